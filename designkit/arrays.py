@@ -1,0 +1,32 @@
+"""The array type, and the helpers that keep columns of scenarios in step."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+# A NumPy array, or a scalar that broadcasts like one.
+Array: TypeAlias = NDArray[Any] | Any
+
+# The numeric keys of several scenarios: one flat array a key, all of one length.
+Columns: TypeAlias = dict[str, Array]
+
+
+def length(columns: Mapping[str, Array]) -> int:
+    return len(next(iter(columns.values())))
+
+
+def take(columns: Mapping[str, Array], rows: Array) -> Columns:
+    return {key: column[rows] for key, column in columns.items()}
+
+
+def spread(value: Array, size: int) -> Array:
+    """A scalar or an array as a flat array of the given size."""
+    return np.broadcast_to(value, (size,))
+
+
+def flatten(*values: Array) -> tuple[tuple[int, ...], list[Array]]:
+    """The broadcast shape of the values, and each of them flat."""
+    arrays = np.broadcast_arrays(*(np.asarray(value, dtype=float) for value in values))
+    return arrays[0].shape, [array.ravel() for array in arrays]

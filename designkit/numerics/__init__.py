@@ -1,0 +1,1 @@
+"""Numerics over arrays. Nothing here knows of specs, files or terminals."""

@@ -1,0 +1,80 @@
+"""Roots of many functions at once.
+
+SciPy has the same algorithm, but importing scipy.optimize would nearly double a cold start.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from designkit.arrays import Array, flatten
+
+_MOST_STEPS = 300
+_TINY = 1e-300
+
+
+def find_root(
+    function: Callable[[Array, Array], Array],
+    low: Array,
+    high: Array,
+    *,
+    tolerance: float = 1e-14,
+) -> Array:
+    """For each element, where ``function(x, rows)`` changes sign between ``low`` and ``high``.
+
+    ``rows`` indexes the flattened elements that ``x`` belongs to. The search stops where the
+    function is within ``tolerance`` of zero. At a jump, it returns the side where the function
+    is positive. An element without a change of sign gives NaN.
+
+    Chandrupatla (1997), Advances in Engineering Software 28, 145-149.
+    """
+    shape, (a, b) = flatten(low, high)
+    rows = np.arange(a.size)
+    root = np.full(a.size, np.nan)
+    with np.errstate(all="ignore"):
+        fa, fb = function(a, rows), function(b, rows)
+        c, fc = b, fb
+        for step in range(_MOST_STEPS):
+            a_is_nearer = np.abs(fa) < np.abs(fb)
+            found = np.minimum(np.abs(fa), np.abs(fb)) <= tolerance
+            bracketed = np.sign(fa) * np.sign(fb) < 0
+            closest = (4e-16 * np.maximum(np.abs(a), np.abs(b)) + _TINY) / np.abs(b - a)
+            closed = bracketed & ((closest >= 0.5) | (step == _MOST_STEPS - 1))
+            root[rows[closed]] = np.where(fa > 0, a, b)[closed]
+            root[rows[found]] = np.where(a_is_nearer, a, b)[found]
+            live = bracketed & ~found & ~closed
+            if not live.any():
+                break
+            rows, a, b, c, fa, fb, fc, closest = (
+                value[live] for value in (rows, a, b, c, fa, fb, fc, closest)
+            )
+            x = a + np.clip(_share(a, b, c, fa, fb, fc), closest, 1 - closest) * (b - a)
+            fx = function(x, rows)
+            same_side = np.sign(fx) == np.sign(fa)
+            c, fc = np.where(same_side, a, b), np.where(same_side, fa, fb)
+            b, fb = np.where(same_side, b, a), np.where(same_side, fb, fa)
+            a, fa = x, fx
+    return root.reshape(shape)[()]
+
+
+def _share(a: Array, b: Array, c: Array, fa: Array, fb: Array, fc: Array) -> Array:
+    """How far from a to b to look: by inverse quadratic interpolation where that is safe."""
+    xi, phi = (a - b) / (c - b), (fa - fb) / (fc - fb)
+    safe = (phi**2 < xi) & ((1 - phi) ** 2 < 1 - xi)
+    share = fa / (fb - fa) * fc / (fb - fc) + (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
+    return np.where(safe & np.isfinite(share), share, 0.5)
+
+
+def find_peak(function: Callable[[Array], Array], low: Array, high: Array) -> Array:
+    """Where a function with one peak is highest, by golden-section search."""
+    shrink = (np.sqrt(5) - 1) / 2
+    left, right = high - shrink * (high - low), low + shrink * (high - low)
+    f_left, f_right = function(left), function(right)
+    for _ in range(36):  # to 3e-8 of the interval; a smooth peak is flat within that
+        go_left = f_left > f_right
+        low, high = np.where(go_left, low, left), np.where(go_left, right, high)
+        x = np.where(go_left, high - shrink * (high - low), low + shrink * (high - low))
+        fx = function(x)
+        left, right = np.where(go_left, x, right), np.where(go_left, left, x)
+        f_left, f_right = np.where(go_left, fx, f_right), np.where(go_left, f_left, fx)
+    return (low + high) / 2

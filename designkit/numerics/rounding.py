@@ -1,0 +1,38 @@
+"""Whole numbers of subjects."""
+
+import math
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from designkit.arrays import Array, flatten
+
+WHOLE_TOLERANCE = 1e-9
+
+
+def round_up(size: Array) -> Array:
+    """The next whole number; a size within 1e-9 of a whole number is that number."""
+    return np.ceil(size - np.maximum(WHOLE_TOLERANCE, 4e-16 * size))
+
+
+def is_whole(size: Array) -> Array:
+    return np.abs(size - np.round(size)) <= WHOLE_TOLERANCE
+
+
+def enrolment(size: Array, dropout: Array) -> Array:
+    """size / (1 - dropout), rounded up as in exact arithmetic: 21 / 0.7 is 30, not 31."""
+    shape, (size, dropout) = flatten(size, dropout)
+    quotient = size / (1 - dropout)
+    enrolled = np.ceil(quotient)
+    close = np.abs(quotient - np.round(quotient)) <= 1e-14 * quotient / (1 - dropout)
+    pairs = zip(size[close].tolist(), dropout[close].tolist(), strict=True)
+    enrolled[close] = [_exact_enrolment(*pair) for pair in pairs]
+    return enrolled.reshape(shape)
+
+
+@lru_cache(maxsize=65536)
+def _exact_enrolment(size: float, dropout: float) -> int:
+    lost = Fraction(repr(dropout))
+    simple = lost.limit_denominator(1000)  # 1/3 has no finite decimal
+    return math.ceil(Fraction(size) / (1 - (simple if float(simple) == dropout else lost)))

@@ -1,0 +1,168 @@
+"""Student's t: critical values, the noncentral tail, and two one-sided tests.
+
+With S = sqrt(chi-square / df), P(T > t) is the mean of Phi(noncentrality - t S). SciPy's series
+gives NaN over ordinary ranges, so that mean is integrated here: by a short Gauss-Hermite rule
+where S varies little, and otherwise by Gauss-Legendre over the window in which Phi moves.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from scipy.special import gammainc, gammaln, ndtr, ndtri, stdtrit
+
+from designkit.arrays import Array, flatten
+
+_REACH = 8.3  # standard deviations; the normal tail beyond holds 5e-17
+_BLOCK = 2048  # elements at a time, so that the nodes stay in the processor's cache
+
+# (nodes, least df, greatest t / sqrt(2 df)): where each Gauss-Hermite rule is within 1e-12.
+_HERMITE_RULES = ((6, 1000.0, 0.1), (8, 150.0, 0.2), (12, 40.0, 0.4), (20, 24.0, 0.75))
+
+
+def t_critical(tail_alpha: Array, df: Array) -> Array:
+    """The value that a central t exceeds with probability ``tail_alpha``."""
+    shape, (tail_alpha, df) = flatten(tail_alpha, df)
+    z = -ndtri(tail_alpha)
+    s = z * z
+    with np.errstate(all="ignore"):
+        # Fisher's expansion (Abramowitz and Stegun 26.7.5, with the fifth term).
+        g5 = (((((27 * s + 339) * s + 930) * s - 1782) * s - 765) * s + 17955) / 368640
+        g4 = ((((79 * s + 776) * s + 1482) * s - 1920) * s - 945) / 92160
+        g3 = (((3 * s + 19) * s + 17) * s - 15) / 384
+        g2 = ((5 * s + 16) * s + 3) / 96
+        g1 = (s + 1) / 4
+        critical = z * (1 + (g1 + (g2 + (g3 + (g4 + g5 / df) / df) / df) / df) / df)
+    small = df < 80 + 16 * s  # beyond this the expansion is within 1e-12, and far quicker
+    critical[small] = -stdtrit(df[small], tail_alpha[small])
+    return critical.reshape(shape)[()]
+
+
+def noncentral_t_sf(t: Array, df: Array, noncentrality: Array) -> Array:
+    """P(T > t) for a noncentral t, within 1e-10 for df of 1 or more, whole or fractional."""
+    return t_power(t, df, noncentrality, two_sided=False)
+
+
+def t_power(critical: Array, df: Array, noncentrality: Array, *, two_sided: bool) -> Array:
+    """P(T > critical), plus P(T < -critical) if two-sided."""
+    shape, (t, df, shift) = flatten(critical, df, noncentrality)
+    shifts = [shift, -shift] if two_sided else [shift]
+    with np.errstate(all="ignore"):
+        power, rest = _by_hermite(t, df, shifts, np.ones(t.size, dtype=bool))
+        for rows in _blocks(rest):
+            power[rows] = sum(_tail(t[rows], df[rows], each[rows], np.inf) for each in shifts)
+    return np.clip(power, 0, 1).reshape(shape)[()]
+
+
+def tost_power(critical: Array, df: Array, above_lower: Array, below_upper: Array) -> Array:
+    """The chance that two one-sided t tests on the same data both reject (Owen's Q).
+
+    The last two arguments are the effect's distances from the limits, in standard errors.
+    """
+    shape, (t, df, first, second) = flatten(critical, df, above_lower, below_upper)
+    with np.errstate(all="ignore"):
+        # Past this sample SD the confidence interval is wider than the limits.
+        widest = np.where(t > 0, np.maximum(first + second, 0) / (2 * t), np.inf)
+        power, rest = _by_hermite(t, df, [first, second], widest > _range_of_s(df)[1])
+        power -= 1
+        for rows in _blocks(rest):
+            tails = sum(_tail(t[rows], df[rows], d[rows], widest[rows]) for d in (first, second))
+            power[rows] = tails - _chance_below(widest[rows], df[rows])
+    power[power < 1e-14] = 0  # what is left of subtracting nearly equal integrals
+    return np.minimum(power, 1).reshape(shape)[()]
+
+
+def _blocks(chosen: Array) -> list[Array]:
+    rows = np.flatnonzero(chosen)
+    return [rows[start : start + _BLOCK] for start in range(0, rows.size, _BLOCK)]
+
+
+@cache
+def _hermite(count: int) -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.hermite_e.hermegauss(count)
+    return nodes[:, None], (np.log(weights) + nodes**2 / 2)[:, None]
+
+
+def _by_hermite(t: Array, df: Array, shifts: list[Array], allowed: Array) -> tuple[Array, Array]:
+    """The summed tails where a Gauss-Hermite rule holds, and the elements that remain."""
+    total = np.full(t.size, np.nan)
+    steepness = np.abs(t) / np.sqrt(2 * df)
+    rest = (df > 0) & ~np.isnan(t) & ~np.isnan(sum(shifts))
+    for count, least_df, steepest in _HERMITE_RULES:
+        chosen = rest & allowed & (df >= least_df) & (steepness <= steepest)
+        rest = rest & ~chosen
+        for rows in _blocks(chosen):
+            s, weights = _hermite_nodes(count, np.minimum(df[rows], 1e20))
+            s *= t[rows]
+            tails = sum(ndtr(shift[rows] - s) for shift in shifts)
+            total[rows] = (tails * weights).sum(axis=0) / weights.sum(axis=0)
+    return total, rest
+
+
+def _hermite_nodes(count: int, df: Array) -> tuple[Array, Array]:
+    """Values of S and their weights, placed on w = S^(2/3), which is nearly normal."""
+    nodes, log_weights = _hermite(count)
+    mode = np.cbrt(1 - 2 / (3 * df))
+    power = 1.5 * df - 1  # w has density w^power exp(-df w^3 / 2)
+    step = nodes / np.sqrt(3 * power)
+    log_density = power * (np.log1p(step) - step * (1 + step * (1 + step / 3)))
+    w = mode * (1 + step)
+    return w * np.sqrt(w), np.exp(log_density + log_weights)
+
+
+def _range_of_s(df: Array) -> tuple[Array, Array]:
+    """Limits that hold all of S but 1e-15, after Wilson and Hilferty."""
+    variance = 2 / (9 * df)
+    centre, reach = np.maximum(1 - variance, 0), 8 * np.sqrt(variance)
+    return np.maximum(centre - reach, 0) ** 1.5, (centre + reach) ** 1.5
+
+
+def _tail(t: Array, df: Array, shift: Array, top: Array) -> Array:
+    """P(Z + shift > t S and S < top). For t below zero, ``top`` must be infinite."""
+    flipped = t < 0
+    t, shift = np.maximum(np.abs(t), 1e-300), np.where(flipped, -shift, shift)
+    df = np.clip(df, 1e-300, 1e20)
+    least, most = _range_of_s(df)
+    most = np.minimum(most, top)
+    start = np.clip((shift - _REACH) / t, least, most)
+    end = np.clip((shift + _REACH) / t, start, most)
+    chance = _chance_below(start, df) + _integrate(lambda s: ndtr(shift - t * s), start, end, df)
+    # Below 1 df, S piles up at zero beyond what floating point resolves; there Phi is constant.
+    missed = np.where(df < 1, _chance_below(end, df) - _chance_below(start, df), 0)
+    if np.any(df < 1):
+        missed -= np.where(df < 1, _integrate(np.ones_like, start, end, df), 0)
+    chance += missed * ndtr(shift - t * start)
+    return np.where(flipped, 1 - chance, chance)
+
+
+def _chance_below(s: Array, df: Array) -> Array:
+    chance = gammainc(df / 2, df / 2 * s * s)
+    large = df > 1e4  # SciPy's incomplete gamma function loses digits in the tails there
+    if large.any():
+        least, most = _range_of_s(df[large])
+        chance[large] = _integrate(np.ones_like, least, np.clip(s[large], least, most), df[large])
+    return chance
+
+
+@cache
+def _legendre() -> tuple[Array, Array]:
+    """A rule on (0, 1), crowded at 0, where fractional df makes the density singular."""
+    near, near_weights = np.polynomial.legendre.leggauss(20)
+    far, far_weights = np.polynomial.legendre.leggauss(44)
+    near, far, split = (near + 1) / 2, (far + 1) / 2, 0.1
+    nodes = np.concatenate([split * near**5, split + (1 - split) * far])
+    weights = np.concatenate([split * 5 * near**4 * near_weights, (1 - split) * far_weights]) / 2
+    return nodes[:, None], weights[:, None]
+
+
+def _integrate(function: Callable[[Array], Array], start: Array, end: Array, df: Array) -> Array:
+    """The integral of ``function`` times the density of S."""
+    nodes, weights = _legendre()
+    s = np.maximum(start + (end - start) * nodes, 1e-300)
+    half = df / 2
+    # The constant is half log(half) - half - lgamma(half): by Stirling where that cancels.
+    stirling = 0.5 * np.log(half / (2 * np.pi)) - (1 / 12 - 1 / (360 * half**2)) / half
+    constant = np.where(half > 200, stirling, half * np.log(half) - half - gammaln(half))
+    log_density = constant + (df - 1) * np.log(s) - half * (s - 1) * (s + 1)
+    total = (function(s) * np.exp(log_density) * weights).sum(axis=0)
+    return np.where(end > start, 2 * (end - start) * total, 0)

@@ -1,0 +1,53 @@
+"""Finding how a text file is encoded."""
+
+import codecs
+from typing import BinaryIO
+
+from designkit.reading.options import ReadError, Reading
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def detect_encoding(stream: BinaryIO, file: str, reading: Reading) -> tuple[str, int]:
+    """An encoding that decodes the whole stream, and the number of lines. Rewinds the stream."""
+    head = stream.read(4096)
+    marked = [name for mark, name in _MARKS if head.startswith(mark)]
+    if marked or reading.encoding:
+        candidates = marked[:1] or [str(reading.encoding)]
+    elif head.count(0) > len(head) / 4:  # UTF-16 without its mark: ASCII has a zero beside it
+        candidates = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
+    else:
+        candidates = ["utf-8", "cp1252"]
+    for encoding in candidates:
+        lines = _count_lines(stream, encoding)
+        if lines is not None:
+            if encoding == "cp1252" and not reading.encoding:
+                reading.note(f"{file}: read as Windows-1252; --encoding names another code page.")
+            return encoding, lines
+    raise ReadError(
+        f"this is not text in {' or '.join(candidates)}. "
+        "Save it as UTF-8, or name its encoding with --encoding."
+    )
+
+
+def _count_lines(stream: BinaryIO, encoding: str) -> int | None:
+    stream.seek(0)
+    decoder, lines = codecs.getincrementaldecoder(encoding)(), 0
+    try:
+        while block := stream.read(1 << 20):
+            text = decoder.decode(block)
+            if "\0" in text:
+                return None
+            lines += text.count("\n")
+        decoder.decode(b"", final=True)
+    except UnicodeError:
+        return None
+    finally:
+        stream.seek(0)
+    return lines

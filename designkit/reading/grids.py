@@ -1,0 +1,124 @@
+"""Lists and ranges in a scenario become a grid of scenarios."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+from itertools import product
+from typing import Any
+
+from designkit import common_keys
+from designkit.errors import DesignkitError, InvalidInputError
+from designkit.reading.options import MOST_GRID_CELLS, Reading
+from designkit.scenario import Scenario
+from designkit.solving.catalogue import Catalogue, find_catalogue, vocabulary
+from designkit.solving.question import ask
+from designkit.values import DecimalMark, Unreadable, read_number
+
+_NEVER_SWEPT = common_keys.FREE_TEXT | {"requires"}
+
+
+class _Range(Sequence[float]):
+    """Exact steps, so that 0.1 to 0.3 by 0.1 ends at 0.3."""
+
+    def __init__(self, start: Fraction, step: Fraction, count: int) -> None:
+        self.start, self.step, self.size = start, step, count
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __getitem__(self, index: Any) -> Any:
+        return float(self.start + self.step * range(self.size)[index])
+
+
+def expand(scenario: Scenario, reading: Reading) -> Iterator[Scenario]:
+    """The grid's cells, the last key varying fastest; or the scenario itself."""
+    values = scenario.values
+    swept = [k for k, v in values.items() if isinstance(v, list | dict) and k not in _NEVER_SWEPT]
+    if not swept:
+        yield scenario
+        return
+    catalogue = _catalogue(values)
+    axes: dict[str, Sequence[Any]] = {}
+    for key in swept:
+        known = (catalogue.parameter(key) if catalogue else None) or vocabulary().get(key)
+        by_nature = known is not None and known.kind == "numbers"
+        try:
+            axes[key] = _axis(values[key], scenario.origin.mark, by_nature=by_nature)
+        except InvalidInputError as error:
+            axes[key] = [Unreadable(error.message)]
+    if catalogue:
+        _narrow_idle_axes(axes, scenario, catalogue)
+    cells = math.prod(len(axis) for axis in axes.values())
+    if cells > MOST_GRID_CELLS:
+        scenario = scenario.with_problem(
+            f"{scenario.place(None)}this grid has {cells:,} cells, past the limit of "
+            f"{MOST_GRID_CELLS:,}. Use longer steps, or split it into several scenarios."
+        )
+    if scenario.origin.problems:  # said once, not for each cell
+        axes = {key: [axis[0]] for key, axis in axes.items()}
+    else:
+        reading.expect(cells - 1)
+    for cell in product(*axes.values()):
+        yield scenario._replace(values=values | dict(zip(axes, cell, strict=True)))
+
+
+def _catalogue(values: Mapping[str, Any]) -> Catalogue | None:
+    """The scenario's keys, unless they differ from cell to cell or cannot be known."""
+    if any(isinstance(values.get(key), list | dict) for key in ("test", "design")):
+        return None
+    try:
+        return find_catalogue(values)
+    except DesignkitError:
+        return None
+
+
+def _narrow_idle_axes(
+    axes: dict[str, Sequence[Any]], scenario: Scenario, catalogue: Catalogue
+) -> None:
+    """An inherited list that this scenario cannot use must not multiply its results."""
+    inherited = [key for key in axes if key in scenario.origin.inherited and key != "solve"]
+    if not inherited:
+        return
+    choices = [key for key in axes if (p := catalogue.parameter(key)) and p.kind != "number"]
+    first = scenario.values | {key: axis[0] for key, axis in axes.items()}
+    variants = [first, *(first | {key: word} for key in choices for word in axes[key])]
+    questions = [ask(catalogue, each, scenario.origin.inherited) for each in variants]
+    for key in inherited:
+        if not any(key in (*q.numeric, *q.words) and key not in q.defaults for q in questions):
+            axes[key] = [axes[key][0]]
+
+
+def _axis(value: Any, mark: DecimalMark, *, by_nature: bool) -> Sequence[Any]:
+    if isinstance(value, dict):
+        steps = _range(value, mark)
+        if not by_nature:
+            return steps
+        if len(steps) > 10_000:
+            raise InvalidInputError("this range is too long for one list.")
+        return [tuple(steps)]
+    if not value:
+        raise InvalidInputError("the list is empty. Give values, or leave the key out.")
+    if by_nature:
+        rows = value if all(isinstance(item, list) for item in value) else [value]
+        return [tuple(row) for row in rows]
+    parts = [_range(item, mark) if isinstance(item, dict) else [item] for item in value]
+    if sum(map(len, parts)) > MOST_GRID_CELLS:
+        raise InvalidInputError(f"this passes a grid's limit of {MOST_GRID_CELLS:,} cells.")
+    return [item for part in parts for item in part]
+
+
+def _range(written: Mapping[str, Any], mark: DecimalMark) -> _Range:
+    if set(written) != {"from", "to", "step"} or getattr(written, "duplicates", None):
+        raise InvalidInputError("a range has from, to and step, as in {from: 10, to: 14, step: 2}.")
+    numbers = [read_number(written[key], mark) for key in ("from", "to", "step")]
+    if not all(map(math.isfinite, numbers)):
+        raise InvalidInputError("a range needs finite numbers.")
+    start, end, step = (Fraction(repr(number)) for number in numbers)
+    if step == 0 or (end - start) / step < 0:
+        remedy = f"Use a step {'above' if end >= start else 'below'} 0."
+        raise InvalidInputError(f"a step of {numbers[2]:g} never gets to {numbers[1]:g}. {remedy}")
+    count = math.floor((end - start) / step + Fraction(1, 10**9)) + 1
+    if count > MOST_GRID_CELLS:
+        limit = f"a grid's limit of {MOST_GRID_CELLS:,} cells"
+        raise InvalidInputError(f"this range passes {limit}. Use a longer step.")
+    return _Range(start, step, count)

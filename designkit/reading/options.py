@@ -1,0 +1,40 @@
+"""What every reader is told, and the limits that they keep."""
+
+from collections.abc import Callable, Iterable, Mapping
+
+import attrs
+
+from designkit.names import key_name
+from designkit.solving.catalogue import vocabulary
+
+MOST_SPEC_BYTES = 20_000_000
+MOST_NESTING = 20
+MOST_ALIASED_VALUES = 1_000_000
+MOST_GRID_CELLS = 2_000_000
+
+
+class ReadError(Exception):
+    """A file, or a document in one, cannot be read any further."""
+
+    def __init__(self, message: str, line: int = 0) -> None:
+        super().__init__(message)
+        self.message, self.line = message, line
+
+
+def _ignore(_: object) -> None:
+    pass
+
+
+@attrs.frozen
+class Reading:
+    keep: Mapping[str, str] = attrs.field(factory=dict)  # the user's own keys, and their spelling
+    encoding: str | None = None
+    note: Callable[[str], None] = _ignore  # hears of files skipped and encodings assumed
+    expect: Callable[[int], None] = _ignore  # hears how many more scenarios are coming
+
+    @classmethod
+    def of(cls, keep: Iterable[str], encoding: str | None) -> "Reading":
+        names = [name.strip() for each in keep for name in each.split(",") if name.strip()]
+        # One of our own keys is in the output anyway, and keeping it must not take it out of use.
+        own = {key_name(name): name for name in names if key_name(name) not in vocabulary()}
+        return cls(own, encoding)

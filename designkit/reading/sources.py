@@ -1,0 +1,157 @@
+"""Files, folders and standard input, each sent to its reader."""
+
+import io
+import os
+import re
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import chain, islice
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+from designkit.reading import workbooks
+from designkit.reading.delimited import delimited_rows, find_header
+from designkit.reading.encodings import detect_encoding
+from designkit.reading.options import MOST_SPEC_BYTES, ReadError, Reading
+from designkit.reading.specs import read_spec
+from designkit.reading.tables import HEADER_DEPTH, NoHeaderError, is_results_header, read_table
+from designkit.scenario import Scenario, unreadable
+
+STANDARD_INPUT = "-"
+_SPECS, _TABLES, _WORKBOOKS = (".yaml", ".yml", ".json"), (".csv", ".tsv"), (".xlsx", ".xlsm")
+_OTHER_SHEETS = (".xls", ".ods")
+_ZIP = b"PK\x03\x04"
+_RESULTS_JSON = re.compile(r'\s*\{\s*"format"\s*:\s*\d+\s*,\s*"designkit"\s*:')
+
+
+class Source(NamedTuple):
+    path: str
+    problem: str | None = None
+
+
+def list_sources(paths: Iterable[str], reading: Reading) -> list[Source]:
+    """The files to read, with those of a folder in an order that is the same everywhere."""
+    sources: list[Source] = []
+    for path in paths:
+        if path == STANDARD_INPUT or not Path(path).is_dir():
+            sources.append(Source(path))
+        else:
+            problem = "this folder holds no YAML, JSON, CSV, TSV or xlsx file of scenarios."
+            sources += list(_walk(Path(path), reading)) or [Source(path, problem)]
+    return sources
+
+
+def _walk(folder: Path, reading: Reading) -> Iterator[Source]:
+    try:
+        entries = sorted(folder.iterdir(), key=lambda entry: entry.name)
+    except OSError as error:
+        yield Source(str(folder), _cannot_read(error))
+        return
+    for entry in entries:
+        suffix = entry.suffix.lower()
+        if entry.name.startswith((".", "~$")):  # hidden files, and office programs' locks
+            continue
+        if entry.is_dir():
+            if entry.is_symlink():
+                reading.note(f"{entry}: skipped, as links to folders are not followed.")
+            else:
+                yield from _walk(entry, reading)
+        elif suffix in _SPECS + _TABLES + _WORKBOOKS + _OTHER_SHEETS:
+            if holds_results(entry):
+                reading.note(f"{entry}: skipped, as it holds earlier results.")
+            else:
+                yield Source(str(entry))
+
+
+def holds_results(path: Path) -> bool:
+    try:
+        with path.open("rb") as stream:
+            head = stream.read(65536)
+            if head.startswith(_ZIP):
+                return workbooks.holds_results(stream)
+    except (OSError, ReadError):
+        return False
+    text = head.decode(
+        "utf-16" if head[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace"
+    )
+    found = find_header(text.splitlines()[:2])
+    return bool(_RESULTS_JSON.match(text)) or (found is not None and is_results_header(found[1]))
+
+
+def read_paths(paths: Iterable[str], reading: Reading) -> Iterator[Scenario]:
+    return read_sources(list_sources(paths, reading), reading)
+
+
+def read_sources(sources: Iterable[Source], reading: Reading) -> Iterator[Scenario]:
+    for path, problem in sources:
+        file = "<stdin>" if path == STANDARD_INPUT else path
+        try:
+            if problem:
+                raise ReadError(problem)
+            with _opened(path) as stream:
+                yield from _read(stream, file, reading)
+        except ReadError as error:
+            yield unreadable(file, error.message, error.line)
+        except OSError as error:
+            yield unreadable(file, _cannot_read(error))
+
+
+def _cannot_read(error: OSError) -> str:
+    return f"this cannot be read: {(error.strerror or str(error)).lower()}."
+
+
+@contextmanager
+def _opened(path: str) -> Iterator[BinaryIO]:
+    """A stream that can be rewound."""
+    if path != STANDARD_INPUT and Path(path).is_file():
+        if holds_results(Path(path)):
+            raise ReadError("this holds results, not scenarios. Run the file that they came from.")
+        with Path(path).open("rb") as stream:
+            yield stream
+        return
+    with tempfile.TemporaryFile() as copy:
+        if path == STANDARD_INPUT:
+            shutil.copyfileobj(sys.stdin.buffer, copy)
+        else:
+            with Path(path).open("rb") as pipe:
+                if not Path(path).is_fifo():
+                    raise ReadError("this is not a file.")
+                shutil.copyfileobj(pipe, copy)
+        copy.seek(0)
+        yield copy
+
+
+def _read(stream: BinaryIO, file: str, reading: Reading) -> Iterator[Scenario]:
+    suffix, is_zip = Path(file).suffix.lower(), stream.read(4) == _ZIP
+    size = stream.seek(0, os.SEEK_END)
+    stream.seek(0)
+    if suffix in _OTHER_SHEETS:
+        raise ReadError(f"{suffix} files are not read. Save the sheet as xlsx or CSV.")
+    if is_zip or suffix in _WORKBOOKS:
+        yield from workbooks.read_workbook(stream, file, reading)
+        return
+    if suffix in _SPECS:
+        _check_size(size)
+    encoding, lines = detect_encoding(stream, file, reading)
+    with io.TextIOWrapper(stream, encoding, newline="") as text:
+        head = list(islice(text, HEADER_DEPTH))
+        found = None if suffix in _SPECS else find_header(head)
+        if found:
+            reading.expect(max(lines - 1, 0))
+            yield from read_table(delimited_rows(chain(head, text), found[0]), file, reading)
+        elif suffix in _TABLES:
+            raise NoHeaderError
+        else:
+            _check_size(size)
+            yield from read_spec("".join(head) + text.read(), file, reading)
+
+
+def _check_size(size: int) -> None:
+    if size > MOST_SPEC_BYTES:
+        raise ReadError(
+            f"this spec is past the limit of {MOST_SPEC_BYTES // 10**6} MB. "
+            "Split it, or use a CSV table, which has no limit."
+        )

@@ -1,0 +1,160 @@
+"""YAML as plain text, lists and mappings that know their lines.
+
+The tree is built from the parser's events, so no scalar is guessed at and no tag is ever run.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import yaml
+
+from designkit.names import key_name
+from designkit.reading.options import MOST_ALIASED_VALUES, MOST_NESTING, ReadError
+from designkit.values import Unreadable
+
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_NULLS = ("", "~", "null", "Null", "NULL")
+_PLAIN_TAGS = {None, "!"} | {
+    f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "seq", "map")
+}
+_DOCUMENT_START = re.compile(r"^(?=---(?:\s|$))", re.MULTILINE)
+_SURROGATE_PAIR = re.compile(r"(?<!\\)\\u(d[89ab]\w\w)\\u(d[c-f]\w\w)", re.IGNORECASE)
+
+
+class Block(dict[str, Any]):
+    """A mapping, with its keys in their standard spelling."""
+
+    def __init__(self, line: int) -> None:
+        super().__init__()
+        self.line = line
+        self.lines: dict[str, int] = {}
+        self.duplicates: list[tuple[str, int]] = []
+
+
+class Items(list[Any]):
+    def __init__(self) -> None:
+        super().__init__()
+        self.lines: list[int] = []
+
+
+def documents(text: str) -> Iterator[Any]:
+    """Each document's tree, or its `ReadError`; one that is broken does not hide the next."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
+    text = re.sub("[\u00a0\u202f]", " ", text)  # as pasted from a word processor
+    text = _SURROGATE_PAIR.sub(_join_surrogates, text)  # JSON's way to write an emoji
+    offset = 0
+    for part in _DOCUMENT_START.split(text):
+        try:
+            yield from _Builder(re.sub(r"(?m)^%(YAML|TAG) .*", "", part), offset).trees()
+        except ReadError as error:
+            yield error
+        offset += part.count("\n")
+
+
+def _join_surrogates(pair: re.Match[str]) -> str:
+    return chr(0x10000 + ((int(pair[1], 16) - 0xD800) << 10) + int(pair[2], 16) - 0xDC00)
+
+
+class _Builder:
+    def __init__(self, text: str, offset: int) -> None:
+        self.text, self.offset = text, offset
+        self.events: Iterator[Any] = yaml.parse(text, _LOADER)
+        self.anchors: dict[str, tuple[Any, int, int]] = {}
+        self.values = self.aliased = self.deepest = 0
+
+    def trees(self) -> Iterator[Any]:
+        try:
+            for event in self.events:
+                if isinstance(event, yaml.DocumentStartEvent):
+                    tree = self._node(next(self.events), 0)
+                    if tree is not None:
+                        yield tree
+        except yaml.YAMLError as error:
+            raise self._syntax_error(error) from None
+
+    def _syntax_error(self, error: Any) -> ReadError:
+        mark = getattr(error, "problem_mark", None)
+        if mark is None:
+            position = re.search(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", self.text)
+            line = self.text.count("\n", 0, position.start() if position else 0) + self.offset + 1
+            return ReadError("there is a control character here. Remove it.", line)
+        written = [*self.text.split("\n"), ""][mark.line]
+        if "\t" in written[: len(written) - len(written.lstrip())]:
+            remedy = "Indent with spaces, not tabs."
+        else:
+            remedy = "Check the indentation and brackets, and quote text that holds a colon."
+        message = f"this is not valid YAML: {error.problem}. {remedy}"
+        return ReadError(message, mark.line + self.offset + 1)
+
+    def _line(self, event: Any) -> int:
+        return int(event.start_mark.line) + self.offset + 1
+
+    def _node(self, event: Any, depth: int) -> Any:
+        if isinstance(event, yaml.AliasEvent):
+            return self._alias(event, depth)
+        self._reach(depth, event)
+        before, outer, self.deepest = self.values, self.deepest, depth
+        self.values += 1
+        node: Any
+        if isinstance(event, yaml.ScalarEvent):
+            node = None if not event.style and event.value in _NULLS else event.value
+        elif isinstance(event, yaml.SequenceStartEvent):
+            node = self._items(depth)
+        else:
+            node = self._block(event, depth)
+        if event.tag not in _PLAIN_TAGS:
+            tag = event.tag.replace("tag:yaml.org,2002:", "!!")
+            node = Unreadable(f"the tag {tag} is not allowed: a spec holds plain values only.")
+        if event.anchor:
+            self.anchors[event.anchor] = (node, self.values - before, self.deepest - depth)
+        self.deepest = max(self.deepest, outer)
+        return node
+
+    def _reach(self, depth: int, event: Any) -> None:
+        self.deepest = max(self.deepest, depth)
+        if depth > MOST_NESTING:
+            message = f"this is nested past the limit of {MOST_NESTING} levels."
+            raise ReadError(message, self._line(event))
+
+    def _alias(self, event: Any, depth: int) -> Any:
+        if event.anchor not in self.anchors:
+            message = f"*{event.anchor} refers to no finished &{event.anchor} above it."
+            raise ReadError(message, self._line(event))
+        node, size, height = self.anchors[event.anchor]
+        self._reach(depth + height, event)
+        self.values += size
+        self.aliased += size
+        if self.aliased > MOST_ALIASED_VALUES:
+            message = f"aliases expand past the limit of {MOST_ALIASED_VALUES:,} values."
+            raise ReadError(message, self._line(event))
+        return node
+
+    def _items(self, depth: int) -> Items:
+        items = Items()
+        while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
+            items.lines.append(self._line(event))
+            items.append(self._node(event, depth + 1))
+        return items
+
+    def _block(self, start: Any, depth: int) -> Block:
+        block, merged = Block(self._line(start)), []
+        while not isinstance(event := next(self.events), yaml.MappingEndEvent):
+            written, line = self._node(event, depth + 1), self._line(event)
+            value = self._node(next(self.events), depth + 1)
+            if not isinstance(written, str) or isinstance(written, Unreadable):
+                raise ReadError("a key must be a plain word.", line)
+            key = key_name(written)
+            if written == "<<":
+                merged += value if isinstance(value, list) else [value]
+            elif key in block:
+                block.duplicates.append((key, line))
+            else:
+                block[key], block.lines[key] = value, line
+        for other in merged:
+            if not isinstance(other, Block):
+                raise ReadError("<< merges mappings only.", block.line)
+            block.duplicates += other.duplicates
+            for key in [key for key in other if key not in block]:
+                block[key], block.lines[key] = other[key], other.lines[key]
+        return block

@@ -1,0 +1,1 @@
+"""From checked parameters to computed designs."""

@@ -1,0 +1,225 @@
+"""Solving any numeric key from the power function alone.
+
+Nothing is assumed of its shape. A ladder of values across the key's domain finds where power
+crosses the target, and a root finder closes in. Where the key moves the effect, the ladder
+starts at the null and climbs the side that the hypotheses ask for.
+"""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+from scipy.special import expit
+
+from designkit.arrays import Array, Columns, length, spread, take
+from designkit.common_keys import MARGIN_KEYS
+from designkit.effects import distance_from_null
+from designkit.numerics.roots import find_root
+from designkit.parameters import Parameter
+from designkit.protocols import optional
+from designkit.solving.model import Model, Parts
+from designkit.solving.size_search import reaches
+
+_RUNGS = np.array([0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6.5, 8, 10, 13, 16, 20, 27, 34, 70])
+_LOGITS = np.concatenate([[-np.inf], -_RUNGS[::-1], [0], _RUNGS, [np.inf]])
+_ZOOMS, _ZOOM_POINTS = 7, 17
+_CONFIRMED = 5e-13  # how near the target a plugin's own inverse must land
+
+
+@attrs.define(eq=False)
+class FoundValue:
+    value: Array  # NaN where there is none
+    nearest: Array  # there: the value whose power came nearest
+    nearest_power: Array
+    flat: Array  # there: whether power never moved
+    other: Array  # roughly, a second value that gives the target too
+
+
+@attrs.frozen(eq=False)
+class _Search:
+    model: Model
+    values: Columns
+    parameter: Parameter
+
+    def at(self, x: Array, rows: Array) -> Columns:
+        x = np.round(x) if self.parameter.whole else x
+        return take(self.values, rows) | {self.parameter.name: x}
+
+    def gap(self, x: Array, rows: Array) -> Array:
+        """Power less the target; NaN where x is not allowed."""
+        gap = np.full(x.size, np.nan)
+        allowed = np.flatnonzero(self.parameter.admits(self.at(x, rows)[self.parameter.name]))
+        if allowed.size:
+            allowed = allowed[self.model.valid(self.at(x[allowed], rows[allowed]))]
+        if allowed.size:
+            values = self.at(x[allowed], rows[allowed])
+            gap[allowed] = self.model.power(values) - values["power"]
+        return gap
+
+    def distance(self, x: Array, rows: Array) -> Array:
+        """The effect's distance from the null, positive on the side that is wanted."""
+
+        def toward(parts: Parts) -> Array:
+            if parts.effect is None:
+                return np.nan
+            side = 1 if parts.effect.unsigned else parts.trial.side
+            return side * distance_from_null(parts.effect, parts.trial)
+
+        values = self.at(x, rows)
+        if self.model.optimal:  # the effect is the same at any allocation
+            values |= dict.fromkeys(self.model.catalogue.sizes.groups, np.full(x.size, 2.0))
+        return np.where(self.parameter.admits(x), self.model.each(values, toward), np.nan)
+
+
+def _ray(origin: Array, end: Array) -> Array:
+    """For each row, values from an origin to an end, crowded toward both."""
+    origin, end = origin[:, None], end[:, None]
+    unbounded = origin + np.sign(end) * np.exp(_LOGITS)
+    return np.where(np.isfinite(end), origin + (end - origin) * expit(_LOGITS), unbounded)
+
+
+def _whole_domain(parameter: Parameter, size: int) -> Array:
+    low, high = np.full(size, parameter.low), np.full(size, parameter.high)
+    if parameter.high - parameter.low > 1e5:  # a bound that far off says nothing of the scale
+        if np.isfinite(parameter.low):
+            return np.minimum(_ray(low, low + np.inf), parameter.high)
+        if np.isfinite(parameter.high):
+            return _ray(high, low)[:, ::-1]
+        return np.hstack([_ray(np.zeros(size), low)[:, :0:-1], _ray(np.zeros(size), high)])
+    return _ray(low, high)
+
+
+def _on_ladder(function: Callable[[Array, Array], Array], ladder: Array, rows: Array) -> Array:
+    return function(ladder.ravel(), np.repeat(rows, ladder.shape[1])).reshape(ladder.shape)
+
+
+def _crossings(gaps: Array) -> Array:
+    before, after = gaps[:, :-1], gaps[:, 1:]
+    return ((before < 0) & (after >= 0)) | ((before >= 0) & (after < 0))
+
+
+def find_value(model: Model, values: Columns, parameter: Parameter) -> FoundValue:
+    size = length(values)
+    nothing = np.full((4, size), np.nan)
+    found = FoundValue(nothing[0], nothing[1], nothing[2], np.zeros(size, dtype=bool), nothing[3])
+    search = _Search(model, values, _searched_domain(model, values, parameter))
+    _confirm_inverse(search, found)
+    rows = np.flatnonzero(np.isnan(found.value))
+    for start in range(0, rows.size, 2048):
+        block = rows[start : start + 2048]
+        for ladder in _ladders(search, block):
+            open_rows = np.isnan(found.value[block])
+            if open_rows.any():
+                _climb(search, ladder[open_rows], block[open_rows], found)
+    if parameter.whole:
+        found.value = np.round(found.value)
+    return found
+
+
+def _searched_domain(model: Model, values: Columns, parameter: Parameter) -> Parameter:
+    if parameter.name not in MARGIN_KEYS:
+        return parameter
+    effect = model.parts(values | {parameter.name: np.full(length(values), np.nan)}).effect
+    both_ways = parameter.name == "margin" and model.words.get("alternative") == "equivalence"
+    if effect is not None and effect.ratio:
+        return attrs.evolve(parameter, above=1 if both_ways else 0)
+    return attrs.evolve(parameter, above=0) if both_ways else parameter
+
+
+def _confirm_inverse(search: _Search, found: FoundValue) -> None:
+    model, size = search.model, length(search.values)
+    if model.optimal or search.parameter.whole:
+        return
+    rows = np.arange(size)
+    parts = model.parts(search.at(np.full(size, np.nan), rows))
+    claimed = optional(parts.design, "inverse", search.parameter.name, parts.test, parts.trial)
+    if claimed is None:
+        return
+    claimed = spread(np.asarray(claimed, dtype=float), size)
+    confirmed = np.abs(search.gap(claimed, rows)) <= _CONFIRMED
+    if search.parameter.role == "effect" and not model.conditional:
+        confirmed &= ~(search.distance(claimed, rows) < 0)
+    found.value[confirmed] = claimed[confirmed]
+
+
+def _ladders(search: _Search, rows: Array) -> list[Array]:
+    """The values to try for each row, in order of preference."""
+    parameter, model = search.parameter, search.model
+    domain = _whole_domain(parameter, rows.size)
+    if parameter.name in MARGIN_KEYS and model.words.get("alternative") == "equivalence":
+        return [domain]
+    distances = _on_ladder(search.distance, domain, rows)
+    crossings, each = _crossings(distances), np.arange(rows.size)
+    anchored, first = crossings.any(axis=1), np.argmax(crossings, axis=1)
+    origin = find_root(
+        lambda x, some: search.distance(x, rows[some]),
+        np.where(anchored, domain[each, first], np.nan),
+        domain[each, first + 1],
+        tolerance=0,
+    )
+    rising = distances[each, first] < 0
+    if np.isinf([parameter.low, parameter.high]).all():  # a signed key of its own, such as a z
+        side = model.each(search.at(np.ones(rows.size), rows), lambda parts: parts.trial.side)
+        origin, rising = np.where(anchored, origin, 0), np.where(anchored, rising, side > 0)
+        either_side = model.conditional or not anchored.any()
+        anchored = np.ones(rows.size, dtype=bool)
+    else:
+        either_side = model.conditional
+    if not anchored.any():
+        return [domain]
+    wanted = _ray(origin, np.where(rising, parameter.high, parameter.low))
+    if not either_side:
+        return [np.where(anchored[:, None], wanted, domain)]
+    opposite = _ray(origin, np.where(rising, parameter.low, parameter.high))
+    already = (search.gap(origin, rows) > 0)[:, None]
+    ladders = [np.where(already, opposite, wanted), np.where(already, wanted, opposite)]
+    return (
+        [np.where(anchored[:, None], x, domain) for x in ladders] if not anchored.all() else ladders
+    )
+
+
+def _climb(search: _Search, ladder: Array, rows: Array, found: FoundValue) -> None:
+    """Take the ladder's first crossing; without one, look more closely where it came nearest."""
+    for zoom in range(_ZOOMS + 1):
+        gaps = _on_ladder(search.gap, ladder, rows)
+        crossings = _crossings(gaps)
+        crossed = crossings.any(axis=1)
+        if crossed.any():
+            _close_in(search, ladder[crossed], gaps[crossed], rows[crossed], found)
+        left = ~crossed & ~np.isnan(gaps).all(axis=1)
+        ladder, gaps, rows = ladder[left], gaps[left], rows[left]
+        if not rows.size:
+            return
+        each, best = np.arange(rows.size), np.nanargmin(np.abs(gaps), axis=1)
+        if zoom == 0:
+            found.flat[rows] = np.nanmax(gaps, axis=1) - np.nanmin(gaps, axis=1) < 1e-13
+        target = search.values["power"][rows]
+        nearer = ~(np.abs(found.nearest_power[rows] - target) <= np.abs(gaps[each, best]))
+        found.nearest[rows[nearer]] = ladder[each, best][nearer]
+        found.nearest_power[rows[nearer]] = (gaps[each, best] + target)[nearer]
+        ends = [ladder[each, np.clip(best + way, 0, ladder.shape[1] - 1)] for way in (-1, 1)]
+        low, high = (np.where(np.isfinite(end), end, ladder[each, best]) for end in ends)
+        ladder = np.linspace(low, high, _ZOOM_POINTS, axis=1)
+
+
+def _close_in(search: _Search, ladder: Array, gaps: Array, rows: Array, found: FoundValue) -> None:
+    crossings, each = _crossings(gaps), np.arange(rows.size)
+    target = search.values["power"][rows]
+
+    def root(at: Array, some: Array) -> Array:
+        def gap(x: Array, these: Array) -> Array:
+            difference = search.gap(x, rows[some][these])
+            if not search.parameter.whole:
+                return difference
+            goal = target[some][these]
+            return np.where(reaches(difference + goal, goal), 1.0, -1.0)
+
+        scale = np.minimum(target, 1 - target).min()
+        low, high = ladder[some, at[some]], ladder[some, at[some] + 1]
+        return find_root(gap, low, high, tolerance=1e-14 if scale > 1e-3 else 0)
+
+    found.value[rows] = root(np.argmax(crossings, axis=1), each)
+    twice = each[crossings.sum(axis=1) > 1]
+    if twice.size and not search.model.conditional:
+        last = crossings.shape[1] - 1 - np.argmax(crossings[:, ::-1], axis=1)
+        found.other[rows[twice]] = root(last, twice)

@@ -1,0 +1,49 @@
+"""Sizes for exact tests, whose power can fall as size rises."""
+
+import numpy as np
+
+from designkit.arrays import Array
+from designkit.protocols import optional
+from designkit.solving.size_search import Curve, FoundSize, reaches
+
+
+def scan_teeth(curve: Curve, found: FoundSize) -> None:
+    """Move each size from some crossing of the target to the first, and find the stable one."""
+    found.stable = np.full(found.step.size, np.nan)
+    minimum = curve.model.catalogue.sizes.minimum
+    for row in np.flatnonzero(~np.isnan(found.step)).tolist():
+        crossing, most = int(found.step[row]), int(found.most[row])
+        stretch = _clear_stretch(curve, row, crossing)
+        first = _last_exception(curve, row, crossing, minimum, stretch)
+        found.step[row] = first
+        found.power[row] = curve.power(np.array([float(first)]), np.array([row]))[0]
+        stable = _last_exception(curve, row, crossing - 1, most, stretch, upward=True) + 1
+        if stable + stretch <= most:  # else the method's limit cut the scan short
+            found.stable[row] = stable
+
+
+def _clear_stretch(curve: Curve, row: int, crossing: int) -> int:
+    """How many sizes in a row must lie on one side of the target before the rest are trusted to.
+
+    Teeth are about 1 / sqrt(n) tall and power climbs by about 1 / n a step, so the band in which
+    they cross the target is a few sqrt(n) wide, or a few teeth where those are long.
+    """
+    parts = curve.model.parts(curve.at(np.array([float(crossing)]), np.array([row]), whole=True))
+    tooth = optional(parts.test, "tooth_length", parts.trial)
+    return int(max(20, 4 * np.sqrt(crossing), crossing if tooth is None else 3 * tooth))
+
+
+def _last_exception(
+    curve: Curve, row: int, start: int, end: int, stretch: int, *, upward: bool = False
+) -> int:
+    """Upward, the last step that falls short; downward, the last that is enough."""
+    sign = 1 if upward else -1
+    last = scanned = start
+    while (stop := int((min if upward else max)(last + sign * stretch, end))) != scanned:
+        steps: Array = np.arange(scanned + sign, stop + sign, sign, dtype=float)
+        enough = reaches(curve.power(steps, np.full(steps.size, row)), curve.values["power"][row])
+        exceptions = steps[enough != upward]
+        if curve.broken[row]:
+            break
+        last, scanned = int(exceptions[-1]) if exceptions.size else last, stop
+    return last

@@ -1,0 +1,258 @@
+"""Scenarios to results: those of one kind are solved together, wherever they came from."""
+
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from designkit.arrays import Array, Columns
+from designkit.errors import DesignkitError, Failure
+from designkit.names import choice_name
+from designkit.registry import registry
+from designkit.results import Result
+from designkit.scenario import Scenario
+from designkit.solving.catalogue import (
+    Catalogue,
+    find_catalogue,
+    naming_keys,
+    selector_keys,
+    vocabulary,
+)
+from designkit.solving.engine import Answers, answer
+from designkit.solving.question import Question, ask, is_word
+from designkit.values import read_column, read_text
+
+
+def solve_scenarios(scenarios: Sequence[Scenario]) -> list[Result]:
+    results: list[Any] = [None] * len(scenarios)
+    for indices, asked in _by_question(scenarios):
+        members = [scenarios[index] for index in indices]
+        if isinstance(asked, Question):
+            solved = _Group(asked, members).results()
+        else:
+            solved = [_refused(scenario, asked) for scenario in members]
+        for index, result in zip(indices, solved, strict=True):
+            results[index] = result
+    return results
+
+
+def _frozen(value: Any) -> Hashable:
+    if isinstance(value, list | tuple):
+        return tuple(map(_frozen, value))
+    return repr(value) if isinstance(value, Mapping) else value  # type: ignore[no-any-return]
+
+
+def _partition(indices: Sequence[int], signature: Callable[[int], Any]) -> list[list[int]]:
+    groups: dict[Hashable, list[int]] = {}
+    for index in indices:
+        key = signature(index)
+        try:
+            groups.setdefault(key, []).append(index)
+        except TypeError:
+            groups.setdefault(_frozen(key), []).append(index)
+    return list(groups.values())
+
+
+def _by_question(
+    scenarios: Sequence[Scenario],
+) -> Iterator[tuple[list[int], Question | DesignkitError | None]]:
+    def shape(index: int) -> Hashable:
+        values, origin, _, _ = scenarios[index]
+        return tuple(values), origin.inherited, origin.mark, bool(origin.problems)
+
+    def by_values(indices: list[int], keys: Sequence[str]) -> list[list[int]]:
+        present = [key for key in keys if key in scenarios[indices[0]].values]
+        if not present:
+            return [indices]
+        pick = itemgetter(*present)
+        return _partition(indices, lambda index: pick(scenarios[index].values))
+
+    selectors = [*naming_keys(), "solve", "requires"]
+    for same_keys in _partition(range(len(scenarios)), shape):
+        first = scenarios[same_keys[0]]
+        if first.origin.problems and "test" not in first.values:
+            yield same_keys, None
+            continue
+        for same_test in by_values(same_keys, selectors):
+            try:
+                catalogue = find_catalogue(scenarios[same_test[0]].values)
+            except DesignkitError as error:
+                yield same_test, error
+                continue
+            for indices in _by_words(scenarios, same_test, catalogue, by_values):
+                values, origin, _, _ = scenarios[indices[0]]
+                yield indices, ask(catalogue, values, origin.inherited)
+
+
+def _by_words(
+    scenarios: Sequence[Scenario],
+    indices: list[int],
+    catalogue: Catalogue,
+    by_values: Callable[[list[int], Sequence[str]], list[list[int]]],
+) -> list[list[int]]:
+    given = [p for key, p in catalogue.parameters.items() if key in scenarios[indices[0]].values]
+    groups = by_values(indices, [p.name for p in given if p.kind not in ("number", "text")])
+    for either in (p for p in given if p.kind == "number" and p.choices):
+
+        def word(index: int, either: Any = either) -> Any:
+            raw = scenarios[index].values[either.name]
+            return raw if is_word(either, raw) else None
+
+        groups = [part for group in groups for part in _partition(group, word)]
+    return groups
+
+
+def numeric_columns(
+    question: Question, cells: Mapping[str, Any], size: int, mark: Any = None
+) -> tuple[Columns, dict[int, list[DesignkitError]]]:
+    """Every numeric input as a column, defaults too, and the errors by row."""
+    columns: Columns = {}
+    errors: dict[int, list[DesignkitError]] = {}
+    for key in question.numeric:
+        parameter = question.catalogue.parameter(key)
+        assert parameter is not None
+        columns[key], found = read_column(parameter, cells[key], mark)
+        for row, error in found.items():
+            columns[key][row] = np.nan
+            errors.setdefault(row, []).append(error)
+    return columns | {k: np.full(size, v) for k, v in question.numeric_defaults.items()}, errors
+
+
+def plugin_versions(question: Question) -> dict[str, str]:
+    test, design = question.catalogue.test.name, question.catalogue.design.name
+    inner = [question.words[key] for key in selector_keys(registry().find("test", test))]
+    owners = [(name, registry().owners("test", str(name))) for name in (test, *inner)]
+    owners.append((design, registry().owners("design", design)))
+    return {name: f"{found[0].package} {found[0].version}" for name, found in owners if found}
+
+
+def failure_of(scenario: Scenario, errors: Sequence[DesignkitError]) -> Failure:
+    """All of a scenario's errors, each with its place, in the order of the file."""
+    origin = scenario.origin
+    lines = list(origin.problems)
+    for error in sorted(errors, key=lambda e: origin.lines.get(e.key or "", scenario.line)):
+        line = scenario.place(error.key) + str(error)
+        if error.key in origin.columns and "no such key" in error.message:
+            line += f' If the column is your own, carry it with --keep "{error.key}".'
+        lines.append(line)
+    code = errors[0].code if errors and not origin.problems else "invalid"
+    return Failure(code, "\n".join(dict.fromkeys(lines)))
+
+
+def _name(scenario: Scenario) -> str | None:
+    name = scenario.values.get("name")
+    if name is None:
+        return scenario.origin.default_name
+    return name if type(name) is str else read_text(name)
+
+
+def _as_written(scenario: Scenario) -> dict[str, Any]:
+    return {
+        key: value if isinstance(value, str) else read_text(value)
+        for key, value in scenario.values.items()
+        if key not in ("name", "test", "design") and key in vocabulary()
+    }
+
+
+def _refused(scenario: Scenario, error: DesignkitError | None) -> Result:
+    test, design = (read_text(scenario.values.get(key)) for key in ("test", "design"))
+    return Result(
+        _name(scenario),
+        scenario.source,
+        choice_name(test) or None,
+        choice_name(design) or ("fixed" if test else None),
+        None,
+        _as_written(scenario),
+        {},
+        [],
+        failure_of(scenario, [error] if error else []),
+        kept=scenario.kept,
+    )
+
+
+def plain_list(column: Array, *, whole: bool) -> list[Any]:
+    """A column as Python values, with None for what is not a finite number."""
+    if column.dtype.kind != "f":
+        return list(column.tolist())
+    finite = np.isfinite(column)
+    values = (np.where(finite, column, 0).astype(np.int64) if whole else column).tolist()
+    for row in np.flatnonzero(~finite).tolist():
+        values[row] = None
+    return list(values)
+
+
+def _records(columns: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+    """Rows as dictionaries, without their empty entries."""
+    keys = list(columns)
+    records = [dict(zip(keys, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    for key, column in columns.items():
+        if None in column:
+            for record, value in zip(records, column, strict=True):
+                if value is None:
+                    del record[key]
+    return records
+
+
+class _Group:
+    """Scenarios that ask one question."""
+
+    def __init__(self, question: Question, members: list[Scenario]) -> None:
+        self.question, self.members = question, members
+        self.cells = {key: [member.values[key] for member in members] for key in question.numeric}
+        self.columns, self.errors = numeric_columns(
+            question, self.cells, len(members), members[0].origin.mark
+        )
+
+    def results(self) -> list[Result]:
+        question, members = self.question, self.members
+        askable = not (question.errors or members[0].origin.problems)
+        catalogue, plugins = question.catalogue, plugin_versions(question)
+        head = (catalogue.test.name, catalogue.design.name, question.unknown if askable else None)
+        results = [
+            Result(
+                _name(s), s.source, *head, inputs, {}, [], None, question.defaults, plugins, s.kept
+            )
+            for s, inputs in zip(members, self._inputs(), strict=True)
+        ]
+        if askable:
+            sound = np.delete(np.arange(len(members)), list(self.errors))
+            for answers in answer(question, self.columns, sound):
+                self.errors |= answers.errors
+                _fill(results, answers)
+        for row in self.errors if askable else range(len(members)):
+            errors = [*question.errors, *self.errors.get(row, ())]
+            results[row].error = failure_of(members[row], errors)
+        return results
+
+    def _inputs(self) -> list[dict[str, Any]]:
+        question, size = self.question, len(self.members)
+        lists: dict[str, list[Any]] = {}
+        for key, column in self.columns.items():
+            parameter = question.catalogue.parameters.get(key)
+            lists[key] = plain_list(column, whole=parameter is not None and parameter.whole is True)
+        for row, errors in self.errors.items():
+            for key in (str(error.key) for error in errors):
+                lists[key][row] = read_text(self.cells[key][row])
+        for key, word in question.words.items():
+            lists[key] = [list(word) if isinstance(word, tuple) else word] * size
+        for key in question.text:
+            if key != "name":
+                lists[key] = [read_text(member.values[key]) for member in self.members]
+        return _records(lists)
+
+
+def _fill(results: list[Result], answers: Answers) -> None:
+    if not answers.rows.size:
+        return
+    rows = answers.rows.tolist()
+    lists = {k: plain_list(v, whole=k in answers.counts) for k, v in answers.outputs.items()}
+    for row, outputs in zip(rows, _records(lists), strict=True):
+        results[row].outputs = outputs
+    for row, warnings in answers.warnings.items():
+        if row not in answers.errors:
+            results[row].warnings = warnings
+    if answers.direction is not None:
+        for row, direction in zip(rows, answers.direction.tolist(), strict=True):
+            results[row].inputs["direction"] = direction
+            results[row].defaults += ("direction",)

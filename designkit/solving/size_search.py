@@ -1,0 +1,220 @@
+"""The smallest whole size that reaches a target, for arrays of scenarios."""
+
+import attrs
+import numpy as np
+from scipy.special import ndtri
+
+from designkit.arrays import Array, Columns, length, spread, take
+from designkit.numerics.rounding import round_up
+from designkit.protocols import optional
+from designkit.sizes import LARGEST
+from designkit.solving.model import Model, Parts
+
+_MOST_STEPS = 120
+_LADDER = 80  # sizes tried in search of a peak, where power does not keep rising
+
+
+def reaches(power: Array, target: Array) -> Array:
+    """Allows for rounding error, so that a solved effect gives back the size it was solved at."""
+    return power >= target - 1e-12 * np.minimum(1, 1000 * (1 - target))
+
+
+@attrs.define(eq=False)
+class Curve:
+    """Power against the step, for the rows of some columns."""
+
+    model: Model
+    values: Columns
+    broken: Array = attrs.field(init=False)  # rows where the plugin gave no probability
+
+    def __attrs_post_init__(self) -> None:
+        self.broken = np.zeros(length(self.values), dtype=bool)
+
+    def at(self, step: Array, rows: Array, *, whole: bool) -> Columns:
+        values, sizes = take(self.values, rows), self.model.catalogue.sizes
+        if self.model.optimal:
+            return self.model.allocated(values | {str(sizes.total): step}, whole=whole)
+        return values | sizes.at_step(step, values, whole=whole)
+
+    def power(self, step: Array, rows: Array, *, whole: bool = True) -> Array:
+        if not rows.size:
+            return np.empty(0)
+        power = self.model.power(self.at(step, rows, whole=whole))
+        self.broken[rows[np.isnan(power)]] = True
+        return power
+
+    def total(self, step: Array, rows: Array, *, whole: bool) -> Array:
+        if self.model.optimal:
+            return step
+        return self.model.each(self.at(step, rows, whole=whole), lambda parts: parts.trial.size)
+
+
+@attrs.define(eq=False)
+class FoundSize:
+    step: Array  # NaN where no size reaches the target
+    power: Array  # at that step; or, without one, the greatest power seen
+    unrounded: Array  # NaN where the least size is already enough, or power is saw-toothed
+    most: Array  # the greatest step that was allowed
+    stable: Array = None
+
+
+def find_size(curve: Curve) -> FoundSize:
+    size = length(curve.values)
+    rows, target = np.arange(size), curve.values["power"]
+    unit = _one_step(curve)
+    least, most, capped = _limits(curve, unit)
+    start = np.clip(np.nan_to_num(_guess(curve, unit), nan=64.0), least, most)
+    if getattr(unit.test, "sawtoothed", False):
+        step, power = _first_whole(curve, rows, round_up(start), least - 1, most)
+        return FoundSize(step, power, np.full(size, np.nan), most)
+    root = _root(curve, rows, start, least, most)
+    lost = rows[np.isnan(root) & ~curve.broken]
+    best = np.full(size, np.nan)
+    if lost.size:
+        peak, best[lost] = _peak(curve, lost, least[lost], most[lost])
+        again = reaches(best[lost], target[lost])
+        most = most.copy()
+        retried, peak = lost[again], peak[again]
+        most[retried] = peak
+        root[retried] = _root(curve, retried, peak, least[retried], peak)
+    step, power = np.full(size, np.nan), best
+    found = rows[~np.isnan(root)]
+    if found.size:
+        step[found], power[found] = _round(curve, found, root[found], least[found], most[found])
+    at_cap = rows[np.isnan(step) & capped & ~curve.broken]
+    step[at_cap], power[at_cap] = most[at_cap], curve.power(most[at_cap], at_cap)
+    return FoundSize(step, power, np.where(root > least, root, np.nan), most)
+
+
+def _one_step(curve: Curve) -> Parts:
+    """The trial at a step of 1, whose sizes are those that each step adds."""
+    values, sizes = curve.values, curve.model.catalogue.sizes
+    one = np.ones(length(values))
+    if curve.model.optimal:
+        return curve.model.parts(values | dict.fromkeys(sizes.groups, one / 2))
+    return curve.model.parts(values | sizes.at_step(one, values, whole=False))
+
+
+def _other_group(curve: Curve) -> Array | None:
+    """The size of the group that is held fixed, if one is."""
+    groups = curve.model.catalogue.sizes.groups
+    return next((curve.values[key] for key in groups if key in curve.values), None)
+
+
+def _limits(curve: Curve, unit: Parts) -> tuple[Array, Array, Array]:
+    """The least and greatest step, and where the greatest is a cap to settle for."""
+    size, other = length(curve.values), _other_group(curve)
+    minimum = curve.model.catalogue.sizes.minimum * (2 if curve.model.optimal else 1)
+    low, high = optional(unit.test, "size_limits", unit.trial) or (0.0, np.inf)
+    largest = getattr(unit.test, "largest_size", np.inf)
+
+    def step_at(total: Array) -> Array:
+        return spread(total / unit.trial.size if other is None else total - other, size)
+
+    least = np.maximum(minimum, round_up(step_at(low)))
+    cap = np.floor(step_at(high) + 1e-9)
+    most = np.minimum(np.minimum(cap, np.floor(step_at(largest))), LARGEST)
+    return least, np.maximum(most, least), np.isfinite(cap)
+
+
+def _guess(curve: Curve, unit: Parts) -> Array:
+    """The plugin's own size, as a start: a right one is confirmed by the first evaluation."""
+    size = length(curve.values)
+    if _other_group(curve) is not None:
+        return np.full(size, np.nan)
+    seen = unit.trial if getattr(unit.design, "sizes", None) is None else unit.analysed
+    total = optional(unit.test, "inverse", "n", seen)
+    if total is None:
+        total = optional(unit.test, "size_guess", seen)
+    return spread(np.nan if total is None else total / seen.size, size)
+
+
+def _probit(power: Array) -> Array:
+    return ndtri(np.clip(power, 1e-300, 1 - 1e-16))
+
+
+def _root(curve: Curve, rows: Array, start: Array, least: Array, most: Array) -> Array:
+    """The fractional step at the target; ``least`` if that is enough, NaN if ``most`` is not.
+
+    The probit of power is almost linear in the square root of the size, so a secant on those
+    scales needs two to four evaluations. Bisection takes over wherever it strays.
+    """
+    root = np.full(rows.size, np.nan)
+    live = np.arange(rows.size)
+    goal = _probit(curve.values["power"][rows])
+    floor, top, x = np.sqrt(least), np.sqrt(most), np.sqrt(start)
+    short, enough = np.zeros(rows.size), np.full(rows.size, np.inf)
+    # A z test has power alpha at size 0, which gives the secant its first other point.
+    last_x = np.zeros(rows.size)
+    last_gap = np.minimum(_probit(curve.values["alpha"][rows] / 2) - goal, -0.5)
+    for count in range(_MOST_STEPS if rows.size else 0):
+        power = curve.power(x * x, rows[live], whole=False)
+        gap = _probit(power) - goal
+        short, enough = np.where(gap < 0, x, short), np.where(gap >= 0, x, enough)
+        secant = x - gap * (x - last_x) / (gap - last_gap)
+        trusted = (secant > short) & (secant < enough) & (power > 0) & (power < 1 - 1e-14)
+        trusted &= (count < 8) | (count % 2 == 0)
+        move, last_move = np.abs(secant / x - 1), np.abs(last_x / x - 1)
+        converged = trusted & (move < 1e-6) & (move * last_move < 1e-11)
+        exact = (np.abs(gap) < 1e-13) | (enough - short < 1e-14 * x) | (count == _MOST_STEPS - 1)
+        at_floor, at_top = (gap >= 0) & (x <= floor), (gap < 0) & (x >= top)
+        root[live[converged]] = secant[converged] ** 2
+        root[live[exact]] = x[exact] ** 2
+        root[live[at_floor]] = least[live[at_floor]]
+        root[live[at_top & ~exact]] = np.nan
+        going = ~(converged | exact | at_floor | at_top | np.isnan(power))
+        if not going.any():
+            break
+        halved = np.where(short > 0, np.sqrt(short * enough), x / 4)
+        fallback = np.where(np.isfinite(enough), halved, 4 * x)
+        following = np.clip(np.where(trusted, np.minimum(secant, 100 * x), fallback), floor, top)
+        live, goal, floor, top, short, enough, last_x, last_gap, x = (
+            value[going] for value in (live, goal, floor, top, short, enough, x, gap, following)
+        )
+    return root
+
+
+def _peak(curve: Curve, rows: Array, least: Array, most: Array) -> tuple[Array, Array]:
+    """The whole step of the greatest power, and that power."""
+    each = np.arange(rows.size)
+    for points in (_LADDER, 17, 17):
+        steps = np.round(np.geomspace(least, most, points, axis=1))
+        power = curve.power(steps.ravel(), np.repeat(rows, points)).reshape(steps.shape)
+        best = np.argmax(np.nan_to_num(power, nan=-1.0), axis=1)
+        least = steps[each, np.maximum(best - 1, 0)]
+        most = steps[each, np.minimum(best + 1, points - 1)]
+    return steps[each, best], power[each, best]
+
+
+def _round(
+    curve: Curve, rows: Array, root: Array, least: Array, most: Array
+) -> tuple[Array, Array]:
+    start = np.clip(round_up(root), least, most)
+    below = start - 1
+    # One step less is known to fall short, unless rounding the larger group up could rescue it.
+    on_curve = curve.total(below, rows, whole=True) <= curve.total(below, rows, whole=False) + 1e-9
+    short = np.where(on_curve & (below < root * (1 - 1e-8)), below, least - 1)
+    return _first_whole(curve, rows, start, np.maximum(short, least - 1), most)
+
+
+def _first_whole(
+    curve: Curve, rows: Array, start: Array, short: Array, most: Array
+) -> tuple[Array, Array]:
+    """A whole step that reaches the target while one less does not: gallop, then bisect."""
+    target = curve.values["power"][rows]
+    enough, short = np.full(rows.size, np.inf), short.copy()
+    reached = np.full(rows.size, np.nan)
+    live, step, stride = np.arange(rows.size), start, 1.0
+    while live.size:
+        power = curve.power(step, rows[live])
+        good = reaches(power, target[live])
+        enough[live[good]], short[live[~good]] = step[good], step[~good]
+        best = good | np.isinf(enough[live])
+        reached[live[best]] = power[best]
+        live = live[(enough[live] - short[live] > 1) & (short[live] < most[live])]
+        live = live[~curve.broken[rows[live]]]
+        low, high = short[live], enough[live]
+        downward = np.maximum(high - stride, np.floor((low + high) / 2))
+        step = np.where(np.isinf(high), np.minimum(low + stride, most[live]), downward)
+        stride *= 2
+    return np.where(np.isinf(enough), np.nan, enough), reached
