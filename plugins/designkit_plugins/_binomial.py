@@ -1,0 +1,44 @@
+"""Binomial tails and critical values, over arrays."""
+
+import numpy as np
+from scipy.special import betainc, gammaln, ndtri, xlog1py, xlogy
+
+from designkit import Array
+
+AT_MOST_ALPHA = 1 + 1e-11  # a p-value equal to alpha rejects, whatever rounding says
+
+
+def at_least(count: Array, n: Array, p: Array) -> Array:
+    """P(X >= count)."""
+    inside = betainc(np.maximum(count, 1), np.maximum(n - count + 1, 1), p)
+    return np.where(count <= 0, 1.0, np.where(count > n, 0.0, inside))
+
+
+def critical_count(n: Array, p: Array, alpha: Array) -> Array:
+    """The least count whose upper tail is at most alpha; n + 1 where there is none."""
+    shape = np.broadcast(n, p, alpha).shape
+    n, p, alpha = (np.ravel(each) for each in np.broadcast_arrays(n, p, alpha))
+    z, level = -ndtri(alpha), alpha * AT_MOST_ALPHA
+    guess = n * p + z * np.sqrt(n * p * (1 - p)) + (1 - 2 * p) * (z * z - 1) / 6 + 0.5
+    count = np.clip(np.ceil(guess), 1, n + 1)
+    for step, probe in ((1, 0), (-1, -1)):
+        rows = np.flatnonzero(np.isfinite(count))
+        while rows.size:
+            tail = at_least(count[rows] + probe, n[rows], p[rows])
+            move = tail > level[rows] if step > 0 else (tail <= level[rows]) & (count[rows] > 1)
+            rows = rows[move]
+            count[rows] += step
+    return count.reshape(shape)
+
+
+def log_choose(n: Array, k: Array) -> Array:
+    return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
+
+
+def likely_counts(n: int, p: float) -> tuple[Array, Array]:
+    """The counts that hold all but 1e-13 of a binomial, and their probabilities."""
+    reach = 8 * np.sqrt(n * p * (1 - p)) + 22
+    counts = np.arange(max(0, int(n * p - reach)), min(n, int(n * p + reach)) + 1)
+    chances = np.exp(log_choose(n, counts) + xlogy(counts, p) + xlog1py(n - counts, -p))
+    likely = chances > 1e-15
+    return counts[likely], chances[likely] / chances.sum()

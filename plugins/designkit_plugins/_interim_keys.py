@@ -1,0 +1,116 @@
+"""The keys of conditional power, derived from those of its endpoint."""
+
+from collections.abc import Iterator, Mapping
+from itertools import combinations
+from typing import Any
+
+import attrs
+
+import designkit as dk
+
+SEEN, PLANNED = "_interim", "_planned"
+_EFFECT_ROLES = ("effect", "baseline")
+
+
+@attrs.frozen(eq=False)
+class EndpointKeys:
+    endpoint: Any
+    parameters: Mapping[str, Any]
+    forms: tuple[tuple[str, ...], ...]
+    sizes: Any
+
+    @classmethod
+    def of(cls, endpoint: Any) -> "EndpointKeys":
+        declared = dk.parameters_of(endpoint)
+        written = [form.split() for form in getattr(endpoint, "forms", ("",))]
+        in_forms = {key for form in written for key in form}
+        always = [
+            key
+            for key, parameter in declared.items()
+            if key not in in_forms and parameter.default is None and not parameter.optional
+        ]
+        # Pilot data and other extras of a fixed design say nothing at an interim look.
+        forms = tuple(
+            (*form, *always) for form in written if all(declared[k].kind == "number" for k in form)
+        )
+        used = {key for form in forms for key in form}
+        for key, parameter in declared.items():
+            has_default = parameter.default is not None and parameter.kind != "flag"
+            if has_default and (not parameter.when or used & set(parameter.when)):
+                used.add(key)
+        kept = {key: parameter for key, parameter in declared.items() if key in used}
+        return cls(endpoint, kept, forms, getattr(endpoint, "sizes", dk.OneGroup()))
+
+    def having(self, *roles: str) -> list[str]:
+        return [key for key, parameter in self.parameters.items() if parameter.role in roles]
+
+    @property
+    def size_keys(self) -> list[str]:
+        """Where there are events, subjects do not tell how far a study has come."""
+        keys = [parameter.name for parameter in self.sizes.parameters() if parameter.role]
+        return ["events"] if "events" in keys else keys
+
+    def fields(self) -> dict[str, Any]:
+        found = {k: attrs.evolve(p, role=None, null=None) for k, p in self.parameters.items()}
+        for key in self.having(*_EFFECT_ROLES):
+            planned = self.parameters[key]
+            found[key + SEEN] = attrs.evolve(planned, help=f"observed {planned.label}", null=None)
+        for size in self.sizes.parameters():
+            if size.name in self.size_keys:
+                whole = attrs.evolve(size, role=None, optional=True)
+                found[size.name + SEEN] = attrs.evolve(
+                    whole, help=f"interim {size.label}", at_least=1, example=50
+                )
+                found[size.name + PLANNED] = attrs.evolve(
+                    whole, help=f"first planned {size.label}, for re-estimation", example=100
+                )
+        return {key: parameter.field() for key, parameter in found.items()}
+
+    def _split(self, form: tuple[str, ...]) -> tuple[list[str], list[str], set[str]]:
+        """A form's effect keys, its baseline keys, and the rest."""
+        effects, baselines = ([k for k in form if k in self.having(role)] for role in _EFFECT_ROLES)
+        return effects, baselines, set(form) - {*effects, *baselines}
+
+    def combined_forms(self) -> tuple[str, ...]:
+        """A plan, whole or without its effect, with either a z or an observed effect."""
+        with_z, with_estimate = [], []
+        for form in self.forms:
+            _, baselines, rest = self._split(form)
+            for plan in (form, *([*sorted(rest), *some] for some in _subsets(baselines))):
+                with_z.append([*plan, "z_interim"])
+                with_estimate += [[*plan, *seen] for seen in self._observations(rest, set(plan))]
+        forms = (*with_z, ["z_interim"], *with_estimate)
+        return tuple({frozenset(form): " ".join(form) for form in forms}.values())
+
+    def _observations(self, rest: set[str], plan: set[str]) -> Iterator[list[str]]:
+        for form in self.forms:
+            effects, baselines, its_rest = self._split(form)
+            if its_rest == rest and effects:
+                yield [key + SEEN for key in (*effects, *baselines)]
+                if set(baselines) <= plan:
+                    yield [key + SEEN for key in effects]
+
+    def build(self, values: Mapping[str, Any]) -> tuple[Any, list[str]]:
+        """The endpoint from the values that make up one form, and the form's keys.
+
+        Keys that are missing take their examples: then only ratios of information are used.
+        """
+        in_forms = {key for form in self.forms for key in form}
+        given = values.keys() & in_forms
+        effects = given & set(self.having("effect"))
+        fitting = [form for form in self.forms if effects <= set(form)]
+        form = min(fitting, key=lambda each: (len(set(each) - given), len(given - set(each))))
+        if not effects:
+            form = min(fitting, key=lambda each: (len(given - set(each)), len(each)))
+        chosen = {key: values.get(key, self.parameters[key].typical()) for key in form}
+        return self.endpoint(
+            **chosen, **{k: v for k, v in values.items() if k not in in_forms}
+        ), list(form)
+
+    def needs_baseline(self, effects: set[str]) -> bool:
+        return all(self._split(form)[1] for form in self.forms if effects <= set(form))
+
+
+def _subsets(keys: list[str]) -> Iterator[tuple[str, ...]]:
+    for count in range(len(keys) + 1):
+        yield from combinations(keys, count)

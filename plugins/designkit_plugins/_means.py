@@ -1,0 +1,91 @@
+"""What the tests of means share."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtri, ndtr, ndtri
+
+import designkit as dk
+from designkit import Array, Trial
+
+LARGE_GROUP = 30  # Gregory (2019)
+
+
+def confidence_key(**when: bool) -> Any:
+    return dk.number(
+        "confidence level, of the interval for power and size",
+        above=0,
+        below=1,
+        default=0.95,
+        when=when,
+    )
+
+
+def sd_factors(df: Array, confidence: Array) -> tuple[dict[str, Array], dict[str, Array]]:
+    """The upper and lower confidence limits of an SD, over its estimate: Wong (2010), (1.1)."""
+    tail = (1 - confidence) / 2
+    upper, lower = np.sqrt(df / chdtri(df, 1 - tail)), np.sqrt(df / chdtri(df, tail))
+    return {"sd_factor": upper}, {"sd_factor": lower}
+
+
+def t_noncentrality(trial: Trial, df: Array) -> Array:
+    """The noncentrality at which a t test reaches the target."""
+    tail_alpha, df, target = (
+        np.ravel(each) for each in np.broadcast_arrays(trial.tail_alpha, df, trial.target)
+    )
+    critical = dk.t_critical(tail_alpha, df)
+
+    def gap(shift: Array, rows: Array) -> Array:
+        power = dk.noncentral_t_sf(critical[rows], df[rows], shift)
+        if trial.two_sided:
+            power = power + dk.noncentral_t_sf(critical[rows], df[rows], -shift)
+        return power - target[rows]
+
+    reach = (np.abs(ndtri(target)) + 2) * np.sqrt(1 + critical**2 / df)
+    return dk.find_root(gap, np.zeros(target.size), np.abs(critical) + reach)
+
+
+def z_size(trial: Trial, effect: Array, standard_error: Array) -> Array:
+    """The size at which a z test reaches the target; near it, under equivalence."""
+    if trial.alternative != "equivalence":
+        return (
+            trial.size
+            * (trial.needed_noncentrality() * standard_error / (effect - trial.null)) ** 2
+        )
+    near = np.minimum(effect - trial.lower, trial.upper - effect)
+    far = np.maximum(effect - trial.lower, trial.upper - effect)
+    beta = (1 - trial.target) / (1 + (near / far) ** 8)  # each limit takes half, when central
+    return trial.size * ((trial.critical_z - ndtri(beta)) * standard_error / near) ** 2
+
+
+def t_size_guess(trial: Trial, effect: Array, standard_error: Array) -> Array:
+    """The z size with Guenther's (1981) allowance for estimating the SD."""
+    return z_size(trial, effect, standard_error) + trial.critical_z**2 / 2
+
+
+def z_alpha(trial: Trial, effect: Array, standard_error: Array) -> Array | None:
+    if trial.two_sided:
+        return None
+    return ndtr(ndtri(trial.target) - trial.side * (effect - trial.null) / standard_error)
+
+
+def statistics(trial: Trial, effect: Array, standard_error: Array, df: Array) -> dict[str, Array]:
+    """The outputs of a z test (``df`` None) or a t test."""
+    critical = trial.critical_z if df is None else dk.t_critical(trial.tail_alpha, df)
+    found = {"critical_value": critical}
+    if trial.alternative == "equivalence":
+        found["noncentrality_lower"] = (effect - trial.lower) / standard_error
+        found["noncentrality_upper"] = (effect - trial.upper) / standard_error
+    else:
+        found["noncentrality"] = (effect - trial.null) / standard_error
+    return found if df is None else found | {"df": df}
+
+
+def small_group_warning(smallest: Array, remedy: str) -> Iterator[dk.Notice]:
+    yield dk.Notice(
+        smallest < LARGE_GROUP,
+        f"A z test takes the SD as known, which overstates power in a group of {{size:.0f}} "
+        f"(under {LARGE_GROUP}). If the SD will be estimated, use {remedy}.",
+        values={"size": smallest},
+    )

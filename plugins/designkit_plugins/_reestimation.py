@@ -1,0 +1,35 @@
+"""The promising zone of Mehta and Pocock (2011), on the z scale with benefit positive."""
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+import designkit as dk
+from designkit import Array
+
+
+def trend_power(z: Array, fraction: Array, critical: Array) -> Array:
+    return ndtr((z / np.sqrt(fraction) - critical) / np.sqrt(1 - fraction))
+
+
+def least_promising(fraction: Array, critical: Array, target: Array, cap: Array) -> Array:
+    """The lowest conditional power at which the ordinary final test keeps alpha after the increase.
+
+    Sizes are in units of the planned one.
+    """
+    shape = np.broadcast(fraction, critical, target, cap).shape
+    t, critical, target, cap = (
+        np.ravel(each) for each in np.broadcast_arrays(fraction, critical, target, cap)
+    )
+
+    def slack(z: Array, rows: Array) -> Array:
+        """The ordinary critical value, less the one that would keep alpha exactly."""
+        seen, line = t[rows], critical[rows]
+        hurdle = (line - z * np.sqrt(seen)) / np.sqrt(1 - seen)
+        wanted = seen * ((hurdle + ndtri(target[rows])) / z) ** 2
+        # Just above the planned size, so that the sign is still that of a small increase.
+        rest = np.maximum(np.minimum(wanted, cap[rows] - seen), (1 - seen) * (1 + 1e-6))
+        return line - (hurdle * np.sqrt(rest) + z * np.sqrt(seen)) / np.sqrt(seen + rest)
+
+    even = critical * np.sqrt(t)  # the z at which the trend gives 50%
+    z = dk.find_root(slack, 1e-9 * even, even * (1 + 1e-5), tolerance=0)
+    return trend_power(np.where(np.isnan(z), even, z), t, critical).reshape(shape)

@@ -1,0 +1,70 @@
+"""Drawing the data of a trial. No power formula is used here."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import ndtri, stdtr
+
+from designkit import Array, InvalidInputError
+
+# From a null value to z statistics.
+Statistic: TypeAlias = Callable[[float], Array]
+
+MOST_SUBJECTS = 2_000_000  # where each subject is drawn
+
+
+class Sample(NamedTuple):
+    """A normal sample at each look, as (runs, looks)."""
+
+    n: Array
+    mean: Array
+    squares: Array  # about the mean
+
+
+def whole(sizes: Sequence[float]) -> Array:
+    return np.ceil(np.asarray(sizes, dtype=float) - 1e-9).astype(np.int64)
+
+
+def check_drawable(subjects: float) -> None:
+    if subjects > MOST_SUBJECTS:
+        raise InvalidInputError(
+            f"this simulation draws every subject, and stops at {MOST_SUBJECTS:,} of them."
+        )
+
+
+def normal_sample(
+    mean: float, sd: float, sizes: Sequence[float], rng: Generator, runs: int
+) -> Sample:
+    """Each stage's mean and sum of squares, from their exact distributions, accumulated."""
+    n = whole(sizes)
+    added = np.diff(n, prepend=0)
+    sums = rng.normal(0, np.sqrt(added), (runs, n.size))
+    within = 2 * rng.standard_gamma(np.maximum(added - 1, 0) / 2, (runs, n.size))
+    raw_squares = np.cumsum(within + sums**2 / np.maximum(added, 1), axis=1)
+    total = np.cumsum(sums, axis=1)
+    return Sample(n, mean + sd * total / n, sd**2 * (raw_squares - total**2 / n))
+
+
+def successes(
+    chance: float, sizes: Sequence[float], rng: Generator, runs: int
+) -> tuple[Array, Array]:
+    """The size, and the count of successes as (runs, looks)."""
+    n = whole(sizes)
+    return n, np.cumsum(rng.binomial(np.diff(n, prepend=0), chance, (runs, n.size)), axis=1)
+
+
+def z_of_t(t: Array, df: Array) -> Array:
+    """The z with the same p-value; 0 where there are too few data for a test."""
+    return np.nan_to_num(-np.sign(t) * ndtri(stdtr(df, -np.abs(t))))
+
+
+def quotient(estimate: Array, standard_error: Array) -> Array:
+    """A z statistic; 0 where the data have no variance to test against."""
+    return np.where(standard_error > 0, estimate / standard_error, 0.0)
+
+
+def variance_inflation(sizes: Array, icc: float) -> Array:
+    """For a group's mean, given the sizes that its clusters came to have."""
+    return 1 + ((sizes**2).sum(axis=1) / sizes.sum(axis=1) - 1) * icc

@@ -1,0 +1,78 @@
+"""Goodness of fit, and contingency tables."""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+from scipy.special import chdtrc, chdtri, chndtr, ndtri
+
+import designkit as dk
+from designkit import Array, Trial
+
+COHEN = "Cohen J (1988). Statistical Power Analysis for the Behavioral Sciences, 2nd ed. Erlbaum."
+FEWEST_EXPECTED = 5
+
+
+def chi_square_power(alpha: Array, df: Array, noncentrality: Array) -> Array:
+    critical = chdtri(df, alpha)
+    certain = (np.sqrt(critical) + 9) ** 2  # power is 1 from here on, and SciPy's series can fail
+    return 1 - chndtr(critical, df, np.minimum(noncentrality, certain))
+
+
+def chi_square_size_guess(trial: Trial, df: Array, effect_size: Array) -> Array:
+    root = np.sqrt(np.maximum(chdtri(df, trial.alpha) - df + 1, 0)) + ndtri(trial.target)
+    return (root / effect_size) ** 2
+
+
+@attrs.frozen
+class ChiSquare:
+    """Goodness of fit, or a contingency table (chi-square test)."""
+
+    name = "chi-square"
+    alternatives = ()
+
+    effect_size: Array = dk.number("effect size w, Cohen's", at_least=0, null=0, example=0.3)
+    df: Array = dk.number(
+        "number of degrees of freedom", at_least=1, at_most=10_000, whole=True, example=3
+    )
+
+    def power(self, trial: Trial) -> Array:
+        return chi_square_power(trial.alpha, self.df, trial.n * self.effect_size**2)
+
+    def size_guess(self, trial: Trial) -> Array:
+        return chi_square_size_guess(trial, self.df, self.effect_size)
+
+    def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        text = f"The chi-square approximation is doubtful: cells expect under {FEWEST_EXPECTED}."
+        yield dk.Notice(trial.n < FEWEST_EXPECTED * (self.df + 1), text)
+
+    def outputs(self, trial: Trial) -> dict[str, Array]:
+        critical = chdtri(self.df, trial.alpha)
+        return {"critical_value": critical, "noncentrality": trial.n * self.effect_size**2}
+
+    def words(self, trial: Trial) -> dk.Words:
+        details = "The outcome is categorical."
+        return dk.Words(
+            "chi-square test", "the noncentral chi-square distribution", details, (COHEN,)
+        )
+
+    def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
+        """Pearson's test of df + 1 equally likely cells, which depart alternately up and down."""
+        cells, n = int(self.df) + 1, int(trial.n)
+        for pattern in (np.arange(cells) % 2, np.arange(cells) == 0):
+            departure = (pattern - pattern.mean()) / pattern.std()
+            shares = (1 + self.effect_size * departure) / cells
+            if shares.min() >= 0:
+                pearson = (
+                    ((rng.multinomial(n, shares, runs) - n / cells) ** 2).sum(axis=1) * cells / n
+                )
+                return chdtrc(self.df, pearson) <= trial.alpha
+        raise dk.InvalidInputError(
+            f"no {cells} equally likely cells can depart that far.", "effect_size"
+        )
+
+
+@dk.hookimpl
+def designkit_tests() -> list[type]:
+    return [ChiSquare]

@@ -1,0 +1,10 @@
+"""The figures that `designkit validate` recomputes."""
+
+from pathlib import Path
+
+import designkit as dk
+
+
+@dk.hookimpl
+def designkit_cases() -> list[Path]:
+    return sorted(Path(__file__).with_name("cases").glob("*.yaml"))
