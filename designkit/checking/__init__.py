@@ -1,0 +1,1 @@
+"""Checks on the numbers: reference cases, simulation, audit and the conformance kit."""

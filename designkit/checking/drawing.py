@@ -1,0 +1,75 @@
+"""Scenarios drawn at random from a test's declared domains."""
+
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import expit, logit
+
+from designkit.common_keys import MARGIN_KEYS
+from designkit.parameters import Parameter, parameters_of
+from designkit.solving.catalogue import Catalogue
+
+
+def draw_number(parameter: Parameter, rng: Generator, spread: float) -> float:
+    """Around the example, by a factor of about exp(spread), on a scale that keeps the bounds."""
+    low, high, centre = parameter.low, parameter.high, float(parameter.typical())
+    jitter = rng.normal(0, spread)
+    if np.isfinite(low) and np.isfinite(high):
+        place = np.clip((centre - low) / (high - low), 1e-15, 1 - 1e-3)
+        value = low + (high - low) * expit(logit(place or 0.1) + jitter)
+    elif np.isfinite(low) or np.isfinite(high):
+        end, sign = (low, 1) if np.isfinite(low) else (high, -1)
+        value = end + sign * (abs(centre - end) or 0.1) * np.exp(jitter)
+    else:
+        value = centre + (abs(centre) or 1) * np.sinh(jitter) / 2
+    value = round(value) if parameter.whole else float(f"{value:.6g}")
+    return value if parameter.admits(value) else centre
+
+
+def draw_scenario(catalogue: Catalogue, rng: Generator) -> dict[str, Any]:
+    """Keys that ask for power. They may still be wrong together, and then are refused."""
+
+    def one_of(options: Any) -> Any:
+        return options[rng.integers(len(options))]
+
+    keys: dict[str, Any] = {"test": catalogue.test.name, "design": catalogue.design.name}
+    own = {**parameters_of(catalogue.test), **parameters_of(catalogue.design)}
+    in_forms = {key for forms in catalogue.forms for key in forms.keys}
+    chosen = {key for forms in catalogue.forms for key in one_of(forms.ordered)}
+    extras = [key for key, parameter in own.items() if parameter.optional]
+    chosen |= {one_of(extras)} if extras and rng.random() < 0.4 else set()
+    example = getattr(catalogue.test, "example", {})
+    keys |= {key: value for key, value in example.items() if key in own}
+    for key, parameter in catalogue.parameters.items():
+        needed = key in chosen or not (key in in_forms or parameter.optional)
+        if key in keys or not needed or not parameter.applies(keys):
+            continue
+        if parameter.kind == "choice" and parameter.choices:
+            keys[key] = one_of(parameter.choices)
+        elif parameter.kind == "flag":
+            keys[key] = bool(rng.integers(2))
+        elif parameter.kind == "numbers":
+            keys[key] = parameter.typical()
+        elif key in own and (parameter.default is None or rng.random() < 0.6):
+            keys[key] = draw_number(parameter, rng, 0.3)
+    keys["alpha"] = one_of((0.01, 0.025, 0.05, 0.1))
+    return keys | _draw_sizes(catalogue, rng)
+
+
+def _draw_sizes(catalogue: Catalogue, rng: Generator) -> dict[str, Any]:
+    sizes = catalogue.sizes
+    if not sizes.groups:
+        return {catalogue.size_keys[0]: int(rng.integers(120, 300))}
+    count = int(rng.integers(120, 300)) // (6 if "cluster_size" in catalogue.parameters else 1)
+    key = "events" if "events" in catalogue.size_keys else sizes.groups[1]
+    return {key: count, "ratio": (1, 1, 2, 0.5)[rng.integers(4)]}
+
+
+def wants_margin(catalogue: Catalogue, keys: dict[str, Any], rng: Generator) -> bool:
+    has_default = (
+        catalogue.parameters.get(MARGIN_KEYS[1]) and catalogue.parameters[MARGIN_KEYS[1]].default
+    )
+    if "margin" not in catalogue.parameters or has_default:
+        return False
+    return keys.get("alternative") == "equivalence" or rng.random() < 0.25

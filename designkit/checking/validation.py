@@ -1,0 +1,171 @@
+"""Recomputing the reference figures that plugins ship."""
+
+import csv
+import datetime
+import importlib.metadata
+import platform
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import attrs
+import yaml
+
+from designkit.errors import explain
+from designkit.registry import registry
+from designkit.reporting.document import Block, Heading, Paragraph
+from designkit.results import Result
+from designkit.scenario import Scenario
+from designkit.solving.scenarios import solve_scenarios
+from designkit.version import __version__
+from designkit.writing.layout import Grid
+
+RULE = (
+    "A whole number or a word must match exactly. A real number must be within its case's "
+    "tolerance, or else within 1e-6 (relative, above 1)."
+)
+
+
+class Case(NamedTuple):
+    source: str
+    spec: dict[str, Any]
+    expect: dict[str, Any]
+    tolerance: dict[str, float]
+
+
+@attrs.define
+class Tally:
+    cases: int = 0
+    failed: int = 0
+    deviation: float = 0.0
+
+
+@attrs.define
+class Validation:
+    sources: dict[str, Tally] = attrs.field(factory=dict)
+    faults: list[str] = attrs.field(factory=list)
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.sources) and not self.faults
+
+    def summary(self) -> str:
+        cases = sum(tally.cases for tally in self.sources.values())
+        held = cases - sum(tally.failed for tally in self.sources.values())
+        return (
+            f"{'PASSED' if self.passed else 'FAILED'}: {held:,} of {cases:,} reference cases hold."
+        )
+
+    def table(self) -> Grid:
+        rows = [
+            [
+                source,
+                str(tally.cases),
+                str(tally.failed),
+                f"{tally.deviation:.1e}" if tally.deviation else "0",
+            ]
+            for source, tally in sorted(self.sources.items(), key=lambda item: item[0].lower())
+        ]
+        return Grid(["source", "cases", "off", "deviation"], rows)
+
+    def document(self) -> list[Block]:
+        now = datetime.datetime.now(datetime.UTC)
+        return [
+            Heading("Validation of designkit", 1),
+            Paragraph.of(f"Run on {now:%Y-%m-%d at %H:%M} UTC. {self.summary()}"),
+            *(Paragraph.of(fault) for fault in self.faults),
+            Heading("Software", 2),
+            Grid(["component", "version"], [list(pair) for pair in versions().items()]),
+            Heading("Reference cases", 2),
+            Paragraph.of(f"{RULE} The deviation is the largest absolute one of each source."),
+            self.table(),
+        ]
+
+
+def versions() -> dict[str, str]:
+    found = {"designkit": __version__, "Python": platform.python_version()}
+    found |= {
+        name: importlib.metadata.version(name)
+        for name in ("numpy", "scipy", "attrs", "pluggy", "PyYAML")
+    }
+    for plugin in registry().plugins:
+        found[f"plugin {plugin.name}" if plugin.failure else plugin.package] = (
+            "failed to load" if plugin.failure else plugin.version
+        )
+    return found | {"platform": platform.platform()}
+
+
+def read_cases(path: Path) -> Iterator[Case]:
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    for entry in yaml.load(path.read_text(encoding="utf-8"), loader):
+        source, spec = str(entry["source"]), entry["spec"]
+        tolerance = {key: float(value) for key, value in entry.get("tolerance", {}).items()}
+        if not entry["expect"]:
+            raise ValueError(f"the case of {source} expects nothing")
+        if "table" not in entry:
+            yield Case(source, spec, dict(entry["expect"]), tolerance)
+            continue
+        with (path.parent / entry["table"]).open(encoding="utf-8", newline="") as table:
+            for row in csv.DictReader(table):
+                expect = {key: float(row.pop(key)) for key in entry["expect"]}
+                yield Case(source, spec | row, expect, tolerance)
+
+
+def validate() -> Validation:
+    validation, cases = Validation(), []
+    for plugin in registry().plugins:
+        for path in [] if plugin.failure else plugin.cases:
+            try:
+                cases += list(read_cases(path))
+            except (
+                OSError,
+                ValueError,
+                KeyError,
+                TypeError,
+                AttributeError,
+                yaml.YAMLError,
+            ) as error:
+                validation.faults.append(f"{plugin}: {path.name} is unreadable: {explain(error)}")
+    for case, result in zip(cases, solve_scenarios([Scenario(c.spec) for c in cases]), strict=True):
+        tally = validation.sources.setdefault(case.source, Tally())
+        faults, deviation = compare(case, result)
+        tally.cases += 1
+        tally.failed += bool(faults)
+        tally.deviation = max(tally.deviation, deviation)
+        spec = ", ".join(f"{key}: {value}" for key, value in case.spec.items())
+        validation.faults += [f"{case.source}: {fault} ({spec})" for fault in faults]
+    return validation
+
+
+def compare(case: Case, result: Result) -> tuple[list[str], float]:
+    """What is off, and the largest deviation."""
+    wanted = case.expect.get("error")
+    if wanted:
+        holds = result.error is not None and wanted in ("any", result.error.code)
+        return [] if holds else [f"expected the error {wanted}"], 0.0
+    if result.error:
+        return [result.error.message], 0.0
+    faults, largest = [], 0.0
+    for key, expected in case.expect.items():
+        got = result.outputs.get(key)
+        deviations = list(_deviations(got, expected, case.tolerance.get(key)))
+        largest = max(
+            [largest, *(deviation for deviation, _ in deviations if deviation is not None)]
+        )
+        if not all(holds for _, holds in deviations):
+            faults.append(f"{key} should be {expected}, and is {got}")
+    return faults, largest
+
+
+def _deviations(
+    got: Any, expected: Any, tolerance: float | None
+) -> Iterator[tuple[float | None, bool]]:
+    if isinstance(expected, list) and isinstance(got, list) and len(got) == len(expected):
+        for pair in zip(got, expected, strict=True):
+            yield from _deviations(*pair, tolerance)
+    elif isinstance(expected, list) or not isinstance(got, int | float):
+        yield None, got == expected
+    else:
+        usual = 0.0 if isinstance(got, int) else 1e-6 * max(1.0, abs(float(expected)))
+        deviation = abs(got - float(expected))
+        yield deviation, deviation <= (usual if tolerance is None else tolerance)

@@ -1,0 +1,32 @@
+"""The command line. Commands import what they need when they run, to keep the start quick."""
+
+import gc
+import signal
+
+import click
+
+from designkit.cli import batches, documents, guides, plugins
+from designkit.cli.session import Commands, plugin_option
+from designkit.version import __version__
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="designkit", message="%(prog)s %(version)s")
+@plugin_option
+def designkit() -> None:
+    """Sample size, power and detectable effect, from study specs."""
+
+
+for command in (
+    *(batches.run, batches.verify, batches.audit),
+    *(documents.report, documents.plot, documents.validate),
+    *(guides.list_, guides.describe, guides.new, guides.schema),
+    plugins.plugins,
+):
+    designkit.add_command(command)
+
+
+def main() -> None:
+    gc.set_threshold(200_000)  # a chunk is many small objects, and no cycles worth hunting
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are cleared away
+    designkit(prog_name="designkit")

@@ -1,0 +1,182 @@
+"""`run`, `verify` and `audit`: scenarios in, results out."""
+
+import os
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import attrs
+import click
+
+from designkit.batch import CHUNK, Work, solve_in_chunks
+from designkit.cli import session
+from designkit.cli.session import Batch, Command, WrongCall
+from designkit.errors import nearest
+from designkit.names import key_name
+from designkit.results import Result
+from designkit.solving.catalogue import vocabulary
+from designkit.solving.scenarios import solve_scenarios
+from designkit.writing import terminal
+from designkit.writing.formats import WRITERS
+
+_SUFFIXES = {f".{name}": name for name in WRITERS} | {".txt": "table", ".ndjson": "jsonl"}
+
+Render = Callable[[Iterable[Result], terminal.View], Iterator[str]]
+
+
+def _batch_options(command: Command) -> Command:
+    options = (
+        session.input_options,
+        click.option(
+            "--format",
+            "file_format",
+            type=click.Choice(["table", *WRITERS], case_sensitive=False),
+            help="By default, from the output's suffix; else table.",
+        ),
+        session.output_option("Write to a file, in place of standard output."),
+        click.option(
+            "--jobs",
+            type=click.IntRange(min=1),
+            default=1,
+            metavar="N",
+            help="Use N local processes.",
+        ),
+        click.option("--scheduler", metavar="ADDRESS", help="Send the work to a Dask scheduler."),
+    )
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def _format(asked: str | None, output: Path | None) -> str:
+    if asked is None and output is not None and output.suffix.lower() not in _SUFFIXES:
+        raise WrongCall(
+            f"{output.name} does not tell the format. End it in {', '.join(_SUFFIXES)}, or pass --format."
+        )
+    chosen = asked or (_SUFFIXES[output.suffix.lower()] if output else "table")
+    if chosen == "xlsx" and output is None and session.stdout().isatty():
+        raise WrongCall("xlsx is not for a terminal. Add -o results.xlsx.")
+    return chosen
+
+
+def _process(
+    work: Work,
+    *,
+    chunk: int = CHUNK,
+    view: terminal.View = terminal.View(),
+    render: Render = terminal.render,
+    verdicts: Counter[str] | None = None,
+    paths: tuple[str, ...],
+    keep: tuple[str, ...],
+    encoding: str | None,
+    file_format: str | None,
+    output: Path | None,
+    jobs: int,
+    scheduler: str | None,
+) -> int:
+    file_format = _format(file_format, output)
+    if scheduler and jobs > 1:
+        raise WrongCall("--jobs is for this machine, and --scheduler for a cluster. Give one.")
+    if file_format != "table" and (view.pivot or view.shown):
+        raise WrongCall("--pivot and --show lay out the table format only.")
+    batch = Batch.open(paths, keep, encoding, output)
+    chunks = batch.counted(
+        solve_in_chunks(batch.scenarios(), work=work, chunk=chunk, jobs=jobs, scheduler=scheduler)
+    )
+    if verdicts is not None:
+        chunks = _counting_verdicts(chunks, verdicts)
+    on_screen = output is None and session.stdout().isatty()
+    with session.destination(output) as stream:
+        if file_format == "table":
+            view = attrs.evolve(view, bold=on_screen and not os.environ.get("NO_COLOR"))
+            for text in render((result for each in chunks for result in each), view):
+                stream.write(
+                    text.encode("utf-8" if output else session.stdout().encoding, "replace")
+                )
+        else:
+            WRITERS[file_format](chunks, stream)
+    plain_answer = file_format == "table" and output is None and batch.solved == 1
+    status = batch.close(
+        repeat_errors=not (on_screen and file_format == "table"), summarise=not plain_answer
+    )
+    if verdicts:
+        session.note(", ".join(f"{count:,} {verdict}" for verdict, count in verdicts.items()) + ".")
+    return status
+
+
+def _counting_verdicts(
+    chunks: Iterable[list[Result]], verdicts: Counter[str]
+) -> Iterator[list[Result]]:
+    for chunk in chunks:
+        verdicts.update(
+            result.outputs["verdict"] for result in chunk if "verdict" in result.outputs
+        )
+        yield chunk
+
+
+@click.command()
+@_batch_options
+@click.option("--pivot", metavar="KEY", help="Lay a grid out with a column for each value of KEY.")
+@click.option(
+    "--show", multiple=True, metavar="OUTPUT", help="Tabulate this output. May be repeated."
+)
+@click.pass_context
+def run(
+    context: click.Context, /, pivot: str | None, show: tuple[str, ...], **options: Any
+) -> None:
+    """Solve specs, tables or folders of them; - reads standard input."""
+    session.stdout()
+    key = pivot and key_name(pivot).replace("target_power", "power")
+    if key and key not in vocabulary():
+        close = nearest(key, vocabulary())
+        raise WrongCall(
+            f"--pivot: there is no key {pivot}." + (f" Did you mean {close}?" if close else "")
+        )
+    view = terminal.View(pivot=key, shown=[key_name(name) for name in show])
+    context.exit(_process(solve_scenarios, view=view, **options))
+
+
+@click.command()
+@_batch_options
+@click.option(
+    "--runs",
+    type=click.IntRange(min=1),
+    default=10_000,
+    show_default=True,
+    metavar="N",
+    help="Simulated trials, under each hypothesis.",
+)
+@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True, metavar="S")
+@click.pass_context
+def verify(context: click.Context, /, runs: int, seed: int, **options: Any) -> None:
+    """Check computed power by simulating the trial.
+
+    Exits with 1 if a simulation differs from the calculation.
+    """
+    from designkit.checking.simulation import verify_scenarios
+    from designkit.writing.verdicts import render_verification
+
+    verdicts: Counter[str] = Counter()
+    work = partial(verify_scenarios, runs=runs, seed=seed)
+    status = _process(work, chunk=4, render=render_verification, verdicts=verdicts, **options)
+    context.exit(status or int(verdicts["differs"] > 0))
+
+
+@click.command()
+@_batch_options
+@click.pass_context
+def audit(context: click.Context, /, **options: Any) -> None:
+    """Compare stated_* values with the calculation.
+
+    Exits with 1 unless every stated value is reproduced as specified.
+    """
+    from designkit.checking.audit import REPRODUCED, audit_scenarios
+    from designkit.writing.verdicts import render_audit
+
+    verdicts: Counter[str] = Counter()
+    status = _process(audit_scenarios, chunk=200, render=render_audit, verdicts=verdicts, **options)
+    if not verdicts and not status:
+        session.note("Nothing was audited. Add a key such as stated_n_total.")
+    context.exit(status or int(set(verdicts) != {REPRODUCED}))

@@ -1,0 +1,71 @@
+"""`list`, `describe`, `new` and `schema`."""
+
+import json
+from pathlib import Path
+
+import click
+
+from designkit.cli import session
+from designkit.cli.session import WrongCall
+from designkit.names import choice_name, key_name
+from designkit.registry import registry
+
+
+def _named(name: str, settings: tuple[str, ...]) -> dict[str, str]:
+    session.stdout()
+    if not all("=" in setting for setting in settings):
+        raise WrongCall("after the name, give settings as KEY=VALUE, as in design=cluster.")
+    given = {key_name(key): value for key, _, value in (each.partition("=") for each in settings)}
+    return {"design" if registry().owners("design", name) else "test": choice_name(name)} | given
+
+
+@click.command("list")
+@session.plugin_option
+def list_() -> None:
+    """Show the tests and designs."""
+    from designkit.guidance.describe import listing
+
+    session.show(listing())
+    for plugin in registry().plugins:
+        if plugin.failure:
+            session.note(f"The plugin {plugin} failed to load: {plugin.failure}")
+
+
+@click.command()
+@click.argument("name")
+@click.argument("settings", nargs=-1, metavar="[KEY=VALUE]...")
+@session.plugin_option
+def describe(name: str, settings: tuple[str, ...]) -> None:
+    """Show the keys of a test or design."""
+    from designkit.guidance.describe import describe_design, describe_test
+
+    given = _named(name, settings)
+    session.show(describe_test(given) if "test" in given else describe_design(given["design"]))
+
+
+@click.command()
+@click.argument("name")
+@click.argument("settings", nargs=-1, metavar="[KEY=VALUE]...")
+@session.output_option("Write to a new file, in place of standard output.")
+@session.plugin_option
+def new(name: str, settings: tuple[str, ...], output: Path | None) -> None:
+    """Write a commented starter spec for a test or design."""
+    from designkit.guidance.starter import starter, test_for_design
+
+    given = _named(name, settings)
+    if output is not None and output.is_file():
+        raise WrongCall(f"{output} exists already. Name a new file.")
+    text = starter({"test": given.get("test") or test_for_design(given["design"])} | given)
+    with session.destination(output) as stream:
+        stream.write(text.encode())
+
+
+@click.command()
+@session.output_option("Write to a file, in place of standard output.")
+@session.plugin_option
+def schema(output: Path | None) -> None:
+    """Print a JSON Schema of specs, for completion in editors."""
+    from designkit.guidance.schema import spec_schema
+
+    with session.destination(output) as stream:
+        stream.write(f"{json.dumps(spec_schema(), indent=1)}\n".encode())

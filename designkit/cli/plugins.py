@@ -1,0 +1,83 @@
+"""`plugins list`, `new` and `check`."""
+
+from pathlib import Path
+
+import click
+
+from designkit.cli import session
+from designkit.registry import registry
+from designkit.writing.layout import Grid
+from designkit.writing.safety import one_line
+from designkit.writing.text import labelled, tabulated, wrap
+
+
+@click.group()
+@session.plugin_option
+def plugins() -> None:
+    """List, start and check plugins."""
+
+
+@plugins.command("list")
+@session.plugin_option
+def list_() -> None:
+    """Show each plugin with its package and version, and why any failed."""
+    session.stdout()
+    rows, reasons = [], []
+    for plugin in registry().plugins:
+        faults = [plugin.failure] if plugin.failure else registry().clashes(plugin)
+        status = "failed" if plugin.failure else "clash" if faults else "ok"
+        rows.append([plugin.name, plugin.package, plugin.version, status])
+        reasons += [f"\n{wrap(one_line(f'{plugin.name}: {fault}'))}" for fault in faults]
+    session.show([*tabulated(Grid(["plugin", "package", "version", "status"], rows)), *reasons])
+
+
+@plugins.command()
+@click.argument("name")
+def new(name: str) -> None:
+    """Write the folder NAME/, an installable package with a test called NAME."""
+    from designkit.guidance.new_plugin import write_plugin
+
+    session.stdout()
+    folder = write_plugin(name, Path())
+    steps = (
+        f"pip install -e ./{folder}",
+        f"designkit run {folder}/specs",
+        f"designkit plugins check {name}",
+    )
+    session.show([f"Wrote {folder}/. Next:", *(f"  {step}" for step in steps)])
+
+
+@plugins.command()
+@click.argument("name")
+@click.option(
+    "--draws", type=click.IntRange(min=1), default=12, show_default=True, help="Scenarios to draw."
+)
+@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
+@session.plugin_option
+@click.pass_context
+def check(context: click.Context, /, name: str, draws: int, seed: int) -> None:
+    """Run the conformance kit on a test, a design, or all of one plugin's."""
+    from designkit.checking import conformance
+
+    session.stdout()
+    members = [
+        member
+        for p in registry().plugins
+        if p.name == name and not p.failure
+        for _, member in p.members
+    ]
+    failed = False
+    for member in [name] if name in members or not members else members:
+        report = conformance.check(member, draws=draws, seed=seed)
+        at_fault = {violation.property: violation for violation in reversed(report.violations)}
+        failed |= bool(at_fault)
+        lines = [f"{member}: {'does not conform' if at_fault else 'conforms'}"]
+        for key in dict.fromkeys([*report.checked, *at_fault]):
+            count = report.checked.get(key)
+            holds = f"holds on {count} inputs" if count else "does not apply"
+            fault = at_fault.get(key)
+            lines.append(
+                labelled(key, one_line(f"FAILS{str(fault).removeprefix(key)}") if fault else holds)
+            )
+        session.show(lines)
+    context.exit(int(failed))

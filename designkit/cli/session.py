@@ -1,0 +1,221 @@
+"""What all commands share: the streams, plugins from files, and how a call ends."""
+
+import codecs
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Any, BinaryIO, TextIO, TypeVar
+
+import attrs
+import click
+
+from designkit.errors import DesignkitError
+from designkit.reading.options import Reading
+from designkit.reading.sources import Source, holds_results, list_sources, read_sources
+from designkit.registry import registry
+from designkit.results import Result
+from designkit.scenario import Scenario
+from designkit.writing.files import replacing
+from designkit.writing.safety import printable
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+_STDOUT = "designkit.stdout"
+_ERRORS_SHOWN = 10
+CLOSED_PIPE, INTERRUPTED = 141, 130  # as a shell reports those signals
+
+
+class WrongCall(click.ClickException):
+    exit_code = 2
+
+
+class Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except DesignkitError as error:
+            raise WrongCall(printable(str(error))) from error
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python complains as it exits
+            ctx.exit(CLOSED_PIPE)
+        except KeyboardInterrupt:
+            note("Interrupted.")
+            ctx.exit(INTERRUPTED)
+        except OSError as error:
+            raise WrongCall(
+                f"the output could not be written: {error.strerror or error}."
+            ) from error
+
+
+def note(text: str) -> None:
+    click.echo(printable(text), err=True)
+
+
+def stdout() -> TextIO:
+    """The real standard output. From here on, whatever a plugin prints goes to standard error."""
+    context = click.get_current_context()
+    if _STDOUT not in context.meta:
+        context.meta[_STDOUT] = sys.stdout
+        context.find_root().with_resource(redirect_stdout(sys.stderr))
+    stream: TextIO = context.meta[_STDOUT]
+    return stream
+
+
+def show(lines: Iterable[str]) -> None:
+    with destination(None) as stream:
+        for line in lines:
+            stream.write(f"{printable(line)}\n".encode(stdout().encoding, "replace"))
+
+
+@contextmanager
+def destination(path: Path | None) -> Iterator[BinaryIO]:
+    if path is None:
+        yield stdout().buffer
+        stdout().flush()
+        return
+    stdout()
+    if not path.resolve().parent.is_dir():
+        raise WrongCall(f"there is no folder {path.parent} to write {path.name} in.")
+    with replacing(path) as stream:
+        yield stream
+
+
+def _load_plugins(
+    _context: click.Context, _option: click.Parameter, files: tuple[Path, ...]
+) -> None:
+    for file in files:
+        with redirect_stdout(sys.stderr):
+            plugin = registry().load_file(file)
+        if plugin.failure:
+            note(f"The plugin {file} failed to load: {plugin.failure}")
+
+
+def plugin_option(command: Command) -> Command:
+    return click.option(
+        "--plugin",
+        multiple=True,
+        type=click.Path(exists=True, dir_okay=False, path_type=Path),
+        callback=_load_plugins,
+        expose_value=False,
+        help="Load a plugin from a Python file. May be repeated.",
+    )(command)
+
+
+def output_option(help: str, *, required: bool = False) -> Callable[[Command], Command]:
+    kind = click.Path(dir_okay=False, path_type=Path)
+    return click.option("-o", "--output", type=kind, required=required, help=help)
+
+
+def _check_encoding(
+    _context: click.Context, _option: click.Parameter, name: str | None
+) -> str | None:
+    try:
+        "".encode(name or "utf-8")
+    except LookupError:
+        raise click.BadParameter(f"{name} is no encoding. Try cp1250 or mac-roman.") from None
+    return name and codecs.lookup(name).name
+
+
+def input_options(command: Command) -> Command:
+    options = (
+        click.argument("paths", nargs=-1, required=True, metavar="PATH..."),
+        click.option(
+            "--keep",
+            multiple=True,
+            metavar="COLUMN",
+            help="Carry a column of your own to the output. Repeat it, or list names with commas.",
+        ),
+        click.option(
+            "--encoding",
+            callback=_check_encoding,
+            metavar="NAME",
+            help="Code page of files that are not Unicode, if not Windows-1252.",
+        ),
+        plugin_option,
+    )
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+@attrs.define
+class Batch:
+    """One command's inputs, and the count of what became of them."""
+
+    sources: list[Source]
+    reading: Reading
+    expected: int = 0
+    solved: int = 0
+    failed: int = 0
+    errors: dict[str, None] = attrs.field(factory=dict)
+
+    @classmethod
+    def open(
+        cls, paths: Iterable[str], keep: Iterable[str], encoding: str | None, output: Path | None
+    ) -> "Batch":
+        stdout()
+        batch = cls([], attrs.evolve(Reading.of(keep, encoding), note=note))
+        batch.reading = attrs.evolve(batch.reading, expect=batch._expect)
+        batch.sources = list_sources(paths, batch.reading)
+        if output is not None and output.is_file():
+            inputs = [*(Path(source.path) for source in batch.sources), *registry().files]
+            is_input = any(path.exists() and output.samefile(path) for path in inputs)
+            if is_input or (_is_standard_input(output) and not holds_results(output)):
+                raise WrongCall(
+                    f"{output} is an input, and is never overwritten. Name another output."
+                )
+        return batch
+
+    def _expect(self, count: int) -> None:
+        self.expected += count
+
+    def scenarios(self) -> Iterator[Scenario]:
+        return read_sources(self.sources, self.reading)
+
+    def counted(self, chunks: Iterable[list[Result]]) -> Iterator[list[Result]]:
+        with _progress() as advance:
+            for chunk in chunks:
+                errors = [result.error for result in chunk if result.error]
+                self.failed += len(errors)
+                self.solved += len(chunk) - len(errors)
+                for error in errors if len(self.errors) <= _ERRORS_SHOWN else ():
+                    self.errors |= dict.fromkeys(error.message.split("\n"))
+                advance(len(chunk), max(self.expected, self.solved + self.failed))
+                yield chunk
+
+    def close(self, *, repeat_errors: bool, summarise: bool = True) -> int:
+        """Say how it went, and give the exit status."""
+        if repeat_errors:
+            for message in list(self.errors)[:_ERRORS_SHOWN]:
+                note(message)
+            if len(self.errors) > _ERRORS_SHOWN:
+                note("The output has the rest of the errors.")
+        if summarise or self.failed:
+            note(f"{self.solved:,} solved, {self.failed:,} failed.")
+        return int(self.failed > 0)
+
+
+def _is_standard_input(path: Path) -> bool:
+    try:
+        return os.path.samestat(os.fstat(0), path.stat())
+    except OSError:
+        return False
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[int, int], None]]:
+    """A bar for work that lasts over a second, on a terminal only."""
+    if not sys.stderr.isatty():
+        yield lambda _done, _total: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(unit=" scenarios", unit_scale=True, delay=1, leave=False) as bar:
+
+        def advance(done: int, total: int) -> None:
+            bar.total = total
+            bar.update(done)
+
+        yield advance

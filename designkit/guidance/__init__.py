@@ -1,0 +1,1 @@
+"""Help that is generated from declarations: descriptions, starters and the schema."""

@@ -1,0 +1,27 @@
+"""Users' text stays text: never a terminal escape, never a spreadsheet formula."""
+
+import re
+
+# Control characters, bidirectional overrides, and what XML or UTF-8 cannot hold.
+_UNSAFE = re.compile(
+    "[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
+)
+_NUMBER = re.compile(r"[+-]\d*\.?\d+([eE][+-]?\d+)?")
+
+
+def printable(text: str) -> str:
+    if text.isprintable():
+        return text
+    return _UNSAFE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def one_line(text: str) -> str:
+    return " ".join(printable(text).split())
+
+
+def inert(text: str) -> str:
+    """For a CSV cell: an apostrophe keeps a spreadsheet from computing it."""
+    text = printable(text)
+    if text.lstrip()[:1] in ("=", "+", "-", "@") and not _NUMBER.fullmatch(text):
+        return f"'{text}"
+    return text

@@ -1,0 +1,179 @@
+"""Results for a person to read."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import attrs
+
+from designkit import wording
+from designkit.common_keys import MARGIN_KEYS
+from designkit.errors import DesignkitError
+from designkit.results import Result
+from designkit.solving.solution import Solution
+from designkit.wording import figure, probability
+from designkit.writing import layout
+from designkit.writing.safety import one_line
+from designkit.writing.text import WIDTH, labelled, pairs, tabulated, wrap
+
+_MOST_REMARKS = 12  # warnings under one table; errors are all shown
+_SIZES = ("n", "n1", "n2", "n_total", "n_per_group", "events", "power")
+
+
+@attrs.frozen
+class View:
+    pivot: str | None = None
+    shown: Sequence[str] = ()  # outputs in place of the usual answers
+    bold: bool = False
+
+
+def render(results: Iterable[Result], view: View) -> Iterator[str]:
+    def belongs(result: Result) -> tuple[Any, ...]:
+        file = layout.file_of(result)
+        if view.pivot or ".xls" in file.lower() or file.lower().endswith((".csv", ".tsv")):
+            return file, result.test, result.design
+        return result.source, result.name
+
+    for number, group in enumerate(layout.runs_of(results, belongs)):
+        single = len(group) == 1 and not view.shown
+        blocks = _one(group[0]) if single else _several(group, view)
+        yield section(group, blocks, view, first=number == 0)
+
+
+def section(group: list[Result], blocks: Iterable[str], view: View, *, first: bool) -> str:
+    title = f"\x1b[1m{_title(group)}\x1b[0m" if view.bold else _title(group)
+    return ("" if first else "\n") + "\n\n".join([title, *filter(None, blocks)]) + "\n"
+
+
+def _title(group: list[Result]) -> str:
+    first = group[0]
+    if first.source != group[-1].source or first.name == layout.file_of(first):
+        return wrap(one_line(layout.file_of(first)), "")
+    name, source = one_line(first.name or ""), one_line(first.source or "")
+    room = max(WIDTH - len(name) - 3, 40)
+    source = source if len(source) <= room else f"...{source[3 - room :]}"
+    return wrap(f"{name} ({source})", "")
+
+
+def _one(result: Result) -> Iterator[str]:
+    if result.error:
+        yield remark_lines([result])
+        return
+    solution = _solution(result)
+    if solution is None:
+        yield from tabulated(layout.grid_table([result]))
+        return
+    yield "\n".join(map(wrap, _answer(solution)))
+    rest = {
+        key: value
+        for key, value in result.outputs.items()
+        if key not in (*_SIZES, result.solved, *result.inputs)
+        and not (isinstance(value, list) or key.endswith("_enrolled") or key.startswith("clusters"))
+    }
+    also = pairs((key, layout.output_text(key, value)) for key, value in rest.items())
+    yield "\n".join(
+        [*_method(solution), *_inputs(result), *([labelled("Also", also)] if rest else [])]
+    )
+    looks = layout.look_table(result)
+    yield from tabulated(looks) if looks else ()
+    yield remark_lines([result])
+
+
+def _solution(result: Result) -> Solution | None:
+    try:
+        return Solution.of(result)
+    except DesignkitError:  # a plugin that does not answer the same way twice
+        return None
+
+
+def _answer(solution: Solution) -> Iterator[str]:
+    result, (words, _) = solution.result, wording.words_of(solution)
+    size = wording.size_in_words(result.outputs, words)
+    kind = "conditional power" if solution.model.conditional else "power"
+    power = f"{kind} {probability(result.outputs['power'])}"
+    if solution.question.is_size:
+        yield f"{size}: {power} (target {figure(result.inputs['power'])})."
+    elif result.solved == "power":
+        yield f"{wording.sentence(power)} with {size}."
+    else:
+        key = str(result.solved)
+        label = solution.catalogue.parameters[key].label
+        yield one_line(
+            f"{key} = {wording.value_in_words(solution, key, 5)} ({label}): {power} with {size}."
+        )
+    enrolment = wording.enrolment_in_words(result.outputs, words)
+    if enrolment:
+        yield f"Enrol {enrolment}, for {wording.percent(result.inputs['dropout'], exact=True)} dropout."
+
+
+def _method(solution: Solution, *, with_hypotheses: bool = True) -> Iterator[str]:
+    test, design = wording.words_of(solution)
+    if with_hypotheses:
+        null, alternative = wording.hypotheses(solution)
+        aim = wording.aim(solution)
+        yield labelled("Null", one_line(null))
+        yield labelled(
+            "Alternative", one_line(alternative + f" ({aim})" * (not aim.startswith(("a ", "an "))))
+        )
+    within = "" if solution.result.design == "fixed" else f", in {wording.article(design.name)}"
+    source = f"; power from {test.method}" if test.method else ""
+    yield labelled("Method", one_line(f"{test.name}{within}{source}"))
+
+
+def _inputs(result: Result, leave: Sequence[str] = ()) -> Iterator[str]:
+    values = {
+        k: figure(v)
+        for k, v in layout.settings(result).items()
+        if k in result.inputs and k not in leave
+    }
+    for label, is_default in (("Given", False), ("Defaults", True)):
+        chosen = [
+            (key, text) for key, text in values.items() if (key in result.defaults) == is_default
+        ]
+        if chosen:
+            yield labelled(label, pairs(chosen))
+
+
+def _several(group: list[Result], view: View) -> Iterator[str]:
+    solved = [result for result in group if not result.error]
+    varying = layout.varying_keys(group)
+    if solved and view.pivot in varying:
+        for key in view.shown or _pivoted_answer(solved):
+            yield wrap(f"{key}, by {layout.input_column(str(view.pivot))}")
+            yield from tabulated(layout.pivot_table(group, str(view.pivot), key))
+    elif solved:
+        shown = [key for key in view.shown if any(key in result.outputs for result in solved)]
+        yield from tabulated(layout.grid_table(group, shown))
+    solution = _solution(solved[0]) if solved else None
+    if solution is not None:
+        kinds = {key: solution.catalogue.parameters.get(key) for key in varying}
+        same_method = all(p is not None and p.kind == "number" for p in kinds.values())
+        same_null = not set(varying) & set(MARGIN_KEYS) and _same_hypotheses(solution, solved[-1])
+        method = _method(solution, with_hypotheses=same_null) if same_method else ()
+        yield "\n".join([*method, *_inputs(solved[0], varying)])
+    yield remark_lines(group)
+
+
+def remark_lines(group: list[Result]) -> str:
+    notes = layout.remarks(group)
+    warnings = [note for note in notes if note[0] == "Warning"]
+    lines = [
+        labelled(kind, one_line(text))
+        for kind, text in notes[: len(notes) - len(warnings) + _MOST_REMARKS]
+    ]
+    if len(warnings) > _MOST_REMARKS:
+        lines.append(
+            labelled(
+                "", f"and {len(warnings) - _MOST_REMARKS:,} more warnings, which --format csv lists"
+            )
+        )
+    return "\n".join(lines)
+
+
+def _pivoted_answer(solved: list[Result]) -> list[str]:
+    keys = layout.answer_keys(solved)
+    return ["n_total"] if keys[0] == "n1" else keys[:1]
+
+
+def _same_hypotheses(solution: Solution, other: Result) -> bool:
+    second = _solution(other)
+    return second is not None and wording.hypotheses(second) == wording.hypotheses(solution)
