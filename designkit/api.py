@@ -118,7 +118,7 @@ def _array_outputs(
             column = columns.setdefault(key, np.full(size, np.nan if numeric else None))
             column[part.rows] = values
     counts = {key for part in parts for key in part.counts}
-    outputs = {}
+    outputs: dict[str, Array] = {}
     for key, column in (columns or {key: np.full(size, np.nan) for key in always}).items():
         if column.dtype.kind == "f" and np.isnan(column).any():
             outputs[key] = np.ma.masked_invalid(column).reshape(shape)

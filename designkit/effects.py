@@ -17,7 +17,7 @@ def effect_of(test: Any) -> Effect | None:
     stated: Effect | None = optional(test, "effect")
     if stated is not None:
         return stated
-    for key, parameter in parameters_of(type(test)).items():
+    for key, parameter in parameters_of(test.__class__).items():
         if parameter.null is not None and getattr(test, key) is not None:
             return Effect(
                 parameter.label,
@@ -48,12 +48,12 @@ def depth_in_alternative(effect: Effect, trial: Trial) -> Array:
     return np.where(np.abs(depth) <= noise, 0.0, depth)
 
 
-def with_effect(test: Any, value: float) -> Any:
+def with_effect(test: Any, value: Array) -> Any:
     """One scenario's test, with its effect moved to ``value``; None if no key can move it there."""
     own = optional(test, "with_effect", value)
     if own is not None:
         return own
-    for key, parameter in parameters_of(type(test)).items():
+    for key, parameter in parameters_of(test.__class__).items():
         if parameter.role != "effect" or getattr(test, key) is None:
             continue
 

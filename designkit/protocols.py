@@ -83,7 +83,7 @@ class Simulated(Protocol):
 class SimulatedInStages(Protocol):
     def simulate_looks(
         self, looks: Sequence[Trial], rng: Generator, runs: int
-    ) -> Callable[[float], Array]:
+    ) -> Callable[[Array], Array]:
         """Draw accumulating data. Return a function from a null value to z, as (runs, looks)."""
 
 
@@ -91,7 +91,7 @@ class SimulatedInStages(Protocol):
 class SimulatedInClusters(Protocol):
     def simulate_clusters(
         self, sizes1: Array, sizes2: Array, icc: float, rng: Generator
-    ) -> Callable[[float], Array]:
+    ) -> Callable[[Array], Array]:
         """Draw clusters of these (runs, clusters) sizes. Return a function from a null to z."""
 
 

@@ -37,6 +37,7 @@ class Scenario(NamedTuple):
         origin = self.origin
         if origin.file is None:
             return ""
+        key = key or ""
         if key in origin.lines:
             return f"{origin.file}:{origin.lines[key]}: "
         cell = f" (cell {origin.columns[key]}{self.line})" if key in origin.columns else ""

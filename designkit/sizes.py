@@ -95,10 +95,14 @@ class TwoGroups(Sizes):
     def parameters(self) -> list[Parameter]:
         first, second = self.groups
         return [
-            _count(self.each, f"{self.counted} in each group", self.minimum),
-            _count(str(self.total), f"{self.counted} in both groups together", 2 * self.minimum),
-            _count(first, f"{self.counted} in group 1, the treatment", self.minimum),
-            _count(second, f"{self.counted} in group 2, the control", self.minimum),
+            _count(self.each, f"number of {self.counted} in each group", self.minimum),
+            _count(
+                str(self.total),
+                f"number of {self.counted} in both groups together",
+                2 * self.minimum,
+            ),
+            _count(first, f"number of {self.counted} in group 1, the treatment", self.minimum),
+            _count(second, f"number of {self.counted} in group 2, the control", self.minimum),
             _ratio("optimal"),
         ]
 
@@ -167,8 +171,8 @@ class SeveralGroups(Sizes):
 
     def parameters(self) -> list[Parameter]:
         return [
-            _count("n_per_group", "subjects in each group", self.minimum),
-            _count("n_total", "subjects in all groups together", 2 * self.minimum),
+            _count("n_per_group", "number of subjects in each group", self.minimum),
+            _count("n_total", "number of subjects in all groups together", 2 * self.minimum),
         ]
 
     def forms(self) -> tuple[str, ...]:

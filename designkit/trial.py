@@ -105,7 +105,7 @@ class Trial:
         critical = self.critical_z * null_scale
         return normal_noncentrality(critical, self.target, two_sided=self.two_sided)
 
-    def rejects(self, p_value: Callable[[int, float], Array]) -> Array:
+    def rejects(self, p_value: Callable[[int, Array], Array]) -> Array:
         """A simulated test's decision, from ``p_value(sign, null)``, a one-sided p-value.
 
         Written apart from the power methods above, so that a simulation is a check on them.
@@ -116,7 +116,7 @@ class Trial:
             return 2 * np.minimum(p_value(1, self.null), p_value(-1, self.null)) <= self.alpha
         return p_value(1 if self.alternative == "greater" else -1, self.null) <= self.alpha
 
-    def rejects_z(self, statistic: Callable[[float], Array]) -> Array:
+    def rejects_z(self, statistic: Callable[[Array], Array]) -> Array:
         """The same, from ``statistic(null)``, a z statistic."""
         cached = cache(statistic)
         return self.rejects(lambda sign, null: ndtr(-sign * cached(null)))
@@ -138,6 +138,8 @@ class Effect:
     unsigned: bool = attrs.field(default=False, kw_only=True)  # a distance, in any direction
     usual_side: Array = attrs.field(default=1.0, kw_only=True)  # the default `direction`
     in_outcome_units: bool = attrs.field(default=False, kw_only=True)
+    # For a difference from a reference: what hypotheses are worded in, as ("mean", mu0).
+    absolute: tuple[str, Array] | None = attrs.field(default=None, kw_only=True)
 
     def distance_from(self, value: Array) -> Array:
         """The effect less a value, on the scale of the test: logarithmic for a ratio."""
@@ -159,6 +161,7 @@ class Notice:
     text: str
     key: str | None = None
     values: Mapping[str, Array] = attrs.field(factory=dict)
+    doubt: bool = attrs.field(default=False, kw_only=True)  # the formula itself may be off here
 
     def for_row(self, row: int) -> str:
         shown: dict[str, Any] = {
@@ -179,3 +182,4 @@ class Words:
     subjects: str = "subjects"
     group: str = "group"
     gaps: tuple[str, ...] = ()  # what a protocol should state, and the scenario does not
+    implied: Mapping[str, Array] = attrs.field(factory=dict)  # keys that the given ones determine

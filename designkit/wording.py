@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from designkit.arrays import Array
+from designkit.errors import listed
+from designkit.parameters import Parameter
 from designkit.protocols import optional
 from designkit.solving.solution import Solution
 from designkit.trial import Words
@@ -64,20 +67,23 @@ def words_of(solution: Solution) -> tuple[Words, Words]:
     return test, own(parts.design, parts.test, parts.trial) or Words(f"{parts.design.name} design")
 
 
-def with_unit(value: float, unit: str | None, digits: int = 6) -> str:
+def with_unit(value: Array, unit: str | None, digits: int = 6) -> str:
     return f"{figure(float(value), digits)} {unit}" if unit else figure(float(value), digits)
 
 
-def value_in_words(solution: Solution, key: str, digits: int = 6) -> str:
-    value = solution.result.inputs.get(key, solution.result.outputs.get(key))
-    unit = solution.catalogue.parameters[key].unit
+def quantity(parameter: Parameter, value: Any, unit: str | None, digits: int = 6) -> str:
+    """A key's value in the user's unit, or as a percentage."""
     if isinstance(value, list):
-        return ", ".join(map(figure, value))
-    if unit == "share":
+        return listed(map(figure, value))
+    if parameter.unit == "share":
         return f"{100 * value:.{digits}g}%"
-    return with_unit(
-        value, solution.result.inputs.get("unit") if unit == "outcome" else None, digits
-    )
+    return with_unit(value, unit if parameter.unit == "outcome" else None, digits)
+
+
+def value_in_words(solution: Solution, key: str, digits: int = 6) -> str:
+    inputs, outputs = solution.result.inputs, solution.result.outputs
+    value = inputs[key] if key in inputs else outputs[key]
+    return quantity(solution.catalogue.parameters[key], value, inputs.get("unit"), digits)
 
 
 def hypotheses(solution: Solution) -> tuple[str, str]:
@@ -89,9 +95,10 @@ def hypotheses(solution: Solution) -> tuple[str, str]:
         )
         return f"there is no effect{side}", f"there is an effect{side}"
     unit = solution.result.inputs.get("unit") if effect.in_outcome_units else None
-    subject, null = f"the {effect.label} is", with_unit(trial.null, unit)
+    label, origin = effect.absolute or (effect.label, 0.0)
+    subject, null = f"the {label} is", with_unit(origin + trial.null, unit)
     if trial.alternative == "equivalence":
-        lower, upper = with_unit(trial.lower, unit), with_unit(trial.upper, unit)
+        lower, upper = (with_unit(origin + end, unit) for end in (trial.lower, trial.upper))
         return (
             f"{subject} at most {lower} or at least {upper}",
             f"it is between {lower} and {upper}",
@@ -111,21 +118,13 @@ def aim(solution: Solution) -> str:
     if trial.alternative == "equivalence":
         return "equivalence"
     if effect is None or trial.null == effect.null:
+        if not solution.catalogue.sizes.groups:
+            return "an effect"
         one_sided = solution.result.inputs.get("alternative") in ("greater", "less")
-        return (
-            "superiority"
-            if one_sided and trial.n2 > 0
-            else "an effect"
-            if trial.n2 == 0
-            else "a difference"
-        )
+        return "superiority" if one_sided else "a difference"
     if trial.two_sided:
         return "a difference from the margin"
-    return (
-        "non-inferiority"
-        if trial.side * (trial.null - effect.null) < 0
-        else "superiority by a margin"
-    )
+    return "non-inferiority" if trial.side * (trial.null - effect.null) < 0 else "superiority"
 
 
 def level(solution: Solution) -> str:

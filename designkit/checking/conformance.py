@@ -169,7 +169,9 @@ def _rising(solution: Solution, _: np.random.Generator) -> Outcome:
     sizes = np.unique(np.append(sizes, sizes[0] + 1))
     power = solution.power_at(solution.varied({key: sizes}))
     for step in range(1, sizes.size):
-        text = f"power falls from {power[step - 1]:.6g} to {power[step]:.6g} as {key} rises to {sizes[step]:g}"
+        text = (
+            f"power falls to {power[step]:.6g} at {key} {sizes[step]:g}, from {power[step - 1]:.6g}"
+        )
         yield (text, {key: int(sizes[step - 1])}) if power[step] < power[step - 1] - 1e-9 else None
 
 
@@ -261,7 +263,8 @@ def _inverses(solution: Solution, _: np.random.Generator) -> Outcome:
 
 def _simulation(solution: Solution, rng: np.random.Generator) -> Outcome:
     result = attrs.evolve(solution.result, warnings=[])
-    if any("doubtful" in warning for warning in solution.result.warnings):
+    notices = optional(solution.parts.test, "warnings", solution.parts.analysed) or ()
+    if any(notice.doubt and notice.where for notice in notices):
         return  # the plugin itself says that its formula may not hold here
     found = verify(result, _RUNS, int(rng.integers(2**31)), SIMULATION_ALLOWANCE)
     if found["verdict"] != "not-simulated":

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import expit, logit
 
-from designkit.common_keys import MARGIN_KEYS
 from designkit.parameters import Parameter, parameters_of
 from designkit.solving.catalogue import Catalogue
 
@@ -22,7 +21,7 @@ def draw_number(parameter: Parameter, rng: Generator, spread: float) -> float:
         end, sign = (low, 1) if np.isfinite(low) else (high, -1)
         value = end + sign * (abs(centre - end) or 0.1) * np.exp(jitter)
     else:
-        value = centre + (abs(centre) or 1) * np.sinh(jitter) / 2
+        value = centre + (abs(centre) or 1) * np.sinh(jitter) / 10
     value = round(value) if parameter.whole else float(f"{value:.6g}")
     return value if parameter.admits(value) else centre
 
@@ -63,13 +62,11 @@ def _draw_sizes(catalogue: Catalogue, rng: Generator) -> dict[str, Any]:
         return {catalogue.size_keys[0]: int(rng.integers(120, 300))}
     count = int(rng.integers(120, 300)) // (6 if "cluster_size" in catalogue.parameters else 1)
     key = "events" if "events" in catalogue.size_keys else sizes.groups[1]
-    return {key: count, "ratio": (1, 1, 2, 0.5)[rng.integers(4)]}
+    return {key: count + count % 2, "ratio": (1, 1, 2, 0.5)[rng.integers(4)]}
 
 
 def wants_margin(catalogue: Catalogue, keys: dict[str, Any], rng: Generator) -> bool:
-    has_default = (
-        catalogue.parameters.get(MARGIN_KEYS[1]) and catalogue.parameters[MARGIN_KEYS[1]].default
-    )
-    if "margin" not in catalogue.parameters or has_default:
+    limit = catalogue.parameters.get("margin_lower")
+    if "margin" not in catalogue.parameters or (limit and limit.default):
         return False
     return keys.get("alternative") == "equivalence" or rng.random() < 0.25

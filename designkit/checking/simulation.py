@@ -93,7 +93,7 @@ def _verify(solution: Solution, runs: int, seed: int, allowance: float) -> dict[
             claimed = np.asarray(parts.design.power(nulls[0], parts.trial)).item()
             differs |= worst.misses(claimed, allowance)
         else:
-            differs |= worst.exceeds(parts.trial.alpha * (1 + ALPHA_ALLOWANCE))
+            differs |= worst.exceeds(float(parts.trial.alpha) * (1 + ALPHA_ALLOWANCE))
     else:
         result.warnings.append("Not simulated under the null: no value of the effect gives it.")
     return found | {"verdict": "differs" if differs else "agrees"}

@@ -22,6 +22,7 @@ from designkit.writing import terminal
 from designkit.writing.formats import WRITERS
 
 _SUFFIXES = {f".{name}": name for name in WRITERS} | {".txt": "table", ".ndjson": "jsonl"}
+_USUAL_VIEW = terminal.View()
 
 Render = Callable[[Iterable[Result], terminal.View], Iterator[str]]
 
@@ -53,7 +54,8 @@ def _batch_options(command: Command) -> Command:
 def _format(asked: str | None, output: Path | None) -> str:
     if asked is None and output is not None and output.suffix.lower() not in _SUFFIXES:
         raise WrongCall(
-            f"{output.name} does not tell the format. End it in {', '.join(_SUFFIXES)}, or pass --format."
+            f"{output.name} does not tell the format. "
+            f"End it in {', '.join(_SUFFIXES)}, or pass --format."
         )
     chosen = asked or (_SUFFIXES[output.suffix.lower()] if output else "table")
     if chosen == "xlsx" and output is None and session.stdout().isatty():
@@ -65,7 +67,7 @@ def _process(
     work: Work,
     *,
     chunk: int = CHUNK,
-    view: terminal.View = terminal.View(),
+    view: terminal.View = _USUAL_VIEW,
     render: Render = terminal.render,
     verdicts: Counter[str] | None = None,
     paths: tuple[str, ...],

@@ -89,9 +89,7 @@ def plot(
     skipped = []
     for scenario in layout.by_scenario(result for result in _solve_all(batch) if not result.error):
         if len(panels) >= plots.MOST_PANELS:
-            skipped.append(
-                f"A figure holds {plots.MOST_PANELS} panels: from {scenario[0].source} on, none is drawn."
-            )
+            skipped.append(f"The figure is full: from {scenario[0].source} on, nothing is drawn.")
             break
         try:
             panels += plots.panels_of(scenario, against and key_name(against))

@@ -34,6 +34,7 @@ def read_spec(text: str, file: str, reading: Reading) -> Iterator[Scenario]:
 def _scenarios(tree: Any, file: str, reading: Reading) -> list[Scenario]:
     if isinstance(tree, ReadError):
         raise tree
+    listed: Any
     if isinstance(tree, Items):
         top, listed = Block(1), tree
     elif isinstance(tree, Block):

@@ -71,7 +71,8 @@ def position(solution: Solution, axis: Axis) -> float:
     if axis.key != SIZE:
         return float(solution.values[axis.key][0])
     outputs = solution.result.outputs
-    return float(min(outputs.get(key, solution.parts.trial.n1) for key in _step_keys(solution)))
+    steps = [outputs[key] for key in _step_keys(solution) if key in outputs]
+    return float(min(steps) if steps else solution.parts.trial.n1)
 
 
 def span(solution: Solution, axis: Axis) -> tuple[float, float]:
@@ -86,7 +87,9 @@ def span(solution: Solution, axis: Axis) -> tuple[float, float]:
     with np.errstate(all="ignore"):
         found = find_value(solution.model, values, parameter).value
     ends = np.append(found[np.isfinite(found)], here)
-    if parameter.role is None and here > 0 and parameter.low >= 0:  # a scale, such as an SD
+    if (
+        parameter.role in (None, "size") and here > 0 and parameter.low >= 0
+    ):  # a scale, such as an SD
         ends = np.clip(np.append(ends, [here / 2, here * 1.5]), here / 4, here * 3)
     margin = 0.1 * np.ptp(ends) or 0.5 * abs(here) or 0.1
     return max(ends.min() - margin, parameter.low), min(ends.max() + margin, parameter.high)

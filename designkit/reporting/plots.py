@@ -22,7 +22,10 @@ MOST_PANELS = 24
 _MOST_CURVES = 9
 # Okabe and Ito's colours, which stay apart for the colour-blind.
 _COLOURS = ("#0072B2", "#D55E00", "#000000", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-_DASHES: tuple[Any, ...] = ("-", "--", ":", "-.", (0, (7, 2, 1, 2, 1, 2)))
+_DASHES: tuple[Any, ...] = (
+    *("-", "--", ":", "-."),
+    *((0, dashes) for dashes in ((7, 2, 1, 2, 1, 2), (9, 2), (1, 3), (2, 2), (5, 1, 5, 4))),
+)
 _MARKERS = "os^Dv<>PX"
 _STYLE: Any = {
     "text.parse_math": False,  # a $ in a user's unit is a dollar
@@ -33,6 +36,7 @@ _STYLE: Any = {
     "axes.axisbelow": True,
     "axes.titlesize": 11,
     "legend.fontsize": 8.5,
+    "legend.handlelength": 3.5,
     "legend.framealpha": 0.9,
     "svg.fonttype": "none",
     "svg.hashsalt": "designkit",
@@ -64,15 +68,15 @@ def panels_of(results: Sequence[Result], against: str | None = None) -> list[Pan
             ", ".join(f"{k} = {figure(given[k], 4)}" for k in keys if k in given), []
         ).append(result)
     labels, title = list(lines), results[0].name or ""
+    sample = ""
     if len(labels) > _MOST_CURVES:
-        title += f" (6 of {len(labels):,} curves)"
+        sample = f" (6 of {len(labels):,} curves)"
         labels = [labels[round(index)] for index in np.linspace(0, len(labels) - 1, 6)]
     shown = {label: [Solution.of(r) for r in _spaced(lines[label])] for label in labels}
     kind = "Conditional power" if first.model.conditional else "Power"
-    caption = (
-        f"{kind} against {axis.label[0].lower()}{axis.label[1:]}. Points mark the computed designs."
-    )
-    panels = [Panel(title, caption, partial(_draw_power, shown, axis, kind))]
+    against = axis.label[0].lower() + axis.label[1:]
+    caption = f"{kind} against {against}{sample}. Points mark the computed designs."
+    panels = [Panel(title + sample, caption, partial(_draw_power, shown, axis, kind))]
     if len(results) == 1 and "z_efficacy" in results[0].outputs:
         caption = "Stopping boundaries for z, which is positive toward benefit."
         panels.append(Panel(f"{title}: boundaries", caption, partial(_draw_boundaries, first)))
@@ -110,7 +114,8 @@ def _draw_power(lines: dict[str, list[Solution]], axis: curves.Axis, kind: str, 
                 x, power, label=one_line(name) or None, linewidth=width, **_look(index + number)
             )
         if ends := curves.band(solution, values):
-            name = f"{percent(solution.result.inputs.get('confidence', 0.95), exact=True)} confidence band"
+            level = percent(solution.result.inputs.get("confidence", 0.95), exact=True)
+            name = f"{level} confidence band"
             axes.fill_between(
                 x,
                 *ends,

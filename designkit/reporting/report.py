@@ -106,8 +106,8 @@ def _section(scenario: list[Result]) -> Iterator[Block]:
     if not solved:
         yield from notes
         return
-    solution, varying = Solution.of(solved[0]), layout.varying_keys(scenario)
-    yield protocol_paragraph(solution, varying, is_grid=len(scenario) > 1)
+    solution = Solution.of(solved[0])
+    yield protocol_paragraph(solution, scenario)
     if len(scenario) > 1:
         grid = layout.grid_table(scenario)
         yield grid._replace(header=[_heading(key, solution) for key in grid.header])
@@ -116,26 +116,12 @@ def _section(scenario: list[Result]) -> Iterator[Block]:
         yield from _tables(solution)
     yield Heading("Figures", 3)
     for panel in plots.panels_of(solved):
-        partial = (
-            panel.title.removeprefix(solved[0].name or "").strip(" ()")
-            if panel.title.endswith("curves)")
-            else ""
-        )
-        yield Picture(
-            plots.render([panel], "png", titles=False),
-            panel.caption + (f" It shows {partial}." if partial else ""),
-        )
+        yield Picture(plots.render([panel], "png", titles=False), panel.caption)
     cited = {
-        tuple(r.inputs.get(k) for k in ("method", "reestimation", "endpoint"))
-        + (r.test, r.design): r
-        for r in solved
+        (r.test, r.design, *(v for v in r.inputs.values() if isinstance(v, str))): r for r in solved
     }
-    references = [
-        x
-        for r in cited.values()
-        for words in wording.words_of(Solution.of(r))
-        for x in words.references
-    ]
+    wordings = (words for r in cited.values() for words in wording.words_of(Solution.of(r)))
+    references = [reference for words in wordings for reference in words.references]
     if references:
         yield Heading("References", 3)
         yield from map(Paragraph.of, dict.fromkeys(references))

@@ -32,8 +32,7 @@ def sensitivity_table(solution: Solution) -> Grid | None:
             values.pop("events", None)  # the subjects are what is held; their events may change
         (power,) = solution.power_at(values)
         if not np.isnan(power):
-            shown = wording.with_unit(value, unit if parameters[key].unit == "outcome" else None, 4)
-            shown = f"{100 * value:.4g}%" if parameters[key].unit == "share" else shown
+            shown = wording.quantity(parameters[key], value, unit, 4)
             rows.append([wording.sentence(parameters[key].label), shown, wording.percent(power)])
             if sizes:
                 needed = sizes[row].outputs

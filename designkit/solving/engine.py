@@ -142,10 +142,11 @@ class _Run:
     def _solve_size(self) -> None:
         curve, found = self._search_size(self.values)
         lost = np.flatnonzero(np.isnan(found.step) & ~curve.broken)
-        tenth = curve.power(np.ceil(found.most[lost] / 10), lost)
+        at_limit = curve.power(found.most[lost], lost)
+        rise = at_limit - curve.power(np.ceil(found.most[lost] / 10), lost)
         errors: dict[int, list[DesignkitError]] = {}
-        for index, power in zip(lost.tolist(), tenth, strict=True):
-            facts = (self.values["power"][index], found.power[index], found.most[index], power)
+        for index, climb in zip(lost.tolist(), rise, strict=True):
+            facts = (self.values["power"][index], found.power[index], found.most[index], climb)
             errors[index] = [UnreachableError(reasons.no_size(self.model, *facts))]
         errors |= {index: [self.model.blame()] for index in np.flatnonzero(curve.broken).tolist()}
         self.extra = {"power": found.power, "step": found.step, "unrounded": found.unrounded}

@@ -150,7 +150,8 @@ def _ladders(search: _Search, rows: Array) -> list[Array]:
         return [domain]
     distances = _on_ladder(search.distance, domain, rows)
     crossings, each = _crossings(distances), np.arange(rows.size)
-    anchored, first = crossings.any(axis=1), np.argmax(crossings, axis=1)
+    anchored: Array = np.asarray(crossings.any(axis=1))
+    first = np.argmax(crossings, axis=1)
     origin = find_root(
         lambda x, some: search.distance(x, rows[some]),
         np.where(anchored, domain[each, first], np.nan),
@@ -168,14 +169,12 @@ def _ladders(search: _Search, rows: Array) -> list[Array]:
     if not anchored.any():
         return [domain]
     wanted = _ray(origin, np.where(rising, parameter.high, parameter.low))
-    if not either_side:
-        return [np.where(anchored[:, None], wanted, domain)]
-    opposite = _ray(origin, np.where(rising, parameter.low, parameter.high))
-    already = (search.gap(origin, rows) > 0)[:, None]
-    ladders = [np.where(already, opposite, wanted), np.where(already, wanted, opposite)]
-    return (
-        [np.where(anchored[:, None], x, domain) for x in ladders] if not anchored.all() else ladders
-    )
+    ladders = [wanted]
+    if either_side:
+        opposite = _ray(origin, np.where(rising, parameter.low, parameter.high))
+        already = (search.gap(origin, rows) > 0)[:, None]
+        ladders = [np.where(already, opposite, wanted), np.where(already, wanted, opposite)]
+    return ladders if anchored.all() else [np.where(anchored[:, None], x, domain) for x in ladders]
 
 
 def _climb(search: _Search, ladder: Array, rows: Array, found: FoundValue) -> None:

@@ -67,7 +67,7 @@ class Model:
         plain = _unwrap(self.allocated(values))
         test = self._build(self.catalogue.test, plain)
         effect = effect_of(test)
-        sizes = self.catalogue.sizes.resolve(plain, test)
+        sizes: dict[str, Any] = self.catalogue.sizes.resolve(plain, test)
         trial = Trial(
             **sizes,
             nominal_ratio=plain["ratio"] if "ratio" in plain else sizes["n1"] / sizes.get("n2", 1),
@@ -81,7 +81,7 @@ class Model:
     def _hypotheses(self, values: Mapping[str, Array], effect: Effect | None) -> dict[str, Any]:
         alternative = self.words.get("alternative", "greater")
         no_effect = 0.0 if effect is None else effect.null
-        sides = {"greater": 1.0, "less": -1.0, "above": 1.0, "below": -1.0}
+        sides: dict[str, Any] = {"greater": 1.0, "less": -1.0, "above": 1.0, "below": -1.0}
         usual = 1.0 if effect is None else effect.usual_side
         side = sides.get(alternative) or sides.get(self.words.get("direction", ""), usual)
         found = {"alpha": values["alpha"], "alternative": alternative, "side": side}

@@ -205,9 +205,9 @@ class _Asker:
                     self._refuse(f"this is missing: the {parameter.label}. Add it.", key)
         for forms in catalogue.forms:
             left_out += self._gap_in(forms, present, could_solve=not asked and not left_out)
-        if self.words.get("alternative", self.defaults.get("alternative")) == "equivalence":
-            if [] not in _MARGIN_FORMS.gaps(present, set(self.defaults)):
-                self._refuse("equivalence needs margin, or both margin_lower and margin_upper.")
+        has_limits = [] in _MARGIN_FORMS.gaps(present, set(self.defaults))
+        if known.get("alternative") == "equivalence" and not has_limits:
+            self._refuse("equivalence needs margin, or both margin_lower and margin_upper.")
         return left_out
 
     def _gap_in(self, forms: Forms, present: set[str], *, could_solve: bool) -> list[str]:

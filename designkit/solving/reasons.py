@@ -79,19 +79,18 @@ def wrong_margin_sign(
     )
 
 
-def no_size(model: Model, target: float, best: float, most: float, tenth: float) -> str:
-    """``best`` is the greatest power found, and ``tenth`` the power at a tenth of ``most``."""
+def no_size(model: Model, target: float, best: float, most: float, rise: float) -> str:
+    """``best`` is the greatest power found, and ``rise`` its gain from ``most`` / 10 on."""
     if most < LARGEST:
         return (
             f"power {target:g} needs a size past this method's limit of {most:,.0f} (power there "
             f"is {best:.4g}). Use an approximate method, which is accurate at such sizes."
         )
-    if best > 1.0001 * tenth and best - tenth > 1e-5 and most == LARGEST and not model.conditional:
-        if model.unknown not in model.catalogue.sizes.groups or best - tenth > 1e-3:
-            return (
-                f"power {target:g} needs a size above 10^12, where it is still {best:.4g}. "
-                "Check the effect and its units."
-            )
+    if rise > 1e-6 * best:
+        return (
+            f"power {target:g} needs a size above 10^12, where it is still {best:.4g}. "
+            "Check the effect and its units."
+        )
     groups = model.catalogue.sizes.groups
     fixed = [key for key in groups if key != model.unknown] if model.unknown in groups else []
     remedy = f"Raise {fixed[0]}" if fixed else "Assume a larger effect"

@@ -40,7 +40,7 @@ def solve_scenarios(scenarios: Sequence[Scenario]) -> list[Result]:
 def _frozen(value: Any) -> Hashable:
     if isinstance(value, list | tuple):
         return tuple(map(_frozen, value))
-    return repr(value) if isinstance(value, Mapping) else value  # type: ignore[no-any-return]
+    return repr(value) if isinstance(value, Mapping) else value
 
 
 def _partition(indices: Sequence[int], signature: Callable[[int], Any]) -> list[list[int]]:

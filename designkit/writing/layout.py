@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby, islice
 from typing import Any, NamedTuple
 
-from designkit.common_keys import FREE_TEXT
+from designkit.common_keys import FREE_TEXT, MARGIN_KEYS
 from designkit.results import Result, input_column
-from designkit.wording import figure, probability
+from designkit.solving.solution import Solution
+from designkit.wording import figure, hypotheses, probability
 
 _FIGURE = re.compile(r"(over |[->])?(\d|$)|none$")
 _MOST_ROWS = 10_000  # in one table, so that memory stays flat
@@ -63,6 +64,23 @@ def varying_keys(results: Sequence[Result]) -> list[str]:
     differing = (key for key in keys if any(t.get(key) != tables[0].get(key) for t in tables))
     # A default differs only because something else does.
     return [k for k in differing if k in ("test", "design") or any(_gives(r, k) for r in results)]
+
+
+def common_ground(first: Solution, results: Sequence[Result]) -> tuple[bool, bool]:
+    """Whether results share their method, and whether they share their hypotheses."""
+    varying = varying_keys(results)
+    parameters = [first.catalogue.parameters.get(key) for key in varying]
+    one_method = all(p is not None and p.kind.startswith("number") for p in parameters)
+    if {"test", "alternative", *MARGIN_KEYS} & set(varying):
+        return one_method, False
+    # Each key that varies is tried at one other value.
+    solved = [result for result in results if not result.error]
+    given = settings(first.result)
+    others = (
+        next((r for r in solved if settings(r).get(key) != given.get(key)), None) for key in varying
+    )
+    wanted = hypotheses(first)
+    return one_method, all(hypotheses(Solution.of(r)) == wanted for r in others if r)
 
 
 def _gives(result: Result, key: str) -> bool:

@@ -6,9 +6,8 @@ from typing import Any
 import attrs
 
 from designkit import wording
-from designkit.common_keys import MARGIN_KEYS
 from designkit.errors import DesignkitError
-from designkit.results import Result
+from designkit.results import Result, input_column
 from designkit.solving.solution import Solution
 from designkit.wording import figure, probability
 from designkit.writing import layout
@@ -71,7 +70,12 @@ def _one(result: Result) -> Iterator[str]:
     }
     also = pairs((key, layout.output_text(key, value)) for key, value in rest.items())
     yield "\n".join(
-        [*_method(solution), *_inputs(result), *([labelled("Also", also)] if rest else [])]
+        [
+            *_hypotheses(solution),
+            _method(solution),
+            *_inputs(result),
+            *([labelled("Also", also)] if rest else []),
+        ]
     )
     looks = layout.look_table(result)
     yield from tabulated(looks) if looks else ()
@@ -102,21 +106,22 @@ def _answer(solution: Solution) -> Iterator[str]:
         )
     enrolment = wording.enrolment_in_words(result.outputs, words)
     if enrolment:
-        yield f"Enrol {enrolment}, for {wording.percent(result.inputs['dropout'], exact=True)} dropout."
+        dropout = wording.percent(result.inputs["dropout"], exact=True)
+        yield f"Enrol {enrolment}, for {dropout} dropout."
 
 
-def _method(solution: Solution, *, with_hypotheses: bool = True) -> Iterator[str]:
+def _hypotheses(solution: Solution) -> Iterator[str]:
+    null, alternative = wording.hypotheses(solution)
+    aim = wording.aim(solution)
+    yield labelled("Null", one_line(null))
+    yield labelled("Alternative", one_line(alternative if " " in aim else f"{alternative} ({aim})"))
+
+
+def _method(solution: Solution) -> str:
     test, design = wording.words_of(solution)
-    if with_hypotheses:
-        null, alternative = wording.hypotheses(solution)
-        aim = wording.aim(solution)
-        yield labelled("Null", one_line(null))
-        yield labelled(
-            "Alternative", one_line(alternative + f" ({aim})" * (not aim.startswith(("a ", "an "))))
-        )
     within = "" if solution.result.design == "fixed" else f", in {wording.article(design.name)}"
     source = f"; power from {test.method}" if test.method else ""
-    yield labelled("Method", one_line(f"{test.name}{within}{source}"))
+    return labelled("Method", one_line(f"{test.name}{within}{source}"))
 
 
 def _inputs(result: Result, leave: Sequence[str] = ()) -> Iterator[str]:
@@ -138,17 +143,18 @@ def _several(group: list[Result], view: View) -> Iterator[str]:
     varying = layout.varying_keys(group)
     if solved and view.pivot in varying:
         for key in view.shown or _pivoted_answer(solved):
-            yield wrap(f"{key}, by {layout.input_column(str(view.pivot))}")
+            yield wrap(f"{key}, by {input_column(str(view.pivot))}")
             yield from tabulated(layout.pivot_table(group, str(view.pivot), key))
     elif solved:
         shown = [key for key in view.shown if any(key in result.outputs for result in solved)]
         yield from tabulated(layout.grid_table(group, shown))
     solution = _solution(solved[0]) if solved else None
     if solution is not None:
-        kinds = {key: solution.catalogue.parameters.get(key) for key in varying}
-        same_method = all(p is not None and p.kind == "number" for p in kinds.values())
-        same_null = not set(varying) & set(MARGIN_KEYS) and _same_hypotheses(solution, solved[-1])
-        method = _method(solution, with_hypotheses=same_null) if same_method else ()
+        one_method, one_null = layout.common_ground(solution, group)
+        method = [
+            *(_hypotheses(solution) if one_null else ()),
+            *([_method(solution)] if one_method else ()),
+        ]
         yield "\n".join([*method, *_inputs(solved[0], varying)])
     yield remark_lines(group)
 
@@ -172,8 +178,3 @@ def remark_lines(group: list[Result]) -> str:
 def _pivoted_answer(solved: list[Result]) -> list[str]:
     keys = layout.answer_keys(solved)
     return ["n_total"] if keys[0] == "n1" else keys[:1]
-
-
-def _same_hypotheses(solution: Solution, other: Result) -> bool:
-    second = _solution(other)
-    return second is not None and wording.hypotheses(second) == wording.hypotheses(solution)

@@ -16,7 +16,7 @@ from designkit_plugins._crossing import Stage, Walk
 # and De Cani (1990), Kim and DeMets (1987). Logarithms keep an early look's boundary finite.
 SPENDING: dict[str, Callable[[Array, float, float], Array]] = {
     "ld-obrien-fleming": lambda t, total, _: np.log(2) + log_ndtr(ndtri(total / 2) / np.sqrt(t)),
-    "ld-pocock": lambda t, total, _: np.log(total * np.log1p((np.e - 1) * t)),
+    "ld-pocock": lambda t, total, _: np.log(total * np.log1p(np.expm1(1) * t)),
     "hwang-shih-decani": lambda t, total, g: np.log(total * t * exprel(-g * t) / exprel(-g)),
     "kim-demets": lambda t, total, rho: np.log(total) + rho * np.log(t),
 }

@@ -59,10 +59,10 @@ class EndpointKeys:
             if size.name in self.size_keys:
                 whole = attrs.evolve(size, role=None, optional=True)
                 found[size.name + SEEN] = attrs.evolve(
-                    whole, help=f"interim {size.label}", at_least=1, example=50
+                    whole, help=f"{size.label}, at the interim look", at_least=1, example=50
                 )
                 found[size.name + PLANNED] = attrs.evolve(
-                    whole, help=f"first planned {size.label}, for re-estimation", example=100
+                    whole, help=f"{size.label} as first planned, for re-estimation", example=100
                 )
         return {key: parameter.field() for key, parameter in found.items()}
 

@@ -35,9 +35,9 @@ class OneMean:
         "standard deviation; for pairs, of the differences", above=0, unit="outcome", example=12
     )
     sd_each: Array = dk.number(
-        "standard deviation of each measurement in a pair", above=0, unit="outcome", example=12
+        "per-measurement standard deviation, for pairs", above=0, unit="outcome", example=12
     )
-    correlation: Array = dk.number("correlation within pairs", at_least=-1, below=1, example=0.5)
+    correlation: Array = dk.number("within-pair correlation", at_least=-1, below=1, example=0.5)
 
     @property
     def difference(self) -> Array:
@@ -61,8 +61,10 @@ class OneMean:
     def effect(self) -> dk.Effect:
         if self.effect_size is not None:
             return dk.Effect("standardised mean difference", self.difference)
-        label = "mean difference" if self.mu0 is None else "mean minus the reference mean"
-        return dk.Effect(label, self.difference, in_outcome_units=True)
+        absolute = None if self.mu0 is None else ("mean", self.mu0)
+        return dk.Effect(
+            "mean difference", self.difference, in_outcome_units=True, absolute=absolute
+        )
 
     def information(self, trial: Trial) -> Array:
         return trial.n / self.spread**2

@@ -10,7 +10,7 @@ from scipy.special import ndtri, stdtr
 from designkit import Array, InvalidInputError
 
 # From a null value to z statistics.
-Statistic: TypeAlias = Callable[[float], Array]
+Statistic: TypeAlias = Callable[[Array], Array]
 
 MOST_SUBJECTS = 2_000_000  # where each subject is drawn
 
@@ -23,11 +23,11 @@ class Sample(NamedTuple):
     squares: Array  # about the mean
 
 
-def whole(sizes: Sequence[float]) -> Array:
+def whole(sizes: Sequence[Array]) -> Array:
     return np.ceil(np.asarray(sizes, dtype=float) - 1e-9).astype(np.int64)
 
 
-def check_drawable(subjects: float) -> None:
+def check_drawable(subjects: Array) -> None:
     if subjects > MOST_SUBJECTS:
         raise InvalidInputError(
             f"this simulation draws every subject, and stops at {MOST_SUBJECTS:,} of them."
@@ -35,7 +35,7 @@ def check_drawable(subjects: float) -> None:
 
 
 def normal_sample(
-    mean: float, sd: float, sizes: Sequence[float], rng: Generator, runs: int
+    mean: Array, sd: Array, sizes: Sequence[Array], rng: Generator, runs: int
 ) -> Sample:
     """Each stage's mean and sum of squares, from their exact distributions, accumulated."""
     n = whole(sizes)
@@ -48,7 +48,7 @@ def normal_sample(
 
 
 def successes(
-    chance: float, sizes: Sequence[float], rng: Generator, runs: int
+    chance: Array, sizes: Sequence[Array], rng: Generator, runs: int
 ) -> tuple[Array, Array]:
     """The size, and the count of successes as (runs, looks)."""
     n = whole(sizes)

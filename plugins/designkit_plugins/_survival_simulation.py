@@ -21,7 +21,7 @@ class Cohort(NamedTuple):
 
 
 def draw_cohort(
-    treated: Array, hazards: tuple[float, float], accrual: float, loss: float, rng: Generator
+    treated: Array, hazards: tuple[Array, Array], accrual: Array, loss: Array, rng: Generator
 ) -> Cohort:
     shape = treated.shape
     event = rng.standard_exponential(shape) / np.where(treated, *hazards)
@@ -49,10 +49,10 @@ def dates_of_events(cohort: Cohort, counts: Array) -> Array:
     return np.take_along_axis(dates, np.maximum(reached - 1, 0), axis=1)
 
 
-def log_rank(cohort: Cohort, dates: Array) -> Callable[[float], Array]:
+def log_rank(cohort: Cohort, dates: Array) -> Callable[[Array], Array]:
     """The score statistic for a null hazard ratio, at each of the (runs, looks) dates."""
 
-    def at(date: Array, null: float) -> Array:
+    def at(date: Array, null: Array) -> Array:
         time = np.minimum(np.minimum(cohort.event, cohort.loss), date - cohort.entry)
         died = (
             (cohort.event <= cohort.loss) & (cohort.entry + cohort.event <= date) & cohort.present

@@ -65,9 +65,13 @@ class Cluster:
         return {"design_effect": self.design_effect}
 
     def words(self, test: Any, trial: Trial) -> dk.Words:
-        details = f"Clustering gives a design effect of {self.design_effect:.4g}"
+        details = (
+            f"Clusters have a mean size of {self.cluster_size:g} (coefficient of variation "
+            f"{self.cluster_cv:.4g}) and an intracluster correlation (ICC) of {self.icc:.4g}, "
+            f"which gives a design effect of {self.design_effect:.4g}"
+        )
         if getattr(test, "t_based", False):
-            details += ", and degrees of freedom are counted from the clusters"
+            details += "; degrees of freedom are counted from the clusters"
         return dk.Words("cluster-randomised design", details=f"{details}.", references=(_ELDRIDGE,))
 
     def simulate(

@@ -17,7 +17,7 @@ from designkit_plugins._reestimation import least_promising
 _ASSUMPTIONS = {
     "planned": "the planned effect",
     "trend": "the trend so far",
-    "no-effect": "no effect beyond the null value",
+    "no-effect": "the null hypothesis",
     "predictive": "an effect drawn from its posterior under a flat prior",
 }
 _REESTIMATIONS = {
@@ -194,7 +194,9 @@ class _AtInterim:
         basis = self._basis()
         text = "conditional power rests on normal theory, so an exact method has none. Use another."
         yield dk.Notice(bool(getattr(basis, "sawtoothed", False)), text, "method")
-        yield dk.Notice(_effect(basis).unsigned, "conditional power needs a signed effect.")
+        tests = [test for test in (self._planned_test(), self._observed_test()[0]) if test]
+        unsigned = any(_effect(test).unsigned for test in tests)
+        yield dk.Notice(unsigned, "conditional power needs signed effects, planned and observed.")
         text = "no planned effect is given. Add one, or assume trend, no-effect or predictive."
         yield dk.Notice(self.assume == "planned" and self._planned_test() is None, text, "assume")
         text = "the allocation was settled before the interim look. Give it as a number."
@@ -209,7 +211,7 @@ class _AtInterim:
         if trial.stopping_rule is not None:
             text = "only weighted re-estimation keeps alpha under sequential boundaries."
             yield dk.Notice(self.reestimation not in (None, "weighted"), text, "reestimation")
-        for test in (self._planned_test(), self._observed_test()[0]):
+        for test in tests:
             if hasattr(test, "errors"):
                 yield from test.errors(trial)
 
@@ -234,7 +236,7 @@ class _AtInterim:
                 late = now.size >= later.size
                 if now.events is None:
                     late = late | (now.n1 > later.n1) | (now.n2 > later.n2)
-                text = f"the interim look is at or past the {which} size, so nothing is left to predict."
+                text = f"the interim look is at or past the {which} size."
                 yield dk.Notice(late, f"{text} Give a smaller interim size.", key)
         if planned is not None and groups and self._is_resizing():
             off = np.abs(planned.n1 - trial.nominal_ratio * planned.n2)
@@ -251,6 +253,14 @@ class _AtInterim:
         for key in set(self._observed_test()[1]) & set(self.keys.having("baseline")) - seen:
             text = f"{key}{SEEN} is not given, so the planned {key} stands in for it."
             yield dk.Notice(self.keys.needs_baseline(seen), text)
+        planned, observed = self._planned_test(), self._observed_test()[0]
+        if planned and observed:
+            share = observed.information(trial) / planned.information(trial)
+            text = (
+                "Information is taken at the planned values; at the observed ones it is "
+                "{share:.0%} of that. Check with designkit verify."
+            )
+            yield dk.Notice(np.abs(np.log(share)) > 0.2, text, values={"share": share}, doubt=True)
         if self._is_resizing():
             chance = self.power(trial)
             short = chance < trial.target - 1e-12
@@ -275,7 +285,7 @@ class _AtInterim:
         details, reference = _REESTIMATIONS.get(self.reestimation or "", ("", ""))
         return dk.Words(
             inner.name,
-            f"normal theory, given the interim data and assuming {_ASSUMPTIONS[self.assume]} from here on",
+            f"normal theory, with the data to come following {_ASSUMPTIONS[self.assume]}",
             details,
             tuple(filter(None, (_CHENG, reference))),
             subjects=inner.subjects,
@@ -296,14 +306,18 @@ class _AtInterim:
     def _simulate_rest(
         self, look: _Look, trial: Trial, shares: Array, rng: Generator, runs: int
     ) -> Array:
-        """The z of the new data alone: from subjects, where the scenario says enough to draw them."""
+        """The z of the new data alone: from subjects, where enough is known to draw them."""
         theta = self._theta(self.assume, look, trial)
         known = self._planned_test() or self._observed_test()[0]
         if hasattr(known, "simulate_looks") and self.assume != "predictive":
             truth = dk.with_effect(known, _effect(known).at_distance(trial.null, theta))
             now = self._earlier(SEEN, trial)
             assert now is not None
-            left = {"n": trial.n - now.n, "n1": trial.n1 - now.n1, "n2": trial.n2 - now.n2}
+            left: dict[str, Any] = {
+                "n": trial.n - now.n,
+                "n1": trial.n1 - now.n1,
+                "n2": trial.n2 - now.n2,
+            }
             if truth is not None and trial.events is not None:
                 events = {"events": trial.events - now.events, "ratio": trial.ratio}
                 left = self.keys.sizes.resolve(events, truth)
@@ -351,7 +365,7 @@ def _for_endpoint(endpoint: Any) -> type:
             "rule for a changed size", *_REESTIMATIONS, default=lambda _: "weighted", when=replanned
         ),
         "max_increase": dk.number(
-            "cap on the size, as a multiple of the planned one",
+            "maximum size factor: the cap, as a multiple of the planned size",
             at_least=1,
             optional=True,
             example=2,

@@ -14,7 +14,7 @@ from designkit_plugins._sample_correlation import correlation_critical, correlat
 _NULL_DRAWS = 400_000
 
 
-def _draw(rho: float, n: float, rng: Generator, runs: int) -> Array:
+def _draw(rho: Array, n: Array, rng: Generator, runs: int) -> Array:
     """Sample correlations, from Bartlett's decomposition of the sums of squares and products."""
     along = rho * np.sqrt(rng.chisquare(n - 1, runs)) + np.sqrt(1 - rho**2) * rng.normal(size=runs)
     return along / np.sqrt(along**2 + (1 - rho**2) * rng.chisquare(n - 2, runs))

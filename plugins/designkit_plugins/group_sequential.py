@@ -216,7 +216,7 @@ class GroupSequential:
             overspent = np.zeros(size, dtype=bool)
             for rows, plan in self._plans(trial, size):
                 overspent[rows] = early_alpha(plan) >= plan.tail_alpha
-            text = "the interim looks alone spend all of alpha. Raise efficacy_parameter, or look less often."
+            text = "the interim looks alone spend all of alpha. Raise efficacy_parameter."
             yield dk.Notice(overspent, text, "efficacy")
 
     def _test_errors(self, test: Any, trial: Trial) -> Iterator[dk.Notice]:
@@ -228,7 +228,7 @@ class GroupSequential:
         text = "equivalence has no sequential design here. Use fixed, or a one-sided margin."
         yield dk.Notice(trial.alternative == "equivalence", text, "alternative")
         if _is_conditional(test) and self.binding:
-            text = "binding boundaries depend on the power that the study was designed for. Add design_power."
+            text = "binding boundaries depend on the study's own power. Add design_power."
             yield dk.Notice(self.design_power is None, text, "binding")
 
     def warnings(self, test: Any, trial: Trial) -> Iterator[dk.Notice]:
@@ -246,7 +246,7 @@ class GroupSequential:
         for row, bounds, following, at_look in self._places(test, trial):
             low, high = bounds.walk.lowest[following - 1], bounds.efficacy[following - 1]
             crossed[row] = at_look and not low < z[row] < high
-        text = "The interim z is past a boundary of this look. The figures assume that the study goes on."
+        text = "The interim z is past this look's boundary. This assumes that the study goes on."
         yield dk.Notice(crossed, text)
 
     def outputs(self, test: Any, trial: Trial) -> dict[str, Array]:
@@ -268,7 +268,8 @@ class GroupSequential:
         details = (
             f"Analyses are at {times} of the information. The study stops for efficacy by "
             f"{_NAMES[self.efficacy].format(self.efficacy_parameter)}, where "
-            f"{'|z|' if trial.two_sided else 'z toward benefit'} reaches {_listed(bounds.efficacy)}."
+            f"{'|z|' if trial.two_sided else 'z toward benefit'} reaches "
+            f"{_listed(bounds.efficacy)}."
         )
         if bounds.plan.futility != "none" and bounds.futility.size:
             details += (
@@ -300,7 +301,8 @@ class GroupSequential:
 
 
 def _listed(bounds: Array) -> str:
-    return ", ".join(f"{bound:.3f}" for bound in bounds)
+    *first, last = (f"{bound:.3f}" for bound in bounds)
+    return f"{', '.join(first)} and {last} in turn" if first else last
 
 
 def _normal_grid(sd: float) -> tuple[Array, Array]:

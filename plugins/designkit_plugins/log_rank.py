@@ -39,7 +39,7 @@ _METHODS = {
 
 def _forms() -> tuple[str, ...]:
     times = "accrual_time follow_up"
-    extras = {"median": ("", times), "hazard": ("", times)}
+    extras: dict[str, tuple[str, ...]] = {"median": ("", times), "hazard": ("", times)}
     extras["survival"] = ("", "at_time", f"at_time {times}")
     return (
         "hazard_ratio",
@@ -87,15 +87,17 @@ class LogRank:
         unit="share",
         example=0.5,
     )
-    at_time: Array = dk.number("time of the survival shares", above=0, unit="outcome", example=12)
+    at_time: Array = dk.number(
+        "landmark time, of the survival shares", above=0, unit="outcome", example=12
+    )
     accrual_time: Array = dk.number(
         "accrual period, with uniform entry", at_least=0, unit="outcome", example=24
     )
     follow_up: Array = dk.number(
-        "follow-up after the last entry", at_least=0, unit="outcome", example=12
+        "minimum follow-up, after the last entry", at_least=0, unit="outcome", example=12
     )
     dropout_hazard: Array = dk.number(
-        "hazard of loss to follow-up",
+        "loss-to-follow-up hazard",
         at_least=0,
         default=0,
         example=0.005,
@@ -181,8 +183,13 @@ class LogRank:
             yield dk.Notice(self.follow_up + self.accrual_time == 0, text, "follow_up")
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        text = "The normal approximation is doubtful with {events:.0f} events. Check with designkit verify."
-        yield dk.Notice(trial.events < FEWEST_EVENTS, text, values={"events": trial.events})
+        text = "The normal approximation is doubtful with {events:.0f} events. Try verify."
+        yield dk.Notice(
+            trial.events < FEWEST_EVENTS, text, values={"events": trial.events}, doubt=True
+        )
+        lopsided = np.abs(np.log(trial.ratio) * np.log(self.ratio)) > 0.3
+        text = "With unequal groups and so strong an effect, the formula can be off. Try verify."
+        yield dk.Notice(lopsided, text, doubt=True)
         text = "Subjects are not counted: that takes accrual_time and follow_up."
         yield dk.Notice(self._hazard(2) is not None and not self.counts_subjects, text)
 
@@ -202,18 +209,14 @@ class LogRank:
         details = "The outcome is the time to an event, and hazards are taken to be proportional."
         if self.follow_up is not None:
             details += " Survival is exponential, and entry uniform over the accrual period."
+        implied = {}
         if self.hazard_ratio is not None and self.median2 is not None:
-            details += f" The median on treatment is then {self.median2 / self.ratio:.3g}."
+            implied["median1"] = self.median2 / self.ratio
         if self.hazard_ratio is not None and self.survival2 is not None:
-            details += f" Survival on treatment is then {self.survival2**self.ratio:.1%}."
-        gaps = ("control survival, accrual and follow-up, and so the number of subjects",)
-        return dk.Words(
-            "log-rank test",
-            method,
-            details,
-            (reference,),
-            gaps=() if self.counts_subjects else gaps,
-        )
+            implied["survival1"] = self.survival2**self.ratio
+        gap = "control survival, accrual and follow-up, and so the number of subjects"
+        gaps = () if self.counts_subjects else (gap,)
+        return dk.Words("log-rank test", method, details, (reference,), gaps=gaps, implied=implied)
 
     def _cohort(self, treated: Array, rng: Generator) -> survival.Cohort:
         _simulation.check_drawable(treated.shape[1])

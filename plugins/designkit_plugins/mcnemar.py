@@ -43,7 +43,7 @@ class McNemar:
     forms = ("p10 p01",)
 
     p10: Array = dk.number(
-        "share of pairs positive only on treatment",
+        "treatment-only share: pairs positive on treatment and not on control",
         above=0,
         below=1,
         role="effect",
@@ -51,7 +51,7 @@ class McNemar:
         example=0.25,
     )
     p01: Array = dk.number(
-        "share of pairs positive only on control",
+        "control-only share: pairs positive on control and not on treatment",
         above=0,
         below=1,
         role="baseline",
@@ -112,6 +112,7 @@ class McNemar:
             "The normal approximation is doubtful with {expected:.3g} discordant pairs expected. "
             "Use method: exact.",
             values={"expected": expected},
+            doubt=True,
         )
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
@@ -131,7 +132,7 @@ class McNemar:
 
     def _draw(self, looks: Sequence[Trial], rng: Generator, runs: int) -> tuple[Array, Array]:
         added = np.diff(whole([look.n for look in looks]), prepend=0)
-        shares = [self.p10, self.p01, max(1 - self.p10 - self.p01, 0)]
+        shares = np.array([self.p10, self.p01, max(1 - self.p10 - self.p01, 0)])
         cells = np.cumsum(rng.multinomial(added, shares, (runs, added.size)), axis=1)
         return cells[..., 0], cells[..., 1]
 

@@ -74,11 +74,12 @@ class Proportion:
         return max(1 / min(self.p0 + null, 1 - self.p0 - null) for _, null in trial.tails())
 
     def effect(self) -> dk.Effect:
-        if self.p is None:
-            return dk.Effect(
-                "deviation from the reference proportion", self.deviation, unsigned=True
-            )
-        return dk.Effect("proportion minus the reference proportion", self.p - self.p0)
+        return dk.Effect(
+            "deviation from the reference proportion",
+            self.deviation if self.p is None else self.p - self.p0,
+            unsigned=self.p is None,
+            absolute=("proportion", self.p0),
+        )
 
     def with_effect(self, value: float) -> "Proportion":
         return attrs.evolve(self, p=self.p0 + value, deviation=None)
@@ -175,7 +176,7 @@ class Proportion:
             yield dk.Notice(self.deviation >= room, text, "deviation", {"room": room})
         for _, null in trial.tails():
             at = self.p0 + null
-            text = "this puts the null proportion at {at:g}, outside 0 to 1. It is a difference from p0."
+            text = "this puts the null proportion at {at:g}, outside 0 to 1; it is added to p0."
             yield dk.Notice((at <= 0) | (at >= 1), text, "margin", {"at": at})
         text = f"exact stops at n = {EXACT_LIMIT:,}. Use normal, which is accurate at that size."
         yield dk.Notice(trial.n > self.largest_size, text, "method")
@@ -191,7 +192,11 @@ class Proportion:
             f"The normal approximation is doubtful: n p0 or n (1 - p0) is {{fewest:.3g}}, under "
             f"{FEWEST_EXPECTED}. Use method: exact.",
             values={"fewest": fewest},
+            doubt=True,
         )
+        skewness = (1 - 2 * fewest / trial.n) / np.sqrt(fewest * (1 - fewest / trial.n))
+        text = "The Wald test can exceed alpha at this size. Use method: normal or exact."
+        yield dk.Notice((self.method == "wald") & (skewness > 0.08), text, doubt=True)
 
     def _worst(self, trial: Trial) -> Array:
         first, *others = self._candidates(trial)
@@ -235,7 +240,7 @@ class Proportion:
         n, count = successes(self._worst(looks[-1]), [look.n for look in looks], rng, runs)
         seen = count / n
 
-        def statistic(null: float) -> Array:
+        def statistic(null: Array) -> Array:
             p0 = self.p0 + null
             if self.method == "arcsine":
                 return 2 * np.sqrt(n) * (np.arcsin(np.sqrt(seen)) - np.arcsin(np.sqrt(p0)))

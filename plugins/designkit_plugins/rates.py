@@ -92,6 +92,7 @@ class Rates:
             "The normal approximation is doubtful: a group expects only {fewest:.3g} events. "
             "Check with designkit verify.",
             values={"fewest": fewest},
+            doubt=True,
         )
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
@@ -103,16 +104,17 @@ class Rates:
         return dk.Words(
             f"Wald test of the rate ratio in a {model} model",
             f"the normal approximation, with the null variance at {_NULL_VARIANCES[self.method]}",
-            f"The outcome is a count, with rates of {self.treated:.4g} on treatment and "
-            f"{self.rate2:.4g} on control.",
+            "The outcome is a count.",
             (_ZHU_LAKKIS,),
+            implied={"rate1": self.treated} if self.rate1 is None else {},
         )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         """Each subject's count, with the dispersion estimated by moments."""
         _simulation.check_drawable(looks[-1].n * (self.dispersion > 0))
         sizes = [_simulation.whole([getattr(look, n) for look in looks]) for n in ("n1", "n2")]
-        totals, excess, scale = [], 0.0, 0.0
+        totals = []
+        excess = scale = np.zeros((runs, len(looks)))
         for n, rate in zip(sizes, (self.treated, self.rate2), strict=True):
             mean, k = rate * self.exposure, self.dispersion
             if k == 0:
@@ -124,7 +126,7 @@ class Rates:
             totals.append(total)
             excess = excess + squares - total**2 / n - (n - 1) * total / n
             scale = scale + (n - 1) * (total / n) ** 2
-        estimated = np.maximum(_simulation.quotient(excess, np.asarray(scale)), 0)
+        estimated = np.maximum(_simulation.quotient(excess, scale), 0)
         return self._statistic(totals, sizes, estimated)
 
     def simulate_clusters(
@@ -144,7 +146,7 @@ class Rates:
     def _statistic(self, totals: list[Array], sizes: list[Array], dispersion: Array) -> Statistic:
         (n1, n2), (y1, y2) = sizes, (np.maximum(total, 0.5) for total in totals)
 
-        def statistic(null: float) -> Array:
+        def statistic(null: Array) -> Array:
             expected1, expected2 = y1, y2
             if self.method != "true-rates":
                 control = y2 / n2 if self.method == "control-rate" else (y1 + y2) / (n1 * null + n2)

@@ -34,7 +34,7 @@ class TMean(OneMean):
         example=(96, 118, 104, 89, 111, 123, 101),
     )
     sd_df: Array = dk.number(
-        "degrees of freedom of the SD's estimate; adds an interval for power and size",
+        "number of degrees of freedom behind the SD; adds an interval for power and size",
         at_least=1,
         optional=True,
         example=20,

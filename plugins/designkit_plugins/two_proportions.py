@@ -132,7 +132,7 @@ class TwoProportions:
             if self.method in ("arcsine", "fisher"):
                 text = f"{self.method} tests no margin. Use pooled, unpooled or corrected."
                 yield dk.Notice(np.abs(null) > 0, text, "method")
-        text = f"fisher stops at {FISHER_LIMIT:,} subjects. Use corrected, which is close at that size."
+        text = f"fisher stops at {FISHER_LIMIT:,} subjects. Use corrected, which is close there."
         yield dk.Notice(trial.n > self.largest_size, text, "method")
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
@@ -143,6 +143,7 @@ class TwoProportions:
             f"The normal approximation is doubtful: a cell expects {{fewest:.3g}}, under "
             f"{FEWEST_EXPECTED}. Use method: fisher, or check with designkit verify.",
             values={"fewest": fewest},
+            doubt=True,
         )
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
@@ -195,7 +196,7 @@ class TwoProportions:
         return self._statistic(shares[0], shares[1], effective[0], effective[1])
 
     def _statistic(self, seen1: Array, seen2: Array, n1: Array, n2: Array) -> Statistic:
-        def statistic(null: float) -> Array:
+        def statistic(null: Array) -> Array:
             if self.method == "arcsine":
                 angles = np.arcsin(np.sqrt(seen1)) - np.arcsin(np.sqrt(seen2))
                 return 2 * angles / np.sqrt(1 / n1 + 1 / n2)
@@ -210,7 +211,7 @@ class TwoProportions:
         return statistic
 
 
-def _fit_control(seen1: Array, seen2: Array, n1: Array, n2: Array, null: float) -> Array:
+def _fit_control(seen1: Array, seen2: Array, n1: Array, n2: Array, null: Array) -> Array:
     """The null's control proportion by bisecting the score, as a check on the cubic."""
     if null == 0:
         return (n1 * seen1 + n2 * seen2) / (n1 + n2)

@@ -52,7 +52,7 @@ class TwoSample:
         default=lambda given: "welch" if "sd1" in given or "sd2" in given else "t",
     )
     sd_df: Array = dk.number(
-        "degrees of freedom of the SD's estimate; adds an interval for power and size",
+        "number of degrees of freedom behind the SD; adds an interval for power and size",
         at_least=1,
         optional=True,
         example=20,
@@ -171,13 +171,13 @@ class TwoSample:
     def words(self, trial: Trial) -> dk.Words:
         known = ", with known standard deviation" if self.method == "z" else ""
         details = f"The outcome is taken to be normally distributed{known}."
-        if self.mu2 is not None and self.mu1 is None:
-            details += f" The treatment mean is then {self.mu2 + self.delta:.6g}."
+        both_means = self.mu2 is not None and self.mu1 is None
         return dk.Words(
             *_WORDS[self.method],
             details,
             (OWEN,) if self.t_based else (),
             gaps=("the mean expected in the control group (mu2)",) * (self.mu2 is None),
+            implied={"mu1": self.mu2 + self.delta} if both_means else {},
         )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:

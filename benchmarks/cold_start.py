@@ -1,0 +1,20 @@
+"""One spec from a cold start, beside a fresh Python that asks statsmodels."""
+
+import sys
+from pathlib import Path
+
+from common import DESIGNKIT, call, print_machine, seconds
+
+SPEC = str(Path(__file__).parents[1] / "specs" / "blood-pressure.yaml")
+PEER = (
+    "import math; from statsmodels.stats.power import TTestIndPower;"
+    "print(math.ceil(TTestIndPower().solve_power(5 / 12, alpha=0.05, power=0.9)))"
+)
+
+if __name__ == "__main__":
+    print_machine()
+    size = call(sys.executable, "-c", PEER).strip()
+    assert f"{size} subjects per group" in call(DESIGNKIT, "run", SPEC)
+    ours = seconds(lambda: call(DESIGNKIT, "run", SPEC), 11)
+    theirs = seconds(lambda: call(sys.executable, "-c", PEER), 11)
+    print(f"designkit {ours:.2f} s, statsmodels {theirs:.2f} s: ratio {ours / theirs:.2f}")

@@ -1,0 +1,37 @@
+"""Timing, shared by the benchmarks. Each figure is a ratio to a peer timed in the same run."""
+
+import os
+import platform
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+DESIGNKIT = str(Path(sys.executable).with_name("designkit"))
+
+
+def seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    """The median of some runs."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return sorted(times)[repeats // 2]
+
+
+def call(*command: str) -> str:
+    return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+
+
+def in_r(code: str) -> list[float]:
+    """The numbers that some R code prints."""
+    if not shutil.which("Rscript"):
+        sys.exit("This benchmark needs R: apt-get install r-cran-pwr r-cran-rpact")
+    return [float(word) for word in call("Rscript", "-e", code).split()]
+
+
+def print_machine() -> None:
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
