@@ -61,7 +61,7 @@ def run(
 
     reading = Reading.of([keep] if isinstance(keep, str) else keep, encoding)
     chunks = solve_in_chunks(read_paths([str(path) for path in paths], reading))
-    return Results(result for chunk in chunks for result in chunk)
+    return Results(result for chunk in chunks for result in chunk.content)
 
 
 def _is_array(value: Any) -> bool:

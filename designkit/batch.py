@@ -1,12 +1,16 @@
 """Streaming scenarios through in chunks: here, on local cores, or on a Dask cluster."""
 
+import gc
+import signal
 import sys
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from itertools import islice
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
+
+import attrs
 
 from designkit.errors import DesignkitError, Failure, explain
 from designkit.names import choice_name
@@ -22,29 +26,57 @@ Work: TypeAlias = Callable[[Sequence[Scenario]], list[Result]]
 Submit: TypeAlias = Callable[..., Any]  # (function, *arguments) -> a future
 
 
+class Solved(NamedTuple):
+    """A chunk's results, already encoded, and the count of what became of them."""
+
+    content: Any
+    solved: int
+    failed: int
+    errors: list[str]  # the first few
+    verdicts: Counter[str]
+
+
+@attrs.frozen
+class Task:
+    """What is done with each chunk. Encoding is part of it, as that is half of the work."""
+
+    work: Work = solve_scenarios
+    encode: Callable[[list[Result]], Any] = list
+    chunk: int = CHUNK
+
+    def pack(self, results: list[Result]) -> Solved:
+        errors = [result.error.message for result in results if result.error]
+        verdicts = Counter(r.outputs["verdict"] for r in results if "verdict" in r.outputs)
+        return Solved(
+            self.encode(results), len(results) - len(errors), len(errors), errors[:50], verdicts
+        )
+
+
+SOLVE = Task()
+
+
 class WorkersError(DesignkitError):
     """The workers could not be reached, or all of them were lost."""
 
 
 def solve_in_chunks(
     scenarios: Iterable[Scenario],
+    task: Task = SOLVE,
     *,
-    work: Work = solve_scenarios,
-    chunk: int = CHUNK,
     jobs: int = 1,
     scheduler: str | None = None,
-) -> Iterator[list[Result]]:
+) -> Iterator[Solved]:
     """Results chunk by chunk, in the order of the input. The chunks are the same on any workers."""
     remaining = iter(scenarios)
-    chunks = iter(lambda: list(islice(remaining, chunk)), [])
+    chunks = iter(lambda: list(islice(remaining, task.chunk)), [])
     if scheduler is None and jobs == 1:
-        yield from map(work, chunks)
+        yield from (task.pack(task.work(each)) for each in chunks)
         return
     versions = _versions()
     with _cluster(scheduler) if scheduler else _processes(jobs) as (submit, width):
         pending: deque[Any] = deque()
         for each in chunks:
-            pending.append(submit(_work_elsewhere, work, _Parcel(each), versions))
+            pending.append(submit(_work_elsewhere, task, _Parcel(each), versions))
             if len(pending) > 2 * width:
                 yield _collect(pending.popleft())
         while pending:
@@ -58,12 +90,12 @@ class _Parcel:
         self.scenarios = scenarios
 
 
-def _collect(future: Any) -> list[Result]:
+def _collect(future: Any) -> Solved:
     try:
-        results: list[Result] = future.result()
+        solved: Solved = future.result()
     except Exception as error:
         raise WorkersError(f"the workers failed: {explain(error)}") from error
-    return results
+    return solved
 
 
 def _versions() -> dict[str, str]:
@@ -72,11 +104,11 @@ def _versions() -> dict[str, str]:
     return {name: str(plugin) for plugin in working for _, name in plugin.members}
 
 
-def _work_elsewhere(work: Work, parcel: _Parcel, wanted: Mapping[str, str]) -> list[Result]:
+def _work_elsewhere(task: Task, parcel: _Parcel, wanted: Mapping[str, str]) -> Solved:
     """A worker's task. It answers only with the very plugins that the caller has."""
     here = _versions()
     lacking = {name: plugin for name, plugin in wanted.items() if here.get(name) != plugin}
-    results, keys = work(parcel.scenarios), naming_keys()
+    results, keys = task.work(parcel.scenarios), naming_keys()
     for scenario, result in zip(parcel.scenarios, results, strict=True) if lacking else ():
         named = [value for key, value in scenario.values.items() if key in keys]
         used = [*result.plugins, *required_plugins(scenario.values.get("requires")), *named]
@@ -86,12 +118,16 @@ def _work_elsewhere(work: Work, parcel: _Parcel, wanted: Mapping[str, str]) -> l
             remedy = "Install the same package on every worker."
             result.outputs, result.warnings = {}, []
             result.error = Failure("plugin", f"{scenario.place(None)}{message} {remedy}")
-    return results
+    return task.pack(results)
+
+
+def relax_collector() -> None:
+    """A chunk is many small objects, and no cycles worth hunting."""
+    gc.set_threshold(200_000)
 
 
 def _start_process(files: list[Path]) -> None:
-    import signal
-
+    relax_collector()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends the pool
     sys.stdout = sys.stderr  # a plugin's prints stay out of the results
     with redirect_stdout(None):

@@ -1,6 +1,6 @@
 """Computed designs, and their flat form."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Mapping
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -74,7 +74,7 @@ def input_column(key: str) -> str:
     return "target_power" if key == "power" else key
 
 
-def kept_column(key: str, ours: Iterable[str]) -> str:
+def kept_column(key: str, ours: Container[object]) -> str:
     return f"{key} (kept)" if key in ours else key
 
 

@@ -118,7 +118,7 @@ class Trial:
 
     def rejects_z(self, statistic: Callable[[Array], Array]) -> Array:
         """The same, from ``statistic(null)``, a z statistic."""
-        cached = cache(statistic)
+        cached: Any = cache(statistic)
         return self.rejects(lambda sign, null: ndtr(-sign * cached(null)))
 
     def scaled(self, factor: Array) -> Self:

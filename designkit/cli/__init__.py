@@ -1,10 +1,10 @@
 """The command line. Commands import what they need when they run, to keep the start quick."""
 
-import gc
 import signal
 
 import click
 
+from designkit.batch import relax_collector
 from designkit.cli import batches, documents, guides, plugins
 from designkit.cli.session import Commands, plugin_option
 from designkit.version import __version__
@@ -27,6 +27,6 @@ for command in (
 
 
 def main() -> None:
-    gc.set_threshold(200_000)  # a chunk is many small objects, and no cycles worth hunting
+    relax_collector()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are cleared away
     designkit(prog_name="designkit")

@@ -10,18 +10,17 @@ from typing import Any
 import attrs
 import click
 
-from designkit.batch import CHUNK, Work, solve_in_chunks
+from designkit.batch import Task, solve_in_chunks
 from designkit.cli import session
 from designkit.cli.session import Batch, Command, WrongCall
 from designkit.errors import nearest
 from designkit.names import key_name
 from designkit.results import Result
 from designkit.solving.catalogue import vocabulary
-from designkit.solving.scenarios import solve_scenarios
 from designkit.writing import terminal
-from designkit.writing.formats import WRITERS
+from designkit.writing.formats import FORMATS
 
-_SUFFIXES = {f".{name}": name for name in WRITERS} | {".txt": "table", ".ndjson": "jsonl"}
+_SUFFIXES = {f".{name}": name for name in FORMATS} | {".txt": "table", ".ndjson": "jsonl"}
 _USUAL_VIEW = terminal.View()
 
 Render = Callable[[Iterable[Result], terminal.View], Iterator[str]]
@@ -33,7 +32,7 @@ def _batch_options(command: Command) -> Command:
         click.option(
             "--format",
             "file_format",
-            type=click.Choice(["table", *WRITERS], case_sensitive=False),
+            type=click.Choice(["table", *FORMATS], case_sensitive=False),
             help="By default, from the output's suffix; else table.",
         ),
         session.output_option("Write to a file, in place of standard output."),
@@ -64,12 +63,10 @@ def _format(asked: str | None, output: Path | None) -> str:
 
 
 def _process(
-    work: Work,
+    task: Task,
     *,
-    chunk: int = CHUNK,
     view: terminal.View = _USUAL_VIEW,
     render: Render = terminal.render,
-    verdicts: Counter[str] | None = None,
     paths: tuple[str, ...],
     keep: tuple[str, ...],
     encoding: str | None,
@@ -77,18 +74,17 @@ def _process(
     output: Path | None,
     jobs: int,
     scheduler: str | None,
-) -> int:
+) -> tuple[int, Counter[str]]:
+    """The exit status so far, and the count of each verdict."""
     file_format = _format(file_format, output)
     if scheduler and jobs > 1:
         raise WrongCall("--jobs is for this machine, and --scheduler for a cluster. Give one.")
     if file_format != "table" and (view.pivot or view.shown):
         raise WrongCall("--pivot and --show lay out the table format only.")
     batch = Batch.open(paths, keep, encoding, output)
-    chunks = batch.counted(
-        solve_in_chunks(batch.scenarios(), work=work, chunk=chunk, jobs=jobs, scheduler=scheduler)
-    )
-    if verdicts is not None:
-        chunks = _counting_verdicts(chunks, verdicts)
+    if file_format != "table":
+        task = attrs.evolve(task, encode=FORMATS[file_format].encode)
+    chunks = batch.counted(solve_in_chunks(batch.scenarios(), task, jobs=jobs, scheduler=scheduler))
     on_screen = output is None and session.stdout().isatty()
     with session.destination(output) as stream:
         if file_format == "table":
@@ -98,24 +94,12 @@ def _process(
                     text.encode("utf-8" if output else session.stdout().encoding, "replace")
                 )
         else:
-            WRITERS[file_format](chunks, stream)
+            FORMATS[file_format].write(chunks, stream)
     plain_answer = file_format == "table" and output is None and batch.solved == 1
     status = batch.close(
         repeat_errors=not (on_screen and file_format == "table"), summarise=not plain_answer
     )
-    if verdicts:
-        session.note(", ".join(f"{count:,} {verdict}" for verdict, count in verdicts.items()) + ".")
-    return status
-
-
-def _counting_verdicts(
-    chunks: Iterable[list[Result]], verdicts: Counter[str]
-) -> Iterator[list[Result]]:
-    for chunk in chunks:
-        verdicts.update(
-            result.outputs["verdict"] for result in chunk if "verdict" in result.outputs
-        )
-        yield chunk
+    return status, batch.verdicts
 
 
 @click.command()
@@ -137,7 +121,8 @@ def run(
             f"--pivot: there is no key {pivot}." + (f" Did you mean {close}?" if close else "")
         )
     view = terminal.View(pivot=key, shown=[key_name(name) for name in show])
-    context.exit(_process(solve_scenarios, view=view, **options))
+    status, _ = _process(Task(), view=view, **options)
+    context.exit(status)
 
 
 @click.command()
@@ -160,9 +145,8 @@ def verify(context: click.Context, /, runs: int, seed: int, **options: Any) -> N
     from designkit.checking.simulation import verify_scenarios
     from designkit.writing.verdicts import render_verification
 
-    verdicts: Counter[str] = Counter()
-    work = partial(verify_scenarios, runs=runs, seed=seed)
-    status = _process(work, chunk=4, render=render_verification, verdicts=verdicts, **options)
+    task = Task(partial(verify_scenarios, runs=runs, seed=seed), chunk=4)
+    status, verdicts = _process(task, render=render_verification, **options)
     context.exit(status or int(verdicts["differs"] > 0))
 
 
@@ -177,8 +161,7 @@ def audit(context: click.Context, /, **options: Any) -> None:
     from designkit.checking.audit import REPRODUCED, audit_scenarios
     from designkit.writing.verdicts import render_audit
 
-    verdicts: Counter[str] = Counter()
-    status = _process(audit_scenarios, chunk=200, render=render_audit, verdicts=verdicts, **options)
+    status, verdicts = _process(Task(audit_scenarios, chunk=200), render=render_audit, **options)
     if not verdicts and not status:
         session.note("Nothing was audited. Add a key such as stated_n_total.")
     context.exit(status or int(set(verdicts) != {REPRODUCED}))

@@ -3,6 +3,7 @@
 import codecs
 import os
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
@@ -11,11 +12,11 @@ from typing import Any, BinaryIO, TextIO, TypeVar
 import attrs
 import click
 
+from designkit.batch import Solved
 from designkit.errors import DesignkitError
 from designkit.reading.options import Reading
 from designkit.reading.sources import Source, holds_results, list_sources, read_sources
 from designkit.registry import registry
-from designkit.results import Result
 from designkit.scenario import Scenario
 from designkit.writing.files import replacing
 from designkit.writing.safety import printable
@@ -150,6 +151,7 @@ class Batch:
     solved: int = 0
     failed: int = 0
     errors: dict[str, None] = attrs.field(factory=dict)
+    verdicts: Counter[str] = attrs.field(factory=Counter)
 
     @classmethod
     def open(
@@ -174,16 +176,17 @@ class Batch:
     def scenarios(self) -> Iterator[Scenario]:
         return read_sources(self.sources, self.reading)
 
-    def counted(self, chunks: Iterable[list[Result]]) -> Iterator[list[Result]]:
+    def counted(self, chunks: Iterable[Solved]) -> Iterator[Any]:
+        """Each chunk's content, as its counts are added up."""
         with _progress() as advance:
             for chunk in chunks:
-                errors = [result.error for result in chunk if result.error]
-                self.failed += len(errors)
-                self.solved += len(chunk) - len(errors)
-                for error in errors if len(self.errors) <= _ERRORS_SHOWN else ():
-                    self.errors |= dict.fromkeys(error.message.split("\n"))
-                advance(len(chunk), max(self.expected, self.solved + self.failed))
-                yield chunk
+                self.solved += chunk.solved
+                self.failed += chunk.failed
+                self.verdicts += chunk.verdicts
+                for error in chunk.errors if len(self.errors) <= _ERRORS_SHOWN else ():
+                    self.errors |= dict.fromkeys(error.split("\n"))
+                advance(chunk.solved + chunk.failed, max(self.expected, self.solved + self.failed))
+                yield chunk.content
 
     def close(self, *, repeat_errors: bool, summarise: bool = True) -> int:
         """Say how it went, and give the exit status."""
@@ -194,6 +197,8 @@ class Batch:
                 note("The output has the rest of the errors.")
         if summarise or self.failed:
             note(f"{self.solved:,} solved, {self.failed:,} failed.")
+        if self.verdicts:
+            note(", ".join(f"{count:,} {word}" for word, count in self.verdicts.items()) + ".")
         return int(self.failed > 0)
 
 

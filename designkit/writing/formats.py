@@ -6,18 +6,22 @@ import json
 import math
 import pickle
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from operator import itemgetter
-from typing import Any, BinaryIO, TypeAlias
+from typing import Any, BinaryIO, NamedTuple, TypeAlias
 
 from designkit.results import LEADING_COLUMNS, TRAILING_COLUMNS, Result, input_column, kept_column
 from designkit.version import FORMAT, __version__
 from designkit.writing.safety import inert, printable
 
-Chunks: TypeAlias = Iterable[list[Result]]
 # The keys of a result's kept columns, inputs and outputs.
 _Layout: TypeAlias = tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]]
+_Column: TypeAlias = (
+    str | tuple[str]
+)  # a user's own column is a tuple, so that it clashes with none
+_Part: TypeAlias = tuple[list[_Layout], Any]
 
 _SHEET_ROWS = 1_048_575  # what Excel holds under a header
 _STRICT = json.JSONEncoder(allow_nan=False, default=str)
@@ -38,87 +42,127 @@ def _json(value: Any) -> str:
         return _STRICT.encode(_finite(value))
 
 
-def write_json(chunks: Chunks, stream: BinaryIO) -> None:
+def _encode_json(results: list[Result]) -> bytes:
+    return ",\n".join(_json(result.to_dict()) for result in results).encode()
+
+
+def _write_json(parts: Iterable[bytes], stream: BinaryIO) -> None:
     stream.write(f'{{"format": {FORMAT}, "designkit": "{__version__}", "results": ['.encode())
-    separator = "\n"
-    for chunk in chunks:
-        stream.write((separator + ",\n".join(_json(result.to_dict()) for result in chunk)).encode())
-        separator = ",\n"
+    for number, part in enumerate(parts):
+        stream.writelines((b",\n" if number else b"\n", part))
     stream.write(b"\n]}\n")
 
 
-def write_json_lines(chunks: Chunks, stream: BinaryIO) -> None:
+def _encode_json_lines(results: list[Result]) -> bytes:
     stamp = {"format": FORMAT, "designkit": __version__}
-    for chunk in chunks:
-        stream.write("".join(f"{_json(stamp | result.to_dict())}\n" for result in chunk).encode())
+    return "".join(f"{_json(stamp | result.to_dict())}\n" for result in results).encode()
 
 
-def _table(chunks: Chunks, text: Callable[[str], str]) -> Iterator[list[Any]]:
-    """The header, then lists of rows. Rows wait on disk until every column is known."""
+def _write_json_lines(parts: Iterable[bytes], stream: BinaryIO) -> None:
+    stream.writelines(parts)
+
+
+def _encode_rows(results: list[Result], text: Callable[[str], str] = printable) -> _Part:
+    """A chunk's layouts, and its rows under the header that those alone would have."""
     layouts: dict[_Layout, int] = {}
-    cell = lru_cache(maxsize=4096)(text)
-    with tempfile.TemporaryFile() as spool:
-        count = 0
-        for chunk in chunks:
-            pickle.dump([_row(result, layouts, cell) for result in chunk], spool)
-            count += 1
-        header, pickers = _header(list(layouts))
-        yield [text(name) for name in header]
-        spool.seek(0)
-        for _ in range(count):
-            yield [pickers[row[-1]](row) for row in pickle.load(spool)]
+    cell, rows = lru_cache(maxsize=4096)(text), []
+    for result in results:
+        kept, inputs, outputs = result.kept or {}, result.inputs, result.outputs
+        layout = layouts.setdefault((tuple(kept), tuple(inputs), tuple(outputs)), len(layouts))
+        values = (
+            *(result.name, result.source, result.test, result.design, result.solved),
+            *result.remarks(),
+            *kept.values(),
+            *inputs.values(),
+            *outputs.values(),
+            None,  # for the columns that this row lacks
+        )
+        row = [
+            cell(x) if (kind := type(x)) is str else _json(x) if kind is list else x for x in values
+        ]
+        rows.append((layout, row))
+    header = _header(layouts)
+    pickers = [_picker(_columns(layout), header) for layout in layouts]
+    return list(layouts), [pickers[layout](row) for layout, row in rows]
 
 
-def _row(result: Result, layouts: dict[_Layout, int], text: Callable[[str], str]) -> list[Any]:
-    kept, inputs, outputs = result.kept or {}, result.inputs, result.outputs
-    layout = layouts.setdefault((tuple(kept), tuple(inputs), tuple(outputs)), len(layouts))
-    cells = (
-        *(result.name, result.source, result.test, result.design, result.solved),
-        *result.remarks(),
-        *kept.values(),
-        *inputs.values(),
-        *outputs.values(),
-    )
-    row = [text(x) if (kind := type(x)) is str else _json(x) if kind is list else x for x in cells]
-    row += (None, layout)  # the None fills the columns that this row lacks
-    return row
+def _columns(layout: _Layout) -> list[_Column]:
+    kept, inputs, outputs = layout
+    ours = [*map(input_column, inputs), *outputs]
+    return [*LEADING_COLUMNS, *TRAILING_COLUMNS, *((name,) for name in kept), *ours]
 
 
-def _header(layouts: list[_Layout]) -> tuple[list[str], list[Callable[[list[Any]], Any]]]:
+def _header(layouts: Collection[_Layout]) -> list[_Column]:
+    kept = [(name,) for names, _, _ in layouts for name in names]
     inputs = [input_column(key) for _, keys, _ in layouts for key in keys]
     outputs = [key for _, _, keys in layouts for key in keys]
-    ours = dict.fromkeys([*LEADING_COLUMNS, *inputs, *outputs, *TRAILING_COLUMNS])
-    kept = [kept_column(key, ours) for keys, _, _ in layouts for key in keys]
-    header = list(dict.fromkeys([LEADING_COLUMNS[0], *kept, *ours]))
-    pickers: list[Callable[[list[Any]], Any]] = []
-    for own, given, found in layouts:
-        names = [*LEADING_COLUMNS, *TRAILING_COLUMNS, *(kept_column(key, ours) for key in own)]
-        places = {name: i for i, name in enumerate([*names, *map(input_column, given), *found])}
-        pickers.append(itemgetter(*(places.get(name, -2) for name in header)))
-    return header, pickers
+    name, *others = LEADING_COLUMNS
+    return list(dict.fromkeys([name, *kept, *others, *inputs, *outputs, *TRAILING_COLUMNS]))
 
 
-def write_csv(chunks: Chunks, stream: BinaryIO) -> None:
-    table = _table(chunks, inert)
-    stream.write(_csv([next(table)]))
-    for rows in table:
-        stream.write(_csv(rows))
+def _picker(have: list[_Column], want: list[_Column]) -> Callable[[Any], Any]:
+    """Puts a row's cells in another order. A column that it lacks takes the row's last cell."""
+    places = {column: index for index, column in enumerate(have)}
+    return itemgetter(*(places.get(column, -1) for column in want))
 
 
-def _csv(rows: list[Any]) -> bytes:
+def _titles(header: list[_Column]) -> list[str]:
+    return [x if isinstance(x, str) else kept_column(x[0], header) for x in header]
+
+
+@contextmanager
+def _spooled(parts: Iterable[_Part]) -> Iterator[tuple[list[_Column], Iterator[_Part]]]:
+    """The header of all the parts, and the parts again. They wait on disk until it is known."""
+    layouts: dict[_Layout, None] = {}
+    with tempfile.TemporaryFile() as spool:
+        count = 0
+        for part in parts:
+            layouts |= dict.fromkeys(part[0])
+            pickle.dump(part, spool)
+            count += 1
+        spool.seek(0)
+        yield _header(layouts), (pickle.load(spool) for _ in range(count))
+
+
+def _widened(layouts: list[_Layout], rows: Iterable[Any], header: list[_Column]) -> Iterator[Any]:
+    pick = _picker(_header(layouts), header)
+    return (pick((*row, None)) for row in rows)
+
+
+def _csv(rows: Iterable[Any]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(rows)
-    return text.getvalue().encode()
+    return text.getvalue()
 
 
-def write_xlsx(chunks: Chunks, stream: BinaryIO) -> None:
+def _encode_csv(results: list[Result]) -> _Part:
+    layouts, rows = _encode_rows(results, inert)
+    return layouts, _csv(rows)
+
+
+def _write_csv(parts: Iterable[_Part], stream: BinaryIO) -> None:
+    csv.field_size_limit(2**31 - 1)
+    with _spooled(parts) as (header, again):
+        stream.write(_csv([map(inert, _titles(header))]).encode())
+        for layouts, text in again:
+            if _header(layouts) != header:
+                text = _csv(_widened(layouts, csv.reader(io.StringIO(text)), header))
+            stream.write(text.encode())
+
+
+def _write_xlsx(parts: Iterable[_Part], stream: BinaryIO) -> None:
+    with _spooled(parts) as (header, again):
+        rows = (row for layouts, part in again for row in _widened(layouts, part, header))
+        _save_workbook([printable(title) for title in _titles(header)], rows, stream)
+
+
+def _save_workbook(header: list[str], rows: Iterable[Any], stream: BinaryIO) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
-    book, table = Workbook(write_only=True), _table(chunks, printable)
-    header = next(table)
+    book = Workbook(write_only=True)
 
     def as_text(sheet: Any, value: str, *, bold: bool = False) -> Any:
         cell = WriteOnlyCell(sheet, value)
@@ -127,7 +171,7 @@ def write_xlsx(chunks: Chunks, stream: BinaryIO) -> None:
             cell.font = Font(bold=True)
         return cell
 
-    for number, row in enumerate(row for rows in table for row in rows):
+    for number, row in enumerate(rows):
         if number % _SHEET_ROWS == 0:
             sheet = book.create_sheet("results")
             sheet.freeze_panes = "B2"
@@ -143,9 +187,14 @@ def write_xlsx(chunks: Chunks, stream: BinaryIO) -> None:
     book.save(stream)
 
 
-WRITERS: dict[str, Callable[[Chunks, BinaryIO], None]] = {
-    "json": write_json,
-    "jsonl": write_json_lines,
-    "csv": write_csv,
-    "xlsx": write_xlsx,
+class Format(NamedTuple):
+    encode: Callable[[list[Result]], Any]  # one chunk, wherever it was solved
+    write: Callable[[Iterable[Any], BinaryIO], None]  # all of them, in order
+
+
+FORMATS = {
+    "json": Format(_encode_json, _write_json),
+    "jsonl": Format(_encode_json_lines, _write_json_lines),
+    "csv": Format(_encode_csv, _write_csv),
+    "xlsx": Format(_encode_rows, _write_xlsx),
 }
