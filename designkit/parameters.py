@@ -58,11 +58,13 @@ class Parameter:
         below = value < self.high if self.at_most is None else value <= self.high
         return np.logical_and(above, below)
 
-    def bounds_in_words(self) -> str:
+    def bounds_in_words(self, value: float = 0.0) -> str:
+        """A far-off upper limit goes unsaid, unless ``value`` is past it."""
         if self.above is not None and self.below is not None:
             return f"between {self.above:g} and {self.below:g}"
         ends = {"above": self.above, "at least": self.at_least}
-        ends |= {"below": self.below, "at most": self.at_most}
+        if self.high < 1e6 or value >= self.high:
+            ends |= {"below": self.below, "at most": self.at_most}
         return " and ".join(f"{word} {end:g}" for word, end in ends.items() if end is not None)
 
     def domain_in_words(self) -> str:

@@ -34,6 +34,7 @@ class Result:
     defaults: tuple[str, ...] = ()  # the inputs that the scenario did not give
     plugins: Mapping[str, str] = attrs.field(factory=dict)  # test or design -> package, version
     kept: Mapping[str, Any] | None = None  # the user's own columns
+    from_table: bool = False  # a row of a sheet, which is shown with the sheet's other rows
     errors: Any = None
 
     def to_dict(self) -> dict[str, Any]:

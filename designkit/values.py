@@ -150,7 +150,7 @@ def _checked(parameter: Parameter, value: float, raw: Any) -> float:
         value = float(round(value))
     if parameter.admits(value):
         return value
-    rule = "between 0 and 1" if parameter.name == "power" else parameter.bounds_in_words()
+    rule = "between 0 and 1" if parameter.name == "power" else parameter.bounds_in_words(value)
     meant_percent = parameter.high == 1 and 1 < value < 100 and "%" not in shown
     remedy = f" Write {value / 100:.12g} or {shown}%." if meant_percent else ""
     raise InvalidInputError(f"{shown} is not {rule}.{remedy}")

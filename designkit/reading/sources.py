@@ -25,6 +25,7 @@ _SPECS, _TABLES, _WORKBOOKS = (".yaml", ".yml", ".json"), (".csv", ".tsv"), (".x
 _OTHER_SHEETS = (".xls", ".ods")
 _ZIP = b"PK\x03\x04"
 _RESULTS_JSON = re.compile(r'\s*\{\s*"format"\s*:\s*\d+\s*,\s*"designkit"\s*:')
+_SCHEMA_JSON = re.compile(rb'\s*\{\s*"\$schema"\s*:\s*"https?://json-schema\.org/')
 
 
 class Source(NamedTuple):
@@ -62,8 +63,18 @@ def _walk(folder: Path, reading: Reading) -> Iterator[Source]:
         elif suffix in _SPECS + _TABLES + _WORKBOOKS + _OTHER_SHEETS:
             if holds_results(entry):
                 reading.note(f"{entry}: skipped, as it holds earlier results.")
+            elif suffix == ".json" and _is_schema(entry):
+                reading.note(f"{entry}: skipped, as it is a JSON Schema.")
             else:
                 yield Source(str(entry))
+
+
+def _is_schema(path: Path) -> bool:
+    try:
+        with path.open("rb") as stream:
+            return bool(_SCHEMA_JSON.match(stream.read(200)))
+    except OSError:
+        return False
 
 
 def holds_results(path: Path) -> bool:

@@ -8,7 +8,13 @@ import numpy as np
 
 from designkit.arrays import Array, Columns, length, spread, take
 from designkit.effects import depth_in_alternative
-from designkit.errors import DesignkitError, InvalidInputError, PluginError, UnreachableError
+from designkit.errors import (
+    DesignkitError,
+    InvalidInputError,
+    PluginError,
+    UnreachableError,
+    listed,
+)
 from designkit.numerics.rounding import enrolment
 from designkit.protocols import optional
 from designkit.solving import reasons
@@ -184,12 +190,13 @@ class _Run:
         key = self.question.unknown
         parameter = self.question.catalogue.parameters[key]
         found = find_value(self.model, self.values, parameter)
+        size = listed(k for k in self.question.catalogue.size_keys if k in self.values)
         errors: dict[int, list[DesignkitError]] = {}
         for index in np.flatnonzero(np.isnan(found.value)).tolist():
             if np.isnan(found.nearest_power[index]):
                 errors[index] = [self._nothing_allowed(index)]
             else:
-                text = reasons.no_value(key, self.values["power"][index], found, index)
+                text = reasons.no_value(key, size, self.values["power"][index], found, index)
                 errors[index] = [UnreachableError(text)]
         if not getattr(self.model.test(self._open()), "sawtoothed", False):
             text = f"Another {key}, {{other:.4g}}, gives this power too."

@@ -192,8 +192,11 @@ def _climb(search: _Search, ladder: Array, rows: Array, found: FoundValue) -> No
         each, best = np.arange(rows.size), np.nanargmin(np.abs(gaps), axis=1)
         if zoom == 0:
             found.flat[rows] = np.nanmax(gaps, axis=1) - np.nanmin(gaps, axis=1) < 1e-13
+            # On a plateau, the far end tells the user that going further is no use.
+            tied = np.abs(gaps) <= np.abs(gaps[each, best])[:, None] + 1e-13
+            best = np.argmax(np.where(tied, np.abs(ladder), -1), axis=1)
         target = search.values["power"][rows]
-        nearer = ~(np.abs(found.nearest_power[rows] - target) <= np.abs(gaps[each, best]))
+        nearer = ~(np.abs(found.nearest_power[rows] - target) <= np.abs(gaps[each, best]) + 1e-13)
         found.nearest[rows[nearer]] = ladder[each, best][nearer]
         found.nearest_power[rows[nearer]] = (gaps[each, best] + target)[nearer]
         ends = [ladder[each, np.clip(best + way, 0, ladder.shape[1] - 1)] for way in (-1, 1)]

@@ -81,9 +81,11 @@ def wrong_margin_sign(
 
 def no_size(model: Model, target: float, best: float, most: float, rise: float) -> str:
     """``best`` is the greatest power found, and ``rise`` its gain from ``most`` / 10 on."""
+    groups = model.catalogue.sizes.groups
     if most < LARGEST:
+        limit = f"{most:,.0f}{' in a group' if groups else ''}"
         return (
-            f"power {target:g} needs a size past this method's limit of {most:,.0f} (power there "
+            f"power {target:g} needs a size past this method's limit of {limit} (power there "
             f"is {best:.4g}). Use an approximate method, which is accurate at such sizes."
         )
     if rise > 1e-6 * best:
@@ -91,7 +93,6 @@ def no_size(model: Model, target: float, best: float, most: float, rise: float) 
             f"power {target:g} needs a size above 10^12, where it is still {best:.4g}. "
             "Check the effect and its units."
         )
-    groups = model.catalogue.sizes.groups
     fixed = [key for key in groups if key != model.unknown] if model.unknown in groups else []
     remedy = f"Raise {fixed[0]}" if fixed else "Assume a larger effect"
     return (
@@ -100,7 +101,8 @@ def no_size(model: Model, target: float, best: float, most: float, rise: float) 
     )
 
 
-def no_value(key: str, target: float, found: FoundValue, row: int) -> str:
+def no_value(key: str, size: str, target: float, found: FoundValue, row: int) -> str:
+    """``size`` names the keys that give the scenario's size."""
     power, where = found.nearest_power[row], found.nearest[row]
     if found.flat[row]:
         return f"power is {power:.4g} whatever {key} is, so it cannot be solved for here."
@@ -108,11 +110,11 @@ def no_value(key: str, target: float, found: FoundValue, row: int) -> str:
     if power < target:
         return (
             f"no {key} reaches power {target:g}: the ceiling is {_floored(power, target)}, {at}. "
-            "Raise the size, or lower the target."
+            f"Raise {size}, or lower the target."
         )
     return (
         f"every {key} gives more than power {target:g}: the least is {power:.4g}, {at}. "
-        "Any will do; or lower the size."
+        f"Any will do; or lower {size}."
     )
 
 

@@ -168,6 +168,7 @@ def _refused(scenario: Scenario, error: DesignkitError | None) -> Result:
         [],
         failure_of(scenario, [error] if error else []),
         kept=scenario.kept,
+        from_table=bool(scenario.origin.columns),
     )
 
 
@@ -209,10 +210,9 @@ class _Group:
         askable = not (question.errors or members[0].origin.problems)
         catalogue, plugins = question.catalogue, plugin_versions(question)
         head = (catalogue.test.name, catalogue.design.name, question.unknown if askable else None)
+        tail = (None, question.defaults, plugins)
         results = [
-            Result(
-                _name(s), s.source, *head, inputs, {}, [], None, question.defaults, plugins, s.kept
-            )
+            Result(_name(s), s.source, *head, inputs, {}, [], *tail, s.kept, bool(s.origin.columns))
             for s, inputs in zip(members, self._inputs(), strict=True)
         ]
         if askable:

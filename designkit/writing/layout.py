@@ -6,7 +6,7 @@ from itertools import groupby, islice
 from typing import Any, NamedTuple
 
 from designkit.common_keys import FREE_TEXT, MARGIN_KEYS
-from designkit.results import Result, input_column
+from designkit.results import Result, input_column, kept_column
 from designkit.solving.solution import Solution
 from designkit.wording import figure, hypotheses, probability
 
@@ -42,6 +42,10 @@ def file_of(result: Result) -> str:
     return file if line.isdigit() else result.source or ""
 
 
+def _line_of(result: Result) -> str:
+    return str(result.source).rpartition(":")[2]
+
+
 def runs_of(results: Iterable[Result], key: Any) -> Iterator[list[Result]]:
     for _, members in groupby(results, key):
         while run := list(islice(members, _MOST_ROWS)):
@@ -58,11 +62,15 @@ def settings(result: Result) -> dict[str, Any]:
     return {"test": result.test, "design": result.design, **given}
 
 
-def varying_keys(results: Sequence[Result]) -> list[str]:
+def differing_keys(results: Sequence[Result]) -> list[str]:
     tables = [settings(result) for result in results]
     keys = dict.fromkeys(key for table in tables for key in table)
-    differing = (key for key in keys if any(t.get(key) != tables[0].get(key) for t in tables))
-    # A default differs only because something else does.
+    return [key for key in keys if any(t.get(key) != tables[0].get(key) for t in tables)]
+
+
+def varying_keys(results: Sequence[Result]) -> list[str]:
+    """Without the defaults, which differ only because something else does."""
+    differing = differing_keys(results)
     return [k for k in differing if k in ("test", "design") or any(_gives(r, k) for r in results)]
 
 
@@ -111,20 +119,29 @@ def grid_table(results: Sequence[Result], shown: Sequence[str] = ()) -> Grid:
     """A row for each result: what varies, and the answers."""
     outputs = list(shown) or answer_keys(results)
     inputs = varying_keys(results)
-    named = len({result.name for result in results}) > 1
+    several_rows = results[0].source != results[-1].source
+    if several_rows and "test" in inputs:  # the keys of several tests would be mostly blanks
+        inputs = [key for key in inputs if key in ("test", "design")]
+    labels: dict[str, list[Any]] = {}
+    if len({result.name for result in results}) > 1:
+        labels["name"] = [result.name for result in results]
+    elif several_rows:
+        labels["row"] = list(map(_line_of, results))
+    for column in results[0].kept or ():
+        labels[kept_column(column, labels)] = [(r.kept or {}).get(column) for r in results]
     rows = [
         [
-            *([result.name or ""] if named else []),
+            *(figure(column[row], 15) for column in labels.values()),
             *(figure(settings(result).get(key)) for key in inputs),
             *(
                 "-" if result.error else output_text(key, result.outputs.get(key))
                 for key in outputs
             ),
         ]
-        for result in results
+        for row, result in enumerate(results)
     ]
-    header = [*(["name"] if named else []), *map(input_column, inputs), *outputs]
-    return Grid(header, rows, max(named or len(inputs), 1))
+    header = [*labels, *map(input_column, inputs), *outputs]
+    return Grid(header, rows, 1 if several_rows else max(len(labels) + len(inputs), 1))
 
 
 def pivot_table(results: Sequence[Result], across: str, shown: str) -> Grid:
@@ -177,8 +194,8 @@ def remarks(results: Sequence[Result]) -> list[tuple[str, str]]:
     for (kind, text), rows in found.items():
         first = settings(rows[0])
         where = ", ".join(f"{key} {figure(first[key])}" for key in keys if key in first)
-        if len({result.name for result in results[:2]}) > 1:
-            where = rows[0].name or where
+        if results[0].source != results[-1].source:
+            where = rows[0].name or (f"row {_line_of(rows[0])}" if rows[0].from_table else where)
         more = f", and {len(rows) - 1} more" if len(rows) > 1 else ""
         notes.append((kind, text if len(rows) == len(results) else f"{text} ({where}{more})"))
     return sorted(notes, key=lambda note: note[0])

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 
 from designkit import wording
-from designkit.errors import DesignkitError
+from designkit.errors import DesignkitError, listed
 from designkit.results import Result, input_column
 from designkit.solving.solution import Solution
 from designkit.wording import figure, probability
@@ -28,9 +28,9 @@ class View:
 def render(results: Iterable[Result], view: View) -> Iterator[str]:
     def belongs(result: Result) -> tuple[Any, ...]:
         file = layout.file_of(result)
-        if view.pivot or ".xls" in file.lower() or file.lower().endswith((".csv", ".tsv")):
+        if view.pivot:
             return file, result.test, result.design
-        return result.source, result.name
+        return (file,) if result.from_table else (result.source, result.name)
 
     for number, group in enumerate(layout.runs_of(results, belongs)):
         single = len(group) == 1 and not view.shown
@@ -50,7 +50,7 @@ def _title(group: list[Result]) -> str:
     name, source = one_line(first.name or ""), one_line(first.source or "")
     room = max(WIDTH - len(name) - 3, 40)
     source = source if len(source) <= room else f"...{source[3 - room :]}"
-    return wrap(f"{name} ({source})", "")
+    return wrap(f"{name} ({source})" if name else source, "")
 
 
 def _one(result: Result) -> Iterator[str]:
@@ -69,12 +69,14 @@ def _one(result: Result) -> Iterator[str]:
         and not (isinstance(value, list) or key.endswith("_enrolled") or key.startswith("clusters"))
     }
     also = pairs((key, layout.output_text(key, value)) for key, value in rest.items())
+    kept = pairs((key, figure(value, 15)) for key, value in (result.kept or {}).items())
     yield "\n".join(
         [
             *_hypotheses(solution),
             _method(solution),
             *_inputs(result),
             *([labelled("Also", also)] if rest else []),
+            *([labelled("Kept", kept)] if kept else []),
         ]
     )
     looks = layout.look_table(result)
@@ -141,13 +143,15 @@ def _inputs(result: Result, leave: Sequence[str] = ()) -> Iterator[str]:
 def _several(group: list[Result], view: View) -> Iterator[str]:
     solved = [result for result in group if not result.error]
     varying = layout.varying_keys(group)
+    shown = [key for key in view.shown if any(key in result.outputs for result in solved)]
     if solved and view.pivot in varying:
-        for key in view.shown or _pivoted_answer(solved):
+        for key in shown or _pivoted_answer(solved):
             yield wrap(f"{key}, by {input_column(str(view.pivot))}")
             yield from tabulated(layout.pivot_table(group, str(view.pivot), key))
     elif solved:
-        shown = [key for key in view.shown if any(key in result.outputs for result in solved)]
         yield from tabulated(layout.grid_table(group, shown))
+    if solved and (absent := [key for key in view.shown if key not in shown]):
+        yield labelled("Warning", one_line(f"There is no output {listed(absent, 'or')} here."))
     solution = _solution(solved[0]) if solved else None
     if solution is not None:
         one_method, one_null = layout.common_ground(solution, group)
@@ -155,7 +159,7 @@ def _several(group: list[Result], view: View) -> Iterator[str]:
             *(_hypotheses(solution) if one_null else ()),
             *([_method(solution)] if one_method else ()),
         ]
-        yield "\n".join([*method, *_inputs(solved[0], varying)])
+        yield "\n".join([*method, *_inputs(solved[0], layout.differing_keys(solved) + varying)])
     yield remark_lines(group)
 
 

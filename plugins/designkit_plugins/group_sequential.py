@@ -264,18 +264,18 @@ class GroupSequential:
 
     def words(self, test: Any, trial: Trial) -> dk.Words:
         bounds = self._only_boundaries(test, trial)
-        times = ", ".join(f"{100 * time:.3g}%" for time in bounds.plan.timing)
+        times = _listed([f"{100 * time:.3g}%" for time in bounds.plan.timing])
         details = (
             f"Analyses are at {times} of the information. The study stops for efficacy by "
             f"{_NAMES[self.efficacy].format(self.efficacy_parameter)}, where "
             f"{'|z|' if trial.two_sided else 'z toward benefit'} reaches "
-            f"{_listed(bounds.efficacy)}."
+            f"{_in_turn(bounds.efficacy)}."
         )
         if bounds.plan.futility != "none" and bounds.futility.size:
             details += (
                 f" A {'' if self.binding else 'non-'}binding futility rule spends beta by "
                 f"{_NAMES[self.futility].format(self.futility_parameter)}, stopping where z toward "
-                f"benefit is below {_listed(bounds.futility)}."
+                f"benefit is below {_in_turn(bounds.futility)}."
             )
         details += " The boundaries use normal theory."
         return dk.Words(
@@ -300,9 +300,12 @@ class GroupSequential:
         return rejects[np.arange(runs), stops.argmax(axis=1)]
 
 
-def _listed(bounds: Array) -> str:
-    *first, last = (f"{bound:.3f}" for bound in bounds)
-    return f"{', '.join(first)} and {last} in turn" if first else last
+def _listed(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def _in_turn(bounds: Array) -> str:
+    return _listed([f"{bound:.3f}" for bound in bounds]) + " in turn" * (len(bounds) > 1)
 
 
 def _normal_grid(sd: float) -> tuple[Array, Array]:
