@@ -99,6 +99,10 @@ def _word_table(document: Any, grid: Grid) -> None:
         min(max(word, *map(len, cells[1:])), 34) + 3
         for word, cells in zip(longest_word, zip(*lines, strict=True), strict=True)
     ]
+    # Text can wrap and figures cannot, so text gives way first.
+    text_needs = sum(need for need, right in zip(needs, numeric, strict=True) if not right)
+    squeeze = min(max(1 - (sum(needs) - 6.5 / 0.085) / max(text_needs, 1), 0.5), 1)
+    needs = [n if right else round(n * squeeze) for n, right in zip(needs, numeric, strict=True)]
     widths = [Inches(need * min(0.085, 6.5 / sum(needs))) for need in needs]
     table = document.add_table(0, len(grid.header), style="Table Grid")
     table.autofit = False

@@ -86,9 +86,9 @@ class TMean(OneMean):
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         text = (
-            "The saddlepoint formula can be off by 0.001 or more below n = 10. Use method: exact."
+            "The saddlepoint formula can be off by 0.001 or more below n = 15. Use method: exact."
         )
-        yield dk.Notice((self.method == "saddlepoint") & (trial.n < 10), text)
+        yield dk.Notice((self.method == "saddlepoint") & (trial.n < 15), text)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         found = _means.statistics(trial, self.difference, self.standard_error(trial), trial.n - 1)

@@ -1,0 +1,49 @@
+import json
+import textwrap
+
+import pytest
+from click.testing import CliRunner
+
+import designkit
+from designkit.cli import designkit as command_line
+from designkit.registry import registry
+
+
+@pytest.fixture(autouse=True)
+def _own_folder_and_registry(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(registry(), "plugins", list(registry().plugins))
+    monkeypatch.setattr(registry(), "files", [])
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Writes a file in the test's folder, and gives its name."""
+
+    def write(name, content, encoding="utf-8"):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        is_text = isinstance(content, str)
+        path.write_bytes(textwrap.dedent(content).encode(encoding) if is_text else content)
+        return name
+
+    return write
+
+
+@pytest.fixture
+def run_spec(write):
+    return lambda text, name="s.yaml", **options: designkit.run(write(name, text), **options)
+
+
+@pytest.fixture
+def cli():
+    def cli(*arguments, stdin=None):
+        arguments = [str(argument) for argument in arguments]
+        return CliRunner().invoke(command_line, arguments, stdin, catch_exceptions=False)
+
+    return cli
+
+
+@pytest.fixture
+def cli_results(cli):
+    return lambda *arguments: json.loads(cli(*arguments, "--format", "json").stdout)["results"]
