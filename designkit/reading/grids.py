@@ -21,13 +21,15 @@ class _Range(Sequence[float]):
     """Exact steps, so that 0.1 to 0.3 by 0.1 ends at 0.3."""
 
     def __init__(self, start: Fraction, step: Fraction, count: int) -> None:
-        self.start, self.step, self.size = start, step, count
+        self.scale = math.lcm(start.denominator, step.denominator)
+        first, stride = int(start * self.scale), int(step * self.scale)
+        self.scaled = range(first, first + stride * count, stride)
 
     def __len__(self) -> int:
-        return self.size
+        return len(self.scaled)
 
     def __getitem__(self, index: Any) -> Any:
-        return float(self.start + self.step * range(self.size)[index])
+        return self.scaled[index] / self.scale
 
 
 def expand(scenario: Scenario, reading: Reading) -> Iterator[Scenario]:

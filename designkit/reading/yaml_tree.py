@@ -18,6 +18,7 @@ _NULLS = ("", "~", "null", "Null", "NULL")
 _PLAIN_TAGS = {None, "!"} | {
     f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "seq", "map")
 }
+_TOO_DEEP = f"this is nested past the limit of {MOST_NESTING} levels."
 _DOCUMENT_START = re.compile(r"^(?=---(?:\s|$))", re.MULTILINE)
 _SURROGATE_PAIR = re.compile(r"(?<!\\)\\u(d[89ab]\w\w)\\u(d[c-f]\w\w)", re.IGNORECASE)
 
@@ -79,6 +80,8 @@ class _Builder:
             position = re.search(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", self.text)
             line = self.text.count("\n", 0, position.start() if position else 0) + self.offset + 1
             return ReadError("there is a control character here. Remove it.", line)
+        if "nesting" in str(error.problem):  # libyaml's scanner looks ahead, and may stop first
+            return ReadError(_TOO_DEEP, mark.line + self.offset + 1)
         written = [*self.text.split("\n"), ""][mark.line]
         if "\t" in written[: len(written) - len(written.lstrip())]:
             remedy = "Indent with spaces, not tabs."
@@ -114,8 +117,7 @@ class _Builder:
     def _reach(self, depth: int, event: Any) -> None:
         self.deepest = max(self.deepest, depth)
         if depth > MOST_NESTING:
-            message = f"this is nested past the limit of {MOST_NESTING} levels."
-            raise ReadError(message, self._line(event))
+            raise ReadError(_TOO_DEEP, self._line(event))
 
     def _alias(self, event: Any, depth: int) -> Any:
         if event.anchor not in self.anchors:
