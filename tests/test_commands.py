@@ -62,6 +62,15 @@ def test_pivot_lays_out_owens_table(cli):
     assert " 11 1.81246 2.22814 2.76377 3.16927 " in text
 
 
+def test_pivot_keeps_different_questions_apart(cli):
+    other = "test: two-sample\ndelta: 5\nn_per_group: 100\npower: 0.9\nsolve: sd"
+    spec = f"{TRIAL_YAML.replace('12', '[10, 12]')}---\n{other}"
+    text = flat(cli("run", "-", "--pivot", "sd", stdin=spec).stdout)
+    assert "n_per_group, by sd" in text
+    assert " 86 123 " in text
+    assert "sd = 10.854" in text
+
+
 def test_an_unknown_output_to_show_is_not_passed_over(cli):
     assert "no output n_totl" in cli("run", "-", "--show", "n_totl", stdin=TRIAL_YAML).stdout
 
@@ -139,7 +148,8 @@ def test_schema_accepts_the_studies_and_rejects_mistakes(cli):
 def test_a_run_imports_nothing_heavy(write):
     code = (
         "import sys; from designkit.cli import designkit;"
-        "designkit(['run', 's.yaml'], standalone_mode=False); open('seen', 'w').write(str(sys.modules))"
+        "designkit(['run', 's.yaml'], standalone_mode=False);"
+        "open('seen', 'w').write(str(sys.modules))"
     )
     write("s.yaml", TRIAL_YAML)
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)

@@ -28,8 +28,9 @@ class View:
 def render(results: Iterable[Result], view: View) -> Iterator[str]:
     def belongs(result: Result) -> tuple[Any, ...]:
         file = layout.file_of(result)
-        if view.pivot:
-            return file, result.test, result.design
+        if view.pivot:  # scenarios that ask the same question share a table
+            given = result.inputs.keys() - result.defaults
+            return file, result.test, result.design, result.solved, given
         return (file,) if result.from_table else (result.source, result.name)
 
     for number, group in enumerate(layout.runs_of(results, belongs)):

@@ -1,0 +1,156 @@
+"""The product as it is installed, in a new environment away from the checkout."""
+
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+import yaml
+from pages import FENCE, Environment, commands, follow, matches
+from support import ROOT, SPECS, flat, outputs
+
+PAGES = sorted((ROOT / "docs").glob("*.md"))
+TUTORIAL = ROOT / "docs" / "plugin-tutorial.md"
+README = FENCE.findall((ROOT / "README.md").read_text("utf-8"))
+EXAMPLE = ROOT / "plugins" / "example"
+
+
+@pytest.fixture(scope="module")
+def clone(tmp_path_factory):
+    """A git repository of this tree, in which the README's commands have been run."""
+    clone = tmp_path_factory.mktemp("installed") / "clone"
+    shutil.copytree(ROOT, clone, ignore=shutil.ignore_patterns(".git", ".venv", "*cache*"))
+    shell = Environment(sys.prefix)
+    identity = "-c user.name=test -c user.email=test@example.invalid -c commit.gpgsign=false"
+    shell.run(f"git init -q && git add -A && git {identity} commit -qm test", clone, check=True)
+    for command, expected in (
+        x for kind, _, text in README if kind == "console" for x in commands(text)
+    ):
+        shown = shell.run(command, clone, check=True)
+        assert matches(f"...{expected}", shown), shown  # pip may speak first
+    return clone
+
+
+@pytest.fixture(scope="module")
+def wheel(clone):
+    Environment(clone / ".venv").run("pip wheel -q --no-deps -w dist .", clone, check=True)
+    return next((clone / "dist").glob("*.whl"))
+
+
+@pytest.fixture(scope="module")
+def from_wheel(clone, wheel):
+    environment = Environment(clone / ".venv")
+    environment.run(f"pip install --no-deps --force-reinstall {wheel}", clone, check=True)
+    return environment
+
+
+@pytest.fixture
+def user(from_wheel, tmp_path):
+    """That environment, in a folder with the studies. Plugins are removed afterwards."""
+    shutil.copytree(SPECS, tmp_path / "specs")
+    yield from_wheel
+    for found in from_wheel.venv.glob("lib/*/site-packages/designkit_*.dist-info"):
+        if (package := found.name.split("-")[0]) != "designkit_power":
+            from_wheel.run(f"pip uninstall -y {package}", tmp_path, check=True)
+
+
+def test_the_readme_shows_the_real_spec_and_writes_a_report(clone):
+    (_, title, text), *_ = README
+    assert (ROOT / title).read_text("utf-8") == text
+    assert zipfile.is_zipfile(clone / "sample-size.docx")
+
+
+def test_the_wheel_holds_only_our_names(wheel):
+    with zipfile.ZipFile(wheel) as archive:
+        tops = {name.split("/")[0] for name in archive.namelist()}
+        (about,) = tops - {"designkit", "designkit_plugins"}
+        metadata = archive.read(f"{about}/METADATA").decode()
+    assert "\nName: designkit-power\n" in metadata
+    assert "Requires-Dist: designkit" not in metadata
+
+
+def test_from_a_git_url(clone, wheel, user, tmp_path):
+    install = "pip install --no-deps --force-reinstall"
+    user.run(f"{install} git+{clone.as_uri()}", tmp_path, check=True)
+    assert "git+file" in user.run("pip freeze", tmp_path)
+    assert " 0 failed" in user.run("designkit run specs -o out.json", tmp_path, check=True)
+    user.run(f"{install} {wheel}", tmp_path, check=True)
+
+
+def test_every_study_reports_plots_and_verifies(user, tmp_path):
+    script = """
+from pathlib import Path
+from designkit.cli import designkit
+for study in sorted(Path("specs").rglob("*.yaml")):
+    status = designkit(["plot", str(study), "-o", f"{study.stem}.png"], standalone_mode=False)
+    assert not status, study
+"""
+    (tmp_path / "plot_each.py").write_text(script)
+    user.run("python plot_each.py", tmp_path, check=True)
+    assert len(list(tmp_path.glob("*.png"))) == len(list(SPECS.rglob("*.yaml")))
+    user.run("designkit report specs -o all.html", tmp_path, check=True)
+    assert "section failed" not in (tmp_path / "all.html").read_text("utf-8")
+    shown = user.run("designkit verify specs --runs 100 --jobs 2 -o all.csv", tmp_path, check=True)
+    assert re.search(r"([\d,]+) solved, 0 failed.\n\1 agrees.", shown)
+
+
+def test_a_missing_extra_gives_the_install_command(user, tmp_path):
+    shown = user.run("designkit run specs --scheduler tcp://127.0.0.1:1", tmp_path)
+    assert 'pip install ".[dask]"' in shown
+    shown = user.run("python -c 'import designkit; designkit.Results().to_frame()'", tmp_path)
+    assert 'pip install ".[pandas]"' in shown
+
+
+def test_the_scaffold_and_the_example_work_beside_a_broken_plugin(user, tmp_path):
+    def run(command):
+        return user.run(command, tmp_path, check=True)
+
+    run("designkit plugins new my-test && designkit plugins new broken")
+    (tmp_path / "broken/src/designkit_broken/__init__.py").write_text("import absent")
+    shutil.copytree(EXAMPLE, tmp_path / "example")
+    run("pip install ./my-test[test] ./broken ./example")
+    assert "3 passed" in run("pytest -q my-test example")
+    assert "my-test: conforms" in run("designkit plugins check my-test")
+    shown = run("designkit run my-test/specs example/specs")
+    assert shown.count("91 subjects per group") == 2  # Noether: 2.8016^2 / (6 x 0.12^2) = 90.8
+    listed = flat(run("designkit plugins list"))
+    assert "my-test designkit-my-test 0.1.0 ok" in listed
+    assert "broken: ModuleNotFoundError" in listed
+    assert "Noether 1987, formula 1 0" in flat(run("designkit validate"))
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if re.search("```(console|pycon)", page.read_text("utf-8"))],
+    ids=lambda page: page.stem,
+)
+def test_the_manual_works_as_written(user, tmp_path, page):
+    follow(page, user, tmp_path)
+
+
+def test_the_tutorial_builds_the_example():
+    files = [(t, text) for _, t, text in FENCE.findall(TUTORIAL.read_text("utf-8")) if "/" in t]
+    assert len(files) == 3
+    for title, text in files:
+        assert (EXAMPLE / title.removeprefix("mann-whitney/")).read_text("utf-8") == text
+
+
+def test_the_table_of_other_tools():
+    text = (ROOT / "docs" / "other-tools.md").read_text("utf-8")
+    rows = re.findall(r"`(\{.*\})` \| `(\w+)` ([\d.]+) \|", text)
+    assert len(rows) == text.count("{test:")
+    for spec, key, value in rows:
+        assert outputs(yaml.safe_load(spec))[key] == pytest.approx(float(value), abs=5e-5), spec
+
+
+def test_the_page_of_keys_is_current():
+    page = subprocess.check_output([sys.executable, ROOT / "docs" / "keys.py"], text=True)
+    assert page == (ROOT / "docs" / "keys.md").read_text("utf-8")
+
+
+def test_links_lead_somewhere():
+    for page in (*PAGES, ROOT / "README.md"):
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
