@@ -41,13 +41,14 @@ def matches(expected, shown):
 
 def follow(page, environment, folder):
     """Do what the page says, in order, and check what comes back."""
-    session = ""  # the Python examples, which run as one
+    session = ""  # each Python example follows on from those before it
     for language, title, text in FENCE.findall(page.read_text("utf-8")):
         if title:
             (folder / title).write_text(text, "utf-8")
-        session += text + "\n" if language == "pycon" else ""
+        if language == "pycon":
+            session += f"{text}\n"
+            (folder / "session.txt").write_text(session, "utf-8")
+            environment.run("python -m doctest session.txt", folder, check=True)
         for command, expected in commands(text) if language == "console" else ():
             shown = environment.run(command, folder)
             assert matches(expected, shown), f"$ {command}\n{shown}"
-    (folder / "session.txt").write_text(session, "utf-8")
-    environment.run("python -m doctest session.txt", folder, check=True)
