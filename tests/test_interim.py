@@ -209,6 +209,20 @@ def test_futility_threshold(target, key, per_z):
     assert conditional(found[key] / per_z, 100, 250, 0.2) == pytest.approx(target)
 
 
+def test_solving_for_a_reference_mean_far_from_zero():
+    keys = LOOK | {"n": 250, "delta": 0.3, "mu_interim": 100, "assume": "trend"}
+    found = outputs(keys, alternative="two-sided", alpha=0.05, power=0.9, solve="mu0")
+    z = abs(100 - found["mu0"]) * 10
+    assert conditional(z, 100, 250, z / 10) == pytest.approx(0.9, abs=1e-6)
+
+
+def test_warns_where_the_trend_has_other_information_than_the_plan():
+    keys = {"test": "conditional-power", "endpoint": "rates", "rate_ratio": 0.4, "rate2": 1}
+    keys |= {"n_per_group": 100, "n_per_group_interim": 50, "z_interim": 0}
+    assert dk.solve(**keys).warnings == []
+    assert "175% of that" in dk.solve(**keys, assume="trend").warnings[0]  # (1/0.4 + 1) / 2
+
+
 def test_conditional_power_uses_the_boundaries_that_remain():
     design = {"design": "group-sequential", "timing": [0.25, 0.6, 1], "efficacy": "pocock"}
     found = outputs(LOOK, design, n=400, delta=0.12, z_interim=1.3)

@@ -199,8 +199,10 @@ def _reachable_targets(solution: Solution) -> Iterator[tuple[str, float]]:
             [0, 1, -1] if parameter.whole else [0, 1e-3 * value, -1e-3 * value, 0.05 * value]
         )
         points = (value + moves)[parameter.admits(value + moves)]
-        power = solution.power_at(solution.varied({key: points}))
-        moved = power[np.abs(power - power[0]) > 1e-7]
+        values = solution.varied({key: points})
+        power, side = solution.power_at(values), solution.model.each(values, lambda p: p.trial.side)
+        # Where the side of benefit flips, a one-sided futility rule makes power jump.
+        moved = power[(np.abs(power - power[0]) > 1e-7) & (side == side[0])]
         if moved.size and 0.15 < moved[0] < 0.995 and 0.15 < power[0] < 0.995:
             yield key, float(0.618 * power[0] + 0.382 * moved[0])
 

@@ -5,7 +5,7 @@ crosses the target, and a root finder closes in. Where the key moves the effect,
 starts at the null and climbs the side that the hypotheses ask for.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import attrs
 import numpy as np
@@ -107,7 +107,8 @@ def find_value(model: Model, values: Columns, parameter: Parameter) -> FoundValu
     rows = np.flatnonzero(np.isnan(found.value))
     for start in range(0, rows.size, 2048):
         block = rows[start : start + 2048]
-        for ladder in _ladders(search, block):
+        spare = _around_neighbours(search, block) if model.conditional else ()
+        for ladder in (*_ladders(search, block), *spare):
             open_rows = np.isnan(found.value[block])
             if open_rows.any():
                 _climb(search, ladder[open_rows], block[open_rows], found)
@@ -140,6 +141,14 @@ def _confirm_inverse(search: _Search, found: FoundValue) -> None:
     if search.parameter.role == "effect" and not model.conditional:
         confirmed &= ~(search.distance(claimed, rows) < 0)
     found.value[confirmed] = claimed[confirmed]
+
+
+def _around_neighbours(search: _Search, rows: Array) -> Iterator[Array]:
+    """A key without bounds may matter only near another, as a reference mean does near a mean."""
+    for key, column in search.values.items():
+        pair = (search.parameter, search.model.catalogue.parameters.get(key))
+        if all(each and each.high == -each.low == np.inf for each in pair):
+            yield from (_ray(column[rows], np.full(rows.size, end)) for end in (np.inf, -np.inf))
 
 
 def _ladders(search: _Search, rows: Array) -> list[Array]:

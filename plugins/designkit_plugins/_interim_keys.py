@@ -5,8 +5,10 @@ from itertools import combinations
 from typing import Any
 
 import attrs
+import numpy as np
 
 import designkit as dk
+from designkit import Array
 
 SEEN, PLANNED = "_interim", "_planned"
 _EFFECT_ROLES = ("effect", "baseline")
@@ -54,7 +56,8 @@ class EndpointKeys:
         found = {k: attrs.evolve(p, role=None, null=None) for k, p in self.parameters.items()}
         for key in self.having(*_EFFECT_ROLES):
             planned = self.parameters[key]
-            found[key + SEEN] = attrs.evolve(planned, help=f"observed {planned.label}", null=None)
+            observed = f"observed {planned.label.removeprefix('true ')}"
+            found[key + SEEN] = attrs.evolve(planned, help=observed, null=None)
         for size in self.sizes.parameters():
             if size.name in self.size_keys:
                 whole = attrs.evolve(size, role=None, optional=True)
@@ -106,6 +109,16 @@ class EndpointKeys:
         return self.endpoint(
             **chosen, **{k: v for k, v in values.items() if k not in in_forms}
         ), list(form)
+
+    def near(self, test: Any, effect: Array) -> Any:
+        """The endpoint with this effect, by one secant step: exact where its key is linear."""
+        key = next(key for key in self.having("effect") if getattr(test, key) is not None)
+        start = getattr(test, key)
+        step = 1e-4 * np.where(start == 0, 1, start)
+        here, there = (dk.effect_of(attrs.evolve(test, **{key: x})) for x in (start, start + step))
+        assert here and there, "an endpoint without an effect is refused"
+        share = (effect - here.value) / (there.value - here.value)
+        return attrs.evolve(test, **{key: start + share * step})
 
     def needs_baseline(self, effects: set[str]) -> bool:
         return all(self._split(form)[1] for form in self.forms if effects <= set(form))

@@ -246,7 +246,7 @@ class _AtInterim:
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         text = "Conditional power uses normal theory, though the final test is a t test."
-        yield dk.Notice(bool(getattr(self._basis(), "t_based", False)), text)
+        yield dk.Notice(bool(getattr(self._basis(), "t_based", False)), text, doubt=True)
         text = "Unweighted re-estimation can inflate alpha. Weighted and promising-zone keep it."
         yield dk.Notice(self.reestimation == "unweighted", text)
         seen = set(self._given(self.keys.having("effect", "baseline"), SEEN))
@@ -254,6 +254,9 @@ class _AtInterim:
             text = f"{key}{SEEN} is not given, so the planned {key} stands in for it."
             yield dk.Notice(self.keys.needs_baseline(seen), text)
         planned, observed = self._planned_test(), self._observed_test()[0]
+        if planned and not observed and self.assume == "trend":
+            theta = self._theta("trend", self._look(trial), trial)
+            observed = self.keys.near(planned, _effect(planned).at_distance(trial.null, theta))
         if planned and observed:
             share = observed.information(trial) / planned.information(trial)
             text = (
@@ -311,19 +314,13 @@ class _AtInterim:
         known = self._planned_test() or self._observed_test()[0]
         if hasattr(known, "simulate_looks") and self.assume != "predictive":
             truth = dk.with_effect(known, _effect(known).at_distance(trial.null, theta))
-            now = self._earlier(SEEN, trial)
-            assert now is not None
-            left: dict[str, Any] = {
-                "n": trial.n - now.n,
-                "n1": trial.n1 - now.n1,
-                "n2": trial.n2 - now.n2,
-            }
-            if truth is not None and trial.events is not None:
-                events = {"events": trial.events - now.events, "ratio": trial.ratio}
-                left = self.keys.sizes.resolve(events, truth)
-            if truth is not None and left["n1"] > 0 and (left["n2"] > 0 or now.n2 == 0):
-                looks = [attrs.evolve(trial, **left).scaled(share) for share in shares]
-                return truth.simulate_looks(looks, rng, runs)(trial.null)
+            if truth is not None:
+                # The final allocation, and as many subjects as add the information that is left.
+                rest = trial.scaled(1 - look.seen / look.final)
+                if rest.events is not None:
+                    events = {"events": rest.events, "ratio": rest.ratio}
+                    rest = attrs.evolve(rest, **self.keys.sizes.resolve(events, truth))
+                return truth.simulate_looks([*map(rest.scaled, shares)], rng, runs)(trial.null)
         if self.assume == "predictive":
             theta = rng.normal(theta, 1 / np.sqrt(look.seen), (runs, 1))
         information = shares * (look.final - look.seen)
