@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from designkit.arrays import Array
+from designkit.arrays import Array, as_counts
 from designkit.errors import InvalidInputError
 from designkit.names import key_name
 from designkit.results import Result, Results
@@ -123,5 +123,5 @@ def _array_outputs(
         if column.dtype.kind == "f" and np.isnan(column).any():
             outputs[key] = np.ma.masked_invalid(column).reshape(shape)
         else:
-            outputs[key] = (column.astype(np.int64) if key in counts else column).reshape(shape)
+            outputs[key] = (as_counts(column) if key in counts else column).reshape(shape)
     return outputs

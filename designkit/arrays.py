@@ -26,6 +26,13 @@ def spread(value: Array, size: int) -> Array:
     return np.broadcast_to(value, (size,))
 
 
+def as_counts(column: Array) -> Array:
+    """Whole numbers as integers: Python's own, where NumPy's would overflow."""
+    if np.all(np.abs(column) < 2.0**63):
+        return column.astype(np.int64)
+    return np.array([int(value) for value in column], dtype=object)
+
+
 def flatten(*values: Array) -> tuple[tuple[int, ...], list[Array]]:
     """The broadcast shape of the values, and each of them flat."""
     arrays = np.broadcast_arrays(*(np.asarray(value, dtype=float) for value in values))

@@ -76,6 +76,12 @@ def test_unreachable(change, message):
         (LOOKS | {"looks": 21}, "at most 20"),
         (LOOKS | NO_MEANS | {"test": "correlation", "r": 0.3}, "no effect and information"),
         (INTERIM | {"n_interim": 40}, "at or past the final size"),
+        (
+            NO_MEANS
+            | {"test": "conditional-power", "endpoint": "log-rank", "method": "freedman"}
+            | {"hazard_ratio_interim": 0.9, "events": 90, "events_interim": 40, "solve": "margin"},
+            "freedman tests no margin",
+        ),
         (INTERIM | {"endpoint": "anova"}, "no effect and information"),
         ({"test": "t-mean", "design": "cluster", "icc": 0.1}, "two groups"),
     ],

@@ -186,6 +186,11 @@ def test_sizes_run_from_the_legal_minimum_to_beyond_a_billion():
     ] == pytest.approx(expected, abs=1)
 
 
+def test_a_count_past_64_bits_does_not_wrap_around():
+    design = {"design": "cluster", "icc": 0.1, "cluster_size": 1e18, "clusters_per_group": 16}
+    assert outputs(TRIAL, design, power=None)["n1"] == 16 * 10**18
+
+
 def test_dropout_rounds_up_in_exact_arithmetic():
     sizes, percents = np.meshgrid(np.arange(2, 200), np.arange(0, 96, 5))
     found = outputs(test="t-mean", effect_size=0.5, n=sizes, dropout=percents / 100)["n_enrolled"]

@@ -207,10 +207,11 @@ class _Run:
     def _nothing_allowed(self, index: int) -> DesignkitError:
         """No value gave a power at all: either the inputs allow none, or the plugin is at fault."""
         key = self.question.unknown
-        typical = np.array([float(self.question.catalogue.parameters[key].typical())])
-        for notice in self.model.errors(take(self.values, [index]) | {key: typical}):
-            if np.any(notice.where):
-                return InvalidInputError(notice.for_row(0), notice.key)
+        typical = float(self.question.catalogue.parameters[key].typical())
+        for value in (typical, 0.9 * typical):
+            for notice in self.model.errors(take(self.values, [index]) | {key: np.array([value])}):
+                if np.any(notice.where):
+                    return InvalidInputError(notice.for_row(0), notice.key)
         return self.model.blame()
 
     def _describe(self) -> None:

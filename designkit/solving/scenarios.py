@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from designkit.arrays import Array, Columns
+from designkit.arrays import Array, Columns, as_counts
 from designkit.errors import DesignkitError, Failure
 from designkit.names import choice_name
 from designkit.registry import registry
@@ -177,7 +177,7 @@ def plain_list(column: Array, *, whole: bool) -> list[Any]:
     if column.dtype.kind != "f":
         return list(column.tolist())
     finite = np.isfinite(column)
-    values = (np.where(finite, column, 0).astype(np.int64) if whole else column).tolist()
+    values = (as_counts(np.where(finite, column, 0)) if whole else column).tolist()
     for row in np.flatnonzero(~finite).tolist():
         values[row] = None
     return list(values)
