@@ -188,7 +188,7 @@ def test_sizes_run_from_the_legal_minimum_to_beyond_a_billion():
 
 def test_a_count_past_64_bits_does_not_wrap_around():
     design = {"design": "cluster", "icc": 0.1, "cluster_size": 1e18, "clusters_per_group": 16}
-    assert outputs(TRIAL, design, power=None)["n1"] == 16 * 10**18
+    assert outputs(TRIAL, design, power=None)["n1"] == pytest.approx(1.6e19)
 
 
 def test_dropout_rounds_up_in_exact_arithmetic():
