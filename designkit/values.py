@@ -14,8 +14,9 @@ from designkit.names import choice_name
 from designkit.numerics.rounding import is_whole
 from designkit.parameters import Parameter
 
-# The decimal mark that a table's other cells show it to use, if they show one.
-DecimalMark: TypeAlias = Literal[".", ","] | None
+# The decimal mark that a table's other cells show it to use; "?" if it could be either. With
+# None, as in a spec, a point is a decimal point.
+DecimalMark: TypeAlias = Literal[".", ",", "?"] | None
 
 _MINUS = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d", "-"))
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
@@ -81,7 +82,7 @@ def _read_plain_column(cells: Sequence[Any] | Array, mark: DecimalMark) -> Array
     try:
         if kinds <= {int, float}:
             return np.array(cells, dtype=float)
-        if kinds == {str} and mark != "," and not re.search(r"[^0-9.eE+-]", "".join(cells)):
+        if kinds == {str} and mark in (".", None) and not re.search(r"[^0-9.eE+-]", "".join(cells)):
             return np.array(list(map(float, cells)))
     except (ValueError, OverflowError):
         pass
@@ -123,7 +124,7 @@ def _decimal(text: str, raw: str, mark: DecimalMark, whole: bool) -> Decimal:
     if either := _AMBIGUOUS.fullmatch(text):
         if either[1] == (mark or "."):
             return Decimal(text.replace(",", "."))
-        if mark and whole:
+        if mark in (".", ",") and whole:
             return Decimal(text.replace(either[1], ""))
         thousands, fraction = text.replace(either[1], ""), Decimal(text.replace(",", "."))
         raise InvalidInputError(

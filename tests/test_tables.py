@@ -96,6 +96,12 @@ def test_what_is_ambiguous_is_refused_with_its_cell(run_spec, cells, message):
     assert result.error.message.startswith(message)
 
 
+@pytest.mark.parametrize("cells", ["2.000;12", "50;1.200"])
+def test_a_point_may_separate_thousands_where_nothing_shows_the_decimal_mark(run_spec, cells):
+    (result,) = run_spec(f"test;delta;n_per_group;sd\ntwo-sample;5;{cells}\n", "t.csv")
+    assert "is ambiguous" in result.error.message
+
+
 def test_a_list_in_a_cell(run_spec):
     header = "test,effect_size,power,design,timing\n"
     row = 'z-mean,0.5,0.8,group-sequential,"[0.5, 1]"\n'

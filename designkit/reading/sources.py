@@ -152,7 +152,8 @@ def _read(stream: BinaryIO, file: str, reading: Reading) -> Iterator[Scenario]:
         found = None if suffix in _SPECS else find_header(head)
         if found:
             reading.expect(max(lines - 1, 0))
-            yield from read_table(delimited_rows(chain(head, text), found[0]), file, reading)
+            rows = delimited_rows(chain(head, text), found[0])
+            yield from read_table(rows, file, reading, found[0])
         elif suffix in _TABLES:
             raise NoHeaderError
         else:

@@ -45,12 +45,14 @@ def column_letters(index: int) -> str:
     return letters
 
 
-def read_table(rows: Iterable[Row], file: str, reading: Reading) -> Iterator[Scenario]:
+def read_table(
+    rows: Iterable[Row], file: str, reading: Reading, separator: str | None = None
+) -> Iterator[Scenario]:
     remaining = iter(rows)
     for line, header in islice(remaining, HEADER_DEPTH):
         if not isinstance(header, Unreadable) and is_header(header):
             sample = list(islice(remaining, _SAMPLE))
-            table = _Table(file, line, header, sample, reading)
+            table = _Table(file, line, header, sample, reading, separator)
             break
     else:
         raise NoHeaderError
@@ -66,7 +68,13 @@ def read_table(rows: Iterable[Row], file: str, reading: Reading) -> Iterator[Sce
 
 class _Table:
     def __init__(
-        self, file: str, line: int, header: Sequence[Any], sample: list[Row], reading: Reading
+        self,
+        file: str,
+        line: int,
+        header: Sequence[Any],
+        sample: list[Row],
+        reading: Reading,
+        separator: str | None,
     ) -> None:
         self.file, self.keep, self.header = file, reading.keep, list(header)
         self.keys = [
@@ -84,7 +92,8 @@ class _Table:
         self.origin = Origin(
             file,
             columns={key: column_letters(index) for index, key in self.own},
-            mark=self._decimal_mark(sample),
+            # Where commas separate the cells, the decimal mark is a point.
+            mark=self._decimal_mark(sample) or (None if separator == "," else "?"),
         )
 
     def _decimal_mark(self, sample: list[Row]) -> DecimalMark:
