@@ -33,13 +33,11 @@ class Design(Protocol):
     def power(self, test: Any, trial: Trial) -> Array: ...
 
 
-@runtime_checkable
 class HasEffect(Protocol):
     def effect(self) -> Effect:
         """The effect, where it is more than one key's value."""
 
 
-@runtime_checkable
 class HasInformation(Protocol):
     def information(self, trial: Trial) -> Array:
         """One over the variance of the effect's estimate (of its logarithm, for a ratio)."""
@@ -73,13 +71,11 @@ class Worded(Protocol):
         """One solved scenario's wording; here every number is a scalar."""
 
 
-@runtime_checkable
 class Simulated(Protocol):
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
         """Whether the real test rejects, in each simulated run of one scenario."""
 
 
-@runtime_checkable
 class SimulatedInStages(Protocol):
     def simulate_looks(
         self, looks: Sequence[Trial], rng: Generator, runs: int
@@ -87,7 +83,6 @@ class SimulatedInStages(Protocol):
         """Draw accumulating data. Return a function from a null value to z, as (runs, looks)."""
 
 
-@runtime_checkable
 class SimulatedInClusters(Protocol):
     def simulate_clusters(
         self, sizes1: Array, sizes2: Array, icc: float, rng: Generator

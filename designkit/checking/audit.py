@@ -10,7 +10,6 @@ from designkit.effects import distance_from_null
 from designkit.errors import DesignkitError, InvalidInputError, nearest
 from designkit.results import Result
 from designkit.scenario import Scenario
-from designkit.solving.catalogue import vocabulary
 from designkit.solving.scenarios import failure_of, solve_scenarios
 from designkit.solving.solution import Solution, resolved
 
@@ -49,8 +48,8 @@ def audit_scenarios(scenarios: Sequence[Scenario]) -> list[Result]:
 
 def _with_stated_target(scenario: Scenario) -> Scenario:
     """Where a size and a power are both only stated, the size was solved for that power."""
-    values, known = scenario.values, vocabulary()
-    has_size = any(key in values for key in _SIZES if key in known)
+    values = scenario.values
+    has_size = any(key in values for key in _SIZES)
     if "power" in values or has_size or "stated_power" not in values:
         return scenario
     return scenario._replace(values=values | {"power": values["stated_power"]})

@@ -11,6 +11,8 @@ from designkit.reporting.document import Block, Gap, Heading, Listing, Paragraph
 from designkit.writing.layout import Grid
 from designkit.writing.safety import printable
 
+_TEXT_WIDTH, _CHARACTER_WIDTH = 6.5, 0.085  # inches, in a Word table
+
 
 def _data_address(picture: Picture) -> str:
     return f"data:image/png;base64,{base64.b64encode(picture.png).decode()}"
@@ -101,9 +103,11 @@ def _word_table(document: Any, grid: Grid) -> None:
     ]
     # Text can wrap and figures cannot, so text gives way first.
     text_needs = sum(need for need, right in zip(needs, numeric, strict=True) if not right)
-    squeeze = min(max(1 - (sum(needs) - 6.5 / 0.085) / max(text_needs, 1), 0.5), 1)
+    squeeze = min(
+        max(1 - (sum(needs) - _TEXT_WIDTH / _CHARACTER_WIDTH) / max(text_needs, 1), 0.5), 1
+    )
     needs = [n if right else round(n * squeeze) for n, right in zip(needs, numeric, strict=True)]
-    widths = [Inches(need * min(0.085, 6.5 / sum(needs))) for need in needs]
+    widths = [Inches(need * min(_CHARACTER_WIDTH, _TEXT_WIDTH / sum(needs))) for need in needs]
     table = document.add_table(0, len(grid.header), style="Table Grid")
     table.autofit = False
     for column, width in zip(table.columns, widths, strict=True):

@@ -208,7 +208,7 @@ class _Run:
         """No value gave a power at all: either the inputs allow none, or the plugin is at fault."""
         key = self.question.unknown
         typical = float(self.question.catalogue.parameters[key].typical())
-        for value in (typical, 0.9 * typical):
+        for value in (typical, 0.9 * typical):  # the first may be the one value that passes
             for notice in self.model.errors(take(self.values, [index]) | {key: np.array([value])}):
                 if np.any(notice.where):
                     return InvalidInputError(notice.for_row(0), notice.key)

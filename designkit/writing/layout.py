@@ -132,13 +132,13 @@ def grid_table(results: Sequence[Result], shown: Sequence[str] = ()) -> Grid:
     rows = [
         [
             *(figure(column[row], 15) for column in labels.values()),
-            *(figure(settings(result).get(key)) for key in inputs),
+            *(figure(given.get(key)) for key in inputs),
             *(
                 "-" if result.error else output_text(key, result.outputs.get(key))
                 for key in outputs
             ),
         ]
-        for row, result in enumerate(results)
+        for row, (result, given) in enumerate(zip(results, map(settings, results), strict=True))
     ]
     header = [*labels, *map(input_column, inputs), *outputs]
     return Grid(header, rows, 1 if several_rows else max(len(labels) + len(inputs), 1))
@@ -185,12 +185,11 @@ def _look_text(key: str, value: Any) -> str:
 
 def remarks(results: Sequence[Result]) -> list[tuple[str, str]]:
     """A table's errors and warnings, each once, with the rows that it concerns."""
-    keys = varying_keys(results)
     found: dict[tuple[str, str], list[Result]] = {}
     for result in results:
         for text in result.error.message.split("\n") if result.error else result.warnings:
             found.setdefault(("Error" if result.error else "Warning", text), []).append(result)
-    notes = []
+    keys, notes = varying_keys(results) if found else [], []
     for (kind, text), rows in found.items():
         first = settings(rows[0])
         where = ", ".join(f"{key} {figure(first[key])}" for key in keys if key in first)
