@@ -1,18 +1,23 @@
 """Sample size, power and detectable effect, from study specs and plugins."""
 
 from designkit.api import run, solve
-from designkit.arrays import Array
-from designkit.effects import effect_of, with_effect
-from designkit.errors import DesignkitError, InvalidInputError, PluginError, UnreachableError
-from designkit.hooks import hookimpl
+from designkit.contract.effects import effect_of, with_effect
+from designkit.contract.errors import (
+    DesignkitError,
+    InvalidInputError,
+    PluginError,
+    UnreachableError,
+)
+from designkit.contract.hooks import hookimpl
+from designkit.contract.parameters import choice, flag, number, numbers, parameters_of
+from designkit.contract.protocols import Design, Test
+from designkit.contract.sizes import Clusters, Events, OneGroup, SeveralGroups, TwoGroups
+from designkit.contract.trial import Effect, Notice, Trial, Words
+from designkit.numerics.arrays import Array
 from designkit.numerics.roots import find_root
 from designkit.numerics.student import noncentral_t_sf, t_critical
-from designkit.parameters import choice, flag, number, numbers, parameters_of
-from designkit.protocols import Design, Test
-from designkit.registry import find_test, register_design, register_test
-from designkit.results import Result, Results
-from designkit.sizes import Clusters, Events, OneGroup, SeveralGroups, TwoGroups
-from designkit.trial import Effect, Notice, Trial, Words
+from designkit.solving.registry import find_test, register_design, register_test
+from designkit.solving.results import Result, Results
 from designkit.version import __version__
 
 __all__ = [

@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from designkit.arrays import Array, as_counts
-from designkit.errors import InvalidInputError
-from designkit.names import key_name
-from designkit.results import Result, Results
-from designkit.scenario import Scenario
+from designkit.contract.errors import InvalidInputError
+from designkit.contract.names import key_name
+from designkit.numerics.arrays import Array, as_counts
+from designkit.reading.scenario import Scenario
+from designkit.reading.values import read_text
 from designkit.solving.catalogue import find_catalogue
 from designkit.solving.engine import Answers, answer
 from designkit.solving.question import ask
+from designkit.solving.results import Result, Results
 from designkit.solving.scenarios import (
     failure_of,
     numeric_columns,
     plugin_versions,
     solve_scenarios,
 )
-from designkit.values import read_text
 
 
 def solve(**keys: Any) -> Result:
@@ -55,9 +55,9 @@ def run(
     *paths: str | PathLike[str], keep: Iterable[str] = (), encoding: str | None = None
 ) -> Results:
     """The results of files or folders, in order. A scenario that fails has its ``error`` set."""
-    from designkit.batch import solve_in_chunks
     from designkit.reading.options import Reading
     from designkit.reading.sources import read_paths
+    from designkit.solving.batch import solve_in_chunks
 
     reading = Reading.of([keep] if isinstance(keep, str) else keep, encoding)
     chunks = solve_in_chunks(read_paths([str(path) for path in paths], reading))

@@ -1,7 +1,7 @@
 """The conformance kit, for a plugin's own test suite."""
 
 from designkit.checking.conformance import check
-from designkit.registry import registry
+from designkit.solving.registry import registry
 
 __all__ = ["assert_conforms"]
 

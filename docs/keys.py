@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 
-from designkit import common_keys
-from designkit.guidance.describe import key_help, summary
-from designkit.parameters import Parameter, parameters_of
-from designkit.registry import registry
+from designkit.contract import common_keys
+from designkit.contract.parameters import Parameter, parameters_of
+from designkit.presenting.guidance.describe import key_help, summary
 from designkit.solving.catalogue import find_catalogue
+from designkit.solving.registry import registry
 
 OPENING = """\
 # Keys

@@ -11,6 +11,28 @@ COMMAND = [sys.executable, "-m", "designkit"]
 TRIAL = {"test": "two-sample", "delta": 5, "sd": 12, "power": 0.9}
 TRIAL_YAML = "test: two-sample\ndelta: 5\nsd: 12\npower: 0.9\n"
 
+PLUGIN = """
+import attrs
+import designkit as dk
+
+__version__ = "2.5"
+
+@attrs.frozen
+class Mine:
+    name = "mine"
+    sizes = dk.TwoGroups()
+    shift = dk.number("shift in location", null=0, example=0.5)
+    noise = dk.number("noise level", above=0, default=1)
+
+    def power(self, trial):
+        return trial.normal_power(self.shift, self.noise * (1 / trial.n1 + 1 / trial.n2) ** 0.5)
+
+@dk.hookimpl
+def designkit_tests():
+    return [Mine]
+"""
+MINE = "test: mine\nshift: 0.5\npower: 0.8\n"  # 2 (1.96 + 0.8416)^2 / 0.5^2 = 62.8 a group
+
 
 def outputs(*shared, **keys):
     """Solves the union of some sets of keys; None takes a key out."""

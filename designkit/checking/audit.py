@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
-from designkit.common_keys import STATED
-from designkit.effects import distance_from_null
-from designkit.errors import DesignkitError, InvalidInputError, nearest
-from designkit.results import Result
-from designkit.scenario import Scenario
+from designkit.contract.common_keys import STATED
+from designkit.contract.effects import distance_from_null
+from designkit.contract.errors import DesignkitError, InvalidInputError, nearest
+from designkit.reading.scenario import Scenario
+from designkit.solving.results import Result
 from designkit.solving.scenarios import failure_of, solve_scenarios
 from designkit.solving.solution import Solution, resolved
 

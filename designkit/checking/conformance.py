@@ -6,18 +6,18 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from designkit.arrays import take
 from designkit.checking import drawing
 from designkit.checking.simulation import tests_under_null, verify
-from designkit.effects import depth_in_alternative, distance_from_null
-from designkit.errors import DesignkitError, explain
-from designkit.fixed import Fixed
-from designkit.parameters import parameters_of
-from designkit.protocols import optional
-from designkit.registry import registry
-from designkit.results import Result
-from designkit.scenario import Scenario
+from designkit.contract.effects import depth_in_alternative, distance_from_null
+from designkit.contract.errors import DesignkitError, explain
+from designkit.contract.fixed import Fixed
+from designkit.contract.parameters import parameters_of
+from designkit.contract.protocols import optional
+from designkit.numerics.arrays import take
+from designkit.reading.scenario import Scenario
 from designkit.solving.catalogue import Catalogue, catalogue_of, every_catalogue, variants_of
+from designkit.solving.registry import registry
+from designkit.solving.results import Result
 from designkit.solving.scenarios import solve_scenarios
 from designkit.solving.solution import Solution, keys_of, resolved
 

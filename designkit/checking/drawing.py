@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import expit, logit
 
-from designkit.parameters import Parameter, parameters_of
+from designkit.contract.parameters import Parameter, parameters_of
 from designkit.solving.catalogue import Catalogue
 
 

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import bdtr, bdtrc
 
-from designkit.common_keys import FREE_TEXT
-from designkit.effects import with_effect
-from designkit.errors import DesignkitError
-from designkit.protocols import optional
-from designkit.results import Result
-from designkit.scenario import Scenario
+from designkit.contract.common_keys import FREE_TEXT
+from designkit.contract.effects import with_effect
+from designkit.contract.errors import DesignkitError
+from designkit.contract.protocols import optional
+from designkit.reading.scenario import Scenario
+from designkit.solving.results import Result
 from designkit.solving.scenarios import failure_of, solve_scenarios
 from designkit.solving.solution import Solution
 

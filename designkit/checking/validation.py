@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 import attrs
 import yaml
 
-from designkit.errors import explain
-from designkit.registry import registry
-from designkit.reporting.document import Block, Heading, Paragraph
-from designkit.results import Result
-from designkit.scenario import Scenario
+from designkit.contract.errors import explain
+from designkit.presenting.documents.document import Block, Heading, Paragraph
+from designkit.presenting.tables.layout import Grid
+from designkit.reading.scenario import Scenario
+from designkit.solving.registry import registry
+from designkit.solving.results import Result
 from designkit.solving.scenarios import solve_scenarios
 from designkit.version import __version__
-from designkit.writing.layout import Grid
 
 RULE = (
     "A whole number or a word must match exactly. A real number must be within its case's "

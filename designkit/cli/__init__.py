@@ -4,9 +4,9 @@ import signal
 
 import click
 
-from designkit.batch import relax_collector
 from designkit.cli import batches, documents, guides, plugins
 from designkit.cli.session import Commands, plugin_option
+from designkit.solving.batch import relax_collector
 from designkit.version import __version__
 
 

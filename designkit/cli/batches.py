@@ -10,15 +10,15 @@ from typing import Any
 import attrs
 import click
 
-from designkit.batch import Task, solve_in_chunks
 from designkit.cli import session
 from designkit.cli.session import Batch, Command, WrongCall
-from designkit.errors import nearest
-from designkit.names import key_name
-from designkit.results import Result
+from designkit.contract.errors import nearest
+from designkit.contract.names import key_name
+from designkit.presenting.tables import terminal
+from designkit.presenting.tables.formats import FORMATS
+from designkit.solving.batch import Task, solve_in_chunks
 from designkit.solving.catalogue import vocabulary
-from designkit.writing import terminal
-from designkit.writing.formats import FORMATS
+from designkit.solving.results import Result
 
 _SUFFIXES = {f".{name}": name for name in FORMATS} | {".txt": "table", ".ndjson": "jsonl"}
 _USUAL_VIEW = terminal.View()
@@ -143,7 +143,7 @@ def verify(context: click.Context, /, runs: int, seed: int, **options: Any) -> N
     Exits with 1 if a simulation differs from the calculation.
     """
     from designkit.checking.simulation import verify_scenarios
-    from designkit.writing.verdicts import render_verification
+    from designkit.presenting.tables.verdicts import render_verification
 
     task = Task(partial(verify_scenarios, runs=runs, seed=seed), chunk=4)
     status, verdicts = _process(task, render=render_verification, **options)
@@ -159,7 +159,7 @@ def audit(context: click.Context, /, **options: Any) -> None:
     Exits with 1 unless every stated value is reproduced as specified.
     """
     from designkit.checking.audit import REPRODUCED, audit_scenarios
-    from designkit.writing.verdicts import render_audit
+    from designkit.presenting.tables.verdicts import render_audit
 
     status, verdicts = _process(Task(audit_scenarios, chunk=200), render=render_audit, **options)
     if not verdicts and not status:

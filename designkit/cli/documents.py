@@ -5,15 +5,15 @@ from pathlib import Path
 
 import click
 
-from designkit.batch import solve_in_chunks
 from designkit.cli import session
 from designkit.cli.session import Batch, WrongCall
-from designkit.errors import DesignkitError, listed
-from designkit.names import key_name
-from designkit.results import Result
-from designkit.writing import layout
-from designkit.writing.safety import one_line
-from designkit.writing.text import labelled, pairs, tabulated, wrap
+from designkit.contract.errors import DesignkitError, listed
+from designkit.contract.names import key_name
+from designkit.presenting.tables import layout
+from designkit.presenting.tables.safety import one_line
+from designkit.presenting.tables.text import labelled, pairs, tabulated, wrap
+from designkit.solving.batch import solve_in_chunks
+from designkit.solving.results import Result
 
 _MOST_RESULTS = 20_000  # a document is held whole in memory, and read by a person
 
@@ -48,8 +48,8 @@ def report(
     output: Path,
 ) -> None:
     """Write the sample size section of a protocol."""
-    from designkit.reporting.renderers import RENDERERS
-    from designkit.reporting.report import build_report
+    from designkit.presenting.documents.renderers import RENDERERS
+    from designkit.presenting.documents.report import build_report
 
     render = RENDERERS[_suffix(output, RENDERERS)]
     batch = Batch.open(paths, keep, encoding, output)
@@ -81,7 +81,7 @@ def plot(
     against: str | None,
 ) -> None:
     """Draw power curves and boundaries, a panel for each scenario."""
-    from designkit.reporting import plots
+    from designkit.presenting.documents import plots
 
     suffix = _suffix(output, [f".{name}" for name in plots.FORMATS])
     batch = Batch.open(paths, keep, encoding, output)
@@ -113,7 +113,7 @@ def plot(
 def validate(context: click.Context, /, output: Path | None) -> None:
     """Recompute every reference figure on this installation."""
     from designkit.checking import validation
-    from designkit.reporting.renderers import RENDERERS, as_markdown
+    from designkit.presenting.documents.renderers import RENDERERS, as_markdown
 
     Batch.open([], [], None, output)
     found = validation.validate()

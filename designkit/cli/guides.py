@@ -7,8 +7,8 @@ import click
 
 from designkit.cli import session
 from designkit.cli.session import WrongCall
-from designkit.names import choice_name, key_name
-from designkit.registry import registry
+from designkit.contract.names import choice_name, key_name
+from designkit.solving.registry import registry
 
 
 def _named(name: str, settings: tuple[str, ...]) -> dict[str, str]:
@@ -23,7 +23,7 @@ def _named(name: str, settings: tuple[str, ...]) -> dict[str, str]:
 @session.plugin_option
 def list_() -> None:
     """Show the tests and designs."""
-    from designkit.guidance.describe import listing
+    from designkit.presenting.guidance.describe import listing
 
     session.show(listing())
     for plugin in registry().plugins:
@@ -37,7 +37,7 @@ def list_() -> None:
 @session.plugin_option
 def describe(name: str, settings: tuple[str, ...]) -> None:
     """Show the keys of a test or design."""
-    from designkit.guidance.describe import describe_design, describe_test
+    from designkit.presenting.guidance.describe import describe_design, describe_test
 
     given = _named(name, settings)
     session.show(describe_test(given) if "test" in given else describe_design(given["design"]))
@@ -50,7 +50,7 @@ def describe(name: str, settings: tuple[str, ...]) -> None:
 @session.plugin_option
 def new(name: str, settings: tuple[str, ...], output: Path | None) -> None:
     """Write a commented starter spec for a test or design."""
-    from designkit.guidance.starter import starter, test_for_design
+    from designkit.presenting.guidance.starter import starter, test_for_design
 
     given = _named(name, settings)
     if output is not None and output.is_file():
@@ -65,7 +65,7 @@ def new(name: str, settings: tuple[str, ...], output: Path | None) -> None:
 @session.plugin_option
 def schema(output: Path | None) -> None:
     """Print a JSON Schema of specs, for completion in editors."""
-    from designkit.guidance.schema import spec_schema
+    from designkit.presenting.guidance.schema import spec_schema
 
     with session.destination(output) as stream:
         stream.write(f"{json.dumps(spec_schema(), indent=1)}\n".encode())

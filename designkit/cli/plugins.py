@@ -5,10 +5,10 @@ from pathlib import Path
 import click
 
 from designkit.cli import session
-from designkit.registry import registry
-from designkit.writing.layout import Grid
-from designkit.writing.safety import one_line
-from designkit.writing.text import labelled, tabulated, wrap
+from designkit.presenting.tables.layout import Grid
+from designkit.presenting.tables.safety import one_line
+from designkit.presenting.tables.text import labelled, tabulated, wrap
+from designkit.solving.registry import registry
 
 
 @click.group()
@@ -35,7 +35,7 @@ def list_() -> None:
 @click.argument("name")
 def new(name: str) -> None:
     """Write the folder NAME/, an installable package with a test called NAME."""
-    from designkit.guidance.new_plugin import write_plugin
+    from designkit.presenting.guidance.new_plugin import write_plugin
 
     session.stdout()
     folder = write_plugin(name, Path())

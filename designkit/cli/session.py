@@ -12,14 +12,14 @@ from typing import Any, BinaryIO, TextIO, TypeVar
 import attrs
 import click
 
-from designkit.batch import Solved
-from designkit.errors import DesignkitError
+from designkit.contract.errors import DesignkitError
+from designkit.presenting.tables.files import replacing
+from designkit.presenting.tables.safety import printable
 from designkit.reading.options import Reading
+from designkit.reading.scenario import Scenario
 from designkit.reading.sources import Source, holds_results, list_sources, read_sources
-from designkit.registry import registry
-from designkit.scenario import Scenario
-from designkit.writing.files import replacing
-from designkit.writing.safety import printable
+from designkit.solving.batch import Solved
+from designkit.solving.registry import registry
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from designkit.arrays import Array
+from designkit.numerics.arrays import Array
 
 
 def normal_density(x: Array) -> Array:

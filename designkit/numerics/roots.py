@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from designkit.arrays import Array, flatten
+from designkit.numerics.arrays import Array, flatten
 
 _MOST_STEPS = 300
 _TINY = 1e-300

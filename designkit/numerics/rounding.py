@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from designkit.arrays import Array, flatten
+from designkit.numerics.arrays import Array, flatten
 
 WHOLE_TOLERANCE = 1e-9
 

@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 from scipy.special import gammainc, gammaln, ndtr, ndtri, stdtrit
 
-from designkit.arrays import Array, flatten
+from designkit.numerics.arrays import Array, flatten
 
 _REACH = 8.3  # standard deviations; the normal tail beyond holds 5e-17
 _BLOCK = 2048  # elements at a time, so that the nodes stay in the processor's cache

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from designkit.reading.tables import HEADER_DEPTH, Row, is_header
-from designkit.values import Unreadable
+from designkit.reading.values import Unreadable
 
 
 def find_header(head: Sequence[str]) -> tuple[str, list[str]] | None:

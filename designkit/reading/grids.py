@@ -6,13 +6,13 @@ from fractions import Fraction
 from itertools import product
 from typing import Any
 
-from designkit import common_keys
-from designkit.errors import DesignkitError, InvalidInputError
+from designkit.contract import common_keys
+from designkit.contract.errors import DesignkitError, InvalidInputError
 from designkit.reading.options import MOST_GRID_CELLS, Reading
-from designkit.scenario import Scenario
+from designkit.reading.scenario import Scenario
+from designkit.reading.values import DecimalMark, Unreadable, read_number
 from designkit.solving.catalogue import Catalogue, find_catalogue, vocabulary
 from designkit.solving.question import ask
-from designkit.values import DecimalMark, Unreadable, read_number
 
 _NEVER_SWEPT = common_keys.FREE_TEXT | {"requires"}
 

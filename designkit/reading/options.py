@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 
 import attrs
 
-from designkit.names import key_name
+from designkit.contract.names import key_name
 from designkit.solving.catalogue import vocabulary
 
 MOST_SPEC_BYTES = 20_000_000

@@ -16,9 +16,9 @@ from designkit.reading import workbooks
 from designkit.reading.delimited import delimited_rows, find_header
 from designkit.reading.encodings import detect_encoding
 from designkit.reading.options import MOST_SPEC_BYTES, ReadError, Reading
+from designkit.reading.scenario import Scenario, unreadable
 from designkit.reading.specs import read_spec
 from designkit.reading.tables import HEADER_DEPTH, NoHeaderError, is_results_header, read_table
-from designkit.scenario import Scenario, unreadable
 
 STANDARD_INPUT = "-"
 _SPECS, _TABLES, _WORKBOOKS = (".yaml", ".yml", ".json"), (".csv", ".tsv"), (".xlsx", ".xlsm")

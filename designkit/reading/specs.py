@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from pathlib import PurePath
 from typing import Any
 
-from designkit.errors import DesignkitError, nearest
+from designkit.contract.errors import DesignkitError, nearest
 from designkit.reading.grids import expand
 from designkit.reading.options import ReadError, Reading
+from designkit.reading.scenario import Origin, Scenario, unreadable
+from designkit.reading.values import Unreadable, read_text, read_value
 from designkit.reading.yaml_tree import Block, Items, documents
-from designkit.scenario import Origin, Scenario, unreadable
 from designkit.solving.catalogue import Catalogue, find_catalogue, vocabulary
-from designkit.values import Unreadable, read_text, read_value
 from designkit.version import FORMAT
 
 _SHAPE = "a spec is a set of `key: value` lines; `designkit new two-sample` writes one."

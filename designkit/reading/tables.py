@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from typing import Any, TypeAlias
 
-from designkit import common_keys
-from designkit.names import key_name
+from designkit.contract import common_keys
+from designkit.contract.names import key_name
 from designkit.reading.grids import expand
 from designkit.reading.options import ReadError, Reading
+from designkit.reading.scenario import Origin, Scenario, unreadable
+from designkit.reading.values import DecimalMark, Unreadable
 from designkit.reading.yaml_tree import documents
-from designkit.results import LEADING_COLUMNS, TRAILING_COLUMNS
-from designkit.scenario import Origin, Scenario, unreadable
-from designkit.values import DecimalMark, Unreadable
+from designkit.solving.results import LEADING_COLUMNS, TRAILING_COLUMNS
 
 # A row's number, and its cells as text or numbers; or, in place of cells, why there are none.
 Row: TypeAlias = tuple[int, Sequence[Any] | Unreadable]

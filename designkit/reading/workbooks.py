@@ -8,12 +8,12 @@ from contextlib import closing
 from itertools import islice
 from typing import Any, BinaryIO
 
-from designkit.common_keys import FREE_TEXT
-from designkit.names import key_name
+from designkit.contract.common_keys import FREE_TEXT
+from designkit.contract.names import key_name
 from designkit.reading.options import ReadError, Reading
+from designkit.reading.scenario import Scenario, unreadable
 from designkit.reading.tables import NoHeaderError, Row, is_header, is_results_header, read_table
-from designkit.scenario import Scenario, unreadable
-from designkit.values import Unreadable, time_in_place_of_ratio
+from designkit.reading.values import Unreadable, time_in_place_of_ratio
 
 
 def _open(stream: BinaryIO, *, computed: bool = False) -> Any:

@@ -9,9 +9,9 @@ from typing import Any
 
 import yaml
 
-from designkit.names import key_name
+from designkit.contract.names import key_name
 from designkit.reading.options import MOST_ALIASED_VALUES, MOST_NESTING, ReadError
-from designkit.values import Unreadable
+from designkit.reading.values import Unreadable
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = ("", "~", "null", "Null", "NULL")

@@ -6,13 +6,19 @@ from typing import Any
 
 import attrs
 
-from designkit import common_keys
-from designkit.errors import DesignkitError, InvalidInputError, PluginError, explain, listed
-from designkit.fixed import Fixed
-from designkit.parameters import Parameter, parameters_of
-from designkit.registry import registry
-from designkit.sizes import Sizes, sizes_of
-from designkit.values import read_text, read_value
+from designkit.contract import common_keys
+from designkit.contract.errors import (
+    DesignkitError,
+    InvalidInputError,
+    PluginError,
+    explain,
+    listed,
+)
+from designkit.contract.fixed import Fixed
+from designkit.contract.parameters import Parameter, parameters_of
+from designkit.contract.sizes import Sizes, sizes_of
+from designkit.reading.values import read_text, read_value
+from designkit.solving.registry import registry
 
 
 @attrs.frozen(slots=False)

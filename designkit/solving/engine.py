@@ -6,24 +6,24 @@ from typing import Any
 import attrs
 import numpy as np
 
-from designkit.arrays import Array, Columns, length, spread, take
-from designkit.effects import depth_in_alternative
-from designkit.errors import (
+from designkit.contract.effects import depth_in_alternative
+from designkit.contract.errors import (
     DesignkitError,
     InvalidInputError,
     PluginError,
     UnreachableError,
     listed,
 )
+from designkit.contract.protocols import optional
+from designkit.contract.trial import Notice
+from designkit.numerics.arrays import Array, Columns, length, spread, take
 from designkit.numerics.rounding import enrolment
-from designkit.protocols import optional
 from designkit.solving import reasons
 from designkit.solving.key_search import find_value
 from designkit.solving.model import Model, Parts
 from designkit.solving.question import Question
 from designkit.solving.sawtooth import scan_teeth
 from designkit.solving.size_search import Curve, FoundSize, find_size
-from designkit.trial import Notice
 
 
 @attrs.define(eq=False)

@@ -11,12 +11,12 @@ import attrs
 import numpy as np
 from scipy.special import expit
 
-from designkit.arrays import Array, Columns, length, spread, take
-from designkit.common_keys import MARGIN_KEYS
-from designkit.effects import distance_from_null
+from designkit.contract.common_keys import MARGIN_KEYS
+from designkit.contract.effects import distance_from_null
+from designkit.contract.parameters import Parameter
+from designkit.contract.protocols import optional
+from designkit.numerics.arrays import Array, Columns, length, spread, take
 from designkit.numerics.roots import find_root
-from designkit.parameters import Parameter
-from designkit.protocols import optional
 from designkit.solving.model import Model, Parts
 from designkit.solving.size_search import reaches
 

@@ -7,14 +7,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from designkit.arrays import Array, Columns, length, spread
-from designkit.effects import effect_of
-from designkit.errors import DesignkitError, PluginError, explain
+from designkit.contract.effects import effect_of
+from designkit.contract.errors import DesignkitError, PluginError, explain
+from designkit.contract.protocols import Conditional, optional
+from designkit.contract.trial import Effect, Notice, Trial
+from designkit.numerics.arrays import Array, Columns, length, spread
 from designkit.numerics.roots import find_peak
-from designkit.protocols import Conditional, optional
-from designkit.registry import registry
 from designkit.solving.catalogue import Catalogue
-from designkit.trial import Effect, Notice, Trial
+from designkit.solving.registry import registry
 
 _BLOCK = 65536  # evaluations at a time, to bound memory
 

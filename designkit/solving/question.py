@@ -5,13 +5,13 @@ from typing import Any
 
 import attrs
 
-from designkit import common_keys
-from designkit.errors import DesignkitError, InvalidInputError, listed, nearest
-from designkit.names import choice_name, key_name
-from designkit.parameters import Parameter, parameters_of
-from designkit.registry import registry
+from designkit.contract import common_keys
+from designkit.contract.errors import DesignkitError, InvalidInputError, listed, nearest
+from designkit.contract.names import choice_name, key_name
+from designkit.contract.parameters import Parameter, parameters_of
+from designkit.reading.values import read_text, read_value
 from designkit.solving.catalogue import Catalogue, Forms, vocabulary
-from designkit.values import read_text, read_value
+from designkit.solving.registry import registry
 
 _SIZE = "the size"
 _OTHER_TOOLS = {"d": "effect_size", "sigma": "sd", "hr": "hazard_ratio", "nobs": "n"}

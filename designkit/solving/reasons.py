@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from designkit.arrays import Array, Columns
-from designkit.effects import depth_in_alternative
-from designkit.sizes import LARGEST
+from designkit.contract.effects import depth_in_alternative
+from designkit.contract.sizes import LARGEST
+from designkit.contract.trial import Effect, Notice, Trial
+from designkit.numerics.arrays import Array, Columns
 from designkit.solving.key_search import FoundValue
 from designkit.solving.model import Model, Parts
-from designkit.trial import Effect, Notice, Trial
 
 
 def hopeless(model: Model, parts: Parts, values: Columns) -> Iterator[Notice]:

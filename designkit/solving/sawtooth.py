@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from designkit.arrays import Array
-from designkit.protocols import optional
+from designkit.contract.protocols import optional
+from designkit.numerics.arrays import Array
 from designkit.solving.size_search import Curve, FoundSize, reaches
 
 

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from designkit.arrays import Array, Columns, as_counts
-from designkit.errors import DesignkitError, Failure
-from designkit.names import choice_name
-from designkit.registry import registry
-from designkit.results import Result
-from designkit.scenario import Scenario
+from designkit.contract.errors import DesignkitError, Failure
+from designkit.contract.names import choice_name
+from designkit.numerics.arrays import Array, Columns, as_counts
+from designkit.reading.scenario import Scenario
+from designkit.reading.values import read_column, read_text
 from designkit.solving.catalogue import (
     Catalogue,
     find_catalogue,
@@ -21,7 +20,8 @@ from designkit.solving.catalogue import (
 )
 from designkit.solving.engine import Answers, answer
 from designkit.solving.question import Question, ask, is_word
-from designkit.values import read_column, read_text
+from designkit.solving.registry import registry
+from designkit.solving.results import Result
 
 
 def solve_scenarios(scenarios: Sequence[Scenario]) -> list[Result]:

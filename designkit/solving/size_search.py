@@ -4,10 +4,10 @@ import attrs
 import numpy as np
 from scipy.special import ndtri
 
-from designkit.arrays import Array, Columns, length, spread, take
+from designkit.contract.protocols import optional
+from designkit.contract.sizes import LARGEST
+from designkit.numerics.arrays import Array, Columns, length, spread, take
 from designkit.numerics.rounding import round_up
-from designkit.protocols import optional
-from designkit.sizes import LARGEST
 from designkit.solving.model import Model, Parts
 
 _MOST_STEPS = 120

@@ -7,13 +7,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from designkit.arrays import Array, Columns, take
-from designkit.results import Result
-from designkit.scenario import Scenario
+from designkit.numerics.arrays import Array, Columns, take
+from designkit.reading.scenario import Scenario
 from designkit.solving.catalogue import Catalogue, find_catalogue
 from designkit.solving.engine import answer, model_of
 from designkit.solving.model import Model, Parts
 from designkit.solving.question import Question, ask
+from designkit.solving.results import Result
 from designkit.solving.scenarios import numeric_columns, solve_scenarios
 
 

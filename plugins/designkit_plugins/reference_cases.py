@@ -7,4 +7,4 @@ import designkit as dk
 
 @dk.hookimpl
 def designkit_cases() -> list[Path]:
-    return sorted(Path(__file__).with_name("cases").glob("*.yaml"))
+    return sorted(Path(__file__).parent.glob("*/cases/*.yaml"))

@@ -1,0 +1,186 @@
+"""Declaring a key once: validation, help, the schema and the conformance kit all read this."""
+
+import math
+import re
+from collections.abc import Callable, Collection, Mapping
+from functools import cache
+from typing import Any, Literal, TypeAlias
+
+import attrs
+import numpy as np
+
+from designkit.contract.errors import listed
+from designkit.numerics.arrays import Array
+
+Role: TypeAlias = Literal["effect", "baseline", "size"]
+# The key applies if any entry holds: {"method": ["t"]}, or {"pilot": True} for "pilot is given".
+Condition: TypeAlias = Mapping[str, Collection[str] | bool]
+
+_METADATA = "designkit"
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Parameter:
+    """One key of a scenario. Made by `number`, `numbers`, `choice` and `flag`."""
+
+    name: str = ""
+    kind: Literal["number", "numbers", "choice", "flag", "text"]
+    help: str
+    default: Any = None
+    optional: bool = False
+    above: float | None = None
+    at_least: float | None = None
+    below: float | None = None
+    at_most: float | None = None
+    whole: bool | Literal["solved"] = False
+    choices: tuple[str, ...] = ()
+    role: Role | None = None
+    null: float | None = None
+    unit: Literal["outcome", "share"] | None = None
+    example: Any = None
+    when: Condition = attrs.field(factory=dict)
+
+    @property
+    def label(self) -> str:
+        """The help's opening noun phrase, for sentences and axes."""
+        return re.split(r"[,;:]| \(", self.help)[0]
+
+    @property
+    def low(self) -> float:
+        return next((end for end in (self.above, self.at_least) if end is not None), -math.inf)
+
+    @property
+    def high(self) -> float:
+        return next((end for end in (self.below, self.at_most) if end is not None), math.inf)
+
+    def admits(self, value: Array) -> Array:
+        above = value > self.low if self.at_least is None else value >= self.low
+        below = value < self.high if self.at_most is None else value <= self.high
+        return np.logical_and(above, below)
+
+    def bounds_in_words(self, value: float = 0.0) -> str:
+        """A far-off upper limit goes unsaid, unless ``value`` is past it."""
+        if self.above is not None and self.below is not None:
+            return f"between {self.above:g} and {self.below:g}"
+        ends = {"above": self.above, "at least": self.at_least}
+        if self.high < 1e6 or value >= self.high:
+            ends |= {"below": self.below, "at most": self.at_most}
+        return " and ".join(f"{word} {end:g}" for word, end in ends.items() if end is not None)
+
+    def domain_in_words(self) -> str:
+        if self.kind == "choice":
+            return listed(self.choices, "or")
+        noun = {"number": "a number", "numbers": "a list of numbers", "flag": "true or false"}
+        kind = "a whole number" if self.whole is True else noun.get(self.kind, "text")
+        return ", or ".join([f"{kind} {self.bounds_in_words()}".strip(), *self.choices])
+
+    def applies(self, given: Mapping[str, Any]) -> bool:
+        return not self.when or any(
+            given.get(key) in wanted if isinstance(wanted, Collection) else key in given
+            for key, wanted in self.when.items()
+        )
+
+    def condition_in_words(self) -> str:
+        return " or ".join(
+            f"{key}: {listed(wanted, 'or')}" if isinstance(wanted, Collection) else key
+            for key, wanted in self.when.items()
+        )
+
+    def typical(self) -> Any:
+        """The declared example, or else a plausible value inside the domain."""
+        if self.example is not None:
+            return self.example
+        if self.default is not None and not callable(self.default):
+            return self.default
+        if self.kind != "number":
+            return self.choices[0] if self.choices else None
+        start = self.low if self.null is None else self.null
+        if math.isfinite(self.high):
+            value = start + 0.3 * (self.high - start) if math.isfinite(start) else self.high - 1
+        else:
+            value = (start if math.isfinite(start) else 0) + (1 if self.null is None else 0.5)
+        return math.ceil(value) if self.whole else round(value, 6)
+
+    def field(self) -> Any:
+        """This declaration as an attrs field, for a test that is built from another's keys."""
+        default = None if callable(self.default) else self.default
+        return attrs.field(default=default, metadata={_METADATA: self})
+
+
+def number(
+    help: str,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+    at_most: float | None = None,
+    whole: bool | Literal["solved"] = False,
+    default: float | Callable[[Mapping[str, Any]], float | None] | None = None,
+    optional: bool = False,
+    role: Role | None = None,
+    null: float | None = None,
+    unit: Literal["outcome", "share"] | None = None,
+    example: float | None = None,
+    when: Condition | None = None,
+) -> Any:
+    """A numeric key, which arrives as an array and can be solved for.
+
+    Giving ``null``, its value when there is no effect, makes this key the test's effect.
+    """
+    return Parameter(
+        kind="number",
+        help=help,
+        above=above,
+        at_least=at_least,
+        below=below,
+        at_most=at_most,
+        whole=whole,
+        default=default,
+        optional=optional,
+        role=role or (None if null is None else "effect"),
+        null=null,
+        unit=unit,
+        example=example,
+        when=when or {},
+    ).field()
+
+
+def numbers(
+    help: str,
+    *,
+    above: float | None = None,
+    at_most: float | None = None,
+    optional: bool = False,
+    example: tuple[float, ...] | None = None,
+) -> Any:
+    """A key whose value is a list by nature. It arrives as one tuple."""
+    return Parameter(
+        kind="numbers", help=help, above=above, at_most=at_most, optional=optional, example=example
+    ).field()
+
+
+def choice(
+    help: str,
+    *choices: str,
+    default: str | Callable[[Mapping[str, Any]], str] | None = None,
+    when: Condition | None = None,
+) -> Any:
+    """A key that is one of some words; by default, the first."""
+    return Parameter(
+        kind="choice", help=help, choices=choices, default=default or choices[0], when=when or {}
+    ).field()
+
+
+def flag(help: str, *, when: Condition | None = None) -> Any:
+    """A key that is true or, by default, false."""
+    return Parameter(kind="flag", help=help, default=False, when=when or {}).field()
+
+
+@cache
+def parameters_of(declared: type) -> Mapping[str, Parameter]:
+    """The keys that a test or design class declares, by name."""
+    return {
+        field.name: attrs.evolve(field.metadata[_METADATA], name=field.name)
+        for field in attrs.fields(declared)
+        if _METADATA in field.metadata
+    }

@@ -1,0 +1,1 @@
+"""One set of words, and from it tables, figures, documents and help."""

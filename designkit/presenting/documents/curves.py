@@ -1,0 +1,145 @@
+"""The numbers behind a figure: power along one key, around a solved design."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from designkit.contract.errors import InvalidInputError, listed
+from designkit.contract.protocols import optional
+from designkit.numerics.arrays import Array, Columns, length, spread
+from designkit.presenting.wording import sentence, words_of
+from designkit.solving.key_search import find_value
+from designkit.solving.solution import Solution
+
+SIZE = "size"
+_POINTS = 121
+_MOST_TEETH = 400  # sizes drawn for an exact test, every one of them
+
+
+class Axis(NamedTuple):
+    key: str  # SIZE, or a numeric key
+    label: str
+
+
+def choose_axis(solution: Solution, asked: str | None) -> Axis:
+    catalogue, solved = solution.catalogue, str(solution.result.solved)
+    effect = solution.key_with_role("effect")
+    if asked is None:
+        asked = SIZE if solution.question.is_size or solved == "power" else solved
+        if solution.model.conditional and asked == SIZE:
+            asked = effect
+    key = effect if asked == "effect" else asked
+    if key in (SIZE, "n", *catalogue.size_keys):
+        return Axis(SIZE, _size_label(solution))
+    numeric = [
+        k for k in solution.values if k in catalogue.parameters and k not in ("power", "dropout")
+    ]
+    if key not in numeric:
+        others = listed(["size", *(k for k in numeric if k not in catalogue.size_keys)], "or")
+        raise InvalidInputError(
+            f"{asked} is no numeric key of this scenario. Plot against {others}."
+        )
+    parameter, unit = catalogue.parameters[key], solution.result.inputs.get("unit")
+    return Axis(
+        key,
+        sentence(parameter.label) + (f" ({unit})" if unit and parameter.unit == "outcome" else ""),
+    )
+
+
+def _step_keys(solution: Solution) -> list[str]:
+    """The outputs whose least is the step."""
+    sizes = solution.catalogue.sizes
+    if solution.result.solved in sizes.groups:
+        return [str(solution.result.solved)]
+    first = solution.catalogue.size_keys[0]
+    return list(sizes.groups) if sizes.groups and first != "events" else [first]
+
+
+def _size_label(solution: Solution) -> str:
+    keys, (words, _) = _step_keys(solution), words_of(solution)
+    noun = "Clusters" if keys[0].startswith("clusters") else sentence(words.subjects)
+    if len(keys) == 2:
+        equal = solution.result.outputs[keys[0]] == solution.result.outputs[keys[1]]
+        return f"{noun} per {words.group}" if equal else f"{noun} in the smaller {words.group}"
+    if keys[0] in solution.catalogue.sizes.groups:
+        return f"{noun} in {words.group} {keys[0][-1]}"
+    return {"events": "Events", "n_per_group": f"{noun} per {words.group}"}.get(keys[0], noun)
+
+
+def position(solution: Solution, axis: Axis) -> float:
+    """Where the solved design lies on the axis."""
+    if axis.key != SIZE:
+        return float(solution.values[axis.key][0])
+    outputs = solution.result.outputs
+    steps = [outputs[key] for key in _step_keys(solution) if key in outputs]
+    return float(min(steps) if steps else solution.parts.trial.n1)
+
+
+def span(solution: Solution, axis: Axis) -> tuple[float, float]:
+    """A stretch of the axis over which power goes from low to high, and that holds the design."""
+    here = position(solution, axis)
+    if axis.key == SIZE:
+        return solution.catalogue.sizes.minimum, max(1.8 * here, here + 5)
+    parameter = solution.catalogue.parameters[axis.key]
+    floor = 0.02 if solution.model.conditional else min(2 * float(solution.parts.trial.alpha), 0.5)
+    values = solution.varied({"power": np.array([floor, 0.5, 0.99])})
+    del values[axis.key]
+    with np.errstate(all="ignore"):
+        found = find_value(solution.model, values, parameter).value
+    ends = np.append(found[np.isfinite(found)], here)
+    if (
+        parameter.role in (None, "size") and here > 0 and parameter.low >= 0
+    ):  # a scale, such as an SD
+        ends = np.clip(np.append(ends, [here / 2, here * 1.5]), here / 4, here * 3)
+    margin = 0.1 * np.ptp(ends) or 0.5 * abs(here) or 0.1
+    return max(ends.min() - margin, parameter.low), min(ends.max() + margin, parameter.high)
+
+
+def points(solution: Solution, axis: Axis, low: float, high: float) -> Array:
+    here = position(solution, axis)
+    if axis.key == SIZE and getattr(solution.parts.test, "sawtoothed", False):
+        low = max(low, here - _MOST_TEETH // 2)
+        return np.arange(np.ceil(low), min(high, low + _MOST_TEETH) + 1)
+    x = np.append(np.linspace(low, high, _POINTS), here)
+    if axis.key == SIZE:
+        return np.unique(np.round(x))
+    parameter = solution.catalogue.parameters[axis.key]
+    x = np.unique(np.round(x) if parameter.whole is True else x)
+    return x[parameter.admits(x)]
+
+
+def values_along(solution: Solution, axis: Axis, x: Array) -> Columns:
+    if axis.key != SIZE:
+        values = solution.varied({axis.key: x})
+        if axis.key == "ratio" and "n1" in values:  # the same total, shared differently
+            total = values.pop("n1") + values.pop("n2")
+            values |= {} if "events" in values else {"n_total": total}
+        return values
+    sizes, trial = solution.catalogue.sizes, solution.parts.trial
+    held = [
+        key
+        for key in sizes.groups
+        if solution.result.solved in sizes.groups and key != solution.result.solved
+    ]
+    values = solution.varied({"ratio": np.full(x.size, trial.nominal_ratio)})
+    values = {k: v for k, v in values.items() if k in held or k not in solution.catalogue.size_keys}
+    return values | sizes.at_step(x, values, whole=True)
+
+
+def band(solution: Solution, values: Columns) -> list[Array]:
+    """Power at each end of the pilot's interval, if there is one."""
+    changes = optional(solution.model.test(values), "plausible_range") or ()
+    size = length(values)
+    return [solution.power_at(values | {k: spread(v, size) for k, v in c.items()}) for c in changes]
+
+
+def assumptions(solution: Solution, values: Columns) -> dict[str, Array]:
+    """A conditional test's power under each of its assumptions."""
+    with np.errstate(all="ignore"):
+        parts, valid = solution.model.parts(values), solution.model.valid(values)
+        outputs = optional(parts.test, "outputs", parts.analysed) or {}
+    return {
+        key.removeprefix("power_").replace("_", " "): np.where(valid, power, np.nan)
+        for key, power in outputs.items()
+        if key.startswith("power_")
+    }

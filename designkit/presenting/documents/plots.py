@@ -1,0 +1,230 @@
+"""Figures. Lines differ in dash as well as in colour, so that they read in grey."""
+
+import io
+import math
+import textwrap
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from designkit.presenting.documents import curves
+from designkit.presenting.tables.layout import settings, varying_keys
+from designkit.presenting.tables.safety import one_line
+from designkit.presenting.wording import figure, percent, words_of
+from designkit.solving.results import Result
+from designkit.solving.solution import Solution
+
+FORMATS = ("png", "svg", "pdf")
+MOST_PANELS = 24
+_MOST_CURVES = 9
+# Okabe and Ito's colours, which stay apart for the colour-blind.
+_COLOURS = ("#0072B2", "#D55E00", "#000000", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_DASHES: tuple[Any, ...] = (
+    *("-", "--", ":", "-."),
+    *((0, dashes) for dashes in ((7, 2, 1, 2, 1, 2), (9, 2), (1, 3), (2, 2), (5, 1, 5, 4))),
+)
+_MARKERS = "os^Dv<>PX"
+_STYLE: Any = {
+    "text.parse_math": False,  # a $ in a user's unit is a dollar
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "grid.color": "#e6e6e6",
+    "axes.axisbelow": True,
+    "axes.titlesize": 11,
+    "legend.fontsize": 8.5,
+    "legend.handlelength": 3.5,
+    "legend.framealpha": 0.9,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "designkit",
+}
+
+
+class Panel(NamedTuple):
+    title: str
+    caption: str
+    draw: Callable[[Any], None]
+
+
+def _look(index: int) -> dict[str, Any]:
+    return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
+
+
+def panels_of(results: Sequence[Result], against: str | None = None) -> list[Panel]:
+    """The panels of one scenario, or of one grid. Every result must be solved."""
+    first = Solution.of(results[0])
+    axis = curves.choose_axis(first, against)
+    # Results that differ only in their place along the axis share a curve.
+    along = {"power", axis.key, *(first.catalogue.size_keys if axis.key == curves.SIZE else ())}
+    same_axis = [r for r in results if axis.key == curves.SIZE or axis.key in r.inputs | r.outputs]
+    keys = [key for key in varying_keys(same_axis) if key not in along]
+    lines: dict[str, list[Result]] = {}
+    for result in same_axis:
+        given = settings(result)
+        lines.setdefault(
+            ", ".join(f"{k} = {figure(given[k], 4)}" for k in keys if k in given), []
+        ).append(result)
+    labels, title = list(lines), results[0].name or ""
+    sample = ""
+    if len(labels) > _MOST_CURVES:
+        sample = f" (6 of {len(labels):,} curves)"
+        labels = [labels[round(index)] for index in np.linspace(0, len(labels) - 1, 6)]
+    shown = {label: [Solution.of(r) for r in _spaced(lines[label])] for label in labels}
+    kind = "Conditional power" if first.model.conditional else "Power"
+    against = axis.label[0].lower() + axis.label[1:]
+    caption = f"{kind} against {against}{sample}. Points mark the computed designs."
+    panels = [Panel(title + sample, caption, partial(_draw_power, shown, axis, kind))]
+    if len(results) == 1 and "z_efficacy" in results[0].outputs:
+        caption = "Stopping boundaries for z, which is positive toward benefit."
+        panels.append(Panel(f"{title}: boundaries", caption, partial(_draw_boundaries, first)))
+    return panels
+
+
+def _spaced(results: list[Result]) -> list[Result]:
+    return (
+        results
+        if len(results) <= 12
+        else [results[round(i)] for i in np.linspace(0, len(results) - 1, 12)]
+    )
+
+
+def _draw_power(lines: dict[str, list[Solution]], axis: curves.Axis, kind: str, axes: Any) -> None:
+    from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+    spans = [
+        curves.span(solution, axis) for line in lines.values() for solution in (line[0], line[-1])
+    ]
+    low, high = min(span[0] for span in spans), max(span[1] for span in spans)
+    alone = len(lines) == 1
+    for index, (label, line) in enumerate(lines.items()):
+        solution = line[-1]
+        x = curves.points(solution, axis, low, high)
+        values = curves.values_along(solution, axis, x)
+        several = (
+            curves.assumptions(solution, values) if alone and solution.model.conditional else {}
+        )
+        for number, (name, power) in enumerate(
+            (several or {label: solution.power_at(values)}).items()
+        ):
+            width = 1.1 if getattr(solution.parts.test, "sawtoothed", False) else 1.7
+            axes.plot(
+                x, power, label=one_line(name) or None, linewidth=width, **_look(index + number)
+            )
+        if ends := curves.band(solution, values):
+            level = percent(solution.result.inputs.get("confidence", 0.95), exact=True)
+            name = f"{level} confidence band"
+            axes.fill_between(
+                x,
+                *ends,
+                color=_look(index)["color"],
+                alpha=0.15,
+                linewidth=0,
+                label=name if index == 0 else None,
+            )
+        marks = [(curves.position(each, axis), each.result.outputs["power"]) for each in line]
+        axes.plot(
+            *zip(*marks, strict=True),
+            _MARKERS[index],
+            color="black" if several else _look(index)["color"],
+            markeredgecolor="white",
+            markersize=8,
+            zorder=5,
+        )
+        if alone and len(marks) == 1:
+            _label_point(axes, *marks[0])
+    targets = {
+        s.result.inputs["power"]
+        for line in lines.values()
+        for s in line
+        if "power" in s.result.inputs
+    }
+    if len(targets) == 1:
+        (target,) = targets
+        axes.axhline(
+            target, color="#666666", linewidth=0.8, label=f"target {percent(target, exact=True)}"
+        )
+    axes.set(xlabel=one_line(axis.label), ylabel=kind, ylim=(0, 1.02))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    if axis.key == curves.SIZE:
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+
+
+def _label_point(axes: Any, x: float, power: float) -> None:
+    axes.annotate(
+        f"{figure(x, 4)}: {percent(power)}",
+        (x, power),
+        xytext=(8, -16 if power > 0.15 else 10),
+        textcoords="offset points",
+        fontsize=9,
+        bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
+    )
+
+
+def _draw_boundaries(solution: Solution, axes: Any) -> None:
+    outputs = solution.result.outputs
+    x, efficacy = outputs.get("n_at_look", outputs["timing"]), np.array(outputs["z_efficacy"])
+    lines = {"efficacy": efficacy}
+    if "z_futility" in outputs:
+        lines["futility"] = np.append(outputs["z_futility"], efficacy[-1])
+    if solution.parts.trial.two_sided:
+        lines["harm"] = -efficacy
+    for index, (label, z) in enumerate(lines.items()):
+        axes.plot(x, z, marker=_MARKERS[index], label=label, **_look(index))
+        for point in (
+            list(zip(x, z, strict=True))[: -1 if label == "futility" else None]
+            if len(x) <= 10
+            else ()
+        ):
+            axes.annotate(
+                f"{point[1]:.2f}",
+                point,
+                xytext=(0, -14 if index else 7),
+                textcoords="offset points",
+                ha="center",
+                fontsize=8.5,
+            )
+    if "information_fraction" in outputs:
+        z = outputs["z_interim"] * solution.parts.trial.side
+        axes.plot(
+            outputs["information_fraction"],
+            z,
+            "*",
+            color="black",
+            markersize=12,
+            label="interim result",
+        )
+    counted = (
+        "Events"
+        if "events" in outputs
+        else f"{words_of(solution)[0].subjects.capitalize()} in total"
+    )
+    axes.axhline(0, color="#666666", linewidth=0.8)
+    axes.margins(y=0.14)
+    axes.set(
+        xlabel=counted if "n_at_look" in outputs else "Information fraction",
+        ylabel="z, toward benefit",
+        xlim=(0, 1.07 * x[-1]),
+    )
+
+
+def render(panels: Sequence[Panel], file_format: str, *, titles: bool = True) -> bytes:
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    columns = min(len(panels), 2)
+    rows, file = math.ceil(len(panels) / columns), io.BytesIO()
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a character that the font lacks shows as a box
+        page = Figure(figsize=(6.2 * columns, 3.9 * rows), layout="constrained")
+        for number, panel in enumerate(panels, 1):
+            axes = page.add_subplot(rows, columns, number)
+            panel.draw(axes)
+            if titles:
+                axes.set_title(textwrap.fill(one_line(panel.title), 60, max_lines=2), loc="left")
+            if axes.get_legend_handles_labels()[0]:
+                axes.legend()
+        page.savefig(file, format=file_format, dpi=150)
+    return file.getvalue()

@@ -1,0 +1,134 @@
+"""A document as one self-contained file: HTML, Markdown or Word."""
+
+import base64
+import io
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from designkit.presenting.documents.document import Block, Gap, Heading, Listing, Paragraph, Picture
+from designkit.presenting.tables.layout import Grid
+from designkit.presenting.tables.safety import printable
+
+_TEXT_WIDTH, _CHARACTER_WIDTH = 6.5, 0.085  # inches, in a Word table
+
+
+def _data_address(picture: Picture) -> str:
+    return f"data:image/png;base64,{base64.b64encode(picture.png).decode()}"
+
+
+def as_html(blocks: Sequence[Block]) -> bytes:
+    import jinja2
+
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True)
+    page = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
+    text = page.render(
+        blocks=blocks, kind_of=lambda x: type(x).__name__, data_address=_data_address
+    )
+    return printable(text).encode()
+
+
+def _escaped(text: str) -> str:
+    text = re.sub(r"\s+", " ", text).replace("&", "&amp;").replace("<", "&lt;")
+    return re.sub(r"[\\`*\[\]|~$]|(?<!\w)_|_(?![^\W_])|^[#>+=-](?!\d)|(?<=\s)#+$", r"\\\g<0>", text)
+
+
+def _markdown(block: Block) -> str:
+    match block:
+        case Heading(text, level):
+            return f"{'#' * level} {_escaped(text)}"
+        case Paragraph(runs):
+            return "".join(
+                f"**{_escaped(str(x))}**" if isinstance(x, Gap) else _escaped(x) for x in runs
+            )
+        case Picture(_, caption):
+            return f"![{_escaped(caption)}]({_data_address(block)})\n\n*{_escaped(caption)}*"
+        case Listing(text):
+            fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", text))])
+            return f"{fence}yaml\n{text.rstrip()}\n{fence}"
+        case Grid(header, rows):
+            rule = ["--:" if numeric else ":--" for numeric in block.numeric_columns()]
+            lines = [map(_escaped, header), rule, *(map(_escaped, row) for row in rows)]
+            return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def as_markdown(blocks: Sequence[Block]) -> bytes:
+    return printable("\n\n".join(map(_markdown, blocks)) + "\n").encode()
+
+
+def as_word(blocks: Sequence[Block]) -> bytes:
+    import docx
+    from docx.enum.text import WD_COLOR_INDEX
+    from docx.shared import Inches, Pt
+
+    document = docx.Document()
+    document.core_properties.author = document.core_properties.comments = ""
+    document.sections[0].left_margin = document.sections[0].right_margin = Inches(1)
+    for block in blocks:
+        match block:
+            case Heading(text, level):
+                document.add_heading(printable(text), level)
+            case Paragraph(runs):
+                paragraph = document.add_paragraph()
+                for run in runs:
+                    added = paragraph.add_run(printable(str(run)))
+                    added.font.highlight_color = (
+                        WD_COLOR_INDEX.YELLOW if isinstance(run, Gap) else None
+                    )
+            case Picture(png, caption):
+                document.add_picture(io.BytesIO(png), width=Inches(5.2))
+                document.paragraphs[-1].paragraph_format.keep_with_next = True
+                document.add_paragraph(printable(caption), style="Caption")
+            case Listing(text):
+                font = document.add_paragraph().add_run(printable(text.rstrip())).font
+                font.name, font.size = "Courier New", Pt(9)
+            case Grid():
+                _word_table(document, block)
+    file = io.BytesIO()
+    document.save(file)
+    return file.getvalue()
+
+
+def _word_table(document: Any, grid: Grid) -> None:
+    from docx.enum.text import WD_ALIGN_PARAGRAPH
+    from docx.oxml import OxmlElement
+    from docx.shared import Inches, Pt
+
+    lines, numeric = [grid.header, *grid.rows], grid.numeric_columns()
+    longest_word = [max(map(len, name.split()), default=0) for name in grid.header]
+    needs = [
+        min(max(word, *map(len, cells[1:])), 34) + 3
+        for word, cells in zip(longest_word, zip(*lines, strict=True), strict=True)
+    ]
+    # Text can wrap and figures cannot, so text gives way first.
+    text_needs = sum(need for need, right in zip(needs, numeric, strict=True) if not right)
+    squeeze = min(
+        max(1 - (sum(needs) - _TEXT_WIDTH / _CHARACTER_WIDTH) / max(text_needs, 1), 0.5), 1
+    )
+    needs = [n if right else round(n * squeeze) for n, right in zip(needs, numeric, strict=True)]
+    widths = [Inches(need * min(_CHARACTER_WIDTH, _TEXT_WIDTH / sum(needs))) for need in needs]
+    table = document.add_table(0, len(grid.header), style="Table Grid")
+    table.autofit = False
+    for column, width in zip(table.columns, widths, strict=True):
+        column.width = width
+    for line in lines:
+        row = table.add_row()
+        for cell, text, right in zip(row.cells, line, numeric, strict=True):
+            paragraph = cell.paragraphs[0]
+            run = paragraph.add_run(printable(text))
+            run.font.size = Pt(9 if sum(needs) < 100 else 7)
+            run.bold = line is grid.header or None
+            paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if right else None
+            paragraph.paragraph_format.keep_with_next = len(lines) < 25 or None
+        if line is grid.header:  # repeats on each page; python-docx has no setting for it
+            row._tr.get_or_add_trPr().append(OxmlElement("w:tblHeader"))
+    document.add_paragraph()
+
+
+RENDERERS: dict[str, Callable[[Sequence[Block]], bytes]] = {
+    ".html": as_html,
+    ".htm": as_html,
+    ".md": as_markdown,
+    ".docx": as_word,
+}

@@ -1,0 +1,100 @@
+"""A JSON Schema of specs, for completion and checking in editors."""
+
+from typing import Any
+
+from designkit.contract.parameters import Parameter
+from designkit.solving.catalogue import every_catalogue
+from designkit.solving.registry import registry
+from designkit.version import FORMAT
+
+Schema = dict[str, Any]
+
+_NUMBER_AS_TEXT = {"type": "string", "pattern": "^\\s*[-+\u2212]?[0-9.]"}  # 80%, 2:1, 1e-3
+_RANGE = {"$ref": "#/definitions/range"}
+
+
+def _one_value(parameter: Parameter) -> Schema:
+    if parameter.kind == "flag":
+        return {"enum": [True, False, "yes", "no"]}
+    if parameter.kind == "choice" and parameter.choices:
+        return {
+            "enum": [
+                *parameter.choices,
+                *(["two.sided"] if "two-sided" in parameter.choices else []),
+            ]
+        }
+    if parameter.kind in ("choice", "text"):
+        return {"type": ["string", "number", "boolean"]}
+    bounds = {
+        "exclusiveMinimum": parameter.above,
+        "minimum": parameter.at_least,
+        "exclusiveMaximum": parameter.below,
+        "maximum": parameter.at_most,
+    }
+    kind = "integer" if parameter.whole is True else "number"
+    number = {"type": kind} | {word: end for word, end in bounds.items() if end is not None}
+    words = [{"enum": list(parameter.choices)}] if parameter.choices else []
+    value: Schema = {"anyOf": [number, _NUMBER_AS_TEXT, *words]}
+    return {"type": "array", "items": value} if parameter.kind == "numbers" else value
+
+
+def _swept(values: list[Schema], *, numeric: bool) -> Schema:
+    each = [*values, *([_RANGE] if numeric else [])]
+    return {"anyOf": [*each, {"type": "array", "items": {"anyOf": each}}, {"type": "null"}]}
+
+
+def spec_schema() -> Schema:
+    declared: dict[str, list[Parameter]] = {}
+    methods: dict[str, dict[str, None]] = {}
+    for catalogue in every_catalogue():
+        for key, parameter in catalogue.parameters.items():
+            declared.setdefault(key, []).append(parameter)
+        if "method" in catalogue.parameters:
+            methods.setdefault(catalogue.test.name, {}).update(
+                dict.fromkeys(catalogue.parameters["method"].choices)
+            )
+    keys: Schema = {}
+    for key, parameters in declared.items():
+        values = list({repr(value): value for value in map(_one_value, parameters)}.values())
+        helps = dict.fromkeys(parameter.help for parameter in parameters)
+        numeric = parameters[0].kind.startswith("number")
+        keys[key] = {"description": " | ".join(helps)} | _swept(values, numeric=numeric)
+    for kind in ("test", "design"):
+        keys[kind] |= _swept([{"enum": registry().names(kind)}], numeric=False)
+    keys["sig.level"] = keys["alpha"]
+    common: Schema = {
+        "type": "object",
+        "patternProperties": {"^stated_": {"description": "what a protocol claims, for audit"}},
+        "additionalProperties": False,
+        "allOf": [
+            {
+                "if": {"properties": {"test": {"const": test}}, "required": ["test"]},
+                "then": {
+                    "properties": {"method": _swept([{"enum": list(choices)}], numeric=False)}
+                },
+            }
+            for test, choices in methods.items()
+        ],
+    }
+    references = {key: {"$ref": f"#/definitions/keys/definitions/{key}"} for key in keys}
+    step = {"anyOf": [{"type": "number"}, _NUMBER_AS_TEXT]}
+    return {
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        "title": "designkit study spec",
+        **common,
+        "properties": references
+        | {
+            "format": {"const": FORMAT},
+            "scenarios": {"type": "array", "items": {"$ref": "#/definitions/scenario"}},
+        },
+        "definitions": {
+            "keys": {"definitions": keys},
+            "scenario": common | {"properties": references},
+            "range": {
+                "type": "object",
+                "properties": dict.fromkeys(("from", "to", "step"), step),
+                "required": ["from", "to", "step"],
+                "additionalProperties": False,
+            },
+        },
+    }

@@ -1,0 +1,200 @@
+"""Which rows and columns show a set of results, on a terminal or a page."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby, islice
+from typing import Any, NamedTuple
+
+from designkit.contract.common_keys import FREE_TEXT, MARGIN_KEYS
+from designkit.presenting.wording import figure, hypotheses, probability
+from designkit.solving.results import Result, input_column, kept_column
+from designkit.solving.solution import Solution
+
+_FIGURE = re.compile(r"(over |[->])?(\d|$)|none$")
+_MOST_ROWS = 10_000  # in one table, so that memory stays flat
+_ANSWERS = (
+    *("clusters1", "clusters2", "events", "n", "n1", "n2", "n_per_group", "n_total", "n_stable"),
+    *("n_enrolled", "power", "power_lower", "power_upper", "power_planned", "power_trend"),
+    *("power_no_effect", "power_predictive", "zone"),
+)
+_CHANCES = ("power", "simulated_", "stop_", "p_", "alpha_spent", "actual_alpha", "cp_min")
+
+
+class Grid(NamedTuple):
+    header: list[str]
+    rows: list[list[str]]
+    stub: int = 1  # the leading columns that say which row this is
+
+    def numeric_columns(self) -> list[bool]:
+        """Which columns hold figures, and so are set to the right."""
+        columns = zip(self.header, *self.rows, strict=True)
+        return [all(_FIGURE.match(cell) for cell in cells) for _, *cells in columns]
+
+
+def output_text(key: str, value: Any) -> str:
+    if isinstance(value, float) and key.startswith(_CHANCES):
+        return probability(value)
+    return figure(value, 5)
+
+
+def file_of(result: Result) -> str:
+    file, _, line = (result.source or "").rpartition(":")
+    return file if line.isdigit() else result.source or ""
+
+
+def _line_of(result: Result) -> str:
+    return str(result.source).rpartition(":")[2]
+
+
+def runs_of(results: Iterable[Result], key: Any) -> Iterator[list[Result]]:
+    for _, members in groupby(results, key):
+        while run := list(islice(members, _MOST_ROWS)):
+            yield run
+
+
+def by_scenario(results: Iterable[Result]) -> Iterator[list[Result]]:
+    """A scenario's result, or all those of its grid."""
+    return runs_of(results, lambda result: (result.source, result.name))
+
+
+def settings(result: Result) -> dict[str, Any]:
+    given = {key: value for key, value in result.inputs.items() if key not in FREE_TEXT}
+    return {"test": result.test, "design": result.design, **given}
+
+
+def differing_keys(results: Sequence[Result]) -> list[str]:
+    tables = [settings(result) for result in results]
+    keys = dict.fromkeys(key for table in tables for key in table)
+    return [key for key in keys if any(t.get(key) != tables[0].get(key) for t in tables)]
+
+
+def varying_keys(results: Sequence[Result]) -> list[str]:
+    """Without the defaults, which differ only because something else does."""
+    differing = differing_keys(results)
+    return [k for k in differing if k in ("test", "design") or any(_gives(r, k) for r in results)]
+
+
+def common_ground(first: Solution, results: Sequence[Result]) -> tuple[bool, bool]:
+    """Whether results share their method, and whether they share their hypotheses."""
+    varying = varying_keys(results)
+    parameters = [first.catalogue.parameters.get(key) for key in varying]
+    one_method = all(p is not None and p.kind.startswith("number") for p in parameters)
+    if {"test", "alternative", *MARGIN_KEYS} & set(varying):
+        return one_method, False
+    # Each key that varies is tried at one other value.
+    solved = [result for result in results if not result.error]
+    given = settings(first.result)
+    others = (
+        next((r for r in solved if settings(r).get(key) != given.get(key)), None) for key in varying
+    )
+    wanted = hypotheses(first)
+    return one_method, all(hypotheses(Solution.of(r)) == wanted for r in others if r)
+
+
+def _gives(result: Result, key: str) -> bool:
+    return key in result.inputs and key not in result.defaults
+
+
+def answer_keys(results: Sequence[Result]) -> list[str]:
+    """The outputs that answer the question, without those that repeat an input or each other."""
+    solved = [result for result in results if not result.error]
+    present = {key for result in solved for key in result.outputs}
+    unknowns = [key for key in dict.fromkeys(str(r.solved) for r in solved) if key in present]
+    keys = [key for key in _ANSWERS if key in present]
+    if not any(
+        result.solved in ("n", "n1", "n2", "events", "clusters_per_group") for result in solved
+    ):
+        keys = [key for key in keys if key.startswith("power") or key == "n_enrolled"]
+    if all("n_per_group" in r.outputs for r in solved if "n1" in r.outputs):
+        keys = [key for key in keys if key not in ("n1", "n2")]
+    elif all("n1" in r.outputs for r in solved if "n_per_group" in r.outputs):
+        keys = [key for key in keys if key != "n_per_group"]
+    if all("n" in result.outputs for result in solved):
+        keys = [key for key in keys if key != "n_total"]
+    hidden = (*_ANSWERS, "clusters_per_group")
+    return [*(key for key in unknowns if key not in hidden), *keys]
+
+
+def grid_table(results: Sequence[Result], shown: Sequence[str] = ()) -> Grid:
+    """A row for each result: what varies, and the answers."""
+    outputs = list(shown) or answer_keys(results)
+    inputs = varying_keys(results)
+    several_rows = results[0].source != results[-1].source
+    if several_rows and "test" in inputs:  # the keys of several tests would be mostly blanks
+        inputs = [key for key in inputs if key in ("test", "design")]
+    labels: dict[str, list[Any]] = {}
+    if len({result.name for result in results}) > 1:
+        labels["name"] = [result.name for result in results]
+    elif several_rows:
+        labels["row"] = list(map(_line_of, results))
+    for column in results[0].kept or ():
+        labels[kept_column(column, labels)] = [(r.kept or {}).get(column) for r in results]
+    rows = [
+        [
+            *(figure(column[row], 15) for column in labels.values()),
+            *(figure(given.get(key)) for key in inputs),
+            *(
+                "-" if result.error else output_text(key, result.outputs.get(key))
+                for key in outputs
+            ),
+        ]
+        for row, (result, given) in enumerate(zip(results, map(settings, results), strict=True))
+    ]
+    header = [*labels, *map(input_column, inputs), *outputs]
+    return Grid(header, rows, 1 if several_rows else max(len(labels) + len(inputs), 1))
+
+
+def pivot_table(results: Sequence[Result], across: str, shown: str) -> Grid:
+    """One output, with a column for each value of one key and a row for all else that varies."""
+    down = [key for key in varying_keys(results) if key != across]
+    columns = list(dict.fromkeys(figure(settings(result).get(across), 12) for result in results))
+    table: dict[tuple[str, ...], dict[str, str]] = {}
+    for result in results:
+        given = settings(result)
+        value = result.outputs.get(shown)
+        plain = (
+            isinstance(value, float) and not shown.startswith(_CHANCES) and 0.01 < abs(value) < 1e4
+        )
+        cell = f"{value:.5f}" if plain else "-" if result.error else output_text(shown, value)
+        row = table.setdefault(tuple(figure(given.get(key), 12) for key in down), {})
+        row[figure(given.get(across), 12)] = cell
+    rows = [
+        [*stub, *(cells.get(column, "") for column in columns)] for stub, cells in table.items()
+    ]
+    return Grid([*map(input_column, down), *columns], rows, len(down))
+
+
+def look_table(result: Result) -> Grid | None:
+    """Outputs that are lists, such as a design's boundaries: a column for each look."""
+    lists = {key: value for key, value in result.outputs.items() if isinstance(value, list)}
+    if not lists:
+        return None
+    count = max(map(len, lists.values()))
+    rows = [
+        [key, *(_look_text(key, value) for value in values), *[""] * (count - len(values))]
+        for key, values in lists.items()
+    ]
+    return Grid(["look", *(str(look + 1) for look in range(count))], rows)
+
+
+def _look_text(key: str, value: Any) -> str:
+    if isinstance(value, float) and not key.startswith(_CHANCES):
+        return f"{value:.3f}" if key.startswith("z_") else figure(value, 4)
+    return output_text(key, value)
+
+
+def remarks(results: Sequence[Result]) -> list[tuple[str, str]]:
+    """A table's errors and warnings, each once, with the rows that it concerns."""
+    found: dict[tuple[str, str], list[Result]] = {}
+    for result in results:
+        for text in result.error.message.split("\n") if result.error else result.warnings:
+            found.setdefault(("Error" if result.error else "Warning", text), []).append(result)
+    keys, notes = varying_keys(results) if found else [], []
+    for (kind, text), rows in found.items():
+        first = settings(rows[0])
+        where = ", ".join(f"{key} {figure(first[key])}" for key in keys if key in first)
+        if results[0].source != results[-1].source:
+            where = rows[0].name or (f"row {_line_of(rows[0])}" if rows[0].from_table else where)
+        more = f", and {len(rows) - 1} more" if len(rows) > 1 else ""
+        notes.append((kind, text if len(rows) == len(results) else f"{text} ({where}{more})"))
+    return sorted(notes, key=lambda note: note[0])

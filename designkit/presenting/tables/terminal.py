@@ -1,0 +1,185 @@
+"""Results for a person to read."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import attrs
+
+from designkit.contract.errors import DesignkitError, listed
+from designkit.presenting import wording
+from designkit.presenting.tables import layout
+from designkit.presenting.tables.safety import one_line
+from designkit.presenting.tables.text import WIDTH, labelled, pairs, tabulated, wrap
+from designkit.presenting.wording import figure, probability
+from designkit.solving.results import Result, input_column
+from designkit.solving.solution import Solution
+
+_MOST_REMARKS = 12  # warnings under one table; errors are all shown
+_SIZES = ("n", "n1", "n2", "n_total", "n_per_group", "events", "power")
+
+
+@attrs.frozen
+class View:
+    pivot: str | None = None
+    shown: Sequence[str] = ()  # outputs in place of the usual answers
+    bold: bool = False
+
+
+def render(results: Iterable[Result], view: View) -> Iterator[str]:
+    def belongs(result: Result) -> tuple[Any, ...]:
+        file = layout.file_of(result)
+        if view.pivot:  # scenarios that ask the same question share a table
+            given = result.inputs.keys() - result.defaults
+            return file, result.test, result.design, result.solved, given
+        return (file,) if result.from_table else (result.source, result.name)
+
+    for number, group in enumerate(layout.runs_of(results, belongs)):
+        single = len(group) == 1 and not view.shown
+        blocks = _one(group[0]) if single else _several(group, view)
+        yield section(group, blocks, view, first=number == 0)
+
+
+def section(group: list[Result], blocks: Iterable[str], view: View, *, first: bool) -> str:
+    title = f"\x1b[1m{_title(group)}\x1b[0m" if view.bold else _title(group)
+    return ("" if first else "\n") + "\n\n".join([title, *filter(None, blocks)]) + "\n"
+
+
+def _title(group: list[Result]) -> str:
+    first = group[0]
+    if first.source != group[-1].source or first.name == layout.file_of(first):
+        return wrap(one_line(layout.file_of(first)), "")
+    name, source = one_line(first.name or ""), one_line(first.source or "")
+    room = max(WIDTH - len(name) - 3, 40)
+    source = source if len(source) <= room else f"...{source[3 - room :]}"
+    return wrap(f"{name} ({source})" if name else source, "")
+
+
+def _one(result: Result) -> Iterator[str]:
+    if result.error:
+        yield remark_lines([result])
+        return
+    solution = _solution(result)
+    if solution is None:
+        yield from tabulated(layout.grid_table([result]))
+        return
+    yield "\n".join(map(wrap, _answer(solution)))
+    rest = {
+        key: value
+        for key, value in result.outputs.items()
+        if key not in (*_SIZES, result.solved, *result.inputs)
+        and not (isinstance(value, list) or key.endswith("_enrolled") or key.startswith("clusters"))
+    }
+    also = pairs((key, layout.output_text(key, value)) for key, value in rest.items())
+    kept = pairs((key, figure(value, 15)) for key, value in (result.kept or {}).items())
+    yield "\n".join(
+        [
+            *_hypotheses(solution),
+            _method(solution),
+            *_inputs(result),
+            *([labelled("Also", also)] if rest else []),
+            *([labelled("Kept", kept)] if kept else []),
+        ]
+    )
+    looks = layout.look_table(result)
+    yield from tabulated(looks) if looks else ()
+    yield remark_lines([result])
+
+
+def _solution(result: Result) -> Solution | None:
+    try:
+        return Solution.of(result)
+    except DesignkitError:  # a plugin that does not answer the same way twice
+        return None
+
+
+def _answer(solution: Solution) -> Iterator[str]:
+    result, (words, _) = solution.result, wording.words_of(solution)
+    size = wording.size_in_words(result.outputs, words)
+    kind = "conditional power" if solution.model.conditional else "power"
+    power = f"{kind} {probability(result.outputs['power'])}"
+    if solution.question.is_size:
+        yield f"{size}: {power} (target {figure(result.inputs['power'])})."
+    elif result.solved == "power":
+        yield f"{wording.sentence(power)} with {size}."
+    else:
+        key = str(result.solved)
+        label = solution.catalogue.parameters[key].label
+        yield one_line(
+            f"{key} = {wording.value_in_words(solution, key, 5)} ({label}): {power} with {size}."
+        )
+    enrolment = wording.enrolment_in_words(result.outputs, words)
+    if enrolment:
+        dropout = wording.percent(result.inputs["dropout"], exact=True)
+        yield f"Enrol {enrolment}, for {dropout} dropout."
+
+
+def _hypotheses(solution: Solution) -> Iterator[str]:
+    null, alternative = wording.hypotheses(solution)
+    aim = wording.aim(solution)
+    yield labelled("Null", one_line(null))
+    yield labelled("Alternative", one_line(alternative if " " in aim else f"{alternative} ({aim})"))
+
+
+def _method(solution: Solution) -> str:
+    test, design = wording.words_of(solution)
+    within = "" if solution.result.design == "fixed" else f", in {wording.article(design.name)}"
+    source = f"; power from {test.method}" if test.method else ""
+    return labelled("Method", one_line(f"{test.name}{within}{source}"))
+
+
+def _inputs(result: Result, leave: Sequence[str] = ()) -> Iterator[str]:
+    values = {
+        k: figure(v)
+        for k, v in layout.settings(result).items()
+        if k in result.inputs and k not in leave
+    }
+    for label, is_default in (("Given", False), ("Defaults", True)):
+        chosen = [
+            (key, text) for key, text in values.items() if (key in result.defaults) == is_default
+        ]
+        if chosen:
+            yield labelled(label, pairs(chosen))
+
+
+def _several(group: list[Result], view: View) -> Iterator[str]:
+    solved = [result for result in group if not result.error]
+    varying = layout.varying_keys(group)
+    shown = [key for key in view.shown if any(key in result.outputs for result in solved)]
+    if solved and view.pivot in varying:
+        for key in shown or _pivoted_answer(solved):
+            yield wrap(f"{key}, by {input_column(str(view.pivot))}")
+            yield from tabulated(layout.pivot_table(group, str(view.pivot), key))
+    elif solved:
+        yield from tabulated(layout.grid_table(group, shown))
+    if solved and (absent := [key for key in view.shown if key not in shown]):
+        yield labelled("Warning", one_line(f"There is no output {listed(absent, 'or')} here."))
+    solution = _solution(solved[0]) if solved else None
+    if solution is not None:
+        one_method, one_null = layout.common_ground(solution, group)
+        method = [
+            *(_hypotheses(solution) if one_null else ()),
+            *([_method(solution)] if one_method else ()),
+        ]
+        yield "\n".join([*method, *_inputs(solved[0], layout.differing_keys(solved) + varying)])
+    yield remark_lines(group)
+
+
+def remark_lines(group: list[Result]) -> str:
+    notes = layout.remarks(group)
+    warnings = [note for note in notes if note[0] == "Warning"]
+    lines = [
+        labelled(kind, one_line(text))
+        for kind, text in notes[: len(notes) - len(warnings) + _MOST_REMARKS]
+    ]
+    if len(warnings) > _MOST_REMARKS:
+        lines.append(
+            labelled(
+                "", f"and {len(warnings) - _MOST_REMARKS:,} more warnings, which --format csv lists"
+            )
+        )
+    return "\n".join(lines)
+
+
+def _pivoted_answer(solved: list[Result]) -> list[str]:
+    keys = layout.answer_keys(solved)
+    return ["n_total"] if keys[0] == "n1" else keys[:1]

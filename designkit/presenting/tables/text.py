@@ -1,0 +1,63 @@
+"""Plain text that fits 80 columns."""
+
+import textwrap
+from collections.abc import Iterable, Iterator
+
+from designkit.presenting.tables.layout import Grid
+from designkit.presenting.tables.safety import one_line
+
+WIDTH = 80
+_WIDEST_CELL = 28
+_GLUE = "\x00"  # holds a key to its value while lines are broken
+
+
+def wrap(text: str, indent: str = "  ", hanging: str | None = None) -> str:
+    filled = textwrap.fill(
+        text,
+        WIDTH,
+        initial_indent=indent,
+        subsequent_indent=indent if hanging is None else hanging,
+        break_on_hyphens=False,
+    )
+    return filled.replace(_GLUE, " ")
+
+
+def pairs(items: Iterable[tuple[str, str]]) -> str:
+    return ", ".join(f"{one_line(key)}{_GLUE}{one_line(value)}" for key, value in items)
+
+
+def labelled(label: str, text: str, width: int = 13) -> str:
+    """Text under a hanging label. Users' text must have been through `pairs` or `one_line`."""
+    if len(label) >= width:
+        return f"  {label}\n{wrap(text, ' ' * (width + 2))}"
+    return wrap(text, f"  {label:<{width}}", " " * (width + 2))
+
+
+def tabulated(grid: Grid, widest: int = _WIDEST_CELL) -> Iterator[str]:
+    """A table; one that is too wide continues below, with its leading columns repeated."""
+    from tabulate import tabulate
+
+    table = [[_clipped(cell, widest) for cell in row] for row in (grid.header, *grid.rows)]
+    columns = list(zip(*table, strict=True))
+    widths = [max(len(column[0]) + 2, *map(len, column)) + 2 for column in columns]
+    stub = list(range(min(grid.stub, len(widths))))
+    while stub and sum(widths[index] for index in stub) > WIDTH - max(
+        widths[len(stub) :], default=0
+    ):
+        stub.pop()
+    blocks, numeric = [list(stub)], grid.numeric_columns()
+    for index in range(len(stub), len(widths)):
+        if sum(widths[each] for each in blocks[-1]) + widths[index] > WIDTH:
+            blocks.append(list(stub))
+        blocks[-1].append(index)
+    for block in blocks:
+        header, *rows = ([row[index] for index in block] for row in table)
+        sides = ["right" if numeric[index] else "left" for index in block]
+        text = tabulate(rows, header, disable_numparse=True, colalign=sides)
+        yield textwrap.indent(text, "  ")
+
+
+def _clipped(cell: str, widest: int) -> str:
+    """Long text loses its middle; no number is this long."""
+    cell = one_line(cell)
+    return cell if len(cell) <= widest else f"{cell[: widest - 13]}...{cell[-10:]}"

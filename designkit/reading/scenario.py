@@ -1,0 +1,54 @@
+"""A scenario as it was written, and where."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import attrs
+
+from designkit.reading.values import DecimalMark
+
+
+@attrs.frozen(eq=False)
+class Origin:
+    """What scenarios from one place share."""
+
+    file: str | None = None
+    lines: Mapping[str, int] = attrs.field(factory=dict)  # of each key, in a spec
+    columns: Mapping[str, str] = attrs.field(factory=dict)  # of each key, in a table
+    inherited: frozenset[str] = frozenset()
+    mark: DecimalMark = None
+    problems: tuple[str, ...] = ()  # found while reading, each with its place
+    default_name: str | None = None
+
+
+class Scenario(NamedTuple):
+    values: dict[str, Any]
+    origin: Origin = Origin()
+    line: int = 0
+    kept: Mapping[str, Any] | None = None
+
+    @property
+    def source(self) -> str | None:
+        file = self.origin.file
+        return f"{file}:{self.line}" if self.line else file
+
+    def place(self, key: str | None) -> str:
+        """What a message about this key starts with."""
+        origin = self.origin
+        if origin.file is None:
+            return ""
+        key = key or ""
+        if key in origin.lines:
+            return f"{origin.file}:{origin.lines[key]}: "
+        cell = f" (cell {origin.columns[key]}{self.line})" if key in origin.columns else ""
+        return f"{self.source}{cell}: "
+
+    def with_problem(self, message: str) -> "Scenario":
+        problems = (*self.origin.problems, message)
+        return self._replace(origin=attrs.evolve(self.origin, problems=problems))
+
+
+def unreadable(file: str, message: str, line: int = 0) -> Scenario:
+    """Stands for a file, or a part of one, that could not be read."""
+    scenario = Scenario({}, Origin(file, default_name=file), line)
+    return scenario.with_problem(scenario.place(None) + message)

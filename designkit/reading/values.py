@@ -1,0 +1,194 @@
+"""Reading a value by its key's type, from the text that a person typed."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from designkit.contract.errors import InvalidInputError, listed, nearest
+from designkit.contract.names import choice_name
+from designkit.contract.parameters import Parameter
+from designkit.numerics.arrays import Array
+from designkit.numerics.rounding import is_whole
+
+# The decimal mark that a table's other cells show it to use; "?" if it could be either. With
+# None, as in a spec, a point is a decimal point.
+DecimalMark: TypeAlias = Literal[".", ",", "?"] | None
+
+_MINUS = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d", "-"))
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
+_GROUPED = re.compile(r"([+-]?[1-9]\d{0,2})((?P<mark>[ ,.'\u2019_])\d{3}(?:(?P=mark)\d{3})*)(.*)")
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_TIME = re.compile(r"(?=0\d:|\d+:0\d|\d+:\d\d[: ])(\d+):(\d\d)(:\d\d)?( ?[ap]m)?", re.IGNORECASE)
+_TRUE, _FALSE = ("true", "yes", "on", "y", "1"), ("false", "no", "off", "n", "0")
+
+
+class Unreadable(str):
+    """In place of a value that a reader could not take; the text is the reason."""
+
+    __slots__ = ()
+
+
+def read_value(parameter: Parameter, raw: Any, mark: DecimalMark = None) -> Any:
+    """A value of the parameter's kind and inside its domain, or `InvalidInputError`."""
+    try:
+        if isinstance(raw, Unreadable):
+            raise InvalidInputError(raw)
+        if parameter.kind == "number":
+            return _checked(parameter, read_number(raw, mark, parameter), raw)
+        if parameter.kind == "numbers":
+            return _read_numbers(parameter, raw, mark)
+        if parameter.kind == "text":
+            return read_text(raw)
+        return _read_word(parameter, raw)
+    except InvalidInputError as error:
+        raise InvalidInputError(error.message, parameter.name) from None
+
+
+def read_column(
+    parameter: Parameter, cells: Sequence[Any] | Array, mark: DecimalMark
+) -> tuple[Array, dict[int, InvalidInputError]]:
+    """One numeric key of many scenarios: the numbers, and the errors by row."""
+    column = _read_plain_column(cells, mark)
+    with np.errstate(invalid="ignore"):
+        fine = parameter.admits(column)
+        if parameter.whole is True:
+            fine &= is_whole(column)
+            column = np.round(column)
+    errors: dict[int, InvalidInputError] = {}
+    seen: dict[str, float] = {}
+    for row in np.flatnonzero(~fine).tolist():
+        cell = cells[row]
+        try:
+            if type(cell) is not str:
+                column[row] = read_value(parameter, cell, mark)
+            elif cell in seen:
+                column[row] = seen[cell]
+            else:
+                column[row] = seen[cell] = read_value(parameter, cell, mark)
+        except InvalidInputError as error:
+            errors[row] = error
+    return column, errors
+
+
+def _read_plain_column(cells: Sequence[Any] | Array, mark: DecimalMark) -> Array:
+    """The quick way, for cells that need no thought; NaN sends a cell the careful way."""
+    if isinstance(cells, np.ndarray) and cells.dtype.kind in "iuf":
+        return cells.astype(float)
+    kinds = set(map(type, cells))
+    try:
+        if kinds <= {int, float}:
+            return np.array(cells, dtype=float)
+        if kinds == {str} and mark in (".", None) and not re.search(r"[^0-9.eE+-]", "".join(cells)):
+            return np.array(list(map(float, cells)))
+    except (ValueError, OverflowError):
+        pass
+    return np.full(len(cells), np.nan)
+
+
+def read_number(raw: Any, mark: DecimalMark = None, parameter: Parameter | None = None) -> float:
+    if isinstance(raw, bool | np.bool_ | Mapping | list | tuple) or raw is None:
+        raise InvalidInputError(f"{_shown(raw)} is not a number.")
+    if not isinstance(raw, str):
+        try:
+            return float(raw)
+        except (TypeError, ValueError, OverflowError):
+            raise InvalidInputError(f"{_shown(raw)} is not a number.") from None
+    text = " ".join(raw.translate(_MINUS).split())
+    whole = parameter is not None and parameter.whole is True
+    if text.endswith("%") and not whole:
+        return float(_decimal(text[:-1].strip(), raw, mark, whole) / 100)
+    is_ratio = parameter is not None and parameter.name == "ratio"
+    if is_ratio and (time := _TIME.fullmatch(text)):
+        raise InvalidInputError(time_in_place_of_ratio(raw, time[1], time[2]))
+    parts = re.split("[:/]" if is_ratio else "/", text)
+    if len(parts) == 2:
+        top, bottom = (_decimal(part.strip(), raw, mark, False) for part in parts)
+        if bottom == 0:
+            raise InvalidInputError(f"{raw} divides by zero.")
+        return float(top / bottom)
+    return float(_decimal(text, raw, mark, whole))
+
+
+def time_in_place_of_ratio(shown: str, hours: str | int, minutes: str | int) -> str:
+    return (
+        f"{shown} is a time of day: a spreadsheet makes one of a ratio such as "
+        f"{int(hours)}:{int(minutes)}. Write the ratio as one number, or format the cell as text."
+    )
+
+
+def _decimal(text: str, raw: str, mark: DecimalMark, whole: bool) -> Decimal:
+    if either := _AMBIGUOUS.fullmatch(text):
+        if either[1] == (mark or "."):
+            return Decimal(text.replace(",", "."))
+        if mark in (".", ",") and whole:
+            return Decimal(text.replace(either[1], ""))
+        thousands, fraction = text.replace(either[1], ""), Decimal(text.replace(",", "."))
+        raise InvalidInputError(
+            f"{raw} is ambiguous: its mark may separate thousands or decimals. "
+            f"Write {thousands} or {fraction.normalize():f}."
+        )
+    grouped = _GROUPED.fullmatch(text)
+    if grouped and re.fullmatch(r"([.,]\d*)?", grouped[4]) and grouped["mark"] not in grouped[4]:
+        text = grouped[1] + grouped[2].replace(grouped["mark"], "") + grouped[4]
+    text = text.replace(",", ".")
+    if not _PLAIN.fullmatch(text):
+        raise InvalidInputError(f"{_shown(raw)} is not a number. Write digits alone, as in 12.5.")
+    return Decimal(text)
+
+
+def _checked(parameter: Parameter, value: float, raw: Any) -> float:
+    shown = raw.strip() if isinstance(raw, str) else f"{value:.12g}"
+    if not math.isfinite(value):
+        raise InvalidInputError(f"{shown} is not a finite number.")
+    if parameter.whole is True:
+        if not is_whole(value):
+            near = f"{math.floor(value)} or {math.ceil(value)}"
+            raise InvalidInputError(f"{shown} is not a whole number. Write {near}.")
+        value = float(round(value))
+    if parameter.admits(value):
+        return value
+    rule = "between 0 and 1" if parameter.name == "power" else parameter.bounds_in_words(value)
+    meant_percent = parameter.high == 1 and 1 < value < 100 and "%" not in shown
+    remedy = f" Write {value / 100:.12g} or {shown}%." if meant_percent else ""
+    raise InvalidInputError(f"{shown} is not {rule}.{remedy}")
+
+
+def _read_numbers(parameter: Parameter, raw: Any, mark: DecimalMark) -> tuple[float, ...]:
+    if not isinstance(raw, list | tuple | np.ndarray) or len(raw) == 0:
+        raise InvalidInputError(f"{_shown(raw)} is not a list of numbers. Write it as [a, b, c].")
+    return tuple(_checked(parameter, read_number(item, mark), item) for item in raw)
+
+
+def read_text(raw: Any) -> str:
+    if isinstance(raw, list | tuple):
+        return "; ".join(map(read_text, raw))
+    if isinstance(raw, Mapping):
+        return "; ".join(f"{key}: {read_text(value)}" for key, value in raw.items())
+    return "" if raw is None else str(raw).strip()
+
+
+def _read_word(parameter: Parameter, raw: Any) -> str | bool:
+    word = choice_name(str(raw))
+    if parameter.kind == "flag":
+        if word in _TRUE + _FALSE:
+            return word in _TRUE
+        raise InvalidInputError(f"{_shown(raw)} is neither true nor false.")
+    spelled = {choice_name(choice): choice for choice in parameter.choices}
+    if word in spelled or not spelled:
+        return spelled.get(word, word)
+    close = nearest(word, spelled)
+    hint = f" Did you mean {spelled[close]}?" if close else ""
+    if word.startswith("one-") and "greater" in spelled:
+        hint = " For a one-sided test, say which side."
+    raise InvalidInputError(f"{_shown(raw)} is not {listed(parameter.choices, 'or')}.{hint}")
+
+
+def _shown(raw: Any) -> str:
+    if isinstance(raw, Mapping | list | tuple):
+        return "a mapping" if isinstance(raw, Mapping) else "a list"
+    text = "" if raw is None else str(raw).strip()
+    return (text if len(text) <= 60 else text[:57] + "...") or "an empty value"

@@ -1,0 +1,88 @@
+"""One correlation against a reference value."""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+from scipy.special import stdtr
+
+import designkit as dk
+from designkit import Array, Trial
+from designkit_plugins.association.sample_correlation import correlation_critical, correlation_sf
+
+_NULL_DRAWS = 400_000
+
+
+def _draw(rho: Array, n: Array, rng: Generator, runs: int) -> Array:
+    """Sample correlations, from Bartlett's decomposition of the sums of squares and products."""
+    along = rho * np.sqrt(rng.chisquare(n - 1, runs)) + np.sqrt(1 - rho**2) * rng.normal(size=runs)
+    return along / np.sqrt(along**2 + (1 - rho**2) * rng.chisquare(n - 2, runs))
+
+
+@attrs.frozen
+class Correlation:
+    """One Pearson correlation against a reference value."""
+
+    name = "correlation"
+    sizes = dk.OneGroup(minimum=3)
+
+    r: Array = dk.number("true correlation", above=-1, below=1, role="effect", example=0.3)
+    r0: Array = dk.number("correlation under the null hypothesis", above=-1, below=1, default=0)
+    method: str = dk.choice("distribution of the sample correlation", "exact", "fisher-z")
+
+    def effect(self) -> dk.Effect:
+        return dk.Effect("correlation", self.r, self.r0)
+
+    def power(self, trial: Trial) -> Array:
+        true, null = np.arctanh(self.r), np.arctanh(self.r0)
+        if self.method == "fisher-z":
+            centred = attrs.evolve(trial, null=0.0)
+            return centred.normal_power((true - null) * np.sqrt(trial.n - 3), 1.0)
+
+        def tail(sign: int, _: Array) -> Array:
+            cut = correlation_critical(sign * null, trial.n, trial.tail_alpha)
+            return correlation_sf(cut, sign * true, trial.n)
+
+        return trial.power_from_tails(tail)
+
+    def size_guess(self, trial: Trial) -> Array:
+        return (trial.needed_noncentrality() / (np.arctanh(self.r) - np.arctanh(self.r0))) ** 2 + 3
+
+    def inverse(self, key: str, trial: Trial) -> Array | None:
+        if self.method == "exact" or key not in ("n", "r"):
+            return None
+        if key == "n":
+            return self.size_guess(trial)
+        distance = trial.side * trial.needed_noncentrality() / np.sqrt(trial.n - 3)
+        return np.tanh(np.arctanh(self.r0) + distance)
+
+    def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        text = "Fisher's z is doubtful under 30 subjects. Use method: exact."
+        yield dk.Notice((self.method == "fisher-z") & (trial.n < 30), text)
+
+    def words(self, trial: Trial) -> dk.Words:
+        exact = self.method == "exact"
+        return dk.Words(
+            "test of Pearson's correlation",
+            "the exact distribution of the sample correlation"
+            if exact
+            else "Fisher's z transformation",
+            "The two measurements are taken to be bivariate normal.",
+        )
+
+    def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
+        n, seen = trial.n, _draw(self.r, trial.n, rng, runs)
+        if self.method == "fisher-z":
+            return trial.rejects_z(lambda r0: (np.arctanh(seen) - np.arctanh(r0)) * np.sqrt(n - 3))
+        if self.r0 == 0:
+            t = seen * np.sqrt((n - 2) / (1 - seen**2))
+            return trial.rejects(lambda sign, _: stdtr(n - 2, -sign * t))
+        # A Monte Carlo p-value, so that the formula for the distribution is not checking itself.
+        rank = np.searchsorted(np.sort(_draw(self.r0, n, rng, _NULL_DRAWS)), seen) / _NULL_DRAWS
+        return trial.rejects(lambda sign, _: 1 - rank if sign > 0 else rank)
+
+
+@dk.hookimpl
+def designkit_tests() -> list[type]:
+    return [Correlation]

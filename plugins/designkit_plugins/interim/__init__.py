@@ -1,0 +1,1 @@
+"""Interim looks: boundaries, conditional power and re-estimation."""

@@ -1,0 +1,203 @@
+"""Group-sequential boundaries, from spending functions or classical shapes."""
+
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+from typing import NamedTuple, TypeAlias
+
+import attrs
+import numpy as np
+from scipy.special import exprel, log_ndtr, ndtr, ndtri
+
+import designkit as dk
+from designkit import Array
+from designkit_plugins.interim.crossing import Stage, Walk
+
+# The logarithm of the error spent by time t, out of a total: Lan and DeMets (1983), Hwang, Shih
+# and De Cani (1990), Kim and DeMets (1987). Logarithms keep an early look's boundary finite.
+SPENDING: dict[str, Callable[[Array, float, float], Array]] = {
+    "ld-obrien-fleming": lambda t, total, _: np.log(2) + log_ndtr(ndtri(total / 2) / np.sqrt(t)),
+    "ld-pocock": lambda t, total, _: np.log(total * np.log1p(np.expm1(1) * t)),
+    "hwang-shih-decani": lambda t, total, g: np.log(total * t * exprel(-g * t) / exprel(-g)),
+    "kim-demets": lambda t, total, rho: np.log(total) + rho * np.log(t),
+}
+# Wang and Tsiatis (1987): C t^(shape - 1/2).
+_SHAPES = {"obrien-fleming": 0.0, "pocock": 0.5}
+CLASSICAL = (*_SHAPES, "wang-tsiatis", "haybittle-peto")
+
+# (look, the stage before it, alpha spent so far) -> the efficacy boundary
+_Rule: TypeAlias = Callable[[int, Stage, float], float]
+
+
+@attrs.frozen(cache_hash=True)
+class Plan:
+    timing: tuple[float, ...]
+    tail_alpha: float
+    two_sided: bool
+    efficacy: str
+    efficacy_parameter: float = 0.0
+    futility: str = "none"
+    futility_parameter: float = 0.0
+    binding: bool = False
+
+    @property
+    def without_futility(self) -> "Plan":
+        return attrs.evolve(self, futility="none", futility_parameter=0.0, binding=False)
+
+
+class _Pass(NamedTuple):
+    efficacy: Array
+    futility: Array
+    alpha: float  # spent on the side of benefit
+    beta: float
+
+
+@attrs.frozen(eq=False, slots=False)
+class Boundaries:
+    plan: Plan
+    efficacy: Array
+    futility: Array  # for each look before the last; -inf without a futility rule
+    _drifts: dict[float, float] = attrs.field(factory=dict, init=False)
+
+    @cached_property
+    def walk(self) -> Walk:
+        harm = -self.efficacy if self.plan.two_sided else np.full(self.efficacy.size, -np.inf)
+        return Walk(self.plan.timing, self.efficacy, harm, self.futility)
+
+    @cached_property
+    def alpha_spent(self) -> Array:
+        """Cumulative. Futility that does not bind is ignored, as the boundaries ignore it."""
+        counted = self if self.plan.binding else boundaries(self.plan.without_futility)
+        return np.cumsum(counted.walk.stops(0.0).rejections[0])
+
+    def drift_for(self, power: Array) -> Array:
+        """The drift that gives each power."""
+        wanted, back = np.unique(power, return_inverse=True)
+        new = np.array([each for each in wanted.tolist() if each not in self._drifts])
+        if new.size:
+            goal = ndtri(new)
+
+            def gap(drift: Array, rows: Array) -> Array:
+                return ndtri(np.clip(self.walk.power(drift), 1e-300, 1 - 1e-16)) - goal[rows]
+
+            found = dk.find_root(gap, np.zeros(new.size), 2 * np.abs(goal) + 16, tolerance=1e-12)
+            self._drifts.update(zip(new.tolist(), found.tolist(), strict=True))
+        return np.array([self._drifts[each] for each in wanted.tolist()])[back]
+
+
+def _scalar_root(function: Callable[[float], float], low: float, high: float) -> float:
+    return float(dk.find_root(lambda x, _: np.array([function(x[0])]), low, high, tolerance=1e-10))
+
+
+def _log_rest(log_due: float, spent: float) -> float:
+    """The logarithm of what is due by now, less what is spent."""
+    share = np.exp(min(np.log(spent) - log_due, 0)) if spent > 0 else 0.0
+    return float(log_due + np.log1p(-min(share, 1 - 1e-15)))
+
+
+def _pass(
+    plan: Plan,
+    rule: _Rule,
+    drift: float = 0.0,
+    beta: float | None = None,
+    *,
+    under_null: bool = True,
+) -> _Pass:
+    """Walk through the looks, setting each boundary from the error that is due."""
+    timing, count = plan.timing, len(plan.timing)
+    efficacy, futility = np.empty(count), np.full(count, -np.inf)
+    due = (
+        None
+        if beta is None
+        else SPENDING[plan.futility](np.array(timing), beta, plan.futility_parameter)
+    )
+    stage, alpha_spent, beta_spent = Stage(), 0.0, 0.0
+    for look, time in enumerate(timing):
+        high = efficacy[look] = max(rule(look, stage, alpha_spent), 0.0 if plan.two_sided else -9.0)
+        low = -high if plan.two_sided else -np.inf
+        if under_null:
+            alpha_spent += float(stage.beyond(time, high, 0.0, 1))
+        if due is not None:
+            wanted = high
+            if look < count - 1:
+                wanted = stage.bound_for(time, _log_rest(due[look], beta_spent), drift, -1)
+            low = futility[look] = min(max(wanted, low), high)
+            beta_spent += float(stage.beyond(time, low, drift, -1))
+        if look < count - 1:
+            stage = stage.after(time, low, high, timing[look + 1])
+    return _Pass(efficacy, futility[:-1], alpha_spent, beta_spent)
+
+
+def _keeping_alpha(plan: Plan, drift: float = 0.0, beta: float | None = None) -> _Pass:
+    """The pass whose efficacy boundaries spend alpha exactly; any futility rule binds."""
+    timing, alpha = np.array(plan.timing), plan.tail_alpha
+    if plan.efficacy in SPENDING:
+        due = SPENDING[plan.efficacy](timing, alpha, plan.efficacy_parameter)
+
+        def spending(look: int, stage: Stage, spent: float) -> float:
+            return stage.bound_for(timing[look], _log_rest(due[look], spent), 0.0, 1)
+
+        return _pass(plan, spending, drift, beta)
+    if plan.efficacy == "haybittle-peto":
+
+        def last_adjusted(look: int, stage: Stage, spent: float) -> float:
+            if look < timing.size - 1:
+                return plan.efficacy_parameter
+            return stage.bound_for(1.0, _log_rest(np.log(alpha), spent), 0.0, 1)
+
+        return _pass(plan, last_adjusted, drift, beta)
+    shape = timing ** (_SHAPES.get(plan.efficacy, plan.efficacy_parameter) - 0.5)
+
+    def scaled(constant: float) -> _Pass:
+        return _pass(plan, lambda look, *_: constant * shape[look], drift, beta)
+
+    bonferroni = -ndtri(alpha / timing.size) / shape.min() + 0.01
+    return scaled(_scalar_root(lambda c: ndtri(scaled(c).alpha) - ndtri(alpha), 0.0, bonferroni))
+
+
+def early_alpha(plan: Plan) -> float:
+    """What Haybittle and Peto's interim boundaries spend, on one side."""
+    last = len(plan.timing) - 1
+    return _pass(plan, lambda look, *_: plan.efficacy_parameter if look < last else np.inf).alpha
+
+
+def _with_futility(plan: Plan, drift: float, beta: float) -> _Pass:
+    if plan.binding:
+        return _keeping_alpha(plan, drift, beta)
+    efficacy = boundaries(plan.without_futility).efficacy
+    return _pass(plan, lambda look, *_: efficacy[look], drift, beta, under_null=False)
+
+
+def _beta_excess(plan: Plan, drift: float, beta: float) -> float:
+    """Zero where the futility and efficacy boundaries meet at the last look."""
+    return float(
+        ndtri(np.clip(_with_futility(plan, drift, beta).beta, 1e-300, 1 - 1e-16)) - ndtri(beta)
+    )
+
+
+@lru_cache(maxsize=4096)
+def boundaries(plan: Plan, power: float | None = None) -> Boundaries:
+    """The boundaries of a plan. A futility rule is made for a power."""
+    if power is None:
+        found = _keeping_alpha(plan)
+    else:
+        fixed = -ndtri(plan.tail_alpha) + ndtri(power)
+        drift = _scalar_root(lambda d: _beta_excess(plan, d, 1 - power), 0.99 * fixed, 1.25 * fixed)
+        if np.isnan(drift):
+            drift = _scalar_root(lambda d: _beta_excess(plan, d, 1 - power), 0.0, 3 * fixed + 10)
+        found = _with_futility(plan, drift, 1 - power)
+    return Boundaries(plan, found.efficacy, found.futility)
+
+
+@lru_cache(maxsize=4096)
+def boundaries_for_drift(plan: Plan, drift: float) -> Boundaries:
+    """The boundaries whose futility rule is made for the power that they have at this drift."""
+    low, high = ndtri(min(2.5 * plan.tail_alpha, 0.6)), 4.5
+
+    def excess(probit: float) -> float:
+        return _beta_excess(plan, drift, float(ndtr(-probit)))
+
+    probit = _scalar_root(excess, low, high)
+    if np.isnan(probit):  # power is all but alpha, or all but 1
+        return boundaries(plan, float(ndtr(low if excess(low) > 0 else high)))
+    found = _with_futility(plan, drift, float(ndtr(-probit)))
+    return Boundaries(plan, found.efficacy, found.futility)

@@ -1,0 +1,115 @@
+"""Several means."""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+from scipy.special import betainccinv, betaincinv, chdtr, fdtrc, ncfdtr
+
+import designkit as dk
+from designkit import Array, Trial
+from designkit_plugins.proportions.chi_square import COHEN, chi_square_power, chi_square_size_guess
+
+
+def _critical(alpha: Array, between: Array, within: Array) -> Array:
+    """The F quantile, from whichever of a beta quantile and its complement is the small one."""
+    share = betainccinv(between / 2, within / 2, alpha)
+    rest = np.where(share < 0.9, 1 - share, betaincinv(within / 2, between / 2, alpha))
+    return within * share / (between * rest)
+
+
+@attrs.frozen
+class Anova:
+    """Several means, in equal groups (one-way analysis of variance)."""
+
+    name = "anova"
+    sizes = dk.SeveralGroups()
+    alternatives = ()
+    forms = ("effect_size groups", "means sd")
+
+    effect_size: Array = dk.number(
+        "effect size f: the SD of the group means over the SD within groups",
+        at_least=0,
+        null=0,
+        example=0.25,
+    )
+    groups: Array = dk.number("number of groups", at_least=2, at_most=10_000, whole=True, example=4)
+    means: tuple[float, ...] | None = dk.numbers("group means", example=(10, 12, 15))
+    sd: Array = dk.number("standard deviation, within groups", above=0, unit="outcome", example=8)
+
+    def group_count(self) -> Array:
+        return self.groups if self.means is None else len(self.means)
+
+    def effect(self) -> dk.Effect:
+        f = self.effect_size
+        if self.means is not None:
+            f = np.std(np.subtract(self.means, self.means[0])) / self.sd
+        return dk.Effect("effect size f", f, unsigned=True)
+
+    def with_effect(self, value: float) -> "Anova":
+        return Anova(effect_size=value, groups=self.group_count())
+
+    def _statistics(self, trial: Trial) -> tuple[Array, Array, Array]:
+        count = self.group_count()
+        return count - 1.0, trial.n - count, trial.n * self.effect().value ** 2
+
+    def power(self, trial: Trial) -> Array:
+        between, within, shift = self._statistics(trial)
+        critical = _critical(trial.alpha, between, np.minimum(within, 1e10))
+        power = 1 - ncfdtr(between, np.minimum(within, 1e10), np.minimum(shift, 1e7), critical)
+        # SciPy's series fails far in the tail. There the numerator is all but constant.
+        far = (shift >= 1e7) | (np.isnan(power) & (shift > 100))
+        power = np.where(
+            far, chdtr(within, within * (shift + between) / (between * critical)), power
+        )
+        if np.any(within > 1e8):  # and loses digits where the denominator is all but constant
+            power = np.where(within > 1e8, chi_square_power(trial.alpha, between, shift), power)
+        return np.where(shift == 0, trial.alpha, power)
+
+    def size_guess(self, trial: Trial) -> Array:
+        count = self.group_count()
+        return chi_square_size_guess(trial, count - 1, self.effect().value) + count
+
+    def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        yield dk.Notice(
+            self.means is not None and len(self.means) < 2, "give two or more.", "means"
+        )
+
+    def outputs(self, trial: Trial) -> dict[str, Array]:
+        between, within, shift = self._statistics(trial)
+        return {
+            "effect_size": self.effect().value,
+            "critical_value": _critical(trial.alpha, between, within),
+            "noncentrality": shift,
+            "df_between": between,
+            "df_within": within,
+        }
+
+    def words(self, trial: Trial) -> dk.Words:
+        return dk.Words(
+            "one-way analysis of variance",
+            "the noncentral F distribution",
+            f"The outcome is taken to be normal, with one variance in all {self.group_count():g} "
+            "groups. An effect size of 0 means that all their means are equal.",
+            (COHEN,),
+        )
+
+    def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
+        count, n = int(self.group_count()), int(trial.n)
+        sizes = n // count + (np.arange(count) < n % count)
+        if self.means is None:
+            pattern = np.arange(count) - (count - 1) / 2
+            means = self.effect_size * pattern / np.sqrt(np.mean(pattern**2))
+        else:
+            means = np.divide(self.means, self.sd)
+        seen = rng.normal(means, 1 / np.sqrt(sizes), (runs, count))
+        grand = (sizes * seen).sum(axis=1, keepdims=True) / n
+        between = (sizes * (seen - grand) ** 2).sum(axis=1) / (count - 1)
+        within = rng.chisquare(n - count, runs) / (n - count)
+        return fdtrc(count - 1, n - count, between / within) <= trial.alpha
+
+
+@dk.hookimpl
+def designkit_tests() -> list[type]:
+    return [Anova]

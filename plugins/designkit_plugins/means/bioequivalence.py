@@ -1,0 +1,117 @@
+"""Average bioequivalence."""
+
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+from scipy.special import stdtr
+
+import designkit as dk
+from designkit import Array, Trial
+from designkit_plugins.common import drawing
+from designkit_plugins.means import statistics
+
+_SCHUIRMANN = (
+    "Schuirmann DJ (1987). A comparison of the two one-sided tests procedure and the power "
+    "approach for assessing the equivalence of average bioavailability. "
+    "J Pharmacokinet Biopharm 15, 657-680."
+)
+
+
+class _Layout(NamedTuple):
+    words: str
+    sequences: tuple[str, str]
+    variance: float  # of the estimate, over sigma^2 (1/n1 + 1/n2)
+    df_per_subject: int
+    df_lost: int
+
+
+_LAYOUTS = {
+    "2x2": _Layout("two-period crossover", ("TR", "RT"), 1 / 2, 1, 2),
+    "parallel": _Layout("parallel-group study", ("T", "R"), 1, 1, 2),
+    "2x2x3": _Layout("three-period replicate crossover", ("TRT", "RTR"), 3 / 8, 2, 3),
+    "2x2x4": _Layout("four-period replicate crossover", ("TRTR", "RTRT"), 1 / 4, 3, 4),
+}
+
+
+@attrs.frozen
+class Bioequivalence:
+    """Average bioequivalence, by two one-sided t tests on logarithms."""
+
+    name = "bioequivalence"
+    sizes = dk.TwoGroups()
+    alternatives = ("equivalence",)
+    margins = (0.8, 1.25)
+
+    gmr: Array = dk.number(
+        "geometric mean ratio, test over reference", above=0, null=1, example=0.95
+    )
+    cv: Array = dk.number(
+        "coefficient of variation: within subjects, or in total if parallel",
+        above=0,
+        at_most=5,
+        unit="share",
+        example=0.3,
+    )
+    layout: str = dk.choice("treatments x sequences x periods", *_LAYOUTS)
+    method: str = dk.choice("formula", "exact")
+
+    def effect(self) -> dk.Effect:
+        return dk.Effect("geometric mean ratio", self.gmr, 1.0, ratio=True, usual_side=-1.0)
+
+    def _on_log_scale(self, trial: Trial) -> tuple[Trial, Array, Array]:
+        """The trial, the effect and its standard error."""
+        variance = np.log1p(self.cv**2) * _LAYOUTS[self.layout].variance
+        logged = attrs.evolve(trial, null=0.0, lower=np.log(trial.lower), upper=np.log(trial.upper))
+        return logged, np.log(self.gmr), np.sqrt(variance * (1 / trial.n1 + 1 / trial.n2))
+
+    def _df(self, trial: Trial) -> Array:
+        layout = _LAYOUTS[self.layout]
+        return layout.df_per_subject * (trial.units1 + trial.units2) - layout.df_lost
+
+    def power(self, trial: Trial) -> Array:
+        logged, effect, se = self._on_log_scale(trial)
+        return logged.t_power(effect, se, self._df(trial))
+
+    def size_guess(self, trial: Trial) -> Array:
+        return statistics.t_size_guess(*self._on_log_scale(trial))
+
+    def outputs(self, trial: Trial) -> dict[str, Array]:
+        return statistics.statistics(*self._on_log_scale(trial), self._df(trial))
+
+    def words(self, trial: Trial) -> dk.Words:
+        layout = _LAYOUTS[self.layout]
+        return dk.Words(
+            "pair of one-sided t tests on log-transformed data",
+            "their exact joint distribution",
+            f"The study is a {layout.words} ({'/'.join(layout.sequences)}). Equivalence is shown "
+            f"if the {100 * (1 - 2 * trial.alpha):g}% confidence interval lies within the limits.",
+            (_SCHUIRMANN,),
+            group="group" if self.layout == "parallel" else "sequence",
+        )
+
+    def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
+        """Every subject's periods, analysed by least squares with subject and period effects."""
+        drawing.check_drawable(trial.n)
+        rows = [[drug == "T" for drug in each] for each in _LAYOUTS[self.layout].sequences]
+        on_test = np.repeat(np.array(rows, dtype=float), [int(trial.n1), int(trial.n2)], axis=0)
+        sd = np.sqrt(np.log(1 + self.cv**2))
+        logs = np.log(self.gmr) * on_test + rng.normal(0, sd, (runs, *on_test.shape))
+        subjects, periods = on_test.shape
+
+        def residual(x: Array) -> Array:
+            x = x - x.mean(axis=-2, keepdims=True)
+            return x - x.mean(axis=-1, keepdims=True) if periods > 1 else x
+
+        x, y = residual(on_test), residual(logs)
+        df = (subjects - 1) * max(periods - 1, 1) - 1
+        weight = (x * x).sum()
+        estimate = (x * y).sum(axis=(1, 2)) / weight
+        se = np.sqrt(((y * y).sum(axis=(1, 2)) - estimate**2 * weight) / df / weight)
+        return trial.rejects(lambda sign, null: stdtr(df, -sign * (estimate - np.log(null)) / se))
+
+
+@dk.hookimpl
+def designkit_tests() -> list[type]:
+    return [Bioequivalence]

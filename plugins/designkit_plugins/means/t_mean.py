@@ -1,0 +1,116 @@
+"""One mean with an estimated standard deviation."""
+
+from collections.abc import Iterator, Sequence
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+
+import designkit as dk
+from designkit import Array, Trial
+from designkit_plugins.common.drawing import Statistic, z_of_t
+from designkit_plugins.means import statistics
+from designkit_plugins.means.one_mean import OneMean, mean_forms
+from designkit_plugins.means.saddlepoint import saddlepoint_sf
+
+OWEN = "Owen DB (1965). The power of Student's t-test. J Am Stat Assoc 60, 320-333."
+WONG = (
+    "Wong A (2010). A note on confidence interval for the power of the one sample t test. "
+    "Journal of Probability and Statistics."
+)
+
+
+@attrs.frozen
+class TMean(OneMean):
+    """One mean, or paired differences, with an estimated SD (t test)."""
+
+    name = "t-mean"
+    forms = mean_forms("sd", "sd_each correlation", "pilot")
+    t_based = True
+    conventions = (("z for t", {"test": "z-mean", "method": None}),)
+
+    pilot: tuple[float, ...] | None = dk.numbers(
+        "pilot data, whose SD is used; adds an interval for power and size",
+        example=(96, 118, 104, 89, 111, 123, 101),
+    )
+    sd_df: Array = dk.number(
+        "number of degrees of freedom behind the SD; adds an interval for power and size",
+        at_least=1,
+        optional=True,
+        example=20,
+    )
+    confidence: Array = statistics.confidence_key(sd_df=True, pilot=True)
+    method: str = dk.choice("formula for the noncentral t", "exact", "saddlepoint")
+    sd_factor: Array = 1.0
+
+    @property
+    def spread(self) -> Array:
+        stated = super().spread if self.pilot is None else np.std(self.pilot, ddof=1)
+        return stated * self.sd_factor
+
+    @property
+    def keeps_alpha(self) -> bool:
+        return self.method == "exact"
+
+    def power(self, trial: Trial) -> Array:
+        se = self.standard_error(trial)
+        if self.method == "exact":
+            return trial.t_power(self.difference, se, trial.n - 1)
+        critical = dk.t_critical(trial.tail_alpha, trial.n - 1)
+        return trial.power_from_tails(
+            lambda sign, null: saddlepoint_sf(
+                critical, trial.n, sign * (self.difference - null) / se
+            )
+        )
+
+    def inverse(self, key: str, trial: Trial) -> Array | None:
+        if key in ("n", "alpha") or self.method != "exact" or trial.alternative == "equivalence":
+            return None
+        return self.at_noncentrality(key, trial, statistics.t_noncentrality(trial, trial.n - 1))
+
+    def size_guess(self, trial: Trial) -> Array:
+        return statistics.t_size_guess(trial, self.difference, self.standard_error(trial))
+
+    def plausible_range(self) -> tuple[dict[str, Array], dict[str, Array]] | None:
+        df = self.sd_df if self.pilot is None else len(self.pilot) - 1
+        return None if df is None else statistics.sd_factors(df, self.confidence)
+
+    def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        if self.pilot is not None:
+            yield dk.Notice(len(set(self.pilot)) < 2, "an SD needs two different values.", "pilot")
+            text = "the pilot gives its own degrees of freedom. Drop sd_df."
+            yield dk.Notice(self.sd_df is not None, text, "sd_df")
+        if self.method == "saddlepoint":
+            text = "saddlepoint does not cover equivalence. Use exact."
+            yield dk.Notice(trial.alternative == "equivalence", text, "method")
+
+    def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        text = (
+            "The saddlepoint formula can be off by 0.001 or more below n = 15. Use method: exact."
+        )
+        yield dk.Notice((self.method == "saddlepoint") & (trial.n < 15), text)
+
+    def outputs(self, trial: Trial) -> dict[str, Array]:
+        found = statistics.statistics(
+            trial, self.difference, self.standard_error(trial), trial.n - 1
+        )
+        return found | self.derived() | ({} if self.pilot is None else {"sd": self.spread})
+
+    def words(self, trial: Trial) -> dk.Words:
+        exact = self.method == "exact"
+        return dk.Words(
+            "paired t test" if self.paired else "one-sample t test",
+            f"{'' if exact else 'a saddlepoint approximation to '}the noncentral t distribution",
+            "The outcome is taken to be normally distributed.",
+            (OWEN,) if exact and self.plausible_range() is None else (OWEN, WONG),
+            subjects="pairs" if self.paired else "subjects",
+        )
+
+    def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
+        n, mean, squares = self.draw(looks, rng, runs)
+        return lambda null: z_of_t((mean - null) / np.sqrt(squares / (n - 1) / n), n - 1)
+
+
+@dk.hookimpl
+def designkit_tests() -> list[type]:
+    return [TMean]

@@ -1,0 +1,225 @@
+"""Two independent means."""
+
+from collections.abc import Iterator, Sequence
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+
+import designkit as dk
+from designkit import Array, Trial
+from designkit_plugins.common.drawing import Statistic, normal_sample, variance_inflation, z_of_t
+from designkit_plugins.means import statistics
+from designkit_plugins.means.t_mean import OWEN
+
+_EFFECTS, _SPREADS = ("delta", "mu1 mu2", "delta mu2"), ("sd", "sd1 sd2")
+_WORDS = {
+    "t": ("two-sample t test with pooled variance", "the noncentral t distribution"),
+    "welch": (
+        "two-sample Welch t test",
+        "the noncentral t distribution with Satterthwaite's degrees of freedom",
+    ),
+    "z": ("two-sample z test", "the normal distribution"),
+}
+
+
+@attrs.frozen
+class TwoSample:
+    """Two independent means (pooled t, Welch or z test)."""
+
+    name = "two-sample"
+    sizes = dk.TwoGroups()
+    margins = True
+    conventions = (("z for t (method: z)", {"method": "z", "sd_df": None}),)
+    forms = (*(f"{effect} {spread}" for spread in _SPREADS for effect in _EFFECTS), "effect_size")
+
+    delta: Array = dk.number(
+        "difference in means, group 1 minus group 2", role="effect", unit="outcome", example=5
+    )
+    mu1: Array = dk.number("treatment mean", role="effect", unit="outcome", example=105)
+    mu2: Array = dk.number("control mean", role="baseline", unit="outcome", example=100)
+    effect_size: Array = dk.number(
+        "standardised difference: delta / sd", role="effect", example=0.4
+    )
+    sd: Array = dk.number("standard deviation, in each group", above=0, unit="outcome", example=12)
+    sd1: Array = dk.number("treatment standard deviation", above=0, unit="outcome", example=14)
+    sd2: Array = dk.number("control standard deviation", above=0, unit="outcome", example=10)
+    method: str = dk.choice(
+        "test statistic; welch is the default with two SDs",
+        "t",
+        "welch",
+        "z",
+        default=lambda given: "welch" if "sd1" in given or "sd2" in given else "t",
+    )
+    sd_df: Array = dk.number(
+        "number of degrees of freedom behind the SD; adds an interval for power and size",
+        at_least=1,
+        optional=True,
+        example=20,
+        when={"method": ("t",)},
+    )
+    confidence: Array = statistics.confidence_key(sd_df=True)
+    sd_factor: Array = 1.0
+
+    @property
+    def difference(self) -> Array:
+        if self.mu1 is not None:
+            return self.mu1 - self.mu2
+        return self.effect_size if self.delta is None else self.delta
+
+    @property
+    def spreads(self) -> tuple[Array, Array]:
+        common = 1.0 if self.sd is None else self.sd
+        first, second = (common, common) if self.sd1 is None else (self.sd1, self.sd2)
+        return first * self.sd_factor, second * self.sd_factor
+
+    @property
+    def t_based(self) -> bool:
+        return self.method != "z"
+
+    def _variances(self, trial: Trial) -> tuple[Array, Array]:
+        first, second = self.spreads
+        return first**2 / trial.n1, second**2 / trial.n2
+
+    def _standard_error(self, trial: Trial) -> Array:
+        return np.sqrt(sum(self._variances(trial)))
+
+    def _df(self, trial: Trial) -> Array:
+        if self.method != "welch":
+            return trial.units1 + trial.units2 - 2 if self.t_based else None
+        first, second = self._variances(trial)
+        share = first / (first + second)
+        return 1 / (share**2 / (trial.units1 - 1) + (1 - share) ** 2 / (trial.units2 - 1))
+
+    def power(self, trial: Trial) -> Array:
+        if self.t_based:
+            return trial.t_power(self.difference, self._standard_error(trial), self._df(trial))
+        return trial.normal_power(self.difference, self._standard_error(trial))
+
+    def effect(self) -> dk.Effect:
+        if self.effect_size is not None:
+            return dk.Effect("standardised difference in means", self.difference)
+        return dk.Effect("difference in means", self.difference, in_outcome_units=True)
+
+    def information(self, trial: Trial) -> Array:
+        return 1 / sum(self._variances(trial))
+
+    def inverse(self, key: str, trial: Trial) -> Array | None:
+        if trial.alternative == "equivalence":
+            return None
+        if key in ("n", "alpha"):
+            formula = statistics.z_size if key == "n" else statistics.z_alpha
+            se = self._standard_error(trial)
+            return None if self.t_based else formula(trial, self.difference, se)
+        if key not in ("delta", "effect_size", "mu1", "mu2", "sd"):
+            return None
+        at_unit_sd = attrs.evolve(self, sd=1.0) if key == "sd" else self
+        df = at_unit_sd._df(trial)
+        needed = (
+            trial.needed_noncentrality() if df is None else statistics.t_noncentrality(trial, df)
+        )
+        distance = needed * at_unit_sd._standard_error(trial)
+        if key == "sd":
+            return np.abs(self.difference - trial.null) / distance
+        difference = trial.null + trial.side * distance
+        if key == "mu2":
+            return None if self.mu1 is None else self.mu1 - difference
+        return self.mu2 + difference if key == "mu1" else difference
+
+    def size_guess(self, trial: Trial) -> Array:
+        guess = statistics.t_size_guess if self.t_based else statistics.z_size
+        return guess(trial, self.difference, self._standard_error(trial))
+
+    def plausible_range(self) -> tuple[dict[str, Array], dict[str, Array]] | None:
+        return None if self.sd_df is None else statistics.sd_factors(self.sd_df, self.confidence)
+
+    def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        if self.method == "t" and self.sd1 is not None:
+            text = "the pooled t test assumes one SD. Give sd, or use method: welch."
+            yield dk.Notice(np.abs(self.sd1 - self.sd2) > 0, text, "method")
+
+    def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        smallest = np.minimum(trial.units1, trial.units2)
+        if self.method == "z":
+            yield from statistics.small_group_warning(smallest, "method: t or welch")
+        if self.method == "welch":
+            text = (
+                "Welch's power is approximate in a group under 10. Check it with designkit verify."
+            )
+            yield dk.Notice(smallest < 10, text)
+
+    def outputs(self, trial: Trial) -> dict[str, Array]:
+        se = self._standard_error(trial)
+        found = statistics.statistics(trial, self.difference, se, self._df(trial))
+        if self.mu1 is not None:
+            found["delta"] = self.difference
+        if trial.optimal and trial.solved == "n" and self.method == "z":
+            found |= self._textbook_sizes(trial)
+        return found
+
+    def _textbook_sizes(self, trial: Trial) -> dict[str, Array]:
+        """Gregory's recipe: round the total up, and then each SD's share of it."""
+        if trial.alternative == "equivalence":
+            return {}
+        first, second = self.spreads
+        one_tail = attrs.evolve(trial, alpha=trial.tail_alpha, alternative="greater")
+        needed = one_tail.needed_noncentrality()
+        total = np.ceil((needed * (first + second) / (self.difference - trial.null)) ** 2 - 1e-9)
+        return {
+            f"n{group}_textbook": np.ceil(total * sd / (first + second) - 1e-9).astype(np.int64)
+            for group, sd in ((1, first), (2, second))
+        }
+
+    def words(self, trial: Trial) -> dk.Words:
+        known = ", with known standard deviation" if self.method == "z" else ""
+        details = f"The outcome is taken to be normally distributed{known}."
+        both_means = self.mu2 is not None and self.mu1 is None
+        return dk.Words(
+            *_WORDS[self.method],
+            details,
+            (OWEN,) if self.t_based else (),
+            gaps=("the mean expected in the control group (mu2)",) * (self.mu2 is None),
+            implied={"mu1": self.mu2 + self.delta} if both_means else {},
+        )
+
+    def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
+        sd1, sd2 = self.spreads
+        one = normal_sample(self.difference, sd1, [look.n1 for look in looks], rng, runs)
+        two = normal_sample(0.0, sd2, [look.n2 for look in looks], rng, runs)
+        estimate = one.mean - two.mean
+        if self.method == "z":
+            return lambda null: (estimate - null) / np.sqrt(sd1**2 / one.n + sd2**2 / two.n)
+        variances = (sample.squares / (sample.n - 1) / sample.n for sample in (one, two))
+        return self._t_statistic(estimate, *variances, one.n, two.n)
+
+    def simulate_clusters(
+        self, sizes1: Array, sizes2: Array, icc: float, rng: Generator
+    ) -> Statistic:
+        estimate, variances = self.difference, []
+        for sign, sd, sizes in zip((1, -1), self.spreads, (sizes1, sizes2), strict=True):
+            means = sd * rng.normal(0, np.sqrt(icc + (1 - icc) / sizes))
+            weights = sizes / sizes.sum(axis=1, keepdims=True)
+            mean = (weights * means).sum(axis=1, keepdims=True)
+            estimate = estimate + sign * mean[:, 0]
+            between = (weights**2 * (means - mean) ** 2 / (1 - weights)).sum(axis=1)
+            known = sd**2 * variance_inflation(sizes, icc) / sizes.sum(axis=1)
+            variances.append(between if self.t_based else known)
+        if self.method == "z":
+            return lambda null: (estimate - null) / np.sqrt(sum(variances))
+        return self._t_statistic(estimate, *variances, *(s.shape[1] for s in (sizes1, sizes2)))
+
+    def _t_statistic(self, estimate: Array, *spread_and_count: Array) -> Statistic:
+        """From the estimated variance of each group's mean, and each group's units."""
+        first, second, k1, k2 = spread_and_count
+        if self.method == "welch":
+            variance = first + second
+            df = variance**2 / (first**2 / (k1 - 1) + second**2 / (k2 - 1))
+        else:
+            df = k1 + k2 - 2
+            variance = (first * k1 * (k1 - 1.0) + second * k2 * (k2 - 1.0)) / df * (1 / k1 + 1 / k2)
+        return lambda null: z_of_t((estimate - null) / np.sqrt(variance), df)
+
+
+@dk.hookimpl
+def designkit_tests() -> list[type]:
+    return [TwoSample]

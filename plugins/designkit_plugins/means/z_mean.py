@@ -1,0 +1,84 @@
+"""One mean with a known standard deviation."""
+
+from collections.abc import Iterator, Sequence
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+from scipy.special import ndtr
+
+import designkit as dk
+from designkit import Array, Trial
+from designkit_plugins.common.drawing import Statistic
+from designkit_plugins.means import statistics
+from designkit_plugins.means.one_mean import OneMean, mean_forms
+
+
+@attrs.frozen
+class ZMean(OneMean):
+    """One mean, or paired differences, with a known SD (z test)."""
+
+    name = "z-mean"
+    sizes = dk.OneGroup(minimum=1)
+    forms = mean_forms("sd", "sd_each correlation")
+
+    summaries: bool = dk.flag(
+        "add Hall's summaries of the power function",
+        when={"alternative": ("two-sided", "greater", "less")},
+    )
+
+    def power(self, trial: Trial) -> Array:
+        return trial.normal_power(self.difference, self.standard_error(trial))
+
+    def inverse(self, key: str, trial: Trial) -> Array | None:
+        if trial.alternative == "equivalence":
+            return None
+        if key in ("n", "alpha"):
+            formula = statistics.z_size if key == "n" else statistics.z_alpha
+            return formula(trial, self.difference, self.standard_error(trial))
+        return self.at_noncentrality(key, trial, trial.needed_noncentrality())
+
+    def size_guess(self, trial: Trial) -> Array:
+        return statistics.z_size(trial, self.difference, self.standard_error(trial))
+
+    def outputs(self, trial: Trial) -> dict[str, Array]:
+        found = statistics.statistics(trial, self.difference, self.standard_error(trial), None)
+        return found | self.derived() | (self._summaries(trial) if self.summaries else {})
+
+    def _summaries(self, trial: Trial) -> dict[str, Array]:
+        """Hall, section 5, with the profile's closed form corrected."""
+        se, z, alpha = self.standard_error(trial), trial.critical_z, trial.alpha
+        shift = (self.difference - trial.null) / se / np.sqrt(2)
+        null_mean = trial.null + (0.0 if self.mu0 is None else self.mu0)
+        if trial.two_sided:
+            profile, area, offset = 1 - 2 * ndtr(shift) * ndtr(-shift), 2 * z, 0.0
+        else:
+            profile = ndtr(trial.side * shift)
+            area = (1 - alpha) * z + np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+            offset = trial.side * (z + (1 - alpha) / area) / 2
+        return {
+            "power_profile": profile,
+            "acceptance_area": se * area,
+            "acceptance_centroid": null_mean + se * offset,
+        }
+
+    def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        return statistics.small_group_warning(trial.n, "t-mean")
+
+    def words(self, trial: Trial) -> dk.Words:
+        return dk.Words(
+            "paired z test" if self.paired else "one-sample z test",
+            "the normal distribution",
+            "The outcome is continuous, and its standard deviation is taken as known.",
+            ("Gregory KB (2019). Some large-sample tests and sample size calculations. STAT 513.",),
+            subjects="pairs" if self.paired else "subjects",
+        )
+
+    def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
+        sample = self.draw(looks, rng, runs)
+        return lambda null: (sample.mean - null) * np.sqrt(sample.n) / self.spread
+
+
+@dk.hookimpl
+def designkit_tests() -> list[type]:
+    return [ZMean]

@@ -1,0 +1,96 @@
+"""Local processes and a real Dask cluster on loopback give the same results, in order."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from distributed import Client, LocalCluster
+from support import COMMAND, MINE, PLUGIN, SPECS, TRIAL_YAML
+
+from designkit.reading.options import Reading
+from designkit.reading.sources import read_paths
+from designkit.solving import batch
+
+# Several chunks, with errors among them.
+SWEEP = "test: t-mean\npower: 0.8\neffect_size: {from: -1, to: 1.5, step: 0.0001}\n"
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    with LocalCluster(
+        n_workers=0, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **options
+    ) as cluster:
+        worker = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
+        worker += ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard"]
+        worker += ["--dashboard-address", "127.0.0.1:0"]
+        workers = [subprocess.Popen(worker, stderr=subprocess.DEVNULL) for _ in range(2)]
+        try:
+            with Client(cluster) as client:
+                client.wait_for_workers(2, timeout=120)
+            yield cluster.scheduler_address, workers
+        finally:
+            for process in workers:
+                process.kill()
+                process.wait()
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        ("run", "sweep.yaml", "--format", "csv"),
+        (
+            "verify",
+            SPECS / "margins.yaml",
+            SPECS / "cluster.yaml",
+            "--runs",
+            300,
+            "--format",
+            "json",
+        ),
+    ],
+    ids=["run", "verify"],
+)
+def test_the_same_output_on_any_workers(cli, write, cluster, call):
+    write("sweep.yaml", SWEEP)
+    here = cli(*call).stdout
+    assert here.count("\n") > 8
+    assert cli(*call, "--jobs", 2).stdout == here
+    assert cli(*call, "--scheduler", cluster[0]).stdout == here
+
+
+def test_local_processes_load_plugin_files(cli_results, write):
+    call = ("run", write("s.yaml", MINE), "--plugin", write("mine.py", PLUGIN), "--jobs", 2)
+    assert cli_results(*call)[0]["outputs"]["n1"] == 63
+
+
+def test_a_plugin_missing_on_the_workers_costs_only_its_scenarios(cli_results, write, cluster):
+    write("s.yaml", f"{MINE}---\n{TRIAL_YAML}")
+    plugin = ("--plugin", write("mine.py", PLUGIN))
+    lost, solved = cli_results("run", "s.yaml", *plugin, "--scheduler", cluster[0])
+    assert lost["error"]["code"] == "plugin"
+    assert "mine (mine.py 2.5), but a worker does not have it" in lost["error"]["message"]
+    assert solved["outputs"]["n1"] == 123
+
+
+def test_a_worker_lost_midway_loses_nothing(write, cluster):
+    address, workers = cluster
+
+    def chunks(**where):
+        scenarios = read_paths([write("sweep.yaml", SWEEP)], Reading())
+        return batch.solve_in_chunks(scenarios, batch.Task(chunk=1500), **where)
+
+    remote = chunks(scheduler=address)
+    first = next(remote)
+    workers[0].kill()
+    assert [first, *remote] == list(chunks())
+
+
+def test_a_local_process_that_dies_is_a_clear_error_and_spares_the_old_file(write):
+    dying = PLUGIN.replace("return trial", "__import__('os')._exit(1); return trial")
+    command = [*COMMAND, "run", write("s.yaml", MINE), "--plugin", write("mine.py", dying)]
+    command += ["--jobs", "2", "-o", write("out.csv", "old")]
+    run = subprocess.run(command, capture_output=True, text=True)
+    assert (run.returncode, Path("out.csv").read_text()) == (2, "old")
+    assert run.stderr.startswith("Error: the workers failed")

@@ -1,0 +1,192 @@
+"""Reports and figures."""
+
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import docx
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from support import SPECS, TRIAL_YAML
+
+import designkit as dk
+from designkit.presenting.documents import plots
+from designkit.presenting.documents.report import reproducing_spec
+from designkit.presenting.tables.layout import by_scenario
+
+HOSTILE = "<script>document.title='x'</script><img src=x> **b** {{7*7}} $\\frac$"
+WORDED = f"""{TRIAL_YAML}
+mu2: 4
+dropout: 10%
+outcome: the fall in pressure
+unit: mmHg
+treatment: the drug
+control: placebo
+rationale: it would change practice
+assumptions: a pilot study
+"""
+
+
+@pytest.fixture
+def paragraphs(cli):
+    def paragraphs(*paths):
+        assert cli("report", *paths, "-o", "r.docx").exit_code == 0
+        texts = [paragraph.text for paragraph in docx.Document("r.docx").paragraphs]
+        return [text for text in texts if text.startswith("The primary outcome")]
+
+    return paragraphs
+
+
+def test_the_paragraph_holds_all_that_a_protocol_needs(paragraphs, write):
+    (text,) = paragraphs(write("s.yaml", WORDED))
+    for part in (
+        *("the fall in pressure", "fixed-size design", "the drug", "placebo", "null hypothesis"),
+        *("two-sample t test", "noncentral t", "two-sided significance level of 0.05", "90% power"),
+        *("difference in means of 5 mmHg", "control mean of 4 mmHg", "treatment mean is 9 mmHg"),
+        *(
+            "it would change practice",
+            "a pilot study",
+            "1:1",
+            "123 subjects per group, 246 in total",
+        ),
+        *("10% dropout", "274 in total", f"designkit {dk.__version__}"),
+    ):
+        assert part in text
+    assert "To be supplied" not in text
+
+
+def test_what_only_the_author_knows_is_a_marked_gap(paragraphs, write):
+    (text,) = paragraphs(write("s.yaml", TRIAL_YAML))
+    assert text.count("[To be supplied:") == 6
+    runs = [run for paragraph in docx.Document("r.docx").paragraphs for run in paragraph.runs]
+    assert sum(run.font.highlight_color is not None for run in runs) == 6
+
+
+@pytest.mark.parametrize(
+    ("study", "parts"),
+    [
+        ("margins", ["non-inferiority with a margin of -3"]),
+        ("survival", ["accrual period of 24 months", "331 events"]),
+        ("cluster", ["16 clusters per group", "(ICC) of 0.03"]),
+        ("sequential", ["2.963, 2.359 and 2.014", "non-binding futility"]),
+    ],
+)
+def test_the_paragraph_adds_what_applies(paragraphs, study, parts):
+    text = paragraphs(SPECS / f"{study}.yaml")[0]
+    assert [part for part in parts if part not in text] == []
+
+
+def test_a_grid_is_one_table_and_a_folder_has_an_overview(paragraphs, write):
+    write("in/a.yaml", TRIAL_YAML.replace("5", "[4, 5, 6]"))
+    write("in/b.yaml", TRIAL_YAML)
+    assert len(paragraphs("in")) == 2
+    overview, grid, sensitivity = (
+        [[cell.text for cell in row.cells] for row in table.rows]
+        for table in docx.Document("r.docx").tables
+    )
+    assert [row[3] for row in overview] == ["Total size", "172 to 382", "246"]
+    assert [row[:2] for row in grid[1:]] == [["4", "191"], ["5", "123"], ["6", "86"]]
+    # R: power.t.test(n = 123, delta = 4, sd = 12) has power 0.740.
+    assert sensitivity[1] == ["Difference in means", "4", "74.0%", "382"]
+
+
+@pytest.mark.parametrize("study", sorted(SPECS.rglob("*.yaml")), ids=lambda path: path.stem)
+def test_the_spec_in_a_report_reproduces_it(run_spec, study):
+    for scenario in by_scenario(dk.run(study)):
+        again = run_spec(reproducing_spec(scenario))
+        expected, found = (
+            {json.dumps(r.outputs, sort_keys=True) for r in x} for x in (scenario, again)
+        )
+        assert found == expected
+
+
+def test_users_text_stays_text_in_markdown_and_word(cli, paragraphs, write):
+    write("s.yaml", f"{TRIAL_YAML}outcome: {json.dumps(HOSTILE)}\nunit: {json.dumps(HOSTILE)}")
+    assert HOSTILE in paragraphs("s.yaml")[0]
+    cli("report", "s.yaml", "-o", "r.md")
+    prose = Path("r.md").read_text("utf-8").split("```")[0]
+    assert "&lt;script>" in prose
+    assert not re.search(r"<script|<img|\*\*b\*\*", prose)
+
+
+def test_the_page_in_a_browser(cli, write, tmp_path):
+    browser = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not browser:
+        assert not os.environ.get("CI"), "CI must have chromium"
+        pytest.skip("needs a browser: install chromium")
+    write("s.yaml", f"{TRIAL_YAML}study: {json.dumps(HOSTILE)}\noutcome: {json.dumps(HOSTILE)}")
+    cli("report", "s.yaml", SPECS / "sequential.yaml", "-o", "r.html")
+    probe = """<iframe src="r.html" width="800"></iframe><pre></pre><script>
+    onload = () => { const page = frames[0].document, root = page.documentElement;
+      document.querySelector("pre").textContent = JSON.stringify({
+        text: page.body.innerText, scripts: page.scripts.length,
+        images: [...page.images].map(image => image.naturalWidth > 0),
+        fetched: frames[0].performance.getEntriesByType("resource").length,
+        gap: frames[0].getComputedStyle(page.querySelector("mark")).backgroundColor,
+        overflows: root.scrollWidth > root.clientWidth}) }</script>"""
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync --dump-dom"
+    flags += " --disable-background-networking --disable-component-update"
+    flags += " --allow-file-access-from-files"
+    flags += " --no-sandbox" if hasattr(os, "geteuid") and os.geteuid() == 0 else ""
+    address = (tmp_path / write("probe.html", probe)).as_uri()
+    command = [browser, *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", address]
+    shown = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+    page = json.loads(html.unescape(re.search("<pre>(.+)</pre>", shown)[1]))
+    assert HOSTILE in page["text"]
+    assert "123 subjects per group" in page["text"]
+    assert (page["scripts"], page["fetched"], page["overflows"]) == (0, 0, False)
+    assert page["images"] == [True] * 3
+    assert page["gap"] != "rgba(0, 0, 0, 0)"
+
+
+@pytest.mark.parametrize(
+    ("suffix", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")]
+)
+def test_plot_formats(cli, write, suffix, start):
+    write("s.yaml", f"{TRIAL_YAML}unit: {json.dumps(HOSTILE)}")
+    assert cli("plot", "s.yaml", "-x", "effect", "-o", f"p.{suffix}").exit_code == 0
+    assert Path(f"p.{suffix}").read_bytes().startswith(start)
+
+
+@pytest.fixture
+def drawn(run_spec):
+    def drawn(text, against=None, panel=0):
+        axes = Figure().add_subplot()
+        plots.panels_of(run_spec(text), against)[panel].draw(axes)
+        return axes, {line.get_label(): line for line in axes.lines}
+
+    return drawn
+
+
+def test_a_curve_for_each_grid_value_through_its_marked_design(drawn):
+    axes, lines = drawn(TRIAL_YAML.replace("5", "[4, 5]"))
+    assert axes.get_xlabel() == "Subjects per group"
+    assert lines["delta = 4"].get_linestyle() != lines["delta = 5"].get_linestyle()
+    assert np.interp(123, *lines["delta = 5"].get_data()) == pytest.approx(0.9023, abs=1e-4)
+    marks = [line.get_xdata()[0] for line in axes.lines if line.get_marker() != "None"]
+    assert marks == [191, 123]
+
+
+def test_any_key_in_the_users_units(drawn):
+    axes, _ = drawn(WORDED, "sd")
+    assert axes.get_xlabel() == "Standard deviation (mmHg)"
+    assert np.interp(12, *axes.lines[0].get_data()) == pytest.approx(0.9023, abs=1e-4)
+
+
+def test_band_teeth_boundaries_and_conditional_power(drawn):
+    band = drawn(f"{TRIAL_YAML}sd_df: 10")[0].collections[0]
+    assert band.get_label() == "95% confidence band"
+    teeth = drawn("test: proportion\nmethod: exact\np: 0.35\np0: 0.2\npower: 0.8")[0].lines[0]
+    assert (np.diff(teeth.get_ydata()) < 0).any()
+    _, lines = drawn(f"{TRIAL_YAML}design: group-sequential\nlooks: 2\nefficacy: pocock", panel=1)
+    assert lines["efficacy"].get_ydata() == pytest.approx([2.178, 2.178], abs=1e-3)  # Pocock 1977
+    axes, lines = drawn(
+        "test: conditional-power\neffect_size: 0.3\nn: 99\nn_interim: 40\nz_interim: 1"
+    )
+    assert axes.get_xlabel() == "Interim z"
+    assert {"planned", "trend", "no effect", "predictive"} <= lines.keys()
