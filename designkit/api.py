@@ -1,26 +1,41 @@
-"""`solve` and `run`."""
+"""All that the commands do, from Python. Each imports what it needs when it is called."""
 
-from collections.abc import Iterable, Mapping
-from os import PathLike
-from typing import Any
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from os import PathLike, fspath
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from designkit.contract.errors import InvalidInputError
+from designkit.contract.errors import InvalidInputError, listed
 from designkit.contract.names import key_name
-from designkit.numerics.arrays import Array, as_counts
 from designkit.reading.scenario import Scenario
-from designkit.reading.values import read_text
+from designkit.solving.array_calls import solve_arrays
 from designkit.solving.catalogue import find_catalogue
-from designkit.solving.engine import Answers, answer
-from designkit.solving.question import ask
 from designkit.solving.results import Result, Results
-from designkit.solving.scenarios import (
-    failure_of,
-    numeric_columns,
-    plugin_versions,
-    solve_scenarios,
-)
+from designkit.solving.scenarios import solve_scenarios
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from designkit.solving.batch import Task
+
+File: TypeAlias = str | PathLike[str]
+# A path, a spec, a table, a result, or a list of any of these; a list of dicts is of scenarios.
+Source: TypeAlias = "File | Mapping[str, Any] | pd.DataFrame | Result | Sequence[Source]"
+
+MOST_IN_A_DOCUMENT = 20_000  # results: a document is held whole in memory, and read by a person
+
+
+class Text(str):
+    """Text that shows itself as it reads, without quotation marks and escapes."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return str(self)
 
 
 def solve(**keys: Any) -> Result:
@@ -35,93 +50,197 @@ def solve(**keys: Any) -> Result:
             raise InvalidInputError("this key is given twice.", key_name(written))
         if value is not None:
             given[key_name(written)] = value
-    catalogue = find_catalogue(given)
-    arrays = {}
-    for key, value in given.items():
-        parameter = catalogue.parameter(key)
-        if parameter and parameter.kind == "number" and _is_array(value):
+    arrays, listed_keys = {}, [key for key, value in given.items() if _is_array(value)]
+    catalogue = find_catalogue(given) if listed_keys else None
+    for key in listed_keys:
+        value, parameter = given[key], catalogue and catalogue.parameter(key)
+        if parameter and parameter.kind == "number":
             arrays[key] = np.ma.filled(value.astype(float), np.nan) if np.ma.isMA(value) else value
-        elif _is_array(value):
+        else:
             given[key] = list(value)
-    if arrays:
-        return _solve_arrays(given, arrays)
+    if catalogue and arrays:
+        return solve_arrays(catalogue, given, arrays)
     (result,) = solve_scenarios([Scenario(given)])
     if result.error:
         raise result.error.as_exception()
     return result
 
 
-def run(
-    *paths: str | PathLike[str], keep: Iterable[str] = (), encoding: str | None = None
-) -> Results:
-    """The results of files or folders, in order. A scenario that fails has its ``error`` set."""
-    from designkit.reading.options import Reading
-    from designkit.reading.sources import read_paths
-    from designkit.solving.batch import solve_in_chunks
+def run(*paths: Source, keep: Iterable[str] = (), encoding: str | None = None) -> Results:
+    """The results of the sources, in order. A scenario that fails has its ``error`` set."""
+    from designkit.solving.batch import SOLVE
 
-    reading = Reading.of([keep] if isinstance(keep, str) else keep, encoding)
-    chunks = solve_in_chunks(read_paths([str(path) for path in paths], reading))
-    return Results(result for chunk in chunks for result in chunk.content)
+    return _worked(SOLVE, paths, keep, encoding)
+
+
+def verify(
+    *sources: Source,
+    runs: int = 10_000,
+    seed: int = 0,
+    keep: Iterable[str] = (),
+    encoding: str | None = None,
+) -> Results:
+    """The results, each with its simulated rates and a ``verdict`` among its outputs."""
+    return _worked(verification(runs, seed), sources, keep, encoding)
+
+
+def audit(*sources: Source, keep: Iterable[str] = (), encoding: str | None = None) -> Results:
+    """The results, each with the ``adequacy`` of what is stated and a ``verdict`` on it."""
+    return _worked(auditing(), sources, keep, encoding)
+
+
+def report(
+    source: Source, path: File, *, keep: Iterable[str] = (), encoding: str | None = None
+) -> Results:
+    """Write the sample size section of a protocol as .docx, .html or .md, and give the results."""
+    from designkit.presenting.documents.renderers import RENDERERS
+    from designkit.presenting.documents.report import build_report
+
+    render = RENDERERS[suffix_of(Path(path), RENDERERS)]
+    results = _for_a_document(source, keep, encoding)
+    _write(Path(path), render(build_report(results)), source)
+    return results
+
+
+def plot(
+    source: Source,
+    path: File | None = None,
+    *,
+    against: str | None = None,
+    keep: Iterable[str] = (),
+    encoding: str | None = None,
+) -> "Figure":
+    """The Matplotlib figure, a panel for each scenario; with a path, saved as .png, .svg or .pdf.
+
+    Each scenario that is left out gives a warning.
+    """
+    import warnings
+
+    from designkit.presenting.documents import plots
+
+    suffix = path and suffix_of(Path(path), [f".{name}" for name in plots.FORMATS])
+    results = _for_a_document(source, keep, encoding)
+    panels, skipped = plots.all_panels(results, against and key_name(against))
+    if not panels:
+        raise InvalidInputError(skipped[0])
+    failures = [] if results is source else [each.error.message for each in results if each.error]
+    for text in dict.fromkeys([*failures, *skipped]):
+        warnings.warn(text, LeftOutWarning, stacklevel=2)
+    figure = plots.figure_of(panels)
+    if path and suffix:
+        _write(Path(path), plots.saved(figure, suffix[1:]), source)
+    return figure
+
+
+class LeftOutWarning(UserWarning):
+    """A scenario is missing from a figure."""
+
+
+def paragraph(source: Source, *, keep: Iterable[str] = (), encoding: str | None = None) -> str:
+    """The protocol's text, with a grid's table, and with any errors and warnings after it."""
+    from designkit.presenting.documents.report import plain_text
+
+    return Text(plain_text(_for_a_document(source, keep, encoding)))
+
+
+def describe(name: str, /, **settings: str) -> str:
+    """The keys of a test, a design or an aim; a test's in a design, with ``design=``."""
+    from designkit.presenting.guidance.describe import description
+
+    return Text("\n".join(description(name, settings)))
+
+
+def verification(runs: int, seed: int) -> "Task":
+    from designkit.checking.simulation import verify_scenarios
+    from designkit.solving.batch import Task
+
+    if not (isinstance(runs, int) and isinstance(seed, int) and runs >= 1 and seed >= 0):
+        raise InvalidInputError("runs is a whole number from 1, and seed one from 0.")
+    return Task(partial(verify_scenarios, runs=runs, seed=seed), chunk=4)
+
+
+def auditing() -> "Task":
+    from designkit.checking.audit import audit_scenarios
+    from designkit.solving.batch import Task
+
+    return Task(audit_scenarios, chunk=200)
+
+
+def suffix_of(path: Path, known: Collection[str]) -> str:
+    if path.suffix.lower() not in known:
+        text = f"{path.name} does not tell the format. End it in {listed(known, 'or')}."
+        raise InvalidInputError(text)
+    return path.suffix.lower()
 
 
 def _is_array(value: Any) -> bool:
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
 
 
-def _solve_arrays(given: dict[str, Any], arrays: Mapping[str, Any]) -> Result:
-    scalars = given | dict.fromkeys(arrays, 0)
-    question = ask(find_catalogue(scalars), scalars, frozenset())
-    if question.errors:
-        raise failure_of(Scenario({}), question.errors).as_exception()
-    shaped = {key: np.asarray(arrays.get(key, given[key])) for key in question.numeric}
-    try:
-        shape = np.broadcast_shapes(*(array.shape for array in shaped.values()))
-    except ValueError:
-        shapes = ", ".join(f"{key} {np.shape(array)}" for key, array in arrays.items())
-        raise InvalidInputError(f"these shapes do not broadcast together: {shapes}.") from None
-    size = int(np.prod(shape))
-    cells = {key: np.broadcast_to(array, shape).ravel() for key, array in shaped.items()}
-    columns, errors = numeric_columns(question, cells, size)
-    parts = answer(question, columns, np.delete(np.arange(size), list(errors)))
-    warnings, failures = np.empty(size, dtype=object), np.full(size, None, dtype=object)
-    warnings.fill(())
-    for part in parts:
-        errors |= part.errors
-        for row, texts in part.warnings.items():
-            warnings[row] = tuple(texts)
-    for row, found in errors.items():
-        failures[row], warnings[row] = failure_of(Scenario({}), found), ()
-    inputs = {key: column.reshape(shape) for key, column in columns.items()}
-    text = {key: read_text(given[key]) for key in question.text}
-    return Result(
-        name=text.pop("name", None),
-        source=None,
-        test=question.catalogue.test.name,
-        design=question.catalogue.design.name,
-        solved=question.unknown,
-        inputs=inputs | dict(question.words) | text,
-        outputs=_array_outputs(parts, size, shape, [question.unknown, "power"]),
-        warnings=warnings.reshape(shape),
-        defaults=question.defaults,
-        plugins=plugin_versions(question),
-        errors=failures.reshape(shape),
-    )
+def _worked(
+    task: "Task", sources: Sequence[Source], keep: Iterable[str], encoding: str | None
+) -> Results:
+    from designkit.solving.batch import solve_in_chunks
+
+    chunks = solve_in_chunks(_scenarios(sources, keep, encoding), task)
+    return Results(result for chunk in chunks for result in chunk.content)
 
 
-def _array_outputs(
-    parts: list[Answers], size: int, shape: tuple[int, ...], always: list[str]
-) -> dict[str, Array]:
-    columns: dict[str, Array] = {}
-    for part in parts:
-        for key, values in part.outputs.items():
-            numeric = values.dtype.kind in "fiu"
-            column = columns.setdefault(key, np.full(size, np.nan if numeric else None))
-            column[part.rows] = values
-    counts = {key for part in parts for key in part.counts}
-    outputs: dict[str, Array] = {}
-    for key, column in (columns or {key: np.full(size, np.nan) for key in always}).items():
-        if column.dtype.kind == "f" and np.isnan(column).any():
-            outputs[key] = np.ma.masked_invalid(column).reshape(shape)
+def _flat(sources: Sequence[Any]) -> Iterator[Any]:
+    for source in sources:
+        is_list = isinstance(source, list | tuple)
+        if is_list and not (source and all(isinstance(each, Mapping) for each in source)):
+            yield from _flat(source)
         else:
-            outputs[key] = (as_counts(column) if key in counts else column).reshape(shape)
-    return outputs
+            yield source
+
+
+def _scenarios(
+    sources: Sequence[Source], keep: Iterable[str], encoding: str | None
+) -> Iterator[Scenario]:
+    from designkit.reading import objects
+    from designkit.reading.options import Reading
+    from designkit.reading.sources import read_paths
+    from designkit.solving.solution import scenario_of
+
+    reading = Reading.of([keep] if isinstance(keep, str) else keep, encoding)
+    for number, source in enumerate(_flat(sources), 1):
+        ordinal = f" {number}" * (number > 1)
+        if isinstance(source, str | PathLike):
+            yield from read_paths([fspath(source)], reading)
+        elif isinstance(source, Result):
+            yield from map(scenario_of, source.elements())
+        elif objects.is_frame(source):
+            yield from objects.read_frame(source, f"table{ordinal}", reading)
+        elif isinstance(source, Mapping | list | tuple):
+            yield from objects.read_object(source, f"spec{ordinal}", reading)
+        else:
+            kinds = "a path, a dict, a list of dicts or a data frame"
+            raise InvalidInputError(f"a source is {kinds}, and not {type(source).__name__}.")
+
+
+def _for_a_document(source: Source, keep: Iterable[str], encoding: str | None) -> Results:
+    """Results, of which at least one is solved: an earlier file is worth more than only errors."""
+    solved = isinstance(source, Results) and all(each.errors is None for each in source)
+    results = (
+        source
+        if solved and isinstance(source, Results)
+        else run(source, keep=keep, encoding=encoding)
+    )
+    if len(results) > MOST_IN_A_DOCUMENT:
+        text = f"a document holds at most {MOST_IN_A_DOCUMENT:,} results. Use `run` for more."
+        raise InvalidInputError(text)
+    errors = [result.error for result in results if result.error]
+    if len(errors) == len(results):
+        raise errors[0].as_exception() if errors else InvalidInputError("there is no scenario.")
+    return results
+
+
+def _write(path: Path, content: bytes, source: Source) -> None:
+    from designkit.presenting.tables.files import replacing
+
+    inputs = (Path(each) for each in _flat([source]) if isinstance(each, str | PathLike))
+    if path.exists() and any(each.exists() and each.samefile(path) for each in inputs):
+        raise InvalidInputError(f"{path} is an input, and is never overwritten. Name another.")
+    with replacing(path) as stream:
+        stream.write(content)

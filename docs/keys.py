@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 
+from designkit import abilities
 from designkit.contract import common_keys
+from designkit.contract.aims import ASSURANCE, POWER
 from designkit.contract.parameters import Parameter, parameters_of
 from designkit.presenting.guidance.describe import key_help, summary
 from designkit.solving.catalogue import find_catalogue
-from designkit.solving.registry import registry
+from designkit.solving.registry import read_class, registry
 
 OPENING = """\
 # Keys
@@ -25,20 +27,25 @@ def table(parameters: Iterable[Parameter]) -> Iterator[str]:
 
 def page() -> Iterator[str]:
     yield f"{OPENING}\n\n## Every scenario"
-    hypotheses = common_keys.hypothesis_parameters(registry().find("test", "two-sample"))
-    yield from table(
-        [*common_keys.TEXT.values(), common_keys.POWER, *hypotheses, common_keys.DROPOUT]
-    )
-    for declared in (*registry().classes("test"), *registry().classes("design")):
-        yield f"\n## {declared.name}\n\n{summary(declared)}"
-        own = parameters_of(declared)
-        if hasattr(declared, "specialise"):
-            yield INTERIM
-            every = find_catalogue({"test": declared.name}).parameters
-            own = {
-                k: every[k] for k in (*own, "z_interim", "assume", "reestimation", "max_increase")
-            }
-        yield from table(own.values())
+    hypotheses = common_keys.hypothesis_parameters(abilities(registry().find("test", "two-sample")))
+    targets = [POWER.parameter, common_keys.BETA, ASSURANCE.parameter]
+    losses = [common_keys.DROPOUT, common_keys.LOSSES]
+    yield from table([*common_keys.TEXT.values(), *targets, *hypotheses, *losses])
+    for kind in ("test", "design", "aim"):
+        for declared in registry().classes(kind):
+            can = read_class(kind, declared)
+            yield f"\n## {can.name}\n\n{summary(declared)}"
+            own = dict(can.parameters) | ({can.aim.key: can.aim.parameter} if can.aim else {})
+            if "endpoint" in own:
+                yield INTERIM
+                every = find_catalogue({"test": can.name}).parameters
+                own |= {
+                    k: every[k] for k in ("z_interim", "assume", "reestimation", "max_increase")
+                }
+            yield from table(own.values())
+            if kind == "test" and (estimated := abilities(declared).for_estimation):
+                more = [p for key, p in parameters_of(estimated).items() if key not in own]
+                yield from ["\nFor precision, also:", *table(more)] if more else ()
 
 
 if __name__ == "__main__":

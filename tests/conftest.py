@@ -12,7 +12,8 @@ from designkit.solving.registry import registry
 @pytest.fixture(autouse=True)
 def _own_folder_and_registry(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(registry(), "plugins", list(registry().plugins))
+    monkeypatch.setattr(registry(), "known", list(registry().plugins))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / ".cache"))
     monkeypatch.setattr(registry(), "files", [])
 
 

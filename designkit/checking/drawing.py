@@ -6,14 +6,19 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import expit, logit
 
-from designkit.contract.parameters import Parameter, parameters_of
+from designkit.contract.aims import POWER
+from designkit.contract.layouts import Layout
+from designkit.contract.parameters import Parameter
 from designkit.solving.catalogue import Catalogue
+
+_RESTATEMENTS = ("one-sided", "non-inferiority")  # the core turns these into greater or less
 
 
 def draw_number(parameter: Parameter, rng: Generator, spread: float) -> float:
     """Around the example, by a factor of about exp(spread), on a scale that keeps the bounds."""
     low, high, centre = parameter.low, parameter.high, float(parameter.typical())
     jitter = rng.normal(0, spread)
+    value: float
     if np.isfinite(low) and np.isfinite(high):
         place = np.clip((centre - low) / (high - low), 1e-15, 1 - 1e-3)
         value = low + (high - low) * expit(logit(place or 0.1) + jitter)
@@ -32,32 +37,37 @@ def draw_scenario(catalogue: Catalogue, rng: Generator) -> dict[str, Any]:
     def one_of(options: Any) -> Any:
         return options[rng.integers(len(options))]
 
-    keys: dict[str, Any] = {"test": catalogue.test.name, "design": catalogue.design.name}
-    own = {**parameters_of(catalogue.test), **parameters_of(catalogue.design)}
+    keys: dict[str, Any] = {"test": catalogue.test.name, "design": catalogue.design_name}
+    own, aim = catalogue.own, catalogue.aim
+    keys |= {} if aim is POWER else {"solve": aim.key}
     in_forms = {key for forms in catalogue.forms for key in forms.keys}
     chosen = {key for forms in catalogue.forms for key in one_of(forms.ordered)}
-    extras = [key for key, parameter in own.items() if parameter.optional]
+    extras = [key for key, p in own.items() if p.optional and p.default is None]
+    chosen |= {key for key, p in own.items() if p.optional and p.default and rng.random() < 0.7}
     chosen |= {one_of(extras)} if extras and rng.random() < 0.4 else set()
-    example = getattr(catalogue.test, "example", {})
-    keys |= {key: value for key, value in example.items() if key in own}
+    for plugin in (catalogue.test, *catalogue.designs):
+        keys |= {key: value for key, value in plugin.example.items() if key in own}
     for key, parameter in catalogue.parameters.items():
         needed = key in chosen or not (key in in_forms or parameter.optional)
         if key in keys or not needed or not parameter.applies(keys):
             continue
         if parameter.kind == "choice" and parameter.choices:
-            keys[key] = one_of(parameter.choices)
+            keys[key] = one_of([each for each in parameter.choices if each not in _RESTATEMENTS])
         elif parameter.kind == "flag":
             keys[key] = bool(rng.integers(2))
         elif parameter.kind == "numbers":
             keys[key] = parameter.typical()
         elif key in own and (parameter.default is None or rng.random() < 0.6):
             keys[key] = draw_number(parameter, rng, 0.3)
-    keys["alpha"] = one_of((0.01, 0.025, 0.05, 0.1))
+    if aim.hypotheses:
+        keys["alpha"] = one_of((0.01, 0.025, 0.05, 0.1))
     return keys | _draw_sizes(catalogue, rng)
 
 
 def _draw_sizes(catalogue: Catalogue, rng: Generator) -> dict[str, Any]:
     sizes = catalogue.sizes
+    if isinstance(sizes, Layout):  # its step may stand for many subjects
+        return {sizes.key: int(rng.integers(3, 12) if sizes.inner else rng.integers(40, 100))}
     if not sizes.groups:
         return {catalogue.size_keys[0]: int(rng.integers(120, 300))}
     count = int(rng.integers(120, 300)) // (6 if "cluster_size" in catalogue.parameters else 1)

@@ -5,14 +5,17 @@ import json
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 from scipy.special import bdtr, bdtrc
 
+from designkit.checking.subjects import Study, draw_study
 from designkit.contract.common_keys import FREE_TEXT
 from designkit.contract.effects import with_effect
-from designkit.contract.errors import DesignkitError
-from designkit.contract.protocols import optional
+from designkit.contract.errors import DesignkitError, listed
+from designkit.numerics.arrays import Array
 from designkit.reading.scenario import Scenario
+from designkit.solving.parts import Parts
 from designkit.solving.results import Result
 from designkit.solving.scenarios import failure_of, solve_scenarios
 from designkit.solving.solution import Solution
@@ -34,6 +37,9 @@ class Rate(NamedTuple):
     @property
     def standard_error(self) -> float:
         return float(np.sqrt(self.share * (1 - self.share) / self.runs))
+
+    def outputs(self, key: str) -> dict[str, Any]:
+        return {f"simulated_{key}": self.share, f"simulated_{key}_se": self.standard_error}
 
     def exceeds(self, chance: float) -> bool:
         return chance < 1 and bool(bdtrc(self.rejections - 1, self.runs, chance) < FALSE_ALARM)
@@ -75,47 +81,103 @@ def _verify(solution: Solution, runs: int, seed: int, allowance: float) -> dict[
     given = {key: value for key, value in result.inputs.items() if key not in FREE_TEXT}
     identity = json.dumps([result.test, result.design, given], sort_keys=True)
     rng = np.random.default_rng([seed, *hashlib.sha256(identity.encode()).digest()[:16]])
-    power = _simulate(solution, parts.test, rng, runs)
+    runner, aim = Runner(parts, rng), solution.model.aim
+    power = runner.rate(parts, runs) if aim.is_chance else None
     if power is None:
         result.warnings.append(f"Not simulated: {solution.catalogue.title} has no simulation.")
         return {"verdict": "not-simulated"}
-    found: dict[str, Any] = {
-        "simulated_power": power.share,
-        "simulated_power_se": power.standard_error,
-    }
-    differs = power.misses(result.outputs["power"], allowance)
-    nulls = tests_under_null(solution)
-    rates = [rate for truth in nulls if (rate := _simulate(solution, truth, rng, runs))]
+    found = power.outputs(aim.key)
+    allowance += 4 * result.outputs.get("power_se", 0) if parts.can.simulated else 0
+    differs = power.misses(solution.achieved, allowance)
+    nulls = under_null(parts) if aim.hypotheses else []
+    rates = [rate for truth in nulls if (rate := runner.rate(truth, runs, familywise=True))]
     if rates:
         worst = max(rates)
-        found |= {"simulated_alpha": worst.share, "simulated_alpha_se": worst.standard_error}
+        found |= worst.outputs("alpha")
         if solution.model.conditional:
-            claimed = np.asarray(parts.design.power(nulls[0], parts.trial)).item()
-            differs |= worst.misses(claimed, allowance)
+            differs |= worst.misses(np.asarray(nulls[0].achieved()).item(), allowance)
         else:
             differs |= worst.exceeds(float(parts.trial.alpha) * (1 + ALPHA_ALLOWANCE))
-    else:
+    elif aim.hypotheses:
         result.warnings.append("Not simulated under the null: no value of the effect gives it.")
+    result.warnings += runner.remarks()
     return found | {"verdict": "differs" if differs else "agrees"}
 
 
-def tests_under_null(solution: Solution) -> list[Any]:
-    """The test with its effect at the null value, or at each limit of equivalence."""
-    nulls = dict.fromkeys(float(null) for _, null in solution.parts.trial.tails())
-    moved = (with_effect(solution.parts.test, null) for null in nulls)
-    return [test for test in moved if test is not None]
+def under_null(parts: Parts) -> list[Parts]:
+    """The study with its effect at the null value, or at each limit of equivalence."""
+    nulls = dict.fromkeys(float(null) for _, null in parts.trial.tails())
+    moved = (with_effect(parts.given_test, null) for null in nulls)
+    return [parts.with_test(test) for test in moved if test is not None]
 
 
-def _simulate(solution: Solution, truth: Any, rng: np.random.Generator, runs: int) -> Rate | None:
-    parts = solution.parts
-    block = int(np.clip(_DRAWS_AT_ONCE // parts.trial.n, 1, _RUNS_AT_ONCE))
-    rejections = 0
-    for start in range(0, runs, block):
-        count = min(block, runs - start)
-        rejected = optional(parts.design, "simulate", parts.test, truth, parts.trial, rng, count)
-        if rejected is None:
+@attrs.define
+class Runner:
+    """Runs the study that was planned, on data from another truth too."""
+
+    planned: Parts
+    rng: np.random.Generator
+    trusted: set[str] = attrs.field(factory=set)
+
+    def remarks(self) -> list[str]:
+        names = listed(sorted(self.trusted))
+        return [f"Taken on trust, and not simulated: what {names} does to the test."] * bool(names)
+
+    def blocks(self, runs: int) -> list[int]:
+        trial = self.planned.trial
+        block = int(np.clip(_DRAWS_AT_ONCE // (trial.n * trial.treatments), 1, _RUNS_AT_ONCE))
+        return [part.size for part in np.array_split(np.arange(runs), -(-runs // block))]
+
+    def rate(self, truth: Parts, runs: int, *, familywise: bool = False) -> Rate | None:
+        rejections = 0
+        for count in self.blocks(runs):
+            rejected = self.rejections(truth, count, familywise=familywise)
+            if rejected is None:
+                return None
+            if np.shape(rejected) != (count,):
+                raise ValueError(f"simulate gave shape {np.shape(rejected)} for {count} runs")
+            rejections += int(np.count_nonzero(rejected))
+        return Rate(rejections, runs)
+
+    def rejections(self, truth: Parts, runs: int, *, familywise: bool = False) -> Array | None:
+        """By the most real means that the test and the designs have between them."""
+        layers, owner = truth.layers, truth.owner
+        found = None if layers else self._by_the_test(truth, runs)
+        if len(layers) == 1 and (simulate := layers[0][0].simulate):
+            design, trial = layers[0][1], self.planned.trial
+            found = simulate(design, self.planned.test, truth.test, trial, self.rng, runs)
+        if found is not None or (len(layers) == 1 and not layers[0][0].simulate_cohort):
+            return found
+        study = None if owner and not owner[0].simulate_stopping else self.study(truth, runs)
+        if study is None:
+            return self._at_effective_sizes(truth, runs)
+        study = attrs.evolve(study, planned=self.planned)
+        pairs = study.cohort.comparisons[: None if familywise else 1]
+        return np.any([study.rejections(pair) for pair in pairs], axis=0)
+
+    def study(self, truth: Parts, runs: int) -> Study | None:
+        study = draw_study(truth, self.rng, runs)
+        self.trusted |= set(study.trusted if study else ())
+        return study
+
+    def _by_the_test(self, truth: Parts, runs: int) -> Array | None:
+        can, trial = truth.can, truth.seen
+        rejected = can.simulate(truth.test, trial, self.rng, runs)
+        if rejected is not None or can.simulate_looks is None:
+            return rejected
+        statistic = can.simulate_looks(truth.test, [trial], self.rng, runs)
+        return trial.rejects_z(lambda null: statistic(null)[:, -1])
+
+    def _at_effective_sizes(self, truth: Parts, runs: int) -> Array | None:
+        """For a test that draws no single subjects. Its degrees of freedom would be wrong."""
+        seen, owner = self.planned.seen, truth.owner
+        if truth.can.t_based(truth.test) and not np.isclose(seen.units, seen.n, rtol=0.02):
             return None
-        if np.shape(rejected) != (count,):
-            raise ValueError(f"simulate gave shape {np.shape(rejected)} for {count} runs")
-        rejections += int(np.count_nonzero(rejected))
-    return Rate(rejections, runs)
+        if owner is None:
+            found = self._by_the_test(truth, runs)
+        elif owner[0].simulate:
+            found = owner[0].simulate(owner[1], self.planned.test, truth.test, seen, self.rng, runs)
+        else:
+            return None
+        self.trusted |= {can.name for can, _ in truth.layers if not can.owns_power}
+        return found

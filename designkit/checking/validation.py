@@ -72,12 +72,12 @@ class Validation:
         now = datetime.datetime.now(datetime.UTC)
         return [
             Heading("Validation of designkit", 1),
-            Paragraph.of(f"Run on {now:%Y-%m-%d at %H:%M} UTC. {self.summary()}"),
-            *(Paragraph.of(fault) for fault in self.faults),
+            Paragraph(f"Run on {now:%Y-%m-%d at %H:%M} UTC. {self.summary()}"),
+            *(Paragraph(fault) for fault in self.faults),
             Heading("Software", 2),
             Grid(["component", "version"], [list(pair) for pair in versions().items()]),
             Heading("Reference cases", 2),
-            Paragraph.of(f"{RULE} The deviation is the largest absolute one of each source."),
+            Paragraph(f"{RULE} The deviation is the largest absolute one of each source."),
             self.table(),
         ]
 

@@ -1,15 +1,14 @@
 """`run`, `verify` and `audit`: scenarios in, results out."""
 
 import os
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import attrs
 import click
 
+from designkit import api
 from designkit.cli import session
 from designkit.cli.session import Batch, Command, WrongCall
 from designkit.contract.errors import nearest
@@ -74,8 +73,8 @@ def _process(
     output: Path | None,
     jobs: int,
     scheduler: str | None,
-) -> tuple[int, Counter[str]]:
-    """The exit status so far, and the count of each verdict."""
+) -> tuple[int, Batch]:
+    """The exit status so far, and the count of what became of the scenarios."""
     file_format = _format(file_format, output)
     if scheduler and jobs > 1:
         raise WrongCall("--jobs is for this machine, and --scheduler for a cluster. Give one.")
@@ -99,7 +98,7 @@ def _process(
     status = batch.close(
         repeat_errors=not (on_screen and file_format == "table"), summarise=not plain_answer
     )
-    return status, batch.verdicts
+    return status, batch
 
 
 @click.command()
@@ -114,7 +113,7 @@ def run(
 ) -> None:
     """Solve specs, tables or folders of them; - reads standard input."""
     session.stdout()
-    key = pivot and key_name(pivot).replace("target_power", "power")
+    key = pivot and key_name(pivot).removeprefix("target_")
     if key and key not in vocabulary():
         close = nearest(key, vocabulary())
         raise WrongCall(
@@ -142,26 +141,39 @@ def verify(context: click.Context, /, runs: int, seed: int, **options: Any) -> N
 
     Exits with 1 if a simulation differs from the calculation.
     """
-    from designkit.checking.simulation import verify_scenarios
     from designkit.presenting.tables.verdicts import render_verification
 
-    task = Task(partial(verify_scenarios, runs=runs, seed=seed), chunk=4)
-    status, verdicts = _process(task, render=render_verification, **options)
-    context.exit(status or int(verdicts["differs"] > 0))
+    status, batch = _process(api.verification(runs, seed), render=render_verification, **options)
+    context.exit(status or int(batch.verdicts["differs"] > 0))
 
 
 @click.command()
 @_batch_options
+@click.option(
+    "--fail-on",
+    type=click.Choice(["underpowered", "marginal"]),
+    help="Exit with 1 for a study that is this or worse, whatever the verdicts.",
+)
 @click.pass_context
-def audit(context: click.Context, /, **options: Any) -> None:
-    """Compare stated_* values with the calculation.
+def audit(context: click.Context, /, fail_on: str | None, **options: Any) -> None:
+    """Judge stated_* values: are they enough, and can they be reproduced?
 
-    Exits with 1 unless every stated value is reproduced as specified.
+    Without --fail-on, exits with 1 unless every stated value is reproduced as specified.
     """
-    from designkit.checking.audit import REPRODUCED, audit_scenarios
+    from designkit.checking.adequacy import ADEQUACIES
+    from designkit.checking.audit import REPRODUCED
     from designkit.presenting.tables.verdicts import render_audit
 
-    status, verdicts = _process(Task(audit_scenarios, chunk=200), render=render_audit, **options)
-    if not verdicts and not status:
+    status, batch = _process(api.auditing(), render=render_audit, **options)
+    if not batch.verdicts and not status:
         session.note("Nothing was audited. Add a key such as stated_n_total.")
-    context.exit(status or int(set(verdicts) != {REPRODUCED}))
+    fails = set(batch.verdicts) != {REPRODUCED}
+    if fail_on:
+        failing = ADEQUACIES[: ADEQUACIES.index(fail_on) + 1]
+        unjudged = batch.verdicts.total() - batch.adequacies.total()
+        if unjudged:
+            session.note(
+                f"{unjudged:,} could not be judged: each needs a target and allowed sizes."
+            )
+        fails = bool(unjudged) or not batch.verdicts or any(batch.adequacies[x] for x in failing)
+    context.exit(status or int(fails))

@@ -1,37 +1,26 @@
 """`report`, `plot` and `validate`."""
 
-from collections.abc import Collection
+import warnings
 from pathlib import Path
 
 import click
 
+from designkit import api
 from designkit.cli import session
 from designkit.cli.session import Batch, WrongCall
-from designkit.contract.errors import DesignkitError, listed
-from designkit.contract.names import key_name
-from designkit.presenting.tables import layout
 from designkit.presenting.tables.safety import one_line
 from designkit.presenting.tables.text import labelled, pairs, tabulated, wrap
 from designkit.solving.batch import solve_in_chunks
-from designkit.solving.results import Result
-
-_MOST_RESULTS = 20_000  # a document is held whole in memory, and read by a person
+from designkit.solving.results import Results
 
 
-def _suffix(output: Path, known: Collection[str]) -> str:
-    if output.suffix.lower() not in known:
-        raise WrongCall(f"{output.name} does not tell the format. End it in {listed(known, 'or')}.")
-    return output.suffix.lower()
-
-
-def _solve_all(batch: Batch) -> list[Result]:
-    results: list[Result] = []
+def _solve_all(batch: Batch) -> Results:
+    results = Results()
     for chunk in batch.counted(solve_in_chunks(batch.scenarios())):
         results += chunk
-        if len(results) > _MOST_RESULTS:
-            raise WrongCall(
-                f"a document holds at most {_MOST_RESULTS:,} results. Use `run -o` for more."
-            )
+        if len(results) > api.MOST_IN_A_DOCUMENT:
+            most = f"{api.MOST_IN_A_DOCUMENT:,}"
+            raise WrongCall(f"a document holds at most {most} results. Use `run -o` for more.")
     return results
 
 
@@ -49,14 +38,12 @@ def report(
 ) -> None:
     """Write the sample size section of a protocol."""
     from designkit.presenting.documents.renderers import RENDERERS
-    from designkit.presenting.documents.report import build_report
 
-    render = RENDERERS[_suffix(output, RENDERERS)]
+    api.suffix_of(output, RENDERERS)
     batch = Batch.open(paths, keep, encoding, output)
     results = _solve_all(batch)
-    if batch.solved:  # an earlier report is worth more than a page of errors
-        with session.destination(output) as stream:
-            stream.write(render(build_report(results)))
+    if batch.solved:
+        api.report(results, output)
         session.note(f"Wrote {output}.")
     context.exit(batch.close(repeat_errors=True))
 
@@ -83,26 +70,16 @@ def plot(
     """Draw power curves and boundaries, a panel for each scenario."""
     from designkit.presenting.documents import plots
 
-    suffix = _suffix(output, [f".{name}" for name in plots.FORMATS])
+    api.suffix_of(output, [f".{name}" for name in plots.FORMATS])
     batch = Batch.open(paths, keep, encoding, output)
-    panels: list[plots.Panel] = []
-    skipped = []
-    for scenario in layout.by_scenario(result for result in _solve_all(batch) if not result.error):
-        if len(panels) >= plots.MOST_PANELS:
-            skipped.append(f"The figure is full: from {scenario[0].source} on, nothing is drawn.")
-            break
-        try:
-            panels += plots.panels_of(scenario, against and key_name(against))
-        except DesignkitError as error:
-            skipped.append(f"{scenario[0].source}: {error}")
-    if skipped and not panels:
-        raise WrongCall(one_line(skipped[0]))
-    for text in skipped:
-        session.note(text)
-    if panels:
-        with session.destination(output) as stream:
-            stream.write(plots.render(panels, suffix[1:]))
-        session.note(f"Wrote {output}.")
+    results, skipped = _solve_all(batch), []
+    if batch.solved:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", api.LeftOutWarning)
+            api.plot(results, output, against=against)
+        skipped = [each.message for each in caught if each.category is api.LeftOutWarning]
+        for text in (*skipped, f"Wrote {output}."):
+            session.note(str(text))
     context.exit(batch.close(repeat_errors=True) or int(bool(skipped)))
 
 

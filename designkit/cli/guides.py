@@ -5,18 +5,17 @@ from pathlib import Path
 
 import click
 
+from designkit import api
 from designkit.cli import session
 from designkit.cli.session import WrongCall
-from designkit.contract.names import choice_name, key_name
 from designkit.solving.registry import registry
 
 
-def _named(name: str, settings: tuple[str, ...]) -> dict[str, str]:
+def _settings(written: tuple[str, ...]) -> dict[str, str]:
     session.stdout()
-    if not all("=" in setting for setting in settings):
+    if not all("=" in setting for setting in written):
         raise WrongCall("after the name, give settings as KEY=VALUE, as in design=cluster.")
-    given = {key_name(key): value for key, _, value in (each.partition("=") for each in settings)}
-    return {"design" if registry().owners("design", name) else "test": choice_name(name)} | given
+    return {key: value for key, _, value in (each.partition("=") for each in written)}
 
 
 @click.command("list")
@@ -37,10 +36,7 @@ def list_() -> None:
 @session.plugin_option
 def describe(name: str, settings: tuple[str, ...]) -> None:
     """Show the keys of a test or design."""
-    from designkit.presenting.guidance.describe import describe_design, describe_test
-
-    given = _named(name, settings)
-    session.show(describe_test(given) if "test" in given else describe_design(given["design"]))
+    session.show([api.describe(name, **_settings(settings))])
 
 
 @click.command()
@@ -50,12 +46,13 @@ def describe(name: str, settings: tuple[str, ...]) -> None:
 @session.plugin_option
 def new(name: str, settings: tuple[str, ...], output: Path | None) -> None:
     """Write a commented starter spec for a test or design."""
-    from designkit.presenting.guidance.starter import starter, test_for_design
+    from designkit.presenting.guidance.describe import named
+    from designkit.presenting.guidance.starter import starter, test_for
 
-    given = _named(name, settings)
+    given = named(name, _settings(settings))
     if output is not None and output.is_file():
         raise WrongCall(f"{output} exists already. Name a new file.")
-    text = starter({"test": given.get("test") or test_for_design(given["design"])} | given)
+    text = starter({"test": given.get("test") or test_for(given)} | given)
     with session.destination(output) as stream:
         stream.write(text.encode())
 

@@ -26,6 +26,8 @@ def list_() -> None:
     for plugin in registry().plugins:
         faults = [plugin.failure] if plugin.failure else registry().clashes(plugin)
         status = "failed" if plugin.failure else "clash" if faults else "ok"
+        if not faults and (faults := registry().replacements(plugin)):
+            status = "replaced"
         rows.append([plugin.name, plugin.package, plugin.version, status])
         reasons += [f"\n{wrap(one_line(f'{plugin.name}: {fault}'))}" for fault in faults]
     session.show([*tabulated(Grid(["plugin", "package", "version", "status"], rows)), *reasons])
@@ -56,7 +58,7 @@ def new(name: str) -> None:
 @session.plugin_option
 @click.pass_context
 def check(context: click.Context, /, name: str, draws: int, seed: int) -> None:
-    """Run the conformance kit on a test, a design, or all of one plugin's."""
+    """Run the conformance kit on a test, a design, a stack, or all of one plugin's."""
     from designkit.checking import conformance
 
     session.stdout()

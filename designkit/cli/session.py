@@ -77,8 +77,6 @@ def destination(path: Path | None) -> Iterator[BinaryIO]:
         stdout().flush()
         return
     stdout()
-    if not path.resolve().parent.is_dir():
-        raise WrongCall(f"there is no folder {path.parent} to write {path.name} in.")
     with replacing(path) as stream:
         yield stream
 
@@ -152,6 +150,8 @@ class Batch:
     failed: int = 0
     errors: dict[str, None] = attrs.field(factory=dict)
     verdicts: Counter[str] = attrs.field(factory=Counter)
+    adequacies: Counter[str] = attrs.field(factory=Counter)
+    underpowered: list[str] = attrs.field(factory=list)
 
     @classmethod
     def open(
@@ -183,10 +183,22 @@ class Batch:
                 self.solved += chunk.solved
                 self.failed += chunk.failed
                 self.verdicts += chunk.verdicts
+                self.adequacies += chunk.adequacies
+                self.underpowered += chunk.underpowered[: _ERRORS_SHOWN - len(self.underpowered)]
                 for error in chunk.errors if len(self.errors) <= _ERRORS_SHOWN else ():
                     self.errors |= dict.fromkeys(error.split("\n"))
                 advance(chunk.solved + chunk.failed, max(self.expected, self.solved + self.failed))
                 yield chunk.content
+
+    def shortfalls(self) -> Iterator[str]:
+        """An audit's summary leads with the studies that are too small."""
+        if self.adequacies:
+            counts = (
+                (word, self.adequacies[word]) for word in ("underpowered", "marginal", "sufficient")
+            )
+            yield ", ".join(f"{count:,} {word}" for word, count in counts if count) + "."
+        if self.solved > 1:
+            yield from (f"Underpowered: {text}" for text in self.underpowered[:_ERRORS_SHOWN])
 
     def close(self, *, repeat_errors: bool, summarise: bool = True) -> int:
         """Say how it went, and give the exit status."""
@@ -195,6 +207,8 @@ class Batch:
                 note(message)
             if len(self.errors) > _ERRORS_SHOWN:
                 note("The output has the rest of the errors.")
+        for line in self.shortfalls():
+            note(line)
         if summarise or self.failed:
             note(f"{self.solved:,} solved, {self.failed:,} failed.")
         if self.verdicts:

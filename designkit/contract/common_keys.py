@@ -2,6 +2,7 @@
 
 import attrs
 
+from designkit.contract.abilities import TestAbilities
 from designkit.contract.parameters import Parameter
 
 ALTERNATIVES = ("two-sided", "greater", "less")
@@ -9,7 +10,7 @@ STATED = "stated_"
 
 _SELECTORS = {
     "test": "name of a test; `designkit list` shows them",
-    "design": "name of a design; by default, fixed",
+    "design": "name of a design, or of several joined by +; by default, fixed",
     "solve": "the unknown; by default, whichever of size, power and effect is left out",
     "requires": "plugins that must be installed",
 }
@@ -32,13 +33,50 @@ TEXT = {
 ALPHA = Parameter(
     name="alpha",
     kind="number",
-    help="significance level: the total over both tails, or each test's under equivalence",
+    help="significance level: the total over both tails, or each test's under equivalence; "
+    "by default 0.05, and 0.025 for non-inferiority",
     above=0,
     below=1,
-    default=0.05,
+    default=lambda given: 0.025 if given.get("alternative") == "non-inferiority" else 0.05,
+    example=0.05,
 )
-POWER = Parameter(
-    name="power", kind="number", help="power to reach", above=0, at_most=1, example=0.8
+BETA = Parameter(
+    name="beta",
+    kind="number",
+    help="type II error rate: 1 - power",
+    at_least=0,
+    below=1,
+    optional=True,
+    example=0.2,
+    added=True,
+)
+LOSSES = Parameter(
+    name="losses",
+    kind="numbers",
+    help="shares lost one after another, in place of dropout",
+    at_least=0,
+    below=1,
+    optional=True,
+    unit="share",
+    example=(0.1, 0.05),
+    added=True,
+)
+SIDES = Parameter(
+    name="sides",
+    kind="choice",
+    help="number of sides: the same as alternative: one-sided or two-sided",
+    choices=("1", "2"),
+    synonyms={"one": "1", "two": "2", "1-0": "1", "2-0": "2", "one-sided": "1", "two-sided": "2"},
+    optional=True,
+    added=True,
+)
+BETTER = Parameter(
+    name="better",
+    kind="choice",
+    help="side of benefit: whether a higher or a lower effect favours group 1",
+    choices=("higher", "lower"),
+    optional=True,
+    added=True,
 )
 DROPOUT = Parameter(
     name="dropout",
@@ -53,15 +91,16 @@ DROPOUT = Parameter(
 DIRECTION = Parameter(
     name="direction",
     kind="choice",
-    help="side of no effect on which a solved effect lies, where both sides would do",
+    help="side of no effect on which a solved effect lies, or benefit at an interim look",
     choices=("above", "below"),
     optional=True,
-    when={"alternative": ("two-sided", "equivalence")},
+    when={"alternative": ("two-sided", "one-sided", "equivalence")},
 )
 _MARGIN = Parameter(
     name="margin",
     kind="number",
-    help="margin: the effect under the null hypothesis; under equivalence, its limit either way",
+    help="margin: the effect under the null hypothesis; under equivalence, its limit either way; "
+    "under non-inferiority, how much worse is acceptable",
     optional=True,
 )
 _LIMITS = [
@@ -91,21 +130,32 @@ def stated(key: str) -> Parameter:
     return Parameter(name=key, kind="number", help="what a protocol claims", optional=True)
 
 
-def hypothesis_parameters(test: type) -> list[Parameter]:
-    """Alpha, and the alternative and margins as far as the test has them."""
-    margins = getattr(test, "margins", False)
-    usual = (*ALTERNATIVES, "equivalence") if margins else ALTERNATIVES
-    alternatives = tuple(getattr(test, "alternatives", usual))
+def hypothesis_parameters(
+    test: TestAbilities, allowed: tuple[str, ...] | None = None
+) -> list[Parameter]:
+    """Alpha, and the alternative and margins as far as the test has them and a design allows."""
+    usual = (*ALTERNATIVES, "equivalence") if test.margins else ALTERNATIVES
+    alternatives = usual if test.alternatives is None else test.alternatives
+    if allowed is not None:
+        alternatives = tuple(each for each in allowed if each in alternatives)
     if not alternatives:
         return [ALPHA]
+    either_side = {"greater", "less"} <= {*alternatives}
+    alternatives += ("one-sided",) * either_side + ("non-inferiority",) * (
+        either_side and bool(test.margins)
+    )
     alternative = Parameter(
         name="alternative",
         kind="choice",
         help="alternative hypothesis",
         choices=alternatives,
         default=alternatives[0],
+        synonyms={"noninferiority": "non-inferiority", "one-tailed": "one-sided"}
+        | {"two-tailed": "two-sided", "1-sided": "one-sided", "2-sided": "two-sided"},
     )
     limits = _LIMITS if "equivalence" in alternatives else []
-    if isinstance(margins, tuple):  # the test's default limits
-        limits = [attrs.evolve(end, default=at) for end, at in zip(limits, margins, strict=True)]
-    return [ALPHA, alternative, *([_MARGIN, *limits] if margins else []), DIRECTION]
+    if isinstance(test.margins, tuple):  # the test's default limits
+        ends = zip(limits, test.margins, strict=False)
+        limits = [attrs.evolve(end, default=at) for end, at in ends]
+    margins = [_MARGIN, *limits] if test.margins else []
+    return [ALPHA, alternative, *margins, DIRECTION, *([SIDES, BETTER] if either_side else [])]

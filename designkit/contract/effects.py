@@ -5,19 +5,19 @@ from typing import Any
 import attrs
 import numpy as np
 
-from designkit.contract.parameters import parameters_of
-from designkit.contract.protocols import optional
-from designkit.contract.trial import Effect, Trial
-from designkit.numerics.arrays import Array
+from designkit.contract.abilities import abilities
+from designkit.contract.records import Effect
+from designkit.contract.trial import Trial
+from designkit.numerics.arrays import Array, Numbers, spread
 from designkit.numerics.roots import find_root
 
 
 def effect_of(test: Any) -> Effect | None:
     """A test's effect: from its ``effect`` method, or else the key that declares a ``null``."""
-    stated: Effect | None = optional(test, "effect")
+    stated = abilities(test).effect(test)
     if stated is not None:
         return stated
-    for key, parameter in parameters_of(test.__class__).items():
+    for key, parameter in abilities(test).parameters.items():
         if parameter.null is not None and getattr(test, key) is not None:
             return Effect(
                 parameter.label,
@@ -48,25 +48,36 @@ def depth_in_alternative(effect: Effect, trial: Trial) -> Array:
     return np.where(np.abs(depth) <= noise, 0.0, depth)
 
 
-def with_effect(test: Any, value: Array) -> Any:
+def benefit_side(effect: Effect, trial: Trial) -> Array:
+    """+1 or -1: that of the planned effect, or else the one stated; 0 where nothing tells."""
+    if not trial.two_sided:
+        return trial.side
+    planned = (
+        effect if effect.planned is None else attrs.evolve(effect, value=np.asarray(effect.planned))
+    )
+    side = np.nan_to_num(np.sign(planned.distance_from(trial.null)))
+    return np.where(side == 0, trial.stated_side, side)
+
+
+def with_effect(test: Any, value: Numbers) -> Any:
     """One scenario's test, with its effect moved to ``value``; None if no key can move it there."""
-    own = optional(test, "with_effect", value)
+    own = abilities(test).with_effect(test, value)
     if own is not None:
         return own
-    for key, parameter in parameters_of(test.__class__).items():
+    for key, parameter in abilities(test).parameters.items():
         if parameter.role != "effect" or getattr(test, key) is None:
             continue
 
-        def excess(x: Array, _rows: Array = None, key: str = key) -> Array:
+        def excess(x: Array, _rows: Array | None = None, key: str = key) -> Array:
             effect = effect_of(attrs.evolve(test, **{key: x}))
-            return np.full_like(x, np.nan) if effect is None else effect.value - value
+            return x * np.nan if effect is None else spread(effect.value - value, x.size)
 
         reach = np.concatenate([[0], np.logspace(-12, 15, 28)])
         with np.errstate(all="ignore"):
             points = np.concatenate([-reach, reach, parameter.high - reach])
             points = np.unique(points[parameter.admits(points)])
             signs = np.sign(excess(points))
-            crossings = np.flatnonzero(signs[:-1] * signs[1:] <= 0)
+            crossings = np.flatnonzero((signs[:-1] * signs[1:] <= 0) & (signs[:-1] != signs[1:]))
         if crossings.size:
             root = find_root(excess, points[crossings[0]], points[crossings[0] + 1], tolerance=0)
             return attrs.evolve(test, **{key: root})

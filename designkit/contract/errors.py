@@ -1,8 +1,8 @@
 """What can go wrong with a scenario, and how it is told."""
 
-import difflib
+import re
 from collections.abc import Iterable
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 
 class DesignkitError(Exception):
@@ -35,20 +35,61 @@ class PluginError(DesignkitError):
     code = "plugin"
 
 
-class Failure(NamedTuple):
-    """The ``error`` of a result."""
-
+class _CodeAndMessage(NamedTuple):
     code: str
     message: str
 
+
+class Failure(_CodeAndMessage):
+    """The ``error`` of a result."""
+
+    cause: BaseException | None = None  # what a plugin raised
+
     def as_exception(self) -> DesignkitError:
         kinds = {kind.code: kind for kind in (InvalidInputError, UnreachableError, PluginError)}
-        return kinds[self.code](self.message)
+        error = kinds[self.code](self.message)
+        error.__cause__ = self.cause
+        return error
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Failure, tuple(self)  # an exception may not survive the way to another process
 
 
-def nearest(word: str, candidates: Iterable[str], cutoff: float = 0.6) -> str | None:
-    matches = difflib.get_close_matches(word, sorted(candidates), n=1, cutoff=cutoff)
-    return matches[0] if matches else None
+def nearest(word: str, candidates: Iterable[str]) -> str | None:
+    """The one name of which this is a slip of the pen. A name with another meaning is no remedy."""
+    slips = {name: _slips(word, name) for name in candidates if _marks(name) == _marks(word)}
+    fewest = min(slips.values(), default=3)
+    found = [name for name, count in slips.items() if count == fewest]
+    if len(found) != 1 or len(word) < 4:
+        return None
+    may_slip_twice = len(word) >= 8 and word[:2] == found[0][:2]
+    return found[0] if fewest <= 1 + may_slip_twice else None
+
+
+def _marks(name: str) -> list[str]:
+    """The parts in which one character is a whole meaning: digits, and the z of z-mean."""
+    return re.findall(r"\d+|(?<![a-z])[a-z](?![a-z])", name)
+
+
+def _slips(first: str, second: str) -> int:
+    """Letters added, dropped, changed or swapped (Damerau 1964), counted up to 3."""
+    if abs(len(first) - len(second)) > 2:
+        return 3
+    rows = [list(range(len(second) + 1))]
+    for i, a in enumerate(first, 1):
+        row = [i]
+        for j, b in enumerate(second, 1):
+            row.append(min(rows[-1][j] + 1, row[-1] + 1, rows[-1][j - 1] + (a != b)))
+            if i > 1 and j > 1 and (a, b) == (second[j - 2], first[i - 2]):
+                row[-1] = min(row[-1], rows[-2][j - 2] + 1)
+        rows.append(row)
+    return min(rows[-1][-1], 3)
+
+
+def near_or_all(word: str, candidates: Iterable[str]) -> str:
+    names = list(candidates)
+    close = nearest(word, names)
+    return f"Did you mean {close}?" if close else f"Use {listed(names, 'or')}."
 
 
 def listed(words: Iterable[str], last: str = "and") -> str:

@@ -24,6 +24,12 @@ def designkit_designs() -> Iterable[type]:
 
 
 @_hookspec
+def designkit_aims() -> Iterable[type]:
+    """The plugin's aims, which a scenario takes up by giving their key in place of power."""
+    return ()
+
+
+@_hookspec
 def designkit_cases() -> Iterable[str | PathLike[str]]:
     """The plugin's files of reference cases, for `designkit validate`."""
     return ()

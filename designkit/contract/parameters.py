@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from designkit.contract.errors import listed
-from designkit.numerics.arrays import Array
+from designkit.numerics.arrays import Array, Numbers
 
 Role: TypeAlias = Literal["effect", "baseline", "size"]
 # The key applies if any entry holds: {"method": ["t"]}, or {"pilot": True} for "pilot is given".
@@ -39,6 +39,9 @@ class Parameter:
     unit: Literal["outcome", "share"] | None = None
     example: Any = None
     when: Condition = attrs.field(factory=dict)
+    spellings: tuple[str, ...] = ()  # other names of the key
+    synonyms: Mapping[str, str] = attrs.field(factory=dict)  # other names of its choices
+    added: bool = False  # since its plugin's first release, so it gives way to others' keys
 
     @property
     def label(self) -> str:
@@ -53,7 +56,7 @@ class Parameter:
     def high(self) -> float:
         return next((end for end in (self.below, self.at_most) if end is not None), math.inf)
 
-    def admits(self, value: Array) -> Array:
+    def admits(self, value: Numbers) -> Array:
         above = value > self.low if self.at_least is None else value >= self.low
         below = value < self.high if self.at_most is None else value <= self.high
         return np.logical_and(above, below)
@@ -71,7 +74,8 @@ class Parameter:
         if self.kind == "choice":
             return listed(self.choices, "or")
         noun = {"number": "a number", "numbers": "a list of numbers", "flag": "true or false"}
-        kind = "a whole number" if self.whole is True else noun.get(self.kind, "text")
+        kind = noun.get(self.kind, "text")
+        kind = kind.replace("number", "whole number") if self.whole is True else kind
         return ", or ".join([f"{kind} {self.bounds_in_words()}".strip(), *self.choices])
 
     def applies(self, given: Mapping[str, Any]) -> bool:
@@ -122,6 +126,9 @@ def number(
     unit: Literal["outcome", "share"] | None = None,
     example: float | None = None,
     when: Condition | None = None,
+    words: tuple[str, ...] = (),
+    spellings: tuple[str, ...] = (),
+    added: bool = False,
 ) -> Any:
     """A numeric key, which arrives as an array and can be solved for.
 
@@ -142,6 +149,9 @@ def number(
         unit=unit,
         example=example,
         when=when or {},
+        choices=words,
+        spellings=spellings,
+        added=added,
     ).field()
 
 
@@ -149,25 +159,52 @@ def numbers(
     help: str,
     *,
     above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
     at_most: float | None = None,
+    whole: bool = False,
     optional: bool = False,
+    unit: Literal["outcome", "share"] | None = None,
     example: tuple[float, ...] | None = None,
+    when: Condition | None = None,
+    added: bool = False,
 ) -> Any:
     """A key whose value is a list by nature. It arrives as one tuple."""
     return Parameter(
-        kind="numbers", help=help, above=above, at_most=at_most, optional=optional, example=example
+        kind="numbers",
+        help=help,
+        above=above,
+        at_least=at_least,
+        below=below,
+        at_most=at_most,
+        whole=whole,
+        optional=optional,
+        unit=unit,
+        example=example,
+        when=when or {},
+        added=added,
     ).field()
 
 
 def choice(
     help: str,
     *choices: str,
-    default: str | Callable[[Mapping[str, Any]], str] | None = None,
+    default: str | Callable[[Mapping[str, Any]], str | None] | None = None,
+    optional: bool = False,
     when: Condition | None = None,
+    synonyms: Mapping[str, str] | None = None,
+    added: bool = False,
 ) -> Any:
-    """A key that is one of some words; by default, the first."""
+    """A key that is one of some words; by default the first, unless it is optional."""
     return Parameter(
-        kind="choice", help=help, choices=choices, default=default or choices[0], when=when or {}
+        kind="choice",
+        help=help,
+        choices=choices,
+        default=default if optional else default or choices[0],
+        optional=optional,
+        when=when or {},
+        synonyms=synonyms or {},
+        added=added,
     ).field()
 
 

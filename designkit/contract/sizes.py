@@ -1,41 +1,46 @@
-"""How a study's size is counted: the keys, the whole numbers, and the outputs.
+"""How a study's size is counted: the keys, the whole numbers, the outputs and their wording.
 
 A solver raises one number, the step (the smaller group, the events, the clusters). A layout
-turns a step into its own keys, and its keys into the sizes of a `Trial`.
+turns a step into its own keys, and its keys into the sizes of a `Trial`. Here are the layouts
+of tests; `layouts` has those that go around them.
 """
 
 from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol, TypeAlias, runtime_checkable
 
 import attrs
 import numpy as np
 
 from designkit.contract.errors import InvalidInputError
 from designkit.contract.parameters import Parameter
-from designkit.contract.protocols import optional
-from designkit.contract.trial import Notice
-from designkit.numerics.arrays import Array, Columns
-from designkit.numerics.rounding import is_whole, round_up
+from designkit.contract.records import Notice, Words
+from designkit.numerics.arrays import Array, Columns, Numbers
+from designkit.numerics.rounding import enrolment, is_whole, round_up
 
 LARGEST = 1e12  # a size search gives up here
 
+Outputs: TypeAlias = Mapping[str, Any]  # of one solved scenario
 
-def _count(name: str, help: str, least: int) -> Parameter:
+
+def count_key(name: str, help: str, least: int) -> Parameter:
     return Parameter(
         name=name, kind="number", help=help, at_least=least, at_most=1e15, whole=True, role="size"
     )
 
 
-def _ratio(*words: str) -> Parameter:
-    return Parameter(
-        name="ratio",
-        kind="number",
-        help="allocation ratio, group 1 over group 2, as 2 or 2:1",
-        at_least=1e-6,
-        at_most=1e6,
-        default=1.0,
-        choices=words,
-    )
+_RATIO = Parameter(
+    name="ratio",
+    kind="number",
+    help="allocation ratio, group 1 over group 2, as 2 or 2:1",
+    at_least=1e-6,
+    at_most=1e6,
+    default=1.0,
+    choices=("optimal",),
+)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun if count != 1 else noun.removesuffix('s')}"
 
 
 @attrs.frozen
@@ -44,20 +49,37 @@ class Sizes:
 
     minimum: int = 2
 
-    unknown: ClassVar[str] = "n"  # what a result calls the size when it was solved
     groups: ClassVar[tuple[str, ...]] = ()  # the keys of two groups' own counts
     total: ClassVar[str | None] = None  # the key of those counts' sum
+    each: ClassVar[str | None] = None  # the key of equal groups
+    depth: ClassVar[int] = 0  # of two designs' layouts, the deeper goes inside
+
+    @property
+    def unknown(self) -> str:
+        """What a result calls the size when it was solved."""
+        return "n"
+
+    def around(self, inner: "Sizes") -> "Sizes | None":
+        """This layout as a design's, around what is inside it; None if it cannot be."""
+        return self if inner.depth == 0 else None
+
+    def owned_by(self, plugin: Any) -> "Sizes":
+        """This layout with the plugin that declared it, for one that asks its plugin."""
+        return self
 
     def parameters(self) -> list[Parameter]:
-        return [_count("n", "number of subjects", self.minimum)]
+        return [count_key("n", "number of subjects", self.minimum)]
 
     def forms(self) -> tuple[str, ...]:
         return ("n",)
 
+    def added_forms(self) -> tuple[str, ...]:
+        return ()
+
     def at_step(self, step: Array, values: Columns, *, whole: bool) -> Columns:
         return {"n": step}
 
-    def resolve(self, values: Mapping[str, Array], test: Any) -> Columns:
+    def resolve(self, values: Mapping[str, Array], test: Any) -> dict[str, Any]:
         """The sizes of a `Trial`, from this layout's keys."""
         return {"n": values["n"], "n1": values["n"]}
 
@@ -77,6 +99,20 @@ class Sizes:
     def unrounded_outputs(self, values: Columns, test: Any) -> Columns:
         return {"n_continuous": self.resolve(values, test)["n"]}
 
+    def enrolled(self, outputs: Columns, values: Columns) -> Columns:
+        """The outputs that allow for dropout."""
+        return {"n_enrolled": enrolment(outputs["n_total"], values["dropout"])}
+
+    def in_words(self, outputs: Outputs, words: Words) -> str:
+        return counted(outputs["n_total"], words.subjects)
+
+    def enrolment_in_words(self, outputs: Outputs, words: Words) -> str:
+        return counted(outputs["n_enrolled"], words.subjects)
+
+    def step_in_words(self, outputs: Outputs, words: Words, solved: str) -> tuple[float, str]:
+        """A solved scenario's step, and what it counts."""
+        return outputs["n"], words.subjects
+
 
 @attrs.frozen
 class OneGroup(Sizes):
@@ -87,28 +123,35 @@ class OneGroup(Sizes):
 class TwoGroups(Sizes):
     """Two groups: ``n_per_group``, ``n_total``, or ``n1`` and ``n2``, with ``ratio``."""
 
+    # The key that counts the arms, where all but the control are like group 1.
+    arms: str | None = attrs.field(default=None, kw_only=True)
+
     groups: ClassVar[tuple[str, ...]] = ("n1", "n2")
-    total: ClassVar[str | None] = "n_total"
+    total: ClassVar[str] = "n_total"
     each: ClassVar[str] = "n_per_group"
-    counted: ClassVar[str] = "subjects"
+    noun: ClassVar[str] = "subjects"
+
+    def with_arms(self, key: str) -> "TwoGroups":
+        return attrs.evolve(self, arms=key)
 
     def parameters(self) -> list[Parameter]:
-        first, second = self.groups
+        (first, second), number = self.groups, f"number of {self.noun} in"
+        everyone = "all arms" if self.arms else "both groups"
+        treated = "each treatment arm" if self.arms else "group 1, the treatment"
         return [
-            _count(self.each, f"number of {self.counted} in each group", self.minimum),
-            _count(
-                str(self.total),
-                f"number of {self.counted} in both groups together",
-                2 * self.minimum,
-            ),
-            _count(first, f"number of {self.counted} in group 1, the treatment", self.minimum),
-            _count(second, f"number of {self.counted} in group 2, the control", self.minimum),
-            _ratio("optimal"),
+            count_key(self.each, f"{number} each group", self.minimum),
+            count_key(self.total, f"{number} {everyone} together", 2 * self.minimum),
+            count_key(first, f"{number} {treated}", self.minimum),
+            count_key(second, f"{number} group 2, the control", self.minimum),
+            _RATIO,
         ]
 
     def forms(self) -> tuple[str, ...]:
         singles = (self.each, self.total, *self.groups)
         return (*(f"{key} ratio" for key in singles), " ".join(self.groups))
+
+    def treatments(self, values: Mapping[str, Array]) -> Numbers:
+        return values[self.arms] - 1 if self.arms else 1.0
 
     def at_step(self, step: Array, values: Columns, *, whole: bool) -> Columns:
         first, second = self.groups
@@ -130,17 +173,17 @@ class TwoGroups(Sizes):
             return first, round_up(first / ratio)
         if second is not None:
             return round_up(second * ratio), second
-        total = values[str(self.total)]
-        first = np.floor(total * ratio / (1 + ratio) + 0.5)
-        return first, total - first
+        total, copies = values[self.total], self.treatments(values)
+        first = np.floor(total * ratio / (1 + copies * ratio) + 0.5)
+        return first, total - copies * first
 
-    def resolve(self, values: Mapping[str, Array], test: Any) -> Columns:
+    def resolve(self, values: Mapping[str, Array], test: Any) -> dict[str, Any]:
         n1, n2 = self.counts(values)
-        return {"n": n1 + n2, "n1": n1, "n2": n2}
+        return {"n": n1 + n2, "n1": n1, "n2": n2, "treatments": self.treatments(values)}
 
     def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
         if self.each in values:
-            remedy = f"Give {self.total}, {self.groups[0]} or {self.groups[1]} with it."
+            remedy = f"Give {self.total}, {self.groups[0]} or {self.groups[1]} in its place."
             text = f"unequal groups contradict {self.each}. {remedy}"
             yield Notice(np.abs(values.get("ratio", 1) - 1) > 0, text, "ratio")
         first, second = self.counts(values)
@@ -160,9 +203,51 @@ class TwoGroups(Sizes):
             yield Notice(~is_whole(other), text, values={"other": other})
 
     def outputs(self, values: Columns, test: Any) -> Columns:
-        n1, n2 = self.counts(values)
-        equal = np.where(n1 == n2, n1, np.nan)
-        return {"n1": n1, "n2": n2, "n_total": n1 + n2, "n_per_group": equal}
+        first, second = self.counts(values)
+        return dict(zip(self.groups, (first, second), strict=True)) | {
+            self.total: self.treatments(values) * first + second,
+            self.each: np.where(first == second, first, np.nan),
+        }
+
+    def unrounded_outputs(self, values: Columns, test: Any) -> Columns:
+        sizes = self.resolve(values, test)
+        return {"n_continuous": self.treatments(values) * sizes["n1"] + sizes["n2"]}
+
+    def enrolled(self, outputs: Columns, values: Columns) -> Columns:
+        if "n1" not in outputs:
+            return {}
+        first, second = (enrolment(outputs[key], values["dropout"]) for key in ("n1", "n2"))
+        total = self.treatments(values) * first + second
+        return {"n1_enrolled": first, "n2_enrolled": second, "n_enrolled": total}
+
+    def _pair_in_words(self, first: int, second: int, total: int, noun: str, group: str) -> str:
+        if first == second:
+            return f"{first:,} {noun} per {'arm' if self.arms else group}, {total:,} in total"
+        where = (f"{group} 1", f"{group} 2")
+        if self.arms:
+            where = ("each treatment arm", "the control arm")
+        elif group == "group":
+            where = ("the treatment group", "the control group")
+        return f"{first:,} {noun} in {where[0]} and {second:,} in {where[1]}, {total:,} in total"
+
+    def in_words(self, outputs: Outputs, words: Words) -> str:
+        first, second, total = (outputs[key] for key in (*self.groups, self.total))
+        noun = words.subjects if self.noun == "subjects" else self.noun
+        return self._pair_in_words(first, second, total, noun, words.group)
+
+    def enrolment_in_words(self, outputs: Outputs, words: Words) -> str:
+        first, second, total = (outputs[f"{key}_enrolled"] for key in ("n1", "n2", "n"))
+        return self._pair_in_words(first, second, total, words.subjects, words.group)
+
+    def step_in_words(self, outputs: Outputs, words: Words, solved: str) -> tuple[float, str]:
+        noun = words.subjects if self.noun == "subjects" else self.noun
+        if solved in self.groups:
+            side = ("treatment", "control")[self.groups.index(solved)]
+            where = f"the {side} group" if words.group == "group" else f"{words.group} {solved[-1]}"
+            return outputs[solved], f"{noun} in {where}"
+        first, second = (outputs[key] for key in self.groups)
+        where = "per" if first == second else "in the smaller"
+        return min(first, second), f"{noun} {where} {'arm' if self.arms else words.group}"
 
 
 @attrs.frozen
@@ -171,8 +256,8 @@ class SeveralGroups(Sizes):
 
     def parameters(self) -> list[Parameter]:
         return [
-            _count("n_per_group", "number of subjects in each group", self.minimum),
-            _count("n_total", "number of subjects in all groups together", 2 * self.minimum),
+            count_key("n_per_group", "number of subjects in each group", self.minimum),
+            count_key("n_total", "number of subjects in all groups together", 2 * self.minimum),
         ]
 
     def forms(self) -> tuple[str, ...]:
@@ -181,7 +266,7 @@ class SeveralGroups(Sizes):
     def at_step(self, step: Array, values: Columns, *, whole: bool) -> Columns:
         return {"n_per_group": step}
 
-    def resolve(self, values: Mapping[str, Array], test: Any) -> Columns:
+    def resolve(self, values: Mapping[str, Array], test: Any) -> dict[str, Any]:
         if "n_total" in values:
             return {"n": values["n_total"], "n1": values["n_total"] / test.group_count()}
         return {"n": values["n_per_group"] * test.group_count(), "n1": values["n_per_group"]}
@@ -199,6 +284,37 @@ class SeveralGroups(Sizes):
         each = np.where(is_whole(sizes["n1"]), sizes["n1"], np.nan)
         return {"n_per_group": each, "n_total": sizes["n"]}
 
+    def enrolled(self, outputs: Columns, values: Columns) -> Columns:
+        total, equal = outputs["n_total"], ~np.isnan(outputs["n_per_group"])
+        group = np.where(equal, outputs["n_per_group"], total)
+        each = enrolment(group, values["dropout"])
+        per_group = np.where(equal, each, np.nan)
+        return {"n_per_group_enrolled": per_group, "n_enrolled": each * total / group}
+
+    def _equal_in_words(self, each: int | None, total: int, words: Words) -> str:
+        if each is None:
+            return counted(total, words.subjects)
+        return f"{each:,} {words.subjects} per {words.group}, {total:,} in total"
+
+    def in_words(self, outputs: Outputs, words: Words) -> str:
+        return self._equal_in_words(outputs.get("n_per_group"), outputs["n_total"], words)
+
+    def enrolment_in_words(self, outputs: Outputs, words: Words) -> str:
+        each = outputs.get("n_per_group_enrolled")
+        return self._equal_in_words(each, outputs["n_enrolled"], words)
+
+    def step_in_words(self, outputs: Outputs, words: Words, solved: str) -> tuple[float, str]:
+        return outputs.get("n_per_group", np.nan), f"{words.subjects} per {words.group}"
+
+
+@runtime_checkable
+class _Followed(Protocol):
+    def event_chances(self) -> tuple[Array, Array] | None: ...
+
+
+def _event_chances(test: object) -> tuple[Array, Array] | None:
+    return test.event_chances() if isinstance(test, _Followed) else None
+
 
 @attrs.frozen
 class Events(TwoGroups):
@@ -208,11 +324,14 @@ class Events(TwoGroups):
     event, subjects follow from the events, or may be given in their place.
     """
 
-    unknown: ClassVar[str] = "events"
+    @property
+    def unknown(self) -> str:
+        return "events"
 
     def parameters(self) -> list[Parameter]:
-        events = _count("events", "number of events in both groups together", self.minimum)
-        return [events, *super().parameters()[:-1], _ratio()]
+        where = "one treatment arm and the control" if self.arms else "both groups"
+        events = count_key("events", f"number of events in {where} together", self.minimum)
+        return [events, *super().parameters()]
 
     def forms(self) -> tuple[str, ...]:
         return ("events ratio", *super().forms())
@@ -222,26 +341,27 @@ class Events(TwoGroups):
             return super().at_step(step, values, whole=whole)
         return {"events": step}
 
-    def resolve(self, values: Mapping[str, Array], test: Any) -> Columns:
-        chances = optional(test, "event_chances")
+    def resolve(self, values: Mapping[str, Array], test: Any) -> dict[str, Any]:
+        chances = _event_chances(test)
         if "events" not in values:
             if chances is None:
                 raise InvalidInputError(
-                    "subjects say nothing of power without their chance of an event. Give the size "
-                    "as events, or add the survival and the length of follow-up."
+                    "subjects say nothing of power without their chance of an event. Add the "
+                    "survival and the length of follow-up, or count events alone at a given ratio."
                 )
             sizes = super().resolve(values, test)
             return sizes | {"events": sizes["n1"] * chances[0] + sizes["n2"] * chances[1]}
         events, share = values["events"], values["ratio"] / (1 + values["ratio"])
         n = events if chances is None else events / (share * chances[0] + (1 - share) * chances[1])
-        return {"events": events, "n": n, "n1": n * share, "n2": n * (1 - share)}
+        groups = {"n1": n * share, "n2": n * (1 - share), "treatments": self.treatments(values)}
+        return {"events": events, "n": n} | groups
 
     def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
         if "events" not in values:
             yield from super().errors(values, test)
 
     def settle(self, values: Columns, unrounded: Columns | None, test: Any) -> Columns:
-        if "events" not in values or optional(test, "event_chances") is None:
+        if "events" not in values or _event_chances(test) is None:
             return {}
         sizes = self.resolve(unrounded or values, test)
         smaller = np.maximum(round_up(np.minimum(sizes["n1"], sizes["n2"])), self.minimum)
@@ -256,50 +376,15 @@ class Events(TwoGroups):
         return {"events": values["events"]} | subjects
 
     def unrounded_outputs(self, values: Columns, test: Any) -> Columns:
-        sizes = self.resolve(values, test)
-        subjects = {} if optional(test, "event_chances") is None else {"n_continuous": sizes["n"]}
-        return {"events_continuous": sizes["events"]} | subjects
+        subjects = {} if _event_chances(test) is None else super().unrounded_outputs(values, test)
+        return {"events_continuous": self.resolve(values, test)["events"]} | subjects
 
+    def in_words(self, outputs: Outputs, words: Words) -> str:
+        events = f"{outputs['events']:,} events{' expected' * ('events_expected' in outputs)}"
+        events += " in each comparison" if self.arms else ""
+        return f"{events} ({super().in_words(outputs, words)})" if "n_total" in outputs else events
 
-@attrs.frozen
-class Clusters(TwoGroups):
-    """Two groups of clusters, for a design with a ``cluster_size`` key."""
-
-    subjects: Sizes = attrs.field(factory=TwoGroups, kw_only=True)  # the test's own layout
-
-    unknown: ClassVar[str] = "clusters_per_group"
-    groups: ClassVar[tuple[str, ...]] = ("clusters1", "clusters2")
-    total: ClassVar[str | None] = "clusters_total"
-    each: ClassVar[str] = "clusters_per_group"
-    counted: ClassVar[str] = "clusters"
-
-    def resolve(self, values: Mapping[str, Array], test: Any) -> Columns:
-        first, second = self.counts(values)
-        size = values["cluster_size"]
-        sizes = self.subjects.resolve({"n1": first * size, "n2": second * size}, test)
-        return sizes | {"units1": first, "units2": second}
-
-    def outputs(self, values: Columns, test: Any) -> Columns:
-        first, second = self.counts(values)
-        size = values["cluster_size"]
-        subjects = {"n1": round_up(first * size), "n2": round_up(second * size)}
-        return {
-            "clusters1": first,
-            "clusters2": second,
-            "clusters_total": first + second,
-            "clusters_per_group": np.where(first == second, first, np.nan),
-        } | self.subjects.outputs(subjects, test)
-
-
-def sizes_of(test: type, design: type | None = None) -> Sizes:
-    """The layout of a test, or that of a design which has its own."""
-    own: Sizes = getattr(test, "sizes", OneGroup())
-    outer: Sizes | None = getattr(design, "sizes", None)
-    if outer is None:
-        return own
-    if not isinstance(outer, Clusters):
-        return outer
-    if not isinstance(own, TwoGroups):
-        text = f"this design needs a test of two groups, which {test.name} is not."  # type: ignore[attr-defined]
-        raise InvalidInputError(text, "design")
-    return attrs.evolve(outer, subjects=own)
+    def step_in_words(self, outputs: Outputs, words: Words, solved: str) -> tuple[float, str]:
+        if solved in self.groups:
+            return super().step_in_words(outputs, words, solved)
+        return outputs["events"], "events"

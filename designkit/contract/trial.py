@@ -1,19 +1,31 @@
-"""What the core hands to a test, and the small records that a test hands back."""
+"""What the core hands to a test: the sizes and hypotheses of some scenarios."""
 
 from collections.abc import Callable, Mapping
-from functools import cache
-from typing import Any, Self, TypeAlias
+from functools import cache, cached_property
+from typing import Any, Protocol, Self
 
 import attrs
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from designkit.numerics import student
-from designkit.numerics.arrays import Array
+from designkit.numerics.arrays import Array, Numbers
 from designkit.numerics.normal import normal_noncentrality
 
-# (z so far, information fraction, mean of the remaining data's z, its SD) -> chance to reject
-StoppingRule: TypeAlias = Callable[[Array, Array, Array, Array], Array]
+_ZERO: Any = np.float64(0)
+_ONE: Any = np.float64(1)
+_ABSENT: Any = None
+
+
+class StoppingRule(Protocol):
+    def __call__(
+        self, z: Array, fraction: Array, shift: Numbers, spread: Numbers, noise: Numbers = 1.0
+    ) -> Array:
+        """The chance to reject from an interim z at this fraction of the information.
+
+        The z of the data to come has mean ``shift`` and SD ``spread``. Of that, ``noise`` would be
+        left if the effect were known.
+        """
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -24,24 +36,38 @@ class Trial:
     ``n2`` split the events by the allocation ratio.
     """
 
-    n: Array  # subjects in all
+    n: Array  # subjects in all that the test compares
     n1: Array
-    n2: Array = 0.0
-    events: Array = None
+    n2: Array = _ZERO
+    events: Array = _ABSENT
     # The independent units that degrees of freedom count: subjects, or clusters.
     units1: Array = attrs.field(default=attrs.Factory(lambda self: self.n1, takes_self=True))
     units2: Array = attrs.field(default=attrs.Factory(lambda self: self.n2, takes_self=True))
-    nominal_ratio: Array = 1.0  # the allocation asked for, which rounding may miss
-    alpha: Array = 0.05
+    counts: Mapping[str, Array] = attrs.field(factory=dict)  # those of a plugin's own layout
+    treatments: Array = _ONE  # how many arms are like group 1
+    nominal_ratio: Array = _ONE  # the allocation asked for, which rounding may miss
+    alpha: Array = 0.05 * _ONE
     alternative: str = "two-sided"
-    null: Array = 0.0  # the effect under the null hypothesis: the margin, or no effect
-    lower: Array = None  # the limits of equivalence
-    upper: Array = None
-    side: Array = 1.0  # +1 or -1: the side of the null on which a solved effect lies
-    target: Array = None  # the target power, unless power is the unknown
+    null: Array = _ZERO  # the effect under the null hypothesis: the margin, or no effect
+    lower: Array = _ABSENT  # the limits of equivalence
+    upper: Array = _ABSENT
+    side: Array = _ONE  # +1 or -1: the side of the null on which a solved effect lies
+    stated_side: float = 0.0  # the side that `better` or `direction` names; 0 if neither does
+    target: Array = _ABSENT  # the target power, unless power is the unknown
     solved: str = "power"
     optimal: bool = False  # whether the allocation was chosen for the smallest total
-    stopping_rule: StoppingRule | None = None  # from a design with interim looks
+    covariates: Numbers = 0.0  # how many the analysis adjusts for
+    variance_factor: Numbers = 1.0  # what all the designs together have done to the variance
+    dilution: Numbers = 1.0  # the share of the assumed effect that the data will show
+    sequential: bool = False  # whether some design may stop the study early
+    stopping_rule: StoppingRule | None = None  # from that design, for a test at an interim look
+    ended: bool = False  # whether that look is the final analysis
+    see: Callable[["Trial"], "Trial"] | None = None
+
+    @cached_property
+    def seen(self) -> "Trial":
+        """This trial as the test sees it, through all of the scenario's designs."""
+        return self if self.see is None else self.see(attrs.evolve(self, see=None))
 
     @property
     def rows(self) -> int:
@@ -52,6 +78,11 @@ class Trial:
     def size(self) -> Array:
         """What information grows with: events where there are any, else subjects."""
         return self.n if self.events is None else self.events
+
+    @property
+    def units(self) -> Array:
+        """The independent units in all."""
+        return self.units1 * (self.n / (self.n1 + self.n2)) + self.units2
 
     @property
     def ratio(self) -> Array:
@@ -82,22 +113,37 @@ class Trial:
         total = sum(tail(sign, null) for sign, null in self.tails())
         return np.clip(total - (self.alternative == "equivalence"), 0, 1)
 
-    def normal_power(self, effect: Array, standard_error: Array) -> Array:
-        """The power of a z test of an estimate with this mean and standard error."""
+    def on_log_scale(self) -> Self:
+        """The same trial, with the logarithms of its null value and limits."""
+        ends = {"null": self.null, "lower": self.lower, "upper": self.upper}
+        logs: dict[str, Any] = {key: np.log(end) for key, end in ends.items() if end is not None}
+        return attrs.evolve(self, **logs)
+
+    def normal_power(self, effect: Array, standard_error: Numbers, *, log: bool = False) -> Array:
+        """The power of a z test of an estimate with this mean and standard error.
+
+        With ``log``, the effect is a ratio, and the standard error is that of its logarithm.
+        """
+        if log:
+            return self.on_log_scale().normal_power(np.log(effect), standard_error)
         z = self.critical_z
         return self.power_from_tails(
             lambda sign, null: ndtr(sign * (effect - null) / standard_error - z)
         )
 
-    def t_power(self, effect: Array, standard_error: Array, df: Array) -> Array:
+    def t_power(
+        self, effect: Array, standard_error: Array, df: Array, *, log: bool = False
+    ) -> Array:
         """The exact power of a t test, or under equivalence of two one-sided t tests."""
+        if log:
+            return self.on_log_scale().t_power(np.log(effect), standard_error, df)
         critical = student.t_critical(self.tail_alpha, df)
         shifts = [sign * (effect - null) / standard_error for sign, null in self.tails()]
         if self.alternative == "equivalence":
             return student.tost_power(critical, df, *shifts)
         return student.t_power(critical, df, shifts[0], two_sided=self.two_sided)
 
-    def needed_noncentrality(self, null_scale: Array = 1.0) -> Array:
+    def needed_noncentrality(self, null_scale: Numbers = 1.0) -> Array:
         """The standard errors from the null at which a z test reaches the target.
 
         ``null_scale`` is the standard error that the test assumes, over the true one.
@@ -121,65 +167,19 @@ class Trial:
         cached: Any = cache(statistic)
         return self.rejects(lambda sign, null: ndtr(-sign * cached(null)))
 
-    def scaled(self, factor: Array) -> Self:
-        """The same trial with every size multiplied."""
-        sizes = ("n", "n1", "n2", "units1", "units2") + (() if self.events is None else ("events",))
-        return attrs.evolve(self, **{size: getattr(self, size) * factor for size in sizes})
+    def scaled(self, factor: Numbers) -> Self:
+        """The same trial with every size multiplied, degrees of freedom too."""
+        return self._times(factor, "units1", "units2")
 
+    def with_variance(self, factor: Numbers, *, covariates: Numbers = 0.0) -> Self:
+        """The same trial with its estimate's variance multiplied, and the same units.
 
-@attrs.frozen(eq=False)
-class Effect:
-    """What a test's hypotheses are about."""
+        A t test also pays for each of ``covariates``: a degree of freedom, and chance imbalance.
+        """
+        return attrs.evolve(self._times(1 / factor), covariates=self.covariates + covariates)
 
-    label: str  # a noun phrase without article: "difference in means"
-    value: Array
-    null: Array = 0.0  # its value when there is no effect
-    ratio: bool = attrs.field(default=False, kw_only=True)  # a ratio, tested on the log scale
-    unsigned: bool = attrs.field(default=False, kw_only=True)  # a distance, in any direction
-    usual_side: Array = attrs.field(default=1.0, kw_only=True)  # the default `direction`
-    in_outcome_units: bool = attrs.field(default=False, kw_only=True)
-    # For a difference from a reference: what hypotheses are worded in, as ("mean", mu0).
-    absolute: tuple[str, Array] | None = attrs.field(default=None, kw_only=True)
-
-    def distance_from(self, value: Array) -> Array:
-        """The effect less a value, on the scale of the test: logarithmic for a ratio."""
-        return np.log(self.value / value) if self.ratio else self.value - value
-
-    def at_distance(self, origin: Array, distance: Array) -> Array:
-        """The effect that lies this far from an origin, on the scale of the test."""
-        return origin * np.exp(distance) if self.ratio else origin + distance
-
-
-@attrs.frozen(eq=False)
-class Notice:
-    """An error or a warning for the scenarios ``where`` it holds.
-
-    ``text`` may name entries of ``values`` in braces; each scenario shows its own element.
-    """
-
-    where: Array
-    text: str
-    key: str | None = None
-    values: Mapping[str, Array] = attrs.field(factory=dict)
-    doubt: bool = attrs.field(default=False, kw_only=True)  # the formula itself may be off here
-
-    def for_row(self, row: int) -> str:
-        shown: dict[str, Any] = {
-            name: np.ravel(value)[row if np.size(value) > 1 else 0]
-            for name, value in self.values.items()
-        }
-        return self.text.format(**shown) if shown else self.text
-
-
-@attrs.frozen
-class Words:
-    """How a test or design reads in a protocol."""
-
-    name: str  # follows "a": "two-sample t test"
-    method: str = ""  # follows "Power is computed from": "the noncentral t distribution"
-    details: str = ""  # whole sentences
-    references: tuple[str, ...] = ()
-    subjects: str = "subjects"
-    group: str = "group"
-    gaps: tuple[str, ...] = ()  # what a protocol should state, and the scenario does not
-    implied: Mapping[str, Array] = attrs.field(factory=dict)  # keys that the given ones determine
+    def _times(self, factor: Numbers, *more: str) -> Self:
+        sizes = {"n": self.n, "n1": self.n1, "n2": self.n2, "events": self.events}
+        sizes |= {key: getattr(self, key) for key in more}
+        changed: dict[str, Any] = {k: v * factor for k, v in sizes.items() if v is not None}
+        return attrs.evolve(self, counts={k: v * factor for k, v in self.counts.items()}, **changed)

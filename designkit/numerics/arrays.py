@@ -6,8 +6,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-# A NumPy array, or a scalar that broadcasts like one.
-Array: TypeAlias = NDArray[Any] | Any
+# A number for each scenario. A single scenario has a NumPy scalar, which behaves alike.
+Array: TypeAlias = NDArray[Any]
+
+# An array, or one plain number for all scenarios.
+Numbers: TypeAlias = Array | float
 
 # The numeric keys of several scenarios: one flat array a key, all of one length.
 Columns: TypeAlias = dict[str, Array]
@@ -17,11 +20,11 @@ def length(columns: Mapping[str, Array]) -> int:
     return len(next(iter(columns.values())))
 
 
-def take(columns: Mapping[str, Array], rows: Array) -> Columns:
+def take(columns: Mapping[str, Array], rows: Array | list[int] | slice) -> Columns:
     return {key: column[rows] for key, column in columns.items()}
 
 
-def spread(value: Array, size: int) -> Array:
+def spread(value: Numbers, size: int) -> Array:
     """A scalar or an array as a flat array of the given size."""
     return np.broadcast_to(value, (size,))
 
@@ -33,7 +36,7 @@ def as_counts(column: Array) -> Array:
     return np.array([int(value) for value in column], dtype=object)
 
 
-def flatten(*values: Array) -> tuple[tuple[int, ...], list[Array]]:
+def flatten(*values: Numbers) -> tuple[tuple[int, ...], list[Array]]:
     """The broadcast shape of the values, and each of them flat."""
     arrays = np.broadcast_arrays(*(np.asarray(value, dtype=float) for value in values))
     return arrays[0].shape, [array.ravel() for array in arrays]

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from designkit.numerics.arrays import Array, flatten
+from designkit.numerics.arrays import Array, Numbers, flatten
 
 _MOST_STEPS = 300
 _TINY = 1e-300
@@ -15,8 +15,8 @@ _TINY = 1e-300
 
 def find_root(
     function: Callable[[Array, Array], Array],
-    low: Array,
-    high: Array,
+    low: Numbers,
+    high: Numbers,
     *,
     tolerance: float = 1e-14,
 ) -> Array:

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from designkit.numerics.arrays import Array, flatten
+from designkit.numerics.arrays import Array, Numbers, flatten
 
 WHOLE_TOLERANCE = 1e-9
 
@@ -16,7 +16,7 @@ def round_up(size: Array) -> Array:
     return np.ceil(size - np.maximum(WHOLE_TOLERANCE, 4e-16 * size))
 
 
-def is_whole(size: Array) -> Array:
+def is_whole(size: Numbers) -> Array:
     return np.abs(size - np.round(size)) <= WHOLE_TOLERANCE
 
 

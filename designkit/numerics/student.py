@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 from scipy.special import gammainc, gammaln, ndtr, ndtri, stdtrit
 
-from designkit.numerics.arrays import Array, flatten
+from designkit.numerics.arrays import Array, Numbers, flatten
 
 _REACH = 8.3  # standard deviations; the normal tail beyond holds 5e-17
 _BLOCK = 2048  # elements at a time, so that the nodes stay in the processor's cache
@@ -20,7 +20,7 @@ _BLOCK = 2048  # elements at a time, so that the nodes stay in the processor's c
 _HERMITE_RULES = ((6, 1000.0, 0.1), (8, 150.0, 0.2), (12, 40.0, 0.4), (20, 24.0, 0.75))
 
 
-def t_critical(tail_alpha: Array, df: Array) -> Array:
+def t_critical(tail_alpha: Numbers, df: Numbers) -> Array:
     """The value that a central t exceeds with probability ``tail_alpha``."""
     shape, (tail_alpha, df) = flatten(tail_alpha, df)
     z = -ndtri(tail_alpha)
@@ -38,12 +38,12 @@ def t_critical(tail_alpha: Array, df: Array) -> Array:
     return critical.reshape(shape)[()]
 
 
-def noncentral_t_sf(t: Array, df: Array, noncentrality: Array) -> Array:
+def noncentral_t_sf(t: Numbers, df: Numbers, noncentrality: Numbers) -> Array:
     """P(T > t) for a noncentral t, within 1e-10 for df of 1 or more, whole or fractional."""
     return t_power(t, df, noncentrality, two_sided=False)
 
 
-def t_power(critical: Array, df: Array, noncentrality: Array, *, two_sided: bool) -> Array:
+def t_power(critical: Numbers, df: Numbers, noncentrality: Numbers, *, two_sided: bool) -> Array:
     """P(T > critical), plus P(T < -critical) if two-sided."""
     shape, (t, df, shift) = flatten(critical, df, noncentrality)
     shifts = [shift, -shift] if two_sided else [shift]
@@ -117,7 +117,7 @@ def _range_of_s(df: Array) -> tuple[Array, Array]:
     return np.maximum(centre - reach, 0) ** 1.5, (centre + reach) ** 1.5
 
 
-def _tail(t: Array, df: Array, shift: Array, top: Array) -> Array:
+def _tail(t: Array, df: Array, shift: Array, top: Numbers) -> Array:
     """P(Z + shift > t S and S < top). For t below zero, ``top`` must be infinite."""
     flipped = t < 0
     t, shift = np.maximum(np.abs(t), 1e-300), np.where(flipped, -shift, shift)

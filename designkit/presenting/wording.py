@@ -1,14 +1,30 @@
 """A solved scenario in words, for the terminal and the report alike."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import attrs
 
 from designkit.contract.errors import listed
 from designkit.contract.parameters import Parameter
-from designkit.contract.protocols import optional
-from designkit.contract.trial import Words
-from designkit.numerics.arrays import Array
+from designkit.contract.records import Words
+from designkit.numerics.arrays import Numbers
 from designkit.solving.solution import Solution
+
+
+class Wording(NamedTuple):
+    test: Words
+    designs: list[Words]  # those that do not stop the study early
+    stopping: Words | None
+    aim: Words | None  # from an aim's plugin, which speaks for the analysis
+
+    @property
+    def analysis(self) -> Words:
+        return self.aim or self.test
+
+    @property
+    def all_designs(self) -> list[Words]:
+        return [*self.designs, *filter(None, [self.stopping])]
 
 
 def figure(value: Any, digits: int = 6) -> str:
@@ -49,32 +65,46 @@ def sentence(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def words_of(solution: Solution) -> tuple[Words, Words]:
-    """The test's and the design's wording, or a plain stand-in where a plugin has none."""
+def words_of(solution: Solution) -> Wording:
+    """Each plugin's wording, or a plain stand-in where it has none."""
     parts = solution.parts
 
-    def own(owner: Any, *arguments: object) -> Words | None:
+    def own(ask: Callable[..., Words | None], *arguments: object) -> Words | None:
         try:
-            words = optional(owner, "words", *arguments)
+            words = ask(*arguments)
         except Exception:  # faulty wording must not cost the answer
             return None
         return words if isinstance(words, Words) else None
 
     plugin = solution.result.plugins.get(parts.test.name, "its plugin")
-    test = own(parts.test, parts.analysed) or Words(
-        f"{parts.test.name} test", f"the formula of {plugin}"
+    test = own(parts.can.words, parts.test, parts.seen) or Words(
+        f"{parts.test.name} {'analysis' if parts.can.aim else 'test'}", f"the formula of {plugin}"
     )
-    return test, own(parts.design, parts.test, parts.trial) or Words(f"{parts.design.name} design")
+    if simulated := parts.can.simulated:
+        method = f"{simulated.runs:,} simulated trials with seed {simulated.seed}"
+        test = attrs.evolve(test, method=method)
+    found = Wording(test, [], None, None)
+    for can, design in parts.layers:
+        words = own(can.words, design, parts.test, parts.trial) or Words(f"{can.name} design")
+        if can.stops_early:
+            found = found._replace(stopping=words)
+        elif can.aim and can.name not in str(solution.result.design).split(" + "):
+            found = found._replace(aim=words)
+        else:
+            found.designs.append(words)
+    return found
 
 
-def with_unit(value: Array, unit: str | None, digits: int = 6) -> str:
+def with_unit(value: Numbers, unit: str | None, digits: int = 6) -> str:
     return f"{figure(float(value), digits)} {unit}" if unit else figure(float(value), digits)
 
 
 def quantity(parameter: Parameter, value: Any, unit: str | None, digits: int = 6) -> str:
     """A key's value in the user's unit, or as a percentage."""
     if isinstance(value, list):
-        return listed(map(figure, value))
+        return listed(quantity(parameter, item, None, digits) for item in value)
+    if isinstance(value, str):
+        return value
     if parameter.unit == "share":
         return f"{100 * value:.{digits}g}%"
     return with_unit(value, unit if parameter.unit == "outcome" else None, digits)
@@ -90,13 +120,12 @@ def hypotheses(solution: Solution) -> tuple[str, str]:
     """The null and the alternative."""
     effect, trial = solution.parts.effect, solution.parts.trial
     if effect is None:
-        side = {"greater": " above 0", "less": " below 0"}.get(
-            solution.result.inputs.get("alternative", ""), ""
-        )
+        sides = {"greater": " above 0", "less": " below 0"}
+        side = sides.get(trial.alternative, "") if "alternative" in solution.result.inputs else ""
         return f"there is no effect{side}", f"there is an effect{side}"
     unit = solution.result.inputs.get("unit") if effect.in_outcome_units else None
     label, origin = effect.absolute or (effect.label, 0.0)
-    subject, null = f"the {label} is", with_unit(origin + trial.null, unit)
+    subject, null = f"the {label} is", with_unit(origin + trial.null, unit, 5)
     if trial.alternative == "equivalence":
         lower, upper = (with_unit(origin + end, unit) for end in (trial.lower, trial.upper))
         return (
@@ -120,7 +149,7 @@ def aim(solution: Solution) -> str:
     if effect is None or trial.null == effect.null:
         if not solution.catalogue.sizes.groups:
             return "an effect"
-        one_sided = solution.result.inputs.get("alternative") in ("greater", "less")
+        one_sided = "alternative" in solution.result.inputs and not trial.two_sided
         return "superiority" if one_sided else "a difference"
     if trial.two_sided:
         return "a difference from the margin"
@@ -139,33 +168,58 @@ def level(solution: Solution) -> str:
     return f"a {sides}significance level of {alpha}"
 
 
-def _counted(first: int | None, second: int | None, total: int, noun: str, group: str) -> str:
-    if first is None:
-        return f"{total:,} {noun if total != 1 else noun.removesuffix('s')}"
-    if second is None or first == second:
-        return f"{first:,} {noun} per {group}, {total:,} in total"
-    return f"{first:,} {noun} in {group} 1 and {second:,} in {group} 2, {total:,} in total"
+def size_in_words(solution: Solution, words: Words) -> str:
+    return solution.catalogue.sizes.in_words(solution.result.outputs, words)
 
 
-def size_in_words(outputs: Mapping[str, Any], words: Words) -> str:
-    get, parts = outputs.get, []
-    if "clusters1" in outputs:
-        clusters = (get("clusters1"), get("clusters2"), outputs["clusters_total"])
-        parts.append(_counted(*clusters, "clusters", words.group))
-    if "events" in outputs and not parts:
-        parts.append(
-            f"{outputs['events']:,} events{' expected' if 'events_expected' in outputs else ''}"
-        )
-    if "n_total" in outputs:
-        first = get("n1", get("n_per_group"))
-        parts.append(_counted(first, get("n2"), outputs["n_total"], words.subjects, words.group))
-    return parts[0] if len(parts) == 1 else f"{parts[0]} ({parts[1]})"
-
-
-def enrolment_in_words(outputs: Mapping[str, Any], words: Words) -> str | None:
-    if "n_enrolled" not in outputs:
+def enrolment_in_words(solution: Solution, words: Words) -> str | None:
+    outputs = solution.result.outputs
+    if "dropout" not in solution.values or "n_enrolled" not in outputs:
         return None
-    first = outputs.get("n1_enrolled", outputs.get("n_per_group_enrolled"))
-    return _counted(
-        first, outputs.get("n2_enrolled"), outputs["n_enrolled"], words.subjects, words.group
+    return solution.catalogue.sizes.enrolment_in_words(outputs, words)
+
+
+def aim_label(solution: Solution) -> str:
+    return "conditional power" if solution.model.conditional else solution.model.aim.label
+
+
+def aim_value(solution: Solution, value: float, *, exact: bool = False) -> str:
+    """A power as a percentage, or another measure in the user's unit."""
+    aim, effect = solution.model.aim, solution.parts.effect
+    if aim.is_chance:
+        return percent(value, exact=exact)
+    in_units = aim.unit == "outcome" and (effect is None or effect.in_outcome_units)
+    return with_unit(
+        value, solution.result.inputs.get("unit") if in_units else None, 6 if exact else 4
     )
+
+
+_LOOK_ROWS = {
+    "n_at_look": "{counted}",
+    "clusters_at_look": "Clusters",
+    "timing": "Share of the information",
+    "time_at_look": "Time from the start{time}",
+    "subjects_at_look": "Subjects enrolled",
+    "z_efficacy": "Efficacy: z",
+    "p_efficacy": "Efficacy: nominal p",
+    "effect_efficacy": "Efficacy: {effect}",
+    "alpha_spent": "Alpha spent so far",
+    "z_futility": "Futility: z",
+    "p_futility": "Futility: one-sided p",
+    "effect_futility": "Futility: {effect}",
+    "stop_efficacy_h0": "Rejects here, under the null",
+    "stop_efficacy_h1": "Rejects here, as planned",
+    "stop_futility_h0": "Futile here, under the null",
+    "stop_futility_h1": "Futile here, as planned",
+}
+
+
+def look_row(solution: Solution, key: str) -> str:
+    """The name of a row in the table of looks."""
+    effect, unit = solution.parts.effect, solution.result.inputs.get("unit")
+    in_units = f" ({unit})" if unit else ""
+    label = effect.label + in_units * effect.in_outcome_units if effect else "effect"
+    subjects = sentence(words_of(solution).test.subjects)
+    counted = "Events" if "events" in solution.result.outputs else f"{subjects} in all"
+    row = _LOOK_ROWS.get(key) or sentence(key.replace("_", " "))
+    return row.format(counted=counted, effect=label, time=in_units)

@@ -39,7 +39,7 @@ def expand(scenario: Scenario, reading: Reading) -> Iterator[Scenario]:
     if not swept:
         yield scenario
         return
-    catalogue = _catalogue(values)
+    catalogue = _catalogue(values, scenario.origin.inherited)
     axes: dict[str, Sequence[Any]] = {}
     for key in swept:
         known = (catalogue.parameter(key) if catalogue else None) or vocabulary().get(key)
@@ -64,12 +64,12 @@ def expand(scenario: Scenario, reading: Reading) -> Iterator[Scenario]:
         yield scenario._replace(values=values | dict(zip(axes, cell, strict=True)))
 
 
-def _catalogue(values: Mapping[str, Any]) -> Catalogue | None:
+def _catalogue(values: Mapping[str, Any], inherited: frozenset[str]) -> Catalogue | None:
     """The scenario's keys, unless they differ from cell to cell or cannot be known."""
     if any(isinstance(values.get(key), list | dict) for key in ("test", "design")):
         return None
     try:
-        return find_catalogue(values)
+        return find_catalogue(values, inherited)
     except DesignkitError:
         return None
 
@@ -86,7 +86,8 @@ def _narrow_idle_axes(
     variants = [first, *(first | {key: word} for key in choices for word in axes[key])]
     questions = [ask(catalogue, each, scenario.origin.inherited) for each in variants]
     for key in inherited:
-        if not any(key in (*q.numeric, *q.words) and key not in q.defaults for q in questions):
+        used = ({*q.numeric.values(), *q.words} - {*q.defaults} for q in questions)
+        if key != "sides" and not any(key in each for each in used):
             axes[key] = [axes[key][0]]
 
 

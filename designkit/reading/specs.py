@@ -1,6 +1,7 @@
 """Study specs, in YAML or JSON: scenarios, and the keys that they inherit."""
 
 from collections.abc import Iterator
+from itertools import product
 from pathlib import PurePath
 from typing import Any
 
@@ -11,6 +12,7 @@ from designkit.reading.scenario import Origin, Scenario, unreadable
 from designkit.reading.values import Unreadable, read_text, read_value
 from designkit.reading.yaml_tree import Block, Items, documents
 from designkit.solving.catalogue import Catalogue, find_catalogue, vocabulary
+from designkit.solving.registry import registry
 from designkit.version import FORMAT
 
 _SHAPE = "a spec is a set of `key: value` lines; `designkit new two-sample` writes one."
@@ -20,15 +22,19 @@ def read_spec(text: str, file: str, reading: Reading) -> Iterator[Scenario]:
     empty = True
     for tree in documents(text):
         empty = False
-        try:
-            scenarios = _scenarios(tree, file, reading)
-        except ReadError as error:
-            scenarios = [unreadable(file, error.message, error.line)]
-        reading.expect(len(scenarios))
-        for scenario in scenarios:
-            yield from expand(scenario, reading)
+        yield from read_tree(tree, file, reading)
     if empty:
         raise ReadError(f"this holds no scenario: {_SHAPE}")
+
+
+def read_tree(tree: Any, file: str, reading: Reading) -> Iterator[Scenario]:
+    try:
+        scenarios = _scenarios(tree, file, reading)
+    except ReadError as error:
+        scenarios = [unreadable(file, error.message, error.line)]
+    reading.expect(len(scenarios))
+    for scenario in scenarios:
+        yield from expand(scenario, reading)
 
 
 def _scenarios(tree: Any, file: str, reading: Reading) -> list[Scenario]:
@@ -42,7 +48,7 @@ def _scenarios(tree: Any, file: str, reading: Reading) -> list[Scenario]:
     else:
         raise ReadError(tree if isinstance(tree, Unreadable) else _SHAPE, 1)
     version = top.pop("format", str(FORMAT))
-    if version != str(FORMAT):
+    if read_text(version) != str(FORMAT):
         message = f"format: this release reads format {FORMAT}, not {read_text(version)}."
         raise ReadError(f"{message} Upgrade designkit-power.", top.lines["format"])
     title = read_text(top.get("study")) or PurePath(file).stem
@@ -51,7 +57,9 @@ def _scenarios(tree: Any, file: str, reading: Reading) -> list[Scenario]:
     if not isinstance(listed, Items) or not listed:
         message = "scenarios: this must be a list, each scenario starting with a dash."
         raise ReadError(message, top.lines.get("scenarios", 1))
-    idle = _idle_keys(top, [each for each in listed if isinstance(each, Block)])
+    blocks = [each for each in listed if isinstance(each, Block)]
+    idle = _idle_keys(top, blocks)
+    _leave_to_outsiders(top, blocks)
     return [
         _scenario(top, each, idle, f"{title} {number}" if listed[1:] else title, file, reading)
         if isinstance(each, Block)
@@ -88,18 +96,35 @@ def _scenario(
 def _idle_keys(top: Block, scenarios: list[Block]) -> set[str]:
     """Top-level keys that no scenario can use. Each then gets the error, and none ignores it."""
     idle, all_known = set(top), True
-    for own in scenarios:
+    for own in scenarios if top else ():
         for catalogue in _catalogues({**top, **own}):
             if catalogue is None:
                 all_known = False
             else:
                 idle = {key for key in idle if not _usable(catalogue, key, top[key])}
-        if not idle:
-            break
     if all_known:
         return idle
     # The key may belong to the test that is missing; only a near miss of ours is surely wrong.
-    return {key for key in idle if key not in vocabulary() and nearest(key, vocabulary(), 0.75)}
+    return {key for key in idle if key not in vocabulary() and nearest(key, vocabulary())}
+
+
+def _leave_to_outsiders(top: Block, scenarios: list[Block]) -> None:
+    """A top-level key that is there for an outsider's plugin is not taken by a newer built-in."""
+    if all(plugin.built_in or plugin.waiting for plugin in registry().known):
+        return
+    found = [(own, list(filter(None, _catalogues({**top, **own})))) for own in scenarios]
+    theirs = {
+        key
+        for _, catalogues in found
+        for catalogue in catalogues
+        for key, parameter in catalogue.own.items()
+        if key in top and not parameter.added and not catalogue.owners[key].aim
+    }
+    for own, catalogues in found:
+        for key, catalogue in product(theirs - own.keys(), catalogues):
+            parameter = catalogue.parameter(key)
+            if (parameter and parameter.added) or key == catalogue.aim.key:
+                own[key], own.lines[key] = None, top.lines[key]
 
 
 def _catalogues(values: dict[str, Any]) -> Iterator[Catalogue | None]:

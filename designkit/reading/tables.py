@@ -121,7 +121,7 @@ class _Table:
             if not filled or is_header(cells) or (len(filled) == 1 and str(filled[0])[0] == "#"):
                 return None
         lists = [k for k, v in values.items() if type(v) is str and v[0] in "[{"]
-        self.has_lists = bool(lists)
+        self.has_lists = bool(lists) or any(isinstance(v, list | dict) for v in values.values())
         for key in lists:
             if key not in self.text:
                 values[key] = _cell_with_list(values[key], self.origin.mark)

@@ -23,6 +23,7 @@ _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2})((?P<mark>[ ,.'\u2019_])\d{3}(?:(?P=mark)\d{3})*)(.*)")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _TIME = re.compile(r"(?=0\d:|\d+:0\d|\d+:\d\d[: ])(\d+):(\d\d)(:\d\d)?( ?[ap]m)?", re.IGNORECASE)
+FLOOR = re.compile(r"^\s*(>=?|\u2265|at least|over|more than)\s*", re.IGNORECASE)
 _TRUE, _FALSE = ("true", "yes", "on", "y", "1"), ("false", "no", "off", "n", "0")
 
 
@@ -98,6 +99,8 @@ def read_number(raw: Any, mark: DecimalMark = None, parameter: Parameter | None 
         except (TypeError, ValueError, OverflowError):
             raise InvalidInputError(f"{_shown(raw)} is not a number.") from None
     text = " ".join(raw.translate(_MINUS).split())
+    if parameter is not None and parameter.name == "stated_power":
+        text = FLOOR.sub("", text)
     whole = parameter is not None and parameter.whole is True
     if text.endswith("%") and not whole:
         return float(_decimal(text[:-1].strip(), raw, mark, whole) / 100)
@@ -153,6 +156,7 @@ def _checked(parameter: Parameter, value: float, raw: Any) -> float:
         return value
     rule = "between 0 and 1" if parameter.name == "power" else parameter.bounds_in_words(value)
     meant_percent = parameter.high == 1 and 1 < value < 100 and "%" not in shown
+    meant_percent = meant_percent and bool(parameter.admits(value / 100))
     remedy = f" Write {value / 100:.12g} or {shown}%." if meant_percent else ""
     raise InvalidInputError(f"{shown} is not {rule}.{remedy}")
 
@@ -178,11 +182,13 @@ def _read_word(parameter: Parameter, raw: Any) -> str | bool:
             return word in _TRUE
         raise InvalidInputError(f"{_shown(raw)} is neither true nor false.")
     spelled = {choice_name(choice): choice for choice in parameter.choices}
+    if parameter.synonyms.get(word) in parameter.choices:
+        return parameter.synonyms[word]
     if word in spelled or not spelled:
         return spelled.get(word, word)
     close = nearest(word, spelled)
     hint = f" Did you mean {spelled[close]}?" if close else ""
-    if word.startswith("one-") and "greater" in spelled:
+    if word.startswith("one-") and "greater" in spelled and not close:
         hint = " For a one-sided test, say which side."
     raise InvalidInputError(f"{_shown(raw)} is not {listed(parameter.choices, 'or')}.{hint}")
 

@@ -15,10 +15,11 @@ import attrs
 from designkit.contract.errors import DesignkitError, Failure, explain
 from designkit.contract.names import choice_name
 from designkit.reading.scenario import Scenario
-from designkit.solving.catalogue import naming_keys, required_plugins
+from designkit.solving.catalogue import required_plugins, selector_keys
 from designkit.solving.registry import registry
 from designkit.solving.results import Result, missing_extra
 from designkit.solving.scenarios import solve_scenarios
+from designkit.solving.stack import design_names
 
 CHUNK = 10_000  # scenarios: enough to fill the arrays, few enough to keep memory flat
 
@@ -34,6 +35,8 @@ class Solved(NamedTuple):
     failed: int
     errors: list[str]  # the first few
     verdicts: Counter[str]
+    adequacies: Counter[str]
+    underpowered: list[str]
 
 
 @attrs.frozen
@@ -47,8 +50,16 @@ class Task:
     def pack(self, results: list[Result]) -> Solved:
         errors = [result.error.message for result in results if result.error]
         verdicts = Counter(r.outputs["verdict"] for r in results if "verdict" in r.outputs)
+        judged = [result for result in results if "adequacy" in result.outputs] if verdicts else []
+        underpowered = [
+            f"{each.name or 'the row'} ({each.source}), with {each.aim} "
+            f"{each.outputs[f'{each.aim}_at_stated']:.3g} as stated."
+            for each in judged
+            if each.outputs["adequacy"] == "underpowered"
+        ]
         return Solved(
-            self.encode(results), len(results) - len(errors), len(errors), errors[:50], verdicts
+            *(self.encode(results), len(results) - len(errors), len(errors), errors[:50], verdicts),
+            *(Counter(each.outputs["adequacy"] for each in judged), underpowered),
         )
 
 
@@ -108,9 +119,10 @@ def _work_elsewhere(task: Task, parcel: _Parcel, wanted: Mapping[str, str]) -> S
     """A worker's task. It answers only with the very plugins that the caller has."""
     here = _versions()
     lacking = {name: plugin for name, plugin in wanted.items() if here.get(name) != plugin}
-    results, keys = task.work(parcel.scenarios), naming_keys()
+    results = task.work(parcel.scenarios)
     for scenario, result in zip(parcel.scenarios, results, strict=True) if lacking else ():
-        named = [value for key, value in scenario.values.items() if key in keys]
+        keys = ("test", "design", *selector_keys(str(scenario.values.get("test"))))
+        named = [name for key in keys for name in design_names(str(scenario.values.get(key)))]
         used = [*result.plugins, *required_plugins(scenario.values.get("requires")), *named]
         for name in lacking.keys() & {choice_name(str(each)) for each in used}:
             has = f"has {here[name]} instead" if name in here else "does not have it"

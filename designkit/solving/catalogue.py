@@ -1,72 +1,65 @@
-"""All the keys of one test in one design, and the sets of them that go together."""
+"""All the keys of one test in a stack of designs, under one aim."""
 
-from collections.abc import Iterator, Mapping
-from functools import cache, cached_property
+from collections.abc import Collection, Iterator, Mapping
+from functools import cache
 from typing import Any
 
 import attrs
 
 from designkit.contract import common_keys
-from designkit.contract.errors import (
-    DesignkitError,
-    InvalidInputError,
-    PluginError,
-    explain,
-    listed,
+from designkit.contract.abilities import (
+    Abilities,
+    DesignAbilities,
+    TestAbilities,
+    abilities,
+    design_abilities,
 )
+from designkit.contract.aims import POWER, Aim
+from designkit.contract.errors import DesignkitError, InvalidInputError, listed
 from designkit.contract.fixed import Fixed
-from designkit.contract.parameters import Parameter, parameters_of
-from designkit.contract.sizes import Sizes, sizes_of
+from designkit.contract.names import key_name
+from designkit.contract.parameters import Parameter
+from designkit.contract.sizes import Sizes
 from designkit.reading.values import read_text, read_value
+from designkit.solving import stack
+from designkit.solving.blame import blame
+from designkit.solving.forms import Forms
 from designkit.solving.registry import registry
-
-
-@attrs.frozen(slots=False)
-class Forms:
-    """Alternative sets of keys. A scenario gives exactly one of them, less its unknown."""
-
-    ordered: tuple[tuple[str, ...], ...]
-
-    @classmethod
-    def of(cls, written: tuple[str, ...]) -> "Forms":
-        return cls(tuple(tuple(form.split()) for form in written))
-
-    @cached_property
-    def keys(self) -> frozenset[str]:
-        return frozenset(key for form in self.ordered for key in form)
-
-    def holding(self, keys: set[str]) -> list[tuple[str, ...]]:
-        ours = keys & self.keys
-        return [form for form in self.ordered if ours.issubset(form)]
-
-    def gaps(self, keys: set[str], defaults: set[str]) -> list[list[str]]:
-        """For each form that holds these keys, what it still needs; the shortest first."""
-        known = keys | defaults
-        return sorted(([k for k in form if k not in known] for form in self.holding(keys)), key=len)
-
-    def conflict(self, keys: list[str]) -> InvalidInputError:
-        ours = [key for key in keys if key in self.keys]
-        pairs = ((a, b) for i, b in enumerate(ours) for a in ours[:i])
-        clash = next((pair for pair in pairs if not self.holding(set(pair))), ours)
-        return InvalidInputError(f"{listed(clash)} cannot be given together. Drop one.", clash[-1])
 
 
 @attrs.frozen(eq=False)
 class Catalogue:
-    test: Any
-    design: Any
+    test: TestAbilities
+    designs: tuple[DesignAbilities, ...]  # in order, and with any aim's plugin last
+    design_name: str
+    aim: Aim
     sizes: Sizes
     parameters: Mapping[str, Parameter]
+    owners: Mapping[str, Abilities]  # of each key that is a plugin's own
+    spellings: Mapping[str, str]  # other names of keys
     size_forms: Forms
-    forms: tuple[Forms, ...]  # of the test and of the design
+    forms: tuple[Forms, ...]  # of the test and of the designs
 
     def parameter(self, key: str) -> Parameter | None:
         if key.startswith(common_keys.STATED):
             return common_keys.stated(key)
-        return self.parameters.get(key)
+        return self.parameters.get(self.spellings.get(key, key))
+
+    def has(self, parameter: Parameter) -> bool:
+        """Whether one of the core's keys is here, and has not given way to a plugin's."""
+        return self.parameters.get(parameter.name) is parameter
 
     def with_role(self, role: str) -> list[str]:
         return [key for key, parameter in self.parameters.items() if parameter.role == role]
+
+    @property
+    def own(self) -> dict[str, Parameter]:
+        """The keys of the test, the designs and the aim."""
+        return {key: self.parameters[key] for key in self.owners}
+
+    @property
+    def has_own_search(self) -> bool:
+        return bool(self.test.search_size or any(design.search_size for design in self.designs))
 
     @property
     def size_keys(self) -> list[str]:
@@ -74,69 +67,162 @@ class Catalogue:
 
     @property
     def title(self) -> str:
-        design = "" if self.design is Fixed else f" in a {self.design.name} design"
-        return f"{self.test.name}{design}"
+        design = "" if self.design_name == Fixed.name else f" in a {self.design_name} design"
+        aim = "" if self.aim is POWER else f", for {self.aim.key},"
+        return f"{self.test.name}{design}{aim}"
 
 
 @cache
-def catalogue_of(test: type, design: type = Fixed) -> Catalogue:
-    sizes = sizes_of(test, design)
-    own = [*parameters_of(test).values(), *parameters_of(design).values()]
-    declared = [
-        *own,
+def catalogue_of(
+    declared: type, designs: tuple[type, ...] = (), aim_plugin: type | None = None
+) -> Catalogue:
+    test, layers = abilities(declared), stack.in_order(designs)
+    name = " + ".join(design.name for design in layers) or Fixed.name
+    layers += (design_abilities(aim_plugin),) if aim_plugin else ()
+    aim = _one_aim(test, layers)
+    if test.for_estimation and not aim.hypotheses:
+        test = abilities(test.for_estimation)
+    sizes = stack.layout_of(test, layers)
+    owners = _owners([test, *layers])
+    allowed = next((design.alternatives for design in layers if design.alternatives), None)
+    core = [
         *sizes.parameters(),
-        common_keys.POWER,
-        *common_keys.hypothesis_parameters(test),
+        aim.parameter,
+        *([common_keys.BETA] if aim is POWER else []),
+        *(common_keys.hypothesis_parameters(test, allowed) if aim.hypotheses else []),
         common_keys.DROPOUT,
+        common_keys.LOSSES,
         *common_keys.TEXT.values(),
     ]
-    parameters = {parameter.name: parameter for parameter in declared}
-    if len(parameters) < len(declared):
-        names = [parameter.name for parameter in declared]
-        twice = listed(name for name in parameters if names.count(name) > 1)
-        raise InvalidInputError(f"this test and this design both have the key {twice}.", "design")
-    forms = [Forms.of(tuple(getattr(owner, "forms", ()))) for owner in (test, design)]
+    if twice := [p.name for p in core if p.name in owners and not p.added]:
+        text = f"{owners[twice[0]].name} has a key {twice[0]}, which is taken in this scenario."
+        raise InvalidInputError(text, "design")
+    parameters = {key: owner.parameters[key] for key, owner in owners.items()}
+    parameters |= {p.name: p for p in core if p.name not in owners}
+    spellings = {other: key for key, p in parameters.items() for other in p.spellings}
+    forms = (
+        Forms.of(
+            each.forms, each.added_forms, [k for k in each.parameters if owners[k] is not each]
+        )
+        for each in (test, *layers)
+    )
     return Catalogue(
         test,
-        design,
+        layers,
+        name,
+        aim,
         sizes,
         parameters,
-        Forms.of(sizes.forms()),
+        owners,
+        {other: key for other, key in spellings.items() if other not in parameters},
+        Forms.of(sizes.forms(), sizes.added_forms()),
         tuple(each for each in forms if each.ordered),
     )
 
 
-def selector_keys(test: type) -> list[str]:
+def _one_aim(test: TestAbilities, layers: tuple[DesignAbilities, ...]) -> Aim:
+    aiming = [each for each in (test, *layers) if each.aim]
+    if not aiming:
+        return POWER
+    aim = aiming[0].aim
+    assert aim is not None
+    powered = [design.name for design in layers if design.owns_power and not design.aim]
+    if aiming[1:]:
+        text = f"{listed(each.name for each in aiming)} each have an aim, and a study has one."
+        raise InvalidInputError(text, "design")
+    if powered:
+        text = f"{powered[0]} computes a power, so it cannot aim at {aim.key}. Drop one of them."
+        raise InvalidInputError(text, "design")
+    return aim
+
+
+def _owners(plugins: list[Abilities]) -> dict[str, Abilities]:
+    """Who has each key. One that was added later gives way, and an aim shares its keys."""
+    owners: dict[str, Abilities] = {}
+    for plugin in plugins:
+        for key, parameter in plugin.parameters.items():
+            other = owners.setdefault(key, plugin)
+            if other is plugin or parameter.added:
+                continue
+            if not (other.parameters[key].added or plugin.aim):
+                text = f"{other.name} and {plugin.name} both have the key {key}."
+                raise InvalidInputError(text, "design")
+            owners[key] = plugin
+    return owners
+
+
+def selector_keys(test: str) -> tuple[str, ...]:
     """The keys whose values decide which other keys a composed test has."""
-    return list(parameters_of(test)) if hasattr(test, "specialise") else []
+    owners = registry().owners("test", test)
+    return abilities(registry().find("test", test)).selectors if len(owners) == 1 else ()
 
 
-def naming_keys() -> list[str]:
-    """The keys that can name a test or a design."""
-    inner = (key for test in registry().classes("test") for key in selector_keys(test))
-    return ["test", "design", *inner]
-
-
-def find_catalogue(given: Mapping[str, Any]) -> Catalogue:
+def find_catalogue(given: Mapping[str, Any], inherited: Collection[str] = ()) -> Catalogue:
     """The catalogue for a scenario as written."""
     for name in required_plugins(given.get("requires")):
         registry().require(name)
     if given.get("test") is None:
         raise InvalidInputError("no test is named. Add one; `designkit list` shows them.", "test")
-    test: Any = registry().find("test", read_text(given["test"]))
-    design = registry().find("design", read_text(given.get("design", "fixed")))
-    if hasattr(test, "specialise"):
-        chosen = {
-            key: read_value(parameter, given[key]) if key in given else parameter.default
-            for key, parameter in parameters_of(test).items()
-        }
+    test = _specialised(abilities(registry().find("test", read_text(given["test"]))), given)
+    written = read_text(given.get("design", Fixed.name))
+    whole = registry().owners("design", written) if "+" in written else []
+    names = [written] if whole else stack.design_names(written)
+    if not all(names):
+        raise InvalidInputError("a name is missing beside a +. Write as in a + b.", "design")
+    designs = tuple(registry().find("design", name) for name in names)
+    catalogue = catalogue_of(test, designs)
+    aim = _aim_plugin(catalogue, given, inherited)
+    return catalogue_of(test, designs, aim) if aim else catalogue
+
+
+class _Chosen(dict[str, Any]):
+    def __missing__(self, key: str) -> Any:
+        raise InvalidInputError("this decides which other keys there are. Give one value.", key)
+
+
+def _specialised(test: TestAbilities, given: Mapping[str, Any]) -> type:
+    if test.specialise is None:
+        return test.declared
+    chosen = _Chosen()
+    for key in test.selectors:
+        parameter = test.parameters[key]
         try:
-            test = test.specialise(chosen)
-        except DesignkitError:
-            raise
-        except Exception as error:
-            raise PluginError(f"the plugin {test.name} failed: {explain(error)}") from error
-    return catalogue_of(test, design)
+            chosen[key] = read_value(parameter, given[key]) if key in given else parameter.default
+        except InvalidInputError:
+            if parameter.kind != "number":  # an array, which is fine unless it is looked at
+                raise
+    try:
+        return test.specialise(chosen)
+    except DesignkitError:
+        raise
+    except Exception as error:
+        raise blame(registry().owners("test", test.name), test.name, error) from error
+
+
+def _aim_plugin(
+    catalogue: Catalogue, given: Mapping[str, Any], inherited: Collection[str]
+) -> type | None:
+    """The aim whose key stands in place of power. An inherited one gives way to an own target."""
+    asked = key_name(read_text(given.get("solve")))
+    strange = [key for key in (asked, *given) if key and catalogue.parameter(key) is None]
+    if not strange or catalogue.aim is not POWER:
+        return None
+    aims = {aim.key: each for each in registry().classes("aim") if (aim := _aim_of(each))}
+    keys = [key for key in strange if key in aims]
+    own = [key for key in keys if key not in inherited or key == asked]
+    targets = {POWER.key, common_keys.BETA.name} & {asked, *given}
+    if own or not keys or any(key not in inherited for key in targets):
+        return aims[own[0]] if own else None
+    if targets:
+        text = (
+            f"this scenario inherits both {keys[0]} and a power. Give it the one that it aims at."
+        )
+        raise InvalidInputError(text, keys[0])
+    return aims[keys[0]]
+
+
+def _aim_of(declared: type) -> Aim | None:
+    return design_abilities(declared).aim
 
 
 def required_plugins(raw: Any) -> list[str]:
@@ -144,11 +230,15 @@ def required_plugins(raw: Any) -> list[str]:
 
 
 def every_catalogue() -> Iterator[Catalogue]:
-    """Each test in each design that can count its size, and each form of a composed test."""
+    """Each form of each test, in each design that can count its size, and under each aim."""
+    around: list[tuple[tuple[type, ...], type | None]] = [
+        *(((design,), None) for design in registry().classes("design")),
+        *(((), aim) for aim in registry().classes("aim")),
+    ]
     for test in every_test():
-        for design in registry().classes("design"):
+        for designs, aim in around:
             try:
-                yield catalogue_of(test, design)
+                yield catalogue_of(test, designs, aim)
             except DesignkitError:
                 continue
 
@@ -158,20 +248,24 @@ def every_test() -> Iterator[type]:
         yield from variants_of(test)
 
 
-def variants_of(test: Any) -> list[type]:
+def variants_of(declared: type) -> list[type]:
     """A test itself or, for a composed one, the classes that it can become."""
-    if not hasattr(test, "specialise"):
-        return [test]
-    defaults = {key: parameter.default for key, parameter in parameters_of(test).items()}
+    test = abilities(declared)
+    if test.specialise is None:
+        return [declared]
+    selectors = {key: test.parameters[key] for key in test.selectors}
+    usual = {key: parameter.typical() for key, parameter in selectors.items()}
+    variants = [usual]
+    for key, parameter in selectors.items():
+        if parameter.kind == "choice":
+            variants += [usual | {key: x} for x in parameter.choices or registry().names("test")]
     found = []
-    for key, parameter in parameters_of(test).items():
-        words = parameter.choices or (parameter.default, *registry().names("test"))
-        for word in dict.fromkeys(words):
-            try:
-                found.append(test.specialise(defaults | {key: word}))
-            except Exception:
-                continue
-    return found
+    for chosen in variants:
+        try:
+            found.append(test.specialise(chosen))
+        except Exception:
+            continue
+    return list(dict.fromkeys(found))
 
 
 def vocabulary() -> Mapping[str, Parameter]:
@@ -183,5 +277,6 @@ def vocabulary() -> Mapping[str, Parameter]:
 def _vocabulary(_plugins: tuple[object, ...]) -> Mapping[str, Parameter]:
     known: dict[str, Parameter] = {}
     for catalogue in every_catalogue():
-        known = dict(catalogue.parameters) | known
+        others = {other: catalogue.parameters[key] for other, key in catalogue.spellings.items()}
+        known = others | dict(catalogue.parameters) | known
     return known

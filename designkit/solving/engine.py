@@ -1,12 +1,12 @@
 """Answering one question for many scenarios at once."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from typing import Any
 
 import attrs
 import numpy as np
 
-from designkit.contract.effects import depth_in_alternative
+from designkit.contract.effects import benefit_side, effect_of
 from designkit.contract.errors import (
     DesignkitError,
     InvalidInputError,
@@ -14,33 +14,39 @@ from designkit.contract.errors import (
     UnreachableError,
     listed,
 )
-from designkit.contract.protocols import optional
-from designkit.contract.trial import Notice
+from designkit.contract.records import Notice
 from designkit.numerics.arrays import Array, Columns, length, spread, take
-from designkit.numerics.rounding import enrolment
-from designkit.solving import reasons
-from designkit.solving.key_search import find_value
-from designkit.solving.model import Model, Parts
+from designkit.solving import reasons, remarks
+from designkit.solving.catalogue import selector_keys
+from designkit.solving.hypotheses import Sides
+from designkit.solving.key_search import FoundValue, find_value
+from designkit.solving.ledger import Answers, Ledger, NothingLeftError
+from designkit.solving.model import Model, probed_rows
+from designkit.solving.parts import Parts
 from designkit.solving.question import Question
+from designkit.solving.registry import Kind, Plugin, registry
 from designkit.solving.sawtooth import scan_teeth
 from designkit.solving.size_search import Curve, FoundSize, find_size
 
 
-@attrs.define(eq=False)
-class Answers:
-    """The outcome for some of a group's rows. ``rows`` numbers those that were solved."""
-
-    rows: Array
-    values: Columns = attrs.field(factory=dict)  # every numeric key, the unknown too
-    outputs: Columns = attrs.field(factory=dict)
-    counts: set[str] = attrs.field(factory=set)  # the outputs that are whole numbers
-    warnings: dict[int, list[str]] = attrs.field(factory=dict)
-    errors: dict[int, list[DesignkitError]] = attrs.field(factory=dict)
-    direction: Array = None  # the default that a solved effect took, where it had a choice
+def plugins_of(question: Question) -> dict[str, Plugin]:
+    """The plugin behind each test, design and aim that a question names."""
+    catalogue = question.catalogue
+    inner = (question.words.get(key) for key in selector_keys(catalogue.test.name))
+    named: list[tuple[Kind, str]] = [("test", str(name)) for name in (catalogue.test.name, *inner)]
+    named += [("design", name) for name in catalogue.design_name.split(" + ")]
+    named += [("aim", design.name) for design in catalogue.designs if design.aim]
+    return {name: owners[0] for kind, name in named if (owners := registry().owners(kind, name))}
 
 
 def model_of(question: Question) -> Model:
-    return Model(question.catalogue, question.words, question.unknown)
+    catalogue, plugins = question.catalogue, list(plugins_of(question).values())
+    sides = Sides.of(catalogue, question.words)
+    return Model(
+        *(catalogue, question.words, question.unknown, sides, plugins, catalogue.aim),
+        guarded=not all(plugin.built_in for plugin in plugins),
+        scalar_only=catalogue.test.simulated is not None,
+    )
 
 
 def answer(question: Question, values: Columns, rows: Array) -> list[Answers]:
@@ -48,139 +54,182 @@ def answer(question: Question, values: Columns, rows: Array) -> list[Answers]:
     if not rows.size:
         return []
     model = model_of(question)
+    nan = np.full(rows.size, np.nan)
+    own = take(values, rows) | dict.fromkeys(question.open_keys, nan)
     try:
         with np.errstate(all="ignore"):
-            return [_Run(question, model, take(values, rows), rows).answers()]
+            found = [
+                _Run(question, each, take(own, some), rows[some], defaults).answers()
+                for each, some, defaults in _by_side(question, model, own)
+            ]
     except DesignkitError as error:
         refusal = error
     except (Exception, SystemExit) as error:  # a plugin can raise anything
         if rows.size > 1:
             halves = np.array_split(rows, 2)
             return [part for half in halves for part in answer(question, values, half)]
-        refusal = model.blame(error if isinstance(error, Exception) else RuntimeError("exit"))
+        refusal = model.blame(error)
+    else:
+        if rows.size == 1 or not any(part.model and part.model.mixes_rows for part in found):
+            return found
+        return [part for row in np.split(rows, rows.size) for part in answer(question, values, row)]
     return [Answers(rows[:0], errors={row: [refusal] for row in rows.tolist()})]
 
 
-class _NothingLeftError(Exception):
-    """Every row has failed, and its error is recorded."""
+def _with_open_unknown(question: Question, model: Model, values: Columns) -> Columns:
+    """The values, with NaN for the unknown."""
+    nan, sizes = np.full(length(values), np.nan), question.catalogue.sizes
+    if question.is_size:
+        if model.optimal:
+            return values | dict.fromkeys(sizes.groups, nan)
+        return values | sizes.at_step(nan, values, whole=False)
+    return values | {question.unknown: nan} if question.has_target else values
 
 
-class _Run:
-    def __init__(self, question: Question, model: Model, values: Columns, rows: Array) -> None:
-        self.question, self.model, self.sizes = question, model, question.catalogue.sizes
-        self.found = Answers(rows, values)
-        self.extra: Columns = {}  # what the search learnt, kept in step with the rows
+def _by_side(
+    question: Question, model: Model, values: Columns
+) -> Iterator[tuple[Model, slice | Array, dict[str, str]]]:
+    """Where the words leave the side to the effect: a model for each side, and its rows."""
+    sides = model.sides
+    if sides.written == "non-inferiority" and not sides.better:
+        effect = effect_of(model.test(_with_open_unknown(question, model, values)))
+        if effect is None or not effect.better:
+            text = "non-inferiority needs the side of benefit. Add better: higher or better: lower."
+            raise InvalidInputError(text, "alternative")
+        word = "higher" if effect.better > 0 else "lower"
+        yield attrs.evolve(model, sides=sides.toward(effect.better)), slice(None), {"better": word}
+    elif sides.alternative == "one-sided":
+        either = attrs.evolve(model, sides=attrs.evolve(sides, alternative="two-sided"))
+        side = either.each(_with_open_unknown(question, model, values), _side_of_effect)
+        for sign in np.unique(side):
+            yield attrs.evolve(model, sides=sides.toward(sign)), side == sign, {}
+    else:
+        yield model, slice(None), {}
 
-    @property
-    def values(self) -> Columns:
-        return self.found.values
+
+def _side_of_effect(parts: Parts) -> Array:
+    effect, trial = parts.effect, parts.trial
+    if effect is None or effect.unsigned:
+        return trial.side
+    side = benefit_side(effect, trial)
+    if np.all(np.isnan(trial.null)) and not trial.stated_side:  # the margin is the unknown
+        side = benefit_side(effect, attrs.evolve(trial, null=np.asarray(effect.null)))
+    if parts.can.conditional and np.any(side == 0):
+        raise InvalidInputError(
+            "the side of a one-sided test is chosen before its data are seen. Add the planned "
+            "effect, or better: higher or lower.",
+            "alternative",
+        )
+    return np.where(side == 0, trial.side, side)
+
+
+class _Run(Ledger):
+    def __init__(
+        self,
+        question: Question,
+        model: Model,
+        values: Columns,
+        rows: Array,
+        defaults: dict[str, str],
+    ) -> None:
+        super().__init__(model, values, rows)
+        self.question, self.sizes, self.aim = question, question.catalogue.sizes, model.aim
+        self.defaults = defaults
 
     def answers(self) -> Answers:
         try:
             self._check_inputs()
             if self.question.is_size:
                 self._solve_size()
-            elif self.question.unknown != "power":
+            elif self.question.has_target:
                 self._solve_key()
             self._describe()
-        except _NothingLeftError:
+        except NothingLeftError:
             pass
         return self.found
 
-    def _fail(self, errors: dict[int, list[DesignkitError]]) -> None:
-        if not errors:
-            return
-        found = self.found
-        found.errors |= {int(found.rows[index]): each for index, each in errors.items()}
-        kept = np.delete(np.arange(found.rows.size), list(errors))
-        found.rows, found.values = found.rows[kept], take(found.values, kept)
-        self.extra = take(self.extra, kept)
-        if not kept.size:
-            raise _NothingLeftError
-
-    def _flagged(self, notice: Notice) -> list[int]:
-        where = spread(np.asarray(notice.where, dtype=bool), self.found.rows.size)
-        return list(np.flatnonzero(where).tolist())
-
-    def _refuse(self, notices: Iterable[Notice], kind: type[DesignkitError]) -> None:
-        errors: dict[int, list[DesignkitError]] = {}
-        for notice in notices:
-            for index in self._flagged(notice):
-                if kind is InvalidInputError or index not in errors:
-                    errors.setdefault(index, []).append(kind(notice.for_row(index), notice.key))
-            if notice.where is True:  # later checks may rely on this one having passed
-                break
-        self._fail(errors)
-
-    def _warn(self, notices: Iterable[Notice] | None) -> None:
-        for notice in notices or ():
-            for index in self._flagged(notice):
-                text = notice.for_row(index)
-                warnings = self.found.warnings.setdefault(int(self.found.rows[index]), [])
-                warnings.append(text[0].upper() + text[1:])
-
     def _open(self) -> Columns:
-        """The values, with NaN for the unknown."""
-        nan = np.full(self.found.rows.size, np.nan)
-        if self.question.is_size:
-            if self.model.optimal:
-                return self.values | dict.fromkeys(self.sizes.groups, nan)
-            return self.values | self.sizes.at_step(nan, self.values, whole=False)
-        unknown = self.question.unknown
-        return self.values if unknown == "power" else self.values | {unknown: nan}
+        return _with_open_unknown(self.question, self.model, self.values)
 
     def _check_inputs(self) -> None:
-        self._refuse(self.model.errors(self._open()), InvalidInputError)
+        self.refuse(self.model.errors(self._open()), InvalidInputError, self._open())
         parts = self.model.parts(self._open())
-        if self.question.unknown != "power":
-            self._refuse(reasons.hopeless(self.model, parts, self.values), UnreachableError)
+        if self.question.has_target:
+            self.refuse(reasons.hopeless(self.model, parts, self.values), UnreachableError)
         elif parts.effect is not None and not self.model.conditional:
-            slip = reasons.wrong_margin_sign(parts.effect, parts.trial, only_without_benefit=True)
-            self._refuse([slip], InvalidInputError)
+            slip = reasons.wrong_margin_sign(self.model, parts, only_without_benefit=True)
+            self.refuse([slip], InvalidInputError)
+
+    def _no_answer(self, index: int) -> DesignkitError:
+        """No number came out at all: a value is missing, or the plugin is at fault."""
+        if self.question.open_keys:
+            keys = listed(self.question.open_keys)
+            return InvalidInputError(f"here the {self.aim.label} depends on {keys}. Add it.")
+        return self.model.blame()
 
     def _search_size(self, values: Columns) -> tuple[Curve, FoundSize]:
         curve = Curve(self.model, values)
         found = find_size(curve)
-        if getattr(self.model.test(values), "sawtoothed", False):
+        if curve.unit.sawtoothed:
             scan_teeth(curve, found)
         return curve, found
 
     def _solve_size(self) -> None:
+        if self.model.catalogue.has_own_search:
+            self._ask_the_plugin()
+            return
         curve, found = self._search_size(self.values)
         lost = np.flatnonzero(np.isnan(found.step) & ~curve.broken)
-        at_limit = curve.power(found.most[lost], lost)
-        rise = at_limit - curve.power(np.ceil(found.most[lost] / 10), lost)
-        errors: dict[int, list[DesignkitError]] = {}
-        for index, climb in zip(lost.tolist(), rise, strict=True):
-            facts = (self.values["power"][index], found.power[index], found.most[index], climb)
-            errors[index] = [UnreachableError(reasons.no_size(self.model, *facts))]
-        errors |= {index: [self.model.blame()] for index in np.flatnonzero(curve.broken).tolist()}
-        self.extra = {"power": found.power, "step": found.step, "unrounded": found.unrounded}
+        errors: dict[int, list[DesignkitError]] = {
+            index: [UnreachableError(reasons.no_size(curve, found, index))]
+            for index in lost.tolist()
+        }
+        errors |= {row: [self._no_answer(row)] for row in np.flatnonzero(curve.broken).tolist()}
+        self.extra = {"step": found.step, "unrounded": found.unrounded}
+        if self.aim.is_chance and not self.aim.falls:
+            self.extra = {self.aim.key: found.power} | self.extra
         if found.stable is not None:
             self.extra["n_stable"] = found.stable
-        self._fail(errors)
+        self.fail(errors)
         self._adopt_size()
+
+    def _ask_the_plugin(self) -> None:
+        """A plugin's own search sees one scenario at a time, and gives the keys that it chose."""
+        chosen: list[dict[str, Any]] = []
+        errors: dict[int, list[DesignkitError]] = {}
+        for index in range(self.found.rows.size):
+            parts = self.model.parts(take(self._open(), [index]))
+            try:
+                chosen.append(dict(parts.search_size()))
+            except DesignkitError as error:
+                errors[index] = [error]
+        self.fail(errors)
+        found = {key: np.array([each[key] for each in chosen], dtype=float) for key in chosen[0]}
+        self.found.values = self.values | found
+        own = self.question.catalogue.own
+        self.extra = {key: column for key, column in found.items() if key in own}
+        self.found.counts |= {key for key in self.extra if own[key].whole}
+        self.refuse(self.model.errors(self.values), InvalidInputError)
 
     def _adopt_size(self) -> None:
         given, test = self.values, self.model.test(self.values)
         curve, rows = Curve(self.model, given), np.arange(self.found.rows.size)
         step, unrounded = self.extra.pop("step"), self.extra.pop("unrounded")
-        smooth = ~np.isnan(unrounded)
+        smooth, layout = ~np.isnan(unrounded), self.model.layout(given)
         fractional = curve.at(np.where(smooth, unrounded, step), rows, whole=False)
-        for key, column in self.sizes.unrounded_outputs(fractional, test).items():
+        for key, column in layout.unrounded_outputs(fractional, test).items():
             self.extra[key] = np.where(smooth, column, np.nan)
         whole = curve.at(step, rows, whole=True)
-        self.found.values = whole | self.sizes.settle(whole, fractional, test)
+        self.found.values = whole | layout.settle(whole, fractional, test)
         # A smaller SD needs fewer subjects, so the optimistic end is the lower size.
-        ends = optional(test, "plausible_range") or ()
+        ends = self.question.catalogue.test.plausible_range(test) or ()
         for end, change in zip(("upper", "lower"), ends, strict=False):
             self._size_at_end(end, given | {k: spread(v, rows.size) for k, v in change.items()})
-        self._refuse(self.model.errors(self.values), InvalidInputError)
+        self.refuse(self.model.errors(self.values), InvalidInputError)
 
     def _size_at_end(self, end: str, values: Columns) -> None:
         curve, found = self._search_size(values)
-        sized = curve.at(found.step, np.arange(length(values)), whole=True)
-        sizes = self.sizes.outputs(sized, self.model.test(sized))
+        sizes = self.model.size_outputs(curve.at(found.step, np.arange(length(values)), whole=True))
         for name, key in (("n", "n_total"), ("n1", "n1"), ("n2", "n2")):
             if key in sizes:
                 self.extra[f"{name}_{end}"] = sizes[key]
@@ -188,116 +237,108 @@ class _Run:
 
     def _solve_key(self) -> None:
         key = self.question.unknown
-        parameter = self.question.catalogue.parameters[key]
-        found = find_value(self.model, self.values, parameter)
-        size = listed(k for k in self.question.catalogue.size_keys if k in self.values)
-        errors: dict[int, list[DesignkitError]] = {}
-        for index in np.flatnonzero(np.isnan(found.value)).tolist():
-            if np.isnan(found.nearest_power[index]):
-                errors[index] = [self._nothing_allowed(index)]
-            else:
-                text = reasons.no_value(key, size, self.values["power"][index], found, index)
-                errors[index] = [UnreachableError(text)]
-        if not getattr(self.model.test(self._open()), "sawtoothed", False):
-            text = f"Another {key}, {{other:.4g}}, gives this power too."
-            self._warn([Notice(~np.isnan(found.other), text, values={"other": found.other})])
+        found = find_value(self.model, self.values, self.question.catalogue.parameters[key])
+        lost = np.flatnonzero(np.isnan(found.value)).tolist()
+        errors = {index: [self._no_value(found, index)] for index in lost}
+        if not self.model.parts(self._open()).sawtoothed:
+            text = f"Another {key}, {{other:.4g}}, gives this {self.aim.label} too."
+            self.warn([Notice(~np.isnan(found.other), text, values={"other": found.other})])
         self.found.values = self.values | {key: found.value}
-        self._fail(errors)
+        self.fail(errors)
 
-    def _nothing_allowed(self, index: int) -> DesignkitError:
-        """No value gave a power at all: either the inputs allow none, or the plugin is at fault."""
-        key = self.question.unknown
+    def _no_value(self, found: FoundValue, index: int) -> DesignkitError:
+        key, row = self.question.unknown, take(self.values, [index])
+        if not np.isnan(found.nearest_power[index]):
+            return UnreachableError(reasons.no_value(self.model, row, key, found, index))
         typical = float(self.question.catalogue.parameters[key].typical())
         for value in (typical, 0.9 * typical):  # the first may be the one value that passes
-            for notice in self.model.errors(take(self.values, [index]) | {key: np.array([value])}):
+            for notice in self.model.errors(row | {key: np.array([value])}):
                 if np.any(notice.where):
                     return InvalidInputError(notice.for_row(0), notice.key)
-        return self.model.blame()
+        return self._no_answer(index)
 
     def _describe(self) -> None:
-        model, question = self.model, self.question
+        model, question, key = self.model, self.question, self.aim.key
         self.found.values = model.allocated(self.values)
         if not question.is_size:
-            self.found.values |= self.sizes.settle(self.values, None, model.test(self.values))
-            self.extra["power"] = model.power(self.values)
-            broken = np.flatnonzero(np.isnan(self.extra["power"])).tolist()
-            self._fail({index: [model.blame()] for index in broken})
-        values, parts = self.values, model.parts(self.values)
-        outputs = self.sizes.outputs(values, parts.test)
-        enrolled = _enrolled(outputs, values["dropout"]) if "dropout" in values else {}
+            test = model.test(self.values)
+            self.found.values |= model.layout(self.values).settle(self.values, None, test)
+        if key not in self.extra:
+            self.extra = {key: model.achieved(self.values)} | self.extra
+        broken = np.isnan(self.extra[key])
+        if question.open_keys:
+            broken |= np.isnan(model.size_outputs(self.values).get("n_total", 0.0))
+        self.fail({index: [self._no_answer(index)] for index in np.flatnonzero(broken).tolist()})
+        self.refuse(model.parts(self.values).stacking_errors(), InvalidInputError)
+        parts = model.parts(self.values)
+        self.found.outputs = self._outputs(parts)
+        self.warn(model.layout(self.values).warnings(self.values, parts.given_test))
+        self.warn(parts.warnings())
+        self.warn(remarks.of_the_core(question, model, parts, self.values, self.found.outputs))
+        self._account_for_sides(parts)
+
+    def _outputs(self, parts: Parts) -> Columns:
+        values, question, size = self.values, self.question, self.found.rows.size
+        outputs = self.model.size_outputs(values)
+        counts_subjects = "dropout" in values and "n_total" in outputs
+        enrolled = self.model.layout(values).enrolled(outputs, values) if counts_subjects else {}
         self.found.counts |= {*outputs, *enrolled, "n_stable"} - {"events_expected"}
-        outputs |= self.extra | enrolled | self._power_interval(parts)
-        if not question.is_size and question.unknown != "power":
+        outputs |= self.extra | enrolled | self._interval(parts)
+        if simulated := parts.can.simulated:
+            outputs["power_se"] = simulated.standard_error(outputs["power"])
+            outputs |= {
+                "power_runs": np.array(simulated.runs),
+                "power_seed": np.array(simulated.seed),
+            }
+        if question.has_target and not question.is_size:
             outputs[question.unknown] = values[question.unknown]
             if question.catalogue.parameters[question.unknown].whole:
                 self.found.counts.add(question.unknown)
-        size = self.found.rows.size
-        for key, column in (self._plugin_outputs(parts) | outputs).items():
-            outputs[key] = _as_column(column, size)
-        self.found.outputs = outputs
-        self._add_warnings(parts)
-        self._note_direction(parts)
+        own = {key: _as_column(value, size) for key, value in parts.outputs().items()}
+        if self.model.guarded and size > 1 and not self._hold_alone(own):
+            self.model.mixes_rows = True
+        for key in own.keys() & self.found.counts - {question.unknown}:
+            self.warn([Notice(True, f"A plugin's output {key} is left out: that name is taken.")])
+        return outputs | {key: _as_column(x, size) for key, x in (own | outputs).items()}
 
-    def _plugin_outputs(self, parts: Parts) -> dict[str, Any]:
-        own = optional(parts.test, "outputs", parts.analysed) or {}
-        replaced = tuple(getattr(parts.design, "replaces", ()))
-        kept = {key: value for key, value in own.items() if not key.startswith(replaced)}
-        return kept | dict(optional(parts.design, "outputs", parts.test, parts.trial) or {})
+    def _hold_alone(self, together: Columns) -> bool:
+        for row in probed_rows(self.found.rows.size):
+            for key, value in self.model.parts(take(self.values, [row])).outputs().items():
+                alone, column = _as_column(value, 1), together.get(key)
+                if column is None or (
+                    alone.dtype.kind == column.dtype.kind == "f"
+                    and not np.isclose(alone[0], column[row], rtol=1e-6, equal_nan=True)
+                ):
+                    return False
+        return True
 
-    def _power_interval(self, parts: Parts) -> Columns:
+    def _interval(self, parts: Parts) -> Columns:
         size = self.found.rows.size
-        powers = [
-            self.model.power(self.values | {key: spread(v, size) for key, v in change.items()})
-            for change in optional(parts.test, "plausible_range") or ()
+        ends = [
+            self.model.achieved(self.values | {key: spread(v, size) for key, v in change.items()})
+            for change in self.question.catalogue.test.plausible_range(parts.given_test) or ()
         ]
-        if not powers:
+        if not ends:
             return {}
-        return {"power_lower": np.minimum(*powers), "power_upper": np.maximum(*powers)}
+        low, high = np.minimum(ends[0], ends[1]), np.maximum(ends[0], ends[1])
+        return {f"{self.aim.key}_lower": low, f"{self.aim.key}_upper": high}
 
-    def _add_warnings(self, parts: Parts) -> None:
-        self._warn(self.sizes.warnings(self.values, parts.test))
-        self._warn(optional(parts.test, "warnings", parts.analysed))
-        self._warn(optional(parts.design, "warnings", parts.test, parts.trial))
-        if "dropout" in self.values and "n_total" not in self.found.outputs:
-            self._warn([Notice(True, "Dropout was not applied: no subjects are counted here.")])
-        effect = parts.effect
-        if self.question.unknown == "power" and effect and not self.model.conditional:
-            text = (
-                f"The {effect.label} is where the null hypothesis holds, so this power is the "
-                "chance of a false rejection. Check its sign, the margin and the alternative."
-            )
-            self._warn([Notice(depth_in_alternative(effect, parts.trial) <= 0, text)])
-
-    def _note_direction(self, parts: Parts) -> None:
-        question = self.question
-        parameter = question.catalogue.parameters.get(question.unknown)
+    def _account_for_sides(self, parts: Parts) -> None:
+        """Record the side that was taken by default, and say where a given one was of no use."""
+        size, sides = self.found.rows.size, self.model.sides
+        self.found.defaults = {key: np.full(size, word) for key, word in self.defaults.items()}
+        parameter = self.question.catalogue.parameters.get(self.question.unknown)
         if (
             parameter is not None
             and parameter.role in ("effect", "baseline")
-            and parts.trial.alternative in ("two-sided", "equivalence")
-            and "direction" not in question.words
+            and sides.written in ("two-sided", "one-sided", "equivalence")
+            and not (sides.direction or sides.better)
             and not (parts.effect is not None and parts.effect.unsigned)
         ):
-            side = spread(parts.trial.side, self.found.rows.size)
-            self.found.direction = np.where(side > 0, "above", "below")
-
-
-def _enrolled(sizes: Columns, dropout: Array) -> Columns:
-    if "n1" in sizes:
-        first, second = enrolment(sizes["n1"], dropout), enrolment(sizes["n2"], dropout)
-        return {"n1_enrolled": first, "n2_enrolled": second, "n_enrolled": first + second}
-    if "n_total" not in sizes:
-        return {}
-    total = sizes["n_total"]
-    if "n_per_group" not in sizes:
-        return {"n_enrolled": enrolment(total, dropout)}
-    equal = ~np.isnan(sizes["n_per_group"])
-    group = np.where(equal, sizes["n_per_group"], total)
-    each = enrolment(group, dropout)
-    return {
-        "n_per_group_enrolled": np.where(equal, each, np.nan),
-        "n_enrolled": each * total / group,
-    }
+            side = spread(parts.trial.side, size)
+            self.found.defaults["direction"] = np.where(side > 0, "above", "below")
+        if sides.direction or sides.better:
+            self.warn(remarks.idle_sides(self.model, self.model.parts(self._open())))
 
 
 def _as_column(value: Any, size: int) -> Array:

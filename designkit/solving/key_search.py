@@ -11,13 +11,14 @@ import attrs
 import numpy as np
 from scipy.special import expit
 
+from designkit.contract.aims import POWER
 from designkit.contract.common_keys import MARGIN_KEYS
 from designkit.contract.effects import distance_from_null
 from designkit.contract.parameters import Parameter
-from designkit.contract.protocols import optional
-from designkit.numerics.arrays import Array, Columns, length, spread, take
+from designkit.numerics.arrays import Array, Columns, Numbers, length, spread, take
 from designkit.numerics.roots import find_root
-from designkit.solving.model import Model, Parts
+from designkit.solving.model import Model
+from designkit.solving.parts import Parts
 from designkit.solving.size_search import reaches
 
 _RUNGS = np.array([0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6.5, 8, 10, 13, 16, 20, 27, 34, 70])
@@ -53,13 +54,13 @@ class _Search:
             allowed = allowed[self.model.valid(self.at(x[allowed], rows[allowed]))]
         if allowed.size:
             values = self.at(x[allowed], rows[allowed])
-            gap[allowed] = self.model.power(values) - values["power"]
+            gap[allowed] = self.model.progress(values) - self.model.goal(values)
         return gap
 
     def distance(self, x: Array, rows: Array) -> Array:
         """The effect's distance from the null, positive on the side that is wanted."""
 
-        def toward(parts: Parts) -> Array:
+        def toward(parts: Parts) -> Numbers:
             if parts.effect is None:
                 return np.nan
             side = 1 if parts.effect.unsigned else parts.trial.side
@@ -111,7 +112,8 @@ def find_value(model: Model, values: Columns, parameter: Parameter) -> FoundValu
         for ladder in (*_ladders(search, block), *spare):
             open_rows = np.isnan(found.value[block])
             if open_rows.any():
-                _climb(search, ladder[open_rows], block[open_rows], found)
+                climb = _walk if model.catalogue.test.simulated else _climb
+                climb(search, ladder[open_rows], block[open_rows], found)
     if parameter.whole:
         found.value = np.round(found.value)
     return found
@@ -122,6 +124,11 @@ def _searched_domain(model: Model, values: Columns, parameter: Parameter) -> Par
         return parameter
     effect = model.parts(values | {parameter.name: np.full(length(values), np.nan)}).effect
     both_ways = parameter.name == "margin" and model.words.get("alternative") == "equivalence"
+    if model.sides.written == "non-inferiority":  # only how much worse counts
+        higher, is_ratio = model.sides.alternative == "greater", effect is not None and effect.ratio
+        if is_ratio and higher:
+            return attrs.evolve(parameter, above=0, below=1)
+        return attrs.evolve(parameter, above=float(is_ratio))
     if effect is not None and effect.ratio:
         return attrs.evolve(parameter, above=1 if both_ways else 0)
     return attrs.evolve(parameter, above=0) if both_ways else parameter
@@ -129,11 +136,13 @@ def _searched_domain(model: Model, values: Columns, parameter: Parameter) -> Par
 
 def _confirm_inverse(search: _Search, found: FoundValue) -> None:
     model, size = search.model, length(search.values)
-    if model.optimal or search.parameter.whole:
+    if model.optimal or search.parameter.whole or model.aim is not POWER:
+        return
+    if search.parameter.name == "alpha" and model.catalogue.designs:  # a design may change it
         return
     rows = np.arange(size)
     parts = model.parts(search.at(np.full(size, np.nan), rows))
-    claimed = optional(parts.design, "inverse", search.parameter.name, parts.test, parts.trial)
+    claimed = parts.inverse(search.parameter.name)
     if claimed is None:
         return
     claimed = spread(np.asarray(claimed, dtype=float), size)
@@ -155,7 +164,8 @@ def _ladders(search: _Search, rows: Array) -> list[Array]:
     """The values to try for each row, in order of preference."""
     parameter, model = search.parameter, search.model
     domain = _whole_domain(parameter, rows.size)
-    if parameter.name in MARGIN_KEYS and model.words.get("alternative") == "equivalence":
+    unsigned = model.sides.written in ("equivalence", "non-inferiority")
+    if (parameter.name in MARGIN_KEYS and unsigned) or not model.aim.hypotheses:
         return [domain]
     distances = _on_ladder(search.distance, domain, rows)
     crossings, each = _crossings(distances), np.arange(rows.size)
@@ -204,7 +214,7 @@ def _climb(search: _Search, ladder: Array, rows: Array, found: FoundValue) -> No
             # On a plateau, the far end tells the user that going further is no use.
             tied = np.abs(gaps) <= np.abs(gaps[each, best])[:, None] + 1e-13
             best = np.argmax(np.where(tied, np.abs(ladder), -1), axis=1)
-        target = search.values["power"][rows]
+        target = search.model.goal(search.values)[rows]
         nearer = ~(np.abs(found.nearest_power[rows] - target) <= np.abs(gaps[each, best]) + 1e-13)
         found.nearest[rows[nearer]] = ladder[each, best][nearer]
         found.nearest_power[rows[nearer]] = (gaps[each, best] + target)[nearer]
@@ -213,9 +223,32 @@ def _climb(search: _Search, ladder: Array, rows: Array, found: FoundValue) -> No
         ladder = np.linspace(low, high, _ZOOM_POINTS, axis=1)
 
 
+def _walk(search: _Search, ladder: Array, rows: Array, found: FoundValue) -> None:
+    """Where each power is a simulation: from the key's example to a crossing, by few steps."""
+    simulated = search.model.catalogue.test.simulated
+    assert simulated is not None
+    for rungs, row in zip(ladder, rows.tolist(), strict=True):
+        goal = search.model.goal(search.values)[row]
+        rungs = rungs[search.parameter.admits(rungs)]
+
+        def gap(x: Array, _: object = None, row: int = row) -> Array:
+            return search.gap(x, np.full(x.size, row))
+
+        at = int(np.clip(np.argmin(np.abs(rungs - search.parameter.typical())), 0, rungs.size - 2))
+        pair = gap(rungs[at : at + 2])
+        way = 1 if abs(pair[1]) < abs(pair[0]) or (pair[0] == pair[1] < 0) else -1
+        while pair[0] * pair[1] > 0 and 0 <= at + way <= rungs.size - 2:
+            at += way
+            pair = gap(rungs[at : at + 2])
+        tolerance = max(float(simulated.standard_error(goal)) / 4, 1 / simulated.runs)
+        found.value[row] = find_root(gap, rungs[at], rungs[at + 1], tolerance=tolerance)
+        nearer = int(abs(pair[1]) < abs(pair[0]))
+        found.nearest[row], found.nearest_power[row] = rungs[at + nearer], pair[nearer] + goal
+
+
 def _close_in(search: _Search, ladder: Array, gaps: Array, rows: Array, found: FoundValue) -> None:
     crossings, each = _crossings(gaps), np.arange(rows.size)
-    target = search.values["power"][rows]
+    target = search.model.goal(search.values)[rows]
 
     def root(at: Array, some: Array) -> Array:
         def gap(x: Array, these: Array) -> Array:

@@ -1,43 +1,28 @@
-"""A test inside a design, as one function from columns of numbers to power."""
+"""A test inside its designs, as one function from columns of numbers to what is aimed at."""
 
-from collections.abc import Callable, Iterator, Mapping
-from functools import cache
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
+from designkit.contract.abilities import Abilities
+from designkit.contract.aims import Aim
 from designkit.contract.effects import effect_of
-from designkit.contract.errors import DesignkitError, PluginError, explain
-from designkit.contract.protocols import Conditional, optional
-from designkit.contract.trial import Effect, Notice, Trial
-from designkit.numerics.arrays import Array, Columns, length, spread
+from designkit.contract.errors import DesignkitError, PluginError
+from designkit.contract.layouts import Layout
+from designkit.contract.records import Notice
+from designkit.contract.sizes import Sizes
+from designkit.contract.trial import Trial
+from designkit.numerics.arrays import Array, Columns, Numbers, length, spread, take
 from designkit.numerics.roots import find_peak
+from designkit.solving.blame import blame
 from designkit.solving.catalogue import Catalogue
-from designkit.solving.registry import registry
+from designkit.solving.hypotheses import Sides
+from designkit.solving.parts import Parts
+from designkit.solving.registry import Plugin
 
 _BLOCK = 65536  # evaluations at a time, to bound memory
-
-
-@attrs.frozen(eq=False)
-class Parts:
-    """The objects that one set of columns stands for."""
-
-    test: Any
-    design: Any
-    trial: Trial
-    effect: Effect | None
-
-    @property
-    def analysed(self) -> Trial:
-        """The trial as the test sees it from inside the design."""
-        seen: Trial | None = optional(self.design, "analysed", self.test, self.trial)
-        return seen or self.trial
-
-
-@cache
-def _field_names(declared: type) -> tuple[str, ...]:
-    return tuple(field.name for field in attrs.fields(declared))
 
 
 @attrs.define(eq=False)
@@ -45,6 +30,12 @@ class Model:
     catalogue: Catalogue
     words: Mapping[str, Any]
     unknown: str
+    sides: Sides
+    plugins: Sequence[Plugin]
+    aim: Aim
+    # An outsider's code may be written for one scenario, and mix the rows of an array unawares.
+    guarded: bool = False
+    mixes_rows: bool = False
     scalar_only: bool = False
     last_exception: Exception | None = None
 
@@ -54,74 +45,95 @@ class Model:
 
     @property
     def conditional(self) -> bool:
-        return issubclass(self.catalogue.test, Conditional)
+        return self.catalogue.test.conditional
 
-    def _build(self, declared: type, values: Mapping[str, Array]) -> Any:
-        known = {**self.words, **values, "solved": self.unknown}
-        return declared(**{key: known[key] for key in _field_names(declared) if key in known})
+    def _build(self, plugin: Abilities, values: Mapping[str, Array]) -> Any:
+        known, owners = {**self.words, **values, "solved": self.unknown}, self.catalogue.owners
+        # A key that gave way to another plugin's is not this one's to read.
+        own = (key for key in plugin.fields if key in known)
+        lost = {k for k, p in plugin.parameters.items() if p.added and owners[k] is not plugin}
+        return plugin.declared(**{key: known[key] for key in own if key not in lost})
 
     def test(self, values: Columns) -> Any:
         return self._build(self.catalogue.test, _unwrap(values))
 
+    def layout(self, values: Columns) -> Sizes:
+        sizes, designs = self.catalogue.sizes, self.catalogue.designs
+        if not isinstance(sizes, Layout):
+            return sizes
+        owner = next((each for each in designs if each.sizes), None) or self.catalogue.test
+        return sizes.owned_by(self._build(owner, _unwrap(values)))
+
+    def size_outputs(self, values: Columns) -> Columns:
+        return self.layout(values).outputs(values, self.test(values))
+
     def parts(self, values: Columns) -> Parts:
         plain = _unwrap(self.allocated(values))
-        test = self._build(self.catalogue.test, plain)
+        test, designs = self._build(self.catalogue.test, plain), self.catalogue.designs
         effect = effect_of(test)
-        sizes: dict[str, Any] = self.catalogue.sizes.resolve(plain, test)
+        sizes = self.layout(values).resolve(plain, test)
         trial = Trial(
             **sizes,
             nominal_ratio=plain["ratio"] if "ratio" in plain else sizes["n1"] / sizes.get("n2", 1),
-            **self._hypotheses(plain, effect),
-            target=plain.get("power"),
+            **self.sides.hypotheses(plain, effect),
+            target=plain.get(self.catalogue.aim.key),  # type: ignore[arg-type]
             solved=self.unknown,
             optimal=self.optimal,
+            sequential=any(design.stops_early for design in designs),
         )
-        return Parts(test, self._build(self.catalogue.design, plain), trial, effect)
+        layers = tuple((design, self._build(design, plain)) for design in designs)
+        return Parts.of(test, layers, trial, effect)
 
-    def _hypotheses(self, values: Mapping[str, Array], effect: Effect | None) -> dict[str, Any]:
-        alternative = self.words.get("alternative", "greater")
-        no_effect = 0.0 if effect is None else effect.null
-        sides: dict[str, Any] = {"greater": 1.0, "less": -1.0, "above": 1.0, "below": -1.0}
-        usual = 1.0 if effect is None else effect.usual_side
-        side = sides.get(alternative) or sides.get(self.words.get("direction", ""), usual)
-        found = {"alpha": values["alpha"], "alternative": alternative, "side": side}
-        if alternative != "equivalence":
-            return found | {"null": values.get("margin", no_effect)}
-        if "margin" not in values:
-            lower, upper = values["margin_lower"], values["margin_upper"]
-        elif effect is not None and effect.ratio:
-            upper = np.maximum(values["margin"], 1 / values["margin"])
-            lower = 1 / upper
-        else:
-            lower, upper = no_effect - values["margin"], no_effect + values["margin"]
-        return found | {"null": no_effect, "lower": lower, "upper": upper}
-
-    def power(self, values: Columns) -> Array:
-        """Power for each row; NaN where the plugin gives anything but a probability."""
+    def achieved(self, values: Columns) -> Array:
+        """Power, or what else is aimed at; NaN where the plugin gives what that cannot be."""
         size = length(values)
         if size > _BLOCK:
-            starts = range(0, size, _BLOCK)
-            blocks = ({k: v[i : i + _BLOCK] for k, v in values.items()} for i in starts)
-            return np.concatenate([self.power(block) for block in blocks])
-        values = self.allocated(values)
-        power = self.each(values, lambda parts: parts.design.power(parts.test, parts.trial))
-        return np.where((power >= -1e-9) & (power <= 1 + 1e-9), np.clip(power, 0, 1), np.nan)
+            blocks = (take(values, slice(at, at + _BLOCK)) for at in range(0, size, _BLOCK))
+            return np.concatenate([self.achieved(block) for block in blocks])
+        found = self.each(self.allocated(values), Parts.achieved)
+        if self.aim.above is not None:
+            return np.where(found >= self.aim.above, found, np.nan)
+        return np.where((found >= -1e-9) & (found <= 1 + 1e-9), np.clip(found, 0, 1), np.nan)
 
-    def each(self, values: Columns, function: Callable[[Parts], Array]) -> Array:
+    def progress(self, values: Columns) -> Array:
+        """What the searches raise to the `goal`. For power, it is power."""
+        achieved = self.achieved(values)
+        return self.aim.progress(achieved, values.get(self.aim.key, achieved))
+
+    def goal(self, values: Columns) -> Array:
+        return self.aim.progress(values[self.aim.key], values[self.aim.key])
+
+    def each(self, values: Columns, function: Callable[[Parts], Numbers]) -> Array:
         """A number for each row: over arrays if the plugin can, and else row by row."""
         size = length(values)
         if size > 1 and not self.scalar_only:
             try:
-                return spread(np.asarray(function(self.parts(values)), dtype=float), size)
+                found = spread(np.asarray(function(self.parts(values)), dtype=float), size)
             except (TypeError, ValueError, ArithmeticError) as error:
                 if isinstance(error, DesignkitError):
                     raise
-                self.scalar_only = True
-        found = np.full(size, np.nan)
-        for row in range(size):
+            else:
+                if not self.guarded or self._holds_alone(values, function, found):
+                    return found
+                self.mixes_rows = True
+            self.scalar_only = True
+        return self._one_by_one(values, function, range(size))
+
+    def _holds_alone(
+        self, values: Columns, function: Callable[[Parts], Numbers], together: Array
+    ) -> bool:
+        rows = probed_rows(together.size)
+        alone = self._one_by_one(values, function, rows)
+        return bool(np.allclose(alone, together[rows], rtol=1e-6, atol=1e-9, equal_nan=True))
+
+    def _one_by_one(
+        self, values: Columns, function: Callable[[Parts], Numbers], rows: Sequence[int]
+    ) -> Array:
+        found = np.full(len(rows), np.nan)
+        for index, row in enumerate(rows):
             try:
-                one = function(self.parts({k: v[row : row + 1] for k, v in values.items()}))
-                found[row] = np.asarray(one, dtype=float).item()
+                one = function(self.parts(take(values, slice(row, row + 1))))
+                found[index] = np.asarray(one, dtype=float).item()
             except (ValueError, ArithmeticError) as error:  # math's word for "outside the domain"
                 if isinstance(error, DesignkitError):
                     raise
@@ -139,10 +151,11 @@ class Model:
             return values | {sizes.groups[0]: first, sizes.groups[1]: total - first}
 
         def power(first: Array) -> Array:
-            return self.power(split(first))
+            return self.aim.progress(self.achieved(split(first)), reference)
 
-        if any(np.isnan(column).all() for column in values.values()):  # the unknown is still open
+        if self.unknown in values and np.isnan(values[self.unknown]).all():  # it is still open
             return split(total / 2)
+        reference = self.achieved(split(total / 2))
         least, most = np.full(total.shape, float(sizes.minimum)), total - sizes.minimum
         peak = find_peak(power, least, most)
         best = np.ceil(total / 2) if whole else total / 2  # equal groups win a tie
@@ -155,16 +168,21 @@ class Model:
         return split(best)
 
     def errors(self, values: Columns) -> Iterator[Notice]:
-        """Values that are wrong together, in the eyes of the core, the design and the test."""
+        """Values that are wrong together, in the eyes of the core, the designs and the test."""
         test = self.test(values)
-        yield from self.catalogue.sizes.errors(values, test)
-        yield from _margin_errors(values, self.words.get("alternative"), effect_of(test))
+        yield from self.layout(values).errors(values, test)
+        yield from self.sides.errors(values, effect_of(test))
         parts = self.parts(values)
-        if self.optimal and getattr(test, "sawtoothed", False):
-            text = "optimal needs smooth power, which an exact method lacks. Give a number."
+        if self.optimal and (parts.sawtoothed or parts.can.simulated):
+            text = "optimal needs a smooth formula for power, which this lacks. Give a number."
             yield Notice(True, text, "ratio")
-        yield from optional(parts.design, "errors", parts.test, parts.trial) or ()
-        yield from optional(parts.test, "errors", parts.analysed) or ()
+        text = "optimal is for two groups. For several arms, give a number."
+        yield Notice(self.optimal and np.any(parts.trial.treatments > 1), text, "ratio")
+        yield from parts.errors()
+        if parts.can.simulated:
+            largest = parts.can.largest_size(parts.test)
+            text = f"{parts.can.name} stops at a size of {largest:,.0f}. Give a smaller one."
+            yield Notice(parts.seen.size > largest, text, "test")
 
     def valid(self, values: Columns) -> Array:
         """Which rows no error applies to."""
@@ -176,6 +194,8 @@ class Model:
         try:
             for notice in self.errors(values):
                 valid &= ~np.asarray(notice.where, dtype=bool)
+                if notice.where is True:  # later checks may rely on this one having passed
+                    break
         except (TypeError, ValueError, ArithmeticError) as error:
             if isinstance(error, DesignkitError):
                 raise
@@ -186,15 +206,15 @@ class Model:
             return self.valid(values)
         return valid
 
-    def blame(self, error: Exception | None = None) -> PluginError:
-        """The error for a plugin that raised, or whose power was not a probability."""
-        test, design = self.catalogue.test.name, self.catalogue.design.name
-        who = f"the plugin {registry().owners('test', test)[0]}"
-        if design != "fixed":
-            who += f", in the design of {registry().owners('design', design)[0]},"
-        error = error or self.last_exception
-        what = f"raised {explain(error)}" if error else "gave a power that is not between 0 and 1"
-        return PluginError(f"{who} {what} for {test}. Tell its author.")
+    def blame(self, error: BaseException | None = None) -> PluginError:
+        """The error for a plugin that raised, or whose answer was impossible."""
+        fault = f"gave a {self.aim.key} that is not {self.aim.parameter.bounds_in_words()}"
+        fault = fault.replace("above 0 and at most 1", "between 0 and 1")
+        return blame(self.plugins, self.catalogue.test.name, error or self.last_exception, fault)
+
+
+def probed_rows(size: int) -> list[int]:
+    return sorted({0, size // 2, size - 1})
 
 
 def _unwrap(values: Columns) -> Mapping[str, Array]:
@@ -202,26 +222,3 @@ def _unwrap(values: Columns) -> Mapping[str, Array]:
     if length(values) == 1:
         return {key: column[0] for key, column in values.items()}
     return values
-
-
-def _margin_errors(
-    values: Columns, alternative: str | None, effect: Effect | None
-) -> Iterator[Notice]:
-    is_ratio = effect is not None and effect.ratio
-    for key in ("margin", "margin_lower", "margin_upper"):
-        if is_ratio and key in values:
-            text = "{margin:g} has the wrong sign: the margin of a ratio is a ratio, such as 1.3."
-            yield Notice(values[key] <= 0, text, key, {"margin": values[key]})
-    if alternative != "equivalence":
-        return
-    if "margin" not in values:
-        text = "this is not below margin_upper. Check the limits' signs and order."
-        yield Notice(values["margin_lower"] >= values["margin_upper"], text, "margin_lower")
-    elif is_ratio:
-        yield Notice(values["margin"] == 1, "1 leaves no room for equivalence.", "margin")
-    else:
-        text = (
-            "{margin:g} has the wrong sign, or is zero: equivalence holds within plus and minus "
-            "the margin, so write it above 0."
-        )
-        yield Notice(values["margin"] <= 0, text, "margin", {"margin": values["margin"]})

@@ -1,20 +1,22 @@
 """What a scenario asks: which keys count, which take defaults, and which is the unknown."""
 
 from collections.abc import Mapping
+from fractions import Fraction
+from math import prod
 from typing import Any
 
 import attrs
 
 from designkit.contract import common_keys
-from designkit.contract.errors import DesignkitError, InvalidInputError, listed, nearest
+from designkit.contract.errors import DesignkitError, InvalidInputError, listed, near_or_all
 from designkit.contract.names import choice_name, key_name
-from designkit.contract.parameters import Parameter, parameters_of
+from designkit.contract.parameters import Parameter
 from designkit.reading.values import read_text, read_value
-from designkit.solving.catalogue import Catalogue, Forms, vocabulary
-from designkit.solving.registry import registry
+from designkit.solving.catalogue import Catalogue
+from designkit.solving.foreign_keys import foreign_key_message
+from designkit.solving.forms import Forms
 
 _SIZE = "the size"
-_OTHER_TOOLS = {"d": "effect_size", "sigma": "sd", "hr": "hazard_ratio", "nobs": "n"}
 _MARGIN_FORMS = Forms.of(("margin", "margin_lower margin_upper"))
 
 
@@ -23,14 +25,19 @@ class Question:
     """What scenarios with the same keys and choices have in common."""
 
     catalogue: Catalogue
-    unknown: str  # "power", the layout's name for the size, one group's key, or any numeric key
+    unknown: str  # the aim's key, the layout's name for the size, one group's, or any numeric key
     is_size: bool
-    numeric: tuple[str, ...]  # keys whose numbers differ by scenario
+    numeric: Mapping[str, str]  # keys whose numbers differ by scenario, and how each was written
     text: tuple[str, ...]
     words: Mapping[str, Any]  # choices, flags and lists, with their defaults
     numeric_defaults: Mapping[str, float]
     defaults: tuple[str, ...]
     errors: tuple[DesignkitError, ...]
+    open_keys: tuple[str, ...] = ()  # effects that an aim without hypotheses may do without
+
+    @property
+    def has_target(self) -> bool:
+        return self.unknown != self.catalogue.aim.key
 
 
 def is_word(parameter: Parameter, raw: Any) -> bool:
@@ -41,22 +48,44 @@ def is_word(parameter: Parameter, raw: Any) -> bool:
 
 
 def ask(catalogue: Catalogue, written: Mapping[str, Any], inherited: frozenset[str]) -> Question:
-    return _Asker(catalogue, written, inherited).question()
+    """No inherited key leads to an added form, where the scenario is complete without it."""
+    every = (catalogue.size_forms, *catalogue.forms)
+    first = tuple(forms.at_first for forms in every)
+    if inherited and any(forms.first < len(forms.ordered) for forms in every):
+        added = {key for forms in every for key in forms.keys - forms.at_first.keys}
+        newer = {key for key in written if catalogue.spellings.get(key, key) in added}
+        if newer <= inherited and read_text(written.get("solve")) not in added:
+            older = {key: value for key, value in written.items() if key not in newer}
+            question = _Asker(catalogue, older, inherited, first, added).question()
+            if not question.errors:
+                return question
+    return _Asker(catalogue, written, inherited, every, set()).question()
 
 
 class _Asker:
     def __init__(
-        self, catalogue: Catalogue, written: Mapping[str, Any], inherited: frozenset[str]
+        self,
+        catalogue: Catalogue,
+        written: Mapping[str, Any],
+        inherited: frozenset[str],
+        forms: tuple[Forms, ...],
+        set_aside: set[str],
     ) -> None:
-        self.catalogue = catalogue
+        self.catalogue, self.target = catalogue, catalogue.aim.key
+        self.parameters = {k: p for k, p in catalogue.parameters.items() if k not in set_aside}
         self.given = dict(written)
-        self.inherited = inherited
+        self.inherited = set(inherited)
+        self.written_as: dict[str, str] = {}
         self.errors: list[DesignkitError] = []
         self.words: dict[str, Any] = {}
         self.defaults: dict[str, Any] = {}
-        self.all_forms = (catalogue.size_forms, *catalogue.forms, _MARGIN_FORMS)
+        self.open_keys: list[str] = []
+        self.plugin_forms = forms[1:]
+        losses = [Forms.of(("dropout", "losses"))] if catalogue.has(common_keys.LOSSES) else []
+        self.all_forms = (*forms, _MARGIN_FORMS, *losses)
 
     def question(self) -> Question:
+        self._translate()
         misspelt = self._drop_foreign_keys()
         asked = self._asked_for()
         self._drop_overridden(asked)
@@ -64,11 +93,43 @@ class _Asker:
         self._add_defaults(asked)
         conflicts = [f.conflict(list(self.given)) for f in self.all_forms if not self._fits(f)]
         self.errors += conflicts
-        unknown = asked or "power"
+        unknown = asked or self.target
         # A misspelt key is also a missing one; saying both would mislead.
         if not misspelt and not conflicts and not any(e.key == "solve" for e in self.errors):
             unknown = self._settle_unknown(asked)
         return self._finish(unknown)
+
+    def _translate(self) -> None:
+        """Other names for keys become the keys themselves."""
+        spellings = dict(self.catalogue.spellings)
+        if self.catalogue.has(common_keys.BETA):
+            spellings["beta"] = "power"
+        if self.catalogue.has(common_keys.SIDES) and "sides" in self.given:
+            self._translate_sides()
+        for other, key in spellings.items():
+            if other not in self.given:
+                continue
+            value = self.given.pop(other)
+            if key in self.given and (key in self.inherited) == (other in self.inherited):
+                self._refuse(f"{key} and {other} say the same thing. Drop one.", other)
+            elif key not in self.given or key in self.inherited:
+                self.given[key], self.written_as[key] = value, other
+                self.inherited -= {key}
+                self.inherited |= {key} if other in self.inherited else set()
+
+    def _translate_sides(self) -> None:
+        try:
+            two = read_value(common_keys.SIDES, self.given.pop("sides")) == "2"
+        except InvalidInputError as error:
+            self.errors.append(error)
+            return
+        alternative = choice_name(read_text(self.given.get("alternative")))
+        inherits = ["sides" in self.inherited, "alternative" in self.inherited]
+        agree = alternative.startswith(("two", "2")) == two or alternative == "equivalence"
+        if not alternative or (not agree and inherits == [False, True]):
+            self.given["alternative"] = "two-sided" if two else "one-sided"
+        elif not agree and inherits != [True, False]:
+            self._refuse(f"this contradicts alternative: {alternative}. Drop one.", "sides")
 
     def _refuse(self, message: str, key: str | None = None) -> None:
         self.errors.append(InvalidInputError(message, key))
@@ -89,16 +150,18 @@ class _Asker:
         if "solve" not in self.given:
             return None
         key, catalogue = key_name(read_text(self.given["solve"])), self.catalogue
+        key = catalogue.spellings.get(key, key)
+        if key == "beta" and catalogue.has(common_keys.BETA):
+            return self.target
         groups = catalogue.sizes.groups
         if key in groups and any(other in self.given for other in groups if other != key):
             return key
         if key in ("n", "size", *catalogue.size_keys):
             return _SIZE
-        numeric = [name for name, p in catalogue.parameters.items() if p.kind == "number"]
+        numeric = [name for name, p in self.parameters.items() if p.kind == "number"]
         if key in numeric:
             return key
-        close = nearest(key, numeric)
-        remedy = f"Did you mean {close}?" if close else f"Use {listed(numeric, 'or')}."
+        remedy = near_or_all(key, numeric)
         self._refuse(f"{key} is not a numeric key of {catalogue.title}. {remedy}", "solve")
         return None
 
@@ -113,7 +176,7 @@ class _Asker:
             clashes = any(key in f.keys and not f.holding(chosen | {key}) for f in self.all_forms)
             if key in unknowns or (key not in own and clashes):
                 del self.given[key]
-        if "ratio" in self.inherited and getattr(self.catalogue.sizes, "each", None) in own:
+        if "ratio" in self.inherited and self.catalogue.sizes.each in own:
             self.given.pop("ratio", None)
 
     def _read_words(self) -> None:
@@ -133,7 +196,9 @@ class _Asker:
         """Fill in defaults, and drop or refuse keys that these choices make idle."""
         unreadable = {error.key for error in self.errors}
         known = dict.fromkeys([*self.given, *filter(None, [asked])], True) | self.words
-        ordered = sorted(self.catalogue.parameters.values(), key=lambda p: bool(p.when))
+        if any(design.stops_early for design in self.catalogue.designs):
+            known["sequential"] = True
+        ordered = sorted(self.parameters.values(), key=lambda p: (bool(p.when), p.name == "alpha"))
         for parameter in ordered:
             key = parameter.name
             if not parameter.applies(known):
@@ -149,13 +214,17 @@ class _Asker:
                 value = default(known) if callable(default) else default
                 if value is not None:
                     self.defaults[key] = known[key] = value
+        self.defaults = {key: self.defaults[key] for key in self.parameters if key in self.defaults}
+        if "losses" in self.words and self.catalogue.has(common_keys.LOSSES):
+            kept = prod(1 - Fraction(repr(share)) for share in self.words["losses"])
+            self.defaults["dropout"] = float(1 - kept)
 
     def _settle_unknown(self, asked: str | None) -> str:
         present = set(self.given) | ({asked} if asked and asked != _SIZE else set())
         for forms in self.all_forms:
             if not forms.holding(present):
                 self.errors.append(forms.conflict([*self.given, str(asked)]))
-                return "power"
+                return self.target
         left_out = self._left_out(present, asked)
         if asked is not None:
             for key in left_out:
@@ -164,20 +233,21 @@ class _Asker:
         if len(left_out) == 1:
             return left_out[0]
         if self.errors and not left_out:
-            return "power"
+            return self.target
         if left_out:
             self._refuse(
                 f"{listed(left_out)} are left out, and only one can be solved for. "
                 f"Give all but one{self._size_hint() if _SIZE in left_out else ''}."
             )
-        elif "power" in self.inherited and not self._inherits_size_or_effect():
-            del self.given["power"]
+        elif self.target in self.inherited and not self._inherits_size_or_effect():
+            del self.given[self.target]
         else:
+            given = "size, {} and effect" if self.catalogue.aim.hypotheses else "size and {}"
             self._refuse(
-                "size, power and effect are all given, so nothing is left to solve. "
+                f"{given.format(self.target)} are all given, so nothing is left to solve. "
                 "Leave one out, or name another key with solve."
             )
-        return "power"
+        return self.target
 
     def _inherits_size_or_effect(self) -> bool:
         deciding = self.catalogue.with_role("size") + self.catalogue.with_role("effect")
@@ -193,34 +263,51 @@ class _Asker:
         """Missing keys that could be the unknown. Other missing keys are refused here."""
         catalogue = self.catalogue
         has_size = asked == _SIZE or present & set(catalogue.size_keys)
-        left_out = ([] if has_size else [_SIZE]) + ([] if "power" in present else ["power"])
-        in_forms = {key for forms in self.all_forms for key in forms.keys} | {"power"}
+        left_out = [_SIZE] * (not has_size) + [self.target] * (self.target not in present)
+        in_forms = {key for forms in self.all_forms for key in forms.keys} | {self.target}
         known = dict.fromkeys(present, True) | self.words | self.defaults
-        for key, parameter in catalogue.parameters.items():
+        for key, parameter in self.parameters.items():
             needed = not (parameter.optional or key in in_forms or key in known)
             if needed and parameter.applies(known):
-                if parameter.role in ("effect", "size"):
+                if self._may_stay_open(key):
+                    self.open_keys.append(key)
+                elif parameter.role in ("effect", "size"):
                     left_out.append(key)
                 else:
                     self._refuse(f"this is missing: the {parameter.label}. Add it.", key)
-        for forms in catalogue.forms:
+        for forms in self.plugin_forms:
             left_out += self._gap_in(forms, present, could_solve=not asked and not left_out)
         has_limits = [] in _MARGIN_FORMS.gaps(present, set(self.defaults))
         if known.get("alternative") == "equivalence" and not has_limits:
             self._refuse("equivalence needs margin, or both margin_lower and margin_upper.")
+        if known.get("alternative") == "non-inferiority" and "margin" not in present:
+            self._refuse("non-inferiority needs margin: how much worse is acceptable. Add it.")
         return left_out
+
+    def _may_stay_open(self, key: str) -> bool:
+        """Under another's aim, a test's effect is needed only if the answer turns out to use it."""
+        test = self.catalogue.test
+        unneeded = not (self.catalogue.aim.hypotheses or test.aim or test.interval_limits)
+        return unneeded and self.parameters[key].role == "effect"
 
     def _gap_in(self, forms: Forms, present: set[str], *, could_solve: bool) -> list[str]:
         gaps = forms.gaps(present, set(self.defaults))
         if not gaps[0]:
             return []
-        roles = {key: self.catalogue.parameters[key].role for key in forms.keys}
+        if not present & forms.keys and not self.catalogue.aim.hypotheses:
+            gaps = [[key for key in forms.ordered[0] if key not in self.defaults]]
+        if stays_open := next((gap for gap in gaps if all(map(self._may_stay_open, gap))), None):
+            self.open_keys += stays_open
+            return []
+        roles = {key: self.parameters[key].role for key in forms.keys}
         single = [gap for gap in gaps if len(gap) == 1 and roles[gap[0]] in ("effect", "baseline")]
         if single and (could_solve or roles[single[0][0]] == "effect"):
             return single[0]
         needs: list[list[str]] = []
         for gap in gaps:
-            if could_solve:  # the effect may be the unknown, so ask only for the rest
+            if (
+                could_solve or not self.catalogue.aim.hypotheses
+            ):  # the effect may be the unknown, so ask only for the rest
                 gap = [key for key in gap if roles[key] != "effect"] or gap
             if not any(set(earlier) <= set(gap) for earlier in needs):
                 needs.append(gap)
@@ -233,11 +320,10 @@ class _Asker:
         is_size = unknown == _SIZE or unknown in catalogue.sizes.groups
         if is_size and unknown != _SIZE:
             self.defaults.pop("ratio", None)
-        if is_size or unknown == "power":
-            self.words.pop("direction", None)
-        if self.words.get("ratio") and unknown != _SIZE and catalogue.sizes.total not in self.given:
-            total = catalogue.sizes.total
-            self._refuse(f"optimal needs the size left out, or given as {total}.", "ratio")
+        sizes = catalogue.sizes
+        optimal = sizes.groups and self.words.get("ratio")
+        if optimal and unknown != _SIZE and sizes.total not in self.given:
+            self._refuse(f"optimal needs the size left out, or given as {sizes.total}.", "ratio")
         kinds = {key: p.kind for key in self.given if (p := catalogue.parameter(key))}
         numeric = {
             key: float(value)
@@ -248,30 +334,15 @@ class _Asker:
             catalogue=catalogue,
             unknown=catalogue.sizes.unknown if unknown == _SIZE else unknown,
             is_size=is_size,
-            numeric=tuple(k for k in kinds if kinds[k] == "number" and k not in self.words),
+            numeric={
+                key: self.written_as.get(key, key)
+                for key, kind in kinds.items()
+                if kind == "number" and key not in self.words
+            },
             text=tuple(key for key in kinds if key in common_keys.FREE_TEXT),
             words=self.words | {k: v for k, v in self.defaults.items() if k not in numeric},
             numeric_defaults=numeric,
             defaults=tuple(self.defaults),
             errors=tuple(self.errors),
+            open_keys=tuple(self.open_keys),
         )
-
-
-def foreign_key_message(catalogue: Catalogue, key: str) -> str:
-
-    keys = catalogue.parameters
-    if key == "n" and "n_per_group" in keys:
-        return "this is ambiguous with more than one group. Write n_per_group or n_total."
-    close = nearest(_OTHER_TOOLS.get(key, key), keys)
-    hint = f"Did you mean {close}?" if close else ""
-    hint = hint or f"`designkit describe {catalogue.test.name}` lists the keys."
-    if key not in vocabulary():
-        return f"there is no such key. {hint}"
-    for design in registry().classes("design"):
-        layout = getattr(design, "sizes", None)
-        sizes = [p.name for p in layout.parameters() if p.role] if layout else []
-        if key in (*parameters_of(design), *sizes):
-            hint = f"It goes with design: {design.name}."  # type: ignore[attr-defined]
-    if key.startswith("n") and "n" not in keys:
-        hint = f"Give the size as {listed(catalogue.size_keys, 'or')}."
-    return f"{catalogue.title} cannot use this key. {hint}"

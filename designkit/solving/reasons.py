@@ -2,35 +2,44 @@
 
 from collections.abc import Iterator
 
+import attrs
 import numpy as np
 
+from designkit.contract.aims import POWER
 from designkit.contract.effects import depth_in_alternative
+from designkit.contract.errors import listed
+from designkit.contract.records import Notice
 from designkit.contract.sizes import LARGEST
-from designkit.contract.trial import Effect, Notice, Trial
-from designkit.numerics.arrays import Array, Columns
-from designkit.solving.key_search import FoundValue
-from designkit.solving.model import Model, Parts
+from designkit.numerics.arrays import Columns, take
+from designkit.solving.key_search import FoundValue, find_value
+from designkit.solving.ledger import remedies
+from designkit.solving.model import Model
+from designkit.solving.parts import Parts
+from designkit.solving.size_search import Curve, FoundSize
 
 
 def hopeless(model: Model, parts: Parts, values: Columns) -> Iterator[Notice]:
     """Targets and effects that no value of the unknown could serve."""
-    target, trial = values["power"], parts.trial
-    text = "no finite study has a power of 1. Ask for less, such as 0.99."
-    yield Notice(target >= 1, text, "power")
-    if model.conditional:
+    key, trial = model.aim.key, parts.trial
+    if model.aim.is_chance and not model.aim.falls:
+        text = f"no finite study brings the {model.aim.label} to 1. Ask for less, such as 0.99."
+        yield Notice(values[key] >= 1, text, key)
+    if model.conditional or model.aim is not POWER:
         return
     yield Notice(
-        target <= trial.alpha,
+        values[key] <= trial.alpha,
         "{target:g} is not above alpha ({alpha:g}), the chance of rejecting with no effect at all. "
         "Ask for more; power is 1 - beta, not beta.",
-        "power",
-        {"target": target, "alpha": trial.alpha},
+        key,
+        {"target": values[key], "alpha": trial.alpha},
     )
     if parts.effect is not None:
-        yield from null_is_true(parts.effect, trial)
+        yield from _null_is_true(model, parts)
 
 
-def null_is_true(effect: Effect, trial: Trial) -> Iterator[Notice]:
+def _null_is_true(model: Model, parts: Parts) -> Iterator[Notice]:
+    effect, trial = parts.effect, parts.trial
+    assert effect is not None
     depth = depth_in_alternative(effect, trial)
     shown = {"value": effect.value, "null": trial.null, "lower": trial.lower, "upper": trial.upper}
     subject = f"the {effect.label} is {{value:.6g}}"
@@ -41,26 +50,33 @@ def null_is_true(effect: Effect, trial: Trial) -> Iterator[Notice]:
         )
         yield Notice(depth <= 0, text, values=shown)
         return
-    yield wrong_margin_sign(effect, trial)
+    if model.sides.written == "non-inferiority":
+        text = (
+            f"{subject}, which is no better than the margin ({{null:.6g}}), so power stays at or "
+            "below alpha. Widen the margin, or check `better`."
+        )
+        yield Notice(depth <= 0, text, values=shown)
+        return
+    yield wrong_margin_sign(model, parts)
     text = (
         f"{subject}, its value under the null hypothesis: there is no effect to detect, so power "
         "stays at alpha. Give the effect that matters."
     )
     yield Notice(depth == 0, text, values=shown)
     side, other = ("below", "less") if trial.alternative == "greater" else ("above", "greater")
+    offered = other in model.catalogue.parameters.get("alternative", POWER.parameter).choices
     text = (
         f"{subject}, {side} {{null:.6g}} and so on the wrong side for alternative: "
-        f"{trial.alternative}; power stays below alpha. Change the effect's sign, or use "
-        f"alternative: {other}."
+        f"{trial.alternative}; power stays below alpha. Change the effect's sign"
+        f"{f', or use alternative: {other}' * offered}."
     )
     yield Notice(depth < 0, text, values=shown)
 
 
-def wrong_margin_sign(
-    effect: Effect, trial: Trial, *, only_without_benefit: bool = False
-) -> Notice:
+def wrong_margin_sign(model: Model, parts: Parts, *, only_without_benefit: bool = False) -> Notice:
     """A margin that shuts the effect out, where its mirror image would let it in."""
-    if trial.alternative not in ("greater", "less") or effect.unsigned:
+    effect, trial = parts.effect, parts.trial
+    if effect is None or model.sides.written not in ("greater", "less") or effect.unsigned:
         return Notice(False, "")
     mirror = 1 / trial.null if effect.ratio else 2 * effect.null - trial.null
     wrong = (depth_in_alternative(effect, trial) < 0) & (
@@ -79,46 +95,74 @@ def wrong_margin_sign(
     )
 
 
-def no_size(model: Model, target: float, best: float, most: float, rise: float) -> str:
-    """``best`` is the greatest power found, and ``rise`` its gain from ``most`` / 10 on."""
-    groups = model.catalogue.sizes.groups
+def no_size(curve: Curve, found: FoundSize, row: int) -> str:
+    model, rows = curve.model, np.array([row])
+    aim, groups, most = model.aim, model.catalogue.sizes.groups, found.most[row]
+    target = curve.values[aim.key][row]
+    best, wanted = float(aim.value_at(found.power[row], target)), f"{aim.label} {target:g}"
     if most < LARGEST:
-        limit = f"{most:,.0f}{' in a group' if groups else ''}"
-        return (
-            f"power {target:g} needs a size past this method's limit of {limit} (power there "
-            f"is {best:.4g}). Use an approximate method, which is accurate at such sizes."
+        method = model.catalogue.parameters.get("method")
+        others = Notice(
+            True, "", instead=[{"method": m} for m in (method.choices if method else ())]
         )
-    if rise > 1e-6 * best:
+        beyond = curve.at(np.array([2 * most]), rows, whole=True)
         return (
-            f"power {target:g} needs a size above 10^12, where it is still {best:.4g}. "
-            "Check the effect and its units."
+            f"{wanted} needs a size past this method's limit of {most:,.0f}"
+            f"{' in a group' * bool(groups)} ({aim.label} there is {best:.4g})."
+            f"{remedies(model, others, beyond)[0]}"
+        )
+    at_limit, before = curve.power(np.array([most, np.ceil(most / 10)]), np.array([row, row]))
+    if at_limit - before > 1e-6 * found.power[row]:
+        return (
+            f"{wanted} needs a size above 10^12, where it is still {best:.4g}. "
+            f"Check the {'effect' if aim.hypotheses else 'target'} and its units."
         )
     fixed = [key for key in groups if key != model.unknown] if model.unknown in groups else []
-    remedy = f"Raise {fixed[0]}" if fixed else "Assume a larger effect"
+    remedy = f"Raise {fixed[0]}, or ask" if fixed else "Assume a larger effect, or ask"
     return (
-        f"no {model.unknown} reaches power {target:g}: the ceiling is {_floored(best, target)}. "
-        f"{remedy}, or lower the target."
+        f"no {model.unknown} reaches {wanted}: the {_limit(model, best, target)}. "
+        f"{remedy if fixed or aim.hypotheses else 'Ask'} for less."
     )
 
 
-def no_value(key: str, size: str, target: float, found: FoundValue, row: int) -> str:
-    """``size`` names the keys that give the scenario's size."""
-    power, where = found.nearest_power[row], found.nearest[row]
+def no_value(model: Model, values: Columns, key: str, found: FoundValue, row: int) -> str:
+    """``values`` are those of the row alone."""
+    aim, target, where = model.aim, values[model.aim.key][0], found.nearest[row]
+    best, wanted = float(aim.value_at(found.nearest_power[row], target)), f"{aim.label} {target:g}"
+    size = listed(k for k in model.catalogue.size_keys if k in values)
     if found.flat[row]:
-        return f"power is {power:.4g} whatever {key} is, so it cannot be solved for here."
+        return f"{aim.label} is {best:.4g} whatever {key} is, so it cannot be solved for here."
     at = f"as {key} grows" if abs(where) > 1e9 else f"at {key} = {round(where, 12):.4g}"
-    if power < target:
+    if found.nearest_power[row] >= model.goal(values)[0]:
         return (
-            f"no {key} reaches power {target:g}: the ceiling is {_floored(power, target)}, {at}. "
-            f"Raise {size}, or lower the target."
+            f"every {key} does better than {wanted}: the {'most' if aim.falls else 'least'} is "
+            f"{best:.4g}, {at}. Any will do; or lower {size}."
         )
-    return (
-        f"every {key} gives more than power {target:g}: the least is {power:.4g}, {at}. "
-        f"Any will do; or lower {size}."
-    )
+    ceiling = f"the {_limit(model, best, target)}, {at}"
+    if other := _other_direction(model, values, key):
+        return f"no {key} on this side reaches {wanted}: {ceiling}. {other}"
+    return f"no {key} reaches {wanted}: {ceiling}. Raise {size}, or ask for less."
 
 
-def _floored(power: Array, target: float) -> str:
+def _other_direction(model: Model, values: Columns, key: str) -> str | None:
+    sides = model.sides
+    if sides.written not in ("two-sided", "one-sided", "equivalence"):
+        return None
+    other = -float(model.parts(take(values, [0]) | {key: np.array([np.nan])}).trial.side)
+    turned = attrs.evolve(sides, direction=other)
+    turned = turned.toward(other) if sides.written == "one-sided" else turned
+    parameter = model.catalogue.parameters[key]
+    (value,) = find_value(attrs.evolve(model, sides=turned), values, parameter).value
+    if np.isnan(value) or (sides.written == "one-sided" and sides.better):
+        return None
+    return f"With direction: {'above' if other > 0 else 'below'}, {key} = {value:.4g} does."
+
+
+def _limit(model: Model, best: float, target: float) -> str:
+    return f"least is {best:.4g}" if model.aim.falls else f"ceiling is {_floored(best, target)}"
+
+
+def _floored(power: float, target: float) -> str:
     """Four digits, or as many as it takes to stay visibly below the target."""
     shown = (f"{power:.{digits}g}" for digits in range(4, 17))
     return next((text for text in shown if float(text) < target), f"{np.float64(power)}")

@@ -13,17 +13,29 @@ import attrs
 import pluggy
 
 from designkit.contract import common_keys, hooks
-from designkit.contract.errors import InvalidInputError, PluginError, explain, listed, nearest
+from designkit.contract.abilities import Abilities, abilities, design_abilities
+from designkit.contract.errors import (
+    InvalidInputError,
+    PluginError,
+    explain,
+    listed,
+    near_or_all,
+    nearest,
+)
 from designkit.contract.fixed import Fixed
 from designkit.contract.names import choice_name, key_name
-from designkit.contract.parameters import parameters_of
-from designkit.contract.sizes import sizes_of
+from designkit.solving import plugin_index
 from designkit.version import __version__
 
 DISTRIBUTION = "designkit-power"
+_AIMS = "aims"  # the name that a plugin with aims answers to, as no scenario names an aim
 
-Kind: TypeAlias = Literal["test", "design"]
+Kind: TypeAlias = Literal["test", "design", "aim"]
 Declared = TypeVar("Declared", bound=type)
+
+
+def read_class(kind: Kind, declared: type) -> Abilities:
+    return abilities(declared) if kind == "test" else design_abilities(declared)
 
 
 @attrs.define(eq=False)
@@ -36,41 +48,66 @@ class Plugin:
     members: dict[tuple[Kind, str], type] = attrs.field(factory=dict)
     cases: list[Path] = attrs.field(factory=list)
     failure: str | None = None
+    waiting: importlib.metadata.EntryPoint | None = None  # until it is imported
+    offers: frozenset[str] | None = None  # its names, where they are known without importing it
 
     def __str__(self) -> str:
         return f"{self.name} ({self.package} {self.version})"
 
+    @property
+    def built_in(self) -> bool:
+        return self.package == DISTRIBUTION
+
     def add(self, kind: Kind, declared: type) -> None:
-        _check_declaration(kind, declared)
-        place = (kind, choice_name(declared.name))  # type: ignore[attr-defined]
+        place = (kind, choice_name(_checked(kind, declared).name))
         if self.members.setdefault(place, declared) is not declared:
             raise TypeError(f"it has two {kind}s called {place[1]}")
 
 
 class Registry:
     def __init__(self) -> None:
-        self.plugins = [Plugin("fixed", DISTRIBUTION, __version__, {("design", "fixed"): Fixed})]
+        self.known = [Plugin("fixed", DISTRIBUTION, __version__, {("design", "fixed"): Fixed})]
         self.files: list[Path] = []
         self._loading: Plugin | None = None
-        self._manager = pluggy.PluginManager(hooks.PROJECT)
-        self._manager.add_hookspecs(hooks)
 
-    def load_installed(self) -> None:
+    def find_installed(self) -> None:
         identities: dict[int, tuple[str, str]] = {}  # reading a package's metadata is slow
-        points = list(importlib.metadata.entry_points(group=hooks.PROJECT))
-        for point in points:
+        found = []
+        for point in importlib.metadata.entry_points(group=hooks.PROJECT):
             if id(point.dist) not in identities:
                 about: Any = point.dist.metadata if point.dist else {}
                 identities[id(point.dist)] = (about.get("Name", "?"), about.get("Version", "?"))
-        ours_first = sorted(points, key=lambda p: identities[id(p.dist)][0] != DISTRIBUTION)
-        for point in ours_first:
-            self._load(Plugin(point.name, *identities[id(point.dist)]), point.load)
+            plugin = Plugin(point.name, *identities[id(point.dist)], waiting=point)
+            plugin.offers = (
+                frozenset([point.name])
+                if plugin.built_in
+                else plugin_index.recall(point.value.replace(":", "."), plugin.version)
+            )
+            found.append(plugin)
+        self.known += sorted(found, key=lambda plugin: not plugin.built_in)
+
+    @property
+    def plugins(self) -> list[Plugin]:
+        """All of them, imported."""
+        return self._offering(None)
+
+    def _offering(self, name: str | None) -> list[Plugin]:
+        """The known plugins, once those that may offer this name are imported."""
+        for plugin in self.known:
+            point = plugin.waiting
+            if point and (name is None or plugin.offers is None or name in plugin.offers):
+                plugin.waiting = None
+                self._load(plugin, point.load)
+                if not plugin.built_in and not plugin.failure:
+                    names = {_AIMS if kind == "aim" else its for kind, its in plugin.members}
+                    plugin_index.remember(point.value.replace(":", "."), plugin.version, names)
+        return self.known
 
     def load_file(self, path: Path) -> Plugin:
         """Load a single-file plugin. Only the command line and its workers call this."""
         path = path.resolve()
         if path in self.files:
-            return next(plugin for plugin in self.plugins if plugin.package == path.name)
+            return next(plugin for plugin in self.known if plugin.package == path.name)
         self.files.append(path)
         plugin = Plugin(path.stem, path.name, "unversioned")
 
@@ -82,35 +119,22 @@ class Registry:
             plugin.version = str(getattr(module, "__version__", f"sha256:{digest}"))
             return module
 
+        self.known.append(plugin)
         self._load(plugin, load)
         return plugin
 
     def _load(self, plugin: Plugin, load: Callable[[], object]) -> None:
-        self.plugins.append(plugin)
         outer, self._loading = self._loading, plugin
-        alias = f"plugin-{len(self.plugins)}"
+        manager = pluggy.PluginManager(hooks.PROJECT)  # alone in it, each answers for its own hooks
+        manager.add_hookspecs(hooks)
         try:
-            self._manager.register(load(), alias)
-            self._manager.check_pending()
-            self._collect(plugin)
+            manager.register(load(), plugin.name)
+            manager.check_pending()
+            _collect(plugin, manager.hook)
         except (Exception, SystemExit) as error:  # a plugin can raise anything
-            plugin.failure = explain(error).replace(alias, plugin.name)
+            plugin.failure = explain(error)
         finally:
-            # Alone in the manager, each plugin answers for its own hooks.
-            if self._manager.has_plugin(alias):
-                self._manager.unregister(name=alias)
             self._loading = outer
-
-    def _collect(self, plugin: Plugin) -> None:
-        hook = self._manager.hook
-        offered: dict[Kind, Any] = {"test": hook.designkit_tests, "design": hook.designkit_designs}
-        for kind, call in offered.items():
-            for answer in call():
-                for declared in [answer] if isinstance(answer, type) else answer:
-                    plugin.add(kind, declared)
-        plugin.cases = [Path(path) for paths in hook.designkit_cases() for path in paths]
-        if not plugin.members and not plugin.cases:
-            raise TypeError("it offers no test or design. Mark its hooks with @designkit.hookimpl")
 
     def register(self, kind: Kind, declared: type) -> None:
         if self._loading is not None:
@@ -123,21 +147,25 @@ class Registry:
         except TypeError as error:
             raise PluginError(f"{error}.") from None
         # A notebook cell that is run again replaces its earlier class.
-        others = [p for p in self.plugins if (p.name, p.package) != (plugin.name, plugin.package)]
         (place,) = plugin.members
-        for other in others:
-            if place in other.members and not other.failure:
+        replaced = [p for p in self.known if (p.name, p.package) == (plugin.name, plugin.package)]
+        for other in self.owners(*place):
+            if other not in replaced and not read_class(kind, other.members[place]).gives_way:
                 raise PluginError(_clash(*place, [other, plugin]))
-        self.plugins = [*others, plugin]
+        self.known = [*(other for other in self.known if other not in replaced), plugin]
 
     def names(self, kind: Kind) -> list[str]:
-        working = (plugin for plugin in self.plugins if not plugin.failure)
-        found = (name for plugin in working for (its, name) in plugin.members if its == kind)
+        plugins = self._offering(_AIMS if kind == "aim" else None)
+        found = (name for p in plugins if not p.failure for its, name in p.members if its == kind)
         return list(dict.fromkeys(found))
 
-    def owners(self, kind: Kind, name: str) -> list[Plugin]:
+    def _claimants(self, kind: Kind, name: str) -> list[Plugin]:
         place = (kind, choice_name(name))
-        return [p for p in self.plugins if place in p.members and not p.failure]
+        return [p for p in self._offering(place[1]) if place in p.members and not p.failure]
+
+    def owners(self, kind: Kind, name: str) -> list[Plugin]:
+        found, place = self._claimants(kind, name), (kind, choice_name(name))
+        return [p for p in found if not read_class(kind, p.members[place]).gives_way] or found
 
     def classes(self, kind: Kind) -> list[type]:
         """Every class that can be used: its plugin works, and no other claims its name."""
@@ -145,6 +173,8 @@ class Registry:
         return [self.find(kind, name) for name in names]
 
     def find(self, kind: Kind, name: str, key: str | None = None) -> type:
+        if not self.owners(kind, name):
+            self._offering(None)
         owners, key = self.owners(kind, name), key or kind
         if len(owners) == 1:
             return owners[0].members[kind, choice_name(name)]
@@ -152,11 +182,10 @@ class Registry:
             raise PluginError(_clash(kind, name, owners), key)
         failed = [plugin for plugin in self.plugins if plugin.failure]
         culprits = [p for p in failed if _answers_to(p, name)]
-        close = nearest(choice_name(name), self.names(kind))
-        if culprits or (failed and not nearest(choice_name(name), self.names(kind), 0.85)):
+        if culprits or (failed and not nearest(choice_name(name), self.names(kind))):
             reasons = " ".join(_failed(plugin) for plugin in culprits or failed)
             raise PluginError(f"no working plugin has a {kind} called {name}. {reasons}", key)
-        remedy = f"Did you mean {close}?" if close else f"Use {listed(self.names(kind), 'or')}."
+        remedy = near_or_all(choice_name(name), self.names(kind))
         raise InvalidInputError(f"there is no {kind} called {name}. {remedy}", key)
 
     def require(self, name: str) -> None:
@@ -169,7 +198,30 @@ class Registry:
 
     def clashes(self, plugin: Plugin) -> list[str]:
         shared = ((place, self.owners(*place)) for place in plugin.members)
-        return [_clash(*place, owners) for place, owners in shared if len(owners) > 1]
+        return [_clash(*at, owners) for at, owners in shared if owners[1:] and plugin in owners]
+
+    def replacements(self, plugin: Plugin) -> list[str]:
+        """Where this plugin has given way to another."""
+        return [
+            f"its {kind} {name} gives way to that of {listed(map(str, owners))}."
+            for kind, name in plugin.members
+            if plugin not in (owners := self.owners(kind, name))
+        ]
+
+
+def _collect(plugin: Plugin, hook: Any) -> None:
+    offered: dict[Kind, Any] = {
+        "test": hook.designkit_tests,
+        "design": hook.designkit_designs,
+        "aim": hook.designkit_aims,
+    }
+    for kind, call in offered.items():
+        for answer in call():
+            for declared in [answer] if isinstance(answer, type) else answer:
+                plugin.add(kind, declared)
+    plugin.cases = [Path(path) for paths in hook.designkit_cases() for path in paths]
+    if not plugin.members and not plugin.cases:
+        raise TypeError("it offers no test or design. Mark its hooks with @designkit.hookimpl")
 
 
 def _answers_to(plugin: Plugin, name: str) -> bool:
@@ -195,21 +247,29 @@ def _import_file(path: Path, module_name: str) -> ModuleType:
     return module
 
 
-def _check_declaration(kind: Kind, declared: type) -> None:
+def _checked(kind: Kind, declared: type) -> Abilities:
     title = getattr(declared, "__name__", repr(declared))
     if not isinstance(declared, type) or not attrs.has(declared):
         raise TypeError(f"{title} is not an attrs class. Decorate it with @attrs.frozen")
-    if not isinstance(getattr(declared, "name", None), str):
+    found, taken = read_class(kind, declared), set(common_keys.RESERVED)
+    if not isinstance(found.name, str):
         raise TypeError(f'{title} has no name. Add name = "...", without a type annotation')
-    if not any(callable(getattr(declared, method, None)) for method in ("power", "specialise")):
-        raise TypeError(f"{title} has no power method")
-    layout = sizes_of(declared).parameters() if kind == "test" else []
-    taken = common_keys.RESERVED | {parameter.name for parameter in layout}
-    for key in parameters_of(declared):
+    if kind == "test":
+        test = abilities(declared)
+        able = bool(test.achieved or test.specialise)
+        taken |= {parameter.name for parameter in test.sizes.parameters()}
+    else:
+        design = design_abilities(declared)
+        able = bool(design.achieved or design.analysed or design.sizes)
+    if not able or (kind == "aim" and not found.aim):
+        wanted = "aim and achieved" if found.aim or kind == "aim" else "power"
+        raise TypeError(f"{title} has no {wanted}{' or analysed' * (kind == 'design')} method")
+    for key in found.parameters:
         if key in taken:
             raise TypeError(f"{title} declares {key}, which the core supplies in `trial`")
         if key != key_name(key):
             raise TypeError(f"{title} declares {key}; call it {key_name(key)}")
+    return found
 
 
 @cache
@@ -218,11 +278,11 @@ def _empty_registry() -> Registry:
 
 
 def registry() -> Registry:
-    """The process's registry. Installed plugins load on first use, and may call this meanwhile."""
+    """The process's registry. An installed plugin is imported when it is first wanted."""
     first_use = _empty_registry.cache_info().currsize == 0
     found = _empty_registry()
     if first_use:
-        found.load_installed()
+        found.find_installed()
     return found
 
 
@@ -236,6 +296,12 @@ def register_design(design: Declared) -> Declared:
     """Register a design class from Python. Also a class decorator."""
     registry().register("design", design)
     return design
+
+
+def register_aim(aim: Declared) -> Declared:
+    """Register an aim class from Python. Also a class decorator."""
+    registry().register("aim", aim)
+    return aim
 
 
 def find_test(name: str, key: str = "test") -> type:

@@ -1,9 +1,10 @@
 """Computed designs, and their flat form."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import attrs
+import numpy as np
 
 from designkit.contract.errors import Failure
 
@@ -14,7 +15,7 @@ LEADING_COLUMNS = ("name", "source", "test", "design", "solved")
 TRAILING_COLUMNS = ("defaults", "plugins", "warnings", "error")
 
 
-@attrs.define(weakref_slot=False)
+@attrs.define(weakref_slot=False, repr=False)
 class Result:
     """One scenario's answer, or its error.
 
@@ -36,6 +37,18 @@ class Result:
     kept: Mapping[str, Any] | None = None  # the user's own columns
     from_table: bool = False  # a row of a sheet, which is shown with the sheet's other rows
     errors: Any = None
+    aim: str = "power"  # the key of what was aimed at
+    counts: frozenset[str] = frozenset()  # from arrays: the outputs that are whole numbers
+
+    def __repr__(self) -> str:
+        return _shown([self])
+
+    def _repr_html_(self) -> str:
+        return _shown([self], html=True)
+
+    def input_column(self, key: str) -> str:
+        """An input's name in a table, where the target stands beside what was reached."""
+        return f"target_{key}" if key in ("power", self.aim) else key
 
     def to_dict(self) -> dict[str, Any]:
         """The result as in JSON output."""
@@ -55,12 +68,39 @@ class Result:
         }
 
     def to_record(self) -> dict[str, Any]:
-        """The result as one row of a table."""
+        """The result as one row of a table; from arrays, as its columns."""
         record = {key: getattr(self, key) for key in LEADING_COLUMNS}
-        record |= {input_column(key): value for key, value in self.inputs.items()}
+        record |= {self.input_column(key): value for key, value in self.inputs.items()}
         record |= self.outputs
-        record |= dict(zip(TRAILING_COLUMNS, self.remarks(), strict=True))
+        if self.errors is None:
+            record |= dict(zip(TRAILING_COLUMNS, self.remarks(), strict=True))
+        else:
+            rows = np.array([each.remarks() for each in self.elements()], dtype=object)
+            columns = (column.reshape(self.errors.shape) for column in rows.reshape(-1, 4).T)
+            record |= dict(zip(TRAILING_COLUMNS, columns, strict=True))
         return record | {kept_column(key, record): v for key, v in (self.kept or {}).items()}
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row; from arrays, a row for each element."""
+        return Results([self]).to_frame()
+
+    def elements(self, most: int | None = None) -> Iterator["Result"]:
+        """This result; from arrays, one for each element."""
+        if self.errors is None:
+            yield self
+            return
+        inputs, outputs = (
+            {k: x.ravel()[:most].tolist() for k, x in part.items() if isinstance(x, np.ndarray)}
+            for part in (self.inputs, self.outputs)
+        )
+        rows = zip(self.errors.ravel()[:most], self.warnings.ravel(), strict=False)
+        for row, (error, warnings) in enumerate(rows):
+            given = self.inputs | {key: column[row] for key, column in inputs.items()}
+            found = {key: column[row] for key, column in outputs.items() if column[row] is not None}
+            found |= {key: int(found[key]) for key in self.counts if key in found}
+            yield attrs.evolve(
+                self, inputs=given, outputs=found, warnings=list(warnings), error=error, errors=None
+            )
 
     def remarks(self) -> tuple[str, str, str, str | None]:
         return (
@@ -71,8 +111,10 @@ class Result:
         )
 
 
-def input_column(key: str) -> str:
-    return "target_power" if key == "power" else key
+def _shown(results: "list[Result]", *, html: bool = False) -> str:
+    from designkit.presenting.tables import display  # against the flow, so only when asked
+
+    return display.as_html(results) if html else display.as_text(results)
 
 
 def kept_column(key: str, ours: Container[object]) -> str:
@@ -83,7 +125,13 @@ class Results(list[Result]):
     """Results in the order of the input."""
 
     def to_records(self) -> list[dict[str, Any]]:
-        return [result.to_record() for result in self]
+        return [each.to_record() for result in self for each in result.elements()]
+
+    def __repr__(self) -> str:
+        return _shown(self)
+
+    def _repr_html_(self) -> str:
+        return _shown(self, html=True)
 
     def to_frame(self) -> "pd.DataFrame":
         try:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from designkit.contract.protocols import optional
 from designkit.numerics.arrays import Array
 from designkit.solving.size_search import Curve, FoundSize, reaches
 
@@ -29,7 +28,7 @@ def _clear_stretch(curve: Curve, row: int, crossing: int) -> int:
     they cross the target is a few sqrt(n) wide, or a few teeth where those are long.
     """
     parts = curve.model.parts(curve.at(np.array([float(crossing)]), np.array([row]), whole=True))
-    tooth = optional(parts.test, "tooth_length", parts.trial)
+    tooth = parts.can.tooth_length(parts.test, parts.seen)
     return int(max(20, 4 * np.sqrt(crossing), crossing if tooth is None else 3 * tooth))
 
 
@@ -41,7 +40,7 @@ def _last_exception(
     last = scanned = start
     while (stop := int((min if upward else max)(last + sign * stretch, end))) != scanned:
         steps: Array = np.arange(scanned + sign, stop + sign, sign, dtype=float)
-        enough = reaches(curve.power(steps, np.full(steps.size, row)), curve.values["power"][row])
+        enough = reaches(curve.power(steps, np.full(steps.size, row)), curve.goal[row])
         exceptions = steps[enough != upward]
         if curve.broken[row]:
             break

@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from operator import itemgetter
 from typing import Any
 
+import attrs
 import numpy as np
 
 from designkit.contract.errors import DesignkitError, Failure
@@ -14,19 +15,19 @@ from designkit.reading.values import read_column, read_text
 from designkit.solving.catalogue import (
     Catalogue,
     find_catalogue,
-    naming_keys,
     selector_keys,
     vocabulary,
 )
-from designkit.solving.engine import Answers, answer
+from designkit.solving.engine import answer, plugins_of
+from designkit.solving.ledger import Answers
 from designkit.solving.question import Question, ask, is_word
-from designkit.solving.registry import registry
 from designkit.solving.results import Result
+from designkit.solving.stack import design_names
 
 
 def solve_scenarios(scenarios: Sequence[Scenario]) -> list[Result]:
     results: list[Any] = [None] * len(scenarios)
-    for indices, asked in _by_question(scenarios):
+    for indices, asked in by_question(scenarios):
         members = [scenarios[index] for index in indices]
         if isinstance(asked, Question):
             solved = _Group(asked, members).results()
@@ -54,7 +55,7 @@ def _partition(indices: Sequence[int], signature: Callable[[int], Any]) -> list[
     return list(groups.values())
 
 
-def _by_question(
+def by_question(
     scenarios: Sequence[Scenario],
 ) -> Iterator[tuple[list[int], Question | DesignkitError | None]]:
     def shape(index: int) -> Hashable:
@@ -68,15 +69,19 @@ def _by_question(
         pick = itemgetter(*present)
         return _partition(indices, lambda index: pick(scenarios[index].values))
 
-    selectors = [*naming_keys(), "solve", "requires"]
+    def by_test(indices: list[int]) -> Iterator[list[int]]:
+        for group in by_values(indices, ("test", "design", "solve", "requires")):
+            test = read_text(scenarios[group[0]].values.get("test"))
+            yield from by_values(group, selector_keys(test))
+
     for same_keys in _partition(range(len(scenarios)), shape):
         first = scenarios[same_keys[0]]
         if first.origin.problems and "test" not in first.values:
             yield same_keys, None
             continue
-        for same_test in by_values(same_keys, selectors):
+        for same_test in by_test(same_keys):
             try:
-                catalogue = find_catalogue(scenarios[same_test[0]].values)
+                catalogue = find_catalogue(scenarios[same_test[0]].values, first.origin.inherited)
             except DesignkitError as error:
                 yield same_test, error
                 continue
@@ -109,10 +114,11 @@ def numeric_columns(
     """Every numeric input as a column, defaults too, and the errors by row."""
     columns: Columns = {}
     errors: dict[int, list[DesignkitError]] = {}
-    for key in question.numeric:
-        parameter = question.catalogue.parameter(key)
+    for key, written in question.numeric.items():
+        parameter = question.catalogue.parameter(written)
         assert parameter is not None
-        columns[key], found = read_column(parameter, cells[key], mark)
+        column, found = read_column(attrs.evolve(parameter, name=written), cells[written], mark)
+        columns[key] = np.round(1 - column, 15) if (key, written) == ("power", "beta") else column
         for row, error in found.items():
             columns[key][row] = np.nan
             errors.setdefault(row, []).append(error)
@@ -120,11 +126,7 @@ def numeric_columns(
 
 
 def plugin_versions(question: Question) -> dict[str, str]:
-    test, design = question.catalogue.test.name, question.catalogue.design.name
-    inner = [question.words[key] for key in selector_keys(registry().find("test", test))]
-    owners = [(name, registry().owners("test", str(name))) for name in (test, *inner)]
-    owners.append((design, registry().owners("design", design)))
-    return {name: f"{found[0].package} {found[0].version}" for name, found in owners if found}
+    return {name: f"{p.package} {p.version}" for name, p in plugins_of(question).items()}
 
 
 def failure_of(scenario: Scenario, errors: Sequence[DesignkitError]) -> Failure:
@@ -137,7 +139,9 @@ def failure_of(scenario: Scenario, errors: Sequence[DesignkitError]) -> Failure:
             line += f' If the column is your own, carry it with --keep "{error.key}".'
         lines.append(line)
     code = errors[0].code if errors and not origin.problems else "invalid"
-    return Failure(code, "\n".join(dict.fromkeys(lines)))
+    failure = Failure(code, "\n".join(dict.fromkeys(lines)))
+    failure.cause = errors[0].__cause__ if errors and code == "plugin" else None
+    return failure
 
 
 def _name(scenario: Scenario) -> str | None:
@@ -161,7 +165,7 @@ def _refused(scenario: Scenario, error: DesignkitError | None) -> Result:
         _name(scenario),
         scenario.source,
         choice_name(test) or None,
-        choice_name(design) or ("fixed" if test else None),
+        " + ".join(map(choice_name, design_names(design))) or ("fixed" if test else None),
         None,
         _as_written(scenario),
         {},
@@ -200,7 +204,9 @@ class _Group:
 
     def __init__(self, question: Question, members: list[Scenario]) -> None:
         self.question, self.members = question, members
-        self.cells = {key: [member.values[key] for member in members] for key in question.numeric}
+        self.cells = {
+            k: [member.values[k] for member in members] for k in question.numeric.values()
+        }
         self.columns, self.errors = numeric_columns(
             question, self.cells, len(members), members[0].origin.mark
         )
@@ -209,10 +215,23 @@ class _Group:
         question, members = self.question, self.members
         askable = not (question.errors or members[0].origin.problems)
         catalogue, plugins = question.catalogue, plugin_versions(question)
-        head = (catalogue.test.name, catalogue.design.name, question.unknown if askable else None)
+        head = (catalogue.test.name, catalogue.design_name, question.unknown if askable else None)
         tail = (None, question.defaults, plugins)
+        aim = catalogue.aim.key
         results = [
-            Result(_name(s), s.source, *head, inputs, {}, [], *tail, s.kept, bool(s.origin.columns))
+            Result(
+                _name(s),
+                s.source,
+                *head,
+                inputs,
+                {},
+                [],
+                *tail,
+                s.kept,
+                bool(s.origin.columns),
+                None,
+                aim,
+            )
             for s, inputs in zip(members, self._inputs(), strict=True)
         ]
         if askable:
@@ -232,8 +251,9 @@ class _Group:
             parameter = question.catalogue.parameters.get(key)
             lists[key] = plain_list(column, whole=parameter is not None and parameter.whole is True)
         for row, errors in self.errors.items():
-            for key in (str(error.key) for error in errors):
-                lists[key][row] = read_text(self.cells[key][row])
+            for key, written in question.numeric.items():
+                if any(error.key == written for error in errors):
+                    lists[key][row] = read_text(self.cells[written][row])
         for key, word in question.words.items():
             lists[key] = [list(word) if isinstance(word, tuple) else word] * size
         for key in question.text:
@@ -252,7 +272,7 @@ def _fill(results: list[Result], answers: Answers) -> None:
     for row, warnings in answers.warnings.items():
         if row not in answers.errors:
             results[row].warnings = warnings
-    if answers.direction is not None:
-        for row, direction in zip(rows, answers.direction.tolist(), strict=True):
-            results[row].inputs["direction"] = direction
-            results[row].defaults += ("direction",)
+    for key, column in answers.defaults.items():
+        for row, value in zip(rows, column.tolist(), strict=True):
+            results[row].inputs[key] = value
+            results[row].defaults += (key,)

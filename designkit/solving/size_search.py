@@ -1,14 +1,17 @@
 """The smallest whole size that reaches a target, for arrays of scenarios."""
 
+from functools import cached_property
+
 import attrs
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
-from designkit.contract.protocols import optional
+from designkit.contract.aims import POWER
 from designkit.contract.sizes import LARGEST
-from designkit.numerics.arrays import Array, Columns, length, spread, take
+from designkit.numerics.arrays import Array, Columns, Numbers, length, spread, take
 from designkit.numerics.rounding import round_up
-from designkit.solving.model import Model, Parts
+from designkit.solving.model import Model
+from designkit.solving.parts import Parts
 
 _MOST_STEPS = 120
 _LADDER = 80  # sizes tried in search of a peak, where power does not keep rising
@@ -21,7 +24,7 @@ def reaches(power: Array, target: Array) -> Array:
 
 @attrs.define(eq=False)
 class Curve:
-    """Power against the step, for the rows of some columns."""
+    """Power, or the progress toward another aim, against the step, for the rows of some columns."""
 
     model: Model
     values: Columns
@@ -29,6 +32,19 @@ class Curve:
 
     def __attrs_post_init__(self) -> None:
         self.broken = np.zeros(length(self.values), dtype=bool)
+
+    @cached_property
+    def goal(self) -> Array:
+        return self.model.goal(self.values)
+
+    @cached_property
+    def unit(self) -> Parts:
+        """The trial at a step of 1, whose sizes are those that each step adds."""
+        values, sizes = self.values, self.model.catalogue.sizes
+        one = np.ones(length(values))
+        if self.model.optimal:
+            return self.model.parts(values | dict.fromkeys(sizes.groups, one / 2))
+        return self.model.parts(values | sizes.at_step(one, values, whole=False))
 
     def at(self, step: Array, rows: Array, *, whole: bool) -> Columns:
         values, sizes = take(self.values, rows), self.model.catalogue.sizes
@@ -39,7 +55,7 @@ class Curve:
     def power(self, step: Array, rows: Array, *, whole: bool = True) -> Array:
         if not rows.size:
             return np.empty(0)
-        power = self.model.power(self.at(step, rows, whole=whole))
+        power = self.model.progress(self.at(step, rows, whole=whole))
         self.broken[rows[np.isnan(power)]] = True
         return power
 
@@ -55,16 +71,17 @@ class FoundSize:
     power: Array  # at that step; or, without one, the greatest power seen
     unrounded: Array  # NaN where the least size is already enough, or power is saw-toothed
     most: Array  # the greatest step that was allowed
-    stable: Array = None
+    stable: Array | None = None
 
 
 def find_size(curve: Curve) -> FoundSize:
     size = length(curve.values)
-    rows, target = np.arange(size), curve.values["power"]
-    unit = _one_step(curve)
+    rows, target = np.arange(size), curve.goal
+    unit = curve.unit
     least, most, capped = _limits(curve, unit)
     start = np.clip(np.nan_to_num(_guess(curve, unit), nan=64.0), least, most)
-    if getattr(unit.test, "sawtoothed", False):
+    if unit.sawtoothed or unit.can.simulated:
+        start = _closer(curve, start, least, most) if unit.can.simulated else start
         step, power = _first_whole(curve, rows, round_up(start), least - 1, most)
         return FoundSize(step, power, np.full(size, np.nan), most)
     root = _root(curve, rows, start, least, most)
@@ -86,15 +103,6 @@ def find_size(curve: Curve) -> FoundSize:
     return FoundSize(step, power, np.where(root > least, root, np.nan), most)
 
 
-def _one_step(curve: Curve) -> Parts:
-    """The trial at a step of 1, whose sizes are those that each step adds."""
-    values, sizes = curve.values, curve.model.catalogue.sizes
-    one = np.ones(length(values))
-    if curve.model.optimal:
-        return curve.model.parts(values | dict.fromkeys(sizes.groups, one / 2))
-    return curve.model.parts(values | sizes.at_step(one, values, whole=False))
-
-
 def _other_group(curve: Curve) -> Array | None:
     """The size of the group that is held fixed, if one is."""
     groups = curve.model.catalogue.sizes.groups
@@ -105,11 +113,12 @@ def _limits(curve: Curve, unit: Parts) -> tuple[Array, Array, Array]:
     """The least and greatest step, and where the greatest is a cap to settle for."""
     size, other = length(curve.values), _other_group(curve)
     minimum = curve.model.catalogue.sizes.minimum * (2 if curve.model.optimal else 1)
-    low, high = optional(unit.test, "size_limits", unit.trial) or (0.0, np.inf)
-    largest = getattr(unit.test, "largest_size", np.inf)
+    low, high = unit.can.size_limits(unit.test, unit.seen) or (0.0, np.inf)
+    largest = unit.can.largest_size(unit.test)
+    per_step = unit.trial.size if unit.can.conditional else unit.seen.size
 
-    def step_at(total: Array) -> Array:
-        return spread(total / unit.trial.size if other is None else total - other, size)
+    def step_at(total: Numbers) -> Array:
+        return spread(total / per_step if other is None else total - other, size)
 
     least = np.maximum(minimum, round_up(step_at(low)))
     cap = np.floor(step_at(high) + 1e-9)
@@ -120,16 +129,30 @@ def _limits(curve: Curve, unit: Parts) -> tuple[Array, Array, Array]:
 def _guess(curve: Curve, unit: Parts) -> Array:
     """The plugin's own size, as a start: a right one is confirmed by the first evaluation."""
     size = length(curve.values)
-    if _other_group(curve) is not None:
+    if _other_group(curve) is not None or curve.model.aim is not POWER:
         return np.full(size, np.nan)
-    seen = unit.trial if getattr(unit.design, "sizes", None) is None else unit.analysed
-    total = optional(unit.test, "inverse", "n", seen)
-    if total is None:
-        total = optional(unit.test, "size_guess", seen)
-    return spread(np.nan if total is None else total / seen.size, size)
+    seen = attrs.evolve(unit.seen if not np.any(unit.seen.covariates) else unit.trial, see=None)
+    try:
+        total = unit.can.inverse(unit.test, "n", seen)
+        total = unit.can.size_guess(unit.test, seen) if total is None else total
+        return spread(np.nan if total is None else total / seen.size, size)
+    except (TypeError, ValueError):
+        if size == 1:
+            raise
+        return np.full(size, np.nan)  # code for scalars; the search needs no guess
 
 
-def _probit(power: Array) -> Array:
+def _closer(curve: Curve, step: Array, least: Array, most: Array) -> Array:
+    """A few steps by normal theory, where each power is a simulation and so costly and noisy."""
+    rows, critical = np.arange(step.size), curve.unit.trial.critical_z
+    for _ in range(3):
+        step = np.clip(np.round(step), least, most)
+        reached = np.maximum(critical + ndtri(np.clip(curve.power(step, rows), 0.01, 0.995)), 0.3)
+        step = step * ((critical + ndtri(curve.goal)) / reached) ** 2
+    return np.clip(np.nan_to_num(step, nan=64.0), least, most)
+
+
+def _probit(power: Numbers) -> Array:
     return ndtri(np.clip(power, 1e-300, 1 - 1e-16))
 
 
@@ -141,12 +164,13 @@ def _root(curve: Curve, rows: Array, start: Array, least: Array, most: Array) ->
     """
     root = np.full(rows.size, np.nan)
     live = np.arange(rows.size)
-    goal = _probit(curve.values["power"][rows])
+    goal = _probit(curve.goal[rows])
     floor, top, x = np.sqrt(least), np.sqrt(most), np.sqrt(start)
     short, enough = np.zeros(rows.size), np.full(rows.size, np.inf)
     # A z test has power alpha at size 0, which gives the secant its first other point.
     last_x = np.zeros(rows.size)
-    last_gap = np.minimum(_probit(curve.values["alpha"][rows] / 2) - goal, -0.5)
+    alpha = curve.values["alpha"][rows] if "alpha" in curve.values else 2 * ndtr(-1.0)
+    last_gap = np.minimum(_probit(alpha / 2) - goal, -0.5)
     for count in range(_MOST_STEPS if rows.size else 0):
         power = curve.power(x * x, rows[live], whole=False)
         gap = _probit(power) - goal
@@ -201,7 +225,7 @@ def _first_whole(
     curve: Curve, rows: Array, start: Array, short: Array, most: Array
 ) -> tuple[Array, Array]:
     """A whole step that reaches the target while one less does not: gallop, then bisect."""
-    target = curve.values["power"][rows]
+    target = curve.goal[rows]
     enough, short = np.full(rows.size, np.inf), short.copy()
     reached = np.full(rows.size, np.nan)
     live, step, stride = np.arange(rows.size), start, 1.0

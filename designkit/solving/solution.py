@@ -1,26 +1,34 @@
 """One solved scenario with its model alive again, for words, plots, simulation and audit."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import attrs
 import numpy as np
 
-from designkit.numerics.arrays import Array, Columns, take
-from designkit.reading.scenario import Scenario
-from designkit.solving.catalogue import Catalogue, find_catalogue
-from designkit.solving.engine import answer, model_of
-from designkit.solving.model import Model, Parts
-from designkit.solving.question import Question, ask
+from designkit.contract.aims import POWER
+from designkit.numerics.arrays import Array, Columns, Numbers, take
+from designkit.reading.scenario import Origin, Scenario
+from designkit.solving.catalogue import Catalogue
+from designkit.solving.engine import answer
+from designkit.solving.model import Model
+from designkit.solving.parts import Parts
+from designkit.solving.question import Question
 from designkit.solving.results import Result
-from designkit.solving.scenarios import numeric_columns, solve_scenarios
+from designkit.solving.scenarios import by_question, numeric_columns, solve_scenarios
 
 
 def keys_of(result: Result) -> dict[str, Any]:
     """The scenario that gives this result, with its defaults left to be defaults."""
     given = {key: value for key, value in result.inputs.items() if key not in result.defaults}
     return {"test": result.test, "design": result.design, "solve": result.solved, **given}
+
+
+def scenario_of(result: Result) -> Scenario:
+    """The same, under the result's name and source."""
+    keys = {key: value for key, value in keys_of(result).items() if value is not None}
+    return Scenario(keys, Origin(result.source, default_name=result.name), kept=result.kept)
 
 
 def resolved(result: Result, changes: Iterable[Mapping[str, Any]]) -> list[Result]:
@@ -40,13 +48,23 @@ class Solution:
 
     @classmethod
     def of(cls, result: Result) -> "Solution":
-        keys = keys_of(result)
-        question = ask(find_catalogue(keys), keys, frozenset())
-        columns, _ = numeric_columns(question, {key: [keys[key]] for key in question.numeric}, 1)
-        (answers,) = answer(question, columns, np.arange(1))
-        if answers.errors:
-            raise answers.errors[0][0]
-        return cls(result, question, model_of(question), answers.values)
+        return next(cls.each([result]))
+
+    @classmethod
+    def each(cls, results: Sequence[Result]) -> Iterator["Solution"]:
+        """Those of solved results, in no order. They are solved again, together."""
+        scenarios = [Scenario(keys_of(result)) for result in results]
+        for indices, question in by_question(scenarios):
+            if not isinstance(question, Question) or question.errors:
+                raise question.errors[0] if isinstance(question, Question) else question  # type: ignore[misc]
+            cells = {key: [scenarios[i].values[key] for i in indices] for key in question.numeric}
+            columns, _ = numeric_columns(question, cells, len(indices))
+            for answers in answer(question, columns, np.arange(len(indices))):
+                if answers.errors or answers.model is None:
+                    raise next(iter(answers.errors.values()))[0]
+                for place, row in enumerate(answers.rows.tolist()):
+                    values = take(answers.values, [place])
+                    yield cls(results[indices[row]], question, answers.model, values)
 
     @property
     def catalogue(self) -> Catalogue:
@@ -54,25 +72,32 @@ class Solution:
 
     @cached_property
     def parts(self) -> Parts:
-        return self.model.parts(self.values)
+        with np.errstate(all="ignore"):
+            return self.model.parts(self.values)
+
+    @property
+    def achieved(self) -> float:
+        """Power, or the value of whatever else was aimed at."""
+        return float(self.result.outputs[self.model.aim.key])
 
     def key_with_role(self, role: str) -> str | None:
-        return next((key for key in self.catalogue.with_role(role) if key in self.values), None)
+        keys = (key for key in self.catalogue.with_role(role) if key not in self.question.open_keys)
+        return next((key for key in keys if key in self.values), None)
 
-    def varied(self, changes: Mapping[str, Array]) -> Columns:
+    def varied(self, changes: Mapping[str, Numbers]) -> Columns:
         """This design, as many times over as there are changed values."""
         size = max(np.size(value) for value in changes.values())
         copies = take(self.values, np.zeros(size, dtype=int))
-        reached = self.result.outputs["power"]
-        if not self.model.conditional and self.parts.trial.alpha < reached < 0.9999:
-            copies.setdefault("power", np.full(size, reached))  # what a design was made for
+        planned = self.model.aim is POWER and not self.model.conditional
+        if planned and self.parts.trial.alpha < self.achieved < 0.9999:
+            copies.setdefault("power", np.full(size, self.achieved))  # what a design was made for
         return copies | {k: np.broadcast_to(v, size).astype(float) for k, v in changes.items()}
 
-    def power_at(self, values: Columns) -> Array:
-        """Power, and NaN where the values are not allowed."""
+    def achieved_at(self, values: Columns) -> Array:
+        """What is aimed at, and NaN where the values are not allowed."""
         with np.errstate(all="ignore"):
             allowed = self.model.valid(values)
-            power = np.full(allowed.size, np.nan)
+            found = np.full(allowed.size, np.nan)
             if allowed.any():
-                power[allowed] = self.model.power(take(values, allowed))
-        return power
+                found[allowed] = self.model.achieved(take(values, allowed))
+        return found

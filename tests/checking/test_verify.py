@@ -27,7 +27,8 @@ def test_each_endpoint_in_each_design_is_simulated(cli_results, write, endpoint,
     found = cli_results("verify", "s.yaml", "--runs", 3000)[0]["outputs"]
     assert found["verdict"] == "agrees"
     assert found["simulated_power"] == pytest.approx(found["power"], abs=0.03)
-    assert found["simulated_alpha"] == pytest.approx(0.05, abs=0.02)
+    level = sum(found.get("stop_efficacy_h0", [0.05]))  # stopping for futility lowers it
+    assert found["simulated_alpha"] == pytest.approx(level, abs=0.02)
     assert found["simulated_power_se"] == pytest.approx(np.sqrt(0.8 * 0.2 / 3000), rel=0.1)
 
 

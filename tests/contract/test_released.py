@@ -13,7 +13,7 @@ from designkit.cli import designkit as command_line
 
 STORED = ROOT / "tests" / "stored" / "release-0.1"
 SURFACE = json.loads((STORED / "surface.json").read_text("utf-8"))
-CORRECTED = ()
+CORRECTED = ("effect_efficacy", "effect_futility")  # each was not the test's own boundary
 
 
 @pytest.mark.parametrize("name", SURFACE["names"])

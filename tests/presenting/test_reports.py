@@ -36,8 +36,10 @@ assumptions: a pilot study
 def paragraphs(cli):
     def paragraphs(*paths):
         assert cli("report", *paths, "-o", "r.docx").exit_code == 0
-        texts = [paragraph.text for paragraph in docx.Document("r.docx").paragraphs]
-        return [text for text in texts if text.startswith("The primary outcome")]
+        text = "\n".join(paragraph.text for paragraph in docx.Document("r.docx").paragraphs)
+        return re.findall(
+            r"(?s)^(?:The study needs|The table gives|With ).*?used designkit \S+", text, re.M
+        )
 
     return paragraphs
 
@@ -45,24 +47,24 @@ def paragraphs(cli):
 def test_the_paragraph_holds_all_that_a_protocol_needs(paragraphs, write):
     (text,) = paragraphs(write("s.yaml", WORDED))
     for part in (
-        *("the fall in pressure", "fixed-size design", "the drug", "placebo", "null hypothesis"),
+        *("the fall in pressure", "the drug", "placebo", "null hypothesis"),
         *("two-sample t test", "noncentral t", "two-sided significance level of 0.05", "90% power"),
         *("difference in means of 5 mmHg", "control mean of 4 mmHg", "treatment mean is 9 mmHg"),
         *(
             "it would change practice",
             "a pilot study",
-            "1:1",
             "123 subjects per group, 246 in total",
         ),
         *("10% dropout", "274 in total", f"designkit {dk.__version__}"),
     ):
         assert part in text
-    assert "To be supplied" not in text
+    assert text.startswith("The study needs 123 subjects per group, 246 in total, for 90% power")
+    assert "For the author to add" not in [each.text for each in docx.Document("r.docx").paragraphs]
 
 
-def test_what_only_the_author_knows_is_a_marked_gap(paragraphs, write):
+def test_what_only_the_author_knows_is_a_checklist_after_the_text(paragraphs, write):
     (text,) = paragraphs(write("s.yaml", TRIAL_YAML))
-    assert text.count("[To be supplied:") == 6
+    assert not re.search(r"\[|fixed-size|group 1|1:1|No allowance", text)
     runs = [run for paragraph in docx.Document("r.docx").paragraphs for run in paragraph.runs]
     assert sum(run.font.highlight_color is not None for run in runs) == 6
 
@@ -92,7 +94,8 @@ def test_a_grid_is_one_table_and_a_folder_has_an_overview(paragraphs, write):
     assert [row[3] for row in overview] == ["Total size", "172 to 382", "246"]
     assert [row[:2] for row in grid[1:]] == [["4", "191"], ["5", "123"], ["6", "86"]]
     # R: power.t.test(n = 123, delta = 4, sd = 12) has power 0.740.
-    assert sensitivity[1] == ["Difference in means", "4", "74.0%", "382"]
+    assert sensitivity[1] == ["All as designed", "", "90.2%", "246"]
+    assert sensitivity[2] == ["Difference in means", "4", "74.0%", "382"]
 
 
 @pytest.mark.parametrize("study", sorted(SPECS.rglob("*.yaml")), ids=lambda path: path.stem)

@@ -5,14 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from designkit.contract.errors import InvalidInputError, listed
-from designkit.contract.protocols import optional
 from designkit.numerics.arrays import Array, Columns, length, spread
 from designkit.presenting.wording import sentence, words_of
 from designkit.solving.key_search import find_value
 from designkit.solving.solution import Solution
 
 SIZE = "size"
-_POINTS = 121
+_POINTS, _COSTLY_POINTS = 121, 9
 _MOST_TEETH = 400  # sizes drawn for an exact test, every one of them
 
 
@@ -25,14 +24,17 @@ def choose_axis(solution: Solution, asked: str | None) -> Axis:
     catalogue, solved = solution.catalogue, str(solution.result.solved)
     effect = solution.key_with_role("effect")
     if asked is None:
-        asked = SIZE if solution.question.is_size or solved == "power" else solved
+        asked = SIZE if solution.question.is_size or not solution.question.has_target else solved
         if solution.model.conditional and asked == SIZE:
             asked = effect
     key = effect if asked == "effect" else asked
     if key in (SIZE, "n", *catalogue.size_keys):
-        return Axis(SIZE, _size_label(solution))
+        return Axis(SIZE, sentence(_step(solution)[1]))
     numeric = [
-        k for k in solution.values if k in catalogue.parameters and k not in ("power", "dropout")
+        k
+        for k in solution.values
+        if k in catalogue.parameters
+        and k not in (catalogue.aim.key, "dropout", *solution.question.open_keys)
     ]
     if key not in numeric:
         others = listed(["size", *(k for k in numeric if k not in catalogue.size_keys)], "or")
@@ -46,43 +48,29 @@ def choose_axis(solution: Solution, asked: str | None) -> Axis:
     )
 
 
-def _step_keys(solution: Solution) -> list[str]:
-    """The outputs whose least is the step."""
-    sizes = solution.catalogue.sizes
-    if solution.result.solved in sizes.groups:
-        return [str(solution.result.solved)]
-    first = solution.catalogue.size_keys[0]
-    return list(sizes.groups) if sizes.groups and first != "events" else [first]
-
-
-def _size_label(solution: Solution) -> str:
-    keys, (words, _) = _step_keys(solution), words_of(solution)
-    noun = "Clusters" if keys[0].startswith("clusters") else sentence(words.subjects)
-    if len(keys) == 2:
-        equal = solution.result.outputs[keys[0]] == solution.result.outputs[keys[1]]
-        return f"{noun} per {words.group}" if equal else f"{noun} in the smaller {words.group}"
-    if keys[0] in solution.catalogue.sizes.groups:
-        return f"{noun} in {words.group} {keys[0][-1]}"
-    return {"events": "Events", "n_per_group": f"{noun} per {words.group}"}.get(keys[0], noun)
+def _step(solution: Solution) -> tuple[float, str]:
+    result, words = solution.result, words_of(solution).test
+    return solution.catalogue.sizes.step_in_words(result.outputs, words, str(result.solved))
 
 
 def position(solution: Solution, axis: Axis) -> float:
     """Where the solved design lies on the axis."""
     if axis.key != SIZE:
         return float(solution.values[axis.key][0])
-    outputs = solution.result.outputs
-    steps = [outputs[key] for key in _step_keys(solution) if key in outputs]
-    return float(min(steps) if steps else solution.parts.trial.n1)
+    step = _step(solution)[0]
+    return float(solution.parts.trial.n1 if np.isnan(step) else step)
 
 
 def span(solution: Solution, axis: Axis) -> tuple[float, float]:
     """A stretch of the axis over which power goes from low to high, and that holds the design."""
-    here = position(solution, axis)
+    here, aim = position(solution, axis), solution.model.aim
     if axis.key == SIZE:
-        return solution.catalogue.sizes.minimum, max(1.8 * here, here + 5)
+        least = solution.catalogue.sizes.minimum
+        return max(least, here / 5 * (not aim.is_chance)), max(1.8 * here, here + 5)
     parameter = solution.catalogue.parameters[axis.key]
     floor = 0.02 if solution.model.conditional else min(2 * float(solution.parts.trial.alpha), 0.5)
-    values = solution.varied({"power": np.array([floor, 0.5, 0.99])})
+    ends = np.array([floor, 0.5, 0.99]) if aim.is_chance else np.array([solution.achieved])
+    values = solution.varied({aim.key: ends})
     del values[axis.key]
     with np.errstate(all="ignore"):
         found = find_value(solution.model, values, parameter).value
@@ -95,12 +83,16 @@ def span(solution: Solution, axis: Axis) -> tuple[float, float]:
     return max(ends.min() - margin, parameter.low), min(ends.max() + margin, parameter.high)
 
 
+def _points(solution: Solution) -> int:
+    return _COSTLY_POINTS if solution.parts.can.simulated else _POINTS
+
+
 def points(solution: Solution, axis: Axis, low: float, high: float) -> Array:
     here = position(solution, axis)
-    if axis.key == SIZE and getattr(solution.parts.test, "sawtoothed", False):
+    if axis.key == SIZE and solution.parts.sawtoothed:
         low = max(low, here - _MOST_TEETH // 2)
         return np.arange(np.ceil(low), min(high, low + _MOST_TEETH) + 1)
-    x = np.append(np.linspace(low, high, _POINTS), here)
+    x = np.append(np.linspace(low, high, _points(solution)), here)
     if axis.key == SIZE:
         return np.unique(np.round(x))
     parameter = solution.catalogue.parameters[axis.key]
@@ -128,16 +120,18 @@ def values_along(solution: Solution, axis: Axis, x: Array) -> Columns:
 
 def band(solution: Solution, values: Columns) -> list[Array]:
     """Power at each end of the pilot's interval, if there is one."""
-    changes = optional(solution.model.test(values), "plausible_range") or ()
+    changes = solution.catalogue.test.plausible_range(solution.model.test(values)) or ()
     size = length(values)
-    return [solution.power_at(values | {k: spread(v, size) for k, v in c.items()}) for c in changes]
+    return [
+        solution.achieved_at(values | {k: spread(v, size) for k, v in c.items()}) for c in changes
+    ]
 
 
 def assumptions(solution: Solution, values: Columns) -> dict[str, Array]:
     """A conditional test's power under each of its assumptions."""
     with np.errstate(all="ignore"):
         parts, valid = solution.model.parts(values), solution.model.valid(values)
-        outputs = optional(parts.test, "outputs", parts.analysed) or {}
+        outputs = parts.can.outputs(parts.test, parts.seen) or {}
     return {
         key.removeprefix("power_").replace("_", " "): np.where(valid, power, np.nan)
         for key, power in outputs.items()

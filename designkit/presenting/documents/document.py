@@ -5,26 +5,19 @@ from typing import NamedTuple, TypeAlias
 from designkit.presenting.tables.layout import Grid
 
 
-class Gap(NamedTuple):
-    """What only the author can supply."""
-
-    wanted: str
-
-    def __str__(self) -> str:
-        return f"[To be supplied: {self.wanted}]"
-
-
 class Heading(NamedTuple):
     text: str
     level: int
 
 
 class Paragraph(NamedTuple):
-    runs: tuple[str | Gap, ...]
+    text: str
 
-    @classmethod
-    def of(cls, *runs: str | Gap) -> "Paragraph":
-        return cls(runs)
+
+class Checklist(NamedTuple):
+    """What only the author can supply."""
+
+    items: list[str]
 
 
 class Picture(NamedTuple):
@@ -36,4 +29,4 @@ class Listing(NamedTuple):
     text: str
 
 
-Block: TypeAlias = Heading | Paragraph | Grid | Picture | Listing
+Block: TypeAlias = Heading | Paragraph | Checklist | Grid | Picture | Listing

@@ -1,41 +1,64 @@
-"""The sample size paragraph of a protocol."""
+"""The sample size section of a protocol: the answer first, and then what it rests on."""
 
+import re
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from designkit.contract.errors import listed
-from designkit.contract.parameters import parameters_of
 from designkit.presenting import wording
-from designkit.presenting.documents.document import Gap, Paragraph
-from designkit.presenting.tables.layout import common_ground, varying_keys
-from designkit.presenting.wording import article, percent
+from designkit.presenting.tables.layout import telling_solutions, varying_keys
+from designkit.presenting.wording import article, percent, sentence
 from designkit.solving.results import Result
 from designkit.solving.solution import Solution
 from designkit.version import __version__
 
-Runs = Iterator[str | Gap]
+Sentences = Iterator[str]
 
 
-def protocol_paragraph(solution: Solution, scenario: Sequence[Result]) -> Paragraph:
-    """For a grid, what its cells share; the rest is left to its table."""
-    writer = _Writer(solution, scenario)
-    parts = (writer.opening, writer.method, writer.assumptions, writer.size, writer.software)
-    return Paragraph(tuple(run for part in parts for run in part() if run))
+def paragraphs(scenario: Sequence[Result]) -> list[str]:
+    """For a grid, only the sentences that are true of every row; the rest is left to its table."""
+    varying = varying_keys(scenario) if len(scenario) > 1 else None
+    first, *others = (_Writer(each, varying).parts() for each in telling_solutions(scenario))
+    shared = (
+        [text for text in part if all(text in other[index] for other in others)]
+        for index, part in enumerate(first)
+    )
+    found = [" ".join(part) for part in shared]
+    found[0] = found[0] or "The table gives the answer for each combination of assumptions."
+    return [text for text in found if text]
+
+
+def checklist(solution: Solution) -> list[str]:
+    """What a protocol should also state, and only its author knows."""
+    inputs, compares = solution.result.inputs, solution.parts.trial.n2 > 0
+    why = "why this margin is acceptable" if "margin" in inputs else "why this effect matters"
+    wanted = {
+        "outcome": "the primary outcome",
+        **({"treatment": "the treatment", "control": "the control"} if compares else {}),
+        "rationale": why if solution.model.aim.hypotheses else "why this target is enough",
+        "assumptions": "where the assumed values come from",
+    }
+    missing = [f"{text} ({key})" for key, text in wanted.items() if not inputs.get(key)]
+    gaps = wording.words_of(solution).analysis.gaps
+    return [sentence(text) + "." for text in (*missing, *gaps)]
 
 
 class _Writer:
-    def __init__(self, solution: Solution, scenario: Sequence[Result]) -> None:
+    """One row's sentences. For a grid, they leave out the values that vary."""
+
+    def __init__(self, solution: Solution, varying: list[str] | None) -> None:
         self.solution, self.catalogue = solution, solution.catalogue
         self.inputs, self.outputs = solution.result.inputs, solution.result.outputs
-        self.solved = str(solution.result.solved)
-        self.is_grid, self.varying = len(scenario) > 1, varying_keys(scenario)
-        self.one_method, self.one_null = common_ground(solution, scenario)
-        self.test, self.design = wording.words_of(solution)
-        self.two_groups = bool(self.catalogue.sizes.groups)
-        self.power = "conditional power" if solution.model.conditional else "power"
+        self.solved, self.aim = str(solution.result.solved), solution.model.aim
+        self.is_grid, self.varying = varying is not None, varying or []
+        self.words, self.measure = wording.words_of(solution), wording.aim_label(solution)
 
-    def _supplied(self, key: str, wanted: str) -> str | Gap:
-        return str(self.inputs[key]).rstrip(". ") if self.inputs.get(key) else Gap(wanted)
+    def parts(self) -> list[list[str]]:
+        writers = (self.answer, self.hypotheses, self.assumptions, self.design, self.looks)
+        return [*(list(filter(None, writer())) for writer in writers), [self.software()]]
+
+    def _text(self, key: str) -> str:
+        return str(self.inputs.get(key, "")).rstrip(". ")
 
     def _given_percent(self, key: str) -> str:
         return percent(self.inputs[key], exact=True)
@@ -45,170 +68,190 @@ class _Writer:
         parameter = self.catalogue.parameters[key]
         value = wording.value_in_words(self.solution, key, digits)
         if parameter.label.startswith("number of "):
-            return f"{value} {parameter.label.removeprefix('number of ')}"
+            noun = parameter.label.removeprefix("number of ")
+            singular = re.sub(r"s\b", "", noun, count=1)
+            return f"{value} {singular if value == '1' else noun}"
         label = parameter.label if parameter.kind == "numbers" else article(parameter.label)
         return f"{label} of {value}"
 
-    def opening(self) -> Runs:
-        yield from ("The primary outcome is ", self._supplied("outcome", "the outcome"), ". ")
-        design = (
-            "the design in the table" if "design" in self.varying else article(self.design.name)
+    def _target(self) -> str:
+        value = wording.aim_value(self.solution, self.inputs[self.aim.key], exact=True)
+        if self.aim.hypotheses:
+            return f"{value} {self.measure}"
+        return f"{article(self.measure)} of {'at most' if self.aim.falls else 'at least'} {value}"
+
+    def answer(self) -> Sentences:
+        size = wording.size_in_words(self.solution, self.words.test)
+        size = f"at most {size}" if "n_at_look" in self.outputs else size
+        yield from (
+            self._grid_answer(size) if self.is_grid else (self._answer(size), *self._further())
         )
-        yield f"The study uses {design}"
-        if self.two_groups:
-            labels = (" (group 1)", " (group 2)") if self.test.group == "group" else ("", "")
-            yield from (" to compare ", self._supplied("treatment", "the treatment"), labels[0])
-            yield from (" with ", self._supplied("control", "the control"), labels[1])
-        elif self.inputs.get("treatment"):
-            yield f" to assess {self.inputs['treatment']}"
-            yield f" against {self.inputs['control']}" if self.inputs.get("control") else ""
-        if not self.one_null:
-            yield ". The hypotheses follow from the settings in the table. "
-            return
-        yield f", and aims to show {wording.aim(self.solution)}"
-        if "margin" in self.inputs:
-            effect = self.solution.parts.effect
-            unit = self.inputs.get("unit") if effect and effect.in_outcome_units else None
-            yield f" with a margin of {wording.with_unit(self.inputs['margin'], unit)}"
-        null, alternative = wording.hypotheses(self.solution)
-        yield f". The null hypothesis is that {null}; the alternative is that {alternative}. "
+        enrolment = wording.enrolment_in_words(self.solution, self.words.test)
+        if enrolment and not self.is_grid:
+            yield f"To allow for {self._given_percent('dropout')} dropout, it will enrol {enrolment}."
+        elif enrolment:
+            yield f"The number enrolled allows for {self._given_percent('dropout')} dropout."
 
-    def method(self) -> Runs:
-        level = wording.level(self.solution)
-        if self.is_grid and {"alpha", "alternative"} & {*self.varying, self.solved}:
-            level = "the significance level of each row"
-        if "z_efficacy" in self.outputs:
-            level += " over all looks"
-        if not self.one_method:
-            yield f"The analysis is as set out in the table, at {level}. "
-            return
-        yield f"The analysis uses {article(self.test.name)} at {level}"
-        yield f", and power is computed from {self.test.method}. " if self.test.method else ". "
-        if not self.is_grid:
-            yield from (f"{words.details} " for words in (self.test, self.design) if words.details)
+    def _answer(self, size: str) -> str:
+        question, achieved = self.solution.question, self.solution.achieved
+        reached = wording.aim_value(self.solution, achieved)
+        if not question.has_target:
+            return f"With {size}, the study's {self.measure} is {reached}."
+        if not question.is_size:
+            return (
+                f"With {size}, the study has {self._target()} with {self._phrase(self.solved, 4)}."
+            )
+        target = self.inputs[self.aim.key]
+        if (achieved - target) * (-1 if self.aim.falls else 1) < -1e-9:
+            return (
+                f"The study's size is set at {size}, where the {self.measure} is {reached}, short "
+                f"of {self._given_percent(self.aim.key)}."
+            )
+        return f"The study needs {size}, for {self._target()} ({reached} at this size)."
 
-    def assumptions(self) -> Runs:
-        own = dict(parameters_of(self.catalogue.test))
-        if self.is_grid or not self.design.details:  # else the design has spoken for itself
-            own |= parameters_of(self.catalogue.design)
+    def _grid_answer(self, size: str) -> Sentences:
+        question, label = self.solution.question, self.measure
+        if question.has_target:
+            label = "size" if question.is_size else self.catalogue.parameters[self.solved].label
+        yield f"The table gives the {label} for each combination of assumptions."
+        yield f"The target is {self._target()}." if question.has_target else ""
+        yield "" if question.is_size else f"The study has {size}."
+
+    def _further(self) -> Sentences:
+        outputs, key = self.outputs, self.aim.key
+        if "power_se" in outputs:
+            yield f"That power is simulated, with standard error {percent(outputs['power_se'])}."
+        if f"{key}_lower" in outputs:
+            level = self._given_percent("confidence") + " " if "confidence" in self.inputs else ""
+            ends = (
+                wording.aim_value(self.solution, outputs[f"{key}_{x}"]) for x in ("lower", "upper")
+            )
+            sizes = ""
+            if "n_lower" in outputs and "n_upper" in outputs:
+                sizes = f", and for the total size {outputs['n_lower']:,} to {outputs['n_upper']:,}"
+            yield (
+                f"As the assumptions are estimates, the {level}confidence interval for the "
+                f"{self.measure} is {' to '.join(ends)}{sizes}."
+            )
+        if "n_stable" in outputs:
+            _, counted = self.catalogue.sizes.step_in_words(outputs, self.words.test, self.solved)
+            yield (
+                "Power is saw-toothed in the size, and stays at or above the target from "
+                f"{outputs['n_stable']:,} {counted}."
+            )
+        if "zone" in outputs:
+            yield f"The interim result is in the {outputs['zone']} zone."
+
+    def hypotheses(self) -> Sentences:
+        yield f"The primary outcome is {self._text('outcome')}." if self._text("outcome") else ""
+        analysis, treatment, control = (
+            self.words.analysis,
+            self._text("treatment"),
+            self._text("control"),
+        )
+        does = [f"assesses {treatment}"] if treatment else []
+        if control:
+            does = [f"compares {treatment or 'the treatment'} with {control}"]
+        level = ""
+        if self.aim.hypotheses:
+            does.append(f"aims to show {wording.aim(self.solution)}{self._margin()}")
+            if not self.is_grid or "alpha" not in (*self.varying, self.solved):
+                level = f" at {wording.level(self.solution)}"
+                level += " over all looks" * self.solution.parts.trial.sequential
+        yield f"The study {', and '.join(does)}." if does else ""
+        if self.aim.hypotheses:
+            null, alternative = wording.hypotheses(self.solution)
+            yield f"The null hypothesis is that {null}; the alternative is that {alternative}."
+        yield f"The analysis uses {article(analysis.name)}{level}."
+        yield f"The {self.aim.label} is computed from {analysis.method}." if analysis.method else ""
+
+    def _margin(self) -> str:
+        effect = self.solution.parts.effect
+        if "margin" not in self.inputs:
+            return ""
+        unit = self.inputs.get("unit") if effect and effect.in_outcome_units else None
+        return f" with a margin of {wording.with_unit(self.inputs['margin'], unit)}"
+
+    def assumptions(self) -> Sentences:
+        spoken = (*self.words.all_designs, *filter(None, [self.words.aim]))
+        # A design that has details has spoken for its own keys, unless the grid varies one.
+        silent = self.is_grid or not all(words.details for words in spoken)
+        own = {
+            key: parameter
+            for key, parameter in self.catalogue.own.items()
+            if silent or self.catalogue.owners[key] is self.catalogue.test
+        }
         keys = [
             key
             for key, parameter in own.items()
             if key in self.inputs and parameter.kind.startswith("number") and key != "confidence"
-            if key not in self.solution.result.defaults or self.inputs[key]
+            if key not in self.solution.result.defaults
         ]
         steady = [key for key in keys if key not in self.varying]
         seen = [key for key in steady if key.endswith("_interim")]
         if assumed := [self._phrase(key) for key in steady if key not in seen]:
-            yield f"The calculation assumes {listed(assumed)}{self._implied()}. "
+            yield f"The calculation assumes {listed(assumed)}{self._implied()}."
         if seen:
-            yield f"The interim analysis had {listed(map(self._phrase, reversed(seen)))}. "
+            yield f"The interim analysis had {listed(map(self._phrase, reversed(seen)))}."
         if swept := [f"the {own[key].label}" for key in keys if key in self.varying]:
-            yield f"The table varies {listed(swept)}. "
-        for gap in self.test.gaps:
-            yield from (Gap(gap), ". ")
-        why = (
-            "why this margin is acceptable"
-            if "margin" in self.inputs
-            else "why this effect matters"
-        )
-        yield from ("Rationale: ", self._supplied("rationale", why), ". ")
-        source = self._supplied("assumptions", "where these values come from")
-        yield from ("Source of the assumptions: ", source, ". ")
+            yield f"The table varies {listed(swept)}."
+        yield self.words.analysis.details
+        yield f"Rationale: {self._text('rationale')}." if self._text("rationale") else ""
+        source = self._text("assumptions")
+        yield f"Source of the assumptions: {source}." if source else ""
 
     def _implied(self) -> str:
         """What the given values make of the effect, or of the treatment group."""
         solution, effect = self.solution, self.solution.parts.effect
-        all_given = solution.question.is_size or self.solved == "power"
-        if self.is_grid or solution.model.conditional or not all_given:
+        all_given = solution.question.is_size or not solution.question.has_target
+        if self.is_grid or solution.model.conditional or not (all_given and self.aim.hypotheses):
             return ""
-        unit = self.inputs.get("unit")
+        unit, parameters = self.inputs.get("unit"), self.catalogue.parameters
         facts = [
-            f"the {self.catalogue.parameters[key].label} is "
-            + wording.quantity(self.catalogue.parameters[key], value, unit, 3)
-            for key, value in self.test.implied.items()
+            f"the {parameters[key].label} is {wording.quantity(parameters[key], value, unit, 3)}"
+            for key, value in self.words.test.implied.items()
         ]
-        key = solution.key_with_role("effect")
+        effects = (key for key in self.catalogue.with_role("effect") if key in solution.values)
         if (
             effect
             and not effect.absolute
-            and (key is None or solution.values[key][0] != effect.value)
+            and all(solution.values[k][0] != effect.value for k in effects)
         ):
             value = wording.with_unit(effect.value, unit if effect.in_outcome_units else None, 4)
             facts.append(f"the {effect.label} is {value}")
         return f", so that {listed(facts)}" if facts else ""
 
-    def size(self) -> Runs:
-        ratio = self.inputs.get("ratio")
-        if ratio == "optimal" and "ratio" not in self.varying:
-            yield "Allocation is in the ratio that makes the total smallest. "
-        elif self.two_groups and "ratio" not in self.varying and (ratio or not self.is_grid):
-            yield f"Allocation is {_as_ratio(ratio or float(self.solution.parts.trial.ratio))}. "
-        yield from self._grid_answer() if self.is_grid else (self._answer(), *self._further())
-        enrolment = wording.enrolment_in_words(self.outputs, self.test)
-        if enrolment is None:
-            counted = self.inputs.get("dropout_hazard")
-            yield f"No {'further ' if counted else ''}allowance is made for dropout. "
-        elif not self.is_grid:
-            dropout = self._given_percent("dropout")
-            yield f"To allow for {dropout} dropout, the study will enrol {enrolment}. "
-        elif "dropout" not in self.varying:
-            yield f"The number enrolled allows for {self._given_percent('dropout')} dropout. "
+    def design(self) -> Sentences:
+        if designs := listed(article(words.name) for words in self.words.designs):
+            yield f"The study uses {designs}."
+        yield from (words.details for words in self.words.designs)
+        if self.solution.model.optimal:
+            yield "Allocation is in the ratio that makes the total smallest."
+        elif (
+            self.catalogue.sizes.groups and (ratio := self.solution.parts.trial.nominal_ratio) != 1
+        ):
+            toward = ", treatment to control" * (self.words.test.group == "group")
+            yield f"Allocation is {_as_ratio(float(ratio))}{toward}."
 
-    def _grid_answer(self) -> Runs:
-        if "power" in self.inputs and "power" not in self.varying:
-            yield f"The target {self.power} is {self._given_percent('power')}. "
-        label = self.power if self.solved == "power" else "size"
-        if not self.solution.question.is_size:
-            if not {"ratio", *self.catalogue.with_role("size")} & {*self.varying, self.solved}:
-                yield f"The study has {wording.size_in_words(self.outputs, self.test)}. "
-            if self.solved != "power":
-                label = self.catalogue.parameters[self.solved].label
-        yield f"The table gives the {label} for each combination. "
-
-    def _answer(self) -> str:
-        size = wording.size_in_words(self.outputs, self.test)
-        size = f"at most {size}" if "n_at_look" in self.outputs else size
-        power, reached = self.power, percent(self.outputs["power"])
-        if self.solved == "power":
-            return f"With {size}, the {power} is {reached}. "
-        target = self._given_percent("power")
-        if not self.solution.question.is_size:
-            return (
-                f"With {size}, the study has {target} {power} with {self._phrase(self.solved, 4)}. "
-            )
-        if self.outputs["power"] < self.inputs["power"] - 1e-9:
-            return f"The size is set at {size}, where the {power} is {reached}, short of {target}. "
-        return f"For {target} {power}, the study needs {size}, which gives {reached}. "
-
-    def _further(self) -> Iterator[str]:
+    def looks(self) -> Sentences:
+        if self.words.stopping is None:
+            return
+        yield f"The design is {self.words.stopping.name.removesuffix(' design')}."
+        yield self.words.stopping.details
         outputs = self.outputs
-        if "power_lower" in outputs:
-            level = self._given_percent("confidence") + " " if "confidence" in self.inputs else ""
-            yield (
-                f"As the assumptions are estimates, the {level}confidence interval for the power "
-                f"is {percent(outputs['power_lower'])} to {percent(outputs['power_upper'])}"
-            )
-            if "n_lower" in outputs and "n_upper" in outputs:
-                yield f", and for the total size {outputs['n_lower']:,} to {outputs['n_upper']:,}"
-            yield ". "
-        if "n_stable" in outputs:
-            yield "Power is saw-toothed in the size, and stays at or above the target from "
-            yield f"{outputs['n_stable']:,}{' in the smaller group' if self.two_groups else ''}. "
-        if "n_at_look" in outputs:
+        if "n_at_look" in outputs and "expected_n_h0" in outputs:
             sizes = listed(f"{size:,}" for size in outputs["n_at_look"])
+            counted = "events" if "events" in outputs else self.words.test.subjects
             yield (
-                f"The analyses follow {sizes} {'events' if 'events' in outputs else 'subjects'}; "
-                f"the expected number is {outputs['expected_n_h0']:,.0f} under the null hypothesis "
-                f"and {outputs['expected_n_h1']:,.0f} under the alternative. "
+                f"The analyses follow {sizes} {counted}; the expected number is "
+                f"{outputs['expected_n_h0']:,.0f} under the null hypothesis and "
+                f"{outputs['expected_n_h1']:,.0f} under the alternative."
             )
-        if "zone" in outputs:
-            yield f"The interim result is in the {outputs['zone']} zone. "
 
-    def software(self) -> Runs:
+    def software(self) -> str:
         packages = dict.fromkeys(self.solution.result.plugins.values())
         others = listed(each for each in packages if each != f"designkit-power {__version__}")
-        yield f"The calculation used designkit {__version__}{f' with {others}' if others else ''}."
+        return f"The calculation used designkit {__version__}{f' with {others}' if others else ''}."
 
 
 def _as_ratio(ratio: float) -> str:

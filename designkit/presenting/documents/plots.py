@@ -6,16 +6,21 @@ import textwrap
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from designkit.contract.effects import benefit_side
+from designkit.contract.errors import DesignkitError
 from designkit.presenting.documents import curves
-from designkit.presenting.tables.layout import settings, varying_keys
+from designkit.presenting.tables.layout import by_scenario, settings, varying_keys
 from designkit.presenting.tables.safety import one_line
-from designkit.presenting.wording import figure, percent, words_of
+from designkit.presenting.wording import aim_label, aim_value, figure, look_row, percent, sentence
 from designkit.solving.results import Result
 from designkit.solving.solution import Solution
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMATS = ("png", "svg", "pdf")
 MOST_PANELS = 24
@@ -58,7 +63,11 @@ def panels_of(results: Sequence[Result], against: str | None = None) -> list[Pan
     first = Solution.of(results[0])
     axis = curves.choose_axis(first, against)
     # Results that differ only in their place along the axis share a curve.
-    along = {"power", axis.key, *(first.catalogue.size_keys if axis.key == curves.SIZE else ())}
+    along = {
+        first.model.aim.key,
+        axis.key,
+        *(first.catalogue.size_keys if axis.key == curves.SIZE else ()),
+    }
     same_axis = [r for r in results if axis.key == curves.SIZE or axis.key in r.inputs | r.outputs]
     keys = [key for key in varying_keys(same_axis) if key not in along]
     lines: dict[str, list[Result]] = {}
@@ -73,12 +82,12 @@ def panels_of(results: Sequence[Result], against: str | None = None) -> list[Pan
         sample = f" (6 of {len(labels):,} curves)"
         labels = [labels[round(index)] for index in np.linspace(0, len(labels) - 1, 6)]
     shown = {label: [Solution.of(r) for r in _spaced(lines[label])] for label in labels}
-    kind = "Conditional power" if first.model.conditional else "Power"
+    kind = sentence(aim_label(first))
     against = axis.label[0].lower() + axis.label[1:]
     caption = f"{kind} against {against}{sample}. Points mark the computed designs."
     panels = [Panel(title + sample, caption, partial(_draw_power, shown, axis, kind))]
     if len(results) == 1 and "z_efficacy" in results[0].outputs:
-        caption = "Stopping boundaries for z, which is positive toward benefit."
+        caption = "Stopping boundaries for z, which is positive where the treatment does better."
         panels.append(Panel(f"{title}: boundaries", caption, partial(_draw_boundaries, first)))
     return panels
 
@@ -107,9 +116,9 @@ def _draw_power(lines: dict[str, list[Solution]], axis: curves.Axis, kind: str, 
             curves.assumptions(solution, values) if alone and solution.model.conditional else {}
         )
         for number, (name, power) in enumerate(
-            (several or {label: solution.power_at(values)}).items()
+            (several or {label: solution.achieved_at(values)}).items()
         ):
-            width = 1.1 if getattr(solution.parts.test, "sawtoothed", False) else 1.7
+            width = 1.1 if solution.parts.sawtoothed else 1.7
             axes.plot(
                 x, power, label=one_line(name) or None, linewidth=width, **_look(index + number)
             )
@@ -124,7 +133,7 @@ def _draw_power(lines: dict[str, list[Solution]], axis: curves.Axis, kind: str, 
                 linewidth=0,
                 label=name if index == 0 else None,
             )
-        marks = [(curves.position(each, axis), each.result.outputs["power"]) for each in line]
+        marks = [(curves.position(each, axis), each.achieved) for each in line]
         axes.plot(
             *zip(*marks, strict=True),
             _MARKERS[index],
@@ -134,29 +143,25 @@ def _draw_power(lines: dict[str, list[Solution]], axis: curves.Axis, kind: str, 
             zorder=5,
         )
         if alone and len(marks) == 1:
-            _label_point(axes, *marks[0])
-    targets = {
-        s.result.inputs["power"]
-        for line in lines.values()
-        for s in line
-        if "power" in s.result.inputs
-    }
-    if len(targets) == 1:
-        (target,) = targets
-        axes.axhline(
-            target, color="#666666", linewidth=0.8, label=f"target {percent(target, exact=True)}"
-        )
-    axes.set(xlabel=one_line(axis.label), ylabel=kind, ylim=(0, 1.02))
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+            _label_point(axes, solution, *marks[0])
+    aim = solution.model.aim
+    targets = {s.result.inputs.get(aim.key) for line in lines.values() for s in line} - {None}
+    if len(targets) == 1 and (target := targets.pop()) is not None:
+        label = f"target {aim_value(solution, target, exact=True)}"
+        axes.axhline(target, color="#666666", linewidth=0.8, label=one_line(label))
+    axes.set(xlabel=one_line(axis.label), ylabel=kind, ylim=(aim.above or 0, None))
+    if aim.is_chance:
+        axes.set_ylim(0, 1.02)
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
     if axis.key == curves.SIZE:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
 
 
-def _label_point(axes: Any, x: float, power: float) -> None:
+def _label_point(axes: Any, solution: Solution, x: float, power: float) -> None:
     axes.annotate(
-        f"{figure(x, 4)}: {percent(power)}",
+        f"{figure(x, 4)}: {aim_value(solution, power)}",
         (x, power),
-        xytext=(8, -16 if power > 0.15 else 10),
+        xytext=(8, -16 if power > 0.15 and not solution.model.aim.falls else 10),
         textcoords="offset points",
         fontsize=9,
         bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
@@ -165,10 +170,13 @@ def _label_point(axes: Any, x: float, power: float) -> None:
 
 def _draw_boundaries(solution: Solution, axes: Any) -> None:
     outputs = solution.result.outputs
-    x, efficacy = outputs.get("n_at_look", outputs["timing"]), np.array(outputs["z_efficacy"])
+    x, efficacy = (
+        outputs.get("n_at_look", outputs["timing"]),
+        np.array(outputs["z_efficacy"], dtype=float),
+    )
     lines = {"efficacy": efficacy}
     if "z_futility" in outputs:
-        lines["futility"] = np.append(outputs["z_futility"], efficacy[-1])
+        lines["futility"] = np.append(np.array(outputs["z_futility"], dtype=float), efficacy[-1])
     if solution.parts.trial.two_sided:
         lines["harm"] = -efficacy
     for index, (label, z) in enumerate(lines.items()):
@@ -187,7 +195,8 @@ def _draw_boundaries(solution: Solution, axes: Any) -> None:
                 fontsize=8.5,
             )
     if "information_fraction" in outputs:
-        z = outputs["z_interim"] * solution.parts.trial.side
+        effect, z = solution.parts.effect, outputs["z_interim"]
+        z *= float(benefit_side(effect, solution.parts.trial) if effect else 0) or np.sign(z)
         axes.plot(
             outputs["information_fraction"],
             z,
@@ -196,28 +205,24 @@ def _draw_boundaries(solution: Solution, axes: Any) -> None:
             markersize=12,
             label="interim result",
         )
-    counted = (
-        "Events"
-        if "events" in outputs
-        else f"{words_of(solution)[0].subjects.capitalize()} in total"
-    )
     axes.axhline(0, color="#666666", linewidth=0.8)
     axes.margins(y=0.14)
     axes.set(
-        xlabel=counted if "n_at_look" in outputs else "Information fraction",
-        ylabel="z, toward benefit",
+        xlabel=look_row(solution, "n_at_look")
+        if "n_at_look" in outputs
+        else "Information fraction",
+        ylabel="z (benefit is positive)",
         xlim=(0, 1.07 * x[-1]),
     )
 
 
-def render(panels: Sequence[Panel], file_format: str, *, titles: bool = True) -> bytes:
+def figure_of(panels: Sequence[Panel], *, titles: bool = True) -> "Figure":
     import matplotlib
     from matplotlib.figure import Figure
 
     columns = min(len(panels), 2)
-    rows, file = math.ceil(len(panels) / columns), io.BytesIO()
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a character that the font lacks shows as a box
+    rows = math.ceil(len(panels) / columns)
+    with matplotlib.rc_context(_STYLE):
         page = Figure(figsize=(6.2 * columns, 3.9 * rows), layout="constrained")
         for number, panel in enumerate(panels, 1):
             axes = page.add_subplot(rows, columns, number)
@@ -226,5 +231,30 @@ def render(panels: Sequence[Panel], file_format: str, *, titles: bool = True) ->
                 axes.set_title(textwrap.fill(one_line(panel.title), 60, max_lines=2), loc="left")
             if axes.get_legend_handles_labels()[0]:
                 axes.legend()
+    page._repr_png_ = partial(saved, page, "png")  # type: ignore[attr-defined]  # for a notebook
+    return page
+
+
+def saved(page: "Figure", file_format: str) -> bytes:
+    import matplotlib
+
+    file = io.BytesIO()
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a character that the font lacks shows as a box
         page.savefig(file, format=file_format, dpi=150)
     return file.getvalue()
+
+
+def all_panels(results: Sequence[Result], against: str | None) -> tuple[list[Panel], list[str]]:
+    """The panels of the solved scenarios, and why any were left out."""
+    panels: list[Panel] = []
+    skipped = []
+    for scenario in by_scenario(result for result in results if not result.error):
+        if len(panels) >= MOST_PANELS:
+            skipped.append(f"The figure is full: from {scenario[0].source} on, nothing is drawn.")
+            break
+        try:
+            panels += panels_of(scenario, against)
+        except DesignkitError as error:
+            skipped.append(f"{scenario[0].source}: {error}")
+    return panels, skipped

@@ -7,7 +7,14 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from designkit.presenting.documents.document import Block, Gap, Heading, Listing, Paragraph, Picture
+from designkit.presenting.documents.document import (
+    Block,
+    Checklist,
+    Heading,
+    Listing,
+    Paragraph,
+    Picture,
+)
 from designkit.presenting.tables.layout import Grid
 from designkit.presenting.tables.safety import printable
 
@@ -38,10 +45,10 @@ def _markdown(block: Block) -> str:
     match block:
         case Heading(text, level):
             return f"{'#' * level} {_escaped(text)}"
-        case Paragraph(runs):
-            return "".join(
-                f"**{_escaped(str(x))}**" if isinstance(x, Gap) else _escaped(x) for x in runs
-            )
+        case Paragraph(text):
+            return _escaped(text)
+        case Checklist(items):
+            return "\n".join(f"- [ ] {_escaped(item)}" for item in items)
         case Picture(_, caption):
             return f"![{_escaped(caption)}]({_data_address(block)})\n\n*{_escaped(caption)}*"
         case Listing(text):
@@ -69,13 +76,12 @@ def as_word(blocks: Sequence[Block]) -> bytes:
         match block:
             case Heading(text, level):
                 document.add_heading(printable(text), level)
-            case Paragraph(runs):
-                paragraph = document.add_paragraph()
-                for run in runs:
-                    added = paragraph.add_run(printable(str(run)))
-                    added.font.highlight_color = (
-                        WD_COLOR_INDEX.YELLOW if isinstance(run, Gap) else None
-                    )
+            case Paragraph(text):
+                document.add_paragraph(printable(text))
+            case Checklist(items):
+                for item in items:
+                    run = document.add_paragraph(style="List Bullet").add_run(printable(item))
+                    run.font.highlight_color = WD_COLOR_INDEX.YELLOW
             case Picture(png, caption):
                 document.add_picture(io.BytesIO(png), width=Inches(5.2))
                 document.paragraphs[-1].paragraph_format.keep_with_next = True

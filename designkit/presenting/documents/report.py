@@ -8,37 +8,33 @@ import yaml
 from designkit.contract.errors import explain
 from designkit.presenting import wording
 from designkit.presenting.documents import plots
-from designkit.presenting.documents.document import Block, Heading, Listing, Paragraph, Picture
-from designkit.presenting.documents.paragraph import protocol_paragraph
+from designkit.presenting.documents.document import (
+    Block,
+    Checklist,
+    Heading,
+    Listing,
+    Paragraph,
+    Picture,
+)
+from designkit.presenting.documents.paragraph import checklist, paragraphs
 from designkit.presenting.documents.sensitivity import sensitivity_table
 from designkit.presenting.tables import layout
 from designkit.presenting.tables.layout import Grid
+from designkit.presenting.tables.text import tabulated
 from designkit.solving.results import Result
 from designkit.solving.solution import Solution, keys_of
 
+_MOST_REMARKS = 20
 _HEADINGS = {
     "n": "Size",
-    "n1": "Group 1",
-    "n2": "Group 2",
+    "n1": "Treatment group",
+    "n2": "Control group",
     "n_per_group": "Per group",
     "n_total": "Total",
     "n_enrolled": "Enrolled",
     "n_stable": "Stable from",
-    "clusters1": "Clusters in group 1",
-    "clusters2": "Clusters in group 2",
-    "timing": "Information fraction",
-    "n_at_look": "Size at the look",
-    "z_efficacy": "Efficacy boundary: z",
-    "p_efficacy": "Efficacy boundary: nominal p",
-    "effect_efficacy": "Efficacy boundary: effect",
-    "z_futility": "Futility boundary: z",
-    "p_futility": "Futility boundary: one-sided p",
-    "effect_futility": "Futility boundary: effect",
-    "alpha_spent": "Cumulative alpha spent",
-    "stop_efficacy_h0": "Stops to reject, under the null",
-    "stop_efficacy_h1": "Stops to reject, under the alternative",
-    "stop_futility_h0": "Stops for futility, under the null",
-    "stop_futility_h1": "Stops for futility, under the alternative",
+    "clusters1": "Treatment clusters",
+    "clusters2": "Control clusters",
 }
 
 
@@ -63,8 +59,20 @@ def build_report(results: Sequence[Result]) -> list[Block]:
         try:
             blocks += _section(scenario)
         except Exception as error:  # a plugin can raise anything; the other sections stand
-            blocks.append(Paragraph.of(f"The rest of this section failed: {explain(error)}"))
+            blocks.append(Paragraph(f"The rest of this section failed: {explain(error)}"))
     return blocks
+
+
+def plain_text(results: Sequence[Result]) -> str:
+    """The paragraphs of each scenario, under its name if there are several."""
+    scenarios, blocks = list(layout.by_scenario(results)), []
+    for scenario in scenarios:
+        solved = any(not result.error for result in scenario)
+        blocks += [scenario[0].name or "Scenario"] * (len(scenarios) > 1)
+        blocks += paragraphs(scenario) if solved else []
+        blocks += tabulated(layout.grid_table(scenario)) if solved and scenario[1:] else []
+        blocks += [f"{kind}: {text}" for kind, text in layout.remarks(scenario)[:_MOST_REMARKS]]
+    return "\n\n".join(blocks)
 
 
 def _overview(scenarios: list[list[Result]]) -> Grid:
@@ -78,7 +86,10 @@ def _overview(scenarios: list[list[Result]]) -> Grid:
         events = extent(scenario, "events", "{:,}".format)
         size = extent(scenario, "n_total", "{:,}".format) or (events and f"{events} events")
         power = (
-            "not solved" if failed == len(scenario) else extent(scenario, "power", wording.percent)
+            extent(scenario, "power", wording.percent) if failed < len(scenario) else "not solved"
+        )
+        power = (
+            power or f"{first.aim.replace('_', ' ')} {extent(scenario, first.aim, '{:.4g}'.format)}"
         )
         design = "" if first.design in (None, "fixed") else f", {first.design}"
         rows.append(
@@ -102,29 +113,31 @@ def _heading(key: str, solution: Solution) -> str:
 
 def _section(scenario: list[Result]) -> Iterator[Block]:
     solved = [result for result in scenario if not result.error]
-    notes = [Paragraph.of(f"{kind}: {text}") for kind, text in layout.remarks(scenario)[:20]]
+    notes = [
+        Paragraph(f"{kind}: {text}") for kind, text in layout.remarks(scenario)[:_MOST_REMARKS]
+    ]
     if not solved:
         yield from notes
         return
     solution = Solution.of(solved[0])
-    yield protocol_paragraph(solution, scenario)
+    yield from map(Paragraph, paragraphs(scenario))
     if len(scenario) > 1:
         grid = layout.grid_table(scenario)
         yield grid._replace(header=[_heading(key, solution) for key in grid.header])
     yield from notes
     if len(scenario) == 1:
         yield from _tables(solution)
+    if wanted := checklist(solution):
+        yield from (Heading("For the author to add", 3), Checklist(wanted))
     yield Heading("Figures", 3)
     for panel in plots.panels_of(solved):
-        yield Picture(plots.render([panel], "png", titles=False), panel.caption)
-    cited = {
-        (r.test, r.design, *(v for v in r.inputs.values() if isinstance(v, str))): r for r in solved
-    }
-    wordings = (words for r in cited.values() for words in wording.words_of(Solution.of(r)))
-    references = [reference for words in wordings for reference in words.references]
+        yield Picture(plots.saved(plots.figure_of([panel], titles=False), "png"), panel.caption)
+    wordings = map(wording.words_of, layout.telling_solutions(solved))
+    cited = (words for each in wordings for words in (each.analysis, *each.all_designs))
+    references = [reference for words in cited for reference in words.references]
     if references:
         yield Heading("References", 3)
-        yield from map(Paragraph.of, dict.fromkeys(references))
+        yield from map(Paragraph, dict.fromkeys(references))
     yield Heading("Spec that reproduces this", 3)
     yield Listing(reproducing_spec(scenario))
 
@@ -138,13 +151,12 @@ def _tables(solution: Solution) -> Iterator[Block]:
             for k, v in chances.items()
         ]
         yield Grid(["Effect from here on", "Conditional power"], rows)
-    if looks := layout.look_table(result):
-        yield Heading("Stopping rules", 3)
-        rows = [[_heading(key, solution), *cells] for key, *cells in looks.rows]
+    if looks := layout.look_table(solution):
+        yield Heading("Stopping rules" if solution.parts.trial.sequential else "Details", 3)
         for start in range(1, len(looks.header), 7):
             yield Grid(
-                ["Look", *looks.header[start : start + 7]],
-                [[row[0], *row[start : start + 7]] for row in rows],
+                [looks.header[0], *looks.header[start : start + 7]],
+                [[row[0], *row[start : start + 7]] for row in looks.rows],
             )
     if sensitivity := sensitivity_table(solution):
         yield from (Heading("Sensitivity to the assumptions", 3), sensitivity)

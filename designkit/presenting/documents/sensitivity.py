@@ -1,11 +1,11 @@
 """What becomes of power and size if an assumption is somewhat off."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from designkit.contract.effects import with_effect
-from designkit.contract.parameters import parameters_of
 from designkit.presenting import wording
 from designkit.presenting.documents import curves
 from designkit.presenting.tables.layout import Grid
@@ -19,33 +19,42 @@ def sensitivity_table(solution: Solution) -> Grid | None:
     changes = [*_effect_changes(solution), *_other_changes(solution)]
     if not changes:
         return None
-    sizes = (
-        resolved(result, [{key: value} for key, value in changes])
-        if solution.question.is_size
-        else []
-    )
+    costly = solution.parts.can.simulated or solution.catalogue.has_own_search
+    resizes = solution.question.is_size and not costly
+    sizes = resolved(result, [{key: value} for key, value in changes]) if resizes else []
     counted = next(key for key in ("clusters_total", "events", "n_total") if key in result.outputs)
+    columns = _size_columns(counted, result.outputs) if resizes else []
+
+    def row(label: str, value: str, achieved: float, needed: dict[str, Any]) -> list[str]:
+        cells = (f"{needed[key]:,}" if key in needed else "none" for key in columns)
+        return [label, value, wording.aim_value(solution, achieved), *cells]
+
     unit, rows = result.inputs.get("unit"), []
-    for row, (key, value) in enumerate(changes):
+    for index, (key, value) in enumerate(changes):
         values = solution.varied({key: np.array([value])})
         if "n1" in values and key not in solution.catalogue.with_role("effect"):
             values.pop("events", None)  # the subjects are what is held; their events may change
-        (power,) = solution.power_at(values)
-        if not np.isnan(power):
+        (achieved,) = solution.achieved_at(values)
+        if not np.isnan(achieved):
+            label = wording.sentence(parameters[key].label)
             shown = wording.quantity(parameters[key], value, unit, 4)
-            rows.append([wording.sentence(parameters[key].label), shown, wording.percent(power)])
-            if sizes:
-                needed = sizes[row].outputs
-                rows[-1] += [
-                    f"{needed[k]:,}" if k in needed else "none"
-                    for k in _size_columns(counted, result.outputs)
-                ]
+            rows.append(row(label, shown, achieved, sizes[index].outputs if sizes else {}))
     nouns = {"clusters_total": "Clusters", "events": "Events", "n_total": "Total size"}
-    header = ["Assumption", "Value", "Power at this size"]
-    header += (
-        [f"{nouns[key]} needed" for key in _size_columns(counted, result.outputs)] if sizes else []
-    )
-    return Grid(header, rows) if rows else None
+    header = [
+        "Assumption",
+        "Value",
+        f"{wording.sentence(wording.aim_label(solution))} at this size",
+    ]
+    header += [f"{nouns[key]} needed" for key in columns]
+    own = row("All as designed", "", solution.achieved, result.outputs)
+    return Grid(header, [own, *rows]) if rows else None
+
+
+def _rounded(value: float, step: float) -> float:
+    """To a round number that is within a quarter of the step between rows."""
+    unit = 10.0 ** np.floor(np.log10(abs(step) / 2))
+    unit *= 5 if 5 * unit <= abs(step) / 2 else 1
+    return float(f"{round(value / unit) * unit:.12g}")
 
 
 def _size_columns(counted: str, outputs: dict[str, object]) -> list[str]:
@@ -59,7 +68,7 @@ def _effect_changes(solution: Solution) -> Iterator[tuple[str, float]]:
         solution.parts.effect,
         solution.parts.trial,
     )
-    if key is None:
+    if key is None or not solution.model.aim.hypotheses:
         return
     here = float(solution.values[key][0])
     if solution.model.conditional or effect is None:
@@ -68,22 +77,22 @@ def _effect_changes(solution: Solution) -> Iterator[tuple[str, float]]:
     else:
         distance = min(abs(effect.distance_from(null)) for _, null in trial.tails())
         targets = (effect.at_distance(effect.value, move * distance) for move in _MOVES)
-        tests = (with_effect(solution.parts.test, float(target)) for target in targets)
+        tests = (with_effect(solution.parts.given_test, float(target)) for target in targets)
         moved = [getattr(test, key, None) for test in tests]  # type: ignore[misc]
-    admitted = (x for x in moved if x is not None and solution.catalogue.parameters[key].admits(x))
-    yield from ((key, float(f"{x:.6g}")) for x in admitted if x != here)
+    others = [float(x) for x in moved if x is not None and x != here]
+    step = min((abs(x - here) for x in others), default=0.0)
+    values = dict.fromkeys(_rounded(x, step) for x in others)
+    yield from ((key, x) for x in values if solution.catalogue.parameters[key].admits(x))
 
 
 def _other_changes(solution: Solution) -> Iterator[tuple[str, float]]:
     """Given values that have a scale of their own, such as an SD or a rate, moved by a share."""
-    catalogue = solution.catalogue
-    own = {**parameters_of(catalogue.test), **parameters_of(catalogue.design)}
-    for key, parameter in own.items():
+    for key, parameter in solution.catalogue.own.items():
         given = key in solution.question.numeric and solution.values[key][0] != 0
         scale = np.isfinite(parameter.low) and not (parameter.whole or parameter.optional)
-        if given and scale and parameter.role != "effect" and key != "confidence":
-            values = (
-                float(f"{solution.values[key][0] * (1 + move):.4g}")
-                for move in (_MOVES[0], _MOVES[-1])
-            )
+        is_effect = parameter.role == "effect" and solution.model.aim.hypotheses
+        if given and scale and not is_effect and key != "confidence":
+            here = solution.values[key][0]
+            moves = (_MOVES[0], _MOVES[-1])
+            values = (_rounded(here * (1 + move), here * move) for move in moves)
             yield from ((key, value) for value in values if parameter.admits(value))

@@ -2,16 +2,33 @@
 
 import inspect
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 from designkit.contract import common_keys
+from designkit.contract.abilities import Abilities, DesignAbilities, abilities, design_abilities
 from designkit.contract.errors import listed
-from designkit.contract.parameters import Parameter, parameters_of
+from designkit.contract.names import choice_name, key_name
+from designkit.contract.parameters import Parameter
 from designkit.presenting.tables.text import labelled, wrap
 from designkit.presenting.wording import figure
-from designkit.solving.catalogue import Catalogue, find_catalogue, selector_keys
+from designkit.solving.catalogue import find_catalogue, selector_keys
 from designkit.solving.registry import Kind, registry
+from designkit.solving.stack import design_names
 
-_KEY_WIDTH = 20
+_KEY_WIDTH = 21
+_OUTCOMES = {
+    "continuous": "Tests of a continuous outcome",
+    "binary": "Tests of a binary outcome",
+    "categorical": "Tests of an ordered or categorical outcome",
+    "count": "Tests of counts",
+    "time-to-event": "Tests of the time to an event",
+    "association": "Tests of an association",
+}
+_OTHERS = {
+    "test": "Other tests",
+    "design": "Designs, which stack with +",
+    "aim": "Aims in place of power, each by its key",
+}
 
 
 def summary(declared: type) -> str:
@@ -19,19 +36,43 @@ def summary(declared: type) -> str:
 
 
 def listing() -> Iterator[str]:
-    kinds: tuple[Kind, ...] = ("test", "design")
-    for kind in kinds:
-        yield f"{kind.capitalize()}s"
-        for name in registry().names(kind):
-            owners = registry().owners(kind, name)
-            text = (
-                summary(owners[0].members[kind, name])
-                if len(owners) == 1
-                else "claimed by two plugins"
-            )
-            yield labelled(name, text or "-", _KEY_WIDTH)
-        yield ""
+    """The tests by their kind of outcome, and then the designs and the aims."""
+    sections: dict[str, list[str]] = {
+        title: [] for title in (*_OUTCOMES.values(), *_OTHERS.values())
+    }
+    kinds: tuple[Kind, ...] = ("test", "design", "aim")
+    for kind, name in ((each, x) for each in kinds for x in sorted(registry().names(each))):
+        owners = registry().owners(kind, name)
+        declared = owners[0].members[kind, name]
+        title = _OTHERS[kind]
+        if kind == "test":
+            title = _OUTCOMES.get(abilities(declared).outcome_kind, title)
+        text = summary(declared) if len(owners) == 1 else "claimed by two plugins"
+        sections[title].append(labelled(name, text or "-", _KEY_WIDTH))
+    for title, lines in sections.items():
+        yield from (title, *lines, "") if lines else ()
     yield "`designkit describe NAME` gives the keys, and `designkit new NAME` a starter."
+
+
+def named(name: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys that a name stands for, with any further settings."""
+    given = {key_name(key): value for key, value in settings.items()}
+    if registry().owners("aim", name):
+        aim = design_abilities(registry().find("aim", name)).aim
+        return {"solve": aim and aim.key} | given
+    is_design = registry().owners("design", design_names(name)[0])
+    return {"design": name} | given if is_design else {"test": choice_name(name)} | given
+
+
+def description(name: str, settings: Mapping[str, Any]) -> Iterator[str]:
+    given = named(name, settings)
+    if "test" in given:
+        yield from _describe_test(given)
+        return
+    kind: Kind = "design" if "design" in given else "aim"
+    for number, each in enumerate(design_names(name)):
+        yield from [""] * bool(number)
+        yield from _describe_design(design_abilities(registry().find(kind, each)))
 
 
 def key_help(parameter: Parameter) -> str:
@@ -40,6 +81,7 @@ def key_help(parameter: Parameter) -> str:
         facts.append(f"default {figure(parameter.default)}")
     if parameter.when:
         facts.append(f"with {parameter.condition_in_words()}")
+    facts += [f"also written {other}" for other in parameter.spellings]
     facts = [fact for fact in facts if fact]
     return parameter.help + (f" ({'; '.join(facts)})" if facts else "")
 
@@ -50,8 +92,10 @@ def _keys(title: str, parameters: Mapping[str, Parameter]) -> Iterator[str]:
         yield from (labelled(key, key_help(each), _KEY_WIDTH) for key, each in parameters.items())
 
 
-def _forms(declared: type) -> Iterator[str]:
-    forms = [listed(form.split()) for form in getattr(declared, "forms", ())]
+def _forms(plugin: Abilities) -> Iterator[str]:
+    forms = [
+        listed(form.split()) or "none of them" for form in (*plugin.forms, *plugin.added_forms)
+    ]
     if len(forms) > 1:
         yield "\nGive one of these sets, less the unknown"
         yield from (wrap(form, "  - ", "    ") for form in forms[:16])
@@ -59,36 +103,31 @@ def _forms(declared: type) -> Iterator[str]:
             yield f"  and {len(forms) - 16} more of the same pattern"
 
 
-def describe_design(name: str) -> Iterator[str]:
-    design = registry().find("design", name)
-    yield wrap(f"{name}: {summary(design)}", "")
-    yield from _keys("Keys, besides the test's", parameters_of(design))
+def _describe_design(design: DesignAbilities) -> Iterator[str]:
+    yield wrap(f"{design.name}: {summary(design.declared)}", "")
+    target = {design.aim.key: design.aim.parameter} if design.aim else {}
+    yield from _keys("Keys, besides the test's", target | dict(design.parameters))
     yield from _forms(design)
-    sizes = getattr(design, "sizes", None)
-    yield from _keys(
-        "Size, in place of the test's", {p.name: p for p in sizes.parameters()} if sizes else {}
-    )
+    sizes = design.sizes.parameters() if design.sizes else []
+    yield from _keys("Size, in place of the test's", {p.name: p for p in sizes})
 
 
-def describe_test(given: Mapping[str, str]) -> Iterator[str]:
-    catalogue: Catalogue = find_catalogue(given)
-    test, registered = catalogue.test, registry().find("test", given["test"])
-    yield wrap(f"{test.name}: {summary(registered)}", "")
-    yield wrap(f"From the plugin {registry().owners('test', test.name)[0]}.", "")
-    for key in selector_keys(registered):
+def _describe_test(given: Mapping[str, Any]) -> Iterator[str]:
+    catalogue = find_catalogue(given)
+    name = catalogue.test.name
+    yield wrap(f"{name}: {summary(registry().find('test', name))}", "")
+    yield wrap(f"From the plugin {registry().owners('test', name)[0]}.", "")
+    for key in selector_keys(name):
         yield wrap(
             f"Its keys depend on {key}: add {key}=NAME to this command to see another's.", ""
         )
-    own = {**parameters_of(test), **parameters_of(catalogue.design)}
     sizes = {parameter.name: parameter for parameter in catalogue.sizes.parameters()}
-    yield from _keys("Keys", own)
-    yield from _forms(test)
+    yield from _keys("Keys", catalogue.own)
+    yield from _forms(catalogue.test)
     yield from _keys("Size", sizes)
-    rest = {
-        k: p
-        for k, p in catalogue.parameters.items()
-        if k not in {*own, *sizes, *common_keys.FREE_TEXT}
-    }
-    yield from _keys("Question", rest)
+    elsewhere = {*catalogue.own, *sizes, *common_keys.FREE_TEXT}
+    yield from _keys(
+        "Question", {k: p for k, p in catalogue.parameters.items() if k not in elsewhere}
+    )
     yield "\nFree text, for the report"
     yield wrap(", ".join(key for key in common_keys.TEXT if key in common_keys.FREE_TEXT))

@@ -20,6 +20,12 @@ def _one_value(parameter: Parameter) -> Schema:
         return {
             "enum": [
                 *parameter.choices,
+                *(int(choice) for choice in parameter.choices if choice.isdigit()),
+                *(
+                    other
+                    for other, choice in parameter.synonyms.items()
+                    if choice in parameter.choices
+                ),
                 *(["two.sided"] if "two-sided" in parameter.choices else []),
             ]
         }
@@ -51,7 +57,7 @@ def spec_schema() -> Schema:
             declared.setdefault(key, []).append(parameter)
         if "method" in catalogue.parameters:
             methods.setdefault(catalogue.test.name, {}).update(
-                dict.fromkeys(catalogue.parameters["method"].choices)
+                dict.fromkeys(_one_value(catalogue.parameters["method"]).get("enum", ()))
             )
     keys: Schema = {}
     for key, parameters in declared.items():
@@ -59,8 +65,14 @@ def spec_schema() -> Schema:
         helps = dict.fromkeys(parameter.help for parameter in parameters)
         numeric = parameters[0].kind.startswith("number")
         keys[key] = {"description": " | ".join(helps)} | _swept(values, numeric=numeric)
-    for kind in ("test", "design"):
-        keys[kind] |= _swept([{"enum": registry().names(kind)}], numeric=False)
+    designs = registry().names("design")
+    one_design = f"({'|'.join(designs)})"
+    stack = {"type": "string", "pattern": f"^{one_design}( *\\+ *{one_design})+$"}
+    keys["test"] |= _swept([{"enum": registry().names("test")}], numeric=False)
+    keys["design"] |= _swept([{"enum": designs}, stack], numeric=False)
+    keys |= {
+        other: keys[key] for key, each in declared.items() for p in each for other in p.spellings
+    }
     keys["sig.level"] = keys["alpha"]
     common: Schema = {
         "type": "object",

@@ -6,7 +6,7 @@ from typing import Any
 
 from designkit.contract import common_keys
 from designkit.contract.errors import DesignkitError, InvalidInputError
-from designkit.contract.parameters import Parameter, parameters_of
+from designkit.contract.parameters import Parameter
 from designkit.presenting.guidance.describe import summary
 from designkit.presenting.wording import figure
 from designkit.reading.scenario import Scenario
@@ -19,40 +19,47 @@ _COMMENT_COLUMN = 28
 
 def example_keys(catalogue: Catalogue, given: Mapping[str, Any]) -> dict[str, Any]:
     """The fewest keys that make a scenario, at their example values."""
-    keys = {**given, **getattr(catalogue.test, "example", {}), **given}
-    own = {**parameters_of(catalogue.test), **parameters_of(catalogue.design)}
+    plugins = (catalogue.test, *catalogue.designs)
+    examples = {key: value for plugin in plugins for key, value in plugin.example.items()}
+    keys = {**given, **examples, **given}
+    aim = catalogue.aim.parameter
+    if keys.get("solve") == aim.name and not keys.keys() & catalogue.size_keys:
+        del keys["solve"]
+    if not keys.keys() & catalogue.size_keys:
+        keys.setdefault(aim.name, aim.typical())
+    target = {aim.name: keys.pop(aim.name)} if aim.name in keys else {}
     in_forms = {key for forms in catalogue.forms for key in forms.keys}
     chosen = {key for forms in catalogue.forms for key in (forms.holding(set(keys)) or [()])[0]}
-    for key, parameter in own.items():
+    for key, parameter in catalogue.own.items():
         required = parameter.default is None and not parameter.optional and key not in in_forms
         if key in chosen or (required and parameter.applies(keys)):
             keys.setdefault(key, parameter.typical())
-    if not keys.keys() & catalogue.size_keys:
-        keys.setdefault("power", common_keys.POWER.example)
-    return keys
+    return keys | target
 
 
-def test_for_design(design: str) -> str:
-    """The first test whose example solves in this design, two groups before one."""
+def test_for(design: Mapping[str, Any]) -> str:
+    """The first test whose example solves in this design or for this aim, two groups before one."""
     solving = []
     for name in registry().names("test"):
-        given = {"test": name, "design": design}
+        given = {"test": name, **design}
         try:
             catalogue = find_catalogue(given)
         except DesignkitError:
             continue
         (result,) = solve_scenarios([Scenario(example_keys(catalogue, given))])
-        if not result.error and result.solved != "power":
+        if not result.error and result.solved != result.aim:
             solving.append(
                 (
                     not catalogue.sizes.groups,
                     len(result.warnings) > 1,
+                    catalogue.test.gives_way,
+                    catalogue.test.outcome_kind != "continuous",
                     -len(catalogue.parameters),
                     name,
                 )
             )
     if not solving:
-        raise InvalidInputError(f"no test's example solves in {design}. Name one: test=NAME.")
+        raise InvalidInputError("no test's example solves with this. Name one: test=NAME.")
     return min(solving)[-1]
 
 

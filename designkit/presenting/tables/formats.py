@@ -17,7 +17,6 @@ from designkit.solving.results import (
     LEADING_COLUMNS,
     TRAILING_COLUMNS,
     Result,
-    input_column,
     kept_column,
 )
 from designkit.version import FORMAT, __version__
@@ -74,7 +73,9 @@ def _encode_rows(results: list[Result], text: Callable[[str], str] = printable) 
     cell, rows = lru_cache(maxsize=4096)(text), []
     for result in results:
         kept, inputs, outputs = result.kept or {}, result.inputs, result.outputs
-        layout = layouts.setdefault((tuple(kept), tuple(inputs), tuple(outputs)), len(layouts))
+        layout = layouts.setdefault(
+            (tuple(kept), tuple(map(result.input_column, inputs)), tuple(outputs)), len(layouts)
+        )
         values = (
             *(result.name, result.source, result.test, result.design, result.solved),
             *result.remarks(),
@@ -94,13 +95,13 @@ def _encode_rows(results: list[Result], text: Callable[[str], str] = printable) 
 
 def _columns(layout: _Layout) -> list[_Column]:
     kept, inputs, outputs = layout
-    ours = [*map(input_column, inputs), *outputs]
+    ours = [*inputs, *outputs]
     return [*LEADING_COLUMNS, *TRAILING_COLUMNS, *((name,) for name in kept), *ours]
 
 
 def _header(layouts: Collection[_Layout]) -> list[_Column]:
     kept = [(name,) for names, _, _ in layouts for name in names]
-    inputs = [input_column(key) for _, keys, _ in layouts for key in keys]
+    inputs = [key for _, keys, _ in layouts for key in keys]
     outputs = [key for _, _, keys in layouts for key in keys]
     name, *others = LEADING_COLUMNS
     return list(dict.fromkeys([name, *kept, *others, *inputs, *outputs, *TRAILING_COLUMNS]))

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby, islice
 from typing import Any, NamedTuple
 
-from designkit.contract.common_keys import FREE_TEXT, MARGIN_KEYS
-from designkit.presenting.wording import figure, hypotheses, probability
-from designkit.solving.results import Result, input_column, kept_column
+from designkit.contract.common_keys import FREE_TEXT
+from designkit.presenting.wording import figure, look_row, probability
+from designkit.solving.results import Result, kept_column
 from designkit.solving.solution import Solution
 
 _FIGURE = re.compile(r"(over |[->])?(\d|$)|none$")
@@ -15,9 +15,13 @@ _MOST_ROWS = 10_000  # in one table, so that memory stays flat
 _ANSWERS = (
     *("clusters1", "clusters2", "events", "n", "n1", "n2", "n_per_group", "n_total", "n_stable"),
     *("n_enrolled", "power", "power_lower", "power_upper", "power_planned", "power_trend"),
-    *("power_no_effect", "power_predictive", "zone"),
+    *("power_no_effect", "power_predictive", "zone", "look", "decision", "assurance"),
 )
-_CHANCES = ("power", "simulated_", "stop_", "p_", "alpha_spent", "actual_alpha", "cp_min")
+_CHANCES = (
+    *("power", "simulated_power", "simulated_alpha", "stop_", "p_eff", "p_fut", "p_adjusted"),
+    *("alpha_spent", "actual_alpha", "cp_min", "assurance"),
+)
+_MOST_TELLING = 200  # rows that are all asked for their words
 
 
 class Grid(NamedTuple):
@@ -52,9 +56,13 @@ def runs_of(results: Iterable[Result], key: Any) -> Iterator[list[Result]]:
             yield run
 
 
+def scenario_of(result: Result) -> tuple[str | None, str | None]:
+    return result.source, result.name
+
+
 def by_scenario(results: Iterable[Result]) -> Iterator[list[Result]]:
     """A scenario's result, or all those of its grid."""
-    return runs_of(results, lambda result: (result.source, result.name))
+    return (list(members) for _, members in groupby(results, scenario_of))
 
 
 def settings(result: Result) -> dict[str, Any]:
@@ -74,21 +82,25 @@ def varying_keys(results: Sequence[Result]) -> list[str]:
     return [k for k in differing if k in ("test", "design") or any(_gives(r, k) for r in results)]
 
 
-def common_ground(first: Solution, results: Sequence[Result]) -> tuple[bool, bool]:
-    """Whether results share their method, and whether they share their hypotheses."""
-    varying = varying_keys(results)
-    parameters = [first.catalogue.parameters.get(key) for key in varying]
-    one_method = all(p is not None and p.kind.startswith("number") for p in parameters)
-    if {"test", "alternative", *MARGIN_KEYS} & set(varying):
-        return one_method, False
-    # Each key that varies is tried at one other value.
-    solved = [result for result in results if not result.error]
-    given = settings(first.result)
-    others = (
-        next((r for r in solved if settings(r).get(key) != given.get(key)), None) for key in varying
-    )
-    wanted = hypotheses(first)
-    return one_method, all(hypotheses(Solution.of(r)) == wanted for r in others if r)
+def telling_solutions(results: Sequence[Result]) -> list[Solution]:
+    """Solved rows such that what is true of them all is true of every row; the first is first.
+
+    Of a large table, those with each key's least and greatest value, and with each of its words.
+    """
+    rows = [result for result in results if not result.error]
+    if len(rows) > _MOST_TELLING:
+        tables, chosen = (
+            [settings(row) | {(k,): v for k, v in row.outputs.items()} for row in rows],
+            {0},
+        )
+        for key in {key for table in tables for key in table}:
+            column = {index: table.get(key) for index, table in enumerate(tables)}
+            numbers = {index: x for index, x in column.items() if isinstance(x, int | float)}
+            chosen |= {end(numbers, key=numbers.__getitem__) for end in (min, max) if numbers}
+            others = {repr(x): index for index, x in column.items() if index not in numbers}
+            chosen |= set(list(others.values())[:_MOST_TELLING]) if isinstance(key, str) else set()
+        rows = [rows[index] for index in sorted(chosen)]
+    return sorted(Solution.each(rows), key=lambda solution: solution.result is not rows[0])
 
 
 def _gives(result: Result, key: str) -> bool:
@@ -101,10 +113,12 @@ def answer_keys(results: Sequence[Result]) -> list[str]:
     present = {key for result in solved for key in result.outputs}
     unknowns = [key for key in dict.fromkeys(str(r.solved) for r in solved) if key in present]
     keys = [key for key in _ANSWERS if key in present]
-    if not any(
-        result.solved in ("n", "n1", "n2", "events", "clusters_per_group") for result in solved
-    ):
-        keys = [key for key in keys if key.startswith("power") or key == "n_enrolled"]
+    aims = [
+        key for key in dict.fromkeys(r.aim for r in solved) if key not in (*_ANSWERS, *unknowns)
+    ]
+    sizes = _ANSWERS[: _ANSWERS.index("n_enrolled")]
+    if not any(str(result.solved).startswith(("n", "events", "clusters")) for result in solved):
+        keys = [key for key in keys if key not in sizes]
     if all("n_per_group" in r.outputs for r in solved if "n1" in r.outputs):
         keys = [key for key in keys if key not in ("n1", "n2")]
     elif all("n1" in r.outputs for r in solved if "n_per_group" in r.outputs):
@@ -112,7 +126,7 @@ def answer_keys(results: Sequence[Result]) -> list[str]:
     if all("n" in result.outputs for result in solved):
         keys = [key for key in keys if key != "n_total"]
     hidden = (*_ANSWERS, "clusters_per_group")
-    return [*(key for key in unknowns if key not in hidden), *keys]
+    return [*(key for key in unknowns if key not in hidden), *keys, *aims]
 
 
 def grid_table(results: Sequence[Result], shown: Sequence[str] = ()) -> Grid:
@@ -140,7 +154,7 @@ def grid_table(results: Sequence[Result], shown: Sequence[str] = ()) -> Grid:
         ]
         for row, (result, given) in enumerate(zip(results, map(settings, results), strict=True))
     ]
-    header = [*labels, *map(input_column, inputs), *outputs]
+    header = [*labels, *map(results[0].input_column, inputs), *outputs]
     return Grid(header, rows, 1 if several_rows else max(len(labels) + len(inputs), 1))
 
 
@@ -161,23 +175,36 @@ def pivot_table(results: Sequence[Result], across: str, shown: str) -> Grid:
     rows = [
         [*stub, *(cells.get(column, "") for column in columns)] for stub, cells in table.items()
     ]
-    return Grid([*map(input_column, down), *columns], rows, len(down))
+    return Grid([*map(results[0].input_column, down), *columns], rows, len(down))
 
 
-def look_table(result: Result) -> Grid | None:
+def look_table(solution: Solution) -> Grid | None:
     """Outputs that are lists, such as a design's boundaries: a column for each look."""
-    lists = {key: value for key, value in result.outputs.items() if isinstance(value, list)}
+    outputs = solution.result.outputs
+    lists = {key: value for key, value in outputs.items() if isinstance(value, list)}
     if not lists:
         return None
     count = max(map(len, lists.values()))
     rows = [
-        [key, *(_look_text(key, value) for value in values), *[""] * (count - len(values))]
+        [
+            look_row(solution, key),
+            *(_look_text(key, x) for x in values),
+            *[""] * (count - len(values)),
+        ]
         for key, values in lists.items()
     ]
-    return Grid(["look", *(str(look + 1) for look in range(count))], rows)
+    return Grid(
+        [
+            "Look" if solution.parts.trial.sequential else "",
+            *(str(look + 1) for look in range(count)),
+        ],
+        rows,
+    )
 
 
 def _look_text(key: str, value: Any) -> str:
+    if value is None:
+        return "none"
     if isinstance(value, float) and not key.startswith(_CHANCES):
         return f"{value:.3f}" if key.startswith("z_") else figure(value, 4)
     return output_text(key, value)

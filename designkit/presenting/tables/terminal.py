@@ -11,11 +11,10 @@ from designkit.presenting.tables import layout
 from designkit.presenting.tables.safety import one_line
 from designkit.presenting.tables.text import WIDTH, labelled, pairs, tabulated, wrap
 from designkit.presenting.wording import figure, probability
-from designkit.solving.results import Result, input_column
+from designkit.solving.results import Result
 from designkit.solving.solution import Solution
 
 _MOST_REMARKS = 12  # warnings under one table; errors are all shown
-_SIZES = ("n", "n1", "n2", "n_total", "n_per_group", "events", "power")
 
 
 @attrs.frozen
@@ -62,12 +61,13 @@ def _one(result: Result) -> Iterator[str]:
     if solution is None:
         yield from tabulated(layout.grid_table([result]))
         return
-    yield "\n".join(map(wrap, _answer(solution)))
+    yield "\n".join(map(wrap, answer_lines(solution)))
+    said = (result.aim, *solution.model.size_outputs(solution.values).keys() - {"events_expected"})
     rest = {
         key: value
         for key, value in result.outputs.items()
-        if key not in (*_SIZES, result.solved, *result.inputs)
-        and not (isinstance(value, list) or key.endswith("_enrolled") or key.startswith("clusters"))
+        if key not in (*said, result.solved, *result.inputs)
+        and not (isinstance(value, list) or key.endswith("_enrolled"))
     }
     also = pairs((key, layout.output_text(key, value)) for key, value in rest.items())
     kept = pairs((key, figure(value, 15)) for key, value in (result.kept or {}).items())
@@ -80,8 +80,8 @@ def _one(result: Result) -> Iterator[str]:
             *([labelled("Kept", kept)] if kept else []),
         ]
     )
-    looks = layout.look_table(result)
-    yield from tabulated(looks) if looks else ()
+    looks = layout.look_table(solution)
+    yield from tabulated(looks, widest=44) if looks else ()
     yield remark_lines([result])
 
 
@@ -92,28 +92,29 @@ def _solution(result: Result) -> Solution | None:
         return None
 
 
-def _answer(solution: Solution) -> Iterator[str]:
-    result, (words, _) = solution.result, wording.words_of(solution)
-    size = wording.size_in_words(result.outputs, words)
-    kind = "conditional power" if solution.model.conditional else "power"
-    power = f"{kind} {probability(result.outputs['power'])}"
+def answer_lines(solution: Solution) -> Iterator[str]:
+    result, words, aim = solution.result, wording.words_of(solution).test, solution.model.aim
+    size = wording.size_in_words(solution, words)
+    shown = probability(solution.achieved) if aim.is_chance else figure(solution.achieved, 5)
+    reached = f"{wording.aim_label(solution)} {shown}"
     if solution.question.is_size:
-        yield f"{size}: {power} (target {figure(result.inputs['power'])})."
-    elif result.solved == "power":
-        yield f"{wording.sentence(power)} with {size}."
+        yield f"{size}: {reached} (target {figure(result.inputs[aim.key])})."
+    elif not solution.question.has_target:
+        yield f"{wording.sentence(reached)} with {size}."
     else:
         key = str(result.solved)
         label = solution.catalogue.parameters[key].label
         yield one_line(
-            f"{key} = {wording.value_in_words(solution, key, 5)} ({label}): {power} with {size}."
+            f"{key} = {wording.value_in_words(solution, key, 5)} ({label}): {reached} with {size}."
         )
-    enrolment = wording.enrolment_in_words(result.outputs, words)
-    if enrolment:
+    if enrolment := wording.enrolment_in_words(solution, words):
         dropout = wording.percent(result.inputs["dropout"], exact=True)
         yield f"Enrol {enrolment}, for {dropout} dropout."
 
 
 def _hypotheses(solution: Solution) -> Iterator[str]:
+    if not solution.model.aim.hypotheses:
+        return
     null, alternative = wording.hypotheses(solution)
     aim = wording.aim(solution)
     yield labelled("Null", one_line(null))
@@ -121,10 +122,11 @@ def _hypotheses(solution: Solution) -> Iterator[str]:
 
 
 def _method(solution: Solution) -> str:
-    test, design = wording.words_of(solution)
-    within = "" if solution.result.design == "fixed" else f", in {wording.article(design.name)}"
-    source = f"; power from {test.method}" if test.method else ""
-    return labelled("Method", one_line(f"{test.name}{within}{source}"))
+    words, measure = wording.words_of(solution), solution.model.aim.label
+    designs = listed(wording.article(design.name) for design in words.all_designs)
+    within = f", in {designs}" if designs else ""
+    source = f"; {measure} from {words.analysis.method}" if words.analysis.method else ""
+    return labelled("Method", one_line(f"{words.analysis.name}{within}{source}"))
 
 
 def _inputs(result: Result, leave: Sequence[str] = ()) -> Iterator[str]:
@@ -147,21 +149,29 @@ def _several(group: list[Result], view: View) -> Iterator[str]:
     shown = [key for key in view.shown if any(key in result.outputs for result in solved)]
     if solved and view.pivot in varying:
         for key in shown or _pivoted_answer(solved):
-            yield wrap(f"{key}, by {input_column(str(view.pivot))}")
+            yield wrap(f"{key}, by {solved[0].input_column(str(view.pivot))}")
             yield from tabulated(layout.pivot_table(group, str(view.pivot), key))
     elif solved:
         yield from tabulated(layout.grid_table(group, shown))
     if solved and (absent := [key for key in view.shown if key not in shown]):
         yield labelled("Warning", one_line(f"There is no output {listed(absent, 'or')} here."))
-    solution = _solution(solved[0]) if solved else None
-    if solution is not None:
-        one_method, one_null = layout.common_ground(solution, group)
-        method = [
-            *(_hypotheses(solution) if one_null else ()),
-            *([_method(solution)] if one_method else ()),
-        ]
-        yield "\n".join([*method, *_inputs(solved[0], layout.differing_keys(solved) + varying)])
+    if solved:
+        shared = _inputs(solved[0], layout.differing_keys(solved) + varying)
+        yield "\n".join([*_shared_wording(solved), *shared])
     yield remark_lines(group)
+
+
+def _shared_wording(solved: list[Result]) -> Iterator[str]:
+    """The hypotheses and the method, where they are those of every row."""
+    if len({(result.test, result.design) for result in solved}) > 1:
+        return
+    try:
+        first, *others = layout.telling_solutions(solved)
+    except DesignkitError:  # a plugin that does not answer the same way twice
+        return
+    null, method = list(_hypotheses(first)), _method(first)
+    yield from null if all(list(_hypotheses(other)) == null for other in others) else ()
+    yield from [method] if all(_method(other) == method for other in others) else ()
 
 
 def remark_lines(group: list[Result]) -> str:

@@ -6,8 +6,8 @@ from designkit.contract.common_keys import STATED
 from designkit.presenting.tables import layout
 from designkit.presenting.tables.safety import one_line
 from designkit.presenting.tables.terminal import View, remark_lines, section
-from designkit.presenting.tables.text import labelled, pairs, tabulated, wrap
-from designkit.presenting.wording import figure, probability
+from designkit.presenting.tables.text import labelled, pairs, tabulated
+from designkit.presenting.wording import figure, sentence
 from designkit.solving.results import Result
 
 
@@ -17,7 +17,7 @@ def _render(
     one: Callable[[Result], Iterator[str]],
     shown: Callable[[list[Result]], list[str]],
 ) -> Iterator[str]:
-    for number, group in enumerate(layout.by_scenario(results)):
+    for number, group in enumerate(layout.runs_of(results, layout.scenario_of)):
         solved = [result for result in group if "verdict" in result.outputs]
         if len(group) == 1:
             blocks = ["\n".join(one(group[0]))] if solved else []
@@ -29,28 +29,21 @@ def _render(
 def _simulated(result: Result) -> Iterator[str]:
     outputs = result.outputs
     yield labelled("Verdict", outputs["verdict"])
-    claims = {
-        "power": outputs["power"],
-        "alpha": outputs.get("power_no_effect", result.inputs["alpha"]),
-    }
-    for key, label in (("power", "Power"), ("alpha", "Under null")):
-        if f"simulated_{key}" in outputs:
-            rate, error = outputs[f"simulated_{key}"], outputs[f"simulated_{key}_se"]
-            yield labelled(
-                label, f"{rate:.4f} simulated (SE {error:.4f}), {probability(claims[key])} claimed"
-            )
+    claims = {result.aim: 0.0} | outputs | {"coverage": result.inputs.get("confidence")}
+    claims["alpha"] = outputs.get("power_no_effect", result.inputs.get("alpha"))
+    for key in (key for key in claims if f"simulated_{key}" in outputs):
+        label = "Under null" if key == "alpha" else sentence(key.replace("_", "-"))
+        found, error = (outputs.get(f"simulated_{key}{end}") for end in ("", "_se"))
+        shown = f"{found:.4f} simulated" + (f" (SE {error:.4f})" if error is not None else "")
+        yield labelled(label, f"{shown}, {claims[key]:.4f} claimed")
 
 
 def render_verification(results: Iterable[Result], view: View) -> Iterator[str]:
-    shown = [
-        "power",
-        "simulated_power",
-        "simulated_power_se",
-        "simulated_alpha",
-        "simulated_alpha_se",
-        "verdict",
-    ]
-    return _render(results, view, _simulated, lambda _: shown)
+    def shown(solved: list[Result]) -> list[str]:
+        simulated = (key for each in solved for key in each.outputs if key.startswith("simulated_"))
+        return [solved[0].aim, *dict.fromkeys(simulated), "verdict"]
+
+    return _render(results, view, _simulated, shown)
 
 
 def _claims(result: Result) -> dict[str, float]:
@@ -60,27 +53,32 @@ def _claims(result: Result) -> dict[str, float]:
 
 
 def _audited(result: Result) -> Iterator[str]:
-    outputs, claims = result.outputs, _claims(result)
+    outputs, claims, name = result.outputs, _claims(result), f"{result.aim}_at_stated"
+    if name in outputs:
+        text = f"as stated, {result.aim} is {layout.output_text(name, outputs[name])}"
+        if (target := result.inputs.get(result.aim, claims.get(result.aim))) is not None:
+            text += f", for a target of {figure(target)}"
+        later, analysed = (outputs.get(f"{name}_{x}") for x in ("after_dropout", "if_analysed"))
+        if analysed is not None:
+            text += f"; {layout.output_text(name, analysed)} if that size is the number analysed"
+        elif later is not None:
+            text += f"; {layout.output_text(name, later)} if dropout comes out of that size"
+        judgement = f"{outputs['adequacy']}: " if "adequacy" in outputs else ""
+        yield labelled("Adequacy", judgement + text)
     how = f" ({outputs['reproduced_by']})" if "reproduced_by" in outputs else ""
     yield labelled("Verdict", one_line(outputs["verdict"] + how))
     yield labelled("Stated", pairs((key, figure(value)) for key, value in claims.items()))
-    computed = [*claims, *(key for key in ("n1_enrolled", "n_enrolled") if key in outputs)]
-    yield labelled(
-        "Computed", pairs((key, layout.output_text(key, outputs[key])) for key in computed)
+    computed = (
+        key for key in dict.fromkeys([*claims, "n1_enrolled", "n_enrolled"]) if key in outputs
     )
-    if "power_at_stated" in outputs:
-        later = outputs.get("power_at_stated_after_dropout")
-        after = "" if later is None else f", or {probability(later)} if dropout comes out of it"
-        yield wrap(f"The stated size has power {probability(outputs['power_at_stated'])}{after}.")
+    if shown := pairs((key, layout.output_text(key, outputs[key])) for key in computed):
+        yield labelled("Computed", shown)
 
 
 def render_audit(results: Iterable[Result], view: View) -> Iterator[str]:
     def shown(solved: list[Result]) -> list[str]:
-        extras = [
-            key
-            for key in ("reproduced_by", "power_at_stated")
-            if any(key in r.outputs for r in solved)
-        ]
-        return [*_claims(solved[0]), "verdict", *extras]
+        first = ("adequacy", f"{solved[0].aim}_at_stated")
+        keys = (*first, *_claims(solved[0]), "verdict", "reproduced_by")
+        return [key for key in keys if any(key in result.outputs for result in solved)]
 
     return _render(results, view, _audited, shown)

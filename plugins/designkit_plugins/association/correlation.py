@@ -26,6 +26,7 @@ class Correlation:
 
     name = "correlation"
     sizes = dk.OneGroup(minimum=3)
+    outcome_kind = "association"
 
     r: Array = dk.number("true correlation", above=-1, below=1, role="effect", example=0.3)
     r0: Array = dk.number("correlation under the null hypothesis", above=-1, below=1, default=0)
@@ -37,7 +38,7 @@ class Correlation:
     def power(self, trial: Trial) -> Array:
         true, null = np.arctanh(self.r), np.arctanh(self.r0)
         if self.method == "fisher-z":
-            centred = attrs.evolve(trial, null=0.0)
+            centred = attrs.evolve(trial, null=0 * null)
             return centred.normal_power((true - null) * np.sqrt(trial.n - 3), 1.0)
 
         def tail(sign: int, _: Array) -> Array:
@@ -56,6 +57,13 @@ class Correlation:
             return self.size_guess(trial)
         distance = trial.side * trial.needed_noncentrality() / np.sqrt(trial.n - 3)
         return np.tanh(np.arctanh(self.r0) + distance)
+
+    def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        text = "this is worth under 3 independent subjects. Raise it."
+        yield dk.Notice(trial.n < 3 - 1e-9, text, "n")
+
+    def size_limits(self, trial: Trial) -> tuple[float, float]:
+        return 3.0, np.inf
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         text = "Fisher's z is doubtful under 30 subjects. Use method: exact."

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtri, stdtr
 
-from designkit import Array, InvalidInputError
+from designkit import Array, InvalidInputError, Numbers
 
 # From a null value to z statistics.
 Statistic: TypeAlias = Callable[[Array], Array]
@@ -35,7 +35,7 @@ def check_drawable(subjects: Array) -> None:
 
 
 def normal_sample(
-    mean: Array, sd: Array, sizes: Sequence[Array], rng: Generator, runs: int
+    mean: Numbers, sd: Numbers, sizes: Sequence[Array], rng: Generator, runs: int
 ) -> Sample:
     """Each stage's mean and sum of squares, from their exact distributions, accumulated."""
     n = whole(sizes)
@@ -63,6 +63,26 @@ def z_of_t(t: Array, df: Array) -> Array:
 def quotient(estimate: Array, standard_error: Array) -> Array:
     """A z statistic; 0 where the data have no variance to test against."""
     return np.where(standard_error > 0, estimate / standard_error, 0.0)
+
+
+def group_means(values: Array, first: Array, present: Array) -> tuple[Array, Array, Array, Array]:
+    """Each group's mean in each run, and then each group's size."""
+    n1, n2 = ((present & side).sum(axis=1) for side in (first, ~first))
+    sum1, sum2 = ((values * (present & side)).sum(axis=1) for side in (first, ~first))
+    return sum1 / n1, sum2 / n2, n1, n2
+
+
+def linearised(
+    values: Array, first: Array, present: Array, link: Callable[[Array], tuple[Array, Array]]
+) -> Array:
+    """Scores whose mean in each group is a function of the values' mean there.
+
+    ``link`` gives that function and its slope.
+    """
+    mean1, mean2, _, _ = group_means(values, first, present)
+    means = np.where(first, mean1[:, None], mean2[:, None])
+    level, slope = link(means)
+    return level + slope * (values - means)
 
 
 def variance_inflation(sizes: Array, icc: float) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr
 
-from designkit import Array, Trial
+from designkit import Array, Numbers, Trial
 
 
 def score_power(
@@ -13,7 +13,7 @@ def score_power(
     distance: Callable[[Array], Array],
     true_se: Array,
     null_se: Callable[[Array], Array],
-    correction: Array = 0.0,
+    correction: Numbers = 0.0,
 ) -> Array:
     """``distance(null)`` is the effect less a null value, and ``null_se(null)`` the test's SE."""
     z = trial.critical_z

@@ -1,7 +1,6 @@
 """Cluster randomisation."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import attrs
 import numpy as np
@@ -32,57 +31,57 @@ class Cluster:
         "coefficient of variation of cluster size", at_least=0, at_most=5, default=0, example=0.4
     )
 
+    needs = (dk.Need.LARGE_SAMPLE, dk.Need.WHOLE_STUDY)
+
     @property
     def design_effect(self) -> Array:
         return 1 + ((1 + self.cluster_cv**2) * self.cluster_size - 1) * self.icc
 
-    def analysed(self, test: Any, trial: Trial) -> Trial:
+    def analysed(self, test: dk.Test, trial: Trial) -> Trial:
         """As many independent subjects as are worth the same, with the clusters' df."""
-        effective = trial.scaled(1 / self.design_effect)
-        return attrs.evolve(effective, units1=trial.units1, units2=trial.units2)
+        return trial.with_variance(self.design_effect)
 
-    def power(self, test: Any, trial: Trial) -> Array:
-        return test.power(self.analysed(test, trial))
-
-    def errors(self, test: Any, trial: Trial) -> Iterator[dk.Notice]:
-        text = (
-            "an exact method counts independent subjects, so it cannot be clustered. Use another."
-        )
-        yield dk.Notice(bool(getattr(test, "sawtoothed", False)), text, "method")
-        text = f"{test.name} cannot be clustered: its interim size would not be deflated."
-        yield dk.Notice(hasattr(test, "interim"), text, "design")
-
-    def warnings(self, test: Any, trial: Trial) -> Iterator[dk.Notice]:
+    def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         fewest = np.minimum(trial.units1, trial.units2)
         yield dk.Notice(
-            (fewest < FEWEST_CLUSTERS) & (not getattr(test, "t_based", False)),
+            (fewest < FEWEST_CLUSTERS) & (not dk.abilities(test).t_based(test)),
             "With {fewest:.0f} clusters in a group, normal theory overstates the power of an "
             "analysis that estimates the ICC. It is usual to add a cluster to each group.",
             values={"fewest": fewest},
         )
 
-    def outputs(self, test: Any, trial: Trial) -> dict[str, Array]:
+    def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
         return {"design_effect": self.design_effect}
 
-    def words(self, test: Any, trial: Trial) -> dk.Words:
+    def words(self, test: dk.Test, trial: Trial) -> dk.Words:
         details = (
             f"Clusters have a mean size of {self.cluster_size:g} (coefficient of variation "
             f"{self.cluster_cv:.4g}) and an intracluster correlation (ICC) of {self.icc:.4g}, "
             f"which gives a design effect of {self.design_effect:.4g}"
         )
-        if getattr(test, "t_based", False):
+        if dk.abilities(test).t_based(test):
             details += "; degrees of freedom are counted from the clusters"
         return dk.Words("cluster-randomised design", details=f"{details}.", references=(_ELDRIDGE,))
 
     def simulate(
-        self, test: Any, truth: Any, trial: Trial, rng: Generator, runs: int
+        self, test: dk.Test, truth: dk.Test, trial: Trial, rng: Generator, runs: int
     ) -> Array | None:
-        if not hasattr(truth, "simulate_clusters"):
+        simulate = dk.abilities(truth).simulate_clusters
+        if simulate is None:
             return None
         sizes = [
             self._draw_sizes((runs, int(count)), rng) for count in (trial.units1, trial.units2)
         ]
-        return trial.rejects_z(truth.simulate_clusters(*sizes, self.icc, rng))
+        statistic = simulate(truth, sizes[0], sizes[1], float(self.icc), rng)
+        return None if statistic is None else trial.rejects_z(statistic)
+
+    def simulate_cohort(self, cohort: dk.Cohort, trial: Trial, rng: Generator) -> dk.Cohort:
+        sizes = self._draw_sizes((cohort.runs, cohort.arm.size), rng)
+        widest = sizes.max(axis=0)
+        cohort = cohort.picked(np.repeat(np.arange(widest.size), widest))
+        place = np.arange(cohort.unit.size) - np.repeat(np.cumsum(widest) - widest, widest)
+        shared = (*cohort.shared, (cohort.unit, float(self.icc)))
+        return attrs.evolve(cohort, present=place < sizes[:, cohort.unit], shared=shared)
 
     def _draw_sizes(self, shape: tuple[int, int], rng: Generator) -> Array:
         sizes, spread = np.full(shape, self.cluster_size), self.cluster_cv**2

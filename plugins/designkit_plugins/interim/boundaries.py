@@ -23,6 +23,8 @@ SPENDING: dict[str, Callable[[Array, float, float], Array]] = {
 # Wang and Tsiatis (1987): C t^(shape - 1/2).
 _SHAPES = {"obrien-fleming": 0.0, "pocock": 0.5}
 CLASSICAL = (*_SHAPES, "wang-tsiatis", "haybittle-peto")
+GIVEN = "given"  # boundaries that are numbers already
+BY_TREND = "conditional-power"  # a futility rule, whose parameter is the least chance to go on
 
 # (look, the stage before it, alpha spent so far) -> the efficacy boundary
 _Rule: TypeAlias = Callable[[int, Stage, float], float]
@@ -38,10 +40,18 @@ class Plan:
     futility: str = "none"
     futility_parameter: float = 0.0
     binding: bool = False
+    efficacy_values: tuple[float, ...] = ()  # under GIVEN; a last one that is missing keeps alpha
+    futility_values: tuple[float, ...] = ()  # under GIVEN
+
+    @property
+    def spends_beta(self) -> bool:
+        return self.futility in SPENDING
 
     @property
     def without_futility(self) -> "Plan":
-        return attrs.evolve(self, futility="none", futility_parameter=0.0, binding=False)
+        return attrs.evolve(
+            self, futility="none", futility_parameter=0.0, binding=False, futility_values=()
+        )
 
 
 class _Pass(NamedTuple):
@@ -122,6 +132,8 @@ def _pass(
                 wanted = stage.bound_for(time, _log_rest(due[look], beta_spent), drift, -1)
             low = futility[look] = min(max(wanted, low), high)
             beta_spent += float(stage.beyond(time, low, drift, -1))
+        elif look < len(plan.futility_values):
+            low = futility[look] = min(max(plan.futility_values[look], low), high)
         if look < count - 1:
             stage = stage.after(time, low, high, timing[look + 1])
     return _Pass(efficacy, futility[:-1], alpha_spent, beta_spent)
@@ -137,11 +149,13 @@ def _keeping_alpha(plan: Plan, drift: float = 0.0, beta: float | None = None) ->
             return stage.bound_for(timing[look], _log_rest(due[look], spent), 0.0, 1)
 
         return _pass(plan, spending, drift, beta)
-    if plan.efficacy == "haybittle-peto":
+    if plan.efficacy in ("haybittle-peto", "none", GIVEN):
+        early = np.inf if plan.efficacy == "none" else plan.efficacy_parameter
+        values = plan.efficacy_values if plan.efficacy == GIVEN else (early,) * (timing.size - 1)
 
         def last_adjusted(look: int, stage: Stage, spent: float) -> float:
-            if look < timing.size - 1:
-                return plan.efficacy_parameter
+            if look < len(values):
+                return values[look]
             return stage.bound_for(1.0, _log_rest(np.log(alpha), spent), 0.0, 1)
 
         return _pass(plan, last_adjusted, drift, beta)
@@ -160,11 +174,23 @@ def early_alpha(plan: Plan) -> float:
     return _pass(plan, lambda look, *_: plan.efficacy_parameter if look < last else np.inf).alpha
 
 
-def _with_futility(plan: Plan, drift: float, beta: float) -> _Pass:
+def _with_futility(plan: Plan, drift: float = 0.0, beta: float | None = None) -> _Pass:
     if plan.binding:
         return _keeping_alpha(plan, drift, beta)
     efficacy = boundaries(plan.without_futility).efficacy
     return _pass(plan, lambda look, *_: efficacy[look], drift, beta, under_null=False)
+
+
+def _by_trend(plan: Plan) -> _Pass:
+    """A rule that binds lowers the last boundary, which moves the rule; so they are iterated."""
+    early, last = np.array(plan.timing[:-1]), boundaries(plan.without_futility).efficacy[-1]
+    for _ in range(200):
+        lows = np.sqrt(early) * (last + np.sqrt(1 - early) * ndtri(plan.futility_parameter))
+        found = _with_futility(attrs.evolve(plan, futility=GIVEN, futility_values=tuple(lows)))
+        if abs(found.efficacy[-1] - last) < 1e-10:
+            break
+        last = found.efficacy[-1]
+    return found
 
 
 def _beta_excess(plan: Plan, drift: float, beta: float) -> float:
@@ -176,8 +202,12 @@ def _beta_excess(plan: Plan, drift: float, beta: float) -> float:
 
 @lru_cache(maxsize=4096)
 def boundaries(plan: Plan, power: float | None = None) -> Boundaries:
-    """The boundaries of a plan. A futility rule is made for a power."""
-    if power is None:
+    """The boundaries of a plan. A rule that spends beta is made for a power."""
+    if plan.futility == BY_TREND:
+        found = _by_trend(plan)
+    elif plan.futility == GIVEN:
+        found = _with_futility(plan)
+    elif power is None or not plan.spends_beta:
         found = _keeping_alpha(plan)
     else:
         fixed = -ndtri(plan.tail_alpha) + ndtri(power)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri_exp
 
-from designkit import Array
+from designkit import Array, Numbers
 
 _ROOT_TWO_PI = np.sqrt(2 * np.pi)
 _PANEL_NODES, _PANEL_WIDTHS = 24, 8.0  # Gauss-Legendre nodes, over this many kernel widths
@@ -32,13 +32,13 @@ class Stage(NamedTuple):
     nodes: Array = np.zeros(1)
     weights: Array = np.full(1, _ROOT_TWO_PI)  # of the quadrature, times the chance of running
 
-    def _ahead(self, time: float, drift: Array) -> tuple[Array, Array, float]:
+    def _ahead(self, time: float, drift: Numbers) -> tuple[Array, Array, float]:
         """Each node's mass, and the mean and SD of its z at a later time."""
         root, step = np.sqrt(self.time), time - self.time
         mass = self.weights / _ROOT_TWO_PI * np.exp(-0.5 * (self.nodes - drift * root) ** 2)
         return mass, (self.nodes * root + drift * step) / np.sqrt(time), np.sqrt(step / time)
 
-    def beyond(self, time: float, bound: float, drift: Array, side: int) -> Array:
+    def beyond(self, time: float, bound: float, drift: Numbers, side: int) -> Array:
         """The chance of running until ``time``, and then being above (+1) or below (-1) a bound."""
         mass, mean, sd = self._ahead(time, drift)
         return (mass * ndtr(side * (mean - bound) / sd)).sum(axis=-1)
@@ -110,7 +110,7 @@ class Walk:
             limits = (self.lowest[look], benefit[look])
             self._stages.append(self._stages[-1].after(timing[look], *limits, following))
 
-    def stops(self, drift: Array) -> Stops:
+    def stops(self, drift: Numbers) -> Stops:
         """``drift`` is the mean of z at full information."""
         drift = np.clip(np.ravel(drift), -30, 30)[:, None]
         found = np.zeros((3, drift.size, len(self.timing)))
@@ -125,17 +125,16 @@ class Walk:
                     into[2] = stage.beyond(time, self.lowest[look], some, -1) - into[1]
         return Stops(*found)
 
-    def power(self, drift: Array) -> Array:
+    def power(self, drift: Numbers) -> Array:
         return np.minimum(self.stops(drift).rejections.sum(axis=1), 1)
 
-    def onward(self, z: float, time: float, first_look: int) -> "Walk":
-        """The walk of the data still to come, from a z seen at ``time``."""
+    def onward(self, z: float, time: float, first_look: int, noise: float = 1.0) -> "Walk":
+        """The walk of the data still to come, from a z seen at ``time``, in units of their SD."""
         later = np.array(self.timing[first_look:])
 
         def moved(bounds: Array) -> Array:
-            return (bounds[first_look:] * np.sqrt(later) - z * np.sqrt(time)) / np.sqrt(
-                later - time
-            )
+            ahead = bounds[first_look:] * np.sqrt(later) - z * np.sqrt(time)
+            return ahead / (noise * np.sqrt(later - time))
 
         timing = ((later - time) / (1 - time)).tolist()
         return Walk(timing, moved(self.benefit), moved(self.harm), moved(self.lowest)[:-1])

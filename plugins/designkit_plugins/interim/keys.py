@@ -19,29 +19,33 @@ class EndpointKeys:
     endpoint: Any
     parameters: Mapping[str, Any]
     forms: tuple[tuple[str, ...], ...]
+    first_forms: int  # how many of them the endpoint had at first
     sizes: Any
 
     @classmethod
     def of(cls, endpoint: Any) -> "EndpointKeys":
-        declared = dk.parameters_of(endpoint)
-        written = [form.split() for form in getattr(endpoint, "forms", ("",))]
-        in_forms = {key for form in written for key in form}
+        can = dk.abilities(endpoint)
+        declared = can.parameters
+        first, added = ([form.split() for form in x] for x in (can.forms or ("",), can.added_forms))
+        in_forms = {key for form in (*first, *added) for key in form}
         always = [
             key
             for key, parameter in declared.items()
             if key not in in_forms and parameter.default is None and not parameter.optional
         ]
-        # Pilot data and other extras of a fixed design say nothing at an interim look.
-        forms = tuple(
-            (*form, *always) for form in written if all(declared[k].kind == "number" for k in form)
+        # Pilot data say nothing at an interim look, where a list must belong to every form.
+        first, added = (
+            [[*form, *always] for form in forms if all(declared[k].kind == "number" for k in form)]
+            for forms in (first, added)
         )
-        used = {key for form in forms for key in form}
+        used = {key for form in (*first, *added) for key in form}
         for key, parameter in declared.items():
             has_default = parameter.default is not None and parameter.kind != "flag"
+            has_default |= parameter.kind == "choice"
             if has_default and (not parameter.when or used & set(parameter.when)):
                 used.add(key)
         kept = {key: parameter for key, parameter in declared.items() if key in used}
-        return cls(endpoint, kept, forms, getattr(endpoint, "sizes", dk.OneGroup()))
+        return cls(endpoint, kept, tuple(map(tuple, (*first, *added))), len(first), can.sizes)
 
     def having(self, *roles: str) -> list[str]:
         return [key for key, parameter in self.parameters.items() if parameter.role in roles]
@@ -57,7 +61,12 @@ class EndpointKeys:
         for key in self.having(*_EFFECT_ROLES):
             planned = self.parameters[key]
             observed = f"observed {planned.label.removeprefix('true ')}"
-            found[key + SEEN] = attrs.evolve(planned, help=observed, null=None)
+            found[key + SEEN] = attrs.evolve(
+                planned,
+                help=observed,
+                null=None,
+                spellings=tuple(other + SEEN for other in planned.spellings),
+            )
         for size in self.sizes.parameters():
             if size.name in self.size_keys:
                 whole = attrs.evolve(size, role=None, optional=True)
@@ -74,6 +83,10 @@ class EndpointKeys:
         effects, baselines = ([k for k in form if k in self.having(role)] for role in _EFFECT_ROLES)
         return effects, baselines, set(form) - {*effects, *baselines}
 
+    @property
+    def at_first(self) -> "EndpointKeys":
+        return attrs.evolve(self, forms=self.forms[: self.first_forms])
+
     def combined_forms(self) -> tuple[str, ...]:
         """A plan, whole or without its effect, with either a z or an observed effect."""
         with_z, with_estimate = [], []
@@ -88,7 +101,8 @@ class EndpointKeys:
     def _observations(self, rest: set[str], plan: set[str]) -> Iterator[list[str]]:
         for form in self.forms:
             effects, baselines, its_rest = self._split(form)
-            if its_rest == rest and effects:
+            moves_reference = len(effects) > 1 and not self.having("baseline")
+            if its_rest == rest and effects and not moves_reference:
                 yield [key + SEEN for key in (*effects, *baselines)]
                 if set(baselines) <= plan:
                     yield [key + SEEN for key in effects]
@@ -106,9 +120,15 @@ class EndpointKeys:
         if not effects:
             form = min(fitting, key=lambda each: (len(given - set(each)), len(each)))
         chosen = {key: values.get(key, self.parameters[key].typical()) for key in form}
-        return self.endpoint(
-            **chosen, **{k: v for k, v in values.items() if k not in in_forms}
-        ), list(form)
+        fields = dk.abilities(self.endpoint).fields
+        rest = {key: x for key, x in values.items() if key not in in_forms and key in fields}
+        return self.endpoint(**chosen, **rest), list(form)
+
+    def is_complete(self, values: Mapping[str, Any]) -> bool:
+        """Whether these are all the keys of some form, but for its effect."""
+        effects = self.having("effect")
+        forms = (form for form in self.forms if len(form) > 1 and not self._split(form)[1])
+        return any(all(key in values or key in effects for key in form) for form in forms)
 
     def near(self, test: Any, effect: Array) -> Any:
         """The endpoint with this effect, by one secant step: exact where its key is linear."""

@@ -4,14 +4,14 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 import designkit as dk
-from designkit import Array
+from designkit import Array, Numbers
 
 
 def trend_power(z: Array, fraction: Array, critical: Array) -> Array:
     return ndtr((z / np.sqrt(fraction) - critical) / np.sqrt(1 - fraction))
 
 
-def least_promising(fraction: Array, critical: Array, target: Array, cap: Array) -> Array:
+def least_promising(fraction: Array, critical: Array, target: Array, cap: Numbers) -> Array:
     """The lowest conditional power at which the ordinary final test keeps alpha after the increase.
 
     Sizes are in units of the planned one.

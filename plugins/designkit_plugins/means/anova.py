@@ -5,18 +5,11 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 from numpy.random import Generator
-from scipy.special import betainccinv, betaincinv, chdtr, fdtrc, ncfdtr
+from scipy.special import fdtrc
 
 import designkit as dk
-from designkit import Array, Trial
-from designkit_plugins.proportions.chi_square import COHEN, chi_square_power, chi_square_size_guess
-
-
-def _critical(alpha: Array, between: Array, within: Array) -> Array:
-    """The F quantile, from whichever of a beta quantile and its complement is the small one."""
-    share = betainccinv(between / 2, within / 2, alpha)
-    rest = np.where(share < 0.9, 1 - share, betaincinv(within / 2, between / 2, alpha))
-    return within * share / (between * rest)
+from designkit import Array, Numbers, Trial
+from designkit_plugins.common.noncentral import COHEN, chi_square_size_guess, f_critical, f_power
 
 
 @attrs.frozen
@@ -26,6 +19,8 @@ class Anova:
     name = "anova"
     sizes = dk.SeveralGroups()
     alternatives = ()
+    outcome_kind = "continuous"
+    t_based = True
     forms = ("effect_size groups", "means sd")
 
     effect_size: Array = dk.number(
@@ -38,7 +33,7 @@ class Anova:
     means: tuple[float, ...] | None = dk.numbers("group means", example=(10, 12, 15))
     sd: Array = dk.number("standard deviation, within groups", above=0, unit="outcome", example=8)
 
-    def group_count(self) -> Array:
+    def group_count(self) -> Numbers:
         return self.groups if self.means is None else len(self.means)
 
     def effect(self) -> dk.Effect:
@@ -47,25 +42,15 @@ class Anova:
             f = np.std(np.subtract(self.means, self.means[0])) / self.sd
         return dk.Effect("effect size f", f, unsigned=True)
 
-    def with_effect(self, value: float) -> "Anova":
-        return Anova(effect_size=value, groups=self.group_count())
+    def with_effect(self, value: Array) -> "Anova":
+        return Anova(effect_size=value, groups=np.asarray(self.group_count()))
 
-    def _statistics(self, trial: Trial) -> tuple[Array, Array, Array]:
+    def _statistics(self, trial: Trial) -> tuple[Numbers, Array, Array]:
         count = self.group_count()
-        return count - 1.0, trial.n - count, trial.n * self.effect().value ** 2
+        return count - 1.0, trial.units - count, trial.n * self.effect().value ** 2
 
     def power(self, trial: Trial) -> Array:
-        between, within, shift = self._statistics(trial)
-        critical = _critical(trial.alpha, between, np.minimum(within, 1e10))
-        power = 1 - ncfdtr(between, np.minimum(within, 1e10), np.minimum(shift, 1e7), critical)
-        # SciPy's series fails far in the tail. There the numerator is all but constant.
-        far = (shift >= 1e7) | (np.isnan(power) & (shift > 100))
-        power = np.where(
-            far, chdtr(within, within * (shift + between) / (between * critical)), power
-        )
-        if np.any(within > 1e8):  # and loses digits where the denominator is all but constant
-            power = np.where(within > 1e8, chi_square_power(trial.alpha, between, shift), power)
-        return np.where(shift == 0, trial.alpha, power)
+        return f_power(trial.alpha, *self._statistics(trial))
 
     def size_guess(self, trial: Trial) -> Array:
         count = self.group_count()
@@ -76,11 +61,11 @@ class Anova:
             self.means is not None and len(self.means) < 2, "give two or more.", "means"
         )
 
-    def outputs(self, trial: Trial) -> dict[str, Array]:
+    def outputs(self, trial: Trial) -> dict[str, Numbers]:
         between, within, shift = self._statistics(trial)
         return {
             "effect_size": self.effect().value,
-            "critical_value": _critical(trial.alpha, between, within),
+            "critical_value": f_critical(trial.alpha, between, within),
             "noncentrality": shift,
             "df_between": between,
             "df_within": within,

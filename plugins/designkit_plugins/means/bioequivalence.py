@@ -63,7 +63,7 @@ class Bioequivalence:
     def _on_log_scale(self, trial: Trial) -> tuple[Trial, Array, Array]:
         """The trial, the effect and its standard error."""
         variance = np.log1p(self.cv**2) * _LAYOUTS[self.layout].variance
-        logged = attrs.evolve(trial, null=0.0, lower=np.log(trial.lower), upper=np.log(trial.upper))
+        logged = trial.on_log_scale()
         return logged, np.log(self.gmr), np.sqrt(variance * (1 / trial.n1 + 1 / trial.n2))
 
     def _df(self, trial: Trial) -> Array:

@@ -16,9 +16,14 @@ def mean_forms(*spreads: str) -> tuple[str, ...]:
     return (*(f"{effect} {spread}" for spread in spreads for effect in effects), "effect_size")
 
 
+def added_forms(*spreads: str) -> tuple[str, ...]:
+    return tuple(f"mu delta {spread}" for spread in spreads)
+
+
 @attrs.frozen
 class OneMean:
     margins = True
+    outcome_kind = "continuous"
 
     delta: Array = dk.number(
         "mean difference, from the reference value or within pairs",
@@ -41,7 +46,7 @@ class OneMean:
 
     @property
     def difference(self) -> Array:
-        if self.mu is not None:
+        if self.mu0 is not None and self.mu is not None:
             return self.mu - self.mu0
         return self.effect_size if self.delta is None else self.delta
 
@@ -50,6 +55,10 @@ class OneMean:
         if self.sd_each is not None:
             return self.sd_each * np.sqrt(2 * (1 - self.correlation))
         return 1.0 if self.sd is None else self.sd
+
+    @property
+    def reference(self) -> Array:
+        return self.mu - self.delta if self.mu0 is None and self.mu is not None else self.mu0
 
     @property
     def paired(self) -> bool:
@@ -61,13 +70,22 @@ class OneMean:
     def effect(self) -> dk.Effect:
         if self.effect_size is not None:
             return dk.Effect("standardised mean difference", self.difference)
-        absolute = None if self.mu0 is None else ("mean", self.mu0)
+        absolute = None if self.reference is None else ("mean", self.reference)
         return dk.Effect(
             "mean difference", self.difference, in_outcome_units=True, absolute=absolute
         )
 
     def information(self, trial: Trial) -> Array:
         return trial.n / self.spread**2
+
+    def observed_statistic(self, trial: Trial, effect: Array) -> Array:
+        return (effect - trial.null) / self.standard_error(trial)
+
+    def group_moments(self) -> dk.Moments:
+        return dk.Moments((self.difference,), (self.spread**2,))
+
+    def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
+        return self.difference + self.spread * noise
 
     def at_noncentrality(self, key: str, trial: Trial, needed: Array) -> Array | None:
         """The value of an effect or spread key that gives this noncentrality."""
@@ -78,7 +96,7 @@ class OneMean:
             return spread if key == "sd" else spread / np.sqrt(2 * (1 - self.correlation))
         difference = trial.null + trial.side * needed * self.standard_error(trial)
         if key == "mu":
-            return self.mu0 + difference
+            return None if self.mu0 is None else self.mu0 + difference
         return difference if key in ("delta", "effect_size") else None
 
     def derived(self) -> dict[str, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtri, ndtr, ndtri
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Numbers, Trial
 
 LARGE_GROUP = 30  # Gregory (2019)
 
@@ -22,7 +22,7 @@ def confidence_key(**when: bool) -> Any:
     )
 
 
-def sd_factors(df: Array, confidence: Array) -> tuple[dict[str, Array], dict[str, Array]]:
+def sd_factors(df: Numbers, confidence: Array) -> tuple[dict[str, Array], dict[str, Array]]:
     """The upper and lower confidence limits of an SD, over its estimate: Wong (2010), (1.1)."""
     tail = (1 - confidence) / 2
     upper, lower = np.sqrt(df / chdtri(df, 1 - tail)), np.sqrt(df / chdtri(df, tail))
@@ -70,7 +70,9 @@ def z_alpha(trial: Trial, effect: Array, standard_error: Array) -> Array | None:
     return ndtr(ndtri(trial.target) - trial.side * (effect - trial.null) / standard_error)
 
 
-def statistics(trial: Trial, effect: Array, standard_error: Array, df: Array) -> dict[str, Array]:
+def statistics(
+    trial: Trial, effect: Array, standard_error: Array, df: Array | None
+) -> dict[str, Array]:
     """The outputs of a z test (``df`` None) or a t test."""
     critical = trial.critical_z if df is None else dk.t_critical(trial.tail_alpha, df)
     found = {"critical_value": critical}

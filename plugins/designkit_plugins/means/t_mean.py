@@ -7,10 +7,10 @@ import numpy as np
 from numpy.random import Generator
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Numbers, Trial
 from designkit_plugins.common.drawing import Statistic, z_of_t
 from designkit_plugins.means import statistics
-from designkit_plugins.means.one_mean import OneMean, mean_forms
+from designkit_plugins.means.one_mean import OneMean, added_forms, mean_forms
 from designkit_plugins.means.saddlepoint import saddlepoint_sf
 
 OWEN = "Owen DB (1965). The power of Student's t-test. J Am Stat Assoc 60, 320-333."
@@ -26,6 +26,7 @@ class TMean(OneMean):
 
     name = "t-mean"
     forms = mean_forms("sd", "sd_each correlation", "pilot")
+    added_forms = added_forms("sd", "sd_each correlation", "pilot")
     t_based = True
     conventions = (("z for t", {"test": "z-mean", "method": None}),)
 
@@ -41,7 +42,7 @@ class TMean(OneMean):
     )
     confidence: Array = statistics.confidence_key(sd_df=True, pilot=True)
     method: str = dk.choice("formula for the noncentral t", "exact", "saddlepoint")
-    sd_factor: Array = 1.0
+    sd_factor: Numbers = 1.0
 
     @property
     def spread(self) -> Array:
@@ -52,21 +53,26 @@ class TMean(OneMean):
     def keeps_alpha(self) -> bool:
         return self.method == "exact"
 
+    def error_df(self, trial: Trial) -> Array:
+        return trial.units - 1
+
     def power(self, trial: Trial) -> Array:
         se = self.standard_error(trial)
         if self.method == "exact":
-            return trial.t_power(self.difference, se, trial.n - 1)
-        critical = dk.t_critical(trial.tail_alpha, trial.n - 1)
+            return trial.t_power(self.difference, se, self.error_df(trial))
+        critical = dk.t_critical(trial.tail_alpha, self.error_df(trial))
         return trial.power_from_tails(
             lambda sign, null: saddlepoint_sf(
-                critical, trial.n, sign * (self.difference - null) / se
+                critical, trial.units, sign * (self.difference - null) / se
             )
         )
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
         if key in ("n", "alpha") or self.method != "exact" or trial.alternative == "equivalence":
             return None
-        return self.at_noncentrality(key, trial, statistics.t_noncentrality(trial, trial.n - 1))
+        return self.at_noncentrality(
+            key, trial, statistics.t_noncentrality(trial, self.error_df(trial))
+        )
 
     def size_guess(self, trial: Trial) -> Array:
         return statistics.t_size_guess(trial, self.difference, self.standard_error(trial))
@@ -88,11 +94,11 @@ class TMean(OneMean):
         text = (
             "The saddlepoint formula can be off by 0.001 or more below n = 15. Use method: exact."
         )
-        yield dk.Notice((self.method == "saddlepoint") & (trial.n < 15), text)
+        yield dk.Notice((self.method == "saddlepoint") & (trial.units < 15), text)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         found = statistics.statistics(
-            trial, self.difference, self.standard_error(trial), trial.n - 1
+            trial, self.difference, self.standard_error(trial), self.error_df(trial)
         )
         return found | self.derived() | ({} if self.pilot is None else {"sd": self.spread})
 
@@ -109,6 +115,9 @@ class TMean(OneMean):
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         n, mean, squares = self.draw(looks, rng, runs)
         return lambda null: z_of_t((mean - null) / np.sqrt(squares / (n - 1) / n), n - 1)
+
+    def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
+        return dk.Scores(data - null)
 
 
 @dk.hookimpl

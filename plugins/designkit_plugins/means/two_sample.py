@@ -7,8 +7,14 @@ import numpy as np
 from numpy.random import Generator
 
 import designkit as dk
-from designkit import Array, Trial
-from designkit_plugins.common.drawing import Statistic, normal_sample, variance_inflation, z_of_t
+from designkit import Array, Numbers, Trial
+from designkit_plugins.common.drawing import (
+    Statistic,
+    group_means,
+    normal_sample,
+    variance_inflation,
+    z_of_t,
+)
 from designkit_plugins.means import statistics
 from designkit_plugins.means.t_mean import OWEN
 
@@ -32,6 +38,8 @@ class TwoSample:
     margins = True
     conventions = (("z for t (method: z)", {"method": "z", "sd_df": None}),)
     forms = (*(f"{effect} {spread}" for spread in _SPREADS for effect in _EFFECTS), "effect_size")
+    added_forms = tuple(f"mu1 delta {spread}" for spread in _SPREADS)
+    outcome_kind = "continuous"
 
     delta: Array = dk.number(
         "difference in means, group 1 minus group 2", role="effect", unit="outcome", example=5
@@ -59,11 +67,11 @@ class TwoSample:
         when={"method": ("t",)},
     )
     confidence: Array = statistics.confidence_key(sd_df=True)
-    sd_factor: Array = 1.0
+    sd_factor: Numbers = 1.0
 
     @property
     def difference(self) -> Array:
-        if self.mu1 is not None:
+        if self.mu1 is not None and self.mu2 is not None:
             return self.mu1 - self.mu2
         return self.effect_size if self.delta is None else self.delta
 
@@ -84,7 +92,7 @@ class TwoSample:
     def _standard_error(self, trial: Trial) -> Array:
         return np.sqrt(sum(self._variances(trial)))
 
-    def _df(self, trial: Trial) -> Array:
+    def error_df(self, trial: Trial) -> Array | None:
         if self.method != "welch":
             return trial.units1 + trial.units2 - 2 if self.t_based else None
         first, second = self._variances(trial)
@@ -92,8 +100,8 @@ class TwoSample:
         return 1 / (share**2 / (trial.units1 - 1) + (1 - share) ** 2 / (trial.units2 - 1))
 
     def power(self, trial: Trial) -> Array:
-        if self.t_based:
-            return trial.t_power(self.difference, self._standard_error(trial), self._df(trial))
+        if (df := self.error_df(trial)) is not None:
+            return trial.t_power(self.difference, self._standard_error(trial), df)
         return trial.normal_power(self.difference, self._standard_error(trial))
 
     def effect(self) -> dk.Effect:
@@ -102,7 +110,16 @@ class TwoSample:
         return dk.Effect("difference in means", self.difference, in_outcome_units=True)
 
     def information(self, trial: Trial) -> Array:
-        return 1 / sum(self._variances(trial))
+        return 1 / np.add(*self._variances(trial))
+
+    def observed_statistic(self, trial: Trial, effect: Array) -> Array:
+        return (effect - trial.null) / self._standard_error(trial)
+
+    def group_moments(self) -> dk.Moments:
+        """The means are NaN where only their difference is given."""
+        control = self.mu2 if self.mu1 is None else self.mu1 - self.difference
+        control = np.float64(np.nan) if control is None else control
+        return dk.Moments((control + self.difference, control), tuple(x**2 for x in self.spreads))
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
         if trial.alternative == "equivalence":
@@ -113,8 +130,8 @@ class TwoSample:
             return None if self.t_based else formula(trial, self.difference, se)
         if key not in ("delta", "effect_size", "mu1", "mu2", "sd"):
             return None
-        at_unit_sd = attrs.evolve(self, sd=1.0) if key == "sd" else self
-        df = at_unit_sd._df(trial)
+        at_unit_sd = attrs.evolve(self, sd=np.ones(())) if key == "sd" else self
+        df = at_unit_sd.error_df(trial)
         needed = (
             trial.needed_noncentrality() if df is None else statistics.t_noncentrality(trial, df)
         )
@@ -124,7 +141,9 @@ class TwoSample:
         difference = trial.null + trial.side * distance
         if key == "mu2":
             return None if self.mu1 is None else self.mu1 - difference
-        return self.mu2 + difference if key == "mu1" else difference
+        if key == "mu1":
+            return None if self.mu2 is None else self.mu2 + difference
+        return difference
 
     def size_guess(self, trial: Trial) -> Array:
         guess = statistics.t_size_guess if self.t_based else statistics.z_size
@@ -135,7 +154,7 @@ class TwoSample:
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         if self.method == "t" and self.sd1 is not None:
-            text = "the pooled t test assumes one SD. Give sd, or use method: welch."
+            text = "the pooled t test assumes one SD. Give sd alone, or use method: welch."
             yield dk.Notice(np.abs(self.sd1 - self.sd2) > 0, text, "method")
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
@@ -150,7 +169,7 @@ class TwoSample:
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         se = self._standard_error(trial)
-        found = statistics.statistics(trial, self.difference, se, self._df(trial))
+        found = statistics.statistics(trial, self.difference, se, self.error_df(trial))
         if self.mu1 is not None:
             found["delta"] = self.difference
         if trial.optimal and trial.solved == "n" and self.method == "z":
@@ -171,15 +190,16 @@ class TwoSample:
         }
 
     def words(self, trial: Trial) -> dk.Words:
-        known = ", with known standard deviation" if self.method == "z" else ""
-        details = f"The outcome is taken to be normally distributed{known}."
-        both_means = self.mu2 is not None and self.mu1 is None
+        as_known = ", with known standard deviation" if self.method == "z" else ""
+        details = f"The outcome is taken to be normally distributed{as_known}."
+        means = dict(zip(("mu1", "mu2"), self.group_moments().means, strict=True))
+        known = {key: mean for key, mean in means.items() if not np.isnan(mean)}
         return dk.Words(
             *_WORDS[self.method],
             details,
             (OWEN,) if self.t_based else (),
-            gaps=("the mean expected in the control group (mu2)",) * (self.mu2 is None),
-            implied={"mu1": self.mu2 + self.delta} if both_means else {},
+            gaps=("the mean expected in the control group (mu2)",) * (not known),
+            implied={key: mean for key, mean in known.items() if getattr(self, key) is None},
         )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
@@ -191,6 +211,15 @@ class TwoSample:
             return lambda null: (estimate - null) / np.sqrt(sd1**2 / one.n + sd2**2 / two.n)
         variances = (sample.squares / (sample.n - 1) / sample.n for sample in (one, two))
         return self._t_statistic(estimate, *variances, one.n, two.n)
+
+    def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
+        sd1, sd2 = self.spreads
+        return np.where(treated, self.difference + sd1 * noise, sd2 * noise)
+
+    def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
+        (sd1, sd2), (_, _, n1, n2) = self.spreads, group_means(data, first, present)
+        known = None if self.t_based else np.sqrt(sd1**2 / n1 + sd2**2 / n2)
+        return dk.Scores(data - null * first, known, self.method != "welch")
 
     def simulate_clusters(
         self, sizes1: Array, sizes2: Array, icc: float, rng: Generator

@@ -11,7 +11,7 @@ import designkit as dk
 from designkit import Array, Trial
 from designkit_plugins.common.drawing import Statistic
 from designkit_plugins.means import statistics
-from designkit_plugins.means.one_mean import OneMean, mean_forms
+from designkit_plugins.means.one_mean import OneMean, added_forms, mean_forms
 
 
 @attrs.frozen
@@ -21,6 +21,7 @@ class ZMean(OneMean):
     name = "z-mean"
     sizes = dk.OneGroup(minimum=1)
     forms = mean_forms("sd", "sd_each correlation")
+    added_forms = added_forms("sd", "sd_each correlation")
 
     summaries: bool = dk.flag(
         "add Hall's summaries of the power function",
@@ -49,7 +50,7 @@ class ZMean(OneMean):
         """Hall, section 5, with the profile's closed form corrected."""
         se, z, alpha = self.standard_error(trial), trial.critical_z, trial.alpha
         shift = (self.difference - trial.null) / se / np.sqrt(2)
-        null_mean = trial.null + (0.0 if self.mu0 is None else self.mu0)
+        null_mean = trial.null + (0.0 if self.reference is None else self.reference)
         if trial.two_sided:
             profile, area, offset = 1 - 2 * ndtr(shift) * ndtr(-shift), 2 * z, 0.0
         else:
@@ -63,7 +64,7 @@ class ZMean(OneMean):
         }
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        return statistics.small_group_warning(trial.n, "t-mean")
+        return statistics.small_group_warning(trial.units, "test: t-mean")
 
     def words(self, trial: Trial) -> dk.Words:
         return dk.Words(
@@ -77,6 +78,9 @@ class ZMean(OneMean):
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         sample = self.draw(looks, rng, runs)
         return lambda null: (sample.mean - null) * np.sqrt(sample.n) / self.spread
+
+    def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
+        return dk.Scores(data - null, self.spread / np.sqrt(present.sum(axis=1)))
 
 
 @dk.hookimpl

@@ -3,18 +3,18 @@
 import numpy as np
 from scipy.special import betainc, gammaln, ndtri, xlog1py, xlogy
 
-from designkit import Array
+from designkit import Array, Numbers
 
 AT_MOST_ALPHA = 1 + 1e-11  # a p-value equal to alpha rejects, whatever rounding says
 
 
-def at_least(count: Array, n: Array, p: Array) -> Array:
+def at_least(count: Numbers, n: Numbers, p: Numbers) -> Array:
     """P(X >= count)."""
     inside = betainc(np.maximum(count, 1), np.maximum(n - count + 1, 1), p)
     return np.where(count <= 0, 1.0, np.where(count > n, 0.0, inside))
 
 
-def critical_count(n: Array, p: Array, alpha: Array) -> Array:
+def critical_count(n: Numbers, p: Numbers, alpha: Numbers) -> Array:
     """The least count whose upper tail is at most alpha; n + 1 where there is none."""
     shape = np.broadcast(n, p, alpha).shape
     n, p, alpha = (np.ravel(each) for each in np.broadcast_arrays(n, p, alpha))
@@ -31,8 +31,8 @@ def critical_count(n: Array, p: Array, alpha: Array) -> Array:
     return count.reshape(shape)
 
 
-def log_choose(n: Array, k: Array) -> Array:
-    return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
+def log_choose(n: Numbers, k: Numbers) -> Array:
+    return np.asarray(gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1))
 
 
 def likely_counts(n: int, p: float) -> tuple[Array, Array]:

@@ -5,24 +5,13 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 from numpy.random import Generator
-from scipy.special import chdtrc, chdtri, chndtr, ndtri
+from scipy.special import chdtrc, chdtri
 
 import designkit as dk
 from designkit import Array, Trial
+from designkit_plugins.common.noncentral import COHEN, chi_square_power, chi_square_size_guess
 
-COHEN = "Cohen J (1988). Statistical Power Analysis for the Behavioral Sciences, 2nd ed. Erlbaum."
 FEWEST_EXPECTED = 5
-
-
-def chi_square_power(alpha: Array, df: Array, noncentrality: Array) -> Array:
-    critical = chdtri(df, alpha)
-    certain = (np.sqrt(critical) + 9) ** 2  # power is 1 from here on, and SciPy's series can fail
-    return 1 - chndtr(critical, df, np.minimum(noncentrality, certain))
-
-
-def chi_square_size_guess(trial: Trial, df: Array, effect_size: Array) -> Array:
-    root = np.sqrt(np.maximum(chdtri(df, trial.alpha) - df + 1, 0)) + ndtri(trial.target)
-    return (root / effect_size) ** 2
 
 
 @attrs.frozen
@@ -31,6 +20,7 @@ class ChiSquare:
 
     name = "chi-square"
     alternatives = ()
+    outcome_kind = "categorical"
 
     effect_size: Array = dk.number("effect size w, Cohen's", at_least=0, null=0, example=0.3)
     df: Array = dk.number(

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import attrs
 import numpy as np
 from numpy.random import Generator
-from scipy.special import bdtr
+from scipy.special import bdtr, ndtri
 
 import designkit as dk
 from designkit import Array, Trial
@@ -29,6 +29,8 @@ def _exact_tail(n: float, toward: float, against: float, alpha: float) -> float:
 
 
 def _exact_power(p10: Array, p01: Array, trial: Trial) -> Array:
+    if np.any(trial.n > 2 * EXACT_LIMIT):  # from a design that does not say what the test sees
+        raise dk.InvalidInputError(f"exact stops at {EXACT_LIMIT:,} pairs.", "method")
     tail = np.vectorize(_exact_tail, otypes=[float])
     return trial.power_from_tails(
         lambda sign, _: tail(trial.n, *(p10, p01)[::sign], trial.tail_alpha)
@@ -41,6 +43,9 @@ class McNemar:
 
     name = "mcnemar"
     forms = ("p10 p01",)
+    added_forms = ("delta p01", "delta p10")
+    outcome_kind = "binary"
+    within_subjects = True
 
     p10: Array = dk.number(
         "treatment-only share: pairs positive on treatment and not on control",
@@ -58,7 +63,23 @@ class McNemar:
         unit="share",
         example=0.12,
     )
+    delta: Array = dk.number(
+        "difference in paired proportions: p10 - p01",
+        above=-1,
+        below=1,
+        role="effect",
+        example=0.13,
+        added=True,
+    )
     method: str = dk.choice("test statistic; normal is Connor's formula", "normal", "exact")
+
+    @property
+    def toward(self) -> Array:
+        return self.p01 + self.delta if self.p10 is None else self.p10
+
+    @property
+    def against(self) -> Array:
+        return self.p10 - self.delta if self.p01 is None else self.p01
 
     @property
     def sawtoothed(self) -> bool:
@@ -72,55 +93,82 @@ class McNemar:
         return 1.0  # the random number of discordant pairs smooths the long teeth away
 
     def effect(self) -> dk.Effect:
-        return dk.Effect("difference in paired proportions", self.p10 - self.p01)
+        return dk.Effect("difference in paired proportions", self.toward - self.against)
 
     def with_effect(self, value: float) -> "McNemar":
-        discordant = self.p10 + self.p01
+        discordant = self.toward + self.against
         toward = np.clip((discordant + value) / 2, 0, discordant)
-        return attrs.evolve(self, p10=toward, p01=discordant - toward)
+        return self.with_shares((toward, discordant - toward))
+
+    def shares(self) -> tuple[Array, Array]:
+        return self.toward, self.against
+
+    def with_shares(self, shares: Sequence[Array]) -> "McNemar":
+        return McNemar(p10=shares[0], p01=shares[1], method=self.method)
+
+    def null_shares(self, trial: Trial) -> tuple[Array, Array]:
+        half = (self.toward + self.against) / 2
+        return half, half
+
+    def share_covariance(self) -> list[list[Array]]:
+        first, second = self.shares()
+        return [[first * (1 - first), -first * second], [-first * second, second * (1 - second)]]
+
+    def like(self, other: "McNemar") -> "McNemar":
+        return self
+
+    def statistic(self, trial: Trial) -> Array:
+        return (self.toward - self.against) / self._standard_errors(trial)[1]
+
+    def observed_statistic(self, trial: Trial, effect: Array) -> Array:
+        toward = self.against + effect
+        possible = np.where((toward >= 0) & (toward + self.against <= 1), toward, np.nan)
+        return self.with_shares((possible, self.against)).statistic(trial)
 
     def information(self, trial: Trial) -> Array:
-        return trial.n / (self.p10 + self.p01)
+        return trial.n / (self.toward + self.against)
 
     def _standard_errors(self, trial: Trial) -> tuple[Array, Array]:
-        discordant = self.p10 + self.p01
-        true_variance = discordant - (self.p10 - self.p01) ** 2
+        discordant = self.toward + self.against
+        true_variance = discordant - (self.toward - self.against) ** 2
         return np.sqrt(true_variance / trial.n), np.sqrt(discordant / trial.n)
 
     def power(self, trial: Trial) -> Array:
         if self.sawtoothed:
-            return _exact_power(self.p10, self.p01, trial)
+            return _exact_power(self.toward, self.against, trial)
         true_se, null_se = self._standard_errors(trial)
-        return score_power(trial, lambda _: self.p10 - self.p01, true_se, lambda _: null_se)
+        return score_power(trial, lambda _: self.toward - self.against, true_se, lambda _: null_se)
 
     def size_guess(self, trial: Trial) -> Array | None:
-        return score_size(trial, self.p10 - self.p01, *self._standard_errors(trial))
+        return score_size(trial, self.toward - self.against, *self._standard_errors(trial))
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
         return self.size_guess(trial) if key == "n" and not self.sawtoothed else None
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         text = "p10 and p01 add up to more than 1. They are shares of all pairs."
-        yield dk.Notice(self.p10 + self.p01 > 1 + 1e-12, text, "p10")
-        text = f"exact stops at {EXACT_LIMIT:,} pairs. Use normal, which is accurate at that size."
-        yield dk.Notice(trial.n > self.largest_size, text, "method")
+        yield dk.Notice(self.toward + self.against > 1 + 1e-12, text, "p10")
+        text = "this leaves a share of pairs at or below 0."
+        yield dk.Notice(np.minimum(self.toward, self.against) <= 0, text, "delta")
+        text = f"exact stops at {EXACT_LIMIT:,} pairs."
+        yield dk.Notice(trial.n > self.largest_size, text, "method", instead=[{"method": "normal"}])
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        expected = trial.n * (self.p10 + self.p01)
+        expected = trial.n * (self.toward + self.against)
         yield dk.Notice(
             (expected < FEWEST_DISCORDANT) & (not self.sawtoothed),
             "The normal approximation is doubtful with {expected:.3g} discordant pairs expected. "
-            "Use method: exact.",
+            "Check it with designkit verify.",
             values={"expected": expected},
             doubt=True,
+            instead=[{"method": "exact"}],
         )
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        half = (self.p10 + self.p01) / 2
+        half = (self.toward + self.against) / 2
         if self.sawtoothed:
             return {"actual_alpha": _exact_power(half, half, trial)}
-        shift = (self.p10 - self.p01) / self._standard_errors(trial)[1]
-        return {"critical_value": trial.critical_z, "noncentrality": shift}
+        return {"critical_value": trial.critical_z, "noncentrality": self.statistic(trial)}
 
     def words(self, trial: Trial) -> dk.Words:
         details = "The outcome is binary, and paired."
@@ -132,7 +180,7 @@ class McNemar:
 
     def _draw(self, looks: Sequence[Trial], rng: Generator, runs: int) -> tuple[Array, Array]:
         added = np.diff(whole([look.n for look in looks]), prepend=0)
-        shares = np.array([self.p10, self.p01, max(1 - self.p10 - self.p01, 0)])
+        shares = np.array([self.toward, self.against, max(1 - self.toward - self.against, 0)])
         cells = np.cumsum(rng.multinomial(added, shares, (runs, added.size)), axis=1)
         return cells[..., 0], cells[..., 1]
 
@@ -149,6 +197,15 @@ class McNemar:
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         toward, against = self._draw(looks, rng, runs)
         return lambda _: quotient(toward - against, np.sqrt(toward + against))
+
+    def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array | None:
+        """Each pair's difference: 1, 0 or -1."""
+        if self.sawtoothed:
+            return None
+        return (noise > -ndtri(self.toward)).astype(float) - (noise < ndtri(self.against))
+
+    def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
+        return dk.Scores(data, np.sqrt((data**2 * present).sum(axis=1)) / present.sum(axis=1))
 
 
 @dk.hookimpl

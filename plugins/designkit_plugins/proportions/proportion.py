@@ -8,13 +8,15 @@ from numpy.random import Generator
 from scipy.special import bdtr, bdtrc, ndtri
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Numbers, Trial
 from designkit_plugins.common.drawing import Statistic, quotient, successes
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.proportions.binomial import at_least, critical_count
+from designkit_plugins.proportions.pair import share_key
 
 FEWEST_EXPECTED = 15  # Gregory (2019)
 EXACT_LIMIT = 10_000_000
+_EXACT = [{"method": "exact"}]
 _WORDS = {
     "normal": (
         "one-sample z test of a proportion, with the null variance",
@@ -41,17 +43,25 @@ class Proportion:
     sizes = dk.OneGroup(minimum=1)
     margins = True
     forms = ("p p0", "deviation p0")
+    added_forms = ("delta p0", "delta p")
+    outcome_kind = "binary"
 
-    p: Array = dk.number(
-        "true proportion", above=0, below=1, role="effect", unit="share", example=0.4
-    )
-    p0: Array = dk.number("reference proportion", above=0, below=1, unit="share", example=0.25)
+    p: Array = share_key("true proportion", "effect", 0.4)
+    p0: Array = share_key("reference proportion", None, 0.25)
     deviation: Array = dk.number(
         "deviation from the reference proportion, unsigned; two-sided takes the worse side",
         at_least=0,
         below=1,
         role="effect",
         example=0.1,
+    )
+    delta: Array = dk.number(
+        "difference from the reference proportion: p - p0",
+        at_least=-1,
+        at_most=1,
+        role="effect",
+        example=0.15,
+        added=True,
     )
     method: str = dk.choice(
         "test statistic; normal uses the variance under the null",
@@ -62,6 +72,19 @@ class Proportion:
     )
 
     @property
+    def true(self) -> Array:
+        """None, for a deviation."""
+        return (
+            np.round(self.p0 + self.delta, 15)
+            if self.p is None and self.delta is not None
+            else self.p
+        )
+
+    @property
+    def reference(self) -> Array:
+        return np.round(self.p - self.delta, 15) if self.p0 is None else self.p0
+
+    @property
     def sawtoothed(self) -> bool:
         return self.method == "exact"
 
@@ -69,26 +92,54 @@ class Proportion:
     def largest_size(self) -> float:
         return EXACT_LIMIT if self.sawtoothed else np.inf
 
-    def tooth_length(self, trial: Trial) -> Array:
+    def tooth_length(self, trial: Trial) -> Numbers:
         """The subjects that it takes to move a critical count by one."""
-        return max(1 / min(self.p0 + null, 1 - self.p0 - null) for _, null in trial.tails())
+        rarer = (min(self.reference + null, 1 - self.reference - null) for _, null in trial.tails())
+        return max(1 / share if share else 1.0 for share in rarer)
 
     def effect(self) -> dk.Effect:
         return dk.Effect(
             "deviation from the reference proportion",
-            self.deviation if self.p is None else self.p - self.p0,
-            unsigned=self.p is None,
-            absolute=("proportion", self.p0),
+            self.deviation if self.true is None else self.true - self.reference,
+            unsigned=self.true is None,
+            absolute=("proportion", self.reference),
         )
 
     def with_effect(self, value: float) -> "Proportion":
-        return attrs.evolve(self, p=self.p0 + value, deviation=None)
+        moved = self.with_shares([self.reference + value])
+        return (
+            moved
+            if self.p is not None or self.delta is None
+            else attrs.evolve(moved, p=None, delta=value)
+        )
+
+    def shares(self) -> tuple[Array]:
+        return (self.true,)
+
+    def with_shares(self, shares: Sequence[Array]) -> "Proportion":
+        return Proportion(p=shares[0], p0=self.reference, method=self.method)
+
+    def null_shares(self, trial: Trial) -> tuple[Array]:
+        return (self.reference + trial.null,)
+
+    def share_covariance(self) -> list[list[Array]]:
+        return [[self.true * (1 - self.true)]]
+
+    def like(self, other: "Proportion") -> "Proportion":
+        return self
+
+    def statistic(self, trial: Trial) -> Array:
+        return self._distance(self.true, trial.null) / self._null_se(self.true, trial.null, trial)
+
+    def observed_statistic(self, trial: Trial, effect: Array) -> Array:
+        p = self.reference + effect
+        return self.with_shares([np.where((p >= 0) & (p <= 1), p, np.nan)]).statistic(trial)
 
     def _candidates(self, trial: Trial) -> list[Array]:
         """The true proportion; for a deviation, one on each side that is tested and possible."""
-        if self.p is not None:
-            return [self.p]
-        sides = [self.p0 + sign * self.deviation for sign, _ in trial.tails()]
+        if self.true is not None:
+            return [self.true]
+        sides = [self.reference + sign * self.deviation for sign, _ in trial.tails()]
         return [np.where((p > 0) & (p < 1), p, np.nan) for p in sides]
 
     def power(self, trial: Trial) -> Array:
@@ -107,28 +158,30 @@ class Proportion:
 
     def _exact_power(self, p: Array, trial: Trial) -> Array:
         def tail(sign: int, null: Array) -> Array:
-            true, reference = (p, self.p0 + null) if sign > 0 else (1 - p, 1 - self.p0 - null)
+            true, reference = (
+                (p, self.reference + null) if sign > 0 else (1 - p, 1 - self.reference - null)
+            )
             return at_least(critical_count(trial.n, reference, trial.tail_alpha), trial.n, true)
 
         return trial.power_from_tails(tail)
 
     def _distance(self, p: Array, null: Array) -> Array:
         if self.method == "arcsine":
-            return _angle(p) - _angle(self.p0 + null)
-        return p - self.p0 - null
+            return _angle(p) - _angle(self.reference + null)
+        return p - self.reference - null
 
     def _true_se(self, p: Array, trial: Trial) -> Array:
         return np.sqrt((1.0 if self.method == "arcsine" else p * (1 - p)) / trial.n)
 
     def _null_se(self, p: Array, null: Array, trial: Trial) -> Array:
-        return self._true_se(p if self.method == "wald" else self.p0 + null, trial)
+        return self._true_se(p if self.method == "wald" else self.reference + null, trial)
 
     def information(self, trial: Trial) -> Array:
         """That which makes the effect times its square root the test's own statistic."""
         p = self._candidates(trial)[0]
         if self.method != "arcsine":
             return self._null_se(p, trial.null, trial) ** -2
-        reference = self.p0 + trial.null
+        reference = self.reference + trial.null
         secant = (self._distance(p, trial.null) / (p - reference)) ** 2
         return trial.n * np.where(np.abs(p - reference) > 1e-7, secant, 1 / (p * (1 - p)))
 
@@ -150,9 +203,9 @@ class Proportion:
             return None
         if key == "n":
             return self.size_guess(trial)
-        if key != "p":
+        if key != "p" or self.p0 is None:
             return None
-        reference, n = self.p0 + trial.null, trial.n
+        reference, n = self.reference + trial.null, trial.n
         if self.method == "arcsine":
             angle = _angle(reference) + trial.side * trial.needed_noncentrality() / np.sqrt(n)
             return np.where((angle > 0) & (angle < np.pi), np.sin(angle / 2) ** 2, np.nan)
@@ -166,37 +219,56 @@ class Proportion:
         )
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
-        if self.p is None:
+        if self.true is None:
             text = "a deviation has no sign, so it cannot go with a margin. Give p."
             yield dk.Notice(trial.alternative == "equivalence", text, "deviation")
             yield dk.Notice(np.abs(trial.null) > 0, text, "deviation")
-            rooms = [1 - self.p0 if sign > 0 else self.p0 for sign, _ in trial.tails()]
+            rooms = [
+                1 - self.reference if sign > 0 else self.reference for sign, _ in trial.tails()
+            ]
             room = np.maximum(rooms[0], rooms[-1])
             text = "this takes the proportion outside 0 to 1. Give less than {room:g}."
             yield dk.Notice(self.deviation >= room, text, "deviation", {"room": room})
+        for key, share in (("p", self.true), ("p0", self.reference)):
+            if share is not None:
+                text = f"this makes {key} {{share:.4g}}, which is outside 0 to 1."
+                yield dk.Notice((share < 0) | (share > 1), text, "delta", {"share": share})
+                text = "a proportion of {share:g} has no variance for a normal approximation."
+                at_end = ((share == 0) | (share == 1)) & (not self.sawtoothed)
+                yield dk.Notice(at_end, text, key, {"share": share}, instead=_EXACT)
+        yield from self.margin_errors(trial)
+        text = f"exact stops at n = {EXACT_LIMIT:,}."
+        yield dk.Notice(trial.n > self.largest_size, text, "method", instead=[{"method": "normal"}])
+
+    def margin_errors(self, trial: Trial) -> Iterator[dk.Notice]:
         for _, null in trial.tails():
-            at = self.p0 + null
+            at = self.reference + null
             text = "this puts the null proportion at {at:g}, outside 0 to 1; it is added to p0."
-            yield dk.Notice((at <= 0) | (at >= 1), text, "margin", {"at": at})
-        text = f"exact stops at n = {EXACT_LIMIT:,}. Use normal, which is accurate at that size."
-        yield dk.Notice(trial.n > self.largest_size, text, "method")
+            yield dk.Notice(
+                ((at <= 0) | (at >= 1)) & (np.abs(null) > 0), text, "margin", {"at": at}
+            )
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         if self.sawtoothed:
             return
-        nulls = [self.p0 + null for _, null in trial.tails()]
+        nulls = [self.reference + null for _, null in trial.tails()]
         rarer = [np.minimum(p, 1 - p) for p in nulls]
         fewest = trial.n * np.minimum(rarer[0], rarer[-1])
         yield dk.Notice(
             fewest < FEWEST_EXPECTED - 1e-9,
             f"The normal approximation is doubtful: n p0 or n (1 - p0) is {{fewest:.3g}}, under "
-            f"{FEWEST_EXPECTED}. Use method: exact.",
+            f"{FEWEST_EXPECTED}. Check it with designkit verify.",
             values={"fewest": fewest},
             doubt=True,
+            instead=_EXACT,
         )
         skewness = (1 - 2 * fewest / trial.n) / np.sqrt(fewest * (1 - fewest / trial.n))
-        text = "The Wald test can exceed alpha at this size. Use method: normal or exact."
-        yield dk.Notice((self.method == "wald") & (skewness > 0.08), text, doubt=True)
+        text = "The Wald test can exceed alpha at this size."
+        skewed, instead = (
+            (self.method == "wald") & (skewness > 0.08),
+            [{"method": "normal"}, *_EXACT],
+        )
+        yield dk.Notice(skewed, text, doubt=True, instead=instead)
 
     def _worst(self, trial: Trial) -> Array:
         first, *others = self._candidates(trial)
@@ -207,9 +279,11 @@ class Proportion:
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         p = self._worst(trial)
-        found = {"p": p} if self.p is None else {}
+        found: dict[str, Array] = (
+            {"p": p} if self.p is None else {"p0": self.reference} if self.p0 is None else {}
+        )
         if self.sawtoothed:
-            levels = [self._exact_power(self.p0 + null, trial) for _, null in trial.tails()]
+            levels = [self._exact_power(self.reference + null, trial) for _, null in trial.tails()]
             return found | {"actual_alpha": np.maximum(levels[0], levels[-1])}
         found["critical_value"] = trial.critical_z
         if trial.alternative != "equivalence":
@@ -229,25 +303,36 @@ class Proportion:
             lambda sign, null: (
                 (1 - 1e-11)
                 * (
-                    bdtrc(count - 1, n, self.p0 + null)
+                    bdtrc(count - 1, n, self.reference + null)
                     if sign > 0
-                    else bdtr(count, n, self.p0 + null)
+                    else bdtr(count, n, self.reference + null)
                 )
             )
         )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         n, count = successes(self._worst(looks[-1]), [look.n for look in looks], rng, runs)
-        seen = count / n
+        return lambda null: quotient(*self._observed(count / n, n, null))
 
-        def statistic(null: Array) -> Array:
-            p0 = self.p0 + null
-            if self.method == "arcsine":
-                return 2 * np.sqrt(n) * (np.arcsin(np.sqrt(seen)) - np.arcsin(np.sqrt(p0)))
-            variance = seen * (1 - seen) if self.method == "wald" else p0 * (1 - p0)
-            return quotient(seen - p0, np.sqrt(variance / n))
+    def _observed(self, seen: Array, n: Array, null: Array) -> tuple[Array, Array]:
+        """What is tested against 0 in drawn data, and its standard error."""
+        p0 = self.reference + null
+        if self.method == "arcsine":
+            return np.arcsin(np.sqrt(seen)) - np.arcsin(np.sqrt(p0)), 0.5 / np.sqrt(n)
+        variance = seen * (1 - seen) if self.method == "wald" else p0 * (1 - p0)
+        return seen - p0, np.sqrt(variance / n)
 
-        return statistic
+    def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array | None:
+        if self.sawtoothed or self.true is None:
+            return None
+        return (noise < ndtri(self.true)).astype(float)
+
+    def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
+        n = present.sum(axis=1)
+        seen = (data * present).sum(axis=1) / n
+        excess, standard_error = self._observed(seen, n, null)
+        slope = 0.5 / data.std() if self.method == "arcsine" else 1.0
+        return dk.Scores(excess[:, None] + slope * (data - seen[:, None]), standard_error)
 
 
 def _score_limit(origin: Array, z: Array, n: Array) -> Array:

@@ -5,15 +5,19 @@ from collections.abc import Iterator, Sequence
 import attrs
 import numpy as np
 from numpy.random import Generator
+from scipy.special import ndtr
 
 import designkit as dk
-from designkit import Array, Trial
-from designkit_plugins.common.drawing import Statistic, quotient, successes, variance_inflation
-from designkit_plugins.common.scores import score_power, score_size
+from designkit import Array, Numbers, Trial
+from designkit_plugins.common.drawing import Statistic, successes, variance_inflation
+from designkit_plugins.common.scores import score_size
+from designkit_plugins.proportions import observed
 from designkit_plugins.proportions.fisher import fisher_tail
+from designkit_plugins.proportions.pair import ProportionPair
+from designkit_plugins.proportions.scales import SCALES, binomial_se
 
 FISHER_LIMIT = 10_000  # subjects in all
-FEWEST_EXPECTED = 5
+FEWEST_EXPECTED, FEWEST_FOR_ODDS = 5, 25
 _NAMES = {
     "pooled": "z test of two proportions with pooled variance (the chi-square test)",
     "unpooled": "z test of two proportions with unpooled variance",
@@ -28,45 +32,21 @@ _FARRINGTON_MANNING = (
 )
 
 
-def _under_null(p1: Array, p2: Array, ratio: Array, null: Array) -> tuple[Array, Array]:
-    """The likeliest proportions that differ by ``null``: Farrington and Manning's cubic."""
-    pooled = (ratio * p1 + p2) / (ratio + 1)
-    if np.all(null == 0):
-        return pooled, pooled
-    theta = 1 / ratio
-    a = 1 + theta
-    b = -(1 + theta + p1 + theta * p2 + null * (theta + 2)) / a
-    c = (null**2 + null * (2 * p1 + theta + 1) + p1 + theta * p2) / a
-    d = -p1 * null * (1 + null) / a
-    v, u = b**3 / 27 - b * c / 6 + d / 2, np.sqrt(b**2 / 9 - c / 3)
-    first = 2 * u * np.cos((np.pi + np.arccos(np.clip(v / u**3, -1, 1))) / 3) - b / 3
-    first = np.clip(first, np.maximum(null, 0), np.minimum(1 + null, 1))
-    first = np.where(null == 0, pooled, first)
-    return first, first - null
-
-
-def _standard_error(p1: Array, p2: Array, n1: Array, n2: Array) -> Array:
-    return np.sqrt(p1 * (1 - p1) / n1 + p2 * (1 - p2) / n2)
-
-
 @attrs.frozen
-class TwoProportions:
-    """Two independent proportions."""
+class TwoProportions(ProportionPair):
+    """Two independent proportions, as a difference, a risk ratio or an odds ratio."""
 
     name = "two-proportions"
-    sizes = dk.TwoGroups()
     margins = True
-    forms = ("p1 p2",)
 
-    p1: Array = dk.number(
-        "treatment proportion", above=0, below=1, role="effect", unit="share", example=0.45
-    )
-    p2: Array = dk.number(
-        "control proportion", above=0, below=1, role="baseline", unit="share", example=0.3
-    )
     method: str = dk.choice(
-        "test statistic; with a margin, pooled is Farrington and Manning's", *_NAMES
+        "test statistic; with a margin, pooled is Farrington and Manning's",
+        *_NAMES,
+        synonyms={"chi-square": "pooled", "chi-squared": "pooled"},
     )
+    # As written, for the scale that they were meant on.
+    margin: Array | None = None
+    margin_upper: Array | None = None
 
     @property
     def sawtoothed(self) -> bool:
@@ -79,153 +59,198 @@ class TwoProportions:
     def tooth_length(self, trial: Trial) -> float:
         return 1.0  # summing over both groups' counts smooths the long teeth away
 
-    def effect(self) -> dk.Effect:
-        return dk.Effect("difference in proportions", self.p1 - self.p2)
+    def _has_margin(self, null: Array) -> Array:
+        return np.abs(null - self.no_effect) > 0
 
-    def _distance(self, null: Array) -> Array:
+    def _contrast(self, null: Array, trial: Trial) -> tuple[Array, Array, Array]:
+        """What is tested against 0, its standard error, and the one that the test assumes."""
+        (p1, p2), n1, n2 = self.shares(), trial.n1, trial.n2
         if self.method == "arcsine":
-            return 2 * (np.arcsin(np.sqrt(self.p1)) - np.arcsin(np.sqrt(self.p2)))
-        return self.p1 - self.p2 - null
+            se = np.sqrt(1 / n1 + 1 / n2)
+            return 2 * (np.arcsin(np.sqrt(p1)) - np.arcsin(np.sqrt(p2))), se, se
 
-    def _true_se(self, trial: Trial) -> Array:
-        if self.method == "arcsine":
-            return np.sqrt(1 / trial.n1 + 1 / trial.n2)
-        return _standard_error(self.p1, self.p2, trial.n1, trial.n2)
+        def on(name: str, null: Array) -> tuple[Array, Array, Array]:
+            scale = SCALES[name]
+            true_se = null_se = scale.standard_error(p1, p2, n1, n2, null)
+            if self.method != "unpooled":
+                first, second = scale.under_null(p1, p2, trial.ratio, null)
+                null_se = scale.standard_error(first, second, n1, n2, null)
+            return scale.contrast(p1, p2, null), true_se, null_se
 
-    def _null_se(self, null: Array, trial: Trial) -> Array:
-        if self.method in ("unpooled", "arcsine"):
-            return self._true_se(trial)
-        first, second = _under_null(self.p1, self.p2, trial.ratio, null)
-        return _standard_error(first, second, trial.n1, trial.n2)
+        if self.scale_name != "odds":  # at a ratio of 1, the contrast is the difference
+            return on(self.scale_name, null)
+        both = zip(on("odds", null), on("difference", 0 * null), strict=True)
+        contrast, true_se, null_se = (np.where(null == 1, plain, odds) for odds, plain in both)
+        return contrast, true_se, null_se
+
+    def _correction(self, trial: Trial) -> Numbers:
+        return (1 / trial.n1 + 1 / trial.n2) / 2 if self.method == "corrected" else 0.0
 
     def power(self, trial: Trial) -> Array:
         if self.sawtoothed:
-            return _fisher_power(self.p1, self.p2, trial)
-        correction = (1 / trial.n1 + 1 / trial.n2) / 2 if self.method == "corrected" else 0.0
-        se = self._true_se(trial)
-        return score_power(
-            trial, self._distance, se, lambda null: self._null_se(null, trial), correction
-        )
+            return _fisher_power(*self.shares(), trial)
+        shared = self._contrast(trial.null, trial) if trial.two_sided else None
+        z, correction = trial.critical_z, self._correction(trial)
+
+        def tail(sign: int, null: Array) -> Array:
+            contrast, true_se, null_se = shared or self._contrast(null, trial)
+            return ndtr((sign * contrast - z * null_se - correction) / true_se)
+
+        return trial.power_from_tails(tail)
+
+    def statistic(self, trial: Trial) -> Array:
+        contrast, _, null_se = self._contrast(trial.null, trial)
+        return (contrast - trial.side * self._correction(trial)) / null_se
+
+    def observed_statistic(self, trial: Trial, effect: Array) -> Array:
+        control = self.shares()[1]
+        treated = SCALES[self.scale_name].first(control, effect)
+        possible = np.where((treated >= 0) & (treated <= 1), treated, np.nan)
+        return self.with_shares((possible, control)).statistic(trial)
+
+    def null_shares(self, trial: Trial) -> tuple[Array, Array]:
+        return SCALES[self.scale_name].under_null(*self.shares(), trial.ratio, trial.null)
 
     def information(self, trial: Trial) -> Array:
-        pooled = (trial.n1 * self.p1 + trial.n2 * self.p2) / trial.n
-        return 1 / (pooled * (1 - pooled) * (1 / trial.n1 + 1 / trial.n2))
-
-    def _uncorrected_size(self, trial: Trial) -> Array | None:
-        null_se = self._null_se(trial.null, trial)
-        return score_size(trial, self._distance(trial.null), self._true_se(trial), null_se)
+        """At the pooled proportion; under a margin, from the test's own null variance."""
+        (p1, p2), scale, null = self.shares(), SCALES[self.scale_name], trial.null
+        pooled = (trial.n1 * p1 + trial.n2 * p2) / trial.n
+        contrast, se = p1 - p2, binomial_se(pooled, pooled, trial.n1, trial.n2)
+        slope = scale.slope(pooled)
+        if np.any(margin := self._has_margin(null)):
+            own, _, null_se = self._contrast(null, trial)
+            contrast, se = np.where(margin, own, contrast), np.where(margin, null_se, se)
+            slope = np.where(margin, 1 / p1 if self.scale_name == "ratio" else 1.0, slope)
+        if self.scale_name == "difference":
+            return se**-2
+        # On a ratio's scale, that which makes the effect times its root the same statistic.
+        distance = self.effect().distance_from(null)
+        return (se * np.where(np.abs(distance) > 1e-7, distance / contrast, slope)) ** -2
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
         closed = key == "n" and self.method not in ("corrected", "fisher")
-        return self._uncorrected_size(trial) if closed else None
+        return score_size(trial, *self._contrast(trial.null, trial)) if closed else None
 
     def size_guess(self, trial: Trial) -> Array | None:
-        size = self._uncorrected_size(trial)
-        if size is None:
-            return None
-        return size + trial.n * (1 / trial.n1 + 1 / trial.n2) / np.abs(self._distance(trial.null))
+        contrast, *errors = self._contrast(trial.null, trial)
+        size = score_size(trial, contrast, *errors)
+        return (
+            None
+            if size is None
+            else size + trial.n * (1 / trial.n1 + 1 / trial.n2) / np.abs(contrast)
+        )
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        yield from self.share_errors(ends_allowed=self.sawtoothed)
+        yield from self.margin_errors(trial)
+        text = f"fisher stops at {FISHER_LIMIT:,} subjects."
+        yield dk.Notice(trial.n > self.largest_size, text, "method", instead=_methods("corrected"))
+
+    def margin_errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        is_difference = self.scale_name == "difference"
+        for key, margin in (("margin", self.margin), ("margin_upper", self.margin_upper)):
+            if margin is not None and not (is_difference or self.scale or trial.solved == key):
+                text = (
+                    f"{{margin:g}} would be a margin on the {self.effect().label}. Say which is "
+                    f"meant: add scale: difference, or scale: {self.scale_name}."
+                )
+                yield dk.Notice(margin < 0.5, text, key, {"margin": margin})
         for _, null in trial.tails():
-            text = "{null:g} is no difference in proportions. For 10 points, write 0.1 or 10%."
-            yield dk.Notice(np.abs(null) >= 1, text, "margin", {"null": null})
-            if self.method in ("arcsine", "fisher"):
-                text = f"{self.method} tests no margin. Use pooled, unpooled or corrected."
-                yield dk.Notice(np.abs(null) > 0, text, "method")
-        text = f"fisher stops at {FISHER_LIMIT:,} subjects. Use corrected, which is close there."
-        yield dk.Notice(trial.n > self.largest_size, text, "method")
+            text = (
+                "{null:g} is no difference in proportions. For 10 points, write 0.1 or 10%; "
+                "for a ratio, add scale: ratio or scale: odds."
+            )
+            yield dk.Notice((np.abs(null) >= 1) & is_difference, text, "margin", {"null": null})
+            if self.method in ("arcsine", "fisher") or (
+                self.method == "corrected" and not is_difference
+            ):
+                text = f"{self.method} tests no margin{'' if is_difference else ' on a ratio'}."
+                instead = _methods("pooled", "unpooled", "corrected")
+                yield dk.Notice(self._has_margin(null), text, "method", instead=instead)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        cells = [n * np.minimum(p, 1 - p) for n, p in ((trial.n1, self.p1), (trial.n2, self.p2))]
-        fewest = np.minimum(*cells)
+        p1, p2 = self.shares()
+        fewest = np.minimum(trial.n1 * np.minimum(p1, 1 - p1), trial.n2 * np.minimum(p2, 1 - p2))
         yield dk.Notice(
             (fewest < FEWEST_EXPECTED - 1e-9) & (not self.sawtoothed),
             f"The normal approximation is doubtful: a cell expects {{fewest:.3g}}, under "
-            f"{FEWEST_EXPECTED}. Use method: fisher, or check with designkit verify.",
+            f"{FEWEST_EXPECTED}. Check it with designkit verify.",
             values={"fewest": fewest},
             doubt=True,
+            instead=_methods("fisher"),
         )
+        for _, null in trial.tails() if self.scale_name == "odds" else ():
+            first, second = SCALES["odds"].under_null(p1, p2, trial.ratio, null)
+            fewest = np.minimum(trial.n1 * first * (1 - first), trial.n2 * second * (1 - second))
+            text = "With so few in a cell, Woolf's variance may not keep alpha. Try verify."
+            yield dk.Notice(self._has_margin(null) & (fewest < FEWEST_FOR_ODDS), text, doubt=True)
+        if self.scale and not trial.sequential and trial.alternative != "equivalence":
+            text = "scale was not used: without a margin, the test is the same on every scale."
+            yield dk.Notice(~self._has_margin(trial.null), text)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        control = self.shares()[1]
         if self.sawtoothed:
-            return {"actual_alpha": _fisher_power(self.p2, self.p2, trial)}
+            return {"actual_alpha": _fisher_power(control, control, trial)} | self.derived()
         found = {"critical_value": trial.critical_z}
         if trial.alternative != "equivalence":
-            found["noncentrality"] = self._distance(trial.null) / self._null_se(trial.null, trial)
-        return found
+            contrast, _, null_se = self._contrast(trial.null, trial)
+            found["noncentrality"] = contrast / null_se
+        return found | self.derived()
 
     def words(self, trial: Trial) -> dk.Words:
         method = "enumeration of all tables" if self.sawtoothed else "the normal approximation"
-        details = "The outcome is binary."
-        if self.method in ("pooled", "corrected") and any(null for _, null in trial.tails()):
-            corrected = " with continuity correction" if self.method == "corrected" else ""
-            name = f"Farrington-Manning score test{corrected}"
-            return dk.Words(name, method, details, (_FARRINGTON_MANNING,))
-        return dk.Words(_NAMES[self.method], method, details)
+        name, references = _NAMES[self.method], ()
+        words = dk.Words(name, method, "The outcome is binary.", references, implied=self.implied())
+        if not any(self._has_margin(null) for _, null in trial.tails()):
+            return words
+        if self.scale_name == "odds":
+            at = "observed" if self.method == "unpooled" else "likeliest null"
+            name = f"z test of the log odds ratio, with Woolf's variance at the {at} proportions"
+            return attrs.evolve(words, name=name)
+        if self.method == "unpooled":
+            return words
+        corrected = " with continuity correction" if self.method == "corrected" else ""
+        name = f"Farrington-Manning score test{corrected}"
+        return attrs.evolve(words, name=name, references=(_FARRINGTON_MANNING,))
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array | None:
-        if not self.sawtoothed:
-            return None
-        from scipy.stats import hypergeom
-
-        n1, n2 = int(trial.n1), int(trial.n2)
-        drawn = np.stack([rng.binomial(n1, self.p1, runs), rng.binomial(n2, self.p2, runs)])
-        (first, second), back = np.unique(drawn, axis=1, return_inverse=True)
-        given_total = hypergeom(n1 + n2, first + second, n1)
-        return trial.rejects(
-            lambda sign, _: (
-                (1 - 1e-11) * (given_total.sf(first - 1) if sign > 0 else given_total.cdf(first))
-            )
-        )[back]
+        return (
+            observed.fisher_rejects(*self.shares(), trial, rng, runs) if self.sawtoothed else None
+        )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        n1, count1 = successes(self.p1, [look.n1 for look in looks], rng, runs)
-        n2, count2 = successes(self.p2, [look.n2 for look in looks], rng, runs)
-        return self._statistic(count1 / n1, count2 / n2, n1, n2)
+        p1, p2 = self.shares()
+        n1, count1 = successes(p1, [look.n1 for look in looks], rng, runs)
+        n2, count2 = successes(p2, [look.n2 for look in looks], rng, runs)
+        return observed.Observed(self.method, self.scale_name, count1 / n1, count2 / n2, n1, n2).z
 
     def simulate_clusters(
         self, sizes1: Array, sizes2: Array, icc: float, rng: Generator
     ) -> Statistic:
         """Beta-binomial clusters, and the ordinary test with its variance inflated."""
         shares, effective = [], []
-        for p, sizes in ((self.p1, sizes1), (self.p2, sizes2)):
+        for p, sizes in zip(self.shares(), (sizes1, sizes2), strict=True):
             weight = 1 / np.clip(icc, 1e-12, 1 - 1e-6) - 1
             counts = rng.binomial(sizes, rng.beta(p * weight, (1 - p) * weight, sizes.shape))
             shares.append(counts.sum(axis=1) / sizes.sum(axis=1))
             effective.append(sizes.sum(axis=1) / variance_inflation(sizes, icc))
-        return self._statistic(shares[0], shares[1], effective[0], effective[1])
+        return observed.Observed(self.method, self.scale_name, *shares, *effective).z
 
-    def _statistic(self, seen1: Array, seen2: Array, n1: Array, n2: Array) -> Statistic:
-        def statistic(null: Array) -> Array:
-            if self.method == "arcsine":
-                angles = np.arcsin(np.sqrt(seen1)) - np.arcsin(np.sqrt(seen2))
-                return 2 * angles / np.sqrt(1 / n1 + 1 / n2)
-            excess, first, second = seen1 - seen2 - null, seen1, seen2
-            if self.method != "unpooled":
-                second = _fit_control(seen1, seen2, n1, n2, null)
-                first = second + null
-            if self.method == "corrected":
-                excess = np.sign(excess) * np.maximum(np.abs(excess) - (1 / n1 + 1 / n2) / 2, 0)
-            return quotient(excess, np.sqrt(first * (1 - first) / n1 + second * (1 - second) / n2))
+    def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array | None:
+        return None if self.sawtoothed else super().draw_subjects(treated, noise, rng)
 
-        return statistic
+    def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
+        return observed.scores(self.method, self.scale_name, data, first, present, null)
 
 
-def _fit_control(seen1: Array, seen2: Array, n1: Array, n2: Array, null: Array) -> Array:
-    """The null's control proportion by bisecting the score, as a check on the cubic."""
-    if null == 0:
-        return (n1 * seen1 + n2 * seen2) / (n1 + n2)
-    low, high = np.full(seen1.shape, max(0, -null)), np.full(seen1.shape, min(1, 1 - null))
-    for _ in range(30):
-        second = (low + high) / 2
-        first = second + null
-        score = n1 * (seen1 - first) / (first * (1 - first))
-        score += n2 * (seen2 - second) / (second * (1 - second))
-        low, high = np.where(score > 0, second, low), np.where(score > 0, high, second)
-    return (low + high) / 2
+def _methods(*names: str) -> list[dict[str, str]]:
+    return [{"method": name} for name in names]
 
 
 def _fisher_power(p1: Array, p2: Array, trial: Trial) -> Array:
+    if np.any(trial.n > 2 * FISHER_LIMIT):  # from a design that does not say what the test sees
+        raise dk.InvalidInputError(f"fisher stops at {FISHER_LIMIT:,} subjects.", "method")
     tail = np.vectorize(fisher_tail, otypes=[float])
     n1, n2 = (np.asarray(n).astype(int) for n in (trial.n1, trial.n2))
     return trial.power_from_tails(

@@ -6,7 +6,7 @@ from itertools import product
 import attrs
 import numpy as np
 from numpy.random import Generator
-from scipy.special import exprel
+from scipy.special import exprel, ndtr
 
 import designkit as dk
 from designkit import Array, Trial
@@ -51,6 +51,13 @@ def _forms() -> tuple[str, ...]:
     )
 
 
+def _added_forms() -> tuple[str, ...]:
+    """The ratio with the treatment's value; and the share with an event, in place of the times."""
+    first = [form.replace("2", "1") for form in _forms() if form.startswith("hazard_ratio ")]
+    untimed = ["hazard_ratio", "median1 median2", "hazard1 hazard2"]
+    return (*first, *(f"{effect} event_probability" for effect in untimed))
+
+
 @attrs.frozen
 class LogRank:
     """Two survival curves (log-rank test), sized in events and subjects."""
@@ -59,6 +66,8 @@ class LogRank:
     sizes = dk.Events()
     margins = True
     forms = _forms()
+    added_forms = _added_forms()
+    outcome_kind = "time-to-event"
 
     hazard_ratio: Array = dk.number(
         "hazard ratio, group 1 over group 2", above=0, null=1, example=0.7
@@ -103,6 +112,14 @@ class LogRank:
         example=0.005,
         when={"follow_up": True},
     )
+    event_probability: Array = dk.number(
+        "share with an event, of all subjects",
+        above=0,
+        at_most=1,
+        unit="share",
+        example=0.6,
+        added=True,
+    )
     method: str = dk.choice("formula", *_METHODS)
 
     def _hazard(self, group: int) -> Array:
@@ -110,6 +127,9 @@ class LogRank:
         median, hazard, share = (
             getattr(self, f"{k}{group}") for k in ("median", "hazard", "survival")
         )
+        if group == 2 and median is hazard is share is None and self.hazard_ratio is not None:
+            treated = self._hazard(1)
+            return None if treated is None else treated / self.hazard_ratio
         if share is not None:
             return -np.log(share) / (1.0 if self.at_time is None else self.at_time)
         return hazard if median is None else np.log(2) / median
@@ -120,10 +140,11 @@ class LogRank:
 
     @property
     def counts_subjects(self) -> bool:
-        return self.follow_up is not None or (self.survival2 is not None and self.at_time is None)
+        has_shares = self.survival1 is not None or self.survival2 is not None
+        return self.follow_up is not None or (has_shares and self.at_time is None)
 
     def effect(self) -> dk.Effect:
-        return dk.Effect("hazard ratio", self.ratio, 1.0, ratio=True, usual_side=-1.0)
+        return dk.Effect("hazard ratio", self.ratio, 1.0, ratio=True, usual_side=-1.0, better=-1.0)
 
     def _chance_of_event(self, hazard: Array) -> Array:
         if self.follow_up is None:
@@ -136,6 +157,8 @@ class LogRank:
         return hazard / leaving * (in_accrual + (1 - in_accrual) * later)
 
     def event_chances(self) -> tuple[Array, Array] | None:
+        if self.event_probability is not None:
+            return self.event_probability, self.event_probability
         if not self.counts_subjects:
             return None
         control = self._hazard(2)
@@ -176,8 +199,8 @@ class LogRank:
             text = "lachin-foulkes needs the control survival, accrual_time and follow_up."
             yield dk.Notice(not self.counts_subjects, text, "method")
         if self.method == "freedman":
-            text = "freedman tests no margin. Use schoenfeld or lachin-foulkes."
-            yield dk.Notice(np.abs(trial.tails()[0][1] - 1) > 0, text, "method")
+            margin, instead = np.abs(trial.tails()[0][1] - 1) > 0, [{"method": m} for m in _METHODS]
+            yield dk.Notice(margin, "freedman tests no margin.", "method", instead=instead)
         if self.follow_up is not None:
             text = "with no accrual time either, nobody is followed. Give a time above 0."
             yield dk.Notice(self.follow_up + self.accrual_time == 0, text, "follow_up")
@@ -191,7 +214,7 @@ class LogRank:
         text = "With unequal groups and so strong an effect, the formula can be off. Try verify."
         yield dk.Notice(lopsided, text, doubt=True)
         text = "Subjects are not counted: that takes accrual_time and follow_up."
-        yield dk.Notice(self._hazard(2) is not None and not self.counts_subjects, text)
+        yield dk.Notice(self._hazard(2) is not None and self.event_chances() is None, text)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         found = {"hazard_ratio": self.ratio, "critical_value": trial.critical_z}
@@ -214,8 +237,12 @@ class LogRank:
             implied["median1"] = self.median2 / self.ratio
         if self.hazard_ratio is not None and self.survival2 is not None:
             implied["survival1"] = self.survival2**self.ratio
-        gap = "control survival, accrual and follow-up, and so the number of subjects"
-        gaps = () if self.counts_subjects else (gap,)
+        if self.hazard_ratio is not None and self.median1 is not None:
+            implied["median2"] = self.median1 * self.ratio
+        if self.hazard_ratio is not None and self.survival1 is not None:
+            implied["survival2"] = self.survival1 ** (1 / self.ratio)
+        gap = "the control survival, accrual and follow-up, and so the number of subjects"
+        gaps = () if self.event_chances() else (gap,)
         return dk.Words("log-rank test", method, details, (reference,), gaps=gaps, implied=implied)
 
     def _cohort(self, treated: Array, rng: Generator) -> survival.Cohort:
@@ -231,7 +258,7 @@ class LogRank:
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         """A single analysis is at the study's end, where that is known; others at event counts."""
-        last, factor = looks[-1], 1 if self.counts_subjects else _SUBJECTS_PER_EVENT
+        last, factor = looks[-1], 1 if self.event_chances() else _SUBJECTS_PER_EVENT
         n1, n2 = drawing.whole([last.n1 * factor, last.n2 * factor])
         drawing.check_drawable(n1 + n2)
         cohort = self._cohort(np.broadcast_to(np.arange(n1 + n2) < n1, (runs, n1 + n2)), rng)
@@ -240,10 +267,30 @@ class LogRank:
         counts = drawing.whole([look.events for look in looks])
         return survival.log_rank(cohort, survival.dates_of_events(cohort, counts))
 
+    def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
+        """Each subject's time in the study, and whether it ended in an event."""
+        control = self._hazard(2) if self.counts_subjects else 1.0
+        # Three uniforms from one, so that subjects who share their noise share all their times.
+        event, entry, loss = (ndtr(noise) * scale % 1 for scale in (1, 2**16, 2**32))
+        event = -np.log(event) / np.where(treated, control * self.ratio, control)
+        if self.follow_up is not None:
+            followed = self.follow_up + self.accrual_time * entry
+            followed = np.minimum(followed, -np.log(loss) / self.dropout_hazard)
+        elif self.event_probability is not None:
+            followed = np.quantile(event, self.event_probability)
+        else:
+            followed = 1.0 if self.counts_subjects else np.inf
+        return np.stack([np.minimum(event, followed), event <= followed], axis=2)
+
+    def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
+        return survival.log_rank_scores(data[..., 0], data[..., 1] > 0, first, present, null)
+
     def simulate_clusters(
         self, sizes1: Array, sizes2: Array, icc: float, rng: Generator
-    ) -> Statistic:
+    ) -> Statistic | None:
         """The log-rank test with its variance inflated."""
+        if not self.counts_subjects:
+            return None
         sizes = np.hstack([sizes1, sizes2])
         totals = sizes.sum(axis=1, keepdims=True)
         padded = np.hstack([sizes, totals.max() - totals])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from designkit import Array
+from designkit import Array, Numbers, Scores
 from designkit_plugins.common.drawing import quotient
 
 
@@ -17,11 +17,17 @@ class Cohort(NamedTuple):
     entry: Array
     event: Array  # since entry
     loss: Array
-    present: Array = True  # false for the padding that makes unequal clusters rectangular
+    present: Array = np.ones(
+        (), dtype=bool
+    )  # false for the padding that makes unequal clusters rectangular
 
 
 def draw_cohort(
-    treated: Array, hazards: tuple[Array, Array], accrual: Array, loss: Array, rng: Generator
+    treated: Array,
+    hazards: tuple[Numbers, Numbers],
+    accrual: Numbers,
+    loss: Numbers,
+    rng: Generator,
 ) -> Cohort:
     shape = treated.shape
     event = rng.standard_exponential(shape) / np.where(treated, *hazards)
@@ -66,3 +72,20 @@ def log_rank(cohort: Cohort, dates: Array) -> Callable[[Array], Array]:
         return quotient(score, np.sqrt((died * expected * (1 - expected)).sum(axis=1)))
 
     return lambda null: np.stack([at(date[:, None], null) for date in dates.T], axis=1)
+
+
+def log_rank_scores(time: Array, died: Array, first: Array, present: Array, null: Array) -> Scores:
+    """Martingale residuals under the null, whose sum in group 1 is the log-rank statistic."""
+    order = np.argsort(np.where(present, -time, np.inf), axis=1)
+    treated, here, died = (
+        np.take_along_axis(np.broadcast_to(x, time.shape), order, axis=1)
+        for x in (first, present, died & present)
+    )
+    risk = np.where(treated, null, 1.0) * here
+    at_risk = np.cumsum(risk, axis=1)
+    expected = np.cumsum(risk * treated, axis=1) / at_risk
+    hazard = np.cumsum((died / at_risk)[:, ::-1], axis=1)[:, ::-1]
+    residuals = np.empty(time.shape)
+    np.put_along_axis(residuals, order, died - risk * hazard, axis=1)
+    per_subject = 1 / (first & present).sum(axis=1) + 1 / (~first & present).sum(axis=1)
+    return Scores(residuals, per_subject * np.sqrt((died * expected * (1 - expected)).sum(axis=1)))

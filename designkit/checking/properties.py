@@ -1,0 +1,265 @@
+"""What the conformance kit asks of one solved scenario."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+
+from designkit.checking import drawing
+from designkit.checking.simulation import under_null, verify
+from designkit.contract.aims import POWER
+from designkit.contract.effects import depth_in_alternative, distance_from_null
+from designkit.contract.trial import Trial
+from designkit.numerics.arrays import Array, take
+from designkit.solving.solution import Solution, resolved
+
+SIMULATION_ALLOWANCE = 0.04  # wider than verify's: a large-sample formula may be rough, not wrong
+INFORMATION_ALLOWANCE = 0.1  # between a test's power and that of a z test with its information
+_RUNS = 2000
+
+# Yields None for each comparison that holds, and for one that fails what is wrong and its changes.
+Outcome = Iterator[tuple[str, dict[str, Any]] | None]
+
+
+def _numeric_keys(solution: Solution) -> list[str]:
+    own = solution.catalogue.own
+    return [key for key in solution.question.numeric if key in own or key in ("alpha", "margin")]
+
+
+def _size_key(solution: Solution) -> str:
+    return next(key for key in solution.catalogue.size_keys if key in solution.result.inputs)
+
+
+def _in_alternative(solution: Solution) -> bool:
+    parts = solution.parts
+    if solution.model.aim is not POWER:
+        return True
+    inside = parts.effect is None or depth_in_alternative(parts.effect, parts.trial) > 0
+    return bool(inside) and solution.result.outputs["power"] > parts.trial.alpha
+
+
+def _noise(solution: Solution) -> float:
+    """How far a simulated power may stray."""
+    simulated = solution.parts.can.simulated
+    return 2.5 / simulated.runs**0.5 if simulated else 0.0
+
+
+def _is_doubted(solution: Solution) -> bool:
+    """Whether a plugin itself says that its formula may not hold here."""
+    return any(notice.doubt and notice.where for notice in solution.parts.warnings())
+
+
+def _probability(solution: Solution, rng: np.random.Generator) -> Outcome:
+    """Far across the domains, and from the least size to a great one."""
+    parameters, size = solution.catalogue.parameters, _size_key(solution)
+    keys = [key for key in _numeric_keys(solution) if key != "margin"]
+    parts, least = solution.parts, parameters[size].low
+    largest = parts.can.largest_size(parts.test) * solution.values[size][0] / parts.seen.size
+    great = (1000,) if parts.can.simulated else (1000, 10**6, 10**9)
+    sizes = [int(min(n, largest)) for n in (least, least + 3, 40, *great)]
+    changes = [
+        {k: drawing.draw_number(parameters[k], rng, 2.5) for k in keys} | {size: n} for n in sizes
+    ]
+    for change, result in zip(changes, resolved(solution.result, changes), strict=True):
+        yield (
+            (result.error.message, change)
+            if result.error and result.error.code == "plugin"
+            else None
+        )
+
+
+def _null(solution: Solution, _: np.random.Generator) -> Outcome:
+    parts = solution.parts
+    if parts.can.conditional or not (
+        parts.can.keeps_alpha(parts.test) and solution.model.aim is POWER
+    ):
+        return
+    for truth in under_null(parts):
+        rate = np.asarray(truth.achieved()).item() - _noise(solution)
+        text = f"with the effect moved to the null, power is {rate:.6g}, above alpha"
+        yield None if rate <= parts.trial.alpha * (1 + 1e-4) else (text, {})
+
+
+def _rising(solution: Solution, _: np.random.Generator) -> Outcome:
+    declared = solution.parts.sawtoothed or solution.model.conditional
+    if declared or not _in_alternative(solution):
+        return
+    key = _size_key(solution)
+    sizes = solution.values[key][0] * np.array([1, 1, 1, 1, 2, 4, 16]) + np.array(
+        [0, 2, 4, 6, 0, 0, 0]
+    )
+    sizes = np.unique(np.append(sizes, sizes[0] + 1))
+    aim, power = solution.model.aim, solution.achieved_at(solution.varied({key: sizes}))
+    gains = np.diff(power, prepend=np.nan) * (-1 if aim.falls else 1) + _noise(solution)
+    for step in range(1, sizes.size):
+        text = f"{aim.key} goes from {power[step - 1]:.6g} to {power[step]:.6g} at {sizes[step]:g}"
+        yield (text, {key: int(sizes[step - 1])}) if gains[step] < -1e-9 else None
+
+
+def _arrays(solution: Solution, rng: np.random.Generator) -> Outcome:
+    parameters, size = solution.catalogue.parameters, _size_key(solution)
+    changes = {size: solution.values[size][0] + np.arange(4) * 7}
+    for key in (key for key in _numeric_keys(solution) if not parameters[key].whole):
+        moved = solution.values[key][0] * (1 + rng.uniform(-0.01, 0.01, 4))
+        changes[key] = np.where(parameters[key].admits(moved), moved, solution.values[key][0])
+    values = solution.varied(changes)
+    unguarded = attrs.evolve(solution, model=attrs.evolve(solution.model, guarded=False))
+    for row, together in enumerate(unguarded.achieved_at(values)):
+        alone = solution.achieved_at(take(values, [row]))[0]
+        same = np.isclose(alone, together, rtol=0, atol=1e-7, equal_nan=True)
+        text = f"power is {alone:.8g} alone, and {together:.8g} in an array"
+        yield None if same else (text, {key: float(column[row]) for key, column in changes.items()})
+
+
+def _reachable_targets(solution: Solution) -> Iterator[tuple[str, float]]:
+    """For each key, a power between two that it gives, so that a solution must exist."""
+    if solution.parts.can.simulated or not (
+        solution.model.conditional or _in_alternative(solution)
+    ):
+        return
+    for key in _numeric_keys(solution):
+        value, parameter = solution.values[key][0], solution.catalogue.parameters[key]
+        moves = np.array(
+            [0, 1, -1] if parameter.whole else [0, 1e-3 * value, -1e-3 * value, 0.05 * value]
+        )
+        points = (value + moves)[parameter.admits(value + moves)]
+        values = solution.varied({key: points})
+        power, side = (
+            solution.achieved_at(values),
+            solution.model.each(values, lambda p: p.trial.side),
+        )
+        # Where the side of benefit flips, a one-sided futility rule makes power jump.
+        moved = power[(np.abs(power - power[0]) > 1e-7) & (side == side[0])]
+        if moved.size and _is_middling(solution, moved[0]) and _is_middling(solution, power[0]):
+            yield key, float(0.618 * power[0] + 0.382 * moved[0])
+
+
+def _is_middling(solution: Solution, achieved: float) -> bool:
+    return not solution.model.aim.is_chance or 0.15 < achieved < 0.995
+
+
+def _side(solution: Solution) -> dict[str, Any]:
+    parts = solution.parts
+    if parts.effect is None or solution.model.sides.written not in ("two-sided", "equivalence"):
+        return {}
+    return {"direction": "below" if distance_from_null(parts.effect, parts.trial) < 0 else "above"}
+
+
+def _round_trip(solution: Solution, _: np.random.Generator) -> Outcome:
+    result, steps, aim = solution.result, solution.parts.sawtoothed, solution.model.aim
+    toward = -1 if aim.falls else 1
+    for key, target in _reachable_targets(solution):
+        change = {key: None, "solve": key, aim.key: target} | _side(solution)
+        (back,) = resolved(result, [change])
+        if back.error:
+            yield f"solving for {key} fails: {back.error.message}", {aim.key: target}
+            continue
+        gap = toward * (back.outputs[aim.key] - target) / max(target, 1)
+        jumps = steps or solution.catalogue.parameters[key].whole
+        text = f"the solved {key} gives {aim.key} {back.outputs[aim.key]:.8g}, not the target"
+        yield None if (gap > -1e-7 if jumps else abs(gap) < 1e-7) else (text, {aim.key: target})
+    size, reached = _size_key(solution), solution.achieved
+    if solution.model.conditional or _noise(solution) or solution.catalogue.has_own_search:
+        return
+    if _in_alternative(solution) and _is_middling(solution, reached):
+        target = reached * (1 - toward * 1e-7)
+        (back,) = resolved(result, [{size: None, "solve": "n", aim.key: target}])
+        got, given = back.outputs.get(size, np.inf), result.inputs[size]
+        text = f"the {aim.key} at {size} {given} solves to {size} {got}"
+        yield None if got <= given + 1 and (steps or got >= given - 2) else (text, {})
+
+
+def _inverses(solution: Solution, _: np.random.Generator) -> Outcome:
+    if solution.catalogue.designs or solution.model.aim is not POWER:
+        return
+    side = {"above": 1.0, "below": -1.0}.get(_side(solution).get("direction", ""), 0.0)
+    model = attrs.evolve(solution.model, sides=attrs.evolve(solution.model.sides, direction=side))
+    for key, target in _reachable_targets(solution):
+        parts = model.parts(
+            solution.values | {key: np.array([np.nan]), "power": np.array([target])}
+        )
+        claimed = parts.inverse(key)
+        if claimed is not None:
+            power = solution.achieved_at(solution.varied({key: np.ravel(claimed)}))[0]
+            text = (
+                f"its {key} of {np.ravel(claimed)[0]:.8g} gives power {power:.8g}, not the target"
+            )
+            yield None if abs(power - target) < 1e-6 else (text, {"power": target})
+    parts, target = solution.parts, solution.result.outputs["power"]
+    if not solution.model.conditional and _in_alternative(solution) and target < 0.995:
+        halved = attrs.evolve(parts.trial.scaled(0.5), target=target)
+        claimed = parts.can.inverse(parts.test, "n", halved)
+        if claimed is not None:
+            size = np.ravel(claimed)[0]
+            text = f"its size for the power at {parts.trial.size:g} is {size:.8g}"
+            yield None if abs(size / parts.trial.size - 1) < 1e-4 else (text, {})
+
+
+def _information(solution: Solution, _: np.random.Generator) -> Outcome:
+    """Interim looks and precision use information where a fixed design uses power."""
+    parts, effect, trial = solution.parts, solution.parts.effect, solution.parts.trial
+    smooth = not (parts.sawtoothed or parts.can.conditional or _is_doubted(solution))
+    if not (parts.can.information and effect and smooth) or effect.unsigned:
+        return
+    if solution.catalogue.designs or solution.model.aim is not POWER:
+        return
+    se, power = parts.can.information(parts.test, trial) ** -0.5, solution.achieved
+    implied = trial.normal_power(effect.value, se, log=effect.ratio)
+    text = f"power is {power:.4f}, but a z test with its information has {implied:.4f}"
+    unlogged = effect.ratio and abs(trial.normal_power(effect.value, se) - power) < 1e-9
+    if unlogged and abs(implied - power) > 1e-4:
+        yield f"{text}. For a ratio, pass log=True to normal_power", {}
+    else:
+        yield (
+            None if abs(implied - power) <= INFORMATION_ALLOWANCE + _noise(solution) else (text, {})
+        )
+
+
+def _degrees_of_freedom(solution: Solution, _: np.random.Generator) -> Outcome:
+    """A design may make subjects worth more, but cannot make more of them."""
+    parts = solution.parts
+    if not parts.layers or solution.model.aim is not POWER:
+        return
+    handed: list[Trial] = [parts.seen]
+    declared: Any = type(parts.test)
+
+    def power(test: Any, trial: Trial) -> Array:
+        handed.append(trial)
+        return declared.power(test, trial)
+
+    watched = type(declared.__name__, (declared,), {"power": power})
+    fields = {field.alias: getattr(parts.test, field.name) for field in attrs.fields(declared)}
+    attrs.evolve(parts, test=watched(**fields)).achieved()
+    most, real = max(float(trial.units) for trial in handed), float(parts.trial.units)
+    text = (
+        f"the test is told of {most:.4g} independent units where there are {real:.4g}. "
+        "Use trial.with_variance, and not trial.scaled"
+    )
+    yield None if most <= real * (1 + 1e-9) else (text, {})
+
+
+def _simulation(solution: Solution, rng: np.random.Generator) -> Outcome:
+    result = attrs.evolve(solution.result, warnings=[])
+    if _is_doubted(solution):
+        return
+    found = verify(result, _RUNS, int(rng.integers(2**31)), SIMULATION_ALLOWANCE)
+    if found["verdict"] != "not-simulated":
+        shown = (
+            f"{key} {x:.4f}" for key, x in found.items() if key != "verdict" and "_se" not in key
+        )
+        text = f"{solution.model.aim.key} is {solution.achieved:.4f}, but {', '.join(shown)}"
+        yield None if found["verdict"] == "agrees" else (text, {})
+
+
+PROPERTIES: dict[str, Callable[[Solution, np.random.Generator], Outcome]] = {
+    "probability": _probability,
+    "null": _null,
+    "rising": _rising,
+    "arrays": _arrays,
+    "round-trip": _round_trip,
+    "inverses": _inverses,
+    "information": _information,
+    "df": _degrees_of_freedom,
+    "simulation": _simulation,
+}

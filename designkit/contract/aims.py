@@ -1,0 +1,63 @@
+"""What a study is sized for. The searches see only a number that should reach a goal."""
+
+from typing import Literal
+
+import attrs
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from designkit.contract.parameters import Parameter
+from designkit.numerics.arrays import Array
+
+
+@attrs.frozen
+class Aim:
+    """A key that takes the place of ``power``: a chance, unless it declares otherwise."""
+
+    key: str
+    help: str
+    # For a measure that is no chance, such as a width: its least possible value.
+    above: float | None = attrs.field(default=None, kw_only=True)
+    falls: bool = attrs.field(default=False, kw_only=True)  # a larger study makes it smaller
+    hypotheses: bool = attrs.field(default=False, kw_only=True)  # alpha and the sides apply
+    unit: Literal["outcome"] | None = attrs.field(default=None, kw_only=True)
+    example: float | None = attrs.field(default=None, kw_only=True)
+
+    @property
+    def is_chance(self) -> bool:
+        return self.above is None
+
+    @property
+    def parameter(self) -> Parameter:
+        return Parameter(
+            name=self.key,
+            kind="number",
+            help=self.help,
+            above=self.above or 0,
+            at_most=1 if self.is_chance else None,
+            unit=self.unit,
+            example=self.example or (0.8 if self.is_chance and not self.falls else None),
+        )
+
+    @property
+    def label(self) -> str:
+        return self.parameter.label.removesuffix(" to reach")
+
+    def progress(self, value: Array, target: Array) -> Array:
+        """The value on a scale that rises from 0 to 1 as power does; NaN if it is impossible."""
+        if self.above is None:
+            chance = np.where((value >= -1e-9) & (value <= 1 + 1e-9), np.clip(value, 0, 1), np.nan)
+            return 1 - chance if self.falls else chance
+        # A width falls as one over the root of the size, so this probit is linear in that root.
+        share = np.where(value >= self.above, (value - self.above) / (target - self.above), np.nan)
+        return ndtr((1 / share if self.falls else share) - 1)
+
+    def value_at(self, progress: Array, target: Array) -> Array:
+        if self.above is None:
+            return 1 - progress if self.falls else progress
+        share = np.maximum(ndtri(progress) + 1, 0)
+        return self.above + (target - self.above) * (1 / share if self.falls else share)
+
+
+POWER = Aim("power", "power to reach", hypotheses=True)
+ASSURANCE = Aim("assurance", "assurance to reach: power, averaged over the priors", hypotheses=True)

@@ -1,0 +1,80 @@
+"""The subjects of many simulated runs of a trial. Each design adds its part before the outcomes."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Self, TypeAlias
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+
+from designkit.numerics.arrays import Array, Numbers
+
+# Draws standard normal values of a shape.
+Source: TypeAlias = Callable[[Generator, tuple[int, ...]], Array]
+# From a function that draws one measurement's noise: the analysed noise, and any covariates.
+Measure: TypeAlias = Callable[[Callable[[], Array], Generator], tuple[Array, list[Array]]]
+
+
+class Scores(NamedTuple):
+    """A test on some data, as a comparison of its groups' mean scores with 0 or with each other."""
+
+    values: Array  # (runs, subjects)
+    standard_error: Numbers | None = None  # the test's own; a t test leaves it to the residuals
+    equal_variances: bool = True  # for that t test
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Cohort:
+    """Arrays have an entry for each subject, or are (runs, subjects).
+
+    A unit is what is randomised or sampled. Its subjects stand together, and so do an arm's units.
+    """
+
+    runs: int
+    arm: Array  # 0 is the control, and from 1 on the treatments; all 1 for one group
+    unit: Array
+    treated: Array  # who really gets the treatment
+    present: Array  # false for the padding that makes unequal clusters rectangular
+    comparisons: tuple[tuple[int, int], ...] = ((1, 0),)  # pairs of arms; the first gives power
+    normal: bool = True  # whether outcomes are linear in their noise
+    # Labels of subjects, and the share of variance that those with one label have in common.
+    shared: tuple[tuple[Array, float], ...] = ()
+    source: Source = lambda rng, shape: rng.standard_normal(shape)
+    measure: Measure | None = None
+    explained: tuple[tuple[float, int], ...] = ()  # by covariates: the share, and their number
+    # In place of each unit's mean: from (runs, subjects) values to (runs, units, rows).
+    reduce: Callable[[Array], Array] | None = None
+    unsampled: float = 1.0  # the share of a finite population that is left
+
+    @classmethod
+    def of(cls, arm: Array, runs: int) -> Self:
+        """Independent subjects in these arms, who all comply."""
+        shape = (runs, arm.size)
+        treated, present = np.broadcast_to(arm > 0, shape), np.ones(shape, dtype=bool)
+        return cls(runs=runs, arm=arm, unit=np.arange(arm.size), treated=treated, present=present)
+
+    def picked(self, subjects: Array) -> Self:
+        """These subjects, in this order; one that is picked again is copied."""
+        return attrs.evolve(
+            self,
+            arm=self.arm[subjects],
+            unit=self.unit[subjects],
+            treated=self.treated[:, subjects],
+            present=self.present[:, subjects],
+            shared=tuple((labels[subjects], share) for labels, share in self.shared),
+        )
+
+    def noise(self, rng: Generator, *, normal: bool | None = None) -> Array:
+        """A standard normal value for each subject, correlated within labels.
+
+        For outcomes that are not linear in it, some subjects take their label's value whole,
+        which gives any function of it the same correlation.
+        """
+        noise = self.source(rng, self.treated.shape)
+        for labels, share in reversed(self.shared):
+            common = self.source(rng, (self.runs, int(labels.max()) + 1))[:, labels]
+            if self.normal if normal is None else normal:
+                noise = np.sqrt(share) * common + np.sqrt(1 - share) * noise
+            else:
+                noise = np.where(rng.random(noise.shape) < np.sqrt(share), common, noise)
+        return noise

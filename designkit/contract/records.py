@@ -1,0 +1,81 @@
+"""The small records that a plugin hands back."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from designkit.numerics.arrays import Array, Numbers
+
+
+@attrs.frozen(eq=False)
+class Effect:
+    """What a test's hypotheses are about."""
+
+    label: str  # a noun phrase without article: "difference in means"
+    value: Array
+    null: Numbers = 0.0  # its value when there is no effect
+    ratio: bool = attrs.field(default=False, kw_only=True)  # a ratio, tested on the log scale
+    unsigned: bool = attrs.field(default=False, kw_only=True)  # a distance, in any direction
+    usual_side: Numbers = attrs.field(default=1.0, kw_only=True)  # the default `direction`
+    # +1 or -1 where higher or lower is better by the nature of the effect: the default `better`.
+    better: float = attrs.field(default=0.0, kw_only=True)
+    in_outcome_units: bool = attrs.field(default=False, kw_only=True)
+    # For a difference from a reference: what hypotheses are worded in, as ("mean", mu0).
+    absolute: tuple[str, Array] | None = attrs.field(default=None, kw_only=True)
+    # Where ``value`` was observed at an interim look: the effect as planned, or NaN.
+    planned: Numbers | None = attrs.field(default=None, kw_only=True)
+
+    def distance_from(self, value: Numbers) -> Array:
+        """The effect less a value, on the scale of the test: logarithmic for a ratio."""
+        return np.log(self.value / value) if self.ratio else self.value - value
+
+    def at_distance(self, origin: Numbers, distance: Array) -> Array:
+        """The effect that lies this far from an origin, on the scale of the test."""
+        return origin * np.exp(distance) if self.ratio else origin + distance
+
+
+@attrs.frozen(eq=False)
+class Notice:
+    """An error or a warning for the scenarios ``where`` it holds.
+
+    ``text`` may name entries of ``values`` in braces; each scenario shows its own element.
+    ``instead`` lists changes of choices that would help, as {"method": "exact"}. Only those that
+    the scenario can use are offered.
+    """
+
+    where: Array | np.bool_ | bool
+    text: str
+    key: str | None = None
+    values: Mapping[str, Any] = attrs.field(factory=dict)
+    doubt: bool = attrs.field(default=False, kw_only=True)  # the formula itself may be off here
+    instead: Sequence[Mapping[str, str]] = attrs.field(default=(), kw_only=True)
+
+    def for_row(self, row: int) -> str:
+        shown: dict[str, Any] = {
+            name: np.ravel(value)[row if np.size(value) > 1 else 0]
+            for name, value in self.values.items()
+        }
+        return self.text.format(**shown) if shown else self.text
+
+
+@attrs.frozen
+class Words:
+    """How a test or design reads in a protocol."""
+
+    name: str  # follows "a": "two-sample t test"
+    method: str = ""  # follows "Power is computed from": "the noncentral t distribution"
+    details: str = ""  # whole sentences
+    references: tuple[str, ...] = ()
+    subjects: str = "subjects"
+    group: str = "group"
+    gaps: tuple[str, ...] = ()  # what a protocol should state, and the scenario does not
+    implied: Mapping[str, Numbers] = attrs.field(factory=dict)  # keys that the given ones determine
+
+
+class Moments(NamedTuple):
+    """The mean of each group's outcome, and the variance of one subject's."""
+
+    means: tuple[Numbers, ...]
+    variances: tuple[Numbers, ...]

@@ -1,0 +1,54 @@
+"""Specs and tables that are already in Python: dicts, lists of them, and data frames."""
+
+import sys
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from designkit.contract.errors import InvalidInputError
+from designkit.contract.names import key_name
+from designkit.reading.options import MOST_NESTING, ReadError, Reading
+from designkit.reading.scenario import Scenario, unreadable
+from designkit.reading.specs import read_tree
+from designkit.reading.tables import read_table
+from designkit.reading.yaml_tree import Block, Items
+
+
+def is_frame(source: object) -> bool:
+    pandas = sys.modules.get("pandas")  # whoever has a frame has imported it
+    return pandas is not None and isinstance(source, pandas.DataFrame)
+
+
+def read_frame(frame: Any, label: str, reading: Reading) -> Iterator[Scenario]:
+    """Rows count from 1, as a frame's header is no row of it."""
+    cells = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
+    rows = ([_tree(x, line, 0) for x in row] for line, row in enumerate(cells, 1))
+    try:
+        yield from read_table(enumerate([list(frame.columns), *rows]), label, reading, ",")
+    except ReadError as error:
+        yield unreadable(label, error.message, error.line)
+
+
+def read_object(source: object, label: str, reading: Reading) -> Iterator[Scenario]:
+    """A dict is a spec, and a list of dicts its scenarios. A scenario's line is its number."""
+    yield from read_tree(_tree(source, 1, 0), label, reading)
+
+
+def _tree(value: Any, line: int, depth: int) -> Any:
+    if depth > MOST_NESTING:
+        raise InvalidInputError(f"this is nested past the limit of {MOST_NESTING} levels.")
+    if isinstance(value, Mapping):
+        block = Block(line)
+        for written, item in value.items():
+            key = key_name(str(written))
+            block.duplicates += [(key, line)] * (key in block)
+            block[key], block.lines[key] = _tree(item, line, depth + 1), line
+        return block
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        items = Items()
+        for number, item in enumerate(value, 1):
+            items.lines.append(number if isinstance(item, Mapping) and depth < 2 else line)
+            items.append(_tree(item, items.lines[-1], depth + 1))
+        return items
+    return value

@@ -1,0 +1,96 @@
+"""Keeping each row's errors and warnings, while the rows that are left go on together."""
+
+from collections.abc import Iterable
+
+import attrs
+import numpy as np
+
+from designkit.contract.errors import DesignkitError, InvalidInputError, listed
+from designkit.contract.records import Notice
+from designkit.numerics.arrays import Array, Columns, spread, take
+from designkit.solving.model import Model
+
+
+@attrs.define(eq=False)
+class Answers:
+    """The outcome for some of a group's rows. ``rows`` numbers those that were solved."""
+
+    rows: Array
+    values: Columns = attrs.field(factory=dict)  # every numeric key, the unknown too
+    model: Model | None = None
+    outputs: Columns = attrs.field(factory=dict)
+    counts: set[str] = attrs.field(factory=set)  # the outputs that are whole numbers
+    warnings: dict[int, list[str]] = attrs.field(factory=dict)
+    errors: dict[int, list[DesignkitError]] = attrs.field(factory=dict)
+    defaults: Columns = attrs.field(factory=dict)  # those that only solving could settle
+
+
+class NothingLeftError(Exception):
+    """Every row has failed, and its error is recorded."""
+
+
+class Ledger:
+    def __init__(self, model: Model, values: Columns, rows: Array) -> None:
+        self.model, self.found = model, Answers(rows, values, model)
+        self.extra: Columns = {}  # what a search learnt, kept in step with the rows
+
+    @property
+    def values(self) -> Columns:
+        return self.found.values
+
+    def fail(self, errors: dict[int, list[DesignkitError]]) -> None:
+        if not errors:
+            return
+        found = self.found
+        found.errors |= {int(found.rows[index]): each for index, each in errors.items()}
+        kept = np.delete(np.arange(found.rows.size), list(errors))
+        found.rows, found.values = found.rows[kept], take(found.values, kept)
+        self.extra = take(self.extra, kept)
+        if not kept.size:
+            raise NothingLeftError
+
+    def refuse(
+        self, notices: Iterable[Notice], kind: type[DesignkitError], values: Columns | None = None
+    ) -> None:
+        errors: dict[int, list[DesignkitError]] = {}
+        for notice in notices:
+            for index, text in self._texts(notice, values or self.values).items():
+                if kind is InvalidInputError or index not in errors:
+                    errors.setdefault(index, []).append(kind(text, notice.key))
+            if notice.where is True:  # later checks may rely on this one having passed
+                break
+        self.fail(errors)
+
+    def warn(self, notices: Iterable[Notice]) -> None:
+        for notice in notices:
+            for index, text in self._texts(notice, self.values).items():
+                warnings = self.found.warnings.setdefault(int(self.found.rows[index]), [])
+                named = text.split(maxsplit=1)[0] in self.model.catalogue.parameters
+                warnings.append(text if named else text[0].upper() + text[1:])
+
+    def _texts(self, notice: Notice, values: Columns) -> dict[int, str]:
+        if notice.where is False:
+            return {}
+        rows = np.flatnonzero(spread(np.asarray(notice.where, dtype=bool), self.found.rows.size))
+        texts = [notice.for_row(index) for index in rows.tolist()]
+        if rows.size and notice.instead:
+            offers = remedies(self.model, notice, take(values, rows))
+            texts = [text + offer for text, offer in zip(texts, offers, strict=True)]
+        return dict(zip(rows.tolist(), texts, strict=True))
+
+
+def remedies(model: Model, notice: Notice, values: Columns) -> list[str]:
+    """For each row, a sentence that offers the changes under which it has no error."""
+    parameters, usable = model.catalogue.parameters, {}
+    for change in notice.instead:
+        known = all(key in parameters and x in parameters[key].choices for key, x in change.items())
+        if known and any(model.words.get(key) != word for key, word in change.items()):
+            changed = attrs.evolve(model, words={**model.words, **change})
+            usable[listed(f"{k}: {x}" for k, x in change.items())] = changed.valid(values).tolist()
+    offers = []
+    for row in range(len(next(iter(values.values())))):
+        texts = [text for text, rows in usable.items() if rows[row]]
+        key = texts[0].partition(": ")[0] if texts else ""
+        shortened = texts[:1] + [text.removeprefix(f"{key}: ") for text in texts[1:]]
+        offers.append(f" Use {listed(shortened, 'or')}." if texts else "")
+    return offers

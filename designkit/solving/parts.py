@@ -1,0 +1,123 @@
+"""The objects that one set of columns stands for: a test, its designs and their trial."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import attrs
+import numpy as np
+
+from designkit.contract.abilities import Changes, TestAbilities, abilities
+from designkit.contract.effects import effect_of
+from designkit.contract.protocols import Test
+from designkit.contract.records import Effect, Notice
+from designkit.contract.trial import Trial
+from designkit.numerics.arrays import Array
+from designkit.solving.stack import Layer, see, unmet_needs
+
+
+@attrs.frozen(eq=False)
+class Parts:
+    given_test: Test  # as the scenario names it
+    test: Test  # the same, unless a design analyses the data by another
+    layers: tuple[Layer, ...]
+    trial: Trial  # as laid out
+    effect: Effect | None
+
+    @classmethod
+    def of(
+        cls, given: Test, layers: tuple[Layer, ...], trial: Trial, effect: Effect | None
+    ) -> "Parts":
+        test = given
+        for can, design in layers:
+            test = can.substitute_test(design, test) or test
+        if any(can.analysed for can, _ in layers):
+            trial = attrs.evolve(trial, see=partial(see, layers, test))
+        return cls(given, test, layers, trial, effect)
+
+    def with_test(self, given: Test) -> "Parts":
+        return Parts.of(given, self.layers, self.trial, effect_of(given))
+
+    @property
+    def can(self) -> TestAbilities:
+        return abilities(self.test)
+
+    @property
+    def seen(self) -> Trial:
+        return self.trial.seen
+
+    @property
+    def sawtoothed(self) -> bool:
+        return bool(self.can.sawtoothed(self.test))
+
+    @property
+    def owner(self) -> Layer | None:
+        """The design that gives the answer in the test's place."""
+        return next((layer for layer in self.layers if layer[0].owns_power), None)
+
+    def achieved(self) -> Array:
+        """Power, or the value of whatever else is aimed at."""
+        alone = self.layers[0] if len(self.layers) == 1 and not self.can.aim else None
+        if (layer := self.owner or alone) and layer[0].achieved:
+            return layer[0].achieved(layer[1], self.test, self.trial)
+        assert self.can.achieved is not None, "the registry refuses a test without it"
+        return self.can.achieved(self.test, self.seen)
+
+    def inverse(self, key: str) -> Array | None:
+        if self.owner:
+            return self.owner[0].inverse(self.owner[1], key, self.test, self.trial)
+        own = (can.inverse(design, key, self.test, self.trial) for can, design in self.layers)
+        claimed = next((each for each in own if each is not None), None)
+        return self.can.inverse(self.test, key, self.seen) if claimed is None else claimed
+
+    def search_size(self) -> Changes:
+        for can, design in self.layers:
+            if can.search_size:
+                return can.search_size(design, self.test, self.trial)
+        assert self.can.search_size is not None
+        return self.can.search_size(self.test, self.seen)
+
+    def errors(self) -> Iterator[Notice]:
+        yield from unmet_needs(self.layers, self.test)
+        for can, design in self.layers:
+            yield from can.errors(design, self.given_test, self.trial) or ()
+        if np.any(self.seen.covariates) and self.can.t_based(self.test):
+            text = "this size leaves too few degrees of freedom for the covariates. Raise it."
+            yield Notice(self.seen.variance_factor > 1e6, text)
+        if self.test is not self.given_test:
+            yield from abilities(self.given_test).errors(self.given_test, self.seen) or ()
+        yield from self.can.errors(self.test, self.seen) or ()
+
+    def stacking_errors(self) -> Iterator[Notice]:
+        """In a stack only `analysed` counts, so a design's own power must add nothing to it."""
+        for can, design in self.layers if len(self.layers) > 1 and not self.can.aim else ():
+            if can.achieved and can.analysed and not can.owns_power and self.can.achieved:
+                plain = attrs.evolve(self.trial, see=None)
+                seen = self.can.achieved(self.test, can.analysed(design, self.test, plain))
+                text = (
+                    f"{can.name} stacks with no other design: its power is not that of the test "
+                    "as `analysed`. Use it alone."
+                )
+                differs = np.abs(can.achieved(design, self.test, plain) - seen) > 1e-9
+                yield Notice(differs, text, "design")
+
+    @property
+    def tests_hypotheses(self) -> bool:
+        """False under another's aim, where the test's own remarks on its power do not apply."""
+        return not any(can.aim and not can.aim.hypotheses for can, _ in self.layers) or bool(
+            self.can.interval_limits
+        )
+
+    def warnings(self) -> Iterator[Notice]:
+        if self.tests_hypotheses:
+            yield from self.can.warnings(self.test, self.seen) or ()
+        for can, design in self.layers:
+            yield from can.warnings(design, self.test, self.trial) or ()
+
+    def outputs(self) -> dict[str, Any]:
+        own = self.can.outputs(self.test, self.seen) if self.tests_hypotheses else None
+        replaced = tuple(prefix for can, _ in self.layers for prefix in can.replaces)
+        found = {key: value for key, value in (own or {}).items() if not key.startswith(replaced)}
+        for can, design in self.layers:
+            found |= can.outputs(design, self.test, self.trial) or {}
+        return found

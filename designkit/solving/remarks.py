@@ -1,0 +1,62 @@
+"""The core's own warnings about a solved scenario."""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from designkit.contract.effects import benefit_side, depth_in_alternative, distance_from_null
+from designkit.contract.records import Notice
+from designkit.numerics.arrays import Columns
+from designkit.solving.model import Model
+from designkit.solving.parts import Parts
+from designkit.solving.question import Question
+
+
+def of_the_core(
+    question: Question, model: Model, parts: Parts, values: Columns, outputs: Columns
+) -> Iterator[Notice]:
+    effect, trial = parts.effect, parts.trial
+    if "dropout" in values and "n_total" not in outputs:
+        yield Notice(True, "Dropout was not applied: no subjects are counted here.")
+    if effect is None or not model.aim.hypotheses:
+        return
+    if not question.has_target and not model.conditional:
+        text = (
+            f"The {effect.label} is where the null hypothesis holds, so this power is the "
+            "chance of a false rejection. Check its sign, the margin and the alternative."
+        )
+        yield Notice(depth_in_alternative(effect, trial) <= 0, text)
+    if "margin" in values and trial.two_sided and "alternative" in question.defaults:
+        text = (
+            "This is a two-sided test against the margin, and no non-inferiority test. For one, "
+            "add alternative: non-inferiority, with better: higher or lower."
+        )
+        yield Notice(trial.null != effect.null, text)
+    if trial.stated_side and model.sides.better and model.sides.written != "non-inferiority":
+        planned = benefit_side(effect, attrs.evolve(trial, alternative="two-sided"))
+        text = f"The assumed {effect.label} lies on the side that `better` calls worse."
+        yield Notice(planned == -model.sides.better, text)
+
+
+def idle_sides(model: Model, open_parts: Parts) -> Iterator[Notice]:
+    """``open_parts`` have NaN for the unknown, so a known effect is one that is not solved for."""
+    sides, effect, trial = model.sides, open_parts.effect, open_parts.trial
+    if sides.written == "non-inferiority":
+        return
+    if effect is None or effect.unsigned or sides.written in ("greater", "less"):
+        solving = planned = np.zeros((), dtype=bool)
+    else:
+        solving = np.isnan(distance_from_null(effect, trial))
+        unstated = attrs.evolve(trial, alternative="two-sided", stated_side=0.0)
+        needs_side = model.conditional or trial.sequential or sides.written == "one-sided"
+        planned = needs_side & (benefit_side(effect, unstated) == 0)
+    # A solved effect follows `direction` first, and the side of benefit follows `better` first.
+    used = {
+        "direction": solving | (planned & (not sides.better)),
+        "better": planned | (solving & (not sides.direction)),
+    }
+    for key, given in (("direction", sides.direction), ("better", sides.better)):
+        if given:
+            text = f"{key} was not used: the side is settled by the effect or the alternative."
+            yield Notice(~used[key], text)

@@ -1,0 +1,143 @@
+"""Designs together: their one order, their one layout, and why some cannot be stacked."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import attrs
+import numpy as np
+
+from designkit.contract.abilities import (
+    DesignAbilities,
+    Need,
+    TestAbilities,
+    abilities,
+    design_abilities,
+)
+from designkit.contract.effects import effect_of
+from designkit.contract.errors import InvalidInputError, listed
+from designkit.contract.fixed import Fixed
+from designkit.contract.protocols import Design, Test
+from designkit.contract.records import Notice
+from designkit.contract.sizes import Sizes, TwoGroups
+from designkit.contract.trial import Trial
+
+Layer = tuple[DesignAbilities, Design]
+
+
+def design_names(written: str) -> list[str]:
+    return [name.strip() for name in written.split("+")]
+
+
+def in_order(declared: Iterable[type]) -> tuple[DesignAbilities, ...]:
+    """Layouts from the inside out, then the others by name, and last whichever gives the answer."""
+    every = list(declared)
+    designs = [design_abilities(each) for each in every if each is not Fixed]
+    names = [design.name for design in designs]
+    if twice := [name for name in dict.fromkeys(names) if names.count(name) > 1]:
+        raise InvalidInputError(f"{listed(twice)} is named twice. Name it once.", "design")
+    owners = [design for design in designs if design.owns_power]
+    if Fixed in every and any(design.stops_early for design in designs):
+        raise InvalidInputError("a fixed design does not stop early. Drop fixed.", "design")
+    if len(owners) > 1:
+        both = listed(sorted(design.name for design in owners))
+        raise InvalidInputError(f"{both} each compute the answer, so they do not stack.", "design")
+    if owners and designs[1:] and not (owners[0].stops_early or owners[0].aim):
+        raise InvalidInputError(
+            f"{owners[0].name} stacks with no other design: it computes its own power, and does "
+            "not say what the test sees (with an `analysed` method). Use it alone.",
+            "design",
+        )
+    return tuple(sorted(designs, key=lambda d: (d.owns_power, _depth(d), d.name)))
+
+
+def _depth(design: DesignAbilities) -> float:
+    return np.inf if design.sizes is None else design.sizes.depth
+
+
+def layout_of(test: TestAbilities, designs: Sequence[DesignAbilities]) -> Sizes:
+    sizes, laid_out_by = test.sizes, None
+    for design in (design for design in designs if design.sizes is not None):
+        assert design.sizes is not None
+        outer = design.sizes.around(sizes)
+        if outer is None:
+            text = f"{design.name} needs a test of two groups, which {test.name} is not."
+            if laid_out_by:
+                text = f"{laid_out_by} and {design.name} each lay out the sizes: they do not stack."
+            raise InvalidInputError(text, "design")
+        sizes, laid_out_by = outer, design.name
+    return sizes
+
+
+def see(layers: Sequence[Layer], test: Test, trial: Trial) -> Trial:
+    """The trial through each design in turn. Factors multiply, so their order is no matter."""
+    size = trial.size
+    for can, design in sorted(layers, key=lambda layer: layer[0].aim is None):  # an aim sets alpha
+        if can.analysed and not can.stops_early:
+            trial = can.analysed(design, test, trial) or trial
+    if np.any(trial.covariates) and abilities(test).t_based(test):
+        trial = _paying_for_covariates(trial)
+    trial = attrs.evolve(trial, variance_factor=size / trial.size)
+    for can, design in layers:
+        if can.analysed and can.stops_early:
+            trial = can.analysed(design, test, trial)
+    return trial
+
+
+def _paying_for_covariates(trial: Trial) -> Trial:
+    """The mean variance over random normal covariates, and the degrees of freedom that are left."""
+    count, units = trial.covariates, trial.units
+    imbalance = 1 + count / np.maximum(units - count - 3, 1e-9)
+    kept = np.where(units - count > 3, 1 - count / units, 1.0)
+    trial = trial.with_variance(imbalance)
+    return attrs.evolve(trial, units1=trial.units1 * kept, units2=trial.units2 * kept)
+
+
+def unmet_needs(layers: Sequence[Layer], test: Test) -> Iterator[Notice]:
+    for can, design in layers:
+        others = [other for other, _ in layers if other is not can]
+        for need in can.needs(design):
+            if refusal := _refusal(need, can.name, test, others):
+                yield refusal
+
+
+def _refusal(need: Need, name: str, test: Test, others: list[DesignAbilities]) -> Notice | None:
+    can = abilities(test)
+    if need is Need.LARGE_SAMPLE and can.sawtoothed(test):
+        method = can.parameters.get("method")
+        instead = [{"method": choice} for choice in (method.choices if method else ())]
+        text = (
+            f"an exact method counts independent subjects at one analysis, so {name} cannot use it."
+        )
+        return Notice(True, text, "method" if method else "design", instead=instead)
+    stopping = [other.name for other in others if other.stops_early]
+    beside = [other.name for other in others]
+    two_groups = isinstance(can.sizes, TwoGroups) and not can.within_subjects(test)
+    has_information = can.conditional or (can.information and effect_of(test))
+    met, text = {
+        Need.INFORMATION: (
+            has_information and not can.simulated,
+            f"{can.name} gives no effect and information in a formula, which {name} needs.",
+        ),
+        Need.PARALLEL_GROUPS: (
+            two_groups,
+            f"{name} needs a test of two groups of different subjects, which {can.name} is not.",
+        ),
+        Need.MEANS: (
+            can.outcome_kind == "continuous" and can.group_moments,
+            f"{name} needs a test of one or two means, which {can.name} is not.",
+        ),
+        Need.MOMENTS: (
+            can.group_moments,
+            f"{name} needs each group's mean and variance here, which {can.name} does not give.",
+        ),
+        Need.WHOLE_STUDY: (
+            not can.conditional,
+            f"{name} describes a study still to be run, and not the data that {can.name} has seen.",
+        ),
+        Need.ONE_ANALYSIS: (
+            not stopping,
+            f"{name} holds for one analysis at the end, so it does not stack with "
+            f"{listed(stopping)}.",
+        ),
+        Need.ALONE: (not beside, f"{name} stacks with nothing, so not with {listed(beside)}."),
+    }.get(need, (True, ""))
+    return None if met else Notice(True, text, "design")

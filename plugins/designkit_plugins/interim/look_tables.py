@@ -1,0 +1,134 @@
+"""A sequential design's outputs: for each scenario, a list with an entry for each look."""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+from scipy.special import ndtr
+
+import designkit as dk
+from designkit import Array, Trial
+from designkit_plugins.interim.boundaries import Boundaries
+from designkit_plugins.interim.sequential_power import Fit, benefit_side, effect_of, information
+
+# Multiples of the boundary by normal theory, along which the test's own is looked for.
+_REACHES = (0.5, 1, 1.25, 1.5, 2, 3, 4, 6, 10, 20, 50)
+
+
+def per_look(test: dk.Test, trial: Trial, found: Fit) -> dict[str, Array]:
+    size, most = found.drift.size, max(len(bounds.plan.timing) for _, bounds in found.groups)
+    timing, z = np.full((most, size), np.nan), np.full((2, most, size), np.nan)
+    for rows, bounds in found.groups:
+        count = len(bounds.plan.timing)
+        timing[:count, rows] = np.array(bounds.plan.timing)[:, None]
+        z[0][:count, rows], z[1][: count - 1, rows] = (
+            bounds.efficacy[:, None],
+            bounds.futility[:, None],
+        )
+    counts, effects = _counts(trial, timing), _effects_at(test, trial, timing, z)
+    outputs: dict[str, Array] = {"inflation": found.inflation}
+    for rows, bounds in found.groups:
+        count = len(bounds.plan.timing)
+        tables = {key: x[:count, rows].T.astype(np.int64) for key, x in counts.items()}
+        tables |= boundary_tables(bounds) | {"effect_efficacy": effects[0][:count, rows].T}
+        if "z_futility" in tables:
+            tables["effect_futility"] = effects[1][: count - 1, rows].T
+        sizes = tables["n_at_look"]
+        for name, drift in (("h0", np.zeros(1)), ("h1", found.drift[rows])):
+            stops = bounds.walk.stops(drift)
+            tables[f"stop_efficacy_{name}"] = stops.rejections
+            if "z_futility" in tables:
+                tables[f"stop_futility_{name}"] = stops.futility[:, :-1]
+            early = (stops.rejections + stops.futility)[:, :-1]
+            expected = sizes[:, -1] - (early * (sizes[:, -1:] - sizes[:, :-1])).sum(axis=1)
+            outputs.setdefault(f"expected_n_{name}", np.empty(size))[rows] = expected
+        store_tables(outputs, tables, rows, size)
+    return outputs
+
+
+def _counts(trial: Trial, timing: Array) -> dict[str, Array]:
+    """Whole events, subjects or clusters at each look; each group is rounded up."""
+
+    def up(count: Array) -> Array:
+        return np.ceil(count - 1e-9)
+
+    if np.all(trial.n2 == 0):
+        return {"n_at_look": up(trial.n * timing)}
+    first, second = up(trial.units1 * timing), up(trial.units2 * timing)
+    per_unit = trial.n1 / trial.units1
+    found = {"n_at_look": trial.treatments * up(first * per_unit) + up(second * per_unit)}
+    if trial.events is not None:  # the last is the result's own count of events
+        found["n_at_look"] = up(np.floor(trial.events + 1e-6) * timing)
+    clustered = np.any(np.abs(per_unit - 1) > 1e-9)
+    return found | ({"clusters_at_look": trial.treatments * first + second} if clustered else {})
+
+
+def _effects_at(test: dk.Test, trial: Trial, timing: Array, z: Array) -> Array:
+    """The observed effects at which the test's own statistic has the p-value of each z."""
+    can, effect, side = dk.abilities(test), effect_of(test), benefit_side(test, trial)
+    if can.observed_statistic is None:
+        seen = trial.seen
+        per_z = seen.dilution / np.sqrt(information(test, seen) * timing)
+        return np.where(np.isfinite(z), effect.at_distance(trial.null, side * z * per_z), np.nan)
+    seen = trial.scaled(timing).seen
+    seen = attrs.evolve(seen.with_variance(seen.dilution**2), side=side)
+    wanted, df = z, can.error_df(test, seen)
+    if df is not None:
+        wanted = np.sign(z) * dk.t_critical(ndtr(-np.abs(z)), np.where(df > 0, df, np.nan))
+    wanted = np.where(np.isfinite(wanted), wanted, np.nan)
+
+    def excess(distance: Array) -> Array:
+        assert can.observed_statistic is not None
+        observed = effect.at_distance(trial.null, side * distance)
+        return side * can.observed_statistic(test, seen, observed) - wanted
+
+    distance = wanted / np.sqrt(information(test, seen))
+    if not np.all(np.abs(excess(distance)[np.isfinite(wanted)]) < 1e-10):
+        distance = _first_root(excess, information(test, seen) ** -0.5 * (np.abs(wanted) + 1))
+    return effect.at_distance(trial.null, side * distance)
+
+
+def _first_root(function: Callable[[Array], Array], scale: Array) -> Array:
+    """The nearest to 0, as a Wald statistic falls again far out. The function rises through it."""
+    low, high = np.zeros(scale.shape), np.full(scale.shape, np.nan)
+    way = -np.sign(function(low))
+    for reach in _REACHES:
+        x, open_ = way * reach * scale, np.isnan(high)
+        crossed = ~(way * function(x) < 0)  # past the end of the domain, too
+        low, high = np.where(open_ & ~crossed, x, low), np.where(open_ & crossed, x, high)
+        if not np.any(np.isnan(high) & np.isfinite(x)):
+            break
+
+    def flat(x: Array, rows: Array) -> Array:
+        every = low.copy()
+        every.flat[rows] = x
+        value = function(every)
+        return np.where(np.isnan(value), way * 1e3, value).ravel()[rows]
+
+    root = dk.find_root(flat, low, high, tolerance=1e-11)
+    return np.where(np.abs(function(root)) < 1e-6, root, np.nan)
+
+
+def boundary_tables(bounds: Boundaries) -> dict[str, Array]:
+    sides = 2 if bounds.plan.two_sided else 1
+    tables = {
+        "timing": np.array(bounds.plan.timing),
+        "z_efficacy": bounds.efficacy,
+        "p_efficacy": sides * ndtr(-bounds.efficacy),
+        "alpha_spent": bounds.alpha_spent,
+    }
+    if bounds.plan.futility != "none":
+        tables |= {"z_futility": bounds.futility, "p_futility": ndtr(-bounds.futility)}
+    return tables
+
+
+def store_tables(
+    outputs: dict[str, Array], tables: dict[str, Array], rows: Array, size: int
+) -> None:
+    """An entry is None where there is no such boundary."""
+    for name, table in tables.items():
+        column = outputs.setdefault(name, np.empty(size, dtype=object))
+        cells = table if np.isfinite(table).all() else np.where(np.isfinite(table), table, None)  # type: ignore[call-overload]
+        lists = np.broadcast_to(cells, (rows.size, table.shape[-1])).tolist()
+        for row, values in zip(rows.tolist(), lists, strict=True):
+            column[row] = values

@@ -1,0 +1,122 @@
+"""Which look an interim analysis is, and the boundaries as the looks really fell."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from designkit_plugins.interim.boundaries import CLASSICAL, GIVEN, Boundaries, Plan, boundaries
+
+UNPLANNED, FINAL = "unplanned", "final"
+CLOSEST_LOOKS = 1e-4
+
+
+class MisplacedError(Exception):
+    """The looks cannot have fallen so. Its arguments are the reason and the key."""
+
+
+class Place(NamedTuple):
+    bounds: Boundaries
+    following: int  # the index of the first look still to come
+    is_look: bool  # whether the interim is the look before that one
+
+    @property
+    def is_final(self) -> bool:
+        return self.following == len(self.bounds.plan.timing)
+
+    @property
+    def name(self) -> int | str:
+        return FINAL if self.is_final else self.following if self.is_look else UNPLANNED
+
+
+@lru_cache(maxsize=4096)
+def place(
+    plan: Plan,
+    power: float | None,
+    fraction: float,
+    asked: int | str | None,
+    earlier: tuple[float, ...] | None,
+) -> Place:
+    """``fraction`` and ``earlier`` are shares of the planned information."""
+    planned = plan.timing[:-1]
+    look = _which(planned, fraction, asked, earlier)
+    held = earlier if earlier is not None else planned[:look]
+    if np.any(np.diff([*held, fraction]) < CLOSEST_LOOKS):
+        if earlier is not None:
+            raise MisplacedError(
+                "these must rise, and stay below the interim size.", "earlier_looks"
+            )
+        if isinstance(asked, int):
+            text = "an earlier look was planned for later than this. Add earlier_looks."
+            raise MisplacedError(text, "look")
+    if look is None and earlier is None:
+        held = tuple(time for time in planned if time <= fraction)
+    if asked == FINAL:
+        held = tuple(time for time in held if time <= fraction - CLOSEST_LOOKS)
+    done = (*held, fraction) if look is not None and asked != FINAL else held
+    ahead = [k for k in range(len(done), len(planned)) if planned[k] >= fraction + CLOSEST_LOOKS]
+    if done and done[-1] > 1 - CLOSEST_LOOKS:
+        raise MisplacedError("a look at the final size is the last. Add look: final.", "look")
+    moved = _moved(plan, done, ahead, power)
+    if asked != FINAL:
+        return Place(boundaries(moved, power), len(done), look is not None)
+    return Place(_ending(boundaries(moved, power), len(done), fraction), len(done) + 1, True)
+
+
+def _which(
+    planned: tuple[float, ...],
+    fraction: float,
+    asked: int | str | None,
+    earlier: tuple[float, ...] | None,
+) -> int | None:
+    """The look's index, or None for an unplanned one."""
+    if asked == UNPLANNED:
+        return None
+    if earlier is not None:
+        if isinstance(asked, int) and asked != len(earlier) + 1:
+            raise MisplacedError(f"after earlier_looks, this is look {len(earlier) + 1}.", "look")
+        return len(earlier)
+    if asked == FINAL:
+        return len(planned)
+    if isinstance(asked, int):
+        if asked > len(planned):
+            text = f"the plan has no interim look {asked}. For the last analysis, write final."
+            raise MisplacedError(text, "look")
+        return asked - 1
+    distances = np.abs(np.subtract(planned, fraction))
+    near = np.flatnonzero(distances <= np.diff(planned, prepend=0) / 4 + 1e-12)
+    return int(near[np.argmin(distances[near])]) if near.size else None
+
+
+def _moved(plan: Plan, done: tuple[float, ...], ahead: list[int], power: float | None) -> Plan:
+    """Spending boundaries are computed afresh for this plan; any others keep their values."""
+    timing = (*done, *(plan.timing[k] for k in ahead), 1.0)
+    if np.shape(timing) == np.shape(plan.timing) and np.allclose(timing, plan.timing, 0, 1e-12):
+        return plan
+    kept, moved = [*range(len(done)), *ahead], attrs.evolve(plan, timing=timing)
+    if len(done) >= len(plan.timing) and (plan.efficacy in CLASSICAL or plan.futility == GIVEN):
+        text = (
+            "this is more looks than the plan has boundaries for. Write look: unplanned or final."
+        )
+        raise MisplacedError(text, "earlier_looks")
+    if plan.efficacy in CLASSICAL:
+        values = tuple(boundaries(plan, power).efficacy[[*kept, -1]].tolist())
+        moved = attrs.evolve(moved, efficacy=GIVEN, efficacy_values=values)
+    if plan.futility == GIVEN:
+        moved = attrs.evolve(moved, futility_values=tuple(plan.futility_values[k] for k in kept))
+    return moved
+
+
+def _ending(bounds: Boundaries, held: int, fraction: float) -> Boundaries:
+    """The earlier boundaries stand, and the last spends all that is left at the size reached."""
+    plan = attrs.evolve(
+        bounds.plan,
+        timing=(*(time / fraction for time in bounds.plan.timing[:held]), 1.0),
+        efficacy=GIVEN,
+        efficacy_values=tuple(bounds.efficacy[:held].tolist()),
+    )
+    if plan.futility != "none":
+        lows = tuple(bounds.futility[:held].tolist())
+        plan = attrs.evolve(plan, futility=GIVEN, futility_values=lows)
+    return boundaries(plan)

@@ -1,0 +1,68 @@
+"""Stopping rules, and the place of an interim among the looks, as a protocol words them."""
+
+import numpy as np
+
+import designkit as dk
+from designkit import Array
+from designkit_plugins.interim.boundaries import BY_TREND, Boundaries, Plan
+from designkit_plugins.interim.placement import Place
+
+_NAMES = {
+    "ld-obrien-fleming": "the Lan-DeMets spending function of O'Brien-Fleming type",
+    "ld-pocock": "the Lan-DeMets spending function of Pocock type",
+    "hwang-shih-decani": "the Hwang-Shih-DeCani spending function with gamma = {:g}",
+    "kim-demets": "the Kim-DeMets spending function with rho = {:g}",
+    "obrien-fleming": "O'Brien and Fleming's rule",
+    "pocock": "Pocock's rule",
+    "wang-tsiatis": "Wang and Tsiatis's rule with delta = {:g}",
+    "haybittle-peto": "Haybittle and Peto's rule with z = {:g} at interim looks",
+}
+_JENNISON_TURNBULL = (
+    "Jennison C, Turnbull BW (2000). Group Sequential Methods with Applications to Clinical "
+    "Trials. Chapman & Hall/CRC."
+)
+
+
+def rules_in_words(plan: Plan, bounds: Boundaries, at: Place | None) -> dk.Words:
+    """``plan`` is as it was made, and ``bounds`` are as the looks fell."""
+    times = dk.listed(f"{100 * time:.3g}%" for time in bounds.plan.timing)
+    z = "the z statistic" + (
+        ", of either sign," if plan.two_sided else ", signed so that benefit is positive,"
+    )
+    sentences = [_place(at)] if at else []
+    sentences.append(f"The study has analyses at {times} of the information.")
+    if plan.efficacy == "none":
+        last = f"{bounds.efficacy[-1]:.3f}"
+        sentences.append(f"Efficacy is tested at the end alone, where {z} must reach {last}.")
+    else:
+        rule = _NAMES[plan.efficacy].format(plan.efficacy_parameter)
+        sentences.append(
+            f"It stops for efficacy by {rule}, where {z} reaches {_in_turn(bounds.efficacy)}."
+        )
+    if bounds.plan.futility != "none" and bounds.futility.size:
+        how = ""
+        if plan.spends_beta:
+            how = f", which spends beta by {_NAMES[plan.futility].format(plan.futility_parameter)},"
+        elif plan.futility == BY_TREND:
+            how = (
+                f", for conditional power under the trend below {100 * plan.futility_parameter:g}%,"
+            )
+        sentences.append(
+            f"A {'' if plan.binding else 'non-'}binding futility rule{how} stops it where z"
+            f"{', with benefit positive,' * plan.two_sided} is below {_in_turn(bounds.futility)}."
+        )
+    details = " ".join([*sentences, "The boundaries use normal theory."])
+    return dk.Words("group-sequential design", details=details, references=(_JENNISON_TURNBULL,))
+
+
+def _place(at: Place) -> str:
+    if at.is_final:
+        return "This is the final analysis, which spends all the alpha that is left."
+    if not at.is_look:
+        return "This interim analysis is an unplanned one, so it has no boundary."
+    return f"This interim analysis is look {at.following} of {len(at.bounds.plan.timing)}."
+
+
+def _in_turn(bounds: Array) -> str:
+    shown = (f"{bound:.3f}" if np.isfinite(bound) else "no limit" for bound in bounds)
+    return dk.listed(shown) + " in turn" * (len(bounds) > 1)

@@ -1,0 +1,132 @@
+"""Two proportions, from any two of themselves and their effect."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, Self
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+from scipy.special import ndtri
+
+import designkit as dk
+from designkit import Array
+from designkit_plugins.proportions.scales import SCALES
+
+_EFFECT_KEYS = [scale.key for scale in SCALES.values()]
+
+
+def share_key(help: str, role: Any, example: float) -> Any:
+    """Only an exact method takes 0 or 1."""
+    return dk.number(help, at_least=0, at_most=1, role=role, unit="share", example=example)
+
+
+@attrs.frozen
+class ProportionPair:
+    sizes = dk.TwoGroups()
+    outcome_kind = "binary"
+    forms = ("p1 p2",)
+    added_forms = tuple(f"{effect} {group}" for group in ("p2", "p1") for effect in _EFFECT_KEYS)
+
+    p1: Array = share_key("treatment proportion", "effect", 0.45)
+    p2: Array = share_key("control proportion", "baseline", 0.3)
+    delta: Array = dk.number(
+        "risk difference, p1 - p2", at_least=-1, at_most=1, role="effect", example=0.15, added=True
+    )
+    risk_ratio: Array = dk.number(
+        "risk ratio, p1 / p2",
+        above=0,
+        role="effect",
+        example=1.5,
+        spellings=("relative_risk",),
+        added=True,
+    )
+    odds_ratio: Array = dk.number(
+        "odds ratio, group 1 over group 2", above=0, role="effect", example=1.9, added=True
+    )
+    scale: str | None = dk.choice(
+        "scale of a margin or an interval; by default, that of the effect's key",
+        *SCALES,
+        optional=True,
+        synonyms={"risk-difference": "difference", "risk-ratio": "ratio", "odds-ratio": "odds"},
+        added=True,
+    )
+
+    @property
+    def _given(self) -> tuple[str, Array | None]:
+        """The scale of the effect's key, and its value."""
+        values = zip(SCALES, (self.delta, self.risk_ratio, self.odds_ratio), strict=True)
+        return next(((name, x) for name, x in values if x is not None), ("difference", None))
+
+    @property
+    def scale_name(self) -> str:
+        return self.scale or self._given[0]
+
+    @property
+    def no_effect(self) -> float:
+        return float(self.scale_name != "difference")
+
+    def shares(self) -> tuple[Array, Array]:
+        name, effect = self._given
+        if effect is None:
+            return self.p1, self.p2
+        if self.p1 is None:
+            return np.round(SCALES[name].first(self.p2, effect), 15), self.p2
+        return self.p1, np.round(SCALES[name].second(self.p1, effect), 15)
+
+    def with_shares(self, shares: Sequence[Array]) -> Self:
+        changes: dict[str, Any] = dict.fromkeys(_EFFECT_KEYS) | {"scale": self.scale_name}
+        return attrs.evolve(self, p1=shares[0], p2=shares[1], **changes)
+
+    def with_effect(self, value: Array) -> Self | None:
+        """In the same keys, and with the proportion that was given held."""
+        scale, (first, second), key = SCALES[self.scale_name], self.shares(), SCALES[self._given[0]]
+        if self.p2 is None:
+            second = scale.second(first, value)
+        else:
+            first = scale.first(second, value)
+        changes: dict[str, Any] = {"p1": first}
+        if self._given[1] is not None:
+            changes = {key.key: key.effect(first, second)}
+        return attrs.evolve(self, **changes) if 0 <= first <= 1 and 0 <= second <= 1 else None
+
+    def with_group_means(self, means: Sequence[Array]) -> Self:
+        return self.with_shares(means)
+
+    def like(self, other: Self) -> Self:
+        return attrs.evolve(self, scale=other.scale_name)
+
+    def group_moments(self) -> dk.Moments:
+        return dk.Moments(self.shares(), tuple(p * (1 - p) for p in self.shares()))
+
+    def share_covariance(self) -> list[list[Array | float]]:
+        first, second = self.group_moments().variances
+        return [[first, 0.0], [0.0, second]]
+
+    def effect(self) -> dk.Effect:
+        scale, (name, given) = SCALES[self.scale_name], self._given
+        value = scale.effect(*self.shares()) if given is None or name != self.scale_name else given
+        return dk.Effect(scale.label, value, self.no_effect, ratio=bool(self.no_effect))
+
+    def derived(self) -> dict[str, Array]:
+        """The effect on all three scales, and the proportion that was not given."""
+        effects = {scale.key: scale.effect(*self.shares()) for scale in SCALES.values()}
+        name, given = self._given
+        return self.implied() | effects | ({} if given is None else {SCALES[name].key: given})
+
+    def implied(self) -> dict[str, Array]:
+        first, second = self.shares()
+        return {"p1": first} if self.p1 is None else {"p2": second} if self.p2 is None else {}
+
+    def share_errors(self, *, ends_allowed: bool) -> Iterator[dk.Notice]:
+        effect_key = SCALES[self._given[0]].key
+        for key, share in zip(("p1", "p2"), self.shares(), strict=True):
+            blamed, shown = effect_key if key in self.implied() else key, {"share": share}
+            text = f"this makes {key} {{share:.4g}}, which is outside 0 to 1."
+            yield dk.Notice((share < 0) | (share > 1), text, blamed, shown)
+            text = "a proportion of {share:g} has no variance for a normal approximation."
+            at_end = ((share == 0) | (share == 1)) & (not ends_allowed)
+            yield dk.Notice(at_end, text, blamed, shown, instead=[{"method": "fisher"}])
+
+    def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array | None:
+        first, second = self.shares()
+        return (noise < np.where(treated, ndtri(first), ndtri(second))).astype(float)
