@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import bdtr, bdtrc
 
 from designkit.checking.subjects import Study, draw_study
+from designkit.contract.abilities import DesignAbilities
 from designkit.contract.common_keys import FREE_TEXT
 from designkit.contract.effects import with_effect
 from designkit.contract.errors import DesignkitError, listed
@@ -111,6 +112,10 @@ def under_null(parts: Parts) -> list[Parts]:
     return [parts.with_test(test) for test in moved if test is not None]
 
 
+def _takes_part(design: DesignAbilities) -> bool:
+    return bool(design.simulate_cohort or design.simulate_stopping)
+
+
 @attrs.define
 class Runner:
     """Runs the study that was planned, on data from another truth too."""
@@ -146,7 +151,7 @@ class Runner:
         if len(layers) == 1 and (simulate := layers[0][0].simulate):
             design, trial = layers[0][1], self.planned.trial
             found = simulate(design, self.planned.test, truth.test, trial, self.rng, runs)
-        if found is not None or (len(layers) == 1 and not layers[0][0].simulate_cohort):
+        if found is not None or (len(layers) == 1 and not _takes_part(layers[0][0])):
             return found
         study = None if owner and not owner[0].simulate_stopping else self.study(truth, runs)
         if study is None:

@@ -21,7 +21,7 @@ MOST_SUBJECTS = 2_000_000
 
 
 class Estimate(NamedTuple):
-    """One comparison in each run: the effect less a null value, on the scale of the scores."""
+    """One comparison in each run: the effect less a null value, on the scale of the test."""
 
     value: Array
     standard_error: Numbers
@@ -45,6 +45,7 @@ class Study:
     data: Array
     covariates: list[Array]
     trusted: dict[str, float]  # the variance factors of designs that have no simulation
+    noise_sd: float  # of what is analysed, where one measurement has 1
 
     def estimate(self, pair: tuple[int, int], null: Array, share: float = 1.0) -> Estimate:
         """Once this share of each arm's units is in."""
@@ -54,11 +55,13 @@ class Study:
         assert score is not None
         first = cohort.arm == pair[0]
         scores = score(self.truth.test, self.data[:, taken], first, cohort.present, null)
+        if scores.standard_error is not None:
+            scores = scores._replace(standard_error=scores.standard_error * self.noise_sd)
         found = _regress(cohort, first, scores, [each[:, taken] for each in self.covariates])
         scale = np.sqrt(np.prod(list(self.trusted.values())))
         centre = found.value.mean() if self.trusted else 0.0
         value = centre + scale * (found.value - centre)
-        return Estimate(value, scale * found.standard_error, found.df)
+        return Estimate(value / scores.slope, scale * found.standard_error / scores.slope, found.df)
 
     def rejections(self, pair: tuple[int, int]) -> Array:
         parts, seen = self.planned, self.planned.seen
@@ -103,7 +106,9 @@ def draw_study(truth: Parts, rng: Generator, runs: int) -> Study | None:
             truth.test, data, cohort.arm > 0, cohort.present, trial.tails()[0][1]
         )
         covariates += _explaining(scores.values, cohort, covariates, share, count, rng)
-    return Study(truth, truth, cohort, data, covariates, trusted)
+    return Study(
+        truth, truth, cohort, data, covariates, trusted, noise.std() if cohort.measure else 1.0
+    )
 
 
 def _explaining(

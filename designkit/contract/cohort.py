@@ -21,6 +21,7 @@ class Scores(NamedTuple):
     values: Array  # (runs, subjects)
     standard_error: Numbers | None = None  # the test's own; a t test leaves it to the residuals
     equal_variances: bool = True  # for that t test
+    slope: Numbers = 1.0  # of that comparison in the effect, or in a ratio's logarithm
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -37,7 +38,7 @@ class Cohort:
     present: Array  # false for the padding that makes unequal clusters rectangular
     comparisons: tuple[tuple[int, int], ...] = ((1, 0),)  # pairs of arms; the first gives power
     normal: bool = True  # whether outcomes are linear in their noise
-    # Labels of subjects, and the share of variance that those with one label have in common.
+    # Nested labels of subjects, the widest first, each with the correlation of what is next inside.
     shared: tuple[tuple[Array, float], ...] = ()
     source: Source = lambda rng, shape: rng.standard_normal(shape)
     measure: Measure | None = None
@@ -70,11 +71,13 @@ class Cohort:
         For outcomes that are not linear in it, some subjects take their label's value whole,
         which gives any function of it the same correlation.
         """
-        noise = self.source(rng, self.treated.shape)
-        for labels, share in reversed(self.shared):
-            common = self.source(rng, (self.runs, int(labels.max()) + 1))[:, labels]
+        levels = [*(labels for labels, _ in self.shared), np.arange(self.arm.size)]
+        shapes = [(self.runs, int(labels.max()) + 1) for labels in levels]
+        noise = self.source(rng, shapes[0])[:, levels[0]]
+        for (_, share), labels, shape in zip(self.shared, levels[1:], shapes[1:], strict=True):
+            own = self.source(rng, shape)[:, labels]
             if self.normal if normal is None else normal:
-                noise = np.sqrt(share) * common + np.sqrt(1 - share) * noise
+                noise = np.sqrt(share) * noise + np.sqrt(1 - share) * own
             else:
-                noise = np.where(rng.random(noise.shape) < np.sqrt(share), common, noise)
+                noise = np.where(rng.random(shape)[:, labels] < np.sqrt(share), noise, own)
         return noise

@@ -55,6 +55,7 @@ class Trial:
     stated_side: float = 0.0  # the side that `better` or `direction` names; 0 if neither does
     target: Array = _ABSENT  # the target power, unless power is the unknown
     solved: str = "power"
+    aim: str = "power"  # the key of what is aimed at
     optimal: bool = False  # whether the allocation was chosen for the smallest total
     covariates: Numbers = 0.0  # how many the analysis adjusts for
     variance_factor: Numbers = 1.0  # what all the designs together have done to the variance

@@ -11,7 +11,7 @@ from designkit.reading.options import ReadError, Reading
 from designkit.reading.scenario import Origin, Scenario, unreadable
 from designkit.reading.values import Unreadable, read_text, read_value
 from designkit.reading.yaml_tree import Block, Items, documents
-from designkit.solving.catalogue import Catalogue, find_catalogue, vocabulary
+from designkit.solving.catalogue import Catalogue, find_catalogue, selector_keys, vocabulary
 from designkit.solving.registry import registry
 from designkit.version import FORMAT
 
@@ -97,7 +97,7 @@ def _idle_keys(top: Block, scenarios: list[Block]) -> set[str]:
     """Top-level keys that no scenario can use. Each then gets the error, and none ignores it."""
     idle, all_known = set(top), True
     for own in scenarios if top else ():
-        for catalogue in _catalogues({**top, **own}):
+        for catalogue in _catalogues(top, own):
             if catalogue is None:
                 all_known = False
             else:
@@ -112,7 +112,7 @@ def _leave_to_outsiders(top: Block, scenarios: list[Block]) -> None:
     """A top-level key that is there for an outsider's plugin is not taken by a newer built-in."""
     if all(plugin.built_in or plugin.waiting for plugin in registry().known):
         return
-    found = [(own, list(filter(None, _catalogues({**top, **own})))) for own in scenarios]
+    found = [(own, list(filter(None, _catalogues(top, own)))) for own in scenarios]
     theirs = {
         key
         for _, catalogues in found
@@ -127,15 +127,20 @@ def _leave_to_outsiders(top: Block, scenarios: list[Block]) -> None:
                 own[key], own.lines[key] = None, top.lines[key]
 
 
-def _catalogues(values: dict[str, Any]) -> Iterator[Catalogue | None]:
+def _catalogues(top: Block, own: Block) -> Iterator[Catalogue | None]:
+    values = {key: value for key, value in {**top, **own}.items() if value is not None}
+    inherited = top.keys() - own.keys()
+
     def each(key: str, default: str) -> list[Any]:
         value = values.get(key) or default
         return value[:50] if isinstance(value, list) else [value]
 
     for test in each("test", ""):
-        for design in each("design", "fixed"):
+        chosen = [key for key in selector_keys(read_text(test)) if key in values]
+        for design, *words in product(each("design", "fixed"), *(each(key, "") for key in chosen)):
+            cell = {"test": test, "design": design, **dict(zip(chosen, words, strict=True))}
             try:
-                yield find_catalogue(values | {"test": test, "design": design})
+                yield find_catalogue(values | cell, inherited)
             except DesignkitError:
                 yield None
 

@@ -32,6 +32,8 @@ def foreign_key_message(catalogue: Catalogue, key: str) -> str:
         every = f"It goes with design: {listed(designs, 'or')}; add that line."
     elif vocabulary()[key].role == "size":
         every = _size_hint(catalogue)
+    elif key.startswith("margin") and catalogue.aim.hypotheses:
+        every = "It tests no margin: its formula holds only against no effect."
     elif key == "power" or (not catalogue.aim.hypotheses and key in ("alpha", "alternative")):
         every = f"It aims at {catalogue.aim.key}, and has no hypotheses. Drop {key}."
     return f"{catalogue.title} cannot use this key. {every}"

@@ -78,6 +78,7 @@ class Model:
             **self.sides.hypotheses(plain, effect),
             target=plain.get(self.catalogue.aim.key),  # type: ignore[arg-type]
             solved=self.unknown,
+            aim=self.aim.key,
             optimal=self.optimal,
             sequential=any(design.stops_early for design in designs),
         )

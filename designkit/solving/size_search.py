@@ -114,12 +114,14 @@ def _limits(curve: Curve, unit: Parts) -> tuple[Array, Array, Array]:
     size, other = length(curve.values), _other_group(curve)
     minimum = curve.model.catalogue.sizes.minimum * (2 if curve.model.optimal else 1)
     low, high = unit.can.size_limits(unit.test, unit.seen) or (0.0, np.inf)
-    largest = unit.can.largest_size(unit.test)
-    per_step = unit.trial.size if unit.can.conditional else unit.seen.size
+    largest: Numbers = unit.can.largest_size(unit.test)
+    largest = largest * unit.seen.variance_factor if np.isfinite(largest) else largest
+    per_step = unit.trial.size
 
     def step_at(total: Numbers) -> Array:
         return spread(total / per_step if other is None else total - other, size)
 
+    # A test's own limits count real subjects, and its largest size those that it sees.
     least = np.maximum(minimum, round_up(step_at(low)))
     cap = np.floor(step_at(high) + 1e-9)
     most = np.minimum(np.minimum(cap, np.floor(step_at(largest))), LARGEST)

@@ -88,7 +88,7 @@ class _Writer:
         )
         enrolment = wording.enrolment_in_words(self.solution, self.words.test)
         if enrolment and not self.is_grid:
-            yield f"To allow for {self._given_percent('dropout')} dropout, it will enrol {enrolment}."
+            yield f"Allowing for {self._given_percent('dropout')} dropout, it enrols {enrolment}."
         elif enrolment:
             yield f"The number enrolled allows for {self._given_percent('dropout')} dropout."
 

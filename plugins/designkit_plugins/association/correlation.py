@@ -8,7 +8,7 @@ from numpy.random import Generator
 from scipy.special import stdtr
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Numbers, Trial
 from designkit_plugins.association.sample_correlation import correlation_critical, correlation_sf
 
 _NULL_DRAWS = 400_000
@@ -62,8 +62,8 @@ class Correlation:
         text = "this is worth under 3 independent subjects. Raise it."
         yield dk.Notice(trial.n < 3 - 1e-9, text, "n")
 
-    def size_limits(self, trial: Trial) -> tuple[float, float]:
-        return 3.0, np.inf
+    def size_limits(self, trial: Trial) -> tuple[Numbers, float]:
+        return 3.0 * trial.variance_factor, np.inf
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         text = "Fisher's z is doubtful under 30 subjects. Use method: exact."

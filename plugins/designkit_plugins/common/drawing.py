@@ -27,7 +27,7 @@ def whole(sizes: Sequence[Array]) -> Array:
     return np.ceil(np.asarray(sizes, dtype=float) - 1e-9).astype(np.int64)
 
 
-def check_drawable(subjects: Array) -> None:
+def check_drawable(subjects: Numbers) -> None:
     if subjects > MOST_SUBJECTS:
         raise InvalidInputError(
             f"this simulation draws every subject, and stops at {MOST_SUBJECTS:,} of them."

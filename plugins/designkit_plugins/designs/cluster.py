@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 import designkit as dk
 from designkit import Array, Trial
+from designkit_plugins.designs.between_clusters import ClusterMeans
 
 FEWEST_CLUSTERS = 15  # in a group, where the test has no degrees of freedom to lose
 _ELDRIDGE = (
@@ -22,6 +23,8 @@ class Cluster:
 
     name = "cluster"
     sizes = dk.Clusters()
+    forms = ("icc cluster_cv",)
+    added_forms = ("between_cv",)
 
     cluster_size: Array = dk.number(
         "mean cluster size, as analysed", at_least=1, whole="solved", role="size", example=20
@@ -30,8 +33,24 @@ class Cluster:
     cluster_cv: Array = dk.number(
         "coefficient of variation of cluster size", at_least=0, at_most=5, default=0, example=0.4
     )
+    between_cv: Array = dk.number(
+        "between-cluster coefficient of variation, of the true means, proportions or rates",
+        at_least=0,
+        at_most=5,
+        example=0.25,
+        added=True,
+    )
+    method: str | None = None  # the test's
 
-    needs = (dk.Need.LARGE_SAMPLE, dk.Need.WHOLE_STUDY)
+    @property
+    def needs(self) -> tuple[dk.Need, ...]:
+        always = (dk.Need.LARGE_SAMPLE, dk.Need.WHOLE_STUDY)
+        return always if self.between_cv is None else (*always, dk.Need.MOMENTS)
+
+    def substitute_test(self, test: dk.Test) -> dk.Test | None:
+        if self.between_cv is None or dk.abilities(test).group_moments is None:
+            return None
+        return ClusterMeans(test, self.between_cv, self.cluster_size)
 
     @property
     def design_effect(self) -> Array:
@@ -39,9 +58,16 @@ class Cluster:
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
         """As many independent subjects as are worth the same, with the clusters' df."""
-        return trial.with_variance(self.design_effect)
+        return trial if self.icc is None else trial.with_variance(self.design_effect)
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        if isinstance(test, ClusterMeans):
+            usual = dk.abilities(test.subjects).parameters.get("method")
+            text = "method was not used: with between_cv, the clusters' means are compared."
+            yield dk.Notice(bool(usual and self.method not in (usual.choices[0], "welch")), text)
+            return
+        text = "icc is taken to be that of the differences within subjects."
+        yield dk.Notice(bool(dk.abilities(test).within_subjects(test)), text)
         fewest = np.minimum(trial.units1, trial.units2)
         yield dk.Notice(
             (fewest < FEWEST_CLUSTERS) & (not dk.abilities(test).t_based(test)),
@@ -51,13 +77,18 @@ class Cluster:
         )
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
-        return {"design_effect": self.design_effect}
+        return {} if self.icc is None else {"design_effect": self.design_effect}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
-        details = (
-            f"Clusters have a mean size of {self.cluster_size:g} (coefficient of variation "
-            f"{self.cluster_cv:.4g}) and an intracluster correlation (ICC) of {self.icc:.4g}, "
-            f"which gives a design effect of {self.design_effect:.4g}"
+        details = f"Clusters have a mean size of {self.cluster_size:g}"
+        if self.icc is None:
+            details += (
+                f", and their true levels a coefficient of variation of {self.between_cv:.4g}."
+            )
+            return dk.Words("cluster-randomised design", details=details)
+        details += f" (coefficient of variation {self.cluster_cv:.4g})" * bool(self.cluster_cv) + (
+            f" and an intracluster correlation (ICC) of {self.icc:.4g}, which gives a design "
+            f"effect of {self.design_effect:.4g}"
         )
         if dk.abilities(test).t_based(test):
             details += "; degrees of freedom are counted from the clusters"
@@ -76,6 +107,8 @@ class Cluster:
         return None if statistic is None else trial.rejects_z(statistic)
 
     def simulate_cohort(self, cohort: dk.Cohort, trial: Trial, rng: Generator) -> dk.Cohort:
+        if self.icc is None:  # the test of cluster means draws each as a whole
+            return cohort
         sizes = self._draw_sizes((cohort.runs, cohort.arm.size), rng)
         widest = sizes.max(axis=0)
         cohort = cohort.picked(np.repeat(np.arange(widest.size), widest))

@@ -125,12 +125,13 @@ class AtInterim(Endpoint):
         if not by_counts:
             shift = self._theta(assume, look, trial) * np.sqrt(look.final - look.seen)
             return _Ahead(shift, np.sqrt(look.final / look.seen) if assume == "predictive" else 1.0)
+        pooled = self.observed is not None and not self._is_weighted
         mean, sd, noise = delta_method.forecast(
-            *(self.observed, self._assumed(assume, trial), self.now(trial), trial),
-            pooled=not self._is_weighted,
+            *(self.observed or self.planned, self._assumed(assume, trial), self.now(trial), trial),
+            pooled=pooled,
             predictive=assume == "predictive",
         )
-        if self._is_weighted:
+        if not pooled:
             return _Ahead(mean, sd, noise)
         rest = np.sqrt(1 - look.fraction)
         return _Ahead((mean - look.z * np.sqrt(look.fraction)) / rest, sd / rest, noise / rest)
@@ -233,7 +234,10 @@ class AtInterim(Endpoint):
                     observed = test is not self.planned and f"{notice.key}{SEEN}" in dir(self)
                     yield attrs.evolve(notice, key=f"{notice.key}{SEEN}") if observed else notice
         if self._has_shares:
-            given = ~np.isnan(sum(self.observed.shares()) + trial.null + self.now(trial).n)
+            at_end = np.any(
+                np.broadcast_arrays(*(x * (1 - x) == 0 for x in self.observed.shares())), axis=0
+            )
+            given = at_end & ~np.isnan(sum(self.observed.shares()) + trial.null + self.now(trial).n)
             text = "the test has no z at these observed proportions. Give z_interim in their place."
             yield dk.Notice(given & ~np.isfinite(self.z_so_far(trial)), text)
 
@@ -328,7 +332,7 @@ class AtInterim(Endpoint):
             few = variance < delta_method.LEAST_VARIANCE
             yield dk.Notice(few, text, values={"variance": variance}, doubt=True)
             return
-        if isinstance(observed, Counted):
+        if isinstance(observed or planned, Counted) and (observed or self.assume == "planned"):
             chance = self._chance(self.assume, look, trial, by_counts=True)
             text = (
                 "Allowing for the variance of the counts to come gives {chance:.3f}. Check with "

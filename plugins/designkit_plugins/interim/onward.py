@@ -56,7 +56,7 @@ def z_from_subjects(
 def _z(test: Any, data: Array, first: Array, trial: Trial) -> Array:
     score = dk.abilities(test).score_subjects
     assert score is not None
-    values, standard_error, equal = score(
+    values, standard_error, equal, _ = score(
         test, data, first, np.ones(data.shape, dtype=bool), trial.null
     )
     groups = [values[:, side] for side in (first, ~first) if side.any()] or [values]

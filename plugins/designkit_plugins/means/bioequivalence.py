@@ -1,6 +1,7 @@
 """Average bioequivalence."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
 
 import attrs
 import numpy as np
@@ -21,17 +22,23 @@ _SCHUIRMANN = (
 
 class _Layout(NamedTuple):
     words: str
-    sequences: tuple[str, str]
-    variance: float  # of the estimate, over sigma^2 (1/n1 + 1/n2)
+    sequences: tuple[str, ...]  # of the test, the reference, and other treatments
+    variance: float  # of the estimate in equal sequences, over sigma^2 / n
     df_per_subject: int
     df_lost: int
 
 
 _LAYOUTS = {
-    "2x2": _Layout("two-period crossover", ("TR", "RT"), 1 / 2, 1, 2),
-    "parallel": _Layout("parallel-group study", ("T", "R"), 1, 1, 2),
-    "2x2x3": _Layout("three-period replicate crossover", ("TRT", "RTR"), 3 / 8, 2, 3),
-    "2x2x4": _Layout("four-period replicate crossover", ("TRTR", "RTRT"), 1 / 4, 3, 4),
+    "2x2": _Layout("two-period crossover", ("TR", "RT"), 2, 1, 2),
+    "parallel": _Layout("parallel-group study", ("T", "R"), 4, 1, 2),
+    "2x2x3": _Layout("three-period replicate crossover", ("TRT", "RTR"), 1.5, 2, 3),
+    "2x2x4": _Layout("four-period replicate crossover", ("TRTR", "RTRT"), 1, 3, 4),
+    "2x3x3": _Layout("partial replicate crossover", ("TRR", "RTR", "RRT"), 1.5, 2, 3),
+    "3x3": _Layout("three-treatment Latin square", ("TRA", "RAT", "ATR"), 2, 2, 4),
+    "3x6x3": _Layout(
+        "three-treatment Williams design", ("TRA", "RAT", "ATR", "TAR", "RTA", "ART"), 2, 2, 4
+    ),
+    "4x4": _Layout("four-treatment Williams design", ("TRBA", "RATB", "ABRT", "BTAR"), 2, 3, 6),
 }
 
 
@@ -43,6 +50,9 @@ class Bioequivalence:
     sizes = dk.TwoGroups()
     alternatives = ("equivalence",)
     margins = (0.8, 1.25)
+    outcome_kind = "continuous"
+    t_based = True
+    selectors = ("layout",)
 
     gmr: Array = dk.number(
         "geometric mean ratio, test over reference", above=0, null=1, example=0.95
@@ -54,8 +64,22 @@ class Bioequivalence:
         unit="share",
         example=0.3,
     )
-    layout: str = dk.choice("treatments x sequences x periods", *_LAYOUTS)
+    layout: str = dk.choice(
+        "treatments x sequences x periods", *_LAYOUTS, synonyms={"2x2x2": "2x2"}
+    )
     method: str = dk.choice("formula", "exact")
+
+    @classmethod
+    def specialise(cls, given: Mapping[str, Any]) -> type:
+        return Bioequivalence if len(_LAYOUTS[given["layout"]].sequences) == 2 else _ManySequences
+
+    @property
+    def within_subjects(self) -> bool:
+        return self.layout != "parallel"
+
+    def _counts(self, trial: Trial) -> list[Array]:
+        """The subjects in each sequence."""
+        return [trial.n1, trial.n2]
 
     def effect(self) -> dk.Effect:
         return dk.Effect("geometric mean ratio", self.gmr, 1.0, ratio=True, usual_side=-1.0)
@@ -63,12 +87,16 @@ class Bioequivalence:
     def _on_log_scale(self, trial: Trial) -> tuple[Trial, Array, Array]:
         """The trial, the effect and its standard error."""
         variance = np.log1p(self.cv**2) * _LAYOUTS[self.layout].variance
-        logged = trial.on_log_scale()
-        return logged, np.log(self.gmr), np.sqrt(variance * (1 / trial.n1 + 1 / trial.n2))
+        logged, counts = trial.on_log_scale(), np.broadcast_arrays(*self._counts(trial))
+        return (
+            logged,
+            np.log(self.gmr),
+            np.sqrt(variance * np.mean([1 / n for n in counts], axis=0) / len(counts)),
+        )
 
     def _df(self, trial: Trial) -> Array:
         layout = _LAYOUTS[self.layout]
-        return layout.df_per_subject * (trial.units1 + trial.units2) - layout.df_lost
+        return layout.df_per_subject * trial.units - layout.df_lost
 
     def power(self, trial: Trial) -> Array:
         logged, effect, se = self._on_log_scale(trial)
@@ -94,8 +122,10 @@ class Bioequivalence:
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
         """Every subject's periods, analysed by least squares with subject and period effects."""
         drawing.check_drawable(trial.n)
-        rows = [[drug == "T" for drug in each] for each in _LAYOUTS[self.layout].sequences]
-        on_test = np.repeat(np.array(rows, dtype=float), [int(trial.n1), int(trial.n2)], axis=0)
+        sequences = np.array([list(each) for each in _LAYOUTS[self.layout].sequences])
+        counts = np.diff(np.round(np.cumsum(self._counts(trial))), prepend=0).astype(int)
+        given = np.repeat(sequences, counts, axis=0)
+        on_test, *on_others = ((given == x).astype(float) for x in "TAB" if x in given)
         sd = np.sqrt(np.log(1 + self.cv**2))
         logs = np.log(self.gmr) * on_test + rng.normal(0, sd, (runs, *on_test.shape))
         subjects, periods = on_test.shape
@@ -105,11 +135,30 @@ class Bioequivalence:
             return x - x.mean(axis=-1, keepdims=True) if periods > 1 else x
 
         x, y = residual(on_test), residual(logs)
-        df = (subjects - 1) * max(periods - 1, 1) - 1
+        if on_others:
+            others = np.linalg.qr(np.stack([residual(each).ravel() for each in on_others], axis=1))[
+                0
+            ]
+            x, y = (
+                v - (v.reshape(-1, x.size) @ others @ others.T).reshape(v.shape) for v in (x, y)
+            )
+        df = (subjects - 1) * max(periods - 1, 1) - 1 - len(on_others)
         weight = (x * x).sum()
         estimate = (x * y).sum(axis=(1, 2)) / weight
         se = np.sqrt(((y * y).sum(axis=(1, 2)) - estimate**2 * weight) / df / weight)
         return trial.rejects(lambda sign, null: stdtr(df, -sign * (estimate - np.log(null)) / se))
+
+
+@attrs.frozen
+class _ManySequences(Bioequivalence):
+    sizes = dk.SeveralGroups(minimum=1)  # type: ignore[assignment]
+    example: ClassVar = {"layout": "3x3"}
+
+    def group_count(self) -> int:
+        return len(_LAYOUTS[self.layout].sequences)
+
+    def _counts(self, trial: Trial) -> list[Array]:
+        return [trial.n1] * self.group_count()
 
 
 @dk.hookimpl

@@ -20,6 +20,11 @@ def share_key(help: str, role: Any, example: float) -> Any:
     return dk.number(help, at_least=0, at_most=1, role=role, unit="share", example=example)
 
 
+def snapped(share: Array, origin: Array) -> Array:
+    """A proportion that was derived from another is 0 or 1 where only rounding says otherwise."""
+    return np.where(np.abs(share - 1) < 1e-15, 1.0, share * (np.abs(share) > 1e-15 * origin))[()]
+
+
 @attrs.frozen
 class ProportionPair:
     sizes = dk.TwoGroups()
@@ -70,8 +75,8 @@ class ProportionPair:
         if effect is None:
             return self.p1, self.p2
         if self.p1 is None:
-            return np.round(SCALES[name].first(self.p2, effect), 15), self.p2
-        return self.p1, np.round(SCALES[name].second(self.p1, effect), 15)
+            return snapped(SCALES[name].first(self.p2, effect), self.p2), self.p2
+        return self.p1, snapped(SCALES[name].second(self.p1, effect), self.p1)
 
     def with_shares(self, shares: Sequence[Array]) -> Self:
         changes: dict[str, Any] = dict.fromkeys(_EFFECT_KEYS) | {"scale": self.scale_name}

@@ -12,7 +12,7 @@ from designkit import Array, Numbers, Trial
 from designkit_plugins.common.drawing import Statistic, quotient, successes
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.proportions.binomial import at_least, critical_count
-from designkit_plugins.proportions.pair import share_key
+from designkit_plugins.proportions.pair import share_key, snapped
 
 FEWEST_EXPECTED = 15  # Gregory (2019)
 EXACT_LIMIT = 10_000_000
@@ -75,14 +75,14 @@ class Proportion:
     def true(self) -> Array:
         """None, for a deviation."""
         return (
-            np.round(self.p0 + self.delta, 15)
+            snapped(self.p0 + self.delta, self.p0)
             if self.p is None and self.delta is not None
             else self.p
         )
 
     @property
     def reference(self) -> Array:
-        return np.round(self.p - self.delta, 15) if self.p0 is None else self.p0
+        return snapped(self.p - self.delta, self.p) if self.p0 is None else self.p0
 
     @property
     def sawtoothed(self) -> bool:

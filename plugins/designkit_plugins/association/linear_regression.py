@@ -1,0 +1,126 @@
+"""The F test of some predictors in a linear model."""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+from scipy.special import fdtrc
+
+import designkit as dk
+from designkit import Array, Trial
+from designkit_plugins.common.drawing import check_drawable
+from designkit_plugins.common.noncentral import COHEN, chi_square_size_guess, f_critical, f_power
+
+
+@attrs.frozen
+class LinearRegression:
+    """Some predictors in a linear regression, beyond any others (F test)."""
+
+    name = "linear-regression"
+    gives_way = True
+    sizes = dk.OneGroup(minimum=3)
+    outcome_kind = "association"
+    alternatives = ()
+    t_based = True
+    forms = ("f2", "r_squared_added", "r_squared_added r_squared_others")
+
+    f2: Array = dk.number(
+        "effect size f-squared: the variance that is added over that which is left",
+        at_least=0,
+        null=0,
+        example=0.08,
+    )
+    r_squared_added: Array = dk.number(
+        "added R-squared, by the tested predictors",
+        at_least=0,
+        below=1,
+        role="effect",
+        example=0.07,
+    )
+    r_squared_others: Array = dk.number(
+        "prior R-squared, of the other predictors; by default, 0", at_least=0, below=1, example=0.2
+    )
+    predictors_tested: Array = dk.number(
+        "number of predictors tested", at_least=1, at_most=10_000, whole=True, default=1
+    )
+    predictors: Array = dk.number(
+        "number of predictors in all; by default, those tested",
+        at_least=1,
+        at_most=10_000,
+        whole=True,
+        optional=True,
+        example=4,
+    )
+
+    @property
+    def _in_all(self) -> Array:
+        return self.predictors_tested if self.predictors is None else self.predictors
+
+    @property
+    def _left(self) -> Array:
+        others = 0.0 if self.r_squared_others is None else self.r_squared_others
+        return 1 - others - self.r_squared_added
+
+    def effect(self) -> dk.Effect:
+        f2 = self.r_squared_added / self._left if self.f2 is None else self.f2
+        return dk.Effect("effect size f-squared", f2, unsigned=True)
+
+    def _statistics(self, trial: Trial) -> tuple[Array, Array, Array]:
+        return self.predictors_tested, trial.units - self._in_all - 1, self.effect().value * trial.n
+
+    def power(self, trial: Trial) -> Array:
+        return f_power(trial.alpha, *self._statistics(trial))
+
+    def size_guess(self, trial: Trial) -> Array:
+        f = np.sqrt(self.effect().value)
+        return chi_square_size_guess(trial, self.predictors_tested, f) + self._in_all + 1
+
+    def size_limits(self, trial: Trial) -> tuple[Array, float]:
+        return self._in_all + 2, np.inf
+
+    def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        if self.r_squared_others is not None:
+            text = "this needs the number of predictors in all. Add predictors."
+            yield dk.Notice(self.predictors is None, text, "r_squared_others")
+            text = "with no other predictors, nothing else is explained. Raise predictors."
+            alone = (self._in_all == self.predictors_tested) & (self.r_squared_others > 0)
+            yield dk.Notice(alone, text, "r_squared_others")
+            text = "with r_squared_others, this explains all the variance or more. Lower one."
+            yield dk.Notice(self._left <= 0, text, "r_squared_added")
+        text = "this counts the tested predictors too. Raise it."
+        yield dk.Notice(self._in_all < self.predictors_tested, text, "predictors")
+        text = "this leaves no degrees of freedom. Give at least {least:.0f}."
+        yield dk.Notice(trial.units < self._in_all + 2, text, "n", {"least": self._in_all + 2})
+
+    def outputs(self, trial: Trial) -> dict[str, Array]:
+        tested, error, shift = self._statistics(trial)
+        found = {
+            "f2": self.effect().value,
+            "critical_value": f_critical(trial.alpha, tested, error),
+        }
+        return found | {"noncentrality": shift, "df_between": tested, "df_within": error}
+
+    def words(self, trial: Trial) -> dk.Words:
+        details = "The errors are taken to be normal, and the predictors' values as fixed."
+        return dk.Words(
+            "F test in a linear regression", "the noncentral F distribution", details, (COHEN,)
+        )
+
+    def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
+        """Least squares on fixed predictors, with and without the tested ones."""
+        n, tested, count = int(trial.n), int(self.predictors_tested), int(self._in_all)
+        check_drawable(n * count / 10)
+        drawn = np.column_stack([np.ones(n), rng.normal(size=(n, count))])
+        x = np.linalg.qr(drawn)[0] * np.sqrt(n)
+        y = 1 + np.sqrt(self.effect().value) * x[:, -1:] + rng.normal(size=(n, runs))
+        full, reduced = (
+            np.linalg.lstsq(x[:, :width], y)[1] for width in (count + 1, count + 1 - tested)
+        )
+        f = (reduced - full) / tested / (full / (n - count - 1))
+        return fdtrc(tested, n - count - 1, f) <= trial.alpha
+
+
+@dk.hookimpl
+def designkit_tests() -> list[type]:
+    return [LinearRegression]

@@ -1,0 +1,95 @@
+"""One normal predictor in a logistic regression, by Hsieh's formula."""
+
+from collections.abc import Iterator, Sequence
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+from scipy.special import expit, logit
+
+import designkit as dk
+from designkit import Array, Trial
+from designkit_plugins.common.drawing import Statistic, check_drawable, whole
+from designkit_plugins.common.scores import score_size
+
+_HSIEH = (
+    "Hsieh FY, Bloch DA, Larsen MD (1998). A simple method of sample size calculation for linear "
+    "and logistic regression. Stat Med 17, 1623-1634."
+)
+FEWEST_EVENTS = 20
+
+
+@attrs.frozen
+class LogisticRegression:
+    """One continuous predictor of a binary outcome, beyond any others (Wald test)."""
+
+    name = "logistic-regression"
+    gives_way = True
+    outcome_kind = "association"
+
+    odds_ratio: Array = dk.number(
+        "odds ratio, for one SD of the predictor", above=0, null=1, example=1.4
+    )
+    p: Array = dk.number(
+        "risk, at the predictor's mean", above=0, below=1, unit="share", example=0.3
+    )
+    r_squared_others: Array = dk.number(
+        "predictor R-squared, on the other predictors", at_least=0, below=1, default=0, example=0.2
+    )
+
+    def information(self, trial: Trial) -> Array:
+        return trial.n * self.p * (1 - self.p) * (1 - self.r_squared_others)
+
+    def power(self, trial: Trial) -> Array:
+        return trial.normal_power(self.odds_ratio, self.information(trial) ** -0.5, log=True)
+
+    def inverse(self, key: str, trial: Trial) -> Array | None:
+        se = self.information(trial) ** -0.5
+        return score_size(trial, np.log(self.odds_ratio), se, se) if key == "n" else None
+
+    def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        text = "Hsieh's formula overstates the power at so strong an odds ratio. Try verify."
+        yield dk.Notice(np.abs(np.log(self.odds_ratio)) >= np.log(2) - 1e-12, text, doubt=True)
+        fewest = trial.n * np.minimum(self.p, 1 - self.p)
+        text = "The normal approximation is doubtful with {fewest:.3g} events. Try verify."
+        yield dk.Notice(fewest < FEWEST_EVENTS, text, values={"fewest": fewest}, doubt=True)
+
+    def outputs(self, trial: Trial) -> dict[str, Array]:
+        return {"critical_value": trial.critical_z}
+
+    def words(self, trial: Trial) -> dk.Words:
+        details = "The outcome is binary, and the predictor normally distributed."
+        return dk.Words("Wald test in a logistic regression", "Hsieh's formula", details, (_HSIEH,))
+
+    def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
+        """Maximum likelihood, with one other predictor where there are any."""
+        sizes = whole([look.n for look in looks])
+        check_drawable(sizes[-1])
+        other, own = rng.normal(size=(2, runs, sizes[-1]))
+        predictor = (
+            np.sqrt(self.r_squared_others) * other + np.sqrt(1 - self.r_squared_others) * own
+        )
+        y = rng.random(predictor.shape) < expit(logit(self.p) + np.log(self.odds_ratio) * predictor)
+        x = np.stack(
+            [predictor, np.ones_like(own), other][: 3 if self.r_squared_others else 2], axis=2
+        )
+        slopes, errors = np.stack([_fit(x[:, :n], y[:, :n]) for n in sizes], axis=2)
+        return lambda null: (slopes - np.log(null)) / errors
+
+
+def _fit(x: Array, y: Array) -> tuple[Array, Array]:
+    """The first coefficient and its standard error in each run, by Newton's method."""
+    beta, turned = np.zeros((len(x), x.shape[2], 1)), x.transpose(0, 2, 1)
+    for _ in range(25):
+        p = expit(x @ beta)
+        covariance = np.linalg.inv(turned @ (x * p * (1 - p)) + 1e-9 * np.eye(x.shape[2]))
+        step = covariance @ (turned @ (y[..., None] - p))
+        beta += np.clip(step, -3, 3)
+        if np.abs(step).max() < 1e-4:
+            break
+    return beta[:, 0, 0], np.sqrt(covariance[:, 0, 0])
+
+
+@dk.hookimpl
+def designkit_tests() -> list[type]:
+    return [LogisticRegression]

@@ -1,0 +1,116 @@
+"""Hayes and Bennett's test of cluster-level means, around a test that gives its moments."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+from scipy.special import betaincinv, gammaincinv, ndtr
+
+import designkit as dk
+from designkit import Array, Trial
+
+_HAYES = (
+    "Hayes RJ, Bennett S (1999). Simple sample size calculation for cluster-randomized trials. "
+    "Int J Epidemiol 28, 319-326."
+)
+
+
+@attrs.frozen
+class ClusterMeans:
+    name: ClassVar[str] = "a test of cluster means"
+    sizes = dk.TwoGroups()
+
+    subjects: Any  # the test of single subjects
+    between_cv: Array
+    cluster_size: Array
+
+    def group_moments(self) -> dk.Moments:
+        """Of one cluster's mean."""
+        means, variances = self._moments
+        pairs = zip(means, variances, strict=True)
+        return dk.Moments(
+            means, tuple(v / self.cluster_size + (self.between_cv * x) ** 2 for x, v in pairs)
+        )
+
+    @property
+    def _moments(self) -> dk.Moments:
+        return self.subjects.group_moments()
+
+    def effect(self) -> dk.Effect:
+        effect = dk.effect_of(self.subjects)
+        assert effect is not None
+        return effect
+
+    def _variances(self, trial: Trial) -> list[Array]:
+        """Of each group's mean."""
+        groups = zip(self.group_moments().variances, (trial.units1, trial.units2), strict=True)
+        return [trial.variance_factor * variance / (count - 1) for variance, count in groups]
+
+    def power(self, trial: Trial) -> Array:
+        (mean1, mean2), (first, second) = self._moments.means, self._variances(trial)
+        is_ratio = self.effect().ratio
+
+        def tail(sign: int, null: Array) -> Array:
+            times, plus = (null, 0.0) if is_ratio else (1.0, null)
+            excess = mean1 - times * mean2 - plus
+            return ndtr(sign * excess / np.sqrt(first + times**2 * second) - trial.critical_z)
+
+        return trial.power_from_tails(tail)
+
+    def information(self, trial: Trial) -> Array:
+        """On the effect's own scale, by the delta method."""
+        slopes: list[Any] = [1.0, 1.0]
+        if self.effect().ratio:
+            (mean1, mean2), here = self._moments.means, self.effect()
+            moves = ((mean1 * (1 - 1e-7), mean2), (mean1, mean2 * (1 - 1e-7)))
+            moved = (attrs.evolve(self, subjects=self.subjects.with_group_means(x)) for x in moves)
+            steps = zip(moved, (mean1, mean2), strict=True)
+            slopes = [
+                here.distance_from(each.effect().value) / (1e-7 * mean) for each, mean in steps
+            ]
+        first, second = self._variances(trial)
+        return 1 / (slopes[0] ** 2 * first + slopes[1] ** 2 * second)
+
+    def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        text = "this is relative to each group's own mean. Add the control's, as mu2."
+        given = ~np.isnan(self.effect().value) & (
+            trial.solved not in dk.abilities(self.subjects).parameters
+        )
+        yield dk.Notice(given & np.isnan(self._moments.means[1]), text, "between_cv")
+        for _, null in trial.tails() if "odds" in self.effect().label else ():
+            text = "cluster means are tested as a difference or a ratio. Use another scale, or icc."
+            yield dk.Notice(np.abs(null - 1) > 0, text, "margin")
+
+    def outputs(self, trial: Trial) -> dict[str, Array]:
+        return {"critical_value": trial.critical_z}
+
+    def words(self, trial: Trial) -> dk.Words:
+        own = dk.abilities(self.subjects).words(self.subjects, trial) or dk.Words("")
+        name, method = "comparison of the cluster-level means", "Hayes and Bennett's formula"
+        return dk.Words(name, method, references=(_HAYES,), implied=own.implied)
+
+    def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
+        """Each cluster's own true level, and the mean of its subjects about that."""
+        kind, cv = dk.abilities(self.subjects).outcome_kind, max(float(self.between_cv), 1e-4)
+        mean, variance = (np.where(treated, *each) for each in self._moments)
+        size = int(np.round(self.cluster_size))
+        if kind == "binary":
+            weight = np.maximum((1 - mean) / (cv**2 * mean) - 1, 1e-3)
+            return (
+                rng.binomial(size, betaincinv(mean * weight, (1 - mean) * weight, ndtr(noise)))
+                / size
+            )
+        if kind == "count":
+            level = mean * cv**2 * gammaincinv(cv**-2, ndtr(noise))
+            time = self.subjects.exposure * size
+            extra = max(float(self.subjects.dispersion), 1e-9) / size
+            return rng.poisson(rng.gamma(1 / extra, extra * level * time)) / time
+        return rng.normal(mean * (1 + cv * noise), np.sqrt(variance / size))
+
+    def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
+        if not self.effect().ratio:
+            return dk.Scores(data - null * first, equal_variances=False)
+        slope = float(np.mean(self._moments.means[0]))
+        return dk.Scores(np.where(first, data, null * data), equal_variances=False, slope=slope)

@@ -1,0 +1,76 @@
+"""Adjusting for baseline covariates."""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+
+import designkit as dk
+from designkit import Array, Trial
+
+
+@attrs.frozen
+class Covariates:
+    """The analysis adjusts for covariates that were measured before randomisation."""
+
+    name = "covariates"
+    gives_way = True
+    forms = ("r_squared", "baseline_correlation")
+    needs = (dk.Need.LARGE_SAMPLE,)
+
+    r_squared: Array = dk.number(
+        "share of variance explained, by the covariates",
+        at_least=0,
+        below=1,
+        unit="share",
+        example=0.3,
+    )
+    baseline_correlation: Array = dk.number(
+        "correlation with the baseline: the root of r_squared", above=-1, below=1, example=0.5
+    )
+    covariates: Array = dk.number(
+        "number of covariates", at_least=1, at_most=1000, whole=True, default=1
+    )
+
+    @property
+    def explained(self) -> Array:
+        return self.baseline_correlation**2 if self.r_squared is None else self.r_squared
+
+    def analysed(self, test: dk.Test, trial: Trial) -> Trial:
+        return trial.with_variance(1 - self.explained, covariates=self.covariates)
+
+    def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        can = dk.abilities(test)
+        text = f"{can.name} has no groups to adjust: its own keys say what else is in the model."
+        yield dk.Notice(can.outcome_kind == "association", text, "design")
+        text = (
+            f"in {can.name}, each subject is its own control, so a baseline explains nothing more."
+        )
+        yield dk.Notice(bool(can.within_subjects(test)), text, "design")
+
+    def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        text = "r_squared is taken to hold between clusters as well as within them."
+        yield dk.Notice(trial.seen.units + trial.seen.covariates < trial.n * (1 - 1e-9), text)
+        text = "covariates was not used: only a t or F test pays for their number."
+        yield dk.Notice((self.covariates > 1) & (not dk.abilities(test).t_based(test)), text)
+
+    def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
+        return {"variance_factor": np.asarray(trial.seen.variance_factor)}
+
+    def words(self, test: dk.Test, trial: Trial) -> dk.Words:
+        count = f"{self.covariates:g} baseline covariate{'s' * bool(self.covariates > 1)}"
+        share = f"{100 * self.explained:.4g}% of the variance"
+        details = f"The analysis adjusts for {count}, taken to explain {share}"
+        if dk.abilities(test).t_based(test):
+            details += "; the degrees of freedom lost and chance imbalance are allowed for"
+        return dk.Words("covariate-adjusted design", details=f"{details}.")
+
+    def simulate_cohort(self, cohort: dk.Cohort, trial: Trial, rng: Generator) -> dk.Cohort:
+        drawn = (float(self.explained), int(self.covariates))
+        return attrs.evolve(cohort, explained=(*cohort.explained, drawn))
+
+
+@dk.hookimpl
+def designkit_designs() -> list[type]:
+    return [Covariates]

@@ -1,0 +1,143 @@
+"""Several treatments and a control, compared two at a time."""
+
+from collections.abc import Iterator, Mapping
+from itertools import combinations
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+
+import designkit as dk
+from designkit import Array, Trial
+from designkit_plugins.designs.multiplicity import level_of_each, rejections
+
+_METHODS = {
+    "dunnett": "Dunnett's method",
+    "tukey": "Tukey's method",
+    "bonferroni": "Bonferroni's method",
+    "sidak": "Sidak's method",
+    "none": "",
+}
+_DUNNETT = (
+    "Dunnett CW (1955). A multiple comparison procedure for comparing several treatments with a "
+    "control. J Am Stat Assoc 50, 1096-1121."
+)
+
+
+def _usual_multiplicity(given: Mapping[str, Any]) -> str:
+    if given.get("sequential"):
+        return "bonferroni"
+    return "tukey" if given.get("comparisons") == "all-pairs" else "dunnett"
+
+
+@attrs.frozen
+class MultiArm:
+    """Several treatments and a control, around any test of two groups."""
+
+    name = "multi-arm"
+    gives_way = True
+    sizes = dk.Arms()
+    needs = (dk.Need.PARALLEL_GROUPS, dk.Need.WHOLE_STUDY)
+
+    arms: Array = dk.number(
+        "number of arms, the control included", at_least=2, at_most=100, whole=True, example=3
+    )
+    comparisons: str = dk.choice("comparisons that are made", "control", "all-pairs")
+    multiplicity: str = dk.choice(
+        "adjustment; by default dunnett, tukey for all pairs, and bonferroni with looks",
+        *_METHODS,
+        default=_usual_multiplicity,
+    )
+
+    @property
+    def count(self) -> Array:
+        return self.arms - 1 if self.comparisons == "control" else self.arms * (self.arms - 1) / 2
+
+    def _correlation(self, test: dk.Test, trial: Trial, *, under_null: bool) -> Array:
+        """The control's share of a comparison's variance."""
+        can, ratio = dk.abilities(test), trial.nominal_ratio
+        if can.group_moments and (can.outcome_kind == "continuous" or not under_null):
+            (mean1, mean2), (first, second) = can.group_moments(test)
+            ratio = (
+                ratio
+                * second
+                / first
+                * ((mean1 / mean2) ** 2 if can.outcome_kind == "count" else 1)
+            )
+        return np.clip(ratio / (1 + ratio), 0, 0.998)
+
+    def _alpha_each(self, test: dk.Test, trial: Trial) -> Array:
+        if self.multiplicity == "sidak":
+            return -np.expm1(np.log1p(-trial.alpha) / self.count)
+        if self.multiplicity in ("bonferroni", "none"):
+            return trial.alpha / (self.count if self.multiplicity == "bonferroni" else 1)
+        correlation = self._correlation(test, trial, under_null=True)
+        return level_of_each(
+            self.multiplicity, trial.alpha, self.arms, correlation, two_sided=trial.two_sided
+        )
+
+    def analysed(self, test: dk.Test, trial: Trial) -> Trial:
+        return attrs.evolve(trial, alpha=self._alpha_each(test, trial))
+
+    def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        method, all_pairs = self.multiplicity, self.comparisons == "all-pairs"
+        unequal = np.abs(trial.nominal_ratio - 1) > 0
+        for unfit, text in (
+            (method in ("dunnett", "tukey") and trial.sequential, f"{method} is for one analysis."),
+            (method == "dunnett" and all_pairs, "dunnett is for comparisons with the control."),
+            (method == "tukey" and not trial.two_sided, "tukey needs two sides."),
+            (method == "tukey" and unequal, "tukey needs equal arms."),
+            (
+                method == "sidak" and all_pairs and not trial.two_sided,
+                "for all pairs, sidak needs two sides.",
+            ),
+        ):
+            yield dk.Notice(
+                unfit, text, "multiplicity", instead=[{"multiplicity": x} for x in _METHODS]
+            )
+        effect = dk.effect_of(test)
+        if all_pairs and effect is not None and trial.alternative != "equivalence":
+            text = "a margin is against the control. Use comparisons: control."
+            yield dk.Notice(np.abs(trial.null - effect.null) > 0, text, "comparisons")
+
+    def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
+        seen = trial.seen
+        found = {"alpha_each": seen.alpha}
+        by_one_z = (
+            not trial.sequential and trial.alternative != "equivalence" and trial.aim == "power"
+        )
+        if self.comparisons == "control" and by_one_z:
+            each = np.clip(test.power(seen), 1e-15, 1 - 1e-15)
+            drift = attrs.evolve(seen, target=each).needed_noncentrality()
+            facts = (
+                self.count,
+                self._correlation(test, trial, under_null=False),
+                seen.critical_z,
+                drift,
+            )
+            chances = rejections(*np.broadcast_arrays(*facts), two_sided=trial.two_sided)
+            found |= dict(zip(("power_any", "power_all"), chances, strict=True))
+        return found
+
+    def words(self, test: dk.Test, trial: Trial) -> dk.Words:
+        made = "All pairs of arms are compared"
+        if self.comparisons == "control":
+            made = "Each treatment is compared with the control"
+        level = ", with no adjustment for multiplicity"
+        if method := _METHODS[self.multiplicity]:
+            level = f" at the level {trial.seen.alpha:.3g}, which keeps the overall one by {method}"
+        details = f"{made}{level}. The {trial.aim.replace('_', '-')} is that of one comparison."
+        references = (_DUNNETT,) * (self.multiplicity == "dunnett")
+        return dk.Words(f"design with {self.arms:g} arms", details=details, references=references)
+
+    def simulate_cohort(self, cohort: dk.Cohort, trial: Trial, rng: Generator) -> dk.Cohort:
+        """Under the null, any rejection counts, unless no familywise level is claimed."""
+        pairs = [(later, earlier) for earlier, later in combinations(range(int(self.arms)), 2)]
+        count = 1 if self.multiplicity == "none" else int(self.count)
+        return attrs.evolve(cohort, comparisons=tuple(pairs[:count]))
+
+
+@dk.hookimpl
+def designkit_designs() -> list[type]:
+    return [MultiArm]

@@ -1,0 +1,126 @@
+"""Clusters that cross to the treatment one step after another."""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+
+import designkit as dk
+from designkit import Array, Trial
+
+_HOOPER = (
+    "Hooper R, Teerenstra S, de Hoop E, Eldridge S (2016). Sample size calculation for stepped "
+    "wedge and other longitudinal cluster randomised trials. Stat Med 35, 4718-4728."
+)
+FEWEST_CLUSTERS = 20  # in all, where the test has no degrees of freedom to lose
+
+
+@attrs.frozen
+class SteppedWedge:
+    """Clusters cross to the treatment in steps, with new subjects in each period."""
+
+    name = "stepped-wedge"
+    gives_way = True
+    needs = (
+        dk.Need.PARALLEL_GROUPS,
+        dk.Need.LARGE_SAMPLE,
+        dk.Need.WHOLE_STUDY,
+        dk.Need.ONE_ANALYSIS,
+    )
+    sizes = dk.Layout(
+        "clusters_per_step",
+        "number of clusters at each step",
+        "{clusters_total} clusters, {clusters_per_step} at each step ({n_total} subjects)",
+        minimum=1,
+        also={"clusters_total": "number of clusters in all"},
+    )
+
+    steps: Array = dk.number("number of steps", at_least=2, at_most=1000, whole=True, example=4)
+    cluster_size: Array = dk.number(
+        "cluster size, in each period", at_least=1, whole="solved", role="size", example=20
+    )
+    icc: Array = dk.number(
+        "intracluster correlation, within a period", at_least=0, below=1, example=0.05
+    )
+    cac: Array = dk.number(
+        "cluster autocorrelation: of a cluster's level, between periods",
+        at_least=0,
+        at_most=1,
+        default=1,
+        example=0.8,
+    )
+
+    def lay_out(self, step: Array) -> dict[str, Array]:
+        clusters = step * self.steps
+        return {
+            "clusters_total": clusters,
+            "n_total": clusters * self.cluster_size * (self.steps + 1),
+        }
+
+    @property
+    def design_effect(self) -> Array:
+        """Against a trial of as many single subjects as one period has."""
+        steps, one_period = self.steps, 1 + (self.cluster_size - 1) * self.icc
+        r = self.cluster_size * self.icc * self.cac / one_period
+        return (
+            one_period * 3 * steps * (1 - r) * (1 + steps * r) / ((steps**2 - 1) * (2 + steps * r))
+        )
+
+    def analysed(self, test: dk.Test, trial: Trial) -> Trial:
+        # Just above 2, so that a search passes through a size without degrees of freedom.
+        half = np.maximum(trial.units / (self.cluster_size * (self.steps + 1)), 2.05) / 2
+        seen = trial.with_variance(self.design_effect * (self.steps + 1))
+        return attrs.evolve(seen, units1=half, units2=half)
+
+    def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        too_few = (trial.counts["clusters_total"] < 3) & dk.abilities(test).t_based(test)
+        yield dk.Notice(too_few, "a t test needs 3 clusters or more in all. Raise their number.")
+
+    def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        clusters = trial.counts["clusters_total"]
+        yield dk.Notice(
+            (clusters < FEWEST_CLUSTERS) & (not dk.abilities(test).t_based(test)),
+            "With {clusters:.0f} clusters, normal theory overstates the power of an analysis that "
+            "estimates the correlations.",
+            values={"clusters": clusters},
+        )
+
+    def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
+        return {"design_effect": self.design_effect}
+
+    def words(self, test: dk.Test, trial: Trial) -> dk.Words:
+        details = (
+            f"All clusters start as controls and cross over in {self.steps:g} steps, with "
+            f"{self.cluster_size:g} new subjects from each in each of {self.steps + 1:g} periods. "
+            f"The intracluster correlation is {self.icc:.4g} and the cluster autocorrelation "
+            f"{self.cac:.4g}, and the analysis adjusts for period."
+        )
+        return dk.Words("stepped-wedge design", details=details, references=(_HOOPER,))
+
+    def simulate_cohort(self, cohort: dk.Cohort, trial: Trial, rng: Generator) -> dk.Cohort:
+        """Generalised least squares on the mean of each cluster in each period."""
+        count, periods = round(float(trial.counts["clusters_total"])), int(self.steps) + 1
+        size = round(float(self.cluster_size))
+        cell = np.arange(count * periods).repeat(size)
+        cluster, period = np.divmod(cell, periods)
+        between = self.icc * self.cac
+        covariance = between + (self.icc - between + (1 - self.icc) / size) * np.eye(periods)
+        whiten = np.linalg.inv(np.linalg.cholesky(covariance))
+
+        def reduce(values: Array) -> Array:
+            means = values.reshape(-1, count, periods, size).mean(axis=3)
+            return (means - means.mean(axis=1, keepdims=True)) @ whiten.T
+
+        return attrs.evolve(
+            dk.Cohort.of((period > cluster % (periods - 1)).astype(int), cohort.runs),
+            unit=cluster,
+            normal=cohort.normal,
+            shared=((cluster, float(self.cac)), (cell, float(self.icc))),
+            reduce=reduce,
+        )
+
+
+@dk.hookimpl
+def designkit_designs() -> list[type]:
+    return [SteppedWedge]

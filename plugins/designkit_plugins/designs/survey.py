@@ -1,0 +1,99 @@
+"""A sample that is not a simple random one, or that is much of its population."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+from scipy.special import ndtri
+
+import designkit as dk
+from designkit import Array, Trial
+
+_COCHRAN = "Cochran WG (1977). Sampling Techniques, 3rd ed. Wiley."
+
+
+@attrs.frozen
+class Survey:
+    """A complex sample with a known design effect, or one from a finite population."""
+
+    name = "survey"
+    gives_way = True
+    example: ClassVar = {"design_effect": 1.5}
+
+    design_effect: Array = dk.number(
+        "design effect: the variance over that of a simple random sample",
+        above=0,
+        default=1,
+        example=1.5,
+    )
+    population: Array = dk.number(
+        "population size, for one group", at_least=2, whole=True, optional=True, example=5000
+    )
+    dropout: Array | None = None
+
+    @property
+    def needs(self) -> tuple[dk.Need, ...]:
+        always = (dk.Need.LARGE_SAMPLE, dk.Need.WHOLE_STUDY)
+        return always if self.population is None else (*always, dk.Need.ONE_ANALYSIS)
+
+    def analysed(self, test: dk.Test, trial: Trial) -> Trial:
+        if self.population is None:
+            return trial.with_variance(self.design_effect)
+        unsampled = np.maximum((self.population - trial.units) / (self.population - 1), 1e-12)
+        return trial.with_variance(self.design_effect * unsampled)
+
+    def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        if self.population is not None:
+            text = "this is for a sample of one group. Drop it."
+            yield dk.Notice(
+                not isinstance(dk.abilities(test).sizes, dk.OneGroup), text, "population"
+            )
+            text = "a sample of {n:,.0f} is more than the population. Lower it."
+            yield dk.Notice(trial.n > self.population, text, "population", {"n": trial.n})
+
+    def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        if self.population is not None:
+            enrolled = trial.n / (1 - (0 if self.dropout is None else self.dropout))
+            text = "With dropout, more must be approached than the population has."
+            yield dk.Notice(enrolled > self.population + 1e-9, text)
+
+    def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
+        return {"variance_factor": np.asarray(trial.seen.variance_factor)}
+
+    def words(self, test: dk.Test, trial: Trial) -> dk.Words:
+        details = f"The design effect of the sampling is taken to be {self.design_effect:.4g}."
+        details = details * bool(self.design_effect != 1 or self.population is None)
+        if self.population is not None:
+            details += f" The sample is drawn from a population of {self.population:,.0f}."
+        return dk.Words("survey design", details=details.strip(), references=(_COCHRAN,))
+
+    def simulate_cohort(self, cohort: dk.Cohort, trial: Trial, rng: Generator) -> dk.Cohort | None:
+        """As small clusters above a design effect of 1, and as a known covariate below it."""
+        effect = float(self.design_effect)
+        if (cohort.shared and effect > 1) or (self.population is not None and effect != 1):
+            return None
+        if effect < 1:
+            return attrs.evolve(cohort, explained=(*cohort.explained, (1 - effect, 1)))
+        if effect > 1:
+            size = int(np.ceil(effect))
+            rank = cohort.unit - np.searchsorted(cohort.arm, cohort.arm)
+            unit = np.cumsum(rank % size == 0) - 1
+            return attrs.evolve(cohort, unit=unit, shared=((unit, (effect - 1) / (size - 1)),))
+        if self.population is None:
+            return cohort
+        count = int(self.population)
+
+        def without_replacement(rng: Generator, shape: tuple[int, ...]) -> Array:
+            chosen = np.array([rng.choice(count, shape[1], replace=False) for _ in range(shape[0])])
+            return ndtri((chosen + 0.5) / count)
+
+        return attrs.evolve(
+            cohort, source=without_replacement, unsampled=1 - cohort.arm.size / count
+        )
+
+
+@dk.hookimpl
+def designkit_designs() -> list[type]:
+    return [Survey]

@@ -1,0 +1,82 @@
+"""A two-period crossover of two treatments."""
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+
+import designkit as dk
+from designkit import Array, Trial
+from designkit_plugins.means import statistics
+from designkit_plugins.means.t_mean import OWEN
+
+
+@attrs.frozen
+class Crossover:
+    """Two treatments in two periods, given in the sequences AB and BA (t test)."""
+
+    name = "crossover"
+    gives_way = True
+    sizes = dk.TwoGroups()
+    outcome_kind = "continuous"
+    forms = ("delta sd_within", "delta sd_difference")
+    margins = True
+    t_based = True
+    within_subjects = True
+
+    delta: Array = dk.number("difference in means, A minus B", null=0, unit="outcome", example=3)
+    sd_within: Array = dk.number(
+        "within-subject standard deviation", above=0, unit="outcome", example=6
+    )
+    sd_difference: Array = dk.number(
+        "standard deviation of a subject's difference, which is sqrt(2) times sd_within",
+        above=0,
+        unit="outcome",
+        example=8.5,
+    )
+
+    @property
+    def spread(self) -> Array:
+        return self.sd_difference / np.sqrt(2) if self.sd_within is None else self.sd_within
+
+    def information(self, trial: Trial) -> Array:
+        return 2 / (self.spread**2 * (1 / trial.n1 + 1 / trial.n2))
+
+    def error_df(self, trial: Trial) -> Array:
+        return trial.units - 2
+
+    def power(self, trial: Trial) -> Array:
+        return trial.t_power(self.delta, self.information(trial) ** -0.5, self.error_df(trial))
+
+    def observed_statistic(self, trial: Trial, effect: Array) -> Array:
+        return (effect - trial.null) * np.sqrt(self.information(trial))
+
+    def size_guess(self, trial: Trial) -> Array:
+        return statistics.t_size_guess(trial, self.delta, self.information(trial) ** -0.5)
+
+    def outputs(self, trial: Trial) -> dict[str, Array]:
+        se = self.information(trial) ** -0.5
+        return statistics.statistics(trial, self.delta, se, self.error_df(trial))
+
+    def words(self, trial: Trial) -> dk.Words:
+        return dk.Words(
+            "t test that allows for a period effect, in a two-period crossover",
+            "the noncentral t distribution",
+            "The outcome is taken to be normally distributed, with no carry-over.",
+            (OWEN,),
+            group="sequence",
+        )
+
+    def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
+        """Half of each subject's first period less the second. ``treated`` get A first."""
+        level, period = rng.normal(0, 2 * self.spread, noise.shape), self.spread
+        first = level + self.delta * treated + self.spread * noise / np.sqrt(2)
+        second = level + period + self.delta * ~treated - self.spread * noise / np.sqrt(2)
+        return (first - second) / 2
+
+    def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
+        return dk.Scores(data - null * first)
+
+
+@dk.hookimpl
+def designkit_tests() -> list[type]:
+    return [Crossover]
