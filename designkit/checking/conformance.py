@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from designkit.checking import drawing
-from designkit.checking.properties import PROPERTIES
+from designkit.checking.properties import FOR_ANY_SEARCH, PROPERTIES
 from designkit.contract.errors import DesignkitError, explain, nearest
 from designkit.reading.scenario import Scenario
 from designkit.solving.catalogue import Catalogue, catalogue_of, every_test, variants_of
@@ -106,7 +106,7 @@ def interesting(catalogue: Catalogue, keys: dict[str, Any], rng: np.random.Gener
     """The drawn scenario, with its effect or margin moved to where power is neither 0 nor 1."""
     if (drawn := _solved(keys)).error and "margin" not in drawn.error.message:
         return drawn
-    if catalogue.aim.key != "power":
+    if catalogue.aim.key != "power" or catalogue.has_own_search:
         return drawn
     target = round(rng.uniform(0.5, 0.9), 3)
     effects = [key for key in catalogue.with_role("effect") if key in keys][:1]
@@ -132,7 +132,10 @@ def interesting(catalogue: Catalogue, keys: dict[str, Any], rng: np.random.Gener
 
 
 def _check_one(result: Result, rng: np.random.Generator, report: Report) -> None:
+    searched = Solution.of(result).catalogue.has_own_search
     for name, examine in PROPERTIES.items():
+        if searched and name not in FOR_ANY_SEARCH:
+            continue
         outcomes: list[tuple[str, dict[str, Any]] | None]
         try:
             with np.errstate(all="ignore"):

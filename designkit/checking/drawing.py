@@ -61,7 +61,15 @@ def draw_scenario(catalogue: Catalogue, rng: Generator) -> dict[str, Any]:
             keys[key] = draw_number(parameter, rng, 0.3)
     if aim.hypotheses:
         keys["alpha"] = one_of((0.01, 0.025, 0.05, 0.1))
+    if catalogue.has_own_search:  # the other keys must fit the size
+        return _for_a_search(catalogue, keys)
     return keys | _draw_sizes(catalogue, rng)
+
+
+def _for_a_search(catalogue: Catalogue, keys: dict[str, Any]) -> dict[str, Any]:
+    found = {key for forms in catalogue.forms[-1:] for key in forms.keys - {*forms.ordered[0]}}
+    target = {catalogue.aim.key: catalogue.aim.parameter.typical(), "solve": None}
+    return {key: value for key, value in keys.items() if key not in found} | target
 
 
 def _draw_sizes(catalogue: Catalogue, rng: Generator) -> dict[str, Any]:

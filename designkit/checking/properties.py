@@ -160,7 +160,7 @@ def _round_trip(solution: Solution, _: np.random.Generator) -> Outcome:
         text = f"the solved {key} gives {aim.key} {back.outputs[aim.key]:.8g}, not the target"
         yield None if (gap > -1e-7 if jumps else abs(gap) < 1e-7) else (text, {aim.key: target})
     size, reached = _size_key(solution), solution.achieved
-    if solution.model.conditional or _noise(solution) or solution.catalogue.has_own_search:
+    if solution.model.conditional or _noise(solution):
         return
     if _in_alternative(solution) and _is_middling(solution, reached):
         target = reached * (1 - toward * 1e-7)
@@ -252,6 +252,15 @@ def _simulation(solution: Solution, rng: np.random.Generator) -> Outcome:
         yield None if found["verdict"] == "agrees" else (text, {})
 
 
+def _reaches_target(solution: Solution, _: np.random.Generator) -> Outcome:
+    aim, target = solution.model.aim, solution.result.inputs.get(solution.model.aim.key)
+    if target is not None:
+        short = (target - solution.achieved) * (-1 if aim.falls else 1) > 1e-9 + _noise(solution)
+        yield (f"its own search gives {aim.key} {solution.achieved:.6g}", {}) if short else None
+
+
+# The others change the size alone, which a design with its own search need not allow.
+FOR_ANY_SEARCH = ("null", "search", "simulation")
 PROPERTIES: dict[str, Callable[[Solution, np.random.Generator], Outcome]] = {
     "probability": _probability,
     "null": _null,
@@ -259,6 +268,7 @@ PROPERTIES: dict[str, Callable[[Solution, np.random.Generator], Outcome]] = {
     "arrays": _arrays,
     "round-trip": _round_trip,
     "inverses": _inverses,
+    "search": _reaches_target,
     "information": _information,
     "df": _degrees_of_freedom,
     "simulation": _simulation,

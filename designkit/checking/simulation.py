@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
-from scipy.special import bdtr, bdtrc
+from scipy.special import bdtr, bdtrc, ndtri
 
-from designkit.checking.subjects import Study, draw_study
+from designkit.checking.subjects import Estimate, Study, draw_study
 from designkit.contract.abilities import DesignAbilities
 from designkit.contract.common_keys import FREE_TEXT
 from designkit.contract.effects import with_effect
 from designkit.contract.errors import DesignkitError, listed
-from designkit.numerics.arrays import Array
+from designkit.numerics.arrays import Array, take
 from designkit.reading.scenario import Scenario
+from designkit.solving.assurance import toward_benefit
 from designkit.solving.parts import Parts
 from designkit.solving.results import Result
 from designkit.solving.scenarios import failure_of, solve_scenarios
@@ -24,6 +25,7 @@ from designkit.solving.solution import Solution
 POWER_ALLOWANCE = 0.01  # what an approximation may be off by, and still serve
 ALPHA_ALLOWANCE = 0.1  # as a share of alpha
 FALSE_ALARM = 1e-5  # for each comparison, at the very edge of the allowance
+_MOST_PRIOR_DRAWS = 1000
 _DRAWS_AT_ONCE, _RUNS_AT_ONCE = 1_000_000, 20_000
 
 
@@ -83,13 +85,21 @@ def _verify(solution: Solution, runs: int, seed: int, allowance: float) -> dict[
     identity = json.dumps([result.test, result.design, given], sort_keys=True)
     rng = np.random.default_rng([seed, *hashlib.sha256(identity.encode()).digest()[:16]])
     runner, aim = Runner(parts, rng), solution.model.aim
+    key = "power" if aim.hypotheses and "power" in result.outputs else aim.key
+    if intervals := _intervals(solution, runner, runs, allowance):
+        result.warnings += runner.remarks()
+        return intervals
     power = runner.rate(parts, runs) if aim.is_chance else None
     if power is None:
         result.warnings.append(f"Not simulated: {solution.catalogue.title} has no simulation.")
         return {"verdict": "not-simulated"}
-    found = power.outputs(aim.key)
+    found = power.outputs(key)
     allowance += 4 * result.outputs.get("power_se", 0) if parts.can.simulated else 0
-    differs = power.misses(solution.achieved, allowance)
+    differs = power.misses(result.outputs[key], allowance)
+    if solution.model.priors:
+        share, error = _over_priors(solution, rng, runs)
+        found |= {"simulated_assurance": share, "simulated_assurance_se": error}
+        differs |= abs(share - result.outputs["assurance"]) > allowance - ndtri(FALSE_ALARM) * error
     nulls = under_null(parts) if aim.hypotheses else []
     rates = [rate for truth in nulls if (rate := runner.rate(truth, runs, familywise=True))]
     if rates:
@@ -103,6 +113,47 @@ def _verify(solution: Solution, runs: int, seed: int, allowance: float) -> dict[
         result.warnings.append("Not simulated under the null: no value of the effect gives it.")
     result.warnings += runner.remarks()
     return found | {"verdict": "differs" if differs else "agrees"}
+
+
+def _over_priors(solution: Solution, rng: np.random.Generator, runs: int) -> tuple[float, float]:
+    """The share of trials that show benefit, under values drawn from the priors, and its SE."""
+    model, row = toward_benefit(solution.model, solution.values)
+    if model.counted_side:  # as a one-sided study, which every simulation knows how to decide
+        row = row | {"alpha": row["alpha"] / 2}
+        model = attrs.evolve(model, sides=model.sides.toward(model.counted_side), counted_side=0.0)
+    count = min(runs, _MOST_PRIOR_DRAWS)
+    drawn = take(row, np.zeros(count, dtype=int))
+    drawn |= {key: prior.draw(rng, count) for key, prior in solution.model.priors.items()}
+    allowed = np.flatnonzero(model.valid(drawn)).tolist()
+    truths = (model.parts(take(drawn, [index])) for index in allowed)
+    rates = (Runner(truth, rng).rate(truth, runs // count) for truth in truths)
+    shares = [rate.share for rate in rates if rate]
+    return float(np.mean(shares)), float(np.std(shares) / np.sqrt(len(shares)))
+
+
+def _intervals(
+    solution: Solution, runner: "Runner", runs: int, allowance: float
+) -> dict[str, Any] | None:
+    """For an aim that judges estimates. An effect that was left open is taken to be none."""
+    own, values = solution.catalogue.own, solution.values
+    none = {key: np.array([own[key].null or 0.0]) for key in solution.question.open_keys}
+    truth = solution.model.parts(values | none)
+    judge = truth.owner and truth.owner[0].judge_estimates
+    if not (truth.owner and judge and truth.effect):
+        return None
+    found = [runner.estimate(truth, count) for count in runner.blocks(runs)]
+    estimates = [each for each in found if each is not None]
+    if not estimates:
+        return None
+    rows = [
+        np.broadcast_arrays(x.value, x.standard_error, np.inf if x.df is None else x.df)
+        for x in estimates
+    ]
+    error, standard_error, df = np.concatenate(rows, axis=1)
+    known = None if np.isinf(df).all() else df
+    return dict(
+        judge(truth.owner[1], truth.test, truth.trial, error, standard_error, known, allowance)
+    )
 
 
 def under_null(parts: Parts) -> list[Parts]:
@@ -159,6 +210,23 @@ class Runner:
         study = attrs.evolve(study, planned=self.planned)
         pairs = study.cohort.comparisons[: None if familywise else 1]
         return np.any([study.rejections(pair) for pair in pairs], axis=0)
+
+    def estimate(self, truth: Parts, runs: int) -> Estimate | None:
+        """The estimate's error in each run, with its standard error."""
+        effect, can = truth.effect, truth.can
+        assert effect is not None
+        if study := self.study(truth, runs):
+            return study.estimate((1, 0), effect.value)
+        if can.simulate_looks is None or can.information is None:
+            return None
+        self.trusted |= {each.name for each, _ in truth.layers if not each.owns_power}
+        # A z statistic falls by 1 for each standard error that its null value rises.
+        z = can.simulate_looks(truth.test, [truth.seen], self.rng, runs)
+        step = 0.1 / np.sqrt(can.information(truth.test, truth.seen))
+        here, there = (z(effect.at_distance(effect.value, x))[:, -1] for x in (0 * step, step))
+        if np.all(here == there):
+            return None
+        return Estimate(here * step / (here - there), step / (here - there), None)
 
     def study(self, truth: Parts, runs: int) -> Study | None:
         study = draw_study(truth, self.rng, runs)

@@ -38,7 +38,6 @@ class Need(enum.Enum):
     MOMENTS = enum.auto()  # each group's mean and variance
     WHOLE_STUDY = enum.auto()  # no data seen yet
     ONE_ANALYSIS = enum.auto()  # no design that stops early
-    ALONE = enum.auto()  # no other design at all
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -136,6 +135,9 @@ class DesignAbilities(Abilities):
     simulate: Callable[[Design, Test, Test, Trial, Generator, int], Array | None] | None
     simulate_cohort: Callable[[Design, Cohort, Trial, Generator], Cohort] | None
     simulate_stopping: Callable[[Design, Test, Trial, Callable[[Array], Array]], Array] | None
+    judge_estimates: (
+        Callable[[Design, Test, Trial, Array, Array, Numbers | None, float], Changes] | None
+    )
 
     @property
     def owns_power(self) -> bool:
@@ -238,7 +240,7 @@ def _read_test(declared: type) -> TestAbilities:
 def design_abilities(declared: type) -> DesignAbilities:
     read = _Reader(declared)
     found, needs = read.common("substitute_test"), read.trait("needs", ())
-    methods = ("analysed", "simulate", "simulate_cohort", "simulate_stopping")
+    methods = ("analysed", "simulate", "simulate_cohort", "simulate_stopping", "judge_estimates")
     found |= {name: read.method(name) for name in methods}
 
     def declared_needs(design: Design) -> tuple[Need, ...]:

@@ -50,7 +50,7 @@ class Aim:
             return 1 - chance if self.falls else chance
         # A width falls as one over the root of the size, so this probit is linear in that root.
         share = np.where(value >= self.above, (value - self.above) / (target - self.above), np.nan)
-        return ndtr((1 / share if self.falls else share) - 1)
+        return ndtr((1 / np.abs(share) if self.falls else share) - 1)
 
     def value_at(self, progress: Array, target: Array) -> Array:
         if self.above is None:

@@ -17,6 +17,7 @@ class Wording(NamedTuple):
     designs: list[Words]  # those that do not stop the study early
     stopping: Words | None
     aim: Words | None  # from an aim's plugin, which speaks for the analysis
+    computed: str  # what the analysis's method gives
 
     @property
     def analysis(self) -> Words:
@@ -33,6 +34,9 @@ def figure(value: Any, digits: int = 6) -> str:
         return "true" if value else "false"
     if isinstance(value, list | tuple):
         return f"[{', '.join(figure(item, digits) for item in value)}]"
+    if isinstance(value, dict):  # a prior
+        name, *numbers = value.values()
+        return f"{name}({', '.join(figure(number, digits) for number in numbers)})"
     if isinstance(value, float):
         if 10 ** (digits - 1) <= abs(value) < 1e15:
             return f"{value:.0f}"
@@ -83,7 +87,9 @@ def words_of(solution: Solution) -> Wording:
     if simulated := parts.can.simulated:
         method = f"{simulated.runs:,} simulated trials with seed {simulated.seed}"
         test = attrs.evolve(test, method=method)
-    found = Wording(test, [], None, None)
+    found = Wording(
+        test, [], None, None, "power" if solution.model.priors else solution.model.aim.label
+    )
     for can, design in parts.layers:
         words = own(can.words, design, parts.test, parts.trial) or Words(f"{can.name} design")
         if can.stops_early:
@@ -211,6 +217,11 @@ _LOOK_ROWS = {
     "stop_efficacy_h1": "Rejects here, as planned",
     "stop_futility_h0": "Futile here, under the null",
     "stop_futility_h1": "Futile here, as planned",
+    "admissible_n_stage1": "Admissible: first stage",
+    "admissible_r_stage1": "Stops with at most",
+    "admissible_n": "Subjects in all",
+    "admissible_r": "Rejects with more than",
+    "admissible_expected_n_h0": "Expected size, under the null",
 }
 
 

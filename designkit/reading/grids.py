@@ -9,6 +9,7 @@ from typing import Any
 from designkit.contract import common_keys
 from designkit.contract.errors import DesignkitError, InvalidInputError
 from designkit.reading.options import MOST_GRID_CELLS, Reading
+from designkit.reading.priors import is_prior
 from designkit.reading.scenario import Scenario
 from designkit.reading.values import DecimalMark, Unreadable, read_number
 from designkit.solving.catalogue import Catalogue, find_catalogue, vocabulary
@@ -35,7 +36,7 @@ class _Range(Sequence[float]):
 def expand(scenario: Scenario, reading: Reading) -> Iterator[Scenario]:
     """The grid's cells, the last key varying fastest; or the scenario itself."""
     values = scenario.values
-    swept = [k for k, v in values.items() if isinstance(v, list | dict) and k not in _NEVER_SWEPT]
+    swept = [k for k, v in values.items() if _is_swept(v) and k not in _NEVER_SWEPT]
     if not swept:
         yield scenario
         return
@@ -64,6 +65,10 @@ def expand(scenario: Scenario, reading: Reading) -> Iterator[Scenario]:
         yield scenario._replace(values=values | dict(zip(axes, cell, strict=True)))
 
 
+def _is_swept(value: Any) -> bool:
+    return isinstance(value, list | dict) and not is_prior(value)
+
+
 def _catalogue(values: Mapping[str, Any], inherited: frozenset[str]) -> Catalogue | None:
     """The scenario's keys, unless they differ from cell to cell or cannot be known."""
     if any(isinstance(values.get(key), list | dict) for key in ("test", "design")):
@@ -86,7 +91,7 @@ def _narrow_idle_axes(
     variants = [first, *(first | {key: word} for key in choices for word in axes[key])]
     questions = [ask(catalogue, each, scenario.origin.inherited) for each in variants]
     for key in inherited:
-        used = ({*q.numeric.values(), *q.words} - {*q.defaults} for q in questions)
+        used = ({*q.numeric.values(), *q.words, *q.priors} - {*q.defaults} for q in questions)
         if key != "sides" and not any(key in each for each in used):
             axes[key] = [axes[key][0]]
 
@@ -104,7 +109,7 @@ def _axis(value: Any, mark: DecimalMark, *, by_nature: bool) -> Sequence[Any]:
     if by_nature:
         rows = value if all(isinstance(item, list) for item in value) else [value]
         return [tuple(row) for row in rows]
-    parts = [_range(item, mark) if isinstance(item, dict) else [item] for item in value]
+    parts = [_range(x, mark) if isinstance(x, dict) and _is_swept(x) else [x] for x in value]
     if sum(map(len, parts)) > MOST_GRID_CELLS:
         raise InvalidInputError(f"this passes a grid's limit of {MOST_GRID_CELLS:,} cells.")
     return [item for part in parts for item in part]
@@ -112,7 +117,10 @@ def _axis(value: Any, mark: DecimalMark, *, by_nature: bool) -> Sequence[Any]:
 
 def _range(written: Mapping[str, Any], mark: DecimalMark) -> _Range:
     if set(written) != {"from", "to", "step"} or getattr(written, "duplicates", None):
-        raise InvalidInputError("a range has from, to and step, as in {from: 10, to: 14, step: 2}.")
+        raise InvalidInputError(
+            "a range has from, to and step, as in {from: 10, to: 14, step: 2}; "
+            "and a prior its name, as in {prior: normal, mean: 5, sd: 2}."
+        )
     numbers = [read_number(written[key], mark) for key in ("from", "to", "step")]
     if not all(map(math.isfinite, numbers)):
         raise InvalidInputError("a range needs finite numbers.")

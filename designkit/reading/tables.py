@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
 from itertools import chain, islice
 from typing import Any, TypeAlias
 
@@ -158,5 +159,7 @@ def _restore_commas(tree: Any) -> Any:
     if isinstance(tree, list):
         return [_restore_commas(item) for item in tree]
     if isinstance(tree, dict):
-        return {key: _restore_commas(item) for key, item in tree.items()}
+        restored = copy(tree)  # with any duplicates that it has noted
+        restored.update({key: _restore_commas(item) for key, item in tree.items()})
+        return restored
     return tree.replace("\u066b", ",") if type(tree) is str else tree

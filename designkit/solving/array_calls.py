@@ -48,7 +48,10 @@ def solve_arrays(catalogue: Catalogue, given: dict[str, Any], arrays: Mapping[st
         test=question.catalogue.test.name,
         design=question.catalogue.design_name,
         solved=question.unknown,
-        inputs=inputs | dict(question.words) | text,
+        inputs=inputs
+        | dict(question.words)
+        | text
+        | {k: p.as_written() for k, p in question.priors.items()},
         outputs=_array_outputs(parts, size, shape, [question.unknown, catalogue.aim.key]),
         warnings=warnings.reshape(shape),
         defaults=question.defaults,

@@ -14,7 +14,7 @@ from designkit.contract.abilities import (
     abilities,
     design_abilities,
 )
-from designkit.contract.aims import POWER, Aim
+from designkit.contract.aims import ASSURANCE, POWER, Aim
 from designkit.contract.errors import DesignkitError, InvalidInputError, listed
 from designkit.contract.fixed import Fixed
 from designkit.contract.names import key_name
@@ -74,12 +74,12 @@ class Catalogue:
 
 @cache
 def catalogue_of(
-    declared: type, designs: tuple[type, ...] = (), aim_plugin: type | None = None
+    declared: type, designs: tuple[type, ...] = (), aimed: type | Aim | None = None
 ) -> Catalogue:
     test, layers = abilities(declared), stack.in_order(designs)
     name = " + ".join(design.name for design in layers) or Fixed.name
-    layers += (design_abilities(aim_plugin),) if aim_plugin else ()
-    aim = _one_aim(test, layers)
+    layers += (design_abilities(aimed),) if isinstance(aimed, type) else ()
+    aim = aimed if isinstance(aimed, Aim) else _one_aim(test, layers)
     if test.for_estimation and not aim.hypotheses:
         test = abilities(test.for_estimation)
     sizes = stack.layout_of(test, layers)
@@ -171,7 +171,7 @@ def find_catalogue(given: Mapping[str, Any], inherited: Collection[str] = ()) ->
         raise InvalidInputError("a name is missing beside a +. Write as in a + b.", "design")
     designs = tuple(registry().find("design", name) for name in names)
     catalogue = catalogue_of(test, designs)
-    aim = _aim_plugin(catalogue, given, inherited)
+    aim = _aimed_at(catalogue, given, inherited)
     return catalogue_of(test, designs, aim) if aim else catalogue
 
 
@@ -199,15 +199,16 @@ def _specialised(test: TestAbilities, given: Mapping[str, Any]) -> type:
         raise blame(registry().owners("test", test.name), test.name, error) from error
 
 
-def _aim_plugin(
+def _aimed_at(
     catalogue: Catalogue, given: Mapping[str, Any], inherited: Collection[str]
-) -> type | None:
+) -> type | Aim | None:
     """The aim whose key stands in place of power. An inherited one gives way to an own target."""
     asked = key_name(read_text(given.get("solve")))
     strange = [key for key in (asked, *given) if key and catalogue.parameter(key) is None]
     if not strange or catalogue.aim is not POWER:
         return None
-    aims = {aim.key: each for each in registry().classes("aim") if (aim := _aim_of(each))}
+    aims: dict[str, type | Aim] = {ASSURANCE.key: ASSURANCE}
+    aims |= {aim.key: each for each in registry().classes("aim") if (aim := _aim_of(each))}
     keys = [key for key in strange if key in aims]
     own = [key for key in keys if key not in inherited or key == asked]
     targets = {POWER.key, common_keys.BETA.name} & {asked, *given}
@@ -231,9 +232,10 @@ def required_plugins(raw: Any) -> list[str]:
 
 def every_catalogue() -> Iterator[Catalogue]:
     """Each form of each test, in each design that can count its size, and under each aim."""
-    around: list[tuple[tuple[type, ...], type | None]] = [
+    around: list[tuple[tuple[type, ...], type | Aim | None]] = [
         *(((design,), None) for design in registry().classes("design")),
         *(((), aim) for aim in registry().classes("aim")),
+        ((), ASSURANCE),
     ]
     for test in every_test():
         for designs, aim in around:

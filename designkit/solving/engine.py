@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from designkit.contract.aims import ASSURANCE
 from designkit.contract.effects import benefit_side, effect_of
 from designkit.contract.errors import (
     DesignkitError,
@@ -16,7 +17,7 @@ from designkit.contract.errors import (
 )
 from designkit.contract.records import Notice
 from designkit.numerics.arrays import Array, Columns, length, spread, take
-from designkit.solving import reasons, remarks
+from designkit.solving import assurance, reasons, remarks
 from designkit.solving.catalogue import selector_keys
 from designkit.solving.hypotheses import Sides
 from designkit.solving.key_search import FoundValue, find_value
@@ -44,6 +45,7 @@ def model_of(question: Question) -> Model:
     sides = Sides.of(catalogue, question.words)
     return Model(
         *(catalogue, question.words, question.unknown, sides, plugins, catalogue.aim),
+        priors=question.priors,
         guarded=not all(plugin.built_in for plugin in plugins),
         scalar_only=catalogue.test.simulated is not None,
     )
@@ -154,6 +156,8 @@ class _Run(Ledger):
     def _check_inputs(self) -> None:
         self.refuse(self.model.errors(self._open()), InvalidInputError, self._open())
         parts = self.model.parts(self._open())
+        if self.aim is ASSURANCE and self.question.is_size:
+            self.refuse([reasons.above_ceiling(self.model, self._open())], UnreachableError)
         if self.question.has_target:
             self.refuse(reasons.hopeless(self.model, parts, self.values), UnreachableError)
         elif parts.effect is not None and not self.model.conditional:
@@ -271,11 +275,25 @@ class _Run(Ledger):
         self.fail({index: [self._no_answer(index)] for index in np.flatnonzero(broken).tolist()})
         self.refuse(model.parts(self.values).stacking_errors(), InvalidInputError)
         parts = model.parts(self.values)
+        if self.aim is ASSURANCE:  # the designs describe themselves by their power at the medians
+            parts = assurance.at_medians(model).parts(self.values)
+        if model.priors:
+            self._average_over_priors()
         self.found.outputs = self._outputs(parts)
         self.warn(model.layout(self.values).warnings(self.values, parts.given_test))
         self.warn(parts.warnings())
         self.warn(remarks.of_the_core(question, model, parts, self.values, self.found.outputs))
         self._account_for_sides(parts)
+
+    def _average_over_priors(self) -> None:
+        model, values = self.model, self.values
+        averaged, excluded, converged = map(
+            np.array, zip(*assurance.assurance(model, values), strict=True)
+        )
+        power = assurance.at_medians(model).achieved(values)
+        self.extra |= {"assurance": averaged, "power": power}
+        self.extra["assurance_ceiling"] = assurance.ceiling(model, values)
+        self.warn(remarks.on_priors(model, excluded, converged))
 
     def _outputs(self, parts: Parts) -> Columns:
         values, question, size = self.values, self.question, self.found.rows.size

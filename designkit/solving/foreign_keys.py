@@ -34,8 +34,16 @@ def foreign_key_message(catalogue: Catalogue, key: str) -> str:
         every = _size_hint(catalogue)
     elif key.startswith("margin") and catalogue.aim.hypotheses:
         every = "It tests no margin: its formula holds only against no effect."
-    elif key == "power" or (not catalogue.aim.hypotheses and key in ("alpha", "alternative")):
+    elif key in ("power", "beta"):
+        every = f"It aims at {catalogue.aim.key}, and a study has one target. Drop one."
+    elif not catalogue.aim.hypotheses and key in ("alpha", "alternative", "sides"):
         every = f"It aims at {catalogue.aim.key}, and has no hypotheses. Drop {key}."
+    elif aims := [
+        aim.key
+        for each in registry().classes("aim")
+        if key in (can := design_abilities(each)).parameters and (aim := can.aim)
+    ]:
+        every = f"It goes with {listed(aims, 'or')}, in place of power."
     return f"{catalogue.title} cannot use this key. {every}"
 
 

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from designkit.contract.abilities import Abilities
-from designkit.contract.aims import Aim
+from designkit.contract.aims import ASSURANCE, Aim
 from designkit.contract.effects import effect_of
 from designkit.contract.errors import DesignkitError, PluginError
 from designkit.contract.layouts import Layout
@@ -16,6 +16,8 @@ from designkit.contract.sizes import Sizes
 from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array, Columns, Numbers, length, spread, take
 from designkit.numerics.roots import find_peak
+from designkit.reading.priors import Prior
+from designkit.solving.assurance import assurance
 from designkit.solving.blame import blame
 from designkit.solving.catalogue import Catalogue
 from designkit.solving.hypotheses import Sides
@@ -33,6 +35,8 @@ class Model:
     sides: Sides
     plugins: Sequence[Plugin]
     aim: Aim
+    priors: Mapping[str, Prior] = attrs.field(factory=dict)  # their keys' values are the medians
+    counted_side: float = 0.0  # +1 or -1, to count only one side of a two-sided test
     # An outsider's code may be written for one scenario, and mix the rows of an array unawares.
     guarded: bool = False
     mixes_rows: bool = False
@@ -76,18 +80,20 @@ class Model:
             **sizes,
             nominal_ratio=plain["ratio"] if "ratio" in plain else sizes["n1"] / sizes.get("n2", 1),
             **self.sides.hypotheses(plain, effect),
-            target=plain.get(self.catalogue.aim.key),  # type: ignore[arg-type]
+            target=None if self.aim is ASSURANCE else plain.get(self.aim.key),  # type: ignore[arg-type]
             solved=self.unknown,
             aim=self.aim.key,
             optimal=self.optimal,
             sequential=any(design.stops_early for design in designs),
         )
         layers = tuple((design, self._build(design, plain)) for design in designs)
-        return Parts.of(test, layers, trial, effect)
+        return Parts.of(test, layers, trial, effect, self.counted_side)
 
     def achieved(self, values: Columns) -> Array:
         """Power, or what else is aimed at; NaN where the plugin gives what that cannot be."""
         size = length(values)
+        if self.aim is ASSURANCE:
+            return np.array([average.value for average in assurance(self, values)])
         if size > _BLOCK:
             blocks = (take(values, slice(at, at + _BLOCK)) for at in range(0, size, _BLOCK))
             return np.concatenate([self.achieved(block) for block in blocks])

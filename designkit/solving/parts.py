@@ -13,7 +13,7 @@ from designkit.contract.protocols import Test
 from designkit.contract.records import Effect, Notice
 from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array
-from designkit.solving.stack import Layer, see, unmet_needs
+from designkit.solving.stack import Layer, one_side, see, unmet_needs
 
 
 @attrs.frozen(eq=False)
@@ -23,20 +23,26 @@ class Parts:
     layers: tuple[Layer, ...]
     trial: Trial  # as laid out
     effect: Effect | None
+    counted_side: float
 
     @classmethod
     def of(
-        cls, given: Test, layers: tuple[Layer, ...], trial: Trial, effect: Effect | None
+        cls,
+        given: Test,
+        layers: tuple[Layer, ...],
+        trial: Trial,
+        effect: Effect | None,
+        counted_side: float,
     ) -> "Parts":
         test = given
         for can, design in layers:
             test = can.substitute_test(design, test) or test
-        if any(can.analysed for can, _ in layers):
-            trial = attrs.evolve(trial, see=partial(see, layers, test))
-        return cls(given, test, layers, trial, effect)
+        if counted_side or any(can.analysed for can, _ in layers):
+            trial = attrs.evolve(trial, see=partial(see, layers, test, counted_side))
+        return cls(given, test, layers, trial, effect, counted_side)
 
     def with_test(self, given: Test) -> "Parts":
-        return Parts.of(given, self.layers, self.trial, effect_of(given))
+        return Parts.of(given, self.layers, self.trial, effect_of(given), self.counted_side)
 
     @property
     def can(self) -> TestAbilities:
@@ -59,7 +65,9 @@ class Parts:
         """Power, or the value of whatever else is aimed at."""
         alone = self.layers[0] if len(self.layers) == 1 and not self.can.aim else None
         if (layer := self.owner or alone) and layer[0].achieved:
-            return layer[0].achieved(layer[1], self.test, self.trial)
+            # A design that does not stop early may not know of `seen`, and so gets the side itself.
+            trial = self.trial if layer[0].stops_early else one_side(self.trial, self.counted_side)
+            return layer[0].achieved(layer[1], self.test, trial)
         assert self.can.achieved is not None, "the registry refuses a test without it"
         return self.can.achieved(self.test, self.seen)
 
@@ -85,7 +93,9 @@ class Parts:
             text = "this size leaves too few degrees of freedom for the covariates. Raise it."
             yield Notice(self.seen.variance_factor > 1e6, text)
         if self.test is not self.given_test:
-            yield from abilities(self.given_test).errors(self.given_test, self.seen) or ()
+            # What only its method forbids is no matter, as that method is not used.
+            given = abilities(self.given_test).errors(self.given_test, self.seen) or ()
+            yield from (notice for notice in given if not notice.instead)
         yield from self.can.errors(self.test, self.seen) or ()
 
     def stacking_errors(self) -> Iterator[Notice]:
@@ -109,8 +119,8 @@ class Parts:
         )
 
     def warnings(self) -> Iterator[Notice]:
-        if self.tests_hypotheses:
-            yield from self.can.warnings(self.test, self.seen) or ()
+        own = self.can.warnings(self.test, self.seen) or ()
+        yield from (notice for notice in own if notice.doubt or self.tests_hypotheses)
         for can, design in self.layers:
             yield from can.warnings(design, self.test, self.trial) or ()
 

@@ -8,14 +8,17 @@ from typing import Any
 import attrs
 
 from designkit.contract import common_keys
+from designkit.contract.aims import ASSURANCE, POWER
 from designkit.contract.errors import DesignkitError, InvalidInputError, listed, near_or_all
 from designkit.contract.names import choice_name, key_name
 from designkit.contract.parameters import Parameter
-from designkit.reading.values import read_text, read_value
+from designkit.reading.priors import Prior, is_prior, read_prior
+from designkit.reading.values import DecimalMark, read_text, read_value
 from designkit.solving.catalogue import Catalogue
 from designkit.solving.foreign_keys import foreign_key_message
 from designkit.solving.forms import Forms
 
+MOST_PRIORS = 3
 _SIZE = "the size"
 _MARGIN_FORMS = Forms.of(("margin", "margin_lower margin_upper"))
 
@@ -34,6 +37,7 @@ class Question:
     defaults: tuple[str, ...]
     errors: tuple[DesignkitError, ...]
     open_keys: tuple[str, ...] = ()  # effects that an aim without hypotheses may do without
+    priors: Mapping[str, Prior] = attrs.field(factory=dict)
 
     @property
     def has_target(self) -> bool:
@@ -43,11 +47,18 @@ class Question:
 def is_word(parameter: Parameter, raw: Any) -> bool:
     """Whether a value belongs to a scenario's shape rather than to its numbers."""
     if parameter.kind == "number":
-        return bool(parameter.choices) and choice_name(str(raw)) in parameter.choices
+        return is_prior(raw) or (
+            bool(parameter.choices) and choice_name(str(raw)) in parameter.choices
+        )
     return parameter.kind != "text"
 
 
-def ask(catalogue: Catalogue, written: Mapping[str, Any], inherited: frozenset[str]) -> Question:
+def ask(
+    catalogue: Catalogue,
+    written: Mapping[str, Any],
+    inherited: frozenset[str],
+    mark: DecimalMark = None,
+) -> Question:
     """No inherited key leads to an added form, where the scenario is complete without it."""
     every = (catalogue.size_forms, *catalogue.forms)
     first = tuple(forms.at_first for forms in every)
@@ -56,10 +67,10 @@ def ask(catalogue: Catalogue, written: Mapping[str, Any], inherited: frozenset[s
         newer = {key for key in written if catalogue.spellings.get(key, key) in added}
         if newer <= inherited and read_text(written.get("solve")) not in added:
             older = {key: value for key, value in written.items() if key not in newer}
-            question = _Asker(catalogue, older, inherited, first, added).question()
+            question = _Asker(catalogue, older, inherited, first, added, mark).question()
             if not question.errors:
                 return question
-    return _Asker(catalogue, written, inherited, every, set()).question()
+    return _Asker(catalogue, written, inherited, every, set(), mark).question()
 
 
 class _Asker:
@@ -70,6 +81,7 @@ class _Asker:
         inherited: frozenset[str],
         forms: tuple[Forms, ...],
         set_aside: set[str],
+        mark: DecimalMark,
     ) -> None:
         self.catalogue, self.target = catalogue, catalogue.aim.key
         self.parameters = {k: p for k, p in catalogue.parameters.items() if k not in set_aside}
@@ -80,6 +92,8 @@ class _Asker:
         self.words: dict[str, Any] = {}
         self.defaults: dict[str, Any] = {}
         self.open_keys: list[str] = []
+        self.priors: dict[str, Prior] = {}
+        self.mark = mark
         self.plugin_forms = forms[1:]
         losses = [Forms.of(("dropout", "losses"))] if catalogue.has(common_keys.LOSSES) else []
         self.all_forms = (*forms, _MARGIN_FORMS, *losses)
@@ -185,12 +199,33 @@ class _Asker:
             if parameter is None or not is_word(parameter, raw):
                 continue
             try:
+                if parameter.kind == "number" and is_prior(raw):
+                    self.priors[key] = self._prior(parameter, raw)
+                    continue
                 as_choice = parameter.kind == "number"
                 self.words[key] = choice_name(raw) if as_choice else read_value(parameter, raw)
             except InvalidInputError as error:
+                if is_prior(raw):  # it is still given, so that it is not also called missing
+                    self.given[key] = self.words[key] = read_text(raw)
+                    self.errors.append(error)
+                    continue
                 del self.given[key]
                 if not (key == "method" and key in self.inherited):  # another test's method
                     self.errors.append(error)
+
+    def _prior(self, parameter: Parameter, raw: Any) -> Prior:
+        catalogue, problem = self.catalogue, None
+        if parameter.name not in catalogue.own:
+            problem = "only an assumption of the test or a design takes a prior. Give a number."
+        elif catalogue.aim not in (POWER, ASSURANCE) or catalogue.test.simulated:
+            problem = (
+                "a prior averages a power that has a formula, which this is not. Give a number."
+            )
+        elif len(self.priors) == MOST_PRIORS:
+            problem = f"a scenario has at most {MOST_PRIORS} priors. Give a number."
+        if problem:
+            raise InvalidInputError(problem, parameter.name)
+        return read_prior(parameter, raw, self.mark)
 
     def _add_defaults(self, asked: str | None) -> None:
         """Fill in defaults, and drop or refuse keys that these choices make idle."""
@@ -324,6 +359,12 @@ class _Asker:
         optimal = sizes.groups and self.words.get("ratio")
         if optimal and unknown != _SIZE and sizes.total not in self.given:
             self._refuse(f"optimal needs the size left out, or given as {sizes.total}.", "ratio")
+        priors = {key: prior for key, prior in self.priors.items() if key in self.given}
+        if catalogue.aim is ASSURANCE and not priors and not self.errors:
+            example = "{prior: normal, mean: 5, sd: 2}"
+            self._refuse(
+                f"this needs a prior in place of a number, such as {example}.", "assurance"
+            )
         kinds = {key: p.kind for key in self.given if (p := catalogue.parameter(key))}
         numeric = {
             key: float(value)
@@ -337,11 +378,12 @@ class _Asker:
             numeric={
                 key: self.written_as.get(key, key)
                 for key, kind in kinds.items()
-                if kind == "number" and key not in self.words
+                if kind == "number" and key not in self.words and key not in priors
             },
             text=tuple(key for key in kinds if key in common_keys.FREE_TEXT),
             words=self.words | {k: v for k, v in self.defaults.items() if k not in numeric},
-            numeric_defaults=numeric,
+            numeric_defaults=numeric | {key: prior.median for key, prior in priors.items()},
+            priors=priors,
             defaults=tuple(self.defaults),
             errors=tuple(self.errors),
             open_keys=tuple(self.open_keys),

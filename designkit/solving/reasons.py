@@ -11,6 +11,7 @@ from designkit.contract.errors import listed
 from designkit.contract.records import Notice
 from designkit.contract.sizes import LARGEST
 from designkit.numerics.arrays import Columns, take
+from designkit.solving.assurance import ceiling
 from designkit.solving.key_search import FoundValue, find_value
 from designkit.solving.ledger import remedies
 from designkit.solving.model import Model
@@ -35,6 +36,17 @@ def hopeless(model: Model, parts: Parts, values: Columns) -> Iterator[Notice]:
     )
     if parts.effect is not None:
         yield from _null_is_true(model, parts)
+
+
+def above_ceiling(model: Model, values: Columns) -> Notice:
+    limit = ceiling(model, {key: np.where(np.isnan(x), 1000.0, x) for key, x in values.items()})
+    return Notice(
+        values["assurance"] >= limit,
+        "no size reaches assurance {target:g}: the ceiling is {limit:.4g}, the priors' chance that "
+        "the effect is one of benefit. Ask for less, or assume a surer effect.",
+        "assurance",
+        {"target": values["assurance"], "limit": limit},
+    )
 
 
 def _null_is_true(model: Model, parts: Parts) -> Iterator[Notice]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from designkit.contract.effects import benefit_side, depth_in_alternative, distance_from_null
 from designkit.contract.records import Notice
-from designkit.numerics.arrays import Columns
+from designkit.numerics.arrays import Array, Columns
 from designkit.solving.model import Model
 from designkit.solving.parts import Parts
 from designkit.solving.question import Question
@@ -19,6 +19,8 @@ def of_the_core(
     effect, trial = parts.effect, parts.trial
     if "dropout" in values and "n_total" not in outputs:
         yield Notice(True, "Dropout was not applied: no subjects are counted here.")
+    if not model.aim.hypotheses and not parts.can.aim:
+        yield from _idle_under_this_aim(question, model, values, outputs)
     if effect is None or not model.aim.hypotheses:
         return
     if not question.has_target and not model.conditional:
@@ -37,6 +39,41 @@ def of_the_core(
         planned = benefit_side(effect, attrs.evolve(trial, alternative="two-sided"))
         text = f"The assumed {effect.label} lies on the side that `better` calls worse."
         yield Notice(planned == -model.sides.better, text)
+
+
+def _idle_under_this_aim(
+    question: Question, model: Model, values: Columns, outputs: Columns
+) -> Iterator[Notice]:
+    """A test's keys are there for its power, and another aim may not need them all."""
+    total = outputs.get("n_total", 0)
+    for key, parameter in model.catalogue.test.parameters.items():
+        if key in question.numeric and (parameter.role or parameter.unit):
+            other, changed = model, values | {key: values[key] * np.nan}
+        elif key in model.words and key not in question.defaults and parameter.choices:
+            word = next((each for each in parameter.choices if each != model.words[key]), None)
+            other, changed = attrs.evolve(model, words={**model.words, key: word}), values
+            if model.words[key] == parameter.choices[0]:
+                continue
+        else:
+            continue
+        same = other.achieved(changed) == model.achieved(values)
+        same &= other.size_outputs(changed).get("n_total", 0) == total
+        same &= model.parts(changed).trial.n > 0
+        if not model.catalogue.test.interval_limits:
+            yield Notice(same, f"{key} was not used: the {model.aim.label} does not depend on it.")
+
+
+def on_priors(model: Model, excluded: Array, converged: Array) -> Iterator[Notice]:
+    for key, prior in model.priors.items():
+        text = (
+            f"{prior.lost:.1%} of the prior for {key} lies outside its domain "
+            f"({prior.parameter.bounds_in_words()}). It was cut there, and scaled to 1."
+        )
+        yield Notice(prior.lost > 0.01, text)
+    text = "{share:.1%} of the priors is on values that are wrong together, and was left out."
+    yield Notice(excluded > 0.01, text, values={"share": excluded})
+    text = "Power changes so sharply over these priors that the assurance may be off by over 1e-4."
+    yield Notice(~converged, text, doubt=True)
 
 
 def idle_sides(model: Model, open_parts: Parts) -> Iterator[Notice]:

@@ -1,6 +1,6 @@
 """Scenarios to results: those of one kind are solved together, wherever they came from."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from operator import itemgetter
 from typing import Any
 
@@ -87,7 +87,7 @@ def by_question(
                 continue
             for indices in _by_words(scenarios, same_test, catalogue, by_values):
                 values, origin, _, _ = scenarios[indices[0]]
-                yield indices, ask(catalogue, values, origin.inherited)
+                yield indices, ask(catalogue, values, origin.inherited, origin.mark)
 
 
 def _by_words(
@@ -96,9 +96,13 @@ def _by_words(
     catalogue: Catalogue,
     by_values: Callable[[list[int], Sequence[str]], list[list[int]]],
 ) -> list[list[int]]:
-    given = [p for key, p in catalogue.parameters.items() if key in scenarios[indices[0]].values]
+    written = {key: catalogue.parameter(key) for key in scenarios[indices[0]].values}
+    given = [p if p.name == key else attrs.evolve(p, name=key) for key, p in written.items() if p]
     groups = by_values(indices, [p.name for p in given if p.kind not in ("number", "text")])
-    for either in (p for p in given if p.kind == "number" and p.choices):
+    values = [scenarios[index].values for index in indices]
+    for either in (p for p in given if p.kind == "number"):
+        if not either.choices and not _has_mapping(map(itemgetter(either.name), values)):
+            continue
 
         def word(index: int, either: Any = either) -> Any:
             raw = scenarios[index].values[either.name]
@@ -106,6 +110,10 @@ def _by_words(
 
         groups = [part for group in groups for part in _partition(group, word)]
     return groups
+
+
+def _has_mapping(cells: Iterable[Any]) -> bool:
+    return any(issubclass(kind, Mapping) for kind in set(map(type, cells)))
 
 
 def numeric_columns(
@@ -254,6 +262,8 @@ class _Group:
             for key, written in question.numeric.items():
                 if any(error.key == written for error in errors):
                     lists[key][row] = read_text(self.cells[written][row])
+        for key, prior in question.priors.items():
+            lists[key] = [prior.as_written() for _ in range(size)]
         for key, word in question.words.items():
             lists[key] = [list(word) if isinstance(word, tuple) else word] * size
         for key in question.text:

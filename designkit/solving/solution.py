@@ -7,9 +7,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from designkit.contract.aims import POWER
+from designkit.contract.aims import ASSURANCE, POWER
 from designkit.numerics.arrays import Array, Columns, Numbers, take
 from designkit.reading.scenario import Origin, Scenario
+from designkit.solving.assurance import at_medians
 from designkit.solving.catalogue import Catalogue
 from designkit.solving.engine import answer
 from designkit.solving.model import Model
@@ -73,7 +74,8 @@ class Solution:
     @cached_property
     def parts(self) -> Parts:
         with np.errstate(all="ignore"):
-            return self.model.parts(self.values)
+            model = at_medians(self.model) if self.model.aim is ASSURANCE else self.model
+            return model.parts(self.values)
 
     @property
     def achieved(self) -> float:

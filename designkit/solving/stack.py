@@ -37,6 +37,10 @@ def in_order(declared: Iterable[type]) -> tuple[DesignAbilities, ...]:
     owners = [design for design in designs if design.owns_power]
     if Fixed in every and any(design.stops_early for design in designs):
         raise InvalidInputError("a fixed design does not stop early. Drop fixed.", "design")
+    if alone := [design.name for design in designs if design.search_size and designs[1:]]:
+        raise InvalidInputError(
+            f"{alone[0]} finds its own size, so it stacks with nothing.", "design"
+        )
     if len(owners) > 1:
         both = listed(sorted(design.name for design in owners))
         raise InvalidInputError(f"{both} each compute the answer, so they do not stack.", "design")
@@ -67,7 +71,7 @@ def layout_of(test: TestAbilities, designs: Sequence[DesignAbilities]) -> Sizes:
     return sizes
 
 
-def see(layers: Sequence[Layer], test: Test, trial: Trial) -> Trial:
+def see(layers: Sequence[Layer], test: Test, counted_side: float, trial: Trial) -> Trial:
     """The trial through each design in turn. Factors multiply, so their order is no matter."""
     size = trial.size
     for can, design in sorted(layers, key=lambda layer: layer[0].aim is None):  # an aim sets alpha
@@ -75,11 +79,21 @@ def see(layers: Sequence[Layer], test: Test, trial: Trial) -> Trial:
             trial = can.analysed(design, test, trial) or trial
     if np.any(trial.covariates) and abilities(test).t_based(test):
         trial = _paying_for_covariates(trial)
-    trial = attrs.evolve(trial, variance_factor=size / trial.size)
+    trial = attrs.evolve(one_side(trial, counted_side), variance_factor=size / trial.size)
     for can, design in layers:
         if can.analysed and can.stops_early:
             trial = can.analysed(design, test, trial)
     return trial
+
+
+def one_side(trial: Trial, side: float) -> Trial:
+    """One tail of a two-sided test; with a side of 0, both."""
+    if not (side and trial.two_sided):
+        return trial
+    alternative = "greater" if side > 0 else "less"
+    return attrs.evolve(
+        trial, alternative=alternative, alpha=trial.alpha / 2, side=np.asarray(side)
+    )
 
 
 def _paying_for_covariates(trial: Trial) -> Trial:
@@ -109,7 +123,6 @@ def _refusal(need: Need, name: str, test: Test, others: list[DesignAbilities]) -
         )
         return Notice(True, text, "method" if method else "design", instead=instead)
     stopping = [other.name for other in others if other.stops_early]
-    beside = [other.name for other in others]
     two_groups = isinstance(can.sizes, TwoGroups) and not can.within_subjects(test)
     has_information = can.conditional or (can.information and effect_of(test))
     met, text = {
@@ -138,6 +151,5 @@ def _refusal(need: Need, name: str, test: Test, others: list[DesignAbilities]) -
             f"{name} holds for one analysis at the end, so it does not stack with "
             f"{listed(stopping)}.",
         ),
-        Need.ALONE: (not beside, f"{name} stacks with nothing, so not with {listed(beside)}."),
     }.get(need, (True, ""))
     return None if met else Notice(True, text, "design")

@@ -10,7 +10,9 @@ from designkit.solving.registry import registry
 from designkit.testing import assert_conforms
 
 
-@pytest.mark.parametrize("name", [*registry().names("test"), *registry().names("design")])
+@pytest.mark.parametrize(
+    "name", [*registry().names("test"), *registry().names("design"), *registry().names("aim")]
+)
 def test_built_ins_conform(name):
     assert_conforms(name)
 

@@ -2,16 +2,19 @@
 
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 
+from designkit.contract.aims import ASSURANCE, POWER
 from designkit.contract.errors import InvalidInputError, listed
 from designkit.numerics.arrays import Array, Columns, length, spread
 from designkit.presenting.wording import sentence, words_of
+from designkit.solving.assurance import ceiling
 from designkit.solving.key_search import find_value
 from designkit.solving.solution import Solution
 
 SIZE = "size"
-_POINTS, _COSTLY_POINTS = 121, 9
+_POINTS, _AVERAGED_POINTS, _COSTLY_POINTS = 121, 41, 9
 _MOST_TEETH = 400  # sizes drawn for an exact test, every one of them
 
 
@@ -25,16 +28,21 @@ def choose_axis(solution: Solution, asked: str | None) -> Axis:
     effect = solution.key_with_role("effect")
     if asked is None:
         asked = SIZE if solution.question.is_size or not solution.question.has_target else solved
-        if solution.model.conditional and asked == SIZE:
+        if asked == SIZE and (solution.model.conditional or (catalogue.has_own_search and effect)):
             asked = effect
     key = effect if asked == "effect" else asked
     if key in (SIZE, "n", *catalogue.size_keys):
+        if catalogue.has_own_search and effect:
+            raise InvalidInputError(
+                "this design's other keys depend on its size. Plot against effect."
+            )
         return Axis(SIZE, sentence(_step(solution)[1]))
     numeric = [
         k
         for k in solution.values
         if k in catalogue.parameters
-        and k not in (catalogue.aim.key, "dropout", *solution.question.open_keys)
+        and k
+        not in (catalogue.aim.key, "dropout", *solution.question.open_keys, *solution.model.priors)
     ]
     if key not in numeric:
         others = listed(["size", *(k for k in numeric if k not in catalogue.size_keys)], "or")
@@ -84,7 +92,9 @@ def span(solution: Solution, axis: Axis) -> tuple[float, float]:
 
 
 def _points(solution: Solution) -> int:
-    return _COSTLY_POINTS if solution.parts.can.simulated else _POINTS
+    if solution.parts.can.simulated:
+        return _COSTLY_POINTS
+    return _AVERAGED_POINTS if solution.model.priors else _POINTS
 
 
 def points(solution: Solution, axis: Axis, low: float, high: float) -> Array:
@@ -116,6 +126,20 @@ def values_along(solution: Solution, axis: Axis, x: Array) -> Columns:
     values = solution.varied({"ratio": np.full(x.size, trial.nominal_ratio)})
     values = {k: v for k, v in values.items() if k in held or k not in solution.catalogue.size_keys}
     return values | sizes.at_step(x, values, whole=True)
+
+
+def under_priors(solution: Solution, values: Columns) -> dict[str, Array]:
+    """Power, assurance and its ceiling."""
+    found = {}
+    for label, aim in (("assurance", ASSURANCE), ("power at the priors' medians", POWER)):
+        model = attrs.evolve(solution.model, aim=aim)
+        found[label] = attrs.evolve(solution, model=model).achieved_at(values)
+    with np.errstate(all="ignore"):
+        same = [
+            key for key in values if np.ptp(values[key]) and key not in solution.catalogue.size_keys
+        ]
+        limit = ceiling(solution.model, values if same else solution.values)
+    return found | {"ceiling of assurance": spread(limit, length(values))}
 
 
 def band(solution: Solution, values: Columns) -> list[Array]:

@@ -8,6 +8,7 @@ from designkit.contract.errors import listed
 from designkit.presenting import wording
 from designkit.presenting.tables.layout import telling_solutions, varying_keys
 from designkit.presenting.wording import article, percent, sentence
+from designkit.reading.priors import prior_in_words
 from designkit.solving.results import Result
 from designkit.solving.solution import Solution
 from designkit.version import __version__
@@ -139,8 +140,28 @@ class _Writer:
                 "Power is saw-toothed in the size, and stays at or above the target from "
                 f"{outputs['n_stable']:,} {counted}."
             )
+        if self.solution.model.priors:
+            yield from self._assurance()
+        if "n_screened" in outputs:
+            yield f"Finding them takes {outputs['n_screened']:,} screened."
+        if "power_any" in outputs:
+            yield (
+                f"If every treatment has this effect, the chance of showing it for at least one is "
+                f"{percent(outputs['power_any'])}, and for all {percent(outputs['power_all'])}."
+            )
         if "zone" in outputs:
             yield f"The interim result is in the {outputs['zone']} zone."
+
+    def _assurance(self) -> Sentences:
+        outputs = self.outputs
+        if self.aim.key == "assurance":
+            power = percent(outputs["power"])
+            yield f"Assurance averages power over the priors; at their medians, power is {power}."
+        else:
+            averaged = percent(outputs["assurance"])
+            yield f"That is at the priors' medians; over the priors, the assurance is {averaged}."
+        if "assurance_ceiling" in outputs:
+            yield f"No size could give an assurance above {percent(outputs['assurance_ceiling'])}."
 
     def hypotheses(self) -> Sentences:
         yield f"The primary outcome is {self._text('outcome')}." if self._text("outcome") else ""
@@ -163,7 +184,11 @@ class _Writer:
             null, alternative = wording.hypotheses(self.solution)
             yield f"The null hypothesis is that {null}; the alternative is that {alternative}."
         yield f"The analysis uses {article(analysis.name)}{level}."
-        yield f"The {self.aim.label} is computed from {analysis.method}." if analysis.method else ""
+        yield (
+            f"The {self.words.computed} is computed from {analysis.method}."
+            if analysis.method
+            else ""
+        )
 
     def _margin(self) -> str:
         effect = self.solution.parts.effect
@@ -187,10 +212,15 @@ class _Writer:
             if key in self.inputs and parameter.kind.startswith("number") and key != "confidence"
             if key not in self.solution.result.defaults
         ]
-        steady = [key for key in keys if key not in self.varying]
+        priors = [key for key in keys if key in self.solution.model.priors]
+        steady = [key for key in keys if key not in (*self.varying, *priors)]
         seen = [key for key in steady if key.endswith("_interim")]
         if assumed := [self._phrase(key) for key in steady if key not in seen]:
             yield f"The calculation assumes {listed(assumed)}{self._implied()}."
+        for key in (key for key in priors if key not in self.varying):
+            yield f"The prior for the {own[key].label} is {prior_in_words(self.inputs[key])}."
+        if priors[1:]:
+            yield "The priors are independent."
         if seen:
             yield f"The interim analysis had {listed(map(self._phrase, reversed(seen)))}."
         if swept := [f"the {own[key].label}" for key in keys if key in self.varying]:
@@ -204,7 +234,12 @@ class _Writer:
         """What the given values make of the effect, or of the treatment group."""
         solution, effect = self.solution, self.solution.parts.effect
         all_given = solution.question.is_size or not solution.question.has_target
-        if self.is_grid or solution.model.conditional or not (all_given and self.aim.hypotheses):
+        if (
+            self.is_grid
+            or solution.model.priors
+            or solution.model.conditional
+            or not (all_given and self.aim.hypotheses)
+        ):
             return ""
         unit, parameters = self.inputs.get("unit"), self.catalogue.parameters
         facts = [

@@ -83,6 +83,7 @@ def panels_of(results: Sequence[Result], against: str | None = None) -> list[Pan
         labels = [labels[round(index)] for index in np.linspace(0, len(labels) - 1, 6)]
     shown = {label: [Solution.of(r) for r in _spaced(lines[label])] for label in labels}
     kind = sentence(aim_label(first))
+    kind = "Power and assurance" if first.model.priors and len(shown) == 1 else kind
     against = axis.label[0].lower() + axis.label[1:]
     caption = f"{kind} against {against}{sample}. Points mark the computed designs."
     panels = [Panel(title + sample, caption, partial(_draw_power, shown, axis, kind))]
@@ -115,6 +116,8 @@ def _draw_power(lines: dict[str, list[Solution]], axis: curves.Axis, kind: str, 
         several = (
             curves.assumptions(solution, values) if alone and solution.model.conditional else {}
         )
+        if alone and solution.model.priors:
+            several = curves.under_priors(solution, values)
         for number, (name, power) in enumerate(
             (several or {label: solution.achieved_at(values)}).items()
         ):

@@ -68,7 +68,7 @@ def _effect_changes(solution: Solution) -> Iterator[tuple[str, float]]:
         solution.parts.effect,
         solution.parts.trial,
     )
-    if key is None or not solution.model.aim.hypotheses:
+    if key is None or key in solution.model.priors or not solution.model.aim.hypotheses:
         return
     here = float(solution.values[key][0])
     if solution.model.conditional or effect is None:

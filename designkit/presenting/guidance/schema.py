@@ -3,6 +3,7 @@
 from typing import Any
 
 from designkit.contract.parameters import Parameter
+from designkit.reading.priors import FAMILIES
 from designkit.solving.catalogue import every_catalogue
 from designkit.solving.registry import registry
 from designkit.version import FORMAT
@@ -10,6 +11,7 @@ from designkit.version import FORMAT
 Schema = dict[str, Any]
 
 _NUMBER_AS_TEXT = {"type": "string", "pattern": "^\\s*[-+\u2212]?[0-9.]"}  # 80%, 2:1, 1e-3
+_PRIOR = {"$ref": "#/definitions/prior"}
 _RANGE = {"$ref": "#/definitions/range"}
 
 
@@ -45,7 +47,7 @@ def _one_value(parameter: Parameter) -> Schema:
 
 
 def _swept(values: list[Schema], *, numeric: bool) -> Schema:
-    each = [*values, *([_RANGE] if numeric else [])]
+    each = [*values, *([_RANGE, _PRIOR] if numeric else [])]
     return {"anyOf": [*each, {"type": "array", "items": {"anyOf": each}}, {"type": "null"}]}
 
 
@@ -102,6 +104,20 @@ def spec_schema() -> Schema:
         "definitions": {
             "keys": {"definitions": keys},
             "scenario": common | {"properties": references},
+            "prior": {
+                "anyOf": [
+                    {
+                        "type": "object",
+                        "properties": {
+                            "prior": {"const": name},
+                            **dict.fromkeys(family.keys, step),
+                        },
+                        "required": ["prior", *family.keys],
+                        "additionalProperties": False,
+                    }
+                    for name, family in FAMILIES.items()
+                ]
+            },
             "range": {
                 "type": "object",
                 "properties": dict.fromkeys(("from", "to", "step"), step),

@@ -21,6 +21,7 @@ def example_keys(catalogue: Catalogue, given: Mapping[str, Any]) -> dict[str, An
     """The fewest keys that make a scenario, at their example values."""
     plugins = (catalogue.test, *catalogue.designs)
     examples = {key: value for plugin in plugins for key, value in plugin.example.items()}
+    examples = {key: value for key, value in examples.items() if key in catalogue.parameters}
     keys = {**given, **examples, **given}
     aim = catalogue.aim.parameter
     if keys.get("solve") == aim.name and not keys.keys() & catalogue.size_keys:

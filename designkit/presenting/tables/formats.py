@@ -85,7 +85,8 @@ def _encode_rows(results: list[Result], text: Callable[[str], str] = printable) 
             None,  # for the columns that this row lacks
         )
         row = [
-            cell(x) if (kind := type(x)) is str else _json(x) if kind is list else x for x in values
+            cell(x) if (kind := type(x)) is str else _json(x) if kind in (list, dict) else x
+            for x in values
         ]
         rows.append((layout, row))
     header = _header(layouts)

@@ -122,10 +122,10 @@ def _hypotheses(solution: Solution) -> Iterator[str]:
 
 
 def _method(solution: Solution) -> str:
-    words, measure = wording.words_of(solution), solution.model.aim.label
+    words = wording.words_of(solution)
     designs = listed(wording.article(design.name) for design in words.all_designs)
     within = f", in {designs}" if designs else ""
-    source = f"; {measure} from {words.analysis.method}" if words.analysis.method else ""
+    source = f"; {words.computed} from {words.analysis.method}" if words.analysis.method else ""
     return labelled("Method", one_line(f"{words.analysis.name}{within}{source}"))
 
 

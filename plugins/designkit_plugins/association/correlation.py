@@ -1,11 +1,12 @@
 """One correlation against a reference value."""
 
 from collections.abc import Iterator
+from typing import ClassVar
 
 import attrs
 import numpy as np
 from numpy.random import Generator
-from scipy.special import stdtr
+from scipy.special import ndtr, ndtri, stdtr
 
 import designkit as dk
 from designkit import Array, Numbers, Trial
@@ -21,12 +22,56 @@ def _draw(rho: Array, n: Array, rng: Generator, runs: int) -> Array:
 
 
 @attrs.frozen
+class CorrelationEstimate:
+    name = "correlation"
+    sizes = dk.OneGroup(minimum=4)
+    outcome_kind = "association"
+    example: ClassVar = {"half_width": 0.1}
+
+    r: Array = dk.number("true correlation", above=-1, below=1, example=0.3)
+    confidence: Array | None = None
+
+    def effect(self) -> dk.Effect:
+        return dk.Effect("correlation", self.r)
+
+    def interval_limits(self, trial: Trial) -> tuple[Array, Array]:
+        reach = trial.critical_z / np.sqrt(np.maximum(trial.n - 3, 1e-9))
+        return np.tanh(np.arctanh(self.r) - reach), np.tanh(np.arctanh(self.r) + reach)
+
+    def outputs(self, trial: Trial) -> dict[str, Array]:
+        lower, upper = self.interval_limits(trial)
+        return {"interval_lower": lower, "interval_upper": upper}
+
+    def words(self, trial: Trial) -> dk.Words:
+        return dk.Words("confidence interval", "Fisher's z transformation")
+
+    def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
+        """The second's own noise is in the digits of the first's, so that both are shared."""
+        own = ndtri(np.clip(ndtr(noise) * 2**20 % 1, 1e-12, None))
+        return np.stack([noise, self.r * noise + np.sqrt(1 - self.r**2) * own]).transpose(1, 2, 0)
+
+    def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
+        """Centred on the interval of the drawn data, with the error that gives its width."""
+        assert self.confidence is not None
+        x, y = (
+            (v - v.mean(axis=1, keepdims=True)) / v.std(axis=1, keepdims=True)
+            for v in data.transpose(2, 0, 1)
+        )
+        seen, z = (x * y).mean(axis=1, keepdims=True), ndtri((1 + self.confidence) / 2)
+        reach = np.tanh(z / np.sqrt(x.shape[1] - 3))
+        lower, upper = (seen - reach) / (1 - seen * reach), (seen + reach) / (1 + seen * reach)
+        influence = x * y - seen * (x * x + y * y) / 2
+        return dk.Scores(influence + (lower + upper) / 2 - null, (upper - lower)[:, 0] / (2 * z))
+
+
+@attrs.frozen
 class Correlation:
     """One Pearson correlation against a reference value."""
 
     name = "correlation"
     sizes = dk.OneGroup(minimum=3)
     outcome_kind = "association"
+    for_estimation = CorrelationEstimate
 
     r: Array = dk.number("true correlation", above=-1, below=1, role="effect", example=0.3)
     r0: Array = dk.number("correlation under the null hypothesis", above=-1, below=1, default=0)

@@ -79,6 +79,12 @@ class ClusterMeans:
             trial.solved not in dk.abilities(self.subjects).parameters
         )
         yield dk.Notice(given & np.isnan(self._moments.means[1]), text, "between_cv")
+        text = "a group with a mean or a proportion of 0 has no variance. Give another."
+        yield dk.Notice(
+            np.multiply(self._moments.variances[0], self._moments.variances[1]) == 0,
+            text,
+            "between_cv",
+        )
         for _, null in trial.tails() if "odds" in self.effect().label else ():
             text = "cluster means are tested as a difference or a ratio. Use another scale, or icc."
             yield dk.Notice(np.abs(null - 1) > 0, text, "margin")

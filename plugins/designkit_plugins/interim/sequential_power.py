@@ -30,7 +30,7 @@ def effect_of(test: dk.Test) -> dk.Effect:
 
 
 def benefit_side(test: dk.Test, trial: Trial) -> Array:
-    side = dk.benefit_side(effect_of(test), trial)
+    side = dk.benefit_side(effect_of(test), trial.seen)
     return np.where(side == 0, trial.side, side)
 
 

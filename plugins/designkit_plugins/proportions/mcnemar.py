@@ -205,7 +205,9 @@ class McNemar:
         return (noise > -ndtri(self.toward)).astype(float) - (noise < ndtri(self.against))
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
-        return dk.Scores(data, np.sqrt((data**2 * present).sum(axis=1)) / present.sum(axis=1))
+        return dk.Scores(
+            data - null, np.sqrt((data**2 * present).sum(axis=1)) / present.sum(axis=1)
+        )
 
 
 @dk.hookimpl

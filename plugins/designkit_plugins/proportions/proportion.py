@@ -12,6 +12,7 @@ from designkit import Array, Numbers, Trial
 from designkit_plugins.common.drawing import Statistic, quotient, successes
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.proportions.binomial import at_least, critical_count
+from designkit_plugins.proportions.estimates import ProportionEstimate, wilson_limit
 from designkit_plugins.proportions.pair import share_key, snapped
 
 FEWEST_EXPECTED = 15  # Gregory (2019)
@@ -45,6 +46,7 @@ class Proportion:
     forms = ("p p0", "deviation p0")
     added_forms = ("delta p0", "delta p")
     outcome_kind = "binary"
+    for_estimation = ProportionEstimate
 
     p: Array = share_key("true proportion", "effect", 0.4)
     p0: Array = share_key("reference proportion", None, 0.25)
@@ -210,12 +212,12 @@ class Proportion:
             angle = _angle(reference) + trial.side * trial.needed_noncentrality() / np.sqrt(n)
             return np.where((angle > 0) & (angle < np.pi), np.sin(angle / 2) ** 2, np.nan)
         if self.method == "wald":
-            return _score_limit(reference, trial.side * trial.needed_noncentrality(), n)
+            return wilson_limit(reference, trial.side * trial.needed_noncentrality(), n)
         if trial.two_sided:
             return None
         cut = reference + trial.side * trial.critical_z * self._true_se(reference, trial)
         return np.where(
-            (cut > 0) & (cut < 1), _score_limit(cut, trial.side * ndtri(trial.target), n), np.nan
+            (cut > 0) & (cut < 1), wilson_limit(cut, trial.side * ndtri(trial.target), n), np.nan
         )
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
@@ -333,12 +335,6 @@ class Proportion:
         excess, standard_error = self._observed(seen, n, null)
         slope = 0.5 / data.std() if self.method == "arcsine" else 1.0
         return dk.Scores(excess[:, None] + slope * (data - seen[:, None]), standard_error)
-
-
-def _score_limit(origin: Array, z: Array, n: Array) -> Array:
-    """The p that lies z of its own standard errors from the origin (Wilson's limit)."""
-    spread = np.sqrt(origin * (1 - origin) / n + (z / (2 * n)) ** 2)
-    return (origin + z * z / (2 * n) + z * spread) / (1 + z * z / n)
 
 
 @dk.hookimpl

@@ -12,6 +12,7 @@ from designkit import Array, Numbers, Trial
 from designkit_plugins.common.drawing import Statistic, successes, variance_inflation
 from designkit_plugins.common.scores import score_size
 from designkit_plugins.proportions import observed
+from designkit_plugins.proportions.estimates import PairEstimate
 from designkit_plugins.proportions.fisher import fisher_tail
 from designkit_plugins.proportions.pair import ProportionPair
 from designkit_plugins.proportions.scales import SCALES, binomial_se
@@ -38,6 +39,7 @@ class TwoProportions(ProportionPair):
 
     name = "two-proportions"
     margins = True
+    for_estimation = PairEstimate
 
     method: str = dk.choice(
         "test statistic; with a margin, pooled is Farrington and Manning's",

@@ -93,7 +93,10 @@ class Ordinal:
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
         scores = rank_scores(data, first, present)
         # The score for the log odds ratio is twice the midrank, so its slope follows from that.
-        return scores._replace(slope=2 * (scores.values**2).sum(axis=1) / present.sum(axis=1))
+        slope = 2 * (scores.values**2).sum(axis=1) / present.sum(axis=1)
+        return scores._replace(
+            values=scores.values - np.log(null) * np.outer(slope, first), slope=slope
+        )
 
 
 @dk.hookimpl

@@ -81,7 +81,8 @@ class RankSum:
         return noise + self.shift * treated
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
-        return rank_scores(data, first, present)
+        scores = rank_scores(data, first, present)
+        return scores._replace(values=scores.values - (null - 0.5) * first)
 
 
 @dk.hookimpl

@@ -88,4 +88,5 @@ def log_rank_scores(time: Array, died: Array, first: Array, present: Array, null
     residuals = np.empty(time.shape)
     np.put_along_axis(residuals, order, died - risk * hazard, axis=1)
     per_subject = 1 / (first & present).sum(axis=1) + 1 / (~first & present).sum(axis=1)
-    return Scores(residuals, per_subject * np.sqrt((died * expected * (1 - expected)).sum(axis=1)))
+    variance = np.maximum((died * expected * (1 - expected)).sum(axis=1), 1e-300)
+    return Scores(residuals, per_subject * np.sqrt(variance), slope=per_subject * variance)

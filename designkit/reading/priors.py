@@ -1,0 +1,150 @@
+"""A prior in place of a number: reading it, and cutting it to its key's domain."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+from scipy.special import betainc, betaincinv, chdtrc, chdtri, ndtr, ndtri
+
+from designkit.contract.errors import InvalidInputError, listed, near_or_all
+from designkit.contract.names import choice_name, key_name
+from designkit.contract.parameters import Parameter
+from designkit.numerics.arrays import Array
+from designkit.reading.values import DecimalMark, read_number
+
+_LEAST_KEPT = 0.01  # of a prior; with less inside the domain, it was meant for something else
+
+
+class Family(NamedTuple):
+    """Each function takes the family's two numbers last."""
+
+    keys: tuple[str, str]
+    positive: tuple[str, ...]
+    below: Callable[..., Any]  # the chance of a value below x
+    quantile: Callable[..., Any]
+    draw: Callable[..., Array]  # apart from the quantile, so that a simulation checks that
+    words: str
+
+
+FAMILIES = {
+    "normal": Family(
+        ("mean", "sd"),
+        ("sd",),
+        lambda x, mean, sd: ndtr((x - mean) / sd),
+        lambda u, mean, sd: mean + sd * ndtri(u),
+        lambda rng, n, mean, sd: rng.normal(mean, sd, n),
+        "normal, with mean {} and SD {}",
+    ),
+    "lognormal": Family(
+        ("median", "sd_log"),
+        ("median", "sd_log"),
+        lambda x, median, sd: ndtr(np.log(x / median) / sd) if x > 0 else 0.0,
+        lambda u, median, sd: median * np.exp(sd * ndtri(u)),
+        lambda rng, n, median, sd: rng.lognormal(np.log(median), sd, n),
+        "lognormal, with median {} and an SD of {} on the log scale",
+    ),
+    "beta": Family(
+        ("a", "b"),
+        ("a", "b"),
+        lambda x, a, b: betainc(a, b, np.clip(x, 0, 1)),
+        lambda u, a, b: betaincinv(a, b, u),
+        lambda rng, n, a, b: rng.beta(a, b, n),
+        "beta, with shapes {} and {}",
+    ),
+    "uniform": Family(
+        ("low", "high"),
+        (),
+        lambda x, low, high: np.clip((x - low) / (high - low), 0, 1),
+        lambda u, low, high: low + u * (high - low),
+        lambda rng, n, low, high: rng.uniform(low, high, n),
+        "uniform, from {} to {}",
+    ),
+    "estimated-sd": Family(
+        ("value", "df"),
+        ("value", "df"),
+        lambda x, value, df: chdtrc(df, df * (value / x) ** 2) if x > 0 else 0.0,
+        lambda u, value, df: value * np.sqrt(df / chdtri(df, u)),
+        lambda rng, n, value, df: value * np.sqrt(df / rng.chisquare(df, n)),
+        "that of an SD estimated as {} on {} degrees of freedom",
+    ),
+}
+
+
+@attrs.frozen
+class Prior:
+    name: str
+    numbers: tuple[float, float]
+    parameter: Parameter
+    ends: tuple[float, float]  # the chance below each end of the key's domain
+
+    @property
+    def lost(self) -> float:
+        return 1 - (self.ends[1] - self.ends[0])
+
+    @property
+    def median(self) -> float:
+        return float(f"{self.quantile(np.array(0.5)):.15g}")
+
+    def quantile(self, share: Array) -> Array:
+        low, high = self.ends
+        return FAMILIES[self.name].quantile(low + share * (high - low), *self.numbers)
+
+    def draw(self, rng: Generator, count: int) -> Array:
+        drawn = FAMILIES[self.name].draw(rng, int(2 * count / (1 - self.lost)) + 100, *self.numbers)
+        return np.resize(drawn[self.parameter.admits(drawn)], count)
+
+    def as_written(self) -> dict[str, Any]:
+        return {
+            "prior": self.name,
+            **dict(zip(FAMILIES[self.name].keys, self.numbers, strict=True)),
+        }
+
+
+def is_prior(raw: Any) -> bool:
+    return isinstance(raw, Mapping) and any(key_name(str(key)) == "prior" for key in raw)
+
+
+def prior_in_words(written: Mapping[str, Any]) -> str:
+    family = FAMILIES[written["prior"]]
+    return family.words.format(*(f"{written[key]:g}" for key in family.keys))
+
+
+def read_prior(parameter: Parameter, raw: Mapping[str, Any], mark: DecimalMark = None) -> Prior:
+    try:
+        return _read(parameter, raw, mark)
+    except InvalidInputError as error:
+        raise InvalidInputError(error.message, parameter.name) from None
+
+
+def _read(parameter: Parameter, raw: Mapping[str, Any], mark: DecimalMark) -> Prior:
+    written = {key_name(str(key)): value for key, value in raw.items()}
+    name = choice_name(str(written.pop("prior")))
+    name = {"log-normal": "lognormal"}.get(name, name)
+    if name not in FAMILIES:
+        raise InvalidInputError(f"there is no prior called {name}. {near_or_all(name, FAMILIES)}")
+    family = FAMILIES[name]
+    if written.keys() != {*family.keys} or getattr(raw, "duplicates", None):
+        shape = ", ".join(f"{key}: ..." for key in family.keys)
+        raise InvalidInputError(
+            f"a {name} prior has {listed(family.keys)}. Write {{prior: {name}, {shape}}}."
+        )
+    first, second = (read_number(written[key], mark) for key in family.keys)
+    for key, value in zip(family.keys, (first, second), strict=True):
+        if not np.isfinite(value) or (key in family.positive and value <= 0):
+            rule = "above 0" if key in family.positive else "finite"
+            raise InvalidInputError(f"the prior's {key} is {value:g}, and must be {rule}.")
+    if name == "uniform" and first >= second:
+        raise InvalidInputError("the prior's low must be below its high.")
+    if parameter.whole is True:
+        raise InvalidInputError(
+            "this is a whole number, which takes no prior. Give a list, for a grid."
+        )
+    low, high = (float(family.below(end, first, second)) for end in (parameter.low, parameter.high))
+    if not high - low >= _LEAST_KEPT:
+        text = (
+            f"this prior lies outside the values that are allowed, {parameter.bounds_in_words()}."
+        )
+        raise InvalidInputError(f"{text} Check its units.")
+    return Prior(name, (first, second), parameter, (low, high))

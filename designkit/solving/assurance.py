@@ -1,0 +1,145 @@
+"""Power averaged over priors, by a trapezoid rule on each prior's normal scores.
+
+That rule converges faster than any power of its step. So each prior's step is halved until
+leaving out every other node no longer matters, which puts the nodes where power is steep.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+import attrs
+import numpy as np
+from scipy.special import ndtr
+
+from designkit.contract.aims import POWER
+from designkit.contract.effects import benefit_side, depth_in_alternative
+from designkit.numerics.arrays import Array, Columns, length, take
+from designkit.reading.priors import Prior
+from designkit.solving.parts import Parts
+
+if TYPE_CHECKING:
+    from designkit.solving.model import Model
+
+_REACH, _FIRST_STEPS = 4.8, 16  # the normal tails beyond hold 2e-6
+_TOLERANCE = 6e-5  # between a rule and that with twice its step, whose own error is far less
+_MOST_NODES = 600_000
+
+
+class Average(NamedTuple):
+    value: float
+    excluded: float  # the priors' weight on values that are wrong together
+    converged: bool
+
+
+def at_medians(model: "Model") -> "Model":
+    return attrs.evolve(model, aim=POWER, priors={})
+
+
+def toward_benefit(model: "Model", row: Columns) -> tuple["Model", Columns]:
+    """The model and values under which the side of benefit and any boundaries are the medians'."""
+    plain = at_medians(model)
+    parts = plain.parts(row := plain.allocated(row))
+    if parts.trial.sequential and "power" not in row and not parts.can.conditional:
+        row = row | {"power": np.clip(plain.achieved(row), 1.25 * parts.trial.alpha, 0.9999)}
+    if parts.effect is None or parts.effect.unsigned or not parts.trial.two_sided:
+        return plain, row
+    side = float(benefit_side(parts.effect, parts.trial)) or float(parts.trial.side)
+    return attrs.evolve(plain, counted_side=side), row
+
+
+def assurance(model: "Model", values: Columns) -> list[Average]:
+    found = []
+    for index in range(length(values)):
+        counting, row = toward_benefit(model, take(values, [index]))
+        found.append(_average(counting, row, model.priors, counting.achieved))
+    return found
+
+
+def _nodes(row: Columns, axes: Mapping[str, Array]) -> Columns:
+    grids = np.meshgrid(*axes.values(), indexing="ij")
+    varied = {key: grid.ravel() for key, grid in zip(axes, grids, strict=True)}
+    return {key: np.broadcast_to(column, grids[0].size) for key, column in row.items()} | varied
+
+
+def _where_allowed(model: "Model", nodes: Columns, function: Callable[[Columns], Array]) -> Array:
+    """As (2, nodes): the function where the values are allowed, and whether they are."""
+    allowed = model.valid(nodes)
+    for key, parameter in model.catalogue.own.items():
+        allowed &= parameter.admits(nodes[key]) if key in nodes else True
+    found = np.zeros(allowed.size)
+    if allowed.any():
+        found[allowed] = function(nodes if allowed.all() else take(nodes, allowed))
+    return np.stack([found, allowed])
+
+
+def _average(
+    model: "Model", row: Columns, priors: Mapping[str, Prior], function: Callable[[Columns], Array]
+) -> Average:
+    scores = {key: np.linspace(-_REACH, _REACH, _FIRST_STEPS + 1) for key in priors}
+
+    def table(at: Mapping[str, Array]) -> Array:
+        nodes = _nodes(row, {key: priors[key].quantile(ndtr(z)) for key, z in at.items()})
+        return _where_allowed(model, nodes, function).reshape(2, *(z.size for z in at.values()))
+
+    def total(coarse: str | None = None) -> Array:
+        sums = found
+        for key, z in reversed(scores.items()):
+            weights = np.exp(-z * z / 2) * (np.arange(z.size) % 2 == 0 if key == coarse else 1)
+            sums = sums @ (weights / weights.sum())
+        return sums
+
+    found = table(scores)
+    while True:
+        power, kept = total()
+        errors = {key: abs(np.divide(*total(key)) - power / kept) for key in scores}
+        worst = max(errors, key=errors.__getitem__)
+        converged = not errors[worst] > _TOLERANCE
+        if converged or found[0].size * 2 > _MOST_NODES:
+            return Average(power / kept, 1 - kept, converged)
+        z, axis = scores[worst], 1 + list(scores).index(worst)
+        between, places = (z[1:] + z[:-1]) / 2, np.arange(1, z.size)
+        added = table(scores | {worst: between})
+        found = np.moveaxis(
+            np.insert(np.moveaxis(found, axis, 0), places, np.moveaxis(added, axis, 0), axis=0),
+            0,
+            axis,
+        )
+        scores[worst] = np.insert(z, places, between)
+
+
+def ceiling(model: "Model", values: Columns) -> Array:
+    """The chance that the effect lies in the alternative, which is assurance at a vast size."""
+    found = np.full(length(values), np.nan)
+    for index in range(found.size if not model.conditional else 0):
+        counting, row = toward_benefit(model, take(values, [index]))
+        if counting.parts(row).effect is not None:
+            found[index] = _ceiling(counting, row, model.priors)
+    return found
+
+
+def _ceiling(model: "Model", row: Columns, priors: Mapping[str, Prior]) -> float:
+    def limit(parts: Parts) -> Array:
+        assert parts.effect is not None
+        depth = depth_in_alternative(parts.effect, parts.seen)
+        return np.where(depth == 0, parts.seen.alpha, depth > 0)
+
+    def moves(key: str) -> bool:
+        ends = _nodes(row, {key: priors[key].quantile(np.array([0.3, 0.7]))})
+        values = model.each(
+            ends, lambda parts: parts.effect.distance_from(parts.trial.null) if parts.effect else 0
+        )
+        return bool(values[0] != values[1])
+
+    # The limit is a step, so one prior gets many equal shares. The others then see a smooth sum.
+    first, *others = [key for key in priors if moves(key)] or list(priors)[:1]
+    shares = (np.arange(count := 20_000 // 3 ** len(others)) + 0.5) / count
+    z = np.linspace(-4, 4, 33 if len(others) < 2 else 13)
+    axes = {key: priors[key].quantile(ndtr(z)) for key in others}
+    nodes = _nodes(row, axes | {first: priors[first].quantile(shares)})
+    sums = _where_allowed(model, nodes, lambda at: model.each(at, limit)).reshape(
+        2, *[z.size] * len(others), count
+    )
+    sums = sums.mean(axis=-1)
+    for _ in others:
+        sums = sums @ np.exp(-z * z / 2)
+    return float(sums[0] / sums[1])

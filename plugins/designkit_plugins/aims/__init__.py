@@ -1,0 +1,1 @@
+"""What a study may be sized for, in place of power."""

@@ -1,0 +1,144 @@
+"""The width of a two-sided confidence interval."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+from scipy.special import chdtri, ndtri, stdtrit
+
+import designkit as dk
+from designkit import Array, Numbers, Trial
+
+_KUPPER = (
+    "Kupper LL, Hafner KB (1989). How appropriate are popular sample size formulas? "
+    "Am Stat 43, 101-105."
+)
+
+
+@attrs.frozen
+class HalfWidth:
+    """Precision: half of the width of a confidence interval, by the key half_width."""
+
+    name = "precision"
+    gives_way = True
+    aim = dk.Aim(
+        "half_width",
+        "half-width, of the confidence interval",
+        above=0,
+        falls=True,
+        unit="outcome",
+        example=2,
+    )
+    needs = (dk.Need.LARGE_SAMPLE, dk.Need.WHOLE_STUDY)
+    of_ratios: ClassVar[bool] = False
+
+    confidence: Array = dk.number("confidence level", above=0, below=1, default=0.95, unit="share")
+    width_probability: Array = dk.number(
+        "chance that a t interval is narrow enough; by default, the SD is taken as assumed",
+        above=0,
+        below=1,
+        optional=True,
+        unit="share",
+        example=0.9,
+    )
+
+    def analysed(self, test: dk.Test, trial: Trial) -> Trial:
+        return attrs.evolve(trial, alpha=1 - self.confidence)
+
+    def _half(self, test: dk.Test, seen: Trial) -> Array:
+        """On the log scale, for a ratio."""
+        can = dk.abilities(test)
+        if can.interval_limits:
+            lower, upper = can.interval_limits(test, seen)
+            return (np.log(upper / lower) if self.of_ratios else upper - lower) / 2
+        assert can.information is not None
+        df = can.error_df(test, seen)
+        reach = seen.critical_z if df is None else dk.t_critical(seen.tail_alpha, df)
+        if df is not None and self.width_probability is not None:
+            reach = reach * np.sqrt(chdtri(df, 1 - self.width_probability) / df)
+        return reach / np.sqrt(can.information(test, seen))
+
+    def achieved(self, test: dk.Test, trial: Trial) -> Array:
+        half = self._half(test, trial.seen)
+        return np.exp(half) if self.of_ratios else half
+
+    def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        can, effect, key = dk.abilities(test), dk.effect_of(test), self.aim.key
+        text = f"{can.name} gives no information on one estimate, so it has no interval."
+        yield dk.Notice(effect is None or not (can.information or can.interval_limits), text, key)
+        assert effect is not None
+        other = "error_factor" if effect.ratio else "half_width"
+        text = f"the {effect.label} is {'a' if effect.ratio else 'no'} ratio. Write {other}."
+        text += " Or choose its scale with scale." * ("scale" in can.parameters)
+        yield dk.Notice(effect.ratio != self.of_ratios, text, key)
+        if self.width_probability is not None:
+            text = "this is for a t interval, whose width depends on the sample SD. Drop it."
+            yield dk.Notice(can.error_df(test, trial.seen) is None, text, "width_probability")
+
+    def words(self, test: dk.Test, trial: Trial) -> dk.Words:
+        can, effect = dk.abilities(test), dk.effect_of(test)
+        own = can.words(test, trial.seen) if can.interval_limits else None
+        assert effect is not None
+        by_t = can.error_df(test, trial.seen) is not None
+        method = "the t distribution, at the assumed SD" if by_t else "the normal approximation"
+        details = "The limits are the estimate over and times the error factor." * self.of_ratios
+        references = own.references if own else ()
+        if self.width_probability is not None:
+            chance = f"{100 * self.width_probability:g}%"
+            method, references = "the t distribution", (_KUPPER,)
+            details = f"As the sample SD varies, the chance of so narrow an interval is {chance}."
+        label = effect.absolute[0] if effect.absolute else effect.label
+        name = f"two-sided {100 * self.confidence:g}% {own.name if own else 'confidence interval'}"
+        return dk.Words(
+            f"{name} for the {label}", own.method if own else method, details, references
+        )
+
+    def judge_estimates(
+        self,
+        test: dk.Test,
+        trial: Trial,
+        error: Array,
+        standard_error: Array,
+        df: Numbers | None,
+        allowance: float,
+    ) -> dict[str, Any]:
+        """From each simulated estimate's error and its standard error.
+
+        The coverage may fall short by the allowance, and the width be off by thrice that share.
+        """
+        tail = float(trial.seen.tail_alpha)
+        halves = -standard_error * (ndtri(tail) if df is None else stdtrit(df, tail))
+        covered, runs = np.mean(np.abs(error) <= halves), error.size
+        typical = np.sqrt(np.mean(halves**2))
+        if self.width_probability is not None:
+            typical = np.quantile(halves, self.width_probability)
+        slack = 3 * allowance + 9 * np.std(halves) / typical / np.sqrt(runs)
+        differs = abs(typical / self._half(test, trial.seen) - 1) > slack
+        differs |= covered < 1 - 2 * tail - allowance - 4.3 * np.sqrt(2 * tail / runs)
+        return {
+            f"simulated_{self.aim.key}": float(np.exp(typical) if self.of_ratios else typical),
+            "simulated_coverage": float(covered),
+            "simulated_coverage_se": float(np.sqrt(covered * (1 - covered) / runs)),
+            "verdict": "differs" if differs else "agrees",
+        }
+
+
+@attrs.frozen
+class ErrorFactor(HalfWidth):
+    """Precision of a ratio: the factor to either limit, by the key error_factor."""
+
+    name = "ratio-precision"
+    aim = dk.Aim(
+        "error_factor",
+        "error factor: the interval runs from the estimate over it to the estimate times it",
+        above=1,
+        falls=True,
+        example=1.3,
+    )
+    of_ratios: ClassVar[bool] = True
+
+
+@dk.hookimpl
+def designkit_aims() -> list[type]:
+    return [HalfWidth, ErrorFactor]

@@ -1,0 +1,154 @@
+"""One proportion, or two, when the aim is an interval and not a test."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+from scipy.special import betaincinv, logit, ndtri
+
+import designkit as dk
+from designkit import Array, Trial
+from designkit_plugins.common.drawing import group_means, linearised
+from designkit_plugins.proportions.pair import ProportionPair
+from designkit_plugins.proportions.scales import SCALES
+
+FEWEST_EXPECTED = 15
+_INTERVALS = {
+    "wald": ("Wald interval", "the normal approximation"),
+    "wilson": ("Wilson score interval", "its limits at the expected count"),
+    "exact": ("Clopper-Pearson interval", "its limits at the expected count"),
+}
+
+
+def wilson_limit(origin: Array, z: Array, n: Array) -> Array:
+    """The p that lies z of its own standard errors from the origin."""
+    spread = np.sqrt(origin * (1 - origin) / n + (z / (2 * n)) ** 2)
+    return (origin + z * z / (2 * n) + z * spread) / (1 + z * z / n)
+
+
+@attrs.frozen
+class ProportionEstimate:
+    name = "proportion"
+    sizes = dk.OneGroup(minimum=1)
+    outcome_kind = "binary"
+
+    p: Array = dk.number("true proportion", above=0, below=1, unit="share", example=0.4)
+    interval: str = dk.choice(
+        "kind of interval; exact is Clopper and Pearson's",
+        *_INTERVALS,
+        synonyms={"clopper-pearson": "exact", "score": "wilson"},
+    )
+    prevalence: Array = dk.number(
+        "prevalence: the share of those screened who count, as for a sensitivity",
+        above=0,
+        at_most=1,
+        optional=True,
+        unit="share",
+        example=0.25,
+    )
+    confidence: Array | None = None
+    example: ClassVar = {"half_width": 0.05}
+
+    def effect(self) -> dk.Effect:
+        return dk.Effect("proportion", self.p)
+
+    def interval_limits(self, trial: Trial) -> tuple[Array, Array]:
+        p, n, z = self.p, trial.n, trial.critical_z
+        if self.interval == "wilson":
+            return wilson_limit(p, -z, n), wilson_limit(p, z, n)
+        if self.interval == "exact":
+            tail, count = trial.tail_alpha, n * p
+            return betaincinv(count, n - count + 1, tail), 1 - betaincinv(
+                n - count, count + 1, tail
+            )
+        reach = z * np.sqrt(p * (1 - p) / n)
+        return p - reach, p + reach
+
+    def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        fewest = trial.n * np.minimum(self.p, 1 - self.p)
+        yield dk.Notice(
+            (fewest < FEWEST_EXPECTED - 1e-9) & (self.interval == "wald"),
+            f"The Wald interval covers too seldom here: n p or n (1 - p) is {{fewest:.3g}}, under "
+            f"{FEWEST_EXPECTED}.",
+            values={"fewest": fewest},
+            doubt=True,
+            instead=[{"interval": each} for each in _INTERVALS],
+        )
+
+    def outputs(self, trial: Trial) -> dict[str, Array]:
+        found = dict(
+            zip(("interval_lower", "interval_upper"), self.interval_limits(trial), strict=True)
+        )
+        if self.prevalence is not None:
+            found["n_screened"] = np.ceil(trial.units / self.prevalence * (1 - 1e-13)).astype(
+                np.int64
+            )
+        return found
+
+    def words(self, trial: Trial) -> dk.Words:
+        return dk.Words(*_INTERVALS[self.interval])
+
+    def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
+        return (noise < ndtri(self.p)).astype(float)
+
+    def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
+        """Centred on the interval of the drawn count, with the error that gives its width."""
+        from scipy.stats import beta
+
+        assert self.confidence is not None
+        n, count, tail = data.shape[1], data.sum(axis=1), (1 - self.confidence) / 2
+        z, seen = -ndtri(tail), count / n
+        middle, half = seen, z * data.std(axis=1) / np.sqrt(n)
+        if self.interval == "wilson":  # the roots of the score test's quadratic
+            middle = (count + z * z / 2) / (n + z * z)
+            half = np.sqrt(middle**2 - count * seen / (n + z * z))
+        if self.interval == "exact":
+            lower = np.nan_to_num(beta.ppf(tail, count, n - count + 1))
+            upper = np.nan_to_num(beta.isf(tail, count + 1, n - count), nan=1)
+            middle, half = (lower + upper) / 2, (upper - lower) / 2
+        return dk.Scores(data + (middle - seen - null)[:, None], half / z)
+
+
+@attrs.frozen
+class PairEstimate(ProportionPair):
+    name = "two-proportions"
+    example: ClassVar = {"half_width": 0.05}
+
+    def interval_limits(self, trial: Trial) -> tuple[Array, Array]:
+        slope, groups = (
+            SCALES[self.scale_name].slope,
+            zip(self.shares(), (trial.n1, trial.n2), strict=True),
+        )
+        reach = trial.critical_z * np.sqrt(sum(slope(p) ** 2 * p * (1 - p) / n for p, n in groups))
+        effect = self.effect()
+        return effect.at_distance(effect.value, -reach), effect.at_distance(effect.value, reach)
+
+    def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        return self.share_errors(ends_allowed=False)
+
+    def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        p1, p2 = self.shares()
+        fewest = np.minimum(trial.n1 * np.minimum(p1, 1 - p1), trial.n2 * np.minimum(p2, 1 - p2))
+        text = "The normal approximation is doubtful: a cell expects {fewest:.3g}. Try verify."
+        yield dk.Notice(fewest < FEWEST_EXPECTED, text, values={"fewest": fewest}, doubt=True)
+
+    def outputs(self, trial: Trial) -> dict[str, Array]:
+        limits = zip(("interval_lower", "interval_upper"), self.interval_limits(trial), strict=True)
+        return self.derived() | dict(limits)
+
+    def words(self, trial: Trial) -> dk.Words:
+        return dk.Words("Wald interval", "the normal approximation, with the unpooled variance")
+
+    def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
+        def link(p: Array) -> tuple[Array, Array]:
+            p = np.clip(p, 0.5 / data.shape[1], 1 - 0.5 / data.shape[1])
+            return (np.log(p), 1 / p) if self.scale_name == "ratio" else (logit(p), 1 / (p - p * p))
+
+        if self.no_effect:
+            data, null = linearised(data, first, present, link), np.log(null)
+        mean1, mean2, n1, n2 = group_means(data, first, present)
+        square1, square2, _, _ = group_means(data**2, first, present)
+        variance = (square1 - mean1**2) / n1 + (square2 - mean2**2) / n2
+        return dk.Scores(data - null * first, np.sqrt(variance))

@@ -1,0 +1,174 @@
+"""Simon's two-stage design for a phase II trial."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+
+import designkit as dk
+from designkit import Array, Trial
+from designkit_plugins.proportions import simon
+from designkit_plugins.proportions.binomial import AT_MOST_ALPHA, at_least, critical_count
+
+_SIMON = (
+    "Simon R (1989). Optimal two-stage designs for phase II clinical trials. "
+    "Control Clin Trials 10, 1-10."
+)
+
+
+@attrs.frozen
+class _Responses:
+    """Stands in for the test of one proportion, whose own statistic is not used."""
+
+    name: ClassVar[str] = "proportion"
+    stated: dk.Effect
+
+    def effect(self) -> dk.Effect:
+        return self.stated
+
+    def shares(self, trial: Trial) -> tuple[Array, Array]:
+        """The true one and the null's, of responses or, under `less`, of their lack."""
+        assert self.stated.absolute is not None
+        reference, side = self.stated.absolute[1], trial.side
+        true = reference + self.stated.value * (side if self.stated.unsigned else 1)
+        return (
+            (true, reference + trial.null) if side > 0 else (1 - true, 1 - reference - trial.null)
+        )
+
+    def power(self, trial: Trial) -> Array:
+        """Of one stage."""
+        true, null = self.shares(trial)
+        return at_least(critical_count(trial.n, null, trial.alpha), trial.n, true)
+
+    def words(self, trial: Trial) -> dk.Words:
+        return dk.Words(
+            "exact two-stage binomial test", "the binomial distribution", "The outcome is binary."
+        )
+
+
+def _count(help: str, least: int, example: int) -> Any:
+    return dk.number(help, at_least=least, at_most=100_000, whole=True, example=example)
+
+
+@attrs.frozen
+class TwoStage:
+    """One arm with a binary outcome, which stops early if too few respond (Simon's design)."""
+
+    name = "two-stage"
+    gives_way = True
+    alternatives = ("greater", "less")
+    forms = ("criterion", "r_stage1 n_stage1 r")
+
+    criterion: str | None = dk.choice(
+        "criterion: the least expected size under p0, or the least greatest size",
+        "optimal",
+        "minimax",
+        default=lambda _: "optimal",
+    )
+    r_stage1: Array = _count(
+        "first-stage limit: the study stops if at most this many respond", 0, 1
+    )
+    n_stage1: Array = _count("first-stage size", 1, 17)
+    r: Array = _count("final limit: the null is rejected if more than this many respond", 0, 8)
+    method: str | None = None  # the test's
+
+    def substitute_test(self, test: dk.Test) -> dk.Test | None:
+        effect, can = dk.effect_of(test), dk.abilities(test)
+        fits = effect and effect.absolute and can.outcome_kind == "binary" and not can.conditional
+        return _Responses(effect) if effect and fits else None
+
+    def _rejects(self, p: Array, trial: Trial) -> Array:
+        return simon.rejection_chance(self.r_stage1, self.n_stage1, self.r, trial.n, p)
+
+    def power(self, test: _Responses, trial: Trial) -> Array:
+        return self._rejects(test.shares(trial)[0], trial)
+
+    def search_size(self, test: _Responses, trial: Trial) -> dict[str, Any]:
+        true, null = test.shares(trial)
+        found = simon.search(float(null), float(true), float(trial.alpha), float(trial.target))
+        if not found.admissible:
+            raise dk.UnreachableError(
+                f"no two-stage design reaches power {trial.target:g} within the search's limit of "
+                f"{simon.LARGEST:,} subjects. Assume a larger effect, or use design: fixed."
+            )
+        rule = found.admissible[0 if self.criterion == "minimax" else -1]
+        return {"r_stage1": rule.r_stage1, "n_stage1": rule.n_stage1, "r": rule.r, "n": rule.n}
+
+    def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        text = f"two-stage needs a test of one proportion, which {test.name} is not."
+        yield dk.Notice(self.substitute_test(test) is None, text, "design")
+        text = "two-stage is searched for a power. Give power, and its assurance is reported."
+        yield dk.Notice(trial.aim != "power" and trial.solved == "n", text, trial.aim)
+        if self.criterion is not None:
+            text = "two-stage finds its own size. Leave n out, or add r_stage1, n_stage1 and r."
+            yield dk.Notice(trial.solved != "n", text)
+            return
+        text = "with its limits given, the design needs its size too. Add n, or drop the limits."
+        yield dk.Notice(trial.solved == "n", text)
+        yield dk.Notice(self.r_stage1 >= self.n_stage1, "this is not below n_stage1.", "r_stage1")
+        yield dk.Notice(self.n_stage1 >= trial.n, "this is not below n.", "n_stage1")
+        yield dk.Notice(
+            (self.r >= trial.n) | (self.r < self.r_stage1), "this is from r_stage1 to below n.", "r"
+        )
+
+    def _searches(self, test: _Responses, trial: Trial) -> list[simon.Found]:
+        true, null = test.shares(trial)
+        rows = np.broadcast(null, true, trial.alpha, trial.target) if self.criterion else ()
+        return [simon.search(*map(float, row)) for row in rows]
+
+    def warnings(self, test: _Responses, trial: Trial) -> Iterator[dk.Notice]:
+        level = self._rejects(test.shares(trial)[1], trial)
+        text = "This design rejects a true null with a chance of {level:.3g}, above alpha."
+        yield dk.Notice(level > trial.alpha * AT_MOST_ALPHA, text, values={"level": level})
+        text = "method was not used: a two-stage design is exact."
+        yield dk.Notice(self.method in ("wald", "arcsine"), text)
+        if searches := self._searches(test, trial):
+            text = (
+                f"The search met its limit of {simon.LARGEST:,} subjects. A larger design may "
+                "expect fewer than the last admissible one here."
+            )
+            yield dk.Notice(np.array([not found.complete for found in searches]), text)
+
+    def outputs(self, test: _Responses, trial: Trial) -> dict[str, Array]:
+        null = test.shares(trial)[1]
+        goes_on = at_least(self.r_stage1 + 1, self.n_stage1, null)
+        found = {
+            "expected_n_h0": self.n_stage1 + goes_on * (trial.n - self.n_stage1),
+            "early_stop_h0": 1 - goes_on,
+            "actual_alpha": self._rejects(null, trial),
+        }
+        for row, searched in enumerate(self._searches(test, trial)):
+            for key in ("n_stage1", "r_stage1", "n", "r", "expected_n_h0"):
+                column = found.setdefault(f"admissible_{key}", np.empty(trial.rows, dtype=object))
+                column[row] = [getattr(rule, key) for rule in searched.admissible]
+        return found
+
+    def words(self, test: _Responses, trial: Trial) -> dk.Words:
+        found, count = (
+            self.outputs(test, trial),
+            "respond" if trial.side > 0 else "are free of the event",
+        )
+        few = "none" if self.r_stage1 == 0 else f"at most {self.r_stage1:g}"
+        details = (
+            f"It stops for futility if {few} of the first {self.n_stage1:g} subjects {count}. "
+            f"Otherwise it goes on to {trial.n:g}, and rejects the null hypothesis if "
+            f"{self.r + 1:g} or more {count}. Under the null, it stops early with a chance of "
+            f"{found['early_stop_h0']:.1%}, expects {found['expected_n_h0']:.1f} subjects, and "
+            f"rejects with a chance of {found['actual_alpha']:.3g}."
+        )
+        name = f"{self.criterion or ''} two-stage design".strip()
+        return dk.Words(name, details=details, references=(_SIMON,))
+
+    def simulate(
+        self, test: _Responses, truth: _Responses, trial: Trial, rng: Generator, runs: int
+    ) -> Array:
+        responds = rng.random((runs, int(trial.n))) < truth.shares(trial)[0]
+        goes_on = responds[:, : int(self.n_stage1)].sum(axis=1) > self.r_stage1
+        return goes_on & (responds.sum(axis=1) > self.r)
+
+
+@dk.hookimpl
+def designkit_designs() -> list[type]:
+    return [TwoStage]
