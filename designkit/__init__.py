@@ -12,13 +12,14 @@ from designkit.contract.errors import (
     UnreachableError,
     listed,
 )
+from designkit.contract.events import Events
 from designkit.contract.hooks import hookimpl
 from designkit.contract.layouts import Arms, Clusters, Layout
 from designkit.contract.parameters import choice, flag, number, numbers, parameters_of
 from designkit.contract.protocols import Design, Test
-from designkit.contract.records import Effect, Moments, Notice, Words
+from designkit.contract.records import Chart, Effect, Moments, Notice, Words
 from designkit.contract.simulated import SimulatedPower
-from designkit.contract.sizes import Events, OneGroup, SeveralGroups, TwoGroups
+from designkit.contract.sizes import OneGroup, SeveralGroups, TwoGroups
 from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array, Numbers
 from designkit.numerics.roots import find_root
@@ -31,6 +32,7 @@ __all__ = [
     "Aim",
     "Arms",
     "Array",
+    "Chart",
     "Clusters",
     "Cohort",
     "Design",

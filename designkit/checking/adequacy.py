@@ -42,6 +42,9 @@ def at_stated(solution: Solution, claims: Mapping[str, Claim], *, enrolled: bool
         *_other_counts(solution, values, stated),
     ]
     rest = {key: column for key, column in values.items() if key not in catalogue.size_keys}
+    if "events" in solution.parts.trial.counts:  # both are given, and each statement changes one
+        trial = solution.parts.trial
+        sizes = [{"events": trial.events, "n1": trial.n1, "n2": trial.n2} | each for each in sizes]
     studies = [rest | {k: np.ravel(v).astype(float) for k, v in each.items()} for each in sizes]
     studies += [values] if not studies or _size_is_given(solution) else []
     found = [float(solution.achieved_at(study)[0]) for study in studies]

@@ -17,7 +17,7 @@ from designkit.contract.aims import Aim
 from designkit.contract.cohort import Cohort, Scores
 from designkit.contract.parameters import Parameter, parameters_of
 from designkit.contract.protocols import Design, Test
-from designkit.contract.records import Effect, Moments, Notice, Words
+from designkit.contract.records import Chart, Effect, Moments, Notice, Words
 from designkit.contract.simulated import LARGEST_SIMULATED, SimulatedPower, Simulation
 from designkit.contract.sizes import OneGroup, Sizes
 from designkit.contract.trial import Trial
@@ -89,6 +89,12 @@ class TestAbilities(Abilities):
     size_limits: Callable[[Test, Trial], tuple[Numbers, Numbers] | None]
     tooth_length: Callable[[Test, Trial], Numbers | None]
     plausible_range: Callable[[Test], Sequence[Mapping[str, Array]] | None]
+    event_chances: Callable[[Test], tuple[Array, Array] | None]
+    event_chances_among: Callable[[Test, Array], tuple[Array, Array] | None]
+    at_size: Callable[[Test, Trial], Test | None]
+    look_dates: Callable[[Test, Trial, Array], Mapping[str, Array] | None]
+    look_statistics: Callable[[Test, Trial, Array], tuple[Array, Array] | None]
+    charts: Callable[[Test, Trial], Sequence[Chart] | None]
     interim: Callable[[Test, Trial], tuple[Array, Array]] | None
     interim_extent: Callable[[Test, Trial], tuple[Array, Array]] | None
     errors: Callable[[Test, Trial], Iterable[Notice] | None]
@@ -203,7 +209,8 @@ def _read_test(declared: type) -> TestAbilities:
     read = _Reader(declared)
     found = read.common(
         *("effect", "with_effect", "error_df", "size_guess", "size_limits", "tooth_length"),
-        *("plausible_range", "simulate"),
+        *("plausible_range", "simulate", "at_size", "look_dates", "look_statistics", "charts"),
+        *("event_chances", "event_chances_among"),
     )
     methods = (
         *("information", "observed_statistic", "interval_limits", "group_moments"),
@@ -221,7 +228,7 @@ def _read_test(declared: type) -> TestAbilities:
     }
     found |= {name: read.method(name) for name in methods}
     found |= {name: read.trait(name, default) for name, default in traits.items()}
-    read.asked |= {"lay_out", "group_count", "event_chances"}  # which its layout calls
+    read.asked |= {"lay_out", "group_count"}  # which its layout calls
     selectors = tuple(read.value("selectors", found["parameters"]))
     return TestAbilities(
         **found,

@@ -79,3 +79,15 @@ class Moments(NamedTuple):
 
     means: tuple[Numbers, ...]
     variances: tuple[Numbers, ...]
+
+
+@attrs.frozen(eq=False)
+class Chart:
+    """A figure of a test's own, for the report: curves over time."""
+
+    title: str
+    x_label: str  # the scenario's unit is added
+    y_label: str
+    x: Array
+    curves: Mapping[str, Array]
+    dated: bool = attrs.field(default=False, kw_only=True)  # x is the calendar, so looks are marked

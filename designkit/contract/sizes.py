@@ -6,12 +6,11 @@ of tests; `layouts` has those that go around them.
 """
 
 from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar, Protocol, TypeAlias, runtime_checkable
+from typing import Any, ClassVar, TypeAlias
 
 import attrs
 import numpy as np
 
-from designkit.contract.errors import InvalidInputError
 from designkit.contract.parameters import Parameter
 from designkit.contract.records import Notice, Words
 from designkit.numerics.arrays import Array, Columns, Numbers
@@ -305,86 +304,3 @@ class SeveralGroups(Sizes):
 
     def step_in_words(self, outputs: Outputs, words: Words, solved: str) -> tuple[float, str]:
         return outputs.get("n_per_group", np.nan), f"{words.subjects} per {words.group}"
-
-
-@runtime_checkable
-class _Followed(Protocol):
-    def event_chances(self) -> tuple[Array, Array] | None: ...
-
-
-def _event_chances(test: object) -> tuple[Array, Array] | None:
-    return test.event_chances() if isinstance(test, _Followed) else None
-
-
-@attrs.frozen
-class Events(TwoGroups):
-    """Two groups followed until an event.
-
-    The size is ``events``. Where the test's ``event_chances()`` gives each group's chance of an
-    event, subjects follow from the events, or may be given in their place.
-    """
-
-    @property
-    def unknown(self) -> str:
-        return "events"
-
-    def parameters(self) -> list[Parameter]:
-        where = "one treatment arm and the control" if self.arms else "both groups"
-        events = count_key("events", f"number of events in {where} together", self.minimum)
-        return [events, *super().parameters()]
-
-    def forms(self) -> tuple[str, ...]:
-        return ("events ratio", *super().forms())
-
-    def at_step(self, step: Array, values: Columns, *, whole: bool) -> Columns:
-        if any(key in values for key in self.groups):
-            return super().at_step(step, values, whole=whole)
-        return {"events": step}
-
-    def resolve(self, values: Mapping[str, Array], test: Any) -> dict[str, Any]:
-        chances = _event_chances(test)
-        if "events" not in values:
-            if chances is None:
-                raise InvalidInputError(
-                    "subjects say nothing of power without their chance of an event. Add the "
-                    "survival and the length of follow-up, or count events alone at a given ratio."
-                )
-            sizes = super().resolve(values, test)
-            return sizes | {"events": sizes["n1"] * chances[0] + sizes["n2"] * chances[1]}
-        events, share = values["events"], values["ratio"] / (1 + values["ratio"])
-        n = events if chances is None else events / (share * chances[0] + (1 - share) * chances[1])
-        groups = {"n1": n * share, "n2": n * (1 - share), "treatments": self.treatments(values)}
-        return {"events": events, "n": n} | groups
-
-    def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
-        if "events" not in values:
-            yield from super().errors(values, test)
-
-    def settle(self, values: Columns, unrounded: Columns | None, test: Any) -> Columns:
-        if "events" not in values or _event_chances(test) is None:
-            return {}
-        sizes = self.resolve(unrounded or values, test)
-        smaller = np.maximum(round_up(np.minimum(sizes["n1"], sizes["n2"])), self.minimum)
-        return super().at_step(smaller, {"ratio": values["ratio"]}, whole=True)
-
-    def outputs(self, values: Columns, test: Any) -> Columns:
-        if "events" not in values:
-            expected = self.resolve(values, test)["events"]
-            events = {"events": np.floor(expected + 1e-6), "events_expected": expected}
-            return events | super().outputs(values, test)
-        subjects = super().outputs(values, test) if "n1" in values else {}
-        return {"events": values["events"]} | subjects
-
-    def unrounded_outputs(self, values: Columns, test: Any) -> Columns:
-        subjects = {} if _event_chances(test) is None else super().unrounded_outputs(values, test)
-        return {"events_continuous": self.resolve(values, test)["events"]} | subjects
-
-    def in_words(self, outputs: Outputs, words: Words) -> str:
-        events = f"{outputs['events']:,} events{' expected' * ('events_expected' in outputs)}"
-        events += " in each comparison" if self.arms else ""
-        return f"{events} ({super().in_words(outputs, words)})" if "n_total" in outputs else events
-
-    def step_in_words(self, outputs: Outputs, words: Words, solved: str) -> tuple[float, str]:
-        if solved in self.groups:
-            return super().step_in_words(outputs, words, solved)
-        return outputs["events"], "events"

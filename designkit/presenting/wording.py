@@ -204,6 +204,7 @@ _LOOK_ROWS = {
     "n_at_look": "{counted}",
     "clusters_at_look": "Clusters",
     "timing": "Share of the information",
+    "variance_at_look": "Share of the statistic's variance",
     "time_at_look": "Time from the start{time}",
     "subjects_at_look": "Subjects enrolled",
     "z_efficacy": "Efficacy: z",
@@ -232,5 +233,7 @@ def look_row(solution: Solution, key: str) -> str:
     label = effect.label + in_units * effect.in_outcome_units if effect else "effect"
     subjects = sentence(words_of(solution).test.subjects)
     counted = "Events" if "events" in solution.result.outputs else f"{subjects} in all"
+    if key == "timing" and "events" in solution.result.outputs:
+        return "Share of the events"
     row = _LOOK_ROWS.get(key) or sentence(key.replace("_", " "))
     return row.format(counted=counted, effect=label, time=in_units)

@@ -86,6 +86,8 @@ class Model:
             optimal=self.optimal,
             sequential=any(design.stops_early for design in designs),
         )
+        if (sized := self.catalogue.test.at_size(test, trial)) and sized is not test:
+            test, effect = sized, effect_of(sized)
         layers = tuple((design, self._build(design, plain)) for design in designs)
         return Parts.of(test, layers, trial, effect, self.counted_side)
 

@@ -14,7 +14,7 @@ from designkit.testing import assert_conforms
     "name", [*registry().names("test"), *registry().names("design"), *registry().names("aim")]
 )
 def test_built_ins_conform(name):
-    assert_conforms(name)
+    assert_conforms(name, draws=4)
 
 
 @attrs.frozen

@@ -29,7 +29,9 @@ def test_reference_cases_hold(path):
 
 def test_every_test_and_design_has_cases():
     specs = [case.spec for path in CASES.glob("*/cases/*.yaml") for case in read_cases(path)]
-    covered = {name for spec in specs for name in (spec["test"], spec.get("design", "fixed"))}
+    designs = {name for spec in specs for name in spec.get("design", "fixed").split(" + ")}
+    covered = designs | {spec["test"] for spec in specs}
+    assert {"half_width", "error_factor", "assurance"} <= {key for spec in specs for key in spec}
     assert covered == {*registry().names("test"), *registry().names("design")}
 
 

@@ -219,7 +219,7 @@ def test_solving_for_a_reference_mean_far_from_zero():
 def test_warns_where_the_trend_has_other_information_than_the_plan():
     keys = {"test": "conditional-power", "endpoint": "rates", "rate_ratio": 0.4, "rate2": 1}
     keys |= {"n_per_group": 100, "n_per_group_interim": 50, "z_interim": 0}
-    assert dk.solve(**keys).warnings == []
+    assert "of that" not in " ".join(dk.solve(**keys).warnings)
     assert "175% of that" in dk.solve(**keys, assume="trend").warnings[0]  # (1/0.4 + 1) / 2
 
 

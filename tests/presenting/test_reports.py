@@ -143,7 +143,7 @@ def test_the_page_in_a_browser(cli, write, tmp_path):
     assert HOSTILE in page["text"]
     assert "123 subjects per group" in page["text"]
     assert (page["scripts"], page["fetched"], page["overflows"]) == (0, 0, False)
-    assert page["images"] == [True] * 3
+    assert page["images"] == [True] * 5
     assert page["gap"] != "rgba(0, 0, 0, 0)"
 
 

@@ -124,6 +124,8 @@ def values_along(solution: Solution, axis: Axis, x: Array) -> Columns:
         if solution.result.solved in sizes.groups and key != solution.result.solved
     ]
     values = solution.varied({"ratio": np.full(x.size, trial.nominal_ratio)})
+    if "events" in trial.counts:  # the subjects are given too, and stay
+        return solution.varied({"events": x})
     values = {k: v for k, v in values.items() if k in held or k not in solution.catalogue.size_keys}
     return values | sizes.at_step(x, values, whole=True)
 

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 from designkit.contract.errors import listed
 from designkit.presenting import wording
+from designkit.presenting.decisions import decision_in_words
 from designkit.presenting.tables.layout import telling_solutions, varying_keys
 from designkit.presenting.wording import article, percent, sentence
 from designkit.reading.priors import prior_in_words
@@ -84,6 +85,9 @@ class _Writer:
     def answer(self) -> Sentences:
         size = wording.size_in_words(self.solution, self.words.test)
         size = f"at most {size}" if "n_at_look" in self.outputs else size
+        yield from () if self.is_grid else decision_in_words(self.solution)
+        if self.solution.parts.seen.ended and not self.is_grid:
+            return
         yield from (
             self._grid_answer(size) if self.is_grid else (self._answer(size), *self._further())
         )
@@ -142,6 +146,11 @@ class _Writer:
             )
         if self.solution.model.priors:
             yield from self._assurance()
+        if "study_duration" in outputs:
+            accrual, total = (
+                self._time(outputs[key]) for key in ("accrual_time", "study_duration")
+            )
+            yield f"Accrual takes {accrual}, and the study {total} in all."
         if "n_screened" in outputs:
             yield f"Finding them takes {outputs['n_screened']:,} screened."
         if "power_any" in outputs:
@@ -151,6 +160,9 @@ class _Writer:
             )
         if "zone" in outputs:
             yield f"The interim result is in the {outputs['zone']} zone."
+
+    def _time(self, value: float) -> str:
+        return wording.with_unit(value, self.inputs.get("unit"), 3)
 
     def _assurance(self) -> Sentences:
         outputs = self.outputs
@@ -281,6 +293,15 @@ class _Writer:
                 f"The analyses follow {sizes} {counted}; the expected number is "
                 f"{outputs['expected_n_h0']:,.0f} under the null hypothesis and "
                 f"{outputs['expected_n_h1']:,.0f} under the alternative."
+            )
+        if "time_at_look" in outputs:
+            unit = f" {self.inputs['unit']}" if self.inputs.get("unit") else ""
+            dates = listed(wording.figure(date, 3) for date in outputs["time_at_look"])
+            enrolled = listed(f"{count:,.0f}" for count in outputs["subjects_at_look"])
+            yield (
+                f"They are expected at {dates}{unit} from the start, with {enrolled} subjects "
+                "enrolled; allowing for early stopping, the study is expected to last "
+                f"{self._time(outputs['expected_duration_h1'])}."
             )
 
     def software(self) -> str:

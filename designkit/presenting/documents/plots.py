@@ -12,6 +12,7 @@ import numpy as np
 
 from designkit.contract.effects import benefit_side
 from designkit.contract.errors import DesignkitError
+from designkit.contract.records import Chart
 from designkit.presenting.documents import curves
 from designkit.presenting.tables.layout import by_scenario, settings, varying_keys
 from designkit.presenting.tables.safety import one_line
@@ -87,10 +88,39 @@ def panels_of(results: Sequence[Result], against: str | None = None) -> list[Pan
     against = axis.label[0].lower() + axis.label[1:]
     caption = f"{kind} against {against}{sample}. Points mark the computed designs."
     panels = [Panel(title + sample, caption, partial(_draw_power, shown, axis, kind))]
+    panels = [] if first.parts.seen.ended and len(results) == 1 else panels
     if len(results) == 1 and "z_efficacy" in results[0].outputs:
         caption = "Stopping boundaries for z, which is positive where the treatment does better."
         panels.append(Panel(f"{title}: boundaries", caption, partial(_draw_boundaries, first)))
+    parts = first.parts
+    with np.errstate(all="ignore"):
+        charts = parts.can.charts(parts.test, parts.trial) if len(results) == 1 else None
+    for chart in charts or ():
+        marked = ", with the looks marked" * (chart.dated and "time_at_look" in results[0].outputs)
+        draw = partial(_draw_chart, first, chart)
+        panels.append(Panel(f"{title}: {chart.title.lower()}", f"{chart.title}{marked}.", draw))
     return panels
+
+
+def _draw_chart(solution: Solution, chart: Chart, axes: Any) -> None:
+    for index, (label, y) in enumerate(chart.curves.items()):
+        axes.plot(chart.x, y, label=label, **_look(index))
+    dates = solution.result.outputs.get("time_at_look", ()) if chart.dated else ()
+    for number, date in enumerate(dates, 1):
+        axes.axvline(date, color="#666666", linewidth=0.8)
+        axes.annotate(
+            f"look {number}: {date:.1f}",
+            (date, 0.02),
+            xycoords=("data", "axes fraction"),
+            xytext=(-3, 0),
+            textcoords="offset points",
+            ha="right",
+            rotation=90,
+            fontsize=8.5,
+        )
+    unit = solution.result.inputs.get("unit")
+    x_label = one_line(chart.x_label + (f" ({unit})" if unit else ""))
+    axes.set(xlabel=x_label, ylabel=chart.y_label, xlim=(0, None), ylim=(0, None))
 
 
 def _spaced(results: list[Result]) -> list[Result]:

@@ -42,7 +42,13 @@ def build_report(results: Sequence[Result]) -> list[Block]:
     scenarios = list(layout.by_scenario(results))
     studies = {result.inputs.get("study") for result in results}
     study = studies.pop() if len(studies) == 1 else None
-    blocks: list[Block] = [Heading(f"Sample size: {study}" if study else "Sample size", 1)]
+    solved = [result for result in results if not result.error]
+    title = (
+        "Interim analysis"
+        if all("z_interim" in x.outputs for x in solved) and solved
+        else "Sample size"
+    )
+    blocks: list[Block] = [Heading(f"{title}: {study}" if study else title, 1)]
     if len(scenarios) > 1:
         blocks += [Heading("Overview", 2), _overview(scenarios)]
     for scenario in scenarios:
@@ -127,7 +133,7 @@ def _section(scenario: list[Result]) -> Iterator[Block]:
     yield from notes
     if len(scenario) == 1:
         yield from _tables(solution)
-    if wanted := checklist(solution):
+    if not solution.model.conditional and (wanted := checklist(solution)):
         yield from (Heading("For the author to add", 3), Checklist(wanted))
     yield Heading("Figures", 3)
     for panel in plots.panels_of(solved):
@@ -150,7 +156,7 @@ def _tables(solution: Solution) -> Iterator[Block]:
             [k.removeprefix("power_").replace("_", " ").capitalize(), wording.percent(v)]
             for k, v in chances.items()
         ]
-        yield Grid(["Effect from here on", "Conditional power"], rows)
+        yield from [Grid(["Effect from here on", "Conditional power"], rows)] if rows else ()
     if looks := layout.look_table(solution):
         yield Heading("Stopping rules" if solution.parts.trial.sequential else "Details", 3)
         for start in range(1, len(looks.header), 7):
@@ -158,7 +164,7 @@ def _tables(solution: Solution) -> Iterator[Block]:
                 [looks.header[0], *looks.header[start : start + 7]],
                 [[row[0], *row[start : start + 7]] for row in looks.rows],
             )
-    if sensitivity := sensitivity_table(solution):
+    if not solution.parts.seen.ended and (sensitivity := sensitivity_table(solution)):
         yield from (Heading("Sensitivity to the assumptions", 3), sensitivity)
 
 

@@ -32,7 +32,8 @@ def sensitivity_table(solution: Solution) -> Grid | None:
     unit, rows = result.inputs.get("unit"), []
     for index, (key, value) in enumerate(changes):
         values = solution.varied({key: np.array([value])})
-        if "n1" in values and key not in solution.catalogue.with_role("effect"):
+        derived = "n1" in values and not solution.parts.trial.counts
+        if derived and key not in solution.catalogue.with_role("effect"):
             values.pop("events", None)  # the subjects are what is held; their events may change
         (achieved,) = solution.achieved_at(values)
         if not np.isnan(achieved):

@@ -205,6 +205,8 @@ def look_table(solution: Solution) -> Grid | None:
 def _look_text(key: str, value: Any) -> str:
     if value is None:
         return "none"
+    if key == "subjects_at_look":
+        return f"{value:.0f}"
     if isinstance(value, float) and not key.startswith(_CHANCES):
         return f"{value:.3f}" if key.startswith("z_") else figure(value, 4)
     return output_text(key, value)

@@ -7,6 +7,7 @@ import attrs
 
 from designkit.contract.errors import DesignkitError, listed
 from designkit.presenting import wording
+from designkit.presenting.decisions import DECISION_OUTPUTS, decision_in_words
 from designkit.presenting.tables import layout
 from designkit.presenting.tables.safety import one_line
 from designkit.presenting.tables.text import WIDTH, labelled, pairs, tabulated, wrap
@@ -63,6 +64,7 @@ def _one(result: Result) -> Iterator[str]:
         return
     yield "\n".join(map(wrap, answer_lines(solution)))
     said = (result.aim, *solution.model.size_outputs(solution.values).keys() - {"events_expected"})
+    said += DECISION_OUTPUTS if solution.parts.seen.stopping_rule else ()
     rest = {
         key: value
         for key, value in result.outputs.items()
@@ -97,6 +99,9 @@ def answer_lines(solution: Solution) -> Iterator[str]:
     size = wording.size_in_words(solution, words)
     shown = probability(solution.achieved) if aim.is_chance else figure(solution.achieved, 5)
     reached = f"{wording.aim_label(solution)} {shown}"
+    yield from map(one_line, decision_in_words(solution))
+    if solution.parts.seen.ended:
+        return
     if solution.question.is_size:
         yield f"{size}: {reached} (target {figure(result.inputs[aim.key])})."
     elif not solution.question.has_target:

@@ -97,9 +97,10 @@ class MultiArm:
                 unfit, text, "multiplicity", instead=[{"multiplicity": x} for x in _METHODS]
             )
         effect = dk.effect_of(test)
-        if all_pairs and effect is not None and trial.alternative != "equivalence":
+        if all_pairs and effect is not None:
             text = "a margin is against the control. Use comparisons: control."
-            yield dk.Notice(np.abs(trial.null - effect.null) > 0, text, "comparisons")
+            moved = np.abs(trial.null - effect.null) > 0
+            yield dk.Notice(moved | (trial.alternative == "equivalence"), text, "comparisons")
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
         seen = trial.seen

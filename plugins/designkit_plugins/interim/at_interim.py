@@ -5,14 +5,13 @@ from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
-from numpy.random import Generator
 from scipy.special import ndtr
 
 import designkit as dk
 from designkit import Array, Numbers, Trial
 from designkit_plugins.common.drawing import z_of_t
 from designkit_plugins.common.shares import Counted
-from designkit_plugins.interim import delta_method, onward
+from designkit_plugins.interim import delta_method
 from designkit_plugins.interim.endpoint import Endpoint, effect_of
 from designkit_plugins.interim.keys import PLANNED, SEEN
 from designkit_plugins.interim.monitoring import OBSERVED_SIDE
@@ -40,7 +39,7 @@ REESTIMATIONS = {
 _CHENG = "Cheng C (2023). Conditional power."
 
 
-class _Look(NamedTuple):
+class Look(NamedTuple):
     z: Array
     seen: Array  # information so far
     final: Array
@@ -79,10 +78,15 @@ class AtInterim(Endpoint):
         binary = dk.abilities(self.basis).outcome_kind == "binary"
         return binary and isinstance(self.observed, Counted)
 
-    def _look(self, trial: Trial) -> _Look:
+    def _is_dated(self, trial: Trial) -> bool:
+        """Whether information grows with time in the study, and no count of events measures it."""
+        dates = dk.abilities(self.basis).look_dates
+        return trial.events is None and dates(self.basis, trial, np.ones(1)) is not None
+
+    def _look(self, trial: Trial) -> Look:
         weighted_by = self.earlier(PLANNED, trial) if self._is_weighted else None
         sizes = (self.now(trial), trial, weighted_by or trial)
-        return _Look(self.z_so_far(trial), *(self.basis.information(each) for each in sizes))
+        return Look(self.z_so_far(trial), *(self.basis.information(each) for each in sizes))
 
     def interim(self, trial: Trial) -> tuple[Array, Array]:
         """For a t test, the z with the p-value of the observed statistic."""
@@ -107,7 +111,7 @@ class AtInterim(Endpoint):
         information = np.where(usable, (z / distance) ** 2, self.observed.information(now))
         return now.size * trial.variance_factor, information
 
-    def _theta(self, assume: str, look: _Look, trial: Trial) -> Numbers:
+    def _theta(self, assume: str, look: Look, trial: Trial) -> Numbers:
         """The effect from here on, measured from the null."""
         if assume == "planned":
             return effect_of(self.planned).distance_from(trial.null)
@@ -121,7 +125,7 @@ class AtInterim(Endpoint):
             return self.observed.with_shares(self.observed.null_shares(self.now(trial)))
         return dk.with_effect(self.observed, trial.null)
 
-    def _ahead(self, assume: str, look: _Look, trial: Trial, *, by_counts: bool) -> _Ahead:
+    def _ahead(self, assume: str, look: Look, trial: Trial, *, by_counts: bool) -> _Ahead:
         if not by_counts:
             shift = self._theta(assume, look, trial) * np.sqrt(look.final - look.seen)
             return _Ahead(shift, np.sqrt(look.final / look.seen) if assume == "predictive" else 1.0)
@@ -137,7 +141,7 @@ class AtInterim(Endpoint):
         return _Ahead((mean - look.z * np.sqrt(look.fraction)) / rest, sd / rest, noise / rest)
 
     def _tail(
-        self, assume: str, look: _Look, trial: Trial, sign: Numbers, *, by_counts: bool
+        self, assume: str, look: Look, trial: Trial, sign: Numbers, *, by_counts: bool
     ) -> Array:
         """The chance that one analysis at the end rejects on this side."""
         toward = attrs.evolve(trial, side=np.asarray(sign))
@@ -146,7 +150,7 @@ class AtInterim(Endpoint):
         return ndtr((sign * ahead - trial.critical_z / np.sqrt(1 - look.fraction)) / spread)
 
     def _chance(
-        self, assume: str, look: _Look, trial: Trial, *, by_counts: bool | None = None
+        self, assume: str, look: Look, trial: Trial, *, by_counts: bool | None = None
     ) -> Array:
         counted = self._has_shares if by_counts is None else by_counts
         if trial.stopping_rule is None:
@@ -158,7 +162,7 @@ class AtInterim(Endpoint):
             look.z, look.fraction, *self._ahead(assume, look, toward, by_counts=counted)
         )
 
-    def _benefit(self, look: _Look, trial: Trial) -> Array:
+    def _benefit(self, look: Look, trial: Trial) -> Array:
         side = dk.benefit_side(self.effect(), trial)
         return np.where(side, side, np.where(look.z < 0, -1, 1))
 
@@ -296,6 +300,11 @@ class AtInterim(Endpoint):
             yield dk.Notice(self.keys.needs_baseline(seen), text)
         if trial.ended:
             return
+        text = (
+            "The interim size is read as subjects who were followed in full. Where follow-up is "
+            "still going on, give the final size times the share of the information reached."
+        )
+        yield dk.Notice(self._is_dated(trial), text)
         yield from self._doubts(trial)
         look = self._look(trial)
         side, counted = self._benefit(look, trial), self._has_shares
@@ -377,53 +386,3 @@ class AtInterim(Endpoint):
             tuple(filter(None, (_CHENG, reference))),
             subjects=inner.subjects,
         )
-
-    def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
-        z = self.simulate_onward(trial, np.ones(1), rng, runs)[:, 0]
-        return trial.rejects_z(lambda _: z)
-
-    def simulate_onward(self, trial: Trial, timing: Array, rng: Generator, runs: int) -> Array:
-        """The whole study's z at these later fractions of the information, as (runs, looks)."""
-        look, now = self._look(trial), self.now(trial)
-        z, fraction = look.z, look.fraction
-        shares = (timing - fraction) / (1 - fraction)
-        if self.observed is not None and onward.can_rebuild(self.observed):
-            truth = self._assumed(self.assume, trial)
-            if self.assume == "predictive":
-                truth = onward.from_posterior(self.observed, now, rng, runs)
-            looks = [
-                attrs.evolve(
-                    trial, n1=now.n1 + x * (trial.n1 - now.n1), n2=now.n2 + x * (trial.n2 - now.n2)
-                )
-                for x in shares
-            ]
-            z, pooled, fresh = onward.z_from_subjects(self.observed, truth, now, looks, rng, runs)
-            if not self._is_weighted:
-                return pooled
-        else:
-            fresh = self._simulate_rest(look, trial, shares, rng, runs)
-        return (z * np.sqrt(fraction) + fresh * np.sqrt(timing - fraction)) / np.sqrt(timing)
-
-    def _simulate_rest(
-        self, look: _Look, trial: Trial, shares: Array, rng: Generator, runs: int
-    ) -> Array:
-        """The z of the new data alone: from subjects, where enough is known to draw them."""
-        theta = self._theta(self.assume, look, trial)
-        known = self.planned or self.observed
-        if known and dk.abilities(known).simulate_looks and self.assume != "predictive":
-            truth = dk.with_effect(
-                known, effect_of(known).at_distance(trial.null, np.asarray(theta))
-            )
-            if truth is not None:
-                # The final allocation, and as many subjects as add the information that is left.
-                rest = trial.scaled(1 - look.seen / look.final)
-                if rest.events is not None:
-                    events = {"events": rest.events, "ratio": rest.ratio}
-                    rest = attrs.evolve(rest, **self.keys.sizes.resolve(events, truth))
-                return truth.simulate_looks([*map(rest.scaled, shares)], rng, runs)(trial.null)
-        if self.assume == "predictive":
-            theta = rng.normal(theta, 1 / np.sqrt(look.seen), (runs, 1))
-        information = shares * (look.final - look.seen)
-        steps = np.diff(information, prepend=0)
-        scores = rng.normal(theta * steps, np.sqrt(steps), (runs, steps.size))
-        return np.cumsum(scores, axis=1) / np.sqrt(information)

@@ -10,7 +10,7 @@ from scipy.special import exprel, log_ndtr, ndtr, ndtri
 
 import designkit as dk
 from designkit import Array
-from designkit_plugins.interim.crossing import Stage, Walk
+from designkit_plugins.interim.crossing import Stage, Stops, Walk
 
 # The logarithm of the error spent by time t, out of a total: Lan and DeMets (1983), Hwang, Shih
 # and De Cani (1990), Kim and DeMets (1987). Logarithms keep an early look's boundary finite.
@@ -42,6 +42,14 @@ class Plan:
     binding: bool = False
     efficacy_values: tuple[float, ...] = ()  # under GIVEN; a last one that is missing keeps alpha
     futility_values: tuple[float, ...] = ()  # under GIVEN
+    # Where the statistic does not grow evenly: the shares at which error is spent, in place of
+    # ``timing``, which then holds those of its variance; and each look's mean z over the last's.
+    spending: tuple[float, ...] = ()
+    means: tuple[float, ...] = ()
+
+    @property
+    def shares(self) -> tuple[float, ...]:
+        return self.spending or self.timing
 
     @property
     def spends_beta(self) -> bool:
@@ -73,6 +81,19 @@ class Boundaries:
         harm = -self.efficacy if self.plan.two_sided else np.full(self.efficacy.size, -np.inf)
         return Walk(self.plan.timing, self.efficacy, harm, self.futility)
 
+    def stops(self, drift: Array) -> Stops:
+        if not self.plan.means:
+            return self.walk.stops(drift)
+        shifts, walk = np.outer(drift, self.plan.means), self.walk
+        walks = (
+            Walk(walk.timing, walk.benefit - x, walk.harm - x, self.futility - x[:-1])
+            for x in shifts
+        )
+        return Stops(*np.concatenate([each.stops(0.0) for each in walks], axis=1))
+
+    def power(self, drift: Array) -> Array:
+        return np.minimum(self.stops(drift).rejections.sum(axis=1), 1)
+
     @cached_property
     def alpha_spent(self) -> Array:
         """Cumulative. Futility that does not bind is ignored, as the boundaries ignore it."""
@@ -87,7 +108,7 @@ class Boundaries:
             goal = ndtri(new)
 
             def gap(drift: Array, rows: Array) -> Array:
-                return ndtri(np.clip(self.walk.power(drift), 1e-300, 1 - 1e-16)) - goal[rows]
+                return ndtri(np.clip(self.power(drift), 1e-300, 1 - 1e-16)) - goal[rows]
 
             found = dk.find_root(gap, np.zeros(new.size), 2 * np.abs(goal) + 16, tolerance=1e-12)
             self._drifts.update(zip(new.tolist(), found.tolist(), strict=True))
@@ -118,9 +139,12 @@ def _pass(
     due = (
         None
         if beta is None
-        else SPENDING[plan.futility](np.array(timing), beta, plan.futility_parameter)
+        else SPENDING[plan.futility](np.array(plan.shares), beta, plan.futility_parameter)
     )
     stage, alpha_spent, beta_spent = Stage(), 0.0, 0.0
+    # One stage serves every even drift. Uneven means need a second, of z less its mean.
+    centred, shifts = stage, drift * np.array(plan.means or (0.0,) * count)
+    drift = 0.0 if plan.means else drift
     for look, time in enumerate(timing):
         high = efficacy[look] = max(rule(look, stage, alpha_spent), 0.0 if plan.two_sided else -9.0)
         low = -high if plan.two_sided else -np.inf
@@ -129,13 +153,21 @@ def _pass(
         if due is not None:
             wanted = high
             if look < count - 1:
-                wanted = stage.bound_for(time, _log_rest(due[look], beta_spent), drift, -1)
+                wanted = shifts[look] + centred.bound_for(
+                    time, _log_rest(due[look], beta_spent), drift, -1
+                )
             low = futility[look] = min(max(wanted, low), high)
-            beta_spent += float(stage.beyond(time, low, drift, -1))
+            beta_spent += float(centred.beyond(time, low - shifts[look], drift, -1))
         elif look < len(plan.futility_values):
             low = futility[look] = min(max(plan.futility_values[look], low), high)
         if look < count - 1:
-            stage = stage.after(time, low, high, timing[look + 1])
+            stage, limits = (
+                stage.after(time, low, high, timing[look + 1]),
+                np.array([low, high]) - shifts[look],
+            )
+            centred = (
+                centred.after(time, limits[0], limits[1], timing[look + 1]) if plan.means else stage
+            )
     return _Pass(efficacy, futility[:-1], alpha_spent, beta_spent)
 
 
@@ -143,7 +175,7 @@ def _keeping_alpha(plan: Plan, drift: float = 0.0, beta: float | None = None) ->
     """The pass whose efficacy boundaries spend alpha exactly; any futility rule binds."""
     timing, alpha = np.array(plan.timing), plan.tail_alpha
     if plan.efficacy in SPENDING:
-        due = SPENDING[plan.efficacy](timing, alpha, plan.efficacy_parameter)
+        due = SPENDING[plan.efficacy](np.array(plan.shares), alpha, plan.efficacy_parameter)
 
         def spending(look: int, stage: Stage, spent: float) -> float:
             return stage.bound_for(timing[look], _log_rest(due[look], spent), 0.0, 1)
@@ -159,7 +191,7 @@ def _keeping_alpha(plan: Plan, drift: float = 0.0, beta: float | None = None) ->
             return stage.bound_for(1.0, _log_rest(np.log(alpha), spent), 0.0, 1)
 
         return _pass(plan, last_adjusted, drift, beta)
-    shape = timing ** (_SHAPES.get(plan.efficacy, plan.efficacy_parameter) - 0.5)
+    shape = np.array(plan.shares) ** (_SHAPES.get(plan.efficacy, plan.efficacy_parameter) - 0.5)
 
     def scaled(constant: float) -> _Pass:
         return _pass(plan, lambda look, *_: constant * shape[look], drift, beta)

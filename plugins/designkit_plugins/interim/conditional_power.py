@@ -7,9 +7,10 @@ from typing import Any
 import attrs
 
 import designkit as dk
-from designkit_plugins.interim.at_interim import ASSUMPTIONS, REESTIMATIONS, AtInterim
+from designkit_plugins.interim.at_interim import ASSUMPTIONS, REESTIMATIONS
 from designkit_plugins.interim.endpoint import ENDPOINT_HELP, NAME
 from designkit_plugins.interim.keys import PLANNED, SEEN, EndpointKeys
+from designkit_plugins.interim.simulated import SimulatedAtInterim
 
 
 @attrs.frozen
@@ -73,7 +74,9 @@ def _for_endpoint(endpoint: Any) -> type:
             keys.size_keys[0]: 120,
         },
     }
-    return attrs.make_class("AtInterim", fields, bases=(AtInterim,), class_body=body, frozen=True)
+    return attrs.make_class(
+        "AtInterim", fields, bases=(SimulatedAtInterim,), class_body=body, frozen=True
+    )
 
 
 @dk.hookimpl

@@ -28,7 +28,7 @@ def decide(at: Place, z: float) -> str:
 def inference(at: Place, z: float) -> dict[str, Any]:
     """Limits and estimates are in standard errors from the null, toward benefit."""
     bound, decision = float(at.bounds.efficacy[at.following - 1]), decide(at, z)
-    found: dict[str, Any] = {"z_boundary": bound, "decision": decision}
+    found: dict[str, Any] = {"decision": decision, "z_observed": z, "z_boundary": bound}
     found["repeated"] = (z - bound, z + bound)
     if decision in ("continue", "stop-futility"):
         return found

@@ -75,8 +75,7 @@ class Endpoint:
         return attrs.evolve(effect, usual_side=side, planned=effect_of(planned).value)
 
     def event_chances(self) -> Any:
-        chances = getattr(self.planned, "event_chances", None)
-        return chances and chances()
+        return self.planned and dk.abilities(self.planned).event_chances(self.planned)
 
     def earlier(self, suffix: str, trial: Trial) -> Trial | None:
         """The trial at its interim size, or at its first planned size, as the test sees it."""

@@ -172,7 +172,8 @@ class GroupSequential:
 
     def _fit(self, test: dk.Test, trial: Trial) -> sequential.Fit:
         power = trial.target if self.design_power is None else self.design_power
-        return sequential.fit(test, trial, self._plans(trial.seen), power, trial.rows)
+        plans = sequential.by_their_statistics(test, trial, self._plans(trial.seen))
+        return sequential.fit(test, trial, plans, power, trial.rows)
 
     def _monitor(self, test: dk.Test, seen: Trial) -> Monitor:
         return Monitor(
@@ -205,6 +206,8 @@ class GroupSequential:
             for key, value in (("look", self.look), ("earlier_looks", self.earlier_looks)):
                 text = "this is for an interim analysis, with test: conditional-power. Drop it."
                 yield dk.Notice(value is not None, text, key)
+            if not unfit and not np.all(np.isnan(trial.size)):
+                yield self._undated(test, trial)
             return
         text = "binding boundaries depend on the study's own power. Add design_power."
         yield dk.Notice(
@@ -217,6 +220,16 @@ class GroupSequential:
         own = dk.abilities(test).errors(test, trial.seen) or ()
         if not unfit and not any(np.all(notice.where) for notice in own):
             yield from self._monitor(test, trial.seen).errors()
+
+    def _undated(self, test: dk.Test, trial: Trial) -> dk.Notice:
+        timing = sequential.timing_table(self._plans(trial.seen), trial.rows)
+        dated = dk.abilities(test).look_dates(test, trial, timing) if trial.events is None else None
+        dates = timing if dated is None else dated["time_at_look"]
+        text = (
+            "the first look would come before the test can be done, as nobody is followed long "
+            "enough by then. Give a later one in timing."
+        )
+        return dk.Notice(np.isnan(dates[0]) & ~np.isnan(np.fmax.reduce(dates)), text, "design")
 
     def _timing_errors(self) -> Iterator[dk.Notice]:
         if self.timing is None:
@@ -332,7 +345,7 @@ class GroupSequential:
     ) -> Array:
         bounds = self._fit(test, trial).groups[0][1]
         return _rejections(
-            bounds, z_at(np.array(bounds.plan.timing)) * sequential.benefit_side(test, trial)
+            bounds, z_at(np.array(bounds.plan.shares)) * sequential.benefit_side(test, trial)
         )
 
 

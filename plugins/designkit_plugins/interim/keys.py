@@ -33,10 +33,10 @@ class EndpointKeys:
             for key, parameter in declared.items()
             if key not in in_forms and parameter.default is None and not parameter.optional
         ]
-        # Pilot data say nothing at an interim look, where a list must belong to every form.
+        # Pilot data and other extras of a design say nothing at an interim look.
+        extras = {k for k, p in declared.items() if p.kind != "number" or (p.added and not p.role)}
         first, added = (
-            [[*form, *always] for form in forms if all(declared[k].kind == "number" for k in form)]
-            for forms in (first, added)
+            [[*form, *always] for form in forms if not extras & {*form}] for forms in (first, added)
         )
         used = {key for form in (*first, *added) for key in form}
         for key, parameter in declared.items():

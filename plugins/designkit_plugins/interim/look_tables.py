@@ -8,40 +8,54 @@ from scipy.special import ndtr
 
 import designkit as dk
 from designkit import Array, Trial
+from designkit_plugins.common.roots import root_of_all
 from designkit_plugins.interim.boundaries import Boundaries
-from designkit_plugins.interim.sequential_power import Fit, benefit_side, effect_of, information
+from designkit_plugins.interim.sequential_power import (
+    Fit,
+    benefit_side,
+    effect_of,
+    information,
+    timing_table,
+)
 
 # Multiples of the boundary by normal theory, along which the test's own is looked for.
 _REACHES = (0.5, 1, 1.25, 1.5, 2, 3, 4, 6, 10, 20, 50)
 
 
 def per_look(test: dk.Test, trial: Trial, found: Fit) -> dict[str, Array]:
-    size, most = found.drift.size, max(len(bounds.plan.timing) for _, bounds in found.groups)
-    timing, z = np.full((most, size), np.nan), np.full((2, most, size), np.nan)
+    size = found.drift.size
+    timing = timing_table([(rows, bounds.plan) for rows, bounds in found.groups], size)
+    z, dated = (
+        np.full((2, *timing.shape), np.nan),
+        dict(dk.abilities(test).look_dates(test, trial, timing) or {}),
+    )
     for rows, bounds in found.groups:
         count = len(bounds.plan.timing)
-        timing[:count, rows] = np.array(bounds.plan.timing)[:, None]
         z[0][:count, rows], z[1][: count - 1, rows] = (
             bounds.efficacy[:, None],
             bounds.futility[:, None],
         )
     counts, effects = _counts(trial, timing), _effects_at(test, trial, timing, z)
+    counts |= {key: dated.pop(key) for key in counts.keys() & dated.keys()}
     outputs: dict[str, Array] = {"inflation": found.inflation}
     for rows, bounds in found.groups:
         count = len(bounds.plan.timing)
         tables = {key: x[:count, rows].T.astype(np.int64) for key, x in counts.items()}
+        tables |= {key: x[:count, rows].T for key, x in dated.items()}
         tables |= boundary_tables(bounds) | {"effect_efficacy": effects[0][:count, rows].T}
         if "z_futility" in tables:
             tables["effect_futility"] = effects[1][: count - 1, rows].T
-        sizes = tables["n_at_look"]
+        spent = {"n": tables["n_at_look"]} | ({"duration": tables["time_at_look"]} if dated else {})
         for name, drift in (("h0", np.zeros(1)), ("h1", found.drift[rows])):
-            stops = bounds.walk.stops(drift)
+            stops = bounds.stops(drift)
             tables[f"stop_efficacy_{name}"] = stops.rejections
             if "z_futility" in tables:
                 tables[f"stop_futility_{name}"] = stops.futility[:, :-1]
             early = (stops.rejections + stops.futility)[:, :-1]
-            expected = sizes[:, -1] - (early * (sizes[:, -1:] - sizes[:, :-1])).sum(axis=1)
-            outputs.setdefault(f"expected_n_{name}", np.empty(size))[rows] = expected
+            # The dates are those under the alternative, so they give no duration under the null.
+            for key, by in spent.items() if name == "h1" else [("n", spent["n"])]:
+                expected = by[:, -1] - (early * (by[:, -1:] - by[:, :-1])).sum(axis=1)
+                outputs.setdefault(f"expected_{key}_{name}", np.empty(size))[rows] = expected
         store_tables(outputs, tables, rows, size)
     return outputs
 
@@ -99,20 +113,19 @@ def _first_root(function: Callable[[Array], Array], scale: Array) -> Array:
         if not np.any(np.isnan(high) & np.isfinite(x)):
             break
 
-    def flat(x: Array, rows: Array) -> Array:
-        every = low.copy()
-        every.flat[rows] = x
-        value = function(every)
-        return np.where(np.isnan(value), way * 1e3, value).ravel()[rows]
+    def bounded(x: Array) -> Array:
+        value = function(x)
+        return np.where(np.isnan(value), way * 1e3, value)
 
-    root = dk.find_root(flat, low, high, tolerance=1e-11)
+    root = root_of_all(bounded, low, high)
     return np.where(np.abs(function(root)) < 1e-6, root, np.nan)
 
 
 def boundary_tables(bounds: Boundaries) -> dict[str, Array]:
     sides = 2 if bounds.plan.two_sided else 1
     tables = {
-        "timing": np.array(bounds.plan.timing),
+        "timing": np.array(bounds.plan.shares),
+        **({"variance_at_look": np.array(bounds.plan.timing)} if bounds.plan.spending else {}),
         "z_efficacy": bounds.efficacy,
         "p_efficacy": sides * ndtr(-bounds.efficacy),
         "alpha_spent": bounds.alpha_spent,

@@ -25,12 +25,13 @@ _JENNISON_TURNBULL = (
 
 def rules_in_words(plan: Plan, bounds: Boundaries, at: Place | None) -> dk.Words:
     """``plan`` is as it was made, and ``bounds`` are as the looks fell."""
-    times = dk.listed(f"{100 * time:.3g}%" for time in bounds.plan.timing)
+    times = dk.listed(f"{100 * time:.3g}%" for time in bounds.plan.shares)
     z = "the z statistic" + (
         ", of either sign," if plan.two_sided else ", signed so that benefit is positive,"
     )
     sentences = [_place(at)] if at else []
-    sentences.append(f"The study has analyses at {times} of the information.")
+    measure = "events" if bounds.plan.spending else "information"
+    sentences.append(f"The study has analyses at {times} of the {measure}.")
     if plan.efficacy == "none":
         last = f"{bounds.efficacy[-1]:.3f}"
         sentences.append(f"Efficacy is tested at the end alone, where {z} must reach {last}.")

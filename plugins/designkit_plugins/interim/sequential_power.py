@@ -9,6 +9,7 @@ import numpy as np
 import designkit as dk
 from designkit import Array, Trial
 from designkit_plugins.interim.boundaries import Boundaries, Plan, boundaries, boundaries_for_drift
+from designkit_plugins.interim.placement import CLOSEST_LOOKS
 
 # Some rows, and what they share.
 Planned = tuple[Array, Plan]
@@ -75,6 +76,44 @@ def fit(
     return Fit(groups, drift, np.ravel(inflation), _power(groups, drift))
 
 
+def by_their_statistics(test: dk.Test, trial: Trial, plans: list[Planned]) -> list[Planned]:
+    """Where a test gives each look's own variance and mean, each row has its own plan."""
+    statistics = dk.abilities(test).look_statistics(test, trial, timing_table(plans, trial.rows))
+    if statistics is None:
+        return plans
+    found = []
+    for rows, plan in plans:
+        for row in rows.tolist():
+            variances, means = (
+                np.reshape(x, (len(x), -1))[: len(plan.timing), row] for x in statistics
+            )
+            # Rounded, so that a search over the size finds the same boundaries again.
+            timing = np.round(variances / variances[-1], 8)
+            timing = np.minimum(
+                np.maximum(timing, 1e-6), 1 - CLOSEST_LOOKS * np.arange(timing.size)[::-1]
+            )
+            pattern = np.round(means / means[-1], 8) if abs(means[-1]) > 1e-12 else np.sqrt(timing)
+            own = attrs.evolve(
+                plan,
+                timing=tuple(timing.tolist()),
+                spending=plan.timing,
+                means=tuple(pattern.tolist()),
+            )
+            usable = np.isfinite([timing, pattern]).all() and np.all(
+                np.diff(timing) > CLOSEST_LOOKS / 2
+            )
+            found.append((np.array([row]), own if usable else plan))
+    return found
+
+
+def timing_table(plans: list[Planned], size: int) -> Array:
+    """Each look's share, as (looks, rows); NaN past a row's last look."""
+    table = np.full((max((len(plan.timing) for _, plan in plans), default=1), size), np.nan)
+    for rows, plan in plans:
+        table[: len(plan.timing), rows] = np.array(plan.shares)[:, None]
+    return table
+
+
 def at_power(plans: list[Planned], power: Array) -> Iterator[tuple[Array, Boundaries]]:
     for rows, plan in plans:
         if not plan.spends_beta:
@@ -92,7 +131,7 @@ def _like(flat: Array, size: int) -> Array:
 def _power(groups: list[tuple[Array, Boundaries]], drift: Array) -> Array:
     power = np.empty(drift.size)
     for rows, bounds in groups:
-        power[rows] = bounds.walk.power(drift[rows])
+        power[rows] = bounds.power(drift[rows])
     return power
 
 

@@ -1,19 +1,24 @@
-"""Two survival curves with proportional hazards."""
+"""Two survival curves, compared by a log-rank test."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property, partial
 from itertools import product
+from typing import Any
 
 import attrs
 import numpy as np
 from numpy.random import Generator
-from scipy.special import exprel, ndtr
+from scipy.special import exprel
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Numbers, Trial
 from designkit_plugins.common import drawing
 from designkit_plugins.common.drawing import Statistic
+from designkit_plugins.common.roots import rising_root, root_of_all
 from designkit_plugins.common.scores import score_power, score_size
-from designkit_plugins.survival import simulation as survival
+from designkit_plugins.survival import simulation
+from designkit_plugins.survival.course import Course
+from designkit_plugins.survival.keys import PAIRS, TIMES, SurvivalKeys, subjects_of, timed_forms
 
 FEWEST_EVENTS = 30
 _SUBJECTS_PER_EVENT = 3  # in a simulation, where the scenario gives no survival
@@ -34,13 +39,13 @@ _METHODS = {
         "survival with allowance for nonuniform patient entry, losses to follow-up, "
         "noncompliance, and stratification. Biometrics 42, 507-519.",
     ),
+    "integral": ("the mean and variance of the statistic, integrated over the time from entry", ""),
 }
 
 
 def _forms() -> tuple[str, ...]:
-    times = "accrual_time follow_up"
-    extras: dict[str, tuple[str, ...]] = {"median": ("", times), "hazard": ("", times)}
-    extras["survival"] = ("", "at_time", f"at_time {times}")
+    extras: dict[str, tuple[str, ...]] = {"median": ("", TIMES), "hazard": ("", TIMES)}
+    extras["survival"] = ("", "at_time", f"at_time {TIMES}")
     return (
         "hazard_ratio",
         *(
@@ -52,66 +57,36 @@ def _forms() -> tuple[str, ...]:
 
 
 def _added_forms() -> tuple[str, ...]:
-    """The ratio with the treatment's value; and the share with an event, in place of the times."""
-    first = [form.replace("2", "1") for form in _forms() if form.startswith("hazard_ratio ")]
-    untimed = ["hazard_ratio", "median1 median2", "hazard1 hazard2"]
-    return (*first, *(f"{effect} event_probability" for effect in untimed))
+    untimed = ("hazard_ratio", "median1 median2", "hazard1 hazard2")
+    forms = (
+        *(pair for pair in PAIRS if pair.startswith("hazard_ratio ") and "1" in pair),
+        "hazard_ratio survival1",
+        *(f"{effect} event_probability" for effect in untimed),
+        *timed_forms(TIMES, "accrual_rate follow_up", "accrual_time", "accrual_rate"),
+    )
+    released = {frozenset(form.split()) for form in _forms()}
+    return tuple(form for form in forms if frozenset(form.split()) not in released)
 
 
-@attrs.frozen
-class LogRank:
-    """Two survival curves (log-rank test), sized in events and subjects."""
+def _usual_method(given: Mapping[str, Any]) -> str:
+    departs = given.keys() & {"delay", "hazard_ratios", "fh_rho", "fh_gamma"}
+    return "integral" if departs else "schoenfeld"
+
+
+def _weight(help: str, example: float) -> Any:
+    return dk.number(help, at_least=0, at_most=10, optional=True, example=example, added=True)
+
+
+@attrs.frozen(slots=False)
+class LogRank(SurvivalKeys):
+    """Two survival curves (log-rank test, weighted or not), sized in events and subjects."""
 
     name = "log-rank"
     sizes = dk.Events()
     margins = True
     forms = _forms()
     added_forms = _added_forms()
-    outcome_kind = "time-to-event"
 
-    hazard_ratio: Array = dk.number(
-        "hazard ratio, group 1 over group 2", above=0, null=1, example=0.7
-    )
-    median1: Array = dk.number(
-        "treatment median survival", above=0, role="effect", unit="outcome", example=17
-    )
-    median2: Array = dk.number(
-        "control median survival", above=0, role="baseline", unit="outcome", example=12
-    )
-    hazard1: Array = dk.number("treatment hazard", above=0, role="effect", example=0.04)
-    hazard2: Array = dk.number("control hazard", above=0, role="baseline", example=0.058)
-    survival1: Array = dk.number(
-        "treatment survival, at at_time or else the study's end",
-        above=0,
-        below=1,
-        role="effect",
-        unit="share",
-        example=0.62,
-    )
-    survival2: Array = dk.number(
-        "control survival, at at_time or else the study's end",
-        above=0,
-        below=1,
-        role="baseline",
-        unit="share",
-        example=0.5,
-    )
-    at_time: Array = dk.number(
-        "landmark time, of the survival shares", above=0, unit="outcome", example=12
-    )
-    accrual_time: Array = dk.number(
-        "accrual period, with uniform entry", at_least=0, unit="outcome", example=24
-    )
-    follow_up: Array = dk.number(
-        "minimum follow-up, after the last entry", at_least=0, unit="outcome", example=12
-    )
-    dropout_hazard: Array = dk.number(
-        "loss-to-follow-up hazard",
-        at_least=0,
-        default=0,
-        example=0.005,
-        when={"follow_up": True},
-    )
     event_probability: Array = dk.number(
         "share with an event, of all subjects",
         above=0,
@@ -120,54 +95,117 @@ class LogRank:
         example=0.6,
         added=True,
     )
-    method: str = dk.choice("formula", *_METHODS)
-
-    def _hazard(self, group: int) -> Array:
-        """From whichever key gives it. Survival shares without a time count the study as 1."""
-        median, hazard, share = (
-            getattr(self, f"{k}{group}") for k in ("median", "hazard", "survival")
-        )
-        if group == 2 and median is hazard is share is None and self.hazard_ratio is not None:
-            treated = self._hazard(1)
-            return None if treated is None else treated / self.hazard_ratio
-        if share is not None:
-            return -np.log(share) / (1.0 if self.at_time is None else self.at_time)
-        return hazard if median is None else np.log(2) / median
+    fh_rho: Array = _weight("Fleming-Harrington rho, which weights early events; by default, 0", 1)
+    fh_gamma: Array = _weight(
+        "Fleming-Harrington gamma, which weights late events; by default, 0", 1
+    )
+    method: str = dk.choice(
+        "formula; by default schoenfeld, or integral with weights or a changing hazard ratio",
+        *_METHODS,
+        default=_usual_method,
+    )
+    sized: Trial | None = None  # the trial that the times were worked out for
 
     @property
-    def ratio(self) -> Array:
-        return self._hazard(1) / self._hazard(2) if self.hazard_ratio is None else self.hazard_ratio
+    def _weights(self) -> tuple[Numbers, Numbers]:
+        rho, gamma = (0.0 if each is None else each for each in (self.fh_rho, self.fh_gamma))
+        return rho, gamma
 
     @property
-    def counts_subjects(self) -> bool:
-        has_shares = self.survival1 is not None or self.survival2 is not None
-        return self.follow_up is not None or (has_shares and self.at_time is None)
+    def _is_weighted(self) -> Array:
+        return np.add(*self._weights) > 0
+
+    @property
+    def _by_shares(self) -> bool:
+        """Whether the study is one unit of time long, for all."""
+        return (self.survival1 is not None or self.survival2 is not None) and self.at_time is None
 
     def effect(self) -> dk.Effect:
-        return dk.Effect("hazard ratio", self.ratio, 1.0, ratio=True, usual_side=-1.0, better=-1.0)
+        label, value = "hazard ratio", self.ratio
+        if self.hazard_ratios:
+            label = "average hazard ratio"
+            if self.sized is not None and self.follow_up is not None:
+                value = np.divide(*self._score(self.duration, self.sized)[:2])
+        return dk.Effect(label, value, 1.0, ratio=True, usual_side=-1.0, better=-1.0)
 
-    def _chance_of_event(self, hazard: Array) -> Array:
-        if self.follow_up is None:
+    def with_effect(self, value: float) -> "LogRank | None":
+        if not self.hazard_ratios:
+            return None
+        return attrs.evolve(self, hazard_ratios=(float(value),) * len(self.hazard_ratios))
+
+    def _chances(self, course: Course) -> tuple[Array, Array]:
+        hazards, entry = course.hazards, course.entry
+        if hazards.levels or hazards.shape is not None or hazards.ratio_breaks or entry.breaks:
+            return course.chances(entry.period + self.follow_up)
+        control = np.asarray(hazards.scale)
+        return self._constant(control * hazards.ratios[0], entry.period), self._constant(
+            control, entry.period
+        )
+
+    def _constant(self, hazard: Array, period: Numbers) -> Array:
+        """The chance of an event under a constant hazard and uniform entry."""
+        if self._by_shares:
             return -np.expm1(-hazard)
         leaving = hazard + self.dropout_hazard
         # 1 - exp(-leaving follow_up) exprel(-x), arranged to stay accurate for rare events.
-        x = leaving * self.accrual_time
+        x = leaving * period
         in_accrual = np.where(x < 1e-4, x / 2 - x * x / 6 + x**3 / 24, 1 - exprel(-x))
         later = -np.expm1(-leaving * self.follow_up)
         return hazard / leaving * (in_accrual + (1 - in_accrual) * later)
 
-    def event_chances(self) -> tuple[Array, Array] | None:
+    @cached_property
+    def _fixed_chances(self) -> tuple[Array, Array] | None:
+        self.check_lists()
         if self.event_probability is not None:
             return self.event_probability, self.event_probability
-        if not self.counts_subjects:
+        if self.follow_up is None and not self._by_shares:
             return None
-        control = self._hazard(2)
-        return self._chance_of_event(control * self.ratio), self._chance_of_event(control)
+        return self._chances(self.course(np.nan if self.accrual_time is None else None))
+
+    def event_chances(self) -> tuple[Array, Array] | None:
+        return self._fixed_chances
+
+    def event_chances_among(self, subjects: Array) -> tuple[Array, Array] | None:
+        """At a given rate of entry, more subjects make a longer study."""
+        if self.accrual_time is not None or self.accrual_rate is None or self.follow_up is None:
+            return None
+        self.check_lists()
+        return self._chances(self.course(self.period_for(subjects)))
+
+    def at_size(self, trial: Trial) -> "LogRank":
+        """With the times that follow from the size."""
+        if not self.is_timed:
+            return self
+        test = attrs.evolve(self, sized=trial)
+        if self.accrual_time is None:
+            test = attrs.evolve(test, accrual_time=self.period_for(subjects_of(trial)))
+        if self.follow_up is None and "events" in trial.counts:
+            unit = test.hazards.typical_time() + test.accrual_time + 0 * trial.events * trial.n
+            end = rising_root(
+                lambda date: test._events_by(date, trial) / trial.events - 1, 0.0, unit
+            )
+            test = attrs.evolve(test, follow_up=end - test.accrual_time)
+        return test
+
+    def _events_by(self, date: Numbers, trial: Trial) -> Array:
+        first, second = self.course().chances(date)
+        return trial.n1 * first + trial.n2 * second
+
+    def _score(self, date: Numbers, trial: Trial) -> tuple[Array, Array, Array]:
+        return self.course().weighted_score(date, trial.n1 / trial.n, *self._weights)
 
     def information(self, trial: Trial) -> Array:
         return trial.events * trial.ratio / (1 + trial.ratio) ** 2
 
+    def observed_statistic(self, trial: Trial, effect: Array) -> Array:
+        """A weighted statistic belongs to no one hazard ratio."""
+        z = np.log(effect / trial.null) * np.sqrt(self.information(trial))
+        return np.where(self._is_weighted, np.nan, z)
+
     def _distance(self, null: Array, trial: Trial) -> Array:
+        if self.method == "integral":
+            treated, control, variance = self._score(self.duration, trial)
+            return (treated - control) * np.sqrt(trial.n / variance / self.information(trial))
         if self.method == "freedman":
             return (self.ratio - 1) * (1 + trial.ratio) / (1 + trial.ratio * self.ratio)
         return np.log(self.ratio / null)
@@ -176,8 +214,9 @@ class LogRank:
         """Of the log hazard ratio, were ``null`` the true ratio and the mean hazard unchanged."""
         if self.method != "lachin-foulkes":
             return self.information(trial) ** -0.5
-        control = self._hazard(2) * (1 + trial.ratio * self.ratio) / (1 + trial.ratio * null)
-        first, second = self._chance_of_event(control * null), self._chance_of_event(control)
+        scale = self.hazards.scale * (1 + trial.ratio * self.ratio) / (1 + trial.ratio * null)
+        hazards = attrs.evolve(self.hazards, scale=scale, ratios=(null,))
+        first, second = self._chances(attrs.evolve(self.course(), hazards=hazards))
         return np.sqrt(1 / (trial.n1 * first) + 1 / (trial.n2 * second))
 
     def power(self, trial: Trial) -> Array:
@@ -189,21 +228,66 @@ class LogRank:
         )
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
-        if key != "n":
+        if key != "n" or self.accrual_rate is not None:
             return None
         errors = (self._standard_error(ratio, trial) for ratio in (self.ratio, trial.null))
         return score_size(trial, self._distance(trial.null, trial), *errors)
 
+    def size_guess(self, trial: Trial) -> Array | None:
+        se = self.information(trial) ** -0.5
+        return score_size(trial, np.log(self.ratio / trial.null), se, se)
+
+    def look_dates(self, trial: Trial, timing: Array) -> dict[str, Array] | None:
+        if self.follow_up is None:
+            return None
+        wanted = timing * self._events_by(self.duration, trial)
+        end = np.broadcast_to(self.duration, wanted.shape)
+        dates = root_of_all(lambda date: self._events_by(date, trial) / wanted - 1, 0.0, end, 1e-9)
+        dates = np.where(timing == 1, end, dates)
+        return {"time_at_look": dates, "subjects_at_look": self.enrolled_by(dates, trial)}
+
+    def look_statistics(self, trial: Trial, timing: Array) -> tuple[Array, Array] | None:
+        """At each share of the events: the statistic's variance, and the mean of its z."""
+        dated = self.look_dates(trial, timing) if self.method == "integral" else None
+        if dated is None:
+            return None
+        treated, control, variance = self._score(dated["time_at_look"], trial)
+        return variance, (treated - control) / np.sqrt(variance)
+
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
-        if self.method == "lachin-foulkes":
-            text = "lachin-foulkes needs the control survival, accrual_time and follow_up."
-            yield dk.Notice(not self.counts_subjects, text, "method")
-        if self.method == "freedman":
-            margin, instead = np.abs(trial.tails()[0][1] - 1) > 0, [{"method": m} for m in _METHODS]
-            yield dk.Notice(margin, "freedman tests no margin.", "method", instead=instead)
-        if self.follow_up is not None:
-            text = "with no accrual time either, nobody is followed. Give a time above 0."
-            yield dk.Notice(self.follow_up + self.accrual_time == 0, text, "follow_up")
+        yield from self._size_errors(trial)
+        yield from self.course_errors()
+        others = [{"method": method} for method in _METHODS]
+        timed = self.is_timed or (self._by_shares and self.method != "integral")
+        text = f"{self.method} needs the control survival, accrual_time and follow_up. Add them."
+        yield dk.Notice(self.method in ("lachin-foulkes", "integral") and not timed, text, "method")
+        if self.method != "integral":
+            text = f"{self.method} is for proportional hazards, without weights."
+            yield dk.Notice(
+                self._is_weighted | (not self.proportional), text, "method", instead=others
+            )
+        if self.method in ("freedman", "integral"):
+            margin = (np.abs(trial.tails()[0][1] - 1) > 0) | (trial.solved == "margin")
+            yield dk.Notice(margin, f"{self.method} tests no margin.", "method", instead=others)
+        text = "an interval is for one hazard ratio throughout, estimated without weights."
+        unfit = self._is_weighted | (not self.proportional)
+        yield dk.Notice(unfit & (trial.aim not in ("power", "assurance")), text, trial.aim)
+
+    def _size_errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        text = (
+            "this needs follow_up; or both events and subjects, from which that follows. Add one."
+        )
+        key = "accrual_time" if self.accrual_rate is None else "accrual_rate"
+        yield dk.Notice(self.is_timed and self.follow_up is None, text, key)
+        if "events" not in trial.counts or self.sized is None:
+            return
+        most = self._events_by(1e9 * self.hazards.typical_time() + self.accrual_time, self.sized)
+        text = "these subjects can expect at most {most:.0f} events. Lower this, or enrol more."
+        yield dk.Notice(
+            self.sized.events >= most * (1 - 1e-9), text, "events", {"most": np.floor(most)}
+        )
+        text = "these are reached {early:.3g} before accrual ends. Raise this, or enrol fewer."
+        yield dk.Notice(self.follow_up < -1e-9, text, "events", {"early": -self.follow_up})
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         text = "The normal approximation is doubtful with {events:.0f} events. Try verify."
@@ -214,97 +298,78 @@ class LogRank:
         text = "With unequal groups and so strong an effect, the formula can be off. Try verify."
         yield dk.Notice(lopsided, text, doubt=True)
         text = "Subjects are not counted: that takes accrual_time and follow_up."
-        yield dk.Notice(self._hazard(2) is not None and self.event_chances() is None, text)
+        counted = self.is_timed or self._by_shares or self.event_probability is not None
+        yield dk.Notice(self.control is not None and not (counted or trial.counts), text)
+        yield from self.course_warnings()
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        found = {"hazard_ratio": self.ratio, "critical_value": trial.critical_z}
-        reach = trial.critical_z / np.sqrt(self.information(trial))
+        found = {"hazard_ratio": self.effect().value, "critical_value": trial.critical_z}
+        reach = np.where(
+            self._is_weighted, np.nan, trial.critical_z / np.sqrt(self.information(trial))
+        )
         if trial.alternative == "equivalence":
             found["critical_hazard_ratio_lower"] = trial.lower * np.exp(reach)
             found["critical_hazard_ratio_upper"] = trial.upper * np.exp(-reach)
         else:
-            side = np.where(self.ratio > trial.null, 1, -1) if trial.two_sided else trial.side
+            side = (
+                np.where(found["hazard_ratio"] > trial.null, 1, -1)
+                if trial.two_sided
+                else trial.side
+            )
             found["critical_hazard_ratio"] = trial.null * np.exp(side * reach)
-        return found
+        return found | self.times()
 
     def words(self, trial: Trial) -> dk.Words:
-        method, reference = _METHODS[self.method]
-        details = "The outcome is the time to an event, and hazards are taken to be proportional."
-        if self.follow_up is not None:
-            details += " Survival is exponential, and entry uniform over the accrual period."
-        implied = {}
-        if self.hazard_ratio is not None and self.median2 is not None:
-            implied["median1"] = self.median2 / self.ratio
-        if self.hazard_ratio is not None and self.survival2 is not None:
-            implied["survival1"] = self.survival2**self.ratio
-        if self.hazard_ratio is not None and self.median1 is not None:
-            implied["median2"] = self.median1 * self.ratio
-        if self.hazard_ratio is not None and self.survival1 is not None:
-            implied["survival2"] = self.survival1 ** (1 / self.ratio)
+        (method, reference), name = _METHODS[self.method], "log-rank test"
+        if self._is_weighted:
+            name += " with Fleming-Harrington weights ({:g}, {:g})".format(*self._weights)
+        hazards = ", and hazards are taken to be proportional" * self.proportional
+        details = f"The outcome is the time to an event{hazards}.{self.course_in_words()}"
+        counted = self.is_timed or self.event_chances() or trial.counts
         gap = "the control survival, accrual and follow-up, and so the number of subjects"
-        gaps = () if self.event_chances() else (gap,)
-        return dk.Words("log-rank test", method, details, (reference,), gaps=gaps, implied=implied)
-
-    def _cohort(self, treated: Array, rng: Generator) -> survival.Cohort:
-        drawing.check_drawable(treated.shape[1])
-        control = self._hazard(2) if self.counts_subjects else 1.0
-        accrual, loss = self.accrual_time or 0.0, self.dropout_hazard or 0.0
-        return survival.draw_cohort(treated, (control * self.ratio, control), accrual, loss, rng)
-
-    def _study_end(self, runs: int) -> Array:
-        return np.full(
-            (runs, 1), 1.0 if self.follow_up is None else self.accrual_time + self.follow_up
+        references = (reference,) * bool(reference)
+        return dk.Words(
+            name,
+            method,
+            details,
+            references,
+            gaps=() if counted else (gap,),
+            implied=self.implied(),
         )
+
+    @property
+    def _drawn_course(self) -> Course:
+        return self.course(None if self.is_timed else 0.0)
+
+    @property
+    def _scorer(self) -> simulation.Scorer:
+        rho, gamma = map(float, self._weights)
+        return partial(simulation.log_rank_scores, rho=rho, gamma=gamma)
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        """A single analysis is at the study's end, where that is known; others at event counts."""
-        last, factor = looks[-1], 1 if self.event_chances() else _SUBJECTS_PER_EVENT
-        n1, n2 = drawing.whole([last.n1 * factor, last.n2 * factor])
-        drawing.check_drawable(n1 + n2)
-        cohort = self._cohort(np.broadcast_to(np.arange(n1 + n2) < n1, (runs, n1 + n2)), rng)
-        if self.counts_subjects and len(looks) == 1:
-            return survival.log_rank(cohort, self._study_end(runs))
-        counts = drawing.whole([look.events for look in looks])
-        return survival.log_rank(cohort, survival.dates_of_events(cohort, counts))
-
-    def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
-        """Each subject's time in the study, and whether it ended in an event."""
-        control = self._hazard(2) if self.counts_subjects else 1.0
-        # Three uniforms from one, so that subjects who share their noise share all their times.
-        event, entry, loss = (ndtr(noise) * scale % 1 for scale in (1, 2**16, 2**32))
-        event = -np.log(event) / np.where(treated, control * self.ratio, control)
-        if self.follow_up is not None:
-            followed = self.follow_up + self.accrual_time * entry
-            followed = np.minimum(followed, -np.log(loss) / self.dropout_hazard)
-        elif self.event_probability is not None:
-            followed = np.quantile(event, self.event_probability)
+        """A single analysis is at the study's end, where that is set; others at event counts."""
+        last = looks[-1]
+        factor = _SUBJECTS_PER_EVENT if np.isclose(last.n, last.events) and not self.is_timed else 1
+        n1, n2 = drawing.whole([last.n1 * factor, last.n2 * factor]).tolist()
+        subjects, first = simulation.draw(self._drawn_course, n1, n2, rng, runs)
+        if len(looks) == 1 and (self.is_timed or self._by_shares) and "events" not in last.counts:
+            dates = np.full((runs, 1), self.duration if self.is_timed else 1.0)
         else:
-            followed = 1.0 if self.counts_subjects else np.inf
-        return np.stack([np.minimum(event, followed), event <= followed], axis=2)
+            dates = subjects.dates_of_events(drawing.whole([look.events for look in looks]))
+        return simulation.at_dates(subjects, first, dates, self._scorer)
+
+    def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array | None:
+        """Each subject's time in the study, and whether it ended in an event."""
+        if self.method == "integral" and self.sized and self.sized.sequential:
+            return None  # its looks differ by their dates, and not only by who has entered
+        subjects = simulation.from_noise(self._drawn_course, treated, noise)
+        end = self.duration if self.is_timed else 1.0 if self._by_shares else np.inf
+        if self.event_probability is not None:
+            end = np.quantile(subjects.event, self.event_probability)
+        return np.stack(subjects.seen_at(end), axis=2)
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
-        return survival.log_rank_scores(data[..., 0], data[..., 1] > 0, first, present, null)
-
-    def simulate_clusters(
-        self, sizes1: Array, sizes2: Array, icc: float, rng: Generator
-    ) -> Statistic | None:
-        """The log-rank test with its variance inflated."""
-        if not self.counts_subjects:
-            return None
-        sizes = np.hstack([sizes1, sizes2])
-        totals = sizes.sum(axis=1, keepdims=True)
-        padded = np.hstack([sizes, totals.max() - totals])
-        labels = np.tile(np.arange(padded.shape[1]), len(sizes))
-        cluster = np.repeat(labels, padded.ravel()).reshape(len(sizes), -1)
-        cohort = self._cohort(cluster < sizes1.shape[1], rng)
-        common = self._cohort(
-            np.broadcast_to(labels[: padded.shape[1]] < sizes1.shape[1], padded.shape), rng
-        )
-        cohort = survival.share_within_clusters(cohort, common, cluster, icc, rng)
-        cohort = cohort._replace(present=cluster < sizes.shape[1])
-        statistic = survival.log_rank(cohort, self._study_end(len(sizes)))
-        inflation = drawing.variance_inflation(sizes, icc)
-        return lambda null: statistic(null)[:, 0] / np.sqrt(inflation)
+        return self._scorer(data[..., 0], data[..., 1] > 0, first, present, null)
 
 
 @dk.hookimpl

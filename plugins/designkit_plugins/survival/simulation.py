@@ -1,92 +1,152 @@
-"""Simulated survival trials: entry, event and loss times, and the log-rank test on them."""
+"""Simulated survival trials: entry, event and loss times, and the real tests on them."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy.special import ndtr
 
 from designkit import Array, Numbers, Scores
-from designkit_plugins.common.drawing import quotient
+from designkit_plugins.common.drawing import Statistic, check_drawable, group_means, quotient
+from designkit_plugins.survival.course import Course, Hazards
+
+# From each subject's time, whether it ended in an event, who is in group 1, who counts, and a null.
+Scorer = Callable[[Array, Array, Array, Array, Array], Scores]
 
 
-class Cohort(NamedTuple):
+class Subjects(NamedTuple):
     """Each subject's times, as (runs, subjects)."""
 
-    treated: Array
     entry: Array
     event: Array  # since entry
     loss: Array
-    present: Array = np.ones(
-        (), dtype=bool
-    )  # false for the padding that makes unequal clusters rectangular
+
+    def seen_at(self, date: Numbers) -> tuple[Array, Array]:
+        """The time in the study, which is negative before entry, and whether there was an event."""
+        died = (self.event <= self.loss) & (self.entry + self.event <= date)
+        return np.minimum(np.minimum(self.event, self.loss), date - self.entry), died
+
+    def dates_of_events(self, counts: Array) -> Array:
+        """When each count of events is reached, or else the last event occurs, as (runs, looks)."""
+        seen = self.event <= self.loss
+        dates = np.sort(np.where(seen, self.entry + self.event, np.inf), axis=1)
+        reached = np.minimum(counts, seen.sum(axis=1, keepdims=True))
+        return np.take_along_axis(dates, np.maximum(reached - 1, 0), axis=1)
 
 
-def draw_cohort(
-    treated: Array,
-    hazards: tuple[Numbers, Numbers],
-    accrual: Numbers,
-    loss: Numbers,
-    rng: Generator,
-) -> Cohort:
-    shape = treated.shape
-    event = rng.standard_exponential(shape) / np.where(treated, *hazards)
-    lost = rng.standard_exponential(shape) / loss if loss else np.full(shape, np.inf)
-    return Cohort(treated, rng.random(shape) * accrual, event, lost)
+def _through_steps(amount: Array, starts: Array, rates: Array) -> Array:
+    """When a total that grows at these rates, each from its start on, reaches the amount."""
+    totals = np.append(0, np.cumsum(np.diff(starts) * rates[:-1]))
+    piece = np.searchsorted(totals, amount, side="right") - 1
+    return starts[piece] + (amount - totals[piece]) / rates[piece]
 
 
-def share_within_clusters(
-    cohort: Cohort, common: Cohort, cluster: Array, icc: float, rng: Generator
-) -> Cohort:
-    """Some subjects take their cluster's common times, which correlates any score by the ICC."""
-    shares = rng.random(cluster.shape) < np.sqrt(icc)
-    entry, event, loss = (
-        np.where(shares, np.take_along_axis(shared, cluster, axis=1), own)
-        for own, shared in zip(cohort[1:4], common[1:4], strict=True)
+def _event_times(hazards: Hazards, treated: Array, exposure: Array) -> Array:
+    """The times at which each subject's cumulative hazard reaches a standard exponential."""
+    changes = hazards.control(np.array([0.0, *hazards.ratio_breaks]))[1]
+    ratios = np.array(hazards.ratios, dtype=float)
+    total = np.where(treated, _through_steps(exposure, changes, ratios), exposure) / hazards.scale
+    if hazards.levels:
+        return _through_steps(total, np.array([0.0, *hazards.breaks]), np.array(hazards.levels))
+    return total if hazards.shape is None else total ** (1 / hazards.shape)
+
+
+def from_uniforms(
+    course: Course, treated: Array, event: Array, entry: Array, loss: Array
+) -> Subjects:
+    starts, weights = np.array([0.0, *course.entry.breaks]), np.array(course.entry.weights)
+    whole = weights @ np.diff(np.minimum(starts, course.entry.period), append=course.entry.period)
+    return Subjects(
+        _through_steps(entry * whole, starts, weights) if whole else 0 * entry,
+        _event_times(course.hazards, treated, -np.log(event)),
+        -np.log(loss) / course.loss if course.loss else np.full(event.shape, np.inf),
     )
-    return cohort._replace(entry=entry, event=event, loss=loss)
 
 
-def dates_of_events(cohort: Cohort, counts: Array) -> Array:
-    """When each count of events is reached, or else the last event occurs, as (runs, looks)."""
-    seen = (cohort.event <= cohort.loss) & cohort.present
-    dates = np.sort(np.where(seen, cohort.entry + cohort.event, np.inf), axis=1)
-    reached = np.minimum(counts, seen.sum(axis=1, keepdims=True))
-    return np.take_along_axis(dates, np.maximum(reached - 1, 0), axis=1)
+def from_noise(course: Course, treated: Array, noise: Array) -> Subjects:
+    """Three uniforms from one, so that subjects who share their noise share all their times."""
+    event, entry, loss = (np.maximum(ndtr(noise) * scale % 1, 1e-12) for scale in (1, 2**16, 2**32))
+    return from_uniforms(course, treated, event, entry, loss)
 
 
-def log_rank(cohort: Cohort, dates: Array) -> Callable[[Array], Array]:
-    """The score statistic for a null hazard ratio, at each of the (runs, looks) dates."""
+def draw(course: Course, n1: int, n2: int, rng: Generator, runs: int) -> tuple[Subjects, Array]:
+    """The subjects, and who is in group 1."""
+    check_drawable(n1 + n2)
+    first = np.arange(n1 + n2) < n1
+    return from_uniforms(course, first, *(1 - rng.random((3, runs, n1 + n2)))), first
+
+
+def at_dates(subjects: Subjects, first: Array, dates: Array, score: Scorer) -> Statistic:
+    """The z statistic at each of the (runs, looks) dates."""
 
     def at(date: Array, null: Array) -> Array:
-        time = np.minimum(np.minimum(cohort.event, cohort.loss), date - cohort.entry)
-        died = (
-            (cohort.event <= cohort.loss) & (cohort.entry + cohort.event <= date) & cohort.present
-        )
-        order = np.argsort(np.where(cohort.present, -time, np.inf), axis=1)
-        treated, died = (np.take_along_axis(x, order, axis=1) for x in (cohort.treated, died))
-        at_risk1 = np.cumsum(treated, axis=1)
-        at_risk2 = np.arange(1, treated.shape[1] + 1) - at_risk1
-        expected = null * at_risk1 / (null * at_risk1 + at_risk2)
-        score = (died * (treated - expected)).sum(axis=1)
-        return quotient(score, np.sqrt((died * expected * (1 - expected)).sum(axis=1)))
+        time, died = subjects.seen_at(date)
+        scores = score(time, died, first, time > 0, null)
+        mean1, mean2, _, _ = group_means(scores.values, first, time > 0)
+        return np.nan_to_num(quotient(mean1 - mean2, np.asarray(scores.standard_error)))
 
     return lambda null: np.stack([at(date[:, None], null) for date in dates.T], axis=1)
 
 
-def log_rank_scores(time: Array, died: Array, first: Array, present: Array, null: Array) -> Scores:
+def _in_order(time: Array, present: Array, *others: Array) -> tuple[Array, list[Array]]:
+    """From the first to leave to the last, with those who do not count before them all."""
+    order = np.argsort(np.where(present, time, -np.inf), axis=1)
+    arrays = (np.broadcast_to(each, time.shape) for each in (present, *others))
+    return order, [np.take_along_axis(each, order, axis=1) for each in arrays]
+
+
+def _from_here_on(values: Array) -> Array:
+    return np.cumsum(values[:, ::-1], axis=1)[:, ::-1]
+
+
+def _put_back(order: Array, values: Array) -> Array:
+    found = np.empty(values.shape)
+    np.put_along_axis(found, order, values, axis=1)
+    return found
+
+
+def log_rank_scores(
+    time: Array,
+    died: Array,
+    first: Array,
+    present: Array,
+    null: Array,
+    rho: float = 0.0,
+    gamma: float = 0.0,
+) -> Scores:
     """Martingale residuals under the null, whose sum in group 1 is the log-rank statistic."""
-    order = np.argsort(np.where(present, -time, np.inf), axis=1)
-    treated, here, died = (
-        np.take_along_axis(np.broadcast_to(x, time.shape), order, axis=1)
-        for x in (first, present, died & present)
-    )
+    order, (here, treated, died) = _in_order(time, present, first, died & present)
     risk = np.where(treated, null, 1.0) * here
-    at_risk = np.cumsum(risk, axis=1)
-    expected = np.cumsum(risk * treated, axis=1) / at_risk
-    hazard = np.cumsum((died / at_risk)[:, ::-1], axis=1)[:, ::-1]
-    residuals = np.empty(time.shape)
-    np.put_along_axis(residuals, order, died - risk * hazard, axis=1)
+    at_risk = _from_here_on(risk)
+    expected, counted = _from_here_on(risk * treated) / at_risk, died * 1.0
+    if rho or gamma:  # at the Kaplan-Meier estimate of both groups together, just before each event
+        after = np.cumprod(1 - died / _from_here_on(here), axis=1)
+        before = np.hstack([np.ones((len(after), 1)), after[:, :-1]])
+        counted *= before**rho * (1 - before) ** gamma
+    residuals = counted - risk * np.cumsum(counted / at_risk, axis=1)
     per_subject = 1 / (first & present).sum(axis=1) + 1 / (~first & present).sum(axis=1)
-    variance = np.maximum((died * expected * (1 - expected)).sum(axis=1), 1e-300)
-    return Scores(residuals, per_subject * np.sqrt(variance), slope=per_subject * variance)
+    variance = np.maximum((counted**2 * expected * (1 - expected)).sum(axis=1), 1e-300)
+    return Scores(
+        _put_back(order, residuals), per_subject * np.sqrt(variance), slope=per_subject * variance
+    )
+
+
+def rmst_scores(
+    time: Array, died: Array, first: Array, present: Array, null: Array, horizon: float
+) -> Scores:
+    """The area under each group's Kaplan-Meier curve, plus each subject's influence on it."""
+    cut = np.clip(time, 0, horizon)
+    order, (here, treated, died, cut) = _in_order(
+        time, present, first, died & (time < horizon), cut
+    )
+    values, variance = np.zeros(time.shape), np.zeros(len(time))
+    gaps = np.diff(cut * here, append=horizon, axis=1)
+    for group in (here & treated, here & ~treated):
+        events, at_risk = died & group, np.maximum(_from_here_on(group), 1)
+        areas = _from_here_on(np.cumprod(1 - events / at_risk, axis=1) * gaps)
+        jumps = areas * events / at_risk
+        influence = group.sum(axis=1, keepdims=True) * (np.cumsum(jumps / at_risk, axis=1) - jumps)
+        values += group * (areas[:, :1] + (cut * here)[:, :1] + influence)
+        variance += (jumps * areas / np.maximum(at_risk - 1, 1)).sum(axis=1)  # Greenwood's
+    return Scores(_put_back(order, values) - null * first, np.sqrt(variance))

@@ -2,3 +2,6 @@
   spec: {test: rates, rate2: 5, rate_ratio: 2, dispersion: 0.5, exposure: 1, power: 0.8}
   expect: {n1: 22, n_continuous: 42.4747}
   tolerance: {n_continuous: 0.001}
+- source: Wald formula in R
+  spec: {test: rates, rate1: 1.05, rate_ratio: 1.4, alternative: greater, alpha: 0.025, power: 0.8}
+  expect: {n_per_group: 159}

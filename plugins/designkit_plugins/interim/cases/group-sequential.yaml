@@ -83,3 +83,23 @@
   spec: {test: two-sample, method: z, effect_size: 0.435, alpha: 0.025, power: 0.9, alternative: greater, design: group-sequential, efficacy: ld-pocock, timing: [0.56, 1], futility: hwang-shih-decani, binding: false, futility_parameter: -2}
   expect: {z_efficacy: [2.1235919599, 2.2195543125], inflation: 1.1499817215, n_continuous: 255.4280768499, z_futility: [0.75352398498]}
   tolerance: {z_efficacy: 0.0003, inflation: 0.0001, n_continuous: 0.026, z_futility: 0.0003}
+- source: rpact 3.3.4
+  spec: {alternative: greater, alpha: 0.025, design: group-sequential, looks: 2, efficacy: ld-pocock, test: two-sample, delta: 1.1, sd: 1, n_total: 32}
+  expect: {effect_efficacy: [1.1988455, 0.81790902]}
+  tolerance: {effect_efficacy: 0.003}
+- source: rpact 3.3.4
+  spec: {alternative: greater, alpha: 0.025, design: group-sequential, looks: 2, efficacy: ld-pocock, test: two-proportions, p1: 0.86, p2: 0.86, margin: -0.07, n_total: 600}
+  expect: {effect_efficacy: [0.016223772, -0.0062560312]}
+  tolerance: {effect_efficacy: 0.0003}
+- source: rpact 3.3.4
+  spec: {test: two-sample, method: z, alternative: greater, alpha: 0.025, design: group-sequential, effect_size: 0.26, power: 0.8, looks: 3, futility_z: [-0.2, 0.6], binding: false}
+  expect: {n_continuous: 485.58531, z_efficacy: [3.7103029, 2.5114275, 1.9930475]}
+  tolerance: {n_continuous: 0.05, z_efficacy: 0.0001}
+- source: rpact 3.3.4
+  spec: {test: two-sample, method: z, alternative: greater, alpha: 0.025, design: group-sequential, effect_size: 0.26, power: 0.8, looks: 3, efficacy: none, futility_z: [-0.2, 0.6]}
+  expect: {n_continuous: 480.47966}
+  tolerance: {n_continuous: 0.05}
+- source: 'rpact 3.3.4, with the z of that conditional power'
+  spec: {test: two-sample, method: z, alternative: greater, alpha: 0.025, design: group-sequential, effect_size: 0.26, power: 0.8, timing: [0.43, 1], futility_cp: 0.2}
+  expect: {z_futility: [0.87096058], n_continuous: 557.32763}
+  tolerance: {z_futility: 0.0001, n_continuous: 0.05}

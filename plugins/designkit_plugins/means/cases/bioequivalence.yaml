@@ -5,3 +5,23 @@
 - source: statsmodels issue 6822
   spec: {test: bioequivalence, cv: 0.25, gmr: 0.95, n_total: 10}
   expect: {power: 0.214955938}
+- source: PowerTOST 1.5-6
+  spec: {test: bioequivalence, cv: 0.28, gmr: 1.05, layout: 2x2x2, power: 0.9}
+  expect: {n_total: 46, power: 0.91048185}
+  tolerance: {power: 1.0e-05}
+- source: PowerTOST 1.5-6
+  spec: {test: bioequivalence, cv: 0.39, gmr: 0.92, layout: 3x3, power: 0.8}
+  expect: {n_total: 93, power: 0.81012328}
+  tolerance: {power: 1.0e-05}
+- source: PowerTOST 1.5-6
+  spec: {test: bioequivalence, cv: 0.29, gmr: 0.95, layout: 3x6x3, power: 0.9}
+  expect: {n_total: 48, power: 0.90135977}
+  tolerance: {power: 1.0e-05}
+- source: PowerTOST 1.5-6
+  spec: {test: bioequivalence, cv: 0.24, gmr: 0.95, layout: 4x4, power: 0.9}
+  expect: {n_total: 36, power: 0.9209544}
+  tolerance: {power: 1.0e-05}
+- source: PowerTOST 1.5-6
+  spec: {test: bioequivalence, cv: 0.35, gmr: 0.95, layout: 2x3x3, power: 0.8}
+  expect: {n_total: 39, power: 0.81099377}
+  tolerance: {power: 1.0e-05}

@@ -114,3 +114,6 @@
   spec: {test: two-sample, delta: 0, sd: 10.3, margin: -5.77, ratio: 1.5, alpha: 0.05, power: 0.9, alternative: greater}
   expect: {n_continuous: 115.0837221474}
   tolerance: {n_continuous: 0.01}
+- source: R power.t.test
+  spec: {test: two-sample, delta: -2.6, sd: 7, power: 0.8, alternative: one-sided}
+  expect: {n_per_group: 91}

@@ -35,3 +35,6 @@
 - source: rpact 3.3.4, getSampleSizeRates
   spec: {test: proportion, p0: 0.56, p: 0.7, alpha: 0.05, power: 0.9, alternative: greater}
   expect: {n: 101, n_continuous: 100.5385193257}
+- source: 1 - 0.999^500
+  spec: {test: proportion, p: 0.001, p0: 0, method: exact, alternative: greater, n: 500}
+  expect: {power: 0.39362106}

@@ -77,3 +77,36 @@
   spec: {test: two-proportions, p1: 0.67, p2: 0.66, margin: -0.1, ratio: 1.5, alpha: 0.05, power: 0.9, alternative: greater}
   expect: {n_continuous: 643.6743821433}
   tolerance: {n_continuous: 0.01}
+- source: R power.prop.test
+  spec: {test: two-proportions, p2: 0.32, risk_ratio: 0.66, power: 0.8}
+  expect: {n_per_group: 258}
+- source: R power.prop.test
+  spec: {test: two-proportions, p2: 0.32, odds_ratio: 2.05, beta: 0.2, method: chi-square}
+  expect: {n_per_group: 129}
+- source: R power.prop.test
+  spec: {test: two-proportions, p1: 0.45, delta: 0.13, power: 0.8, sides: 2}
+  expect: {n_per_group: 219}
+- source: rpact 3.3.4
+  spec: {test: two-proportions, p2: 0.39, risk_ratio: 0.95, alternative: non-inferiority, better: lower, margin: 1.3, ratio: 2, power: 0.9}
+  expect: {n_continuous: 840.43776}
+  tolerance: {n_continuous: 0.05}
+- source: lrstat 0.2.15
+  spec: {test: two-proportions, p1: 0.39, p2: 0.39, scale: odds, alternative: less, alpha: 0.025, margin: 1.3, ratio: 2, power: 0.9}
+  expect: {n_continuous: 2932.4362}
+  tolerance: {n_continuous: 0.05}
+- source: rpact 3.3.4
+  spec: {test: two-proportions, p1: 0.68, p2: 0.69, alternative: non-inferiority, better: lower, margin: 0.1, ratio: 2, power: 0.9}
+  expect: {n_continuous: 866.98596}
+  tolerance: {n_continuous: 0.05}
+- source: rpact 3.3.4
+  spec: {test: two-proportions, p2: 0.14, risk_ratio: 0.95, alternative: non-inferiority, better: lower, margin: 1.5, ratio: 2, power: 0.8}
+  expect: {n_continuous: 1135.3383}
+  tolerance: {n_continuous: 0.05}
+- source: lrstat 0.2.15
+  spec: {test: two-proportions, p1: 0.14, p2: 0.14, scale: odds, alternative: less, alpha: 0.025, margin: 1.5, ratio: 2, power: 0.8}
+  expect: {n_continuous: 1945.995}
+  tolerance: {n_continuous: 0.05}
+- source: rpact 3.3.4
+  spec: {test: two-proportions, p1: 0.76, p2: 0.77, alternative: non-inferiority, better: higher, margin: 0.15, ratio: 2, power: 0.8}
+  expect: {n_continuous: 294.12207}
+  tolerance: {n_continuous: 0.05}

@@ -1,0 +1,183 @@
+"""The course of a survival trial: who enters when, and each group's hazard from entry."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from designkit import Array, Numbers
+
+_NODES = 20  # of Gauss-Legendre, in each stretch over which all is smooth
+
+
+def _column(value: Numbers) -> Array:
+    """A number for each scenario, against times on a last axis."""
+    return np.asarray(value, dtype=float)[..., None]
+
+
+def _in_pieces(time: Array, breaks: Sequence[float]) -> Array:
+    """How much of each piece lies before the time, on a new last axis."""
+    starts = np.array([0.0, *breaks])
+    return np.clip(time[..., None] - starts, 0, np.diff(starts, append=np.inf))
+
+
+@attrs.frozen(eq=False)
+class Entry:
+    period: Numbers
+    weights: tuple[float, ...] = (1.0,)
+    breaks: tuple[float, ...] = ()
+
+    def amount(self, time: Numbers) -> Array:
+        """Of entry by this time, in units of time at the last piece's rate."""
+        return (
+            _in_pieces(np.asarray(time, dtype=float), self.breaks) @ self.weights / self.weights[-1]
+        )
+
+    def time_for(self, amount: Numbers) -> Array:
+        knots = np.array([0.0, *self.breaks])
+        amounts = self.amount(knots)
+        return np.interp(amount, amounts, knots) + np.maximum(amount - amounts[-1], 0)
+
+    def share(self, time: Array) -> Array:
+        """Of the subjects, who have entered by these times."""
+        period = _column(self.period)
+        return np.where(time >= period, 1.0, self.amount(time) / self.amount(period))
+
+
+@attrs.frozen(eq=False)
+class Hazards:
+    """The control's is ``scale`` times a Weibull's or a step; the treatment's, a ratio of that."""
+
+    scale: Numbers
+    ratios: tuple[Numbers, ...]
+    ratio_breaks: tuple[Numbers, ...] = ()
+    shape: Numbers | None = None
+    levels: tuple[float, ...] = ()
+    breaks: tuple[float, ...] = ()
+
+    def control(self, time: Array) -> tuple[Array, Array]:
+        """The hazard, and its integral."""
+        scale = _column(self.scale)
+        if self.levels:
+            hazard = np.take(self.levels, np.searchsorted(self.breaks, time, side="right"))
+            return scale * hazard, scale * (_in_pieces(time, self.breaks) @ self.levels)
+        if self.shape is None:
+            return scale + 0 * time, scale * time
+        shape = _column(self.shape)
+        return scale * shape * np.maximum(time, 1e-300) ** (shape - 1), scale * time**shape
+
+    def both(self, time: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+        """Each group's hazard, and then each group's integral of it."""
+        hazard, total = self.control(time)
+        ratio = _column(self.ratios[0])
+        treated = ratio * total
+        for start, before, after in zip(
+            self.ratio_breaks, self.ratios, self.ratios[1:], strict=False
+        ):
+            since = np.maximum(total - self.control(_column(start))[1], 0)
+            treated = treated + _column(after - before) * since
+            ratio = np.where(time >= _column(start), _column(after), ratio)
+        return (ratio * hazard, hazard), (treated, total)
+
+    def typical_time(self) -> Array:
+        """About when the faster group has its events."""
+        rate = (
+            self.scale
+            * max(self.levels or [1])
+            * np.max(np.broadcast_arrays(1, *self.ratios), axis=0)
+        )
+        return rate ** (-1 / (1 if self.shape is None else self.shape))
+
+
+class Grid(NamedTuple):
+    """What there is at each node of a quadrature over the time from entry."""
+
+    time: Array
+    weights: Array
+    hazards: tuple[Array, Array]
+    survivals: tuple[Array, Array]
+    followed: Array  # the share who have entered early enough, and are not lost
+
+
+@cache
+def _legendre() -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    return (nodes + 1) / 2, weights / 2
+
+
+@attrs.frozen(eq=False)
+class Course:
+    entry: Entry
+    hazards: Hazards
+    loss: Numbers
+
+    def stretches(self, date: Numbers, until: Numbers) -> Array:
+        """The times from entry at which something changes, in order on a last axis."""
+        entry, hazards = self.entry, self.hazards
+        unit = np.minimum(hazards.typical_time(), 1 / np.maximum(self.loss, 1e-300))
+        decays = [unit * 5**k for k in range(1, 6) if np.any(unit * 5**k < until)]
+        entries = (date - time for time in (entry.period, *entry.breaks))
+        cuts = (0.0, until, *hazards.breaks, *hazards.ratio_breaks, *entries, *decays)
+        every = np.stack(np.broadcast_arrays(*cuts, unit)[:-1], axis=-1)
+        return np.sort(np.clip(every, 0, _column(until)), axis=-1)
+
+    def grid(self, date: Numbers, until: Numbers | None = None) -> Grid:
+        """For an analysis at this date, over the times from entry up to it, or to ``until``."""
+        cuts, (nodes, weights) = self.stretches(date, date if until is None else until), _legendre()
+        starts, widths = cuts[..., :-1, None], np.diff(cuts)[..., None]
+        if self.hazards.shape is not None:  # crowded toward 0, where the hazard is not smooth
+            power = np.where(
+                starts == 0, np.maximum(3 / _column(_column(self.hazards.shape)), 2), 1
+            )
+            nodes, weights = nodes**power, weights * power * nodes ** (power - 1)
+        time, weights = (
+            x.reshape(*x.shape[:-2], -1) for x in (starts + widths * nodes, widths * weights)
+        )
+        hazards, totals = self.hazards.both(time)
+        followed = self.entry.share(_column(date) - time) * np.exp(-_column(self.loss) * time)
+        return Grid(time, weights, hazards, (np.exp(-totals[0]), np.exp(-totals[1])), followed)
+
+    def chances(self, date: Numbers) -> tuple[Array, Array]:
+        """Of an event by this date, for a subject of each group."""
+        grid = self.grid(date)
+        first, second = (
+            (grid.weights * grid.followed * hazard * survival).sum(axis=-1)
+            for hazard, survival in zip(grid.hazards, grid.survivals, strict=True)
+        )
+        return first, second
+
+    def weighted_score(
+        self, date: Numbers, share: Numbers, rho: Numbers, gamma: Numbers
+    ) -> tuple[Array, Array, Array]:
+        """For one subject: each group's part of the log-rank statistic's mean, and its variance."""
+        grid, treated = self.grid(date), _column(share)
+        (h1, h2), (s1, s2) = grid.hazards, grid.survivals
+        pooled = treated * s1 + (1 - treated) * s2
+        weight = pooled ** _column(rho) * np.maximum(1 - pooled, 0) ** _column(gamma)
+        first = treated * s1 / np.maximum(pooled, 1e-300)  # the share of those at risk
+        both = grid.weights * weight * grid.followed * pooled * first * (1 - first)
+        variance = (both * weight * (first * h1 + (1 - first) * h2)).sum(axis=-1)
+        return (both * h1).sum(axis=-1), (both * h2).sum(axis=-1), variance
+
+    def restricted_means(self, date: Numbers, horizon: Numbers) -> list[tuple[Array, Array]]:
+        """For each group: the area under its survival, and the variance of that for one subject."""
+        grid, found = self.grid(date, horizon), []
+        for hazard, survival in zip(grid.hazards, grid.survivals, strict=True):
+            parts = (grid.weights * survival).reshape(*survival.shape[:-1], -1, _NODES)
+            later = np.cumsum(parts.sum(axis=-1)[..., ::-1], axis=-1)[..., ::-1, None]
+            area = (later - parts @ _up_to_each_node().T).reshape(survival.shape)
+            at_risk = survival * grid.followed
+            terms = np.where(at_risk > 0, grid.weights * area**2 * hazard / at_risk, 0)
+            found.append((later[..., 0, 0], terms.sum(axis=-1)))
+        return found
+
+
+@cache
+def _up_to_each_node() -> Array:
+    """From a rule's weighted values, the integrals from the start to each node."""
+    legendre = np.polynomial.legendre
+    nodes, weights = legendre.leggauss(_NODES)
+    polynomials = np.linalg.inv(legendre.legvander(nodes, _NODES - 1))
+    return legendre.legval(nodes, legendre.legint(polynomials, lbnd=-1)).T / weights

@@ -1,0 +1,294 @@
+"""The keys that tests of survival share, and the course of the trial that they describe."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import attrs
+import numpy as np
+
+import designkit as dk
+from designkit import Array, Numbers, Trial
+from designkit_plugins.survival.course import Course, Entry, Hazards
+
+TIMES = "accrual_time follow_up"
+PAIRS = [
+    *(
+        f"{effect} {scale}2"
+        for scale in ("median", "hazard")
+        for effect in ("hazard_ratio", f"{scale}1")
+    ),
+    *(f"{effect} survival2 at_time" for effect in ("hazard_ratio", "survival1")),
+    *(f"hazard_ratio {first}" for first in ("median1", "hazard1", "survival1 at_time")),
+    *(f"hazard_ratios {second}" for second in ("median2", "hazard2", "survival2 at_time")),
+    *(f"{effect} hazards2" for effect in ("hazard_ratio", "hazard_ratios")),
+]
+
+
+def timed_forms(*times: str) -> list[str]:
+    return [" ".join(each) for each in product(PAIRS, times)]
+
+
+def _list(help: str, example: tuple[float, ...], *, optional: bool = True, **domain: Any) -> Any:
+    return dk.numbers(
+        help, example=example, optional=optional, added=True, **(domain or {"above": 0})
+    )
+
+
+@attrs.frozen(slots=False)
+class SurvivalKeys:
+    outcome_kind = "time-to-event"
+
+    hazard_ratio: Array = dk.number(
+        "hazard ratio, group 1 over group 2", above=0, null=1, example=0.7
+    )
+    median1: Array = dk.number(
+        "treatment median survival", above=0, role="effect", unit="outcome", example=17
+    )
+    median2: Array = dk.number(
+        "control median survival", above=0, role="baseline", unit="outcome", example=12
+    )
+    hazard1: Array = dk.number("treatment hazard", above=0, role="effect", example=0.04)
+    hazard2: Array = dk.number("control hazard", above=0, role="baseline", example=0.058)
+    survival1: Array = dk.number(
+        "treatment survival, at at_time or else the study's end",
+        above=0,
+        below=1,
+        role="effect",
+        unit="share",
+        example=0.62,
+    )
+    survival2: Array = dk.number(
+        "control survival, at at_time or else the study's end",
+        above=0,
+        below=1,
+        role="baseline",
+        unit="share",
+        example=0.5,
+    )
+    at_time: Array = dk.number(
+        "landmark time, of the survival shares", above=0, unit="outcome", example=12
+    )
+    accrual_time: Array = dk.number("accrual period", at_least=0, unit="outcome", example=24)
+    follow_up: Array = dk.number(
+        "minimum follow-up, after the last entry", at_least=0, unit="outcome", example=12
+    )
+    dropout_hazard: Array = dk.number(
+        "loss-to-follow-up hazard",
+        at_least=0,
+        default=0,
+        example=0.005,
+        when={"follow_up": True, "accrual_time": True, "accrual_rate": True},
+    )
+    accrual_rate: Array = dk.number(
+        "accrual rate, of all subjects in the last piece; accrual_time then follows",
+        above=0,
+        example=25,
+        added=True,
+    )
+    accrual_weights: tuple[float, ...] | None = _list("relative entry rates", (1, 2), at_least=0)
+    accrual_breaks: tuple[float, ...] | None = _list("dates at which the entry rate changes", (6,))
+    hazards2: tuple[float, ...] | None = _list(
+        "control hazards, in turn", (0.08, 0.05), optional=False, at_least=0
+    )
+    hazard_breaks: tuple[float, ...] | None = _list(
+        "times from entry at which hazards change", (6,)
+    )
+    hazard_ratios: tuple[float, ...] | None = _list(
+        "hazard ratios, in turn", (0.9, 0.6), optional=False
+    )
+    shape: Array = dk.number(
+        "Weibull shape; by default 1, a constant hazard",
+        at_least=0.1,
+        at_most=10,
+        optional=True,
+        example=1.2,
+        added=True,
+    )
+    delay: Array = dk.number(
+        "delay, until which the hazard ratio is 1",
+        at_least=0,
+        optional=True,
+        unit="outcome",
+        example=3,
+        added=True,
+    )
+
+    def _level(self, group: int) -> Array | None:
+        """The group's cumulative hazard at time 1. Shares without a time count the study as 1."""
+        median, hazard, share = (
+            (self.median1, self.hazard1, self.survival1),
+            (self.median2, self.hazard2, self.survival2),
+        )[group - 1]
+        shape = 1.0 if self.shape is None else self.shape
+        if share is not None:
+            return -np.log(share) / (1.0 if self.at_time is None else self.at_time**shape)
+        return hazard if median is None else np.log(2) / median**shape
+
+    @cached_property
+    def ratio(self) -> Array:
+        """The one hazard ratio, or that after the delay; NaN for several."""
+        first, second = self._level(1), self._level(2)
+        if first is not None and second is not None:
+            return first / second
+        return np.array(np.nan) if self.hazard_ratio is None else self.hazard_ratio
+
+    @cached_property
+    def control(self) -> Numbers | None:
+        """What multiplies the control's hazards, where they are given."""
+        first, second = self._level(1), self._level(2)
+        if second is None and first is not None:
+            return first / self.ratio
+        return 1.0 if self.hazards2 else second
+
+    @property
+    def proportional(self) -> bool:
+        return self.delay is None and self.hazard_ratios is None
+
+    @property
+    def is_timed(self) -> bool:
+        return self.accrual_time is not None or self.accrual_rate is not None
+
+    @cached_property
+    def hazards(self) -> Hazards:
+        breaks = self.hazard_breaks or ()
+        ratios: tuple[Numbers, ...] = (self.ratio,) if self.delay is None else (1.0, self.ratio)
+        changes: tuple[Numbers, ...] = () if self.delay is None else (self.delay,)
+        if self.hazard_ratios:
+            ratios, changes = self.hazard_ratios, breaks
+        levels = self.hazards2 or ()
+        scale = 1.0 if self.control is None else self.control
+        return Hazards(scale, ratios, changes, self.shape, levels, breaks if levels else ())
+
+    def entry(self, period: Numbers) -> Entry:
+        return Entry(period, self.accrual_weights or (1.0,), self.accrual_breaks or ())
+
+    def course(self, period: Numbers | None = None) -> Course:
+        return Course(
+            self.entry(self.accrual_time if period is None else period),
+            self.hazards,
+            self.dropout_hazard,
+        )
+
+    def period_for(self, subjects: Numbers) -> Array:
+        return self.entry(0.0).time_for(subjects / self.accrual_rate)
+
+    @property
+    def duration(self) -> Array:
+        return self.accrual_time + self.follow_up
+
+    @cached_property
+    def malformed(self) -> dk.Notice | None:
+        """The first fault of the lists, with which nothing can be computed."""
+        pieces = {
+            "accrual_breaks": (self.accrual_breaks, {"accrual_weights": self.accrual_weights}),
+            "hazard_breaks": (
+                self.hazard_breaks,
+                {"hazards2": self.hazards2, "hazard_ratios": self.hazard_ratios},
+            ),
+        }
+        for key, (breaks, lists) in pieces.items():
+            given, count = {name: x for name, x in lists.items() if x}, len(breaks or ()) + 1
+            if breaks and not given:
+                return dk.Notice(True, f"this goes with {dk.listed(lists, 'or')}. Add it.", key)
+            if breaks and np.any(np.diff(breaks) <= 0):
+                return dk.Notice(True, "these times must rise.", key)
+            for name, values in given.items():
+                if len(values) != count:
+                    text = f"{len(values)} values need one fewer in {key}, which has {count - 1}."
+                    return dk.Notice(True, text, name)
+                if not values[-1] > 0:
+                    return dk.Notice(True, "the last of these must be above 0.", name)
+        return None
+
+    def check_lists(self) -> None:
+        if fault := self.malformed:
+            raise dk.InvalidInputError(fault.text, fault.key)
+
+    def course_errors(self) -> Iterator[dk.Notice]:
+        by_share = self.median1, self.median2, self.survival1, self.survival2
+        text = "this goes with a median, or with a survival share, and not with hazards."
+        yield dk.Notice(self.shape is not None and all(x is None for x in by_share), text, "shape")
+        if self.delay is not None:
+            text = "this goes with hazard_ratio and the control's survival. Give those."
+            yield dk.Notice(self.hazard_ratio is None or self._level(1) is not None, text, "delay")
+        timely = {"delay": self.delay, "accrual_weights": self.accrual_weights, "shape": self.shape}
+        for key in (key for key, value in timely.items() if value is not None):
+            by_medians = key == "shape" and self.median1 is not None and self.median2 is not None
+            text = "this needs the control's survival, accrual_time and follow_up. Add them."
+            yield dk.Notice(not (self.is_timed or by_medians), text, key)
+        if self.follow_up is not None:
+            text = "with no accrual time either, nobody is followed. Give a time above 0."
+            yield dk.Notice(self.duration == 0, text, "follow_up")
+        if self.accrual_weights and self.accrual_time is not None:
+            empty = (self.entry(0.0).amount(self.accrual_time) == 0) & (self.accrual_time > 0)
+            yield dk.Notice(empty, "nobody enters within accrual_time.", "accrual_weights")
+
+    def course_warnings(self) -> Iterator[dk.Notice]:
+        if self.accrual_breaks:
+            text = "Accrual ends by the last of accrual_breaks, so the last rate was not used."
+            yield dk.Notice(self.accrual_time <= self.accrual_breaks[-1], text)
+        if self.hazard_breaks and self.follow_up is not None:
+            text = "The study ends by the last of hazard_breaks, so the last piece was not used."
+            yield dk.Notice(self.duration <= self.hazard_breaks[-1], text)
+
+    def times(self) -> dict[str, Array]:
+        if self.follow_up is None:
+            return {}
+        times = {"accrual_time": self.accrual_time, "follow_up": self.follow_up}
+        return times | {"study_duration": self.duration}
+
+    def course_in_words(self) -> str:
+        if not self.is_timed:
+            return ""
+        control = "Control survival is " + ("exponential" if self.shape is None else "Weibull")
+        control = "The control's hazard changes in steps" if self.hazards2 else control
+        entry = "at the given relative rates" if self.accrual_weights else "uniformly"
+        return f" {control}, and subjects enter {entry} over the accrual period."
+
+    def implied(self) -> dict[str, Numbers]:
+        root, found = self.ratio ** (1 / (1 if self.shape is None else self.shape)), {}
+        if self.hazard_ratio is not None and self.proportional:
+            others = {
+                "median1": None if self.median2 is None else self.median2 / root,
+                "median2": None if self.median1 is None else self.median1 * root,
+                "survival1": None if self.survival2 is None else self.survival2**self.ratio,
+                "survival2": None if self.survival1 is None else self.survival1 ** (1 / self.ratio),
+            }
+            found = {key: value for key, value in others.items() if value is not None}
+        return dict(found)
+
+    def enrolled_by(self, dates: Array, trial: Trial) -> Array:
+        return subjects_of(trial) * self.entry(self.accrual_time).share(dates[..., None])[..., 0]
+
+    def charts(self, trial: Trial) -> list[dk.Chart]:
+        if self.follow_up is None:
+            return []
+        dates = np.linspace(0, self.duration, 121)
+        first, second = self.course().chances(dates)
+        events = trial.treatments * trial.n1 * first + trial.n2 * second
+        treated, control = (np.exp(-total) for total in self.hazards.both(dates)[1])
+        counts = {"subjects enrolled": self.enrolled_by(dates, trial), "events": events}
+        return [
+            dk.Chart(
+                "Expected enrolment and events",
+                "Time from the start",
+                "Count",
+                dates,
+                counts,
+                dated=True,
+            ),
+            dk.Chart(
+                "Assumed survival",
+                "Time from entry",
+                "Survival",
+                dates,
+                {"treatment": treated, "control": control},
+            ),
+        ]
+
+
+def subjects_of(trial: Trial) -> Array:
+    """In all arms."""
+    return trial.treatments * trial.n1 + trial.n2
