@@ -1,11 +1,10 @@
 """One spec from a cold start, beside a fresh Python that asks statsmodels."""
 
 import sys
-from pathlib import Path
 
-from common import DESIGNKIT, call, print_machine, seconds
+from common import DESIGNKIT, SPECS, call, print_machine, seconds
 
-SPEC = str(Path(__file__).parents[1] / "specs" / "blood-pressure.yaml")
+SPEC = str(SPECS / "blood-pressure.yaml")
 PEER = (
     "import math; from statsmodels.stats.power import TTestIndPower;"
     "print(math.ceil(TTestIndPower().solve_power(5 / 12, alpha=0.05, power=0.9)))"

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 DESIGNKIT = str(Path(sys.executable).with_name("designkit"))
+SPECS = Path(__file__).parents[1] / "specs"
 
 
 def seconds(work: Callable[[], object], repeats: int = 3) -> float:
@@ -24,6 +25,11 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
 
 def call(*command: str) -> str:
     return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+
+
+def cold_start() -> float:
+    """Of one t test."""
+    return seconds(lambda: call(DESIGNKIT, "run", str(SPECS / "blood-pressure.yaml")), 11)
 
 
 def in_r(code: str) -> list[float]:

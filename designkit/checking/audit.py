@@ -77,6 +77,8 @@ def _audit(solution: Solution, claims: Claims) -> dict[str, Any]:
     if matches == [own]:
         return found | {"verdict": REPRODUCED}
     names = list(dict.fromkeys(" together with ".join(each.names) for each in matches))
+    padded = [name for name in names if "up to a multiple" in name]
+    names = [name for name in names if name not in padded[:-1]]  # the roundest says it best
     how = "; or ".join(names) if len(matches[0].names) == 1 else f"possibly {names[0]}"
     return found | {"verdict": "reproduced-otherwise", "reproduced_by": how}
 

@@ -17,6 +17,8 @@ _GROUP_AND_TOTAL = (
     ("clusters_per_group", "clusters_total"),
 )
 _ROUND_NUMBERS, _MOST_ROUNDING = (5, 10, 50, 100), 1.05
+# Beside another convention, these roundings would mostly explain sizes by chance.
+_ONLY_ALONE = (": down", ": up, in total", "multiple of 5", "applied to the total")
 
 
 class Reading(NamedTuple):
@@ -38,13 +40,14 @@ def readings(solution: Solution) -> Iterator[list[Reading]]:
         for first, second in combinations(changes, 2)
         if not changes[first].keys() & changes[second].keys()
     ]
-    yield [
+    twice = [
         *_calculated(solution, pairs),
         *_then(calculations + allowed, lambda outputs: _round_numbers(outputs, dropout)),
         *_then(calculations + rounded + padded, lambda outputs: _allowances(outputs, dropout)),
         *_then(calculations, lambda outputs: _roundings(outputs, dropout)),
         *_then(calculations, _swaps),
     ]
+    yield [each for each in twice if not any(name.endswith(_ONLY_ALONE) for name in each.names)]
 
 
 def _then(first: list[Reading], second: Callable[[Outputs], Iterator[Reading]]) -> list[Reading]:

@@ -85,7 +85,7 @@ class Parameter:
         )
 
     def condition_in_words(self) -> str:
-        return " or ".join(
+        return "; or with ".join(
             f"{key}: {listed(wanted, 'or')}" if isinstance(wanted, Collection) else key
             for key, wanted in self.when.items()
         )

@@ -72,6 +72,7 @@ class Words:
     group: str = "group"
     gaps: tuple[str, ...] = ()  # what a protocol should state, and the scenario does not
     implied: Mapping[str, Numbers] = attrs.field(factory=dict)  # keys that the given ones determine
+    stated: tuple[str, ...] = ()  # keys whose values the name or the details give
 
 
 class Moments(NamedTuple):

@@ -28,7 +28,7 @@ def decision_in_words(solution: Solution) -> Iterator[str]:
     at = "the final analysis" if look == "final" else f"look {look} of {len(outputs['timing'])}"
     boundary = f"{outputs['z_boundary']:.3f}" if "z_boundary" in outputs else "none"
     yield (
-        f"At {at}, with {percent(outputs['information_fraction'])} of the planned information, "
+        f"At {at}, with {outputs['information_fraction']:.1%} of the planned information, "
         f"{_DECISIONS[outputs['decision']]}."
     )
     z = f"{outputs['z_observed']:.3f}"

@@ -62,6 +62,7 @@ def article(phrase: str) -> str:
     if phrase.split()[0].endswith("'s"):
         return phrase
     vowel = phrase[0].lower() in "aeiou" and not phrase.startswith(("one", "uni"))
+    vowel = vowel or phrase.startswith(("F ", "R-", "SD"))
     return f"{'an' if vowel else 'a'} {phrase}"
 
 

@@ -244,9 +244,12 @@ class _Run(Ledger):
         found = find_value(self.model, self.values, self.question.catalogue.parameters[key])
         lost = np.flatnonzero(np.isnan(found.value)).tolist()
         errors = {index: [self._no_value(found, index)] for index in lost}
-        if not self.model.parts(self._open()).sawtoothed:
-            text = f"Another {key}, {{other:.4g}}, gives this {self.aim.label} too."
-            self.warn([Notice(~np.isnan(found.other), text, values={"other": found.other})])
+        twice = ~np.isnan(found.other)
+        if twice.any() and self.model.parts(self._open()).sawtoothed:  # a tooth only jumps past it
+            others = take(self.values | {key: found.other}, twice)
+            twice[twice] = np.abs(self.model.progress(others) - self.model.goal(others)) < 1e-9
+        text = f"Another {key}, {{other:.4g}}, gives this {self.aim.label} too."
+        self.warn([Notice(twice, text, values={"other": found.other})])
         self.found.values = self.values | {key: found.value}
         self.fail(errors)
 
@@ -259,6 +262,9 @@ class _Run(Ledger):
             for notice in self.model.errors(row | {key: np.array([value])}):
                 if np.any(notice.where):
                     return InvalidInputError(notice.for_row(0), notice.key)
+        if not np.isnan(self.model.achieved(row | {key: np.array([typical])})[0]):
+            text = f"no {key} puts the effect on the side that is tested."
+            return UnreachableError(f"{text} Check its sign, and the alternative.")
         return self._no_answer(index)
 
     def _describe(self) -> None:

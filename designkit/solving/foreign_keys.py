@@ -1,9 +1,20 @@
 """What to say of a key that a scenario cannot use."""
 
-from designkit.contract.abilities import design_abilities
+from collections.abc import Mapping
+from itertools import chain
+from typing import Any
+
+import attrs
+import numpy as np
+
+from designkit.contract.abilities import Abilities, design_abilities
 from designkit.contract.errors import DesignkitError, listed, nearest
+from designkit.contract.parameters import Parameter
+from designkit.contract.trial import Trial
+from designkit.reading.values import read_value
 from designkit.solving.catalogue import Catalogue, catalogue_of, vocabulary
 from designkit.solving.registry import registry
+from designkit.solving.stack import unmet_needs
 
 _OTHER_TOOLS = {
     "d": "effect_size",
@@ -18,7 +29,21 @@ _OTHER_TOOLS = {
 _SOME_SIZE = ("n", "sample_size", "size", "subjects", "patients", "participants")
 
 
-def foreign_key_message(catalogue: Catalogue, key: str) -> str:
+def idle_key_message(catalogue: Catalogue, parameter: Parameter) -> str:
+    """Of a key's conditions, only those that this scenario could meet are named."""
+    when: dict[str, Any] = {}
+    for key, wanted in parameter.when.items():
+        other = catalogue.parameters.get(key)
+        if isinstance(wanted, bool) or other is None:
+            when[key] = wanted
+        elif words := [word for word in wanted if word in other.choices]:
+            when[key] = words
+    if not when:
+        return f"{catalogue.title} cannot use this key. Drop it."
+    return f"this applies only with {attrs.evolve(parameter, when=when).condition_in_words()}."
+
+
+def foreign_key_message(catalogue: Catalogue, key: str, given: Mapping[str, Any]) -> str:
     keys = catalogue.parameters
     if key in _SOME_SIZE and "n_per_group" in keys:
         return "this is ambiguous with more than one group. Write n_per_group or n_total."
@@ -28,8 +53,11 @@ def foreign_key_message(catalogue: Catalogue, key: str) -> str:
     if key not in vocabulary():
         close = _OTHER_TOOLS[key] if _OTHER_TOOLS.get(key) in keys else nearest(key, keys)
         return f"there is no such key. {f'Did you mean {close}?' if close else every}"
-    if designs := _designs_with(catalogue, key):
+    refusals = {x.design_name: _refusal(x, given) for x in _designs_with(catalogue, key)}
+    if designs := [name for name, refusal in refusals.items() if not refusal]:
         every = f"It goes with design: {listed(designs, 'or')}; add that line."
+    elif refusals:
+        every = f"It is a key of another design, but {next(iter(refusals.values()))}"
     elif vocabulary()[key].role == "size":
         every = _size_hint(catalogue)
     elif key.startswith("margin") and catalogue.aim.hypotheses:
@@ -51,7 +79,7 @@ def _size_hint(catalogue: Catalogue) -> str:
     return f"Give the size as {listed(catalogue.size_keys, 'or')}."
 
 
-def _designs_with(catalogue: Catalogue, key: str) -> list[str]:
+def _designs_with(catalogue: Catalogue, key: str) -> list[Catalogue]:
     """The stacks, each one design longer than the scenario's, that have this key."""
     stacked = tuple(each.declared for each in catalogue.designs if each.aim is None)
     found = []
@@ -60,7 +88,37 @@ def _designs_with(catalogue: Catalogue, key: str) -> list[str]:
         sizes = [p.name for p in can.sizes.parameters() if p.role] if can.sizes else []
         if key in (*can.parameters, *sizes) and not (key.startswith("n_") and key in sizes):
             try:
-                found.append(catalogue_of(catalogue.test.declared, (*stacked, design)).design_name)
+                found.append(catalogue_of(catalogue.test.declared, (*stacked, design)))
             except DesignkitError:
                 continue
     return found
+
+
+def _refusal(catalogue: Catalogue, given: Mapping[str, Any]) -> str | None:
+    """Why these designs would not take this test, found on its choices and its example numbers."""
+    try:
+        with np.errstate(all="ignore"):
+            test = _example(catalogue.test, given)
+            layers = [(can, _example(can, given)) for can in catalogue.designs if not can.aim]
+            size: Any = np.float64(100)
+            trial = Trial(n=2 * size, n1=size, n2=size)
+            own = (x for can, design in layers for x in can.errors(design, test, trial) or ())
+            for notice in chain(unmet_needs(layers, test), own):
+                if notice.key == "design" and notice.where is True:
+                    return notice.for_row(0)
+    except Exception:  # a plugin can raise anything, and its examples need not fit together
+        return None
+    return None
+
+
+def _example(plugin: Abilities, given: Mapping[str, Any]) -> Any:
+    unused = {key for form in (*plugin.forms, *plugin.added_forms) for key in form.split()}
+    unused -= set(plugin.forms[0].split() if plugin.forms else ())
+    values = {}
+    for key, parameter in plugin.parameters.items():
+        if parameter.kind == "choice" and key in given:
+            values[key] = read_value(parameter, given[key])
+        elif not (key in unused or parameter.optional or callable(parameter.default)):
+            value = parameter.typical() if parameter.default is None else parameter.default
+            values[key] = np.float64(value) if parameter.kind == "number" else value
+    return plugin.declared(**values)

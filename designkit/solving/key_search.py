@@ -193,6 +193,8 @@ def _ladders(search: _Search, rows: Array) -> list[Array]:
         opposite = _ray(origin, np.where(rising, parameter.low, parameter.high))
         already = (search.gap(origin, rows) > 0)[:, None]
         ladders = [np.where(already, opposite, wanted), np.where(already, wanted, opposite)]
+    if parameter.role is None and parameter.name not in MARGIN_KEYS:
+        ladders.append(domain)  # it moves the effect, as a horizon does, but does not set its side
     return ladders if anchored.all() else [np.where(anchored[:, None], x, domain) for x in ladders]
 
 

@@ -15,7 +15,7 @@ from designkit.contract.parameters import Parameter
 from designkit.reading.priors import Prior, is_prior, read_prior
 from designkit.reading.values import DecimalMark, read_text, read_value
 from designkit.solving.catalogue import Catalogue
-from designkit.solving.foreign_keys import foreign_key_message
+from designkit.solving.foreign_keys import foreign_key_message, idle_key_message
 from designkit.solving.forms import Forms
 
 MOST_PRIORS = 3
@@ -139,8 +139,12 @@ class _Asker:
             return
         alternative = choice_name(read_text(self.given.get("alternative")))
         inherits = ["sides" in self.inherited, "alternative" in self.inherited]
-        agree = alternative.startswith(("two", "2")) == two or alternative == "equivalence"
-        if not alternative or (not agree and inherits == [False, True]):
+        agree = alternative.startswith(("two", "2")) == two
+        if alternative == "equivalence" and inherits != [False, True]:
+            if not inherits[0]:
+                text = "under equivalence, alpha is each one-sided test's level. Drop sides."
+                self._refuse(text, "sides")
+        elif not alternative or (not agree and inherits == [False, True]):
             self.given["alternative"] = "two-sided" if two else "one-sided"
         elif not agree and inherits != [True, False]:
             self._refuse(f"this contradicts alternative: {alternative}. Drop one.", "sides")
@@ -156,7 +160,7 @@ class _Asker:
         for key in foreign:
             del self.given[key]
             if key not in self.inherited:
-                self._refuse(foreign_key_message(self.catalogue, key), key)
+                self._refuse(foreign_key_message(self.catalogue, key, self.given), key)
         return any(key not in self.inherited for key in foreign)
 
     def _asked_for(self) -> str | None:
@@ -239,7 +243,7 @@ class _Asker:
             if not parameter.applies(known):
                 own = key == asked or (key in self.given and key not in self.inherited)
                 if own and not unreadable & set(parameter.when):
-                    self._refuse(f"this applies only with {parameter.condition_in_words()}.", key)
+                    self._refuse(idle_key_message(self.catalogue, parameter), key)
                 for mapping in (self.given, self.words, known):
                     mapping.pop(key, None)
             elif key not in known and all(

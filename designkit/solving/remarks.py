@@ -7,7 +7,7 @@ import numpy as np
 
 from designkit.contract.effects import benefit_side, depth_in_alternative, distance_from_null
 from designkit.contract.records import Notice
-from designkit.numerics.arrays import Array, Columns
+from designkit.numerics.arrays import Array, Columns, Numbers
 from designkit.solving.model import Model
 from designkit.solving.parts import Parts
 from designkit.solving.question import Question
@@ -21,6 +21,8 @@ def of_the_core(
         yield Notice(True, "Dropout was not applied: no subjects are counted here.")
     if not model.aim.hypotheses and not parts.can.aim:
         yield from _idle_under_this_aim(question, model, values, outputs)
+    if model.conditional and not model.priors:
+        yield from _idle_at_a_look(question, model, parts, values)
     if effect is None or not model.aim.hypotheses:
         return
     if not question.has_target and not model.conditional:
@@ -61,6 +63,33 @@ def _idle_under_this_aim(
         same &= model.parts(changed).trial.n > 0
         if not model.catalogue.test.interval_limits:
             yield Notice(same, f"{key} was not used: the {model.aim.label} does not depend on it.")
+
+
+def _idle_at_a_look(
+    question: Question, model: Model, parts: Parts, values: Columns
+) -> Iterator[Notice]:
+    """What was seen can make a planned value idle, as a z does an SD."""
+
+    def facts(of: Parts) -> list[Numbers]:
+        can, plain = of.can, attrs.evolve(of.seen, stopping_rule=None)
+        found = [*(can.outputs(of.test, plain) or {}).values(), of.trial.n]
+        found += (
+            can.interim_extent(of.test, plain) if can.interim_extent and plain.sequential else ()
+        )
+        found += [plain.null] if plain.sequential else []  # from which an estimate is measured
+        return [each for each in found if np.asarray(each).dtype.kind == "f"]
+
+    before = facts(parts)
+    for key in question.numeric:
+        parameter = model.catalogue.test.parameters.get(key)
+        if key != "margin" and (parameter is None or parameter.whole or parameter.when):
+            continue
+        if parameter and parameter.role == "effect" and parts.seen.ended:  # it names the side
+            continue
+        after = facts(model.parts(values | {key: 0.99 * values[key] + 1e-3}))
+        same = [np.isclose(x, y, 1e-11, 0, True) for x, y in zip(before, after, strict=False)]
+        text = f"{key} was not used: with what was seen, the answer does not depend on it."
+        yield Notice(np.all(np.broadcast_arrays(*same), axis=0), text)
 
 
 def on_priors(model: Model, excluded: Array, converged: Array) -> Iterator[Notice]:

@@ -12,6 +12,7 @@ import yaml
 from pages import FENCE, Environment, commands, follow, matches
 from support import ROOT, SPECS, flat, outputs
 
+pytestmark = pytest.mark.xdist_group("installed")  # one environment serves them all
 PAGES = sorted((ROOT / "docs").glob("*.md"))
 TUTORIAL = ROOT / "docs" / "plugin-tutorial.md"
 README = FENCE.findall((ROOT / "README.md").read_text("utf-8"))

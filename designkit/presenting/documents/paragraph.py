@@ -210,19 +210,24 @@ class _Writer:
         return f" with a margin of {wording.with_unit(self.inputs['margin'], unit)}"
 
     def assumptions(self) -> Sentences:
-        spoken = (*self.words.all_designs, *filter(None, [self.words.aim]))
         # A design that has details has spoken for its own keys, unless the grid varies one.
-        silent = self.is_grid or not all(words.details for words in spoken)
+        silent = self.is_grid or not all(words.details for words in self.words.all_designs)
+        owners, aim = self.catalogue.owners, self.words.aim
         own = {
             key: parameter
             for key, parameter in self.catalogue.own.items()
-            if silent or self.catalogue.owners[key] is self.catalogue.test
+            if silent
+            or owners[key] is self.catalogue.test
+            or key in self.solution.model.priors
+            or (aim and owners[key].aim and not aim.details)
         }
+        stated = () if self.is_grid else self.words.analysis.stated
         keys = [
             key
             for key, parameter in own.items()
             if key in self.inputs and parameter.kind.startswith("number") and key != "confidence"
             if key not in self.solution.result.defaults
+            if key not in stated or key in self.solution.model.priors
         ]
         priors = [key for key in keys if key in self.solution.model.priors]
         steady = [key for key in keys if key not in (*self.varying, *priors)]
@@ -297,7 +302,8 @@ class _Writer:
         if "time_at_look" in outputs:
             unit = f" {self.inputs['unit']}" if self.inputs.get("unit") else ""
             dates = listed(wording.figure(date, 3) for date in outputs["time_at_look"])
-            enrolled = listed(f"{count:,.0f}" for count in outputs["subjects_at_look"])
+            counts = [f"{count:,.0f}" for count in outputs["subjects_at_look"]]
+            enrolled = listed(counts) if len(set(counts)) > 1 else f"all {counts[0]}"
             yield (
                 f"They are expected at {dates}{unit} from the start, with {enrolled} subjects "
                 "enrolled; allowing for early stopping, the study is expected to last "

@@ -182,6 +182,7 @@ def look_table(solution: Solution) -> Grid | None:
     """Outputs that are lists, such as a design's boundaries: a column for each look."""
     outputs = solution.result.outputs
     lists = {key: value for key, value in outputs.items() if isinstance(value, list)}
+    lists = {key: values for key, values in lists.items() if any(x is not None for x in values)}
     if not lists:
         return None
     count = max(map(len, lists.values()))

@@ -149,6 +149,11 @@ class RepeatedMeasures:
         one = (self.visits == 1) | (self.summary == "last" and len({*(self.retention or ())}) < 2)
         text = "visits, visit_correlation and structure were not used: one measurement counts."
         yield dk.Notice(one & (self._before == 0), text)
+        alike = self.summary == "last" and self.structure == "exchangeable" and not self.retention
+        text = "visits does not change the answer: without retention, only the last visit counts."
+        yield dk.Notice(alike & (self.visits > 1) & (self._before > 0), text)
+        text = "structure was not used: two measurements have one correlation."
+        yield dk.Notice((self.structure == "ar1") & (self.visits + self._before == 2), text)
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
         return {"variance_factor": np.asarray(trial.seen.variance_factor)}

@@ -85,7 +85,10 @@ class AtInterim(Endpoint):
 
     def _look(self, trial: Trial) -> Look:
         weighted_by = self.earlier(PLANNED, trial) if self._is_weighted else None
-        sizes = (self.now(trial), trial, weighted_by or trial)
+        sizes = [self.now(trial), trial, weighted_by or trial]
+        if self.planned is None and self.observed is None:  # a stand-in need not fit the margin
+            null = np.asarray(effect_of(self.basis).null)
+            sizes = [attrs.evolve(each, null=null) for each in sizes]
         return Look(self.z_so_far(trial), *(self.basis.information(each) for each in sizes))
 
     def interim(self, trial: Trial) -> tuple[Array, Array]:

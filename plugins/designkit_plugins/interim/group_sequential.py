@@ -229,7 +229,7 @@ class GroupSequential:
             "the first look would come before the test can be done, as nobody is followed long "
             "enough by then. Give a later one in timing."
         )
-        return dk.Notice(np.isnan(dates[0]) & ~np.isnan(np.fmax.reduce(dates)), text, "design")
+        return dk.Notice(np.isnan(dates[0]) & ~np.isnan(np.fmax.reduce(dates)), text, "timing")
 
     def _timing_errors(self) -> Iterator[dk.Notice]:
         if self.timing is None:

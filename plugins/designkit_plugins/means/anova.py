@@ -30,7 +30,9 @@ class Anova:
         example=0.25,
     )
     groups: Array = dk.number("number of groups", at_least=2, at_most=10_000, whole=True, example=4)
-    means: tuple[float, ...] | None = dk.numbers("group means", example=(10, 12, 15))
+    means: tuple[float, ...] | None = dk.numbers(
+        "group means", unit="outcome", example=(10, 12, 15)
+    )
     sd: Array = dk.number("standard deviation, within groups", above=0, unit="outcome", example=8)
 
     def group_count(self) -> Numbers:

@@ -101,7 +101,10 @@ class OneMean:
 
     def derived(self) -> dict[str, Array]:
         found = {"effect_size": self.difference / self.spread}
-        return found if self.effect_size is not None else found | {"delta": self.difference}
+        if self.effect_size is not None:
+            return found
+        mean = {} if self.mu0 is None else {"mu": self.mu0 + self.difference}
+        return found | {"delta": self.difference} | mean
 
     def draw(self, looks: Sequence[Trial], rng: Generator, runs: int) -> drawing.Sample:
         sizes = [look.n for look in looks]

@@ -32,6 +32,7 @@ class TMean(OneMean):
 
     pilot: tuple[float, ...] | None = dk.numbers(
         "pilot data, whose SD is used; adds an interval for power and size",
+        unit="outcome",
         example=(96, 118, 104, 89, 111, 123, 101),
     )
     sd_df: Array = dk.number(

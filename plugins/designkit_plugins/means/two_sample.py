@@ -160,7 +160,9 @@ class TwoSample:
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         smallest = np.minimum(trial.units1, trial.units2)
         if self.method == "z":
-            yield from statistics.small_group_warning(smallest, "method: t or welch")
+            yield from statistics.small_group_warning(
+                smallest, "method: t or welch" if self.sd1 is None else "method: welch"
+            )
         if self.method == "welch":
             text = (
                 "Welch's power is approximate in a group under 10. Check it with designkit verify."
@@ -171,7 +173,9 @@ class TwoSample:
         se = self._standard_error(trial)
         found = statistics.statistics(trial, self.difference, se, self.error_df(trial))
         if self.mu1 is not None:
-            found["delta"] = self.difference
+            found |= {"delta": self.difference, "mu2": self.mu1 - self.difference}
+        if self.mu2 is not None:
+            found |= {"mu1": self.mu2 + self.difference}
         if trial.optimal and trial.solved == "n" and self.method == "z":
             found |= self._textbook_sizes(trial)
         return found

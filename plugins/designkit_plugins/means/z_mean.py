@@ -64,7 +64,9 @@ class ZMean(OneMean):
         }
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        return statistics.small_group_warning(trial.units, "test: t-mean")
+        yield from statistics.small_group_warning(trial.units, "test: t-mean")
+        text = "summaries was not used: they describe a test with one analysis."
+        yield dk.Notice(bool(self.summaries) and trial.sequential, text)
 
     def words(self, trial: Trial) -> dk.Words:
         return dk.Words(

@@ -1,6 +1,6 @@
 """The keys that tests of survival share, and the course of the trial that they describe."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -239,13 +239,33 @@ class SurvivalKeys:
         times = {"accrual_time": self.accrual_time, "follow_up": self.follow_up}
         return times | {"study_duration": self.duration}
 
+    @property
+    def stated(self) -> tuple[str, ...]:
+        """The keys that `course_in_words` gives."""
+        lists = ("accrual_weights", "accrual_breaks", "hazards2", "hazard_ratios", "hazard_breaks")
+        return (*lists, "accrual_rate", "delay") * self.is_timed
+
     def course_in_words(self) -> str:
         if not self.is_timed:
             return ""
         control = "Control survival is " + ("exponential" if self.shape is None else "Weibull")
-        control = "The control's hazard changes in steps" if self.hazards2 else control
-        entry = "at the given relative rates" if self.accrual_weights else "uniformly"
-        return f" {control}, and subjects enter {entry} over the accrual period."
+        if self.hazards2:
+            control = f"The control's hazard is {_in_steps(self.hazards2, self.hazard_breaks)}"
+        sentences = [control]
+        if self.hazard_ratios:
+            ratios = _in_steps(self.hazard_ratios, self.hazard_breaks)
+            sentences.append(f"The hazard ratio is {ratios}")
+        if self.delay is not None:
+            sentences.append(f"The treatment has no effect until time {self.delay:.4g} from entry")
+        weights, entry = self.accrual_weights or (1.0,), "Subjects enter uniformly"
+        if self.accrual_rate is not None:
+            rates = _in_steps(
+                [self.accrual_rate * x / weights[-1] for x in weights], self.accrual_breaks
+            )
+            entry = f"The number who enter in each unit of time is {rates}"
+        elif self.accrual_weights:
+            entry = f"The relative rate of entry is {_in_steps(weights, self.accrual_breaks)}"
+        return "".join(f" {text}." for text in (*sentences, entry))
 
     def implied(self) -> dict[str, Numbers]:
         root, found = self.ratio ** (1 / (1 if self.shape is None else self.shape)), {}
@@ -287,6 +307,11 @@ class SurvivalKeys:
                 {"treatment": treated, "control": control},
             ),
         ]
+
+
+def _in_steps(values: Sequence[Numbers], breaks: Sequence[float] | None) -> str:
+    steps = [f"{x:.4g} until time {end:g}" for x, end in zip(values, breaks or (), strict=False)]
+    return dk.listed([*steps, f"{values[-1]:.4g}" + " after that" * bool(steps)])
 
 
 def subjects_of(trial: Trial) -> Array:

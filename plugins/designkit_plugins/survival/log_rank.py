@@ -335,6 +335,7 @@ class LogRank(SurvivalKeys):
             references,
             gaps=() if counted else (gap,),
             implied=self.implied(),
+            stated=(*self.stated, "fh_rho", "fh_gamma"),
         )
 
     @property

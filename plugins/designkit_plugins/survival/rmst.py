@@ -122,6 +122,7 @@ class RestrictedMean(SurvivalKeys):
             "the normal approximation",
             f"The outcome is the time to an event.{self.course_in_words()}",
             implied=self.implied(),
+            stated=self.stated,
         )
 
     @property

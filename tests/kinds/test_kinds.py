@@ -1,0 +1,166 @@
+"""Each kind of silent fault, over every pairing in the registry, and where it was once found."""
+
+import os
+import zlib
+from functools import cache
+
+import faults
+import numpy as np
+import pytest
+
+import designkit as dk
+from designkit.checking import conformance, drawing
+from designkit.contract.common_keys import FREE_TEXT
+from designkit.solving.catalogue import catalogue_of, variants_of
+from designkit.solving.registry import registry
+from designkit.solving.solution import keys_of
+
+SEED = int(os.environ.get("KINDS_SEED", "0"))
+DEEP = "KINDS_SEED" in os.environ  # else each pairing meets only some of its unknowns
+# From a z or a hazard ratio, the data so far are not known, and the simulation must start from it.
+DATA_CAN_BE_REBUILT = ("z-mean", "t-mean", "two-sample", "proportion", "two-proportions", "mcnemar")
+TESTS = registry().names("test")
+
+
+@cache
+def pairings(name):
+    """For each design that takes the test: its catalogue, and drawn keys that ask for power."""
+    found = []
+    for test in variants_of(dk.find_test(name)):
+        for design in registry().classes("design"):
+            label = f"{name} {dk.abilities(test).example} {design.name}"
+            rng = np.random.default_rng([SEED, zlib.crc32(label.encode())])
+            try:
+                catalogue = catalogue_of(test, (design,))
+            except dk.DesignkitError:
+                continue
+            draws = (drawing.draw_scenario(catalogue, rng) for _ in range(4))
+            results = (conformance.interesting(catalogue, keys, rng) for keys in draws)
+            if result := next((each for each in results if not each.error), None):
+                keys = {k: v for k, v in keys_of(result).items() if k != "solve"}
+                found.append((catalogue, keys, result.outputs["power"]))
+    assert found
+    return found if DEEP or len(found) < 15 else found[::2]
+
+
+def questions(catalogue, keys, power):
+    """The same scenario with each unknown in turn."""
+    yield keys
+    if "power" in keys or not 0.2 < power < 0.99:
+        return
+    target = {"power": round(power - 0.003, 4)}
+    if not catalogue.test.conditional:
+        yield keys | target | {key: None for key in catalogue.size_keys if key in keys}
+    unknowns = [key for key, value in keys.items() if isinstance(value, float) and key != "ratio"]
+    for key in unknowns if DEEP else [unknowns[int(1e4 * power) % len(unknowns)]]:
+        yield keys | target | {key: None, "solve": key}
+
+
+def hold(outcomes):
+    outcomes = list(outcomes)
+    assert not any(outcomes), "\n".join(f"FAULT {each}" for each in outcomes if each)
+    return len(outcomes)
+
+
+def labelled(keys, outcomes):
+    return (each and f"{keys}: {each}" for each in outcomes)
+
+
+@pytest.mark.parametrize("name", TESTS)
+def test_units_coding_and_the_order_of_groups_change_only_signs(name):
+    changes = (faults.in_other_units, faults.recoded, faults.with_groups_swapped)
+    asked = (keys for pairing in pairings(name) for keys in questions(*pairing))
+    hold(x for keys in asked for change in changes for x in labelled(keys, change(keys)))
+
+
+@pytest.mark.parametrize("name", TESTS)
+def test_a_small_change_makes_a_small_change(name):
+    asked = (keys for pairing in pairings(name) for keys in list(questions(*pairing))[:3])
+    assert hold(x for keys in asked for x in labelled(keys, faults.jumps(keys)))
+
+
+def other_values(catalogue, keys):
+    for key, parameter in catalogue.parameters.items():
+        value = keys.get(key, parameter.typical())
+        if parameter.kind == "choice":
+            yield key, list(parameter.choices)
+        elif parameter.kind == "flag":
+            yield key, [True, False]
+        elif parameter.kind == "numbers" and value is not None:
+            yield key, [[x * 0.9 for x in value[:-1]] + [value[-1]], [x * 0.9 for x in value]]
+        elif parameter.kind == "number" and key not in FREE_TEXT:
+            yield key, [value + 2, value + 5] if parameter.whole else [0.8 * value, value + 0.1]
+
+
+@pytest.mark.parametrize("name", TESTS)
+def test_each_accepted_key_counts_or_is_said_not_to(name):
+    assert hold(
+        fault
+        for catalogue, keys, _ in pairings(name)
+        for fault in labelled(keys, faults.idle_keys(keys, dict(other_values(catalogue, keys))))
+    )
+
+
+def prose(spec):
+    blocks = dk.paragraph(spec).split("\n\n")
+    return " ".join(x for x in blocks if "---" not in x and not x.startswith("Warning"))
+
+
+@pytest.mark.parametrize("name", TESTS)
+def test_a_paragraph_is_true_of_every_row(name):
+    outcomes, rng = [], np.random.default_rng(SEED)
+    for pairing in pairings(name):
+        keys = {k: v for k, v in list(questions(*pairing))[:2][-1].items() if v is not None}
+        numbers = [key for key, value in keys.items() if isinstance(value, float)]
+        for key in rng.choice(numbers, 2, replace=False).tolist():
+            values = [keys[key], round(0.93 * keys[key], 6)]
+            outcomes += labelled(keys, faults.untrue_of_a_row(keys, key, values, prose))
+    assert hold(outcomes)
+
+
+def slips(catalogue, keys, power):
+    yield from ({"power": 80}, {"icc": 0.05}, {"looks": 3}, {"r_squared": 0.3}, {"sides": 1})
+    yield {"alpha": None, "alpah": 0.05}
+    yield {"power": 0.8, "alternative": "non-inferiority", "margin": 0.1}
+    for key, parameter in catalogue.parameters.items():
+        if parameter.kind == "choice" and key != "endpoint":
+            yield from ({key: word} for word in parameter.choices)
+            yield {key: parameter.choices[-1][:-1]}
+    for key in (key for key in catalogue.with_role("effect") if key in keys):
+        yield {key: None, "power": 0.9999}
+    if "margin" in keys:
+        yield {"margin": -keys["margin"]}
+
+
+@pytest.mark.parametrize("name", TESTS)
+def test_a_remedy_gets_past_its_error(name):
+    wrong = (each[1] | slip for each in pairings(name) for slip in slips(*each))
+    assert hold(x for keys in wrong for x in labelled(keys, faults.false_remedies(keys)))
+
+
+def distort(monkeypatch, name):
+    """Every formula of the test behaves as if the study were larger."""
+    test = dk.find_test(name)
+    for method in ("power", "information", "statistic", "observed_statistic"):
+        if original := getattr(test, method, None):
+            monkeypatch.setattr(
+                test, method, lambda self, t, *more, f=original: f(self, t.scaled(1.4), *more)
+            )
+
+
+@pytest.mark.parametrize("name", TESTS)
+def test_a_simulation_shares_nothing_with_the_formula(name, monkeypatch):
+    compared = 0
+    for catalogue, keys, _ in pairings(name):
+        endpoint = keys.get("endpoint", name)
+        has_data = "z_interim" not in keys and endpoint in DATA_CAN_BE_REBUILT
+        fitted = keys.get("futility", "none") != "none"  # that rule follows from the power
+        if fitted or catalogue.has_own_search or (catalogue.test.conditional and not has_data):
+            continue
+        (true,) = dk.verify(keys, runs=40)
+        with monkeypatch.context() as patch:
+            distort(patch, endpoint)
+            (distorted,) = dk.verify(keys, runs=40)
+        assert distorted.outputs.get("simulated_power") == true.outputs.get("simulated_power"), keys
+        compared += distorted.outputs["power"] != true.outputs["power"]
+    assert compared

@@ -1,0 +1,153 @@
+"""Scenarios in which features meet, each with its right value."""
+
+import faults
+import numpy as np
+import pytest
+from scipy import stats
+from support import flat, outputs, power
+
+import designkit as dk
+
+LOOK = {
+    **{"test": "conditional-power", "endpoint": "log-rank", "hazard_ratio": 0.7, "events": 358},
+    **{"alternative": "less", "alpha": 0.025, "design": "group-sequential"},
+    **{"timing": [0.5, 0.75, 1], "futility": "ld-obrien-fleming", "design_power": 0.9},
+}
+UNPLANNED = {
+    **{"test": "conditional-power", "endpoint": "two-proportions", "design": "group-sequential"},
+    **{"n_per_group": 400, "n_per_group_interim": 130, "p1_interim": 0.2, "p2_interim": 0.28},
+    **{"looks": 3, "futility": "ld-obrien-fleming", "design_power": 0.9},
+}
+MARGIN = {
+    **{"test": "conditional-power", "endpoint": "two-proportions", "p1": 0.95, "p2": 0.95},
+    **{"n_per_group": 300, "n_per_group_interim": 200, "p1_interim": 0.895, "p2_interim": 0.965},
+    **{"alternative": "greater", "alpha": 0.025, "margin": -0.1},
+}
+
+
+def none_of(outcomes):
+    outcomes = list(outcomes)
+    assert outcomes
+    assert not any(outcomes), outcomes
+
+
+def test_a_look_held_a_little_early_is_that_look():
+    found = outputs(LOOK, hazard_ratio_interim=0.96, events_interim=175)
+    assert found["power"] == pytest.approx(0.330, abs=1e-3)  # rpact's boundaries, and mvtnorm
+    assert found["look"] == 1
+
+
+@pytest.mark.parametrize("events", range(174, 182))
+def test_conditional_power_is_continuous_around_a_look(events):
+    none_of(faults.jumps(LOOK | {"hazard_ratio_interim": 0.96, "events_interim": events}))
+
+
+def test_recoding_leaves_the_futility_boundary_on_the_side_of_benefit():
+    none_of(faults.recoded(UNPLANNED))
+
+
+def test_swapping_the_groups_does_too():
+    none_of(faults.with_groups_swapped(UNPLANNED | {"ratio": 1.0}))
+
+
+def test_direction_and_method_count():
+    none_of(faults.idle_keys(UNPLANNED, {"direction": ["above", "below"]}))
+    none_of(faults.idle_keys(MARGIN, {"method": ["unpooled", "corrected"]}))
+
+
+def test_a_trend_toward_harm_is_not_promising():
+    keys = {"test": "conditional-power", "endpoint": "log-rank", "hazard_ratio": 0.7, "power": 0.9}
+    keys |= {"events_planned": 330, "events_interim": 165, "reestimation": "promising-zone"}
+    harm, benefit = (outputs(keys, hazard_ratio_interim=x) for x in (1.28, 1 / 1.28))
+    assert (harm["zone"], harm["events"], benefit["zone"]) == ("unfavourable", 330, "promising")
+
+
+def test_conditional_power_under_a_margin_against_enumeration():
+    new1, new2 = np.meshgrid(np.arange(101), np.arange(101))
+    p1, p2 = (179 + new1) / 300, (193 + new2) / 300
+    z = (p1 - p2 + 0.1) / np.sqrt((p1 * (1 - p1) + p2 * (1 - p2)) / 300)
+    chances = stats.binom.pmf(new1, 100, 0.95) * stats.binom.pmf(new2, 100, 0.95)
+    assert power(MARGIN, method="unpooled") == pytest.approx(chances[z > 1.96].sum(), abs=0.02)
+
+
+def test_the_simulation_does_not_borrow_the_interim_z(cli_results, write, monkeypatch):
+    spec = write("s.yaml", "".join(f"{key}: {value}\n" for key, value in MARGIN.items()))
+    (true,) = cli_results("verify", spec, "--runs", 2000)
+    test = dk.find_test("two-proportions")
+    for name in ("information", "statistic"):
+        if method := getattr(test, name, None):
+            monkeypatch.setattr(test, name, lambda self, t, f=method: f(self, t.scaled(1.4)))
+    (distorted,) = cli_results("verify", spec, "--runs", 2000)
+    assert distorted["outputs"]["simulated_power"] == true["outputs"]["simulated_power"]
+    assert (true["outputs"]["verdict"], distorted["outputs"]["verdict"]) == ("agrees", "differs")
+
+
+def test_the_boundary_as_an_effect_is_the_t_tests_own():
+    keys = {"test": "two-sample", "delta": 2, "sd": 1, "n_per_group": 10, "looks": 2}
+    found = outputs(keys, design="group-sequential")
+    critical = stats.t.isf(found["p_efficacy"][0] / 2, 8)
+    assert found["effect_efficacy"][0] == pytest.approx(critical * np.sqrt(2 / 5))
+
+
+def test_the_last_look_has_all_the_events():
+    keys = {"test": "log-rank", "hazard_ratio": 0.7, "median2": 12, "accrual_time": 24}
+    for size in range(200, 206):
+        found = outputs(keys, follow_up=12, n_per_group=size, design="group-sequential", looks=2)
+        assert found["n_at_look"][-1] == found["events"]
+
+
+def test_counts_as_timing_are_told_their_fractions():
+    with pytest.raises(dk.InvalidInputError, match=r"0\.34.*0\.71.*1") as caught:
+        outputs(LOOK, z_interim=-1, events_interim=100, timing=[41, 86, 120])
+    assert "41%" not in str(caught.value)
+
+
+@pytest.fixture
+def reported(cli, write, tmp_path):
+    def reported(keys):
+        write("s.yaml", "".join(f"{key}: {value}\n" for key, value in keys.items()))
+        cli("report", "s.yaml", "-o", "r.md")
+        lines = (tmp_path / "r.md").read_text("utf-8").split("\n")
+        prose = (x for x in lines[: lines.index("### Figures")] if not x.startswith(("|", "#")))
+        return " ".join(prose)
+
+    return reported
+
+
+def test_a_grids_paragraph_gives_no_rows_sizes(reported):
+    keys = {"test": "log-rank", "median2": 12, "accrual_time": 24, "follow_up": 12, "events": 250}
+    none_of(faults.untrue_of_a_row(keys, "hazard_ratio", [0.7, 0.4], reported))
+    keys = {"test": "two-sample", "sd": 12, "delta": 4.2, "design": "group-sequential", "looks": 2}
+    none_of(faults.untrue_of_a_row(keys, "n_per_group", [172, 254], reported))
+
+
+def test_a_grid_past_ten_thousand_cells_is_one_section():
+    spec = {"test": "z-mean", "n": 50, "effect_size": {"from": 1e-4, "to": 1.0002, "step": 1e-4}}
+    assert dk.paragraph(spec).count("The table gives") == 1
+
+
+def test_the_stable_size_is_said_of_the_group_that_was_solved():
+    keys = {"test": "two-proportions", "method": "fisher", "p1": 0.7, "p2": 0.3, "power": 0.8}
+    keys |= {"n1": 22, "solve": "n2"}
+    stable = outputs(keys)["n_stable"]
+    assert f"from {stable} subjects in the control group" in flat(dk.paragraph(keys))
+
+
+def test_a_cluster_trial_is_not_offered_an_exact_method():
+    keys = {"test": "two-proportions", "p1": 0.3, "p2": 0.01, "design": "cluster", "icc": 0.3}
+    keys |= {"clusters_total": 8, "cluster_size": 10}
+    assert any("doubtful" in text for text in dk.solve(**keys).warnings)
+    assert not any(faults.false_remedies(keys))
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"test": "bioequivalence", "cv": 0.3, "gmr": 0.95, "layout": "2x5x4"},
+        {"test": "two-sample", "delta": 1, "sd": 2, "sd_ratio": 2},
+    ],
+)
+def test_a_near_name_with_another_meaning_is_not_offered(keys):
+    with pytest.raises(dk.InvalidInputError) as caught:
+        outputs(keys, power=0.8)
+    assert "Did you mean" not in str(caught.value)
