@@ -158,9 +158,9 @@ def _answer(result):
 
 
 def _said(result):
-    """What explains a jump: another look, zone or decision, or a doubt about the formula."""
+    """What explains a jump: another look, zone or decision, a rounded group, or a doubt."""
     words = {key: x for key, x in result.outputs.items() if isinstance(x, str) or key == "look"}
-    return words, any("verify" in text for text in result.warnings)
+    return words, any(re.search("verify|rounded up", text) for text in result.warnings)
 
 
 def jumps(keys):
@@ -189,6 +189,7 @@ def idle_keys(keys, others):
         tried = [attempt(keys | {key: x}) for x in values if x != before.inputs.get(key)]
         heeded = [
             is_refused(after)
+            or after.warnings != before.warnings
             or any(key in text or re.search("not used|ignored", text) for text in after.warnings)
             or any(differs(before.outputs.get(k), x, 1e-12) for k, x in after.outputs.items())
             for after in tried

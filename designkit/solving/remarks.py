@@ -79,17 +79,23 @@ def _idle_at_a_look(
         found += [plain.null] if plain.sequential else []  # from which an estimate is measured
         return [each for each in found if np.asarray(each).dtype.kind == "f"]
 
-    before = facts(parts)
-    for key in question.numeric:
-        parameter = model.catalogue.test.parameters.get(key)
-        if key != "margin" and (parameter is None or parameter.whole or parameter.when):
-            continue
-        if parameter and parameter.role == "effect" and parts.seen.ended:  # it names the side
-            continue
-        after = facts(model.parts(values | {key: 0.99 * values[key] + 1e-3}))
-        same = [np.isclose(x, y, 1e-11, 0, True) for x, y in zip(before, after, strict=False)]
+    def idle(key: str, others: list[Parts]) -> Notice:
+        pairs = (pair for other in others for pair in zip(before, facts(other), strict=False))
+        same = np.broadcast_arrays(*(np.isclose(x, y, 1e-11, 0, True) for x, y in pairs))
         text = f"{key} was not used: with what was seen, the answer does not depend on it."
-        yield Notice(np.all(np.broadcast_arrays(*same), axis=0), text)
+        return Notice(np.all(same, axis=0), text)
+
+    before, own = facts(parts), model.catalogue.test.parameters
+    for key in question.numeric:
+        names_the_side = key in own and own[key].role == "effect" and parts.seen.ended
+        if key == "margin" or (
+            key in own and not (own[key].whole or own[key].when or names_the_side)
+        ):
+            yield idle(key, [model.parts(values | {key: 0.99 * values[key] + 1e-3})])
+    if "method" in own and "method" not in question.defaults:
+        words = ({**model.words, "method": word} for word in own["method"].choices)
+        models = [attrs.evolve(model, words=each) for each in words]
+        yield idle("method", [each.parts(values) for each in models if each.valid(values).any()])
 
 
 def on_priors(model: Model, excluded: Array, converged: Array) -> Iterator[Notice]:

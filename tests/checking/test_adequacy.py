@@ -4,10 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import TRIAL, TRIAL_YAML, outputs
+from support import TRIAL, TRIAL_YAML
 
 import designkit as dk
+from designkit.checking.conventions import readings
 from designkit.checking.validation import compare, read_cases
+from designkit.solving.solution import Solution
 
 
 def audited(*shared, **keys):
@@ -64,20 +66,30 @@ def test_a_stated_precision_is_judged_by_its_own_target():
     assert audited(keys, stated_n=200)["adequacy"] == "underpowered"
 
 
-def test_few_sizes_drawn_at_random_are_explained():
-    rng, specs = np.random.default_rng(0), []
-    for _ in range(60):
-        loss = {"dropout": 0.15} if rng.random() < 0.5 else {}
+def explained_share(keys):
+    """Of all the totals from 0.55 to 1.6 times the right one. Two of them are audited."""
+    solution = Solution.of(dk.solve(**keys))
+    right = solution.result.outputs
+    found = [right, *(each.outputs for tier in readings(solution) for each in tier)]
+    totals = {each.get(key) for each in found for key in ("n_total", "n_enrolled")}
+    sizes = range(round(0.55 * right["n_total"]), round(1.6 * right["n_total"]) + 1)
+    for size in (sizes[len(sizes) // 3], max(totals & {*sizes})):
+        assert (audited(keys, stated_n_total=size)["verdict"] != "not-reproduced") == (
+            size in totals
+        )
+    return np.mean([size in totals for size in sizes])
+
+
+def test_few_wrong_sizes_are_explained():
+    rng, shares = np.random.default_rng(0), []
+    for loss in [{}, {"dropout": 0.15}] * 6:
         for keys in (
             {"test": "two-sample", "effect_size": rng.uniform(0.2, 0.8)},
-            {"test": "two-proportions", "p1": rng.uniform(0.45, 0.6), "p2": 0.3},
+            {"test": "two-proportions", "p1": rng.uniform(0.42, 0.6), "p2": 0.3},
             {"test": "log-rank", "survival1": rng.uniform(0.58, 0.75), "survival2": 0.5},
         ):
-            keys |= loss | {"power": [0.8, 0.9][rng.integers(2)]}
-            stated = round(outputs(keys)["n_total"] * rng.uniform(0.55, 1.6))
-            specs.append(keys | {"stated_n_total": stated})
-    share = np.mean([each.outputs["verdict"] != "not-reproduced" for each in dk.audit(specs)])
-    assert 0 < share <= 0.12, share
+            shares.append(explained_share(keys | loss | {"power": rng.choice([0.8, 0.9])}))
+    assert 0 < np.mean(shares) <= 0.12
 
 
 def test_a_folder_leads_with_what_is_underpowered_and_can_fail_on_it(cli, write):

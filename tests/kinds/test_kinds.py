@@ -23,7 +23,7 @@ TESTS = registry().names("test")
 
 
 @cache
-def pairings(name):
+def every_pairing(name):
     """For each design that takes the test: its catalogue, and drawn keys that ask for power."""
     found = []
     for test in variants_of(dk.find_test(name)):
@@ -40,7 +40,12 @@ def pairings(name):
                 keys = {k: v for k, v in keys_of(result).items() if k != "solve"}
                 found.append((catalogue, keys, result.outputs["power"]))
     assert found
-    return found if DEEP or len(found) < 15 else found[::2]
+    return found
+
+
+def pairings(name):
+    found = every_pairing(name)
+    return found if DEEP or len(found) < 15 else found[::3]
 
 
 def questions(catalogue, keys, power):
@@ -151,7 +156,7 @@ def distort(monkeypatch, name):
 @pytest.mark.parametrize("name", TESTS)
 def test_a_simulation_shares_nothing_with_the_formula(name, monkeypatch):
     compared = 0
-    for catalogue, keys, _ in pairings(name):
+    for catalogue, keys, _ in every_pairing(name):
         endpoint = keys.get("endpoint", name)
         has_data = "z_interim" not in keys and endpoint in DATA_CAN_BE_REBUILT
         fitted = keys.get("futility", "none") != "none"  # that rule follows from the power

@@ -185,6 +185,8 @@ def reproducing_spec(scenario: list[Result]) -> str:
             spec[key] = values if len(values) > 1 else values[0]
         elif key in given or (len(values) == 1 and all(key in table for table in tables)):
             spec[key] = first.inputs[key]
+    if "losses" in spec and "dropout" in first.defaults:  # it follows from them
+        del spec["dropout"]
     if len({result.solved for result in scenario if result.solved}) > 1:
         del spec["solve"]
     lines = (

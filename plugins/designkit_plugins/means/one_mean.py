@@ -104,6 +104,7 @@ class OneMean:
         if self.effect_size is not None:
             return found
         mean = {} if self.mu0 is None else {"mu": self.mu0 + self.difference}
+        mean |= {} if self.mu is None else {"mu0": self.mu - self.difference}
         return found | {"delta": self.difference} | mean
 
     def draw(self, looks: Sequence[Trial], rng: Generator, runs: int) -> drawing.Sample:
