@@ -1,7 +1,9 @@
 """Timing, shared by the benchmarks. Each figure is a ratio to a peer timed in the same run."""
 
+import compileall
 import os
 import platform
+import re
 import shutil
 import subprocess
 import sys
@@ -40,4 +42,5 @@ def in_r(code: str) -> list[float]:
 
 
 def print_machine() -> None:
+    compileall.compile_dir(Path(__file__).parents[1], quiet=2, rx=re.compile(r"/\."))  # as pip does
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")

@@ -132,6 +132,7 @@ class DesignAbilities(Abilities):
     substitute_test: Callable[[Design, Test], Test | None]
     achieved: Callable[[Design, Test, Trial], Array] | None
     inverse: Callable[[Design, str, Test, Trial], Array | None]
+    size_factor: Callable[[Design, Test, Trial], Array | None]
     search_size: Callable[[Design, Test, Trial], Changes] | None
     errors: Callable[[Design, Test, Trial], Iterable[Notice] | None]
     warnings: Callable[[Design, Test, Trial], Iterable[Notice] | None]
@@ -246,7 +247,7 @@ def _read_test(declared: type) -> TestAbilities:
 @cache
 def design_abilities(declared: type) -> DesignAbilities:
     read = _Reader(declared)
-    found, needs = read.common("substitute_test"), read.trait("needs", ())
+    found, needs = read.common("substitute_test", "size_factor"), read.trait("needs", ())
     methods = ("analysed", "simulate", "simulate_cohort", "simulate_stopping", "judge_estimates")
     found |= {name: read.method(name) for name in methods}
 

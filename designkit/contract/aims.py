@@ -10,6 +10,12 @@ from designkit.contract.parameters import Parameter
 from designkit.numerics.arrays import Array
 
 
+def as_chance(value: Array) -> Array:
+    """NaN for what is further outside [0, 1] than rounding can explain."""
+    inside = np.minimum(np.maximum(value, 0), 1)
+    return np.where(np.abs(value - inside) <= 1e-9, inside, np.nan)
+
+
 @attrs.frozen
 class Aim:
     """A key that takes the place of ``power``: a chance, unless it declares otherwise."""
@@ -46,8 +52,7 @@ class Aim:
     def progress(self, value: Array, target: Array) -> Array:
         """The value on a scale that rises from 0 to 1 as power does; NaN if it is impossible."""
         if self.above is None:
-            chance = np.where((value >= -1e-9) & (value <= 1 + 1e-9), np.clip(value, 0, 1), np.nan)
-            return 1 - chance if self.falls else chance
+            return 1 - as_chance(value) if self.falls else as_chance(value)
         # A width falls as one over the root of the size, so this probit is linear in that root.
         share = np.where(value >= self.above, (value - self.above) / (target - self.above), np.nan)
         return ndtr((1 / np.abs(share) if self.falls else share) - 1)

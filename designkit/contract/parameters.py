@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Collection, Mapping
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, Literal, TypeAlias
 
 import attrs
@@ -48,18 +48,18 @@ class Parameter:
         """The help's opening noun phrase, for sentences and axes."""
         return re.split(r"[,;:]| \(", self.help)[0]
 
-    @property
+    @cached_property
     def low(self) -> float:
         return next((end for end in (self.above, self.at_least) if end is not None), -math.inf)
 
-    @property
+    @cached_property
     def high(self) -> float:
         return next((end for end in (self.below, self.at_most) if end is not None), math.inf)
 
     def admits(self, value: Numbers) -> Array:
         above = value > self.low if self.at_least is None else value >= self.low
         below = value < self.high if self.at_most is None else value <= self.high
-        return np.logical_and(above, below)
+        return np.asarray(above & below)[()]
 
     def bounds_in_words(self, value: float = 0.0) -> str:
         """A far-off upper limit goes unsaid, unless ``value`` is past it."""

@@ -157,6 +157,8 @@ class TwoGroups(Sizes):
         if first in values or second in values:
             return {second if first in values else first: step}
         ratio = values["ratio"]
+        if not np.count_nonzero(ratio != 1):
+            return {first: step, second: step}
         larger = step * np.maximum(ratio, 1 / ratio)
         larger = round_up(larger) if whole else larger
         return {first: np.where(ratio > 1, larger, step), second: np.where(ratio > 1, step, larger)}

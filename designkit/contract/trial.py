@@ -28,7 +28,7 @@ class StoppingRule(Protocol):
         """
 
 
-@attrs.frozen(kw_only=True, eq=False)
+@attrs.frozen(kw_only=True, eq=False, slots=False)
 class Trial:
     """The sizes and hypotheses of some scenarios. Numbers are arrays, and sizes may be fractional.
 
@@ -68,7 +68,16 @@ class Trial:
     @cached_property
     def seen(self) -> "Trial":
         """This trial as the test sees it, through all of the scenario's designs."""
-        return self if self.see is None else self.see(attrs.evolve(self, see=None))
+        return self if self.see is None else self.see(self.but(see=None))
+
+    def but(self, **changes: Any) -> Self:
+        """The same trial with fields changed: `attrs.evolve`, but quick enough for a search."""
+        if unknown := changes.keys() - vars(self).keys():
+            raise TypeError(f"a trial has no field {min(unknown)}")
+        changed = object.__new__(type(self))
+        vars(changed).update(vars(self), **changes)
+        vars(changed).pop("seen", None)
+        return changed
 
     @property
     def rows(self) -> int:
@@ -118,7 +127,7 @@ class Trial:
         """The same trial, with the logarithms of its null value and limits."""
         ends = {"null": self.null, "lower": self.lower, "upper": self.upper}
         logs: dict[str, Any] = {key: np.log(end) for key, end in ends.items() if end is not None}
-        return attrs.evolve(self, **logs)
+        return self.but(**logs)
 
     def normal_power(self, effect: Array, standard_error: Numbers, *, log: bool = False) -> Array:
         """The power of a z test of an estimate with this mean and standard error.
@@ -177,10 +186,10 @@ class Trial:
 
         A t test also pays for each of ``covariates``: a degree of freedom, and chance imbalance.
         """
-        return attrs.evolve(self._times(1 / factor), covariates=self.covariates + covariates)
+        return self._times(1 / factor).but(covariates=self.covariates + covariates)
 
     def _times(self, factor: Numbers, *more: str) -> Self:
         sizes = {"n": self.n, "n1": self.n1, "n2": self.n2, "events": self.events}
         sizes |= {key: getattr(self, key) for key in more}
         changed: dict[str, Any] = {k: v * factor for k, v in sizes.items() if v is not None}
-        return attrs.evolve(self, counts={k: v * factor for k, v in self.counts.items()}, **changed)
+        return self.but(counts={k: v * factor for k, v in self.counts.items()}, **changed)

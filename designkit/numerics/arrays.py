@@ -1,6 +1,6 @@
 """The array type, and the helpers that keep columns of scenarios in step."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -26,7 +26,12 @@ def take(columns: Mapping[str, Array], rows: Array | list[int] | slice) -> Colum
 
 def spread(value: Numbers, size: int) -> Array:
     """A scalar or an array as a flat array of the given size."""
-    return np.broadcast_to(value, (size,))
+    array = np.asarray(value)
+    if array.shape == (size,):  # broadcast_to is slow, so the usual cases go without it
+        return array
+    if size == 1 and array.ndim == 0:
+        return array[None]
+    return np.broadcast_to(array, (size,))
 
 
 def as_counts(column: Array) -> Array:
@@ -38,5 +43,7 @@ def as_counts(column: Array) -> Array:
 
 def flatten(*values: Numbers) -> tuple[tuple[int, ...], list[Array]]:
     """The broadcast shape of the values, and each of them flat."""
-    arrays = np.broadcast_arrays(*(np.asarray(value, dtype=float) for value in values))
+    arrays: Sequence[Array] = [np.asarray(value, dtype=float) for value in values]
+    if any(array.shape != arrays[0].shape for array in arrays):
+        arrays = np.broadcast_arrays(*arrays)
     return arrays[0].shape, [array.ravel() for array in arrays]

@@ -5,9 +5,12 @@ from scipy.special import ndtr, ndtri
 
 from designkit.numerics.arrays import Array
 
+_MOST_STEPS = 60  # of Newton's method, which takes two at ordinary powers
+_ROOT_TWO_PI = np.sqrt(2 * np.pi)
+
 
 def normal_density(x: Array) -> Array:
-    return np.exp(-0.5 * np.square(x)) / np.sqrt(2 * np.pi)
+    return np.exp(-0.5 * (x * x)) / _ROOT_TWO_PI
 
 
 def normal_noncentrality(critical: Array, power: Array, *, two_sided: bool) -> Array:
@@ -19,15 +22,25 @@ def normal_noncentrality(critical: Array, power: Array, *, two_sided: bool) -> A
     if not two_sided:
         return one_tail
     possible = power > 2 * ndtr(-critical)
-    d = np.where(possible, one_tail, 1.0)
-    moving = possible
     with np.errstate(all="ignore"):
-        for _ in range(60):  # Newton's method; two steps at ordinary powers
-            excess = ndtr(-d - critical) - ndtr(critical - d) + (1 - power)
-            step = excess / (normal_density(d - critical) - normal_density(d + critical))
+        if np.ndim(one_tail) == 0 and possible:  # the same steps, without the cost of masks
+            for _ in range(_MOST_STEPS):
+                step = _newton_step(one_tail, critical, power)
+                one_tail = np.abs(one_tail - step) if np.isfinite(step) else one_tail
+                if not np.inf > abs(step) > 1e-8 * one_tail:
+                    break
+            return one_tail
+        d, moving = np.where(possible, one_tail, 1.0), possible
+        for _ in range(_MOST_STEPS):
+            step = _newton_step(d, critical, power)
             moving = moving & np.isfinite(step)
             d = np.where(moving, np.abs(d - step), d)
             moving = moving & (np.abs(step) > 1e-8 * d)
-            if not np.any(moving):
+            if not np.count_nonzero(moving):
                 break
     return np.where(possible, d, np.where(np.isnan(one_tail), np.nan, 0.0))
+
+
+def _newton_step(d: Array, critical: Array, power: Array) -> Array:
+    excess = ndtr(-d - critical) - ndtr(critical - d) + (1 - power)
+    return excess / (normal_density(d - critical) - normal_density(d + critical))

@@ -7,6 +7,7 @@ where S varies little, and otherwise by Gauss-Legendre over the window in which 
 
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy.special import gammainc, gammaln, ndtr, ndtri, stdtrit
@@ -14,15 +15,54 @@ from scipy.special import gammainc, gammaln, ndtr, ndtri, stdtrit
 from designkit.numerics.arrays import Array, Numbers, flatten
 
 _REACH = 8.3  # standard deviations; the normal tail beyond holds 5e-17
-_BLOCK = 2048  # elements at a time, so that the nodes stay in the processor's cache
+_BLOCK = 1024  # elements at a time, so that the nodes stay in the processor's cache
 
 # (nodes, least df, greatest t / sqrt(2 df)): where each Gauss-Hermite rule is within 1e-12.
-_HERMITE_RULES = ((6, 1000.0, 0.1), (8, 150.0, 0.2), (12, 40.0, 0.4), (20, 24.0, 0.75))
+_HERMITE_RULES = (
+    *((6, 1000, 0.1), (7, 300, 0.15), (8, 100, 0.15), (10, 40, 0.25), (12, 24, 0.3)),
+    *((14, 20, 0.5), (16, 14, 0.6), (20, 12, 0.75), (28, 10, 0.9)),
+)
+_LEAST_DF, _STEEPEST = np.array(_HERMITE_RULES).T[1:, :, None]
+_RANKS = np.arange(len(_HERMITE_RULES), 0, -1, dtype=np.int8)[:, None]
+_USUAL_LEVELS = 2000  # a level that is a multiple of one over this has its own polynomial
 
 
 def t_critical(tail_alpha: Numbers, df: Numbers) -> Array:
     """The value that a central t exceeds with probability ``tail_alpha``."""
     shape, (tail_alpha, df) = flatten(tail_alpha, df)
+    steps = np.rint(tail_alpha * _USUAL_LEVELS)
+    usual = (steps / _USUAL_LEVELS == tail_alpha) & (steps >= 1) & (tail_alpha <= 0.4) & (df >= 6)
+    critical, steps = np.empty(df.size), np.where(usual, steps, 0).astype(int)
+    for step in np.bincount(steps).nonzero()[0].tolist():
+        rows = steps == step
+        if step:
+            critical[rows] = _by_polynomial(step / _USUAL_LEVELS, df[rows])
+        else:
+            critical[rows] = _by_expansion(tail_alpha[rows], df[rows])
+    return critical.reshape(shape)[()]
+
+
+@cache
+def _polynomial(level: float) -> list[float]:
+    """In 12 / df - 1, from the highest power down. From 6 df up it is within 1e-12."""
+
+    def quantile(x: Any) -> Any:
+        return _by_expansion(np.full(x.size, level), 12 / (x + 1))
+
+    chebyshev = np.polynomial.chebyshev
+    return chebyshev.cheb2poly(chebyshev.chebinterpolate(quantile, 13))[::-1].tolist()
+
+
+def _by_polynomial(level: float, df: Array) -> Array:
+    x, (first, *others) = 12 / df - 1, _polynomial(level)
+    total = np.full(x.size, first)
+    for coefficient in others:
+        total *= x
+        total += coefficient
+    return total
+
+
+def _by_expansion(tail_alpha: Array, df: Array) -> Array:
     z = -ndtri(tail_alpha)
     s = z * z
     with np.errstate(all="ignore"):
@@ -35,7 +75,7 @@ def t_critical(tail_alpha: Numbers, df: Numbers) -> Array:
         critical = z * (1 + (g1 + (g2 + (g3 + (g4 + g5 / df) / df) / df) / df) / df)
     small = df < 80 + 16 * s  # beyond this the expansion is within 1e-12, and far quicker
     critical[small] = -stdtrit(df[small], tail_alpha[small])
-    return critical.reshape(shape)[()]
+    return critical
 
 
 def noncentral_t_sf(t: Numbers, df: Numbers, noncentrality: Numbers) -> Array:
@@ -51,7 +91,7 @@ def t_power(critical: Numbers, df: Numbers, noncentrality: Numbers, *, two_sided
         power, rest = _by_hermite(t, df, shifts, np.ones(t.size, dtype=bool))
         for rows in _blocks(rest):
             power[rows] = sum(_tail(t[rows], df[rows], each[rows], np.inf) for each in shifts)
-    return np.clip(power, 0, 1).reshape(shape)[()]
+    return np.minimum(np.maximum(power, 0), 1).reshape(shape)[()]
 
 
 def tost_power(critical: Array, df: Array, above_lower: Array, below_upper: Array) -> Array:
@@ -73,7 +113,7 @@ def tost_power(critical: Array, df: Array, above_lower: Array, below_upper: Arra
 
 
 def _blocks(chosen: Array) -> list[Array]:
-    rows = np.flatnonzero(chosen)
+    (rows,) = chosen.nonzero()
     return [rows[start : start + _BLOCK] for start in range(0, rows.size, _BLOCK)]
 
 
@@ -85,29 +125,46 @@ def _hermite(count: int) -> tuple[Array, Array]:
 
 def _by_hermite(t: Array, df: Array, shifts: list[Array], allowed: Array) -> tuple[Array, Array]:
     """The summed tails where a Gauss-Hermite rule holds, and the elements that remain."""
-    total = np.full(t.size, np.nan)
-    steepness = np.abs(t) / np.sqrt(2 * df)
-    rest = (df > 0) & ~np.isnan(t) & ~np.isnan(sum(shifts))
-    for count, least_df, steepest in _HERMITE_RULES:
-        chosen = rest & allowed & (df >= least_df) & (steepness <= steepest)
-        rest = rest & ~chosen
-        for rows in _blocks(chosen):
-            s, weights = _hermite_nodes(count, np.minimum(df[rows], 1e20))
-            s *= t[rows]
-            tails = sum(ndtr(shift[rows] - s) for shift in shifts)
-            total[rows] = (tails * weights).sum(axis=0) / weights.sum(axis=0)
-    return total, rest
+    total, steepness = np.full(t.size, np.nan), np.abs(t) / np.sqrt(2 * df)
+    fits = (df >= _LEAST_DF) & (steepness <= _STEEPEST) & allowed
+    rules = (fits * _RANKS).max(axis=0, initial=0)  # the first that fits, counted from the end
+    for rule in np.bincount(rules).nonzero()[0].tolist():
+        for rows in _blocks(rules == rule) if rule else ():
+            moved = [shift[rows] for shift in shifts]
+            total[rows] = _summed(_HERMITE_RULES[-rule][0], t[rows], df[rows], moved)
+    return total, (rules == 0) & (df > 0) & ~np.isnan(
+        np.maximum(t, np.maximum(shifts[0], shifts[-1]))
+    )
+
+
+def _summed(count: int, t: Array, df: Array, shifts: list[Array]) -> Array:
+    s, weights = _hermite_nodes(count, np.minimum(df, 1e16))
+    s *= t
+    tails = ndtr(shifts[0] - s)
+    for shift in shifts[1:]:
+        tails += ndtr(shift - s)
+    tails *= weights
+    return _added(tails) / _added(weights)
+
+
+def _added(terms: Array) -> Array:
+    """In the same order for one element as for many, so that the last digit is the same too."""
+    return terms.sum(axis=0) if terms.shape[1] > 1 else terms.cumsum(axis=0)[-1]
 
 
 def _hermite_nodes(count: int, df: Array) -> tuple[Array, Array]:
     """Values of S and their weights, placed on w = S^(2/3), which is nearly normal."""
     nodes, log_weights = _hermite(count)
-    mode = np.cbrt(1 - 2 / (3 * df))
-    power = 1.5 * df - 1  # w has density w^power exp(-df w^3 / 2)
-    step = nodes / np.sqrt(3 * power)
-    log_density = power * (np.log1p(step) - step * (1 + step * (1 + step / 3)))
-    w = mode * (1 + step)
-    return w * np.sqrt(w), np.exp(log_density + log_weights)
+    power = 1.5 * df - 1  # w has density w^power exp(-df w^3 / 2), here over its mode
+    w = np.maximum(1 + nodes * (3 * power) ** -0.5, 1e-9)
+    s = w * np.sqrt(w)
+    step = w - 1
+    density = np.log(w)
+    density -= step * (1 + step * (1 + step / 3))
+    density *= power
+    density += log_weights
+    s *= np.sqrt(1 - 2 / (3 * df))
+    return s, np.exp(density, out=density)
 
 
 def _range_of_s(df: Array) -> tuple[Array, Array]:
@@ -164,5 +221,5 @@ def _integrate(function: Callable[[Array], Array], start: Array, end: Array, df:
     stirling = 0.5 * np.log(half / (2 * np.pi)) - (1 / 12 - 1 / (360 * half**2)) / half
     constant = np.where(half > 200, stirling, half * np.log(half) - half - gammaln(half))
     log_density = constant + (df - 1) * np.log(s) - half * (s - 1) * (s + 1)
-    total = (function(s) * np.exp(log_density) * weights).sum(axis=0)
+    total = _added(function(s) * np.exp(log_density) * weights)
     return np.where(end > start, 2 * (end - start) * total, 0)

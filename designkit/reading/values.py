@@ -53,6 +53,11 @@ def read_column(
     parameter: Parameter, cells: Sequence[Any] | Array, mark: DecimalMark
 ) -> tuple[Array, dict[int, InvalidInputError]]:
     """One numeric key of many scenarios: the numbers, and the errors by row."""
+    if len(cells) == 1 and type(cells[0]) in (int, float):
+        try:
+            return np.array([read_value(parameter, cells[0])]), {}
+        except InvalidInputError as error:
+            return np.full(1, np.nan), {0: error}
     column = _read_plain_column(cells, mark)
     with np.errstate(invalid="ignore"):
         fine = parameter.admits(column)

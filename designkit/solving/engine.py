@@ -51,13 +51,15 @@ def model_of(question: Question) -> Model:
     )
 
 
-def answer(question: Question, values: Columns, rows: Array) -> list[Answers]:
+def answer(
+    question: Question, values: Columns, rows: Array, *, alone: bool = False
+) -> list[Answers]:
     """Solve the rows. If a plugin raises, halve them until only the rows at fault are lost."""
     if not rows.size:
         return []
     model = model_of(question)
-    nan = np.full(rows.size, np.nan)
-    own = take(values, rows) | dict.fromkeys(question.open_keys, nan)
+    model.alone = alone
+    own = take(values, rows) | {key: np.full(rows.size, np.nan) for key in question.open_keys}
     try:
         with np.errstate(all="ignore"):
             found = [
@@ -154,8 +156,9 @@ class _Run(Ledger):
         return _with_open_unknown(self.question, self.model, self.values)
 
     def _check_inputs(self) -> None:
-        self.refuse(self.model.errors(self._open()), InvalidInputError, self._open())
-        parts = self.model.parts(self._open())
+        values, count = self._open(), self.found.rows.size
+        self.refuse(self.model.errors(values), InvalidInputError, values)
+        parts = self.model.parts(values if self.found.rows.size == count else self._open())
         if self.aim is ASSURANCE and self.question.is_size:
             self.refuse([reasons.above_ceiling(self.model, self._open())], UnreachableError)
         if self.question.has_target:
@@ -183,12 +186,12 @@ class _Run(Ledger):
             self._ask_the_plugin()
             return
         curve, found = self._search_size(self.values)
-        lost = np.flatnonzero(np.isnan(found.step) & ~curve.broken)
+        lost = (np.isnan(found.step) & ~curve.broken).nonzero()[0]
         errors: dict[int, list[DesignkitError]] = {
             index: [UnreachableError(reasons.no_size(curve, found, index))]
             for index in lost.tolist()
         }
-        errors |= {row: [self._no_answer(row)] for row in np.flatnonzero(curve.broken).tolist()}
+        errors |= {row: [self._no_answer(row)] for row in curve.broken.nonzero()[0].tolist()}
         self.extra = {"step": found.step, "unrounded": found.unrounded}
         if self.aim.is_chance and not self.aim.falls:
             self.extra = {self.aim.key: found.power} | self.extra
@@ -217,18 +220,18 @@ class _Run(Ledger):
 
     def _adopt_size(self) -> None:
         given, test = self.values, self.model.test(self.values)
-        curve, rows = Curve(self.model, given), np.arange(self.found.rows.size)
+        curve, size = Curve(self.model, given), self.found.rows.size
         step, unrounded = self.extra.pop("step"), self.extra.pop("unrounded")
         smooth, layout = ~np.isnan(unrounded), self.model.layout(given)
-        fractional = curve.at(np.where(smooth, unrounded, step), rows, whole=False)
+        fractional = curve.at(np.where(smooth, unrounded, step), slice(None), whole=False)
         for key, column in layout.unrounded_outputs(fractional, test).items():
             self.extra[key] = np.where(smooth, column, np.nan)
-        whole = curve.at(step, rows, whole=True)
+        whole = curve.at(step, slice(None), whole=True)
         self.found.values = whole | layout.settle(whole, fractional, test)
         # A smaller SD needs fewer subjects, so the optimistic end is the lower size.
         ends = self.question.catalogue.test.plausible_range(test) or ()
         for end, change in zip(("upper", "lower"), ends, strict=False):
-            self._size_at_end(end, given | {k: spread(v, rows.size) for k, v in change.items()})
+            self._size_at_end(end, given | {k: spread(v, size) for k, v in change.items()})
         self.refuse(self.model.errors(self.values), InvalidInputError)
 
     def _size_at_end(self, end: str, values: Columns) -> None:
@@ -278,8 +281,9 @@ class _Run(Ledger):
         broken = np.isnan(self.extra[key])
         if question.open_keys:
             broken |= np.isnan(model.size_outputs(self.values).get("n_total", 0.0))
-        self.fail({index: [self._no_answer(index)] for index in np.flatnonzero(broken).tolist()})
-        self.refuse(model.parts(self.values).stacking_errors(), InvalidInputError)
+        self.fail({index: [self._no_answer(index)] for index in broken.nonzero()[0].tolist()})
+        if question.catalogue.designs:
+            self.refuse(model.parts(self.values).stacking_errors(), InvalidInputError)
         parts = model.parts(self.values)
         if self.aim is ASSURANCE:  # the designs describe themselves by their power at the medians
             parts = assurance.at_medians(model).parts(self.values)
@@ -323,7 +327,8 @@ class _Run(Ledger):
             self.model.mixes_rows = True
         for key in own.keys() & self.found.counts - {question.unknown}:
             self.warn([Notice(True, f"A plugin's output {key} is left out: that name is taken.")])
-        return outputs | {key: _as_column(x, size) for key, x in (own | outputs).items()}
+        ours = {key: _as_column(x, size) for key, x in outputs.items()}
+        return ours | {key: x for key, x in own.items() if key not in ours}
 
     def _hold_alone(self, together: Columns) -> bool:
         for row in probed_rows(self.found.rows.size):

@@ -71,7 +71,10 @@ class Ledger:
     def _texts(self, notice: Notice, values: Columns) -> dict[int, str]:
         if notice.where is False:
             return {}
-        rows = np.flatnonzero(spread(np.asarray(notice.where, dtype=bool), self.found.rows.size))
+        where = np.asarray(notice.where, dtype=bool)
+        if where.size in (1, self.found.rows.size) and not np.count_nonzero(where):
+            return {}
+        rows = np.flatnonzero(spread(where, self.found.rows.size))
         texts = [notice.for_row(index) for index in rows.tolist()]
         if rows.size and notice.instead:
             offers = remedies(self.model, notice, take(values, rows))

@@ -1,13 +1,14 @@
 """A test inside its designs, as one function from columns of numbers to what is aimed at."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import attrs
 import numpy as np
 
 from designkit.contract.abilities import Abilities
-from designkit.contract.aims import ASSURANCE, Aim
+from designkit.contract.aims import ASSURANCE, POWER, Aim, as_chance
 from designkit.contract.effects import effect_of
 from designkit.contract.errors import DesignkitError, PluginError
 from designkit.contract.layouts import Layout
@@ -41,7 +42,9 @@ class Model:
     guarded: bool = False
     mixes_rows: bool = False
     scalar_only: bool = False
+    alone: bool = False  # one call's scenario, whose last digits need match no table's
     last_exception: Exception | None = None
+    _last: tuple[Columns, Parts | None] = attrs.field(default=({}, None), init=False)
 
     @property
     def optimal(self) -> bool:
@@ -52,11 +55,9 @@ class Model:
         return self.catalogue.test.conditional
 
     def _build(self, plugin: Abilities, values: Mapping[str, Array]) -> Any:
-        known, owners = {**self.words, **values, "solved": self.unknown}, self.catalogue.owners
-        # A key that gave way to another plugin's is not this one's to read.
-        own = (key for key in plugin.fields if key in known)
-        lost = {k for k, p in plugin.parameters.items() if p.added and owners[k] is not plugin}
-        return plugin.declared(**{key: known[key] for key in own if key not in lost})
+        known = {**self.words, **values, "solved": self.unknown}
+        readable = _readable(self.catalogue, plugin)
+        return plugin.declared(**{key: known[key] for key in known.keys() & readable})
 
     def test(self, values: Columns) -> Any:
         return self._build(self.catalogue.test, _unwrap(values))
@@ -72,6 +73,17 @@ class Model:
         return self.layout(values).outputs(values, self.test(values))
 
     def parts(self, values: Columns) -> Parts:
+        """Those of the last columns are kept, as checks and outputs ask for them in turn."""
+        held, parts = self._last
+        if (
+            parts is None
+            or len(held) != len(values)
+            or any(held.get(k) is not v for k, v in values.items())
+        ):
+            self._last = dict(values), (parts := self._parts(values))
+        return parts
+
+    def _parts(self, values: Columns) -> Parts:
         plain = _unwrap(self.allocated(values))
         test, designs = self._build(self.catalogue.test, plain), self.catalogue.designs
         effect = effect_of(test)
@@ -102,11 +114,13 @@ class Model:
         found = self.each(self.allocated(values), Parts.achieved)
         if self.aim.above is not None:
             return np.where(found >= self.aim.above, found, np.nan)
-        return np.where((found >= -1e-9) & (found <= 1 + 1e-9), np.clip(found, 0, 1), np.nan)
+        return as_chance(found)
 
     def progress(self, values: Columns) -> Array:
         """What the searches raise to the `goal`. For power, it is power."""
         achieved = self.achieved(values)
+        if self.aim is POWER:
+            return achieved
         return self.aim.progress(achieved, values.get(self.aim.key, achieved))
 
     def goal(self, values: Columns) -> Array:
@@ -220,6 +234,15 @@ class Model:
         fault = f"gave a {self.aim.key} that is not {self.aim.parameter.bounds_in_words()}"
         fault = fault.replace("above 0 and at most 1", "between 0 and 1")
         return blame(self.plugins, self.catalogue.test.name, error or self.last_exception, fault)
+
+
+@cache
+def _readable(catalogue: Catalogue, plugin: Abilities) -> frozenset[str]:
+    """A key that gave way to another plugin's is not this one's to read."""
+    lost = (
+        k for k, p in plugin.parameters.items() if p.added and catalogue.owners[k] is not plugin
+    )
+    return frozenset(plugin.fields).difference(lost)
 
 
 def probed_rows(size: int) -> list[int]:

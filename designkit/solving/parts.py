@@ -38,7 +38,7 @@ class Parts:
         for can, design in layers:
             test = can.substitute_test(design, test) or test
         if counted_side or any(can.analysed for can, _ in layers):
-            trial = attrs.evolve(trial, see=partial(see, layers, test, counted_side))
+            trial = trial.but(see=partial(see, layers, test, counted_side))
         return cls(given, test, layers, trial, effect, counted_side)
 
     def with_test(self, given: Test) -> "Parts":
@@ -89,7 +89,7 @@ class Parts:
         yield from unmet_needs(self.layers, self.test)
         for can, design in self.layers:
             yield from can.errors(design, self.given_test, self.trial) or ()
-        if np.any(self.seen.covariates) and self.can.t_based(self.test):
+        if self.layers and np.count_nonzero(self.seen.covariates) and self.can.t_based(self.test):
             text = "this size leaves too few degrees of freedom for the covariates. Raise it."
             yield Notice(self.seen.variance_factor > 1e6, text)
         if self.test is not self.given_test:

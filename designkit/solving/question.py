@@ -44,6 +44,9 @@ class Question:
         return self.unknown != self.catalogue.aim.key
 
 
+_ASKED: dict[Any, Question] = {}
+
+
 def is_word(parameter: Parameter, raw: Any) -> bool:
     """Whether a value belongs to a scenario's shape rather than to its numbers."""
     if parameter.kind == "number":
@@ -58,6 +61,32 @@ def ask(
     written: Mapping[str, Any],
     inherited: frozenset[str],
     mark: DecimalMark = None,
+) -> Question:
+    """Scenarios that differ only in their numbers ask the same, so that is worked out once."""
+    shape = tuple((key, _shape(catalogue.parameter(key), raw)) for key, raw in written.items())
+    place = (catalogue, shape, inherited, mark)
+    if question := _ASKED.get(place):
+        return question
+    question = _ask(catalogue, written, inherited, mark)
+    if not question.errors:
+        if len(_ASKED) > 4096:
+            _ASKED.clear()
+        _ASKED[place] = question
+    return question
+
+
+def _shape(parameter: Parameter | None, raw: Any) -> str | None:
+    """None for a value on which the question does not depend."""
+    if parameter is None or parameter.name in common_keys.FREE_TEXT:
+        return None
+    if parameter.kind == "number" and not is_word(parameter, raw):
+        return None
+    exact = raw.tolist() if hasattr(raw, "tolist") else raw
+    return f"{type(raw)} {exact!r} {getattr(raw, 'duplicates', '')}"
+
+
+def _ask(
+    catalogue: Catalogue, written: Mapping[str, Any], inherited: frozenset[str], mark: DecimalMark
 ) -> Question:
     """No inherited key leads to an added form, where the scenario is complete without it."""
     every = (catalogue.size_forms, *catalogue.forms)

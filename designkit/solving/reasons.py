@@ -53,6 +53,8 @@ def _null_is_true(model: Model, parts: Parts) -> Iterator[Notice]:
     effect, trial = parts.effect, parts.trial
     assert effect is not None
     depth = depth_in_alternative(effect, trial)
+    if not np.count_nonzero(depth <= 0):
+        return
     shown = {"value": effect.value, "null": trial.null, "lower": trial.lower, "upper": trial.upper}
     subject = f"the {effect.label} is {{value:.6g}}"
     if trial.alternative == "equivalence":

@@ -69,6 +69,8 @@ class Registry:
         self.known = [Plugin("fixed", DISTRIBUTION, __version__, {("design", "fixed"): Fixed})]
         self.files: list[Path] = []
         self._loading: Plugin | None = None
+        # For each name, the plugins that were known when it was looked up, and its owners then.
+        self._owners: dict[tuple[Kind, str], tuple[list[Plugin], list[Plugin]]] = {}
 
     def find_installed(self) -> None:
         identities: dict[int, tuple[str, str]] = {}  # reading a package's metadata is slow
@@ -125,6 +127,7 @@ class Registry:
 
     def _load(self, plugin: Plugin, load: Callable[[], object]) -> None:
         outer, self._loading = self._loading, plugin
+        self._owners.clear()
         manager = pluggy.PluginManager(hooks.PROJECT)  # alone in it, each answers for its own hooks
         manager.add_hookspecs(hooks)
         try:
@@ -164,8 +167,14 @@ class Registry:
         return [p for p in self._offering(place[1]) if place in p.members and not p.failure]
 
     def owners(self, kind: Kind, name: str) -> list[Plugin]:
-        found, place = self._claimants(kind, name), (kind, choice_name(name))
-        return [p for p in found if not read_class(kind, p.members[place]).gives_way] or found
+        place = (kind, choice_name(name))
+        known, owners = self._owners.get(place, (None, []))
+        if known != self.known or self._loading:
+            found = self._claimants(kind, name)
+            owners = [p for p in found if not read_class(kind, p.members[place]).gives_way] or found
+            if owners and not self._loading:
+                self._owners[place] = list(self.known), owners
+        return owners
 
     def classes(self, kind: Kind) -> list[type]:
         """Every class that can be used: its plugin works, and no other claims its name."""

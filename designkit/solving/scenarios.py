@@ -1,5 +1,6 @@
 """Scenarios to results: those of one kind are solved together, wherever they came from."""
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from operator import itemgetter
 from typing import Any
@@ -74,6 +75,15 @@ def by_question(
             test = read_text(scenarios[group[0]].values.get("test"))
             yield from by_values(group, selector_keys(test))
 
+    if len(scenarios) == 1 and not scenarios[0].origin.problems:
+        values, origin, _, _ = scenarios[0]
+        try:
+            catalogue = find_catalogue(values, origin.inherited)
+        except DesignkitError as error:
+            yield [0], error
+        else:
+            yield [0], ask(catalogue, values, origin.inherited, origin.mark)
+        return
     for same_keys in _partition(range(len(scenarios)), shape):
         first = scenarios[same_keys[0]]
         if first.origin.problems and "test" not in first.values:
@@ -125,7 +135,9 @@ def numeric_columns(
     for key, written in question.numeric.items():
         parameter = question.catalogue.parameter(written)
         assert parameter is not None
-        column, found = read_column(attrs.evolve(parameter, name=written), cells[written], mark)
+        if parameter.name != written:
+            parameter = attrs.evolve(parameter, name=written)
+        column, found = read_column(parameter, cells[written], mark)
         columns[key] = np.round(1 - column, 15) if (key, written) == ("power", "beta") else column
         for row, error in found.items():
             columns[key][row] = np.nan
@@ -188,6 +200,9 @@ def plain_list(column: Array, *, whole: bool) -> list[Any]:
     """A column as Python values, with None for what is not a finite number."""
     if column.dtype.kind != "f":
         return list(column.tolist())
+    if column.size == 1:
+        (value,) = column.tolist()
+        return [(int(value) if whole else value) if math.isfinite(value) else None]
     finite = np.isfinite(column)
     values = (as_counts(np.where(finite, column, 0)) if whole else column).tolist()
     for row in np.flatnonzero(~finite).tolist():
@@ -243,8 +258,9 @@ class _Group:
             for s, inputs in zip(members, self._inputs(), strict=True)
         ]
         if askable:
-            sound = np.delete(np.arange(len(members)), list(self.errors))
-            for answers in answer(question, self.columns, sound):
+            sound = np.array([row for row in range(len(members)) if row not in self.errors], int)
+            alone = len(members) == 1 and members[0].origin.file is None
+            for answers in answer(question, self.columns, sound, alone=alone):
                 self.errors |= answers.errors
                 _fill(results, answers)
         for row in self.errors if askable else range(len(members)):

@@ -1,6 +1,8 @@
 """The smallest whole size that reaches a target, for arrays of scenarios."""
 
+import math
 from functools import cached_property
+from itertools import pairwise
 
 import attrs
 import numpy as np
@@ -15,6 +17,7 @@ from designkit.solving.parts import Parts
 
 _MOST_STEPS = 120
 _LADDER = 80  # sizes tried in search of a peak, where power does not keep rising
+_AROUND, _NEIGHBOURS = -np.cos(np.linspace(0, np.pi, 7)), np.arange(-1.0, 3.0)
 
 
 def reaches(power: Array, target: Array) -> Array:
@@ -46,7 +49,7 @@ class Curve:
             return self.model.parts(values | dict.fromkeys(sizes.groups, one / 2))
         return self.model.parts(values | sizes.at_step(one, values, whole=False))
 
-    def at(self, step: Array, rows: Array, *, whole: bool) -> Columns:
+    def at(self, step: Array, rows: Array | slice, *, whole: bool) -> Columns:
         values, sizes = take(self.values, rows), self.model.catalogue.sizes
         if self.model.optimal:
             return self.model.allocated(values | {str(sizes.total): step}, whole=whole)
@@ -79,11 +82,19 @@ def find_size(curve: Curve) -> FoundSize:
     rows, target = np.arange(size), curve.goal
     unit = curve.unit
     least, most, capped = _limits(curve, unit)
-    start = np.clip(np.nan_to_num(_guess(curve, unit), nan=64.0), least, most)
+    guess = _guess(curve, unit)
+    start = np.minimum(np.fmax(np.where(np.isnan(guess), 64.0, guess), least), most)
     if unit.sawtoothed or unit.can.simulated:
         start = _closer(curve, start, least, most) if unit.can.simulated else start
         step, power = _first_whole(curve, rows, round_up(start), least - 1, most)
         return FoundSize(step, power, np.full(size, np.nan), most)
+    plain = not (curve.model.guarded or curve.model.optimal or np.isnan(guess[0]))
+    if (
+        curve.model.alone
+        and plain
+        and (swept := _in_one_sweep(curve, float(start[0]), least[0], most))
+    ):
+        return swept
     root = _root(curve, rows, start, least, most)
     lost = rows[np.isnan(root) & ~curve.broken]
     best = np.full(size, np.nan)
@@ -101,6 +112,39 @@ def find_size(curve: Curve) -> FoundSize:
     at_cap = rows[np.isnan(step) & capped & ~curve.broken]
     step[at_cap], power[at_cap] = most[at_cap], curve.power(most[at_cap], at_cap)
     return FoundSize(step, power, np.where(root > least, root, np.nan), most)
+
+
+def _in_one_sweep(curve: Curve, guess: float, least: float, most: Array) -> FoundSize | None:
+    """For one scenario, a call costs the same for a dozen sizes as for one. So try those around
+    a good guess together, and interpolate the root. None if the answer is not safely among them.
+    """
+    x = math.sqrt(guess) * (1 + max(0.005, 0.4 / guess) * _AROUND)
+    wholes, goal = math.floor(guess) + _NEIGHBOURS, curve.goal[0]
+    if wholes[0] < least or 1.1 * wholes[-1] > most[0]:
+        return None
+    sizes, values = curve.model.catalogue.sizes, curve.values
+    smooth, whole = (sizes.at_step(y, values, whole=y is wholes) for y in (x * x, wholes))
+    count, steps = x.size + wholes.size, whole.keys() & smooth.keys()
+    columns = {key: column.repeat(count) for key, column in values.items()}
+    power = curve.model.progress(
+        columns | {k: np.concatenate([smooth[k], whole[k]]) for k in steps}
+    )
+    gaps = (_probit(power[: x.size]) - _probit(goal)).tolist()
+    enough = reaches(power[x.size :], goal).tolist()
+    rising = all(low < high for low, high in pairwise(gaps)) and gaps[0] < 0 < gaps[-1]
+    if not rising or enough[0] or not enough[-1] or enough != sorted(enough):
+        return None
+    roots = x.tolist()
+    for order in range(1, x.size):  # Neville's scheme, for x where the gap is 0
+        before = roots[0]
+        roots = [
+            (gaps[i + order] * roots[i] - gaps[i] * roots[i + 1]) / (gaps[i + order] - gaps[i])
+            for i in range(len(roots) - 1)
+        ]
+    if abs(roots[0] / before - 1) > 1e-9:
+        return None
+    first = [enough.index(True)]
+    return FoundSize(wholes[first], power[x.size :][first], np.square(roots), most)
 
 
 def _other_group(curve: Curve) -> Array | None:
@@ -133,11 +177,14 @@ def _guess(curve: Curve, unit: Parts) -> Array:
     size = length(curve.values)
     if _other_group(curve) is not None or curve.model.aim is not POWER:
         return np.full(size, np.nan)
-    seen = attrs.evolve(unit.seen if not np.any(unit.seen.covariates) else unit.trial, see=None)
+    seen = (unit.trial if np.count_nonzero(unit.seen.covariates) else unit.seen).but(see=None)
     try:
         total = unit.can.inverse(unit.test, "n", seen)
         total = unit.can.size_guess(unit.test, seen) if total is None else total
-        return spread(np.nan if total is None else total / seen.size, size)
+        owner = unit.owner
+        factor = owner[0].size_factor(owner[1], unit.test, unit.trial) if owner else None
+        scale = (1 if factor is None else factor) / seen.size
+        return spread(np.nan if total is None else total * scale, size)
     except (TypeError, ValueError):
         if size == 1:
             raise
@@ -155,7 +202,7 @@ def _closer(curve: Curve, step: Array, least: Array, most: Array) -> Array:
 
 
 def _probit(power: Numbers) -> Array:
-    return ndtri(np.clip(power, 1e-300, 1 - 1e-16))
+    return ndtri(np.minimum(np.maximum(power, 1e-300), 1 - 1e-16))
 
 
 def _root(curve: Curve, rows: Array, start: Array, least: Array, most: Array) -> Array:

@@ -77,9 +77,9 @@ def see(layers: Sequence[Layer], test: Test, counted_side: float, trial: Trial) 
     for can, design in sorted(layers, key=lambda layer: layer[0].aim is None):  # an aim sets alpha
         if can.analysed and not can.stops_early:
             trial = can.analysed(design, test, trial) or trial
-    if np.any(trial.covariates) and abilities(test).t_based(test):
+    if np.count_nonzero(trial.covariates) and abilities(test).t_based(test):
         trial = _paying_for_covariates(trial)
-    trial = attrs.evolve(one_side(trial, counted_side), variance_factor=size / trial.size)
+    trial = one_side(trial, counted_side).but(variance_factor=size / trial.size)
     for can, design in layers:
         if can.analysed and can.stops_early:
             trial = can.analysed(design, test, trial)

@@ -19,7 +19,8 @@ CORRECTED = ("effect_efficacy", "effect_futility")  # each was not the test's ow
 @pytest.mark.parametrize("name", SURFACE["names"])
 def test_names_keep_their_arguments_and_members(name):
     was, found = SURFACE["names"][name], reduce(getattr, name.split("."), dk)
-    assert set(was["members"]) <= set(dir(found))
+    fields = [field.name for field in getattr(found, "__attrs_attrs__", ())]
+    assert set(was["members"]) <= {*dir(found), *fields}
     if was["parameters"]:
         now = inspect.signature(found).parameters.values()
         positional = [[p.name, p.kind.name] for p in now if p.kind is not p.KEYWORD_ONLY]

@@ -56,13 +56,24 @@ def test_tail_is_a_probability_for_any_finite_input():
     assert ((tails >= 0) & (tails <= 1)).all()
 
 
-@pytest.mark.parametrize("df", [1, 2.5, 30, 150, 900, 1e4, 1e7])
-@pytest.mark.parametrize("alpha", [0.3, 0.025, 1e-5, 1e-12])
+@pytest.mark.parametrize("df", [1, 2.5, 6, 9.3, 30, 150, 900, 1e4, 1e7])
+@pytest.mark.parametrize("alpha", [0.3, 0.025, 0.0005, 0.0123, 1e-5, 1e-12])
 def test_critical_value_leaves_alpha_beyond_it(df, alpha):
     t = mp.mpf(float(dk.t_critical(alpha, df)))
     with mp.workdps(40):
         beyond = mp.betainc(mp.mpf(df) / 2, 0.5, 0, df / (df + t * t), regularized=True) / 2
-    assert float(beyond) == pytest.approx(alpha, rel=1e-9)
+    assert float(beyond) == pytest.approx(alpha, rel=1e-10)
+
+
+def test_a_row_has_the_same_digits_alone_as_among_many():
+    rng = np.random.default_rng(2)
+    keys = [
+        {"test": "two-sample", "effect_size": d, "alpha": alpha, "power": 0.8}
+        for d, alpha in zip(rng.uniform(0.1, 3, 300), [0.05, 0.01, 0.0123] * 100, strict=True)
+    ]
+    for each, result in list(zip(keys, dk.run(keys), strict=True))[:60]:
+        assert dk.run(each)[0].outputs == result.outputs
+        assert outputs(each) == pytest.approx(result.outputs, rel=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -242,3 +242,14 @@ def test_unequal_cluster_sizes_raise_the_design_effect():
     # Eldridge's 1 + (1.25 x 20 - 1) 0.05; R's power.prop.test needs 293.15 subjects a group.
     assert found["design_effect"] == pytest.approx(2.2)
     assert found["clusters1"] == math.ceil(293.15 * 2.2 / 20)
+
+
+@pytest.mark.parametrize(("n1", "n2", "p1", "p2"), [(900, 700, 0.52, 0.45), (1500, 400, 0.2, 0.15)])
+def test_a_large_fisher_test_against_scipys_hypergeometric(n1, n2, p1, p2):
+    first, second = np.meshgrid(*(np.arange(-90, 90) + int(n * p) for n, p in ((n1, p1), (n2, p2))))
+    totals = np.arange((first + second).max() + 1)
+    critical = stats.hypergeom.isf(0.025, n1 + n2, n1, totals)[np.maximum(first + second, 0)]
+    chances = stats.binom.pmf(first, n1, p1) * stats.binom.pmf(second, n2, p2)
+    keys = {"test": "two-proportions", "method": "fisher", "alternative": "greater", "alpha": 0.025}
+    found = power(keys, n1=n1, n2=n2, p1=p1, p2=p2)
+    assert found == pytest.approx(chances[first > critical].sum(), abs=1e-7)

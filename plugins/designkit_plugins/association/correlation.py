@@ -86,8 +86,12 @@ class Correlation:
             centred = attrs.evolve(trial, null=0 * null)
             return centred.normal_power((true - null) * np.sqrt(trial.n - 3), 1.0)
 
+        upper = correlation_critical(trial.tails()[0][0] * null, trial.n, trial.tail_alpha)
+
         def tail(sign: int, _: Array) -> Array:
-            cut = correlation_critical(sign * null, trial.n, trial.tail_alpha)
+            cut = upper
+            if sign < 0 and trial.two_sided and np.any(null):
+                cut = correlation_critical(-null, trial.n, trial.tail_alpha)
             return correlation_sf(cut, sign * true, trial.n)
 
         return trial.power_from_tails(tail)

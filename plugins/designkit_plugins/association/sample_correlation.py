@@ -8,12 +8,12 @@ so one integral over y remains.
 from functools import cache
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import ndtr, stdtr
 
 import designkit as dk
 from designkit import Array
 
-_BLOCK = 1024
+_BLOCK = 512
 # (nodes, least n, greatest sinh of rho and of r): where a Gauss-Hermite rule is within 1e-11.
 _HERMITE_RULES = ((10, 100, 0.35), (18, 40, 0.65), (36, 15, 1.1))
 
@@ -73,9 +73,20 @@ def _integral(cut: Array, true: Array, n: Array, hermite_nodes: int) -> Array:
             np.arcsinh((-reach - turn) / width), np.arcsinh((reach - turn) / width), 160
         )
         offset, weights = turn + width * np.sinh(steps), np.cosh(steps)
-    weights = weights * np.exp(
-        (n - 1) * offset - df / 2 * np.log1p((n - 1) / df * np.expm1(2 * offset))
-    )
-    quotient = mode * np.exp(offset)
-    tails = stdtr(df, np.sqrt(df) * (true * quotient - cut) / np.hypot(1, quotient))
+    grown = np.expm1(offset)
+    squared = grown * (grown + 2)
+    weights = weights * np.exp((n - 1) * offset - df / 2 * np.log1p((n - 1) / df * squared))
+    quotient = mode * (1 + grown)
+    tails = _t_below(df, (true * quotient - cut) / np.sqrt(1 + quotient * quotient))
     return (weights * tails).sum(axis=0) / weights.sum(axis=0)
+
+
+def _t_below(df: Array, x: Array) -> Array:
+    """P(T < x sqrt(df)), by Hill's (1970) normalising series where that is within 2e-12."""
+    a = df - 0.5
+    b, y = 48 * a * a, a * np.log1p(x * x)
+    rest = (((-0.4 * y - 3.3) * y - 24) * y - 85.5) / (0.8 * y * y + 100 + b)
+    chances = ndtr(np.copysign(((rest + y + 3) / b + 1) * np.sqrt(y), x))
+    few = df < 27
+    chances[:, few] = stdtr(df[few], x[:, few] * np.sqrt(df[few]))
+    return chances

@@ -1,7 +1,8 @@
 """Group-sequential boundaries, from spending functions or classical shapes."""
 
-from collections.abc import Callable
-from functools import cached_property, lru_cache
+import math
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple, TypeAlias
 
 import attrs
@@ -67,6 +68,10 @@ class _Pass(NamedTuple):
     futility: Array
     alpha: float  # spent on the side of benefit
     beta: float
+    stages: list[Stage]
+
+    def of(self, plan: Plan, drift: float = np.nan) -> "Boundaries":
+        return Boundaries(plan, self.efficacy, self.futility, self.stages, drift)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -74,12 +79,14 @@ class Boundaries:
     plan: Plan
     efficacy: Array
     futility: Array  # for each look before the last; -inf without a futility rule
+    stages: Sequence[Stage] = ()
+    fitted_drift: float = np.nan  # that for which beta was spent
     _drifts: dict[float, float] = attrs.field(factory=dict, init=False)
 
     @cached_property
     def walk(self) -> Walk:
         harm = -self.efficacy if self.plan.two_sided else np.full(self.efficacy.size, -np.inf)
-        return Walk(self.plan.timing, self.efficacy, harm, self.futility)
+        return Walk(self.plan.timing, self.efficacy, harm, self.futility, self.stages)
 
     def stops(self, drift: Array) -> Stops:
         if not self.plan.means:
@@ -92,6 +99,8 @@ class Boundaries:
         return Stops(*np.concatenate([each.stops(0.0) for each in walks], axis=1))
 
     def power(self, drift: Array) -> Array:
+        if not self.plan.means:
+            return self.walk.power(drift)
         return np.minimum(self.stops(drift).rejections.sum(axis=1), 1)
 
     @cached_property
@@ -102,6 +111,8 @@ class Boundaries:
 
     def drift_for(self, power: Array) -> Array:
         """The drift that gives each power."""
+        if power.size == 1 or (power == power[0]).all():
+            return np.full(power.size, self._drift_for_one(float(power[0])))
         wanted, back = np.unique(power, return_inverse=True)
         new = np.array([each for each in wanted.tolist() if each not in self._drifts])
         if new.size:
@@ -114,6 +125,47 @@ class Boundaries:
             self._drifts.update(zip(new.tolist(), found.tolist(), strict=True))
         return np.array([self._drifts[each] for each in wanted.tolist()])[back]
 
+    def _drift_for_one(self, power: float) -> float:
+        if power not in self._drifts:
+            goal, guess = float(ndtri(power)), self.fitted_drift
+
+            def gap(drift: float) -> float:
+                return _probit(self.power(np.array([drift]))[0]) - goal
+
+            guess = goal - float(ndtri(self.plan.tail_alpha)) if np.isnan(guess) else guess
+            self._drifts[power] = _root_near(gap, guess, 1.0, (0.0, 2 * abs(goal) + 16), 1e-12)
+        return self._drifts[power]
+
+
+def _probit(chance: float) -> float:
+    return float(ndtri(min(max(chance, 1e-300), 1 - 1e-16)))
+
+
+def _root_near(
+    function: Callable[[float], float],
+    x: float,
+    slope: float,
+    ends: tuple[float, float],
+    tolerance: float = 1e-10,
+) -> float:
+    """By secants from a guess, as these functions are almost straight; else between the ends."""
+    value = function(x)
+    last: tuple[float, float] | None = None
+    for _ in range(8):
+        if abs(value) <= tolerance:
+            return x
+        step = -value / slope
+        if not ends[0] < x + step < ends[1]:
+            break
+        x, before, value = x + step, value, function(x + step)
+        secant = (value - before) / step
+        # From three points on, the slope of their parabola, halfway to the root.
+        bend = (secant - last[0]) / (step + last[1]) if last else 0.0
+        if not secant or not (slope := secant + bend * (step - value / secant)):
+            break
+        last = secant, step
+    return _scalar_root(function, *ends)
+
 
 def _scalar_root(function: Callable[[float], float], low: float, high: float) -> float:
     return float(dk.find_root(lambda x, _: np.array([function(x[0])]), low, high, tolerance=1e-10))
@@ -121,8 +173,8 @@ def _scalar_root(function: Callable[[float], float], low: float, high: float) ->
 
 def _log_rest(log_due: float, spent: float) -> float:
     """The logarithm of what is due by now, less what is spent."""
-    share = np.exp(min(np.log(spent) - log_due, 0)) if spent > 0 else 0.0
-    return float(log_due + np.log1p(-min(share, 1 - 1e-15)))
+    share = math.exp(min(math.log(spent) - log_due, 0)) if spent > 0 else 0.0
+    return float(log_due + math.log1p(-min(share, 1 - 1e-15)))
 
 
 def _pass(
@@ -143,13 +195,15 @@ def _pass(
     )
     stage, alpha_spent, beta_spent = Stage(), 0.0, 0.0
     # One stage serves every even drift. Uneven means need a second, of z less its mean.
-    centred, shifts = stage, drift * np.array(plan.means or (0.0,) * count)
+    centred, shifts = stage, [drift * mean for mean in plan.means or (0.0,) * count]
     drift = 0.0 if plan.means else drift
+    stages = []
     for look, time in enumerate(timing):
+        stages.append(stage)
         high = efficacy[look] = max(rule(look, stage, alpha_spent), 0.0 if plan.two_sided else -9.0)
         low = -high if plan.two_sided else -np.inf
         if under_null:
-            alpha_spent += float(stage.beyond(time, high, 0.0, 1))
+            alpha_spent += stage.beyond(time, high, 0.0, 1)
         if due is not None:
             wanted = high
             if look < count - 1:
@@ -157,18 +211,19 @@ def _pass(
                     time, _log_rest(due[look], beta_spent), drift, -1
                 )
             low = futility[look] = min(max(wanted, low), high)
-            beta_spent += float(centred.beyond(time, low - shifts[look], drift, -1))
+            if low == wanted < high:
+                beta_spent = math.exp(due[look])
+            else:
+                beta_spent += centred.beyond(time, low - shifts[look], drift, -1)
         elif look < len(plan.futility_values):
             low = futility[look] = min(max(plan.futility_values[look], low), high)
         if look < count - 1:
-            stage, limits = (
-                stage.after(time, low, high, timing[look + 1]),
-                np.array([low, high]) - shifts[look],
-            )
+            shift, following = shifts[look], timing[look + 1]
+            stage = stage.after(time, low, high, following)
             centred = (
-                centred.after(time, limits[0], limits[1], timing[look + 1]) if plan.means else stage
+                centred.after(time, low - shift, high - shift, following) if plan.means else stage
             )
-    return _Pass(efficacy, futility[:-1], alpha_spent, beta_spent)
+    return _Pass(efficacy, futility[:-1], alpha_spent, beta_spent, stages)
 
 
 def _keeping_alpha(plan: Plan, drift: float = 0.0, beta: float | None = None) -> _Pass:
@@ -209,7 +264,7 @@ def early_alpha(plan: Plan) -> float:
 def _with_futility(plan: Plan, drift: float = 0.0, beta: float | None = None) -> _Pass:
     if plan.binding:
         return _keeping_alpha(plan, drift, beta)
-    efficacy = boundaries(plan.without_futility).efficacy
+    efficacy = boundaries(plan.without_futility).efficacy.tolist()
     return _pass(plan, lambda look, *_: efficacy[look], drift, beta, under_null=False)
 
 
@@ -227,9 +282,7 @@ def _by_trend(plan: Plan) -> _Pass:
 
 def _beta_excess(plan: Plan, drift: float, beta: float) -> float:
     """Zero where the futility and efficacy boundaries meet at the last look."""
-    return float(
-        ndtri(np.clip(_with_futility(plan, drift, beta).beta, 1e-300, 1 - 1e-16)) - ndtri(beta)
-    )
+    return _probit(_with_futility(plan, drift, beta).beta) - _probit(beta)
 
 
 @lru_cache(maxsize=4096)
@@ -242,12 +295,15 @@ def boundaries(plan: Plan, power: float | None = None) -> Boundaries:
     elif power is None or not plan.spends_beta:
         found = _keeping_alpha(plan)
     else:
-        fixed = -ndtri(plan.tail_alpha) + ndtri(power)
-        drift = _scalar_root(lambda d: _beta_excess(plan, d, 1 - power), 0.99 * fixed, 1.25 * fixed)
-        if np.isnan(drift):
-            drift = _scalar_root(lambda d: _beta_excess(plan, d, 1 - power), 0.0, 3 * fixed + 10)
-        found = _with_futility(plan, drift, 1 - power)
-    return Boundaries(plan, found.efficacy, found.futility)
+        fixed = float(ndtri(power) - ndtri(plan.tail_alpha))
+        at = cache(lambda drift: _with_futility(plan, drift, 1 - power))
+
+        def excess(drift: float) -> float:
+            return _probit(at(drift).beta) - _probit(1 - power)
+
+        drift = _root_near(excess, 1.045 * fixed, -0.7, (0.0, 3 * fixed + 10))
+        return at(drift).of(plan, drift)
+    return found.of(plan)
 
 
 @lru_cache(maxsize=4096)
@@ -258,8 +314,8 @@ def boundaries_for_drift(plan: Plan, drift: float) -> Boundaries:
     def excess(probit: float) -> float:
         return _beta_excess(plan, drift, float(ndtr(-probit)))
 
-    probit = _scalar_root(excess, low, high)
+    guess = min(max(0.97 * drift + float(ndtri(plan.tail_alpha)), low), high)
+    probit = _root_near(excess, guess, 1.0, (low, high))
     if np.isnan(probit):  # power is all but alpha, or all but 1
         return boundaries(plan, float(ndtr(low if excess(low) > 0 else high)))
-    found = _with_futility(plan, drift, float(ndtr(-probit)))
-    return Boundaries(plan, found.efficacy, found.futility)
+    return _with_futility(plan, drift, float(ndtr(-probit))).of(plan, drift)

@@ -5,7 +5,8 @@ That is the same whatever the drift, so one pass serves every effect size.
 """
 
 from collections.abc import Sequence
-from functools import cache
+from functools import lru_cache
+from math import ceil, exp, log, pi, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -13,16 +14,19 @@ from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from designkit import Array, Numbers
 
-_ROOT_TWO_PI = np.sqrt(2 * np.pi)
+_ROOT_TWO_PI = sqrt(2 * pi)
+_LOG_ROOT_TWO_PI = log(_ROOT_TWO_PI)
 _PANEL_NODES, _PANEL_WIDTHS = 24, 8.0  # Gauss-Legendre nodes, over this many kernel widths
 _TAIL, _HIGHEST = 8.5, 40.0
 _MOST_CELLS = 2_000_000  # of a matrix at a time
 
 
-@cache
-def _panel() -> tuple[Array, Array]:
+@lru_cache(maxsize=256)
+def _panels(count: int) -> tuple[Array, Array]:
+    """A rule on (0, 1)."""
     nodes, weights = np.polynomial.legendre.leggauss(_PANEL_NODES)
-    return (nodes + 1) / 2, weights / 2
+    every = (np.arange(count)[:, None] + (nodes + 1) / 2) / count
+    return every.ravel(), np.tile(weights / 2 / count, count)
 
 
 class Stage(NamedTuple):
@@ -32,34 +36,39 @@ class Stage(NamedTuple):
     nodes: Array = np.zeros(1)
     weights: Array = np.full(1, _ROOT_TWO_PI)  # of the quadrature, times the chance of running
 
-    def _ahead(self, time: float, drift: Numbers) -> tuple[Array, Array, float]:
+    def _ahead(self, time: float, drift: float) -> tuple[Array, Array, float]:
         """Each node's mass, and the mean and SD of its z at a later time."""
-        root, step = np.sqrt(self.time), time - self.time
-        mass = self.weights / _ROOT_TWO_PI * np.exp(-0.5 * (self.nodes - drift * root) ** 2)
-        return mass, (self.nodes * root + drift * step) / np.sqrt(time), np.sqrt(step / time)
+        root, step = sqrt(self.time), time - self.time
+        mass = self.weights * np.exp(-0.5 * np.square(self.nodes - drift * root) - _LOG_ROOT_TWO_PI)
+        return mass, self.nodes * (root / sqrt(time)) + drift * step / sqrt(time), sqrt(step / time)
 
-    def beyond(self, time: float, bound: float, drift: Numbers, side: int) -> Array:
+    def beyond(self, time: float, bound: float, drift: float, side: int) -> float:
         """The chance of running until ``time``, and then being above (+1) or below (-1) a bound."""
         mass, mean, sd = self._ahead(time, drift)
-        return (mass * ndtr(side * (mean - bound) / sd)).sum(axis=-1)
+        return float(mass @ ndtr((mean - bound) * (side / sd)))
 
     def bound_for(self, time: float, log_chance: float, drift: float, side: int) -> float:
         """The bound with this chance beyond it; infinitely near if too few trials remain."""
-        bound = side * drift * np.sqrt(time) - ndtri_exp(log_chance)
+        bound = side * drift * sqrt(time) - float(ndtri_exp(log_chance))
         if self.time == 0 or log_chance < -600:
-            return float(side * bound)
+            return side * bound
         mass, mean, sd = self._ahead(time, drift)
-        if not mass.sum() > np.exp(log_chance):
+        if not mass.sum() > exp(log_chance):
             return -side * np.inf
-        log_mass, mean = np.log(mass + 1e-320), side * mean
+        mean *= side / sd
         # The tail is log-concave, so Newton's method closes in from the marginal quantile.
         for _ in range(100):
-            x = (mean - bound) / sd
-            terms = log_mass + log_ndtr(x)
-            peak = terms.max()
-            tail = np.exp(terms - peak).sum()
-            density = np.exp(log_mass - 0.5 * x * x - peak).sum() / (sd * _ROOT_TWO_PI)
-            step = (peak + np.log(tail) - log_chance) * tail / density
+            x = mean - bound / sd
+            tail, density, peak = mass @ ndtr(x), mass @ np.exp(-0.5 * x * x), 0.0
+            if tail < 1e-250:
+                log_mass = np.log(mass + 1e-320)
+                terms = log_mass + log_ndtr(x)
+                peak = terms.max()
+                tail, density = (
+                    np.exp(terms - peak).sum(),
+                    np.exp(log_mass - x * x / 2 - peak).sum(),
+                )
+            step = (peak + log(tail) - log_chance) * tail / density * sd * _ROOT_TWO_PI
             bound += step
             if abs(step) < 1e-6 * sd:
                 break
@@ -71,18 +80,16 @@ class Stage(NamedTuple):
         low = min(max(low, min(high, 0) - _TAIL), high)
         if not low < high:
             return Stage(time, np.zeros(1), np.zeros(1))
-        back = np.sqrt(1 - self.time / time)
-        width = min(back, np.sqrt(1 - time / following))
-        panels = int(np.ceil((high - low) / (_PANEL_WIDTHS * width)))
-        span, (unit_nodes, unit_weights) = (high - low) / panels, _panel()
-        nodes = (low + span * (np.arange(panels)[:, None] + unit_nodes)).ravel()
-        running = np.ones(nodes.size)
-        block = max(_MOST_CELLS // self.nodes.size, 1)
+        back = sqrt(1 - self.time / time)
+        width = min(back, sqrt(1 - time / following))
+        unit_nodes, unit_weights = _panels(ceil((high - low) / (_PANEL_WIDTHS * width)))
+        nodes, weights = low + (high - low) * unit_nodes, (high - low) * unit_weights
+        block, scale = max(_MOST_CELLS // self.nodes.size, 1), sqrt(0.5) / back
         for start in range(0, nodes.size if self.time else 0, block):
-            means = nodes[start : start + block, None] * np.sqrt(self.time / time)
-            kernel = np.exp(-0.5 * np.minimum(((self.nodes - means) / back) ** 2, 1400))
-            running[start : start + block] = kernel @ self.weights / (back * _ROOT_TWO_PI)
-        return Stage(time, nodes, running * np.tile(span * unit_weights, panels))
+            means = nodes[start : start + block, None] * (sqrt(self.time / time) * scale)
+            kernel = np.exp(-np.minimum(np.square(self.nodes * scale - means), 700))
+            weights[start : start + block] *= kernel @ self.weights / (back * _ROOT_TWO_PI)
+        return Stage(time, nodes, weights)
 
 
 class Stops(NamedTuple):
@@ -101,32 +108,54 @@ class Walk:
     """Boundaries on z, positive toward benefit; -inf where there is none."""
 
     def __init__(
-        self, timing: Sequence[float], benefit: Array, harm: Array, futility: Array
+        self,
+        timing: Sequence[float],
+        benefit: Array,
+        harm: Array,
+        futility: Array,
+        stages: Sequence[Stage] = (),  # before each look, if they are known already
     ) -> None:
         self.timing, self.benefit, self.harm = timing, benefit, harm
         self.lowest = np.maximum(harm, np.append(futility, -np.inf))
-        self._stages = [Stage()]
-        for look, following in enumerate(timing[1:]):
+        stages = list(stages) or [Stage()]
+        for look in range(len(stages) - 1, len(timing) - 1):
             limits = (self.lowest[look], benefit[look])
-            self._stages.append(self._stages[-1].after(timing[look], *limits, following))
+            stages.append(stages[-1].after(timing[look], *limits, timing[look + 1]))
+        # The nodes of all the stages, side by side, so that a drift takes one sweep.
+        sizes = [stage.nodes.size for stage in stages]
+        self._look = np.repeat(np.arange(len(sizes)), sizes)
+        self._starts = np.cumsum([0, *sizes[:-1]])
+        self._nodes = np.concatenate([stage.nodes for stage in stages])
+        self._weights = np.concatenate([stage.weights for stage in stages]) / _ROOT_TWO_PI
+        times = np.array([0.0, *timing])
+        self._root = np.sqrt(times[:-1])[self._look]
+        self._spread = np.sqrt(times[1:] - times[:-1])[self._look]
+        self._scale = np.sqrt(times[1:])[self._look] / self._spread
+
+    def _beyond(self, drift: Numbers, bounds: Sequence[tuple[Array, int]]) -> Array:
+        """The chance of first passing each bound on its side, as (bounds, drifts, looks)."""
+        drift = np.minimum(np.maximum(np.ravel(drift), -30), 30)[:, None]
+        found = np.zeros((len(bounds), drift.size, len(self.timing)))
+        block = max(_MOST_CELLS // 20 // self._nodes.size, 1)
+        for start in range(0, drift.size, block):
+            some = drift[start : start + block]
+            mass = self._weights * np.exp(-0.5 * np.square(self._nodes - some * self._root))
+            mean = self._nodes * self._root / self._spread + some * self._spread
+            for into, (bound, side) in zip(found, bounds, strict=True):
+                if side > 0 or bound.max() > -np.inf:
+                    chances = mass * ndtr(side * (mean - bound[self._look] * self._scale))
+                    into[start : start + block] = np.add.reduceat(chances, self._starts, axis=1)
+        return found
 
     def stops(self, drift: Numbers) -> Stops:
         """``drift`` is the mean of z at full information."""
-        drift = np.clip(np.ravel(drift), -30, 30)[:, None]
-        found = np.zeros((3, drift.size, len(self.timing)))
-        for look, (stage, time) in enumerate(zip(self._stages, self.timing, strict=True)):
-            block = max(_MOST_CELLS // 20 // stage.nodes.size, 1)
-            for start in range(0, drift.size, block):
-                some, into = drift[start : start + block], found[:, start : start + block, look]
-                into[0] = stage.beyond(time, self.benefit[look], some, 1)
-                if np.isfinite(self.harm[look]):
-                    into[1] = stage.beyond(time, self.harm[look], some, -1)
-                if self.lowest[look] > self.harm[look]:
-                    into[2] = stage.beyond(time, self.lowest[look], some, -1) - into[1]
-        return Stops(*found)
+        bounds = ((self.benefit, 1), (self.harm, -1), (self.lowest, -1))
+        benefit, harm, below = self._beyond(drift, bounds)
+        return Stops(benefit, harm, below - harm)
 
     def power(self, drift: Numbers) -> Array:
-        return np.minimum(self.stops(drift).rejections.sum(axis=1), 1)
+        chances = self._beyond(drift, ((self.benefit, 1), (self.harm, -1)))
+        return np.minimum(chances.sum(axis=(0, 2)), 1)
 
     def onward(self, z: float, time: float, first_look: int, noise: float = 1.0) -> "Walk":
         """The walk of the data still to come, from a z seen at ``time``, in units of their SD."""

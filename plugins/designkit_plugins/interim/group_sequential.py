@@ -147,16 +147,16 @@ class GroupSequential:
         """Rows that share a plan share its boundaries, which are computed once."""
         futility = self.futility_parameter if self.futility_cp is None else self.futility_cp
         numbers = (seen.tail_alpha, self.looks, self.efficacy_parameter, futility)
-        table = np.stack(
-            [np.broadcast_to(0.0 if x is None else x, seen.rows) for x in numbers], axis=1
-        )
+        table = np.empty((seen.rows, len(numbers)))
+        for column, x in enumerate(numbers):
+            table[:, column] = 0.0 if x is None else x
         shared: dict[tuple[float, ...], list[int]] = {}
         for row, key in enumerate(map(tuple, table.tolist())):
             shared.setdefault(key, []).append(row)
         return [
             (np.array(rows), self._plan(seen, *key))
             for key, rows in shared.items()
-            if not np.isnan(key).any()
+            if not np.isnan(sum(key))
         ]
 
     def _plan(
@@ -186,6 +186,11 @@ class GroupSequential:
 
     def power(self, test: dk.Test, trial: Trial) -> Array:
         return test.power(trial.seen) if _is_conditional(test) else self._fit(test, trial).power
+
+    def size_factor(self, test: dk.Test, trial: Trial) -> Array | None:
+        if _is_conditional(test) or self.design_power is not None:
+            return None
+        return sequential.inflated(trial, self._plans(trial.seen), trial.target, trial.rows)[1]
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
         """A test that is conditional on an interim look needs only the boundaries that remain."""

@@ -1,8 +1,8 @@
 """A sequential design's outputs: for each scenario, a list with an entry for each look."""
 
+import math
 from collections.abc import Callable
 
-import attrs
 import numpy as np
 from scipy.special import ndtr
 
@@ -85,7 +85,7 @@ def _effects_at(test: dk.Test, trial: Trial, timing: Array, z: Array) -> Array:
         per_z = seen.dilution / np.sqrt(information(test, seen) * timing)
         return np.where(np.isfinite(z), effect.at_distance(trial.null, side * z * per_z), np.nan)
     seen = trial.scaled(timing).seen
-    seen = attrs.evolve(seen.with_variance(seen.dilution**2), side=side)
+    seen = seen.with_variance(seen.dilution**2).but(side=side)
     wanted, df = z, can.error_df(test, seen)
     if df is not None:
         wanted = np.sign(z) * dk.t_critical(ndtr(-np.abs(z)), np.where(df > 0, df, np.nan))
@@ -141,6 +141,9 @@ def store_tables(
     """An entry is None where there is no such boundary."""
     for name, table in tables.items():
         column = outputs.setdefault(name, np.empty(size, dtype=object))
+        if size == 1 and table.size == table.shape[-1]:
+            column[0] = [x if math.isfinite(x) else None for x in table.ravel().tolist()]
+            continue
         cells = table if np.isfinite(table).all() else np.where(np.isfinite(table), table, None)  # type: ignore[call-overload]
         lists = np.broadcast_to(cells, (rows.size, table.shape[-1])).tolist()
         for row, values in zip(rows.tolist(), lists, strict=True):

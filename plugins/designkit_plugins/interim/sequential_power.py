@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import attrs
 import numpy as np
+from scipy.special import ndtri
 
 import designkit as dk
 from designkit import Array, Trial
@@ -42,7 +43,10 @@ def information(test: dk.Test, trial: Trial) -> Array:
 
 
 def _fixed_drift(trial: Trial, power: Array) -> Array:
-    return attrs.evolve(trial.seen, target=power).needed_noncentrality()
+    seen = trial.seen
+    if not seen.two_sided:
+        return seen.critical_z + ndtri(power)
+    return seen.but(target=power).needed_noncentrality()
 
 
 def _drift(test: dk.Test, trial: Trial, inflation: Array) -> Array:
@@ -67,13 +71,20 @@ def fit(
     """``design_power`` is what the futility rule and the inflation are for, if that is known."""
     if design_power is None:
         return _fit_itself(test, trial, plans, size)
-    design_power = np.broadcast_to(design_power, size)
-    groups, needed = list(at_power(plans, design_power)), np.empty(size)
+    groups, inflation = inflated(trial, plans, design_power, size)
+    drift = _drift(test, trial, _like(inflation, size)) + np.zeros(size)
+    return Fit(groups, drift, inflation, _power(groups, drift))
+
+
+def inflated(
+    trial: Trial, plans: list[Planned], power: Array, size: int
+) -> tuple[list[tuple[Array, Boundaries]], Array]:
+    """The boundaries that are made for a power, and their size over the fixed one."""
+    power = power + np.zeros(size)
+    groups, needed = list(at_power(plans, power)), np.full(size, np.nan)
     for rows, bounds in groups:
-        needed[rows] = bounds.drift_for(design_power[rows])
-    inflation = _like((needed / _fixed_drift(trial, design_power)) ** 2, size)
-    drift = np.broadcast_to(_drift(test, trial, inflation), size)
-    return Fit(groups, drift, np.ravel(inflation), _power(groups, drift))
+        needed[rows] = bounds.drift_for(power[rows])
+    return groups, (needed / _fixed_drift(trial, power)) ** 2
 
 
 def by_their_statistics(test: dk.Test, trial: Trial, plans: list[Planned]) -> list[Planned]:
@@ -119,7 +130,7 @@ def at_power(plans: list[Planned], power: Array) -> Iterator[tuple[Array, Bounda
         if not plan.spends_beta:
             yield rows, boundaries(plan)
         else:
-            for each in np.unique(power[rows]).tolist():
+            for each in dict.fromkeys(power[rows].tolist()):
                 yield rows[power[rows] == each], boundaries(plan, each)
 
 

@@ -1,7 +1,9 @@
 """Binomial tails and critical values, over arrays."""
 
+from functools import cache
+
 import numpy as np
-from scipy.special import betainc, gammaln, ndtri, xlog1py, xlogy
+from scipy.special import betainc, gammaln, ndtri
 
 from designkit import Array, Numbers
 
@@ -31,14 +33,23 @@ def critical_count(n: Numbers, p: Numbers, alpha: Numbers) -> Array:
     return count.reshape(shape)
 
 
-def log_choose(n: Numbers, k: Numbers) -> Array:
-    return np.asarray(gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1))
+@cache
+def _log_factorials(bits: int) -> Array:
+    return gammaln(np.arange(1.0, 2**bits + 1))
+
+
+def log_choose(n: int, k: Array) -> Array:
+    """For whole numbers, with k from 0 to n."""
+    table = _log_factorials(int(n).bit_length())
+    return table[n] - table[k] - table[n - k]
 
 
 def likely_counts(n: int, p: float) -> tuple[Array, Array]:
     """The counts that hold all but 1e-13 of a binomial, and their probabilities."""
     reach = 8 * np.sqrt(n * p * (1 - p)) + 22
     counts = np.arange(max(0, int(n * p - reach)), min(n, int(n * p + reach)) + 1)
-    chances = np.exp(log_choose(n, counts) + xlogy(counts, p) + xlog1py(n - counts, -p))
+    if p in (0, 1):
+        return np.array([int(n * p)]), np.ones(1)
+    chances = np.exp(log_choose(n, counts) + counts * np.log(p) + (n - counts) * np.log1p(-p))
     likely = chances > 1e-15
     return counts[likely], chances[likely] / chances.sum()

@@ -1,6 +1,7 @@
 """Paired proportions."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import attrs
 import numpy as np
@@ -15,17 +16,31 @@ from designkit_plugins.proportions.binomial import at_least, critical_count, lik
 
 EXACT_LIMIT = 100_000
 FEWEST_DISCORDANT = 20
+_BLOCK = 128
 _CONNOR = (
     "Connor RJ (1987). Sample size for testing differences in proportions for the paired-sample "
     "design. Biometrics 43, 207-211."
 )
 
 
+@lru_cache(maxsize=4096)
+def _critical_counts(block: int, alpha: float) -> Array:
+    return critical_count(_BLOCK * block + np.arange(_BLOCK), 0.5, alpha)
+
+
+@lru_cache(maxsize=4096)
+def _sign_test(block: int, share: float, alpha: float) -> Array:
+    """Its power at each of a block's numbers of discordant pairs, which all sizes share."""
+    return at_least(_critical_counts(block, alpha), _BLOCK * block + np.arange(_BLOCK), share)
+
+
+@lru_cache(maxsize=20_000)  # a report scans the same sizes several times
 def _exact_tail(n: float, toward: float, against: float, alpha: float) -> float:
     """A sign test's power, averaged over the number of discordant pairs."""
     discordant, chances = likely_counts(int(n), min(toward + against, 1))
-    critical = critical_count(discordant, 0.5, alpha)
-    return float(chances @ at_least(critical, discordant, toward / (toward + against)))
+    blocks = range(discordant[0] // _BLOCK, discordant[-1] // _BLOCK + 1)
+    powers = np.concatenate([_sign_test(x, toward / (toward + against), alpha) for x in blocks])
+    return float(chances @ powers[discordant - _BLOCK * blocks[0]])
 
 
 def _exact_power(p10: Array, p01: Array, trial: Trial) -> Array:

@@ -1,8 +1,8 @@
 """The course of a survival trial: who enters when, and each group's hazard from entry."""
 
 from collections.abc import Sequence
-from functools import cache
-from typing import NamedTuple
+from functools import cache, lru_cache, reduce
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -19,8 +19,14 @@ def _column(value: Numbers) -> Array:
 
 def _in_pieces(time: Array, breaks: Sequence[float]) -> Array:
     """How much of each piece lies before the time, on a new last axis."""
+    starts, lengths = _pieces(tuple(breaks))
+    return np.minimum(np.maximum(time[..., None] - starts, 0), lengths)
+
+
+@lru_cache(maxsize=256)
+def _pieces(breaks: tuple[float, ...]) -> tuple[Array, Array]:
     starts = np.array([0.0, *breaks])
-    return np.clip(time[..., None] - starts, 0, np.diff(starts, append=np.inf))
+    return starts, np.diff(starts, append=np.inf)
 
 
 @attrs.frozen(eq=False)
@@ -86,7 +92,7 @@ class Hazards:
         rate = (
             self.scale
             * max(self.levels or [1])
-            * np.max(np.broadcast_arrays(1, *self.ratios), axis=0)
+            * np.asarray(reduce(np.fmax, [np.ones(()), *map(np.asarray, self.ratios)]))
         )
         return rate ** (-1 / (1 if self.shape is None else self.shape))
 
@@ -117,16 +123,19 @@ class Course:
         """The times from entry at which something changes, in order on a last axis."""
         entry, hazards = self.entry, self.hazards
         unit = np.minimum(hazards.typical_time(), 1 / np.maximum(self.loss, 1e-300))
-        decays = [unit * 5**k for k in range(1, 6) if np.any(unit * 5**k < until)]
+        longest = np.fmax.reduce(np.ravel(until / unit))
+        decays = [unit * 5**k for k in range(1, 6) if 5**k < longest]
         entries = (date - time for time in (entry.period, *entry.breaks))
         cuts = (0.0, until, *hazards.breaks, *hazards.ratio_breaks, *entries, *decays)
-        every = np.stack(np.broadcast_arrays(*cuts, unit)[:-1], axis=-1)
-        return np.sort(np.clip(every, 0, _column(until)), axis=-1)
+        every = np.empty((*np.broadcast_shapes(*{np.shape(x) for x in (*cuts, unit)}), len(cuts)))
+        for index, cut in enumerate(cuts):
+            every[..., index] = cut
+        return np.sort(np.minimum(np.maximum(every, 0), _column(until)), axis=-1)
 
     def grid(self, date: Numbers, until: Numbers | None = None) -> Grid:
         """For an analysis at this date, over the times from entry up to it, or to ``until``."""
         cuts, (nodes, weights) = self.stretches(date, date if until is None else until), _legendre()
-        starts, widths = cuts[..., :-1, None], np.diff(cuts)[..., None]
+        starts, widths = cuts[..., :-1, None], (cuts[..., 1:] - cuts[..., :-1])[..., None]
         if self.hazards.shape is not None:  # crowded toward 0, where the hazard is not smooth
             power = np.where(
                 starts == 0, np.maximum(3 / _column(_column(self.hazards.shape)), 2), 1
@@ -141,6 +150,17 @@ class Course:
 
     def chances(self, date: Numbers) -> tuple[Array, Array]:
         """Of an event by this date, for a subject of each group."""
+        facts: Any = (
+            *(attrs.astuple(x, recurse=False) for x in (self.entry, self.hazards)),
+            self.loss,
+            date,
+        )
+        try:
+            return _chances_of_one(*facts)
+        except TypeError:  # arrays are not remembered
+            return self._chances(date)
+
+    def _chances(self, date: Numbers) -> tuple[Array, Array]:
         grid = self.grid(date)
         first, second = (
             (grid.weights * grid.followed * hazard * survival).sum(axis=-1)
@@ -172,6 +192,11 @@ class Course:
             terms = np.where(at_risk > 0, grid.weights * area**2 * hazard / at_risk, 0)
             found.append((later[..., 0, 0], terms.sum(axis=-1)))
         return found
+
+
+@lru_cache(maxsize=64)  # a search over the size asks for the same again and again
+def _chances_of_one(entry: Any, hazards: Any, loss: Any, date: Any) -> tuple[Array, Array]:
+    return Course(Entry(*entry), Hazards(*hazards), loss)._chances(date)
 
 
 @cache
