@@ -1,16 +1,16 @@
-"""100,000 distinct sizes, beside statsmodels and R's pwr looped over a sample of them."""
+"""Distinct sizes as arrays, as a table and one by one, beside statsmodels and R's pwr looped over a sample of them."""
 
 import csv
 import tempfile
 from pathlib import Path
 
 import numpy as np
-from common import DESIGNKIT, call, in_r, print_machine, seconds
+from common import DESIGNKIT, call, in_r, in_turn, print_machine, seconds
 from statsmodels.stats.power import TTestIndPower
 
 import designkit
 
-ROWS, SAMPLE = 100_000, 500
+ROWS, SHEET_ROWS, SAMPLE = 100_000, 500_000, 300
 
 
 def draw(rows: int) -> dict[str, np.ndarray]:
@@ -51,39 +51,49 @@ def other_tests(keys: dict[str, np.ndarray]) -> dict[str, dict[str, object]]:
 
 def main() -> None:
     print_machine()
-    keys = draw(ROWS)
+    every = draw(SHEET_ROWS)
+    keys = {key: column[:ROWS] for key, column in every.items()}
     sample = list(zip(*(column[:SAMPLE].tolist() for column in keys.values()), strict=True))
     peer, sizes = TTestIndPower(), []
 
     def loop() -> None:
         sizes[:] = [peer.solve_power(d, alpha=alpha, power=power) for d, alpha, power in sample]
 
-    statsmodels = seconds(loop) / SAMPLE
-    ours = designkit.solve(test="two-sample", **keys).outputs
+    def one_by_one() -> None:
+        for d, alpha, power in sample:
+            designkit.solve(test="two-sample", effect_size=d, alpha=alpha, power=power)
+
+    ours = designkit.solve(test="two-sample", **every).outputs["n1"]
     with tempfile.TemporaryDirectory() as folder:
         sheet, output = Path(folder, "in.csv"), Path(folder, "out.csv")
-        write_sheet(sheet, keys)
+        write_sheet(sheet, every)
         pwr, *pwr_sizes = in_r(
             f'rows <- read.csv("{sheet}", nrows = {SAMPLE}); library(pwr);'
             "size <- function(d, a, p) pwr.t.test(d = d, sig.level = a, power = p)$n;"
             "time <- system.time(n <- mapply(size, rows$effect_size, rows$alpha, rows$power));"
             'cat(time[["elapsed"]], format(n, digits = 12))'
         )
-        whole = seconds(lambda: call(DESIGNKIT, "run", str(sheet), "-o", str(output))) / ROWS
+        statsmodels, single, arrays, whole = in_turn(
+            loop,
+            one_by_one,
+            lambda: designkit.solve(test="two-sample", **keys),
+            lambda: call(DESIGNKIT, "run", str(sheet), "-o", str(output)),
+        )
         with output.open() as file:
-            assert [int(row["n1"]) for row in csv.DictReader(file)] == ours["n1"].tolist()
+            assert [int(row["n1"]) for row in csv.DictReader(file)] == ours.tolist()
     for theirs in (sizes, pwr_sizes):
-        np.testing.assert_array_equal(np.ceil(theirs), ours["n1"][:SAMPLE])
+        np.testing.assert_array_equal(np.ceil(theirs), ours[:SAMPLE])
 
     def report(label: str, each: float) -> None:
-        ratios = f"{statsmodels / each:7.0f} x statsmodels {pwr / SAMPLE / each:6.0f} x pwr"
+        ratios = (
+            f"{statsmodels / SAMPLE / each:7.1f} x statsmodels {pwr / SAMPLE / each:6.1f} x pwr"
+        )
         print(f"{label:<34}{1e6 * each:8.1f} us a design {ratios}")
 
-    print(f"statsmodels {1e6 * statsmodels:.0f} us, pwr {1e6 * pwr / SAMPLE:.0f} us a design")
-    report(
-        "two-sample t, arrays", seconds(lambda: designkit.solve(test="two-sample", **keys)) / ROWS
-    )
-    report("two-sample t, CSV to CSV", whole)
+    print(f"statsmodels {1e6 * statsmodels / SAMPLE:.0f} us, pwr {1e6 * pwr / SAMPLE:.0f} us")
+    report("two-sample t, arrays", arrays / ROWS)
+    report("two-sample t, CSV to CSV", whole / SHEET_ROWS)
+    report("two-sample t, one call", single / SAMPLE)
     for label, own in other_tests(keys).items():
         given = {"alpha": keys["alpha"], "power": keys["power"], **own}
         report(f"{label}, arrays", seconds(lambda given=given: designkit.solve(**given), 1) / ROWS)

@@ -2,7 +2,7 @@
 
 import sys
 
-from common import DESIGNKIT, SPECS, call, print_machine, seconds
+from common import DESIGNKIT, SPECS, call, in_turn, print_machine
 
 SPEC = str(SPECS / "blood-pressure.yaml")
 PEER = (
@@ -14,6 +14,7 @@ if __name__ == "__main__":
     print_machine()
     size = call(sys.executable, "-c", PEER).strip()
     assert f"{size} subjects per group" in call(DESIGNKIT, "run", SPEC)
-    ours = seconds(lambda: call(DESIGNKIT, "run", SPEC), 11)
-    theirs = seconds(lambda: call(sys.executable, "-c", PEER), 11)
+    ours, theirs = in_turn(
+        lambda: call(DESIGNKIT, "run", SPEC), lambda: call(sys.executable, "-c", PEER), repeats=11
+    )
     print(f"designkit {ours:.2f} s, statsmodels {theirs:.2f} s: ratio {ours / theirs:.2f}")

@@ -25,13 +25,14 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return sorted(times)[repeats // 2]
 
 
+def in_turn(*works: Callable[[], object], repeats: int = 5) -> list[float]:
+    """Each one's median, from runs in turn, so that a busy moment falls on all alike."""
+    rounds = [[seconds(work, 1) for work in works] for _ in range(repeats)]
+    return [sorted(times)[repeats // 2] for times in zip(*rounds, strict=True)]
+
+
 def call(*command: str) -> str:
     return subprocess.run(command, check=True, capture_output=True, text=True).stdout
-
-
-def cold_start() -> float:
-    """Of one t test."""
-    return seconds(lambda: call(DESIGNKIT, "run", str(SPECS / "blood-pressure.yaml")), 11)
 
 
 def in_r(code: str) -> list[float]:

@@ -1,12 +1,13 @@
-"""A million rows beside 100,000, from CSV to CSV: time and peak memory."""
+"""Large tables to CSV: a million rows on one core and on two, and a workbook."""
 
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
+import openpyxl
 from batch import draw, write_sheet
-from common import DESIGNKIT, print_machine
+from common import DESIGNKIT, in_turn, print_machine
 
 # A small parent of its own, or the child's peak would count this process's memory at the fork.
 MEASURE = (
@@ -22,15 +23,30 @@ def measure(sheet: Path, *options: str) -> tuple[float, float]:
     return float(time), int(kilobytes) / 1024
 
 
+def write_workbook(path: Path, rows: int) -> None:
+    keys, book = draw(rows), openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet()
+    sheet.append(["name", "test", *keys])
+    for number, row in enumerate(zip(*(x.tolist() for x in keys.values()), strict=True)):
+        sheet.append([f"row {number}", "two-sample", *row])
+    book.save(path)
+
+
 if __name__ == "__main__":
     print_machine()
     with tempfile.TemporaryDirectory() as folder:
-        sheet = Path(folder, "in.csv")
-        write_sheet(sheet, draw(100_000))
-        small, memory = sorted(measure(sheet) for _ in range(3))[1]
-        print(f"100,000 rows: {small:.1f} s, {memory:.0f} MB")
+        sheet, book = Path(folder, "in.csv"), Path(folder, "in.xlsx")
         write_sheet(sheet, draw(1_000_000))
-        for options in ((), ("--jobs", "2")):
-            time, memory = measure(sheet, *options)
-            label = " ".join(["1,000,000 rows", *options])
-            print(f"{label}: {time:.1f} s, {time / small:.1f} times as long, {memory:.0f} MB")
+        rounds = [(measure(sheet), measure(sheet, "--jobs", "2")) for _ in range(3)]
+        (one, memory), (two, each) = (sorted(runs)[1] for runs in zip(*rounds, strict=True))
+        print(f"1,000,000 rows: {one:.1f} s, {memory:.0f} MB")
+        print(f"with --jobs 2: {one / two:.2f} times as fast, {each:.0f} MB a process")
+        write_workbook(book, 200_000)
+        ours, theirs = in_turn(
+            lambda: measure(book),
+            lambda: list(openpyxl.load_workbook(book, read_only=True).worksheets[0].values),
+            repeats=3,
+        )
+        print(
+            f"200,000 rows of xlsx: {ours:.1f} s, where openpyxl only reads them in {theirs:.1f} s"
+        )

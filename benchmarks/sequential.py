@@ -5,8 +5,8 @@ from common import in_r, print_machine, seconds
 
 import designkit
 
-POWERS = [0.8, 0.82, 0.84, 0.86, 0.88, 0.9, 0.92]
-ALPHAS = [0.025, 0.024, 0.023, 0.022, 0.021, 0.02, 0.019]  # all differ, so nothing is cached
+POWERS = np.linspace(0.8, 0.92, 40).tolist()
+ALPHAS = np.linspace(0.025, 0.019, 40).tolist()  # all differ, so nothing is cached
 DESIGN = {
     "test": "two-sample",
     "method": "z",

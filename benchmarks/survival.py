@@ -5,8 +5,8 @@ from common import in_r, print_machine, seconds
 
 import designkit
 
-RATIOS = [0.6, 0.62, 0.64, 0.66, 0.68, 0.7, 0.72]
-ALPHAS = [0.025, 0.024, 0.023, 0.022, 0.021, 0.02, 0.019]  # all differ, so nothing is cached
+RATIOS = np.linspace(0.6, 0.72, 40).tolist()
+ALPHAS = np.linspace(0.025, 0.019, 40).tolist()  # all differ, so nothing is cached
 DESIGN = {
     **{"test": "log-rank", "alternative": "less", "power": 0.9, "follow_up": 12},
     **{"hazards2": [0.09, 0.05, 0.03], "hazard_breaks": [6, 15]},

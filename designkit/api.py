@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from designkit.reading.tables import Read
     from designkit.solving.batch import Task
 
 File: TypeAlias = str | PathLike[str]
@@ -195,9 +196,7 @@ def _flat(sources: Sequence[Any]) -> Iterator[Any]:
             yield source
 
 
-def _scenarios(
-    sources: Sequence[Source], keep: Iterable[str], encoding: str | None
-) -> Iterator[Scenario]:
+def _scenarios(sources: Sequence[Source], keep: Iterable[str], encoding: str | None) -> "Read":
     from designkit.reading import objects
     from designkit.reading.options import Reading
     from designkit.reading.sources import read_paths

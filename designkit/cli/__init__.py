@@ -1,12 +1,13 @@
 """The command line. Commands import what they need when they run, to keep the start quick."""
 
+import os
 import signal
 
 import click
 
 from designkit.cli import batches, documents, guides, plugins
 from designkit.cli.session import Commands, plugin_option
-from designkit.solving.batch import relax_collector
+from designkit.solving.workers import relax_collector
 from designkit.version import __version__
 
 
@@ -28,5 +29,6 @@ for command in (
 
 def main() -> None:
     relax_collector()
+    os.environ.setdefault("POLARS_MAX_THREADS", "1")  # --jobs says how many cores to use
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are cleared away
     designkit(prog_name="designkit")

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,11 @@ from designkit.contract.errors import nearest
 from designkit.contract.names import key_name
 from designkit.presenting.tables import terminal
 from designkit.presenting.tables.formats import FORMATS
-from designkit.solving.batch import Task, solve_in_chunks
+from designkit.reading.tables import Block
+from designkit.solving.batch import Solved, Task, solve_in_chunks
 from designkit.solving.catalogue import vocabulary
 from designkit.solving.results import Result
+from designkit.solving.scenarios import solve_scenarios
 
 _SUFFIXES = {f".{name}": name for name in FORMATS} | {".txt": "table", ".ndjson": "jsonl"}
 _USUAL_VIEW = terminal.View()
@@ -61,6 +64,12 @@ def _format(asked: str | None, output: Path | None) -> str:
     return chosen
 
 
+def _by_columns(block: Block) -> Solved:
+    from designkit.presenting.tables.columns import block_as_csv
+
+    return block_as_csv(block)
+
+
 def _process(
     task: Task,
     *,
@@ -83,9 +92,15 @@ def _process(
     batch = Batch.open(paths, keep, encoding, output)
     if file_format != "table":
         task = attrs.evolve(task, encode=FORMATS[file_format].encode)
-    chunks = batch.counted(solve_in_chunks(batch.scenarios(), task, jobs=jobs, scheduler=scheduler))
+    if file_format == "csv" and task.work is solve_scenarios:
+        task = attrs.evolve(task, by_columns=_by_columns)
+        batch.reading = attrs.evolve(batch.reading, in_blocks=True)
+    solved = solve_in_chunks(
+        batch.scenarios(), task, jobs=jobs, scheduler=scheduler, note=session.note
+    )
+    chunks = batch.counted(solved)
     on_screen = output is None and session.stdout().isatty()
-    with session.destination(output) as stream:
+    with closing(solved), session.destination(output) as stream:
         if file_format == "table":
             view = attrs.evolve(view, bold=on_screen and not os.environ.get("NO_COLOR"))
             for text in render((result for each in chunks for result in each), view):

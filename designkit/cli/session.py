@@ -16,8 +16,8 @@ from designkit.contract.errors import DesignkitError
 from designkit.presenting.tables.files import replacing
 from designkit.presenting.tables.safety import printable
 from designkit.reading.options import Reading
-from designkit.reading.scenario import Scenario
 from designkit.reading.sources import Source, holds_results, list_sources, read_sources
+from designkit.reading.tables import Read
 from designkit.solving.batch import Solved
 from designkit.solving.registry import registry
 
@@ -45,6 +45,7 @@ class Commands(click.Group):
             note("Interrupted.")
             ctx.exit(INTERRUPTED)
         except OSError as error:
+            sys.unraisablehook = lambda _: None  # half-written files complain as they are dropped
             raise WrongCall(
                 f"the output could not be written: {error.strerror or error}."
             ) from error
@@ -72,12 +73,13 @@ def show(lines: Iterable[str]) -> None:
 
 @contextmanager
 def destination(path: Path | None) -> Iterator[BinaryIO]:
-    if path is None:
-        yield stdout().buffer
-        stdout().flush()
+    real = stdout()
+    if path is None and real is not sys.__stdout__:
+        yield real.buffer
+        real.flush()
         return
-    stdout()
-    with replacing(path) as stream:
+    # A buffer of our own finishes a short write, or raises; an unbuffered stream does neither.
+    with replacing(path) if path else open(real.fileno(), "wb", closefd=False) as stream:
         yield stream
 
 
@@ -173,7 +175,7 @@ class Batch:
     def _expect(self, count: int) -> None:
         self.expected += count
 
-    def scenarios(self) -> Iterator[Scenario]:
+    def scenarios(self) -> Read:
         return read_sources(self.sources, self.reading)
 
     def counted(self, chunks: Iterable[Solved]) -> Iterator[Any]:

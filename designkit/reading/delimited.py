@@ -2,38 +2,92 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from itertools import chain, count, islice
 
-from designkit.reading.tables import HEADER_DEPTH, Row, is_header
+from designkit.contract.names import INVISIBLE
+from designkit.reading import headers, stretches
+from designkit.reading.headers import HEADER_DEPTH, SIGNS_OF_A_HEADER, Row
+from designkit.reading.options import LONG_CELL, MOST_CELL_LENGTH
 from designkit.reading.values import Unreadable
 
 
 def find_header(head: Sequence[str]) -> tuple[str, list[str]] | None:
     """The separator that makes a header of one of the first lines, and that header."""
     declared = re.match(r'"?sep=(.)', head[0], re.IGNORECASE) if head else None
+    candidates = []
     for line in head[:HEADER_DEPTH]:
         for separator in declared[1] if declared else ",;\t|":
             try:
                 cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
             except (csv.Error, ValueError):
                 continue
-            if is_header(cells):
+            if headers.is_header(cells):
                 return separator, cells
-    return None
+            candidates += [(separator, cells)] * headers.names_a_test(cells)
+    return next(iter(candidates), None)
 
 
-def delimited_rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
-    last = 0
-    while True:
-        try:
-            for cells in reader:
-                yield last + 1, cells
-                last = reader.line_num
-        except csv.Error:
-            lost = f", so lines {last + 1} to {reader.line_num} are unread"
-            lost = lost if reader.line_num > last + 1 else ""
-            yield last + 1, Unreadable(f"a quotation mark here is not closed properly{lost}.")
-            last = reader.line_num
+def delimited_rows(
+    lines: Iterable[str], separator: str, *, in_stretches: bool = False
+) -> Iterator[Row | stretches.Stretch]:
+    remaining = iter(lines)
+    done = yield from _rows(remaining, separator, 0, stretches.BY_ROWS if in_stretches else None)
+    while batch := list(islice(remaining, stretches.LARGE)):
+        if text := _plain(batch, separator):
+            yield stretches.Lines(done + 1, len(batch), text, separator)
+            done += len(batch)
         else:
-            return
+            done = yield from _rows(chain(batch, remaining), separator, done, None, len(batch))
+
+
+def _rows(
+    lines: Iterator[str], separator: str, before: int, most: int | None, until: float = float("inf")
+) -> Generator[Row, None, int]:
+    """At most so many rows, or those that start within so many lines. Gives the last line read."""
+    csv.field_size_limit(MOST_CELL_LENGTH)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    for _ in count() if most is None else range(most):
+        first = before + reader.line_num + 1
+        if reader.line_num >= until:
+            break
+        try:
+            cells: list[str] | Unreadable = next(reader)
+        except StopIteration:
+            break
+        except csv.Error as error:
+            cells = _fault(error, first, before + reader.line_num)
+        yield first, cells
+    return before + reader.line_num
+
+
+def _fault(error: csv.Error, first: int, last: int) -> Unreadable:
+    too_long = "field limit" in str(error)
+    if first == last:
+        return Unreadable(
+            LONG_CELL if too_long else "a quotation mark here is not closed properly."
+        )
+    cause = f" within the limit of {MOST_CELL_LENGTH:,} characters" if too_long else " properly"
+    return Unreadable(
+        f"a quotation mark here is not closed{cause}, so lines {first} to {last} are unread."
+    )
+
+
+def _plain(batch: list[str], separator: str) -> str | None:
+    """The lines as one text, if any reader splits them alike, and none is a header or a grid."""
+    text = "".join(batch)
+    text = text.replace("\r\n", "\n") if "\r" in text else text
+    if any(mark in text for mark in "\r[{") or max(map(len, batch)) > MOST_CELL_LENGTH:
+        return None
+    if '"' in text:
+        others = re.escape(separator) + "\n"
+        if '"' in re.sub(f'(?<![^{others}])"[^"\n]*"(?![^{others}])', "", text):
+            return None
+    lowered = text.lower() if text.isascii() else text.translate(INVISIBLE).lower()
+    if any(sign in lowered for sign in SIGNS_OF_A_HEADER):
+        alone = rf"(?:{'|'.join(SIGNS_OF_A_HEADER)})\s*\"?\s*(?:{re.escape(separator)}|$)"
+        lines = (line for line in lowered.split("\n") if re.search(alone, line))
+        rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        if any(map(headers.is_later_header, rows)):
+            return None
+    return text if separator.isascii() else None

@@ -9,7 +9,7 @@ from designkit.contract.names import key_name
 from designkit.reading.options import MOST_NESTING, ReadError, Reading
 from designkit.reading.scenario import Scenario, unreadable
 from designkit.reading.specs import read_tree
-from designkit.reading.tables import read_table
+from designkit.reading.tables import Read, read_table
 from designkit.reading.yaml_tree import Block, Items
 
 
@@ -18,7 +18,7 @@ def is_frame(source: object) -> bool:
     return pandas is not None and isinstance(source, pandas.DataFrame)
 
 
-def read_frame(frame: Any, label: str, reading: Reading) -> Iterator[Scenario]:
+def read_frame(frame: Any, label: str, reading: Reading) -> Read:
     """Rows count from 1, as a frame's header is no row of it."""
     cells = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
     rows = ([_tree(x, line, 0) for x in row] for line, row in enumerate(cells, 1))

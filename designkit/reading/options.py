@@ -11,6 +11,13 @@ MOST_SPEC_BYTES = 20_000_000
 MOST_NESTING = 20
 MOST_ALIASED_VALUES = 1_000_000
 MOST_GRID_CELLS = 2_000_000
+MOST_UNPACKED_BYTES = 500_000_000
+MOST_CELL_LENGTH = 131_072
+MOST_COLUMNS = 2_000
+LONG_CELL = f"a cell here is past the limit of {MOST_CELL_LENGTH:,} characters. Shorten it."
+TOO_WIDE = (
+    f"this table is past the limit of {MOST_COLUMNS:,} columns. Clear those far to the right."
+)
 
 
 class ReadError(Exception):
@@ -31,6 +38,7 @@ class Reading:
     encoding: str | None = None
     note: Callable[[str], None] = _ignore  # hears of files skipped and encodings assumed
     expect: Callable[[int], None] = _ignore  # hears how many more scenarios are coming
+    in_blocks: bool = False  # whether a large table's plain stretches may come as `Block`s
 
     @classmethod
     def of(cls, keep: Iterable[str], encoding: str | None) -> "Reading":

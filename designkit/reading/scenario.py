@@ -19,6 +19,7 @@ class Origin:
     mark: DecimalMark = None
     problems: tuple[str, ...] = ()  # found while reading, each with its place
     default_name: str | None = None
+    warnings: tuple[str, ...] = ()  # for each of its results
 
 
 class Scenario(NamedTuple):
@@ -46,6 +47,10 @@ class Scenario(NamedTuple):
     def with_problem(self, message: str) -> "Scenario":
         problems = (*self.origin.problems, message)
         return self._replace(origin=attrs.evolve(self.origin, problems=problems))
+
+    def with_warning(self, message: str) -> "Scenario":
+        warnings = (*self.origin.warnings, message)
+        return self._replace(origin=attrs.evolve(self.origin, warnings=warnings))
 
 
 def unreadable(file: str, message: str, line: int = 0) -> Scenario:

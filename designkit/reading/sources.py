@@ -12,18 +12,19 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from designkit.reading import workbooks
+from designkit.contract.errors import explain
+from designkit.reading import stretches, workbooks
 from designkit.reading.delimited import delimited_rows, find_header
 from designkit.reading.encodings import detect_encoding
+from designkit.reading.headers import HEADER_DEPTH, is_results_header
 from designkit.reading.options import MOST_SPEC_BYTES, ReadError, Reading
-from designkit.reading.scenario import Scenario, unreadable
+from designkit.reading.scenario import unreadable
 from designkit.reading.specs import read_spec
-from designkit.reading.tables import HEADER_DEPTH, NoHeaderError, is_results_header, read_table
+from designkit.reading.tables import NoHeaderError, Read, read_table
 
 STANDARD_INPUT = "-"
-_SPECS, _TABLES, _WORKBOOKS = (".yaml", ".yml", ".json"), (".csv", ".tsv"), (".xlsx", ".xlsm")
-_OTHER_SHEETS = (".xls", ".ods")
-_ZIP = b"PK\x03\x04"
+_SPECS, _TABLES = (".yaml", ".yml", ".json"), (".csv", ".tsv")
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 _RESULTS_JSON = re.compile(r'\s*\{\s*"format"\s*:\s*\d+\s*,\s*"designkit"\s*:')
 _SCHEMA_JSON = re.compile(rb'\s*\{\s*"\$schema"\s*:\s*"https?://json-schema\.org/')
 
@@ -40,7 +41,9 @@ def list_sources(paths: Iterable[str], reading: Reading) -> list[Source]:
         if path == STANDARD_INPUT or not Path(path).is_dir():
             sources.append(Source(path))
         else:
-            problem = "this folder holds no YAML, JSON, CSV, TSV or xlsx file of scenarios."
+            problem = (
+                "this folder holds no YAML, JSON, CSV or TSV file, and no workbook, of scenarios."
+            )
             sources += list(_walk(Path(path), reading)) or [Source(path, problem)]
     return sources
 
@@ -60,7 +63,7 @@ def _walk(folder: Path, reading: Reading) -> Iterator[Source]:
                 reading.note(f"{entry}: skipped, as links to folders are not followed.")
             else:
                 yield from _walk(entry, reading)
-        elif suffix in _SPECS + _TABLES + _WORKBOOKS + _OTHER_SHEETS:
+        elif suffix in _SPECS + _TABLES + _WORKBOOKS:
             if holds_results(entry):
                 reading.note(f"{entry}: skipped, as it holds earlier results.")
             elif suffix == ".json" and _is_schema(entry):
@@ -81,22 +84,22 @@ def holds_results(path: Path) -> bool:
     try:
         with path.open("rb") as stream:
             head = stream.read(65536)
-            if head.startswith(_ZIP):
+            if head.startswith(workbooks.ZIP):
                 return workbooks.holds_results(stream)
     except (OSError, ReadError):
         return False
     text = head.decode(
         "utf-16" if head[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace"
     )
-    found = find_header(text.splitlines()[:2])
+    found = find_header(text.splitlines()[:2]) if "plugins" in text else None
     return bool(_RESULTS_JSON.match(text)) or (found is not None and is_results_header(found[1]))
 
 
-def read_paths(paths: Iterable[str], reading: Reading) -> Iterator[Scenario]:
+def read_paths(paths: Iterable[str], reading: Reading) -> Read:
     return read_sources(list_sources(paths, reading), reading)
 
 
-def read_sources(sources: Iterable[Source], reading: Reading) -> Iterator[Scenario]:
+def read_sources(sources: Iterable[Source], reading: Reading) -> Read:
     for path, problem in sources:
         file = "<stdin>" if path == STANDARD_INPUT else path
         try:
@@ -108,6 +111,8 @@ def read_sources(sources: Iterable[Source], reading: Reading) -> Iterator[Scenar
             yield unreadable(file, error.message, error.line)
         except OSError as error:
             yield unreadable(file, _cannot_read(error))
+        except Exception as error:  # whatever a file holds, it costs only its own results
+            yield unreadable(file, f"this cannot be read ({explain(error)[:200]}). Save it again.")
 
 
 def _cannot_read(error: OSError) -> str:
@@ -135,13 +140,11 @@ def _opened(path: str) -> Iterator[BinaryIO]:
         yield copy
 
 
-def _read(stream: BinaryIO, file: str, reading: Reading) -> Iterator[Scenario]:
-    suffix, is_zip = Path(file).suffix.lower(), stream.read(4) == _ZIP
+def _read(stream: BinaryIO, file: str, reading: Reading) -> Read:
+    suffix, start = Path(file).suffix.lower(), stream.read(4)
     size = stream.seek(0, os.SEEK_END)
     stream.seek(0)
-    if suffix in _OTHER_SHEETS:
-        raise ReadError(f"{suffix} files are not read. Save the sheet as xlsx or CSV.")
-    if is_zip or suffix in _WORKBOOKS:
+    if start in (workbooks.ZIP, workbooks.OLD_EXCEL) or suffix in _WORKBOOKS:
         yield from workbooks.read_workbook(stream, file, reading)
         return
     if suffix in _SPECS:
@@ -152,7 +155,8 @@ def _read(stream: BinaryIO, file: str, reading: Reading) -> Iterator[Scenario]:
         found = None if suffix in _SPECS else find_header(head)
         if found:
             reading.expect(max(lines - 1, 0))
-            rows = delimited_rows(chain(head, text), found[0])
+            large = reading.in_blocks and lines > stretches.BY_ROWS + stretches.LARGE
+            rows = delimited_rows(chain(head, text), found[0], in_stretches=large)
             yield from read_table(rows, file, reading, found[0])
         elif suffix in _TABLES:
             raise NoHeaderError

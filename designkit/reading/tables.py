@@ -1,27 +1,27 @@
 """Rows of cells, from any kind of table, as scenarios."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
-from itertools import chain, islice
-from typing import Any, TypeAlias
+from itertools import chain, islice, takewhile
+from typing import Any, NamedTuple, TypeAlias
+
+import attrs
 
 from designkit.contract import common_keys
 from designkit.contract.names import key_name
+from designkit.reading import headers
 from designkit.reading.grids import expand
-from designkit.reading.options import ReadError, Reading
+from designkit.reading.headers import HEADER_DEPTH, LEFT_OUT, Row, column_letters
+from designkit.reading.options import MOST_COLUMNS, TOO_WIDE, ReadError, Reading
 from designkit.reading.scenario import Origin, Scenario, unreadable
+from designkit.reading.stretches import Stretch
 from designkit.reading.values import DecimalMark, Unreadable
 from designkit.reading.yaml_tree import documents
-from designkit.solving.results import LEADING_COLUMNS, TRAILING_COLUMNS
 
-# A row's number, and its cells as text or numbers; or, in place of cells, why there are none.
-Row: TypeAlias = tuple[int, Sequence[Any] | Unreadable]
-
-HEADER_DEPTH = 50  # rows that may stand above the header
 NO_HEADER = "no row has a column called test. A table needs a header, then a scenario a row."
-_SAMPLE = 2000  # rows that show the decimal mark
-_LEFT_OUT = ("", "NA", None)  # R writes NA for an empty cell
+SAMPLE = 2000  # rows that show the decimal mark
 
 
 class NoHeaderError(ReadError):
@@ -29,72 +29,127 @@ class NoHeaderError(ReadError):
         super().__init__(NO_HEADER)
 
 
-def is_header(cells: Sequence[Any]) -> bool:
-    names = [key_name(str(cell).lstrip("\ufeff")) for cell in cells if cell not in _LEFT_OUT]
-    return "test" in names and len(names) > 1
+class Block(NamedTuple):
+    """Many rows of one table, which need not each become an object."""
+
+    table: "Table"
+    stretch: Stretch
+
+    def scenarios(self, indices: Iterable[int]) -> list[Scenario | None]:
+        return [self.table.scenario(*row) for row in self.stretch.rows(indices)]
 
 
-def is_results_header(cells: Sequence[Any]) -> bool:
-    return {*LEADING_COLUMNS, *TRAILING_COLUMNS} <= set(map(str, cells))
-
-
-def column_letters(index: int) -> str:
-    letters, index = "", index + 1
-    while index:
-        index, remainder = divmod(index - 1, 26)
-        letters = chr(ord("A") + remainder) + letters
-    return letters
+Read: TypeAlias = Iterator[Scenario | Block]
 
 
 def read_table(
-    rows: Iterable[Row], file: str, reading: Reading, separator: str | None = None
-) -> Iterator[Scenario]:
+    rows: Iterable[Row | Stretch],
+    file: str,
+    reading: Reading,
+    separator: str | None = None,
+    warnings: tuple[str, ...] = (),
+) -> Read:
+    """No `Stretch` may come before the sample's end."""
     remaining = iter(rows)
-    for line, header in islice(remaining, HEADER_DEPTH):
-        if not isinstance(header, Unreadable) and is_header(header):
-            sample = list(islice(remaining, _SAMPLE))
-            table = _Table(file, line, header, sample, reading, separator)
-            break
-    else:
-        raise NoHeaderError
-    empty = True
-    for line, cells in chain(sample, remaining):
-        scenario = table.scenario(line, cells)
-        if scenario is not None:
-            empty = False
+    head: list[Any] = list(islice(remaining, HEADER_DEPTH))
+    readable = [(at, row[1]) for at, row in enumerate(head) if not isinstance(row[1], Unreadable)]
+    start = next((at for at, cells in readable if headers.is_header(cells)), None)
+    origin = Origin(file, warnings=warnings)
+    if start is None and (index := headers.column_of_keys(head)) is not None:
+        yield from _by_columns(chain(head, remaining), index, origin, reading, separator)
+        return
+    if start is None:
+        start = next((at for at, cells in readable if headers.names_a_test(cells)), None)
+    if start is None:
+        fault = next((row for row in head if isinstance(row[1], Unreadable)), None)
+        raise ReadError(fault[1], fault[0]) if fault else NoHeaderError
+    sample: list[Any] = [*head[start + 1 :], *islice(remaining, SAMPLE - HEADER_DEPTH)]
+    table, empty = Table(origin, head[start], sample, reading, separator), True
+    for row in chain(sample, remaining):
+        if isinstance(row, Stretch):
+            yield Block(table, row)
+        elif not isinstance(row[1], Unreadable) and headers.is_later_header(row[1]):
+            table = Table(origin, row, sample, reading, separator, table.origin.mark)
+            continue
+        elif (scenario := table.scenario(*row)) is None:
+            continue
+        else:
             yield from expand(scenario, reading) if table.has_lists else (scenario,)
+        empty = False
     if empty:
-        raise ReadError("there is a header, but no scenario under it.", line)
+        raise ReadError("there is a header, but no scenario under it.", head[start][0])
 
 
-class _Table:
+def _by_columns(
+    rows: Iterator[Any], index: int, origin: Origin, reading: Reading, separator: str | None
+) -> Read:
+    """A sheet with the keys down one column, and a scenario in each column after it."""
+    filled = []
+    for line, cells in takewhile(lambda row: not isinstance(row, Stretch), rows):
+        if isinstance(cells, Unreadable):
+            raise ReadError(cells, line)
+        if any(cell not in LEFT_OUT for cell in cells[index + 1 :]):
+            filled.append((line, _trimmed(cells, line)[index:]))
+        if line >= MOST_COLUMNS:
+            raise ReadError(f"a scenario in a column has under {MOST_COLUMNS:,} rows.", line)
+    while filled and filled[0][1][0] in LEFT_OUT:  # labels above the columns
+        del filled[0]
+    width = max(len(cells) for _, cells in filled)
+    keys, *columns = zip(
+        *([*cells, *[None] * (width - len(cells))] for _, cells in filled), strict=True
+    )
+    for (line, _), key in zip(filled, keys, strict=True):
+        if key in LEFT_OUT:
+            raise ReadError("this row has values, but no key before them. Add one.", line)
+    table = Table(origin, (filled[0][0], keys), list(enumerate(columns)), reading, separator)
+    lines = {key: line for key, (line, _) in zip(table.keys, filled, strict=True)}
+    for number, cells in enumerate(columns, index + 1):
+        name = f"column {column_letters(number)}"
+        table.origin = attrs.evolve(
+            table.origin, file=f"{origin.file}[{name}]", lines=lines, columns={}, default_name=name
+        )
+        if scenario := table.scenario(0, cells):
+            yield from expand(scenario, reading)
+
+
+def _trimmed(cells: Sequence[Any], line: int) -> list[Any]:
+    """Without the empty cells at the end."""
+    width = next((at for at in range(len(cells), 0, -1) if cells[at - 1] not in ("", None)), 0)
+    if width > MOST_COLUMNS:
+        raise ReadError(TOO_WIDE, line)
+    return list(cells[:width])
+
+
+class Table:
+    """The columns under one header."""
+
     def __init__(
         self,
-        file: str,
-        line: int,
-        header: Sequence[Any],
+        origin: Origin,
+        header_row: Row,
         sample: list[Row],
         reading: Reading,
         separator: str | None,
+        mark: DecimalMark = None,
     ) -> None:
-        self.file, self.keep, self.header = file, reading.keep, list(header)
-        self.keys = [
-            key_name(str("" if cell is None else cell).lstrip("\ufeff")) for cell in header
-        ]
+        line, header = header_row[0], _trimmed(header_row[1], header_row[0])
+        self.keys = [key_name(str("" if cell is None else cell)) for cell in header]
         self.has_lists = False
-        for key in self.keys:
-            if key and self.keys.count(key) > 1:
+        for key, count in Counter(self.keys).items():
+            if key and count > 1:
                 raise ReadError(f"two columns are called {key}. Keep one.", line)
-        self.text = common_keys.FREE_TEXT | set(self.keep)
-        self.kept = [(i, str(header[i]).strip()) for i, k in enumerate(self.keys) if k in self.keep]
+        keep = reading.keep
+        self.text = common_keys.FREE_TEXT | set(keep)
+        self.kept = [(i, str(header[i]).strip()) for i, k in enumerate(self.keys) if k in keep]
         # An unnamed first column is the row number that R and pandas write.
         self.unnamed = [index for index, key in enumerate(self.keys) if not key and index]
-        self.own = [(i, key) for i, key in enumerate(self.keys) if key and key not in self.keep]
-        self.origin = Origin(
-            file,
+        self.own = [(i, key) for i, key in enumerate(self.keys) if key and key not in keep]
+        self._texts = [index for index, key in enumerate(self.keys) if key in self.text]
+        self.origin = attrs.evolve(
+            origin,
             columns={key: column_letters(index) for index, key in self.own},
             # Where commas separate the cells, the decimal mark is a point.
-            mark=self._decimal_mark(sample) or (None if separator == "," else "?"),
+            mark=mark or self._decimal_mark(sample) or (None if separator == "," else "?"),
         )
 
     def _decimal_mark(self, sample: list[Row]) -> DecimalMark:
@@ -110,16 +165,21 @@ class _Table:
         return marks.pop() if len(marks) == 1 else None  # type: ignore[return-value]
 
     def scenario(self, line: int, cells: Sequence[Any] | Unreadable) -> Scenario | None:
+        file, width = str(self.origin.file), len(self.keys)
         if isinstance(cells, Unreadable):
-            return unreadable(self.file, cells, line)
-        width = len(self.keys)
-        cells = [cell.strip() if type(cell) is str else cell for cell in cells]
+            return unreadable(file, cells, line)
+        stray = any(cells[width:]) or 0 in cells[width:]
+        cells = [x.strip() if type(x) is str else x for x in (cells if stray else cells[:width])]
         cells += [None] * (width - len(cells))
-        values = {key: cells[index] for index, key in self.own if cells[index] not in _LEFT_OUT}
+        lost = {i: cells[i] for i in self._texts if isinstance(cells[i], Unreadable)}
+        for index in lost:
+            cells[index] = None
+        values = {key: cells[index] for index, key in self.own if cells[index] not in LEFT_OUT}
         kept = {name: cells[index] for index, name in self.kept} or None
         if len(values) < 2 or key_name(str(values.get("test"))) == "test":
-            filled = [cell for cell in cells if cell not in _LEFT_OUT]
-            if not filled or is_header(cells) or (len(filled) == 1 and str(filled[0])[0] == "#"):
+            filled = [cell for cell in cells if cell not in LEFT_OUT]
+            is_remark = len(filled) == 1 and str(filled[0])[0] == "#"
+            if not filled or headers.names_a_test(cells) or is_remark:
                 return None
         lists = [k for k, v in values.items() if type(v) is str and v[0] in "[{"]
         self.has_lists = bool(lists) or any(isinstance(v, list | dict) for v in values.values())
@@ -127,10 +187,12 @@ class _Table:
             if key not in self.text:
                 values[key] = _cell_with_list(values[key], self.origin.mark)
         scenario = Scenario(values, self.origin, line, kept)
+        for index, reason in lost.items():
+            scenario = scenario.with_warning(f"{self.keys[index]} was left empty: {reason}")
         for index in (*self.unnamed, *range(width, len(cells))):
-            if cells[index] not in _LEFT_OUT:
+            if cells[index] not in LEFT_OUT:
                 return scenario.with_problem(
-                    f"{self.file}:{line} (cell {column_letters(index)}{line}): this value has no "
+                    f"{file}:{line} (cell {column_letters(index)}{line}): this value has no "
                     "header. Name its column, or quote a cell that holds the separator."
                 )
         return scenario
@@ -150,6 +212,8 @@ def _cell_with_list(cell: str, mark: DecimalMark) -> Any:
             )
         cell = re.sub(r"(?<=\d),(?=\d)", "\u066b", cell).replace(";", ",")
     trees = list(documents(cell))
+    if len(trees) == 1 and isinstance(trees[0], Unreadable):
+        return trees[0]
     if len(trees) != 1 or not isinstance(trees[0], list | dict):
         return Unreadable(f"{cell} is not a list such as [0.5, 1].")
     return _restore_commas(trees[0])

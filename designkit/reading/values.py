@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from designkit.contract.errors import InvalidInputError, listed, nearest
-from designkit.contract.names import choice_name
+from designkit.contract.names import INVISIBLE, choice_name
 from designkit.contract.parameters import Parameter
 from designkit.numerics.arrays import Array
 from designkit.numerics.rounding import is_whole
@@ -24,6 +24,8 @@ _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2})((?P<mark>[ ,.'\u2019_])\d{3}(?:(?P=m
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _TIME = re.compile(r"(?=0\d:|\d+:0\d|\d+:\d\d[: ])(\d+):(\d\d)(:\d\d)?( ?[ap]m)?", re.IGNORECASE)
 FLOOR = re.compile(r"^\s*(>=?|\u2265|at least|over|more than)\s*", re.IGNORECASE)
+CURLY_QUOTES = "\u201c\u201d\u201e\u2018"
+CURLY_REMEDY = 'Curly quotation marks do not quote: replace them with straight ones (").'
 _TRUE, _FALSE = ("true", "yes", "on", "y", "1"), ("false", "no", "off", "n", "0")
 
 
@@ -96,6 +98,8 @@ def _read_plain_column(cells: Sequence[Any] | Array, mark: DecimalMark) -> Array
 
 
 def read_number(raw: Any, mark: DecimalMark = None, parameter: Parameter | None = None) -> float:
+    if isinstance(raw, Unreadable):
+        raise InvalidInputError(raw)
     if isinstance(raw, bool | np.bool_ | Mapping | list | tuple) or raw is None:
         raise InvalidInputError(f"{_shown(raw)} is not a number.")
     if not isinstance(raw, str):
@@ -103,7 +107,7 @@ def read_number(raw: Any, mark: DecimalMark = None, parameter: Parameter | None 
             return float(raw)
         except (TypeError, ValueError, OverflowError):
             raise InvalidInputError(f"{_shown(raw)} is not a number.") from None
-    text = " ".join(raw.translate(_MINUS).split())
+    text = " ".join(raw.translate(_MINUS).translate(INVISIBLE).split())
     if parameter is not None and parameter.name == "stated_power":
         text = FLOOR.sub("", text)
     whole = parameter is not None and parameter.whole is True

@@ -1,113 +1,191 @@
-"""Excel workbooks: every sheet that has a header."""
+"""Workbooks (xlsx, ods and xls): every sheet that has a header."""
 
+import atexit
 import datetime
-import re
-import warnings
-from collections.abc import Iterator
-from contextlib import closing
-from itertools import islice
+import pickle
+import subprocess
+import sys
+import zipfile
+from collections.abc import Generator, Iterator
+from contextlib import closing, suppress
+from itertools import chain, islice, takewhile
+from pathlib import Path
 from typing import Any, BinaryIO
 
 from designkit.contract.common_keys import FREE_TEXT
 from designkit.contract.names import key_name
+from designkit.reading import headers, options, stretches
+from designkit.reading.headers import Row
 from designkit.reading.options import ReadError, Reading
-from designkit.reading.scenario import Scenario, unreadable
-from designkit.reading.tables import NoHeaderError, Row, is_header, is_results_header, read_table
+from designkit.reading.scenario import unreadable
+from designkit.reading.tables import NoHeaderError, Read, read_table
 from designkit.reading.values import Unreadable, time_in_place_of_ratio
+from designkit.solving.results import LEADING_COLUMNS, TRAILING_COLUMNS
 
+ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_UNREADABLE = "this is not a readable workbook. Save it again as xlsx, without a password."
+_STOPPED = "this sheet is damaged, or its cells are spread too far; the rest of it is unread."
+_UNSAVED = Unreadable("this formula has no saved result. Open the workbook and save it.")
+_PLAIN = frozenset((int, float, str, type(None)))
 
-def _open(stream: BinaryIO, *, computed: bool = False) -> Any:
-    import openpyxl
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions, which are not read
-            return openpyxl.load_workbook(stream, read_only=True, data_only=computed)
-    except Exception as error:  # a damaged archive can raise anything
-        raise ReadError("this is not a readable xlsx workbook. Save it again as xlsx.") from error
+Message = tuple[Any, ...]
+_idle: list["subprocess.Popen[bytes]"] = []
 
 
 def holds_results(stream: BinaryIO) -> bool:
-    with closing(_open(stream)) as book:
-        return is_results_header(next(book.worksheets[0].iter_rows(values_only=True), ()))
+    """By the names of our columns, at the start of the first sheet or of the shared text."""
+    parts = {"xl/worksheets/sheet1.xml", "xl/sharedStrings.xml", "content.xml"}
+    try:
+        with zipfile.ZipFile(stream) as archive:
+            heads = b"".join(archive.open(x).read(100_000) for x in parts & {*archive.namelist()})
+    except Exception:  # a damaged archive can raise anything
+        return False
+    return all(f">{name}<".encode() in heads for name in (*LEADING_COLUMNS, *TRAILING_COLUMNS))
 
 
-def read_workbook(stream: BinaryIO, file: str, reading: Reading) -> Iterator[Scenario]:
-    with closing(_open(stream)) as book:
-        skipped = []
-        for sheet in book.worksheets:
-            label = f"{file}[{sheet.title}]" if len(book.worksheets) > 1 else file
-            reading.expect(max((sheet.max_row or 1) - 1, 0))
+def _kind_and_size(stream: BinaryIO) -> tuple[str, int]:
+    if stream.read(4) == OLD_EXCEL:
+        return "xls", stream.seek(0, 2)
+    try:
+        with zipfile.ZipFile(stream) as archive:
+            kind = "ods" if "content.xml" in archive.namelist() else "xlsx"
+            return kind, sum(entry.file_size for entry in archive.infolist())
+    except Exception as error:  # a damaged archive can raise anything
+        raise ReadError(_UNREADABLE) from error
+
+
+def _stop(process: "subprocess.Popen[bytes]") -> None:
+    process.kill()
+    with suppress(OSError), process:
+        pass
+
+
+@atexit.register
+def _stop_idle() -> None:
+    while _idle:
+        _stop(_idle.pop())
+
+
+def _messages(stream: BinaryIO) -> Generator[Message, None, None]:
+    """From `sheet_process`, which is kept for the next workbook unless it has failed."""
+    kind, size = _kind_and_size(stream)
+    if size > options.MOST_UNPACKED_BYTES:
+        most = options.MOST_UNPACKED_BYTES // 10**6
+        raise ReadError(f"this unpacks past the limit of {most} MB. Save the sheet as CSV.")
+    stream.seek(0)
+    script, pipe = Path(__file__).with_name("sheet_process.py"), subprocess.PIPE
+    try:
+        process = _idle.pop()
+    except IndexError:
+        command = [sys.executable, "-P", str(script)]
+        process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
+    assert process.stdin and process.stdout
+    memory, message = 300_000_000 + (30 if kind == "xls" else 8) * size, ("",)
+    try:
+        pickle.dump((kind, stream.read(), options.MOST_COLUMNS, memory), process.stdin)
+        process.stdin.flush()
+        while (message := pickle.load(process.stdout)) != ("end",):
+            yield message
+    except (EOFError, OSError, pickle.UnpicklingError):
+        raise ReadError(_STOPPED if message[0] else _UNREADABLE) from None
+    finally:
+        _idle.append(process) if message == ("end",) else _stop(process)
+
+
+def read_workbook(stream: BinaryIO, file: str, reading: Reading) -> Read:
+    skipped, count = [], 0
+    with closing(_messages(stream)) as messages:
+        for _, name, hidden, count in messages:
+            label = f"{file}[{name}]" if count > 1 else file
+            own = takewhile(lambda message: message != ("done",), messages)
+            warnings = (f"The sheet {name} is hidden in its workbook.",) * hidden
             try:
-                yield from read_table(_rows(stream, sheet, reading), label, reading)
+                yield from read_table(_rows(own, reading), label, reading, None, warnings)
             except NoHeaderError:
                 skipped.append(label)
             except ReadError as error:
                 yield unreadable(label, error.message, error.line)
-        if len(skipped) == len(book.worksheets):
-            raise NoHeaderError
-        for label in skipped:
-            reading.note(f"{label}: skipped, as no row has a column called test.")
+            else:
+                if hidden:
+                    reading.note(f"{label}: this sheet is hidden, and was read like the others.")
+            for _ in own:
+                pass
+    if len(skipped) == count:
+        raise NoHeaderError
+    for label in skipped:
+        reading.note(f"{label}: skipped, as no row has a column called test.")
 
 
-def _rows(stream: BinaryIO, sheet: Any, reading: Reading) -> Iterator[Row]:
-    keys: list[str] = []
-    try:
-        for line, cells in enumerate(_fill_merged(sheet, _values(stream, sheet)), 1):
-            if not keys and is_header(cells):
-                keys = [key_name(str(cell)) for cell in cells]
-            for index, cell in enumerate(cells):
-                if isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
-                    key = keys[index] if index < len(keys) else ""
-                    as_text = key in FREE_TEXT or key in reading.keep
-                    cells[index] = _written(cell) if as_text else _misplaced(cell)
-            yield line, cells
-    except ReadError:
-        raise
-    except Exception as error:  # a damaged archive can raise anything
-        raise ReadError("the sheet is damaged, and the rest of it is unread.") from error
+def _rows(messages: Iterator[Message], reading: Reading) -> Iterator[Row | stretches.Stretch]:
+    def content(message: Message) -> Message:
+        if message == ("damaged",):
+            raise ReadError(_STOPPED)
+        return message[1:]
+
+    height, width, merged = content(next(messages))
+    if width > options.MOST_COLUMNS:
+        raise ReadError(options.TOO_WIDE)
+    reading.expect(max(height - 1, 0))
+    cells = chain.from_iterable(content(message)[0] for message in messages)
+    rows, texts = enumerate(_fill_merged(cells, merged) if merged else cells, 1), _Texts(reading)
+    large = reading.in_blocks and height > stretches.BY_ROWS + stretches.LARGE
+    yield from map(texts.explained, islice(rows, stretches.BY_ROWS) if large else rows)
+    while batch := list(islice(rows, stretches.LARGE)):
+        if _are_plain([row for _, row in batch]):
+            yield stretches.Cells(batch[0][0], len(batch), [row for _, row in batch])
+        else:
+            yield from map(texts.explained, batch)
 
 
-def _values(stream: BinaryIO, sheet: Any) -> Iterator[list[Any]]:
-    """Each row, with a formula's saved result in its place."""
-    sheet.reset_dimensions()  # some writers record too small a range
-    results: Iterator[Any] | None = None
-    for index, cells in enumerate(sheet.iter_rows()):
-        formulas = [column for column, cell in enumerate(cells) if cell.data_type == "f"]
-        if formulas and results is None:
-            twin = _open(stream, computed=True)[sheet.title]
-            twin.reset_dimensions()
-            results = islice(twin.iter_rows(), index, None)
-        saved = next(results) if results else ()
-        row = [cell.value for cell in cells]
-        for column in formulas:
-            row[column] = saved[column].value
-            if row[column] is None and saved[column].data_type == "n":
-                reason = "this formula has no saved result. Open the workbook and save it."
-                row[column] = Unreadable(reason)
-        yield row
+def _are_plain(rows: list[list[Any]]) -> bool:
+    if not set(map(type, chain.from_iterable(rows))) <= _PLAIN:
+        return False
+    texts = [cell for row in rows for cell in row if type(cell) is str]
+    joined = "\n".join(texts)
+    if "[" in joined or "{" in joined or max(map(len, texts), default=0) > options.MOST_CELL_LENGTH:
+        return False
+    wordy = (row for row in rows if row and type(row[-1]) is str)
+    return not any(map(headers.is_later_header, wordy))
 
 
-def _fill_merged(sheet: Any, rows: Iterator[list[Any]]) -> Iterator[list[Any]]:
+class _Texts:
+    """Says what a spreadsheet has done to a cell, by what its column is for."""
+
+    def __init__(self, reading: Reading) -> None:
+        self.keys: list[str] = []
+        self.for_text = {*FREE_TEXT, *reading.keep}
+
+    def explained(self, row: tuple[int, list[Any]]) -> Row:
+        line, cells = row
+        if headers.is_later_header(cells) or (not self.keys and headers.is_header(cells)):
+            self.keys = [key_name(str(cell)) for cell in cells]
+        for index, cell in enumerate(cells):
+            if type(cell) is str and len(cell) > options.MOST_CELL_LENGTH:
+                return line, Unreadable(options.LONG_CELL)
+            if isinstance(cell, bytes):
+                cells[index] = _UNSAVED
+            elif isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
+                key = self.keys[index] if index < len(self.keys) else key_name(str(cells[0]))
+                cells[index] = _written(cell) if key in self.for_text else _misplaced(cell)
+        return line, cells
+
+
+def _fill_merged(
+    rows: Iterator[list[Any]], merged: list[tuple[int, int, int]]
+) -> Iterator[list[Any]]:
     """A cell merged down several rows is meant for each of them."""
-    from openpyxl.utils import range_boundaries
-
-    ranges, tail = set(), b""
-    with sheet._get_source() as xml:  # openpyxl's streaming mode does not list merged cells
-        while block := xml.read(1 << 20):
-            ranges |= set(re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', tail + block))
-            tail = block[-60:]
     starts: dict[int, list[tuple[int, int]]] = {}
-    for left, top, _, bottom in (range_boundaries(each.decode()) for each in ranges):
-        starts.setdefault(top or 0, []).append(((left or 1) - 1, bottom or 0))
+    for top, column, bottom in merged:
+        starts.setdefault(top, []).append((column, bottom))
     carried: dict[int, tuple[Any, int]] = {}
-    for line, cells in enumerate(rows, 1):
+    for line, cells in enumerate(rows):
         for column, (value, bottom) in carried.items():
             if line <= bottom:
                 cells += [None] * (column + 1 - len(cells))
                 cells[column] = value
         for column, bottom in starts.get(line, ()):
-            carried[column] = (cells[column] if column < len(cells) else None, bottom)
+            if column < len(cells):
+                carried[column] = (cells[column], bottom)
         yield cells
 
 

@@ -11,7 +11,7 @@ import yaml
 
 from designkit.contract.names import key_name
 from designkit.reading.options import MOST_ALIASED_VALUES, MOST_NESTING, ReadError
-from designkit.reading.values import Unreadable
+from designkit.reading.values import CURLY_QUOTES, CURLY_REMEDY, Unreadable
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = ("", "~", "null", "Null", "NULL")
@@ -20,7 +20,7 @@ _PLAIN_TAGS = {None, "!"} | {
 }
 _TOO_DEEP = f"this is nested past the limit of {MOST_NESTING} levels."
 _DOCUMENT_START = re.compile(r"^(?=---(?:\s|$))", re.MULTILINE)
-_SURROGATE_PAIR = re.compile(r"(?<!\\)\\u(d[89ab]\w\w)\\u(d[c-f]\w\w)", re.IGNORECASE)
+_SURROGATE_PAIR = re.compile(r"(?<!\\)\\u(d[89ab][\da-f]{2})\\u(d[c-f][\da-f]{2})", re.I | re.A)
 
 
 class Block(dict[str, Any]):
@@ -57,6 +57,18 @@ def _join_surrogates(pair: re.Match[str]) -> str:
     return chr(0x10000 + ((int(pair[1], 16) - 0xD800) << 10) + int(pair[2], 16) - 0xDC00)
 
 
+def _commas_inside_numbers(runs: list[str]) -> Unreadable | None:
+    """``runs`` are a list's items, joined again wherever a comma had no space after it."""
+    for run in runs:
+        is_one_number = re.fullmatch(r"[-+\u2212]?\d+(,\d+|(,\d{3})+(\.\d+)?) ?%?", run)
+        if (is_one_number and runs[1:]) or re.search(r"\d,0\d", run):
+            return Unreadable(
+                f"the comma in {run[:40]} may be inside a number or between two. Write decimal "
+                "points, and a space after each comma that separates."
+            )
+    return None
+
+
 class _Builder:
     def __init__(self, text: str, offset: int) -> None:
         self.text, self.offset = text, offset
@@ -82,9 +94,11 @@ class _Builder:
             return ReadError("there is a control character here. Remove it.", line)
         if "nesting" in str(error.problem):  # libyaml's scanner looks ahead, and may stop first
             return ReadError(_TOO_DEEP, mark.line + self.offset + 1)
-        written = [*self.text.split("\n"), ""][mark.line]
+        written = "".join(self.text.split("\n")[mark.line : mark.line + 1])
         if "\t" in written[: len(written) - len(written.lstrip())]:
             remedy = "Indent with spaces, not tabs."
+        elif any(mark in written for mark in CURLY_QUOTES):
+            remedy = CURLY_REMEDY
         else:
             remedy = "Check the indentation and brackets, and quote text that holds a colon."
         message = f"this is not valid YAML: {error.problem}. {remedy}"
@@ -132,12 +146,20 @@ class _Builder:
             raise ReadError(message, self._line(event))
         return node
 
-    def _items(self, depth: int) -> Items:
-        items = Items()
+    def _items(self, depth: int) -> Items | Unreadable:
+        items, last = Items(), None
+        runs: list[str] = []
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
             items.lines.append(self._line(event))
             items.append(self._node(event, depth + 1))
-        return items
+            start, end = event.start_mark, event.end_mark
+            if isinstance(event, yaml.ScalarEvent) and not event.style:
+                if last == (start.line, start.column - 1):
+                    runs[-1] += f",{event.value}"
+                else:
+                    runs.append(event.value)
+                last = end.line, end.column
+        return _commas_inside_numbers(runs) or items
 
     def _block(self, start: Any, depth: int) -> Block:
         block, merged = Block(self._line(start)), []
@@ -146,6 +168,8 @@ class _Builder:
             value = self._node(next(self.events), depth + 1)
             if not isinstance(written, str) or isinstance(written, Unreadable):
                 raise ReadError("a key must be a plain word.", line)
+            if written.startswith(tuple(CURLY_QUOTES)):
+                raise ReadError(f"{written[:40]} is not a key. {CURLY_REMEDY}", line)
             key = key_name(written)
             if written == "<<":
                 merged += value if isinstance(value, list) else [value]

@@ -1,30 +1,25 @@
 """Streaming scenarios through in chunks: here, on local cores, or on a Dask cluster."""
 
-import gc
-import signal
-import sys
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, redirect_stdout
-from itertools import islice
-from pathlib import Path
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 
-from designkit.contract.errors import DesignkitError, Failure, explain
+from designkit.contract.errors import Failure, explain
 from designkit.contract.names import choice_name
 from designkit.reading.scenario import Scenario
+from designkit.reading.tables import Block
+from designkit.solving import workers
 from designkit.solving.catalogue import required_plugins, selector_keys
 from designkit.solving.registry import registry
-from designkit.solving.results import Result, missing_extra
+from designkit.solving.results import Result
 from designkit.solving.scenarios import solve_scenarios
 from designkit.solving.stack import design_names
 
 CHUNK = 10_000  # scenarios: enough to fill the arrays, few enough to keep memory flat
 
 Work: TypeAlias = Callable[[Sequence[Scenario]], list[Result]]
-Submit: TypeAlias = Callable[..., Any]  # (function, *arguments) -> a future
 
 
 class Solved(NamedTuple):
@@ -46,6 +41,13 @@ class Task:
     work: Work = solve_scenarios
     encode: Callable[[list[Result]], Any] = list
     chunk: int = CHUNK
+    by_columns: Callable[[Block], Solved] | None = None  # the same, for a large table
+
+    def do(self, chunk: list[Scenario] | Block) -> Solved:
+        if not isinstance(chunk, Block):
+            return self.pack(self.work(chunk))
+        assert self.by_columns, "no block is read for a task without it"
+        return self.by_columns(chunk)
 
     def pack(self, results: list[Result]) -> Solved:
         errors = [result.error.message for result in results if result.error]
@@ -66,47 +68,59 @@ class Task:
 SOLVE = Task()
 
 
-class WorkersError(DesignkitError):
-    """The workers could not be reached, or all of them were lost."""
-
-
 def solve_in_chunks(
-    scenarios: Iterable[Scenario],
+    scenarios: Iterable[Scenario | Block],
     task: Task = SOLVE,
     *,
     jobs: int = 1,
     scheduler: str | None = None,
-) -> Iterator[Solved]:
+    note: Callable[[str], None] = print,
+) -> Generator[Solved, None, None]:
     """Results chunk by chunk, in the order of the input. The chunks are the same on any workers."""
-    remaining = iter(scenarios)
-    chunks = iter(lambda: list(islice(remaining, task.chunk)), [])
+    chunks = _chunks(scenarios, task.chunk)
     if scheduler is None and jobs == 1:
-        yield from (task.pack(task.work(each)) for each in chunks)
+        yield from map(task.do, chunks)
         return
     versions = _versions()
-    with _cluster(scheduler) if scheduler else _processes(jobs) as (submit, width):
+    with workers.cluster(scheduler, note) if scheduler else workers.processes(jobs) as pool:
         pending: deque[Any] = deque()
         for each in chunks:
-            pending.append(submit(_work_elsewhere, task, _Parcel(each), versions))
-            if len(pending) > 2 * width:
-                yield _collect(pending.popleft())
+            pending.append(_asking(pool.submit, _work_elsewhere, task, _Parcel(each), versions))
+            if len(pending) > 2 * pool.width:
+                yield _asking(pool.result, pending.popleft())
         while pending:
-            yield _collect(pending.popleft())
+            yield _asking(pool.result, pending.popleft())
+
+
+def _chunks(scenarios: Iterable[Scenario | Block], size: int) -> Iterator[list[Scenario] | Block]:
+    chunk: list[Scenario] = []
+    for each in scenarios:
+        if isinstance(each, Block):
+            yield from [chunk] if chunk else []
+            yield each
+            chunk = []
+            continue
+        chunk.append(each)
+        if len(chunk) == size:
+            yield chunk
+            chunk = []
+    yield from [chunk] if chunk else []
 
 
 class _Parcel:
     """Keeps Dask from searching every scenario for tasks."""
 
-    def __init__(self, scenarios: list[Scenario]) -> None:
-        self.scenarios = scenarios
+    def __init__(self, chunk: list[Scenario] | Block) -> None:
+        self.chunk = chunk
 
 
-def _collect(future: Any) -> Solved:
+def _asking(call: Callable[..., Any], *arguments: Any) -> Any:
     try:
-        solved: Solved = future.result()
+        return call(*arguments)
+    except workers.WorkersError:
+        raise
     except Exception as error:
-        raise WorkersError(f"the workers failed: {explain(error)}") from error
-    return solved
+        raise workers.WorkersError(f"the workers failed: {explain(error)}") from error
 
 
 def _versions() -> dict[str, str]:
@@ -119,8 +133,13 @@ def _work_elsewhere(task: Task, parcel: _Parcel, wanted: Mapping[str, str]) -> S
     """A worker's task. It answers only with the very plugins that the caller has."""
     here = _versions()
     lacking = {name: plugin for name, plugin in wanted.items() if here.get(name) != plugin}
-    results = task.work(parcel.scenarios)
-    for scenario, result in zip(parcel.scenarios, results, strict=True) if lacking else ():
+    if not lacking:
+        return task.do(parcel.chunk)
+    scenarios = parcel.chunk
+    if isinstance(scenarios, Block):
+        scenarios = list(filter(None, scenarios.scenarios(range(scenarios.stretch.count))))
+    results = task.work(scenarios)
+    for scenario, result in zip(scenarios, results, strict=True):
         keys = ("test", "design", *selector_keys(str(scenario.values.get("test"))))
         named = [name for key in keys for name in design_names(str(scenario.values.get(key)))]
         used = [*result.plugins, *required_plugins(scenario.values.get("requires")), *named]
@@ -131,56 +150,3 @@ def _work_elsewhere(task: Task, parcel: _Parcel, wanted: Mapping[str, str]) -> S
             result.outputs, result.warnings = {}, []
             result.error = Failure("plugin", f"{scenario.place(None)}{message} {remedy}")
     return task.pack(results)
-
-
-def relax_collector() -> None:
-    """A chunk is many small objects, and no cycles worth hunting."""
-    gc.set_threshold(200_000)
-
-
-def _start_process(files: list[Path]) -> None:
-    relax_collector()
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends the pool
-    sys.stdout = sys.stderr  # a plugin's prints stay out of the results
-    with redirect_stdout(None):
-        for file in files:
-            registry().load_file(file)
-
-
-@contextmanager
-def _processes(jobs: int) -> Iterator[tuple[Submit, int]]:
-    from concurrent.futures import ProcessPoolExecutor
-    from multiprocessing import get_context
-
-    pool = ProcessPoolExecutor(jobs, get_context("spawn"), _start_process, (registry().files,))
-    try:
-        yield pool.submit, jobs
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-@contextmanager
-def _cluster(address: str) -> Iterator[tuple[Submit, int]]:
-    try:
-        from distributed import Client
-    except ImportError as error:
-        raise WorkersError(missing_extra("--scheduler", "dask")) from error
-    connect: Any = Client
-    try:
-        client = connect(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise WorkersError(
-            f"no Dask scheduler answers at {address}. Start one with `dask scheduler`."
-        ) from error
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=60)
-        except TimeoutError as error:
-            raise WorkersError(
-                f"the scheduler has no workers. Start some with `dask worker {address}`."
-            ) from error
-
-        def submit(*call: Any) -> Any:
-            return client.submit(*call, pure=False)
-
-        yield submit, sum(client.nthreads().values())

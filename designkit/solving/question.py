@@ -238,7 +238,8 @@ class _Asker:
                 as_choice = parameter.kind == "number"
                 self.words[key] = choice_name(raw) if as_choice else read_value(parameter, raw)
             except InvalidInputError as error:
-                if is_prior(raw):  # it is still given, so that it is not also called missing
+                needed = parameter.kind == "numbers" and not parameter.optional
+                if needed or is_prior(raw):  # it stays given, so that it is not also called missing
                     self.given[key] = self.words[key] = read_text(raw)
                     self.errors.append(error)
                     continue

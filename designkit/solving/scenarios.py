@@ -12,7 +12,7 @@ from designkit.contract.errors import DesignkitError, Failure
 from designkit.contract.names import choice_name
 from designkit.numerics.arrays import Array, Columns, as_counts
 from designkit.reading.scenario import Scenario
-from designkit.reading.values import read_column, read_text
+from designkit.reading.values import CURLY_QUOTES, CURLY_REMEDY, read_column, read_text
 from designkit.solving.catalogue import (
     Catalogue,
     find_catalogue,
@@ -157,6 +157,8 @@ def failure_of(scenario: Scenario, errors: Sequence[DesignkitError]) -> Failure:
         line = scenario.place(error.key) + str(error)
         if error.key in origin.columns and "no such key" in error.message:
             line += f' If the column is your own, carry it with --keep "{error.key}".'
+        if any(mark in error.message for mark in CURLY_QUOTES):
+            line += f" {CURLY_REMEDY}"
         lines.append(line)
     code = errors[0].code if errors and not origin.problems else "invalid"
     failure = Failure(code, "\n".join(dict.fromkeys(lines)))
@@ -266,6 +268,9 @@ class _Group:
         for row in self.errors if askable else range(len(members)):
             errors = [*question.errors, *self.errors.get(row, ())]
             results[row].error = failure_of(members[row], errors)
+        for member, result in zip(members, results, strict=True):
+            if member.origin.warnings:
+                result.warnings = [*member.origin.warnings, *result.warnings]
         return results
 
     def _inputs(self) -> list[dict[str, Any]]:

@@ -12,6 +12,8 @@ from designkit.reading.options import Reading
 from designkit.reading.sources import read_paths
 from designkit.solving import batch
 
+pytestmark = pytest.mark.xdist_group("cluster")
+
 # Several chunks, with errors among them.
 SWEEP = "test: t-mean\npower: 0.8\neffect_size: {from: -1, to: 1.5, step: 0.0001}\n"
 
@@ -94,3 +96,13 @@ def test_a_local_process_that_dies_is_a_clear_error_and_spares_the_old_file(writ
     run = subprocess.run(command, capture_output=True, text=True)
     assert (run.returncode, Path("out.csv").read_text()) == (2, "old")
     assert run.stderr.startswith("Error: the workers failed")
+
+
+def test_waiting_for_a_worker_is_said(cli, write, monkeypatch):
+    monkeypatch.setattr("designkit.solving.workers._PATIENCE", 1)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    loopback = {"dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, scheduler_kwargs=loopback, **options) as empty:
+        run = cli("run", write("s.yaml", TRIAL_YAML), "--scheduler", empty.scheduler_address)
+    assert run.exit_code == 2
+    assert run.stderr.startswith("The scheduler has no workers; waiting")

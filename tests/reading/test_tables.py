@@ -156,3 +156,60 @@ def test_scenarios_of_one_kind_are_solved_together_across_files(write, monkeypat
     assert len(dk.run("in")) == 30
     assert widths[0] == 30
     assert len(widths) < 15
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "test,delta,sd,power,alpha\ntwo-sample,5,12,0.9,0.05\n\ntest,delta,sd,power,dropout\n"
+        "two-sample,5,12,0.9,0.2",
+        "test,delta,sd,power\ntwo-sample,5,12,0.9\nPower,SD,Delta,Test\n0.9,12,5,two-sample",
+        "Test,Two-sided t test\n\nname,test,delta,sd,power\ntest,two-sample,5,12,0.9\n"
+        "b,two-sample,5,12,0.9",
+        "test,two-sample,two-sample\ndelta,5,5\nsd\u200b,12\u200b,12\npower,0.9,0.9",
+    ],
+    ids=["other columns", "another order", "a title like a header", "a scenario a column"],
+)
+def test_each_row_is_read_by_its_own_header(run_spec, text):
+    assert [result.outputs.get("n1") for result in run_spec(text, "t.csv")] == [123, 123]
+
+
+def test_rows_under_a_second_header_without_a_test_are_not_read_by_the_first(run_spec):
+    text = "test,delta,sd,power\ntwo-sample,5,12,0.9\n,sd,delta,power\ntwo-sample,12,5,0.9"
+    assert [bool(result.error) for result in run_spec(text, "t.csv")] == [False, True]
+
+
+@pytest.mark.parametrize(
+    "values", ["[10,5, 12,5, 14,5]", "[1,200, 1,400]", "[0,05]", "[[1,5, 2], [3, 4]]"]
+)
+def test_a_comma_inside_a_lists_number_is_refused(run_spec, values):
+    spec = run_spec(f"test: anova\nsd: 4\npower: 0.9\nmeans: {values}")
+    table = run_spec(f'test,sd,power,means\nanova,4.5,0.9,"{values}"', "t.csv")
+    for (result,) in (spec, table):
+        assert "comma in" in result.error.message
+        assert "needs more" not in result.error.message
+
+
+def test_a_list_without_spaces_is_still_a_list(run_spec):
+    assert len(run_spec(TRIAL_YAML.replace("5", "[4,5,6]"))) == 3
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json", "xlsx"])
+def test_a_long_cell_is_named_in_every_output(cli, write, suffix):
+    rows = "".join(f"{name},two-sample,5,12,0.9\n" for name in ("x" * 140_000, "b"))
+    run = cli("run", write("t.csv", f"name,test,delta,sd,power\n{rows}"), "-o", f"out.{suffix}")
+    assert "t.csv:2: a cell here is past the limit of 131,072 characters" in run.stderr
+    assert "1 solved, 1 failed" in run.stderr
+
+
+def test_a_wide_table_is_refused_and_empty_columns_do_not_count(run_spec):
+    wide = ",".join(f"c{number}" for number in range(50_000))
+    assert "2,000 columns" in run_spec(f"test,power,{wide}\n1,2", "t.csv")[0].error.message
+    assert not run_spec(CLEAN.replace("\n", "," * 16_000 + "\n"), "t.csv")[0].error
+
+
+@pytest.mark.parametrize(
+    "text", ["{\u201ctest\u201d: \u201ctwo-sample\u201d}", '{"test": \u201ctwo-sample\u201d}']
+)
+def test_curly_quotes_are_named_as_the_cause(run_spec, text):
+    assert "Curly quotation marks" in run_spec(text, "s.json")[0].error.message

@@ -20,6 +20,8 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     target = path.resolve()
     if not target.parent.is_dir():
         raise InvalidInputError(f"there is no folder {path.parent} to write {path.name} in.")
+    if target.exists() and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):
+        raise InvalidInputError(f"{path} is read-only. Name another output, or allow writing.")
     draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.part")
     try:
         with draft.open("xb") as stream:

@@ -5,13 +5,16 @@ import io
 import json
 import math
 import pickle
+import shutil
+import sys
 import tempfile
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 from operator import itemgetter
-from typing import Any, BinaryIO, NamedTuple, TypeAlias
+from typing import IO, Any, BinaryIO, NamedTuple, TypeAlias
 
+from designkit.contract.errors import explain, listed
 from designkit.presenting.tables.safety import inert, printable
 from designkit.solving.results import (
     LEADING_COLUMNS,
@@ -22,13 +25,12 @@ from designkit.solving.results import (
 from designkit.version import FORMAT, __version__
 
 # The keys of a result's kept columns, inputs and outputs.
-_Layout: TypeAlias = tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]]
-_Column: TypeAlias = (
-    str | tuple[str]
-)  # a user's own column is a tuple, so that it clashes with none
-_Part: TypeAlias = tuple[list[_Layout], Any]
+Layout: TypeAlias = tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]]
+Column: TypeAlias = str | tuple[str]  # a user's own column is a tuple, so that it clashes with none
+Part: TypeAlias = tuple[list[Layout], Any]
 
 _SHEET_ROWS = 1_048_575  # what Excel holds under a header
+_CELL = 32_767  # characters
 _STRICT = json.JSONEncoder(allow_nan=False, default=str)
 
 
@@ -40,7 +42,7 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _json(value: Any) -> str:
+def as_json(value: Any) -> str:
     try:
         return _STRICT.encode(value)
     except ValueError:  # an infinity inside a list
@@ -48,7 +50,7 @@ def _json(value: Any) -> str:
 
 
 def _encode_json(results: list[Result]) -> bytes:
-    return ",\n".join(_json(result.to_dict()) for result in results).encode()
+    return ",\n".join(as_json(result.to_dict()) for result in results).encode()
 
 
 def _write_json(parts: Iterable[bytes], stream: BinaryIO) -> None:
@@ -60,22 +62,25 @@ def _write_json(parts: Iterable[bytes], stream: BinaryIO) -> None:
 
 def _encode_json_lines(results: list[Result]) -> bytes:
     stamp = {"format": FORMAT, "designkit": __version__}
-    return "".join(f"{_json(stamp | result.to_dict())}\n" for result in results).encode()
+    return "".join(f"{as_json(stamp | result.to_dict())}\n" for result in results).encode()
 
 
 def _write_json_lines(parts: Iterable[bytes], stream: BinaryIO) -> None:
     stream.writelines(parts)
 
 
-def _encode_rows(results: list[Result], text: Callable[[str], str] = printable) -> _Part:
+def layout_of(result: Result) -> Layout:
+    inputs = tuple(map(result.input_column, result.inputs))
+    return tuple(result.kept or ()), inputs, tuple(result.outputs)
+
+
+def encode_rows(results: list[Result], text: Callable[[str], str] = printable) -> Part:
     """A chunk's layouts, and its rows under the header that those alone would have."""
-    layouts: dict[_Layout, int] = {}
+    layouts: dict[Layout, int] = {}
     cell, rows = lru_cache(maxsize=4096)(text), []
     for result in results:
         kept, inputs, outputs = result.kept or {}, result.inputs, result.outputs
-        layout = layouts.setdefault(
-            (tuple(kept), tuple(map(result.input_column, inputs)), tuple(outputs)), len(layouts)
-        )
+        layout = layouts.setdefault(layout_of(result), len(layouts))
         values = (
             *(result.name, result.source, result.test, result.design, result.solved),
             *result.remarks(),
@@ -85,22 +90,22 @@ def _encode_rows(results: list[Result], text: Callable[[str], str] = printable) 
             None,  # for the columns that this row lacks
         )
         row = [
-            cell(x) if (kind := type(x)) is str else _json(x) if kind in (list, dict) else x
+            cell(x) if (kind := type(x)) is str else as_json(x) if kind in (list, dict) else x
             for x in values
         ]
         rows.append((layout, row))
-    header = _header(layouts)
+    header = header_of(layouts)
     pickers = [_picker(_columns(layout), header) for layout in layouts]
     return list(layouts), [pickers[layout](row) for layout, row in rows]
 
 
-def _columns(layout: _Layout) -> list[_Column]:
+def _columns(layout: Layout) -> list[Column]:
     kept, inputs, outputs = layout
     ours = [*inputs, *outputs]
     return [*LEADING_COLUMNS, *TRAILING_COLUMNS, *((name,) for name in kept), *ours]
 
 
-def _header(layouts: Collection[_Layout]) -> list[_Column]:
+def header_of(layouts: Collection[Layout]) -> list[Column]:
     kept = [(name,) for names, _, _ in layouts for name in names]
     inputs = [key for _, keys, _ in layouts for key in keys]
     outputs = [key for _, _, keys in layouts for key in keys]
@@ -108,20 +113,20 @@ def _header(layouts: Collection[_Layout]) -> list[_Column]:
     return list(dict.fromkeys([name, *kept, *others, *inputs, *outputs, *TRAILING_COLUMNS]))
 
 
-def _picker(have: list[_Column], want: list[_Column]) -> Callable[[Any], Any]:
+def _picker(have: list[Column], want: list[Column]) -> Callable[[Any], Any]:
     """Puts a row's cells in another order. A column that it lacks takes the row's last cell."""
     places = {column: index for index, column in enumerate(have)}
     return itemgetter(*(places.get(column, -1) for column in want))
 
 
-def _titles(header: list[_Column]) -> list[str]:
+def _titles(header: list[Column]) -> list[str]:
     return [x if isinstance(x, str) else kept_column(x[0], header) for x in header]
 
 
 @contextmanager
-def _spooled(parts: Iterable[_Part]) -> Iterator[tuple[list[_Column], Iterator[_Part]]]:
+def _spooled(parts: Iterable[Part]) -> Iterator[tuple[list[Column], Iterator[Part]]]:
     """The header of all the parts, and the parts again. They wait on disk until it is known."""
-    layouts: dict[_Layout, None] = {}
+    layouts: dict[Layout, None] = {}
     with tempfile.TemporaryFile() as spool:
         count = 0
         for part in parts:
@@ -129,11 +134,11 @@ def _spooled(parts: Iterable[_Part]) -> Iterator[tuple[list[_Column], Iterator[_
             pickle.dump(part, spool)
             count += 1
         spool.seek(0)
-        yield _header(layouts), (pickle.load(spool) for _ in range(count))
+        yield header_of(layouts), (pickle.load(spool) for _ in range(count))
 
 
-def _widened(layouts: list[_Layout], rows: Iterable[Any], header: list[_Column]) -> Iterator[Any]:
-    pick = _picker(_header(layouts), header)
+def _widened(layouts: list[Layout], rows: Iterable[Any], header: list[Column]) -> Iterator[Any]:
+    pick = _picker(header_of(layouts), header)
     return (pick((*row, None)) for row in rows)
 
 
@@ -143,28 +148,45 @@ def _csv(rows: Iterable[Any]) -> str:
     return text.getvalue()
 
 
-def _encode_csv(results: list[Result]) -> _Part:
-    layouts, rows = _encode_rows(results, inert)
+def _encode_csv(results: list[Result]) -> Part:
+    layouts, rows = encode_rows(results, inert)
     return layouts, _csv(rows)
 
 
-def _write_csv(parts: Iterable[_Part], stream: BinaryIO) -> None:
-    csv.field_size_limit(2**31 - 1)
+def _write_csv(parts: Iterable[Part], stream: BinaryIO) -> None:
     with _spooled(parts) as (header, again):
+        csv.field_size_limit(2**31 - 1)  # for our own rows, now that all input is read
         stream.write(_csv([map(inert, _titles(header))]).encode())
         for layouts, text in again:
-            if _header(layouts) != header:
+            if header_of(layouts) != header:
                 text = _csv(_widened(layouts, csv.reader(io.StringIO(text)), header))
             stream.write(text.encode())
 
 
-def _write_xlsx(parts: Iterable[_Part], stream: BinaryIO) -> None:
+def _write_xlsx(parts: Iterable[Part], stream: BinaryIO) -> None:
     with _spooled(parts) as (header, again):
         rows = (row for layouts, part in again for row in _widened(layouts, part, header))
-        _save_workbook([printable(title) for title in _titles(header)], rows, stream)
+        with tempfile.TemporaryFile() as draft:
+            try:
+                _save_workbook([printable(title) for title in _titles(header)], rows, draft)
+            except Exception as error:  # lxml has its own word for a full disk
+                raise (error if isinstance(error, OSError) else OSError(explain(error))) from None
+            draft.seek(0)
+            shutil.copyfileobj(draft, stream)
 
 
-def _save_workbook(header: list[str], rows: Iterable[Any], stream: BinaryIO) -> None:
+def _within_excels_limit(header: list[str], row: Sequence[Any]) -> Sequence[Any]:
+    cut = [name for name, x in zip(header, row, strict=True) if type(x) is str and len(x) > _CELL]
+    if not cut:
+        return row
+    cells, index = list(row), header.index("warnings")
+    text = f"{listed(cut)}: cut to the {_CELL:,} characters of a cell in xlsx. CSV holds it all."
+    cells[index] = f"{text} {cells[index]}".strip()
+    print(printable(f"{row[header.index('source')]}: {text}"), file=sys.stderr)
+    return [f"{x[: _CELL - 3]}..." if type(x) is str and len(x) > _CELL else x for x in cells]
+
+
+def _save_workbook(header: list[str], rows: Iterable[Any], stream: IO[bytes]) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font
@@ -189,8 +211,9 @@ def _save_workbook(header: list[str], rows: Iterable[Any], stream: BinaryIO) -> 
                     28 if wide else len(name) + 5
                 )
             sheet.append([as_text(sheet, name, bold=True) for name in header])
+        cells = _within_excels_limit(header, row)
         sheet.append(
-            [as_text(sheet, x) if type(x) is str and x[:1] in ("=", "#") else x for x in row]
+            [as_text(sheet, x) if type(x) is str and x[:1] in ("=", "#") else x for x in cells]
         )
     book.save(stream)
 
@@ -204,5 +227,5 @@ FORMATS = {
     "json": Format(_encode_json, _write_json),
     "jsonl": Format(_encode_json_lines, _write_json_lines),
     "csv": Format(_encode_csv, _write_csv),
-    "xlsx": Format(_encode_rows, _write_xlsx),
+    "xlsx": Format(encode_rows, _write_xlsx),
 }

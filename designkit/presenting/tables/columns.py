@@ -1,0 +1,146 @@
+"""A stretch of a large table as CSV, written from columns: the same text as from its results."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from designkit.numerics.arrays import Array
+from designkit.presenting.tables.formats import (
+    Column,
+    Layout,
+    as_json,
+    encode_rows,
+    header_of,
+    layout_of,
+)
+from designkit.presenting.tables.safety import inert
+from designkit.reading.tables import Block
+from designkit.solving.batch import Solved
+from designkit.solving.blocks import Part, solved_parts
+from designkit.solving.scenarios import plain_list, plugin_versions, solve_scenarios
+
+Cells = dict[Column, pl.Series | str | None]  # a text stands for all the rows
+
+
+def block_as_csv(block: Block) -> Solved:
+    pieces: list[tuple[Array, Cells]] = []
+    firsts: list[tuple[int, Layout]] = []  # each layout, and the first row that has it
+    left = np.ones(block.stretch.count, dtype=bool)
+    for part in solved_parts(block):
+        left[part.rows] = False
+        inputs, outputs = _inputs(part), _outputs(part)
+        pieces.append((part.rows, _cells(block, part, inputs, outputs)))
+        firsts += _layouts(part, inputs, outputs)
+    rows = np.flatnonzero(left).tolist()
+    others = {row: x for row, x in zip(rows, block.scenarios(rows), strict=True) if x}
+    results = solve_scenarios(list(others.values()))
+    if results:
+        layouts, cells = encode_rows(results, inert)
+        columns = (
+            pl.Series([_text(x) for x in each], dtype=pl.String)
+            for each in zip(*cells, strict=True)
+        )
+        pieces.append((np.array(list(others)), dict(zip(header_of(layouts), columns, strict=True))))
+        firsts += [(row, layout_of(result)) for row, result in zip(others, results, strict=True)]
+    ordered = list(dict.fromkeys(layout for _, layout in sorted(firsts, key=lambda each: each[0])))
+    errors = [result.error.message for result in results if result.error]
+    content = (ordered, _written(pieces, header_of(ordered)))
+    solved = sum(rows.size for rows, _ in pieces) - len(errors)
+    return Solved(content, solved, len(errors), errors[:50], Counter(), Counter(), [])
+
+
+def _text(value: Any) -> str | None:
+    return None if value is None or value == "" else str(value)
+
+
+def _encoded(value: Any) -> str | None:
+    if isinstance(value, list | tuple | dict):
+        return as_json(value)
+    return _text(inert(value) if isinstance(value, str) else value)
+
+
+def _series(column: Array, *, whole: bool) -> pl.Series:
+    """Null for what is no finite number."""
+    if column.dtype.kind != "f":
+        return pl.Series(list(map(_encoded, column.tolist())), dtype=pl.String)
+    size, finite = np.abs(column), np.isfinite(column)
+    if whole and not (size[finite] >= 2.0**63).any():
+        return pl.Series(np.where(finite, column, np.nan), nan_to_null=True).cast(pl.Int64)
+    if not whole and ((size >= 1e-4) & (size < 1e15) | (size == 0) | ~finite).all():
+        return pl.Series(np.where(finite, column, np.nan), nan_to_null=True)
+    # Python and Polars write exponents differently.
+    return pl.Series(list(map(_text, plain_list(column, whole=whole))), dtype=pl.String)
+
+
+def _inputs(part: Part) -> Cells:
+    question, found = part.question, Cells()
+    for key, column in part.inputs.items():
+        parameter = question.catalogue.parameters.get(key)
+        title = f"target_{key}" if key in ("power", question.catalogue.aim.key) else key
+        found[title] = _series(column, whole=parameter is not None and parameter.whole is True)
+    found |= {key: _encoded(word) for key, word in question.words.items()}
+    found |= {key: part.texts[key] for key in question.text if key != "name"}
+    return found | {key: _series(x, whole=False) for key, x in part.answers.defaults.items()}
+
+
+def _outputs(part: Part) -> dict[str, pl.Series]:
+    return {k: _series(x, whole=k in part.answers.counts) for k, x in part.answers.outputs.items()}
+
+
+def _cells(block: Block, part: Part, inputs: Cells, outputs: dict[str, pl.Series]) -> Cells:
+    question, answers, origin = part.question, part.answers, block.table.origin
+    usual = " ".join(origin.warnings)
+    warnings: Any = _encoded(usual)
+    if answers.warnings:
+        own = (answers.warnings.get(row, ()) for row in answers.rows.tolist())
+        texts = [_encoded(" ".join([*origin.warnings, *x])) if x else warnings for x in own]
+        warnings = pl.Series(texts, dtype=pl.String)
+    lines = pl.Series(part.rows + block.stretch.first_line).cast(pl.String)
+    found: Cells = {
+        "name": part.texts.get("name"),
+        "source": inert(f"{origin.file}:") + lines,
+        "test": question.catalogue.test.name,
+        "design": question.catalogue.design_name,
+        "solved": question.unknown,
+        "defaults": _text(", ".join([*question.defaults, *answers.defaults])),
+        "plugins": _encoded(", ".join(dict.fromkeys(plugin_versions(question).values()))),
+        "warnings": warnings,
+    }
+    found |= {(title,): column for title, column in part.kept.items()} | inputs
+    for key, column in outputs.items():
+        given = inputs.get(key)
+        if column.has_nulls() and isinstance(given, pl.Series):
+            column = column.cast(pl.String).fill_null(given.cast(pl.String))
+        found[key] = column
+    return found
+
+
+def _layouts(part: Part, inputs: Cells, outputs: dict[str, pl.Series]) -> list[tuple[int, Layout]]:
+    """A row's layout lacks the outputs that it has no value for."""
+    gaps = [x.is_null().alias(key) for key, x in outputs.items() if x.has_nulls()]
+    firsts = pl.DataFrame(gaps).to_struct().arg_unique().to_list() if gaps else [0]
+    keys = tuple(map(str, inputs))
+    return [
+        (
+            int(part.rows[row]),
+            (tuple(part.kept), keys, tuple(k for k, x in outputs.items() if x[row] is not None)),
+        )
+        for row in firsts
+    ]
+
+
+def _written(pieces: list[tuple[Array, Cells]], header: list[Column]) -> str:
+    frames = []
+    for rows, cells in pieces:
+        columns = [cells.get(column) for column in header]
+        named = [
+            (x if isinstance(x, pl.Series) else pl.lit(x, pl.String)).alias(f"c{index}")
+            for index, x in enumerate(columns)
+        ]
+        frames.append(pl.DataFrame({"row": rows}).with_columns(named))
+    if len(frames) > 1:
+        as_text = (frame.with_columns(pl.exclude("row").cast(pl.String)) for frame in frames)
+        frames = [pl.concat(as_text).sort("row")]
+    return "".join(frame.drop("row").write_csv(include_header=False) for frame in frames)

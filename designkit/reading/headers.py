@@ -1,0 +1,73 @@
+"""Telling a table's header from a title, from data, and from keys that run down a column."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+from designkit.contract.names import key_name
+from designkit.reading.values import Unreadable
+from designkit.solving.catalogue import vocabulary
+from designkit.solving.registry import registry
+from designkit.solving.results import LEADING_COLUMNS, TRAILING_COLUMNS
+
+# A row's number, and its cells as text or numbers; or, in place of cells, why there are none.
+Row: TypeAlias = tuple[int, Sequence[Any] | Unreadable]
+
+HEADER_DEPTH = 50  # rows that may stand above the header
+LEFT_OUT = ("", "NA", None)  # R writes NA for an empty cell
+SIGNS_OF_A_HEADER = ("test", "power")  # a later header has one of these
+_USUAL_KEYS = frozenset(("power", "alpha", "name", "n"))  # known without importing any plugin
+_NUMBER = re.compile(r"[-+.,]*\d[\d.,eE %-]*")
+
+
+def _names(cells: Sequence[Any]) -> list[str]:
+    return [key_name(str(cell)[:100]) for cell in cells if cell not in LEFT_OUT]
+
+
+def names_a_test(cells: Sequence[Any]) -> bool:
+    """A header does, and so may a title."""
+    names = _names(cells)
+    return "test" in names and len(names) > 1
+
+
+def _has_a_key(names: Sequence[str]) -> bool:
+    if _USUAL_KEYS.intersection(names):
+        return True
+    keys = (name for name in names if name != "test" and name in vocabulary())
+    return any(not registry().owners("test", name) for name in keys)
+
+
+def is_header(cells: Sequence[Any]) -> bool:
+    return names_a_test(cells) and _has_a_key(_names(cells))
+
+
+def is_later_header(cells: Sequence[Any]) -> bool:
+    """Unlike a scenario, it holds no number."""
+    for cell in reversed(cells):
+        if cell not in LEFT_OUT and (not isinstance(cell, str) or _NUMBER.fullmatch(cell.strip())):
+            return False
+    names = _names(cells)
+    signs = [sign for sign in SIGNS_OF_A_HEADER if sign in names]
+    return bool(signs) and _has_a_key([name for name in names if name != signs[0]])
+
+
+def is_results_header(cells: Sequence[Any]) -> bool:
+    return {*LEADING_COLUMNS, *TRAILING_COLUMNS} <= set(map(str, cells))
+
+
+def column_of_keys(head: Sequence[Row]) -> int | None:
+    """Where each scenario is a column: the one that holds the keys."""
+    rows = [cells for _, cells in head if not isinstance(cells, Unreadable)]
+    for cells in filter(names_a_test, rows):
+        index = next(index for index, cell in enumerate(cells) if cell not in LEFT_OUT)
+        if is_header([row[index] for row in rows if index < len(row)]):
+            return index
+    return None
+
+
+def column_letters(index: int) -> str:
+    letters, index = "", index + 1
+    while index:
+        index, remainder = divmod(index - 1, 26)
+        letters = chr(ord("A") + remainder) + letters
+    return letters

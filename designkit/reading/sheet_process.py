@@ -1,0 +1,243 @@
+"""The process that opens workbooks. It is run as a script, and imports nothing of designkit.
+
+Calamine holds a sheet as a full rectangle, and aborts where memory runs out. Here that costs one
+file. It answers each workbook that it is sent with the messages of `_messages`, and then "end".
+"""
+
+import io
+import pickle
+import posixpath
+import re
+import sys
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import partial
+from itertools import count, islice
+from typing import IO, Any, NamedTuple
+from xml.etree import ElementTree
+from xml.parsers import expat
+
+UNSAVED = b"unsaved"  # in place of a formula's missing result; no cell holds bytes otherwise
+_ROWS_AT_ONCE = 2000
+
+Marks = dict[tuple[int, int], Any]  # by row and column, from 0: what calamine shows as empty
+Merged = list[tuple[int, int, int]]  # a cell's row and column, and the last row that it covers
+
+
+class Sheet(NamedTuple):
+    height: int
+    width: int
+    rows: Iterable[list[Any]]
+    merged: Merged
+
+
+def _has(source: IO[bytes], pattern: bytes) -> bool:
+    tail, found = b"", False
+    while block := source.read(1 << 20):  # to the end, so that a false size or checksum shows
+        found = found or re.search(pattern, tail + block) is not None
+        tail = block[-40:]
+    return found
+
+
+def _parse(source: IO[bytes], start: Any, end: Any, text: Any) -> None:
+    def local(name: str) -> str:
+        return name.rpartition(":")[2]
+
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = lambda name, given: start(local(name), given)
+    parser.EndElementHandler = lambda name: end(local(name))
+    parser.CharacterDataHandler = text
+    parser.ParseFile(source)
+
+
+class _ExcelMarks:
+    def __init__(self) -> None:
+        self.marks: Marks = {}
+        self.row = self.column = -1
+        self.kind, self.formula, self.inside = "", False, ""
+        self.value: str | None = None
+
+    def start(self, name: str, given: dict[str, str]) -> None:
+        self.inside = name
+        if name == "row":
+            self.row, self.column = int(given.get("r", self.row + 2)) - 1, -1
+        elif name == "c":
+            self.column += 1
+            if place := re.fullmatch(r"([A-Z]+)(\d+)", given.get("r", "")):
+                letters = enumerate(reversed(place[1]))
+                self.column = sum((ord(x) - 64) * 26**i for i, x in letters) - 1
+                self.row = int(place[2]) - 1
+            self.kind, self.formula, self.value = given.get("t", "n"), False, None
+        self.formula = self.formula or name == "f"
+        if name in ("v", "is"):
+            self.value = ""
+
+    def text(self, text: str) -> None:
+        if self.inside in ("v", "t") and self.value is not None:
+            self.value += text
+
+    def end(self, name: str) -> None:
+        self.inside, empty_text = "", self.value == "" and self.kind in ("str", "inlineStr")
+        if name == "c" and self.kind == "e":
+            self.marks[self.row, self.column] = self.value or "#N/A"
+        elif name == "c" and self.formula and not (self.value or empty_text):
+            self.marks[self.row, self.column] = UNSAVED
+
+
+class _OpenDocumentMarks:
+    def __init__(self) -> None:
+        self.sheets: dict[str, tuple[Marks, Merged]] = {}
+        self.marks: Marks = {}
+        self.merged: Merged = []
+        self.row = self.column = self.repeats = 0
+
+    def start(self, name: str, given: dict[str, str]) -> None:
+        if name == "table":
+            self.marks, self.merged = self.sheets[given.get("table:name", "")] = {}, []
+            self.row = 0
+        elif name == "table-row":
+            self.column, self.repeats = 0, int(given.get("table:number-rows-repeated", 1))
+        elif name in ("table-cell", "covered-table-cell"):
+            across = int(given.get("table:number-columns-repeated", 1))
+            mark: Any = "#ERROR" if given.get("calcext:value-type") == "error" else None
+            if "table:formula" in given and "office:value-type" not in given:
+                mark = UNSAVED
+            for row in range(self.row, self.row + self.repeats) if mark else ():
+                self.marks |= {(row, self.column + step): mark for step in range(across)}
+            if (down := int(given.get("table:number-rows-spanned", 1))) > 1:
+                self.merged.append((self.row, self.column, self.row + down - 1))
+            self.column += across
+        elif name == "p" and self.marks.get((self.row, self.column - 1)) == UNSAVED:
+            del self.marks[self.row, self.column - 1]  # its result is empty text
+
+    def end(self, name: str) -> None:
+        self.row += self.repeats * (name == "table-row")
+
+
+def _excel_parts(archive: zipfile.ZipFile) -> dict[str, str]:
+    """The file in the archive of each sheet."""
+    book = next(
+        name for name in archive.namelist() if re.fullmatch(r"[^/]*/workbook[^/]*\.xml", name)
+    )
+    folder, file = posixpath.split(book)
+    links = ElementTree.fromstring(archive.read(f"{folder}/_rels/{file}.rels"))
+    targets = {x.get("Id"): posixpath.join(folder, x.get("Target", "")).lstrip("/") for x in links}
+    return {
+        sheet.get("name", ""): posixpath.normpath(targets[value])
+        for sheet in ElementTree.fromstring(archive.read(book)).iterfind(".//{*}sheet")
+        for key, value in sheet.items()
+        if key.endswith("}id")
+    }
+
+
+def _by_calamine(kind: str, content: bytes) -> Iterator[tuple[str, bool, Callable[[], Sheet]]]:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    archive, found = zipfile.ZipFile(io.BytesIO(content)), _OpenDocumentMarks()
+    if kind == "ods" and _has(archive.open("content.xml"), rb":formula=|rows-spanned="):
+        _parse(archive.open("content.xml"), found.start, found.end, None)
+    parts = _excel_parts(archive) if kind == "xlsx" else {}
+    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+
+    def load(name: str) -> Sheet:
+        marks, merged = found.sheets.get(name, ({}, []))
+        if parts and _has(archive.open(parts[name]), rb"""[<:]f[ />]|t=["']e["']"""):
+            excel = _ExcelMarks()
+            _parse(archive.open(parts[name]), excel.start, excel.end, excel.text)
+            marks = excel.marks
+        sheet = book.get_sheet_by_name(name)
+        merged += [(*first, last[0]) for first, last in sheet.merged_cell_ranges or ()]
+        (_, left), (bottom, right) = sheet.start or (0, 0), sheet.end or (-1, -1)
+        rows = ([None] * left + row for row in (sheet.iter_rows() if sheet.start else ()))
+        width = max([right, *(column for _, column in marks)]) + 1
+        return Sheet(bottom + 1, width, _marked(rows, marks), merged)
+
+    for about in book.sheets_metadata:
+        if about.typ == SheetTypeEnum.WorkSheet:
+            hidden = about.visible != SheetVisibleEnum.Visible
+            yield about.name, hidden, partial(load, about.name)
+
+
+def _marked(rows: Iterator[list[Any]], marks: Marks) -> Iterator[list[Any]]:
+    by_row: dict[int, dict[int, Any]] = {}
+    for (row, column), mark in marks.items():
+        by_row.setdefault(row, {})[column] = mark
+    last = max(by_row, default=-1)
+    for index in count():
+        cells = next(rows, None)
+        if cells is None and index > last:
+            return
+        cells = cells or []
+        for column, mark in by_row.get(index, {}).items():
+            cells += [None] * (column + 1 - len(cells))
+            cells[column] = mark
+        yield cells
+
+
+def _by_xlrd(content: bytes) -> Iterator[tuple[str, bool, Callable[[], Sheet]]]:
+    """Calamine shows an error in such a file as an empty cell, and it cannot be looked up."""
+    import xlrd
+
+    book = xlrd.open_workbook(
+        file_contents=content, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
+    )
+
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code.get(cell.value, "#ERROR")
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
+            return moment.time() if cell.value < 1 else moment
+        if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value:  # or a result of "": they look alike
+            return UNSAVED
+        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+
+    def load(sheet: Any) -> Sheet:
+        rows = ([value(cell) for cell in row] for row in sheet.get_rows())
+        merged = [(top, left, below - 1) for top, below, left, _ in sheet.merged_cells]
+        return Sheet(sheet.nrows, sheet.ncols, rows, merged)
+
+    return ((each.name, each.visibility != 0, partial(load, each)) for each in book.sheets())
+
+
+def _tidy(cells: list[Any]) -> list[Any]:
+    """A number is stored as a float, though it was typed as a whole one."""
+    while cells and cells[-1] in ("", None):
+        cells.pop()
+    return [
+        int(x) if type(x) is float and x.is_integer() and abs(x) < 1e15 else None if x == "" else x
+        for x in cells
+    ]
+
+
+def _messages(kind: str, content: bytes, widest: int) -> Iterator[tuple[Any, ...]]:
+    sheets = list(_by_xlrd(content) if kind == "xls" else _by_calamine(kind, content))
+    for name, hidden, load in sheets:
+        yield "sheet", name, hidden, len(sheets)
+        try:
+            sheet = load()
+            yield "size", sheet.height, sheet.width, sheet.merged
+            rows = map(_tidy, sheet.rows if sheet.width <= widest else ())
+            while batch := list(islice(rows, _ROWS_AT_ONCE)):
+                yield "rows", batch
+        except Exception:  # a damaged sheet can raise anything
+            yield ("damaged",)
+        yield ("done",)
+
+
+def _limit_memory(most: int) -> None:
+    with suppress(ImportError, ValueError, OSError):  # not every system has such a limit
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_AS, (most, resource.getrlimit(resource.RLIMIT_AS)[1]))
+
+
+if __name__ == "__main__":
+    while True:  # until its caller is gone, and this read fails
+        kind, content, widest, memory = pickle.load(sys.stdin.buffer)
+        _limit_memory(memory)
+        with open(sys.stdout.fileno(), "wb", closefd=False) as answers:
+            for message in _messages(kind, content, widest):
+                pickle.dump(message, answers)
+            pickle.dump(("end",), answers)

@@ -1,0 +1,134 @@
+"""A stretch of a large table, solved as columns.
+
+Only what is plain goes this way. A row with anything odd or wrong is left to the usual reading and
+solving, so that it gets the same result, error and line as in a small table.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from designkit.contract import common_keys
+from designkit.contract.errors import InvalidInputError
+from designkit.contract.parameters import Parameter
+from designkit.numerics.arrays import Array, Columns, take
+from designkit.reading.headers import LEFT_OUT
+from designkit.reading.tables import Block
+from designkit.reading.values import DecimalMark, read_value
+from designkit.solving.catalogue import vocabulary
+from designkit.solving.engine import answer
+from designkit.solving.ledger import Answers
+from designkit.solving.question import Question
+from designkit.solving.scenarios import by_question, numeric_columns
+
+_FEWEST = 30  # rows of one kind, under which the usual way is as quick
+_TEXT = r"^[\p{L}\p{N}][\p{L}\p{N}\p{P}\p{S} ]*$"  # which no output has to escape
+_NUMBERS = {
+    None: r"^-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?$",
+    ".": r"^-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?$",
+    ",": r"^-?[0-9]+(,[0-9]+)?$",
+    "?": r"^-?([0-9]+|0\.[0-9]+)$",
+}
+
+
+class Part(NamedTuple):
+    """Rows that were solved together."""
+
+    rows: Array  # of the block
+    question: Question
+    inputs: Columns
+    texts: dict[str, pl.Series]  # by key
+    kept: dict[str, pl.Series]  # by title
+    answers: Answers
+
+
+def solved_parts(block: Block) -> Iterator[Part]:
+    table = block.table
+    numeric = {i: key for i, key in table.own if _is_numeric(key)}
+    series = block.stretch.columns(len(table.keys), numeric)
+    if series is None:
+        return
+    cells = [x if x.dtype == pl.Float64 else _stripped(x) for x in series]
+    own = {key: _given(cells[index]) for index, key in table.own}
+    kept = {title: cells[index] for index, title in table.kept}
+    texts = {key: column for key, column in own.items() if key in table.text}
+    plain = np.ones(block.stretch.count, dtype=bool)
+    for column in (*texts.values(), *kept.values()):
+        plain &= column.str.contains(_TEXT).fill_null(True).to_numpy()
+    for index in table.unnamed:
+        plain &= cells[index].is_null().to_numpy()
+    words = own.keys() - texts.keys() - {*numeric.values()}
+    shapes = [
+        (x if key in words else x.is_null()).alias(f"k{i}")
+        for i, (key, x) in enumerate(own.items())
+    ]
+    frame = pl.DataFrame(shapes).with_row_index("row").filter(plain)
+    for group in frame.group_by(frame.columns[1:]).agg("row")["row"]:
+        rows = group.to_numpy().astype(int)
+        question = _question(block, rows, set(numeric.values())) if rows.size >= _FEWEST else None
+        if question is None:
+            continue
+        inputs, sound = _inputs(question, own, rows, table.origin.mark)
+        for answers in answer(question, inputs, sound):
+            if answers.rows.size:
+                at = rows[answers.rows]
+                named, mine = ({k: x.gather(at) for k, x in y.items()} for y in (texts, kept))
+                yield Part(at, question, take(inputs, answers.rows), named, mine, answers)
+
+
+def _is_numeric(key: str) -> bool:
+    known = vocabulary().get(key)
+    return known.kind == "number" if known else key.startswith(common_keys.STATED)
+
+
+def _stripped(column: pl.Series) -> pl.Series:
+    return column.str.strip_chars(" \t").replace("", None)
+
+
+def _given(column: pl.Series) -> pl.Series:
+    return column if column.dtype == pl.Float64 else column.replace(LEFT_OUT[1], None)
+
+
+def _question(block: Block, rows: Array, numeric: set[str]) -> Question | None:
+    """That of the first row, if it is sound and so is that of all the rows."""
+    (first,) = block.scenarios(rows[:1].tolist())
+    if first is None or first.origin.problems:
+        return None
+    ((_, question),) = by_question([first])
+    if not isinstance(question, Question) or question.errors:
+        return None
+    return question if {*question.numeric.values()} == numeric & first.values.keys() else None
+
+
+def _inputs(
+    question: Question, own: dict[str, pl.Series], rows: Array, mark: DecimalMark
+) -> tuple[Columns, Array]:
+    """Every numeric input, and the rows in which they are all sound."""
+    cells, unread = {}, np.zeros(rows.size, dtype=bool)
+    for written in question.numeric.values():
+        parameter = question.catalogue.parameter(written)
+        assert parameter is not None
+        cells[written] = _numbers(own[written].gather(rows), parameter, mark)
+    columns, errors = numeric_columns(question, cells, rows.size)
+    unread[list(errors)] = True
+    return columns, np.flatnonzero(~unread)
+
+
+def _numbers(column: pl.Series, parameter: Parameter, mark: DecimalMark) -> Array:
+    """NaN where a cell is no number."""
+    if column.dtype == pl.Float64:
+        return column.to_numpy()
+    plain = column.str.contains(_NUMBERS[mark])
+    digits = column.str.replace(",", ".", literal=True) if mark == "," else column
+    numbers = digits.cast(pl.Float64, strict=False).to_numpy().copy()
+    odd, read = np.flatnonzero(~plain.to_numpy()), {}
+    for row, cell in zip(odd.tolist(), column.gather(odd).to_list(), strict=True):
+        if cell not in read:
+            try:
+                read[cell] = read_value(parameter, cell, mark)
+            except InvalidInputError:
+                read[cell] = np.nan
+        numbers[row] = read[cell]
+    return numbers

@@ -1,0 +1,110 @@
+"""Other processes to work in: on this machine, or on a Dask cluster."""
+
+import gc
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from designkit.contract.errors import DesignkitError
+from designkit.solving.registry import registry
+from designkit.solving.results import missing_extra
+
+_PATIENCE = 60  # seconds without a Dask worker
+
+
+class WorkersError(DesignkitError):
+    """The workers could not be reached, or all of them were lost."""
+
+
+class Workers(NamedTuple):
+    submit: Callable[..., Any]  # (function, *arguments) -> a future
+    result: Callable[[Any], Any]
+    width: int
+
+
+def relax_collector() -> None:
+    """A chunk is many small objects, and no cycles worth hunting."""
+    gc.set_threshold(200_000)
+
+
+def _start_process(files: list[Path]) -> None:
+    from multiprocessing import parent_process
+
+    def follow_parent() -> None:
+        if parent := parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=follow_parent, daemon=True).start()
+    relax_collector()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends the pool
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    sys.stdout = sys.stderr  # a plugin's prints stay out of the results
+    with redirect_stdout(None):
+        for file in files:
+            registry().load_file(file)
+
+
+@contextmanager
+def processes(jobs: int) -> Iterator[Workers]:
+    from concurrent.futures import ProcessPoolExecutor
+    from multiprocessing import active_children, get_context
+
+    # A fork saves each worker its imports, but is safe only while there are no other threads.
+    forks = (
+        sys.platform == "linux" and threading.active_count() == 1 and "polars" not in sys.modules
+    )
+    context, others = get_context("fork" if forks else "spawn"), active_children()
+    pool = ProcessPoolExecutor(jobs, context, _start_process, (registry().files,))
+    try:
+        yield Workers(pool.submit, lambda future: future.result(), jobs)
+    except BaseException:  # an interrupt does not wait for the chunks that are under way
+        for child in {*active_children()}.difference(others):
+            child.kill()
+        pool.shutdown(wait=False, cancel_futures=True)
+        raise
+    pool.shutdown()
+
+
+@contextmanager
+def cluster(address: str, note: Callable[[str], None]) -> Iterator[Workers]:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise WorkersError(missing_extra("--scheduler", "dask")) from error
+    connect: Any = Client
+    try:
+        client = connect(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise WorkersError(
+            f"no Dask scheduler answers at {address}. Start one with `dask scheduler`."
+        ) from error
+
+    def await_a_worker() -> None:
+        if client.nthreads():
+            return
+        remedy = f"Start some with `dask worker {address}`."
+        note(f"The scheduler has no workers; waiting {_PATIENCE} s for one. {remedy}")
+        try:
+            client.wait_for_workers(1, timeout=_PATIENCE)
+        except TimeoutError as error:
+            raise WorkersError(f"the scheduler has no workers. {remedy}") from error
+
+    def result(future: Any) -> Any:
+        while True:
+            try:
+                return future.result(timeout=3)
+            except TimeoutError:
+                if future.done():
+                    return future.result()
+                await_a_worker()
+
+    with client:
+        await_a_worker()
+        width = sum(client.nthreads().values())
+        yield Workers(lambda *call: client.submit(*call, pure=False), result, width)

@@ -1,0 +1,105 @@
+"""A large table goes by columns, and must give just what its rows would give."""
+
+import csv
+import random
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+from designkit.presenting.tables import columns
+from designkit.reading import stretches
+
+KEYS = [
+    "name",
+    "site",
+    "test",
+    "delta",
+    "sd",
+    "p1",
+    "p2",
+    "n_per_group",
+    "power",
+    "alpha",
+    "dropout",
+]
+ODD = [
+    "",
+    "NA",
+    " 0.3 ",
+    "30%",
+    "-1",
+    "1,200",
+    "1.200",
+    "x",
+    "1e-7",
+    "1e16",
+    "=1+1",
+    "\u00e9",
+    "0",
+    'a"b',
+]
+
+
+def drawn_row(rng, rarely):
+    row = {"name": rng.choice(["", "test", "arm, 1", f"row {rng.random():.3f}"]), "site": "007"}
+    kind = rng.randrange(5)
+    if kind < 3:
+        row |= {"test": "two-sample", "delta": round(rng.uniform(1, 60), 4), "sd": 12.5}
+    else:
+        row |= {"test": "two-proportions", "p1": round(rng.uniform(0.01, 0.3), 4), "p2": 0.02}
+    row |= {"n_per_group": rng.randrange(2, 90)} if kind in (1, 2, 3) else {}
+    row |= {"power": 0.8, "dropout": 0.1} if kind in (0, 2, 4) else {}
+    row |= {"delta": ""} if kind == 2 else {"alpha": rng.choice([0.05, 0.0123])}
+    if rng.random() < 0.1:
+        row[rng.choice(KEYS)] = rng.choice(ODD)
+    cells = [row.get(key, "") for key in KEYS]
+    if rng.random() < rarely:
+        return rng.choice(
+            [[], ["# a remark"], cells[:4], [*cells, 1], ["two\nlines", *cells[1:]], KEYS]
+        )
+    return cells
+
+
+def save_text(rows, name, separator, quoting):
+    if separator == ";":
+        rows = [
+            [str(x).replace(".", ",") if isinstance(x, float) else x for x in row] for row in rows
+        ]
+    with Path(name).open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file, delimiter=separator, quoting=quoting).writerows(rows)
+
+
+def save_workbook(rows, name, *_):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append([None if x in ("", "=1+1") else x for x in row])
+    book.save(name)
+
+
+@pytest.mark.parametrize(
+    ("save", "name", "separator", "quoting"),
+    [
+        (save_text, "t.csv", ",", csv.QUOTE_MINIMAL),
+        (save_text, "t.csv", ";", csv.QUOTE_MINIMAL),
+        (save_text, "t.tsv", "\t", csv.QUOTE_NONNUMERIC),
+        (save_workbook, "t.xlsx", None, None),
+    ],
+)
+def test_columns_and_rows_give_the_same_text(cli, monkeypatch, save, name, separator, quoting):
+    rng, by_columns, solve = random.Random(name + str(separator)), [], columns.solved_parts
+    rows = [KEYS, *(drawn_row(rng, 0.002) for _ in range(6500))]
+    for row in rows[2000:5000] if separator else ():  # so that some stretches are plain
+        row[:] = [str(x).replace('"', "") if isinstance(x, str) else x for x in row]
+    rows[5600] = [*KEYS[:-2], "dropout", "alpha"]
+    save(rows, name, separator, quoting)
+    call = ("run", name, "--keep", "site", "--format", "csv")
+    small = cli(*call)
+    monkeypatch.setattr(stretches, "LARGE", 500)
+    monkeypatch.setattr(
+        columns, "solved_parts", lambda x: [by_columns.append(p.rows.size) or p for p in solve(x)]
+    )
+    large = cli(*call)
+    assert large.stdout.split("\n") == small.stdout.split("\n")
+    assert (large.stderr, large.exit_code) == (small.stderr, 1)
+    assert sum(by_columns) > 500
