@@ -1,4 +1,4 @@
-"""Distinct sizes as arrays, as a table and one by one, beside statsmodels and R's pwr looped over a sample of them."""
+"""Distinct sizes as arrays, as a table and one by one, beside statsmodels and R's pwr."""
 
 import csv
 import tempfile

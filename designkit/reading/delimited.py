@@ -76,11 +76,11 @@ def _fault(error: csv.Error, first: int, last: int) -> Unreadable:
 def _plain(batch: list[str], separator: str) -> str | None:
     """The lines as one text, if any reader splits them alike, and none is a header or a grid."""
     text = "".join(batch)
-    text = text.replace("\r\n", "\n") if "\r" in text else text
-    if any(mark in text for mark in "\r[{") or max(map(len, batch)) > MOST_CELL_LENGTH:
+    split_otherwise = text.count("\n") + (text[-1] not in "\r\n") != len(batch)  # by a lone \r
+    if split_otherwise or "[" in text or "{" in text or max(map(len, batch)) > MOST_CELL_LENGTH:
         return None
     if '"' in text:
-        others = re.escape(separator) + "\n"
+        others = re.escape(separator) + "\r\n"
         if '"' in re.sub(f'(?<![^{others}])"[^"\n]*"(?![^{others}])', "", text):
             return None
     lowered = text.lower() if text.isascii() else text.translate(INVISIBLE).lower()

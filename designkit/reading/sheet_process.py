@@ -19,6 +19,7 @@ from xml.etree import ElementTree
 from xml.parsers import expat
 
 UNSAVED = b"unsaved"  # in place of a formula's missing result; no cell holds bytes otherwise
+_FORMULA_OR_ERROR = (b"<f", b":f>", b":f ", b'"e"', b"'e'")
 _ROWS_AT_ONCE = 2000
 
 Marks = dict[tuple[int, int], Any]  # by row and column, from 0: what calamine shows as empty
@@ -32,10 +33,10 @@ class Sheet(NamedTuple):
     merged: Merged
 
 
-def _has(source: IO[bytes], pattern: bytes) -> bool:
+def _has(source: IO[bytes], *signs: bytes) -> bool:
     tail, found = b"", False
     while block := source.read(1 << 20):  # to the end, so that a false size or checksum shows
-        found = found or re.search(pattern, tail + block) is not None
+        found = found or any(sign in block or sign in tail + block[:40] for sign in signs)
         tail = block[-40:]
     return found
 
@@ -135,14 +136,14 @@ def _by_calamine(kind: str, content: bytes) -> Iterator[tuple[str, bool, Callabl
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     archive, found = zipfile.ZipFile(io.BytesIO(content)), _OpenDocumentMarks()
-    if kind == "ods" and _has(archive.open("content.xml"), rb":formula=|rows-spanned="):
+    if kind == "ods" and _has(archive.open("content.xml"), b":formula=", b"rows-spanned="):
         _parse(archive.open("content.xml"), found.start, found.end, None)
     parts = _excel_parts(archive) if kind == "xlsx" else {}
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
 
     def load(name: str) -> Sheet:
         marks, merged = found.sheets.get(name, ({}, []))
-        if parts and _has(archive.open(parts[name]), rb"""[<:]f[ />]|t=["']e["']"""):
+        if parts and _has(archive.open(parts[name]), *_FORMULA_OR_ERROR):
             excel = _ExcelMarks()
             _parse(archive.open(parts[name]), excel.start, excel.end, excel.text)
             marks = excel.marks

@@ -81,7 +81,7 @@ def solve_in_chunks(
     if scheduler is None and jobs == 1:
         yield from map(task.do, chunks)
         return
-    versions = _versions()
+    versions = _versions() if scheduler else {}  # local processes have what this one has
     with workers.cluster(scheduler, note) if scheduler else workers.processes(jobs) as pool:
         pending: deque[Any] = deque()
         for each in chunks:
@@ -131,7 +131,7 @@ def _versions() -> dict[str, str]:
 
 def _work_elsewhere(task: Task, parcel: _Parcel, wanted: Mapping[str, str]) -> Solved:
     """A worker's task. It answers only with the very plugins that the caller has."""
-    here = _versions()
+    here = _versions() if wanted else {}
     lacking = {name: plugin for name, plugin in wanted.items() if here.get(name) != plugin}
     if not lacking:
         return task.do(parcel.chunk)

@@ -4,20 +4,19 @@ Only what is plain goes this way. A row with anything odd or wrong is left to th
 solving, so that it gets the same result, error and line as in a small table.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from designkit.contract import common_keys
-from designkit.contract.errors import InvalidInputError
+from designkit.contract.errors import DesignkitError, InvalidInputError
 from designkit.contract.parameters import Parameter
 from designkit.numerics.arrays import Array, Columns, take
 from designkit.reading.headers import LEFT_OUT
 from designkit.reading.tables import Block
 from designkit.reading.values import DecimalMark, read_value
-from designkit.solving.catalogue import vocabulary
+from designkit.solving.catalogue import find_catalogue, vocabulary
 from designkit.solving.engine import answer
 from designkit.solving.ledger import Answers
 from designkit.solving.question import Question
@@ -46,7 +45,7 @@ class Part(NamedTuple):
 
 def solved_parts(block: Block) -> Iterator[Part]:
     table = block.table
-    numeric = {i: key for i, key in table.own if _is_numeric(key)}
+    numeric = _numeric_columns(block)
     series = block.stretch.columns(len(table.keys), numeric)
     if series is None:
         return
@@ -78,9 +77,16 @@ def solved_parts(block: Block) -> Iterator[Part]:
                 yield Part(at, question, take(inputs, answers.rows), named, mine, answers)
 
 
-def _is_numeric(key: str) -> bool:
-    known = vocabulary().get(key)
-    return known.kind == "number" if known else key.startswith(common_keys.STATED)
+def _numeric_columns(block: Block) -> dict[int, str]:
+    """By the first row's test where it can tell, which saves importing every plugin."""
+    (first,) = block.scenarios([0])
+    parameter_of: Callable[[str], Parameter | None]
+    try:
+        parameter_of = find_catalogue(first.values if first else {}).parameter
+    except DesignkitError:
+        parameter_of = vocabulary().get
+    known = ((i, key, parameter_of(key) or vocabulary().get(key)) for i, key in block.table.own)
+    return {i: key for i, key, parameter in known if parameter and parameter.kind == "number"}
 
 
 def _stripped(column: pl.Series) -> pl.Series:

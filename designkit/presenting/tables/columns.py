@@ -1,5 +1,7 @@
 """A stretch of a large table as CSV, written from columns: the same text as from its results."""
 
+import gc
+import io
 from collections import Counter
 from typing import Any
 
@@ -25,6 +27,7 @@ Cells = dict[Column, pl.Series | str | None]  # a text stands for all the rows
 
 
 def block_as_csv(block: Block) -> Solved:
+    gc.collect(1)  # the last block's columns: few objects, so too few to set the collector off
     pieces: list[tuple[Array, Cells]] = []
     firsts: list[tuple[int, Layout]] = []  # each layout, and the first row that has it
     left = np.ones(block.stretch.count, dtype=bool)
@@ -131,7 +134,7 @@ def _layouts(part: Part, inputs: Cells, outputs: dict[str, pl.Series]) -> list[t
     ]
 
 
-def _written(pieces: list[tuple[Array, Cells]], header: list[Column]) -> str:
+def _written(pieces: list[tuple[Array, Cells]], header: list[Column]) -> bytes:
     frames = []
     for rows, cells in pieces:
         columns = [cells.get(column) for column in header]
@@ -143,4 +146,7 @@ def _written(pieces: list[tuple[Array, Cells]], header: list[Column]) -> str:
     if len(frames) > 1:
         as_text = (frame.with_columns(pl.exclude("row").cast(pl.String)) for frame in frames)
         frames = [pl.concat(as_text).sort("row")]
-    return "".join(frame.drop("row").write_csv(include_header=False) for frame in frames)
+    text = io.BytesIO()
+    for frame in frames:
+        frame.drop("row").write_csv(text, include_header=False)
+    return text.getvalue()

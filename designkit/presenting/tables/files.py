@@ -24,7 +24,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         raise InvalidInputError(f"{path} is read-only. Name another output, or allow writing.")
     draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.part")
     try:
-        with draft.open("xb") as stream:
+        with draft.open("x+b") as stream:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())

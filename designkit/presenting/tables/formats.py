@@ -11,6 +11,7 @@ import tempfile
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
+from itertools import chain
 from operator import itemgetter
 from typing import IO, Any, BinaryIO, NamedTuple, TypeAlias
 
@@ -150,17 +151,40 @@ def _csv(rows: Iterable[Any]) -> str:
 
 def _encode_csv(results: list[Result]) -> Part:
     layouts, rows = encode_rows(results, inert)
-    return layouts, _csv(rows)
+    return layouts, _csv(rows).encode()
 
 
 def _write_csv(parts: Iterable[Part], stream: BinaryIO) -> None:
-    with _spooled(parts) as (header, again):
+    """Into a file that can be read back, parts go at once for as long as the header stays."""
+    remaining, is_ours = iter(parts), stream.readable() and stream.seekable() and not stream.tell()
+    if is_ours:
+        written: list[tuple[list[Layout], int]] = []
+        for layouts, text in remaining:
+            if not written:
+                start = stream.write(_header_line(header := header_of(layouts)))
+            if header_of(layouts) != header:
+                stream.seek(start)
+                earlier = ((each, stream.read(size)) for each, size in written)
+                remaining = chain(earlier, [(layouts, text)], remaining)
+                break
+            written.append((layouts, stream.write(text)))
+        else:
+            if written:
+                return
+    with _spooled(remaining) as (header, again):
         csv.field_size_limit(2**31 - 1)  # for our own rows, now that all input is read
-        stream.write(_csv([map(inert, _titles(header))]).encode())
+        if is_ours:
+            stream.truncate(stream.seek(0))
+        stream.write(_header_line(header))
         for layouts, text in again:
             if header_of(layouts) != header:
-                text = _csv(_widened(layouts, csv.reader(io.StringIO(text)), header))
-            stream.write(text.encode())
+                rows = csv.reader(io.StringIO(text.decode()))
+                text = _csv(_widened(layouts, rows, header)).encode()
+            stream.write(text)
+
+
+def _header_line(header: list[Column]) -> bytes:
+    return _csv([map(inert, _titles(header))]).encode()
 
 
 def _write_xlsx(parts: Iterable[Part], stream: BinaryIO) -> None:

@@ -301,7 +301,7 @@ def boundaries(plan: Plan, power: float | None = None) -> Boundaries:
         def excess(drift: float) -> float:
             return _probit(at(drift).beta) - _probit(1 - power)
 
-        drift = _root_near(excess, 1.045 * fixed, -0.7, (0.0, 3 * fixed + 10))
+        drift = _root_near(excess, 1.045 * fixed, -0.62, (0.0, 3 * fixed + 10))
         return at(drift).of(plan, drift)
     return found.of(plan)
 

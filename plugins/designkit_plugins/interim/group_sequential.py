@@ -1,6 +1,7 @@
 """Interim looks, with stopping for efficacy and futility."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache
 from typing import Any
 
 import attrs
@@ -43,6 +44,9 @@ def _no_futility(given: Mapping[str, Any]) -> str | None:
 
 def _is_conditional(test: dk.Test) -> bool:
     return dk.abilities(test).conditional
+
+
+_plan_of = lru_cache(maxsize=4096)(Plan)  # a search asks for the same plan at each step
 
 
 @attrs.frozen
@@ -164,7 +168,7 @@ class GroupSequential:
     ) -> Plan:
         timing = self.timing or tuple(look / looks for look in range(1, int(looks) + 1))
         rule = GIVEN if self.futility_z else self.futility if self.futility_cp is None else BY_TREND
-        return Plan(
+        return _plan_of(
             *(timing, alpha, seen.two_sided, self.efficacy, efficacy),
             *(rule or "none", futility, self.binding),
             futility_values=(self.futility_z or ())[: len(timing) - 1],
@@ -205,13 +209,13 @@ class GroupSequential:
         yield from self._timing_errors()
         unfit = False
         for notice in self._rule_errors(trial.seen):
-            unfit = unfit or bool(np.any(notice.where))
+            unfit = unfit or bool(np.count_nonzero(notice.where))
             yield notice
         if not _is_conditional(test):
             for key, value in (("look", self.look), ("earlier_looks", self.earlier_looks)):
                 text = "this is for an interim analysis, with test: conditional-power. Drop it."
                 yield dk.Notice(value is not None, text, key)
-            if not unfit and not np.all(np.isnan(trial.size)):
+            if trial.events is None and not unfit and not np.isnan(trial.size).all():
                 yield self._undated(test, trial)
             return
         text = "binding boundaries depend on the study's own power. Add design_power."
@@ -228,7 +232,7 @@ class GroupSequential:
 
     def _undated(self, test: dk.Test, trial: Trial) -> dk.Notice:
         timing = sequential.timing_table(self._plans(trial.seen), trial.rows)
-        dated = dk.abilities(test).look_dates(test, trial, timing) if trial.events is None else None
+        dated = dk.abilities(test).look_dates(test, trial, timing)
         dates = timing if dated is None else dated["time_at_look"]
         text = (
             "the first look would come before the test can be done, as nobody is followed long "
