@@ -5,7 +5,7 @@ import signal
 
 import click
 
-from designkit.cli import batches, documents, guides, plugins
+from designkit.cli import batches, documents, guides, plugins, serve
 from designkit.cli.session import Commands, plugin_option
 from designkit.solving.workers import relax_collector
 from designkit.version import __version__
@@ -22,7 +22,7 @@ for command in (
     *(batches.run, batches.verify, batches.audit),
     *(documents.report, documents.plot, documents.validate),
     *(guides.list_, guides.describe, guides.new, guides.schema),
-    plugins.plugins,
+    *(plugins.plugins, serve.serve),
 ):
     designkit.add_command(command)
 

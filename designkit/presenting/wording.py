@@ -1,6 +1,6 @@
 """A solved scenario in words, for the terminal and the report alike."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import attrs
@@ -238,3 +238,9 @@ def look_row(solution: Solution, key: str) -> str:
         return "Share of the events"
     row = _LOOK_ROWS.get(key) or sentence(key.replace("_", " "))
     return row.format(counted=counted, effect=label, time=in_units)
+
+
+def enrolled_at_looks(outputs: Mapping[str, Any]) -> list[float]:
+    """In step with the whole groups that the answer gives, where the output is unrounded."""
+    counts = outputs["subjects_at_look"]
+    return [count * outputs.get("n_total", counts[-1]) / counts[-1] for count in counts]

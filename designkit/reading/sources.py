@@ -25,6 +25,7 @@ from designkit.reading.tables import NoHeaderError, Read, read_table
 STANDARD_INPUT = "-"
 _SPECS, _TABLES = (".yaml", ".yml", ".json"), (".csv", ".tsv")
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
+SUFFIXES = (*_SPECS, *_TABLES, *_WORKBOOKS)
 _RESULTS_JSON = re.compile(r'\s*\{\s*"format"\s*:\s*\d+\s*,\s*"designkit"\s*:')
 _SCHEMA_JSON = re.compile(rb'\s*\{\s*"\$schema"\s*:\s*"https?://json-schema\.org/')
 
@@ -63,7 +64,7 @@ def _walk(folder: Path, reading: Reading) -> Iterator[Source]:
                 reading.note(f"{entry}: skipped, as links to folders are not followed.")
             else:
                 yield from _walk(entry, reading)
-        elif suffix in _SPECS + _TABLES + _WORKBOOKS:
+        elif suffix in SUFFIXES:
             if holds_results(entry):
                 reading.note(f"{entry}: skipped, as it holds earlier results.")
             elif suffix == ".json" and _is_schema(entry):

@@ -32,7 +32,7 @@ def relax_collector() -> None:
     gc.set_threshold(200_000)
 
 
-def _start_process(files: list[Path]) -> None:
+def start_process(files: list[Path]) -> None:
     from multiprocessing import parent_process
 
     def follow_parent() -> None:
@@ -60,7 +60,7 @@ def processes(jobs: int) -> Iterator[Workers]:
         sys.platform == "linux" and threading.active_count() == 1 and "polars" not in sys.modules
     )
     context, others = get_context("fork" if forks else "spawn"), active_children()
-    pool = ProcessPoolExecutor(jobs, context, _start_process, (registry().files,))
+    pool = ProcessPoolExecutor(jobs, context, start_process, (registry().files,))
     try:
         yield Workers(pool.submit, lambda future: future.result(), jobs)
     except BaseException:  # an interrupt does not wait for the chunks that are under way

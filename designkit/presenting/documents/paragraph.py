@@ -36,6 +36,7 @@ def checklist(solution: Solution) -> list[str]:
     why = "why this margin is acceptable" if "margin" in inputs else "why this effect matters"
     wanted = {
         "outcome": "the primary outcome",
+        **({"unit": "the unit of time"} if "study_duration" in solution.result.outputs else {}),
         **({"treatment": "the treatment", "control": "the control"} if compares else {}),
         "rationale": why if solution.model.aim.hypotheses else "why this target is enough",
         "assumptions": "where the assumed values come from",
@@ -162,7 +163,7 @@ class _Writer:
             yield f"The interim result is in the {outputs['zone']} zone."
 
     def _time(self, value: float) -> str:
-        return wording.with_unit(value, self.inputs.get("unit"), 3)
+        return wording.with_unit(value, self.inputs.get("unit") or "units of time", 3)
 
     def _assurance(self) -> Sentences:
         outputs = self.outputs
@@ -300,9 +301,9 @@ class _Writer:
                 f"{outputs['expected_n_h1']:,.0f} under the alternative."
             )
         if "time_at_look" in outputs:
-            unit = f" {self.inputs['unit']}" if self.inputs.get("unit") else ""
+            unit = f" {self.inputs.get('unit') or 'units of time'}"
             dates = listed(wording.figure(date, 3) for date in outputs["time_at_look"])
-            counts = [f"{count:,.0f}" for count in outputs["subjects_at_look"]]
+            counts = [f"{count:,.0f}" for count in wording.enrolled_at_looks(outputs)]
             enrolled = listed(counts) if len(set(counts)) > 1 else f"all {counts[0]}"
             yield (
                 f"They are expected at {dates}{unit} from the start, with {enrolled} subjects "

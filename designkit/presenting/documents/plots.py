@@ -249,11 +249,11 @@ def _draw_boundaries(solution: Solution, axes: Any) -> None:
     )
 
 
-def figure_of(panels: Sequence[Panel], *, titles: bool = True) -> "Figure":
+def figure_of(panels: Sequence[Panel], *, titles: bool = True, columns: int = 2) -> "Figure":
     import matplotlib
     from matplotlib.figure import Figure
 
-    columns = min(len(panels), 2)
+    columns = min(len(panels), columns)
     rows = math.ceil(len(panels) / columns)
     with matplotlib.rc_context(_STYLE):
         page = Figure(figsize=(6.2 * columns, 3.9 * rows), layout="constrained")
@@ -261,7 +261,9 @@ def figure_of(panels: Sequence[Panel], *, titles: bool = True) -> "Figure":
             axes = page.add_subplot(rows, columns, number)
             panel.draw(axes)
             if titles:
-                axes.set_title(textwrap.fill(one_line(panel.title), 60, max_lines=2), loc="left")
+                title = one_line(panel.title)
+                title = sentence(title[2:]) if title.startswith(": ") else title  # it has no name
+                axes.set_title(textwrap.fill(title, 60, max_lines=2), loc="left")
             if axes.get_legend_handles_labels()[0]:
                 axes.legend()
     page._repr_png_ = partial(saved, page, "png")  # type: ignore[attr-defined]  # for a notebook

@@ -104,7 +104,7 @@ def _overview(scenarios: list[list[Result]]) -> Grid:
     return Grid(["Scenario", "Source", "Test", "Total size", "Power"], rows)
 
 
-def _heading(key: str, solution: Solution) -> str:
+def heading_of(key: str, solution: Solution) -> str:
     parameter = solution.catalogue.parameters.get(key)
     if (
         key in _HEADINGS
@@ -129,7 +129,7 @@ def _section(scenario: list[Result]) -> Iterator[Block]:
     yield from map(Paragraph, paragraphs(scenario))
     if len(scenario) > 1:
         grid = layout.grid_table(scenario)
-        yield grid._replace(header=[_heading(key, solution) for key in grid.header])
+        yield grid._replace(header=[heading_of(key, solution) for key in grid.header])
     yield from notes
     if len(scenario) == 1:
         yield from _tables(solution)

@@ -6,7 +6,7 @@ from itertools import groupby, islice
 from typing import Any, NamedTuple
 
 from designkit.contract.common_keys import FREE_TEXT
-from designkit.presenting.wording import figure, look_row, probability
+from designkit.presenting.wording import enrolled_at_looks, figure, look_row, probability
 from designkit.solving.results import Result, kept_column
 from designkit.solving.solution import Solution
 
@@ -183,6 +183,8 @@ def look_table(solution: Solution) -> Grid | None:
     outputs = solution.result.outputs
     lists = {key: value for key, value in outputs.items() if isinstance(value, list)}
     lists = {key: values for key, values in lists.items() if any(x is not None for x in values)}
+    if "subjects_at_look" in lists:
+        lists["subjects_at_look"] = enrolled_at_looks(outputs)
     if not lists:
         return None
     count = max(map(len, lists.values()))

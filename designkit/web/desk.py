@@ -1,0 +1,91 @@
+"""Workers for the page. A slow question has its own process, which its successor stops."""
+
+import multiprocessing
+import threading
+from collections.abc import Callable
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from designkit.contract.errors import DesignkitError, explain
+from designkit.solving.workers import start_process
+
+PATIENCE = 120  # seconds for one question
+_MOST_IDLE = 3
+_GRACE = 0.2  # seconds in which a question that nobody awaits may still finish, and save its worker
+
+
+class SupersededError(Exception):
+    """The same page has asked again, and no longer wants this answer."""
+
+
+class _Worker(NamedTuple):
+    process: BaseProcess
+    pipe: Connection
+
+    def stop(self) -> None:
+        self.process.kill()
+        self.process.join()
+        self.pipe.close()
+
+
+def _serve(pipe: Connection, files: list[Path]) -> None:
+    start_process(files)
+    while True:
+        try:
+            function, arguments = pipe.recv()
+        except EOFError:
+            return
+        try:
+            pipe.send((function(*arguments), None))
+        except DesignkitError as error:
+            pipe.send((None, str(error)))
+        except Exception as error:  # a plugin can raise anything
+            pipe.send((None, f"this failed: {explain(error)}"))
+
+
+class Desk:
+    def __init__(self, plugin_files: list[Path]) -> None:
+        forks = "forkserver" in multiprocessing.get_all_start_methods()
+        self._context: Any = multiprocessing.get_context("forkserver" if forks else "spawn")
+        if forks:
+            self._context.set_forkserver_preload(["designkit.web.warm", __name__])
+        self._files, self._lock = plugin_files, threading.Lock()
+        self._latest: dict[str, object] = {}
+        self._idle = [self._started(), self._started()]
+
+    def _started(self) -> _Worker:
+        ours, theirs = self._context.Pipe()
+        process = self._context.Process(target=_serve, args=(theirs, self._files), daemon=True)
+        process.start()
+        theirs.close()
+        return _Worker(process, ours)
+
+    def ask(self, channel: str, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Of the questions on one channel, only the latest is answered."""
+        with self._lock:
+            ticket = self._latest[channel] = object()
+            worker = self._idle.pop() if self._idle else self._started()
+        reusable = False
+        try:
+            worker.pipe.send((function, arguments))
+            for _ in range(int(PATIENCE / _GRACE)):
+                if worker.pipe.poll(_GRACE):
+                    (answer, problem), reusable = worker.pipe.recv(), True
+                    if problem:
+                        raise DesignkitError(problem)
+                    return answer
+                if self._latest.get(channel) is not ticket:
+                    raise SupersededError
+            raise DesignkitError(f"this took over {PATIENCE} s. Run it from the command line.")
+        except (EOFError, OSError):
+            raise DesignkitError("the process that was computing this has stopped.") from None
+        finally:
+            with self._lock:
+                if self._latest.get(channel) is ticket:
+                    del self._latest[channel]
+                if reusable and len(self._idle) < _MOST_IDLE:
+                    self._idle.append(worker)
+                else:
+                    worker.stop()

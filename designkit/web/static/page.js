@@ -1,0 +1,190 @@
+// The address holds the scenario. All that is shown of it comes from the server.
+"use strict";
+
+const TYPING_PAUSE = 50; // ms before a keystroke is sent
+const ONE_EDIT = 1000; // ms within which keystrokes in one field are one step of the history
+
+const byId = (id) => document.getElementById(id);
+const form = byId("form");
+const pageId = String(Math.random());
+const latest = {};
+let found = "";
+let errors = {};
+let timer;
+let lastEdit = {};
+
+class Superseded extends Error {}
+
+// Of the requests on one channel, only the latest is heard.
+async function ask(channel, address, { body, read = "json" } = {}) {
+  latest[channel]?.abort();
+  const mine = (latest[channel] = new AbortController());
+  const method = body === undefined ? "GET" : "POST";
+  try {
+    const headers = { "X-Page": pageId };
+    const response = await fetch(address, { method, body, headers, signal: mine.signal });
+    if (!response.ok) throw new Error(await response.text());
+    return await response[read]();
+  } catch (error) {
+    if (mine.signal.aborted) throw new Superseded();
+    throw error instanceof TypeError ? new Error("designkit serve has stopped. Start it again.") : error;
+  }
+}
+
+function tellIn(id) {
+  return (error) => {
+    if (error instanceof Superseded) return;
+    const line = Object.assign(document.createElement("p"), { className: "error" });
+    line.textContent = error.message;
+    byId(id).replaceChildren(line);
+    if (id === "answer") settle(false);
+  };
+}
+
+function settle(solved) {
+  byId("results").removeAttribute("aria-busy");
+  byId("verify").disabled = byId("download-report").disabled = !solved;
+  if (!solved) {
+    byId("text").replaceChildren();
+    byId("figure").hidden = true;
+  }
+}
+
+function showErrors() {
+  for (const place of form.querySelectorAll(".error")) {
+    const key = place.id.slice(2);
+    const text = (errors[key] ?? []).join(" ");
+    place.textContent = text;
+    byId(`f-${key}`)?.setAttribute("aria-invalid", Boolean(text));
+    if (text) place.closest("details")?.setAttribute("open", "");
+  }
+}
+
+function showForm(html) {
+  const focused = document.activeElement?.id;
+  const open = [...form.querySelectorAll("details[open]")].map((each) => each.id);
+  form.innerHTML = html;
+  open.forEach((id) => byId(id)?.setAttribute("open", ""));
+  if (focused) byId(focused)?.focus();
+}
+
+async function showFigure(query) {
+  const figure = byId("figure");
+  figure.classList.add("stale");
+  try {
+    const picture = await ask("figure", `/figure.svg?${query}`, { read: "blob" });
+    URL.revokeObjectURL(figure.src);
+    Object.assign(figure, { src: URL.createObjectURL(picture), hidden: false });
+    figure.classList.remove("stale");
+  } catch (error) {
+    if (!(error instanceof Superseded)) figure.hidden = true;
+  }
+}
+
+async function showAnswer(query) {
+  latest.verify?.abort();
+  byId("verdict").replaceChildren();
+  byId("results").setAttribute("aria-busy", "true");
+  showFigure(query);
+  const answer = await ask("answer", `/answer?${query}`);
+  ({ errors } = answer);
+  found = answer.found ?? "";
+  byId("answer").innerHTML = answer.html;
+  byId("text").innerHTML = answer.text;
+  settle(answer.solved);
+  showErrors();
+}
+
+function remember(query, editing) {
+  const same = editing && editing === lastEdit.editing && Date.now() - lastEdit.at < ONE_EDIT;
+  const replaces = same || editing === null || `?${query}` === location.search;
+  history[replaces ? "replaceState" : "pushState"](null, "", `/?${query}`);
+  lastEdit = { editing, at: Date.now() };
+}
+
+// `editing` is the field in use, which is left as it is; null for a page that is being loaded.
+async function show(query, editing) {
+  const state = await ask("form", `/form?${query}`);
+  remember(state.query, editing);
+  if (!editing || editing === "yaml") showForm(state.form);
+  if (editing !== "yaml") {
+    byId("yaml").value = state.yaml;
+    byId("yaml-note").replaceChildren();
+  }
+  byId("download-yaml").href = `/spec.yaml?${state.query}`;
+  await showAnswer(state.query);
+}
+
+function fromForm(more = {}) {
+  return new URLSearchParams([...new FormData(form), ...Object.entries(more)]);
+}
+
+function soon(action) {
+  clearTimeout(timer);
+  timer = setTimeout(action, TYPING_PAUSE);
+}
+
+form.addEventListener("submit", (event) => event.preventDefault());
+form.addEventListener("input", ({ target }) => {
+  if (target.matches("select, [type=checkbox]")) {
+    clearTimeout(timer);
+    const change = { _changed: target.name.replace(/^_/, ""), _found: found };
+    show(fromForm(change), "").catch(tellIn("answer"));
+  } else {
+    soon(() => show(fromForm(), target.id).catch(tellIn("answer")));
+  }
+});
+
+async function readYaml() {
+  const scenarios = await ask("pasted", "/pasted", { body: byId("yaml").value });
+  const links = scenarios.map(({ name, query }) =>
+    Object.assign(document.createElement("a"), { href: `/?${query}`, textContent: name }));
+  const several = ["The first of these scenarios is shown:", ...links];
+  byId("yaml-note").replaceChildren(...(links.length > 1 ? several : []));
+  await show(scenarios[0].query, "yaml");
+}
+
+byId("yaml").addEventListener("input", () => soon(() => readYaml().catch(tellIn("yaml-note"))));
+
+byId("verify").addEventListener("click", () => {
+  byId("verdict").textContent = "Simulating...";
+  ask("verify", `/verify${location.search}`, { body: "" })
+    .then(({ text }) => (byId("verdict").textContent = text))
+    .catch(tellIn("verdict"));
+});
+
+byId("download-report").addEventListener("click", () => {
+  ask("report", `/report.docx${location.search}`, { read: "blob" })
+    .then((file) => {
+      const link = { href: URL.createObjectURL(file), download: "sample-size.docx" };
+      Object.assign(document.createElement("a"), link).click();
+    })
+    .catch(tellIn("verdict"));
+});
+
+async function readSheet() {
+  if (!byId("upload").elements.sheet.files.length) return;
+  byId("sheet").textContent = "Working...";
+  const { html, csv } = await ask("sheet", "/sheet", { body: new FormData(byId("upload")) });
+  byId("sheet").innerHTML = html;
+  byId("download-csv").href = URL.createObjectURL(new Blob([csv], { type: "text/csv" }));
+}
+
+byId("upload").addEventListener("submit", (event) => event.preventDefault());
+byId("upload").addEventListener("change", () => readSheet().catch(tellIn("sheet")));
+addEventListener("dragover", (event) => event.dataTransfer.types.includes("Files") && event.preventDefault());
+addEventListener("drop", (event) => {
+  if (!event.dataTransfer.files.length) return;
+  event.preventDefault();
+  byId("upload").elements.sheet.files = event.dataTransfer.files;
+  byId("sheets").scrollIntoView();
+  readSheet().catch(tellIn("sheet"));
+});
+
+const fromAddress = () => show(location.search.slice(1), null).catch(tellIn("answer"));
+addEventListener("popstate", fromAddress);
+document.querySelector("header a").addEventListener("click", (event) => {
+  event.preventDefault(); // a fragment would be a step of the history
+  byId("answer").focus();
+});
+fromAddress();

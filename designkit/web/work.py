@@ -1,0 +1,129 @@
+"""What the page asks for. Each function runs in a worker, and calls the Python API."""
+
+import io
+import re
+import tempfile
+from collections.abc import Iterable
+from contextlib import chdir
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from designkit import api
+from designkit.contract.errors import InvalidInputError
+from designkit.presenting import wording
+from designkit.presenting.documents import plots
+from designkit.presenting.documents.paragraph import checklist, paragraphs
+from designkit.presenting.documents.report import heading_of
+from designkit.presenting.tables import layout
+from designkit.presenting.tables.formats import FORMATS
+from designkit.presenting.tables.layout import Grid
+from designkit.presenting.tables.terminal import View, answer_lines
+from designkit.presenting.tables.verdicts import render_verification
+from designkit.reading.objects import read_object
+from designkit.reading.options import Reading
+from designkit.reading.sources import read_paths
+from designkit.solving.results import Results
+from designkit.solving.solution import Solution
+from designkit.web.address import Keys, as_spec
+
+MOST_IN_A_GRID, MOST_TO_VERIFY, MOST_IN_A_SHEET, ROWS_SHOWN = 500, 20, 5000, 200
+
+
+def _within(scenarios: Iterable[object], most: int, what: str) -> None:
+    if sum(1 for _ in islice(scenarios, most + 1)) > most:
+        raise InvalidInputError(
+            f"the page takes {what} of up to {most:,} scenarios. Use the command line for more."
+        )
+
+
+def _spec(keys: Keys, most: int = MOST_IN_A_GRID) -> dict[str, Any]:
+    spec = as_spec(keys)
+    _within(read_object(spec, "spec", Reading()), most, "a grid")
+    return {"name": keys.get("study", "Scenario")} | spec
+
+
+def answer(keys: Keys) -> dict[str, Any]:
+    """The errors come by the key that they are about, or by "" if that is none."""
+    results = api.run(_spec(keys))
+    solved = [result for result in results if not result.error]
+    notes = [(kind, re.sub(r"^spec:\d+: ", "", text)) for kind, text in layout.remarks(results)]
+    errors: dict[str, list[str]] = {}
+    for text in (text for kind, text in notes if kind == "Error"):
+        key, message = match.groups() if (match := re.match(r"(\w+): (.*)", text)) else ("", text)
+        errors.setdefault(key, []).append(message)
+    found: dict[str, Any] = {
+        "errors": errors,
+        "warnings": [text for kind, text in notes if kind == "Warning"][:12],
+    }
+    if not solved:
+        return found
+    solution = Solution.of(solved[0])
+    found |= {"paragraphs": paragraphs(results), "solved": True}
+    if len(results) > 1:
+        grid = layout.grid_table(results)
+        return found | {
+            "table": grid._replace(header=[heading_of(x, solution) for x in grid.header])
+        }
+    outputs, unknown = solution.result.outputs, str(solution.result.solved)
+    keys_found = solution.catalogue.size_keys if solution.question.is_size else [unknown]
+    given = next((f"{k}={wording.figure(outputs[k], 4)}" for k in keys_found if k in outputs), "")
+    return found | {
+        "lines": list(answer_lines(solution)),
+        "table": layout.look_table(solution),
+        "checklist": [] if solution.model.conditional else checklist(solution),
+        "found": given,
+    }
+
+
+def figure(keys: Keys) -> bytes:
+    """The panels of `plot`, one below another. Fixed margins save drawing them twice."""
+    panels, skipped = plots.all_panels(api.run(_spec(keys) | {"name": ""}), None)
+    if not panels:
+        raise InvalidInputError(skipped[0] if skipped else "nothing is solved.")
+    page, edge = plots.figure_of(panels, columns=1), 1 / len(panels)
+    page.set_layout_engine(None)
+    page.subplots_adjust(0.13, 0.13 * edge, 0.98, 1 - 0.07 * edge, hspace=0.3)
+    return plots.saved(page, "svg")
+
+
+def report(keys: Keys) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        api.report(_spec(keys), Path(folder, "report.docx"))
+        return Path(folder, "report.docx").read_bytes()
+
+
+def verification(keys: Keys) -> str:
+    text = "".join(render_verification(api.verify(_spec(keys, MOST_TO_VERIFY)), View()))
+    return text.partition("\n\n")[2]
+
+
+def sheet(name: str, content: bytes, keep: str, audit: bool) -> dict[str, Any]:
+    """``name`` is a plain file name, which the results give as their source."""
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        Path(name).write_bytes(content)
+        _within(read_paths([name], Reading.of([keep], None)), MOST_IN_A_SHEET, "a sheet")
+        results = (api.audit if audit else api.run)(name, keep=[keep])
+    table = io.BytesIO()
+    FORMATS["csv"].write([FORMATS["csv"].encode(results)], table)
+    failed = sum(result.error is not None for result in results)
+    counts = [f"{len(results) - failed:,} solved", f"{failed:,} failed"]
+    if audit:
+        short = sum(result.outputs.get("adequacy") == "underpowered" for result in results)
+        counts.insert(0, f"{short:,} underpowered")
+    return {
+        "summary": ", ".join(counts)
+        + "."
+        + f" The first {ROWS_SHOWN} are shown." * (len(results) > ROWS_SHOWN),
+        "table": _rows(Results(results[:ROWS_SHOWN]), audit=audit),
+        "notes": [f"{kind}: {text}" for kind, text in layout.remarks(results)[:50]],
+        "csv": table.getvalue().decode(),
+    }
+
+
+def _rows(results: Results, *, audit: bool) -> Grid | None:
+    if all(result.error for result in results):
+        return None
+    checks = ("adequacy", "power_at_stated", "verdict", "reproduced_by") if audit else ()
+    shown = [key for key in checks if any(key in result.outputs for result in results)]
+    return layout.grid_table(results, [*shown, *layout.answer_keys(results)])

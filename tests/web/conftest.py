@@ -1,0 +1,47 @@
+import os
+import re
+import shutil
+import subprocess
+
+import pytest
+from support import COMMAND, PLUGIN
+
+# A shift of 7 takes a minute.
+SLOW = PLUGIN.replace(
+    "return trial", "__import__('time').sleep(60 * (self.shift == 7).all())\n        return trial"
+)
+
+
+@pytest.fixture(scope="session")
+def address(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("served")
+    (folder / "mine.py").write_text(SLOW)
+    command = [*COMMAND, "serve", "--port", "0", "--no-browser", "--plugin", "mine.py"]
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            yield re.search(r"http://\S+:\d+", server.stdout.readline())[0]
+        finally:
+            server.terminate()
+
+
+@pytest.fixture(scope="session")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not path:
+        assert not os.environ.get("CI"), "CI must have chromium"
+        pytest.skip("needs a browser: install chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
+
+
+@pytest.fixture
+def page(browser, address):
+    """It fails on any script error, and on any request to elsewhere."""
+    page, faults = browser.new_page(viewport={"width": 1400, "height": 900}, base_url=address), []
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("request", lambda x: address in x.url or faults.append(x.url))
+    yield page
+    page.close()
+    assert faults == []
