@@ -269,6 +269,3 @@ def _close_in(search: _Search, ladder: Array, gaps: Array, rows: Array, found: F
     if twice.size and not search.model.conditional:
         last = crossings.shape[1] - 1 - np.argmax(crossings[:, ::-1], axis=1)
         found.other[rows[twice]] = root(last, twice)
-        mirrored = np.isclose(found.other, -found.value) & (found.value < 0)
-        if search.parameter.role is None:  # as for a correlation, whose square is what counts
-            found.value[mirrored], found.other[mirrored] = found.other[mirrored], np.nan

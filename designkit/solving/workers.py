@@ -66,9 +66,9 @@ def processes(jobs: int) -> Iterator[Workers]:
     except BaseException:  # an interrupt does not wait for the chunks that are under way
         for child in {*active_children()}.difference(others):
             child.kill()
-        pool.shutdown(wait=False, cancel_futures=True)
         raise
-    pool.shutdown()
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 @contextmanager

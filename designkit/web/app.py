@@ -103,7 +103,7 @@ def create_app(desk: Desk, port: int) -> Flask:
 
     @app.post("/verify")
     def verify() -> Response:
-        return jsonify(text=ask(work.verification, _keys()))
+        return jsonify(html=render_template("checked.html", **ask(work.verification, _keys())))
 
     @app.post("/sheet")
     def sheet() -> Response:

@@ -18,8 +18,8 @@ from designkit.presenting.documents.report import heading_of
 from designkit.presenting.tables import layout
 from designkit.presenting.tables.formats import FORMATS
 from designkit.presenting.tables.layout import Grid
-from designkit.presenting.tables.terminal import View, answer_lines
-from designkit.presenting.tables.verdicts import render_verification
+from designkit.presenting.tables.terminal import answer_lines
+from designkit.presenting.tables.verdicts import simulated_rates
 from designkit.reading.objects import read_object
 from designkit.reading.options import Reading
 from designkit.reading.sources import read_paths
@@ -93,9 +93,17 @@ def report(keys: Keys) -> bytes:
         return Path(folder, "report.docx").read_bytes()
 
 
-def verification(keys: Keys) -> str:
-    text = "".join(render_verification(api.verify(_spec(keys, MOST_TO_VERIFY)), View()))
-    return text.partition("\n\n")[2]
+def verification(keys: Keys) -> dict[str, Any]:
+    results = api.verify(_spec(keys, MOST_TO_VERIFY))
+    notes = [f"{kind}: {text}" for kind, text in layout.remarks(results)]
+    first = next((result for result in results if not result.error), None)
+    if first is None:
+        return {"notes": notes}
+    if len(results) > 1:
+        shown = ["verdict", first.aim, f"simulated_{first.aim}"]
+        return {"table": layout.grid_table(results, shown), "notes": notes}
+    rows = [list(pair) for pair in simulated_rates(first)]
+    return {"table": Grid(rows[0], rows[1:]), "notes": notes}
 
 
 def sheet(name: str, content: bytes, keep: str, audit: bool) -> dict[str, Any]:

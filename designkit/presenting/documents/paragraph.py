@@ -208,7 +208,9 @@ class _Writer:
         if "margin" not in self.inputs:
             return ""
         unit = self.inputs.get("unit") if effect and effect.in_outcome_units else None
-        return f" with a margin of {wording.with_unit(self.inputs['margin'], unit)}"
+        margin = self.inputs["margin"]  # the hypotheses give its sign
+        margin = abs(margin) if wording.aim(self.solution) == "non-inferiority" else margin
+        return f" with a margin of {wording.with_unit(margin, unit)}"
 
     def assumptions(self) -> Sentences:
         # A design that has details has spoken for its own keys, unless the grid varies one.

@@ -27,15 +27,20 @@ def _render(
 
 
 def _simulated(result: Result) -> Iterator[str]:
+    return (labelled(*pair) for pair in simulated_rates(result))
+
+
+def simulated_rates(result: Result) -> Iterator[tuple[str, str]]:
+    """The verdict, and then each rate beside its claim."""
     outputs = result.outputs
-    yield labelled("Verdict", outputs["verdict"])
+    yield "Verdict", outputs["verdict"]
     claims = {result.aim: 0.0} | outputs | {"coverage": result.inputs.get("confidence")}
     claims["alpha"] = outputs.get("power_no_effect", result.inputs.get("alpha"))
     for key in (key for key in claims if f"simulated_{key}" in outputs):
         label = "Under null" if key == "alpha" else sentence(key.replace("_", "-"))
         found, error = (outputs.get(f"simulated_{key}{end}") for end in ("", "_se"))
         shown = f"{found:.4f} simulated" + (f" (SE {error:.4f})" if error is not None else "")
-        yield labelled(label, f"{shown}, {claims[key]:.4f} claimed")
+        yield label, f"{shown}, {claims[key]:.4f} claimed"
 
 
 def render_verification(results: Iterable[Result], view: View) -> Iterator[str]:

@@ -149,7 +149,7 @@ byId("yaml").addEventListener("input", () => soon(() => readYaml().catch(tellIn(
 byId("verify").addEventListener("click", () => {
   byId("verdict").textContent = "Simulating...";
   ask("verify", `/verify${location.search}`, { body: "" })
-    .then(({ text }) => (byId("verdict").textContent = text))
+    .then(({ html }) => (byId("verdict").innerHTML = html))
     .catch(tellIn("verdict"));
 });
 

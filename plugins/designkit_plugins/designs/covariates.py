@@ -27,7 +27,7 @@ class Covariates:
         example=0.3,
     )
     baseline_correlation: Array = dk.number(
-        "correlation with the baseline: the root of r_squared", above=-1, below=1, example=0.5
+        "correlation with the baseline: the root of r_squared", at_least=0, below=1, example=0.5
     )
     covariates: Array = dk.number(
         "number of covariates", at_least=1, at_most=1000, whole=True, default=1
