@@ -47,8 +47,7 @@ def is_later_header(cells: Sequence[Any]) -> bool:
         if cell not in LEFT_OUT and (not isinstance(cell, str) or _NUMBER.fullmatch(cell.strip())):
             return False
     names = _names(cells)
-    signs = [sign for sign in SIGNS_OF_A_HEADER if sign in names]
-    return bool(signs) and _has_a_key([name for name in names if name != signs[0]])
+    return names_a_test(cells) or ("power" in names and _has_a_key([*{*names} - {"power"}]))
 
 
 def is_results_header(cells: Sequence[Any]) -> bool:

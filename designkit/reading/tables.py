@@ -176,10 +176,9 @@ class Table:
             cells[index] = None
         values = {key: cells[index] for index, key in self.own if cells[index] not in LEFT_OUT}
         kept = {name: cells[index] for index, name in self.kept} or None
-        if len(values) < 2 or key_name(str(values.get("test"))) == "test":
+        if len(values) < 2:
             filled = [cell for cell in cells if cell not in LEFT_OUT]
-            is_remark = len(filled) == 1 and str(filled[0])[0] == "#"
-            if not filled or headers.names_a_test(cells) or is_remark:
+            if not filled or (len(filled) == 1 and str(filled[0])[0] == "#"):
                 return None
         lists = [k for k, v in values.items() if type(v) is str and v[0] in "[{"]
         self.has_lists = bool(lists) or any(isinstance(v, list | dict) for v in values.values())

@@ -18,13 +18,13 @@ from designkit.contract.errors import (
 from designkit.contract.records import Notice
 from designkit.numerics.arrays import Array, Columns, length, spread, take
 from designkit.solving import assurance, reasons, remarks
+from designkit.solving.asker import Question
 from designkit.solving.catalogue import selector_keys
 from designkit.solving.hypotheses import Sides
 from designkit.solving.key_search import FoundValue, find_value
 from designkit.solving.ledger import Answers, Ledger, NothingLeftError
 from designkit.solving.model import Model, probed_rows
 from designkit.solving.parts import Parts
-from designkit.solving.question import Question
 from designkit.solving.registry import Kind, Plugin, registry
 from designkit.solving.sawtooth import scan_teeth
 from designkit.solving.size_search import Curve, FoundSize, find_size
@@ -359,7 +359,10 @@ class _Run(Ledger):
         parameter = self.question.catalogue.parameters.get(self.question.unknown)
         if (
             parameter is not None
-            and parameter.role in ("effect", "baseline")
+            and (
+                parameter.role in ("effect", "baseline")
+                or (parameter.name, sides.written) == ("margin", "two-sided")
+            )
             and sides.written in ("two-sided", "one-sided", "equivalence")
             and not (sides.direction or sides.better)
             and not (parts.effect is not None and parts.effect.unsigned)

@@ -113,12 +113,18 @@ def _refusal(catalogue: Catalogue, given: Mapping[str, Any]) -> str | None:
 
 def _example(plugin: Abilities, given: Mapping[str, Any]) -> Any:
     unused = {key for form in (*plugin.forms, *plugin.added_forms) for key in form.split()}
-    unused -= set(plugin.forms[0].split() if plugin.forms else ())
+    if not unused & given.keys():
+        unused -= set(plugin.forms[0].split() if plugin.forms else ())
+    else:  # the form that is given, with its unknown
+        forms = (form.split() for form in (*plugin.forms, *plugin.added_forms))
+        unused -= set(next((x for x in forms if unused & given.keys() <= {*x}), ()))
     values = {}
     for key, parameter in plugin.parameters.items():
         if parameter.kind == "choice" and key in given:
             values[key] = read_value(parameter, given[key])
-        elif not (key in unused or parameter.optional or callable(parameter.default)):
+        elif key in given or not (
+            key in unused or parameter.optional or callable(parameter.default)
+        ):
             value = parameter.typical() if parameter.default is None else parameter.default
             values[key] = np.float64(value) if parameter.kind == "number" else value
     return plugin.declared(**values)

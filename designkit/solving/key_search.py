@@ -109,14 +109,31 @@ def find_value(model: Model, values: Columns, parameter: Parameter) -> FoundValu
     for start in range(0, rows.size, 2048):
         block = rows[start : start + 2048]
         spare = _around_neighbours(search, block) if model.conditional else ()
-        for ladder in (*_ladders(search, block), *spare):
+        ladders = (*_ladders(search, block), *spare)
+        for ladder in ladders:
             open_rows = np.isnan(found.value[block])
             if open_rows.any():
                 climb = _walk if model.catalogue.test.simulated else _climb
                 climb(search, ladder[open_rows], block[open_rows], found)
+        for ladder in ladders if model.conditional and parameter.role != "effect" else ():
+            _note_others(search, ladder, block, found)
     if parameter.whole:
         found.value = np.round(found.value)
     return found
+
+
+def _note_others(search: _Search, ladder: Array, rows: Array, found: FoundValue) -> None:
+    """Conditional power can cross its target on both sides, and twice on one."""
+    crossings, value = _crossings(_on_ladder(search.gap, ladder, rows)), found.value[rows, None]
+    ends = np.sort([ladder[:, :-1], ladder[:, 1:]], axis=0)
+    crossings &= (value < ends[0]) | (value > ends[1])
+    some = np.flatnonzero(crossings.any(axis=1))
+    if some.size:
+        at = np.argmax(crossings[some], axis=1)
+        root = find_root(lambda x, i: search.gap(x, rows[some][i]), *ends[:, some, at])
+        found.other[rows[some]] = np.where(
+            np.isclose(root, value[some, 0]), found.other[rows[some]], root
+        )
 
 
 def _searched_domain(model: Model, values: Columns, parameter: Parameter) -> Parameter:

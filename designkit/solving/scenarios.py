@@ -13,6 +13,7 @@ from designkit.contract.names import choice_name
 from designkit.numerics.arrays import Array, Columns, as_counts
 from designkit.reading.scenario import Scenario
 from designkit.reading.values import CURLY_QUOTES, CURLY_REMEDY, read_column, read_text
+from designkit.solving.asker import Question, is_word
 from designkit.solving.catalogue import (
     Catalogue,
     find_catalogue,
@@ -21,7 +22,7 @@ from designkit.solving.catalogue import (
 )
 from designkit.solving.engine import answer, plugins_of
 from designkit.solving.ledger import Answers
-from designkit.solving.question import Question, ask, is_word
+from designkit.solving.question import ask
 from designkit.solving.results import Result
 from designkit.solving.stack import design_names
 

@@ -213,3 +213,8 @@ def test_a_wide_table_is_refused_and_empty_columns_do_not_count(run_spec):
 )
 def test_curly_quotes_are_named_as_the_cause(run_spec, text):
     assert "Curly quotation marks" in run_spec(text, "s.json")[0].error.message
+
+
+def test_a_second_header_with_only_strange_names_is_still_one(run_spec):
+    text = "test,delta,sd,power\ntwo-sample,5,12,0.9\ntest,diff,spread,pwr\ntwo-sample,12,5,0.9"
+    assert [bool(result.error) for result in run_spec(text, "t.csv")] == [False, True]

@@ -110,7 +110,8 @@ class EndpointKeys:
     def build(self, values: Mapping[str, Any]) -> tuple[Any, list[str]]:
         """The endpoint from the values that make up one form, and the form's keys.
 
-        Keys that are missing take their examples: then only ratios of information are used.
+        Keys that are missing take their examples, and an effect is none: then only ratios of
+        information are used.
         """
         in_forms = {key for form in self.forms for key in form}
         given = values.keys() & in_forms
@@ -120,6 +121,10 @@ class EndpointKeys:
         if not effects:
             form = min(fitting, key=lambda each: (len(given - set(each)), len(each)))
         chosen = {key: values.get(key, self.parameters[key].typical()) for key in form}
+        for key in () if effects else {*form} & {*self.having("effect")}:
+            like_control = chosen.get(key.removesuffix("1") + "2", chosen[key])
+            none = self.parameters[key].null
+            chosen[key] = like_control if none is None else np.float64(none)
         fields = dk.abilities(self.endpoint).fields
         rest = {key: x for key, x in values.items() if key not in in_forms and key in fields}
         return self.endpoint(**chosen, **rest), list(form)

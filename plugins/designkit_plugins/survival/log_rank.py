@@ -135,7 +135,8 @@ class LogRank(SurvivalKeys):
 
     def _chances(self, course: Course) -> tuple[Array, Array]:
         hazards, entry = course.hazards, course.entry
-        if hazards.levels or hazards.shape is not None or hazards.ratio_breaks or entry.breaks:
+        varies = hazards.levels or hazards.shape is not None or hazards.ratio_breaks or entry.breaks
+        if varies and self.follow_up is not None:  # without times, such keys are refused
             return course.chances(entry.period + self.follow_up)
         control = np.asarray(hazards.scale)
         return self._constant(control * hazards.ratios[0], entry.period), self._constant(

@@ -1,0 +1,375 @@
+"""Working out a scenario's question: which keys count, their defaults, and the unknown."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+from math import prod
+from typing import Any
+
+import attrs
+
+from designkit.contract import common_keys
+from designkit.contract.aims import ASSURANCE, POWER
+from designkit.contract.errors import DesignkitError, InvalidInputError, listed, near_or_all
+from designkit.contract.names import choice_name, key_name
+from designkit.contract.parameters import Parameter
+from designkit.reading.priors import Prior, is_prior, read_prior
+from designkit.reading.values import DecimalMark, read_text, read_value
+from designkit.solving.catalogue import Catalogue
+from designkit.solving.foreign_keys import foreign_key_message, idle_key_message
+from designkit.solving.forms import Forms
+
+MOST_PRIORS = 3
+_SIZE = "the size"
+_MARGIN_FORMS = Forms.of(("margin", "margin_lower margin_upper"))
+
+
+@attrs.frozen(eq=False)
+class Question:
+    """What scenarios with the same keys and choices have in common."""
+
+    catalogue: Catalogue
+    unknown: str  # the aim's key, the layout's name for the size, one group's, or any numeric key
+    is_size: bool
+    numeric: Mapping[str, str]  # keys whose numbers differ by scenario, and how each was written
+    text: tuple[str, ...]
+    words: Mapping[str, Any]  # choices, flags and lists, with their defaults
+    numeric_defaults: Mapping[str, float]
+    defaults: tuple[str, ...]
+    errors: tuple[DesignkitError, ...]
+    open_keys: tuple[str, ...] = ()  # effects that an aim without hypotheses may do without
+    priors: Mapping[str, Prior] = attrs.field(factory=dict)
+
+    @property
+    def has_target(self) -> bool:
+        return self.unknown != self.catalogue.aim.key
+
+
+def is_word(parameter: Parameter, raw: Any) -> bool:
+    """Whether a value belongs to a scenario's shape rather than to its numbers."""
+    if parameter.kind == "number":
+        return is_prior(raw) or (
+            bool(parameter.choices) and choice_name(str(raw)) in parameter.choices
+        )
+    return parameter.kind != "text"
+
+
+class Asker:
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        written: Mapping[str, Any],
+        inherited: frozenset[str],
+        forms: tuple[Forms, ...],
+        set_aside: set[str],
+        mark: DecimalMark,
+    ) -> None:
+        self.catalogue, self.target = catalogue, catalogue.aim.key
+        self.parameters = {k: p for k, p in catalogue.parameters.items() if k not in set_aside}
+        self.given = dict(written)
+        self.inherited = set(inherited)
+        self.written_as: dict[str, str] = {}
+        self.errors: list[DesignkitError] = []
+        self.words: dict[str, Any] = {}
+        self.defaults: dict[str, Any] = {}
+        self.open_keys: list[str] = []
+        self.priors: dict[str, Prior] = {}
+        self.mark = mark
+        self.plugin_forms = forms[1:]
+        losses = [Forms.of(("dropout", "losses"))] if catalogue.has(common_keys.LOSSES) else []
+        self.all_forms = (*forms, _MARGIN_FORMS, *losses)
+
+    def question(self) -> Question:
+        self._translate()
+        misspelt = self._drop_foreign_keys()
+        asked = self._asked_for()
+        self._drop_overridden(asked)
+        self._read_words()
+        self._add_defaults(asked)
+        conflicts = [f.conflict(list(self.given)) for f in self.all_forms if not self._fits(f)]
+        self.errors += conflicts
+        unknown = asked or self.target
+        # A misspelt key is also a missing one; saying both would mislead.
+        if not misspelt and not conflicts and not any(e.key == "solve" for e in self.errors):
+            unknown = self._settle_unknown(asked)
+        return self._finish(unknown)
+
+    def _translate(self) -> None:
+        """Other names for keys become the keys themselves."""
+        spellings = dict(self.catalogue.spellings)
+        if self.catalogue.has(common_keys.BETA):
+            spellings["beta"] = "power"
+        if self.catalogue.has(common_keys.SIDES) and "sides" in self.given:
+            self._translate_sides()
+        for other, key in spellings.items():
+            if other not in self.given:
+                continue
+            value = self.given.pop(other)
+            if key in self.given and (key in self.inherited) == (other in self.inherited):
+                self._refuse(f"{key} and {other} say the same thing. Drop one.", other)
+            elif key not in self.given or key in self.inherited:
+                self.given[key], self.written_as[key] = value, other
+                self.inherited -= {key}
+                self.inherited |= {key} if other in self.inherited else set()
+
+    def _translate_sides(self) -> None:
+        try:
+            two = read_value(common_keys.SIDES, self.given.pop("sides")) == "2"
+        except InvalidInputError as error:
+            self.errors.append(error)
+            return
+        alternative = choice_name(read_text(self.given.get("alternative")))
+        inherits = ["sides" in self.inherited, "alternative" in self.inherited]
+        agree = alternative.startswith(("two", "2")) == two
+        if alternative == "equivalence" and inherits != [False, True]:
+            if not inherits[0]:
+                text = "under equivalence, alpha is each one-sided test's level. Drop sides."
+                self._refuse(text, "sides")
+        elif not alternative or (not agree and inherits == [False, True]):
+            self.given["alternative"] = "two-sided" if two else "one-sided"
+        elif not agree and inherits != [True, False]:
+            self._refuse(f"this contradicts alternative: {alternative}. Drop one.", "sides")
+
+    def _refuse(self, message: str, key: str | None = None) -> None:
+        self.errors.append(InvalidInputError(message, key))
+
+    def _fits(self, forms: Forms) -> bool:
+        return bool(forms.holding(set(self.given)))
+
+    def _drop_foreign_keys(self) -> bool:
+        foreign = [key for key in self.given if self.catalogue.parameter(key) is None]
+        for key in foreign:
+            del self.given[key]
+            if key not in self.inherited:
+                self._refuse(foreign_key_message(self.catalogue, key, self.given), key)
+        return any(key not in self.inherited for key in foreign)
+
+    def _asked_for(self) -> str | None:
+        """The key that `solve` names, with any name for the whole size as _SIZE."""
+        if "solve" not in self.given:
+            return None
+        key, catalogue = key_name(read_text(self.given["solve"])), self.catalogue
+        key = catalogue.spellings.get(key, key)
+        if key == "beta" and catalogue.has(common_keys.BETA):
+            return self.target
+        groups = catalogue.sizes.groups
+        if key in groups and any(other in self.given for other in groups if other != key):
+            return key
+        if key in ("n", "size", *catalogue.size_keys):
+            return _SIZE
+        numeric = [name for name, p in self.parameters.items() if p.kind == "number"]
+        if key in numeric:
+            return key
+        remedy = near_or_all(key, numeric)
+        self._refuse(f"{key} is not a numeric key of {catalogue.title}. {remedy}", "solve")
+        return None
+
+    def _drop_overridden(self, asked: str | None) -> None:
+        """An inherited key gives way to the unknown, and to the scenario's own spelling."""
+        unknowns = self.catalogue.size_keys if asked == _SIZE else [asked] if asked else []
+        own = {key for key in self.given if key not in self.inherited}
+        chosen = own | (set() if asked == _SIZE else set(unknowns))
+        for key in list(self.given):
+            if key in unknowns and key in own:
+                self._refuse("this is both given and solved for. Drop it, or change solve.", key)
+            clashes = any(key in f.keys and not f.holding(chosen | {key}) for f in self.all_forms)
+            if key in unknowns or (key not in own and clashes):
+                del self.given[key]
+        if "ratio" in self.inherited and self.catalogue.sizes.each in own:
+            self.given.pop("ratio", None)
+
+    def _read_words(self) -> None:
+        for key, raw in list(self.given.items()):
+            parameter = self.catalogue.parameter(key)
+            if parameter is None or not is_word(parameter, raw):
+                continue
+            try:
+                if parameter.kind == "number" and is_prior(raw):
+                    self.priors[key] = self._prior(parameter, raw)
+                    continue
+                as_choice = parameter.kind == "number"
+                self.words[key] = choice_name(raw) if as_choice else read_value(parameter, raw)
+            except InvalidInputError as error:
+                needed = parameter.kind == "numbers" and not parameter.optional
+                if needed or is_prior(raw):  # it stays given, so that it is not also called missing
+                    self.given[key] = self.words[key] = read_text(raw)
+                    self.errors.append(error)
+                    continue
+                del self.given[key]
+                if not (key == "method" and key in self.inherited):  # another test's method
+                    self.errors.append(error)
+
+    def _prior(self, parameter: Parameter, raw: Any) -> Prior:
+        catalogue, problem = self.catalogue, None
+        if parameter.name not in catalogue.own:
+            problem = "only an assumption of the test or a design takes a prior. Give a number."
+        elif catalogue.aim not in (POWER, ASSURANCE) or catalogue.test.simulated:
+            problem = (
+                "a prior averages a power that has a formula, which this is not. Give a number."
+            )
+        elif len(self.priors) == MOST_PRIORS:
+            problem = f"a scenario has at most {MOST_PRIORS} priors. Give a number."
+        if problem:
+            raise InvalidInputError(problem, parameter.name)
+        return read_prior(parameter, raw, self.mark)
+
+    def _add_defaults(self, asked: str | None) -> None:
+        """Fill in defaults, and drop or refuse keys that these choices make idle."""
+        unreadable = {error.key for error in self.errors}
+        known = dict.fromkeys([*self.given, *filter(None, [asked])], True) | self.words
+        if any(design.stops_early for design in self.catalogue.designs):
+            known["sequential"] = True
+        ordered = sorted(self.parameters.values(), key=lambda p: (bool(p.when), p.name == "alpha"))
+        for parameter in ordered:
+            key = parameter.name
+            if not parameter.applies(known):
+                own = key == asked or (key in self.given and key not in self.inherited)
+                if own and not unreadable & set(parameter.when):
+                    self._refuse(idle_key_message(self.catalogue, parameter), key)
+                for mapping in (self.given, self.words, known):
+                    mapping.pop(key, None)
+            elif key not in known and all(
+                key not in forms.keys or forms.holding({*known, key}) for forms in self.all_forms
+            ):
+                default = parameter.default
+                value = default(known) if callable(default) else default
+                if value is not None:
+                    self.defaults[key] = known[key] = value
+        self.defaults = {key: self.defaults[key] for key in self.parameters if key in self.defaults}
+        if "losses" in self.words and self.catalogue.has(common_keys.LOSSES):
+            kept = prod(1 - Fraction(repr(share)) for share in self.words["losses"])
+            self.defaults["dropout"] = float(1 - kept)
+
+    def _settle_unknown(self, asked: str | None) -> str:
+        present = set(self.given) | ({asked} if asked and asked != _SIZE else set())
+        for forms in self.all_forms:
+            if not forms.holding(present):
+                self.errors.append(forms.conflict([*self.given, str(asked)]))
+                return self.target
+        left_out = self._left_out(present, asked)
+        if asked is not None:
+            for key in left_out:
+                self._refuse(self._missing_message(key, f" to solve for {asked}"))
+            return asked
+        if len(left_out) == 1:
+            return left_out[0]
+        if self.errors and not left_out:
+            return self.target
+        if left_out:
+            self._refuse(
+                f"{listed(left_out)} are left out, and only one can be solved for. "
+                f"Give all but one{self._size_hint() if _SIZE in left_out else ''}."
+            )
+        elif self.target in self.inherited and not self._inherits_size_or_effect():
+            del self.given[self.target]
+        else:
+            given = "size, {} and effect" if self.catalogue.aim.hypotheses else "size and {}"
+            self._refuse(
+                f"{given.format(self.target)} are all given, so nothing is left to solve. "
+                "Leave one out, or name another key with solve."
+            )
+        return self.target
+
+    def _inherits_size_or_effect(self) -> bool:
+        deciding = self.catalogue.with_role("size") + self.catalogue.with_role("effect")
+        return any(key in self.inherited and key in self.given for key in deciding)
+
+    def _size_hint(self) -> str:
+        return f" (the size as {listed(self.catalogue.size_keys[:2], 'or')})"
+
+    def _missing_message(self, key: str, purpose: str) -> str:
+        return f"{key} is needed{purpose}. Add it{self._size_hint() if key == _SIZE else ''}."
+
+    def _left_out(self, present: set[str], asked: str | None) -> list[str]:
+        """Missing keys that could be the unknown. Other missing keys are refused here."""
+        catalogue = self.catalogue
+        has_size = asked == _SIZE or present & set(catalogue.size_keys)
+        left_out = [_SIZE] * (not has_size) + [self.target] * (self.target not in present)
+        in_forms = {key for forms in self.all_forms for key in forms.keys} | {self.target}
+        known = dict.fromkeys(present, True) | self.words | self.defaults
+        for key, parameter in self.parameters.items():
+            needed = not (parameter.optional or key in in_forms or key in known)
+            if needed and parameter.applies(known):
+                if self._may_stay_open(key):
+                    self.open_keys.append(key)
+                elif parameter.role in ("effect", "size"):
+                    left_out.append(key)
+                else:
+                    self._refuse(f"this is missing: the {parameter.label}. Add it.", key)
+        for forms in self.plugin_forms:
+            left_out += self._gap_in(forms, present, could_solve=not asked and not left_out)
+        has_limits = [] in _MARGIN_FORMS.gaps(present, set(self.defaults))
+        if known.get("alternative") == "equivalence" and not has_limits:
+            self._refuse("equivalence needs margin, or both margin_lower and margin_upper.")
+        if known.get("alternative") == "non-inferiority" and "margin" not in present:
+            self._refuse("non-inferiority needs margin: how much worse is acceptable. Add it.")
+        return left_out
+
+    def _may_stay_open(self, key: str) -> bool:
+        """Under another's aim, a test's effect is needed only if the answer turns out to use it."""
+        test = self.catalogue.test
+        unneeded = not (self.catalogue.aim.hypotheses or test.aim or test.interval_limits)
+        return unneeded and self.parameters[key].role == "effect"
+
+    def _gap_in(self, forms: Forms, present: set[str], *, could_solve: bool) -> list[str]:
+        gaps = forms.gaps(present, set(self.defaults))
+        if not gaps[0]:
+            return []
+        if not present & forms.keys and not self.catalogue.aim.hypotheses:
+            gaps = [[key for key in forms.ordered[0] if key not in self.defaults]]
+        if stays_open := next((gap for gap in gaps if all(map(self._may_stay_open, gap))), None):
+            self.open_keys += stays_open
+            return []
+        roles = {key: self.parameters[key].role for key in forms.keys}
+        single = [gap for gap in gaps if len(gap) == 1 and roles[gap[0]] in ("effect", "baseline")]
+        if single and (could_solve or roles[single[0][0]] == "effect"):
+            return single[0]
+        needs: list[list[str]] = []
+        for gap in gaps:
+            if (
+                could_solve or not self.catalogue.aim.hypotheses
+            ):  # the effect may be the unknown, so ask only for the rest
+                gap = [key for key in gap if roles[key] != "effect"] or gap
+            if not any(set(earlier) <= set(gap) for earlier in needs):
+                needs.append(gap)
+        choices = "; or ".join(listed(need) for need in needs[:3])
+        self._refuse(f"{self.catalogue.title} needs more. Add {choices}.")
+        return []
+
+    def _finish(self, unknown: str) -> Question:
+        catalogue = self.catalogue
+        is_size = unknown == _SIZE or unknown in catalogue.sizes.groups
+        if is_size and unknown != _SIZE:
+            self.defaults.pop("ratio", None)
+        sizes = catalogue.sizes
+        optimal = sizes.groups and self.words.get("ratio")
+        if optimal and unknown != _SIZE and sizes.total not in self.given:
+            self._refuse(f"optimal needs the size left out, or given as {sizes.total}.", "ratio")
+        priors = {key: prior for key, prior in self.priors.items() if key in self.given}
+        if catalogue.aim is ASSURANCE and not priors and not self.errors:
+            example = "{prior: normal, mean: 5, sd: 2}"
+            self._refuse(
+                f"this needs a prior in place of a number, such as {example}.", "assurance"
+            )
+        kinds = {key: p.kind for key in self.given if (p := catalogue.parameter(key))}
+        numeric = {
+            key: float(value)
+            for key, value in self.defaults.items()
+            if catalogue.parameters[key].kind == "number"
+        }
+        return Question(
+            catalogue=catalogue,
+            unknown=catalogue.sizes.unknown if unknown == _SIZE else unknown,
+            is_size=is_size,
+            numeric={
+                key: self.written_as.get(key, key)
+                for key, kind in kinds.items()
+                if kind == "number" and key not in self.words and key not in priors
+            },
+            text=tuple(key for key in kinds if key in common_keys.FREE_TEXT),
+            words=self.words | {k: v for k, v in self.defaults.items() if k not in numeric},
+            numeric_defaults=numeric | {key: prior.median for key, prior in priors.items()},
+            priors=priors,
+            defaults=tuple(self.defaults),
+            errors=tuple(self.errors),
+            open_keys=tuple(self.open_keys),
+        )
