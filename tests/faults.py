@@ -65,7 +65,7 @@ def same_under(keys, change):
     if is_refused(after):
         unsayable = isinstance(after, dk.InvalidInputError)  # no form of the test says it so
         yield None if unsayable else f"{changed} fails: {after}"
-    elif not any("Another " in text for text in before.warnings):
+    elif not any(re.search("Another |stands in", text) for text in before.warnings):
         wrong = [key for key, x in wanted.items() if differs(x, after.outputs.get(key), 1e-4)]
         yield f"{changed} changes {wrong}: {wanted}, {after.outputs}" if wrong else None
 
@@ -191,6 +191,7 @@ def idle_keys(keys, others):
             is_refused(after)
             or after.warnings != before.warnings
             or any(key in text or re.search("not used|ignored", text) for text in after.warnings)
+            or after.outputs.keys() != before.outputs.keys()
             or any(differs(before.outputs.get(k), x, 1e-12) for k, x in after.outputs.items())
             for after in tried
         ]

@@ -1,13 +1,11 @@
 """Answering one question for many scenarios at once."""
 
-from collections.abc import Iterator
 from typing import Any
 
-import attrs
 import numpy as np
 
 from designkit.contract.aims import ASSURANCE
-from designkit.contract.effects import benefit_side, effect_of
+from designkit.contract.effects import distance_from_null
 from designkit.contract.errors import (
     DesignkitError,
     InvalidInputError,
@@ -27,6 +25,7 @@ from designkit.solving.model import Model, probed_rows
 from designkit.solving.parts import Parts
 from designkit.solving.registry import Kind, Plugin, registry
 from designkit.solving.sawtooth import scan_teeth
+from designkit.solving.sides import by_side, with_open_unknown
 from designkit.solving.size_search import Curve, FoundSize, find_size
 
 
@@ -64,7 +63,7 @@ def answer(
         with np.errstate(all="ignore"):
             found = [
                 _Run(question, each, take(own, some), rows[some], defaults).answers()
-                for each, some, defaults in _by_side(question, model, own)
+                for each, some, defaults in by_side(question, model, own)
             ]
     except DesignkitError as error:
         refusal = error
@@ -78,53 +77,6 @@ def answer(
             return found
         return [part for row in np.split(rows, rows.size) for part in answer(question, values, row)]
     return [Answers(rows[:0], errors={row: [refusal] for row in rows.tolist()})]
-
-
-def _with_open_unknown(question: Question, model: Model, values: Columns) -> Columns:
-    """The values, with NaN for the unknown."""
-    nan, sizes = np.full(length(values), np.nan), question.catalogue.sizes
-    if question.is_size:
-        if model.optimal:
-            return values | dict.fromkeys(sizes.groups, nan)
-        return values | sizes.at_step(nan, values, whole=False)
-    return values | {question.unknown: nan} if question.has_target else values
-
-
-def _by_side(
-    question: Question, model: Model, values: Columns
-) -> Iterator[tuple[Model, slice | Array, dict[str, str]]]:
-    """Where the words leave the side to the effect: a model for each side, and its rows."""
-    sides = model.sides
-    if sides.written == "non-inferiority" and not sides.better:
-        effect = effect_of(model.test(_with_open_unknown(question, model, values)))
-        if effect is None or not effect.better:
-            text = "non-inferiority needs the side of benefit. Add better: higher or better: lower."
-            raise InvalidInputError(text, "alternative")
-        word = "higher" if effect.better > 0 else "lower"
-        yield attrs.evolve(model, sides=sides.toward(effect.better)), slice(None), {"better": word}
-    elif sides.alternative == "one-sided":
-        either = attrs.evolve(model, sides=attrs.evolve(sides, alternative="two-sided"))
-        side = either.each(_with_open_unknown(question, model, values), _side_of_effect)
-        for sign in np.unique(side):
-            yield attrs.evolve(model, sides=sides.toward(sign)), side == sign, {}
-    else:
-        yield model, slice(None), {}
-
-
-def _side_of_effect(parts: Parts) -> Array:
-    effect, trial = parts.effect, parts.trial
-    if effect is None or effect.unsigned:
-        return trial.side
-    side = benefit_side(effect, trial)
-    if np.all(np.isnan(trial.null)) and not trial.stated_side:  # the margin is the unknown
-        side = benefit_side(effect, attrs.evolve(trial, null=np.asarray(effect.null)))
-    if parts.can.conditional and np.any(side == 0):
-        raise InvalidInputError(
-            "the side of a one-sided test is chosen before its data are seen. Add the planned "
-            "effect, or better: higher or lower.",
-            "alternative",
-        )
-    return np.where(side == 0, trial.side, side)
 
 
 class _Run(Ledger):
@@ -153,7 +105,7 @@ class _Run(Ledger):
         return self.found
 
     def _open(self) -> Columns:
-        return _with_open_unknown(self.question, self.model, self.values)
+        return with_open_unknown(self.question, self.model, self.values)
 
     def _check_inputs(self) -> None:
         values, count = self._open(), self.found.rows.size
@@ -356,21 +308,26 @@ class _Run(Ledger):
         """Record the side that was taken by default, and say where a given one was of no use."""
         size, sides = self.found.rows.size, self.model.sides
         self.found.defaults = {key: np.full(size, word) for key, word in self.defaults.items()}
-        parameter = self.question.catalogue.parameters.get(self.question.unknown)
-        if (
-            parameter is not None
-            and (
-                parameter.role in ("effect", "baseline")
-                or (parameter.name, sides.written) == ("margin", "two-sided")
-            )
-            and sides.written in ("two-sided", "one-sided", "equivalence")
-            and not (sides.direction or sides.better)
-            and not (parts.effect is not None and parts.effect.unsigned)
-        ):
+        if self._took_a_side(parts):
             side = spread(parts.trial.side, size)
             self.found.defaults["direction"] = np.where(side > 0, "above", "below")
         if sides.direction or sides.better:
             self.warn(remarks.idle_sides(self.model, self.model.parts(self._open())))
+
+    def _took_a_side(self, parts: Parts) -> bool:
+        """Whether the unknown has a value on each side of the null, and no key chose one."""
+        sides, effect = self.model.sides, parts.effect
+        parameter = self.question.catalogue.parameters.get(self.question.unknown)
+        if parameter is None or sides.direction or sides.better or (effect and effect.unsigned):
+            return False
+        if parameter.role in ("effect", "baseline"):
+            return sides.written in ("two-sided", "one-sided", "equivalence")
+        if effect is None or sides.written != "two-sided" or not self.question.has_target:
+            return False
+        unsolved = self.model.parts(self._open())  # a margin or a reference value moves the null
+        moves = unsolved.effect and np.isnan(distance_from_null(unsolved.effect, unsolved.trial))
+        taken = np.sign(distance_from_null(effect, parts.trial)) == parts.trial.side
+        return not self.question.is_size and bool(np.all(moves & taken))
 
 
 def _as_column(value: Any, size: int) -> Array:

@@ -22,7 +22,7 @@ def of_the_core(
     if not model.aim.hypotheses and not parts.can.aim:
         yield from _idle_under_this_aim(question, model, values, outputs)
     if model.conditional and not model.priors:
-        yield from _idle_at_a_look(question, model, parts, values)
+        yield from _idle_at_a_look(question, model, values, outputs)
     if effect is None or not model.aim.hypotheses:
         return
     if not question.has_target and not model.conditional:
@@ -66,36 +66,36 @@ def _idle_under_this_aim(
 
 
 def _idle_at_a_look(
-    question: Question, model: Model, parts: Parts, values: Columns
+    question: Question, model: Model, values: Columns, outputs: Columns
 ) -> Iterator[Notice]:
     """What was seen can make a planned value idle, as a z does an SD."""
+    parts, test = model.parts(values), model.catalogue.test
 
     def facts(of: Parts) -> list[Numbers]:
-        can, plain = of.can, attrs.evolve(of.seen, stopping_rule=None)
+        can, plain = of.can, of.seen.but(stopping_rule=None)
+        assert can.achieved is not None
         found = [*(can.outputs(of.test, plain) or {}).values(), of.trial.n]
-        found += (
-            can.interim_extent(of.test, plain) if can.interim_extent and plain.sequential else ()
-        )
-        found += [plain.null] if plain.sequential else []  # from which an estimate is measured
+        found += [] if plain.ended else [can.achieved(of.test, plain)]
+        if "repeated_lower" in outputs and can.interim_extent:  # what an estimate rests on
+            found += [plain.null, *can.interim_extent(of.test, plain)]
         return [each for each in found if np.asarray(each).dtype.kind == "f"]
 
     def idle(key: str, others: list[Parts]) -> Notice:
         pairs = (pair for other in others for pair in zip(before, facts(other), strict=False))
         same = np.broadcast_arrays(*(np.isclose(x, y, 1e-11, 0, True) for x, y in pairs))
         text = f"{key} was not used: with what was seen, the answer does not depend on it."
-        return Notice(np.all(same, axis=0), text)
+        return Notice(bool(others) and np.all(same, axis=0), text)
 
-    before, own = facts(parts), model.catalogue.test.parameters
+    before = facts(parts)
+    own = {k: p for k, p in test.parameters.items() if not (p.whole or p.when)}
     for key in question.numeric:
         names_the_side = key in own and own[key].role == "effect" and parts.seen.ended
-        if key == "margin" or (
-            key in own and not (own[key].whole or own[key].when or names_the_side)
-        ):
+        if key == "margin" or (key in own and not names_the_side):
             yield idle(key, [model.parts(values | {key: 0.99 * values[key] + 1e-3})])
-    if "method" in own and "method" not in question.defaults:
-        words = ({**model.words, "method": word} for word in own["method"].choices)
+    for key in (key for key in own if key in model.words and key not in question.defaults):
+        words = ({**model.words, key: x} for x in own[key].choices if x != model.words[key])
         models = [attrs.evolve(model, words=each) for each in words]
-        yield idle("method", [each.parts(values) for each in models if each.valid(values).any()])
+        yield idle(key, [each.parts(values) for each in models if each.valid(values).any()])
 
 
 def on_priors(model: Model, excluded: Array, converged: Array) -> Iterator[Notice]:

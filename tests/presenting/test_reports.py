@@ -72,7 +72,7 @@ def test_what_only_the_author_knows_is_a_checklist_after_the_text(paragraphs, wr
 @pytest.mark.parametrize(
     ("study", "parts"),
     [
-        ("margins", ["non-inferiority with a margin of -3"]),
+        ("margins", ["non-inferiority with a margin of 3"]),
         ("survival", ["accrual period of 24 months", "331 events"]),
         ("cluster", ["16 clusters per group", "(ICC) of 0.03"]),
         ("sequential", ["2.963, 2.359 and 2.014", "non-binding futility"]),

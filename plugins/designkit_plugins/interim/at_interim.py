@@ -301,6 +301,9 @@ class AtInterim(Endpoint):
         for key in set(self._observation[1]) & set(self.keys.having("baseline")) - seen:
             text = f"{key}{SEEN} is not given, so the planned {key} stands in for it."
             yield dk.Notice(self.keys.needs_baseline(seen), text)
+        for key in self._given(k for k, p in self.keys.parameters.items() if p.kind == "numbers"):
+            text = f"{key} was not used: only a z is given, and no effect."
+            yield dk.Notice(not (self.planned or self.observed or trial.sequential), text)
         if trial.ended:
             return
         text = (

@@ -1,0 +1,62 @@
+"""Scenarios whose words leave the side to the effect, sorted by that side."""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from designkit.contract.effects import benefit_side, effect_of
+from designkit.contract.errors import (
+    InvalidInputError,
+)
+from designkit.numerics.arrays import Array, Columns, length
+from designkit.solving.asker import Question
+from designkit.solving.model import Model
+from designkit.solving.parts import Parts
+
+
+def with_open_unknown(question: Question, model: Model, values: Columns) -> Columns:
+    """The values, with NaN for the unknown."""
+    nan, sizes = np.full(length(values), np.nan), question.catalogue.sizes
+    if question.is_size:
+        if model.optimal:
+            return values | dict.fromkeys(sizes.groups, nan)
+        return values | sizes.at_step(nan, values, whole=False)
+    return values | {question.unknown: nan} if question.has_target else values
+
+
+def by_side(
+    question: Question, model: Model, values: Columns
+) -> Iterator[tuple[Model, slice | Array, dict[str, str]]]:
+    """Where the words leave the side to the effect: a model for each side, and its rows."""
+    sides = model.sides
+    if sides.written == "non-inferiority" and not sides.better:
+        effect = effect_of(model.test(with_open_unknown(question, model, values)))
+        if effect is None or not effect.better:
+            text = "non-inferiority needs the side of benefit. Add better: higher or better: lower."
+            raise InvalidInputError(text, "alternative")
+        word = "higher" if effect.better > 0 else "lower"
+        yield attrs.evolve(model, sides=sides.toward(effect.better)), slice(None), {"better": word}
+    elif sides.alternative == "one-sided":
+        either = attrs.evolve(model, sides=attrs.evolve(sides, alternative="two-sided"))
+        side = either.each(with_open_unknown(question, model, values), _side_of_effect)
+        for sign in np.unique(side):
+            yield attrs.evolve(model, sides=sides.toward(sign)), side == sign, {}
+    else:
+        yield model, slice(None), {}
+
+
+def _side_of_effect(parts: Parts) -> Array:
+    effect, trial = parts.effect, parts.trial
+    if effect is None or effect.unsigned:
+        return trial.side
+    side = benefit_side(effect, trial)
+    if np.all(np.isnan(trial.null)) and not trial.stated_side:  # the margin is the unknown
+        side = benefit_side(effect, attrs.evolve(trial, null=np.asarray(effect.null)))
+    if parts.can.conditional and np.any(side == 0):
+        raise InvalidInputError(
+            "the side of a one-sided test is chosen before its data are seen. Add the planned "
+            "effect, or better: higher or lower.",
+            "alternative",
+        )
+    return np.where(side == 0, trial.side, side)
