@@ -11,6 +11,8 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+
 DESIGNKIT = str(Path(sys.executable).with_name("designkit"))
 SPECS = Path(__file__).parents[1] / "specs"
 
@@ -40,6 +42,23 @@ def in_r(code: str) -> list[float]:
     if not shutil.which("Rscript"):
         sys.exit("This benchmark needs R: apt-get install r-cran-pwr r-cran-rpact")
     return [float(word) for word in call("Rscript", "-e", code).split()]
+
+
+def beside_rpact(
+    ours: Callable[[int], list[float]], theirs: str, count: int, **close: float
+) -> None:
+    """Of five rounds in turn, the middle one. Both solve ``count`` designs, and must agree."""
+    rounds = []
+    for number in range(5):
+        start = time.perf_counter()
+        found = ours(number)
+        own = time.perf_counter() - start
+        peer, *figures = in_r(theirs)
+        np.testing.assert_allclose(found, figures, **close)
+        rounds.append((peer / own, 1e3 * own / count, 1e3 * peer / count))
+    ratio, own, peer = sorted(rounds)[2]
+    spread = f"{min(rounds)[0]:.0f} to {max(rounds)[0]:.0f}"
+    print(f"designkit {own:.1f} ms, rpact {peer:.0f} ms: {ratio:.0f} times (rounds, {spread})")
 
 
 def print_machine() -> None:

@@ -45,7 +45,7 @@ if __name__ == "__main__":
         ours, theirs = in_turn(
             lambda: measure(book),
             lambda: list(openpyxl.load_workbook(book, read_only=True).worksheets[0].values),
-            repeats=3,
+            repeats=1,
         )
         print(
             f"200,000 rows of xlsx: {ours:.1f} s, where openpyxl only reads them in {theirs:.1f} s"

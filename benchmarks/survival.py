@@ -1,12 +1,12 @@
 """Three looks with ramped accrual and piecewise hazards, with their times, beside rpact."""
 
 import numpy as np
-from common import in_r, print_machine, seconds
+from common import beside_rpact, print_machine
 
 import designkit
 
-RATIOS = np.linspace(0.6, 0.72, 40).tolist()
-ALPHAS = np.linspace(0.025, 0.019, 40).tolist()  # all differ, so nothing is cached
+RATIOS = np.linspace(0.6, 0.72, 12).tolist()
+ALPHAS = np.linspace(0.025, 0.019, 12).tolist()
 DESIGN = {
     **{"test": "log-rank", "alternative": "less", "power": 0.9, "follow_up": 12},
     **{"hazards2": [0.09, 0.05, 0.03], "hazard_breaks": [6, 15]},
@@ -28,18 +28,18 @@ time <- system.time(found <- mapply(size, c{tuple(ALPHAS)}, c{tuple(RATIOS)}))[[
 cat(time, format(found, digits = 12))
 """
 
+
+def sizes_and_times(number: int) -> list[float]:
+    """Each round's values differ a little, so that nothing is cached."""
+    found: list[float] = []
+    for alpha, ratio in zip(ALPHAS, RATIOS, strict=True):
+        own = {"alpha": alpha + 1e-12 * number, "hazard_ratio": ratio + 1e-12 * number}
+        outputs = designkit.solve(**DESIGN, **own).outputs
+        found += [outputs["n_continuous"], *outputs["time_at_look"]]
+    return found
+
+
 if __name__ == "__main__":
     print_machine()
-    designkit.solve(**DESIGN, hazard_ratio=0.5, alpha=0.01)
-    found: list[float] = []
-
-    def size_all() -> None:
-        for alpha, ratio in zip(ALPHAS, RATIOS, strict=True):
-            outputs = designkit.solve(**DESIGN, hazard_ratio=ratio, alpha=alpha).outputs
-            found.extend([outputs["n_continuous"], *outputs["time_at_look"]])
-
-    ours = seconds(size_all, 1) / len(RATIOS)
-    theirs, *figures = in_r(PEER)
-    theirs /= len(RATIOS)
-    np.testing.assert_allclose(found, figures, rtol=5e-3)  # our times are of whole events
-    print(f"designkit {1e3 * ours:.1f} ms, rpact {1e3 * theirs:.0f} ms: {theirs / ours:.0f} times")
+    sizes_and_times(-1)
+    beside_rpact(sizes_and_times, PEER, len(RATIOS), rtol=5e-3)  # our times are of whole events

@@ -92,8 +92,8 @@ class TestAbilities(Abilities):
     event_chances: Callable[[Test], tuple[Array, Array] | None]
     event_chances_among: Callable[[Test, Array], tuple[Array, Array] | None]
     at_size: Callable[[Test, Trial], Test | None]
-    look_dates: Callable[[Test, Trial, Array], Mapping[str, Array] | None]
-    look_statistics: Callable[[Test, Trial, Array], tuple[Array, Array] | None]
+    look_dates: Callable[[Test, Trial, Array], Mapping[str, Array] | None] | None
+    look_statistics: Callable[[Test, Trial, Array], tuple[Array, Array] | None] | None
     charts: Callable[[Test, Trial], Sequence[Chart] | None]
     interim: Callable[[Test, Trial], tuple[Array, Array]] | None
     interim_extent: Callable[[Test, Trial], tuple[Array, Array]] | None
@@ -210,13 +210,13 @@ def _read_test(declared: type) -> TestAbilities:
     read = _Reader(declared)
     found = read.common(
         *("effect", "with_effect", "error_df", "size_guess", "size_limits", "tooth_length"),
-        *("plausible_range", "simulate", "at_size", "look_dates", "look_statistics", "charts"),
+        *("plausible_range", "simulate", "at_size", "charts"),
         *("event_chances", "event_chances_among"),
     )
     methods = (
         *("information", "observed_statistic", "interval_limits", "group_moments"),
         *("with_group_means", "interim", "interim_extent", "simulate_looks", "simulate_clusters"),
-        *("simulate_onward", "draw_subjects", "score_subjects"),
+        *("simulate_onward", "draw_subjects", "score_subjects", "look_dates", "look_statistics"),
     )
     simulated, specialise = read.of_type("power", SimulatedPower), read.value("specialise")
     traits = {

@@ -227,11 +227,12 @@ def _messages(kind: str, content: bytes, widest: int) -> Iterator[tuple[Any, ...
         yield ("done",)
 
 
-def _limit_memory(most: int) -> None:
+def _limit_memory(most: int | None) -> None:
     with suppress(ImportError, ValueError, OSError):  # not every system has such a limit
         import resource
 
-        resource.setrlimit(resource.RLIMIT_AS, (most, resource.getrlimit(resource.RLIMIT_AS)[1]))
+        hard = resource.getrlimit(resource.RLIMIT_AS)[1]
+        resource.setrlimit(resource.RLIMIT_AS, (hard if most is None else most, hard))
 
 
 if __name__ == "__main__":
@@ -242,3 +243,4 @@ if __name__ == "__main__":
             for message in _messages(kind, content, widest):
                 pickle.dump(message, answers)
             pickle.dump(("end",), answers)
+        _limit_memory(None)

@@ -193,3 +193,10 @@ def test_band_teeth_boundaries_and_conditional_power(drawn):
     )
     assert axes.get_xlabel() == "Interim z"
     assert {"planned", "trend", "no effect", "predictive"} <= lines.keys()
+
+
+@pytest.mark.parametrize("study", sorted(SPECS.glob("*.yaml")), ids=lambda path: path.stem)
+def test_the_prose_has_no_key_names_and_no_jargon_of_ours(study):
+    blocks = dk.paragraph(study).split("\n\n")
+    prose = " ".join(x for x in blocks if "---" not in x and not x.startswith("Warning"))
+    assert re.findall(r"\w+_\w+|group [12]\b|toward benefit|fixed-size|supplied", prose) == []

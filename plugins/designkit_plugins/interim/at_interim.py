@@ -81,7 +81,7 @@ class AtInterim(Endpoint):
     def _is_dated(self, trial: Trial) -> bool:
         """Whether information grows with time in the study, and no count of events measures it."""
         dates = dk.abilities(self.basis).look_dates
-        return trial.events is None and dates(self.basis, trial, np.ones(1)) is not None
+        return bool(trial.events is None and dates and dates(self.basis, trial, np.ones(1)))
 
     def _look(self, trial: Trial) -> Look:
         weighted_by = self.earlier(PLANNED, trial) if self._is_weighted else None

@@ -133,7 +133,7 @@ class Boundaries:
                 return _probit(self.power(np.array([drift]))[0]) - goal
 
             guess = goal - float(ndtri(self.plan.tail_alpha)) if np.isnan(guess) else guess
-            self._drifts[power] = _root_near(gap, guess, 1.0, (0.0, 2 * abs(goal) + 16), 1e-12)
+            self._drifts[power] = _root_near(gap, guess, 1.0, (0.0, 2 * abs(goal) + 16), 1e-10)
         return self._drifts[power]
 
 

@@ -56,28 +56,30 @@ class Stage(NamedTuple):
         if not mass.sum() > exp(log_chance):
             return -side * np.inf
         mean *= side / sd
-        # The tail is log-concave, so Newton's method closes in from the marginal quantile.
+        # The tail is log-concave, so Newton's method closes in from the marginal quantile. Near
+        # the root, Halley's correction saves a step.
         for _ in range(100):
             x = mean - bound / sd
-            tail, density, peak = mass @ ndtr(x), mass @ np.exp(-0.5 * x * x), 0.0
+            tail, densities, peak = float(mass @ ndtr(x)), mass * np.exp(-0.5 * x * x), 0.0
             if tail < 1e-250:
                 log_mass = np.log(mass + 1e-320)
                 terms = log_mass + log_ndtr(x)
                 peak = terms.max()
-                tail, density = (
-                    np.exp(terms - peak).sum(),
-                    np.exp(log_mass - x * x / 2 - peak).sum(),
-                )
-            step = (peak + log(tail) - log_chance) * tail / density * sd * _ROOT_TWO_PI
-            bound += step
-            if abs(step) < 1e-6 * sd:
+                tail, densities = np.exp(terms - peak).sum(), np.exp(log_mass - x * x / 2 - peak)
+            density = float(densities.sum())
+            slope = density / tail / _ROOT_TWO_PI
+            step = (peak + log(tail) - log_chance) / slope
+            bend = step * (float(densities @ x) / density + slope) / 2
+            step /= 1 + bend if abs(bend) < 0.5 else 1
+            bound += step * sd
+            if abs(step) < 1e-4:
                 break
         return float(side * bound)
 
     def after(self, time: float, low: float, high: float, following: float) -> "Stage":
         """The stage after a look at ``time`` that stops outside (low, high)."""
-        high = min(high, _HIGHEST)
-        low = min(max(low, min(high, 0) - _TAIL), high)
+        high = min(float(high), _HIGHEST)
+        low = min(max(float(low), min(high, 0) - _TAIL), high)
         if not low < high:
             return Stage(time, np.zeros(1), np.zeros(1))
         back = sqrt(1 - self.time / time)
@@ -87,7 +89,8 @@ class Stage(NamedTuple):
         block, scale = max(_MOST_CELLS // self.nodes.size, 1), sqrt(0.5) / back
         for start in range(0, nodes.size if self.time else 0, block):
             means = nodes[start : start + block, None] * (sqrt(self.time / time) * scale)
-            kernel = np.exp(-np.minimum(np.square(self.nodes * scale - means), 700))
+            kernel = self.nodes * scale - means
+            np.exp(np.maximum(kernel * -kernel, -700, out=kernel), out=kernel)
             weights[start : start + block] *= kernel @ self.weights / (back * _ROOT_TWO_PI)
         return Stage(time, nodes, weights)
 

@@ -215,8 +215,8 @@ class GroupSequential:
             for key, value in (("look", self.look), ("earlier_looks", self.earlier_looks)):
                 text = "this is for an interim analysis, with test: conditional-power. Drop it."
                 yield dk.Notice(value is not None, text, key)
-            if trial.events is None and not unfit and not np.isnan(trial.size).all():
-                yield self._undated(test, trial)
+            if trial.events is None and not unfit:
+                yield from self._undated(test, trial)
             return
         text = "binding boundaries depend on the study's own power. Add design_power."
         yield dk.Notice(
@@ -230,15 +230,18 @@ class GroupSequential:
         if not unfit and not any(np.all(notice.where) for notice in own):
             yield from self._monitor(test, trial.seen).errors()
 
-    def _undated(self, test: dk.Test, trial: Trial) -> dk.Notice:
+    def _undated(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        look_dates = dk.abilities(test).look_dates
+        if look_dates is None or np.isnan(trial.size).all():
+            return
         timing = sequential.timing_table(self._plans(trial.seen), trial.rows)
-        dated = dk.abilities(test).look_dates(test, trial, timing)
+        dated = look_dates(test, trial, timing)
         dates = timing if dated is None else dated["time_at_look"]
         text = (
             "the first look would come before the test can be done, as nobody is followed long "
             "enough by then. Give a later one in timing."
         )
-        return dk.Notice(np.isnan(dates[0]) & ~np.isnan(np.fmax.reduce(dates)), text, "timing")
+        yield dk.Notice(np.isnan(dates[0]) & ~np.isnan(np.fmax.reduce(dates)), text, "timing")
 
     def _timing_errors(self) -> Iterator[dk.Notice]:
         if self.timing is None:

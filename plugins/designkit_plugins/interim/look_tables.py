@@ -10,6 +10,7 @@ import designkit as dk
 from designkit import Array, Trial
 from designkit_plugins.common.roots import root_of_all
 from designkit_plugins.interim.boundaries import Boundaries
+from designkit_plugins.interim.crossing import Stops
 from designkit_plugins.interim.sequential_power import (
     Fit,
     benefit_side,
@@ -25,10 +26,8 @@ _REACHES = (0.5, 1, 1.25, 1.5, 2, 3, 4, 6, 10, 20, 50)
 def per_look(test: dk.Test, trial: Trial, found: Fit) -> dict[str, Array]:
     size = found.drift.size
     timing = timing_table([(rows, bounds.plan) for rows, bounds in found.groups], size)
-    z, dated = (
-        np.full((2, *timing.shape), np.nan),
-        dict(dk.abilities(test).look_dates(test, trial, timing) or {}),
-    )
+    z, dates = np.full((2, *timing.shape), np.nan), dk.abilities(test).look_dates
+    dated = dict((dates(test, trial, timing) if dates else None) or {})
     for rows, bounds in found.groups:
         count = len(bounds.plan.timing)
         z[0][:count, rows], z[1][: count - 1, rows] = (
@@ -46,8 +45,9 @@ def per_look(test: dk.Test, trial: Trial, found: Fit) -> dict[str, Array]:
         if "z_futility" in tables:
             tables["effect_futility"] = effects[1][: count - 1, rows].T
         spent = {"n": tables["n_at_look"]} | ({"duration": tables["time_at_look"]} if dated else {})
-        for name, drift in (("h0", np.zeros(1)), ("h1", found.drift[rows])):
-            stops = bounds.stops(drift)
+        both = bounds.stops(np.concatenate([[0.0], found.drift[rows]]))
+        for name, part in (("h0", slice(1)), ("h1", slice(1, None))):
+            stops = Stops(*(chances[part] for chances in both))
             tables[f"stop_efficacy_{name}"] = stops.rejections
             if "z_futility" in tables:
                 tables[f"stop_futility_{name}"] = stops.futility[:, :-1]
@@ -66,14 +66,14 @@ def _counts(trial: Trial, timing: Array) -> dict[str, Array]:
     def up(count: Array) -> Array:
         return np.ceil(count - 1e-9)
 
-    if np.all(trial.n2 == 0):
+    if not np.count_nonzero(trial.n2):
         return {"n_at_look": up(trial.n * timing)}
     first, second = up(trial.units1 * timing), up(trial.units2 * timing)
     per_unit = trial.n1 / trial.units1
     found = {"n_at_look": trial.treatments * up(first * per_unit) + up(second * per_unit)}
     if trial.events is not None:  # the last is the result's own count of events
         found["n_at_look"] = up(np.floor(trial.events + 1e-6) * timing)
-    clustered = np.any(np.abs(per_unit - 1) > 1e-9)
+    clustered = np.count_nonzero(np.abs(per_unit - 1) > 1e-9)
     return found | ({"clusters_at_look": trial.treatments * first + second} if clustered else {})
 
 
@@ -97,7 +97,7 @@ def _effects_at(test: dk.Test, trial: Trial, timing: Array, z: Array) -> Array:
         return side * can.observed_statistic(test, seen, observed) - wanted
 
     distance = wanted / np.sqrt(information(test, seen))
-    if not np.all(np.abs(excess(distance)[np.isfinite(wanted)]) < 1e-10):
+    if not (np.abs(excess(distance)[np.isfinite(wanted)]) < 1e-10).all():
         distance = _first_root(excess, information(test, seen) ** -0.5 * (np.abs(wanted) + 1))
     return effect.at_distance(trial.null, side * distance)
 

@@ -89,8 +89,9 @@ def inflated(
 
 def by_their_statistics(test: dk.Test, trial: Trial, plans: list[Planned]) -> list[Planned]:
     """Where a test gives each look's own variance and mean, each row has its own plan."""
-    statistics = dk.abilities(test).look_statistics(test, trial, timing_table(plans, trial.rows))
-    if statistics is None:
+    own_statistics = dk.abilities(test).look_statistics
+    statistics = own_statistics and own_statistics(test, trial, timing_table(plans, trial.rows))
+    if not statistics:
         return plans
     found = []
     for rows, plan in plans:
