@@ -30,6 +30,10 @@ _USUAL_LEVELS = 2000  # a level that is a multiple of one over this has its own 
 def t_critical(tail_alpha: Numbers, df: Numbers) -> Array:
     """The value that a central t exceeds with probability ``tail_alpha``."""
     shape, (tail_alpha, df) = flatten(tail_alpha, df)
+    if 0 < df.size < 50 and df.min() >= 6 and len(levels := set(tail_alpha.tolist())) == 1:
+        (level,) = levels  # what follows, without the cost of sorting levels
+        if 0 < level <= 0.4 and round(level * _USUAL_LEVELS) / _USUAL_LEVELS == level:
+            return np.reshape([_by_polynomial(level, each) for each in df.tolist()], shape)[()]
     steps = np.rint(tail_alpha * _USUAL_LEVELS)
     usual = (steps / _USUAL_LEVELS == tail_alpha) & (steps >= 1) & (tail_alpha <= 0.4) & (df >= 6)
     critical, steps = np.empty(df.size), np.where(usual, steps, 0).astype(int)
@@ -53,10 +57,10 @@ def _polynomial(level: float) -> list[float]:
     return chebyshev.cheb2poly(chebyshev.chebinterpolate(quantile, 13))[::-1].tolist()
 
 
-def _by_polynomial(level: float, df: Array) -> Array:
-    x, (first, *others) = 12 / df - 1, _polynomial(level)
-    total = np.full(x.size, first)
-    for coefficient in others:
+def _by_polynomial(level: float, df: Numbers) -> Numbers:
+    x = 12 / df - 1
+    total = 0 * x
+    for coefficient in _polynomial(level):
         total *= x
         total += coefficient
     return total
@@ -125,10 +129,12 @@ def _hermite(count: int) -> tuple[Array, Array]:
 
 def _by_hermite(t: Array, df: Array, shifts: list[Array], allowed: Array) -> tuple[Array, Array]:
     """The summed tails where a Gauss-Hermite rule holds, and the elements that remain."""
-    total, steepness = np.full(t.size, np.nan), np.abs(t) / np.sqrt(2 * df)
-    fits = (df >= _LEAST_DF) & (steepness <= _STEEPEST) & allowed
+    fits = (df >= _LEAST_DF) & (np.abs(t) / np.sqrt(2 * df) <= _STEEPEST) & allowed
     rules = (fits * _RANKS).max(axis=0, initial=0)  # the first that fits, counted from the end
-    for rule in np.bincount(rules).nonzero()[0].tolist():
+    used, total = np.bincount(rules).nonzero()[0].tolist(), np.full(t.size, np.nan)
+    if len(used) == 1 and used[0] and t.size <= _BLOCK:
+        return _summed(_HERMITE_RULES[-used[0]][0], t, df, shifts), ~allowed
+    for rule in used:
         for rows in _blocks(rules == rule) if rule else ():
             moved = [shift[rows] for shift in shifts]
             total[rows] = _summed(_HERMITE_RULES[-rule][0], t[rows], df[rows], moved)

@@ -153,6 +153,8 @@ def _decimal(text: str, raw: str, mark: DecimalMark, whole: bool) -> Decimal:
 
 
 def _checked(parameter: Parameter, value: float, raw: Any) -> float:
+    if parameter.low < value < parameter.high and parameter.whole is not True:
+        return value
     shown = raw.strip() if isinstance(raw, str) else f"{value:.12g}"
     if not math.isfinite(value):
         raise InvalidInputError(f"{shown} is not a finite number.")

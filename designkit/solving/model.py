@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
+from operator import is_
 from typing import Any
 
 import attrs
@@ -45,6 +46,7 @@ class Model:
     alone: bool = False  # one call's scenario, whose last digits need match no table's
     last_exception: Exception | None = None
     _last: tuple[Columns, Parts | None] = attrs.field(default=({}, None), init=False)
+    _last_test: tuple[Columns, Any] = attrs.field(default=({}, None), init=False)
 
     @property
     def optimal(self) -> bool:
@@ -60,7 +62,9 @@ class Model:
         return plugin.declared(**{key: known[key] for key in known.keys() & readable})
 
     def test(self, values: Columns) -> Any:
-        return self._build(self.catalogue.test, _unwrap(values))
+        if not _are_same(self._last_test[0], values):
+            self._last_test = dict(values), self._build(self.catalogue.test, _unwrap(values))
+        return self._last_test[1]
 
     def layout(self, values: Columns) -> Sizes:
         sizes, designs = self.catalogue.sizes, self.catalogue.designs
@@ -75,17 +79,13 @@ class Model:
     def parts(self, values: Columns) -> Parts:
         """Those of the last columns are kept, as checks and outputs ask for them in turn."""
         held, parts = self._last
-        if (
-            parts is None
-            or len(held) != len(values)
-            or any(held.get(k) is not v for k, v in values.items())
-        ):
+        if parts is None or not _are_same(held, values):
             self._last = dict(values), (parts := self._parts(values))
         return parts
 
     def _parts(self, values: Columns) -> Parts:
-        plain = _unwrap(self.allocated(values))
-        test, designs = self._build(self.catalogue.test, plain), self.catalogue.designs
+        allocated = self.allocated(values)
+        plain, test, designs = _unwrap(allocated), self.test(allocated), self.catalogue.designs
         effect = effect_of(test)
         sizes = self.layout(values).resolve(plain, test)
         trial = Trial(
@@ -243,6 +243,10 @@ def _readable(catalogue: Catalogue, plugin: Abilities) -> frozenset[str]:
         k for k, p in plugin.parameters.items() if p.added and catalogue.owners[k] is not plugin
     )
     return frozenset(plugin.fields).difference(lost)
+
+
+def _are_same(held: Columns, values: Columns) -> bool:
+    return len(held) == len(values) > 0 and all(map(is_, map(held.get, values), values.values()))
 
 
 def probed_rows(size: int) -> list[int]:

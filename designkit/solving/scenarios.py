@@ -216,6 +216,8 @@ def plain_list(column: Array, *, whole: bool) -> list[Any]:
 def _records(columns: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
     """Rows as dictionaries, without their empty entries."""
     keys = list(columns)
+    if keys and len(columns[keys[0]]) == 1:
+        return [{key: value for key, (value,) in columns.items() if value is not None}]
     records = [dict(zip(keys, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     for key, column in columns.items():
         if None in column:
