@@ -49,7 +49,8 @@ class Entry:
     def share(self, time: Array) -> Array:
         """Of the subjects, who have entered by these times."""
         period = _column(self.period)
-        return np.where(time >= period, 1.0, self.amount(time) / self.amount(period))
+        with np.errstate(divide="ignore", invalid="ignore"):  # all at once: the ratio is unused
+            return np.where(time >= period, 1.0, self.amount(time) / self.amount(period))
 
 
 @attrs.frozen(eq=False)
