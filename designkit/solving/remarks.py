@@ -77,7 +77,8 @@ def _idle_at_a_look(
         found = [*(can.outputs(of.test, plain) or {}).values(), of.trial.n]
         found += [] if plain.ended else [can.achieved(of.test, plain)]
         if "repeated_lower" in outputs and can.interim_extent:  # what an estimate rests on
-            found += [plain.null, *can.interim_extent(of.test, plain)]
+            size, information = can.interim_extent(of.test, plain)
+            found += [np.where(np.isnan(information), np.nan, plain.null), size, information]
         return [each for each in found if np.asarray(each).dtype.kind == "f"]
 
     def idle(key: str, others: list[Parts]) -> Notice:

@@ -151,3 +151,16 @@ def test_a_near_name_with_another_meaning_is_not_offered(keys):
     with pytest.raises(dk.InvalidInputError) as caught:
         outputs(keys, power=0.8)
     assert "Did you mean" not in str(caught.value)
+
+
+def test_a_margin_that_a_z_already_includes_is_said_to_be_idle_under_looks():
+    look = {"test": "conditional-power", "design": "group-sequential", "looks": 3, "n": 144}
+    look |= {"n_interim": 50, "z_interim": -1.33, "alternative": "less", "margin": 0.8}
+    assert any("margin was not used" in text for text in dk.solve(**look).warnings)
+
+
+def test_a_planned_share_of_pairs_that_stands_in_for_an_observed_one_is_named():
+    look = {"test": "conditional-power", "endpoint": "mcnemar", "p10": 0.31, "p01": 0.14, "n": 144}
+    look |= {"n_interim": 50, "delta_interim": -0.04}
+    assert any("planned p01 stands in" in text for text in dk.solve(**look).warnings)
+    assert not any("stands in" in text for text in dk.solve(**look, p01_interim=0.2).warnings)

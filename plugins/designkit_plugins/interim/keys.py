@@ -146,7 +146,9 @@ class EndpointKeys:
         return attrs.evolve(test, **{key: start + share * step})
 
     def needs_baseline(self, effects: set[str]) -> bool:
-        return all(self._split(form)[1] for form in self.forms if effects <= set(form))
+        """Whether every form that these keys can complete has a baseline."""
+        splits = (self._split(form) for form in self.forms if effects <= set(form))
+        return all(baselines for own, baselines, _ in splits if set(own) <= effects)
 
 
 def _subsets(keys: list[str]) -> Iterator[tuple[str, ...]]:
