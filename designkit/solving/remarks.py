@@ -19,7 +19,7 @@ def of_the_core(
     effect, trial = parts.effect, parts.trial
     if "dropout" in values and "n_total" not in outputs:
         yield Notice(True, "Dropout was not applied: no subjects are counted here.")
-    if not model.aim.hypotheses and not parts.can.aim:
+    if not (model.aim.hypotheses or parts.can.aim or model.catalogue.test.interval_limits):
         yield from _idle_under_this_aim(question, model, values, outputs)
     if model.conditional and not model.priors:
         yield from _idle_at_a_look(question, model, values, outputs)
@@ -61,8 +61,7 @@ def _idle_under_this_aim(
         same = other.achieved(changed) == model.achieved(values)
         same &= other.size_outputs(changed).get("n_total", 0) == total
         same &= model.parts(changed).trial.n > 0
-        if not model.catalogue.test.interval_limits:
-            yield Notice(same, f"{key} was not used: the {model.aim.label} does not depend on it.")
+        yield Notice(same, f"{key} was not used: the {model.aim.label} does not depend on it.")
 
 
 def _idle_at_a_look(

@@ -68,7 +68,8 @@ def create_app(desk: Desk, port: int) -> Flask:
     @app.get("/form")
     def form() -> Response:
         controls = {key[1:]: text for key, text in request.args.items() if key.startswith("_")}
-        keys = choices.after_change(_keys(), controls) if _keys() else choices.starting()
+        given = _keys()
+        keys = choices.after_change(given, controls) if given else choices.starting()
         html = render_template("form.html", **form_of(keys))
         return jsonify(query=_query(keys), yaml=as_yaml(keys), form=html)
 

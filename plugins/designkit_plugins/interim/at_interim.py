@@ -369,9 +369,9 @@ class AtInterim(Endpoint):
     def outputs(self, trial: Trial) -> dict[str, Array]:
         look = self._look(trial)
         possible = [each for each in ASSUMPTIONS if each != "planned" or self.planned]
-        found = {f"power_{a.replace('-', '_')}": self._chance(a, look, trial) for a in possible}
+        ahead = () if trial.ended else possible
+        found = {f"power_{a.replace('-', '_')}": self._chance(a, look, trial) for a in ahead}
         planned = self.basis.information(self.earlier(PLANNED, trial) or trial)
-        found = {} if trial.ended else found
         found |= {"z_interim": look.z, "information_fraction": look.seen / planned}
         if self.reestimation == "promising-zone":
             found["zone"], found["cp_min"] = self._zone(trial)

@@ -129,8 +129,7 @@ class PairEstimate(ProportionPair):
         return self.share_errors(ends_allowed=False)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        p1, p2 = self.shares()
-        fewest = np.minimum(trial.n1 * np.minimum(p1, 1 - p1), trial.n2 * np.minimum(p2, 1 - p2))
+        fewest = self.smallest_cell(trial)
         text = "The normal approximation is doubtful: a cell expects {fewest:.3g}. Try verify."
         yield dk.Notice(fewest < FEWEST_EXPECTED, text, values={"fewest": fewest}, doubt=True)
 

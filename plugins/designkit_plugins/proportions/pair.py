@@ -103,6 +103,11 @@ class ProportionPair:
     def group_moments(self) -> dk.Moments:
         return dk.Moments(self.shares(), tuple(p * (1 - p) for p in self.shares()))
 
+    def smallest_cell(self, trial: dk.Trial) -> Array:
+        """The least expected count in the two-by-two table."""
+        p1, p2 = self.shares()
+        return np.minimum(trial.n1 * np.minimum(p1, 1 - p1), trial.n2 * np.minimum(p2, 1 - p2))
+
     def share_covariance(self) -> list[list[Array | float]]:
         first, second = self.group_moments().variances
         return [[first, 0.0], [0.0, second]]

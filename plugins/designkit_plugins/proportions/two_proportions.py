@@ -172,7 +172,7 @@ class TwoProportions(ProportionPair):
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         p1, p2 = self.shares()
-        fewest = np.minimum(trial.n1 * np.minimum(p1, 1 - p1), trial.n2 * np.minimum(p2, 1 - p2))
+        fewest = self.smallest_cell(trial)
         yield dk.Notice(
             (fewest < FEWEST_EXPECTED - 1e-9) & (not self.sawtoothed),
             f"The normal approximation is doubtful: a cell expects {{fewest:.3g}}, under "
