@@ -1,5 +1,7 @@
 """The command line. Commands import what they need when they run, to keep the start quick."""
 
+import atexit
+import gc
 import os
 import signal
 
@@ -29,6 +31,7 @@ for command in (
 
 def main() -> None:
     relax_collector()
+    atexit.register(gc.freeze)  # or Python searches all its objects for cycles as it exits
     os.environ.setdefault("POLARS_MAX_THREADS", "1")  # --jobs says how many cores to use
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are cleared away
     designkit(prog_name="designkit")

@@ -32,12 +32,15 @@ def relax_collector() -> None:
     gc.set_threshold(200_000)
 
 
-def start_process(files: list[Path]) -> None:
+def start_process(files: list[Path], folder: Path | None = None) -> None:
     from multiprocessing import parent_process
+    from shutil import rmtree
 
     def follow_parent() -> None:
         if parent := parent_process():
             parent.join()
+            if folder:
+                rmtree(folder, ignore_errors=True)
             os._exit(1)
 
     threading.Thread(target=follow_parent, daemon=True).start()
@@ -54,21 +57,30 @@ def start_process(files: list[Path]) -> None:
 def processes(jobs: int) -> Iterator[Workers]:
     from concurrent.futures import ProcessPoolExecutor
     from multiprocessing import active_children, get_context
+    from tempfile import TemporaryDirectory
+
+    from designkit.solving import mail
 
     # A fork saves each worker its imports, but is safe only while there are no other threads.
     forks = (
         sys.platform == "linux" and threading.active_count() == 1 and "polars" not in sys.modules
     )
     context, others = get_context("fork" if forks else "spawn"), active_children()
-    pool = ProcessPoolExecutor(jobs, context, start_process, (registry().files,))
-    try:
-        yield Workers(pool.submit, lambda future: future.result(), jobs)
-    except BaseException:  # an interrupt does not wait for the chunks that are under way
-        for child in {*active_children()}.difference(others):
-            child.kill()
-        raise
-    finally:
-        pool.shutdown(cancel_futures=True)
+    with TemporaryDirectory(prefix="designkit-", ignore_cleanup_errors=True) as name:
+        folder = Path(name)
+        pool = ProcessPoolExecutor(jobs, context, start_process, (registry().files, folder))
+
+        def submit(function: Callable[..., Any], *arguments: Any) -> Any:
+            return pool.submit(mail.answered, folder, function, mail.posted(folder, arguments))
+
+        try:
+            yield Workers(submit, lambda future: mail.opened(future.result()), jobs)
+        except BaseException:  # an interrupt does not wait for the chunks that are under way
+            for child in {*active_children()}.difference(others):
+                child.kill()
+            raise
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 @contextmanager

@@ -59,10 +59,12 @@ def is_running(pid):
 )
 def test_a_run_on_slow_scenarios_ends_with_its_workers(write, target, sent, status):
     command = [*COMMAND, "run", write("s.yaml", MINE), "--plugin", write("mine.py", SLOW)]
+    Path("scratch").mkdir()
     with subprocess.Popen(
         [*command, "--jobs", "2"],
         stderr=subprocess.PIPE,
         text=True,
+        env=os.environ | {"TMPDIR": str(Path("scratch").resolve())},
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as parent:
         (worker,) = (int(path.stem) for path in until(lambda: list(Path().glob("*.pid"))))
@@ -71,6 +73,18 @@ def test_a_run_on_slow_scenarios_ends_with_its_workers(write, target, sent, stat
     assert parent.returncode == status
     assert said.count("\n") == (status > 0), said
     assert until(lambda: not is_running(worker))
+    assert until(lambda: not list(Path("scratch").iterdir()))
+
+
+def test_local_processes_need_no_room_on_disk(cli, write):
+    call = ("run", write("s.yaml", SWEEP), "--format", "jsonl")
+    run = subprocess.run(
+        [*COMMAND, *call, "--jobs", "2"],
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)),
+    )
+    assert (run.returncode, run.stdout) == (0, cli(*call).stdout)
 
 
 def test_a_read_only_output_is_left_alone(cli, write):
