@@ -1,6 +1,7 @@
 """Timing, shared by the benchmarks. Each figure is a ratio to a peer timed in the same run."""
 
 import compileall
+import itertools
 import os
 import platform
 import re
@@ -47,14 +48,18 @@ def in_r(code: str) -> list[float]:
 def beside_rpact(
     ours: Callable[[int], list[float]], theirs: str, count: int, **close: float
 ) -> None:
-    """Of five rounds in turn, the middle one. Both solve ``count`` designs, and must agree."""
-    rounds = []
-    for number in range(5):
-        start = time.perf_counter()
-        found = ours(number)
-        own = time.perf_counter() - start
+    """Of five rounds in turn, the middle one. Both solve ``count`` designs, and must agree.
+
+    We repeat ours for as long as rpact took, so that a busy moment weighs the same on both.
+    """
+    rounds, numbers = [], itertools.count()
+    for _ in range(5):
         peer, *figures = in_r(theirs)
-        np.testing.assert_allclose(found, figures, **close)
+        start, found = time.perf_counter(), []
+        while (spent := time.perf_counter() - start) < peer:
+            found.append(ours(next(numbers)))
+        np.testing.assert_allclose(found, np.tile(figures, (len(found), 1)), **close)
+        own = spent / len(found)
         rounds.append((peer / own, 1e3 * own / count, 1e3 * peer / count))
     ratio, own, peer = sorted(rounds)[2]
     spread = f"{min(rounds)[0]:.0f} to {max(rounds)[0]:.0f}"

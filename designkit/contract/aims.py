@@ -1,5 +1,6 @@
 """What a study is sized for. The searches see only a number that should reach a goal."""
 
+from functools import cached_property
 from typing import Literal
 
 import attrs
@@ -45,7 +46,7 @@ class Aim:
             example=self.example or (0.8 if self.is_chance and not self.falls else None),
         )
 
-    @property
+    @cached_property
     def label(self) -> str:
         return self.parameter.label.removesuffix(" to reach")
 

@@ -72,11 +72,11 @@ class Trial:
 
     def but(self, **changes: Any) -> Self:
         """The same trial with fields changed: `attrs.evolve`, but quick enough for a search."""
-        if unknown := changes.keys() - vars(self).keys():
-            raise TypeError(f"a trial has no field {min(unknown)}")
-        changed = object.__new__(type(self))
-        vars(changed).update(vars(self), **changes)
-        vars(changed).pop("seen", None)
+        fields, changed = vars(self) | changes, object.__new__(type(self))
+        if len(fields) > len(vars(self)):
+            raise TypeError(f"a trial has no field {min(changes.keys() - vars(self).keys())}")
+        fields.pop("seen", None)
+        object.__setattr__(changed, "__dict__", fields)
         return changed
 
     @property

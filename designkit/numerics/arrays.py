@@ -44,6 +44,6 @@ def as_counts(column: Array) -> Array:
 def flatten(*values: Numbers) -> tuple[tuple[int, ...], list[Array]]:
     """The broadcast shape of the values, and each of them flat."""
     arrays: Sequence[Array] = [np.asarray(value, dtype=float) for value in values]
-    if any(array.shape != arrays[0].shape for array in arrays):
+    if len({array.shape for array in arrays}) > 1:
         arrays = np.broadcast_arrays(*arrays)
     return arrays[0].shape, [array.ravel() for array in arrays]

@@ -24,16 +24,19 @@ _HERMITE_RULES = (
 )
 _LEAST_DF, _STEEPEST = np.array(_HERMITE_RULES).T[1:, :, None]
 _RANKS = np.arange(len(_HERMITE_RULES), 0, -1, dtype=np.int8)[:, None]
+_FEW = 50  # elements, under which Python's own numbers are quicker than arrays
 _USUAL_LEVELS = 2000  # a level that is a multiple of one over this has its own polynomial
 
 
 def t_critical(tail_alpha: Numbers, df: Numbers) -> Array:
     """The value that a central t exceeds with probability ``tail_alpha``."""
+    if isinstance(df, float) and isinstance(tail_alpha, float) and _has_polynomial(tail_alpha, df):
+        return np.asarray(_by_polynomial(float(tail_alpha), float(df)))[()]
     shape, (tail_alpha, df) = flatten(tail_alpha, df)
-    if 0 < df.size < 50 and df.min() >= 6 and len(levels := set(tail_alpha.tolist())) == 1:
-        (level,) = levels  # what follows, without the cost of sorting levels
-        if 0 < level <= 0.4 and round(level * _USUAL_LEVELS) / _USUAL_LEVELS == level:
-            return np.reshape([_by_polynomial(level, each) for each in df.tolist()], shape)[()]
+    if 0 < df.size < _FEW and len(levels := set(tail_alpha.tolist())) == 1:
+        (level,), few = levels, df.tolist()  # what follows, without the cost of sorting levels
+        if _has_polynomial(level, float(df.min())):
+            return np.array([_by_polynomial(level, each) for each in few]).reshape(shape)[()]
     steps = np.rint(tail_alpha * _USUAL_LEVELS)
     usual = (steps / _USUAL_LEVELS == tail_alpha) & (steps >= 1) & (tail_alpha <= 0.4) & (df >= 6)
     critical, steps = np.empty(df.size), np.where(usual, steps, 0).astype(int)
@@ -44,6 +47,10 @@ def t_critical(tail_alpha: Numbers, df: Numbers) -> Array:
         else:
             critical[rows] = _by_expansion(tail_alpha[rows], df[rows])
     return critical.reshape(shape)[()]
+
+
+def _has_polynomial(level: float, df: float) -> bool:
+    return df >= 6 and 0 < level <= 0.4 and round(level * _USUAL_LEVELS) / _USUAL_LEVELS == level
 
 
 @cache
@@ -129,11 +136,12 @@ def _hermite(count: int) -> tuple[Array, Array]:
 
 def _by_hermite(t: Array, df: Array, shifts: list[Array], allowed: Array) -> tuple[Array, Array]:
     """The summed tails where a Gauss-Hermite rule holds, and the elements that remain."""
-    fits = (df >= _LEAST_DF) & (np.abs(t) / np.sqrt(2 * df) <= _STEEPEST) & allowed
+    steepness = np.abs(t) / np.sqrt(2 * df)
+    if 0 < t.size < _FEW and (count := _shared_rule(steepness, df, allowed)):
+        return _summed(count, t, df, shifts), ~allowed
+    fits = (df >= _LEAST_DF) & (steepness <= _STEEPEST) & allowed
     rules = (fits * _RANKS).max(axis=0, initial=0)  # the first that fits, counted from the end
     used, total = np.bincount(rules).nonzero()[0].tolist(), np.full(t.size, np.nan)
-    if len(used) == 1 and used[0] and t.size <= _BLOCK:
-        return _summed(_HERMITE_RULES[-used[0]][0], t, df, shifts), ~allowed
     for rule in used:
         for rows in _blocks(rules == rule) if rule else ():
             moved = [shift[rows] for shift in shifts]
@@ -141,6 +149,17 @@ def _by_hermite(t: Array, df: Array, shifts: list[Array], allowed: Array) -> tup
     return total, (rules == 0) & (df > 0) & ~np.isnan(
         np.maximum(t, np.maximum(shifts[0], shifts[-1]))
     )
+
+
+def _shared_rule(steepness: Array, df: Array, allowed: Array) -> int | None:
+    """The nodes of the rule that is the first to fit for each of a few elements, if one is."""
+    slopes, dfs = steepness.tolist(), df.tolist()
+    if not (all(allowed.tolist()) and sum(slopes) >= 0):  # or there is a NaN
+        return None
+    for count, least, steepest in _HERMITE_RULES:
+        if max(dfs) >= least and min(slopes) <= steepest:
+            return count if min(dfs) >= least and max(slopes) <= steepest else None
+    return None
 
 
 def _summed(count: int, t: Array, df: Array, shifts: list[Array]) -> Array:

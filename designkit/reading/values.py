@@ -98,6 +98,8 @@ def _read_plain_column(cells: Sequence[Any] | Array, mark: DecimalMark) -> Array
 
 
 def read_number(raw: Any, mark: DecimalMark = None, parameter: Parameter | None = None) -> float:
+    if type(raw) is float:
+        return raw
     if isinstance(raw, Unreadable):
         raise InvalidInputError(raw)
     if isinstance(raw, bool | np.bool_ | Mapping | list | tuple) or raw is None:
@@ -179,11 +181,13 @@ def _read_numbers(parameter: Parameter, raw: Any, mark: DecimalMark) -> tuple[fl
 
 
 def read_text(raw: Any) -> str:
+    if raw is None or isinstance(raw, str):
+        return "" if raw is None else str(raw).strip()
     if isinstance(raw, list | tuple):
         return "; ".join(map(read_text, raw))
     if isinstance(raw, Mapping):
         return "; ".join(f"{key}: {read_text(value)}" for key, value in raw.items())
-    return "" if raw is None else str(raw).strip()
+    return str(raw).strip()
 
 
 def _read_word(parameter: Parameter, raw: Any) -> str | bool:

@@ -1,5 +1,7 @@
 """Answering one question for many scenarios at once."""
 
+from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -29,8 +31,13 @@ from designkit.solving.sides import by_side, with_open_unknown
 from designkit.solving.size_search import Curve, FoundSize, find_size
 
 
-def plugins_of(question: Question) -> dict[str, Plugin]:
+def plugins_of(question: Question) -> Mapping[str, Plugin]:
     """The plugin behind each test, design and aim that a question names."""
+    return _plugins_among(question, *registry().known)
+
+
+@lru_cache(maxsize=256)
+def _plugins_among(question: Question, *_known: Plugin) -> Mapping[str, Plugin]:
     catalogue = question.catalogue
     inner = (question.words.get(key) for key in selector_keys(catalogue.test.name))
     named: list[tuple[Kind, str]] = [("test", str(name)) for name in (catalogue.test.name, *inner)]

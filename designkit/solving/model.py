@@ -1,7 +1,7 @@
 """A test inside its designs, as one function from columns of numbers to what is aimed at."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cache
+from functools import cache, cached_property
 from operator import is_
 from typing import Any
 
@@ -13,7 +13,7 @@ from designkit.contract.aims import ASSURANCE, POWER, Aim, as_chance
 from designkit.contract.effects import effect_of
 from designkit.contract.errors import DesignkitError, PluginError
 from designkit.contract.layouts import Layout
-from designkit.contract.records import Notice
+from designkit.contract.records import Effect, Notice
 from designkit.contract.sizes import Sizes
 from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array, Columns, Numbers, length, spread, take
@@ -27,6 +27,16 @@ from designkit.solving.parts import Parts
 from designkit.solving.registry import Plugin
 
 _BLOCK = 65536  # evaluations at a time, to bound memory
+
+
+@attrs.define(eq=False, slots=False)
+class _Built:
+    read: tuple[Array | None, ...]  # the columns that the test was made from
+    test: Any
+
+    @cached_property
+    def effect(self) -> Effect | None:
+        return effect_of(self.test)
 
 
 @attrs.define(eq=False)
@@ -46,7 +56,7 @@ class Model:
     alone: bool = False  # one call's scenario, whose last digits need match no table's
     last_exception: Exception | None = None
     _last: tuple[Columns, Parts | None] = attrs.field(default=({}, None), init=False)
-    _last_test: tuple[Columns, Any] = attrs.field(default=({}, None), init=False)
+    _tests: list[_Built] = attrs.field(factory=list, init=False)
 
     @property
     def optimal(self) -> bool:
@@ -62,9 +72,17 @@ class Model:
         return plugin.declared(**{key: known[key] for key in known.keys() & readable})
 
     def test(self, values: Columns) -> Any:
-        if not _are_same(self._last_test[0], values):
-            self._last_test = dict(values), self._build(self.catalogue.test, _unwrap(values))
-        return self._last_test[1]
+        return self._built(values).test
+
+    def _built(self, values: Columns) -> _Built:
+        """The last two are kept: a search moves the sizes, and comes back to the same test."""
+        read = tuple(map(values.get, _readable(self.catalogue, self.catalogue.test)))
+        for built in self._tests:
+            if all(map(is_, built.read, read)):
+                return built
+        test = self._build(self.catalogue.test, _unwrap(values))
+        self._tests = [_Built(read, test), *self._tests[:1]]
+        return self._tests[0]
 
     def layout(self, values: Columns) -> Sizes:
         sizes, designs = self.catalogue.sizes, self.catalogue.designs
@@ -85,8 +103,8 @@ class Model:
 
     def _parts(self, values: Columns) -> Parts:
         allocated = self.allocated(values)
-        plain, test, designs = _unwrap(allocated), self.test(allocated), self.catalogue.designs
-        effect = effect_of(test)
+        plain, built, designs = _unwrap(allocated), self._built(allocated), self.catalogue.designs
+        test, effect = built.test, built.effect
         sizes = self.layout(values).resolve(plain, test)
         trial = Trial(
             **sizes,
@@ -124,6 +142,8 @@ class Model:
         return self.aim.progress(achieved, values.get(self.aim.key, achieved))
 
     def goal(self, values: Columns) -> Array:
+        if self.aim is POWER:
+            return values[POWER.key]
         return self.aim.progress(values[self.aim.key], values[self.aim.key])
 
     def each(self, values: Columns, function: Callable[[Parts], Numbers]) -> Array:
@@ -192,9 +212,9 @@ class Model:
 
     def errors(self, values: Columns) -> Iterator[Notice]:
         """Values that are wrong together, in the eyes of the core, the designs and the test."""
-        test = self.test(values)
-        yield from self.layout(values).errors(values, test)
-        yield from self.sides.errors(values, effect_of(test))
+        built = self._built(values)
+        yield from self.layout(values).errors(values, built.test)
+        yield from self.sides.errors(values, built.effect)
         parts = self.parts(values)
         if self.optimal and (parts.sawtoothed or parts.can.simulated):
             text = "optimal needs a smooth formula for power, which this lacks. Give a number."

@@ -24,6 +24,9 @@ class Parts:
     trial: Trial  # as laid out
     effect: Effect | None
     counted_side: float
+    can: TestAbilities = attrs.field(
+        init=False, default=attrs.Factory(lambda self: abilities(self.test), takes_self=True)
+    )
 
     @classmethod
     def of(
@@ -43,10 +46,6 @@ class Parts:
 
     def with_test(self, given: Test) -> "Parts":
         return Parts.of(given, self.layers, self.trial, effect_of(given), self.counted_side)
-
-    @property
-    def can(self) -> TestAbilities:
-        return abilities(self.test)
 
     @property
     def seen(self) -> Trial:

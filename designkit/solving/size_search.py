@@ -25,7 +25,7 @@ def reaches(power: Array, target: Array) -> Array:
     return power >= target - 1e-12 * np.minimum(1, 1000 * (1 - target))
 
 
-@attrs.define(eq=False)
+@attrs.define(eq=False, slots=False)
 class Curve:
     """Power, or the progress toward another aim, against the step, for the rows of some columns."""
 

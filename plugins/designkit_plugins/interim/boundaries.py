@@ -31,7 +31,7 @@ BY_TREND = "conditional-power"  # a futility rule, whose parameter is the least 
 _Rule: TypeAlias = Callable[[int, Stage, float], float]
 
 
-@attrs.frozen(cache_hash=True)
+@attrs.frozen(cache_hash=True, slots=False)
 class Plan:
     timing: tuple[float, ...]
     tail_alpha: float
@@ -56,7 +56,7 @@ class Plan:
     def spends_beta(self) -> bool:
         return self.futility in SPENDING
 
-    @property
+    @cached_property
     def without_futility(self) -> "Plan":
         return attrs.evolve(
             self, futility="none", futility_parameter=0.0, binding=False, futility_values=()
@@ -66,12 +66,16 @@ class Plan:
 class _Pass(NamedTuple):
     efficacy: Array
     futility: Array
-    alpha: float  # spent on the side of benefit
+    alphas: list[float]  # spent by each look, on the side of benefit
     beta: float
     stages: list[Stage]
 
     def of(self, plan: Plan, drift: float = np.nan) -> "Boundaries":
-        return Boundaries(plan, self.efficacy, self.futility, self.stages, drift)
+        return Boundaries(plan, self.efficacy, self.futility, self.stages, self.alphas, drift)
+
+    @property
+    def alpha(self) -> float:
+        return self.alphas[-1]
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -79,8 +83,9 @@ class Boundaries:
     plan: Plan
     efficacy: Array
     futility: Array  # for each look before the last; -inf without a futility rule
-    stages: Sequence[Stage] = ()
-    fitted_drift: float = np.nan  # that for which beta was spent
+    stages: Sequence[Stage]
+    alphas: Sequence[float]
+    fitted_drift: float  # that for which beta was spent
     _drifts: dict[float, float] = attrs.field(factory=dict, init=False)
 
     @cached_property
@@ -106,8 +111,9 @@ class Boundaries:
     @cached_property
     def alpha_spent(self) -> Array:
         """Cumulative. Futility that does not bind is ignored, as the boundaries ignore it."""
-        counted = self if self.plan.binding else boundaries(self.plan.without_futility)
-        return np.cumsum(counted.walk.stops(0.0).rejections[0])
+        if self.plan.binding:
+            return np.cumsum(self.walk.stops(0.0).rejections[0])
+        return np.array(boundaries(self.plan.without_futility).alphas) * (1 + self.plan.two_sided)
 
     def drift_for(self, power: Array) -> Array:
         """The drift that gives each power."""
@@ -197,13 +203,14 @@ def _pass(
     # One stage serves every even drift. Uneven means need a second, of z less its mean.
     centred, shifts = stage, [drift * mean for mean in plan.means or (0.0,) * count]
     drift = 0.0 if plan.means else drift
-    stages = []
+    stages, alphas = [], []
     for look, time in enumerate(timing):
         stages.append(stage)
         high = efficacy[look] = max(rule(look, stage, alpha_spent), 0.0 if plan.two_sided else -9.0)
         low = -high if plan.two_sided else -np.inf
         if under_null:
             alpha_spent += stage.beyond(time, high, 0.0, 1)
+            alphas.append(alpha_spent)
         if due is not None:
             wanted = high
             if look < count - 1:
@@ -223,7 +230,7 @@ def _pass(
             centred = (
                 centred.after(time, low - shift, high - shift, following) if plan.means else stage
             )
-    return _Pass(efficacy, futility[:-1], alpha_spent, beta_spent, stages)
+    return _Pass(efficacy, futility[:-1], alphas, beta_spent, stages)
 
 
 def _keeping_alpha(plan: Plan, drift: float = 0.0, beta: float | None = None) -> _Pass:

@@ -39,13 +39,14 @@ class Stage(NamedTuple):
     def _ahead(self, time: float, drift: float) -> tuple[Array, Array, float]:
         """Each node's mass, and the mean and SD of its z at a later time."""
         root, step = sqrt(self.time), time - self.time
-        mass = self.weights * np.exp(-0.5 * np.square(self.nodes - drift * root) - _LOG_ROOT_TWO_PI)
+        x = self.nodes - drift * root if drift else self.nodes
+        mass = self.weights * np.exp(-0.5 * x * x - _LOG_ROOT_TWO_PI)
         return mass, self.nodes * (root / sqrt(time)) + drift * step / sqrt(time), sqrt(step / time)
 
     def beyond(self, time: float, bound: float, drift: float, side: int) -> float:
         """The chance of running until ``time``, and then being above (+1) or below (-1) a bound."""
         mass, mean, sd = self._ahead(time, drift)
-        return float(mass @ ndtr((mean - bound) * (side / sd)))
+        return float(mass.dot(ndtr((mean - bound) * (side / sd))))
 
     def bound_for(self, time: float, log_chance: float, drift: float, side: int) -> float:
         """The bound with this chance beyond it; infinitely near if too few trials remain."""
@@ -53,23 +54,24 @@ class Stage(NamedTuple):
         if self.time == 0 or log_chance < -600:
             return side * bound
         mass, mean, sd = self._ahead(time, drift)
-        if not mass.sum() > exp(log_chance):
+        if not np.add.reduce(mass) > exp(log_chance):
             return -side * np.inf
         mean *= side / sd
         # The tail is log-concave, so Newton's method closes in from the marginal quantile. Near
         # the root, Halley's correction saves a step.
         for _ in range(100):
             x = mean - bound / sd
-            tail, densities, peak = float(mass @ ndtr(x)), mass * np.exp(-0.5 * x * x), 0.0
+            tail, masses, heights, peak = float(mass.dot(ndtr(x))), mass, np.exp(-0.5 * x * x), 0.0
             if tail < 1e-250:
                 log_mass = np.log(mass + 1e-320)
                 terms = log_mass + log_ndtr(x)
                 peak = terms.max()
-                tail, densities = np.exp(terms - peak).sum(), np.exp(log_mass - x * x / 2 - peak)
-            density = float(densities.sum())
+                tail, heights = np.exp(terms - peak).sum(), np.exp(log_mass - x * x / 2 - peak)
+                masses = np.ones(x.size)
+            density = float(masses.dot(heights))
             slope = density / tail / _ROOT_TWO_PI
             step = (peak + log(tail) - log_chance) / slope
-            bend = step * (float(densities @ x) / density + slope) / 2
+            bend = step * (float(masses.dot(heights * x)) / density + slope) / 2
             step /= 1 + bend if abs(bend) < 0.5 else 1
             bound += step * sd
             if abs(step) < 1e-4:
@@ -90,8 +92,11 @@ class Stage(NamedTuple):
         for start in range(0, nodes.size if self.time else 0, block):
             means = nodes[start : start + block, None] * (sqrt(self.time / time) * scale)
             kernel = self.nodes * scale - means
-            np.exp(np.maximum(kernel * -kernel, -700, out=kernel), out=kernel)
-            weights[start : start + block] *= kernel @ self.weights / (back * _ROOT_TWO_PI)
+            np.negative(np.square(kernel, out=kernel), out=kernel)
+            if (max(high, self.nodes[-1]) - min(low, self.nodes[0])) * scale > 26:
+                np.maximum(kernel, -700, out=kernel)  # as exp is slow where it underflows
+            np.exp(kernel, out=kernel)
+            weights[start : start + block] *= kernel.dot(self.weights) / (back * _ROOT_TWO_PI)
         return Stage(time, nodes, weights)
 
 

@@ -22,7 +22,11 @@ class Fit(NamedTuple):
     groups: list[tuple[Array, Boundaries]]
     drift: Array  # toward benefit, at full information
     inflation: Array
-    power: Array
+    known_power: Array | None = None
+
+    @property
+    def power(self) -> Array:
+        return _power(self.groups, self.drift) if self.known_power is None else self.known_power
 
 
 def effect_of(test: dk.Test) -> dk.Effect:
@@ -73,7 +77,7 @@ def fit(
         return _fit_itself(test, trial, plans, size)
     groups, inflation = inflated(trial, plans, design_power, size)
     drift = _drift(test, trial, _like(inflation, size)) + np.zeros(size)
-    return Fit(groups, drift, inflation, _power(groups, drift))
+    return Fit(groups, drift, inflation)
 
 
 def inflated(
