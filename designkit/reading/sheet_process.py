@@ -34,10 +34,16 @@ class Sheet(NamedTuple):
 
 
 def _has(source: IO[bytes], *signs: bytes) -> bool:
-    tail, found = b"", False
-    while block := source.read(1 << 20):  # to the end, so that a false size or checksum shows
+    """Reads to the end, and raises for a false size or checksum, and for XML that is broken.
+
+    Calamine reads on past a broken tag, and so would drop a cell or a row without a word.
+    """
+    tail, found, parser = b"", False, expat.ParserCreate()
+    while block := source.read(1 << 20):
+        parser.Parse(block)
         found = found or any(sign in block or sign in tail + block[:40] for sign in signs)
         tail = block[-40:]
+    parser.Parse(b"", True)
     return found
 
 
@@ -139,6 +145,9 @@ def _by_calamine(kind: str, content: bytes) -> Iterator[tuple[str, bool, Callabl
     if kind == "ods" and _has(archive.open("content.xml"), b":formula=", b"rows-spanned="):
         _parse(archive.open("content.xml"), found.start, found.end, None)
     parts = _excel_parts(archive) if kind == "xlsx" else {}
+    for name in archive.namelist():
+        if name.lower().endswith("/sharedstrings.xml"):
+            _has(archive.open(name))
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
 
     def load(name: str) -> Sheet:

@@ -175,6 +175,19 @@ def test_a_workbook_that_unpacks_past_the_limit_is_not_opened(monkeypatch):
     assert "limit of 2 MB" in dk.run(padded)[0].error.message
 
 
+@pytest.mark.parametrize(("make", "part"), [(xlsx, SHEET), (ods, "content.xml")])
+def test_a_lost_tag_is_an_error_and_never_a_lost_cell(make, part):
+    with zipfile.ZipFile(make(ROWS[:2])) as archive:
+        whole = archive.read(part).decode()
+    tags = list(re.finditer(r"</?(t|v|c|row|table:table-\w+)\b[^>]*(?<!/)>", whole))
+    assert len(tags) > 20
+    for tag in tags[-8:] + tags[:8]:
+        cut = whole[: tag.start()] + whole[tag.end() :]
+        name = edited(make(ROWS[:2]), lambda each, text, cut=cut: cut if each == part else text)
+        (result,) = dk.run(name)
+        assert re.search("damaged|not a readable", result.error.message)
+
+
 def test_no_damage_costs_more_than_its_own_file(write, capfd):
     rng = random.Random(0)
     spec = (
