@@ -10,7 +10,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 from numpy.random import Generator
-from scipy.special import ndtri, stdtr
+from scipy.special import ndtr, ndtri, stdtr
 
 from designkit.contract.cohort import Cohort, Scores
 from designkit.contract.errors import InvalidInputError
@@ -18,6 +18,7 @@ from designkit.numerics.arrays import Array, Numbers
 from designkit.solving.parts import Parts
 
 MOST_SUBJECTS = 2_000_000
+_STRATA = 64
 
 
 class Estimate(NamedTuple):
@@ -105,21 +106,42 @@ def draw_study(truth: Parts, rng: Generator, runs: int) -> Study | None:
         scores = truth.can.score_subjects(
             truth.test, data, cohort.arm > 0, cohort.present, trial.tails()[0][1]
         )
-        covariates += _explaining(scores.values, cohort, covariates, share, count, rng)
+        left = _standardised(scores.values, noise, cohort)
+        covariates += _explaining(left, cohort, covariates, share, count, rng)
     return Study(
         truth, truth, cohort, data, covariates, trusted, noise.std() if cohort.measure else 1.0
     )
 
 
-def _explaining(
-    scores: Array, cohort: Cohort, earlier: list[Array], share: float, count: int, rng: Generator
-) -> list[Array]:
-    """Covariates, alike in all arms, that explain this share of what the earlier ones leave."""
-    left = np.array(scores, dtype=float)
+def _standardised(scores: Array, noise: Array, cohort: Cohort) -> Array:
+    """With mean 0 and SD 1, among controls and among the others."""
+    found = np.array(scores, dtype=float)
     for arm in (cohort.arm == 0, cohort.arm > 0):
         if arm.any():
-            left[:, arm] -= left[:, arm][cohort.present[:, arm]].mean()
-            left[:, arm] /= left[:, arm][cohort.present[:, arm]].std() or 1
+            there = cohort.present & arm
+            mean = _true_mean(found[there], noise[there], linear=cohort.normal)
+            found[:, arm] = (found[:, arm] - mean) / (found[there].std() or 1)
+    return found
+
+
+def _true_mean(values: Array, noise: Array, *, linear: bool) -> float:
+    """Their mean, corrected for the luck of their normal noise.
+
+    All runs would share the error of a plain mean, and so vary more than their count says.
+    """
+    if linear:
+        centred = noise - noise.mean()
+        slope = (centred * values).sum() / ((centred * centred).sum() or 1)
+        return float(values.mean() - slope * noise.mean())
+    stratum = np.minimum(ndtr(noise) * _STRATA, _STRATA - 1).astype(int)  # all equally likely
+    counts, sums = np.bincount(stratum), np.bincount(stratum, values)
+    return float(np.mean(sums[counts > 0] / counts[counts > 0]))
+
+
+def _explaining(
+    left: Array, cohort: Cohort, earlier: list[Array], share: float, count: int, rng: Generator
+) -> list[Array]:
+    """Covariates, alike in all arms, that explain this share of what the earlier ones leave."""
     for covariate in earlier:
         left -= covariate * (covariate * left).mean() / (covariate**2).mean()
     others = [cohort.noise(rng, normal=True) for _ in range(count)]

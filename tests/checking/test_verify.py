@@ -93,3 +93,11 @@ def test_a_plugin_without_a_simulation_is_reported_as_such(cli_results, write):
     (result,) = cli_results("verify", write("s.yaml", MINE), "--plugin", write("mine.py", PLUGIN))
     assert result["outputs"]["verdict"] == "not-simulated"
     assert "has no simulation" in result["warnings"][0]
+
+
+@pytest.mark.parametrize("endpoint", ["test: two-sample\neffect_size: 0.3", ENDPOINTS["shares"]])
+def test_seeds_vary_by_the_standard_error_under_strong_covariates(write, endpoint):
+    spec = write("s.yaml", f"{endpoint}\ndesign: covariates\nr_squared: 0.85\npower: 0.7")
+    found = [dk.verify(spec, runs=200, seed=seed)[0].outputs for seed in range(60)]
+    spread = np.std([each["simulated_power"] for each in found], ddof=1)
+    assert spread == pytest.approx(found[0]["simulated_power_se"], rel=0.35)
