@@ -125,6 +125,7 @@ def _example(plugin: Abilities, given: Mapping[str, Any]) -> Any:
         elif key in given or not (
             key in unused or parameter.optional or callable(parameter.default)
         ):
-            value = parameter.typical() if parameter.default is None else parameter.default
+            plain = not (parameter.default is None or callable(parameter.default))
+            value = parameter.default if plain else parameter.typical()
             values[key] = np.float64(value) if parameter.kind == "number" else value
     return plugin.declared(**values)

@@ -115,7 +115,8 @@ def find_value(model: Model, values: Columns, parameter: Parameter) -> FoundValu
             if open_rows.any():
                 climb = _walk if model.catalogue.test.simulated else _climb
                 climb(search, ladder[open_rows], block[open_rows], found)
-        for ladder in ladders if model.conditional and parameter.role != "effect" else ():
+        several = model.conditional or (len(ladders) > 1 and not model.catalogue.test.simulated)
+        for ladder in ladders if several else ():
             _note_others(search, ladder, block, found)
     if parameter.whole:
         found.value = np.round(found.value)
@@ -123,7 +124,7 @@ def find_value(model: Model, values: Columns, parameter: Parameter) -> FoundValu
 
 
 def _note_others(search: _Search, ladder: Array, rows: Array, found: FoundValue) -> None:
-    """Conditional power can cross its target on both sides, and twice on one."""
+    """A second value on any ladder. The effect's mirror image is none, as `direction` chose."""
     crossings, value = _crossings(_on_ladder(search.gap, ladder, rows)), found.value[rows, None]
     ends = np.sort([ladder[:, :-1], ladder[:, 1:]], axis=0)
     crossings &= (value < ends[0]) | (value > ends[1])
@@ -131,9 +132,12 @@ def _note_others(search: _Search, ladder: Array, rows: Array, found: FoundValue)
     if some.size:
         at = np.argmax(crossings[some], axis=1)
         root = find_root(lambda x, i: search.gap(x, rows[some][i]), *ends[:, some, at])
-        found.other[rows[some]] = np.where(
-            np.isclose(root, value[some, 0]), found.other[rows[some]], root
-        )
+        new = ~np.isclose(root, value[some, 0])
+        if search.parameter.role == "effect" or not search.model.conditional:
+            new &= (
+                search.distance(root, rows[some]) * search.distance(value[some, 0], rows[some]) > 0
+            )
+        found.other[rows[some[new]]] = root[new]
 
 
 def _searched_domain(model: Model, values: Columns, parameter: Parameter) -> Parameter:
@@ -195,7 +199,11 @@ def _ladders(search: _Search, rows: Array) -> list[Array]:
         tolerance=0,
     )
     rising = distances[each, first] < 0
-    if np.isinf([parameter.low, parameter.high]).all():  # a signed key of its own, such as a z
+    unbounded = np.isinf([parameter.low, parameter.high]).all()
+    if unbounded and not model.conditional and np.all(distances[:, 1:-1] == distances[:, 1:2]):
+        # It leaves the effect as it is, as a mean does beside a difference. Positive values first.
+        return [_ray(np.zeros(rows.size), np.full(rows.size, end)) for end in (np.inf, -np.inf)]
+    if unbounded:  # a signed key of its own, such as a z
         side = model.each(search.at(np.ones(rows.size), rows), lambda parts: parts.trial.side)
         origin, rising = np.where(anchored, origin, 0), np.where(anchored, rising, side > 0)
         either_side = model.conditional or not anchored.any()

@@ -164,3 +164,35 @@ def test_a_planned_share_of_pairs_that_stands_in_for_an_observed_one_is_named():
     look |= {"n_interim": 50, "delta_interim": -0.04}
     assert any("planned p01 stands in" in text for text in dk.solve(**look).warnings)
     assert not any("stands in" in text for text in dk.solve(**look, p01_interim=0.2).warnings)
+
+
+def test_a_mean_beside_a_difference_is_the_positive_one_and_the_other_is_named():
+    keys = {"test": "two-sample", "design": "cluster", "delta": 10, "sd": 17, "power": 0.6}
+    keys |= {"cluster_size": 29, "between_cv": 0.2, "clusters_per_group": 24, "solve": "mu2"}
+    found = dk.solve(**keys, alternative="greater", alpha=0.025)
+    # Hayes and Bennett's formula is a quadratic in mu2, whose roots add up to -10.
+    variance = 23 * (10 / (stats.norm.ppf(0.975) + stats.norm.ppf(0.6))) ** 2
+    root = np.sqrt((variance - 2 * 17**2 / 29) / 0.2**2 / 2 - 25) - 5
+    assert found.outputs["mu2"] == pytest.approx(root)
+    assert f"Another mu2, {-10 - root:.4g}, gives this power too." in found.warnings
+
+
+def test_a_second_observed_share_with_the_same_difference_is_named():
+    look = {"test": "conditional-power", "endpoint": "two-proportions", "method": "arcsine"}
+    look |= {"n_per_group": 212, "n_per_group_interim": 50, "delta_interim": 0.37}
+    found = dk.solve(**look, assume="no-effect", power=0.48, solve="p1_interim")
+    mirror = 1 - (found.outputs["p1_interim"] - 0.37)  # failures counted, and the groups swapped
+    assert f"Another p1_interim, {mirror:.4g}, gives this power too." in found.warnings
+
+
+def test_a_share_that_is_all_but_zero_has_a_conditional_power():
+    look = {"test": "conditional-power", "endpoint": "two-proportions", "method": "arcsine"}
+    look |= {"n_per_group": 200, "n_per_group_interim": 50, "p1_interim": 8e-10}
+    assert power(look, p2_interim=7e-10) < 0.05
+
+
+def test_a_design_is_not_offered_to_a_test_that_it_refuses():
+    keys = {"test": "mcnemar", "p10": 0.25, "p01": 0.14, "n": 189, "r_squared": 0.3}
+    keys |= {"design": "group-sequential", "looks": 3, "efficacy": "kim-demets"}
+    with pytest.raises(dk.InvalidInputError, match="each subject is its own control"):
+        dk.solve(**keys, efficacy_parameter=2)

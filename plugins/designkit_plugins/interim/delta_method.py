@@ -49,8 +49,9 @@ def forecast(
 
     slopes = []
     for index, (share, weight) in enumerate(zip(shares, weights, strict=True)):
-        step = 1e-5 * np.where(share < 1, np.minimum(share, 1 - share), share - 1)
-        step = np.where(assumed.share_covariance()[index][index] > 0, np.maximum(step, 1e-9), 0)
+        room = np.where(share < 1, np.minimum(share, 1 - share), share)
+        step = np.minimum(np.maximum(1e-5 * room, 1e-9), room / 2)
+        step = np.where(assumed.share_covariance()[index][index] > 0, step, 0)
         up, down = ([*shares[:index], share + x, *shares[index + 1 :]] for x in (step, -step))
         slopes.append(
             np.where(step > 0, weight * (statistic(up) - statistic(down)) / (2 * step), 0)
