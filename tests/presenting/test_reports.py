@@ -83,6 +83,15 @@ def test_the_paragraph_adds_what_applies(paragraphs, study, parts):
     assert [part for part in parts if part not in text] == []
 
 
+def test_a_grid_names_the_stopping_rules_though_its_boundaries_differ():
+    spec = {"test": "two-sample", "effect_size": 0.3, "power": 0.9, "design": "group-sequential"}
+    text = dk.paragraph(spec | {"looks": [2, 3], "efficacy": "pocock", "futility_cp": 0.2})
+    assert "It stops for efficacy by Pocock's rule." in text
+    assert "asks for 20% conditional power" in text
+    assert "must reach" not in text
+    assert "assumes a standardised difference of 0.3." in text
+
+
 def test_a_grid_is_one_table_and_a_folder_has_an_overview(paragraphs, write):
     write("in/a.yaml", TRIAL_YAML.replace("5", "[4, 5, 6]"))
     write("in/b.yaml", TRIAL_YAML)

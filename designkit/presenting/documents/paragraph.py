@@ -233,7 +233,8 @@ class _Writer:
             if key not in stated or key in self.solution.model.priors
         ]
         priors = [key for key in keys if key in self.solution.model.priors]
-        steady = [key for key in keys if key not in (*self.varying, *priors)]
+        ruled = self.words.stopping.stated if self.words.stopping else ()
+        steady = [key for key in keys if key not in (*self.varying, *priors, *ruled)]
         seen = [key for key in steady if key.endswith("_interim")]
         if assumed := [self._phrase(key) for key in steady if key not in seen]:
             yield f"The calculation assumes {listed(assumed)}{self._implied()}."
@@ -292,7 +293,7 @@ class _Writer:
         if self.words.stopping is None:
             return
         yield f"The design is {self.words.stopping.name.removesuffix(' design')}."
-        yield self.words.stopping.details
+        yield from re.split(r"(?<=\.) (?=[A-Z])", self.words.stopping.details)
         outputs = self.outputs
         if "n_at_look" in outputs and "expected_n_h0" in outputs:
             sizes = listed(f"{size:,}" for size in outputs["n_at_look"])

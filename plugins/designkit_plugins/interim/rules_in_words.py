@@ -17,6 +17,8 @@ _NAMES = {
     "wang-tsiatis": "Wang and Tsiatis's rule with delta = {:g}",
     "haybittle-peto": "Haybittle and Peto's rule with z = {:g} at interim looks",
 }
+# Each has a sentence apart from the boundaries, which a grid's rows may not share.
+_STATED = ("looks", "timing", "efficacy_parameter", "futility_parameter", "futility_cp")
 _JENNISON_TURNBULL = (
     "Jennison C, Turnbull BW (2000). Group Sequential Methods with Applications to Clinical "
     "Trials. Chapman & Hall/CRC."
@@ -37,23 +39,29 @@ def rules_in_words(plan: Plan, bounds: Boundaries, at: Place | None) -> dk.Words
         sentences.append(f"Efficacy is tested at the end alone, where {z} must reach {last}.")
     else:
         rule = _NAMES[plan.efficacy].format(plan.efficacy_parameter)
-        sentences.append(
-            f"It stops for efficacy by {rule}, where {z} reaches {_in_turn(bounds.efficacy)}."
-        )
+        sentences.append(f"It stops for efficacy by {rule}.")
+        sentences.append(f"For that, {z} must reach {_in_turn(bounds.efficacy)}.")
     if bounds.plan.futility != "none" and bounds.futility.size:
-        how = ""
-        if plan.spends_beta:
-            how = f", which spends beta by {_NAMES[plan.futility].format(plan.futility_parameter)},"
-        elif plan.futility == BY_TREND:
-            how = (
-                f", for conditional power under the trend below {100 * plan.futility_parameter:g}%,"
-            )
+        subject = f"A {'' if plan.binding else 'non-'}binding futility rule"
+        if how := _futility_rule(plan):
+            sentences.append(f"{subject} {how}.")
         sentences.append(
-            f"A {'' if plan.binding else 'non-'}binding futility rule{how} stops it where z"
+            f"{'That rule' if how else subject} stops the study where z"
             f"{', with benefit positive,' * plan.two_sided} is below {_in_turn(bounds.futility)}."
         )
-    details = " ".join([*sentences, "The boundaries use normal theory."])
-    return dk.Words("group-sequential design", details=details, references=(_JENNISON_TURNBULL,))
+    return dk.Words(
+        "group-sequential design",
+        details=" ".join([*sentences, "The boundaries use normal theory."]),
+        references=(_JENNISON_TURNBULL,),
+        stated=() if at else _STATED,
+    )
+
+
+def _futility_rule(plan: Plan) -> str:
+    if plan.spends_beta:
+        return f"spends beta by {_NAMES[plan.futility].format(plan.futility_parameter)}"
+    least = f"{100 * plan.futility_parameter:g}%"
+    return f"asks for {least} conditional power under the trend" * (plan.futility == BY_TREND)
 
 
 def _place(at: Place) -> str:
