@@ -1,6 +1,6 @@
 """The conformance kit: every test, design and aim, built in or not, on drawn scenarios."""
 
-from types import CodeType, FunctionType
+from types import CodeType
 from typing import Any, NamedTuple
 
 import attrs
@@ -10,6 +10,7 @@ from designkit.checking import drawing
 from designkit.checking.properties import FOR_ANY_SEARCH, PROPERTIES
 from designkit.contract.errors import DesignkitError, explain, nearest
 from designkit.reading.scenario import Scenario
+from designkit.solving.blame import code_of
 from designkit.solving.catalogue import Catalogue, catalogue_of, every_test, variants_of
 from designkit.solving.registry import Kind, read_class, registry
 from designkit.solving.results import Result
@@ -77,9 +78,7 @@ def _misspelt(kind: Kind, declared: type) -> list[Violation]:
 
 def _is_used(declared: type, name: str) -> bool:
     """Whether the class's own code mentions it, as it would a helper."""
-    members = (member for base in declared.__mro__ for member in vars(base).values())
-    functions = (member.fget if isinstance(member, property) else member for member in members)
-    codes = [each.__code__ for each in functions if isinstance(each, FunctionType)]
+    codes = code_of(declared)
     codes += [inner for code in codes for inner in code.co_consts if isinstance(inner, CodeType)]
     return any(name in code.co_names for code in codes)
 

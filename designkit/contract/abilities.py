@@ -55,6 +55,12 @@ class Abilities:
     gives_way: bool  # to another plugin's class of the same name
     understood: frozenset[str]  # the names that were looked for
 
+    @property
+    def methods(self) -> list[dict[str, str]]:
+        """Each choice of ``method``, as a change for a `Notice` to offer."""
+        method = self.parameters.get("method")
+        return [{"method": choice} for choice in (method.choices if method else ())]
+
 
 @attrs.frozen(eq=False, kw_only=True)
 class TestAbilities(Abilities):

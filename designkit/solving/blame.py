@@ -5,6 +5,7 @@ import sys
 import traceback
 from collections.abc import Sequence
 from pathlib import Path
+from types import CodeType
 
 from designkit.contract.errors import PluginError, explain
 from designkit.solving.registry import Plugin
@@ -34,16 +35,16 @@ def blame(
     return blamed
 
 
+def code_of(declared: type) -> list[CodeType]:
+    """That of a class's methods and properties, the inherited ones too."""
+    members = (member for base in declared.__mro__ for member in vars(base).values())
+    functions = (member.fget if isinstance(member, property) else member for member in members)
+    return [each.__code__ for each in functions if inspect.isfunction(each)]
+
+
 def _files(plugin: Plugin) -> set[str]:
     """Those of its classes' methods, which a notebook's cells have too."""
-    members = (
-        member
-        for declared in plugin.members.values()
-        for base in declared.__mro__
-        for member in vars(base).values()
-    )
-    functions = (member.fget if isinstance(member, property) else member for member in members)
-    names = {each.__code__.co_filename for each in functions if inspect.isfunction(each)}
+    names = {code.co_filename for each in plugin.members.values() for code in code_of(each)}
     return {name for name in names if "attrs generated" not in name and "/attr/" not in name}
 
 

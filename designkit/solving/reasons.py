@@ -115,10 +115,8 @@ def no_size(curve: Curve, found: FoundSize, row: int) -> str:
     target = curve.values[aim.key][row]
     best, wanted = float(aim.value_at(found.power[row], target)), f"{aim.label} {target:g}"
     if most < LARGEST:
-        method = model.catalogue.parameters.get("method")
-        others = Notice(
-            True, "", instead=[{"method": m} for m in (method.choices if method else ())]
-        )
+        owner = model.catalogue.owners.get("method")
+        others = Notice(True, "", instead=owner.methods if owner else ())
         beyond = curve.at(np.array([2 * most]), rows, whole=True)
         return (
             f"{wanted} needs a size past this method's limit of {most:,.0f}"

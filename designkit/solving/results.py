@@ -47,8 +47,7 @@ class Result:
         return _shown([self], html=True)
 
     def input_column(self, key: str) -> str:
-        """An input's name in a table, where the target stands beside what was reached."""
-        return f"target_{key}" if key in ("power", self.aim) else key
+        return input_column(key, self.aim)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as in JSON output."""
@@ -115,6 +114,11 @@ def _shown(results: "list[Result]", *, html: bool = False) -> str:
     from designkit.presenting.tables import display  # against the flow, so only when asked
 
     return display.as_html(results) if html else display.as_text(results)
+
+
+def input_column(key: str, aim: str) -> str:
+    """An input's name in a table, where the target stands beside what was reached."""
+    return f"target_{key}" if key in ("power", aim) else key
 
 
 def kept_column(key: str, ours: Container[object]) -> str:

@@ -116,12 +116,10 @@ def unmet_needs(layers: Sequence[Layer], test: Test) -> Iterator[Notice]:
 def _refusal(need: Need, name: str, test: Test, others: list[DesignAbilities]) -> Notice | None:
     can = abilities(test)
     if need is Need.LARGE_SAMPLE and can.sawtoothed(test):
-        method = can.parameters.get("method")
-        instead = [{"method": choice} for choice in (method.choices if method else ())]
         text = (
             f"an exact method counts independent subjects at one analysis, so {name} cannot use it."
         )
-        return Notice(True, text, "method" if method else "design", instead=instead)
+        return Notice(True, text, "method" if can.methods else "design", instead=can.methods)
     stopping = [other.name for other in others if other.stops_early]
     two_groups = isinstance(can.sizes, TwoGroups) and not can.within_subjects(test)
     has_information = can.conditional or (can.information and effect_of(test))

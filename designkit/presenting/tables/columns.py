@@ -21,6 +21,7 @@ from designkit.presenting.tables.safety import inert
 from designkit.reading.tables import Block
 from designkit.solving.batch import Solved
 from designkit.solving.blocks import Part, solved_parts
+from designkit.solving.results import input_column
 from designkit.solving.scenarios import plain_list, plugin_versions, solve_scenarios
 
 Cells = dict[Column, pl.Series | str | None]  # a text stands for all the rows
@@ -81,7 +82,7 @@ def _inputs(part: Part) -> Cells:
     question, found = part.question, Cells()
     for key, column in part.inputs.items():
         parameter = question.catalogue.parameters.get(key)
-        title = f"target_{key}" if key in ("power", question.catalogue.aim.key) else key
+        title = input_column(key, question.catalogue.aim.key)
         found[title] = _series(column, whole=parameter is not None and parameter.whole is True)
     found |= {key: _encoded(word) for key, word in question.words.items()}
     found |= {key: part.texts[key] for key in question.text if key != "name"}

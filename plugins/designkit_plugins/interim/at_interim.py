@@ -221,10 +221,8 @@ class AtInterim(Endpoint):
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         yield from self._size_errors(trial)
         can = dk.abilities(self.basis)
-        method = can.parameters.get("method")
         text = "conditional power rests on normal theory, so an exact method has none."
-        others = [{"method": each} for each in (method.choices if method else ())]
-        yield dk.Notice(bool(can.sawtoothed(self.basis)), text, "method", instead=others)
+        yield dk.Notice(bool(can.sawtoothed(self.basis)), text, "method", instead=can.methods)
         tests = [test for test in (self.planned, self.observed) if test]
         unsigned = any(effect_of(test).unsigned for test in tests)
         yield dk.Notice(unsigned, "conditional power needs signed effects, planned and observed.")
