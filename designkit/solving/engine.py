@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from designkit.contract.aims import ASSURANCE
+from designkit.contract.common_keys import MARGIN_KEYS
 from designkit.contract.effects import distance_from_null
 from designkit.contract.errors import (
     DesignkitError,
@@ -327,9 +328,12 @@ class _Run(Ledger):
         parameter = self.question.catalogue.parameters.get(self.question.unknown)
         if parameter is None or sides.direction or sides.better or (effect and effect.unsigned):
             return False
+        is_open = sides.written in ("two-sided", "one-sided", "equivalence")
         if parameter.role in ("effect", "baseline"):
-            return sides.written in ("two-sided", "one-sided", "equivalence")
-        if effect is None or sides.written != "two-sided" or not self.question.has_target:
+            return is_open
+        if parameter.name in MARGIN_KEYS:  # else the effect has settled its side
+            is_open = sides.written == "two-sided"
+        if effect is None or not is_open or not self.question.has_target:
             return False
         unsolved = self.model.parts(self._open())  # a margin or a reference value moves the null
         moves = unsolved.effect and np.isnan(distance_from_null(unsolved.effect, unsolved.trial))

@@ -120,6 +120,9 @@ class Parts:
     def warnings(self) -> Iterator[Notice]:
         own = self.can.warnings(self.test, self.seen) or ()
         yield from (notice for notice in own if notice.doubt or self.tests_hypotheses)
+        if self.test is not self.given_test:  # its doubts are of a method that is replaced
+            given = abilities(self.given_test).warnings(self.given_test, self.seen) or ()
+            yield from (notice for notice in given if " was not used" in notice.text)
         for can, design in self.layers:
             yield from can.warnings(design, self.test, self.trial) or ()
 

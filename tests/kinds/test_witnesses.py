@@ -196,3 +196,33 @@ def test_a_design_is_not_offered_to_a_test_that_it_refuses():
     keys |= {"design": "group-sequential", "looks": 3, "efficacy": "kim-demets"}
     with pytest.raises(dk.InvalidInputError, match="each subject is its own control"):
         dk.solve(**keys, efficacy_parameter=2)
+
+
+@pytest.mark.parametrize("sides", [{"alternative": "equivalence", "margin": 2}, {"sides": 1}])
+def test_a_solved_reference_mean_says_which_side_it_took(sides):
+    keys = {"test": "t-mean", "mu": 100, "sd": 7, "n": 200, "power": 0.7, "solve": "mu0"} | sides
+    found = dk.solve(**keys)
+    assert (found.inputs["direction"], "direction" in found.defaults) == ("above", True)
+    assert found.outputs["mu0"] < 100
+    assert outputs(keys, direction="below")["mu0"] == pytest.approx(200 - found.outputs["mu0"])
+
+
+BETWEEN = {"test": "two-proportions", "design": "cluster", "p1": 0.3, "p2": 0.4}
+BETWEEN |= {"cluster_size": 10, "between_cv": 0.1, "power": 0.6}
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        (BETWEEN | {"scale": "odds"}, "scale was not used"),
+        ({"test": "log-rank", "hazard_ratio": 0.7, "median2": 12, "events": 300}, "is not used"),
+    ],
+)
+def test_a_key_that_another_makes_idle_is_said_to_be(keys, said):
+    assert said in " ".join(dk.solve(**keys).warnings)
+
+
+def test_a_design_effect_on_top_of_cluster_means_is_not_called_wrong():
+    (found,) = dk.verify(BETWEEN | {"design": "cluster + survey", "design_effect": 2}, runs=4000)
+    assert found.outputs["simulated_power"] == pytest.approx(found.outputs["power"], abs=0.04)
+    assert "Taken on trust" in found.warnings[-1]

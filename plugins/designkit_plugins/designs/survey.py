@@ -72,7 +72,8 @@ class Survey:
     def simulate_cohort(self, cohort: dk.Cohort, trial: Trial, rng: Generator) -> dk.Cohort | None:
         """As small clusters above a design effect of 1, and as a known covariate below it."""
         effect = float(self.design_effect)
-        if (cohort.shared and effect > 1) or (self.population is not None and effect != 1):
+        clustered = bool(cohort.shared) or trial.units1 != trial.n1
+        if (clustered and effect > 1) or (self.population is not None and effect != 1):
             return None
         if effect < 1:
             return attrs.evolve(cohort, explained=(*cohort.explained, (1 - effect, 1)))

@@ -299,6 +299,8 @@ class LogRank(SurvivalKeys):
         text = "With unequal groups and so strong an effect, the formula can be off. Try verify."
         yield dk.Notice(lopsided, text, doubt=True)
         text = "Subjects are not counted: that takes accrual_time and follow_up."
+        if self.hazard_ratio is not None:
+            text += " Without them, the survival that is given is not used."
         counted = self.is_timed or self._by_shares or self.event_probability is not None
         yield dk.Notice(self.control is not None and not (counted or trial.counts), text)
         yield from self.course_warnings()
