@@ -142,10 +142,12 @@ def _explaining(
     left: Array, cohort: Cohort, earlier: list[Array], share: float, count: int, rng: Generator
 ) -> list[Array]:
     """Covariates, alike in all arms, that explain this share of what the earlier ones leave."""
+    there = cohort.present  # the padding of unequal clusters has no real scores
     for covariate in earlier:
-        left -= covariate * (covariate * left).mean() / (covariate**2).mean()
+        left -= covariate * (covariate * left)[there].mean() / (covariate[there] ** 2).mean()
+    left /= left[there].std() or 1
     others = [cohort.noise(rng, normal=True) for _ in range(count)]
-    return [np.sqrt(share) * left / (left.std() or 1) + np.sqrt(1 - share) * others[0], *others[1:]]
+    return [np.sqrt(share) * left + np.sqrt(1 - share) * others[0], *others[1:]]
 
 
 def _first_units(cohort: Cohort, arm: int, share: float) -> Array:

@@ -101,3 +101,34 @@ def test_seeds_vary_by_the_standard_error_under_strong_covariates(write, endpoin
     found = [dk.verify(spec, runs=200, seed=seed)[0].outputs for seed in range(60)]
     spread = np.std([each["simulated_power"] for each in found], ddof=1)
     assert spread == pytest.approx(found[0]["simulated_power_se"], rel=0.35)
+
+
+def test_the_padding_of_unequal_clusters_does_not_strengthen_a_covariate():
+    spec = {"test": "rank-sum", "effect_size": 0.25, "design": "cluster + covariates", "icc": 0.03}
+    spec |= {"cluster_size": 6, "cluster_cv": 0.5, "r_squared": 0.2, "clusters_per_group": 30}
+    found = dk.verify(spec, runs=2500)[0].outputs
+    assert found["simulated_power"] == pytest.approx(found["power"], abs=0.04)
+
+
+def test_clusters_are_simulated_at_a_null_share_of_one():
+    spec = {"test": "two-proportions", "p1": 0.8, "p2": 0.9, "margin": 0.1, "alternative": "less"}
+    spec |= {"design": "cluster", "icc": 0.03, "cluster_size": 5, "clusters_per_group": 20}
+    assert "simulated_alpha" in dk.verify(spec, runs=200)[0].outputs
+
+
+@pytest.mark.parametrize(
+    ("spec", "mild"),
+    [
+        ({"test": "logistic-regression", "odds_ratio": 1.8, "p": 0.5}, {"odds_ratio": 1.3}),
+        (
+            {"test": "rates", "rate2": 0.8, "rate_ratio": 0.5, "dispersion": 0.4, "ratio": 2}
+            | {"method": "control-rate"},
+            {"rate_ratio": 0.85},
+        ),
+    ],
+)
+def test_a_formula_that_simulation_shows_to_be_high_says_so(spec, mild):
+    (found,) = dk.verify(spec | {"power": 0.8}, runs=4000)
+    assert found.outputs["simulated_power"] < found.outputs["power"] - 0.02
+    assert "verify" in " ".join(found.warnings)
+    assert not dk.solve(**spec | mild, power=0.8).warnings

@@ -47,9 +47,23 @@ class LogisticRegression:
         se = self.information(trial) ** -0.5
         return score_size(trial, np.log(self.odds_ratio), se, se) if key == "n" else None
 
+    def _share_left(self) -> Array:
+        """The slope's Fisher information at this odds ratio, over that at 1."""
+        x, weights = np.polynomial.hermite_e.hermegauss(16)
+        risk = expit(logit(self.p)[..., None] + np.log(self.odds_ratio)[..., None] * x)
+        level, cross, slope = ((risk * (1 - risk)) @ (weights * x**k) for k in range(3))
+        return (slope - cross**2 / level) / (weights.sum() * self.p * (1 - self.p))
+
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         text = "Hsieh's formula overstates the power at so strong an odds ratio. Try verify."
-        yield dk.Notice(np.abs(np.log(self.odds_ratio)) >= np.log(2) - 1e-12, text, doubt=True)
+        strong = np.abs(np.log(self.odds_ratio)) >= np.log(2) - 1e-12
+        yield dk.Notice(strong, text, doubt=True)
+        if trial.aim in ("power", "assurance"):
+            se = (self.information(trial) * self._share_left()) ** -0.5
+            power = trial.normal_power(self.odds_ratio, se, log=True)
+            text = "Hsieh's formula may put this power 0.03 or more too high. Try verify."
+            # The Wald test loses about three fifths of this gap, in simulations.
+            yield dk.Notice(~strong & (self.power(trial) - power > 0.05), text, doubt=True)
         fewest = trial.n * np.minimum(self.p, 1 - self.p)
         text = "The normal approximation is doubtful with {fewest:.3g} events. Try verify."
         yield dk.Notice(fewest < FEWEST_EVENTS, text, values={"fewest": fewest}, doubt=True)

@@ -133,6 +133,16 @@ class Rates:
             values={"fewest": fewest},
             doubt=True,
         )
+        if self.method == "control-rate" and trial.aim in ("power", "assurance"):
+            errors = [
+                self._null_se(null, trial) / self._true_se(trial) for _, null in trial.tails()
+            ]
+            text = (
+                "The variance at the control's rate is far from the true one, so this power can be "
+                "off by 0.03 or more. Check with designkit verify."
+            )
+            far = np.maximum(np.abs(np.log(errors[0])), np.abs(np.log(errors[-1]))) > 0.1
+            yield dk.Notice(far, text, doubt=True)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         rates = {"rate1": self.treated, "rate_ratio": self.effect().value}

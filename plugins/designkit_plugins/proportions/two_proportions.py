@@ -234,7 +234,8 @@ class TwoProportions(ProportionPair):
         shares, effective = [], []
         for p, sizes in zip(self.shares(), (sizes1, sizes2), strict=True):
             weight = 1 / np.clip(icc, 1e-12, 1 - 1e-6) - 1
-            counts = rng.binomial(sizes, rng.beta(p * weight, (1 - p) * weight, sizes.shape))
+            first, second = (np.maximum(share * weight, 1e-300) for share in (p, 1 - p))
+            counts = rng.binomial(sizes, rng.beta(first, second, sizes.shape))
             shares.append(counts.sum(axis=1) / sizes.sum(axis=1))
             effective.append(sizes.sum(axis=1) / variance_inflation(sizes, icc))
         return observed.Observed(self.method, self.scale_name, *shares, *effective).z
