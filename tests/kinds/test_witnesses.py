@@ -226,3 +226,14 @@ def test_a_design_effect_on_top_of_cluster_means_is_not_called_wrong():
     (found,) = dk.verify(BETWEEN | {"design": "cluster + survey", "design_effect": 2}, runs=4000)
     assert found.outputs["simulated_power"] == pytest.approx(found.outputs["power"], abs=0.04)
     assert "Taken on trust" in found.warnings[-1]
+
+
+def test_an_allocation_that_changes_after_the_look_is_said_to_matter():
+    look = {"test": "conditional-power", "endpoint": "two-sample", "method": "z", "sd": 9}
+    look |= {"delta_interim": 6, "n1": 150, "n2": 300, "assume": "no-effect"}
+    (uneven,) = dk.verify(look | {"n_per_group_interim": 50}, runs=4000)
+    assert uneven.outputs["verdict"] == "differs"
+    assert "in the ratio 1, and at the end in 0.5" in " ".join(uneven.warnings)
+    (even,) = dk.verify(look | {"n1_interim": 40, "n2_interim": 80}, runs=4000)
+    assert even.outputs["verdict"] == "agrees"
+    assert "in the ratio" not in " ".join(even.warnings)

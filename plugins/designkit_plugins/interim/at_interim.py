@@ -345,6 +345,14 @@ class AtInterim(Endpoint):
             few = variance < delta_method.LEAST_VARIANCE
             yield dk.Notice(few, text, values={"variance": variance}, doubt=True)
             return
+        if self.keys.sizes.groups and trial.events is None and not self._is_weighted:
+            text = (
+                "The groups so far are in the ratio {now:.3g}, and at the end in {end:.3g}. The "
+                "power then rests on each group's own level too, and can be far from this one."
+            )
+            ratios = {"now": self.now(trial).ratio, "end": trial.ratio}
+            moved = np.abs(np.log(ratios["now"] / ratios["end"])) > np.log(1.4)
+            yield dk.Notice(moved, text, values=ratios, doubt=True)
         if isinstance(observed or planned, Counted) and (observed or self.assume == "planned"):
             chance = self._chance(self.assume, look, trial, by_counts=True)
             text = (
