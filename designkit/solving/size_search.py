@@ -124,10 +124,12 @@ def _in_one_sweep(curve: Curve, guess: float, least: float, most: Array) -> Foun
         return None
     sizes, values = curve.model.catalogue.sizes, curve.values
     smooth, whole = (sizes.at_step(y, values, whole=y is wholes) for y in (x * x, wholes))
-    count, steps = x.size + wholes.size, whole.keys() & smooth.keys()
+    if whole.keys() != smooth.keys():  # a layout that rounds all of a call's sizes, or none
+        return None
+    count = x.size + wholes.size
     columns = {key: column.repeat(count) for key, column in values.items()}
     power = curve.model.progress(
-        columns | {k: np.concatenate([smooth[k], whole[k]]) for k in steps}
+        columns | {k: np.concatenate([smooth[k], whole[k]]) for k in whole}
     )
     gaps = (_probit(power[: x.size]) - _probit(goal)).tolist()
     enough = reaches(power[x.size :], goal).tolist()

@@ -237,3 +237,12 @@ def test_an_allocation_that_changes_after_the_look_is_said_to_matter():
     (even,) = dk.verify(look | {"n1_interim": 40, "n2_interim": 80}, runs=4000)
     assert even.outputs["verdict"] == "agrees"
     assert "in the ratio" not in " ".join(even.warnings)
+
+
+def test_one_call_leaves_a_layout_unrounded_for_its_continuous_size():
+    keys = {"test": "two-sample", "method": "z", "alternative": "greater", "alpha": 0.025}
+    keys |= {"design": "stepped-wedge", "steps": 4, "cluster_size": 24, "icc": 0.05, "power": 0.8}
+    for effect in (0.08, 0.1, 0.12, 0.15):
+        found = outputs(keys, effect_size=effect)
+        single = 4 * ((stats.norm.ppf(0.975) + stats.norm.ppf(0.8)) / effect) ** 2
+        assert found["n_continuous"] == pytest.approx(single * found["design_effect"] * 5, rel=1e-9)
