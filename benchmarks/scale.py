@@ -3,12 +3,15 @@
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import openpyxl
 from batch import draw, write_sheet
 from common import DESIGNKIT, in_turn, print_machine
 
+ROUNDS = 9
 # A small parent of its own, or the child's peak would count this process's memory at the fork.
 MEASURE = (
     "import resource, subprocess, sys, time; start = time.perf_counter();"
@@ -18,9 +21,17 @@ MEASURE = (
 
 
 def measure(sheet: Path, *options: str) -> tuple[float, float]:
-    command = [DESIGNKIT, "run", str(sheet), "-o", str(sheet.with_name("out.csv")), *options]
+    output = sheet.with_suffix(".out.csv")
+    output.unlink(missing_ok=True)  # the last run's, whose removal is no part of this one
+    command = [DESIGNKIT, "run", str(sheet), "-o", str(output), *options]
     time, kilobytes = subprocess.check_output([sys.executable, "-c", MEASURE, *command]).split()
     return float(time), int(kilobytes) / 1024
+
+
+def side_by_side(sheets: list[Path]) -> float:
+    """Commands that share nothing, and so show what this machine's cores can give."""
+    with ThreadPoolExecutor() as pool:
+        return max(time for time, _ in pool.map(measure, sheets))
 
 
 def write_workbook(path: Path, rows: int) -> None:
@@ -37,10 +48,20 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         sheet, book = Path(folder, "in.csv"), Path(folder, "in.xlsx")
         write_sheet(sheet, draw(1_000_000))
-        rounds = [(measure(sheet), measure(sheet, "--jobs", "2")) for _ in range(3)]
-        (one, memory), (two, each) = (sorted(runs)[1] for runs in zip(*rounds, strict=True))
-        print(f"1,000,000 rows: {one:.1f} s, {memory:.0f} MB")
-        print(f"with --jobs 2: {one / two:.2f} times as fast, {each:.0f} MB a process")
+        halves = [Path(folder, f"{name}.csv") for name in ("first", "second")]
+        for half in halves:
+            write_sheet(half, draw(500_000))
+        rounds = [
+            (*measure(sheet), *measure(sheet, "--jobs", "2"), side_by_side(halves))
+            for _ in range(ROUNDS)
+        ]
+        one, memory, two, each, apart = np.array(rounds).T
+        print(f"1,000,000 rows: {one.mean():.1f} s, {memory.max():.0f} MB")
+        print(
+            f"with --jobs 2: {one.sum() / two.sum():.2f} times as fast (rounds, "
+            f"{min(one / two):.2f} to {max(one / two):.2f}), {each.max():.0f} MB a process"
+        )
+        print(f"as two commands with half each: {one.sum() / apart.sum():.2f} times as fast")
         write_workbook(book, 200_000)
         ours, theirs = in_turn(
             lambda: measure(book),

@@ -3,6 +3,8 @@
 import codecs
 from typing import BinaryIO
 
+import numpy as np
+
 from designkit.reading.options import ReadError, Reading
 
 _MARKS = (
@@ -15,7 +17,7 @@ _MARKS = (
 
 
 def detect_encoding(stream: BinaryIO, file: str, reading: Reading) -> tuple[str, int]:
-    """An encoding that decodes the whole stream, and the number of lines. Rewinds the stream."""
+    """An encoding that decodes the whole stream, and about how many lines. Rewinds the stream."""
     head = stream.read(4096)
     marked = [name for mark, name in _MARKS if head.startswith(mark)]
     if marked or reading.encoding:
@@ -41,10 +43,9 @@ def _count_lines(stream: BinaryIO, encoding: str) -> int | None:
     decoder, lines = codecs.getincrementaldecoder(encoding)(), 0
     try:
         while block := stream.read(1 << 20):
-            text = decoder.decode(block)
-            if "\0" in text:
+            if "\0" in decoder.decode(block):
                 return None
-            lines += text.count("\n")
+            lines += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
         decoder.decode(b"", final=True)
     except UnicodeError:
         return None

@@ -28,8 +28,10 @@ class Workers(NamedTuple):
 
 
 def relax_collector() -> None:
-    """A chunk is many small objects, and no cycles worth hunting."""
+    """A chunk is many small objects, and no cycles worth hunting; the next reuses its memory."""
     gc.set_threshold(200_000)
+    # Once it has freed a block this large, glibc keeps twice that from the system: see mallopt(3).
+    bytes(30_000_000)
 
 
 def start_process(files: list[Path], folder: Path | None = None) -> None:
@@ -59,7 +61,7 @@ def processes(jobs: int) -> Iterator[Workers]:
     from multiprocessing import active_children, get_context
     from tempfile import TemporaryDirectory
 
-    from designkit.solving import mail
+    from designkit.solving.mail import Mail
 
     # A fork saves each worker its imports, but is safe only while there are no other threads.
     forks = (
@@ -69,12 +71,9 @@ def processes(jobs: int) -> Iterator[Workers]:
     with TemporaryDirectory(prefix="designkit-", ignore_cleanup_errors=True) as name:
         folder = Path(name)
         pool = ProcessPoolExecutor(jobs, context, start_process, (registry().files, folder))
-
-        def submit(function: Callable[..., Any], *arguments: Any) -> Any:
-            return pool.submit(mail.answered, folder, function, mail.posted(folder, arguments))
-
+        mail = Mail(pool, folder)
         try:
-            yield Workers(submit, lambda future: mail.opened(future.result()), jobs)
+            yield Workers(mail.submit, mail.result, jobs)
         except BaseException:  # an interrupt does not wait for the chunks that are under way
             for child in {*active_children()}.difference(others):
                 child.kill()
