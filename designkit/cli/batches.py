@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from designkit.cli.session import Batch, Command, WrongCall
 from designkit.contract.errors import nearest
 from designkit.contract.names import key_name
 from designkit.presenting.tables import terminal
-from designkit.presenting.tables.formats import FORMATS
+from designkit.presenting.tables.formats import FORMATS, Layout, Part
 from designkit.reading.tables import Block
 from designkit.solving.batch import Solved, Task, solve_in_chunks
 from designkit.solving.catalogue import vocabulary
@@ -64,10 +65,16 @@ def _format(asked: str | None, output: Path | None) -> str:
     return chosen
 
 
-def _by_columns(block: Block) -> Solved:
+def _by_columns(earlier: dict[Layout, None], block: Block) -> Solved:
     from designkit.presenting.tables.columns import block_as_csv
 
-    return block_as_csv(block)
+    return block_as_csv(block, earlier)
+
+
+def _noting(parts: Iterable[Part], layouts: dict[Layout, None]) -> Iterator[Part]:
+    for part in parts:
+        layouts |= dict.fromkeys(part[0])
+        yield part
 
 
 def _process(
@@ -92,13 +99,16 @@ def _process(
     batch = Batch.open(paths, keep, encoding, output)
     if file_format != "table":
         task = attrs.evolve(task, encode=FORMATS[file_format].encode)
+    layouts: dict[Layout, None] = {}  # of the results so far
     if file_format == "csv" and task.work is solve_scenarios:
-        task = attrs.evolve(task, by_columns=_by_columns)
+        task = attrs.evolve(task, by_columns=partial(_by_columns, layouts))
         batch.reading = attrs.evolve(batch.reading, in_blocks=True)
     solved = solve_in_chunks(
         batch.scenarios(), task, jobs=jobs, scheduler=scheduler, note=session.note
     )
     chunks = batch.counted(solved)
+    if task.by_columns:
+        chunks = _noting(chunks, layouts)
     on_screen = output is None and session.stdout().isatty()
     with closing(solved), session.destination(output) as stream:
         if file_format == "table":

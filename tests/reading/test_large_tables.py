@@ -7,7 +7,7 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from designkit.presenting.tables import columns
+from designkit.presenting.tables import columns, widening
 from designkit.reading import stretches
 
 KEYS = [
@@ -96,6 +96,7 @@ def test_columns_and_rows_give_the_same_text(cli, monkeypatch, save, name, separ
     call = ("run", name, "--keep", "site", "--format", "csv")
     small = cli(*call)
     monkeypatch.setattr(stretches, "LARGE", 500)
+    monkeypatch.setattr(widening, "LARGE_TEXT", 0)
     monkeypatch.setattr(
         columns, "solved_parts", lambda x: [by_columns.append(p.rows.size) or p for p in solve(x)]
     )
@@ -103,3 +104,24 @@ def test_columns_and_rows_give_the_same_text(cli, monkeypatch, save, name, separ
     assert large.stdout.split("\n") == small.stdout.split("\n")
     assert (large.stderr, large.exit_code) == (small.stderr, 1)
     assert sum(by_columns) > 500
+
+
+def test_a_table_sorted_by_test_is_the_same_on_two_cores(cli, monkeypatch):
+    rng = random.Random(1)
+    rows = sorted((drawn_row(rng, 0) for _ in range(4000)), key=lambda row: str(row[2]))
+    save_text([KEYS, *([str(x).replace('"', "") for x in row] for row in rows)], "t.csv", ",", 0)
+    call = ("run", "t.csv", "--keep", "site", "-o")
+    cli(*call, "rows.csv")
+    monkeypatch.setattr(stretches, "LARGE", 250)
+    cli(*call, "columns.csv", "--jobs", 2)
+    assert Path("columns.csv").read_bytes() == Path("rows.csv").read_bytes()
+
+
+def test_widening_keeps_any_text(monkeypatch):
+    rng = random.Random(0)
+    signs = [*'a1 ,";\t\n#=', "\ufeff", "\u00e9", "\u2028", "NA", "null", "0.10"]
+    rows = [["".join(rng.choices(signs, k=rng.randrange(4))) for _ in "abc"] for _ in range(3000)]
+    wanted = widening.as_csv([c, "", a, b] for a, b, c in rows)
+    for large in (0, 10**9):
+        monkeypatch.setattr(widening, "LARGE_TEXT", large)
+        assert widening.widened(widening.as_csv(rows), [2, -1, 0, 1]) == wanted

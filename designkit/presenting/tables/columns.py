@@ -3,6 +3,7 @@
 import gc
 import io
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,8 @@ from designkit.solving.scenarios import plain_list, plugin_versions, solve_scena
 Cells = dict[Column, pl.Series | str | None]  # a text stands for all the rows
 
 
-def block_as_csv(block: Block) -> Solved:
+def block_as_csv(block: Block, earlier: Iterable[Layout]) -> Solved:
+    """With the columns of ``earlier`` blocks too, so that most blocks have the final header."""
     gc.collect(1)  # the last block's columns: few objects, so too few to set the collector off
     pieces: list[tuple[Array, Cells]] = []
     firsts: list[tuple[int, Layout]] = []  # each layout, and the first row that has it
@@ -48,7 +50,8 @@ def block_as_csv(block: Block) -> Solved:
         )
         pieces.append((np.array(list(others)), dict(zip(header_of(layouts), columns, strict=True))))
         firsts += [(row, layout_of(result)) for row, result in zip(others, results, strict=True)]
-    ordered = list(dict.fromkeys(layout for _, layout in sorted(firsts, key=lambda each: each[0])))
+    own = (layout for _, layout in sorted(firsts, key=lambda each: each[0]))
+    ordered = list(dict.fromkeys([*earlier, *own]))
     errors = [result.error.message for result in results if result.error]
     content = (ordered, _written(pieces, header_of(ordered)))
     solved = sum(rows.size for rows, _ in pieces) - len(errors)

@@ -1,7 +1,5 @@
 """Results as JSON, JSON Lines, CSV and xlsx, a chunk at a time."""
 
-import csv
-import io
 import json
 import math
 import pickle
@@ -17,6 +15,7 @@ from typing import IO, Any, BinaryIO, NamedTuple, TypeAlias
 
 from designkit.contract.errors import explain, listed
 from designkit.presenting.tables.safety import inert, printable
+from designkit.presenting.tables.widening import as_csv, widened
 from designkit.solving.results import (
     LEADING_COLUMNS,
     TRAILING_COLUMNS,
@@ -114,10 +113,14 @@ def header_of(layouts: Collection[Layout]) -> list[Column]:
     return list(dict.fromkeys([name, *kept, *others, *inputs, *outputs, *TRAILING_COLUMNS]))
 
 
+def _places(have: list[Column], want: list[Column]) -> list[int]:
+    places = {column: index for index, column in enumerate(have)}
+    return [places.get(column, -1) for column in want]
+
+
 def _picker(have: list[Column], want: list[Column]) -> Callable[[Any], Any]:
     """Puts a row's cells in another order. A column that it lacks takes the row's last cell."""
-    places = {column: index for index, column in enumerate(have)}
-    return itemgetter(*(places.get(column, -1) for column in want))
+    return itemgetter(*_places(have, want))
 
 
 def _titles(header: list[Column]) -> list[str]:
@@ -143,15 +146,9 @@ def _widened(layouts: list[Layout], rows: Iterable[Any], header: list[Column]) -
     return (pick((*row, None)) for row in rows)
 
 
-def _csv(rows: Iterable[Any]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
-    return text.getvalue()
-
-
 def _encode_csv(results: list[Result]) -> Part:
     layouts, rows = encode_rows(results, inert)
-    return layouts, _csv(rows).encode()
+    return layouts, as_csv(rows)
 
 
 def _write_csv(parts: Iterable[Part], stream: BinaryIO) -> None:
@@ -172,19 +169,16 @@ def _write_csv(parts: Iterable[Part], stream: BinaryIO) -> None:
             if written:
                 return
     with _spooled(remaining) as (header, again):
-        csv.field_size_limit(2**31 - 1)  # for our own rows, now that all input is read
         if is_ours:
             stream.truncate(stream.seek(0))
         stream.write(_header_line(header))
         for layouts, text in again:
-            if header_of(layouts) != header:
-                rows = csv.reader(io.StringIO(text.decode()))
-                text = _csv(_widened(layouts, rows, header)).encode()
-            stream.write(text)
+            own = header_of(layouts)
+            stream.write(text if own == header else widened(text, _places(own, header)))
 
 
 def _header_line(header: list[Column]) -> bytes:
-    return _csv([map(inert, _titles(header))]).encode()
+    return as_csv([map(inert, _titles(header))])
 
 
 def _write_xlsx(parts: Iterable[Part], stream: BinaryIO) -> None:

@@ -1,0 +1,32 @@
+"""Rows of our own CSV, moved under a header with more columns."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from operator import itemgetter
+from typing import Any
+
+LARGE_TEXT = 3_000_000  # bytes; from here on, importing Polars is repaid
+
+
+def as_csv(rows: Iterable[Any]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue().encode()
+
+
+def widened(text: bytes, places: Sequence[int]) -> bytes:
+    """``places`` has each new column's place among the old ones, or -1 for one that is empty."""
+    if len(text) < LARGE_TEXT:
+        csv.field_size_limit(2**31 - 1)  # for our own rows, now that all input is read
+        pick = itemgetter(*places)
+        return as_csv(pick([*row, None]) for row in csv.reader(io.StringIO(text.decode())))
+    import polars as pl
+
+    header = ",".join(map(str, range(max(places) + 1)))
+    frame = pl.read_csv(f"{header}\n".encode() + text, infer_schema=False)
+    columns = (pl.lit(None, pl.String) if place < 0 else pl.col(str(place)) for place in places)
+    written = io.BytesIO()
+    frame = frame.select(column.alias(f"c{index}") for index, column in enumerate(columns))
+    frame.write_csv(written, include_header=False)
+    return written.getvalue()
