@@ -246,3 +246,12 @@ def test_one_call_leaves_a_layout_unrounded_for_its_continuous_size():
         found = outputs(keys, effect_size=effect)
         single = 4 * ((stats.norm.ppf(0.975) + stats.norm.ppf(0.8)) / effect) ** 2
         assert found["n_continuous"] == pytest.approx(single * found["design_effect"] * 5, rel=1e-9)
+
+
+@pytest.mark.parametrize("assume", ["trend", "predictive"])
+@pytest.mark.parametrize("z", [-1, -4, -7, -10])
+def test_looks_that_cannot_reject_change_no_conditional_power_toward_harm(assume, z):
+    look = {"test": "conditional-power", "n": 150, "n_interim": 50, "z_interim": z}
+    look |= {"effect_size": 0.3, "assume": assume}
+    idle = {"design": "group-sequential", "looks": 3, "efficacy": "none", "futility": "ld-pocock"}
+    assert power(look | idle) == pytest.approx(power(look), abs=1e-6)

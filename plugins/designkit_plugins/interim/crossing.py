@@ -78,10 +78,12 @@ class Stage(NamedTuple):
                 break
         return float(side * bound)
 
-    def after(self, time: float, low: float, high: float, following: float) -> "Stage":
+    def after(
+        self, time: float, low: float, high: float, following: float, tail: float = _TAIL
+    ) -> "Stage":
         """The stage after a look at ``time`` that stops outside (low, high)."""
         high = min(float(high), _HIGHEST)
-        low = min(max(float(low), min(high, 0) - _TAIL), high)
+        low = min(max(float(low), min(high, 0) - tail), high)
         if not low < high:
             return Stage(time, np.zeros(1), np.zeros(1))
         back = sqrt(1 - self.time / time)
@@ -126,9 +128,11 @@ class Walk:
         self.timing, self.benefit, self.harm = timing, benefit, harm
         self.lowest = np.maximum(harm, np.append(futility, -np.inf))
         stages = list(stages) or [Stage()]
+        # Trials far on the side of harm may be dropped, unless they can still reject there.
+        tail = _HIGHEST if harm[-1] > -np.inf else _TAIL
         for look in range(len(stages) - 1, len(timing) - 1):
             limits = (self.lowest[look], benefit[look])
-            stages.append(stages[-1].after(timing[look], *limits, timing[look + 1]))
+            stages.append(stages[-1].after(timing[look], *limits, timing[look + 1], tail))
         # The nodes of all the stages, side by side, so that a drift takes one sweep.
         sizes = [stage.nodes.size for stage in stages]
         self._look = np.repeat(np.arange(len(sizes)), sizes)
