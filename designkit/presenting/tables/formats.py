@@ -156,15 +156,17 @@ def _write_csv(parts: Iterable[Part], stream: BinaryIO) -> None:
     remaining, is_ours = iter(parts), stream.readable() and stream.seekable() and not stream.tell()
     if is_ours:
         written: list[tuple[list[Layout], int]] = []
+        so_far: dict[Layout, None] = {}
         for layouts, text in remaining:
+            so_far |= dict.fromkeys(layouts)
             if not written:
                 start = stream.write(_header_line(header := header_of(layouts)))
-            if header_of(layouts) != header:
+            if header_of(so_far) != header:
                 stream.seek(start)
                 earlier = ((each, stream.read(size)) for each, size in written)
                 remaining = chain(earlier, [(layouts, text)], remaining)
                 break
-            written.append((layouts, stream.write(text)))
+            written.append((list(so_far), stream.write(_under(header, layouts, text))))
         else:
             if written:
                 return
@@ -173,8 +175,12 @@ def _write_csv(parts: Iterable[Part], stream: BinaryIO) -> None:
             stream.truncate(stream.seek(0))
         stream.write(_header_line(header))
         for layouts, text in again:
-            own = header_of(layouts)
-            stream.write(text if own == header else widened(text, _places(own, header)))
+            stream.write(_under(header, layouts, text))
+
+
+def _under(header: list[Column], layouts: list[Layout], text: bytes) -> bytes:
+    own = header_of(layouts)
+    return text if own == header else widened(text, _places(own, header))
 
 
 def _header_line(header: list[Column]) -> bytes:

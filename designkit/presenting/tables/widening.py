@@ -18,9 +18,11 @@ def as_csv(rows: Iterable[Any]) -> bytes:
 def widened(text: bytes, places: Sequence[int]) -> bytes:
     """``places`` has each new column's place among the old ones, or -1 for one that is empty."""
     if len(text) < LARGE_TEXT:
-        csv.field_size_limit(2**31 - 1)  # for our own rows, now that all input is read
-        pick = itemgetter(*places)
-        return as_csv(pick([*row, None]) for row in csv.reader(io.StringIO(text.decode())))
+        pick, limit = itemgetter(*places), csv.field_size_limit(2**31 - 1)
+        try:
+            return as_csv(pick([*row, None]) for row in csv.reader(io.StringIO(text.decode())))
+        finally:
+            csv.field_size_limit(limit)  # which input, still being read, is held to
     import polars as pl
 
     header = ",".join(map(str, range(max(places) + 1)))
