@@ -1,0 +1,87 @@
+"""The names that `import designkit` offers."""
+
+from designkit.api import audit, describe, paragraph, plot, report, run, solve, verify
+from designkit.contract.abilities import Need, abilities
+from designkit.contract.aims import Aim
+from designkit.contract.cohort import Cohort, Scores
+from designkit.contract.effects import benefit_side, effect_of, with_effect
+from designkit.contract.errors import (
+    DesignkitError,
+    InvalidInputError,
+    PluginError,
+    UnreachableError,
+    listed,
+)
+from designkit.contract.events import Events
+from designkit.contract.hooks import hookimpl
+from designkit.contract.layouts import Arms, Clusters, Layout
+from designkit.contract.parameters import choice, flag, number, numbers, parameters_of
+from designkit.contract.protocols import Design, Test
+from designkit.contract.records import Chart, Effect, Moments, Notice, Words
+from designkit.contract.simulated import SimulatedPower
+from designkit.contract.sizes import OneGroup, SeveralGroups, TwoGroups
+from designkit.contract.trial import Trial
+from designkit.numerics.arrays import Array, Numbers
+from designkit.numerics.roots import find_root
+from designkit.numerics.student import noncentral_t_sf, t_critical
+from designkit.solving.registry import find_test, register_aim, register_design, register_test
+from designkit.solving.results import Result, Results
+from designkit.version import __version__
+
+__all__ = [
+    "Aim",
+    "Arms",
+    "Array",
+    "Chart",
+    "Clusters",
+    "Cohort",
+    "Design",
+    "DesignkitError",
+    "Effect",
+    "Events",
+    "InvalidInputError",
+    "Layout",
+    "Moments",
+    "Need",
+    "Notice",
+    "Numbers",
+    "OneGroup",
+    "PluginError",
+    "Result",
+    "Results",
+    "Scores",
+    "SeveralGroups",
+    "SimulatedPower",
+    "Test",
+    "Trial",
+    "TwoGroups",
+    "UnreachableError",
+    "Words",
+    "__version__",
+    "abilities",
+    "audit",
+    "benefit_side",
+    "choice",
+    "describe",
+    "effect_of",
+    "find_root",
+    "find_test",
+    "flag",
+    "hookimpl",
+    "listed",
+    "noncentral_t_sf",
+    "number",
+    "numbers",
+    "paragraph",
+    "parameters_of",
+    "plot",
+    "register_aim",
+    "register_design",
+    "register_test",
+    "report",
+    "run",
+    "solve",
+    "t_critical",
+    "verify",
+    "with_effect",
+]
