@@ -1,4 +1,42 @@
-from designkit.cli import main
+"""Starting the command: what has to be settled before the numerical libraries are imported."""
+
+import gc
+import importlib.util
+import os
+import signal
+import sys
+
+# SciPy asks NumPy for all of its names, and so would import these, which no command uses.
+_UNUSED_OF_NUMPY = ("f2py", "testing")
+
+
+def _defer_unused_modules() -> None:
+    import numpy
+
+    for name in _UNUSED_OF_NUMPY:
+        spec = importlib.util.find_spec(f"numpy.{name}")
+        if spec and spec.loader and spec.name not in sys.modules:
+            spec.loader = importlib.util.LazyLoader(spec.loader)
+            sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+            setattr(numpy, name, module)
+
+
+def main() -> None:
+    on_interrupt = signal.getsignal(signal.SIGINT)
+    if on_interrupt is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # there is nothing to clear away yet
+    if "OMP_NUM_THREADS" not in os.environ:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # --jobs says how many cores to use
+    gc.disable()  # imports make many objects, and no garbage
+    _defer_unused_modules()
+    from designkit import cli
+
+    gc.freeze()
+    gc.enable()
+    signal.signal(signal.SIGINT, on_interrupt)
+    cli.main()
+
 
 if __name__ == "__main__":
     main()
