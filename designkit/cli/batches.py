@@ -16,7 +16,7 @@ from designkit.cli.session import Batch, Command, WrongCall
 from designkit.contract.errors import nearest
 from designkit.contract.names import key_name
 from designkit.presenting.tables import terminal
-from designkit.presenting.tables.formats import FORMATS, Layout, Part
+from designkit.presenting.tables.formats import FORMATS, Layout, noting
 from designkit.reading.tables import Block
 from designkit.solving.batch import Solved, Task, solve_in_chunks
 from designkit.solving.catalogue import vocabulary
@@ -71,12 +71,6 @@ def _by_columns(earlier: dict[Layout, None], block: Block) -> Solved:
     return block_as_csv(block, earlier)
 
 
-def _noting(parts: Iterable[Part], layouts: dict[Layout, None]) -> Iterator[Part]:
-    for part in parts:
-        layouts |= dict.fromkeys(part[0])
-        yield part
-
-
 def _process(
     task: Task,
     *,
@@ -108,7 +102,7 @@ def _process(
     )
     chunks = batch.counted(solved)
     if task.by_columns:
-        chunks = _noting(chunks, layouts)
+        chunks = noting(chunks, layouts)
     on_screen = output is None and session.stdout().isatty()
     with closing(solved), session.destination(output) as stream:
         if file_format == "table":

@@ -33,8 +33,8 @@ class Sheet(NamedTuple):
     merged: Merged
 
 
-def _has(source: IO[bytes], *signs: bytes) -> bool:
-    """Reads to the end, and raises for a false size or checksum, and for XML that is broken.
+def _check(source: IO[bytes], *signs: bytes) -> bool:
+    """Raises for a false size or checksum, or broken XML. Tells if any of ``signs`` was met.
 
     Calamine reads on past a broken tag, and so would drop a cell or a row without a word.
     """
@@ -142,17 +142,17 @@ def _by_calamine(kind: str, content: bytes) -> Iterator[tuple[str, bool, Callabl
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     archive, found = zipfile.ZipFile(io.BytesIO(content)), _OpenDocumentMarks()
-    if kind == "ods" and _has(archive.open("content.xml"), b":formula=", b"rows-spanned="):
+    if kind == "ods" and _check(archive.open("content.xml"), b":formula=", b"rows-spanned="):
         _parse(archive.open("content.xml"), found.start, found.end, None)
     parts = _excel_parts(archive) if kind == "xlsx" else {}
     for name in archive.namelist():
         if name.lower().endswith("/sharedstrings.xml"):
-            _has(archive.open(name))
+            _check(archive.open(name))
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
 
     def load(name: str) -> Sheet:
         marks, merged = found.sheets.get(name, ({}, []))
-        if parts and _has(archive.open(parts[name]), *_FORMULA_OR_ERROR):
+        if parts and _check(archive.open(parts[name]), *_FORMULA_OR_ERROR):
             excel = _ExcelMarks()
             _parse(archive.open(parts[name]), excel.start, excel.end, excel.text)
             marks = excel.marks

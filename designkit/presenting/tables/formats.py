@@ -127,14 +127,20 @@ def _titles(header: list[Column]) -> list[str]:
     return [x if isinstance(x, str) else kept_column(x[0], header) for x in header]
 
 
+def noting(parts: Iterable[Part], layouts: dict[Layout, None]) -> Iterator[Part]:
+    """The parts, while ``layouts`` gathers theirs in order."""
+    for part in parts:
+        layouts |= dict.fromkeys(part[0])
+        yield part
+
+
 @contextmanager
 def _spooled(parts: Iterable[Part]) -> Iterator[tuple[list[Column], Iterator[Part]]]:
     """The header of all the parts, and the parts again. They wait on disk until it is known."""
     layouts: dict[Layout, None] = {}
     with tempfile.TemporaryFile() as spool:
         count = 0
-        for part in parts:
-            layouts |= dict.fromkeys(part[0])
+        for part in noting(parts, layouts):
             pickle.dump(part, spool)
             count += 1
         spool.seek(0)
@@ -157,8 +163,7 @@ def _write_csv(parts: Iterable[Part], stream: BinaryIO) -> None:
     if is_ours:
         written: list[tuple[list[Layout], int]] = []
         so_far: dict[Layout, None] = {}
-        for layouts, text in remaining:
-            so_far |= dict.fromkeys(layouts)
+        for layouts, text in noting(remaining, so_far):
             if not written:
                 start = stream.write(_header_line(header := header_of(layouts)))
             if header_of(so_far) != header:

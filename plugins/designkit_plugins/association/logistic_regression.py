@@ -1,6 +1,7 @@
 """One normal predictor in a logistic regression, by Hsieh's formula."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 
 import attrs
 import numpy as np
@@ -17,6 +18,11 @@ _HSIEH = (
     "and logistic regression. Stat Med 17, 1623-1634."
 )
 FEWEST_EVENTS = 20
+
+
+@cache
+def _normal_nodes() -> tuple[Array, Array]:
+    return np.polynomial.hermite_e.hermegauss(16)
 
 
 @attrs.frozen
@@ -49,7 +55,7 @@ class LogisticRegression:
 
     def _share_left(self) -> Array:
         """The slope's Fisher information at this odds ratio, over that at 1."""
-        x, weights = np.polynomial.hermite_e.hermegauss(16)
+        x, weights = _normal_nodes()
         risk = expit(logit(self.p)[..., None] + np.log(self.odds_ratio)[..., None] * x)
         level, cross, slope = ((risk * (1 - risk)) @ (weights * x**k) for k in range(3))
         return (slope - cross**2 / level) / (weights.sum() * self.p * (1 - self.p))

@@ -20,7 +20,7 @@ class Covariates:
     needs = (dk.Need.LARGE_SAMPLE,)
 
     r_squared: Array = dk.number(
-        "share of variance explained, by the covariates",
+        "covariate R-squared, the share of variance that covariates explain",
         at_least=0,
         below=1,
         unit="share",
