@@ -6,13 +6,17 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from designkit.contract.errors import DesignkitError
 from designkit.solving.registry import registry
 from designkit.solving.results import missing_extra
+
+if TYPE_CHECKING:
+    from multiprocessing.context import BaseContext
+    from multiprocessing.queues import SimpleQueue
 
 _PATIENCE = 60  # seconds without a Dask worker
 
@@ -55,6 +59,27 @@ def start_process(files: list[Path], folder: Path | None = None) -> None:
             registry().load_file(file)
 
 
+def _start_worker(files: list[Path], folder: Path, cores: "SimpleQueue[int] | None") -> None:
+    if cores and sys.platform == "linux":
+        with suppress(OSError):  # a container may forbid it, which costs only time
+            os.sched_setaffinity(0, {cores.get()})
+    start_process(files, folder)
+
+
+def _a_core_each(jobs: int, context: "BaseContext") -> "SimpleQueue[int] | None":
+    """The cores to hand out, where there is a job for every one.
+
+    Polars works on a thread of its own, which Linux would often wake on another job's core while
+    its own stood idle.
+    """
+    if sys.platform != "linux" or len(allowed := os.sched_getaffinity(0)) != jobs:
+        return None
+    cores: SimpleQueue[int] = context.SimpleQueue()
+    for core in allowed:
+        cores.put(core)
+    return cores
+
+
 @contextmanager
 def processes(jobs: int) -> Iterator[Workers]:
     from concurrent.futures import ProcessPoolExecutor
@@ -70,7 +95,8 @@ def processes(jobs: int) -> Iterator[Workers]:
     context, others = get_context("fork" if forks else "spawn"), active_children()
     with TemporaryDirectory(prefix="designkit-", ignore_cleanup_errors=True) as name:
         folder = Path(name)
-        pool = ProcessPoolExecutor(jobs, context, start_process, (registry().files, folder))
+        given = (registry().files, folder, _a_core_each(jobs, context))
+        pool = ProcessPoolExecutor(jobs, context, _start_worker, given)
         mail = Mail(pool, folder)
         try:
             yield Workers(mail.submit, mail.result, jobs)

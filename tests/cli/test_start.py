@@ -14,6 +14,13 @@ import designkit
 
 THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS")
 PLAIN = {key: value for key, value in os.environ.items() if key not in THREADS}
+NOTES_CORES = """
+import os
+from multiprocessing.util import Finalize, register_after_fork
+def note():
+    open(f"{os.getpid()}.cores", "w").write(str(sorted(os.sched_getaffinity(0))))
+register_after_fork(note, lambda note: Finalize(None, note, exitpriority=0))  # as each job ends
+"""
 LOOKS_AROUND = """
 import gc, json, os, sys
 seen = {"threads": os.environ.get("OPENBLAS_NUM_THREADS"), "collects": gc.isenabled()}
@@ -70,3 +77,20 @@ def test_the_names_load_whichever_comes_first(code):
 def test_an_unknown_name_is_an_attribute_error():
     assert not hasattr(designkit, "slove")
     assert not hasattr(designkit, "no.such")
+
+
+@pytest.mark.skipif(
+    sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2, reason="needs two cores on Linux"
+)
+@pytest.mark.parametrize("jobs", [2, 3])
+def test_jobs_keep_to_a_core_each_only_where_they_match_the_cores(write, jobs):
+    two = sorted(os.sched_getaffinity(0))[:2]
+    call = ("run", write("s.yaml", MINE), "--plugin", write("mine.py", PLUGIN + NOTES_CORES))
+    subprocess.run(
+        [*COMMAND, *call, "--jobs", str(jobs)],
+        check=True,
+        capture_output=True,
+        preexec_fn=lambda: os.sched_setaffinity(0, two),
+    )
+    found = sorted(json.loads(file.read_text()) for file in Path().glob("*.cores"))
+    assert found == ([[core] for core in two] if jobs == 2 else [two] * 3)
