@@ -255,3 +255,18 @@ def test_looks_that_cannot_reject_change_no_conditional_power_toward_harm(assume
     look |= {"effect_size": 0.3, "assume": assume}
     idle = {"design": "group-sequential", "looks": 3, "efficacy": "none", "futility": "ld-pocock"}
     assert power(look | idle) == pytest.approx(power(look), abs=1e-6)
+
+
+def test_a_stepped_wedge_with_a_mean_cluster_size_that_is_not_whole():
+    """Against generalised least squares on the means of the cells."""
+    size, icc, steps, effect = 2.45, 0.1, 3, 1.6
+    keys = {"test": "two-sample", "method": "z", "alternative": "greater", "effect_size": effect}
+    keys |= {"design": "stepped-wedge", "steps": steps, "clusters_per_step": 1}
+    keys |= {"cluster_size": size, "icc": icc}
+    weights = np.linalg.inv(icc + (1 - icc) / size * np.eye(steps + 1))
+    rows = [np.c_[np.arange(steps + 1) > step, np.eye(steps + 1)] for step in range(steps)]
+    variance = np.linalg.inv(sum(x.T @ weights @ x for x in rows))[0, 0]
+    expected = stats.norm.cdf(effect / variance**0.5 - stats.norm.ppf(0.95))
+    assert power(keys) == pytest.approx(expected, abs=1e-9)
+    (checked,) = dk.verify(keys | {"clusters_per_step": 12, "effect_size": 0.4}, runs=10_000)
+    assert checked.outputs["verdict"] == "agrees"

@@ -68,9 +68,11 @@ class SteppedWedge:
         )
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
+        # At a mean size that is not whole, the total was rounded up, which adds no information.
+        in_cluster = trial.counts["n_total"] / trial.counts["clusters_total"]
         # Just above 2, so that a search passes through a size without degrees of freedom.
-        half = np.maximum(trial.units / (self.cluster_size * (self.steps + 1)), 2.05) / 2
-        seen = trial.with_variance(self.design_effect * (self.steps + 1))
+        half = np.maximum(trial.units / in_cluster, 2.05) / 2
+        seen = trial.with_variance(self.design_effect * in_cluster / self.cluster_size)
         return attrs.evolve(seen, units1=half, units2=half)
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
@@ -101,15 +103,19 @@ class SteppedWedge:
     def simulate_cohort(self, cohort: dk.Cohort, trial: Trial, rng: Generator) -> dk.Cohort:
         """Generalised least squares on the mean of each cluster in each period."""
         count, periods = round(float(trial.counts["clusters_total"])), int(self.steps) + 1
-        size = round(float(self.cluster_size))
-        cell = np.arange(count * periods).repeat(size)
+        # A mean size that is not whole comes from cells of the whole sizes on either side.
+        edges = np.round(self.cluster_size * np.arange(count * periods + 1)).astype(int)
+        sizes = np.diff(edges)
+        cell = np.arange(sizes.size).repeat(sizes)
         cluster, period = np.divmod(cell, periods)
         between = self.icc * self.cac
-        covariance = between + (self.icc - between + (1 - self.icc) / size) * np.eye(periods)
+        within = (1 - self.icc) * np.mean(1 / sizes)
+        covariance = between + (self.icc - between + within) * np.eye(periods)
         whiten = np.linalg.inv(np.linalg.cholesky(covariance))
 
         def reduce(values: Array) -> Array:
-            means = values.reshape(-1, count, periods, size).mean(axis=3)
+            sums = np.add.reduceat(values.reshape(-1, cell.size), edges[:-1], axis=1, dtype=float)
+            means = (sums / sizes).reshape(-1, count, periods)
             return (means - means.mean(axis=1, keepdims=True)) @ whiten.T
 
         return attrs.evolve(
