@@ -92,6 +92,16 @@ def test_a_grid_names_the_stopping_rules_though_its_boundaries_differ():
     assert "assumes a standardised difference of 0.3." in text
 
 
+def test_a_grid_names_the_family_of_a_rule_whose_parameter_varies():
+    spec = {"test": "two-sample", "effect_size": 0.3, "power": 0.9, "design": "group-sequential"}
+    spec |= {"looks": 3, "efficacy": "hwang-shih-decani", "efficacy_parameter": [-4, -2]}
+    text = dk.paragraph(
+        spec | {"futility": "kim-demets", "futility_parameter": 2, "alternative": "greater"}
+    )
+    assert "It stops for efficacy by the Hwang-Shih-DeCani spending function. " in text
+    assert "Kim-DeMets spending function with rho = 2." in text
+
+
 def test_a_grid_is_one_table_and_a_folder_has_an_overview(paragraphs, write):
     write("in/a.yaml", TRIAL_YAML.replace("5", "[4, 5, 6]"))
     write("in/b.yaml", TRIAL_YAML)

@@ -15,19 +15,26 @@ from designkit.solving.solution import Solution
 from designkit.version import __version__
 
 Sentences = Iterator[str]
+_PARAMETER = re.compile(r" with \w+ = \S+( at interim looks)?\.$")
 
 
 def paragraphs(scenario: Sequence[Result]) -> list[str]:
     """For a grid, only the sentences that are true of every row; the rest is left to its table."""
     varying = varying_keys(scenario) if len(scenario) > 1 else None
     first, *others = (_Writer(each, varying).parts() for each in telling_solutions(scenario))
-    shared = (
-        [text for text in part if all(text in other[index] for other in others)]
-        for index, part in enumerate(first)
-    )
-    found = [" ".join(part) for part in shared]
+    found = [" ".join(_shared(*parts)) for parts in zip(first, *others, strict=True)]
     found[0] = found[0] or "The table gives the answer for each combination of assumptions."
     return [text for text in found if text]
+
+
+def _shared(first: list[str], *others: list[str]) -> Sentences:
+    """A sentence that differs only in a parameter's value is kept without it."""
+    bare = [{_PARAMETER.sub(".", text) for text in other} for other in others]
+    for text in first:
+        if all(text in other for other in others):
+            yield text
+        elif all(_PARAMETER.sub(".", text) in other for other in bare):
+            yield _PARAMETER.sub(".", text)
 
 
 def checklist(solution: Solution) -> list[str]:
