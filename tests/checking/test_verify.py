@@ -120,6 +120,7 @@ def test_clusters_are_simulated_at_a_null_share_of_one():
     ("spec", "mild"),
     [
         ({"test": "logistic-regression", "odds_ratio": 1.8, "p": 0.5}, {"odds_ratio": 1.3}),
+        ({"test": "logistic-regression", "odds_ratio": 1.5, "p": 0.5}, {"odds_ratio": 1.3}),
         (
             {"test": "rates", "rate2": 0.8, "rate_ratio": 0.5, "dispersion": 0.4, "ratio": 2}
             | {"method": "control-rate"},

@@ -68,8 +68,8 @@ class LogisticRegression:
             se = (self.information(trial) * self._share_left()) ** -0.5
             power = trial.normal_power(self.odds_ratio, se, log=True)
             text = "Hsieh's formula may put this power 0.03 or more too high. Try verify."
-            # The Wald test loses about three fifths of this gap, in simulations.
-            yield dk.Notice(~strong & (self.power(trial) - power > 0.05), text, doubt=True)
+            # The Wald test loses from a third to nine tenths of this gap, in simulations.
+            yield dk.Notice(~strong & (self.power(trial) - power > 0.04), text, doubt=True)
         fewest = trial.n * np.minimum(self.p, 1 - self.p)
         text = "The normal approximation is doubtful with {fewest:.3g} events. Try verify."
         yield dk.Notice(fewest < FEWEST_EVENTS, text, values={"fewest": fewest}, doubt=True)
