@@ -136,6 +136,8 @@ def with_groups_swapped(keys):
             raise LookupError  # these single out the control
         if value == "control-rate":
             raise LookupError
+        if stem(key) == "n_total" and value * keys["ratio"] / (1 + keys["ratio"]) % 1 == 0.5:
+            raise LookupError  # the odd subject goes to group 1
         if stem(key)[-1] in "12":
             other = stem(key)[:-1] + {"1": "2", "2": "1"}[stem(key)[-1]]
             return key.replace(stem(key), other), value

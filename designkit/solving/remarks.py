@@ -1,6 +1,7 @@
 """The core's own warnings about a solved scenario."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import attrs
 import numpy as np
@@ -93,8 +94,10 @@ def _idle_at_a_look(
         if key == "margin" or (key in own and not names_the_side):
             yield idle(key, [model.parts(values | {key: 0.99 * values[key] + 1e-3})])
     for key in (key for key in own if key in model.words and key not in question.defaults):
-        words = ({**model.words, key: x} for x in own[key].choices if x != model.words[key])
-        models = [attrs.evolve(model, words=each) for each in words]
+        others: list[Any] = [x for x in own[key].choices if x != model.words[key]]
+        if own[key].kind == "numbers":
+            others = [tuple(x * (1 - 1e-4 * at) for at, x in enumerate(model.words[key], 1))]
+        models = [attrs.evolve(model, words={**model.words, key: x}) for x in others]
         yield idle(key, [each.parts(values) for each in models if each.valid(values).any()])
 
 

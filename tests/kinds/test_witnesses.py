@@ -270,3 +270,13 @@ def test_a_stepped_wedge_with_a_mean_cluster_size_that_is_not_whole():
     assert power(keys) == pytest.approx(expected, abs=1e-9)
     (checked,) = dk.verify(keys | {"clusters_per_step": 12, "effect_size": 0.4}, runs=10_000)
     assert checked.outputs["verdict"] == "agrees"
+
+
+@pytest.mark.parametrize(("seen", "idle"), [(50, True), (139, False)])
+def test_shares_beside_a_z_count_only_for_a_looks_interval(seen, idle):
+    keys = {"test": "conditional-power", "endpoint": "ordinal", "design": "group-sequential"}
+    keys |= {"looks": 2, "n_per_group": 278, "n_per_group_interim": seen, "z_interim": 1.1}
+    found = dk.solve(**keys, alternative="greater", shares2=[0.2, 0.5, 0.1])
+    assert ("repeated_lower" not in found.outputs) is idle
+    assert ("shares2 was not used" in " ".join(found.warnings)) is idle
+    assert "shares2 add up to 0.8, and were scaled to 1." in found.warnings

@@ -300,8 +300,8 @@ class AtInterim(Endpoint):
             text = f"{key}{SEEN} is not given, so the planned {key} stands in for it."
             yield dk.Notice(self.keys.needs_baseline(seen), text)
         for key in self._given(k for k, p in self.keys.parameters.items() if p.kind == "numbers"):
-            text = f"{key} was not used: only a z is given, and no effect."
-            yield dk.Notice(not (self.planned or self.observed or trial.sequential), text)
+            own = dk.abilities(self.basis).warnings(self.basis, trial) or ()
+            yield from (notice for notice in own if notice.text.startswith(key))
         if trial.ended:
             return
         text = (
