@@ -94,6 +94,9 @@ class _Builder:
             return ReadError("there is a control character here. Remove it.", line)
         if "nesting" in str(error.problem):  # libyaml's scanner looks ahead, and may stop first
             return ReadError(_TOO_DEEP, mark.line + self.offset + 1)
+        if re.search("escape|hex", str(error.problem)) and "quoted" in str(error.context):
+            text = "a backslash in this quoted text starts no valid escape. Write it twice."
+            return ReadError(text, mark.line + self.offset + 1)
         written = "".join(self.text.split("\n")[mark.line : mark.line + 1])
         if "\t" in written[: len(written) - len(written.lstrip())]:
             remedy = "Indent with spaces, not tabs."

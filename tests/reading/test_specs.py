@@ -158,3 +158,13 @@ def test_a_file_past_a_limit_or_unreadable_is_one_error(run_spec, message):
     (result,) = run_spec(REFUSED[message])
     assert message in result.error.message
     assert result.error.message.startswith("s.yaml")
+
+
+@pytest.mark.parametrize("suffix", ["json", "yaml"])
+@pytest.mark.parametrize("name", [r"C:\data", r"C:\users", r"\ud83d\udeZZ"])
+def test_a_stray_backslash_is_named_and_its_remedy_works(write, name, suffix):
+    text = '{"test": "two-sample", "delta": 5, "sd": 12, "power": 0.9,\n"name": "NAME"}'
+    (wrong,) = dk.run(write(f"s.{suffix}", text.replace("NAME", name)))
+    assert f"s.{suffix}:2: a backslash" in wrong.error.message
+    (mended,) = dk.run(write(f"s.{suffix}", text.replace("NAME", name.replace("\\", "\\\\"))))
+    assert (mended.name, mended.outputs["n1"]) == (name, 123)
