@@ -10,9 +10,9 @@ import numpy as np
 
 from designkit.contract.errors import InvalidInputError, listed
 from designkit.contract.names import key_name
-from designkit.reading.scenario import Scenario
+from designkit.questions.scenario import Scenario
+from designkit.registry.catalogue import find_catalogue
 from designkit.solving.array_calls import solve_arrays
-from designkit.solving.catalogue import find_catalogue
 from designkit.solving.results import Result, Results
 from designkit.solving.scenarios import solve_scenarios
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from designkit.reading.tables import Read
-    from designkit.solving.batch import Task
+    from designkit.running.chunks import Task
 
 File: TypeAlias = str | PathLike[str]
 # A path, a spec, a table, a result, or a list of any of these; a list of dicts is of scenarios.
@@ -69,7 +69,7 @@ def solve(**keys: Any) -> Result:
 
 def run(*paths: Source, keep: Iterable[str] = (), encoding: str | None = None) -> Results:
     """The results of the sources, in order. A scenario that fails has its ``error`` set."""
-    from designkit.solving.batch import SOLVE
+    from designkit.running.chunks import SOLVE
 
     return _worked(SOLVE, paths, keep, encoding)
 
@@ -152,8 +152,8 @@ def describe(name: str, /, **settings: str) -> str:
 
 
 def verification(runs: int, seed: int) -> "Task":
-    from designkit.checking.simulation import verify_scenarios
-    from designkit.solving.batch import Task
+    from designkit.checking.simulation.verification import verify_scenarios
+    from designkit.running.chunks import Task
 
     if not (isinstance(runs, int) and isinstance(seed, int) and runs >= 1 and seed >= 0):
         raise InvalidInputError("runs is a whole number from 1, and seed one from 0.")
@@ -161,8 +161,8 @@ def verification(runs: int, seed: int) -> "Task":
 
 
 def auditing() -> "Task":
-    from designkit.checking.audit import audit_scenarios
-    from designkit.solving.batch import Task
+    from designkit.checking.audit.verdict import audit_scenarios
+    from designkit.running.chunks import Task
 
     return Task(audit_scenarios, chunk=200)
 
@@ -181,7 +181,7 @@ def _is_array(value: Any) -> bool:
 def _worked(
     task: "Task", sources: Sequence[Source], keep: Iterable[str], encoding: str | None
 ) -> Results:
-    from designkit.solving.batch import solve_in_chunks
+    from designkit.running.chunks import solve_in_chunks
 
     chunks = solve_in_chunks(_scenarios(sources, keep, encoding), task)
     return Results(result for chunk in chunks for result in chunk.content)

@@ -24,7 +24,7 @@ from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array, Numbers
 from designkit.numerics.roots import find_root
 from designkit.numerics.student import noncentral_t_sf, t_critical
-from designkit.solving.registry import find_test, register_aim, register_design, register_test
+from designkit.registry.plugins import find_test, register_aim, register_design, register_test
 from designkit.solving.results import Result, Results
 from designkit.version import __version__
 

@@ -2,8 +2,8 @@
 
 import inspect
 
-from designkit.checking.conformance import check
-from designkit.solving.registry import Kind, registry
+from designkit.checking.conformance.kit import check
+from designkit.registry.plugins import Kind, registry
 
 __all__ = ["assert_conforms"]
 

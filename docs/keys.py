@@ -7,8 +7,8 @@ from designkit.contract import common_keys
 from designkit.contract.aims import ASSURANCE, POWER
 from designkit.contract.parameters import Parameter, parameters_of
 from designkit.presenting.guidance.describe import key_help, summary
-from designkit.solving.catalogue import find_catalogue
-from designkit.solving.registry import read_class, registry
+from designkit.registry.catalogue import find_catalogue
+from designkit.registry.plugins import read_class, registry
 
 OPENING = """\
 # Keys

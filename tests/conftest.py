@@ -6,7 +6,7 @@ from click.testing import CliRunner
 
 import designkit
 from designkit.cli import designkit as command_line
-from designkit.solving.registry import registry
+from designkit.registry.plugins import registry
 
 
 @pytest.fixture(autouse=True)

@@ -14,8 +14,8 @@ import yaml
 from designkit.contract.errors import explain
 from designkit.presenting.documents.document import Block, Heading, Paragraph
 from designkit.presenting.tables.layout import Grid
-from designkit.reading.scenario import Scenario
-from designkit.solving.registry import registry
+from designkit.questions.scenario import Scenario
+from designkit.registry.plugins import registry
 from designkit.solving.results import Result
 from designkit.solving.scenarios import solve_scenarios
 from designkit.version import __version__

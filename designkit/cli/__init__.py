@@ -9,7 +9,7 @@ import click
 
 from designkit.cli import batches, documents, guides, plugins, serve
 from designkit.cli.session import Commands, plugin_option
-from designkit.solving.workers import relax_collector
+from designkit.running.workers import relax_collector
 from designkit.version import __version__
 
 

@@ -18,8 +18,8 @@ from designkit.contract.names import key_name
 from designkit.presenting.tables import terminal
 from designkit.presenting.tables.formats import FORMATS, Layout, noting
 from designkit.reading.tables import Block
-from designkit.solving.batch import Solved, Task, solve_in_chunks
-from designkit.solving.catalogue import vocabulary
+from designkit.registry.catalogue import vocabulary
+from designkit.running.chunks import Solved, Task, solve_in_chunks
 from designkit.solving.results import Result
 from designkit.solving.scenarios import solve_scenarios
 
@@ -179,8 +179,8 @@ def audit(context: click.Context, /, fail_on: str | None, **options: Any) -> Non
 
     Without --fail-on, exits with 1 unless every stated value is reproduced as specified.
     """
-    from designkit.checking.adequacy import ADEQUACIES
-    from designkit.checking.audit import REPRODUCED
+    from designkit.checking.audit.adequacy import ADEQUACIES
+    from designkit.checking.audit.verdict import REPRODUCED
     from designkit.presenting.tables.verdicts import render_audit
 
     status, batch = _process(api.auditing(), render=render_audit, **options)

@@ -10,7 +10,7 @@ from designkit.cli import session
 from designkit.cli.session import Batch, WrongCall
 from designkit.presenting.tables.safety import one_line
 from designkit.presenting.tables.text import labelled, pairs, tabulated, wrap
-from designkit.solving.batch import solve_in_chunks
+from designkit.running.chunks import solve_in_chunks
 from designkit.solving.results import Results
 
 

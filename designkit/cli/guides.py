@@ -8,7 +8,7 @@ import click
 from designkit import api
 from designkit.cli import session
 from designkit.cli.session import WrongCall
-from designkit.solving.registry import registry
+from designkit.registry.plugins import registry
 
 
 def _settings(written: tuple[str, ...]) -> dict[str, str]:

@@ -8,7 +8,7 @@ from designkit.cli import session
 from designkit.presenting.tables.layout import Grid
 from designkit.presenting.tables.safety import one_line
 from designkit.presenting.tables.text import labelled, tabulated, wrap
-from designkit.solving.registry import registry
+from designkit.registry.plugins import registry
 
 
 @click.group()
@@ -59,7 +59,7 @@ def new(name: str) -> None:
 @click.pass_context
 def check(context: click.Context, /, name: str, draws: int, seed: int) -> None:
     """Run the conformance kit on a test, a design, a stack, or all of one plugin's."""
-    from designkit.checking import conformance
+    from designkit.checking.conformance import kit
 
     session.stdout()
     members = [
@@ -70,7 +70,7 @@ def check(context: click.Context, /, name: str, draws: int, seed: int) -> None:
     ]
     failed = False
     for member in [name] if name in members or not members else members:
-        report = conformance.check(member, draws=draws, seed=seed)
+        report = kit.check(member, draws=draws, seed=seed)
         at_fault = {violation.property: violation for violation in reversed(report.violations)}
         failed |= bool(at_fault)
         lines = [f"{member}: {'does not conform' if at_fault else 'conforms'}"]

@@ -8,7 +8,7 @@ import click
 
 from designkit.cli import session
 from designkit.cli.session import WrongCall
-from designkit.solving.registry import registry
+from designkit.registry.plugins import registry
 
 _LOOPBACK = "127.0.0.1"
 
@@ -31,9 +31,9 @@ def serve(port: int, no_browser: bool) -> None:
 
     from waitress.server import create_server
 
-    from designkit.solving.catalogue import vocabulary
+    from designkit.registry.catalogue import vocabulary
     from designkit.web.app import MOST_UPLOAD_BYTES, create_app
-    from designkit.web.desk import Desk
+    from designkit.web.worker_pool import Desk
 
     try:
         listener = socket.create_server((_LOOPBACK, port))

@@ -18,8 +18,8 @@ from designkit.presenting.tables.safety import printable
 from designkit.reading.options import Reading
 from designkit.reading.sources import Source, holds_results, list_sources, read_sources
 from designkit.reading.tables import Read
-from designkit.solving.batch import Solved
-from designkit.solving.registry import registry
+from designkit.registry.plugins import registry
+from designkit.running.chunks import Solved
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

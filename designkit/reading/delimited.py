@@ -6,10 +6,10 @@ from collections.abc import Generator, Iterable, Iterator, Sequence
 from itertools import chain, count, islice
 
 from designkit.contract.names import INVISIBLE
-from designkit.reading import headers, stretches
+from designkit.questions.values import Unreadable
+from designkit.reading import headers, row_ranges
 from designkit.reading.headers import HEADER_DEPTH, SIGNS_OF_A_HEADER, Row
 from designkit.reading.options import LONG_CELL, MOST_CELL_LENGTH
-from designkit.reading.values import Unreadable
 
 
 def find_header(head: Sequence[str]) -> tuple[str, list[str]] | None:
@@ -30,12 +30,12 @@ def find_header(head: Sequence[str]) -> tuple[str, list[str]] | None:
 
 def delimited_rows(
     lines: Iterable[str], separator: str, *, in_stretches: bool = False
-) -> Iterator[Row | stretches.Stretch]:
+) -> Iterator[Row | row_ranges.Stretch]:
     remaining = iter(lines)
-    done = yield from _rows(remaining, separator, 0, stretches.BY_ROWS if in_stretches else None)
-    while batch := list(islice(remaining, stretches.LARGE)):
+    done = yield from _rows(remaining, separator, 0, row_ranges.BY_ROWS if in_stretches else None)
+    while batch := list(islice(remaining, row_ranges.LARGE)):
         if text := _plain(batch, separator):
-            yield stretches.Lines(done + 1, len(batch), text, separator)
+            yield row_ranges.Lines(done + 1, len(batch), text, separator)
             done += len(batch)
         else:
             done = yield from _rows(chain(batch, remaining), separator, done, None, len(batch))

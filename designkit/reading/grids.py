@@ -8,12 +8,12 @@ from typing import Any
 
 from designkit.contract import common_keys
 from designkit.contract.errors import DesignkitError, InvalidInputError
+from designkit.questions.asking import ask
+from designkit.questions.priors import is_prior
+from designkit.questions.scenario import Scenario
+from designkit.questions.values import DecimalMark, Unreadable, read_number
 from designkit.reading.options import MOST_GRID_CELLS, Reading
-from designkit.reading.priors import is_prior
-from designkit.reading.scenario import Scenario
-from designkit.reading.values import DecimalMark, Unreadable, read_number
-from designkit.solving.catalogue import Catalogue, find_catalogue, vocabulary
-from designkit.solving.question import ask
+from designkit.registry.catalogue import Catalogue, find_catalogue, vocabulary
 
 _NEVER_SWEPT = common_keys.FREE_TEXT | {"requires"}
 

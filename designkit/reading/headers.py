@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 from designkit.contract.names import key_name
-from designkit.reading.values import Unreadable
-from designkit.solving.catalogue import vocabulary
-from designkit.solving.registry import registry
+from designkit.questions.values import Unreadable
+from designkit.registry.catalogue import vocabulary
+from designkit.registry.plugins import registry
 from designkit.solving.results import LEADING_COLUMNS, TRAILING_COLUMNS
 
 # A row's number, and its cells as text or numbers; or, in place of cells, why there are none.

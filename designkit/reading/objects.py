@@ -6,8 +6,8 @@ from typing import Any
 
 from designkit.contract.errors import InvalidInputError
 from designkit.contract.names import key_name
+from designkit.questions.scenario import Scenario, unreadable
 from designkit.reading.options import MOST_NESTING, ReadError, Reading
-from designkit.reading.scenario import Scenario, unreadable
 from designkit.reading.specs import read_tree
 from designkit.reading.tables import Read, read_table
 from designkit.reading.yaml_tree import Block, Items

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 import attrs
 
 from designkit.contract.names import key_name
-from designkit.solving.catalogue import vocabulary
+from designkit.registry.catalogue import vocabulary
 
 MOST_SPEC_BYTES = 20_000_000
 MOST_NESTING = 20

@@ -13,12 +13,12 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from designkit.contract.errors import explain
-from designkit.reading import stretches, workbooks
+from designkit.questions.scenario import unreadable
+from designkit.reading import row_ranges, workbooks
 from designkit.reading.delimited import delimited_rows, find_header
 from designkit.reading.encodings import detect_encoding
 from designkit.reading.headers import HEADER_DEPTH, is_results_header
 from designkit.reading.options import MOST_SPEC_BYTES, ReadError, Reading
-from designkit.reading.scenario import unreadable
 from designkit.reading.specs import read_spec
 from designkit.reading.tables import NoHeaderError, Read, read_table
 
@@ -156,7 +156,7 @@ def _read(stream: BinaryIO, file: str, reading: Reading) -> Read:
         found = None if suffix in _SPECS else find_header(head)
         if found:
             reading.expect(max(lines - 1, 0))
-            large = reading.in_blocks and lines > stretches.BY_ROWS + stretches.LARGE
+            large = reading.in_blocks and lines > row_ranges.BY_ROWS + row_ranges.LARGE
             rows = delimited_rows(chain(head, text), found[0], in_stretches=large)
             yield from read_table(rows, file, reading, found[0])
         elif suffix in _TABLES:

@@ -6,13 +6,13 @@ from pathlib import PurePath
 from typing import Any
 
 from designkit.contract.errors import DesignkitError, nearest
+from designkit.questions.scenario import Origin, Scenario, unreadable
+from designkit.questions.values import Unreadable, read_text, read_value
 from designkit.reading.grids import expand
 from designkit.reading.options import ReadError, Reading
-from designkit.reading.scenario import Origin, Scenario, unreadable
-from designkit.reading.values import Unreadable, read_text, read_value
 from designkit.reading.yaml_tree import Block, Items, documents
-from designkit.solving.catalogue import Catalogue, find_catalogue, selector_keys, vocabulary
-from designkit.solving.registry import registry
+from designkit.registry.catalogue import Catalogue, find_catalogue, selector_keys, vocabulary
+from designkit.registry.plugins import registry
 from designkit.version import FORMAT
 
 _SHAPE = "a spec is a set of `key: value` lines; `designkit new two-sample` writes one."

@@ -11,13 +11,13 @@ import attrs
 
 from designkit.contract import common_keys
 from designkit.contract.names import key_name
+from designkit.questions.scenario import Origin, Scenario, unreadable
+from designkit.questions.values import DecimalMark, Unreadable
 from designkit.reading import headers
 from designkit.reading.grids import expand
 from designkit.reading.headers import HEADER_DEPTH, LEFT_OUT, Row, column_letters
 from designkit.reading.options import MOST_COLUMNS, TOO_WIDE, ReadError, Reading
-from designkit.reading.scenario import Origin, Scenario, unreadable
-from designkit.reading.stretches import Stretch
-from designkit.reading.values import DecimalMark, Unreadable
+from designkit.reading.row_ranges import Stretch
 from designkit.reading.yaml_tree import documents
 
 NO_HEADER = "no row has a column called test. A table needs a header, then a scenario a row."

@@ -14,12 +14,12 @@ from typing import Any, BinaryIO
 
 from designkit.contract.common_keys import FREE_TEXT
 from designkit.contract.names import key_name
-from designkit.reading import headers, options, stretches
+from designkit.questions.scenario import unreadable
+from designkit.questions.values import Unreadable, time_in_place_of_ratio
+from designkit.reading import headers, options, row_ranges
 from designkit.reading.headers import Row
 from designkit.reading.options import ReadError, Reading
-from designkit.reading.scenario import unreadable
 from designkit.reading.tables import NoHeaderError, Read, read_table
-from designkit.reading.values import Unreadable, time_in_place_of_ratio
 from designkit.solving.results import LEADING_COLUMNS, TRAILING_COLUMNS
 
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -116,7 +116,7 @@ def read_workbook(stream: BinaryIO, file: str, reading: Reading) -> Read:
         reading.note(f"{label}: skipped, as no row has a column called test.")
 
 
-def _rows(messages: Iterator[Message], reading: Reading) -> Iterator[Row | stretches.Stretch]:
+def _rows(messages: Iterator[Message], reading: Reading) -> Iterator[Row | row_ranges.Stretch]:
     def content(message: Message) -> Message:
         if message == ("damaged",):
             raise ReadError(_STOPPED)
@@ -128,11 +128,11 @@ def _rows(messages: Iterator[Message], reading: Reading) -> Iterator[Row | stret
     reading.expect(max(height - 1, 0))
     cells = chain.from_iterable(content(message)[0] for message in messages)
     rows, texts = enumerate(_fill_merged(cells, merged) if merged else cells, 1), _Texts(reading)
-    large = reading.in_blocks and height > stretches.BY_ROWS + stretches.LARGE
-    yield from map(texts.explained, islice(rows, stretches.BY_ROWS) if large else rows)
-    while batch := list(islice(rows, stretches.LARGE)):
+    large = reading.in_blocks and height > row_ranges.BY_ROWS + row_ranges.LARGE
+    yield from map(texts.explained, islice(rows, row_ranges.BY_ROWS) if large else rows)
+    while batch := list(islice(rows, row_ranges.LARGE)):
         if _are_plain([row for _, row in batch]):
-            yield stretches.Cells(batch[0][0], len(batch), [row for _, row in batch])
+            yield row_ranges.Cells(batch[0][0], len(batch), [row for _, row in batch])
         else:
             yield from map(texts.explained, batch)
 

@@ -10,8 +10,8 @@ from typing import Any
 import yaml
 
 from designkit.contract.names import key_name
+from designkit.questions.values import CURLY_QUOTES, CURLY_REMEDY, Unreadable
 from designkit.reading.options import MOST_ALIASED_VALUES, MOST_NESTING, ReadError
-from designkit.reading.values import CURLY_QUOTES, CURLY_REMEDY, Unreadable
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = ("", "~", "null", "Null", "NULL")

@@ -1,1 +1,1 @@
-"""From checked parameters to computed designs."""
+"""From a question to a result: one search for sizes, and one for other keys."""

@@ -7,13 +7,13 @@ import numpy as np
 
 from designkit.contract.errors import InvalidInputError
 from designkit.numerics.arrays import Array, as_counts
-from designkit.reading.scenario import Scenario
-from designkit.reading.values import read_text
-from designkit.solving.catalogue import Catalogue
+from designkit.questions.asking import ask
+from designkit.questions.scenario import Scenario
+from designkit.questions.values import read_text
+from designkit.registry.catalogue import Catalogue
 from designkit.solving.engine import answer
-from designkit.solving.ledger import Answers
-from designkit.solving.question import ask
 from designkit.solving.results import Result
+from designkit.solving.row_errors import Answers
 from designkit.solving.scenarios import failure_of, numeric_columns, plugin_versions
 
 

@@ -14,8 +14,8 @@ from scipy.special import ndtr
 from designkit.contract.aims import POWER
 from designkit.contract.effects import benefit_side, depth_in_alternative
 from designkit.numerics.arrays import Array, Columns, length, take
-from designkit.reading.priors import Prior
-from designkit.solving.parts import Parts
+from designkit.questions.priors import Prior
+from designkit.solving.study import Parts
 
 if TYPE_CHECKING:
     from designkit.solving.model import Model

@@ -18,18 +18,18 @@ from designkit.contract.errors import (
 )
 from designkit.contract.records import Notice
 from designkit.numerics.arrays import Array, Columns, length, spread, take
+from designkit.questions.builder import Question
+from designkit.questions.sides import Sides
+from designkit.registry.catalogue import selector_keys
+from designkit.registry.plugins import Kind, Plugin, registry
 from designkit.solving import assurance, reasons, remarks
-from designkit.solving.asker import Question
-from designkit.solving.catalogue import selector_keys
-from designkit.solving.hypotheses import Sides
+from designkit.solving.by_side import by_side, with_open_unknown
 from designkit.solving.key_search import FoundValue, find_value
-from designkit.solving.ledger import Answers, Ledger, NothingLeftError
 from designkit.solving.model import Model, probed_rows
-from designkit.solving.parts import Parts
-from designkit.solving.registry import Kind, Plugin, registry
+from designkit.solving.row_errors import Answers, Ledger, NothingLeftError
 from designkit.solving.sawtooth import scan_teeth
-from designkit.solving.sides import by_side, with_open_unknown
 from designkit.solving.size_search import Curve, FoundSize, find_size
+from designkit.solving.study import Parts
 
 
 def plugins_of(question: Question) -> Mapping[str, Plugin]:

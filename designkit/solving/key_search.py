@@ -18,8 +18,8 @@ from designkit.contract.parameters import Parameter
 from designkit.numerics.arrays import Array, Columns, Numbers, length, spread, take
 from designkit.numerics.roots import find_root
 from designkit.solving.model import Model
-from designkit.solving.parts import Parts
 from designkit.solving.size_search import reaches
+from designkit.solving.study import Parts
 
 _RUNGS = np.array([0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6.5, 8, 10, 13, 16, 20, 27, 34, 70])
 _LOGITS = np.concatenate([[-np.inf], -_RUNGS[::-1], [0], _RUNGS, [np.inf]])

@@ -18,13 +18,13 @@ from designkit.contract.sizes import Sizes
 from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array, Columns, Numbers, length, spread, take
 from designkit.numerics.roots import find_peak
-from designkit.reading.priors import Prior
+from designkit.questions.priors import Prior
+from designkit.questions.sides import Sides
+from designkit.registry.blame import blame
+from designkit.registry.catalogue import Catalogue
+from designkit.registry.plugins import Plugin
 from designkit.solving.assurance import assurance
-from designkit.solving.blame import blame
-from designkit.solving.catalogue import Catalogue
-from designkit.solving.hypotheses import Sides
-from designkit.solving.parts import Parts
-from designkit.solving.registry import Plugin
+from designkit.solving.study import Parts
 
 _BLOCK = 65536  # evaluations at a time, to bound memory
 

@@ -13,10 +13,10 @@ from designkit.contract.sizes import LARGEST
 from designkit.numerics.arrays import Columns, take
 from designkit.solving.assurance import ceiling
 from designkit.solving.key_search import FoundValue, find_value
-from designkit.solving.ledger import remedies
 from designkit.solving.model import Model
-from designkit.solving.parts import Parts
+from designkit.solving.row_errors import remedies
 from designkit.solving.size_search import Curve, FoundSize
+from designkit.solving.study import Parts
 
 
 def hopeless(model: Model, parts: Parts, values: Columns) -> Iterator[Notice]:

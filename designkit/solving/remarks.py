@@ -9,9 +9,9 @@ import numpy as np
 from designkit.contract.effects import benefit_side, depth_in_alternative, distance_from_null
 from designkit.contract.records import Notice
 from designkit.numerics.arrays import Array, Columns, Numbers
-from designkit.solving.asker import Question
+from designkit.questions.builder import Question
 from designkit.solving.model import Model
-from designkit.solving.parts import Parts
+from designkit.solving.study import Parts
 
 
 def of_the_core(

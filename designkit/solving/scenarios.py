@@ -11,20 +11,20 @@ import numpy as np
 from designkit.contract.errors import DesignkitError, Failure
 from designkit.contract.names import choice_name
 from designkit.numerics.arrays import Array, Columns, as_counts
-from designkit.reading.scenario import Scenario
-from designkit.reading.values import CURLY_QUOTES, CURLY_REMEDY, read_column, read_text
-from designkit.solving.asker import Question, is_word
-from designkit.solving.catalogue import (
+from designkit.questions.asking import ask
+from designkit.questions.builder import Question, is_word
+from designkit.questions.scenario import Scenario
+from designkit.questions.values import CURLY_QUOTES, CURLY_REMEDY, read_column, read_text
+from designkit.registry.catalogue import (
     Catalogue,
     find_catalogue,
     selector_keys,
     vocabulary,
 )
+from designkit.registry.stack import design_names
 from designkit.solving.engine import answer, plugins_of
-from designkit.solving.ledger import Answers
-from designkit.solving.question import ask
 from designkit.solving.results import Result
-from designkit.solving.stack import design_names
+from designkit.solving.row_errors import Answers
 
 
 def solve_scenarios(scenarios: Sequence[Scenario]) -> list[Result]:

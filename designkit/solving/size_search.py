@@ -13,7 +13,7 @@ from designkit.contract.sizes import LARGEST
 from designkit.numerics.arrays import Array, Columns, Numbers, length, spread, take
 from designkit.numerics.rounding import round_up
 from designkit.solving.model import Model
-from designkit.solving.parts import Parts
+from designkit.solving.study import Parts
 
 _MOST_STEPS = 120
 _LADDER = 80  # sizes tried in search of a peak, where power does not keep rising

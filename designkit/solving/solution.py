@@ -9,15 +9,15 @@ import numpy as np
 
 from designkit.contract.aims import ASSURANCE, POWER
 from designkit.numerics.arrays import Array, Columns, Numbers, take
-from designkit.reading.scenario import Origin, Scenario
-from designkit.solving.asker import Question
+from designkit.questions.builder import Question
+from designkit.questions.scenario import Origin, Scenario
+from designkit.registry.catalogue import Catalogue
 from designkit.solving.assurance import at_medians
-from designkit.solving.catalogue import Catalogue
 from designkit.solving.engine import answer
 from designkit.solving.model import Model
-from designkit.solving.parts import Parts
 from designkit.solving.results import Result
 from designkit.solving.scenarios import by_question, numeric_columns, solve_scenarios
+from designkit.solving.study import Parts
 
 
 def keys_of(result: Result) -> dict[str, Any]:

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, TypeAlias
 from designkit.contract.common_keys import FREE_TEXT
 from designkit.contract.errors import DesignkitError, InvalidInputError
 from designkit.contract.names import key_name
+from designkit.questions.values import Unreadable
 from designkit.reading.options import ReadError
-from designkit.reading.values import Unreadable
 from designkit.reading.yaml_tree import Block, documents
-from designkit.solving.catalogue import find_catalogue
+from designkit.registry.catalogue import find_catalogue
 
 Keys: TypeAlias = dict[str, str]
 

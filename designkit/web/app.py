@@ -15,8 +15,8 @@ from designkit.presenting.wording import sentence
 from designkit.reading.sources import SUFFIXES
 from designkit.web import choices, work
 from designkit.web.address import Keys, as_yaml, from_yaml
-from designkit.web.desk import Desk, SupersededError
 from designkit.web.form import form_of
+from designkit.web.worker_pool import Desk, SupersededError
 
 MOST_UPLOAD_BYTES, _MOST_PASTED = 5_000_000, 20_000
 _DOCX = "application/vnd.openxmlformats-officedocument.wordprocessingml.document"

@@ -11,10 +11,10 @@ from designkit.contract.errors import DesignkitError
 from designkit.contract.fixed import Fixed
 from designkit.contract.sizes import OneGroup, SeveralGroups, TwoGroups
 from designkit.presenting.guidance.starter import example_keys
-from designkit.reading.priors import is_prior
-from designkit.solving.catalogue import Catalogue, find_catalogue, selector_keys
-from designkit.solving.question import ask
-from designkit.solving.registry import registry
+from designkit.questions.asking import ask
+from designkit.questions.priors import is_prior
+from designkit.registry.catalogue import Catalogue, find_catalogue, selector_keys
+from designkit.registry.plugins import registry
 from designkit.web.address import Keys, as_spec, as_text
 
 SIZE = "size"

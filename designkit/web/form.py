@@ -11,9 +11,9 @@ from designkit.contract.names import choice_name
 from designkit.contract.parameters import Parameter
 from designkit.presenting.guidance.describe import summary
 from designkit.presenting.wording import figure, sentence
-from designkit.solving.catalogue import Catalogue, selector_keys
-from designkit.solving.registry import registry
-from designkit.solving.stack import design_names
+from designkit.registry.catalogue import Catalogue, selector_keys
+from designkit.registry.plugins import registry
+from designkit.registry.stack import design_names
 from designkit.web import choices
 from designkit.web.address import Keys
 

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from designkit.solving.catalogue import vocabulary
+from designkit.registry.catalogue import vocabulary
 from designkit.web import choices, work
 
 with suppress(Exception):  # a broken plugin costs only the head start

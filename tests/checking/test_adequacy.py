@@ -7,7 +7,7 @@ import pytest
 from support import TRIAL, TRIAL_YAML
 
 import designkit as dk
-from designkit.checking.conventions import readings
+from designkit.checking.audit.conventions import readings
 from designkit.checking.validation import compare, read_cases
 from designkit.solving.solution import Solution
 

@@ -6,7 +6,7 @@ import pytest
 from support import flat
 
 import designkit as dk
-from designkit.solving.registry import registry
+from designkit.registry.plugins import registry
 from designkit.testing import assert_conforms
 
 

@@ -9,8 +9,8 @@ from support import PLUGIN, ROOT, SPECS, flat
 
 import designkit as dk
 from designkit.checking.validation import compare, read_cases
-from designkit.reading.scenario import Scenario
-from designkit.solving.registry import registry
+from designkit.questions.scenario import Scenario
+from designkit.registry.plugins import registry
 from designkit.solving.scenarios import solve_scenarios
 
 CASES = ROOT / "plugins" / "designkit_plugins"

@@ -11,7 +11,7 @@ import yaml
 from support import SPECS, TRIAL, TRIAL_YAML, flat
 
 import designkit as dk
-from designkit.solving.registry import registry
+from designkit.registry.plugins import registry
 
 NAMES = [*registry().names("test"), *registry().names("design")]
 STUDIES = sorted(SPECS.rglob("*.yaml"))

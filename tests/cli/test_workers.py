@@ -10,7 +10,7 @@ from support import COMMAND, MINE, PLUGIN, SPECS, TRIAL_YAML
 
 from designkit.reading.options import Reading
 from designkit.reading.sources import read_paths
-from designkit.solving import batch
+from designkit.running.chunks import Task, solve_in_chunks
 
 pytestmark = pytest.mark.xdist_group("cluster")
 
@@ -81,7 +81,7 @@ def test_a_worker_lost_midway_loses_nothing(write, cluster):
 
     def chunks(**where):
         scenarios = read_paths([write("sweep.yaml", SWEEP)], Reading())
-        return batch.solve_in_chunks(scenarios, batch.Task(chunk=1500), **where)
+        return solve_in_chunks(scenarios, Task(chunk=1500), **where)
 
     remote = chunks(scheduler=address)
     first = next(remote)
@@ -99,7 +99,7 @@ def test_a_local_process_that_dies_is_a_clear_error_and_spares_the_old_file(writ
 
 
 def test_waiting_for_a_worker_is_said(cli, write, monkeypatch):
-    monkeypatch.setattr("designkit.solving.workers._PATIENCE", 1)
+    monkeypatch.setattr("designkit.running.workers._PATIENCE", 1)
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
     loopback = {"dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=0, scheduler_kwargs=loopback, **options) as empty:

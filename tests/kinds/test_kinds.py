@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import designkit as dk
-from designkit.checking import conformance, drawing
+from designkit.checking.conformance import drawing, kit
 from designkit.contract.common_keys import FREE_TEXT
-from designkit.solving.catalogue import catalogue_of, variants_of
-from designkit.solving.registry import registry
+from designkit.registry.catalogue import catalogue_of, variants_of
+from designkit.registry.plugins import registry
 from designkit.solving.solution import keys_of
 
 SEED = int(os.environ.get("KINDS_SEED", "0"))
@@ -35,7 +35,7 @@ def every_pairing(name):
             except dk.DesignkitError:
                 continue
             draws = (drawing.draw_scenario(catalogue, rng) for _ in range(4))
-            results = (conformance.interesting(catalogue, keys, rng) for keys in draws)
+            results = (kit.interesting(catalogue, keys, rng) for keys in draws)
             if result := next((each for each in results if not each.error), None):
                 keys = {k: v for k, v in keys_of(result).items() if k != "solve"}
                 found.append((catalogue, keys, result.outputs["power"]))

@@ -18,7 +18,7 @@ import designkit as dk
 from designkit.presenting.tables.formats import FORMATS
 from designkit.reading.options import Reading
 from designkit.reading.sources import read_paths
-from designkit.solving import batch
+from designkit.running.chunks import Task, solve_in_chunks
 
 MIXED = f"{TRIAL_YAML}---\ntest: log-rank\nhazard_ratio: 0.7\npower: 0.9\n---\ntest: nothing\n"
 LONG = "test: z-mean\neffect_size: 0.1\nn: {from: 30, to: 1000000, step: 1}\n"
@@ -70,8 +70,8 @@ def test_json_lines_hold_the_same_results(cli, cli_results, write):
 
 def test_columns_first_seen_in_a_later_chunk_are_not_lost(write):
     def written(chunk):
-        task = batch.Task(encode=FORMATS["csv"].encode, chunk=chunk)
-        chunks = batch.solve_in_chunks(read_paths([write("s.yaml", MIXED)], Reading()), task)
+        task = Task(encode=FORMATS["csv"].encode, chunk=chunk)
+        chunks = solve_in_chunks(read_paths([write("s.yaml", MIXED)], Reading()), task)
         stream = io.BytesIO()
         FORMATS["csv"].write((each.content for each in chunks), stream)
         return stream.getvalue()

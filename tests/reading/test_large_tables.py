@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from designkit.presenting.tables import columns, widening
-from designkit.reading import stretches
+from designkit.reading import row_ranges
 
 KEYS = [
     "name",
@@ -95,7 +95,7 @@ def test_columns_and_rows_give_the_same_text(cli, monkeypatch, save, name, separ
     save(rows, name, separator, quoting)
     call = ("run", name, "--keep", "site", "--format", "csv")
     small = cli(*call)
-    monkeypatch.setattr(stretches, "LARGE", 500)
+    monkeypatch.setattr(row_ranges, "LARGE", 500)
     monkeypatch.setattr(widening, "LARGE_TEXT", 0)
     monkeypatch.setattr(
         columns, "solved_parts", lambda x: [by_columns.append(p.rows.size) or p for p in solve(x)]
@@ -112,7 +112,7 @@ def test_a_table_sorted_by_test_is_the_same_on_two_cores(cli, monkeypatch):
     save_text([KEYS, *([str(x).replace('"', "") for x in row] for row in rows)], "t.csv", ",", 0)
     call = ("run", "t.csv", "--keep", "site", "-o")
     cli(*call, "rows.csv")
-    monkeypatch.setattr(stretches, "LARGE", 250)
+    monkeypatch.setattr(row_ranges, "LARGE", 250)
     cli(*call, "columns.csv", "--jobs", 2)
     assert Path("columns.csv").read_bytes() == Path("rows.csv").read_bytes()
 

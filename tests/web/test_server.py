@@ -9,7 +9,7 @@ import pytest
 from support import SPECS
 
 import designkit as dk
-from designkit.solving.registry import registry
+from designkit.registry.plugins import registry
 from designkit.web import choices
 from designkit.web.address import as_spec, as_yaml, from_yaml
 from designkit.web.form import form_of

@@ -9,7 +9,7 @@ from designkit.presenting import wording
 from designkit.presenting.decisions import decision_in_words
 from designkit.presenting.tables.layout import telling_solutions, varying_keys
 from designkit.presenting.wording import article, percent, sentence
-from designkit.reading.priors import prior_in_words
+from designkit.questions.priors import prior_in_words
 from designkit.solving.results import Result
 from designkit.solving.solution import Solution
 from designkit.version import __version__

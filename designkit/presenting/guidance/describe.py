@@ -11,9 +11,9 @@ from designkit.contract.names import choice_name, key_name
 from designkit.contract.parameters import Parameter
 from designkit.presenting.tables.text import labelled, wrap
 from designkit.presenting.wording import figure
-from designkit.solving.catalogue import find_catalogue, selector_keys
-from designkit.solving.registry import Kind, registry
-from designkit.solving.stack import design_names
+from designkit.registry.catalogue import find_catalogue, selector_keys
+from designkit.registry.plugins import Kind, registry
+from designkit.registry.stack import design_names
 
 _KEY_WIDTH = 21
 _OUTCOMES = {

@@ -6,7 +6,7 @@ from string import Template
 
 from designkit.contract.errors import InvalidInputError
 from designkit.contract.names import choice_name
-from designkit.solving.registry import registry
+from designkit.registry.plugins import registry
 
 _FILES = {
     "pyproject.toml.in": "pyproject.toml",

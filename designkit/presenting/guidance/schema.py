@@ -3,9 +3,9 @@
 from typing import Any
 
 from designkit.contract.parameters import Parameter
-from designkit.reading.priors import FAMILIES
-from designkit.solving.catalogue import every_catalogue
-from designkit.solving.registry import registry
+from designkit.questions.priors import FAMILIES
+from designkit.registry.catalogue import every_catalogue
+from designkit.registry.plugins import registry
 from designkit.version import FORMAT
 
 Schema = dict[str, Any]

@@ -9,9 +9,9 @@ from designkit.contract.errors import DesignkitError, InvalidInputError
 from designkit.contract.parameters import Parameter
 from designkit.presenting.guidance.describe import summary
 from designkit.presenting.wording import figure
-from designkit.reading.scenario import Scenario
-from designkit.solving.catalogue import Catalogue, find_catalogue
-from designkit.solving.registry import registry
+from designkit.questions.scenario import Scenario
+from designkit.registry.catalogue import Catalogue, find_catalogue
+from designkit.registry.plugins import registry
 from designkit.solving.scenarios import solve_scenarios
 
 _COMMENT_COLUMN = 28

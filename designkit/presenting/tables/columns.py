@@ -20,8 +20,8 @@ from designkit.presenting.tables.formats import (
 )
 from designkit.presenting.tables.safety import inert
 from designkit.reading.tables import Block
-from designkit.solving.batch import Solved
-from designkit.solving.blocks import Part, solved_parts
+from designkit.running.chunks import Solved
+from designkit.running.table_columns import Part, solved_parts
 from designkit.solving.results import input_column
 from designkit.solving.scenarios import plain_list, plugin_versions, solve_scenarios
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from designkit.contract.errors import DesignkitError
-from designkit.solving.registry import registry
+from designkit.registry.plugins import registry
 from designkit.solving.results import missing_extra
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ def processes(jobs: int) -> Iterator[Workers]:
     from multiprocessing import active_children, get_context
     from tempfile import TemporaryDirectory
 
-    from designkit.solving.mail import Mail
+    from designkit.running.chunk_files import Mail
 
     # A fork saves each worker its imports, but is safe only while there are no other threads.
     forks = (

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import combinations
 from typing import Any, NamedTuple
 
-from designkit.checking.claims import ENROLLED, Outputs, with_groups_enrolled
+from designkit.checking.audit.claims import ENROLLED, Outputs, with_groups_enrolled
 from designkit.contract.effects import distance_from_null
 from designkit.solving.solution import Solution, resolved
 

@@ -20,11 +20,11 @@ from designkit.contract.fixed import Fixed
 from designkit.contract.names import key_name
 from designkit.contract.parameters import Parameter
 from designkit.contract.sizes import Sizes
-from designkit.reading.values import read_text, read_value
-from designkit.solving import stack
-from designkit.solving.blame import blame
-from designkit.solving.forms import Forms
-from designkit.solving.registry import registry
+from designkit.questions.values import read_text, read_value
+from designkit.registry import stack
+from designkit.registry.blame import blame
+from designkit.registry.forms import Forms
+from designkit.registry.plugins import registry
 
 
 @attrs.frozen(eq=False)

@@ -13,13 +13,13 @@ import polars as pl
 from designkit.contract.errors import DesignkitError, InvalidInputError
 from designkit.contract.parameters import Parameter
 from designkit.numerics.arrays import Array, Columns, take
+from designkit.questions.builder import Question
+from designkit.questions.values import DecimalMark, read_value
 from designkit.reading.headers import LEFT_OUT
 from designkit.reading.tables import Block
-from designkit.reading.values import DecimalMark, read_value
-from designkit.solving.asker import Question
-from designkit.solving.catalogue import find_catalogue, vocabulary
+from designkit.registry.catalogue import find_catalogue, vocabulary
 from designkit.solving.engine import answer
-from designkit.solving.ledger import Answers
+from designkit.solving.row_errors import Answers
 from designkit.solving.scenarios import by_question, numeric_columns
 
 _FEWEST = 30  # rows of one kind, under which the usual way is as quick

@@ -11,10 +11,10 @@ from designkit.contract.abilities import Abilities, design_abilities
 from designkit.contract.errors import DesignkitError, listed, nearest
 from designkit.contract.parameters import Parameter
 from designkit.contract.trial import Trial
-from designkit.reading.values import read_value
-from designkit.solving.catalogue import Catalogue, catalogue_of, vocabulary
-from designkit.solving.registry import registry
-from designkit.solving.stack import unmet_needs
+from designkit.questions.values import read_value
+from designkit.registry.catalogue import Catalogue, catalogue_of, vocabulary
+from designkit.registry.plugins import registry
+from designkit.registry.stack import unmet_needs
 
 _OTHER_TOOLS = {
     "d": "effect_size",

@@ -6,8 +6,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from designkit.checking import drawing
-from designkit.checking.simulation import under_null, verify
+from designkit.checking.conformance import drawing
+from designkit.checking.simulation.verification import under_null, verify
 from designkit.contract.aims import POWER
 from designkit.contract.effects import depth_in_alternative, distance_from_null
 from designkit.contract.trial import Trial

@@ -5,9 +5,9 @@ from typing import Any
 
 from designkit.contract import common_keys
 from designkit.contract.parameters import Parameter
-from designkit.reading.values import DecimalMark, read_text
-from designkit.solving.asker import Asker, Question, is_word
-from designkit.solving.catalogue import Catalogue
+from designkit.questions.builder import Asker, Question, is_word
+from designkit.questions.values import DecimalMark, read_text
+from designkit.registry.catalogue import Catalogue
 
 _ASKED: dict[Any, Question] = {}
 

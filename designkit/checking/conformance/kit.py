@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from designkit.checking import drawing
-from designkit.checking.properties import FOR_ANY_SEARCH, PROPERTIES
+from designkit.checking.conformance import drawing
+from designkit.checking.conformance.properties import FOR_ANY_SEARCH, PROPERTIES
 from designkit.contract.errors import DesignkitError, explain, nearest
-from designkit.reading.scenario import Scenario
-from designkit.solving.blame import code_of
-from designkit.solving.catalogue import Catalogue, catalogue_of, every_test, variants_of
-from designkit.solving.registry import Kind, read_class, registry
+from designkit.questions.scenario import Scenario
+from designkit.registry.blame import code_of
+from designkit.registry.catalogue import Catalogue, catalogue_of, every_test, variants_of
+from designkit.registry.plugins import Kind, read_class, registry
+from designkit.registry.stack import design_names
 from designkit.solving.results import Result
 from designkit.solving.scenarios import solve_scenarios
 from designkit.solving.solution import Solution, keys_of
-from designkit.solving.stack import design_names
 
 _KINDS: tuple[Kind, ...] = ("design", "aim", "test")
 

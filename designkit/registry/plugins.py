@@ -24,7 +24,7 @@ from designkit.contract.errors import (
 )
 from designkit.contract.fixed import Fixed
 from designkit.contract.names import choice_name, key_name
-from designkit.solving import plugin_index
+from designkit.registry import plugin_index
 from designkit.version import __version__
 
 DISTRIBUTION = "designkit-power"

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from designkit.checking.claims import ENROLLED, Claim
+from designkit.checking.audit.claims import ENROLLED, Claim
 from designkit.contract.aims import Aim
 from designkit.contract.layouts import Clusters
 from designkit.contract.sizes import SeveralGroups, TwoGroups

@@ -12,7 +12,7 @@ from designkit.contract.errors import InvalidInputError, listed, near_or_all
 from designkit.contract.names import choice_name, key_name
 from designkit.contract.parameters import Parameter
 from designkit.numerics.arrays import Array
-from designkit.reading.values import DecimalMark, read_number
+from designkit.questions.values import DecimalMark, read_number
 
 _LEAST_KEPT = 0.01  # of a prior; with less inside the domain, it was meant for something else
 

@@ -9,18 +9,18 @@ import attrs
 import numpy as np
 from scipy.special import bdtr, bdtrc, ndtri
 
-from designkit.checking.subjects import Estimate, Study, draw_study
+from designkit.checking.simulation.subjects import Estimate, Study, draw_study
 from designkit.contract.abilities import DesignAbilities
 from designkit.contract.common_keys import FREE_TEXT
 from designkit.contract.effects import with_effect
 from designkit.contract.errors import DesignkitError, listed
 from designkit.numerics.arrays import Array, take
-from designkit.reading.scenario import Scenario
+from designkit.questions.scenario import Scenario
 from designkit.solving.assurance import toward_benefit
-from designkit.solving.parts import Parts
 from designkit.solving.results import Result
 from designkit.solving.scenarios import failure_of, solve_scenarios
 from designkit.solving.solution import Solution
+from designkit.solving.study import Parts
 
 POWER_ALLOWANCE = 0.01  # what an approximation may be off by, and still serve
 ALPHA_ALLOWANCE = 0.1  # as a share of alpha

@@ -8,7 +8,7 @@ from pathlib import Path
 from types import CodeType
 
 from designkit.contract.errors import PluginError, explain
-from designkit.solving.registry import Plugin
+from designkit.registry.plugins import Plugin
 
 
 def blame(

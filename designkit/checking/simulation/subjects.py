@@ -15,7 +15,7 @@ from scipy.special import ndtr, ndtri, stdtr
 from designkit.contract.cohort import Cohort, Scores
 from designkit.contract.errors import InvalidInputError
 from designkit.numerics.arrays import Array, Numbers
-from designkit.solving.parts import Parts
+from designkit.solving.study import Parts
 
 MOST_SUBJECTS = 2_000_000
 _STRATA = 64

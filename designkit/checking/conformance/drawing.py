@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 from designkit.contract.aims import POWER
 from designkit.contract.layouts import Layout
 from designkit.contract.parameters import Parameter
-from designkit.solving.catalogue import Catalogue
+from designkit.registry.catalogue import Catalogue
 
 _RESTATEMENTS = ("one-sided", "non-inferiority")  # the core turns these into greater or less
 

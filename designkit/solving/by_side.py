@@ -10,9 +10,9 @@ from designkit.contract.errors import (
     InvalidInputError,
 )
 from designkit.numerics.arrays import Array, Columns, length
-from designkit.solving.asker import Question
+from designkit.questions.builder import Question
 from designkit.solving.model import Model
-from designkit.solving.parts import Parts
+from designkit.solving.study import Parts
 
 
 def with_open_unknown(question: Question, model: Model, values: Columns) -> Columns:

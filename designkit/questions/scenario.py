@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import attrs
 
-from designkit.reading.values import DecimalMark
+from designkit.questions.values import DecimalMark
 
 
 @attrs.frozen(eq=False)

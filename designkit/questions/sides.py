@@ -9,7 +9,7 @@ import numpy as np
 from designkit.contract import common_keys
 from designkit.contract.records import Effect, Notice
 from designkit.numerics.arrays import Array, Columns
-from designkit.solving.catalogue import Catalogue
+from designkit.registry.catalogue import Catalogue
 
 _SIGNS = {"greater": 1.0, "above": 1.0, "higher": 1.0, "less": -1.0, "below": -1.0, "lower": -1.0}
 

@@ -8,14 +8,14 @@ import attrs
 
 from designkit.contract.errors import Failure, explain
 from designkit.contract.names import choice_name
-from designkit.reading.scenario import Scenario
+from designkit.questions.scenario import Scenario
 from designkit.reading.tables import Block
-from designkit.solving import workers
-from designkit.solving.catalogue import required_plugins, selector_keys
-from designkit.solving.registry import registry
+from designkit.registry.catalogue import required_plugins, selector_keys
+from designkit.registry.plugins import registry
+from designkit.registry.stack import design_names
+from designkit.running import workers
 from designkit.solving.results import Result
 from designkit.solving.scenarios import solve_scenarios
-from designkit.solving.stack import design_names
 
 CHUNK = 10_000  # scenarios: enough to fill the arrays, few enough to keep memory flat
 

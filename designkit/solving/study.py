@@ -13,7 +13,7 @@ from designkit.contract.protocols import Test
 from designkit.contract.records import Effect, Notice
 from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array
-from designkit.solving.stack import Layer, one_side, see, unmet_needs
+from designkit.registry.stack import Layer, one_side, see, unmet_needs
 
 
 @attrs.frozen(eq=False)

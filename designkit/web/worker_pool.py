@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from designkit.contract.errors import DesignkitError, explain
-from designkit.solving.workers import start_process
+from designkit.running.workers import start_process
 
 PATIENCE = 120  # seconds for one question
 _MOST_IDLE = 3

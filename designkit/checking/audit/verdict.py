@@ -4,15 +4,15 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from designkit.checking.adequacy import at_stated, judged
-from designkit.checking.claims import ENROLLED, Claim, claims_of, with_groups_enrolled
-from designkit.checking.conventions import Reading, readings
+from designkit.checking.audit.adequacy import at_stated, judged
+from designkit.checking.audit.claims import ENROLLED, Claim, claims_of, with_groups_enrolled
+from designkit.checking.audit.conventions import Reading, readings
 from designkit.contract.common_keys import STATED
 from designkit.contract.errors import DesignkitError
-from designkit.reading.scenario import Scenario
-from designkit.reading.values import FLOOR
-from designkit.solving.catalogue import find_catalogue
-from designkit.solving.question import ask
+from designkit.questions.asking import ask
+from designkit.questions.scenario import Scenario
+from designkit.questions.values import FLOOR
+from designkit.registry.catalogue import find_catalogue
 from designkit.solving.results import Result
 from designkit.solving.scenarios import failure_of, solve_scenarios
 from designkit.solving.solution import Solution, resolved

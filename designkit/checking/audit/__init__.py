@@ -1,0 +1,1 @@
+"""Judging the numbers that a protocol states."""

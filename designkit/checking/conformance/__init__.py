@@ -1,0 +1,1 @@
+"""The conformance kit, which tries a plugin on drawn scenarios."""

@@ -1,0 +1,1 @@
+"""Finding plugins, and the keys of a test in a stack of designs."""
