@@ -12,6 +12,7 @@ from designkit.contract.errors import InvalidInputError, listed
 from designkit.contract.names import key_name
 from designkit.questions.scenario import Scenario
 from designkit.registry.catalogue import find_catalogue
+from designkit.solving import results as results_module
 from designkit.solving.array_calls import solve_arrays
 from designkit.solving.results import Result, Results
 from designkit.solving.scenarios import solve_scenarios
@@ -28,6 +29,15 @@ File: TypeAlias = str | PathLike[str]
 Source: TypeAlias = "File | Mapping[str, Any] | pd.DataFrame | Result | Sequence[Source]"
 
 MOST_IN_A_DOCUMENT = 20_000  # results: a document is held whole in memory, and read by a person
+
+
+def _display(results: Sequence[Result], html: bool) -> str:
+    from designkit.presenting.tables import display
+
+    return display.as_html(results) if html else display.as_text(results)
+
+
+results_module.display = _display
 
 
 class Text(str):

@@ -1,7 +1,8 @@
 """The names that `import designkit` offers."""
 
 from designkit.api import audit, describe, paragraph, plot, report, run, solve, verify
-from designkit.contract.abilities import Need, abilities
+from designkit.contract.abilities import Need
+from designkit.contract.abilities import abilities_of as abilities
 from designkit.contract.aims import Aim
 from designkit.contract.cohort import Cohort, Scores
 from designkit.contract.effects import benefit_side, effect_of, with_effect

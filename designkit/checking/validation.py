@@ -1,7 +1,6 @@
 """Recomputing the reference figures that plugins ship."""
 
 import csv
-import datetime
 import importlib.metadata
 import platform
 from collections.abc import Iterator
@@ -12,8 +11,6 @@ import attrs
 import yaml
 
 from designkit.contract.errors import explain
-from designkit.presenting.documents.document import Block, Heading, Paragraph
-from designkit.presenting.tables.layout import Grid
 from designkit.questions.scenario import Scenario
 from designkit.registry.plugins import registry
 from designkit.solving.results import Result
@@ -55,31 +52,6 @@ class Validation:
         return (
             f"{'PASSED' if self.passed else 'FAILED'}: {held:,} of {cases:,} reference cases hold."
         )
-
-    def table(self) -> Grid:
-        rows = [
-            [
-                source,
-                str(tally.cases),
-                str(tally.failed),
-                f"{tally.deviation:.1e}" if tally.deviation else "0",
-            ]
-            for source, tally in sorted(self.sources.items(), key=lambda item: item[0].lower())
-        ]
-        return Grid(["source", "cases", "off", "deviation"], rows)
-
-    def document(self) -> list[Block]:
-        now = datetime.datetime.now(datetime.UTC)
-        return [
-            Heading("Validation of designkit", 1),
-            Paragraph(f"Run on {now:%Y-%m-%d at %H:%M} UTC. {self.summary()}"),
-            *(Paragraph(fault) for fault in self.faults),
-            Heading("Software", 2),
-            Grid(["component", "version"], [list(pair) for pair in versions().items()]),
-            Heading("Reference cases", 2),
-            Paragraph(f"{RULE} The deviation is the largest absolute one of each source."),
-            self.table(),
-        ]
 
 
 def versions() -> dict[str, str]:

@@ -91,13 +91,16 @@ def validate(context: click.Context, /, output: Path | None) -> None:
     """Recompute every reference figure on this installation."""
     from designkit.checking import validation
     from designkit.presenting.documents.renderers import RENDERERS, as_markdown
+    from designkit.presenting.documents.validation_report import validation_report, validation_table
 
     Batch.open([], [], None, output)
     found = validation.validate()
-    lines = [*tabulated(found.table(), widest=46), ""] if found.sources else []
+    lines = [*tabulated(validation_table(found), widest=46), ""] if found.sources else []
     lines += [labelled("Off", one_line(fault)) for fault in found.faults[:50]]
     session.show([*lines, wrap(pairs(validation.versions().items())), "", found.summary()])
     if output is not None:
         with session.destination(output) as stream:
-            stream.write(RENDERERS.get(output.suffix.lower(), as_markdown)(found.document()))
+            stream.write(
+                RENDERERS.get(output.suffix.lower(), as_markdown)(validation_report(found))
+            )
     context.exit(0 if found.passed else 1)

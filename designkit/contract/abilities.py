@@ -206,7 +206,7 @@ class _Reader:
         }
 
 
-def abilities(test: Test | type) -> TestAbilities:
+def abilities_of(test: Test | type) -> TestAbilities:
     """What a test, or its class, can do."""
     return _read_test(test if isinstance(test, type) else type(test))
 

@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from designkit.contract.abilities import abilities
+from designkit.contract.abilities import abilities_of
 from designkit.contract.records import Effect
 from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array, Numbers, spread
@@ -14,10 +14,10 @@ from designkit.numerics.roots import find_root
 
 def effect_of(test: Any) -> Effect | None:
     """A test's effect: from its ``effect`` method, or else the key that declares a ``null``."""
-    stated = abilities(test).effect(test)
+    stated = abilities_of(test).effect(test)
     if stated is not None:
         return stated
-    for key, parameter in abilities(test).parameters.items():
+    for key, parameter in abilities_of(test).parameters.items():
         if parameter.null is not None and getattr(test, key) is not None:
             return Effect(
                 parameter.label,
@@ -61,10 +61,10 @@ def benefit_side(effect: Effect, trial: Trial) -> Array:
 
 def with_effect(test: Any, value: Numbers) -> Any:
     """One scenario's test, with its effect moved to ``value``; None if no key can move it there."""
-    own = abilities(test).with_effect(test, value)
+    own = abilities_of(test).with_effect(test, value)
     if own is not None:
         return own
-    for key, parameter in abilities(test).parameters.items():
+    for key, parameter in abilities_of(test).parameters.items():
         if parameter.role != "effect" or getattr(test, key) is None:
             continue
 

@@ -23,6 +23,10 @@ class InvalidInputError(DesignkitError, ValueError):
     """The scenario is wrong as written."""
 
 
+class UnknownKeyError(InvalidInputError):
+    """No test, design or aim has this key."""
+
+
 class UnreachableError(DesignkitError, ValueError):
     """The scenario is well formed, but no value of the unknown reaches the target."""
 

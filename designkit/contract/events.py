@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from designkit.contract.abilities import abilities
+from designkit.contract.abilities import abilities_of
 from designkit.contract.errors import InvalidInputError
 from designkit.contract.parameters import Parameter
 from designkit.contract.records import Notice, Words
@@ -20,9 +20,9 @@ _DERIVED = "derived subjects"  # marks values whose subjects follow from their e
 def _chances(test: Any, subjects: Array | None = None) -> tuple[Array, Array] | None:
     if test is None:  # for the sizes alone
         return None
-    can = abilities(test)
-    found = None if subjects is None else can.event_chances_among(test, subjects)
-    return found or can.event_chances(test)
+    abilities = abilities_of(test)
+    found = None if subjects is None else abilities.event_chances_among(test, subjects)
+    return found or abilities.event_chances(test)
 
 
 @attrs.frozen

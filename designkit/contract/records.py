@@ -1,12 +1,14 @@
 """The small records that a plugin hands back."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import attrs
 import numpy as np
 
 from designkit.numerics.arrays import Array, Numbers
+
+WarningKind: TypeAlias = Literal["doubt", "assumption", "check", "unused", "note"]
 
 
 @attrs.frozen(eq=False)
@@ -49,8 +51,16 @@ class Notice:
     text: str
     key: str | None = None
     values: Mapping[str, Any] = attrs.field(factory=dict)
-    doubt: bool = attrs.field(default=False, kw_only=True)  # the formula itself may be off here
+    doubt: bool = attrs.field(default=False, kw_only=True)  # the same as kind="doubt"
+    kind: WarningKind = attrs.field(
+        default="note", kw_only=True, validator=attrs.validators.in_(get_args(WarningKind))
+    )
     instead: Sequence[Mapping[str, str]] = attrs.field(default=(), kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        if self.doubt or self.kind == "doubt":
+            object.__setattr__(self, "kind", "doubt")
+            object.__setattr__(self, "doubt", True)
 
     def for_row(self, row: int) -> str:
         shown: dict[str, Any] = {

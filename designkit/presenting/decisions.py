@@ -19,7 +19,7 @@ _DECISIONS = {
 
 
 def decision_in_words(solution: Solution) -> Iterator[str]:
-    outputs, effect = solution.result.outputs, solution.parts.effect
+    outputs, effect = solution.result.outputs, solution.study.effect
     if outputs.get("look") == "unplanned":
         yield "This analysis is not one of the planned looks, so no boundary applies to it."
     if "decision" not in outputs or effect is None:
@@ -34,14 +34,14 @@ def decision_in_words(solution: Solution) -> Iterator[str]:
     z = f"{outputs['z_observed']:.3f}"
     yield f"With benefit positive, z is {z}; the efficacy boundary is {boundary}."
     unit = solution.result.inputs.get("unit") if effect.in_outcome_units else None
-    level = percent(1 - 2 * float(solution.parts.seen.tail_alpha), exact=True)
+    level = percent(1 - 2 * float(solution.study.seen.tail_alpha), exact=True)
 
     def limits(name: str) -> str:
         lower, upper = outputs[f"{name}_lower"], outputs[f"{name}_upper"]
         return f"{with_unit(lower, None, 3)} to {with_unit(upper, unit, 3)}"
 
     if "p_adjusted" in outputs:
-        sides = "two-sided" if solution.parts.trial.two_sided else "one-sided"
+        sides = "two-sided" if solution.study.trial.two_sided else "one-sided"
         text = f"Allowing for the looks, the {sides} p-value is {outputs['p_adjusted']:.2g}"
         if "effect_adjusted" in outputs:
             estimate = with_unit(outputs["effect_adjusted"], unit, 3)

@@ -72,7 +72,7 @@ def sentence(text: str) -> str:
 
 def words_of(solution: Solution) -> Wording:
     """Each plugin's wording, or a plain stand-in where it has none."""
-    parts = solution.parts
+    study = solution.study
 
     def own(ask: Callable[..., Words | None], *arguments: object) -> Words | None:
         try:
@@ -81,21 +81,24 @@ def words_of(solution: Solution) -> Wording:
             return None
         return words if isinstance(words, Words) else None
 
-    plugin = solution.result.plugins.get(parts.test.name, "its plugin")
-    test = own(parts.can.words, parts.test, parts.seen) or Words(
-        f"{parts.test.name} {'analysis' if parts.can.aim else 'test'}", f"the formula of {plugin}"
+    plugin = solution.result.plugins.get(study.test.name, "its plugin")
+    test = own(study.abilities.words, study.test, study.seen) or Words(
+        f"{study.test.name} {'analysis' if study.abilities.aim else 'test'}",
+        f"the formula of {plugin}",
     )
-    if simulated := parts.can.simulated:
+    if simulated := study.abilities.simulated:
         method = f"{simulated.runs:,} simulated trials with seed {simulated.seed}"
         test = attrs.evolve(test, method=method)
     found = Wording(
         test, [], None, None, "power" if solution.model.priors else solution.model.aim.label
     )
-    for can, design in parts.layers:
-        words = own(can.words, design, parts.test, parts.trial) or Words(f"{can.name} design")
-        if can.stops_early:
+    for abilities, design in study.layers:
+        words = own(abilities.words, design, study.test, study.trial) or Words(
+            f"{abilities.name} design"
+        )
+        if abilities.stops_early:
             found = found._replace(stopping=words)
-        elif can.aim and can.name not in str(solution.result.design).split(" + "):
+        elif abilities.aim and abilities.name not in str(solution.result.design).split(" + "):
             found = found._replace(aim=words)
         else:
             found.designs.append(words)
@@ -125,7 +128,7 @@ def value_in_words(solution: Solution, key: str, digits: int = 6) -> str:
 
 def hypotheses(solution: Solution) -> tuple[str, str]:
     """The null and the alternative."""
-    effect, trial = solution.parts.effect, solution.parts.trial
+    effect, trial = solution.study.effect, solution.study.trial
     if effect is None:
         sides = {"greater": " above 0", "less": " below 0"}
         side = sides.get(trial.alternative, "") if "alternative" in solution.result.inputs else ""
@@ -150,7 +153,7 @@ def hypotheses(solution: Solution) -> tuple[str, str]:
 
 
 def aim(solution: Solution) -> str:
-    effect, trial = solution.parts.effect, solution.parts.trial
+    effect, trial = solution.study.effect, solution.study.trial
     if trial.alternative == "equivalence":
         return "equivalence"
     if effect is None or trial.null == effect.null:
@@ -165,7 +168,7 @@ def aim(solution: Solution) -> str:
 
 def level(solution: Solution) -> str:
     """Alpha and its sides."""
-    alpha = figure(float(solution.parts.trial.alpha), 4)
+    alpha = figure(float(solution.study.trial.alpha), 4)
     alternative = solution.result.inputs.get("alternative")
     if alternative == "equivalence":
         return f"a significance level of {alpha} for each one-sided test"
@@ -192,7 +195,7 @@ def aim_label(solution: Solution) -> str:
 
 def aim_value(solution: Solution, value: float, *, exact: bool = False) -> str:
     """A power as a percentage, or another measure in the user's unit."""
-    aim, effect = solution.model.aim, solution.parts.effect
+    aim, effect = solution.model.aim, solution.study.effect
     if aim.is_chance:
         return percent(value, exact=exact)
     in_units = aim.unit == "outcome" and (effect is None or effect.in_outcome_units)
@@ -229,7 +232,7 @@ _LOOK_ROWS = {
 
 def look_row(solution: Solution, key: str) -> str:
     """The name of a row in the table of looks."""
-    effect, unit = solution.parts.effect, solution.result.inputs.get("unit")
+    effect, unit = solution.study.effect, solution.result.inputs.get("unit")
     in_units = f" ({unit})" if unit else ""
     label = effect.label + in_units * effect.in_outcome_units if effect else "effect"
     subjects = sentence(words_of(solution).test.subjects)

@@ -5,7 +5,7 @@ from typing import Any
 
 from designkit.contract import common_keys
 from designkit.contract.parameters import Parameter
-from designkit.questions.builder import Asker, Question, is_word
+from designkit.questions.builder import Question, QuestionBuilder, is_choice
 from designkit.questions.values import DecimalMark, read_text
 from designkit.registry.catalogue import Catalogue
 
@@ -35,7 +35,7 @@ def _shape(parameter: Parameter | None, raw: Any) -> str | None:
     """None for a value on which the question does not depend."""
     if parameter is None or parameter.name in common_keys.FREE_TEXT:
         return None
-    if parameter.kind == "number" and not is_word(parameter, raw):
+    if parameter.kind == "number" and not is_choice(parameter, raw):
         return None
     exact = raw.tolist() if hasattr(raw, "tolist") else raw
     return f"{type(raw)} {exact!r} {getattr(raw, 'duplicates', '')}"
@@ -52,7 +52,7 @@ def _ask(
         newer = {key for key in written if catalogue.spellings.get(key, key) in added}
         if newer <= inherited and read_text(written.get("solve")) not in added:
             older = {key: value for key, value in written.items() if key not in newer}
-            question = Asker(catalogue, older, inherited, first, added, mark).question()
+            question = QuestionBuilder(catalogue, older, inherited, first, added, mark).question()
             if not question.errors:
                 return question
-    return Asker(catalogue, written, inherited, every, set(), mark).question()
+    return QuestionBuilder(catalogue, written, inherited, every, set(), mark).question()

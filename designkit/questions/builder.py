@@ -12,7 +12,7 @@ from designkit.contract.aims import ASSURANCE, POWER
 from designkit.contract.errors import DesignkitError, InvalidInputError, listed, near_or_all
 from designkit.contract.names import choice_name, key_name
 from designkit.contract.parameters import Parameter
-from designkit.questions.foreign_keys import foreign_key_message, idle_key_message
+from designkit.questions.foreign_keys import foreign_key_error, idle_key_message
 from designkit.questions.priors import Prior, is_prior, read_prior
 from designkit.questions.values import DecimalMark, read_text, read_value
 from designkit.registry.catalogue import Catalogue
@@ -32,7 +32,7 @@ class Question:
     is_size: bool
     numeric: Mapping[str, str]  # keys whose numbers differ by scenario, and how each was written
     text: tuple[str, ...]
-    words: Mapping[str, Any]  # choices, flags and lists, with their defaults
+    choices: Mapping[str, Any]  # choices, flags and lists, with their defaults
     numeric_defaults: Mapping[str, float]
     defaults: tuple[str, ...]
     errors: tuple[DesignkitError, ...]
@@ -44,7 +44,7 @@ class Question:
         return self.unknown != self.catalogue.aim.key
 
 
-def is_word(parameter: Parameter, raw: Any) -> bool:
+def is_choice(parameter: Parameter, raw: Any) -> bool:
     """Whether a value belongs to a scenario's shape rather than to its numbers."""
     if parameter.kind == "number":
         return is_prior(raw) or (
@@ -53,7 +53,7 @@ def is_word(parameter: Parameter, raw: Any) -> bool:
     return parameter.kind != "text"
 
 
-class Asker:
+class QuestionBuilder:
     def __init__(
         self,
         catalogue: Catalogue,
@@ -69,7 +69,7 @@ class Asker:
         self.inherited = set(inherited)
         self.written_as: dict[str, str] = {}
         self.errors: list[DesignkitError] = []
-        self.words: dict[str, Any] = {}
+        self.choices: dict[str, Any] = {}
         self.defaults: dict[str, Any] = {}
         self.open_keys: list[str] = []
         self.priors: dict[str, Prior] = {}
@@ -83,7 +83,7 @@ class Asker:
         misspelt = self._drop_foreign_keys()
         asked = self._asked_for()
         self._drop_overridden(asked)
-        self._read_words()
+        self._read_choices()
         self._add_defaults(asked)
         conflicts = [f.conflict(list(self.given)) for f in self.all_forms if not self._fits(f)]
         self.errors += conflicts
@@ -140,7 +140,7 @@ class Asker:
         for key in foreign:
             del self.given[key]
             if key not in self.inherited:
-                self._refuse(foreign_key_message(self.catalogue, key, self.given), key)
+                self.errors.append(foreign_key_error(self.catalogue, key, self.given))
         return any(key not in self.inherited for key in foreign)
 
     def _asked_for(self) -> str | None:
@@ -177,21 +177,21 @@ class Asker:
         if "ratio" in self.inherited and self.catalogue.sizes.each in own:
             self.given.pop("ratio", None)
 
-    def _read_words(self) -> None:
+    def _read_choices(self) -> None:
         for key, raw in list(self.given.items()):
             parameter = self.catalogue.parameter(key)
-            if parameter is None or not is_word(parameter, raw):
+            if parameter is None or not is_choice(parameter, raw):
                 continue
             try:
                 if parameter.kind == "number" and is_prior(raw):
                     self.priors[key] = self._prior(parameter, raw)
                     continue
                 as_choice = parameter.kind == "number"
-                self.words[key] = choice_name(raw) if as_choice else read_value(parameter, raw)
+                self.choices[key] = choice_name(raw) if as_choice else read_value(parameter, raw)
             except InvalidInputError as error:
                 needed = parameter.kind == "numbers" and not parameter.optional
                 if needed or is_prior(raw):  # it stays given, so that it is not also called missing
-                    self.given[key] = self.words[key] = read_text(raw)
+                    self.given[key] = self.choices[key] = read_text(raw)
                     self.errors.append(error)
                     continue
                 del self.given[key]
@@ -215,7 +215,7 @@ class Asker:
     def _add_defaults(self, asked: str | None) -> None:
         """Fill in defaults, and drop or refuse keys that these choices make idle."""
         unreadable = {error.key for error in self.errors}
-        known = dict.fromkeys([*self.given, *filter(None, [asked])], True) | self.words
+        known = dict.fromkeys([*self.given, *filter(None, [asked])], True) | self.choices
         if any(design.stops_early for design in self.catalogue.designs):
             known["sequential"] = True
         ordered = sorted(self.parameters.values(), key=lambda p: (bool(p.when), p.name == "alpha"))
@@ -225,7 +225,7 @@ class Asker:
                 own = key == asked or (key in self.given and key not in self.inherited)
                 if own and not unreadable & set(parameter.when):
                     self._refuse(idle_key_message(self.catalogue, parameter), key)
-                for mapping in (self.given, self.words, known):
+                for mapping in (self.given, self.choices, known):
                     mapping.pop(key, None)
             elif key not in known and all(
                 key not in forms.keys or forms.holding({*known, key}) for forms in self.all_forms
@@ -235,8 +235,8 @@ class Asker:
                 if value is not None:
                     self.defaults[key] = known[key] = value
         self.defaults = {key: self.defaults[key] for key in self.parameters if key in self.defaults}
-        if "losses" in self.words and self.catalogue.has(common_keys.LOSSES):
-            kept = prod(1 - Fraction(repr(share)) for share in self.words["losses"])
+        if "losses" in self.choices and self.catalogue.has(common_keys.LOSSES):
+            kept = prod(1 - Fraction(repr(share)) for share in self.choices["losses"])
             self.defaults["dropout"] = float(1 - kept)
 
     def _settle_unknown(self, asked: str | None) -> str:
@@ -285,7 +285,7 @@ class Asker:
         has_size = asked == _SIZE or present & set(catalogue.size_keys)
         left_out = [_SIZE] * (not has_size) + [self.target] * (self.target not in present)
         in_forms = {key for forms in self.all_forms for key in forms.keys} | {self.target}
-        known = dict.fromkeys(present, True) | self.words | self.defaults
+        known = dict.fromkeys(present, True) | self.choices | self.defaults
         for key, parameter in self.parameters.items():
             needed = not (parameter.optional or key in in_forms or key in known)
             if needed and parameter.applies(known):
@@ -341,7 +341,7 @@ class Asker:
         if is_size and unknown != _SIZE:
             self.defaults.pop("ratio", None)
         sizes = catalogue.sizes
-        optimal = sizes.groups and self.words.get("ratio")
+        optimal = sizes.groups and self.choices.get("ratio")
         if optimal and unknown != _SIZE and sizes.total not in self.given:
             self._refuse(f"optimal needs the size left out, or given as {sizes.total}.", "ratio")
         priors = {key: prior for key, prior in self.priors.items() if key in self.given}
@@ -363,10 +363,10 @@ class Asker:
             numeric={
                 key: self.written_as.get(key, key)
                 for key, kind in kinds.items()
-                if kind == "number" and key not in self.words and key not in priors
+                if kind == "number" and key not in self.choices and key not in priors
             },
             text=tuple(key for key in kinds if key in common_keys.FREE_TEXT),
-            words=self.words | {k: v for k, v in self.defaults.items() if k not in numeric},
+            choices=self.choices | {k: v for k, v in self.defaults.items() if k not in numeric},
             numeric_defaults=numeric | {key: prior.median for key, prior in priors.items()},
             priors=priors,
             defaults=tuple(self.defaults),

@@ -8,7 +8,13 @@ import attrs
 import numpy as np
 
 from designkit.contract.abilities import Abilities, design_abilities
-from designkit.contract.errors import DesignkitError, listed, nearest
+from designkit.contract.errors import (
+    DesignkitError,
+    InvalidInputError,
+    UnknownKeyError,
+    listed,
+    nearest,
+)
 from designkit.contract.parameters import Parameter
 from designkit.contract.trial import Trial
 from designkit.questions.values import read_value
@@ -43,36 +49,46 @@ def idle_key_message(catalogue: Catalogue, parameter: Parameter) -> str:
     return f"this applies only with {attrs.evolve(parameter, when=when).condition_in_words()}."
 
 
-def foreign_key_message(catalogue: Catalogue, key: str, given: Mapping[str, Any]) -> str:
+def foreign_key_error(catalogue: Catalogue, key: str, given: Mapping[str, Any]) -> DesignkitError:
+    if key in _SOME_SIZE or key in vocabulary():
+        return InvalidInputError(_why_not_here(catalogue, key, given), key)
+    keys = catalogue.parameters
+    close = _OTHER_TOOLS[key] if _OTHER_TOOLS.get(key) in keys else nearest(key, keys)
+    remedy = f"Did you mean {close}?" if close else _where_listed(catalogue)
+    return UnknownKeyError(f"there is no such key. {remedy}", key)
+
+
+def _where_listed(catalogue: Catalogue) -> str:
+    return f"`designkit describe {catalogue.test.name}` lists the keys."
+
+
+def _why_not_here(catalogue: Catalogue, key: str, given: Mapping[str, Any]) -> str:
     keys = catalogue.parameters
     if key in _SOME_SIZE and "n_per_group" in keys:
         return "this is ambiguous with more than one group. Write n_per_group or n_total."
     if key in _SOME_SIZE:
         return f"{catalogue.title} cannot use this key. {_size_hint(catalogue)}"
-    every = f"`designkit describe {catalogue.test.name}` lists the keys."
-    if key not in vocabulary():
-        close = _OTHER_TOOLS[key] if _OTHER_TOOLS.get(key) in keys else nearest(key, keys)
-        return f"there is no such key. {f'Did you mean {close}?' if close else every}"
+    remedy = _where_listed(catalogue)
     refusals = {x.design_name: _refusal(x, given) for x in _designs_with(catalogue, key)}
     if designs := [name for name, refusal in refusals.items() if not refusal]:
-        every = f"It goes with design: {listed(designs, 'or')}; add that line."
+        remedy = f"It goes with design: {listed(designs, 'or')}; add that line."
     elif refusals:
-        every = f"It is a key of another design, but {next(iter(refusals.values()))}"
+        remedy = f"It is a key of another design, but {next(iter(refusals.values()))}"
     elif vocabulary()[key].role == "size":
-        every = _size_hint(catalogue)
+        remedy = _size_hint(catalogue)
     elif key.startswith("margin") and catalogue.aim.hypotheses:
-        every = "It tests no margin: its formula holds only against no effect."
+        remedy = "It tests no margin: its formula holds only against no effect."
     elif key in ("power", "beta"):
-        every = f"It aims at {catalogue.aim.key}, and a study has one target. Drop one."
+        remedy = f"It aims at {catalogue.aim.key}, and a study has one target. Drop one."
     elif not catalogue.aim.hypotheses and key in ("alpha", "alternative", "sides"):
-        every = f"It aims at {catalogue.aim.key}, and has no hypotheses. Drop {key}."
+        remedy = f"It aims at {catalogue.aim.key}, and has no hypotheses. Drop {key}."
     elif aims := [
         aim.key
         for each in registry().classes("aim")
-        if key in (can := design_abilities(each)).parameters and (aim := can.aim)
+        if key in (abilities := design_abilities(each)).parameters and (aim := abilities.aim)
     ]:
-        every = f"It goes with {listed(aims, 'or')}, in place of power."
-    return f"{catalogue.title} cannot use this key. {every}"
+        remedy = f"It goes with {listed(aims, 'or')}, in place of power."
+    return f"{catalogue.title} cannot use this key. {remedy}"
 
 
 def _size_hint(catalogue: Catalogue) -> str:
@@ -84,9 +100,9 @@ def _designs_with(catalogue: Catalogue, key: str) -> list[Catalogue]:
     stacked = tuple(each.declared for each in catalogue.designs if each.aim is None)
     found = []
     for design in registry().classes("design"):
-        can = design_abilities(design)
-        sizes = [p.name for p in can.sizes.parameters() if p.role] if can.sizes else []
-        if key in (*can.parameters, *sizes) and not (key.startswith("n_") and key in sizes):
+        abilities = design_abilities(design)
+        sizes = [p.name for p in abilities.sizes.parameters() if p.role] if abilities.sizes else []
+        if key in (*abilities.parameters, *sizes) and not (key.startswith("n_") and key in sizes):
             try:
                 found.append(catalogue_of(catalogue.test.declared, (*stacked, design)))
             except DesignkitError:
@@ -99,10 +115,18 @@ def _refusal(catalogue: Catalogue, given: Mapping[str, Any]) -> str | None:
     try:
         with np.errstate(all="ignore"):
             test = _example(catalogue.test, given)
-            layers = [(can, _example(can, given)) for can in catalogue.designs if not can.aim]
+            layers = [
+                (abilities, _example(abilities, given))
+                for abilities in catalogue.designs
+                if not abilities.aim
+            ]
             size: Any = np.float64(100)
             trial = Trial(n=2 * size, n1=size, n2=size)
-            own = (x for can, design in layers for x in can.errors(design, test, trial) or ())
+            own = (
+                x
+                for abilities, design in layers
+                for x in abilities.errors(design, test, trial) or ()
+            )
             for notice in chain(unmet_needs(layers, test), own):
                 if notice.key == "design" and notice.where is True:
                     return notice.for_row(0)

@@ -7,6 +7,8 @@ import attrs
 
 from designkit.questions.values import DecimalMark
 
+READING_KIND = "note"  # the kind of a warning that comes from reading a file
+
 
 @attrs.frozen(eq=False)
 class Origin:

@@ -22,11 +22,13 @@ class Sides:
     alternative: str  # as a `Trial` has it; "one-sided" until the effect has settled its side
 
     @classmethod
-    def of(cls, catalogue: Catalogue, words: Mapping[str, Any]) -> "Sides":
-        better = _SIGNS.get(words.get("better", ""), 0) if catalogue.has(common_keys.BETTER) else 0
-        written = words.get("alternative")
+    def of(cls, catalogue: Catalogue, choices: Mapping[str, Any]) -> "Sides":
+        better = (
+            _SIGNS.get(choices.get("better", ""), 0) if catalogue.has(common_keys.BETTER) else 0
+        )
+        written = choices.get("alternative")
         sides = cls(
-            written, better, _SIGNS.get(words.get("direction", ""), 0), written or "greater"
+            written, better, _SIGNS.get(choices.get("direction", ""), 0), written or "greater"
         )
         if not catalogue.aim.hypotheses:
             return attrs.evolve(sides, alternative="two-sided")

@@ -91,7 +91,7 @@ def _narrow_idle_axes(
     variants = [first, *(first | {key: word} for key in choices for word in axes[key])]
     questions = [ask(catalogue, each, scenario.origin.inherited) for each in variants]
     for key in inherited:
-        used = ({*q.numeric.values(), *q.words, *q.priors} - {*q.defaults} for q in questions)
+        used = ({*q.numeric.values(), *q.choices, *q.priors} - {*q.defaults} for q in questions)
         if key != "sides" and not any(key in each for each in used):
             axes[key] = [axes[key][0]]
 

@@ -4,11 +4,11 @@ import re
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
+from designkit.contract.columns import SIGNS_OF_RESULTS
 from designkit.contract.names import key_name
 from designkit.questions.values import Unreadable
 from designkit.registry.catalogue import vocabulary
 from designkit.registry.plugins import registry
-from designkit.solving.results import LEADING_COLUMNS, TRAILING_COLUMNS
 
 # A row's number, and its cells as text or numbers; or, in place of cells, why there are none.
 Row: TypeAlias = tuple[int, Sequence[Any] | Unreadable]
@@ -51,7 +51,7 @@ def is_later_header(cells: Sequence[Any]) -> bool:
 
 
 def is_results_header(cells: Sequence[Any]) -> bool:
-    return {*LEADING_COLUMNS, *TRAILING_COLUMNS} <= set(map(str, cells))
+    return SIGNS_OF_RESULTS.issubset(map(str, cells))
 
 
 def column_of_keys(head: Sequence[Row]) -> int | None:

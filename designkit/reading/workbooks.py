@@ -12,6 +12,7 @@ from itertools import chain, islice, takewhile
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from designkit.contract.columns import SIGNS_OF_RESULTS
 from designkit.contract.common_keys import FREE_TEXT
 from designkit.contract.names import key_name
 from designkit.questions.scenario import unreadable
@@ -20,7 +21,6 @@ from designkit.reading import headers, options, row_ranges
 from designkit.reading.headers import Row
 from designkit.reading.options import ReadError, Reading
 from designkit.reading.tables import NoHeaderError, Read, read_table
-from designkit.solving.results import LEADING_COLUMNS, TRAILING_COLUMNS
 
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _UNREADABLE = "this is not a readable workbook. Save it again as xlsx, without a password."
@@ -40,7 +40,7 @@ def holds_results(stream: BinaryIO) -> bool:
             heads = b"".join(archive.open(x).read(100_000) for x in parts & {*archive.namelist()})
     except Exception:  # a damaged archive can raise anything
         return False
-    return all(f">{name}<".encode() in heads for name in (*LEADING_COLUMNS, *TRAILING_COLUMNS))
+    return all(f">{name}<".encode() in heads for name in SIGNS_OF_RESULTS)
 
 
 def _kind_and_size(stream: BinaryIO) -> tuple[str, int]:

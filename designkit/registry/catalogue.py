@@ -11,7 +11,7 @@ from designkit.contract.abilities import (
     Abilities,
     DesignAbilities,
     TestAbilities,
-    abilities,
+    abilities_of,
     design_abilities,
 )
 from designkit.contract.aims import ASSURANCE, POWER, Aim
@@ -76,12 +76,12 @@ class Catalogue:
 def catalogue_of(
     declared: type, designs: tuple[type, ...] = (), aimed: type | Aim | None = None
 ) -> Catalogue:
-    test, layers = abilities(declared), stack.in_order(designs)
+    test, layers = abilities_of(declared), stack.in_order(designs)
     name = " + ".join(design.name for design in layers) or Fixed.name
     layers += (design_abilities(aimed),) if isinstance(aimed, type) else ()
     aim = aimed if isinstance(aimed, Aim) else _one_aim(test, layers)
     if test.for_estimation and not aim.hypotheses:
-        test = abilities(test.for_estimation)
+        test = abilities_of(test.for_estimation)
     sizes = stack.layout_of(test, layers)
     owners = _owners([test, *layers])
     allowed = next((design.alternatives for design in layers if design.alternatives), None)
@@ -154,7 +154,7 @@ def _owners(plugins: list[Abilities]) -> dict[str, Abilities]:
 def selector_keys(test: str) -> tuple[str, ...]:
     """The keys whose values decide which other keys a composed test has."""
     owners = registry().owners("test", test)
-    return abilities(registry().find("test", test)).selectors if len(owners) == 1 else ()
+    return abilities_of(registry().find("test", test)).selectors if len(owners) == 1 else ()
 
 
 def find_catalogue(given: Mapping[str, Any], inherited: Collection[str] = ()) -> Catalogue:
@@ -163,7 +163,7 @@ def find_catalogue(given: Mapping[str, Any], inherited: Collection[str] = ()) ->
         registry().require(name)
     if given.get("test") is None:
         raise InvalidInputError("no test is named. Add one; `designkit list` shows them.", "test")
-    test = _specialised(abilities(registry().find("test", read_text(given["test"]))), given)
+    test = _specialised(abilities_of(registry().find("test", read_text(given["test"]))), given)
     written = read_text(given.get("design", Fixed.name))
     whole = registry().owners("design", written) if "+" in written else []
     names = [written] if whole else stack.design_names(written)
@@ -252,7 +252,7 @@ def every_test() -> Iterator[type]:
 
 def variants_of(declared: type) -> list[type]:
     """A test itself or, for a composed one, the classes that it can become."""
-    test = abilities(declared)
+    test = abilities_of(declared)
     if test.specialise is None:
         return [declared]
     selectors = {key: test.parameters[key] for key in test.selectors}

@@ -13,7 +13,7 @@ import attrs
 import pluggy
 
 from designkit.contract import common_keys, hooks
-from designkit.contract.abilities import Abilities, abilities, design_abilities
+from designkit.contract.abilities import Abilities, abilities_of, design_abilities
 from designkit.contract.errors import (
     InvalidInputError,
     PluginError,
@@ -35,7 +35,7 @@ Declared = TypeVar("Declared", bound=type)
 
 
 def read_class(kind: Kind, declared: type) -> Abilities:
-    return abilities(declared) if kind == "test" else design_abilities(declared)
+    return abilities_of(declared) if kind == "test" else design_abilities(declared)
 
 
 @attrs.define(eq=False)
@@ -264,7 +264,7 @@ def _checked(kind: Kind, declared: type) -> Abilities:
     if not isinstance(found.name, str):
         raise TypeError(f'{title} has no name. Add name = "...", without a type annotation')
     if kind == "test":
-        test = abilities(declared)
+        test = abilities_of(declared)
         able = bool(test.achieved or test.specialise)
         taken |= {parameter.name for parameter in test.sizes.parameters()}
     else:

@@ -9,7 +9,7 @@ from designkit.contract.abilities import (
     DesignAbilities,
     Need,
     TestAbilities,
-    abilities,
+    abilities_of,
     design_abilities,
 )
 from designkit.contract.effects import effect_of
@@ -74,15 +74,17 @@ def layout_of(test: TestAbilities, designs: Sequence[DesignAbilities]) -> Sizes:
 def see(layers: Sequence[Layer], test: Test, counted_side: float, trial: Trial) -> Trial:
     """The trial through each design in turn. Factors multiply, so their order is no matter."""
     size = trial.size
-    for can, design in sorted(layers, key=lambda layer: layer[0].aim is None):  # an aim sets alpha
-        if can.analysed and not can.stops_early:
-            trial = can.analysed(design, test, trial) or trial
-    if np.count_nonzero(trial.covariates) and abilities(test).t_based(test):
+    for abilities, design in sorted(
+        layers, key=lambda layer: layer[0].aim is None
+    ):  # an aim sets alpha
+        if abilities.analysed and not abilities.stops_early:
+            trial = abilities.analysed(design, test, trial) or trial
+    if np.count_nonzero(trial.covariates) and abilities_of(test).t_based(test):
         trial = _paying_for_covariates(trial)
     trial = one_side(trial, counted_side).but(variance_factor=size / trial.size)
-    for can, design in layers:
-        if can.analysed and can.stops_early:
-            trial = can.analysed(design, test, trial)
+    for abilities, design in layers:
+        if abilities.analysed and abilities.stops_early:
+            trial = abilities.analysed(design, test, trial)
     return trial
 
 
@@ -106,43 +108,46 @@ def _paying_for_covariates(trial: Trial) -> Trial:
 
 
 def unmet_needs(layers: Sequence[Layer], test: Test) -> Iterator[Notice]:
-    for can, design in layers:
-        others = [other for other, _ in layers if other is not can]
-        for need in can.needs(design):
-            if refusal := _refusal(need, can.name, test, others):
+    for abilities, design in layers:
+        others = [other for other, _ in layers if other is not abilities]
+        for need in abilities.needs(design):
+            if refusal := _refusal(need, abilities.name, test, others):
                 yield refusal
 
 
 def _refusal(need: Need, name: str, test: Test, others: list[DesignAbilities]) -> Notice | None:
-    can = abilities(test)
-    if need is Need.LARGE_SAMPLE and can.sawtoothed(test):
+    abilities = abilities_of(test)
+    if need is Need.LARGE_SAMPLE and abilities.sawtoothed(test):
         text = (
             f"an exact method counts independent subjects at one analysis, so {name} cannot use it."
         )
-        return Notice(True, text, "method" if can.methods else "design", instead=can.methods)
+        return Notice(
+            True, text, "method" if abilities.methods else "design", instead=abilities.methods
+        )
     stopping = [other.name for other in others if other.stops_early]
-    two_groups = isinstance(can.sizes, TwoGroups) and not can.within_subjects(test)
-    has_information = can.conditional or (can.information and effect_of(test))
+    two_groups = isinstance(abilities.sizes, TwoGroups) and not abilities.within_subjects(test)
+    has_information = abilities.conditional or (abilities.information and effect_of(test))
     met, text = {
         Need.INFORMATION: (
-            has_information and not can.simulated,
-            f"{can.name} gives no effect and information in a formula, which {name} needs.",
+            has_information and not abilities.simulated,
+            f"{test.name} gives no effect and information in a formula, which {name} needs.",
         ),
         Need.PARALLEL_GROUPS: (
             two_groups,
-            f"{name} needs a test of two groups of different subjects, which {can.name} is not.",
+            f"{name} needs a test of two groups of different subjects, which {test.name} is not.",
         ),
         Need.MEANS: (
-            can.outcome_kind == "continuous" and can.group_moments,
-            f"{name} needs a test of one or two means, which {can.name} is not.",
+            abilities.outcome_kind == "continuous" and abilities.group_moments,
+            f"{name} needs a test of one or two means, which {test.name} is not.",
         ),
         Need.MOMENTS: (
-            can.group_moments,
-            f"{name} needs each group's mean and variance here, which {can.name} does not give.",
+            abilities.group_moments,
+            f"{name} needs each group's mean and variance here, which {test.name} does not give.",
         ),
         Need.WHOLE_STUDY: (
-            not can.conditional,
-            f"{name} describes a study still to be run, and not the data that {can.name} has seen.",
+            not abilities.conditional,
+            f"{name} describes a study still to be run, and not the data that {test.name} "
+            "has seen.",
         ),
         Need.ONE_ANALYSIS: (
             not stopping,

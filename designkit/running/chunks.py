@@ -147,6 +147,6 @@ def _work_elsewhere(task: Task, parcel: _Parcel, wanted: Mapping[str, str]) -> S
             has = f"has {here[name]} instead" if name in here else "does not have it"
             message = f"{name} needs the plugin {lacking[name]}, but a worker {has}."
             remedy = "Install the same package on every worker."
-            result.outputs, result.warnings = {}, []
+            result.outputs, result.warnings, result.warning_kinds = {}, [], []
             result.error = Failure("plugin", f"{scenario.place(None)}{message} {remedy}")
     return task.pack(results)

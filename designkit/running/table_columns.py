@@ -32,7 +32,7 @@ _NUMBERS = {
 }
 
 
-class Part(NamedTuple):
+class SolvedRows(NamedTuple):
     """Rows that were solved together."""
 
     rows: Array  # of the block
@@ -43,7 +43,7 @@ class Part(NamedTuple):
     answers: Answers
 
 
-def solved_parts(block: Block) -> Iterator[Part]:
+def solve_as_columns(block: Block) -> Iterator[SolvedRows]:
     table = block.table
     numeric = _numeric_columns(block)
     series = block.stretch.columns(len(table.keys), numeric)
@@ -74,7 +74,7 @@ def solved_parts(block: Block) -> Iterator[Part]:
             if answers.rows.size:
                 at = rows[answers.rows]
                 named, mine = ({k: x.gather(at) for k, x in y.items()} for y in (texts, kept))
-                yield Part(at, question, take(inputs, answers.rows), named, mine, answers)
+                yield SolvedRows(at, question, take(inputs, answers.rows), named, mine, answers)
 
 
 def _numeric_columns(block: Block) -> dict[int, str]:

@@ -34,12 +34,13 @@ def solve_arrays(catalogue: Catalogue, given: dict[str, Any], arrays: Mapping[st
     parts = answer(question, columns, np.delete(np.arange(size), list(errors)))
     warnings, failures = np.empty(size, dtype=object), np.full(size, None, dtype=object)
     warnings.fill(())
+    kinds = warnings.copy()
     for part in parts:
         errors |= part.errors
-        for row, texts in part.warnings.items():
-            warnings[row] = tuple(texts)
+        for row, pairs in part.warnings.items():
+            warnings[row], kinds[row] = zip(*pairs, strict=True)
     for row, found in errors.items():
-        failures[row], warnings[row] = failure_of(Scenario({}), found), ()
+        failures[row], warnings[row], kinds[row] = failure_of(Scenario({}), found), (), ()
     inputs = {key: column.reshape(shape) for key, column in columns.items()}
     text = {key: read_text(given[key]) for key in question.text}
     return Result(
@@ -49,11 +50,12 @@ def solve_arrays(catalogue: Catalogue, given: dict[str, Any], arrays: Mapping[st
         design=question.catalogue.design_name,
         solved=question.unknown,
         inputs=inputs
-        | dict(question.words)
+        | dict(question.choices)
         | text
         | {k: p.as_written() for k, p in question.priors.items()},
         outputs=_array_outputs(parts, size, shape, [question.unknown, catalogue.aim.key]),
         warnings=warnings.reshape(shape),
+        warning_kinds=kinds.reshape(shape),
         defaults=question.defaults,
         plugins=plugin_versions(question),
         errors=failures.reshape(shape),

@@ -5,20 +5,18 @@ leaving out every other node no longer matters, which puts the nodes where power
 """
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 from scipy.special import ndtr
 
-from designkit.contract.aims import POWER
+from designkit.contract.aims import ASSURANCE, POWER
 from designkit.contract.effects import benefit_side, depth_in_alternative
 from designkit.numerics.arrays import Array, Columns, length, take
 from designkit.questions.priors import Prior
-from designkit.solving.study import Parts
-
-if TYPE_CHECKING:
-    from designkit.solving.model import Model
+from designkit.solving.model import Model
+from designkit.solving.study import Study
 
 _REACH, _FIRST_STEPS = 4.8, 16  # the normal tails beyond hold 2e-6
 _TOLERANCE = 6e-5  # between a rule and that with twice its step, whose own error is far less
@@ -31,23 +29,33 @@ class Average(NamedTuple):
     converged: bool
 
 
-def at_medians(model: "Model") -> "Model":
+@attrs.define(eq=False)
+class ModelWithPriors(Model):
+    """A model that can aim at assurance."""
+
+    def achieved(self, values: Columns) -> Array:
+        if self.aim is not ASSURANCE:
+            return super().achieved(values)
+        return np.array([average.value for average in assurance(self, values)])
+
+
+def at_medians(model: Model) -> Model:
     return attrs.evolve(model, aim=POWER, priors={})
 
 
-def toward_benefit(model: "Model", row: Columns) -> tuple["Model", Columns]:
+def toward_benefit(model: Model, row: Columns) -> tuple[Model, Columns]:
     """The model and values under which the side of benefit and any boundaries are the medians'."""
     plain = at_medians(model)
-    parts = plain.parts(row := plain.allocated(row))
-    if parts.trial.sequential and "power" not in row and not parts.can.conditional:
-        row = row | {"power": np.clip(plain.achieved(row), 1.25 * parts.trial.alpha, 0.9999)}
-    if parts.effect is None or parts.effect.unsigned or not parts.trial.two_sided:
+    study = plain.study(row := plain.allocated(row))
+    if study.trial.sequential and "power" not in row and not study.abilities.conditional:
+        row = row | {"power": np.clip(plain.achieved(row), 1.25 * study.trial.alpha, 0.9999)}
+    if study.effect is None or study.effect.unsigned or not study.trial.two_sided:
         return plain, row
-    side = float(benefit_side(parts.effect, parts.trial)) or float(parts.trial.side)
+    side = float(benefit_side(study.effect, study.trial)) or float(study.trial.side)
     return attrs.evolve(plain, counted_side=side), row
 
 
-def assurance(model: "Model", values: Columns) -> list[Average]:
+def assurance(model: Model, values: Columns) -> list[Average]:
     found = []
     for index in range(length(values)):
         counting, row = toward_benefit(model, take(values, [index]))
@@ -61,7 +69,7 @@ def _nodes(row: Columns, axes: Mapping[str, Array]) -> Columns:
     return {key: np.broadcast_to(column, grids[0].size) for key, column in row.items()} | varied
 
 
-def _where_allowed(model: "Model", nodes: Columns, function: Callable[[Columns], Array]) -> Array:
+def _where_allowed(model: Model, nodes: Columns, function: Callable[[Columns], Array]) -> Array:
     """As (2, nodes): the function where the values are allowed, and whether they are."""
     allowed = model.valid(nodes)
     for key, parameter in model.catalogue.own.items():
@@ -73,7 +81,7 @@ def _where_allowed(model: "Model", nodes: Columns, function: Callable[[Columns],
 
 
 def _average(
-    model: "Model", row: Columns, priors: Mapping[str, Prior], function: Callable[[Columns], Array]
+    model: Model, row: Columns, priors: Mapping[str, Prior], function: Callable[[Columns], Array]
 ) -> Average:
     scores = {key: np.linspace(-_REACH, _REACH, _FIRST_STEPS + 1) for key in priors}
 
@@ -107,26 +115,26 @@ def _average(
         scores[worst] = np.insert(z, places, between)
 
 
-def ceiling(model: "Model", values: Columns) -> Array:
+def ceiling(model: Model, values: Columns) -> Array:
     """The chance that the effect lies in the alternative, which is assurance at a vast size."""
     found = np.full(length(values), np.nan)
     for index in range(found.size if not model.conditional else 0):
         counting, row = toward_benefit(model, take(values, [index]))
-        if counting.parts(row).effect is not None:
+        if counting.study(row).effect is not None:
             found[index] = _ceiling(counting, row, model.priors)
     return found
 
 
-def _ceiling(model: "Model", row: Columns, priors: Mapping[str, Prior]) -> float:
-    def limit(parts: Parts) -> Array:
-        assert parts.effect is not None
-        depth = depth_in_alternative(parts.effect, parts.seen)
-        return np.where(depth == 0, parts.seen.alpha, depth > 0)
+def _ceiling(model: Model, row: Columns, priors: Mapping[str, Prior]) -> float:
+    def limit(study: Study) -> Array:
+        assert study.effect is not None
+        depth = depth_in_alternative(study.effect, study.seen)
+        return np.where(depth == 0, study.seen.alpha, depth > 0)
 
     def moves(key: str) -> bool:
         ends = _nodes(row, {key: priors[key].quantile(np.array([0.3, 0.7]))})
         values = model.each(
-            ends, lambda parts: parts.effect.distance_from(parts.trial.null) if parts.effect else 0
+            ends, lambda study: study.effect.distance_from(study.trial.null) if study.effect else 0
         )
         return bool(values[0] != values[1])
 

@@ -12,7 +12,7 @@ from designkit.contract.errors import (
 from designkit.numerics.arrays import Array, Columns, length
 from designkit.questions.builder import Question
 from designkit.solving.model import Model
-from designkit.solving.study import Parts
+from designkit.solving.study import Study
 
 
 def with_open_unknown(question: Question, model: Model, values: Columns) -> Columns:
@@ -46,14 +46,14 @@ def by_side(
         yield model, slice(None), {}
 
 
-def _side_of_effect(parts: Parts) -> Array:
-    effect, trial = parts.effect, parts.trial
+def _side_of_effect(study: Study) -> Array:
+    effect, trial = study.effect, study.trial
     if effect is None or effect.unsigned:
         return trial.side
     side = benefit_side(effect, trial)
     if np.all(np.isnan(trial.null)) and not trial.stated_side:  # the margin is the unknown
         side = benefit_side(effect, attrs.evolve(trial, null=np.asarray(effect.null)))
-    if parts.can.conditional and np.any(side == 0):
+    if study.abilities.conditional and np.any(side == 0):
         raise InvalidInputError(
             "the side of a one-sided test is chosen before its data are seen. Add the planned "
             "effect, or better: higher or lower.",

@@ -26,10 +26,10 @@ from designkit.solving import assurance, reasons, remarks
 from designkit.solving.by_side import by_side, with_open_unknown
 from designkit.solving.key_search import FoundValue, find_value
 from designkit.solving.model import Model, probed_rows
-from designkit.solving.row_errors import Answers, Ledger, NothingLeftError
+from designkit.solving.row_errors import Answers, NothingLeftError, RowErrors
 from designkit.solving.sawtooth import scan_teeth
 from designkit.solving.size_search import Curve, FoundSize, find_size
-from designkit.solving.study import Parts
+from designkit.solving.study import Study
 
 
 def plugins_of(question: Question) -> Mapping[str, Plugin]:
@@ -40,7 +40,7 @@ def plugins_of(question: Question) -> Mapping[str, Plugin]:
 @lru_cache(maxsize=256)
 def _plugins_among(question: Question, *_known: Plugin) -> Mapping[str, Plugin]:
     catalogue = question.catalogue
-    inner = (question.words.get(key) for key in selector_keys(catalogue.test.name))
+    inner = (question.choices.get(key) for key in selector_keys(catalogue.test.name))
     named: list[tuple[Kind, str]] = [("test", str(name)) for name in (catalogue.test.name, *inner)]
     named += [("design", name) for name in catalogue.design_name.split(" + ")]
     named += [("aim", design.name) for design in catalogue.designs if design.aim]
@@ -49,9 +49,9 @@ def _plugins_among(question: Question, *_known: Plugin) -> Mapping[str, Plugin]:
 
 def model_of(question: Question) -> Model:
     catalogue, plugins = question.catalogue, list(plugins_of(question).values())
-    sides = Sides.of(catalogue, question.words)
-    return Model(
-        *(catalogue, question.words, question.unknown, sides, plugins, catalogue.aim),
+    sides = Sides.of(catalogue, question.choices)
+    return (assurance.ModelWithPriors if question.priors else Model)(
+        *(catalogue, question.choices, question.unknown, sides, plugins, catalogue.aim),
         priors=question.priors,
         guarded=not all(plugin.built_in for plugin in plugins),
         scalar_only=catalogue.test.simulated is not None,
@@ -87,7 +87,7 @@ def answer(
     return [Answers(rows[:0], errors={row: [refusal] for row in rows.tolist()})]
 
 
-class _Run(Ledger):
+class _Run(RowErrors):
     def __init__(
         self,
         question: Question,
@@ -118,13 +118,15 @@ class _Run(Ledger):
     def _check_inputs(self) -> None:
         values, count = self._open(), self.found.rows.size
         self.refuse(self.model.errors(values), InvalidInputError, values)
-        parts = self.model.parts(values if self.found.rows.size == count else self._open())
+        study = self.model.study(values if self.found.rows.size == count else self._open())
         if self.aim is ASSURANCE and self.question.is_size:
             self.refuse([reasons.above_ceiling(self.model, self._open())], UnreachableError)
         if self.question.has_target:
-            self.refuse(reasons.hopeless(self.model, parts, self.values), UnreachableError)
-        elif parts.effect is not None and not self.model.conditional:
-            slip = reasons.wrong_margin_sign(self.model, parts, only_without_benefit=True)
+            self.refuse(
+                reasons.impossible_targets(self.model, study, self.values), UnreachableError
+            )
+        elif study.effect is not None and not self.model.conditional:
+            slip = reasons.wrong_margin_sign(self.model, study, only_without_benefit=True)
             self.refuse([slip], InvalidInputError)
 
     def _no_answer(self, index: int) -> DesignkitError:
@@ -165,9 +167,9 @@ class _Run(Ledger):
         chosen: list[dict[str, Any]] = []
         errors: dict[int, list[DesignkitError]] = {}
         for index in range(self.found.rows.size):
-            parts = self.model.parts(take(self._open(), [index]))
+            study = self.model.study(take(self._open(), [index]))
             try:
-                chosen.append(dict(parts.search_size()))
+                chosen.append(dict(study.search_size()))
             except DesignkitError as error:
                 errors[index] = [error]
         self.fail(errors)
@@ -208,7 +210,7 @@ class _Run(Ledger):
         lost = np.flatnonzero(np.isnan(found.value)).tolist()
         errors = {index: [self._no_value(found, index)] for index in lost}
         twice = ~np.isnan(found.other)
-        if twice.any() and self.model.parts(self._open()).sawtoothed:  # a tooth only jumps past it
+        if twice.any() and self.model.study(self._open()).sawtoothed:  # a tooth only jumps past it
             others = take(self.values | {key: found.other}, twice)
             twice[twice] = np.abs(self.model.progress(others) - self.model.goal(others)) < 1e-9
         text = f"Another {key}, {{other:.4g}}, gives this {self.aim.label} too."
@@ -243,17 +245,17 @@ class _Run(Ledger):
             broken |= np.isnan(model.size_outputs(self.values).get("n_total", 0.0))
         self.fail({index: [self._no_answer(index)] for index in broken.nonzero()[0].tolist()})
         if question.catalogue.designs:
-            self.refuse(model.parts(self.values).stacking_errors(), InvalidInputError)
-        parts = model.parts(self.values)
+            self.refuse(model.study(self.values).stacking_errors(), InvalidInputError)
+        study = model.study(self.values)
         if self.aim is ASSURANCE:  # the designs describe themselves by their power at the medians
-            parts = assurance.at_medians(model).parts(self.values)
+            study = assurance.at_medians(model).study(self.values)
         if model.priors:
             self._average_over_priors()
-        self.found.outputs = self._outputs(parts)
-        self.warn(model.layout(self.values).warnings(self.values, parts.given_test))
-        self.warn(parts.warnings())
-        self.warn(remarks.of_the_core(question, model, parts, self.values, self.found.outputs))
-        self._account_for_sides(parts)
+        self.found.outputs = self._outputs(study)
+        self.warn(model.layout(self.values).warnings(self.values, study.given_test))
+        self.warn(study.warnings())
+        self.warn(remarks.of_the_core(question, model, study, self.values, self.found.outputs))
+        self._account_for_sides(study)
 
     def _average_over_priors(self) -> None:
         model, values = self.model, self.values
@@ -265,14 +267,14 @@ class _Run(Ledger):
         self.extra["assurance_ceiling"] = assurance.ceiling(model, values)
         self.warn(remarks.on_priors(model, excluded, converged))
 
-    def _outputs(self, parts: Parts) -> Columns:
+    def _outputs(self, study: Study) -> Columns:
         values, question, size = self.values, self.question, self.found.rows.size
         outputs = self.model.size_outputs(values)
         counts_subjects = "dropout" in values and "n_total" in outputs
         enrolled = self.model.layout(values).enrolled(outputs, values) if counts_subjects else {}
         self.found.counts |= {*outputs, *enrolled, "n_stable"} - {"events_expected"}
-        outputs |= self.extra | enrolled | self._interval(parts)
-        if simulated := parts.can.simulated:
+        outputs |= self.extra | enrolled | self._interval(study)
+        if simulated := study.abilities.simulated:
             outputs["power_se"] = simulated.standard_error(outputs["power"])
             outputs |= {
                 "power_runs": np.array(simulated.runs),
@@ -282,7 +284,7 @@ class _Run(Ledger):
             outputs[question.unknown] = values[question.unknown]
             if question.catalogue.parameters[question.unknown].whole:
                 self.found.counts.add(question.unknown)
-        own = {key: _as_column(value, size) for key, value in parts.outputs().items()}
+        own = {key: _as_column(value, size) for key, value in study.outputs().items()}
         if self.model.guarded and size > 1 and not self._hold_alone(own):
             self.model.mixes_rows = True
         for key in own.keys() & self.found.counts - {question.unknown}:
@@ -292,7 +294,7 @@ class _Run(Ledger):
 
     def _hold_alone(self, together: Columns) -> bool:
         for row in probed_rows(self.found.rows.size):
-            for key, value in self.model.parts(take(self.values, [row])).outputs().items():
+            for key, value in self.model.study(take(self.values, [row])).outputs().items():
                 alone, column = _as_column(value, 1), together.get(key)
                 if column is None or (
                     alone.dtype.kind == column.dtype.kind == "f"
@@ -301,30 +303,30 @@ class _Run(Ledger):
                     return False
         return True
 
-    def _interval(self, parts: Parts) -> Columns:
+    def _interval(self, study: Study) -> Columns:
         size = self.found.rows.size
         ends = [
             self.model.achieved(self.values | {key: spread(v, size) for key, v in change.items()})
-            for change in self.question.catalogue.test.plausible_range(parts.given_test) or ()
+            for change in self.question.catalogue.test.plausible_range(study.given_test) or ()
         ]
         if not ends:
             return {}
         low, high = np.minimum(ends[0], ends[1]), np.maximum(ends[0], ends[1])
         return {f"{self.aim.key}_lower": low, f"{self.aim.key}_upper": high}
 
-    def _account_for_sides(self, parts: Parts) -> None:
+    def _account_for_sides(self, study: Study) -> None:
         """Record the side that was taken by default, and say where a given one was of no use."""
         size, sides = self.found.rows.size, self.model.sides
         self.found.defaults = {key: np.full(size, word) for key, word in self.defaults.items()}
-        if self._took_a_side(parts):
-            side = spread(parts.trial.side, size)
+        if self._took_a_side(study):
+            side = spread(study.trial.side, size)
             self.found.defaults["direction"] = np.where(side > 0, "above", "below")
         if sides.direction or sides.better:
-            self.warn(remarks.idle_sides(self.model, self.model.parts(self._open())))
+            self.warn(remarks.idle_sides(self.model, self.model.study(self._open())))
 
-    def _took_a_side(self, parts: Parts) -> bool:
+    def _took_a_side(self, study: Study) -> bool:
         """Whether the unknown has a value on each side of the null, and no key chose one."""
-        sides, effect = self.model.sides, parts.effect
+        sides, effect = self.model.sides, study.effect
         parameter = self.question.catalogue.parameters.get(self.question.unknown)
         if parameter is None or sides.direction or sides.better or (effect and effect.unsigned):
             return False
@@ -335,9 +337,9 @@ class _Run(Ledger):
             is_open = sides.written == "two-sided"
         if effect is None or not is_open or not self.question.has_target:
             return False
-        unsolved = self.model.parts(self._open())  # a margin or a reference value moves the null
+        unsolved = self.model.study(self._open())  # a margin or a reference value moves the null
         moves = unsolved.effect and np.isnan(distance_from_null(unsolved.effect, unsolved.trial))
-        taken = np.sign(distance_from_null(effect, parts.trial)) == parts.trial.side
+        taken = np.sign(distance_from_null(effect, study.trial)) == study.trial.side
         return not self.question.is_size and bool(np.all(moves & taken))
 
 

@@ -19,7 +19,7 @@ from designkit.numerics.arrays import Array, Columns, Numbers, length, spread, t
 from designkit.numerics.roots import find_root
 from designkit.solving.model import Model
 from designkit.solving.size_search import reaches
-from designkit.solving.study import Parts
+from designkit.solving.study import Study
 
 _RUNGS = np.array([0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6.5, 8, 10, 13, 16, 20, 27, 34, 70])
 _LOGITS = np.concatenate([[-np.inf], -_RUNGS[::-1], [0], _RUNGS, [np.inf]])
@@ -60,11 +60,11 @@ class _Search:
     def distance(self, x: Array, rows: Array) -> Array:
         """The effect's distance from the null, positive on the side that is wanted."""
 
-        def toward(parts: Parts) -> Numbers:
-            if parts.effect is None:
+        def toward(study: Study) -> Numbers:
+            if study.effect is None:
                 return np.nan
-            side = 1 if parts.effect.unsigned else parts.trial.side
-            return side * distance_from_null(parts.effect, parts.trial)
+            side = 1 if study.effect.unsigned else study.trial.side
+            return side * distance_from_null(study.effect, study.trial)
 
         values = self.at(x, rows)
         if self.model.optimal:  # the effect is the same at any allocation
@@ -143,8 +143,8 @@ def _note_others(search: _Search, ladder: Array, rows: Array, found: FoundValue)
 def _searched_domain(model: Model, values: Columns, parameter: Parameter) -> Parameter:
     if parameter.name not in MARGIN_KEYS:
         return parameter
-    effect = model.parts(values | {parameter.name: np.full(length(values), np.nan)}).effect
-    both_ways = parameter.name == "margin" and model.words.get("alternative") == "equivalence"
+    effect = model.study(values | {parameter.name: np.full(length(values), np.nan)}).effect
+    both_ways = parameter.name == "margin" and model.choices.get("alternative") == "equivalence"
     if model.sides.written == "non-inferiority":  # only how much worse counts
         higher, is_ratio = model.sides.alternative == "greater", effect is not None and effect.ratio
         if is_ratio and higher:
@@ -162,8 +162,8 @@ def _confirm_inverse(search: _Search, found: FoundValue) -> None:
     if search.parameter.name == "alpha" and model.catalogue.designs:  # a design may change it
         return
     rows = np.arange(size)
-    parts = model.parts(search.at(np.full(size, np.nan), rows))
-    claimed = parts.inverse(search.parameter.name)
+    study = model.study(search.at(np.full(size, np.nan), rows))
+    claimed = study.inverse(search.parameter.name)
     if claimed is None:
         return
     claimed = spread(np.asarray(claimed, dtype=float), size)
@@ -204,7 +204,7 @@ def _ladders(search: _Search, rows: Array) -> list[Array]:
         # It leaves the effect as it is, as a mean does beside a difference. Positive values first.
         return [_ray(np.zeros(rows.size), np.full(rows.size, end)) for end in (np.inf, -np.inf)]
     if unbounded:  # a signed key of its own, such as a z
-        side = model.each(search.at(np.ones(rows.size), rows), lambda parts: parts.trial.side)
+        side = model.each(search.at(np.ones(rows.size), rows), lambda study: study.trial.side)
         origin, rising = np.where(anchored, origin, 0), np.where(anchored, rising, side > 0)
         either_side = model.conditional or not anchored.any()
         anchored = np.ones(rows.size, dtype=bool)

@@ -23,8 +23,7 @@ from designkit.questions.sides import Sides
 from designkit.registry.blame import blame
 from designkit.registry.catalogue import Catalogue
 from designkit.registry.plugins import Plugin
-from designkit.solving.assurance import assurance
-from designkit.solving.study import Parts
+from designkit.solving.study import Study
 
 _BLOCK = 65536  # evaluations at a time, to bound memory
 
@@ -42,7 +41,7 @@ class _Built:
 @attrs.define(eq=False)
 class Model:
     catalogue: Catalogue
-    words: Mapping[str, Any]
+    choices: Mapping[str, Any]
     unknown: str
     sides: Sides
     plugins: Sequence[Plugin]
@@ -55,19 +54,19 @@ class Model:
     scalar_only: bool = False
     alone: bool = False  # one call's scenario, whose last digits need match no table's
     last_exception: Exception | None = None
-    _last: tuple[Columns, Parts | None] = attrs.field(default=({}, None), init=False)
+    _last: tuple[Columns, Study | None] = attrs.field(default=({}, None), init=False)
     _tests: list[_Built] = attrs.field(factory=list, init=False)
 
     @property
     def optimal(self) -> bool:
-        return self.words.get("ratio") == "optimal"
+        return self.choices.get("ratio") == "optimal"
 
     @property
     def conditional(self) -> bool:
         return self.catalogue.test.conditional
 
     def _build(self, plugin: Abilities, values: Mapping[str, Array]) -> Any:
-        known = {**self.words, **values, "solved": self.unknown}
+        known = {**self.choices, **values, "solved": self.unknown}
         readable = _readable(self.catalogue, plugin)
         return plugin.declared(**{key: known[key] for key in known.keys() & readable})
 
@@ -94,14 +93,14 @@ class Model:
     def size_outputs(self, values: Columns) -> Columns:
         return self.layout(values).outputs(values, self.test(values))
 
-    def parts(self, values: Columns) -> Parts:
+    def study(self, values: Columns) -> Study:
         """Those of the last columns are kept, as checks and outputs ask for them in turn."""
-        held, parts = self._last
-        if parts is None or not _are_same(held, values):
-            self._last = dict(values), (parts := self._parts(values))
-        return parts
+        held, study = self._last
+        if study is None or not _are_same(held, values):
+            self._last = dict(values), (study := self._study(values))
+        return study
 
-    def _parts(self, values: Columns) -> Parts:
+    def _study(self, values: Columns) -> Study:
         allocated = self.allocated(values)
         plain, built, designs = _unwrap(allocated), self._built(allocated), self.catalogue.designs
         test, effect = built.test, built.effect
@@ -119,17 +118,15 @@ class Model:
         if (sized := self.catalogue.test.at_size(test, trial)) and sized is not test:
             test, effect = sized, effect_of(sized)
         layers = tuple((design, self._build(design, plain)) for design in designs)
-        return Parts.of(test, layers, trial, effect, self.counted_side)
+        return Study.of(test, layers, trial, effect, self.counted_side)
 
     def achieved(self, values: Columns) -> Array:
         """Power, or what else is aimed at; NaN where the plugin gives what that cannot be."""
         size = length(values)
-        if self.aim is ASSURANCE:
-            return np.array([average.value for average in assurance(self, values)])
         if size > _BLOCK:
             blocks = (take(values, slice(at, at + _BLOCK)) for at in range(0, size, _BLOCK))
             return np.concatenate([self.achieved(block) for block in blocks])
-        found = self.each(self.allocated(values), Parts.achieved)
+        found = self.each(self.allocated(values), Study.achieved)
         if self.aim.above is not None:
             return np.where(found >= self.aim.above, found, np.nan)
         return as_chance(found)
@@ -146,12 +143,12 @@ class Model:
             return values[POWER.key]
         return self.aim.progress(values[self.aim.key], values[self.aim.key])
 
-    def each(self, values: Columns, function: Callable[[Parts], Numbers]) -> Array:
+    def each(self, values: Columns, function: Callable[[Study], Numbers]) -> Array:
         """A number for each row: over arrays if the plugin can, and else row by row."""
         size = length(values)
         if size > 1 and not self.scalar_only:
             try:
-                found = spread(np.asarray(function(self.parts(values)), dtype=float), size)
+                found = spread(np.asarray(function(self.study(values)), dtype=float), size)
             except (TypeError, ValueError, ArithmeticError) as error:
                 if isinstance(error, DesignkitError):
                     raise
@@ -163,19 +160,19 @@ class Model:
         return self._one_by_one(values, function, range(size))
 
     def _holds_alone(
-        self, values: Columns, function: Callable[[Parts], Numbers], together: Array
+        self, values: Columns, function: Callable[[Study], Numbers], together: Array
     ) -> bool:
         rows = probed_rows(together.size)
         alone = self._one_by_one(values, function, rows)
         return bool(np.allclose(alone, together[rows], rtol=1e-6, atol=1e-9, equal_nan=True))
 
     def _one_by_one(
-        self, values: Columns, function: Callable[[Parts], Numbers], rows: Sequence[int]
+        self, values: Columns, function: Callable[[Study], Numbers], rows: Sequence[int]
     ) -> Array:
         found = np.full(len(rows), np.nan)
         for index, row in enumerate(rows):
             try:
-                one = function(self.parts(take(values, slice(row, row + 1))))
+                one = function(self.study(take(values, slice(row, row + 1))))
                 found[index] = np.asarray(one, dtype=float).item()
             except (ValueError, ArithmeticError) as error:  # math's word for "outside the domain"
                 if isinstance(error, DesignkitError):
@@ -215,17 +212,17 @@ class Model:
         built = self._built(values)
         yield from self.layout(values).errors(values, built.test)
         yield from self.sides.errors(values, built.effect)
-        parts = self.parts(values)
-        if self.optimal and (parts.sawtoothed or parts.can.simulated):
+        study = self.study(values)
+        if self.optimal and (study.sawtoothed or study.abilities.simulated):
             text = "optimal needs a smooth formula for power, which this lacks. Give a number."
             yield Notice(True, text, "ratio")
         text = "optimal is for two groups. For several arms, give a number."
-        yield Notice(self.optimal and np.any(parts.trial.treatments > 1), text, "ratio")
-        yield from parts.errors()
-        if parts.can.simulated:
-            largest = parts.can.largest_size(parts.test)
-            text = f"{parts.can.name} stops at a size of {largest:,.0f}. Give a smaller one."
-            yield Notice(parts.seen.size > largest, text, "test")
+        yield Notice(self.optimal and np.any(study.trial.treatments > 1), text, "ratio")
+        yield from study.errors()
+        if study.abilities.simulated:
+            largest = study.abilities.largest_size(study.test)
+            text = f"{study.abilities.name} stops at a size of {largest:,.0f}. Give a smaller one."
+            yield Notice(study.seen.size > largest, text, "test")
 
     def valid(self, values: Columns) -> Array:
         """Which rows no error applies to."""

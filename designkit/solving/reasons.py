@@ -16,12 +16,12 @@ from designkit.solving.key_search import FoundValue, find_value
 from designkit.solving.model import Model
 from designkit.solving.row_errors import remedies
 from designkit.solving.size_search import Curve, FoundSize
-from designkit.solving.study import Parts
+from designkit.solving.study import Study
 
 
-def hopeless(model: Model, parts: Parts, values: Columns) -> Iterator[Notice]:
+def impossible_targets(model: Model, study: Study, values: Columns) -> Iterator[Notice]:
     """Targets and effects that no value of the unknown could serve."""
-    key, trial = model.aim.key, parts.trial
+    key, trial = model.aim.key, study.trial
     if model.aim.is_chance and not model.aim.falls:
         text = f"no finite study brings the {model.aim.label} to 1. Ask for less, such as 0.99."
         yield Notice(values[key] >= 1, text, key)
@@ -34,8 +34,8 @@ def hopeless(model: Model, parts: Parts, values: Columns) -> Iterator[Notice]:
         key,
         {"target": values[key], "alpha": trial.alpha},
     )
-    if parts.effect is not None:
-        yield from _null_is_true(model, parts)
+    if study.effect is not None:
+        yield from _null_is_true(model, study)
 
 
 def above_ceiling(model: Model, values: Columns) -> Notice:
@@ -49,8 +49,8 @@ def above_ceiling(model: Model, values: Columns) -> Notice:
     )
 
 
-def _null_is_true(model: Model, parts: Parts) -> Iterator[Notice]:
-    effect, trial = parts.effect, parts.trial
+def _null_is_true(model: Model, study: Study) -> Iterator[Notice]:
+    effect, trial = study.effect, study.trial
     assert effect is not None
     depth = depth_in_alternative(effect, trial)
     if not np.count_nonzero(depth <= 0):
@@ -71,7 +71,7 @@ def _null_is_true(model: Model, parts: Parts) -> Iterator[Notice]:
         )
         yield Notice(depth <= 0, text, values=shown)
         return
-    yield wrong_margin_sign(model, parts)
+    yield wrong_margin_sign(model, study)
     text = (
         f"{subject}, its value under the null hypothesis: there is no effect to detect, so power "
         "stays at alpha. Give the effect that matters."
@@ -87,9 +87,9 @@ def _null_is_true(model: Model, parts: Parts) -> Iterator[Notice]:
     yield Notice(depth < 0, text, values=shown)
 
 
-def wrong_margin_sign(model: Model, parts: Parts, *, only_without_benefit: bool = False) -> Notice:
+def wrong_margin_sign(model: Model, study: Study, *, only_without_benefit: bool = False) -> Notice:
     """A margin that shuts the effect out, where its mirror image would let it in."""
-    effect, trial = parts.effect, parts.trial
+    effect, trial = study.effect, study.trial
     if effect is None or model.sides.written not in ("greater", "less") or effect.unsigned:
         return Notice(False, "")
     mirror = 1 / trial.null if effect.ratio else 2 * effect.null - trial.null
@@ -160,7 +160,7 @@ def _other_direction(model: Model, values: Columns, key: str) -> str | None:
     sides = model.sides
     if sides.written not in ("two-sided", "one-sided", "equivalence"):
         return None
-    other = -float(model.parts(take(values, [0]) | {key: np.array([np.nan])}).trial.side)
+    other = -float(model.study(take(values, [0]) | {key: np.array([np.nan])}).trial.side)
     turned = attrs.evolve(sides, direction=other)
     turned = turned.toward(other) if sides.written == "one-sided" else turned
     parameter = model.catalogue.parameters[key]

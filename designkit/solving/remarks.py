@@ -11,16 +11,16 @@ from designkit.contract.records import Notice
 from designkit.numerics.arrays import Array, Columns, Numbers
 from designkit.questions.builder import Question
 from designkit.solving.model import Model
-from designkit.solving.study import Parts
+from designkit.solving.study import Study
 
 
 def of_the_core(
-    question: Question, model: Model, parts: Parts, values: Columns, outputs: Columns
+    question: Question, model: Model, study: Study, values: Columns, outputs: Columns
 ) -> Iterator[Notice]:
-    effect, trial = parts.effect, parts.trial
+    effect, trial = study.effect, study.trial
     if "dropout" in values and "n_total" not in outputs:
         yield Notice(True, "Dropout was not applied: no subjects are counted here.")
-    if not (model.aim.hypotheses or parts.can.aim or model.catalogue.test.interval_limits):
+    if not (model.aim.hypotheses or study.abilities.aim or model.catalogue.test.interval_limits):
         yield from _idle_under_this_aim(question, model, values, outputs)
     if model.conditional and not model.priors:
         yield from _idle_at_a_look(question, model, values, outputs)
@@ -52,16 +52,16 @@ def _idle_under_this_aim(
     for key, parameter in model.catalogue.test.parameters.items():
         if key in question.numeric and (parameter.role or parameter.unit):
             other, changed = model, values | {key: values[key] * np.nan}
-        elif key in model.words and key not in question.defaults and parameter.choices:
-            word = next((each for each in parameter.choices if each != model.words[key]), None)
-            other, changed = attrs.evolve(model, words={**model.words, key: word}), values
-            if model.words[key] == parameter.choices[0]:
+        elif key in model.choices and key not in question.defaults and parameter.choices:
+            word = next((each for each in parameter.choices if each != model.choices[key]), None)
+            other, changed = attrs.evolve(model, choices={**model.choices, key: word}), values
+            if model.choices[key] == parameter.choices[0]:
                 continue
         else:
             continue
         same = other.achieved(changed) == model.achieved(values)
         same &= other.size_outputs(changed).get("n_total", 0) == total
-        same &= model.parts(changed).trial.n > 0
+        same &= model.study(changed).trial.n > 0
         yield Notice(same, f"{key} was not used: the {model.aim.label} does not depend on it.")
 
 
@@ -69,36 +69,36 @@ def _idle_at_a_look(
     question: Question, model: Model, values: Columns, outputs: Columns
 ) -> Iterator[Notice]:
     """What was seen can make a planned value idle, as a z does an SD."""
-    parts, test = model.parts(values), model.catalogue.test
+    study, test = model.study(values), model.catalogue.test
 
-    def facts(of: Parts) -> list[Numbers]:
-        can, plain = of.can, of.seen.but(stopping_rule=None)
-        assert can.achieved is not None
-        found = [*(can.outputs(of.test, plain) or {}).values(), of.trial.n]
-        found += [] if plain.ended else [can.achieved(of.test, plain)]
-        if "repeated_lower" in outputs and can.interim_extent:  # what an estimate rests on
-            size, information = can.interim_extent(of.test, plain)
+    def facts(of: Study) -> list[Numbers]:
+        abilities, plain = of.abilities, of.seen.but(stopping_rule=None)
+        assert abilities.achieved is not None
+        found = [*(abilities.outputs(of.test, plain) or {}).values(), of.trial.n]
+        found += [] if plain.ended else [abilities.achieved(of.test, plain)]
+        if "repeated_lower" in outputs and abilities.interim_extent:  # what an estimate rests on
+            size, information = abilities.interim_extent(of.test, plain)
             found += [np.where(np.isnan(information), np.nan, plain.null), size, information]
         return [each for each in found if np.asarray(each).dtype.kind == "f"]
 
-    def idle(key: str, others: list[Parts]) -> Notice:
+    def idle(key: str, others: list[Study]) -> Notice:
         pairs = (pair for other in others for pair in zip(before, facts(other), strict=False))
         same = np.broadcast_arrays(*(np.isclose(x, y, 1e-11, 0, True) for x, y in pairs))
         text = f"{key} was not used: with what was seen, the answer does not depend on it."
         return Notice(bool(others) and np.all(same, axis=0), text)
 
-    before = facts(parts)
+    before = facts(study)
     own = {k: p for k, p in test.parameters.items() if not (p.whole or p.when)}
     for key in question.numeric:
-        names_the_side = key in own and own[key].role == "effect" and parts.seen.ended
+        names_the_side = key in own and own[key].role == "effect" and study.seen.ended
         if key == "margin" or (key in own and not names_the_side):
-            yield idle(key, [model.parts(values | {key: 0.99 * values[key] + 1e-3})])
-    for key in (key for key in own if key in model.words and key not in question.defaults):
-        others: list[Any] = [x for x in own[key].choices if x != model.words[key]]
+            yield idle(key, [model.study(values | {key: 0.99 * values[key] + 1e-3})])
+    for key in (key for key in own if key in model.choices and key not in question.defaults):
+        others: list[Any] = [x for x in own[key].choices if x != model.choices[key]]
         if own[key].kind == "numbers":
-            others = [tuple(x * (1 - 1e-4 * at) for at, x in enumerate(model.words[key], 1))]
-        models = [attrs.evolve(model, words={**model.words, key: x}) for x in others]
-        yield idle(key, [each.parts(values) for each in models if each.valid(values).any()])
+            others = [tuple(x * (1 - 1e-4 * at) for at, x in enumerate(model.choices[key], 1))]
+        models = [attrs.evolve(model, choices={**model.choices, key: x}) for x in others]
+        yield idle(key, [each.study(values) for each in models if each.valid(values).any()])
 
 
 def on_priors(model: Model, excluded: Array, converged: Array) -> Iterator[Notice]:
@@ -111,12 +111,12 @@ def on_priors(model: Model, excluded: Array, converged: Array) -> Iterator[Notic
     text = "{share:.1%} of the priors is on values that are wrong together, and was left out."
     yield Notice(excluded > 0.01, text, values={"share": excluded})
     text = "Power changes so sharply over these priors that the assurance may be off by over 1e-4."
-    yield Notice(~converged, text, doubt=True)
+    yield Notice(~converged, text, kind="doubt")
 
 
-def idle_sides(model: Model, open_parts: Parts) -> Iterator[Notice]:
+def idle_sides(model: Model, unsolved: Study) -> Iterator[Notice]:
     """``open_parts`` have NaN for the unknown, so a known effect is one that is not solved for."""
-    sides, effect, trial = model.sides, open_parts.effect, open_parts.trial
+    sides, effect, trial = model.sides, unsolved.effect, unsolved.trial
     if sides.written == "non-inferiority":
         return
     if effect is None or effect.unsigned or sides.written in ("greater", "less"):

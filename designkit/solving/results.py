@@ -1,26 +1,33 @@
 """Computed designs, and their flat form."""
 
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
+from designkit.contract.columns import LEADING_COLUMNS, TRAILING_COLUMNS
 from designkit.contract.errors import Failure
+from designkit.contract.records import WarningKind
 
 if TYPE_CHECKING:
     import pandas as pd
 
-LEADING_COLUMNS = ("name", "source", "test", "design", "solved")
-TRAILING_COLUMNS = ("defaults", "plugins", "warnings", "error")
+
+def _as_dicts(results: "Sequence[Result]", html: bool) -> str:
+    return str([result.to_dict() for result in results])
+
+
+# How results show themselves, as text or as HTML. The API puts the presenters' function here.
+display: "Callable[[Sequence[Result], bool], str]" = _as_dicts
 
 
 @attrs.define(weakref_slot=False, repr=False)
 class Result:
     """One scenario's answer, or its error.
 
-    From `solve` with arrays, numbers are arrays, and ``errors`` and ``warnings`` hold each
-    element's own.
+    From `solve` with arrays, numbers are arrays, and ``errors``, ``warnings`` and
+    ``warning_kinds`` hold each element's own.
     """
 
     name: str | None
@@ -39,12 +46,18 @@ class Result:
     errors: Any = None
     aim: str = "power"  # the key of what was aimed at
     counts: frozenset[str] = frozenset()  # from arrays: the outputs that are whole numbers
+    warning_kinds: Any = attrs.field(
+        default=attrs.Factory(lambda self: ["note"] * len(self.warnings), takes_self=True)
+    )
+
+    def warn(self, text: str, kind: WarningKind = "note") -> None:
+        self.warnings, self.warning_kinds = [*self.warnings, text], [*self.warning_kinds, kind]
 
     def __repr__(self) -> str:
-        return _shown([self])
+        return display([self], False)
 
     def _repr_html_(self) -> str:
-        return _shown([self], html=True)
+        return display([self], True)
 
     def input_column(self, key: str) -> str:
         return input_column(key, self.aim)
@@ -60,6 +73,7 @@ class Result:
             "inputs": self.inputs,
             "outputs": self.outputs,
             "warnings": self.warnings,
+            "warning_kinds": self.warning_kinds,
             "error": self.error and self.error._asdict(),
             "defaults": list(self.defaults),
             "plugins": dict(self.plugins),
@@ -75,7 +89,10 @@ class Result:
             record |= dict(zip(TRAILING_COLUMNS, self.remarks(), strict=True))
         else:
             rows = np.array([each.remarks() for each in self.elements()], dtype=object)
-            columns = (column.reshape(self.errors.shape) for column in rows.reshape(-1, 4).T)
+            columns = (
+                column.reshape(self.errors.shape)
+                for column in rows.reshape(-1, len(TRAILING_COLUMNS)).T
+            )
             record |= dict(zip(TRAILING_COLUMNS, columns, strict=True))
         return record | {kept_column(key, record): v for key, v in (self.kept or {}).items()}
 
@@ -92,28 +109,34 @@ class Result:
             {k: x.ravel()[:most].tolist() for k, x in part.items() if isinstance(x, np.ndarray)}
             for part in (self.inputs, self.outputs)
         )
-        rows = zip(self.errors.ravel()[:most], self.warnings.ravel(), strict=False)
-        for row, (error, warnings) in enumerate(rows):
+        rows = zip(
+            self.errors.ravel()[:most],
+            self.warnings.ravel(),
+            self.warning_kinds.ravel(),
+            strict=False,
+        )
+        for row, (error, warnings, kinds) in enumerate(rows):
             given = self.inputs | {key: column[row] for key, column in inputs.items()}
             found = {key: column[row] for key, column in outputs.items() if column[row] is not None}
             found |= {key: int(found[key]) for key in self.counts if key in found}
             yield attrs.evolve(
-                self, inputs=given, outputs=found, warnings=list(warnings), error=error, errors=None
+                self,
+                inputs=given,
+                outputs=found,
+                warnings=list(warnings),
+                warning_kinds=list(kinds),
+                error=error,
+                errors=None,
             )
 
-    def remarks(self) -> tuple[str, str, str, str | None]:
+    def remarks(self) -> tuple[str, str, str, str, str | None]:
         return (
             ", ".join(self.defaults),
             ", ".join(dict.fromkeys(self.plugins.values())),
             " ".join(self.warnings),
+            ", ".join(self.warning_kinds),
             self.error.message if self.error else None,
         )
-
-
-def _shown(results: "list[Result]", *, html: bool = False) -> str:
-    from designkit.presenting.tables import display  # against the flow, so only when asked
-
-    return display.as_html(results) if html else display.as_text(results)
 
 
 def input_column(key: str, aim: str) -> str:
@@ -132,10 +155,10 @@ class Results(list[Result]):
         return [each.to_record() for result in self for each in result.elements()]
 
     def __repr__(self) -> str:
-        return _shown(self)
+        return display(self, False)
 
     def _repr_html_(self) -> str:
-        return _shown(self, html=True)
+        return display(self, True)
 
     def to_frame(self) -> "pd.DataFrame":
         try:

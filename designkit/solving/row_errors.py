@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from designkit.contract.errors import DesignkitError, InvalidInputError, listed
-from designkit.contract.records import Notice
+from designkit.contract.records import Notice, WarningKind
 from designkit.numerics.arrays import Array, Columns, spread, take
 from designkit.solving.model import Model
 
@@ -20,7 +20,7 @@ class Answers:
     model: Model | None = None
     outputs: Columns = attrs.field(factory=dict)
     counts: set[str] = attrs.field(factory=set)  # the outputs that are whole numbers
-    warnings: dict[int, list[str]] = attrs.field(factory=dict)
+    warnings: dict[int, list[tuple[str, WarningKind]]] = attrs.field(factory=dict)
     errors: dict[int, list[DesignkitError]] = attrs.field(factory=dict)
     defaults: Columns = attrs.field(factory=dict)  # those that only solving could settle
 
@@ -29,7 +29,7 @@ class NothingLeftError(Exception):
     """Every row has failed, and its error is recorded."""
 
 
-class Ledger:
+class RowErrors:
     def __init__(self, model: Model, values: Columns, rows: Array) -> None:
         self.model, self.found = model, Answers(rows, values, model)
         self.extra: Columns = {}  # what a search learnt, kept in step with the rows
@@ -66,7 +66,7 @@ class Ledger:
             for index, text in self._texts(notice, self.values).items():
                 warnings = self.found.warnings.setdefault(int(self.found.rows[index]), [])
                 named = text.split(maxsplit=1)[0] in self.model.catalogue.parameters
-                warnings.append(text if named else text[0].upper() + text[1:])
+                warnings.append((text if named else text[0].upper() + text[1:], notice.kind))
 
     def _texts(self, notice: Notice, values: Columns) -> dict[int, str]:
         if notice.where is False:
@@ -87,8 +87,8 @@ def remedies(model: Model, notice: Notice, values: Columns) -> list[str]:
     parameters, usable = model.catalogue.parameters, {}
     for change in notice.instead:
         known = all(key in parameters and x in parameters[key].choices for key, x in change.items())
-        if known and any(model.words.get(key) != word for key, word in change.items()):
-            changed = attrs.evolve(model, words={**model.words, **change})
+        if known and any(model.choices.get(key) != word for key, word in change.items()):
+            changed = attrs.evolve(model, choices={**model.choices, **change})
             usable[listed(f"{k}: {x}" for k, x in change.items())] = changed.valid(values).tolist()
     offers = []
     for row in range(len(next(iter(values.values())))):

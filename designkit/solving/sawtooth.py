@@ -27,8 +27,8 @@ def _clear_stretch(curve: Curve, row: int, crossing: int) -> int:
     Teeth are about 1 / sqrt(n) tall and power climbs by about 1 / n a step, so the band in which
     they cross the target is a few sqrt(n) wide, or a few teeth where those are long.
     """
-    parts = curve.model.parts(curve.at(np.array([float(crossing)]), np.array([row]), whole=True))
-    tooth = parts.can.tooth_length(parts.test, parts.seen)
+    study = curve.model.study(curve.at(np.array([float(crossing)]), np.array([row]), whole=True))
+    tooth = study.abilities.tooth_length(study.test, study.seen)
     return int(max(20, 4 * np.sqrt(crossing), crossing if tooth is None else 3 * tooth))
 
 

@@ -8,12 +8,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from designkit.contract.errors import DesignkitError, Failure
+from designkit.contract.common_keys import FREE_TEXT
+from designkit.contract.errors import DesignkitError, Failure, UnknownKeyError
 from designkit.contract.names import choice_name
 from designkit.numerics.arrays import Array, Columns, as_counts
 from designkit.questions.asking import ask
-from designkit.questions.builder import Question, is_word
-from designkit.questions.scenario import Scenario
+from designkit.questions.builder import Question, is_choice
+from designkit.questions.scenario import READING_KIND, Scenario
 from designkit.questions.values import CURLY_QUOTES, CURLY_REMEDY, read_column, read_text
 from designkit.registry.catalogue import (
     Catalogue,
@@ -96,12 +97,12 @@ def by_question(
             except DesignkitError as error:
                 yield same_test, error
                 continue
-            for indices in _by_words(scenarios, same_test, catalogue, by_values):
+            for indices in _by_choices(scenarios, same_test, catalogue, by_values):
                 values, origin, _, _ = scenarios[indices[0]]
                 yield indices, ask(catalogue, values, origin.inherited, origin.mark)
 
 
-def _by_words(
+def _by_choices(
     scenarios: Sequence[Scenario],
     indices: list[int],
     catalogue: Catalogue,
@@ -117,7 +118,7 @@ def _by_words(
 
         def word(index: int, either: Any = either) -> Any:
             raw = scenarios[index].values[either.name]
-            return raw if is_word(either, raw) else None
+            return raw if is_choice(either, raw) else None
 
         groups = [part for group in groups for part in _partition(group, word)]
     return groups
@@ -156,9 +157,10 @@ def failure_of(scenario: Scenario, errors: Sequence[DesignkitError]) -> Failure:
     lines = list(origin.problems)
     for error in sorted(errors, key=lambda e: origin.lines.get(e.key or "", scenario.line)):
         line = scenario.place(error.key) + str(error)
-        if error.key in origin.columns and "no such key" in error.message:
+        if error.key in origin.columns and isinstance(error, UnknownKeyError):
             line += f' If the column is your own, carry it with --keep "{error.key}".'
-        if any(mark in error.message for mark in CURLY_QUOTES):
+        written = f"{error.key} {scenario.values.get(error.key or '', '')}"
+        if error.key not in FREE_TEXT and any(mark in written for mark in CURLY_QUOTES):
             line += f" {CURLY_REMEDY}"
         lines.append(line)
     code = errors[0].code if errors and not origin.problems else "invalid"
@@ -274,6 +276,7 @@ class _Group:
         for member, result in zip(members, results, strict=True):
             if member.origin.warnings:
                 result.warnings = [*member.origin.warnings, *result.warnings]
+                result.warning_kinds[:0] = [READING_KIND] * len(member.origin.warnings)
         return results
 
     def _inputs(self) -> list[dict[str, Any]]:
@@ -288,7 +291,7 @@ class _Group:
                     lists[key][row] = read_text(self.cells[written][row])
         for key, prior in question.priors.items():
             lists[key] = [prior.as_written() for _ in range(size)]
-        for key, word in question.words.items():
+        for key, word in question.choices.items():
             lists[key] = [list(word) if isinstance(word, tuple) else word] * size
         for key in question.text:
             if key != "name":
@@ -305,7 +308,9 @@ def _fill(results: list[Result], answers: Answers) -> None:
         results[row].outputs = outputs
     for row, warnings in answers.warnings.items():
         if row not in answers.errors:
-            results[row].warnings = warnings
+            results[row].warnings, results[row].warning_kinds = map(
+                list, zip(*warnings, strict=True)
+            )
     for key, column in answers.defaults.items():
         for row, value in zip(rows, column.tolist(), strict=True):
             results[row].inputs[key] = value

@@ -13,7 +13,7 @@ from designkit.contract.sizes import LARGEST
 from designkit.numerics.arrays import Array, Columns, Numbers, length, spread, take
 from designkit.numerics.rounding import round_up
 from designkit.solving.model import Model
-from designkit.solving.study import Parts
+from designkit.solving.study import Study
 
 _MOST_STEPS = 120
 _LADDER = 80  # sizes tried in search of a peak, where power does not keep rising
@@ -41,13 +41,13 @@ class Curve:
         return self.model.goal(self.values)
 
     @cached_property
-    def unit(self) -> Parts:
+    def unit(self) -> Study:
         """The trial at a step of 1, whose sizes are those that each step adds."""
         values, sizes = self.values, self.model.catalogue.sizes
         one = np.ones(length(values))
         if self.model.optimal:
-            return self.model.parts(values | dict.fromkeys(sizes.groups, one / 2))
-        return self.model.parts(values | sizes.at_step(one, values, whole=False))
+            return self.model.study(values | dict.fromkeys(sizes.groups, one / 2))
+        return self.model.study(values | sizes.at_step(one, values, whole=False))
 
     def at(self, step: Array, rows: Array | slice, *, whole: bool) -> Columns:
         values, sizes = take(self.values, rows), self.model.catalogue.sizes
@@ -65,7 +65,7 @@ class Curve:
     def total(self, step: Array, rows: Array, *, whole: bool) -> Array:
         if self.model.optimal:
             return step
-        return self.model.each(self.at(step, rows, whole=whole), lambda parts: parts.trial.size)
+        return self.model.each(self.at(step, rows, whole=whole), lambda study: study.trial.size)
 
 
 @attrs.define(eq=False)
@@ -84,8 +84,8 @@ def find_size(curve: Curve) -> FoundSize:
     least, most, capped = _limits(curve, unit)
     guess = _guess(curve, unit)
     start = np.minimum(np.fmax(np.where(np.isnan(guess), 64.0, guess), least), most)
-    if unit.sawtoothed or unit.can.simulated:
-        start = _closer(curve, start, least, most) if unit.can.simulated else start
+    if unit.sawtoothed or unit.abilities.simulated:
+        start = _closer(curve, start, least, most) if unit.abilities.simulated else start
         step, power = _first_whole(curve, rows, round_up(start), least - 1, most)
         return FoundSize(step, power, np.full(size, np.nan), most)
     plain = not (curve.model.guarded or curve.model.optimal or np.isnan(guess[0]))
@@ -155,12 +155,12 @@ def _other_group(curve: Curve) -> Array | None:
     return next((curve.values[key] for key in groups if key in curve.values), None)
 
 
-def _limits(curve: Curve, unit: Parts) -> tuple[Array, Array, Array]:
+def _limits(curve: Curve, unit: Study) -> tuple[Array, Array, Array]:
     """The least and greatest step, and where the greatest is a cap to settle for."""
     size, other = length(curve.values), _other_group(curve)
     minimum = curve.model.catalogue.sizes.minimum * (2 if curve.model.optimal else 1)
-    low, high = unit.can.size_limits(unit.test, unit.seen) or (0.0, np.inf)
-    largest: Numbers = unit.can.largest_size(unit.test)
+    low, high = unit.abilities.size_limits(unit.test, unit.seen) or (0.0, np.inf)
+    largest: Numbers = unit.abilities.largest_size(unit.test)
     largest = largest * unit.seen.variance_factor if np.isfinite(largest) else largest
     per_step = unit.trial.size
 
@@ -174,15 +174,15 @@ def _limits(curve: Curve, unit: Parts) -> tuple[Array, Array, Array]:
     return least, np.maximum(most, least), np.isfinite(cap)
 
 
-def _guess(curve: Curve, unit: Parts) -> Array:
+def _guess(curve: Curve, unit: Study) -> Array:
     """The plugin's own size, as a start: a right one is confirmed by the first evaluation."""
     size = length(curve.values)
     if _other_group(curve) is not None or curve.model.aim is not POWER:
         return np.full(size, np.nan)
     seen = (unit.trial if np.count_nonzero(unit.seen.covariates) else unit.seen).but(see=None)
     try:
-        total = unit.can.inverse(unit.test, "n", seen)
-        total = unit.can.size_guess(unit.test, seen) if total is None else total
+        total = unit.abilities.inverse(unit.test, "n", seen)
+        total = unit.abilities.size_guess(unit.test, seen) if total is None else total
         owner = unit.owner
         factor = owner[0].size_factor(owner[1], unit.test, unit.trial) if owner else None
         scale = (1 if factor is None else factor) / seen.size

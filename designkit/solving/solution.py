@@ -17,7 +17,7 @@ from designkit.solving.engine import answer
 from designkit.solving.model import Model
 from designkit.solving.results import Result
 from designkit.solving.scenarios import by_question, numeric_columns, solve_scenarios
-from designkit.solving.study import Parts
+from designkit.solving.study import Study
 
 
 def keys_of(result: Result) -> dict[str, Any]:
@@ -72,10 +72,10 @@ class Solution:
         return self.question.catalogue
 
     @cached_property
-    def parts(self) -> Parts:
+    def study(self) -> Study:
         with np.errstate(all="ignore"):
             model = at_medians(self.model) if self.model.aim is ASSURANCE else self.model
-            return model.parts(self.values)
+            return model.study(self.values)
 
     @property
     def achieved(self) -> float:
@@ -91,7 +91,7 @@ class Solution:
         size = max(np.size(value) for value in changes.values())
         copies = take(self.values, np.zeros(size, dtype=int))
         planned = self.model.aim is POWER and not self.model.conditional
-        if planned and self.parts.trial.alpha < self.achieved < 0.9999:
+        if planned and self.study.trial.alpha < self.achieved < 0.9999:
             copies.setdefault("power", np.full(size, self.achieved))  # what a design was made for
         return copies | {k: np.broadcast_to(v, size).astype(float) for k, v in changes.items()}
 

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from designkit.contract.abilities import Changes, TestAbilities, abilities
+from designkit.contract.abilities import Changes, TestAbilities, abilities_of
 from designkit.contract.effects import effect_of
 from designkit.contract.protocols import Test
 from designkit.contract.records import Effect, Notice
@@ -17,15 +17,15 @@ from designkit.registry.stack import Layer, one_side, see, unmet_needs
 
 
 @attrs.frozen(eq=False)
-class Parts:
+class Study:
     given_test: Test  # as the scenario names it
     test: Test  # the same, unless a design analyses the data by another
     layers: tuple[Layer, ...]
     trial: Trial  # as laid out
     effect: Effect | None
     counted_side: float
-    can: TestAbilities = attrs.field(
-        init=False, default=attrs.Factory(lambda self: abilities(self.test), takes_self=True)
+    abilities: TestAbilities = attrs.field(
+        init=False, default=attrs.Factory(lambda self: abilities_of(self.test), takes_self=True)
     )
 
     @classmethod
@@ -36,16 +36,16 @@ class Parts:
         trial: Trial,
         effect: Effect | None,
         counted_side: float,
-    ) -> "Parts":
+    ) -> "Study":
         test = given
-        for can, design in layers:
-            test = can.substitute_test(design, test) or test
-        if counted_side or any(can.analysed for can, _ in layers):
+        for abilities, design in layers:
+            test = abilities.substitute_test(design, test) or test
+        if counted_side or any(abilities.analysed for abilities, _ in layers):
             trial = trial.but(see=partial(see, layers, test, counted_side))
         return cls(given, test, layers, trial, effect, counted_side)
 
-    def with_test(self, given: Test) -> "Parts":
-        return Parts.of(given, self.layers, self.trial, effect_of(given), self.counted_side)
+    def with_test(self, given: Test) -> "Study":
+        return Study.of(given, self.layers, self.trial, effect_of(given), self.counted_side)
 
     @property
     def seen(self) -> Trial:
@@ -53,7 +53,7 @@ class Parts:
 
     @property
     def sawtoothed(self) -> bool:
-        return bool(self.can.sawtoothed(self.test))
+        return bool(self.abilities.sawtoothed(self.test))
 
     @property
     def owner(self) -> Layer | None:
@@ -62,74 +62,90 @@ class Parts:
 
     def achieved(self) -> Array:
         """Power, or the value of whatever else is aimed at."""
-        alone = self.layers[0] if len(self.layers) == 1 and not self.can.aim else None
+        alone = self.layers[0] if len(self.layers) == 1 and not self.abilities.aim else None
         if (layer := self.owner or alone) and layer[0].achieved:
             # A design that does not stop early may not know of `seen`, and so gets the side itself.
             trial = self.trial if layer[0].stops_early else one_side(self.trial, self.counted_side)
             return layer[0].achieved(layer[1], self.test, trial)
-        assert self.can.achieved is not None, "the registry refuses a test without it"
-        return self.can.achieved(self.test, self.seen)
+        assert self.abilities.achieved is not None, "the registry refuses a test without it"
+        return self.abilities.achieved(self.test, self.seen)
 
     def inverse(self, key: str) -> Array | None:
         if self.owner:
             return self.owner[0].inverse(self.owner[1], key, self.test, self.trial)
-        own = (can.inverse(design, key, self.test, self.trial) for can, design in self.layers)
+        own = (
+            abilities.inverse(design, key, self.test, self.trial)
+            for abilities, design in self.layers
+        )
         claimed = next((each for each in own if each is not None), None)
-        return self.can.inverse(self.test, key, self.seen) if claimed is None else claimed
+        return self.abilities.inverse(self.test, key, self.seen) if claimed is None else claimed
 
     def search_size(self) -> Changes:
-        for can, design in self.layers:
-            if can.search_size:
-                return can.search_size(design, self.test, self.trial)
-        assert self.can.search_size is not None
-        return self.can.search_size(self.test, self.seen)
+        for abilities, design in self.layers:
+            if abilities.search_size:
+                return abilities.search_size(design, self.test, self.trial)
+        assert self.abilities.search_size is not None
+        return self.abilities.search_size(self.test, self.seen)
 
     def errors(self) -> Iterator[Notice]:
         yield from unmet_needs(self.layers, self.test)
-        for can, design in self.layers:
-            yield from can.errors(design, self.given_test, self.trial) or ()
-        if self.layers and np.count_nonzero(self.seen.covariates) and self.can.t_based(self.test):
+        for abilities, design in self.layers:
+            yield from abilities.errors(design, self.given_test, self.trial) or ()
+        if (
+            self.layers
+            and np.count_nonzero(self.seen.covariates)
+            and self.abilities.t_based(self.test)
+        ):
             text = "this size leaves too few degrees of freedom for the covariates. Raise it."
             yield Notice(self.seen.variance_factor > 1e6, text)
         if self.test is not self.given_test:
             # What only its method forbids is no matter, as that method is not used.
-            given = abilities(self.given_test).errors(self.given_test, self.seen) or ()
+            given = abilities_of(self.given_test).errors(self.given_test, self.seen) or ()
             yield from (notice for notice in given if not notice.instead)
-        yield from self.can.errors(self.test, self.seen) or ()
+        yield from self.abilities.errors(self.test, self.seen) or ()
 
     def stacking_errors(self) -> Iterator[Notice]:
         """In a stack only `analysed` counts, so a design's own power must add nothing to it."""
-        for can, design in self.layers if len(self.layers) > 1 and not self.can.aim else ():
-            if can.achieved and can.analysed and not can.owns_power and self.can.achieved:
+        for abilities, design in (
+            self.layers if len(self.layers) > 1 and not self.abilities.aim else ()
+        ):
+            if (
+                abilities.achieved
+                and abilities.analysed
+                and not abilities.owns_power
+                and self.abilities.achieved
+            ):
                 plain = attrs.evolve(self.trial, see=None)
-                seen = self.can.achieved(self.test, can.analysed(design, self.test, plain))
-                text = (
-                    f"{can.name} stacks with no other design: its power is not that of the test "
-                    "as `analysed`. Use it alone."
+                seen = self.abilities.achieved(
+                    self.test, abilities.analysed(design, self.test, plain)
                 )
-                differs = np.abs(can.achieved(design, self.test, plain) - seen) > 1e-9
+                text = (
+                    f"{abilities.name} stacks with no other design: its power is not that of "
+                    "the test as `analysed`. Use it alone."
+                )
+                differs = np.abs(abilities.achieved(design, self.test, plain) - seen) > 1e-9
                 yield Notice(differs, text, "design")
 
     @property
     def tests_hypotheses(self) -> bool:
         """False under another's aim, where the test's own remarks on its power do not apply."""
-        return not any(can.aim and not can.aim.hypotheses for can, _ in self.layers) or bool(
-            self.can.interval_limits
-        )
+        return not any(
+            abilities.aim and not abilities.aim.hypotheses for abilities, _ in self.layers
+        ) or bool(self.abilities.interval_limits)
 
     def warnings(self) -> Iterator[Notice]:
-        own = self.can.warnings(self.test, self.seen) or ()
+        own = self.abilities.warnings(self.test, self.seen) or ()
         yield from (notice for notice in own if notice.doubt or self.tests_hypotheses)
         if self.test is not self.given_test:  # its doubts are of a method that is replaced
-            given = abilities(self.given_test).warnings(self.given_test, self.seen) or ()
+            given = abilities_of(self.given_test).warnings(self.given_test, self.seen) or ()
             yield from (notice for notice in given if " was not used" in notice.text)
-        for can, design in self.layers:
-            yield from can.warnings(design, self.test, self.trial) or ()
+        for abilities, design in self.layers:
+            yield from abilities.warnings(design, self.test, self.trial) or ()
 
     def outputs(self) -> dict[str, Any]:
-        own = self.can.outputs(self.test, self.seen) if self.tests_hypotheses else None
-        replaced = tuple(prefix for can, _ in self.layers for prefix in can.replaces)
+        own = self.abilities.outputs(self.test, self.seen) if self.tests_hypotheses else None
+        replaced = tuple(prefix for abilities, _ in self.layers for prefix in abilities.replaces)
         found = {key: value for key, value in (own or {}).items() if not key.startswith(replaced)}
-        for can, design in self.layers:
-            found |= can.outputs(design, self.test, self.trial) or {}
+        for abilities, design in self.layers:
+            found |= abilities.outputs(design, self.test, self.trial) or {}
         return found

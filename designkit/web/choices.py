@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from designkit.contract import common_keys
-from designkit.contract.abilities import abilities, design_abilities
+from designkit.contract.abilities import abilities_of, design_abilities
 from designkit.contract.aims import ASSURANCE, POWER, Aim
 from designkit.contract.errors import DesignkitError
 from designkit.contract.fixed import Fixed
@@ -39,11 +39,18 @@ _CARRIED = {*common_keys.FREE_TEXT, "alpha", "power", "dropout", "design"}
 def tests() -> dict[str, tuple[str, str]]:
     """Each test's kind of outcome and its groups; two groups, and the most general, first."""
     found = {}
-    every = map(abilities, registry().classes("test"))
-    for can in sorted(every, key=lambda can: (can.information is None, can.gives_way)):
+    every = map(abilities_of, registry().classes("test"))
+    for abilities in sorted(
+        every, key=lambda abilities: (abilities.information is None, abilities.gives_way)
+    ):
         layouts = {"two": TwoGroups, "one": OneGroup, "several": SeveralGroups}
-        groups = next((k for k, kind in layouts.items() if isinstance(can.sizes, kind)), "other")
-        found[can.name] = (can.outcome_kind if can.outcome_kind in KINDS else "other", groups)
+        groups = next(
+            (k for k, kind in layouts.items() if isinstance(abilities.sizes, kind)), "other"
+        )
+        found[abilities.name] = (
+            abilities.outcome_kind if abilities.outcome_kind in KINDS else "other",
+            groups,
+        )
     return dict(
         sorted(
             found.items(), key=lambda x: (list(KINDS).index(x[1][0]), list(GROUPS).index(x[1][1]))

@@ -42,8 +42,8 @@ def at_stated(solution: Solution, claims: Mapping[str, Claim], *, enrolled: bool
         *_other_counts(solution, values, stated),
     ]
     rest = {key: column for key, column in values.items() if key not in catalogue.size_keys}
-    if "events" in solution.parts.trial.counts:  # both are given, and each statement changes one
-        trial = solution.parts.trial
+    if "events" in solution.study.trial.counts:  # both are given, and each statement changes one
+        trial = solution.study.trial
         sizes = [{"events": trial.events, "n1": trial.n1, "n2": trial.n2} | each for each in sizes]
     studies = [rest | {k: np.ravel(v).astype(float) for k, v in each.items()} for each in sizes]
     studies += [values] if not studies or _size_is_given(solution) else []
@@ -73,7 +73,7 @@ def _subjects(
     if not isinstance(sizes, TwoGroups):
         for key, count in stated.items():
             if key == "n_total" and isinstance(sizes, SeveralGroups) and kept < 1:
-                trial = solution.parts.trial
+                trial = solution.study.trial
                 key, count = "n_per_group", count * float(trial.n1 / trial.n)
             yield {key if key in solution.catalogue.size_keys else "n": _down(count * kept)}
         return
@@ -101,7 +101,7 @@ def _other_counts(
             yield dict(zip(sizes.groups, pair, strict=True))
         return
     for key, count in own.items():
-        ratio = {"ratio": solution.parts.trial.nominal_ratio} if sizes.groups else {}
+        ratio = {"ratio": solution.study.trial.nominal_ratio} if sizes.groups else {}
         yield {key: np.array(count)} | ratio
 
 
@@ -109,7 +109,7 @@ def _pairs(
     solution: Solution, values: Columns, sizes: TwoGroups, stated: Mapping[str, float], kept: float
 ) -> Iterator[tuple[Array, Array]]:
     """Both groups, by each statement in turn. A group that the scenario gives stays as given."""
-    ratio, copies = float(solution.parts.trial.nominal_ratio), np.ravel(sizes.treatments(values))[0]
+    ratio, copies = float(solution.study.trial.nominal_ratio), np.ravel(sizes.treatments(values))[0]
     solved, inputs = solution.result.solved, solution.result.inputs
     held = {k: float(inputs[k]) for k in sizes.groups if k in inputs and solved in sizes.groups}
     named = {key: stated[key] for key in sizes.groups if key in stated}

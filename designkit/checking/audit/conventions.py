@@ -17,13 +17,22 @@ _GROUP_AND_TOTAL = (
     ("clusters_per_group", "clusters_total"),
 )
 _ROUND_NUMBERS, _MOST_ROUNDING = (5, 10, 50, 100), 1.05
-# Beside another convention, these roundings would mostly explain sizes by chance.
-_ONLY_ALONE = (": down", ": up, in total", "multiple of 5", "applied to the total")
+
+
+class Convention(NamedTuple):
+    name: str
+    only_alone: bool = False  # beside another convention, it would mostly explain sizes by chance
+    pads: bool = False  # it rounds up to a round number
+    swaps: bool = False  # it takes a group's size for the total, or the reverse
 
 
 class Reading(NamedTuple):
-    names: tuple[str, ...]
+    conventions: tuple[Convention, ...]
     outputs: Outputs
+
+    @property
+    def name(self) -> str:
+        return " together with ".join(each.name for each in self.conventions)
 
 
 def readings(solution: Solution) -> Iterator[list[Reading]]:
@@ -47,11 +56,13 @@ def readings(solution: Solution) -> Iterator[list[Reading]]:
         *_then(calculations, lambda outputs: _roundings(outputs, dropout)),
         *_then(calculations, _swaps),
     ]
-    yield [each for each in twice if not any(name.endswith(_ONLY_ALONE) for name in each.names)]
+    yield [each for each in twice if not any(x.only_alone for x in each.conventions)]
 
 
 def _then(first: list[Reading], second: Callable[[Outputs], Iterator[Reading]]) -> list[Reading]:
-    return [Reading(a.names + b.names, b.outputs) for a in first for b in second(a.outputs)]
+    return [
+        Reading(a.conventions + b.conventions, b.outputs) for a in first for b in second(a.outputs)
+    ]
 
 
 def _calculated(
@@ -59,23 +70,23 @@ def _calculated(
 ) -> list[Reading]:
     results = resolved(solution.result, (change for _, change in changes))
     return [
-        Reading(names, with_groups_enrolled(result.outputs))
+        Reading(tuple(map(Convention, names)), with_groups_enrolled(result.outputs))
         for (names, _), result in zip(changes, results, strict=True)
         if not result.error
     ]
 
 
 def _changes(solution: Solution) -> dict[str, Mapping[str, Any]]:
-    inputs, parts = solution.result.inputs, solution.parts
-    changes = dict(solution.catalogue.test.conventions(parts.given_test))
+    inputs, study = solution.result.inputs, solution.study
+    changes = dict(solution.catalogue.test.conventions(study.given_test))
     for key in ("method", "multiplicity", "interval"):
         parameter = solution.catalogue.parameters.get(key)
         named = {change.get(key) for change in changes.values()} | {inputs.get(key)}
         others = (x for x in (parameter.choices if parameter else ()) if x not in named)
         changes |= {f"{key}: {other}": {key: other} for other in others}
-    trial, written = parts.trial, inputs.get("alternative")
+    trial, written = study.trial, inputs.get("alternative")
     if written == "two-sided":
-        below = parts.effect is not None and distance_from_null(parts.effect, trial) < 0
+        below = study.effect is not None and distance_from_null(study.effect, trial) < 0
         one_sided = {"alternative": "less" if below else "greater", "direction": None}
         changes["one-sided for two-sided"] = one_sided
     elif written == "non-inferiority":
@@ -91,8 +102,12 @@ def _swaps(outputs: Outputs) -> Iterator[Reading]:
     if pairs:
         as_total = {total: outputs[each] for each, total in pairs}
         as_group = {each: outputs[total] for each, total in pairs}
-        yield Reading(("per group taken for total",), {**outputs, **as_total})
-        yield Reading(("total taken for per group",), {**outputs, **as_group})
+        yield Reading(
+            (Convention("per group taken for total", swaps=True),), {**outputs, **as_total}
+        )
+        yield Reading(
+            (Convention("total taken for per group", swaps=True),), {**outputs, **as_group}
+        )
 
 
 def _summed(sizes: Outputs, outputs: Outputs, suffix: str = "") -> dict[str, Any]:
@@ -133,10 +148,14 @@ def _roundings(outputs: Outputs, dropout: float) -> Iterator[Reading]:
     for name, rule in rules.items() if unrounded else ():
         sizes = {key: int(rule(size)) for key, size in unrounded.items()}
         for each in _resized(outputs, sizes, dropout):
-            yield Reading((f"another rounding: {name}",), each)
+            yield Reading(
+                (Convention(f"another rounding: {name}", only_alone=rule is not round),), each
+            )
     if "power" in outputs:
         power = math.floor(100 * outputs["power"]) / 100
-        yield Reading(("another rounding: power rounded down",), {**outputs, "power": power})
+        yield Reading(
+            (Convention("another rounding: power rounded down"),), {**outputs, "power": power}
+        )
 
 
 def _round_numbers(outputs: Outputs, dropout: float) -> Iterator[Reading]:
@@ -145,7 +164,7 @@ def _round_numbers(outputs: Outputs, dropout: float) -> Iterator[Reading]:
         return {key: size for key, size in sizes.items() if size <= _MOST_ROUNDING * outputs[key]}
 
     for step in _ROUND_NUMBERS:
-        names = (f"another rounding: up to a multiple of {step}",)
+        names = (Convention(f"another rounding: up to a multiple of {step}", step == 5, pads=True),)
         sizes = {key: outputs[key] for key in _GROUPS if key in outputs} | padded(_SIZES, step)
         yield from (Reading(names, each) for each in _resized(outputs, sizes, dropout))
         if enrolled := padded(tuple(ENROLLED.values()), step):
@@ -158,6 +177,9 @@ def _allowances(outputs: Outputs, dropout: float) -> Iterator[Reading]:
         return
     grown = _enrolling(outputs, lambda size: size * (1 + dropout))
     for each in (grown, _summed(grown, outputs, "_enrolled")):
-        yield Reading(("dropout multiplied instead of divided",), {**outputs, **each})
+        yield Reading((Convention("dropout multiplied instead of divided"),), {**outputs, **each})
     whole = _enrolling(outputs, lambda size: size / (1 - dropout))
-    yield Reading(("another rounding: dropout applied to the total",), {**outputs, **whole})
+    yield Reading(
+        (Convention("another rounding: dropout applied to the total", only_alone=True),),
+        {**outputs, **whole},
+    )

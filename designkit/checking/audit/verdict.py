@@ -28,7 +28,7 @@ def audit_scenarios(scenarios: Sequence[Scenario]) -> list[Result]:
         if result.error:
             continue
         if not any(key.startswith(STATED) for key in result.inputs):
-            result.warnings.append("Nothing is stated, so there is nothing to audit.")
+            result.warn("Nothing is stated, so there is nothing to audit.")
             continue
         try:
             solution = Solution.of(result)
@@ -76,10 +76,10 @@ def _audit(solution: Solution, claims: Claims) -> dict[str, Any]:
         return found | {"verdict": "not-reproduced"}
     if matches == [own]:
         return found | {"verdict": REPRODUCED}
-    names = list(dict.fromkeys(" together with ".join(each.names) for each in matches))
-    padded = [name for name in names if "up to a multiple" in name]
+    names = list(dict.fromkeys(each.name for each in matches))
+    padded = [*dict.fromkeys(x.name for x in matches if any(y.pads for y in x.conventions))]
     names = [name for name in names if name not in padded[:-1]]  # the roundest says it best
-    how = "; or ".join(names) if len(matches[0].names) == 1 else f"possibly {names[0]}"
+    how = "; or ".join(names) if len(matches[0].conventions) == 1 else f"possibly {names[0]}"
     return found | {"verdict": "reproduced-otherwise", "reproduced_by": how}
 
 
@@ -97,7 +97,7 @@ def _was_the_target(solution: Solution, reading: Reading, key: str, stated: floa
         return False
     if key in result.inputs:
         return bool(stated == result.inputs[key])
-    if reading.names:
+    if reading.conventions:
         return False
     change = dict.fromkeys(solution.catalogue.size_keys) | {"solve": "n", key: stated}
     (sized,) = resolved(result, [change])
@@ -112,7 +112,7 @@ def _counts_analysed(claims: Claims, matches: list[Reading]) -> bool:
     return any(
         all(claim.holds(each.outputs, key, or_enrolled=False) for key, claim in plain.items())
         for each in matches
-        if len(each.names) < 2 and not any("taken for" in name for name in each.names)
+        if len(each.conventions) < 2 and not any(x.swaps for x in each.conventions)
     )
 
 
@@ -120,7 +120,7 @@ def _adequacy(solution: Solution, claims: Claims, *, enrolled: bool) -> dict[str
     aim, result = solution.model.aim, solution.result
     name, achieved = f"{aim.key}_at_stated", at_stated(solution, claims, enrolled=enrolled)
     if math.isnan(achieved):
-        result.warnings.append(f"The stated values are not allowed here, so have no {aim.label}.")
+        result.warn(f"The stated values are not allowed here, so have no {aim.label}.")
         return {}
     target = result.inputs.get(aim.key, claims[aim.key].value if aim.key in claims else None)
     found: dict[str, Any] = {} if target is None else {"adequacy": judged(aim, achieved, target)}

@@ -66,9 +66,13 @@ def check(name: str, *, draws: int = 12, seed: int = 0) -> Report:
 
 def _misspelt(kind: Kind, declared: type) -> list[Violation]:
     """An optional member under a wrong name would be passed over in silence."""
-    can = read_class(kind, declared)
-    unknown = [x for x in dir(declared) if x[0] != "_" and x not in {*can.understood, *can.fields}]
-    absent = [name for name in can.understood if name not in dir(declared)]
+    abilities = read_class(kind, declared)
+    unknown = [
+        x
+        for x in dir(declared)
+        if x[0] != "_" and x not in {*abilities.understood, *abilities.fields}
+    ]
+    absent = [name for name in abilities.understood if name not in dir(declared)]
     return [
         Violation("names", f"{name} is never looked for. Did you mean {close}?", {})
         for name in unknown

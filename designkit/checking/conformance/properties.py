@@ -32,31 +32,31 @@ def _size_key(solution: Solution) -> str:
 
 
 def _in_alternative(solution: Solution) -> bool:
-    parts = solution.parts
+    study = solution.study
     if solution.model.aim is not POWER:
         return True
-    inside = parts.effect is None or depth_in_alternative(parts.effect, parts.trial) > 0
-    return bool(inside) and solution.result.outputs["power"] > parts.trial.alpha
+    inside = study.effect is None or depth_in_alternative(study.effect, study.trial) > 0
+    return bool(inside) and solution.result.outputs["power"] > study.trial.alpha
 
 
 def _noise(solution: Solution) -> float:
     """How far a simulated power may stray."""
-    simulated = solution.parts.can.simulated
+    simulated = solution.study.abilities.simulated
     return 2.5 / simulated.runs**0.5 if simulated else 0.0
 
 
 def _is_doubted(solution: Solution) -> bool:
     """Whether a plugin itself says that its formula may not hold here."""
-    return any(notice.doubt and notice.where for notice in solution.parts.warnings())
+    return any(notice.doubt and notice.where for notice in solution.study.warnings())
 
 
 def _probability(solution: Solution, rng: np.random.Generator) -> Outcome:
     """Far across the domains, and from the least size to a great one."""
     parameters, size = solution.catalogue.parameters, _size_key(solution)
     keys = [key for key in _numeric_keys(solution) if key != "margin"]
-    parts, least = solution.parts, parameters[size].low
-    largest = parts.can.largest_size(parts.test) * solution.values[size][0] / parts.seen.size
-    great = (1000,) if parts.can.simulated else (1000, 10**6, 10**9)
+    study, least = solution.study, parameters[size].low
+    largest = study.abilities.largest_size(study.test) * solution.values[size][0] / study.seen.size
+    great = (1000,) if study.abilities.simulated else (1000, 10**6, 10**9)
     sizes = [int(min(n, largest)) for n in (least, least + 3, 40, *great)]
     changes = [
         {k: drawing.draw_number(parameters[k], rng, 2.5) for k in keys} | {size: n} for n in sizes
@@ -70,19 +70,19 @@ def _probability(solution: Solution, rng: np.random.Generator) -> Outcome:
 
 
 def _null(solution: Solution, _: np.random.Generator) -> Outcome:
-    parts = solution.parts
-    if parts.can.conditional or not (
-        parts.can.keeps_alpha(parts.test) and solution.model.aim is POWER
+    study = solution.study
+    if study.abilities.conditional or not (
+        study.abilities.keeps_alpha(study.test) and solution.model.aim is POWER
     ):
         return
-    for truth in under_null(parts):
+    for truth in under_null(study):
         rate = np.asarray(truth.achieved()).item() - _noise(solution)
         text = f"with the effect moved to the null, power is {rate:.6g}, above alpha"
-        yield None if rate <= parts.trial.alpha * (1 + 1e-4) else (text, {})
+        yield None if rate <= study.trial.alpha * (1 + 1e-4) else (text, {})
 
 
 def _rising(solution: Solution, _: np.random.Generator) -> Outcome:
-    declared = solution.parts.sawtoothed or solution.model.conditional
+    declared = solution.study.sawtoothed or solution.model.conditional
     if declared or not _in_alternative(solution):
         return
     key = _size_key(solution)
@@ -114,7 +114,7 @@ def _arrays(solution: Solution, rng: np.random.Generator) -> Outcome:
 
 def _reachable_targets(solution: Solution) -> Iterator[tuple[str, float]]:
     """For each key, a power between two that it gives, so that a solution must exist."""
-    if solution.parts.can.simulated or not (
+    if solution.study.abilities.simulated or not (
         solution.model.conditional or _in_alternative(solution)
     ):
         return
@@ -140,14 +140,14 @@ def _is_middling(solution: Solution, achieved: float) -> bool:
 
 
 def _side(solution: Solution) -> dict[str, Any]:
-    parts = solution.parts
-    if parts.effect is None or solution.model.sides.written not in ("two-sided", "equivalence"):
+    study = solution.study
+    if study.effect is None or solution.model.sides.written not in ("two-sided", "equivalence"):
         return {}
-    return {"direction": "below" if distance_from_null(parts.effect, parts.trial) < 0 else "above"}
+    return {"direction": "below" if distance_from_null(study.effect, study.trial) < 0 else "above"}
 
 
 def _round_trip(solution: Solution, _: np.random.Generator) -> Outcome:
-    result, steps, aim = solution.result, solution.parts.sawtoothed, solution.model.aim
+    result, steps, aim = solution.result, solution.study.sawtoothed, solution.model.aim
     toward = -1 if aim.falls else 1
     for key, target in _reachable_targets(solution):
         change = {key: None, "solve": key, aim.key: target} | _side(solution)
@@ -176,35 +176,35 @@ def _inverses(solution: Solution, _: np.random.Generator) -> Outcome:
     side = {"above": 1.0, "below": -1.0}.get(_side(solution).get("direction", ""), 0.0)
     model = attrs.evolve(solution.model, sides=attrs.evolve(solution.model.sides, direction=side))
     for key, target in _reachable_targets(solution):
-        parts = model.parts(
+        study = model.study(
             solution.values | {key: np.array([np.nan]), "power": np.array([target])}
         )
-        claimed = parts.inverse(key)
+        claimed = study.inverse(key)
         if claimed is not None:
             power = solution.achieved_at(solution.varied({key: np.ravel(claimed)}))[0]
             text = (
                 f"its {key} of {np.ravel(claimed)[0]:.8g} gives power {power:.8g}, not the target"
             )
             yield None if abs(power - target) < 1e-6 else (text, {"power": target})
-    parts, target = solution.parts, solution.result.outputs["power"]
+    study, target = solution.study, solution.result.outputs["power"]
     if not solution.model.conditional and _in_alternative(solution) and target < 0.995:
-        halved = attrs.evolve(parts.trial.scaled(0.5), target=target)
-        claimed = parts.can.inverse(parts.test, "n", halved)
+        halved = attrs.evolve(study.trial.scaled(0.5), target=target)
+        claimed = study.abilities.inverse(study.test, "n", halved)
         if claimed is not None:
             size = np.ravel(claimed)[0]
-            text = f"its size for the power at {parts.trial.size:g} is {size:.8g}"
-            yield None if abs(size / parts.trial.size - 1) < 1e-4 else (text, {})
+            text = f"its size for the power at {study.trial.size:g} is {size:.8g}"
+            yield None if abs(size / study.trial.size - 1) < 1e-4 else (text, {})
 
 
 def _information(solution: Solution, _: np.random.Generator) -> Outcome:
     """Interim looks and precision use information where a fixed design uses power."""
-    parts, effect, trial = solution.parts, solution.parts.effect, solution.parts.trial
-    smooth = not (parts.sawtoothed or parts.can.conditional or _is_doubted(solution))
-    if not (parts.can.information and effect and smooth) or effect.unsigned:
+    study, effect, trial = solution.study, solution.study.effect, solution.study.trial
+    smooth = not (study.sawtoothed or study.abilities.conditional or _is_doubted(solution))
+    if not (study.abilities.information and effect and smooth) or effect.unsigned:
         return
     if solution.catalogue.designs or solution.model.aim is not POWER:
         return
-    se, power = parts.can.information(parts.test, trial) ** -0.5, solution.achieved
+    se, power = study.abilities.information(study.test, trial) ** -0.5, solution.achieved
     implied = trial.normal_power(effect.value, se, log=effect.ratio)
     text = f"power is {power:.4f}, but a z test with its information has {implied:.4f}"
     unlogged = effect.ratio and abs(trial.normal_power(effect.value, se) - power) < 1e-9
@@ -218,20 +218,20 @@ def _information(solution: Solution, _: np.random.Generator) -> Outcome:
 
 def _degrees_of_freedom(solution: Solution, _: np.random.Generator) -> Outcome:
     """A design may make subjects worth more, but cannot make more of them."""
-    parts = solution.parts
-    if not parts.layers or solution.model.aim is not POWER:
+    study = solution.study
+    if not study.layers or solution.model.aim is not POWER:
         return
-    handed: list[Trial] = [parts.seen]
-    declared: Any = type(parts.test)
+    handed: list[Trial] = [study.seen]
+    declared: Any = type(study.test)
 
     def power(test: Any, trial: Trial) -> Array:
         handed.append(trial)
         return declared.power(test, trial)
 
     watched = type(declared.__name__, (declared,), {"power": power})
-    fields = {field.alias: getattr(parts.test, field.name) for field in attrs.fields(declared)}
-    attrs.evolve(parts, test=watched(**fields)).achieved()
-    most, real = max(float(trial.units) for trial in handed), float(parts.trial.units)
+    fields = {field.alias: getattr(study.test, field.name) for field in attrs.fields(declared)}
+    attrs.evolve(study, test=watched(**fields)).achieved()
+    most, real = max(float(trial.units) for trial in handed), float(study.trial.units)
     text = (
         f"the test is told of {most:.4g} independent units where there are {real:.4g}. "
         "Use trial.with_variance, and not trial.scaled"

@@ -15,7 +15,7 @@ from scipy.special import ndtr, ndtri, stdtr
 from designkit.contract.cohort import Cohort, Scores
 from designkit.contract.errors import InvalidInputError
 from designkit.numerics.arrays import Array, Numbers
-from designkit.solving.study import Parts
+from designkit.solving.study import Study
 
 MOST_SUBJECTS = 2_000_000
 _STRATA = 64
@@ -37,11 +37,11 @@ class Estimate(NamedTuple):
 
 
 @attrs.frozen(eq=False)
-class Study:
+class Runs:
     """The data of many runs."""
 
-    truth: Parts
-    planned: Parts  # whose rules decide
+    truth: Study
+    planned: Study  # whose rules decide
     cohort: Cohort
     data: Array
     covariates: list[Array]
@@ -52,7 +52,7 @@ class Study:
         """Once this share of each arm's units is in."""
         taken = np.concatenate([_first_units(self.cohort, arm, share) for arm in pair])
         taken = np.sort(taken)
-        cohort, score = self.cohort.picked(taken), self.truth.can.score_subjects
+        cohort, score = self.cohort.picked(taken), self.truth.abilities.score_subjects
         assert score is not None
         first = cohort.arm == pair[0]
         scores = score(self.truth.test, self.data[:, taken], first, cohort.present, null)
@@ -65,34 +65,36 @@ class Study:
         return Estimate(value / scores.slope, scale * found.standard_error / scores.slope, found.df)
 
     def rejections(self, pair: tuple[int, int]) -> Array:
-        parts, seen = self.planned, self.planned.seen
-        if parts.owner is None:
+        study, seen = self.planned, self.planned.seen
+        if study.owner is None:
             return seen.rejects_z(lambda null: self.estimate(pair, null).z)
-        can, design = parts.owner
-        assert can.simulate_stopping is not None
+        abilities, design = study.owner
+        assert abilities.simulate_stopping is not None
 
         def z_at(timing: Array) -> Array:
             return np.stack([self.estimate(pair, seen.null, time).z for time in timing], axis=1)
 
-        return can.simulate_stopping(design, parts.test, parts.trial, z_at)
+        return abilities.simulate_stopping(design, study.test, study.trial, z_at)
 
 
-def draw_study(truth: Parts, rng: Generator, runs: int) -> Study | None:
+def draw_study(truth: Study, rng: Generator, runs: int) -> Runs | None:
     """None where the test cannot draw single subjects."""
-    draw, trial = truth.can.draw_subjects, truth.trial
-    if draw is None or truth.can.score_subjects is None:
+    draw, trial = truth.abilities.draw_subjects, truth.trial
+    if draw is None or truth.abilities.score_subjects is None:
         return None
     if trial.n * trial.treatments > MOST_SUBJECTS:
         text = f"this simulation draws every subject, and stops at {MOST_SUBJECTS:,} of them."
         raise InvalidInputError(text)
     counts = np.ceil(np.array([trial.units2, *[trial.units1] * int(trial.treatments)]) - 1e-9)
     cohort = Cohort.of(np.repeat(np.arange(counts.size), counts.astype(int)), runs)
-    cohort, trusted = attrs.evolve(cohort, normal=truth.can.outcome_kind == "continuous"), {}
-    for can, design in (layer for layer in truth.layers if not layer[0].owns_power):
-        drawn = can.simulate_cohort and can.simulate_cohort(design, cohort, trial, rng)
-        if drawn is None and can.analysed:
+    cohort, trusted = attrs.evolve(cohort, normal=truth.abilities.outcome_kind == "continuous"), {}
+    for abilities, design in (layer for layer in truth.layers if not layer[0].owns_power):
+        drawn = abilities.simulate_cohort and abilities.simulate_cohort(design, cohort, trial, rng)
+        if drawn is None and abilities.analysed:
             plain = attrs.evolve(trial, see=None)
-            trusted[can.name] = float(trial.size / can.analysed(design, truth.test, plain).size)
+            trusted[abilities.name] = float(
+                trial.size / abilities.analysed(design, truth.test, plain).size
+            )
         cohort = drawn or cohort
     noise, covariates = (
         cohort.measure(lambda: cohort.noise(rng), rng)
@@ -103,12 +105,12 @@ def draw_study(truth: Parts, rng: Generator, runs: int) -> Study | None:
     if data is None:
         return None
     for share, count in cohort.explained:
-        scores = truth.can.score_subjects(
+        scores = truth.abilities.score_subjects(
             truth.test, data, cohort.arm > 0, cohort.present, trial.tails()[0][1]
         )
         left = _standardised(scores.values, noise, cohort)
         covariates += _explaining(left, cohort, covariates, share, count, rng)
-    return Study(
+    return Runs(
         truth, truth, cohort, data, covariates, trusted, noise.std() if cohort.measure else 1.0
     )
 

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 from scipy.special import bdtr, bdtrc, ndtri
 
-from designkit.checking.simulation.subjects import Estimate, Study, draw_study
+from designkit.checking.simulation.subjects import Estimate, Runs, draw_study
 from designkit.contract.abilities import DesignAbilities
 from designkit.contract.common_keys import FREE_TEXT
 from designkit.contract.effects import with_effect
@@ -20,7 +20,7 @@ from designkit.solving.assurance import toward_benefit
 from designkit.solving.results import Result
 from designkit.solving.scenarios import failure_of, solve_scenarios
 from designkit.solving.solution import Solution
-from designkit.solving.study import Parts
+from designkit.solving.study import Study
 
 POWER_ALLOWANCE = 0.01  # what an approximation may be off by, and still serve
 ALPHA_ALLOWANCE = 0.1  # as a share of alpha
@@ -79,28 +79,28 @@ def verify(
 
 
 def _verify(solution: Solution, runs: int, seed: int, allowance: float) -> dict[str, Any]:
-    result, parts = solution.result, solution.parts
+    result, study = solution.result, solution.study
     # The stream depends on the seed and the scenario alone, not on its place or its worker.
     given = {key: value for key, value in result.inputs.items() if key not in FREE_TEXT}
     identity = json.dumps([result.test, result.design, given], sort_keys=True)
     rng = np.random.default_rng([seed, *hashlib.sha256(identity.encode()).digest()[:16]])
-    runner, aim = Runner(parts, rng), solution.model.aim
+    runner, aim = Runner(study, rng), solution.model.aim
     key = "power" if aim.hypotheses and "power" in result.outputs else aim.key
     if intervals := _intervals(solution, runner, runs, allowance):
         result.warnings += runner.remarks()
         return intervals
-    power = runner.rate(parts, runs) if aim.is_chance else None
+    power = runner.rate(study, runs) if aim.is_chance else None
     if power is None:
-        result.warnings.append(f"Not simulated: {solution.catalogue.title} has no simulation.")
+        result.warn(f"Not simulated: {solution.catalogue.title} has no simulation.")
         return {"verdict": "not-simulated"}
     found = power.outputs(key)
-    allowance += 4 * result.outputs.get("power_se", 0) if parts.can.simulated else 0
+    allowance += 4 * result.outputs.get("power_se", 0) if study.abilities.simulated else 0
     differs = power.misses(result.outputs[key], allowance)
     if solution.model.priors:
         share, error = _over_priors(solution, rng, runs)
         found |= {"simulated_assurance": share, "simulated_assurance_se": error}
         differs |= abs(share - result.outputs["assurance"]) > allowance - ndtri(FALSE_ALARM) * error
-    nulls = under_null(parts) if aim.hypotheses else []
+    nulls = under_null(study) if aim.hypotheses else []
     rates = [rate for truth in nulls if (rate := runner.rate(truth, runs, familywise=True))]
     if rates:
         worst = max(rates)
@@ -108,9 +108,9 @@ def _verify(solution: Solution, runs: int, seed: int, allowance: float) -> dict[
         if solution.model.conditional:
             differs |= worst.misses(np.asarray(nulls[0].achieved()).item(), allowance)
         else:
-            differs |= worst.exceeds(float(parts.trial.alpha) * (1 + ALPHA_ALLOWANCE))
+            differs |= worst.exceeds(float(study.trial.alpha) * (1 + ALPHA_ALLOWANCE))
     elif aim.hypotheses:
-        result.warnings.append("Not simulated under the null: no value of the effect gives it.")
+        result.warn("Not simulated under the null: no value of the effect gives it.")
     result.warnings += runner.remarks()
     return found | {"verdict": "differs" if differs else "agrees"}
 
@@ -125,7 +125,7 @@ def _over_priors(solution: Solution, rng: np.random.Generator, runs: int) -> tup
     drawn = take(row, np.zeros(count, dtype=int))
     drawn |= {key: prior.draw(rng, count) for key, prior in solution.model.priors.items()}
     allowed = np.flatnonzero(model.valid(drawn)).tolist()
-    truths = (model.parts(take(drawn, [index])) for index in allowed)
+    truths = (model.study(take(drawn, [index])) for index in allowed)
     rates = (Runner(truth, rng).rate(truth, runs // count) for truth in truths)
     shares = [rate.share for rate in rates if rate]
     return float(np.mean(shares)), float(np.std(shares) / np.sqrt(len(shares)))
@@ -137,7 +137,7 @@ def _intervals(
     """For an aim that judges estimates. An effect that was left open is taken to be none."""
     own, values = solution.catalogue.own, solution.values
     none = {key: np.array([own[key].null or 0.0]) for key in solution.question.open_keys}
-    truth = solution.model.parts(values | none)
+    truth = solution.model.study(values | none)
     judge = truth.owner and truth.owner[0].judge_estimates
     if not (truth.owner and judge and truth.effect):
         return None
@@ -156,11 +156,11 @@ def _intervals(
     )
 
 
-def under_null(parts: Parts) -> list[Parts]:
+def under_null(study: Study) -> list[Study]:
     """The study with its effect at the null value, or at each limit of equivalence."""
-    nulls = dict.fromkeys(float(null) for _, null in parts.trial.tails())
-    moved = (with_effect(parts.given_test, null) for null in nulls)
-    return [parts.with_test(test) for test in moved if test is not None]
+    nulls = dict.fromkeys(float(null) for _, null in study.trial.tails())
+    moved = (with_effect(study.given_test, null) for null in nulls)
+    return [study.with_test(test) for test in moved if test is not None]
 
 
 def _takes_part(design: DesignAbilities) -> bool:
@@ -171,7 +171,7 @@ def _takes_part(design: DesignAbilities) -> bool:
 class Runner:
     """Runs the study that was planned, on data from another truth too."""
 
-    planned: Parts
+    planned: Study
     rng: np.random.Generator
     trusted: set[str] = attrs.field(factory=set)
 
@@ -184,7 +184,7 @@ class Runner:
         block = int(np.clip(_DRAWS_AT_ONCE // (trial.n * trial.treatments), 1, _RUNS_AT_ONCE))
         return [part.size for part in np.array_split(np.arange(runs), -(-runs // block))]
 
-    def rate(self, truth: Parts, runs: int, *, familywise: bool = False) -> Rate | None:
+    def rate(self, truth: Study, runs: int, *, familywise: bool = False) -> Rate | None:
         rejections = 0
         for count in self.blocks(runs):
             rejected = self.rejections(truth, count, familywise=familywise)
@@ -195,7 +195,7 @@ class Runner:
             rejections += int(np.count_nonzero(rejected))
         return Rate(rejections, runs)
 
-    def rejections(self, truth: Parts, runs: int, *, familywise: bool = False) -> Array | None:
+    def rejections(self, truth: Study, runs: int, *, familywise: bool = False) -> Array | None:
         """By the most real means that the test and the designs have between them."""
         layers, owner = truth.layers, truth.owner
         found = None if layers else self._by_the_test(truth, runs)
@@ -204,47 +204,49 @@ class Runner:
             found = simulate(design, self.planned.test, truth.test, trial, self.rng, runs)
         if found is not None or (len(layers) == 1 and not _takes_part(layers[0][0])):
             return found
-        study = None if owner and not owner[0].simulate_stopping else self.study(truth, runs)
-        if study is None:
+        drawn_runs = (
+            None if owner and not owner[0].simulate_stopping else self.drawn_runs(truth, runs)
+        )
+        if drawn_runs is None:
             return self._at_effective_sizes(truth, runs)
-        study = attrs.evolve(study, planned=self.planned)
-        pairs = study.cohort.comparisons[: None if familywise else 1]
-        return np.any([study.rejections(pair) for pair in pairs], axis=0)
+        drawn_runs = attrs.evolve(drawn_runs, planned=self.planned)
+        pairs = drawn_runs.cohort.comparisons[: None if familywise else 1]
+        return np.any([drawn_runs.rejections(pair) for pair in pairs], axis=0)
 
-    def estimate(self, truth: Parts, runs: int) -> Estimate | None:
+    def estimate(self, truth: Study, runs: int) -> Estimate | None:
         """The estimate's error in each run, with its standard error."""
-        effect, can = truth.effect, truth.can
+        effect, abilities = truth.effect, truth.abilities
         assert effect is not None
-        if study := self.study(truth, runs):
-            return study.estimate((1, 0), effect.value)
-        if can.simulate_looks is None or can.information is None:
+        if drawn_runs := self.drawn_runs(truth, runs):
+            return drawn_runs.estimate((1, 0), effect.value)
+        if abilities.simulate_looks is None or abilities.information is None:
             return None
         self.trusted |= {each.name for each, _ in truth.layers if not each.owns_power}
         # A z statistic falls by 1 for each standard error that its null value rises.
-        z = can.simulate_looks(truth.test, [truth.seen], self.rng, runs)
-        step = 0.1 / np.sqrt(can.information(truth.test, truth.seen))
+        z = abilities.simulate_looks(truth.test, [truth.seen], self.rng, runs)
+        step = 0.1 / np.sqrt(abilities.information(truth.test, truth.seen))
         here, there = (z(effect.at_distance(effect.value, x))[:, -1] for x in (0 * step, step))
         if np.all(here == there):
             return None
         return Estimate(here * step / (here - there), step / (here - there), None)
 
-    def study(self, truth: Parts, runs: int) -> Study | None:
-        study = draw_study(truth, self.rng, runs)
-        self.trusted |= set(study.trusted if study else ())
-        return study
+    def drawn_runs(self, truth: Study, runs: int) -> Runs | None:
+        drawn_runs = draw_study(truth, self.rng, runs)
+        self.trusted |= set(drawn_runs.trusted if drawn_runs else ())
+        return drawn_runs
 
-    def _by_the_test(self, truth: Parts, runs: int) -> Array | None:
-        can, trial = truth.can, truth.seen
-        rejected = can.simulate(truth.test, trial, self.rng, runs)
-        if rejected is not None or can.simulate_looks is None:
+    def _by_the_test(self, truth: Study, runs: int) -> Array | None:
+        abilities, trial = truth.abilities, truth.seen
+        rejected = abilities.simulate(truth.test, trial, self.rng, runs)
+        if rejected is not None or abilities.simulate_looks is None:
             return rejected
-        statistic = can.simulate_looks(truth.test, [trial], self.rng, runs)
+        statistic = abilities.simulate_looks(truth.test, [trial], self.rng, runs)
         return trial.rejects_z(lambda null: statistic(null)[:, -1])
 
-    def _at_effective_sizes(self, truth: Parts, runs: int) -> Array | None:
+    def _at_effective_sizes(self, truth: Study, runs: int) -> Array | None:
         """For a test that draws no single subjects. Its degrees of freedom would be wrong."""
         seen, owner = self.planned.seen, truth.owner
-        if truth.can.t_based(truth.test) and not np.isclose(seen.units, seen.n, rtol=0.02):
+        if truth.abilities.t_based(truth.test) and not np.isclose(seen.units, seen.n, rtol=0.02):
             return None
         if owner is None:
             found = self._by_the_test(truth, runs)
@@ -252,5 +254,7 @@ class Runner:
             found = owner[0].simulate(owner[1], self.planned.test, truth.test, seen, self.rng, runs)
         else:
             return None
-        self.trusted |= {can.name for can, _ in truth.layers if not can.owns_power}
+        self.trusted |= {
+            abilities.name for abilities, _ in truth.layers if not abilities.owns_power
+        }
         return found

@@ -66,7 +66,7 @@ def position(solution: Solution, axis: Axis) -> float:
     if axis.key != SIZE:
         return float(solution.values[axis.key][0])
     step = _step(solution)[0]
-    return float(solution.parts.trial.n1 if np.isnan(step) else step)
+    return float(solution.study.trial.n1 if np.isnan(step) else step)
 
 
 def span(solution: Solution, axis: Axis) -> tuple[float, float]:
@@ -76,7 +76,7 @@ def span(solution: Solution, axis: Axis) -> tuple[float, float]:
         least = solution.catalogue.sizes.minimum
         return max(least, here / 5 * (not aim.is_chance)), max(1.8 * here, here + 5)
     parameter = solution.catalogue.parameters[axis.key]
-    floor = 0.02 if solution.model.conditional else min(2 * float(solution.parts.trial.alpha), 0.5)
+    floor = 0.02 if solution.model.conditional else min(2 * float(solution.study.trial.alpha), 0.5)
     ends = np.array([floor, 0.5, 0.99]) if aim.is_chance else np.array([solution.achieved])
     values = solution.varied({aim.key: ends})
     del values[axis.key]
@@ -92,14 +92,14 @@ def span(solution: Solution, axis: Axis) -> tuple[float, float]:
 
 
 def _points(solution: Solution) -> int:
-    if solution.parts.can.simulated:
+    if solution.study.abilities.simulated:
         return _COSTLY_POINTS
     return _AVERAGED_POINTS if solution.model.priors else _POINTS
 
 
 def points(solution: Solution, axis: Axis, low: float, high: float) -> Array:
     here = position(solution, axis)
-    if axis.key == SIZE and solution.parts.sawtoothed:
+    if axis.key == SIZE and solution.study.sawtoothed:
         low = max(low, here - _MOST_TEETH // 2)
         return np.arange(np.ceil(low), min(high, low + _MOST_TEETH) + 1)
     x = np.append(np.linspace(low, high, _points(solution)), here)
@@ -117,7 +117,7 @@ def values_along(solution: Solution, axis: Axis, x: Array) -> Columns:
             total = values.pop("n1") + values.pop("n2")
             values |= {} if "events" in values else {"n_total": total}
         return values
-    sizes, trial = solution.catalogue.sizes, solution.parts.trial
+    sizes, trial = solution.catalogue.sizes, solution.study.trial
     held = [
         key
         for key in sizes.groups
@@ -156,8 +156,8 @@ def band(solution: Solution, values: Columns) -> list[Array]:
 def assumptions(solution: Solution, values: Columns) -> dict[str, Array]:
     """A conditional test's power under each of its assumptions."""
     with np.errstate(all="ignore"):
-        parts, valid = solution.model.parts(values), solution.model.valid(values)
-        outputs = parts.can.outputs(parts.test, parts.seen) or {}
+        study, valid = solution.model.study(values), solution.model.valid(values)
+        outputs = study.abilities.outputs(study.test, study.seen) or {}
     return {
         key.removeprefix("power_").replace("_", " "): np.where(valid, power, np.nan)
         for key, power in outputs.items()

@@ -7,7 +7,7 @@ from fractions import Fraction
 from designkit.contract.errors import listed
 from designkit.presenting import wording
 from designkit.presenting.decisions import decision_in_words
-from designkit.presenting.tables.layout import telling_solutions, varying_keys
+from designkit.presenting.tables.layout import representative_solutions, varying_keys
 from designkit.presenting.wording import article, percent, sentence
 from designkit.questions.priors import prior_in_words
 from designkit.solving.results import Result
@@ -21,7 +21,7 @@ _PARAMETER = re.compile(r" with \w+ = \S+( at interim looks)?\.$")
 def paragraphs(scenario: Sequence[Result]) -> list[str]:
     """For a grid, only the sentences that are true of every row; the rest is left to its table."""
     varying = varying_keys(scenario) if len(scenario) > 1 else None
-    first, *others = (_Writer(each, varying).parts() for each in telling_solutions(scenario))
+    first, *others = (_Writer(each, varying).parts() for each in representative_solutions(scenario))
     found = [" ".join(_shared(*parts)) for parts in zip(first, *others, strict=True)]
     found[0] = found[0] or "The table gives the answer for each combination of assumptions."
     return [text for text in found if text]
@@ -39,7 +39,7 @@ def _shared(first: list[str], *others: list[str]) -> Sentences:
 
 def checklist(solution: Solution) -> list[str]:
     """What a protocol should also state, and only its author knows."""
-    inputs, compares = solution.result.inputs, solution.parts.trial.n2 > 0
+    inputs, compares = solution.result.inputs, solution.study.trial.n2 > 0
     why = "why this margin is acceptable" if "margin" in inputs else "why this effect matters"
     wanted = {
         "outcome": "the primary outcome",
@@ -94,7 +94,7 @@ class _Writer:
         size = wording.size_in_words(self.solution, self.words.test)
         size = f"at most {size}" if "n_at_look" in self.outputs else size
         yield from () if self.is_grid else decision_in_words(self.solution)
-        if self.solution.parts.seen.ended and not self.is_grid:
+        if self.solution.study.seen.ended and not self.is_grid:
             return
         yield from (
             self._grid_answer(size) if self.is_grid else (self._answer(size), *self._further())
@@ -198,7 +198,7 @@ class _Writer:
             does.append(f"aims to show {wording.aim(self.solution)}{self._margin()}")
             if not self.is_grid or "alpha" not in (*self.varying, self.solved):
                 level = f" at {wording.level(self.solution)}"
-                level += " over all looks" * self.solution.parts.trial.sequential
+                level += " over all looks" * self.solution.study.trial.sequential
         yield f"The study {', and '.join(does)}." if does else ""
         if self.aim.hypotheses:
             null, alternative = wording.hypotheses(self.solution)
@@ -211,7 +211,7 @@ class _Writer:
         )
 
     def _margin(self) -> str:
-        effect = self.solution.parts.effect
+        effect = self.solution.study.effect
         if "margin" not in self.inputs:
             return ""
         unit = self.inputs.get("unit") if effect and effect.in_outcome_units else None
@@ -260,7 +260,7 @@ class _Writer:
 
     def _implied(self) -> str:
         """What the given values make of the effect, or of the treatment group."""
-        solution, effect = self.solution, self.solution.parts.effect
+        solution, effect = self.solution, self.solution.study.effect
         all_given = solution.question.is_size or not solution.question.has_target
         if (
             self.is_grid
@@ -291,7 +291,7 @@ class _Writer:
         if self.solution.model.optimal:
             yield "Allocation is in the ratio that makes the total smallest."
         elif (
-            self.catalogue.sizes.groups and (ratio := self.solution.parts.trial.nominal_ratio) != 1
+            self.catalogue.sizes.groups and (ratio := self.solution.study.trial.nominal_ratio) != 1
         ):
             toward = ", treatment to control" * (self.words.test.group == "group")
             yield f"Allocation is {_as_ratio(float(ratio))}{toward}."

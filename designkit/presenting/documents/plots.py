@@ -88,13 +88,13 @@ def panels_of(results: Sequence[Result], against: str | None = None) -> list[Pan
     against = axis.label[0].lower() + axis.label[1:]
     caption = f"{kind} against {against}{sample}. Points mark the computed designs."
     panels = [Panel(title + sample, caption, partial(_draw_power, shown, axis, kind))]
-    panels = [] if first.parts.seen.ended and len(results) == 1 else panels
+    panels = [] if first.study.seen.ended and len(results) == 1 else panels
     if len(results) == 1 and "z_efficacy" in results[0].outputs:
         caption = "Stopping boundaries for z, which is positive where the treatment does better."
         panels.append(Panel(f"{title}: boundaries", caption, partial(_draw_boundaries, first)))
-    parts = first.parts
+    study = first.study
     with np.errstate(all="ignore"):
-        charts = parts.can.charts(parts.test, parts.trial) if len(results) == 1 else None
+        charts = study.abilities.charts(study.test, study.trial) if len(results) == 1 else None
     for chart in charts or ():
         marked = ", with the looks marked" * (chart.dated and "time_at_look" in results[0].outputs)
         draw = partial(_draw_chart, first, chart)
@@ -151,7 +151,7 @@ def _draw_power(lines: dict[str, list[Solution]], axis: curves.Axis, kind: str, 
         for number, (name, power) in enumerate(
             (several or {label: solution.achieved_at(values)}).items()
         ):
-            width = 1.1 if solution.parts.sawtoothed else 1.7
+            width = 1.1 if solution.study.sawtoothed else 1.7
             axes.plot(
                 x, power, label=one_line(name) or None, linewidth=width, **_look(index + number)
             )
@@ -210,7 +210,7 @@ def _draw_boundaries(solution: Solution, axes: Any) -> None:
     lines = {"efficacy": efficacy}
     if "z_futility" in outputs:
         lines["futility"] = np.append(np.array(outputs["z_futility"], dtype=float), efficacy[-1])
-    if solution.parts.trial.two_sided:
+    if solution.study.trial.two_sided:
         lines["harm"] = -efficacy
     for index, (label, z) in enumerate(lines.items()):
         axes.plot(x, z, marker=_MARKERS[index], label=label, **_look(index))
@@ -228,8 +228,8 @@ def _draw_boundaries(solution: Solution, axes: Any) -> None:
                 fontsize=8.5,
             )
     if "information_fraction" in outputs:
-        effect, z = solution.parts.effect, outputs["z_interim"]
-        z *= float(benefit_side(effect, solution.parts.trial) if effect else 0) or np.sign(z)
+        effect, z = solution.study.effect, outputs["z_interim"]
+        z *= float(benefit_side(effect, solution.study.trial) if effect else 0) or np.sign(z)
         axes.plot(
             outputs["information_fraction"],
             z,

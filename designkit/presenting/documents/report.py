@@ -138,7 +138,7 @@ def _section(scenario: list[Result]) -> Iterator[Block]:
     yield Heading("Figures", 3)
     for panel in plots.panels_of(solved):
         yield Picture(plots.saved(plots.figure_of([panel], titles=False), "png"), panel.caption)
-    wordings = map(wording.words_of, layout.telling_solutions(solved))
+    wordings = map(wording.words_of, layout.representative_solutions(solved))
     cited = (words for each in wordings for words in (each.analysis, *each.all_designs))
     references = [reference for words in cited for reference in words.references]
     if references:
@@ -158,13 +158,13 @@ def _tables(solution: Solution) -> Iterator[Block]:
         ]
         yield from [Grid(["Effect from here on", "Conditional power"], rows)] if rows else ()
     if looks := layout.look_table(solution):
-        yield Heading("Stopping rules" if solution.parts.trial.sequential else "Details", 3)
+        yield Heading("Stopping rules" if solution.study.trial.sequential else "Details", 3)
         for start in range(1, len(looks.header), 7):
             yield Grid(
                 [looks.header[0], *looks.header[start : start + 7]],
                 [[row[0], *row[start : start + 7]] for row in looks.rows],
             )
-    if not solution.parts.seen.ended and (sensitivity := sensitivity_table(solution)):
+    if not solution.study.seen.ended and (sensitivity := sensitivity_table(solution)):
         yield from (Heading("Sensitivity to the assumptions", 3), sensitivity)
 
 

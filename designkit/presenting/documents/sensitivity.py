@@ -19,7 +19,7 @@ def sensitivity_table(solution: Solution) -> Grid | None:
     changes = [*_effect_changes(solution), *_other_changes(solution)]
     if not changes:
         return None
-    costly = solution.parts.can.simulated or solution.catalogue.has_own_search
+    costly = solution.study.abilities.simulated or solution.catalogue.has_own_search
     resizes = solution.question.is_size and not costly
     sizes = resolved(result, [{key: value} for key, value in changes]) if resizes else []
     counted = next(key for key in ("clusters_total", "events", "n_total") if key in result.outputs)
@@ -32,7 +32,7 @@ def sensitivity_table(solution: Solution) -> Grid | None:
     unit, rows = result.inputs.get("unit"), []
     for index, (key, value) in enumerate(changes):
         values = solution.varied({key: np.array([value])})
-        derived = "n1" in values and not solution.parts.trial.counts
+        derived = "n1" in values and not solution.study.trial.counts
         if derived and key not in solution.catalogue.with_role("effect"):
             values.pop("events", None)  # the subjects are what is held; their events may change
         (achieved,) = solution.achieved_at(values)
@@ -66,8 +66,8 @@ def _effect_changes(solution: Solution) -> Iterator[tuple[str, float]]:
     """The effect moved by a share of its distance from the null, or from the nearer limit."""
     key, effect, trial = (
         solution.key_with_role("effect"),
-        solution.parts.effect,
-        solution.parts.trial,
+        solution.study.effect,
+        solution.study.trial,
     )
     if key is None or key in solution.model.priors or not solution.model.aim.hypotheses:
         return
@@ -78,7 +78,7 @@ def _effect_changes(solution: Solution) -> Iterator[tuple[str, float]]:
     else:
         distance = min(abs(effect.distance_from(null)) for _, null in trial.tails())
         targets = (effect.at_distance(effect.value, move * distance) for move in _MOVES)
-        tests = (with_effect(solution.parts.given_test, float(target)) for target in targets)
+        tests = (with_effect(solution.study.given_test, float(target)) for target in targets)
         moved = [getattr(test, key, None) for test in tests]  # type: ignore[misc]
     others = [float(x) for x in moved if x is not None and x != here]
     step = min((abs(x - here) for x in others), default=0.0)

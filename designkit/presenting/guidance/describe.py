@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from designkit.contract import common_keys
-from designkit.contract.abilities import Abilities, DesignAbilities, abilities, design_abilities
+from designkit.contract.abilities import Abilities, DesignAbilities, abilities_of, design_abilities
 from designkit.contract.errors import listed
 from designkit.contract.names import choice_name, key_name
 from designkit.contract.parameters import Parameter
@@ -46,7 +46,7 @@ def listing() -> Iterator[str]:
         declared = owners[0].members[kind, name]
         title = _OTHERS[kind]
         if kind == "test":
-            title = _OUTCOMES.get(abilities(declared).outcome_kind, title)
+            title = _OUTCOMES.get(abilities_of(declared).outcome_kind, title)
         text = summary(declared) if len(owners) == 1 else "claimed by two plugins"
         sections[title].append(labelled(name, text or "-", _KEY_WIDTH))
     for title, lines in sections.items():

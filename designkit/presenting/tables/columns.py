@@ -19,9 +19,10 @@ from designkit.presenting.tables.formats import (
     layout_of,
 )
 from designkit.presenting.tables.safety import inert
+from designkit.questions.scenario import READING_KIND
 from designkit.reading.tables import Block
 from designkit.running.chunks import Solved
-from designkit.running.table_columns import Part, solved_parts
+from designkit.running.table_columns import SolvedRows, solve_as_columns
 from designkit.solving.results import input_column
 from designkit.solving.scenarios import plain_list, plugin_versions, solve_scenarios
 
@@ -34,11 +35,11 @@ def block_as_csv(block: Block, earlier: Iterable[Layout]) -> Solved:
     pieces: list[tuple[Array, Cells]] = []
     firsts: list[tuple[int, Layout]] = []  # each layout, and the first row that has it
     left = np.ones(block.stretch.count, dtype=bool)
-    for part in solved_parts(block):
-        left[part.rows] = False
-        inputs, outputs = _inputs(part), _outputs(part)
-        pieces.append((part.rows, _cells(block, part, inputs, outputs)))
-        firsts += _layouts(part, inputs, outputs)
+    for solved_rows in solve_as_columns(block):
+        left[solved_rows.rows] = False
+        inputs, outputs = _inputs(solved_rows), _outputs(solved_rows)
+        pieces.append((solved_rows.rows, _cells(block, solved_rows, inputs, outputs)))
+        firsts += _layouts(solved_rows, inputs, outputs)
     rows = np.flatnonzero(left).tolist()
     others = {row: x for row, x in zip(rows, block.scenarios(rows), strict=True) if x}
     results = solve_scenarios(list(others.values()))
@@ -81,41 +82,55 @@ def _series(column: Array, *, whole: bool) -> pl.Series:
     return pl.Series(list(map(_text, plain_list(column, whole=whole))), dtype=pl.String)
 
 
-def _inputs(part: Part) -> Cells:
-    question, found = part.question, Cells()
-    for key, column in part.inputs.items():
+def _inputs(solved_rows: SolvedRows) -> Cells:
+    question, found = solved_rows.question, Cells()
+    for key, column in solved_rows.inputs.items():
         parameter = question.catalogue.parameters.get(key)
         title = input_column(key, question.catalogue.aim.key)
         found[title] = _series(column, whole=parameter is not None and parameter.whole is True)
-    found |= {key: _encoded(word) for key, word in question.words.items()}
-    found |= {key: part.texts[key] for key in question.text if key != "name"}
-    return found | {key: _series(x, whole=False) for key, x in part.answers.defaults.items()}
+    found |= {key: _encoded(word) for key, word in question.choices.items()}
+    found |= {key: solved_rows.texts[key] for key in question.text if key != "name"}
+    return found | {key: _series(x, whole=False) for key, x in solved_rows.answers.defaults.items()}
 
 
-def _outputs(part: Part) -> dict[str, pl.Series]:
-    return {k: _series(x, whole=k in part.answers.counts) for k, x in part.answers.outputs.items()}
+def _outputs(solved_rows: SolvedRows) -> dict[str, pl.Series]:
+    return {
+        k: _series(x, whole=k in solved_rows.answers.counts)
+        for k, x in solved_rows.answers.outputs.items()
+    }
 
 
-def _cells(block: Block, part: Part, inputs: Cells, outputs: dict[str, pl.Series]) -> Cells:
-    question, answers, origin = part.question, part.answers, block.table.origin
-    usual = " ".join(origin.warnings)
-    warnings: Any = _encoded(usual)
-    if answers.warnings:
+def _cells(
+    block: Block, solved_rows: SolvedRows, inputs: Cells, outputs: dict[str, pl.Series]
+) -> Cells:
+    question, answers, origin = solved_rows.question, solved_rows.answers, block.table.origin
+    from_reading = [(text, READING_KIND) for text in origin.warnings]
+
+    def joined(field: int, separator: str) -> pl.Series | str | None:
+        """The texts of each row's warnings, or their kinds."""
+        usual = _encoded(separator.join(each[field] for each in from_reading))
+        if not answers.warnings:
+            return usual
         own = (answers.warnings.get(row, ()) for row in answers.rows.tolist())
-        texts = [_encoded(" ".join([*origin.warnings, *x])) if x else warnings for x in own]
-        warnings = pl.Series(texts, dtype=pl.String)
-    lines = pl.Series(part.rows + block.stretch.first_line).cast(pl.String)
+        texts = [
+            _encoded(separator.join(each[field] for each in (*from_reading, *x))) if x else usual
+            for x in own
+        ]
+        return pl.Series(texts, dtype=pl.String)
+
+    lines = pl.Series(solved_rows.rows + block.stretch.first_line).cast(pl.String)
     found: Cells = {
-        "name": part.texts.get("name"),
+        "name": solved_rows.texts.get("name"),
         "source": inert(f"{origin.file}:") + lines,
         "test": question.catalogue.test.name,
         "design": question.catalogue.design_name,
         "solved": question.unknown,
         "defaults": _text(", ".join([*question.defaults, *answers.defaults])),
         "plugins": _encoded(", ".join(dict.fromkeys(plugin_versions(question).values()))),
-        "warnings": warnings,
+        "warnings": joined(0, " "),
+        "warning_kinds": joined(1, ", "),
     }
-    found |= {(title,): column for title, column in part.kept.items()} | inputs
+    found |= {(title,): column for title, column in solved_rows.kept.items()} | inputs
     for key, column in outputs.items():
         given = inputs.get(key)
         if column.has_nulls() and isinstance(given, pl.Series):
@@ -124,15 +139,21 @@ def _cells(block: Block, part: Part, inputs: Cells, outputs: dict[str, pl.Series
     return found
 
 
-def _layouts(part: Part, inputs: Cells, outputs: dict[str, pl.Series]) -> list[tuple[int, Layout]]:
+def _layouts(
+    solved_rows: SolvedRows, inputs: Cells, outputs: dict[str, pl.Series]
+) -> list[tuple[int, Layout]]:
     """A row's layout lacks the outputs that it has no value for."""
     gaps = [x.is_null().alias(key) for key, x in outputs.items() if x.has_nulls()]
     firsts = pl.DataFrame(gaps).to_struct().arg_unique().to_list() if gaps else [0]
     keys = tuple(map(str, inputs))
     return [
         (
-            int(part.rows[row]),
-            (tuple(part.kept), keys, tuple(k for k, x in outputs.items() if x[row] is not None)),
+            int(solved_rows.rows[row]),
+            (
+                tuple(solved_rows.kept),
+                keys,
+                tuple(k for k, x in outputs.items() if x[row] is not None),
+            ),
         )
         for row in firsts
     ]

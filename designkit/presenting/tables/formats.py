@@ -13,12 +13,11 @@ from itertools import chain
 from operator import itemgetter
 from typing import IO, Any, BinaryIO, NamedTuple, TypeAlias
 
+from designkit.contract.columns import LEADING_COLUMNS, TRAILING_COLUMNS
 from designkit.contract.errors import explain, listed
 from designkit.presenting.tables.safety import inert, printable
 from designkit.presenting.tables.widening import as_csv, widened
 from designkit.solving.results import (
-    LEADING_COLUMNS,
-    TRAILING_COLUMNS,
     Result,
     kept_column,
 )

@@ -21,7 +21,7 @@ _CHANCES = (
     *("power", "simulated_power", "simulated_alpha", "stop_", "p_eff", "p_fut", "p_adjusted"),
     *("alpha_spent", "actual_alpha", "cp_min", "assurance"),
 )
-_MOST_TELLING = 200  # rows that are all asked for their words
+_MOST_WORDED = 200  # rows that are all asked for their words
 
 
 class Grid(NamedTuple):
@@ -82,13 +82,13 @@ def varying_keys(results: Sequence[Result]) -> list[str]:
     return [k for k in differing if k in ("test", "design") or any(_gives(r, k) for r in results)]
 
 
-def telling_solutions(results: Sequence[Result]) -> list[Solution]:
+def representative_solutions(results: Sequence[Result]) -> list[Solution]:
     """Solved rows such that what is true of them all is true of every row; the first is first.
 
     Of a large table, those with each key's least and greatest value, and with each of its words.
     """
     rows = [result for result in results if not result.error]
-    if len(rows) > _MOST_TELLING:
+    if len(rows) > _MOST_WORDED:
         tables, chosen = (
             [settings(row) | {(k,): v for k, v in row.outputs.items()} for row in rows],
             {0},
@@ -98,7 +98,7 @@ def telling_solutions(results: Sequence[Result]) -> list[Solution]:
             numbers = {index: x for index, x in column.items() if isinstance(x, int | float)}
             chosen |= {end(numbers, key=numbers.__getitem__) for end in (min, max) if numbers}
             others = {repr(x): index for index, x in column.items() if index not in numbers}
-            chosen |= set(list(others.values())[:_MOST_TELLING]) if isinstance(key, str) else set()
+            chosen |= set(list(others.values())[:_MOST_WORDED]) if isinstance(key, str) else set()
         rows = [rows[index] for index in sorted(chosen)]
     return sorted(Solution.each(rows), key=lambda solution: solution.result is not rows[0])
 
@@ -198,7 +198,7 @@ def look_table(solution: Solution) -> Grid | None:
     ]
     return Grid(
         [
-            "Look" if solution.parts.trial.sequential else "",
+            "Look" if solution.study.trial.sequential else "",
             *(str(look + 1) for look in range(count)),
         ],
         rows,

@@ -64,7 +64,7 @@ def _one(result: Result) -> Iterator[str]:
         return
     yield "\n".join(map(wrap, answer_lines(solution)))
     said = (result.aim, *solution.model.size_outputs(solution.values).keys() - {"events_expected"})
-    said += DECISION_OUTPUTS if solution.parts.seen.stopping_rule else ()
+    said += DECISION_OUTPUTS if solution.study.seen.stopping_rule else ()
     rest = {
         key: value
         for key, value in result.outputs.items()
@@ -100,7 +100,7 @@ def answer_lines(solution: Solution) -> Iterator[str]:
     shown = probability(solution.achieved) if aim.is_chance else figure(solution.achieved, 5)
     reached = f"{wording.aim_label(solution)} {shown}"
     yield from map(one_line, decision_in_words(solution))
-    if solution.parts.seen.ended:
+    if solution.study.seen.ended:
         return
     if solution.question.is_size:
         yield f"{size}: {reached} (target {figure(result.inputs[aim.key])})."
@@ -171,7 +171,7 @@ def _shared_wording(solved: list[Result]) -> Iterator[str]:
     if len({(result.test, result.design) for result in solved}) > 1:
         return
     try:
-        first, *others = layout.telling_solutions(solved)
+        first, *others = layout.representative_solutions(solved)
     except DesignkitError:  # a plugin that does not answer the same way twice
         return
     null, method = list(_hypotheses(first)), _method(first)

@@ -48,39 +48,41 @@ class HalfWidth:
 
     def _half(self, test: dk.Test, seen: Trial) -> Array:
         """On the log scale, for a ratio."""
-        can = dk.abilities(test)
-        if can.interval_limits:
-            lower, upper = can.interval_limits(test, seen)
+        abilities = dk.abilities(test)
+        if abilities.interval_limits:
+            lower, upper = abilities.interval_limits(test, seen)
             return (np.log(upper / lower) if self.of_ratios else upper - lower) / 2
-        assert can.information is not None
-        df = can.error_df(test, seen)
+        assert abilities.information is not None
+        df = abilities.error_df(test, seen)
         reach = seen.critical_z if df is None else dk.t_critical(seen.tail_alpha, df)
         if df is not None and self.width_probability is not None:
             reach = reach * np.sqrt(chdtri(df, 1 - self.width_probability) / df)
-        return reach / np.sqrt(can.information(test, seen))
+        return reach / np.sqrt(abilities.information(test, seen))
 
     def achieved(self, test: dk.Test, trial: Trial) -> Array:
         half = self._half(test, trial.seen)
         return np.exp(half) if self.of_ratios else half
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        can, effect, key = dk.abilities(test), dk.effect_of(test), self.aim.key
-        text = f"{can.name} gives no information on one estimate, so it has no interval."
-        yield dk.Notice(effect is None or not (can.information or can.interval_limits), text, key)
+        abilities, effect, key = dk.abilities(test), dk.effect_of(test), self.aim.key
+        text = f"{abilities.name} gives no information on one estimate, so it has no interval."
+        yield dk.Notice(
+            effect is None or not (abilities.information or abilities.interval_limits), text, key
+        )
         assert effect is not None
         other = "error_factor" if effect.ratio else "half_width"
         text = f"the {effect.label} is {'a' if effect.ratio else 'no'} ratio. Write {other}."
-        text += " Or choose its scale with scale." * ("scale" in can.parameters)
+        text += " Or choose its scale with scale." * ("scale" in abilities.parameters)
         yield dk.Notice(effect.ratio != self.of_ratios, text, key)
         if self.width_probability is not None:
             text = "this is for a t interval, whose width depends on the sample SD. Drop it."
-            yield dk.Notice(can.error_df(test, trial.seen) is None, text, "width_probability")
+            yield dk.Notice(abilities.error_df(test, trial.seen) is None, text, "width_probability")
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
-        can, effect = dk.abilities(test), dk.effect_of(test)
-        own = can.words(test, trial.seen) if can.interval_limits else None
+        abilities, effect = dk.abilities(test), dk.effect_of(test)
+        own = abilities.words(test, trial.seen) if abilities.interval_limits else None
         assert effect is not None
-        by_t = can.error_df(test, trial.seen) is not None
+        by_t = abilities.error_df(test, trial.seen) is not None
         method = "the t distribution, at the assumed SD" if by_t else "the normal approximation"
         details = "The limits are the estimate over and times the error factor." * self.of_ratios
         references = own.references if own else ()

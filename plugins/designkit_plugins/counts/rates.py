@@ -131,7 +131,7 @@ class Rates:
             "The normal approximation is doubtful: a group expects only {fewest:.3g} events. "
             "Check with designkit verify.",
             values={"fewest": fewest},
-            doubt=True,
+            kind="doubt",
         )
         if self.method == "control-rate" and trial.aim in ("power", "assurance"):
             errors = [
@@ -142,7 +142,7 @@ class Rates:
                 "off by 0.03 or more. Check with designkit verify."
             )
             far = np.maximum(np.abs(np.log(errors[0])), np.abs(np.log(errors[-1]))) > 0.1
-            yield dk.Notice(far, text, doubt=True)
+            yield dk.Notice(far, text, kind="doubt")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         rates = {"rate1": self.treated, "rate_ratio": self.effect().value}

@@ -41,13 +41,13 @@ class Covariates:
         return trial.with_variance(1 - self.explained, covariates=self.covariates)
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        can = dk.abilities(test)
-        text = f"{can.name} has no groups to adjust: its own keys say what else is in the model."
-        yield dk.Notice(can.outcome_kind == "association", text, "design")
+        abilities = dk.abilities(test)
+        text = f"{test.name} has no groups to adjust: its own keys say what else is in the model."
+        yield dk.Notice(abilities.outcome_kind == "association", text, "design")
         text = (
-            f"in {can.name}, each subject is its own control, so a baseline explains nothing more."
+            f"in {test.name}, each subject is its own control, so a baseline explains nothing more."
         )
-        yield dk.Notice(bool(can.within_subjects(test)), text, "design")
+        yield dk.Notice(bool(abilities.within_subjects(test)), text, "design")
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         text = "r_squared is taken to hold between clusters as well as within them."

@@ -56,14 +56,14 @@ class MultiArm:
 
     def _correlation(self, test: dk.Test, trial: Trial, *, under_null: bool) -> Array:
         """The control's share of a comparison's variance."""
-        can, ratio = dk.abilities(test), trial.nominal_ratio
-        if can.group_moments and (can.outcome_kind == "continuous" or not under_null):
-            (mean1, mean2), (first, second) = can.group_moments(test)
+        abilities, ratio = dk.abilities(test), trial.nominal_ratio
+        if abilities.group_moments and (abilities.outcome_kind == "continuous" or not under_null):
+            (mean1, mean2), (first, second) = abilities.group_moments(test)
             ratio = (
                 ratio
                 * second
                 / first
-                * ((mean1 / mean2) ** 2 if can.outcome_kind == "count" else 1)
+                * ((mean1 / mean2) ** 2 if abilities.outcome_kind == "count" else 1)
             )
         return np.clip(ratio / (1 + ratio), 0, 0.998)
 

@@ -70,11 +70,11 @@ class NonAdherence:
         )
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        can, seen = dk.abilities(test), trial.seen
-        if can.group_moments and can.with_group_means and trial.aim == "power":
-            first, second = can.group_moments(test).means
+        abilities, seen = dk.abilities(test), trial.seen
+        if abilities.group_moments and abilities.with_group_means and trial.aim == "power":
+            first, second = abilities.group_moments(test).means
             gap = first - second
-            diluted = can.with_group_means(
+            diluted = abilities.with_group_means(
                 test,
                 [
                     np.asarray(first - self.non_adherence * gap),
@@ -83,7 +83,7 @@ class NonAdherence:
             )
             lower = test.power(seen) - diluted.power(seen.with_variance(self.kept**2))
             text = "At the diluted values themselves, power is {lower:.3f} lower."
-            yield dk.Notice(lower > 0.02, text, values={"lower": lower}, doubt=True)
+            yield dk.Notice(lower > 0.02, text, values={"lower": lower}, kind="doubt")
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
         return {"variance_factor": np.asarray(trial.seen.variance_factor)}

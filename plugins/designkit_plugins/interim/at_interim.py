@@ -220,9 +220,11 @@ class AtInterim(Endpoint):
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         yield from self._size_errors(trial)
-        can = dk.abilities(self.basis)
+        abilities = dk.abilities(self.basis)
         text = "conditional power rests on normal theory, so an exact method has none."
-        yield dk.Notice(bool(can.sawtoothed(self.basis)), text, "method", instead=can.methods)
+        yield dk.Notice(
+            bool(abilities.sawtoothed(self.basis)), text, "method", instead=abilities.methods
+        )
         tests = [test for test in (self.planned, self.observed) if test]
         unsigned = any(effect_of(test).unsigned for test in tests)
         yield dk.Notice(unsigned, "conditional power needs signed effects, planned and observed.")
@@ -232,7 +234,7 @@ class AtInterim(Endpoint):
         yield dk.Notice(trial.optimal, text, "ratio")
         yield from self._reestimation_errors(trial)
         for test in tests:
-            for notice in can.errors(test, trial) or ():
+            for notice in abilities.errors(test, trial) or ():
                 if (
                     test is self.planned or "no variance" not in notice.text
                 ):  # an arm may have none yet
@@ -332,7 +334,7 @@ class AtInterim(Endpoint):
 
     def _doubts(self, trial: Trial) -> Iterator[dk.Notice]:
         text = "Conditional power uses normal theory, though the final test is a t test."
-        yield dk.Notice(bool(dk.abilities(self.basis).t_based(self.basis)), text, doubt=True)
+        yield dk.Notice(bool(dk.abilities(self.basis).t_based(self.basis)), text, kind="doubt")
         planned, observed, look = self.planned, self.observed, self._look(trial)
         if self._has_shares:
             assumed = self._assumed(self.assume, trial)
@@ -343,7 +345,7 @@ class AtInterim(Endpoint):
                 "designkit verify."
             )
             few = variance < delta_method.LEAST_VARIANCE
-            yield dk.Notice(few, text, values={"variance": variance}, doubt=True)
+            yield dk.Notice(few, text, values={"variance": variance}, kind="doubt")
             return
         if self.keys.sizes.groups and trial.events is None and not self._is_weighted:
             text = (
@@ -352,7 +354,7 @@ class AtInterim(Endpoint):
             )
             ratios = {"now": self.now(trial).ratio, "end": trial.ratio}
             moved = np.abs(np.log(ratios["now"] / ratios["end"])) > np.log(1.4)
-            yield dk.Notice(moved, text, values=ratios, doubt=True)
+            yield dk.Notice(moved, text, values=ratios, kind="doubt")
         if isinstance(observed or planned, Counted) and (observed or self.assume == "planned"):
             chance = self._chance(self.assume, look, trial, by_counts=True)
             text = (
@@ -360,7 +362,7 @@ class AtInterim(Endpoint):
                 "designkit verify."
             )
             far = np.abs(chance - self.power(trial)) > 0.02
-            yield dk.Notice(far, text, values={"chance": chance}, doubt=True)
+            yield dk.Notice(far, text, values={"chance": chance}, kind="doubt")
         if planned and not observed and self.assume == "trend":
             theta = np.asarray(self._theta("trend", look, trial))
             observed = self.keys.near(planned, effect_of(planned).at_distance(trial.null, theta))
@@ -370,7 +372,9 @@ class AtInterim(Endpoint):
                 "Information is taken at the planned values; at the observed ones it is "
                 "{share:.0%} of that. Check with designkit verify."
             )
-            yield dk.Notice(np.abs(np.log(share)) > 0.2, text, values={"share": share}, doubt=True)
+            yield dk.Notice(
+                np.abs(np.log(share)) > 0.2, text, values={"share": share}, kind="doubt"
+            )
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         look = self._look(trial)

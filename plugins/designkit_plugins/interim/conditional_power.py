@@ -28,8 +28,8 @@ class ConditionalPower:
 
 @cache
 def _for_endpoint(endpoint: Any) -> type:
-    can = dk.abilities(endpoint)
-    if can.information is None or isinstance(can.sizes, dk.Layout):
+    abilities = dk.abilities(endpoint)
+    if abilities.information is None or isinstance(abilities.sizes, dk.Layout):
         raise dk.InvalidInputError(
             f"{endpoint.name} gives no effect and information, which conditional power needs.",
             "endpoint",
@@ -66,8 +66,8 @@ def _for_endpoint(endpoint: Any) -> type:
         "sizes": keys.sizes,
         "forms": first,
         "added_forms": tuple(form for form in keys.combined_forms() if form not in first),
-        "margins": can.margins is True,
-        "alternatives": tuple(a for a in can.alternatives or sided if a in sided),
+        "margins": abilities.margins is True,
+        "alternatives": tuple(a for a in abilities.alternatives or sided if a in sided),
         "example": {
             "endpoint": endpoint.name,
             keys.size_keys[0] + SEEN: 50,

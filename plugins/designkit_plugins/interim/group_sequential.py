@@ -334,17 +334,17 @@ class GroupSequential:
     def simulate(
         self, test: dk.Test, truth: dk.Test, trial: Trial, rng: Generator, runs: int
     ) -> Array | None:
-        can = dk.abilities(truth)
+        abilities = dk.abilities(truth)
         if _is_conditional(test):
             monitor = self._monitor(test, trial.seen)
             bounds, first, _ = at = monitor.places[0]
-            if at.is_final or can.simulate_onward is None:
+            if at.is_final or abilities.simulate_onward is None:
                 return None
-            z = can.simulate_onward(
+            z = abilities.simulate_onward(
                 truth, trial.seen, np.array(bounds.plan.timing[first:]), rng, runs
             )
             return _rejections(bounds, monitor.side * z)
-        if (simulate := can.simulate_looks) is None:
+        if (simulate := abilities.simulate_looks) is None:
             return None
 
         def z_at(timing: Array) -> Array:

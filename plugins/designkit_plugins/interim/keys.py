@@ -24,9 +24,11 @@ class EndpointKeys:
 
     @classmethod
     def of(cls, endpoint: Any) -> "EndpointKeys":
-        can = dk.abilities(endpoint)
-        declared = can.parameters
-        first, added = ([form.split() for form in x] for x in (can.forms or ("",), can.added_forms))
+        abilities = dk.abilities(endpoint)
+        declared = abilities.parameters
+        first, added = (
+            [form.split() for form in x] for x in (abilities.forms or ("",), abilities.added_forms)
+        )
         in_forms = {key for form in (*first, *added) for key in form}
         always = [
             key
@@ -45,7 +47,7 @@ class EndpointKeys:
             if has_default and (not parameter.when or used & set(parameter.when)):
                 used.add(key)
         kept = {key: parameter for key, parameter in declared.items() if key in used}
-        return cls(endpoint, kept, tuple(map(tuple, (*first, *added))), len(first), can.sizes)
+        return cls(endpoint, kept, tuple(map(tuple, (*first, *added))), len(first), abilities.sizes)
 
     def having(self, *roles: str) -> list[str]:
         return [key for key, parameter in self.parameters.items() if parameter.role in roles]

@@ -79,22 +79,22 @@ def _counts(trial: Trial, timing: Array) -> dict[str, Array]:
 
 def _effects_at(test: dk.Test, trial: Trial, timing: Array, z: Array) -> Array:
     """The observed effects at which the test's own statistic has the p-value of each z."""
-    can, effect, side = dk.abilities(test), effect_of(test), benefit_side(test, trial)
-    if can.observed_statistic is None:
+    abilities, effect, side = dk.abilities(test), effect_of(test), benefit_side(test, trial)
+    if abilities.observed_statistic is None:
         seen = trial.seen
         per_z = seen.dilution / np.sqrt(information(test, seen) * timing)
         return np.where(np.isfinite(z), effect.at_distance(trial.null, side * z * per_z), np.nan)
     seen = trial.scaled(timing).seen
     seen = seen.with_variance(seen.dilution**2).but(side=side)
-    wanted, df = z, can.error_df(test, seen)
+    wanted, df = z, abilities.error_df(test, seen)
     if df is not None:
         wanted = np.sign(z) * dk.t_critical(ndtr(-np.abs(z)), np.where(df > 0, df, np.nan))
     wanted = np.where(np.isfinite(wanted), wanted, np.nan)
 
     def excess(distance: Array) -> Array:
-        assert can.observed_statistic is not None
+        assert abilities.observed_statistic is not None
         observed = effect.at_distance(trial.null, side * distance)
-        return side * can.observed_statistic(test, seen, observed) - wanted
+        return side * abilities.observed_statistic(test, seen, observed) - wanted
 
     distance = wanted / np.sqrt(information(test, seen))
     if not (np.abs(excess(distance)[np.isfinite(wanted)]) < 1e-10).all():

@@ -16,8 +16,8 @@ from designkit_plugins.common.shares import Counted
 
 def can_rebuild(test: Any) -> bool:
     """Whether its observed keys say all that matters of the data so far."""
-    can = dk.abilities(test)
-    return bool(can.draw_subjects and (can.group_moments or isinstance(test, Counted)))
+    abilities = dk.abilities(test)
+    return bool(abilities.draw_subjects and (abilities.group_moments or isinstance(test, Counted)))
 
 
 def z_from_subjects(
@@ -27,17 +27,19 @@ def z_from_subjects(
 
     The data so far are made to have just the observed means and SDs.
     """
-    can = dk.abilities(observed)
-    assert can.draw_subjects is not None
+    abilities = dk.abilities(observed)
+    assert abilities.draw_subjects is not None
     seen = drawing.whole([now.n1, now.n2])
     added = np.maximum([drawing.whole([look.n1, look.n2]) - seen for look in looks], 0)
     drawing.check_drawable(seen.sum() + added[-1].sum())
     was_first, is_first = (np.arange(n.sum()) < n[0] for n in (seen, added[-1]))
     evenly = [ndtri((np.arange(n) + 0.5) / n) for n in seen if n]
-    if can.outcome_kind == "continuous":
+    if abilities.outcome_kind == "continuous":
         evenly = [x / (x.std(ddof=1) if x.size > 1 else 1) for x in evenly]
-    past = can.draw_subjects(observed, was_first[None], np.concatenate(evenly)[None], rng)
-    future = can.draw_subjects(truth, is_first[None], rng.normal(size=(runs, is_first.size)), rng)
+    past = abilities.draw_subjects(observed, was_first[None], np.concatenate(evenly)[None], rng)
+    future = abilities.draw_subjects(
+        truth, is_first[None], rng.normal(size=(runs, is_first.size)), rng
+    )
     assert past is not None and future is not None
     if isinstance(observed, Counted) and len(evenly) == len(observed.shares()):
         for group, share in zip((was_first, ~was_first), observed.shares(), strict=False):
@@ -75,21 +77,21 @@ def _z(test: Any, data: Array, first: Array, trial: Trial) -> Array:
 
 def from_posterior(observed: Any, now: Trial, rng: Generator, runs: int) -> Any:
     """The endpoint with a truth for each run, drawn as a flat prior leaves it."""
-    can = dk.abilities(observed)
+    abilities = dk.abilities(observed)
     if isinstance(observed, Counted):
         shares = np.array(observed.shares())
         sizes = np.array([now.n1, now.n2] if now.n2 else [now.n] * shares.size)
         covariance = np.array(observed.share_covariance(), dtype=float) / sizes[:, None]
         drawn = rng.multivariate_normal(shares, covariance, runs).T[:, :, None]
         return observed.with_shares(
-            list(np.clip(drawn, 1e-9, 1 if can.outcome_kind == "binary" else None))
+            list(np.clip(drawn, 1e-9, 1 if abilities.outcome_kind == "binary" else None))
         )
-    assert can.group_moments is not None
-    variances = zip(can.group_moments(observed).variances, (now.n1, now.n2), strict=False)
+    assert abilities.group_moments is not None
+    variances = zip(abilities.group_moments(observed).variances, (now.n1, now.n2), strict=False)
     move = rng.normal(0, np.sqrt(sum(variance / n for variance, n in variances)), (runs, 1))
     key = next(
         k
-        for k, p in can.parameters.items()
+        for k, p in abilities.parameters.items()
         if p.role == "effect" and getattr(observed, k) is not None
     )
     return attrs.evolve(observed, **{key: getattr(observed, key) + move})

@@ -89,7 +89,7 @@ class RepeatedAnova:
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         if self.sphericity is not None:
             text = "Without sphericity, power also depends on the pattern of the means. Try verify."
-            yield dk.Notice(self.sphericity < 1, text, doubt=True)
+            yield dk.Notice(self.sphericity < 1, text, kind="doubt")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         tested, error, shift = self._statistics(trial)

@@ -35,7 +35,7 @@ class ChiSquare:
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         text = f"The chi-square approximation is doubtful: cells expect under {FEWEST_EXPECTED}."
-        yield dk.Notice(trial.n < FEWEST_EXPECTED * (self.df + 1), text, doubt=True)
+        yield dk.Notice(trial.n < FEWEST_EXPECTED * (self.df + 1), text, kind="doubt")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         critical = chdtri(self.df, trial.alpha)

@@ -73,7 +73,7 @@ class ProportionEstimate:
             f"The Wald interval covers too seldom here: n p or n (1 - p) is {{fewest:.3g}}, under "
             f"{FEWEST_EXPECTED}.",
             values={"fewest": fewest},
-            doubt=True,
+            kind="doubt",
             instead=[{"interval": each} for each in _INTERVALS],
         )
 
@@ -131,7 +131,7 @@ class PairEstimate(ProportionPair):
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         fewest = self.smallest_cell(trial)
         text = "The normal approximation is doubtful: a cell expects {fewest:.3g}. Try verify."
-        yield dk.Notice(fewest < FEWEST_EXPECTED, text, values={"fewest": fewest}, doubt=True)
+        yield dk.Notice(fewest < FEWEST_EXPECTED, text, values={"fewest": fewest}, kind="doubt")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         limits = zip(("interval_lower", "interval_upper"), self.interval_limits(trial), strict=True)

@@ -175,7 +175,7 @@ class McNemar:
             "The normal approximation is doubtful with {expected:.3g} discordant pairs expected. "
             "Check it with designkit verify.",
             values={"expected": expected},
-            doubt=True,
+            kind="doubt",
             instead=[{"method": "exact"}],
         )
 

@@ -261,7 +261,7 @@ class Proportion:
             f"The normal approximation is doubtful: n p0 or n (1 - p0) is {{fewest:.3g}}, under "
             f"{FEWEST_EXPECTED}. Check it with designkit verify.",
             values={"fewest": fewest},
-            doubt=True,
+            kind="doubt",
             instead=_EXACT,
         )
         skewness = (1 - 2 * fewest / trial.n) / np.sqrt(fewest * (1 - fewest / trial.n))
@@ -270,7 +270,7 @@ class Proportion:
             (self.method == "wald") & (skewness > 0.08),
             [{"method": "normal"}, *_EXACT],
         )
-        yield dk.Notice(skewed, text, doubt=True, instead=instead)
+        yield dk.Notice(skewed, text, kind="doubt", instead=instead)
 
     def _worst(self, trial: Trial) -> Array:
         first, *others = self._candidates(trial)

@@ -178,14 +178,14 @@ class TwoProportions(ProportionPair):
             f"The normal approximation is doubtful: a cell expects {{fewest:.3g}}, under "
             f"{FEWEST_EXPECTED}. Check it with designkit verify.",
             values={"fewest": fewest},
-            doubt=True,
+            kind="doubt",
             instead=_methods("fisher"),
         )
         for _, null in trial.tails() if self.scale_name == "odds" else ():
             first, second = SCALES["odds"].under_null(p1, p2, trial.ratio, null)
             fewest = np.minimum(trial.n1 * first * (1 - first), trial.n2 * second * (1 - second))
             text = "With so few in a cell, Woolf's variance may not keep alpha. Try verify."
-            yield dk.Notice(self._has_margin(null) & (fewest < FEWEST_FOR_ODDS), text, doubt=True)
+            yield dk.Notice(self._has_margin(null) & (fewest < FEWEST_FOR_ODDS), text, kind="doubt")
         if self.scale and not trial.sequential and trial.alternative != "equivalence":
             text = "scale was not used: without a margin, the test is the same on every scale."
             yield dk.Notice(~self._has_margin(trial.null), text)

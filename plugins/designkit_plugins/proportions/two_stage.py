@@ -75,8 +75,13 @@ class TwoStage:
     method: str | None = None  # the test's
 
     def substitute_test(self, test: dk.Test) -> dk.Test | None:
-        effect, can = dk.effect_of(test), dk.abilities(test)
-        fits = effect and effect.absolute and can.outcome_kind == "binary" and not can.conditional
+        effect, abilities = dk.effect_of(test), dk.abilities(test)
+        fits = (
+            effect
+            and effect.absolute
+            and abilities.outcome_kind == "binary"
+            and not abilities.conditional
+        )
         return _Responses(effect) if effect and fits else None
 
     def _rejects(self, p: Array, trial: Trial) -> Array:

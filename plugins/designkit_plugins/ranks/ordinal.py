@@ -71,7 +71,7 @@ class Ordinal:
             abs(total - 1) > 1e-6, f"shares2 add up to {total:.4g}, and were scaled to 1."
         )
         text = "Whitehead's formula can be off for so strong an effect. Try verify."
-        yield dk.Notice(np.abs(np.log(self.odds_ratio)) > 1, text, doubt=True)
+        yield dk.Notice(np.abs(np.log(self.odds_ratio)) > 1, text, kind="doubt")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         return {"critical_value": trial.critical_z}

@@ -68,7 +68,7 @@ class RankSum:
         text = (
             "Noether's formula can be off for so strong an effect. Check it with designkit verify."
         )
-        yield dk.Notice(np.abs(self.effect().value - 0.5) > 0.15, text, doubt=True)
+        yield dk.Notice(np.abs(self.effect().value - 0.5) > 0.15, text, kind="doubt")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         return {"p_superior": self.effect().value, "critical_value": trial.critical_z}

@@ -293,11 +293,11 @@ class LogRank(SurvivalKeys):
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         text = "The normal approximation is doubtful with {events:.0f} events. Try verify."
         yield dk.Notice(
-            trial.events < FEWEST_EVENTS, text, values={"events": trial.events}, doubt=True
+            trial.events < FEWEST_EVENTS, text, values={"events": trial.events}, kind="doubt"
         )
         lopsided = np.abs(np.log(trial.ratio) * np.log(self.ratio)) > 0.3
         text = "With unequal groups and so strong an effect, the formula can be off. Try verify."
-        yield dk.Notice(lopsided, text, doubt=True)
+        yield dk.Notice(lopsided, text, kind="doubt")
         text = "Subjects are not counted: that takes accrual_time and follow_up."
         if self.hazard_ratio is not None:
             text += " Without them, the survival that is given is not used."

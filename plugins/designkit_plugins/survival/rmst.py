@@ -109,7 +109,7 @@ class RestrictedMean(SurvivalKeys):
             * np.exp(-course.loss * self.horizon)
         )
         text = "A group expects {fewest:.2g} at risk at the horizon, which is few. Try verify."
-        yield dk.Notice(fewest < FEWEST_AT_HORIZON, text, values={"fewest": fewest}, doubt=True)
+        yield dk.Notice(fewest < FEWEST_AT_HORIZON, text, values={"fewest": fewest}, kind="doubt")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         treated, control = self._means()
