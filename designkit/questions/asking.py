@@ -5,8 +5,8 @@ from typing import Any
 
 from designkit.contract import common_keys
 from designkit.contract.parameters import Parameter
+from designkit.contract.values import DecimalMark, read_text
 from designkit.questions.builder import Question, QuestionBuilder, is_choice
-from designkit.questions.values import DecimalMark, read_text
 from designkit.registry.catalogue import Catalogue
 
 _ASKED: dict[Any, Question] = {}

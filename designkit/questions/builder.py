@@ -12,9 +12,9 @@ from designkit.contract.aims import ASSURANCE, POWER
 from designkit.contract.errors import DesignkitError, InvalidInputError, listed, near_or_all
 from designkit.contract.names import choice_name, key_name
 from designkit.contract.parameters import Parameter
+from designkit.contract.values import DecimalMark, read_text, read_value
 from designkit.questions.foreign_keys import foreign_key_error, idle_key_message
 from designkit.questions.priors import Prior, is_prior, read_prior
-from designkit.questions.values import DecimalMark, read_text, read_value
 from designkit.registry.catalogue import Catalogue
 from designkit.registry.forms import Forms
 

@@ -17,7 +17,7 @@ from designkit.contract.errors import (
 )
 from designkit.contract.parameters import Parameter
 from designkit.contract.trial import Trial
-from designkit.questions.values import read_value
+from designkit.contract.values import read_value
 from designkit.registry.catalogue import Catalogue, catalogue_of, vocabulary
 from designkit.registry.plugins import registry
 from designkit.registry.stack import unmet_needs

@@ -11,8 +11,8 @@ from scipy.special import betainc, betaincinv, chdtrc, chdtri, ndtr, ndtri
 from designkit.contract.errors import InvalidInputError, listed, near_or_all
 from designkit.contract.names import choice_name, key_name
 from designkit.contract.parameters import Parameter
+from designkit.contract.values import DecimalMark, read_number
 from designkit.numerics.arrays import Array
-from designkit.questions.values import DecimalMark, read_number
 
 _LEAST_KEPT = 0.01  # of a prior; with less inside the domain, it was meant for something else
 

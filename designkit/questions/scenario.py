@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import attrs
 
-from designkit.questions.values import DecimalMark
+from designkit.contract.values import DecimalMark
 
 READING_KIND = "note"  # the kind of a warning that comes from reading a file
 

@@ -6,7 +6,7 @@ from collections.abc import Generator, Iterable, Iterator, Sequence
 from itertools import chain, count, islice
 
 from designkit.contract.names import INVISIBLE
-from designkit.questions.values import Unreadable
+from designkit.contract.values import Unreadable
 from designkit.reading import headers, row_ranges
 from designkit.reading.headers import HEADER_DEPTH, SIGNS_OF_A_HEADER, Row
 from designkit.reading.options import LONG_CELL, MOST_CELL_LENGTH

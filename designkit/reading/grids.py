@@ -8,10 +8,10 @@ from typing import Any
 
 from designkit.contract import common_keys
 from designkit.contract.errors import DesignkitError, InvalidInputError
+from designkit.contract.values import DecimalMark, Unreadable, read_number
 from designkit.questions.asking import ask
 from designkit.questions.priors import is_prior
 from designkit.questions.scenario import Scenario
-from designkit.questions.values import DecimalMark, Unreadable, read_number
 from designkit.reading.options import MOST_GRID_CELLS, Reading
 from designkit.registry.catalogue import Catalogue, find_catalogue, vocabulary
 

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 from designkit.contract.columns import SIGNS_OF_RESULTS
 from designkit.contract.names import key_name
-from designkit.questions.values import Unreadable
+from designkit.contract.values import Unreadable
 from designkit.registry.catalogue import vocabulary
 from designkit.registry.plugins import registry
 

@@ -6,8 +6,8 @@ from pathlib import PurePath
 from typing import Any
 
 from designkit.contract.errors import DesignkitError, nearest
+from designkit.contract.values import Unreadable, read_text, read_value
 from designkit.questions.scenario import Origin, Scenario, unreadable
-from designkit.questions.values import Unreadable, read_text, read_value
 from designkit.reading.grids import expand
 from designkit.reading.options import ReadError, Reading
 from designkit.reading.yaml_tree import Block, Items, documents

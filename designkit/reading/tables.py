@@ -11,8 +11,8 @@ import attrs
 
 from designkit.contract import common_keys
 from designkit.contract.names import key_name
+from designkit.contract.values import DecimalMark, Unreadable
 from designkit.questions.scenario import Origin, Scenario, unreadable
-from designkit.questions.values import DecimalMark, Unreadable
 from designkit.reading import headers
 from designkit.reading.grids import expand
 from designkit.reading.headers import HEADER_DEPTH, LEFT_OUT, Row, column_letters

@@ -15,8 +15,8 @@ from typing import Any, BinaryIO
 from designkit.contract.columns import SIGNS_OF_RESULTS
 from designkit.contract.common_keys import FREE_TEXT
 from designkit.contract.names import key_name
+from designkit.contract.values import Unreadable, time_in_place_of_ratio
 from designkit.questions.scenario import unreadable
-from designkit.questions.values import Unreadable, time_in_place_of_ratio
 from designkit.reading import headers, options, row_ranges
 from designkit.reading.headers import Row
 from designkit.reading.options import ReadError, Reading

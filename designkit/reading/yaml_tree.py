@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from designkit.contract.names import key_name
-from designkit.questions.values import CURLY_QUOTES, CURLY_REMEDY, Unreadable
+from designkit.contract.values import CURLY_QUOTES, CURLY_REMEDY, Unreadable
 from designkit.reading.options import MOST_ALIASED_VALUES, MOST_NESTING, ReadError
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)

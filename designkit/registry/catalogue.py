@@ -20,7 +20,7 @@ from designkit.contract.fixed import Fixed
 from designkit.contract.names import key_name
 from designkit.contract.parameters import Parameter
 from designkit.contract.sizes import Sizes
-from designkit.questions.values import read_text, read_value
+from designkit.contract.values import read_text, read_value
 from designkit.registry import stack
 from designkit.registry.blame import blame
 from designkit.registry.forms import Forms

@@ -12,9 +12,9 @@ import polars as pl
 
 from designkit.contract.errors import DesignkitError, InvalidInputError
 from designkit.contract.parameters import Parameter
+from designkit.contract.values import DecimalMark, read_value
 from designkit.numerics.arrays import Array, Columns, take
 from designkit.questions.builder import Question
-from designkit.questions.values import DecimalMark, read_value
 from designkit.reading.headers import LEFT_OUT
 from designkit.reading.tables import Block
 from designkit.registry.catalogue import find_catalogue, vocabulary

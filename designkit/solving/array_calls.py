@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from designkit.contract.errors import InvalidInputError
+from designkit.contract.values import read_text
 from designkit.numerics.arrays import Array, as_counts
 from designkit.questions.asking import ask
 from designkit.questions.scenario import Scenario
-from designkit.questions.values import read_text
 from designkit.registry.catalogue import Catalogue
 from designkit.solving.engine import answer
 from designkit.solving.results import Result

@@ -11,11 +11,11 @@ import numpy as np
 from designkit.contract.common_keys import FREE_TEXT
 from designkit.contract.errors import DesignkitError, Failure, UnknownKeyError
 from designkit.contract.names import choice_name
+from designkit.contract.values import CURLY_QUOTES, CURLY_REMEDY, read_column, read_text
 from designkit.numerics.arrays import Array, Columns, as_counts
 from designkit.questions.asking import ask
 from designkit.questions.builder import Question, is_choice
 from designkit.questions.scenario import READING_KIND, Scenario
-from designkit.questions.values import CURLY_QUOTES, CURLY_REMEDY, read_column, read_text
 from designkit.registry.catalogue import (
     Catalogue,
     find_catalogue,

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 from designkit.contract.common_keys import FREE_TEXT
 from designkit.contract.errors import DesignkitError, InvalidInputError
 from designkit.contract.names import key_name
-from designkit.questions.values import Unreadable
+from designkit.contract.values import Unreadable
 from designkit.reading.options import ReadError
 from designkit.reading.yaml_tree import Block, documents
 from designkit.registry.catalogue import find_catalogue

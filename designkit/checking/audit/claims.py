@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from designkit.contract.common_keys import STATED
 from designkit.contract.errors import InvalidInputError, nearest
+from designkit.contract.values import FLOOR
 from designkit.questions.scenario import Scenario
-from designkit.questions.values import FLOOR
 from designkit.solving.solution import Solution
 
 Outputs = Mapping[str, Any]

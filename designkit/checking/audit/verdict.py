@@ -9,9 +9,9 @@ from designkit.checking.audit.claims import ENROLLED, Claim, claims_of, with_gro
 from designkit.checking.audit.conventions import Reading, readings
 from designkit.contract.common_keys import STATED
 from designkit.contract.errors import DesignkitError
+from designkit.contract.values import FLOOR
 from designkit.questions.asking import ask
 from designkit.questions.scenario import Scenario
-from designkit.questions.values import FLOOR
 from designkit.registry.catalogue import find_catalogue
 from designkit.solving.results import Result
 from designkit.solving.scenarios import failure_of, solve_scenarios
