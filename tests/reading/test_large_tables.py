@@ -87,7 +87,7 @@ def save_workbook(rows, name, *_):
     ],
 )
 def test_columns_and_rows_give_the_same_text(cli, monkeypatch, save, name, separator, quoting):
-    rng, by_columns, solve = random.Random(name + str(separator)), [], columns.solved_parts
+    rng, by_columns, solve = random.Random(name + str(separator)), [], columns.solve_as_columns
     rows = [KEYS, *(drawn_row(rng, 0.002) for _ in range(6500))]
     for row in rows[2000:5000] if separator else ():  # so that some stretches are plain
         row[:] = [str(x).replace('"', "") if isinstance(x, str) else x for x in row]
@@ -98,7 +98,9 @@ def test_columns_and_rows_give_the_same_text(cli, monkeypatch, save, name, separ
     monkeypatch.setattr(row_ranges, "LARGE", 500)
     monkeypatch.setattr(widening, "LARGE_TEXT", 0)
     monkeypatch.setattr(
-        columns, "solved_parts", lambda x: [by_columns.append(p.rows.size) or p for p in solve(x)]
+        columns,
+        "solve_as_columns",
+        lambda x: [by_columns.append(p.rows.size) or p for p in solve(x)],
     )
     large = cli(*call)
     assert large.stdout.split("\n") == small.stdout.split("\n")
