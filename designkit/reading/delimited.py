@@ -29,39 +29,47 @@ def find_header(head: Sequence[str]) -> tuple[str, list[str]] | None:
 
 
 def delimited_rows(
-    lines: Iterable[str], separator: str, *, in_stretches: bool = False
-) -> Iterator[Row | row_ranges.Stretch]:
+    lines: Iterable[str], separator: str, *, in_ranges: bool = False
+) -> Iterator[Row | row_ranges.RowRange]:
     remaining = iter(lines)
-    done = yield from _rows(remaining, separator, 0, row_ranges.BY_ROWS if in_stretches else None)
-    while batch := list(islice(remaining, row_ranges.LARGE)):
-        if text := _plain(batch, separator):
-            yield row_ranges.Lines(done + 1, len(batch), text, separator)
-            done += len(batch)
+    last_line = yield from _rows(
+        remaining, separator, 0, row_ranges.FIRST_SINGLE_ROWS if in_ranges else None
+    )
+    while batch := list(islice(remaining, row_ranges.ROWS_IN_A_RANGE)):
+        if text := _plain_text(batch, separator):
+            yield row_ranges.TextRange(last_line + 1, len(batch), text, separator)
+            last_line += len(batch)
         else:
-            done = yield from _rows(chain(batch, remaining), separator, done, None, len(batch))
+            last_line = yield from _rows(
+                chain(batch, remaining), separator, last_line, None, len(batch)
+            )
 
 
 def _rows(
-    lines: Iterator[str], separator: str, before: int, most: int | None, until: float = float("inf")
+    lines: Iterator[str],
+    separator: str,
+    lines_before: int,
+    most_rows: int | None,
+    most_lines: float = float("inf"),
 ) -> Generator[Row, None, int]:
     """At most so many rows, or those that start within so many lines. Gives the last line read."""
     csv.field_size_limit(MOST_CELL_LENGTH)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
-    for _ in count() if most is None else range(most):
-        first = before + reader.line_num + 1
-        if reader.line_num >= until:
+    for _ in count() if most_rows is None else range(most_rows):
+        first = lines_before + reader.line_num + 1
+        if reader.line_num >= most_lines:
             break
         try:
             cells: list[str] | Unreadable = next(reader)
         except StopIteration:
             break
         except csv.Error as error:
-            cells = _fault(error, first, before + reader.line_num)
+            cells = _unreadable_row(error, first, lines_before + reader.line_num)
         yield first, cells
-    return before + reader.line_num
+    return lines_before + reader.line_num
 
 
-def _fault(error: csv.Error, first: int, last: int) -> Unreadable:
+def _unreadable_row(error: csv.Error, first: int, last: int) -> Unreadable:
     too_long = "field limit" in str(error)
     if first == last:
         return Unreadable(
@@ -73,11 +81,11 @@ def _fault(error: csv.Error, first: int, last: int) -> Unreadable:
     )
 
 
-def _plain(batch: list[str], separator: str) -> str | None:
+def _plain_text(batch: list[str], separator: str) -> str | None:
     """The lines as one text, if any reader splits them alike, and none is a header or a grid."""
     text = "".join(batch)
-    split_otherwise = text.count("\n") + (text[-1] not in "\r\n") != len(batch)  # by a lone \r
-    if split_otherwise or "[" in text or "{" in text or max(map(len, batch)) > MOST_CELL_LENGTH:
+    has_lone_return = text.count("\n") + (text[-1] not in "\r\n") != len(batch)  # by a lone \r
+    if has_lone_return or "[" in text or "{" in text or max(map(len, batch)) > MOST_CELL_LENGTH:
         return None
     if '"' in text:
         others = re.escape(separator) + "\r\n"
@@ -85,8 +93,8 @@ def _plain(batch: list[str], separator: str) -> str | None:
             return None
     lowered = text.lower() if text.isascii() else text.translate(INVISIBLE).lower()
     if any(sign in lowered for sign in SIGNS_OF_A_HEADER):
-        alone = rf"(?:{'|'.join(SIGNS_OF_A_HEADER)})\s*\"?\s*(?:{re.escape(separator)}|$)"
-        lines = (line for line in lowered.split("\n") if re.search(alone, line))
+        at_cell_end = rf"(?:{'|'.join(SIGNS_OF_A_HEADER)})\s*\"?\s*(?:{re.escape(separator)}|$)"
+        lines = (line for line in lowered.split("\n") if re.search(at_cell_end, line))
         rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         if any(map(headers.is_later_header, rows)):
             return None

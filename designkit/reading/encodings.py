@@ -7,7 +7,7 @@ import numpy as np
 
 from designkit.reading.options import ReadError, Reading
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -19,7 +19,7 @@ _MARKS = (
 def detect_encoding(stream: BinaryIO, file: str, reading: Reading) -> tuple[str, int]:
     """An encoding that decodes the whole stream, and about how many lines. Rewinds the stream."""
     head = stream.read(4096)
-    marked = [name for mark, name in _MARKS if head.startswith(mark)]
+    marked = [name for mark, name in _BYTE_ORDER_MARKS if head.startswith(mark)]
     if marked or reading.encoding:
         candidates = marked[:1] or [str(reading.encoding)]
     elif head.count(0) > len(head) / 4:  # UTF-16 without its mark: ASCII has a zero beside it
@@ -42,10 +42,10 @@ def _count_lines(stream: BinaryIO, encoding: str) -> int | None:
     stream.seek(0)
     decoder, lines = codecs.getincrementaldecoder(encoding)(), 0
     try:
-        while block := stream.read(1 << 20):
-            if "\0" in decoder.decode(block):
+        while data := stream.read(1 << 20):
+            if "\0" in decoder.decode(data):
                 return None
-            lines += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+            lines += int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
         decoder.decode(b"", final=True)
     except UnicodeError:
         return None

@@ -15,7 +15,7 @@ from designkit.questions.scenario import Scenario
 from designkit.reading.options import MOST_GRID_CELLS, Reading
 from designkit.registry.catalogue import Catalogue, find_catalogue, vocabulary
 
-_NEVER_SWEPT = common_keys.FREE_TEXT | {"requires"}
+_NEVER_AN_AXIS = common_keys.FREE_TEXT | {"requires"}
 
 
 class _Range(Sequence[float]):
@@ -36,21 +36,21 @@ class _Range(Sequence[float]):
 def expand(scenario: Scenario, reading: Reading) -> Iterator[Scenario]:
     """The grid's cells, the last key varying fastest; or the scenario itself."""
     values = scenario.values
-    swept = [k for k, v in values.items() if _is_swept(v) and k not in _NEVER_SWEPT]
-    if not swept:
+    axis_keys = [k for k, v in values.items() if _is_axis(v) and k not in _NEVER_AN_AXIS]
+    if not axis_keys:
         yield scenario
         return
     catalogue = _catalogue(values, scenario.origin.inherited)
     axes: dict[str, Sequence[Any]] = {}
-    for key in swept:
+    for key in axis_keys:
         known = (catalogue.parameter(key) if catalogue else None) or vocabulary().get(key)
-        by_nature = known is not None and known.kind == "numbers"
+        takes_list = known is not None and known.kind == "numbers"
         try:
-            axes[key] = _axis(values[key], scenario.origin.mark, by_nature=by_nature)
+            axes[key] = _axis(values[key], scenario.origin.mark, takes_list=takes_list)
         except InvalidInputError as error:
             axes[key] = [Unreadable(error.message)]
     if catalogue:
-        _narrow_idle_axes(axes, scenario, catalogue)
+        _shorten_unused_axes(axes, scenario, catalogue)
     cells = math.prod(len(axis) for axis in axes.values())
     if cells > MOST_GRID_CELLS:
         scenario = scenario.with_problem(
@@ -65,7 +65,7 @@ def expand(scenario: Scenario, reading: Reading) -> Iterator[Scenario]:
         yield scenario._replace(values=values | dict(zip(axes, cell, strict=True)))
 
 
-def _is_swept(value: Any) -> bool:
+def _is_axis(value: Any) -> bool:
     return isinstance(value, list | dict) and not is_prior(value)
 
 
@@ -79,7 +79,7 @@ def _catalogue(values: Mapping[str, Any], inherited: frozenset[str]) -> Catalogu
         return None
 
 
-def _narrow_idle_axes(
+def _shorten_unused_axes(
     axes: dict[str, Sequence[Any]], scenario: Scenario, catalogue: Catalogue
 ) -> None:
     """An inherited list that this scenario cannot use must not multiply its results."""
@@ -88,7 +88,7 @@ def _narrow_idle_axes(
         return
     choices = [key for key in axes if (p := catalogue.parameter(key)) and p.kind != "number"]
     first = scenario.values | {key: axis[0] for key, axis in axes.items()}
-    variants = [first, *(first | {key: word} for key in choices for word in axes[key])]
+    variants = [first, *(first | {key: choice} for key in choices for choice in axes[key])]
     questions = [ask(catalogue, each, scenario.origin.inherited) for each in variants]
     for key in inherited:
         used = ({*q.numeric.values(), *q.choices, *q.priors} - {*q.defaults} for q in questions)
@@ -96,23 +96,23 @@ def _narrow_idle_axes(
             axes[key] = [axes[key][0]]
 
 
-def _axis(value: Any, mark: DecimalMark, *, by_nature: bool) -> Sequence[Any]:
+def _axis(value: Any, mark: DecimalMark, *, takes_list: bool) -> Sequence[Any]:
     if isinstance(value, dict):
         steps = _range(value, mark)
-        if not by_nature:
+        if not takes_list:
             return steps
         if len(steps) > 10_000:
             raise InvalidInputError("this range is too long for one list.")
         return [tuple(steps)]
     if not value:
         raise InvalidInputError("the list is empty. Give values, or leave the key out.")
-    if by_nature:
+    if takes_list:
         rows = value if all(isinstance(item, list) for item in value) else [value]
         return [tuple(row) for row in rows]
-    parts = [_range(x, mark) if isinstance(x, dict) and _is_swept(x) else [x] for x in value]
-    if sum(map(len, parts)) > MOST_GRID_CELLS:
+    sequences = [_range(x, mark) if isinstance(x, dict) and _is_axis(x) else [x] for x in value]
+    if sum(map(len, sequences)) > MOST_GRID_CELLS:
         raise InvalidInputError(f"this passes a grid's limit of {MOST_GRID_CELLS:,} cells.")
-    return [item for part in parts for item in part]
+    return [item for sequence in sequences for item in sequence]
 
 
 def _range(written: Mapping[str, Any], mark: DecimalMark) -> _Range:

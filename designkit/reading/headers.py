@@ -14,14 +14,14 @@ from designkit.registry.plugins import registry
 Row: TypeAlias = tuple[int, Sequence[Any] | Unreadable]
 
 HEADER_DEPTH = 50  # rows that may stand above the header
-LEFT_OUT = ("", "NA", None)  # R writes NA for an empty cell
+EMPTY_CELLS = ("", "NA", None)  # R writes NA for an empty cell
 SIGNS_OF_A_HEADER = ("test", "power")  # a later header has one of these
 _USUAL_KEYS = frozenset(("power", "alpha", "name", "n"))  # known without importing any plugin
 _NUMBER = re.compile(r"[-+.,]*\d[\d.,eE %-]*")
 
 
 def _names(cells: Sequence[Any]) -> list[str]:
-    return [key_name(str(cell)[:100]) for cell in cells if cell not in LEFT_OUT]
+    return [key_name(str(cell)[:100]) for cell in cells if cell not in EMPTY_CELLS]
 
 
 def names_a_test(cells: Sequence[Any]) -> bool:
@@ -44,7 +44,9 @@ def is_header(cells: Sequence[Any]) -> bool:
 def is_later_header(cells: Sequence[Any]) -> bool:
     """Unlike a scenario, it holds no number."""
     for cell in reversed(cells):
-        if cell not in LEFT_OUT and (not isinstance(cell, str) or _NUMBER.fullmatch(cell.strip())):
+        if cell not in EMPTY_CELLS and (
+            not isinstance(cell, str) or _NUMBER.fullmatch(cell.strip())
+        ):
             return False
     names = _names(cells)
     return names_a_test(cells) or ("power" in names and _has_a_key([*{*names} - {"power"}]))
@@ -58,7 +60,7 @@ def column_of_keys(head: Sequence[Row]) -> int | None:
     """Where each scenario is a column: the one that holds the keys."""
     rows = [cells for _, cells in head if not isinstance(cells, Unreadable)]
     for cells in filter(names_a_test, rows):
-        index = next(index for index, cell in enumerate(cells) if cell not in LEFT_OUT)
+        index = next(index for index, cell in enumerate(cells) if cell not in EMPTY_CELLS)
         if is_header([row[index] for row in rows if index < len(row)]):
             return index
     return None

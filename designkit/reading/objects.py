@@ -10,7 +10,7 @@ from designkit.questions.scenario import Scenario, unreadable
 from designkit.reading.options import MOST_NESTING, ReadError, Reading
 from designkit.reading.specs import read_tree
 from designkit.reading.tables import Read, read_table
-from designkit.reading.yaml_tree import Block, Items
+from designkit.reading.yaml_tree import YamlList, YamlMapping
 
 
 def is_frame(source: object) -> bool:
@@ -37,16 +37,16 @@ def _tree(value: Any, line: int, depth: int) -> Any:
     if depth > MOST_NESTING:
         raise InvalidInputError(f"this is nested past the limit of {MOST_NESTING} levels.")
     if isinstance(value, Mapping):
-        block = Block(line)
+        mapping = YamlMapping(line)
         for written, item in value.items():
             key = key_name(str(written))
-            block.duplicates += [(key, line)] * (key in block)
-            block[key], block.lines[key] = _tree(item, line, depth + 1), line
-        return block
+            mapping.duplicates += [(key, line)] * (key in mapping)
+            mapping[key], mapping.lines[key] = _tree(item, line, depth + 1), line
+        return mapping
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, list | tuple | range):
-        items = Items()
+        items = YamlList()
         for number, item in enumerate(value, 1):
             items.lines.append(number if isinstance(item, Mapping) and depth < 2 else line)
             items.append(_tree(item, items.lines[-1], depth + 1))

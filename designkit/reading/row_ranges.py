@@ -13,12 +13,12 @@ from designkit.reading.headers import Row
 if TYPE_CHECKING:
     import polars as pl
 
-BY_ROWS = 2000  # the first rows of a table, which come one by one
-LARGE = 20_000  # rows in a stretch; a table with fewer does not repay importing Polars
-ODD = "\0"  # stands in a column for a cell that only the row's own reading can take
+FIRST_SINGLE_ROWS = 2000  # the first rows of a table, which come one by one
+ROWS_IN_A_RANGE = 20_000  # rows in a stretch; a table with fewer does not repay importing Polars
+_UNSUPPORTED_CELL = "\0"  # stands in a column for a cell that only the row's own reading can take
 
 
-class Stretch(ABC):
+class RowRange(ABC):
     first_line: int
     count: int
 
@@ -31,7 +31,7 @@ class Stretch(ABC):
 
 
 @attrs.frozen(slots=False)
-class Lines(Stretch):
+class TextRange(RowRange):
     first_line: int
     count: int
     text: str
@@ -56,7 +56,7 @@ class Lines(Stretch):
 
 
 @attrs.frozen(slots=False)
-class Cells(Stretch):
+class SheetRange(RowRange):
     first_line: int
     count: int
     cells: list[list[Any]]
@@ -81,7 +81,11 @@ class Cells(Stretch):
                 found.append(pl.Series(numbers, dtype=pl.Float64, strict=False))
             else:
                 texts = [
-                    x if x is None or type(x) is str else str(x) if type(x) in (int, float) else ODD
+                    x
+                    if x is None or type(x) is str
+                    else str(x)
+                    if type(x) in (int, float)
+                    else _UNSUPPORTED_CELL
                     for x in column
                 ]
                 found.append(pl.Series(texts, dtype=pl.String))

@@ -22,7 +22,7 @@ UNSAVED = b"unsaved"  # in place of a formula's missing result; no cell holds by
 _FORMULA_OR_ERROR = (b"<f", b":f>", b":f ", b'"e"', b"'e'")
 _ROWS_AT_ONCE = 2000
 
-Marks = dict[tuple[int, int], Any]  # by row and column, from 0: what calamine shows as empty
+CellErrors = dict[tuple[int, int], Any]  # by row and column, from 0: what calamine shows as empty
 Merged = list[tuple[int, int, int]]  # a cell's row and column, and the last row that it covers
 
 
@@ -33,16 +33,16 @@ class Sheet(NamedTuple):
     merged: Merged
 
 
-def _check(source: IO[bytes], *signs: bytes) -> bool:
+def _check_and_search(source: IO[bytes], *patterns: bytes) -> bool:
     """Raises for a false size or checksum, or broken XML. Tells if any of ``signs`` was met.
 
     Calamine reads on past a broken tag, and so would drop a cell or a row without a word.
     """
     tail, found, parser = b"", False, expat.ParserCreate()
-    while block := source.read(1 << 20):
-        parser.Parse(block)
-        found = found or any(sign in block or sign in tail + block[:40] for sign in signs)
-        tail = block[-40:]
+    while data := source.read(1 << 20):
+        parser.Parse(data)
+        found = found or any(pattern in data or pattern in tail + data[:40] for pattern in patterns)
+        tail = data[-40:]
     parser.Parse(b"", True)
     return found
 
@@ -58,9 +58,9 @@ def _parse(source: IO[bytes], start: Any, end: Any, text: Any) -> None:
     parser.ParseFile(source)
 
 
-class _ExcelMarks:
+class _ExcelScanner:
     def __init__(self) -> None:
-        self.marks: Marks = {}
+        self.errors: CellErrors = {}
         self.row = self.column = -1
         self.kind, self.formula, self.inside = "", False, ""
         self.value: str | None = None
@@ -87,42 +87,42 @@ class _ExcelMarks:
     def end(self, name: str) -> None:
         self.inside, empty_text = "", self.value == "" and self.kind in ("str", "inlineStr")
         if name == "c" and self.kind == "e":
-            self.marks[self.row, self.column] = self.value or "#N/A"
+            self.errors[self.row, self.column] = self.value or "#N/A"
         elif name == "c" and self.formula and not (self.value or empty_text):
-            self.marks[self.row, self.column] = UNSAVED
+            self.errors[self.row, self.column] = UNSAVED
 
 
-class _OpenDocumentMarks:
+class _OpenDocumentScanner:
     def __init__(self) -> None:
-        self.sheets: dict[str, tuple[Marks, Merged]] = {}
-        self.marks: Marks = {}
+        self.sheets: dict[str, tuple[CellErrors, Merged]] = {}
+        self.errors: CellErrors = {}
         self.merged: Merged = []
         self.row = self.column = self.repeats = 0
 
     def start(self, name: str, given: dict[str, str]) -> None:
         if name == "table":
-            self.marks, self.merged = self.sheets[given.get("table:name", "")] = {}, []
+            self.errors, self.merged = self.sheets[given.get("table:name", "")] = {}, []
             self.row = 0
         elif name == "table-row":
             self.column, self.repeats = 0, int(given.get("table:number-rows-repeated", 1))
         elif name in ("table-cell", "covered-table-cell"):
             across = int(given.get("table:number-columns-repeated", 1))
-            mark: Any = "#ERROR" if given.get("calcext:value-type") == "error" else None
+            error: Any = "#ERROR" if given.get("calcext:value-type") == "error" else None
             if "table:formula" in given and "office:value-type" not in given:
-                mark = UNSAVED
-            for row in range(self.row, self.row + self.repeats) if mark else ():
-                self.marks |= {(row, self.column + step): mark for step in range(across)}
+                error = UNSAVED
+            for row in range(self.row, self.row + self.repeats) if error else ():
+                self.errors |= {(row, self.column + step): error for step in range(across)}
             if (down := int(given.get("table:number-rows-spanned", 1))) > 1:
                 self.merged.append((self.row, self.column, self.row + down - 1))
             self.column += across
-        elif name == "p" and self.marks.get((self.row, self.column - 1)) == UNSAVED:
-            del self.marks[self.row, self.column - 1]  # its result is empty text
+        elif name == "p" and self.errors.get((self.row, self.column - 1)) == UNSAVED:
+            del self.errors[self.row, self.column - 1]  # its result is empty text
 
     def end(self, name: str) -> None:
         self.row += self.repeats * (name == "table-row")
 
 
-def _excel_parts(archive: zipfile.ZipFile) -> dict[str, str]:
+def _excel_sheet_files(archive: zipfile.ZipFile) -> dict[str, str]:
     """The file in the archive of each sheet."""
     book = next(
         name for name in archive.namelist() if re.fullmatch(r"[^/]*/workbook[^/]*\.xml", name)
@@ -138,30 +138,34 @@ def _excel_parts(archive: zipfile.ZipFile) -> dict[str, str]:
     }
 
 
-def _by_calamine(kind: str, content: bytes) -> Iterator[tuple[str, bool, Callable[[], Sheet]]]:
+def _sheets_by_calamine(
+    kind: str, content: bytes
+) -> Iterator[tuple[str, bool, Callable[[], Sheet]]]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-    archive, found = zipfile.ZipFile(io.BytesIO(content)), _OpenDocumentMarks()
-    if kind == "ods" and _check(archive.open("content.xml"), b":formula=", b"rows-spanned="):
-        _parse(archive.open("content.xml"), found.start, found.end, None)
-    parts = _excel_parts(archive) if kind == "xlsx" else {}
+    archive, scanner = zipfile.ZipFile(io.BytesIO(content)), _OpenDocumentScanner()
+    if kind == "ods" and _check_and_search(
+        archive.open("content.xml"), b":formula=", b"rows-spanned="
+    ):
+        _parse(archive.open("content.xml"), scanner.start, scanner.end, None)
+    sheet_files = _excel_sheet_files(archive) if kind == "xlsx" else {}
     for name in archive.namelist():
         if name.lower().endswith("/sharedstrings.xml"):
-            _check(archive.open(name))
+            _check_and_search(archive.open(name))
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
 
     def load(name: str) -> Sheet:
-        marks, merged = found.sheets.get(name, ({}, []))
-        if parts and _check(archive.open(parts[name]), *_FORMULA_OR_ERROR):
-            excel = _ExcelMarks()
-            _parse(archive.open(parts[name]), excel.start, excel.end, excel.text)
-            marks = excel.marks
+        errors, merged = scanner.sheets.get(name, ({}, []))
+        if sheet_files and _check_and_search(archive.open(sheet_files[name]), *_FORMULA_OR_ERROR):
+            excel = _ExcelScanner()
+            _parse(archive.open(sheet_files[name]), excel.start, excel.end, excel.text)
+            errors = excel.errors
         sheet = book.get_sheet_by_name(name)
         merged += [(*first, last[0]) for first, last in sheet.merged_cell_ranges or ()]
         (_, left), (bottom, right) = sheet.start or (0, 0), sheet.end or (-1, -1)
         rows = ([None] * left + row for row in (sheet.iter_rows() if sheet.start else ()))
-        width = max([right, *(column for _, column in marks)]) + 1
-        return Sheet(bottom + 1, width, _marked(rows, marks), merged)
+        width = max([right, *(column for _, column in errors)]) + 1
+        return Sheet(bottom + 1, width, _with_errors(rows, errors), merged)
 
     for about in book.sheets_metadata:
         if about.typ == SheetTypeEnum.WorkSheet:
@@ -169,23 +173,23 @@ def _by_calamine(kind: str, content: bytes) -> Iterator[tuple[str, bool, Callabl
             yield about.name, hidden, partial(load, about.name)
 
 
-def _marked(rows: Iterator[list[Any]], marks: Marks) -> Iterator[list[Any]]:
+def _with_errors(rows: Iterator[list[Any]], errors: CellErrors) -> Iterator[list[Any]]:
     by_row: dict[int, dict[int, Any]] = {}
-    for (row, column), mark in marks.items():
-        by_row.setdefault(row, {})[column] = mark
+    for (row, column), error in errors.items():
+        by_row.setdefault(row, {})[column] = error
     last = max(by_row, default=-1)
     for index in count():
         cells = next(rows, None)
         if cells is None and index > last:
             return
         cells = cells or []
-        for column, mark in by_row.get(index, {}).items():
+        for column, error in by_row.get(index, {}).items():
             cells += [None] * (column + 1 - len(cells))
-            cells[column] = mark
+            cells[column] = error
         yield cells
 
 
-def _by_xlrd(content: bytes) -> Iterator[tuple[str, bool, Callable[[], Sheet]]]:
+def _sheets_by_xlrd(content: bytes) -> Iterator[tuple[str, bool, Callable[[], Sheet]]]:
     """Calamine shows an error in such a file as an empty cell, and it cannot be looked up."""
     import xlrd
 
@@ -211,7 +215,7 @@ def _by_xlrd(content: bytes) -> Iterator[tuple[str, bool, Callable[[], Sheet]]]:
     return ((each.name, each.visibility != 0, partial(load, each)) for each in book.sheets())
 
 
-def _tidy(cells: list[Any]) -> list[Any]:
+def _normalised_row(cells: list[Any]) -> list[Any]:
     """A number is stored as a float, though it was typed as a whole one."""
     while cells and cells[-1] in ("", None):
         cells.pop()
@@ -221,14 +225,14 @@ def _tidy(cells: list[Any]) -> list[Any]:
     ]
 
 
-def _messages(kind: str, content: bytes, widest: int) -> Iterator[tuple[Any, ...]]:
-    sheets = list(_by_xlrd(content) if kind == "xls" else _by_calamine(kind, content))
+def _messages(kind: str, content: bytes, most_columns: int) -> Iterator[tuple[Any, ...]]:
+    sheets = list(_sheets_by_xlrd(content) if kind == "xls" else _sheets_by_calamine(kind, content))
     for name, hidden, load in sheets:
         yield "sheet", name, hidden, len(sheets)
         try:
             sheet = load()
             yield "size", sheet.height, sheet.width, sheet.merged
-            rows = map(_tidy, sheet.rows if sheet.width <= widest else ())
+            rows = map(_normalised_row, sheet.rows if sheet.width <= most_columns else ())
             while batch := list(islice(rows, _ROWS_AT_ONCE)):
                 yield "rows", batch
         except Exception:  # a damaged sheet can raise anything
@@ -246,10 +250,10 @@ def _limit_memory(most: int | None) -> None:
 
 if __name__ == "__main__":
     while True:  # until its caller is gone, and this read fails
-        kind, content, widest, memory = pickle.load(sys.stdin.buffer)
+        kind, content, most_columns, memory = pickle.load(sys.stdin.buffer)
         _limit_memory(memory)
         with open(sys.stdout.fileno(), "wb", closefd=False) as answers:
-            for message in _messages(kind, content, widest):
+            for message in _messages(kind, content, most_columns):
                 pickle.dump(message, answers)
             pickle.dump(("end",), answers)
         _limit_memory(None)

@@ -106,7 +106,7 @@ def read_sources(sources: Iterable[Source], reading: Reading) -> Read:
         try:
             if problem:
                 raise ReadError(problem)
-            with _opened(path) as stream:
+            with _open_seekable(path) as stream:
                 yield from _read(stream, file, reading)
         except ReadError as error:
             yield unreadable(file, error.message, error.line)
@@ -121,7 +121,7 @@ def _cannot_read(error: OSError) -> str:
 
 
 @contextmanager
-def _opened(path: str) -> Iterator[BinaryIO]:
+def _open_seekable(path: str) -> Iterator[BinaryIO]:
     """A stream that can be rewound."""
     if path != STANDARD_INPUT and Path(path).is_file():
         if holds_results(Path(path)):
@@ -156,8 +156,11 @@ def _read(stream: BinaryIO, file: str, reading: Reading) -> Read:
         found = None if suffix in _SPECS else find_header(head)
         if found:
             reading.expect(max(lines - 1, 0))
-            large = reading.in_blocks and lines > row_ranges.BY_ROWS + row_ranges.LARGE
-            rows = delimited_rows(chain(head, text), found[0], in_stretches=large)
+            large = (
+                reading.in_blocks
+                and lines > row_ranges.FIRST_SINGLE_ROWS + row_ranges.ROWS_IN_A_RANGE
+            )
+            rows = delimited_rows(chain(head, text), found[0], in_ranges=large)
             yield from read_table(rows, file, reading, found[0])
         elif suffix in _TABLES:
             raise NoHeaderError

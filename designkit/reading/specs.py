@@ -10,12 +10,12 @@ from designkit.contract.values import Unreadable, read_text, read_value
 from designkit.questions.scenario import Origin, Scenario, unreadable
 from designkit.reading.grids import expand
 from designkit.reading.options import ReadError, Reading
-from designkit.reading.yaml_tree import Block, Items, documents
+from designkit.reading.yaml_tree import YamlList, YamlMapping, documents
 from designkit.registry.catalogue import Catalogue, find_catalogue, selector_keys, vocabulary
 from designkit.registry.plugins import registry
 from designkit.version import FORMAT
 
-_SHAPE = "a spec is a set of `key: value` lines; `designkit new two-sample` writes one."
+_WHAT_A_SPEC_IS = "a spec is a set of `key: value` lines; `designkit new two-sample` writes one."
 
 
 def read_spec(text: str, file: str, reading: Reading) -> Iterator[Scenario]:
@@ -24,7 +24,7 @@ def read_spec(text: str, file: str, reading: Reading) -> Iterator[Scenario]:
         empty = False
         yield from read_tree(tree, file, reading)
     if empty:
-        raise ReadError(f"this holds no scenario: {_SHAPE}")
+        raise ReadError(f"this holds no scenario: {_WHAT_A_SPEC_IS}")
 
 
 def read_tree(tree: Any, file: str, reading: Reading) -> Iterator[Scenario]:
@@ -41,79 +41,81 @@ def _scenarios(tree: Any, file: str, reading: Reading) -> list[Scenario]:
     if isinstance(tree, ReadError):
         raise tree
     listed: Any
-    if isinstance(tree, Items):
-        top, listed = Block(1), tree
-    elif isinstance(tree, Block):
-        top, listed = tree, tree.pop("scenarios", Items() if "scenarios" in tree else tree)
+    if isinstance(tree, YamlList):
+        top, listed = YamlMapping(1), tree
+    elif isinstance(tree, YamlMapping):
+        top, listed = tree, tree.pop("scenarios", YamlList() if "scenarios" in tree else tree)
     else:
-        raise ReadError(tree if isinstance(tree, Unreadable) else _SHAPE, 1)
+        raise ReadError(tree if isinstance(tree, Unreadable) else _WHAT_A_SPEC_IS, 1)
     version = top.pop("format", str(FORMAT))
     if read_text(version) != str(FORMAT):
         message = f"format: this release reads format {FORMAT}, not {read_text(version)}."
         raise ReadError(f"{message} Upgrade designkit-power.", top.lines["format"])
     title = read_text(top.get("study")) or PurePath(file).stem
     if listed is top:
-        return [_scenario(Block(top.line), top, set(), title, file, reading)]
-    if not isinstance(listed, Items) or not listed:
+        return [_scenario(YamlMapping(top.line), top, set(), title, file, reading)]
+    if not isinstance(listed, YamlList) or not listed:
         message = "scenarios: this must be a list, each scenario starting with a dash."
         raise ReadError(message, top.lines.get("scenarios", 1))
-    blocks = [each for each in listed if isinstance(each, Block)]
-    idle = _idle_keys(top, blocks)
-    _leave_to_outsiders(top, blocks)
+    mappings = [each for each in listed if isinstance(each, YamlMapping)]
+    unusable = _unusable_keys(top, mappings)
+    _reserve_keys_of_other_plugins(top, mappings)
     return [
-        _scenario(top, each, idle, f"{title} {number}" if listed[1:] else title, file, reading)
-        if isinstance(each, Block)
+        _scenario(top, each, unusable, f"{title} {number}" if listed[1:] else title, file, reading)
+        if isinstance(each, YamlMapping)
         else unreadable(
-            file, each if isinstance(each, Unreadable) else f"not a scenario: {_SHAPE}", line
+            file,
+            each if isinstance(each, Unreadable) else f"not a scenario: {_WHAT_A_SPEC_IS}",
+            line,
         )
         for number, (each, line) in enumerate(zip(listed, listed.lines, strict=True), 1)
     ]
 
 
 def _scenario(
-    top: Block, own: Block, idle: set[str], name: str, file: str, reading: Reading
+    top: YamlMapping, own: YamlMapping, unusable: set[str], name: str, file: str, reading: Reading
 ) -> Scenario:
     # A key left empty is left out, even where it would be inherited.
     values = {key: value for key, value in {**top, **own}.items() if value is not None}
     kept = {spelt: read_text(values.pop(k)) for k, spelt in reading.keep.items() if k in values}
     lines = top.lines | own.lines
     problems = [
-        f"{file}:{line}: {key}: this key is already on line {block.lines[key]}. Keep one."
-        for block in (top, own)
-        for key, line in block.duplicates
+        f"{file}:{line}: {key}: this key is already on line {mapping.lines[key]}. Keep one."
+        for mapping in (top, own)
+        for key, line in mapping.duplicates
     ]
     for key in [key for key, value in values.items() if isinstance(value, Unreadable)]:
         problems.append(f"{file}:{lines[key]}: {key}: {values[key]}")
     # `{alpha: 0,05}` is alpha: 0 and a key 05, and `{sd:12}` one key: neither may pass as empty.
     for key, value in {**top, **own}.items():
         if value is None and key not in vocabulary() and key not in reading.keep:
-            values[key], idle = "", idle | {key}
-    inherited = frozenset(top.keys() - own.keys() - idle)
+            values[key], unusable = "", unusable | {key}
+    inherited = frozenset(top.keys() - own.keys() - unusable)
     origin = Origin(file, lines, inherited=inherited, problems=tuple(problems), default_name=name)
     return Scenario(values, origin, own.line, kept or None)
 
 
-def _idle_keys(top: Block, scenarios: list[Block]) -> set[str]:
+def _unusable_keys(top: YamlMapping, scenarios: list[YamlMapping]) -> set[str]:
     """Top-level keys that no scenario can use. Each then gets the error, and none ignores it."""
-    idle, all_known = set(top), True
+    unusable, all_known = set(top), True
     for own in scenarios if top else ():
         for catalogue in _catalogues(top, own):
             if catalogue is None:
                 all_known = False
             else:
-                idle = {key for key in idle if not _usable(catalogue, key, top[key])}
+                unusable = {key for key in unusable if not _usable(catalogue, key, top[key])}
     if all_known:
-        return idle
+        return unusable
     # The key may belong to the test that is missing; only a near miss of ours is surely wrong.
-    return {key for key in idle if key not in vocabulary() and nearest(key, vocabulary())}
+    return {key for key in unusable if key not in vocabulary() and nearest(key, vocabulary())}
 
 
-def _leave_to_outsiders(top: Block, scenarios: list[Block]) -> None:
+def _reserve_keys_of_other_plugins(top: YamlMapping, scenarios: list[YamlMapping]) -> None:
     """A top-level key that is there for an outsider's plugin is not taken by a newer built-in."""
     if all(plugin.built_in or plugin.waiting for plugin in registry().known):
         return
     found = [(own, list(filter(None, _catalogues(top, own)))) for own in scenarios]
-    theirs = {
+    reserved = {
         key
         for _, catalogues in found
         for catalogue in catalogues
@@ -121,13 +123,13 @@ def _leave_to_outsiders(top: Block, scenarios: list[Block]) -> None:
         if key in top and not parameter.added and not catalogue.owners[key].aim
     }
     for own, catalogues in found:
-        for key, catalogue in product(theirs - own.keys(), catalogues):
+        for key, catalogue in product(reserved - own.keys(), catalogues):
             parameter = catalogue.parameter(key)
             if (parameter and parameter.added) or key == catalogue.aim.key:
                 own[key], own.lines[key] = None, top.lines[key]
 
 
-def _catalogues(top: Block, own: Block) -> Iterator[Catalogue | None]:
+def _catalogues(top: YamlMapping, own: YamlMapping) -> Iterator[Catalogue | None]:
     values = {key: value for key, value in {**top, **own}.items() if value is not None}
     inherited = top.keys() - own.keys()
 
@@ -137,8 +139,10 @@ def _catalogues(top: Block, own: Block) -> Iterator[Catalogue | None]:
 
     for test in each("test", ""):
         chosen = [key for key in selector_keys(read_text(test)) if key in values]
-        for design, *words in product(each("design", "fixed"), *(each(key, "") for key in chosen)):
-            cell = {"test": test, "design": design, **dict(zip(chosen, words, strict=True))}
+        for design, *choices in product(
+            each("design", "fixed"), *(each(key, "") for key in chosen)
+        ):
+            cell = {"test": test, "design": design, **dict(zip(chosen, choices, strict=True))}
             try:
                 yield find_catalogue(values | cell, inherited)
             except DesignkitError:

@@ -15,13 +15,13 @@ from designkit.contract.values import DecimalMark, Unreadable
 from designkit.questions.scenario import Origin, Scenario, unreadable
 from designkit.reading import headers
 from designkit.reading.grids import expand
-from designkit.reading.headers import HEADER_DEPTH, LEFT_OUT, Row, column_letters
+from designkit.reading.headers import EMPTY_CELLS, HEADER_DEPTH, Row, column_letters
 from designkit.reading.options import MOST_COLUMNS, TOO_WIDE, ReadError, Reading
-from designkit.reading.row_ranges import Stretch
+from designkit.reading.row_ranges import RowRange
 from designkit.reading.yaml_tree import documents
 
 NO_HEADER = "no row has a column called test. A table needs a header, then a scenario a row."
-SAMPLE = 2000  # rows that show the decimal mark
+_ROWS_FOR_DECIMAL_MARK = 2000  # rows that show the decimal mark
 
 
 class NoHeaderError(ReadError):
@@ -33,17 +33,17 @@ class Block(NamedTuple):
     """Many rows of one table, which need not each become an object."""
 
     table: "Table"
-    stretch: Stretch
+    row_range: RowRange
 
     def scenarios(self, indices: Iterable[int]) -> list[Scenario | None]:
-        return [self.table.scenario(*row) for row in self.stretch.rows(indices)]
+        return [self.table.scenario(*row) for row in self.row_range.rows(indices)]
 
 
 Read: TypeAlias = Iterator[Scenario | Block]
 
 
 def read_table(
-    rows: Iterable[Row | Stretch],
+    rows: Iterable[Row | RowRange],
     file: str,
     reading: Reading,
     separator: str | None = None,
@@ -56,20 +56,23 @@ def read_table(
     start = next((at for at, cells in readable if headers.is_header(cells)), None)
     origin = Origin(file, warnings=warnings)
     if start is None and (index := headers.column_of_keys(head)) is not None:
-        yield from _by_columns(chain(head, remaining), index, origin, reading, separator)
+        yield from _read_transposed(chain(head, remaining), index, origin, reading, separator)
         return
     if start is None:
         start = next((at for at, cells in readable if headers.names_a_test(cells)), None)
     if start is None:
         fault = next((row for row in head if isinstance(row[1], Unreadable)), None)
         raise ReadError(fault[1], fault[0]) if fault else NoHeaderError
-    sample: list[Any] = [*head[start + 1 :], *islice(remaining, SAMPLE - HEADER_DEPTH)]
-    table, empty = Table(origin, head[start], sample, reading, separator), True
-    for row in chain(sample, remaining):
-        if isinstance(row, Stretch):
+    first_rows: list[Any] = [
+        *head[start + 1 :],
+        *islice(remaining, _ROWS_FOR_DECIMAL_MARK - HEADER_DEPTH),
+    ]
+    table, empty = Table(origin, head[start], first_rows, reading, separator), True
+    for row in chain(first_rows, remaining):
+        if isinstance(row, RowRange):
             yield Block(table, row)
         elif not isinstance(row[1], Unreadable) and headers.is_later_header(row[1]):
-            table = Table(origin, row, sample, reading, separator, table.origin.mark)
+            table = Table(origin, row, first_rows, reading, separator, table.origin.mark)
             continue
         elif (scenario := table.scenario(*row)) is None:
             continue
@@ -80,26 +83,26 @@ def read_table(
         raise ReadError("there is a header, but no scenario under it.", head[start][0])
 
 
-def _by_columns(
+def _read_transposed(
     rows: Iterator[Any], index: int, origin: Origin, reading: Reading, separator: str | None
 ) -> Read:
     """A sheet with the keys down one column, and a scenario in each column after it."""
     filled = []
-    for line, cells in takewhile(lambda row: not isinstance(row, Stretch), rows):
+    for line, cells in takewhile(lambda row: not isinstance(row, RowRange), rows):
         if isinstance(cells, Unreadable):
             raise ReadError(cells, line)
-        if any(cell not in LEFT_OUT for cell in cells[index + 1 :]):
+        if any(cell not in EMPTY_CELLS for cell in cells[index + 1 :]):
             filled.append((line, _trimmed(cells, line)[index:]))
         if line >= MOST_COLUMNS:
             raise ReadError(f"a scenario in a column has under {MOST_COLUMNS:,} rows.", line)
-    while filled and filled[0][1][0] in LEFT_OUT:  # labels above the columns
+    while filled and filled[0][1][0] in EMPTY_CELLS:  # labels above the columns
         del filled[0]
     width = max(len(cells) for _, cells in filled)
     keys, *columns = zip(
         *([*cells, *[None] * (width - len(cells))] for _, cells in filled), strict=True
     )
     for (line, _), key in zip(filled, keys, strict=True):
-        if key in LEFT_OUT:
+        if key in EMPTY_CELLS:
             raise ReadError("this row has values, but no key before them. Add one.", line)
     table = Table(origin, (filled[0][0], keys), list(enumerate(columns)), reading, separator)
     lines = {key: line for key, (line, _) in zip(table.keys, filled, strict=True)}
@@ -127,7 +130,7 @@ class Table:
         self,
         origin: Origin,
         header_row: Row,
-        sample: list[Row],
+        first_rows: list[Row],
         reading: Reading,
         separator: str | None,
         mark: DecimalMark = None,
@@ -139,25 +142,27 @@ class Table:
             if key and count > 1:
                 raise ReadError(f"two columns are called {key}. Keep one.", line)
         keep = reading.keep
-        self.text = common_keys.FREE_TEXT | set(keep)
-        self.kept = [(i, str(header[i]).strip()) for i, k in enumerate(self.keys) if k in keep]
+        self.text_keys = common_keys.FREE_TEXT | set(keep)
+        self.kept_columns = [
+            (i, str(header[i]).strip()) for i, k in enumerate(self.keys) if k in keep
+        ]
         # An unnamed first column is the row number that R and pandas write.
-        self.unnamed = [index for index, key in enumerate(self.keys) if not key and index]
-        self.own = [(i, key) for i, key in enumerate(self.keys) if key and key not in keep]
-        self._texts = [index for index, key in enumerate(self.keys) if key in self.text]
+        self.unnamed_columns = [index for index, key in enumerate(self.keys) if not key and index]
+        self.key_columns = [(i, key) for i, key in enumerate(self.keys) if key and key not in keep]
+        self._text_columns = [index for index, key in enumerate(self.keys) if key in self.text_keys]
         self.origin = attrs.evolve(
             origin,
-            columns={key: column_letters(index) for index, key in self.own},
+            columns={key: column_letters(index) for index, key in self.key_columns},
             # Where commas separate the cells, the decimal mark is a point.
-            mark=mark or self._decimal_mark(sample) or (None if separator == "," else "?"),
+            mark=mark or self._decimal_mark(first_rows) or (None if separator == "," else "?"),
         )
 
-    def _decimal_mark(self, sample: list[Row]) -> DecimalMark:
+    def _decimal_mark(self, first_rows: list[Row]) -> DecimalMark:
         """The mark of the cells that can be read in only one way, if they agree."""
-        numeric = [index for index, key in self.own if key not in self.text]
+        numeric = [index for index, key in self.key_columns if key not in self.text_keys]
         marks = {
             match[1] or match[2]
-            for _, cells in sample
+            for _, cells in first_rows
             if not isinstance(cells, Unreadable)
             for cell in {cells[index] for index in numeric if index < len(cells)}
             if isinstance(cell, str) and (match := _DECIMAL.fullmatch(cell.strip()))
@@ -168,28 +173,35 @@ class Table:
         file, width = str(self.origin.file), len(self.keys)
         if isinstance(cells, Unreadable):
             return unreadable(file, cells, line)
-        stray = any(cells[width:]) or 0 in cells[width:]
-        cells = [x.strip() if type(x) is str else x for x in (cells if stray else cells[:width])]
+        has_extra_cells = any(cells[width:]) or 0 in cells[width:]
+        cells = [
+            x.strip() if type(x) is str else x
+            for x in (cells if has_extra_cells else cells[:width])
+        ]
         cells += [None] * (width - len(cells))
-        lost = {i: cells[i] for i in self._texts if isinstance(cells[i], Unreadable)}
-        for index in lost:
+        unreadable_texts = {
+            i: cells[i] for i in self._text_columns if isinstance(cells[i], Unreadable)
+        }
+        for index in unreadable_texts:
             cells[index] = None
-        values = {key: cells[index] for index, key in self.own if cells[index] not in LEFT_OUT}
-        kept = {name: cells[index] for index, name in self.kept} or None
+        values = {
+            key: cells[index] for index, key in self.key_columns if cells[index] not in EMPTY_CELLS
+        }
+        kept = {name: cells[index] for index, name in self.kept_columns} or None
         if len(values) < 2:
-            filled = [cell for cell in cells if cell not in LEFT_OUT]
+            filled = [cell for cell in cells if cell not in EMPTY_CELLS]
             if not filled or (len(filled) == 1 and str(filled[0])[0] == "#"):
                 return None
         lists = [k for k, v in values.items() if type(v) is str and v[0] in "[{"]
         self.has_lists = bool(lists) or any(isinstance(v, list | dict) for v in values.values())
         for key in lists:
-            if key not in self.text:
+            if key not in self.text_keys:
                 values[key] = _cell_with_list(values[key], self.origin.mark)
         scenario = Scenario(values, self.origin, line, kept)
-        for index, reason in lost.items():
+        for index, reason in unreadable_texts.items():
             scenario = scenario.with_warning(f"{self.keys[index]} was left empty: {reason}")
-        for index in (*self.unnamed, *range(width, len(cells))):
-            if cells[index] not in LEFT_OUT:
+        for index in (*self.unnamed_columns, *range(width, len(cells))):
+            if cells[index] not in EMPTY_CELLS:
                 return scenario.with_problem(
                     f"{file}:{line} (cell {column_letters(index)}{line}): this value has no "
                     "header. Name its column, or quote a cell that holds the separator."

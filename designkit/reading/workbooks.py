@@ -24,20 +24,20 @@ from designkit.reading.tables import NoHeaderError, Read, read_table
 
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _UNREADABLE = "this is not a readable workbook. Save it again as xlsx, without a password."
-_STOPPED = "this sheet is damaged, or its cells are spread too far; the rest of it is unread."
+_DAMAGED_SHEET = "this sheet is damaged, or its cells are spread too far; the rest of it is unread."
 _UNSAVED = Unreadable("this formula has no saved result. Open the workbook and save it.")
-_PLAIN = frozenset((int, float, str, type(None)))
+_PLAIN_TYPES = frozenset((int, float, str, type(None)))
 
 Message = tuple[Any, ...]
-_idle: list["subprocess.Popen[bytes]"] = []
+_idle_processes: list["subprocess.Popen[bytes]"] = []
 
 
 def holds_results(stream: BinaryIO) -> bool:
     """By the names of our columns, at the start of the first sheet or of the shared text."""
-    parts = {"xl/worksheets/sheet1.xml", "xl/sharedStrings.xml", "content.xml"}
+    members = {"xl/worksheets/sheet1.xml", "xl/sharedStrings.xml", "content.xml"}
     try:
         with zipfile.ZipFile(stream) as archive:
-            heads = b"".join(archive.open(x).read(100_000) for x in parts & {*archive.namelist()})
+            heads = b"".join(archive.open(x).read(100_000) for x in members & {*archive.namelist()})
     except Exception:  # a damaged archive can raise anything
         return False
     return all(f">{name}<".encode() in heads for name in SIGNS_OF_RESULTS)
@@ -62,8 +62,8 @@ def _stop(process: "subprocess.Popen[bytes]") -> None:
 
 @atexit.register
 def _stop_idle() -> None:
-    while _idle:
-        _stop(_idle.pop())
+    while _idle_processes:
+        _stop(_idle_processes.pop())
 
 
 def _messages(stream: BinaryIO) -> Generator[Message, None, None]:
@@ -75,7 +75,7 @@ def _messages(stream: BinaryIO) -> Generator[Message, None, None]:
     stream.seek(0)
     script, pipe = Path(__file__).with_name("sheet_process.py"), subprocess.PIPE
     try:
-        process = _idle.pop()
+        process = _idle_processes.pop()
     except IndexError:
         command = [sys.executable, "-P", str(script)]
         process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
@@ -87,9 +87,9 @@ def _messages(stream: BinaryIO) -> Generator[Message, None, None]:
         while (message := pickle.load(process.stdout)) != ("end",):
             yield message
     except (EOFError, OSError, pickle.UnpicklingError):
-        raise ReadError(_STOPPED if message[0] else _UNREADABLE) from None
+        raise ReadError(_DAMAGED_SHEET if message[0] else _UNREADABLE) from None
     finally:
-        _idle.append(process) if message == ("end",) else _stop(process)
+        _idle_processes.append(process) if message == ("end",) else _stop(process)
 
 
 def read_workbook(stream: BinaryIO, file: str, reading: Reading) -> Read:
@@ -97,10 +97,12 @@ def read_workbook(stream: BinaryIO, file: str, reading: Reading) -> Read:
     with closing(_messages(stream)) as messages:
         for _, name, hidden, count in messages:
             label = f"{file}[{name}]" if count > 1 else file
-            own = takewhile(lambda message: message != ("done",), messages)
+            sheet_messages = takewhile(lambda message: message != ("done",), messages)
             warnings = (f"The sheet {name} is hidden in its workbook.",) * hidden
             try:
-                yield from read_table(_rows(own, reading), label, reading, None, warnings)
+                yield from read_table(
+                    _rows(sheet_messages, reading), label, reading, None, warnings
+                )
             except NoHeaderError:
                 skipped.append(label)
             except ReadError as error:
@@ -108,7 +110,7 @@ def read_workbook(stream: BinaryIO, file: str, reading: Reading) -> Read:
             else:
                 if hidden:
                     reading.note(f"{label}: this sheet is hidden, and was read like the others.")
-            for _ in own:
+            for _ in sheet_messages:
                 pass
     if len(skipped) == count:
         raise NoHeaderError
@@ -116,10 +118,10 @@ def read_workbook(stream: BinaryIO, file: str, reading: Reading) -> Read:
         reading.note(f"{label}: skipped, as no row has a column called test.")
 
 
-def _rows(messages: Iterator[Message], reading: Reading) -> Iterator[Row | row_ranges.Stretch]:
+def _rows(messages: Iterator[Message], reading: Reading) -> Iterator[Row | row_ranges.RowRange]:
     def content(message: Message) -> Message:
         if message == ("damaged",):
-            raise ReadError(_STOPPED)
+            raise ReadError(_DAMAGED_SHEET)
         return message[1:]
 
     height, width, merged = content(next(messages))
@@ -127,35 +129,38 @@ def _rows(messages: Iterator[Message], reading: Reading) -> Iterator[Row | row_r
         raise ReadError(options.TOO_WIDE)
     reading.expect(max(height - 1, 0))
     cells = chain.from_iterable(content(message)[0] for message in messages)
-    rows, texts = enumerate(_fill_merged(cells, merged) if merged else cells, 1), _Texts(reading)
-    large = reading.in_blocks and height > row_ranges.BY_ROWS + row_ranges.LARGE
-    yield from map(texts.explained, islice(rows, row_ranges.BY_ROWS) if large else rows)
-    while batch := list(islice(rows, row_ranges.LARGE)):
+    rows, checker = (
+        enumerate(_fill_merged(cells, merged) if merged else cells, 1),
+        _CellChecker(reading),
+    )
+    large = reading.in_blocks and height > row_ranges.FIRST_SINGLE_ROWS + row_ranges.ROWS_IN_A_RANGE
+    yield from map(checker.checked, islice(rows, row_ranges.FIRST_SINGLE_ROWS) if large else rows)
+    while batch := list(islice(rows, row_ranges.ROWS_IN_A_RANGE)):
         if _are_plain([row for _, row in batch]):
-            yield row_ranges.Cells(batch[0][0], len(batch), [row for _, row in batch])
+            yield row_ranges.SheetRange(batch[0][0], len(batch), [row for _, row in batch])
         else:
-            yield from map(texts.explained, batch)
+            yield from map(checker.checked, batch)
 
 
 def _are_plain(rows: list[list[Any]]) -> bool:
-    if not set(map(type, chain.from_iterable(rows))) <= _PLAIN:
+    if not set(map(type, chain.from_iterable(rows))) <= _PLAIN_TYPES:
         return False
     texts = [cell for row in rows for cell in row if type(cell) is str]
     joined = "\n".join(texts)
     if "[" in joined or "{" in joined or max(map(len, texts), default=0) > options.MOST_CELL_LENGTH:
         return False
-    wordy = (row for row in rows if row and type(row[-1]) is str)
-    return not any(map(headers.is_later_header, wordy))
+    ending_in_text = (row for row in rows if row and type(row[-1]) is str)
+    return not any(map(headers.is_later_header, ending_in_text))
 
 
-class _Texts:
+class _CellChecker:
     """Says what a spreadsheet has done to a cell, by what its column is for."""
 
     def __init__(self, reading: Reading) -> None:
         self.keys: list[str] = []
-        self.for_text = {*FREE_TEXT, *reading.keep}
+        self.text_keys = {*FREE_TEXT, *reading.keep}
 
-    def explained(self, row: tuple[int, list[Any]]) -> Row:
+    def checked(self, row: tuple[int, list[Any]]) -> Row:
         line, cells = row
         if headers.is_later_header(cells) or (not self.keys and headers.is_header(cells)):
             self.keys = [key_name(str(cell)) for cell in cells]
@@ -166,7 +171,11 @@ class _Texts:
                 cells[index] = _UNSAVED
             elif isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
                 key = self.keys[index] if index < len(self.keys) else key_name(str(cells[0]))
-                cells[index] = _written(cell) if key in self.for_text else _misplaced(cell)
+                cells[index] = (
+                    _date_or_time_as_text(cell)
+                    if key in self.text_keys
+                    else _unexpected_date_or_time(cell)
+                )
         return line, cells
 
 
@@ -189,14 +198,18 @@ def _fill_merged(
         yield cells
 
 
-def _written(moment: object) -> str:
+def _date_or_time_as_text(moment: object) -> str:
     return str(moment).removesuffix(" 00:00:00")
 
 
-def _misplaced(moment: datetime.date | datetime.time | datetime.timedelta) -> Unreadable:
+def _unexpected_date_or_time(
+    moment: datetime.date | datetime.time | datetime.timedelta,
+) -> Unreadable:
     if isinstance(moment, datetime.date):
         cause = "a spreadsheet makes one of an entry such as 1/2"
-        return Unreadable(f"{_written(moment)} is a date: {cause}. Write a plain number.")
+        return Unreadable(
+            f"{_date_or_time_as_text(moment)} is a date: {cause}. Write a plain number."
+        )
     if isinstance(moment, datetime.timedelta):
         hours, minutes = divmod(round(moment.total_seconds() / 60), 60)
     else:

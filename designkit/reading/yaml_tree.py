@@ -23,7 +23,7 @@ _DOCUMENT_START = re.compile(r"^(?=---(?:\s|$))", re.MULTILINE)
 _SURROGATE_PAIR = re.compile(r"(?<!\\)\\u(d[89ab][\da-f]{2})\\u(d[c-f][\da-f]{2})", re.I | re.A)
 
 
-class Block(dict[str, Any]):
+class YamlMapping(dict[str, Any]):
     """A mapping, with its keys in their standard spelling."""
 
     def __init__(self, line: int) -> None:
@@ -33,7 +33,7 @@ class Block(dict[str, Any]):
         self.duplicates: list[tuple[str, int]] = []
 
 
-class Items(list[Any]):
+class YamlList(list[Any]):
     def __init__(self) -> None:
         super().__init__()
         self.lines: list[int] = []
@@ -45,12 +45,12 @@ def documents(text: str) -> Iterator[Any]:
     text = re.sub("[\u00a0\u202f]", " ", text)  # as pasted from a word processor
     text = _SURROGATE_PAIR.sub(_join_surrogates, text)  # JSON's way to write an emoji
     offset = 0
-    for part in _DOCUMENT_START.split(text):
+    for document in _DOCUMENT_START.split(text):
         try:
-            yield from _Builder(re.sub(r"(?m)^%(YAML|TAG) .*", "", part), offset).trees()
+            yield from _TreeBuilder(re.sub(r"(?m)^%(YAML|TAG) .*", "", document), offset).trees()
         except ReadError as error:
             yield error
-        offset += part.count("\n")
+        offset += document.count("\n")
 
 
 def _join_surrogates(pair: re.Match[str]) -> str:
@@ -69,7 +69,7 @@ def _commas_inside_numbers(runs: list[str]) -> Unreadable | None:
     return None
 
 
-class _Builder:
+class _TreeBuilder:
     def __init__(self, text: str, offset: int) -> None:
         self.text, self.offset = text, offset
         self.events: Iterator[Any] = yaml.parse(text, _LOADER)
@@ -113,16 +113,16 @@ class _Builder:
     def _node(self, event: Any, depth: int) -> Any:
         if isinstance(event, yaml.AliasEvent):
             return self._alias(event, depth)
-        self._reach(depth, event)
+        self._check_depth(depth, event)
         before, outer, self.deepest = self.values, self.deepest, depth
         self.values += 1
         node: Any
         if isinstance(event, yaml.ScalarEvent):
             node = None if not event.style and event.value in _NULLS else event.value
         elif isinstance(event, yaml.SequenceStartEvent):
-            node = self._items(depth)
+            node = self._list(depth)
         else:
-            node = self._block(event, depth)
+            node = self._mapping(event, depth)
         if event.tag not in _PLAIN_TAGS:
             tag = event.tag.replace("tag:yaml.org,2002:", "!!")
             node = Unreadable(f"the tag {tag} is not allowed: a spec holds plain values only.")
@@ -131,7 +131,7 @@ class _Builder:
         self.deepest = max(self.deepest, outer)
         return node
 
-    def _reach(self, depth: int, event: Any) -> None:
+    def _check_depth(self, depth: int, event: Any) -> None:
         self.deepest = max(self.deepest, depth)
         if depth > MOST_NESTING:
             raise ReadError(_TOO_DEEP, self._line(event))
@@ -141,7 +141,7 @@ class _Builder:
             message = f"*{event.anchor} refers to no finished &{event.anchor} above it."
             raise ReadError(message, self._line(event))
         node, size, height = self.anchors[event.anchor]
-        self._reach(depth + height, event)
+        self._check_depth(depth + height, event)
         self.values += size
         self.aliased += size
         if self.aliased > MOST_ALIASED_VALUES:
@@ -149,8 +149,8 @@ class _Builder:
             raise ReadError(message, self._line(event))
         return node
 
-    def _items(self, depth: int) -> Items | Unreadable:
-        items, last = Items(), None
+    def _list(self, depth: int) -> YamlList | Unreadable:
+        items, last = YamlList(), None
         runs: list[str] = []
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
             items.lines.append(self._line(event))
@@ -164,8 +164,8 @@ class _Builder:
                 last = end.line, end.column
         return _commas_inside_numbers(runs) or items
 
-    def _block(self, start: Any, depth: int) -> Block:
-        block, merged = Block(self._line(start)), []
+    def _mapping(self, start: Any, depth: int) -> YamlMapping:
+        mapping, merged = YamlMapping(self._line(start)), []
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             written, line = self._node(event, depth + 1), self._line(event)
             value = self._node(next(self.events), depth + 1)
@@ -176,14 +176,14 @@ class _Builder:
             key = key_name(written)
             if written == "<<":
                 merged += value if isinstance(value, list) else [value]
-            elif key in block:
-                block.duplicates.append((key, line))
+            elif key in mapping:
+                mapping.duplicates.append((key, line))
             else:
-                block[key], block.lines[key] = value, line
+                mapping[key], mapping.lines[key] = value, line
         for other in merged:
-            if not isinstance(other, Block):
-                raise ReadError("<< merges mappings only.", block.line)
-            block.duplicates += other.duplicates
-            for key in [key for key in other if key not in block]:
-                block[key], block.lines[key] = other[key], other.lines[key]
-        return block
+            if not isinstance(other, YamlMapping):
+                raise ReadError("<< merges mappings only.", mapping.line)
+            mapping.duplicates += other.duplicates
+            for key in [key for key in other if key not in mapping]:
+                mapping[key], mapping.lines[key] = other[key], other.lines[key]
+        return mapping

@@ -137,7 +137,7 @@ def _work_elsewhere(task: Task, parcel: _Parcel, wanted: Mapping[str, str]) -> S
         return task.do(parcel.chunk)
     scenarios = parcel.chunk
     if isinstance(scenarios, Block):
-        scenarios = list(filter(None, scenarios.scenarios(range(scenarios.stretch.count))))
+        scenarios = list(filter(None, scenarios.scenarios(range(scenarios.row_range.count))))
     results = task.work(scenarios)
     for scenario, result in zip(scenarios, results, strict=True):
         keys = ("test", "design", *selector_keys(str(scenario.values.get("test"))))

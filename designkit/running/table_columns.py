@@ -15,7 +15,7 @@ from designkit.contract.parameters import Parameter
 from designkit.contract.values import DecimalMark, read_value
 from designkit.numerics.arrays import Array, Columns, take
 from designkit.questions.builder import Question
-from designkit.reading.headers import LEFT_OUT
+from designkit.reading.headers import EMPTY_CELLS
 from designkit.reading.tables import Block
 from designkit.registry.catalogue import find_catalogue, vocabulary
 from designkit.solving.engine import answer
@@ -46,17 +46,17 @@ class SolvedRows(NamedTuple):
 def solve_as_columns(block: Block) -> Iterator[SolvedRows]:
     table = block.table
     numeric = _numeric_columns(block)
-    series = block.stretch.columns(len(table.keys), numeric)
+    series = block.row_range.columns(len(table.keys), numeric)
     if series is None:
         return
     cells = [x if x.dtype == pl.Float64 else _stripped(x) for x in series]
-    own = {key: _given(cells[index]) for index, key in table.own}
-    kept = {title: cells[index] for index, title in table.kept}
-    texts = {key: column for key, column in own.items() if key in table.text}
-    plain = np.ones(block.stretch.count, dtype=bool)
+    own = {key: _given(cells[index]) for index, key in table.key_columns}
+    kept = {title: cells[index] for index, title in table.kept_columns}
+    texts = {key: column for key, column in own.items() if key in table.text_keys}
+    plain = np.ones(block.row_range.count, dtype=bool)
     for column in (*texts.values(), *kept.values()):
         plain &= column.str.contains(_TEXT).fill_null(True).to_numpy()
-    for index in table.unnamed:
+    for index in table.unnamed_columns:
         plain &= cells[index].is_null().to_numpy()
     words = own.keys() - texts.keys() - {*numeric.values()}
     shapes = [
@@ -85,7 +85,9 @@ def _numeric_columns(block: Block) -> dict[int, str]:
         parameter_of = find_catalogue(first.values if first else {}).parameter
     except DesignkitError:
         parameter_of = vocabulary().get
-    known = ((i, key, parameter_of(key) or vocabulary().get(key)) for i, key in block.table.own)
+    known = (
+        (i, key, parameter_of(key) or vocabulary().get(key)) for i, key in block.table.key_columns
+    )
     return {i: key for i, key, parameter in known if parameter and parameter.kind == "number"}
 
 
@@ -94,7 +96,7 @@ def _stripped(column: pl.Series) -> pl.Series:
 
 
 def _given(column: pl.Series) -> pl.Series:
-    return column if column.dtype == pl.Float64 else column.replace(LEFT_OUT[1], None)
+    return column if column.dtype == pl.Float64 else column.replace(EMPTY_CELLS[1], None)
 
 
 def _question(block: Block, rows: Array, numeric: set[str]) -> Question | None:

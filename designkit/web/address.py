@@ -9,7 +9,7 @@ from designkit.contract.errors import DesignkitError, InvalidInputError
 from designkit.contract.names import key_name
 from designkit.contract.values import Unreadable
 from designkit.reading.options import ReadError
-from designkit.reading.yaml_tree import Block, documents
+from designkit.reading.yaml_tree import YamlMapping, documents
 from designkit.registry.catalogue import find_catalogue
 
 Keys: TypeAlias = dict[str, str]
@@ -22,7 +22,7 @@ class Pasted(NamedTuple):
 
 def _parsed(text: str) -> Any:
     trees = list(documents(f"key: {text}"))
-    whole = len(trees) == 1 and isinstance(trees[0], Block) and list(trees[0]) == ["key"]
+    whole = len(trees) == 1 and isinstance(trees[0], YamlMapping) and list(trees[0]) == ["key"]
     return trees[0]["key"] if whole else None
 
 
@@ -76,9 +76,9 @@ def from_yaml(text: str) -> list[Pasted]:
     for tree in documents(text):
         if isinstance(tree, ReadError):
             raise InvalidInputError(f"line {tree.line}: {tree.message}")
-        listed = tree.pop("scenarios", None) if isinstance(tree, Block) else None
-        for own in listed if isinstance(listed, list) else [Block(0)]:
-            if not (isinstance(tree, Block) and isinstance(own, Block)):
+        listed = tree.pop("scenarios", None) if isinstance(tree, YamlMapping) else None
+        for own in listed if isinstance(listed, list) else [YamlMapping(0)]:
+            if not (isinstance(tree, YamlMapping) and isinstance(own, YamlMapping)):
                 raise InvalidInputError("a spec is a set of `key: value` lines.")
             for key, line in (*tree.duplicates, *own.duplicates):
                 raise InvalidInputError(f"line {line}: {key} is given twice. Keep one.")
@@ -91,7 +91,7 @@ def from_yaml(text: str) -> list[Pasted]:
     return found
 
 
-def _usable(values: dict[str, Any], keys: Keys, own: Block) -> Keys:
+def _usable(values: dict[str, Any], keys: Keys, own: YamlMapping) -> Keys:
     """Without the inherited keys that are there for other scenarios."""
     try:
         catalogue = find_catalogue(values, values.keys() - own.keys())

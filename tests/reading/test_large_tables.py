@@ -89,13 +89,13 @@ def save_workbook(rows, name, *_):
 def test_columns_and_rows_give_the_same_text(cli, monkeypatch, save, name, separator, quoting):
     rng, by_columns, solve = random.Random(name + str(separator)), [], columns.solve_as_columns
     rows = [KEYS, *(drawn_row(rng, 0.002) for _ in range(6500))]
-    for row in rows[2000:5000] if separator else ():  # so that some stretches are plain
+    for row in rows[2000:5000] if separator else ():  # so that some row ranges are plain
         row[:] = [str(x).replace('"', "") if isinstance(x, str) else x for x in row]
     rows[5600] = [*KEYS[:-2], "dropout", "alpha"]
     save(rows, name, separator, quoting)
     call = ("run", name, "--keep", "site", "--format", "csv")
     small = cli(*call)
-    monkeypatch.setattr(row_ranges, "LARGE", 500)
+    monkeypatch.setattr(row_ranges, "ROWS_IN_A_RANGE", 500)
     monkeypatch.setattr(widening, "LARGE_TEXT", 0)
     monkeypatch.setattr(
         columns,
@@ -114,7 +114,7 @@ def test_a_table_sorted_by_test_is_the_same_on_two_cores(cli, monkeypatch):
     save_text([KEYS, *([str(x).replace('"', "") for x in row] for row in rows)], "t.csv", ",", 0)
     call = ("run", "t.csv", "--keep", "site", "-o")
     cli(*call, "rows.csv")
-    monkeypatch.setattr(row_ranges, "LARGE", 250)
+    monkeypatch.setattr(row_ranges, "ROWS_IN_A_RANGE", 250)
     cli(*call, "columns.csv", "--jobs", 2)
     assert Path("columns.csv").read_bytes() == Path("rows.csv").read_bytes()
 

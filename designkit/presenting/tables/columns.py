@@ -34,7 +34,7 @@ def block_as_csv(block: Block, earlier: Iterable[Layout]) -> Solved:
     gc.collect(1)  # the last block's columns: few objects, so too few to set the collector off
     pieces: list[tuple[Array, Cells]] = []
     firsts: list[tuple[int, Layout]] = []  # each layout, and the first row that has it
-    left = np.ones(block.stretch.count, dtype=bool)
+    left = np.ones(block.row_range.count, dtype=bool)
     for solved_rows in solve_as_columns(block):
         left[solved_rows.rows] = False
         inputs, outputs = _inputs(solved_rows), _outputs(solved_rows)
@@ -118,7 +118,7 @@ def _cells(
         ]
         return pl.Series(texts, dtype=pl.String)
 
-    lines = pl.Series(solved_rows.rows + block.stretch.first_line).cast(pl.String)
+    lines = pl.Series(solved_rows.rows + block.row_range.first_line).cast(pl.String)
     found: Cells = {
         "name": solved_rows.texts.get("name"),
         "source": inert(f"{origin.file}:") + lines,
