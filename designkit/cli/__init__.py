@@ -9,7 +9,7 @@ import click
 
 from designkit.cli import batches, documents, guides, plugins, serve
 from designkit.cli.session import Commands, plugin_option
-from designkit.running.workers import relax_collector
+from designkit.running.workers import tune_memory
 from designkit.version import __version__
 
 
@@ -30,7 +30,7 @@ for command in (
 
 
 def main() -> None:
-    relax_collector()
+    tune_memory()
     atexit.register(gc.freeze)  # or Python searches all its objects for cycles as it exits
     os.environ.setdefault("POLARS_MAX_THREADS", "1")  # --jobs says how many cores to use
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are cleared away

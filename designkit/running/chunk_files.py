@@ -11,27 +11,27 @@ from itertools import count
 from pathlib import Path
 from typing import Any, TypeAlias
 
-Letter: TypeAlias = bytes | None  # None where the value is in the file
-Ticket: TypeAlias = tuple[Path, Future[Letter]]
+Pickled: TypeAlias = bytes | None  # None where the value is in the file
+PendingCall: TypeAlias = tuple[Path, Future[Pickled]]
 
 
-class Mail:
+class ChunkFiles:
     def __init__(self, pool: Executor, folder: Path) -> None:
-        self._pool, self._unused = pool, (folder / str(number) for number in count())
-        self._free: list[Path] = []
+        self._pool, self._new_files = pool, (folder / str(number) for number in count())
+        self._free_files: list[Path] = []
 
-    def submit(self, function: Callable[..., Any], *arguments: Any) -> Ticket:
-        file = self._free.pop() if self._free else next(self._unused)
-        return file, self._pool.submit(_answered, file, function, _posted(file, arguments))
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> PendingCall:
+        file = self._free_files.pop() if self._free_files else next(self._new_files)
+        return file, self._pool.submit(_call_in_worker, file, function, _save(file, arguments))
 
-    def result(self, ticket: Ticket) -> Any:
-        file, future = ticket
-        value = _opened(file, future.result())
-        self._free.append(file)
+    def result(self, call: PendingCall) -> Any:
+        file, future = call
+        value = _load(file, future.result())
+        self._free_files.append(file)
         return value
 
 
-def _posted(file: Path, value: Any) -> Letter:
+def _save(file: Path, value: Any) -> Pickled:
     try:
         with file.open("r+b" if file.exists() else "xb") as stream:
             pickle.dump(value, stream)
@@ -40,12 +40,12 @@ def _posted(file: Path, value: Any) -> Letter:
     return None
 
 
-def _opened(file: Path, letter: Letter) -> Any:
-    if letter is not None:
-        return pickle.loads(letter)
+def _load(file: Path, pickled: Pickled) -> Any:
+    if pickled is not None:
+        return pickle.loads(pickled)
     with file.open("rb") as stream:
         return pickle.load(stream)  # it stops short of what an earlier, longer value left
 
 
-def _answered(file: Path, function: Callable[..., Any], arguments: Letter) -> Letter:
-    return _posted(file, function(*_opened(file, arguments)))
+def _call_in_worker(file: Path, function: Callable[..., Any], arguments: Pickled) -> Pickled:
+    return _save(file, function(*_load(file, arguments)))

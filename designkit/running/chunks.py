@@ -43,13 +43,13 @@ class Task:
     chunk: int = CHUNK
     by_columns: Callable[[Block], Solved] | None = None  # the same, for a large table
 
-    def do(self, chunk: list[Scenario] | Block) -> Solved:
+    def run(self, chunk: list[Scenario] | Block) -> Solved:
         if not isinstance(chunk, Block):
-            return self.pack(self.work(chunk))
+            return self.summarise(self.work(chunk))
         assert self.by_columns, "no block is read for a task without it"
         return self.by_columns(chunk)
 
-    def pack(self, results: list[Result]) -> Solved:
+    def summarise(self, results: list[Result]) -> Solved:
         errors = [result.error.message for result in results if result.error]
         verdicts = Counter(r.outputs["verdict"] for r in results if "verdict" in r.outputs)
         judged = [result for result in results if "adequacy" in result.outputs] if verdicts else []
@@ -79,17 +79,19 @@ def solve_in_chunks(
     """Results chunk by chunk, in the order of the input. The chunks are the same on any workers."""
     chunks = _chunks(scenarios, task.chunk)
     if scheduler is None and jobs == 1:
-        yield from map(task.do, chunks)
+        yield from map(task.run, chunks)
         return
-    versions = _versions() if scheduler else {}  # local processes have what this one has
+    versions = _plugin_versions() if scheduler else {}  # local processes have what this one has
     with workers.cluster(scheduler, note) if scheduler else workers.processes(jobs) as pool:
         pending: deque[Any] = deque()
         for each in chunks:
-            pending.append(_asking(pool.submit, _work_elsewhere, task, _Parcel(each), versions))
-            if len(pending) > 2 * pool.width:
-                yield _asking(pool.result, pending.popleft())
+            pending.append(
+                _call_pool(pool.submit, _run_in_worker, task, _OpaqueChunk(each), versions)
+            )
+            if len(pending) > 2 * pool.capacity:
+                yield _call_pool(pool.result, pending.popleft())
         while pending:
-            yield _asking(pool.result, pending.popleft())
+            yield _call_pool(pool.result, pending.popleft())
 
 
 def _chunks(scenarios: Iterable[Scenario | Block], size: int) -> Iterator[list[Scenario] | Block]:
@@ -107,14 +109,14 @@ def _chunks(scenarios: Iterable[Scenario | Block], size: int) -> Iterator[list[S
     yield from [chunk] if chunk else []
 
 
-class _Parcel:
+class _OpaqueChunk:
     """Keeps Dask from searching every scenario for tasks."""
 
     def __init__(self, chunk: list[Scenario] | Block) -> None:
         self.chunk = chunk
 
 
-def _asking(call: Callable[..., Any], *arguments: Any) -> Any:
+def _call_pool(call: Callable[..., Any], *arguments: Any) -> Any:
     try:
         return call(*arguments)
     except workers.WorkersError:
@@ -123,19 +125,19 @@ def _asking(call: Callable[..., Any], *arguments: Any) -> Any:
         raise workers.WorkersError(f"the workers failed: {explain(error)}") from error
 
 
-def _versions() -> dict[str, str]:
+def _plugin_versions() -> dict[str, str]:
     """The plugin behind each test and design name."""
     working = (plugin for plugin in registry().plugins if not plugin.failure)
     return {name: str(plugin) for plugin in working for _, name in plugin.members}
 
 
-def _work_elsewhere(task: Task, parcel: _Parcel, wanted: Mapping[str, str]) -> Solved:
+def _run_in_worker(task: Task, opaque: _OpaqueChunk, wanted: Mapping[str, str]) -> Solved:
     """A worker's task. It answers only with the very plugins that the caller has."""
-    here = _versions() if wanted else {}
+    here = _plugin_versions() if wanted else {}
     lacking = {name: plugin for name, plugin in wanted.items() if here.get(name) != plugin}
     if not lacking:
-        return task.do(parcel.chunk)
-    scenarios = parcel.chunk
+        return task.run(opaque.chunk)
+    scenarios = opaque.chunk
     if isinstance(scenarios, Block):
         scenarios = list(filter(None, scenarios.scenarios(range(scenarios.row_range.count))))
     results = task.work(scenarios)
@@ -149,4 +151,4 @@ def _work_elsewhere(task: Task, parcel: _Parcel, wanted: Mapping[str, str]) -> S
             remedy = "Install the same package on every worker."
             result.outputs, result.warnings, result.warning_kinds = {}, [], []
             result.error = Failure("plugin", f"{scenario.place(None)}{message} {remedy}")
-    return task.pack(results)
+    return task.summarise(results)

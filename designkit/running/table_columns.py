@@ -22,9 +22,9 @@ from designkit.solving.engine import answer
 from designkit.solving.row_errors import Answers
 from designkit.solving.scenarios import by_question, numeric_columns
 
-_FEWEST = 30  # rows of one kind, under which the usual way is as quick
-_TEXT = r"^[\p{L}\p{N}][\p{L}\p{N}\p{P}\p{S} ]*$"  # which no output has to escape
-_NUMBERS = {
+_FEWEST_ROWS = 30  # rows of one kind, under which the usual way is as quick
+_PLAIN_TEXT = r"^[\p{L}\p{N}][\p{L}\p{N}\p{P}\p{S} ]*$"  # which no output has to escape
+_PLAIN_NUMBER = {
     None: r"^-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?$",
     ".": r"^-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?$",
     ",": r"^-?[0-9]+(,[0-9]+)?$",
@@ -50,31 +50,37 @@ def solve_as_columns(block: Block) -> Iterator[SolvedRows]:
     if series is None:
         return
     cells = [x if x.dtype == pl.Float64 else _stripped(x) for x in series]
-    own = {key: _given(cells[index]) for index, key in table.key_columns}
+    by_key = {key: _without_na(cells[index]) for index, key in table.key_columns}
     kept = {title: cells[index] for index, title in table.kept_columns}
-    texts = {key: column for key, column in own.items() if key in table.text_keys}
+    texts = {key: column for key, column in by_key.items() if key in table.text_keys}
     plain = np.ones(block.row_range.count, dtype=bool)
     for column in (*texts.values(), *kept.values()):
-        plain &= column.str.contains(_TEXT).fill_null(True).to_numpy()
+        plain &= column.str.contains(_PLAIN_TEXT).fill_null(True).to_numpy()
     for index in table.unnamed_columns:
         plain &= cells[index].is_null().to_numpy()
-    words = own.keys() - texts.keys() - {*numeric.values()}
-    shapes = [
-        (x if key in words else x.is_null()).alias(f"k{i}")
-        for i, (key, x) in enumerate(own.items())
+    choice_keys = by_key.keys() - texts.keys() - {*numeric.values()}
+    grouping = [
+        (x if key in choice_keys else x.is_null()).alias(f"k{i}")
+        for i, (key, x) in enumerate(by_key.items())
     ]
-    frame = pl.DataFrame(shapes).with_row_index("row").filter(plain)
+    frame = pl.DataFrame(grouping).with_row_index("row").filter(plain)
     for group in frame.group_by(frame.columns[1:]).agg("row")["row"]:
         rows = group.to_numpy().astype(int)
-        question = _question(block, rows, set(numeric.values())) if rows.size >= _FEWEST else None
+        question = (
+            _question(block, rows, set(numeric.values())) if rows.size >= _FEWEST_ROWS else None
+        )
         if question is None:
             continue
-        inputs, sound = _inputs(question, own, rows, table.origin.mark)
-        for answers in answer(question, inputs, sound):
+        inputs, valid = _inputs(question, by_key, rows, table.origin.mark)
+        for answers in answer(question, inputs, valid):
             if answers.rows.size:
                 at = rows[answers.rows]
-                named, mine = ({k: x.gather(at) for k, x in y.items()} for y in (texts, kept))
-                yield SolvedRows(at, question, take(inputs, answers.rows), named, mine, answers)
+                texts_here, kept_here = (
+                    {k: x.gather(at) for k, x in y.items()} for y in (texts, kept)
+                )
+                yield SolvedRows(
+                    at, question, take(inputs, answers.rows), texts_here, kept_here, answers
+                )
 
 
 def _numeric_columns(block: Block) -> dict[int, str]:
@@ -95,7 +101,7 @@ def _stripped(column: pl.Series) -> pl.Series:
     return column.str.strip_chars(" \t").replace("", None)
 
 
-def _given(column: pl.Series) -> pl.Series:
+def _without_na(column: pl.Series) -> pl.Series:
     return column if column.dtype == pl.Float64 else column.replace(EMPTY_CELLS[1], None)
 
 
@@ -111,28 +117,28 @@ def _question(block: Block, rows: Array, numeric: set[str]) -> Question | None:
 
 
 def _inputs(
-    question: Question, own: dict[str, pl.Series], rows: Array, mark: DecimalMark
+    question: Question, by_key: dict[str, pl.Series], rows: Array, mark: DecimalMark
 ) -> tuple[Columns, Array]:
     """Every numeric input, and the rows in which they are all sound."""
-    cells, unread = {}, np.zeros(rows.size, dtype=bool)
+    cells, invalid = {}, np.zeros(rows.size, dtype=bool)
     for written in question.numeric.values():
         parameter = question.catalogue.parameter(written)
         assert parameter is not None
-        cells[written] = _numbers(own[written].gather(rows), parameter, mark)
+        cells[written] = _numbers(by_key[written].gather(rows), parameter, mark)
     columns, errors = numeric_columns(question, cells, rows.size)
-    unread[list(errors)] = True
-    return columns, np.flatnonzero(~unread)
+    invalid[list(errors)] = True
+    return columns, np.flatnonzero(~invalid)
 
 
 def _numbers(column: pl.Series, parameter: Parameter, mark: DecimalMark) -> Array:
     """NaN where a cell is no number."""
     if column.dtype == pl.Float64:
         return column.to_numpy()
-    plain = column.str.contains(_NUMBERS[mark])
+    plain = column.str.contains(_PLAIN_NUMBER[mark])
     digits = column.str.replace(",", ".", literal=True) if mark == "," else column
     numbers = digits.cast(pl.Float64, strict=False).to_numpy().copy()
-    odd, read = np.flatnonzero(~plain.to_numpy()), {}
-    for row, cell in zip(odd.tolist(), column.gather(odd).to_list(), strict=True):
+    not_plain, read = np.flatnonzero(~plain.to_numpy()), {}
+    for row, cell in zip(not_plain.tolist(), column.gather(not_plain).to_list(), strict=True):
         if cell not in read:
             try:
                 read[cell] = read_value(parameter, cell, mark)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from multiprocessing.context import BaseContext
     from multiprocessing.queues import SimpleQueue
 
-_PATIENCE = 60  # seconds without a Dask worker
+_WAIT_SECONDS = 60  # seconds without a Dask worker
 
 
 class WorkersError(DesignkitError):
@@ -28,29 +28,29 @@ class WorkersError(DesignkitError):
 class Workers(NamedTuple):
     submit: Callable[..., Any]  # (function, *arguments) -> a future
     result: Callable[[Any], Any]
-    width: int
+    capacity: int
 
 
-def relax_collector() -> None:
+def tune_memory() -> None:
     """A chunk is many small objects, and no cycles worth hunting; the next reuses its memory."""
     gc.set_threshold(200_000)
     # Once it has freed a block this large, glibc keeps twice that from the system: see mallopt(3).
     bytes(30_000_000)
 
 
-def start_process(files: list[Path], folder: Path | None = None) -> None:
+def prepare_process(files: list[Path], folder: Path | None = None) -> None:
     from multiprocessing import parent_process
     from shutil import rmtree
 
-    def follow_parent() -> None:
+    def exit_with_parent() -> None:
         if parent := parent_process():
             parent.join()
             if folder:
                 rmtree(folder, ignore_errors=True)
             os._exit(1)
 
-    threading.Thread(target=follow_parent, daemon=True).start()
-    relax_collector()
+    threading.Thread(target=exit_with_parent, daemon=True).start()
+    tune_memory()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends the pool
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     sys.stdout = sys.stderr  # a plugin's prints stay out of the results
@@ -63,10 +63,10 @@ def _start_worker(files: list[Path], folder: Path, cores: "SimpleQueue[int] | No
     if cores and sys.platform == "linux":
         with suppress(OSError):  # a container may forbid it, which costs only time
             os.sched_setaffinity(0, {cores.get()})
-    start_process(files, folder)
+    prepare_process(files, folder)
 
 
-def _a_core_each(jobs: int, context: "BaseContext") -> "SimpleQueue[int] | None":
+def _cores_to_assign(jobs: int, context: "BaseContext") -> "SimpleQueue[int] | None":
     """The cores to hand out, where there is a job for every one.
 
     Polars works on a thread of its own, which Linux would often wake on another job's core while
@@ -86,7 +86,7 @@ def processes(jobs: int) -> Iterator[Workers]:
     from multiprocessing import active_children, get_context
     from tempfile import TemporaryDirectory
 
-    from designkit.running.chunk_files import Mail
+    from designkit.running.chunk_files import ChunkFiles
 
     # A fork saves each worker its imports, but is safe only while there are no other threads.
     forks = (
@@ -95,11 +95,11 @@ def processes(jobs: int) -> Iterator[Workers]:
     context, others = get_context("fork" if forks else "spawn"), active_children()
     with TemporaryDirectory(prefix="designkit-", ignore_cleanup_errors=True) as name:
         folder = Path(name)
-        given = (registry().files, folder, _a_core_each(jobs, context))
+        given = (registry().files, folder, _cores_to_assign(jobs, context))
         pool = ProcessPoolExecutor(jobs, context, _start_worker, given)
-        mail = Mail(pool, folder)
+        chunk_files = ChunkFiles(pool, folder)
         try:
-            yield Workers(mail.submit, mail.result, jobs)
+            yield Workers(chunk_files.submit, chunk_files.result, jobs)
         except BaseException:  # an interrupt does not wait for the chunks that are under way
             for child in {*active_children()}.difference(others):
                 child.kill()
@@ -126,9 +126,9 @@ def cluster(address: str, note: Callable[[str], None]) -> Iterator[Workers]:
         if client.nthreads():
             return
         remedy = f"Start some with `dask worker {address}`."
-        note(f"The scheduler has no workers; waiting {_PATIENCE} s for one. {remedy}")
+        note(f"The scheduler has no workers; waiting {_WAIT_SECONDS} s for one. {remedy}")
         try:
-            client.wait_for_workers(1, timeout=_PATIENCE)
+            client.wait_for_workers(1, timeout=_WAIT_SECONDS)
         except TimeoutError as error:
             raise WorkersError(f"the scheduler has no workers. {remedy}") from error
 
@@ -143,5 +143,5 @@ def cluster(address: str, note: Callable[[str], None]) -> Iterator[Workers]:
 
     with client:
         await_a_worker()
-        width = sum(client.nthreads().values())
-        yield Workers(lambda *call: client.submit(*call, pure=False), result, width)
+        capacity = sum(client.nthreads().values())
+        yield Workers(lambda *call: client.submit(*call, pure=False), result, capacity)

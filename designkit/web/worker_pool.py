@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from designkit.contract.errors import DesignkitError, explain
-from designkit.running.workers import start_process
+from designkit.running.workers import prepare_process
 
 PATIENCE = 120  # seconds for one question
 _MOST_IDLE = 3
@@ -31,7 +31,7 @@ class _Worker(NamedTuple):
 
 
 def _serve(pipe: Connection, files: list[Path]) -> None:
-    start_process(files)
+    prepare_process(files)
     while True:
         try:
             function, arguments = pipe.recv()

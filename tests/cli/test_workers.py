@@ -99,7 +99,7 @@ def test_a_local_process_that_dies_is_a_clear_error_and_spares_the_old_file(writ
 
 
 def test_waiting_for_a_worker_is_said(cli, write, monkeypatch):
-    monkeypatch.setattr("designkit.running.workers._PATIENCE", 1)
+    monkeypatch.setattr("designkit.running.workers._WAIT_SECONDS", 1)
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
     loopback = {"dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=0, scheduler_kwargs=loopback, **options) as empty:
