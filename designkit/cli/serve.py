@@ -33,7 +33,7 @@ def serve(port: int, no_browser: bool) -> None:
 
     from designkit.registry.catalogue import vocabulary
     from designkit.web.app import MOST_UPLOAD_BYTES, create_app
-    from designkit.web.worker_pool import Desk
+    from designkit.web.worker_pool import WorkerPool
 
     try:
         listener = socket.create_server((_LOOPBACK, port))
@@ -43,7 +43,7 @@ def serve(port: int, no_browser: bool) -> None:
     port = listener.getsockname()[1]
     vocabulary()  # plugins are imported before there are threads to race for them
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
-    app = create_app(Desk(registry().files), port)
+    app = create_app(WorkerPool(registry().files), port)
     server = create_server(
         app, sockets=[listener], threads=12, max_request_body_size=10 * MOST_UPLOAD_BYTES
     )

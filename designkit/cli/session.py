@@ -192,7 +192,7 @@ class Batch:
                 advance(chunk.solved + chunk.failed, max(self.expected, self.solved + self.failed))
                 yield chunk.content
 
-    def shortfalls(self) -> Iterator[str]:
+    def adequacy_lines(self) -> Iterator[str]:
         """An audit's summary leads with the studies that are too small."""
         if self.adequacies:
             counts = (
@@ -209,7 +209,7 @@ class Batch:
                 note(message)
             if len(self.errors) > _ERRORS_SHOWN:
                 note("The output has the rest of the errors.")
-        for line in self.shortfalls():
+        for line in self.adequacy_lines():
             note(line)
         if summarise or self.failed:
             note(f"{self.solved:,} solved, {self.failed:,} failed.")

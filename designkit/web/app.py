@@ -16,9 +16,9 @@ from designkit.reading.sources import SUFFIXES
 from designkit.web import choices, work
 from designkit.web.address import Keys, as_yaml, from_yaml
 from designkit.web.form import form_of
-from designkit.web.worker_pool import Desk, SupersededError
+from designkit.web.worker_pool import SupersededError, WorkerPool
 
-MOST_UPLOAD_BYTES, _MOST_PASTED = 5_000_000, 20_000
+MOST_UPLOAD_BYTES, _MOST_PASTED_CHARACTERS = 5_000_000, 20_000
 _DOCX = "application/vnd.openxmlformats-officedocument.wordprocessingml.document"
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' blob: data:; "
@@ -51,15 +51,15 @@ def _download(content: bytes, name: str, kind: str) -> Response:
     )
 
 
-def create_app(desk: Desk, port: int) -> Flask:
+def create_app(pool: WorkerPool, port: int) -> Flask:
     app = Flask(__name__)
     app.config["MAX_CONTENT_LENGTH"] = MOST_UPLOAD_BYTES
     app.jinja_env.filters["sentence"] = sentence
-    _guard(app, port)
+    _add_guards(app, port)
 
-    def ask(function: Callable[..., Any], *arguments: Any) -> Any:
+    def in_worker(function: Callable[..., Any], *arguments: Any) -> Any:
         page = request.headers.get("X-Page") or str(id(request.environ))
-        return desk.ask(f"{page} {function.__name__}", function, *arguments)
+        return pool.call(f"{page} {function.__name__}", function, *arguments)
 
     @app.get("/")
     def page() -> str:
@@ -76,14 +76,14 @@ def create_app(desk: Desk, port: int) -> Flask:
     @app.post("/pasted")
     def pasted() -> Response:
         text = request.get_data(as_text=True)
-        if len(text) > _MOST_PASTED:
+        if len(text) > _MOST_PASTED_CHARACTERS:
             raise InvalidInputError("this is too long for one scenario. Drop it as a file below.")
         return jsonify([{"name": x.name, "query": _query(x.keys)} for x in from_yaml(text)[:100]])
 
     @app.get("/answer")
     def answer() -> Response:
         try:
-            found = ask(work.answer, _keys())
+            found = in_worker(work.answer, _keys())
         except DesignkitError as error:
             found = {"errors": {"": [str(error)]}}
         html = render_template("answer.html", **found)
@@ -92,7 +92,7 @@ def create_app(desk: Desk, port: int) -> Flask:
 
     @app.get("/figure.svg")
     def figure() -> Response:
-        return Response(ask(work.figure, _keys()), mimetype="image/svg+xml")
+        return Response(in_worker(work.figure, _keys()), mimetype="image/svg+xml")
 
     @app.get("/spec.yaml")
     def spec() -> Response:
@@ -100,11 +100,13 @@ def create_app(desk: Desk, port: int) -> Flask:
 
     @app.get("/report.docx")
     def report() -> Response:
-        return _download(ask(work.report, _keys()), "sample-size.docx", _DOCX)
+        return _download(in_worker(work.report, _keys()), "sample-size.docx", _DOCX)
 
     @app.post("/verify")
     def verify() -> Response:
-        return jsonify(html=render_template("checked.html", **ask(work.verification, _keys())))
+        return jsonify(
+            html=render_template("checked.html", **in_worker(work.verification, _keys()))
+        )
 
     @app.post("/sheet")
     def sheet() -> Response:
@@ -114,18 +116,18 @@ def create_app(desk: Desk, port: int) -> Flask:
             raise InvalidInputError(f"a sheet's name ends in {listed(SUFFIXES, 'or')}.")
         name = (secure_filename(path.stem)[:80] or "sheet") + path.suffix.lower()
         audit = request.form.get("action") == "audit"
-        found = ask(work.sheet, name, upload.read(), request.form.get("keep", ""), audit)
+        found = in_worker(work.sheet, name, upload.read(), request.form.get("keep", ""), audit)
         return jsonify(html=render_template("sheet.html", **found), csv=found["csv"])
 
     return app
 
 
-def _guard(app: Flask, port: int) -> None:
+def _add_guards(app: Flask, port: int) -> None:
     """Another site must neither read this one by a name of its own, nor have a browser call it."""
     hosts = {f"{name}:{port}".removesuffix(":80") for name in ("127.0.0.1", "localhost")}
 
     @app.before_request
-    def refuse_strangers() -> None:
+    def refuse_other_sites() -> None:
         origin, site = request.headers.get("Origin"), request.headers.get("Sec-Fetch-Site", "none")
         foreign = origin is not None and origin not in {f"http://{host}" for host in hosts}
         foreign |= site not in ("none", "same-origin") and request.path != "/"

@@ -30,7 +30,7 @@ from designkit.web.address import Keys, as_spec
 MOST_IN_A_GRID, MOST_TO_VERIFY, MOST_IN_A_SHEET, ROWS_SHOWN = 500, 20, 5000, 200
 
 
-def _within(scenarios: Iterable[object], most: int, what: str) -> None:
+def _check_count(scenarios: Iterable[object], most: int, what: str) -> None:
     if sum(1 for _ in islice(scenarios, most + 1)) > most:
         raise InvalidInputError(
             f"the page takes {what} of up to {most:,} scenarios. Use the command line for more."
@@ -39,7 +39,7 @@ def _within(scenarios: Iterable[object], most: int, what: str) -> None:
 
 def _spec(keys: Keys, most: int = MOST_IN_A_GRID) -> dict[str, Any]:
     spec = as_spec(keys)
-    _within(read_object(spec, "spec", Reading()), most, "a grid")
+    _check_count(read_object(spec, "spec", Reading()), most, "a grid")
     return {"name": keys.get("study", "Scenario")} | spec
 
 
@@ -110,15 +110,15 @@ def sheet(name: str, content: bytes, keep: str, audit: bool) -> dict[str, Any]:
     """``name`` is a plain file name, which the results give as their source."""
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         Path(name).write_bytes(content)
-        _within(read_paths([name], Reading.of([keep], None)), MOST_IN_A_SHEET, "a sheet")
+        _check_count(read_paths([name], Reading.of([keep], None)), MOST_IN_A_SHEET, "a sheet")
         results = (api.audit if audit else api.run)(name, keep=[keep])
     table = io.BytesIO()
     FORMATS["csv"].write([FORMATS["csv"].encode(results)], table)
     failed = sum(result.error is not None for result in results)
     counts = [f"{len(results) - failed:,} solved", f"{failed:,} failed"]
     if audit:
-        short = sum(result.outputs.get("adequacy") == "underpowered" for result in results)
-        counts.insert(0, f"{short:,} underpowered")
+        underpowered = sum(result.outputs.get("adequacy") == "underpowered" for result in results)
+        counts.insert(0, f"{underpowered:,} underpowered")
     return {
         "summary": ", ".join(counts)
         + "."

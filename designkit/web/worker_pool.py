@@ -11,9 +11,11 @@ from typing import Any, NamedTuple
 from designkit.contract.errors import DesignkitError, explain
 from designkit.running.workers import prepare_process
 
-PATIENCE = 120  # seconds for one question
-_MOST_IDLE = 3
-_GRACE = 0.2  # seconds in which a question that nobody awaits may still finish, and save its worker
+_TIMEOUT_SECONDS = 120  # seconds for one question
+_MOST_IDLE_WORKERS = 3
+_POLL_SECONDS = (
+    0.2  # seconds in which a question that nobody awaits may still finish, and save its worker
+)
 
 
 class SupersededError(Exception):
@@ -45,7 +47,7 @@ def _serve(pipe: Connection, files: list[Path]) -> None:
             pipe.send((None, f"this failed: {explain(error)}"))
 
 
-class Desk:
+class WorkerPool:
     def __init__(self, plugin_files: list[Path]) -> None:
         forks = "forkserver" in multiprocessing.get_all_start_methods()
         self._context: Any = multiprocessing.get_context("forkserver" if forks else "spawn")
@@ -53,39 +55,41 @@ class Desk:
             self._context.set_forkserver_preload(["designkit.web.warm", __name__])
         self._files, self._lock = plugin_files, threading.Lock()
         self._latest: dict[str, object] = {}
-        self._idle = [self._started(), self._started()]
+        self._idle = [self._start_worker(), self._start_worker()]
 
-    def _started(self) -> _Worker:
-        ours, theirs = self._context.Pipe()
-        process = self._context.Process(target=_serve, args=(theirs, self._files), daemon=True)
+    def _start_worker(self) -> _Worker:
+        parent_end, worker_end = self._context.Pipe()
+        process = self._context.Process(target=_serve, args=(worker_end, self._files), daemon=True)
         process.start()
-        theirs.close()
-        return _Worker(process, ours)
+        worker_end.close()
+        return _Worker(process, parent_end)
 
-    def ask(self, channel: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    def call(self, channel: str, function: Callable[..., Any], *arguments: Any) -> Any:
         """Of the questions on one channel, only the latest is answered."""
         with self._lock:
-            ticket = self._latest[channel] = object()
-            worker = self._idle.pop() if self._idle else self._started()
+            call_id = self._latest[channel] = object()
+            worker = self._idle.pop() if self._idle else self._start_worker()
         reusable = False
         try:
             worker.pipe.send((function, arguments))
-            for _ in range(int(PATIENCE / _GRACE)):
-                if worker.pipe.poll(_GRACE):
+            for _ in range(int(_TIMEOUT_SECONDS / _POLL_SECONDS)):
+                if worker.pipe.poll(_POLL_SECONDS):
                     (answer, problem), reusable = worker.pipe.recv(), True
                     if problem:
                         raise DesignkitError(problem)
                     return answer
-                if self._latest.get(channel) is not ticket:
+                if self._latest.get(channel) is not call_id:
                     raise SupersededError
-            raise DesignkitError(f"this took over {PATIENCE} s. Run it from the command line.")
+            raise DesignkitError(
+                f"this took over {_TIMEOUT_SECONDS} s. Run it from the command line."
+            )
         except (EOFError, OSError):
             raise DesignkitError("the process that was computing this has stopped.") from None
         finally:
             with self._lock:
-                if self._latest.get(channel) is ticket:
+                if self._latest.get(channel) is call_id:
                     del self._latest[channel]
-                if reusable and len(self._idle) < _MOST_IDLE:
+                if reusable and len(self._idle) < _MOST_IDLE_WORKERS:
                     self._idle.append(worker)
                 else:
                     worker.stop()

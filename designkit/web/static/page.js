@@ -16,7 +16,7 @@ let lastEdit = {};
 class Superseded extends Error {}
 
 // Of the requests on one channel, only the latest is heard.
-async function ask(channel, address, { body, read = "json" } = {}) {
+async function request(channel, address, { body, read = "json" } = {}) {
   latest[channel]?.abort();
   const mine = (latest[channel] = new AbortController());
   const method = body === undefined ? "GET" : "POST";
@@ -31,17 +31,17 @@ async function ask(channel, address, { body, read = "json" } = {}) {
   }
 }
 
-function tellIn(id) {
+function showErrorIn(id) {
   return (error) => {
     if (error instanceof Superseded) return;
     const line = Object.assign(document.createElement("p"), { className: "error" });
     line.textContent = error.message;
     byId(id).replaceChildren(line);
-    if (id === "answer") settle(false);
+    if (id === "answer") finishLoading(false);
   };
 }
 
-function settle(solved) {
+function finishLoading(solved) {
   byId("results").removeAttribute("aria-busy");
   byId("verify").disabled = byId("download-report").disabled = !solved;
   if (!solved) {
@@ -72,7 +72,7 @@ async function showFigure(query) {
   const figure = byId("figure");
   figure.classList.add("stale");
   try {
-    const picture = await ask("figure", `/figure.svg?${query}`, { read: "blob" });
+    const picture = await request("figure", `/figure.svg?${query}`, { read: "blob" });
     URL.revokeObjectURL(figure.src);
     Object.assign(figure, { src: URL.createObjectURL(picture), hidden: false });
     figure.classList.remove("stale");
@@ -86,16 +86,16 @@ async function showAnswer(query) {
   byId("verdict").replaceChildren();
   byId("results").setAttribute("aria-busy", "true");
   showFigure(query);
-  const answer = await ask("answer", `/answer?${query}`);
+  const answer = await request("answer", `/answer?${query}`);
   ({ errors } = answer);
   found = answer.found ?? "";
   byId("answer").innerHTML = answer.html;
   byId("text").innerHTML = answer.text;
-  settle(answer.solved);
+  finishLoading(answer.solved);
   showErrors();
 }
 
-function remember(query, editing) {
+function updateHistory(query, editing) {
   const same = editing && editing === lastEdit.editing && Date.now() - lastEdit.at < ONE_EDIT;
   const replaces = same || editing === null || `?${query}` === location.search;
   history[replaces ? "replaceState" : "pushState"](null, "", `/?${query}`);
@@ -104,8 +104,8 @@ function remember(query, editing) {
 
 // `editing` is the field in use, which is left as it is; null for a page that is being loaded.
 async function show(query, editing) {
-  const state = await ask("form", `/form?${query}`);
-  remember(state.query, editing);
+  const state = await request("form", `/form?${query}`);
+  updateHistory(state.query, editing);
   if (!editing || editing === "yaml") showForm(state.form);
   if (editing !== "yaml") {
     byId("yaml").value = state.yaml;
@@ -119,7 +119,7 @@ function fromForm(more = {}) {
   return new URLSearchParams([...new FormData(form), ...Object.entries(more)]);
 }
 
-function soon(action) {
+function afterTypingPause(action) {
   clearTimeout(timer);
   timer = setTimeout(action, TYPING_PAUSE);
 }
@@ -129,14 +129,14 @@ form.addEventListener("input", ({ target }) => {
   if (target.matches("select, [type=checkbox]")) {
     clearTimeout(timer);
     const change = { _changed: target.name.replace(/^_/, ""), _found: found };
-    show(fromForm(change), "").catch(tellIn("answer"));
+    show(fromForm(change), "").catch(showErrorIn("answer"));
   } else {
-    soon(() => show(fromForm(), target.id).catch(tellIn("answer")));
+    afterTypingPause(() => show(fromForm(), target.id).catch(showErrorIn("answer")));
   }
 });
 
 async function readYaml() {
-  const scenarios = await ask("pasted", "/pasted", { body: byId("yaml").value });
+  const scenarios = await request("pasted", "/pasted", { body: byId("yaml").value });
   const links = scenarios.map(({ name, query }) =>
     Object.assign(document.createElement("a"), { href: `/?${query}`, textContent: name }));
   const several = ["The first of these scenarios is shown:", ...links];
@@ -144,44 +144,44 @@ async function readYaml() {
   await show(scenarios[0].query, "yaml");
 }
 
-byId("yaml").addEventListener("input", () => soon(() => readYaml().catch(tellIn("yaml-note"))));
+byId("yaml").addEventListener("input", () => afterTypingPause(() => readYaml().catch(showErrorIn("yaml-note"))));
 
 byId("verify").addEventListener("click", () => {
   byId("verdict").textContent = "Simulating...";
-  ask("verify", `/verify${location.search}`, { body: "" })
+  request("verify", `/verify${location.search}`, { body: "" })
     .then(({ html }) => (byId("verdict").innerHTML = html))
-    .catch(tellIn("verdict"));
+    .catch(showErrorIn("verdict"));
 });
 
 byId("download-report").addEventListener("click", () => {
-  ask("report", `/report.docx${location.search}`, { read: "blob" })
+  request("report", `/report.docx${location.search}`, { read: "blob" })
     .then((file) => {
       const link = { href: URL.createObjectURL(file), download: "sample-size.docx" };
       Object.assign(document.createElement("a"), link).click();
     })
-    .catch(tellIn("verdict"));
+    .catch(showErrorIn("verdict"));
 });
 
 async function readSheet() {
   if (!byId("upload").elements.sheet.files.length) return;
   byId("sheet").textContent = "Working...";
-  const { html, csv } = await ask("sheet", "/sheet", { body: new FormData(byId("upload")) });
+  const { html, csv } = await request("sheet", "/sheet", { body: new FormData(byId("upload")) });
   byId("sheet").innerHTML = html;
   byId("download-csv").href = URL.createObjectURL(new Blob([csv], { type: "text/csv" }));
 }
 
 byId("upload").addEventListener("submit", (event) => event.preventDefault());
-byId("upload").addEventListener("change", () => readSheet().catch(tellIn("sheet")));
+byId("upload").addEventListener("change", () => readSheet().catch(showErrorIn("sheet")));
 addEventListener("dragover", (event) => event.dataTransfer.types.includes("Files") && event.preventDefault());
 addEventListener("drop", (event) => {
   if (!event.dataTransfer.files.length) return;
   event.preventDefault();
   byId("upload").elements.sheet.files = event.dataTransfer.files;
   byId("sheets").scrollIntoView();
-  readSheet().catch(tellIn("sheet"));
+  readSheet().catch(showErrorIn("sheet"));
 });
 
-const fromAddress = () => show(location.search.slice(1), null).catch(tellIn("answer"));
+const fromAddress = () => show(location.search.slice(1), null).catch(showErrorIn("answer"));
 addEventListener("popstate", fromAddress);
 document.querySelector("header a").addEventListener("click", (event) => {
   event.preventDefault(); // a fragment would be a step of the history
