@@ -14,8 +14,8 @@ from scipy.special import gammainc, gammaln, ndtr, ndtri, stdtrit
 
 from designkit.numerics.arrays import Array, Numbers, flatten
 
-_REACH = 8.3  # standard deviations; the normal tail beyond holds 5e-17
-_BLOCK = 1024  # elements at a time, so that the nodes stay in the processor's cache
+_NORMAL_LIMIT = 8.3  # standard deviations; the normal tail beyond holds 5e-17
+_ELEMENTS_AT_ONCE = 1024  # elements at a time, so that the nodes stay in the processor's cache
 
 # (nodes, least df, greatest t / sqrt(2 df)): where each Gauss-Hermite rule is within 1e-12.
 _HERMITE_RULES = (
@@ -24,8 +24,8 @@ _HERMITE_RULES = (
 )
 _LEAST_DF, _STEEPEST = np.array(_HERMITE_RULES).T[1:, :, None]
 _RANKS = np.arange(len(_HERMITE_RULES), 0, -1, dtype=np.int8)[:, None]
-_FEW = 50  # elements, under which Python's own numbers are quicker than arrays
-_USUAL_LEVELS = 2000  # a level that is a multiple of one over this has its own polynomial
+_FEW_ELEMENTS = 50  # elements, under which Python's own numbers are quicker than arrays
+_LEVEL_STEPS = 2000  # a level that is a multiple of one over this has its own polynomial
 
 
 def t_critical(tail_alpha: Numbers, df: Numbers) -> Array:
@@ -33,24 +33,24 @@ def t_critical(tail_alpha: Numbers, df: Numbers) -> Array:
     if isinstance(df, float) and isinstance(tail_alpha, float) and _has_polynomial(tail_alpha, df):
         return np.asarray(_by_polynomial(float(tail_alpha), float(df)))[()]
     shape, (tail_alpha, df) = flatten(tail_alpha, df)
-    if 0 < df.size < _FEW and len(levels := set(tail_alpha.tolist())) == 1:
+    if 0 < df.size < _FEW_ELEMENTS and len(levels := set(tail_alpha.tolist())) == 1:
         (level,), few = levels, df.tolist()  # what follows, without the cost of sorting levels
         if _has_polynomial(level, float(df.min())):
             return np.array([_by_polynomial(level, each) for each in few]).reshape(shape)[()]
-    steps = np.rint(tail_alpha * _USUAL_LEVELS)
-    usual = (steps / _USUAL_LEVELS == tail_alpha) & (steps >= 1) & (tail_alpha <= 0.4) & (df >= 6)
+    steps = np.rint(tail_alpha * _LEVEL_STEPS)
+    usual = (steps / _LEVEL_STEPS == tail_alpha) & (steps >= 1) & (tail_alpha <= 0.4) & (df >= 6)
     critical, steps = np.empty(df.size), np.where(usual, steps, 0).astype(int)
     for step in np.bincount(steps).nonzero()[0].tolist():
         rows = steps == step
         if step:
-            critical[rows] = _by_polynomial(step / _USUAL_LEVELS, df[rows])
+            critical[rows] = _by_polynomial(step / _LEVEL_STEPS, df[rows])
         else:
             critical[rows] = _by_expansion(tail_alpha[rows], df[rows])
     return critical.reshape(shape)[()]
 
 
 def _has_polynomial(level: float, df: float) -> bool:
-    return df >= 6 and 0 < level <= 0.4 and round(level * _USUAL_LEVELS) / _USUAL_LEVELS == level
+    return df >= 6 and 0 < level <= 0.4 and round(level * _LEVEL_STEPS) / _LEVEL_STEPS == level
 
 
 @cache
@@ -100,7 +100,7 @@ def t_power(critical: Numbers, df: Numbers, noncentrality: Numbers, *, two_sided
     shifts = [shift, -shift] if two_sided else [shift]
     with np.errstate(all="ignore"):
         power, rest = _by_hermite(t, df, shifts, np.ones(t.size, dtype=bool))
-        for rows in _blocks(rest):
+        for rows in _row_batches(rest):
             power[rows] = sum(_tail(t[rows], df[rows], each[rows], np.inf) for each in shifts)
     return np.minimum(np.maximum(power, 0), 1).reshape(shape)[()]
 
@@ -116,16 +116,18 @@ def tost_power(critical: Array, df: Array, above_lower: Array, below_upper: Arra
         widest = np.where(t > 0, np.maximum(first + second, 0) / (2 * t), np.inf)
         power, rest = _by_hermite(t, df, [first, second], widest > _range_of_s(df)[1])
         power -= 1
-        for rows in _blocks(rest):
+        for rows in _row_batches(rest):
             tails = sum(_tail(t[rows], df[rows], d[rows], widest[rows]) for d in (first, second))
             power[rows] = tails - _chance_below(widest[rows], df[rows])
     power[power < 1e-14] = 0  # what is left of subtracting nearly equal integrals
     return np.minimum(power, 1).reshape(shape)[()]
 
 
-def _blocks(chosen: Array) -> list[Array]:
+def _row_batches(chosen: Array) -> list[Array]:
     (rows,) = chosen.nonzero()
-    return [rows[start : start + _BLOCK] for start in range(0, rows.size, _BLOCK)]
+    return [
+        rows[start : start + _ELEMENTS_AT_ONCE] for start in range(0, rows.size, _ELEMENTS_AT_ONCE)
+    ]
 
 
 @cache
@@ -137,15 +139,15 @@ def _hermite(count: int) -> tuple[Array, Array]:
 def _by_hermite(t: Array, df: Array, shifts: list[Array], allowed: Array) -> tuple[Array, Array]:
     """The summed tails where a Gauss-Hermite rule holds, and the elements that remain."""
     steepness = np.abs(t) / np.sqrt(2 * df)
-    if 0 < t.size < _FEW and (count := _shared_rule(steepness, df, allowed)):
-        return _summed(count, t, df, shifts), ~allowed
+    if 0 < t.size < _FEW_ELEMENTS and (count := _shared_rule(steepness, df, allowed)):
+        return _hermite_tails(count, t, df, shifts), ~allowed
     fits = (df >= _LEAST_DF) & (steepness <= _STEEPEST) & allowed
     rules = (fits * _RANKS).max(axis=0, initial=0)  # the first that fits, counted from the end
     used, total = np.bincount(rules).nonzero()[0].tolist(), np.full(t.size, np.nan)
     for rule in used:
-        for rows in _blocks(rules == rule) if rule else ():
+        for rows in _row_batches(rules == rule) if rule else ():
             moved = [shift[rows] for shift in shifts]
-            total[rows] = _summed(_HERMITE_RULES[-rule][0], t[rows], df[rows], moved)
+            total[rows] = _hermite_tails(_HERMITE_RULES[-rule][0], t[rows], df[rows], moved)
     return total, (rules == 0) & (df > 0) & ~np.isnan(
         np.maximum(t, np.maximum(shifts[0], shifts[-1]))
     )
@@ -162,17 +164,17 @@ def _shared_rule(steepness: Array, df: Array, allowed: Array) -> int | None:
     return None
 
 
-def _summed(count: int, t: Array, df: Array, shifts: list[Array]) -> Array:
+def _hermite_tails(count: int, t: Array, df: Array, shifts: list[Array]) -> Array:
     s, weights = _hermite_nodes(count, np.minimum(df, 1e16))
     s *= t
     tails = ndtr(shifts[0] - s)
     for shift in shifts[1:]:
         tails += ndtr(shift - s)
     tails *= weights
-    return _added(tails) / _added(weights)
+    return _sum_in_order(tails) / _sum_in_order(weights)
 
 
-def _added(terms: Array) -> Array:
+def _sum_in_order(terms: Array) -> Array:
     """In the same order for one element as for many, so that the last digit is the same too."""
     return terms.sum(axis=0) if terms.shape[1] > 1 else terms.cumsum(axis=0)[-1]
 
@@ -195,8 +197,8 @@ def _hermite_nodes(count: int, df: Array) -> tuple[Array, Array]:
 def _range_of_s(df: Array) -> tuple[Array, Array]:
     """Limits that hold all of S but 1e-15, after Wilson and Hilferty."""
     variance = 2 / (9 * df)
-    centre, reach = np.maximum(1 - variance, 0), 8 * np.sqrt(variance)
-    return np.maximum(centre - reach, 0) ** 1.5, (centre + reach) ** 1.5
+    centre, half_width = np.maximum(1 - variance, 0), 8 * np.sqrt(variance)
+    return np.maximum(centre - half_width, 0) ** 1.5, (centre + half_width) ** 1.5
 
 
 def _tail(t: Array, df: Array, shift: Array, top: Numbers) -> Array:
@@ -206,8 +208,8 @@ def _tail(t: Array, df: Array, shift: Array, top: Numbers) -> Array:
     df = np.clip(df, 1e-300, 1e20)
     least, most = _range_of_s(df)
     most = np.minimum(most, top)
-    start = np.clip((shift - _REACH) / t, least, most)
-    end = np.clip((shift + _REACH) / t, start, most)
+    start = np.clip((shift - _NORMAL_LIMIT) / t, least, most)
+    end = np.clip((shift + _NORMAL_LIMIT) / t, start, most)
     chance = _chance_below(start, df) + _integrate(lambda s: ndtr(shift - t * s), start, end, df)
     # Below 1 df, S piles up at zero beyond what floating point resolves; there Phi is constant.
     missed = np.where(df < 1, _chance_below(end, df) - _chance_below(start, df), 0)
@@ -246,5 +248,5 @@ def _integrate(function: Callable[[Array], Array], start: Array, end: Array, df:
     stirling = 0.5 * np.log(half / (2 * np.pi)) - (1 / 12 - 1 / (360 * half**2)) / half
     constant = np.where(half > 200, stirling, half * np.log(half) - half - gammaln(half))
     log_density = constant + (df - 1) * np.log(s) - half * (s - 1) * (s + 1)
-    total = _added(function(s) * np.exp(log_density) * weights)
+    total = _sum_in_order(function(s) * np.exp(log_density) * weights)
     return np.where(end > start, 2 * (end - start) * total, 0)

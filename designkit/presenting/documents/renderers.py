@@ -103,17 +103,21 @@ def _word_table(document: Any, grid: Grid) -> None:
 
     lines, numeric = [grid.header, *grid.rows], grid.numeric_columns()
     longest_word = [max(map(len, name.split()), default=0) for name in grid.header]
-    needs = [
+    lengths = [
         min(max(word, *map(len, cells[1:])), 34) + 3
         for word, cells in zip(longest_word, zip(*lines, strict=True), strict=True)
     ]
     # Text can wrap and figures cannot, so text gives way first.
-    text_needs = sum(need for need, right in zip(needs, numeric, strict=True) if not right)
-    squeeze = min(
-        max(1 - (sum(needs) - _TEXT_WIDTH / _CHARACTER_WIDTH) / max(text_needs, 1), 0.5), 1
+    text_length = sum(length for length, right in zip(lengths, numeric, strict=True) if not right)
+    text_scale = min(
+        max(1 - (sum(lengths) - _TEXT_WIDTH / _CHARACTER_WIDTH) / max(text_length, 1), 0.5), 1
     )
-    needs = [n if right else round(n * squeeze) for n, right in zip(needs, numeric, strict=True)]
-    widths = [Inches(need * min(_CHARACTER_WIDTH, _TEXT_WIDTH / sum(needs))) for need in needs]
+    lengths = [
+        n if right else round(n * text_scale) for n, right in zip(lengths, numeric, strict=True)
+    ]
+    widths = [
+        Inches(length * min(_CHARACTER_WIDTH, _TEXT_WIDTH / sum(lengths))) for length in lengths
+    ]
     table = document.add_table(0, len(grid.header), style="Table Grid")
     table.autofit = False
     for column, width in zip(table.columns, widths, strict=True):
@@ -123,7 +127,7 @@ def _word_table(document: Any, grid: Grid) -> None:
         for cell, text, right in zip(row.cells, line, numeric, strict=True):
             paragraph = cell.paragraphs[0]
             run = paragraph.add_run(printable(text))
-            run.font.size = Pt(9 if sum(needs) < 100 else 7)
+            run.font.size = Pt(9 if sum(lengths) < 100 else 7)
             run.bold = line is grid.header or None
             paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if right else None
             paragraph.paragraph_format.keep_with_next = len(lines) < 25 or None

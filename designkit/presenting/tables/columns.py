@@ -18,7 +18,7 @@ from designkit.presenting.tables.formats import (
     header_of,
     layout_of,
 )
-from designkit.presenting.tables.safety import inert
+from designkit.presenting.tables.safety import escape_formula
 from designkit.questions.scenario import READING_KIND
 from designkit.reading.tables import Block
 from designkit.running.chunks import Solved
@@ -32,30 +32,32 @@ Cells = dict[Column, pl.Series | str | None]  # a text stands for all the rows
 def block_as_csv(block: Block, earlier: Iterable[Layout]) -> Solved:
     """With the columns of ``earlier`` blocks too, so that most blocks have the final header."""
     gc.collect(1)  # the last block's columns: few objects, so too few to set the collector off
-    pieces: list[tuple[Array, Cells]] = []
-    firsts: list[tuple[int, Layout]] = []  # each layout, and the first row that has it
-    left = np.ones(block.row_range.count, dtype=bool)
+    groups: list[tuple[Array, Cells]] = []
+    first_rows: list[tuple[int, Layout]] = []  # each layout, and the first row that has it
+    unsolved = np.ones(block.row_range.count, dtype=bool)
     for solved_rows in solve_as_columns(block):
-        left[solved_rows.rows] = False
+        unsolved[solved_rows.rows] = False
         inputs, outputs = _inputs(solved_rows), _outputs(solved_rows)
-        pieces.append((solved_rows.rows, _cells(block, solved_rows, inputs, outputs)))
-        firsts += _layouts(solved_rows, inputs, outputs)
-    rows = np.flatnonzero(left).tolist()
+        groups.append((solved_rows.rows, _cells(block, solved_rows, inputs, outputs)))
+        first_rows += _layouts(solved_rows, inputs, outputs)
+    rows = np.flatnonzero(unsolved).tolist()
     others = {row: x for row, x in zip(rows, block.scenarios(rows), strict=True) if x}
     results = solve_scenarios(list(others.values()))
     if results:
-        layouts, cells = encode_rows(results, inert)
+        layouts, cells = encode_rows(results, escape_formula)
         columns = (
             pl.Series([_text(x) for x in each], dtype=pl.String)
             for each in zip(*cells, strict=True)
         )
-        pieces.append((np.array(list(others)), dict(zip(header_of(layouts), columns, strict=True))))
-        firsts += [(row, layout_of(result)) for row, result in zip(others, results, strict=True)]
-    own = (layout for _, layout in sorted(firsts, key=lambda each: each[0]))
+        groups.append((np.array(list(others)), dict(zip(header_of(layouts), columns, strict=True))))
+        first_rows += [
+            (row, layout_of(result)) for row, result in zip(others, results, strict=True)
+        ]
+    own = (layout for _, layout in sorted(first_rows, key=lambda each: each[0]))
     ordered = list(dict.fromkeys([*earlier, *own]))
     errors = [result.error.message for result in results if result.error]
-    content = (ordered, _written(pieces, header_of(ordered)))
-    solved = sum(rows.size for rows, _ in pieces) - len(errors)
+    content = (ordered, _as_csv(groups, header_of(ordered)))
+    solved = sum(rows.size for rows, _ in groups) - len(errors)
     return Solved(content, solved, len(errors), errors[:50], Counter(), Counter(), [])
 
 
@@ -66,7 +68,7 @@ def _text(value: Any) -> str | None:
 def _encoded(value: Any) -> str | None:
     if isinstance(value, list | tuple | dict):
         return as_json(value)
-    return _text(inert(value) if isinstance(value, str) else value)
+    return _text(escape_formula(value) if isinstance(value, str) else value)
 
 
 def _series(column: Array, *, whole: bool) -> pl.Series:
@@ -88,7 +90,7 @@ def _inputs(solved_rows: SolvedRows) -> Cells:
         parameter = question.catalogue.parameters.get(key)
         title = input_column(key, question.catalogue.aim.key)
         found[title] = _series(column, whole=parameter is not None and parameter.whole is True)
-    found |= {key: _encoded(word) for key, word in question.choices.items()}
+    found |= {key: _encoded(choice) for key, choice in question.choices.items()}
     found |= {key: solved_rows.texts[key] for key in question.text if key != "name"}
     return found | {key: _series(x, whole=False) for key, x in solved_rows.answers.defaults.items()}
 
@@ -121,7 +123,7 @@ def _cells(
     lines = pl.Series(solved_rows.rows + block.row_range.first_line).cast(pl.String)
     found: Cells = {
         "name": solved_rows.texts.get("name"),
-        "source": inert(f"{origin.file}:") + lines,
+        "source": escape_formula(f"{origin.file}:") + lines,
         "test": question.catalogue.test.name,
         "design": question.catalogue.design_name,
         "solved": question.unknown,
@@ -144,7 +146,7 @@ def _layouts(
 ) -> list[tuple[int, Layout]]:
     """A row's layout lacks the outputs that it has no value for."""
     gaps = [x.is_null().alias(key) for key, x in outputs.items() if x.has_nulls()]
-    firsts = pl.DataFrame(gaps).to_struct().arg_unique().to_list() if gaps else [0]
+    first_rows = pl.DataFrame(gaps).to_struct().arg_unique().to_list() if gaps else [0]
     keys = tuple(map(str, inputs))
     return [
         (
@@ -155,13 +157,13 @@ def _layouts(
                 tuple(k for k, x in outputs.items() if x[row] is not None),
             ),
         )
-        for row in firsts
+        for row in first_rows
     ]
 
 
-def _written(pieces: list[tuple[Array, Cells]], header: list[Column]) -> bytes:
+def _as_csv(groups: list[tuple[Array, Cells]], header: list[Column]) -> bytes:
     frames = []
-    for rows, cells in pieces:
+    for rows, cells in groups:
         columns = [cells.get(column) for column in header]
         named = [
             (x if isinstance(x, pl.Series) else pl.lit(x, pl.String)).alias(f"c{index}")

@@ -22,14 +22,14 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         raise InvalidInputError(f"there is no folder {path.parent} to write {path.name} in.")
     if target.exists() and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):
         raise InvalidInputError(f"{path} is read-only. Name another output, or allow writing.")
-    draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.part")
+    temporary = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.part")
     try:
-        with draft.open("x+b") as stream:
+        with temporary.open("x+b") as stream:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
         if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
     finally:
-        draft.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)

@@ -15,7 +15,7 @@ from typing import IO, Any, BinaryIO, NamedTuple, TypeAlias
 
 from designkit.contract.columns import LEADING_COLUMNS, TRAILING_COLUMNS
 from designkit.contract.errors import explain, listed
-from designkit.presenting.tables.safety import inert, printable
+from designkit.presenting.tables.safety import escape_formula, printable
 from designkit.presenting.tables.widening import as_csv, widened
 from designkit.solving.results import (
     Result,
@@ -26,11 +26,11 @@ from designkit.version import FORMAT, __version__
 # The keys of a result's kept columns, inputs and outputs.
 Layout: TypeAlias = tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]]
 Column: TypeAlias = str | tuple[str]  # a user's own column is a tuple, so that it clashes with none
-Part: TypeAlias = tuple[list[Layout], Any]
+EncodedChunk: TypeAlias = tuple[list[Layout], Any]
 
-_SHEET_ROWS = 1_048_575  # what Excel holds under a header
-_CELL = 32_767  # characters
-_STRICT = json.JSONEncoder(allow_nan=False, default=str)
+_XLSX_ROWS = 1_048_575  # what Excel holds under a header
+_XLSX_LENGTH = 32_767  # characters
+_STRICT_JSON = json.JSONEncoder(allow_nan=False, default=str)
 
 
 def _finite(value: Any) -> Any:
@@ -43,29 +43,29 @@ def _finite(value: Any) -> Any:
 
 def as_json(value: Any) -> str:
     try:
-        return _STRICT.encode(value)
+        return _STRICT_JSON.encode(value)
     except ValueError:  # an infinity inside a list
-        return _STRICT.encode(_finite(value))
+        return _STRICT_JSON.encode(_finite(value))
 
 
 def _encode_json(results: list[Result]) -> bytes:
     return ",\n".join(as_json(result.to_dict()) for result in results).encode()
 
 
-def _write_json(parts: Iterable[bytes], stream: BinaryIO) -> None:
+def _write_json(chunks: Iterable[bytes], stream: BinaryIO) -> None:
     stream.write(f'{{"format": {FORMAT}, "designkit": "{__version__}", "results": ['.encode())
-    for number, part in enumerate(parts):
-        stream.writelines((b",\n" if number else b"\n", part))
+    for number, chunk in enumerate(chunks):
+        stream.writelines((b",\n" if number else b"\n", chunk))
     stream.write(b"\n]}\n")
 
 
 def _encode_json_lines(results: list[Result]) -> bytes:
-    stamp = {"format": FORMAT, "designkit": __version__}
-    return "".join(f"{as_json(stamp | result.to_dict())}\n" for result in results).encode()
+    versions = {"format": FORMAT, "designkit": __version__}
+    return "".join(f"{as_json(versions | result.to_dict())}\n" for result in results).encode()
 
 
-def _write_json_lines(parts: Iterable[bytes], stream: BinaryIO) -> None:
-    stream.writelines(parts)
+def _write_json_lines(chunks: Iterable[bytes], stream: BinaryIO) -> None:
+    stream.writelines(chunks)
 
 
 def layout_of(result: Result) -> Layout:
@@ -73,7 +73,7 @@ def layout_of(result: Result) -> Layout:
     return tuple(result.kept or ()), inputs, tuple(result.outputs)
 
 
-def encode_rows(results: list[Result], text: Callable[[str], str] = printable) -> Part:
+def encode_rows(results: list[Result], text: Callable[[str], str] = printable) -> EncodedChunk:
     """A chunk's layouts, and its rows under the header that those alone would have."""
     layouts: dict[Layout, int] = {}
     cell, rows = lru_cache(maxsize=4096)(text), []
@@ -94,14 +94,13 @@ def encode_rows(results: list[Result], text: Callable[[str], str] = printable) -
         ]
         rows.append((layout, row))
     header = header_of(layouts)
-    pickers = [_picker(_columns(layout), header) for layout in layouts]
-    return list(layouts), [pickers[layout](row) for layout, row in rows]
+    reorderers = [_reorderer(_columns(layout), header) for layout in layouts]
+    return list(layouts), [reorderers[layout](row) for layout, row in rows]
 
 
 def _columns(layout: Layout) -> list[Column]:
     kept, inputs, outputs = layout
-    ours = [*inputs, *outputs]
-    return [*LEADING_COLUMNS, *TRAILING_COLUMNS, *((name,) for name in kept), *ours]
+    return [*LEADING_COLUMNS, *TRAILING_COLUMNS, *((name,) for name in kept), *inputs, *outputs]
 
 
 def header_of(layouts: Collection[Layout]) -> list[Column]:
@@ -112,54 +111,59 @@ def header_of(layouts: Collection[Layout]) -> list[Column]:
     return list(dict.fromkeys([name, *kept, *others, *inputs, *outputs, *TRAILING_COLUMNS]))
 
 
-def _places(have: list[Column], want: list[Column]) -> list[int]:
-    places = {column: index for index, column in enumerate(have)}
-    return [places.get(column, -1) for column in want]
+def _positions(have: list[Column], want: list[Column]) -> list[int]:
+    positions = {column: index for index, column in enumerate(have)}
+    return [positions.get(column, -1) for column in want]
 
 
-def _picker(have: list[Column], want: list[Column]) -> Callable[[Any], Any]:
+def _reorderer(have: list[Column], want: list[Column]) -> Callable[[Any], Any]:
     """Puts a row's cells in another order. A column that it lacks takes the row's last cell."""
-    return itemgetter(*_places(have, want))
+    return itemgetter(*_positions(have, want))
 
 
 def _titles(header: list[Column]) -> list[str]:
     return [x if isinstance(x, str) else kept_column(x[0], header) for x in header]
 
 
-def noting(parts: Iterable[Part], layouts: dict[Layout, None]) -> Iterator[Part]:
+def noting(chunks: Iterable[EncodedChunk], layouts: dict[Layout, None]) -> Iterator[EncodedChunk]:
     """The parts, while ``layouts`` gathers theirs in order."""
-    for part in parts:
-        layouts |= dict.fromkeys(part[0])
-        yield part
+    for chunk in chunks:
+        layouts |= dict.fromkeys(chunk[0])
+        yield chunk
 
 
 @contextmanager
-def _spooled(parts: Iterable[Part]) -> Iterator[tuple[list[Column], Iterator[Part]]]:
+def _stored_on_disk(
+    chunks: Iterable[EncodedChunk],
+) -> Iterator[tuple[list[Column], Iterator[EncodedChunk]]]:
     """The header of all the parts, and the parts again. They wait on disk until it is known."""
     layouts: dict[Layout, None] = {}
-    with tempfile.TemporaryFile() as spool:
+    with tempfile.TemporaryFile() as store:
         count = 0
-        for part in noting(parts, layouts):
-            pickle.dump(part, spool)
+        for chunk in noting(chunks, layouts):
+            pickle.dump(chunk, store)
             count += 1
-        spool.seek(0)
-        yield header_of(layouts), (pickle.load(spool) for _ in range(count))
+        store.seek(0)
+        yield header_of(layouts), (pickle.load(store) for _ in range(count))
 
 
 def _widened(layouts: list[Layout], rows: Iterable[Any], header: list[Column]) -> Iterator[Any]:
-    pick = _picker(header_of(layouts), header)
-    return (pick((*row, None)) for row in rows)
+    reorder = _reorderer(header_of(layouts), header)
+    return (reorder((*row, None)) for row in rows)
 
 
-def _encode_csv(results: list[Result]) -> Part:
-    layouts, rows = encode_rows(results, inert)
+def _encode_csv(results: list[Result]) -> EncodedChunk:
+    layouts, rows = encode_rows(results, escape_formula)
     return layouts, as_csv(rows)
 
 
-def _write_csv(parts: Iterable[Part], stream: BinaryIO) -> None:
+def _write_csv(chunks: Iterable[EncodedChunk], stream: BinaryIO) -> None:
     """Into a file that can be read back, parts go at once for as long as the header stays."""
-    remaining, is_ours = iter(parts), stream.readable() and stream.seekable() and not stream.tell()
-    if is_ours:
+    remaining, can_rewrite = (
+        iter(chunks),
+        stream.readable() and stream.seekable() and not stream.tell(),
+    )
+    if can_rewrite:
         written: list[tuple[list[Layout], int]] = []
         so_far: dict[Layout, None] = {}
         for layouts, text in noting(remaining, so_far):
@@ -170,48 +174,55 @@ def _write_csv(parts: Iterable[Part], stream: BinaryIO) -> None:
                 earlier = ((each, stream.read(size)) for each, size in written)
                 remaining = chain(earlier, [(layouts, text)], remaining)
                 break
-            written.append((list(so_far), stream.write(_under(header, layouts, text))))
+            written.append((list(so_far), stream.write(_csv_under_header(header, layouts, text))))
         else:
             if written:
                 return
-    with _spooled(remaining) as (header, again):
-        if is_ours:
+    with _stored_on_disk(remaining) as (header, stored):
+        if can_rewrite:
             stream.truncate(stream.seek(0))
         stream.write(_header_line(header))
-        for layouts, text in again:
-            stream.write(_under(header, layouts, text))
+        for layouts, text in stored:
+            stream.write(_csv_under_header(header, layouts, text))
 
 
-def _under(header: list[Column], layouts: list[Layout], text: bytes) -> bytes:
+def _csv_under_header(header: list[Column], layouts: list[Layout], text: bytes) -> bytes:
     own = header_of(layouts)
-    return text if own == header else widened(text, _places(own, header))
+    return text if own == header else widened(text, _positions(own, header))
 
 
 def _header_line(header: list[Column]) -> bytes:
-    return as_csv([map(inert, _titles(header))])
+    return as_csv([map(escape_formula, _titles(header))])
 
 
-def _write_xlsx(parts: Iterable[Part], stream: BinaryIO) -> None:
-    with _spooled(parts) as (header, again):
-        rows = (row for layouts, part in again for row in _widened(layouts, part, header))
-        with tempfile.TemporaryFile() as draft:
+def _write_xlsx(chunks: Iterable[EncodedChunk], stream: BinaryIO) -> None:
+    with _stored_on_disk(chunks) as (header, stored):
+        rows = (row for layouts, chunk in stored for row in _widened(layouts, chunk, header))
+        with tempfile.TemporaryFile() as temporary:
             try:
-                _save_workbook([printable(title) for title in _titles(header)], rows, draft)
+                _save_workbook([printable(title) for title in _titles(header)], rows, temporary)
             except Exception as error:  # lxml has its own word for a full disk
                 raise (error if isinstance(error, OSError) else OSError(explain(error))) from None
-            draft.seek(0)
-            shutil.copyfileobj(draft, stream)
+            temporary.seek(0)
+            shutil.copyfileobj(temporary, stream)
 
 
 def _within_excels_limit(header: list[str], row: Sequence[Any]) -> Sequence[Any]:
-    cut = [name for name, x in zip(header, row, strict=True) if type(x) is str and len(x) > _CELL]
+    cut = [
+        name
+        for name, x in zip(header, row, strict=True)
+        if type(x) is str and len(x) > _XLSX_LENGTH
+    ]
     if not cut:
         return row
     cells, index = list(row), header.index("warnings")
-    text = f"{listed(cut)}: cut to the {_CELL:,} characters of a cell in xlsx. CSV holds it all."
+    text = f"{listed(cut)}: cut to the {_XLSX_LENGTH:,} characters of a cell in xlsx. CSV holds it all."
     cells[index] = f"{text} {cells[index]}".strip()
     print(printable(f"{row[header.index('source')]}: {text}"), file=sys.stderr)
-    return [f"{x[: _CELL - 3]}..." if type(x) is str and len(x) > _CELL else x for x in cells]
+    return [
+        f"{x[: _XLSX_LENGTH - 3]}..." if type(x) is str and len(x) > _XLSX_LENGTH else x
+        for x in cells
+    ]
 
 
 def _save_workbook(header: list[str], rows: Iterable[Any], stream: IO[bytes]) -> None:
@@ -230,7 +241,7 @@ def _save_workbook(header: list[str], rows: Iterable[Any], stream: IO[bytes]) ->
         return cell
 
     for number, row in enumerate(rows):
-        if number % _SHEET_ROWS == 0:
+        if number % _XLSX_ROWS == 0:
             sheet = book.create_sheet("results")
             sheet.freeze_panes = "B2"
             for column, name in enumerate(header, 1):

@@ -19,7 +19,7 @@ def one_line(text: str) -> str:
     return " ".join(printable(text).split())
 
 
-def inert(text: str) -> str:
+def escape_formula(text: str) -> str:
     """For a CSV cell: an apostrophe keeps a spreadsheet from computing it."""
     text = printable(text)
     if text.lstrip()[:1] in ("=", "+", "-", "@") and not _NUMBER.fullmatch(text):

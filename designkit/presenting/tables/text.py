@@ -8,7 +8,7 @@ from designkit.presenting.tables.safety import one_line
 
 WIDTH = 80
 _WIDEST_CELL = 28
-_GLUE = "\x00"  # holds a key to its value while lines are broken
+_UNBREAKABLE_SPACE = "\x00"  # holds a key to its value while lines are broken
 
 
 def wrap(text: str, indent: str = "  ", hanging: str | None = None) -> str:
@@ -19,11 +19,13 @@ def wrap(text: str, indent: str = "  ", hanging: str | None = None) -> str:
         subsequent_indent=indent if hanging is None else hanging,
         break_on_hyphens=False,
     )
-    return filled.replace(_GLUE, " ")
+    return filled.replace(_UNBREAKABLE_SPACE, " ")
 
 
 def pairs(items: Iterable[tuple[str, str]]) -> str:
-    return ", ".join(f"{one_line(key)}{_GLUE}{one_line(value)}" for key, value in items)
+    return ", ".join(
+        f"{one_line(key)}{_UNBREAKABLE_SPACE}{one_line(value)}" for key, value in items
+    )
 
 
 def labelled(label: str, text: str, width: int = 13) -> str:
@@ -45,15 +47,15 @@ def tabulated(grid: Grid, widest: int = _WIDEST_CELL) -> Iterator[str]:
         widths[len(stub) :], default=0
     ):
         stub.pop()
-    blocks, numeric = [list(stub)], grid.numeric_columns()
+    column_groups, numeric = [list(stub)], grid.numeric_columns()
     for index in range(len(stub), len(widths)):
-        if sum(widths[each] for each in blocks[-1]) + widths[index] > WIDTH:
-            blocks.append(list(stub))
-        blocks[-1].append(index)
-    for block in blocks:
-        header, *rows = ([row[index] for index in block] for row in table)
-        sides = ["right" if numeric[index] else "left" for index in block]
-        text = tabulate(rows, header, disable_numparse=True, colalign=sides)
+        if sum(widths[each] for each in column_groups[-1]) + widths[index] > WIDTH:
+            column_groups.append(list(stub))
+        column_groups[-1].append(index)
+    for group in column_groups:
+        header, *rows = ([row[index] for index in group] for row in table)
+        alignments = ["right" if numeric[index] else "left" for index in group]
+        text = tabulate(rows, header, disable_numparse=True, colalign=alignments)
         yield textwrap.indent(text, "  ")
 
 

@@ -15,19 +15,21 @@ def as_csv(rows: Iterable[Any]) -> bytes:
     return text.getvalue().encode()
 
 
-def widened(text: bytes, places: Sequence[int]) -> bytes:
+def widened(text: bytes, positions: Sequence[int]) -> bytes:
     """``places`` has each new column's place among the old ones, or -1 for one that is empty."""
     if len(text) < LARGE_TEXT:
-        pick, limit = itemgetter(*places), csv.field_size_limit(2**31 - 1)
+        reorder, limit = itemgetter(*positions), csv.field_size_limit(2**31 - 1)
         try:
-            return as_csv(pick([*row, None]) for row in csv.reader(io.StringIO(text.decode())))
+            return as_csv(reorder([*row, None]) for row in csv.reader(io.StringIO(text.decode())))
         finally:
             csv.field_size_limit(limit)  # which input, still being read, is held to
     import polars as pl
 
-    header = ",".join(map(str, range(max(places) + 1)))
+    header = ",".join(map(str, range(max(positions) + 1)))
     frame = pl.read_csv(f"{header}\n".encode() + text, infer_schema=False)
-    columns = (pl.lit(None, pl.String) if place < 0 else pl.col(str(place)) for place in places)
+    columns = (
+        pl.lit(None, pl.String) if position < 0 else pl.col(str(position)) for position in positions
+    )
     written = io.BytesIO()
     frame = frame.select(column.alias(f"c{index}") for index, column in enumerate(columns))
     frame.write_csv(written, include_header=False)
