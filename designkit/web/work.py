@@ -95,7 +95,7 @@ def report(keys: Keys) -> bytes:
 
 def verification(keys: Keys) -> dict[str, Any]:
     results = api.verify(_spec(keys, MOST_TO_VERIFY))
-    notes = [f"{kind}: {text}" for kind, text in layout.remarks(results)]
+    notes = layout.remarks(results)
     first = next((result for result in results if not result.error), None)
     if first is None:
         return {"notes": notes}
@@ -124,7 +124,7 @@ def sheet(name: str, content: bytes, keep: str, audit: bool) -> dict[str, Any]:
         + "."
         + f" The first {ROWS_SHOWN} are shown." * (len(results) > ROWS_SHOWN),
         "table": _rows(Results(results[:ROWS_SHOWN]), audit=audit),
-        "notes": [f"{kind}: {text}" for kind, text in layout.remarks(results)[:50]],
+        "notes": layout.remarks(results)[:50],
         "csv": table.getvalue().decode(),
     }
 
