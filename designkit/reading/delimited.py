@@ -1,4 +1,4 @@
-"""CSV and TSV, as spreadsheets in any locale save them."""
+"""Reading CSV and TSV files, as spreadsheets in any locale save them."""
 
 import csv
 import re
@@ -13,7 +13,7 @@ from designkit.reading.options import LONG_CELL, MOST_CELL_LENGTH
 
 
 def find_header(head: Sequence[str]) -> tuple[str, list[str]] | None:
-    """The separator that makes a header of one of the first lines, and that header."""
+    """Find a header in the first lines. Return its separator and its cells."""
     declared = re.match(r'"?sep=(.)', head[0], re.IGNORECASE) if head else None
     candidates = []
     for line in head[:HEADER_DEPTH]:
@@ -52,7 +52,10 @@ def _rows(
     most_rows: int | None,
     most_lines: float = float("inf"),
 ) -> Generator[Row, None, int]:
-    """At most so many rows, or those that start within so many lines. Gives the last line read."""
+    """Yield rows until either limit is reached. Return the number of the last line read.
+
+    A row that starts within ``most_lines`` is read to its end, even if that is past the limit.
+    """
     csv.field_size_limit(MOST_CELL_LENGTH)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     for _ in count() if most_rows is None else range(most_rows):
@@ -70,7 +73,7 @@ def _rows(
 
 
 def _unreadable_row(error: csv.Error, first: int, last: int) -> Unreadable:
-    too_long = "field limit" in str(error)
+    too_long = "field limit" in str(error)  # csv.Error has no code, only its message
     if first == last:
         return Unreadable(
             LONG_CELL if too_long else "a quotation mark here is not closed properly."
@@ -82,9 +85,13 @@ def _unreadable_row(error: csv.Error, first: int, last: int) -> Unreadable:
 
 
 def _plain_text(batch: list[str], separator: str) -> str | None:
-    """The lines as one text, if any reader splits them alike, and none is a header or a grid."""
+    """Join the lines if they can form a `TextRange`, and otherwise return None.
+
+    Polars and the csv module must split the lines in the same way, and no line may be a header or
+    hold a list.
+    """
     text = "".join(batch)
-    has_lone_return = text.count("\n") + (text[-1] not in "\r\n") != len(batch)  # by a lone \r
+    has_lone_return = text.count("\n") + (text[-1] not in "\r\n") != len(batch)
     if has_lone_return or "[" in text or "{" in text or max(map(len, batch)) > MOST_CELL_LENGTH:
         return None
     if '"' in text:

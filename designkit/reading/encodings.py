@@ -17,12 +17,15 @@ _BYTE_ORDER_MARKS = (
 
 
 def detect_encoding(stream: BinaryIO, file: str, reading: Reading) -> tuple[str, int]:
-    """An encoding that decodes the whole stream, and about how many lines. Rewinds the stream."""
+    """Return an encoding that decodes the whole stream, and the approximate number of lines.
+
+    The stream is left at its start.
+    """
     head = stream.read(4096)
     marked = [name for mark, name in _BYTE_ORDER_MARKS if head.startswith(mark)]
     if marked or reading.encoding:
         candidates = marked[:1] or [str(reading.encoding)]
-    elif head.count(0) > len(head) / 4:  # UTF-16 without its mark: ASCII has a zero beside it
+    elif head.count(0) > len(head) / 4:  # in UTF-16, each ASCII character has a zero byte
         candidates = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
     else:
         candidates = ["utf-8", "cp1252"]
@@ -39,6 +42,7 @@ def detect_encoding(stream: BinaryIO, file: str, reading: Reading) -> tuple[str,
 
 
 def _count_lines(stream: BinaryIO, encoding: str) -> int | None:
+    """Return None if the stream is not text in this encoding."""
     stream.seek(0)
     decoder, lines = codecs.getincrementaldecoder(encoding)(), 0
     try:

@@ -19,7 +19,7 @@ _NEVER_AN_AXIS = common_keys.FREE_TEXT | {"requires"}
 
 
 class _Range(Sequence[float]):
-    """Exact steps, so that 0.1 to 0.3 by 0.1 ends at 0.3."""
+    """A range computed in whole numbers, so that 0.1 to 0.3 by 0.1 ends exactly at 0.3."""
 
     def __init__(self, start: Fraction, step: Fraction, count: int) -> None:
         self.scale = math.lcm(start.denominator, step.denominator)
@@ -34,7 +34,10 @@ class _Range(Sequence[float]):
 
 
 def expand(scenario: Scenario, reading: Reading) -> Iterator[Scenario]:
-    """The grid's cells, the last key varying fastest; or the scenario itself."""
+    """Yield a scenario for each cell of the grid. The last key varies fastest.
+
+    A scenario with no list or range is yielded as it is.
+    """
     values = scenario.values
     axis_keys = [k for k, v in values.items() if _is_axis(v) and k not in _NEVER_AN_AXIS]
     if not axis_keys:
@@ -57,7 +60,7 @@ def expand(scenario: Scenario, reading: Reading) -> Iterator[Scenario]:
             f"{scenario.place(None)}this grid has {cells:,} cells, past the limit of "
             f"{MOST_GRID_CELLS:,}. Use longer steps, or split it into several scenarios."
         )
-    if scenario.origin.problems:  # said once, not for each cell
+    if scenario.origin.problems:  # report a problem once, not once for each cell
         axes = {key: [axis[0]] for key, axis in axes.items()}
     else:
         reading.expect(cells - 1)
@@ -70,7 +73,7 @@ def _is_axis(value: Any) -> bool:
 
 
 def _catalogue(values: Mapping[str, Any], inherited: frozenset[str]) -> Catalogue | None:
-    """The scenario's keys, unless they differ from cell to cell or cannot be known."""
+    """Return the scenario's catalogue, or None if it is unknown or differs between cells."""
     if any(isinstance(values.get(key), list | dict) for key in ("test", "design")):
         return None
     try:
@@ -82,7 +85,10 @@ def _catalogue(values: Mapping[str, Any], inherited: frozenset[str]) -> Catalogu
 def _shorten_unused_axes(
     axes: dict[str, Sequence[Any]], scenario: Scenario, catalogue: Catalogue
 ) -> None:
-    """An inherited list that this scenario cannot use must not multiply its results."""
+    """Keep only the first value of an inherited list that this scenario does not use.
+
+    Otherwise the same result would be repeated for each value.
+    """
     inherited = [key for key in axes if key in scenario.origin.inherited and key != "solve"]
     if not inherited:
         return
@@ -97,6 +103,7 @@ def _shorten_unused_axes(
 
 
 def _axis(value: Any, mark: DecimalMark, *, takes_list: bool) -> Sequence[Any]:
+    """Return the values of one key. If the key ``takes_list``, a whole list is one value."""
     if isinstance(value, dict):
         steps = _range(value, mark)
         if not takes_list:

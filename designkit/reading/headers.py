@@ -1,4 +1,4 @@
-"""Telling a table's header from a title, from data, and from keys that run down a column."""
+"""Finding a table's header among titles and data, or finding its keys in a column."""
 
 import re
 from collections.abc import Sequence
@@ -10,12 +10,12 @@ from designkit.contract.values import Unreadable
 from designkit.registry.catalogue import vocabulary
 from designkit.registry.plugins import registry
 
-# A row's number, and its cells as text or numbers; or, in place of cells, why there are none.
+# A row's number and its cells. If the row cannot be read, the reason replaces the cells.
 Row: TypeAlias = tuple[int, Sequence[Any] | Unreadable]
 
-HEADER_DEPTH = 50  # rows that may stand above the header
+HEADER_DEPTH = 50  # the header must be within this many rows of the top
 EMPTY_CELLS = ("", "NA", None)  # R writes NA for an empty cell
-SIGNS_OF_A_HEADER = ("test", "power")  # a later header has one of these
+SIGNS_OF_A_HEADER = ("test", "power")  # a header below the first one has one of these keys
 _USUAL_KEYS = frozenset(("power", "alpha", "name", "n"))  # known without importing any plugin
 _NUMBER = re.compile(r"[-+.,]*\d[\d.,eE %-]*")
 
@@ -25,7 +25,7 @@ def _names(cells: Sequence[Any]) -> list[str]:
 
 
 def names_a_test(cells: Sequence[Any]) -> bool:
-    """A header does, and so may a title."""
+    """Whether the row has a cell "test" and another cell. A title can have these too."""
     names = _names(cells)
     return "test" in names and len(names) > 1
 
@@ -42,7 +42,7 @@ def is_header(cells: Sequence[Any]) -> bool:
 
 
 def is_later_header(cells: Sequence[Any]) -> bool:
-    """Unlike a scenario, it holds no number."""
+    """Whether a row below the first header is a new header. A header holds no number."""
     for cell in reversed(cells):
         if cell not in EMPTY_CELLS and (
             not isinstance(cell, str) or _NUMBER.fullmatch(cell.strip())
@@ -57,7 +57,7 @@ def is_results_header(cells: Sequence[Any]) -> bool:
 
 
 def column_of_keys(head: Sequence[Row]) -> int | None:
-    """Where each scenario is a column: the one that holds the keys."""
+    """In a table with one scenario in each column, find the column that holds the keys."""
     rows = [cells for _, cells in head if not isinstance(cells, Unreadable)]
     for cells in filter(names_a_test, rows):
         index = next(index for index, cell in enumerate(cells) if cell not in EMPTY_CELLS)

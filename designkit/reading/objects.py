@@ -14,12 +14,12 @@ from designkit.reading.yaml_tree import YamlList, YamlMapping
 
 
 def is_frame(source: object) -> bool:
-    pandas = sys.modules.get("pandas")  # whoever has a frame has imported it
+    pandas = sys.modules.get("pandas")  # if pandas was never imported, this cannot be a frame
     return pandas is not None and isinstance(source, pandas.DataFrame)
 
 
 def read_frame(frame: Any, label: str, reading: Reading) -> Read:
-    """Rows count from 1, as a frame's header is no row of it."""
+    """The header counts as row 0, so that the first row of data is row 1."""
     cells = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
     rows = ([_tree(x, line, 0) for x in row] for line, row in enumerate(cells, 1))
     try:
@@ -29,7 +29,10 @@ def read_frame(frame: Any, label: str, reading: Reading) -> Read:
 
 
 def read_object(source: object, label: str, reading: Reading) -> Iterator[Scenario]:
-    """A dict is a spec, and a list of dicts its scenarios. A scenario's line is its number."""
+    """Read a dict as a spec, or a list of dicts as its scenarios.
+
+    Messages give a scenario's position in the list in place of a line number.
+    """
     yield from read_tree(_tree(source, 1, 0), label, reading)
 
 

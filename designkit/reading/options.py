@@ -1,4 +1,4 @@
-"""What every reader is told, and the limits that they keep."""
+"""The options and limits that all readers share."""
 
 from collections.abc import Callable, Iterable, Mapping
 
@@ -34,15 +34,17 @@ def _ignore(_: object) -> None:
 
 @attrs.frozen
 class Reading:
-    keep: Mapping[str, str] = attrs.field(factory=dict)  # the user's own keys, and their spelling
+    # The user's own columns. Each standard spelling maps to the user's spelling.
+    keep: Mapping[str, str] = attrs.field(factory=dict)
     encoding: str | None = None
-    note: Callable[[str], None] = _ignore  # hears of files skipped and encodings assumed
-    expect: Callable[[int], None] = _ignore  # hears how many more scenarios are coming
-    in_blocks: bool = False  # whether a large table's plain stretches may come as `Block`s
+    note: Callable[[str], None] = _ignore  # called with notes, such as that a file was skipped
+    expect: Callable[[int], None] = _ignore  # called with the number of further scenarios
+    in_blocks: bool = False  # whether a large table may be read as `tables.Block`s
 
     @classmethod
     def of(cls, keep: Iterable[str], encoding: str | None) -> "Reading":
         names = [name.strip() for each in keep for name in each.split(",") if name.strip()]
-        # One of our own keys is in the output anyway, and keeping it must not take it out of use.
+        # A key that designkit knows is already in the output. Keeping it as a user's column would
+        # remove it from the calculation.
         own = {key_name(name): name for name in names if key_name(name) not in vocabulary()}
         return cls(own, encoding)

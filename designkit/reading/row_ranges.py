@@ -1,4 +1,7 @@
-"""Plain stretches of a large table: a record to a line, with no header and no grid among them."""
+"""Ranges of rows in a large table, which can be read as columns for speed.
+
+In a range, each line is one scenario. No row is a header or holds a list.
+"""
 
 import csv
 import io
@@ -13,9 +16,9 @@ from designkit.reading.headers import Row
 if TYPE_CHECKING:
     import polars as pl
 
-FIRST_SINGLE_ROWS = 2000  # the first rows of a table, which come one by one
-ROWS_IN_A_RANGE = 20_000  # rows in a stretch; a table with fewer does not repay importing Polars
-_UNSUPPORTED_CELL = "\0"  # stands in a column for a cell that only the row's own reading can take
+FIRST_SINGLE_ROWS = 2000  # read one by one, to find the header and the decimal mark
+ROWS_IN_A_RANGE = 20_000  # for fewer rows, importing Polars costs more time than it saves
+_UNSUPPORTED_CELL = "\0"  # replaces a cell whose row must be read by itself
 
 
 class RowRange(ABC):
@@ -27,7 +30,10 @@ class RowRange(ABC):
 
     @abstractmethod
     def columns(self, width: int, numeric: Collection[int]) -> "list[pl.Series] | None":
-        """As text, or as floats where ``numeric``. None if some row is wider."""
+        """Return the columns, or None if a row has more than ``width`` cells.
+
+        A column is text. One that is listed in ``numeric`` may be floats instead.
+        """
 
 
 @attrs.frozen(slots=False)

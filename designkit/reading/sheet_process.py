@@ -1,7 +1,9 @@
-"""The process that opens workbooks. It is run as a script, and imports nothing of designkit.
+"""The process that opens workbooks. It runs as a script, and imports nothing from designkit.
 
-Calamine holds a sheet as a full rectangle, and aborts where memory runs out. Here that costs one
-file. It answers each workbook that it is sent with the messages of `_messages`, and then "end".
+Calamine holds a sheet as a full rectangle of cells, and aborts the process if memory runs out. In a
+separate process, that loses only one file.
+
+For each workbook that it receives, the process sends what `_messages` yields, and then "end".
 """
 
 import io
@@ -18,11 +20,12 @@ from typing import IO, Any, NamedTuple
 from xml.etree import ElementTree
 from xml.parsers import expat
 
-UNSAVED = b"unsaved"  # in place of a formula's missing result; no cell holds bytes otherwise
+UNSAVED = b"unsaved"  # marks a formula with no saved result; no real cell holds bytes
 _FORMULA_OR_ERROR = (b"<f", b":f>", b":f ", b'"e"', b"'e'")
 _ROWS_AT_ONCE = 2000
 
-CellErrors = dict[tuple[int, int], Any]  # by row and column, from 0: what calamine shows as empty
+# Errors and unsaved formulas, which calamine shows as empty. The key is (row, column), from 0.
+CellErrors = dict[tuple[int, int], Any]
 Merged = list[tuple[int, int, int]]  # a cell's row and column, and the last row that it covers
 
 
@@ -34,9 +37,10 @@ class Sheet(NamedTuple):
 
 
 def _check_and_search(source: IO[bytes], *patterns: bytes) -> bool:
-    """Raises for a false size or checksum, or broken XML. Tells if any of ``signs`` was met.
+    """Raise if the file is damaged. Otherwise return whether it holds any of ``patterns``.
 
-    Calamine reads on past a broken tag, and so would drop a cell or a row without a word.
+    Damage is a wrong size, a wrong checksum or broken XML. Calamine continues after a broken tag,
+    so it would silently lose a cell or a row.
     """
     tail, found, parser = b"", False, expat.ParserCreate()
     while data := source.read(1 << 20):
@@ -123,7 +127,7 @@ class _OpenDocumentScanner:
 
 
 def _excel_sheet_files(archive: zipfile.ZipFile) -> dict[str, str]:
-    """The file in the archive of each sheet."""
+    """Map each sheet's name to its file in the archive."""
     book = next(
         name for name in archive.namelist() if re.fullmatch(r"[^/]*/workbook[^/]*\.xml", name)
     )
@@ -190,7 +194,7 @@ def _with_errors(rows: Iterator[list[Any]], errors: CellErrors) -> Iterator[list
 
 
 def _sheets_by_xlrd(content: bytes) -> Iterator[tuple[str, bool, Callable[[], Sheet]]]:
-    """Calamine shows an error in such a file as an empty cell, and it cannot be looked up."""
+    """Read an xls file. Calamine would show its error cells as empty, with no way to find them."""
     import xlrd
 
     book = xlrd.open_workbook(
@@ -203,7 +207,8 @@ def _sheets_by_xlrd(content: bytes) -> Iterator[tuple[str, bool, Callable[[], Sh
         if cell.ctype == xlrd.XL_CELL_DATE:
             moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
             return moment.time() if cell.value < 1 else moment
-        if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value:  # or a result of "": they look alike
+        # In xls, a formula with no saved result looks the same as one whose result is "".
+        if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value:
             return UNSAVED
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
@@ -216,7 +221,7 @@ def _sheets_by_xlrd(content: bytes) -> Iterator[tuple[str, bool, Callable[[], Sh
 
 
 def _normalised_row(cells: list[Any]) -> list[Any]:
-    """A number is stored as a float, though it was typed as a whole one."""
+    """Drop empty cells at the end, and restore whole numbers, which a sheet stores as floats."""
     while cells and cells[-1] in ("", None):
         cells.pop()
     return [
@@ -249,7 +254,7 @@ def _limit_memory(most: int | None) -> None:
 
 
 if __name__ == "__main__":
-    while True:  # until its caller is gone, and this read fails
+    while True:  # when the parent process ends, this read fails and ends the loop
         kind, content, most_columns, memory = pickle.load(sys.stdin.buffer)
         _limit_memory(memory)
         with open(sys.stdout.fileno(), "wb", closefd=False) as answers:

@@ -1,4 +1,4 @@
-"""Files, folders and standard input, each sent to its reader."""
+"""Choosing the reader for each file, for the files in a folder, and for standard input."""
 
 import io
 import os
@@ -36,7 +36,7 @@ class Source(NamedTuple):
 
 
 def list_sources(paths: Iterable[str], reading: Reading) -> list[Source]:
-    """The files to read, with those of a folder in an order that is the same everywhere."""
+    """List the files to read. A folder's files come in the same order on every system."""
     sources: list[Source] = []
     for path in paths:
         if path == STANDARD_INPUT or not Path(path).is_dir():
@@ -57,7 +57,7 @@ def _walk(folder: Path, reading: Reading) -> Iterator[Source]:
         return
     for entry in entries:
         suffix = entry.suffix.lower()
-        if entry.name.startswith((".", "~$")):  # hidden files, and office programs' locks
+        if entry.name.startswith((".", "~$")):  # hidden files, and Office's lock files
             continue
         if entry.is_dir():
             if entry.is_symlink():
@@ -112,7 +112,7 @@ def read_sources(sources: Iterable[Source], reading: Reading) -> Read:
             yield unreadable(file, error.message, error.line)
         except OSError as error:
             yield unreadable(file, _cannot_read(error))
-        except Exception as error:  # whatever a file holds, it costs only its own results
+        except Exception as error:  # one bad file must not stop the other files
             yield unreadable(file, f"this cannot be read ({explain(error)[:200]}). Save it again.")
 
 
@@ -122,7 +122,7 @@ def _cannot_read(error: OSError) -> str:
 
 @contextmanager
 def _open_seekable(path: str) -> Iterator[BinaryIO]:
-    """A stream that can be rewound."""
+    """Open a file. Standard input and pipes are copied first, because readers need to seek."""
     if path != STANDARD_INPUT and Path(path).is_file():
         if holds_results(Path(path)):
             raise ReadError("this holds results, not scenarios. Run the file that they came from.")

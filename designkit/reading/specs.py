@@ -75,7 +75,7 @@ def _scenarios(tree: Any, file: str, reading: Reading) -> list[Scenario]:
 def _scenario(
     top: YamlMapping, own: YamlMapping, unusable: set[str], name: str, file: str, reading: Reading
 ) -> Scenario:
-    # A key left empty is left out, even where it would be inherited.
+    # A scenario can remove an inherited key by leaving it empty.
     values = {key: value for key, value in {**top, **own}.items() if value is not None}
     kept = {spelt: read_text(values.pop(k)) for k, spelt in reading.keep.items() if k in values}
     lines = top.lines | own.lines
@@ -86,7 +86,8 @@ def _scenario(
     ]
     for key in [key for key, value in values.items() if isinstance(value, Unreadable)]:
         problems.append(f"{file}:{lines[key]}: {key}: {values[key]}")
-    # `{alpha: 0,05}` is alpha: 0 and a key 05, and `{sd:12}` one key: neither may pass as empty.
+    # An unknown key with no value is probably a typing error, so it is kept and reported. YAML
+    # reads `{alpha: 0,05}` as alpha: 0 and a key "05", and `{sd:12}` as a key "sd:12".
     for key, value in {**top, **own}.items():
         if value is None and key not in vocabulary() and key not in reading.keep:
             values[key], unusable = "", unusable | {key}
@@ -96,7 +97,10 @@ def _scenario(
 
 
 def _unusable_keys(top: YamlMapping, scenarios: list[YamlMapping]) -> set[str]:
-    """Top-level keys that no scenario can use. Each then gets the error, and none ignores it."""
+    """Find the top-level keys that no scenario can use.
+
+    Every scenario reports such a key as an error, and does not ignore it as inherited.
+    """
     unusable, all_known = set(top), True
     for own in scenarios if top else ():
         for catalogue in _catalogues(top, own):
@@ -106,12 +110,17 @@ def _unusable_keys(top: YamlMapping, scenarios: list[YamlMapping]) -> set[str]:
                 unusable = {key for key in unusable if not _usable(catalogue, key, top[key])}
     if all_known:
         return unusable
-    # The key may belong to the test that is missing; only a near miss of ours is surely wrong.
+    # A test or design was not found, and the key may belong to it. So report only a key that looks
+    # like a misspelling of a known key.
     return {key for key in unusable if key not in vocabulary() and nearest(key, vocabulary())}
 
 
 def _reserve_keys_of_other_plugins(top: YamlMapping, scenarios: list[YamlMapping]) -> None:
-    """A top-level key that is there for an outsider's plugin is not taken by a newer built-in."""
+    """Keep a spec's meaning when a built-in gains a key that an external plugin already has.
+
+    If one scenario's plugin has always had a top-level key, that key is not inherited by scenarios
+    in which it was added later (``added=True``) or is the key of the aim.
+    """
     if all(plugin.built_in or plugin.waiting for plugin in registry().known):
         return
     found = [(own, list(filter(None, _catalogues(top, own)))) for own in scenarios]

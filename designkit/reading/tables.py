@@ -1,4 +1,4 @@
-"""Rows of cells, from any kind of table, as scenarios."""
+"""Turning the rows of any kind of table into scenarios."""
 
 import re
 from collections import Counter
@@ -21,7 +21,7 @@ from designkit.reading.row_ranges import RowRange
 from designkit.reading.yaml_tree import documents
 
 NO_HEADER = "no row has a column called test. A table needs a header, then a scenario a row."
-_ROWS_FOR_DECIMAL_MARK = 2000  # rows that show the decimal mark
+_ROWS_FOR_DECIMAL_MARK = 2000
 
 
 class NoHeaderError(ReadError):
@@ -30,7 +30,7 @@ class NoHeaderError(ReadError):
 
 
 class Block(NamedTuple):
-    """Many rows of one table, which need not each become an object."""
+    """A range of rows with their table. They can be solved without a `Scenario` for each row."""
 
     table: "Table"
     row_range: RowRange
@@ -49,7 +49,7 @@ def read_table(
     separator: str | None = None,
     warnings: tuple[str, ...] = (),
 ) -> Read:
-    """No `Stretch` may come before the sample's end."""
+    """The first ``_ROWS_FOR_DECIMAL_MARK`` items of ``rows`` must be single rows, not ranges."""
     remaining = iter(rows)
     head: list[Any] = list(islice(remaining, HEADER_DEPTH))
     readable = [(at, row[1]) for at, row in enumerate(head) if not isinstance(row[1], Unreadable)]
@@ -86,7 +86,7 @@ def read_table(
 def _read_transposed(
     rows: Iterator[Any], index: int, origin: Origin, reading: Reading, separator: str | None
 ) -> Read:
-    """A sheet with the keys down one column, and a scenario in each column after it."""
+    """Read a sheet that has the keys in one column, and a scenario in each later column."""
     filled = []
     for line, cells in takewhile(lambda row: not isinstance(row, RowRange), rows):
         if isinstance(cells, Unreadable):
@@ -116,7 +116,7 @@ def _read_transposed(
 
 
 def _trimmed(cells: Sequence[Any], line: int) -> list[Any]:
-    """Without the empty cells at the end."""
+    """Drop the empty cells at the end of a row."""
     width = next((at for at in range(len(cells), 0, -1) if cells[at - 1] not in ("", None)), 0)
     if width > MOST_COLUMNS:
         raise ReadError(TOO_WIDE, line)
@@ -158,7 +158,7 @@ class Table:
         )
 
     def _decimal_mark(self, first_rows: list[Row]) -> DecimalMark:
-        """The mark of the cells that can be read in only one way, if they agree."""
+        """Return the decimal mark of the unambiguous numbers, if they all use the same one."""
         numeric = [index for index, key in self.key_columns if key not in self.text_keys]
         marks = {
             match[1] or match[2]
@@ -209,7 +209,8 @@ class Table:
         return scenario
 
 
-# One mark that cannot separate thousands: not after 1 to 3 digits and before exactly 3.
+# A number whose point or comma must be a decimal mark. A mark with 1 to 3 digits before it and
+# exactly 3 after it could separate thousands, as in 1,200.
 _DECIMAL = re.compile(
     r"[-+\u2212]?(?:(?:0|\d{4,})?([.,])\d+|\d+([.,])(?:\d\d?|\d{4,}))(?:[eE][-+]?\d+)?\s*%?"
 )
@@ -221,6 +222,7 @@ def _cell_with_list(cell: str, mark: DecimalMark) -> Any:
             return Unreadable(
                 f"{cell} is ambiguous in a table with decimal commas. Separate values with ; ."
             )
+        # YAML would split at a decimal comma, so another character replaces it during parsing.
         cell = re.sub(r"(?<=\d),(?=\d)", "\u066b", cell).replace(";", ",")
     trees = list(documents(cell))
     if len(trees) == 1 and isinstance(trees[0], Unreadable):
@@ -234,7 +236,7 @@ def _restore_commas(tree: Any) -> Any:
     if isinstance(tree, list):
         return [_restore_commas(item) for item in tree]
     if isinstance(tree, dict):
-        restored = copy(tree)  # with any duplicates that it has noted
+        restored = copy(tree)  # a copy keeps the record of duplicate keys
         restored.update({key: _restore_commas(item) for key, item in tree.items()})
         return restored
     return tree.replace("\u066b", ",") if type(tree) is str else tree

@@ -33,7 +33,7 @@ _idle_processes: list["subprocess.Popen[bytes]"] = []
 
 
 def holds_results(stream: BinaryIO) -> bool:
-    """By the names of our columns, at the start of the first sheet or of the shared text."""
+    """Look for the names of result columns at the start of the first sheet or shared strings."""
     members = {"xl/worksheets/sheet1.xml", "xl/sharedStrings.xml", "content.xml"}
     try:
         with zipfile.ZipFile(stream) as archive:
@@ -67,7 +67,7 @@ def _stop_idle() -> None:
 
 
 def _messages(stream: BinaryIO) -> Generator[Message, None, None]:
-    """From `sheet_process`, which is kept for the next workbook unless it has failed."""
+    """Yield the messages of `sheet_process`. The process is reused unless it fails."""
     kind, size = _kind_and_size(stream)
     if size > options.MOST_UNPACKED_BYTES:
         most = options.MOST_UNPACKED_BYTES // 10**6
@@ -154,7 +154,10 @@ def _are_plain(rows: list[list[Any]]) -> bool:
 
 
 class _CellChecker:
-    """Says what a spreadsheet has done to a cell, by what its column is for."""
+    """Handles dates, times, unsaved formulas and cells that are too long.
+
+    A date or time becomes text in a column of text. In other columns it is an error.
+    """
 
     def __init__(self, reading: Reading) -> None:
         self.keys: list[str] = []
@@ -182,7 +185,7 @@ class _CellChecker:
 def _fill_merged(
     rows: Iterator[list[Any]], merged: list[tuple[int, int, int]]
 ) -> Iterator[list[Any]]:
-    """A cell merged down several rows is meant for each of them."""
+    """Copy the value of a merged cell into each row that it covers."""
     starts: dict[int, list[tuple[int, int]]] = {}
     for top, column, bottom in merged:
         starts.setdefault(top, []).append((column, bottom))

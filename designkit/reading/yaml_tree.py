@@ -1,6 +1,7 @@
-"""YAML as plain text, lists and mappings that know their lines.
+"""Reading YAML into strings, lists and mappings that record their line numbers.
 
-The tree is built from the parser's events, so no scalar is guessed at and no tag is ever run.
+The tree is built from the parser's events. So YAML never guesses a value's type, and a tag never
+runs code.
 """
 
 import re
@@ -40,10 +41,10 @@ class YamlList(list[Any]):
 
 
 def documents(text: str) -> Iterator[Any]:
-    """Each document's tree, or its `ReadError`; one that is broken does not hide the next."""
+    """Yield each document's tree, or its `ReadError`. Reading continues after an error."""
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
-    text = re.sub("[\u00a0\u202f]", " ", text)  # as pasted from a word processor
-    text = _SURROGATE_PAIR.sub(_join_surrogates, text)  # JSON's way to write an emoji
+    text = re.sub("[\u00a0\u202f]", " ", text)  # word processors insert no-break spaces
+    text = _SURROGATE_PAIR.sub(_join_surrogates, text)  # JSON writes an emoji as two escapes
     offset = 0
     for document in _DOCUMENT_START.split(text):
         try:
@@ -58,7 +59,10 @@ def _join_surrogates(pair: re.Match[str]) -> str:
 
 
 def _commas_inside_numbers(runs: list[str]) -> Unreadable | None:
-    """``runs`` are a list's items, joined again wherever a comma had no space after it."""
+    """Refuse a list such as [0,5, 1], in which a comma may be part of a number.
+
+    ``runs`` holds the list's items, joined again wherever a comma had no space after it.
+    """
     for run in runs:
         is_one_number = re.fullmatch(r"[-+\u2212]?\d+(,\d+|(,\d{3})+(\.\d+)?) ?%?", run)
         if (is_one_number and runs[1:]) or re.search(r"\d,0\d", run):
@@ -92,7 +96,9 @@ class _TreeBuilder:
             position = re.search(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", self.text)
             line = self.text.count("\n", 0, position.start() if position else 0) + self.offset + 1
             return ReadError("there is a control character here. Remove it.", line)
-        if "nesting" in str(error.problem):  # libyaml's scanner looks ahead, and may stop first
+        # PyYAML's errors have no codes, so only their text tells them apart. libyaml reads ahead,
+        # so it may reach its own limit on nesting before `_check_depth` does.
+        if "nesting" in str(error.problem):
             return ReadError(_TOO_DEEP, mark.line + self.offset + 1)
         if re.search("escape|hex", str(error.problem)) and "quoted" in str(error.context):
             text = "a backslash in this quoted text starts no valid escape. Write it twice."
