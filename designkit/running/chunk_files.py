@@ -1,7 +1,8 @@
-"""Large values between local processes, by way of files.
+"""Passing large values between local processes through files.
 
-A pipe takes 64 kB at a time, so a worker that sends megabytes waits on its parent again and again.
-A call and its answer share a file, which is written over for later calls: a new one costs more.
+A pipe holds only 64 kB, so a worker that sends megabytes must wait for its parent many times. A
+call and its result use the same file. Later calls overwrite it, which is faster than creating a new
+file.
 """
 
 import pickle
@@ -11,7 +12,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any, TypeAlias
 
-Pickled: TypeAlias = bytes | None  # None where the value is in the file
+Pickled: TypeAlias = bytes | None  # None means that the value is in the file
 PendingCall: TypeAlias = tuple[Path, Future[Pickled]]
 
 
@@ -35,7 +36,7 @@ def _save(file: Path, value: Any) -> Pickled:
     try:
         with file.open("r+b" if file.exists() else "xb") as stream:
             pickle.dump(value, stream)
-    except OSError:  # with no room on disk, the pipe is only slower
+    except OSError:  # if the disk is full, use the slower pipe
         return pickle.dumps(value)
     return None
 
@@ -44,7 +45,7 @@ def _load(file: Path, pickled: Pickled) -> Any:
     if pickled is not None:
         return pickle.loads(pickled)
     with file.open("rb") as stream:
-        return pickle.load(stream)  # it stops short of what an earlier, longer value left
+        return pickle.load(stream)  # this ignores bytes left by an earlier, longer value
 
 
 def _call_in_worker(file: Path, function: Callable[..., Any], arguments: Pickled) -> Pickled:

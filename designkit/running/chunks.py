@@ -1,4 +1,4 @@
-"""Streaming scenarios through in chunks: here, on local cores, or on a Dask cluster."""
+"""Solving scenarios one chunk at a time, and returning the results in order."""
 
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
@@ -17,13 +17,13 @@ from designkit.running import workers
 from designkit.solving.results import Result
 from designkit.solving.scenarios import solve_scenarios
 
-CHUNK = 10_000  # scenarios: enough to fill the arrays, few enough to keep memory flat
+CHUNK = 10_000  # scenarios: enough for fast array operations, and few enough to limit memory
 
 Work: TypeAlias = Callable[[Sequence[Scenario]], list[Result]]
 
 
 class Solved(NamedTuple):
-    """A chunk's results, already encoded, and the count of what became of them."""
+    """A chunk's encoded results, and the counts for the summary."""
 
     content: Any
     solved: int
@@ -36,12 +36,12 @@ class Solved(NamedTuple):
 
 @attrs.frozen
 class Task:
-    """What is done with each chunk. Encoding is part of it, as that is half of the work."""
+    """What to do with each chunk. Workers also encode, because that takes half of the time."""
 
     work: Work = solve_scenarios
     encode: Callable[[list[Result]], Any] = list
     chunk: int = CHUNK
-    by_columns: Callable[[Block], Solved] | None = None  # the same, for a large table
+    by_columns: Callable[[Block], Solved] | None = None  # solves and encodes a `Block`
 
     def run(self, chunk: list[Scenario] | Block) -> Solved:
         if not isinstance(chunk, Block):
@@ -76,12 +76,12 @@ def solve_in_chunks(
     scheduler: str | None = None,
     note: Callable[[str], None] = print,
 ) -> Generator[Solved, None, None]:
-    """Results chunk by chunk, in the order of the input. The chunks are the same on any workers."""
+    """Yield results in the order of the input. The chunks do not depend on the workers."""
     chunks = _chunks(scenarios, task.chunk)
     if scheduler is None and jobs == 1:
         yield from map(task.run, chunks)
         return
-    versions = _plugin_versions() if scheduler else {}  # local processes have what this one has
+    versions = _plugin_versions() if scheduler else {}  # local workers have the same plugins
     with workers.cluster(scheduler, note) if scheduler else workers.processes(jobs) as pool:
         pending: deque[Any] = deque()
         for each in chunks:
@@ -110,7 +110,7 @@ def _chunks(scenarios: Iterable[Scenario | Block], size: int) -> Iterator[list[S
 
 
 class _OpaqueChunk:
-    """Keeps Dask from searching every scenario for tasks."""
+    """Wraps a chunk, because Dask would search every item of a plain list for tasks."""
 
     def __init__(self, chunk: list[Scenario] | Block) -> None:
         self.chunk = chunk
@@ -126,13 +126,13 @@ def _call_pool(call: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _plugin_versions() -> dict[str, str]:
-    """The plugin behind each test and design name."""
+    """Map the name of each test and design to its plugin and version."""
     working = (plugin for plugin in registry().plugins if not plugin.failure)
     return {name: str(plugin) for plugin in working for _, name in plugin.members}
 
 
 def _run_in_worker(task: Task, opaque: _OpaqueChunk, wanted: Mapping[str, str]) -> Solved:
-    """A worker's task. It answers only with the very plugins that the caller has."""
+    """Run a task. A scenario fails if this worker lacks the caller's version of its plugins."""
     here = _plugin_versions() if wanted else {}
     lacking = {name: plugin for name, plugin in wanted.items() if here.get(name) != plugin}
     if not lacking:

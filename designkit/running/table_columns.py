@@ -1,7 +1,7 @@
-"""A stretch of a large table, solved as columns.
+"""Solving a block of a large table as columns.
 
-Only what is plain goes this way. A row with anything odd or wrong is left to the usual reading and
-solving, so that it gets the same result, error and line as in a small table.
+Only ordinary rows are solved here. A row with anything unusual or wrong is read and solved by
+itself, so that it gets the same result, error and line number as in a small table.
 """
 
 from collections.abc import Callable, Iterator
@@ -22,8 +22,8 @@ from designkit.solving.engine import answer
 from designkit.solving.row_errors import Answers
 from designkit.solving.scenarios import by_question, numeric_columns
 
-_FEWEST_ROWS = 30  # rows of one kind, under which the usual way is as quick
-_PLAIN_TEXT = r"^[\p{L}\p{N}][\p{L}\p{N}\p{P}\p{S} ]*$"  # which no output has to escape
+_FEWEST_ROWS = 30  # a smaller group is solved just as quickly row by row
+_PLAIN_TEXT = r"^[\p{L}\p{N}][\p{L}\p{N}\p{P}\p{S} ]*$"  # no output needs to escape this
 _PLAIN_NUMBER = {
     None: r"^-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?$",
     ".": r"^-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?$",
@@ -35,7 +35,7 @@ _PLAIN_NUMBER = {
 class SolvedRows(NamedTuple):
     """Rows that were solved together."""
 
-    rows: Array  # of the block
+    rows: Array  # positions in the block
     question: Question
     inputs: Columns
     texts: dict[str, pl.Series]  # by key
@@ -84,7 +84,7 @@ def solve_as_columns(block: Block) -> Iterator[SolvedRows]:
 
 
 def _numeric_columns(block: Block) -> dict[int, str]:
-    """By the first row's test where it can tell, which saves importing every plugin."""
+    """Find the numeric columns. Asking the first row's test avoids importing every plugin."""
     (first,) = block.scenarios([0])
     parameter_of: Callable[[str], Parameter | None]
     try:
@@ -106,7 +106,7 @@ def _without_na(column: pl.Series) -> pl.Series:
 
 
 def _question(block: Block, rows: Array, numeric: set[str]) -> Question | None:
-    """That of the first row, if it is sound and so is that of all the rows."""
+    """Return the first row's question, or None if it has errors or does not fit all the rows."""
     (first,) = block.scenarios(rows[:1].tolist())
     if first is None or first.origin.problems:
         return None
@@ -119,7 +119,7 @@ def _question(block: Block, rows: Array, numeric: set[str]) -> Question | None:
 def _inputs(
     question: Question, by_key: dict[str, pl.Series], rows: Array, mark: DecimalMark
 ) -> tuple[Columns, Array]:
-    """Every numeric input, and the rows in which they are all sound."""
+    """Return the numeric inputs, and the rows in which all of them are valid."""
     cells, invalid = {}, np.zeros(rows.size, dtype=bool)
     for written in question.numeric.values():
         parameter = question.catalogue.parameter(written)
@@ -131,7 +131,7 @@ def _inputs(
 
 
 def _numbers(column: pl.Series, parameter: Parameter, mark: DecimalMark) -> Array:
-    """NaN where a cell is no number."""
+    """A cell that is not a number becomes NaN."""
     if column.dtype == pl.Float64:
         return column.to_numpy()
     plain = column.str.contains(_PLAIN_NUMBER[mark])

@@ -1,4 +1,4 @@
-"""Other processes to work in: on this machine, or on a Dask cluster."""
+"""Starting workers: processes on this machine, or a connection to a Dask cluster."""
 
 import gc
 import os
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from multiprocessing.context import BaseContext
     from multiprocessing.queues import SimpleQueue
 
-_WAIT_SECONDS = 60  # seconds without a Dask worker
+_WAIT_SECONDS = 60  # how long to wait for a Dask worker
 
 
 class WorkersError(DesignkitError):
@@ -28,13 +28,17 @@ class WorkersError(DesignkitError):
 class Workers(NamedTuple):
     submit: Callable[..., Any]  # (function, *arguments) -> a future
     result: Callable[[Any], Any]
-    capacity: int
+    capacity: int  # how many calls can run at once
 
 
 def tune_memory() -> None:
-    """A chunk is many small objects, and no cycles worth hunting; the next reuses its memory."""
+    """Collect garbage less often, and keep freed memory for the next chunk.
+
+    A chunk has many small objects and few reference cycles, so frequent collection wastes time.
+    """
     gc.set_threshold(200_000)
-    # Once it has freed a block this large, glibc keeps twice that from the system: see mallopt(3).
+    # After glibc frees an allocation of this size, it keeps up to twice as much free memory and
+    # does not return it to the system. See M_MMAP_THRESHOLD in mallopt(3).
     bytes(30_000_000)
 
 
@@ -53,7 +57,7 @@ def prepare_process(files: list[Path], folder: Path | None = None) -> None:
     tune_memory()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends the pool
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    sys.stdout = sys.stderr  # a plugin's prints stay out of the results
+    sys.stdout = sys.stderr  # what a plugin prints must not mix with the results
     with redirect_stdout(None):
         for file in files:
             registry().load_file(file)
@@ -61,16 +65,16 @@ def prepare_process(files: list[Path], folder: Path | None = None) -> None:
 
 def _start_worker(files: list[Path], folder: Path, cores: "SimpleQueue[int] | None") -> None:
     if cores and sys.platform == "linux":
-        with suppress(OSError):  # a container may forbid it, which costs only time
+        with suppress(OSError):  # a container may forbid this; the work is then only slower
             os.sched_setaffinity(0, {cores.get()})
     prepare_process(files, folder)
 
 
 def _cores_to_assign(jobs: int, context: "BaseContext") -> "SimpleQueue[int] | None":
-    """The cores to hand out, where there is a job for every one.
+    """Return a queue with one core for each job, if there are as many jobs as cores.
 
-    Polars works on a thread of its own, which Linux would often wake on another job's core while
-    its own stood idle.
+    Polars works in its own thread. Without a fixed core, Linux often runs that thread on another
+    job's core while its own core is idle.
     """
     if sys.platform != "linux" or len(allowed := os.sched_getaffinity(0)) != jobs:
         return None
@@ -88,7 +92,7 @@ def processes(jobs: int) -> Iterator[Workers]:
 
     from designkit.running.chunk_files import ChunkFiles
 
-    # A fork saves each worker its imports, but is safe only while there are no other threads.
+    # A forked worker need not import again, but forking is safe only with no other threads.
     forks = (
         sys.platform == "linux" and threading.active_count() == 1 and "polars" not in sys.modules
     )
@@ -100,7 +104,7 @@ def processes(jobs: int) -> Iterator[Workers]:
         chunk_files = ChunkFiles(pool, folder)
         try:
             yield Workers(chunk_files.submit, chunk_files.result, jobs)
-        except BaseException:  # an interrupt does not wait for the chunks that are under way
+        except BaseException:  # after an interrupt, do not wait for running chunks
             for child in {*active_children()}.difference(others):
                 child.kill()
             raise
