@@ -31,7 +31,8 @@ for command in (
 
 def main() -> None:
     tune_memory()
-    atexit.register(gc.freeze)  # or Python searches all its objects for cycles as it exits
+    atexit.register(gc.freeze)  # skips a slow garbage collection at exit
     os.environ.setdefault("POLARS_MAX_THREADS", "1")  # --jobs says how many cores to use
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are cleared away
+    # Treat SIGTERM like Ctrl-C, so that temporary files are removed.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     designkit(prog_name="designkit")

@@ -41,7 +41,7 @@ def serve(port: int, no_browser: bool) -> None:
         why = "is in use" if error.errno == errno.EADDRINUSE else f"cannot be opened ({error})"
         raise WrongCall(f"port {port} {why}. Name another with --port, or 0 for any.") from None
     port = listener.getsockname()[1]
-    vocabulary()  # plugins are imported before there are threads to race for them
+    vocabulary()  # import the plugins now, so that threads never import them at the same time
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     app = create_app(WorkerPool(registry().files), port)
     server = create_server(

@@ -1,4 +1,4 @@
-"""What all commands share: the streams, plugins from files, and how a call ends."""
+"""What all commands share: output streams, common options, the summary and the exit status."""
 
 import codecs
 import os
@@ -25,7 +25,7 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 
 _STDOUT = "designkit.stdout"
 _ERRORS_SHOWN = 10
-CLOSED_PIPE, INTERRUPTED = 141, 130  # as a shell reports those signals
+CLOSED_PIPE, INTERRUPTED = 141, 130  # a shell's exit statuses for SIGPIPE and SIGINT
 
 
 class WrongCall(click.ClickException):
@@ -39,13 +39,15 @@ class Commands(click.Group):
         except DesignkitError as error:
             raise WrongCall(printable(str(error))) from error
         except BrokenPipeError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python complains as it exits
+            # Without this, Python prints an error when it flushes the output at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
             ctx.exit(CLOSED_PIPE)
         except KeyboardInterrupt:
             note("Interrupted.")
             ctx.exit(INTERRUPTED)
         except OSError as error:
-            sys.unraisablehook = lambda _: None  # half-written files complain as they are dropped
+            # Half-written files raise the same error again when they are garbage collected.
+            sys.unraisablehook = lambda _: None
             raise WrongCall(
                 f"the output could not be written: {error.strerror or error}."
             ) from error
@@ -78,7 +80,7 @@ def destination(path: Path | None) -> Iterator[BinaryIO]:
         yield real.buffer
         real.flush()
         return
-    # A buffer of our own finishes a short write, or raises; an unbuffered stream does neither.
+    # An unbuffered stream may silently write only some bytes. A buffered one writes all or raises.
     with replacing(path) if path else open(real.fileno(), "wb", closefd=False) as stream:
         yield stream
 
@@ -143,7 +145,7 @@ def input_options(command: Command) -> Command:
 
 @attrs.define
 class Batch:
-    """One command's inputs, and the count of what became of them."""
+    """One command's inputs, and the counts of their results."""
 
     sources: list[Source]
     reading: Reading
@@ -179,7 +181,7 @@ class Batch:
         return read_sources(self.sources, self.reading)
 
     def counted(self, chunks: Iterable[Solved]) -> Iterator[Any]:
-        """Each chunk's content, as its counts are added up."""
+        """Yield each chunk's content, and add its counts to the totals."""
         with _progress() as advance:
             for chunk in chunks:
                 self.solved += chunk.solved
@@ -193,7 +195,7 @@ class Batch:
                 yield chunk.content
 
     def adequacy_lines(self) -> Iterator[str]:
-        """An audit's summary leads with the studies that are too small."""
+        """The first lines of an audit's summary, which show the studies that are too small."""
         if self.adequacies:
             counts = (
                 (word, self.adequacies[word]) for word in ("underpowered", "marginal", "sufficient")
@@ -203,7 +205,7 @@ class Batch:
             yield from (f"Underpowered: {text}" for text in self.underpowered[:_ERRORS_SHOWN])
 
     def close(self, *, repeat_errors: bool, summarise: bool = True) -> int:
-        """Say how it went, and give the exit status."""
+        """Print the summary, and return the exit status."""
         if repeat_errors:
             for message in list(self.errors)[:_ERRORS_SHOWN]:
                 note(message)

@@ -1,1 +1,1 @@
-"""The page of `designkit serve`: thin, over the functions of the Python API."""
+"""The page of `designkit serve`. It is a thin layer over the Python API."""

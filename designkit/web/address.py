@@ -1,4 +1,4 @@
-"""One scenario as the page holds it, a text for each key, and as YAML."""
+"""Converting a scenario between the page's address (one text for each key), a spec and YAML."""
 
 import json
 from collections.abc import Mapping
@@ -53,7 +53,7 @@ def as_yaml(keys: Keys) -> str:
 
 
 def as_text(value: Any) -> str:
-    """A value as it is typed in a field."""
+    """Write a value as a user would type it in a field."""
     if isinstance(value, Unreadable):
         raise InvalidInputError(value)
     if isinstance(value, Mapping):
@@ -92,7 +92,7 @@ def from_yaml(text: str) -> list[Pasted]:
 
 
 def _usable(values: dict[str, Any], keys: Keys, own: YamlMapping) -> Keys:
-    """Without the inherited keys that are there for other scenarios."""
+    """Drop the inherited keys that only other scenarios use."""
     try:
         catalogue = find_catalogue(values, values.keys() - own.keys())
     except DesignkitError:

@@ -1,4 +1,4 @@
-"""The routes, and the guards around them."""
+"""The page's routes, and the security checks on each request."""
 
 from collections.abc import Callable
 from pathlib import PurePath
@@ -30,7 +30,7 @@ _HEADERS = {
 
 
 def _keys() -> Keys:
-    """The scenario in the address. The page's own controls start with an underscore."""
+    """Read the scenario from the address. Names that start with _ are the page's controls."""
     keys: Keys = {}
     for written, text in request.args.items(multi=True):
         key, text = key_name(written), text.strip()
@@ -123,7 +123,11 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
 
 
 def _add_guards(app: Flask, port: int) -> None:
-    """Another site must neither read this one by a name of its own, nor have a browser call it."""
+    """Refuse requests from other sites, and turn errors into plain text.
+
+    The check of Host stops DNS rebinding. The checks of Origin and Sec-Fetch-Site stop cross-site
+    requests.
+    """
     hosts = {f"{name}:{port}".removesuffix(":80") for name in ("127.0.0.1", "localhost")}
 
     @app.before_request

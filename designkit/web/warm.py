@@ -1,10 +1,10 @@
-"""Imported once by the process from which workers are forked, so that each starts ready."""
+"""The fork server imports this once, so that workers start with plugins and plotting loaded."""
 
 from contextlib import suppress
 
 from designkit.registry.catalogue import vocabulary
 from designkit.web import choices, work
 
-with suppress(Exception):  # a broken plugin costs only the head start
+with suppress(Exception):  # if a plugin is broken, the workers only start more slowly
     vocabulary()
     work.figure(choices.starting())

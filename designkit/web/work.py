@@ -44,7 +44,7 @@ def _spec(keys: Keys, most: int = MOST_IN_A_GRID) -> dict[str, Any]:
 
 
 def answer(keys: Keys) -> dict[str, Any]:
-    """The errors come by the key that they are about, or by "" if that is none."""
+    """Errors are grouped by the key that they concern. Those with no key are under ""."""
     results = api.run(_spec(keys))
     solved = [result for result in results if not result.error]
     notes = [(kind, re.sub(r"^spec:\d+: ", "", text)) for kind, text in layout.remarks(results)]
@@ -77,7 +77,7 @@ def answer(keys: Keys) -> dict[str, Any]:
 
 
 def figure(keys: Keys) -> bytes:
-    """The panels of `plot`, one below another. Fixed margins save drawing them twice."""
+    """Draw the panels of `plot` in one column. Automatic margins would draw them twice."""
     panels, skipped = plots.all_panels(api.run(_spec(keys) | {"name": ""}), None)
     if not panels:
         raise InvalidInputError(skipped[0] if skipped else "nothing is solved.")

@@ -1,4 +1,4 @@
-"""Workers for the page. A slow question has its own process, which its successor stops."""
+"""Worker processes for the page. Each call has a process, so a newer call can stop it."""
 
 import multiprocessing
 import threading
@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 from designkit.contract.errors import DesignkitError, explain
 from designkit.running.workers import prepare_process
 
-_TIMEOUT_SECONDS = 120  # seconds for one question
+_TIMEOUT_SECONDS = 120  # for one call
 _MOST_IDLE_WORKERS = 3
 _POLL_SECONDS = (
-    0.2  # seconds in which a question that nobody awaits may still finish, and save its worker
+    0.2  # A superseded call has up to this long to finish. If it does, its worker can be reused.
 )
 
 
@@ -65,7 +65,7 @@ class WorkerPool:
         return _Worker(process, parent_end)
 
     def call(self, channel: str, function: Callable[..., Any], *arguments: Any) -> Any:
-        """Of the questions on one channel, only the latest is answered."""
+        """Run a function in a worker. A newer call on the same channel supersedes this one."""
         with self._lock:
             call_id = self._latest[channel] = object()
             worker = self._idle.pop() if self._idle else self._start_worker()

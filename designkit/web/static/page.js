@@ -1,4 +1,4 @@
-// The address holds the scenario. All that is shown of it comes from the server.
+// The address holds the scenario. The server renders everything that the page shows about it.
 "use strict";
 
 const TYPING_PAUSE = 50; // ms before a keystroke is sent
@@ -15,7 +15,7 @@ let lastEdit = {};
 
 class Superseded extends Error {}
 
-// Of the requests on one channel, only the latest is heard.
+// A new request cancels the earlier one on the same channel.
 async function request(channel, address, { body, read = "json" } = {}) {
   latest[channel]?.abort();
   const mine = (latest[channel] = new AbortController());
@@ -102,7 +102,7 @@ function updateHistory(query, editing) {
   lastEdit = { editing, at: Date.now() };
 }
 
-// `editing` is the field in use, which is left as it is; null for a page that is being loaded.
+// `editing` is the field that the user is typing in, which is not redrawn. It is null on loading.
 async function show(query, editing) {
   const state = await request("form", `/form?${query}`);
   updateHistory(state.query, editing);
@@ -184,7 +184,7 @@ addEventListener("drop", (event) => {
 const fromAddress = () => show(location.search.slice(1), null).catch(showErrorIn("answer"));
 addEventListener("popstate", fromAddress);
 document.querySelector("header a").addEventListener("click", (event) => {
-  event.preventDefault(); // a fragment would be a step of the history
+  event.preventDefault(); // following the link would add an entry to the browser's history
   byId("answer").focus();
 });
 fromAddress();
