@@ -1,8 +1,9 @@
 """Student's t: critical values, the noncentral tail, and two one-sided tests.
 
 With S = sqrt(chi-square / df), P(T > t) is the mean of Phi(noncentrality - t S). SciPy's series
-gives NaN over ordinary ranges, so that mean is integrated here: by a short Gauss-Hermite rule
-where S varies little, and otherwise by Gauss-Legendre over the window in which Phi moves.
+gives NaN for some ordinary inputs, so that mean is integrated here. A short Gauss-Hermite rule is
+used where S varies little. Elsewhere, Gauss-Legendre is used over the interval in which Phi is
+neither 0 nor 1.
 """
 
 from collections.abc import Callable
@@ -15,7 +16,7 @@ from scipy.special import gammainc, gammaln, ndtr, ndtri, stdtrit
 from designkit.numerics.arrays import Array, Numbers, flatten
 
 _NORMAL_LIMIT = 8.3  # standard deviations; the normal tail beyond holds 5e-17
-_ELEMENTS_AT_ONCE = 1024  # elements at a time, so that the nodes stay in the processor's cache
+_ELEMENTS_AT_ONCE = 1024  # few enough that the nodes stay in the processor's cache
 
 # (nodes, least df, greatest t / sqrt(2 df)): where each Gauss-Hermite rule is within 1e-12.
 _HERMITE_RULES = (
@@ -24,8 +25,8 @@ _HERMITE_RULES = (
 )
 _LEAST_DF, _STEEPEST = np.array(_HERMITE_RULES).T[1:, :, None]
 _RANKS = np.arange(len(_HERMITE_RULES), 0, -1, dtype=np.int8)[:, None]
-_FEW_ELEMENTS = 50  # elements, under which Python's own numbers are quicker than arrays
-_LEVEL_STEPS = 2000  # a level that is a multiple of one over this has its own polynomial
+_FEW_ELEMENTS = 50  # for fewer elements, Python floats are faster than arrays
+_LEVEL_STEPS = 2000  # each multiple of 1 / 2000 has its own polynomial for the critical value
 
 
 def t_critical(tail_alpha: Numbers, df: Numbers) -> Array:
@@ -34,7 +35,7 @@ def t_critical(tail_alpha: Numbers, df: Numbers) -> Array:
         return np.asarray(_by_polynomial(float(tail_alpha), float(df)))[()]
     shape, (tail_alpha, df) = flatten(tail_alpha, df)
     if 0 < df.size < _FEW_ELEMENTS and len(levels := set(tail_alpha.tolist())) == 1:
-        (level,), few = levels, df.tolist()  # what follows, without the cost of sorting levels
+        (level,), few = levels, df.tolist()  # as below, but without the cost of grouping by level
         if _has_polynomial(level, float(df.min())):
             return np.array([_by_polynomial(level, each) for each in few]).reshape(shape)[()]
     steps = np.rint(tail_alpha * _LEVEL_STEPS)
@@ -55,7 +56,10 @@ def _has_polynomial(level: float, df: float) -> bool:
 
 @cache
 def _polynomial(level: float) -> list[float]:
-    """In 12 / df - 1, from the highest power down. From 6 df up it is within 1e-12."""
+    """Coefficients of the critical value as a polynomial in 12 / df - 1, highest power first.
+
+    For df of 6 or more, it is accurate to 1e-12.
+    """
 
     def quantile(x: Any) -> Any:
         return _by_expansion(np.full(x.size, level), 12 / (x + 1))
@@ -84,7 +88,7 @@ def _by_expansion(tail_alpha: Array, df: Array) -> Array:
         g2 = ((5 * s + 16) * s + 3) / 96
         g1 = (s + 1) / 4
         critical = z * (1 + (g1 + (g2 + (g3 + (g4 + g5 / df) / df) / df) / df) / df)
-    small = df < 80 + 16 * s  # beyond this the expansion is within 1e-12, and far quicker
+    small = df < 80 + 16 * s  # for larger df, the expansion is within 1e-12 and much faster
     critical[small] = -stdtrit(df[small], tail_alpha[small])
     return critical
 
@@ -119,7 +123,7 @@ def tost_power(critical: Array, df: Array, above_lower: Array, below_upper: Arra
         for rows in _row_batches(rest):
             tails = sum(_tail(t[rows], df[rows], d[rows], widest[rows]) for d in (first, second))
             power[rows] = tails - _chance_below(widest[rows], df[rows])
-    power[power < 1e-14] = 0  # what is left of subtracting nearly equal integrals
+    power[power < 1e-14] = 0  # rounding error from subtracting nearly equal integrals
     return np.minimum(power, 1).reshape(shape)[()]
 
 
@@ -137,7 +141,7 @@ def _hermite(count: int) -> tuple[Array, Array]:
 
 
 def _by_hermite(t: Array, df: Array, shifts: list[Array], allowed: Array) -> tuple[Array, Array]:
-    """The summed tails where a Gauss-Hermite rule holds, and the elements that remain."""
+    """Return the summed tails where a Gauss-Hermite rule is accurate, and a mask of the rest."""
     steepness = np.abs(t) / np.sqrt(2 * df)
     if 0 < t.size < _FEW_ELEMENTS and (count := _shared_rule(steepness, df, allowed)):
         return _hermite_tails(count, t, df, shifts), ~allowed
@@ -154,9 +158,9 @@ def _by_hermite(t: Array, df: Array, shifts: list[Array], allowed: Array) -> tup
 
 
 def _shared_rule(steepness: Array, df: Array, allowed: Array) -> int | None:
-    """The nodes of the rule that is the first to fit for each of a few elements, if one is."""
+    """If all elements would choose the same rule, return its number of nodes."""
     slopes, dfs = steepness.tolist(), df.tolist()
-    if not (all(allowed.tolist()) and sum(slopes) >= 0):  # or there is a NaN
+    if not (all(allowed.tolist()) and sum(slopes) >= 0):  # a NaN fails this comparison
         return None
     for count, least, steepest in _HERMITE_RULES:
         if max(dfs) >= least and min(slopes) <= steepest:
@@ -175,14 +179,15 @@ def _hermite_tails(count: int, t: Array, df: Array, shifts: list[Array]) -> Arra
 
 
 def _sum_in_order(terms: Array) -> Array:
-    """In the same order for one element as for many, so that the last digit is the same too."""
+    """Add in the same order for one element as for many, so that the last digit agrees."""
     return terms.sum(axis=0) if terms.shape[1] > 1 else terms.cumsum(axis=0)[-1]
 
 
 def _hermite_nodes(count: int, df: Array) -> tuple[Array, Array]:
     """Values of S and their weights, placed on w = S^(2/3), which is nearly normal."""
     nodes, log_weights = _hermite(count)
-    power = 1.5 * df - 1  # w has density w^power exp(-df w^3 / 2), here over its mode
+    # The density of w is proportional to w^power exp(-df w^3 / 2). Below, w is divided by its mode.
+    power = 1.5 * df - 1
     w = np.maximum(1 + nodes * (3 * power) ** -0.5, 1e-9)
     s = w * np.sqrt(w)
     step = w - 1
@@ -195,7 +200,7 @@ def _hermite_nodes(count: int, df: Array) -> tuple[Array, Array]:
 
 
 def _range_of_s(df: Array) -> tuple[Array, Array]:
-    """Limits that hold all of S but 1e-15, after Wilson and Hilferty."""
+    """Limits that S passes with probability 1e-15, by the Wilson-Hilferty approximation."""
     variance = 2 / (9 * df)
     centre, half_width = np.maximum(1 - variance, 0), 8 * np.sqrt(variance)
     return np.maximum(centre - half_width, 0) ** 1.5, (centre + half_width) ** 1.5
@@ -211,7 +216,7 @@ def _tail(t: Array, df: Array, shift: Array, top: Numbers) -> Array:
     start = np.clip((shift - _NORMAL_LIMIT) / t, least, most)
     end = np.clip((shift + _NORMAL_LIMIT) / t, start, most)
     chance = _chance_below(start, df) + _integrate(lambda s: ndtr(shift - t * s), start, end, df)
-    # Below 1 df, S piles up at zero beyond what floating point resolves; there Phi is constant.
+    # Below 1 df, much of S is too close to zero for floating point. Phi is constant there.
     missed = np.where(df < 1, _chance_below(end, df) - _chance_below(start, df), 0)
     if np.any(df < 1):
         missed -= np.where(df < 1, _integrate(np.ones_like, start, end, df), 0)
@@ -230,7 +235,7 @@ def _chance_below(s: Array, df: Array) -> Array:
 
 @cache
 def _legendre() -> tuple[Array, Array]:
-    """A rule on (0, 1), crowded at 0, where fractional df makes the density singular."""
+    """A rule on (0, 1) with extra nodes near 0, where fractional df makes the density singular."""
     near, near_weights = np.polynomial.legendre.leggauss(20)
     far, far_weights = np.polynomial.legendre.leggauss(44)
     near, far, split = (near + 1) / 2, (far + 1) / 2, 0.1
@@ -244,7 +249,8 @@ def _integrate(function: Callable[[Array], Array], start: Array, end: Array, df:
     nodes, weights = _legendre()
     s = np.maximum(start + (end - start) * nodes, 1e-300)
     half = df / 2
-    # The constant is half log(half) - half - lgamma(half): by Stirling where that cancels.
+    # The constant is half log(half) - half - lgamma(half). For large df these terms nearly cancel,
+    # so Stirling's series is used.
     stirling = 0.5 * np.log(half / (2 * np.pi)) - (1 / 12 - 1 / (360 * half**2)) / half
     constant = np.where(half > 200, stirling, half * np.log(half) - half - gammaln(half))
     log_density = constant + (df - 1) * np.log(s) - half * (s - 1) * (s + 1)

@@ -15,7 +15,7 @@ class Paragraph(NamedTuple):
 
 
 class Checklist(NamedTuple):
-    """What only the author can supply."""
+    """Items that the author of the protocol must still add."""
 
     items: list[str]
 

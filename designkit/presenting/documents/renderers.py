@@ -107,7 +107,7 @@ def _word_table(document: Any, grid: Grid) -> None:
         min(max(word, *map(len, cells[1:])), 34) + 3
         for word, cells in zip(longest_word, zip(*lines, strict=True), strict=True)
     ]
-    # Text can wrap and figures cannot, so text gives way first.
+    # Text can wrap and numbers cannot, so the columns of text are narrowed first.
     text_length = sum(length for length, right in zip(lengths, numeric, strict=True) if not right)
     text_scale = min(
         max(1 - (sum(lengths) - _TEXT_WIDTH / _CHARACTER_WIDTH) / max(text_length, 1), 0.5), 1
@@ -131,7 +131,8 @@ def _word_table(document: Any, grid: Grid) -> None:
             run.bold = line is grid.header or None
             paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if right else None
             paragraph.paragraph_format.keep_with_next = len(lines) < 25 or None
-        if line is grid.header:  # repeats on each page; python-docx has no setting for it
+        # Repeat the header on each page. python-docx has no setting for this.
+        if line is grid.header:
             row._tr.get_or_add_trPr().append(OxmlElement("w:tblHeader"))
     document.add_paragraph()
 

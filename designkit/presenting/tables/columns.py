@@ -1,4 +1,7 @@
-"""A stretch of a large table as CSV, written from columns: the same text as from its results."""
+"""Writing a block of a large table as CSV, straight from its columns.
+
+The text must equal what `formats` writes for the same rows.
+"""
 
 import gc
 import io
@@ -26,12 +29,17 @@ from designkit.running.table_columns import SolvedRows, solve_as_columns
 from designkit.solving.results import input_column
 from designkit.solving.scenarios import plain_list, plugin_versions, solve_scenarios
 
-Cells = dict[Column, pl.Series | str | None]  # a text stands for all the rows
+Cells = dict[Column, pl.Series | str | None]  # a single string is the value in every row
 
 
 def block_as_csv(block: Block, earlier: Iterable[Layout]) -> Solved:
-    """With the columns of ``earlier`` blocks too, so that most blocks have the final header."""
-    gc.collect(1)  # the last block's columns: few objects, so too few to set the collector off
+    """Solve a block and encode it.
+
+    The columns of ``earlier`` blocks are included, so that most blocks already have the final
+    header and need no rewriting.
+    """
+    # Free the previous block's columns. They are too few objects to start a collection.
+    gc.collect(1)
     groups: list[tuple[Array, Cells]] = []
     first_rows: list[tuple[int, Layout]] = []  # each layout, and the first row that has it
     unsolved = np.ones(block.row_range.count, dtype=bool)
@@ -72,7 +80,7 @@ def _encoded(value: Any) -> str | None:
 
 
 def _series(column: Array, *, whole: bool) -> pl.Series:
-    """Null for what is no finite number."""
+    """A number that is not finite becomes null."""
     if column.dtype.kind != "f":
         return pl.Series(list(map(_encoded, column.tolist())), dtype=pl.String)
     size, finite = np.abs(column), np.isfinite(column)
@@ -144,7 +152,7 @@ def _cells(
 def _layouts(
     solved_rows: SolvedRows, inputs: Cells, outputs: dict[str, pl.Series]
 ) -> list[tuple[int, Layout]]:
-    """A row's layout lacks the outputs that it has no value for."""
+    """Return each layout with its first row. A row's layout omits its empty outputs."""
     gaps = [x.is_null().alias(key) for key, x in outputs.items() if x.has_nulls()]
     first_rows = pl.DataFrame(gaps).to_struct().arg_unique().to_list() if gaps else [0]
     keys = tuple(map(str, inputs))

@@ -1,4 +1,4 @@
-"""Replacing a file whole, or not at all."""
+"""Replacing a file completely or not at all."""
 
 import os
 import shutil
@@ -12,8 +12,8 @@ from designkit.contract.errors import InvalidInputError
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A stream whose content takes the file's place once all of it is on disk."""
-    if path.exists() and not path.is_file():  # a device or a pipe has nothing to keep
+    """Write to a temporary file, which replaces ``path`` once all of it is on disk."""
+    if path.exists() and not path.is_file():  # a device or a pipe has no old content to protect
         with path.open("wb") as stream:
             yield stream
         return

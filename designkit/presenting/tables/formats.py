@@ -25,11 +25,12 @@ from designkit.version import FORMAT, __version__
 
 # The keys of a result's kept columns, inputs and outputs.
 Layout: TypeAlias = tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]]
-Column: TypeAlias = str | tuple[str]  # a user's own column is a tuple, so that it clashes with none
+# A user's own column is a tuple, so that it never equals a designkit column of the same name.
+Column: TypeAlias = str | tuple[str]
 EncodedChunk: TypeAlias = tuple[list[Layout], Any]
 
-_XLSX_ROWS = 1_048_575  # what Excel holds under a header
-_XLSX_LENGTH = 32_767  # characters
+_XLSX_ROWS = 1_048_575  # Excel's limit on rows, without the header
+_XLSX_LENGTH = 32_767  # Excel's limit on characters in a cell
 _STRICT_JSON = json.JSONEncoder(allow_nan=False, default=str)
 
 
@@ -74,7 +75,7 @@ def layout_of(result: Result) -> Layout:
 
 
 def encode_rows(results: list[Result], text: Callable[[str], str] = printable) -> EncodedChunk:
-    """A chunk's layouts, and its rows under the header that those alone would have."""
+    """Return a chunk's layouts, and its rows in the order of this chunk's own header."""
     layouts: dict[Layout, int] = {}
     cell, rows = lru_cache(maxsize=4096)(text), []
     for result in results:
@@ -117,7 +118,7 @@ def _positions(have: list[Column], want: list[Column]) -> list[int]:
 
 
 def _reorderer(have: list[Column], want: list[Column]) -> Callable[[Any], Any]:
-    """Puts a row's cells in another order. A column that it lacks takes the row's last cell."""
+    """Return a function that reorders a row. A missing column takes the row's last cell."""
     return itemgetter(*_positions(have, want))
 
 
@@ -126,7 +127,7 @@ def _titles(header: list[Column]) -> list[str]:
 
 
 def noting(chunks: Iterable[EncodedChunk], layouts: dict[Layout, None]) -> Iterator[EncodedChunk]:
-    """The parts, while ``layouts`` gathers theirs in order."""
+    """Yield the chunks unchanged, and add their layouts to ``layouts`` in order."""
     for chunk in chunks:
         layouts |= dict.fromkeys(chunk[0])
         yield chunk
@@ -136,7 +137,7 @@ def noting(chunks: Iterable[EncodedChunk], layouts: dict[Layout, None]) -> Itera
 def _stored_on_disk(
     chunks: Iterable[EncodedChunk],
 ) -> Iterator[tuple[list[Column], Iterator[EncodedChunk]]]:
-    """The header of all the parts, and the parts again. They wait on disk until it is known."""
+    """Store the chunks on disk until their common header is known. Give it and the chunks."""
     layouts: dict[Layout, None] = {}
     with tempfile.TemporaryFile() as store:
         count = 0
@@ -158,7 +159,11 @@ def _encode_csv(results: list[Result]) -> EncodedChunk:
 
 
 def _write_csv(chunks: Iterable[EncodedChunk], stream: BinaryIO) -> None:
-    """Into a file that can be read back, parts go at once for as long as the header stays."""
+    """Write all chunks under one header, although a later chunk may add columns.
+
+    If the stream can be read back, each chunk is written at once, and the file is rewritten only if
+    the header changes. Otherwise the chunks wait on disk until the header is known.
+    """
     remaining, can_rewrite = (
         iter(chunks),
         stream.readable() and stream.seekable() and not stream.tell(),
@@ -201,7 +206,7 @@ def _write_xlsx(chunks: Iterable[EncodedChunk], stream: BinaryIO) -> None:
         with tempfile.TemporaryFile() as temporary:
             try:
                 _save_workbook([printable(title) for title in _titles(header)], rows, temporary)
-            except Exception as error:  # lxml has its own word for a full disk
+            except Exception as error:  # on a full disk, lxml raises its own type of error
                 raise (error if isinstance(error, OSError) else OSError(explain(error))) from None
             temporary.seek(0)
             shutil.copyfileobj(temporary, stream)
@@ -258,8 +263,8 @@ def _save_workbook(header: list[str], rows: Iterable[Any], stream: IO[bytes]) ->
 
 
 class Format(NamedTuple):
-    encode: Callable[[list[Result]], Any]  # one chunk, wherever it was solved
-    write: Callable[[Iterable[Any], BinaryIO], None]  # all of them, in order
+    encode: Callable[[list[Result]], Any]  # encodes one chunk, in the process that solved it
+    write: Callable[[Iterable[Any], BinaryIO], None]  # writes all encoded chunks, in order
 
 
 FORMATS = {

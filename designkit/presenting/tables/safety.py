@@ -1,4 +1,4 @@
-"""Users' text stays text: never a terminal escape, never a spreadsheet formula."""
+"""Escaping users' text, so that it cannot control a terminal or act as a spreadsheet formula."""
 
 import re
 
@@ -20,7 +20,7 @@ def one_line(text: str) -> str:
 
 
 def escape_formula(text: str) -> str:
-    """For a CSV cell: an apostrophe keeps a spreadsheet from computing it."""
+    """Put an apostrophe before a CSV cell that a spreadsheet would treat as a formula."""
     text = printable(text)
     if text.lstrip()[:1] in ("=", "+", "-", "@") and not _NUMBER.fullmatch(text):
         return f"'{text}"

@@ -8,7 +8,7 @@ from designkit.presenting.tables.safety import one_line
 
 WIDTH = 80
 _WIDEST_CELL = 28
-_UNBREAKABLE_SPACE = "\x00"  # holds a key to its value while lines are broken
+_UNBREAKABLE_SPACE = "\x00"  # keeps a key and its value on the same line
 
 
 def wrap(text: str, indent: str = "  ", hanging: str | None = None) -> str:
@@ -36,7 +36,7 @@ def labelled(label: str, text: str, width: int = 13) -> str:
 
 
 def tabulated(grid: Grid, widest: int = _WIDEST_CELL) -> Iterator[str]:
-    """A table; one that is too wide continues below, with its leading columns repeated."""
+    """Yield a table. Columns that do not fit continue below, after the leading columns again."""
     from tabulate import tabulate
 
     table = [[_clipped(cell, widest) for cell in row] for row in (grid.header, *grid.rows)]
@@ -60,6 +60,6 @@ def tabulated(grid: Grid, widest: int = _WIDEST_CELL) -> Iterator[str]:
 
 
 def _clipped(cell: str, widest: int) -> str:
-    """Long text loses its middle; no number is this long."""
+    """Cut the middle out of long text. A number is never long enough to be cut."""
     cell = one_line(cell)
     return cell if len(cell) <= widest else f"{cell[: widest - 13]}...{cell[-10:]}"

@@ -1,4 +1,4 @@
-"""Rows of our own CSV, moved under a header with more columns."""
+"""Rewriting CSV rows of results for a header that has more columns."""
 
 import csv
 import io
@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from operator import itemgetter
 from typing import Any
 
-LARGE_TEXT = 3_000_000  # bytes; from here on, importing Polars is repaid
+LARGE_TEXT = 3_000_000  # bytes; above this, Polars saves more time than its import costs
 
 
 def as_csv(rows: Iterable[Any]) -> bytes:
@@ -16,13 +16,13 @@ def as_csv(rows: Iterable[Any]) -> bytes:
 
 
 def widened(text: bytes, positions: Sequence[int]) -> bytes:
-    """``places`` has each new column's place among the old ones, or -1 for one that is empty."""
+    """``positions`` gives the old position of each new column, or -1 for an empty column."""
     if len(text) < LARGE_TEXT:
         reorder, limit = itemgetter(*positions), csv.field_size_limit(2**31 - 1)
         try:
             return as_csv(reorder([*row, None]) for row in csv.reader(io.StringIO(text.decode())))
         finally:
-            csv.field_size_limit(limit)  # which input, still being read, is held to
+            csv.field_size_limit(limit)  # the limit is global, and input may still be being read
     import polars as pl
 
     header = ",".join(map(str, range(max(positions) + 1)))
