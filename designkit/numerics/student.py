@@ -200,7 +200,7 @@ def _hermite_nodes(count: int, df: Array) -> tuple[Array, Array]:
 
 
 def _range_of_s(df: Array) -> tuple[Array, Array]:
-    """Limits that S passes with probability 1e-15, by the Wilson-Hilferty approximation."""
+    """Limits that hold all but 1e-15 of S, by the Wilson-Hilferty approximation."""
     variance = 2 / (9 * df)
     centre, half_width = np.maximum(1 - variance, 0), 8 * np.sqrt(variance)
     return np.maximum(centre - half_width, 0) ** 1.5, (centre + half_width) ** 1.5

@@ -129,10 +129,8 @@ def _rows(messages: Iterator[Message], reading: Reading) -> Iterator[Row | row_r
         raise ReadError(options.TOO_WIDE)
     reading.expect(max(height - 1, 0))
     cells = chain.from_iterable(content(message)[0] for message in messages)
-    rows, checker = (
-        enumerate(_fill_merged(cells, merged) if merged else cells, 1),
-        _CellChecker(reading),
-    )
+    rows = enumerate(_fill_merged(cells, merged) if merged else cells, 1)
+    checker = _CellChecker(reading)
     large = reading.in_blocks and height > row_ranges.FIRST_SINGLE_ROWS + row_ranges.ROWS_IN_A_RANGE
     yield from map(checker.checked, islice(rows, row_ranges.FIRST_SINGLE_ROWS) if large else rows)
     while batch := list(islice(rows, row_ranges.ROWS_IN_A_RANGE)):

@@ -30,7 +30,7 @@ Column: TypeAlias = str | tuple[str]
 EncodedChunk: TypeAlias = tuple[list[Layout], Any]
 
 _XLSX_ROWS = 1_048_575  # Excel's limit on rows, without the header
-_XLSX_LENGTH = 32_767  # Excel's limit on characters in a cell
+_XLSX_CELL_LENGTH = 32_767  # Excel's limit on characters in a cell
 _STRICT_JSON = json.JSONEncoder(allow_nan=False, default=str)
 
 
@@ -164,10 +164,8 @@ def _write_csv(chunks: Iterable[EncodedChunk], stream: BinaryIO) -> None:
     If the stream can be read back, each chunk is written at once, and the file is rewritten only if
     the header changes. Otherwise the chunks wait on disk until the header is known.
     """
-    remaining, can_rewrite = (
-        iter(chunks),
-        stream.readable() and stream.seekable() and not stream.tell(),
-    )
+    remaining = iter(chunks)
+    can_rewrite = stream.readable() and stream.seekable() and not stream.tell()
     if can_rewrite:
         written: list[tuple[list[Layout], int]] = []
         so_far: dict[Layout, None] = {}
@@ -213,21 +211,15 @@ def _write_xlsx(chunks: Iterable[EncodedChunk], stream: BinaryIO) -> None:
 
 
 def _within_excels_limit(header: list[str], row: Sequence[Any]) -> Sequence[Any]:
-    cut = [
-        name
-        for name, x in zip(header, row, strict=True)
-        if type(x) is str and len(x) > _XLSX_LENGTH
-    ]
+    most = _XLSX_CELL_LENGTH
+    cut = [name for name, x in zip(header, row, strict=True) if type(x) is str and len(x) > most]
     if not cut:
         return row
     cells, index = list(row), header.index("warnings")
-    text = f"{listed(cut)}: cut to the {_XLSX_LENGTH:,} characters of a cell in xlsx. CSV holds it all."
+    text = f"{listed(cut)}: cut to the {most:,} characters of a cell in xlsx. CSV holds it all."
     cells[index] = f"{text} {cells[index]}".strip()
     print(printable(f"{row[header.index('source')]}: {text}"), file=sys.stderr)
-    return [
-        f"{x[: _XLSX_LENGTH - 3]}..." if type(x) is str and len(x) > _XLSX_LENGTH else x
-        for x in cells
-    ]
+    return [f"{x[: most - 3]}..." if type(x) is str and len(x) > most else x for x in cells]
 
 
 def _save_workbook(header: list[str], rows: Iterable[Any], stream: IO[bytes]) -> None:
