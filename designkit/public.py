@@ -1,6 +1,7 @@
 """The names that `import designkit` offers."""
 
 from designkit.api import audit, describe, paragraph, plot, report, run, solve, verify
+from designkit.contract import protocols
 from designkit.contract.abilities import Need
 from designkit.contract.abilities import abilities_of as abilities
 from designkit.contract.aims import Aim
@@ -15,10 +16,23 @@ from designkit.contract.errors import (
 )
 from designkit.contract.events import Events
 from designkit.contract.hooks import hookimpl
-from designkit.contract.layouts import Arms, Clusters, Layout
-from designkit.contract.parameters import choice, flag, number, numbers, parameters_of
+from designkit.contract.layouts import Arms, Clusters
+from designkit.contract.outcome import Outcome
+from designkit.contract.own_layout import Layout
+from designkit.contract.parameters import choice, flag, number, numbers, outcome, parameters_of
 from designkit.contract.protocols import Design, Test
-from designkit.contract.records import Chart, Effect, Moments, Notice, Words
+from designkit.contract.records import (
+    Answer,
+    Chart,
+    Effect,
+    Findings,
+    Moments,
+    Notice,
+    Row,
+    Shown,
+    Table,
+    Words,
+)
 from designkit.contract.simulated import SimulatedPower
 from designkit.contract.sizes import OneGroup, SeveralGroups, TwoGroups
 from designkit.contract.trial import Trial
@@ -31,6 +45,7 @@ from designkit.version import __version__
 
 __all__ = [
     "Aim",
+    "Answer",
     "Arms",
     "Array",
     "Chart",
@@ -40,6 +55,7 @@ __all__ = [
     "DesignkitError",
     "Effect",
     "Events",
+    "Findings",
     "InvalidInputError",
     "Layout",
     "Moments",
@@ -47,12 +63,16 @@ __all__ = [
     "Notice",
     "Numbers",
     "OneGroup",
+    "Outcome",
     "PluginError",
     "Result",
     "Results",
+    "Row",
     "Scores",
     "SeveralGroups",
+    "Shown",
     "SimulatedPower",
+    "Table",
     "Test",
     "Trial",
     "TwoGroups",
@@ -73,9 +93,11 @@ __all__ = [
     "noncentral_t_sf",
     "number",
     "numbers",
+    "outcome",
     "paragraph",
     "parameters_of",
     "plot",
+    "protocols",
     "register_aim",
     "register_design",
     "register_test",

@@ -12,12 +12,12 @@ import click
 
 from designkit import api
 from designkit.cli import session
-from designkit.cli.session import Batch, Command, WrongCall
+from designkit.cli.session import Batch, Command, UsageFault
 from designkit.contract.errors import nearest
 from designkit.contract.names import key_name
 from designkit.presenting.tables import terminal
-from designkit.presenting.tables.formats import FORMATS, Layout, noting
-from designkit.reading.tables import Block
+from designkit.presenting.tables.formats import FORMATS, Layout, collecting_layouts
+from designkit.reading.tables import TableBlock
 from designkit.registry.catalogue import vocabulary
 from designkit.running.chunks import Solved, Task, solve_in_chunks
 from designkit.solving.results import Result
@@ -55,17 +55,17 @@ def _batch_options(command: Command) -> Command:
 
 def _format(asked: str | None, output: Path | None) -> str:
     if asked is None and output is not None and output.suffix.lower() not in _SUFFIXES:
-        raise WrongCall(
+        raise UsageFault(
             f"{output.name} does not tell the format. "
             f"End it in {', '.join(_SUFFIXES)}, or pass --format."
         )
     chosen = asked or (_SUFFIXES[output.suffix.lower()] if output else "table")
     if chosen == "xlsx" and output is None and session.stdout().isatty():
-        raise WrongCall("xlsx is not for a terminal. Add -o results.xlsx.")
+        raise UsageFault("xlsx is not for a terminal. Add -o results.xlsx.")
     return chosen
 
 
-def _by_columns(earlier: dict[Layout, None], block: Block) -> Solved:
+def _by_columns(earlier: dict[Layout, None], block: TableBlock) -> Solved:
     from designkit.presenting.tables.columns import block_as_csv
 
     return block_as_csv(block, earlier)
@@ -87,9 +87,9 @@ def _process(
     """The exit status so far, and the count of what became of the scenarios."""
     file_format = _format(file_format, output)
     if scheduler and jobs > 1:
-        raise WrongCall("--jobs is for this machine, and --scheduler for a cluster. Give one.")
+        raise UsageFault("--jobs is for this machine, and --scheduler for a cluster. Give one.")
     if file_format != "table" and (view.pivot or view.shown):
-        raise WrongCall("--pivot and --show lay out the table format only.")
+        raise UsageFault("--pivot and --show lay out the table format only.")
     batch = Batch.open(paths, keep, encoding, output)
     if file_format != "table":
         task = attrs.evolve(task, encode=FORMATS[file_format].encode)
@@ -102,7 +102,7 @@ def _process(
     )
     chunks = batch.counted(solved)
     if task.by_columns:
-        chunks = noting(chunks, layouts)
+        chunks = collecting_layouts(chunks, layouts)
     on_screen = output is None and session.stdout().isatty()
     with closing(solved), session.destination(output) as stream:
         if file_format == "table":
@@ -135,7 +135,7 @@ def run(
     key = pivot and key_name(pivot).removeprefix("target_")
     if key and key not in vocabulary():
         close = nearest(key, vocabulary())
-        raise WrongCall(
+        raise UsageFault(
             f"--pivot: there is no key {pivot}." + (f" Did you mean {close}?" if close else "")
         )
     view = terminal.View(pivot=key, shown=[key_name(name) for name in show])

@@ -7,7 +7,7 @@ import click
 
 from designkit import api
 from designkit.cli import session
-from designkit.cli.session import Batch, WrongCall
+from designkit.cli.session import Batch, UsageFault
 from designkit.presenting.tables.safety import one_line
 from designkit.presenting.tables.text import labelled, pairs, tabulated, wrap
 from designkit.running.chunks import solve_in_chunks
@@ -20,7 +20,7 @@ def _solve_all(batch: Batch) -> Results:
         results += chunk
         if len(results) > api.MOST_IN_A_DOCUMENT:
             most = f"{api.MOST_IN_A_DOCUMENT:,}"
-            raise WrongCall(f"a document holds at most {most} results. Use `run -o` for more.")
+            raise UsageFault(f"a document holds at most {most} results. Use `run -o` for more.")
     return results
 
 

@@ -7,14 +7,14 @@ import click
 
 from designkit import api
 from designkit.cli import session
-from designkit.cli.session import WrongCall
+from designkit.cli.session import UsageFault
 from designkit.registry.plugins import registry
 
 
 def _settings(written: tuple[str, ...]) -> dict[str, str]:
     session.stdout()
     if not all("=" in setting for setting in written):
-        raise WrongCall("after the name, give settings as KEY=VALUE, as in design=cluster.")
+        raise UsageFault("after the name, give settings as KEY=VALUE, as in design=cluster.")
     return {key: value for key, _, value in (each.partition("=") for each in written)}
 
 
@@ -51,7 +51,7 @@ def new(name: str, settings: tuple[str, ...], output: Path | None) -> None:
 
     given = named(name, _settings(settings))
     if output is not None and output.is_file():
-        raise WrongCall(f"{output} exists already. Name a new file.")
+        raise UsageFault(f"{output} exists already. Name a new file.")
     text = starter({"test": given.get("test") or test_for(given)} | given)
     with session.destination(output) as stream:
         stream.write(text.encode())

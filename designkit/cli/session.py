@@ -28,7 +28,7 @@ _ERRORS_SHOWN = 10
 CLOSED_PIPE, INTERRUPTED = 141, 130  # a shell's exit statuses for SIGPIPE and SIGINT
 
 
-class WrongCall(click.ClickException):
+class UsageFault(click.ClickException):
     exit_code = 2
 
 
@@ -37,7 +37,7 @@ class Commands(click.Group):
         try:
             return super().invoke(ctx)
         except DesignkitError as error:
-            raise WrongCall(printable(str(error))) from error
+            raise UsageFault(printable(str(error))) from error
         except BrokenPipeError:
             # Without this, Python prints an error when it flushes the output at exit.
             os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
@@ -48,7 +48,7 @@ class Commands(click.Group):
         except OSError as error:
             # Half-written files raise the same error again when they are garbage collected.
             sys.unraisablehook = lambda _: None
-            raise WrongCall(
+            raise UsageFault(
                 f"the output could not be written: {error.strerror or error}."
             ) from error
 
@@ -169,7 +169,7 @@ class Batch:
             inputs = [*(Path(source.path) for source in batch.sources), *registry().files]
             is_input = any(path.exists() and output.samefile(path) for path in inputs)
             if is_input or (_is_standard_input(output) and not holds_results(output)):
-                raise WrongCall(
+                raise UsageFault(
                     f"{output} is an input, and is never overwritten. Name another output."
                 )
         return batch

@@ -1,41 +1,59 @@
-"""What a plugin's class can do, read once. Nothing else looks a plugin's members up by name.
+"""What a plugin's class can do, read once by the groups of `protocols`.
 
-An optional method is a function whose first argument is the plugin. Where it has a natural
-default, that stands in; otherwise it is None.
+Each method is a function whose first argument is the plugin. One that the plugin lacks gives the
+protocol's default; where the protocol has none, the function itself is None.
 """
 
 import enum
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import attrs
-import numpy as np
 from numpy.random import Generator
 
-from designkit.contract.aims import Aim
+from designkit.contract import protocols, released
+from designkit.contract.aims import CRITERIA, Aim, share_of_needed
 from designkit.contract.cohort import Cohort, Scores
 from designkit.contract.parameters import Parameter, parameters_of
-from designkit.contract.protocols import Design, Test
-from designkit.contract.records import Chart, Effect, Moments, Notice, Words
+from designkit.contract.protocols import Design, Statistic, Test
+from designkit.contract.records import (
+    Answer,
+    Chart,
+    Effect,
+    Findings,
+    Moments,
+    Notice,
+    Shown,
+    Words,
+)
 from designkit.contract.simulated import LARGEST_SIMULATED, SimulatedPower, Simulation
 from designkit.contract.sizes import OneGroup, Sizes
 from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array, Numbers
 
-# From a null value to z statistics.
-Statistic: TypeAlias = Callable[[Array], Array]
 Changes: TypeAlias = Mapping[str, Any]
+
+_TEST_GROUPS = (
+    *(protocols.Described, protocols.Estimates, protocols.Searched, protocols.Discrete),
+    *(protocols.Calendar, protocols.Conditional, protocols.Simulated),
+)
+_DESIGN_GROUPS = (
+    *(protocols.ChangesSample, protocols.GivesAnswer),
+    *(protocols.DescribedDesign, protocols.SimulatedDesign),
+)
 
 
 class Need(enum.Enum):
-    """What a design asks of the test and the designs beside it. The core words the refusal."""
+    """What a design asks of its scenario. If a need is not met, the scenario is refused."""
 
     INFORMATION = enum.auto()  # an effect, and information on it
     LARGE_SAMPLE = enum.auto()  # a power that means something at an effective size
     PARALLEL_GROUPS = enum.auto()  # two groups of different subjects
     MEANS = enum.auto()  # a normal outcome, with one SD for each measurement
     MOMENTS = enum.auto()  # each group's mean and variance
+    MIXTURES = enum.auto()  # a test that allows for mixed groups itself
+    CLUSTERS = enum.auto()  # clusters from another design, which is then applied first
     WHOLE_STUDY = enum.auto()  # no data seen yet
     ONE_ANALYSIS = enum.auto()  # no design that stops early
 
@@ -53,6 +71,8 @@ class Abilities:
     aim: Aim | None
     example: Changes
     gives_way: bool  # to another plugin's class of the same name
+    shown: Shown
+    conventions: Callable[[Any], Iterable[tuple[str, Changes]]]
     understood: frozenset[str]  # the names that were looked for
 
     @property
@@ -73,47 +93,53 @@ class TestAbilities(Abilities):
     selectors: tuple[str, ...]  # the keys that `specialise` is given
     for_estimation: type | None  # stands in for this class under an aim without hypotheses
 
-    sawtoothed: Callable[[Test], bool]
-    largest_size: Callable[[Test], float]
-    t_based: Callable[[Test], bool]
-    keeps_alpha: Callable[[Test], bool]
-    within_subjects: Callable[[Test], bool]
-    conventions: Callable[[Test], Iterable[tuple[str, Changes]]]
-
     achieved: Callable[[Test, Trial], Array] | None  # the power, or the value of the test's own aim
-    effect: Callable[[Test], Effect | None]
-    with_effect: Callable[[Test, Numbers], Test | None]
-    information: Callable[[Test, Trial], Array] | None
-    observed_statistic: Callable[[Test, Trial, Array], Array] | None
-    error_df: Callable[[Test, Trial], Array | None]
-    interval_limits: Callable[[Test, Trial], tuple[Array, Array]] | None
-    group_moments: Callable[[Test], Moments] | None
-    with_group_means: Callable[[Test, Sequence[Array]], Test] | None
-    inverse: Callable[[Test, str, Trial], Array | None]
-    size_guess: Callable[[Test, Trial], Array | None]
-    search_size: Callable[[Test, Trial], Changes] | None
-    size_limits: Callable[[Test, Trial], tuple[Numbers, Numbers] | None]
-    tooth_length: Callable[[Test, Trial], Numbers | None]
-    plausible_range: Callable[[Test], Sequence[Mapping[str, Array]] | None]
-    event_chances: Callable[[Test], tuple[Array, Array] | None]
-    event_chances_among: Callable[[Test, Array], tuple[Array, Array] | None]
-    at_size: Callable[[Test, Trial], Test | None]
-    look_dates: Callable[[Test, Trial, Array], Mapping[str, Array] | None] | None
-    look_statistics: Callable[[Test, Trial, Array], tuple[Array, Array] | None] | None
-    charts: Callable[[Test, Trial], Sequence[Chart] | None]
-    interim: Callable[[Test, Trial], tuple[Array, Array]] | None
-    interim_extent: Callable[[Test, Trial], tuple[Array, Array]] | None
+    criteria: Callable[[Test, Trial], Mapping[str, Numbers]] | None
+
     errors: Callable[[Test, Trial], Iterable[Notice] | None]
     warnings: Callable[[Test, Trial], Iterable[Notice] | None]
     outputs: Callable[[Test, Trial], Changes | None]
     words: Callable[[Test, Trial], Words | None]
+    findings: Callable[[Test, Trial, Answer], Findings | None]
+    charts: Callable[[Test, Trial], Sequence[Chart] | None]
 
-    simulate: Callable[[Test, Trial, Generator, int], Array | None]
-    simulate_looks: Callable[[Test, Sequence[Trial], Generator, int], Statistic] | None
-    simulate_clusters: Callable[[Test, Array, Array, float, Generator], Statistic | None] | None
-    simulate_onward: Callable[[Test, Trial, Array, Generator, int], Array] | None
+    effect: Callable[[Test], Effect | None]
+    with_effect: Callable[[Test, Numbers], Test | None]
+    information: Callable[[Test, Trial], Array] | None
+    interval_limits: Callable[[Test, Trial], tuple[Array, Array]] | None
+    group_moments: Callable[[Test], Moments] | None
+    t_based: Callable[[Test], bool]
+    keeps_alpha: Callable[[Test], bool]
+    within_subjects: Callable[[Test], bool]
+    takes_mixtures: Callable[[Test], bool]
+
+    inverse: Callable[[Test, str, Trial], Array | None]
+    size_guess: Callable[[Test, Trial], Array | None]
+    size_limits: Callable[[Test, Trial], tuple[Numbers, Numbers] | None]
+    search_size: Callable[[Test, Trial], Changes] | None
+    plausible_range: Callable[[Test], Sequence[Mapping[str, Array]] | None]
+
+    sawtoothed: Callable[[Test], bool]
+    largest_size: Callable[[Test], float]
+    tooth_length: Callable[[Test, Trial], Numbers | None]
+
+    event_chances: Callable[[Test], tuple[Array, Array] | None]
+    event_chances_among: Callable[[Test, Array], tuple[Array, Array] | None]
+    at_size: Callable[[Test, Trial], Test | None]
+
+    interim: Callable[[Test, Trial], tuple[Array, Array]] | None
+
     draw_subjects: Callable[[Test, Array, Array, Generator], Array | None] | None
     score_subjects: Callable[[Test, Array, Array, Array, Array], Scores] | None
+    data_at_look: Callable[[Test, Array, Array, Array, float, Trial], tuple[Array, Array]] | None
+    simulate: Callable[[Test, Trial, Generator, int], Array | None]
+    simulate_looks: Callable[[Test, Sequence[Trial], Generator, int], Statistic] | None
+    draw_cluster_means: Callable[[Test, bool, Array, Array, float, Generator], Array | None] | None
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            return released.family_method(object.__getattribute__(self, "declared"), name)
 
     @property
     def conditional(self) -> bool:
@@ -131,6 +157,7 @@ class DesignAbilities(Abilities):
     sizes: Sizes | None
     alternatives: tuple[str, ...] | None
     stops_early: bool
+    stacks: bool  # whether its own power is computed from ``trial.seen``
     replaces: tuple[str, ...]
     needs: Callable[[Design], tuple[Need, ...]]
 
@@ -144,6 +171,7 @@ class DesignAbilities(Abilities):
     warnings: Callable[[Design, Test, Trial], Iterable[Notice] | None]
     outputs: Callable[[Design, Test, Trial], Changes | None]
     words: Callable[[Design, Test, Trial], Words | None]
+    findings: Callable[[Design, Test, Trial, Answer], Findings | None]
 
     simulate: Callable[[Design, Test, Test, Trial, Generator, int], Array | None] | None
     simulate_cohort: Callable[[Design, Cohort, Trial, Generator], Cohort] | None
@@ -155,7 +183,7 @@ class DesignAbilities(Abilities):
     @property
     def owns_power(self) -> bool:
         """Whether it computes the answer itself, and not only changes what the test sees."""
-        own = self.analysed is None or self.stops_early or self.aim is not None
+        own = self.analysed is None or self.stacks
         return own and self.achieved is not None
 
 
@@ -178,31 +206,35 @@ class _Reader:
             return None
         return lambda plugin, *arguments: getattr(plugin, name)(*arguments)
 
-    def or_nothing(self, name: str) -> Any:
-        return self.method(name) or (lambda *_: None)
-
     def trait(self, name: str, default: Any) -> Any:
         """An attribute, or a property that may differ by scenario."""
         self.asked.add(name)
         return lambda plugin: getattr(plugin, name, default)
 
-    def common(self, *or_nothing: str) -> dict[str, Any]:
-        aim, alternatives = self.of_type("aim", Aim), self.value("alternatives")
-        achieved, power = self.method("achieved"), self.method("power")
-        shared = ("inverse", "errors", "warnings", "outputs", "words")
-        return {name: self.or_nothing(name) for name in (*shared, *or_nothing)} | {
+    def members(self, groups: Iterable[type]) -> dict[str, Any]:
+        found = {}
+        for name, member in (pair for group in groups for pair in vars(group).items()):
+            if isinstance(member, property) and member.fget:
+                found[name] = self.trait(name, member.fget(None))
+            elif isinstance(member, protocols.OptionalMethod):
+                found[name] = self.method(name) or member.default
+        return found
+
+    def common(self) -> dict[str, Any]:
+        alternatives = self.value("alternatives")
+        return {
             "declared": self.declared,
             "name": self.value("name"),
             "parameters": parameters_of(self.declared),
             "fields": self.fields,
             "forms": tuple(self.value("forms", ())),
             "added_forms": tuple(self.value("added_forms", ())),
-            "aim": aim,
+            "aim": self.of_type("aim", Aim),
             "example": self.of_type("example", Mapping) or {},
             "gives_way": self.value("gives_way") is True,
+            "shown": self.of_type("shown", Shown) or Shown(),
+            "conventions": self.trait("conventions", ()),
             "alternatives": None if alternatives is None else tuple(alternatives),
-            "achieved": achieved if aim else power,
-            "search_size": self.method("search_size"),
         }
 
 
@@ -214,28 +246,16 @@ def abilities_of(test: Test | type) -> TestAbilities:
 @cache
 def _read_test(declared: type) -> TestAbilities:
     read = _Reader(declared)
-    found = read.common(
-        *("effect", "with_effect", "error_df", "size_guess", "size_limits", "tooth_length"),
-        *("plausible_range", "simulate", "at_size", "charts"),
-        *("event_chances", "event_chances_among"),
-    )
-    methods = (
-        *("information", "observed_statistic", "interval_limits", "group_moments"),
-        *("with_group_means", "interim", "interim_extent", "simulate_looks", "simulate_clusters"),
-        *("simulate_onward", "draw_subjects", "score_subjects", "look_dates", "look_statistics"),
-    )
+    found = read.common() | read.members(_TEST_GROUPS)
+    achieved, power, criteria = map(read.method, ("achieved", "power", "criteria"))
+    if power or found["aim"] or not criteria:
+        found |= {"achieved": achieved if found["aim"] else power, "criteria": None}
+    else:
+        found |= {"aim": CRITERIA, "criteria": criteria}
+        found["achieved"] = lambda test, trial: share_of_needed(trial.size, criteria(test, trial))
     simulated, specialise = read.of_type("power", SimulatedPower), read.value("specialise")
-    traits = {
-        "sawtoothed": False,
-        "largest_size": LARGEST_SIMULATED if simulated else np.inf,
-        "t_based": False,
-        "keeps_alpha": True,
-        "within_subjects": False,
-        "conventions": (),
-    }
-    found |= {name: read.method(name) for name in methods}
-    found |= {name: read.trait(name, default) for name, default in traits.items()}
-    read.asked |= {"lay_out", "group_count"}  # which its layout calls
+    if simulated:
+        found["largest_size"] = read.trait("largest_size", LARGEST_SIMULATED)
     selectors = tuple(read.value("selectors", found["parameters"]))
     return TestAbilities(
         **found,
@@ -246,27 +266,27 @@ def _read_test(declared: type) -> TestAbilities:
         specialise=specialise,
         selectors=selectors if specialise else (),
         for_estimation=read.of_type("for_estimation", type),
-        understood=frozenset(read.asked),
+        understood=frozenset({*read.asked, *released.FAMILY_METHODS, "lay_out", "group_count"}),
     )
 
 
 @cache
 def design_abilities(declared: type) -> DesignAbilities:
     read = _Reader(declared)
-    found, needs = read.common("substitute_test", "size_factor"), read.trait("needs", ())
-    methods = ("analysed", "simulate", "simulate_cohort", "simulate_stopping", "judge_estimates")
-    found |= {name: read.method(name) for name in methods}
-
-    def declared_needs(design: Design) -> tuple[Need, ...]:
-        stated = needs(design)
-        return tuple(x for x in stated if isinstance(x, Need)) if isinstance(stated, tuple) else ()
-
-    read.asked.add("lay_out")
+    found, needs = read.common() | read.members(_DESIGN_GROUPS), read.trait("needs", ())
+    power, stops_early = found.pop("power"), read.value("stops_early") is True
     return DesignAbilities(
-        **found,
+        **found | ({} if found["aim"] else {"achieved": power}),
         sizes=read.value("sizes"),
-        stops_early=read.value("stops_early") is True,
+        stops_early=stops_early,
+        stacks=read.value("stacks") is True or stops_early or found["aim"] is not None,
         replaces=tuple(read.value("replaces", ())),
-        needs=declared_needs,
-        understood=frozenset(read.asked),
+        needs=lambda design: tuple(x for x in as_needs(needs(design)) if isinstance(x, Need)),
+        understood=frozenset({*read.asked, "lay_out"}),
     )
+
+
+def as_needs(declared: Any) -> tuple[Any, ...]:
+    """One need, or any collection of them."""
+    is_collection = isinstance(declared, Iterable) and not isinstance(declared, str)
+    return tuple(declared) if is_collection else (declared,)

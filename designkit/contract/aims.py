@@ -1,6 +1,7 @@
 """What a study is sized for. The searches see only a number that should reach a goal."""
 
-from functools import cached_property
+from collections.abc import Mapping
+from functools import cached_property, reduce
 from typing import Literal
 
 import attrs
@@ -8,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from designkit.contract.parameters import Parameter
-from designkit.numerics.arrays import Array
+from designkit.numerics.arrays import Array, Numbers
 
 
 def as_chance(value: Array) -> Array:
@@ -29,6 +30,7 @@ class Aim:
     hypotheses: bool = attrs.field(default=False, kw_only=True)  # alpha and the sides apply
     unit: Literal["outcome"] | None = attrs.field(default=None, kw_only=True)
     example: float | None = attrs.field(default=None, kw_only=True)
+    default: float | None = attrs.field(default=None, kw_only=True)  # the target, if none is given
 
     @property
     def is_chance(self) -> bool:
@@ -65,5 +67,18 @@ class Aim:
         return self.above + (target - self.above) * (1 / share if self.falls else share)
 
 
+def share_of_needed(size: Array, criteria: Mapping[str, Numbers]) -> Array:
+    """The size, over the least one that meets every criterion."""
+    needed = (np.where(np.isneginf(each), np.nan, each) for each in criteria.values())
+    return size / reduce(np.maximum, needed)
+
+
+CRITERIA = Aim(
+    "size_share",
+    "share of the needed size: the size over the least that meets every criterion; by default, 1",
+    above=0,
+    example=1,
+    default=1,
+)
 POWER = Aim("power", "power to reach", hypotheses=True)
 ASSURANCE = Aim("assurance", "assurance to reach: power, averaged over the priors", hypotheses=True)

@@ -38,13 +38,16 @@ class Cohort:
     present: Array  # false for the padding that makes unequal clusters rectangular
     comparisons: tuple[tuple[int, int], ...] = ((1, 0),)  # pairs of arms; the first gives power
     normal: bool = True  # whether outcomes are linear in their noise
-    # Nested labels of subjects, the widest first, each with the correlation of what is next inside.
-    shared: tuple[tuple[Array, float], ...] = ()
+    # Nested labels of subjects, the widest first. Each has the share of the next level's variance
+    # that it explains; for the last, that is the correlation of two subjects with one label.
+    shared: tuple[tuple[Array, Numbers], ...] = ()
     source: Source = lambda rng, shape: rng.standard_normal(shape)
     measure: Measure | None = None
     explained: tuple[tuple[float, int], ...] = ()  # by covariates: the share, and their number
     # In place of each unit's mean: from (runs, subjects) values to (runs, units, rows).
     reduce: Callable[[Array], Array] | None = None
+    strata: Array | None = None  # a label for each of those rows; each label has its own variance
+    pooled_arms: bool = False  # whether the variance is estimated from all the arms
     unsampled: float = 1.0  # the share of a finite population that is left
 
     @classmethod
@@ -62,15 +65,20 @@ class Cohort:
             unit=self.unit[subjects],
             treated=self.treated[:, subjects],
             present=self.present[:, subjects],
-            shared=tuple((labels[subjects], share) for labels, share in self.shared),
+            shared=tuple(
+                (x[subjects], share if np.ndim(share) == 0 else np.take(share, subjects, -1))
+                for x, share in self.shared
+            ),
         )
 
     def noise(self, rng: Generator, *, normal: bool | None = None) -> Array:
         """A standard normal value for each subject, correlated within labels.
 
-        For outcomes that are not linear in it, some subjects take their label's value whole,
-        which gives any function of it the same correlation.
+        Unless it is ``normal``, some subjects take their label's value whole, which gives any
+        function of it the same correlation.
         """
+        if not self.shared:
+            return self.source(rng, (self.runs, self.arm.size))
         levels = [*(labels for labels, _ in self.shared), np.arange(self.arm.size)]
         shapes = [(self.runs, int(labels.max()) + 1) for labels in levels]
         noise = self.source(rng, shapes[0])[:, levels[0]]

@@ -1,7 +1,8 @@
 """What can go wrong with a scenario, and how it is told."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple
 
 
@@ -39,6 +40,14 @@ class PluginError(DesignkitError):
     code = "plugin"
 
 
+class ContractError(PluginError):
+    """A plugin breaks a rule of the contract, which the conformance kit knows by this name."""
+
+    def __init__(self, message: str, key: str | None = None, rule: str = "") -> None:
+        super().__init__(message, key)
+        self.rule = rule
+
+
 class _CodeAndMessage(NamedTuple):
     code: str
     message: str
@@ -48,6 +57,8 @@ class Failure(_CodeAndMessage):
     """The ``error`` of a result."""
 
     cause: BaseException | None = None  # what a plugin raised
+    # For each line of the message: the key at fault, and the text without its place and that key.
+    faults: Mapping[str, tuple[str | None, str]] = MappingProxyType({})
 
     def as_exception(self) -> DesignkitError:
         kinds = {kind.code: kind for kind in (InvalidInputError, UnreachableError, PluginError)}

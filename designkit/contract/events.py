@@ -10,6 +10,7 @@ from designkit.contract.abilities import abilities_of
 from designkit.contract.errors import InvalidInputError
 from designkit.contract.parameters import Parameter
 from designkit.contract.records import Notice, Words
+from designkit.contract.sample import Sample
 from designkit.contract.sizes import Outputs, TwoGroups, count_key
 from designkit.numerics.arrays import Array, Columns
 from designkit.numerics.rounding import round_up
@@ -23,6 +24,16 @@ def _chances(test: Any, subjects: Array | None = None) -> tuple[Array, Array] | 
     abilities = abilities_of(test)
     found = None if subjects is None else abilities.event_chances_among(test, subjects)
     return found or abilities.event_chances(test)
+
+
+def with_expected_events(sample: Sample, test: Any) -> Sample | None:
+    """The groups with the events that their subjects expect; None if the test cannot tell."""
+    first, second = sample.groups
+    chances = _chances(test, sample.treatments * first.subjects + second.subjects)
+    if chances is None:
+        return None
+    pairs = zip(sample.groups, chances, strict=True)
+    return sample.with_groups(*(x._replace(events=x.subjects * chance) for x, chance in pairs))
 
 
 @attrs.frozen
@@ -58,24 +69,26 @@ class Events(TwoGroups):
         given = any(key in values for key in (*self.groups, self.each, self.total))
         return given and not (_DERIVED in values and "events" in values)
 
-    def resolve(self, values: Mapping[str, Array], test: Any) -> dict[str, Any]:
+    def sample(self, values: Mapping[str, Array], test: Any) -> Sample:
         if not self._has_subjects(values):
             return self._from_events(values, test)
-        sizes = super().resolve(values, test)
-        chances = _chances(test, sizes["treatments"] * sizes["n1"] + sizes["n2"])
+        sample = super().sample(values, test)
+        expected = with_expected_events(sample, test)
         if "events" in values:
-            if chances is not None:
+            if expected is not None:
                 text = "with the subjects, this settles the follow-up. Drop one of the three."
                 raise InvalidInputError(text, "events")
-            return sizes | {"events": values["events"], "counts": {"events": values["events"]}}
-        if chances is None:
+            return sample.with_events(values["events"])._replace(
+                counts={"events": values["events"]}
+            )
+        if expected is None:
             raise InvalidInputError(
                 "subjects say nothing of power without their chance of an event. Add the "
                 "survival and the length of follow-up, or give events at a set ratio."
             )
-        return sizes | {"events": sizes["n1"] * chances[0] + sizes["n2"] * chances[1]}
+        return expected
 
-    def _from_events(self, values: Mapping[str, Array], test: Any) -> dict[str, Any]:
+    def _from_events(self, values: Mapping[str, Array], test: Any) -> Sample:
         events, share = values["events"], values["ratio"] / (1 + values["ratio"])
         copies = self.treatments(values)
 
@@ -100,35 +113,33 @@ class Events(TwoGroups):
                 gap,
                 np.where(moving, n * np.exp(gap * np.nan_to_num(slope, nan=0.5)), n)[()],
             )
-        return {
-            "events": events,
-            "n": n,
-            "n1": n * share,
-            "n2": n * (1 - share),
-            "treatments": copies,
-        }
+        sample = Sample.of(n * share, n * (1 - share), treatments=copies)
+        expected = with_expected_events(sample, test)
+        return (expected or sample._replace(subjects_known=False)).with_events(events)
+
+    def _events(self, values: Columns, test: Any) -> Array:
+        return np.asarray(self.sample(values, test).events)
 
     def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
         if self._has_subjects(values):
             yield from super().errors(values, test)
-            sizes = self.resolve(values, test)
+            sample = self.sample(values, test)
             text = "{n:.0f} subjects cannot have this many events. Lower it, or enrol more."
-            yield Notice(
-                sizes["events"] > sizes["n"] * (1 + 1e-9), text, "events", {"n": sizes["n"]}
-            )
+            too_many = np.greater(self._events(values, test), sample.subjects * (1 + 1e-9))
+            yield Notice(too_many, text, "events", {"n": sample.subjects})
 
     def settle(self, values: Columns, unrounded: Columns | None, test: Any) -> Columns:
         if self._has_subjects(values) or _chances(test) is None:
             return {}
-        sizes = self.resolve(unrounded or values, test)
-        smaller = np.maximum(round_up(np.minimum(sizes["n1"], sizes["n2"])), self.minimum)
+        first, second = self.sample(unrounded or values, test).groups
+        smaller = np.maximum(round_up(np.minimum(first.subjects, second.subjects)), self.minimum)
         return super().at_step(smaller, {"ratio": values["ratio"]}, whole=True) | {
             _DERIVED: smaller
         }
 
     def outputs(self, values: Columns, test: Any) -> Columns:
         if "events" not in values:
-            expected = self.resolve(values, test)["events"]
+            expected = self._events(values, test)
             events = {"events": np.floor(expected + 1e-6), "events_expected": expected}
             return events | super().outputs(values, test)
         counted = "n1" in values or self._has_subjects(values)
@@ -136,7 +147,7 @@ class Events(TwoGroups):
 
     def unrounded_outputs(self, values: Columns, test: Any) -> Columns:
         subjects = {} if _chances(test) is None else super().unrounded_outputs(values, test)
-        return {"events_continuous": self.resolve(values, test)["events"]} | subjects
+        return {"events_continuous": self._events(values, test)} | subjects
 
     def in_words(self, outputs: Outputs, words: Words) -> str:
         events = f"{outputs['events']:,} events{' expected' * ('events_expected' in outputs)}"

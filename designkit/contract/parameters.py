@@ -41,7 +41,9 @@ class Parameter:
     when: Condition = attrs.field(factory=dict)
     spellings: tuple[str, ...] = ()  # other names of the key
     synonyms: Mapping[str, str] = attrs.field(factory=dict)  # other names of its choices
-    added: bool = False  # since its plugin's first release, so it gives way to others' keys
+    added: bool = False  # after a release; if another plugin has a key of this name, that is used
+    observed: bool = False  # it was seen in the study's data, and is no assumption
+    names_test: bool = False  # its word is a test, whose keys are then given with this as a prefix
 
     @property
     def label(self) -> str:
@@ -129,6 +131,7 @@ def number(
     words: tuple[str, ...] = (),
     spellings: tuple[str, ...] = (),
     added: bool = False,
+    observed: bool = False,
 ) -> Any:
     """A numeric key, which arrives as an array and can be solved for.
 
@@ -151,6 +154,7 @@ def number(
         when=when or {},
         choices=words,
         spellings=spellings,
+        observed=observed,
         added=added,
     ).field()
 
@@ -208,9 +212,17 @@ def choice(
     ).field()
 
 
-def flag(help: str, *, when: Condition | None = None) -> Any:
+def outcome(help: str, *, example: str = "two-proportions") -> Any:
+    """A design's key that names the test of a further outcome. It arrives as an `Outcome`.
+
+    If the key is ``second``, that test's keys are ``second_p1``, ``second_margin`` and so on.
+    """
+    return Parameter(kind="choice", help=help, example=example, names_test=True).field()
+
+
+def flag(help: str, *, when: Condition | None = None, added: bool = False) -> Any:
     """A key that is true or, by default, false."""
-    return Parameter(kind="flag", help=help, default=False, when=when or {}).field()
+    return Parameter(kind="flag", help=help, default=False, when=when or {}, added=added).field()
 
 
 @cache

@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 import attrs
 import numpy as np
 
+from designkit.contract import figures
 from designkit.numerics.arrays import Array, Numbers
 
 WarningKind: TypeAlias = Literal["doubt", "assumption", "check", "unused", "note"]
@@ -94,7 +95,7 @@ class Moments(NamedTuple):
 
 @attrs.frozen(eq=False)
 class Chart:
-    """A figure of a test's own, for the report: curves over time."""
+    """A figure of a plugin's own, for the report."""
 
     title: str
     x_label: str  # the scenario's unit is added
@@ -102,3 +103,60 @@ class Chart:
     x: Array
     curves: Mapping[str, Array]
     dated: bool = attrs.field(default=False, kw_only=True)  # x is the calendar, so looks are marked
+    # The curves are a few points, each shown with its value. Then x has no unit.
+    pointwise: bool = attrs.field(default=False, kw_only=True)
+    marks: Mapping[str, tuple[float, float]] = attrs.field(factory=dict, kw_only=True)  # (x, y)
+    caption: str = attrs.field(default="", kw_only=True)  # by default, the title
+
+
+@attrs.frozen
+class Shown:
+    """How a plugin's outputs appear in tables."""
+
+    chances: tuple[str, ...] = ()  # shown to four decimals, and never rounded to 1
+    headlines: tuple[str, ...] = ()  # shown beside the size and the power, in a grid
+    title: str = ""  # of a report, in place of "Sample size"
+
+    def __add__(self, other: "Shown") -> "Shown":
+        chances, headlines = self.chances + other.chances, self.headlines + other.headlines
+        return Shown(chances, headlines, self.title or other.title)
+
+
+class Row(NamedTuple):
+    label: str
+    values: Sequence[float | None]
+    form: Literal["number", "chance", "z", "whole"] = "number"
+
+
+@attrs.frozen
+class Table:
+    title: str
+    numbered: str  # what its columns count, as "Look"
+    rows: Sequence[Row]
+
+
+@attrs.frozen(kw_only=True)
+class Findings:
+    """What a plugin has to say of one solved scenario. Texts are whole sentences."""
+
+    opening: Sequence[str] = ()  # before the size, in the terminal too
+    after_size: Sequence[str] = ()
+    after_details: Sequence[str] = ()  # after the details of a design's `Words`
+    gaps: Sequence[str] = ()  # as in `Words`
+    tables: Sequence[Table] = ()
+    charts: Sequence[Chart] = ()
+    dates: Sequence[float] = ()  # of the looks, to be marked on each dated chart
+    said: Sequence[str] = ()  # outputs that the opening or the tables give
+
+
+@attrs.frozen
+class Answer:
+    """One solved scenario, from which a plugin writes its `Findings`."""
+
+    outputs: Mapping[str, Any]
+    unit: str | None  # of the outcome, or of time
+    subjects: str  # the test's word for them
+
+    figure = staticmethod(figures.figure)
+    percent = staticmethod(figures.percent)
+    with_unit = staticmethod(figures.with_unit)

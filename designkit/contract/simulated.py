@@ -35,11 +35,10 @@ class SimulatedPower:
 
     def __call__(self, test: Any, trial: Trial) -> Array:
         """One scenario at a time. A design's fractional sizes are rounded down."""
-        settings = {"alpha": trial.alpha, "alternative": trial.alternative, "null": trial.null}
-        settings |= {"lower": trial.lower, "upper": trial.upper, "side": trial.side}
         sizes = {key: _whole(getattr(trial, key)) for key in _SIZES}
         if trial.n2:
             sizes["n"] = sizes["n1"] + sizes["n2"]
+        settings = trial.hypothesis._asdict()
         counts = tuple((key, _whole(count)) for key, count in trial.counts.items())
         fields = {field.alias: getattr(test, field.name) for field in attrs.fields(type(test))}
         declared: Any = type(test)

@@ -1,7 +1,7 @@
 """How a study's size is counted: the keys, the whole numbers, the outputs and their wording.
 
 A solver raises one number, the step (the smaller group, the events, the clusters). A layout
-turns a step into its own keys, and its keys into the sizes of a `Trial`. Here are the layouts
+turns a step into its own keys, and its keys into a `Sample`. Here are the layouts
 of tests; `layouts` has those that go around them.
 """
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from designkit.contract.parameters import Parameter
 from designkit.contract.records import Notice, Words
+from designkit.contract.sample import Sample
 from designkit.numerics.arrays import Array, Columns, Numbers
 from designkit.numerics.rounding import enrolment, is_whole, round_up
 
@@ -51,7 +52,7 @@ class Sizes:
     groups: ClassVar[tuple[str, ...]] = ()  # the keys of two groups' own counts
     total: ClassVar[str | None] = None  # the key of those counts' sum
     each: ClassVar[str | None] = None  # the key of equal groups
-    depth: ClassVar[int] = 0  # of two designs' layouts, the deeper goes inside
+    depth: ClassVar[int] = 0  # the layouts of designs are applied in rising order of this
 
     @property
     def unknown(self) -> str:
@@ -78,9 +79,9 @@ class Sizes:
     def at_step(self, step: Array, values: Columns, *, whole: bool) -> Columns:
         return {"n": step}
 
-    def resolve(self, values: Mapping[str, Array], test: Any) -> dict[str, Any]:
-        """The sizes of a `Trial`, from this layout's keys."""
-        return {"n": values["n"], "n1": values["n"]}
+    def sample(self, values: Mapping[str, Array], test: Any) -> Sample:
+        """The groups that this layout's keys stand for."""
+        return Sample.of(values["n"])
 
     def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
         yield from ()
@@ -96,7 +97,7 @@ class Sizes:
         return {"n": values["n"], "n_total": values["n"]}
 
     def unrounded_outputs(self, values: Columns, test: Any) -> Columns:
-        return {"n_continuous": self.resolve(values, test)["n"]}
+        return {"n_continuous": self.sample(values, test).subjects}
 
     def enrolled(self, outputs: Columns, values: Columns) -> Columns:
         """The outputs that allow for dropout."""
@@ -178,9 +179,8 @@ class TwoGroups(Sizes):
         first = np.floor(total * ratio / (1 + copies * ratio) + 0.5)
         return first, total - copies * first
 
-    def resolve(self, values: Mapping[str, Array], test: Any) -> dict[str, Any]:
-        n1, n2 = self.counts(values)
-        return {"n": n1 + n2, "n1": n1, "n2": n2, "treatments": self.treatments(values)}
+    def sample(self, values: Mapping[str, Array], test: Any) -> Sample:
+        return Sample.of(*self.counts(values), treatments=self.treatments(values))
 
     def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
         if self.each in values:
@@ -211,8 +211,8 @@ class TwoGroups(Sizes):
         }
 
     def unrounded_outputs(self, values: Columns, test: Any) -> Columns:
-        sizes = self.resolve(values, test)
-        return {"n_continuous": self.treatments(values) * sizes["n1"] + sizes["n2"]}
+        first, second = self.sample(values, test).groups
+        return {"n_continuous": self.treatments(values) * first.subjects + second.subjects}
 
     def enrolled(self, outputs: Columns, values: Columns) -> Columns:
         if "n1" not in outputs:
@@ -267,23 +267,25 @@ class SeveralGroups(Sizes):
     def at_step(self, step: Array, values: Columns, *, whole: bool) -> Columns:
         return {"n_per_group": step}
 
-    def resolve(self, values: Mapping[str, Array], test: Any) -> dict[str, Any]:
-        if "n_total" in values:
-            return {"n": values["n_total"], "n1": values["n_total"] / test.group_count()}
-        return {"n": values["n_per_group"] * test.group_count(), "n1": values["n_per_group"]}
+    def _in_each(self, values: Mapping[str, Array], test: Any) -> Array:
+        given_total = "n_total" in values
+        return values["n_total"] / test.group_count() if given_total else values["n_per_group"]
+
+    def sample(self, values: Mapping[str, Array], test: Any) -> Sample:
+        return Sample.of(self._in_each(values, test), equal_groups=test.group_count())
 
     def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
         text = f"this leaves fewer than {self.minimum} in a group. Raise it."
-        yield Notice(self.resolve(values, test)["n1"] < self.minimum, text, "n_total")
+        yield Notice(self._in_each(values, test) < self.minimum, text, "n_total")
 
     def warnings(self, values: Columns, test: Any) -> Iterator[Notice]:
         text = "n_total does not divide evenly among the groups; power is that of equal groups."
-        yield Notice(~is_whole(self.resolve(values, test)["n1"]), text)
+        yield Notice(~is_whole(self._in_each(values, test)), text)
 
     def outputs(self, values: Columns, test: Any) -> Columns:
-        sizes = self.resolve(values, test)
-        each = np.where(is_whole(sizes["n1"]), sizes["n1"], np.nan)
-        return {"n_per_group": each, "n_total": sizes["n"]}
+        each = self._in_each(values, test)
+        total = values["n_total"] if "n_total" in values else each * test.group_count()
+        return {"n_per_group": np.where(is_whole(each), each, np.nan), "n_total": total}
 
     def enrolled(self, outputs: Columns, values: Columns) -> Columns:
         total, equal = outputs["n_total"], ~np.isnan(outputs["n_per_group"])

@@ -1,20 +1,21 @@
-"""What the core hands to a test: the sizes and hypotheses of some scenarios."""
+"""What a test is handed: a view of the sample and the hypothesis of some scenarios."""
 
+import inspect
 from collections.abc import Callable, Mapping
-from functools import cache, cached_property
 from typing import Any, Protocol, Self
 
 import attrs
 import numpy as np
-from scipy.special import ndtr, ndtri
 
-from designkit.numerics import student
+from designkit.contract import released
+from designkit.contract.hypothesis import Hypothesis, HypothesisView
+from designkit.contract.sample import Adjustment, Clustering, Covariates, Group, Sample
 from designkit.numerics.arrays import Array, Numbers
-from designkit.numerics.normal import normal_noncentrality
+from designkit.numerics.caching import cached
 
 _ZERO: Any = np.float64(0)
-_ONE: Any = np.float64(1)
 _ABSENT: Any = None
+_NOWHERE: Any = np.False_
 
 
 class StoppingRule(Protocol):
@@ -28,61 +29,83 @@ class StoppingRule(Protocol):
         """
 
 
-@attrs.frozen(kw_only=True, eq=False, slots=False)
-class Trial:
-    """The sizes and hypotheses of some scenarios. Numbers are arrays, and sizes may be fractional.
+@attrs.frozen(kw_only=True, eq=False, slots=False, init=False)
+class Trial(HypothesisView):
+    """Numbers are arrays with an element for each scenario, and sizes may be fractional.
 
-    For one group, ``n1`` is ``n``. Where size is in events and subjects are unknown, ``n1`` and
-    ``n2`` split the events by the allocation ratio.
+    ``n``, ``n1``, ``n2`` and ``events`` are effective sizes: those of a plain study that would be
+    worth as much. The real ones are in ``sample``. For one group, ``n1`` is ``n``.
     """
 
-    n: Array  # subjects in all that the test compares
-    n1: Array
-    n2: Array = _ZERO
-    events: Array = _ABSENT
-    # The independent units that degrees of freedom count: subjects, or clusters.
-    units1: Array = attrs.field(default=attrs.Factory(lambda self: self.n1, takes_self=True))
-    units2: Array = attrs.field(default=attrs.Factory(lambda self: self.n2, takes_self=True))
-    counts: Mapping[str, Array] = attrs.field(factory=dict)  # those of a plugin's own layout
-    treatments: Array = _ONE  # how many arms are like group 1
-    nominal_ratio: Array = _ONE  # the allocation asked for, which rounding may miss
-    alpha: Array = 0.05 * _ONE
-    alternative: str = "two-sided"
-    null: Array = _ZERO  # the effect under the null hypothesis: the margin, or no effect
-    lower: Array = _ABSENT  # the limits of equivalence
-    upper: Array = _ABSENT
-    side: Array = _ONE  # +1 or -1: the side of the null on which a solved effect lies
-    stated_side: float = 0.0  # the side that `better` or `direction` names; 0 if neither does
+    sample: Sample
+    hypothesis: Hypothesis = Hypothesis()
     target: Array = _ABSENT  # the target power, unless power is the unknown
     solved: str = "power"
     aim: str = "power"  # the key of what is aimed at
+    just_met: bool = False  # whether a key other than the size is solved to meet the target
     optimal: bool = False  # whether the allocation was chosen for the smallest total
-    covariates: Numbers = 0.0  # how many the analysis adjusts for
-    variance_factor: Numbers = 1.0  # what all the designs together have done to the variance
-    dilution: Numbers = 1.0  # the share of the assumed effect that the data will show
     sequential: bool = False  # whether some design may stop the study early
     stopping_rule: StoppingRule | None = None  # from that design, for a test at an interim look
     ended: bool = False  # whether that look is the final analysis
-    see: Callable[["Trial"], "Trial"] | None = None
+    under_null: bool = False  # in a simulation: whether the data come from the null hypothesis
+    see: Callable[["Trial"], "Trial"] | None = None  # applies the designs that are still to come
 
-    @cached_property
+    def __init__(self, **fields: Any) -> None:
+        """Besides its own fields, it takes those of the view, such as ``n1`` and ``alpha``."""
+        own: dict[str, Any] = _DEFAULTS | fields
+        if len(own) > len(_DEFAULTS):
+            view = {key: own.pop(key) for key in fields if key not in _DEFAULTS}
+            if unknown := view.keys() - released.TRIAL_FIELDS:
+                raise TypeError(f"a trial has no field {min(unknown)}")
+            if changes := {key: view.pop(key) for key in Hypothesis._fields if key in view}:
+                own["hypothesis"] = own["hypothesis"]._replace(**changes)
+            if view:
+                factor = Trial(sample=own["sample"]).variance_factor if own["sample"] else 1.0
+                own["sample"] = released.sample_with(own["sample"], view, factor)
+        if own["sample"] is None:
+            raise TypeError("a trial needs a sample, or n1")
+        object.__setattr__(self, "__dict__", own)
+
+    def but(self, **changes: Any) -> Self:
+        """The same trial with fields changed. Totals follow a changed group, and units stay."""
+        own = vars(self)
+        return type(self)(**{key: own[key] for key in _DEFAULTS} | changes)
+
+    @cached
     def seen(self) -> "Trial":
         """This trial as the test sees it, through all of the scenario's designs."""
         return self if self.see is None else self.see(self.but(see=None))
 
-    def but(self, **changes: Any) -> Self:
-        """The same trial with fields changed: `attrs.evolve`, but quick enough for a search."""
-        fields, changed = vars(self) | changes, object.__new__(type(self))
-        if len(fields) > len(vars(self)):
-            raise TypeError(f"a trial has no field {min(changes.keys() - vars(self).keys())}")
-        fields.pop("seen", None)
-        object.__setattr__(changed, "__dict__", fields)
-        return changed
+    # The view of the sample
+
+    @cached
+    def _factors(self) -> list[Numbers]:
+        return self.sample.variance_factors()
+
+    @cached
+    def n1(self) -> Array:
+        return self.sample.groups[0].subjects / self._factors[0]
+
+    @cached
+    def n2(self) -> Array:
+        groups = self.sample.groups
+        return groups[1].subjects / self._factors[1] if groups[1:] else _ZERO
+
+    @cached
+    def n(self) -> Array:
+        return self.n1 + self.n2 if self.sample.groups[1:] else self.n1 * self.sample.equal_groups
+
+    @cached
+    def events(self) -> Array:
+        """None, unless the test is sized in events. A design's factors weigh them as subjects."""
+        events = self.sample.events
+        return _ABSENT if events is None else events / self.variance_factor
 
     @property
-    def rows(self) -> int:
-        """How many scenarios this is."""
-        return int(np.size(self.alpha))
+    def whole_events(self) -> Array:
+        """The real count at which the study ends: rounded up if a target needs it, else down."""
+        events = np.asarray(self.sample.events)
+        return np.ceil(events - 1e-6) if self.just_met else np.floor(events + 1e-6)
 
     @property
     def size(self) -> Array:
@@ -90,106 +113,131 @@ class Trial:
         return self.n if self.events is None else self.events
 
     @property
+    def units1(self) -> Array:
+        """The independent units that degrees of freedom count: subjects, or clusters."""
+        return self.sample.groups[0].units
+
+    @property
+    def units2(self) -> Array:
+        return self.sample.groups[1].units if self.sample.groups[1:] else _ZERO
+
+    @property
     def units(self) -> Array:
-        """The independent units in all."""
-        return self.units1 * (self.n / (self.n1 + self.n2)) + self.units2
+        return self.units1 * self.sample.equal_groups + self.units2
 
     @property
     def ratio(self) -> Array:
         return self.n1 / self.n2
 
     @property
-    def two_sided(self) -> bool:
-        return self.alternative == "two-sided"
+    def nominal_ratio(self) -> Array:
+        return _ZERO + self.sample.nominal_ratio
 
     @property
-    def tail_alpha(self) -> Array:
-        """The level of each one-sided test."""
-        return self.alpha / 2 if self.two_sided else self.alpha
+    def treatments(self) -> Array:
+        return _ZERO + self.sample.treatments
 
     @property
-    def critical_z(self) -> Array:
-        return -ndtri(self.tail_alpha)
+    def counts(self) -> Mapping[str, Array]:
+        return {key: count / self.variance_factor for key, count in self.sample.counts.items()}
 
-    def tails(self) -> list[tuple[int, Array]]:
-        """Each one-sided test, as the side on which it rejects and its null value."""
-        if self.alternative == "equivalence":
-            return [(1, self.lower), (-1, self.upper)]
-        signs = {"two-sided": (1, -1), "greater": (1,), "less": (-1,)}[self.alternative]
-        return [(sign, self.null) for sign in signs]
+    @property
+    def covariates(self) -> Numbers:
+        return self.sample.covariate_count
 
-    def power_from_tails(self, tail: Callable[[int, Array], Array]) -> Array:
-        """Power under any alternative, from ``tail(sign, null)``, a one-sided test's power."""
-        total = sum(tail(sign, null) for sign, null in self.tails())
-        return np.clip(total - (self.alternative == "equivalence"), 0, 1)
+    @property
+    def dilution(self) -> Numbers:
+        """The share of the assumed effect that the data will show."""
+        return self.sample.dilution
 
-    def on_log_scale(self) -> Self:
-        """The same trial, with the logarithms of its null value and limits."""
-        ends = {"null": self.null, "lower": self.lower, "upper": self.upper}
-        logs: dict[str, Any] = {key: np.log(end) for key, end in ends.items() if end is not None}
-        return self.but(**logs)
+    @property
+    def mixture(self) -> tuple[Numbers, Numbers] | None:
+        """For a test that `takes_mixtures`: each group's share with the other's distribution."""
+        groups = self.sample.groups
+        return (groups[0].mixture, groups[1].mixture) if self.sample.exact_mixture else None
 
-    def normal_power(self, effect: Array, standard_error: Numbers, *, log: bool = False) -> Array:
-        """The power of a z test of an estimate with this mean and standard error.
+    @property
+    def variance_factor(self) -> Numbers:
+        """What the designs have done to the variance: the real size over the effective one."""
+        if not np.count_nonzero(self.uneven):
+            return self._factors[0]
+        return np.where(self.uneven, self.sample.subjects / self.n, self._factors[0])[()]
 
-        With ``log``, the effect is a ratio, and the standard error is that of its logarithm.
-        """
-        if log:
-            return self.on_log_scale().normal_power(np.log(effect), standard_error)
-        z = self.critical_z
-        return self.power_from_tails(
-            lambda sign, null: ndtr(sign * (effect - null) / standard_error - z)
+    @cached
+    def uneven(self) -> Array:
+        """Where a design has changed the variance of one group more than that of the other."""
+        return (
+            np.abs(self._factors[0] / self._factors[-1] - 1) > 1e-9
+            if self._factors[0] is not self._factors[-1]
+            else _NOWHERE
         )
 
-    def t_power(
-        self, effect: Array, standard_error: Array, df: Array, *, log: bool = False
-    ) -> Array:
-        """The exact power of a t test, or under equivalence of two one-sided t tests."""
-        if log:
-            return self.on_log_scale().t_power(np.log(effect), standard_error, df)
-        critical = student.t_critical(self.tail_alpha, df)
-        shifts = [sign * (effect - null) / standard_error for sign, null in self.tails()]
-        if self.alternative == "equivalence":
-            return student.tost_power(critical, df, *shifts)
-        return student.t_power(critical, df, shifts[0], two_sided=self.two_sided)
+    # What a design can do to the sample
 
-    def needed_noncentrality(self, null_scale: Numbers = 1.0) -> Array:
-        """The standard errors from the null at which a z test reaches the target.
-
-        ``null_scale`` is the standard error that the test assumes, over the true one.
-        """
-        critical = self.critical_z * null_scale
-        return normal_noncentrality(critical, self.target, two_sided=self.two_sided)
-
-    def rejects(self, p_value: Callable[[int, Array], Array]) -> Array:
-        """A simulated test's decision, from ``p_value(sign, null)``, a one-sided p-value.
-
-        Written apart from the power methods above, so that a simulation is a check on them.
-        """
-        if self.alternative == "equivalence":
-            return np.maximum(p_value(1, self.lower), p_value(-1, self.upper)) <= self.alpha
-        if self.alternative == "two-sided":
-            return 2 * np.minimum(p_value(1, self.null), p_value(-1, self.null)) <= self.alpha
-        return p_value(1 if self.alternative == "greater" else -1, self.null) <= self.alpha
-
-    def rejects_z(self, statistic: Callable[[Array], Array]) -> Array:
-        """The same, from ``statistic(null)``, a z statistic."""
-        cached: Any = cache(statistic)
-        return self.rejects(lambda sign, null: ndtr(-sign * cached(null)))
-
-    def scaled(self, factor: Numbers) -> Self:
-        """The same trial with every size multiplied, degrees of freedom too."""
-        return self._times(factor, "units1", "units2")
-
-    def with_variance(self, factor: Numbers, *, covariates: Numbers = 0.0) -> Self:
-        """The same trial with its estimate's variance multiplied, and the same units.
+    def with_variance(
+        self, factor: Numbers, *, covariates: Numbers = 0.0, group: int | None = None
+    ) -> Self:
+        """With the variance multiplied, in group 1 or 2 or by default in all. The units stay.
 
         A t test also pays for each of ``covariates``: a degree of freedom, and chance imbalance.
         """
-        return self._times(1 / factor).but(covariates=self.covariates + covariates)
+        sample = self._each(group, lambda x: x._replace(variance=x.variance * factor))
+        return self.but(sample=sample._replace(covariate_count=self.covariates + covariates))
 
-    def _times(self, factor: Numbers, *more: str) -> Self:
-        sizes = {"n": self.n, "n1": self.n1, "n2": self.n2, "events": self.events}
-        sizes |= {key: getattr(self, key) for key in more}
-        changed: dict[str, Any] = {k: v * factor for k, v in sizes.items() if v is not None}
-        return self.but(counts={k: v * factor for k, v in self.counts.items()}, **changed)
+    def with_clusters(
+        self, size: Numbers, icc: Numbers, *, size_cv: Numbers = 0.0, group: int | None = None
+    ) -> Self:
+        """With its subjects in clusters of this mean size. Call it once for each nested level."""
+
+        def clustered(each: Group) -> Group:
+            count = each.subjects / size
+            units = np.where(count < each.units * (1 - 1e-12), count, each.units)[()]
+            levels = (*each.clusters, Clustering(size, icc, size_cv))
+            return each._replace(units=units, clusters=levels)
+
+        return self.but(sample=self._each(group, clustered))
+
+    def with_covariates(self, r_squared: Numbers, count: Numbers = 1.0) -> Self:
+        """With the analysis adjusted for covariates, which explain this share of the variance."""
+        covariates = (*self.sample.covariates, Covariates(r_squared, count))
+        total = self.covariates + count
+        return self.but(sample=self.sample._replace(covariates=covariates, covariate_count=total))
+
+    def with_mixture(self, share: Numbers, *, group: int, exact: bool = False) -> Self:
+        """With this share of a group having the other group's distribution.
+
+        By default that shrinks the effective sizes. With ``exact``, the test allows for it itself.
+        """
+        sample = self._each(group, lambda x: x._replace(mixture=x.mixture + share))
+        return self.but(sample=sample._replace(exact_mixture=exact or sample.exact_mixture))
+
+    def with_df(self, change: Numbers) -> Self:
+        """With degrees of freedom added to those of a t test, or taken for other fixed effects."""
+        return self.but(sample=self.sample._replace(extra_df=self.sample.extra_df + change))
+
+    def adjusted_for(self, name: str, where: Array | bool = True) -> Self:
+        """With a record of an adjustment. A stack that makes the same one twice is refused."""
+        adjustments = (*self.sample.adjustments, Adjustment(name, where))
+        return self.but(sample=self.sample._replace(adjustments=adjustments))
+
+    def unmixed(self) -> Self:
+        """Without the mixtures, for an effect that is observed between the randomised groups."""
+        sample = self._each(None, lambda x: x._replace(mixture=0.0))
+        return self.but(sample=sample._replace(exact_mixture=False))
+
+    def scaled(self, factor: Numbers) -> Self:
+        """The same trial with every size multiplied, and its units too."""
+        return self.but(sample=self.sample.scaled(factor))
+
+    def _each(self, group: int | None, change: Callable[[Group], Group]) -> Sample:
+        chosen, groups = self.sample.chosen(group), enumerate(self.sample.groups)
+        return self.sample.with_groups(*(change(x) if at in chosen else x for at, x in groups))
+
+
+_DEFAULTS = {field.name: field.default for field in attrs.fields(Trial)} | {"sample": None}
+Trial.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+    [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=_DEFAULTS.get(name))
+        for name in (*_DEFAULTS, *released.TRIAL_FIELDS)
+    ]
+)

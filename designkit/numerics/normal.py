@@ -23,22 +23,15 @@ def normal_noncentrality(critical: Array, power: Array, *, two_sided: bool) -> A
         return one_tail
     possible = power > 2 * ndtr(-critical)
     with np.errstate(all="ignore"):
-        if np.ndim(one_tail) == 0 and possible:  # the same steps, without the cost of masks
-            for _ in range(_MOST_STEPS):
-                step = _newton_step(one_tail, critical, power)
-                one_tail = np.abs(one_tail - step) if np.isfinite(step) else one_tail
-                if not np.inf > abs(step) > 1e-8 * one_tail:
-                    break
-            return one_tail
-        d, moving = np.where(possible, one_tail, 1.0), possible
+        d, moving = np.where(possible, one_tail, 1.0)[()], possible
         for _ in range(_MOST_STEPS):
             step = _newton_step(d, critical, power)
             moving = moving & np.isfinite(step)
-            d = np.where(moving, np.abs(d - step), d)
+            d = np.where(moving, np.abs(d - step), d)[()]
             moving = moving & (np.abs(step) > 1e-8 * d)
             if not np.count_nonzero(moving):
                 break
-    return np.where(possible, d, np.where(np.isnan(one_tail), np.nan, 0.0))
+    return np.where(possible, d, np.where(np.isnan(one_tail), np.nan, 0.0))[()]
 
 
 def _newton_step(d: Array, critical: Array, power: Array) -> Array:

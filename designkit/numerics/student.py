@@ -31,13 +31,11 @@ _LEVEL_STEPS = 2000  # each multiple of 1 / 2000 has its own polynomial for the 
 
 def t_critical(tail_alpha: Numbers, df: Numbers) -> Array:
     """The value that a central t exceeds with probability ``tail_alpha``."""
-    if isinstance(df, float) and isinstance(tail_alpha, float) and _has_polynomial(tail_alpha, df):
-        return np.asarray(_by_polynomial(float(tail_alpha), float(df)))[()]
+    if isinstance(df, float) and isinstance(tail_alpha, float):
+        one = float(tail_alpha), float(df)
+        if _has_polynomial(*one):
+            return np.asarray(_by_polynomial(*one))[()]
     shape, (tail_alpha, df) = flatten(tail_alpha, df)
-    if 0 < df.size < _FEW_ELEMENTS and len(levels := set(tail_alpha.tolist())) == 1:
-        (level,), few = levels, df.tolist()  # as below, but without the cost of grouping by level
-        if _has_polynomial(level, float(df.min())):
-            return np.array([_by_polynomial(level, each) for each in few]).reshape(shape)[()]
     steps = np.rint(tail_alpha * _LEVEL_STEPS)
     usual = (steps / _LEVEL_STEPS == tail_alpha) & (steps >= 1) & (tail_alpha <= 0.4) & (df >= 6)
     critical, steps = np.empty(df.size), np.where(usual, steps, 0).astype(int)

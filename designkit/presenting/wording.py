@@ -1,15 +1,20 @@
 """A solved scenario in words, for the terminal and the report alike."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import attrs
+import numpy as np
 
+from designkit.contract.aims import CRITERIA
 from designkit.contract.errors import listed
+from designkit.contract.figures import figure, percent, with_unit
 from designkit.contract.parameters import Parameter
-from designkit.contract.records import Words
-from designkit.numerics.arrays import Numbers
+from designkit.contract.records import Answer, Findings, Words
 from designkit.solving.solution import Solution
+from designkit.solving.study import Study
 
 
 class Wording(NamedTuple):
@@ -26,35 +31,6 @@ class Wording(NamedTuple):
     @property
     def all_designs(self) -> list[Words]:
         return [*self.designs, *filter(None, [self.stopping])]
-
-
-def figure(value: Any, digits: int = 6) -> str:
-    """A value as a person would write it."""
-    if isinstance(value, bool):
-        return "true" if value else "false"
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(figure(item, digits) for item in value)}]"
-    if isinstance(value, dict):  # a prior
-        name, *numbers = value.values()
-        return f"{name}({', '.join(figure(number, digits) for number in numbers)})"
-    if isinstance(value, float):
-        if 10 ** (digits - 1) <= abs(value) < 1e15:
-            return f"{value:.0f}"
-        return f"{value + 0.0:.{digits}g}"
-    return "" if value is None else str(value)
-
-
-def probability(value: float) -> str:
-    """Four decimals, never rounded to certainty."""
-    if value > 0.99995:
-        return ">0.9999"
-    return f"{value:.4f}" if value >= 0.001 or value == 0 else f"{value:.2g}"
-
-
-def percent(value: float, *, exact: bool = False) -> str:
-    if exact or value < 0.001:
-        return f"{100 * value:.{6 if exact else 2}g}%"
-    return "over 99.9%" if value > 0.9995 else f"{value:.1%}"
 
 
 def article(phrase: str) -> str:
@@ -89,9 +65,8 @@ def words_of(solution: Solution) -> Wording:
     if simulated := study.abilities.simulated:
         method = f"{simulated.runs:,} simulated trials with seed {simulated.seed}"
         test = attrs.evolve(test, method=method)
-    found = Wording(
-        test, [], None, None, "power" if solution.model.priors else solution.model.aim.label
-    )
+    computed = "size" if solution.model.aim is CRITERIA else solution.model.aim.label
+    found = Wording(test, [], None, None, "power" if solution.model.priors else computed)
     for abilities, design in study.layers:
         words = own(abilities.words, design, study.test, study.trial) or Words(
             f"{abilities.name} design"
@@ -103,10 +78,6 @@ def words_of(solution: Solution) -> Wording:
         else:
             found.designs.append(words)
     return found
-
-
-def with_unit(value: Numbers, unit: str | None, digits: int = 6) -> str:
-    return f"{figure(float(value), digits)} {unit}" if unit else figure(float(value), digits)
 
 
 def quantity(parameter: Parameter, value: Any, unit: str | None, digits: int = 6) -> str:
@@ -128,12 +99,33 @@ def value_in_words(solution: Solution, key: str, digits: int = 6) -> str:
 
 def hypotheses(solution: Solution) -> tuple[str, str]:
     """The null and the alternative."""
-    effect, trial = solution.study.effect, solution.study.trial
+    inputs = solution.result.inputs
+    return _hypotheses(solution.study, inputs.get("unit"), has_sides="alternative" in inputs)
+
+
+def further_outcomes(solution: Solution) -> list[str]:
+    """A sentence for the test and the hypotheses of each."""
+    found = []
+    for key, study in solution.study.outcomes.items():
+        words = study.abilities.words(study.test, study.seen) or Words(f"{study.test.name} test")
+        has_sides = f"{key}_alternative" in solution.result.inputs
+        null, alternative = _hypotheses(study, None, has_sides=has_sides)
+        sides = "two-sided " if study.trial.two_sided else "one-sided " * has_sides
+        found.append(
+            f"The {key.replace('_', ' ')} outcome is analysed by {article(words.name)}, at a "
+            f"{sides}level of {figure(float(study.trial.alpha), 4)}. Its null hypothesis is that "
+            f"{null}; the alternative is that {alternative}."
+        )
+    return found
+
+
+def _hypotheses(study: Study, unit: str | None, *, has_sides: bool) -> tuple[str, str]:
+    effect, trial = study.effect, study.trial
     if effect is None:
         sides = {"greater": " above 0", "less": " below 0"}
-        side = sides.get(trial.alternative, "") if "alternative" in solution.result.inputs else ""
+        side = sides.get(trial.alternative, "") if has_sides else ""
         return f"there is no effect{side}", f"there is an effect{side}"
-    unit = solution.result.inputs.get("unit") if effect.in_outcome_units else None
+    unit = unit if effect.in_outcome_units else None
     label, origin = effect.absolute or (effect.label, 0.0)
     subject, null = f"the {label} is", with_unit(origin + trial.null, unit, 5)
     if trial.alternative == "equivalence":
@@ -142,7 +134,7 @@ def hypotheses(solution: Solution) -> tuple[str, str]:
             f"{subject} at most {lower} or at least {upper}",
             f"it is between {lower} and {upper}",
         )
-    if "alternative" not in solution.result.inputs:
+    if not has_sides:
         return f"{subject} {null}", f"it is above {null}"
     inside, outside = {
         "two-sided": ("", "not "),
@@ -204,46 +196,30 @@ def aim_value(solution: Solution, value: float, *, exact: bool = False) -> str:
     )
 
 
-_LOOK_ROWS = {
-    "n_at_look": "{counted}",
-    "clusters_at_look": "Clusters",
-    "timing": "Share of the information",
-    "variance_at_look": "Share of the statistic's variance",
-    "time_at_look": "Time from the start{time}",
-    "subjects_at_look": "Subjects enrolled",
-    "z_efficacy": "Efficacy: z",
-    "p_efficacy": "Efficacy: nominal p",
-    "effect_efficacy": "Efficacy: {effect}",
-    "alpha_spent": "Alpha spent so far",
-    "z_futility": "Futility: z",
-    "p_futility": "Futility: one-sided p",
-    "effect_futility": "Futility: {effect}",
-    "stop_efficacy_h0": "Rejects here, under the null",
-    "stop_efficacy_h1": "Rejects here, as planned",
-    "stop_futility_h0": "Futile here, under the null",
-    "stop_futility_h1": "Futile here, as planned",
-    "admissible_n_stage1": "Admissible: first stage",
-    "admissible_r_stage1": "Stops with at most",
-    "admissible_n": "Subjects in all",
-    "admissible_r": "Rejects with more than",
-    "admissible_expected_n_h0": "Expected size, under the null",
-}
+def findings_of(solution: Solution) -> list[Findings]:
+    """Those of the test and of each design. A plugin whose findings fail has none."""
+    study, result = solution.study, solution.result
+    answer = Answer(result.outputs, result.inputs.get("unit"), words_of(solution).test.subjects)
+    own = partial(study.abilities.findings, study.test, study.seen)
+    designs = (partial(x.findings, design, study.test, study.trial) for x, design in study.layers)
+    found = []
+    for ask in (own, *designs):
+        with suppress(Exception), np.errstate(all="ignore"):
+            found.append(ask(answer))
+    return [each for each in found if isinstance(each, Findings)]
 
 
-def look_row(solution: Solution, key: str) -> str:
-    """The name of a row in the table of looks."""
-    effect, unit = solution.study.effect, solution.result.inputs.get("unit")
-    in_units = f" ({unit})" if unit else ""
-    label = effect.label + in_units * effect.in_outcome_units if effect else "effect"
-    subjects = sentence(words_of(solution).test.subjects)
-    counted = "Events" if "events" in solution.result.outputs else f"{subjects} in all"
-    if key == "timing" and "events" in solution.result.outputs:
-        return "Share of the events"
-    row = _LOOK_ROWS.get(key) or sentence(key.replace("_", " "))
-    return row.format(counted=counted, effect=label, time=in_units)
+def aims_at_criteria(solution: Solution) -> bool:
+    """Whether the aim is to meet a test's criteria, with no other share of the size asked for."""
+    aim = solution.model.aim
+    return aim is CRITERIA and solution.result.inputs.get(aim.key, aim.default) == aim.default
 
 
-def enrolled_at_looks(outputs: Mapping[str, Any]) -> list[float]:
-    """In step with the whole groups that the answer gives, where the output is unrounded."""
-    counts = outputs["subjects_at_look"]
-    return [count * outputs.get("n_total", counts[-1]) / counts[-1] for count in counts]
+def criteria_in_words(solution: Solution, size: str) -> str:
+    """The answer, where the aim is to meet a test's criteria."""
+    if solution.question.is_size:
+        return f"The study needs {size} to meet every criterion."
+    if solution.achieved >= 1 - 1e-9:
+        return f"With {size}, the study meets every criterion."
+    share = percent(solution.achieved)
+    return f"With {size}, the study does not meet its criteria: it has {share} of the size needed."

@@ -246,6 +246,10 @@ class QuestionBuilder:
                 self.errors.append(forms.conflict([*self.given, str(asked)]))
                 return self.target
         left_out = self._left_out(present, asked)
+        usual = self.catalogue.aim.default
+        if usual is not None and self.target in left_out and (asked or left_out[1:]):
+            self.defaults[self.target] = usual
+            left_out.remove(self.target)
         if asked is not None:
             for key in left_out:
                 self._refuse(self._missing_message(key, f" to solve for {asked}"))

@@ -7,8 +7,9 @@ import attrs
 import numpy as np
 
 from designkit.contract import common_keys
+from designkit.contract.hypothesis import Hypothesis
 from designkit.contract.records import Effect, Notice
-from designkit.numerics.arrays import Array, Columns
+from designkit.numerics.arrays import Array
 from designkit.registry.catalogue import Catalogue
 
 _SIGNS = {"greater": 1.0, "above": 1.0, "higher": 1.0, "less": -1.0, "below": -1.0, "lower": -1.0}
@@ -37,8 +38,10 @@ class Sides:
     def toward(self, side: float) -> "Sides":
         return attrs.evolve(self, alternative="less" if side < 0 else "greater")
 
-    def hypotheses(self, values: Mapping[str, Array], effect: Effect | None) -> dict[str, Any]:
-        """Those fields of a `Trial`."""
+    def hypothesis(self, values: Mapping[str, Array], effect: Effect | None) -> Hypothesis:
+        return Hypothesis(**self._fields(values, effect))
+
+    def _fields(self, values: Mapping[str, Array], effect: Effect | None) -> dict[str, Any]:
         no_effect = 0.0 if effect is None else effect.null
         usual = 1.0 if effect is None else effect.usual_side
         side = _SIGNS.get(self.alternative) or self.direction or self.better or usual
@@ -61,7 +64,7 @@ class Sides:
             lower, upper = no_effect - values["margin"], no_effect + values["margin"]
         return found | {"null": no_effect, "lower": lower, "upper": upper}
 
-    def errors(self, values: Columns, effect: Effect | None) -> Iterator[Notice]:
+    def errors(self, values: Mapping[str, Array], effect: Effect | None) -> Iterator[Notice]:
         is_ratio = effect is not None and effect.ratio
         for key in common_keys.MARGIN_KEYS:
             if is_ratio and key in values:

@@ -39,7 +39,7 @@ class Reading:
     encoding: str | None = None
     note: Callable[[str], None] = _ignore  # called with notes, such as that a file was skipped
     expect: Callable[[int], None] = _ignore  # called with the number of further scenarios
-    in_blocks: bool = False  # whether a large table may be read as `tables.Block`s
+    in_blocks: bool = False  # whether a large table may be read as `tables.TableBlock`s
 
     @classmethod
     def of(cls, keep: Iterable[str], encoding: str | None) -> "Reading":

@@ -29,7 +29,7 @@ class NoHeaderError(ReadError):
         super().__init__(NO_HEADER)
 
 
-class Block(NamedTuple):
+class TableBlock(NamedTuple):
     """A range of rows with their table. They can be solved without a `Scenario` for each row."""
 
     table: "Table"
@@ -39,7 +39,7 @@ class Block(NamedTuple):
         return [self.table.scenario(*row) for row in self.row_range.rows(indices)]
 
 
-Read: TypeAlias = Iterator[Scenario | Block]
+Read: TypeAlias = Iterator[Scenario | TableBlock]
 
 
 def read_table(
@@ -70,7 +70,7 @@ def read_table(
     table, empty = Table(origin, head[start], first_rows, reading, separator), True
     for row in chain(first_rows, remaining):
         if isinstance(row, RowRange):
-            yield Block(table, row)
+            yield TableBlock(table, row)
         elif not isinstance(row[1], Unreadable) and headers.is_later_header(row[1]):
             table = Table(origin, row, first_rows, reading, separator, table.origin.mark)
             continue

@@ -1,6 +1,6 @@
 """All the keys of one test in a stack of designs, under one aim."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import cache
 from typing import Any
 
@@ -19,9 +19,10 @@ from designkit.contract.errors import DesignkitError, InvalidInputError, listed
 from designkit.contract.fixed import Fixed
 from designkit.contract.names import key_name
 from designkit.contract.parameters import Parameter
+from designkit.contract.records import Shown
 from designkit.contract.sizes import Sizes
 from designkit.contract.values import read_text, read_value
-from designkit.registry import stack
+from designkit.registry import outcome_keys, stack
 from designkit.registry.blame import blame
 from designkit.registry.forms import Forms
 from designkit.registry.plugins import registry
@@ -39,6 +40,8 @@ class Catalogue:
     spellings: Mapping[str, str]  # other names of keys
     size_forms: Forms
     forms: tuple[Forms, ...]  # of the test and of the designs
+    outcomes: Mapping[str, "Catalogue"]  # of each further outcome's test, by the key that names it
+    shown: Shown
 
     def parameter(self, key: str) -> Parameter | None:
         if key.startswith(common_keys.STATED):
@@ -74,8 +77,12 @@ class Catalogue:
 
 @cache
 def catalogue_of(
-    declared: type, designs: tuple[type, ...] = (), aimed: type | Aim | None = None
+    declared: type,
+    designs: tuple[type, ...] = (),
+    aimed: type | Aim | None = None,
+    outcomes: tuple[type, ...] = (),
 ) -> Catalogue:
+    """``outcomes`` are the tests that the designs' keys name; by default, their examples."""
     test, layers = abilities_of(declared), stack.in_order(designs)
     name = " + ".join(design.name for design in layers) or Fixed.name
     layers += (design_abilities(aimed),) if isinstance(aimed, type) else ()
@@ -99,6 +106,16 @@ def catalogue_of(
         raise InvalidInputError(text, "design")
     parameters = {key: owner.parameters[key] for key, owner in owners.items()}
     parameters |= {p.name: p for p in core if p.name not in owners}
+    named = _outcome_keys(designs)
+    tests = outcomes or [registry().find("test", p.example, key) for key, p in named.items()]
+    further = {key: catalogue_of(each) for key, each in zip(named, tests, strict=True)}
+    for key, other in further.items():
+        outcome_keys.check_same_subjects(key, test, other.test)
+        own = outcome_keys.outcome_parameters(key, other.test)
+        if taken := own.keys() & parameters.keys():
+            raise InvalidInputError(f"two keys here would be called {min(taken)}.", key)
+        parameters |= own
+        owners |= dict.fromkeys(own, owners[key])
     spellings = {other: key for key, p in parameters.items() for other in p.spellings}
     forms = (
         Forms.of(
@@ -106,6 +123,7 @@ def catalogue_of(
         )
         for each in (test, *layers)
     )
+    further_forms = (outcome_keys.outcome_forms(key, each.test) for key, each in further.items())
     return Catalogue(
         test,
         layers,
@@ -116,8 +134,15 @@ def catalogue_of(
         owners,
         {other: key for other, key in spellings.items() if other not in parameters},
         Forms.of(sizes.forms(), sizes.added_forms()),
-        tuple(each for each in forms if each.ordered),
+        tuple(each for each in (*forms, *further_forms) if each.ordered),
+        further,
+        sum((design.shown for design in layers), test.shown),
     )
+
+
+def _outcome_keys(designs: Iterable[type]) -> dict[str, Parameter]:
+    declared = (pair for each in designs for pair in design_abilities(each).parameters.items())
+    return {key: parameter for key, parameter in declared if parameter.names_test}
 
 
 def _one_aim(test: TestAbilities, layers: tuple[DesignAbilities, ...]) -> Aim:
@@ -137,7 +162,7 @@ def _one_aim(test: TestAbilities, layers: tuple[DesignAbilities, ...]) -> Aim:
 
 
 def _owners(plugins: list[Abilities]) -> dict[str, Abilities]:
-    """Who has each key. One that was added later gives way, and an aim shares its keys."""
+    """Who has each key. Of two with one name, an aim's is used, or else the one not `added`."""
     owners: dict[str, Abilities] = {}
     for plugin in plugins:
         for key, parameter in plugin.parameters.items():
@@ -151,10 +176,15 @@ def _owners(plugins: list[Abilities]) -> dict[str, Abilities]:
     return owners
 
 
-def selector_keys(test: str) -> tuple[str, ...]:
-    """The keys whose values decide which other keys a composed test has."""
-    owners = registry().owners("test", test)
-    return abilities_of(registry().find("test", test)).selectors if len(owners) == 1 else ()
+def selector_keys(test: str, design: str = Fixed.name) -> tuple[str, ...]:
+    """The keys whose values decide which other keys there are."""
+    names = (name for name in stack.design_names(design) if name)
+    designs = [
+        registry().find("design", x) for x in names if len(registry().owners("design", x)) == 1
+    ]
+    is_known = len(registry().owners("test", test)) == 1
+    own = abilities_of(registry().find("test", test)).selectors if is_known else ()
+    return (*own, *_outcome_keys(designs))
 
 
 def find_catalogue(given: Mapping[str, Any], inherited: Collection[str] = ()) -> Catalogue:
@@ -170,9 +200,17 @@ def find_catalogue(given: Mapping[str, Any], inherited: Collection[str] = ()) ->
     if not all(names):
         raise InvalidInputError("a name is missing beside a +. Write as in a + b.", "design")
     designs = tuple(registry().find("design", name) for name in names)
-    catalogue = catalogue_of(test, designs)
+    outcomes = tuple(_named_test(key, given) for key in _outcome_keys(designs))
+    catalogue = catalogue_of(test, designs, None, outcomes)
     aim = _aimed_at(catalogue, given, inherited)
-    return catalogue_of(test, designs, aim) if aim else catalogue
+    return catalogue_of(test, designs, aim, outcomes) if aim else catalogue
+
+
+def _named_test(key: str, given: Mapping[str, Any]) -> type:
+    if not isinstance(given.get(key), str):
+        raise InvalidInputError("name one test here. `designkit list` shows them.", key)
+    test = abilities_of(registry().find("test", given[key], key))
+    return _specialised(test, outcome_keys.without_prefix(key, given))
 
 
 class _Chosen(dict[str, Any]):

@@ -13,7 +13,7 @@ import attrs
 import pluggy
 
 from designkit.contract import common_keys, hooks
-from designkit.contract.abilities import Abilities, abilities_of, design_abilities
+from designkit.contract.abilities import Abilities, DesignAbilities, abilities_of, design_abilities
 from designkit.contract.errors import (
     InvalidInputError,
     PluginError,
@@ -23,6 +23,7 @@ from designkit.contract.errors import (
     nearest,
 )
 from designkit.contract.fixed import Fixed
+from designkit.contract.layouts import Clusters
 from designkit.contract.names import choice_name, key_name
 from designkit.registry import plugin_index
 from designkit.version import __version__
@@ -270,6 +271,7 @@ def _checked(kind: Kind, declared: type) -> Abilities:
     else:
         design = design_abilities(declared)
         able = bool(design.achieved or design.analysed or design.sizes)
+        _check_layout(title, design)
     if not able or (kind == "aim" and not found.aim):
         wanted = "aim and achieved" if found.aim or kind == "aim" else "power"
         raise TypeError(f"{title} has no {wanted}{' or analysed' * (kind == 'design')} method")
@@ -279,6 +281,14 @@ def _checked(kind: Kind, declared: type) -> Abilities:
         if key != key_name(key):
             raise TypeError(f"{title} declares {key}; call it {key_name(key)}")
     return found
+
+
+def _check_layout(title: str, design: DesignAbilities) -> None:
+    if isinstance(design.sizes, Clusters) and (
+        missing := [key for key in design.sizes.size if key not in design.fields]
+    ):
+        remedy = "Declare it, or name your own keys with Clusters(size=...)"
+        raise TypeError(f"{title} has no key {missing[0]}, which its clusters need. {remedy}")
 
 
 @cache

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-import attrs
 import numpy as np
 
 from designkit.contract.abilities import (
@@ -18,7 +17,6 @@ from designkit.contract.fixed import Fixed
 from designkit.contract.protocols import Design, Test
 from designkit.contract.records import Notice
 from designkit.contract.sizes import Sizes, TwoGroups
-from designkit.contract.trial import Trial
 
 Layer = tuple[DesignAbilities, Design]
 
@@ -44,10 +42,10 @@ def in_order(declared: Iterable[type]) -> tuple[DesignAbilities, ...]:
     if len(owners) > 1:
         both = listed(sorted(design.name for design in owners))
         raise InvalidInputError(f"{both} each compute the answer, so they do not stack.", "design")
-    if owners and designs[1:] and not (owners[0].stops_early or owners[0].aim):
+    if owners and designs[1:] and not owners[0].stacks:
         raise InvalidInputError(
             f"{owners[0].name} stacks with no other design: it computes its own power, and does "
-            "not say what the test sees (with an `analysed` method). Use it alone.",
+            "not say that this allows for other designs. Use it alone.",
             "design",
         )
     return tuple(sorted(designs, key=lambda d: (d.owns_power, _depth(d), d.name)))
@@ -69,42 +67,6 @@ def layout_of(test: TestAbilities, designs: Sequence[DesignAbilities]) -> Sizes:
             raise InvalidInputError(text, "design")
         sizes, laid_out_by = outer, design.name
     return sizes
-
-
-def see(layers: Sequence[Layer], test: Test, counted_side: float, trial: Trial) -> Trial:
-    """The trial through each design in turn. Factors multiply, so their order is no matter."""
-    size = trial.size
-    for abilities, design in sorted(
-        layers, key=lambda layer: layer[0].aim is None
-    ):  # an aim sets alpha
-        if abilities.analysed and not abilities.stops_early:
-            trial = abilities.analysed(design, test, trial) or trial
-    if np.count_nonzero(trial.covariates) and abilities_of(test).t_based(test):
-        trial = _paying_for_covariates(trial)
-    trial = one_side(trial, counted_side).but(variance_factor=size / trial.size)
-    for abilities, design in layers:
-        if abilities.analysed and abilities.stops_early:
-            trial = abilities.analysed(design, test, trial)
-    return trial
-
-
-def one_side(trial: Trial, side: float) -> Trial:
-    """One tail of a two-sided test; with a side of 0, both."""
-    if not (side and trial.two_sided):
-        return trial
-    alternative = "greater" if side > 0 else "less"
-    return attrs.evolve(
-        trial, alternative=alternative, alpha=trial.alpha / 2, side=np.asarray(side)
-    )
-
-
-def _paying_for_covariates(trial: Trial) -> Trial:
-    """The mean variance over random normal covariates, and the degrees of freedom that are left."""
-    count, units = trial.covariates, trial.units
-    imbalance = 1 + count / np.maximum(units - count - 3, 1e-9)
-    kept = np.where(units - count > 3, 1 - count / units, 1.0)
-    trial = trial.with_variance(imbalance)
-    return attrs.evolve(trial, units1=trial.units1 * kept, units2=trial.units2 * kept)
 
 
 def unmet_needs(layers: Sequence[Layer], test: Test) -> Iterator[Notice]:
@@ -143,6 +105,10 @@ def _refusal(need: Need, name: str, test: Test, others: list[DesignAbilities]) -
         Need.MOMENTS: (
             abilities.group_moments,
             f"{name} needs each group's mean and variance here, which {test.name} does not give.",
+        ),
+        Need.MIXTURES: (
+            abilities.takes_mixtures(test),
+            f"{name} needs a test with a formula for mixed groups here, which {test.name} lacks.",
         ),
         Need.WHOLE_STUDY: (
             not abilities.conditional,

@@ -9,7 +9,7 @@ import attrs
 from designkit.contract.errors import Failure, explain
 from designkit.contract.names import choice_name
 from designkit.questions.scenario import Scenario
-from designkit.reading.tables import Block
+from designkit.reading.tables import TableBlock
 from designkit.registry.catalogue import required_plugins, selector_keys
 from designkit.registry.plugins import registry
 from designkit.registry.stack import design_names
@@ -41,10 +41,10 @@ class Task:
     work: Work = solve_scenarios
     encode: Callable[[list[Result]], Any] = list
     chunk: int = CHUNK
-    by_columns: Callable[[Block], Solved] | None = None  # solves and encodes a `Block`
+    by_columns: Callable[[TableBlock], Solved] | None = None  # solves and encodes a `TableBlock`
 
-    def run(self, chunk: list[Scenario] | Block) -> Solved:
-        if not isinstance(chunk, Block):
+    def run(self, chunk: list[Scenario] | TableBlock) -> Solved:
+        if not isinstance(chunk, TableBlock):
             return self.summarise(self.work(chunk))
         assert self.by_columns, "no block is read for a task without it"
         return self.by_columns(chunk)
@@ -69,7 +69,7 @@ SOLVE = Task()
 
 
 def solve_in_chunks(
-    scenarios: Iterable[Scenario | Block],
+    scenarios: Iterable[Scenario | TableBlock],
     task: Task = SOLVE,
     *,
     jobs: int = 1,
@@ -94,10 +94,12 @@ def solve_in_chunks(
             yield _call_pool(pool.result, pending.popleft())
 
 
-def _chunks(scenarios: Iterable[Scenario | Block], size: int) -> Iterator[list[Scenario] | Block]:
+def _chunks(
+    scenarios: Iterable[Scenario | TableBlock], size: int
+) -> Iterator[list[Scenario] | TableBlock]:
     chunk: list[Scenario] = []
     for each in scenarios:
-        if isinstance(each, Block):
+        if isinstance(each, TableBlock):
             yield from [chunk] if chunk else []
             yield each
             chunk = []
@@ -112,7 +114,7 @@ def _chunks(scenarios: Iterable[Scenario | Block], size: int) -> Iterator[list[S
 class _OpaqueChunk:
     """Wraps a chunk, because Dask would search every item of a plain list for tasks."""
 
-    def __init__(self, chunk: list[Scenario] | Block) -> None:
+    def __init__(self, chunk: list[Scenario] | TableBlock) -> None:
         self.chunk = chunk
 
 
@@ -138,11 +140,15 @@ def _run_in_worker(task: Task, opaque: _OpaqueChunk, wanted: Mapping[str, str]) 
     if not lacking:
         return task.run(opaque.chunk)
     scenarios = opaque.chunk
-    if isinstance(scenarios, Block):
+    if isinstance(scenarios, TableBlock):
         scenarios = list(filter(None, scenarios.scenarios(range(scenarios.row_range.count))))
     results = task.work(scenarios)
     for scenario, result in zip(scenarios, results, strict=True):
-        keys = ("test", "design", *selector_keys(str(scenario.values.get("test"))))
+        keys = (
+            "test",
+            "design",
+            *selector_keys(*(str(scenario.values.get(x)) for x in ("test", "design"))),
+        )
         named = [name for key in keys for name in design_names(str(scenario.values.get(key)))]
         used = [*result.plugins, *required_plugins(scenario.values.get("requires")), *named]
         for name in lacking.keys() & {choice_name(str(each)) for each in used}:

@@ -15,12 +15,12 @@ from designkit.contract.parameters import Parameter
 from designkit.contract.values import DecimalMark, read_value
 from designkit.numerics.arrays import Array, Columns, take
 from designkit.questions.builder import Question
+from designkit.questions.grouping import by_question, numeric_columns
 from designkit.reading.headers import EMPTY_CELLS
-from designkit.reading.tables import Block
+from designkit.reading.tables import TableBlock
 from designkit.registry.catalogue import find_catalogue, vocabulary
 from designkit.solving.engine import answer
 from designkit.solving.row_errors import Answers
-from designkit.solving.scenarios import by_question, numeric_columns
 
 _FEWEST_ROWS = 30  # a smaller group is solved just as quickly row by row
 _PLAIN_TEXT = r"^[\p{L}\p{N}][\p{L}\p{N}\p{P}\p{S} ]*$"  # no output needs to escape this
@@ -43,7 +43,7 @@ class SolvedRows(NamedTuple):
     answers: Answers
 
 
-def solve_as_columns(block: Block) -> Iterator[SolvedRows]:
+def solve_as_columns(block: TableBlock) -> Iterator[SolvedRows]:
     table = block.table
     numeric = _numeric_columns(block)
     series = block.row_range.columns(len(table.keys), numeric)
@@ -83,7 +83,7 @@ def solve_as_columns(block: Block) -> Iterator[SolvedRows]:
                 )
 
 
-def _numeric_columns(block: Block) -> dict[int, str]:
+def _numeric_columns(block: TableBlock) -> dict[int, str]:
     """Find the numeric columns. Asking the first row's test avoids importing every plugin."""
     (first,) = block.scenarios([0])
     parameter_of: Callable[[str], Parameter | None]
@@ -105,7 +105,7 @@ def _without_na(column: pl.Series) -> pl.Series:
     return column if column.dtype == pl.Float64 else column.replace(EMPTY_CELLS[1], None)
 
 
-def _question(block: Block, rows: Array, numeric: set[str]) -> Question | None:
+def _question(block: TableBlock, rows: Array, numeric: set[str]) -> Question | None:
     """Return the first row's question, or None if it has errors or does not fit all the rows."""
     (first,) = block.scenarios(rows[:1].tolist())
     if first is None or first.origin.problems:

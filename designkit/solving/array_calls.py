@@ -9,12 +9,13 @@ from designkit.contract.errors import InvalidInputError
 from designkit.contract.values import read_text
 from designkit.numerics.arrays import Array, as_counts
 from designkit.questions.asking import ask
+from designkit.questions.grouping import numeric_columns
 from designkit.questions.scenario import Scenario
 from designkit.registry.catalogue import Catalogue
 from designkit.solving.engine import answer
 from designkit.solving.results import Result
 from designkit.solving.row_errors import Answers
-from designkit.solving.scenarios import failure_of, numeric_columns, plugin_versions
+from designkit.solving.scenarios import failure_of, plugin_versions
 
 
 def solve_arrays(catalogue: Catalogue, given: dict[str, Any], arrays: Mapping[str, Any]) -> Result:
@@ -60,6 +61,7 @@ def solve_arrays(catalogue: Catalogue, given: dict[str, Any], arrays: Mapping[st
         plugins=plugin_versions(question),
         errors=failures.reshape(shape),
         aim=catalogue.aim.key,
+        shown=catalogue.shown,
         counts=frozenset(key for part in parts for key in part.counts),
     )
 

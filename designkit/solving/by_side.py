@@ -52,7 +52,7 @@ def _side_of_effect(study: Study) -> Array:
         return trial.side
     side = benefit_side(effect, trial)
     if np.all(np.isnan(trial.null)) and not trial.stated_side:  # the margin is the unknown
-        side = benefit_side(effect, attrs.evolve(trial, null=np.asarray(effect.null)))
+        side = benefit_side(effect, trial.but(null=np.asarray(effect.null)))
     if study.abilities.conditional and np.any(side == 0):
         raise InvalidInputError(
             "the side of a one-sided test is chosen before its data are seen. Add the planned "

@@ -1,7 +1,7 @@
 """Answering one question for many scenarios at once."""
 
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from designkit.contract.aims import ASSURANCE
 from designkit.contract.common_keys import MARGIN_KEYS
 from designkit.contract.effects import distance_from_null
 from designkit.contract.errors import (
+    ContractError,
     DesignkitError,
     InvalidInputError,
     PluginError,
@@ -23,8 +24,11 @@ from designkit.questions.sides import Sides
 from designkit.registry.catalogue import selector_keys
 from designkit.registry.plugins import Kind, Plugin, registry
 from designkit.solving import assurance, reasons, remarks
+from designkit.solving.borrowed_hypotheses import borrowed_hypotheses
 from designkit.solving.by_side import by_side, with_open_unknown
-from designkit.solving.key_search import FoundValue, find_value
+from designkit.solving.further_outcomes import outcome_warnings
+from designkit.solving.hidden_groups import layout_errors, layout_warnings
+from designkit.solving.key_search import FoundValue, find_value, spare_size
 from designkit.solving.model import Model, probed_rows
 from designkit.solving.row_errors import Answers, NothingLeftError, RowErrors
 from designkit.solving.sawtooth import scan_teeth
@@ -40,7 +44,10 @@ def plugins_of(question: Question) -> Mapping[str, Plugin]:
 @lru_cache(maxsize=256)
 def _plugins_among(question: Question, *_known: Plugin) -> Mapping[str, Plugin]:
     catalogue = question.catalogue
-    inner = (question.choices.get(key) for key in selector_keys(catalogue.test.name))
+    inner = (
+        question.choices.get(key)
+        for key in selector_keys(catalogue.test.name, catalogue.design_name)
+    )
     named: list[tuple[Kind, str]] = [("test", str(name)) for name in (catalogue.test.name, *inner)]
     named += [("design", name) for name in catalogue.design_name.split(" + ")]
     named += [("aim", design.name) for design in catalogue.designs if design.aim]
@@ -58,14 +65,11 @@ def model_of(question: Question) -> Model:
     )
 
 
-def answer(
-    question: Question, values: Columns, rows: Array, *, alone: bool = False
-) -> list[Answers]:
+def answer(question: Question, values: Columns, rows: Array) -> list[Answers]:
     """Solve the rows. If a plugin raises, halve them until only the rows at fault are lost."""
     if not rows.size:
         return []
     model = model_of(question)
-    model.alone = alone
     own = take(values, rows) | {key: np.full(rows.size, np.nan) for key in question.open_keys}
     try:
         with np.errstate(all="ignore"):
@@ -119,6 +123,8 @@ class _Run(RowErrors):
         values, count = self._open(), self.found.rows.size
         self.refuse(self.model.errors(values), InvalidInputError, values)
         study = self.model.study(values if self.found.rows.size == count else self._open())
+        if self.model.guarded:
+            self._check_hypotheses()
         if self.aim is ASSURANCE and self.question.is_size:
             self.refuse([reasons.above_ceiling(self.model, self._open())], UnreachableError)
         if self.question.has_target:
@@ -128,6 +134,25 @@ class _Run(RowErrors):
         elif study.effect is not None and not self.model.conditional:
             slip = reasons.wrong_margin_sign(self.model, study, only_without_benefit=True)
             self.refuse([slip], InvalidInputError)
+
+    def _check_hypotheses(self) -> None:
+        """On the first row, with an example in place of the unknown."""
+        row, question = take(self.values, [0]), self.question
+        if question.catalogue.has_own_search or question.catalogue.test.simulated:
+            return
+        if question.is_size and not self.model.optimal:
+            row |= self.sizes.at_step(np.array([64.0]), row, whole=True)
+        elif question.is_size:
+            row |= dict.fromkeys(self.sizes.groups, np.array([64.0]))
+        elif question.has_target:
+            typical = question.catalogue.parameters[question.unknown].typical()
+            row[question.unknown] = np.array([float(typical)])
+        try:
+            notices = list(borrowed_hypotheses(self.model.study(row)))
+        except Exception:  # the example need not suit the plugin; the search tells of its faults
+            return
+        self.refuse((x for x in notices if x.key), partial(ContractError, rule="hypothesis"))
+        self.warn(each for each in notices if not each.key)
 
     def _no_answer(self, index: int) -> DesignkitError:
         """No number came out at all: a value is missing, or the plugin is at fault."""
@@ -217,10 +242,18 @@ class _Run(RowErrors):
         self.warn([Notice(twice, text, values={"other": found.other})])
         self.found.values = self.values | {key: found.value}
         self.fail(errors)
+        at_limit = np.abs(self.model.each(self.values, spare_size)) < 1e-6
+        text = f"{key} is set by the least size that the test allows, and not by the target."
+        self.warn([Notice(at_limit, text)])
 
     def _no_value(self, found: FoundValue, index: int) -> DesignkitError:
         key, row = self.question.unknown, take(self.values, [index])
         if not np.isnan(found.nearest_power[index]):
+            nearest = self.model.study(row | {key: found.nearest[[index]]})
+            if np.all(spare_size(nearest) < 0):
+                least, name = np.ceil(np.max(nearest.least_size())), nearest.abilities.name
+                text = f"{name} needs a size of at least {least:,.0f} here, whatever {key} is."
+                return UnreachableError(f"{text} Raise the size.")
             return UnreachableError(reasons.no_value(self.model, row, key, found, index))
         typical = float(self.question.catalogue.parameters[key].typical())
         for value in (typical, 0.9 * typical):  # the first may be the one value that passes
@@ -246,6 +279,8 @@ class _Run(RowErrors):
         self.fail({index: [self._no_answer(index)] for index in broken.nonzero()[0].tolist()})
         if question.catalogue.designs:
             self.refuse(model.study(self.values).stacking_errors(), InvalidInputError)
+            hidden = layout_errors(model.layout(self.values), self.values, model.study(self.values))
+            self.refuse(hidden, partial(ContractError, rule="groups"))
         study = model.study(self.values)
         if self.aim is ASSURANCE:  # the designs describe themselves by their power at the medians
             study = assurance.at_medians(model).study(self.values)
@@ -253,7 +288,11 @@ class _Run(RowErrors):
             self._average_over_priors()
         self.found.outputs = self._outputs(study)
         self.warn(model.layout(self.values).warnings(self.values, study.given_test))
+        if question.catalogue.designs:
+            self.warn(layout_warnings(model.layout(self.values), self.values, study))
         self.warn(study.warnings())
+        for name in study.outcomes:
+            self.warn(outcome_warnings(name, study))
         self.warn(remarks.of_the_core(question, model, study, self.values, self.found.outputs))
         self._account_for_sides(study)
 
@@ -270,6 +309,8 @@ class _Run(RowErrors):
     def _outputs(self, study: Study) -> Columns:
         values, question, size = self.values, self.question, self.found.rows.size
         outputs = self.model.size_outputs(values)
+        if "events_expected" in outputs:
+            outputs["events"] = study.trial.whole_events
         counts_subjects = "dropout" in values and "n_total" in outputs
         enrolled = self.model.layout(values).enrolled(outputs, values) if counts_subjects else {}
         self.found.counts |= {*outputs, *enrolled, "n_stable"} - {"events_expected"}
@@ -288,7 +329,15 @@ class _Run(RowErrors):
         if self.model.guarded and size > 1 and not self._hold_alone(own):
             self.model.mixes_rows = True
         for key in own.keys() & self.found.counts - {question.unknown}:
-            self.warn([Notice(True, f"A plugin's output {key} is left out: that name is taken.")])
+            self.warn(
+                [
+                    Notice(
+                        True,
+                        f"A plugin's output {key} is left out: that name is taken.",
+                        kind="unused",
+                    )
+                ]
+            )
         ours = {key: _as_column(x, size) for key, x in outputs.items()}
         return ours | {key: x for key, x in own.items() if key not in ours}
 

@@ -1,8 +1,8 @@
 """Solving any numeric key from the power function alone.
 
-Nothing is assumed of its shape. A ladder of values across the key's domain finds where power
-crosses the target, and a root finder closes in. Where the key moves the effect, the ladder
-starts at the null and climbs the side that the hypotheses ask for.
+Nothing is assumed of its shape. A grid of values across the key's domain finds where power
+crosses the target, and a root finder closes in. Where the key moves the effect, the grid
+starts at the null and runs along the side that the hypotheses ask for.
 """
 
 from collections.abc import Callable, Iterator
@@ -21,8 +21,8 @@ from designkit.solving.model import Model
 from designkit.solving.size_search import reaches
 from designkit.solving.study import Study
 
-_RUNGS = np.array([0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6.5, 8, 10, 13, 16, 20, 27, 34, 70])
-_LOGITS = np.concatenate([[-np.inf], -_RUNGS[::-1], [0], _RUNGS, [np.inf]])
+_STEPS = np.array([0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6.5, 8, 10, 13, 16, 20, 27, 34, 70])
+_LOGITS = np.concatenate([[-np.inf], -_STEPS[::-1], [0], _STEPS, [np.inf]])
 _ZOOMS, _ZOOM_POINTS = 7, 17
 _CONFIRMED = 5e-13  # how near the target a plugin's own inverse must land
 
@@ -36,6 +36,11 @@ class FoundValue:
     other: Array  # roughly, a second value that gives the target too
 
 
+def spare_size(study: Study) -> Numbers:
+    """How far the size is above the least that its test allows, as a share of itself."""
+    return 1 - study.least_size() / study.trial.size
+
+
 @attrs.frozen(eq=False)
 class _Search:
     model: Model
@@ -47,7 +52,7 @@ class _Search:
         return take(self.values, rows) | {self.parameter.name: x}
 
     def gap(self, x: Array, rows: Array) -> Array:
-        """Power less the target; NaN where x is not allowed."""
+        """Power less the target; NaN where x is not allowed, and below 0 at too small a size."""
         gap = np.full(x.size, np.nan)
         allowed = np.flatnonzero(self.parameter.admits(self.at(x, rows)[self.parameter.name]))
         if allowed.size:
@@ -55,6 +60,8 @@ class _Search:
         if allowed.size:
             values = self.at(x[allowed], rows[allowed])
             gap[allowed] = self.model.progress(values) - self.model.goal(values)
+            too_small = self.model.each(values, spare_size) < -1e-12
+            gap[allowed[too_small]] = np.minimum(gap[allowed[too_small]], -1e-3)
         return gap
 
     def distance(self, x: Array, rows: Array) -> Array:
@@ -90,8 +97,8 @@ def _whole_domain(parameter: Parameter, size: int) -> Array:
     return _ray(low, high)
 
 
-def _on_ladder(function: Callable[[Array, Array], Array], ladder: Array, rows: Array) -> Array:
-    return function(ladder.ravel(), np.repeat(rows, ladder.shape[1])).reshape(ladder.shape)
+def _on_grid(function: Callable[[Array, Array], Array], grid: Array, rows: Array) -> Array:
+    return function(grid.ravel(), np.repeat(rows, grid.shape[1])).reshape(grid.shape)
 
 
 def _crossings(gaps: Array) -> Array:
@@ -109,24 +116,24 @@ def find_value(model: Model, values: Columns, parameter: Parameter) -> FoundValu
     for start in range(0, rows.size, 2048):
         block = rows[start : start + 2048]
         spare = _around_neighbours(search, block) if model.conditional else ()
-        ladders = (*_ladders(search, block), *spare)
-        for ladder in ladders:
+        grids = (*_grids(search, block), *spare)
+        for grid in grids:
             open_rows = np.isnan(found.value[block])
             if open_rows.any():
-                climb = _walk if model.catalogue.test.simulated else _climb
-                climb(search, ladder[open_rows], block[open_rows], found)
-        several = model.conditional or (len(ladders) > 1 and not model.catalogue.test.simulated)
-        for ladder in ladders if several else ():
-            _note_others(search, ladder, block, found)
+                scan = _step_from_example if model.catalogue.test.simulated else _scan
+                scan(search, grid[open_rows], block[open_rows], found)
+        several = model.conditional or (len(grids) > 1 and not model.catalogue.test.simulated)
+        for grid in grids if several else ():
+            _note_others(search, grid, block, found)
     if parameter.whole:
         found.value = np.round(found.value)
     return found
 
 
-def _note_others(search: _Search, ladder: Array, rows: Array, found: FoundValue) -> None:
-    """A second value on any ladder. The effect's mirror image is none, as `direction` chose."""
-    crossings, value = _crossings(_on_ladder(search.gap, ladder, rows)), found.value[rows, None]
-    ends = np.sort([ladder[:, :-1], ladder[:, 1:]], axis=0)
+def _note_others(search: _Search, grid: Array, rows: Array, found: FoundValue) -> None:
+    """A second value on any grid. The effect's mirror image is none, as `direction` chose."""
+    crossings, value = _crossings(_on_grid(search.gap, grid, rows)), found.value[rows, None]
+    ends = np.sort([grid[:, :-1], grid[:, 1:]], axis=0)
     crossings &= (value < ends[0]) | (value > ends[1])
     some = np.flatnonzero(crossings.any(axis=1))
     if some.size:
@@ -181,14 +188,14 @@ def _around_neighbours(search: _Search, rows: Array) -> Iterator[Array]:
             yield from (_ray(column[rows], np.full(rows.size, end)) for end in (np.inf, -np.inf))
 
 
-def _ladders(search: _Search, rows: Array) -> list[Array]:
+def _grids(search: _Search, rows: Array) -> list[Array]:
     """The values to try for each row, in order of preference."""
     parameter, model = search.parameter, search.model
     domain = _whole_domain(parameter, rows.size)
     unsigned = model.sides.written in ("equivalence", "non-inferiority")
     if (parameter.name in MARGIN_KEYS and unsigned) or not model.aim.hypotheses:
         return [domain]
-    distances = _on_ladder(search.distance, domain, rows)
+    distances = _on_grid(search.distance, domain, rows)
     crossings, each = _crossings(distances), np.arange(rows.size)
     anchored: Array = np.asarray(crossings.any(axis=1))
     first = np.argmax(crossings, axis=1)
@@ -213,26 +220,26 @@ def _ladders(search: _Search, rows: Array) -> list[Array]:
     if not anchored.any():
         return [domain]
     wanted = _ray(origin, np.where(rising, parameter.high, parameter.low))
-    ladders = [wanted]
+    grids = [wanted]
     if either_side:
         opposite = _ray(origin, np.where(rising, parameter.low, parameter.high))
         already = (search.gap(origin, rows) > 0)[:, None]
-        ladders = [np.where(already, opposite, wanted), np.where(already, wanted, opposite)]
+        grids = [np.where(already, opposite, wanted), np.where(already, wanted, opposite)]
     if parameter.role is None and parameter.name not in MARGIN_KEYS:
-        ladders.append(domain)  # it moves the effect, as a horizon does, but does not set its side
-    return ladders if anchored.all() else [np.where(anchored[:, None], x, domain) for x in ladders]
+        grids.append(domain)  # it moves the effect, as a horizon does, but does not set its side
+    return grids if anchored.all() else [np.where(anchored[:, None], x, domain) for x in grids]
 
 
-def _climb(search: _Search, ladder: Array, rows: Array, found: FoundValue) -> None:
-    """Take the ladder's first crossing; without one, look more closely where it came nearest."""
+def _scan(search: _Search, grid: Array, rows: Array, found: FoundValue) -> None:
+    """Take the grid's first crossing; without one, look more closely where it came nearest."""
     for zoom in range(_ZOOMS + 1):
-        gaps = _on_ladder(search.gap, ladder, rows)
+        gaps = _on_grid(search.gap, grid, rows)
         crossings = _crossings(gaps)
         crossed = crossings.any(axis=1)
         if crossed.any():
-            _close_in(search, ladder[crossed], gaps[crossed], rows[crossed], found)
+            _refine(search, grid[crossed], gaps[crossed], rows[crossed], found)
         left = ~crossed & ~np.isnan(gaps).all(axis=1)
-        ladder, gaps, rows = ladder[left], gaps[left], rows[left]
+        grid, gaps, rows = grid[left], gaps[left], rows[left]
         if not rows.size:
             return
         each, best = np.arange(rows.size), np.nanargmin(np.abs(gaps), axis=1)
@@ -240,40 +247,42 @@ def _climb(search: _Search, ladder: Array, rows: Array, found: FoundValue) -> No
             found.flat[rows] = np.nanmax(gaps, axis=1) - np.nanmin(gaps, axis=1) < 1e-13
             # On a plateau, the far end tells the user that going further is no use.
             tied = np.abs(gaps) <= np.abs(gaps[each, best])[:, None] + 1e-13
-            best = np.argmax(np.where(tied, np.abs(ladder), -1), axis=1)
+            best = np.argmax(np.where(tied, np.abs(grid), -1), axis=1)
         target = search.model.goal(search.values)[rows]
         nearer = ~(np.abs(found.nearest_power[rows] - target) <= np.abs(gaps[each, best]) + 1e-13)
-        found.nearest[rows[nearer]] = ladder[each, best][nearer]
+        found.nearest[rows[nearer]] = grid[each, best][nearer]
         found.nearest_power[rows[nearer]] = (gaps[each, best] + target)[nearer]
-        ends = [ladder[each, np.clip(best + way, 0, ladder.shape[1] - 1)] for way in (-1, 1)]
-        low, high = (np.where(np.isfinite(end), end, ladder[each, best]) for end in ends)
-        ladder = np.linspace(low, high, _ZOOM_POINTS, axis=1)
+        ends = [grid[each, np.clip(best + way, 0, grid.shape[1] - 1)] for way in (-1, 1)]
+        low, high = (np.where(np.isfinite(end), end, grid[each, best]) for end in ends)
+        grid = np.linspace(low, high, _ZOOM_POINTS, axis=1)
 
 
-def _walk(search: _Search, ladder: Array, rows: Array, found: FoundValue) -> None:
+def _step_from_example(search: _Search, grid: Array, rows: Array, found: FoundValue) -> None:
     """Where each power is a simulation: from the key's example to a crossing, by few steps."""
     simulated = search.model.catalogue.test.simulated
     assert simulated is not None
-    for rungs, row in zip(ladder, rows.tolist(), strict=True):
+    for points, row in zip(grid, rows.tolist(), strict=True):
         goal = search.model.goal(search.values)[row]
-        rungs = rungs[search.parameter.admits(rungs)]
+        points = points[search.parameter.admits(points)]
 
         def gap(x: Array, _: object = None, row: int = row) -> Array:
             return search.gap(x, np.full(x.size, row))
 
-        at = int(np.clip(np.argmin(np.abs(rungs - search.parameter.typical())), 0, rungs.size - 2))
-        pair = gap(rungs[at : at + 2])
+        at = int(
+            np.clip(np.argmin(np.abs(points - search.parameter.typical())), 0, points.size - 2)
+        )
+        pair = gap(points[at : at + 2])
         way = 1 if abs(pair[1]) < abs(pair[0]) or (pair[0] == pair[1] < 0) else -1
-        while pair[0] * pair[1] > 0 and 0 <= at + way <= rungs.size - 2:
+        while pair[0] * pair[1] > 0 and 0 <= at + way <= points.size - 2:
             at += way
-            pair = gap(rungs[at : at + 2])
+            pair = gap(points[at : at + 2])
         tolerance = max(float(simulated.standard_error(goal)) / 4, 1 / simulated.runs)
-        found.value[row] = find_root(gap, rungs[at], rungs[at + 1], tolerance=tolerance)
+        found.value[row] = find_root(gap, points[at], points[at + 1], tolerance=tolerance)
         nearer = int(abs(pair[1]) < abs(pair[0]))
-        found.nearest[row], found.nearest_power[row] = rungs[at + nearer], pair[nearer] + goal
+        found.nearest[row], found.nearest_power[row] = points[at + nearer], pair[nearer] + goal
 
 
-def _close_in(search: _Search, ladder: Array, gaps: Array, rows: Array, found: FoundValue) -> None:
+def _refine(search: _Search, grid: Array, gaps: Array, rows: Array, found: FoundValue) -> None:
     crossings, each = _crossings(gaps), np.arange(rows.size)
     target = search.model.goal(search.values)[rows]
 
@@ -286,7 +295,7 @@ def _close_in(search: _Search, ladder: Array, gaps: Array, rows: Array, found: F
             return np.where(reaches(difference + goal, goal), 1.0, -1.0)
 
         scale = np.minimum(target, 1 - target).min()
-        low, high = ladder[some, at[some]], ladder[some, at[some] + 1]
+        low, high = grid[some, at[some]], grid[some, at[some] + 1]
         return find_root(gap, low, high, tolerance=1e-14 if scale > 1e-3 else 0)
 
     found.value[rows] = root(np.argmax(crossings, axis=1), each)

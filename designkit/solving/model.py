@@ -1,7 +1,7 @@
 """A test inside its designs, as one function from columns of numbers to what is aimed at."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cache, cached_property
+from functools import cache
 from operator import is_
 from typing import Any
 
@@ -12,17 +12,19 @@ from designkit.contract.abilities import Abilities
 from designkit.contract.aims import ASSURANCE, POWER, Aim, as_chance
 from designkit.contract.effects import effect_of
 from designkit.contract.errors import DesignkitError, PluginError
-from designkit.contract.layouts import Layout
+from designkit.contract.own_layout import Layout
 from designkit.contract.records import Effect, Notice
 from designkit.contract.sizes import Sizes
 from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array, Columns, Numbers, length, spread, take
+from designkit.numerics.caching import cached
 from designkit.numerics.roots import find_peak
 from designkit.questions.priors import Prior
 from designkit.questions.sides import Sides
 from designkit.registry.blame import blame
 from designkit.registry.catalogue import Catalogue
 from designkit.registry.plugins import Plugin
+from designkit.solving.further_outcomes import outcome_errors, outcome_study, with_outcomes
 from designkit.solving.study import Study
 
 _BLOCK = 65536  # evaluations at a time, to bound memory
@@ -33,7 +35,7 @@ class _Built:
     read: tuple[Array | None, ...]  # the columns that the test was made from
     test: Any
 
-    @cached_property
+    @cached
     def effect(self) -> Effect | None:
         return effect_of(self.test)
 
@@ -52,7 +54,6 @@ class Model:
     guarded: bool = False
     mixes_rows: bool = False
     scalar_only: bool = False
-    alone: bool = False  # one call's scenario, whose last digits need match no table's
     last_exception: Exception | None = None
     _last: tuple[Columns, Study | None] = attrs.field(default=({}, None), init=False)
     _tests: list[_Built] = attrs.field(factory=list, init=False)
@@ -87,7 +88,8 @@ class Model:
         sizes, designs = self.catalogue.sizes, self.catalogue.designs
         if not isinstance(sizes, Layout):
             return sizes
-        owner = next((each for each in designs if each.sizes), None) or self.catalogue.test
+        laying_out = (each for each in designs if isinstance(each.sizes, Layout))
+        owner = next(laying_out, None) or self.catalogue.test
         return sizes.owned_by(self._build(owner, _unwrap(values)))
 
     def size_outputs(self, values: Columns) -> Columns:
@@ -104,21 +106,32 @@ class Model:
         allocated = self.allocated(values)
         plain, built, designs = _unwrap(allocated), self._built(allocated), self.catalogue.designs
         test, effect = built.test, built.effect
-        sizes = self.layout(values).resolve(plain, test)
+        sizes = self.layout(values)
+        sample = sizes.sample(plain, test)
+        first, last = sample.groups[0], sample.groups[-1]
+        ratio = plain["ratio"] if "ratio" in plain else first.subjects / last.subjects
         trial = Trial(
-            **sizes,
-            nominal_ratio=plain["ratio"] if "ratio" in plain else sizes["n1"] / sizes.get("n2", 1),
-            **self.sides.hypotheses(plain, effect),
-            target=None if self.aim is ASSURANCE else plain.get(self.aim.key),  # type: ignore[arg-type]
+            sample=sample._replace(nominal_ratio=ratio),
+            hypothesis=self.sides.hypothesis(plain, effect),
+            target=None if self.aim is ASSURANCE else plain.get(self.aim.key),
             solved=self.unknown,
             aim=self.aim.key,
+            just_met=self.unknown not in (self.aim.key, sizes.unknown, *sizes.groups),
             optimal=self.optimal,
             sequential=any(design.stops_early for design in designs),
         )
         if (sized := self.catalogue.test.at_size(test, trial)) and sized is not test:
             test, effect = sized, effect_of(sized)
         layers = tuple((design, self._build(design, plain)) for design in designs)
-        return Study.of(test, layers, trial, effect, self.counted_side)
+        if not self.catalogue.outcomes:
+            return Study.of(test, layers, trial, effect, self.counted_side)
+        outcomes = {
+            key: outcome_study(key, catalogue, {**self.choices, **plain}, trial, layers)
+            for key, catalogue in self.catalogue.outcomes.items()
+        }
+        layers = tuple((each, with_outcomes(each, design, outcomes)) for each, design in layers)
+        study = Study.of(test, layers, trial, effect, self.counted_side)
+        return attrs.evolve(study, outcomes=outcomes)
 
     def achieved(self, values: Columns) -> Array:
         """Power, or what else is aimed at; NaN where the plugin gives what that cannot be."""
@@ -149,9 +162,10 @@ class Model:
         if size > 1 and not self.scalar_only:
             try:
                 found = spread(np.asarray(function(self.study(values)), dtype=float), size)
-            except (TypeError, ValueError, ArithmeticError) as error:
-                if isinstance(error, DesignkitError):
-                    raise
+            except DesignkitError:
+                raise
+            except Exception:  # code for scalars can raise anything on an array
+                pass
             else:
                 if not self.guarded or self._holds_alone(values, function, found):
                     return found
@@ -169,15 +183,16 @@ class Model:
     def _one_by_one(
         self, values: Columns, function: Callable[[Study], Numbers], rows: Sequence[int]
     ) -> Array:
-        found = np.full(len(rows), np.nan)
+        found, size = np.empty(len(rows)), length(values)
         for index, row in enumerate(rows):
             try:
-                one = function(self.study(take(values, slice(row, row + 1))))
+                alone = values if size == 1 else take(values, slice(row, row + 1))
+                one = function(self.study(alone))
                 found[index] = np.asarray(one, dtype=float).item()
-            except (ValueError, ArithmeticError) as error:  # math's word for "outside the domain"
+            except (ValueError, ArithmeticError) as error:  # as math raises outside a domain
                 if isinstance(error, DesignkitError):
                     raise
-                self.last_exception = error
+                self.last_exception, found[index] = error, np.nan
         return found
 
     def allocated(self, values: Columns, *, whole: bool = True) -> Columns:
@@ -219,6 +234,8 @@ class Model:
         text = "optimal is for two groups. For several arms, give a number."
         yield Notice(self.optimal and np.any(study.trial.treatments > 1), text, "ratio")
         yield from study.errors()
+        for key, catalogue in self.catalogue.outcomes.items():
+            yield from outcome_errors(key, catalogue, {**self.choices, **values}, study)
         if study.abilities.simulated:
             largest = study.abilities.largest_size(study.test)
             text = f"{study.abilities.name} stops at a size of {largest:,.0f}. Give a smaller one."
@@ -236,8 +253,9 @@ class Model:
                 valid &= ~np.asarray(notice.where, dtype=bool)
                 if notice.where is True:  # later checks may rely on this one having passed
                     break
-        except (TypeError, ValueError, ArithmeticError) as error:
-            if isinstance(error, DesignkitError):
+        except Exception as error:  # code for scalars can raise anything on an array
+            outside_domain = isinstance(error, TypeError | ValueError | ArithmeticError)
+            if isinstance(error, DesignkitError) or (size == 1 and not outside_domain):
                 raise
             if size == 1:
                 self.last_exception = error
@@ -255,7 +273,7 @@ class Model:
 
 @cache
 def _readable(catalogue: Catalogue, plugin: Abilities) -> frozenset[str]:
-    """A key that gave way to another plugin's is not this one's to read."""
+    """The fields that a plugin is given: not an `added` key whose name another plugin has."""
     lost = (
         k for k, p in plugin.parameters.items() if p.added and catalogue.owners[k] is not plugin
     )
@@ -263,7 +281,8 @@ def _readable(catalogue: Catalogue, plugin: Abilities) -> frozenset[str]:
 
 
 def _are_same(held: Columns, values: Columns) -> bool:
-    return len(held) == len(values) > 0 and all(map(is_, map(held.get, values), values.values()))
+    last = reversed(values.values()), reversed(held.values())  # the sizes, which differ most often
+    return len(held) == len(values) > 0 and all(map(is_, *last)) and list(held) == list(values)
 
 
 def probed_rows(size: int) -> list[int]:

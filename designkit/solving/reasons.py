@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from designkit.contract.aims import POWER
+from designkit.contract.aims import CRITERIA, POWER
 from designkit.contract.effects import depth_in_alternative
 from designkit.contract.errors import listed
 from designkit.contract.records import Notice
@@ -142,9 +142,13 @@ def no_value(model: Model, values: Columns, key: str, found: FoundValue, row: in
     aim, target, where = model.aim, values[model.aim.key][0], found.nearest[row]
     best, wanted = float(aim.value_at(found.nearest_power[row], target)), f"{aim.label} {target:g}"
     size = listed(k for k in model.catalogue.size_keys if k in values)
+    if aim is CRITERIA and found.nearest_power[row] < model.goal(values)[0]:
+        share = f"at best, this is {best:.1%} of the size needed"
+        return f"no {key} meets every criterion: {share}. Raise {size}."
     if found.flat[row]:
         return f"{aim.label} is {best:.4g} whatever {key} is, so it cannot be solved for here."
-    at = f"as {key} grows" if abs(where) > 1e9 else f"at {key} = {round(where, 12):.4g}"
+    shown = round(where, 0 if model.catalogue.parameters[key].whole else 12)
+    at = f"as {key} grows" if abs(where) > 1e9 else f"at {key} = {shown:.4g}"
     if found.nearest_power[row] >= model.goal(values)[0]:
         return (
             f"every {key} does better than {wanted}: the {'most' if aim.falls else 'least'} is "

@@ -8,7 +8,7 @@ import numpy as np
 
 from designkit.contract.effects import benefit_side, depth_in_alternative, distance_from_null
 from designkit.contract.records import Notice
-from designkit.numerics.arrays import Array, Columns, Numbers
+from designkit.numerics.arrays import Array, Columns
 from designkit.questions.builder import Question
 from designkit.solving.model import Model
 from designkit.solving.study import Study
@@ -19,7 +19,7 @@ def of_the_core(
 ) -> Iterator[Notice]:
     effect, trial = study.effect, study.trial
     if "dropout" in values and "n_total" not in outputs:
-        yield Notice(True, "Dropout was not applied: no subjects are counted here.")
+        yield Notice(True, "Dropout was not applied: no subjects are counted here.", kind="unused")
     if not (model.aim.hypotheses or study.abilities.aim or model.catalogue.test.interval_limits):
         yield from _idle_under_this_aim(question, model, values, outputs)
     if model.conditional and not model.priors:
@@ -31,17 +31,17 @@ def of_the_core(
             f"The {effect.label} is where the null hypothesis holds, so this power is the "
             "chance of a false rejection. Check its sign, the margin and the alternative."
         )
-        yield Notice(depth_in_alternative(effect, trial) <= 0, text)
+        yield Notice(depth_in_alternative(effect, trial) <= 0, text, kind="check")
     if "margin" in values and trial.two_sided and "alternative" in question.defaults:
         text = (
             "This is a two-sided test against the margin, and no non-inferiority test. For one, "
             "add alternative: non-inferiority, with better: higher or lower."
         )
-        yield Notice(trial.null != effect.null, text)
+        yield Notice(trial.null != effect.null, text, kind="check")
     if trial.stated_side and model.sides.better and model.sides.written != "non-inferiority":
-        planned = benefit_side(effect, attrs.evolve(trial, alternative="two-sided"))
+        planned = benefit_side(effect, trial.but(alternative="two-sided"))
         text = f"The assumed {effect.label} lies on the side that `better` calls worse."
-        yield Notice(planned == -model.sides.better, text)
+        yield Notice(planned == -model.sides.better, text, kind="check")
 
 
 def _idle_under_this_aim(
@@ -62,7 +62,9 @@ def _idle_under_this_aim(
         same = other.achieved(changed) == model.achieved(values)
         same &= other.size_outputs(changed).get("n_total", 0) == total
         same &= model.study(changed).trial.n > 0
-        yield Notice(same, f"{key} was not used: the {model.aim.label} does not depend on it.")
+        yield Notice(
+            same, f"{key} was not used: the {model.aim.label} does not depend on it.", kind="unused"
+        )
 
 
 def _idle_at_a_look(
@@ -71,28 +73,25 @@ def _idle_at_a_look(
     """What was seen can make a planned value idle, as a z does an SD."""
     study, test = model.study(values), model.catalogue.test
 
-    def facts(of: Study) -> list[Numbers]:
-        abilities, plain = of.abilities, of.seen.but(stopping_rule=None)
-        assert abilities.achieved is not None
-        found = [*(abilities.outputs(of.test, plain) or {}).values(), of.trial.n]
-        found += [] if plain.ended else [abilities.achieved(of.test, plain)]
-        if "repeated_lower" in outputs and abilities.interim_extent:  # what an estimate rests on
-            size, information = abilities.interim_extent(of.test, plain)
-            found += [np.where(np.isnan(information), np.nan, plain.null), size, information]
+    def facts(of: Study) -> list[Any]:
+        found = [*of.outputs().values(), of.trial.n, of.achieved()]
         return [each for each in found if np.asarray(each).dtype.kind == "f"]
 
     def idle(key: str, others: list[Study]) -> Notice:
         pairs = (pair for other in others for pair in zip(before, facts(other), strict=False))
         same = np.broadcast_arrays(*(np.isclose(x, y, 1e-11, 0, True) for x, y in pairs))
         text = f"{key} was not used: with what was seen, the answer does not depend on it."
-        return Notice(bool(others) and np.all(same, axis=0), text)
+        return Notice(bool(others) and np.all(same, axis=0), text, kind="unused")
 
     before = facts(study)
     own = {k: p for k, p in test.parameters.items() if not (p.whole or p.when)}
     for key in question.numeric:
         names_the_side = key in own and own[key].role == "effect" and study.seen.ended
         if key == "margin" or (key in own and not names_the_side):
-            yield idle(key, [model.study(values | {key: 0.99 * values[key] + 1e-3})])
+            yield idle(
+                key,
+                [model.study(values | {key: np.where(values[key] == 0, 1e-3, 0.99 * values[key])})],
+            )
     for key in (key for key in own if key in model.choices and key not in question.defaults):
         others: list[Any] = [x for x in own[key].choices if x != model.choices[key]]
         if own[key].kind == "numbers":
@@ -123,7 +122,7 @@ def idle_sides(model: Model, unsolved: Study) -> Iterator[Notice]:
         solving = planned = np.zeros((), dtype=bool)
     else:
         solving = np.isnan(distance_from_null(effect, trial))
-        unstated = attrs.evolve(trial, alternative="two-sided", stated_side=0.0)
+        unstated = trial.but(alternative="two-sided", stated_side=0.0)
         needs_side = model.conditional or trial.sequential or sides.written == "one-sided"
         planned = needs_side & (benefit_side(effect, unstated) == 0)
     # A solved effect follows `direction` first, and the side of benefit follows `better` first.
@@ -134,4 +133,4 @@ def idle_sides(model: Model, unsolved: Study) -> Iterator[Notice]:
     for key, given in (("direction", sides.direction), ("better", sides.better)):
         if given:
             text = f"{key} was not used: the side is settled by the effect or the alternative."
-            yield Notice(~used[key], text)
+            yield Notice(~used[key], text, kind="unused")

@@ -8,7 +8,7 @@ import numpy as np
 
 from designkit.contract.columns import LEADING_COLUMNS, TRAILING_COLUMNS
 from designkit.contract.errors import Failure
-from designkit.contract.records import WarningKind
+from designkit.contract.records import Shown, WarningKind
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,6 +49,7 @@ class Result:
     warning_kinds: Any = attrs.field(
         default=attrs.Factory(lambda self: ["note"] * len(self.warnings), takes_self=True)
     )
+    shown: Shown = attrs.field(default=Shown(), eq=False)
 
     def warn(self, text: str, kind: WarningKind = "note") -> None:
         self.warnings, self.warning_kinds = [*self.warnings, text], [*self.warning_kinds, kind]

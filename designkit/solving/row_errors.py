@@ -1,6 +1,6 @@
 """Keeping each row's errors and warnings, while the rows that are left go on together."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import attrs
 import numpy as np
@@ -50,7 +50,10 @@ class RowErrors:
             raise NothingLeftError
 
     def refuse(
-        self, notices: Iterable[Notice], kind: type[DesignkitError], values: Columns | None = None
+        self,
+        notices: Iterable[Notice],
+        kind: Callable[[str, str | None], DesignkitError],
+        values: Columns | None = None,
     ) -> None:
         errors: dict[int, list[DesignkitError]] = {}
         for notice in notices:

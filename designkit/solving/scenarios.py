@@ -1,25 +1,20 @@
 """Scenarios to results: those of one kind are solved together, wherever they came from."""
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from operator import itemgetter
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import attrs
 import numpy as np
 
 from designkit.contract.common_keys import FREE_TEXT
-from designkit.contract.errors import DesignkitError, Failure, UnknownKeyError
+from designkit.contract.errors import ContractError, DesignkitError, Failure, UnknownKeyError
 from designkit.contract.names import choice_name
-from designkit.contract.values import CURLY_QUOTES, CURLY_REMEDY, read_column, read_text
-from designkit.numerics.arrays import Array, Columns, as_counts
-from designkit.questions.asking import ask
-from designkit.questions.builder import Question, is_choice
+from designkit.contract.values import CURLY_QUOTES, CURLY_REMEDY, read_text
+from designkit.numerics.arrays import Array, as_counts
+from designkit.questions.builder import Question
+from designkit.questions.grouping import by_question, numeric_columns
 from designkit.questions.scenario import READING_KIND, Scenario
 from designkit.registry.catalogue import (
-    Catalogue,
-    find_catalogue,
-    selector_keys,
     vocabulary,
 )
 from designkit.registry.stack import design_names
@@ -41,112 +36,6 @@ def solve_scenarios(scenarios: Sequence[Scenario]) -> list[Result]:
     return results
 
 
-def _frozen(value: Any) -> Hashable:
-    if isinstance(value, list | tuple):
-        return tuple(map(_frozen, value))
-    return repr(value) if isinstance(value, Mapping) else value
-
-
-def _partition(indices: Sequence[int], signature: Callable[[int], Any]) -> list[list[int]]:
-    groups: dict[Hashable, list[int]] = {}
-    for index in indices:
-        key = signature(index)
-        try:
-            groups.setdefault(key, []).append(index)
-        except TypeError:
-            groups.setdefault(_frozen(key), []).append(index)
-    return list(groups.values())
-
-
-def by_question(
-    scenarios: Sequence[Scenario],
-) -> Iterator[tuple[list[int], Question | DesignkitError | None]]:
-    def shape(index: int) -> Hashable:
-        values, origin, _, _ = scenarios[index]
-        return tuple(values), origin.inherited, origin.mark, bool(origin.problems)
-
-    def by_values(indices: list[int], keys: Sequence[str]) -> list[list[int]]:
-        present = [key for key in keys if key in scenarios[indices[0]].values]
-        if not present:
-            return [indices]
-        pick = itemgetter(*present)
-        return _partition(indices, lambda index: pick(scenarios[index].values))
-
-    def by_test(indices: list[int]) -> Iterator[list[int]]:
-        for group in by_values(indices, ("test", "design", "solve", "requires")):
-            test = read_text(scenarios[group[0]].values.get("test"))
-            yield from by_values(group, selector_keys(test))
-
-    if len(scenarios) == 1 and not scenarios[0].origin.problems:
-        values, origin, _, _ = scenarios[0]
-        try:
-            catalogue = find_catalogue(values, origin.inherited)
-        except DesignkitError as error:
-            yield [0], error
-        else:
-            yield [0], ask(catalogue, values, origin.inherited, origin.mark)
-        return
-    for same_keys in _partition(range(len(scenarios)), shape):
-        first = scenarios[same_keys[0]]
-        if first.origin.problems and "test" not in first.values:
-            yield same_keys, None
-            continue
-        for same_test in by_test(same_keys):
-            try:
-                catalogue = find_catalogue(scenarios[same_test[0]].values, first.origin.inherited)
-            except DesignkitError as error:
-                yield same_test, error
-                continue
-            for indices in _by_choices(scenarios, same_test, catalogue, by_values):
-                values, origin, _, _ = scenarios[indices[0]]
-                yield indices, ask(catalogue, values, origin.inherited, origin.mark)
-
-
-def _by_choices(
-    scenarios: Sequence[Scenario],
-    indices: list[int],
-    catalogue: Catalogue,
-    by_values: Callable[[list[int], Sequence[str]], list[list[int]]],
-) -> list[list[int]]:
-    written = {key: catalogue.parameter(key) for key in scenarios[indices[0]].values}
-    given = [p if p.name == key else attrs.evolve(p, name=key) for key, p in written.items() if p]
-    groups = by_values(indices, [p.name for p in given if p.kind not in ("number", "text")])
-    values = [scenarios[index].values for index in indices]
-    for either in (p for p in given if p.kind == "number"):
-        if not either.choices and not _has_mapping(map(itemgetter(either.name), values)):
-            continue
-
-        def word(index: int, either: Any = either) -> Any:
-            raw = scenarios[index].values[either.name]
-            return raw if is_choice(either, raw) else None
-
-        groups = [part for group in groups for part in _partition(group, word)]
-    return groups
-
-
-def _has_mapping(cells: Iterable[Any]) -> bool:
-    return any(issubclass(kind, Mapping) for kind in set(map(type, cells)))
-
-
-def numeric_columns(
-    question: Question, cells: Mapping[str, Any], size: int, mark: Any = None
-) -> tuple[Columns, dict[int, list[DesignkitError]]]:
-    """Every numeric input as a column, defaults too, and the errors by row."""
-    columns: Columns = {}
-    errors: dict[int, list[DesignkitError]] = {}
-    for key, written in question.numeric.items():
-        parameter = question.catalogue.parameter(written)
-        assert parameter is not None
-        if parameter.name != written:
-            parameter = attrs.evolve(parameter, name=written)
-        column, found = read_column(parameter, cells[written], mark)
-        columns[key] = np.round(1 - column, 15) if (key, written) == ("power", "beta") else column
-        for row, error in found.items():
-            columns[key][row] = np.nan
-            errors.setdefault(row, []).append(error)
-    return columns | {k: np.full(size, v) for k, v in question.numeric_defaults.items()}, errors
-
-
 def plugin_versions(question: Question) -> dict[str, str]:
     return {name: f"{p.package} {p.version}" for name, p in plugins_of(question).items()}
 
@@ -154,18 +43,21 @@ def plugin_versions(question: Question) -> dict[str, str]:
 def failure_of(scenario: Scenario, errors: Sequence[DesignkitError]) -> Failure:
     """All of a scenario's errors, each with its place, in the order of the file."""
     origin = scenario.origin
-    lines = list(origin.problems)
+    lines: dict[str, tuple[str | None, str]] = {
+        line: (None, line.removeprefix(scenario.place(None))) for line in origin.problems
+    }
     for error in sorted(errors, key=lambda e: origin.lines.get(e.key or "", scenario.line)):
-        line = scenario.place(error.key) + str(error)
+        remedy, written = "", f"{error.key} {scenario.values.get(error.key or '', '')}"
         if error.key in origin.columns and isinstance(error, UnknownKeyError):
-            line += f' If the column is your own, carry it with --keep "{error.key}".'
-        written = f"{error.key} {scenario.values.get(error.key or '', '')}"
+            remedy += f' If the column is your own, carry it with --keep "{error.key}".'
         if error.key not in FREE_TEXT and any(mark in written for mark in CURLY_QUOTES):
-            line += f" {CURLY_REMEDY}"
-        lines.append(line)
+            remedy += f" {CURLY_REMEDY}"
+        lines[f"{scenario.place(error.key)}{error}{remedy}"] = error.key, error.message + remedy
     code = errors[0].code if errors and not origin.problems else "invalid"
-    failure = Failure(code, "\n".join(dict.fromkeys(lines)))
-    failure.cause = errors[0].__cause__ if errors and code == "plugin" else None
+    failure = Failure(code, "\n".join(lines))
+    failure.faults = lines
+    if errors and code == "plugin":
+        failure.cause = errors[0] if isinstance(errors[0], ContractError) else errors[0].__cause__
     return failure
 
 
@@ -261,13 +153,13 @@ class _Group:
                 bool(s.origin.columns),
                 None,
                 aim,
+                shown=catalogue.shown,
             )
             for s, inputs in zip(members, self._inputs(), strict=True)
         ]
         if askable:
             sound = np.array([row for row in range(len(members)) if row not in self.errors], int)
-            alone = len(members) == 1 and members[0].origin.file is None
-            for answers in answer(question, self.columns, sound, alone=alone):
+            for answers in answer(question, self.columns, sound):
                 self.errors |= answers.errors
                 _fill(results, answers)
         for row in self.errors if askable else range(len(members)):

@@ -1,23 +1,19 @@
 """The smallest whole size that reaches a target, for arrays of scenarios."""
 
-import math
-from functools import cached_property
-from itertools import pairwise
-
 import attrs
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from designkit.contract.aims import POWER
 from designkit.contract.sizes import LARGEST
 from designkit.numerics.arrays import Array, Columns, Numbers, length, spread, take
+from designkit.numerics.caching import cached
 from designkit.numerics.rounding import round_up
 from designkit.solving.model import Model
 from designkit.solving.study import Study
 
 _MOST_STEPS = 120
-_LADDER = 80  # sizes tried in search of a peak, where power does not keep rising
-_AROUND, _NEIGHBOURS = -np.cos(np.linspace(0, np.pi, 7)), np.arange(-1.0, 3.0)
+_PEAK_POINTS = 80  # sizes tried in search of a peak, where power does not keep rising
 
 
 def reaches(power: Array, target: Array) -> Array:
@@ -32,15 +28,17 @@ class Curve:
     model: Model
     values: Columns
     broken: Array = attrs.field(init=False)  # rows where the plugin gave no probability
+    _known: Array = attrs.field(init=False)  # for each row, one whole step and its power
 
     def __attrs_post_init__(self) -> None:
         self.broken = np.zeros(length(self.values), dtype=bool)
+        self._known = np.full((2, self.broken.size), np.nan)
 
-    @cached_property
+    @cached
     def goal(self) -> Array:
         return self.model.goal(self.values)
 
-    @cached_property
+    @cached
     def unit(self) -> Study:
         """The trial at a step of 1, whose sizes are those that each step adds."""
         values, sizes = self.values, self.model.catalogue.sizes
@@ -49,8 +47,16 @@ class Curve:
             return self.model.study(values | dict.fromkeys(sizes.groups, one / 2))
         return self.model.study(values | sizes.at_step(one, values, whole=False))
 
+    def _rows(self, rows: Array | slice) -> Columns:
+        """For all of them, the very columns, so that the model need not build its test again."""
+        count = length(self.values)
+        every = isinstance(rows, slice) or (
+            rows.size == count and (count == 1 or np.all(np.diff(rows) == 1))
+        )
+        return self.values if every else take(self.values, rows)
+
     def at(self, step: Array, rows: Array | slice, *, whole: bool) -> Columns:
-        values, sizes = take(self.values, rows), self.model.catalogue.sizes
+        values, sizes = self._rows(rows), self.model.catalogue.sizes
         if self.model.optimal:
             return self.model.allocated(values | {str(sizes.total): step}, whole=whole)
         return values | sizes.at_step(step, values, whole=whole)
@@ -62,10 +68,26 @@ class Curve:
         self.broken[rows[np.isnan(power)]] = True
         return power
 
-    def total(self, step: Array, rows: Array, *, whole: bool) -> Array:
-        if self.model.optimal:
-            return step
-        return self.model.each(self.at(step, rows, whole=whole), lambda study: study.trial.size)
+    def remember(self, step: Array, rows: Array, smooth_power: Array) -> None:
+        exact = self.needs_no_rounding(step, rows) & (not self.model.optimal)
+        self._known[:, rows] = np.where(exact, step, np.nan), smooth_power
+
+    def recalled_power(self, step: Array, rows: Array) -> Array:
+        """At whole steps, computing only what is not known already."""
+        known_step, power = self._known[:, rows]
+        if np.count_nonzero(new := known_step != step):
+            power[new] = self.power(step[new], rows[new])
+        return power
+
+    def needs_no_rounding(self, step: Array, rows: Array) -> Array:
+        """Where a whole step gives whole sizes, so that its power lies on the smooth curve."""
+        same, sizes = np.ones(step.size, dtype=bool), self.model.catalogue.sizes
+        if not self.model.optimal:
+            values = self._rows(rows)
+            whole, smooth = (sizes.at_step(step, values, whole=each) for each in (True, False))
+            for key, size in smooth.items():
+                same &= key in whole and whole[key] <= size + 1e-9
+        return same
 
 
 @attrs.define(eq=False)
@@ -88,13 +110,6 @@ def find_size(curve: Curve) -> FoundSize:
         start = _closer(curve, start, least, most) if unit.abilities.simulated else start
         step, power = _first_whole(curve, rows, round_up(start), least - 1, most)
         return FoundSize(step, power, np.full(size, np.nan), most)
-    plain = not (curve.model.guarded or curve.model.optimal or np.isnan(guess[0]))
-    if (
-        curve.model.alone
-        and plain
-        and (swept := _in_one_sweep(curve, float(start[0]), least[0], most))
-    ):
-        return swept
     root = _root(curve, rows, start, least, most)
     lost = rows[np.isnan(root) & ~curve.broken]
     best = np.full(size, np.nan)
@@ -112,41 +127,6 @@ def find_size(curve: Curve) -> FoundSize:
     at_cap = rows[np.isnan(step) & capped & ~curve.broken]
     step[at_cap], power[at_cap] = most[at_cap], curve.power(most[at_cap], at_cap)
     return FoundSize(step, power, np.where(root > least, root, np.nan), most)
-
-
-def _in_one_sweep(curve: Curve, guess: float, least: float, most: Array) -> FoundSize | None:
-    """For one scenario, a call costs the same for a dozen sizes as for one. So try those around
-    a good guess together, and interpolate the root. None if the answer is not safely among them.
-    """
-    x = math.sqrt(guess) * (1 + max(0.005, 0.4 / guess) * _AROUND)
-    wholes, goal = math.floor(guess) + _NEIGHBOURS, curve.goal[0]
-    if wholes[0] < least or 1.1 * wholes[-1] > most[0]:
-        return None
-    sizes, values = curve.model.catalogue.sizes, curve.values
-    smooth, whole = (sizes.at_step(y, values, whole=y is wholes) for y in (x * x, wholes))
-    if whole.keys() != smooth.keys():  # a layout that rounds all of a call's sizes, or none
-        return None
-    count = x.size + wholes.size
-    columns = {key: column.repeat(count) for key, column in values.items()}
-    power = curve.model.progress(
-        columns | {k: np.concatenate([smooth[k], whole[k]]) for k in whole}
-    )
-    gaps = (_probit(power[: x.size]) - _probit(goal)).tolist()
-    enough = reaches(power[x.size :], goal).tolist()
-    rising = all(low < high for low, high in pairwise(gaps)) and gaps[0] < 0 < gaps[-1]
-    if not rising or enough[0] or not enough[-1] or enough != sorted(enough):
-        return None
-    roots = x.tolist()
-    for order in range(1, x.size):  # Neville's scheme, for x where the gap is 0
-        before = roots[0]
-        roots = [
-            (gaps[i + order] * roots[i] - gaps[i] * roots[i + 1]) / (gaps[i + order] - gaps[i])
-            for i in range(len(roots) - 1)
-        ]
-    if abs(roots[0] / before - 1) > 1e-9:
-        return None
-    first = [enough.index(True)]
-    return FoundSize(wholes[first], power[x.size :][first], np.square(roots), most)
 
 
 def _other_group(curve: Curve) -> Array | None:
@@ -168,10 +148,20 @@ def _limits(curve: Curve, unit: Study) -> tuple[Array, Array, Array]:
         return spread(total / per_step if other is None else total - other, size)
 
     # A test's own limits count real subjects, and its largest size those that it sees.
-    least = np.maximum(minimum, round_up(step_at(low)))
+    least = np.maximum(np.maximum(minimum, round_up(step_at(low))), _with_two_clusters(curve, unit))
     cap = np.floor(step_at(high) + 1e-9)
     most = np.minimum(np.minimum(cap, np.floor(step_at(largest))), LARGEST)
     return least, np.maximum(most, least), np.isfinite(cap)
+
+
+def _with_two_clusters(curve: Curve, unit: Study) -> Numbers:
+    """The least step at which each group has two of the clusters that a design has made."""
+    if not unit.seen.sample.is_clustered or curve.model.optimal or _other_group(curve) is not None:
+        return 0.0
+    least: Numbers = 0.0
+    for group in unit.sample.groups:
+        least = np.maximum(least, round_up(2 / group.units)) if group.clusters else least
+    return least
 
 
 def _guess(curve: Curve, unit: Study) -> Array:
@@ -187,7 +177,7 @@ def _guess(curve: Curve, unit: Study) -> Array:
         factor = owner[0].size_factor(owner[1], unit.test, unit.trial) if owner else None
         scale = (1 if factor is None else factor) / seen.size
         return spread(np.nan if total is None else total * scale, size)
-    except (TypeError, ValueError):
+    except Exception:
         if size == 1:
             raise
         return np.full(size, np.nan)  # code for scalars; the search needs no guess
@@ -218,33 +208,45 @@ def _root(curve: Curve, rows: Array, start: Array, least: Array, most: Array) ->
     goal = _probit(curve.goal[rows])
     floor, top, x = np.sqrt(least), np.sqrt(most), np.sqrt(start)
     short, enough = np.zeros(rows.size), np.full(rows.size, np.inf)
-    # A z test has power alpha at size 0, which gives the secant its first other point.
-    last_x = np.zeros(rows.size)
-    alpha = curve.values["alpha"][rows] if "alpha" in curve.values else 2 * ndtr(-1.0)
-    last_gap = np.minimum(_probit(alpha / 2) - goal, -0.5)
+    # The secant's other point is the next whole step, whose power is often the answer's own.
+    following = np.floor(start * (1 + 1e-6)) + 1
+    following = np.where(following > most, np.maximum(np.floor(0.9 * most), least), following)
+    both = curve.power(
+        np.concatenate([start, following]), np.concatenate([rows, rows]), whole=False
+    )
+    power, other = both[: rows.size], both[rows.size :]
+    curve.remember(following, rows, other)
+    last_x, last_gap = np.sqrt(following), _probit(other) - goal
     for count in range(_MOST_STEPS if rows.size else 0):
-        power = curve.power(x * x, rows[live], whole=False)
+        if count:
+            power = curve.power(x * x, rows[live], whole=False)
         gap = _probit(power) - goal
-        short, enough = np.where(gap < 0, x, short), np.where(gap >= 0, x, enough)
-        secant = x - gap * (x - last_x) / (gap - last_gap)
+        below, step = gap < 0, gap * (x - last_x) / (gap - last_gap)
+        short, enough, secant = np.where(below, x, short), np.where(below, enough, x), x - step
         trusted = (secant > short) & (secant < enough) & (power > 0) & (power < 1 - 1e-14)
-        trusted &= (count < 8) | (count % 2 == 0)
-        move, last_move = np.abs(secant / x - 1), np.abs(last_x / x - 1)
-        converged = trusted & (move < 1e-6) & (move * last_move < 1e-11)
+        if count >= 8 and count % 2:
+            trusted[:] = False
+        # A secant's error is about its last two steps multiplied, times a small curvature.
+        converged = trusted & (
+            np.abs(step) * np.maximum(np.abs(last_x - x), 1e-3 * x) < 5e-8 * x * x
+        )
         exact = (np.abs(gap) < 1e-13) | (enough - short < 1e-14 * x) | (count == _MOST_STEPS - 1)
-        at_floor, at_top = (gap >= 0) & (x <= floor), (gap < 0) & (x >= top)
-        root[live[converged]] = secant[converged] ** 2
-        root[live[exact]] = x[exact] ** 2
-        root[live[at_floor]] = least[live[at_floor]]
-        root[live[at_top & ~exact]] = np.nan
-        going = ~(converged | exact | at_floor | at_top | np.isnan(power))
-        if not going.any():
+        at_end = np.where(below, x >= top, x <= floor)
+        going = ~(converged | exact | at_end | np.isnan(gap))
+        if (left := np.count_nonzero(going)) < going.size:
+            found = np.where(exact, x, np.where(converged & ~at_end, secant, np.nan)) ** 2
+            found = np.where(at_end & ~below, least[live], found)
+            root[live] = np.where(np.isnan(gap), np.nan, found)
+        if not left:
             break
-        halved = np.where(short > 0, np.sqrt(short * enough), x / 4)
-        fallback = np.where(np.isfinite(enough), halved, 4 * x)
-        following = np.clip(np.where(trusted, np.minimum(secant, 100 * x), fallback), floor, top)
+        following = np.minimum(secant, 100 * x)
+        if not trusted.all():
+            halved = np.where(short > 0, np.sqrt(short * enough), x / 4)
+            following = np.where(trusted, following, np.where(np.isfinite(enough), halved, 4 * x))
+        following = np.minimum(np.maximum(following, floor), top)
+        state = (live, goal, floor, top, short, enough, x, gap, following)
         live, goal, floor, top, short, enough, last_x, last_gap, x = (
-            value[going] for value in (live, goal, floor, top, short, enough, x, gap, following)
+            state if left == going.size else (value[going] for value in state)
         )
     return root
 
@@ -252,7 +254,7 @@ def _root(curve: Curve, rows: Array, start: Array, least: Array, most: Array) ->
 def _peak(curve: Curve, rows: Array, least: Array, most: Array) -> tuple[Array, Array]:
     """The whole step of the greatest power, and that power."""
     each = np.arange(rows.size)
-    for points in (_LADDER, 17, 17):
+    for points in (_PEAK_POINTS, 17, 17):
         steps = np.round(np.geomspace(least, most, points, axis=1))
         power = curve.power(steps.ravel(), np.repeat(rows, points)).reshape(steps.shape)
         best = np.argmax(np.nan_to_num(power, nan=-1.0), axis=1)
@@ -264,11 +266,11 @@ def _peak(curve: Curve, rows: Array, least: Array, most: Array) -> tuple[Array, 
 def _round(
     curve: Curve, rows: Array, root: Array, least: Array, most: Array
 ) -> tuple[Array, Array]:
-    start = np.clip(round_up(root), least, most)
+    start = np.minimum(np.maximum(round_up(root), least), most)
     below = start - 1
     # One step less is known to fall short, unless rounding the larger group up could rescue it.
-    on_curve = curve.total(below, rows, whole=True) <= curve.total(below, rows, whole=False) + 1e-9
-    short = np.where(on_curve & (below < root * (1 - 1e-8)), below, least - 1)
+    on_curve = curve.needs_no_rounding(below, rows)
+    short = np.where(on_curve & (below < root * (1 - 1e-6)), below, least - 1)
     return _first_whole(curve, rows, start, np.maximum(short, least - 1), most)
 
 
@@ -281,13 +283,16 @@ def _first_whole(
     reached = np.full(rows.size, np.nan)
     live, step, stride = np.arange(rows.size), start, 1.0
     while live.size:
-        power = curve.power(step, rows[live])
+        power = curve.recalled_power(step, rows[live])
         good = reaches(power, target[live])
+        if stride == 1 and np.all(good & (step - short <= 1)):  # as it mostly is
+            return step, power
         enough[live[good]], short[live[~good]] = step[good], step[~good]
         best = good | np.isinf(enough[live])
         reached[live[best]] = power[best]
         live = live[(enough[live] - short[live] > 1) & (short[live] < most[live])]
-        live = live[~curve.broken[rows[live]]]
+        if not (live := live[~curve.broken[rows[live]]]).size:
+            break
         low, high = short[live], enough[live]
         downward = np.maximum(high - stride, np.floor((low + high) / 2))
         step = np.where(np.isinf(high), np.minimum(low + stride, most[live]), downward)

@@ -10,13 +10,14 @@ import numpy as np
 from designkit.contract.aims import ASSURANCE, POWER
 from designkit.numerics.arrays import Array, Columns, Numbers, take
 from designkit.questions.builder import Question
+from designkit.questions.grouping import by_question, numeric_columns
 from designkit.questions.scenario import Origin, Scenario
 from designkit.registry.catalogue import Catalogue
 from designkit.solving.assurance import at_medians
 from designkit.solving.engine import answer
 from designkit.solving.model import Model
 from designkit.solving.results import Result
-from designkit.solving.scenarios import by_question, numeric_columns, solve_scenarios
+from designkit.solving.scenarios import solve_scenarios
 from designkit.solving.study import Study
 
 

@@ -1,6 +1,6 @@
-"""The objects that one set of columns stands for: a test, its designs and their trial."""
+"""What one set of columns stands for: a test, its designs and their trial."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -11,9 +11,12 @@ from designkit.contract.abilities import Changes, TestAbilities, abilities_of
 from designkit.contract.effects import effect_of
 from designkit.contract.protocols import Test
 from designkit.contract.records import Effect, Notice
+from designkit.contract.sample import Sample
 from designkit.contract.trial import Trial
-from designkit.numerics.arrays import Array
-from designkit.registry.stack import Layer, one_side, see, unmet_needs
+from designkit.numerics.arrays import Array, Numbers
+from designkit.numerics.rounding import round_up
+from designkit.registry.stack import Layer, unmet_needs
+from designkit.solving.seen_trial import one_side, sample_errors, see, through_designs
 
 
 @attrs.frozen(eq=False)
@@ -24,6 +27,7 @@ class Study:
     trial: Trial  # as laid out
     effect: Effect | None
     counted_side: float
+    outcomes: Mapping[str, "Study"] = attrs.field(factory=dict)  # further ones, by their keys
     abilities: TestAbilities = attrs.field(
         init=False, default=attrs.Factory(lambda self: abilities_of(self.test), takes_self=True)
     )
@@ -45,15 +49,22 @@ class Study:
         return cls(given, test, layers, trial, effect, counted_side)
 
     def with_test(self, given: Test) -> "Study":
-        return Study.of(given, self.layers, self.trial, effect_of(given), self.counted_side)
+        study = Study.of(given, self.layers, self.trial, effect_of(given), self.counted_side)
+        return attrs.evolve(study, outcomes=self.outcomes)
 
     @property
     def seen(self) -> Trial:
         return self.trial.seen
 
     @property
+    def sample(self) -> Sample:
+        """As the designs leave it, before a t test pays for its covariates."""
+        return through_designs(self.layers, self.test, self.trial.but(see=None)).sample
+
+    @property
     def sawtoothed(self) -> bool:
-        return bool(self.abilities.sawtoothed(self.test))
+        further = (each.sawtoothed for each in self.outcomes.values())
+        return bool(self.abilities.sawtoothed(self.test)) or any(further)
 
     @property
     def owner(self) -> Layer | None:
@@ -64,7 +75,7 @@ class Study:
         """Power, or the value of whatever else is aimed at."""
         alone = self.layers[0] if len(self.layers) == 1 and not self.abilities.aim else None
         if (layer := self.owner or alone) and layer[0].achieved:
-            # A design that does not stop early may not know of `seen`, and so gets the side itself.
+            # A design that stands alone may not know of `seen`, and so gets the side itself.
             trial = self.trial if layer[0].stops_early else one_side(self.trial, self.counted_side)
             return layer[0].achieved(layer[1], self.test, trial)
         assert self.abilities.achieved is not None, "the registry refuses a test without it"
@@ -91,13 +102,11 @@ class Study:
         yield from unmet_needs(self.layers, self.test)
         for abilities, design in self.layers:
             yield from abilities.errors(design, self.given_test, self.trial) or ()
-        if (
-            self.layers
-            and np.count_nonzero(self.seen.covariates)
-            and self.abilities.t_based(self.test)
-        ):
-            text = "this size leaves too few degrees of freedom for the covariates. Raise it."
-            yield Notice(self.seen.variance_factor > 1e6, text)
+        if self.layers:
+            yield from sample_errors(self.layers, self.test, self.trial)
+            for group in self.sample.groups if self.seen.sample.is_clustered else ():
+                text = "this leaves a group with under 2 clusters. Raise the size."
+                yield Notice(bool(group.clusters) and group.units < 2 - 1e-9, text)
         if self.test is not self.given_test:
             # What only its method forbids is no matter, as that method is not used.
             given = abilities_of(self.given_test).errors(self.given_test, self.seen) or ()
@@ -115,9 +124,9 @@ class Study:
                 and not abilities.owns_power
                 and self.abilities.achieved
             ):
-                plain = attrs.evolve(self.trial, see=None)
+                plain = self.trial.but(see=None)
                 seen = self.abilities.achieved(
-                    self.test, abilities.analysed(design, self.test, plain)
+                    self.test, through_designs([(abilities, design)], self.test, plain)
                 )
                 text = (
                     f"{abilities.name} stacks with no other design: its power is not that of "
@@ -138,14 +147,28 @@ class Study:
         yield from (notice for notice in own if notice.doubt or self.tests_hypotheses)
         if self.test is not self.given_test:  # its doubts are of a method that is replaced
             given = abilities_of(self.given_test).warnings(self.given_test, self.seen) or ()
-            yield from (notice for notice in given if " was not used" in notice.text)
+            yield from (notice for notice in given if notice.kind == "unused")
         for abilities, design in self.layers:
             yield from abilities.warnings(design, self.test, self.trial) or ()
+
+    def least_size(self) -> Numbers:
+        """The least real size that the test allows."""
+        return (self.abilities.size_limits(self.test, self.seen) or (0.0, np.inf))[0]
+
+    def _sizes_for_criteria(self) -> dict[str, Array]:
+        if self.abilities.criteria is None:
+            return {}
+        counted, factor = "n" if self.trial.events is None else "events", self.seen.variance_factor
+        return {
+            f"{counted}_for_{name}": round_up(np.asarray(size * factor)).astype(np.int64)
+            for name, size in self.abilities.criteria(self.test, self.seen).items()
+        }
 
     def outputs(self) -> dict[str, Any]:
         own = self.abilities.outputs(self.test, self.seen) if self.tests_hypotheses else None
         replaced = tuple(prefix for abilities, _ in self.layers for prefix in abilities.replaces)
         found = {key: value for key, value in (own or {}).items() if not key.startswith(replaced)}
+        found |= self._sizes_for_criteria()
         for abilities, design in self.layers:
             found |= abilities.outputs(design, self.test, self.trial) or {}
         return found

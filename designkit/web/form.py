@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 from designkit.contract import common_keys
 from designkit.contract.abilities import design_abilities
 from designkit.contract.errors import listed
+from designkit.contract.figures import figure
 from designkit.contract.fixed import Fixed
 from designkit.contract.names import choice_name
 from designkit.contract.parameters import Parameter
 from designkit.presenting.guidance.describe import summary
-from designkit.presenting.wording import figure, sentence
+from designkit.presenting.wording import sentence
 from designkit.registry.catalogue import Catalogue, selector_keys
 from designkit.registry.plugins import registry
 from designkit.registry.stack import design_names

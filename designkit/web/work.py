@@ -1,7 +1,6 @@
 """What the page asks for. Each function runs in a worker, and calls the Python API."""
 
 import io
-import re
 import tempfile
 from collections.abc import Iterable
 from contextlib import chdir
@@ -10,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from designkit import api
+from designkit.contract import figures
 from designkit.contract.errors import InvalidInputError
-from designkit.presenting import wording
 from designkit.presenting.documents import plots
 from designkit.presenting.documents.paragraph import checklist, paragraphs
 from designkit.presenting.documents.report import heading_of
@@ -47,11 +46,13 @@ def answer(keys: Keys) -> dict[str, Any]:
     """Errors are grouped by the key that they concern. Those with no key are under ""."""
     results = api.run(_spec(keys))
     solved = [result for result in results if not result.error]
-    notes = [(kind, re.sub(r"^spec:\d+: ", "", text)) for kind, text in layout.remarks(results)]
+    notes = layout.remarks(results)
+    faults = {k: x for each in results if each.error for k, x in each.error.faults.items()}
     errors: dict[str, list[str]] = {}
     for text in (text for kind, text in notes if kind == "Error"):
-        key, message = match.groups() if (match := re.match(r"(\w+): (.*)", text)) else ("", text)
-        errors.setdefault(key, []).append(message)
+        line = max((line for line in faults if text.startswith(line)), key=len, default="")
+        key, message = faults.get(line, (None, ""))
+        errors.setdefault(key or "", []).append(message + text.removeprefix(line))
     found: dict[str, Any] = {
         "errors": errors,
         "warnings": [text for kind, text in notes if kind == "Warning"][:12],
@@ -67,10 +68,10 @@ def answer(keys: Keys) -> dict[str, Any]:
         }
     outputs, unknown = solution.result.outputs, str(solution.result.solved)
     keys_found = solution.catalogue.size_keys if solution.question.is_size else [unknown]
-    given = next((f"{k}={wording.figure(outputs[k], 4)}" for k in keys_found if k in outputs), "")
+    given = next((f"{k}={figures.figure(outputs[k], 4)}" for k in keys_found if k in outputs), "")
     return found | {
         "lines": list(answer_lines(solution)),
-        "table": layout.look_table(solution),
+        "table": next((table for _, table in layout.own_tables(solution)), None),
         "checklist": [] if solution.model.conditional else checklist(solution),
         "found": given,
     }

@@ -52,7 +52,8 @@ def test_words_plots_verify_audit_and_the_kit_work_through_a_stack():
     assert "a reliability of 0.8" in dk.paragraph(keys)
     assert len(dk.plot(keys).axes) == 2
     (verified,) = dk.verify(keys, runs=2000)
-    assert verified.outputs["verdict"] == "agrees"
+    assert verified.outputs["verdict"] == "not-simulated"
+    assert verified.outputs["simulated_power"] == pytest.approx(0.9, abs=0.02)
     assert "not simulated: what noisy does" in " ".join(verified.warnings)
     assert dk.audit(keys | {"stated_n_total": 246})[0].outputs["adequacy"] == "underpowered"
     assert_conforms("noisy + group-sequential", draws=2)

@@ -99,7 +99,7 @@ def test_a_grid_names_the_family_of_a_rule_whose_parameter_varies():
         spec | {"futility": "kim-demets", "futility_parameter": 2, "alternative": "greater"}
     )
     assert "It stops for efficacy by the Hwang-Shih-DeCani spending function. " in text
-    assert "Kim-DeMets spending function with rho = 2." in text
+    assert "Kim-DeMets spending function. Its rho is 2." in text
 
 
 def test_a_grid_is_one_table_and_a_folder_has_an_overview(paragraphs, write):

@@ -52,7 +52,8 @@ def at_stated(solution: Solution, claims: Mapping[str, Claim], *, enrolled: bool
 
 
 def _size_is_given(solution: Solution) -> bool:
-    return not solution.question.is_size and solution.result.solved != "cluster_size"
+    sets_size = solution.result.solved in solution.catalogue.with_role("size")
+    return not (solution.question.is_size or sets_size)
 
 
 def _with_stated_assumptions(solution: Solution, stated: Mapping[str, float]) -> Solution:
@@ -81,11 +82,13 @@ def _subjects(
         if not isinstance(sizes, Clusters):
             yield {"n1": first, "n2": second}
         elif solution.question.is_size:
-            size = values["cluster_size"]
+            size = sizes.cluster_size(values)
             yield {"clusters1": first / size, "clusters2": second / size}
         else:
             counts = dict(zip(sizes.groups, sizes.counts(values), strict=True))
-            yield counts | {"cluster_size": (first + second) / sum(counts.values())}
+            key = solution.result.solved if solution.result.solved in sizes.size else sizes.size[-1]
+            share = (first + second) / sum(counts.values()) / sizes.cluster_size(values)
+            yield counts | {str(key): values[str(key)] * share}
 
 
 def _other_counts(

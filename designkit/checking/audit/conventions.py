@@ -79,11 +79,12 @@ def _calculated(
 def _changes(solution: Solution) -> dict[str, Mapping[str, Any]]:
     inputs, study = solution.result.inputs, solution.study
     changes = dict(solution.catalogue.test.conventions(study.given_test))
-    for key in ("method", "multiplicity", "interval"):
-        parameter = solution.catalogue.parameters.get(key)
-        named = {change.get(key) for change in changes.values()} | {inputs.get(key)}
-        others = (x for x in (parameter.choices if parameter else ()) if x not in named)
-        changes |= {f"{key}: {other}": {key: other} for other in others}
+    method = solution.catalogue.parameters.get("method")
+    named = {change.get("method") for change in changes.values()} | {inputs.get("method")}
+    others = (each for each in (method.choices if method else ()) if each not in named)
+    changes |= {f"method: {other}": {"method": other} for other in others}
+    for abilities, design in study.layers:
+        changes |= dict(abilities.conventions(design))
     trial, written = study.trial, inputs.get("alternative")
     if written == "two-sided":
         below = study.effect is not None and distance_from_null(study.effect, trial) < 0

@@ -7,7 +7,8 @@ from numpy.random import Generator
 from scipy.special import expit, logit
 
 from designkit.contract.aims import POWER
-from designkit.contract.layouts import Layout
+from designkit.contract.layouts import Clusters
+from designkit.contract.own_layout import Layout
 from designkit.contract.parameters import Parameter
 from designkit.registry.catalogue import Catalogue
 
@@ -53,6 +54,8 @@ def draw_scenario(catalogue: Catalogue, rng: Generator) -> dict[str, Any]:
             continue
         if parameter.kind == "choice" and parameter.choices:
             keys[key] = one_of([each for each in parameter.choices if each not in _RESTATEMENTS])
+        elif parameter.names_test:
+            keys[key] = catalogue.outcomes[key].test.name
         elif parameter.kind == "flag":
             keys[key] = bool(rng.integers(2))
         elif parameter.kind == "numbers":
@@ -75,10 +78,10 @@ def _for_a_search(catalogue: Catalogue, keys: dict[str, Any]) -> dict[str, Any]:
 def _draw_sizes(catalogue: Catalogue, rng: Generator) -> dict[str, Any]:
     sizes = catalogue.sizes
     if isinstance(sizes, Layout):  # its step may stand for many subjects
-        return {sizes.key: int(rng.integers(3, 12) if sizes.inner else rng.integers(40, 100))}
+        return {sizes.unknown: int(rng.integers(3, 12) if sizes.inner else rng.integers(40, 100))}
     if not sizes.groups:
         return {catalogue.size_keys[0]: int(rng.integers(120, 300))}
-    count = int(rng.integers(120, 300)) // (6 if "cluster_size" in catalogue.parameters else 1)
+    count = int(rng.integers(120, 300)) // (6 if isinstance(sizes, Clusters) else 1)
     key = "events" if "events" in catalogue.size_keys else sizes.groups[1]
     return {key: count + count % 2, "ratio": (1, 1, 2, 0.5)[rng.integers(4)]}
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from designkit.checking.conformance import drawing
 from designkit.checking.conformance.properties import FOR_ANY_SEARCH, PROPERTIES
-from designkit.contract.errors import DesignkitError, explain, nearest
+from designkit.contract.abilities import Need, as_needs
+from designkit.contract.errors import ContractError, DesignkitError, explain, nearest
 from designkit.questions.scenario import Scenario
 from designkit.registry.blame import code_of
 from designkit.registry.catalogue import Catalogue, catalogue_of, every_test, variants_of
@@ -44,13 +45,16 @@ def check(name: str, *, draws: int = 12, seed: int = 0) -> Report:
     kind: Kind = next((kind for kind in _KINDS if registry().owners(kind, names[0])), "test")
     classes = tuple(registry().find(kind, each) for each in names)
     report.violations += [fault for each in classes for fault in _misspelt(kind, each)]
+    report.violations += [fault for each in classes for fault in _unknown_needs(kind, each)]
     catalogues, usable = _catalogues(kind, classes), 0
     for _ in range(40 * draws):
         catalogue = catalogues[rng.integers(len(catalogues))]
         keys = drawing.draw_scenario(catalogue, rng)
         result = interesting(catalogue, keys, rng)
         if result.error and result.error.code == "plugin":
-            report.violations.append(Violation("probability", result.error.message, keys))
+            cause = result.error.cause
+            broken = cause.rule if isinstance(cause, ContractError) else "probability"
+            report.violations.append(Violation(broken, result.error.message, keys))
         elif not result.error:
             _check_one(result, rng, report)
             usable += 1
@@ -72,11 +76,21 @@ def _misspelt(kind: Kind, declared: type) -> list[Violation]:
         for x in dir(declared)
         if x[0] != "_" and x not in {*abilities.understood, *abilities.fields}
     ]
-    absent = [name for name in abilities.understood if name not in dir(declared)]
+    absent = [name for name in abilities.understood if not hasattr(declared, name)]
     return [
         Violation("names", f"{name} is never looked for. Did you mean {close}?", {})
         for name in unknown
         if (close := nearest(name, absent)) and not _is_used(declared, name)
+    ]
+
+
+def _unknown_needs(kind: Kind, declared: type) -> list[Violation]:
+    needs = getattr(declared, "needs", ())
+    if kind == "test" or isinstance(needs, property) or callable(needs):
+        return []
+    unknown = (each for each in as_needs(needs) if not isinstance(each, Need))
+    return [
+        Violation("names", f"needs has {x!r}, which is no member of Need.", {}) for x in unknown
     ]
 
 

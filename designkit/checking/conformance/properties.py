@@ -10,8 +10,10 @@ from designkit.checking.conformance import drawing
 from designkit.checking.simulation.verification import under_null, verify
 from designkit.contract.aims import POWER
 from designkit.contract.effects import depth_in_alternative, distance_from_null
-from designkit.contract.trial import Trial
-from designkit.numerics.arrays import Array, take
+from designkit.contract.own_layout import Layout
+from designkit.numerics.arrays import take
+from designkit.solving.borrowed_hypotheses import borrowed_hypotheses, calls_of_power
+from designkit.solving.hidden_groups import layout_warnings
 from designkit.solving.solution import Solution, resolved
 
 SIMULATION_ALLOWANCE = 0.04  # wider than verify's: a large-sample formula may be rough, not wrong
@@ -118,6 +120,8 @@ def _reachable_targets(solution: Solution) -> Iterator[tuple[str, float]]:
         solution.model.conditional or _in_alternative(solution)
     ):
         return
+    if np.any(solution.study.least_size() > 0.9 * solution.study.trial.size):
+        return
     for key in _numeric_keys(solution):
         value, parameter = solution.values[key][0], solution.catalogue.parameters[key]
         moves = np.array(
@@ -188,7 +192,7 @@ def _inverses(solution: Solution, _: np.random.Generator) -> Outcome:
             yield None if abs(power - target) < 1e-6 else (text, {"power": target})
     study, target = solution.study, solution.result.outputs["power"]
     if not solution.model.conditional and _in_alternative(solution) and target < 0.995:
-        halved = attrs.evolve(study.trial.scaled(0.5), target=target)
+        halved = study.trial.scaled(0.5).but(target=target)
         claimed = study.abilities.inverse(study.test, "n", halved)
         if claimed is not None:
             size = np.ravel(claimed)[0]
@@ -221,17 +225,9 @@ def _degrees_of_freedom(solution: Solution, _: np.random.Generator) -> Outcome:
     study = solution.study
     if not study.layers or solution.model.aim is not POWER:
         return
-    handed: list[Trial] = [study.seen]
-    declared: Any = type(study.test)
-
-    def power(test: Any, trial: Trial) -> Array:
-        handed.append(trial)
-        return declared.power(test, trial)
-
-    watched = type(declared.__name__, (declared,), {"power": power})
-    fields = {field.alias: getattr(study.test, field.name) for field in attrs.fields(declared)}
-    attrs.evolve(study, test=watched(**fields)).achieved()
-    most, real = max(float(trial.units) for trial in handed), float(study.trial.units)
+    handed = [study.seen, *(trial for _, trial in calls_of_power(study.achieved))]
+    most = max(float(trial.units) for trial in handed)
+    real = float(study.trial.units1 * (study.trial.treatments - 1) + study.trial.units)
     text = (
         f"the test is told of {most:.4g} independent units where there are {real:.4g}. "
         "Use trial.with_variance, and not trial.scaled"
@@ -239,17 +235,32 @@ def _degrees_of_freedom(solution: Solution, _: np.random.Generator) -> Outcome:
     yield None if most <= real * (1 + 1e-9) else (text, {})
 
 
+def _groups(solution: Solution, _: np.random.Generator) -> Outcome:
+    """A design's layout must say which of its counts are the test's groups."""
+    layout = solution.model.layout(solution.values)
+    if isinstance(layout, Layout) and layout.inner:
+        faults = [x for x in layout_warnings(layout, solution.values, solution.study) if x.where]
+        yield (faults[0].text, {}) if faults else None
+
+
+def _hypothesis(solution: Solution, _: np.random.Generator) -> Outcome:
+    """A design that asks a second test for its power must give it its own hypothesis."""
+    if solution.study.owner and not solution.study.abilities.simulated:
+        faults = list(borrowed_hypotheses(solution.study))
+        yield (faults[0].text, {}) if faults else None
+
+
 def _simulation(solution: Solution, rng: np.random.Generator) -> Outcome:
-    result = attrs.evolve(solution.result, warnings=[])
+    result = attrs.evolve(solution.result)
     if _is_doubted(solution):
         return
     found = verify(result, _RUNS, int(rng.integers(2**31)), SIMULATION_ALLOWANCE)
-    if found["verdict"] != "not-simulated":
+    if len(found) > 1:
         shown = (
             f"{key} {x:.4f}" for key, x in found.items() if key != "verdict" and "_se" not in key
         )
         text = f"{solution.model.aim.key} is {solution.achieved:.4f}, but {', '.join(shown)}"
-        yield None if found["verdict"] == "agrees" else (text, {})
+        yield (text, {}) if found["verdict"] == "differs" else None
 
 
 def _reaches_target(solution: Solution, _: np.random.Generator) -> Outcome:
@@ -270,6 +281,8 @@ PROPERTIES: dict[str, Callable[[Solution, np.random.Generator], Outcome]] = {
     "inverses": _inverses,
     "search": _reaches_target,
     "information": _information,
+    "groups": _groups,
+    "hypothesis": _hypothesis,
     "df": _degrees_of_freedom,
     "simulation": _simulation,
 }

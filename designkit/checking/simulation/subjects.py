@@ -1,215 +1,257 @@
-"""A stack of designs, simulated subject by subject and analysed by least squares.
+"""Drawing the data of many runs, causes before outcomes.
 
-No design's formula is used. Each says who is enrolled and what is measured; the test draws the
-outcomes and scores them; and the standard error comes from the residuals of the units.
+No design's formula is used. The sample and the designs say who is enrolled and what they share,
+and the test turns each subject's standard normal noise into an outcome.
 """
 
-from collections.abc import Callable
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 from numpy.random import Generator
-from scipy.special import ndtr, ndtri, stdtr
 
-from designkit.contract.cohort import Cohort, Scores
+from designkit.checking.simulation import causes, latent
+from designkit.contract.cohort import Cohort
 from designkit.contract.errors import InvalidInputError
-from designkit.numerics.arrays import Array, Numbers
+from designkit.numerics.arrays import Array
+from designkit.solving.seen_trial import through_designs
 from designkit.solving.study import Study
 
 MOST_SUBJECTS = 2_000_000
-_STRATA = 64
 
 
-class Estimate(NamedTuple):
-    """One comparison in each run: the effect less a null value, on the scale of the test."""
+class Data(NamedTuple):
+    """Arrays are (runs, rows). A row is a subject or, where there are ``sizes``, a cluster."""
 
-    value: Array
-    standard_error: Numbers
-    df: Numbers | None
-
-    @property
-    def z(self) -> Array:
-        statistic = np.nan_to_num(self.value / self.standard_error, posinf=0, neginf=0)
-        if self.df is None:
-            return statistic
-        return np.nan_to_num(-np.sign(statistic) * ndtri(stdtr(self.df, -np.abs(statistic))))
+    cohort: Cohort
+    outcomes: Array
+    covariates: list[Array]
+    sizes: Array | None = None
+    noise_sd: float = 1.0  # of what is analysed, where one measurement has 1
+    in_clusters: bool = False  # whether whole clusters were randomised
+    trusted_factor: float = 1.0  # of the variance, from designs that give no cause for it
 
 
-@attrs.frozen(eq=False)
-class Runs:
-    """The data of many runs."""
+@attrs.define(eq=False, slots=False)
+class Drawer:
+    """Draws the data of one true study."""
 
     truth: Study
-    planned: Study  # whose rules decide
-    cohort: Cohort
-    data: Array
-    covariates: list[Array]
-    trusted: dict[str, float]  # the variance factors of designs that have no simulation
-    noise_sd: float  # of what is analysed, where one measurement has 1
+    trusted: set[str] = attrs.field(factory=set)
 
-    def estimate(self, pair: tuple[int, int], null: Array, share: float = 1.0) -> Estimate:
-        """Once this share of each arm's units is in."""
-        taken = np.concatenate([_first_units(self.cohort, arm, share) for arm in pair])
-        taken = np.sort(taken)
-        cohort, score = self.cohort.picked(taken), self.truth.abilities.score_subjects
-        assert score is not None
-        first = cohort.arm == pair[0]
-        scores = score(self.truth.test, self.data[:, taken], first, cohort.present, null)
-        if scores.standard_error is not None:
-            scores = scores._replace(standard_error=scores.standard_error * self.noise_sd)
-        found = _regress(cohort, first, scores, [each[:, taken] for each in self.covariates])
-        scale = np.sqrt(np.prod(list(self.trusted.values())))
-        centre = found.value.mean() if self.trusted else 0.0
-        value = centre + scale * (found.value - centre)
-        return Estimate(value / scores.slope, scale * found.standard_error / scores.slope, found.df)
+    @cached_property
+    def causes(self) -> causes.Causes:
+        return causes.causes_of(self.truth)
 
-    def rejections(self, pair: tuple[int, int]) -> Array:
-        study, seen = self.planned, self.planned.seen
-        if study.owner is None:
-            return seen.rejects_z(lambda null: self.estimate(pair, null).z)
-        abilities, design = study.owner
-        assert abilities.simulate_stopping is not None
+    @cached_property
+    def by_cluster_means(self) -> bool:
+        """Whether each cluster can be drawn as a whole, which costs nothing for its subjects."""
+        sample, abilities = self.causes.sample, self.truth.abilities
+        one_level = all(len(group.clusters) < 2 for group in sample.groups)
+        possible = sample.is_clustered and one_level and abilities.draw_cluster_means
+        own_rows = any(not x.sizes or x.sizes.depth < 3 for x, _ in self.causes.drawing)
+        return bool(possible) and not ((own_rows or sample.covariates) and abilities.draw_subjects)
 
-        def z_at(timing: Array) -> Array:
-            return np.stack([self.estimate(pair, seen.null, time).z for time in timing], axis=1)
+    @property
+    def rows(self) -> float:
+        """About how many values one run takes."""
+        sample = self.causes.sample
+        counts = [x.units if self.by_cluster_means else x.subjects for x in sample.groups]
+        return float(counts[0] * sample.treatments * sample.equal_groups + sum(counts[1:]))
 
-        return abilities.simulate_stopping(design, study.test, study.trial, z_at)
+    def draw(self, rng: Generator, runs: int) -> Data | None:
+        """None where this study cannot be drawn."""
+        abilities, sample = self.truth.abilities, self.causes.sample
+        if not (abilities.score_subjects and (abilities.draw_subjects or self.by_cluster_means)):
+            return None
+        if self.rows > MOST_SUBJECTS:
+            text = f"this simulation draws every subject, and stops at {MOST_SUBJECTS:,} of them."
+            raise InvalidInputError(text)
+        if (made := self._cohort(rng, runs)) is None:
+            return None
+        cohort, factor = made
+        data = (self._cluster_means if self.by_cluster_means else self._subjects)(cohort, rng)
+        self.trusted |= self.causes.trusted
+        if data is None:
+            return None
+        for _ in range(round(-min(float(sample.extra_df), 0))):
+            data.covariates.append(_fixed_effect(data.cohort, rng))
+        in_clusters = any(x.units < x.subjects * (1 - 1e-9) for x in sample.groups)
+        factor *= causes.unexplained_factor(sample)
+        return data._replace(in_clusters=in_clusters, trusted_factor=factor)
 
+    def _cohort(self, rng: Generator, runs: int) -> tuple[Cohort, float] | None:
+        """With the variance factor of the designs that decline to draw their part."""
+        truth, sample, factor = self.truth, self.causes.sample, 1.0
+        cohort = causes.units_cohort(
+            sample, runs, normal=truth.abilities.outcome_kind == "continuous"
+        )
+        if sample.is_clustered and not self.by_cluster_means:
+            cohort = causes.in_clusters(sample, cohort, rng)
+        for layer in self.causes.drawing:
+            assert layer[0].simulate_cohort is not None
+            drawn = layer[0].simulate_cohort(layer[1], cohort, truth.trial, rng)
+            if drawn is None:
+                alone = through_designs([layer], truth.test, truth.trial.but(see=None))
+                factor *= float(alone.variance_factor)
+                self.trusted.add(layer[0].name)
+            cohort = drawn or cohort
+        if sample.is_clustered and cohort.reduce is not None:  # it has made units of its own
+            return None
+        explained = ((float(x.r_squared), int(x.number)) for x in sample.covariates)
+        return attrs.evolve(cohort, explained=(*cohort.explained, *explained)), factor
 
-def draw_study(truth: Study, rng: Generator, runs: int) -> Runs | None:
-    """None where the test cannot draw single subjects."""
-    draw, trial = truth.abilities.draw_subjects, truth.trial
-    if draw is None or truth.abilities.score_subjects is None:
-        return None
-    if trial.n * trial.treatments > MOST_SUBJECTS:
-        text = f"this simulation draws every subject, and stops at {MOST_SUBJECTS:,} of them."
-        raise InvalidInputError(text)
-    counts = np.ceil(np.array([trial.units2, *[trial.units1] * int(trial.treatments)]) - 1e-9)
-    cohort = Cohort.of(np.repeat(np.arange(counts.size), counts.astype(int)), runs)
-    cohort, trusted = attrs.evolve(cohort, normal=truth.abilities.outcome_kind == "continuous"), {}
-    for abilities, design in (layer for layer in truth.layers if not layer[0].owns_power):
-        drawn = abilities.simulate_cohort and abilities.simulate_cohort(design, cohort, trial, rng)
-        if drawn is None and abilities.analysed:
-            plain = attrs.evolve(trial, see=None)
-            trusted[abilities.name] = float(
-                trial.size / abilities.analysed(design, truth.test, plain).size
+    def _subjects(self, cohort: Cohort, rng: Generator) -> Data | None:
+        if self.causes.is_mixed:
+            chance = causes.chance_of_treatment(self.causes.sample, cohort.treated)
+            cohort = attrs.evolve(cohort, treated=rng.random(chance.shape) < chance)
+        linear = cohort.normal
+        if not linear and (cohort.shared or cohort.explained) and self._responses is None:
+            return None
+        source = cohort if linear or not cohort.shared else self._with_latent_shares(cohort)
+        noise, baselines = (
+            source.measure(lambda: source.noise(rng), rng)
+            if source.measure
+            else (source.noise(rng), [])
+        )
+        noise_sd = float(noise.std()) if cohort.measure else 1.0
+        caused = self._with_covariates(source, noise, baselines, rng, linear=linear)
+        assert self.truth.abilities.draw_subjects is not None
+        outcomes = caused and self.truth.abilities.draw_subjects(
+            self.truth.test, cohort.treated, caused[0], rng
+        )
+        if caused is None or outcomes is None:
+            return None
+        return Data(cohort, outcomes, [*baselines, *caused[1]], noise_sd=noise_sd)
+
+    def _cluster_means(self, cohort: Cohort, rng: Generator) -> Data | None:
+        if cohort.measure or cohort.shared:  # a design has drawn something of single subjects
+            return None
+        sample = self.causes.sample
+        sizes = causes.cluster_sizes(sample, cohort, rng)
+        caused = self._with_covariates(cohort, cohort.noise(rng), [], rng, linear=False)
+        if caused is None:
+            return None
+        treated = sizes * cohort.treated
+        if self.causes.is_mixed:
+            treated = rng.binomial(sizes, causes.chance_of_treatment(sample, cohort.treated))
+        totals = np.zeros(sizes.shape)
+        for arm in np.unique(cohort.arm).tolist():
+            own = cohort.arm == arm
+            for kind, counts in ((True, treated[:, own]), (False, (sizes - treated)[:, own])):
+                if counts.any():  # a subject who does not adhere keeps the cluster's level
+                    means = self._means(arm, kind, np.maximum(counts, 1), caused[0][:, own], rng)
+                    if means is None:
+                        return None
+                    totals[:, own] += counts * means
+        return Data(cohort, totals / sizes, caused[1], sizes)
+
+    def _means(
+        self, arm: int, treated: bool, sizes: Array, level: Array, rng: Generator
+    ) -> Array | None:
+        draw, levels = (
+            self.truth.abilities.draw_cluster_means,
+            causes.group_of(self.causes.sample, arm).clusters,
+        )
+        assert draw is not None
+        return draw(
+            self.truth.test, treated, sizes, level, float(levels[0].icc) if levels else 0.0, rng
+        )
+
+    def _with_covariates(
+        self, cohort: Cohort, noise: Array, baselines: list[Array], rng: Generator, *, linear: bool
+    ) -> tuple[Array, list[Array]] | None:
+        """The noise with a part that comes from normal covariates, and those as they are analysed.
+
+        They explain their share of what the baselines leave. Where the outcome is not linear in
+        them, the analysis uses the outcome that they predict, as standardisation does.
+        """
+        if not cohort.explained:
+            return noise, []
+        share = 1 - reduce(lambda left, each: left * (1 - each[0]), cohort.explained, 1.0)
+        count = sum(number for _, number in cohort.explained)
+        cause, *idle = (cohort.noise(rng, normal=True) for _ in range(count))
+        if linear:
+            left = noise
+            for each in baselines:
+                left = left - each * np.mean(each * left) / np.mean(each * each)
+            spread = left.std() if cohort.measure else 1.0
+            mixed = np.sqrt(share) * spread * cause + np.sqrt(1 - share) * left
+            return noise - left + mixed, [cause, *idle]
+        if self._responses is None:
+            return None
+        shares = [float(response.share_of_noise(share)) for response in self._responses]
+        if np.isnan(shares).any():  # no covariate could explain that much
+            return None
+        own = np.where(cohort.treated, *shares)
+        first, second = (x.expected(s) for x, s in zip(self._responses, shares, strict=True))
+        weight = np.mean(cohort.arm == 0) or 1.0  # the smaller group's prediction matters more
+        predicted = latent.looked_up(weight * first + (1 - weight) * second, cause)
+        return np.sqrt(own) * cause + np.sqrt(1 - own) * noise, [
+            predicted if share else cause,
+            *idle,
+        ]
+
+    def _with_latent_shares(self, cohort: Cohort) -> Cohort:
+        """With normal cluster effects that give the outcome itself the stated correlations."""
+        assert self._responses is not None
+        labels, shares = zip(*cohort.shared, strict=True)
+        wanted = [reduce(np.multiply, shares[at:]) for at in range(len(shares))]
+        both = [[x.share_of_noise(each) for x in self._responses] for each in wanted]
+        if any(np.isnan(each).any() for each in both):
+            return cohort
+        found = causes.as_shares([np.where(cohort.treated, *each) for each in both])
+        return attrs.evolve(cohort, normal=True, shared=tuple(zip(labels, found, strict=True)))
+
+    @cached_property
+    def _responses(self) -> tuple[latent.Response, latent.Response] | None:
+        truth, sample, rng = self.truth, self.causes.sample, np.random.default_rng(0)
+        abilities, size = truth.abilities, latent.PILOT_SIZE
+        first = np.arange(size * len(sample.groups)) < size
+
+        def scores_at(noise: Array) -> tuple[Array, Array]:
+            if self.by_cluster_means:
+                sizes = np.full(
+                    size, round(float(sample.groups[0].subjects / sample.groups[0].units))
+                )
+                means = [self._means(int(kind), kind, sizes, noise, rng) for kind in (True, False)]
+                if means[0] is None or means[1] is None:
+                    raise _NotDrawnError
+                return means[0], means[1]
+            assert abilities.draw_subjects is not None
+            assert abilities.score_subjects is not None
+            data = abilities.draw_subjects(
+                truth.test, first[None], np.resize(noise, (1, first.size)), rng
             )
-        cohort = drawn or cohort
-    noise, covariates = (
-        cohort.measure(lambda: cohort.noise(rng), rng)
-        if cohort.measure
-        else (cohort.noise(rng), [])
-    )
-    data = draw(truth.test, cohort.treated, noise, rng)
-    if data is None:
-        return None
-    for share, count in cohort.explained:
-        scores = truth.abilities.score_subjects(
-            truth.test, data, cohort.arm > 0, cohort.present, trial.tails()[0][1]
-        )
-        left = _standardised(scores.values, noise, cohort)
-        covariates += _explaining(left, cohort, covariates, share, count, rng)
-    return Runs(
-        truth, truth, cohort, data, covariates, trusted, noise.std() if cohort.measure else 1.0
-    )
+            if data is None:
+                raise _NotDrawnError
+            present = np.ones((1, first.size), dtype=bool)
+            if abilities.data_at_look:
+                enrolled = causes.units_cohort(sample, 1, normal=False).arm.size
+                heads = sample.subjects if sample.subjects_known else enrolled
+                planned = truth.trial.but(see=None).scaled(first.size / heads)
+                data, present = abilities.data_at_look(
+                    truth.test, data, first, present, 1.0, planned
+                )
+            null = truth.trial.tails()[0][1]
+            values = abilities.score_subjects(truth.test, data, first, present, null).values[0]
+            return values[:size], values[-size:]
+
+        try:
+            return latent.responses(scores_at)
+        except _NotDrawnError:
+            return None
 
 
-def _standardised(scores: Array, noise: Array, cohort: Cohort) -> Array:
-    """With mean 0 and SD 1, among controls and among the others."""
-    found = np.array(scores, dtype=float)
-    for arm in (cohort.arm == 0, cohort.arm > 0):
-        if arm.any():
-            there = cohort.present & arm
-            mean = _true_mean(found[there], noise[there], linear=cohort.normal)
-            found[:, arm] = (found[:, arm] - mean) / (found[there].std() or 1)
-    return found
+class _NotDrawnError(Exception):
+    """The test declines to draw these subjects."""
 
 
-def _true_mean(values: Array, noise: Array, *, linear: bool) -> float:
-    """Their mean, corrected for the luck of their normal noise.
-
-    All runs would share the error of a plain mean, and so vary more than their count says.
-    """
-    if linear:
-        centred = noise - noise.mean()
-        slope = (centred * values).sum() / ((centred * centred).sum() or 1)
-        return float(values.mean() - slope * noise.mean())
-    stratum = np.minimum(ndtr(noise) * _STRATA, _STRATA - 1).astype(int)  # all equally likely
-    counts, sums = np.bincount(stratum), np.bincount(stratum, values)
-    return float(np.mean(sums[counts > 0] / counts[counts > 0]))
-
-
-def _explaining(
-    left: Array, cohort: Cohort, earlier: list[Array], share: float, count: int, rng: Generator
-) -> list[Array]:
-    """Covariates, alike in all arms, that explain this share of what the earlier ones leave."""
-    there = cohort.present  # the padding of unequal clusters has no real scores
-    for covariate in earlier:
-        left -= covariate * (covariate * left)[there].mean() / (covariate[there] ** 2).mean()
-    left /= left[there].std() or 1
-    others = [cohort.noise(rng, normal=True) for _ in range(count)]
-    return [np.sqrt(share) * left + np.sqrt(1 - share) * others[0], *others[1:]]
-
-
-def _first_units(cohort: Cohort, arm: int, share: float) -> Array:
-    members = np.flatnonzero(cohort.arm == arm)
-    units, rank = np.unique(cohort.unit[members], return_inverse=True)
-    return members[rank < np.ceil(share * units.size - 1e-9)]
-
-
-def _rows(cohort: Cohort) -> tuple[Callable[[Array], Array], Array, int]:
-    """How subjects' values become the rows of the regression; their weights; and the units."""
-    starts = np.flatnonzero(np.diff(cohort.unit, prepend=-1))
-    if (reduce := cohort.reduce) is not None:
-        shape = reduce(cohort.present.astype(float)).reshape(cohort.runs, -1).shape
-        return lambda values: reduce(values).reshape(shape), np.ones(shape), starts.size
-    if starts.size == cohort.unit.size:
-        return lambda values: values, cohort.present.astype(float), starts.size
-    sizes = np.add.reduceat(cohort.present.astype(float), starts, axis=1)
-    return lambda x: np.add.reduceat(x * cohort.present, starts, axis=1) / sizes, sizes, starts.size
-
-
-def _regress(cohort: Cohort, first: Array, scores: Scores, covariates: list[Array]) -> Estimate:
-    """The coefficient of the arm, by Frisch and Waugh's two steps, with HC2 for its variance."""
-    rows, weights, units = _rows(cohort)
-    two_groups, root = not first.all(), np.sqrt(weights)
-    assigned = rows(np.broadcast_to(first, cohort.present.shape).astype(float))
-    others = [root * rows(each) for each in covariates]
-    others += [root] if two_groups and cohort.reduce is None else []
-    basis = np.linalg.qr(np.stack(others, axis=2))[0] if others else np.zeros((*root.shape, 0))
-
-    def unexplained(values: Array) -> Array:
-        return values - np.einsum("rmp,rp->rm", basis, np.einsum("rmp,rm->rp", basis, values))
-
-    arm, outcome = unexplained(root * assigned), unexplained(root * rows(scores.values))
-    squares = (arm**2).sum(axis=1, keepdims=True)
-    estimate = (arm * outcome).sum(axis=1, keepdims=True) / squares
-    residuals = outcome - estimate * arm
-    leverage = (basis**2).sum(axis=2) + arm**2 / squares
-    terms = (arm * residuals / squares) ** 2 / np.maximum(1 - leverage, 1e-9) * cohort.unsampled
-    variance = terms.sum(axis=1)
-    if scores.standard_error is not None:
-        # A z test knows the designs' effect on its variance: here, from the mean over the runs.
-        plain = cohort.reduce is None and units == first.size and not covariates
-        factor = (
-            cohort.unsampled
-            if plain
-            else variance.mean() / _as_if_independent(cohort, first, scores)
-        )
-        return Estimate(estimate[:, 0], scores.standard_error * np.sqrt(factor), None)
-    df: Numbers = units - 1 - two_groups - len(covariates)
-    if not scores.equal_variances and cohort.reduce is None:  # Satterthwaite's
-        groups = (assigned > 0.5, assigned <= 0.5)
-        df = variance**2 / sum((terms * g).sum(axis=1) ** 2 / (g.sum(axis=1) - 1) for g in groups)
-    elif np.ptp(weights) == 0:
-        spent = weights.shape[1] // units if cohort.reduce else basis.shape[2] - len(covariates)
-        pooled = (residuals**2).sum(axis=1) / (weights.shape[1] - spent - len(covariates) - 1)
-        variance = pooled / squares[:, 0] * cohort.unsampled
-    return Estimate(estimate[:, 0], np.sqrt(variance), df)
-
-
-def _as_if_independent(cohort: Cohort, first: Array, scores: Scores) -> float:
-    """The estimate's variance, were these subjects independent and unadjusted."""
-    groups = (cohort.present & side for side in (first, ~first) if side.any())
-    return float(sum(scores.values[group].var() / group.sum(axis=1).mean() for group in groups))
+def _fixed_effect(cohort: Cohort, rng: Generator) -> Array:
+    """A term of the analysis that is balanced in every arm, and so costs one degree of freedom."""
+    _, starts, unit = np.unique(cohort.unit, return_index=True, return_inverse=True)
+    values, arms = rng.standard_normal((cohort.runs, starts.size)), cohort.arm[starts]
+    for arm in np.unique(arms):
+        values[:, arms == arm] -= values[:, arms == arm].mean(axis=1, keepdims=True)
+    return values[:, unit]

@@ -5,36 +5,31 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from designkit.contract.errors import listed
+from designkit.contract.figures import percent, with_unit
 from designkit.presenting import wording
-from designkit.presenting.decisions import decision_in_words
 from designkit.presenting.tables.layout import representative_solutions, varying_keys
-from designkit.presenting.wording import article, percent, sentence
+from designkit.presenting.wording import article, sentence
 from designkit.questions.priors import prior_in_words
 from designkit.solving.results import Result
 from designkit.solving.solution import Solution
 from designkit.version import __version__
 
 Sentences = Iterator[str]
-_PARAMETER = re.compile(r" with \w+ = \S+( at interim looks)?\.$")
 
 
 def paragraphs(scenario: Sequence[Result]) -> list[str]:
     """For a grid, only the sentences that are true of every row; the rest is left to its table."""
     varying = varying_keys(scenario) if len(scenario) > 1 else None
-    first, *others = (_Writer(each, varying).parts() for each in representative_solutions(scenario))
+    first, *others = (
+        _Writer(each, varying).sentences() for each in representative_solutions(scenario)
+    )
     found = [" ".join(_shared(*parts)) for parts in zip(first, *others, strict=True)]
     found[0] = found[0] or "The table gives the answer for each combination of assumptions."
     return [text for text in found if text]
 
 
 def _shared(first: list[str], *others: list[str]) -> Sentences:
-    """A sentence that differs only in a parameter's value is kept without it."""
-    bare = [{_PARAMETER.sub(".", text) for text in other} for other in others]
-    for text in first:
-        if all(text in other for other in others):
-            yield text
-        elif all(_PARAMETER.sub(".", text) in other for other in bare):
-            yield _PARAMETER.sub(".", text)
+    return (text for text in first if all(text in other for other in others))
 
 
 def checklist(solution: Solution) -> list[str]:
@@ -43,13 +38,13 @@ def checklist(solution: Solution) -> list[str]:
     why = "why this margin is acceptable" if "margin" in inputs else "why this effect matters"
     wanted = {
         "outcome": "the primary outcome",
-        **({"unit": "the unit of time"} if "study_duration" in solution.result.outputs else {}),
         **({"treatment": "the treatment", "control": "the control"} if compares else {}),
         "rationale": why if solution.model.aim.hypotheses else "why this target is enough",
         "assumptions": "where the assumed values come from",
     }
     missing = [f"{text} ({key})" for key, text in wanted.items() if not inputs.get(key)]
-    gaps = wording.words_of(solution).analysis.gaps
+    found = (gap for each in wording.findings_of(solution) for gap in each.gaps)
+    gaps = (*found, *wording.words_of(solution).analysis.gaps)
     return [sentence(text) + "." for text in (*missing, *gaps)]
 
 
@@ -62,8 +57,9 @@ class _Writer:
         self.solved, self.aim = str(solution.result.solved), solution.model.aim
         self.is_grid, self.varying = varying is not None, varying or []
         self.words, self.measure = wording.words_of(solution), wording.aim_label(solution)
+        self.findings = wording.findings_of(solution)
 
-    def parts(self) -> list[list[str]]:
+    def sentences(self) -> list[list[str]]:
         writers = (self.answer, self.hypotheses, self.assumptions, self.design, self.looks)
         return [*(list(filter(None, writer())) for writer in writers), [self.software()]]
 
@@ -92,8 +88,9 @@ class _Writer:
 
     def answer(self) -> Sentences:
         size = wording.size_in_words(self.solution, self.words.test)
-        size = f"at most {size}" if "n_at_look" in self.outputs else size
-        yield from () if self.is_grid else decision_in_words(self.solution)
+        may_stop = self.solution.study.trial.sequential and not self.solution.model.conditional
+        size = f"at most {size}" if may_stop else size
+        yield from () if self.is_grid else (x for each in self.findings for x in each.opening)
         if self.solution.study.seen.ended and not self.is_grid:
             return
         yield from (
@@ -108,6 +105,10 @@ class _Writer:
     def _answer(self, size: str) -> str:
         question, achieved = self.solution.question, self.solution.achieved
         reached = wording.aim_value(self.solution, achieved)
+        if wording.aims_at_criteria(self.solution):
+            plain = question.is_size or not question.has_target
+            size += "" if plain else f" and {self._phrase(self.solved, 4)}"
+            return wording.criteria_in_words(self.solution, size)
         if not question.has_target:
             return f"With {size}, the study's {self.measure} is {reached}."
         if not question.is_size:
@@ -154,23 +155,7 @@ class _Writer:
             )
         if self.solution.model.priors:
             yield from self._assurance()
-        if "study_duration" in outputs:
-            accrual, total = (
-                self._time(outputs[key]) for key in ("accrual_time", "study_duration")
-            )
-            yield f"Accrual takes {accrual}, and the study {total} in all."
-        if "n_screened" in outputs:
-            yield f"Finding them takes {outputs['n_screened']:,} screened."
-        if "power_any" in outputs:
-            yield (
-                f"If every treatment has this effect, the chance of showing it for at least one is "
-                f"{percent(outputs['power_any'])}, and for all {percent(outputs['power_all'])}."
-            )
-        if "zone" in outputs:
-            yield f"The interim result is in the {outputs['zone']} zone."
-
-    def _time(self, value: float) -> str:
-        return wording.with_unit(value, self.inputs.get("unit") or "units of time", 3)
+        yield from (text for each in self.findings for text in each.after_size)
 
     def _assurance(self) -> Sentences:
         outputs = self.outputs
@@ -217,7 +202,7 @@ class _Writer:
         unit = self.inputs.get("unit") if effect and effect.in_outcome_units else None
         margin = self.inputs["margin"]  # the hypotheses give its sign
         margin = abs(margin) if wording.aim(self.solution) == "non-inferiority" else margin
-        return f" with a margin of {wording.with_unit(margin, unit)}"
+        return f" with a margin of {with_unit(margin, unit)}"
 
     def assumptions(self) -> Sentences:
         # A design that has details has spoken for its own keys, unless the grid varies one.
@@ -229,6 +214,7 @@ class _Writer:
             if silent
             or owners[key] is self.catalogue.test
             or key in self.solution.model.priors
+            or key.startswith(tuple(self.catalogue.outcomes))
             or (aim and owners[key].aim and not aim.details)
         }
         stated = () if self.is_grid else self.words.analysis.stated
@@ -242,7 +228,7 @@ class _Writer:
         priors = [key for key in keys if key in self.solution.model.priors]
         ruled = self.words.stopping.stated if self.words.stopping else ()
         steady = [key for key in keys if key not in (*self.varying, *priors, *ruled)]
-        seen = [key for key in steady if key.endswith("_interim")]
+        seen = [key for key in steady if own[key].observed]
         if assumed := [self._phrase(key) for key in steady if key not in seen]:
             yield f"The calculation assumes {listed(assumed)}{self._implied()}."
         for key in (key for key in priors if key not in self.varying):
@@ -280,7 +266,7 @@ class _Writer:
             and not effect.absolute
             and all(solution.values[k][0] != effect.value for k in effects)
         ):
-            value = wording.with_unit(effect.value, unit if effect.in_outcome_units else None, 4)
+            value = with_unit(effect.value, unit if effect.in_outcome_units else None, 4)
             facts.append(f"the {effect.label} is {value}")
         return f", so that {listed(facts)}" if facts else ""
 
@@ -288,6 +274,9 @@ class _Writer:
         if designs := listed(article(words.name) for words in self.words.designs):
             yield f"The study uses {designs}."
         yield from (words.details for words in self.words.designs)
+        yield from wording.further_outcomes(self.solution)
+        if self.words.stopping is None:
+            yield from (text for each in self.findings for text in each.after_details)
         if self.solution.model.optimal:
             yield "Allocation is in the ratio that makes the total smallest."
         elif (
@@ -301,25 +290,7 @@ class _Writer:
             return
         yield f"The design is {self.words.stopping.name.removesuffix(' design')}."
         yield from re.split(r"(?<=\.) (?=[A-Z])", self.words.stopping.details)
-        outputs = self.outputs
-        if "n_at_look" in outputs and "expected_n_h0" in outputs:
-            sizes = listed(f"{size:,}" for size in outputs["n_at_look"])
-            counted = "events" if "events" in outputs else self.words.test.subjects
-            yield (
-                f"The analyses follow {sizes} {counted}; the expected number is "
-                f"{outputs['expected_n_h0']:,.0f} under the null hypothesis and "
-                f"{outputs['expected_n_h1']:,.0f} under the alternative."
-            )
-        if "time_at_look" in outputs:
-            unit = f" {self.inputs.get('unit') or 'units of time'}"
-            dates = listed(wording.figure(date, 3) for date in outputs["time_at_look"])
-            counts = [f"{count:,.0f}" for count in wording.enrolled_at_looks(outputs)]
-            enrolled = listed(counts) if len(set(counts)) > 1 else f"all {counts[0]}"
-            yield (
-                f"They are expected at {dates}{unit} from the start, with {enrolled} subjects "
-                "enrolled; allowing for early stopping, the study is expected to last "
-                f"{self._time(outputs['expected_duration_h1'])}."
-            )
+        yield from (text for each in self.findings for text in each.after_details)
 
     def software(self) -> str:
         packages = dict.fromkeys(self.solution.result.plugins.values())

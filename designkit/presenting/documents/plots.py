@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from designkit.contract.effects import benefit_side
 from designkit.contract.errors import DesignkitError
+from designkit.contract.figures import figure, percent
 from designkit.contract.records import Chart
 from designkit.presenting.documents import curves
 from designkit.presenting.tables.layout import by_scenario, settings, varying_keys
 from designkit.presenting.tables.safety import one_line
-from designkit.presenting.wording import aim_label, aim_value, figure, look_row, percent, sentence
+from designkit.presenting.wording import aim_label, aim_value, findings_of, sentence
 from designkit.solving.results import Result
 from designkit.solving.solution import Solution
 
@@ -55,7 +55,7 @@ class Panel(NamedTuple):
     draw: Callable[[Any], None]
 
 
-def _look(index: int) -> dict[str, Any]:
+def _line_style(index: int) -> dict[str, Any]:
     return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
 
 
@@ -89,23 +89,27 @@ def panels_of(results: Sequence[Result], against: str | None = None) -> list[Pan
     caption = f"{kind} against {against}{sample}. Points mark the computed designs."
     panels = [Panel(title + sample, caption, partial(_draw_power, shown, axis, kind))]
     panels = [] if first.study.seen.ended and len(results) == 1 else panels
-    if len(results) == 1 and "z_efficacy" in results[0].outputs:
-        caption = "Stopping boundaries for z, which is positive where the treatment does better."
-        panels.append(Panel(f"{title}: boundaries", caption, partial(_draw_boundaries, first)))
-    study = first.study
+    if len(results) > 1:
+        return panels
+    study, findings = first.study, findings_of(first)
     with np.errstate(all="ignore"):
-        charts = study.abilities.charts(study.test, study.trial) if len(results) == 1 else None
-    for chart in charts or ():
-        marked = ", with the looks marked" * (chart.dated and "time_at_look" in results[0].outputs)
-        draw = partial(_draw_chart, first, chart)
-        panels.append(Panel(f"{title}: {chart.title.lower()}", f"{chart.title}{marked}.", draw))
+        own = study.abilities.charts(study.test, study.trial) or ()
+    dates = [date for each in findings for date in each.dates]
+    for chart in (*(chart for each in findings for chart in each.charts), *own):
+        marked = dates if chart.dated else []
+        caption = chart.caption or f"{chart.title}{', with the looks marked' * bool(marked)}."
+        draw = (
+            partial(_draw_points, chart)
+            if chart.pointwise
+            else partial(_draw_chart, first, chart, marked)
+        )
+        panels.append(Panel(f"{title}: {chart.title.lower()}", caption, draw))
     return panels
 
 
-def _draw_chart(solution: Solution, chart: Chart, axes: Any) -> None:
+def _draw_chart(solution: Solution, chart: Chart, dates: list[float], axes: Any) -> None:
     for index, (label, y) in enumerate(chart.curves.items()):
-        axes.plot(chart.x, y, label=label, **_look(index))
-    dates = solution.result.outputs.get("time_at_look", ()) if chart.dated else ()
+        axes.plot(chart.x, y, label=label, **_line_style(index))
     for number, date in enumerate(dates, 1):
         axes.axvline(date, color="#666666", linewidth=0.8)
         axes.annotate(
@@ -153,7 +157,11 @@ def _draw_power(lines: dict[str, list[Solution]], axis: curves.Axis, kind: str, 
         ):
             width = 1.1 if solution.study.sawtoothed else 1.7
             axes.plot(
-                x, power, label=one_line(name) or None, linewidth=width, **_look(index + number)
+                x,
+                power,
+                label=one_line(name) or None,
+                linewidth=width,
+                **_line_style(index + number),
             )
         if ends := curves.band(solution, values):
             level = percent(solution.result.inputs.get("confidence", 0.95), exact=True)
@@ -161,7 +169,7 @@ def _draw_power(lines: dict[str, list[Solution]], axis: curves.Axis, kind: str, 
             axes.fill_between(
                 x,
                 *ends,
-                color=_look(index)["color"],
+                color=_line_style(index)["color"],
                 alpha=0.15,
                 linewidth=0,
                 label=name if index == 0 else None,
@@ -170,7 +178,7 @@ def _draw_power(lines: dict[str, list[Solution]], axis: curves.Axis, kind: str, 
         axes.plot(
             *zip(*marks, strict=True),
             _MARKERS[index],
-            color="black" if several else _look(index)["color"],
+            color="black" if several else _line_style(index)["color"],
             markeredgecolor="white",
             markersize=8,
             zorder=5,
@@ -201,24 +209,12 @@ def _label_point(axes: Any, solution: Solution, x: float, power: float) -> None:
     )
 
 
-def _draw_boundaries(solution: Solution, axes: Any) -> None:
-    outputs = solution.result.outputs
-    x, efficacy = (
-        outputs.get("n_at_look", outputs["timing"]),
-        np.array(outputs["z_efficacy"], dtype=float),
-    )
-    lines = {"efficacy": efficacy}
-    if "z_futility" in outputs:
-        lines["futility"] = np.append(np.array(outputs["z_futility"], dtype=float), efficacy[-1])
-    if solution.study.trial.two_sided:
-        lines["harm"] = -efficacy
-    for index, (label, z) in enumerate(lines.items()):
-        axes.plot(x, z, marker=_MARKERS[index], label=label, **_look(index))
-        for point in (
-            list(zip(x, z, strict=True))[: -1 if label == "futility" else None]
-            if len(x) <= 10
-            else ()
-        ):
+def _draw_points(chart: Chart, axes: Any) -> None:
+    labelled: set[tuple[float, float]] = set()
+    for index, (label, y) in enumerate(chart.curves.items()):
+        axes.plot(chart.x, y, marker=_MARKERS[index], label=label, **_line_style(index))
+        points = set(zip(chart.x, y, strict=True)) if len(chart.x) <= 10 else set()
+        for point in sorted(points - labelled):
             axes.annotate(
                 f"{point[1]:.2f}",
                 point,
@@ -227,26 +223,12 @@ def _draw_boundaries(solution: Solution, axes: Any) -> None:
                 ha="center",
                 fontsize=8.5,
             )
-    if "information_fraction" in outputs:
-        effect, z = solution.study.effect, outputs["z_interim"]
-        z *= float(benefit_side(effect, solution.study.trial) if effect else 0) or np.sign(z)
-        axes.plot(
-            outputs["information_fraction"],
-            z,
-            "*",
-            color="black",
-            markersize=12,
-            label="interim result",
-        )
+        labelled |= points
+    for label, point in chart.marks.items():
+        axes.plot(*point, "*", color="black", markersize=12, label=label)
     axes.axhline(0, color="#666666", linewidth=0.8)
     axes.margins(y=0.14)
-    axes.set(
-        xlabel=look_row(solution, "n_at_look")
-        if "n_at_look" in outputs
-        else "Information fraction",
-        ylabel="z (benefit is positive)",
-        xlim=(0, 1.07 * x[-1]),
-    )
+    axes.set(xlabel=chart.x_label, ylabel=chart.y_label, xlim=(0, 1.07 * chart.x[-1]))
 
 
 def figure_of(panels: Sequence[Panel], *, titles: bool = True, columns: int = 2) -> "Figure":

@@ -6,6 +6,7 @@ from typing import Any
 import yaml
 
 from designkit.contract.errors import explain
+from designkit.contract.figures import percent
 from designkit.presenting import wording
 from designkit.presenting.documents import plots
 from designkit.presenting.documents.document import (
@@ -43,11 +44,8 @@ def build_report(results: Sequence[Result]) -> list[Block]:
     studies = {result.inputs.get("study") for result in results}
     study = studies.pop() if len(studies) == 1 else None
     solved = [result for result in results if not result.error]
-    title = (
-        "Interim analysis"
-        if all("z_interim" in x.outputs for x in solved) and solved
-        else "Sample size"
-    )
+    titles = {result.shown.title for result in solved}
+    title = (titles.pop() if len(titles) == 1 else "") or "Sample size"
     blocks: list[Block] = [Heading(f"{title}: {study}" if study else title, 1)]
     if len(scenarios) > 1:
         blocks += [Heading("Overview", 2), _overview(scenarios)]
@@ -91,9 +89,7 @@ def _overview(scenarios: list[list[Result]]) -> Grid:
         first, failed = scenario[0], sum(result.error is not None for result in scenario)
         events = extent(scenario, "events", "{:,}".format)
         size = extent(scenario, "n_total", "{:,}".format) or (events and f"{events} events")
-        power = (
-            extent(scenario, "power", wording.percent) if failed < len(scenario) else "not solved"
-        )
+        power = extent(scenario, "power", percent) if failed < len(scenario) else "not solved"
         power = (
             power or f"{first.aim.replace('_', ' ')} {extent(scenario, first.aim, '{:.4g}'.format)}"
         )
@@ -153,12 +149,12 @@ def _tables(solution: Solution) -> Iterator[Block]:
     if solution.model.conditional:
         chances = {k: v for k, v in result.outputs.items() if k.startswith("power_")}
         rows = [
-            [k.removeprefix("power_").replace("_", " ").capitalize(), wording.percent(v)]
+            [k.removeprefix("power_").replace("_", " ").capitalize(), percent(v)]
             for k, v in chances.items()
         ]
         yield from [Grid(["Effect from here on", "Conditional power"], rows)] if rows else ()
-    if looks := layout.look_table(solution):
-        yield Heading("Stopping rules" if solution.study.trial.sequential else "Details", 3)
+    for title, looks in layout.own_tables(solution):
+        yield Heading(title, 3)
         for start in range(1, len(looks.header), 7):
             yield Grid(
                 [looks.header[0], *looks.header[start : start + 7]],

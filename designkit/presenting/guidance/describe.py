@@ -7,10 +7,10 @@ from typing import Any
 from designkit.contract import common_keys
 from designkit.contract.abilities import Abilities, DesignAbilities, abilities_of, design_abilities
 from designkit.contract.errors import listed
+from designkit.contract.figures import figure
 from designkit.contract.names import choice_name, key_name
 from designkit.contract.parameters import Parameter
 from designkit.presenting.tables.text import labelled, wrap
-from designkit.presenting.wording import figure
 from designkit.registry.catalogue import find_catalogue, selector_keys
 from designkit.registry.plugins import Kind, registry
 from designkit.registry.stack import design_names

@@ -6,9 +6,9 @@ from typing import Any
 
 from designkit.contract import common_keys
 from designkit.contract.errors import DesignkitError, InvalidInputError
+from designkit.contract.figures import figure
 from designkit.contract.parameters import Parameter
 from designkit.presenting.guidance.describe import summary
-from designkit.presenting.wording import figure
 from designkit.questions.scenario import Scenario
 from designkit.registry.catalogue import Catalogue, find_catalogue
 from designkit.registry.plugins import registry

@@ -23,7 +23,7 @@ from designkit.presenting.tables.formats import (
 )
 from designkit.presenting.tables.safety import escape_formula
 from designkit.questions.scenario import READING_KIND
-from designkit.reading.tables import Block
+from designkit.reading.tables import TableBlock
 from designkit.running.chunks import Solved
 from designkit.running.table_columns import SolvedRows, solve_as_columns
 from designkit.solving.results import input_column
@@ -32,7 +32,7 @@ from designkit.solving.scenarios import plain_list, plugin_versions, solve_scena
 Cells = dict[Column, pl.Series | str | None]  # a single string is the value in every row
 
 
-def block_as_csv(block: Block, earlier: Iterable[Layout]) -> Solved:
+def block_as_csv(block: TableBlock, earlier: Iterable[Layout]) -> Solved:
     """Solve a block and encode it.
 
     The columns of ``earlier`` blocks are included, so that most blocks already have the final
@@ -111,7 +111,7 @@ def _outputs(solved_rows: SolvedRows) -> dict[str, pl.Series]:
 
 
 def _cells(
-    block: Block, solved_rows: SolvedRows, inputs: Cells, outputs: dict[str, pl.Series]
+    block: TableBlock, solved_rows: SolvedRows, inputs: Cells, outputs: dict[str, pl.Series]
 ) -> Cells:
     question, answers, origin = solved_rows.question, solved_rows.answers, block.table.origin
     from_reading = [(text, READING_KIND) for text in origin.warnings]

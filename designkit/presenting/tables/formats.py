@@ -126,7 +126,9 @@ def _titles(header: list[Column]) -> list[str]:
     return [x if isinstance(x, str) else kept_column(x[0], header) for x in header]
 
 
-def noting(chunks: Iterable[EncodedChunk], layouts: dict[Layout, None]) -> Iterator[EncodedChunk]:
+def collecting_layouts(
+    chunks: Iterable[EncodedChunk], layouts: dict[Layout, None]
+) -> Iterator[EncodedChunk]:
     """Yield the chunks unchanged, and add their layouts to ``layouts`` in order."""
     for chunk in chunks:
         layouts |= dict.fromkeys(chunk[0])
@@ -141,7 +143,7 @@ def _stored_on_disk(
     layouts: dict[Layout, None] = {}
     with tempfile.TemporaryFile() as store:
         count = 0
-        for chunk in noting(chunks, layouts):
+        for chunk in collecting_layouts(chunks, layouts):
             pickle.dump(chunk, store)
             count += 1
         store.seek(0)
@@ -169,7 +171,7 @@ def _write_csv(chunks: Iterable[EncodedChunk], stream: BinaryIO) -> None:
     if can_rewrite:
         written: list[tuple[list[Layout], int]] = []
         so_far: dict[Layout, None] = {}
-        for layouts, text in noting(remaining, so_far):
+        for layouts, text in collecting_layouts(remaining, so_far):
             if not written:
                 start = stream.write(_header_line(header := header_of(layouts)))
             if header_of(so_far) != header:

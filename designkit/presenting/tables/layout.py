@@ -6,21 +6,17 @@ from itertools import groupby, islice
 from typing import Any, NamedTuple
 
 from designkit.contract.common_keys import FREE_TEXT
-from designkit.presenting.wording import enrolled_at_looks, figure, look_row, probability
+from designkit.contract.figures import figure, probability
+from designkit.contract.records import Row, Table
+from designkit.presenting.wording import findings_of, sentence
 from designkit.solving.results import Result, kept_column
 from designkit.solving.solution import Solution
 
 _FIGURE = re.compile(r"(over |[->])?(\d|$)|none$")
 _MOST_ROWS = 10_000  # in one table, so that memory stays flat
-_ANSWERS = (
-    *("clusters1", "clusters2", "events", "n", "n1", "n2", "n_per_group", "n_total", "n_stable"),
-    *("n_enrolled", "power", "power_lower", "power_upper", "power_planned", "power_trend"),
-    *("power_no_effect", "power_predictive", "zone", "look", "decision", "assurance"),
-)
-_CHANCES = (
-    *("power", "simulated_power", "simulated_alpha", "stop_", "p_eff", "p_fut", "p_adjusted"),
-    *("alpha_spent", "actual_alpha", "cp_min", "assurance"),
-)
+_SIZES = ("clusters1", "clusters2", "events", "n", "n1", "n2", "n_per_group", "n_total", "n_stable")
+_ANSWERS = (*_SIZES, "n_enrolled", "power", "power_lower", "power_upper")
+_CHANCES = ("power", "assurance", "actual_alpha", "simulated_power", "simulated_alpha")  # prefixes
 _MOST_WORDED = 200  # rows that are all asked for their words
 
 
@@ -35,10 +31,14 @@ class Grid(NamedTuple):
         return [all(_FIGURE.match(cell) for cell in cells) for _, *cells in columns]
 
 
-def output_text(key: str, value: Any) -> str:
-    if isinstance(value, float) and key.startswith(_CHANCES):
-        return probability(value)
-    return figure(value, 5)
+def _is_chance(result: Result, key: str) -> bool:
+    return key.startswith(_CHANCES) or key in result.shown.chances
+
+
+def output_text(result: Result, key: str) -> str:
+    value = result.outputs.get(key)
+    is_chance = isinstance(value, float) and _is_chance(result, key)
+    return probability(result.outputs[key]) if is_chance else figure(value, 5)
 
 
 def file_of(result: Result) -> str:
@@ -112,20 +112,19 @@ def answer_keys(results: Sequence[Result]) -> list[str]:
     solved = [result for result in results if not result.error]
     present = {key for result in solved for key in result.outputs}
     unknowns = [key for key in dict.fromkeys(str(r.solved) for r in solved) if key in present]
-    keys = [key for key in _ANSWERS if key in present]
-    aims = [
-        key for key in dict.fromkeys(r.aim for r in solved) if key not in (*_ANSWERS, *unknowns)
-    ]
-    sizes = _ANSWERS[: _ANSWERS.index("n_enrolled")]
+    headlines = (key for shown in dict.fromkeys(r.shown for r in solved) for key in shown.headlines)
+    answers = tuple(dict.fromkeys((*_ANSWERS, *headlines, "assurance")))
+    keys = [key for key in answers if key in present]
+    aims = [key for key in dict.fromkeys(r.aim for r in solved) if key not in (*answers, *unknowns)]
     if not any(str(result.solved).startswith(("n", "events", "clusters")) for result in solved):
-        keys = [key for key in keys if key not in sizes]
+        keys = [key for key in keys if key not in _SIZES]
     if all("n_per_group" in r.outputs for r in solved if "n1" in r.outputs):
         keys = [key for key in keys if key not in ("n1", "n2")]
     elif all("n1" in r.outputs for r in solved if "n_per_group" in r.outputs):
         keys = [key for key in keys if key != "n_per_group"]
     if all("n" in result.outputs for result in solved):
         keys = [key for key in keys if key != "n_total"]
-    hidden = (*_ANSWERS, "clusters_per_group")
+    hidden = (*answers, "clusters_per_group")
     return [*(key for key in unknowns if key not in hidden), *keys, *aims]
 
 
@@ -147,10 +146,7 @@ def grid_table(results: Sequence[Result], shown: Sequence[str] = ()) -> Grid:
         [
             *(figure(column[row], 15) for column in labels.values()),
             *(figure(given.get(key)) for key in inputs),
-            *(
-                "-" if result.error else output_text(key, result.outputs.get(key))
-                for key in outputs
-            ),
+            *("-" if result.error else output_text(result, key) for key in outputs),
         ]
         for row, (result, given) in enumerate(zip(results, map(settings, results), strict=True))
     ]
@@ -167,9 +163,9 @@ def pivot_table(results: Sequence[Result], across: str, shown: str) -> Grid:
         given = settings(result)
         value = result.outputs.get(shown)
         plain = (
-            isinstance(value, float) and not shown.startswith(_CHANCES) and 0.01 < abs(value) < 1e4
+            isinstance(value, float) and not _is_chance(result, shown) and 0.01 < abs(value) < 1e4
         )
-        cell = f"{value:.5f}" if plain else "-" if result.error else output_text(shown, value)
+        cell = f"{value:.5f}" if plain else "-" if result.error else output_text(result, shown)
         row = table.setdefault(tuple(figure(given.get(key), 12) for key in down), {})
         row[figure(given.get(across), 12)] = cell
     rows = [
@@ -178,41 +174,36 @@ def pivot_table(results: Sequence[Result], across: str, shown: str) -> Grid:
     return Grid([*map(results[0].input_column, down), *columns], rows, len(down))
 
 
-def look_table(solution: Solution) -> Grid | None:
-    """Outputs that are lists, such as a design's boundaries: a column for each look."""
-    outputs = solution.result.outputs
-    lists = {key: value for key, value in outputs.items() if isinstance(value, list)}
-    lists = {key: values for key, values in lists.items() if any(x is not None for x in values)}
-    if "subjects_at_look" in lists:
-        lists["subjects_at_look"] = enrolled_at_looks(outputs)
-    if not lists:
-        return None
-    count = max(map(len, lists.values()))
-    rows = [
-        [
-            look_row(solution, key),
-            *(_look_text(key, x) for x in values),
-            *[""] * (count - len(values)),
-        ]
-        for key, values in lists.items()
+def own_tables(solution: Solution) -> list[tuple[str, Grid]]:
+    """With their titles: the plugins' tables, and one for any other outputs that are lists."""
+    findings = findings_of(solution)
+    tables = [table for each in findings for table in each.tables]
+    said = {key for each in findings for key in each.said}
+    rest = [
+        Row(sentence(key.replace("_", " ")), values)
+        for key, values in solution.result.outputs.items()
+        if isinstance(values, list) and key not in said and any(x is not None for x in values)
     ]
-    return Grid(
-        [
-            "Look" if solution.study.trial.sequential else "",
-            *(str(look + 1) for look in range(count)),
-        ],
-        rows,
-    )
+    numbered = "Look" if solution.study.trial.sequential else ""
+    tables += [Table("Details", numbered, rest)] if rest else []
+    return [(table.title, _as_grid(table)) for table in tables if table.rows]
 
 
-def _look_text(key: str, value: Any) -> str:
+def _as_grid(table: Table) -> Grid:
+    count = max(len(row.values) for row in table.rows)
+    rows = [
+        [row.label, *(_cell(x, row.form) for x in row.values), *[""] * (count - len(row.values))]
+        for row in table.rows
+    ]
+    return Grid([table.numbered, *(str(column + 1) for column in range(count))], rows)
+
+
+def _cell(value: float | None, form: str) -> str:
     if value is None:
         return "none"
-    if key == "subjects_at_look":
-        return f"{value:.0f}"
-    if isinstance(value, float) and not key.startswith(_CHANCES):
-        return f"{value:.3f}" if key.startswith("z_") else figure(value, 4)
-    return output_text(key, value)
+    if form == "number":
+        return figure(value, 4)
+    return probability(value) if form == "chance" else f"{value:.{3 if form == 'z' else 0}f}"
 
 
 def remarks(results: Sequence[Result]) -> list[tuple[str, str]]:

@@ -6,12 +6,11 @@ from typing import Any
 import attrs
 
 from designkit.contract.errors import DesignkitError, listed
+from designkit.contract.figures import figure, percent, probability
 from designkit.presenting import wording
-from designkit.presenting.decisions import DECISION_OUTPUTS, decision_in_words
 from designkit.presenting.tables import layout
 from designkit.presenting.tables.safety import one_line
 from designkit.presenting.tables.text import WIDTH, labelled, pairs, tabulated, wrap
-from designkit.presenting.wording import figure, probability
 from designkit.solving.results import Result
 from designkit.solving.solution import Solution
 
@@ -64,14 +63,14 @@ def _one(result: Result) -> Iterator[str]:
         return
     yield "\n".join(map(wrap, answer_lines(solution)))
     said = (result.aim, *solution.model.size_outputs(solution.values).keys() - {"events_expected"})
-    said += DECISION_OUTPUTS if solution.study.seen.stopping_rule else ()
+    said += tuple(key for each in wording.findings_of(solution) for key in each.said)
     rest = {
         key: value
         for key, value in result.outputs.items()
         if key not in (*said, result.solved, *result.inputs)
         and not (isinstance(value, list) or key.endswith("_enrolled"))
     }
-    also = pairs((key, layout.output_text(key, value)) for key, value in rest.items())
+    also = pairs((key, layout.output_text(result, key)) for key in rest)
     kept = pairs((key, figure(value, 15)) for key, value in (result.kept or {}).items())
     yield "\n".join(
         [
@@ -82,8 +81,8 @@ def _one(result: Result) -> Iterator[str]:
             *([labelled("Kept", kept)] if kept else []),
         ]
     )
-    looks = layout.look_table(solution)
-    yield from tabulated(looks, widest=44) if looks else ()
+    for _, table in layout.own_tables(solution):
+        yield from tabulated(table, widest=44)
     yield remark_lines([result])
 
 
@@ -99,10 +98,16 @@ def answer_lines(solution: Solution) -> Iterator[str]:
     size = wording.size_in_words(solution, words)
     shown = probability(solution.achieved) if aim.is_chance else figure(solution.achieved, 5)
     reached = f"{wording.aim_label(solution)} {shown}"
-    yield from map(one_line, decision_in_words(solution))
+    yield from (one_line(text) for each in wording.findings_of(solution) for text in each.opening)
     if solution.study.seen.ended:
         return
-    if solution.question.is_size:
+    if wording.aims_at_criteria(solution):
+        if solution.question.has_target and not solution.question.is_size:
+            key = str(result.solved)
+            label = solution.catalogue.parameters[key].label
+            yield one_line(f"{key} = {wording.value_in_words(solution, key, 5)} ({label}).")
+        yield wording.criteria_in_words(solution, size)
+    elif solution.question.is_size:
         yield f"{size}: {reached} (target {figure(result.inputs[aim.key])})."
     elif not solution.question.has_target:
         yield f"{wording.sentence(reached)} with {size}."
@@ -113,7 +118,7 @@ def answer_lines(solution: Solution) -> Iterator[str]:
             f"{key} = {wording.value_in_words(solution, key, 5)} ({label}): {reached} with {size}."
         )
     if enrolment := wording.enrolment_in_words(solution, words):
-        dropout = wording.percent(result.inputs["dropout"], exact=True)
+        dropout = percent(result.inputs["dropout"], exact=True)
         yield f"Enrol {enrolment}, for {dropout} dropout."
 
 

@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterable, Iterator
 
 from designkit.contract.common_keys import STATED
+from designkit.contract.figures import figure
 from designkit.presenting.tables import layout
 from designkit.presenting.tables.safety import one_line
 from designkit.presenting.tables.terminal import View, remark_lines, section
 from designkit.presenting.tables.text import labelled, pairs, tabulated
-from designkit.presenting.wording import figure, sentence
+from designkit.presenting.wording import sentence
 from designkit.solving.results import Result
 
 
@@ -35,7 +36,7 @@ def simulated_rates(result: Result) -> Iterator[tuple[str, str]]:
     outputs = result.outputs
     yield "Verdict", outputs["verdict"]
     claims = {result.aim: 0.0} | outputs | {"coverage": result.inputs.get("confidence")}
-    claims["alpha"] = outputs.get("power_no_effect", result.inputs.get("alpha"))
+    claims["alpha"] = outputs.get("claimed_under_null", result.inputs.get("alpha"))
     for key in (key for key in claims if f"simulated_{key}" in outputs):
         label = "Under null" if key == "alpha" else sentence(key.replace("_", "-"))
         found, error = (outputs.get(f"simulated_{key}{end}") for end in ("", "_se"))
@@ -60,14 +61,14 @@ def _claims(result: Result) -> dict[str, float]:
 def _audited(result: Result) -> Iterator[str]:
     outputs, claims, name = result.outputs, _claims(result), f"{result.aim}_at_stated"
     if name in outputs:
-        text = f"as stated, {result.aim} is {layout.output_text(name, outputs[name])}"
+        text = f"as stated, {result.aim} is {layout.output_text(result, name)}"
         if (target := result.inputs.get(result.aim, claims.get(result.aim))) is not None:
             text += f", for a target of {figure(target)}"
-        later, analysed = (outputs.get(f"{name}_{x}") for x in ("after_dropout", "if_analysed"))
-        if analysed is not None:
-            text += f"; {layout.output_text(name, analysed)} if that size is the number analysed"
-        elif later is not None:
-            text += f"; {layout.output_text(name, later)} if dropout comes out of that size"
+        later, analysed = f"{name}_after_dropout", f"{name}_if_analysed"
+        if analysed in outputs:
+            text += f"; {layout.output_text(result, analysed)} if that size is the number analysed"
+        elif later in outputs:
+            text += f"; {layout.output_text(result, later)} if dropout comes out of that size"
         judgement = f"{outputs['adequacy']}: " if "adequacy" in outputs else ""
         yield labelled("Adequacy", judgement + text)
     how = f" ({outputs['reproduced_by']})" if "reproduced_by" in outputs else ""
@@ -76,7 +77,7 @@ def _audited(result: Result) -> Iterator[str]:
     computed = (
         key for key in dict.fromkeys([*claims, "n1_enrolled", "n_enrolled"]) if key in outputs
     )
-    if shown := pairs((key, layout.output_text(key, outputs[key])) for key in computed):
+    if shown := pairs((key, layout.output_text(result, key)) for key in computed):
         yield labelled("Computed", shown)
 
 

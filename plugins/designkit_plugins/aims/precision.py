@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import chdtri, ndtri, stdtrit
 
 import designkit as dk
-from designkit import Array, Numbers, Trial
+from designkit import Array, Numbers, Trial, protocols
+from designkit_plugins.common.protocols import OwnStatistic, ask
 
 _KUPPER = (
     "Kupper LL, Hafner KB (1989). How appropriate are popular sample size formulas? "
@@ -17,7 +18,12 @@ _KUPPER = (
 
 
 @attrs.frozen
-class HalfWidth:
+class HalfWidth(
+    protocols.ChangesSample,
+    protocols.GivesAnswer,
+    protocols.DescribedDesign,
+    protocols.SimulatedDesign,
+):
     """Precision: half of the width of a confidence interval, by the key half_width."""
 
     name = "precision"
@@ -44,7 +50,7 @@ class HalfWidth:
     )
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
-        return attrs.evolve(trial, alpha=1 - self.confidence)
+        return trial.but(alpha=1 - self.confidence)
 
     def _half(self, test: dk.Test, seen: Trial) -> Array:
         """On the log scale, for a ratio."""
@@ -53,7 +59,7 @@ class HalfWidth:
             lower, upper = abilities.interval_limits(test, seen)
             return (np.log(upper / lower) if self.of_ratios else upper - lower) / 2
         assert abilities.information is not None
-        df = abilities.error_df(test, seen)
+        df = ask(test, OwnStatistic.error_df, seen)
         reach = seen.critical_z if df is None else dk.t_critical(seen.tail_alpha, df)
         if df is not None and self.width_probability is not None:
             reach = reach * np.sqrt(chdtri(df, 1 - self.width_probability) / df)
@@ -76,13 +82,15 @@ class HalfWidth:
         yield dk.Notice(effect.ratio != self.of_ratios, text, key)
         if self.width_probability is not None:
             text = "this is for a t interval, whose width depends on the sample SD. Drop it."
-            yield dk.Notice(abilities.error_df(test, trial.seen) is None, text, "width_probability")
+            yield dk.Notice(
+                ask(test, OwnStatistic.error_df, trial.seen) is None, text, "width_probability"
+            )
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
         abilities, effect = dk.abilities(test), dk.effect_of(test)
         own = abilities.words(test, trial.seen) if abilities.interval_limits else None
         assert effect is not None
-        by_t = abilities.error_df(test, trial.seen) is not None
+        by_t = ask(test, OwnStatistic.error_df, trial.seen) is not None
         method = "the t distribution, at the assumed SD" if by_t else "the normal approximation"
         details = "The limits are the estimate over and times the error factor." * self.of_ratios
         references = own.references if own else ()

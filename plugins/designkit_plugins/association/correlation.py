@@ -9,7 +9,7 @@ from numpy.random import Generator
 from scipy.special import ndtr, ndtri, stdtr
 
 import designkit as dk
-from designkit import Array, Numbers, Trial
+from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.association.sample_correlation import correlation_critical, correlation_sf
 
 _NULL_DRAWS = 400_000
@@ -22,7 +22,7 @@ def _draw(rho: Array, n: Array, rng: Generator, runs: int) -> Array:
 
 
 @attrs.frozen
-class CorrelationEstimate:
+class CorrelationEstimate(protocols.Described, protocols.Estimates, protocols.Simulated):
     name = "correlation"
     sizes = dk.OneGroup(minimum=4)
     outcome_kind = "association"
@@ -65,7 +65,9 @@ class CorrelationEstimate:
 
 
 @attrs.frozen
-class Correlation:
+class Correlation(
+    protocols.Described, protocols.Estimates, protocols.Searched, protocols.Simulated
+):
     """One Pearson correlation against a reference value."""
 
     name = "correlation"
@@ -83,7 +85,7 @@ class Correlation:
     def power(self, trial: Trial) -> Array:
         true, null = np.arctanh(self.r), np.arctanh(self.r0)
         if self.method == "fisher-z":
-            centred = attrs.evolve(trial, null=0 * null)
+            centred = trial.but(null=0 * null)
             return centred.normal_power((true - null) * np.sqrt(trial.n - 3), 1.0)
 
         upper = correlation_critical(trial.tails()[0][0] * null, trial.n, trial.tail_alpha)
@@ -116,7 +118,7 @@ class Correlation:
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         text = "Fisher's z is doubtful under 30 subjects. Use method: exact."
-        yield dk.Notice((self.method == "fisher-z") & (trial.n < 30), text)
+        yield dk.Notice((self.method == "fisher-z") & (trial.n < 30), text, kind="doubt")
 
     def words(self, trial: Trial) -> dk.Words:
         exact = self.method == "exact"

@@ -8,13 +8,15 @@ from numpy.random import Generator
 from scipy.special import fdtrc
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Trial, protocols
 from designkit_plugins.common.drawing import check_drawable
 from designkit_plugins.common.noncentral import COHEN, chi_square_size_guess, f_critical, f_power
 
 
 @attrs.frozen
-class LinearRegression:
+class LinearRegression(
+    protocols.Described, protocols.Estimates, protocols.Searched, protocols.Simulated
+):
     """Some predictors in a linear regression, beyond any others (F test)."""
 
     name = "linear-regression"

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from scipy.special import expit, logit
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Trial, protocols
 from designkit_plugins.common.drawing import Statistic, check_drawable, whole
 from designkit_plugins.common.scores import score_size
 
@@ -26,7 +26,9 @@ def _normal_nodes() -> tuple[Array, Array]:
 
 
 @attrs.frozen
-class LogisticRegression:
+class LogisticRegression(
+    protocols.Described, protocols.Estimates, protocols.Searched, protocols.Simulated
+):
     """One continuous predictor of a binary outcome, beyond any others (Wald test)."""
 
     name = "logistic-regression"

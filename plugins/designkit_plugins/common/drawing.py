@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import ndtri, stdtr
+from scipy.special import betaincinv, gammaincinv, ndtr, ndtri, stdtr
 
 from designkit import Array, InvalidInputError, Numbers
 
@@ -85,6 +85,26 @@ def linearised(
     return level + slope * (values - means)
 
 
-def variance_inflation(sizes: Array, icc: float) -> Array:
-    """For a group's mean, given the sizes that its clusters came to have."""
-    return 1 + ((sizes**2).sum(axis=1) / sizes.sum(axis=1) - 1) * icc
+def _at_levels(quantile: Callable[[Array], Array], level: Array) -> Array:
+    """A distribution's quantiles at standard normal levels, by interpolation, which is quicker."""
+    grid = np.linspace(-6, 6, 481)
+    return np.interp(level, grid, quantile(ndtr(grid)))
+
+
+def cluster_shares(p: float, icc: float, sizes: Array, level: Array, rng: Generator) -> Array:
+    """The share of successes in clusters whose risks have a beta distribution."""
+    weight = 1 / np.clip(icc, 1e-9, 1 - 1e-6) - 1
+    risks = _at_levels(lambda x: betaincinv(p * weight, (1 - p) * weight, x), level)
+    return rng.binomial(sizes, np.nan_to_num(risks, nan=p)) / sizes
+
+
+def cluster_counts(
+    mean: float, between: float, within: float, sizes: Array, level: Array, rng: Generator
+) -> Array:
+    """The mean count in clusters with gamma rates, whose squared variation is ``between``.
+
+    ``within`` is the dispersion of the subjects about their cluster's rate.
+    """
+    between, extra = max(between, 1e-9), max(within, 1e-9) / sizes
+    rates = _at_levels(lambda x: mean * between * gammaincinv(1 / between, x), level)
+    return rng.poisson(rng.gamma(1 / extra, extra * rates * sizes)) / sizes

@@ -6,12 +6,13 @@ from typing import Any
 import attrs
 import numpy as np
 from numpy.random import Generator
-from scipy.special import ndtr, ndtri
+from scipy.special import exprel, ndtr, ndtri
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Trial, protocols
 from designkit_plugins.common import drawing
 from designkit_plugins.common.drawing import Statistic
+from designkit_plugins.common.protocols import MovableMeans, OwnStatistic
 from designkit_plugins.common.scores import score_power, score_size
 
 FEWEST_EVENTS = 20
@@ -27,7 +28,14 @@ _NULL_VARIANCES = {
 
 
 @attrs.frozen
-class Rates:
+class Rates(
+    protocols.Described,
+    protocols.Estimates,
+    protocols.Searched,
+    protocols.Simulated,
+    OwnStatistic,
+    MovableMeans,
+):
     """Two event rates, from Poisson or negative binomial counts."""
 
     name = "rates"
@@ -87,7 +95,8 @@ class Rates:
         no_ratio: dict[str, Any] = {"rate_ratio": None}
         return attrs.evolve(self, rate1=shares[0], rate2=shares[1], **no_ratio)
 
-    with_group_means = with_shares
+    def with_group_means(self, means: Sequence[Array]) -> "Rates":
+        return self.with_shares(means)
 
     def group_moments(self) -> dk.Moments:
         """Of a subject's count over its exposure."""
@@ -161,47 +170,42 @@ class Rates:
         )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        """Each subject's count, with the dispersion estimated by moments."""
-        drawing.check_drawable(looks[-1].n * (self.dispersion > 0))
+        """How many subjects have each count; the dispersion is estimated by moments."""
         sizes = [drawing.whole([getattr(look, n) for look in looks]) for n in ("n1", "n2")]
-        totals = []
-        excess = scale = np.zeros((runs, len(looks)))
-        for n, rate in zip(sizes, (self.treated, self.control), strict=True):
-            mean, k = rate * self.exposure, self.dispersion
-            if k == 0:
-                added = rng.poisson(mean * np.diff(n, prepend=0), (runs, n.size))
-                totals.append(np.cumsum(added, axis=1))
+        totals, squares = [], []
+        for n, rate in zip(sizes, self.shares(), strict=True):
+            added, mean = np.diff(n, prepend=0), rate * self.exposure
+            if self.dispersion == 0:
+                totals.append(np.cumsum(rng.poisson(mean * added, (runs, n.size)), axis=1))
                 continue
-            counts = rng.poisson(rng.gamma(1 / k, k * mean, (runs, n[-1]))).astype(float)
-            total, squares = (np.cumsum(x, axis=1)[:, n - 1] for x in (counts, counts**2))
+            total, square = _sums_of_counts(self._law(rate), added, rng, runs)
             totals.append(total)
-            excess = excess + squares - total**2 / n - (n - 1) * total / n
-            scale = scale + (n - 1) * (total / n) ** 2
-        estimated = np.maximum(drawing.quotient(excess, scale), 0)
+            squares.append(square)
+        estimated = _dispersion(totals, squares, sizes) if squares else np.zeros(())
         return self._statistic(totals, sizes, estimated)
 
-    def simulate_clusters(
-        self, sizes1: Array, sizes2: Array, icc: float, rng: Generator
-    ) -> Statistic:
-        """Negative binomial cluster totals, with the variance that the ICC implies."""
-        totals, effective = [], []
-        for rate, sizes in ((self.treated, sizes1), (self.control, sizes2)):
-            mean = rate * self.exposure
-            extra = np.maximum((1 + self.dispersion * mean) * (1 + (sizes - 1) * icc) - 1, 1e-9)
-            counts = rng.poisson(rng.gamma(sizes * mean / extra, extra))
-            inflation = drawing.variance_inflation(sizes, icc)
-            totals.append(counts.sum(axis=1) / inflation)
-            effective.append(sizes.sum(axis=1) / inflation)
-        return self._statistic(totals, effective, self.dispersion)
+    def _law(self, rate: Array) -> Any:
+        """The distribution of one subject's count."""
+        from scipy.stats import nbinom, poisson
+
+        mean, k = rate * self.exposure, self.dispersion
+        return nbinom(1 / k, 1 / (1 + k * mean)) if k else poisson(mean)
+
+    def draw_cluster_means(
+        self, treated: bool, sizes: Array, level: Array, icc: float, rng: Generator
+    ) -> Array:
+        """The clusters take their variance from the dispersion, and add to it if that is less."""
+        mean, k = float(self.shares()[not treated] * self.exposure), float(self.dispersion)
+        between = max(icc * (1 / mean + k), icc / (max(1 - icc, 1e-6) * mean))
+        within = max(k - between, 0) / (1 + between)
+        return drawing.cluster_counts(mean, between, within, sizes, level, rng) / self.exposure
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
         """Counts over the exposure, by inverting their distribution."""
-        from scipy.stats import nbinom, poisson
 
         def counts(rate: Array) -> Array:
-            mean, k = rate * self.exposure, self.dispersion
-            law: Any = nbinom(1 / k, 1 / (1 + k * mean)) if k else poisson(mean)
-            if np.size(mean) > 1:
+            law = self._law(rate)
+            if np.size(rate) > 1:
                 return law.ppf(ndtr(noise))
             least = law.ppf(1e-12)
             return least + np.searchsorted(
@@ -211,15 +215,18 @@ class Rates:
         return np.where(treated, counts(self.treated), counts(self.control)) / self.exposure
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
-        mean1, mean2, n1, n2 = drawing.group_means(data, first, present)
-        totals = [mean1 * n1 * self.exposure, mean2 * n2 * self.exposure]
-        least = 0.5 / (self.exposure * np.where(first, n1[:, None], n2[:, None]))
-
-        def link(mean: Array) -> tuple[Array, Array]:
-            return np.log(np.maximum(mean, least)), 1 / np.maximum(mean, least)
-
-        values = drawing.linearised(data, first, present, link) - first * np.log(null)
-        return dk.Scores(values, self._observed_se(totals, [n1, n2], self.dispersion, null))
+        """The rates themselves, with the error at which their contrast has the Wald test's z."""
+        counts = data * self.exposure
+        mean1, mean2, n1, n2 = drawing.group_means(counts, first, present)
+        sizes, totals = [n1, n2], [mean1 * n1, mean2 * n2]
+        squares = drawing.group_means(counts**2, first, present)[:2]
+        dispersion = _dispersion(totals, [squares[0] * n1, squares[1] * n2], sizes) * (
+            self.dispersion > 0
+        )
+        treated, control = np.maximum(mean1, 0.5 / n1), null * np.maximum(mean2, 0.5 / n2)
+        slope = control * exprel(np.log(treated / control))  # of the contrast, in the logarithm
+        error = slope * self._observed_se(totals, sizes, dispersion, null)
+        return dk.Scores(np.where(first, counts, null * counts), error, slope=slope)
 
     def _statistic(self, totals: list[Array], sizes: list[Array], dispersion: Array) -> Statistic:
         (n1, n2), (y1, y2) = sizes, (np.maximum(total, 0.5) for total in totals)
@@ -236,6 +243,26 @@ class Rates:
             control = y2 / n2 if self.method == "control-rate" else (y1 + y2) / (n1 * null + n2)
             y1, y2 = n1 * null * control, n2 * control
         return np.sqrt(1 / y1 + 1 / y2 + dispersion * (1 / n1 + 1 / n2))
+
+
+def _sums_of_counts(law: Any, added: Array, rng: Generator, runs: int) -> tuple[Array, Array]:
+    """Of the counts and of their squares, as (runs, looks), for subjects added at each look."""
+    values = np.arange(law.isf(1e-12) + 1)
+    if values.size < added.sum():  # there are fewer kinds of subject than subjects
+        chances = law.pmf(values)
+        kinds = rng.multinomial(added, chances / chances.sum(), (runs, added.size)).cumsum(axis=1)
+        return kinds @ values, kinds @ values**2
+    drawing.check_drawable(added.sum())
+    counts, ends = law.rvs((runs, added.sum()), random_state=rng) * 1.0, np.cumsum(added) - 1
+    return counts.cumsum(axis=1)[:, ends], (counts**2).cumsum(axis=1)[:, ends]
+
+
+def _dispersion(totals: list[Array], squares: list[Array], sizes: list[Array]) -> Array:
+    """One estimate from both groups, by moments."""
+    groups = list(zip(totals, squares, sizes, strict=True))
+    excess = sum(square - total**2 / n - (n - 1) * total / n for total, square, n in groups)
+    scale = sum((n - 1) * (total / n) ** 2 for total, _, n in groups)
+    return np.maximum(drawing.quotient(np.asarray(excess), np.asarray(scale)), 0)
 
 
 @dk.hookimpl

@@ -6,11 +6,13 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 from numpy.random import Generator
-from scipy.special import betaincinv, gammaincinv, ndtr
+from scipy.special import ndtr
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Trial, protocols
+from designkit_plugins.common import drawing
 
+_COUNTS = (("exposure", 1.0), ("dispersion", 0.0))
 _HAYES = (
     "Hayes RJ, Bennett S (1999). Simple sample size calculation for cluster-randomized trials. "
     "Int J Epidemiol 28, 319-326."
@@ -18,7 +20,7 @@ _HAYES = (
 
 
 @attrs.frozen
-class ClusterMeans:
+class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated):
     name: ClassVar[str] = "a test of cluster means"
     sizes = dk.TwoGroups()
 
@@ -85,7 +87,9 @@ class ClusterMeans:
             text,
             "between_cv",
         )
-        for _, null in trial.tails() if "odds" in self.effect().label else ():
+        for _, null in (
+            trial.tails() if getattr(self.subjects, "scale_name", None) == "odds" else ()
+        ):
             text = "cluster means are tested as a difference or a ratio. Use another scale, or icc."
             yield dk.Notice(np.abs(null - 1) > 0, text, "margin")
 
@@ -97,26 +101,21 @@ class ClusterMeans:
         name, method = "comparison of the cluster-level means", "Hayes and Bennett's formula"
         return dk.Words(name, method, references=(_HAYES,), implied=own.implied)
 
-    def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
+    def draw_cluster_means(
+        self, treated: bool, sizes: Array, level: Array, icc: float, rng: Generator
+    ) -> Array:
         """Each cluster's own true level, and the mean of its subjects about that."""
-        kind, cv = dk.abilities(self.subjects).outcome_kind, max(float(self.between_cv), 1e-4)
-        mean, variance = (np.where(treated, *each) for each in self._moments)
-        size = int(np.round(self.cluster_size))
+        kind, cv = dk.abilities(self.subjects).outcome_kind, float(self.between_cv)
+        mean, variance = (float(each[not treated]) for each in self._moments)
         if kind == "binary":
-            weight = np.maximum((1 - mean) / (cv**2 * mean) - 1, 1e-3)
-            return (
-                rng.binomial(size, betaincinv(mean * weight, (1 - mean) * weight, ndtr(noise)))
-                / size
-            )
+            return drawing.cluster_shares(mean, cv**2 * mean / (1 - mean), sizes, level, rng)
         if kind == "count":
-            level = mean * cv**2 * gammaincinv(cv**-2, ndtr(noise))
-            time = self.subjects.exposure * size
-            extra = max(float(self.subjects.dispersion), 1e-9) / size
-            return rng.poisson(rng.gamma(1 / extra, extra * level * time)) / time
-        return rng.normal(mean * (1 + cv * noise), np.sqrt(variance / size))
+            time, dispersion = (float(getattr(self.subjects, key, usual)) for key, usual in _COUNTS)
+            return drawing.cluster_counts(mean * time, cv**2, dispersion, sizes, level, rng) / time
+        return rng.normal(mean * (1 + cv * level), np.sqrt(variance / sizes))
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
         if not self.effect().ratio:
-            return dk.Scores(data - null * first, equal_variances=False)
+            return dk.Scores(data - null * first)
         slope = float(np.mean(self._moments.means[0]))
-        return dk.Scores(np.where(first, data, null * data), equal_variances=False, slope=slope)
+        return dk.Scores(np.where(first, data, null * data), slope=slope)

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import attrs
 import numpy as np
-from numpy.random import Generator
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Trial, protocols
 from designkit_plugins.designs.between_clusters import ClusterMeans
 
 FEWEST_CLUSTERS = 15  # in a group, where the test has no degrees of freedom to lose
@@ -18,7 +17,7 @@ _ELDRIDGE = (
 
 
 @attrs.frozen
-class Cluster:
+class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
     """Whole clusters are randomised, around any test of two groups."""
 
     name = "cluster"
@@ -57,23 +56,27 @@ class Cluster:
         return 1 + ((1 + self.cluster_cv**2) * self.cluster_size - 1) * self.icc
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
-        """As many independent subjects as are worth the same, with the clusters' df."""
-        return trial if self.icc is None else trial.with_variance(self.design_effect)
+        if self.icc is None:  # the test of cluster means has their variance in its own formula
+            return trial.with_clusters(self.cluster_size, 0.0)
+        return trial.with_clusters(self.cluster_size, self.icc, size_cv=self.cluster_cv)
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         if isinstance(test, ClusterMeans):
             usual = dk.abilities(test.subjects).parameters.get("method")
             text = "method was not used: with between_cv, the clusters' means are compared."
-            yield dk.Notice(bool(usual and self.method not in (usual.choices[0], "welch")), text)
+            yield dk.Notice(
+                bool(usual and self.method not in (usual.choices[0], "welch")), text, kind="unused"
+            )
             return
         text = "icc is taken to be that of the differences within subjects."
-        yield dk.Notice(bool(dk.abilities(test).within_subjects(test)), text)
+        yield dk.Notice(bool(dk.abilities(test).within_subjects(test)), text, kind="assumption")
         fewest = np.minimum(trial.units1, trial.units2)
         yield dk.Notice(
             (fewest < FEWEST_CLUSTERS) & (not dk.abilities(test).t_based(test)),
             "With {fewest:.0f} clusters in a group, normal theory overstates the power of an "
             "analysis that estimates the ICC. It is usual to add a cluster to each group.",
             values={"fewest": fewest},
+            kind="doubt",
         )
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
@@ -93,34 +96,6 @@ class Cluster:
         if dk.abilities(test).t_based(test):
             details += "; degrees of freedom are counted from the clusters"
         return dk.Words("cluster-randomised design", details=f"{details}.", references=(_ELDRIDGE,))
-
-    def simulate(
-        self, test: dk.Test, truth: dk.Test, trial: Trial, rng: Generator, runs: int
-    ) -> Array | None:
-        simulate = dk.abilities(truth).simulate_clusters
-        if simulate is None:
-            return None
-        sizes = [
-            self._draw_sizes((runs, int(count)), rng) for count in (trial.units1, trial.units2)
-        ]
-        statistic = simulate(truth, sizes[0], sizes[1], float(self.icc), rng)
-        return None if statistic is None else trial.rejects_z(statistic)
-
-    def simulate_cohort(self, cohort: dk.Cohort, trial: Trial, rng: Generator) -> dk.Cohort:
-        if self.icc is None:  # the test of cluster means draws each as a whole
-            return cohort
-        sizes = self._draw_sizes((cohort.runs, cohort.arm.size), rng)
-        widest = sizes.max(axis=0)
-        cohort = cohort.picked(np.repeat(np.arange(widest.size), widest))
-        place = np.arange(cohort.unit.size) - np.repeat(np.cumsum(widest) - widest, widest)
-        shared = (*cohort.shared, (cohort.unit, float(self.icc)))
-        return attrs.evolve(cohort, present=place < sizes[:, cohort.unit], shared=shared)
-
-    def _draw_sizes(self, shape: tuple[int, int], rng: Generator) -> Array:
-        sizes, spread = np.full(shape, self.cluster_size), self.cluster_cv**2
-        if spread:
-            sizes *= rng.gamma(1 / spread, spread, shape)
-        return np.maximum(np.floor(sizes + rng.random(shape)), 1).astype(np.int64)
 
 
 @dk.hookimpl

@@ -4,14 +4,13 @@ from collections.abc import Iterator
 
 import attrs
 import numpy as np
-from numpy.random import Generator
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Trial, protocols
 
 
 @attrs.frozen
-class Covariates:
+class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
     """The analysis adjusts for covariates that were measured before randomisation."""
 
     name = "covariates"
@@ -38,7 +37,7 @@ class Covariates:
         return self.baseline_correlation**2 if self.r_squared is None else self.r_squared
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
-        return trial.with_variance(1 - self.explained, covariates=self.covariates)
+        return trial.with_covariates(self.explained, self.covariates)
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         abilities = dk.abilities(test)
@@ -51,9 +50,13 @@ class Covariates:
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         text = "r_squared is taken to hold between clusters as well as within them."
-        yield dk.Notice(trial.seen.units + trial.seen.covariates < trial.n * (1 - 1e-9), text)
+        yield dk.Notice(
+            trial.seen.units + trial.seen.covariates < trial.n * (1 - 1e-9), text, kind="assumption"
+        )
         text = "covariates was not used: only a t or F test pays for their number."
-        yield dk.Notice((self.covariates > 1) & (not dk.abilities(test).t_based(test)), text)
+        yield dk.Notice(
+            (self.covariates > 1) & (not dk.abilities(test).t_based(test)), text, kind="unused"
+        )
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
         return {"variance_factor": np.asarray(trial.seen.variance_factor)}
@@ -65,10 +68,6 @@ class Covariates:
         if dk.abilities(test).t_based(test):
             details += "; the degrees of freedom lost and chance imbalance are allowed for"
         return dk.Words("covariate-adjusted design", details=f"{details}.")
-
-    def simulate_cohort(self, cohort: dk.Cohort, trial: Trial, rng: Generator) -> dk.Cohort:
-        drawn = (float(self.explained), int(self.covariates))
-        return attrs.evolve(cohort, explained=(*cohort.explained, drawn))
 
 
 @dk.hookimpl

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Trial, protocols
 from designkit_plugins.designs.multiplicity import level_of_each, rejections
 
 _METHODS = {
@@ -32,7 +32,7 @@ def _usual_multiplicity(given: Mapping[str, Any]) -> str:
 
 
 @attrs.frozen
-class MultiArm:
+class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.SimulatedDesign):
     """Several treatments and a control, around any test of two groups."""
 
     name = "multi-arm"
@@ -78,7 +78,7 @@ class MultiArm:
         )
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
-        return attrs.evolve(trial, alpha=self._alpha_each(test, trial))
+        return trial.but(alpha=self._alpha_each(test, trial))
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         method, all_pairs = self.multiplicity, self.comparisons == "all-pairs"
@@ -110,7 +110,7 @@ class MultiArm:
         )
         if self.comparisons == "control" and by_one_z:
             each = np.clip(test.power(seen), 1e-15, 1 - 1e-15)
-            drift = attrs.evolve(seen, target=each).needed_noncentrality()
+            drift = seen.but(target=each).needed_noncentrality()
             facts = (
                 self.count,
                 self._correlation(test, trial, under_null=False),
@@ -131,6 +131,21 @@ class MultiArm:
         details = f"{made}{level}. The {trial.aim.replace('_', '-')} is that of one comparison."
         references = (_DUNNETT,) * (self.multiplicity == "dunnett")
         return dk.Words(f"design with {self.arms:g} arms", details=details, references=references)
+
+    @property
+    def conventions(self) -> list[tuple[str, dict[str, str]]]:
+        others = (each for each in _METHODS if each != self.multiplicity)
+        return [(f"multiplicity: {each}", {"multiplicity": each}) for each in others]
+
+    def findings(self, test: dk.Test, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        if "power_any" not in answer.outputs:
+            return dk.Findings()
+        some, every = (answer.percent(answer.outputs[key]) for key in ("power_any", "power_all"))
+        text = (
+            "If every treatment has this effect, the chance of showing it for at least one is "
+            f"{some}, and for all {every}."
+        )
+        return dk.Findings(after_size=[text])
 
     def simulate_cohort(self, cohort: dk.Cohort, trial: Trial, rng: Generator) -> dk.Cohort:
         """Under the null, any rejection counts, unless no familywise level is claimed."""

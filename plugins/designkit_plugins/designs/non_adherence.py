@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import attrs
 import numpy as np
-from numpy.random import Generator
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Trial, protocols
+from designkit_plugins.common.protocols import MovableMeans, ask
 
 _LACHIN = (
     "Lachin JM (1981). Introduction to sample size determination and power analysis for clinical "
@@ -17,7 +17,7 @@ _LACHIN = (
 
 
 @attrs.frozen
-class NonAdherence:
+class NonAdherence(protocols.ChangesSample, protocols.DescribedDesign):
     """Some of the treatment group go untreated, and some controls are treated."""
 
     name = "non-adherence"
@@ -48,8 +48,10 @@ class NonAdherence:
         return 1 - self.non_adherence - self.contamination
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
-        return attrs.evolve(
-            trial.with_variance(self.kept**-2.0), dilution=trial.dilution * self.kept
+        if len(trial.sample.groups) != 2:  # its needs refuse such a test
+            return trial
+        return trial.with_mixture(self.non_adherence, group=1).with_mixture(
+            self.contamination, group=2
         )
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
@@ -71,17 +73,18 @@ class NonAdherence:
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         abilities, seen = dk.abilities(test), trial.seen
-        if abilities.group_moments and abilities.with_group_means and trial.aim == "power":
+        if abilities.group_moments and hasattr(test, "with_group_means") and trial.aim == "power":
             first, second = abilities.group_moments(test).means
             gap = first - second
-            diluted = abilities.with_group_means(
+            diluted = ask(
                 test,
+                MovableMeans.with_group_means,
                 [
                     np.asarray(first - self.non_adherence * gap),
                     np.asarray(second + self.contamination * gap),
                 ],
             )
-            lower = test.power(seen) - diluted.power(seen.with_variance(self.kept**2))
+            lower = test.power(seen) - diluted.power(seen.unmixed())
             text = "At the diluted values themselves, power is {lower:.3f} lower."
             yield dk.Notice(lower > 0.02, text, values={"lower": lower}, kind="doubt")
 
@@ -99,10 +102,6 @@ class NonAdherence:
             f"which leaves {100 * self.kept:.4g}% of the effect."
         )
         return dk.Words("allowance for non-adherence", details=details, references=(_LACHIN,))
-
-    def simulate_cohort(self, cohort: dk.Cohort, trial: Trial, rng: Generator) -> dk.Cohort:
-        chance = np.where(cohort.treated, 1 - self.non_adherence, self.contamination)
-        return attrs.evolve(cohort, treated=rng.random(chance.shape) < chance)
 
 
 @dk.hookimpl

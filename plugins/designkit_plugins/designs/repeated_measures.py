@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Trial, protocols
 
 _SUMMARIES = {
     "mean": "the mean over the visits",
@@ -30,7 +30,9 @@ def _usual_use(given: Mapping[str, Any]) -> str | None:
 
 
 @attrs.frozen
-class RepeatedMeasures:
+class RepeatedMeasures(
+    protocols.ChangesSample, protocols.DescribedDesign, protocols.SimulatedDesign
+):
     """A mean is measured at several equally spaced visits; sd is that of one measurement."""
 
     name = "repeated-measures"
@@ -145,15 +147,17 @@ class RepeatedMeasures:
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         text = "baseline_use was not used: there are no baselines."
-        yield dk.Notice((self._before == 0) & (self.baseline_use == "change"), text)
+        yield dk.Notice((self._before == 0) & (self.baseline_use == "change"), text, kind="unused")
         one = (self.visits == 1) | (self.summary == "last" and len({*(self.retention or ())}) < 2)
         text = "visits, visit_correlation and structure were not used: one measurement counts."
-        yield dk.Notice(one & (self._before == 0), text)
+        yield dk.Notice(one & (self._before == 0), text, kind="unused")
         alike = self.summary == "last" and self.structure == "exchangeable" and not self.retention
         text = "visits does not change the answer: without retention, only the last visit counts."
-        yield dk.Notice(alike & (self.visits > 1) & (self._before > 0), text)
+        yield dk.Notice(alike & (self.visits > 1) & (self._before > 0), text, kind="unused")
         text = "structure was not used: two measurements have one correlation."
-        yield dk.Notice((self.structure == "ar1") & (self.visits + self._before == 2), text)
+        yield dk.Notice(
+            (self.structure == "ar1") & (self.visits + self._before == 2), text, kind="unused"
+        )
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
         return {"variance_factor": np.asarray(trial.seen.variance_factor)}

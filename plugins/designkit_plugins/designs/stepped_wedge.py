@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Trial, protocols
 
 _HOOPER = (
     "Hooper R, Teerenstra S, de Hoop E, Eldridge S (2016). Sample size calculation for stepped "
@@ -17,7 +17,7 @@ FEWEST_CLUSTERS = 20  # in all, where the test has no degrees of freedom to lose
 
 
 @attrs.frozen
-class SteppedWedge:
+class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols.SimulatedDesign):
     """Clusters cross to the treatment in steps, with new subjects in each period."""
 
     name = "stepped-wedge"
@@ -73,7 +73,7 @@ class SteppedWedge:
         # Just above 2, so that a search passes through a size without degrees of freedom.
         half = np.maximum(trial.units / in_cluster, 2.05) / 2
         seen = trial.with_variance(self.design_effect * in_cluster / self.cluster_size)
-        return attrs.evolve(seen, units1=half, units2=half)
+        return seen.but(units1=half, units2=half)
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         too_few = (trial.counts["clusters_total"] < 3) & dk.abilities(test).t_based(test)
@@ -86,6 +86,7 @@ class SteppedWedge:
             "With {clusters:.0f} clusters, normal theory overstates the power of an analysis that "
             "estimates the correlations.",
             values={"clusters": clusters},
+            kind="doubt",
         )
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
@@ -101,22 +102,20 @@ class SteppedWedge:
         return dk.Words("stepped-wedge design", details=details, references=(_HOOPER,))
 
     def simulate_cohort(self, cohort: dk.Cohort, trial: Trial, rng: Generator) -> dk.Cohort:
-        """Generalised least squares on the mean of each cluster in each period."""
+        """For a mixed model of the mean of each cluster in each period."""
         count, periods = round(float(trial.counts["clusters_total"])), int(self.steps) + 1
         # A mean size that is not whole comes from cells of the whole sizes on either side.
         edges = np.round(self.cluster_size * np.arange(count * periods + 1)).astype(int)
         sizes = np.diff(edges)
         cell = np.arange(sizes.size).repeat(sizes)
         cluster, period = np.divmod(cell, periods)
-        between = self.icc * self.cac
-        within = (1 - self.icc) * np.mean(1 / sizes)
-        covariance = between + (self.icc - between + within) * np.eye(periods)
-        whiten = np.linalg.inv(np.linalg.cholesky(covariance))
+        # A cluster's mean and its contrasts between periods are independent, with two variances.
+        contrasts = np.linalg.qr(np.ones((periods, 1)), mode="complete")[0]
 
         def reduce(values: Array) -> Array:
             sums = np.add.reduceat(values.reshape(-1, cell.size), edges[:-1], axis=1, dtype=float)
             means = (sums / sizes).reshape(-1, count, periods)
-            return (means - means.mean(axis=1, keepdims=True)) @ whiten.T
+            return (means - means.mean(axis=1, keepdims=True)) @ contrasts
 
         return attrs.evolve(
             dk.Cohort.of((period > cluster % (periods - 1)).astype(int), cohort.runs),
@@ -124,6 +123,7 @@ class SteppedWedge:
             normal=cohort.normal,
             shared=((cluster, float(self.cac)), (cell, float(self.icc))),
             reduce=reduce,
+            strata=np.arange(periods) > 0,
         )
 
 

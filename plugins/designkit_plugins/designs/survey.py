@@ -1,6 +1,7 @@
 """A sample that is not a simple random one, or that is much of its population."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import ClassVar
 
 import attrs
@@ -9,13 +10,13 @@ from numpy.random import Generator
 from scipy.special import ndtri
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Trial, protocols
 
 _COCHRAN = "Cochran WG (1977). Sampling Techniques, 3rd ed. Wiley."
 
 
 @attrs.frozen
-class Survey:
+class Survey(protocols.ChangesSample, protocols.DescribedDesign, protocols.SimulatedDesign):
     """A complex sample with a known design effect, or one from a finite population."""
 
     name = "survey"
@@ -57,7 +58,7 @@ class Survey:
         if self.population is not None:
             enrolled = trial.n / (1 - (0 if self.dropout is None else self.dropout))
             text = "With dropout, more must be approached than the population has."
-            yield dk.Notice(enrolled > self.population + 1e-9, text)
+            yield dk.Notice(enrolled > self.population + 1e-9, text, kind="check")
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
         return {"variance_factor": np.asarray(trial.seen.variance_factor)}
@@ -73,26 +74,33 @@ class Survey:
         """As small clusters above a design effect of 1, and as a known covariate below it."""
         effect = float(self.design_effect)
         clustered = bool(cohort.shared) or trial.units1 != trial.n1
-        if (clustered and effect > 1) or (self.population is not None and effect != 1):
+        if (clustered and effect > 1) or (
+            self.population is not None and (effect < 1 or clustered)
+        ):
             return None
         if effect < 1:
             return attrs.evolve(cohort, explained=(*cohort.explained, (1 - effect, 1)))
-        if effect > 1:
-            size = int(np.ceil(effect))
-            rank = cohort.unit - np.searchsorted(cohort.arm, cohort.arm)
-            unit = np.cumsum(rank % size == 0) - 1
-            return attrs.evolve(cohort, unit=unit, shared=((unit, (effect - 1) / (size - 1)),))
-        if self.population is None:
-            return cohort
-        count = int(self.population)
+        size = int(np.ceil(effect))
+        icc = (effect - 1) / max(size - 1, 1)
+        rank = cohort.unit - np.searchsorted(cohort.arm, cohort.arm)
+        unit = np.cumsum(rank % size == 0) - 1
+        if self.population is not None:
+            source = partial(_without_replacement, int(self.population), size, icc)
+            left = 1 - cohort.arm.size / float(self.population)
+            return attrs.evolve(cohort, unit=unit, source=source, unsampled=left)
+        return cohort if effect == 1 else attrs.evolve(cohort, unit=unit, shared=((unit, icc),))
 
-        def without_replacement(rng: Generator, shape: tuple[int, ...]) -> Array:
-            chosen = np.array([rng.choice(count, shape[1], replace=False) for _ in range(shape[0])])
-            return ndtri((chosen + 0.5) / count)
 
-        return attrs.evolve(
-            cohort, source=without_replacement, unsampled=1 - cohort.arm.size / count
-        )
+def _without_replacement(
+    population: int, size: int, icc: float, rng: Generator, shape: tuple[int, ...]
+) -> Array:
+    """Whole clusters, from a population in which the share ``icc`` of them have alike members."""
+    count = -(-population // size)
+    clusters = ndtri((np.arange(count * size) + 0.5) / (count * size)).reshape(count, size)
+    mixed = np.diff(np.floor(icc * np.arange(count + 1) + 0.5)) == 0
+    clusters[mixed] = rng.permuted(clusters[mixed].ravel()).reshape(-1, size)
+    chosen = [rng.choice(count, -(-shape[1] // size), replace=False) for _ in range(shape[0])]
+    return clusters[chosen].reshape(shape[0], -1)[:, : shape[1]]
 
 
 @dk.hookimpl

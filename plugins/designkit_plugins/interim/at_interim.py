@@ -8,13 +8,15 @@ import numpy as np
 from scipy.special import ndtr
 
 import designkit as dk
-from designkit import Array, Numbers, Trial
+from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common.drawing import z_of_t
+from designkit_plugins.common.protocols import Dated, OwnStatistic, ask
 from designkit_plugins.common.shares import Counted
 from designkit_plugins.interim import delta_method
 from designkit_plugins.interim.endpoint import Endpoint, effect_of
 from designkit_plugins.interim.keys import PLANNED, SEEN
 from designkit_plugins.interim.monitoring import OBSERVED_SIDE
+from designkit_plugins.interim.protocols import Resumable
 from designkit_plugins.interim.reestimation import least_promising
 
 ASSUMPTIONS = {
@@ -59,7 +61,15 @@ class _Ahead(NamedTuple):
 
 
 @attrs.frozen(slots=False)
-class AtInterim(Endpoint):
+class AtInterim(
+    Endpoint, Resumable, protocols.Described, protocols.Searched, protocols.Conditional
+):
+    shown = dk.Shown(
+        chances=("cp_min",),
+        headlines=(*(f"power_{each.replace('-', '_')}" for each in ASSUMPTIONS), "zone"),
+        title="Interim analysis",
+    )
+
     assume: str = "trend"
     reestimation: str | None = None
     max_increase: Array | None = None
@@ -80,21 +90,20 @@ class AtInterim(Endpoint):
 
     def _is_dated(self, trial: Trial) -> bool:
         """Whether information grows with time in the study, and no count of events measures it."""
-        dates = dk.abilities(self.basis).look_dates
-        return bool(trial.events is None and dates and dates(self.basis, trial, np.ones(1)))
+        return trial.events is None and bool(ask(self.basis, Dated.look_dates, trial, np.ones(1)))
 
     def _look(self, trial: Trial) -> Look:
         weighted_by = self.earlier(PLANNED, trial) if self._is_weighted else None
         sizes = [self.now(trial), trial, weighted_by or trial]
         if self.planned is None and self.observed is None:  # a stand-in need not fit the margin
             null = np.asarray(effect_of(self.basis).null)
-            sizes = [attrs.evolve(each, null=null) for each in sizes]
+            sizes = [each.but(null=null) for each in sizes]
         return Look(self.z_so_far(trial), *(self.basis.information(each) for each in sizes))
 
     def interim(self, trial: Trial) -> tuple[Array, Array]:
         """For a t test, the z with the p-value of the observed statistic."""
         look = self._look(trial)
-        df = self.observed and dk.abilities(self.observed).error_df(self.observed, self.now(trial))
+        df = ask(self.observed, OwnStatistic.error_df, self.now(trial))
         return look.z if df is None else z_of_t(look.z, df), look.fraction
 
     def interim_extent(self, trial: Trial) -> tuple[Array, Array]:
@@ -147,7 +156,7 @@ class AtInterim(Endpoint):
         self, assume: str, look: Look, trial: Trial, sign: Numbers, *, by_counts: bool
     ) -> Array:
         """The chance that one analysis at the end rejects on this side."""
-        toward = attrs.evolve(trial, side=np.asarray(sign))
+        toward = trial.but(side=np.asarray(sign))
         shift, spread, _ = self._ahead(assume, look, toward, by_counts=by_counts)
         ahead = look.z * np.sqrt(look.fraction / (1 - look.fraction)) + shift
         return ndtr((sign * ahead - trial.critical_z / np.sqrt(1 - look.fraction)) / spread)
@@ -160,7 +169,7 @@ class AtInterim(Endpoint):
             return trial.power_from_tails(
                 lambda sign, _: self._tail(assume, look, trial, sign, by_counts=counted)
             )
-        toward = attrs.evolve(trial, side=self._benefit(look, trial))
+        toward = trial.but(side=self._benefit(look, trial))
         return trial.stopping_rule(
             look.z, look.fraction, *self._ahead(assume, look, toward, by_counts=counted)
         )
@@ -201,9 +210,10 @@ class AtInterim(Endpoint):
         zone = np.where((chance >= least) & safe, "promising", "unfavourable")
         return np.where(chance >= trial.target, "favourable", zone), least
 
-    def size_limits(self, trial: Trial) -> tuple[Array, Numbers]:
+    def size_limits(self, trial: Trial) -> tuple[Array, Numbers] | None:
         planned = self.earlier(PLANNED, trial)
-        assert planned is not None
+        if planned is None or not self._is_resizing():
+            return None
         planned = planned.with_variance(1 / trial.variance_factor)
         least = planned.size
         if trial.events is None and np.all(trial.n2 > 0):  # neither group may shrink
@@ -235,9 +245,9 @@ class AtInterim(Endpoint):
         yield from self._reestimation_errors(trial)
         for test in tests:
             for notice in abilities.errors(test, trial) or ():
-                if (
-                    test is self.planned or "no variance" not in notice.text
-                ):  # an arm may have none yet
+                # An observed proportion may be 0 or 1, which only an exact method takes as a plan.
+                at_an_end = notice.instead and notice.key in self.keys.having("effect", "baseline")
+                if test is self.planned or not at_an_end:
                     observed = test is not self.planned and f"{notice.key}{SEEN}" in dir(self)
                     yield attrs.evolve(notice, key=f"{notice.key}{SEEN}") if observed else notice
         if self._has_shares:
@@ -296,21 +306,21 @@ class AtInterim(Endpoint):
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         text = "Unweighted re-estimation can inflate alpha. Weighted and promising-zone keep it."
-        yield dk.Notice(self.reestimation == "unweighted", text)
+        yield dk.Notice(self.reestimation == "unweighted", text, kind="doubt")
         seen = set(self._given(self.keys.having("effect", "baseline"), SEEN))
         for key in set(self._observation[1]) & set(self.keys.having("baseline")) - seen:
             text = f"{key}{SEEN} is not given, so the planned {key} stands in for it."
-            yield dk.Notice(self.keys.needs_baseline(seen), text)
+            yield dk.Notice(self.keys.needs_baseline(seen), text, kind="assumption")
         for key in self._given(k for k, p in self.keys.parameters.items() if p.kind == "numbers"):
             own = dk.abilities(self.basis).warnings(self.basis, trial) or ()
-            yield from (notice for notice in own if notice.text.startswith(key))
+            yield from (notice for notice in own if notice.key == key)
         if trial.ended:
             return
         text = (
             "The interim size is read as subjects who were followed in full. Where follow-up is "
             "still going on, give the final size times the share of the information reached."
         )
-        yield dk.Notice(self._is_dated(trial), text)
+        yield dk.Notice(self._is_dated(trial), text, kind="assumption")
         yield from self._doubts(trial)
         look = self._look(trial)
         side, counted = self._benefit(look, trial), self._has_shares
@@ -321,9 +331,13 @@ class AtInterim(Endpoint):
             text = "This two-sided conditional power is mostly the chance of showing harm."
             yield dk.Notice(harm > benefit, text)
             unstated = dk.benefit_side(self.effect(), trial) == 0
-            yield dk.Notice(unstated & (self.reestimation == "promising-zone"), OBSERVED_SIDE)
+            yield dk.Notice(
+                unstated & (self.reestimation == "promising-zone"), OBSERVED_SIDE, kind="assumption"
+            )
         text = "max_increase was not used: the final size is given."
-        yield dk.Notice(self.max_increase is not None and not self._is_resizing(), text)
+        yield dk.Notice(
+            self.max_increase is not None and not self._is_resizing(), text, kind="unused"
+        )
         if self._is_resizing():
             chance = self.power(trial)
             short = chance < trial.target - 1e-12
@@ -386,6 +400,10 @@ class AtInterim(Endpoint):
         if self.reestimation == "promising-zone":
             found["zone"], found["cp_min"] = self._zone(trial)
         return found
+
+    def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        zone = answer.outputs.get("zone")
+        return dk.Findings(after_size=[f"The interim result is in the {zone} zone."] * bool(zone))
 
     def words(self, trial: Trial) -> dk.Words:
         inner = dk.abilities(self.basis).words(self.basis, trial) or dk.Words(

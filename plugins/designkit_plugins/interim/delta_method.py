@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from designkit import Array, Trial
@@ -25,7 +24,7 @@ def sizes_of(trial: Trial, count: int) -> list[Array]:
 
 def between(now: Trial, final: Trial) -> Trial:
     """The subjects still to come."""
-    return attrs.evolve(final, n=final.n - now.n, n1=final.n1 - now.n1, n2=final.n2 - now.n2)
+    return final.but(n1=final.n1 - now.n1, n2=final.n2 - now.n2)
 
 
 def variance_to_come(assumed: Counted, now: Trial, final: Trial) -> Array:

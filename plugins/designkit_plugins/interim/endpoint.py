@@ -7,7 +7,8 @@ import attrs
 import numpy as np
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Trial, protocols
+from designkit_plugins.common.protocols import OwnStatistic, ask
 from designkit_plugins.common.shares import Counted
 from designkit_plugins.interim.keys import SEEN, EndpointKeys
 
@@ -24,14 +25,16 @@ def effect_of(test: Any) -> dk.Effect:
 
 
 @attrs.frozen(slots=False)
-class Endpoint:
+class Endpoint(protocols.Estimates, protocols.Calendar):
     """The keys that depend on the endpoint are added for each."""
 
     name = NAME
     keys: ClassVar[EndpointKeys]
 
     endpoint: str = dk.choice(ENDPOINT_HELP, default="z-mean")
-    z_interim: Array = dk.number("interim z, signed like the effect", role="effect", example=1.2)
+    z_interim: Array = dk.number(
+        "interim z, signed like the effect", role="effect", example=1.2, observed=True
+    )
     margin: Array | None = None
     solved: str = "power"
 
@@ -82,9 +85,9 @@ class Endpoint:
         given = self._given(self.keys.size_keys, suffix)
         if not given:
             return None
-        sizes = self.keys.sizes.resolve(given | {"ratio": trial.nominal_ratio}, None)
-        real = attrs.evolve(trial, **sizes, units1=sizes["n1"], units2=sizes.get("n2", 0.0))
-        return real.with_variance(trial.variance_factor)
+        real = self.keys.sizes.sample(given | {"ratio": trial.nominal_ratio}, None)
+        real = real._replace(nominal_ratio=trial.nominal_ratio, covariate_count=trial.covariates)
+        return trial.but(sample=real).with_variance(trial.variance_factor)
 
     def now(self, trial: Trial) -> Trial:
         found = self.earlier(SEEN, trial)
@@ -97,9 +100,9 @@ class Endpoint:
             return self.z_interim
         now, effect = self.now(trial), effect_of(self.observed)
         if not isinstance(self.observed, Counted):
-            own = dk.abilities(self.observed).observed_statistic
+            own = ask(self.observed, OwnStatistic.observed_statistic, now, effect.value)
             plain = effect.distance_from(trial.null) * np.sqrt(self.observed.information(now))
-            return own(self.observed, now, effect.value) if own else plain
+            return plain if own is None else own
         # A continuity correction brings the statistic toward 0, and not past it.
-        up, down = (self.observed.statistic(attrs.evolve(now, side=x)) for x in np.array([1, -1]))
+        up, down = (self.observed.statistic(now.but(side=x)) for x in np.array([1, -1]))
         return np.maximum(up, 0) + np.minimum(down, 0)

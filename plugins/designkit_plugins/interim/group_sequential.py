@@ -9,7 +9,9 @@ import numpy as np
 from numpy.random import Generator
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Trial, protocols
+from designkit_plugins.common.protocols import Dated, ask
+from designkit_plugins.interim import look_findings
 from designkit_plugins.interim import sequential_power as sequential
 from designkit_plugins.interim.boundaries import (
     BY_TREND,
@@ -23,6 +25,7 @@ from designkit_plugins.interim.boundaries import (
 from designkit_plugins.interim.look_tables import per_look
 from designkit_plugins.interim.monitoring import Monitor
 from designkit_plugins.interim.placement import CLOSEST_LOOKS, FINAL, UNPLANNED
+from designkit_plugins.interim.protocols import Resumable
 from designkit_plugins.interim.rules_in_words import rules_in_words
 
 MOST_LOOKS = 20
@@ -50,12 +53,18 @@ _plan_of = lru_cache(maxsize=4096)(Plan)  # a search asks for the same plan at e
 
 
 @attrs.frozen
-class GroupSequential:
+class GroupSequential(
+    protocols.ChangesSample,
+    protocols.GivesAnswer,
+    protocols.DescribedDesign,
+    protocols.SimulatedDesign,
+):
     """Interim looks, around any test that has an effect and information."""
 
     name = "group-sequential"
     forms = ("looks", "timing", "looks timing")
     stops_early = True
+    shown = look_findings.SHOWN
     needs = (dk.Need.INFORMATION, dk.Need.LARGE_SAMPLE)
     replaces = (
         "critical_",
@@ -200,8 +209,8 @@ class GroupSequential:
         """A test that is conditional on an interim look needs only the boundaries that remain."""
         if not _is_conditional(test):
             return trial
-        trial = attrs.evolve(trial, ended=self._is_final)
-        return attrs.evolve(trial, stopping_rule=self._monitor(test, trial).remaining)
+        trial = trial.but(ended=self._is_final)
+        return trial.but(stopping_rule=self._monitor(test, trial).remaining)
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         text = "equivalence has no sequential design here. Use fixed, or a one-sided margin."
@@ -231,11 +240,10 @@ class GroupSequential:
             yield from self._monitor(test, trial.seen).errors()
 
     def _undated(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        look_dates = dk.abilities(test).look_dates
-        if look_dates is None or np.isnan(trial.size).all():
+        if np.isnan(trial.size).all():
             return
         timing = sequential.timing_table(self._plans(trial.seen), trial.rows)
-        dated = look_dates(test, trial, timing)
+        dated = ask(test, Dated.look_dates, trial, timing)
         dates = timing if dated is None else dated["time_at_look"]
         text = (
             "the first look would come before the test can be done, as nobody is followed long "
@@ -305,7 +313,7 @@ class GroupSequential:
             text = (
                 "The futility boundary is ignored here. To count it, add the study's design_power."
             )
-            yield dk.Notice(refits, text)
+            yield dk.Notice(refits, text, kind="assumption")
             yield from self._monitor(test, trial.seen).warnings()
             return
         text = (
@@ -317,7 +325,7 @@ class GroupSequential:
             "The futility rule was fitted to this scenario's own power, so it changes with the "
             "size and the effect. To hold it fixed, add the study's design_power."
         )
-        yield dk.Notice(refits and trial.target is None, text)
+        yield dk.Notice(refits and trial.target is None, text, kind="assumption")
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
         if _is_conditional(test):
@@ -331,26 +339,24 @@ class GroupSequential:
         at = self._monitor(test, trial.seen).places[0]
         return rules_in_words(plan, at.bounds, at)
 
+    def findings(self, test: dk.Test, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        return look_findings.of_looks(test, trial, answer)
+
     def simulate(
         self, test: dk.Test, truth: dk.Test, trial: Trial, rng: Generator, runs: int
     ) -> Array | None:
-        abilities = dk.abilities(truth)
-        if _is_conditional(test):
-            monitor = self._monitor(test, trial.seen)
-            bounds, first, _ = at = monitor.places[0]
-            if at.is_final or abilities.simulate_onward is None:
-                return None
-            z = abilities.simulate_onward(
-                truth, trial.seen, np.array(bounds.plan.timing[first:]), rng, runs
-            )
-            return _rejections(bounds, monitor.side * z)
-        if (simulate := abilities.simulate_looks) is None:
+        """From an interim look onward."""
+        if not _is_conditional(test):
             return None
-
-        def z_at(timing: Array) -> Array:
-            return simulate(truth, [trial.scaled(time) for time in timing], rng, runs)(trial.null)
-
-        return self.simulate_stopping(test, trial, z_at)
+        monitor = self._monitor(test, trial.seen)
+        bounds, first, _ = at = monitor.places[0]
+        later = np.array(bounds.plan.timing[first:])
+        z = (
+            None
+            if at.is_final
+            else ask(truth, Resumable.simulate_onward, trial.seen, later, rng, runs)
+        )
+        return None if z is None else _rejections(bounds, monitor.side * z)
 
     def simulate_stopping(
         self, test: dk.Test, trial: Trial, z_at: Callable[[Array], Array]

@@ -66,6 +66,7 @@ class EndpointKeys:
             found[key + SEEN] = attrs.evolve(
                 planned,
                 help=observed,
+                observed=True,
                 null=None,
                 spellings=tuple(other + SEEN for other in planned.spellings),
             )
@@ -73,7 +74,11 @@ class EndpointKeys:
             if size.name in self.size_keys:
                 whole = attrs.evolve(size, role=None, optional=True)
                 found[size.name + SEEN] = attrs.evolve(
-                    whole, help=f"{size.label}, at the interim look", at_least=1, example=50
+                    whole,
+                    help=f"{size.label}, at the interim look",
+                    at_least=1,
+                    example=50,
+                    observed=True,
                 )
                 found[size.name + PLANNED] = attrs.evolve(
                     whole, help=f"{size.label} as first planned, for re-estimation", example=100

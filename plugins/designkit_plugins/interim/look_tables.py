@@ -1,6 +1,5 @@
 """A sequential design's outputs: for each scenario, a list with an entry for each look."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -8,6 +7,7 @@ from scipy.special import ndtr
 
 import designkit as dk
 from designkit import Array, Trial
+from designkit_plugins.common.protocols import Dated, OwnStatistic, ask
 from designkit_plugins.common.roots import root_of_all
 from designkit_plugins.interim.boundaries import Boundaries
 from designkit_plugins.interim.crossing import Stops
@@ -26,8 +26,9 @@ _REACHES = (0.5, 1, 1.25, 1.5, 2, 3, 4, 6, 10, 20, 50)
 def per_look(test: dk.Test, trial: Trial, found: Fit) -> dict[str, Array]:
     size = found.drift.size
     timing = timing_table([(rows, bounds.plan) for rows, bounds in found.groups], size)
-    z, dates = np.full((2, *timing.shape), np.nan), dk.abilities(test).look_dates
-    dated = dict((dates(test, trial, timing) if dates else None) or {})
+    z = np.full((2, *timing.shape), np.nan)
+    dates = ask(test, Dated.look_dates, trial, timing)
+    dated = dict(dates or {})
     for rows, bounds in found.groups:
         count = len(bounds.plan.timing)
         z[0][:count, rows], z[1][: count - 1, rows] = (
@@ -72,29 +73,28 @@ def _counts(trial: Trial, timing: Array) -> dict[str, Array]:
     per_unit = trial.n1 / trial.units1
     found = {"n_at_look": trial.treatments * up(first * per_unit) + up(second * per_unit)}
     if trial.events is not None:  # the last is the result's own count of events
-        found["n_at_look"] = up(np.floor(trial.events + 1e-6) * timing)
+        found["n_at_look"] = up(trial.whole_events * timing)
     clustered = np.count_nonzero(np.abs(per_unit - 1) > 1e-9)
     return found | ({"clusters_at_look": trial.treatments * first + second} if clustered else {})
 
 
 def _effects_at(test: dk.Test, trial: Trial, timing: Array, z: Array) -> Array:
     """The observed effects at which the test's own statistic has the p-value of each z."""
-    abilities, effect, side = dk.abilities(test), effect_of(test), benefit_side(test, trial)
-    if abilities.observed_statistic is None:
-        seen = trial.seen
-        per_z = seen.dilution / np.sqrt(information(test, seen) * timing)
+    effect, side = effect_of(test), benefit_side(test, trial)
+    if ask(test, OwnStatistic.observed_statistic, trial.seen, effect.value) is None:
+        per_z = 1 / np.sqrt(information(test, trial.seen.unmixed()) * timing)
         return np.where(np.isfinite(z), effect.at_distance(trial.null, side * z * per_z), np.nan)
-    seen = trial.scaled(timing).seen
-    seen = seen.with_variance(seen.dilution**2).but(side=side)
-    wanted, df = z, abilities.error_df(test, seen)
+    seen = trial.scaled(timing).seen.unmixed().but(side=side)
+    wanted, df = z, ask(test, OwnStatistic.error_df, seen)
     if df is not None:
         wanted = np.sign(z) * dk.t_critical(ndtr(-np.abs(z)), np.where(df > 0, df, np.nan))
     wanted = np.where(np.isfinite(wanted), wanted, np.nan)
 
     def excess(distance: Array) -> Array:
-        assert abilities.observed_statistic is not None
         observed = effect.at_distance(trial.null, side * distance)
-        return side * abilities.observed_statistic(test, seen, observed) - wanted
+        return (
+            side * np.asarray(ask(test, OwnStatistic.observed_statistic, seen, observed)) - wanted
+        )
 
     distance = wanted / np.sqrt(information(test, seen))
     if not (np.abs(excess(distance)[np.isfinite(wanted)]) < 1e-10).all():
@@ -141,9 +141,6 @@ def store_tables(
     """An entry is None where there is no such boundary."""
     for name, table in tables.items():
         column = outputs.setdefault(name, np.empty(size, dtype=object))
-        if size == 1 and table.size == table.shape[-1]:
-            column[0] = [x if math.isfinite(x) else None for x in table.ravel().tolist()]
-            continue
         cells = table if np.isfinite(table).all() else np.where(np.isfinite(table), table, None)  # type: ignore[call-overload]
         lists = np.broadcast_to(cells, (rows.size, table.shape[-1])).tolist()
         for row, values in zip(rows.tolist(), lists, strict=True):

@@ -9,10 +9,12 @@ import numpy as np
 
 import designkit as dk
 from designkit import Array, Numbers, Trial
+from designkit_plugins.common.protocols import ask
 from designkit_plugins.interim.boundaries import Plan
 from designkit_plugins.interim.decision import decide, inference
 from designkit_plugins.interim.look_tables import boundary_tables, store_tables
 from designkit_plugins.interim.placement import MisplacedError, Place, place
+from designkit_plugins.interim.protocols import Resumable
 from designkit_plugins.interim.sequential_power import Planned, effect_of
 
 
@@ -38,9 +40,8 @@ class Monitor:
     @cached_property
     def _extent(self) -> tuple[Array, Array]:
         """The size so far, and the information; that is NaN if the test does not know it."""
-        extent = dk.abilities(self.test).interim_extent
         unknown = (self._interim[1] * self.trial.size, np.nan)
-        size, information = extent(self.test, self.trial) if extent else unknown
+        size, information = ask(self.test, Resumable.interim_extent, self.trial) or unknown
         return self._flat(size), self._flat(information)
 
     @cached_property
@@ -115,7 +116,7 @@ class Monitor:
         yield dk.Notice(harm, text)
         text = "The interim z is past this look's boundary. This assumes that the study goes on."
         yield dk.Notice(stops, text)
-        yield dk.Notice(sided & (self.stated_side == 0), OBSERVED_SIDE)
+        yield dk.Notice(sided & (self.stated_side == 0), OBSERVED_SIDE, kind="assumption")
 
     def outputs(self) -> dict[str, Array]:
         size, outputs = self.trial.rows, dict[str, Array]()

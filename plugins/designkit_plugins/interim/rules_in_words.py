@@ -10,14 +10,20 @@ from designkit_plugins.interim.placement import Place
 _NAMES = {
     "ld-obrien-fleming": "the Lan-DeMets spending function of O'Brien-Fleming type",
     "ld-pocock": "the Lan-DeMets spending function of Pocock type",
-    "hwang-shih-decani": "the Hwang-Shih-DeCani spending function with gamma = {:g}",
-    "kim-demets": "the Kim-DeMets spending function with rho = {:g}",
+    "hwang-shih-decani": "the Hwang-Shih-DeCani spending function",
+    "kim-demets": "the Kim-DeMets spending function",
     "obrien-fleming": "O'Brien and Fleming's rule",
     "pocock": "Pocock's rule",
-    "wang-tsiatis": "Wang and Tsiatis's rule with delta = {:g}",
-    "haybittle-peto": "Haybittle and Peto's rule with z = {:g} at interim looks",
+    "wang-tsiatis": "Wang and Tsiatis's rule",
+    "haybittle-peto": "Haybittle and Peto's rule",
 }
-# Each has a sentence apart from the boundaries, which a grid's rows may not share.
+# A parameter has a sentence of its own, so that a grid which varies it still names the family.
+_PARAMETERS = {
+    "hwang-shih-decani": "Its gamma is {:g}.",
+    "kim-demets": "Its rho is {:g}.",
+    "wang-tsiatis": "Its delta is {:g}.",
+    "haybittle-peto": "Its z at the interim looks is {:g}.",
+}
 _STATED = ("looks", "timing", "efficacy_parameter", "futility_parameter", "futility_cp")
 _JENNISON_TURNBULL = (
     "Jennison C, Turnbull BW (2000). Group Sequential Methods with Applications to Clinical "
@@ -38,13 +44,13 @@ def rules_in_words(plan: Plan, bounds: Boundaries, at: Place | None) -> dk.Words
         last = f"{bounds.efficacy[-1]:.3f}"
         sentences.append(f"Efficacy is tested at the end alone, where {z} must reach {last}.")
     else:
-        rule = _NAMES[plan.efficacy].format(plan.efficacy_parameter)
-        sentences.append(f"It stops for efficacy by {rule}.")
+        sentences.append(f"It stops for efficacy by {_NAMES[plan.efficacy]}.")
+        sentences += _parameter(plan.efficacy, plan.efficacy_parameter)
         sentences.append(f"For that, {z} must reach {_in_turn(bounds.efficacy)}.")
     if bounds.plan.futility != "none" and bounds.futility.size:
         subject = f"A {'' if plan.binding else 'non-'}binding futility rule"
         if how := _futility_rule(plan):
-            sentences.append(f"{subject} {how}.")
+            sentences += [f"{subject} {how}.", *_parameter(plan.futility, plan.futility_parameter)]
         sentences.append(
             f"{'That rule' if how else subject} stops the study where z"
             f"{', with benefit positive,' * plan.two_sided} is below {_in_turn(bounds.futility)}."
@@ -57,9 +63,13 @@ def rules_in_words(plan: Plan, bounds: Boundaries, at: Place | None) -> dk.Words
     )
 
 
+def _parameter(family: str, value: float) -> list[str]:
+    return [_PARAMETERS[family].format(value)] if family in _PARAMETERS else []
+
+
 def _futility_rule(plan: Plan) -> str:
     if plan.spends_beta:
-        return f"spends beta by {_NAMES[plan.futility].format(plan.futility_parameter)}"
+        return f"spends beta by {_NAMES[plan.futility]}"
     least = f"{100 * plan.futility_parameter:g}%"
     return f"asks for {least} conditional power under the trend" * (plan.futility == BY_TREND)
 

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 import designkit as dk
 from designkit import Array, Trial
+from designkit_plugins.common.protocols import Dated, ask
 from designkit_plugins.interim.boundaries import Boundaries, Plan, boundaries, boundaries_for_drift
 from designkit_plugins.interim.placement import CLOSEST_LOOKS
 
@@ -93,8 +94,7 @@ def inflated(
 
 def by_their_statistics(test: dk.Test, trial: Trial, plans: list[Planned]) -> list[Planned]:
     """Where a test gives each look's own variance and mean, each row has its own plan."""
-    own_statistics = dk.abilities(test).look_statistics
-    statistics = own_statistics and own_statistics(test, trial, timing_table(plans, trial.rows))
+    statistics = ask(test, Dated.look_statistics, trial, timing_table(plans, trial.rows))
     if not statistics:
         return plans
     found = []

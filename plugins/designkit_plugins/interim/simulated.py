@@ -5,14 +5,14 @@ import numpy as np
 from numpy.random import Generator
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Trial, protocols
 from designkit_plugins.interim import onward
 from designkit_plugins.interim.at_interim import AtInterim, Look
 from designkit_plugins.interim.endpoint import effect_of
 
 
 @attrs.frozen(slots=False)
-class SimulatedAtInterim(AtInterim):
+class SimulatedAtInterim(AtInterim, protocols.Simulated):
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
         z = self.simulate_onward(trial, np.ones(1), rng, runs)[:, 0]
         return trial.rejects_z(lambda _: z)
@@ -27,9 +27,7 @@ class SimulatedAtInterim(AtInterim):
             if self.assume == "predictive":
                 truth = onward.from_posterior(self.observed, now, rng, runs)
             looks = [
-                attrs.evolve(
-                    trial, n1=now.n1 + x * (trial.n1 - now.n1), n2=now.n2 + x * (trial.n2 - now.n2)
-                )
+                trial.but(n1=now.n1 + x * (trial.n1 - now.n1), n2=now.n2 + x * (trial.n2 - now.n2))
                 for x in shares
             ]
             z, pooled, fresh = onward.z_from_subjects(self.observed, truth, now, looks, rng, runs)
@@ -54,7 +52,7 @@ class SimulatedAtInterim(AtInterim):
                 rest = trial.scaled(1 - look.seen / look.final)
                 if rest.events is not None:
                     events = {"events": rest.events, "ratio": rest.ratio}
-                    rest = attrs.evolve(rest, **self.keys.sizes.resolve(events, truth))
+                    rest = rest.but(sample=self.keys.sizes.sample(events, truth))
                 elif self._is_dated(trial):  # each stage has its own subjects, followed in full
                     steps = np.diff(shares, prepend=0)
                     stages = (truth.simulate_looks([rest.scaled(x)], rng, runs) for x in steps)

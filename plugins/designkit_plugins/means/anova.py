@@ -8,12 +8,12 @@ from numpy.random import Generator
 from scipy.special import fdtrc
 
 import designkit as dk
-from designkit import Array, Numbers, Trial
+from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common.noncentral import COHEN, chi_square_size_guess, f_critical, f_power
 
 
 @attrs.frozen
-class Anova:
+class Anova(protocols.Described, protocols.Estimates, protocols.Searched, protocols.Simulated):
     """Several means, in equal groups (one-way analysis of variance)."""
 
     name = "anova"

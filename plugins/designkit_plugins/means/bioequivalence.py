@@ -9,7 +9,7 @@ from numpy.random import Generator
 from scipy.special import stdtr
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Trial, protocols
 from designkit_plugins.common import drawing
 from designkit_plugins.means import statistics
 
@@ -43,7 +43,9 @@ _LAYOUTS = {
 
 
 @attrs.frozen
-class Bioequivalence:
+class Bioequivalence(
+    protocols.Described, protocols.Estimates, protocols.Searched, protocols.Simulated
+):
     """Average bioequivalence, by two one-sided t tests on logarithms."""
 
     name = "bioequivalence"

@@ -5,13 +5,16 @@ import numpy as np
 from numpy.random import Generator
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Trial, protocols
+from designkit_plugins.common.protocols import OwnStatistic
 from designkit_plugins.means import statistics
 from designkit_plugins.means.t_mean import OWEN
 
 
 @attrs.frozen
-class Crossover:
+class Crossover(
+    protocols.Described, protocols.Estimates, protocols.Searched, protocols.Simulated, OwnStatistic
+):
     """Two treatments in two periods, given in the sequences AB and BA (t test)."""
 
     name = "crossover"

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.random import Generator
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Trial, protocols
 from designkit_plugins.common import drawing
+from designkit_plugins.common.protocols import OwnStatistic
 
 
 def mean_forms(*spreads: str) -> tuple[str, ...]:
@@ -21,7 +22,7 @@ def added_forms(*spreads: str) -> tuple[str, ...]:
 
 
 @attrs.frozen
-class OneMean:
+class OneMean(protocols.Estimates, protocols.Simulated, OwnStatistic):
     margins = True
     outcome_kind = "continuous"
 

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from scipy.special import fdtrc
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Trial, protocols
 from designkit_plugins.common.drawing import check_drawable
 from designkit_plugins.common.noncentral import chi_square_size_guess, f_critical, f_power
 
@@ -25,7 +25,9 @@ _FAUL = (
 
 
 @attrs.frozen
-class RepeatedAnova:
+class RepeatedAnova(
+    protocols.Described, protocols.Estimates, protocols.Searched, protocols.Simulated
+):
     """Several means, each subject measured at several visits (repeated-measures F test)."""
 
     name = "repeated-anova"

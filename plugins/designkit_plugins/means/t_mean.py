@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 import designkit as dk
-from designkit import Array, Numbers, Trial
+from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common.drawing import Statistic, z_of_t
 from designkit_plugins.means import statistics
 from designkit_plugins.means.one_mean import OneMean, added_forms, mean_forms
@@ -21,7 +21,7 @@ WONG = (
 
 
 @attrs.frozen
-class TMean(OneMean):
+class TMean(OneMean, protocols.Described, protocols.Searched):
     """One mean, or paired differences, with an estimated SD (t test)."""
 
     name = "t-mean"

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.random import Generator
 
 import designkit as dk
-from designkit import Array, Numbers, Trial
+from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common.drawing import (
     Statistic,
     group_means,
     normal_sample,
-    variance_inflation,
     z_of_t,
 )
+from designkit_plugins.common.protocols import OwnStatistic
 from designkit_plugins.means import statistics
 from designkit_plugins.means.t_mean import OWEN
 
@@ -30,7 +30,9 @@ _WORDS = {
 
 
 @attrs.frozen
-class TwoSample:
+class TwoSample(
+    protocols.Described, protocols.Estimates, protocols.Searched, protocols.Simulated, OwnStatistic
+):
     """Two independent means (pooled t, Welch or z test)."""
 
     name = "two-sample"
@@ -93,11 +95,14 @@ class TwoSample:
         return np.sqrt(sum(self._variances(trial)))
 
     def error_df(self, trial: Trial) -> Array | None:
-        if self.method != "welch":
-            return trial.units1 + trial.units2 - 2 if self.t_based else None
+        """Satterthwaite's for Welch's test, and where a design gives the groups two variances."""
+        pooled, separate = trial.units1 + trial.units2 - 2, self.method == "welch" or trial.uneven
+        if not self.t_based or not np.count_nonzero(separate):
+            return pooled if self.t_based else None
         first, second = self._variances(trial)
         share = first / (first + second)
-        return 1 / (share**2 / (trial.units1 - 1) + (1 - share) ** 2 / (trial.units2 - 1))
+        own = 1 / (share**2 / (trial.units1 - 1) + (1 - share) ** 2 / (trial.units2 - 1))
+        return np.where(separate, own, pooled)[()]
 
     def power(self, trial: Trial) -> Array:
         if (df := self.error_df(trial)) is not None:
@@ -167,7 +172,7 @@ class TwoSample:
             text = (
                 "Welch's power is approximate in a group under 10. Check it with designkit verify."
             )
-            yield dk.Notice(smallest < 10, text)
+            yield dk.Notice(smallest < 10, text, kind="doubt")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         se = self._standard_error(trial)
@@ -185,7 +190,7 @@ class TwoSample:
         if trial.alternative == "equivalence":
             return {}
         first, second = self.spreads
-        one_tail = attrs.evolve(trial, alpha=trial.tail_alpha, alternative="greater")
+        one_tail = trial.but(alpha=trial.tail_alpha, alternative="greater")
         needed = one_tail.needed_noncentrality()
         total = np.ceil((needed * (first + second) / (self.difference - trial.null)) ** 2 - 1e-9)
         return {
@@ -199,7 +204,7 @@ class TwoSample:
         means = dict(zip(("mu1", "mu2"), self.group_moments().means, strict=True))
         known = {key: mean for key, mean in means.items() if not np.isnan(mean)}
         return dk.Words(
-            *_WORDS[self.method],
+            *_WORDS["welch" if self.t_based and trial.uneven else self.method],
             details,
             (OWEN,) if self.t_based else (),
             gaps=("the mean expected in the control group (mu2)",) * (not known),
@@ -225,21 +230,11 @@ class TwoSample:
         known = None if self.t_based else np.sqrt(sd1**2 / n1 + sd2**2 / n2)
         return dk.Scores(data - null * first, known, self.method != "welch")
 
-    def simulate_clusters(
-        self, sizes1: Array, sizes2: Array, icc: float, rng: Generator
-    ) -> Statistic:
-        estimate, variances = self.difference, []
-        for sign, sd, sizes in zip((1, -1), self.spreads, (sizes1, sizes2), strict=True):
-            means = sd * rng.normal(0, np.sqrt(icc + (1 - icc) / sizes))
-            weights = sizes / sizes.sum(axis=1, keepdims=True)
-            mean = (weights * means).sum(axis=1, keepdims=True)
-            estimate = estimate + sign * mean[:, 0]
-            between = (weights**2 * (means - mean) ** 2 / (1 - weights)).sum(axis=1)
-            known = sd**2 * variance_inflation(sizes, icc) / sizes.sum(axis=1)
-            variances.append(between if self.t_based else known)
-        if self.method == "z":
-            return lambda null: (estimate - null) / np.sqrt(sum(variances))
-        return self._t_statistic(estimate, *variances, *(s.shape[1] for s in (sizes1, sizes2)))
+    def draw_cluster_means(
+        self, treated: bool, sizes: Array, level: Array, icc: float, rng: Generator
+    ) -> Array:
+        noise = rng.normal(np.sqrt(icc) * level, np.sqrt((1 - icc) / sizes))
+        return self.draw_subjects(np.asarray(treated), noise, rng)
 
     def _t_statistic(self, estimate: Array, *spread_and_count: Array) -> Statistic:
         """From the estimated variance of each group's mean, and each group's units."""

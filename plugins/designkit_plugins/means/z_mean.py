@@ -8,14 +8,14 @@ from numpy.random import Generator
 from scipy.special import ndtr
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Trial, protocols
 from designkit_plugins.common.drawing import Statistic
 from designkit_plugins.means import statistics
 from designkit_plugins.means.one_mean import OneMean, added_forms, mean_forms
 
 
 @attrs.frozen
-class ZMean(OneMean):
+class ZMean(OneMean, protocols.Described, protocols.Searched):
     """One mean, or paired differences, with a known SD (z test)."""
 
     name = "z-mean"
@@ -66,7 +66,7 @@ class ZMean(OneMean):
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         yield from statistics.small_group_warning(trial.units, "test: t-mean")
         text = "summaries was not used: they describe a test with one analysis."
-        yield dk.Notice(bool(self.summaries) and trial.sequential, text)
+        yield dk.Notice(bool(self.summaries) and trial.sequential, text, kind="unused")
 
     def words(self, trial: Trial) -> dk.Words:
         return dk.Words(

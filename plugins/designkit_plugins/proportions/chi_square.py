@@ -8,14 +8,14 @@ from numpy.random import Generator
 from scipy.special import chdtrc, chdtri
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Trial, protocols
 from designkit_plugins.common.noncentral import COHEN, chi_square_power, chi_square_size_guess
 
 FEWEST_EXPECTED = 5
 
 
 @attrs.frozen
-class ChiSquare:
+class ChiSquare(protocols.Described, protocols.Searched, protocols.Simulated):
     """Goodness of fit, or a contingency table (chi-square test)."""
 
     name = "chi-square"

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from scipy.special import betaincinv, logit, ndtri
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Trial, protocols
 from designkit_plugins.common.drawing import group_means, linearised
 from designkit_plugins.proportions.pair import ProportionPair
 from designkit_plugins.proportions.scales import SCALES
@@ -29,7 +29,7 @@ def wilson_limit(origin: Array, z: Array, n: Array) -> Array:
 
 
 @attrs.frozen
-class ProportionEstimate:
+class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Simulated):
     name = "proportion"
     sizes = dk.OneGroup(minimum=1)
     outcome_kind = "binary"
@@ -87,6 +87,16 @@ class ProportionEstimate:
             )
         return found
 
+    @property
+    def conventions(self) -> list[tuple[str, dict[str, str]]]:
+        return [(f"interval: {x}", {"interval": x}) for x in _INTERVALS if x != self.interval]
+
+    def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        screened = answer.outputs.get("n_screened")
+        return dk.Findings(
+            after_size=[f"Finding them takes {screened:,} screened."] if screened else []
+        )
+
     def words(self, trial: Trial) -> dk.Words:
         return dk.Words(*_INTERVALS[self.interval])
 
@@ -112,7 +122,7 @@ class ProportionEstimate:
 
 
 @attrs.frozen
-class PairEstimate(ProportionPair):
+class PairEstimate(ProportionPair, protocols.Described):
     name = "two-proportions"
     example: ClassVar = {"half_width": 0.05}
 

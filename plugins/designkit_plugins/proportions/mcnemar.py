@@ -9,8 +9,9 @@ from numpy.random import Generator
 from scipy.special import bdtr, ndtri
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Trial, protocols
 from designkit_plugins.common.drawing import Statistic, quotient, whole
+from designkit_plugins.common.protocols import OwnStatistic
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.proportions.binomial import at_least, critical_count, likely_counts
 
@@ -53,7 +54,14 @@ def _exact_power(p10: Array, p01: Array, trial: Trial) -> Array:
 
 
 @attrs.frozen
-class McNemar:
+class McNemar(
+    protocols.Described,
+    protocols.Estimates,
+    protocols.Searched,
+    protocols.Discrete,
+    protocols.Simulated,
+    OwnStatistic,
+):
     """Paired proportions (McNemar's test); n counts pairs."""
 
     name = "mcnemar"

@@ -73,20 +73,26 @@ def _fitted(
 def scores(
     method: str, scale: str, data: Array, first: Array, present: Array, null: Array
 ) -> dk.Scores:
-    observed = Observed(method, scale, *group_means(data, first, present))
-    excess, standard_error = observed.contrast(null)
+    """Their means differ by what is compared, and that over the error is the test's own z."""
+    excess, standard_error = Observed(method, scale, *group_means(data, first, present)).contrast(
+        null
+    )
 
     def link(p: Array) -> tuple[Array, Array]:
-        p = np.clip(p, 1e-3, 1 - 1e-3)
-        if method == "arcsine":
-            return 2 * np.arcsin(np.sqrt(p)), 1 / np.sqrt(p * (1 - p))
+        p = np.clip(p, 1e-6, 1 - 1e-6)
         return logit(p), 1 / (p * (1 - p))
 
-    values = np.where(first, data, data * (null if scale == "ratio" else 1))
-    if method == "arcsine" or (scale == "odds" and null != 1):
-        values = linearised(data, first, present, link)
+    if scale == "odds" and null != 1:
+        values = linearised(data, first, present, link) - np.log(null) * first
+    else:
+        values = (
+            data - null * first if scale == "difference" else np.where(first, data, null * data)
+        )
     mean1, mean2, _, _ = group_means(values, first, present)
-    return dk.Scores(values + first * (excess - mean1 + mean2)[:, None], standard_error)
+    stretch = np.where(np.abs(excess) > 1e-12, (mean1 - mean2) / excess, 1.0)
+    return dk.Scores(
+        values, standard_error * np.where((method == "corrected") & (excess == 0), np.inf, stretch)
+    )
 
 
 def fisher_rejects(p1: Array, p2: Array, trial: Trial, rng: Generator, runs: int) -> Array:

@@ -9,7 +9,9 @@ from numpy.random import Generator
 from scipy.special import ndtri
 
 import designkit as dk
-from designkit import Array
+from designkit import Array, protocols
+from designkit_plugins.common.drawing import cluster_shares
+from designkit_plugins.common.protocols import MovableMeans
 from designkit_plugins.proportions.scales import SCALES
 
 _EFFECT_KEYS = [scale.key for scale in SCALES.values()]
@@ -26,7 +28,7 @@ def snapped(share: Array, origin: Array) -> Array:
 
 
 @attrs.frozen
-class ProportionPair:
+class ProportionPair(protocols.Estimates, protocols.Simulated, MovableMeans):
     sizes = dk.TwoGroups()
     outcome_kind = "binary"
     forms = ("p1 p2",)
@@ -136,6 +138,11 @@ class ProportionPair:
             text = "a proportion of {share:g} has no variance for a normal approximation."
             at_end = ((share == 0) | (share == 1)) & (not ends_allowed)
             yield dk.Notice(at_end, text, blamed, shown, instead=[{"method": "fisher"}])
+
+    def draw_cluster_means(
+        self, treated: bool, sizes: Array, level: Array, icc: float, rng: Generator
+    ) -> Array:
+        return cluster_shares(float(self.shares()[not treated]), icc, sizes, level, rng)
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array | None:
         first, second = self.shares()

@@ -8,8 +8,9 @@ from numpy.random import Generator
 from scipy.special import bdtr, bdtrc, ndtri
 
 import designkit as dk
-from designkit import Array, Numbers, Trial
+from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common.drawing import Statistic, quotient, successes
+from designkit_plugins.common.protocols import OwnStatistic
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.proportions.binomial import at_least, critical_count
 from designkit_plugins.proportions.estimates import ProportionEstimate, wilson_limit
@@ -37,7 +38,14 @@ def _angle(p: Array) -> Array:
 
 
 @attrs.frozen
-class Proportion:
+class Proportion(
+    protocols.Described,
+    protocols.Estimates,
+    protocols.Searched,
+    protocols.Discrete,
+    protocols.Simulated,
+    OwnStatistic,
+):
     """One proportion against a reference value."""
 
     name = "proportion"

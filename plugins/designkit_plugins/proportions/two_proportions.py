@@ -8,8 +8,9 @@ from numpy.random import Generator
 from scipy.special import ndtr
 
 import designkit as dk
-from designkit import Array, Numbers, Trial
-from designkit_plugins.common.drawing import Statistic, successes, variance_inflation
+from designkit import Array, Numbers, Trial, protocols
+from designkit_plugins.common.drawing import Statistic, successes
+from designkit_plugins.common.protocols import OwnStatistic
 from designkit_plugins.common.scores import score_size
 from designkit_plugins.proportions import observed
 from designkit_plugins.proportions.estimates import PairEstimate
@@ -34,7 +35,9 @@ _FARRINGTON_MANNING = (
 
 
 @attrs.frozen
-class TwoProportions(ProportionPair):
+class TwoProportions(
+    ProportionPair, protocols.Described, protocols.Searched, protocols.Discrete, OwnStatistic
+):
     """Two independent proportions, as a difference, a risk ratio or an odds ratio."""
 
     name = "two-proportions"
@@ -188,7 +191,7 @@ class TwoProportions(ProportionPair):
             yield dk.Notice(self._has_margin(null) & (fewest < FEWEST_FOR_ODDS), text, kind="doubt")
         if self.scale and not trial.sequential and trial.alternative != "equivalence":
             text = "scale was not used: without a margin, the test is the same on every scale."
-            yield dk.Notice(~self._has_margin(trial.null), text)
+            yield dk.Notice(~self._has_margin(trial.null), text, kind="unused")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         control = self.shares()[1]
@@ -226,19 +229,6 @@ class TwoProportions(ProportionPair):
         n1, count1 = successes(p1, [look.n1 for look in looks], rng, runs)
         n2, count2 = successes(p2, [look.n2 for look in looks], rng, runs)
         return observed.Observed(self.method, self.scale_name, count1 / n1, count2 / n2, n1, n2).z
-
-    def simulate_clusters(
-        self, sizes1: Array, sizes2: Array, icc: float, rng: Generator
-    ) -> Statistic:
-        """Beta-binomial clusters, and the ordinary test with its variance inflated."""
-        shares, effective = [], []
-        for p, sizes in zip(self.shares(), (sizes1, sizes2), strict=True):
-            weight = 1 / np.clip(icc, 1e-12, 1 - 1e-6) - 1
-            first, second = (np.maximum(share * weight, 1e-300) for share in (p, 1 - p))
-            counts = rng.binomial(sizes, rng.beta(first, second, sizes.shape))
-            shares.append(counts.sum(axis=1) / sizes.sum(axis=1))
-            effective.append(sizes.sum(axis=1) / variance_inflation(sizes, icc))
-        return observed.Observed(self.method, self.scale_name, *shares, *effective).z
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array | None:
         return None if self.sawtoothed else super().draw_subjects(treated, noise, rng)

@@ -8,10 +8,17 @@ import numpy as np
 from numpy.random import Generator
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Trial, protocols
 from designkit_plugins.proportions import simon
 from designkit_plugins.proportions.binomial import AT_MOST_ALPHA, at_least, critical_count
 
+_ADMISSIBLE = {
+    "n_stage1": "Admissible: first stage",
+    "r_stage1": "Stops with at most",
+    "n": "Subjects in all",
+    "r": "Rejects with more than",
+    "expected_n_h0": "Expected size, under the null",
+}
 _SIMON = (
     "Simon R (1989). Optimal two-stage designs for phase II clinical trials. "
     "Control Clin Trials 10, 1-10."
@@ -53,7 +60,12 @@ def _count(help: str, least: int, example: int) -> Any:
 
 
 @attrs.frozen
-class TwoStage:
+class TwoStage(
+    protocols.ChangesSample,
+    protocols.GivesAnswer,
+    protocols.DescribedDesign,
+    protocols.SimulatedDesign,
+):
     """One arm with a binary outcome, which stops early if too few respond (Simon's design)."""
 
     name = "two-stage"
@@ -126,9 +138,11 @@ class TwoStage:
     def warnings(self, test: _Responses, trial: Trial) -> Iterator[dk.Notice]:
         level = self._rejects(test.shares(trial)[1], trial)
         text = "This design rejects a true null with a chance of {level:.3g}, above alpha."
-        yield dk.Notice(level > trial.alpha * AT_MOST_ALPHA, text, values={"level": level})
+        yield dk.Notice(
+            level > trial.alpha * AT_MOST_ALPHA, text, values={"level": level}, kind="doubt"
+        )
         text = "method was not used: a two-stage design is exact."
-        yield dk.Notice(self.method in ("wald", "arcsine"), text)
+        yield dk.Notice(self.method in ("wald", "arcsine"), text, kind="unused")
         if searches := self._searches(test, trial):
             text = (
                 f"The search met its limit of {simon.LARGEST:,} subjects. A larger design may "
@@ -145,7 +159,7 @@ class TwoStage:
             "actual_alpha": self._rejects(null, trial),
         }
         for row, searched in enumerate(self._searches(test, trial)):
-            for key in ("n_stage1", "r_stage1", "n", "r", "expected_n_h0"):
+            for key in _ADMISSIBLE:
                 column = found.setdefault(f"admissible_{key}", np.empty(trial.rows, dtype=object))
                 column[row] = [getattr(rule, key) for rule in searched.admissible]
         return found
@@ -165,6 +179,11 @@ class TwoStage:
         )
         name = f"{self.criterion or ''} two-stage design".strip()
         return dk.Words(name, details=details, references=(_SIMON,))
+
+    def findings(self, test: _Responses, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        labels = {f"admissible_{key}": label for key, label in _ADMISSIBLE.items()}
+        rows = [dk.Row(labels[key], x) for key, x in answer.outputs.items() if key in labels]
+        return dk.Findings(tables=[dk.Table("Details", "", rows)], said=list(labels))
 
     def simulate(
         self, test: _Responses, truth: _Responses, trial: Trial, rng: Generator, runs: int

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from scipy.special import ndtr
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Trial, protocols
 from designkit_plugins.common.scores import score_size
 from designkit_plugins.ranks.midranks import rank_scores
 
@@ -19,7 +19,7 @@ _WHITEHEAD = (
 
 
 @attrs.frozen
-class Ordinal:
+class Ordinal(protocols.Described, protocols.Estimates, protocols.Searched, protocols.Simulated):
     """Two groups over ordered categories, with proportional odds."""
 
     name = "ordinal"
@@ -68,7 +68,9 @@ class Ordinal:
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         total = sum(self.shares2)
         yield dk.Notice(
-            abs(total - 1) > 1e-6, f"shares2 add up to {total:.4g}, and were scaled to 1."
+            abs(total - 1) > 1e-6,
+            f"shares2 add up to {total:.4g}, and were scaled to 1.",
+            "shares2",
         )
         text = "Whitehead's formula can be off for so strong an effect. Try verify."
         yield dk.Notice(np.abs(np.log(self.odds_ratio)) > 1, text, kind="doubt")

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from scipy.special import ndtr, ndtri
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Trial, protocols
 from designkit_plugins.common.scores import score_size
 from designkit_plugins.ranks.midranks import rank_scores
 
@@ -19,7 +19,7 @@ _NOETHER = (
 
 
 @attrs.frozen
-class RankSum:
+class RankSum(protocols.Described, protocols.Estimates, protocols.Searched, protocols.Simulated):
     """Two independent samples, compared by ranks (Wilcoxon-Mann-Whitney test)."""
 
     name = "rank-sum"

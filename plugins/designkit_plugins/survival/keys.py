@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 import designkit as dk
-from designkit import Array, Numbers, Trial
+from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.survival.course import Course, Entry, Hazards
 
 TIMES = "accrual_time follow_up"
@@ -37,7 +37,7 @@ def _list(help: str, example: tuple[float, ...], *, optional: bool = True, **dom
 
 
 @attrs.frozen(slots=False)
-class SurvivalKeys:
+class SurvivalKeys(protocols.Described):
     outcome_kind = "time-to-event"
 
     hazard_ratio: Array = dk.number(
@@ -228,10 +228,10 @@ class SurvivalKeys:
     def course_warnings(self) -> Iterator[dk.Notice]:
         if self.accrual_breaks:
             text = "Accrual ends by the last of accrual_breaks, so the last rate was not used."
-            yield dk.Notice(self.accrual_time <= self.accrual_breaks[-1], text)
+            yield dk.Notice(self.accrual_time <= self.accrual_breaks[-1], text, kind="unused")
         if self.hazard_breaks and self.follow_up is not None:
             text = "The study ends by the last of hazard_breaks, so the last piece was not used."
-            yield dk.Notice(self.duration <= self.hazard_breaks[-1], text)
+            yield dk.Notice(self.duration <= self.hazard_breaks[-1], text, kind="unused")
 
     def times(self) -> dict[str, Array]:
         if self.follow_up is None:
@@ -281,6 +281,18 @@ class SurvivalKeys:
 
     def enrolled_by(self, dates: Array, trial: Trial) -> Array:
         return subjects_of(trial) * self.entry(self.accrual_time).share(dates[..., None])[..., 0]
+
+    def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        if "study_duration" not in answer.outputs:
+            return dk.Findings()
+        accrual, total = (
+            answer.with_unit(answer.outputs[key], answer.unit or "units of time", 3)
+            for key in ("accrual_time", "study_duration")
+        )
+        return dk.Findings(
+            after_size=[f"Accrual takes {accrual}, and the study {total} in all."],
+            gaps=[] if answer.unit else ["the unit of time (unit)"],
+        )
 
     def charts(self, trial: Trial) -> list[dk.Chart]:
         if self.follow_up is None:

@@ -11,9 +11,10 @@ from numpy.random import Generator
 from scipy.special import exprel
 
 import designkit as dk
-from designkit import Array, Numbers, Trial
+from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common import drawing
 from designkit_plugins.common.drawing import Statistic
+from designkit_plugins.common.protocols import Dated, OwnStatistic
 from designkit_plugins.common.roots import rising_root, root_of_all
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.survival import simulation
@@ -78,7 +79,15 @@ def _weight(help: str, example: float) -> Any:
 
 
 @attrs.frozen(slots=False)
-class LogRank(SurvivalKeys):
+class LogRank(
+    SurvivalKeys,
+    protocols.Estimates,
+    protocols.Searched,
+    protocols.Calendar,
+    protocols.Simulated,
+    OwnStatistic,
+    Dated,
+):
     """Two survival curves (log-rank test, weighted or not), sized in events and subjects."""
 
     name = "log-rank"
@@ -351,29 +360,31 @@ class LogRank(SurvivalKeys):
         return partial(simulation.log_rank_scores, rho=rho, gamma=gamma)
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        """A single analysis is at the study's end, where that is set; others at event counts."""
-        last = looks[-1]
-        factor = _SUBJECTS_PER_EVENT if np.isclose(last.n, last.events) and not self.is_timed else 1
-        n1, n2 = drawing.whole([last.n1 * factor, last.n2 * factor]).tolist()
+        """Each analysis is at its count of events."""
+        sample = looks[-1].sample
+        factor = 1 if sample.subjects_known else _SUBJECTS_PER_EVENT
+        n1, n2 = drawing.whole([looks[-1].n1 * factor, looks[-1].n2 * factor]).tolist()
         subjects, first = simulation.draw(self._drawn_course, n1, n2, rng, runs)
-        if len(looks) == 1 and (self.is_timed or self._by_shares) and "events" not in last.counts:
-            dates = np.full((runs, 1), self.duration if self.is_timed else 1.0)
-        else:
-            dates = subjects.dates_of_events(drawing.whole([look.events for look in looks]))
+        counts = [_events_at(looks[-1], look.events / looks[-1].events) for look in looks]
+        dates = subjects.dates_of_events(np.array(counts))
         return simulation.at_dates(subjects, first, dates, self._scorer)
 
-    def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array | None:
-        """Each subject's time in the study, and whether it ended in an event."""
-        if self.method == "integral" and self.sized and self.sized.sequential:
-            return None  # its looks differ by their dates, and not only by who has entered
-        subjects = simulation.from_noise(self._drawn_course, treated, noise)
-        end = self.duration if self.is_timed else 1.0 if self._by_shares else np.inf
-        if self.event_probability is not None:
-            end = np.quantile(subjects.event, self.event_probability)
-        return np.stack(subjects.seen_at(end), axis=2)
+    def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
+        """Each subject's times of entry, of the event and of loss."""
+        return np.stack(simulation.from_noise(self._drawn_course, treated, noise), axis=2)
+
+    def data_at_look(
+        self, data: Array, first: Array, present: Array, share: float, planned: Trial
+    ) -> tuple[Array, Array]:
+        subjects = simulation.Subjects.of(data, present)
+        return subjects.data_at(subjects.dates_of_events(np.array([_events_at(planned, share)])))
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
         return self._scorer(data[..., 0], data[..., 1] > 0, first, present, null)
+
+
+def _events_at(planned: Trial, share: Numbers) -> int:
+    return max(int(np.ceil(share * planned.whole_events - 1e-9)), 1)
 
 
 @dk.hookimpl

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.random import Generator
 
 import designkit as dk
-from designkit import Array, Numbers, Trial
+from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common import drawing
 from designkit_plugins.common.drawing import Statistic
+from designkit_plugins.common.protocols import Dated
 from designkit_plugins.common.roots import root_of_all
 from designkit_plugins.common.scores import score_size
 from designkit_plugins.survival import simulation
@@ -20,7 +21,14 @@ FEWEST_AT_HORIZON = 5  # in a group
 
 
 @attrs.frozen(slots=False)
-class RestrictedMean(SurvivalKeys):
+class RestrictedMean(
+    SurvivalKeys,
+    protocols.Estimates,
+    protocols.Searched,
+    protocols.Calendar,
+    protocols.Simulated,
+    Dated,
+):
     """Two survival curves, by their restricted mean survival; greater is longer survival."""
 
     name = "rmst"
@@ -133,14 +141,22 @@ class RestrictedMean(SurvivalKeys):
         last = looks[-1]
         n1, n2 = drawing.whole([last.n1, last.n2]).tolist()
         subjects, first = simulation.draw(self.course(), n1, n2, rng, runs)
-        dates = self.look_dates(last, np.array([look.n / last.n for look in looks]))["time_at_look"]
-        dates = np.where(np.isnan(dates), self.horizon, dates)
+        dates = self._dates(last, np.array([look.n / last.n for look in looks]))
         return simulation.at_dates(subjects, first, np.tile(dates, (runs, 1)), self._scorer)
 
+    def _dates(self, trial: Trial, shares: Array) -> Array:
+        dates = self.look_dates(trial, shares)["time_at_look"]
+        return np.where(np.isnan(dates), self.horizon, dates)
+
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
-        return np.stack(
-            simulation.from_noise(self.course(), treated, noise).seen_at(self.duration), axis=2
-        )
+        """Each subject's times of entry, of the event and of loss."""
+        return np.stack(simulation.from_noise(self.course(), treated, noise), axis=2)
+
+    def data_at_look(
+        self, data: Array, first: Array, present: Array, share: float, planned: Trial
+    ) -> tuple[Array, Array]:
+        date = self.duration if share == 1 else self._dates(planned, np.array([share]))
+        return simulation.Subjects.of(data, present).data_at(date)
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
         return self._scorer(data[..., 0], data[..., 1] > 0, first, present, null)

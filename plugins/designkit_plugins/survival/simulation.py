@@ -22,6 +22,16 @@ class Subjects(NamedTuple):
     event: Array  # since entry
     loss: Array
 
+    @classmethod
+    def of(cls, data: Array, present: Array) -> "Subjects":
+        """From the three times on a last axis. One who is not present never enters."""
+        return cls(np.where(present, data[..., 0], np.inf), data[..., 1], data[..., 2])
+
+    def data_at(self, date: Numbers) -> tuple[Array, Array]:
+        """`seen_at` on a last axis, and who has entered."""
+        time, died = self.seen_at(date)
+        return np.stack([np.maximum(time, 0), died], axis=2), time > 0
+
     def seen_at(self, date: Numbers) -> tuple[Array, Array]:
         """The time in the study, which is negative before entry, and whether there was an event."""
         died = (self.event <= self.loss) & (self.entry + self.event <= date)
@@ -29,7 +39,7 @@ class Subjects(NamedTuple):
 
     def dates_of_events(self, counts: Array) -> Array:
         """When each count of events is reached, or else the last event occurs, as (runs, looks)."""
-        seen = self.event <= self.loss
+        seen = (self.event <= self.loss) & np.isfinite(self.entry)
         dates = np.sort(np.where(seen, self.entry + self.event, np.inf), axis=1)
         reached = np.minimum(counts, seen.sum(axis=1, keepdims=True))
         return np.take_along_axis(dates, np.maximum(reached - 1, 0), axis=1)

@@ -1,0 +1,188 @@
+"""Running the study that was planned many times, on data from one truth."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+
+from designkit.checking.simulation import analysis, causes
+from designkit.checking.simulation.analysis import Estimate
+from designkit.checking.simulation.subjects import Drawer
+from designkit.contract import released
+from designkit.contract.protocols import Statistic
+from designkit.contract.trial import Trial
+from designkit.numerics.arrays import Array
+from designkit.solving.study import Study
+
+_DRAWS_AT_ONCE, _RUNS_AT_ONCE = 250_000, 20_000
+
+
+class Rate(NamedTuple):
+    rejections: int
+    runs: int
+
+    @property
+    def share(self) -> float:
+        return self.rejections / self.runs
+
+    @property
+    def standard_error(self) -> float:
+        return float(np.sqrt(self.share * (1 - self.share) / self.runs))
+
+
+@attrs.define(eq=False, slots=False)
+class Runner:
+    planned: Study  # whose rules decide
+    truth: Study
+    rng: Generator
+    under_null: bool = False  # then a rejection in any comparison counts
+
+    @cached_property
+    def _drawer(self) -> Drawer:
+        return Drawer(self.truth)
+
+    @property
+    def trusted(self) -> set[str]:
+        """The designs whose effect was taken from their own formula."""
+        return self._drawer.trusted
+
+    def blocks(self, runs: int) -> list[int]:
+        block = int(np.clip(_DRAWS_AT_ONCE // self._drawer.rows, 1, _RUNS_AT_ONCE))
+        return [part.size for part in np.array_split(np.arange(runs), -(-runs // block))]
+
+    def rate(self, runs: int) -> Rate | None:
+        rejections = 0
+        for count in self.blocks(runs):
+            rejected = self._rejections(count)
+            if rejected is None:
+                return None
+            if np.shape(rejected) != (count,):
+                raise ValueError(f"simulate gave shape {np.shape(rejected)} for {count} runs")
+            rejections += int(np.count_nonzero(rejected))
+        return Rate(rejections, runs)
+
+    def _rejections(self, runs: int) -> Array | None:
+        """By the first way that fits: a design's own, the test's own, subjects, or on trust."""
+        layers, owner = self.truth.layers, self.truth.owner
+        alone = layers[0][0] if len(layers) == 1 else None
+        if alone and alone.simulate:
+            found = self._by_design(self.planned.trial, runs)
+            if found is not None or not (alone.simulate_cohort or alone.simulate_stopping):
+                return found
+        if owner is None or owner[0].simulate_stopping:
+            for way in (self._by_the_test, self._by_subjects, self._by_released_clusters):
+                if (found := way(runs)) is not None:
+                    return found
+        return self._at_effective_sizes(runs)
+
+    def _by_design(self, trial: Trial, runs: int) -> Array | None:
+        abilities, design = self.planned.owner or self.planned.layers[0]
+        simulate = abilities.simulate
+        return simulate and simulate(
+            design, self.planned.test, self.truth.test, trial, self.rng, runs
+        )
+
+    def _decided(self, z_at: Callable[[Array], Statistic]) -> Array:
+        """From a function that gives z, as (runs, looks), at shares of the information."""
+        planned, seen = self.planned, self.planned.seen
+        if planned.owner is None:
+            statistic = z_at(np.ones(1))
+            return seen.rejects_z(lambda null: statistic(null)[:, -1])
+        abilities, design = planned.owner
+        assert abilities.simulate_stopping is not None
+        return abilities.simulate_stopping(
+            design,
+            planned.test,
+            planned.trial.but(under_null=self.under_null),
+            lambda timing: z_at(timing)(seen.null),
+        )
+
+    def _by_the_test(self, runs: int) -> Array | None:
+        """For independent subjects."""
+        found, truth = self._drawer.causes, self.truth
+        if not found.is_independent or (
+            found.is_mixed and not truth.abilities.takes_mixtures(truth.test)
+        ):
+            return None
+        sample = found.sample._replace(exact_mixture=found.is_mixed)
+        return self._test_alone(self.planned.seen.but(sample=sample), runs)
+
+    def _test_alone(self, trial: Trial, runs: int) -> Array | None:
+        test, abilities = self.truth.test, self.truth.abilities
+        if (
+            self.truth.owner is None
+            and (found := abilities.simulate(test, trial, self.rng, runs)) is not None
+        ):
+            return found
+        if (simulate := abilities.simulate_looks) is None:
+            return None
+        return self._decided(
+            lambda timing: simulate(test, [*map(trial.scaled, timing)], self.rng, runs)
+        )
+
+    def _by_subjects(self, runs: int) -> Array | None:
+        if (data := self._drawer.draw(self.rng, runs)) is None:
+            return None
+
+        def rejects(pair: tuple[int, int]) -> Array:
+            def z_at(timing: Array, null: Array) -> Array:
+                looks = (analysis.estimate(self.truth, data, pair, null, x).z for x in timing)
+                return np.stack(list(looks), axis=1)
+
+            return self._decided(lambda timing: lambda null: z_at(timing, null))
+
+        pairs = data.cohort.comparisons[: None if self.under_null else 1]
+        return np.any([rejects(pair) for pair in pairs], axis=0)
+
+    def _by_released_clusters(self, runs: int) -> Array | None:
+        """For a test with `simulate_clusters`, in clusters and no other design."""
+        found = self._drawer.causes
+        simulate = released.family_method(type(self.truth.test), "simulate_clusters")
+        levels = {group.clusters for group in found.sample.groups}
+        if (
+            not simulate
+            or len(self.truth.layers) > 1
+            or len(levels) > 1
+            or len(level := levels.pop()) != 1
+        ):
+            return None
+        cohort = causes.units_cohort(found.sample, runs, normal=True)
+        sizes = causes.cluster_sizes(found.sample, cohort, self.rng)
+        groups = (sizes[:, cohort.arm == arm] for arm in (1, 0))
+        statistic = simulate(self.truth.test, *groups, float(level[0].icc), self.rng)
+        self.trusted.update(found.trusted)
+        return statistic and self.planned.seen.rejects_z(statistic)
+
+    def _at_effective_sizes(self, runs: int) -> Array | None:
+        """A plain study that is worth as much, unless its degrees of freedom would be wrong."""
+        truth, seen, owner = self.truth, self.planned.seen, self.truth.owner
+        changing = {abilities.name for abilities, _ in truth.layers if not abilities.owns_power}
+        wrong_df = truth.abilities.t_based(truth.test) and not np.isclose(seen.units, seen.n, 0.02)
+        if not changing or wrong_df or seen.mixture:
+            return None
+        found = self._by_design(seen, runs) if owner else None
+        if found is None and (owner is None or owner[0].simulate_stopping):
+            found = self._test_alone(seen, runs)
+        self.trusted.update(changing if found is not None else ())
+        return found
+
+    def estimate(self, runs: int) -> Estimate | None:
+        """The estimate's error in each run, with its standard error."""
+        truth = self.truth
+        effect, abilities = truth.effect, truth.abilities
+        assert effect is not None
+        if data := self._drawer.draw(self.rng, runs):
+            return analysis.estimate(truth, data, data.cohort.comparisons[0], effect.value)
+        if abilities.simulate_looks is None or abilities.information is None:
+            return None
+        self.trusted.update(each.name for each, _ in truth.layers if not each.owns_power)
+        # A z statistic falls by 1 for each standard error that its null value rises.
+        z = abilities.simulate_looks(truth.test, [truth.seen], self.rng, runs)
+        step = 0.1 / np.sqrt(abilities.information(truth.test, truth.seen))
+        here, there = (z(effect.at_distance(effect.value, x))[:, -1] for x in (0 * step, step))
+        if np.all(here == there):
+            return None
+        return Estimate(here * step / (here - there), step / (here - there), None)

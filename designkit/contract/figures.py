@@ -1,0 +1,38 @@
+"""Numbers as a person would write them."""
+
+from typing import Any
+
+from designkit.numerics.arrays import Numbers
+
+
+def figure(value: Any, digits: int = 6) -> str:
+    """A value as a person would write it."""
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(figure(item, digits) for item in value)}]"
+    if isinstance(value, dict):  # a prior
+        name, *numbers = value.values()
+        return f"{name}({', '.join(figure(number, digits) for number in numbers)})"
+    if isinstance(value, float):
+        if 10 ** (digits - 1) <= abs(value) < 1e15:
+            return f"{value:.0f}"
+        return f"{value + 0.0:.{digits}g}"
+    return "" if value is None else str(value)
+
+
+def probability(value: float) -> str:
+    """Four decimals, never rounded to certainty."""
+    if value > 0.99995:
+        return ">0.9999"
+    return f"{value:.4f}" if value >= 0.001 or value == 0 else f"{value:.2g}"
+
+
+def percent(value: float, *, exact: bool = False) -> str:
+    if exact or value < 0.001:
+        return f"{100 * value:.{6 if exact else 2}g}%"
+    return "over 99.9%" if value > 0.9995 else f"{value:.1%}"
+
+
+def with_unit(value: Numbers, unit: str | None, digits: int = 6) -> str:
+    return f"{figure(float(value), digits)} {unit}" if unit else figure(float(value), digits)

@@ -1,0 +1,195 @@
+"""The layout that a plugin defines for itself, as named counts."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from designkit.contract import released
+from designkit.contract.layouts import Clusters
+from designkit.contract.parameters import Parameter
+from designkit.contract.records import Notice, Words
+from designkit.contract.sample import Sample
+from designkit.contract.sizes import Outputs, Sizes, TwoGroups, count_key, counted
+from designkit.numerics.arrays import Array, Columns
+from designkit.numerics.rounding import enrolment, is_whole, round_up
+
+_UNROUNDED = "unrounded step"  # marks the values of a search, whose counts stay fractional
+
+
+@attrs.frozen(init=False, eq=False)
+class Layout(Sizes):
+    """A plugin's own layout. Its method ``lay_out(step)`` gives each count by name.
+
+    Counts called ``n_...``, but for ``n_per_...``, are cells of subjects, and ``n_total`` is their
+    sum unless it is given too. ``groups`` names the cells that make up group 1 and group 2.
+    ``words`` names counts in braces. ``also`` holds the help of other counts that may be given as
+    the size; they must be proportional to the step.
+    """
+
+    key: str = ""
+    help: str = ""
+    words: str = ""
+    also: Mapping[str, str] = attrs.field(factory=dict)
+    group_cells: tuple[str, ...] = ()
+    inner: Sizes | None = None  # the test's layout, or its clusters, where this is a design's
+    plugin: Any = None
+
+    depth: ClassVar[int] = 2
+
+    def __init__(
+        self,
+        key: str,
+        help: str,
+        words: str = "",
+        *,
+        minimum: int = 2,
+        also: Mapping[str, str] | None = None,
+        groups: Sequence[str] = (),
+        inner: Sizes | None = None,
+        plugin: Any = None,
+    ) -> None:
+        if groups and (len(groups) != 2 or not all(isinstance(each, str) for each in groups)):
+            raise TypeError('groups names the cells of two groups, as ("n_both n_a", "n_b n_none")')
+        others = {"n_total": "number of subjects in all", **(also or {})}
+        others.pop(key, None)
+        self.__attrs_init__(minimum, key, help, words, others, tuple(groups), inner, plugin)
+
+    def _with(self, inner: Sizes | None, plugin: Any) -> "Layout":
+        own = (self.minimum, self.key, self.help, self.words, self.also, self.group_cells)
+        changed = object.__new__(Layout)
+        changed.__attrs_init__(*own, inner, plugin)
+        return changed
+
+    def around(self, inner: Sizes) -> Sizes | None:
+        fits = inner.depth == 0 or isinstance(inner, Clusters)
+        if self.group_cells and not isinstance(inner, TwoGroups):
+            return None
+        return self._with(inner, self.plugin) if fits else None
+
+    def owned_by(self, plugin: Any) -> Sizes:
+        return self._with(self.inner, plugin)
+
+    def _name(self, count: str) -> str:
+        """Around clusters, the cells count clusters, and their names say so."""
+        renamed = isinstance(self.inner, Clusters) and (count == "n" or count.startswith("n_"))
+        return f"clusters{count[1:]}" if renamed else count
+
+    @property
+    def unknown(self) -> str:
+        return self._name(self.key)
+
+    def parameters(self) -> list[Parameter]:
+        helps = {self.key: self.help, **self.also}
+        if isinstance(self.inner, Clusters):
+            helps = {key: f"{help}, counted in clusters" for key, help in helps.items()}
+            helps["n_total"] = "number of clusters in all"
+        return [count_key(self._name(key), help, self.minimum) for key, help in helps.items()]
+
+    def forms(self) -> tuple[str, ...]:
+        return tuple(map(self._name, (self.key, *self.also)))
+
+    def at_step(self, step: Array, values: Columns, *, whole: bool) -> Columns:
+        return {self.unknown: step} if whole else {self.unknown: step, _UNROUNDED: step}
+
+    def _laid_out(self, step: Array, *, whole: bool) -> Columns:
+        counts = {self.key: step, **self.plugin.lay_out(step)}
+        counts = {key: round_up(count) if whole else count for key, count in counts.items()}
+        return counts | {"n_total": counts.get("n_total", sum(_cells(counts).values()))}
+
+    def _step(self, values: Mapping[str, Array]) -> Array:
+        if self.unknown in values:
+            return values[self.unknown]
+        key = next(key for key in self.also if self._name(key) in values)
+        given = values[self._name(key)]
+        return given / self._laid_out(np.ones_like(given), whole=False)[key]
+
+    def _counts(self, values: Mapping[str, Array]) -> Columns:
+        whole = self.unknown in values and _UNROUNDED not in values
+        return self._laid_out(self._step(values), whole=whole)
+
+    def _two_groups(self, counts: Columns) -> tuple[Array, Array] | None:
+        if self.group_cells:
+            first, second = (sum(counts[x] for x in cells.split()) for cells in self.group_cells)
+            return np.asarray(first)[()], np.asarray(second)[()]
+        return (counts["n1"], counts["n2"]) if counts.keys() >= {"n1", "n2"} else None
+
+    def _inner_values(self, values: Mapping[str, Array], counts: Columns) -> Columns:
+        half = counts["n_total"] / 2
+        groups = self._two_groups(counts) or (counts.get("n1", half), counts.get("n2", half))
+        if isinstance(self.inner, Clusters):
+            sizes = {key: values[key] for key in self.inner.size}
+            return dict(zip(self.inner.groups, groups, strict=True)) | sizes
+        return dict(zip(TwoGroups.groups, groups, strict=True))
+
+    def sample(self, values: Mapping[str, Array], test: Any) -> Sample:
+        counts = self._counts(values)
+        if isinstance(self.inner, TwoGroups) or self.group_cells or "n2" in counts:
+            sample = (self.inner or TwoGroups()).sample(self._inner_values(values, counts), test)
+        else:
+            total = counts["n_total"]
+            sample = (self.inner or Sizes()).sample({"n": total, "n_total": total}, test)
+        return sample._replace(counts=counts)
+
+    def hides_groups(self, values: Mapping[str, Array]) -> Array:
+        """Where the test needs two groups, and this layout's cells do not tell what they are."""
+        counts = self._counts(values)
+        if not isinstance(self.inner, TwoGroups) or self._two_groups(counts):
+            return np.zeros((), dtype=bool)
+        return ~released.halves_are_right(_cells(counts))
+
+    def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
+        for key in {*map(self._name, self.also)} & values.keys():
+            text = f"this leaves {self.unknown} below {self.minimum}. Raise it."
+            yield Notice(self._step(values) < self.minimum - 1e-9, text, key)
+
+    def warnings(self, values: Columns, test: Any) -> Iterator[Notice]:
+        step = self._step(values)
+        text = f"This size makes {self.unknown} {{step:.4g}}; the answer is that of an even split."
+        yield Notice(~is_whole(step), text, values={"step": step})
+
+    def outputs(self, values: Columns, test: Any) -> Columns:
+        counts = self._counts(values)
+        found = {
+            self._name(key): np.where(is_whole(count), np.round(count), np.nan)
+            for key, count in counts.items()
+        }
+        if isinstance(self.inner, TwoGroups):
+            inside = self.inner.outputs(self._inner_values(values, counts), test)
+            found |= {key: inside[key] for key in ("events", "events_expected") if key in inside}
+        if isinstance(self.inner, Clusters):
+            return found | {
+                "n_total": round_up(counts["n_total"] * self.inner.cluster_size(values))
+            }
+        return found | {"n_total": round_up(counts["n_total"])}
+
+    def enrolled(self, outputs: Columns, values: Columns) -> Columns:
+        cells = {k: enrolment(v, values["dropout"]) for k, v in _cells(outputs).items()}
+        together = enrolment(outputs["n_total"], values["dropout"])
+        adds_up = sum(_cells(outputs).values()) == outputs["n_total"]
+        each = {f"{key}_enrolled": count for key, count in cells.items()}
+        return each | {"n_enrolled": np.where(adds_up, sum(cells.values()), together)}
+
+    def in_words(self, outputs: Outputs, words: Words) -> str:
+        total = counted(outputs["n_total"], words.subjects)
+        shown = {key: f"{count:,}" for key, count in outputs.items() if isinstance(count, int)}
+        if isinstance(self.inner, Clusters):
+            cells = {k: x for k, x in shown.items() if k.startswith("clusters_")}
+            whole = cells.pop("clusters_total", None)
+            each = f", with {self.unknown} {cells[self.unknown]}" if self.unknown in cells else ""
+            return f"{whole} clusters ({total}){each}" if whole else total
+        try:
+            return self.words.format(**shown) if self.words else total
+        except KeyError:  # a count that is not whole
+            return total
+
+    def step_in_words(self, outputs: Outputs, words: Words, solved: str) -> tuple[float, str]:
+        label = self.parameters()[0].label.removeprefix("number of ")
+        in_clusters = ", counted in clusters" * isinstance(self.inner, Clusters)
+        return outputs.get(self.unknown, np.nan), label + in_clusters
+
+
+def _cells(counts: Columns) -> Columns:
+    named = (key for key in counts if key.startswith("n_") or key in ("n1", "n2"))
+    return {key: counts[key] for key in named if key != "n_total" and "_per_" not in key}

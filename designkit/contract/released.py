@@ -1,0 +1,131 @@
+"""Adapters that keep released plugins working. Nothing that is written today needs them.
+
+- `Trial` was a record of loose fields, which a plugin could give or change one by one.
+- `abilities` listed some members that now belong to one family of built-ins.
+- A design's `Layout` did not have to say which of its counts are the test's groups.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from designkit.contract.hypothesis import Hypothesis
+from designkit.contract.sample import Group, Sample
+from designkit.numerics.arrays import Array, Columns, Numbers
+
+_PLAIN_FIELDS = {
+    "treatments": "treatments",
+    "nominal_ratio": "nominal_ratio",
+    "covariates": "covariate_count",
+}
+_SIZE_FIELDS = ("n", "n1", "n2", "events", "units1", "units2", "counts")
+TRIAL_FIELDS = (*_SIZE_FIELDS, *_PLAIN_FIELDS, "variance_factor", "dilution", *Hypothesis._fields)
+
+
+def sample_with(sample: Sample | None, fields: Mapping[str, Any], factor: Numbers) -> Sample:
+    """The sample whose view has these fields; ``factor`` is the variance factor that it had.
+
+    Sizes are effective ones. Totals follow their groups, and groups follow a total given alone.
+    """
+    if sample is None:
+        if "n1" not in fields:
+            raise TypeError("a trial needs n1")
+        sample = Sample.of(fields["n1"])
+    sample = sample._replace(**{to: fields[k] for k, to in _PLAIN_FIELDS.items() if k in fields})
+    if fields.keys() & _SIZE_FIELDS:
+        sample = _resized(sample, fields, factor)
+    if "dilution" in fields:  # the plugin has allowed for it in the sizes already
+        change = (fields["dilution"] / sample.dilution) ** 2
+        first, *others = (x._replace(variance=x.variance * change) for x in sample.groups)
+        shown = 1 - fields["dilution"] - sum(x.mixture for x in others)
+        sample = sample.with_groups(first._replace(mixture=shown), *others)
+    if "variance_factor" in fields:
+        change = fields["variance_factor"] / factor
+        groups = (x.times(change)._replace(variance=x.variance * change) for x in sample.groups)
+        counts = {key: count * change for key, count in sample.counts.items()}
+        sample = sample.with_groups(*groups)._replace(counts=counts)
+    return sample
+
+
+def _resized(sample: Sample, fields: Mapping[str, Any], factor: Numbers) -> Sample:
+    groups, factors = list(sample.groups), sample.variance_factors()
+    if len(groups) == 1 and np.any(fields.get("n2", 0) != 0):
+        groups.append(Group(fields["n2"], fields["n2"]))
+        factors.append(1.0)
+    sizes = [group.subjects / each for group, each in zip(groups, factors, strict=True)]
+    wanted = [fields.get("n1"), fields.get("n2")]
+    if "n" in fields and len(groups) == 1:
+        if wanted[0] is None:
+            wanted[0] = fields["n"] / sample.equal_groups
+        else:
+            sample = sample._replace(equal_groups=fields["n"] / wanted[0])
+    elif "n" in fields and all(size is None for size in wanted):
+        ratio = np.where(np.isnan(sizes[0]), sample.nominal_ratio, sizes[0] / sizes[1])[()]
+        wanted = [fields["n"] * ratio / (1 + ratio), fields["n"] / (1 + ratio)]
+    for index, (group, size) in enumerate(zip(groups, wanted, strict=False)):
+        if size is not None:
+            subjects = size * factors[index]
+            units = np.where(np.isnan(group.units), subjects, group.units)[()]
+            group = group.times(subjects / group.subjects)._replace(subjects=subjects, units=units)
+        groups[index] = group._replace(units=fields.get(f"units{index + 1}", group.units))
+    sample = sample.with_groups(*groups)._replace(resized=True)
+    if "events" in fields:
+        effective = [x.subjects / f for x, f in zip(groups, factors, strict=True)]
+        sample = sample.with_groups(*(x._replace(events=None) for x in groups))
+        if fields["events"] is not None:
+            real = sum(x.subjects for x in groups) / sum(effective)
+            sample = sample.with_events(fields["events"] * real)
+    if "counts" in fields:
+        sample = sample._replace(counts={k: x * factor for k, x in fields["counts"].items()})
+    return sample
+
+
+def as_variance(before: Sample, after: Sample) -> Sample:
+    """A design that sets the sizes by hand means effective ones: the real subjects stay."""
+    if len(before.groups) == len(after.groups) == 2 and np.allclose(
+        after.subjects, before.subjects, 1e-12, 0, True
+    ):
+        return _reallocated(before, after)
+    groups, changes = [], []
+    for old, new in zip(before.groups, after.groups, strict=False):
+        changes.append(old.subjects / new.subjects)
+        variance = new.variance * changes[-1]
+        groups.append(new.times(changes[-1])._replace(subjects=old.subjects, variance=variance))
+    counts = {key: count * before.subjects / after.subjects for key, count in after.counts.items()}
+    kept = after.with_groups(*groups, *after.groups[len(groups) :])
+    return kept._replace(counts=counts, resized=False)
+
+
+def _reallocated(before: Sample, after: Sample) -> Sample:
+    """The same subjects in other groups, as a design gave them for a layout that named none."""
+    groups = (
+        new._replace(units=old.units * new.subjects / old.subjects)
+        if new.units is old.units
+        else new
+        for old, new in zip(before.groups, after.groups, strict=False)
+    )
+    return after.with_groups(*groups)._replace(resized=False)
+
+
+# The families of built-ins look these up on a test themselves, an outsider's too.
+FAMILY_METHODS = (
+    *("error_df", "observed_statistic", "with_group_means", "look_dates", "look_statistics"),
+    *("interim_extent", "simulate_onward", "simulate_clusters"),
+)
+
+
+def family_method(declared: type, name: str) -> Callable[..., Any] | None:
+    """One of those methods as `abilities` gave it: a function of the test, or None."""
+    if name not in FAMILY_METHODS:
+        raise AttributeError(f"a test has no ability {name!r}")
+    if callable(getattr(declared, name, None)):
+        return lambda test, *arguments: getattr(test, name)(*arguments)
+    return (lambda *_: None) if name == "error_df" else None
+
+
+def halves_are_right(cells: Columns) -> Array:
+    """Where a layout that names no groups can be split in two: into equal halves of equal cells."""
+    counts = list(cells.values())
+    equal = [np.abs(count / counts[0] - 1) for count in counts]
+    return ~(np.max(np.broadcast_arrays(0.0, *equal), axis=0) > 1e-9) & (len(counts) % 2 == 0)

@@ -1,0 +1,154 @@
+"""The groups of a study, and what its designs have done to them.
+
+A design records a cause here, such as clusters or covariates. Formulas turn the causes into
+variance factors, and `verify` draws data from the same causes.
+"""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from designkit.contract.errors import InvalidInputError
+from designkit.numerics.arrays import Array, Numbers
+
+_NO_FACTOR, _NO_SHARE = 1.0, 0.0
+
+
+class Clustering(NamedTuple):
+    """One level of clusters."""
+
+    size: Numbers
+    icc: Numbers  # of two subjects who share a cluster at this level, and none at a smaller one
+    size_cv: Numbers = 0.0
+
+
+class Covariates(NamedTuple):
+    r_squared: Numbers  # of the variance that earlier adjustments leave
+    number: Numbers
+
+
+class Adjustment(NamedTuple):
+    name: str  # a noun phrase: "the baseline"
+    where: Any  # the scenarios in which it is made
+
+
+class Group(NamedTuple):
+    subjects: Array
+    units: Array  # those that are independent: subjects, or the largest clusters
+    events: Array | None = None
+    variance: Numbers = _NO_FACTOR  # a factor for which no cause is recorded
+    clusters: tuple[Clustering, ...] = ()
+    mixture: Numbers = _NO_SHARE  # the share who have the other group's distribution
+
+    def levels(self) -> list[Clustering]:
+        """The clusters, from the largest to the smallest in each scenario."""
+        if len(self.clusters) < 2:
+            return list(self.clusters)
+        flat = np.stack(np.broadcast_arrays(*(x for each in self.clusters for x in each)))
+        table = flat.reshape(len(self.clusters), 3, *flat.shape[1:])
+        order = np.lexsort((table[:, 1:2], -table[:, :1]), axis=0)
+        return [Clustering(*level) for level in np.take_along_axis(table, order, axis=0)]
+
+    @property
+    def design_effect(self) -> Numbers:
+        """Of the clusters: Eldridge et al. (2006), and for levels Teerenstra et al. (2008)."""
+        if not self.clusters:
+            return 1.0
+        effect: Numbers = 1.0
+        inside: Numbers = 1.0
+        for size, icc, size_cv in reversed(self.levels()):
+            weighted = (1 + size_cv**2) * size
+            effect, inside = effect + (weighted - inside) * icc, weighted
+        return effect
+
+    def is_changed(self) -> bool:
+        return (
+            bool(self.clusters) or self.variance is not _NO_FACTOR or self.mixture is not _NO_SHARE
+        )
+
+    def times(self, factor: Numbers) -> Self:
+        """With its subjects and events multiplied, in the same units."""
+        events = None if self.events is None else self.events * factor
+        return self._replace(subjects=self.subjects * factor, events=events)
+
+
+class Sample(NamedTuple):
+    groups: tuple[Group, ...]  # one; or the treatment's and the control's
+    equal_groups: Numbers = 1.0  # how many like the one group a test compares, as ANOVA does
+    treatments: Numbers = 1.0  # how many arms are like group 1, each compared by itself
+    nominal_ratio: Numbers = 1.0  # the allocation asked for, which rounding may miss
+    counts: Mapping[str, Array] = MappingProxyType({})  # those of a plugin's own layout
+    subjects_known: bool = True  # false where only events are counted
+    covariates: tuple[Covariates, ...] = ()
+    covariate_count: Numbers = 0.0  # with those that a design has only counted
+    extra_df: Numbers = 0.0
+    adjustments: tuple[Adjustment, ...] = ()
+    # True where the test allows for the mixtures itself. Else they shrink the effective sizes.
+    exact_mixture: bool = False
+    resized: bool = False  # whether a plugin has set the sizes by hand
+
+    @classmethod
+    def of(cls, *subjects: Array, **others: Any) -> Self:
+        """Groups of independent subjects."""
+        return cls(tuple(map(Group, subjects, subjects)), **others)
+
+    @property
+    def subjects(self) -> Array:
+        """All whom one test compares."""
+        if len(self.groups) == 2:
+            return self.groups[0].subjects + self.groups[1].subjects
+        return self.groups[0].subjects * self.equal_groups
+
+    @property
+    def events(self) -> Array | None:
+        events = [group.events for group in self.groups if group.events is not None]
+        return sum(events[1:], events[0]) if events else None
+
+    @property
+    def is_clustered(self) -> bool:
+        return any(group.clusters for group in self.groups)
+
+    @property
+    def dilution(self) -> Numbers:
+        """The share of the effect that the mixtures leave."""
+        return 1 - self.groups[0].mixture - (self.groups[1].mixture if self.groups[1:] else 0.0)
+
+    def variance_factors(self) -> list[Numbers]:
+        """For each group: its variance, over that of as many independent subjects."""
+        if not (self.covariates or any(map(Group.is_changed, self.groups))):
+            return [1.0] * len(self.groups)
+        shared: Numbers = 1.0 if self.exact_mixture else self.dilution**-2.0  # Lachin (1981)
+        for each in self.covariates:
+            shared = shared * (1 - each.r_squared)
+        return [group.variance * group.design_effect * shared for group in self.groups]
+
+    def chosen(self, group: int | None) -> range:
+        """The indices of group 1 or 2; for None, of all."""
+        if group is None:
+            return range(len(self.groups))
+        if group not in (1, 2):
+            raise ValueError(f"group is 1, 2 or None, and not {group!r}")
+        if len(self.groups) != 2:
+            text = "this changes one of two groups, so it needs a test of two groups."
+            raise InvalidInputError(text, "design")
+        return range(group - 1, group)
+
+    def with_groups(self, *groups: Group) -> Self:
+        return self._replace(groups=groups)
+
+    def with_events(self, events: Array) -> Self:
+        """With this many events in all, shared as those that it has, or else as its subjects."""
+        weights = [x.subjects if x.events is None else x.events for x in self.groups]
+        first = events * weights[0] / sum(weights[1:], weights[0])
+        # The larger share is subtracted, which is exact, so that the two add up to the events.
+        larger = np.maximum(first, events - first)
+        first = np.where(first == larger, larger, events - larger)[()]
+        shares = zip(self.groups, (first, events - first), strict=False)
+        return self.with_groups(*(group._replace(events=share) for group, share in shares))
+
+    def scaled(self, factor: Numbers) -> Self:
+        groups = tuple(x.times(factor)._replace(units=x.units * factor) for x in self.groups)
+        counts = {key: count * factor for key, count in self.counts.items()}
+        return self._replace(groups=groups, counts=counts, resized=True)

@@ -1,0 +1,17 @@
+"""A cached property without the lock that Python 3.11's takes, which a search would pay for."""
+
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+Value = TypeVar("Value")
+
+
+class cached(Generic[Value]):
+    def __init__(self, compute: Callable[[Any], Value]) -> None:
+        self.compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, instance: Any, owner: type) -> Value:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        found = vars(instance)[self.compute.__name__] = self.compute(instance)
+        return found

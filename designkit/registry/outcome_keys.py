@@ -1,0 +1,71 @@
+"""The keys of a further outcome: those of its test and its hypothesis, behind a prefix."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from designkit.contract import common_keys
+from designkit.contract.abilities import TestAbilities
+from designkit.contract.errors import InvalidInputError
+from designkit.contract.parameters import Parameter
+from designkit.contract.sizes import OneGroup, TwoGroups
+from designkit.registry.forms import Forms
+
+_ALTERNATIVES = (*common_keys.ALTERNATIVES, "equivalence")
+_ALPHA = attrs.evolve(
+    common_keys.ALPHA,
+    help="significance level; by default, that of the first outcome on each side that is tested",
+    default=None,
+    optional=True,
+)
+
+
+def without_prefix(key: str, values: Mapping[str, Any]) -> dict[str, Any]:
+    start = f"{key}_"
+    return {name.removeprefix(start): x for name, x in values.items() if name.startswith(start)}
+
+
+def outcome_parameters(key: str, test: TestAbilities) -> dict[str, Parameter]:
+    own = dict(test.parameters)
+    for parameter in common_keys.hypothesis_parameters(test):
+        if parameter.name == "alternative":
+            choices = tuple(each for each in parameter.choices if each in _ALTERNATIVES)
+            own[parameter.name] = attrs.evolve(parameter, choices=choices)
+        elif parameter.name in common_keys.MARGIN_KEYS:
+            help = parameter.help.partition("; under non-inferiority")[0]
+            own[parameter.name] = attrs.evolve(parameter, help=help)
+    return {f"{key}_{name}": _prefixed(key, x) for name, x in (own | {"alpha": _ALPHA}).items()}
+
+
+def _prefixed(key: str, parameter: Parameter) -> Parameter:
+    usual = parameter.default
+    return attrs.evolve(
+        parameter,
+        name=f"{key}_{parameter.name}",
+        help=f"{key.replace('_', ' ')} outcome's {parameter.help}",
+        default=(lambda given: usual(without_prefix(key, given))) if callable(usual) else usual,
+        when={f"{key}_{other}": wanted for other, wanted in parameter.when.items()},
+        spellings=tuple(f"{key}_{other}" for other in parameter.spellings),
+        unit=None if parameter.unit == "outcome" else parameter.unit,
+        role=None,
+        null=None,
+        added=False,
+    )
+
+
+def outcome_forms(key: str, test: TestAbilities) -> Forms:
+    forms = (*test.forms, *test.added_forms)
+    return Forms.of(" ".join(f"{key}_{name}" for name in form.split()) for form in forms)
+
+
+def check_same_subjects(key: str, first: TestAbilities, other: TestAbilities) -> None:
+    if other.achieved is None or other.aim or other.conditional or other.simulated:
+        raise InvalidInputError(f"{other.name} has no formula for the power of a whole study.", key)
+    kinds = (OneGroup, TwoGroups)
+    same = type(first.sizes) is type(other.sizes) or any(
+        isinstance(first.sizes, kind) and isinstance(other.sizes, kind) for kind in kinds
+    )
+    if not same:
+        text = f"{first.name} and {other.name} do not have the same groups. Name another test."
+        raise InvalidInputError(text, key)

@@ -1,0 +1,59 @@
+"""Finding a plugin that hands one test the hypothesis of another."""
+
+import sys
+from collections.abc import Callable, Iterator
+from types import FrameType
+from typing import Any
+
+import attrs
+import numpy as np
+
+from designkit.contract.effects import effect_of
+from designkit.contract.records import Notice
+from designkit.contract.trial import Trial
+from designkit.solving.study import Study
+
+_REMEDY = "Its author can declare that test with designkit.outcome, or give it trial.but(null=...)."
+
+
+def calls_of_power(work: Callable[[], object]) -> list[tuple[Any, Trial]]:
+    """Each test whose power the work asks for, and the trial that it is given."""
+    calls: list[tuple[Any, Trial]] = []
+
+    def record(frame: FrameType, event: str, _: object) -> None:
+        code = frame.f_code
+        if event == "call" and code.co_name == "power" and code.co_argcount == 2:
+            test, trial = (frame.f_locals.get(name) for name in code.co_varnames[:2])
+            if isinstance(trial, Trial) and attrs.has(type(test)):
+                calls.append((test, trial))
+
+    if sys.getprofile() is not None:  # a profiler has the hook, and could not be given it back
+        return calls
+    sys.setprofile(record)
+    try:
+        work()
+    finally:
+        sys.setprofile(None)
+    return calls
+
+
+def borrowed_hypotheses(study: Study) -> Iterator[Notice]:
+    """For one scenario. A null on another scale is an error; a shared margin is an assumption."""
+    own, calls = study.trial, calls_of_power(study.achieved)
+    no_effect = 0.0 if study.effect is None else study.effect.null
+    has_margin = own.alternative == "equivalence" or bool(np.any(own.null != no_effect))
+    by_design = study.owner is not None and any(test is study.test for test, _ in calls)
+    caller = (study.owner[0] if study.owner else study.abilities).name
+    others = {type(test): test for test, trial in calls if trial.null is own.null}
+    known = (study, *study.outcomes.values())
+    for test in (x for x in others.values() if not any(isinstance(y.test, type(x)) for y in known)):
+        effect, name = effect_of(test), getattr(test, "name", "another test")
+        if effect is not None and not has_margin and np.any(effect.null != no_effect):
+            text = (
+                f"{caller} gives {name} the null value of {study.abilities.name}, "
+                f"{float(own.null):g}, but no effect is {float(effect.null):g} there. {_REMEDY}"
+            )
+            yield Notice(True, text, "design" if study.owner else "test")
+        elif has_margin and by_design:
+            text = f"{caller} gives {name} the margin of {study.abilities.name} too. {_REMEDY}"
+            yield Notice(True, text, kind="assumption")

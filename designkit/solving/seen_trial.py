@@ -1,0 +1,109 @@
+"""A trial through each of its designs in turn, to what the test sees."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations, pairwise
+
+import numpy as np
+
+from designkit.contract import released
+from designkit.contract.abilities import Need, abilities_of
+from designkit.contract.errors import listed
+from designkit.contract.protocols import Test
+from designkit.contract.records import Notice
+from designkit.contract.trial import Trial
+from designkit.numerics.arrays import Numbers
+from designkit.registry.stack import Layer
+
+
+def through_designs(layers: Sequence[Layer], test: Test, trial: Trial) -> Trial:
+    """Their order changes nothing, but that an aim sets alpha first, and clusters precede a use."""
+
+    def place(layer: Layer) -> tuple[bool, bool]:
+        return layer[0].aim is None, Need.CLUSTERS in layer[0].needs(layer[1])
+
+    if trial.sample.resized:
+        trial = trial.but(sample=trial.sample._replace(resized=False))
+    for abilities, design in sorted(layers, key=place):
+        if abilities.analysed and not abilities.stops_early:
+            before, trial = trial.sample, abilities.analysed(design, test, trial) or trial
+            if trial.sample.resized:
+                trial = trial.but(sample=released.as_variance(before, trial.sample))
+    return trial
+
+
+def see(layers: Sequence[Layer], test: Test, counted_side: float, trial: Trial) -> Trial:
+    trial = through_designs(layers, test, trial)
+    changes_df = np.count_nonzero(trial.covariates) or np.count_nonzero(trial.sample.extra_df)
+    if changes_df and abilities_of(test).t_based(test):
+        trial = _with_error_df(trial)
+    trial = one_side(trial, counted_side)
+    for abilities, design in layers:
+        if abilities.analysed and abilities.stops_early:
+            trial = abilities.analysed(design, test, trial)
+    return trial
+
+
+def one_side(trial: Trial, side: float) -> Trial:
+    """One tail of a two-sided test; with a side of 0, both."""
+    if not (side and trial.two_sided):
+        return trial
+    alternative = "greater" if side > 0 else "less"
+    return trial.but(alternative=alternative, alpha=trial.alpha / 2, side=np.asarray(side))
+
+
+def _with_error_df(trial: Trial) -> Trial:
+    """The mean variance over random normal covariates, and the degrees of freedom that are left.
+
+    A test counts its degrees of freedom from the units, so those are scaled.
+    """
+    count, units = trial.covariates, trial.units
+    # Just above 2, so that a search passes through a size without degrees of freedom.
+    in_all = np.maximum(units + trial.sample.extra_df, np.minimum(units, 2.05))
+    imbalance = 1 + count / np.maximum(in_all - count - 3, 1e-9)
+    kept: Numbers = np.where(in_all - count > 3, in_all - count, in_all)[()] / units
+    sample = trial.with_variance(imbalance).sample
+    return trial.but(
+        sample=sample.with_groups(*(x._replace(units=x.units * kept) for x in sample.groups))
+    )
+
+
+def sample_errors(layers: Sequence[Layer], test: Test, trial: Trial) -> Iterator[Notice]:
+    """What is wrong with the sample that the designs have made between them."""
+    seen, sample = trial.seen, trial.seen.sample
+    for abilities, design in layers:
+        if Need.CLUSTERS in abilities.needs(design) and not sample.is_clustered:
+            text = f"{abilities.name} needs clusters here. Add a design that has them."
+            yield Notice(True, text, "design")
+    for first, second in combinations(sample.adjustments, 2):
+        if first.name == second.name:
+            names = [x[0].name for x in layers if _makes(first.name, x, test, trial)]
+            text = (
+                f"{listed(names)} each adjust for {first.name}, which counts only once. "
+                "Leave it to one of them."
+            )
+            yield Notice(np.logical_and(first.where, second.where), text, "design")
+    for group in sample.groups:
+        for outer, inner in pairwise(group.levels()):
+            text = (
+                "subjects who share a cluster of {inner:g} cannot be less alike than those who "
+                "share only one of {outer:g}. Check the sizes and the correlations."
+            )
+            sizes = {"inner": inner.size, "outer": outer.size}
+            yield Notice(
+                np.less(inner.icc, outer.icc) & np.less(inner.size, outer.size),
+                text,
+                "design",
+                sizes,
+            )
+    if abilities_of(test).t_based(test):
+        text = "this size leaves too few degrees of freedom for the covariates. Raise it."
+        yield Notice(
+            bool(np.count_nonzero(seen.covariates)) and np.greater(seen.variance_factor, 1e6), text
+        )
+        text = "this size leaves no degrees of freedom for this design. Raise it."
+        yield Notice(np.less(sample.extra_df, 0) & (seen.units < 2.1), text)
+
+
+def _makes(adjustment: str, layer: Layer, test: Test, trial: Trial) -> bool:
+    alone = through_designs([layer], test, trial.but(see=None))
+    return any(each.name == adjustment for each in alone.sample.adjustments)

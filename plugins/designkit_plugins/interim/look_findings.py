@@ -1,0 +1,158 @@
+"""The table, the figure and the sentences of a study with looks."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import designkit as dk
+from designkit import Trial
+
+_ROWS: dict[str, tuple[str, Any]] = {
+    "n_at_look": ("{counted}", "whole"),
+    "clusters_at_look": ("Clusters", "whole"),
+    "timing": ("Share of the {measure}", "number"),
+    "variance_at_look": ("Share of the statistic's variance", "number"),
+    "time_at_look": ("Time from the start{time}", "number"),
+    "subjects_at_look": ("Subjects enrolled", "whole"),
+    "z_efficacy": ("Efficacy: z", "z"),
+    "p_efficacy": ("Efficacy: nominal p", "chance"),
+    "effect_efficacy": ("Efficacy: {effect}", "number"),
+    "alpha_spent": ("Alpha spent so far", "chance"),
+    "z_futility": ("Futility: z", "z"),
+    "p_futility": ("Futility: one-sided p", "chance"),
+    "effect_futility": ("Futility: {effect}", "number"),
+    "stop_efficacy_h0": ("Rejects here, under the null", "chance"),
+    "stop_efficacy_h1": ("Rejects here, as planned", "chance"),
+    "stop_futility_h0": ("Futile here, under the null", "chance"),
+    "stop_futility_h1": ("Futile here, as planned", "chance"),
+}
+_DECISION_OUTPUTS = (
+    *("look", "decision", "z_observed", "z_boundary", "repeated_lower", "repeated_upper"),
+    *("p_adjusted", "effect_adjusted", "effect_lower", "effect_upper"),
+)
+_DECISIONS = {
+    "continue": "the rules say to continue",
+    "stop-efficacy": "the rules say to stop for efficacy",
+    "stop-futility": "the rules say to stop, with no benefit shown",
+    "reject": "the null hypothesis is rejected",
+    "accept": "the null hypothesis is not rejected",
+}
+SHOWN = dk.Shown(chances=("p_adjusted",), headlines=("look", "decision"))
+
+
+def of_looks(test: dk.Test, trial: Trial, answer: dk.Answer) -> dk.Findings:
+    effect, is_interim = dk.effect_of(test), dk.abilities(test).conditional
+    return dk.Findings(
+        opening=list(_decision(effect, trial, answer)),
+        after_details=list(_timeline(answer)),
+        tables=[dk.Table("Stopping rules", "Look", list(_rows(effect, answer)))],
+        charts=[_boundaries(effect, trial, answer)],
+        dates=answer.outputs.get("time_at_look", ()),
+        said=(*_ROWS, *_DECISION_OUTPUTS * is_interim),
+    )
+
+
+def _counted(answer: dk.Answer) -> str:
+    return "Events" if "events" in answer.outputs else f"{answer.subjects.capitalize()} in all"
+
+
+def _enrolled(answer: dk.Answer) -> list[float]:
+    """In step with the whole groups that the answer gives, where the output is unrounded."""
+    counts = answer.outputs["subjects_at_look"]
+    return [count * answer.outputs.get("n_total", counts[-1]) / counts[-1] for count in counts]
+
+
+def _rows(effect: dk.Effect | None, answer: dk.Answer) -> Iterator[dk.Row]:
+    in_units = f" ({answer.unit})" if answer.unit else ""
+    words = {
+        "counted": _counted(answer),
+        "measure": "events" if "events" in answer.outputs else "information",
+        "time": in_units,
+        "effect": effect.label + in_units * effect.in_outcome_units if effect else "effect",
+    }
+    for key, values in answer.outputs.items():
+        if key in _ROWS and any(each is not None for each in values):
+            label, form = _ROWS[key]
+            shown = _enrolled(answer) if key == "subjects_at_look" else values
+            yield dk.Row(label.format(**words), shown, form)
+
+
+def _boundaries(effect: dk.Effect | None, trial: Trial, answer: dk.Answer) -> dk.Chart:
+    outputs, marks = answer.outputs, {}
+    efficacy = np.array(outputs["z_efficacy"], dtype=float)
+    curves = {"efficacy": efficacy}
+    if "z_futility" in outputs:
+        curves["futility"] = np.append(np.array(outputs["z_futility"], dtype=float), efficacy[-1])
+    if trial.two_sided:
+        curves["harm"] = -efficacy
+    if "information_fraction" in outputs:
+        z = outputs["z_interim"]
+        side = float(dk.benefit_side(effect, trial) if effect else 0) or np.sign(z)
+        marks["interim result"] = outputs["information_fraction"], z * side
+    return dk.Chart(
+        "Boundaries",
+        _counted(answer) if "n_at_look" in outputs else "Information fraction",
+        "z (benefit is positive)",
+        np.array(outputs.get("n_at_look", outputs["timing"])),
+        curves,
+        pointwise=True,
+        marks=marks,
+        caption="Stopping boundaries for z, which is positive where the treatment does better.",
+    )
+
+
+def _timeline(answer: dk.Answer) -> Iterator[str]:
+    outputs = answer.outputs
+    if "n_at_look" in outputs:
+        sizes = dk.listed(f"{size:,}" for size in outputs["n_at_look"])
+        counted = "events" if "events" in outputs else answer.subjects
+        yield (
+            f"The analyses follow {sizes} {counted}; the expected number is "
+            f"{outputs['expected_n_h0']:,.0f} under the null hypothesis and "
+            f"{outputs['expected_n_h1']:,.0f} under the alternative."
+        )
+    if "time_at_look" in outputs:
+        unit = answer.unit or "units of time"
+        dates = dk.listed(answer.figure(date, 3) for date in outputs["time_at_look"])
+        counts = [f"{count:,.0f}" for count in _enrolled(answer)]
+        enrolled = dk.listed(counts) if len(set(counts)) > 1 else f"all {counts[0]}"
+        yield (
+            f"They are expected at {dates} {unit} from the start, with {enrolled} subjects "
+            "enrolled; allowing for early stopping, the study is expected to last "
+            f"{answer.with_unit(outputs['expected_duration_h1'], unit, 3)}."
+        )
+
+
+def _decision(effect: dk.Effect | None, trial: Trial, answer: dk.Answer) -> Iterator[str]:
+    """In words for a monitoring committee."""
+    outputs = answer.outputs
+    if outputs.get("look") == "unplanned":
+        yield "This analysis is not one of the planned looks, so no boundary applies to it."
+    if "decision" not in outputs or effect is None:
+        return
+    look = outputs["look"]
+    at = "the final analysis" if look == "final" else f"look {look} of {len(outputs['timing'])}"
+    boundary = f"{outputs['z_boundary']:.3f}" if "z_boundary" in outputs else "none"
+    yield (
+        f"At {at}, with {outputs['information_fraction']:.1%} of the planned information, "
+        f"{_DECISIONS[outputs['decision']]}."
+    )
+    z = f"{outputs['z_observed']:.3f}"
+    yield f"With benefit positive, z is {z}; the efficacy boundary is {boundary}."
+    unit = answer.unit if effect.in_outcome_units else None
+    level = answer.percent(1 - 2 * float(trial.seen.tail_alpha), exact=True)
+
+    def limits(name: str) -> str:
+        lower, upper = outputs[f"{name}_lower"], outputs[f"{name}_upper"]
+        return f"{answer.figure(lower, 3)} to {answer.with_unit(upper, unit, 3)}"
+
+    if "p_adjusted" in outputs:
+        sides = "two-sided" if trial.two_sided else "one-sided"
+        text = f"Allowing for the looks, the {sides} p-value is {outputs['p_adjusted']:.2g}"
+        if "effect_adjusted" in outputs:
+            estimate = answer.with_unit(outputs["effect_adjusted"], unit, 3)
+            text += f", and the {effect.label} {estimate} ({level} interval, {limits('effect')})"
+        yield f"{text}."
+    if "repeated_lower" in outputs:
+        yield f"The repeated {level} interval for the {effect.label} is {limits('repeated')}."
