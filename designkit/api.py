@@ -28,6 +28,7 @@ File: TypeAlias = str | PathLike[str]
 # A path, a spec, a table, a result, or a list of any of these; a list of dicts is of scenarios.
 Source: TypeAlias = "File | Mapping[str, Any] | pd.DataFrame | Result | Sequence[Source]"
 
+RUNS = 10_000  # of a simulation, under each hypothesis
 MOST_IN_A_DOCUMENT = 20_000  # results: a document is held whole in memory, and read by a person
 
 
@@ -81,23 +82,27 @@ def run(*paths: Source, keep: Iterable[str] = (), encoding: str | None = None) -
     """The results of the sources, in order. A scenario that fails has its ``error`` set."""
     from designkit.running.chunks import SOLVE
 
-    return _worked(SOLVE, paths, keep, encoding)
+    return worked(SOLVE, paths, keep, encoding)
 
 
 def verify(
     *sources: Source,
-    runs: int = 10_000,
+    runs: int = RUNS,
     seed: int = 0,
+    resize: bool = False,
     keep: Iterable[str] = (),
     encoding: str | None = None,
 ) -> Results:
-    """The results, each with its simulated rates and a ``verdict`` among its outputs."""
-    return _worked(verification(runs, seed), sources, keep, encoding)
+    """The results, each with its simulated rates and a ``verdict`` among its outputs.
+
+    With ``resize``, also the size at which the simulated study reaches its target.
+    """
+    return worked(verification(runs, seed, resize=resize), sources, keep, encoding)
 
 
 def audit(*sources: Source, keep: Iterable[str] = (), encoding: str | None = None) -> Results:
     """The results, each with the ``adequacy`` of what is stated and a ``verdict`` on it."""
-    return _worked(auditing(), sources, keep, encoding)
+    return worked(auditing(), sources, keep, encoding)
 
 
 def report(
@@ -161,13 +166,13 @@ def describe(name: str, /, **settings: str) -> str:
     return Text("\n".join(description(name, settings)))
 
 
-def verification(runs: int, seed: int) -> "Task":
+def verification(runs: int, seed: int, **options: Any) -> "Task":
     from designkit.checking.simulation.verification import verify_scenarios
     from designkit.running.chunks import Task
 
     if not (isinstance(runs, int) and isinstance(seed, int) and runs >= 1 and seed >= 0):
         raise InvalidInputError("runs is a whole number from 1, and seed one from 0.")
-    return Task(partial(verify_scenarios, runs=runs, seed=seed), chunk=4)
+    return Task(partial(verify_scenarios, runs=runs, seed=seed, **options), chunk=4)
 
 
 def auditing() -> "Task":
@@ -188,7 +193,7 @@ def _is_array(value: Any) -> bool:
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
 
 
-def _worked(
+def worked(
     task: "Task", sources: Sequence[Source], keep: Iterable[str], encoding: str | None
 ) -> Results:
     from designkit.running.chunks import solve_in_chunks

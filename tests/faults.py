@@ -162,7 +162,7 @@ def _answer(result):
 def _said(result):
     """What explains a jump: another look, zone or decision, a rounded group, or a doubt."""
     words = {key: x for key, x in result.outputs.items() if isinstance(x, str) or key == "look"}
-    return words, [sign in " ".join(result.warnings) for sign in ("verify", "rounded up")]
+    return words, "doubt" in result.warning_kinds, "rounded up" in " ".join(result.warnings)
 
 
 def jumps(keys):

@@ -148,21 +148,23 @@ def run(
 @click.option(
     "--runs",
     type=click.IntRange(min=1),
-    default=10_000,
+    default=api.RUNS,
     show_default=True,
     metavar="N",
     help="Simulated trials, under each hypothesis.",
 )
 @click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True, metavar="S")
+@click.option("--resize", is_flag=True, help="Also find the size that reaches the target.")
 @click.pass_context
-def verify(context: click.Context, /, runs: int, seed: int, **options: Any) -> None:
+def verify(context: click.Context, /, runs: int, seed: int, resize: bool, **options: Any) -> None:
     """Check computed power by simulating the trial.
 
     Exits with 1 if a simulation differs from the calculation.
     """
     from designkit.presenting.tables.verdicts import render_verification
 
-    status, batch = _process(api.verification(runs, seed), render=render_verification, **options)
+    task = api.verification(runs, seed, resize=resize)
+    status, batch = _process(task, render=render_verification, **options)
     context.exit(status or int(batch.verdicts["differs"] > 0))
 
 

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO, TextIO, TypeVar
 import attrs
 import click
 
-from designkit.contract.errors import DesignkitError
+from designkit.contract.errors import DesignkitError, listed
 from designkit.presenting.tables.files import replacing
 from designkit.presenting.tables.safety import printable
 from designkit.reading.options import Reading
@@ -23,6 +23,11 @@ from designkit.running.chunks import Solved
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
+_SIMULATION_DOES = {
+    "agrees": "agrees with",
+    "differs": "differs from",
+    "not-simulated": "could not check",
+}
 _STDOUT = "designkit.stdout"
 _ERRORS_SHOWN = 10
 CLOSED_PIPE, INTERRUPTED = 141, 130  # a shell's exit statuses for SIGPIPE and SIGINT
@@ -216,8 +221,19 @@ class Batch:
         if summarise or self.failed:
             note(f"{self.solved:,} solved, {self.failed:,} failed.")
         if self.verdicts:
-            note(", ".join(f"{count:,} {word}" for word, count in self.verdicts.items()) + ".")
+            note(verdicts_in_words(self.verdicts))
         return int(self.failed > 0)
+
+
+def verdicts_in_words(counts: Counter[str]) -> str:
+    if not counts.keys() <= _SIMULATION_DOES.keys():
+        return ", ".join(f"{count:,} {word}" for word, count in counts.items()) + "."
+    parts = (
+        f"{does} {counts[verdict]:,} result{'s' * (counts[verdict] != 1)}"
+        for verdict, does in _SIMULATION_DOES.items()
+        if counts[verdict]
+    )
+    return f"The simulation {listed(parts)}."
 
 
 def _is_standard_input(path: Path) -> bool:

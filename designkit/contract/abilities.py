@@ -134,12 +134,18 @@ class TestAbilities(Abilities):
     data_at_look: Callable[[Test, Array, Array, Array, float, Trial], tuple[Array, Array]] | None
     simulate: Callable[[Test, Trial, Generator, int], Array | None]
     simulate_looks: Callable[[Test, Sequence[Trial], Generator, int], Statistic] | None
+    draws_per_run: Callable[[Test, Trial], float | None]
     draw_cluster_means: Callable[[Test, bool, Array, Array, float, Generator], Array | None] | None
 
     if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> Any:
             return released.family_method(object.__getattribute__(self, "declared"), name)
+
+    @property
+    def can_simulate(self) -> bool:
+        own = self.simulate is not vars(protocols.Simulated)["simulate"].default
+        return own or bool(self.simulate_looks or self.score_subjects)
 
     @property
     def conditional(self) -> bool:

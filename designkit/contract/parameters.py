@@ -41,7 +41,9 @@ class Parameter:
     when: Condition = attrs.field(factory=dict)
     spellings: tuple[str, ...] = ()  # other names of the key
     synonyms: Mapping[str, str] = attrs.field(factory=dict)  # other names of its choices
-    added: bool = False  # after a release; if another plugin has a key of this name, that is used
+    # After a release. If another plugin has a key of this name, that is used. A "reused" key had
+    # that name in another test or design, and is not inherited in a file that uses it there.
+    added: bool | Literal["reused"] = False
     observed: bool = False  # it was seen in the study's data, and is no assumption
     names_test: bool = False  # its word is a test, whose keys are then given with this as a prefix
 
@@ -130,7 +132,7 @@ def number(
     when: Condition | None = None,
     words: tuple[str, ...] = (),
     spellings: tuple[str, ...] = (),
-    added: bool = False,
+    added: bool | Literal["reused"] = False,
     observed: bool = False,
 ) -> Any:
     """A numeric key, which arrives as an array and can be solved for.

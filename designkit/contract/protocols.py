@@ -223,6 +223,11 @@ class Simulated(Protocol):
         """A shortcut for independent subjects: z as (runs, looks)."""
         raise AttributeError
 
+    @_optional
+    def draws_per_run(self, trial: Trial) -> float | None:
+        """About how many values the last two draw for one run, if not one for each subject."""
+        return None
+
     @_no_default
     def draw_cluster_means(
         self, treated: bool, sizes: Array, level: Array, icc: float, rng: Generator

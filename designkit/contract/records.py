@@ -45,7 +45,10 @@ class Notice:
 
     ``text`` may name entries of ``values`` in braces; each scenario shows its own element.
     ``instead`` lists changes of choices that would help, as {"method": "exact"}. Only those that
-    the scenario can use are offered.
+    the scenario can use are offered. A doubt that has none, and no ``key``, points to `verify`.
+
+    A warning with ``sharper``, such as {"method": "integral"}, needs no text: power is computed
+    again with those choices, and doubted where it differs.
     """
 
     where: Array | np.bool_ | bool
@@ -57,6 +60,7 @@ class Notice:
         default="note", kw_only=True, validator=attrs.validators.in_(get_args(WarningKind))
     )
     instead: Sequence[Mapping[str, str]] = attrs.field(default=(), kw_only=True)
+    sharper: Mapping[str, str] = attrs.field(factory=dict, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if self.doubt or self.kind == "doubt":

@@ -127,6 +127,10 @@ def read_number(raw: Any, mark: DecimalMark = None, parameter: Parameter | None 
     return float(_decimal(text, raw, mark, whole))
 
 
+def is_percentage(raw: Any) -> bool:
+    return isinstance(raw, str) and "%" in raw
+
+
 def time_in_place_of_ratio(shown: str, hours: str | int, minutes: str | int) -> str:
     return (
         f"{shown} is a time of day: a spreadsheet makes one of a ratio such as "

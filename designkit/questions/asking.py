@@ -5,8 +5,8 @@ from typing import Any
 
 from designkit.contract import common_keys
 from designkit.contract.parameters import Parameter
-from designkit.contract.values import DecimalMark, read_text
-from designkit.questions.builder import Question, QuestionBuilder, is_choice
+from designkit.contract.values import DecimalMark, is_percentage, read_text
+from designkit.questions.builder import RATIOS, Question, QuestionBuilder, is_choice
 from designkit.registry.catalogue import Catalogue
 
 _ASKED: dict[Any, Question] = {}
@@ -36,7 +36,7 @@ def _shape(parameter: Parameter | None, raw: Any) -> str | None:
     if parameter is None or parameter.name in common_keys.FREE_TEXT:
         return None
     if parameter.kind == "number" and not is_choice(parameter, raw):
-        return None
+        return "%" if parameter.name in RATIOS and is_percentage(raw) else None
     exact = raw.tolist() if hasattr(raw, "tolist") else raw
     return f"{type(raw)} {exact!r} {getattr(raw, 'duplicates', '')}"
 

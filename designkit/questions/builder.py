@@ -12,13 +12,15 @@ from designkit.contract.aims import ASSURANCE, POWER
 from designkit.contract.errors import DesignkitError, InvalidInputError, listed, near_or_all
 from designkit.contract.names import choice_name, key_name
 from designkit.contract.parameters import Parameter
-from designkit.contract.values import DecimalMark, read_text, read_value
+from designkit.contract.sizes import OneGroup
+from designkit.contract.values import DecimalMark, is_percentage, read_text, read_value
 from designkit.questions.foreign_keys import foreign_key_error, idle_key_message
 from designkit.questions.priors import Prior, is_prior, read_prior
 from designkit.registry.catalogue import Catalogue
 from designkit.registry.forms import Forms
 
 MOST_PRIORS = 3
+RATIOS = ("ratio", "margin")  # for these, a % sign can show that something else was meant
 _SIZE = "the size"
 _MARGIN_FORMS = Forms.of(("margin", "margin_lower margin_upper"))
 
@@ -38,6 +40,7 @@ class Question:
     errors: tuple[DesignkitError, ...]
     open_keys: tuple[str, ...] = ()  # effects that an aim without hypotheses may do without
     priors: Mapping[str, Prior] = attrs.field(factory=dict)
+    percentages: frozenset[str] = frozenset()  # the `RATIOS` that were written with a % sign
 
     @property
     def has_target(self) -> bool:
@@ -218,6 +221,8 @@ class QuestionBuilder:
         known = dict.fromkeys([*self.given, *filter(None, [asked])], True) | self.choices
         if any(design.stops_early for design in self.catalogue.designs):
             known["sequential"] = True
+        if isinstance(self.catalogue.test.sizes, OneGroup):
+            known["one_group"] = True
         ordered = sorted(self.parameters.values(), key=lambda p: (bool(p.when), p.name == "alpha"))
         for parameter in ordered:
             key = parameter.name
@@ -376,4 +381,5 @@ class QuestionBuilder:
             defaults=tuple(self.defaults),
             errors=tuple(self.errors),
             open_keys=tuple(self.open_keys),
+            percentages=frozenset(k for k in RATIOS if is_percentage(self.given.get(k))),
         )

@@ -8,10 +8,10 @@ import attrs
 import numpy as np
 
 from designkit.contract.errors import DesignkitError
-from designkit.contract.values import read_column, read_text
+from designkit.contract.values import is_percentage, read_column, read_text
 from designkit.numerics.arrays import Columns
 from designkit.questions.asking import ask
-from designkit.questions.builder import Question, is_choice
+from designkit.questions.builder import RATIOS, Question, is_choice
 from designkit.questions.scenario import Scenario
 from designkit.registry.catalogue import (
     Catalogue,
@@ -94,12 +94,13 @@ def _by_choices(
     groups = by_values(indices, [p.name for p in given if p.kind not in ("number", "text")])
     values = [scenarios[index].values for index in indices]
     for either in (p for p in given if p.kind == "number"):
-        if not either.choices and not _has_mapping(map(itemgetter(either.name), values)):
+        cells, is_ratio = map(itemgetter(either.name), values), either.name in RATIOS
+        if not (either.choices or is_ratio or _has_mapping(cells)):
             continue
 
-        def word(index: int, either: Any = either) -> Any:
+        def word(index: int, either: Any = either, is_ratio: bool = is_ratio) -> Any:
             raw = scenarios[index].values[either.name]
-            return raw if is_choice(either, raw) else None
+            return raw if is_choice(either, raw) else is_ratio and is_percentage(raw)
 
         groups = [part for group in groups for part in _partition(group, word)]
     return groups

@@ -116,13 +116,15 @@ def _unusable_keys(top: YamlMapping, scenarios: list[YamlMapping]) -> set[str]:
 
 
 def _reserve_keys_of_other_plugins(top: YamlMapping, scenarios: list[YamlMapping]) -> None:
-    """Keep a spec's meaning when a built-in gains a key that an external plugin already has.
+    """Keep a spec's meaning when a plugin gains a key that another one already has.
 
     If one scenario's plugin has always had a top-level key, that key is not inherited by scenarios
-    in which it was added later (``added=True``) or is the key of the aim.
+    in which it was added later, or is the key of the aim. Between built-ins, that holds for the
+    keys that are marked as ``added="reused"``.
     """
-    if all(plugin.built_in or plugin.waiting for plugin in registry().known):
+    if not top:
         return
+    built_in = all(plugin.built_in or plugin.waiting for plugin in registry().known)
     found = [(own, list(filter(None, _catalogues(top, own)))) for own in scenarios]
     reserved = {
         key
@@ -134,7 +136,8 @@ def _reserve_keys_of_other_plugins(top: YamlMapping, scenarios: list[YamlMapping
     for own, catalogues in found:
         for key, catalogue in product(reserved - own.keys(), catalogues):
             parameter = catalogue.parameter(key)
-            if (parameter and parameter.added) or key == catalogue.aim.key:
+            added = parameter and parameter.added
+            if added == "reused" or (not built_in and (added or key == catalogue.aim.key)):
                 own[key], own.lines[key] = None, top.lines[key]
 
 

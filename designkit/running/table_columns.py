@@ -14,7 +14,7 @@ from designkit.contract.errors import DesignkitError, InvalidInputError
 from designkit.contract.parameters import Parameter
 from designkit.contract.values import DecimalMark, read_value
 from designkit.numerics.arrays import Array, Columns, take
-from designkit.questions.builder import Question
+from designkit.questions.builder import RATIOS, Question
 from designkit.questions.grouping import by_question, numeric_columns
 from designkit.reading.headers import EMPTY_CELLS
 from designkit.reading.tables import TableBlock
@@ -58,6 +58,9 @@ def solve_as_columns(block: TableBlock) -> Iterator[SolvedRows]:
         plain &= column.str.contains(_PLAIN_TEXT).fill_null(True).to_numpy()
     for index in table.unnamed_columns:
         plain &= cells[index].is_null().to_numpy()
+    for column in (by_key[key] for key in RATIOS if key in by_key):
+        if column.dtype != pl.Float64:
+            plain &= ~column.str.contains("%").fill_null(False).to_numpy()
     choice_keys = by_key.keys() - texts.keys() - {*numeric.values()}
     grouping = [
         (x if key in choice_keys else x.is_null()).alias(f"k{i}")

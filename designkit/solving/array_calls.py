@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from designkit.contract.errors import InvalidInputError
-from designkit.contract.values import read_text
+from designkit.contract.values import is_percentage, read_text
 from designkit.numerics.arrays import Array, as_counts
 from designkit.questions.asking import ask
+from designkit.questions.builder import RATIOS
 from designkit.questions.grouping import numeric_columns
 from designkit.questions.scenario import Scenario
 from designkit.registry.catalogue import Catalogue
@@ -20,6 +21,10 @@ from designkit.solving.scenarios import failure_of, plugin_versions
 
 def solve_arrays(catalogue: Catalogue, given: dict[str, Any], arrays: Mapping[str, Any]) -> Result:
     scalars = given | dict.fromkeys(arrays, 0)
+    for key in arrays.keys() & RATIOS:
+        cells = np.asarray(arrays[key])
+        if cells.dtype.kind in "UO" and any(map(is_percentage, cells.flat)):
+            scalars[key] = "1%"
     question = ask(catalogue, scalars, frozenset())
     if question.errors:
         raise failure_of(Scenario({}), question.errors).as_exception()
@@ -30,8 +35,8 @@ def solve_arrays(catalogue: Catalogue, given: dict[str, Any], arrays: Mapping[st
         shapes = ", ".join(f"{key} {np.shape(array)}" for key, array in arrays.items())
         raise InvalidInputError(f"these shapes do not broadcast together: {shapes}.") from None
     size = int(np.prod(shape))
-    cells = {key: np.broadcast_to(array, shape).ravel() for key, array in shaped.items()}
-    columns, errors = numeric_columns(question, cells, size)
+    flat = {key: np.broadcast_to(array, shape).ravel() for key, array in shaped.items()}
+    columns, errors = numeric_columns(question, flat, size)
     parts = answer(question, columns, np.delete(np.arange(size), list(errors)))
     warnings, failures = np.empty(size, dtype=object), np.full(size, None, dtype=object)
     warnings.fill(())

@@ -23,11 +23,10 @@ from designkit.questions.builder import Question
 from designkit.questions.sides import Sides
 from designkit.registry.catalogue import selector_keys
 from designkit.registry.plugins import Kind, Plugin, registry
-from designkit.solving import assurance, reasons, remarks
+from designkit.solving import assurance, doubts, reasons, remarks, slips
 from designkit.solving.borrowed_hypotheses import borrowed_hypotheses
 from designkit.solving.by_side import by_side, with_open_unknown
-from designkit.solving.further_outcomes import outcome_warnings
-from designkit.solving.hidden_groups import layout_errors, layout_warnings
+from designkit.solving.hidden_groups import layout_errors
 from designkit.solving.key_search import FoundValue, find_value, spare_size
 from designkit.solving.model import Model, probed_rows
 from designkit.solving.row_errors import Answers, NothingLeftError, RowErrors
@@ -123,6 +122,10 @@ class _Run(RowErrors):
         values, count = self._open(), self.found.rows.size
         self.refuse(self.model.errors(values), InvalidInputError, values)
         study = self.model.study(values if self.found.rows.size == count else self._open())
+        if "margin" in self.question.percentages:
+            turned = slips.turned_margin(self.model, study, self.values)
+            self.refuse([turned], InvalidInputError)
+            study = self.model.study(self._open())
         if self.model.guarded:
             self._check_hypotheses()
         if self.aim is ASSURANCE and self.question.is_size:
@@ -262,7 +265,8 @@ class _Run(RowErrors):
                     return InvalidInputError(notice.for_row(0), notice.key)
         if not np.isnan(self.model.achieved(row | {key: np.array([typical])})[0]):
             text = f"no {key} puts the effect on the side that is tested."
-            return UnreachableError(f"{text} Check its sign, and the alternative.")
+            other = reasons.other_direction(self.model, row, key)
+            return UnreachableError(f"{text} {other or 'Check its sign, and the alternative.'}")
         return self._no_answer(index)
 
     def _describe(self) -> None:
@@ -287,13 +291,8 @@ class _Run(RowErrors):
         if model.priors:
             self._average_over_priors()
         self.found.outputs = self._outputs(study)
-        self.warn(model.layout(self.values).warnings(self.values, study.given_test))
-        if question.catalogue.designs:
-            self.warn(layout_warnings(model.layout(self.values), self.values, study))
-        self.warn(study.warnings())
-        for name in study.outcomes:
-            self.warn(outcome_warnings(name, study))
-        self.warn(remarks.of_the_core(question, model, study, self.values, self.found.outputs))
+        notices = remarks.of_all(question, model, study, self.values, self.found.outputs)
+        self.warn(notices, doubts.way_forward(study, sizes=not model.conditional))
         self._account_for_sides(study)
 
     def _average_over_priors(self) -> None:

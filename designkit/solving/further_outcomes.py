@@ -87,7 +87,8 @@ def outcome_warnings(key: str, first: Study) -> Iterator[Notice]:
     study, lead = first.outcomes[key], f"For the {key.replace('_', ' ')} outcome: "
     for notice in study.abilities.warnings(study.test, study.seen) or ():
         instead = [{f"{key}_{k}": word for k, word in each.items()} for each in notice.instead]
-        yield attrs.evolve(notice, text=lead + notice.text, instead=instead)
+        sharper = {f"{key}_{k}": word for k, word in notice.sharper.items()}
+        yield attrs.evolve(notice, text=lead + notice.text, instead=instead, sharper=sharper)
     changed = np.not_equal(study.seen.variance_factor, 1)
     text = f"{lead}the keys of the other designs are taken to hold as they do for the first."
     yield Notice(changed, text, kind="assumption")

@@ -155,12 +155,12 @@ def no_value(model: Model, values: Columns, key: str, found: FoundValue, row: in
             f"{best:.4g}, {at}. Any will do; or lower {size}."
         )
     ceiling = f"the {_limit(model, best, target)}, {at}"
-    if other := _other_direction(model, values, key):
+    if other := other_direction(model, values, key):
         return f"no {key} on this side reaches {wanted}: {ceiling}. {other}"
     return f"no {key} reaches {wanted}: {ceiling}. Raise {size}, or ask for less."
 
 
-def _other_direction(model: Model, values: Columns, key: str) -> str | None:
+def other_direction(model: Model, values: Columns, key: str) -> str | None:
     sides = model.sides
     if sides.written not in ("two-sided", "one-sided", "equivalence"):
         return None

@@ -1,20 +1,49 @@
-"""The core's own warnings about a solved scenario."""
+"""The warnings about a solved scenario: those of its plugins, and the core's own."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import attrs
 import numpy as np
 
+from designkit.contract.aims import ASSURANCE, POWER
 from designkit.contract.effects import benefit_side, depth_in_alternative, distance_from_null
 from designkit.contract.records import Notice
 from designkit.numerics.arrays import Array, Columns
 from designkit.questions.builder import Question
+from designkit.solving import doubts
+from designkit.solving.assurance import at_medians
+from designkit.solving.further_outcomes import outcome_warnings
+from designkit.solving.hidden_groups import layout_warnings
 from designkit.solving.model import Model
+from designkit.solving.slips import slips, takes_the_worse_side
 from designkit.solving.study import Study
 
 
-def of_the_core(
+def of_all(
+    question: Question, model: Model, study: Study, values: Columns, outputs: Columns
+) -> Iterator[Notice]:
+    layout, proposals = model.layout(values), []
+    yield from layout.warnings(values, study.given_test)
+    if study.layers:
+        yield from layout_warnings(layout, values, study)
+    for notice in chain(study.warnings(), *(outcome_warnings(x, study) for x in study.outcomes)):
+        if notice.sharper:
+            proposals.append(notice)
+        else:
+            yield notice
+    if (proposals or study.layers) and not model.conditional:
+        if model.aim in (POWER, ASSURANCE):
+            plain = at_medians(model) if model.priors else model
+            yield from doubts.power_doubts(plain, values, outputs["power"], proposals)
+        elif not (model.aim.hypotheses or study.abilities.aim):
+            yield from doubts.width_doubts(study)
+    yield from slips(question, model, study, values)
+    yield from _of_the_core(question, model, study, values, outputs)
+
+
+def _of_the_core(
     question: Question, model: Model, study: Study, values: Columns, outputs: Columns
 ) -> Iterator[Notice]:
     effect, trial = study.effect, study.trial
@@ -128,7 +157,9 @@ def idle_sides(model: Model, unsolved: Study) -> Iterator[Notice]:
     # A solved effect follows `direction` first, and the side of benefit follows `better` first.
     used = {
         "direction": solving | (planned & (not sides.better)),
-        "better": planned | (solving & (not sides.direction)),
+        "better": planned
+        | (solving & (not sides.direction))
+        | takes_the_worse_side(model, unsolved),
     }
     for key, given in (("direction", sides.direction), ("better", sides.better)):
         if given:

@@ -64,25 +64,27 @@ class RowErrors:
                 break
         self.fail(errors)
 
-    def warn(self, notices: Iterable[Notice]) -> None:
+    def warn(self, notices: Iterable[Notice], way: str = "") -> None:
+        """``way`` ends each doubt that offers nothing itself."""
         for notice in notices:
-            for index, text in self._texts(notice, self.values).items():
+            last = way if notice.doubt and not notice.key else ""
+            for index, text in self._texts(notice, self.values, last).items():
                 warnings = self.found.warnings.setdefault(int(self.found.rows[index]), [])
                 named = text.split(maxsplit=1)[0] in self.model.catalogue.parameters
                 warnings.append((text if named else text[0].upper() + text[1:], notice.kind))
 
-    def _texts(self, notice: Notice, values: Columns) -> dict[int, str]:
+    def _texts(self, notice: Notice, values: Columns, last: str = "") -> dict[int, str]:
         if notice.where is False:
             return {}
         where = np.asarray(notice.where, dtype=bool)
         if where.size in (1, self.found.rows.size) and not np.count_nonzero(where):
             return {}
         rows = np.flatnonzero(spread(where, self.found.rows.size))
-        texts = [notice.for_row(index) for index in rows.tolist()]
+        offers = [""] * rows.size
         if rows.size and notice.instead:
             offers = remedies(self.model, notice, take(values, rows))
-            texts = [text + offer for text, offer in zip(texts, offers, strict=True)]
-        return dict(zip(rows.tolist(), texts, strict=True))
+        both = zip(rows.tolist(), offers, strict=True)
+        return {index: notice.for_row(index) + (offer or last) for index, offer in both}
 
 
 def remedies(model: Model, notice: Notice, values: Columns) -> list[str]:

@@ -170,6 +170,8 @@ def _guess(curve: Curve, unit: Study) -> Array:
     if _other_group(curve) is not None or curve.model.aim is not POWER:
         return np.full(size, np.nan)
     seen = (unit.trial if np.count_nonzero(unit.seen.covariates) else unit.seen).but(see=None)
+    if seen.mixture:  # Lachin's formula is near enough
+        seen = seen.but(sample=seen.sample._replace(exact_mixture=False))
     try:
         total = unit.abilities.inverse(unit.test, "n", seen)
         total = unit.abilities.size_guess(unit.test, seen) if total is None else total

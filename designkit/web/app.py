@@ -57,9 +57,11 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
     app.jinja_env.filters["sentence"] = sentence
     _add_guards(app, port)
 
+    def channel(function: Callable[..., Any]) -> str:
+        return f"{request.headers.get('X-Page') or id(request.environ)} {function.__name__}"
+
     def in_worker(function: Callable[..., Any], *arguments: Any) -> Any:
-        page = request.headers.get("X-Page") or str(id(request.environ))
-        return pool.call(f"{page} {function.__name__}", function, *arguments)
+        return pool.call(channel(function), function, *arguments)
 
     @app.get("/")
     def page() -> str:
@@ -104,9 +106,12 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
 
     @app.post("/verify")
     def verify() -> Response:
-        return jsonify(
-            html=render_template("checked.html", **in_worker(work.verification, _keys()))
-        )
+        found = in_worker(work.verification, _keys(), request.get_data() == b"resize")
+        return jsonify(html=render_template("checked.html", **found))
+
+    @app.get("/progress")
+    def progress() -> Response:
+        return jsonify(pool.progress.get(channel(work.verification), 0))
 
     @app.post("/sheet")
     def sheet() -> Response:

@@ -18,13 +18,14 @@ from designkit.presenting.tables import layout
 from designkit.presenting.tables.formats import FORMATS
 from designkit.presenting.tables.layout import Grid
 from designkit.presenting.tables.terminal import answer_lines
-from designkit.presenting.tables.verdicts import simulated_rates
+from designkit.presenting.tables.verdicts import resized_keys, simulated_rates
 from designkit.reading.objects import read_object
 from designkit.reading.options import Reading
 from designkit.reading.sources import read_paths
 from designkit.solving.results import Results
 from designkit.solving.solution import Solution
 from designkit.web.address import Keys, as_spec
+from designkit.web.worker_pool import reported_progress
 
 MOST_IN_A_GRID, MOST_TO_VERIFY, MOST_IN_A_SHEET, ROWS_SHOWN = 500, 20, 5000, 200
 
@@ -94,14 +95,15 @@ def report(keys: Keys) -> bytes:
         return Path(folder, "report.docx").read_bytes()
 
 
-def verification(keys: Keys) -> dict[str, Any]:
-    results = api.verify(_spec(keys, MOST_TO_VERIFY))
+def verification(keys: Keys, resize: bool = False) -> dict[str, Any]:
+    task = api.verification(api.RUNS, 0, resize=resize, progress=reported_progress)
+    results = api.worked(task, [_spec(keys, MOST_TO_VERIFY)], (), None)
     notes = layout.remarks(results)
     first = next((result for result in results if not result.error), None)
     if first is None:
         return {"notes": notes}
     if len(results) > 1:
-        shown = ["verdict", first.aim, f"simulated_{first.aim}"]
+        shown = ["verdict", first.aim, f"simulated_{first.aim}", *resized_keys(results)]
         return {"table": layout.grid_table(results, shown), "notes": notes}
     rows = [list(pair) for pair in simulated_rates(first)]
     return {"table": Grid(rows[0], rows[1:]), "notes": notes}

@@ -2,7 +2,9 @@
 
 import multiprocessing
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from pathlib import Path
@@ -13,9 +15,17 @@ from designkit.running.workers import prepare_process
 
 _TIMEOUT_SECONDS = 120  # for one call
 _MOST_IDLE_WORKERS = 3
-_POLL_SECONDS = (
-    0.2  # A superseded call has up to this long to finish. If it does, its worker can be reused.
-)
+# A superseded call has up to this long to finish. If it does, its worker can be reused.
+_POLL_SECONDS = 0.2
+
+
+_parent: Connection | None = None  # in a worker
+
+
+@contextmanager
+def reported_progress() -> Iterator[Callable[[float], None]]:
+    """In a worker: a function that tells the server which share of this call is done."""
+    yield lambda share: _parent.send(float(share)) if _parent else None
 
 
 class SupersededError(Exception):
@@ -33,6 +43,8 @@ class _Worker(NamedTuple):
 
 
 def _serve(pipe: Connection, files: list[Path]) -> None:
+    global _parent
+    _parent = pipe
     prepare_process(files)
     while True:
         try:
@@ -55,6 +67,7 @@ class WorkerPool:
             self._context.set_forkserver_preload(["designkit.web.warm", __name__])
         self._files, self._lock = plugin_files, threading.Lock()
         self._latest: dict[str, object] = {}
+        self.progress: dict[str, float] = {}  # of the calls under way, by channel
         self._idle = [self._start_worker(), self._start_worker()]
 
     def _start_worker(self) -> _Worker:
@@ -72,9 +85,13 @@ class WorkerPool:
         reusable = False
         try:
             worker.pipe.send((function, arguments))
-            for _ in range(int(_TIMEOUT_SECONDS / _POLL_SECONDS)):
-                if worker.pipe.poll(_POLL_SECONDS):
-                    (answer, problem), reusable = worker.pipe.recv(), True
+            deadline = time.monotonic() + _TIMEOUT_SECONDS
+            while time.monotonic() < deadline:
+                message = worker.pipe.recv() if worker.pipe.poll(_POLL_SECONDS) else None
+                if isinstance(message, float):
+                    self.progress[channel] = message
+                elif message:
+                    (answer, problem), reusable = message, True
                     if problem:
                         raise DesignkitError(problem)
                     return answer
@@ -89,6 +106,7 @@ class WorkerPool:
             with self._lock:
                 if self._latest.get(channel) is call_id:
                     del self._latest[channel]
+                    self.progress.pop(channel, None)
                 if reusable and len(self._idle) < _MOST_IDLE_WORKERS:
                     self._idle.append(worker)
                 else:

@@ -48,8 +48,8 @@ def _noise(solution: Solution) -> float:
 
 
 def _is_doubted(solution: Solution) -> bool:
-    """Whether a plugin itself says that its formula may not hold here."""
-    return any(notice.doubt and notice.where for notice in solution.study.warnings())
+    """Whether the result itself says that its formula may not hold here."""
+    return "doubt" in solution.result.warning_kinds
 
 
 def _probability(solution: Solution, rng: np.random.Generator) -> Outcome:

@@ -50,19 +50,25 @@ class Runner:
         return self._drawer.trusted
 
     def blocks(self, runs: int) -> list[int]:
-        block = int(np.clip(_DRAWS_AT_ONCE // self._drawer.rows, 1, _RUNS_AT_ONCE))
+        plain, truth = self._independent, self.truth
+        draws = plain and truth.abilities.draws_per_run(truth.test, plain)
+        block = int(np.clip(_DRAWS_AT_ONCE // (draws or self._drawer.rows), 1, _RUNS_AT_ONCE))
         return [part.size for part in np.array_split(np.arange(runs), -(-runs // block))]
 
     def rate(self, runs: int) -> Rate | None:
         rejections = 0
         for count in self.blocks(runs):
-            rejected = self._rejections(count)
-            if rejected is None:
+            if (rate := self.rate_of_block(count)) is None:
                 return None
-            if np.shape(rejected) != (count,):
-                raise ValueError(f"simulate gave shape {np.shape(rejected)} for {count} runs")
-            rejections += int(np.count_nonzero(rejected))
+            rejections += rate.rejections
         return Rate(rejections, runs)
+
+    def rate_of_block(self, runs: int) -> Rate | None:
+        if (rejected := self._rejections(runs)) is None:
+            return None
+        if np.shape(rejected) != (runs,):
+            raise ValueError(f"simulate gave shape {np.shape(rejected)} for {runs} runs")
+        return Rate(int(np.count_nonzero(rejected)), runs)
 
     def _rejections(self, runs: int) -> Array | None:
         """By the first way that fits: a design's own, the test's own, subjects, or on trust."""
@@ -100,15 +106,18 @@ class Runner:
             lambda timing: z_at(timing)(seen.null),
         )
 
-    def _by_the_test(self, runs: int) -> Array | None:
-        """For independent subjects."""
+    @cached_property
+    def _independent(self) -> Trial | None:
+        """The trial of independent subjects, if the test can draw it without help."""
         found, truth = self._drawer.causes, self.truth
         if not found.is_independent or (
             found.is_mixed and not truth.abilities.takes_mixtures(truth.test)
         ):
             return None
-        sample = found.sample._replace(exact_mixture=found.is_mixed)
-        return self._test_alone(self.planned.seen.but(sample=sample), runs)
+        return self.planned.seen.but(sample=found.sample._replace(exact_mixture=found.is_mixed))
+
+    def _by_the_test(self, runs: int) -> Array | None:
+        return self._test_alone(self._independent, runs) if self._independent else None
 
     def _test_alone(self, trial: Trial, runs: int) -> Array | None:
         test, abilities = self.truth.test, self.truth.abilities
@@ -174,6 +183,8 @@ class Runner:
         truth = self.truth
         effect, abilities = truth.effect, truth.abilities
         assert effect is not None
+        if self._drawer.causes.is_mixed:  # the estimate as randomised is not of this effect
+            return None
         if data := self._drawer.draw(self.rng, runs):
             return analysis.estimate(truth, data, data.cohort.comparisons[0], effect.value)
         if abilities.simulate_looks is None or abilities.information is None:

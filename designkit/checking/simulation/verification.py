@@ -2,20 +2,20 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
-import attrs
 import numpy as np
 from scipy.special import bdtr, bdtrc, ndtri
 
+from designkit.checking.simulation.measures import judged_intervals, over_priors
+from designkit.checking.simulation.progress import Bar, progress_bar
 from designkit.checking.simulation.runner import Rate, Runner
 from designkit.contract.common_keys import FREE_TEXT
 from designkit.contract.effects import with_effect
 from designkit.contract.errors import DesignkitError, listed
-from designkit.numerics.arrays import take
 from designkit.questions.scenario import Scenario
-from designkit.solving.assurance import toward_benefit
 from designkit.solving.results import Result
 from designkit.solving.scenarios import failure_of, solve_scenarios
 from designkit.solving.solution import Solution
@@ -25,7 +25,6 @@ POWER_ALLOWANCE = 0.01  # what an approximation may be off by, and still serve
 ALPHA_ALLOWANCE = 0.1  # as a share of alpha
 FALSE_ALARM = 1e-5  # for each comparison, at the very edge of the allowance
 NOT_SIMULATED = "not-simulated"
-_MOST_PRIOR_DRAWS = 1000
 
 
 def _outputs(rate: Rate, key: str) -> dict[str, Any]:
@@ -42,12 +41,21 @@ def _misses(rate: Rate, chance: float, allowance: float) -> bool:
     return short or _exceeds(rate, chance + allowance)
 
 
-def verify_scenarios(scenarios: Sequence[Scenario], *, runs: int, seed: int) -> list[Result]:
+def verify_scenarios(
+    scenarios: Sequence[Scenario],
+    *,
+    runs: int,
+    seed: int,
+    resize: bool = False,
+    progress: Bar = progress_bar,
+) -> list[Result]:
     results = solve_scenarios(scenarios)
     for scenario, result in zip(scenarios, results, strict=True):
         if not result.error:
             try:
                 result.outputs |= verify(result, runs, seed)
+                if resize:
+                    result.outputs |= _resized(result, runs, seed, progress)
             except DesignkitError as error:
                 result.outputs, result.error = {}, failure_of(scenario, [error])
     return results
@@ -57,10 +65,27 @@ def verify(
     result: Result, runs: int, seed: int, allowance: float = POWER_ALLOWANCE
 ) -> dict[str, Any]:
     """The simulated rates and the verdict. Adds a warning to the result where there is none."""
-    solution = Solution.of(result)
+    with _blaming(solution := Solution.of(result)):
+        return _verify(solution, runs, seed, allowance)
+
+
+def _resized(result: Result, runs: int, seed: int, bar: Bar) -> dict[str, Any]:
+    from designkit.checking.simulation.resizing import NotResizedError, resize
+
+    own_seed = int(stream_for(result, seed).integers(2**63))
+    try:
+        with _blaming(solution := Solution.of(result)), bar() as progress:
+            return resize(solution, runs, own_seed, progress)
+    except NotResizedError as reason:
+        result.warn(f"Not resized: {reason}")
+        return {}
+
+
+@contextmanager
+def _blaming(solution: Solution) -> Iterator[None]:
     try:
         with np.errstate(all="ignore"):
-            return _verify(solution, runs, seed, allowance)
+            yield
     except DesignkitError:
         raise
     except Exception as error:  # a plugin can raise anything
@@ -78,8 +103,10 @@ def _verify(solution: Solution, runs: int, seed: int, allowance: float) -> dict[
     result, study, rng = solution.result, solution.study, stream_for(solution.result, seed)
     runner, aim = Runner(study, study, rng), solution.model.aim
     key = "power" if aim.hypotheses and "power" in result.outputs else aim.key
-    if intervals := _intervals(solution, rng, runs, allowance):
-        return intervals
+    if intervals := judged_intervals(solution, rng, runs, allowance):
+        judged, runner = intervals
+        differs = judged["verdict"] == "differs"
+        return {**judged, "verdict": _verdict(result, runner, differs=differs)}
     power = runner.rate(runs) if aim.is_chance else None
     if power is None:
         result.warn(f"Not simulated: verify cannot draw the data of {solution.catalogue.title}.")
@@ -88,7 +115,7 @@ def _verify(solution: Solution, runs: int, seed: int, allowance: float) -> dict[
     allowance += 4 * result.outputs.get("power_se", 0) if study.abilities.simulated else 0
     differs = _misses(power, result.outputs[key], allowance)
     if solution.model.priors:
-        share, error = _over_priors(solution, rng, runs)
+        share, error = over_priors(solution, rng, runs)
         found |= {"simulated_assurance": share, "simulated_assurance_se": error}
         differs |= abs(share - result.outputs["assurance"]) > allowance - ndtri(FALSE_ALARM) * error
     nulls = under_null(study) if aim.hypotheses else []
@@ -114,48 +141,6 @@ def _verdict(result: Result, runner: Runner, *, differs: bool) -> str:
             "assumption",
         )
     return "differs" if differs else NOT_SIMULATED if runner.trusted else "agrees"
-
-
-def _over_priors(solution: Solution, rng: np.random.Generator, runs: int) -> tuple[float, float]:
-    """The share of trials that show benefit, under values drawn from the priors, and its SE."""
-    model, row = toward_benefit(solution.model, solution.values)
-    if model.counted_side:  # as a one-sided study, which every simulation knows how to decide
-        row = row | {"alpha": row["alpha"] / 2}
-        model = attrs.evolve(model, sides=model.sides.toward(model.counted_side), counted_side=0.0)
-    count = min(runs, _MOST_PRIOR_DRAWS)
-    drawn = take(row, np.zeros(count, dtype=int))
-    drawn |= {key: prior.draw(rng, count) for key, prior in solution.model.priors.items()}
-    allowed = np.flatnonzero(model.valid(drawn)).tolist()
-    truths = (model.study(take(drawn, [index])) for index in allowed)
-    rates = (Runner(truth, truth, rng).rate(runs // count) for truth in truths)
-    shares = [rate.share for rate in rates if rate]
-    return float(np.mean(shares)), float(np.std(shares) / np.sqrt(len(shares)))
-
-
-def _intervals(
-    solution: Solution, rng: np.random.Generator, runs: int, allowance: float
-) -> dict[str, Any] | None:
-    """For an aim that judges estimates. An effect that was left open is taken to be none."""
-    own, values = solution.catalogue.own, solution.values
-    none = {key: np.array([own[key].null or 0.0]) for key in solution.question.open_keys}
-    truth = solution.model.study(values | none)
-    judge = truth.owner and truth.owner[0].judge_estimates
-    if not (truth.owner and judge and truth.effect):
-        return None
-    runner = Runner(truth, truth, rng)
-    found = [runner.estimate(count) for count in runner.blocks(runs)]
-    estimates = [each for each in found if each is not None]
-    if not estimates:
-        return None
-    rows = [
-        np.broadcast_arrays(x.value, x.standard_error, np.inf if x.df is None else x.df)
-        for x in estimates
-    ]
-    error, standard_error, df = np.concatenate(rows, axis=1)
-    known = None if np.isinf(df).all() else df
-    judged = judge(truth.owner[1], truth.test, truth.trial, error, standard_error, known, allowance)
-    verdict = _verdict(solution.result, runner, differs=judged["verdict"] == "differs")
-    return {**judged, "verdict": verdict}
 
 
 def under_null(study: Study) -> list[Study]:

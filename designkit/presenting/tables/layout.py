@@ -16,7 +16,10 @@ _FIGURE = re.compile(r"(over |[->])?(\d|$)|none$")
 _MOST_ROWS = 10_000  # in one table, so that memory stays flat
 _SIZES = ("clusters1", "clusters2", "events", "n", "n1", "n2", "n_per_group", "n_total", "n_stable")
 _ANSWERS = (*_SIZES, "n_enrolled", "power", "power_lower", "power_upper")
-_CHANCES = ("power", "assurance", "actual_alpha", "simulated_power", "simulated_alpha")  # prefixes
+_CHANCES = (  # prefixes
+    *("power", "assurance", "actual_alpha", "simulated_power", "simulated_alpha"),
+    *("resized_power", "resized_assurance"),
+)
 _MOST_WORDED = 200  # rows that are all asked for their words
 
 

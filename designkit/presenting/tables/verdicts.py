@@ -11,6 +11,8 @@ from designkit.presenting.tables.text import labelled, pairs, tabulated
 from designkit.presenting.wording import sentence
 from designkit.solving.results import Result
 
+RESIZED = "resized_"
+
 
 def _render(
     results: Iterable[Result],
@@ -42,12 +44,33 @@ def simulated_rates(result: Result) -> Iterator[tuple[str, str]]:
         found, error = (outputs.get(f"simulated_{key}{end}") for end in ("", "_se"))
         shown = f"{found:.4f} simulated" + (f" (SE {error:.4f})" if error is not None else "")
         yield label, f"{shown}, {claims[key]:.4f} claimed"
+    resized = {k.removeprefix(RESIZED): x for k, x in outputs.items() if k.startswith(RESIZED)}
+    if resized:
+        found, error = resized.pop(result.aim), resized.pop(f"{result.aim}_se")
+        sizes = (
+            (
+                key,
+                f"{size:,}"
+                + (f" (SE {resized[f'{key}_se']:,.1f})" if f"{key}_se" in resized else ""),
+            )
+            for key, size in resized.items()
+            if not key.endswith("_se")
+        )
+        yield "Resized", pairs(sizes)
+        yield "At that size", f"{result.aim} is {found:.4f} simulated (SE {error:.4f})"
+
+
+def resized_keys(results: Iterable[Result]) -> list[str]:
+    """For a table: each size that has a standard error, with that error."""
+    errors = (key for each in results for key in each.outputs if key.startswith(RESIZED))
+    names = (key.removesuffix("_se") for key in dict.fromkeys(errors) if key.endswith("_se"))
+    return [key for name in names for key in (name, f"{name}_se")]
 
 
 def render_verification(results: Iterable[Result], view: View) -> Iterator[str]:
     def shown(solved: list[Result]) -> list[str]:
         simulated = (key for each in solved for key in each.outputs if key.startswith("simulated_"))
-        return [solved[0].aim, *dict.fromkeys(simulated), "verdict"]
+        return [solved[0].aim, *dict.fromkeys(simulated), "verdict", *resized_keys(solved)]
 
     return _render(results, view, _simulated, shown)
 

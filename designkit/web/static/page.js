@@ -2,6 +2,7 @@
 "use strict";
 
 const TYPING_PAUSE = 50; // ms before a keystroke is sent
+const PROGRESS_PAUSE = 300; // ms between questions about a simulation
 const ONE_EDIT = 1000; // ms within which keystrokes in one field are one step of the history
 
 const byId = (id) => document.getElementById(id);
@@ -43,7 +44,7 @@ function showErrorIn(id) {
 
 function finishLoading(solved) {
   byId("results").removeAttribute("aria-busy");
-  byId("verify").disabled = byId("download-report").disabled = !solved;
+  for (const id of ["verify", "resize", "download-report"]) byId(id).disabled = !solved;
   if (!solved) {
     byId("text").replaceChildren();
     byId("figure").hidden = true;
@@ -146,12 +147,20 @@ async function readYaml() {
 
 byId("yaml").addEventListener("input", () => afterTypingPause(() => readYaml().catch(showErrorIn("yaml-note"))));
 
-byId("verify").addEventListener("click", () => {
-  byId("verdict").textContent = "Simulating...";
-  request("verify", `/verify${location.search}`, { body: "" })
+function simulate(task) {
+  const bar = Object.assign(document.createElement("progress"), { ariaLabel: "Simulating" });
+  byId("verdict").replaceChildren("Simulating... ", bar);
+  const showProgress = () =>
+    request("progress", "/progress").then((share) => share && (bar.value = share), () => {});
+  const poll = setInterval(showProgress, PROGRESS_PAUSE);
+  request("verify", `/verify${location.search}`, { body: task })
     .then(({ html }) => (byId("verdict").innerHTML = html))
-    .catch(showErrorIn("verdict"));
-});
+    .catch(showErrorIn("verdict"))
+    .finally(() => clearInterval(poll));
+}
+
+byId("verify").addEventListener("click", () => simulate("verify"));
+byId("resize").addEventListener("click", () => simulate("resize"));
 
 byId("download-report").addEventListener("click", () => {
   request("report", `/report.docx${location.search}`, { read: "blob" })

@@ -86,6 +86,15 @@ class HalfWidth(
                 ask(test, OwnStatistic.error_df, trial.seen) is None, text, "width_probability"
             )
 
+    def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        if trial.target is not None and dk.abilities(test).outcome_kind == "binary":
+            text = (
+                "half_width: {width:g} is as wide as a proportion can range. For {width:g} "
+                "percentage points, write {width:g}%."
+            )
+            wide = (trial.target >= 0.5) & (not self.of_ratios)
+            yield dk.Notice(wide, text, values={"width": trial.target}, kind="check")
+
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
         abilities, effect = dk.abilities(test), dk.effect_of(test)
         own = abilities.words(test, trial.seen) if abilities.interval_limits else None
@@ -123,11 +132,14 @@ class HalfWidth(
         typical = np.sqrt(np.mean(halves**2))
         if self.width_probability is not None:
             typical = np.quantile(halves, self.width_probability)
+        noise = np.std(halves) / np.sqrt(runs) * (1 if self.width_probability is None else 2)
         slack = 3 * allowance + 9 * np.std(halves) / typical / np.sqrt(runs)
+        shown = np.exp(typical) if self.of_ratios else typical
         differs = abs(typical / self._half(test, trial.seen) - 1) > slack
         differs |= covered < 1 - 2 * tail - allowance - 4.3 * np.sqrt(2 * tail / runs)
         return {
-            f"simulated_{self.aim.key}": float(np.exp(typical) if self.of_ratios else typical),
+            f"simulated_{self.aim.key}": float(shown),
+            f"simulated_{self.aim.key}_se": float(noise * (shown if self.of_ratios else 1)),
             "simulated_coverage": float(covered),
             "simulated_coverage_se": float(np.sqrt(covered * (1 - covered) / runs)),
             "verdict": "differs" if differs else "agrees",

@@ -117,8 +117,9 @@ class Correlation(
         return 3.0 * trial.variance_factor, np.inf
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        text = "Fisher's z is doubtful under 30 subjects. Use method: exact."
-        yield dk.Notice((self.method == "fisher-z") & (trial.n < 30), text, kind="doubt")
+        text = "Fisher's z is doubtful under 30 subjects."
+        few = (self.method == "fisher-z") & (trial.n < 30)
+        yield dk.Notice(few, text, kind="doubt", instead=[{"method": "exact"}])
 
     def words(self, trial: Trial) -> dk.Words:
         exact = self.method == "exact"

@@ -63,17 +63,17 @@ class LogisticRegression(
         return (slope - cross**2 / level) / (weights.sum() * self.p * (1 - self.p))
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        text = "Hsieh's formula overstates the power at so strong an odds ratio. Try verify."
+        text = "Hsieh's formula overstates the power at so strong an odds ratio."
         strong = np.abs(np.log(self.odds_ratio)) >= np.log(2) - 1e-12
         yield dk.Notice(strong, text, kind="doubt")
         if trial.aim in ("power", "assurance"):
             se = (self.information(trial) * self._share_left()) ** -0.5
             power = trial.normal_power(self.odds_ratio, se, log=True)
-            text = "Hsieh's formula may put this power 0.03 or more too high. Try verify."
+            text = "Hsieh's formula may put this power 0.03 or more too high."
             # The Wald test loses from a third to nine tenths of this gap, in simulations.
             yield dk.Notice(~strong & (self.power(trial) - power > 0.04), text, kind="doubt")
         fewest = trial.n * np.minimum(self.p, 1 - self.p)
-        text = "The normal approximation is doubtful with {fewest:.3g} events. Try verify."
+        text = "The normal approximation is doubtful with {fewest:.3g} events."
         yield dk.Notice(fewest < FEWEST_EVENTS, text, values={"fewest": fewest}, kind="doubt")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import betaincinv, gammaincinv, ndtr, ndtri, stdtr
 
-from designkit import Array, InvalidInputError, Numbers
+from designkit import Array, InvalidInputError, Numbers, Trial
 
 # From a null value to z statistics.
 Statistic: TypeAlias = Callable[[Array], Array]
@@ -35,16 +35,35 @@ def check_drawable(subjects: Numbers) -> None:
 
 
 def normal_sample(
-    mean: Numbers, sd: Numbers, sizes: Sequence[Array], rng: Generator, runs: int
+    mean: Numbers,
+    sd: Numbers,
+    sizes: Sequence[Array],
+    rng: Generator,
+    runs: int,
+    other: tuple[Numbers, Numbers, Numbers] | None = None,
 ) -> Sample:
-    """Each stage's mean and sum of squares, from their exact distributions, accumulated."""
+    """Each stage's mean and sum of squares, from their exact distributions, accumulated.
+
+    ``other`` is the share, the mean and the SD of the subjects of another kind.
+    """
     n = whole(sizes)
     added = np.diff(n, prepend=0)
-    sums = rng.normal(0, np.sqrt(added), (runs, n.size))
-    within = 2 * rng.standard_gamma(np.maximum(added - 1, 0) / 2, (runs, n.size))
-    raw_squares = np.cumsum(within + sums**2 / np.maximum(added, 1), axis=1)
-    total = np.cumsum(sums, axis=1)
-    return Sample(n, mean + sd * total / n, sd**2 * (raw_squares - total**2 / n))
+    others = rng.binomial(added, other[0], (runs, n.size)) if other else 0
+    kinds = [(added - others, 0.0, sd), *([(others, other[1] - mean, other[2])] if other else [])]
+    total = raw_squares = np.zeros((runs, n.size))
+    for count, shift, spread in kinds:
+        sums = count * shift + spread * np.sqrt(count) * rng.standard_normal((runs, n.size))
+        within = 2 * spread**2 * rng.standard_gamma(np.maximum(count - 1, 0) / 2, (runs, n.size))
+        total = total + np.cumsum(sums, axis=1)
+        raw_squares = raw_squares + np.cumsum(within + sums**2 / np.maximum(count, 1), axis=1)
+    return Sample(n, mean + total / n, raw_squares - total**2 / n)
+
+
+class FromTotals:
+    """For a test whose shortcut draws a few totals, whatever the number of subjects."""
+
+    def draws_per_run(self, trial: Trial) -> float:
+        return 20
 
 
 def successes(

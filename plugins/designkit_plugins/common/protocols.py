@@ -25,6 +25,12 @@ class MovableMeans(Protocol):
         return None
 
 
+class PartlyExplainable(Protocol):
+    def explainable_share(self) -> Array | None:
+        """The greatest share of the variance that covariates could explain."""
+        return None
+
+
 class Dated(Protocol):
     """A test whose looks fall on dates."""
 

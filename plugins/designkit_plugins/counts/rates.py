@@ -12,8 +12,13 @@ import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common import drawing
 from designkit_plugins.common.drawing import Statistic
-from designkit_plugins.common.protocols import MovableMeans, OwnStatistic
+from designkit_plugins.common.mixtures import (
+    UNMIXED,
+    as_randomised,
+)
+from designkit_plugins.common.protocols import MovableMeans, OwnStatistic, PartlyExplainable
 from designkit_plugins.common.scores import score_power, score_size
+from designkit_plugins.counts.drawn_counts import dispersions, sums_of_counts
 
 FEWEST_EVENTS = 20
 _ZHU_LAKKIS = (
@@ -29,6 +34,7 @@ _NULL_VARIANCES = {
 
 @attrs.frozen
 class Rates(
+    PartlyExplainable,
     protocols.Described,
     protocols.Estimates,
     protocols.Searched,
@@ -41,6 +47,7 @@ class Rates(
     name = "rates"
     sizes = dk.TwoGroups()
     margins = True
+    takes_mixtures = True
     forms = ("rate_ratio rate2", "rate1 rate2")
     added_forms = ("rate_ratio rate1",)
     outcome_kind = "count"
@@ -103,6 +110,11 @@ class Rates(
         variances = (rate / self.exposure + self.dispersion * rate**2 for rate in self.shares())
         return dk.Moments(self.shares(), tuple(variances))
 
+    def explainable_share(self) -> Array:
+        """Covariates explain only the variation between subjects, and not the Poisson part."""
+        between = self.dispersion * self.exposure * np.minimum(*self.shares())
+        return between / (1 + between)
+
     def share_covariance(self) -> list[list[Array | float]]:
         first, second = self.group_moments().variances
         return [[first, 0.0], [0.0, second]]
@@ -121,6 +133,9 @@ class Rates(
         return self.with_shares((effect * self.control, self.control)).statistic(trial)
 
     def power(self, trial: Trial) -> Array:
+        if trial.mixture is not None:
+            moved, plain = as_randomised(self, trial)
+            return moved.power(plain)
         distance, se = self.effect().distance_from, self._true_se(trial)
         return score_power(trial, distance, se, lambda null: self._null_se(null, trial))
 
@@ -137,8 +152,7 @@ class Rates(
         fewest = self.exposure * np.minimum(trial.n1 * self.treated, trial.n2 * self.control)
         yield dk.Notice(
             fewest < FEWEST_EVENTS,
-            "The normal approximation is doubtful: a group expects only {fewest:.3g} events. "
-            "Check with designkit verify.",
+            "The normal approximation is doubtful: a group expects only {fewest:.3g} events.",
             values={"fewest": fewest},
             kind="doubt",
         )
@@ -148,7 +162,7 @@ class Rates(
             ]
             text = (
                 "The variance at the control's rate is far from the true one, so this power can be "
-                "off by 0.03 or more. Check with designkit verify."
+                "off by 0.03 or more."
             )
             far = np.maximum(np.abs(np.log(errors[0])), np.abs(np.log(errors[-1]))) > 0.1
             yield dk.Notice(far, text, kind="doubt")
@@ -170,19 +184,25 @@ class Rates(
         )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        """How many subjects have each count; the dispersion is estimated by moments."""
+        """How many subjects have each count. The variance is estimated, unless it is Poisson."""
         sizes = [drawing.whole([getattr(look, n) for look in looks]) for n in ("n1", "n2")]
-        totals, squares = [], []
-        for n, rate in zip(sizes, self.shares(), strict=True):
-            added, mean = np.diff(n, prepend=0), rate * self.exposure
-            if self.dispersion == 0:
-                totals.append(np.cumsum(rng.poisson(mean * added, (runs, n.size)), axis=1))
+        mixture, totals, squares = looks[-1].mixture, [], []
+        for group, (n, rate) in enumerate(zip(sizes, self.shares(), strict=True)):
+            added = np.diff(n, prepend=0)
+            if self.dispersion == 0 and mixture is None:
+                drawn = rng.poisson(rate * self.exposure * added, (runs, n.size))
+                totals.append(np.cumsum(drawn, axis=1))
                 continue
-            total, square = _sums_of_counts(self._law(rate), added, rng, runs)
+            laws = self._law(rate), self._law(self.shares()[1 - group])
+            total, square = sums_of_counts(laws, (mixture or UNMIXED)[group], added, rng, runs)
             totals.append(total)
             squares.append(square)
-        estimated = _dispersion(totals, squares, sizes) if squares else np.zeros(())
+        estimated = dispersions(totals, squares, sizes) if squares else [np.zeros(())] * 2
         return self._statistic(totals, sizes, estimated)
+
+    def draws_per_run(self, trial: Trial) -> float:
+        mean = np.maximum(*self.shares()) * self.exposure
+        return float(min(trial.n, 3 * (30 + mean * (1 + 25 * self.dispersion))))
 
     def _law(self, rate: Array) -> Any:
         """The distribution of one subject's count."""
@@ -220,15 +240,16 @@ class Rates(
         mean1, mean2, n1, n2 = drawing.group_means(counts, first, present)
         sizes, totals = [n1, n2], [mean1 * n1, mean2 * n2]
         squares = drawing.group_means(counts**2, first, present)[:2]
-        dispersion = _dispersion(totals, [squares[0] * n1, squares[1] * n2], sizes) * (
-            self.dispersion > 0
-        )
+        estimated = dispersions(totals, [squares[0] * n1, squares[1] * n2], sizes)
+        dispersion = [each * (self.dispersion > 0) for each in estimated]
         treated, control = np.maximum(mean1, 0.5 / n1), null * np.maximum(mean2, 0.5 / n2)
         slope = control * exprel(np.log(treated / control))  # of the contrast, in the logarithm
         error = slope * self._observed_se(totals, sizes, dispersion, null)
         return dk.Scores(np.where(first, counts, null * counts), error, slope=slope)
 
-    def _statistic(self, totals: list[Array], sizes: list[Array], dispersion: Array) -> Statistic:
+    def _statistic(
+        self, totals: list[Array], sizes: list[Array], dispersion: list[Array]
+    ) -> Statistic:
         (n1, n2), (y1, y2) = sizes, (np.maximum(total, 0.5) for total in totals)
         ratio = y1 / n1 / (y2 / n2)
         return lambda null: (
@@ -236,33 +257,13 @@ class Rates(
         )
 
     def _observed_se(
-        self, totals: list[Array], sizes: list[Array], dispersion: Array, null: Array
+        self, totals: list[Array], sizes: list[Array], dispersion: list[Array], null: Array
     ) -> Array:
         (n1, n2), (y1, y2) = sizes, (np.maximum(total, 0.5) for total in totals)
         if self.method != "true-rates":
             control = y2 / n2 if self.method == "control-rate" else (y1 + y2) / (n1 * null + n2)
             y1, y2 = n1 * null * control, n2 * control
-        return np.sqrt(1 / y1 + 1 / y2 + dispersion * (1 / n1 + 1 / n2))
-
-
-def _sums_of_counts(law: Any, added: Array, rng: Generator, runs: int) -> tuple[Array, Array]:
-    """Of the counts and of their squares, as (runs, looks), for subjects added at each look."""
-    values = np.arange(law.isf(1e-12) + 1)
-    if values.size < added.sum():  # there are fewer kinds of subject than subjects
-        chances = law.pmf(values)
-        kinds = rng.multinomial(added, chances / chances.sum(), (runs, added.size)).cumsum(axis=1)
-        return kinds @ values, kinds @ values**2
-    drawing.check_drawable(added.sum())
-    counts, ends = law.rvs((runs, added.sum()), random_state=rng) * 1.0, np.cumsum(added) - 1
-    return counts.cumsum(axis=1)[:, ends], (counts**2).cumsum(axis=1)[:, ends]
-
-
-def _dispersion(totals: list[Array], squares: list[Array], sizes: list[Array]) -> Array:
-    """One estimate from both groups, by moments."""
-    groups = list(zip(totals, squares, sizes, strict=True))
-    excess = sum(square - total**2 / n - (n - 1) * total / n for total, square, n in groups)
-    scale = sum((n - 1) * (total / n) ** 2 for total, _, n in groups)
-    return np.maximum(drawing.quotient(np.asarray(excess), np.asarray(scale)), 0)
+        return np.sqrt(1 / y1 + 1 / y2 + dispersion[0] / n1 + dispersion[1] / n2)
 
 
 @dk.hookimpl

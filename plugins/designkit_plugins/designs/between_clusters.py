@@ -1,6 +1,6 @@
 """Hayes and Bennett's test of cluster-level means, around a test that gives its moments."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar
 
 import attrs
@@ -11,6 +11,12 @@ from scipy.special import ndtr
 import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common import drawing
+from designkit_plugins.common.doubts import aims_at_power, doubt
+from designkit_plugins.common.mixtures import (
+    UNMIXED,
+    exactly_mixed,
+    mixed,
+)
 
 _COUNTS = (("exposure", 1.0), ("dispersion", 0.0))
 _HAYES = (
@@ -45,21 +51,54 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
         assert effect is not None
         return effect
 
-    def _variances(self, trial: Trial) -> list[Array]:
-        """Of each group's mean."""
-        groups = zip(self.group_moments().variances, (trial.units1, trial.units2), strict=True)
-        return [trial.variance_factor * variance / (count - 1) for variance, count in groups]
+    @property
+    def takes_mixtures(self) -> bool:
+        return True
+
+    def _variances(self, trial: Trial, spent: int = 1) -> list[Array]:
+        """Of each group's mean. The formula spends one cluster of each on the t distribution."""
+        means, variances = self._moments
+        levels, within = (
+            mixed(means[0], means[1], trial.mixture),
+            mixed(variances[0], variances[1], trial.mixture),
+        )
+        found = []
+        for group, share in enumerate(trial.mixture or UNMIXED):
+            own = within[group] / self.cluster_size + (self.between_cv * levels[group]) ** 2
+            mixing = share * (1 - share) * (means[0] - means[1]) ** 2 / self.cluster_size
+            count = (trial.units1, trial.units2)[group] - spent
+            found.append((trial.variance_factor * own + mixing) / count)
+        return found
+
+    def _drifts(self, trial: Trial, spent: int) -> Callable[[int, Array], Array]:
+        mean1, mean2 = mixed(self._moments.means[0], self._moments.means[1], trial.mixture)
+        (first, second), is_ratio = self._variances(trial, spent), self.effect().ratio
+
+        def drift(sign: int, null: Array) -> Array:
+            times, plus = (null, 0.0) if is_ratio else (1.0, null)
+            return sign * (mean1 - times * mean2 - plus) / np.sqrt(first + times**2 * second)
+
+        return drift
 
     def power(self, trial: Trial) -> Array:
-        (mean1, mean2), (first, second) = self._moments.means, self._variances(trial)
-        is_ratio = self.effect().ratio
+        drift = self._drifts(trial, 1)
+        return trial.power_from_tails(lambda sign, null: ndtr(drift(sign, null) - trial.critical_z))
 
-        def tail(sign: int, null: Array) -> Array:
-            times, plus = (null, 0.0) if is_ratio else (1.0, null)
-            excess = mean1 - times * mean2 - plus
-            return ndtr(sign * excess / np.sqrt(first + times**2 * second) - trial.critical_z)
-
-        return trial.power_from_tails(tail)
+    def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        if not aims_at_power(trial):
+            return
+        exact, k1, k2 = exactly_mixed(trial), trial.units1, trial.units2
+        (first, second), df = self._variances(exact, 0), k1 + k2 - 2
+        pooled = (first * k1 * (k1 - 1) + second * k2 * (k2 - 1)) / df * (1 / k1 + 1 / k2)
+        critical = dk.t_critical(trial.tail_alpha, df) * np.sqrt(pooled / (first + second))
+        own_df = (first + second) ** 2 / (first**2 / (k1 - 1) + second**2 / (k2 - 1))
+        drift = self._drifts(exact, 0)
+        better = trial.power_from_tails(
+            lambda sign, null: dk.noncentral_t_sf(critical, own_df, drift(sign, null))
+        )
+        yield doubt(
+            trial, self.power(trial), better, "The analysis is a t test on the clusters' means."
+        )
 
     def information(self, trial: Trial) -> Array:
         """On the effect's own scale, by the delta method."""
@@ -98,7 +137,7 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
 
     def words(self, trial: Trial) -> dk.Words:
         own = dk.abilities(self.subjects).words(self.subjects, trial) or dk.Words("")
-        name, method = "comparison of the cluster-level means", "Hayes and Bennett's formula"
+        name, method = "t test on the cluster-level means", "Hayes and Bennett's formula"
         return dk.Words(name, method, references=(_HAYES,), implied=own.implied)
 
     def draw_cluster_means(

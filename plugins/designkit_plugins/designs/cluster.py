@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import attrs
 import numpy as np
+from scipy.special import gammaincinv
 
 import designkit as dk
 from designkit import Array, Trial, protocols
+from designkit_plugins.common.doubts import TOO_LOW, aims_at_power
 from designkit_plugins.designs.between_clusters import ClusterMeans
 
-FEWEST_CLUSTERS = 15  # in a group, where the test has no degrees of freedom to lose
 _ELDRIDGE = (
     "Eldridge SM, Ashby D, Kerry S (2006). Sample size for cluster randomized trials: effect of "
     "coefficient of variation of cluster size and analysis method. Int J Epidemiol 35, 1292-1300."
@@ -70,14 +71,30 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
             return
         text = "icc is taken to be that of the differences within subjects."
         yield dk.Notice(bool(dk.abilities(test).within_subjects(test)), text, kind="assumption")
-        fewest = np.minimum(trial.units1, trial.units2)
-        yield dk.Notice(
-            (fewest < FEWEST_CLUSTERS) & (not dk.abilities(test).t_based(test)),
-            "With {fewest:.0f} clusters in a group, normal theory overstates the power of an "
-            "analysis that estimates the ICC. It is usual to add a cluster to each group.",
-            values={"fewest": fewest},
-            kind="doubt",
-        )
+        if aims_at_power(trial) and np.count_nonzero(self.cluster_cv):
+            seen = trial.seen
+            gain = test.power(seen.with_variance(self._weighted_factor)) - test.power(seen)
+            text = (
+                "The formula weights clusters by their size. A mixed model, which weights them by "
+                "their variance, gains about {gain:.2f} in power, and needs about "
+                "{fewer:.0%} fewer clusters. For its size, give cluster_cv: {cv:.2f}."
+            )
+            effect = self.design_effect * self._weighted_factor
+            cv = np.sqrt(np.maximum(((effect - 1) / self.icc + 1) / self.cluster_size - 1, 0))
+            figures = {"gain": gain, "fewer": 1 - self._weighted_factor, "cv": cv}
+            yield dk.Notice(gain > TOO_LOW, text, "cluster_cv", figures, kind="doubt")
+
+    @property
+    def _weighted_factor(self) -> Array:
+        """The variance with optimal weights, over that with weights by size, for gamma sizes."""
+        shape = 1 / np.maximum(np.asarray(self.cluster_cv), 1e-3) ** 2
+        # Weighted by size, gamma sizes have a shape that is greater by 1.
+        shapes, back = np.unique(shape, return_inverse=True)
+        shares = (gammaincinv(shapes[:, None] + 1, (np.arange(40) + 0.5) / 40) / shapes[:, None])[
+            back
+        ]
+        sizes, icc = (np.asarray(x)[..., None] for x in (self.cluster_size, self.icc))
+        return 1 / np.mean(1 / (1 + (sizes * shares - 1) * icc), axis=-1) / self.design_effect
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
         return {} if self.icc is None else {"design_effect": self.design_effect}

@@ -7,6 +7,9 @@ import numpy as np
 
 import designkit as dk
 from designkit import Array, Trial, protocols
+from designkit_plugins.common.protocols import PartlyExplainable, ask
+
+BASELINE = "the baseline"
 
 
 @attrs.frozen
@@ -37,7 +40,8 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
         return self.baseline_correlation**2 if self.r_squared is None else self.r_squared
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
-        return trial.with_covariates(self.explained, self.covariates)
+        trial = trial.with_covariates(self.explained, self.covariates)
+        return trial if self.baseline_correlation is None else trial.adjusted_for(BASELINE)
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         abilities = dk.abilities(test)
@@ -47,11 +51,45 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
             f"in {test.name}, each subject is its own control, so a baseline explains nothing more."
         )
         yield dk.Notice(bool(abilities.within_subjects(test)), text, "design")
+        text = (
+            "pairs already use their baseline, through their correlation. Drop this; or give "
+            "r_squared, as the share of the differences' variance that covariates explain."
+        )
+        paired = getattr(test, "paired", False) is True and self.baseline_correlation is not None
+        yield dk.Notice(paired, text, "baseline_correlation")
+        if (most := ask(test, PartlyExplainable.explainable_share)) is not None:
+            text = (
+                "covariates explain only the variation between subjects, which at this dispersion "
+                "is {most:.1%} of the variance. Lower this, or give a greater dispersion."
+            )
+            key = "r_squared" if self.baseline_correlation is None else "baseline_correlation"
+            yield dk.Notice(self.explained > most + 1e-12, text, key, {"most": most})
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        abilities, sample = dk.abilities(test), trial.seen.sample
+        if len(sample.groups) == 1 and not isinstance(abilities.sizes, dk.SeveralGroups):
+            text = (
+                "With one group, adjusting gains only if the covariates' population means are "
+                "known. They are taken to be."
+            )
+            yield dk.Notice(True, text, kind="assumption")
+        elif abilities.outcome_kind in ("binary", "categorical", "time-to-event"):
+            text = (
+                "The effect is taken to be marginal, and to be analysed by standardisation or an "
+                "adjusted rank test. A ratio from an adjusted model is conditional, and gains "
+                "nothing: for that, drop this design."
+            )
+            yield dk.Notice(True, text, kind="assumption")
+        for each in sample.adjustments:
+            text = f"r_squared is taken as a share of the variance that is left after {each.name}."
+            yield dk.Notice(
+                each.where & (self.baseline_correlation is None), text, kind="assumption"
+            )
         text = "r_squared is taken to hold between clusters as well as within them."
         yield dk.Notice(
-            trial.seen.units + trial.seen.covariates < trial.n * (1 - 1e-9), text, kind="assumption"
+            sample.is_clustered or bool(sample.counts.get("clusters_total") is not None),
+            text,
+            kind="assumption",
         )
         text = "covariates was not used: only a t or F test pays for their number."
         yield dk.Notice(

@@ -10,6 +10,7 @@ from numpy.random import Generator
 
 import designkit as dk
 from designkit import Array, Trial, protocols
+from designkit_plugins.common.doubts import TOO_LOW, aims_at_power
 from designkit_plugins.designs.multiplicity import level_of_each, rejections
 
 _METHODS = {
@@ -49,6 +50,10 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
         *_METHODS,
         default=_usual_multiplicity,
     )
+    pooled_variance: bool = dk.flag(
+        "whether a t test takes its variance and degrees of freedom from all the arms", added=True
+    )
+    method: str | None = None  # the test's
 
     @property
     def count(self) -> Array:
@@ -73,12 +78,40 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
         if self.multiplicity in ("bonferroni", "none"):
             return trial.alpha / (self.count if self.multiplicity == "bonferroni" else 1)
         correlation = self._correlation(test, trial, under_null=True)
+        df = trial.units - 2 + self._other_df(trial) if self.pooled_variance else np.inf
         return level_of_each(
-            self.multiplicity, trial.alpha, self.arms, correlation, two_sided=trial.two_sided
+            self.multiplicity, trial.alpha, self.arms, correlation, df, two_sided=trial.two_sided
         )
 
+    def _other_df(self, trial: Trial) -> Array:
+        """Those of the arms that a comparison leaves out."""
+        return (self.arms - 2) * (trial.units1 - 1)
+
+    def _compares_treatments(self, trial: Trial) -> Array:
+        """Where the two smallest arms are treatments, whose comparison has the least power."""
+        first, last = trial.sample.groups[0], trial.sample.groups[-1]
+        return (
+            (self.comparisons == "all-pairs") & (self.arms > 2) & (first.subjects < last.subjects)
+        )
+
+    def _can_pool(self, test: dk.Test, trial: Trial) -> Array:
+        return ~trial.uneven & bool(dk.abilities(test).t_based(test) and self.method != "welch")
+
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
-        return trial.but(alpha=self._alpha_each(test, trial))
+        changed = trial.but(alpha=self._alpha_each(test, trial))
+        if np.any(swapped := self._compares_treatments(trial)):
+            first, second = trial.sample.groups
+            sizes = {
+                key: np.where(swapped, getattr(first, key), getattr(second, key))[()]
+                for key in ("subjects", "units")
+            }
+            second = second.times(sizes["subjects"] / second.subjects)._replace(**sizes)
+            changed = changed.but(sample=trial.sample.with_groups(first, second))
+        return (
+            changed.with_df(self._other_df(trial) + trial.units - changed.units)
+            if self.pooled_variance
+            else changed
+        )
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         method, all_pairs = self.multiplicity, self.comparisons == "all-pairs"
@@ -96,11 +129,30 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
             yield dk.Notice(
                 unfit, text, "multiplicity", instead=[{"multiplicity": x} for x in _METHODS]
             )
+        if self.pooled_variance:
+            text = "this is for a t test with one variance in all arms, which this is not. Drop it."
+            yield dk.Notice(~self._can_pool(test, trial.seen), text, "pooled_variance")
         effect = dk.effect_of(test)
         if all_pairs and effect is not None:
             text = "a margin is against the control. Use comparisons: control."
             moved = np.abs(trial.null - effect.null) > 0
             yield dk.Notice(moved | (trial.alternative == "equivalence"), text, "comparisons")
+
+    def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        seen = trial.seen
+        text = "Power is that of the smallest pair, two treatments, were they to differ by so much."
+        yield dk.Notice(self._compares_treatments(trial), text, kind="assumption")
+        few = self._can_pool(test, seen) & (seen.units < 40)
+        if aims_at_power(trial) and not self.pooled_variance and np.any(few):
+            pooled = seen.but(units1=seen.units1 + self._other_df(trial))
+            gain = test.power(pooled) - test.power(seen)
+            text = (
+                "Each t test takes its variance from two arms. From all of them, power is about "
+                "{gain:.2f} higher. For that analysis, add pooled_variance: true."
+            )
+            yield dk.Notice(
+                few & (gain > TOO_LOW), text, "pooled_variance", {"gain": gain}, kind="doubt"
+            )
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
         seen = trial.seen
@@ -129,6 +181,7 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
         if method := _METHODS[self.multiplicity]:
             level = f" at the level {trial.seen.alpha:.3g}, which keeps the overall one by {method}"
         details = f"{made}{level}. The {trial.aim.replace('_', '-')} is that of one comparison."
+        details += " The variance is estimated from all the arms." * self.pooled_variance
         references = (_DUNNETT,) * (self.multiplicity == "dunnett")
         return dk.Words(f"design with {self.arms:g} arms", details=details, references=references)
 
@@ -151,7 +204,11 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
         """Under the null, any rejection counts, unless no familywise level is claimed."""
         pairs = [(later, earlier) for earlier, later in combinations(range(int(self.arms)), 2)]
         count = 1 if self.multiplicity == "none" else int(self.count)
-        return attrs.evolve(cohort, comparisons=tuple(pairs[:count]))
+        if self._compares_treatments(trial):  # arm 2 takes the control's part
+            pairs.insert(0, pairs.pop(pairs.index((2, 1)))[::-1])
+            cohort = attrs.evolve(cohort, treated=cohort.treated & (cohort.arm != 2))
+        pooled = self.pooled_variance
+        return attrs.evolve(cohort, comparisons=tuple(pairs[:count]), pooled_arms=pooled)
 
 
 @dk.hookimpl

@@ -3,14 +3,16 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import chdtri, ndtr, ndtri
 
 import designkit as dk
-from designkit import Array
+from designkit import Array, Numbers
 
 # A trapezoid rule over a standard normal: what the comparisons have in common.
 _COMMON = np.linspace(-8.5, 8.5, 681)[:, None]
 _WEIGHTS = np.exp(-(_COMMON**2) / 2) / np.exp(-(_COMMON**2) / 2).sum()
+_CRITICALS, _SCORES = np.linspace(0, 7, 701), np.linspace(-7, 7, 57)
+_SCORE_WEIGHTS = np.exp(-(_SCORES**2) / 2)
 
 
 def rejections(
@@ -31,30 +33,58 @@ def _range_exceeds(arms: Array, critical: Array) -> Array:
 
 
 def level_of_each(
-    method: str, alpha: Array, arms: Array, correlation: Array, *, two_sided: bool
+    method: str, alpha: Array, arms: Array, correlation: Array, df: Numbers, *, two_sided: bool
 ) -> Array:
-    """By Dunnett's or Tukey's method."""
-    every = np.stack(np.broadcast_arrays(alpha, arms, correlation), axis=-1)
-    distinct, back = np.unique(every.reshape(-1, 3), axis=0, return_inverse=True)
+    """By Dunnett's or Tukey's method, for a shared variance on ``df``, which may be infinite."""
+    every = np.stack(np.broadcast_arrays(alpha, arms, correlation, np.maximum(df, 1)), axis=-1)
+    distinct, back = np.unique(every.reshape(-1, 4), axis=0, return_inverse=True)
     blocks = (distinct[start : start + 256].tobytes() for start in range(0, len(distinct), 256))
     levels = np.concatenate([_levels(method, block, two_sided) for block in blocks])
     return levels[back].reshape(every.shape[:-1])[()]
 
 
+def _normal_level(
+    method: str, arms: Array, correlation: Array, critical: Array, two_sided: bool
+) -> Array:
+    if method == "tukey":
+        return _range_exceeds(arms, critical)
+    return rejections(arms - 1, correlation, critical, 0 * critical, two_sided=two_sided)[0]
+
+
+@lru_cache(maxsize=256)
+def _normal_levels(method: str, arms: float, correlation: float, two_sided: bool) -> Array:
+    """At each of `_CRITICALS`, over the level of one test, which leaves a slow function."""
+    levels = _normal_level(method, np.array(arms), np.array(correlation), _CRITICALS, two_sided)
+    return levels / ndtr(-_CRITICALS)
+
+
 @lru_cache(maxsize=1024)  # a search asks for the same ones at each step
 def _levels(method: str, rows: bytes, two_sided: bool) -> Array:
-    alpha, arms, correlation = np.frombuffer(rows).reshape(-1, 3).T
-    sides = 2 if two_sided else 1
+    alpha, arms, correlation, df = np.frombuffer(rows).reshape(-1, 4).T
+    sides, is_normal = 2 if two_sided else 1, bool(np.isinf(df).all())
+    # The sample SD over the true one, at normal scores.
+    spreads = None if is_normal else np.sqrt(chdtri(df[:, None], ndtr(_SCORES)) / df[:, None])
 
     def gap(critical: Array, some: Array) -> Array:
-        if method == "tukey":
-            return np.log(_range_exceeds(arms[some], critical) / alpha[some])
-        found = rejections(
-            arms[some] - 1, correlation[some], critical, 0 * critical, two_sided=two_sided
+        if spreads is None:
+            level = _normal_level(method, arms[some], correlation[some], critical, two_sided)
+            return np.log(level / alpha[some])
+        cuts = dk.t_critical(ndtr(-critical), df[some])[:, None] * spreads[some]
+        single = _SCORE_WEIGHTS * ndtr(-cuts)
+        times = [
+            np.interp(
+                at,
+                _CRITICALS,
+                _normal_levels(method, arms[row], round(correlation[row], 6), two_sided),
+            )
+            if np.isfinite(arms[row] + correlation[row])
+            else at * np.nan
+            for at, row in zip(cuts, some, strict=True)
+        ]
+        return np.log(
+            ndtr(-critical) * (single * times).sum(axis=1) / single.sum(axis=1) / alpha[some]
         )
-        return np.log(found[0] / alpha[some])
 
     least, most = -ndtri(alpha / sides) - 1e-3, -ndtri(alpha / sides / arms**2)
-    return sides * ndtr(
-        -dk.find_root(gap, np.maximum(least, 0) if two_sided else least, most, tolerance=1e-12)
-    )
+    least = np.maximum(least, 0) if two_sided else least
+    return sides * ndtr(-dk.find_root(gap, least, most, tolerance=1e-12))

@@ -8,7 +8,7 @@ import numpy as np
 
 import designkit as dk
 from designkit import Array, Trial, protocols
-from designkit_plugins.common.protocols import MovableMeans, ask
+from designkit_plugins.common.doubts import aims_at_power
 
 _LACHIN = (
     "Lachin JM (1981). Introduction to sample size determination and power analysis for clinical "
@@ -22,7 +22,6 @@ class NonAdherence(protocols.ChangesSample, protocols.DescribedDesign):
 
     name = "non-adherence"
     gives_way = True
-    needs = (dk.Need.PARALLEL_GROUPS, dk.Need.LARGE_SAMPLE, dk.Need.WHOLE_STUDY)
     example: ClassVar = {"non_adherence": 0.1}
 
     non_adherence: Array = dk.number(
@@ -41,6 +40,17 @@ class NonAdherence(protocols.ChangesSample, protocols.DescribedDesign):
         unit="share",
         example=0.05,
     )
+    dilution: str = dk.choice(
+        "formula for the dilution; mixture gives each group the mean and variance of its mixture",
+        "lachin",
+        "mixture",
+        added=True,
+    )
+
+    @property
+    def needs(self) -> tuple[dk.Need, ...]:
+        always = (dk.Need.PARALLEL_GROUPS, dk.Need.LARGE_SAMPLE, dk.Need.WHOLE_STUDY)
+        return (*always, dk.Need.MIXTURES) if self.dilution == "mixture" else always
 
     @property
     def kept(self) -> Array:
@@ -50,15 +60,16 @@ class NonAdherence(protocols.ChangesSample, protocols.DescribedDesign):
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
         if len(trial.sample.groups) != 2:  # its needs refuse such a test
             return trial
-        return trial.with_mixture(self.non_adherence, group=1).with_mixture(
-            self.contamination, group=2
-        )
+        trial = trial.with_mixture(self.non_adherence, group=1, exact=self.dilution == "mixture")
+        return trial.with_mixture(self.contamination, group=2)
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         text = (
             "with non_adherence, this makes the groups alike or worse. Their sum must be under 1."
         )
         yield dk.Notice(self.kept <= 1e-12, text, "contamination")
+        text = "mixture is a formula for power, and not for an interval. Drop dilution."
+        yield dk.Notice(self.dilution == "mixture" and not aims_at_power(trial), text, "dilution")
         effect = dk.effect_of(test)
         margin = np.abs(trial.null - (0 if effect is None else effect.null)) > 0
         text = (
@@ -72,24 +83,22 @@ class NonAdherence(protocols.ChangesSample, protocols.DescribedDesign):
         )
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        abilities, seen = dk.abilities(test), trial.seen
-        if abilities.group_moments and hasattr(test, "with_group_means") and trial.aim == "power":
-            first, second = abilities.group_moments(test).means
-            gap = first - second
-            diluted = ask(
-                test,
-                MovableMeans.with_group_means,
-                [
-                    np.asarray(first - self.non_adherence * gap),
-                    np.asarray(second + self.contamination * gap),
-                ],
+        if not aims_at_power(trial):
+            text = (
+                "The interval is for the effect under full adherence, estimated as the effect as "
+                "randomised over the share that is left of it."
             )
-            lower = test.power(seen) - diluted.power(seen.unmixed())
-            text = "At the diluted values themselves, power is {lower:.3f} lower."
-            yield dk.Notice(lower > 0.02, text, values={"lower": lower}, kind="doubt")
+            yield dk.Notice(self.kept < 1, text, kind="assumption")
+        elif dk.abilities(test).takes_mixtures(test):
+            could_matter = (self.kept < 0.97) & (self.dilution == "lachin")
+            yield dk.Notice(could_matter, "", sharper={"dilution": "mixture"})
+        else:
+            text = f"Non-adherence is taken to leave the variances of {test.name} as they are."
+            yield dk.Notice(self.kept < 1, text, kind="assumption")
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
-        return {"variance_factor": np.asarray(trial.seen.variance_factor)}
+        factor = np.asarray(trial.seen.variance_factor)
+        return {"variance_factor": factor} if self.dilution == "lachin" else {}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
         shares = {
@@ -101,7 +110,10 @@ class NonAdherence(protocols.ChangesSample, protocols.DescribedDesign):
             f"Subjects are analysed as randomised, assuming that {departures or 'all adhere'}, "
             f"which leaves {100 * self.kept:.4g}% of the effect."
         )
-        return dk.Words("allowance for non-adherence", details=details, references=(_LACHIN,))
+        if self.dilution == "mixture":
+            details += " Each group is taken as a mixture of treated and untreated subjects."
+        references = (_LACHIN,) * (self.dilution == "lachin")
+        return dk.Words("allowance for non-adherence", details=details, references=references)
 
 
 @dk.hookimpl

@@ -1,6 +1,7 @@
 """A mean that is measured at several visits, and summarised for each subject."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import attrs
@@ -8,7 +9,8 @@ import numpy as np
 from numpy.random import Generator
 
 import designkit as dk
-from designkit import Array, Trial, protocols
+from designkit import Array, Numbers, Trial, protocols
+from designkit_plugins.designs.covariates import BASELINE
 
 _SUMMARIES = {
     "mean": "the mean over the visits",
@@ -26,7 +28,9 @@ _LU = (
 
 
 def _usual_use(given: Mapping[str, Any]) -> str | None:
-    return None if given.get("summary") == "slope" else "ancova"
+    if given.get("summary") == "slope":
+        return None
+    return "change" if given.get("one_group") else "ancova"
 
 
 @attrs.frozen
@@ -37,7 +41,6 @@ class RepeatedMeasures(
 
     name = "repeated-measures"
     gives_way = True
-    needs = (dk.Need.MEANS, dk.Need.WHOLE_STUDY)
 
     visits: Array = dk.number(
         "number of visits, after randomisation", at_least=1, at_most=100, whole=True, example=3
@@ -64,7 +67,7 @@ class RepeatedMeasures(
     )
     summary: str = dk.choice("summary of a subject that is compared", *_SUMMARIES)
     baseline_use: str | None = dk.choice(
-        "use of the baselines' mean; by default, ancova",
+        "use of the baselines' mean; by default ancova, or change for one group",
         "ancova",
         "change",
         default=_usual_use,
@@ -80,7 +83,20 @@ class RepeatedMeasures(
         example=(0.95, 0.9, 0.8),
         when={"summary": ("last",)},
     )
+    cac: Array = dk.number(
+        "cluster autocorrelation: of a cluster's level, between visits",
+        at_least=0,
+        at_most=1,
+        optional=True,
+        example=0.8,
+        added="reused",
+    )
     dropout: Array | None = None
+
+    @property
+    def needs(self) -> tuple[dk.Need, ...]:
+        always = (dk.Need.MEANS, dk.Need.WHOLE_STUDY)
+        return always if self.cac is None else (*always, dk.Need.CLUSTERS)
 
     @property
     def _before(self) -> Array:
@@ -90,8 +106,8 @@ class RepeatedMeasures(
         lags = np.abs(np.subtract.outer(np.arange(count), np.arange(count)))
         return rho[..., None, None] ** (lags if self.structure == "ar1" else lags > 0)
 
-    def _factor(self, before: int, visits: int, rho: Array) -> Array:
-        matrix = self._correlations(before + visits, rho)
+    def _factor(self, before: int, visits: int, rho: Array, shared: Array, cac: Array) -> Array:
+        matrix = self._correlations(before + visits, rho) + _lasting(before + visits, shared, cac)
         if self.summary == "slope":
             x = np.stack([np.ones(before + visits), np.linspace(0, 1, before + visits)], axis=1)
             return np.linalg.inv(x.T @ np.linalg.inv(matrix) @ x)[:, 1, 1]
@@ -109,15 +125,32 @@ class RepeatedMeasures(
             information[:, :j, :j] += share * np.linalg.inv(after[:, :j, :j])
         return np.linalg.inv(information)[:, -1, -1]
 
-    @property
-    def factor(self) -> Array:
-        before, visits, rho = np.broadcast_arrays(self._before, self.visits, self.visit_correlation)
-        found = np.full(rho.shape, np.nan)
-        usable = np.isfinite(before + visits + rho) & ~self._too_few & ~self._unmatched
+    def _by_counts(self, function: Callable[..., Array], weight: Numbers) -> Array:
+        """Rows with the same numbers of measurements go together, as matrices of one size."""
+        cac = 0.0 if self.cac is None else self.cac
+        before, visits, *rest = np.broadcast_arrays(
+            self._before, self.visits, self.visit_correlation, weight, cac
+        )
+        found = np.full(before.shape, np.nan)
+        usable = np.isfinite(before + visits + sum(rest)) & ~self._too_few & ~self._unmatched
         for pair in set(zip(before[usable].tolist(), visits[usable].tolist(), strict=True)):
             rows = usable & (before == pair[0]) & (visits == pair[1])
-            found[rows] = self._factor(int(pair[0]), int(pair[1]), rho[rows])
+            found[rows] = function(int(pair[0]), int(pair[1]), *(each[rows] for each in rest))
         return found[()]
+
+    def factor(self, design_effect: Numbers) -> Array:
+        """The variance of the summary, over that of one measurement in the same clusters."""
+        effect = 1.0 if self.cac is None else design_effect
+        return self._by_counts(self._factor, effect - 1) / effect
+
+    def _is_impossible(self, icc: Numbers) -> Array:
+        """Where the clusters would leave the subjects' own part no covariance matrix."""
+
+        def least(before: int, visits: int, rho: Array, icc: Array, cac: Array) -> Array:
+            own = self._correlations(before + visits, rho) - _lasting(before + visits, icc, cac)
+            return np.linalg.eigvalsh(own)[:, 0]
+
+        return self._by_counts(least, icc) < -1e-12
 
     @property
     def _too_few(self) -> Array:
@@ -129,7 +162,14 @@ class RepeatedMeasures(
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
         adjusted = (self._before > 0) & (self.baseline_use == "ancova")
-        return trial.with_variance(self.factor, covariates=1.0 * adjusted)
+        trial = trial.adjusted_for(BASELINE, self._before > 0).with_variance(
+            1.0, covariates=1.0 * adjusted
+        )
+        if self.cac is None or len(trial.sample.groups) == 1:
+            return trial.with_variance(self.factor(trial.sample.groups[0].design_effect))
+        for number, group in enumerate(trial.sample.groups, 1):
+            trial = trial.with_variance(self.factor(group.design_effect), group=number)
+        return trial
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         yield dk.Notice(self._too_few, "a slope needs two measurements or more.", "visits")
@@ -137,6 +177,13 @@ class RepeatedMeasures(
         yield dk.Notice(
             self.summary == "slope" and self.baseline_use is not None, text, "baseline_use"
         )
+        for group in trial.seen.sample.groups if self.cac is not None else ():
+            if group.clusters:
+                text = (
+                    "with this icc, no study has both this cac and this visit_correlation, which "
+                    "includes the cluster's part. Bring the two nearer to each other."
+                )
+                yield dk.Notice(self._is_impossible(group.levels()[-1].icc), text, "cac")
         if self.retention:
             text = "give one share for each of the {visits:g} visits."
             yield dk.Notice(self._unmatched, text, "retention", {"visits": self.visits})
@@ -146,8 +193,30 @@ class RepeatedMeasures(
             yield dk.Notice(self.dropout is not None, text, "retention")
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        sample, several = trial.seen.sample, self._before + self.visits > 1
+        usual = _usual_use({"one_group": len(sample.groups) == 1})
         text = "baseline_use was not used: there are no baselines."
-        yield dk.Notice((self._before == 0) & (self.baseline_use == "change"), text, kind="unused")
+        yield dk.Notice(
+            (self._before == 0) & (self.baseline_use not in (None, usual)), text, kind="unused"
+        )
+        text = (
+            "With one group, ancova gains only if the baseline's population mean is known. It is "
+            "taken to be; if it is not, use baseline_use: change."
+        )
+        by_ancova = len(sample.groups) == 1 and self.baseline_use == "ancova"
+        yield dk.Notice((self._before > 0) & by_ancova, text, kind="assumption")
+        text = "The baselines are taken to be of the pairs' differences, and not of their members."
+        paired = getattr(test, "paired", False) is True
+        yield dk.Notice((self._before > 0) & paired, text, kind="assumption")
+        if self.cac is None and (sample.is_clustered or "clusters_total" in sample.counts):
+            text = (
+                "A cluster's level is taken to be as correlated between visits as one subject's "
+                "measurements are. If it is not, power can be far lower."
+            )
+            text += " Give that correlation as cac." * sample.is_clustered
+            yield dk.Notice(several, text, kind="assumption")
+        text = "cac was not used: there is one measurement."
+        yield dk.Notice(~several & (self.cac is not None), text, kind="unused")
         one = (self.visits == 1) | (self.summary == "last" and len({*(self.retention or ())}) < 2)
         text = "visits, visit_correlation and structure were not used: one measurement counts."
         yield dk.Notice(one & (self._before == 0), text, kind="unused")
@@ -174,11 +243,14 @@ class RepeatedMeasures(
         compared = _SUMMARIES[self.summary] + use.get(self.baseline_use or "", "") * bool(
             self._before
         )
+        factor = self.factor(trial.seen.sample.groups[0].design_effect)
         details = (
             f"The outcome is measured at {times}, with correlation {self.visit_correlation:.4g} "
-            f"between {pairs}. What is compared is {compared}; its variance is {self.factor:.3g} "
+            f"between {pairs}. What is compared is {compared}; its variance is {factor:.3g} "
             "times that of one measurement."
         )
+        if self.cac is not None:
+            details += f" A cluster's level has correlation {self.cac:.4g} between any two visits."
         if self.retention:
             details += (
                 f" The shares still seen are {dk.listed(f'{100 * x:g}%' for x in self.retention)}."
@@ -187,23 +259,38 @@ class RepeatedMeasures(
         return dk.Words("repeated-measures design", details=details, references=references)
 
     def simulate_cohort(self, cohort: dk.Cohort, trial: Trial, rng: Generator) -> dk.Cohort:
-        return attrs.evolve(cohort, measure=self._measure)
+        return attrs.evolve(cohort, measure=partial(self._measure, cohort))
 
-    def _measure(self, draw: Callable[[], Array], rng: Generator) -> tuple[Array, list[Array]]:
-        """Every measurement is drawn in turn, and summarised by regression on the drawn data."""
-        before, rho, first = int(self._before), self.visit_correlation, draw()
-        visits = [
-            first if self.structure == "ar1" else np.sqrt(rho) * first + np.sqrt(1 - rho) * draw()
-        ]
-        while len(visits) < before + self.visits:
-            if self.structure == "ar1":
-                visits.append(rho * visits[-1] + np.sqrt(1 - rho**2) * draw())
-            else:
-                visits.append(np.sqrt(rho) * first + np.sqrt(1 - rho) * draw())
-        y = np.stack(visits, axis=2)
+    def _visits(self, cohort: dk.Cohort, draw: Callable[[], Array], rng: Generator) -> Array:
+        """Every measurement's noise, as (runs, subjects, measurements)."""
+        count = int(self._before + self.visits)
+        correlations = self._correlations(count, np.asarray(self.visit_correlation))
+
+        def correlated(source: Callable[[], Numbers], matrix: Array) -> Array:
+            values, vectors = np.linalg.eigh(matrix)
+            root = vectors * np.sqrt(np.maximum(values, 0))
+            return np.stack([source() for _ in range(count)], axis=2) @ root.T
+
+        if self.cac is None or not cohort.shared:
+            return correlated(draw, correlations)
+        labels, icc = cohort.shared[-1]
+        levels = attrs.evolve(cohort, shared=(*cohort.shared[:-1], (labels, 1.0)))
+        y = correlated(lambda: levels.noise(rng), _lasting(count, 1.0, self.cac))
+        shares = np.broadcast_to(icc, labels.shape)
+        for share in np.unique(shares):
+            some, own = shares == share, correlations - _lasting(count, share, self.cac)
+            noise = partial(rng.normal, size=(cohort.runs, int(some.sum())))
+            y[:, some] = np.sqrt(share) * y[:, some] + correlated(noise, own)
+        return y
+
+    def _measure(
+        self, cohort: dk.Cohort, draw: Callable[[], Array], rng: Generator
+    ) -> tuple[Array, list[Array]]:
+        """The measurements, summarised by regression on the drawn data."""
+        y, before = self._visits(cohort, draw, rng), int(self._before)
         if self.summary == "slope":
-            whiten = np.linalg.inv(np.linalg.cholesky(np.cov(y.reshape(-1, len(visits)).T)))
-            line = np.vander(np.linspace(0, 1, len(visits)), 2)
+            whiten = np.linalg.inv(np.linalg.cholesky(np.cov(y.reshape(-1, y.shape[2]).T)))
+            line = np.vander(np.linspace(0, 1, y.shape[2]), 2)
             return y @ (np.linalg.pinv(whiten @ line) @ whiten)[0], []
         after, baseline = y[..., before:], [y[..., :before].mean(axis=2)] if before else []
         if baseline and self.baseline_use == "change":
@@ -211,6 +298,12 @@ class RepeatedMeasures(
         if self.summary == "mean":
             return after.mean(axis=2), baseline
         return _last_visit(after, baseline, self.retention, rng), baseline
+
+
+def _lasting(count: int, weight: Numbers, cac: Numbers) -> Array:
+    """A weight times the correlations of a cluster's level between visits."""
+    weight, cac = (np.asarray(each)[..., None, None] for each in (weight, cac))
+    return weight * (cac + (1 - cac) * np.eye(count))
 
 
 def _last_visit(

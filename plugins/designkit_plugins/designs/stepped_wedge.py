@@ -13,7 +13,6 @@ _HOOPER = (
     "Hooper R, Teerenstra S, de Hoop E, Eldridge S (2016). Sample size calculation for stepped "
     "wedge and other longitudinal cluster randomised trials. Stat Med 35, 4718-4728."
 )
-FEWEST_CLUSTERS = 20  # in all, where the test has no degrees of freedom to lose
 
 
 @attrs.frozen
@@ -78,16 +77,6 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         too_few = (trial.counts["clusters_total"] < 3) & dk.abilities(test).t_based(test)
         yield dk.Notice(too_few, "a t test needs 3 clusters or more in all. Raise their number.")
-
-    def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        clusters = trial.counts["clusters_total"]
-        yield dk.Notice(
-            (clusters < FEWEST_CLUSTERS) & (not dk.abilities(test).t_based(test)),
-            "With {clusters:.0f} clusters, normal theory overstates the power of an analysis that "
-            "estimates the correlations.",
-            values={"clusters": clusters},
-            kind="doubt",
-        )
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
         return {"design_effect": self.design_effect}

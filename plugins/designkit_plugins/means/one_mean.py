@@ -9,6 +9,7 @@ from numpy.random import Generator
 import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common import drawing
+from designkit_plugins.common.drawing import FromTotals
 from designkit_plugins.common.protocols import OwnStatistic
 
 
@@ -22,7 +23,7 @@ def added_forms(*spreads: str) -> tuple[str, ...]:
 
 
 @attrs.frozen
-class OneMean(protocols.Estimates, protocols.Simulated, OwnStatistic):
+class OneMean(FromTotals, protocols.Estimates, protocols.Simulated, OwnStatistic):
     margins = True
     outcome_kind = "continuous"
 

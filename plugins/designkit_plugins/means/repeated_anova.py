@@ -90,7 +90,7 @@ class RepeatedAnova(
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         if self.sphericity is not None:
-            text = "Without sphericity, power also depends on the pattern of the means. Try verify."
+            text = "Without sphericity, power also depends on the pattern of the means."
             yield dk.Notice(self.sphericity < 1, text, kind="doubt")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:

@@ -91,4 +91,5 @@ def small_group_warning(smallest: Array, remedy: str) -> Iterator[dk.Notice]:
         f"(under {LARGE_GROUP}). If the SD will be estimated, use {remedy}.",
         values={"size": smallest},
         kind="doubt",
+        key="method",
     )

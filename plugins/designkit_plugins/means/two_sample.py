@@ -5,14 +5,19 @@ from collections.abc import Iterator, Sequence
 import attrs
 import numpy as np
 from numpy.random import Generator
+from scipy.special import ndtr
 
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common.drawing import (
+    FromTotals,
     Statistic,
     group_means,
     normal_sample,
     z_of_t,
+)
+from designkit_plugins.common.mixtures import (
+    variances_of_means,
 )
 from designkit_plugins.common.protocols import OwnStatistic
 from designkit_plugins.means import statistics
@@ -31,7 +36,12 @@ _WORDS = {
 
 @attrs.frozen
 class TwoSample(
-    protocols.Described, protocols.Estimates, protocols.Searched, protocols.Simulated, OwnStatistic
+    FromTotals,
+    protocols.Described,
+    protocols.Estimates,
+    protocols.Searched,
+    protocols.Simulated,
+    OwnStatistic,
 ):
     """Two independent means (pooled t, Welch or z test)."""
 
@@ -42,6 +52,7 @@ class TwoSample(
     forms = (*(f"{effect} {spread}" for spread in _SPREADS for effect in _EFFECTS), "effect_size")
     added_forms = tuple(f"mu1 delta {spread}" for spread in _SPREADS)
     outcome_kind = "continuous"
+    takes_mixtures = True
 
     delta: Array = dk.number(
         "difference in means, group 1 minus group 2", role="effect", unit="outcome", example=5
@@ -89,7 +100,10 @@ class TwoSample(
 
     def _variances(self, trial: Trial) -> tuple[Array, Array]:
         first, second = self.spreads
-        return first**2 / trial.n1, second**2 / trial.n2
+        if trial.mixture is None:
+            return first**2 / trial.n1, second**2 / trial.n2
+        one, two = variances_of_means((first**2, second**2), self.difference, trial)
+        return one, two
 
     def _standard_error(self, trial: Trial) -> Array:
         return np.sqrt(sum(self._variances(trial)))
@@ -104,7 +118,34 @@ class TwoSample(
         own = 1 / (share**2 / (trial.units1 - 1) + (1 - share) ** 2 / (trial.units2 - 1))
         return np.where(separate, own, pooled)[()]
 
+    def _mixed_power(self, trial: Trial) -> Array:
+        """A pooled variance, or one that is taken as known, then differs from the true one."""
+        (first, second), se, df = (
+            self._variances(trial),
+            self._standard_error(trial),
+            self.error_df(trial),
+        )
+        if df is None:
+            assumed, critical = self._standard_error(trial.unmixed()), trial.critical_z
+        else:
+            k1, k2, critical = trial.units1, trial.units2, dk.t_critical(trial.tail_alpha, df)
+            pooled = (first * k1 * (k1 - 1) + second * k2 * (k2 - 1)) / (k1 + k2 - 2)
+            assumed = np.where(
+                self.method == "welch" or trial.uneven, se, np.sqrt(pooled * (1 / k1 + 1 / k2))
+            )
+
+        def tail(sign: int, null: Array) -> Array:
+            shift, cut = (
+                sign * (self.difference * trial.dilution - null) / se,
+                critical * assumed / se,
+            )
+            return ndtr(shift - cut) if df is None else dk.noncentral_t_sf(cut, df, shift)
+
+        return trial.power_from_tails(tail)
+
     def power(self, trial: Trial) -> Array:
+        if trial.mixture is not None:
+            return self._mixed_power(trial)
         if (df := self.error_df(trial)) is not None:
             return trial.t_power(self.difference, self._standard_error(trial), df)
         return trial.normal_power(self.difference, self._standard_error(trial))
@@ -169,19 +210,18 @@ class TwoSample(
                 smallest, "method: t or welch" if self.sd1 is None else "method: welch"
             )
         if self.method == "welch":
-            text = (
-                "Welch's power is approximate in a group under 10. Check it with designkit verify."
-            )
+            text = "Welch's power is approximate in a group under 10."
             yield dk.Notice(smallest < 10, text, kind="doubt")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         se = self._standard_error(trial)
-        found = statistics.statistics(trial, self.difference, se, self.error_df(trial))
+        shown = self.difference * (trial.dilution if trial.mixture else 1)
+        found = statistics.statistics(trial, shown, se, self.error_df(trial))
         if self.mu1 is not None:
             found |= {"delta": self.difference, "mu2": self.mu1 - self.difference}
         if self.mu2 is not None:
             found |= {"mu1": self.mu2 + self.difference}
-        if trial.optimal and trial.solved == "n" and self.method == "z":
+        if trial.optimal and trial.solved == "n" and self.method == "z" and not trial.mixture:
             found |= self._textbook_sizes(trial)
         return found
 
@@ -213,8 +253,10 @@ class TwoSample(
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         sd1, sd2 = self.spreads
-        one = normal_sample(self.difference, sd1, [look.n1 for look in looks], rng, runs)
-        two = normal_sample(0.0, sd2, [look.n2 for look in looks], rng, runs)
+        shares = looks[-1].mixture
+        others = (shares and (shares[0], 0.0, sd2), shares and (shares[1], self.difference, sd1))
+        one = normal_sample(self.difference, sd1, [x.n1 for x in looks], rng, runs, others[0])
+        two = normal_sample(0.0, sd2, [x.n2 for x in looks], rng, runs, others[1])
         estimate = one.mean - two.mean
         if self.method == "z":
             return lambda null: (estimate - null) / np.sqrt(sd1**2 / one.n + sd2**2 / two.n)

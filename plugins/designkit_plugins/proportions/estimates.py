@@ -49,6 +49,7 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
         example=0.25,
     )
     confidence: Array | None = None
+    dropout: Array | None = None
     example: ClassVar = {"half_width": 0.05}
 
     def effect(self) -> dk.Effect:
@@ -78,13 +79,12 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
         )
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        found = dict(
-            zip(("interval_lower", "interval_upper"), self.interval_limits(trial), strict=True)
-        )
+        limits = (np.clip(each, 0, 1) for each in self.interval_limits(trial))
+        found = dict(zip(("interval_lower", "interval_upper"), limits, strict=True))
         if self.prevalence is not None:
-            found["n_screened"] = np.ceil(trial.units / self.prevalence * (1 - 1e-13)).astype(
-                np.int64
-            )
+            kept = 1 if self.dropout is None else 1 - self.dropout
+            enrolled = np.ceil(trial.sample.subjects / kept * (1 - 1e-13))
+            found["n_screened"] = np.ceil(enrolled / self.prevalence * (1 - 1e-13)).astype(np.int64)
         return found
 
     @property
@@ -140,12 +140,14 @@ class PairEstimate(ProportionPair, protocols.Described):
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         fewest = self.smallest_cell(trial)
-        text = "The normal approximation is doubtful: a cell expects {fewest:.3g}. Try verify."
+        text = "The normal approximation is doubtful: a cell expects {fewest:.3g}."
         yield dk.Notice(fewest < FEWEST_EXPECTED, text, values={"fewest": fewest}, kind="doubt")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        limits = zip(("interval_lower", "interval_upper"), self.interval_limits(trial), strict=True)
-        return self.derived() | dict(limits)
+        limits = (
+            np.clip(x, -1, np.inf if self.no_effect else 1) for x in self.interval_limits(trial)
+        )
+        return self.derived() | dict(zip(("interval_lower", "interval_upper"), limits, strict=True))
 
     def words(self, trial: Trial) -> dk.Words:
         return dk.Words("Wald interval", "the normal approximation, with the unpooled variance")

@@ -10,7 +10,7 @@ from scipy.special import bdtr, ndtri
 
 import designkit as dk
 from designkit import Array, Trial, protocols
-from designkit_plugins.common.drawing import Statistic, quotient, whole
+from designkit_plugins.common.drawing import FromTotals, Statistic, quotient, whole
 from designkit_plugins.common.protocols import OwnStatistic
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.proportions.binomial import at_least, critical_count, likely_counts
@@ -55,6 +55,7 @@ def _exact_power(p10: Array, p01: Array, trial: Trial) -> Array:
 
 @attrs.frozen
 class McNemar(
+    FromTotals,
     protocols.Described,
     protocols.Estimates,
     protocols.Searched,
@@ -180,8 +181,7 @@ class McNemar(
         expected = trial.n * (self.toward + self.against)
         yield dk.Notice(
             (expected < FEWEST_DISCORDANT) & (not self.sawtoothed),
-            "The normal approximation is doubtful with {expected:.3g} discordant pairs expected. "
-            "Check it with designkit verify.",
+            "The normal approximation is doubtful with {expected:.3g} discordant pairs expected.",
             values={"expected": expected},
             kind="doubt",
             instead=[{"method": "exact"}],

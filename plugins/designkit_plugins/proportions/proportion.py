@@ -9,7 +9,7 @@ from scipy.special import bdtr, bdtrc, ndtri
 
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
-from designkit_plugins.common.drawing import Statistic, quotient, successes
+from designkit_plugins.common.drawing import FromTotals, Statistic, quotient, successes
 from designkit_plugins.common.protocols import OwnStatistic
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.proportions.binomial import at_least, critical_count
@@ -39,6 +39,7 @@ def _angle(p: Array) -> Array:
 
 @attrs.frozen
 class Proportion(
+    FromTotals,
     protocols.Described,
     protocols.Estimates,
     protocols.Searched,
@@ -267,7 +268,7 @@ class Proportion(
         yield dk.Notice(
             fewest < FEWEST_EXPECTED - 1e-9,
             f"The normal approximation is doubtful: n p0 or n (1 - p0) is {{fewest:.3g}}, under "
-            f"{FEWEST_EXPECTED}. Check it with designkit verify.",
+            f"{FEWEST_EXPECTED}.",
             values={"fewest": fewest},
             kind="doubt",
             instead=_EXACT,

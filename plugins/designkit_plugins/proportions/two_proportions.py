@@ -9,7 +9,11 @@ from scipy.special import ndtr
 
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
-from designkit_plugins.common.drawing import Statistic, successes
+from designkit_plugins.common.drawing import FromTotals, Statistic, successes
+from designkit_plugins.common.mixtures import (
+    as_randomised,
+    mixed,
+)
 from designkit_plugins.common.protocols import OwnStatistic
 from designkit_plugins.common.scores import score_size
 from designkit_plugins.proportions import observed
@@ -36,12 +40,18 @@ _FARRINGTON_MANNING = (
 
 @attrs.frozen
 class TwoProportions(
-    ProportionPair, protocols.Described, protocols.Searched, protocols.Discrete, OwnStatistic
+    FromTotals,
+    ProportionPair,
+    protocols.Described,
+    protocols.Searched,
+    protocols.Discrete,
+    OwnStatistic,
 ):
     """Two independent proportions, as a difference, a risk ratio or an odds ratio."""
 
     name = "two-proportions"
     margins = True
+    takes_mixtures = True
     for_estimation = PairEstimate
 
     method: str = dk.choice(
@@ -94,6 +104,9 @@ class TwoProportions(
     def power(self, trial: Trial) -> Array:
         if self.sawtoothed:
             return _fisher_power(*self.shares(), trial)
+        if trial.mixture is not None:
+            moved, plain = as_randomised(self, trial)
+            return moved.power(plain)
         shared = self._contrast(trial.null, trial) if trial.two_sided else None
         z, correction = trial.critical_z, self._correction(trial)
 
@@ -179,7 +192,7 @@ class TwoProportions(
         yield dk.Notice(
             (fewest < FEWEST_EXPECTED - 1e-9) & (not self.sawtoothed),
             f"The normal approximation is doubtful: a cell expects {{fewest:.3g}}, under "
-            f"{FEWEST_EXPECTED}. Check it with designkit verify.",
+            f"{FEWEST_EXPECTED}.",
             values={"fewest": fewest},
             kind="doubt",
             instead=_methods("fisher"),
@@ -187,7 +200,7 @@ class TwoProportions(
         for _, null in trial.tails() if self.scale_name == "odds" else ():
             first, second = SCALES["odds"].under_null(p1, p2, trial.ratio, null)
             fewest = np.minimum(trial.n1 * first * (1 - first), trial.n2 * second * (1 - second))
-            text = "With so few in a cell, Woolf's variance may not keep alpha. Try verify."
+            text = "With so few in a cell, Woolf's variance may not keep alpha."
             yield dk.Notice(self._has_margin(null) & (fewest < FEWEST_FOR_ODDS), text, kind="doubt")
         if self.scale and not trial.sequential and trial.alternative != "equivalence":
             text = "scale was not used: without a margin, the test is the same on every scale."
@@ -199,7 +212,8 @@ class TwoProportions(
             return {"actual_alpha": _fisher_power(control, control, trial)} | self.derived()
         found = {"critical_value": trial.critical_z}
         if trial.alternative != "equivalence":
-            contrast, _, null_se = self._contrast(trial.null, trial)
+            test, plain = as_randomised(self, trial) if trial.mixture else (self, trial)
+            contrast, _, null_se = test._contrast(trial.null, plain)
             found["noncentrality"] = contrast / null_se
         return found | self.derived()
 
@@ -225,7 +239,7 @@ class TwoProportions(
         )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        p1, p2 = self.shares()
+        p1, p2 = mixed(*self.shares(), looks[-1].mixture)
         n1, count1 = successes(p1, [look.n1 for look in looks], rng, runs)
         n2, count2 = successes(p2, [look.n2 for look in looks], rng, runs)
         return observed.Observed(self.method, self.scale_name, count1 / n1, count2 / n2, n1, n2).z

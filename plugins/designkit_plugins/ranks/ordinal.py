@@ -1,6 +1,6 @@
-"""Ordered categories with proportional odds, by Whitehead's formula."""
+"""Ordered categories with proportional odds."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
@@ -9,9 +9,17 @@ from scipy.special import ndtr
 
 import designkit as dk
 from designkit import Array, Trial, protocols
-from designkit_plugins.common.scores import score_size
+from designkit_plugins.common.drawing import FromTotals, Statistic, quotient, whole
+from designkit_plugins.common.mixtures import (
+    mixed,
+)
+from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.ranks.midranks import rank_scores
 
+_METHODS = {
+    "whitehead": "Whitehead's formula",
+    "moments": "the mean and variance of the rank statistic",
+}
 _WHITEHEAD = (
     "Whitehead J (1993). Sample size calculations for ordered categorical data. "
     "Stat Med 12, 2257-2271."
@@ -19,13 +27,16 @@ _WHITEHEAD = (
 
 
 @attrs.frozen
-class Ordinal(protocols.Described, protocols.Estimates, protocols.Searched, protocols.Simulated):
+class Ordinal(
+    FromTotals, protocols.Described, protocols.Estimates, protocols.Searched, protocols.Simulated
+):
     """Two groups over ordered categories, with proportional odds."""
 
     name = "ordinal"
     gives_way = True
     sizes = dk.TwoGroups()
     outcome_kind = "categorical"
+    takes_mixtures = True
 
     odds_ratio: Array = dk.number(
         "common odds ratio, above 1 for a move toward the best", above=0, null=1, example=1.8
@@ -37,24 +48,69 @@ class Ordinal(protocols.Described, protocols.Estimates, protocols.Searched, prot
         unit="share",
         example=(0.2, 0.5, 0.2, 0.1),
     )
+    method: str = dk.choice(
+        "formula; moments takes the statistic's own mean and variance", *_METHODS, added=True
+    )
 
     def _at_or_below(self) -> tuple[Array, Array]:
         """Each group's cumulative shares, with the categories on a last axis of their own."""
         control = np.minimum(np.cumsum(self.shares2) / sum(self.shares2), 1)
         return control / (control + np.asarray(self.odds_ratio)[..., None] * (1 - control)), control
 
+    def _shares(self, trial: Trial) -> tuple[Array, Array]:
+        """Of each category, in the groups as randomised."""
+        first, second = (np.diff(each, prepend=0, axis=-1) for each in self._at_or_below())
+        shares = trial.mixture and (
+            np.asarray(trial.mixture[0])[..., None],
+            np.asarray(trial.mixture[1])[..., None],
+        )
+        return mixed(first, second, shares)
+
     def information(self, trial: Trial) -> Array:
-        treated, control = self._at_or_below()
-        weight = np.asarray(trial.n1 / trial.n)[..., None]
-        shares = np.diff(weight * treated + (1 - weight) * control, prepend=0, axis=-1)
-        return trial.n1 * trial.n2 * (1 - (shares**3).sum(axis=-1)) / (3 * trial.n)
+        (treated, control), weight = self._shares(trial), np.asarray(trial.n1 / trial.n)[..., None]
+        pooled = weight * treated + (1 - weight) * control
+        return trial.n1 * trial.n2 * (1 - (pooled**3).sum(axis=-1)) / (3 * trial.n)
 
     def power(self, trial: Trial) -> Array:
-        return trial.normal_power(self.odds_ratio, self.information(trial) ** -0.5, log=True)
+        if self.method == "moments":
+            return self._power_by_moments(trial)
+        ratio = self.odds_ratio ** (trial.dilution if trial.mixture else 1)
+        return trial.normal_power(ratio, self.information(trial) ** -0.5, log=True)
+
+    def _power_by_moments(self, trial: Trial) -> Array:
+        """By the delta method, as the correction for ties moves with the statistic."""
+        (treated, control), weight = self._shares(trial), np.asarray(trial.n1 / trial.n)[..., None]
+        pooled = weight * treated + (1 - weight) * control
+        untied = 1 - (pooled**3).sum(axis=-1)
+        wins = (
+            np.cumsum(control, axis=-1) - control / 2,
+            1 - np.cumsum(treated, axis=-1) + treated / 2,
+        )
+        excess = (treated * wins[0]).sum(axis=-1) - 0.5
+        by_ties = 1.5 * (excess / untied)[..., None] * pooled**2
+        variance = 0.0
+        groups = (
+            (treated, wins[0] + weight * by_ties, trial.n1),
+            (control, wins[1] + (1 - weight) * by_ties, trial.n2),
+        )
+        for shares, influence, n in groups:
+            variance += (
+                (shares * influence**2).sum(axis=-1) - (shares * influence).sum(axis=-1) ** 2
+            ) / n
+        null_se = np.sqrt(untied * trial.n / (12 * trial.n1 * trial.n2))
+        return score_power(trial, lambda _: excess, np.sqrt(variance), lambda _: null_se)
+
+    def size_guess(self, trial: Trial) -> Array | None:
+        se = self.information(trial) ** -0.5
+        return score_size(trial, np.log(self.odds_ratio), se, se)
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
         se = self.information(trial) ** -0.5
-        return score_size(trial, np.log(self.odds_ratio), se, se) if key == "n" else None
+        return (
+            score_size(trial, np.log(self.odds_ratio), se, se)
+            if key == "n" and self.method == "whitehead"
+            else None
+        )
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         text = "give two or more categories that are not empty."
@@ -67,13 +123,9 @@ class Ordinal(protocols.Described, protocols.Estimates, protocols.Searched, prot
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         total = sum(self.shares2)
-        yield dk.Notice(
-            abs(total - 1) > 1e-6,
-            f"shares2 add up to {total:.4g}, and were scaled to 1.",
-            "shares2",
-        )
-        text = "Whitehead's formula can be off for so strong an effect. Try verify."
-        yield dk.Notice(np.abs(np.log(self.odds_ratio)) > 1, text, kind="doubt")
+        text = f"shares2 add up to {total:.4g}, and were scaled to 1."
+        yield dk.Notice(abs(total - 1) > 1e-6, text, "shares2")
+        yield dk.Notice(self.method == "whitehead", "", sharper={"method": "moments"})
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         return {"critical_value": trial.critical_z}
@@ -82,10 +134,26 @@ class Ordinal(protocols.Described, protocols.Estimates, protocols.Searched, prot
         shares = dk.listed(f"{x:.1%}" for x in np.diff(self._at_or_below()[0], prepend=0))
         return dk.Words(
             "score test of a proportional-odds model (the Wilcoxon test with ties)",
-            "Whitehead's formula",
+            _METHODS[self.method],
             f"The odds are taken to be proportional, so the treated shares are {shares}.",
             (_WHITEHEAD,),
         )
+
+    def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
+        """The count in each category, and the test on their midranks."""
+        sizes = [whole([getattr(look, n) for look in looks]) for n in ("n1", "n2")]
+        first, second = (
+            rng.multinomial(np.diff(n, prepend=0), shares / shares.sum(), (runs, n.size)).cumsum(
+                axis=1
+            )
+            for n, shares in zip(sizes, self._shares(looks[-1]), strict=True)
+        )
+        both, (n1, n2) = first + second, sizes
+        ranks = (both.cumsum(axis=2) - both / 2) / (n1 + n2)[:, None] - 0.5
+        squares = (both * ranks**2).sum(axis=2) / (n1 + n2)
+        error = np.sqrt(squares * n1 * n2 / (n1 + n2 - 1))
+        score, slope = (first * ranks).sum(axis=2), 2 * squares * n1 * n2 / (n1 + n2)
+        return lambda null: quotient(score - slope * np.log(null), error)
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
         uniform = ndtr(noise)

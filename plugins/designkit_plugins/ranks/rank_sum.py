@@ -5,17 +5,31 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 from numpy.random import Generator
-from scipy.special import ndtr, ndtri
+from scipy.special import gammaln, ndtr, ndtri
 
 import designkit as dk
 from designkit import Array, Trial, protocols
-from designkit_plugins.common.scores import score_size
-from designkit_plugins.ranks.midranks import rank_scores
+from designkit_plugins.common.doubts import aims_at_power, doubt
+from designkit_plugins.common.mixtures import (
+    UNMIXED,
+    exactly_mixed,
+)
+from designkit_plugins.common.scores import score_power, score_size
+from designkit_plugins.ranks.midranks import EXACT_BELOW, rank_scores, with_exact_error
 
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
+_WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 _NOETHER = (
     "Noether GE (1987). Sample size determination for some common nonparametric tests. "
     "J Am Stat Assoc 82, 645-647."
 )
+
+
+def _can_reject(trial: Trial) -> Array:
+    """Whether the most extreme order of the subjects has a small enough p-value."""
+    first, second = (group.subjects for group in trial.sample.groups)
+    log_orders = gammaln(first + second + 1) - gammaln(first + 1) - gammaln(second + 1)
+    return ~(log_orders < -np.log(trial.tail_alpha) - 1e-9)
 
 
 @attrs.frozen
@@ -26,6 +40,7 @@ class RankSum(protocols.Described, protocols.Estimates, protocols.Searched, prot
     gives_way = True
     sizes = dk.TwoGroups()
     outcome_kind = "categorical"
+    takes_mixtures = True
     forms = ("p_superior", "delta sd", "effect_size")
 
     p_superior: Array = dk.number(
@@ -58,17 +73,44 @@ class RankSum(protocols.Described, protocols.Estimates, protocols.Searched, prot
         return 12 * trial.n1 * trial.n2 / trial.n
 
     def power(self, trial: Trial) -> Array:
-        return trial.normal_power(self.effect().value, self.information(trial) ** -0.5)
+        chance = 0.5 + (self.effect().value - 0.5) * (trial.dilution if trial.mixture else 1)
+        power = trial.normal_power(chance, self.information(trial) ** -0.5)
+        return np.where(_can_reject(trial), power, 0.0)[()]
+
+    def _power_by_moments(self, trial: Trial) -> Array:
+        """With the statistic's own variance for normal data, and the exact test's steps."""
+        trial, shift = exactly_mixed(trial), np.asarray(self.shift)[..., None]
+        shares = [np.asarray(each)[..., None] for each in trial.mixture or UNMIXED]
+        variances = []
+        for group in (0, 1):  # of the chance that a subject of this group beats one of the other
+            treated = (1 - shares[0], shares[1])
+            own, other = treated[group], treated[1 - group]
+            beats = [
+                other * ndtr(x - shift) + (1 - other) * ndtr(x) for x in (_NODES + shift, _NODES)
+            ]
+            mean, square = (
+                (own * beats[0] ** k + (1 - own) * beats[1] ** k) @ _WEIGHTS for k in (1, 2)
+            )
+            variances.append(square - mean**2)
+        excess = (self.effect().value - 0.5) * (trial.dilution if trial.mixture else 1)
+        n1, n2 = trial.n1, trial.n2
+        true = ((n2 - 1) * variances[0] + (n1 - 1) * variances[1] + 0.25 - excess**2) / (n1 * n2)
+        steps = np.where(np.minimum(n1, n2) < EXACT_BELOW, 0.5 / (n1 * n2), 0.0)
+        null_se = np.sqrt((n1 + n2 + 1) / (12 * n1 * n2))
+        return score_power(trial, lambda _: excess, np.sqrt(true), lambda _: null_se, steps)
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
         se = self.information(trial) ** -0.5
         return score_size(trial, self.effect().value - 0.5, se, se) if key == "n" else None
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        text = (
-            "Noether's formula can be off for so strong an effect. Check it with designkit verify."
-        )
-        yield dk.Notice(np.abs(self.effect().value - 0.5) > 0.15, text, kind="doubt")
+        if aims_at_power(trial):
+            possible = _can_reject(trial)
+            text = "No outcome of the exact test has so small a p-value in groups of this size."
+            yield dk.Notice(~possible, text)
+            reason = "Noether's formula takes the variance under the null."
+            better = np.where(possible, self._power_by_moments(trial), 0.0)
+            yield doubt(trial, self.power(trial), better, reason, either_way=True)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         return {"p_superior": self.effect().value, "critical_value": trial.critical_z}
@@ -82,6 +124,7 @@ class RankSum(protocols.Described, protocols.Estimates, protocols.Searched, prot
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
         scores = rank_scores(data, first, present)
+        scores = with_exact_error(scores, first, present) if null == 0.5 else scores
         return scores._replace(values=scores.values - (null - 0.5) * first)
 
 

@@ -8,8 +8,12 @@ import attrs
 import numpy as np
 
 from designkit import Array, Numbers
+from designkit_plugins.common.mixtures import (
+    Mixture,
+    mixed,
+)
 
-_NODES = 20  # of Gauss-Legendre, in each stretch over which all is smooth
+_NODES = 20  # of Gauss-Legendre, in each interval over which all is smooth
 
 
 def _column(value: Numbers) -> Array:
@@ -107,6 +111,13 @@ class Grid(NamedTuple):
     survivals: tuple[Array, Array]
     followed: Array  # the share who have entered early enough, and are not lost
 
+    def integral_beyond(self, values: Array) -> Array:
+        """From each node to the end."""
+        weighted = self.weights * values
+        parts = weighted.reshape(*weighted.shape[:-1], -1, _NODES)
+        later = np.cumsum(parts.sum(axis=-1)[..., ::-1], axis=-1)[..., ::-1, None]
+        return (later - parts @ _up_to_each_node().T).reshape(weighted.shape)
+
 
 @cache
 def _legendre() -> tuple[Array, Array]:
@@ -119,8 +130,9 @@ class Course:
     entry: Entry
     hazards: Hazards
     loss: Numbers
+    mixture: Mixture | None = None
 
-    def stretches(self, date: Numbers, until: Numbers) -> Array:
+    def smooth_intervals(self, date: Numbers, until: Numbers) -> Array:
         """The times from entry at which something changes, in order on a last axis."""
         entry, hazards = self.entry, self.hazards
         unit = np.minimum(hazards.typical_time(), 1 / np.maximum(self.loss, 1e-300))
@@ -135,7 +147,10 @@ class Course:
 
     def grid(self, date: Numbers, until: Numbers | None = None) -> Grid:
         """For an analysis at this date, over the times from entry up to it, or to ``until``."""
-        cuts, (nodes, weights) = self.stretches(date, date if until is None else until), _legendre()
+        cuts, (nodes, weights) = (
+            self.smooth_intervals(date, date if until is None else until),
+            _legendre(),
+        )
         starts, widths = cuts[..., :-1, None], (cuts[..., 1:] - cuts[..., :-1])[..., None]
         if self.hazards.shape is not None:  # crowded toward 0, where the hazard is not smooth
             power = np.where(
@@ -147,13 +162,23 @@ class Course:
         )
         hazards, totals = self.hazards.both(time)
         followed = self.entry.share(_column(date) - time) * np.exp(-_column(self.loss) * time)
-        return Grid(time, weights, hazards, (np.exp(-totals[0]), np.exp(-totals[1])), followed)
+        survivals = np.exp(-totals[0]), np.exp(-totals[1])
+        if self.mixture is not None:
+            shares = _column(self.mixture[0]), _column(self.mixture[1])
+            densities = mixed(hazards[0] * survivals[0], hazards[1] * survivals[1], shares)
+            survivals = mixed(*survivals, shares)
+            first, second = (
+                x / np.maximum(s, 1e-300) for x, s in zip(densities, survivals, strict=True)
+            )
+            hazards = first, second
+        return Grid(time, weights, hazards, survivals, followed)
 
     def chances(self, date: Numbers) -> tuple[Array, Array]:
         """Of an event by this date, for a subject of each group."""
         facts: Any = (
             *(attrs.astuple(x, recurse=False) for x in (self.entry, self.hazards)),
             self.loss,
+            self.mixture,
             date,
         )
         try:
@@ -169,35 +194,23 @@ class Course:
         )
         return first, second
 
-    def weighted_score(
-        self, date: Numbers, share: Numbers, rho: Numbers, gamma: Numbers
-    ) -> tuple[Array, Array, Array]:
-        """For one subject: each group's part of the log-rank statistic's mean, and its variance."""
-        grid, treated = self.grid(date), _column(share)
-        (h1, h2), (s1, s2) = grid.hazards, grid.survivals
-        pooled = treated * s1 + (1 - treated) * s2
-        weight = pooled ** _column(rho) * np.maximum(1 - pooled, 0) ** _column(gamma)
-        first = treated * s1 / np.maximum(pooled, 1e-300)  # the share of those at risk
-        both = grid.weights * weight * grid.followed * pooled * first * (1 - first)
-        variance = (both * weight * (first * h1 + (1 - first) * h2)).sum(axis=-1)
-        return (both * h1).sum(axis=-1), (both * h2).sum(axis=-1), variance
-
     def restricted_means(self, date: Numbers, horizon: Numbers) -> list[tuple[Array, Array]]:
         """For each group: the area under its survival, and the variance of that for one subject."""
         grid, found = self.grid(date, horizon), []
         for hazard, survival in zip(grid.hazards, grid.survivals, strict=True):
-            parts = (grid.weights * survival).reshape(*survival.shape[:-1], -1, _NODES)
-            later = np.cumsum(parts.sum(axis=-1)[..., ::-1], axis=-1)[..., ::-1, None]
-            area = (later - parts @ _up_to_each_node().T).reshape(survival.shape)
+            total = (grid.weights * survival).sum(axis=-1)
+            area = grid.integral_beyond(survival)
             at_risk = survival * grid.followed
             terms = np.where(at_risk > 0, grid.weights * area**2 * hazard / at_risk, 0)
-            found.append((later[..., 0, 0], terms.sum(axis=-1)))
+            found.append((total, terms.sum(axis=-1)))
         return found
 
 
 @lru_cache(maxsize=64)  # a search over the size asks for the same again and again
-def _chances_of_one(entry: Any, hazards: Any, loss: Any, date: Any) -> tuple[Array, Array]:
-    return Course(Entry(*entry), Hazards(*hazards), loss)._chances(date)
+def _chances_of_one(
+    entry: Any, hazards: Any, loss: Any, mixture: Any, date: Any
+) -> tuple[Array, Array]:
+    return Course(Entry(*entry), Hazards(*hazards), loss, mixture)._chances(date)
 
 
 @cache

@@ -10,6 +10,9 @@ import numpy as np
 
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
+from designkit_plugins.common.mixtures import (
+    Mixture,
+)
 from designkit_plugins.survival.course import Course, Entry, Hazards
 
 TIMES = "accrual_time follow_up"
@@ -37,8 +40,9 @@ def _list(help: str, example: tuple[float, ...], *, optional: bool = True, **dom
 
 
 @attrs.frozen(slots=False)
-class SurvivalKeys(protocols.Described):
+class SurvivalKeys(protocols.Described, protocols.Estimates):
     outcome_kind = "time-to-event"
+    takes_mixtures = True
 
     hazard_ratio: Array = dk.number(
         "hazard ratio, group 1 over group 2", above=0, null=1, example=0.7
@@ -114,6 +118,7 @@ class SurvivalKeys(protocols.Described):
         example=3,
         added=True,
     )
+    dropout: Array | None = None
 
     def _level(self, group: int) -> Array | None:
         """The group's cumulative hazard at time 1. Shares without a time count the study as 1."""
@@ -164,15 +169,20 @@ class SurvivalKeys(protocols.Described):
     def entry(self, period: Numbers) -> Entry:
         return Entry(period, self.accrual_weights or (1.0,), self.accrual_breaks or ())
 
-    def course(self, period: Numbers | None = None) -> Course:
+    def course(self, period: Numbers | None = None, mixture: Mixture | None = None) -> Course:
         return Course(
             self.entry(self.accrual_time if period is None else period),
             self.hazards,
             self.dropout_hazard,
+            mixture,
         )
 
     def period_for(self, subjects: Numbers) -> Array:
-        return self.entry(0.0).time_for(subjects / self.accrual_rate)
+        """In which those who are enrolled for so many analysed subjects enter."""
+        return self.entry(0.0).time_for(self._enrolled(subjects) / self.accrual_rate)
+
+    def _enrolled(self, subjects: Numbers) -> Numbers:
+        return subjects if self.dropout is None else subjects / (1 - self.dropout)
 
     @property
     def duration(self) -> Array:
@@ -236,7 +246,10 @@ class SurvivalKeys(protocols.Described):
     def times(self) -> dict[str, Array]:
         if self.follow_up is None:
             return {}
-        times = {"accrual_time": self.accrual_time, "follow_up": self.follow_up}
+        times = {
+            "accrual_time": self.accrual_time,
+            "follow_up": np.where(self.follow_up < -1e-9, np.nan, self.follow_up),
+        }
         return times | {"study_duration": self.duration}
 
     @property
@@ -280,7 +293,10 @@ class SurvivalKeys(protocols.Described):
         return dict(found)
 
     def enrolled_by(self, dates: Array, trial: Trial) -> Array:
-        return subjects_of(trial) * self.entry(self.accrual_time).share(dates[..., None])[..., 0]
+        return (
+            self._enrolled(subjects_of(trial))
+            * self.entry(self.accrual_time).share(dates[..., None])[..., 0]
+        )
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
         if "study_duration" not in answer.outputs:
@@ -289,8 +305,10 @@ class SurvivalKeys(protocols.Described):
             answer.with_unit(answer.outputs[key], answer.unit or "units of time", 3)
             for key in ("accrual_time", "study_duration")
         )
+        early = answer.outputs["study_duration"] < answer.outputs["accrual_time"] - 1e-9
+        ending = f"the events are reached after {total}" if early else f"the study {total} in all"
         return dk.Findings(
-            after_size=[f"Accrual takes {accrual}, and the study {total} in all."],
+            after_size=[f"Accrual takes {accrual}, and {ending}."],
             gaps=[] if answer.unit else ["the unit of time (unit)"],
         )
 
@@ -328,4 +346,5 @@ def _in_steps(values: Sequence[Numbers], breaks: Sequence[float] | None) -> str:
 
 def subjects_of(trial: Trial) -> Array:
     """In all arms."""
-    return trial.treatments * trial.n1 + trial.n2
+    first, second = trial.sample.groups
+    return trial.treatments * first.subjects + second.subjects

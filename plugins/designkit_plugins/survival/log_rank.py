@@ -1,287 +1,63 @@
 """Two survival curves, compared by a log-rank test."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property, partial
-from itertools import product
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import attrs
 import numpy as np
 from numpy.random import Generator
-from scipy.special import exprel
+from scipy.special import bdtr, bdtrc
 
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common import drawing
+from designkit_plugins.common.doubts import TOO_HIGH, TOO_LOW, aims_at_power, doubt
 from designkit_plugins.common.drawing import Statistic
-from designkit_plugins.common.protocols import Dated, OwnStatistic
-from designkit_plugins.common.roots import rising_root, root_of_all
-from designkit_plugins.common.scores import score_power, score_size
-from designkit_plugins.survival import simulation
+from designkit_plugins.common.mixtures import exactly_mixed
+from designkit_plugins.survival import rare_events, simulation, split
 from designkit_plugins.survival.course import Course
-from designkit_plugins.survival.keys import PAIRS, TIMES, SurvivalKeys, subjects_of, timed_forms
+from designkit_plugins.survival.log_rank_power import METHODS, LogRankPower
 
 FEWEST_EVENTS = 30
-_SUBJECTS_PER_EVENT = 3  # in a simulation, where the scenario gives no survival
-_METHODS = {
-    "schoenfeld": (
-        "Schoenfeld's formula",
-        "Schoenfeld DA (1983). Sample-size formula for the proportional-hazards regression model. "
-        "Biometrics 39, 499-503.",
-    ),
-    "freedman": (
-        "Freedman's formula",
-        "Freedman LS (1982). Tables of the number of patients required in clinical trials using "
-        "the logrank test. Stat Med 1, 121-129.",
-    ),
-    "lachin-foulkes": (
-        "Lachin and Foulkes's formula",
-        "Lachin JM, Foulkes MA (1986). Evaluation of sample size and power for analyses of "
-        "survival with allowance for nonuniform patient entry, losses to follow-up, "
-        "noncompliance, and stratification. Biometrics 42, 507-519.",
-    ),
-    "integral": ("the mean and variance of the statistic, integrated over the time from entry", ""),
-}
-
-
-def _forms() -> tuple[str, ...]:
-    extras: dict[str, tuple[str, ...]] = {"median": ("", TIMES), "hazard": ("", TIMES)}
-    extras["survival"] = ("", "at_time", f"at_time {TIMES}")
-    return (
-        "hazard_ratio",
-        *(
-            f"{effect} {scale}2 {extra}"
-            for scale, choices in extras.items()
-            for extra, effect in product(choices, ("hazard_ratio", f"{scale}1"))
-        ),
-    )
-
-
-def _added_forms() -> tuple[str, ...]:
-    untimed = ("hazard_ratio", "median1 median2", "hazard1 hazard2")
-    forms = (
-        *(pair for pair in PAIRS if pair.startswith("hazard_ratio ") and "1" in pair),
-        "hazard_ratio survival1",
-        *(f"{effect} event_probability" for effect in untimed),
-        *timed_forms(TIMES, "accrual_rate follow_up", "accrual_time", "accrual_rate"),
-    )
-    released = {frozenset(form.split()) for form in _forms()}
-    return tuple(form for form in forms if frozenset(form.split()) not in released)
-
-
-def _usual_method(given: Mapping[str, Any]) -> str:
-    departs = given.keys() & {"delay", "hazard_ratios", "fh_rho", "fh_gamma"}
-    return "integral" if departs else "schoenfeld"
-
-
-def _weight(help: str, example: float) -> Any:
-    return dk.number(help, at_least=0, at_most=10, optional=True, example=example, added=True)
+# In a simulation, where the scenario gives no survival. Under method: binomial, events are rare.
+_SUBJECTS_PER_EVENT, _SUBJECTS_PER_RARE_EVENT = 3, 1000
+_OTHER_METHODS = [{"method": method} for method in METHODS]
 
 
 @attrs.frozen(slots=False)
-class LogRank(
-    SurvivalKeys,
-    protocols.Estimates,
-    protocols.Searched,
-    protocols.Calendar,
-    protocols.Simulated,
-    OwnStatistic,
-    Dated,
-):
+class LogRank(LogRankPower, protocols.Simulated):
     """Two survival curves (log-rank test, weighted or not), sized in events and subjects."""
-
-    name = "log-rank"
-    sizes = dk.Events()
-    margins = True
-    forms = _forms()
-    added_forms = _added_forms()
-
-    event_probability: Array = dk.number(
-        "share with an event, of all subjects",
-        above=0,
-        at_most=1,
-        unit="share",
-        example=0.6,
-        added=True,
-    )
-    fh_rho: Array = _weight("Fleming-Harrington rho, which weights early events; by default, 0", 1)
-    fh_gamma: Array = _weight(
-        "Fleming-Harrington gamma, which weights late events; by default, 0", 1
-    )
-    method: str = dk.choice(
-        "formula; by default schoenfeld, or integral with weights or a changing hazard ratio",
-        *_METHODS,
-        default=_usual_method,
-    )
-    sized: Trial | None = None  # the trial that the times were worked out for
-
-    @property
-    def _weights(self) -> tuple[Numbers, Numbers]:
-        rho, gamma = (0.0 if each is None else each for each in (self.fh_rho, self.fh_gamma))
-        return rho, gamma
-
-    @property
-    def _is_weighted(self) -> Array:
-        return np.add(*self._weights) > 0
-
-    @property
-    def _by_shares(self) -> bool:
-        """Whether the study is one unit of time long, for all."""
-        return (self.survival1 is not None or self.survival2 is not None) and self.at_time is None
-
-    def effect(self) -> dk.Effect:
-        label, value = "hazard ratio", self.ratio
-        if self.hazard_ratios:
-            label = "average hazard ratio"
-            if self.sized is not None and self.follow_up is not None:
-                value = np.divide(*self._score(self.duration, self.sized)[:2])
-        return dk.Effect(label, value, 1.0, ratio=True, usual_side=-1.0, better=-1.0)
-
-    def with_effect(self, value: float) -> "LogRank | None":
-        if not self.hazard_ratios:
-            return None
-        return attrs.evolve(self, hazard_ratios=(float(value),) * len(self.hazard_ratios))
-
-    def _chances(self, course: Course) -> tuple[Array, Array]:
-        hazards, entry = course.hazards, course.entry
-        varies = hazards.levels or hazards.shape is not None or hazards.ratio_breaks or entry.breaks
-        if varies and self.follow_up is not None:  # without times, such keys are refused
-            return course.chances(entry.period + self.follow_up)
-        control = np.asarray(hazards.scale)
-        return self._constant(control * hazards.ratios[0], entry.period), self._constant(
-            control, entry.period
-        )
-
-    def _constant(self, hazard: Array, period: Numbers) -> Array:
-        """The chance of an event under a constant hazard and uniform entry."""
-        if self._by_shares:
-            return -np.expm1(-hazard)
-        leaving = hazard + self.dropout_hazard
-        # 1 - exp(-leaving follow_up) exprel(-x), arranged to stay accurate for rare events.
-        x = leaving * period
-        in_accrual = np.where(x < 1e-4, x / 2 - x * x / 6 + x**3 / 24, 1 - exprel(-x))
-        later = -np.expm1(-leaving * self.follow_up)
-        return hazard / leaving * (in_accrual + (1 - in_accrual) * later)
-
-    @cached_property
-    def _fixed_chances(self) -> tuple[Array, Array] | None:
-        self.check_lists()
-        if self.event_probability is not None:
-            return self.event_probability, self.event_probability
-        if self.follow_up is None and not self._by_shares:
-            return None
-        return self._chances(self.course(np.nan if self.accrual_time is None else None))
-
-    def event_chances(self) -> tuple[Array, Array] | None:
-        return self._fixed_chances
-
-    def event_chances_among(self, subjects: Array) -> tuple[Array, Array] | None:
-        """At a given rate of entry, more subjects make a longer study."""
-        if self.accrual_time is not None or self.accrual_rate is None or self.follow_up is None:
-            return None
-        self.check_lists()
-        return self._chances(self.course(self.period_for(subjects)))
-
-    def at_size(self, trial: Trial) -> "LogRank":
-        """With the times that follow from the size."""
-        if not self.is_timed:
-            return self
-        test = attrs.evolve(self, sized=trial)
-        if self.accrual_time is None:
-            test = attrs.evolve(test, accrual_time=self.period_for(subjects_of(trial)))
-        if self.follow_up is None and "events" in trial.counts:
-            unit = test.hazards.typical_time() + test.accrual_time + 0 * trial.events * trial.n
-            end = rising_root(
-                lambda date: test._events_by(date, trial) / trial.events - 1, 0.0, unit
-            )
-            test = attrs.evolve(test, follow_up=end - test.accrual_time)
-        return test
-
-    def _events_by(self, date: Numbers, trial: Trial) -> Array:
-        first, second = self.course().chances(date)
-        return trial.n1 * first + trial.n2 * second
-
-    def _score(self, date: Numbers, trial: Trial) -> tuple[Array, Array, Array]:
-        return self.course().weighted_score(date, trial.n1 / trial.n, *self._weights)
-
-    def information(self, trial: Trial) -> Array:
-        return trial.events * trial.ratio / (1 + trial.ratio) ** 2
-
-    def observed_statistic(self, trial: Trial, effect: Array) -> Array:
-        """A weighted statistic belongs to no one hazard ratio."""
-        z = np.log(effect / trial.null) * np.sqrt(self.information(trial))
-        return np.where(self._is_weighted, np.nan, z)
-
-    def _distance(self, null: Array, trial: Trial) -> Array:
-        if self.method == "integral":
-            treated, control, variance = self._score(self.duration, trial)
-            return (treated - control) * np.sqrt(trial.n / variance / self.information(trial))
-        if self.method == "freedman":
-            return (self.ratio - 1) * (1 + trial.ratio) / (1 + trial.ratio * self.ratio)
-        return np.log(self.ratio / null)
-
-    def _standard_error(self, null: Array, trial: Trial) -> Array:
-        """Of the log hazard ratio, were ``null`` the true ratio and the mean hazard unchanged."""
-        if self.method != "lachin-foulkes":
-            return self.information(trial) ** -0.5
-        scale = self.hazards.scale * (1 + trial.ratio * self.ratio) / (1 + trial.ratio * null)
-        hazards = attrs.evolve(self.hazards, scale=scale, ratios=(null,))
-        first, second = self._chances(attrs.evolve(self.course(), hazards=hazards))
-        return np.sqrt(1 / (trial.n1 * first) + 1 / (trial.n2 * second))
-
-    def power(self, trial: Trial) -> Array:
-        return score_power(
-            trial,
-            lambda null: self._distance(null, trial),
-            self._standard_error(self.ratio, trial),
-            lambda null: self._standard_error(null, trial),
-        )
-
-    def inverse(self, key: str, trial: Trial) -> Array | None:
-        if key != "n" or self.accrual_rate is not None:
-            return None
-        errors = (self._standard_error(ratio, trial) for ratio in (self.ratio, trial.null))
-        return score_size(trial, self._distance(trial.null, trial), *errors)
-
-    def size_guess(self, trial: Trial) -> Array | None:
-        se = self.information(trial) ** -0.5
-        return score_size(trial, np.log(self.ratio / trial.null), se, se)
-
-    def look_dates(self, trial: Trial, timing: Array) -> dict[str, Array] | None:
-        if self.follow_up is None:
-            return None
-        wanted = timing * self._events_by(self.duration, trial)
-        end = np.broadcast_to(self.duration, wanted.shape)
-        dates = root_of_all(lambda date: self._events_by(date, trial) / wanted - 1, 0.0, end, 1e-9)
-        dates = np.where(timing == 1, end, dates)
-        return {"time_at_look": dates, "subjects_at_look": self.enrolled_by(dates, trial)}
-
-    def look_statistics(self, trial: Trial, timing: Array) -> tuple[Array, Array] | None:
-        """At each share of the events: the statistic's variance, and the mean of its z."""
-        dated = self.look_dates(trial, timing) if self.method == "integral" else None
-        if dated is None:
-            return None
-        treated, control, variance = self._score(dated["time_at_look"], trial)
-        return variance, (treated - control) / np.sqrt(variance)
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         yield from self._size_errors(trial)
         yield from self.course_errors()
-        others = [{"method": method} for method in _METHODS]
-        timed = self.is_timed or (self._by_shares and self.method != "integral")
         text = f"{self.method} needs the control survival, accrual_time and follow_up. Add them."
-        yield dk.Notice(self.method in ("lachin-foulkes", "integral") and not timed, text, "method")
+        yield dk.Notice(
+            self.method in ("lachin-foulkes", "integral") and not self.has_curves, text, "method"
+        )
+        text = "mixture needs the control survival, accrual_time and follow_up. Add them."
+        yield dk.Notice(trial.mixture is not None and not self.has_curves, text, "dilution")
+        unfit = self.is_weighted | (not self.proportional)
         if self.method != "integral":
             text = f"{self.method} is for proportional hazards, without weights."
-            yield dk.Notice(
-                self._is_weighted | (not self.proportional), text, "method", instead=others
-            )
-        if self.method in ("freedman", "integral"):
+            yield dk.Notice(unfit, text, "method", instead=_OTHER_METHODS)
+        if self.method == "freedman":
             margin = (np.abs(trial.tails()[0][1] - 1) > 0) | (trial.solved == "margin")
-            yield dk.Notice(margin, f"{self.method} tests no margin.", "method", instead=others)
+            yield dk.Notice(margin, "freedman tests no margin.", "method", instead=_OTHER_METHODS)
+        if self.method == "binomial" and (share := self._share_with_an_event(trial)) is not None:
+            text = (
+                f"binomial is for rare events, in at most {split.MOST_WITH_AN_EVENT:.0%} of the "
+                "subjects, and here {share:.0%} have one."
+            )
+            common = share > split.MOST_WITH_AN_EVENT + 1e-9
+            yield dk.Notice(common, text, "method", {"share": share}, instead=_OTHER_METHODS)
         text = "an interval is for one hazard ratio throughout, estimated without weights."
-        unfit = self._is_weighted | (not self.proportional)
-        yield dk.Notice(unfit & (trial.aim not in ("power", "assurance")), text, trial.aim)
+        yield dk.Notice(unfit & (not aims_at_power(trial)), text, trial.aim)
+
+    def _share_with_an_event(self, trial: Trial) -> Array | None:
+        sample = trial.sample
+        return np.asarray(sample.events) / sample.subjects if sample.subjects_known else None
 
     def _size_errors(self, trial: Trial) -> Iterator[dk.Notice]:
         text = (
@@ -291,50 +67,92 @@ class LogRank(
         yield dk.Notice(self.is_timed and self.follow_up is None, text, key)
         if "events" not in trial.counts or self.sized is None:
             return
-        most = self._events_by(1e9 * self.hazards.typical_time() + self.accrual_time, self.sized)
+        most = self.events_by(1e9 * self.hazards.typical_time() + self.accrual_time, self.sized)
         text = "these subjects can expect at most {most:.0f} events. Lower this, or enrol more."
         yield dk.Notice(
             self.sized.events >= most * (1 - 1e-9), text, "events", {"most": np.floor(most)}
         )
-        text = "these are reached {early:.3g} before accrual ends. Raise this, or enrol fewer."
-        yield dk.Notice(self.follow_up < -1e-9, text, "events", {"early": -self.follow_up})
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        text = "The normal approximation is doubtful with {events:.0f} events. Try verify."
-        yield dk.Notice(
-            trial.events < FEWEST_EVENTS, text, values={"events": trial.events}, kind="doubt"
-        )
-        lopsided = np.abs(np.log(trial.ratio) * np.log(self.ratio)) > 0.3
-        text = "With unequal groups and so strong an effect, the formula can be off. Try verify."
-        yield dk.Notice(lopsided, text, kind="doubt")
+        if self.method == "binomial":
+            text = (
+                f"Events are taken to be rare, in at most {split.MOST_WITH_AN_EVENT:.0%} of the "
+                "subjects. To have that checked, add event_probability or the survival."
+            )
+            yield dk.Notice(not trial.sample.subjects_known, text, kind="assumption")
+        else:
+            yield from self._doubts(trial)
         text = "Subjects are not counted: that takes accrual_time and follow_up."
         if self.hazard_ratio is not None:
             text += " Without them, the survival that is given is not used."
-        counted = self.is_timed or self._by_shares or self.event_probability is not None
-        yield dk.Notice(self.control is not None and not (counted or trial.counts), text)
+        counted = self.has_curves or self.event_probability is not None
+        kind: Any = "note" if self.hazard_ratio is None else "unused"
+        yield dk.Notice(self.control is not None and not (counted or trial.counts), text, kind=kind)
+        if self.follow_up is not None and np.any(early := self.follow_up < -1e-9):
+            text = "The events are reached during accrual, when about {enrolled:,.0f} have entered."
+            yield dk.Notice(
+                early, text, values={"enrolled": self.enrolled_by(self.duration, trial)}
+            )
         yield from self.course_warnings()
 
-    def outputs(self, trial: Trial) -> dict[str, Array]:
-        found = {"hazard_ratio": self.effect().value, "critical_value": trial.critical_z}
-        reach = np.where(
-            self._is_weighted, np.nan, trial.critical_z / np.sqrt(self.information(trial))
-        )
-        if trial.alternative == "equivalence":
-            found["critical_hazard_ratio_lower"] = trial.lower * np.exp(reach)
-            found["critical_hazard_ratio_upper"] = trial.upper * np.exp(-reach)
-        else:
-            side = (
-                np.where(found["hazard_ratio"] > trial.null, 1, -1)
-                if trial.two_sided
-                else trial.side
+    def _doubts(self, trial: Trial) -> Iterator[dk.Notice]:
+        events = np.asarray(trial.sample.events)
+        text = "The normal approximation is doubtful with {events:.0f} events."
+        yield dk.Notice(events < FEWEST_EVENTS, text, values={"events": events}, kind="doubt")
+        if not aims_at_power(trial):
+            factor = np.exp(trial.critical_z / np.sqrt(self.cox_information(trial)))
+            text = "The events split" if self.has_curves else "Rare events would split"
+            text += " unevenly, so a Cox model's error factor is about {factor:.3g}."
+            wider = self.information(trial) > 1.05**2 * self.cox_information(trial)
+            yield dk.Notice(
+                wider,
+                text,
+                values={"factor": factor},
+                kind="doubt",
+                instead=[{"method": "integral"}],
             )
-            found["critical_hazard_ratio"] = trial.null * np.exp(side * reach)
+        elif self.method != "integral":
+            # The real power lies between Schoenfeld's and that of rare events.
+            claimed, rare = self.power(trial), split.normal_power(self.ratio, exactly_mixed(trial))
+            if not self.has_curves:
+                reason = "If most subjects have no event, the events split unevenly."
+                yield doubt(trial, claimed, rare, reason)
+                return
+            even = trial.normal_power(self.ratio, self.information(trial) ** -0.5, log=True)
+            off = claimed - np.minimum(rare, even) > 0.7 * TOO_HIGH
+            off |= np.maximum(rare, even) - claimed > 0.7 * TOO_LOW
+            yield dk.Notice(off, "", sharper={"method": "integral"})
+
+    def outputs(self, trial: Trial) -> dict[str, Array]:
+        ratio, randomised = self.effect().value, trial.unmixed()
+        found = {"hazard_ratio": ratio}
+        if self.sawtoothed:
+            levels = [split.exact_power(null, trial) for _, null in trial.tails()]
+            found["actual_alpha"] = np.maximum(levels[0], levels[-1])
+            edges = [split.critical_ratio(*tail, trial) for tail in trial.tails()]
+        else:
+            found["critical_value"] = trial.critical_z
+            reach = np.where(
+                self.is_weighted, np.nan, trial.critical_z / np.sqrt(self.information(randomised))
+            )
+            edges = [null * np.exp(sign * reach) for sign, null in trial.tails()]
+        if trial.alternative == "equivalence":
+            found |= {
+                "critical_hazard_ratio_lower": edges[0],
+                "critical_hazard_ratio_upper": edges[1],
+            }
+        else:
+            found["critical_hazard_ratio"] = np.where(ratio > trial.null, edges[0], edges[-1])
         return found | self.times()
 
     def words(self, trial: Trial) -> dk.Words:
-        (method, reference), name = _METHODS[self.method], "log-rank test"
-        if self._is_weighted:
-            name += " with Fleming-Harrington weights ({:g}, {:g})".format(*self._weights)
+        (method, reference), name = METHODS[self.method], "log-rank test"
+        if self.sawtoothed:
+            name = "exact binomial test of the split of the events"
+        elif any(null != 1 for _, null in trial.tails()):
+            name = "score test of a Cox model, at the margin"
+        if self.is_weighted:
+            name += " with Fleming-Harrington weights ({:g}, {:g})".format(*self.weights)
         hazards = ", and hazards are taken to be proportional" * self.proportional
         details = f"The outcome is the time to an event{hazards}.{self.course_in_words()}"
         counted = self.is_timed or self.event_chances() or trial.counts
@@ -356,16 +174,44 @@ class LogRank(
 
     @property
     def _scorer(self) -> simulation.Scorer:
-        rho, gamma = map(float, self._weights)
+        rho, gamma = map(float, self.weights)
         return partial(simulation.log_rank_scores, rho=rho, gamma=gamma)
+
+    def _drawn_sizes(self, trial: Trial) -> list[int]:
+        each = _SUBJECTS_PER_RARE_EVENT if self.sawtoothed else _SUBJECTS_PER_EVENT
+        factor = 1 if trial.sample.subjects_known else each
+        return drawing.whole([trial.n1 * factor, trial.n2 * factor]).tolist()
+
+    def draws_per_run(self, trial: Trial) -> float:
+        subjects, events = sum(self._drawn_sizes(trial)), _events_at(trial, 1)
+        return (
+            3 * events + 40 if self.sawtoothed or rare_events.pays(subjects, events) else subjects
+        )
+
+    def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array | None:
+        if not self.sawtoothed:
+            return None
+        count, sizes = _events_at(trial, 1), self._drawn_sizes(trial)
+        events = rare_events.draw_events(self._drawn_course, sizes, count, rng, runs)
+        seen = np.isfinite(events.date)
+        treated, total = (events.first & seen).sum(axis=1), seen.sum(axis=1)
+
+        def p_value(sign: int, null: Array) -> Array:
+            share = float(trial.ratio * null / (1 + trial.ratio * null))
+            tail = bdtrc(treated - 1, total, share) if sign > 0 else bdtr(treated, total, share)
+            return (1 - 1e-11) * tail
+
+        return trial.rejects(p_value)
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         """Each analysis is at its count of events."""
-        sample = looks[-1].sample
-        factor = 1 if sample.subjects_known else _SUBJECTS_PER_EVENT
-        n1, n2 = drawing.whole([looks[-1].n1 * factor, looks[-1].n2 * factor]).tolist()
-        subjects, first = simulation.draw(self._drawn_course, n1, n2, rng, runs)
-        counts = [_events_at(looks[-1], look.events / looks[-1].events) for look in looks]
+        last, sizes = looks[-1], self._drawn_sizes(looks[-1])
+        course = attrs.evolve(self._drawn_course, mixture=last.mixture)
+        counts = [_events_at(last, look.events / last.events) for look in looks]
+        if rare_events.pays(sum(sizes), counts[-1]):
+            rho, gamma = map(float, self.weights)
+            return rare_events.log_rank_z(course, sizes, counts, (rho, gamma), rng, runs)
+        subjects, first = simulation.draw(course, sizes[0], sizes[1], rng, runs)
         dates = subjects.dates_of_events(np.array(counts))
         return simulation.at_dates(subjects, first, dates, self._scorer)
 

@@ -23,7 +23,6 @@ FEWEST_AT_HORIZON = 5  # in a group
 @attrs.frozen(slots=False)
 class RestrictedMean(
     SurvivalKeys,
-    protocols.Estimates,
     protocols.Searched,
     protocols.Calendar,
     protocols.Simulated,
@@ -68,7 +67,9 @@ class RestrictedMean(
         return dk.with_effect(single, value)
 
     def _variance(self, date: Numbers, trial: Trial) -> Array:
-        (_, first), (_, second) = self.course().restricted_means(date, self.horizon)
+        (_, first), (_, second) = self.course(None, trial.mixture).restricted_means(
+            date, self.horizon
+        )
         return first / trial.n1 + second / trial.n2
 
     def information(self, trial: Trial) -> Array:
@@ -77,7 +78,8 @@ class RestrictedMean(
         return reached / self._variance(np.maximum(self.duration, self.horizon), trial)
 
     def power(self, trial: Trial) -> Array:
-        return trial.normal_power(self.effect().value, self.information(trial) ** -0.5)
+        effect = self.effect().value * (trial.dilution if trial.mixture else 1)
+        return trial.normal_power(effect, self.information(trial) ** -0.5)
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
         if key != "n" or self.accrual_rate is not None:
@@ -96,7 +98,9 @@ class RestrictedMean(
         return {
             "time_at_look": dates,
             "subjects_at_look": enrolled,
-            "n_at_look": np.ceil(enrolled - 1e-9),
+            "n_at_look": np.ceil(
+                enrolled * (1 if self.dropout is None else 1 - self.dropout) - 1e-9
+            ),
         }
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
@@ -116,7 +120,7 @@ class RestrictedMean(
             * entered
             * np.exp(-course.loss * self.horizon)
         )
-        text = "A group expects {fewest:.2g} at risk at the horizon, which is few. Try verify."
+        text = "A group expects {fewest:.2g} at risk at the horizon, which is few."
         yield dk.Notice(fewest < FEWEST_AT_HORIZON, text, values={"fewest": fewest}, kind="doubt")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
@@ -140,7 +144,7 @@ class RestrictedMean(
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         last = looks[-1]
         n1, n2 = drawing.whole([last.n1, last.n2]).tolist()
-        subjects, first = simulation.draw(self.course(), n1, n2, rng, runs)
+        subjects, first = simulation.draw(self.course(None, last.mixture), n1, n2, rng, runs)
         dates = self._dates(last, np.array([look.n / last.n for look in looks]))
         return simulation.at_dates(subjects, first, np.tile(dates, (runs, 1)), self._scorer)
 

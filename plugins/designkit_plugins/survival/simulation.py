@@ -52,7 +52,7 @@ def _through_steps(amount: Array, starts: Array, rates: Array) -> Array:
     return starts[piece] + (amount - totals[piece]) / rates[piece]
 
 
-def _event_times(hazards: Hazards, treated: Array, exposure: Array) -> Array:
+def event_times(hazards: Hazards, treated: Array, exposure: Array) -> Array:
     """The times at which each subject's cumulative hazard reaches a standard exponential."""
     changes = hazards.control(np.array([0.0, *hazards.ratio_breaks]))[1]
     ratios = np.array(hazards.ratios, dtype=float)
@@ -62,29 +62,40 @@ def _event_times(hazards: Hazards, treated: Array, exposure: Array) -> Array:
     return total if hazards.shape is None else total ** (1 / hazards.shape)
 
 
-def from_uniforms(
-    course: Course, treated: Array, event: Array, entry: Array, loss: Array
+def from_exposures(
+    course: Course, treated: Array, exposure: Array, entry: Array, loss: Array
 ) -> Subjects:
+    """From a standard exponential for the event, and uniforms for entry and loss."""
     starts, weights = np.array([0.0, *course.entry.breaks]), np.array(course.entry.weights)
     whole = weights @ np.diff(np.minimum(starts, course.entry.period), append=course.entry.period)
     return Subjects(
         _through_steps(entry * whole, starts, weights) if whole else 0 * entry,
-        _event_times(course.hazards, treated, -np.log(event)),
-        -np.log(loss) / course.loss if course.loss else np.full(event.shape, np.inf),
+        event_times(course.hazards, treated, exposure),
+        -np.log(loss) / course.loss if course.loss else np.full(exposure.shape, np.inf),
     )
 
 
 def from_noise(course: Course, treated: Array, noise: Array) -> Subjects:
     """Three uniforms from one, so that subjects who share their noise share all their times."""
     event, entry, loss = (np.maximum(ndtr(noise) * scale % 1, 1e-12) for scale in (1, 2**16, 2**32))
-    return from_uniforms(course, treated, event, entry, loss)
+    return from_exposures(course, treated, -np.log(event), entry, loss)
+
+
+def who_is_treated(course: Course, first: Array, rng: Generator, runs: int) -> Array:
+    if course.mixture is None:
+        return first
+    return rng.random((runs, first.size)) < np.where(
+        first, 1 - course.mixture[0], course.mixture[1]
+    )
 
 
 def draw(course: Course, n1: int, n2: int, rng: Generator, runs: int) -> tuple[Subjects, Array]:
     """The subjects, and who is in group 1."""
     check_drawable(n1 + n2)
     first = np.arange(n1 + n2) < n1
-    return from_uniforms(course, first, *(1 - rng.random((3, runs, n1 + n2)))), first
+    event, entry, loss = (1 - rng.random((runs, n1 + n2)) for _ in range(3))
+    treated = who_is_treated(course, first, rng, runs)
+    return from_exposures(course, treated, -np.log(event), entry, loss), first
 
 
 def at_dates(subjects: Subjects, first: Array, dates: Array, score: Scorer) -> Statistic:

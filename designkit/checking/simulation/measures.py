@@ -1,0 +1,61 @@
+"""Simulating what is aimed at, where that is not a plain rate of rejections."""
+
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+
+from designkit.checking.simulation.runner import Runner
+from designkit.contract.abilities import Changes
+from designkit.numerics.arrays import take
+from designkit.solving.assurance import toward_benefit
+from designkit.solving.solution import Solution
+
+_MOST_PRIOR_DRAWS = 1000
+
+
+class Measured(NamedTuple):
+    value: float
+    standard_error: float
+
+
+def over_priors(solution: Solution, rng: Generator, runs: int) -> Measured:
+    """The share of trials that show benefit, under values drawn from the priors."""
+    model, row = toward_benefit(solution.model, solution.values)
+    if model.counted_side:  # as a one-sided study, which every simulation knows how to decide
+        row = row | {"alpha": row["alpha"] / 2}
+        model = attrs.evolve(model, sides=model.sides.toward(model.counted_side), counted_side=0.0)
+    count = min(runs, _MOST_PRIOR_DRAWS)
+    drawn = take(row, np.zeros(count, dtype=int))
+    drawn |= {key: prior.draw(rng, count) for key, prior in solution.model.priors.items()}
+    allowed = np.flatnonzero(model.valid(drawn)).tolist()
+    truths = (model.study(take(drawn, [index])) for index in allowed)
+    rates = (Runner(truth, truth, rng).rate(runs // count) for truth in truths)
+    shares = [rate.share for rate in rates if rate]
+    return Measured(float(np.mean(shares)), float(np.std(shares) / np.sqrt(len(shares))))
+
+
+def judged_intervals(
+    solution: Solution, rng: Generator, runs: int, allowance: float
+) -> tuple[Changes, Runner] | None:
+    """For an aim that judges estimates. An effect that was left open is taken to be none."""
+    own, values = solution.catalogue.own, solution.values
+    none = {key: np.array([own[key].null or 0.0]) for key in solution.question.open_keys}
+    truth = solution.model.study(values | none)
+    judge = truth.owner and truth.owner[0].judge_estimates
+    if not (truth.owner and judge and truth.effect):
+        return None
+    runner = Runner(truth, truth, rng)
+    found = [runner.estimate(count) for count in runner.blocks(runs)]
+    estimates = [each for each in found if each is not None]
+    if not estimates:
+        return None
+    rows = [
+        np.broadcast_arrays(x.value, x.standard_error, np.inf if x.df is None else x.df)
+        for x in estimates
+    ]
+    error, standard_error, df = np.concatenate(rows, axis=1)
+    known = None if np.isinf(df).all() else df
+    judged = judge(truth.owner[1], truth.test, truth.trial, error, standard_error, known, allowance)
+    return judged, runner

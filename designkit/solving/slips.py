@@ -1,0 +1,58 @@
+"""Inputs that are allowed, but look like a mistake."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from designkit.contract.effects import benefit_side
+from designkit.contract.records import Notice
+from designkit.numerics.arrays import Array, Columns
+from designkit.questions.builder import Question
+from designkit.solving.model import Model
+from designkit.solving.study import Study
+
+
+def slips(question: Question, model: Model, study: Study, values: Columns) -> Iterator[Notice]:
+    if question.numeric.get("power") == "beta":
+        text = "beta: {beta:g} asks for a power of only {power:g}. If it is the power, write power."
+        shown = {"beta": 1 - values["power"], "power": values["power"]}
+        yield Notice(values["power"] < 0.5, text, values=shown, kind="check")
+    if "ratio" in question.percentages:
+        text = (
+            "ratio is the size of group 1 over that of group 2, here {ratio:g} to 1. An effect "
+            "that is a ratio has a key of its own."
+        )
+        yield Notice(True, text, values={"ratio": values["ratio"]}, kind="check")
+    if "margin" in question.numeric:
+        yield turned_margin(model, study, values)
+    if study.effect is not None and not model.sides.better:
+        text = (
+            f"A {study.effect.label} {'above' if study.effect.better < 0 else 'below'} "
+            f"{np.max(study.effect.null):g} is taken as efficacy, though it usually means harm. "
+            "Check which group is the treatment; or, if it is meant, add better: "
+            f"{'higher' if study.effect.better < 0 else 'lower'}."
+        )
+        yield Notice(takes_the_worse_side(model, study), text, kind="check")
+
+
+def turned_margin(model: Model, study: Study, values: Columns) -> Notice:
+    """A ratio's margin that is far below 1 was probably meant as a change from 1."""
+    effect, margin, written = study.effect, values["margin"], model.sides.written
+    if effect is None or not effect.ratio or written not in ("non-inferiority", "equivalence"):
+        return Notice(False, "")
+    text = (
+        "margin: {margin:g} is a ratio, and so accepts one of {turned:.4g}. If it means "
+        '"{percent:g}% worse", write {meant:g}.'
+    )
+    shown = {"margin": margin, "turned": 1 / margin, "percent": 100 * margin, "meant": 1 + margin}
+    is_turned = written == "equivalence" or np.greater(study.trial.null, 1)
+    return Notice((margin > 0) & (margin <= 0.5) & is_turned, text, values=shown, kind="check")
+
+
+def takes_the_worse_side(model: Model, study: Study) -> Array | bool:
+    """Where the side of success is taken from the effect, against what is better by its nature."""
+    effect, trial, written = study.effect, study.trial, model.sides.written
+    matters = written == "one-sided" or (trial.sequential and written == "two-sided")
+    if effect is None or not effect.better or not matters or model.sides.direction:
+        return False
+    return benefit_side(effect, trial) == -effect.better
