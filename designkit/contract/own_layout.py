@@ -52,6 +52,8 @@ class Layout(Sizes):
     ) -> None:
         if groups and (len(groups) != 2 or not all(isinstance(each, str) for each in groups)):
             raise TypeError('groups names the cells of two groups, as ("n_both n_a", "n_b n_none")')
+        if len(cells := " ".join(groups).split()) > len(set(cells)):
+            raise TypeError("groups names a cell twice, but no subject is in both groups")
         others = {"n_total": "number of subjects in all", **(also or {})}
         others.pop(key, None)
         self.__attrs_init__(minimum, key, help, words, others, tuple(groups), inner, plugin)
@@ -177,7 +179,8 @@ class Layout(Sizes):
         if isinstance(self.inner, Clusters):
             cells = {k: x for k, x in shown.items() if k.startswith("clusters_")}
             whole = cells.pop("clusters_total", None)
-            each = f", with {self.unknown} {cells[self.unknown]}" if self.unknown in cells else ""
+            unit = self.unknown.replace("_", " ")
+            each = f", with {cells[self.unknown]} {unit}" if self.unknown in cells else ""
             return f"{whole} clusters ({total}){each}" if whole else total
         try:
             return self.words.format(**shown) if self.words else total

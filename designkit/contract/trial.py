@@ -45,6 +45,7 @@ class Trial(HypothesisView):
     just_met: bool = False  # whether a key other than the size is solved to meet the target
     optimal: bool = False  # whether the allocation was chosen for the smallest total
     sequential: bool = False  # whether some design may stop the study early
+    test_decides: bool = True  # false where a design computes the answer in the test's place
     stopping_rule: StoppingRule | None = None  # from that design, for a test at an interim look
     ended: bool = False  # whether that look is the final analysis
     under_null: bool = False  # in a simulation: whether the data come from the null hypothesis
@@ -165,12 +166,13 @@ class Trial(HypothesisView):
 
     @cached
     def uneven(self) -> Array:
-        """Where a design has changed the variance of one group more than that of the other."""
-        return (
-            np.abs(self._factors[0] / self._factors[-1] - 1) > 1e-9
-            if self._factors[0] is not self._factors[-1]
-            else _NOWHERE
-        )
+        """Where a design has given the two groups different variances, or different clusters."""
+        first, last = self.sample.groups[0], self.sample.groups[-1]
+        if self._factors[0] is self._factors[-1] and not self.sample.is_clustered:
+            return _NOWHERE
+        sizes = first.subjects * last.units / (last.subjects * first.units)
+        clusters_differ = (np.abs(sizes - 1) > 1e-9) & self.sample.is_clustered
+        return (np.abs(self._factors[0] / self._factors[-1] - 1) > 1e-9) | clusters_differ
 
     # What a design can do to the sample
 

@@ -113,7 +113,7 @@ def further_outcomes(solution: Solution) -> list[str]:
         sides = "two-sided " if study.trial.two_sided else "one-sided " * has_sides
         found.append(
             f"The {key.replace('_', ' ')} outcome is analysed by {article(words.name)}, at a "
-            f"{sides}level of {figure(float(study.trial.alpha), 4)}. Its null hypothesis is that "
+            f"{sides}level of {figure(float(study.seen.alpha), 4)}. Its null hypothesis is that "
             f"{null}; the alternative is that {alternative}."
         )
     return found

@@ -200,16 +200,18 @@ def find_catalogue(given: Mapping[str, Any], inherited: Collection[str] = ()) ->
     if not all(names):
         raise InvalidInputError("a name is missing beside a +. Write as in a + b.", "design")
     designs = tuple(registry().find("design", name) for name in names)
-    outcomes = tuple(_named_test(key, given) for key in _outcome_keys(designs))
+    outcomes = tuple(_named_test(each, given) for each in _outcome_keys(designs).values())
     catalogue = catalogue_of(test, designs, None, outcomes)
     aim = _aimed_at(catalogue, given, inherited)
     return catalogue_of(test, designs, aim, outcomes) if aim else catalogue
 
 
-def _named_test(key: str, given: Mapping[str, Any]) -> type:
-    if not isinstance(given.get(key), str):
+def _named_test(parameter: Parameter, given: Mapping[str, Any]) -> type:
+    """Without a name, the key's example stands in, until the key is reported as missing."""
+    key, name = parameter.name, given.get(parameter.name, parameter.example)
+    if not isinstance(name, str):
         raise InvalidInputError("name one test here. `designkit list` shows them.", key)
-    test = abilities_of(registry().find("test", given[key], key))
+    test = abilities_of(registry().find("test", name, key))
     return _specialised(test, outcome_keys.without_prefix(key, given))
 
 

@@ -12,7 +12,7 @@ from designkit.contract.parameters import Parameter
 from designkit.contract.sizes import OneGroup, TwoGroups
 from designkit.registry.forms import Forms
 
-_ALTERNATIVES = (*common_keys.ALTERNATIVES, "equivalence")
+_ALTERNATIVES = (*common_keys.ALTERNATIVES, "equivalence", "non-inferiority")
 _ALPHA = attrs.evolve(
     common_keys.ALPHA,
     help="significance level; by default, that of the first outcome on each side that is tested",
@@ -33,8 +33,11 @@ def outcome_parameters(key: str, test: TestAbilities) -> dict[str, Parameter]:
             choices = tuple(each for each in parameter.choices if each in _ALTERNATIVES)
             own[parameter.name] = attrs.evolve(parameter, choices=choices)
         elif parameter.name in common_keys.MARGIN_KEYS:
-            help = parameter.help.partition("; under non-inferiority")[0]
-            own[parameter.name] = attrs.evolve(parameter, help=help)
+            own[parameter.name] = parameter
+        elif parameter is common_keys.BETTER and test.margins:
+            own[parameter.name] = attrs.evolve(
+                parameter, when={"alternative": ("non-inferiority",)}
+            )
     return {f"{key}_{name}": _prefixed(key, x) for name, x in (own | {"alpha": _ALPHA}).items()}
 
 

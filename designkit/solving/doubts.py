@@ -36,10 +36,10 @@ def power_doubts(
         few = (claimed - with_t > TOO_HIGH) & (better - with_t > TOO_HIGH / 3)
         better = np.where(claimed - with_t > TOO_HIGH, with_t, better)
         text = (
-            "With {clusters:.0f} clusters, the analysis is a t test. Its power is about "
+            "The clusters leave a t test with {df:.0f} degrees of freedom. Its power is about "
             "{better:.2f}, where the formula gives {claimed:.2f}."
         )
-        shown = {"clusters": study.seen.units, "better": better, "claimed": claimed}
+        shown = {"df": df, "better": better, "claimed": claimed}
         yield Notice(few, text, values=shown, kind="doubt")
     if changes:
         choices = listed(f"{key}: {word}" for key, word in changes.items())
@@ -55,8 +55,10 @@ def power_doubts(
 def width_doubts(study: Study) -> Iterator[Notice]:
     if (df := _cluster_df(study)) is not None:
         wider = t_critical(study.seen.tail_alpha, df) / study.seen.critical_z
-        text = "With {clusters:.0f} clusters, the interval is a t interval, about {more:.0%} wider."
-        shown = {"clusters": study.seen.units, "more": wider - 1}
+        text = (
+            "The clusters leave {df:.0f} degrees of freedom, so the interval is {more:.0%} wider."
+        )
+        shown = {"df": df, "more": wider - 1}
         yield Notice(wider > TOO_NARROW, text, values=shown, kind="doubt")
 
 
@@ -88,7 +90,12 @@ def _cluster_df(study: Study) -> Array | None:
     clustered = sum(group.units < group.subjects * (1 - 1e-9) for group in groups) > 0
     if not np.count_nonzero(clustered) or study.abilities.t_based(study.test):
         return None
-    df = study.seen.units - len(groups) * study.seen.sample.equal_groups - study.seen.covariates
+    seen = study.seen
+    df = seen.units - len(groups) * seen.sample.equal_groups - seen.covariates
+    if np.count_nonzero(seen.uneven):  # Satterthwaite's
+        share = seen.n2 / seen.n
+        own = 1 / (share**2 / (seen.units1 - 1) + (1 - share) ** 2 / (seen.units2 - 1))
+        df = np.where(seen.uneven, own, df)
     return np.where(clustered, np.maximum(df, 1), 1e9)
 
 

@@ -24,7 +24,6 @@ from designkit.questions.sides import Sides
 from designkit.registry.catalogue import selector_keys
 from designkit.registry.plugins import Kind, Plugin, registry
 from designkit.solving import assurance, doubts, reasons, remarks, slips
-from designkit.solving.borrowed_hypotheses import borrowed_hypotheses
 from designkit.solving.by_side import by_side, with_open_unknown
 from designkit.solving.hidden_groups import layout_errors
 from designkit.solving.key_search import FoundValue, find_value, spare_size
@@ -33,6 +32,7 @@ from designkit.solving.row_errors import Answers, NothingLeftError, RowErrors
 from designkit.solving.sawtooth import scan_teeth
 from designkit.solving.size_search import Curve, FoundSize, find_size
 from designkit.solving.study import Study
+from designkit.solving.wrong_trials import wrong_trials
 
 
 def plugins_of(question: Question) -> Mapping[str, Plugin]:
@@ -151,7 +151,7 @@ class _Run(RowErrors):
             typical = question.catalogue.parameters[question.unknown].typical()
             row[question.unknown] = np.array([float(typical)])
         try:
-            notices = list(borrowed_hypotheses(self.model.study(row)))
+            notices = list(wrong_trials(self.model.study(row)))
         except Exception:  # the example need not suit the plugin; the search tells of its faults
             return
         self.refuse((x for x in notices if x.key), partial(ContractError, rule="hypothesis"))
@@ -238,7 +238,9 @@ class _Run(RowErrors):
         lost = np.flatnonzero(np.isnan(found.value)).tolist()
         errors = {index: [self._no_value(found, index)] for index in lost}
         twice = ~np.isnan(found.other)
-        if twice.any() and self.model.study(self._open()).sawtoothed:  # a tooth only jumps past it
+        unsolved = self.model.study(self._open()) if twice.any() else None
+        if unsolved and (unsolved.sawtoothed or np.any(unsolved.least_size() != 0)):
+            # At a tooth, or at the least size, power only jumps past the target.
             others = take(self.values | {key: found.other}, twice)
             twice[twice] = np.abs(self.model.progress(others) - self.model.goal(others)) < 1e-9
         text = f"Another {key}, {{other:.4g}}, gives this {self.aim.label} too."
@@ -256,6 +258,8 @@ class _Run(RowErrors):
             if np.all(spare_size(nearest) < 0):
                 least, name = np.ceil(np.max(nearest.least_size())), nearest.abilities.name
                 text = f"{name} needs a size of at least {least:,.0f} here, whatever {key} is."
+                if np.isnan(self.model.study(row | {key: np.array([np.nan])}).least_size()).any():
+                    text = f"no {key} that {name} allows at this size reaches the target."
                 return UnreachableError(f"{text} Raise the size.")
             return UnreachableError(reasons.no_value(self.model, row, key, found, index))
         typical = float(self.question.catalogue.parameters[key].typical())

@@ -45,6 +45,9 @@ def outcome_study(
         "margin" in own or own.keys() >= {"margin_lower", "margin_upper"}
     ):
         raise InvalidInputError(f"equivalence needs {key}_margin. Add it.", f"{key}_alternative")
+    if sides.written == "non-inferiority" and not (sides.better and "margin" in own):
+        text = f"non-inferiority needs {key}_margin and {key}_better. Give both."
+        raise InvalidInputError(text, f"{key}_alternative")
     own.setdefault("alpha", trial.tail_alpha * (2 if sides.alternative == "two-sided" else 1))
     trial = trial.but(sample=sample, hypothesis=sides.hypothesis(own, effect_of(test)), see=None)
     test = abilities_of(test).at_size(test, trial) or test

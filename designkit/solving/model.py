@@ -118,6 +118,7 @@ class Model:
             aim=self.aim.key,
             just_met=self.unknown not in (self.aim.key, sizes.unknown, *sizes.groups),
             optimal=self.optimal,
+            test_decides=not any(design.owns_power for design in designs),
             sequential=any(design.stops_early for design in designs),
         )
         if (sized := self.catalogue.test.at_size(test, trial)) and sized is not test:

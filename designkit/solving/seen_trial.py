@@ -7,7 +7,9 @@ import numpy as np
 
 from designkit.contract import released
 from designkit.contract.abilities import Need, abilities_of
+from designkit.contract.effects import effect_of
 from designkit.contract.errors import listed
+from designkit.contract.layouts import Arms
 from designkit.contract.protocols import Test
 from designkit.contract.records import Notice
 from designkit.contract.trial import Trial
@@ -16,10 +18,11 @@ from designkit.registry.stack import Layer
 
 
 def through_designs(layers: Sequence[Layer], test: Test, trial: Trial) -> Trial:
-    """Their order changes nothing, but that an aim sets alpha first, and clusters precede a use."""
+    """An aim sets alpha first, clusters precede their use, and further arms copy the result."""
 
-    def place(layer: Layer) -> tuple[bool, bool]:
-        return layer[0].aim is None, Need.CLUSTERS in layer[0].needs(layer[1])
+    def place(layer: Layer) -> tuple[bool, ...]:
+        abilities, needs = layer[0], layer[0].needs(layer[1])
+        return abilities.aim is None, isinstance(abilities.sizes, Arms), Need.CLUSTERS in needs
 
     if trial.sample.resized:
         trial = trial.but(sample=trial.sample._replace(resized=False))
@@ -74,6 +77,11 @@ def sample_errors(layers: Sequence[Layer], test: Test, trial: Trial) -> Iterator
         if Need.CLUSTERS in abilities.needs(design) and not sample.is_clustered:
             text = f"{abilities.name} needs clusters here. Add a design that has them."
             yield Notice(True, text, "design")
+    if any(np.count_nonzero(group.mixture) for group in sample.groups):
+        yield from _mixture_errors(test, seen)
+    if sample.covariates and abilities_of(test).criteria:
+        text = f"{test.name} is sized by criteria, and adjusting for covariates meets none of them."
+        yield Notice(True, text, "design")
     for first, second in combinations(sample.adjustments, 2):
         if first.name == second.name:
             names = [x[0].name for x in layers if _makes(first.name, x, test, trial)]
@@ -102,6 +110,21 @@ def sample_errors(layers: Sequence[Layer], test: Test, trial: Trial) -> Iterator
         )
         text = "this size leaves no degrees of freedom for this design. Raise it."
         yield Notice(np.less(sample.extra_df, 0) & (seen.units < 2.1), text)
+
+
+def _mixture_errors(test: Test, seen: Trial) -> Iterator[Notice]:
+    effect = effect_of(test)
+    margin = np.abs(seen.null - (0 if effect is None else effect.null)) > 0
+    text = (
+        "non-adherence makes the groups more alike, which helps to show that they are within "
+        "a margin. Drop this design, and size the per-protocol analysis with dropout."
+    )
+    asked = seen.alternative == "equivalence" or seen.solved == "margin"
+    yield Notice((margin | asked) & np.less(seen.dilution, 1), text, "design")
+    text = f"{test.name} has no formula for mixed groups, which a design here asks for."
+    yield Notice(
+        seen.sample.exact_mixture and not abilities_of(test).takes_mixtures(test), text, "design"
+    )
 
 
 def _makes(adjustment: str, layer: Layer, test: Test, trial: Trial) -> bool:

@@ -1,6 +1,7 @@
 """One solved scenario with its model alive again, for words, plots, simulation and audit."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +9,7 @@ import attrs
 import numpy as np
 
 from designkit.contract.aims import ASSURANCE, POWER
+from designkit.contract.errors import DesignkitError
 from designkit.numerics.arrays import Array, Columns, Numbers, take
 from designkit.questions.builder import Question
 from designkit.questions.grouping import by_question, numeric_columns
@@ -82,6 +84,17 @@ class Solution:
     def achieved(self) -> float:
         """Power, or the value of whatever else was aimed at."""
         return float(self.result.outputs[self.model.aim.key])
+
+    @contextmanager
+    def blaming(self) -> Iterator[None]:
+        """Whatever a plugin raises in here becomes this scenario's error, and no other's."""
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except DesignkitError:
+            raise
+        except Exception as error:
+            raise self.model.blame(error) from error
 
     def key_with_role(self, role: str) -> str | None:
         keys = (key for key in self.catalogue.with_role(role) if key not in self.question.open_keys)

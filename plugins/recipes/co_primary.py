@@ -1,4 +1,4 @@
-"""Two co-primary outcomes (Sozu et al., Stat Med 2010; 29: 2169-2179), of any two tests."""
+"""Two co-primary outcomes (Sozu et al., Stat Med 2010; 29: 2169-2179)."""
 
 import attrs
 import numpy as np
@@ -23,6 +23,10 @@ class CoPrimary:
         z = np.clip(ndtri([test.power(trial.seen), self.second.power()]), -8, 8)
         rho = float(self.rho)
         return np.asarray(multivariate_normal.cdf(z, cov=[[1, rho], [rho, 1]]))
+
+    def errors(self, test: dk.Test, trial: dk.Trial) -> list[dk.Notice]:
+        two_tests = "equivalence" in (trial.alternative, self.second.trial.alternative)
+        return [dk.Notice(two_tests, "equivalence has two statistics for each outcome.", "design")]
 
 
 @dk.hookimpl

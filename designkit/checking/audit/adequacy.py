@@ -7,6 +7,7 @@ import numpy as np
 from designkit.checking.audit.claims import ENROLLED, Claim
 from designkit.contract.aims import Aim
 from designkit.contract.layouts import Clusters
+from designkit.contract.own_layout import Layout
 from designkit.contract.sizes import SeveralGroups, TwoGroups
 from designkit.numerics.arrays import Array, Columns
 from designkit.solving.solution import Solution, resolved
@@ -76,7 +77,10 @@ def _subjects(
             if key == "n_total" and isinstance(sizes, SeveralGroups) and kept < 1:
                 trial = solution.study.trial
                 key, count = "n_per_group", count * float(trial.n1 / trial.n)
-            yield {key if key in solution.catalogue.size_keys else "n": _down(count * kept)}
+            if isinstance(sizes, Layout) and isinstance(sizes.inner, Clusters):
+                yield {"clusters_total": _down(count * kept) / sizes.inner.cluster_size(values)}
+            else:
+                yield {key if key in solution.catalogue.size_keys else "n": _down(count * kept)}
         return
     for first, second in _pairs(solution, values, TwoGroups(arms=sizes.arms), stated, kept):
         if not isinstance(sizes, Clusters):

@@ -32,7 +32,8 @@ def audit_scenarios(scenarios: Sequence[Scenario]) -> list[Result]:
             continue
         try:
             solution = Solution.of(result)
-            result.outputs |= _audit(solution, claims_of(solution, scenario))
+            with solution.blaming():
+                result.outputs |= _audit(solution, claims_of(solution, scenario))
         except DesignkitError as error:
             result.outputs, result.error = {}, failure_of(scenario, [error])
     return results

@@ -12,9 +12,9 @@ from designkit.contract.aims import POWER
 from designkit.contract.effects import depth_in_alternative, distance_from_null
 from designkit.contract.own_layout import Layout
 from designkit.numerics.arrays import take
-from designkit.solving.borrowed_hypotheses import borrowed_hypotheses, calls_of_power
 from designkit.solving.hidden_groups import layout_warnings
 from designkit.solving.solution import Solution, resolved
+from designkit.solving.wrong_trials import calls_of_power, wrong_trials
 
 SIMULATION_ALLOWANCE = 0.04  # wider than verify's: a large-sample formula may be rough, not wrong
 INFORMATION_ALLOWANCE = 0.1  # between a test's power and that of a z test with its information
@@ -244,9 +244,9 @@ def _groups(solution: Solution, _: np.random.Generator) -> Outcome:
 
 
 def _hypothesis(solution: Solution, _: np.random.Generator) -> Outcome:
-    """A design that asks a second test for its power must give it its own hypothesis."""
-    if solution.study.owner and not solution.study.abilities.simulated:
-        faults = list(borrowed_hypotheses(solution.study))
+    """A design must hand on the trial that it makes, and give each test its own hypothesis."""
+    if solution.study.layers and not solution.study.abilities.simulated:
+        faults = list(wrong_trials(solution.study))
         yield (faults[0].text, {}) if faults else None
 
 

@@ -43,7 +43,8 @@ def resize(solution: Solution, runs: int, seed: int, progress: Progress) -> dict
     sizes.pop("events_expected", None)
     if "dropout" in values and "n_total" in sizes:
         sizes |= sized.model.layout(values).enrolled(sizes, values)
-    outputs: dict[str, Any] = {key: int(np.ravel(size)[0]) for key, size in sizes.items()}
+    counts = {key: np.ravel(size)[0] for key, size in sizes.items()}
+    outputs: dict[str, Any] = {key: int(x) for key, x in counts.items() if np.isfinite(x)}
     main = next(key for key in ("events", "clusters_total", "n_total", *outputs) if key in outputs)
     step_error = 2 * np.sqrt(found.step) * found.error / search.slope(found)
     further = sized.model.size_outputs(search.values_at(2 * found.step))[main].item()
@@ -103,6 +104,8 @@ class _Search:
         floor = self.sized.catalogue.sizes.minimum - 1.0  # the greatest step known to fall short
         for _ in range(_MOST_TRIES):
             latest = self._try(step)
+            if latest and self.sized.study.sawtoothed and latest.gap > -3 * latest.error:
+                return latest  # an exact formula has found the first tooth, which noise would miss
             if latest and latest.gap >= 0:
                 enough = latest
             else:

@@ -2,8 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -65,7 +64,8 @@ def verify(
     result: Result, runs: int, seed: int, allowance: float = POWER_ALLOWANCE
 ) -> dict[str, Any]:
     """The simulated rates and the verdict. Adds a warning to the result where there is none."""
-    with _blaming(solution := Solution.of(result)):
+    solution = Solution.of(result)
+    with solution.blaming():
         return _verify(solution, runs, seed, allowance)
 
 
@@ -73,23 +73,13 @@ def _resized(result: Result, runs: int, seed: int, bar: Bar) -> dict[str, Any]:
     from designkit.checking.simulation.resizing import NotResizedError, resize
 
     own_seed = int(stream_for(result, seed).integers(2**63))
+    solution = Solution.of(result)
     try:
-        with _blaming(solution := Solution.of(result)), bar() as progress:
+        with solution.blaming(), bar() as progress:
             return resize(solution, runs, own_seed, progress)
     except NotResizedError as reason:
         result.warn(f"Not resized: {reason}")
         return {}
-
-
-@contextmanager
-def _blaming(solution: Solution) -> Iterator[None]:
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except DesignkitError:
-        raise
-    except Exception as error:  # a plugin can raise anything
-        raise solution.model.blame(error) from error
 
 
 def stream_for(result: Result, seed: int) -> np.random.Generator:
@@ -109,7 +99,8 @@ def _verify(solution: Solution, runs: int, seed: int, allowance: float) -> dict[
         return {**judged, "verdict": _verdict(result, runner, differs=differs)}
     power = runner.rate(runs) if aim.is_chance else None
     if power is None:
-        result.warn(f"Not simulated: verify cannot draw the data of {solution.catalogue.title}.")
+        title = solution.catalogue.title.rstrip(",")
+        result.warn(f"Not simulated: verify cannot draw the data of {title}.")
         return {"verdict": NOT_SIMULATED}
     found = _outputs(power, key)
     allowance += 4 * result.outputs.get("power_se", 0) if study.abilities.simulated else 0

@@ -81,6 +81,8 @@ def key_help(parameter: Parameter) -> str:
         facts.append(f"default {figure(parameter.default)}")
     if parameter.when:
         facts.append(f"with {parameter.condition_in_words()}")
+    if parameter.names_test:
+        facts.append(f"that test's keys then begin with {parameter.name}_")
     facts += [f"also written {other}" for other in parameter.spellings]
     facts = [fact for fact in facts if fact]
     return parameter.help + (f" ({'; '.join(facts)})" if facts else "")

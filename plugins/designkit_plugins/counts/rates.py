@@ -11,11 +11,9 @@ from scipy.special import exprel, ndtr, ndtri
 import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common import drawing
+from designkit_plugins.common.doubts import aims_at_power, doubt
 from designkit_plugins.common.drawing import Statistic
-from designkit_plugins.common.mixtures import (
-    UNMIXED,
-    as_randomised,
-)
+from designkit_plugins.common.mixtures import UNMIXED, as_randomised
 from designkit_plugins.common.protocols import MovableMeans, OwnStatistic, PartlyExplainable
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.counts.drawn_counts import dispersions, sums_of_counts
@@ -156,7 +154,7 @@ class Rates(
             values={"fewest": fewest},
             kind="doubt",
         )
-        if self.method == "control-rate" and trial.aim in ("power", "assurance"):
+        if self.method == "control-rate" and aims_at_power(trial):
             errors = [
                 self._null_se(null, trial) / self._true_se(trial) for _, null in trial.tails()
             ]
@@ -165,7 +163,25 @@ class Rates(
                 "off by 0.03 or more."
             )
             far = np.maximum(np.abs(np.log(errors[0])), np.abs(np.log(errors[-1]))) > 0.1
-            yield dk.Notice(far, text, kind="doubt")
+            yield dk.Notice(far, text, kind="doubt", instead=[{"method": "true-rates"}])
+        if trial.sample.is_clustered:
+            yield self._too_little_dispersion(trial)
+
+    def _too_little_dispersion(self, trial: Trial) -> dk.Notice:
+        """Clusters whose rates differ add to the Poisson variance, so an ICC implies dispersion."""
+        wider = trial
+        for number, (group, rate) in enumerate(
+            zip(trial.sample.groups, self.shares(), strict=True)
+        ):
+            icc = group.levels()[-1].icc if group.clusters else 0.0
+            lacking = 1 / ((1 - icc) * (1 + self.dispersion * rate * self.exposure))
+            wider = wider.with_variance(np.maximum(lacking, 1), group=number + 1)
+        reason = "Clusters with this icc make the counts vary more than this dispersion says."
+        if aims_at_power(trial):
+            return doubt(trial, self.power(trial), self.power(wider), reason)
+        more = self._true_se(wider) / self._true_se(trial) - 1
+        text = reason + " The interval is about {more:.0%} wider."
+        return dk.Notice(more > 0.05, text, values={"more": more}, kind="doubt")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         rates = {"rate1": self.treated, "rate_ratio": self.effect().value}

@@ -12,11 +12,7 @@ import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common import drawing
 from designkit_plugins.common.doubts import aims_at_power, doubt
-from designkit_plugins.common.mixtures import (
-    UNMIXED,
-    exactly_mixed,
-    mixed,
-)
+from designkit_plugins.common.mixtures import UNMIXED, exactly_mixed, mixed
 
 _COUNTS = (("exposure", 1.0), ("dispersion", 0.0))
 _HAYES = (

@@ -61,15 +61,12 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
 
     def _correlation(self, test: dk.Test, trial: Trial, *, under_null: bool) -> Array:
         """The control's share of a comparison's variance."""
-        abilities, ratio = dk.abilities(test), trial.nominal_ratio
+        abilities, factors = dk.abilities(test), trial.sample.variance_factors()
+        ratio = trial.nominal_ratio * factors[-1] / factors[0]
         if abilities.group_moments and (abilities.outcome_kind == "continuous" or not under_null):
             (mean1, mean2), (first, second) = abilities.group_moments(test)
-            ratio = (
-                ratio
-                * second
-                / first
-                * ((mean1 / mean2) ** 2 if abilities.outcome_kind == "count" else 1)
-            )
+            on_logarithms = (mean1 / mean2) ** 2 if abilities.outcome_kind == "count" else 1
+            ratio = ratio * second / first * on_logarithms
         return np.clip(ratio / (1 + ratio), 0, 0.998)
 
     def _alpha_each(self, test: dk.Test, trial: Trial) -> Array:
@@ -106,12 +103,12 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
                 for key in ("subjects", "units")
             }
             second = second.times(sizes["subjects"] / second.subjects)._replace(**sizes)
+            others = first.variance * first.design_effect / second.design_effect
+            second = second._replace(variance=np.where(swapped, others, second.variance)[()])
             changed = changed.but(sample=trial.sample.with_groups(first, second))
-        return (
-            changed.with_df(self._other_df(trial) + trial.units - changed.units)
-            if self.pooled_variance
-            else changed
-        )
+        if self.pooled_variance:
+            return changed.with_df(self._other_df(trial) + trial.units - changed.units)
+        return changed
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         method, all_pairs = self.multiplicity, self.comparisons == "all-pairs"
@@ -158,17 +155,13 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
         seen = trial.seen
         found = {"alpha_each": seen.alpha}
         by_one_z = (
-            not trial.sequential and trial.alternative != "equivalence" and trial.aim == "power"
+            trial.test_decides and trial.alternative != "equivalence" and trial.aim == "power"
         )
         if self.comparisons == "control" and by_one_z:
             each = np.clip(test.power(seen), 1e-15, 1 - 1e-15)
             drift = seen.but(target=each).needed_noncentrality()
-            facts = (
-                self.count,
-                self._correlation(test, trial, under_null=False),
-                seen.critical_z,
-                drift,
-            )
+            correlation = self._correlation(test, seen, under_null=False)
+            facts = self.count, correlation, seen.critical_z, drift
             chances = rejections(*np.broadcast_arrays(*facts), two_sided=trial.two_sided)
             found |= dict(zip(("power_any", "power_all"), chances, strict=True))
         return found

@@ -70,17 +70,6 @@ class NonAdherence(protocols.ChangesSample, protocols.DescribedDesign):
         yield dk.Notice(self.kept <= 1e-12, text, "contamination")
         text = "mixture is a formula for power, and not for an interval. Drop dilution."
         yield dk.Notice(self.dilution == "mixture" and not aims_at_power(trial), text, "dilution")
-        effect = dk.effect_of(test)
-        margin = np.abs(trial.null - (0 if effect is None else effect.null)) > 0
-        text = (
-            "non-adherence makes the groups more alike, which helps to show that they are within "
-            "a margin. Drop this design, and size the per-protocol analysis with dropout."
-        )
-        yield dk.Notice(
-            margin | (trial.alternative == "equivalence" or trial.solved == "margin"),
-            text,
-            "design",
-        )
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         if not aims_at_power(trial):

@@ -75,6 +75,8 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
         return seen.but(units1=half, units2=half)
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        text = "a stepped wedge has its own clusters, each in both conditions. Drop the others."
+        yield dk.Notice(trial.seen.sample.is_clustered, text, "design")
         too_few = (trial.counts["clusters_total"] < 3) & dk.abilities(test).t_based(test)
         yield dk.Notice(too_few, "a t test needs 3 clusters or more in all. Raise their number.")
 

@@ -1,4 +1,4 @@
-"""Finding a plugin that hands one test the hypothesis of another."""
+"""Finding a plugin that hands a test the wrong trial."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -37,9 +37,32 @@ def calls_of_power(work: Callable[[], object]) -> list[tuple[Any, Trial]]:
     return calls
 
 
-def borrowed_hypotheses(study: Study) -> Iterator[Notice]:
-    """For one scenario. A null on another scale is an error; a shared margin is an assumption."""
-    own, calls = study.trial, calls_of_power(study.achieved)
+def wrong_trials(study: Study) -> Iterator[Notice]:
+    """For one scenario. A notice with a key is an error."""
+    calls = calls_of_power(study.achieved)
+    yield from _lost_changes(study, calls)
+    yield from _borrowed_hypotheses(study, calls)
+
+
+def _lost_changes(study: Study, calls: list[tuple[Any, Trial]]) -> Iterator[Notice]:
+    plain = study.trial.but(see=None)
+    for abilities, design in study.layers:
+        if abilities.analysed and abilities.analysed(design, study.test, plain) is None:
+            text = f"{abilities.name} changes nothing here, as its `analysed` returns no trial."
+            yield Notice(True, text, kind="check")
+    own = [trial for test, trial in calls if test is study.test]
+    changed = study.seen.n != plain.n or study.seen.tail_alpha != plain.tail_alpha
+    if study.owner and changed and own and all(trial.see is not None for trial in own):
+        text = (
+            f"{study.owner[0].name} leaves out what the other designs do. Its author can give the "
+            "test trial.seen, in place of trial."
+        )
+        yield Notice(True, text, "design")
+
+
+def _borrowed_hypotheses(study: Study, calls: list[tuple[Any, Trial]]) -> Iterator[Notice]:
+    """A null on another scale is an error; a shared margin is an assumption."""
+    own = study.trial
     no_effect = 0.0 if study.effect is None else study.effect.null
     has_margin = own.alternative == "equivalence" or bool(np.any(own.null != no_effect))
     by_design = study.owner is not None and any(test is study.test for test, _ in calls)
