@@ -4,11 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import attrs
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from designkit.contract.errors import listed
+from designkit.contract.layouts import Clusters
 from designkit.contract.records import Notice
-from designkit.numerics.arrays import Array, Columns, length, spread, take
+from designkit.contract.trial import Trial
+from designkit.numerics.arrays import Array, Columns, Numbers, length, spread, take
 from designkit.numerics.student import noncentral_t_sf, t_critical
 from designkit.solving.model import Model
 from designkit.solving.study import Study
@@ -36,8 +38,8 @@ def power_doubts(
         few = (claimed - with_t > TOO_HIGH) & (better - with_t > TOO_HIGH / 3)
         better = np.where(claimed - with_t > TOO_HIGH, with_t, better)
         text = (
-            "The clusters leave a t test with {df:.0f} degrees of freedom. Its power is about "
-            "{better:.2f}, where the formula gives {claimed:.2f}."
+            "The analysis is a t test on the clusters, with {df:.0f} degrees of freedom. Its power "
+            "is about {better:.2f}, where the formula gives {claimed:.2f}."
         )
         shown = {"df": df, "better": better, "claimed": claimed}
         yield Notice(few, text, values=shown, kind="doubt")
@@ -86,6 +88,9 @@ def _cluster_df(study: Study) -> Array | None:
     """Where a large-sample test is run on clusters; elsewhere infinite, or None for all rows."""
     if not study.layers or study.test is not study.given_test:
         return None
+    laid_out = any(isinstance(abilities.sizes, Clusters) for abilities, _ in study.layers)
+    if not (laid_out or study.seen.sample.is_clustered):
+        return None
     groups = study.seen.sample.groups
     clustered = sum(group.units < group.subjects * (1 - 1e-9) for group in groups) > 0
     if not np.count_nonzero(clustered) or study.abilities.t_based(study.test):
@@ -102,7 +107,52 @@ def _cluster_df(study: Study) -> Array | None:
 def _with_t(study: Study, power: Array, df: Array) -> Array:
     """The power of a t test at the drift that gives this power to a z test."""
     seen = study.seen
+    if (direct := _by_group_means(study, df)) is not None:
+        moved = _probit(direct) - _probit(study.test.power(seen))
+        return ndtr(_probit(power) + moved)
     tails = 2 if seen.alternative == "equivalence" else 1  # which can each fail
-    drift = seen.critical_z + ndtri(np.clip(1 - (1 - power) / tails, 1e-9, 1 - 1e-9))
-    passes = noncentral_t_sf(t_critical(seen.tail_alpha, df), df, drift)
-    return np.maximum(1 - tails * (1 - passes), 0)
+    drift = seen.critical_z + _probit(1 - (1 - power) / tails)
+    critical, information = t_critical(seen.tail_alpha, df), study.abilities.information
+    if information and study.effect and not study.effect.ratio and seen.sample.groups[1:]:
+        true, doubled = (
+            1 / information(study.test, x) for x in (seen, seen.with_variance(2, group=1))
+        )
+        critical = critical * _pooling(seen, doubled - true, 2 * true - doubled)
+    return np.maximum(1 - tails * (1 - noncentral_t_sf(critical, df, drift)), 0)
+
+
+def _pooling(seen: Trial, first: Array, second: Array) -> Numbers:
+    """The t test's standard error over the true one, from the variances of the groups' means."""
+    k1, k2 = seen.units1, seen.units2
+    pooled = (first * k1 * (k1 - 1) + second * k2 * (k2 - 1)) / (k1 + k2 - 2) * (1 / k1 + 1 / k2)
+    unequal = sum(level.size_cv for group in seen.sample.groups for level in group.clusters) > 0
+    return np.sqrt(np.where(seen.uneven | unequal, 1, pooled / (first + second)))
+
+
+def _by_group_means(study: Study, df: Array) -> Array | None:
+    """The power of that t test, where a test compares two means without a margin."""
+    seen, effect, moments = study.seen, study.effect, study.abilities.group_moments
+    groups, is_plain = seen.sample.groups, seen.alternative != "equivalence"
+    if not (moments and effect and is_plain and np.all(seen.null == effect.null) and groups[1:]):
+        return None
+    if study.abilities.outcome_kind == "continuous" or not seen.sample.is_clustered:
+        return None
+    means, variances = moments(study.test)
+    shares, gap = seen.mixture or (0.0, 0.0), means[0] - means[1]
+    first, second = (
+        (own + share * (other - own)) / n + share * (1 - share) * gap**2 / group.subjects
+        for own, other, share, n, group in zip(
+            variances, variances[::-1], shares, (seen.n1, seen.n2), groups, strict=True
+        )
+    )
+    k1, k2, true = seen.units1, seen.units2, first + second
+    critical = t_critical(seen.tail_alpha, df) * _pooling(seen, first, second)
+    own_df = true**2 / (first**2 / (k1 - 1) + second**2 / (k2 - 1))
+    drift = gap * (1 - sum(shares)) / np.sqrt(true)
+    return seen.power_from_tails(
+        lambda sign, _: noncentral_t_sf(critical, np.minimum(own_df, df), sign * drift)
+    )
+
+
+def _probit(chance: Array) -> Array:
+    return ndtri(np.clip(chance, 1e-9, 1 - 1e-9))

@@ -14,7 +14,7 @@ from designkit.solving.study import Study
 
 def slips(question: Question, model: Model, study: Study, values: Columns) -> Iterator[Notice]:
     if question.numeric.get("power") == "beta":
-        text = "beta: {beta:g} asks for a power of only {power:g}. If it is the power, write power."
+        text = "A beta of {beta:g} asks for a power of only {power:g}. Was power meant?"
         shown = {"beta": 1 - values["power"], "power": values["power"]}
         yield Notice(values["power"] < 0.5, text, values=shown, kind="check")
     if "ratio" in question.percentages:

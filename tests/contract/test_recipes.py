@@ -151,3 +151,51 @@ def test_verify_draws_the_same_sample(keys):
 )
 def test_the_recipes_conform(name):
     assert_conforms(name, draws=2)
+
+
+def test_clusters_in_the_treated_arms_weaken_the_tie_between_comparisons():
+    arms = {"design": "group-treatment + multi-arm", "arms": 5, "n_per_group": 300}
+    found = outputs(MEANS, GROUPED, arms, group_icc=1 / 3, delta=0.3)  # a design effect of 4
+    same = outputs(MEANS, arms, design="multi-arm", sd=None, sd1=2, sd2=1, delta=0.3)
+    assert found["alpha_each"] == pytest.approx(same["alpha_each"])
+
+
+def test_clusters_in_one_arm_cost_degrees_of_freedom_at_any_icc():
+    found = [outputs(MEANS, GROUPED, n1=30, n2=300, group_icc=x)["df"] for x in (0, 1e-9)]
+    assert found[0] == pytest.approx(found[1])
+
+
+def test_a_second_outcome_under_non_inferiority_and_among_arms():
+    both = {**MEANS, "design": "co-primary", "rho": 0, "n_per_group": 100, "second": "two-sample"}
+    second = {
+        "delta": 0,
+        "sd": 1,
+        "alternative": "non-inferiority",
+        "margin": 0.4,
+        "better": "lower",
+    }
+    both |= {f"second_{key}": value for key, value in second.items()}
+    each = power(MEANS, n_per_group=100), power(MEANS, second, n_per_group=100)
+    assert power(both) == pytest.approx(each[0] * each[1], abs=1e-4)
+    assert "power_all" not in outputs(both, design="co-primary + multi-arm", arms=3)
+    with pytest.raises(dk.InvalidInputError, match="two statistics"):
+        outputs(both, second_alternative="equivalence", second_better=None)
+
+
+def test_stacks_without_a_meaning_are_refused():
+    with pytest.raises(dk.InvalidInputError, match="criteria"):
+        outputs(RILEY, parameters=24, design="covariates", r_squared=0.5)
+    wedge = {"design": "group-treatment + stepped-wedge", "steps": 3, "cluster_size": 9, "icc": 0.1}
+    with pytest.raises(dk.InvalidInputError, match="its own clusters"):
+        outputs(MEANS, GROUPED, wedge, power=0.8)
+
+
+def test_the_audit_of_a_factorial_in_clusters():
+    keys = {**MEANS, "design": "factorial + cluster", "cluster_size": 20, "icc": 0.05}
+    (result,) = dk.audit(keys | {"power": 0.8, "stated_n_total": 160})
+    assert result.outputs["power_at_stated"] == pytest.approx(power(keys, clusters_total=8))
+
+
+def test_a_starter_for_a_second_outcome_solves(cli, write):
+    (result,) = dk.run(write("s.yaml", cli("new", "co-primary").stdout))
+    assert result.outputs["power"] >= 0.8

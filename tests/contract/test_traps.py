@@ -225,3 +225,71 @@ def test_members_that_moved_to_a_family_are_still_abilities():
     abilities = dk.abilities(test)
     assert abilities.error_df(test, dk.Trial(n=20.0, n1=10.0, n2=10.0)) == 18
     assert abilities.look_dates is None
+
+
+def test_a_design_that_forgets_to_return_its_trial_is_told():
+    @attrs.frozen
+    class Forgetful:
+        name = "forgetful"
+
+        def analysed(self, test, trial):
+            trial.with_clusters(10, 0.1)
+
+    with pytest.raises(AssertionError, match="returns no trial"):
+        assert_conforms(Forgetful, draws=2)
+    dk.register_design(Forgetful)
+    assert dk.solve(**TRIAL, design="forgetful").warning_kinds == ["check"]
+
+
+def test_a_design_that_leaves_out_the_others_is_refused():
+    @dk.register_design
+    @attrs.frozen
+    class Twice:
+        name = "twice"
+        stacks = True
+
+        def power(self, test, trial):
+            return test.power(trial) ** 2
+
+    assert power(TRIAL, design="twice") >= 0.9
+    with pytest.raises(dk.PluginError, match=r"trial\.seen"):
+        outputs(TRIAL, design="twice + cluster", cluster_size=20, icc=0.05)
+
+
+def test_an_outsiders_mixture_has_the_guards_of_non_adherence():
+    @dk.register_design
+    @attrs.frozen
+    class Leaky:
+        name = "leaky"
+
+        def analysed(self, test, trial):
+            return trial.with_mixture(0.3, group=1, exact=True)
+
+    with pytest.raises(dk.InvalidInputError, match="more alike"):
+        outputs(TRIAL, design="leaky", alternative="greater", margin=-2)
+    with pytest.raises(dk.InvalidInputError, match="no formula for mixed groups"):
+        outputs(test="bioequivalence", cv=0.3, gmr=0.95, power=0.8, design="leaky")
+
+
+def test_a_cell_is_in_one_group():
+    with pytest.raises(TypeError, match="twice"):
+        dk.Layout("k", "number of blocks", groups=("n_a n_b", "n_b n_c"))
+
+
+def test_a_least_size_that_depends_on_the_unknown_is_told_truly():
+    @dk.register_test
+    @attrs.frozen
+    class Many(Shift):
+        name = "many"
+        k = dk.number("number of items", above=0, example=2)
+
+        def power(self, trial):
+            return trial.normal_power(self.shift, (trial.n * self.k / 5) ** -0.5)
+
+        def size_limits(self, trial):
+            return 20 * self.k, np.inf
+
+    keys = {"test": "many", "n": 100, "power": 0.8, "solve": "k"}
+    assert dk.solve(**keys, shift=0.4).warnings == []
+    with pytest.raises(dk.UnreachableError, match="no k that many allows"):
+        dk.solve(**keys, shift=0.2)

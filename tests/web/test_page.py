@@ -90,6 +90,8 @@ def test_the_report_verify_and_a_sheet(page):
     assert b"123 subjects" in zipfile.ZipFile(download.value.path()).read("word/document.xml")
     page.get_by_role("button", name="Verify").click()
     expect(page.locator("#verdict")).to_contain_text("agrees")
+    page.get_by_role("button", name="Size by simulation").click()
+    expect(page.locator("#verdict")).to_contain_text("At that size", timeout=20_000)
     sheet = "test,delta,sd,power,stated_n_total\ntwo-sample,5,12,0.9,60\ntwo-sample,5,-1,0.9,60"
     dropped = page.evaluate_handle(
         "x => { const d = new DataTransfer(); d.items.add(new File([x], 't.csv')); return d }",

@@ -6,10 +6,11 @@ from functools import cache
 import attrs
 import numpy as np
 from numpy.random import Generator
-from scipy.special import expit, logit
+from scipy.special import expit, logit, ndtr
 
 import designkit as dk
 from designkit import Array, Trial, protocols
+from designkit_plugins.common.doubts import aims_at_power, doubt
 from designkit_plugins.common.drawing import Statistic, check_drawable, whole
 from designkit_plugins.common.scores import score_size
 
@@ -23,6 +24,14 @@ FEWEST_EVENTS = 20
 @cache
 def _normal_nodes() -> tuple[Array, Array]:
     return np.polynomial.hermite_e.hermegauss(16)
+
+
+def _information_and_risk(intercept: Array, slope: Array) -> tuple[Array, Array]:
+    """One subject's information on the slope, and the mean risk, for a normal predictor."""
+    x, weights = _normal_nodes()
+    risk = expit(np.asarray(intercept)[..., None] + np.asarray(slope)[..., None] * x)
+    level, cross, square = ((risk * (1 - risk)) @ (weights * x**k) for k in range(3))
+    return (square - cross**2 / level) / weights.sum(), risk @ weights / weights.sum()
 
 
 @attrs.frozen
@@ -55,23 +64,28 @@ class LogisticRegression(
         se = self.information(trial) ** -0.5
         return score_size(trial, np.log(self.odds_ratio), se, se) if key == "n" else None
 
-    def _share_left(self) -> Array:
-        """The slope's Fisher information at this odds ratio, over that at 1."""
-        x, weights = _normal_nodes()
-        risk = expit(logit(self.p)[..., None] + np.log(self.odds_ratio)[..., None] * x)
-        level, cross, slope = ((risk * (1 - risk)) @ (weights * x**k) for k in range(3))
-        return (slope - cross**2 / level) / (weights.sum() * self.p * (1 - self.p))
+    def _wald_power(self, trial: Trial) -> Array:
+        """With the slope's Fisher information, which the test takes at the slope that it finds."""
+        slope, n = np.log(self.odds_ratio), trial.n * (1 - self.r_squared_others)
+        information, risk = _information_and_risk(logit(self.p), slope)
+        critical, intercept = trial.critical_z / np.sqrt(n * information), logit(self.p)
+        for _ in range(2):  # the slope that is just significant, at the same overall risk
+            intercept = (
+                intercept + logit(risk) - logit(_information_and_risk(intercept, critical)[1])
+            )
+            critical = trial.critical_z / np.sqrt(n * _information_and_risk(intercept, critical)[0])
+        precision = np.sqrt(n * information)
+        return trial.power_from_tails(lambda sign, _: ndtr((sign * slope - critical) * precision))
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        text = "Hsieh's formula overstates the power at so strong an odds ratio."
-        strong = np.abs(np.log(self.odds_ratio)) >= np.log(2) - 1e-12
-        yield dk.Notice(strong, text, kind="doubt")
-        if trial.aim in ("power", "assurance"):
-            se = (self.information(trial) * self._share_left()) ** -0.5
-            power = trial.normal_power(self.odds_ratio, se, log=True)
-            text = "Hsieh's formula may put this power 0.03 or more too high."
-            # The Wald test loses from a third to nine tenths of this gap, in simulations.
-            yield dk.Notice(~strong & (self.power(trial) - power > 0.04), text, kind="doubt")
+        reason = "Hsieh's formula takes every subject to have the same risk."
+        if aims_at_power(trial):
+            yield doubt(trial, self.power(trial), self._wald_power(trial), reason, either_way=True)
+        else:
+            own = _information_and_risk(logit(self.p), np.log(self.odds_ratio))[0]
+            more = np.sqrt(self.p * (1 - self.p) / own) - 1
+            text = reason + " The interval is about {more:.0%} wider."
+            yield dk.Notice(more > 0.05, text, values={"more": more}, kind="doubt")
         fewest = trial.n * np.minimum(self.p, 1 - self.p)
         text = "The normal approximation is doubtful with {fewest:.3g} events."
         yield dk.Notice(fewest < FEWEST_EVENTS, text, values={"fewest": fewest}, kind="doubt")

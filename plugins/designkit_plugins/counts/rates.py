@@ -23,6 +23,7 @@ _ZHU_LAKKIS = (
     "Zhu H, Lakkis H (2014). Sample size calculation for comparing two negative binomial rates. "
     "Stat Med 33, 376-387."
 )
+_TRUE_RATES = [{"method": "true-rates"}]
 _NULL_VARIANCES = {
     "true-rates": "the true rates",
     "control-rate": "the control rate",
@@ -155,17 +156,33 @@ class Rates(
             kind="doubt",
         )
         if self.method == "control-rate" and aims_at_power(trial):
-            errors = [
-                self._null_se(null, trial) / self._true_se(trial) for _, null in trial.tails()
-            ]
-            text = (
-                "The variance at the control's rate is far from the true one, so this power can be "
-                "off by 0.03 or more."
+            reason = "A variance at the control's observed rate moves with the estimate."
+            found = doubt(
+                trial, self.power(trial), self._power_as_observed(trial), reason, either_way=True
             )
-            far = np.maximum(np.abs(np.log(errors[0])), np.abs(np.log(errors[-1]))) > 0.1
-            yield dk.Notice(far, text, kind="doubt", instead=[{"method": "true-rates"}])
+            yield attrs.evolve(found, instead=_TRUE_RATES)
+            null = self.with_shares((trial.tails()[0][1] * self.control, self.control))
+            level = null._power_as_observed(trial.unmixed()) / trial.alpha
+            text, too_high = reason + " The test can exceed alpha.", ~found.where & (level > 1.15)
+            yield dk.Notice(too_high, text, kind="doubt", instead=_TRUE_RATES)
         if trial.sample.is_clustered:
             yield self._too_little_dispersion(trial)
+
+    def _power_as_observed(self, trial: Trial) -> Array:
+        """For `control-rate`, by the delta method."""
+        if trial.mixture is not None:
+            moved, plain = as_randomised(self, trial)
+            return moved._power_as_observed(plain)
+        second = (1 / (self.control * self.exposure) + self.dispersion) / trial.n2
+        first, z = self._true_se(trial) ** 2 - second, trial.critical_z
+
+        def tail(sign: int, null: Array) -> Array:
+            se = self._null_se(null, trial)
+            poisson = se**2 - self.dispersion * (1 / trial.n1 + 1 / trial.n2)
+            spread = np.sqrt(first + second * (sign - z * poisson / (2 * se)) ** 2)
+            return ndtr((sign * self.effect().distance_from(null) - z * se) / spread)
+
+        return trial.power_from_tails(tail)
 
     def _too_little_dispersion(self, trial: Trial) -> dk.Notice:
         """Clusters whose rates differ add to the Poisson variance, so an ICC implies dispersion."""

@@ -72,6 +72,14 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
         text = "icc is taken to be that of the differences within subjects."
         yield dk.Notice(bool(dk.abilities(test).within_subjects(test)), text, kind="assumption")
         if aims_at_power(trial) and np.count_nonzero(self.cluster_cv):
+            # Fitted to simulated levels, for 10 to 50 clusters and a cluster_cv of 0.3 to 1.
+            excess = 2.3 * self.cluster_cv**2 / np.sqrt(trial.units) * (1 + trial.sequential / 2)
+            text = (
+                "With few clusters of such unequal sizes, a sandwich variance is too small: the "
+                "level can be about {level:.2g}. Plan an analysis with a small-sample correction."
+            )
+            level = {"level": trial.alpha * (1 + excess)}
+            yield dk.Notice(excess > 0.23, text, "cluster_cv", level, kind="doubt")
             seen = trial.seen
             gain = test.power(seen.with_variance(self._weighted_factor)) - test.power(seen)
             text = (

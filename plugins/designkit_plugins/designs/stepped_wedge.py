@@ -5,9 +5,11 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 from numpy.random import Generator
+from scipy.special import ndtri
 
 import designkit as dk
 from designkit import Array, Trial, protocols
+from designkit_plugins.common.doubts import aims_at_power, doubt
 
 _HOOPER = (
     "Hooper R, Teerenstra S, de Hoop E, Eldridge S (2016). Sample size calculation for stepped "
@@ -58,10 +60,15 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
         }
 
     @property
+    def _period_correlation(self) -> Array:
+        """Of a cluster's means in two periods."""
+        return self.cluster_size * self.icc * self.cac / (1 + (self.cluster_size - 1) * self.icc)
+
+    @property
     def design_effect(self) -> Array:
         """Against a trial of as many single subjects as one period has."""
         steps, one_period = self.steps, 1 + (self.cluster_size - 1) * self.icc
-        r = self.cluster_size * self.icc * self.cac / one_period
+        r = self._period_correlation
         return (
             one_period * 3 * steps * (1 - r) * (1 + steps * r) / ((steps**2 - 1) * (2 + steps * r))
         )
@@ -79,6 +86,34 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
         yield dk.Notice(trial.seen.sample.is_clustered, text, "design")
         too_few = (trial.counts["clusters_total"] < 3) & dk.abilities(test).t_based(test)
         yield dk.Notice(too_few, "a t test needs 3 clusters or more in all. Raise their number.")
+
+    def _satterthwaite(self, clusters: Array) -> tuple[Array, Array]:
+        """A mixed model's degrees of freedom, and Meier's (1953) factor for its variance."""
+        steps, r = self.steps, self._period_correlation
+        between = 1 / (12 * (steps + 1))
+        parts = between / (1 + steps * r), (1 / (6 * steps) - between) / (1 - r)
+        share = parts[0] / (parts[0] + parts[1])
+        df = np.maximum(clusters - 1 - share, 0.5), (clusters - 1) * steps - (1 - share)
+        factor = 1 + 4 * share * (1 - share) * (1 / df[0] + 1 / df[1])
+        return 1 / (share**2 / df[0] + (1 - share) ** 2 / df[1]), factor
+
+    def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        seen, (df, factor) = trial.seen, self._satterthwaite(trial.counts["clusters_total"])
+        critical = dk.t_critical(seen.tail_alpha, df) * np.sqrt(factor)
+        reason = (
+            "A mixed model estimates the correlations, with Satterthwaite's degrees of freedom."
+        )
+        if not aims_at_power(trial):
+            more = critical / seen.critical_z - 1
+            text = reason + " Its interval is about {more:.0%} wider."
+            wider = (more > 0.05) & (not dk.abilities(test).t_based(test))
+            yield dk.Notice(wider, text, values={"more": more}, kind="doubt")
+            return
+        tails = 2 if trial.alternative == "equivalence" else 1  # which can each fail
+        by_z = test.power(seen.but(units1=np.float64(1e9), units2=np.float64(1e9)))
+        drift = seen.critical_z + ndtri(np.clip(1 - (1 - by_z) / tails, 1e-9, 1 - 1e-9))
+        better = np.maximum(1 - tails * (1 - dk.noncentral_t_sf(critical, df, drift)), 0)
+        yield doubt(trial, test.power(seen), better, reason, either_way=True)
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
         return {"design_effect": self.design_effect}

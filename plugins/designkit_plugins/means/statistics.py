@@ -90,6 +90,5 @@ def small_group_warning(smallest: Array, remedy: str) -> Iterator[dk.Notice]:
         f"A z test takes the SD as known, which overstates power in a group of {{size:.0f}} "
         f"(under {LARGE_GROUP}). If the SD will be estimated, use {remedy}.",
         values={"size": smallest},
-        kind="doubt",
-        key="method",
+        kind="assumption",
     )

@@ -110,7 +110,10 @@ class RankSum(protocols.Described, protocols.Estimates, protocols.Searched, prot
             yield dk.Notice(~possible, text)
             reason = "Noether's formula takes the variance under the null."
             better = np.where(possible, self._power_by_moments(trial), 0.0)
-            yield doubt(trial, self.power(trial), better, reason, either_way=True)
+            found = doubt(trial, self.power(trial), better, reason, either_way=True)
+            # In clusters, the ranks are analysed by a t test.
+            by_subjects = trial.units > trial.sample.subjects * (1 - 1e-9)
+            yield attrs.evolve(found, where=found.where & by_subjects)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         return {"p_superior": self.effect().value, "critical_value": trial.critical_z}

@@ -130,6 +130,10 @@ class LogRankPower(
         return dk.Effect(label, value, 1.0, ratio=True, usual_side=-1.0, better=-1.0)
 
     def with_effect(self, value: float) -> Self | None:
+        """The same ratio at all times."""
+        if self.delay is not None:
+            no_delay: dict[str, Any] = {"delay": None}
+            return dk.with_effect(attrs.evolve(self, **no_delay), value)
         if not self.hazard_ratios:
             return None
         return attrs.evolve(self, hazard_ratios=(float(value),) * len(self.hazard_ratios))
