@@ -165,7 +165,8 @@ def draw(rng, test=None, designs=None):
         keys["ratio"] = _pick(rng, 1, 1, 1, 2, 0.5)
     if test in _NON_INFERIOR and rng.random() < 0.2:
         return keys | _NON_INFERIOR[test] | {"alternative": "non-inferiority", "alpha": 0.025}
-    return keys | _pick(rng, {}, {}, {"sides": 1, "alpha": 0.025})
+    has_sides = test in (*_TWO_GROUPS, "t-mean", "proportion", "mcnemar", "logistic-regression")
+    return keys | _pick(rng, {}, {}, {"sides": 1, "alpha": 0.025} if has_sides else {})
 
 
 def solved(rng, count, most_subjects):

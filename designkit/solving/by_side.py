@@ -5,10 +5,9 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from designkit.contract.effects import benefit_side, effect_of
-from designkit.contract.errors import (
-    InvalidInputError,
-)
+from designkit.contract.common_keys import MARGIN_KEYS
+from designkit.contract.effects import benefit_side, distance_from_null, effect_of
+from designkit.contract.errors import InvalidInputError
 from designkit.numerics.arrays import Array, Columns, length
 from designkit.questions.builder import Question
 from designkit.solving.model import Model
@@ -60,3 +59,23 @@ def _side_of_effect(study: Study) -> Array:
             "alternative",
         )
     return np.where(side == 0, trial.side, side)
+
+
+def took_a_side(question: Question, model: Model, study: Study, values: Columns) -> bool:
+    """Whether the unknown has a value on each side of the null, and no key chose one."""
+    sides, effect = model.sides, study.effect
+    parameter = question.catalogue.parameters.get(question.unknown)
+    if parameter is None or sides.direction or sides.better or (effect and effect.unsigned):
+        return False
+    is_open = sides.written in ("two-sided", "one-sided", "equivalence")
+    if parameter.role in ("effect", "baseline"):
+        return is_open
+    if parameter.name in MARGIN_KEYS:  # else the effect has settled its side
+        is_open = sides.written == "two-sided"
+    if effect is None or not is_open or not question.has_target:
+        return False
+    # A margin or a reference value moves the null.
+    unsolved = model.study(with_open_unknown(question, model, values))
+    moves = unsolved.effect and np.isnan(distance_from_null(unsolved.effect, unsolved.trial))
+    taken = np.sign(distance_from_null(effect, study.trial)) == study.trial.side
+    return not question.is_size and bool(np.all(moves & taken))

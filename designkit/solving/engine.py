@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 
 from designkit.contract.aims import ASSURANCE
-from designkit.contract.common_keys import MARGIN_KEYS
-from designkit.contract.effects import distance_from_null
 from designkit.contract.errors import (
     ContractError,
     DesignkitError,
@@ -24,7 +22,7 @@ from designkit.questions.sides import Sides
 from designkit.registry.catalogue import selector_keys
 from designkit.registry.plugins import Kind, Plugin, registry
 from designkit.solving import assurance, doubts, reasons, remarks, slips
-from designkit.solving.by_side import by_side, with_open_unknown
+from designkit.solving.by_side import by_side, took_a_side, with_open_unknown
 from designkit.solving.hidden_groups import layout_errors
 from designkit.solving.key_search import FoundValue, find_value, spare_size
 from designkit.solving.model import Model, probed_rows
@@ -332,15 +330,8 @@ class _Run(RowErrors):
         if self.model.guarded and size > 1 and not self._hold_alone(own):
             self.model.mixes_rows = True
         for key in own.keys() & self.found.counts - {question.unknown}:
-            self.warn(
-                [
-                    Notice(
-                        True,
-                        f"A plugin's output {key} is left out: that name is taken.",
-                        kind="unused",
-                    )
-                ]
-            )
+            text = f"A plugin's output {key} is left out: that name is taken."
+            self.warn([Notice(True, text, kind="unused")])
         ours = {key: _as_column(x, size) for key, x in outputs.items()}
         return ours | {key: x for key, x in own.items() if key not in ours}
 
@@ -370,29 +361,11 @@ class _Run(RowErrors):
         """Record the side that was taken by default, and say where a given one was of no use."""
         size, sides = self.found.rows.size, self.model.sides
         self.found.defaults = {key: np.full(size, word) for key, word in self.defaults.items()}
-        if self._took_a_side(study):
+        if took_a_side(self.question, self.model, study, self.values):
             side = spread(study.trial.side, size)
             self.found.defaults["direction"] = np.where(side > 0, "above", "below")
         if sides.direction or sides.better:
             self.warn(remarks.idle_sides(self.model, self.model.study(self._open())))
-
-    def _took_a_side(self, study: Study) -> bool:
-        """Whether the unknown has a value on each side of the null, and no key chose one."""
-        sides, effect = self.model.sides, study.effect
-        parameter = self.question.catalogue.parameters.get(self.question.unknown)
-        if parameter is None or sides.direction or sides.better or (effect and effect.unsigned):
-            return False
-        is_open = sides.written in ("two-sided", "one-sided", "equivalence")
-        if parameter.role in ("effect", "baseline"):
-            return is_open
-        if parameter.name in MARGIN_KEYS:  # else the effect has settled its side
-            is_open = sides.written == "two-sided"
-        if effect is None or not is_open or not self.question.has_target:
-            return False
-        unsolved = self.model.study(self._open())  # a margin or a reference value moves the null
-        moves = unsolved.effect and np.isnan(distance_from_null(unsolved.effect, unsolved.trial))
-        taken = np.sign(distance_from_null(effect, study.trial)) == study.trial.side
-        return not self.question.is_size and bool(np.all(moves & taken))
 
 
 def _as_column(value: Any, size: int) -> Array:

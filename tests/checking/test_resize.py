@@ -63,6 +63,14 @@ def test_the_stated_error_is_the_spread_over_seeds():
             118,
             6,
         ),
+        # Schoenfeld's formula is near here. The follow-up is held.
+        (
+            {"test": "log-rank", "hazard_ratio": 0.7, "median2": 12, "accrual_time": 12}
+            | {"n_total": 600, "events": 300},
+            "events",
+            300,
+            12,
+        ),
         # With a size and no target, the formula's power is the target.
         ({**TRIAL, "power": None, "n1": 100, "n2": 200}, "n2", 200, 10),
         ({**TRIAL, "n2": 200, "solve": "n1"}, "n1", 88, 4),  # R: pwr.t2n.test gives 87.7

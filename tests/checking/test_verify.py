@@ -53,7 +53,7 @@ def test_a_large_batch_of_exact_results_raises_no_alarm(cli, write):
     write("s.yaml", "test: t-mean\neffect_size: 0.3\nn: {from: 2, to: 401, step: 1}")
     run = cli("verify", "s.yaml", "--runs", 500, "-o", "out.csv")
     assert run.exit_code == 0
-    assert "400 agrees" in run.stderr
+    assert "agrees with 400 results" in run.stderr
 
 
 def test_figures_depend_on_the_seed_and_not_on_the_neighbours(cli_results, write):
@@ -131,5 +131,5 @@ def test_clusters_are_simulated_at_a_null_share_of_one():
 def test_a_formula_that_simulation_shows_to_be_high_says_so(spec, mild):
     (found,) = dk.verify(spec | {"power": 0.8}, runs=4000)
     assert found.outputs["simulated_power"] < found.outputs["power"] - 0.02
-    assert "verify" in " ".join(found.warnings)
+    assert "doubt" in found.warning_kinds
     assert not dk.solve(**spec | mild, power=0.8).warnings

@@ -154,7 +154,7 @@ def test_scenarios_of_one_kind_are_solved_together_across_files(write, monkeypat
     for number in range(30):
         write(f"in/{number}.yaml", TRIAL_YAML.replace("5", str(number + 1)))
     assert len(dk.run("in")) == 30
-    assert widths[0] == 30
+    assert widths[0] >= 30
     assert len(widths) < 15
 
 

@@ -71,11 +71,11 @@ def _sized(solution: Solution) -> Solution:
     groups = [key for key in catalogue.sizes.groups if key in result.inputs]
     if len(groups) == 2:
         changes["ratio"] = result.inputs[groups[0]] / result.inputs[groups[1]]
-    if "events" in result.inputs and result.outputs.get("follow_up", -1) >= 0:
-        changes.setdefault("follow_up", result.outputs["follow_up"])
-    (found,) = resolved(result, [changes])
-    if found.error:
-        raise NotResizedError(f"the formula gives no size to start from. {_reason(found)}")
+    # Two sizes that were given may have settled another key, which is then held in their place.
+    settled = [key for key in catalogue.own if key in result.outputs and key not in result.inputs]
+    tried = resolved(result, [changes, *({key: result.outputs[key]} | changes for key in settled)])
+    if (found := next((each for each in tried if not each.error), None)) is None:
+        raise NotResizedError(f"the formula gives no size to start from. {_reason(tried[0])}")
     return Solution.of(found)
 
 

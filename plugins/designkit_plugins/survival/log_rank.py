@@ -122,6 +122,10 @@ class LogRank(LogRankPower, protocols.Simulated):
             off = claimed - np.minimum(rare, even) > 0.7 * TOO_HIGH
             off |= np.maximum(rare, even) - claimed > 0.7 * TOO_LOW
             yield dk.Notice(off, "", sharper={"method": "integral"})
+        elif np.any(self._keeps_unit_variance(trial)):
+            better = self._integral_power(trial, own_variance=True)
+            reason = "The formula takes the statistic's variance under the null."
+            yield doubt(trial, self.power(trial), better, reason, either_way=True)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         ratio, randomised = self.effect().value, trial.unmixed()

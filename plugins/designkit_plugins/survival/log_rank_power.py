@@ -272,10 +272,22 @@ class LogRankPower(
             lambda null: self._standard_error(null, trial),
         )
 
-    def _integral_power(self, trial: Trial) -> Array:
+    def _keeps_unit_variance(self, trial: Trial) -> Array:
+        """Where `integral` is the default, it keeps the numbers that protocols have cited."""
+        given = (self.delay, self.hazard_ratios, self.fh_rho, self.fh_gamma)
+        is_default = any(each is not None for each in given) and trial.mixture is None
+        return np.equal(trial.tails()[0][1], 1) & is_default
+
+    def _integral_power(self, trial: Trial, *, own_variance: bool = False) -> Array:
+        unit = self._keeps_unit_variance(trial) & (not own_variance)
+
         def moments(null: Array) -> tuple[Array, Array]:
             weighting = Weighting(trial.n1 / trial.n, null, *self.weights)
-            score, spread = score_and_spread(*self._course_and_end(trial), weighting)
+            if np.all(unit):
+                score, spread = score_at(*self._course_and_end(trial), weighting), np.ones(())
+            else:
+                score, spread = score_and_spread(*self._course_and_end(trial), weighting)
+                spread = np.where(unit, 1.0, spread)
             return score.mean * np.sqrt(trial.events / score.events / score.variance), spread
 
         shared = moments(trial.null) if trial.two_sided else None
