@@ -1,7 +1,6 @@
 """Two survival curves, compared by a log-rank test."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import Any
 
 import attrs
@@ -176,11 +175,6 @@ class LogRank(LogRankPower, protocols.Simulated):
     def _drawn_course(self) -> Course:
         return self.course(None if self.is_timed else 0.0)
 
-    @property
-    def _scorer(self) -> simulation.Scorer:
-        rho, gamma = map(float, self.weights)
-        return partial(simulation.log_rank_scores, rho=rho, gamma=gamma)
-
     def _drawn_sizes(self, trial: Trial) -> list[int]:
         each = _SUBJECTS_PER_RARE_EVENT if self.sawtoothed else _SUBJECTS_PER_EVENT
         factor = 1 if trial.sample.subjects_known else each
@@ -212,12 +206,12 @@ class LogRank(LogRankPower, protocols.Simulated):
         last, sizes = looks[-1], self._drawn_sizes(looks[-1])
         course = attrs.evolve(self._drawn_course, mixture=last.mixture)
         counts = [_events_at(last, look.events / last.events) for look in looks]
+        rho, gamma = map(float, self.weights)
         if rare_events.pays(sum(sizes), counts[-1]):
-            rho, gamma = map(float, self.weights)
             return rare_events.log_rank_z(course, sizes, counts, (rho, gamma), rng, runs)
         subjects, first = simulation.draw(course, sizes[0], sizes[1], rng, runs)
         dates = subjects.dates_of_events(np.array(counts))
-        return simulation.at_dates(subjects, first, dates, self._scorer)
+        return simulation.log_rank_z(subjects, first, dates, rho, gamma)
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
         """Each subject's times of entry, of the event and of loss."""
@@ -230,7 +224,8 @@ class LogRank(LogRankPower, protocols.Simulated):
         return subjects.data_at(subjects.dates_of_events(np.array([_events_at(planned, share)])))
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
-        return self._scorer(data[..., 0], data[..., 1] > 0, first, present, null)
+        seen, (rho, gamma) = (data[..., 0], data[..., 1] > 0), map(float, self.weights)
+        return simulation.log_rank_scores(*seen, first, present, null, rho, gamma)
 
 
 def _events_at(planned: Trial, share: Numbers) -> int:

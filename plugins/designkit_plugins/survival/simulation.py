@@ -47,6 +47,8 @@ class Subjects(NamedTuple):
 
 def _through_steps(amount: Array, starts: Array, rates: Array) -> Array:
     """When a total that grows at these rates, each from its start on, reaches the amount."""
+    if starts.size == 1:
+        return starts[0] + amount / rates[0]
     totals = np.append(0, np.cumsum(np.diff(starts) * rates[:-1]))
     piece = np.searchsorted(totals, amount, side="right") - 1
     return starts[piece] + (amount - totals[piece]) / rates[piece]
@@ -127,6 +129,35 @@ def _put_back(order: Array, values: Array) -> Array:
     return found
 
 
+def _risk_sets(
+    first: Array, died: Array, null: Array, rho: float, gamma: float
+) -> tuple[Array, Array, Array]:
+    """For subjects in order: the total risk, group 1's share of it, and each event's weight."""
+    left, in_first = np.arange(first.shape[1], 0, -1), _from_here_on(first.astype(np.int32))
+    at_risk, counted = left + (null - 1) * in_first, died * 1.0
+    if rho or gamma:  # at the Kaplan-Meier estimate of both groups together, just before each event
+        after = np.cumprod(1 - died / left, axis=1)
+        before = np.hstack([np.ones((len(after), 1)), after[:, :-1]])
+        counted *= before**rho * (1 - before) ** gamma
+    return at_risk, null * in_first / at_risk, counted
+
+
+def log_rank_z(
+    subjects: Subjects, first: Array, dates: Array, rho: float, gamma: float
+) -> Statistic:
+    """At each of the (runs, looks) dates. Without residuals, this is twice as quick."""
+
+    def at(date: Array, null: Array) -> Array:
+        time, died = subjects.seen_at(date)
+        order = np.argsort(time, axis=1)  # those who have not entered come first
+        treated, died = first[order], np.take_along_axis(died, order, axis=1)
+        _, expected, counted = _risk_sets(treated, died, null, rho, gamma)
+        variance = np.einsum("rs,rs->r", counted * expected, counted * (1 - expected))
+        return quotient(np.einsum("rs,rs->r", counted, treated - expected), np.sqrt(variance))
+
+    return lambda null: np.stack([at(date[:, None], null) for date in dates.T], axis=1)
+
+
 def log_rank_scores(
     time: Array,
     died: Array,
@@ -139,12 +170,7 @@ def log_rank_scores(
     """Martingale residuals under the null, whose sum in group 1 is the log-rank statistic."""
     order, (here, treated, died) = _in_order(time, present, first, died & present)
     risk = np.where(treated, null, 1.0) * here
-    at_risk = _from_here_on(risk)
-    expected, counted = _from_here_on(risk * treated) / at_risk, died * 1.0
-    if rho or gamma:  # at the Kaplan-Meier estimate of both groups together, just before each event
-        after = np.cumprod(1 - died / _from_here_on(here), axis=1)
-        before = np.hstack([np.ones((len(after), 1)), after[:, :-1]])
-        counted *= before**rho * (1 - before) ** gamma
+    at_risk, expected, counted = _risk_sets(treated, died, null, rho, gamma)
     residuals = counted - risk * np.cumsum(counted / at_risk, axis=1)
     per_subject = 1 / (first & present).sum(axis=1) + 1 / (~first & present).sum(axis=1)
     variance = np.maximum((counted**2 * expected * (1 - expected)).sum(axis=1), 1e-300)
