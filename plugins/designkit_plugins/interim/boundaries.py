@@ -56,6 +56,11 @@ class Plan:
     def spends_beta(self) -> bool:
         return self.futility in SPENDING
 
+    @property
+    def changes_side(self) -> bool:
+        """Whether some look expects the opposite of the final effect. Then harm is no success."""
+        return min(self.means, default=0.0) < 0
+
     @cached_property
     def without_futility(self) -> "Plan":
         return attrs.evolve(
@@ -106,7 +111,9 @@ class Boundaries:
     def power(self, drift: Array) -> Array:
         if not self.plan.means:
             return self.walk.power(drift)
-        return np.minimum(self.stops(drift).rejections.sum(axis=1), 1)
+        stops = self.stops(drift)
+        successes = stops.benefit if self.plan.changes_side else stops.rejections
+        return np.minimum(successes.sum(axis=1), 1)
 
     @cached_property
     def alpha_spent(self) -> Array:

@@ -29,6 +29,7 @@ from designkit_plugins.interim.protocols import Resumable
 from designkit_plugins.interim.rules_in_words import rules_in_words
 
 MOST_LOOKS = 20
+NOTABLE_HARM = 0.01
 _PARAMETER_RANGES = {
     "hwang-shih-decani": (-20, 20),
     "kim-demets": (0.1, 20),
@@ -308,6 +309,12 @@ class GroupSequential(
             yield dk.Notice(overspent, text, "efficacy")
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        count = self.looks if self.timing is None else len(self.timing)
+        text = (
+            "This design has one analysis, so it has no interim look. The count includes the "
+            "final analysis: for one interim look, write looks: 2."
+        )
+        yield dk.Notice(count == 1, text, kind="check")
         refits = self.futility in SPENDING and self.design_power is None
         if _is_conditional(test):
             text = (
@@ -326,6 +333,18 @@ class GroupSequential(
             "size and the effect. To hold it fixed, add the study's design_power."
         )
         yield dk.Notice(refits and trial.target is None, text, kind="assumption")
+        if trial.seen.two_sided and hasattr(test, Dated.look_statistics.__name__):
+            harm = self._harm(test, trial)
+            text = (
+                "The effect changes side over time, so the study has a chance of {harm:.3f} of "
+                "stopping for harm. That is not counted as power."
+            )
+            yield dk.Notice(harm > NOTABLE_HARM, text, values={"harm": harm})
+
+    def _harm(self, test: dk.Test, trial: Trial) -> Array:
+        plans = sequential.by_their_statistics(test, trial, self._plans(trial.seen))
+        changes = any(plan.changes_side for _, plan in plans)
+        return self._fit(test, trial).harm if changes else np.zeros(trial.rows)
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
         if _is_conditional(test):
@@ -362,17 +381,17 @@ class GroupSequential(
         self, test: dk.Test, trial: Trial, z_at: Callable[[Array], Array]
     ) -> Array:
         bounds = self._fit(test, trial).groups[0][1]
-        return _rejections(
-            bounds, z_at(np.array(bounds.plan.shares)) * sequential.benefit_side(test, trial)
-        )
+        z = z_at(np.array(bounds.plan.shares)) * sequential.benefit_side(test, trial)
+        return _rejections(bounds, z, harm_counts=trial.under_null or not bounds.plan.changes_side)
 
 
-def _rejections(bounds: Boundaries, z: Array) -> Array:
+def _rejections(bounds: Boundaries, z: Array, *, harm_counts: bool = True) -> Array:
     """From z toward benefit at the last looks, as (runs, looks)."""
     runs, count = z.shape
     rejects = (np.abs(z) if bounds.plan.two_sided else z) >= bounds.efficacy[-count:]
     stops = rejects | (z <= np.append(bounds.futility, np.inf)[-count:])
-    return rejects[np.arange(runs), stops.argmax(axis=1)]
+    counted = rejects if harm_counts else z >= bounds.efficacy[-count:]
+    return counted[np.arange(runs), stops.argmax(axis=1)]
 
 
 @dk.hookimpl

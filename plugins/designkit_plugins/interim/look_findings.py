@@ -24,6 +24,7 @@ _ROWS: dict[str, tuple[str, Any]] = {
     "effect_futility": ("Futility: {effect}", "number"),
     "stop_efficacy_h0": ("Rejects here, under the null", "chance"),
     "stop_efficacy_h1": ("Rejects here, as planned", "chance"),
+    "stop_harm_h1": ("Shows harm here, as planned", "chance"),
     "stop_futility_h0": ("Futile here, under the null", "chance"),
     "stop_futility_h1": ("Futile here, as planned", "chance"),
 }
@@ -60,7 +61,8 @@ def _counted(answer: dk.Answer) -> str:
 def _enrolled(answer: dk.Answer) -> list[float]:
     """In step with the whole groups that the answer gives, where the output is unrounded."""
     counts = answer.outputs["subjects_at_look"]
-    return [count * answer.outputs.get("n_total", counts[-1]) / counts[-1] for count in counts]
+    total = answer.outputs.get("n_enrolled", answer.outputs.get("n_total", counts[-1]))
+    return [count * total / counts[-1] for count in counts]
 
 
 def _rows(effect: dk.Effect | None, answer: dk.Answer) -> Iterator[dk.Row]:

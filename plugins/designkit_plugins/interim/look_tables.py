@@ -50,6 +50,8 @@ def per_look(test: dk.Test, trial: Trial, found: Fit) -> dict[str, Array]:
         for name, part in (("h0", slice(1)), ("h1", slice(1, None))):
             stops = Stops(*(chances[part] for chances in both))
             tables[f"stop_efficacy_{name}"] = stops.rejections
+            if name == "h1" and bounds.plan.changes_side and bounds.plan.two_sided:
+                tables |= {"stop_efficacy_h1": stops.benefit, "stop_harm_h1": stops.harm}
             if "z_futility" in tables:
                 tables[f"stop_futility_{name}"] = stops.futility[:, :-1]
             early = (stops.rejections + stops.futility)[:, :-1]

@@ -29,6 +29,15 @@ class Fit(NamedTuple):
     def power(self) -> Array:
         return _power(self.groups, self.drift) if self.known_power is None else self.known_power
 
+    @property
+    def harm(self) -> Array:
+        """The chance of a stop for harm, where the effect changes side; elsewhere 0."""
+        chance = np.zeros(self.drift.size)
+        for rows, bounds in self.groups:
+            if bounds.plan.changes_side:
+                chance[rows] = bounds.stops(self.drift[rows]).harm.sum(axis=1)
+        return chance
+
 
 def effect_of(test: dk.Test) -> dk.Effect:
     effect = dk.effect_of(test)
@@ -63,7 +72,11 @@ def _drift(test: dk.Test, trial: Trial, inflation: Array) -> Array:
     effect = effect_of(test)
     side = 1 if effect.unsigned else benefit_side(test, trial)
     plain = side * effect.distance_from(trial.null) * np.sqrt(information(test, trial.seen))
+    if trial.seen.mixture is not None:  # the test's information does not allow for it
+        plain = plain * trial.seen.dilution
     fewest = np.minimum(trial.units1, np.where(trial.units2 > 0, trial.units2, np.inf))
+    # Where stops for harm keep the target out of reach, there is no inflation.
+    inflation = np.where(np.isnan(inflation), 1.0, inflation)[()]
     share = np.maximum(1 / inflation, np.minimum(1.5 / fewest, 1))  # keeps a t test's df above 0
     power = test.power(trial.scaled(share).seen)
     telling = (power > 1e-9) & (power < 1 - 1e-9) & (plain != 0)
