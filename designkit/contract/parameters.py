@@ -174,6 +174,7 @@ def numbers(
     example: tuple[float, ...] | None = None,
     when: Condition | None = None,
     added: bool = False,
+    observed: bool = False,
 ) -> Any:
     """A key whose value is a list by nature. It arrives as one tuple."""
     return Parameter(
@@ -189,6 +190,7 @@ def numbers(
         example=example,
         when=when or {},
         added=added,
+        observed=observed,
     ).field()
 
 
