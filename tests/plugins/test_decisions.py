@@ -8,6 +8,7 @@ from support import outputs
 import designkit as dk
 
 LOOK = {"test": "conditional-power", "design": "group-sequential", "looks": 3}
+ONE_SIDED = {"alternative": "greater", "alpha": 0.025}
 ENDPOINTS = [
     ({"endpoint": "z-mean", "sd": 2}, "n", "delta", 0),
     ({"endpoint": "two-sample", "sd": 2}, "n_total", "delta", 0),
@@ -48,6 +49,7 @@ def test_decision_p_value_and_intervals_never_contradict_one_another():
 
         if found["z_observed"] > 0:
             assert excludes("repeated") == rejects, keys
+            assert (found.get("p_repeated", 1) <= 0.05) == rejects, keys
         assert ("p_adjusted" in found) == (rejects or decision == "accept"), keys
         if "p_adjusted" in found:
             assert (found["p_adjusted"] <= 0.05) == rejects == excludes("effect"), keys
@@ -83,3 +85,97 @@ def test_the_report_of_an_interim_leads_with_the_decision():
     text = dk.paragraph(keys | {"events_interim": 205, "hazard_ratio_interim": 0.6})
     assert text.startswith("At look 2 of 3")
     assert "stop for efficacy" in text.split(". ")[0]
+
+
+@pytest.mark.parametrize(
+    ("efficacy", "expected"),
+    [  # rpact 3.3.4: getRepeatedPValues
+        ("pocock", (0.1310995, 0.0392685, 0.0110646)),
+        ("obrien-fleming", (0.2492900, 0.0494403, 0.0049248)),
+        ("ld-pocock", (0.1475313, 0.0395393, 0.0116978)),
+        ("ld-obrien-fleming", (0.2899355, 0.0537147, 0.0048447)),
+    ],
+)
+def test_repeated_p_values_are_rpacts(efficacy, expected):
+    keys = LOOK | ONE_SIDED | {"endpoint": "log-rank", "events": 300, "efficacy": efficacy}
+    looks = zip((1, 2, "final"), (100, 200, 300), (1.5, 2.1, 2.6), strict=True)
+    found = [outputs(keys, look=k, events_interim=n, z_interim=z) for k, n, z in looks]
+    assert [each["p_repeated"] for each in found] == pytest.approx(expected, abs=5e-6)
+
+
+@pytest.mark.parametrize("keys", [{"z_interim": -0.2}, {"efficacy": "haybittle-peto"}])
+def test_there_is_no_repeated_p_value_where_no_alpha_would_stop(keys):
+    assert "p_repeated" not in outputs(LOOK, ONE_SIDED, {"z_interim": 2}, keys, n=90, n_interim=30)
+
+
+RESIZED = LOOK | ONE_SIDED | {"endpoint": "log-rank", "events_planned": 300, "events": 600}
+
+
+def test_the_inverse_normal_test_is_rpacts():
+    """rpact 3.3.4: getAnalysisResults of getDesignInverseNormal(kMax = 3), of type asOF."""
+    second = RESIZED | {"earlier_looks": [100], "earlier_z": [1], "events_interim": 350}
+    found = outputs(second, z_interim=1.6, hazard_ratio=1.2)
+    names = ("z_observed", "p_repeated", "repeated_lower", "repeated_upper")
+    expected = [1.5985492, 0.1204584, 0.9048069, 1.5688983, 0.5987098]
+    assert [found[name] for name in (*names, "power")] == pytest.approx(expected, abs=1e-5)
+    last = RESIZED | {"earlier_looks": [100, 350], "earlier_z": [1, 1.6], "look": "final"}
+    found = outputs(last, events_interim=600, z_interim=2.3)
+    expected = [2.2693844, 0.0123120, 1.0232650, 1.4258179, 0.0145240]
+    assert [found[name] for name in (*names, "p_adjusted")] == pytest.approx(expected, abs=1e-5)
+    assert found["decision"] == "reject"
+    assert not {"effect_adjusted", "effect_lower"} & found.keys()
+
+
+def test_the_weighted_decision_keeps_alpha_where_the_pooled_z_does_not():
+    """The second stage is tiny after a high z, and large otherwise, which exploits pooling."""
+    first, second = np.random.default_rng(8).normal(size=(2, 2_000_000))
+    first = np.round(first * 5) / 5
+    keys = RESIZED | {"looks": 2, "look": "final", "earlier_looks": [150], "efficacy": "none"}
+    weighted = pooled = 0
+    for z in np.unique(first[np.abs(first) < 4]):
+        size = 152 if z > 2.1 else 3000
+        together = (z * np.sqrt(150) + second[first == z] * np.sqrt(size - 150)) / np.sqrt(size)
+        found = outputs(keys, earlier_z=[z], events_interim=size, z_interim=np.array([0.0, 1.0]))
+        at_zero, at_one = found["z_observed"]  # it is linear in the pooled z
+        weighted += np.sum(at_zero + (at_one - at_zero) * together >= found["z_boundary"][0])
+        pooled += np.sum(together > 1.959964)
+    assert weighted / first.size == pytest.approx(0.025, abs=5e-4)
+    assert pooled / first.size > 0.035
+
+
+@pytest.mark.parametrize(
+    ("keys", "reason"),
+    [
+        ({"earlier_looks": [100, 350]}, "earlier_z"),
+        ({"earlier_looks": [100, 350], "earlier_z": [1]}, "one z for each"),
+        ({"earlier_looks": [100], "earlier_z": [1]}, "each interim look"),
+        ({"earlier_looks": [100, 700], "earlier_z": [1, 1]}, "must rise"),
+    ],
+)
+def test_a_weighted_final_look_needs_each_stage(keys, reason):
+    with pytest.raises(dk.InvalidInputError, match=reason):
+        outputs(RESIZED, keys, look="final", events_interim=600, z_interim=2)
+
+
+CROSSING = {"test": "log-rank", "hazard_ratios": [2, 0.5], "hazard_breaks": [4], "median2": 12}
+CROSSING |= {"accrual_time": 12, "design": "group-sequential", "looks": 3}
+
+
+def test_a_stop_for_harm_is_not_power():
+    result = dk.solve(**CROSSING, n_total=1150, events=874)
+    found = result.outputs
+    assert found["power"] == pytest.approx(0.439, abs=0.025)  # a simulation of the subjects
+    assert found["power"] == pytest.approx(sum(found["stop_efficacy_h1"]))
+    early = np.add(found["stop_efficacy_h1"], found["stop_harm_h1"])[:2]
+    assert found["expected_n_h1"] == pytest.approx(
+        [*early, 1 - sum(early)] @ np.array(found["n_at_look"])
+    )
+    assert result.warning_kinds[["harm" in text for text in result.warnings].index(True)] == "note"
+    (checked,) = dk.verify(CROSSING | {"n_total": 1150, "events": 874}, runs=150)
+    assert checked.outputs["verdict"] == "agrees"
+
+
+def test_one_look_is_a_likely_slip():
+    keys = {"test": "z-mean", "effect_size": 0.3, "power": 0.9, "design": "group-sequential"}
+    assert dk.solve(**keys, looks=1).warning_kinds == ["check"]
+    assert dk.solve(**keys, timing=[1]).warning_kinds == ["check"]

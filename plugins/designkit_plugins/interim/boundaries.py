@@ -146,7 +146,7 @@ class Boundaries:
                 return _probit(self.power(np.array([drift]))[0]) - goal
 
             guess = goal - float(ndtri(self.plan.tail_alpha)) if np.isnan(guess) else guess
-            self._drifts[power] = _root_near(gap, guess, 1.0, (0.0, 2 * abs(goal) + 16), 1e-10)
+            self._drifts[power] = root_near(gap, guess, 1.0, (0.0, 2 * abs(goal) + 16), 1e-10)
         return self._drifts[power]
 
 
@@ -154,7 +154,7 @@ def _probit(chance: float) -> float:
     return float(ndtri(min(max(chance, 1e-300), 1 - 1e-16)))
 
 
-def _root_near(
+def root_near(
     function: Callable[[float], float],
     x: float,
     slope: float,
@@ -315,7 +315,7 @@ def boundaries(plan: Plan, power: float | None = None) -> Boundaries:
         def excess(drift: float) -> float:
             return _probit(at(drift).beta) - _probit(1 - power)
 
-        drift = _root_near(excess, 1.045 * fixed, -0.62, (0.0, 3 * fixed + 10))
+        drift = root_near(excess, 1.045 * fixed, -0.62, (0.0, 3 * fixed + 10))
         return at(drift).of(plan, drift)
     return found.of(plan)
 
@@ -329,7 +329,7 @@ def boundaries_for_drift(plan: Plan, drift: float) -> Boundaries:
         return _beta_excess(plan, drift, float(ndtr(-probit)))
 
     guess = min(max(0.97 * drift + float(ndtri(plan.tail_alpha)), low), high)
-    probit = _root_near(excess, guess, 1.0, (low, high))
+    probit = root_near(excess, guess, 1.0, (low, high))
     if np.isnan(probit):  # power is all but alpha, or all but 1
         return boundaries(plan, float(ndtr(low if excess(low) > 0 else high)))
     return _with_futility(plan, drift, float(ndtr(-probit))).of(plan, drift)

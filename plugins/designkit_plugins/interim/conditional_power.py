@@ -7,8 +7,10 @@ from typing import Any
 import attrs
 
 import designkit as dk
-from designkit_plugins.interim.at_interim import ASSUMPTIONS, REESTIMATIONS
+from designkit_plugins.interim.at_interim import REESTIMATIONS
+from designkit_plugins.interim.chances import ASSUMPTIONS
 from designkit_plugins.interim.endpoint import ENDPOINT_HELP, NAME
+from designkit_plugins.interim.forms import every_form, plain_forms
 from designkit_plugins.interim.keys import PLANNED, SEEN, EndpointKeys
 from designkit_plugins.interim.simulated import SimulatedAtInterim
 
@@ -58,14 +60,14 @@ def _for_endpoint(endpoint: Any) -> type:
             when=replanned,
         ),
     }
-    first = keys.at_first.combined_forms()
+    first = plain_forms(keys.at_first)
     sided = ("two-sided", "greater", "less")
     body = {
         "__doc__": ConditionalPower.__doc__,
         "keys": keys,
         "sizes": keys.sizes,
         "forms": first,
-        "added_forms": tuple(form for form in keys.combined_forms() if form not in first),
+        "added_forms": tuple(form for form in every_form(keys) if form not in first),
         "margins": abilities.margins is True,
         "alternatives": tuple(a for a in abilities.alternatives or sided if a in sided),
         "example": {

@@ -169,13 +169,18 @@ class Walk:
         chances = self._beyond(drift, ((self.benefit, 1), (self.harm, -1)))
         return np.minimum(chances.sum(axis=(0, 2)), 1)
 
-    def onward(self, z: float, time: float, first_look: int, noise: float = 1.0) -> "Walk":
-        """The walk of the data still to come, from a z seen at ``time``, in units of their SD."""
+    def onward(self, z: float, time: float, first_look: int, noise: float, drift: float) -> "Walk":
+        """The walk of the data still to come, from a z seen at ``time``, in units of their SD.
+
+        ``drift``, in those units, is taken off the boundaries.
+        """
         later = np.array(self.timing[first_look:])
 
         def moved(bounds: Array) -> Array:
             ahead = bounds[first_look:] * np.sqrt(later) - z * np.sqrt(time)
-            return ahead / (noise * np.sqrt(later - time))
+            return ahead / (noise * np.sqrt(later - time)) - drift * np.sqrt(
+                (later - time) / (1 - time)
+            )
 
         timing = ((later - time) / (1 - time)).tolist()
         return Walk(timing, moved(self.benefit), moved(self.harm), moved(self.lowest)[:-1])

@@ -3,15 +3,19 @@
 All of it comes from one z and one set of boundaries, so no two parts can disagree.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 import designkit as dk
 from designkit import Array
+from designkit_plugins.interim.boundaries import Boundaries, root_near
 from designkit_plugins.interim.crossing import Walk
 from designkit_plugins.interim.placement import Place
+
+_QUANTILES = (1e-3, 8.0)  # of one tail's level, from just under 0.5 to 6e-16
 
 
 def decide(at: Place, z: float) -> str:
@@ -25,7 +29,16 @@ def decide(at: Place, z: float) -> str:
     return "stop-futility" if z <= bounds.walk.lowest[look] else "continue"
 
 
-def inference(at: Place, z: float) -> dict[str, Any]:
+def rejections(bounds: Boundaries, z: Array, *, harm_counts: bool = True) -> Array:
+    """For simulated studies, from z toward benefit at the last looks, as (runs, looks)."""
+    runs, count = z.shape
+    rejects = (np.abs(z) if bounds.plan.two_sided else z) >= bounds.efficacy[-count:]
+    stops = rejects | (z <= np.append(bounds.futility, np.inf)[-count:])
+    counted = rejects if harm_counts else z >= bounds.efficacy[-count:]
+    return counted[np.arange(runs), stops.argmax(axis=1)]
+
+
+def inference(at: Place, z: float, *, estimates: bool = True) -> dict[str, Any]:
     """Limits and estimates are in standard errors from the null, toward benefit."""
     bound, decision = float(at.bounds.efficacy[at.following - 1]), decide(at, z)
     found: dict[str, Any] = {"decision": decision, "z_observed": z, "z_boundary": bound}
@@ -40,6 +53,8 @@ def inference(at: Place, z: float) -> dict[str, Any]:
     # Rounding error must not put the p-value on the other side of alpha than the decision.
     alpha = plan.tail_alpha * (2 if plan.two_sided else 1)
     found["p_adjusted"] = max(p, np.nextafter(alpha, 1)) if decision == "accept" else min(p, alpha)
+    if not estimates:
+        return found
     goals = ndtri(np.array([plan.tail_alpha, 0.5, 1 - plan.tail_alpha]))
 
     def gap(shift: Array, rows: Array) -> Array:
@@ -50,6 +65,34 @@ def inference(at: Place, z: float) -> dict[str, Any]:
     )
     limits = sorted((side * low, side * high))
     return found | {"adjusted": side * middle, "effect": tuple(limits)}
+
+
+def repeated_p(at: Place, z: float, boundary_at: Callable[[float], float]) -> float:
+    """The least alpha at which this look would stop; NaN if none would, or if any would.
+
+    ``boundary_at`` gives this look's boundary from one tail's level.
+    """
+    plan, bound = at.bounds.plan, float(at.bounds.efficacy[at.following - 1])
+    z, sides = (abs(z), 2) if plan.two_sided else (z, 1)
+    is_constant = plan.efficacy in ("haybittle-peto", "none") and not at.is_final
+    if is_constant or not (z > 0 and np.isfinite(bound + z)):
+        return np.nan
+    # On the scale of its own quantile, the level moves a boundary almost in proportion.
+    own = float(-ndtri(plan.tail_alpha))
+    slope = max(bound / own, 0.5)
+    least, most = _QUANTILES
+    guess = min(max(own + (z - bound) / slope, 2 * least), 0.999 * most)
+
+    def gap(quantile: float) -> float:
+        return float(np.clip(boundary_at(float(ndtr(-quantile))), -50, 50)) - z
+
+    if guess < 0.7 and gap(least) > 0:
+        return np.nan
+    beyond = guess > 6 and gap(most) < 0
+    quantile = most if beyond else root_near(gap, guess, slope, _QUANTILES, 1e-6)
+    p, alpha = sides * ndtr(-quantile), sides * plan.tail_alpha
+    # Rounding error must not put it on the other side of alpha than the decision.
+    return float(np.minimum(p, alpha) if z >= bound else np.maximum(p, np.nextafter(alpha, 1)))
 
 
 def _ordering(at: Place, z: float, *, binding: bool) -> Any:

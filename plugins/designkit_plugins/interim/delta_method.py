@@ -8,8 +8,6 @@ import numpy as np
 from designkit import Array, Trial
 from designkit_plugins.common.shares import Counted
 
-LEAST_VARIANCE = 40  # of the counts to come: from here on, within 0.03 of exact enumeration
-
 
 class Forecast(NamedTuple):
     mean: Array

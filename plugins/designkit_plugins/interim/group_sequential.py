@@ -18,24 +18,23 @@ from designkit_plugins.interim.boundaries import (
     CLASSICAL,
     GIVEN,
     SPENDING,
-    Boundaries,
     Plan,
     early_alpha,
 )
+from designkit_plugins.interim.decision import rejections
 from designkit_plugins.interim.look_tables import per_look
 from designkit_plugins.interim.monitoring import Monitor
-from designkit_plugins.interim.placement import CLOSEST_LOOKS, FINAL, UNPLANNED
+from designkit_plugins.interim.placement import FINAL, UNPLANNED
+from designkit_plugins.interim.plan_limits import (
+    MOST_LOOKS,
+    PARAMETER_RANGES,
+    parameter_errors,
+    timing_errors,
+)
 from designkit_plugins.interim.protocols import Resumable
 from designkit_plugins.interim.rules_in_words import rules_in_words
 
-MOST_LOOKS = 20
 NOTABLE_HARM = 0.01
-_PARAMETER_RANGES = {
-    "hwang-shih-decani": (-20, 20),
-    "kim-demets": (0.1, 20),
-    "wang-tsiatis": (-0.5, 1),
-    "haybittle-peto": (1, 10),
-}
 
 
 def _peto_default(given: Mapping[str, Any]) -> float | None:
@@ -96,7 +95,7 @@ class GroupSequential(
         "efficacy parameter: gamma, rho, delta, or Haybittle and Peto's interim z (3)",
         default=_peto_default,
         example=1,
-        when={"efficacy": tuple(_PARAMETER_RANGES)},
+        when={"efficacy": tuple(PARAMETER_RANGES)},
     )
     futility: str | None = dk.choice(
         "spending function for beta; by default, none",
@@ -156,6 +155,14 @@ class GroupSequential(
         example=(20,),
         added=True,
     )
+    earlier_z: tuple[float, ...] | None = dk.numbers(
+        "earlier z, at each of earlier_looks: on all data up to then, signed like the effect",
+        optional=True,
+        example=(1.2,),
+        when={"earlier_looks": True},
+        added=True,
+        observed=True,
+    )
 
     def _plans(self, seen: Trial) -> list[sequential.Planned]:
         """Rows that share a plan share its boundaries, which are computed once."""
@@ -191,7 +198,13 @@ class GroupSequential(
 
     def _monitor(self, test: dk.Test, seen: Trial) -> Monitor:
         return Monitor(
-            test, seen, self._plans(seen), self.design_power, self.look, self.earlier_looks
+            test,
+            seen,
+            self._plans(seen),
+            self.design_power,
+            self.look,
+            self.earlier_looks,
+            self.earlier_z,
         )
 
     @property
@@ -211,12 +224,12 @@ class GroupSequential(
         if not _is_conditional(test):
             return trial
         trial = trial.but(ended=self._is_final)
-        return trial.but(stopping_rule=self._monitor(test, trial).remaining)
+        return trial.but(stopping_rule=self._monitor(test, trial))
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         text = "equivalence has no sequential design here. Use fixed, or a one-sided margin."
         yield dk.Notice(trial.alternative == "equivalence", text, "alternative")
-        yield from self._timing_errors()
+        yield from timing_errors(self.timing, self.looks)
         unfit = False
         for notice in self._rule_errors(trial.seen):
             unfit = unfit or bool(np.count_nonzero(notice.where))
@@ -236,6 +249,9 @@ class GroupSequential(
         )
         text = "at the final analysis nothing is left to solve for. Drop the target power."
         yield dk.Notice(self._is_final and trial.solved != "power", text, "look")
+        if self.earlier_z and len(self.earlier_z) != len(self.earlier_looks or ()):
+            yield dk.Notice(True, "give one z for each of earlier_looks.", "earlier_z")
+            return
         own = dk.abilities(test).errors(test, trial.seen) or ()
         if not unfit and not any(np.all(notice.where) for notice in own):
             yield from self._monitor(test, trial.seen).errors()
@@ -252,36 +268,11 @@ class GroupSequential(
         )
         yield dk.Notice(np.isnan(dates[0]) & ~np.isnan(np.fmax.reduce(dates)), text, "timing")
 
-    def _timing_errors(self) -> Iterator[dk.Notice]:
-        if self.timing is None:
-            return
-        steps, last = np.diff(self.timing, prepend=0), self.timing[-1]
-        if last > 1 and steps.min() > 0:
-            exact = ", ".join([*(f"{time:g}/{last:g}" for time in self.timing[:-1]), "1"])
-            decimals = ", ".join(f"{time / last:.3g}" for time in self.timing)
-            text = f"these are fractions of the last. Write [{exact}], which is [{decimals}]."
-            yield dk.Notice(True, text, "timing")
-        text = "the fractions must rise, and end at 1, as in [0.5, 0.75, 1]."
-        yield dk.Notice(bool(last != 1 or steps.min() <= 0), text, "timing")
-        text = f"give at most {MOST_LOOKS} looks, at least {CLOSEST_LOOKS:g} apart."
-        crowded = steps.size > MOST_LOOKS or steps.min() < 0.999 * CLOSEST_LOOKS
-        yield dk.Notice(bool(crowded), text, "timing")
-        if self.looks is not None:
-            text = f"timing has {steps.size} looks. Give only one of looks and timing."
-            yield dk.Notice(np.abs(self.looks - steps.size) > 0, text, "looks")
-
     def _rule_errors(self, seen: Trial) -> Iterator[dk.Notice]:
         text = "a sequential design needs a level from 1e-12 to under 0.5 on each side."
         yield dk.Notice((seen.tail_alpha >= 0.5) | (seen.tail_alpha < 1e-12), text, "alpha")
-        families = (
-            ("efficacy", self.efficacy, self.efficacy_parameter),
-            ("futility", self.futility, self.futility_parameter),
-        )
-        for key, family, value in families:
-            if family in _PARAMETER_RANGES:
-                low, high = _PARAMETER_RANGES[family]
-                text = f"{family} takes a value from {low} to {high}."
-                yield dk.Notice((value < low) | (value > high), text, f"{key}_parameter")
+        yield from parameter_errors("efficacy", self.efficacy, self.efficacy_parameter)
+        yield from parameter_errors("futility", self.futility, self.futility_parameter)
         rules = {
             "futility": self.futility,
             "futility_z": self.futility_z,
@@ -290,7 +281,9 @@ class GroupSequential(
         given = [key for key, value in rules.items() if value is not None]
         yield dk.Notice(len(given) > 1, f"{dk.listed(given)} are each a rule. Keep one.", given[-1])
         text = "with no futility rule either, no look could stop the study. Add one."
-        yield dk.Notice(self.efficacy == self.futility == "none", text, "efficacy")
+        # After a re-estimation, such a look still divides the stages.
+        idle = self.efficacy == self.futility == "none" and self.earlier_z is None
+        yield dk.Notice(idle, text, "efficacy")
         if self.futility_z:
             count = (self.looks if self.timing is None else len(self.timing)) - 1
             text = "give one for each interim look, of which there are {count:g}."
@@ -334,17 +327,24 @@ class GroupSequential(
         )
         yield dk.Notice(refits and trial.target is None, text, kind="assumption")
         if trial.seen.two_sided and hasattr(test, Dated.look_statistics.__name__):
-            harm = self._harm(test, trial)
-            text = (
-                "The effect changes side over time, so the study has a chance of {harm:.3f} of "
-                "stopping for harm. That is not counted as power."
-            )
-            yield dk.Notice(harm > NOTABLE_HARM, text, values={"harm": harm})
+            yield from self._harm_warnings(test, trial)
 
-    def _harm(self, test: dk.Test, trial: Trial) -> Array:
+    def _harm_warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         plans = sequential.by_their_statistics(test, trial, self._plans(trial.seen))
-        changes = any(plan.changes_side for _, plan in plans)
-        return self._fit(test, trial).harm if changes else np.zeros(trial.rows)
+        if not any(plan.changes_side for _, plan in plans):
+            return
+        found = self._fit(test, trial)
+        text = (
+            "The effect changes side over time, so the study has a chance of {harm:.3f} of "
+            "stopping for harm. That is not counted as power."
+        )
+        yield dk.Notice(found.harm > NOTABLE_HARM, text, values={"harm": found.harm})
+        text = (
+            "design_power was not used: stops for harm keep it out of reach, so the futility "
+            "rule was fitted to this scenario's own power."
+        )
+        unreached = np.isnan(found.inflation) & (found.harm > NOTABLE_HARM)
+        yield dk.Notice(unreached & (self.design_power is not None), text, kind="unused")
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
         if _is_conditional(test):
@@ -356,7 +356,7 @@ class GroupSequential(
         if not _is_conditional(test):
             return rules_in_words(plan, self._fit(test, trial).groups[0][1], None)
         at = self._monitor(test, trial.seen).places[0]
-        return rules_in_words(plan, at.bounds, at)
+        return rules_in_words(plan, at.bounds, at, self.earlier_z)
 
     def findings(self, test: dk.Test, trial: Trial, answer: dk.Answer) -> dk.Findings:
         return look_findings.of_looks(test, trial, answer)
@@ -375,23 +375,14 @@ class GroupSequential(
             if at.is_final
             else ask(truth, Resumable.simulate_onward, trial.seen, later, rng, runs)
         )
-        return None if z is None else _rejections(bounds, monitor.side * z)
+        return None if z is None else rejections(bounds, monitor.side * z)
 
     def simulate_stopping(
         self, test: dk.Test, trial: Trial, z_at: Callable[[Array], Array]
     ) -> Array:
         bounds = self._fit(test, trial).groups[0][1]
         z = z_at(np.array(bounds.plan.shares)) * sequential.benefit_side(test, trial)
-        return _rejections(bounds, z, harm_counts=trial.under_null or not bounds.plan.changes_side)
-
-
-def _rejections(bounds: Boundaries, z: Array, *, harm_counts: bool = True) -> Array:
-    """From z toward benefit at the last looks, as (runs, looks)."""
-    runs, count = z.shape
-    rejects = (np.abs(z) if bounds.plan.two_sided else z) >= bounds.efficacy[-count:]
-    stops = rejects | (z <= np.append(bounds.futility, np.inf)[-count:])
-    counted = rejects if harm_counts else z >= bounds.efficacy[-count:]
-    return counted[np.arange(runs), stops.argmax(axis=1)]
+        return rejections(bounds, z, harm_counts=trial.under_null or not bounds.plan.changes_side)
 
 
 @dk.hookimpl

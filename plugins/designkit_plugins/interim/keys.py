@@ -1,7 +1,8 @@
 """The keys of conditional power, derived from those of its endpoint."""
 
-from collections.abc import Iterator, Mapping
-from itertools import combinations
+import re
+from collections.abc import Callable, Collection, Mapping
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -11,14 +12,18 @@ import designkit as dk
 from designkit import Array
 
 SEEN, PLANNED = "_interim", "_planned"
+SE, SPLIT = "se_interim", ("events1_interim", "events2_interim")
 _EFFECT_ROLES = ("effect", "baseline")
+_SD = re.compile(r"sd(\d|_\w+)?")
+
+Form = tuple[str, ...]
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class EndpointKeys:
     endpoint: Any
     parameters: Mapping[str, Any]
-    forms: tuple[tuple[str, ...], ...]
+    forms: tuple[Form, ...]
     first_forms: int  # how many of them the endpoint had at first
     sizes: Any
 
@@ -58,6 +63,68 @@ class EndpointKeys:
         keys = [parameter.name for parameter in self.sizes.parameters() if parameter.role]
         return ["events"] if "events" in keys else keys
 
+    def _is_free(self, key: str) -> bool:
+        """An endpoint's own key of this name is kept."""
+        return not {key, key.removesuffix(SEEN)} & self.parameters.keys()
+
+    @cached_property
+    def spreads(self) -> list[str]:
+        """The keys that are standard deviations."""
+        plain = (key for key, p in self.parameters.items() if p.kind == "number" and not p.role)
+        return [key for key in plain if _SD.fullmatch(key) and key + SEEN not in self.parameters]
+
+    @property
+    def takes_se(self) -> bool:
+        return self._is_free(SE)
+
+    @property
+    def takes_split(self) -> bool:
+        counts_events = self.size_keys == ["events"] and "hazard_ratio" in self.having("effect")
+        return counts_events and all(map(self._is_free, SPLIT))
+
+    @cached_property
+    def examples(self) -> dict[Form, dk.Effect]:
+        """Each form's effect, with its keys at their examples."""
+        effects = {}
+        for form in self.forms:
+            test = self.endpoint(**{key: self._typical(key) for key in form})
+            if effect := dk.effect_of(test):
+                effects[form] = effect
+        return effects
+
+    def _typical(self, key: str) -> Any:
+        parameter = self.parameters[key]
+        return (
+            np.float64(parameter.typical()) if parameter.kind == "number" else parameter.typical()
+        )
+
+    def keys_of_effect(self, form: Form) -> Form:
+        """The key that is the form's effect, or the two whose difference or ratio it is.
+
+        There are none where the effect follows from a model, as a rank test's does from a shift.
+        """
+        effect = self.examples.get(form)
+        if effect is None:
+            return ()
+        values = {k: self._typical(k) for k in form if self.parameters[k].kind == "number"}
+        own = self.split(form)[0]
+        found: dict[Form, Any] = {(key,): values[key] for key in own}
+        for key, other in ((key, other) for key in own for other in values if other != key):
+            x, y = values[key], values[other]
+            found[key, other] = (x / y, y / x) if effect.ratio and x * y else x - y
+        return next((k for k, x in found.items() if np.isclose(x, effect.value).any()), ())
+
+    def takes_se_with(self, seen: Collection[str]) -> bool:
+        """Whether these observed keys give the effect on the scale of its standard error."""
+        fitting = (form for form in self.forms if {*seen} <= {*form})
+        return self.takes_se and any(map(self.keys_of_effect, fitting))
+
+    @cached_property
+    def effect_labels(self) -> dict[str, str]:
+        """For each key that is an effect by itself, the label of that effect."""
+        alone = ((self.keys_of_effect(form), effect) for form, effect in self.examples.items())
+        return {keys[0]: x.label for keys, x in alone if len(keys) == 1 and not x.unsigned}
+
     def fields(self) -> dict[str, Any]:
         found = {k: attrs.evolve(p, role=None, null=None) for k, p in self.parameters.items()}
         for key in self.having(*_EFFECT_ROLES):
@@ -69,6 +136,21 @@ class EndpointKeys:
                 observed=True,
                 null=None,
                 spellings=tuple(other + SEEN for other in planned.spellings),
+            )
+        for key, parameter in self.parameters.items():
+            if callable(parameter.default) and self.spreads:
+                found[key] = attrs.evolve(found[key], default=self._by_any_sd(parameter.default))
+        for key in self.spreads:
+            planned = self.parameters[key]
+            found[key + SEEN] = attrs.evolve(
+                planned,
+                help=f"observed {planned.label}",
+                default=None,
+                optional=not any(key in form for form in self.forms),
+                example=planned.typical(),
+                spellings=(),
+                added=True,
+                observed=True,
             )
         for size in self.sizes.parameters():
             if size.name in self.size_keys:
@@ -83,9 +165,42 @@ class EndpointKeys:
                 found[size.name + PLANNED] = attrs.evolve(
                     whole, help=f"{size.label} as first planned, for re-estimation", example=100
                 )
-        return {key: parameter.field() for key, parameter in found.items()}
+        return {key: parameter.field() for key, parameter in found.items()} | self._results()
 
-    def _split(self, form: tuple[str, ...]) -> tuple[list[str], list[str], set[str]]:
+    def _by_any_sd(self, default: Callable[[Mapping[str, Any]], Any]) -> Any:
+        """A default that follows the planned SDs, as Welch's test does, or else the observed."""
+
+        def with_observed(given: Mapping[str, Any]) -> Any:
+            seen = {key: True for key in self.spreads if key + SEEN in given}
+            return default(given if given.keys() & self.spreads else {**given, **seen})
+
+        return with_observed
+
+    def _results(self) -> dict[str, Any]:
+        """What the real analysis found, for which the endpoint has no key of its own."""
+        found = {}
+        if self.takes_se:
+            distances = (abs(x.distance_from(x.null)) for x in self.examples.values())
+            found[SE] = dk.number(
+                "standard error, of the observed effect (of its logarithm, for a ratio)",
+                above=0,
+                example=float(f"{next(distances, 0) / 2:.2g}") or 1,
+                added=True,
+                observed=True,
+            )
+        groups = zip(SPLIT, ("treatment", "control"), (20, 30), strict=True)
+        for key, group, example in groups if self.takes_split else ():
+            found[key] = dk.number(
+                f"number of {group} events, at the interim look; for rare events",
+                at_least=0,
+                whole=True,
+                example=example,
+                added=True,
+                observed=True,
+            )
+        return found
+
+    def split(self, form: Form) -> tuple[list[str], list[str], set[str]]:
         """A form's effect keys, its baseline keys, and the rest."""
         effects, baselines = ([k for k in form if k in self.having(role)] for role in _EFFECT_ROLES)
         return effects, baselines, set(form) - {*effects, *baselines}
@@ -94,31 +209,11 @@ class EndpointKeys:
     def at_first(self) -> "EndpointKeys":
         return attrs.evolve(self, forms=self.forms[: self.first_forms])
 
-    def combined_forms(self) -> tuple[str, ...]:
-        """A plan, whole or without its effect, with either a z or an observed effect."""
-        with_z, with_estimate = [], []
-        for form in self.forms:
-            _, baselines, rest = self._split(form)
-            for plan in (form, *([*sorted(rest), *some] for some in _subsets(baselines))):
-                with_z.append([*plan, "z_interim"])
-                with_estimate += [[*plan, *seen] for seen in self._observations(rest, set(plan))]
-        forms = (*with_z, ["z_interim"], *with_estimate)
-        return tuple({frozenset(form): " ".join(form) for form in forms}.values())
-
-    def _observations(self, rest: set[str], plan: set[str]) -> Iterator[list[str]]:
-        for form in self.forms:
-            effects, baselines, its_rest = self._split(form)
-            moves_reference = len(effects) > 1 and not self.having("baseline")
-            if its_rest == rest and effects and not moves_reference:
-                yield [key + SEEN for key in (*effects, *baselines)]
-                if set(baselines) <= plan:
-                    yield [key + SEEN for key in effects]
-
-    def build(self, values: Mapping[str, Any]) -> tuple[Any, list[str]]:
+    def build(self, values: Mapping[str, Any], *, in_units: bool = False) -> tuple[Any, list[str]]:
         """The endpoint from the values that make up one form, and the form's keys.
 
         Keys that are missing take their examples, and an effect is none: then only ratios of
-        information are used.
+        information are used. ``in_units`` prefers the first form to a shorter, standardised one.
         """
         in_forms = {key for form in self.forms for key in form}
         given = values.keys() & in_forms
@@ -126,7 +221,9 @@ class EndpointKeys:
         fitting = [form for form in self.forms if effects <= set(form)]
         form = min(fitting, key=lambda each: (len(set(each) - given), len(given - set(each))))
         if not effects:
-            form = min(fitting, key=lambda each: (len(given - set(each)), len(each)))
+            form = min(
+                fitting, key=lambda each: (len(given - set(each)), 0 if in_units else len(each))
+            )
         chosen = {key: values.get(key, self.parameters[key].typical()) for key in form}
         for key in () if effects else {*form} & {*self.having("effect")}:
             like_control = chosen.get(key.removesuffix("1") + "2", chosen[key])
@@ -136,10 +233,10 @@ class EndpointKeys:
         rest = {key: x for key, x in values.items() if key not in in_forms and key in fields}
         return self.endpoint(**chosen, **rest), list(form)
 
-    def is_complete(self, values: Mapping[str, Any]) -> bool:
+    def is_complete(self, values: Collection[str]) -> bool:
         """Whether these are all the keys of some form, but for its effect."""
         effects = self.having("effect")
-        forms = (form for form in self.forms if len(form) > 1 and not self._split(form)[1])
+        forms = (form for form in self.forms if len(form) > 1 and not self.split(form)[1])
         return any(all(key in values or key in effects for key in form) for form in forms)
 
     def near(self, test: Any, effect: Array) -> Any:
@@ -154,10 +251,5 @@ class EndpointKeys:
 
     def needs_baseline(self, effects: set[str]) -> bool:
         """Whether every form that these keys can complete has a baseline."""
-        splits = (self._split(form) for form in self.forms if effects <= set(form))
+        splits = (self.split(form) for form in self.forms if effects <= set(form))
         return all(baselines for own, baselines, _ in splits if set(own) <= effects)
-
-
-def _subsets(keys: list[str]) -> Iterator[tuple[str, ...]]:
-    for count in range(len(keys) + 1):
-        yield from combinations(keys, count)

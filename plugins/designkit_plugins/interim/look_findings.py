@@ -7,6 +7,7 @@ import numpy as np
 
 import designkit as dk
 from designkit import Trial
+from designkit_plugins.interim.monitoring import combining
 
 _ROWS: dict[str, tuple[str, Any]] = {
     "n_at_look": ("{counted}", "whole"),
@@ -30,7 +31,7 @@ _ROWS: dict[str, tuple[str, Any]] = {
 }
 _DECISION_OUTPUTS = (
     *("look", "decision", "z_observed", "z_boundary", "repeated_lower", "repeated_upper"),
-    *("p_adjusted", "effect_adjusted", "effect_lower", "effect_upper"),
+    *("p_repeated", "p_adjusted", "effect_adjusted", "effect_lower", "effect_upper"),
 )
 _DECISIONS = {
     "continue": "the rules say to continue",
@@ -39,7 +40,7 @@ _DECISIONS = {
     "reject": "the null hypothesis is rejected",
     "accept": "the null hypothesis is not rejected",
 }
-SHOWN = dk.Shown(chances=("p_adjusted",), headlines=("look", "decision"))
+SHOWN = dk.Shown(chances=("p_adjusted", "p_repeated"), headlines=("look", "decision"))
 
 
 def of_looks(test: dk.Test, trial: Trial, answer: dk.Answer) -> dk.Findings:
@@ -88,7 +89,9 @@ def _boundaries(effect: dk.Effect | None, trial: Trial, answer: dk.Answer) -> dk
         curves["futility"] = np.append(np.array(outputs["z_futility"], dtype=float), efficacy[-1])
     if trial.two_sided:
         curves["harm"] = -efficacy
-    if "information_fraction" in outputs:
+    if monitor := combining(trial.seen):
+        marks["interim result"] = float(monitor.fraction[0]), outputs["z_observed"]
+    elif "information_fraction" in outputs:
         z = outputs["z_interim"]
         side = float(dk.benefit_side(effect, trial) if effect else 0) or np.sign(z)
         marks["interim result"] = outputs["information_fraction"], z * side
@@ -141,20 +144,31 @@ def _decision(effect: dk.Effect | None, trial: Trial, answer: dk.Answer) -> Iter
         f"{_DECISIONS[outputs['decision']]}."
     )
     z = f"{outputs['z_observed']:.3f}"
+    if combining(trial.seen):
+        yield (
+            "As the size was re-estimated, the stages are combined with their planned weights (the "
+            "inverse normal test), and no adjusted estimate is given."
+        )
     yield f"With benefit positive, z is {z}; the efficacy boundary is {boundary}."
     unit = answer.unit if effect.in_outcome_units else None
     level = answer.percent(1 - 2 * float(trial.seen.tail_alpha), exact=True)
 
     def limits(name: str) -> str:
-        lower, upper = outputs[f"{name}_lower"], outputs[f"{name}_upper"]
+        lower, upper = outputs[f"{name}_lower"], outputs.get(f"{name}_upper")
+        if upper is None:  # all the events are in group 1
+            return f"{answer.with_unit(lower, unit, 3)} or more"
         return f"{answer.figure(lower, 3)} to {answer.with_unit(upper, unit, 3)}"
 
+    sides = "two-sided" if trial.two_sided else "one-sided"
     if "p_adjusted" in outputs:
-        sides = "two-sided" if trial.two_sided else "one-sided"
         text = f"Allowing for the looks, the {sides} p-value is {outputs['p_adjusted']:.2g}"
         if "effect_adjusted" in outputs:
             estimate = answer.with_unit(outputs["effect_adjusted"], unit, 3)
             text += f", and the {effect.label} {estimate} ({level} interval, {limits('effect')})"
+        elif "effect_lower" in outputs:
+            text += f", and the {level} interval for the {effect.label} is {limits('effect')}"
         yield f"{text}."
     if "repeated_lower" in outputs:
         yield f"The repeated {level} interval for the {effect.label} is {limits('repeated')}."
+    if "p_repeated" in outputs:
+        yield f"The repeated {sides} p-value is {outputs['p_repeated']:.2g}."

@@ -1,16 +1,14 @@
 """A sequential design's outputs: for each scenario, a list with an entry for each look."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.special import ndtr
 
 import designkit as dk
 from designkit import Array, Trial
 from designkit_plugins.common.protocols import Dated, OwnStatistic, ask
-from designkit_plugins.common.roots import root_of_all
 from designkit_plugins.interim.boundaries import Boundaries
 from designkit_plugins.interim.crossing import Stops
+from designkit_plugins.interim.nearest_root import nearest_root
 from designkit_plugins.interim.sequential_power import (
     Fit,
     benefit_side,
@@ -18,9 +16,6 @@ from designkit_plugins.interim.sequential_power import (
     information,
     timing_table,
 )
-
-# Multiples of the boundary by normal theory, along which the test's own is looked for.
-_REACHES = (0.5, 1, 1.25, 1.5, 2, 3, 4, 6, 10, 20, 50)
 
 
 def per_look(test: dk.Test, trial: Trial, found: Fit) -> dict[str, Array]:
@@ -100,27 +95,8 @@ def _effects_at(test: dk.Test, trial: Trial, timing: Array, z: Array) -> Array:
 
     distance = wanted / np.sqrt(information(test, seen))
     if not (np.abs(excess(distance)[np.isfinite(wanted)]) < 1e-10).all():
-        distance = _first_root(excess, information(test, seen) ** -0.5 * (np.abs(wanted) + 1))
+        distance = nearest_root(excess, information(test, seen) ** -0.5 * (np.abs(wanted) + 1))
     return effect.at_distance(trial.null, side * distance)
-
-
-def _first_root(function: Callable[[Array], Array], scale: Array) -> Array:
-    """The nearest to 0, as a Wald statistic falls again far out. The function rises through it."""
-    low, high = np.zeros(scale.shape), np.full(scale.shape, np.nan)
-    way = -np.sign(function(low))
-    for reach in _REACHES:
-        x, open_ = way * reach * scale, np.isnan(high)
-        crossed = ~(way * function(x) < 0)  # past the end of the domain, too
-        low, high = np.where(open_ & ~crossed, x, low), np.where(open_ & crossed, x, high)
-        if not np.any(np.isnan(high) & np.isfinite(x)):
-            break
-
-    def bounded(x: Array) -> Array:
-        value = function(x)
-        return np.where(np.isnan(value), way * 1e3, value)
-
-    root = root_of_all(bounded, low, high)
-    return np.where(np.abs(function(root)) < 1e-6, root, np.nan)
 
 
 def boundary_tables(bounds: Boundaries) -> dict[str, Array]:

@@ -17,7 +17,8 @@ from designkit_plugins.common.shares import Counted
 def can_rebuild(test: Any) -> bool:
     """Whether its observed keys say all that matters of the data so far."""
     abilities = dk.abilities(test)
-    return bool(abilities.draw_subjects and (abilities.group_moments or isinstance(test, Counted)))
+    summarised = abilities.group_moments or abilities.t_based(test) or isinstance(test, Counted)
+    return bool(abilities.draw_subjects and summarised)
 
 
 def z_from_subjects(
@@ -86,9 +87,12 @@ def from_posterior(observed: Any, now: Trial, rng: Generator, runs: int) -> Any:
         return observed.with_shares(
             list(np.clip(drawn, 1e-9, 1 if abilities.outcome_kind == "binary" else None))
         )
-    assert abilities.group_moments is not None
-    variances = zip(abilities.group_moments(observed).variances, (now.n1, now.n2), strict=False)
-    move = rng.normal(0, np.sqrt(sum(variance / n for variance, n in variances)), (runs, 1))
+    if abilities.group_moments:
+        variances = zip(abilities.group_moments(observed).variances, (now.n1, now.n2), strict=False)
+        variance = sum(each / n for each, n in variances)
+    else:
+        variance = 1 / observed.information(now)
+    move = rng.normal(0, np.sqrt(variance), (runs, 1))
     key = next(
         k
         for k, p in abilities.parameters.items()

@@ -31,13 +31,19 @@ _JENNISON_TURNBULL = (
 )
 
 
-def rules_in_words(plan: Plan, bounds: Boundaries, at: Place | None) -> dk.Words:
+def rules_in_words(
+    plan: Plan, bounds: Boundaries, at: Place | None, earlier_z: tuple[float, ...] | None = None
+) -> dk.Words:
     """``plan`` is as it was made, and ``bounds`` are as the looks fell."""
     times = dk.listed(f"{100 * time:.3g}%" for time in bounds.plan.shares)
     z = "the z statistic" + (
         ", of either sign," if plan.two_sided else ", signed so that benefit is positive,"
     )
     sentences = [_place(at)] if at else []
+    if earlier_z:
+        sentences.append(
+            f"Before it, z on all the data so far was {_in_turn(np.array(earlier_z))}."
+        )
     measure = "events" if bounds.plan.spending else "information"
     sentences.append(f"The study has analyses at {times} of the {measure}.")
     if plan.efficacy == "none":

@@ -91,7 +91,18 @@ def fit(
         return _fit_itself(test, trial, plans, size)
     groups, inflation = inflated(trial, plans, design_power, size)
     drift = _drift(test, trial, _like(inflation, size)) + np.zeros(size)
+    # Stops for harm may leave no futility rule with that power. It is then made for what there is.
+    lost = [(rows, x.plan) for rows, x in groups if _lacks_its_power(x)]
+    groups = [
+        *(group for group in groups if not _lacks_its_power(group[1])),
+        *_at_drift(lost, drift),
+    ]
     return Fit(groups, drift, inflation)
+
+
+def _lacks_its_power(bounds: Boundaries) -> bool:
+    plan = bounds.plan
+    return plan.changes_side and plan.spends_beta and bool(np.isnan(bounds.fitted_drift))
 
 
 def inflated(

@@ -80,3 +80,27 @@
   spec: {test: conditional-power, endpoint: log-rank, alternative: less, alpha: 0.025, design: group-sequential, looks: 3, events: 300, earlier_looks: [104, 195], events_interim: 300, look: final, z_interim: -2.3}
   expect: {decision: reject, p_adjusted: 0.013442157, effect_adjusted: 0.77038031}
   tolerance: {p_adjusted: 1.0e-05, effect_adjusted: 0.0005}
+- source: "the log hazard ratio over its standard error"
+  spec: {better: lower, design: group-sequential, endpoint: log-rank, events: 232, events_interim: 232, hazard_ratio_interim: 0.79, look: final, looks: 2, se_interim: 0.132, test: conditional-power}
+  expect: {decision: accept, z_observed: 1.7857753}
+  tolerance: {z_observed: 0.0001}
+- source: "the t test at the observed SD, as a z"
+  spec: {better: higher, delta_interim: 3.2, design: group-sequential, endpoint: two-sample, look: final, looks: 2, n_per_group: 125, n_per_group_interim: 125, sd: 12, sd_interim: 15, test: conditional-power}
+  expect: {decision: accept, z_observed: 1.6800491}
+  tolerance: {z_observed: 0.0001}
+- source: "the score test of the split"
+  spec: {alpha: 0.025, alternative: less, design: group-sequential, endpoint: log-rank, events: 150, events1_interim: 10, events2_interim: 43, margin: 0.7, test: conditional-power, timing: [0.35, 0.7, 1]}
+  expect: {decision: continue, z_observed: 3.2999632}
+  tolerance: {z_observed: 0.0001}
+- source: "Wilson's interval"
+  spec: {alpha: 0.025, alternative: greater, design: group-sequential, endpoint: proportion, looks: 2, n: 100, n_interim: 50, p0: 0.05, p_interim: 0.3, test: conditional-power}
+  expect: {effect_lower: 0.14103554, effect_upper: 0.3875035, repeated_lower: 0.10028116, repeated_upper: 0.45944933}
+  tolerance: {effect_lower: 0.002, effect_upper: 0.002, repeated_lower: 0.002, repeated_upper: 0.002}
+- source: "rpact 3.3.4: repeated p-value"
+  spec: {alpha: 0.025, alternative: greater, design: group-sequential, earlier_looks: [100], efficacy: ld-obrien-fleming, endpoint: log-rank, events: 300, events_interim: 200, looks: 3, test: conditional-power, z_interim: 2.2}
+  expect: {p_repeated: 0.0449924}
+  tolerance: {p_repeated: 0.0002}
+- source: "rpact 3.3.4: the inverse normal test after the size was raised"
+  spec: {alpha: 0.025, alternative: greater, design: group-sequential, earlier_looks: [150], earlier_z: [1.3], endpoint: log-rank, events: 420, events_interim: 420, events_planned: 300, look: final, looks: 2, reestimation: weighted, test: conditional-power, z_interim: 2.1}
+  expect: {decision: reject, p_adjusted: 0.01907655, z_observed: 2.0861046}
+  tolerance: {p_adjusted: 0.0002, z_observed: 0.0001}
