@@ -92,7 +92,7 @@ def in_other_units(keys):
     own = declared(keys)
     scaled = {key for key, parameter in own.items() if parameter.unit == "outcome"} | {*TIMES}
     if scaled & {*keys} and "effect_size" not in map(stem, keys) and not _has_ratio(keys):
-        scaled.add("margin")
+        scaled |= {"margin", "se_interim"}
 
     def change(key, value):
         if "margin" in keys and "effect_size" in map(stem, keys):
