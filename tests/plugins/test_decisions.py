@@ -157,6 +157,11 @@ def test_a_weighted_final_look_needs_each_stage(keys, reason):
         outputs(RESIZED, keys, look="final", events_interim=600, z_interim=2)
 
 
+def test_a_second_reestimation_leaves_the_last_stage_its_planned_size():
+    keys = RESIZED | {"earlier_looks": [100], "earlier_z": [1], "events_interim": 350}
+    assert outputs(keys, z_interim=2.4, events=None, power=0.3)["events"] == 450
+
+
 CROSSING = {"test": "log-rank", "hazard_ratios": [2, 0.5], "hazard_breaks": [4], "median2": 12}
 CROSSING |= {"accrual_time": 12, "design": "group-sequential", "looks": 3}
 

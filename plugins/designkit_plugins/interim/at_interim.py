@@ -85,15 +85,20 @@ class AtInterim(Chances, Resumable, protocols.Described, protocols.Searched, pro
             return None
         planned = planned.with_variance(1 / trial.variance_factor)
         least, first, second = planned.size, planned.n1, planned.n2
-        if combining(trial):  # the study may be past its planned size already
+        most = np.inf if self.max_increase is None else planned.size * self.max_increase
+        if monitor := combining(trial):
+            # The stages to come keep their weight, so they keep at least their planned size.
             now = self.now(trial).with_variance(1 / trial.variance_factor)
-            least = np.maximum(least, now.size + 1)
-            first, second = np.maximum(first, now.n1 + 1), np.maximum(second, now.n2 + 1)
+            rest = np.minimum(1 - monitor.fraction, (most - now.size) / planned.size)
+            least = np.fmax(least, now.size + rest * least)
+            first, second = (
+                np.fmax(x, np.floor(seen + rest * x + 1e-9))
+                for x, seen in ((first, now.n1), (second, now.n2))
+            )
         if trial.events is None and np.all(trial.n2 > 0):  # neither group may shrink
             times = np.maximum(trial.nominal_ratio, 1 / trial.nominal_ratio)
             smaller, larger = np.minimum(first, second), np.maximum(first, second)
             least = np.maximum(smaller, np.floor((larger - 1) / times + 1e-9) + 1) * (1 + times)
-        most = np.inf if self.max_increase is None else planned.size * self.max_increase
         if self.reestimation == "promising-zone":
             most = np.where(self.zone(trial)[0] == "promising", most, least)
         return least, most

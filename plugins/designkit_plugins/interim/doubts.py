@@ -22,6 +22,7 @@ _ROUGHLY_FAR = 0.015  # for a better figure that is itself an approximation
 _SMOOTH_ONE, _SMOOTH_TWO, _SMOOTH_PAIRS, _SMOOTH_EVENTS = 100, 40, 15, 64
 _SETTLED = 0.002  # a chance this near to 0 or 1 is not worth an enumeration
 _COMMON_EVENTS = 0.6  # a share of subjects, past which the log-rank score moves in no whole steps
+_STRONG_RATIO, _FEW_EVENTS = 1.75, 100  # past both, simulated log-rank tests fell 0.03 short
 _FEWEST_TO_COME = 8  # subjects; with fewer, the final t is too skewed for its mean and variance
 
 
@@ -34,7 +35,7 @@ def of_conditional_power(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
     elif data.df_so_far(trial) is not None:
         yield from _of_a_t_test(data, trial, power)
     elif test.keys.takes_split and test.standard_error is None:
-        yield _of_log_rank(test, trial, power)
+        yield from _of_log_rank(test, trial, power)
     elif dk.abilities(test.basis).outcome_kind == "association":
         yield _of_a_regression(test, trial)
     if test.has_shares:  # their forecast follows each group's own share
@@ -103,7 +104,7 @@ def _of_counts(test: Chances, data: Chances, trial: Trial, power: Array) -> Iter
         )
         yield dk.Notice(few & ~countable, text, values={"variance": variance}, kind="doubt")
     text = "Allowing for the variance of the counts to come"
-    yield _differs(np.where(np.isnan(exact), better, np.nan), power, FAR, text)
+    yield _differs(np.where(np.isnan(exact), better, np.nan), power, _ROUGHLY_FAR, text)
 
 
 def _of_a_split(test: Chances, split: Split, trial: Trial, power: Array) -> dk.Notice:
@@ -117,14 +118,14 @@ def _of_a_split(test: Chances, split: Split, trial: Trial, power: Array) -> dk.N
 
 def _of_a_t_test(test: Chances, trial: Trial, power: Array) -> Iterator[dk.Notice]:
     reason = "This uses normal theory, though the final test is a t test."
-    far = _differs(chance_of_t(test, trial), power, _ROUGHLY_FAR, f"{reason} Allowing for that")
-    yield far
     few = trial.units - test.now(trial).units < _FEWEST_TO_COME
+    better = np.where(few, np.nan, chance_of_t(test, trial))
+    yield _differs(better, power, _ROUGHLY_FAR, f"{reason} Allowing for that")
     text = f"{reason} With so few subjects to come, it may be off by over 0.02."
-    yield dk.Notice(few & np.logical_not(far.where), text, kind="doubt")
+    yield dk.Notice(few, text, kind="doubt")
 
 
-def _of_log_rank(test: Chances, trial: Trial, power: Array) -> dk.Notice:
+def _of_log_rank(test: Chances, trial: Trial, power: Array) -> Iterator[dk.Notice]:
     """The score to come is binomial where events are rare. Otherwise the truth lies between."""
     look, allocation = test.look(trial), trial.nominal_ratio
     ratio = trial.null * np.exp(test.theta(test.assume, look, trial))
@@ -139,7 +140,15 @@ def _of_log_rank(test: Chances, trial: Trial, power: Array) -> dk.Notice:
     exact = exact_score(Binomial(0, 0, rest, share), null, look, trial, stepped, weighted=True)
     better = np.minimum(np.where(np.isnan(exact), smooth, exact), power)
     text = "Where events are rare, they split between the groups as a binomial count. That"
-    return _differs(better, power, FAR, text)
+    yield (far := _differs(better, power, FAR, text))
+    strong = (np.abs(np.log(ratio / trial.null)) > np.log(_STRONG_RATIO)) & (rest < _FEW_EVENTS)
+    text = (
+        "With so strong an effect and so few events to come, one group runs out of subjects at "
+        "risk sooner, and this may be 0.03 too high."
+    )
+    unsettled = (power > 0.1) & (power < 0.97) & np.logical_not(far.where)
+    rare = share_with_events(test, trial) <= event_split.MOST_WITH_EVENTS
+    yield dk.Notice(strong & unsettled & ~rare & (not predictive), text, kind="doubt")
 
 
 def _of_a_regression(test: Chances, trial: Trial) -> dk.Notice:
