@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from designkit.contract.common_keys import STATED
 from designkit.contract.errors import InvalidInputError, listed
 from designkit.contract.names import key_name
 from designkit.questions.scenario import Scenario
@@ -80,9 +81,7 @@ def solve(**keys: Any) -> Result:
 
 def run(*paths: Source, keep: Iterable[str] = (), encoding: str | None = None) -> Results:
     """The results of the sources, in order. A scenario that fails has its ``error`` set."""
-    from designkit.running.chunks import SOLVE
-
-    return worked(SOLVE, paths, keep, encoding)
+    return worked(solving(), paths, keep, encoding)
 
 
 def verify(
@@ -166,6 +165,21 @@ def describe(name: str, /, **settings: str) -> str:
     return Text("\n".join(description(name, settings)))
 
 
+def solving() -> "Task":
+    from designkit.running.chunks import Task
+
+    return Task(solve_and_judge)
+
+
+def solve_and_judge(scenarios: Sequence[Scenario]) -> list[Result]:
+    """With the adequacy of any size that is stated."""
+    if not any(key.startswith(STATED) for key in set().union(*(x.values for x in scenarios))):
+        return solve_scenarios(scenarios)
+    from designkit.checking.audit.verdict import solve_with_adequacy
+
+    return solve_with_adequacy(scenarios)
+
+
 def verification(runs: int, seed: int, **options: Any) -> "Task":
     from designkit.checking.simulation.verification import verify_scenarios
     from designkit.running.chunks import Task
@@ -179,7 +193,7 @@ def auditing() -> "Task":
     from designkit.checking.audit.verdict import audit_scenarios
     from designkit.running.chunks import Task
 
-    return Task(audit_scenarios, chunk=200)
+    return Task(audit_scenarios, chunk=2000)
 
 
 def suffix_of(path: Path, known: Collection[str]) -> str:

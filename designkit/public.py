@@ -19,7 +19,15 @@ from designkit.contract.hooks import hookimpl
 from designkit.contract.layouts import Arms, Clusters
 from designkit.contract.outcome import Outcome
 from designkit.contract.own_layout import Layout
-from designkit.contract.parameters import choice, flag, number, numbers, outcome, parameters_of
+from designkit.contract.parameters import (
+    InsteadOf,
+    choice,
+    flag,
+    number,
+    numbers,
+    outcome,
+    parameters_of,
+)
 from designkit.contract.protocols import Design, Test
 from designkit.contract.records import (
     Answer,
@@ -56,6 +64,7 @@ __all__ = [
     "Effect",
     "Events",
     "Findings",
+    "InsteadOf",
     "InvalidInputError",
     "Layout",
     "Moments",

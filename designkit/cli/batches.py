@@ -21,7 +21,6 @@ from designkit.reading.tables import TableBlock
 from designkit.registry.catalogue import vocabulary
 from designkit.running.chunks import Solved, Task, solve_in_chunks
 from designkit.solving.results import Result
-from designkit.solving.scenarios import solve_scenarios
 
 _SUFFIXES = {f".{name}": name for name in FORMATS} | {".txt": "table", ".ndjson": "jsonl"}
 _USUAL_VIEW = terminal.View()
@@ -94,7 +93,7 @@ def _process(
     if file_format != "table":
         task = attrs.evolve(task, encode=FORMATS[file_format].encode)
     layouts: dict[Layout, None] = {}  # of the results so far
-    if file_format == "csv" and task.work is solve_scenarios:
+    if file_format == "csv" and task.work is api.solve_and_judge:
         task = attrs.evolve(task, by_columns=partial(_by_columns, layouts))
         batch.reading = attrs.evolve(batch.reading, in_blocks=True)
     solved = solve_in_chunks(
@@ -139,7 +138,7 @@ def run(
             f"--pivot: there is no key {pivot}." + (f" Did you mean {close}?" if close else "")
         )
     view = terminal.View(pivot=key, shown=[key_name(name) for name in show])
-    status, _ = _process(Task(), view=view, **options)
+    status, _ = _process(api.solving(), view=view, **options)
     context.exit(status)
 
 
@@ -181,7 +180,7 @@ def audit(context: click.Context, /, fail_on: str | None, **options: Any) -> Non
 
     Without --fail-on, exits with 1 unless every stated value is reproduced as specified.
     """
-    from designkit.checking.audit.adequacy import ADEQUACIES
+    from designkit.checking.audit.adequacy import ADEQUACIES, EXCEEDS_ALPHA, UNCLEAR
     from designkit.checking.audit.verdict import REPRODUCED
     from designkit.presenting.tables.verdicts import render_audit
 
@@ -190,7 +189,7 @@ def audit(context: click.Context, /, fail_on: str | None, **options: Any) -> Non
         session.note("Nothing was audited. Add a key such as stated_n_total.")
     fails = set(batch.verdicts) != {REPRODUCED}
     if fail_on:
-        failing = ADEQUACIES[: ADEQUACIES.index(fail_on) + 1]
+        failing = (*ADEQUACIES[: ADEQUACIES.index(fail_on) + 1], UNCLEAR, EXCEEDS_ALPHA)
         unjudged = batch.verdicts.total() - batch.adequacies.total()
         if unjudged:
             session.note(

@@ -202,9 +202,8 @@ class Batch:
     def adequacy_lines(self) -> Iterator[str]:
         """The first lines of an audit's summary, which show the studies that are too small."""
         if self.adequacies:
-            counts = (
-                (word, self.adequacies[word]) for word in ("underpowered", "marginal", "sufficient")
-            )
+            words = ("exceeds-alpha", "underpowered", "marginal", "unclear", "sufficient")
+            counts = ((word, self.adequacies[word]) for word in words)
             yield ", ".join(f"{count:,} {word}" for word, count in counts if count) + "."
         if self.solved > 1:
             yield from (f"Underpowered: {text}" for text in self.underpowered[:_ERRORS_SHOWN])

@@ -1,6 +1,6 @@
 """Layouts that a design puts around a test's own: clusters, and further arms."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import reduce
 from typing import Any, ClassVar
 
@@ -8,11 +8,11 @@ import attrs
 import numpy as np
 
 from designkit.contract.parameters import Parameter
-from designkit.contract.records import Words
+from designkit.contract.records import Notice, Words
 from designkit.contract.sample import Sample
-from designkit.contract.sizes import Outputs, Sizes, TwoGroups
+from designkit.contract.sizes import Outputs, Sizes, TwoGroups, dropouts
 from designkit.numerics.arrays import Array, Columns
-from designkit.numerics.rounding import round_up
+from designkit.numerics.rounding import enrolment, round_up
 
 
 def _as_keys(keys: str | Iterable[str]) -> tuple[str, ...]:
@@ -61,6 +61,36 @@ class Clusters(TwoGroups):
     def outputs(self, values: Columns, test: Any) -> Columns:
         subjects = {key: round_up(count) for key, count in self._subjects(values).items()}
         return super().outputs(values, test) | self.subjects.outputs(subjects, test)
+
+    def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
+        yield from super().errors(values, test)
+        if (key := f"{self.size[-1]}_enrolled") in values:
+            text = "the clusters as analysed would differ by group. Give one dropout for both."
+            yield Notice(np.not_equal(*dropouts(values)), text, key)
+            text = "after dropout, this leaves under 1 in a cluster. Raise it."
+            yield Notice(values[self.size[-1]] < 1, text, key)
+
+    def enrolled(self, outputs: Columns, values: Columns) -> Columns:
+        """A cluster that is lost has enrolled its subjects too."""
+        if not values.keys() & {"cluster_dropout", f"{self.size[-1]}_enrolled"}:
+            return super().enrolled(outputs, values)
+        lost = values.get("cluster_dropout", np.zeros(1))
+        first, second = (enrolment(outputs[key], lost) for key in self.groups)
+        size, kept = self.cluster_size(values), [1 - share for share in dropouts(values)]
+        n1, n2 = round_up(first * size / kept[0]), round_up(second * size / kept[1])
+        copies = self.treatments(values)
+        found = {"n1_enrolled": n1, "n2_enrolled": n2, "n_enrolled": copies * n1 + n2}
+        if "cluster_dropout" in values:
+            found |= {"clusters1_enrolled": first, "clusters2_enrolled": second}
+            found["clusters_enrolled"] = copies * first + second
+        return found
+
+    def enrolment_in_words(self, outputs: Outputs, words: Words) -> str:
+        subjects = super().enrolment_in_words(outputs, words)
+        if "clusters_enrolled" not in outputs:
+            return subjects
+        first, second, total = (outputs[f"clusters{x}_enrolled"] for x in ("1", "2", ""))
+        return f"{self._pair_in_words(first, second, total, self.noun, words.group)} ({subjects})"
 
     def in_words(self, outputs: Outputs, words: Words) -> str:
         subjects = TwoGroups(arms=self.arms).in_words(outputs, words)

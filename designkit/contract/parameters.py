@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Collection, Mapping
 from functools import cache, cached_property
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
@@ -17,6 +17,15 @@ Role: TypeAlias = Literal["effect", "baseline", "size"]
 Condition: TypeAlias = Mapping[str, Collection[str] | bool]
 
 _METADATA = "designkit"
+
+
+class InsteadOf(NamedTuple):
+    """Makes a key another way to give ``key``, whose value is computed from the scenario's."""
+
+    key: str
+    value: Callable[[Mapping[str, Array]], Array]
+    needs: tuple[str, ...] = ()  # other keys that must then be given
+    side: float = 0.0  # of no effect, on which it lies when it is solved for
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -46,6 +55,8 @@ class Parameter:
     added: bool | Literal["reused"] = False
     observed: bool = False  # it was seen in the study's data, and is no assumption
     names_test: bool = False  # its word is a test, whose keys are then given with this as a prefix
+    instead_of: InsteadOf | None = None
+    is_ratio: bool = False  # it is an effect, and a ratio
 
     @property
     def label(self) -> str:
@@ -134,6 +145,7 @@ def number(
     spellings: tuple[str, ...] = (),
     added: bool | Literal["reused"] = False,
     observed: bool = False,
+    instead_of: InsteadOf | None = None,
 ) -> Any:
     """A numeric key, which arrives as an array and can be solved for.
 
@@ -148,7 +160,9 @@ def number(
         at_most=at_most,
         whole=whole,
         default=default,
-        optional=optional,
+        optional=optional or instead_of is not None,
+        instead_of=instead_of,
+        is_ratio=null == 1 and above == 0,
         role=role or (None if null is None else "effect"),
         null=null,
         unit=unit,

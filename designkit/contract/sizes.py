@@ -39,6 +39,13 @@ _RATIO = Parameter(
 )
 
 
+def dropouts(values: Mapping[str, Any]) -> tuple[Any, Any]:
+    """Of group 1 and of group 2."""
+    both = values.get("dropout", 0.0)
+    by_group = "dropout" in values and "dropout1" in values and "dropout2" in values
+    return (values["dropout1"], values["dropout2"]) if by_group else (both, both)
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun if count != 1 else noun.removesuffix('s')}"
 
@@ -217,7 +224,7 @@ class TwoGroups(Sizes):
     def enrolled(self, outputs: Columns, values: Columns) -> Columns:
         if "n1" not in outputs:
             return {}
-        first, second = (enrolment(outputs[key], values["dropout"]) for key in ("n1", "n2"))
+        first, second = map(enrolment, (outputs["n1"], outputs["n2"]), dropouts(values))
         total = self.treatments(values) * first + second
         return {"n1_enrolled": first, "n2_enrolled": second, "n_enrolled": total}
 

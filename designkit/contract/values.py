@@ -131,6 +131,15 @@ def is_percentage(raw: Any) -> bool:
     return isinstance(raw, str) and "%" in raw
 
 
+def last_digit(raw: Any) -> float:
+    """The unit of a number's last written digit; 0 for a fraction, which is exact."""
+    text = str(raw).translate(_MINUS).replace(",", ".").strip()
+    text = text if isinstance(raw, str) else text.removesuffix(".0")
+    if not _PLAIN.fullmatch(digits := text.rstrip("% ")):
+        return 0.0
+    return 10.0 ** (int(Decimal(digits).as_tuple().exponent) - 2 * is_percentage(text))
+
+
 def time_in_place_of_ratio(shown: str, hours: str | int, minutes: str | int) -> str:
     return (
         f"{shown} is a time of day: a spreadsheet makes one of a ratio such as "
@@ -172,7 +181,9 @@ def _checked(parameter: Parameter, value: float, raw: Any) -> float:
     if parameter.admits(value):
         return value
     rule = "between 0 and 1" if parameter.name == "power" else parameter.bounds_in_words(value)
-    meant_percent = parameter.high == 1 and 1 < value < 100 and "%" not in shown
+    meant_percent = (
+        (parameter.high == 1 or value > parameter.high) and 1 < value < 100 and "%" not in shown
+    )
     meant_percent = meant_percent and bool(parameter.admits(value / 100))
     remedy = f" Write {value / 100:.12g} or {shown}%." if meant_percent else ""
     raise InvalidInputError(f"{shown} is not {rule}.{remedy}")
@@ -205,11 +216,18 @@ def _read_word(parameter: Parameter, raw: Any) -> str | bool:
         return parameter.synonyms[word]
     if word in spelled or not spelled:
         return spelled.get(word, word)
-    close = nearest(word, spelled)
+    begun = [
+        each for each in spelled if len(word) > 2 and _letters(each).startswith(_letters(word))
+    ]
+    close = nearest(word, spelled) or (begun[0] if len(begun) == 1 else None)
     hint = f" Did you mean {spelled[close]}?" if close else ""
     if word.startswith("one-") and "greater" in spelled and not close:
         hint = " For a one-sided test, say which side."
     raise InvalidInputError(f"{_shown(raw)} is not {listed(parameter.choices, 'or')}.{hint}")
+
+
+def _letters(word: str) -> str:
+    return word.replace("-", "")
 
 
 def _shown(raw: Any) -> str:

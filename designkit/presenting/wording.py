@@ -1,5 +1,6 @@
 """A solved scenario in words, for the terminal and the report alike."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -38,7 +39,7 @@ def article(phrase: str) -> str:
     if phrase.split()[0].endswith("'s"):
         return phrase
     vowel = phrase[0].lower() in "aeiou" and not phrase.startswith(("one", "uni"))
-    vowel = vowel or phrase.startswith(("F ", "R-", "SD"))
+    vowel = vowel or phrase.startswith(("F ", "R-", "SD")) or bool(re.match(r"8|1[18]\b", phrase))
     return f"{'an' if vowel else 'a'} {phrase}"
 
 
@@ -176,9 +177,21 @@ def size_in_words(solution: Solution, words: Words) -> str:
 
 def enrolment_in_words(solution: Solution, words: Words) -> str | None:
     outputs = solution.result.outputs
-    if "dropout" not in solution.values or "n_enrolled" not in outputs:
+    if not losses_in_words(solution) or "n_enrolled" not in outputs:
         return None
     return solution.catalogue.sizes.enrolment_in_words(outputs, words)
+
+
+def losses_in_words(solution: Solution) -> str:
+    phrases = {
+        "dropout": "{} dropout",
+        "dropout1": "{} dropout from the treatment group",
+        "dropout2": "{} from the control group",
+        "cluster_dropout": "the loss of {} of the clusters",
+    }
+    inputs, own = solution.result.inputs, solution.catalogue.owners
+    given = (key for key in phrases if key in inputs and key not in own)
+    return listed(phrases[key].format(percent(inputs[key], exact=True)) for key in given)
 
 
 def aim_label(solution: Solution) -> str:

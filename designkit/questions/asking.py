@@ -3,11 +3,15 @@
 from collections.abc import Mapping
 from typing import Any
 
+import attrs
+
 from designkit.contract import common_keys
+from designkit.contract.errors import DesignkitError, UnknownKeyError
 from designkit.contract.parameters import Parameter
 from designkit.contract.values import DecimalMark, is_percentage, read_text
 from designkit.questions.builder import RATIOS, Question, QuestionBuilder, is_choice
-from designkit.registry.catalogue import Catalogue
+from designkit.questions.foreign_keys import slip_for
+from designkit.registry.catalogue import Catalogue, find_catalogue
 
 _ASKED: dict[Any, Question] = {}
 
@@ -24,11 +28,29 @@ def ask(
     if question := _ASKED.get(place):
         return question
     question = _ask(catalogue, written, inherited, mark)
+    if question.errors[1:]:
+        return _without_consequences(question, written, inherited, mark)
     if not question.errors:
         if len(_ASKED) > 4096:
             _ASKED.clear()
         _ASKED[place] = question
     return question
+
+
+def _without_consequences(
+    question: Question, written: Mapping[str, Any], inherited: frozenset[str], mark: DecimalMark
+) -> Question:
+    """A misspelt key is one fault, so the errors that its right spelling would end are left out."""
+    slips = [error for error in question.errors if isinstance(error, UnknownKeyError)]
+    meant = {str(each.key): slip_for(question.catalogue, str(each.key)) for each in slips}
+    meant = {key: right for key, right in meant.items() if right and right not in written}
+    corrected = {meant.get(key) or key: value for key, value in written.items()}
+    try:
+        left = _ask(find_catalogue(corrected, inherited), corrected, inherited, mark).errors
+    except DesignkitError:
+        return question
+    keys = {error.key for error in left} | meant.keys()
+    return attrs.evolve(question, errors=tuple(x for x in question.errors if x.key in keys))
 
 
 def _shape(parameter: Parameter | None, raw: Any) -> str | None:
@@ -52,7 +74,8 @@ def _ask(
         newer = {key for key in written if catalogue.spellings.get(key, key) in added}
         if newer <= inherited and read_text(written.get("solve")) not in added:
             older = {key: value for key, value in written.items() if key not in newer}
-            question = QuestionBuilder(catalogue, older, inherited, first, added, mark).question()
+            builder = QuestionBuilder(catalogue, older, inherited, first, added, mark)
+            question = builder.question(spare_effects=False)
             if not question.errors:
                 return question
     return QuestionBuilder(catalogue, written, inherited, every, set(), mark).question()

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from fractions import Fraction
+from functools import cached_property
 from math import prod
 from typing import Any
 
@@ -12,20 +13,24 @@ from designkit.contract.aims import ASSURANCE, POWER
 from designkit.contract.errors import DesignkitError, InvalidInputError, listed, near_or_all
 from designkit.contract.names import choice_name, key_name
 from designkit.contract.parameters import Parameter
+from designkit.contract.protocol_words import GROUP_DROPOUTS
 from designkit.contract.sizes import OneGroup
 from designkit.contract.values import DecimalMark, is_percentage, read_text, read_value
+from designkit.numerics.arrays import Columns
 from designkit.questions.foreign_keys import foreign_key_error, idle_key_message
 from designkit.questions.priors import Prior, is_prior, read_prior
+from designkit.questions.stand_ins import StandIns
 from designkit.registry.catalogue import Catalogue
 from designkit.registry.forms import Forms
 
 MOST_PRIORS = 3
 RATIOS = ("ratio", "margin")  # for these, a % sign can show that something else was meant
 _SIZE = "the size"
+_FOR_AN_INTERVAL = " For a margin of error, write half_width in place of margin."
 _MARGIN_FORMS = Forms.of(("margin", "margin_lower margin_upper"))
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Question:
     """What scenarios with the same keys and choices have in common."""
 
@@ -41,6 +46,16 @@ class Question:
     open_keys: tuple[str, ...] = ()  # effects that an aim without hypotheses may do without
     priors: Mapping[str, Prior] = attrs.field(factory=dict)
     percentages: frozenset[str] = frozenset()  # the `RATIOS` that were written with a % sign
+    stand_ins: Mapping[str, str] = attrs.field(factory=dict)  # each with the key that it gives
+    # Effects that are only checked, each with the keys that it could replace.
+    checked: Mapping[str, tuple[str, ...]] = attrs.field(factory=dict)
+
+    @cached_property
+    def reworded(self) -> dict[str, str | None]:
+        return {**self.stand_ins, **dict.fromkeys(self.checked)}
+
+    def inputs(self, columns: Columns) -> Columns:
+        return {k: x for k, x in columns.items() if k in self.numeric or k in self.numeric_defaults}
 
     @property
     def has_target(self) -> bool:
@@ -78,17 +93,22 @@ class QuestionBuilder:
         self.priors: dict[str, Prior] = {}
         self.mark = mark
         self.plugin_forms = forms[1:]
-        losses = [Forms.of(("dropout", "losses"))] if catalogue.has(common_keys.LOSSES) else []
-        self.all_forms = (*forms, _MARGIN_FORMS, *losses)
+        losses = ["losses"] * catalogue.has(common_keys.LOSSES)
+        losses += [" ".join(GROUP_DROPOUTS)] * (GROUP_DROPOUTS[0] in catalogue.stand_ins)
+        self.all_forms = (*forms, _MARGIN_FORMS, Forms.of(("dropout", *losses)))
+        self.stand_ins = StandIns(catalogue, self.given, self.inherited, self.errors)
 
-    def question(self) -> Question:
+    def question(self, *, spare_effects: bool = True) -> Question:
         self._translate()
         misspelt = self._drop_foreign_keys()
         asked = self._asked_for()
         self._drop_overridden(asked)
+        for forms in self.plugin_forms if spare_effects else ():
+            if not self._fits(forms) and asked not in forms.keys:
+                self.stand_ins.set_aside_spare_effects(forms)
         self._read_choices()
         self._add_defaults(asked)
-        conflicts = [f.conflict(list(self.given)) for f in self.all_forms if not self._fits(f)]
+        conflicts = [self._conflict(f) for f in self.all_forms if not self._fits(f)]
         self.errors += conflicts
         unknown = asked or self.target
         # A misspelt key is also a missing one; saying both would mislead.
@@ -133,7 +153,10 @@ class QuestionBuilder:
             self._refuse(f"this contradicts alternative: {alternative}. Drop one.", "sides")
 
     def _refuse(self, message: str, key: str | None = None) -> None:
-        self.errors.append(InvalidInputError(message, key))
+        self.errors.append(InvalidInputError(message, key and self.stand_ins.name(key)))
+
+    def _conflict(self, forms: Forms, *further: str) -> InvalidInputError:
+        return forms.conflict([*self.given, *further], self.stand_ins.name)
 
     def _fits(self, forms: Forms) -> bool:
         return bool(forms.holding(set(self.given)))
@@ -148,10 +171,10 @@ class QuestionBuilder:
 
     def _asked_for(self) -> str | None:
         """The key that `solve` names, with any name for the whole size as _SIZE."""
+        key, catalogue = key_name(read_text(self.given.get("solve"))), self.catalogue
+        key = self.stand_ins.translate(catalogue.spellings.get(key, key))
         if "solve" not in self.given:
             return None
-        key, catalogue = key_name(read_text(self.given["solve"])), self.catalogue
-        key = catalogue.spellings.get(key, key)
         if key == "beta" and catalogue.has(common_keys.BETA):
             return self.target
         groups = catalogue.sizes.groups
@@ -177,12 +200,14 @@ class QuestionBuilder:
             clashes = any(key in f.keys and not f.holding(chosen | {key}) for f in self.all_forms)
             if key in unknowns or (key not in own and clashes):
                 del self.given[key]
+                if self.stand_ins.name(key) != key_name(read_text(self.given.get("solve"))):
+                    self.stand_ins.names.pop(key, None)
         if "ratio" in self.inherited and self.catalogue.sizes.each in own:
             self.given.pop("ratio", None)
 
     def _read_choices(self) -> None:
         for key, raw in list(self.given.items()):
-            parameter = self.catalogue.parameter(key)
+            parameter = self.catalogue.parameter(self.stand_ins.name(key))
             if parameter is None or not is_choice(parameter, raw):
                 continue
             try:
@@ -219,6 +244,7 @@ class QuestionBuilder:
         """Fill in defaults, and drop or refuse keys that these choices make idle."""
         unreadable = {error.key for error in self.errors}
         known = dict.fromkeys([*self.given, *filter(None, [asked])], True) | self.choices
+        known |= {name: True for key, name in self.stand_ins.names.items() if key in known}
         if any(design.stops_early for design in self.catalogue.designs):
             known["sequential"] = True
         if isinstance(self.catalogue.test.sizes, OneGroup):
@@ -226,9 +252,11 @@ class QuestionBuilder:
         ordered = sorted(self.parameters.values(), key=lambda p: (bool(p.when), p.name == "alpha"))
         for parameter in ordered:
             key = parameter.name
+            if parameter.instead_of and key not in GROUP_DROPOUTS:
+                continue
             if not parameter.applies(known):
                 own = key == asked or (key in self.given and key not in self.inherited)
-                if own and not unreadable & set(parameter.when):
+                if own and not unreadable & {self.stand_ins.name(key), *parameter.when}:
                     self._refuse(idle_key_message(self.catalogue, parameter), key)
                 for mapping in (self.given, self.choices, known):
                     mapping.pop(key, None)
@@ -248,7 +276,7 @@ class QuestionBuilder:
         present = set(self.given) | ({asked} if asked and asked != _SIZE else set())
         for forms in self.all_forms:
             if not forms.holding(present):
-                self.errors.append(forms.conflict([*self.given, str(asked)]))
+                self.errors.append(self._conflict(forms, str(asked)))
                 return self.target
         left_out = self._left_out(present, asked)
         usual = self.catalogue.aim.default
@@ -267,6 +295,8 @@ class QuestionBuilder:
             self._refuse(
                 f"{listed(left_out)} are left out, and only one can be solved for. "
                 f"Give all but one{self._size_hint() if _SIZE in left_out else ''}."
+                + _FOR_AN_INTERVAL
+                * ({"margin"} <= present and {_SIZE, POWER.key} <= {*left_out})
             )
         elif self.target in self.inherited and not self._inherits_size_or_effect():
             del self.given[self.target]
@@ -303,7 +333,7 @@ class QuestionBuilder:
                 elif parameter.role in ("effect", "size"):
                     left_out.append(key)
                 else:
-                    self._refuse(f"this is missing: the {parameter.label}. Add it.", key)
+                    self._refuse(f"this is missing: the {parameter.help}. Add it.", key)
         for forms in self.plugin_forms:
             left_out += self._gap_in(forms, present, could_solve=not asked and not left_out)
         has_limits = [] in _MARGIN_FORMS.gaps(present, set(self.defaults))
@@ -353,13 +383,15 @@ class QuestionBuilder:
         optimal = sizes.groups and self.choices.get("ratio")
         if optimal and unknown != _SIZE and sizes.total not in self.given:
             self._refuse(f"optimal needs the size left out, or given as {sizes.total}.", "ratio")
-        priors = {key: prior for key, prior in self.priors.items() if key in self.given}
+        name, checked = self.stand_ins.name, self.stand_ins.checked
+        priors = {name(key): prior for key, prior in self.priors.items() if key in self.given}
+        unknown, given = name(unknown), [*map(name, self.given), *checked]
         if catalogue.aim is ASSURANCE and not priors and not self.errors:
             example = "{prior: normal, mean: 5, sd: 2}"
             self._refuse(
                 f"this needs a prior in place of a number, such as {example}.", "assurance"
             )
-        kinds = {key: p.kind for key in self.given if (p := catalogue.parameter(key))}
+        kinds = {key: p.kind for key in given if (p := catalogue.parameter(key))}
         numeric = {
             key: float(value)
             for key, value in self.defaults.items()
@@ -381,5 +413,11 @@ class QuestionBuilder:
             defaults=tuple(self.defaults),
             errors=tuple(self.errors),
             open_keys=tuple(self.open_keys),
-            percentages=frozenset(k for k in RATIOS if is_percentage(self.given.get(k))),
+            percentages=frozenset(k for k in RATIOS if k in given and is_percentage(self.given[k])),
+            stand_ins={
+                key: instead.key
+                for key, instead in catalogue.stand_ins.items()
+                if key in (unknown, *given, *numeric) and key not in checked
+            },
+            checked=checked,
         )

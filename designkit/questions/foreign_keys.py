@@ -1,5 +1,6 @@
 """What to say of a key that a scenario cannot use."""
 
+import re
 from collections.abc import Mapping
 from itertools import chain
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from designkit.contract.abilities import Abilities, design_abilities
+from designkit.contract.abilities import Abilities, abilities_of, design_abilities
 from designkit.contract.errors import (
     DesignkitError,
     InvalidInputError,
@@ -15,6 +16,7 @@ from designkit.contract.errors import (
     listed,
     nearest,
 )
+from designkit.contract.meanings import by_meaning
 from designkit.contract.parameters import Parameter
 from designkit.contract.trial import Trial
 from designkit.contract.values import read_value
@@ -31,6 +33,27 @@ _OTHER_TOOLS = {
     "nobs": "n",
     "allocation_ratio": "ratio",
     "standard_deviation": "sd",
+    "cohens_d": "effect_size",
+    "tails": "sides",
+    "absolute_reduction": "delta",
+    "absolute_risk_reduction": "delta",
+    "rrr": "reduction",
+    "control_rate": "p2",
+    "treatment_rate": "p1",
+    "arms": "groups",
+    "non_inferiority_margin": "margin",
+}
+_CAUTIONS = {
+    **dict.fromkeys(("interim_analyses", "interims"), " That counts the final analysis too."),
+    **dict.fromkeys(("absolute_reduction", "absolute_risk_reduction"), " Write it below 0."),
+    "non_inferiority_margin": " Add alternative: non-inferiority too.",
+}
+# These may need another aim or a design, to which the next error then leads.
+_PAPERS = {
+    **dict.fromkeys(("attrition", "loss_to_follow_up", "drop_out", "non_response"), "dropout"),
+    **dict.fromkeys(("margin_of_error", "precision", "absolute_precision"), "half_width"),
+    **dict.fromkeys(("interim_analyses", "interims", "analyses"), "looks"),
+    "confidence_level": "confidence",
 }
 _SOME_SIZE = ("n", "sample_size", "size", "subjects", "patients", "participants")
 
@@ -52,10 +75,40 @@ def idle_key_message(catalogue: Catalogue, parameter: Parameter) -> str:
 def foreign_key_error(catalogue: Catalogue, key: str, given: Mapping[str, Any]) -> DesignkitError:
     if key in _SOME_SIZE or key in vocabulary():
         return InvalidInputError(_why_not_here(catalogue, key, given), key)
+    close = slip_for(catalogue, key)
+    remedy = f"Did you mean {close}?" if close else _by_meaning(catalogue, key)
+    remedy += _CAUTIONS.get(key, "") if close else ""
+    if key == "variance" and "sd" in catalogue.parameters:
+        remedy = "Give its square root, as sd."
+    return UnknownKeyError(f"there is no such key. {remedy or _where_listed(catalogue)}", key)
+
+
+def slip_for(catalogue: Catalogue, key: str) -> str | None:
+    """The one key that was surely meant by one that does not exist."""
     keys = catalogue.parameters
-    close = _OTHER_TOOLS[key] if _OTHER_TOOLS.get(key) in keys else nearest(key, keys)
-    remedy = f"Did you mean {close}?" if close else _where_listed(catalogue)
-    return UnknownKeyError(f"there is no such key. {remedy}", key)
+    if _OTHER_TOOLS.get(key) in keys:
+        return _OTHER_TOOLS[key]
+    return _PAPERS.get(key) or nearest(key, keys) or nearest(key, _PAPERS.values())
+
+
+def _by_meaning(catalogue: Catalogue, key: str) -> str:
+    keys = {name: p for name, p in catalogue.parameters.items() if p.kind != "text"}
+    found = by_meaning(
+        key, {name: parameter.label for name, parameter in keys.items()}, by_name=True
+    )
+    if key in vocabulary():  # it has its own meaning elsewhere, so a likeness is not enough
+        found = [name for name in keys if re.fullmatch(rf"{key}(_.+|[12])", name)]
+    found = [_OTHER_TOOLS[key]] if _OTHER_TOOLS.get(key) in keys else found
+    named = listed((f"{name} ({keys[name].label})" for name in found), "or")
+    return f"Did you mean {named}?" if found else ""
+
+
+def _in_other_tests(key: str, given: Mapping[str, Any]) -> str:
+    """Where few tests have this key, or few have all of the scenario's own."""
+    every = {test.name: test.parameters for test in map(abilities_of, registry().classes("test"))}
+    having = {name: len(own.keys() & given.keys()) for name, own in every.items() if key in own}
+    best = [name for name, count in having.items() if count == max(having.values())]
+    return f"It is a key of test: {listed(best, 'or')}." if 0 < len(best) <= 3 else ""
 
 
 def _where_listed(catalogue: Catalogue) -> str:
@@ -68,11 +121,15 @@ def _why_not_here(catalogue: Catalogue, key: str, given: Mapping[str, Any]) -> s
         return "this is ambiguous with more than one group. Write n_per_group or n_total."
     if key in _SOME_SIZE:
         return f"{catalogue.title} cannot use this key. {_size_hint(catalogue)}"
-    remedy = _where_listed(catalogue)
+    own = _by_meaning(catalogue, key)
+    remedy = " ".join(filter(None, [own, _in_other_tests(key, given)])) or _where_listed(catalogue)
+    estimated = catalogue.test.for_estimation
     refusals = {x.design_name: _refusal(x, given) for x in _designs_with(catalogue, key)}
     if designs := [name for name, refusal in refusals.items() if not refusal]:
         remedy = f"It goes with design: {listed(designs, 'or')}; add that line."
-    elif refusals:
+    elif estimated and key in abilities_of(estimated).parameters and key not in keys:
+        remedy = "It goes with half_width, in place of power."
+    elif refusals and not (own or _in_other_tests(key, given)):
         remedy = f"It is a key of another design, but {next(iter(refusals.values()))}"
     elif vocabulary()[key].role == "size":
         remedy = _size_hint(catalogue)

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from designkit.contract.errors import DesignkitError
-from designkit.contract.values import is_percentage, read_column, read_text
+from designkit.contract.values import is_percentage, last_digit, read_column, read_text
 from designkit.numerics.arrays import Columns
 from designkit.questions.asking import ask
 from designkit.questions.builder import RATIOS, Question, is_choice
@@ -110,6 +110,11 @@ def _has_mapping(cells: Iterable[Any]) -> bool:
     return any(issubclass(kind, Mapping) for kind in set(map(type, cells)))
 
 
+def slack_key(key: str) -> str:
+    """The column that says how far a checked effect may be off. It is no input."""
+    return f"slack of {key}"
+
+
 def numeric_columns(
     question: Question, cells: Mapping[str, Any], size: int, mark: Any = None
 ) -> tuple[Columns, dict[int, list[DesignkitError]]]:
@@ -123,6 +128,8 @@ def numeric_columns(
             parameter = attrs.evolve(parameter, name=written)
         column, found = read_column(parameter, cells[written], mark)
         columns[key] = np.round(1 - column, 15) if (key, written) == ("power", "beta") else column
+        if key in question.checked:
+            columns[slack_key(key)] = np.array([last_digit(cell) / 2 for cell in cells[written]])
         for row, error in found.items():
             columns[key][row] = np.nan
             errors.setdefault(row, []).append(error)

@@ -21,6 +21,7 @@ class Sides:
     better: float  # +1 or -1, and 0 where it is not given
     direction: float
     alternative: str  # as a `Trial` has it; "one-sided" until the effect has settled its side
+    usual: float = 0.0  # the side that the unknown's own name gives it, as a reduction's does
 
     @classmethod
     def of(cls, catalogue: Catalogue, choices: Mapping[str, Any]) -> "Sides":
@@ -43,7 +44,7 @@ class Sides:
 
     def _fields(self, values: Mapping[str, Array], effect: Effect | None) -> dict[str, Any]:
         no_effect = 0.0 if effect is None else effect.null
-        usual = 1.0 if effect is None else effect.usual_side
+        usual = self.usual or (1.0 if effect is None else effect.usual_side)
         side = _SIGNS.get(self.alternative) or self.direction or self.better or usual
         alpha = values["alpha"] if "alpha" in values else np.full_like(_any(values), 0.05)[()]
         found = {"alpha": alpha, "alternative": self.alternative, "side": side}

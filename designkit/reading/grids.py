@@ -6,6 +6,8 @@ from fractions import Fraction
 from itertools import product
 from typing import Any
 
+import attrs
+
 from designkit.contract import common_keys
 from designkit.contract.errors import DesignkitError, InvalidInputError
 from designkit.contract.values import DecimalMark, Unreadable, read_number
@@ -54,6 +56,13 @@ def expand(scenario: Scenario, reading: Reading) -> Iterator[Scenario]:
             axes[key] = [Unreadable(error.message)]
     if catalogue:
         _shorten_unused_axes(axes, scenario, catalogue)
+    if catalogue and "dropout1" in catalogue.stand_ins and len(axes.get("dropout", ())) == 2:
+        text = (
+            "Two values of dropout make two scenarios. For one in each group, write dropout1 and "
+            "dropout2."
+        )
+        origin = attrs.evolve(scenario.origin, warnings=(*scenario.origin.warnings, text))
+        scenario = scenario._replace(origin=origin)
     cells = math.prod(len(axis) for axis in axes.values())
     if cells > MOST_GRID_CELLS:
         scenario = scenario.with_problem(

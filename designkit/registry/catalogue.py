@@ -1,12 +1,12 @@
 """All the keys of one test in a stack of designs, under one aim."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import attrs
 
-from designkit.contract import common_keys
+from designkit.contract import common_keys, protocol_words
 from designkit.contract.abilities import (
     Abilities,
     DesignAbilities,
@@ -18,7 +18,7 @@ from designkit.contract.aims import ASSURANCE, POWER, Aim
 from designkit.contract.errors import DesignkitError, InvalidInputError, listed
 from designkit.contract.fixed import Fixed
 from designkit.contract.names import key_name
-from designkit.contract.parameters import Parameter
+from designkit.contract.parameters import InsteadOf, Parameter
 from designkit.contract.records import Shown
 from designkit.contract.sizes import Sizes
 from designkit.contract.values import read_text, read_value
@@ -28,7 +28,7 @@ from designkit.registry.forms import Forms
 from designkit.registry.plugins import registry
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Catalogue:
     test: TestAbilities
     designs: tuple[DesignAbilities, ...]  # in order, and with any aim's plugin last
@@ -55,16 +55,25 @@ class Catalogue:
     def with_role(self, role: str) -> list[str]:
         return [key for key, parameter in self.parameters.items() if parameter.role == role]
 
-    @property
+    @cached_property
     def own(self) -> dict[str, Parameter]:
         """The keys of the test, the designs and the aim."""
         return {key: self.parameters[key] for key in self.owners}
+
+    @cached_property
+    def stand_ins(self) -> dict[str, InsteadOf]:
+        """The keys that are other ways to give a key. Those that others use come first."""
+        found = {key: p.instead_of for key, p in self.parameters.items() if p.instead_of}
+        usable = (pair for pair in found.items() if pair[1].key in self.parameters)
+        return dict(
+            sorted(usable, key=lambda pair: (pair[1].key != "ratio", pair[1].key != "dropout"))
+        )
 
     @property
     def has_own_search(self) -> bool:
         return bool(self.test.search_size or any(design.search_size for design in self.designs))
 
-    @property
+    @cached_property
     def size_keys(self) -> list[str]:
         return [parameter.name for parameter in self.sizes.parameters() if parameter.role]
 
@@ -106,6 +115,14 @@ def catalogue_of(
         raise InvalidInputError(text, "design")
     parameters = {key: owner.parameters[key] for key, owner in owners.items()}
     parameters |= {p.name: p for p in core if p.name not in owners}
+    for change in protocol_words.changes_of_a_ratio(test):
+        if parameters.setdefault(change.name, change) is change:
+            owners[change.name] = test
+    further_words = [*protocol_words.of_the_layout(sizes, parameters)]
+    further_words += protocol_words.least_reductions(test) if aim.hypotheses else ()
+    if parameters.keys() & protocol_words.GROUP_DROPOUTS:  # they come as a pair
+        further_words = [p for p in further_words if p.name not in protocol_words.GROUP_DROPOUTS]
+    parameters |= {p.name: p for p in further_words if p.name not in parameters}
     named = _outcome_keys(designs)
     tests = outcomes or [registry().find("test", p.example, key) for key, p in named.items()]
     further = {key: catalogue_of(each) for key, each in zip(named, tests, strict=True)}

@@ -1,6 +1,6 @@
 """Alternative sets of keys. A scenario gives exactly one of them, less its unknown."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from functools import cached_property
 
 import attrs
@@ -40,8 +40,9 @@ class Forms:
         known = keys | defaults
         return sorted(([k for k in form if k not in known] for form in self.holding(keys)), key=len)
 
-    def conflict(self, keys: list[str]) -> InvalidInputError:
+    def conflict(self, keys: list[str], name: Callable[[str], str]) -> InvalidInputError:
         ours = [key for key in keys if key in self.keys]
         pairs = ((a, b) for i, b in enumerate(ours) for a in ours[:i])
         clash = next((pair for pair in pairs if not self.holding(set(pair))), ours)
-        return InvalidInputError(f"{listed(clash)} cannot be given together. Drop one.", clash[-1])
+        names = [name(key) for key in clash]
+        return InvalidInputError(f"{listed(names)} cannot be given together. Drop one.", names[-1])

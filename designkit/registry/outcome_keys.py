@@ -8,7 +8,8 @@ import attrs
 from designkit.contract import common_keys
 from designkit.contract.abilities import TestAbilities
 from designkit.contract.errors import InvalidInputError
-from designkit.contract.parameters import Parameter
+from designkit.contract.parameters import InsteadOf, Parameter
+from designkit.contract.protocol_words import changes_of_a_ratio
 from designkit.contract.sizes import OneGroup, TwoGroups
 from designkit.registry.forms import Forms
 
@@ -27,7 +28,7 @@ def without_prefix(key: str, values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def outcome_parameters(key: str, test: TestAbilities) -> dict[str, Parameter]:
-    own = dict(test.parameters)
+    own = {each.name: each for each in changes_of_a_ratio(test)} | dict(test.parameters)
     for parameter in common_keys.hypothesis_parameters(test):
         if parameter.name == "alternative":
             choices = tuple(each for each in parameter.choices if each in _ALTERNATIVES)
@@ -42,9 +43,15 @@ def outcome_parameters(key: str, test: TestAbilities) -> dict[str, Parameter]:
 
 
 def _prefixed(key: str, parameter: Parameter) -> Parameter:
-    usual = parameter.default
+    usual, instead = parameter.default, parameter.instead_of
     return attrs.evolve(
         parameter,
+        instead_of=instead
+        and InsteadOf(
+            f"{key}_{instead.key}",
+            lambda values: instead.value(without_prefix(key, values)),
+            tuple(f"{key}_{other}" for other in instead.needs),
+        ),
         name=f"{key}_{parameter.name}",
         help=f"{key.replace('_', ' ')} outcome's {parameter.help}",
         default=(lambda given: usual(without_prefix(key, given))) if callable(usual) else usual,

@@ -24,6 +24,7 @@ from designkit.contract.errors import (
 )
 from designkit.contract.fixed import Fixed
 from designkit.contract.layouts import Clusters
+from designkit.contract.meanings import by_meaning
 from designkit.contract.names import choice_name, key_name
 from designkit.registry import plugin_index
 from designkit.version import __version__
@@ -196,6 +197,12 @@ class Registry:
             reasons = " ".join(_failed(plugin) for plugin in culprits or failed)
             raise PluginError(f"no working plugin has a {kind} called {name}. {reasons}", key)
         remedy = near_or_all(choice_name(name), self.names(kind))
+        if not nearest(choice_name(name), self.names(kind)):
+            about = {x: self.owners(kind, x)[0].members[kind, x].__doc__ for x in self.names(kind)}
+            if meant := by_meaning(
+                name, {x: (y or "").split("\n\n")[0] for x, y in about.items()}, by_name=False
+            ):
+                remedy = f"Did you mean {listed(meant, 'or')}? `designkit list` describes them all."
         raise InvalidInputError(f"there is no {kind} called {name}. {remedy}", key)
 
     def require(self, name: str) -> None:

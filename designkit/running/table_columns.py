@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from designkit.contract.common_keys import STATED
 from designkit.contract.errors import DesignkitError, InvalidInputError
 from designkit.contract.parameters import Parameter
 from designkit.contract.values import DecimalMark, read_value
@@ -111,10 +112,10 @@ def _without_na(column: pl.Series) -> pl.Series:
 def _question(block: TableBlock, rows: Array, numeric: set[str]) -> Question | None:
     """Return the first row's question, or None if it has errors or does not fit all the rows."""
     (first,) = block.scenarios(rows[:1].tolist())
-    if first is None or first.origin.problems:
+    if first is None or first.origin.problems or any(x.startswith(STATED) for x in first.values):
         return None
     ((_, question),) = by_question([first])
-    if not isinstance(question, Question) or question.errors:
+    if not isinstance(question, Question) or question.errors or question.checked:
         return None
     return question if {*question.numeric.values()} == numeric & first.values.keys() else None
 

@@ -47,7 +47,7 @@ def solve_arrays(catalogue: Catalogue, given: dict[str, Any], arrays: Mapping[st
             warnings[row], kinds[row] = zip(*pairs, strict=True)
     for row, found in errors.items():
         failures[row], warnings[row], kinds[row] = failure_of(Scenario({}), found), (), ()
-    inputs = {key: column.reshape(shape) for key, column in columns.items()}
+    inputs = {key: column.reshape(shape) for key, column in question.inputs(columns).items()}
     text = {key: read_text(given[key]) for key in question.text}
     return Result(
         name=text.pop("name", None),
@@ -63,6 +63,7 @@ def solve_arrays(catalogue: Catalogue, given: dict[str, Any], arrays: Mapping[st
         warnings=warnings.reshape(shape),
         warning_kinds=kinds.reshape(shape),
         defaults=question.defaults,
+        reworded=question.reworded,
         plugins=plugin_versions(question),
         errors=failures.reshape(shape),
         aim=catalogue.aim.key,

@@ -65,7 +65,9 @@ def took_a_side(question: Question, model: Model, study: Study, values: Columns)
     """Whether the unknown has a value on each side of the null, and no key chose one."""
     sides, effect = model.sides, study.effect
     parameter = question.catalogue.parameters.get(question.unknown)
-    if parameter is None or sides.direction or sides.better or (effect and effect.unsigned):
+    if parameter is None or sides.direction or sides.better or sides.usual:
+        return False
+    if effect and effect.unsigned:
         return False
     is_open = sides.written in ("two-sided", "one-sided", "equivalence")
     if parameter.role in ("effect", "baseline"):

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import lru_cache, partial
 from typing import Any
 
+import attrs
 import numpy as np
 
 from designkit.contract.aims import ASSURANCE
@@ -18,6 +19,7 @@ from designkit.contract.errors import (
 from designkit.contract.records import Notice
 from designkit.numerics.arrays import Array, Columns, length, spread, take
 from designkit.questions.builder import Question
+from designkit.questions.grouping import slack_key
 from designkit.questions.sides import Sides
 from designkit.registry.catalogue import selector_keys
 from designkit.registry.plugins import Kind, Plugin, registry
@@ -29,6 +31,7 @@ from designkit.solving.model import Model, probed_rows
 from designkit.solving.row_errors import Answers, NothingLeftError, RowErrors
 from designkit.solving.sawtooth import scan_teeth
 from designkit.solving.size_search import Curve, FoundSize, find_size
+from designkit.solving.spare_effects import disagreements
 from designkit.solving.study import Study
 from designkit.solving.wrong_trials import wrong_trials
 
@@ -54,9 +57,12 @@ def _plugins_among(question: Question, *_known: Plugin) -> Mapping[str, Plugin]:
 def model_of(question: Question) -> Model:
     catalogue, plugins = question.catalogue, list(plugins_of(question).values())
     sides = Sides.of(catalogue, question.choices)
+    if instead := catalogue.stand_ins.get(question.unknown):
+        sides = attrs.evolve(sides, usual=instead.side)
     return (assurance.ModelWithPriors if question.priors else Model)(
         *(catalogue, question.choices, question.unknown, sides, plugins, catalogue.aim),
         priors=question.priors,
+        stand_ins=question.stand_ins,
         guarded=not all(plugin.built_in for plugin in plugins),
         scalar_only=catalogue.test.simulated is not None,
     )
@@ -68,10 +74,16 @@ def answer(question: Question, values: Columns, rows: Array) -> list[Answers]:
         return []
     model = model_of(question)
     own = take(values, rows) | {key: np.full(rows.size, np.nan) for key in question.open_keys}
+    spare = {x: own.pop(x) for key in question.checked for x in (key, slack_key(key))}
+    if question.unknown in question.stand_ins:
+        own[question.unknown] = np.full(rows.size, np.nan)
     try:
         with np.errstate(all="ignore"):
+            own = model.completed(own)
             found = [
-                _Run(question, each, take(own, some), rows[some], defaults).answers()
+                _Run(question, each, take(own, some), rows[some], defaults).answers(
+                    take(spare, some)
+                )
                 for each, some, defaults in by_side(question, model, own)
             ]
     except DesignkitError as error:
@@ -101,8 +113,11 @@ class _Run(RowErrors):
         self.question, self.sizes, self.aim = question, question.catalogue.sizes, model.aim
         self.defaults = defaults
 
-    def answers(self) -> Answers:
+    def answers(self, spare: Columns) -> Answers:
         try:
+            if spare:
+                found = disagreements(self.question, self.model, self._open(), spare)
+                self.refuse(found, InvalidInputError)
             self._check_inputs()
             if self.question.is_size:
                 self._solve_size()
@@ -273,7 +288,7 @@ class _Run(RowErrors):
 
     def _describe(self) -> None:
         model, question, key = self.model, self.question, self.aim.key
-        self.found.values = model.allocated(self.values)
+        self.found.values = model.allocated(model.completed(self.values))
         if not question.is_size:
             test = model.test(self.values)
             self.found.values |= model.layout(self.values).settle(self.values, None, test)
@@ -312,8 +327,7 @@ class _Run(RowErrors):
         outputs = self.model.size_outputs(values)
         if "events_expected" in outputs:
             outputs["events"] = study.trial.whole_events
-        counts_subjects = "dropout" in values and "n_total" in outputs
-        enrolled = self.model.layout(values).enrolled(outputs, values) if counts_subjects else {}
+        enrolled = self.model.enrolment(outputs, values)
         self.found.counts |= {*outputs, *enrolled, "n_stable"} - {"events_expected"}
         outputs |= self.extra | enrolled | self._interval(study)
         if simulated := study.abilities.simulated:

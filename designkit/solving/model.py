@@ -13,6 +13,7 @@ from designkit.contract.aims import ASSURANCE, POWER, Aim, as_chance
 from designkit.contract.effects import effect_of
 from designkit.contract.errors import DesignkitError, PluginError
 from designkit.contract.own_layout import Layout
+from designkit.contract.protocol_words import GROUP_DROPOUTS
 from designkit.contract.records import Effect, Notice
 from designkit.contract.sizes import Sizes
 from designkit.contract.trial import Trial
@@ -49,6 +50,7 @@ class Model:
     plugins: Sequence[Plugin]
     aim: Aim
     priors: Mapping[str, Prior] = attrs.field(factory=dict)  # their keys' values are the medians
+    stand_ins: Mapping[str, str] = attrs.field(factory=dict)  # each with the key that it gives
     counted_side: float = 0.0  # +1 or -1, to count only one side of a two-sided test
     # An outsider's code may be written for one scenario, and mix the rows of an array unawares.
     guarded: bool = False
@@ -66,13 +68,25 @@ class Model:
     def conditional(self) -> bool:
         return self.catalogue.test.conditional
 
+    @property
+    def _solved(self) -> str:
+        return self.stand_ins.get(self.unknown, self.unknown)
+
+    def completed(self, values: Columns) -> Columns:
+        """With each key that a stand-in gives, worked out afresh."""
+        for key, given in self.stand_ins.items():
+            if key in values:
+                value = self.catalogue.stand_ins[key].value(values)
+                values = values | {given: spread(value, values[key].size)}
+        return values
+
     def _build(self, plugin: Abilities, values: Mapping[str, Array]) -> Any:
-        known = {**self.choices, **values, "solved": self.unknown}
+        known = {**self.choices, **values, "solved": self._solved}
         readable = _readable(self.catalogue, plugin)
         return plugin.declared(**{key: known[key] for key in known.keys() & readable})
 
     def test(self, values: Columns) -> Any:
-        return self._built(values).test
+        return self._built(self.completed(values)).test
 
     def _built(self, values: Columns) -> _Built:
         """The last two are kept: a search moves the sizes, and comes back to the same test."""
@@ -90,10 +104,18 @@ class Model:
             return sizes
         laying_out = (each for each in designs if isinstance(each.sizes, Layout))
         owner = next(laying_out, None) or self.catalogue.test
-        return sizes.owned_by(self._build(owner, _unwrap(values)))
+        return sizes.owned_by(self._build(owner, _unwrap(self.completed(values))))
 
     def size_outputs(self, values: Columns) -> Columns:
-        return self.layout(values).outputs(values, self.test(values))
+        return self.layout(values).outputs(self.completed(values), self.test(values))
+
+    def enrolment(self, sizes: Columns, values: Columns) -> Columns:
+        """The outputs that allow for subjects or clusters who are lost."""
+        values, layout = self.completed(values), self.layout(values)
+        own = self.catalogue.owners.keys() & {"cluster_dropout", *GROUP_DROPOUTS}  # a plugin's
+        values = {key: x for key, x in values.items() if key not in own} if own else values
+        is_lost = "dropout" in values or "cluster_dropout" in values
+        return layout.enrolled(sizes, values) if is_lost and "n_total" in sizes else {}
 
     def study(self, values: Columns) -> Study:
         """Those of the last columns are kept, as checks and outputs ask for them in turn."""
@@ -103,7 +125,7 @@ class Model:
         return study
 
     def _study(self, values: Columns) -> Study:
-        allocated = self.allocated(values)
+        allocated = self.allocated(self.completed(values))
         plain, built, designs = _unwrap(allocated), self._built(allocated), self.catalogue.designs
         test, effect = built.test, built.effect
         sizes = self.layout(values)
@@ -114,7 +136,7 @@ class Model:
             sample=sample._replace(nominal_ratio=ratio),
             hypothesis=self.sides.hypothesis(plain, effect),
             target=None if self.aim is ASSURANCE else plain.get(self.aim.key),
-            solved=self.unknown,
+            solved=self._solved,
             aim=self.aim.key,
             just_met=self.unknown not in (self.aim.key, sizes.unknown, *sizes.groups),
             optimal=self.optimal,
@@ -225,6 +247,7 @@ class Model:
 
     def errors(self, values: Columns) -> Iterator[Notice]:
         """Values that are wrong together, in the eyes of the core, the designs and the test."""
+        values = self.completed(values)
         built = self._built(values)
         yield from self.layout(values).errors(values, built.test)
         yield from self.sides.errors(values, built.effect)

@@ -78,7 +78,11 @@ def _idle_under_this_aim(
 ) -> Iterator[Notice]:
     """A test's keys are there for its power, and another aim may not need them all."""
     total = outputs.get("n_total", 0)
-    for key, parameter in model.catalogue.test.parameters.items():
+    catalogue = model.catalogue
+    for key in (key for key, owner in catalogue.owners.items() if owner is catalogue.test):
+        parameter = catalogue.parameters[key]
+        if key in question.checked:
+            continue
         if key in question.numeric and (parameter.role or parameter.unit):
             other, changed = model, values | {key: values[key] * np.nan}
         elif key in model.choices and key not in question.defaults and parameter.choices:
@@ -114,7 +118,7 @@ def _idle_at_a_look(
 
     before = facts(study)
     own = {k: p for k, p in test.parameters.items() if not (p.whole or p.when)}
-    for key in question.numeric:
+    for key in (key for key in question.numeric if key not in question.checked):
         names_the_side = key in own and own[key].role == "effect" and study.seen.ended
         if key == "margin" or (key in own and not names_the_side):
             yield idle(

@@ -49,6 +49,8 @@ class Result:
     warning_kinds: Any = attrs.field(
         default=attrs.Factory(lambda self: ["note"] * len(self.warnings), takes_self=True)
     )
+    # Each input that stands in for another key, with that key; with None, one that is only checked.
+    reworded: Mapping[str, str | None] = attrs.field(factory=dict, eq=False)
     shown: Shown = attrs.field(default=Shown(), eq=False)
 
     def warn(self, text: str, kind: WarningKind = "note") -> None:

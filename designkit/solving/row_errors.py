@@ -56,10 +56,13 @@ class RowErrors:
         values: Columns | None = None,
     ) -> None:
         errors: dict[int, list[DesignkitError]] = {}
+        names = {given: key for key, given in reversed([*self.model.stand_ins.items()])}
         for notice in notices:
+            key = names.get(notice.key or "", notice.key)
             for index, text in self._texts(notice, values or self.values).items():
-                if kind is InvalidInputError or index not in errors:
-                    errors.setdefault(index, []).append(kind(text, notice.key))
+                is_new = key is None or all(x.key != key for x in errors.get(index, ()))
+                if (kind is InvalidInputError and is_new) or index not in errors:
+                    errors.setdefault(index, []).append(kind(text, key))
             if notice.where is True:  # later checks may rely on this one having passed
                 break
         self.fail(errors)

@@ -154,6 +154,7 @@ class _Group:
                 None,
                 aim,
                 shown=catalogue.shown,
+                reworded=question.reworded,
             )
             for s, inputs in zip(members, self._inputs(), strict=True)
         ]
@@ -174,7 +175,7 @@ class _Group:
     def _inputs(self) -> list[dict[str, Any]]:
         question, size = self.question, len(self.members)
         lists: dict[str, list[Any]] = {}
-        for key, column in self.columns.items():
+        for key, column in question.inputs(self.columns).items():
             parameter = question.catalogue.parameters.get(key)
             lists[key] = plain_list(column, whole=parameter is not None and parameter.whole is True)
         for row, errors in self.errors.items():

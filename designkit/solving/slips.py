@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from designkit.contract.effects import benefit_side
+from designkit.contract.protocol_words import CHANGES
 from designkit.contract.records import Notice
 from designkit.numerics.arrays import Array, Columns
 from designkit.questions.builder import Question
@@ -23,6 +24,10 @@ def slips(question: Question, model: Model, study: Study, values: Columns) -> It
             "that is a ratio has a key of its own."
         )
         yield Notice(True, text, values={"ratio": values["ratio"]}, kind="check")
+    for key in (key for key in question.stand_ins if key in CHANGES and key in question.numeric):
+        text = f"{key} is {{share:.4g}}%. Check its sign, and write a percentage with its % sign."
+        odd = (values[key] < 0) | (values[key] >= 5)
+        yield Notice(odd, text, values={"share": 100 * values[key]}, kind="check")
     if "margin" in question.numeric:
         yield turned_margin(model, study, values)
     if study.effect is not None and not model.sides.better:
@@ -44,7 +49,16 @@ def turned_margin(model: Model, study: Study, values: Columns) -> Notice:
         "margin: {margin:g} is a ratio, and so accepts one of {turned:.4g}. If it means "
         '"{percent:g}% worse", write {meant:g}.'
     )
-    shown = {"margin": margin, "turned": 1 / margin, "percent": 100 * margin, "meant": 1 + margin}
+    if written == "equivalence":
+        text += " For limits of {lowest:g} to {highest:.4g}, write {highest:.4g}."
+    shown = {
+        "lowest": 1 - margin,
+        "highest": 1 / (1 - margin),
+        "margin": margin,
+        "turned": 1 / margin,
+        "percent": 100 * margin,
+        "meant": 1 + margin,
+    }
     is_turned = written == "equivalence" or np.greater(study.trial.null, 1)
     return Notice((margin > 0) & (margin <= 0.5) & is_turned, text, values=shown, kind="check")
 

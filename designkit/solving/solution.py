@@ -25,7 +25,8 @@ from designkit.solving.study import Study
 
 def keys_of(result: Result) -> dict[str, Any]:
     """The scenario that gives this result, with its defaults left to be defaults."""
-    given = {key: value for key, value in result.inputs.items() if key not in result.defaults}
+    unused = {*result.defaults, *(key for key, given in result.reworded.items() if given is None)}
+    given = {key: value for key, value in result.inputs.items() if key not in unused}
     return {"test": result.test, "design": result.design, "solve": result.solved, **given}
 
 
@@ -35,12 +36,16 @@ def scenario_of(result: Result) -> Scenario:
     return Scenario(keys, Origin(result.source, default_name=result.name), kept=result.kept)
 
 
+def changed(result: Result, change: Mapping[str, Any]) -> Scenario:
+    """None takes a key out. A key that is changed takes the place of its stand-in."""
+    replaced = {key: None for key, given in result.reworded.items() if given in change}
+    keys = keys_of(result) | replaced | dict(change)
+    return Scenario({key: value for key, value in keys.items() if value is not None})
+
+
 def resolved(result: Result, changes: Iterable[Mapping[str, Any]]) -> list[Result]:
-    """The same scenario solved again under each change; None takes a key out."""
-    variants = (keys_of(result) | dict(change) for change in changes)
-    return solve_scenarios(
-        [Scenario({k: v for k, v in keys.items() if v is not None}) for keys in variants]
-    )
+    """The same scenario solved again under each change."""
+    return solve_scenarios([changed(result, change) for change in changes])
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -48,7 +53,7 @@ class Solution:
     result: Result
     question: Question
     model: Model
-    values: Columns  # of length one, the unknown included
+    values: Columns  # of length one, with the unknown, and without the keys that stand-ins give
 
     @classmethod
     def of(cls, result: Result) -> "Solution":
@@ -66,8 +71,11 @@ class Solution:
             for answers in answer(question, columns, np.arange(len(indices))):
                 if answers.errors or answers.model is None:
                     raise next(iter(answers.errors.values()))[0]
+                own = {
+                    k: x for k, x in answers.values.items() if k not in question.stand_ins.values()
+                }
                 for place, row in enumerate(answers.rows.tolist()):
-                    values = take(answers.values, [place])
+                    values = take(own, slice(place, place + 1))
                     yield cls(results[indices[row]], question, answers.model, values)
 
     @property

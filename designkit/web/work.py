@@ -137,4 +137,4 @@ def _rows(results: Results, *, audit: bool) -> Grid | None:
         return None
     checks = ("adequacy", "power_at_stated", "verdict", "reproduced_by") if audit else ()
     shown = [key for key in checks if any(key in result.outputs for result in results)]
-    return layout.grid_table(results, [*shown, *layout.answer_keys(results)])
+    return layout.grid_table(results, [*dict.fromkeys([*shown, *layout.answer_keys(results)])])

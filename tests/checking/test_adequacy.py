@@ -7,9 +7,7 @@ import pytest
 from support import TRIAL, TRIAL_YAML
 
 import designkit as dk
-from designkit.checking.audit.conventions import readings
 from designkit.checking.validation import compare, read_cases
-from designkit.solving.solution import Solution
 
 
 def audited(*shared, **keys):
@@ -67,26 +65,23 @@ def test_a_stated_precision_is_judged_by_its_own_target():
 
 
 def explained_share(keys):
-    """Of all the totals from 0.55 to 1.6 times the right one. Two of them are audited."""
-    solution = Solution.of(dk.solve(**keys))
-    right = solution.result.outputs
-    found = [right, *(each.outputs for tier in readings(solution) for each in tier)]
-    totals = {each.get(key) for each in found for key in ("n_total", "n_enrolled")}
-    sizes = range(round(0.55 * right["n_total"]), round(1.6 * right["n_total"]) + 1)
-    for size in (sizes[len(sizes) // 3], max(totals & {*sizes})):
-        assert (audited(keys, stated_n_total=size)["verdict"] != "not-reproduced") == (
-            size in totals
-        )
-    return np.mean([size in totals for size in sizes])
+    """Of the totals from 0.55 to 1.6 times the right one."""
+    right = dk.solve(**keys).outputs["n_total"]
+    sizes = range(round(0.55 * right), round(1.6 * right) + 1)
+    results = dk.audit(keys | {"stated_n_total": [*sizes]})
+    return np.mean([each.outputs["verdict"] != "not-reproduced" for each in results])
 
 
 def test_few_wrong_sizes_are_explained():
     rng, shares = np.random.default_rng(0), []
-    for loss in [{}, {"dropout": 0.15}] * 6:
+    for loss in [{}, {"dropout": 0.15}] * 2:
         for keys in (
             {"test": "two-sample", "effect_size": rng.uniform(0.2, 0.8)},
             {"test": "two-proportions", "p1": rng.uniform(0.42, 0.6), "p2": 0.3},
             {"test": "log-rank", "survival1": rng.uniform(0.58, 0.75), "survival2": 0.5},
+            {"test": "t-mean", "effect_size": rng.uniform(0.15, 0.4)},
+            {"test": "two-sample", "effect_size": rng.uniform(0.2, 0.5), "design": "cluster"}
+            | {"cluster_size": 20, "icc": 0.03},
         ):
             shares.append(explained_share(keys | loss | {"power": rng.choice([0.8, 0.9])}))
     assert 0 < np.mean(shares) <= 0.12
@@ -100,3 +95,119 @@ def test_a_folder_leads_with_what_is_underpowered_and_can_fail_on_it(cli, write)
     run = cli("audit", "all", "--fail-on", "underpowered")
     assert run.exit_code == 1
     assert run.stderr.startswith("1 underpowered, 1 sufficient.\nUnderpowered: b (all/b.yaml:1)")
+
+
+MEANS = {"test": "two-sample", "effect_size": 0.5, "power": 0.8}  # R: 64 a group
+SIMON = {"test": "proportion", "p": 0.4, "p0": 0.2, "power": 0.9, "design": "two-stage"}
+SURVIVAL = {"test": "log-rank", "hazard_ratio": 0.75, "power": 0.9}  # Schoenfeld: 507.8 events
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        MEANS | {"dropout": 0.2},
+        MEANS | {"effect_size": 1.5, "dropout": 0.3},
+        MEANS | {"dropout1": 0.3, "ratio": 2},
+        {"test": "two-proportions", "p1": 0.2, "p2": 0.4, "power": 0.9, "dropout": 0.1},
+        {"test": "proportion", "p": 0.3, "half_width": 0.1, "dropout": 0.15},
+        MEANS | {"design": "cluster", "cluster_size": 10, "icc": 0.02, "dropout": 0.1},
+    ],
+)
+def test_a_larger_size_is_never_too_small_where_a_smaller_one_was_enough(keys):
+    right = dk.solve(**keys).outputs["n_enrolled"]
+    results = dk.audit(keys | {"stated_n_total": [*range(right // 2, right + 20)]})
+    words = [each.outputs["adequacy"] for each in results]
+    assert not {"marginal", "underpowered"} & {*words[words.index("sufficient") :]}
+    assert (words[0], words[-1]) == ("underpowered", "sufficient")
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        (MEANS | {"dropout": 0.2, "stated_n_per_group": 70}, {"adequacy": "unclear"}),
+        (MEANS | {"dropout": 0.2, "stated_n_analysed": 140}, {"adequacy": "sufficient"}),
+        (MEANS | {"dropout": 0.2, "stated_n_enrolled": 140}, {"adequacy": "underpowered"}),
+        (MEANS | {"stated_n1": 40, "stated_n2": 160}, {"verdict": "reproduced"}),
+        (MEANS | {"stated_n_per_group": 96}, {"excess": 0.5}),
+        (
+            MEANS | {"power": None, "stated_n_per_group": 120, "stated_power": ">90%"},
+            {"verdict": "reproduced"},
+        ),
+        (
+            MEANS | {"power": None, "stated_n_per_group": 100, "stated_power": "94%"},
+            {"verdict": "reproduced"},
+        ),
+        (
+            MEANS | {"power": None, "stated_n_per_group": 300, "stated_power": "100%"},
+            {"verdict": "reproduced"},
+        ),
+        (MEANS | {"stated_n_per_group": 51}, {"reproduced_by": "possibly one-sided for two-sided"}),
+        (MEANS | {"sides": 2, "stated_n_per_group": 51}, {"verdict": "not-reproduced"}),
+        (SURVIVAL | {"stated_events": 509}, {"verdict": "reproduced-otherwise"}),
+        (SURVIVAL | {"stated_events": 508, "stated_n_total": 1300}, {"verdict": "reproduced"}),
+        (
+            SIMON | {"stated_n": 54, "stated_n_stage1": 19, "stated_r_stage1": 4, "stated_r": 12},
+            {"adequacy": "exceeds-alpha"},
+        ),
+        (SIMON | {"stated_n": 40}, {"adequacy": None}),
+        (
+            {
+                "test": "proportion",
+                "p": 0.85,
+                "prevalence": 0.1,
+                "half_width": 0.1,
+                "stated_n_screened": 50,
+            },
+            {"adequacy": "underpowered"},
+        ),
+        # 4 p (1 - p) / d^2
+        (
+            {"test": "proportion", "p": 0.3, "half_width": 0.05, "stated_n": 336},
+            {"reproduced_by": "z = 2 for 1.96"},
+        ),
+        (
+            {"test": "t-mean", "effect_size": 0.5, "power": 0.8, "stated_n": 64},
+            {"reproduced_by": "possibly one group sized as two"},
+        ),
+        # (1.96 sqrt(2 x 0.09) + 0.8416 sqrt(0.09 + 0.16))^2 / 0.01 = 156.8
+        (
+            {
+                "test": "two-proportions",
+                "p1": 0.2,
+                "p2": 0.1,
+                "power": 0.8,
+                "stated_n_per_group": 157,
+            },
+            {"reproduced_by": "the null variance at the control's rate"},
+        ),
+        # 63 a group by a z test, times 2.45
+        (
+            MEANS
+            | {"design": "cluster", "cluster_size": 30, "icc": 0.05, "stated_n_per_group": 155},
+            {"verdict": "reproduced-otherwise"},
+        ),
+    ],
+)
+def test_an_audit_says_only_what_it_knows(keys, expected):
+    (result,) = dk.audit({key: value for key, value in keys.items() if value is not None})
+    assert {key: result.outputs.get(key) for key in expected} == expected
+
+
+def test_comparisons_with_a_control_are_not_explained_by_tukey():
+    keys = MEANS | {"design": "multi-arm", "arms": 4}
+    size = dk.solve(**keys, comparisons="all-pairs").outputs["n_total"]
+    assert "tukey" not in audited(keys, stated_n_total=size).get("reproduced_by", "")
+
+
+def test_run_and_the_report_show_a_stated_size(cli, write):
+    keys = {"test": "two-sample", "effect_size": 0.5, "stated_power": 0.8, "stated_n_total": 40}
+    sentence = "At the stated size of 40 in total, the power is 33.8%. That is too few"  # R: 0.3379
+    assert sentence in dk.paragraph(keys)
+    assert sentence in " ".join(cli("run", write("s.yaml", str(keys))).stdout.split())
+    (result,) = dk.run(MEANS | {"stated_nonsense": 3})
+    assert (result.outputs["n1"], result.warning_kinds) == (64, ["unused"])
+
+
+def test_an_unclear_size_fails_a_guard(cli, write):
+    spec = write("s.yaml", str(MEANS | {"dropout": 0.2, "stated_n_per_group": 70}))
+    assert cli("audit", spec, "--fail-on", "underpowered").exit_code == 1

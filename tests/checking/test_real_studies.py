@@ -62,7 +62,7 @@ def test_every_pairing_is_answered_or_refused_and_every_doubt_leads_on():
     for result in dk.run([studies.draw(rng, test, [design]) for test, design in pairs]):
         assert result.error.code != "plugin" if result.error else result.outputs["power"] > 0.79
         for text, kind in zip(result.warnings, result.warning_kinds, strict=True):
-            ways = ("verify --resize", " Use ", " add ", " give ", " Plan ")
+            ways = ("verify --resize", " Use ", " add ", " give ", " Plan ", " Add ", " Lower ")
             assert kind != "doubt" or any(way in text for way in ways), text
 
 

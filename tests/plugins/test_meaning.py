@@ -16,6 +16,9 @@ VISITS = {"visits": 1, "baselines": 1, "visit_correlation": 0.7}
 CLUSTERS = {"cluster_size": 50, "icc": 0.05}
 NO_WORSE = {**SURVIVAL, "hazard_ratio": 1, "alternative": "non-inferiority"}
 LOOKS = {"design": "group-sequential", "looks": 2}
+TWO_SDS = {"test": "two-sample", "delta": 0.5, "sd1": 2, "sd2": 1, "power": 0.9}
+AT_A_LOOK = {"test": "conditional-power", "endpoint": "log-rank", "hazard_ratio": 0.7, **LOOKS}
+AT_A_LOOK |= {"events": 330, "events_interim": 165}
 
 
 @pytest.mark.parametrize(
@@ -52,6 +55,33 @@ LOOKS = {"design": "group-sequential", "looks": 2}
             "pooled_variance: true",
         ),
         (RATES | {"design": "cluster", "cluster_size": 4, "icc": 0.25}, "doubt", "dispersion"),
+        # Simulated apart, these four have 0.835, 0.81, 0.83 to 0.85, and at most 0.79.
+        (TWO_SDS | ADJUSTED | {"r_squared": 0.7}, "doubt", "about 0.83"),
+        (
+            TWO_SDS
+            | VISITS
+            | {"design": "repeated-measures", "visit_correlation": 0.8, "ratio": 2},
+            "doubt",
+            "slopes",
+        ),
+        (
+            RARE
+            | ADJUSTED
+            | {"median2": 12, "follow_up": 24, "accrual_time": 12, "power": 0.9}
+            | {"hazard_ratio": 0.5, "r_squared": 0.4, "covariates": 10},
+            "doubt",
+            "about 0.86",
+        ),
+        (SURVIVAL | RARE | ADJUSTED | {"r_squared": 0.5}, "doubt", "about 0.79"),
+        (
+            MEANS
+            | {"delta": 1.5, "design": "repeated-measures", "visits": 6, "summary": "last"}
+            | {"visit_correlation": 0.8, "retention": [0.9, 0.8, 0.7, 0.6, 0.5, 0.4]},
+            "doubt",
+            "mixed model",
+        ),
+        (AT_A_LOOK | {"ratio": 1 / 3, "hazard_ratio_interim": 0.5612}, "assumption", "se_interim"),
+        (AT_A_LOOK | {"z_interim": -2.1, "look": "final"}, "check", "only 50%"),
         ({"test": "logistic-regression", "odds_ratio": 3, "p": 0.5, "n": 30}, "doubt", "0.6"),
     ],
 )
@@ -196,3 +226,11 @@ def test_visits_in_clusters_with_a_lasting_cluster_effect():
     }
     found = power(MEANS, CLUSTERS, keys, clusters_per_group=10, power=None)
     assert found == pytest.approx(real, abs=0.01)
+
+
+@pytest.mark.parametrize(("seen", "limits"), [(0, (0, 0.144)), (1 / 130, (0.007, 0.217))])
+def test_a_risk_ratios_interval_at_a_look_inverts_its_score_test(seen, limits):
+    keys = {"test": "conditional-power", "endpoint": "two-proportions", "p2": 0.2, **LOOKS}
+    keys |= {"risk_ratio": 0.5, "n_per_group": 260, "n_per_group_interim": 130, "p2_interim": 0.2}
+    found = outputs(keys, p1_interim=seen)
+    assert (found["effect_lower"], found["effect_upper"]) == pytest.approx(limits, abs=0.001)

@@ -1,20 +1,20 @@
-"""What the stated study really achieves, and whether that is enough."""
+"""Whether what is stated is enough."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from designkit.checking.audit.claims import ENROLLED, Claim
+from designkit.checking.audit.claims import ENROLLED, Claims, Outputs, is_near
+from designkit.checking.audit.stated_studies import Studies
 from designkit.contract.aims import Aim
-from designkit.contract.layouts import Clusters
-from designkit.contract.own_layout import Layout
-from designkit.contract.sizes import SeveralGroups, TwoGroups
-from designkit.numerics.arrays import Array, Columns
-from designkit.solving.solution import Solution, resolved
+from designkit.solving.solution import Solution
 
 ADEQUACIES = ("underpowered", "marginal", "sufficient")
+UNCLEAR, EXCEEDS_ALPHA = "unclear", "exceeds-alpha"
 _SUFFICIENT, _MARGINAL = 0.005, 0.02  # below a chance; or, for another measure, as shares of it
-_PLAIN = {enrolled: key for key, enrolled in ENROLLED.items()}
+_MAIN_SIZES = ("events", "clusters_total", "clusters_per_group", *ENROLLED, *ENROLLED.values())
 
 
 def judged(aim: Aim, achieved: float, target: float) -> str:
@@ -23,119 +23,67 @@ def judged(aim: Aim, achieved: float, target: float) -> str:
     return ADEQUACIES[sum(short <= limit + 1e-12 for limit in (_MARGINAL, _SUFFICIENT))]
 
 
-def at_stated(solution: Solution, claims: Mapping[str, Claim], *, enrolled: bool) -> float:
-    """The least favourable of the stated and the given sizes. ``enrolled`` reads the plain ones."""
-    stated = {key: claim.value for key, claim in claims.items()}
-    solution = _with_stated_assumptions(solution, stated)
-    catalogue, kept = solution.catalogue, 1 - solution.result.inputs.get("dropout", 0)
-    assumed = {
-        key: np.array([value])
-        for key, value in stated.items()
-        if key in solution.values and key not in (*catalogue.size_keys, solution.model.aim.key)
-    }
-    values = solution.values | assumed
-    plain = {"n_total" if k == "n" else k: v for k, v in stated.items() if k in ENROLLED}
-    sizes = [
-        *_subjects(solution, values, plain, kept if enrolled else 1),
-        *_subjects(
-            solution, values, {_PLAIN[k]: v for k, v in stated.items() if k in _PLAIN}, kept
-        ),
-        *_other_counts(solution, values, stated),
-    ]
-    rest = {key: column for key, column in values.items() if key not in catalogue.size_keys}
-    if "events" in solution.study.trial.counts:  # both are given, and each statement changes one
-        trial = solution.study.trial
-        sizes = [{"events": trial.events, "n1": trial.n1, "n2": trial.n2} | each for each in sizes]
-    studies = [rest | {k: np.ravel(v).astype(float) for k, v in each.items()} for each in sizes]
-    studies += [values] if not studies or _size_is_given(solution) else []
-    found = [float(solution.achieved_at(study)[0]) for study in studies]
-    return float(np.max(found) if solution.model.aim.falls else np.min(found))
+def open_sizes(solution: Solution, claims: Claims) -> dict[str, float]:
+    """The stated sizes that could be those analysed or those enrolled."""
+    said = any(x.is_analysed for x in claims.values()) or claims.keys() & ENROLLED.values()
+    outputs = solution.result.outputs
+    if said or outputs.get("n_enrolled", 0) <= outputs.get("n_total", 0):
+        return {}
+    return {key: claim.value for key, claim in claims.items() if key in ENROLLED}
 
 
-def _size_is_given(solution: Solution) -> bool:
-    sets_size = solution.result.solved in solution.catalogue.with_role("size")
-    return not (solution.question.is_size or sets_size)
+def reading_of(sizes: dict[str, float], computed: Sequence[Outputs]) -> bool | None:
+    """Whether open sizes are those enrolled, by what they reproduce; None if they tell nothing."""
+    for outputs in computed:
+        for enrolled in (False, True):
+            found = [outputs.get(ENROLLED[key] if enrolled else key) for key in sizes]
+            if None not in found and all(map(is_near, sizes.values(), found)):  # type: ignore[arg-type]
+                return enrolled
+    return None
 
 
-def _with_stated_assumptions(solution: Solution, stated: Mapping[str, float]) -> Solution:
-    """Where the effect is stated in other terms than it was solved in, it is put in those."""
-    result, effects = solution.result, solution.catalogue.with_role("effect")
-    key = next((key for key in effects if key in stated and key not in solution.values), None)
-    if key is None or result.solved not in effects:
-        return solution
-    aim = solution.model.aim.key
-    (other,) = resolved(result, [{key: stated[key], "solve": aim, aim: None, "direction": None}])
-    return solution if other.error else Solution.of(other)
+def adequacy(
+    solution: Solution, claims: Claims, achieved: Sequence[float], enrolled: bool | None
+) -> dict[str, Any]:
+    """``achieved`` has one value; or, for open sizes, that as analysed and that as enrolled."""
+    aim, result = solution.model.aim, solution.result
+    name, value = f"{aim.key}_at_stated", achieved[0 if enrolled is False else -1]
+    if math.isnan(value := achieved[0] if math.isnan(value) else value):
+        result.warn(f"The stated values are not allowed here, so have no {aim.label}.")
+        return {}
+    found: dict[str, Any] = {}
+    target = result.inputs.get(aim.key, claims[aim.key].value if aim.key in claims else None)
+    if target is not None:
+        best, found["adequacy"] = judged(aim, achieved[0], target), judged(aim, value, target)
+        # A size that would be enough as analysed is never called too small on a guess.
+        if best != found["adequacy"] and (enrolled is None or best == ADEQUACIES[-1]):
+            found["adequacy"] = UNCLEAR
+    found[name] = value
+    if achieved[1:]:
+        found[f"{name}_after_dropout"] = None if math.isnan(achieved[1]) else achieved[1]
+        found[f"{name}_if_analysed"] = None if enrolled is False else achieved[0]
+    return {key: each for key, each in found.items() if each is not None}
 
 
-def _subjects(
-    solution: Solution, values: Columns, stated: Mapping[str, float], kept: float
-) -> Iterator[Columns]:
-    sizes = solution.catalogue.sizes
-    if not isinstance(sizes, TwoGroups):
-        for key, count in stated.items():
-            if key == "n_total" and isinstance(sizes, SeveralGroups) and kept < 1:
-                trial = solution.study.trial
-                key, count = "n_per_group", count * float(trial.n1 / trial.n)
-            if isinstance(sizes, Layout) and isinstance(sizes.inner, Clusters):
-                yield {"clusters_total": _down(count * kept) / sizes.inner.cluster_size(values)}
-            else:
-                yield {key if key in solution.catalogue.size_keys else "n": _down(count * kept)}
-        return
-    for first, second in _pairs(solution, values, TwoGroups(arms=sizes.arms), stated, kept):
-        if not isinstance(sizes, Clusters):
-            yield {"n1": first, "n2": second}
-        elif solution.question.is_size:
-            size = sizes.cluster_size(values)
-            yield {"clusters1": first / size, "clusters2": second / size}
-        else:
-            counts = dict(zip(sizes.groups, sizes.counts(values), strict=True))
-            key = solution.result.solved if solution.result.solved in sizes.size else sizes.size[-1]
-            share = (first + second) / sum(counts.values()) / sizes.cluster_size(values)
-            yield counts | {str(key): values[str(key)] * share}
+def excess(solution: Solution, claims: Claims, outputs: Outputs, *, enrolled: bool) -> float | None:
+    """The least of the stated sizes over the computed one, less 1."""
+    shares = []
+    for key in claims.keys() & {*_MAIN_SIZES, "n_screened", "clusters_enrolled"}:
+        as_enrolled = enrolled and not claims[key].is_analysed and ENROLLED.get(key) in outputs
+        if computed := outputs.get(ENROLLED[key] if as_enrolled else key):
+            shares.append(claims[key].value / computed - 1)
+    return min(shares) if shares and solution.question.is_size else None
 
 
-def _other_counts(
-    solution: Solution, values: Columns, stated: Mapping[str, float]
-) -> Iterator[Columns]:
-    """Events, clusters, and the counts of a plugin's own layout, which dropout does not touch."""
-    sizes = solution.catalogue.sizes
-    own = {
-        k: v for k, v in stated.items() if k in solution.catalogue.size_keys and k not in ENROLLED
-    }
-    if isinstance(sizes, Clusters):
-        for pair in _pairs(solution, values, sizes, own, 1):
-            yield dict(zip(sizes.groups, pair, strict=True))
-        return
-    for key, count in own.items():
-        ratio = {"ratio": solution.study.trial.nominal_ratio} if sizes.groups else {}
-        yield {key: np.array(count)} | ratio
-
-
-def _pairs(
-    solution: Solution, values: Columns, sizes: TwoGroups, stated: Mapping[str, float], kept: float
-) -> Iterator[tuple[Array, Array]]:
-    """Both groups, by each statement in turn. A group that the scenario gives stays as given."""
-    ratio, copies = float(solution.study.trial.nominal_ratio), np.ravel(sizes.treatments(values))[0]
-    solved, inputs = solution.result.solved, solution.result.inputs
-    held = {k: float(inputs[k]) for k in sizes.groups if k in inputs and solved in sizes.groups}
-    named = {key: stated[key] for key in sizes.groups if key in stated}
-    statements = [named] if named else []
-    if sizes.each in stated:
-        statements.append(dict.fromkeys(sizes.groups, stated[sizes.each]))
-    if (total := stated.get(sizes.total)) is not None:
-        first, second = sizes.groups
-        if held:  # it is counted as analysed, and the total may not be
-            rest = total - (copies if first in held else 1) * sum(held.values()) / kept
-            statements.append({second: rest} if first in held else {first: rest / copies})
-        else:
-            share = total * ratio / (1 + copies * ratio)
-            share = np.floor(share + 0.5) if kept == 1 else share
-            statements.append({first: share, second: total - copies * share})
-    for counts in statements:
-        analysed = held | {key: _down(count * kept) for key, count in counts.items()}
-        yield sizes.counts({k: np.asarray(v) for k, v in (analysed | {"ratio": ratio}).items()})
-
-
-def _down(count: float) -> Array:
-    return np.floor(np.asarray(count) + 1e-9)
+def level_too_high(studies: Studies) -> float | None:
+    """The level of a design's stated rule, where that is above alpha."""
+    solution = studies.solution
+    if not solution.catalogue.designs or "actual_alpha" not in solution.result.outputs:
+        return None
+    with np.errstate(all="ignore"):
+        every = (
+            solution.model.study({k: np.array([x * 1.0]) for k, x in row.items()})
+            for row in studies.rows
+        )
+        level = max(float(np.max(each.outputs().get("actual_alpha", 0))) for each in every)
+    return level if level > solution.result.inputs["alpha"] * (1 + 1e-9) else None

@@ -1,11 +1,12 @@
 """What a protocol states, and whether some outputs agree with it."""
 
+import re
 from collections.abc import Mapping
 from decimal import Decimal, InvalidOperation
 from typing import Any, NamedTuple
 
 from designkit.contract.common_keys import STATED
-from designkit.contract.errors import InvalidInputError, nearest
+from designkit.contract.errors import InvalidInputError, listed, nearest
 from designkit.contract.values import FLOOR
 from designkit.questions.scenario import Scenario
 from designkit.solving.solution import Solution
@@ -20,23 +21,40 @@ ENROLLED = {
     "n2": "n2_enrolled",
     "n_per_group": "n_per_group_enrolled",
 }
+GROUPS = ("n1", "n2", "n_per_group", "clusters1", "clusters2", "clusters_per_group")
+SIZES = (*GROUPS, "n", "n_total", "clusters_total", "events")
+COUNTS = frozenset({*SIZES, *ENROLLED.values(), "n_screened", "clusters_enrolled"})
+_ANALYSED = re.compile(r"_analy[sz]ed$")
 
 
 class Claim(NamedTuple):
     value: float
     slack: float  # half of the last digit
     is_floor: bool
+    is_analysed: bool = False  # it says that it counts those who are analysed
 
-    def holds(self, outputs: Outputs, key: str, *, or_enrolled: bool = True) -> bool:
+    def holds(self, outputs: Outputs, key: str) -> bool:
         found = outputs.get(key)
         if found is None:
             return False
         if isinstance(found, int):
-            enrolled = outputs.get(ENROLLED.get(key, "")) if or_enrolled else None
-            return self.value in (found, enrolled)
+            return self.value in self.counts(outputs, key)
         if self.is_floor:
             return bool(found >= self.value)
         return bool(abs(found - self.value) <= self.slack * (1 + 1e-9))
+
+    def counts(self, outputs: Outputs, key: str) -> list[int]:
+        """The computed counts that this one may be."""
+        keys = (key,) if self.is_analysed else (key, ENROLLED.get(key, ""))
+        return [outputs[each] for each in keys if each in outputs]
+
+
+Claims = Mapping[str, Claim]
+
+
+def is_near(stated: float, computed: float) -> bool:
+    """Within 1%, or one unit."""
+    return abs(stated - computed) <= max(1, 0.01 * computed) + 1e-9
 
 
 def with_groups_enrolled(outputs: Outputs) -> dict[str, Any]:
@@ -47,25 +65,65 @@ def with_groups_enrolled(outputs: Outputs) -> dict[str, Any]:
 
 
 def claims_of(solution: Solution, scenario: Scenario) -> dict[str, Claim]:
-    inputs, claims = solution.result.inputs, {}
-    known = with_groups_enrolled(inputs | solution.result.outputs)
-    numeric = [k for k, v in known.items() if isinstance(v, int | float) and STATED not in k]
-    for written in (key for key in inputs if key.startswith(STATED)):
-        key, value, raw = written.removeprefix(STATED), inputs[written], scenario.values[written]
+    """A size that the scenario does not compute is left out, with a warning."""
+    result, claims = solution.result, dict[str, Claim]()
+    known = with_groups_enrolled(result.inputs | result.outputs)
+    for written in (key for key in result.inputs if key.startswith(STATED)):
+        value, raw = result.inputs[written], str(scenario.values[written])
+        key, is_analysed = _ANALYSED.subn("", written.removeprefix(STATED))
         key = solution.catalogue.spellings.get(key, key)
-        if key not in numeric and not _is_size_anyway(key, known):
-            close = nearest(key, numeric)
-            hint = f" Did you mean {STATED}{close}?" if close else ""
-            if key == "n" and "n_total" in known:
-                hint = f" Write {STATED}n_per_group or {STATED}n_total."
-            raise InvalidInputError(f"this scenario has no output {key}.{hint}", written)
-        if key == "power" and not 0 < value <= 1:
-            remedy = f" Write {value / 100:g} or {value:g}%." if 1 < value <= 100 else ""
-            raise InvalidInputError(f"{value:g} is not between 0 and 1.{remedy}", written)
-        if isinstance(known.get(key, 0), int) and (value < 0 or value != int(value)):
-            raise InvalidInputError(f"{value:g} is not a count. Write a whole number.", written)
-        claims[key] = Claim(value, _slack(value, str(raw)), bool(FLOOR.match(str(raw))))
+        key = "n_total" if is_analysed and key == "n" else key
+        _check(key, written, value, known)
+        if isinstance(known.get(key), int | float) or _is_size_anyway(key, known):
+            claim = Claim(value, _slack(value, raw), bool(FLOOR.match(raw)), bool(is_analysed))
+            if key in claims and key in ENROLLED:  # the plain one is then the number enrolled
+                analysed, claim = sorted((claims[key], claim), key=lambda x: not x.is_analysed)
+                claims[key], key = analysed, ENROLLED[key]
+            claims[key] = claim
+        else:
+            text = f"{written} was not judged: this scenario does not compute {key}."
+            result.warn(text + _what_is_lacking(key, known), "unused")
+    if "events" in claims and getattr(solution.catalogue.sizes, "arms", None):
+        text = "stated_events is taken as the events in each comparison, and not in all the arms."
+        result.warn(text, "assumption")
     return claims
+
+
+def _what_is_lacking(key: str, known: Outputs) -> str:
+    if key == "n_per_group" and "n1" in known:
+        return " Its groups are unequal, so state n1 and n2."
+    return " That takes the survival and the follow-up." * (key in ENROLLED and "events" in known)
+
+
+def _check(key: str, written: str, value: float, known: Outputs) -> None:
+    if key == "n" and "n" not in known and "n_total" in known:
+        text = f"this is ambiguous. Write {STATED}n_per_group or {STATED}n_total."
+        raise InvalidInputError(text, written)
+    if key not in COUNTS and not isinstance(known.get(key), int | float):
+        raise InvalidInputError(f"this scenario has no output {key}. {_hint(key, known)}", written)
+    if key == "power" and not 0 < value <= 1:
+        remedy = f" Write {value / 100:g} or {value:g}%." if 1 < value <= 100 else ""
+        raise InvalidInputError(f"{value:g} is not between 0 and 1.{remedy}", written)
+    if isinstance(known.get(key, 0), int) and (value < 0 or value != int(value)):
+        raise InvalidInputError(f"{value:g} is not a count. Write a whole number.", written)
+
+
+def _hint(key: str, known: Outputs) -> str:
+    """A size is known by its parts, in any order; another key by its spelling."""
+    whose = "n_per_group" if re.search("group|arm|each", key) else "n"
+    meanings = {
+        "enrol|recruit|random": f"{whose}_enrolled",
+        "analy|evalua|complet": f"{whose}_analysed",
+        "screen": "n_screened",
+        "death|^event": "events",
+        "size|total|subject|patient|participant|per_": whose + "_total" * (whose == "n"),
+    }
+    numeric = [k for k, v in known.items() if isinstance(v, int | float) and STATED not in k]
+    meant = next((name for parts, name in meanings.items() if re.search(parts, key)), None)
+    close = nearest(key, numeric) if meant is None or "cluster" in key else meant
+    if close:
+        return f"Did you mean {STATED}{close}?"
+    return f"It can judge {listed(STATED + x for x in (*SIZES, 'power') if x in known)}."
 
 
 def _is_size_anyway(key: str, outputs: Outputs) -> bool:

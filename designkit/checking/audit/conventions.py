@@ -1,16 +1,12 @@
 """The other ways in which a protocol may have come to its numbers."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import combinations
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from designkit.checking.audit.claims import ENROLLED, Outputs, with_groups_enrolled
-from designkit.contract.effects import distance_from_null
-from designkit.solving.solution import Solution, resolved
+from designkit.checking.audit.audited import Audited
+from designkit.checking.audit.claims import COUNTS, ENROLLED, GROUPS, SIZES, Outputs, is_near
 
-_GROUPS = ("n1", "n2", "n_per_group", "clusters1", "clusters2", "clusters_per_group")
-_SIZES = (*_GROUPS, "n", "n_total", "clusters_total", "events")
 _GROUP_AND_TOTAL = (
     ("n_per_group", "n_total"),
     ("n_per_group_enrolled", "n_enrolled"),
@@ -24,6 +20,8 @@ class Convention(NamedTuple):
     only_alone: bool = False  # beside another convention, it would mostly explain sizes by chance
     pads: bool = False  # it rounds up to a round number
     swaps: bool = False  # it takes a group's size for the total, or the reverse
+    allows: bool = False  # it allows for dropout
+    changes_question: bool = False  # so it is only called possible
 
 
 class Reading(NamedTuple):
@@ -34,68 +32,71 @@ class Reading(NamedTuple):
     def name(self) -> str:
         return " together with ".join(each.name for each in self.conventions)
 
-
-def readings(solution: Solution) -> Iterator[list[Reading]]:
-    """Those by one convention, and then those by two."""
-    dropout = solution.result.inputs.get("dropout", 0)
-    own = with_groups_enrolled(solution.result.outputs)
-    changes = _changes(solution)
-    calculations = _calculated(solution, [((name,), change) for name, change in changes.items()])
-    swapped, rounded = list(_swaps(own)), list(_roundings(own, dropout))
-    padded, allowed = list(_round_numbers(own, dropout)), list(_allowances(own, dropout))
-    yield calculations + swapped + rounded + padded + allowed
-    pairs = [
-        ((first, second), {**changes[first], **changes[second]})
-        for first, second in combinations(changes, 2)
-        if not changes[first].keys() & changes[second].keys()
-    ]
-    twice = [
-        *_calculated(solution, pairs),
-        *_then(calculations + allowed, lambda outputs: _round_numbers(outputs, dropout)),
-        *_then(calculations + rounded + padded, lambda outputs: _allowances(outputs, dropout)),
-        *_then(calculations, lambda outputs: _roundings(outputs, dropout)),
-        *_then(calculations, _swaps),
-    ]
-    yield [each for each in twice if not any(x.only_alone for x in each.conventions)]
+    @property
+    def is_only_possible(self) -> bool:
+        return len(self.conventions) > 1 or self.conventions[0].changes_question
 
 
-def _then(first: list[Reading], second: Callable[[Outputs], Iterator[Reading]]) -> list[Reading]:
-    return [
-        Reading(a.conventions + b.conventions, b.outputs) for a in first for b in second(a.outputs)
-    ]
+def by_one(case: Audited, calculations: list[Reading]) -> Iterator[Reading]:
+    """``calculations`` are those under each other method or side."""
+    yield from calculations
+    yield from _swaps(case.outputs)
+    if case.is_within_reach(case.outputs):
+        yield from _from_arithmetic(case)
+    for reading in (Reading((), case.outputs), *calculations):
+        yield from _in_subjects(reading, case)
 
 
-def _calculated(
-    solution: Solution, changes: Sequence[tuple[tuple[str, ...], Mapping[str, Any]]]
-) -> list[Reading]:
-    results = resolved(solution.result, (change for _, change in changes))
-    return [
-        Reading(tuple(map(Convention, names)), with_groups_enrolled(result.outputs))
-        for (names, _), result in zip(changes, results, strict=True)
-        if not result.error
-    ]
+def _from_arithmetic(case: Audited) -> Iterator[Reading]:
+    for way in (_roundings, _round_numbers, _allowances):
+        yield from way(case.outputs, case.dropout)
 
 
-def _changes(solution: Solution) -> dict[str, Mapping[str, Any]]:
-    inputs, study = solution.result.inputs, solution.study
-    changes = dict(solution.catalogue.test.conventions(study.given_test))
-    method = solution.catalogue.parameters.get("method")
-    named = {change.get("method") for change in changes.values()} | {inputs.get("method")}
-    others = (each for each in (method.choices if method else ()) if each not in named)
-    changes |= {f"method: {other}": {"method": other} for other in others}
-    for abilities, design in study.layers:
-        changes |= dict(abilities.conventions(design))
-    trial, written = study.trial, inputs.get("alternative")
-    if written == "two-sided":
-        below = study.effect is not None and distance_from_null(study.effect, trial) < 0
-        one_sided = {"alternative": "less" if below else "greater", "direction": None}
-        changes["one-sided for two-sided"] = one_sided
-    elif written == "non-inferiority":
-        changes["two-sided for one-sided"] = {"alpha": inputs.get("alpha", 0) / 2}
-        changes["one-sided for two-sided"] = {"alpha": inputs.get("alpha", 0) * 2}
-    elif written in ("greater", "less", "one-sided"):
-        changes["two-sided for one-sided"] = {"alternative": "two-sided"}
-    return changes
+def by_two(case: Audited, single: list[Reading], double: list[Reading]) -> Iterator[Reading]:
+    yield from double
+    near = [each for each in single if case.is_within_reach(each.outputs)]
+    own = list(_from_arithmetic(case)) if case.is_within_reach(case.outputs) else []
+    allowed = [each for each in own if each.conventions[0].allows]
+    rounded = [each for each in own if not each.conventions[0].allows]
+    for first, second in (
+        (near + allowed, _round_numbers),
+        (near + rounded, _allowances),
+        (near, _roundings),
+        (single, lambda outputs, _: _swaps(outputs)),
+    ):
+        for a in (each for each in first if not each.conventions[0].only_alone):
+            for b in second(a.outputs, case.dropout):
+                if not b.conventions[0].only_alone:
+                    yield Reading(a.conventions + b.conventions, b.outputs)
+
+
+def just_above(case: Audited) -> Reading:
+    """With each size that is stated at most 1%, or one unit, above the computed one."""
+    sizes = {
+        key: int(claim.value)
+        for key, claim in case.claims.items()
+        if key in COUNTS and case.solution.question.is_size
+        if any(x < claim.value and is_near(claim.value, x) for x in claim.counts(case.outputs, key))
+    }
+    name = "another rounding: just above the computed size"
+    return Reading((Convention(name),), {**case.outputs, **sizes})
+
+
+def _in_subjects(reading: Reading, case: Audited) -> Iterator[Reading]:
+    """The size for single subjects times the design effect, and not in whole clusters."""
+    outputs = reading.outputs
+    if not outputs.keys() >= {"design_effect", "n_continuous", "n_per_group", "clusters1"}:
+        return
+    if any(each.only_alone or each.changes_question for each in reading.conventions):
+        return
+    each = outputs["n_continuous"] * outputs["n_per_group"] / outputs["n_total"]
+    name = " with ".join(
+        [*(x.name for x in reading.conventions), "a design effect on the subjects"]
+    )
+    factor = outputs["design_effect"]
+    for size in {math.ceil(each), math.ceil(math.ceil(each / factor) * factor - 1e-9)}:
+        for changed in _resized(outputs, dict.fromkeys(GROUPS[:3], size), case.dropout):
+            yield Reading((Convention(name),), changed)
 
 
 def _swaps(outputs: Outputs) -> Iterator[Reading]:
@@ -138,7 +139,7 @@ def _roundings(outputs: Outputs, dropout: float) -> Iterator[Reading]:
     unrounded: dict[str, float] = {}
     if "n_continuous" in outputs:
         shrink = outputs["n_continuous"] / outputs["n_total"]
-        unrounded = {key: outputs[key] * shrink for key in _SIZES if key in outputs}
+        unrounded = {key: outputs[key] * shrink for key in SIZES if key in outputs}
     if "events_continuous" in outputs:
         unrounded["events"] = outputs["events_continuous"]
     rules: dict[str, Callable[[float], int]] = {
@@ -166,7 +167,7 @@ def _round_numbers(outputs: Outputs, dropout: float) -> Iterator[Reading]:
 
     for step in _ROUND_NUMBERS:
         names = (Convention(f"another rounding: up to a multiple of {step}", step == 5, pads=True),)
-        sizes = {key: outputs[key] for key in _GROUPS if key in outputs} | padded(_SIZES, step)
+        sizes = {key: outputs[key] for key in GROUPS if key in outputs} | padded(SIZES, step)
         yield from (Reading(names, each) for each in _resized(outputs, sizes, dropout))
         if enrolled := padded(tuple(ENROLLED.values()), step):
             for each in (enrolled, _summed(enrolled, outputs, "_enrolled")):
@@ -178,9 +179,15 @@ def _allowances(outputs: Outputs, dropout: float) -> Iterator[Reading]:
         return
     grown = _enrolling(outputs, lambda size: size * (1 + dropout))
     for each in (grown, _summed(grown, outputs, "_enrolled")):
-        yield Reading((Convention("dropout multiplied instead of divided"),), {**outputs, **each})
+        yield Reading(
+            (Convention("dropout multiplied instead of divided", allows=True),), {**outputs, **each}
+        )
     whole = _enrolling(outputs, lambda size: size / (1 - dropout))
     yield Reading(
-        (Convention("another rounding: dropout applied to the total", only_alone=True),),
+        (
+            Convention(
+                "another rounding: dropout applied to the total", only_alone=True, allows=True
+            ),
+        ),
         {**outputs, **whole},
     )

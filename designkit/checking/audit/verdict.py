@@ -1,134 +1,170 @@
-"""Two questions about what a protocol states: is it enough, and can it be reproduced?"""
+"""Two questions about what protocols state: is it enough, and can it be reproduced?
 
-import math
-from collections.abc import Mapping, Sequence
+Each step is taken for all the scenarios together, as they are solved together.
+"""
+
+from collections.abc import Sequence
 from typing import Any
 
-from designkit.checking.audit.adequacy import at_stated, judged
-from designkit.checking.audit.claims import ENROLLED, Claim, claims_of, with_groups_enrolled
-from designkit.checking.audit.conventions import Reading, readings
+from designkit.checking.audit import adequacy, conventions
+from designkit.checking.audit.audited import Audited
+from designkit.checking.audit.calculations import Calculations
+from designkit.checking.audit.claims import COUNTS, claims_of
+from designkit.checking.audit.conventions import Reading
+from designkit.checking.audit.stated import completions, states_something
+from designkit.checking.audit.stated_studies import Studies, least_favourable, stated_studies
 from designkit.contract.common_keys import STATED
-from designkit.contract.errors import DesignkitError
-from designkit.contract.values import FLOOR
-from designkit.questions.asking import ask
+from designkit.contract.errors import DesignkitError, listed
 from designkit.questions.scenario import Scenario
-from designkit.registry.catalogue import find_catalogue
 from designkit.solving.results import Result
 from designkit.solving.scenarios import failure_of, solve_scenarios
-from designkit.solving.solution import Solution, resolved
+from designkit.solving.solution import Solution
 
 REPRODUCED = "reproduced"
 
-Claims = Mapping[str, Claim]
-
 
 def audit_scenarios(scenarios: Sequence[Scenario]) -> list[Result]:
-    results = solve_scenarios([_completed(scenario) for scenario in scenarios])
+    results = _judge(scenarios, explain=True)
     for scenario, result in zip(scenarios, results, strict=True):
-        if result.error:
-            continue
-        if not any(key.startswith(STATED) for key in result.inputs):
+        if not (result.error or states_something(scenario)):
             result.warn("Nothing is stated, so there is nothing to audit.")
-            continue
-        try:
-            solution = Solution.of(result)
-            with solution.blaming():
-                result.outputs |= _audit(solution, claims_of(solution, scenario))
-        except DesignkitError as error:
-            result.outputs, result.error = {}, failure_of(scenario, [error])
     return results
 
 
-def _completed(scenario: Scenario) -> Scenario:
-    """Where several keys are only stated, the target and then the assumptions count as given."""
-    values, inherited = scenario.values, scenario.origin.inherited
-    stated = {
-        key.removeprefix(STATED): FLOOR.sub("", raw) if isinstance(raw, str) else raw
-        for key, raw in values.items()
-        if key.startswith(STATED) and key.removeprefix(STATED) not in values
-    }
+def solve_with_adequacy(scenarios: Sequence[Scenario]) -> list[Result]:
+    """Here a stated value that cannot be judged costs a warning, and not the answer."""
+    return _judge(scenarios, explain=False)
+
+
+def _judge(scenarios: Sequence[Scenario], *, explain: bool) -> list[Result]:
+    """If one scenario raises, they are halved until only that one is lost."""
+    results = _solved(scenarios, allocate=explain)
+    pairs = zip(scenarios, results, strict=True)
+    stating = [(x, y) for x, y in pairs if not y.error and states_something(x)]
     try:
-        catalogue = find_catalogue(stated | values, inherited)
-        key = catalogue.aim.key
-        sized = any(size in values for size in catalogue.size_keys)
-        target = {key: stated[key]} if key in stated and "beta" not in values else {}
-        parameters = {k: p for k in stated if (p := catalogue.parameter(k)) and k != key}
-        assumed = {k: stated[k] for k, p in parameters.items() if p.role != "size"}
-        asked = {"solve": key} if sized and target and "solve" not in values else {}
-        for extra in ({}, asked, target, assumed, target | assumed):
-            keys = values | extra
-            if not ask(find_catalogue(keys, inherited), keys, inherited).errors:
-                return scenario._replace(values=keys)
-    except DesignkitError:
-        pass
-    return scenario
+        _add_outputs(stating, explain=explain)
+    except Exception as error:  # a plugin can raise anything
+        if scenarios[1:]:
+            half = len(scenarios) // 2
+            parts = (scenarios[:half], scenarios[half:])
+            return [result for part in parts for result in _judge(part, explain=explain)]
+        fault = (
+            error
+            if isinstance(error, DesignkitError)
+            else Solution.of(results[0]).model.blame(error)
+        )
+        _refuse(scenarios[0], results[0], fault, explain=explain)
+    return results
 
 
-def _audit(solution: Solution, claims: Claims) -> dict[str, Any]:
-    result = solution.result
-    own = Reading((), with_groups_enrolled(result.inputs | result.outputs))
-    matches = [own] if _holds(solution, own, claims) else []
-    for candidates in () if matches else readings(solution):
-        whole = (each._replace(outputs={**result.inputs, **each.outputs}) for each in candidates)
-        if matches := [each for each in whole if _holds(solution, each, claims)]:
-            break
-    found = _adequacy(solution, claims, enrolled=not _counts_analysed(claims, matches))
-    if not matches:
-        return found | {"verdict": "not-reproduced"}
-    if matches == [own]:
-        return found | {"verdict": REPRODUCED}
-    names = list(dict.fromkeys(each.name for each in matches))
-    padded = [*dict.fromkeys(x.name for x in matches if any(y.pads for y in x.conventions))]
-    names = [name for name in names if name not in padded[:-1]]  # the roundest says it best
-    how = "; or ".join(names) if len(matches[0].conventions) == 1 else f"possibly {names[0]}"
-    return found | {"verdict": "reproduced-otherwise", "reproduced_by": how}
+def _refuse(scenario: Scenario, result: Result, error: DesignkitError, *, explain: bool) -> None:
+    if explain:
+        result.outputs, result.error = {}, failure_of(scenario, [error])
+    else:
+        result.warn(f"What is stated was not judged: {error}", "unused")
 
 
-def _holds(solution: Solution, reading: Reading, claims: Claims) -> bool:
-    return all(
-        claim.holds(reading.outputs, key) or _was_the_target(solution, reading, key, claim.value)
-        for key, claim in claims.items()
+def _solved(scenarios: Sequence[Scenario], *, allocate: bool) -> list[Result]:
+    ways = [completions(x, allocate=allocate) if states_something(x) else [x] for x in scenarios]
+    results = solve_scenarios([each[0] for each in ways])
+    again = [at for at, each in enumerate(ways) if each[1:] and results[at].error]
+    for at, result in zip(again, solve_scenarios([ways[at][1] for at in again]), strict=True):
+        results[at] = results[at] if result.error else result
+    return results
+
+
+def _add_outputs(stating: list[tuple[Scenario, Result]], *, explain: bool) -> None:
+    solutions = {id(each.result): each for each in Solution.each([x for _, x in stating])}
+    cases = []
+    for scenario, result in stating:
+        try:
+            solution = solutions[id(result)]
+            if claims := claims_of(solution, scenario):
+                cases.append(Audited(scenario, solution, claims))
+        except DesignkitError as error:
+            _refuse(scenario, result, error, explain=explain)
+    studies = [_studies(case) for case in cases]
+    every = iter(least_favourable([x for each in studies for x in each]))
+    achieved = [[next(every) for _ in each] for each in studies]
+    matches = _explanations(cases, achieved)
+    for case, own, values, found in zip(cases, studies, achieved, matches, strict=True):
+        outputs = _adequacy(case, own[0], values, found)
+        case.solution.result.outputs |= outputs | (_verdict(found) if explain else {})
+
+
+def _studies(case: Audited) -> list[Studies]:
+    """Where the sizes are open, as analysed and then as enrolled."""
+    says_analysed = any(claim.is_analysed for claim in case.claims.values())
+    readings = (
+        (False, True) if adequacy.open_sizes(case.solution, case.claims) else (says_analysed,)
     )
+    return [stated_studies(case.solution, case.claims, enrolled=each) for each in readings]
 
 
-def _was_the_target(solution: Solution, reading: Reading, key: str, stated: float) -> bool:
-    """A whole size overshoots: "80% with 22 a group" holds if 22 is the size for 80%."""
-    aim, result, outputs = solution.model.aim, solution.result, reading.outputs
-    if key != aim.key or (outputs[key] > stated if aim.falls else outputs[key] < stated):
-        return False
-    if key in result.inputs:
-        return bool(stated == result.inputs[key])
-    if reading.conventions:
-        return False
-    change = dict.fromkeys(solution.catalogue.size_keys) | {"solve": "n", key: stated}
-    (sized,) = resolved(result, [change])
-    return all(sized.outputs.get(size) == outputs.get(size) for size in ("n_total", "events"))
+def _explanations(cases: list[Audited], achieved: list[list[float]]) -> list[list[Reading]]:
+    """For each case, the readings with the fewest conventions that reproduce it."""
+    matches = [_as_specified(case, values) for case, values in zip(cases, achieved, strict=True)]
+    calculations, left = Calculations(), [at for at, each in enumerate(matches) if not each]
+    some = [cases[at] for at in left]
+    single = dict(zip(left, calculations.readings(some, 1), strict=True))
+    for at, case, at_size in zip(left, some, calculations.at_stated_size(some), strict=True):
+        for readings in (conventions.by_one(case, single[at]), [conventions.just_above(case)]):
+            matches[at] = matches[at] or [x for x in readings if case.is_reproduced_by(x.outputs)]
+        matches[at] = matches[at] or at_size
+    left = [at for at in left if not matches[at]]
+    for at, double in zip(left, calculations.readings([cases[at] for at in left], 2), strict=True):
+        readings = conventions.by_two(cases[at], single[at], double)
+        matches[at] = [each for each in readings if cases[at].is_reproduced_by(each.outputs)]
+    return matches
 
 
-def _counts_analysed(claims: Claims, matches: list[Reading]) -> bool:
-    """Whether a plain stated size is the number analysed, and not the number enrolled."""
-    if any(key in ENROLLED.values() for key in claims):
-        return True
-    plain = {key: claim for key, claim in claims.items() if key in ENROLLED}
-    return any(
-        all(claim.holds(each.outputs, key, or_enrolled=False) for key, claim in plain.items())
-        for each in matches
-        if len(each.conventions) < 2 and not any(x.swaps for x in each.conventions)
-    )
+def _as_specified(case: Audited, achieved: list[float]) -> list[Reading]:
+    holds, key = case.is_reproduced_by(case.outputs, as_specified=True), case.solution.model.aim.key
+    if case.is_at_stated_size and not holds and case.solution.question.is_size:
+        others = {k: x for k, x in case.claims.items() if k not in COUNTS and k != key}
+        holds = all(claim.holds(case.outputs, name) for name, claim in others.items())
+        holds &= any(case.claims[key].holds({key: value}, key) for value in achieved)
+    return [Reading((), case.outputs)] * holds
 
 
-def _adequacy(solution: Solution, claims: Claims, *, enrolled: bool) -> dict[str, Any]:
-    aim, result = solution.model.aim, solution.result
-    name, achieved = f"{aim.key}_at_stated", at_stated(solution, claims, enrolled=enrolled)
-    if math.isnan(achieved):
-        result.warn(f"The stated values are not allowed here, so have no {aim.label}.")
+def _adequacy(
+    case: Audited, studies: Studies, achieved: list[float], matches: list[Reading]
+) -> dict[str, Any]:
+    solution, claims = case.solution, case.claims
+    if lacking := _unstated_rule(case, matches):
+        solution.result.warn(f"The size was not judged, as that takes {lacking}.", "unused")
         return {}
-    target = result.inputs.get(aim.key, claims[aim.key].value if aim.key in claims else None)
-    found: dict[str, Any] = {} if target is None else {"adequacy": judged(aim, achieved, target)}
-    found[name] = achieved
-    plain_only = claims.keys() & ENROLLED.keys() and not claims.keys() & ENROLLED.values()
-    if result.inputs.get("dropout") and plain_only:
-        found[f"{name}_after_dropout"] = at_stated(solution, claims, enrolled=True)
-        if enrolled:
-            found[f"{name}_if_analysed"] = at_stated(solution, claims, enrolled=False)
-    return found
+    enrolled: bool | None = any(claim.is_analysed for claim in claims.values())
+    if sizes := adequacy.open_sizes(solution, claims):
+        plain = (x for x in matches if len(x.conventions) == 1 and not x.conventions[0].swaps)
+        sure = [x.outputs for x in plain if not x.is_only_possible]
+        enrolled = adequacy.reading_of(sizes, [case.outputs, *sure])
+    found = adequacy.adequacy(solution, claims, achieved, enrolled)
+    if found and (level := adequacy.level_too_high(studies)):
+        found |= {"adequacy": adequacy.EXCEEDS_ALPHA, "alpha_at_stated": level}
+    excess = adequacy.excess(solution, claims, case.outputs, enrolled=enrolled is not False)
+    return found | ({} if excess is None else {"excess": excess})
+
+
+def _unstated_rule(case: Audited, matches: list[Reading]) -> str:
+    """Where a design has searched for its own rule, another size needs a rule of its own."""
+    solution = case.solution
+    if not (solution.catalogue.has_own_search and solution.question.is_size):
+        return ""
+    rule = (solution.values.keys() & solution.catalogue.own.keys()) - solution.result.inputs.keys()
+    lacking = sorted(rule - case.claims.keys())
+    is_own = bool(matches) and not matches[0].conventions
+    return "" if is_own else listed(f"{STATED}{key}" for key in lacking)
+
+
+def _verdict(matches: list[Reading]) -> dict[str, Any]:
+    if not matches:
+        return {"verdict": "not-reproduced"}
+    if not matches[0].conventions:
+        return {"verdict": REPRODUCED}
+    sure = [each for each in matches if not each.is_only_possible]
+    names = list(dict.fromkeys(each.name for each in sure))
+    padded = [*dict.fromkeys(x.name for x in sure if any(y.pads for y in x.conventions))]
+    names = [name for name in names if name not in padded[:-1]]  # the roundest says it best
+    how = "; or ".join(names) or f"possibly {matches[0].name}"
+    return {"verdict": "reproduced-otherwise", "reproduced_by": how}

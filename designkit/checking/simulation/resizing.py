@@ -36,13 +36,12 @@ def resize(solution: Solution, runs: int, seed: int, progress: Progress) -> dict
     """The size's own outputs, with a prefix, and what the simulation gave at that size."""
     sized = _sized(solution)
     given = {key: sized.values[key] for key in _given_keys(sized)}
-    search = _Search(sized, Curve(sized.model, given), runs, seed, progress)
+    search = _Search(sized, Curve(sized.model, sized.model.completed(given)), runs, seed, progress)
     found = search.least_enough()
     values, aim = search.values_at(found.step), sized.model.aim.key
     sizes = sized.model.size_outputs(values)
     sizes.pop("events_expected", None)
-    if "dropout" in values and "n_total" in sizes:
-        sizes |= sized.model.layout(values).enrolled(sizes, values)
+    sizes |= sized.model.enrolment(sizes, values)
     counts = {key: np.ravel(size)[0] for key, size in sizes.items()}
     outputs: dict[str, Any] = {key: int(x) for key, x in counts.items() if np.isfinite(x)}
     main = next(key for key in ("events", "clusters_total", "n_total", *outputs) if key in outputs)

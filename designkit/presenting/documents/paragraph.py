@@ -6,7 +6,8 @@ from fractions import Fraction
 
 from designkit.contract.errors import listed
 from designkit.contract.figures import percent, with_unit
-from designkit.presenting import wording
+from designkit.contract.protocol_words import CHANGES, LEAST_REDUCTIONS
+from designkit.presenting import adequacy, wording
 from designkit.presenting.tables.layout import representative_solutions, varying_keys
 from designkit.presenting.wording import article, sentence
 from designkit.questions.priors import prior_in_words
@@ -77,6 +78,8 @@ class _Writer:
             noun = parameter.label.removeprefix("number of ")
             singular = re.sub(r"s\b", "", noun, count=1)
             return f"{value} {singular if value == '1' else noun}"
+        if key in CHANGES[:2] and parameter.instead_of:
+            return article(f"{value} {parameter.label}")
         label = parameter.label if parameter.kind == "numbers" else article(parameter.label)
         return f"{label} of {value}"
 
@@ -98,9 +101,10 @@ class _Writer:
         )
         enrolment = wording.enrolment_in_words(self.solution, self.words.test)
         if enrolment and not self.is_grid:
-            yield f"Allowing for {self._given_percent('dropout')} dropout, it enrols {enrolment}."
+            yield f"Allowing for {wording.losses_in_words(self.solution)}, it enrols {enrolment}."
         elif enrolment:
-            yield f"The number enrolled allows for {self._given_percent('dropout')} dropout."
+            yield f"The number enrolled allows for {wording.losses_in_words(self.solution)}."
+        yield from () if self.is_grid else adequacy.sentences(self.solution.result, self.measure)
 
     def _answer(self, size: str) -> str:
         question, achieved = self.solution.question, self.solution.achieved
@@ -197,6 +201,10 @@ class _Writer:
 
     def _margin(self) -> str:
         effect = self.solution.study.effect
+        for key in LEAST_REDUCTIONS:
+            if key in self.inputs and key in self.solution.question.stand_ins:
+                noun = self.catalogue.parameters[key].label.removesuffix(" to exceed")
+                return f", with a {noun} of more than {self._given_percent(key)}"
         if "margin" not in self.inputs:
             return ""
         unit = self.inputs.get("unit") if effect and effect.in_outcome_units else None
@@ -223,6 +231,7 @@ class _Writer:
             for key, parameter in own.items()
             if key in self.inputs and parameter.kind.startswith("number") and key != "confidence"
             if key not in self.solution.result.defaults
+            if self.solution.result.reworded.get(key, key)  # one that is only checked is implied
             if key not in stated or key in self.solution.model.priors
         ]
         priors = [key for key in keys if key in self.solution.model.priors]
@@ -277,8 +286,13 @@ class _Writer:
         yield from wording.further_outcomes(self.solution)
         if self.words.stopping is None:
             yield from (text for each in self.findings for text in each.after_details)
+        for key, given in self.solution.question.stand_ins.items():
+            if given in getattr(self.catalogue.sizes, "size", ()) and key in self.inputs:
+                yield f"The study has {self._phrase(key)}."
         if self.solution.model.optimal:
             yield "Allocation is in the ratio that makes the total smallest."
+        elif "share1" in self.inputs and "share1" in self.solution.question.stand_ins:
+            yield f"Group 1 has {self._given_percent('share1')} of the {self.words.test.subjects}."
         elif (
             self.catalogue.sizes.groups and (ratio := self.solution.study.trial.nominal_ratio) != 1
         ):

@@ -183,6 +183,7 @@ def reproducing_spec(scenario: list[Result]) -> str:
             spec[key] = first.inputs[key]
     if "losses" in spec and "dropout" in first.defaults:  # it follows from them
         del spec["dropout"]
+    spec = {key: value for key, value in spec.items() if first.reworded.get(key, key)}
     if len({result.solved for result in scenario if result.solved}) > 1:
         del spec["solve"]
     lines = (

@@ -79,18 +79,30 @@ def _effect_changes(solution: Solution) -> Iterator[tuple[str, float]]:
         distance = min(abs(effect.distance_from(null)) for _, null in trial.tails())
         targets = (effect.at_distance(effect.value, move * distance) for move in _MOVES)
         tests = (with_effect(solution.study.given_test, float(target)) for target in targets)
-        moved = [getattr(test, key, None) for test in tests]  # type: ignore[misc]
+        given = solution.question.stand_ins.get(key, key)
+        moved = [getattr(test, given, None) for test in tests]  # type: ignore[misc]
+        moved = moved if given == key else [_as_stand_in(solution, key, x) for x in moved if x]
     others = [float(x) for x in moved if x is not None and x != here]
     step = min((abs(x - here) for x in others), default=0.0)
     values = dict.fromkeys(_rounded(x, step) for x in others)
     yield from ((key, x) for x in values if solution.catalogue.parameters[key].admits(x))
 
 
+def _as_stand_in(solution: Solution, key: str, wanted: float) -> float:
+    """The stand-in's value that gives this value of its key, by Newton's method."""
+    convert, x = solution.catalogue.stand_ins[key].value, solution.values[key]
+    for _ in range(5):
+        here, there = (convert(solution.values | {key: x + step}) for step in (0, 1e-6))
+        x = x + (wanted - here) * 1e-6 / (there - here)
+    return float(x[0])
+
+
 def _other_changes(solution: Solution) -> Iterator[tuple[str, float]]:
     """Given values that have a scale of their own, such as an SD or a rate, moved by a share."""
     for key, parameter in solution.catalogue.own.items():
         given = key in solution.question.numeric and solution.values[key][0] != 0
-        scale = np.isfinite(parameter.low) and not (parameter.whole or parameter.optional)
+        scale = np.isfinite(parameter.low) and not parameter.whole
+        scale = scale and (bool(parameter.instead_of) or not parameter.optional)
         is_effect = parameter.role == "effect" and solution.model.aim.hypotheses
         if given and scale and not is_effect and key != "confidence":
             here = solution.values[key][0]

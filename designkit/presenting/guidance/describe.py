@@ -57,7 +57,7 @@ def listing() -> Iterator[str]:
 def named(name: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     """The keys that a name stands for, with any further settings."""
     given = {key_name(key): value for key, value in settings.items()}
-    if registry().owners("aim", name):
+    if choice_name(name) in registry().names("aim"):
         aim = design_abilities(registry().find("aim", name)).aim
         return {"solve": aim and aim.key} | given
     is_design = registry().owners("design", design_names(name)[0])
@@ -131,5 +131,11 @@ def _describe_test(given: Mapping[str, Any]) -> Iterator[str]:
     yield from _keys(
         "Question", {k: p for k, p in catalogue.parameters.items() if k not in elsewhere}
     )
+    if (estimated := catalogue.test.for_estimation) and catalogue.aim.hypotheses:
+        yield from _keys(
+            "For precision: half_width, and these keys", abilities_of(estimated).parameters
+        )
+    yield "\nWhat a protocol states, for audit"
+    yield wrap(f"Any size, target or output, after {common_keys.STATED}, as in stated_n_total.")
     yield "\nFree text, for the report"
     yield wrap(", ".join(key for key in common_keys.TEXT if key in common_keys.FREE_TEXT))

@@ -128,7 +128,12 @@ def answer_keys(results: Sequence[Result]) -> list[str]:
     if all("n" in result.outputs for result in solved):
         keys = [key for key in keys if key != "n_total"]
     hidden = (*answers, "clusters_per_group")
-    return [*(key for key in unknowns if key not in hidden), *keys, *aims]
+    stated = (
+        [key for key in (f"{solved[0].aim}_at_stated", "adequacy") if key in present]
+        if solved
+        else []
+    )
+    return [*(key for key in unknowns if key not in hidden), *keys, *aims, *stated]
 
 
 def grid_table(results: Sequence[Result], shown: Sequence[str] = ()) -> Grid:

@@ -6,8 +6,8 @@ from typing import Any
 import attrs
 
 from designkit.contract.errors import DesignkitError, listed
-from designkit.contract.figures import figure, percent, probability
-from designkit.presenting import wording
+from designkit.contract.figures import figure, probability
+from designkit.presenting import adequacy, wording
 from designkit.presenting.tables import layout
 from designkit.presenting.tables.safety import one_line
 from designkit.presenting.tables.text import WIDTH, labelled, pairs, tabulated, wrap
@@ -67,7 +67,8 @@ def _one(result: Result) -> Iterator[str]:
     rest = {
         key: value
         for key, value in result.outputs.items()
-        if key not in (*said, result.solved, *result.inputs)
+        if key not in (*said, result.solved, *result.inputs, "adequacy", "excess")
+        and "_at_stated" not in key
         and not (isinstance(value, list) or key.endswith("_enrolled"))
     }
     also = pairs((key, layout.output_text(result, key)) for key in rest)
@@ -118,8 +119,9 @@ def answer_lines(solution: Solution) -> Iterator[str]:
             f"{key} = {wording.value_in_words(solution, key, 5)} ({label}): {reached} with {size}."
         )
     if enrolment := wording.enrolment_in_words(solution, words):
-        dropout = percent(result.inputs["dropout"], exact=True)
-        yield f"Enrol {enrolment}, for {dropout} dropout."
+        yield f"Enrol {enrolment}, for {wording.losses_in_words(solution)}."
+    if stated := adequacy.sentences(result, wording.aim_label(solution)):
+        yield " ".join(stated)
 
 
 def _hypotheses(solution: Solution) -> Iterator[str]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from designkit.contract.common_keys import STATED
 from designkit.contract.figures import figure
+from designkit.presenting import adequacy
 from designkit.presenting.tables import layout
 from designkit.presenting.tables.safety import one_line
 from designkit.presenting.tables.terminal import View, remark_lines, section
@@ -19,6 +20,7 @@ def _render(
     view: View,
     one: Callable[[Result], Iterator[str]],
     shown: Callable[[list[Result]], list[str]],
+    below: Callable[[list[Result]], str] = lambda _: "",
 ) -> Iterator[str]:
     for number, group in enumerate(layout.runs_of(results, layout.scenario_of)):
         solved = [result for result in group if "verdict" in result.outputs]
@@ -26,6 +28,7 @@ def _render(
             blocks = ["\n".join(one(group[0]))] if solved else []
         else:
             blocks = list(tabulated(layout.grid_table(group, shown(solved)))) if solved else []
+            blocks += [below(group)] if solved else []
         yield section(group, [*blocks, remark_lines(group)], view, first=number == 0)
 
 
@@ -92,6 +95,10 @@ def _audited(result: Result) -> Iterator[str]:
             text += f"; {layout.output_text(result, analysed)} if that size is the number analysed"
         elif later in outputs:
             text += f"; {layout.output_text(result, later)} if dropout comes out of that size"
+        if "alpha_at_stated" in outputs:
+            text += f"; but the rule's level is {figure(outputs['alpha_at_stated'], 3)}"
+        if more := adequacy.ample(result):
+            text += f"; the study is {more}"
         judgement = f"{outputs['adequacy']}: " if "adequacy" in outputs else ""
         yield labelled("Adequacy", judgement + text)
     how = f" ({outputs['reproduced_by']})" if "reproduced_by" in outputs else ""
@@ -107,7 +114,20 @@ def _audited(result: Result) -> Iterator[str]:
 def render_audit(results: Iterable[Result], view: View) -> Iterator[str]:
     def shown(solved: list[Result]) -> list[str]:
         first = ("adequacy", f"{solved[0].aim}_at_stated")
-        keys = (*first, *_claims(solved[0]), "verdict", "reproduced_by")
+        keys = (*first, *_claims(solved[0]), "verdict")
         return [key for key in keys if any(key in result.outputs for result in solved)]
 
-    return _render(results, view, _audited, shown)
+    return _render(results, view, _audited, shown, _reasons)
+
+
+def _reasons(group: list[Result]) -> str:
+    """Below a table, where they have the room to be whole."""
+    rows = layout.grid_table(group, ["verdict"]).rows
+    return "\n".join(
+        labelled(
+            "Reproduced", one_line(f"{', '.join(row[:width])}: {each.outputs['reproduced_by']}")
+        )
+        for each, row in zip(group, rows, strict=True)
+        for width in [1 if group[0].source != group[-1].source else max(len(row) - 1, 1)]
+        if "reproduced_by" in each.outputs
+    )

@@ -24,3 +24,10 @@ class Counted(Protocol):
 
     def statistic(self, trial: Trial) -> Array:
         """The test's own z, were these observed. Any correction is toward ``trial.side``."""
+
+
+@runtime_checkable
+class ScoredRatio(Protocol):
+    """A ratio whose interval comes from its score test."""
+
+    def score_against(self, ratio: Array, trial: Trial) -> Array: ...

@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import attrs
 import numpy as np
+from scipy.special import ndtri
 
 import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common.protocols import PartlyExplainable, ask
+from designkit_plugins.designs.adjustment import imbalance, unequal_slopes, worse_trial
 
 BASELINE = "the baseline"
 
@@ -91,10 +93,38 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
             text,
             kind="assumption",
         )
-        text = "covariates was not used: only a t or F test pays for their number."
-        yield dk.Notice(
-            (self.covariates > 1) & (not dk.abilities(test).t_based(test)), text, kind="unused"
+        if not abilities.conditional:
+            yield from unequal_slopes(test, trial.seen, self.explained)
+        if not abilities.t_based(test):
+            yield from self._without_df(test, trial.seen)
+
+    def _without_df(self, test: dk.Test, seen: Trial) -> Iterator[dk.Notice]:
+        """A large-sample formula takes the covariates' coefficients as known."""
+        text, several = (
+            "covariates was not used: this formula does not count them.",
+            self.covariates > 1,
         )
+        if dk.abilities(test).conditional or not seen.sample.subjects_known:
+            yield dk.Notice(several, text, kind="unused")
+            return
+        worse = seen.with_variance(imbalance(self.covariates, seen.units))
+        found = worse_trial(
+            test, seen, worse, "Estimating the covariates' coefficients has a cost."
+        )
+        yield attrs.evolve(found, where=found.where & several)
+        yield dk.Notice(several & ~np.asarray(found.where), text, kind="unused")
+        if seen.events is not None:
+            # The squared correlation of a normal variable with its own most extreme share.
+            share = np.minimum(seen.sample.events / seen.sample.subjects, 0.5)
+            most = np.exp(-(ndtri(share) ** 2)) / (2 * np.pi * share * (1 - share))
+            worse = seen.with_variance(np.maximum((1 - most) / (1 - self.explained), 1))
+            reason = (
+                "With so few events, an analysis that is linear in a normal covariate cannot "
+                "explain this much, even by a perfect predictor."
+            )
+            found = worse_trial(test, seen, worse, reason)
+            way = " Lower r_squared, or plan an analysis that adjusts for a fitted risk score."
+            yield attrs.evolve(found, text=found.text + way, key="r_squared")
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
         return {"variance_factor": np.asarray(trial.seen.variance_factor)}

@@ -180,7 +180,8 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
 
     @property
     def conventions(self) -> list[tuple[str, dict[str, str]]]:
-        others = (each for each in _METHODS if each != self.multiplicity)
+        unfit = "tukey" if self.comparisons == "control" else "dunnett"
+        others = (each for each in _METHODS if each not in (self.multiplicity, unfit))
         return [(f"multiplicity: {each}", {"multiplicity": each}) for each in others]
 
     def findings(self, test: dk.Test, trial: Trial, answer: dk.Answer) -> dk.Findings:

@@ -10,6 +10,7 @@ from numpy.random import Generator
 
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
+from designkit_plugins.designs.adjustment import imbalance, unequal_slopes, worse_trial
 from designkit_plugins.designs.covariates import BASELINE
 
 _SUMMARIES = {
@@ -194,6 +195,7 @@ class RepeatedMeasures(
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         sample, several = trial.seen.sample, self._before + self.visits > 1
+        yield from self._doubts(test, trial.seen)
         usual = _usual_use({"one_group": len(sample.groups) == 1})
         text = "baseline_use was not used: there are no baselines."
         yield dk.Notice(
@@ -227,6 +229,38 @@ class RepeatedMeasures(
         yield dk.Notice(
             (self.structure == "ar1") & (self.visits + self._before == 2), text, kind="unused"
         )
+
+    def _parts_of_last_visit(self, effect: Numbers) -> list[Array]:
+        """What each visit adds to the factor, which is a sum of terms in 1 / retention."""
+        shares, whole = self.retention or (), self.factor(effect)
+        halved = (
+            tuple(x / (1 + (at == visit)) for at, x in enumerate(shares))
+            for visit in range(len(shares))
+        )
+        return [attrs.evolve(self, retention=each).factor(effect) - whole for each in halved]
+
+    def _doubts(self, test: dk.Test, seen: Trial) -> Iterator[dk.Notice]:
+        effect = seen.sample.groups[0].design_effect
+        if self.baseline_use == "ancova" and self.summary != "slope":
+            unadjusted = attrs.evolve(self, baselines=np.zeros(())).factor(effect)
+            yield from unequal_slopes(test, seen, 1 - self.factor(effect) / unadjusted)
+        if self.retention and self.retention[-1] < 1 and not seen.sample.is_clustered:
+            # Each visit's regression on the earlier ones is fitted to those still seen.
+            costs = np.ones(())
+            parts = self._parts_of_last_visit(effect)
+            for earlier, (share, part) in enumerate(zip(self.retention, parts, strict=True)):
+                still_seen = seen.sample.subjects * share
+                cost = imbalance(earlier * (1 - share), still_seen) * (
+                    1 + 2 * (1 - share) / still_seen
+                )
+                costs = costs + (cost - 1) * part / self.factor(effect)
+            worse = seen.with_variance(costs)
+            kept = np.maximum(self.retention[-1], 3 / seen.units)
+            worse = worse.but(units1=seen.units1 * kept, units2=seen.units2 * kept)
+            reason = "A mixed model estimates the covariances from the few who are still seen."
+            found = worse_trial(test, seen, worse, reason)
+            way = " Plan more subjects, or fewer visits. A simulation by verify leaves this out."
+            yield attrs.evolve(found, text=found.text + way, key="retention")
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
         return {"variance_factor": np.asarray(trial.seen.variance_factor)}

@@ -7,12 +7,13 @@ import numpy as np
 import designkit as dk
 from designkit import Array, Numbers, Trial
 from designkit_plugins.common.roots import root_of_all
-from designkit_plugins.common.shares import Counted
+from designkit_plugins.common.shares import Counted, ScoredRatio
 from designkit_plugins.interim import event_split, stand_ins
 from designkit_plugins.interim.chances import Chances
 from designkit_plugins.interim.endpoint import effect_of
 
 _EDGE = 1e-13  # a share this near to 0 or 1 still has a variance
+_WIDEST = 12  # the logarithm of the greatest ratio that is searched
 
 
 def information(test: Chances, trial: Trial, z: Array) -> Array:
@@ -48,8 +49,23 @@ def effects_at(
 
         found = _inverted(statistic, reference + trial.null, z, shifts) - reference
         return np.where(np.isnan(information) & (not test.has_data), np.nan, found)
+    if test.has_data and effect.ratio and isinstance(test.observed, ScoredRatio):
+        return _ratios_at(test.observed, test.now(trial), z, shifts)
     found = effect.at_distance(trial.null, shifts / np.sqrt(information * worth))
     return np.clip(found, *_possible_range(test, effect))
+
+
+def _ratios_at(observed: ScoredRatio, now: Trial, z: Array, shifts: Array) -> Array:
+    """By inverting the score test, scaled so that it is the deciding z at the null."""
+    at_null = observed.score_against(now.null, now)
+    wanted = at_null - shifts * np.where(np.abs(z) > 1e-6, at_null / z, 1)
+
+    def rising(share: Array) -> Array:
+        return wanted - observed.score_against(np.exp(_WIDEST * (2 * share - 1)), now)
+
+    share = _share_where(rising, shifts.shape)
+    found = np.exp(_WIDEST * (2 * share - 1))
+    return np.where(share == 0, 0.0, np.where(share == 1, np.inf, found))
 
 
 def _inverted(

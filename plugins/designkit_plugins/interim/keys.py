@@ -51,11 +51,14 @@ class EndpointKeys:
             has_default |= parameter.kind == "choice"
             if has_default and (not parameter.when or used & set(parameter.when)):
                 used.add(key)
+        for key, parameter in declared.items():
+            if parameter.instead_of and parameter.instead_of.key in used:
+                used |= {key, *parameter.instead_of.needs}
         kept = {key: parameter for key, parameter in declared.items() if key in used}
         return cls(endpoint, kept, tuple(map(tuple, (*first, *added))), len(first), abilities.sizes)
 
     def having(self, *roles: str) -> list[str]:
-        return [key for key, parameter in self.parameters.items() if parameter.role in roles]
+        return [key for key, p in self.parameters.items() if p.role in roles and not p.instead_of]
 
     @property
     def size_keys(self) -> list[str]:

@@ -197,6 +197,16 @@ class Monitor:
         yield dk.Notice(stops, text, kind="assumption")
         yield dk.Notice(sided & (self.stated_side == 0), OBSERVED_SIDE, kind="assumption")
         yield from self._where_deciding(ask(self.test, Resumable.decision_warnings, self.trial))
+        text = (
+            "This is called the final look, but has only {share:.0%} of the planned information. "
+            "It spends all the remaining alpha, which is right only if the data had no say in that."
+        )
+        early = (
+            (self.look == "final") & (self._interim[1] < 0.8)
+            if isinstance(self.look, str)
+            else False
+        )
+        yield dk.Notice(early, text, values={"share": self._interim[1]}, kind="check")
         yield from self._of_earlier_looks()
 
     def _of_earlier_looks(self) -> Iterator[dk.Notice]:

@@ -10,12 +10,12 @@ from designkit_plugins.common.protocols import OwnStatistic, ask
 from designkit_plugins.common.shares import Counted
 from designkit_plugins.interim.chances import Chances
 from designkit_plugins.interim.endpoint import effect_of
-from designkit_plugins.interim.event_split import MOST_WITH_EVENTS
+from designkit_plugins.interim.event_split import MOST_WITH_EVENTS, Split
 from designkit_plugins.interim.keys import SEEN
 
-STRONG_RATIO = (
-    2  # past this or its inverse, the events split too unevenly for Schoenfeld's variance
-)
+# Past this or its inverse, the events split too unevenly for Schoenfeld's variance.
+STRONG_RATIO = 2
+_ROUGH_Z = 0.03  # as a share of itself, where unequal groups or a margin make it so
 
 
 def _assumption(where: Array | np.bool_ | bool, text: str) -> dk.Notice:
@@ -92,10 +92,14 @@ def _behind_the_z(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
         by_group = ", or for rare events events1_interim and events2_interim"
         text = (
             f"The z is worked out from the observed {effect.label} and the count of events, which "
-            "is rough for so strong an effect. Give se_interim or z_interim from the real "
-            f"analysis{by_group * test.keys.takes_split}."
+            "is rough for a strong effect, unequal groups or a margin. Give se_interim or "
+            f"z_interim from the real analysis{by_group * test.keys.takes_split}."
         )
-        yield _assumption(_is_strong(effect.distance_from(1.0)), text)
+        odds, events = effect.value * trial.nominal_ratio, test.now(trial).events
+        split = Split(events * odds / (1 + odds), events, trial.nominal_ratio, trial.null)
+        z = test.z_so_far(trial)
+        rough = np.abs(z - split.z) > _ROUGH_Z * np.maximum(np.abs(z), 2)
+        yield _assumption(_is_strong(effect.distance_from(1.0)) | rough, text)
 
 
 def _is_strong(log_ratio: Array) -> Array:

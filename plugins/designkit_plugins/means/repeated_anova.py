@@ -1,6 +1,7 @@
 """Analysis of variance with repeated measures, as in G*Power 3."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import attrs
 import numpy as np
@@ -11,6 +12,7 @@ import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common.drawing import check_drawable
 from designkit_plugins.common.noncentral import chi_square_size_guess, f_critical, f_power
+from designkit_plugins.common.roots import rising_root
 
 _TERMS = {
     "interaction": "the interaction of group and visit",
@@ -37,6 +39,8 @@ class RepeatedAnova(
     alternatives = ()
     t_based = True
     within_subjects = True
+    forms = ("effect_size visit_correlation",)
+    added_forms = ("eta_squared", "eta_squared visit_correlation")
 
     effect_size: Array = dk.number(
         "effect size f: the SD of the term's effects over that of one measurement",
@@ -58,23 +62,41 @@ class RepeatedAnova(
         when={"term": ("interaction", "within")},
     )
 
+    eta_squared: Array = dk.number(
+        "partial eta squared, as software reports it; with visit_correlation, as G*Power reads it",
+        at_least=0,
+        below=1,
+        null=0,
+        example=0.06,
+        added=True,
+    )
+
     def group_count(self) -> Array:
         return self.groups
+
+    @property
+    def _f(self) -> Array:
+        if self.eta_squared is None:
+            return self.effect_size
+        return np.sqrt(self.eta_squared / (1 - self.eta_squared))
 
     def _statistics(self, trial: Trial) -> tuple[Array, Array, Array]:
         """The two degrees of freedom, and the noncentrality."""
         k, m, rho = self.groups, self.visits, self.visit_correlation
-        shift = self.effect_size**2 * trial.n * m
+        each = 1.0 if self.term == "between" else (m - 1) * self.sphericity
+        tested, error = each * (1 if self.term == "within" else k - 1), (trial.units - k) * each
+        if rho is None:
+            return tested, error, self._f**2 * error * trial.n / trial.units
+        shift = self._f**2 * trial.n * m
         if self.term == "between":
-            return k - 1, trial.units - k, shift / (1 + (m - 1) * rho)
-        each = (m - 1) * self.sphericity
-        tested = each * (k - 1 if self.term == "interaction" else 1)
-        return tested, (trial.units - k) * each, shift * self.sphericity / (1 - rho)
+            return tested, error, shift / (1 + (m - 1) * rho)
+        return tested, error, shift * self.sphericity / (1 - rho)
 
     def power(self, trial: Trial) -> Array:
         return f_power(trial.alpha, *self._statistics(trial))
 
     def size_guess(self, trial: Trial) -> Array:
+        trial = trial.scaled(100)  # so that there are degrees of freedom
         tested, _, shift = self._statistics(trial)
         return chi_square_size_guess(trial, tested, np.sqrt(shift / trial.n)) + self.groups
 
@@ -82,8 +104,10 @@ class RepeatedAnova(
         text = "one group has only the effect of visit. Use term: within."
         yield dk.Notice((self.groups < 2) & (self.term != "within"), text, "groups")
         least = {"least": 1 / (self.visits - 1)}
-        text = "these visits cannot all have a correlation of -{least:.3g} or lower."
-        yield dk.Notice(self.visit_correlation <= -least["least"], text, "visit_correlation", least)
+        if self.visit_correlation is not None:
+            text = "these visits cannot all have a correlation of -{least:.3g} or lower."
+            too_low = self.visit_correlation <= -least["least"]
+            yield dk.Notice(too_low, text, "visit_correlation", least)
         if self.sphericity is not None:
             text = "with these visits, it is at least {least:.4g}."
             yield dk.Notice(self.sphericity < least["least"] - 1e-3, text, "sphericity", least)
@@ -92,6 +116,26 @@ class RepeatedAnova(
         if self.sphericity is not None:
             text = "Without sphericity, power also depends on the pattern of the means."
             yield dk.Notice(self.sphericity < 1, text, kind="doubt")
+        if self.eta_squared is not None and self.visit_correlation is not None:
+            yield self._other_reading(trial)
+
+    def _other_reading(self, trial: Trial) -> dk.Notice:
+        no_correlation: dict[str, Any] = {"visit_correlation": None}
+        other, target = attrs.evolve(self, **no_correlation), trial.target
+        wanted = self.power(trial) if target is None else target
+        # Here each group is 2 and more.
+        more = rising_root(
+            lambda x: other.power(trial.scaled((2 + x) / trial.units1)) - wanted,
+            0.0,
+            trial.units1 + 0 * wanted,
+        )
+        text = (
+            "Beside visit_correlation, eta_squared is read as G*Power does by default, for {own:,.0f} "
+            "in a group. If it is as software reports it, drop visit_correlation: the same power "
+            "then takes {other:,.0f} in a group."
+        )
+        sizes = {"own": trial.units1, "other": np.ceil(2 + np.nan_to_num(more) - 1e-9)}
+        return dk.Notice(True, text, values=sizes, kind="assumption")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         tested, error, shift = self._statistics(trial)
@@ -108,6 +152,12 @@ class RepeatedAnova(
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
         """Every measurement, and the F test with its degrees of freedom times epsilon."""
+        if self.visit_correlation is None:  # uncorrelated visits, with this noncentrality
+            unit = attrs.evolve(self, eta_squared=np.array(0.5), visit_correlation=np.zeros(()))
+            squared = self._statistics(trial)[2] / unit._statistics(trial)[2]
+            return attrs.evolve(unit, eta_squared=squared / (1 + squared)).simulate(
+                trial, rng, runs
+            )
         k, m, n = int(self.groups), int(self.visits), int(trial.n)
         check_drawable(n * m)
         group, epsilon = (
@@ -124,7 +174,7 @@ class RepeatedAnova(
         by_group = np.ones(n) if self.term == "within" else group - group.mean()
         by_visit = basis[:, 0] if self.term == "between" else basis[:, 1:].sum(axis=1)
         pattern = np.outer(by_group, by_visit)
-        y = self.effect_size * pattern / np.sqrt(np.mean(pattern**2))
+        y = self._f * pattern / np.sqrt(np.mean(pattern**2))
         y = y + rng.normal(size=(runs, n, m)) * np.sqrt(variances) @ basis.T
         level = y.mean(axis=2, keepdims=True)
         y, width = (level, 1.0) if self.term == "between" else (y - level, (m - 1) * epsilon)

@@ -11,6 +11,17 @@ from designkit import Array, Numbers, Trial
 
 LARGE_GROUP = 30  # Gregory (2019)
 
+# For an audit. Each value that is a function is worked out from the solved scenario.
+SIZED_AS_TWO = (
+    "one group sized as two",
+    {
+        "test": "two-sample",
+        "delta": lambda keys: keys["mu"] - keys["mu0"] if "mu" in keys else keys.get("delta"),
+        "sd": lambda keys: keys.get("sd", keys.get("sd_each")),
+        **dict.fromkeys(("mu", "mu0", "sd_each", "correlation", "method")),
+    },
+)
+
 
 def confidence_key(**when: bool) -> Any:
     return dk.number(

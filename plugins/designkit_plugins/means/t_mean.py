@@ -28,7 +28,7 @@ class TMean(OneMean, protocols.Described, protocols.Searched):
     forms = mean_forms("sd", "sd_each correlation", "pilot")
     added_forms = added_forms("sd", "sd_each correlation", "pilot")
     t_based = True
-    conventions = (("z for t", {"test": "z-mean", "method": None}),)
+    conventions = (("z for t", {"test": "z-mean", "method": None}), statistics.SIZED_AS_TWO)
 
     pilot: tuple[float, ...] | None = dk.numbers(
         "pilot data, whose SD is used; adds an interval for power and size",

@@ -1,6 +1,7 @@
 """Two independent means."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -16,9 +17,7 @@ from designkit_plugins.common.drawing import (
     normal_sample,
     z_of_t,
 )
-from designkit_plugins.common.mixtures import (
-    variances_of_means,
-)
+from designkit_plugins.common.mixtures import variances_of_means
 from designkit_plugins.common.protocols import OwnStatistic
 from designkit_plugins.means import statistics
 from designkit_plugins.means.t_mean import OWEN
@@ -32,6 +31,17 @@ _WORDS = {
     ),
     "z": ("two-sample z test", "the normal distribution"),
 }
+
+
+def _share_of_control(name: str, sign: float) -> Any:
+    return dk.number(
+        f"{name} in the mean: the difference, as a share of mu2",
+        role="effect",
+        unit="share",
+        example=0.05,
+        added=True,
+        instead_of=dk.InsteadOf("delta", lambda x: sign * x[name] * x["mu2"], ("mu2",), sign),
+    )
 
 
 @attrs.frozen
@@ -59,6 +69,8 @@ class TwoSample(
     )
     mu1: Array = dk.number("treatment mean", role="effect", unit="outcome", example=105)
     mu2: Array = dk.number("control mean", role="baseline", unit="outcome", example=100)
+    reduction: Array = _share_of_control("reduction", -1)
+    increase: Array = _share_of_control("increase", 1)
     effect_size: Array = dk.number(
         "standardised difference: delta / sd", role="effect", example=0.4
     )

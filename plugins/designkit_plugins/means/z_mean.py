@@ -19,6 +19,7 @@ class ZMean(OneMean, protocols.Described, protocols.Searched):
     """One mean, or paired differences, with a known SD (z test)."""
 
     name = "z-mean"
+    conventions = (statistics.SIZED_AS_TWO,)
     sizes = dk.OneGroup(minimum=1)
     forms = mean_forms("sd", "sd_each correlation")
     added_forms = added_forms("sd", "sd_each correlation")

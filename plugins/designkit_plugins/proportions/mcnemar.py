@@ -67,13 +67,13 @@ class McNemar(
 
     name = "mcnemar"
     forms = ("p10 p01",)
-    added_forms = ("delta p01", "delta p10")
+    added_forms = ("delta p01", "delta p10", "odds_ratio discordant", "delta discordant")
     outcome_kind = "binary"
     within_subjects = True
 
     p10: Array = dk.number(
         "treatment-only share: pairs positive on treatment and not on control",
-        above=0,
+        at_least=0,
         below=1,
         role="effect",
         unit="share",
@@ -81,7 +81,7 @@ class McNemar(
     )
     p01: Array = dk.number(
         "control-only share: pairs positive on control and not on treatment",
-        above=0,
+        at_least=0,
         below=1,
         role="baseline",
         unit="share",
@@ -96,13 +96,30 @@ class McNemar(
         added=True,
     )
     method: str = dk.choice("test statistic; normal is Connor's formula", "normal", "exact")
+    odds_ratio: Array = dk.number(
+        "paired odds ratio: p10 / p01", above=0, role="effect", example=2, added="reused"
+    )
+    discordant: Array = dk.number(
+        "discordant share: p10 + p01", above=0, at_most=1, unit="share", example=0.37, added=True
+    )
+
+    @property
+    def _gap(self) -> Array:
+        """p10 less p01, from the discordant share."""
+        if self.delta is not None:
+            return self.delta
+        return self.discordant * (self.odds_ratio - 1) / (self.odds_ratio + 1)
 
     @property
     def toward(self) -> Array:
+        if self.discordant is not None:
+            return (self.discordant + self._gap) / 2
         return self.p01 + self.delta if self.p10 is None else self.p10
 
     @property
     def against(self) -> Array:
+        if self.discordant is not None:
+            return (self.discordant - self._gap) / 2
         return self.p10 - self.delta if self.p01 is None else self.p01
 
     @property
@@ -122,6 +139,8 @@ class McNemar(
     def with_effect(self, value: float) -> "McNemar":
         discordant = self.toward + self.against
         toward = np.clip((discordant + value) / 2, 0, discordant)
+        if self.odds_ratio is not None and toward < discordant:
+            return attrs.evolve(self, odds_ratio=toward / (discordant - toward))
         return self.with_shares((toward, discordant - toward))
 
     def shares(self) -> tuple[Array, Array]:
@@ -172,8 +191,10 @@ class McNemar(
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         text = "p10 and p01 add up to more than 1. They are shares of all pairs."
         yield dk.Notice(self.toward + self.against > 1 + 1e-12, text, "p10")
-        text = "this leaves a share of pairs at or below 0."
-        yield dk.Notice(np.minimum(self.toward, self.against) <= 0, text, "delta")
+        text = "this leaves a share of pairs below 0."
+        yield dk.Notice(np.minimum(self.toward, self.against) < -1e-15, text, "delta")
+        text = "with p01, this leaves no discordant pairs to test. Raise one of them."
+        yield dk.Notice(self.toward + self.against == 0, text, "p10")
         text = f"exact stops at {EXACT_LIMIT:,} pairs."
         yield dk.Notice(trial.n > self.largest_size, text, "method", instead=[{"method": "normal"}])
 

@@ -18,7 +18,6 @@ _EFFECT_KEYS = [scale.key for scale in SCALES.values()]
 
 
 def share_key(help: str, role: Any, example: float) -> Any:
-    """Only an exact method takes 0 or 1."""
     return dk.number(help, at_least=0, at_most=1, role=role, unit="share", example=example)
 
 
@@ -42,7 +41,7 @@ class ProportionPair(protocols.Estimates, protocols.Simulated, MovableMeans):
     risk_ratio: Array = dk.number(
         "risk ratio, p1 / p2",
         above=0,
-        role="effect",
+        null=1,
         example=1.5,
         spellings=("relative_risk",),
         added=True,
@@ -57,6 +56,13 @@ class ProportionPair(protocols.Estimates, protocols.Simulated, MovableMeans):
         synonyms={"risk-difference": "difference", "risk-ratio": "ratio", "odds-ratio": "odds"},
         added=True,
     )
+    # The core's keys for a margin, which put it on the risk ratio.
+    reduction0: Array | None = None
+    vaccine_efficacy0: Array | None = None
+
+    @property
+    def has_least_reduction(self) -> bool:
+        return self.reduction0 is not None or self.vaccine_efficacy0 is not None
 
     @property
     def _given(self) -> tuple[str, Array | None]:
@@ -66,7 +72,7 @@ class ProportionPair(protocols.Estimates, protocols.Simulated, MovableMeans):
 
     @property
     def scale_name(self) -> str:
-        return self.scale or self._given[0]
+        return self.scale or ("ratio" if self.has_least_reduction else self._given[0])
 
     @property
     def no_effect(self) -> float:
@@ -129,15 +135,26 @@ class ProportionPair(protocols.Estimates, protocols.Simulated, MovableMeans):
         first, second = self.shares()
         return {"p1": first} if self.p1 is None else {"p2": second} if self.p2 is None else {}
 
-    def share_errors(self, *, ends_allowed: bool) -> Iterator[dk.Notice]:
+    def share_errors(
+        self, *, ends_allowed: bool, needs_variance: bool = True
+    ) -> Iterator[dk.Notice]:
         effect_key = SCALES[self._given[0]].key
         for key, share in zip(("p1", "p2"), self.shares(), strict=True):
             blamed, shown = effect_key if key in self.implied() else key, {"share": share}
             text = f"this makes {key} {{share:.4g}}, which is outside 0 to 1."
             yield dk.Notice((share < 0) | (share > 1), text, blamed, shown)
-            text = "a proportion of {share:g} has no variance for a normal approximation."
+            text = "with a proportion of {share:g}, the normal approximation is not defined here."
             at_end = ((share == 0) | (share == 1)) & (not ends_allowed)
+            at_end = at_end & self._undefined_at(key, share, needs_variance)
             yield dk.Notice(at_end, text, blamed, shown, instead=[{"method": "fisher"}])
+
+    def _undefined_at(self, key: str, end: Array, needs_variance: Array | bool) -> Array:
+        """Whether a proportion of 0 or 1 leaves the effect, or its variance, without a value."""
+        other = self.shares()[key == "p1"]
+        no_variance = ((other == 0) | (other == 1)) & ((other == end) | needs_variance)
+        return (
+            no_variance | (self.scale_name == "odds") | ((self.scale_name == "ratio") & (end == 0))
+        )
 
     def draw_cluster_means(
         self, treated: bool, sizes: Array, level: Array, icc: float, rng: Generator

@@ -1,6 +1,7 @@
 """One proportion against a reference value."""
 
 from collections.abc import Iterator, Sequence
+from operator import itemgetter
 
 import attrs
 import numpy as np
@@ -56,6 +57,13 @@ class Proportion(
     added_forms = ("delta p0", "delta p")
     outcome_kind = "binary"
     for_estimation = ProportionEstimate
+    conventions = (
+        (
+            "one group sized as two",
+            {"test": "two-proportions", "p1": itemgetter("p"), "p2": itemgetter("p0")}
+            | dict.fromkeys(("p", "p0", "method")),
+        ),
+    )
 
     p: Array = share_key("true proportion", "effect", 0.4)
     p0: Array = share_key("reference proportion", None, 0.25)
@@ -245,7 +253,8 @@ class Proportion(
                 text = f"this makes {key} {{share:.4g}}, which is outside 0 to 1."
                 yield dk.Notice((share < 0) | (share > 1), text, "delta", {"share": share})
                 text = "a proportion of {share:g} has no variance for a normal approximation."
-                at_end = ((share == 0) | (share == 1)) & (not self.sawtoothed)
+                needs_variance = self.method == "wald" if key == "p" else not self.sawtoothed
+                at_end = ((share == 0) | (share == 1)) & needs_variance
                 yield dk.Notice(at_end, text, key, {"share": share}, instead=_EXACT)
         yield from self.margin_errors(trial)
         text = f"exact stops at n = {EXACT_LIMIT:,}."

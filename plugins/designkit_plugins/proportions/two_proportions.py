@@ -1,11 +1,12 @@
 """Two independent proportions."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 from numpy.random import Generator
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
@@ -62,6 +63,11 @@ class TwoProportions(
     # As written, for the scale that they were meant on.
     margin: Array | None = None
     margin_upper: Array | None = None
+
+    @property
+    def conventions(self) -> list[tuple[str, dict[str, Any]]]:
+        change = {"method": "unpooled", "alpha": _alpha_at_control}
+        return [("the null variance at the control's rate", change)] * (self.margin is None)
 
     @property
     def sawtoothed(self) -> bool:
@@ -126,6 +132,15 @@ class TwoProportions(
         possible = np.where((treated >= 0) & (treated <= 1), treated, np.nan)
         return self.with_shares((possible, control)).statistic(trial)
 
+    def score_against(self, ratio: Array, trial: Trial) -> Array:
+        """The score statistic of these proportions, at a risk ratio or an odds ratio."""
+        (p1, p2), scale, n1, n2 = self.shares(), SCALES[self.scale_name], trial.n1, trial.n2
+        first, second = scale.under_null(p1, p2, trial.ratio, ratio)
+        se = scale.standard_error(first, second, n1, n2, ratio)
+        if self.scale_name == "odds":
+            return np.nan_to_num(n1 * (p1 - first) * se)
+        return np.nan_to_num(scale.contrast(p1, p2, ratio) / se)
+
     def null_shares(self, trial: Trial) -> tuple[Array, Array]:
         return SCALES[self.scale_name].under_null(*self.shares(), trial.ratio, trial.null)
 
@@ -159,15 +174,19 @@ class TwoProportions(
         )
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
-        yield from self.share_errors(ends_allowed=self.sawtoothed)
+        unpooled = self.method == "unpooled"
+        yield from self.share_errors(ends_allowed=self.sawtoothed, needs_variance=unpooled)
+        text = "a reduction that is to be exceeded is on the risk ratio. Drop scale."
+        yield dk.Notice(self.has_least_reduction and self.scale_name != "ratio", text, "scale")
         yield from self.margin_errors(trial)
         text = f"fisher stops at {FISHER_LIMIT:,} subjects."
         yield dk.Notice(trial.n > self.largest_size, text, "method", instead=_methods("corrected"))
 
     def margin_errors(self, trial: Trial) -> Iterator[dk.Notice]:
         is_difference = self.scale_name == "difference"
+        is_named = self.scale or self.has_least_reduction
         for key, margin in (("margin", self.margin), ("margin_upper", self.margin_upper)):
-            if margin is not None and not (is_difference or self.scale or trial.solved == key):
+            if margin is not None and not (is_difference or is_named or trial.solved == key):
                 text = (
                     f"{{margin:g}} would be a margin on the {self.effect().label}. Say which is "
                     f"meant: add scale: difference, or scale: {self.scale_name}."
@@ -249,6 +268,17 @@ class TwoProportions(
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
         return observed.scores(self.method, self.scale_name, data, first, present, null)
+
+
+def _alpha_at_control(keys: Mapping[str, Any]) -> float:
+    """The level at which the unpooled test needs as many as one with the control's variance."""
+    (first, second), ratio = (
+        (keys[p] * (1 - keys[p]) for p in ("p1", "p2")),
+        keys["n1"] / keys["n2"],
+    )
+    sides = 2 if keys["alternative"] == "two-sided" else 1
+    stretch = np.sqrt(second * (1 + ratio) / (first + second * ratio))
+    return float(sides * ndtr(stretch * ndtri(keys["alpha"] / sides)))
 
 
 def _methods(*names: str) -> list[dict[str, str]]:

@@ -8,10 +8,7 @@ import attrs
 import numpy as np
 
 from designkit import Array, Numbers
-from designkit_plugins.common.mixtures import (
-    Mixture,
-    mixed,
-)
+from designkit_plugins.common.mixtures import Mixture, mixed
 
 _NODES = 20  # of Gauss-Legendre, in each interval over which all is smooth
 
@@ -109,7 +106,7 @@ class Grid(NamedTuple):
     weights: Array
     hazards: tuple[Array, Array]
     survivals: tuple[Array, Array]
-    followed: Array  # the share who have entered early enough, and are not lost
+    followed: tuple[Array, Array]  # the share who have entered early enough, and are not lost
 
     def integral_beyond(self, values: Array) -> Array:
         """From each node to the end."""
@@ -129,13 +126,13 @@ def _legendre() -> tuple[Array, Array]:
 class Course:
     entry: Entry
     hazards: Hazards
-    loss: Numbers
+    loss: tuple[Numbers, Numbers]  # each group's hazard of it
     mixture: Mixture | None = None
 
     def smooth_intervals(self, date: Numbers, until: Numbers) -> Array:
         """The times from entry at which something changes, in order on a last axis."""
         entry, hazards = self.entry, self.hazards
-        unit = np.minimum(hazards.typical_time(), 1 / np.maximum(self.loss, 1e-300))
+        unit = np.minimum(hazards.typical_time(), 1 / np.maximum(np.maximum(*self.loss), 1e-300))
         longest = np.fmax.reduce(np.ravel(until / unit))
         decays = [unit * 5**k for k in range(1, 6) if 5**k < longest]
         entries = (date - time for time in (entry.period, *entry.breaks))
@@ -161,7 +158,8 @@ class Course:
             x.reshape(*x.shape[:-2], -1) for x in (starts + widths * nodes, widths * weights)
         )
         hazards, totals = self.hazards.both(time)
-        followed = self.entry.share(_column(date) - time) * np.exp(-_column(self.loss) * time)
+        entered = self.entry.share(_column(date) - time)
+        followed = [entered * np.exp(-_column(loss) * time) for loss in self.loss]
         survivals = np.exp(-totals[0]), np.exp(-totals[1])
         if self.mixture is not None:
             shares = _column(self.mixture[0]), _column(self.mixture[1])
@@ -171,7 +169,7 @@ class Course:
                 x / np.maximum(s, 1e-300) for x, s in zip(densities, survivals, strict=True)
             )
             hazards = first, second
-        return Grid(time, weights, hazards, survivals, followed)
+        return Grid(time, weights, hazards, survivals, (followed[0], followed[1]))
 
     def chances(self, date: Numbers) -> tuple[Array, Array]:
         """Of an event by this date, for a subject of each group."""
@@ -189,18 +187,20 @@ class Course:
     def _chances(self, date: Numbers) -> tuple[Array, Array]:
         grid = self.grid(date)
         first, second = (
-            (grid.weights * grid.followed * hazard * survival).sum(axis=-1)
-            for hazard, survival in zip(grid.hazards, grid.survivals, strict=True)
+            (grid.weights * grid.followed[x] * grid.hazards[x] * grid.survivals[x]).sum(axis=-1)
+            for x in (0, 1)
         )
         return first, second
 
     def restricted_means(self, date: Numbers, horizon: Numbers) -> list[tuple[Array, Array]]:
         """For each group: the area under its survival, and the variance of that for one subject."""
         grid, found = self.grid(date, horizon), []
-        for hazard, survival in zip(grid.hazards, grid.survivals, strict=True):
+        for hazard, survival, followed in zip(
+            grid.hazards, grid.survivals, grid.followed, strict=True
+        ):
             total = (grid.weights * survival).sum(axis=-1)
             area = grid.integral_beyond(survival)
-            at_risk = survival * grid.followed
+            at_risk = survival * followed
             terms = np.where(at_risk > 0, grid.weights * area**2 * hazard / at_risk, 0)
             found.append((total, terms.sum(axis=-1)))
         return found

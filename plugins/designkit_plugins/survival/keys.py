@@ -10,9 +10,8 @@ import numpy as np
 
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
-from designkit_plugins.common.mixtures import (
-    Mixture,
-)
+from designkit_plugins.common.mixtures import Mixture
+from designkit_plugins.survival import losses
 from designkit_plugins.survival.course import Course, Entry, Hazards
 
 TIMES = "accrual_time follow_up"
@@ -79,11 +78,7 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         "minimum follow-up, after the last entry", at_least=0, unit="outcome", example=12
     )
     dropout_hazard: Array = dk.number(
-        "loss-to-follow-up hazard",
-        at_least=0,
-        default=0,
-        example=0.005,
-        when={"follow_up": True, "accrual_time": True, "accrual_rate": True},
+        "loss-to-follow-up hazard", at_least=0, default=0, example=0.005, when=losses.TIMED
     )
     accrual_rate: Array = dk.number(
         "accrual rate, of all subjects in the last piece; accrual_time then follows",
@@ -118,7 +113,31 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         example=3,
         added=True,
     )
+    median_ratio: Array = dk.number(
+        "ratio of the medians, median1 over median2",
+        above=0,
+        role="effect",
+        example=1.4,
+        added=True,
+        instead_of=dk.InsteadOf(
+            "hazard_ratio", lambda x: x["median_ratio"] ** -x.get("shape", 1.0)
+        ),
+    )
+    dropout_hazard1: Array = losses.hazard_key(1)
+    dropout_hazard2: Array = losses.hazard_key(2)
+    loss_probability: Array = losses.probability_key("")
+    loss_probability1: Array = losses.probability_key("1")
+    loss_probability2: Array = losses.probability_key("2")
+    loss_time: Array = losses.time_key()
     dropout: Array | None = None
+
+    @property
+    def loss_hazards(self) -> tuple[Numbers, Numbers]:
+        both = 0.0 if self.dropout_hazard is None else self.dropout_hazard
+        first, second = (
+            both if x is None else x for x in (self.dropout_hazard1, self.dropout_hazard2)
+        )
+        return first, second
 
     def _level(self, group: int) -> Array | None:
         """The group's cumulative hazard at time 1. Shares without a time count the study as 1."""
@@ -173,7 +192,7 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         return Course(
             self.entry(self.accrual_time if period is None else period),
             self.hazards,
-            self.dropout_hazard,
+            self.loss_hazards,
             mixture,
         )
 
@@ -217,15 +236,22 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
             raise dk.InvalidInputError(fault.text, fault.key)
 
     def course_errors(self) -> Iterator[dk.Notice]:
-        by_share = self.median1, self.median2, self.survival1, self.survival2
+        by_share = self.median1, self.median2, self.median_ratio, self.survival1, self.survival2
         text = "this goes with a median, or with a survival share, and not with hazards."
         yield dk.Notice(self.shape is not None and all(x is None for x in by_share), text, "shape")
+        if self.dropout_hazard1 is not None or self.dropout_hazard2 is not None:
+            text = "this is for both groups, and a group has its own. Give one for each group."
+            yield dk.Notice(np.greater(self.dropout_hazard, 0), text, "dropout_hazard")
+        text = "with a delay or changing hazards, this gives no hazard ratio. Give hazard_ratio."
+        varies = self.delay is not None or bool(self.hazards2)
+        yield dk.Notice(self.median_ratio is not None and varies, text, "median_ratio")
         if self.delay is not None:
             text = "this goes with hazard_ratio and the control's survival. Give those."
             yield dk.Notice(self.hazard_ratio is None or self._level(1) is not None, text, "delay")
         timely = {"delay": self.delay, "accrual_weights": self.accrual_weights, "shape": self.shape}
         for key in (key for key, value in timely.items() if value is not None):
-            by_medians = key == "shape" and self.median1 is not None and self.median2 is not None
+            medians = self.median1 is not None and self.median2 is not None
+            by_medians = key == "shape" and (medians or self.median_ratio is not None)
             text = "this needs the control's survival, accrual_time and follow_up. Add them."
             yield dk.Notice(not (self.is_timed or by_medians), text, key)
         if self.follow_up is not None:

@@ -1,6 +1,7 @@
 """Two survival curves, compared by a log-rank test."""
 
 from collections.abc import Iterator, Sequence
+from operator import itemgetter
 from typing import Any
 
 import attrs
@@ -27,6 +28,24 @@ _OTHER_METHODS = [{"method": method} for method in METHODS]
 @attrs.frozen(slots=False)
 class LogRank(LogRankPower, protocols.Simulated):
     """Two survival curves (log-rank test, weighted or not), sized in events and subjects."""
+
+    conventions = (
+        (
+            "survival compared as two proportions",
+            {
+                "test": "two-proportions",
+                "p1": itemgetter("survival1"),
+                "p2": itemgetter("survival2"),
+            }
+            | dict.fromkeys(
+                ("survival1", "survival2", "at_time", "accrual_time", "follow_up", "method")
+            ),
+        ),
+        (
+            "everyone followed for the mean time",
+            {"accrual_time": 0, "follow_up": lambda x: x["follow_up"] + x["accrual_time"] / 2},
+        ),
+    )
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         yield from self._size_errors(trial)
@@ -115,7 +134,9 @@ class LogRank(LogRankPower, protocols.Simulated):
             claimed, rare = self.power(trial), split.normal_power(self.ratio, exactly_mixed(trial))
             if not self.has_curves:
                 reason = "If most subjects have no event, the events split unevenly."
-                yield doubt(trial, claimed, rare, reason)
+                found = doubt(trial, claimed, rare, reason)
+                way = " Add the survival and the follow-up; or, for rare events, method: binomial."
+                yield attrs.evolve(found, text=found.text + way, key="method")
                 return
             even = trial.normal_power(self.ratio, self.information(trial) ** -0.5, log=True)
             off = claimed - np.minimum(rare, even) > 0.7 * TOO_HIGH

@@ -145,15 +145,14 @@ class LogRankPower(
         if self.follow_up is not None and (varies or np.any(self.follow_up < 0)):
             return course.chances(entry.period + self.follow_up)
         control = np.asarray(hazards.scale)
-        return self._constant(control * hazards.ratios[0], entry.period), self._constant(
-            control, entry.period
-        )
+        first = self._constant(control * hazards.ratios[0], course.loss[0], entry.period)
+        return first, self._constant(control, course.loss[1], entry.period)
 
-    def _constant(self, hazard: Array, period: Numbers) -> Array:
+    def _constant(self, hazard: Array, loss: Numbers, period: Numbers) -> Array:
         """The chance of an event under a constant hazard and uniform entry."""
         if self.by_shares:
             return -np.expm1(-hazard)
-        leaving = hazard + self.dropout_hazard
+        leaving = hazard + loss
         # 1 - exp(-leaving follow_up) exprel(-x), arranged to stay accurate for rare events.
         x = leaving * period
         in_accrual = np.where(x < 1e-4, x / 2 - x * x / 6 + x**3 / 24, 1 - exprel(-x))

@@ -1,7 +1,7 @@
 """Simulating a large trial with few events, at a cost that follows the events.
 
 Only the subjects with the earliest event times are drawn. The others matter only as numbers at
-risk, and entry and loss thin those alike in both groups.
+risk, which entry and loss thin by their expected shares.
 """
 
 from typing import NamedTuple
@@ -43,7 +43,11 @@ def draw_events(course: Course, sizes: list[int], count: int, rng: Generator, ru
             drawn[group], reached[group] = drawn[group] + left.size, exposure[:, -1:]
             treated = simulation.who_is_treated(course, np.full(left.size, group == 0), rng, runs)
             subjects = simulation.from_exposures(
-                course, treated, exposure, *(1 - rng.random(exposure.shape) for _ in range(2))
+                course,
+                np.array(group == 0),
+                treated,
+                exposure,
+                *(1 - rng.random(exposure.shape) for _ in range(2)),
             )
             seen = np.where(
                 subjects.event <= subjects.loss, subjects.entry + subjects.event, np.inf
@@ -85,11 +89,13 @@ def log_rank_z(
     def at(count: int, null: Array) -> Array:
         date = np.where(np.isfinite(in_order), in_order, 0)[:, :count].max(axis=1, keepdims=True)
         died = dates <= date
-        followed = course.entry.share(np.maximum(date - time, 0)) * np.exp(-course.loss * time)
+        kept = [np.exp(-loss * time) for loss in course.loss]
+        followed = course.entry.share(np.maximum(date - time, 0)) * np.where(first, *kept)
         stands_for = np.where(died, 1 / np.maximum(followed, 10 / min(sizes)), 0)
         gone = (np.cumsum(stands_for * x, axis=1) - stands_for * x for x in (first, ~first))
         one, two = (np.maximum(size - each, 1) for size, each in zip(sizes, gone, strict=True))
-        expected, alive = null * one / (null * one + two), (one + two) / sum(sizes)
+        odds = null * one * np.exp((course.loss[1] - course.loss[0]) * time)
+        expected, alive = odds / (odds + two), (one + two) / sum(sizes)
         weight = died * alive ** weights[0] * (1 - alive) ** weights[1]
         variance = (weight**2 * expected * (1 - expected)).sum(axis=1)
         return quotient((weight * (first - expected)).sum(axis=1), np.sqrt(variance))

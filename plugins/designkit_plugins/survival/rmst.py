@@ -118,7 +118,7 @@ class RestrictedMean(
         fewest = (
             np.minimum(trial.n1 * first, trial.n2 * second)
             * entered
-            * np.exp(-course.loss * self.horizon)
+            * np.exp(-np.maximum(*course.loss) * self.horizon)
         )
         text = "A group expects {fewest:.2g} at risk at the horizon, which is few."
         yield dk.Notice(fewest < FEWEST_AT_HORIZON, text, values={"fewest": fewest}, kind="doubt")

@@ -43,8 +43,9 @@ class _Terms(NamedTuple):
         alive = share * grid.survivals[0], (1 - share) * grid.survivals[1]
         pooled = alive[0] + alive[1]
         weight = pooled**rho * np.maximum(1 - pooled, 0) ** gamma
-        first = null * alive[0] / np.maximum(null * alive[0] + alive[1], 1e-300)
-        return cls(grid, (alive[0] * grid.followed, alive[1] * grid.followed), weight, first)
+        at_risk = alive[0] * grid.followed[0], alive[1] * grid.followed[1]
+        first = null * at_risk[0] / np.maximum(null * at_risk[0] + at_risk[1], 1e-300)
+        return cls(grid, at_risk, weight, first)
 
     @property
     def events(self) -> tuple[Array, Array]:

@@ -65,7 +65,7 @@ def event_times(hazards: Hazards, treated: Array, exposure: Array) -> Array:
 
 
 def from_exposures(
-    course: Course, treated: Array, exposure: Array, entry: Array, loss: Array
+    course: Course, first: Array, treated: Array, exposure: Array, entry: Array, loss: Array
 ) -> Subjects:
     """From a standard exponential for the event, and uniforms for entry and loss."""
     starts, weights = np.array([0.0, *course.entry.breaks]), np.array(course.entry.weights)
@@ -73,14 +73,16 @@ def from_exposures(
     return Subjects(
         _through_steps(entry * whole, starts, weights) if whole else 0 * entry,
         event_times(course.hazards, treated, exposure),
-        -np.log(loss) / course.loss if course.loss else np.full(exposure.shape, np.inf),
+        -np.log(loss) / np.where(first, *course.loss)
+        if any(course.loss)
+        else np.full(exposure.shape, np.inf),
     )
 
 
 def from_noise(course: Course, treated: Array, noise: Array) -> Subjects:
     """Three uniforms from one, so that subjects who share their noise share all their times."""
     event, entry, loss = (np.maximum(ndtr(noise) * scale % 1, 1e-12) for scale in (1, 2**16, 2**32))
-    return from_exposures(course, treated, -np.log(event), entry, loss)
+    return from_exposures(course, treated, treated, -np.log(event), entry, loss)
 
 
 def who_is_treated(course: Course, first: Array, rng: Generator, runs: int) -> Array:
@@ -97,7 +99,7 @@ def draw(course: Course, n1: int, n2: int, rng: Generator, runs: int) -> tuple[S
     first = np.arange(n1 + n2) < n1
     event, entry, loss = (1 - rng.random((runs, n1 + n2)) for _ in range(3))
     treated = who_is_treated(course, first, rng, runs)
-    return from_exposures(course, treated, -np.log(event), entry, loss), first
+    return from_exposures(course, first, treated, -np.log(event), entry, loss), first
 
 
 def at_dates(subjects: Subjects, first: Array, dates: Array, score: Scorer) -> Statistic:

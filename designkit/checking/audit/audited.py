@@ -1,0 +1,62 @@
+"""One scenario under audit."""
+
+from functools import cached_property
+from typing import Any
+
+import attrs
+
+from designkit.checking.audit.claims import COUNTS, ENROLLED, Claims, Outputs, with_groups_enrolled
+from designkit.questions.scenario import Scenario
+from designkit.solving.solution import Solution, resolved
+
+
+@attrs.define(eq=False, slots=False)
+class Audited:
+    written: Scenario
+    solution: Solution
+    claims: Claims
+
+    @cached_property
+    def outputs(self) -> dict[str, Any]:
+        """With the inputs, which can be stated too."""
+        return with_groups_enrolled(self.solution.result.inputs | self.solution.result.outputs)
+
+    @cached_property
+    def dropout(self) -> float:
+        """Where it is one share for all."""
+        return float(self.solution.result.inputs.get("dropout", 0))
+
+    @cached_property
+    def is_at_stated_size(self) -> bool:
+        """Whether the protocol states what its size achieves, and the spec gives no target."""
+        key, values = self.solution.model.aim.key, self.written.values
+        has_target = key in values or "beta" in values
+        return key in self.claims and not has_target and not COUNTS.isdisjoint(self.claims)
+
+    def is_within_reach(self, outputs: Outputs) -> bool:
+        """Whether rounding and dropout could bring these sizes to the stated ones."""
+        for key in self.claims.keys() & COUNTS & outputs.keys():
+            stated, size = self.claims[key].value, outputs[key]
+            most = outputs.get(ENROLLED.get(key, key), size)
+            if not 0.9 * size * (1 - self.dropout**2) - 3 <= stated <= 1.12 * most + 5:
+                return False
+        return True
+
+    def is_reproduced_by(self, outputs: Outputs, *, as_specified: bool = False) -> bool:
+        return all(
+            claim.holds(outputs, key) or self._was_the_target(outputs, key, as_specified)
+            for key, claim in self.claims.items()
+        )
+
+    def _was_the_target(self, outputs: Outputs, key: str, as_specified: bool) -> bool:
+        """A whole size overshoots: "80% with 22 a group" holds if 22 is the size for 80%."""
+        aim, result, stated = self.solution.model.aim, self.solution.result, self.claims[key].value
+        if key != aim.key or (outputs[key] > stated if aim.falls else outputs[key] < stated):
+            return False
+        if key in result.inputs:
+            return bool(stated == result.inputs[key])
+        if not as_specified:
+            return False
+        change = dict.fromkeys(self.solution.catalogue.size_keys) | {"solve": "n", key: stated}
+        (sized,) = resolved(result, [change])
+        return all(sized.outputs.get(size) == outputs.get(size) for size in ("n_total", "events"))

@@ -1,0 +1,72 @@
+"""Making a whole scenario of one whose target or assumptions are only stated."""
+
+from typing import Any
+
+from designkit.contract.common_keys import STATED
+from designkit.contract.errors import DesignkitError
+from designkit.contract.values import FLOOR, read_number
+from designkit.questions.asking import ask
+from designkit.questions.scenario import Scenario
+from designkit.registry.catalogue import Catalogue, find_catalogue
+
+_ALLOCATION = ("ratio", "share1")
+
+
+def states_something(scenario: Scenario) -> bool:
+    return any(key.startswith(STATED) for key in scenario.values)
+
+
+def completions(scenario: Scenario, *, allocate: bool) -> list[Scenario]:
+    """The scenario to solve, and one to fall back on where no size reaches the stated target.
+
+    With ``allocate``, stated groups give the ratio even of a scenario that is whole without.
+    """
+    values, inherited = scenario.values, scenario.origin.inherited
+    stated = {
+        key.removeprefix(STATED): FLOOR.sub("", raw) if isinstance(raw, str) else raw
+        for key, raw in values.items()
+        if key.startswith(STATED) and key.removeprefix(STATED) not in values
+    }
+
+    def is_whole(extra: dict[str, Any]) -> bool:
+        keys = values | extra
+        return not ask(find_catalogue(keys, inherited), keys, inherited).errors
+
+    try:
+        catalogue = find_catalogue(stated | values, inherited)
+        key, sized = catalogue.aim.key, not values.keys().isdisjoint(catalogue.size_keys)
+        target = {key: stated[key]} if key in stated and "beta" not in values else {}
+        parameters = {k: p for k in stated if (p := catalogue.parameter(k)) and k != key}
+        assumed = {k: stated[k] for k, p in parameters.items() if p.role != "size"}
+        asked = {"solve": key} if sized and target and "solve" not in values else {}
+        extra = next(filter(is_whole, ({}, asked, target, assumed, target | assumed)), None)
+        if extra is None:  # what is solved may be the effect, at the stated size
+            sizes = _one_size(catalogue, stated)
+            tries = (sizes, sizes | target, sizes | assumed)
+            return [scenario._replace(values=values | next(filter(is_whole, tries), {}))]
+        ratio = _ratio(catalogue, stated) if (allocate or extra) and not sized else {}
+        if values.keys().isdisjoint(_ALLOCATION) and ratio and is_whole(extra | ratio):
+            extra = extra | ratio
+        found = [scenario._replace(values=values | extra)]
+        if key in extra and not sized:
+            sizes = {k: x for k, x in extra.items() if k not in (key, "ratio")}
+            sizes |= _one_size(catalogue, stated) | {"solve": key}
+            found += [scenario._replace(values=values | sizes)] * is_whole(sizes)
+    except DesignkitError:
+        return [scenario]
+    return found
+
+
+def _one_size(catalogue: Catalogue, stated: dict[str, Any]) -> dict[str, Any]:
+    groups = catalogue.sizes.groups
+    both = groups if groups and stated.keys() >= {*groups} else ()
+    return {key: stated[key] for key in both or [k for k in catalogue.size_keys if k in stated][:1]}
+
+
+def _ratio(catalogue: Catalogue, stated: dict[str, Any]) -> dict[str, float]:
+    for suffix in ("", "_analysed", "_enrolled"):
+        keys = [group + suffix for group in catalogue.sizes.groups]
+        if keys and stated.keys() >= {*keys}:
+            first, second = (read_number(stated[key]) for key in keys)
+            return {"ratio": first / second} if first != second and min(first, second) > 0 else {}
+    return {}

@@ -1,0 +1,174 @@
+"""The studies that a protocol's stated values describe, and what they achieve."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from designkit.checking.audit.claims import ENROLLED, Claims
+from designkit.contract.layouts import Clusters
+from designkit.contract.own_layout import Layout
+from designkit.contract.sizes import SeveralGroups, TwoGroups, dropouts
+from designkit.solving.solution import Solution, resolved
+
+Row = dict[str, Any]  # one number for each key
+Kept = tuple[float, float]  # of each group, the share that is analysed
+_PLAIN = {enrolled: key for key, enrolled in ENROLLED.items()}
+_ALL: Kept = (1.0, 1.0)
+
+
+class Studies(NamedTuple):
+    """One for each statement of the size."""
+
+    solution: Solution
+    rows: list[Row]
+
+
+def least_favourable(every: Sequence[Studies]) -> list[float]:
+    """What each one's worst row achieves. Rows with the same model and keys go together."""
+    groups: dict[Any, list[tuple[int, Row]]] = defaultdict(list)
+    for index, (solution, rows) in enumerate(every):
+        for row in rows:
+            groups[solution.model, tuple(row)].append((index, row))
+    found: list[list[float]] = [[] for _ in every]
+    for (_, keys), members in groups.items():
+        columns = {key: np.array([row[key] for _, row in members], dtype=float) for key in keys}
+        achieved = every[members[0][0]].solution.achieved_at(columns).tolist()
+        for (index, _), value in zip(members, achieved, strict=True):
+            found[index].append(value)
+    return [
+        math.nan if any(map(math.isnan, x)) else (max if each.solution.model.aim.falls else min)(x)
+        for each, x in zip(every, found, strict=True)
+    ]
+
+
+def stated_studies(solution: Solution, claims: Claims, *, enrolled: bool) -> Studies:
+    """``enrolled`` says how to read the sizes that do not say it themselves."""
+    stated = {key: claim.value for key, claim in claims.items()}
+    solution = _with_stated_assumptions(solution, stated)
+    catalogue, size_keys = solution.catalogue, solution.catalogue.size_keys
+    given: Row = {key: x.item() for key, x in solution.model.completed(solution.values).items()}
+    kept = tuple(1 - share for share in dropouts(given))
+    analysed = {key: claim.value for key, claim in claims.items() if claim.is_analysed}
+    for key in stated.keys() & catalogue.stand_ins.keys():
+        instead = catalogue.stand_ins[key]
+        converted = analysed if instead.key in ENROLLED else stated
+        converted[instead.key] = float(instead.value({**given, key: np.array(stated.pop(key))}))
+    values = {key: x for key, x in given.items() if key not in solution.model.stand_ins}
+    fixed = (*size_keys, solution.model.aim.key)
+    values |= {key: x for key, x in stated.items() if key in values and key not in fixed}
+    plain = {k: x for k, x in stated.items() if k in ENROLLED and not claims[k].is_analysed}
+    entering = {_PLAIN[key]: x for key, x in stated.items() if key in _PLAIN}
+    sizes = [
+        *_subjects(solution, values, plain, kept if enrolled else _ALL),
+        *_subjects(solution, values, analysed, _ALL),
+        *_subjects(solution, values, entering, kept),
+        *_other_counts(solution, values, stated),
+    ]
+    inputs, outputs = solution.result.inputs, solution.result.outputs
+    if "events" in inputs and not inputs.keys().isdisjoint(ENROLLED):  # a statement changes one
+        sizes = [{key: outputs[key] for key in ("events", "n1", "n2")} | each for each in sizes]
+    rest = {key: x for key, x in values.items() if key not in size_keys}
+    rows = [rest | each for each in sizes]
+    sets_size = solution.question.is_size or solution.result.solved in catalogue.with_role("size")
+    return Studies(solution, rows if rows and sets_size else [*rows, values])
+
+
+def _with_stated_assumptions(solution: Solution, stated: Mapping[str, float]) -> Solution:
+    """Where the effect is stated in other terms than it was solved in, it is put in those."""
+    result, effects = solution.result, solution.catalogue.with_role("effect")
+    key = next((key for key in effects if key in stated and key not in solution.values), None)
+    if key is None or result.solved not in effects:
+        return solution
+    aim = solution.model.aim.key
+    (other,) = resolved(result, [{key: stated[key], "solve": aim, aim: None, "direction": None}])
+    return solution if other.error else Solution.of(other)
+
+
+def _ratio(solution: Solution, values: Row) -> float:
+    return float(values.get("ratio") or solution.study.trial.nominal_ratio)
+
+
+def _subjects(
+    solution: Solution, values: Row, stated: Mapping[str, float], kept: Any
+) -> Iterator[Row]:
+    sizes = solution.catalogue.sizes
+    stated = {"n_total" if key == "n" else key: count for key, count in stated.items()}
+    if not isinstance(sizes, TwoGroups):
+        for key, count in stated.items():
+            if key == "n_total" and isinstance(sizes, SeveralGroups) and kept != _ALL:
+                trial = solution.study.trial
+                key, count = "n_per_group", count * float(trial.n1 / trial.n)
+            count = _down(count * kept[0])
+            if isinstance(sizes, Layout) and isinstance(sizes.inner, Clusters):
+                yield {"clusters_total": count / sizes.inner.cluster_size(values)}
+            else:
+                yield {key if key in solution.catalogue.size_keys else "n": count}
+        return
+    if not stated:
+        return
+    in_subjects = sizes.subjects if isinstance(sizes, Clusters) else sizes
+    if isinstance(sizes, Clusters) and kept != _ALL:
+        kept = tuple(share * (1 - values.get("cluster_dropout", 0)) for share in kept)
+    for first, second in _pairs(solution, values, in_subjects, stated, kept):
+        if not isinstance(sizes, Clusters):
+            yield {"n1": first, "n2": second}
+        elif solution.question.is_size:
+            size = sizes.cluster_size(values)
+            yield {"clusters1": first / size, "clusters2": second / size}
+        else:
+            counts = dict(zip(sizes.groups, sizes.counts(values), strict=True))
+            key = solution.result.solved if solution.result.solved in sizes.size else sizes.size[-1]
+            share = (first + second) / sum(counts.values()) / sizes.cluster_size(values)
+            yield counts | {str(key): values[str(key)] * share}
+
+
+def _other_counts(solution: Solution, values: Row, stated: Mapping[str, float]) -> Iterator[Row]:
+    """Events, clusters, and the counts of a plugin's own layout, which dropout does not touch."""
+    sizes, size_keys = solution.catalogue.sizes, solution.catalogue.size_keys
+    own = {key: x for key, x in stated.items() if key in size_keys and key not in ENROLLED}
+    if not isinstance(sizes, Clusters):
+        for key, count in own.items():
+            yield {key: count} | ({"ratio": _ratio(solution, values)} if sizes.groups else {})
+        return
+    pairs = [*_pairs(solution, values, sizes, own, _ALL)]
+    if "clusters_enrolled" in stated:
+        left = 1 - values["cluster_dropout"]
+        total = {sizes.total: stated["clusters_enrolled"]}
+        pairs += _pairs(solution, values, sizes, total, (left, left))
+    yield from (dict(zip(sizes.groups, pair, strict=True)) for pair in pairs)
+
+
+def _pairs(
+    solution: Solution, values: Row, sizes: TwoGroups, stated: Mapping[str, float], kept: Kept
+) -> Iterator[tuple[Any, Any]]:
+    """Both groups, by each statement in turn. A group that the scenario gives stays as given."""
+    ratio, copies = _ratio(solution, values), float(sizes.treatments(values))
+    solved, inputs = solution.result.solved, solution.result.inputs
+    shares, (first, second) = dict(zip(sizes.groups, kept, strict=True)), sizes.groups
+    held = {k: float(inputs[k]) for k in sizes.groups if k in inputs and solved in sizes.groups}
+    named = {key: stated[key] for key in sizes.groups if key in stated}
+    statements = [named] if named else []
+    if sizes.each in stated:
+        statements.append(dict.fromkeys(sizes.groups, stated[sizes.each]))
+    if (total := stated.get(sizes.total)) is not None:
+        if held:  # it is counted as analysed, and the total may not be
+            rest = total - sum(
+                x / shares[k] * (copies if k == first else 1) for k, x in held.items()
+            )
+            statements.append({second: rest} if first in held else {first: rest / copies})
+        else:
+            entering = ratio * kept[1] / kept[0]
+            share = total * entering / (1 + copies * entering)
+            share = math.floor(share + 0.5) if kept == _ALL else share
+            statements.append({first: share, second: total - copies * share})
+    for counts in statements:
+        analysed: Row = held | {key: _down(count * shares[key]) for key, count in counts.items()}
+        analysed["ratio"] = ratio
+        yield sizes.counts(analysed)
+
+
+def _down(count: float) -> float:
+    return float(math.floor(count + 1e-9))

@@ -1,0 +1,69 @@
+"""In words, what a stated size achieves."""
+
+from designkit.contract.common_keys import STATED
+from designkit.contract.errors import listed
+from designkit.contract.figures import figure, percent
+from designkit.solving.results import Result
+
+_AMPLE = 0.15  # over the size that is needed
+_SIZES = {
+    "events": "{} events",
+    "clusters_total": "{} clusters",
+    "clusters_per_group": "{} clusters per group",
+    "clusters_enrolled": "{} clusters enrolled",
+    "n_screened": "{} screened",
+    "n_per_group": "{} per group",
+    "n_total": "{} in total",
+    "n1": "{} in group 1",
+    "n2": "{} in group 2",
+    "n": "{}",
+}
+_JUDGEMENTS = {
+    "sufficient": "That is sufficient",
+    "marginal": "That falls a little short of the target",
+    "underpowered": "That is too few for the target",
+    "unclear": "Whether that is enough depends on which is meant",
+}
+
+
+def ample(result: Result) -> str:
+    """A clause for a study that is far larger than it need be, or nothing."""
+    excess, outputs = result.outputs.get("excess", 0), result.outputs
+    is_ample = outputs.get("adequacy") == "sufficient" and excess >= _AMPLE
+    return f"ample, with {excess:.0%} more than is needed" * is_ample
+
+
+def stated_sizes(result: Result) -> str:
+    found = []
+    for key, value in result.inputs.items():
+        size, _, whose = key.removeprefix(STATED).rpartition("_")
+        if whose not in ("enrolled", "analysed") or size == "clusters":
+            size, whose = key.removeprefix(STATED), ""
+        if key.startswith(STATED) and size in _SIZES:
+            found.append(f"{_SIZES[size].format(f'{value:,.0f}')} {whose}".strip())
+    return listed(found)
+
+
+def sentences(result: Result, measure: str) -> list[str]:
+    """For a report, and beside an answer. ``measure`` names what is aimed at."""
+    outputs, name = result.outputs, f"{result.aim}_at_stated"
+    if name not in outputs:
+        return []
+
+    def shown(key: str) -> str:
+        is_chance = result.aim in ("power", "assurance")
+        return percent(outputs[key]) if is_chance else figure(outputs[key], 4)
+
+    sizes, reached = stated_sizes(result), shown(name)
+    if f"{name}_if_analysed" in outputs:
+        reached += (
+            f" if those are enrolled, and {shown(f'{name}_if_analysed')} if they are analysed"
+        )
+    subject = f"At the stated size of {sizes}" if sizes else "With the stated values"
+    found, word = [f"{subject}, the {measure} is {reached}."], outputs.get("adequacy")
+    if "alpha_at_stated" in outputs:
+        level = figure(outputs["alpha_at_stated"], 3)
+        return [*found, f"The stated rule has a level of {level}, which is above alpha."]
+    if word:
+        found.append(f"That is {ample(result)}." if ample(result) else f"{_JUDGEMENTS[word]}.")
+    return found

@@ -1,0 +1,115 @@
+"""Keys that stand in for others, and effects that are given more often than is needed."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import attrs
+
+from designkit.contract.errors import InvalidInputError, listed
+from designkit.contract.names import choice_name
+from designkit.contract.protocol_words import CHANGES, GROUP_DROPOUTS, LEAST_REDUCTIONS
+from designkit.contract.values import is_percentage, read_text
+from designkit.registry.catalogue import Catalogue
+from designkit.registry.forms import Forms
+
+
+@attrs.define
+class StandIns:
+    """While a question is worked out, each stand-in goes by the name of the key that it gives."""
+
+    catalogue: Catalogue
+    given: dict[str, Any]
+    inherited: set[str]
+    errors: list[Any]
+    names: dict[str, str] = attrs.field(factory=dict)  # the stand-in that gives each key
+    # Effects that are only checked, each with the keys that it could replace.
+    checked: dict[str, tuple[str, ...]] = attrs.field(factory=dict)
+
+    def name(self, key: str) -> str:
+        return self.names.get(key, key)
+
+    def translate(self, asked: str) -> str:
+        """Changes the given keys, and returns the key that the unknown stands for."""
+        stand_ins = {k: x for k, x in self.catalogue.stand_ins.items() if k not in GROUP_DROPOUTS}
+        for key in (key for key in stand_ins if key in self.given or key == asked):
+            instead = stand_ins[key]
+            missing = [other for other in instead.needs if other not in (*self.given, asked)]
+            if missing and key in self.inherited and key != asked:
+                del self.given[key]
+            elif missing:
+                self._refuse(f"this needs {listed(missing)}. Add it.", key)
+            if key in self.given:
+                self._put(key, instead.key)
+        if asked in stand_ins:
+            key = stand_ins[asked].key
+            if key not in self.catalogue.size_keys and (
+                key not in self.given or key in self.inherited
+            ):
+                self.names[key] = asked
+            asked = key
+        self._settle_hypothesis()
+        return asked
+
+    def _refuse(self, message: str, key: str) -> None:
+        self.errors.append(InvalidInputError(message, key))
+
+    def _put(self, key: str, target: str) -> None:
+        value, is_inherited = self.given.pop(key), key in self.inherited
+        if target in self.given and (target in self.inherited) == is_inherited:
+            if self.catalogue.parameters[key].role == "effect" and not isinstance(value, Mapping):
+                self.checked[key] = (self.name(target),)
+            else:
+                self._refuse(f"{self.name(target)} and {key} say the same thing. Drop one.", key)
+        elif target not in self.given or target in self.inherited:
+            self.given[target], self.names[target] = value, key
+            self.inherited.discard(target)
+            self.inherited.update([target] * is_inherited)
+
+    def _settle_hypothesis(self) -> None:
+        changes = [key for key in CHANGES if key in (*self.names.values(), *self.checked)]
+        if (key := self.name("margin")) in LEAST_REDUCTIONS:
+            written = choice_name(read_text(self.given.get("alternative")))
+            gives_way = "alternative" in self.inherited and "margin" not in self.inherited
+            if written not in ("", "less", "one-sided") and not gives_way:
+                text = (
+                    "this is tested on one side. Drop alternative and sides, and give alpha for "
+                    "that side: 0.025 for a 95% interval."
+                )
+                self._refuse(text, key)
+            self.given["alternative"] = "less"
+        elif changes and is_percentage(self.given.get("margin")):
+            text = (
+                f"beside {changes[0]}, a percentage could mean several things. Write the margin "
+                "as a number; or, for a reduction that must be exceeded, write reduction0."
+            )
+            self._refuse(text, "margin")
+
+    def set_aside_spare_effects(self, forms: Forms) -> None:
+        """Where the keys are one whole form and further effects, those are only checked."""
+        present, parameters = self.given.keys() & forms.keys, self.catalogue.parameters
+        if any(isinstance(self.given[key], Mapping) for key in present):
+            return
+        baselines = {_stem(key) for key in present if parameters[key].role == "baseline"}
+        effects = {key for key in present if parameters[key].role == "effect"}
+        contrasts = {key for key in effects if _stem(key) not in baselines}
+        whole = [form for form in forms.ordered if present - contrasts <= {*form} <= present]
+        if not whole:
+            return
+        kept = min(whole, key=lambda form: (len(contrasts.intersection(form)), -len(form)))
+        others = {key: _form_for(key, kept, forms) for key in sorted(present.difference(kept))}
+        if all(others.values()):
+            for key, form in others.items():
+                self.checked[self.name(key)] = tuple(self.name(x) for x in kept if x not in form)
+                del self.given[key]
+                self.names.pop(key, None)
+
+
+def _stem(key: str) -> str:
+    """The same for a group's own value and for the other group's, as for p1 and p2."""
+    return key.rstrip("0123456789")
+
+
+def _form_for(key: str, kept: Collection[str], forms: Forms) -> tuple[str, ...]:
+    """The form that gives the same study by this key, with as many of the kept ones as it can."""
+    fitting = (form for form in forms.ordered if key in form and {*form} <= {key, *kept})
+    return max(fitting, key=len, default=())
