@@ -67,7 +67,7 @@ def _format(asked: str | None, output: Path | None) -> str:
 def _by_columns(earlier: dict[Layout, None], block: TableBlock) -> Solved:
     from designkit.presenting.tables.columns import block_as_csv
 
-    return block_as_csv(block, earlier)
+    return block_as_csv(block, earlier, api.solve_and_judge)
 
 
 def _process(

@@ -16,7 +16,7 @@ from designkit.solving.results import Results
 
 def _solve_all(batch: Batch) -> Results:
     results = Results()
-    for chunk in batch.counted(solve_in_chunks(batch.scenarios())):
+    for chunk in batch.counted(solve_in_chunks(batch.scenarios(), api.solving())):
         results += chunk
         if len(results) > api.MOST_IN_A_DOCUMENT:
             most = f"{api.MOST_IN_A_DOCUMENT:,}"

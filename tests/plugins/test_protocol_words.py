@@ -133,7 +133,7 @@ def test_the_report_repeats_the_authors_wording(tmp_path):
     assert "vaccine efficacy of 60%" in text
     assert "with a vaccine efficacy of more than 30%" in text
     dk.report(RISKS | {"reduction": "40%"}, "r.md")
-    assert "| Reduction in the risk | 35% |" in flat((tmp_path / "r.md").read_text())
+    assert "| Reduction in the risk | 34% |" in flat((tmp_path / "r.md").read_text())
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ MEANS, RISKS = "test: two-sample, delta: 2, sd: 4, power: 0.8", "test: two-propo
 ATTEMPTS = {
     "test: proportion, prevalence: 20%, half_width: 5%": "in a survey, the prevalence",
     "test: correlation, icc: 0.8, power: 0.8": "reliability",
-    "test: crossover, delta: 3, sd: 5, power: 0.8": "sd_within (within-subject standard deviation) or sd_d",
+    "test: crossover, delta: 3, sd: 5, power: 0.8": ") or sd_difference (",
     "test: two-sample, mean1: 10, mu2: 12, sd: 4, power: 80%": "mu1",
     "test: t-test, delta: 2, sd: 4, power: 80%": "two-sample",
     "test: paired-t, delta: 2, sd: 4, power: 80%": "t-mean",

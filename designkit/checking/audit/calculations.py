@@ -96,9 +96,7 @@ def _changes(case: Audited) -> Changes:
     if written == "two-sided" and "alternative" not in given:
         choices = solution.catalogue.parameters["alternative"].choices
         if "one-sided" in choices:
-            changes[Convention(_OTHER_SIDES, only_alone=True, changes_question=True)] = {
-                "alternative": "one-sided"
-            }
+            changes[Convention(_OTHER_SIDES, changes_question=True)] = {"alternative": "one-sided"}
     elif written == "non-inferiority" and "alpha" not in given:
         changes[Convention("a one-sided level of 0.05", changes_question=True)] = {"alpha": 0.05}
     if "confidence" in inputs and not solution.model.aim.hypotheses:

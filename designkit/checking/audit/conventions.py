@@ -55,13 +55,14 @@ def _from_arithmetic(case: Audited) -> Iterator[Reading]:
 def by_two(case: Audited, single: list[Reading], double: list[Reading]) -> Iterator[Reading]:
     yield from double
     near = [each for each in single if case.is_within_reach(each.outputs)]
+    same_question = [each for each in near if not each.is_only_possible]
     own = list(_from_arithmetic(case)) if case.is_within_reach(case.outputs) else []
     allowed = [each for each in own if each.conventions[0].allows]
     rounded = [each for each in own if not each.conventions[0].allows]
     for first, second in (
-        (near + allowed, _round_numbers),
+        (same_question + allowed, _round_numbers),
         (near + rounded, _allowances),
-        (near, _roundings),
+        (same_question, _roundings),
         (single, lambda outputs, _: _swaps(outputs)),
     ):
         for a in (each for each in first if not each.conventions[0].only_alone):

@@ -24,15 +24,15 @@ from designkit.presenting.tables.formats import (
 from designkit.presenting.tables.safety import escape_formula
 from designkit.questions.scenario import READING_KIND
 from designkit.reading.tables import TableBlock
-from designkit.running.chunks import Solved
+from designkit.running.chunks import Solved, Work
 from designkit.running.table_columns import SolvedRows, solve_as_columns
 from designkit.solving.results import input_column
-from designkit.solving.scenarios import plain_list, plugin_versions, solve_scenarios
+from designkit.solving.scenarios import plain_list, plugin_versions
 
 Cells = dict[Column, pl.Series | str | None]  # a single string is the value in every row
 
 
-def block_as_csv(block: TableBlock, earlier: Iterable[Layout]) -> Solved:
+def block_as_csv(block: TableBlock, earlier: Iterable[Layout], solve: Work) -> Solved:
     """Solve a block and encode it.
 
     The columns of ``earlier`` blocks are included, so that most blocks already have the final
@@ -50,7 +50,7 @@ def block_as_csv(block: TableBlock, earlier: Iterable[Layout]) -> Solved:
         first_rows += _layouts(solved_rows, inputs, outputs)
     rows = np.flatnonzero(unsolved).tolist()
     others = {row: x for row, x in zip(rows, block.scenarios(rows), strict=True) if x}
-    results = solve_scenarios(list(others.values()))
+    results = solve(list(others.values()))
     if results:
         layouts, cells = encode_rows(results, escape_formula)
         columns = (

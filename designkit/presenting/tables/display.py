@@ -22,7 +22,7 @@ def _brief(results: Sequence[Result]) -> tuple[list[Result], Grid, list[str]]:
     if not rows:
         return rows, Grid([], []), ["No results."]
     checks = [key for key in _CHECKS if any(key in row.outputs for row in rows)]
-    grid = layout.grid_table(rows, [*layout.answer_keys(rows), *checks])
+    grid = layout.grid_table(rows, [*dict.fromkeys([*layout.answer_keys(rows), *checks])])
     notes = [one_line(f"{kind}: {text}") for kind, text in layout.remarks(rows)[:_MOST_REMARKS]]
     count = sum(1 if each.errors is None else each.errors.size for each in results)
     more = [f"The first {len(rows)} of {count:,} results."] * (count > len(rows))

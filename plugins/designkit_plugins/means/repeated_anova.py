@@ -9,7 +9,7 @@ from numpy.random import Generator
 from scipy.special import fdtrc
 
 import designkit as dk
-from designkit import Array, Trial, protocols
+from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common.drawing import check_drawable
 from designkit_plugins.common.noncentral import chi_square_size_guess, f_critical, f_power
 from designkit_plugins.common.roots import rising_root
@@ -80,7 +80,7 @@ class RepeatedAnova(
             return self.effect_size
         return np.sqrt(self.eta_squared / (1 - self.eta_squared))
 
-    def _statistics(self, trial: Trial) -> tuple[Array, Array, Array]:
+    def _statistics(self, trial: Trial) -> tuple[Numbers, Array, Array]:
         """The two degrees of freedom, and the noncentrality."""
         k, m, rho = self.groups, self.visits, self.visit_correlation
         each = 1.0 if self.term == "between" else (m - 1) * self.sphericity
@@ -123,21 +123,20 @@ class RepeatedAnova(
         no_correlation: dict[str, Any] = {"visit_correlation": None}
         other, target = attrs.evolve(self, **no_correlation), trial.target
         wanted = self.power(trial) if target is None else target
-        # Here each group is 2 and more.
         more = rising_root(
             lambda x: other.power(trial.scaled((2 + x) / trial.units1)) - wanted,
             0.0,
             trial.units1 + 0 * wanted,
         )
         text = (
-            "Beside visit_correlation, eta_squared is read as G*Power does by default, for {own:,.0f} "
-            "in a group. If it is as software reports it, drop visit_correlation: the same power "
-            "then takes {other:,.0f} in a group."
+            "Beside visit_correlation, eta_squared is read as G*Power does by default, for "
+            "{own:,.0f} in a group. If it is as software reports it, drop visit_correlation: the "
+            "same power then takes {other:,.0f} in a group."
         )
         sizes = {"own": trial.units1, "other": np.ceil(2 + np.nan_to_num(more) - 1e-9)}
         return dk.Notice(True, text, values=sizes, kind="assumption")
 
-    def outputs(self, trial: Trial) -> dict[str, Array]:
+    def outputs(self, trial: Trial) -> dict[str, Numbers]:
         tested, error, shift = self._statistics(trial)
         found = {"critical_value": f_critical(trial.alpha, tested, error), "noncentrality": shift}
         return found | {"df_between": tested, "df_within": error}
