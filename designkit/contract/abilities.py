@@ -92,6 +92,7 @@ class TestAbilities(Abilities):
     specialise: Callable[[Changes], type] | None
     selectors: tuple[str, ...]  # the keys that `specialise` is given
     for_estimation: type | None  # stands in for this class under an aim without hypotheses
+    refused_designs: Mapping[str, str]  # the reason for each, by the design's name
 
     achieved: Callable[[Test, Trial], Array] | None  # the power, or the value of the test's own aim
     criteria: Callable[[Test, Trial], Mapping[str, Numbers]] | None
@@ -272,6 +273,7 @@ def _read_test(declared: type) -> TestAbilities:
         specialise=specialise,
         selectors=selectors if specialise else (),
         for_estimation=read.of_type("for_estimation", type),
+        refused_designs=read.of_type("refused_designs", Mapping) or {},
         understood=frozenset({*read.asked, *released.FAMILY_METHODS, "lay_out", "group_count"}),
     )
 

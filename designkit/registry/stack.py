@@ -56,6 +56,10 @@ def _depth(design: DesignAbilities) -> float:
 
 
 def layout_of(test: TestAbilities, designs: Sequence[DesignAbilities]) -> Sizes:
+    for design in designs:
+        if reason := test.refused_designs.get(design.name):
+            text = f"{design.name} does not stack with {test.name}. {reason}"
+            raise InvalidInputError(text, "design")
     sizes, laid_out_by = test.sizes, None
     for design in (design for design in designs if design.sizes is not None):
         assert design.sizes is not None
