@@ -135,6 +135,7 @@ class TestAbilities(Abilities):
     data_at_look: Callable[[Test, Array, Array, Array, float, Trial], tuple[Array, Array]] | None
     simulate: Callable[[Test, Trial, Generator, int], Array | None]
     simulate_looks: Callable[[Test, Sequence[Trial], Generator, int], Statistic] | None
+    simulate_criteria: Callable[[Test, Trial, Generator, int], Changes | None]
     draws_per_run: Callable[[Test, Trial], float | None]
     draw_cluster_means: Callable[[Test, bool, Array, Array, float, Generator], Array | None] | None
 

@@ -228,6 +228,11 @@ class Simulated(Protocol):
         """About how many values the last two draw for one run, if not one for each subject."""
         return None
 
+    @_optional
+    def simulate_criteria(self, trial: Trial, rng: Generator, runs: int) -> Named | None:
+        """For a size without a power: the outputs of `verify`, with its ``verdict``."""
+        return None
+
     @_no_default
     def draw_cluster_means(
         self, treated: bool, sizes: Array, level: Array, icc: float, rng: Generator

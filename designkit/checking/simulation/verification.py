@@ -97,6 +97,9 @@ def _verify(solution: Solution, runs: int, seed: int, allowance: float) -> dict[
         judged, runner = intervals
         differs = judged["verdict"] == "differs"
         return {**judged, "verdict": _verdict(result, runner, differs=differs)}
+    if own := study.abilities.simulate_criteria(study.test, study.seen, rng, runs):
+        runner.trusted.update(abilities.name for abilities, _ in study.layers)
+        return {**own, "verdict": _verdict(result, runner, differs=own["verdict"] == "differs")}
     power = runner.rate(runs) if aim.is_chance else None
     if power is None:
         title = solution.catalogue.title.rstrip(",")
