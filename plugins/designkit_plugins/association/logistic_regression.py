@@ -78,6 +78,11 @@ class LogisticRegression(
         return trial.power_from_tails(lambda sign, _: ndtr((sign * slope - critical) * precision))
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        text = (
+            "The odds ratio is for one SD of a continuous predictor. A yes-or-no predictor can "
+            "need several times as many subjects, and belongs in the test two-proportions."
+        )
+        yield dk.Notice(True, text, kind="assumption")
         reason = "Hsieh's formula takes every subject to have the same risk."
         if aims_at_power(trial):
             yield doubt(trial, self.power(trial), self._wald_power(trial), reason, either_way=True)

@@ -14,7 +14,7 @@ from designkit_plugins.common.noncentral import COHEN, chi_square_size_guess, f_
 
 @attrs.frozen
 class Anova(protocols.Described, protocols.Estimates, protocols.Searched, protocols.Simulated):
-    """Several means, in equal groups (one-way analysis of variance)."""
+    """Several means, in equal groups (analysis of variance: one-way, or a factorial's term)."""
 
     name = "anova"
     sizes = dk.SeveralGroups()
@@ -34,6 +34,15 @@ class Anova(protocols.Described, protocols.Estimates, protocols.Searched, protoc
         "group means", unit="outcome", example=(10, 12, 15)
     )
     sd: Array = dk.number("standard deviation, within groups", above=0, unit="outcome", example=8)
+    term_df: Array = dk.number(
+        "number of degrees of freedom of the tested term, in a factorial whose cells are groups",
+        at_least=1,
+        at_most=10_000,
+        whole=True,
+        optional=True,
+        example=1,
+        added=True,
+    )
 
     def group_count(self) -> Numbers:
         return self.groups if self.means is None else len(self.means)
@@ -45,23 +54,33 @@ class Anova(protocols.Described, protocols.Estimates, protocols.Searched, protoc
         return dk.Effect("effect size f", f, unsigned=True)
 
     def with_effect(self, value: Array) -> "Anova":
-        return Anova(effect_size=value, groups=np.asarray(self.group_count()))
+        return Anova(effect_size=value, groups=np.asarray(self.group_count()), term_df=self.term_df)
 
     def _statistics(self, trial: Trial) -> tuple[Numbers, Array, Array]:
         count = self.group_count()
-        return count - 1.0, trial.units - count, trial.n * self.effect().value ** 2
+        between = count - 1.0 if self.term_df is None else self.term_df
+        return between, trial.units - count, trial.n * self.effect().value ** 2
 
     def power(self, trial: Trial) -> Array:
         return f_power(trial.alpha, *self._statistics(trial))
 
     def size_guess(self, trial: Trial) -> Array:
         count = self.group_count()
-        return chi_square_size_guess(trial, count - 1, self.effect().value) + count
+        return chi_square_size_guess(trial, self._statistics(trial)[0], self.effect().value) + count
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         yield dk.Notice(
             self.means is not None and len(self.means) < 2, "give two or more.", "means"
         )
+        if self.term_df is not None:
+            text = "means do not say which term is tested. Give its effect_size, and groups."
+            yield dk.Notice(self.means is not None, text, "term_df")
+            most = self.group_count() - 1
+            text = (
+                "a term has at most groups - 1 degrees of freedom, which is {most:g}. Lower it, or "
+                "count every cell in groups: a 2 by 3 factorial has 6."
+            )
+            yield dk.Notice(self.term_df > most, text, "term_df", {"most": most})
 
     def outputs(self, trial: Trial) -> dict[str, Numbers]:
         between, within, shift = self._statistics(trial)
@@ -74,6 +93,16 @@ class Anova(protocols.Described, protocols.Estimates, protocols.Searched, protoc
         }
 
     def words(self, trial: Trial) -> dk.Words:
+        if self.term_df is not None:
+            return dk.Words(
+                "factorial analysis of variance",
+                "the noncentral F distribution",
+                f"The outcome is taken to be normal, with one variance in all {self.groups:g} "
+                "cells. The model has every main effect and interaction, and the effect size is "
+                "that of the one term that is tested.",
+                (COHEN,),
+                group="cell",
+            )
         return dk.Words(
             "one-way analysis of variance",
             "the noncentral F distribution",
@@ -82,7 +111,18 @@ class Anova(protocols.Described, protocols.Estimates, protocols.Searched, protoc
             (COHEN,),
         )
 
+    def _simulate_term(self, trial: Trial, rng: Generator, runs: int) -> Array:
+        """With equal cells, any term is a rotation of the contrasts among the first df + 1."""
+        df, each, error_df = int(self.term_df), trial.n / self.groups, trial.n - self.groups
+        pattern = np.arange(df + 1) - df / 2
+        means = self.effect_size * pattern * np.sqrt(self.groups / np.sum(pattern**2))
+        seen = rng.normal(means, 1 / np.sqrt(each), (runs, df + 1))
+        within = rng.chisquare(error_df, runs) / error_df
+        return fdtrc(df, error_df, each * seen.var(axis=1, ddof=1) / within) <= trial.alpha
+
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
+        if self.term_df is not None:
+            return self._simulate_term(trial, rng, runs)
         count, n = int(self.group_count()), int(trial.n)
         sizes = n // count + (np.arange(count) < n % count)
         if self.means is None:

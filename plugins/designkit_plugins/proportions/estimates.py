@@ -1,7 +1,7 @@
 """One proportion, or two, when the aim is an interval and not a test."""
 
 from collections.abc import Iterator
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -9,12 +9,16 @@ from numpy.random import Generator
 from scipy.special import betaincinv, logit, ndtri
 
 import designkit as dk
-from designkit import Array, Trial, protocols
+from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common.drawing import group_means, linearised
 from designkit_plugins.proportions.pair import ProportionPair
 from designkit_plugins.proportions.scales import SCALES
 
 FEWEST_EXPECTED = 15
+_ROGAN = (
+    "Rogan WJ, Gladen B (1978). Estimating prevalence from the results of a screening test. "
+    "Am J Epidemiol 107, 71-76."
+)
 _INTERVALS = {
     "wald": ("Wald interval", "the normal approximation"),
     "wilson": ("Wilson score interval", "its limits at the expected count"),
@@ -26,6 +30,18 @@ def wilson_limit(origin: Array, z: Array, n: Array) -> Array:
     """The p that lies z of its own standard errors from the origin."""
     spread = np.sqrt(origin * (1 - origin) / n + (z / (2 * n)) ** 2)
     return (origin + z * z / (2 * n) + z * spread) / (1 + z * z / n)
+
+
+def _accuracy_key(name: str, example: float) -> Any:
+    return dk.number(
+        f"test {name}, where an imperfect test measures a prevalence; by default, 1",
+        above=0,
+        at_most=1,
+        optional=True,
+        unit="share",
+        example=example,
+        added=True,
+    )
 
 
 @attrs.frozen
@@ -48,15 +64,58 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
         unit="share",
         example=0.25,
     )
+    sensitivity: Array = _accuracy_key("sensitivity", 0.9)
+    specificity: Array = _accuracy_key("specificity", 0.95)
     confidence: Array | None = None
     dropout: Array | None = None
+    population: Array | None = None  # these two are the survey design's
+    design_effect: Array | None = None
     example: ClassVar = {"half_width": 0.05}
 
+    @property
+    def imperfect(self) -> bool:
+        return self.sensitivity is not None or self.specificity is not None
+
+    @property
+    def positive_chances(self) -> tuple[Numbers, Numbers]:
+        """The chance of a positive result with the condition, and without it."""
+        return (
+            1.0 if self.sensitivity is None else self.sensitivity,
+            0.0 if self.specificity is None else 1 - self.specificity,
+        )
+
+    @property
+    def apparent(self) -> Array:
+        true, false = self.positive_chances
+        return false + self.p * (true - false)
+
+    def _corrected(self, apparent: Array) -> Array:
+        """Rogan and Gladen's estimate."""
+        true, false = self.positive_chances
+        return (apparent - false) / (true - false)
+
+    def _census_factor(self, p: Array, sampled: Numbers) -> Numbers:
+        """Gives back what a finite population takes from the test's errors, which a census has."""
+        if self.population is None or not self.imperfect:
+            return 1.0
+        true, false = self.positive_chances
+        errors = p * true * (1 - true) + (1 - p) * false * (1 - false)
+        total = np.maximum(errors + (true - false) ** 2 * p * (1 - p), 1e-300)
+        unsampled = np.maximum((self.population - sampled) / (self.population - 1), 1e-12)
+        return 1 + errors / total * (1 / unsampled - 1)
+
     def effect(self) -> dk.Effect:
-        return dk.Effect("proportion", self.p)
+        return dk.Effect("true prevalence" if self.imperfect else "proportion", self.p)
 
     def interval_limits(self, trial: Trial) -> tuple[Array, Array]:
-        p, n, z = self.p, trial.n, trial.critical_z
+        lower, upper = self._apparent_limits(trial)
+        return self._corrected(lower), self._corrected(upper)
+
+    def _effective_size(self, trial: Trial) -> Array:
+        return trial.n / self._census_factor(self.p, trial.units)
+
+    def _apparent_limits(self, trial: Trial) -> tuple[Array, Array]:
+        p, n, z = self.apparent, self._effective_size(trial), trial.critical_z
         if self.interval == "wilson":
             return wilson_limit(p, -z, n), wilson_limit(p, z, n)
         if self.interval == "exact":
@@ -67,8 +126,28 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
         reach = z * np.sqrt(p * (1 - p) / n)
         return p - reach, p + reach
 
+    def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        if not self.imperfect:
+            return
+        true, false = self.positive_chances
+        text = (
+            "sensitivity and specificity add up to {total:g}. At 1 or less, the test is no better "
+            "than chance. Check that specificity is not the share of false positives."
+        )
+        yield dk.Notice(true - false < 1e-9, text, "specificity", {"total": true + 1 - false})
+        text = (
+            "beside an imperfect test, the prevalence to estimate is p. Drop prevalence. To "
+            "estimate a test's own sensitivity, give that as p, with prevalence alone."
+        )
+        yield dk.Notice(self.prevalence is not None, text, "prevalence")
+
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        fewest = trial.n * np.minimum(self.p, 1 - self.p)
+        text = (
+            "The test's sensitivity and specificity are taken as known. If they come from a small "
+            "study, the real interval is wider."
+        )
+        yield dk.Notice(self.imperfect, text, kind="assumption")
+        fewest = self._effective_size(trial) * np.minimum(self.apparent, 1 - self.apparent)
         yield dk.Notice(
             (fewest < FEWEST_EXPECTED - 1e-9) & (self.interval == "wald"),
             f"The Wald interval covers too seldom here: n p or n (1 - p) is {{fewest:.3g}}, under "
@@ -81,6 +160,8 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
     def outputs(self, trial: Trial) -> dict[str, Array]:
         limits = (np.clip(each, 0, 1) for each in self.interval_limits(trial))
         found = dict(zip(("interval_lower", "interval_upper"), limits, strict=True))
+        if self.imperfect:
+            found["apparent_prevalence"] = self.apparent
         if self.prevalence is not None:
             kept = 1 if self.dropout is None else 1 - self.dropout
             enrolled = np.ceil(trial.sample.subjects / kept * (1 - 1e-13))
@@ -93,15 +174,27 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
         screened = answer.outputs.get("n_screened")
-        return dk.Findings(
-            after_size=[f"Finding them takes {screened:,} screened."] if screened else []
-        )
+        said = [f"Finding them takes {screened:,} screened."] if screened else []
+        if self.imperfect:
+            said.append(f"About {answer.percent(float(self.apparent))} will test positive.")
+        return dk.Findings(after_size=said)
 
     def words(self, trial: Trial) -> dk.Words:
-        return dk.Words(*_INTERVALS[self.interval])
+        name, method = _INTERVALS[self.interval]
+        if not self.imperfect:
+            return dk.Words(name, method)
+        method += ", with Rogan and Gladen's correction for the test's errors"
+        return dk.Words(name, method, references=(_ROGAN,))
 
-    def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
-        return (noise < ndtri(self.p)).astype(float)
+    def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array | None:
+        if not self.imperfect:
+            return (noise < ndtri(self.p)).astype(float)
+        if self.design_effect is not None and self.design_effect != 1:
+            # The design effect is that of the test's results, so the clusters must act on those.
+            results = (noise < ndtri(self.apparent)).astype(float)
+            return results if self.population is None else None
+        chance = np.where(noise < ndtri(self.p), *self.positive_chances)
+        return (rng.random(noise.shape) < chance).astype(float)
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
         """Centred on the interval of the drawn count, with the error that gives its width."""
@@ -110,6 +203,7 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
         assert self.confidence is not None
         n, count, tail = data.shape[1], data.sum(axis=1), (1 - self.confidence) / 2
         z, seen = -ndtri(tail), count / n
+        factor = self._census_factor(np.clip(self._corrected(seen), 0, 1), n)
         middle, half = seen, z * data.std(axis=1) / np.sqrt(n)
         if self.interval == "wilson":  # the roots of the score test's quadratic
             middle = (count + z * z / 2) / (n + z * z)
@@ -118,7 +212,9 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
             lower = np.nan_to_num(beta.ppf(tail, count, n - count + 1))
             upper = np.nan_to_num(beta.isf(tail, count + 1, n - count), nan=1)
             middle, half = (lower + upper) / 2, (upper - lower) / 2
-        return dk.Scores(data + (middle - seen - null)[:, None], half / z)
+        true, false = self.positive_chances
+        values = self._corrected(data + (middle - seen)[:, None]) - null
+        return dk.Scores(values, half / z * np.sqrt(factor) / (true - false))
 
 
 @attrs.frozen

@@ -1,0 +1,1 @@
+"""Diagnostic accuracy, and finding a rare condition."""

@@ -1,0 +1,51 @@
+"""DeLong's test of one area under a ROC curve: on drawn data, and how it behaves."""
+
+import numpy as np
+
+import designkit as dk
+from designkit import Array, Trial
+from designkit_plugins.common.skewed import chance_above, shared_covariance
+
+
+def placement_scores(data: Array, first: Array, null: Array) -> dk.Scores:
+    """The share of the other group that each subject is correctly ordered against."""
+    order = np.argsort(data, axis=1)
+    is_case, n1, n2 = first[order], first.sum(), (~first).sum()
+    controls_below, cases_below = np.cumsum(~is_case, axis=1), np.cumsum(is_case, axis=1)
+    shares = np.empty(data.shape)
+    np.put_along_axis(
+        shares, order, np.where(is_case, controls_below / n2, 1 - cases_below / n1), 1
+    )
+    cases, controls = shares[:, first], shares[:, ~first]
+    variance = cases.var(axis=1, ddof=1) / n1 + controls.var(axis=1, ddof=1) / n2
+    # Where the groups do not overlap the variance is 0, and software reports p = 0.
+    values = np.where(first, shares - null, cases.mean(axis=1, keepdims=True) - shares)
+    return dk.Scores(values, np.sqrt(np.maximum(variance, 1e-18)))
+
+
+def binormal_variance(auc: Array, trial: Trial) -> Array:
+    """The exact variance of the observed area, for normal scores with one SD."""
+    n1, n2 = trial.n1, trial.n2
+    return (auc * (1 - auc) + (n1 + n2 - 2) * shared_covariance(auc)) / (n1 * n2)
+
+
+def rejection_chance(auc: Array, null: Array, trial: Trial) -> Array:
+    """The test takes its variance at the area that it sees, and with an error of its own."""
+    n1, n2 = np.maximum(trial.n1, 2), np.maximum(trial.n2, 2)
+    df = (1 / n1 + 1 / n2) ** 2 / (1 / (n1**2 * (n1 - 1)) + 1 / (n2**2 * (n2 - 1)))
+    noise = np.sqrt(1 + (1 + trial.critical_z**2) / (2 * df) * SPREAD)
+    reach = trial.critical_z / noise
+
+    def tail(sign: int, _: Array) -> Array:
+        true, start = (auc, null) if sign > 0 else (1 - auc, 1 - null)
+        low, high = start + 0 * reach, np.minimum(start + reach / np.sqrt(np.minimum(n1, n2)), 1)
+        for _step in range(14):  # to the area that is just significant
+            cut = (low + high) / 2
+            short = cut - start < reach * np.sqrt(binormal_variance(cut, trial))
+            low, high = np.where(short, cut, low), np.where(short, high, cut)
+        return chance_above((low + high) / 2, true, binormal_variance(true, trial))
+
+    return trial.power_from_tails(tail)
+
+
+SPREAD = 1.0

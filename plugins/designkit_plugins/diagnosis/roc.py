@@ -1,0 +1,152 @@
+"""The area under one ROC curve."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+from scipy.special import ndtri
+
+import designkit as dk
+from designkit import Array, Trial, protocols
+from designkit_plugins.common import doubts
+from designkit_plugins.common.intervals import normal_limits
+from designkit_plugins.common.refusals import WITHOUT_TREATMENTS
+from designkit_plugins.common.scores import score_power, score_size
+from designkit_plugins.diagnosis import delong
+
+_LABEL = "area under the ROC curve"
+_DELONG = (
+    "DeLong ER, DeLong DM, Clarke-Pearson DL (1988). Comparing the areas under two or more "
+    "correlated receiver operating characteristic curves: a nonparametric approach. "
+    "Biometrics 44, 837-845."
+)
+_METHODS = {
+    "hanley-mcneil": (
+        "Hanley and McNeil's variance",
+        "Hanley JA, McNeil BJ (1982). The meaning and use of the area under a receiver operating "
+        "characteristic (ROC) curve. Radiology 143, 29-36.",
+    ),
+    "obuchowski": (
+        "Obuchowski's binormal variance",
+        "Obuchowski NA (1994). Computing sample size for receiver operating characteristic "
+        "studies. Invest Radiol 29, 238-243.",
+    ),
+}
+
+
+@attrs.frozen
+class _Area(protocols.Described, protocols.Estimates, protocols.Simulated):
+    name = "roc"
+    gives_way = True
+    sizes = dk.TwoGroups()
+    outcome_kind = "categorical"
+    refused_designs = WITHOUT_TREATMENTS | {
+        "cluster": "That design randomises clusters. For several lesions or eyes in a patient, "
+        "use the survey design, with their design_effect."
+    }
+
+    auc: Array = dk.number(
+        "true AUC: the area under the ROC curve, with the cases as group 1",
+        above=0,
+        below=1,
+        role="effect",
+        example=0.62,
+    )
+    method: str = dk.choice("formula for the variance of the area", *_METHODS)
+
+    def _variance(self, area: Array, trial: Trial) -> Array:
+        n1, n2 = trial.n1, trial.n2
+        if self.method == "obuchowski":
+            square = (1.414 * ndtri(area)) ** 2
+            return 0.0099 * np.exp(-square / 2) * ((5 * square + 8) / n1 + (square + 8) / n2)
+        # A / (2 - A) - A^2 and 2 A^2 / (1 + A) - A^2, factored so that no digits cancel.
+        cases, controls = (1 - area) / (2 - area), area / (1 + area)
+        return area * (1 - area) * (1 + (n1 - 1) * cases + (n2 - 1) * controls) / (n1 * n2)
+
+    def _slips(self) -> Iterator[dk.Notice]:
+        text = "auc: {auc:g} is worse than chance. If the cases have the lower scores, write {other:g}."
+        values = {"auc": self.auc, "other": 1 - self.auc}
+        yield dk.Notice(self.auc < 0.5, text, values=values, kind="check")
+
+    def _words(self, name: str) -> dk.Words:
+        method, reference = _METHODS[self.method]
+        details = "Each subject has one score, and a true status that is known without error."
+        return dk.Words(name, method, details, (reference, _DELONG))
+
+    def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
+        return noise + np.sqrt(2) * ndtri(self.auc) * treated
+
+    def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
+        return delong.placement_scores(data, first, null)
+
+
+@attrs.frozen
+class RocEstimate(_Area):
+    example: ClassVar = {"half_width": 0.05}
+
+    def effect(self) -> dk.Effect:
+        return dk.Effect(_LABEL, self.auc)
+
+    def interval_limits(self, trial: Trial) -> tuple[Array, Array]:
+        return normal_limits(self.effect(), 1 / self._variance(self.auc, trial), trial)
+
+    def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        yield from self._slips()
+        factor = delong.binormal_variance(self.auc, trial) / self._variance(self.auc, trial)
+        yield doubts.width_doubt(np.sqrt(factor), "Normal scores vary more than the formula says.")
+        missed = delong.rejection_chance(self.auc, self.auc, trial)
+        reason = "DeLong's interval is symmetric, and the observed area is skewed at this size."
+        yield doubts.coverage_doubt(trial, missed, reason)
+
+    def outputs(self, trial: Trial) -> dict[str, Array]:
+        lower, upper = (np.clip(each, 0, 1) for each in self.interval_limits(trial))
+        return {"interval_lower": lower, "interval_upper": upper}
+
+    def words(self, trial: Trial) -> dk.Words:
+        return self._words("DeLong interval")
+
+
+@attrs.frozen
+class Roc(_Area, protocols.Searched):
+    """The area under one ROC curve (AUC), from cases and controls, against a reference value."""
+
+    for_estimation = RocEstimate
+
+    auc0: Array = dk.number("null AUC, which is to be rejected", above=0, below=1, default=0.5)
+
+    def effect(self) -> dk.Effect:
+        return dk.Effect(_LABEL, self.auc, self.auc0)
+
+    def information(self, trial: Trial) -> Array:
+        return 1 / self._variance(self.auc0, trial)
+
+    def _errors(self, trial: Trial) -> tuple[Array, Array]:
+        return np.sqrt(self._variance(self.auc, trial)), np.sqrt(self._variance(self.auc0, trial))
+
+    def power(self, trial: Trial) -> Array:
+        true, null = self._errors(trial)
+        return score_power(trial, lambda _: self.auc - self.auc0, true, lambda _: null)
+
+    def size_guess(self, trial: Trial) -> Array | None:
+        return score_size(trial, self.auc - self.auc0, *self._errors(trial))
+
+    def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        yield from self._slips()
+        better = delong.rejection_chance(self.auc, self.auc0, trial)
+        reason = "DeLong's test estimates the variance that the formula takes as known."
+        yield doubts.doubt(trial, self.power(trial), better, reason)
+        level = delong.rejection_chance(self.auc0, self.auc0, trial)
+        yield doubts.level_doubt(trial, level, "DeLong's test rejects too often at this size.")
+
+    def outputs(self, trial: Trial) -> dict[str, Array]:
+        return {"critical_value": trial.critical_z}
+
+    def words(self, trial: Trial) -> dk.Words:
+        return self._words("z test of the area, with DeLong's variance")
+
+
+@dk.hookimpl
+def designkit_tests() -> list[type]:
+    return [Roc]

@@ -1,0 +1,1 @@
+"""Matched case-control studies, and prediction models."""

@@ -1,0 +1,90 @@
+"""The calibration slope of a logistic model with normal predictors: expected, and in drawn data."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import entr, expit, logit
+
+import designkit as dk
+from designkit import Array
+
+_X = np.linspace(-6, 6, 97)
+_WEIGHTS = np.exp(-(_X**2) / 2) / np.exp(-(_X**2) / 2).sum()
+_STEEPEST = 15.0  # the grid resolves no steeper a model
+
+
+def entropy(p: Array) -> Array:
+    return entr(p) + entr(1 - p)
+
+
+class TrueModel(NamedTuple):
+    """The log odds are normal, with this mean and SD."""
+
+    mean: Array
+    sd: Array
+
+    @classmethod
+    def of(cls, p: Array, r_squared: Array) -> "TrueModel":
+        """The one with this share of events and this Cox-Snell R-squared."""
+        shape = np.broadcast(p, r_squared).shape
+        p, r_squared = (np.ravel(each) for each in np.broadcast_arrays(p, r_squared))
+        wanted = entropy(p) + np.log1p(-r_squared) / 2
+
+        def excess(sd: Array, rows: Array) -> Array:
+            return wanted[rows] - entropy(cls._at(p[rows], sd).risks()) @ _WEIGHTS
+
+        sd = dk.find_root(excess, np.zeros(p.size), np.full(p.size, _STEEPEST), tolerance=1e-6)
+        found = cls._at(p, np.nan_to_num(np.ravel(sd), nan=_STEEPEST))
+        return cls(found.mean.reshape(shape), found.sd.reshape(shape))
+
+    @classmethod
+    def _at(cls, p: Array, sd: Array) -> "TrueModel":
+        mean = logit(p) * np.sqrt(1 + sd**2 / 3)
+        for _ in range(5):  # Newton's method, on the log odds of the mean risk
+            risks = cls(mean, sd).risks()
+            share, slope = risks @ _WEIGHTS, (risks * (1 - risks)) @ _WEIGHTS
+            mean = mean + (logit(p) - logit(share)) * share * (1 - share) / slope
+        return cls(mean, sd)
+
+    def risks(self) -> Array:
+        return expit(self.mean[..., None] + self.sd[..., None] * _X)
+
+    def expected_slope(self, parameters: Array, n: Array) -> Array:
+        """To first order it falls with the parameters over Wald's chi-square.
+
+        Riley's formula has the likelihood ratio's, which is greater where the model is strong.
+        """
+        risks = self.risks()
+        level, cross, square = ((risks * (1 - risks)) @ (_WEIGHTS * _X**k) for k in range(3))
+        wald = n * self.sd**2 * (square - cross**2 / level)
+        return np.exp(-np.maximum(parameters - 2, 0) / wald)
+
+    def draw_slopes(self, parameters: int, n: int, rng: Generator, runs: int) -> Array:
+        """Each run fits a model by maximum likelihood, which is then judged in the population."""
+        x = rng.standard_normal((runs, n, parameters + 1))
+        x[..., 0] = 1
+        events = rng.random((runs, n)) < expit(self.mean + self.sd * x[..., 1])
+        start = np.zeros(parameters + 1)
+        start[:2] = self.mean, self.sd
+        fitted = _fit(x, events, np.ones(n), start)[:, 1:]
+        spread = np.linalg.norm(fitted, axis=1)
+        # The true risk at each level of the fitted score, over the part that it misses.
+        along = (fitted[:, 0] / spread)[:, None, None]
+        true = along * _X[:, None] + np.sqrt(np.maximum(1 - along**2, 0)) * _X
+        risks = expit(self.mean + self.sd * true) @ _WEIGHTS
+        scores = np.broadcast_to(np.stack([np.ones(_X.size), _X], axis=1), (runs, _X.size, 2))
+        return _fit(scores, risks, _WEIGHTS, np.array([self.mean, 0.0]))[:, 1] / spread
+
+
+def _fit(x: Array, y: Array, weights: Array, start: Array) -> Array:
+    """Logistic regression by Newton's method, as (runs, coefficients)."""
+    beta, turned = np.tile(start, (len(x), 1))[..., None], x.transpose(0, 2, 1)
+    for _ in range(25):
+        p = expit(x @ beta)
+        information = turned @ (x * (weights[:, None] * p * (1 - p))) + 1e-9 * np.eye(start.size)
+        step = np.linalg.solve(information, turned @ (weights[:, None] * (y[..., None] - p)))
+        beta += step / np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)
+        if np.abs(step).max() < 1e-3:
+            break
+    return beta[..., 0]

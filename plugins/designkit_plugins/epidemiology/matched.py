@@ -1,0 +1,194 @@
+"""A case-control study in which each case has its own matched controls."""
+
+from collections.abc import Iterator, Sequence
+from typing import ClassVar
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+from scipy.special import ndtr
+
+import designkit as dk
+from designkit import Array, Trial, protocols
+from designkit_plugins.common import doubts
+from designkit_plugins.common.drawing import Statistic
+from designkit_plugins.common.intervals import normal_limits
+from designkit_plugins.common.refusals import ONE_SIMPLE_SAMPLE
+from designkit_plugins.common.scores import score_power, score_size
+from designkit_plugins.epidemiology import matched_sets
+from designkit_plugins.epidemiology.drawn_sets import Sets, draw_sets
+
+_DUPONT = (
+    "Dupont WD (1988). Power calculations for matched case-control studies. "
+    "Biometrics 44, 1157-1168."
+)
+
+
+@attrs.frozen
+class _MatchedSets(protocols.Described, protocols.Estimates, protocols.Simulated):
+    name = "matched"
+    gives_way = True
+    outcome_kind = "association"
+    refused_designs = ONE_SIMPLE_SAMPLE | {
+        "covariates": "Adjusting an odds ratio for confounders gains no power. Drop the design; "
+        "what the matching does is given by exposure_correlation."
+    }
+
+    odds_ratio: Array = dk.number("odds ratio, within matched sets", above=0, null=1, example=1.8)
+    p2: Array = dk.number(
+        "share of controls exposed", above=0, below=1, role="baseline", unit="share", example=0.3
+    )
+    controls_per_case: Array = dk.number(
+        "number of controls per case", at_least=1, at_most=100, whole=True, default=1, example=2
+    )
+    exposure_correlation: Array = dk.number(
+        "correlation of exposure within a matched set", at_least=0, below=1, default=0, example=0.2
+    )
+    dropout: Array | None = None
+
+    @property
+    def _keys(self) -> tuple[Array, Array, Array, Array]:
+        given = self.odds_ratio, self.p2, self.exposure_correlation, self.controls_per_case
+        ratio, p2, correlation, controls = (x[..., None] for x in np.broadcast_arrays(*given))
+        return ratio, p2, correlation, controls
+
+    def _chances(self) -> tuple[Array, Array]:
+        """That a set's case is exposed: in truth, and under the null."""
+        ratio, _, _, controls = self._keys
+        true, null = (matched_sets.case_is_exposed(each, controls) for each in (ratio, 1.0))
+        return true, null
+
+    def _moments(self, sets: Array) -> tuple[Array, Array, Array]:
+        """For one set: the score's mean, its variance, and its variance under the null."""
+        true, null = self._chances()
+        terms = true - null, true * (1 - true), null * (1 - null)
+        mean, variance, null_variance = ((sets * each).sum(axis=-1) for each in terms)
+        return mean, np.maximum(variance, 1e-300), np.maximum(null_variance, 1e-300)
+
+    def _assumptions(self) -> Iterator[dk.Notice]:
+        text = (
+            "Exposure is taken to be unrelated to what the sets are matched on. If it is related, "
+            "more cases are needed: give exposure_correlation."
+        )
+        yield dk.Notice(self.exposure_correlation == 0, text, kind="assumption")
+
+    def outputs(self, trial: Trial) -> dict[str, Array]:
+        cases = trial.sample.subjects
+        found = {
+            "p1": matched_sets.case_exposure(self.odds_ratio, self.p2, self.exposure_correlation),
+            "n_controls": np.round(cases * self.controls_per_case).astype(np.int64),
+        }
+        if self.dropout is not None:
+            enrolled = np.ceil(cases / (1 - self.dropout) * (1 - 1e-13))
+            found["n_controls_enrolled"] = (enrolled * self.controls_per_case).astype(np.int64)
+        return found
+
+    def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        each = f"{self.controls_per_case:g} control{'s' * bool(self.controls_per_case > 1)}"
+        text = f"Each case is matched to {each}, which makes {answer.outputs['n_controls']:,} controls."
+        lost = ["Dropout is taken to remove whole matched sets."] * (self.dropout is not None)
+        return dk.Findings(after_size=[text], after_details=lost)
+
+    def draws_per_run(self, trial: Trial) -> float:
+        return 4 * float(self.controls_per_case + 1)
+
+    def _draw(self, trial: Trial, rng: Generator, runs: int) -> Sets:
+        shape = runs, int(trial.n), int(self.controls_per_case)
+        ratio, p2, correlation = map(float, (self.odds_ratio, self.p2, self.exposure_correlation))
+        return draw_sets(ratio, p2, correlation, shape, rng)
+
+
+@attrs.frozen
+class MatchedEstimate(_MatchedSets):
+    example: ClassVar = {"error_factor": 1.5}
+
+    def effect(self) -> dk.Effect:
+        return dk.Effect("odds ratio", self.odds_ratio, 1.0, ratio=True)
+
+    def information(self, trial: Trial) -> Array:
+        return trial.n * self._moments(matched_sets.by_dupont(*self._keys))[1]
+
+    def interval_limits(self, trial: Trial) -> tuple[Array, Array]:
+        return normal_limits(self.effect(), self.information(trial), trial)
+
+    def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        yield from self._assumptions()
+        shared = trial.n * self._moments(matched_sets.by_beta(*self._keys))[1]
+        # The information is estimated too, which raises the mean variance by about 1 / information.
+        factor = np.sqrt(self.information(trial) / shared * (1 + 1 / shared))
+        reason = "Dupont's formula is for many discordant sets, whose controls are independent."
+        yield doubts.width_doubt(factor, reason)
+
+    def words(self, trial: Trial) -> dk.Words:
+        method = "the information of a conditional logistic regression, in Dupont's model"
+        return dk.Words("Wald interval", method, "", (_DUPONT,), subjects="cases")
+
+    def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
+        estimate, error = self._draw(looks[-1], rng, runs).log_odds_ratio()
+        return lambda null: ((estimate - np.log(null)) / error)[:, None]
+
+
+@attrs.frozen
+class Matched(_MatchedSets, protocols.Searched):
+    """A matched case-control study of a yes-or-no exposure; n counts the cases."""
+
+    for_estimation = MatchedEstimate
+
+    def _score(self, trial: Trial) -> tuple[Array, Array, Array]:
+        mean, variance, null_variance = self._moments(matched_sets.by_dupont(*self._keys))
+        return mean, np.sqrt(variance / trial.n), np.sqrt(null_variance / trial.n)
+
+    def power(self, trial: Trial) -> Array:
+        mean, true, null = self._score(trial)
+        return score_power(trial, lambda _: mean, true, lambda _: null)
+
+    def inverse(self, key: str, trial: Trial) -> Array | None:
+        return score_size(trial, *self._score(trial)) if key == "n" else None
+
+    def _power_with_shared_exposure(self, trial: Trial) -> Array:
+        """Unlike Dupont's, it also lets the number of discordant sets vary between studies."""
+        sets, (true, null) = matched_sets.by_beta(*self._keys), self._chances()
+        mean, variance, null_variance = self._moments(sets)
+        root = np.sqrt(trial.n * null_variance)
+
+        def tail(sign: int, _: Array) -> Array:
+            # Each set's part in the score less z times its standard error, to first order.
+            slope = np.asarray(trial.critical_z / (2 * root))[..., None]
+            part = sign * (true - null) - slope * null * (1 - null)
+            between = (sets * part**2).sum(axis=-1) - (sets * part).sum(axis=-1) ** 2
+            excess = sign * trial.n * mean - trial.critical_z * root
+            return ndtr(excess / np.sqrt(trial.n * (variance + between)))
+
+        return trial.power_from_tails(tail)
+
+    def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        yield from self._assumptions()
+        reason = (
+            "Dupont's formula takes the number of discordant sets as fixed, and the controls of a "
+            "set as independent."
+        )
+        yield doubts.doubt(
+            trial, self.power(trial), self._power_with_shared_exposure(trial), reason
+        )
+
+    def words(self, trial: Trial) -> dk.Words:
+        pairs = self.controls_per_case == 1
+        return dk.Words(
+            "McNemar test of the matched pairs"
+            if pairs
+            else "Mantel-Haenszel test of the matched sets",
+            "Dupont's formula",
+            "The test is the score test of a conditional logistic regression, without a "
+            "continuity correction.",
+            (_DUPONT,),
+            subjects="cases",
+        )
+
+    def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
+        z = self._draw(trial, rng, runs).score_z()
+        return trial.rejects_z(lambda _: z)
+
+
+@dk.hookimpl
+def designkit_tests() -> list[type]:
+    return [Matched]

@@ -1,0 +1,117 @@
+"""Two geometric means, by the two-sample t test on logarithms."""
+
+from collections.abc import Iterator, Sequence
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+
+import designkit as dk
+from designkit import Array, Trial, protocols
+from designkit_plugins.common.drawing import FromTotals, Statistic
+from designkit_plugins.common.protocols import OwnStatistic
+from designkit_plugins.means.t_mean import OWEN
+from designkit_plugins.means.two_sample import TwoSample
+
+_WOLFE = (
+    "Wolfe R, Carlin JB (1999). Sample-size calculation for a log-transformed outcome measure. "
+    "Control Clin Trials 20, 547-554."
+)
+
+
+@attrs.frozen
+class Lognormal(
+    FromTotals,
+    protocols.Described,
+    protocols.Estimates,
+    protocols.Searched,
+    protocols.Simulated,
+    OwnStatistic,
+):
+    """Two geometric means of a skewed outcome, such as a titre or a fold change (t test on logs)."""
+
+    name = "lognormal"
+    gives_way = True
+    sizes = dk.TwoGroups()
+    outcome_kind = "continuous"
+    forms = ("gmr cv", "gmr sd_log", "gmr sd_log10")
+    margins = True
+    t_based = True
+    takes_mixtures = True
+
+    gmr: Array = dk.number(
+        "geometric mean ratio, group 1 over group 2", above=0, null=1, example=1.25
+    )
+    cv: Array = dk.number(
+        "coefficient of variation, in each group", above=0, at_most=1000, unit="share", example=0.8
+    )
+    sd_log: Array = dk.number("standard deviation of the natural logarithms", above=0, example=0.7)
+    sd_log10: Array = dk.number(
+        "standard deviation of the base-10 logarithms", above=0, example=0.3
+    )
+
+    @property
+    def spread(self) -> Array:
+        if self.cv is not None:
+            return np.sqrt(np.log1p(self.cv**2))
+        return self.sd_log10 * np.log(10) if self.sd_log is None else self.sd_log
+
+    @property
+    def logs(self) -> TwoSample:
+        return TwoSample(delta=np.log(self.gmr), sd=self.spread, method="t")
+
+    def power(self, trial: Trial) -> Array:
+        return self.logs.power(trial.on_log_scale())
+
+    def information(self, trial: Trial) -> Array:
+        return self.logs.information(trial)
+
+    def error_df(self, trial: Trial) -> Array | None:
+        return self.logs.error_df(trial)
+
+    def observed_statistic(self, trial: Trial, effect: Array) -> Array:
+        return self.logs.observed_statistic(trial.on_log_scale(), np.log(effect))
+
+    def group_moments(self) -> dk.Moments:
+        return self.logs.group_moments()
+
+    def size_guess(self, trial: Trial) -> Array:
+        return self.logs.size_guess(trial.on_log_scale())
+
+    def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        if self.cv is not None:
+            text = "cv: {cv:g} is {cv:.0%}. For {cv:g} percent, write {cv:g}%."
+            yield dk.Notice(self.cv >= 10, text, values={"cv": self.cv}, kind="check")
+
+    def outputs(self, trial: Trial) -> dict[str, Array]:
+        return self.logs.outputs(trial.on_log_scale()) | {"sd_log": self.spread}
+
+    def words(self, trial: Trial) -> dk.Words:
+        on_logs = self.logs.words(trial)
+        return dk.Words(
+            f"{on_logs.name.removesuffix(' with pooled variance')} on log-transformed data",
+            on_logs.method,
+            "The outcome is taken to be log-normal, with one coefficient of variation in both groups.",
+            (_WOLFE, OWEN),
+        )
+
+    def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
+        statistic = self.logs.simulate_looks(looks, rng, runs)
+        return lambda null: statistic(np.log(null))
+
+    def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
+        """The logarithms, as those are what is analysed."""
+        return self.logs.draw_subjects(treated, noise, rng)
+
+    def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
+        return self.logs.score_subjects(data, first, present, np.log(null))
+
+    def draw_cluster_means(
+        self, treated: bool, sizes: Array, level: Array, icc: float, rng: Generator
+    ) -> Array:
+        return self.logs.draw_cluster_means(treated, sizes, level, icc, rng)
+
+
+@dk.hookimpl
+def designkit_tests() -> list[type]:
+    return [Lognormal]

@@ -1,0 +1,218 @@
+"""Bland and Altman's limits of agreement between two methods of measurement."""
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import ClassVar
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+from scipy.special import chdtr, ndtr, ndtri, stdtrit
+
+import designkit as dk
+from designkit import Array, Trial, protocols
+from designkit_plugins.common.doubts import coverage_doubt, level_doubt, width_doubt
+from designkit_plugins.common.drawing import FromTotals, Statistic, normal_sample
+from designkit_plugins.common.intervals import normal_limits, statistic_of_limits
+from designkit_plugins.common.refusals import ONE_SIMPLE_SAMPLE
+
+_BLAND = (
+    "Bland JM, Altman DG (1999). Measuring agreement in method comparison studies. "
+    "Stat Methods Med Res 8, 135-160."
+)
+_LU = (
+    "Lu MJ, Zhong WH, Liu YX, Miao HZ, Li YC, Ji MH (2016). Sample size for assessing agreement "
+    "between two methods of measurement by Bland-Altman method. Int J Biostat 12, 20150039."
+)
+_MODEL = "Each subject is measured once by each method, and the differences are taken to be normal."
+
+
+@cache
+def _legendre() -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.legendre.leggauss(96)
+    return (nodes + 1) / 2, weights
+
+
+def _chance_inside(limit: Array, bias: Array, reach: Array, n: Array) -> Array:
+    """That the mean, plus and minus ``reach`` sample SDs, is within the limit. The true SD is 1."""
+    limit, bias, reach, n = (x[..., None] for x in np.broadcast_arrays(limit, bias, reach, n))
+    (nodes, weights), df = _legendre(), n - 1
+    top = np.minimum(limit / reach, 1 + 6 / np.sqrt(df))  # past it, no mean fits or no SD falls
+    low = np.clip(1 - 6 / np.sqrt(df), 0, top * (1 - 1e-9))
+    s = low + (top - low) * nodes
+    logs = (df - 1) * np.log(s) - df * (s - 1) * (s + 1) / 2
+    density = weights * np.exp(logs - logs.max(axis=-1, keepdims=True))
+    room = limit - reach * s
+    inside = ndtr(np.sqrt(n) * (room - np.abs(bias))) - ndtr(-np.sqrt(n) * (room + np.abs(bias)))
+    return chdtr(df, df * top**2)[..., 0] * (density * inside).sum(axis=-1) / density.sum(axis=-1)
+
+
+@attrs.frozen
+class _Differences(FromTotals, protocols.Described, protocols.Estimates, protocols.Simulated):
+    name = "agreement"
+    gives_way = True
+    sizes = dk.OneGroup(minimum=3)
+    outcome_kind = "continuous"
+    refused_designs = ONE_SIMPLE_SAMPLE | {
+        "repeated-measures": "Its limits are for one pair of measurements from each subject. "
+        "Drop the design."
+    }
+
+    bias: Array = dk.number(
+        "mean difference between the methods", default=0, unit="outcome", example=0.5
+    )
+    sd: Array = dk.number(
+        "standard deviation of the differences", above=0, unit="outcome", example=2.5
+    )
+    coverage: Array = dk.number(
+        "share of differences within the limits of agreement",
+        at_least=0.5,
+        below=1,
+        default=0.95,
+        unit="share",
+    )
+
+    @property
+    def quantile(self) -> Array:
+        return -ndtri((1 - self.coverage) / 2)
+
+    def _relative_error(self, trial: Trial) -> Array:
+        """The standard error of one limit, in SDs."""
+        return np.sqrt(1 / trial.n + self.quantile**2 / (2 * (trial.n - 1)))
+
+    def outputs(self, trial: Trial) -> dict[str, Array]:
+        reach = self.quantile * self.sd
+        return {"agreement_lower": self.bias - reach, "agreement_upper": self.bias + reach}
+
+    def _limits_in_words(self, answer: dk.Answer) -> str:
+        lower, upper = (
+            answer.with_unit(answer.outputs[f"agreement_{end}"], answer.unit, 3)
+            for end in ("lower", "upper")
+        )
+        return f"The expected {100 * self.coverage:g}% limits of agreement are {lower} and {upper}."
+
+    def _draw(self, trial: Trial, tail: Array, rng: Generator, runs: int) -> tuple[Array, ...]:
+        """Each run's lower and upper limit of agreement, and the half-width of their intervals."""
+        n, mean, squares = normal_sample(self.bias, self.sd, [trial.n], rng, runs)
+        mean, variance = mean[:, 0], squares[:, 0] / (n - 1)
+        spread = ndtri((1 + self.coverage) / 2) * np.sqrt(variance)
+        half = stdtrit(n - 1, 1 - tail) * np.sqrt(variance / n + spread**2 / (2 * n - 2))
+        return mean - spread, mean + spread, half
+
+
+@attrs.frozen
+class AgreementEstimate(_Differences):
+    example: ClassVar = {"half_width": 0.75}
+
+    def effect(self) -> dk.Effect:
+        upper = self.bias + self.quantile * self.sd
+        return dk.Effect("upper or the lower limit of agreement", upper, in_outcome_units=True)
+
+    def information(self, trial: Trial) -> Array:
+        return (self._relative_error(trial) * self.sd) ** -2
+
+    def interval_limits(self, trial: Trial) -> tuple[Array, Array]:
+        return normal_limits(self.effect(), self.information(trial), trial)
+
+    def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        df, root = trial.n - 1, np.sqrt(trial.n)
+        t = dk.t_critical(trial.tail_alpha, df)
+        yield width_doubt(t / trial.critical_z, "The formula has z where the analysis has t.")
+        shift, half = root * self.quantile, root * t * self._relative_error(trial)
+        below, above = (dk.noncentral_t_sf(shift + x, df, shift) for x in (half, -half))
+        reason = "The interval is symmetric, and a limit of agreement is skewed at this size."
+        yield coverage_doubt(trial, below + 1 - above, reason)
+
+    def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        return dk.Findings(after_size=[self._limits_in_words(answer)], after_details=[_MODEL])
+
+    def words(self, trial: Trial) -> dk.Words:
+        return dk.Words("confidence interval", "Bland and Altman's standard error", "", (_BLAND,))
+
+    def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
+        _, upper, half = self._draw(looks[-1], looks[-1].tail_alpha, rng, runs)
+        return statistic_of_limits(upper - half, upper + half, looks[-1])
+
+
+@attrs.frozen
+class Agreement(_Differences, protocols.Searched):
+    """Agreement between two methods of measurement (Bland-Altman limits of agreement)."""
+
+    alternatives = ()
+    for_estimation = AgreementEstimate
+    keeps_alpha = False
+
+    limit: Array = dk.number(
+        "greatest acceptable difference, either way",
+        above=0,
+        role="effect",
+        unit="outcome",
+        example=6.5,
+    )
+    method: str = dk.choice("formula; exact integrates over the sample SD", "exact", "lu")
+
+    @property
+    def outer_limit(self) -> Array:
+        return np.abs(self.bias) + self.quantile * self.sd
+
+    def effect(self) -> dk.Effect:
+        label = "room between the limits of agreement and the acceptable difference"
+        return dk.Effect(label, self.limit - self.outer_limit, unsigned=True, in_outcome_units=True)
+
+    def with_effect(self, value: Array) -> "Agreement":
+        return attrs.evolve(self, limit=self.outer_limit + value)
+
+    def power(self, trial: Trial) -> Array:
+        df, error = trial.n - 1, self._relative_error(trial)
+        t, limit, bias = (
+            dk.t_critical(trial.alpha / 2, df),
+            self.limit / self.sd,
+            self.bias / self.sd,
+        )
+        if self.method == "exact":
+            return _chance_inside(limit, bias, self.quantile + t * error, trial.n)
+        upper, lower = (
+            dk.noncentral_t_sf(t, df, (limit + each - self.quantile) / error)
+            for each in (-bias, bias)
+        )
+        return np.maximum(upper + lower - 1, 0)
+
+    def size_guess(self, trial: Trial) -> Array:
+        needed = ndtri(trial.target) - ndtri(trial.alpha / 2)
+        return 3 + (1 + self.quantile**2 / 2) * (needed * self.sd / self.effect().value) ** 2
+
+    def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        text = (
+            "a true limit of agreement is {outer:.4g} from 0, so no size can show agreement within "
+            "{limit:g}. Give a greater limit, or a smaller sd or bias."
+        )
+        hopeless = (self.limit <= self.outer_limit) & (trial.solved == "n")
+        yield dk.Notice(hopeless, text, "limit", {"outer": self.outer_limit, "limit": self.limit})
+
+    def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        yield dk.Notice(self.method == "lu", "", sharper={"method": "exact"})
+        edge = attrs.evolve(self, limit=self.outer_limit, method="exact")
+        reason = "Bland and Altman's intervals are too short on the outer side at this size."
+        yield level_doubt(trial, edge.power(trial), reason)
+
+    def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        return dk.Findings(after_size=[self._limits_in_words(answer)])
+
+    def words(self, trial: Trial) -> dk.Words:
+        exact = self.method == "exact"
+        return dk.Words(
+            "Bland-Altman analysis",
+            "the exact distribution of the mean and the SD" if exact else "the formula of Lu et al",
+            f"{_MODEL} The methods agree if the two-sided {100 * (1 - trial.alpha):g}% confidence "
+            "intervals of both limits of agreement lie within the acceptable difference.",
+            (_BLAND, _LU),
+        )
+
+    def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
+        lower, upper, half = self._draw(trial, trial.alpha / 2, rng, runs)
+        return (lower - half > -self.limit) & (upper + half < self.limit)
+
+
+@dk.hookimpl
+def designkit_tests() -> list[type]:
+    return [Agreement]

@@ -1,0 +1,181 @@
+"""Wilcoxon's signed-rank test, by its efficiency relative to the t test."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+from scipy.special import ndtr
+
+import designkit as dk
+from designkit import Array, Trial, protocols
+from designkit_plugins.common import doubts
+from designkit_plugins.common.drawing import Statistic, check_drawable, whole
+from designkit_plugins.common.intervals import statistic_of_limits
+from designkit_plugins.common.protocols import OwnStatistic
+from designkit_plugins.common.skewed import chance_above, shared_covariance
+from designkit_plugins.means import statistics
+from designkit_plugins.ranks import signed_ranks
+
+EFFICIENCY = 3 / np.pi  # for normal data
+_METHOD = "the t distribution, at the test's asymptotic relative efficiency of 0.955"
+_REFERENCES = (
+    "Wilcoxon F (1945). Individual comparisons by ranking methods. Biometrics Bull 1, 80-83.",
+    "Faul F, Erdfelder E, Lang AG, Buchner A (2007). G*Power 3: a flexible statistical power "
+    "analysis program for the social, behavioral, and biomedical sciences. "
+    "Behav Res Methods 39, 175-191.",
+)
+_AS_T_MEAN = (
+    "Signed ranks are for independent differences, with no adjustment. Use the test t-mean."
+)
+_ONE_GROUP = "That design is for two groups. To compare them by ranks, use the test rank-sum."
+
+
+def _sd_key() -> Any:
+    return dk.number("standard deviation of the differences", above=0, unit="outcome", example=12)
+
+
+def _can_reject(trial: Trial) -> Array:
+    """Whether differences that all have one sign give a small enough p-value."""
+    return ~(trial.sample.subjects < -np.log2(trial.tail_alpha) - 1e-9)
+
+
+class _Differences(protocols.Described, protocols.Estimates, protocols.Simulated, OwnStatistic):
+    name = "signed-rank"
+    gives_way = True
+    sizes = dk.OneGroup(minimum=3)
+    outcome_kind = "continuous"
+    t_based = True
+    refused_designs = dict.fromkeys(("covariates", "repeated-measures", "survey"), _AS_T_MEAN) | (
+        dict.fromkeys(("cluster", "multi-arm", "non-adherence", "stepped-wedge"), _ONE_GROUP)
+    )
+
+    def error_df(self, trial: Trial) -> Array:
+        return EFFICIENCY * trial.units - 1
+
+
+@attrs.frozen
+class SignedRankEstimate(_Differences):
+    example: ClassVar = {"half_width": 3}
+
+    sd: Array = _sd_key()
+    delta: Array = dk.number("median difference", default=0, unit="outcome", example=3)
+
+    def effect(self) -> dk.Effect:
+        return dk.Effect("median difference", self.delta, in_outcome_units=True)
+
+    def information(self, trial: Trial) -> Array:
+        return EFFICIENCY * trial.n / self.sd**2
+
+    def interval_limits(self, trial: Trial) -> tuple[Array, Array]:
+        t = dk.t_critical(trial.tail_alpha, self.error_df(trial))
+        reach = t / np.sqrt(self.information(trial))
+        return self.delta - reach, self.delta + reach
+
+    def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        text = "No interval from ranks has this confidence with under {least:.0f} pairs."
+        least = {"least": np.ceil(-np.log2(trial.tail_alpha))}
+        yield dk.Notice(~_can_reject(trial), text, "n", least, kind="doubt")
+
+    def outputs(self, trial: Trial) -> dict[str, Array]:
+        limits = self.interval_limits(trial)
+        return dict(zip(("interval_lower", "interval_upper"), limits, strict=True))
+
+    def words(self, trial: Trial) -> dk.Words:
+        return dk.Words("Hodges-Lehmann interval", _METHOD, "", _REFERENCES, subjects="pairs")
+
+    def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
+        trial = looks[-1]
+        check_drawable(trial.n)
+        data = rng.normal(self.delta, self.sd, (runs, int(trial.n)))
+        lower, upper = (x * signed_ranks.lower_limit(x * data, trial.tail_alpha) for x in (1, -1))
+        return statistic_of_limits(lower, upper, trial)
+
+
+@attrs.frozen
+class SignedRank(_Differences, protocols.Searched):
+    """Paired differences, or one sample, by ranks (Wilcoxon signed-rank test)."""
+
+    forms = ("delta sd", "effect_size")
+    margins = True
+    for_estimation = SignedRankEstimate
+
+    delta: Array = dk.number(
+        "median difference, within pairs or from the reference value",
+        role="effect",
+        unit="outcome",
+        example=3,
+    )
+    sd: Array = _sd_key()
+    effect_size: Array = dk.number(
+        "standardised difference: delta / sd", role="effect", example=0.25
+    )
+
+    @property
+    def difference(self) -> Array:
+        return self.effect_size if self.delta is None else self.delta
+
+    @property
+    def spread(self) -> Array:
+        return 1.0 if self.sd is None else self.sd
+
+    def effect(self) -> dk.Effect:
+        if self.delta is None:
+            return dk.Effect("standardised median difference", self.effect_size)
+        return dk.Effect("median difference", self.delta, in_outcome_units=True)
+
+    def information(self, trial: Trial) -> Array:
+        return EFFICIENCY * trial.n / self.spread**2
+
+    def power(self, trial: Trial) -> Array:
+        se = self.information(trial) ** -0.5
+        power = trial.t_power(self.difference, se, self.error_df(trial))
+        return np.where(_can_reject(trial), power, 0.0)[()]
+
+    def size_guess(self, trial: Trial) -> Array:
+        return statistics.t_size_guess(trial, self.difference, self.information(trial) ** -0.5)
+
+    def _power_by_moments(self, trial: Trial) -> Array:
+        """With the statistic's own mean and variance for normal data, and the test's steps."""
+        n = np.round(trial.n)
+        pairs, cut = n * (n - 1) / 2, signed_ranks.critical_sum(n, trial.tail_alpha)
+
+        def tail(sign: int, null: Array) -> Array:
+            shift = sign * (self.difference - null) / self.spread
+            one, two = ndtr(shift), ndtr(np.sqrt(2) * shift)  # that a value, or a sum, is positive
+            variance = n * one * (1 - one) + pairs * two * (1 - two)
+            variance += 4 * pairs * ((one**2 + two) / 2 - one * two)
+            variance += 2 * pairs * (n - 2) * shared_covariance(two)
+            span = pairs + n + 1  # each whole sum stands for a step of 1 about it
+            mean = (n * one + pairs * two + 0.5) / span
+            return chance_above(1 - (cut + 1) / span, mean, (variance + 1 / 12) / span**2)
+
+        return trial.power_from_tails(tail)
+
+    def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        text = "No outcome of the exact test has so small a p-value with this few pairs."
+        yield dk.Notice(~_can_reject(trial), text)
+        reason = "The formula takes the efficiency that ranks have in a large sample."
+        yield doubts.doubt(trial, self.power(trial), self._power_by_moments(trial), reason)
+
+    def outputs(self, trial: Trial) -> dict[str, Array]:
+        return {"effect_size": self.difference / self.spread}
+
+    def words(self, trial: Trial) -> dk.Words:
+        details = "The differences are taken to be normally distributed, with no ties or zeros."
+        method = _METHOD.replace("the t", "the noncentral t", 1)
+        return dk.Words("Wilcoxon signed-rank test", method, details, _REFERENCES, "pairs")
+
+    def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
+        sizes = whole([look.n for look in looks])
+        check_drawable(sizes[-1])
+        data = rng.normal(self.difference, self.spread, (runs, sizes[-1]))
+        return lambda null: np.stack(
+            [signed_ranks.signed_rank_z(data[:, :n] - null) for n in sizes], axis=1
+        )
+
+
+@dk.hookimpl
+def designkit_tests() -> list[type]:
+    return [SignedRank]
