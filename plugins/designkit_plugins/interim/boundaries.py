@@ -56,6 +56,11 @@ class Plan:
     def spends_beta(self) -> bool:
         return self.futility in SPENDING
 
+    @property
+    def changes_side(self) -> bool:
+        """Whether some look expects the opposite of the final effect. Then harm is no success."""
+        return min(self.means, default=0.0) < 0
+
     @cached_property
     def without_futility(self) -> "Plan":
         return attrs.evolve(
@@ -106,7 +111,9 @@ class Boundaries:
     def power(self, drift: Array) -> Array:
         if not self.plan.means:
             return self.walk.power(drift)
-        return np.minimum(self.stops(drift).rejections.sum(axis=1), 1)
+        stops = self.stops(drift)
+        successes = stops.benefit if self.plan.changes_side else stops.rejections
+        return np.minimum(successes.sum(axis=1), 1)
 
     @cached_property
     def alpha_spent(self) -> Array:
@@ -139,7 +146,7 @@ class Boundaries:
                 return _probit(self.power(np.array([drift]))[0]) - goal
 
             guess = goal - float(ndtri(self.plan.tail_alpha)) if np.isnan(guess) else guess
-            self._drifts[power] = _root_near(gap, guess, 1.0, (0.0, 2 * abs(goal) + 16), 1e-10)
+            self._drifts[power] = root_near(gap, guess, 1.0, (0.0, 2 * abs(goal) + 16), 1e-10)
         return self._drifts[power]
 
 
@@ -147,7 +154,7 @@ def _probit(chance: float) -> float:
     return float(ndtri(min(max(chance, 1e-300), 1 - 1e-16)))
 
 
-def _root_near(
+def root_near(
     function: Callable[[float], float],
     x: float,
     slope: float,
@@ -308,7 +315,7 @@ def boundaries(plan: Plan, power: float | None = None) -> Boundaries:
         def excess(drift: float) -> float:
             return _probit(at(drift).beta) - _probit(1 - power)
 
-        drift = _root_near(excess, 1.045 * fixed, -0.62, (0.0, 3 * fixed + 10))
+        drift = root_near(excess, 1.045 * fixed, -0.62, (0.0, 3 * fixed + 10))
         return at(drift).of(plan, drift)
     return found.of(plan)
 
@@ -322,7 +329,7 @@ def boundaries_for_drift(plan: Plan, drift: float) -> Boundaries:
         return _beta_excess(plan, drift, float(ndtr(-probit)))
 
     guess = min(max(0.97 * drift + float(ndtri(plan.tail_alpha)), low), high)
-    probit = _root_near(excess, guess, 1.0, (low, high))
+    probit = root_near(excess, guess, 1.0, (low, high))
     if np.isnan(probit):  # power is all but alpha, or all but 1
         return boundaries(plan, float(ndtr(low if excess(low) > 0 else high)))
     return _with_futility(plan, drift, float(ndtr(-probit))).of(plan, drift)
