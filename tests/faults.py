@@ -72,6 +72,7 @@ def same_under(keys, change):
 
 def _has_ratio(keys):
     tests = ("log-rank", "rates", "bioequivalence", "ordinal", "logistic-regression")
+    tests += ("lognormal", "matched")
     scale = keys.get("scale") or ("ratio" if any(stem(k) in RATIOS for k in keys) else "difference")
     test = keys.get("endpoint", keys["test"])
     return test in tests or (test == "two-proportions" and scale != "difference")
@@ -107,7 +108,7 @@ def in_other_units(keys):
 def recoded(keys):
     """Success counted as failure, or a measurement with its sign changed."""
     test = keys.get("endpoint", keys["test"])
-    binary = test in ("proportion", "two-proportions", "logistic-regression")
+    binary = test in ("proportion", "two-proportions", "logistic-regression", "matched")
 
     def change(key, value):
         if stem(key) in ("risk_ratio", "deviation", "between_cv") or value == "ratio":
@@ -124,6 +125,7 @@ def recoded(keys):
         return key, value[::-1] if key == "shares2" else _mirrored(keys, key, value)
 
     kinds = ("z-mean", "t-mean", "two-sample", "crossover", "rank-sum", "ordinal", "correlation")
+    kinds += ("signed-rank", "lognormal")
     if (binary or test in (*kinds, "mcnemar")) and keys.get("design") != "two-stage":
         yield from same_under(keys, change)
 
@@ -134,6 +136,8 @@ def with_groups_swapped(keys):
     def change(key, value):
         if key in ("arms", "shares2", "hazards2", "hazard_ratios", "delay", "margin_lower"):
             raise LookupError  # these single out the control
+        if stem(key) == "auc":
+            raise LookupError  # its formulas give the cases the greater variance
         if value == "control-rate":
             raise LookupError
         if stem(key) == "n_total" and value * keys["ratio"] / (1 + keys["ratio"]) % 1 == 0.5:

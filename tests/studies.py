@@ -61,6 +61,7 @@ TESTS = {
         "method": _pick(rng, "whitehead", "moments"),
     },
     "rank-sum": lambda rng: {"effect_size": _between(rng, 0.3, 1.5)},
+    "lognormal": lambda rng: {"gmr": _between(rng, 1.3, 2.5), "cv": _between(rng, 0.5, 1.5)},
     "t-mean": lambda rng: {"effect_size": _between(rng, 0.2, 1)},
     "z-mean": lambda rng: {"effect_size": _between(rng, 0.2, 0.6)},
     "crossover": lambda rng: {"delta": _between(rng, 0.3, 1.2), "sd_within": 1},
@@ -75,7 +76,10 @@ TESTS = {
         "method": _pick(rng, "normal", "normal", "exact", "wald", "arcsine"),
     },
     "mcnemar": lambda rng: {"p01": _between(rng, 0.02, 0.2), "delta": _between(rng, 0.05, 0.2)},
-    "anova": lambda rng: {"effect_size": _between(rng, 0.15, 0.5), "groups": _pick(rng, 3, 5)},
+    "anova": lambda rng: (
+        {"effect_size": _between(rng, 0.15, 0.5)}
+        | _pick(rng, {"groups": 3}, {"groups": 5}, {"groups": 6, "term_df": 2})
+    ),
     "repeated-anova": lambda rng: {
         "effect_size": _between(rng, 0.15, 0.4),
         **{"groups": 2, "visits": 3, "visit_correlation": 0.5},
@@ -94,6 +98,33 @@ TESTS = {
         "odds_ratio": _between(rng, 1.3, 2.5),
         "p": _between(rng, 0.02, 0.5),
         "r_squared_others": _pick(rng, 0, 0.3),
+    },
+    "signed-rank": lambda rng: {"effect_size": _between(rng, 0.2, 1.3)},
+    "roc": lambda rng: (
+        _pick(rng, {"auc": _between(rng, 0.6, 0.85)}, {"auc": 0.85, "auc0": 0.75})
+        | {"ratio": _pick(rng, 1, 0.25, 2), "method": _pick(rng, "hanley-mcneil", "obuchowski")}
+    ),
+    "detection": lambda rng: {"p": _between(rng, 0.002, 0.1), "sensitivity": _pick(rng, 1, 0.8)},
+    "reliability": lambda rng: {
+        **{"icc": _between(rng, 0.7, 0.9), "icc0": _pick(rng, 0.4, 0.6)},
+        **{"raters": _pick(rng, 2, 3, 5), "method": _pick(rng, "exact", "walter")},
+    },
+    "kappa": lambda rng: {
+        **{"kappa": _between(rng, 0.7, 0.9), "kappa0": _pick(rng, 0, 0.4, 0.6)},
+        "p": _between(rng, 0.1, 0.5),
+    },
+    "agreement": lambda rng: {
+        **{"bias": _pick(rng, 0, 0.3), "sd": 1, "limit": _between(rng, 2.6, 4)},
+        "method": _pick(rng, "exact", "lu"),
+    },
+    "matched": lambda rng: {
+        **{"odds_ratio": _between(rng, 1.5, 4), "p2": _between(rng, 0.05, 0.6)},
+        "controls_per_case": _pick(rng, 1, 2, 4),
+        "exposure_correlation": _pick(rng, 0, 0.2),
+    },
+    "prediction-model": lambda rng: {
+        **{"parameters": _pick(rng, 5, 10, 20), "p": _between(rng, 0.1, 0.5)},
+        **{"r_squared": _between(rng, 0.08, 0.3), "power": None},
     },
 }
 DESIGNS = {
@@ -147,8 +178,9 @@ _NON_INFERIOR = {
     "two-proportions": {"risk_ratio": 1, "scale": "ratio", "margin": 1.6, "better": "lower"},
     "rates": {"rate_ratio": 1, "margin": 1.4, "better": "lower"},
     "log-rank": {"hazard_ratio": 1, "margin": 1.4},
+    "lognormal": {"gmr": 1, "margin": 0.67, "better": "higher"},
 }
-_TWO_GROUPS = [*TESTS][:7]
+_TWO_GROUPS = [*TESTS][:8]
 
 
 def draw(rng, test=None, designs=None):
@@ -166,6 +198,7 @@ def draw(rng, test=None, designs=None):
     if test in _NON_INFERIOR and rng.random() < 0.2:
         return keys | _NON_INFERIOR[test] | {"alternative": "non-inferiority", "alpha": 0.025}
     has_sides = test in (*_TWO_GROUPS, "t-mean", "proportion", "mcnemar", "logistic-regression")
+    has_sides |= test in ("signed-rank", "roc", "reliability", "kappa", "matched")
     return keys | _pick(rng, {}, {}, {"sides": 1, "alpha": 0.025} if has_sides else {})
 
 
@@ -186,10 +219,13 @@ def judged(keys, runs):
     if result.error:
         return "fails", result.error.message
     found, doubted = result.outputs, "doubt" in result.warning_kinds
+    if "simulated_shrinkage" in found:
+        word = "holds" if found["verdict"] == "agrees" else "too high"
+        return "doubted" if doubted else word, f"slope {found['simulated_shrinkage']:.3f}"
     if "simulated_power" not in found:
         return "not simulated", ""
     excess, noise = found["power"] - found["simulated_power"], 3 * found["simulated_power_se"]
-    level, alpha = found.get("simulated_alpha", 0), result.inputs["alpha"]
+    level, alpha = found.get("simulated_alpha", 0), result.inputs.get("alpha", 0)
     shown = f"n {found['n_total']}: {found['power']:.3f} for {found['simulated_power']:.3f}"
     shown += f", level {level:.4f}"
     if doubted:

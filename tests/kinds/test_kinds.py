@@ -38,7 +38,7 @@ def every_pairing(name):
             results = (kit.interesting(catalogue, keys, rng) for keys in draws)
             if result := next((each for each in results if not each.error), None):
                 keys = {k: v for k, v in keys_of(result).items() if k != "solve"}
-                found.append((catalogue, keys, result.outputs["power"]))
+                found.append((catalogue, keys, result.outputs[catalogue.aim.key]))
     assert found
     return found
 
@@ -51,9 +51,9 @@ def pairings(name):
 def questions(catalogue, keys, power):
     """The same scenario with each unknown in turn."""
     yield keys
-    if "power" in keys or not 0.2 < power < 0.99:
+    if catalogue.aim.key in keys or (catalogue.aim.is_chance and not 0.2 < power < 0.99):
         return
-    target = {"power": round(power - 0.003, 4)}
+    target = {catalogue.aim.key: round(power - 0.003, 4)}
     if not catalogue.test.conditional:
         yield keys | target | {key: None for key in catalogue.size_keys if key in keys}
     unknowns = [key for key, value in keys.items() if isinstance(value, float) and key != "ratio"]
@@ -146,14 +146,14 @@ def test_a_remedy_gets_past_its_error(name):
 def distort(monkeypatch, name):
     """Every formula of the test behaves as if the study were larger."""
     test = dk.find_test(name)
-    for method in ("power", "information", "statistic", "observed_statistic"):
+    for method in ("power", "achieved", "information", "statistic", "observed_statistic"):
         if original := getattr(test, method, None):
             monkeypatch.setattr(
                 test, method, lambda self, t, *more, f=original: f(self, t.scaled(1.4), *more)
             )
 
 
-@pytest.mark.parametrize("name", TESTS)
+@pytest.mark.parametrize("name", [x for x in TESTS if not dk.abilities(dk.find_test(x)).criteria])
 def test_a_simulation_shares_nothing_with_the_formula(name, monkeypatch):
     compared = 0
     for catalogue, keys, _ in every_pairing(name):

@@ -14,5 +14,5 @@ def chance_above(cut: Array, mean: Array, variance: Array) -> Array:
 
 
 def shared_covariance(chance: Array) -> Array:
-    """That of two comparisons of normal values with one value in common, each won by this chance."""
+    """That of two comparisons of normal values that share one value, each won by this chance."""
     return np.maximum(chance * (1 - chance) - 2 * owens_t(ndtri(chance), 1 / np.sqrt(3)), 0)

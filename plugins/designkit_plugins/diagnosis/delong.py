@@ -30,22 +30,16 @@ def binormal_variance(auc: Array, trial: Trial) -> Array:
 
 
 def rejection_chance(auc: Array, null: Array, trial: Trial) -> Array:
-    """The test takes its variance at the area that it sees, and with an error of its own."""
-    n1, n2 = np.maximum(trial.n1, 2), np.maximum(trial.n2, 2)
-    df = (1 / n1 + 1 / n2) ** 2 / (1 / (n1**2 * (n1 - 1)) + 1 / (n2**2 * (n2 - 1)))
-    noise = np.sqrt(1 + (1 + trial.critical_z**2) / (2 * df) * SPREAD)
-    reach = trial.critical_z / noise
+    """The test takes its variance at the area that it sees, and that area is skewed."""
+    z = trial.critical_z
 
     def tail(sign: int, _: Array) -> Array:
         true, start = (auc, null) if sign > 0 else (1 - auc, 1 - null)
-        low, high = start + 0 * reach, np.minimum(start + reach / np.sqrt(np.minimum(n1, n2)), 1)
-        for _step in range(14):  # to the area that is just significant
+        low, high = start, np.minimum(start + z / np.sqrt(np.minimum(trial.n1, trial.n2)), 1)
+        for _step in range(12):  # to the area that is just significant
             cut = (low + high) / 2
-            short = cut - start < reach * np.sqrt(binormal_variance(cut, trial))
+            short = cut - start < z * np.sqrt(binormal_variance(cut, trial))
             low, high = np.where(short, cut, low), np.where(short, high, cut)
         return chance_above((low + high) / 2, true, binormal_variance(true, trial))
 
     return trial.power_from_tails(tail)
-
-
-SPREAD = 1.0

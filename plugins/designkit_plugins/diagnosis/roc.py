@@ -66,7 +66,7 @@ class _Area(protocols.Described, protocols.Estimates, protocols.Simulated):
         return area * (1 - area) * (1 + (n1 - 1) * cases + (n2 - 1) * controls) / (n1 * n2)
 
     def _slips(self) -> Iterator[dk.Notice]:
-        text = "auc: {auc:g} is worse than chance. If the cases have the lower scores, write {other:g}."
+        text = "auc: {auc:g} is worse than chance. If cases have the lower scores, write {other:g}."
         values = {"auc": self.auc, "other": 1 - self.auc}
         yield dk.Notice(self.auc < 0.5, text, values=values, kind="check")
 
@@ -136,7 +136,7 @@ class Roc(_Area, protocols.Searched):
         yield from self._slips()
         better = delong.rejection_chance(self.auc, self.auc0, trial)
         reason = "DeLong's test estimates the variance that the formula takes as known."
-        yield doubts.doubt(trial, self.power(trial), better, reason)
+        yield doubts.doubt(trial, self.power(trial), better, reason, either_way=True)
         level = delong.rejection_chance(self.auc0, self.auc0, trial)
         yield doubts.level_doubt(trial, level, "DeLong's test rejects too often at this size.")
 
@@ -144,7 +144,7 @@ class Roc(_Area, protocols.Searched):
         return {"critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
-        return self._words("z test of the area, with DeLong's variance")
+        return self._words("DeLong test of the area under the ROC curve")
 
 
 @dk.hookimpl

@@ -58,7 +58,7 @@ class TrueModel(NamedTuple):
         risks = self.risks()
         level, cross, square = ((risks * (1 - risks)) @ (_WEIGHTS * _X**k) for k in range(3))
         wald = n * self.sd**2 * (square - cross**2 / level)
-        return np.exp(-np.maximum(parameters - 2, 0) / wald)
+        return np.exp(-(parameters - 1) / wald)
 
     def draw_slopes(self, parameters: int, n: int, rng: Generator, runs: int) -> Array:
         """Each run fits a model by maximum likelihood, which is then judged in the population."""

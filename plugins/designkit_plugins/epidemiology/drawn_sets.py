@@ -39,7 +39,7 @@ class Sets(NamedTuple):
 def draw_sets(
     odds_ratio: float, p2: float, correlation: float, shape: tuple[int, int, int], rng: Generator
 ) -> Sets:
-    """``shape`` is the runs, the sets and the controls in each. Sets of one kind are drawn at once."""
+    """``shape`` is the runs, the sets and the controls in each. Like sets are drawn at once."""
     runs, sets, controls = shape
     chance, weights = np.array([p2]), np.ones(1)
     if correlation > 1e-6:

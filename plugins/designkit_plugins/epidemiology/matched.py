@@ -36,13 +36,18 @@ class _MatchedSets(protocols.Described, protocols.Estimates, protocols.Simulated
 
     odds_ratio: Array = dk.number("odds ratio, within matched sets", above=0, null=1, example=1.8)
     p2: Array = dk.number(
-        "share of controls exposed", above=0, below=1, role="baseline", unit="share", example=0.3
+        "control exposure prevalence: the share of controls who are exposed",
+        above=0,
+        below=1,
+        role="baseline",
+        unit="share",
+        example=0.3,
     )
     controls_per_case: Array = dk.number(
         "number of controls per case", at_least=1, at_most=100, whole=True, default=1, example=2
     )
     exposure_correlation: Array = dk.number(
-        "correlation of exposure within a matched set", at_least=0, below=1, default=0, example=0.2
+        "within-set correlation of exposure", at_least=0, below=1, default=0, example=0.2
     )
     dropout: Array | None = None
 
@@ -85,7 +90,7 @@ class _MatchedSets(protocols.Described, protocols.Estimates, protocols.Simulated
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
         each = f"{self.controls_per_case:g} control{'s' * bool(self.controls_per_case > 1)}"
-        text = f"Each case is matched to {each}, which makes {answer.outputs['n_controls']:,} controls."
+        text = f"Each case is matched to {each}, {answer.outputs['n_controls']:,} in total."
         lost = ["Dropout is taken to remove whole matched sets."] * (self.dropout is not None)
         return dk.Findings(after_size=[text], after_details=lost)
 
@@ -114,8 +119,8 @@ class MatchedEstimate(_MatchedSets):
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         yield from self._assumptions()
         shared = trial.n * self._moments(matched_sets.by_beta(*self._keys))[1]
-        # The information is estimated too, which raises the mean variance by about 1 / information.
-        factor = np.sqrt(self.information(trial) / shared * (1 + 1 / shared))
+        # The information is estimated too, which widens it further; 0.75 is fitted to simulations.
+        factor = np.sqrt(self.information(trial) / shared * (1 + 0.75 / shared))
         reason = "Dupont's formula is for many discordant sets, whose controls are independent."
         yield doubts.width_doubt(factor, reason)
 

@@ -50,7 +50,7 @@ def by_dupont(odds_ratio: Array, p2: Array, correlation: Array, controls: Array)
 
 
 def by_beta(odds_ratio: Array, p2: Array, correlation: Array, controls: Array) -> Array:
-    """Each set has its own chance of exposure, from a beta distribution, which all members share."""
+    """Each set has its own chance of exposure, from a beta distribution, for all its members."""
     m, size = exposed_counts(controls), controls + 1
     weight = 1 / np.maximum(correlation, 1e-7) - 1
     a, b = p2 * weight, (1 - p2) * weight

@@ -1,6 +1,7 @@
 """The size for developing a model that predicts a binary outcome."""
 
 from collections.abc import Iterator
+from functools import reduce
 from typing import Any
 
 import attrs
@@ -30,7 +31,7 @@ SLOPE_ALLOWANCE = 0.02
 
 @attrs.frozen
 class PredictionModel(protocols.Described, protocols.Simulated):
-    """Developing a prediction model for a binary outcome, by Riley's criteria or events per term."""
+    """Developing a prediction model for a binary outcome (Riley's criteria, or by events)."""
 
     name = "prediction-model"
     gives_way = True
@@ -117,10 +118,11 @@ class PredictionModel(protocols.Described, protocols.Simulated):
         text = (
             "Riley's formula understates the overfitting of so strong a model. With normal "
             "predictors the calibration slope is about {slope:.2f}, and {target:g} takes about "
-            "{size:,.0f} subjects."
+            "{size:,.0f} subjects. For that size, give size_share: {share:.2f}."
         )
         size = trial.n * np.log(slope) / np.log(self.shrinkage)
         values = {"slope": slope, "target": self.shrinkage, "size": size}
+        values["share"] = size / reduce(np.maximum, self.criteria(trial).values())
         met = trial.n >= self._size_at(self.shrinkage) * (1 - 1e-6)
         off = met & (self.shrinkage - slope > TOO_HIGH)
         yield dk.Notice(off, text, "r_squared", values, kind="doubt")

@@ -28,7 +28,7 @@ class Lognormal(
     protocols.Simulated,
     OwnStatistic,
 ):
-    """Two geometric means of a skewed outcome, such as a titre or a fold change (t test on logs)."""
+    """Two geometric means of a skewed outcome, as for a titre or a fold change (t test on logs)."""
 
     name = "lognormal"
     gives_way = True
@@ -91,7 +91,7 @@ class Lognormal(
         return dk.Words(
             f"{on_logs.name.removesuffix(' with pooled variance')} on log-transformed data",
             on_logs.method,
-            "The outcome is taken to be log-normal, with one coefficient of variation in both groups.",
+            "The outcome's logarithm is taken to be normal, with one SD in both groups.",
             (_WOLFE, OWEN),
         )
 

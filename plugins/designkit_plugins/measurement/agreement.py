@@ -156,7 +156,7 @@ class Agreement(_Differences, protocols.Searched):
         return np.abs(self.bias) + self.quantile * self.sd
 
     def effect(self) -> dk.Effect:
-        label = "room between the limits of agreement and the acceptable difference"
+        label = "acceptable difference less the outer limit of agreement"
         return dk.Effect(label, self.limit - self.outer_limit, unsigned=True, in_outcome_units=True)
 
     def with_effect(self, value: Array) -> "Agreement":
@@ -201,7 +201,7 @@ class Agreement(_Differences, protocols.Searched):
     def words(self, trial: Trial) -> dk.Words:
         exact = self.method == "exact"
         return dk.Words(
-            "Bland-Altman analysis",
+            "Bland-Altman test of the limits of agreement",
             "the exact distribution of the mean and the SD" if exact else "the formula of Lu et al",
             f"{_MODEL} The methods agree if the two-sided {100 * (1 - trial.alpha):g}% confidence "
             "intervals of both limits of agreement lie within the acceptable difference.",

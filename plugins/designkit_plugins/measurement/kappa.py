@@ -120,8 +120,9 @@ class Kappa(_TwoRaters, protocols.Searched):
         return {"agreement_expected": agreed, "critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
-        name = "z test of Cohen's kappa, with the variance under the null hypothesis"
-        return dk.Words(name, _METHOD, _MODEL, _REFERENCES)
+        name = "z test of Cohen's kappa"
+        details = f"{_MODEL} The test uses the variance under the null hypothesis."
+        return dk.Words(name, _METHOD, details, _REFERENCES)
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
         tables = draw_tables(self.kappa, self.p, int(trial.n), rng, runs)

@@ -107,7 +107,9 @@ class ReliabilityEstimate(_Ratings):
         yield width_doubt(factor, "Bonett's formula is for a larger sample than this.")
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
-        return dk.Findings(after_details=[f"Each subject is rated {self.raters:g} times.", _MODEL])
+        return dk.Findings(
+            after_size=[f"Each is rated {self.raters:g} times."], after_details=[_MODEL]
+        )
 
     def words(self, trial: Trial) -> dk.Words:
         return dk.Words("confidence interval", "Bonett's approximation", references=(_BONETT,))

@@ -19,6 +19,7 @@ from designkit_plugins.means import statistics
 from designkit_plugins.ranks import signed_ranks
 
 EFFICIENCY = 3 / np.pi  # for normal data
+_BLOCK = 500  # rows at a time, as each holds a grid
 _METHOD = "the t distribution, at the test's asymptotic relative efficiency of 0.955"
 _REFERENCES = (
     "Wilcoxon F (1945). Individual comparisons by ranking methods. Biometrics Bull 1, 80-83.",
@@ -56,7 +57,7 @@ class _Differences(protocols.Described, protocols.Estimates, protocols.Simulated
 
 
 @attrs.frozen
-class SignedRankEstimate(_Differences):
+class SignedRankEstimate(_Differences, protocols.Searched):
     example: ClassVar = {"half_width": 3}
 
     sd: Array = _sd_key()
@@ -73,10 +74,18 @@ class SignedRankEstimate(_Differences):
         reach = t / np.sqrt(self.information(trial))
         return self.delta - reach, self.delta + reach
 
+    def size_limits(self, trial: Trial) -> tuple[Array, float]:
+        """With fewer pairs, not even their whole range has this confidence."""
+        return np.ceil(-np.log2(trial.tail_alpha) - 1e-9), np.inf
+
+    def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        text = "no interval from ranks has this confidence with under {least:.0f} pairs. Raise it."
+        yield dk.Notice(~_can_reject(trial), text, "n", {"least": self.size_limits(trial)[0]})
+
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        text = "No interval from ranks has this confidence with under {least:.0f} pairs."
-        least = {"least": np.ceil(-np.log2(trial.tail_alpha))}
-        yield dk.Notice(~_can_reject(trial), text, "n", least, kind="doubt")
+        df, level = self.error_df(trial), signed_ranks.tail_level(trial.n, trial.tail_alpha)
+        factor = dk.t_critical(level, df) / dk.t_critical(trial.tail_alpha, df)
+        yield doubts.width_doubt(factor, "With few pairs, the exact interval moves in steps.")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         limits = self.interval_limits(trial)
@@ -136,8 +145,8 @@ class SignedRank(_Differences, protocols.Searched):
     def size_guess(self, trial: Trial) -> Array:
         return statistics.t_size_guess(trial, self.difference, self.information(trial) ** -0.5)
 
-    def _power_by_moments(self, trial: Trial) -> Array:
-        """With the statistic's own mean and variance for normal data, and the test's steps."""
+    def _own_power(self, trial: Trial) -> Array:
+        """From the statistic's own mean and variance; with few pairs, from its distribution."""
         n = np.round(trial.n)
         pairs, cut = n * (n - 1) / 2, signed_ranks.critical_sum(n, trial.tail_alpha)
 
@@ -149,7 +158,13 @@ class SignedRank(_Differences, protocols.Searched):
             variance += 2 * pairs * (n - 2) * shared_covariance(two)
             span = pairs + n + 1  # each whole sum stands for a step of 1 about it
             mean = (n * one + pairs * two + 0.5) / span
-            return chance_above(1 - (cut + 1) / span, mean, (variance + 1 / 12) / span**2)
+            near = chance_above(1 - (cut + 1) / span, mean, (variance + 1 / 12) / span**2)
+            power, *given = (np.array(each) for each in np.broadcast_arrays(near, n, shift, cut))
+            few = np.flatnonzero(given[0] < signed_ranks.SUMMED_BELOW)
+            for start in range(0, few.size, _BLOCK):
+                rows = few[start : start + _BLOCK]
+                power.flat[rows] = signed_ranks.chance_of_low_sum(*(x.flat[rows] for x in given))
+            return power
 
         return trial.power_from_tails(tail)
 
@@ -157,7 +172,7 @@ class SignedRank(_Differences, protocols.Searched):
         text = "No outcome of the exact test has so small a p-value with this few pairs."
         yield dk.Notice(~_can_reject(trial), text)
         reason = "The formula takes the efficiency that ranks have in a large sample."
-        yield doubts.doubt(trial, self.power(trial), self._power_by_moments(trial), reason)
+        yield doubts.doubt(trial, self.power(trial), self._own_power(trial), reason)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         return {"effect_size": self.difference / self.spread}

@@ -3,10 +3,12 @@
 from functools import cache
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from designkit import Array, Numbers
 from designkit_plugins.ranks.midranks import EXACT_BELOW
+
+SUMMED_BELOW = 13  # pairs
 
 
 @cache
@@ -29,6 +31,36 @@ def critical_sum(n: Array, tail_alpha: Array) -> Array:
     exact = (rows <= np.asarray(tail_alpha)[..., None]).sum(axis=-1) - 1
     mean, sd = _null_moments(n)
     return np.where(n < EXACT_BELOW, exact, np.floor(mean + ndtri(tail_alpha) * sd))
+
+
+def tail_level(n: Array, tail_alpha: Array) -> Array:
+    """The level that the exact test's steps allow; in a large sample, the level itself."""
+    small = np.minimum(n, EXACT_BELOW - 1).astype(int)
+    cut = np.maximum(critical_sum(small, tail_alpha), 0).astype(int)
+    return np.where(n < EXACT_BELOW, _exact_tails()[small, cut], tail_alpha)
+
+
+def chance_of_low_sum(n: Array, shift: Array, cut: Array) -> Array:
+    """That the ranks of the negative values sum to at most ``cut``, for normal values of SD 1.
+
+    The arguments are flat. Values are added in order of size, each as positive or as negative.
+    """
+    shift = shift[:, None]
+    edges = np.maximum(np.abs(shift) - 4.5, 0) + np.linspace(0, 9, 121)
+    positive, negative = (np.diff(ndtr(edges - each)) for each in (shift, -shift))
+    most, found = int(max(cut.max(), 0)), np.zeros(n.size)
+    # By the sum so far, and last for any sum: the chance of it, with every value under an edge.
+    below = np.zeros((most + 2, *edges.shape))
+    below[[0, -1]] = 1
+    for rank in range(1, int(n.max()) + 1):
+        middle = (below[..., 1:] + below[..., :-1]) / 2
+        added = middle * positive
+        added[rank:-1] += middle[: max(most + 1 - rank, 0)] * negative
+        added[-1] += middle[-1] * negative
+        below[..., 0], below[..., 1:] = 0, rank * np.cumsum(added, axis=-1)
+        low = (below[:-1, :, -1] * (np.arange(most + 1)[:, None] <= cut)).sum(axis=0)
+        found = np.where(n == rank, low / below[-1, :, -1], found)
+    return found
 
 
 def positive_sum(data: Array) -> Array:

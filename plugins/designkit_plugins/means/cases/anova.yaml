@@ -19,3 +19,6 @@
 - source: pwr 1.3.0, pwr.anova.test
   spec: {test: anova, groups: 6, effect_size: 0.16, alpha: 0.1, power: 0.9}
   expect: {n_total: 546, power: 0.90085420724}
+- source: "pwrss 0.3.1"
+  spec: {test: anova, groups: 4, term_df: 1, effect_size: 0.24495, n_total: 132}
+  expect: {power: 0.79761332}

@@ -38,3 +38,6 @@
 - source: 1 - 0.999^500
   spec: {test: proportion, p: 0.001, p0: 0, method: exact, alternative: greater, n: 500}
   expect: {power: 0.39362106}
+- source: "https://www.anzctr.org.au/ACTRN12615001150538.aspx, and epiR 2.0"
+  spec: {test: proportion, p: 0.14, sensitivity: 0.8, specificity: 0.9, half_width: 0.05}
+  expect: {n: 498}
