@@ -73,7 +73,12 @@ class _Area(protocols.Described, protocols.Estimates, protocols.Simulated):
     def _words(self, name: str) -> dk.Words:
         method, reference = _METHODS[self.method]
         details = "Each subject has one score, and a true status that is known without error."
-        return dk.Words(name, method, details, (reference, _DELONG))
+        return dk.Words(name, method, details, (reference, _DELONG), group="sample")
+
+    def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        cases, controls = answer.outputs["n1"], answer.outputs["n2"]
+        text = f"That is {cases:,} cases, who have the condition, and {controls:,} controls."
+        return dk.Findings(after_size=[text])
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
         return noise + np.sqrt(2) * ndtri(self.auc) * treated
@@ -137,7 +142,8 @@ class Roc(_Area, protocols.Searched):
         better = delong.rejection_chance(self.auc, self.auc0, trial)
         reason = "DeLong's test estimates the variance that the formula takes as known."
         yield doubts.doubt(trial, self.power(trial), better, reason, either_way=True)
-        level = delong.rejection_chance(self.auc0, self.auc0, trial)
+        # In simulations, the level with looks was near that of one analysis at half the size.
+        level = delong.rejection_chance(self.auc0, self.auc0, trial.scaled(0.5**trial.sequential))
         yield doubts.level_doubt(trial, level, "DeLong's test rejects too often at this size.")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:

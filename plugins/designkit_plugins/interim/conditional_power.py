@@ -66,6 +66,7 @@ def _for_endpoint(endpoint: Any) -> type:
         "__doc__": ConditionalPower.__doc__,
         "keys": keys,
         "sizes": keys.sizes,
+        "refused_designs": abilities.refused_designs,
         "forms": first,
         "added_forms": tuple(form for form in every_form(keys) if form not in first),
         "margins": abilities.margins is True,

@@ -45,7 +45,6 @@ def _can_reject(trial: Trial) -> Array:
 class _Differences(protocols.Described, protocols.Estimates, protocols.Simulated, OwnStatistic):
     name = "signed-rank"
     gives_way = True
-    sizes = dk.OneGroup(minimum=3)
     outcome_kind = "continuous"
     t_based = True
     refused_designs = dict.fromkeys(("covariates", "repeated-measures", "survey"), _AS_T_MEAN) | (
