@@ -175,6 +175,9 @@ def _checked(parameter: Parameter, value: float, raw: Any) -> float:
     meant_percent = parameter.high == 1 and 1 < value < 100 and "%" not in shown
     meant_percent = meant_percent and bool(parameter.admits(value / 100))
     remedy = f" Write {value / 100:.12g} or {shown}%." if meant_percent else ""
+    usual = parameter.example if meant_percent and parameter.unit != "share" else None
+    if usual and usual > 0.5 and value < 2:  # an area of 1.2 is too high, and was never 1.2%
+        remedy = f" Give a value in that range, such as {usual:g}."
     raise InvalidInputError(f"{shown} is not {rule}.{remedy}")
 
 
