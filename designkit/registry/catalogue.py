@@ -84,6 +84,7 @@ def catalogue_of(
 ) -> Catalogue:
     """``outcomes`` are the tests that the designs' keys name; by default, their examples."""
     test, layers = abilities_of(declared), stack.in_order(designs)
+    stack.check_refusals(test, layers)
     name = " + ".join(design.name for design in layers) or Fixed.name
     layers += (design_abilities(aimed),) if isinstance(aimed, type) else ()
     aim = aimed if isinstance(aimed, Aim) else _one_aim(test, layers)

@@ -55,11 +55,14 @@ def _depth(design: DesignAbilities) -> float:
     return np.inf if design.sizes is None else design.sizes.depth
 
 
-def layout_of(test: TestAbilities, designs: Sequence[DesignAbilities]) -> Sizes:
+def check_refusals(test: TestAbilities, designs: Sequence[DesignAbilities]) -> None:
     for design in designs:
         if reason := test.refused_designs.get(design.name):
             text = f"{design.name} does not stack with {test.name}. {reason}"
             raise InvalidInputError(text, "design")
+
+
+def layout_of(test: TestAbilities, designs: Sequence[DesignAbilities]) -> Sizes:
     sizes, laid_out_by = test.sizes, None
     for design in (design for design in designs if design.sizes is not None):
         assert design.sizes is not None
