@@ -14,6 +14,7 @@ OF_THE_CONTRACT = {
     *("events_expected", "events_continuous", "n_continuous", "n_stable", "n_lower", "n_upper"),
     *("power_lower", "power_upper", "variance_factor", "covariates", "dilution", "df", "r"),
     *("sd", "groups", "shape", "summary", "means", "dropout", "structure", "p", "deviation"),
+    *("parameters", "sd_log", "limit", "coverage"),
 }
 
 

@@ -112,6 +112,8 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         text = "this is relative to each group's own mean. Add the control's, as mu2."
+        if "mu2" not in dk.abilities(self.subjects).parameters:
+            text = "this is relative to each group's own mean, which this test lacks. Give icc."
         given = ~np.isnan(self.effect().value) & (
             trial.solved not in dk.abilities(self.subjects).parameters
         )

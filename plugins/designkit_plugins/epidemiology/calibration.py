@@ -56,9 +56,15 @@ class TrueModel(NamedTuple):
         Riley's formula has the likelihood ratio's, which is greater where the model is strong.
         """
         risks = self.risks()
-        level, cross, square = ((risks * (1 - risks)) @ (_WEIGHTS * _X**k) for k in range(3))
-        wald = n * self.sd**2 * (square - cross**2 / level)
-        return np.exp(-(parameters - 1) / wald)
+        weights = risks * (1 - risks) * _WEIGHTS
+        level = weights.sum(axis=-1, keepdims=True)
+        x = _X - (weights * _X).sum(axis=-1, keepdims=True) / level
+        information = (weights * x**2).sum(axis=-1, keepdims=True)
+        # The bias of maximum likelihood in the true score's own coefficient, in the same units.
+        leverage = weights * (1 / level + x**2 / information)
+        bias = self.sd * (leverage * (risks - 0.5) * x).sum(axis=-1)
+        wald = n * self.sd**2 * information[..., 0]
+        return np.exp(-np.maximum(parameters - 2 + bias, 1e-9) / wald)
 
     def draw_slopes(self, parameters: int, n: int, rng: Generator, runs: int) -> Array:
         """Each run fits a model by maximum likelihood, which is then judged in the population."""

@@ -129,7 +129,10 @@ class PredictionModel(protocols.Described, protocols.Simulated):
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         rarer = trial.n * np.minimum(self.p, 1 - self.p)
-        found = {"cases_expected": trial.n * self.p, "events_per_parameter_expected": rarer / self.parameters}
+        found = {
+            "cases_expected": trial.n * self.p,
+            "events_per_parameter_expected": rarer / self.parameters,
+        }
         if self.events_per_parameter is None:
             found["r_squared_nagelkerke"] = self.r_squared / self.greatest_r_squared
         return found
