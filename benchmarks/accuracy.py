@@ -107,7 +107,9 @@ def width_errors(result):
 
 
 def slope_errors(result):
-    return 0.9 - result.outputs["simulated_shrinkage"], result.outputs["simulated_shrinkage_se"]
+    return 0.9 - result.outputs["simulated_calibration_slope"], result.outputs[
+        "simulated_calibration_slope_se"
+    ]
 
 
 def show(scenarios, errors):

@@ -219,9 +219,9 @@ def judged(keys, runs):
     if result.error:
         return "fails", result.error.message
     found, doubted = result.outputs, "doubt" in result.warning_kinds
-    if "simulated_shrinkage" in found:
+    if "simulated_calibration_slope" in found:
         word = "holds" if found["verdict"] == "agrees" else "too high"
-        return "doubted" if doubted else word, f"slope {found['simulated_shrinkage']:.3f}"
+        return "doubted" if doubted else word, f"slope {found['simulated_calibration_slope']:.3f}"
     if "simulated_power" not in found:
         return "not simulated", ""
     excess, noise = found["power"] - found["simulated_power"], 3 * found["simulated_power_se"]

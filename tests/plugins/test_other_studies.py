@@ -206,7 +206,7 @@ def test_the_doubt_of_kappa_has_the_power_of_every_table():
     [
         (ROC | {"auc": 0.7, "auc0": 0.8, "ratio": 3}, "Power is", "simulated_power"),
         (ROC | {"auc": 0.95, "auc0": 0.85, "sides": 1}, "level is", "simulated_alpha"),
-        (MODEL | {"p": 0.2, "r_squared": 0.3}, "slope is", "simulated_shrinkage"),
+        (MODEL | {"p": 0.2, "r_squared": 0.3}, "slope is", "simulated_calibration_slope"),
     ],
 )
 def test_a_doubt_gives_the_simulated_figure(keys, lead, output):

@@ -172,8 +172,9 @@ class PredictionModel(protocols.Described, protocols.Simulated):
         slope, error = float(slopes.mean()), float(slopes.std(ddof=1) / np.sqrt(fits))
         short = slope < self._promised_slope(trial) - SLOPE_ALLOWANCE - 4.3 * error
         return {
-            "simulated_shrinkage": slope,
-            "simulated_shrinkage_se": error,
+            "calibration_slope": float(self._promised_slope(trial)),  # as claimed
+            "simulated_calibration_slope": slope,
+            "simulated_calibration_slope_se": error,
             "verdict": "differs" if short else "agrees",
         }
 
