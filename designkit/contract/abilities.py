@@ -92,6 +92,7 @@ class TestAbilities(Abilities):
     specialise: Callable[[Changes], type] | None
     selectors: tuple[str, ...]  # the keys that `specialise` is given
     for_estimation: type | None  # stands in for this class under an aim without hypotheses
+    refused_designs: Mapping[str, str]  # the reason for each, by the design's name
 
     achieved: Callable[[Test, Trial], Array] | None  # the power, or the value of the test's own aim
     criteria: Callable[[Test, Trial], Mapping[str, Numbers]] | None
@@ -134,6 +135,7 @@ class TestAbilities(Abilities):
     data_at_look: Callable[[Test, Array, Array, Array, float, Trial], tuple[Array, Array]] | None
     simulate: Callable[[Test, Trial, Generator, int], Array | None]
     simulate_looks: Callable[[Test, Sequence[Trial], Generator, int], Statistic] | None
+    simulate_criteria: Callable[[Test, Trial, Generator, int], Changes | None]
     draws_per_run: Callable[[Test, Trial], float | None]
     draw_cluster_means: Callable[[Test, bool, Array, Array, float, Generator], Array | None] | None
 
@@ -272,6 +274,7 @@ def _read_test(declared: type) -> TestAbilities:
         specialise=specialise,
         selectors=selectors if specialise else (),
         for_estimation=read.of_type("for_estimation", type),
+        refused_designs=read.of_type("refused_designs", Mapping) or {},
         understood=frozenset({*read.asked, *released.FAMILY_METHODS, "lay_out", "group_count"}),
     )
 
