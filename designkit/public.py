@@ -2,7 +2,7 @@
 
 from designkit.api import audit, describe, paragraph, plot, report, run, solve, verify
 from designkit.contract import protocols
-from designkit.contract.abilities import Need
+from designkit.contract.abilities import Need, Topic
 from designkit.contract.abilities import abilities_of as abilities
 from designkit.contract.aims import Aim
 from designkit.contract.cohort import Cohort, Scores
@@ -83,6 +83,7 @@ __all__ = [
     "SimulatedPower",
     "Table",
     "Test",
+    "Topic",
     "Trial",
     "TwoGroups",
     "UnreachableError",

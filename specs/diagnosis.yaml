@@ -6,6 +6,7 @@ scenarios:
     ratio: "1:2"
     power: 90%
   - name: Prevalence by a rapid test
+    study_type: survey
     outcome: past infection
     test: proportion
     p: 14%

@@ -1,6 +1,8 @@
 scenarios:
   - name: Night work and breast cancer
-    outcome: breast cancer
+    outcome: night work for five years or more
+    treatment: women with breast cancer
+    control: women of the same age without it
     test: matched
     odds_ratio: 2
     p2: 20%

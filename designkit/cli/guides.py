@@ -19,12 +19,13 @@ def _settings(written: tuple[str, ...]) -> dict[str, str]:
 
 
 @click.command("list")
+@click.argument("word", nargs=-1)
 @session.plugin_option
-def list_() -> None:
-    """Show the tests and designs."""
+def list_(word: tuple[str, ...]) -> None:
+    """Show the tests and designs, or those that mention a word."""
     from designkit.presenting.guidance.describe import listing
 
-    session.show(listing())
+    session.show(listing(" ".join(word)))
     for plugin in registry().plugins:
         if plugin.failure:
             session.note(f"The plugin {plugin} failed to load: {plugin.failure}")

@@ -58,6 +58,17 @@ class Need(enum.Enum):
     ONE_ANALYSIS = enum.auto()  # no design that stops early
 
 
+class Topic(enum.Enum):
+    """Where a test stands in the list of them all."""
+
+    GROUPS = "Comparing groups"
+    ONE_GROUP = "One group, or the same subjects twice"
+    SURVEYS = "Surveys and diagnosis"
+    MEASUREMENT = "Measurement"
+    ASSOCIATION = "Association and prediction"
+    UNDER_WAY = "A study that is under way"
+
+
 @attrs.frozen(eq=False, kw_only=True)
 class Abilities:
     """What tests, designs and aims have alike."""
@@ -88,6 +99,8 @@ class TestAbilities(Abilities):
     alternatives: tuple[str, ...] | None
     margins: bool | tuple[float, float]
     outcome_kind: str
+    topic: Topic | None
+    study_type: str  # whose words are used where the scenario names none
     simulated: Simulation | None
     specialise: Callable[[Changes], type] | None
     selectors: tuple[str, ...]  # the keys that `specialise` is given
@@ -270,6 +283,8 @@ def _read_test(declared: type) -> TestAbilities:
         sizes=read.value("sizes", OneGroup()),
         margins=read.value("margins", False),
         outcome_kind=read.of_type("outcome_kind", str) or "other",
+        topic=read.of_type("topic", Topic),
+        study_type=read.of_type("study_type", str) or "trial",
         simulated=simulated and Simulation(simulated.runs, simulated.seed),
         specialise=specialise,
         selectors=selectors if specialise else (),

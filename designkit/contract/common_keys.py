@@ -78,6 +78,14 @@ BETTER = Parameter(
     optional=True,
     added=True,
 )
+STUDY_TYPE = Parameter(
+    name="study_type",
+    kind="choice",
+    help="kind of study, which chooses the words and changes no number",
+    choices=("trial", "experiment", "cohort", "case-control", "survey", "diagnostic"),
+    optional=True,
+    added=True,
+)
 DROPOUT = Parameter(
     name="dropout",
     kind="number",

@@ -90,7 +90,7 @@ class Clusters(TwoGroups):
         if "clusters_enrolled" not in outputs:
             return subjects
         first, second, total = (outputs[f"clusters{x}_enrolled"] for x in ("1", "2", ""))
-        return f"{self._pair_in_words(first, second, total, self.noun, words.group)} ({subjects})"
+        return f"{self._pair_in_words(first, second, total, self.noun, words)} ({subjects})"
 
     def in_words(self, outputs: Outputs, words: Words) -> str:
         subjects = TwoGroups(arms=self.arms).in_words(outputs, words)

@@ -88,6 +88,8 @@ class Words:
     gaps: tuple[str, ...] = ()  # what a protocol should state, and the scenario does not
     implied: Mapping[str, Numbers] = attrs.field(factory=dict)  # keys that the given ones determine
     stated: tuple[str, ...] = ()  # keys whose values the name or the details give
+    # Those in two groups, where they are no treated and control subjects: ("cases", "controls").
+    members: tuple[str, str] | None = attrs.field(default=None, kw_only=True)
 
 
 class Moments(NamedTuple):

@@ -228,32 +228,39 @@ class TwoGroups(Sizes):
         total = self.treatments(values) * first + second
         return {"n1_enrolled": first, "n2_enrolled": second, "n_enrolled": total}
 
-    def _pair_in_words(self, first: int, second: int, total: int, noun: str, group: str) -> str:
+    def _pair_in_words(self, first: int, second: int, total: int, noun: str, words: Words) -> str:
+        group, members = words.group, None if self.arms else words.members
+        if members and noun == words.subjects:
+            return f"{first:,} {members[0]} and {second:,} {members[1]}, {total:,} in total"
         if first == second:
             return f"{first:,} {noun} per {'arm' if self.arms else group}, {total:,} in total"
         where = (f"{group} 1", f"{group} 2")
         if self.arms:
             where = ("each treatment arm", "the control arm")
-        elif group == "group":
+        elif group == "group" and not members:
             where = ("the treatment group", "the control group")
         return f"{first:,} {noun} in {where[0]} and {second:,} in {where[1]}, {total:,} in total"
 
     def in_words(self, outputs: Outputs, words: Words) -> str:
         first, second, total = (outputs[key] for key in (*self.groups, self.total))
         noun = words.subjects if self.noun == "subjects" else self.noun
-        return self._pair_in_words(first, second, total, noun, words.group)
+        return self._pair_in_words(first, second, total, noun, words)
 
     def enrolment_in_words(self, outputs: Outputs, words: Words) -> str:
         first, second, total = (outputs[f"{key}_enrolled"] for key in ("n1", "n2", "n"))
-        return self._pair_in_words(first, second, total, words.subjects, words.group)
+        return self._pair_in_words(first, second, total, words.subjects, words)
 
     def step_in_words(self, outputs: Outputs, words: Words, solved: str) -> tuple[float, str]:
         noun = words.subjects if self.noun == "subjects" else self.noun
+        if solved in self.groups and words.members and self.noun == "subjects":
+            return outputs[solved], words.members[0] if solved == "n1" else f"{noun} in group 2"
         if solved in self.groups:
             side = ("treatment", "control")[self.groups.index(solved)]
             where = f"the {side} group" if words.group == "group" else f"{words.group} {solved[-1]}"
             return outputs[solved], f"{noun} in {where}"
         first, second = (outputs[key] for key in self.groups)
+        if words.members and first != second and self.noun == "subjects" and not self.arms:
+            return min(first, second), words.members[0] if first < second else f"{noun} in group 2"
         where = "per" if first == second else "in the smaller"
         return min(first, second), f"{noun} {where} {'arm' if self.arms else words.group}"
 

@@ -14,6 +14,7 @@ from designkit.contract.errors import listed
 from designkit.contract.figures import figure, percent, with_unit
 from designkit.contract.parameters import Parameter
 from designkit.contract.records import Answer, Findings, Words
+from designkit.presenting.study_types import Terms, terms_of
 from designkit.solving.solution import Solution
 from designkit.solving.study import Study
 
@@ -47,6 +48,14 @@ def sentence(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def terms(solution: Solution) -> Terms:
+    return terms_of(solution.catalogue.test, solution.result.inputs)
+
+
+def label_of(solution: Solution, key: str) -> str:
+    return terms(solution).label(solution.catalogue.parameters[key].label)
+
+
 def words_of(solution: Solution) -> Wording:
     """Each plugin's wording, or a plain stand-in where it has none."""
     study = solution.study
@@ -66,12 +75,14 @@ def words_of(solution: Solution) -> Wording:
     if simulated := study.abilities.simulated:
         method = f"{simulated.runs:,} simulated trials with seed {simulated.seed}"
         test = attrs.evolve(test, method=method)
-    computed = "size" if solution.model.aim is CRITERIA else solution.model.aim.label
+    test = terms(solution).of_a_test(test, one_proportion=_is_one_proportion(solution))
+    computed = "size" if solution.model.aim is CRITERIA else _measure(solution)
     found = Wording(test, [], None, None, "power" if solution.model.priors else computed)
     for abilities, design in study.layers:
         words = own(abilities.words, design, study.test, study.trial) or Words(
             f"{abilities.name} design"
         )
+        words = attrs.evolve(words, details=terms(solution).sentences(words.details))
         if abilities.stops_early:
             found = found._replace(stopping=words)
         elif abilities.aim and abilities.name not in str(solution.result.design).split(" + "):
@@ -79,6 +90,21 @@ def words_of(solution: Solution) -> Wording:
         else:
             found.designs.append(words)
     return found
+
+
+def _is_one_proportion(solution: Solution) -> bool:
+    test = solution.study.abilities
+    is_binary = test.outcome_kind == "binary" and not solution.catalogue.sizes.groups
+    return is_binary and solution.study.effect is not None
+
+
+def is_margin_of_error(solution: Solution) -> bool:
+    aim = solution.model.aim
+    return terms(solution).of_margins and aim.falls and aim.above == 0
+
+
+def _measure(solution: Solution) -> str:
+    return "margin of error" if is_margin_of_error(solution) else solution.model.aim.label
 
 
 def quantity(parameter: Parameter, value: Any, unit: str | None, digits: int = 6) -> str:
@@ -150,9 +176,13 @@ def aim(solution: Solution) -> str:
     if trial.alternative == "equivalence":
         return "equivalence"
     if effect is None or trial.null == effect.null:
+        if terms(solution).of_exposure:
+            return "an association"
         if not solution.catalogue.sizes.groups:
             return "an effect"
         one_sided = "alternative" in solution.result.inputs and not trial.two_sided
+        if terms(solution).groups:
+            return "a difference"
         return "superiority" if one_sided else "a difference"
     if trial.two_sided:
         return "a difference from the margin"
@@ -179,14 +209,17 @@ def enrolment_in_words(solution: Solution, words: Words) -> str | None:
     outputs = solution.result.outputs
     if not losses_in_words(solution) or "n_enrolled" not in outputs:
         return None
+    words = attrs.evolve(words, subjects="people") if terms(solution).of_margins else words
     return solution.catalogue.sizes.enrolment_in_words(outputs, words)
 
 
 def losses_in_words(solution: Solution) -> str:
+    own_terms = terms(solution)
+    first, second = own_terms.groups or ("the treatment group", "the control group")
     phrases = {
-        "dropout": "{} dropout",
-        "dropout1": "{} dropout from the treatment group",
-        "dropout2": "{} from the control group",
+        "dropout": f"{{}} {own_terms.dropout}",
+        "dropout1": f"{{}} {own_terms.dropout} among {first}",
+        "dropout2": f"{{}} among {second}",
         "cluster_dropout": "the loss of {} of the clusters",
     }
     inputs, own = solution.result.inputs, solution.catalogue.owners
@@ -195,7 +228,7 @@ def losses_in_words(solution: Solution) -> str:
 
 
 def aim_label(solution: Solution) -> str:
-    return "conditional power" if solution.model.conditional else solution.model.aim.label
+    return "conditional power" if solution.model.conditional else _measure(solution)
 
 
 def aim_value(solution: Solution, value: float, *, exact: bool = False) -> str:
@@ -203,9 +236,12 @@ def aim_value(solution: Solution, value: float, *, exact: bool = False) -> str:
     aim, effect = solution.model.aim, solution.study.effect
     if aim.is_chance:
         return percent(value, exact=exact)
+    if is_margin_of_error(solution) and solution.study.abilities.outcome_kind == "binary":
+        return f"plus or minus {figure(100 * value, 6 if exact else 3)} percentage points"
     in_units = aim.unit == "outcome" and (effect is None or effect.in_outcome_units)
-    return with_unit(
-        value, solution.result.inputs.get("unit") if in_units else None, 6 if exact else 4
+    unit = solution.result.inputs.get("unit") if in_units else None
+    return "plus or minus " * is_margin_of_error(solution) + with_unit(
+        value, unit, 6 if exact else 4
     )
 
 

@@ -109,6 +109,7 @@ def catalogue_of(
         *(common_keys.hypothesis_parameters(test, allowed) if aim.hypotheses else []),
         common_keys.DROPOUT,
         common_keys.LOSSES,
+        common_keys.STUDY_TYPE,
         *common_keys.TEXT.values(),
     ]
     if twice := [p.name for p in core if p.name in owners and not p.added]:

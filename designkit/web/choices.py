@@ -33,7 +33,7 @@ GROUPS = {
     "several": "Several groups",
     "other": "Another layout",
 }
-_CARRIED = {*common_keys.FREE_TEXT, "alpha", "power", "dropout", "design"}
+_CARRIED = {*common_keys.FREE_TEXT, "alpha", "power", "dropout", "design", "study_type"}
 
 
 def tests() -> dict[str, tuple[str, str]]:
@@ -154,8 +154,11 @@ def _completed(keys: Keys, unknown: str, aim: str | None) -> Keys:
     keys = {key: text for key, text in keys.items() if catalogue.parameter(key)}
     target = catalogue.aim.key
     unknown = unknown if unknown in catalogue.parameters else SIZE
+    ways = {key: each.key for key, each in catalogue.stand_ins.items() if each.key != "dropout"}
+    keys = {k: x for k, x in keys.items() if ways.get(k, k) != ways.get(unknown, unknown)}
     size = {key: text for key, text in keys.items() if key in catalogue.size_keys}
     rest = {key: text for key, text in keys.items() if key not in size}
+    rest |= {"solve": unknown} if unknown in ways else {}
     filled = {key: as_text(x) for key, x in example_keys(catalogue, rest).items()}
     if catalogue.test.conditional and not keys.keys() & {target, *size}:
         unknown = target  # what is asked at a look is the chance of success

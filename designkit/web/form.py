@@ -5,12 +5,15 @@ from typing import Any, NamedTuple
 
 from designkit.contract import common_keys
 from designkit.contract.abilities import design_abilities
+from designkit.contract.common_keys import STUDY_TYPE
 from designkit.contract.errors import listed
 from designkit.contract.figures import figure
 from designkit.contract.fixed import Fixed
 from designkit.contract.names import choice_name
 from designkit.contract.parameters import Parameter
+from designkit.contract.protocol_words import GROUP_DROPOUTS
 from designkit.presenting.guidance.describe import summary
+from designkit.presenting.study_types import terms_of
 from designkit.presenting.wording import sentence
 from designkit.registry.catalogue import Catalogue, selector_keys
 from designkit.registry.plugins import registry
@@ -19,6 +22,7 @@ from designkit.web import choices
 from designkit.web.address import Keys
 
 _ALWAYS_SHOWN = ("alternative", "alpha", "dropout")
+_NEVER_FOUND = ("beta", "dropout", *GROUP_DROPOUTS, "cluster_dropout")
 _OWN_CONTROLS = ("test", "design", "solve")
 
 
@@ -71,10 +75,11 @@ def _opening(catalogue: Catalogue | None, keys: Keys, unknown: str) -> Iterator[
     yield Field("_aim", "The aim", catalogue.aim.key, labels)
     known = choices.with_defaults(catalogue, keys)
     numeric = {
-        key: f"{sentence(p.label)} ({key})"
+        key: f"{sentence(terms_of(catalogue.test, keys).label(p.label))} ({key})"
         for key, p in catalogue.parameters.items()
         if p.kind == "number" and p.applies(known) and _in_use(catalogue, keys, unknown, key)
-        if key not in (*catalogue.size_keys, catalogue.aim.key, "beta", "dropout") or key == unknown
+        if key not in (*catalogue.size_keys, catalogue.aim.key, *_NEVER_FOUND) or key == unknown
+        if not (p.instead_of and p.instead_of.key in catalogue.size_keys)
     }
     first = {choices.SIZE: "The size", catalogue.aim.key: f"The {catalogue.aim.label}"}
     yield Field("_unknown", "Find", unknown, first | numeric | first)
@@ -83,20 +88,28 @@ def _opening(catalogue: Catalogue | None, keys: Keys, unknown: str) -> Iterator[
 def _forms(catalogue: Catalogue, keys: Keys, unknown: str) -> list[tuple[str, ...]]:
     """For the test and each design, the set of keys that the scenario has taken up."""
     given = {catalogue.spellings.get(key, key) for key in (*keys, unknown)}
+    given |= {each.key for key, each in catalogue.stand_ins.items() if key in given}
     return [min(forms.holding(given) or forms.ordered[:1], key=len) for forms in catalogue.forms]
 
 
 def _in_use(catalogue: Catalogue, keys: Keys, unknown: str, key: str) -> bool:
+    if instead := catalogue.stand_ins.get(key):
+        applies = catalogue.parameters[instead.key].applies(choices.with_defaults(catalogue, keys))
+        return applies and all(
+            _in_use(catalogue, keys, unknown, x) for x in (instead.key, *instead.needs)
+        )
     in_some = any(key in forms.keys for forms in catalogue.forms)
     return not in_some or any(key in form for form in _forms(catalogue, keys, unknown))
 
 
 def _fields(catalogue: Catalogue, keys: Keys, unknown: str) -> Iterator[tuple[str, Field]]:
     known, parameters = choices.with_defaults(catalogue, keys), catalogue.parameters
-    chosen = _forms(catalogue, keys, unknown)
+    chosen, name_of = _forms(catalogue, keys, unknown), terms_of(catalogue.test, keys).label
     for number, (forms, form) in enumerate(zip(catalogue.forms, chosen, strict=True)):
         labels = {
-            " ".join(each): sentence(listed(parameters[key].label for key in each) or "none")
+            " ".join(each): sentence(
+                listed(name_of(parameters[key].label) for key in each) or "none"
+            )
             for each in forms.ordered
         }
         if len(labels) > 1:
@@ -110,15 +123,19 @@ def _fields(catalogue: Catalogue, keys: Keys, unknown: str) -> Iterator[tuple[st
     needed |= {*selector_keys(catalogue.test.name)}
     if unknown != choices.SIZE and not keys.keys() & catalogue.size_keys:
         needed.add(catalogue.size_keys[0])
+    replaced = {x.key for key, x in catalogue.stand_ins.items() if key in (*keys, unknown)}
     for key, parameter in parameters.items():
-        idle = not (parameter.applies(known) and _in_use(catalogue, keys, unknown, key))
+        idle = key in replaced or not (
+            parameter.applies(known) and _in_use(catalogue, keys, unknown, key)
+        )
         is_found = key == unknown or (unknown == choices.SIZE and key in catalogue.size_keys)
         if key in _OWN_CONTROLS or (key not in keys and (idle or is_found or key == "requires")):
             continue
         required = key in catalogue.own and key not in known and not parameter.optional
         section = "main" if key in needed or required else "rare"
         field = _field(parameter, keys.get(key, ""), known.get(key) if key not in keys else None)
-        yield "words" if key in common_keys.FREE_TEXT else section, field
+        field = field._replace(label=sentence(name_of(parameter.label)))
+        yield "words" if key in (*common_keys.FREE_TEXT, STUDY_TYPE.name) else section, field
 
 
 def _field(parameter: Parameter, value: str, default: Any) -> Field:

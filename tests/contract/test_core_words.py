@@ -14,7 +14,9 @@ OF_THE_CONTRACT = {
     *("events_expected", "events_continuous", "n_continuous", "n_stable", "n_lower", "n_upper"),
     *("power_lower", "power_upper", "variance_factor", "covariates", "dilution", "df", "r"),
     *("sd", "groups", "shape", "summary", "means", "dropout", "structure", "p", "deviation"),
-    *("parameters", "sd_log", "limit", "coverage"),
+    *("adequacy", "excess", "power_at_stated", "n_screened", "design_effect", "half_width"),
+    *("reduction", "increase", "reduction0", "vaccine_efficacy0"),
+    *("exposure", "parameters", "sd_log", "limit", "coverage"),
 }
 
 

@@ -78,7 +78,9 @@ def test_the_same_answer_as_the_unknown_too_and_in_the_report(shared, words, pla
     keys = {k: x for k, x in (shared | words).items() if x is not None}
     assert "failed" not in dk.paragraph(keys)
     if "power" in found and key != "share1":
-        size = {k: found[k] for k in ("events", "clusters_total", "n", "n1") if k in found}
+        size = {
+            k: found[k] for k in ("events", "clusters_total", "n", "n1", "n_total") if k in found
+        }
         size = (
             dict([next(iter(size.items()))]) if key != "loss_probability" else {"n1": found["n1"]}
         )

@@ -61,7 +61,7 @@ def by_two(case: Audited, single: list[Reading], double: list[Reading]) -> Itera
     rounded = [each for each in own if not each.conventions[0].allows]
     for first, second in (
         (same_question + allowed, _round_numbers),
-        (near + rounded, _allowances),
+        (near + [x for x in rounded if x.conventions[0].pads], _allowances),
         (same_question, _roundings),
         (single, lambda outputs, _: _swaps(outputs)),
     ):

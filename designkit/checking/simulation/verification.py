@@ -11,7 +11,7 @@ from scipy.special import bdtr, bdtrc, ndtri
 from designkit.checking.simulation.measures import judged_intervals, over_priors
 from designkit.checking.simulation.progress import Bar, progress_bar
 from designkit.checking.simulation.runner import Rate, Runner
-from designkit.contract.common_keys import FREE_TEXT
+from designkit.contract.common_keys import FREE_TEXT, STUDY_TYPE
 from designkit.contract.effects import with_effect
 from designkit.contract.errors import DesignkitError, listed
 from designkit.questions.scenario import Scenario
@@ -84,7 +84,8 @@ def _resized(result: Result, runs: int, seed: int, bar: Bar) -> dict[str, Any]:
 
 def stream_for(result: Result, seed: int) -> np.random.Generator:
     """It depends on the seed and the scenario alone, not on its place or its worker."""
-    given = {key: value for key, value in result.inputs.items() if key not in FREE_TEXT}
+    words = (*FREE_TEXT, STUDY_TYPE.name)
+    given = {key: value for key, value in result.inputs.items() if key not in words}
     identity = json.dumps([result.test, result.design, given], sort_keys=True)
     return np.random.default_rng([seed, *hashlib.sha256(identity.encode()).digest()[:16]])
 

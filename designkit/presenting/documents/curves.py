@@ -8,7 +8,7 @@ import numpy as np
 from designkit.contract.aims import ASSURANCE, POWER
 from designkit.contract.errors import InvalidInputError, listed
 from designkit.numerics.arrays import Array, Columns, length, spread
-from designkit.presenting.wording import sentence, words_of
+from designkit.presenting.wording import label_of, sentence, words_of
 from designkit.solving.assurance import ceiling
 from designkit.solving.key_search import find_value
 from designkit.solving.solution import Solution
@@ -52,7 +52,8 @@ def choose_axis(solution: Solution, asked: str | None) -> Axis:
     parameter, unit = catalogue.parameters[key], solution.result.inputs.get("unit")
     return Axis(
         key,
-        sentence(parameter.label) + (f" ({unit})" if unit and parameter.unit == "outcome" else ""),
+        sentence(label_of(solution, key))
+        + (f" ({unit})" if unit and parameter.unit == "outcome" else ""),
     )
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
+from designkit.contract.abilities import Topic
 from designkit.contract.errors import listed
 from designkit.contract.figures import percent, with_unit
 from designkit.contract.protocol_words import CHANGES, LEAST_REDUCTIONS
@@ -16,6 +17,7 @@ from designkit.solving.solution import Solution
 from designkit.version import __version__
 
 Sentences = Iterator[str]
+_ARMS = ("the treatment", "the control")
 
 
 def paragraphs(scenario: Sequence[Result]) -> list[str]:
@@ -37,9 +39,11 @@ def checklist(solution: Solution) -> list[str]:
     """What a protocol should also state, and only its author knows."""
     inputs, compares = solution.result.inputs, solution.study.trial.n2 > 0
     why = "why this margin is acceptable" if "margin" in inputs else "why this effect matters"
+    terms = wording.terms(solution)
+    first, second = (f"who {x} are" for x in terms.groups) if terms.groups else _ARMS
     wanted = {
-        "outcome": "the primary outcome",
-        **({"treatment": "the treatment", "control": "the control"} if compares else {}),
+        "outcome": f"the {terms.outcome}",
+        **({"treatment": first, "control": second} if compares else {}),
         "rationale": why if solution.model.aim.hypotheses else "why this target is enough",
         "assumptions": "where the assumed values come from",
     }
@@ -58,7 +62,7 @@ class _Writer:
         self.solved, self.aim = str(solution.result.solved), solution.model.aim
         self.is_grid, self.varying = varying is not None, varying or []
         self.words, self.measure = wording.words_of(solution), wording.aim_label(solution)
-        self.findings = wording.findings_of(solution)
+        self.findings, self.terms = wording.findings_of(solution), wording.terms(solution)
 
     def sentences(self) -> list[list[str]]:
         writers = (self.answer, self.hypotheses, self.assumptions, self.design, self.looks)
@@ -80,13 +84,16 @@ class _Writer:
             return f"{value} {singular if value == '1' else noun}"
         if key in CHANGES[:2] and parameter.instead_of:
             return article(f"{value} {parameter.label}")
-        label = parameter.label if parameter.kind == "numbers" else article(parameter.label)
+        label = wording.label_of(self.solution, key)
+        label = label if parameter.kind == "numbers" else article(label)
         return f"{label} of {value}"
 
     def _target(self) -> str:
         value = wording.aim_value(self.solution, self.inputs[self.aim.key], exact=True)
         if self.aim.hypotheses:
             return f"{value} {self.measure}"
+        if wording.is_margin_of_error(self.solution):
+            return f"{article(self.measure)} of {value}"
         return f"{article(self.measure)} of {'at most' if self.aim.falls else 'at least'} {value}"
 
     def answer(self) -> Sentences:
@@ -100,10 +107,11 @@ class _Writer:
             self._grid_answer(size) if self.is_grid else (self._answer(size), *self._further())
         )
         enrolment = wording.enrolment_in_words(self.solution, self.words.test)
+        losses = wording.losses_in_words(self.solution)
         if enrolment and not self.is_grid:
-            yield f"Allowing for {wording.losses_in_words(self.solution)}, it enrols {enrolment}."
+            yield f"Allowing for {losses}, it {self.terms.enrol}s {enrolment}."
         elif enrolment:
-            yield f"The number enrolled allows for {wording.losses_in_words(self.solution)}."
+            yield f"The number {self.terms.enrolled} allows for {losses}."
         yield from () if self.is_grid else adequacy.sentences(self.solution.result, self.measure)
 
     def _answer(self, size: str) -> str:
@@ -130,7 +138,7 @@ class _Writer:
     def _grid_answer(self, size: str) -> Sentences:
         question, label = self.solution.question, self.measure
         if question.has_target:
-            label = "size" if question.is_size else self.catalogue.parameters[self.solved].label
+            label = "size" if question.is_size else wording.label_of(self.solution, self.solved)
         yield f"The table gives the {label} for each combination of assumptions."
         yield f"The target is {self._target()}." if question.has_target else ""
         yield "" if question.is_size else f"The study has {size}."
@@ -173,7 +181,9 @@ class _Writer:
             yield f"No size could give an assurance above {percent(outputs['assurance_ceiling'])}."
 
     def hypotheses(self) -> Sentences:
-        yield f"The primary outcome is {self._text('outcome')}." if self._text("outcome") else ""
+        yield (
+            f"The {self.terms.outcome} is {self._text('outcome')}." if self._text("outcome") else ""
+        )
         analysis, treatment, control = (
             self.words.analysis,
             self._text("treatment"),
@@ -181,10 +191,11 @@ class _Writer:
         )
         does = [f"assesses {treatment}"] if treatment else []
         if control:
-            does = [f"compares {treatment or 'the treatment'} with {control}"]
+            does = [f"compares {treatment or (self.terms.groups or _ARMS)[0]} with {control}"]
         level = ""
         if self.aim.hypotheses:
-            does.append(f"aims to show {wording.aim(self.solution)}{self._margin()}")
+            if self.solution.study.abilities.topic is not Topic.MEASUREMENT:
+                does.append(f"aims to show {wording.aim(self.solution)}{self._margin()}")
             if not self.is_grid or "alpha" not in (*self.varying, self.solved):
                 level = f" at {wording.level(self.solution)}"
                 level += " over all looks" * self.solution.study.trial.sequential
@@ -241,12 +252,15 @@ class _Writer:
         if assumed := [self._phrase(key) for key in steady if key not in seen]:
             yield f"The calculation assumes {listed(assumed)}{self._implied()}."
         for key in (key for key in priors if key not in self.varying):
-            yield f"The prior for the {own[key].label} is {prior_in_words(self.inputs[key])}."
+            label = wording.label_of(self.solution, key)
+            yield f"The prior for the {label} is {prior_in_words(self.inputs[key])}."
         if priors[1:]:
             yield "The priors are independent."
         if seen:
             yield f"The interim analysis had {listed(map(self._phrase, reversed(seen)))}."
-        if swept := [f"the {own[key].label}" for key in keys if key in self.varying]:
+        if swept := [
+            f"the {wording.label_of(self.solution, key)}" for key in keys if key in self.varying
+        ]:
             yield f"The table varies {listed(swept)}."
         yield self.words.analysis.details
         yield f"Rationale: {self._text('rationale')}." if self._text("rationale") else ""
@@ -266,7 +280,8 @@ class _Writer:
             return ""
         unit, parameters = self.inputs.get("unit"), self.catalogue.parameters
         facts = [
-            f"the {parameters[key].label} is {wording.quantity(parameters[key], value, unit, 3)}"
+            f"the {wording.label_of(self.solution, key)} is "
+            f"{wording.quantity(parameters[key], value, unit, 3)}"
             for key, value in self.words.test.implied.items()
         ]
         effects = (key for key in self.catalogue.with_role("effect") if key in solution.values)
@@ -296,8 +311,11 @@ class _Writer:
         elif (
             self.catalogue.sizes.groups and (ratio := self.solution.study.trial.nominal_ratio) != 1
         ):
-            toward = ", treatment to control" * (self.words.test.group == "group")
-            yield f"Allocation is {_as_ratio(float(ratio))}{toward}."
+            if groups := self.terms.groups:
+                yield f"The ratio of {groups[0]} to {groups[1]} is {_as_ratio(float(ratio))}."
+            else:
+                toward = ", treatment to control" * (self.words.test.group == "group")
+                yield f"Allocation is {_as_ratio(float(ratio))}{toward}."
 
     def looks(self) -> Sentences:
         if self.words.stopping is None:

@@ -16,7 +16,7 @@ from designkit.contract.records import Chart
 from designkit.presenting.documents import curves
 from designkit.presenting.tables.layout import by_scenario, settings, varying_keys
 from designkit.presenting.tables.safety import one_line
-from designkit.presenting.wording import aim_label, aim_value, findings_of, sentence
+from designkit.presenting.wording import aim_label, aim_value, findings_of, sentence, terms
 from designkit.solving.results import Result
 from designkit.solving.solution import Solution
 
@@ -109,7 +109,7 @@ def panels_of(results: Sequence[Result], against: str | None = None) -> list[Pan
 
 def _draw_chart(solution: Solution, chart: Chart, dates: list[float], axes: Any) -> None:
     for index, (label, y) in enumerate(chart.curves.items()):
-        axes.plot(chart.x, y, label=label, **_line_style(index))
+        axes.plot(chart.x, y, label=terms(solution).group_name(label), **_line_style(index))
     for number, date in enumerate(dates, 1):
         axes.axvline(date, color="#666666", linewidth=0.8)
         axes.annotate(

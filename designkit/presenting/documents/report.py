@@ -108,9 +108,12 @@ def heading_of(key: str, solution: Solution) -> str:
         or parameter.kind != "number"
         or key in ("power", "events")
     ):
-        return _HEADINGS.get(key) or wording.sentence(key.replace("_", " "))
+        heading = wording.terms(solution).group_name(_HEADINGS.get(key, ""))
+        if key == "n_enrolled":
+            heading = wording.terms(solution).enrolled.capitalize()
+        return heading or wording.sentence(key.replace("_", " "))
     unit = solution.result.inputs.get("unit") if parameter.unit == "outcome" else None
-    return wording.sentence(parameter.label) + (f" ({unit})" if unit else "")
+    return wording.sentence(wording.label_of(solution, key)) + (f" ({unit})" if unit else "")
 
 
 def _section(scenario: list[Result]) -> Iterator[Block]:

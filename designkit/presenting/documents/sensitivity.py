@@ -37,7 +37,7 @@ def sensitivity_table(solution: Solution) -> Grid | None:
             values.pop("events", None)  # the subjects are what is held; their events may change
         (achieved,) = solution.achieved_at(values)
         if not np.isnan(achieved):
-            label = wording.sentence(parameters[key].label)
+            label = wording.sentence(wording.label_of(solution, key))
             shown = wording.quantity(parameters[key], value, unit, 4)
             rows.append(row(label, shown, achieved, sizes[index].outputs if sizes else {}))
     nouns = {"clusters_total": "Clusters", "events": "Events", "n_total": "Total size"}

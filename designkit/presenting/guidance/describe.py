@@ -1,31 +1,31 @@
 """`list` and `describe`."""
 
 import inspect
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from designkit.contract import common_keys
-from designkit.contract.abilities import Abilities, DesignAbilities, abilities_of, design_abilities
+from designkit.contract.abilities import (
+    Abilities,
+    DesignAbilities,
+    TestAbilities,
+    Topic,
+    abilities_of,
+    design_abilities,
+)
 from designkit.contract.errors import listed
 from designkit.contract.figures import figure
 from designkit.contract.names import choice_name, key_name
-from designkit.contract.parameters import Parameter
+from designkit.contract.parameters import Parameter, parameters_of
+from designkit.contract.sizes import SeveralGroups, TwoGroups
 from designkit.presenting.tables.text import labelled, wrap
 from designkit.registry.catalogue import find_catalogue, selector_keys
 from designkit.registry.plugins import Kind, registry
 from designkit.registry.stack import design_names
 
 _KEY_WIDTH = 21
-_OUTCOMES = {
-    "continuous": "Tests of a continuous outcome",
-    "binary": "Tests of a binary outcome",
-    "categorical": "Tests of an ordered or categorical outcome",
-    "count": "Tests of counts",
-    "time-to-event": "Tests of the time to an event",
-    "association": "Tests of an association",
-}
 _OTHERS = {
-    "test": "Other tests",
     "design": "Designs, which stack with +",
     "aim": "Aims in place of power, each by its key",
 }
@@ -35,23 +35,45 @@ def summary(declared: type) -> str:
     return " ".join(inspect.cleandoc(declared.__doc__ or "").split("\n\n")[0].split())
 
 
-def listing() -> Iterator[str]:
-    """The tests by their kind of outcome, and then the designs and the aims."""
-    sections: dict[str, list[str]] = {
-        title: [] for title in (*_OUTCOMES.values(), *_OTHERS.values())
-    }
+def listing(word: str = "") -> Iterator[str]:
+    """The tests by topic, and then the designs and the aims; with a word, those that mention it."""
+    titles = (*(topic.value for topic in Topic), *_OTHERS.values())
+    sections: dict[str, list[str]] = {title: [] for title in titles}
     kinds: tuple[Kind, ...] = ("test", "design", "aim")
     for kind, name in ((each, x) for each in kinds for x in sorted(registry().names(each))):
         owners = registry().owners(kind, name)
         declared = owners[0].members[kind, name]
-        title = _OTHERS[kind]
-        if kind == "test":
-            title = _OUTCOMES.get(abilities_of(declared).outcome_kind, title)
-        text = summary(declared) if len(owners) == 1 else "claimed by two plugins"
-        sections[title].append(labelled(name, text or "-", _KEY_WIDTH))
+        estimated = abilities_of(declared).for_estimation if kind == "test" else None
+        has_own_entry = estimated and abilities_of(estimated).topic != abilities_of(declared).topic
+        for each in (declared, *([estimated] if estimated and has_own_entry else [])):
+            text = summary(each) if len(owners) == 1 else "claimed by two plugins"
+            if _mentions(each, word):
+                title = _topic(abilities_of(each)).value if kind == "test" else _OTHERS[kind]
+                sections[title].append(labelled(name, text or "-", _KEY_WIDTH))
     for title, lines in sections.items():
         yield from (title, *lines, "") if lines else ()
+    if not any(sections.values()):
+        yield f"Nothing mentions {word}. Without a word, `designkit list` shows everything."
     yield "`designkit describe NAME` gives the keys, and `designkit new NAME` a starter."
+
+
+def _topic(test: TestAbilities) -> Topic:
+    if test.topic or test.specialise:
+        return test.topic or Topic.UNDER_WAY
+    if test.outcome_kind == "association":
+        return Topic.ASSOCIATION
+    compares = isinstance(test.sizes, TwoGroups | SeveralGroups)
+    within = getattr(test.declared, "within_subjects", False) is True
+    return Topic.GROUPS if compares and not within else Topic.ONE_GROUP
+
+
+def _mentions(declared: type, word: str) -> bool:
+    """In its name, its docstring, or its keys and their labels."""
+    keys = (f"{key} {each.label}" for key, each in parameters_of(declared).items())
+    about = (x.__doc__ or "" for x in declared.__mro__ if hasattr(x, "name"))
+    text = " ".join([declared.name, *about, *keys])  # type: ignore[attr-defined]
+    spelt = (re.sub(r"[\s_-]+", " ", each.lower()) for each in (word, text))
+    return re.search(rf"\b{re.escape(next(spelt))}", next(spelt)) is not None
 
 
 def named(name: str, settings: Mapping[str, Any]) -> dict[str, Any]:

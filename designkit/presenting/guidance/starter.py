@@ -30,10 +30,15 @@ def example_keys(catalogue: Catalogue, given: Mapping[str, Any]) -> dict[str, An
         keys.setdefault(aim.name, aim.typical())
     target = {aim.name: keys.pop(aim.name)} if aim.name in keys else {}
     in_forms = {key for forms in catalogue.forms for key in forms.keys}
-    chosen = {key for forms in catalogue.forms for key in (forms.holding(set(keys)) or [()])[0]}
+    named = {*keys, keys.get("solve")}
+    given_by = [each for key, each in catalogue.stand_ins.items() if key in named]
+    replaced = {each.key for each in given_by}
+    present = {*keys, *replaced, *(key for each in given_by for key in each.needs)}
+    chosen = {key for forms in catalogue.forms for key in (forms.holding(present) or [()])[0]}
+    chosen |= present - keys.keys()
     for key, parameter in catalogue.own.items():
         required = parameter.default is None and not parameter.optional and key not in in_forms
-        if key in chosen or (required and parameter.applies(keys)):
+        if key not in replaced and (key in chosen or (required and parameter.applies(keys))):
             keys.setdefault(key, parameter.typical())
     return keys | target
 

@@ -98,6 +98,9 @@ def answer_lines(solution: Solution) -> Iterator[str]:
     result, words, aim = solution.result, wording.words_of(solution).test, solution.model.aim
     size = wording.size_in_words(solution, words)
     shown = probability(solution.achieved) if aim.is_chance else figure(solution.achieved, 5)
+    target = figure(result.inputs.get(aim.key))
+    if wording.is_margin_of_error(solution):
+        shown = wording.aim_value(solution, solution.achieved)
     reached = f"{wording.aim_label(solution)} {shown}"
     yield from (one_line(text) for each in wording.findings_of(solution) for text in each.opening)
     if solution.study.seen.ended:
@@ -105,21 +108,22 @@ def answer_lines(solution: Solution) -> Iterator[str]:
     if wording.aims_at_criteria(solution):
         if solution.question.has_target and not solution.question.is_size:
             key = str(result.solved)
-            label = solution.catalogue.parameters[key].label
+            label = wording.label_of(solution, key)
             yield one_line(f"{key} = {wording.value_in_words(solution, key, 5)} ({label}).")
         yield wording.criteria_in_words(solution, size)
     elif solution.question.is_size:
-        yield f"{size}: {reached} (target {figure(result.inputs[aim.key])})."
+        yield f"{size}: {reached} (target {target})."
     elif not solution.question.has_target:
         yield f"{wording.sentence(reached)} with {size}."
     else:
         key = str(result.solved)
-        label = solution.catalogue.parameters[key].label
+        label = wording.label_of(solution, key)
         yield one_line(
             f"{key} = {wording.value_in_words(solution, key, 5)} ({label}): {reached} with {size}."
         )
     if enrolment := wording.enrolment_in_words(solution, words):
-        yield f"Enrol {enrolment}, for {wording.losses_in_words(solution)}."
+        verb = wording.terms(solution).enrol.capitalize()
+        yield f"{verb} {enrolment}, for {wording.losses_in_words(solution)}."
     if stated := adequacy.sentences(result, wording.aim_label(solution)):
         yield " ".join(stated)
 

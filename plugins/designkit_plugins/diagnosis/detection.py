@@ -23,6 +23,7 @@ class Detection(FromTotals, protocols.Described, protocols.Searched, protocols.S
     """Seeing at least one case of a rare condition or side effect; or none, to bound its risk."""
 
     name = "detection"
+    topic = dk.Topic.SURVEYS
     gives_way = True
     sizes = dk.OneGroup(minimum=1)
     outcome_kind = "binary"

@@ -39,6 +39,8 @@ _METHODS = {
 @attrs.frozen
 class _Area(protocols.Described, protocols.Estimates, protocols.Simulated):
     name = "roc"
+    topic = dk.Topic.SURVEYS
+    study_type = "diagnostic"
     gives_way = True
     sizes = dk.TwoGroups()
     outcome_kind = "categorical"
@@ -73,12 +75,7 @@ class _Area(protocols.Described, protocols.Estimates, protocols.Simulated):
     def _words(self, name: str) -> dk.Words:
         method, reference = _METHODS[self.method]
         details = "Each subject has one score, and a true status that is known without error."
-        return dk.Words(name, method, details, (reference, _DELONG), group="sample")
-
-    def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
-        cases, controls = answer.outputs["n1"], answer.outputs["n2"]
-        text = f"That is {cases:,} cases, who have the condition, and {controls:,} controls."
-        return dk.Findings(after_size=[text])
+        return dk.Words(name, method, details, (reference, _DELONG))
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
         return noise + np.sqrt(2) * ndtri(self.auc) * treated
@@ -115,7 +112,10 @@ class RocEstimate(_Area):
 
 @attrs.frozen
 class Roc(_Area, protocols.Searched):
-    """The area under one ROC curve (AUC), from cases and controls, against a reference value."""
+    """The area under one ROC curve (AUC), from cases and controls, against a reference value.
+
+    For the diagnostic accuracy of a score, over every sensitivity and specificity.
+    """
 
     for_estimation = RocEstimate
 

@@ -27,6 +27,7 @@ _DUPONT = (
 @attrs.frozen
 class _MatchedSets(protocols.Described, protocols.Estimates, protocols.Simulated):
     name = "matched"
+    study_type = "case-control"
     gives_way = True
     outcome_kind = "association"
     refused_designs = ONE_SIMPLE_SAMPLE | {

@@ -44,6 +44,18 @@ class Anova(protocols.Described, protocols.Estimates, protocols.Searched, protoc
         added=True,
     )
 
+    eta_squared: Array = dk.number(
+        "partial eta squared, in place of effect_size",
+        at_least=0,
+        below=1,
+        role="effect",
+        example=0.06,
+        added=True,
+        instead_of=dk.InsteadOf(
+            "effect_size", lambda x: np.sqrt(x["eta_squared"] / (1 - x["eta_squared"]))
+        ),
+    )
+
     def group_count(self) -> Numbers:
         return self.groups if self.means is None else len(self.means)
 

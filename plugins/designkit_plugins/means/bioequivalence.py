@@ -49,6 +49,7 @@ class Bioequivalence(
     """Average bioequivalence, by two one-sided t tests on logarithms."""
 
     name = "bioequivalence"
+    topic = dk.Topic.ONE_GROUP
     sizes = dk.TwoGroups()
     alternatives = ("equivalence",)
     margins = (0.8, 1.25)

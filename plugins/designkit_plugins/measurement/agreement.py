@@ -50,6 +50,7 @@ def _chance_inside(limit: Array, bias: Array, reach: Array, n: Array) -> Array:
 @attrs.frozen
 class _Differences(FromTotals, protocols.Described, protocols.Estimates, protocols.Simulated):
     name = "agreement"
+    topic = dk.Topic.MEASUREMENT
     gives_way = True
     sizes = dk.OneGroup(minimum=3)
     outcome_kind = "continuous"

@@ -29,6 +29,7 @@ _REFERENCES = (
 @attrs.frozen
 class _TwoRaters(FromTotals, protocols.Described, protocols.Estimates, protocols.Simulated):
     name = "kappa"
+    topic = dk.Topic.MEASUREMENT
     gives_way = True
     outcome_kind = "association"
     refused_designs = ONE_SIMPLE_SAMPLE

@@ -38,6 +38,7 @@ _BONETT = (
 @attrs.frozen
 class _Ratings(FromTotals, protocols.Described, protocols.Estimates, protocols.Simulated):
     name = "reliability"
+    topic = dk.Topic.MEASUREMENT
     gives_way = True
     outcome_kind = "association"
     refused_designs = ONE_SIMPLE_SAMPLE | {

@@ -19,6 +19,7 @@ class ChiSquare(protocols.Described, protocols.Searched, protocols.Simulated):
     """Goodness of fit, or a contingency table (chi-square test)."""
 
     name = "chi-square"
+    topic = dk.Topic.GROUPS
     alternatives = ()
     outcome_kind = "categorical"
 

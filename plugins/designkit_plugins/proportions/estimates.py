@@ -1,6 +1,6 @@
 """One proportion, or two, when the aim is an interval and not a test."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
 import attrs
@@ -44,13 +44,27 @@ def _accuracy_key(name: str, example: float) -> Any:
     )
 
 
+def _analysed(keys: Mapping[str, Array]) -> Array:
+    share = keys["prevalence"] * (1 - keys.get("dropout", 0.0))
+    return np.floor(keys["n_screened"] * share * (1 + 1e-13))
+
+
 @attrs.frozen
 class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Simulated):
+    """A prevalence in a survey, or a sensitivity or specificity, by its interval."""
+
+    topic = dk.Topic.SURVEYS
     name = "proportion"
     sizes = dk.OneGroup(minimum=1)
     outcome_kind = "binary"
 
-    p: Array = dk.number("true proportion", above=0, below=1, unit="share", example=0.4)
+    p: Array = dk.number(
+        "true proportion: in a survey, the prevalence; for a test's accuracy, its sensitivity",
+        at_least=0,
+        at_most=1,
+        unit="share",
+        example=0.4,
+    )
     interval: str = dk.choice(
         "kind of interval; exact is Clopper and Pearson's",
         *_INTERVALS,
@@ -63,6 +77,16 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
         optional=True,
         unit="share",
         example=0.25,
+    )
+    n_screened: Array = dk.number(
+        "number of subjects screened, in place of n",
+        at_least=1,
+        at_most=1e15,
+        whole=True,
+        role="size",
+        example=500,
+        added=True,
+        instead_of=dk.InsteadOf("n", _analysed, ("prevalence",)),
     )
     sensitivity: Array = _accuracy_key("sensitivity", 0.9)
     specificity: Array = _accuracy_key("specificity", 0.95)
@@ -120,13 +144,23 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
             return wilson_limit(p, -z, n), wilson_limit(p, z, n)
         if self.interval == "exact":
             tail, count = trial.tail_alpha, n * p
-            return betaincinv(count, n - count + 1, tail), 1 - betaincinv(
-                n - count, count + 1, tail
+            below, above = (
+                np.where(x == 0, 0.0, betaincinv(x, n - x + 1, tail)) for x in (count, n - count)
             )
+            return below[()], 1 - above
         reach = z * np.sqrt(p * (1 - p) / n)
         return p - reach, p + reach
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        text = "at a proportion of {p:g}, a Wald interval has no width."
+        at_end = ((self.apparent == 0) | (self.apparent == 1)) & (self.interval == "wald")
+        yield dk.Notice(
+            at_end, text, "p", {"p": self.p}, instead=[{"interval": x} for x in _INTERVALS]
+        )
+        text = "this finds nobody who counts. Raise it."
+        yield dk.Notice(
+            self.n_screened is not None and trial.sample.subjects < 1, text, "n_screened"
+        )
         if not self.imperfect:
             return
         true, false = self.positive_chances
@@ -147,6 +181,12 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
             "study, the real interval is wider."
         )
         yield dk.Notice(self.imperfect, text, kind="assumption")
+        if self.prevalence is not None:
+            text = (
+                "prevalence equals p. It counts those screened, as for a sensitivity; in a survey "
+                "of a prevalence, drop it."
+            )
+            yield dk.Notice(self.prevalence == self.p, text, kind="check")
         fewest = self._effective_size(trial) * np.minimum(self.apparent, 1 - self.apparent)
         yield dk.Notice(
             (fewest < FEWEST_EXPECTED - 1e-9) & (self.interval == "wald"),
@@ -162,7 +202,7 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
         found = dict(zip(("interval_lower", "interval_upper"), limits, strict=True))
         if self.imperfect:
             found["apparent_prevalence"] = self.apparent
-        if self.prevalence is not None:
+        if self.prevalence is not None and self.n_screened is None:
             kept = 1 if self.dropout is None else 1 - self.dropout
             enrolled = np.ceil(trial.sample.subjects / kept * (1 - 1e-13))
             found["n_screened"] = np.ceil(enrolled / self.prevalence * (1 - 1e-13)).astype(np.int64)
@@ -175,6 +215,8 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
         screened = answer.outputs.get("n_screened")
         said = [f"Finding them takes {screened:,} screened."] if screened else []
+        if self.n_screened is not None:
+            said = [f"They are found among {self.n_screened:,.0f} screened."]
         if self.imperfect:
             said.append(f"About {answer.percent(float(self.apparent))} will test positive.")
         return dk.Findings(after_size=said)

@@ -48,7 +48,10 @@ class TwoProportions(
     protocols.Discrete,
     OwnStatistic,
 ):
-    """Two independent proportions, as a difference, a risk ratio or an odds ratio."""
+    """Two independent proportions, as a difference, a risk ratio or an odds ratio.
+
+    For a trial, a cohort, or a case-control study without matching.
+    """
 
     name = "two-proportions"
     margins = True

@@ -1,0 +1,78 @@
+"""Each kind of study is described in its own words."""
+
+import re
+
+import pytest
+from support import flat
+
+import designkit as dk
+from designkit.web.form import form_of
+
+RISKS = {"test": "two-proportions", "p2": 0.2, "odds_ratio": 3, "ratio": 0.5, "power": 0.8}
+SURVIVAL = {"test": "log-rank", "hazard_ratio": 1.5, "median2": 20, "power": 0.8, "delay": 1}
+SURVIVAL |= {"accrual_time": 12, "follow_up": 24, "dropout1": 0.1}
+PREVALENCE = {"test": "proportion", "p": 0.3, "half_width": 0.05, "dropout": 0.2}
+
+
+@pytest.mark.parametrize(
+    ("kind", "keys", "phrases"),
+    [
+        (
+            "case-control",
+            RISKS | {"outcome": "smoking"},
+            [" cases and ", "The exposure is smoking", "exposed among the controls"],
+        ),
+        ("cohort", SURVIVAL, ["unexposed subjects", "10% loss to follow-up among the exposed"]),
+        (
+            "survey",
+            PREVALENCE,
+            ["323 respondents", "plus or minus 5 percentage points", "non-response"],
+        ),
+        (
+            "diagnostic",
+            PREVALENCE | {"p": 0.9, "prevalence": 0.2},
+            ["139 subjects with the disease"],
+        ),
+    ],
+)
+def test_no_word_of_a_trial_is_left_and_no_number_changes(
+    cli, write, tmp_path, kind, keys, phrases
+):
+    own = keys | {"study_type": kind}
+    assert dk.solve(**own).outputs == dk.solve(**keys).outputs
+    dk.report(own, "r.md")
+    report = re.sub(
+        r"(?s)!\[.*?\)\n|\(treatment\)|\(control\)|### Spec.*", "", (tmp_path / "r.md").read_text()
+    )
+    assert all(phrase in flat(report) for phrase in phrases), report
+    answer = cli("run", write("s.yaml", str(own))).stdout.split("\n\n")[1]
+    labels = [
+        x.label
+        for part in ("main", "rare")
+        for x in form_of({k: str(v) for k, v in own.items()})[part]
+    ]
+    axes = dk.plot(own).axes
+    drawn = [
+        text.get_text() for each in axes if each.get_legend() for text in each.get_legend().texts
+    ]
+    for text in (report, answer, *labels, *drawn):
+        assert not re.search(r"(?i)\btreatment|control group|\bcontrol\b(?![)-]| stud)", text), text
+
+
+def test_a_test_has_its_own_default():
+    text = dk.paragraph({"test": "roc", "auc": 0.7, "ratio": 0.5, "power": 0.8})
+    assert re.search(r"\d+ subjects with the disease and \d+ without it", text)
+
+
+@pytest.mark.parametrize(
+    ("word", "found", "absent"),
+    [
+        ("sensitivity", {"proportion", "roc", "detection"}, "log-rank"),
+        ("case-control", {"matched", "two-proportions"}, "anova"),
+        ("ICC", {"reliability", "cluster"}, "kappa"),
+    ],
+)
+def test_the_list_takes_a_word(cli, word, found, absent):
+    names = set(re.findall(r"^  (\S+)", cli("list", word).stdout, re.MULTILINE))
+    assert found <= names
+    assert absent not in names
