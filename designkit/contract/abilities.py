@@ -99,6 +99,7 @@ class TestAbilities(Abilities):
     alternatives: tuple[str, ...] | None
     margins: bool | tuple[float, float]
     outcome_kind: str
+    counts_everyone: bool  # false where others take part besides those whom the size counts
     topic: Topic | None
     study_type: str  # whose words are used where the scenario names none
     simulated: Simulation | None
@@ -283,6 +284,7 @@ def _read_test(declared: type) -> TestAbilities:
         sizes=read.value("sizes", OneGroup()),
         margins=read.value("margins", False),
         outcome_kind=read.of_type("outcome_kind", str) or "other",
+        counts_everyone=read.value("counts_everyone") is not False,
         topic=read.of_type("topic", Topic),
         study_type=read.of_type("study_type", str) or "trial",
         simulated=simulated and Simulation(simulated.runs, simulated.seed),

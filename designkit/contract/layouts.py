@@ -66,7 +66,7 @@ class Clusters(TwoGroups):
         yield from super().errors(values, test)
         if (key := f"{self.size[-1]}_enrolled") in values:
             text = "the clusters as analysed would differ by group. Give one dropout for both."
-            yield Notice(np.not_equal(*dropouts(values)), text, key)
+            yield Notice(np.abs(np.subtract(*dropouts(values))) > 0, text, key)
             text = "after dropout, this leaves under 1 in a cluster. Raise it."
             yield Notice(values[self.size[-1]] < 1, text, key)
 

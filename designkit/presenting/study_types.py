@@ -32,10 +32,11 @@ class Terms(NamedTuple):
             if found := re.fullmatch(rf"(observed )?{word} (.+)", text):
                 noun = found[2] + " exposed" * (self.of_exposure and found[2] == "proportion")
                 return f"{found[1] or ''}{noun} among {group}"
+        text = text.replace("treatment-only", "first-only").replace("control-only", "second-only")
         return self.sentences(text)
 
     def sentences(self, text: str) -> str:
-        if self.of_exposure:
+        if self.of_exposure and "predictor" not in text:  # else that is the exposure
             text = re.sub(r"\b([Tt]he) outcome\b", r"\1 exposure", text)
         if self.groups is None:
             return text
@@ -56,6 +57,10 @@ class Terms(NamedTuple):
             if text.lower() in (word, f"{word} group"):
                 return _like(text, group.removeprefix("the "))
         return text
+
+    def of_a_design(self, words: Words) -> Words:
+        name = words.name.replace("cluster-randomised", "clustered") if self.groups else words.name
+        return attrs.evolve(words, name=name, details=self.sentences(words.details))
 
     def of_a_test(self, words: Words, *, one_proportion: bool) -> Words:
         subjects = (one_proportion and self.alone) or self.subjects

@@ -82,7 +82,7 @@ def words_of(solution: Solution) -> Wording:
         words = own(abilities.words, design, study.test, study.trial) or Words(
             f"{abilities.name} design"
         )
-        words = attrs.evolve(words, details=terms(solution).sentences(words.details))
+        words = terms(solution).of_a_design(words)
         if abilities.stops_early:
             found = found._replace(stopping=words)
         elif abilities.aim and abilities.name not in str(solution.result.design).split(" + "):
@@ -95,7 +95,11 @@ def words_of(solution: Solution) -> Wording:
 def _is_one_proportion(solution: Solution) -> bool:
     test = solution.study.abilities
     is_binary = test.outcome_kind == "binary" and not solution.catalogue.sizes.groups
-    return is_binary and solution.study.effect is not None
+    return (
+        is_binary
+        and solution.model.aim.hypotheses
+        and not test.within_subjects(solution.study.test)
+    )
 
 
 def is_margin_of_error(solution: Solution) -> bool:

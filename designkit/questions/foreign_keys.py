@@ -16,8 +16,10 @@ from designkit.contract.errors import (
     listed,
     nearest,
 )
+from designkit.contract.layouts import Clusters
 from designkit.contract.meanings import by_meaning
 from designkit.contract.parameters import Parameter
+from designkit.contract.protocol_words import CHANGES, LEAST_REDUCTIONS, of_the_layout
 from designkit.contract.trial import Trial
 from designkit.contract.values import read_value
 from designkit.registry.catalogue import Catalogue, catalogue_of, vocabulary
@@ -42,8 +44,12 @@ _OTHER_TOOLS = {
     "treatment_rate": "p1",
     "arms": "groups",
     "non_inferiority_margin": "margin",
+    **dict.fromkeys(("study_duration", "total_duration", "duration"), "follow_up"),
 }
 _CAUTIONS = {
+    **dict.fromkeys(
+        ("study_duration", "total_duration", "duration"), " That is the duration less accrual_time."
+    ),
     **dict.fromkeys(("interim_analyses", "interims"), " That counts the final analysis too."),
     **dict.fromkeys(("absolute_reduction", "absolute_risk_reduction"), " Write it below 0."),
     "non_inferiority_margin": " Add alternative: non-inferiority too.",
@@ -131,6 +137,8 @@ def _why_not_here(catalogue: Catalogue, key: str, given: Mapping[str, Any]) -> s
         remedy = "It goes with half_width, in place of power."
     elif refusals and not (own or _in_other_tests(key, given)):
         remedy = f"It is a key of another design, but {next(iter(refusals.values()))}"
+    elif key in (*CHANGES, *LEAST_REDUCTIONS):
+        remedy = "It is for a test of a ratio. Give the effect itself. " + _where_listed(catalogue)
     elif vocabulary()[key].role == "size":
         remedy = _size_hint(catalogue)
     elif key.startswith("margin") and catalogue.aim.hypotheses:
@@ -159,6 +167,9 @@ def _designs_with(catalogue: Catalogue, key: str) -> list[Catalogue]:
     for design in registry().classes("design"):
         abilities = design_abilities(design)
         sizes = [p.name for p in abilities.sizes.parameters() if p.role] if abilities.sizes else []
+        if isinstance(abilities.sizes, Clusters):
+            words = (p.name for p in of_the_layout(abilities.sizes, abilities.parameters))
+            sizes += [name for name in words if name.startswith("cluster")]
         if key in (*abilities.parameters, *sizes) and not (key.startswith("n_") and key in sizes):
             try:
                 found.append(catalogue_of(catalogue.test.declared, (*stacked, design)))

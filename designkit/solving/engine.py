@@ -75,7 +75,7 @@ def answer(question: Question, values: Columns, rows: Array) -> list[Answers]:
     model = model_of(question)
     own = take(values, rows) | {key: np.full(rows.size, np.nan) for key in question.open_keys}
     spare = {x: own.pop(x) for key in question.checked for x in (key, slack_key(key))}
-    if question.unknown in question.stand_ins:
+    if question.stand_ins and question.has_target and not question.is_size:
         own[question.unknown] = np.full(rows.size, np.nan)
     try:
         with np.errstate(all="ignore"):
@@ -135,6 +135,9 @@ class _Run(RowErrors):
         values, count = self._open(), self.found.rows.size
         self.refuse(self.model.errors(values), InvalidInputError, values)
         study = self.model.study(values if self.found.rows.size == count else self._open())
+        if "margin" in self.question.stand_ins.values() and study.effect and not study.effect.ratio:
+            text = f"this is for a ratio, and the test is of the {study.effect.label}. Give margin."
+            self.refuse([Notice(True, text, "margin")], InvalidInputError)
         if "margin" in self.question.percentages:
             turned = slips.turned_margin(self.model, study, self.values)
             self.refuse([turned], InvalidInputError)

@@ -28,6 +28,12 @@ def slips(question: Question, model: Model, study: Study, values: Columns) -> It
         text = f"{key} is {{share:.4g}}%. Check its sign, and write a percentage with its % sign."
         odd = (values[key] < 0) | (values[key] >= 5)
         yield Notice(odd, text, values={"share": 100 * values[key]}, kind="check")
+    if "increase" in question.stand_ins and study.effect and study.effect.better < 0:
+        text = f"increase raises the {study.effect.label}, which usually means harm. Is that meant?"
+        yield Notice(not model.sides.better, text, kind="check")
+    if "margin" in question.stand_ins.values() and "alpha" in question.defaults:
+        text = "The one-sided level is taken to be 0.05. For a 95% interval, add alpha: 0.025."
+        yield Notice(True, text, kind="assumption")
     if "margin" in question.numeric:
         yield turned_margin(model, study, values)
     if study.effect is not None and not model.sides.better:

@@ -30,8 +30,8 @@ def disagreements(
         here, *limits = (spread(_strength(each), size) for each in (own, *ends))
         used = [each for each in question.numeric if _gives_the_effect(question, each)]
         text = (
-            f"this does not follow from {listed(used)}, to the digits that are written. "
-            "Correct it, or drop it."
+            f"this does not follow from {listed(used)}, in its sign and the digits that are "
+            f"written. It is the {question.catalogue.parameters[key].help}. Correct it, or drop it."
         )
         yield Notice((here - limits[0]) * (here - limits[1]) > 0, text, key)
         scaled = "margin" in values or "margin_lower" in values or not model.aim.hypotheses

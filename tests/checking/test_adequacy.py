@@ -211,3 +211,56 @@ def test_run_and_the_report_show_a_stated_size(cli, write):
 def test_an_unclear_size_fails_a_guard(cli, write):
     spec = write("s.yaml", str(MEANS | {"dropout": 0.2, "stated_n_per_group": 70}))
     assert cli("audit", spec, "--fail-on", "underpowered").exit_code == 1
+
+
+LOSING_CLUSTERS = MEANS | {
+    "design": "cluster",
+    "icc": 0.05,
+    "cluster_size": 20,
+    "cluster_dropout": 0.4,
+}
+BY_ARM = MEANS | {"dropout1": 0.2, "dropout2": 0.05}  # enrols 80 and 68
+
+
+@pytest.mark.parametrize(
+    ("keys", "adequacy", "verdict"),
+    [
+        (LOSING_CLUSTERS | {"stated_clusters_total": 20}, "unclear", None),
+        (LOSING_CLUSTERS | {"stated_clusters_total": 28}, "sufficient", "reproduced"),
+        (LOSING_CLUSTERS | {"stated_clusters_enrolled": 20}, "underpowered", None),
+        (
+            MEANS | {"dropout": 0.2, "stated_n_per_group": 64, "stated_n_total": 160},
+            "sufficient",
+            "reproduced",
+        ),
+        (BY_ARM | {"stated_n1_enrolled": 80, "stated_n2_enrolled": 68}, "sufficient", "reproduced"),
+        (BY_ARM | {"stated_n1": 80, "stated_n2": 68}, "sufficient", "reproduced"),
+        (MEANS | {"stated_n_enrolled": 128}, "sufficient", "reproduced"),
+        (
+            SURVIVAL | {"stated_events": 508, "stated_n_total": 100},
+            "underpowered",
+            "not-reproduced",
+        ),
+        (
+            {"test": "proportion", "p": 0.9, "prevalence": 0.1, "half_width": 0.05}
+            | {"stated_n_screened": 1383},  # Buderer's formula
+            "sufficient",
+            "reproduced-otherwise",
+        ),
+        (
+            SIMON
+            | {"power": 0.8, "stated_n": 33, "stated_n_stage1": 18}  # Simon's minimax
+            | {"stated_r_stage1": 4, "stated_r": 10},
+            "sufficient",
+            "reproduced-otherwise",
+        ),
+    ],
+)
+def test_each_count_is_read_as_what_it_is(keys, adequacy, verdict):
+    found = audited(keys)
+    assert (found["adequacy"], verdict and found["verdict"]) == (adequacy, verdict)
+
+
+def test_a_total_of_cases_and_controls_is_not_taken_for_the_cases():
+    keys = {"test": "matched", "odds_ratio": 2, "p2": 0.2, "power": 0.8, "stated_n_total": 300}
+    assert "stated_n." in dk.audit(keys)[0].error.message

@@ -167,6 +167,10 @@ def test_a_spare_effect_is_checked_to_its_digits(keys, spare, wrong):
         (EVENTS | {"reduction": "60%", "margin": "30%", "alternative": "less"}, "write reduction0"),
         (EVENTS | {"reduction": "60%", "reduction0": "30%", "sides": 2}, "one side"),
         (EVENTS | {"reduction": 25}, "25%"),
+        (
+            TIMED | {"test": "rmst", "horizon": 20, "reduction0": 0.1},
+            "^reduction0: this is for a ratio",
+        ),
         (RISKS | {"p1": 0.2, "share1": 0.4, "ratio": 2}, "ratio and share1"),
         (RISKS | {"p1": 0.2, "dropout": 0.1, "dropout1": 0.2}, "together"),
         (RISKS | {"increase": 3}, "^increase: this makes p1 1.2"),
@@ -179,6 +183,33 @@ def test_a_spare_effect_is_checked_to_its_digits(keys, spare, wrong):
 def test_refusals(keys, words):
     with pytest.raises(dk.InvalidInputError, match=words):
         dk.solve(**keys)
+
+
+def test_a_key_that_a_stand_in_needs_can_be_the_unknown():
+    keys = {"test": "proportion", "p": 0.9, "n_screened": 1000, "half_width": 0.05}
+    assert outputs(keys, solve="prevalence")["prevalence"] == pytest.approx(0.139, abs=1e-6)
+    found = outputs(CLUSTERS, cluster_size_enrolled=25, clusters_per_group=15, solve="dropout")
+    size = 25 * (1 - found["dropout"])
+    assert power(CLUSTERS, cluster_size=size, clusters_per_group=15, power=None) == pytest.approx(
+        0.9
+    )
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"test": "ordinal", "shares2": [0.1, 0.2, 0.7], "reduction": 0.5, "power": 0.8},
+        EVENTS | {"increase": 0.5},
+        RISKS | {"study_type": "case-control", "vaccine_efficacy": 0.6},
+    ],
+)
+def test_a_word_that_probably_means_something_else_is_questioned(keys):
+    assert "check" in dk.solve(**keys).warning_kinds
+
+
+def test_a_specificity_counts_those_without_the_disease():
+    keys = {"test": "proportion", "p": 0.85, "half_width": 0.05, "prevalence": 0.2}
+    assert outputs(keys, accuracy="specificity")["n_screened"] == 245  # 196 / 0.8
 
 
 def test_losses_by_group_and_of_clusters():

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from designkit.checking.audit.claims import ENROLLED, Claims, Outputs, is_near
+from designkit.checking.audit.claims import ENROLLED, ENTERING, Claims, Outputs, is_near
 from designkit.checking.audit.stated_studies import Studies
 from designkit.contract.aims import Aim
 from designkit.solving.solution import Solution
@@ -25,18 +25,19 @@ def judged(aim: Aim, achieved: float, target: float) -> str:
 
 def open_sizes(solution: Solution, claims: Claims) -> dict[str, float]:
     """The stated sizes that could be those analysed or those enrolled."""
-    said = any(x.is_analysed for x in claims.values()) or claims.keys() & ENROLLED.values()
+    said = any(x.is_analysed for x in claims.values()) or claims.keys() & ENTERING.values()
     outputs = solution.result.outputs
     if said or outputs.get("n_enrolled", 0) <= outputs.get("n_total", 0):
         return {}
-    return {key: claim.value for key, claim in claims.items() if key in ENROLLED}
+    keys = ENTERING if "clusters_enrolled" in outputs else ENROLLED
+    return {key: claim.value for key, claim in claims.items() if key in keys}
 
 
 def reading_of(sizes: dict[str, float], computed: Sequence[Outputs]) -> bool | None:
     """Whether open sizes are those enrolled, by what they reproduce; None if they tell nothing."""
     for outputs in computed:
         for enrolled in (False, True):
-            found = [outputs.get(ENROLLED[key] if enrolled else key) for key in sizes]
+            found = [outputs.get(ENTERING[key] if enrolled else key) for key in sizes]
             if None not in found and all(map(is_near, sizes.values(), found)):  # type: ignore[arg-type]
                 return enrolled
     return None
@@ -69,8 +70,8 @@ def excess(solution: Solution, claims: Claims, outputs: Outputs, *, enrolled: bo
     """The least of the stated sizes over the computed one, less 1."""
     shares = []
     for key in claims.keys() & {*_MAIN_SIZES, "n_screened", "clusters_enrolled"}:
-        as_enrolled = enrolled and not claims[key].is_analysed and ENROLLED.get(key) in outputs
-        if computed := outputs.get(ENROLLED[key] if as_enrolled else key):
+        as_enrolled = enrolled and not claims[key].is_analysed and ENTERING.get(key) in outputs
+        if computed := outputs.get(ENTERING[key] if as_enrolled else key):
             shares.append(claims[key].value / computed - 1)
     return min(shares) if shares and solution.question.is_size else None
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from designkit.checking.audit.claims import COUNTS, ENROLLED, Claims, Outputs, with_groups_enrolled
+from designkit.checking.audit.claims import COUNTS, ENTERING, Claims, Outputs, with_groups_enrolled
 from designkit.questions.scenario import Scenario
 from designkit.solving.solution import Solution, resolved
 
@@ -37,7 +37,7 @@ class Audited:
         """Whether rounding and dropout could bring these sizes to the stated ones."""
         for key in self.claims.keys() & COUNTS & outputs.keys():
             stated, size = self.claims[key].value, outputs[key]
-            most = outputs.get(ENROLLED.get(key, key), size)
+            most = outputs.get(ENTERING.get(key, key), size)
             if not 0.9 * size * (1 - self.dropout**2) - 3 <= stated <= 1.12 * most + 5:
                 return False
         return True

@@ -99,6 +99,8 @@ def _changes(case: Audited) -> Changes:
             changes[Convention(_OTHER_SIDES, changes_question=True)] = {"alternative": "one-sided"}
     elif written == "non-inferiority" and "alpha" not in given:
         changes[Convention("a one-sided level of 0.05", changes_question=True)] = {"alpha": 0.05}
+    elif "alpha" not in given and "margin" in result.reworded.values():
+        changes[Convention("a one-sided level of 0.025", changes_question=True)] = {"alpha": 0.025}
     if "confidence" in inputs and not solution.model.aim.hypotheses:
         changes[Convention(_Z_IS_TWO, only_alone=True)] = {"confidence": _confidence_at_two}
     elif "alpha" in inputs and not study.abilities.t_based(study.test):

@@ -1,5 +1,6 @@
 """What a protocol states, and whether some outputs agree with it."""
 
+import math
 import re
 from collections.abc import Mapping
 from decimal import Decimal, InvalidOperation
@@ -21,9 +22,14 @@ ENROLLED = {
     "n2": "n2_enrolled",
     "n_per_group": "n_per_group_enrolled",
 }
+# So it is with clusters, where some are lost.
+ENTERING = ENROLLED | {
+    "clusters_total": "clusters_enrolled",
+    **{key: f"{key}_enrolled" for key in ("clusters1", "clusters2", "clusters_per_group")},
+}
 GROUPS = ("n1", "n2", "n_per_group", "clusters1", "clusters2", "clusters_per_group")
 SIZES = (*GROUPS, "n", "n_total", "clusters_total", "events")
-COUNTS = frozenset({*SIZES, *ENROLLED.values(), "n_screened", "clusters_enrolled"})
+COUNTS = frozenset({*SIZES, *ENTERING.values(), "n_screened"})
 _ANALYSED = re.compile(r"_analy[sz]ed$")
 
 
@@ -34,8 +40,9 @@ class Claim(NamedTuple):
     is_analysed: bool = False  # it says that it counts those who are analysed
 
     def holds(self, outputs: Outputs, key: str) -> bool:
-        found = outputs.get(key)
-        if found is None:
+        if key not in outputs:  # without dropout, all who are enrolled are analysed
+            key = next((x for x in ENROLLED if ENROLLED[x] == key and x in outputs), key)
+        if (found := outputs.get(key)) is None:
             return False
         if isinstance(found, int):
             return self.value in self.counts(outputs, key)
@@ -45,7 +52,7 @@ class Claim(NamedTuple):
 
     def counts(self, outputs: Outputs, key: str) -> list[int]:
         """The computed counts that this one may be."""
-        keys = (key,) if self.is_analysed else (key, ENROLLED.get(key, ""))
+        keys = (key,) if self.is_analysed else (key, ENTERING.get(key, ""))
         return [outputs[each] for each in keys if each in outputs]
 
 
@@ -59,21 +66,28 @@ def is_near(stated: float, computed: float) -> bool:
 
 def with_groups_enrolled(outputs: Outputs) -> dict[str, Any]:
     """The outputs, with the enrolment of equal groups under its own name."""
-    first = outputs.get("n1_enrolled")
-    equal = first is not None and first == outputs.get("n2_enrolled")
-    return dict(outputs) | ({"n_per_group_enrolled": first} if equal else {})
+    found = dict(outputs)
+    for stem in ("n", "clusters"):
+        first = outputs.get(f"{stem}1_enrolled")
+        if first is not None and first == outputs.get(f"{stem}2_enrolled"):
+            found[f"{stem}_per_group_enrolled"] = first
+    return found
 
 
 def claims_of(solution: Solution, scenario: Scenario) -> dict[str, Claim]:
     """A size that the scenario does not compute is left out, with a warning."""
     result, claims = solution.result, dict[str, Claim]()
     known = with_groups_enrolled(result.inputs | result.outputs)
+    most_events = math.inf
     for written in (key for key in result.inputs if key.startswith(STATED)):
         value, raw = result.inputs[written], str(scenario.values[written])
         key, is_analysed = _ANALYSED.subn("", written.removeprefix(STATED))
         key = solution.catalogue.spellings.get(key, key)
         key = "n_total" if is_analysed and key == "n" else key
         _check(key, written, value, known)
+        if key == "n_total" and not solution.catalogue.test.counts_everyone:
+            text = f"this is ambiguous, as n does not count everyone here. Write {STATED}n."
+            raise InvalidInputError(text, written)
         if isinstance(known.get(key), int | float) or _is_size_anyway(key, known):
             claim = Claim(value, _slack(value, raw), bool(FLOOR.match(raw)), bool(is_analysed))
             if key in claims and key in ENROLLED:  # the plain one is then the number enrolled
@@ -82,11 +96,34 @@ def claims_of(solution: Solution, scenario: Scenario) -> dict[str, Claim]:
             claims[key] = claim
         else:
             text = f"{written} was not judged: this scenario does not compute {key}."
-            result.warn(text + _what_is_lacking(key, known), "unused")
+            most = value * {"n_total": 1, "n_enrolled": 1, "n_per_group": 2}.get(key, math.inf)
+            if most < known.get("events", 0):
+                most_events = min(most_events, most)
+                text = f"{written} is too few to have the events, even if every subject has one."
+                result.warn(text, "check")
+            else:
+                result.warn(text + _what_is_lacking(key, known), "unused")
+    if most_events < math.inf:
+        claims["events"] = Claim(most_events, 0.5, is_floor=False)
     if "events" in claims and getattr(solution.catalogue.sizes, "arms", None):
         text = "stated_events is taken as the events in each comparison, and not in all the arms."
         result.warn(text, "assumption")
-    return claims
+    return _told_apart(claims, known)
+
+
+def _told_apart(claims: dict[str, Claim], known: Outputs) -> dict[str, Claim]:
+    """Where one plain size is that analysed and another that enrolled, each is called so."""
+    plain = [key for key, x in claims.items() if ENTERING.get(key) in known and not x.is_analysed]
+    analysed = [key for key in plain if is_near(claims[key].value, known[key])]
+    enrolled = [
+        x for x in plain if x not in analysed and is_near(claims[x].value, known[ENTERING[x]])
+    ]
+    if not (analysed and enrolled):
+        return claims
+    return {
+        ENTERING[key] if key in enrolled else key: claim._replace(is_analysed=key in analysed)
+        for key, claim in claims.items()
+    }
 
 
 def _what_is_lacking(key: str, known: Outputs) -> str:

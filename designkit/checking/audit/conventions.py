@@ -140,7 +140,7 @@ def _roundings(outputs: Outputs, dropout: float) -> Iterator[Reading]:
     unrounded: dict[str, float] = {}
     if "n_continuous" in outputs:
         shrink = outputs["n_continuous"] / outputs["n_total"]
-        unrounded = {key: outputs[key] * shrink for key in SIZES if key in outputs}
+        unrounded = {key: outputs[key] * shrink for key in (*SIZES, "n_screened") if key in outputs}
     if "events_continuous" in outputs:
         unrounded["events"] = outputs["events_continuous"]
     rules: dict[str, Callable[[float], int]] = {

@@ -1,9 +1,11 @@
 """Making a whole scenario of one whose target or assumptions are only stated."""
 
+import math
 from typing import Any
 
 from designkit.contract.common_keys import STATED
 from designkit.contract.errors import DesignkitError
+from designkit.contract.protocol_words import GROUP_DROPOUTS
 from designkit.contract.values import FLOOR, read_number
 from designkit.questions.asking import ask
 from designkit.questions.scenario import Scenario
@@ -44,7 +46,7 @@ def completions(scenario: Scenario, *, allocate: bool) -> list[Scenario]:
             sizes = _one_size(catalogue, stated)
             tries = (sizes, sizes | target, sizes | assumed)
             return [scenario._replace(values=values | next(filter(is_whole, tries), {}))]
-        ratio = _ratio(catalogue, stated) if (allocate or extra) and not sized else {}
+        ratio = _ratio(catalogue, stated, values) if (allocate or extra) and not sized else {}
         if values.keys().isdisjoint(_ALLOCATION) and ratio and is_whole(extra | ratio):
             extra = extra | ratio
         found = [scenario._replace(values=values | extra)]
@@ -63,10 +65,19 @@ def _one_size(catalogue: Catalogue, stated: dict[str, Any]) -> dict[str, Any]:
     return {key: stated[key] for key in both or [k for k in catalogue.size_keys if k in stated][:1]}
 
 
-def _ratio(catalogue: Catalogue, stated: dict[str, Any]) -> dict[str, float]:
+def _ratio(
+    catalogue: Catalogue, stated: dict[str, Any], values: dict[str, Any]
+) -> dict[str, float]:
     for suffix in ("", "_analysed", "_enrolled"):
         keys = [group + suffix for group in catalogue.sizes.groups]
         if keys and stated.keys() >= {*keys}:
             first, second = (read_number(stated[key]) for key in keys)
+            kept = [1 - read_number(values.get(key, 0)) for key in GROUP_DROPOUTS]
+            if kept[0] != kept[1] and suffix != "_analysed":
+                left = [
+                    math.floor(x * share + 1e-9)
+                    for x, share in zip((first, second), kept, strict=True)
+                ]
+                first, second = left if suffix or left[0] == left[1] else (first, second)
             return {"ratio": first / second} if first != second and min(first, second) > 0 else {}
     return {}

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from designkit.checking.audit.claims import ENROLLED, Claims
+from designkit.checking.audit.claims import ENROLLED, ENTERING, Claims
 from designkit.contract.layouts import Clusters
 from designkit.contract.own_layout import Layout
 from designkit.contract.sizes import SeveralGroups, TwoGroups, dropouts
@@ -65,7 +65,10 @@ def stated_studies(solution: Solution, claims: Claims, *, enrolled: bool) -> Stu
         *_subjects(solution, values, plain, kept if enrolled else _ALL),
         *_subjects(solution, values, analysed, _ALL),
         *_subjects(solution, values, entering, kept),
-        *_other_counts(solution, values, stated),
+        *_other_counts(
+            solution, values, {k: x for k, x in stated.items() if k not in analysed}, enrolled
+        ),
+        *_other_counts(solution, values, analysed, False),
     ]
     inputs, outputs = solution.result.inputs, solution.result.outputs
     if "events" in inputs and not inputs.keys().isdisjoint(ENROLLED):  # a statement changes one
@@ -95,7 +98,7 @@ def _subjects(
     solution: Solution, values: Row, stated: Mapping[str, float], kept: Any
 ) -> Iterator[Row]:
     sizes = solution.catalogue.sizes
-    stated = {"n_total" if key == "n" else key: count for key, count in stated.items()}
+    stated = {"n_total" if key == "n" else key: x for key, x in stated.items() if key in ENROLLED}
     if not isinstance(sizes, TwoGroups):
         for key, count in stated.items():
             if key == "n_total" and isinstance(sizes, SeveralGroups) and kept != _ALL:
@@ -125,7 +128,9 @@ def _subjects(
             yield counts | {str(key): values[str(key)] * share}
 
 
-def _other_counts(solution: Solution, values: Row, stated: Mapping[str, float]) -> Iterator[Row]:
+def _other_counts(
+    solution: Solution, values: Row, stated: Mapping[str, float], enrolled: bool
+) -> Iterator[Row]:
     """Events, clusters, and the counts of a plugin's own layout, which dropout does not touch."""
     sizes, size_keys = solution.catalogue.sizes, solution.catalogue.size_keys
     own = {key: x for key, x in stated.items() if key in size_keys and key not in ENROLLED}
@@ -133,11 +138,14 @@ def _other_counts(solution: Solution, values: Row, stated: Mapping[str, float]) 
         for key, count in own.items():
             yield {key: count} | ({"ratio": _ratio(solution, values)} if sizes.groups else {})
         return
-    pairs = [*_pairs(solution, values, sizes, own, _ALL)]
-    if "clusters_enrolled" in stated:
-        left = 1 - values["cluster_dropout"]
-        total = {sizes.total: stated["clusters_enrolled"]}
-        pairs += _pairs(solution, values, sizes, total, (left, left))
+    left = 1 - values.get("cluster_dropout", 0.0)
+    entering = {
+        key: stated[x] for key, x in ENTERING.items() if x in stated and key not in ENROLLED
+    }
+    pairs = [
+        *_pairs(solution, values, sizes, own, (left, left) if enrolled else _ALL),
+        *_pairs(solution, values, sizes, entering, (left, left)),
+    ]
     yield from (dict(zip(sizes.groups, pair, strict=True)) for pair in pairs)
 
 

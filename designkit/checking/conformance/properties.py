@@ -7,7 +7,8 @@ import attrs
 import numpy as np
 
 from designkit.checking.conformance import drawing
-from designkit.checking.simulation.verification import under_null, verify
+from designkit.checking.simulation.measures import under_null
+from designkit.checking.simulation.verification import verify
 from designkit.contract.aims import POWER
 from designkit.contract.effects import depth_in_alternative, distance_from_null
 from designkit.contract.own_layout import Layout

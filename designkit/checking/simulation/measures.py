@@ -1,4 +1,4 @@
-"""Simulating what is aimed at, where that is not a plain rate of rejections."""
+"""The studies and the measures that both a verification and a search for a size simulate."""
 
 from typing import NamedTuple
 
@@ -8,9 +8,11 @@ from numpy.random import Generator
 
 from designkit.checking.simulation.runner import Runner
 from designkit.contract.abilities import Changes
+from designkit.contract.effects import with_effect
 from designkit.numerics.arrays import take
 from designkit.solving.assurance import toward_benefit
 from designkit.solving.solution import Solution
+from designkit.solving.study import Study
 
 _MOST_PRIOR_DRAWS = 1000
 
@@ -59,3 +61,10 @@ def judged_intervals(
     known = None if np.isinf(df).all() else df
     judged = judge(truth.owner[1], truth.test, truth.trial, error, standard_error, known, allowance)
     return judged, runner
+
+
+def under_null(study: Study) -> list[Study]:
+    """The study with its effect at the null value, or at each limit of equivalence."""
+    nulls = dict.fromkeys(float(null) for _, null in study.trial.tails())
+    moved = (with_effect(study.given_test, null) for null in nulls)
+    return [study.with_test(test) for test in moved if test is not None]

@@ -7,7 +7,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from designkit.checking.simulation.common_numbers import CommonNumbers
-from designkit.checking.simulation.measures import Measured, judged_intervals, over_priors
+from designkit.checking.simulation.measures import (
+    Measured,
+    judged_intervals,
+    over_priors,
+    under_null,
+)
 from designkit.checking.simulation.progress import Progress
 from designkit.checking.simulation.runner import Rate, Runner
 from designkit.contract.aims import ASSURANCE
@@ -49,6 +54,11 @@ def resize(solution: Solution, runs: int, seed: int, progress: Progress) -> dict
     further = sized.model.size_outputs(search.values_at(2 * found.step))[main].item()
     outputs[f"{main}_se"] = float(step_error * (further - outputs[main]) / found.step)
     outputs |= {aim: found.measured.value, f"{aim}_se": found.measured.standard_error}
+    if sized.model.aim.hypotheses:
+        study, rng = attrs.evolve(sized, values=values).study, np.random.default_rng(seed)
+        rates = (Runner(study, x, rng, under_null=True).rate(runs) for x in under_null(study))
+        if worst := max(filter(None, rates), default=None):
+            outputs["alpha"] = worst.share
     return {f"resized_{key}": value for key, value in outputs.items()}
 
 

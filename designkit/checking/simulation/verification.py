@@ -8,17 +8,15 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtr, bdtrc, ndtri
 
-from designkit.checking.simulation.measures import judged_intervals, over_priors
+from designkit.checking.simulation.measures import judged_intervals, over_priors, under_null
 from designkit.checking.simulation.progress import Bar, progress_bar
 from designkit.checking.simulation.runner import Rate, Runner
 from designkit.contract.common_keys import FREE_TEXT, STUDY_TYPE
-from designkit.contract.effects import with_effect
 from designkit.contract.errors import DesignkitError, listed
 from designkit.questions.scenario import Scenario
 from designkit.solving.results import Result
 from designkit.solving.scenarios import failure_of, solve_scenarios
 from designkit.solving.solution import Solution
-from designkit.solving.study import Study
 
 POWER_ALLOWANCE = 0.01  # what an approximation may be off by, and still serve
 ALPHA_ALLOWANCE = 0.1  # as a share of alpha
@@ -136,10 +134,3 @@ def _verdict(result: Result, runner: Runner, *, differs: bool) -> str:
             "assumption",
         )
     return "differs" if differs else NOT_SIMULATED if runner.trusted else "agrees"
-
-
-def under_null(study: Study) -> list[Study]:
-    """The study with its effect at the null value, or at each limit of equivalence."""
-    nulls = dict.fromkeys(float(null) for _, null in study.trial.tails())
-    moved = (with_effect(study.given_test, null) for null in nulls)
-    return [study.with_test(test) for test in moved if test is not None]

@@ -22,6 +22,7 @@ from designkit.presenting.documents.sensitivity import sensitivity_table
 from designkit.presenting.tables import layout
 from designkit.presenting.tables.layout import Grid
 from designkit.presenting.tables.text import tabulated
+from designkit.registry.catalogue import find_catalogue
 from designkit.solving.results import Result
 from designkit.solving.solution import Solution, keys_of
 
@@ -89,6 +90,8 @@ def _overview(scenarios: list[list[Result]]) -> Grid:
         first, failed = scenario[0], sum(result.error is not None for result in scenario)
         events = extent(scenario, "events", "{:,}".format)
         size = extent(scenario, "n_total", "{:,}".format) or (events and f"{events} events")
+        if not first.error and not find_catalogue(keys_of(first)).test.counts_everyone:
+            size += f" {wording.words_of(Solution.of(first)).test.subjects}"
         power = extent(scenario, "power", percent) if failed < len(scenario) else "not solved"
         power = (
             power or f"{first.aim.replace('_', ' ')} {extent(scenario, first.aim, '{:.4g}'.format)}"

@@ -41,6 +41,8 @@ def sensitivity_table(solution: Solution) -> Grid | None:
             shown = wording.quantity(parameters[key], value, unit, 4)
             rows.append(row(label, shown, achieved, sizes[index].outputs if sizes else {}))
     nouns = {"clusters_total": "Clusters", "events": "Events", "n_total": "Total size"}
+    if not solution.catalogue.test.counts_everyone:
+        nouns["n_total"] = wording.sentence(wording.words_of(solution).test.subjects)
     header = [
         "Assumption",
         "Value",

@@ -50,6 +50,7 @@ def simulated_rates(result: Result) -> Iterator[tuple[str, str]]:
     resized = {k.removeprefix(RESIZED): x for k, x in outputs.items() if k.startswith(RESIZED)}
     if resized:
         found, error = resized.pop(result.aim), resized.pop(f"{result.aim}_se")
+        level = f", and the level {resized.pop('alpha'):.4f}" if "alpha" in resized else ""
         sizes = (
             (
                 key,
@@ -60,7 +61,7 @@ def simulated_rates(result: Result) -> Iterator[tuple[str, str]]:
             if not key.endswith("_se")
         )
         yield "Resized", pairs(sizes)
-        yield "At that size", f"{result.aim} is {found:.4f} simulated (SE {error:.4f})"
+        yield "At that size", f"{result.aim} is {found:.4f} simulated (SE {error:.4f}){level}"
 
 
 def resized_keys(results: Iterable[Result]) -> list[str]:

@@ -20,7 +20,10 @@ _ONE_GROUP = "It counts the cases in one group of independent subjects. Drop the
 
 @attrs.frozen
 class Detection(FromTotals, protocols.Described, protocols.Searched, protocols.Simulated):
-    """Seeing at least one case of a rare condition or side effect; or none, to bound its risk."""
+    """Seeing at least one case of a rare condition or side effect; or none, to bound its risk.
+
+    It is the exact form of the rule of three.
+    """
 
     name = "detection"
     topic = dk.Topic.SURVEYS

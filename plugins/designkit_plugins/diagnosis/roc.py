@@ -75,7 +75,8 @@ class _Area(protocols.Described, protocols.Estimates, protocols.Simulated):
     def _words(self, name: str) -> dk.Words:
         method, reference = _METHODS[self.method]
         details = "Each subject has one score, and a true status that is known without error."
-        return dk.Words(name, method, details, (reference, _DELONG))
+        members = ("subjects with the disease", "without it")
+        return dk.Words(name, method, details, (reference, _DELONG), members=members)
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
         return noise + np.sqrt(2) * ndtri(self.auc) * treated

@@ -28,6 +28,7 @@ _DUPONT = (
 class _MatchedSets(protocols.Described, protocols.Estimates, protocols.Simulated):
     name = "matched"
     study_type = "case-control"
+    counts_everyone = False
     gives_way = True
     outcome_kind = "association"
     refused_designs = ONE_SIMPLE_SAMPLE | {
@@ -91,8 +92,14 @@ class _MatchedSets(protocols.Described, protocols.Estimates, protocols.Simulated
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
         each = f"{self.controls_per_case:g} control{'s' * bool(self.controls_per_case > 1)}"
-        text = f"Each case is matched to {each}, {answer.outputs['n_controls']:,} in total."
-        lost = ["Dropout is taken to remove whole matched sets."] * (self.dropout is not None)
+        controls, cases = answer.outputs["n_controls"], answer.outputs["n"]
+        text = (
+            f"Each case is matched to {each}, which makes {controls:,} controls, and "
+            f"{cases + controls:,} people in all."
+        )
+        lost = ["Whole matched sets are taken to be lost, so controls are invited in step."] * (
+            self.dropout is not None
+        )
         return dk.Findings(after_size=[text], after_details=lost)
 
     def draws_per_run(self, trial: Trial) -> float:

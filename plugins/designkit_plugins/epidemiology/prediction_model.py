@@ -31,7 +31,10 @@ SLOPE_ALLOWANCE = 0.02
 
 @attrs.frozen
 class PredictionModel(protocols.Described, protocols.Simulated):
-    """Developing a prediction model for a binary outcome (Riley's criteria, or by events)."""
+    """Developing a prediction model for a binary outcome (Riley's criteria, or by events).
+
+    The second way is that of events per variable (EPV).
+    """
 
     name = "prediction-model"
     gives_way = True

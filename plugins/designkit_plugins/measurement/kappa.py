@@ -83,7 +83,10 @@ class KappaEstimate(_TwoRaters):
 
 @attrs.frozen
 class Kappa(_TwoRaters, protocols.Searched):
-    """Agreement between two raters on yes or no: Cohen's kappa, against a reference value."""
+    """Agreement between two raters on yes or no: Cohen's kappa, against a reference value.
+
+    For inter-rater (interrater) agreement.
+    """
 
     for_estimation = KappaEstimate
 

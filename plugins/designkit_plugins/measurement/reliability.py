@@ -124,7 +124,10 @@ class ReliabilityEstimate(_Ratings):
 
 @attrs.frozen
 class Reliability(_Ratings, protocols.Searched):
-    """Reliability between raters or on retest: an intraclass correlation (ICC)."""
+    """Reliability between raters or on retest: an intraclass correlation (ICC).
+
+    For inter-rater (interrater) and test-retest reliability.
+    """
 
     for_estimation = ReliabilityEstimate
 

@@ -51,7 +51,10 @@ def _analysed(keys: Mapping[str, Array]) -> Array:
 
 @attrs.frozen
 class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Simulated):
-    """A prevalence in a survey, or a sensitivity or specificity, by its interval."""
+    """A prevalence in a survey, or a sensitivity or specificity, by its interval.
+
+    For a cross-sectional study, or the accuracy of a diagnostic test.
+    """
 
     topic = dk.Topic.SURVEYS
     name = "proportion"
@@ -71,7 +74,7 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
         synonyms={"clopper-pearson": "exact", "score": "wilson"},
     )
     prevalence: Array = dk.number(
-        "prevalence: the share of those screened who count, as for a sensitivity",
+        "prevalence: the share of those screened who have the disease, as for a sensitivity",
         above=0,
         at_most=1,
         optional=True,
@@ -88,6 +91,14 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
         added=True,
         instead_of=dk.InsteadOf("n", _analysed, ("prevalence",)),
     )
+    accuracy: str | None = dk.choice(
+        "measure of a test's accuracy that p is; by default sensitivity, in a diagnostic study",
+        "sensitivity",
+        "specificity",
+        optional=True,
+        added=True,
+    )
+    study_type: str | None = None
     sensitivity: Array = _accuracy_key("sensitivity", 0.9)
     specificity: Array = _accuracy_key("specificity", 0.95)
     confidence: Array | None = None
@@ -99,6 +110,11 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
     @property
     def imperfect(self) -> bool:
         return self.sensitivity is not None or self.specificity is not None
+
+    @property
+    def _measure(self) -> str | None:
+        is_diagnostic = self.study_type == "diagnostic" and not self.imperfect
+        return self.accuracy or ("sensitivity" if is_diagnostic else None)
 
     @property
     def positive_chances(self) -> tuple[Numbers, Numbers]:
@@ -129,7 +145,9 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
         return 1 + errors / total * (1 / unsampled - 1)
 
     def effect(self) -> dk.Effect:
-        return dk.Effect("true prevalence" if self.imperfect else "proportion", self.p)
+        return dk.Effect(
+            "true prevalence" if self.imperfect else self._measure or "proportion", self.p
+        )
 
     def interval_limits(self, trial: Trial) -> tuple[Array, Array]:
         lower, upper = self._apparent_limits(trial)
@@ -161,6 +179,12 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
         yield dk.Notice(
             self.n_screened is not None and trial.sample.subjects < 1, text, "n_screened"
         )
+        if self.accuracy == "specificity" and self.prevalence is not None:
+            text = "a specificity counts those without the disease. Give their number as n."
+            yield dk.Notice(self.n_screened is not None, text, "n_screened")
+            yield dk.Notice(self.prevalence == 1, "nobody is without the disease.", "prevalence")
+        text = "beside an imperfect test, p is a prevalence. Drop this."
+        yield dk.Notice(self.imperfect and self.accuracy is not None, text, "accuracy")
         if not self.imperfect:
             return
         true, false = self.positive_chances
@@ -203,9 +227,10 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
         if self.imperfect:
             found["apparent_prevalence"] = self.apparent
         if self.prevalence is not None and self.n_screened is None:
+            counted = 1 - self.prevalence if self.accuracy == "specificity" else self.prevalence
             kept = 1 if self.dropout is None else 1 - self.dropout
             enrolled = np.ceil(trial.sample.subjects / kept * (1 - 1e-13))
-            found["n_screened"] = np.ceil(enrolled / self.prevalence * (1 - 1e-13)).astype(np.int64)
+            found["n_screened"] = np.ceil(enrolled / counted * (1 - 1e-13)).astype(np.int64)
         return found
 
     @property
@@ -224,7 +249,8 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
     def words(self, trial: Trial) -> dk.Words:
         name, method = _INTERVALS[self.interval]
         if not self.imperfect:
-            return dk.Words(name, method)
+            whom = {"sensitivity": " with the disease", "specificity": " without the disease"}
+            return dk.Words(name, method, subjects="subjects" + whom.get(self._measure or "", ""))
         method += ", with Rogan and Gladen's correction for the test's errors"
         return dk.Words(name, method, references=(_ROGAN,))
 
@@ -277,6 +303,7 @@ class PairEstimate(ProportionPair, protocols.Described):
         return self.share_errors(ends_allowed=False)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        yield self.not_an_odds_ratio()
         fewest = self.smallest_cell(trial)
         text = "The normal approximation is doubtful: a cell expects {fewest:.3g}."
         yield dk.Notice(fewest < FEWEST_EXPECTED, text, values={"fewest": fewest}, kind="doubt")

@@ -59,6 +59,15 @@ class ProportionPair(protocols.Estimates, protocols.Simulated, MovableMeans):
     # The core's keys for a margin, which put it on the risk ratio.
     reduction0: Array | None = None
     vaccine_efficacy0: Array | None = None
+    study_type: str | None = None
+
+    def not_an_odds_ratio(self) -> dk.Notice:
+        text = (
+            "In a case-control study p1 and p2 are shares who are exposed, so their ratio is no "
+            "risk ratio. Write odds_ratio: {ratio:.4g}; a vaccine's efficacy is 1 less that."
+        )
+        is_mistaken = self.study_type == "case-control" and self.risk_ratio is not None
+        return dk.Notice(is_mistaken, text, values={"ratio": self.risk_ratio}, kind="check")
 
     @property
     def has_least_reduction(self) -> bool:

@@ -210,6 +210,7 @@ class TwoProportions(
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         p1, p2 = self.shares()
+        yield self.not_an_odds_ratio()
         fewest = self.smallest_cell(trial)
         yield dk.Notice(
             (fewest < FEWEST_EXPECTED - 1e-9) & (not self.sawtoothed),

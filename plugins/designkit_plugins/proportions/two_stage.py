@@ -86,6 +86,10 @@ class TwoStage(
     r: Array = _count("final limit: the null is rejected if more than this many respond", 0, 8)
     method: str | None = None  # the test's
 
+    @property
+    def conventions(self) -> list[tuple[str, dict[str, str]]]:
+        return [("criterion: minimax", {"criterion": "minimax"})] * (self.criterion == "optimal")
+
     def substitute_test(self, test: dk.Test) -> dk.Test | None:
         effect, abilities = dk.effect_of(test), dk.abilities(test)
         fits = (

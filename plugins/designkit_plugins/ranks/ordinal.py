@@ -51,6 +51,8 @@ class Ordinal(
     method: str = dk.choice(
         "formula; moments takes the statistic's own mean and variance", *_METHODS, added=True
     )
+    reduction: Array | None = None  # the core's keys for a lower odds ratio
+    vaccine_efficacy: Array | None = None
 
     def _at_or_below(self) -> tuple[Array, Array]:
         """Each group's cumulative shares, with the categories on a last axis of their own."""
@@ -125,6 +127,12 @@ class Ordinal(
         total = sum(self.shares2)
         text = f"shares2 add up to {total:.4g}, and were scaled to 1."
         yield dk.Notice(abs(total - 1) > 1e-6, text, "shares2")
+        text = (
+            "This lowers the odds of a better category, which is harm. For so much lower odds of "
+            "a worse one, write odds_ratio: {other:.4g}."
+        )
+        lowered = self.reduction is not None or self.vaccine_efficacy is not None
+        yield dk.Notice(lowered, text, values={"other": 1 / self.odds_ratio}, kind="check")
         yield dk.Notice(self.method == "whitehead", "", sharper={"method": "moments"})
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
