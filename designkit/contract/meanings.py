@@ -27,4 +27,4 @@ def by_meaning(written: str, described: Mapping[str, str], *, by_name: bool) -> 
     }
     best = max(scores.values(), default=(0, False))
     found = [name for name, score in scores.items() if score == best]
-    return found if len(found) <= 5 and 3 * best[0] >= len(wanted) else []
+    return found if len(found) <= 5 and 2 * best[0] > len(wanted) else []

@@ -129,13 +129,14 @@ def _why_not_here(catalogue: Catalogue, key: str, given: Mapping[str, Any]) -> s
         return f"{catalogue.title} cannot use this key. {_size_hint(catalogue)}"
     own = _by_meaning(catalogue, key)
     remedy = " ".join(filter(None, [own, _in_other_tests(key, given)])) or _where_listed(catalogue)
+    describes_its_test = not given.keys().isdisjoint(catalogue.with_role("effect"))
     estimated = catalogue.test.for_estimation
     refusals = {x.design_name: _refusal(x, given) for x in _designs_with(catalogue, key)}
     if designs := [name for name, refusal in refusals.items() if not refusal]:
         remedy = f"It goes with design: {listed(designs, 'or')}; add that line."
     elif estimated and key in abilities_of(estimated).parameters and key not in keys:
         remedy = "It goes with half_width, in place of power."
-    elif refusals and not (own or _in_other_tests(key, given)):
+    elif refusals and (describes_its_test or not (own or _in_other_tests(key, given))):
         remedy = f"It is a key of another design, but {next(iter(refusals.values()))}"
     elif key in (*CHANGES, *LEAST_REDUCTIONS):
         remedy = "It is for a test of a ratio. Give the effect itself. " + _where_listed(catalogue)

@@ -89,7 +89,7 @@ class StandIns:
         present, parameters = self.given.keys() & forms.keys, self.catalogue.parameters
         if any(isinstance(self.given[key], Mapping) for key in present):
             return
-        baselines = {_stem(key) for key in present if parameters[key].role == "baseline"}
+        baselines = {_stem(key) for key in forms.keys if parameters[key].role == "baseline"}
         effects = {key for key in present if parameters[key].role == "effect"}
         contrasts = {key for key in effects if _stem(key) not in baselines}
         whole = [form for form in forms.ordered if present - contrasts <= {*form} <= present]
@@ -97,7 +97,7 @@ class StandIns:
             return
         kept = min(whole, key=lambda form: (len(contrasts.intersection(form)), -len(form)))
         others = {key: _form_for(key, kept, forms) for key in sorted(present.difference(kept))}
-        if all(others.values()):
+        if all(form and effects.intersection(kept).difference(form) for form in others.values()):
             for key, form in others.items():
                 self.checked[self.name(key)] = tuple(self.name(x) for x in kept if x not in form)
                 del self.given[key]

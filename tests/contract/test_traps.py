@@ -268,7 +268,7 @@ def test_an_outsiders_mixture_has_the_guards_of_non_adherence():
     with pytest.raises(dk.InvalidInputError, match="more alike"):
         outputs(TRIAL, design="leaky", alternative="greater", margin=-2)
     with pytest.raises(dk.InvalidInputError, match="no formula for mixed groups"):
-        outputs(test="bioequivalence", cv=0.3, gmr=0.95, power=0.8, design="leaky")
+        outputs(test="crossover", delta=1, sd_within=2, power=0.8, design="leaky")
 
 
 def test_a_cell_is_in_one_group():

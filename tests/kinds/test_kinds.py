@@ -87,7 +87,7 @@ def test_a_small_change_makes_a_small_change(name):
 def other_values(catalogue, keys):
     for key, parameter in catalogue.parameters.items():
         value = keys.get(key, parameter.typical())
-        if parameter.kind == "choice":
+        if parameter.kind == "choice" and key != "study_type":  # which changes only words
             yield key, list(parameter.choices)
         elif parameter.kind == "flag":
             yield key, [True, False]

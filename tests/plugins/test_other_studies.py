@@ -63,7 +63,7 @@ def test_an_ordinary_study_has_no_doubt_and_its_simulation_agrees(keys):
 def test_dropout_and_audit(keys):
     found = outputs(keys, dropout=0.2)
     assert found["n_total"] / 0.8 - 1e-9 <= found["n_enrolled"] <= found["n_total"] / 0.8 + 6
-    (claim,) = dk.audit(keys | {"stated_n_total": found["n_total"]})
+    (claim,) = dk.audit(keys | {"stated_n" if "n" in found else "stated_n_total": found["n_total"]})
     assert claim.outputs["verdict"] == "reproduced"
 
 

@@ -167,6 +167,7 @@ def test_a_spare_effect_is_checked_to_its_digits(keys, spare, wrong):
         (EVENTS | {"reduction": "60%", "margin": "30%", "alternative": "less"}, "write reduction0"),
         (EVENTS | {"reduction": "60%", "reduction0": "30%", "sides": 2}, "one side"),
         (EVENTS | {"reduction": 25}, "25%"),
+        (EVENTS | {"hazard_ratio": 0.7, "hazard2": 0.05, "median1": 9}, "together"),
         (
             TIMED | {"test": "rmst", "horizon": 20, "reduction0": 0.1},
             "^reduction0: this is for a ratio",

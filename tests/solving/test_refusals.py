@@ -63,7 +63,7 @@ def test_unreachable(change, message):
         ({"power": None}, "only one can be solved for"),
         ({"n_total": 50}, "nothing is left to solve"),
         ({"solve": "sd"}, "both given and solved for"),
-        ({"effect_size": 0.4}, "cannot be given together"),
+        ({"sd1": 3}, "cannot be given together"),
         ({"alternative": "equivalence"}, "needs margin"),
         ({"alternative": "equivalence", "margin": -8}, "wrong sign"),
         ({"sd": None, "sd1": 3, "sd2": 4, "method": "t"}, "use method: welch"),

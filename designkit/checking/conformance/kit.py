@@ -10,6 +10,7 @@ from designkit.checking.conformance import drawing
 from designkit.checking.conformance.properties import FOR_ANY_SEARCH, PROPERTIES
 from designkit.contract.abilities import Need, as_needs
 from designkit.contract.errors import ContractError, DesignkitError, explain, nearest
+from designkit.contract.sizes import TwoGroups
 from designkit.questions.scenario import Scenario
 from designkit.registry.blame import code_of
 from designkit.registry.catalogue import Catalogue, catalogue_of, every_test, variants_of
@@ -47,8 +48,13 @@ def check(name: str, *, draws: int = 12, seed: int = 0) -> Report:
     report.violations += [fault for each in classes for fault in _misspelt(kind, each)]
     report.violations += [fault for each in classes for fault in _unknown_needs(kind, each)]
     catalogues, usable = _catalogues(kind, classes), 0
-    for _ in range(40 * draws):
-        catalogue = catalogues[rng.integers(len(catalogues))]
+    # Most designs are for two groups, so every other input has them while that is fruitful.
+    usual = [
+        x for x in catalogues if isinstance(x.test.sizes, TwoGroups) and not x.test.conditional
+    ]
+    for attempt in range(40 * draws):
+        some = usual if usual and usable % 2 == 0 and attempt < 10 * draws else catalogues
+        catalogue = some[rng.integers(len(some))]
         keys = drawing.draw_scenario(catalogue, rng)
         result = interesting(catalogue, keys, rng)
         if result.error and result.error.code == "plugin":

@@ -220,6 +220,10 @@ class TwoProportions(
             kind="doubt",
             instead=_methods("fisher"),
         )
+        if self.scale_name == "ratio" and self.method == "unpooled":
+            text = "With so few in a cell, the Wald test at a ratio's margin is far from normal."
+            few = self._has_margin(trial.tails()[0][1]) & (fewest < 3 * FEWEST_EXPECTED)
+            yield dk.Notice(few, text, kind="doubt", instead=_methods("pooled"))
         for _, null in trial.tails() if self.scale_name == "odds" else ():
             first, second = SCALES["odds"].under_null(p1, p2, trial.ratio, null)
             fewest = np.minimum(trial.n1 * first * (1 - first), trial.n2 * second * (1 - second))
