@@ -1,4 +1,4 @@
-"""What a scenario asks."""
+"""From a scenario's keys to its question, once for all that differ only in their numbers."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,8 +9,9 @@ from designkit.contract import common_keys
 from designkit.contract.errors import DesignkitError, UnknownKeyError
 from designkit.contract.parameters import Parameter
 from designkit.contract.values import DecimalMark, is_percentage, read_text
-from designkit.questions.builder import RATIOS, Question, QuestionBuilder, is_choice
+from designkit.questions.builder import QuestionBuilder
 from designkit.questions.foreign_keys import slip_for
+from designkit.questions.question import RATIOS, Question, is_choice
 from designkit.registry.catalogue import Catalogue, find_catalogue
 
 _ASKED: dict[Any, Question] = {}

@@ -2,11 +2,8 @@
 
 from collections.abc import Mapping
 from fractions import Fraction
-from functools import cached_property
 from math import prod
 from typing import Any
-
-import attrs
 
 from designkit.contract import common_keys
 from designkit.contract.aims import ASSURANCE, POWER
@@ -16,59 +13,17 @@ from designkit.contract.parameters import Parameter
 from designkit.contract.protocol_words import GROUP_DROPOUTS
 from designkit.contract.sizes import OneGroup
 from designkit.contract.values import DecimalMark, is_percentage, read_text, read_value
-from designkit.numerics.arrays import Columns
 from designkit.questions.foreign_keys import foreign_key_error, idle_key_message
 from designkit.questions.priors import Prior, is_prior, read_prior
+from designkit.questions.question import RATIOS, Question, is_choice
 from designkit.questions.stand_ins import StandIns
 from designkit.registry.catalogue import Catalogue
 from designkit.registry.forms import Forms
 
 MOST_PRIORS = 3
-RATIOS = ("ratio", "margin")  # for these, a % sign can show that something else was meant
 _SIZE = "the size"
 _FOR_AN_INTERVAL = " For a margin of error, write half_width in place of margin."
 _MARGIN_FORMS = Forms.of(("margin", "margin_lower margin_upper"))
-
-
-@attrs.frozen(eq=False, slots=False)
-class Question:
-    """What scenarios with the same keys and choices have in common."""
-
-    catalogue: Catalogue
-    unknown: str  # the aim's key, the layout's name for the size, one group's, or any numeric key
-    is_size: bool
-    numeric: Mapping[str, str]  # keys whose numbers differ by scenario, and how each was written
-    text: tuple[str, ...]
-    choices: Mapping[str, Any]  # choices, flags and lists, with their defaults
-    numeric_defaults: Mapping[str, float]
-    defaults: tuple[str, ...]
-    errors: tuple[DesignkitError, ...]
-    open_keys: tuple[str, ...] = ()  # effects that an aim without hypotheses may do without
-    priors: Mapping[str, Prior] = attrs.field(factory=dict)
-    percentages: frozenset[str] = frozenset()  # the `RATIOS` that were written with a % sign
-    stand_ins: Mapping[str, str] = attrs.field(factory=dict)  # each with the key that it gives
-    # Effects that are only checked, each with the keys that it could replace.
-    checked: Mapping[str, tuple[str, ...]] = attrs.field(factory=dict)
-
-    @cached_property
-    def reworded(self) -> dict[str, str | None]:
-        return {**self.stand_ins, **dict.fromkeys(self.checked)}
-
-    def inputs(self, columns: Columns) -> Columns:
-        return {k: x for k, x in columns.items() if k in self.numeric or k in self.numeric_defaults}
-
-    @property
-    def has_target(self) -> bool:
-        return self.unknown != self.catalogue.aim.key
-
-
-def is_choice(parameter: Parameter, raw: Any) -> bool:
-    """Whether a value belongs to a scenario's shape rather than to its numbers."""
-    if parameter.kind == "number":
-        return is_prior(raw) or (
-            bool(parameter.choices) and choice_name(str(raw)) in parameter.choices
-        )
-    return parameter.kind != "text"
 
 
 class QuestionBuilder:

@@ -15,8 +15,8 @@ from designkit.contract.errors import DesignkitError, InvalidInputError
 from designkit.contract.parameters import Parameter
 from designkit.contract.values import DecimalMark, read_value
 from designkit.numerics.arrays import Array, Columns, take
-from designkit.questions.builder import RATIOS, Question
 from designkit.questions.grouping import by_question, numeric_columns
+from designkit.questions.question import RATIOS, Question
 from designkit.reading.headers import EMPTY_CELLS
 from designkit.reading.tables import TableBlock
 from designkit.registry.catalogue import find_catalogue, vocabulary

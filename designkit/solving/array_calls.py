@@ -9,8 +9,8 @@ from designkit.contract.errors import InvalidInputError
 from designkit.contract.values import is_percentage, read_text
 from designkit.numerics.arrays import Array, as_counts
 from designkit.questions.asking import ask
-from designkit.questions.builder import RATIOS
 from designkit.questions.grouping import numeric_columns
+from designkit.questions.question import RATIOS
 from designkit.questions.scenario import Scenario
 from designkit.registry.catalogue import Catalogue
 from designkit.solving.engine import answer

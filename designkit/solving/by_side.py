@@ -9,7 +9,7 @@ from designkit.contract.common_keys import MARGIN_KEYS
 from designkit.contract.effects import benefit_side, distance_from_null, effect_of
 from designkit.contract.errors import InvalidInputError
 from designkit.numerics.arrays import Array, Columns, length
-from designkit.questions.builder import Question
+from designkit.questions.question import Question
 from designkit.solving.model import Model
 from designkit.solving.study import Study
 

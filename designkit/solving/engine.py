@@ -12,14 +12,13 @@ from designkit.contract.errors import (
     ContractError,
     DesignkitError,
     InvalidInputError,
-    PluginError,
     UnreachableError,
     listed,
 )
 from designkit.contract.records import Notice
 from designkit.numerics.arrays import Array, Columns, length, spread, take
-from designkit.questions.builder import Question
 from designkit.questions.grouping import slack_key
+from designkit.questions.question import Question
 from designkit.questions.sides import Sides
 from designkit.registry.catalogue import selector_keys
 from designkit.registry.plugins import Kind, Plugin, registry
@@ -28,7 +27,7 @@ from designkit.solving.by_side import by_side, took_a_side, with_open_unknown
 from designkit.solving.hidden_groups import layout_errors
 from designkit.solving.key_search import FoundValue, find_value, spare_size
 from designkit.solving.model import Model, probed_rows
-from designkit.solving.row_errors import Answers, NothingLeftError, RowErrors
+from designkit.solving.row_errors import Answers, NothingLeftError, RowErrors, as_column
 from designkit.solving.sawtooth import scan_teeth
 from designkit.solving.size_search import Curve, FoundSize, find_size
 from designkit.solving.spare_effects import disagreements
@@ -343,19 +342,19 @@ class _Run(RowErrors):
             outputs[question.unknown] = values[question.unknown]
             if question.catalogue.parameters[question.unknown].whole:
                 self.found.counts.add(question.unknown)
-        own = {key: _as_column(value, size) for key, value in study.outputs().items()}
+        own = {key: as_column(value, size) for key, value in study.outputs().items()}
         if self.model.guarded and size > 1 and not self._hold_alone(own):
             self.model.mixes_rows = True
         for key in own.keys() & self.found.counts - {question.unknown}:
             text = f"A plugin's output {key} is left out: that name is taken."
             self.warn([Notice(True, text, kind="unused")])
-        ours = {key: _as_column(x, size) for key, x in outputs.items()}
+        ours = {key: as_column(x, size) for key, x in outputs.items()}
         return ours | {key: x for key, x in own.items() if key not in ours}
 
     def _hold_alone(self, together: Columns) -> bool:
         for row in probed_rows(self.found.rows.size):
             for key, value in self.model.study(take(self.values, [row])).outputs().items():
-                alone, column = _as_column(value, 1), together.get(key)
+                alone, column = as_column(value, 1), together.get(key)
                 if column is None or (
                     alone.dtype.kind == column.dtype.kind == "f"
                     and not np.isclose(alone[0], column[row], rtol=1e-6, equal_nan=True)
@@ -383,18 +382,3 @@ class _Run(RowErrors):
             self.found.defaults["direction"] = np.where(side > 0, "above", "below")
         if sides.direction or sides.better:
             self.warn(remarks.idle_sides(self.model, self.model.study(self._open())))
-
-
-def _as_column(value: Any, size: int) -> Array:
-    """One element for each row. A Python list is one value, shared by all rows."""
-    if isinstance(value, list | tuple):
-        column = np.empty(size, dtype=object)
-        for row in range(size):
-            column[row] = list(value)
-        return column
-    column = np.asarray(value)
-    if column.dtype.kind not in "biufUO":
-        raise PluginError(
-            f"a plugin gave an output of type {column.dtype}, which cannot be stored."
-        )
-    return spread(column, size)

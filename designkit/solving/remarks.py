@@ -11,7 +11,7 @@ from designkit.contract.aims import ASSURANCE, POWER
 from designkit.contract.effects import benefit_side, depth_in_alternative, distance_from_null
 from designkit.contract.records import Notice
 from designkit.numerics.arrays import Array, Columns
-from designkit.questions.builder import Question
+from designkit.questions.question import Question
 from designkit.solving import doubts
 from designkit.solving.assurance import at_medians
 from designkit.solving.further_outcomes import outcome_warnings

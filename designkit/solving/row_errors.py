@@ -1,11 +1,12 @@
 """Keeping each row's errors and warnings, while the rows that are left go on together."""
 
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import attrs
 import numpy as np
 
-from designkit.contract.errors import DesignkitError, InvalidInputError, listed
+from designkit.contract.errors import DesignkitError, InvalidInputError, PluginError, listed
 from designkit.contract.records import Notice, WarningKind
 from designkit.numerics.arrays import Array, Columns, spread, take
 from designkit.solving.model import Model
@@ -105,3 +106,18 @@ def remedies(model: Model, notice: Notice, values: Columns) -> list[str]:
         shortened = texts[:1] + [text.removeprefix(f"{key}: ") for text in texts[1:]]
         offers.append(f" Use {listed(shortened, 'or')}." if texts else "")
     return offers
+
+
+def as_column(value: Any, size: int) -> Array:
+    """One element for each row. A Python list is one value, shared by all rows."""
+    if isinstance(value, list | tuple):
+        column = np.empty(size, dtype=object)
+        for row in range(size):
+            column[row] = list(value)
+        return column
+    column = np.asarray(value)
+    if column.dtype.kind not in "biufUO":
+        raise PluginError(
+            f"a plugin gave an output of type {column.dtype}, which cannot be stored."
+        )
+    return spread(column, size)

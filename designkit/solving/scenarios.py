@@ -11,8 +11,8 @@ from designkit.contract.errors import ContractError, DesignkitError, Failure, Un
 from designkit.contract.names import choice_name
 from designkit.contract.values import CURLY_QUOTES, CURLY_REMEDY, read_text
 from designkit.numerics.arrays import Array, as_counts
-from designkit.questions.builder import Question
 from designkit.questions.grouping import by_question, numeric_columns
+from designkit.questions.question import Question
 from designkit.questions.scenario import READING_KIND, Scenario
 from designkit.registry.catalogue import (
     vocabulary,

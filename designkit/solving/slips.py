@@ -8,7 +8,7 @@ from designkit.contract.effects import benefit_side
 from designkit.contract.protocol_words import CHANGES
 from designkit.contract.records import Notice
 from designkit.numerics.arrays import Array, Columns
-from designkit.questions.builder import Question
+from designkit.questions.question import Question
 from designkit.solving.model import Model
 from designkit.solving.study import Study
 

@@ -11,8 +11,8 @@ import numpy as np
 from designkit.contract.aims import ASSURANCE, POWER
 from designkit.contract.errors import DesignkitError
 from designkit.numerics.arrays import Array, Columns, Numbers, take
-from designkit.questions.builder import Question
 from designkit.questions.grouping import by_question, numeric_columns
+from designkit.questions.question import Question
 from designkit.questions.scenario import Origin, Scenario
 from designkit.registry.catalogue import Catalogue
 from designkit.solving.assurance import at_medians

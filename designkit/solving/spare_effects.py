@@ -8,8 +8,8 @@ import numpy as np
 from designkit.contract.errors import listed
 from designkit.contract.records import Notice
 from designkit.numerics.arrays import Array, Columns, length, spread
-from designkit.questions.builder import Question
 from designkit.questions.grouping import slack_key
+from designkit.questions.question import Question
 from designkit.solving.model import Model
 from designkit.solving.study import Study
 

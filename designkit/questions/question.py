@@ -1,0 +1,57 @@
+"""What a scenario asks."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import attrs
+
+from designkit.contract.errors import DesignkitError
+from designkit.contract.names import choice_name
+from designkit.contract.parameters import Parameter
+from designkit.numerics.arrays import Columns
+from designkit.questions.priors import Prior, is_prior
+from designkit.registry.catalogue import Catalogue
+
+RATIOS = ("ratio", "margin")  # for these, a % sign can show that something else was meant
+
+
+@attrs.frozen(eq=False, slots=False)
+class Question:
+    """What scenarios with the same keys and choices have in common."""
+
+    catalogue: Catalogue
+    unknown: str  # the aim's key, the layout's name for the size, one group's, or any numeric key
+    is_size: bool
+    numeric: Mapping[str, str]  # keys whose numbers differ by scenario, and how each was written
+    text: tuple[str, ...]
+    choices: Mapping[str, Any]  # choices, flags and lists, with their defaults
+    numeric_defaults: Mapping[str, float]
+    defaults: tuple[str, ...]
+    errors: tuple[DesignkitError, ...]
+    open_keys: tuple[str, ...] = ()  # effects that an aim without hypotheses may do without
+    priors: Mapping[str, Prior] = attrs.field(factory=dict)
+    percentages: frozenset[str] = frozenset()  # the `RATIOS` that were written with a % sign
+    stand_ins: Mapping[str, str] = attrs.field(factory=dict)  # each with the key that it gives
+    # Effects that are only checked, each with the keys that it could replace.
+    checked: Mapping[str, tuple[str, ...]] = attrs.field(factory=dict)
+
+    @cached_property
+    def reworded(self) -> dict[str, str | None]:
+        return {**self.stand_ins, **dict.fromkeys(self.checked)}
+
+    def inputs(self, columns: Columns) -> Columns:
+        return {k: x for k, x in columns.items() if k in self.numeric or k in self.numeric_defaults}
+
+    @property
+    def has_target(self) -> bool:
+        return self.unknown != self.catalogue.aim.key
+
+
+def is_choice(parameter: Parameter, raw: Any) -> bool:
+    """Whether a value belongs to a scenario's shape rather than to its numbers."""
+    if parameter.kind == "number":
+        return is_prior(raw) or (
+            bool(parameter.choices) and choice_name(str(raw)) in parameter.choices
+        )
+    return parameter.kind != "text"
