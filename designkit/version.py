@@ -1,4 +1,4 @@
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 # The version of the spec and result formats.
 FORMAT = 1

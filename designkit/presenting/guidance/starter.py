@@ -36,6 +36,7 @@ def example_keys(catalogue: Catalogue, given: Mapping[str, Any]) -> dict[str, An
     present = {*keys, *replaced, *(key for each in given_by for key in each.needs)}
     chosen = {key for forms in catalogue.forms for key in (forms.holding(present) or [()])[0]}
     chosen |= present - keys.keys()
+    chosen -= {key for key, parameter in catalogue.own.items() if parameter.default is not None}
     for key, parameter in catalogue.own.items():
         required = parameter.default is None and not parameter.optional and key not in in_forms
         if key not in replaced and (key in chosen or (required and parameter.applies(keys))):

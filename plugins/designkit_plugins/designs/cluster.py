@@ -120,6 +120,8 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
         )
         if dk.abilities(test).t_based(test):
             details += "; degrees of freedom are counted from the clusters"
+        elif trial.aim in ("power", "assurance"):
+            details += ". To allow for the clusters, the test is run as a t test on their means"
         return dk.Words("cluster-randomised design", details=f"{details}.", references=(_ELDRIDGE,))
 
 
