@@ -48,6 +48,7 @@ class Trial(HypothesisView):
     test_decides: bool = True  # false where a design computes the answer in the test's place
     stopping_rule: StoppingRule | None = None  # from that design, for a test at an interim look
     ended: bool = False  # whether that look is the final analysis
+    halved: bool = False  # whether this is one side of a two-sided test, at half of its alpha
     under_null: bool = False  # in a simulation: whether the data come from the null hypothesis
     see: Callable[["Trial"], "Trial"] | None = None  # applies the designs that are still to come
 

@@ -52,6 +52,7 @@ class Model:
     priors: Mapping[str, Prior] = attrs.field(factory=dict)  # their keys' values are the medians
     stand_ins: Mapping[str, str] = attrs.field(factory=dict)  # each with the key that it gives
     counted_side: float = 0.0  # +1 or -1, to count only one side of a two-sided test
+    halved: bool = False  # whether the sides and alpha are already those of that one side
     # An outsider's code may be written for one scenario, and mix the rows of an array unawares.
     guarded: bool = False
     mixes_rows: bool = False
@@ -140,6 +141,7 @@ class Model:
             aim=self.aim.key,
             just_met=self.unknown not in (self.aim.key, sizes.unknown, *sizes.groups),
             optimal=self.optimal,
+            halved=self.halved,
             test_decides=not any(design.owns_power for design in designs),
             sequential=any(design.stops_early for design in designs),
         )

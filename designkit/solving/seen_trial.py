@@ -51,7 +51,9 @@ def one_side(trial: Trial, side: float) -> Trial:
     if not (side and trial.two_sided):
         return trial
     alternative = "greater" if side > 0 else "less"
-    return trial.but(alternative=alternative, alpha=trial.alpha / 2, side=np.asarray(side))
+    return trial.but(
+        alternative=alternative, alpha=trial.alpha / 2, side=np.asarray(side), halved=True
+    )
 
 
 def _with_error_df(trial: Trial) -> Trial:

@@ -25,7 +25,8 @@ def over_priors(solution: Solution, rng: Generator, runs: int) -> Measured:
     model, row = toward_benefit(solution.model, solution.values)
     if model.counted_side:  # as a one-sided study, which every simulation knows how to decide
         row = row | {"alpha": row["alpha"] / 2}
-        model = attrs.evolve(model, sides=model.sides.toward(model.counted_side), counted_side=0.0)
+        sides = model.sides.toward(model.counted_side)
+        model = attrs.evolve(model, sides=sides, counted_side=0.0, halved=True)
     count = min(runs, _MOST_PRIOR_DRAWS)
     drawn = take(row, np.zeros(count, dtype=int))
     drawn |= {key: prior.draw(rng, count) for key, prior in solution.model.priors.items()}
