@@ -1,7 +1,9 @@
 """What some families of built-ins ask of a test, beyond the contract. Each member is optional."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+from numpy.random import Generator
 
 from designkit import Array, Trial
 
@@ -40,6 +42,27 @@ class Dated(Protocol):
 
     def look_statistics(self, trial: Trial, timing: Array) -> tuple[Array, Array] | None:
         """At each share of the events: the statistic's variance, and the mean of its z."""
+        return None
+
+
+class Count(NamedTuple):
+    """A binomial count, whose share rises with the effect."""
+
+    size: Array
+    share: Array  # the true one
+    null_share: Array
+    effect_at: Callable[[Array], Array]  # from a share
+    counted: str  # follows "3 of 20": "subjects have the outcome"
+
+
+class ExactlyCounted(Protocol):
+    """An exact test of one binomial count, whose looks can be enumerated."""
+
+    def binomial_count(self, trial: Trial) -> Count | None:
+        return None
+
+    def draw_counts(self, trial: Trial, sizes: Array, rng: Generator, runs: int) -> Array | None:
+        """The count at each of these sizes, as (runs, looks)."""
         return None
 
 

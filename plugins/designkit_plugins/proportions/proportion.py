@@ -11,7 +11,7 @@ from scipy.special import bdtr, bdtrc, ndtri
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common.drawing import FromTotals, Statistic, quotient, successes
-from designkit_plugins.common.protocols import OwnStatistic
+from designkit_plugins.common.protocols import Count, ExactlyCounted, OwnStatistic
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.proportions.binomial import at_least, critical_count
 from designkit_plugins.proportions.estimates import ProportionEstimate, wilson_limit
@@ -47,6 +47,7 @@ class Proportion(
     protocols.Discrete,
     protocols.Simulated,
     OwnStatistic,
+    ExactlyCounted,
 ):
     """One proportion against a reference value."""
 
@@ -183,6 +184,15 @@ class Proportion(
             return at_least(critical_count(trial.n, reference, trial.tail_alpha), trial.n, true)
 
         return trial.power_from_tails(tail)
+
+    def binomial_count(self, trial: Trial) -> Count:
+        p0, counted = self.reference, "subjects have the outcome"
+        return Count(
+            trial.n, self._candidates(trial)[0], p0 + trial.null, lambda p: p - p0, counted
+        )
+
+    def draw_counts(self, trial: Trial, sizes: Array, rng: Generator, runs: int) -> Array:
+        return successes(self.true, list(sizes), rng, runs)[1]
 
     def _distance(self, p: Array, null: Array) -> Array:
         if self.method == "arcsine":

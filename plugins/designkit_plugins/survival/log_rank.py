@@ -15,6 +15,7 @@ from designkit_plugins.common import drawing
 from designkit_plugins.common.doubts import TOO_HIGH, TOO_LOW, aims_at_power, doubt
 from designkit_plugins.common.drawing import Statistic
 from designkit_plugins.common.mixtures import exactly_mixed
+from designkit_plugins.common.protocols import Count, ExactlyCounted
 from designkit_plugins.survival import rare_events, simulation, split
 from designkit_plugins.survival.course import Course
 from designkit_plugins.survival.log_rank_power import METHODS, LogRankPower
@@ -26,7 +27,7 @@ _OTHER_METHODS = [{"method": method} for method in METHODS]
 
 
 @attrs.frozen(slots=False)
-class LogRank(LogRankPower, protocols.Simulated):
+class LogRank(LogRankPower, protocols.Simulated, ExactlyCounted):
     """Two survival curves (log-rank test, weighted or not), sized in events and subjects."""
 
     conventions = (
@@ -221,6 +222,16 @@ class LogRank(LogRankPower, protocols.Simulated):
             return (1 - 1e-11) * tail
 
         return trial.rejects(p_value)
+
+    def binomial_count(self, trial: Trial) -> Count:
+        return split.as_count(self.ratio, trial)
+
+    def draw_counts(self, trial: Trial, sizes: Array, rng: Generator, runs: int) -> Array:
+        subjects = self._drawn_sizes(trial)
+        events = rare_events.draw_events(self._drawn_course, subjects, int(sizes[-1]), rng, runs)
+        treated = events.first & np.isfinite(events.date)
+        by_date = np.take_along_axis(treated, np.argsort(events.date, axis=1), axis=1)
+        return np.pad(by_date.cumsum(axis=1), ((0, 0), (1, 0)))[:, sizes]
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         """Each analysis is at its count of events."""

@@ -5,6 +5,7 @@ from scipy.special import ndtr
 
 from designkit import Array, Numbers, Trial
 from designkit_plugins.common.mixtures import mixed
+from designkit_plugins.common.protocols import Count
 from designkit_plugins.proportions.binomial import at_least, critical_count
 
 MOST_WITH_AN_EVENT = 0.1  # of the subjects, for the split to be binomial
@@ -54,3 +55,14 @@ def critical_ratio(sign: int, null: Array, trial: Trial) -> Array:
     more = critical_events(sign, null, trial)
     fewer = np.where(more > trial.whole_events, np.nan, trial.whole_events - more)
     return (more / fewer if sign > 0 else fewer / more) / trial.ratio
+
+
+def as_count(hazard_ratio: Numbers, trial: Trial) -> Count:
+    """The events in group 1, for exact looks. Where all are there, the ratio is NaN."""
+    return Count(
+        trial.whole_events,
+        first_share(hazard_ratio, trial),
+        first_share(trial.null, trial),
+        lambda share: share / np.where(share < 1, 1 - share, np.nan) / trial.ratio,
+        "events are in the treatment group",
+    )
