@@ -114,7 +114,7 @@ class AtInterim(Chances, Resumable, protocols.Described, protocols.Searched, pro
             own = dk.abilities(self.basis).warnings(self.basis, trial) or ()
             yield from (notice for notice in own if notice.key == key)
         if not trial.ended:
-            yield from doubts.of_conditional_power(self, trial)
+            yield from () if self.is_exact else doubts.of_conditional_power(self, trial)
             yield from self._side_warnings(trial)
             yield from self._cap_warnings(trial)
 
@@ -145,8 +145,7 @@ class AtInterim(Chances, Resumable, protocols.Described, protocols.Searched, pro
         look = self.look(trial)
         possible = [each for each in ASSUMPTIONS if each != "planned" or self.planned]
         ahead = () if trial.ended else possible
-        forecasts = {f"power_{x.replace('-', '_')}": self.forecast(x, look, trial) for x in ahead}
-        found = {key: self.chance(each, look, trial) for key, each in forecasts.items()}
+        found = {f"power_{x.replace('-', '_')}": self.power_under(x, look, trial) for x in ahead}
         planned = self.look(self.earlier(PLANNED, trial) or trial)
         found |= {"z_interim": look.z, "information_fraction": planned.fraction}
         if split := self.split(trial):
@@ -165,9 +164,10 @@ class AtInterim(Chances, Resumable, protocols.Described, protocols.Searched, pro
         )
         details, reference = REESTIMATIONS.get(self.reestimation or "", ("", ""))
         theory = "the delta method on the final statistic" if self.has_shares else "normal theory"
+        theory = "enumeration" if self.is_exact else theory
         return dk.Words(
             "score test of how the events split between the groups"
-            if self.events_by_group
+            if self.events_by_group and not self.is_exact
             else inner.name,
             ""
             if trial.ended

@@ -7,65 +7,23 @@ from typing import NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
-from scipy.special import exprel, log_ndtr, ndtr, ndtri
+from scipy.special import ndtr, ndtri
 
 import designkit as dk
 from designkit import Array
 from designkit_plugins.interim.crossing import Stage, Stops, Walk
-
-# The logarithm of the error spent by time t, out of a total: Lan and DeMets (1983), Hwang, Shih
-# and De Cani (1990), Kim and DeMets (1987). Logarithms keep an early look's boundary finite.
-SPENDING: dict[str, Callable[[Array, float, float], Array]] = {
-    "ld-obrien-fleming": lambda t, total, _: np.log(2) + log_ndtr(ndtri(total / 2) / np.sqrt(t)),
-    "ld-pocock": lambda t, total, _: np.log(total * np.log1p(np.expm1(1) * t)),
-    "hwang-shih-decani": lambda t, total, g: np.log(total * t * exprel(-g * t) / exprel(-g)),
-    "kim-demets": lambda t, total, rho: np.log(total) + rho * np.log(t),
-}
-# Wang and Tsiatis (1987): C t^(shape - 1/2).
-_SHAPES = {"obrien-fleming": 0.0, "pocock": 0.5}
-CLASSICAL = (*_SHAPES, "wang-tsiatis", "haybittle-peto")
-GIVEN = "given"  # boundaries that are numbers already
-BY_TREND = "conditional-power"  # a futility rule, whose parameter is the least chance to go on
+from designkit_plugins.interim.plan import (
+    BY_TREND,
+    GIVEN,
+    NOMINAL,
+    OWN_SPENDING,
+    SHAPES,
+    SPENDING,
+    Plan,
+)
 
 # (look, the stage before it, alpha spent so far) -> the efficacy boundary
 _Rule: TypeAlias = Callable[[int, Stage, float], float]
-
-
-@attrs.frozen(cache_hash=True, slots=False)
-class Plan:
-    timing: tuple[float, ...]
-    tail_alpha: float
-    two_sided: bool
-    efficacy: str
-    efficacy_parameter: float = 0.0
-    futility: str = "none"
-    futility_parameter: float = 0.0
-    binding: bool = False
-    efficacy_values: tuple[float, ...] = ()  # under GIVEN; a last one that is missing keeps alpha
-    futility_values: tuple[float, ...] = ()  # under GIVEN
-    # Where the statistic does not grow evenly: the shares at which error is spent, in place of
-    # ``timing``, which then holds those of its variance; and each look's mean z over the last's.
-    spending: tuple[float, ...] = ()
-    means: tuple[float, ...] = ()
-
-    @property
-    def shares(self) -> tuple[float, ...]:
-        return self.spending or self.timing
-
-    @property
-    def spends_beta(self) -> bool:
-        return self.futility in SPENDING
-
-    @property
-    def changes_side(self) -> bool:
-        """Whether some look expects the opposite of the final effect. Then harm is no success."""
-        return min(self.means, default=0.0) < 0
-
-    @cached_property
-    def without_futility(self) -> "Plan":
-        return attrs.evolve(
-            self, futility="none", futility_parameter=0.0, binding=False, futility_values=()
-        )
 
 
 class _Pass(NamedTuple):
@@ -120,7 +78,12 @@ class Boundaries:
         """Cumulative. Futility that does not bind is ignored, as the boundaries ignore it."""
         if self.plan.binding:
             return np.cumsum(self.walk.stops(0.0).rejections[0])
-        return np.array(boundaries(self.plan.without_futility).alphas) * (1 + self.plan.two_sided)
+        return np.array(boundaries(self.plan.without_futility).alphas) * self.plan.sides
+
+    @property
+    def actual_alpha(self) -> float:
+        plan = self.plan
+        return float(self.alpha_spent[-1]) if plan.sets_own_level else plan.tail_alpha * plan.sides
 
     def drift_for(self, power: Array) -> Array:
         """The drift that gives each power."""
@@ -213,12 +176,15 @@ def _pass(
     stages, alphas = [], []
     for look, time in enumerate(timing):
         stages.append(stage)
-        high = efficacy[look] = max(rule(look, stage, alpha_spent), 0.0 if plan.two_sided else -9.0)
+        high = np.inf if look in plan.no_efficacy else rule(look, stage, alpha_spent)
+        high = efficacy[look] = max(high, 0.0 if plan.two_sided else -9.0)
         low = -high if plan.two_sided else -np.inf
         if under_null:
             alpha_spent += stage.beyond(time, high, 0.0, 1)
             alphas.append(alpha_spent)
-        if due is not None:
+        if look in plan.no_futility:
+            beta_spent += centred.beyond(time, low - shifts[look], drift, -1)  # stops for harm
+        elif due is not None:
             wanted = high
             if look < count - 1:
                 wanted = shifts[look] + centred.bound_for(
@@ -240,19 +206,33 @@ def _pass(
     return _Pass(efficacy, futility[:-1], alphas, beta_spent, stages)
 
 
+def _alpha_due(plan: Plan) -> Array:
+    """The logarithm of one side's alpha that is due by each look."""
+    if plan.efficacy == OWN_SPENDING:
+        return np.log(np.maximum(plan.efficacy_values, 1e-300) * plan.tail_alpha)
+    return SPENDING[plan.efficacy](np.array(plan.shares), plan.tail_alpha, plan.efficacy_parameter)
+
+
+def _early_boundaries(plan: Plan) -> tuple[float, ...]:
+    """Those that are numbers from the start. They include the last, if that is one too."""
+    if plan.efficacy in (GIVEN, NOMINAL):
+        return plan.efficacy_values
+    early = np.inf if plan.efficacy == "none" else plan.efficacy_parameter
+    return (early,) * (len(plan.timing) - 1)
+
+
 def _keeping_alpha(plan: Plan, drift: float = 0.0, beta: float | None = None) -> _Pass:
     """The pass whose efficacy boundaries spend alpha exactly; any futility rule binds."""
     timing, alpha = np.array(plan.timing), plan.tail_alpha
-    if plan.efficacy in SPENDING:
-        due = SPENDING[plan.efficacy](np.array(plan.shares), alpha, plan.efficacy_parameter)
+    if plan.efficacy in (*SPENDING, OWN_SPENDING):
+        due = _alpha_due(plan)
 
         def spending(look: int, stage: Stage, spent: float) -> float:
             return stage.bound_for(timing[look], _log_rest(due[look], spent), 0.0, 1)
 
         return _pass(plan, spending, drift, beta)
-    if plan.efficacy in ("haybittle-peto", "none", GIVEN):
-        early = np.inf if plan.efficacy == "none" else plan.efficacy_parameter
-        values = plan.efficacy_values if plan.efficacy == GIVEN else (early,) * (timing.size - 1)
+    if plan.efficacy in ("haybittle-peto", "none", GIVEN, NOMINAL):
+        values = _early_boundaries(plan)
 
         def last_adjusted(look: int, stage: Stage, spent: float) -> float:
             if look < len(values):
@@ -260,7 +240,7 @@ def _keeping_alpha(plan: Plan, drift: float = 0.0, beta: float | None = None) ->
             return stage.bound_for(1.0, _log_rest(np.log(alpha), spent), 0.0, 1)
 
         return _pass(plan, last_adjusted, drift, beta)
-    shape = np.array(plan.shares) ** (_SHAPES.get(plan.efficacy, plan.efficacy_parameter) - 0.5)
+    shape = np.array(plan.shares) ** (SHAPES.get(plan.efficacy, plan.efficacy_parameter) - 0.5)
 
     def scaled(constant: float) -> _Pass:
         return _pass(plan, lambda look, *_: constant * shape[look], drift, beta)
@@ -270,9 +250,9 @@ def _keeping_alpha(plan: Plan, drift: float = 0.0, beta: float | None = None) ->
 
 
 def early_alpha(plan: Plan) -> float:
-    """What Haybittle and Peto's interim boundaries spend, on one side."""
-    last = len(plan.timing) - 1
-    return _pass(plan, lambda look, *_: plan.efficacy_parameter if look < last else np.inf).alpha
+    """What interim boundaries that are numbers from the start spend, on one side."""
+    last, values = len(plan.timing) - 1, _early_boundaries(plan)
+    return _pass(plan, lambda look, *_: values[look] if look < last else np.inf).alpha
 
 
 def _with_futility(plan: Plan, drift: float = 0.0, beta: float | None = None) -> _Pass:

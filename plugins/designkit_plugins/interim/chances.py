@@ -14,6 +14,7 @@ from designkit_plugins.common.shares import Counted
 from designkit_plugins.interim import delta_method, event_split
 from designkit_plugins.interim.endpoint import Endpoint, effect_of
 from designkit_plugins.interim.event_split import Split
+from designkit_plugins.interim.exact_look import ExactMonitor
 from designkit_plugins.interim.keys import PLANNED
 from designkit_plugins.interim.monitoring import combining
 from designkit_plugins.interim.reestimation import least_promising
@@ -171,8 +172,12 @@ class Chances(Endpoint):
         return np.where(side, side, np.where(look.z < 0, -1, 1))
 
     def power(self, trial: Trial) -> Array:
-        look = self.look(trial)
-        return self.chance(self.forecast(self.assume, look, trial), look, trial)
+        return self.power_under(self.assume, self.look(trial), trial)
+
+    def power_under(self, assume: str, look: Look, trial: Trial) -> Array:
+        if isinstance(trial.stopping_rule, ExactMonitor):
+            return trial.stopping_rule.conditional_power(assume)
+        return self.chance(self.forecast(assume, look, trial), look, trial)
 
     def zone(self, trial: Trial) -> tuple[Array, Array]:
         """The zone, which lies on the side of benefit, and its lower edge."""

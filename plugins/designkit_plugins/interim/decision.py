@@ -14,7 +14,9 @@ from designkit import Array
 from designkit_plugins.interim.boundaries import Boundaries, root_near
 from designkit_plugins.interim.crossing import Walk
 from designkit_plugins.interim.placement import Place
+from designkit_plugins.interim.plan import NOMINAL
 
+REJECTIONS = ("reject", "stop-efficacy")
 _QUANTILES = (1e-3, 8.0)  # of one tail's level, from just under 0.5 to 6e-16
 
 
@@ -27,6 +29,14 @@ def decide(at: Place, z: float) -> str:
     if z >= bounds.efficacy[look]:
         return "stop-efficacy"
     return "stop-futility" if z <= bounds.walk.lowest[look] else "continue"
+
+
+def has_ended(at: Place, z: float) -> bool:
+    """Whether the rules end the study here. After futility that does not bind, it may go on."""
+    decision, harm = decide(at, z), at.bounds.walk.harm[at.following - 1]
+    if decision == "stop-futility":
+        return bool(at.bounds.plan.binding and z > harm)
+    return decision != "continue"
 
 
 def rejections(bounds: Boundaries, z: Array, *, harm_counts: bool = True) -> Array:
@@ -43,19 +53,25 @@ def inference(at: Place, z: float, *, estimates: bool = True) -> dict[str, Any]:
     bound, decision = float(at.bounds.efficacy[at.following - 1]), decide(at, z)
     found: dict[str, Any] = {"decision": decision, "z_observed": z, "z_boundary": bound}
     found["repeated"] = (z - bound, z + bound)
-    if decision in ("continue", "stop-futility"):
+    if not has_ended(at, z):
         return found
-    plan = at.bounds.plan
-    side = -1 if plan.two_sided and z < 0 else 1  # its boundaries for harm mirror those for benefit
+    plan, futile = at.bounds.plan, decision == "stop-futility"
+    # The boundaries for harm mirror those for benefit.
+    side = -1 if plan.two_sided and z < 0 and not futile else 1
     beyond = _ordering(at, side * z, binding=plan.binding and side > 0)
     chance = float(beyond(np.zeros(1))[0])
     p = min(2 * chance, 2 * (1 - chance)) if plan.two_sided else chance
+    alpha, rejected = plan.tail_alpha * plan.sides, decision in REJECTIONS
+    if futile and p <= alpha and chance > 0.5:  # it would show harm, which the rules did not
+        return found
+    if plan.sets_own_level and (p <= alpha) != rejected:
+        alpha = at.bounds.actual_alpha
+        found["effect_confidence"] = 1 - 2 * alpha / plan.sides
     # Rounding error must not put the p-value on the other side of alpha than the decision.
-    alpha = plan.tail_alpha * (2 if plan.two_sided else 1)
-    found["p_adjusted"] = max(p, np.nextafter(alpha, 1)) if decision == "accept" else min(p, alpha)
+    found["p_adjusted"] = min(p, alpha) if rejected else max(p, np.nextafter(alpha, 1))
     if not estimates:
         return found
-    goals = ndtri(np.array([plan.tail_alpha, 0.5, 1 - plan.tail_alpha]))
+    goals = ndtri(np.array([alpha / plan.sides, 0.5, 1 - alpha / plan.sides]))
 
     def gap(shift: Array, rows: Array) -> Array:
         return ndtri(np.clip(beyond(shift), 1e-300, 1 - 1e-16)) - goals[rows]
@@ -74,8 +90,8 @@ def repeated_p(at: Place, z: float, boundary_at: Callable[[float], float]) -> fl
     """
     plan, bound = at.bounds.plan, float(at.bounds.efficacy[at.following - 1])
     z, sides = (abs(z), 2) if plan.two_sided else (z, 1)
-    is_constant = plan.efficacy in ("haybittle-peto", "none") and not at.is_final
-    if is_constant or not (z > 0 and np.isfinite(bound + z)):
+    is_constant = plan.efficacy in ("haybittle-peto", "none", NOMINAL) and not at.is_final
+    if is_constant or plan.sets_own_level or not (z > 0 and np.isfinite(bound + z)):
         return np.nan
     # On the scale of its own quantile, the level moves a boundary almost in proportion.
     own = float(-ndtri(plan.tail_alpha))

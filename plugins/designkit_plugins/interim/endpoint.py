@@ -107,6 +107,10 @@ class Endpoint(protocols.Estimates, protocols.Calendar):
         """The endpoint that information comes from: as planned, as observed, or a stand-in."""
         return self.planned or (self.observed if self.is_described else self._built(self.plan)[0])
 
+    @property
+    def is_exact(self) -> bool:
+        return bool(dk.abilities(self.basis).sawtoothed(self.basis))
+
     def effect(self) -> dk.Effect:
         planned, observed = self.planned, self.observed
         solving_plan = self.solved in self.keys.parameters
@@ -142,6 +146,14 @@ class Endpoint(protocols.Estimates, protocols.Calendar):
             return None
         first, second = self.events_by_group
         return Split(first, first + second, trial.nominal_ratio, trial.null)
+
+    def count_so_far(self, trial: Trial) -> Array | None:
+        """For an exact test: the events in group 1, or the subjects with the outcome."""
+        if self.events_by_group:
+            return self.events_by_group[0]
+        if self.has_data and self.is_described and isinstance(self.observed, Counted):
+            return self.observed.shares()[0] * self.now(trial).n
+        return None
 
     def z_so_far(self, trial: Trial) -> Array:
         """The endpoint's own statistic, with its method and margin, or the one that was given."""

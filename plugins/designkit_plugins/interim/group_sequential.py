@@ -1,8 +1,6 @@
 """Interim looks, with stopping for efficacy and futility."""
 
-from collections.abc import Callable, Iterator, Mapping
-from functools import lru_cache
-from typing import Any
+from collections.abc import Callable, Iterator
 
 import attrs
 import numpy as np
@@ -11,49 +9,27 @@ from numpy.random import Generator
 import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common.protocols import Dated, ask
-from designkit_plugins.interim import look_findings
+from designkit_plugins.interim import exact_design, exact_look, look_findings
 from designkit_plugins.interim import sequential_power as sequential
-from designkit_plugins.interim.boundaries import (
-    BY_TREND,
-    CLASSICAL,
-    GIVEN,
-    SPENDING,
-    Plan,
-    early_alpha,
-)
 from designkit_plugins.interim.decision import rejections
+from designkit_plugins.interim.look_keys import LookKeys
 from designkit_plugins.interim.look_tables import per_look
 from designkit_plugins.interim.monitoring import Monitor
-from designkit_plugins.interim.placement import FINAL, UNPLANNED
-from designkit_plugins.interim.plan_limits import (
-    MOST_LOOKS,
-    PARAMETER_RANGES,
-    parameter_errors,
-    timing_errors,
-)
+from designkit_plugins.interim.plan import SPENDING
+from designkit_plugins.interim.plan_limits import rule_errors, timing_errors
 from designkit_plugins.interim.protocols import Resumable
 from designkit_plugins.interim.rules_in_words import rules_in_words
 
 NOTABLE_HARM = 0.01
 
 
-def _peto_default(given: Mapping[str, Any]) -> float | None:
-    return 3.0 if given.get("efficacy") == "haybittle-peto" else None
-
-
-def _no_futility(given: Mapping[str, Any]) -> str | None:
-    return None if given.keys() & {"futility_z", "futility_cp"} else "none"
-
-
 def _is_conditional(test: dk.Test) -> bool:
     return dk.abilities(test).conditional
 
 
-_plan_of = lru_cache(maxsize=4096)(Plan)  # a search asks for the same plan at each step
-
-
 @attrs.frozen
 class GroupSequential(
+    LookKeys,
     protocols.ChangesSample,
     protocols.GivesAnswer,
     protocols.DescribedDesign,
@@ -65,7 +41,7 @@ class GroupSequential(
     forms = ("looks", "timing", "looks timing")
     stops_early = True
     shown = look_findings.SHOWN
-    needs = (dk.Need.INFORMATION, dk.Need.LARGE_SAMPLE)
+    needs = (dk.Need.INFORMATION,)
     replaces = (
         "critical_",
         "noncentrality",
@@ -76,162 +52,51 @@ class GroupSequential(
         "n2_text",
     )
 
-    looks: Array = dk.number(
-        "number of analyses, equally spaced, the last included",
-        at_least=1,
-        at_most=MOST_LOOKS,
-        whole=True,
-        example=3,
-    )
-    timing: tuple[float, ...] | None = dk.numbers(
-        "information fractions of the analyses, rising to 1",
-        above=0,
-        example=(0.5, 0.75, 1),
-    )
-    efficacy: str = dk.choice(
-        "efficacy boundary; none tests at the end alone", *SPENDING, *CLASSICAL, "none"
-    )
-    efficacy_parameter: Array = dk.number(
-        "efficacy parameter: gamma, rho, delta, or Haybittle and Peto's interim z (3)",
-        default=_peto_default,
-        example=1,
-        when={"efficacy": tuple(PARAMETER_RANGES)},
-    )
-    futility: str | None = dk.choice(
-        "spending function for beta; by default, none",
-        "none",
-        *SPENDING,
-        default=_no_futility,
-        optional=True,
-    )
-    futility_parameter: Array = dk.number(
-        "futility parameter: gamma or rho",
-        example=2,
-        when={"futility": ("hwang-shih-decani", "kim-demets")},
-    )
-    futility_z: tuple[float, ...] | None = dk.numbers(
-        "futility boundaries, as a z for each interim look with benefit positive",
-        optional=True,
-        example=(0, 0.5),
-        added=True,
-    )
-    futility_cp: Array = dk.number(
-        "futility threshold, of conditional power under the trend",
-        above=0,
-        below=1,
-        optional=True,
-        unit="share",
-        example=0.2,
-        added=True,
-    )
-    binding: bool = dk.flag(
-        "whether the efficacy boundary counts on stopping for futility",
-        when={"futility": tuple(SPENDING), "futility_z": True, "futility_cp": True},
-    )
-    design_power: Array = dk.number(
-        "power that the futility boundary was made for, if not this scenario's own",
-        above=0.5,
-        at_most=0.9999,
-        optional=True,
-        unit="share",
-        example=0.9,
-        when={"futility": tuple(SPENDING)},
-    )
-    look: Array | str = dk.number(
-        "look that an interim analysis is; by default, the planned one that it is near",
-        at_least=1,
-        at_most=MOST_LOOKS,
-        whole=True,
-        optional=True,
-        words=(UNPLANNED, FINAL),
-        example=1,
-        added=True,
-    )
-    earlier_looks: tuple[float, ...] | None = dk.numbers(
-        "earlier looks, as the total sizes or events at which they were held",
-        above=0,
-        whole=True,
-        optional=True,
-        example=(20,),
-        added=True,
-    )
-    earlier_z: tuple[float, ...] | None = dk.numbers(
-        "earlier z, at each of earlier_looks: on all data up to then, signed like the effect",
-        optional=True,
-        example=(1.2,),
-        when={"earlier_looks": True},
-        added=True,
-        observed=True,
-    )
-
-    def _plans(self, seen: Trial) -> list[sequential.Planned]:
-        """Rows that share a plan share its boundaries, which are computed once."""
-        futility = self.futility_parameter if self.futility_cp is None else self.futility_cp
-        numbers = (seen.tail_alpha, self.looks, self.efficacy_parameter, futility)
-        table = np.empty((seen.rows, len(numbers)))
-        for column, x in enumerate(numbers):
-            table[:, column] = 0.0 if x is None else x
-        shared: dict[tuple[float, ...], list[int]] = {}
-        for row, key in enumerate(map(tuple, table.tolist())):
-            shared.setdefault(key, []).append(row)
-        return [
-            (np.array(rows), self._plan(seen, *key))
-            for key, rows in shared.items()
-            if not np.isnan(sum(key))
-        ]
-
-    def _plan(
-        self, seen: Trial, alpha: float, looks: float, efficacy: float, futility: float
-    ) -> Plan:
-        timing = self.timing or tuple(look / looks for look in range(1, int(looks) + 1))
-        rule = GIVEN if self.futility_z else self.futility if self.futility_cp is None else BY_TREND
-        return _plan_of(
-            *(timing, alpha, seen.two_sided, self.efficacy, efficacy),
-            *(rule or "none", futility, self.binding),
-            futility_values=(self.futility_z or ())[: len(timing) - 1],
-        )
-
     def _fit(self, test: dk.Test, trial: Trial) -> sequential.Fit:
         power = trial.target if self.design_power is None else self.design_power
-        plans = sequential.by_their_statistics(test, trial, self._plans(trial.seen))
+        plans = sequential.by_their_statistics(test, trial, self.plans(trial))
         return sequential.fit(test, trial, plans, power, trial.rows)
 
+    def _exact(self, test: dk.Test, trial: Trial) -> exact_design.ExactDesign:
+        power = trial.target if self.design_power is None else self.design_power
+        return exact_design.ExactDesign(test, trial, self.plans(trial), power)
+
     def _monitor(self, test: dk.Test, seen: Trial) -> Monitor:
-        return Monitor(
+        return (exact_look.ExactMonitor if exact_look.applies(test) else Monitor)(
             test,
             seen,
-            self._plans(seen),
+            self.plans(seen),
             self.design_power,
             self.look,
             self.earlier_looks,
             self.earlier_z,
         )
 
-    @property
-    def _is_final(self) -> bool:
-        return isinstance(self.look, str) and self.look == FINAL
-
     def power(self, test: dk.Test, trial: Trial) -> Array:
+        if exact_design.applies(test):
+            return self._exact(test, trial).power()
         return test.power(trial.seen) if _is_conditional(test) else self._fit(test, trial).power
 
     def size_factor(self, test: dk.Test, trial: Trial) -> Array | None:
         if _is_conditional(test) or self.design_power is not None:
             return None
-        return sequential.inflated(trial, self._plans(trial.seen), trial.target, trial.rows)[1]
+        return sequential.inflated(trial, self.plans(trial), trial.target, trial.rows)[1]
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
         """A test that is conditional on an interim look needs only the boundaries that remain."""
         if not _is_conditional(test):
             return trial
-        trial = trial.but(ended=self._is_final)
+        trial = trial.but(ended=self.is_final)
         return trial.but(stopping_rule=self._monitor(test, trial))
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         text = "equivalence has no sequential design here. Use fixed, or a one-sided margin."
         yield dk.Notice(trial.alternative == "equivalence", text, "alternative")
+        if exact_design.applies(test):
+            yield from exact_design.errors(test, trial)
         yield from timing_errors(self.timing, self.looks)
         unfit = False
-        for notice in self._rule_errors(trial.seen):
+        for notice in rule_errors(self, trial):
             unfit = unfit or bool(np.count_nonzero(notice.where))
             yield notice
         if not _is_conditional(test):
@@ -248,7 +113,7 @@ class GroupSequential(
             "binding",
         )
         text = "at the final analysis nothing is left to solve for. Drop the target power."
-        yield dk.Notice(self._is_final and trial.solved != "power", text, "look")
+        yield dk.Notice(self.is_final and trial.solved != "power", text, "look")
         if self.earlier_z and len(self.earlier_z) != len(self.earlier_looks or ()):
             yield dk.Notice(True, "give one z for each of earlier_looks.", "earlier_z")
             return
@@ -259,7 +124,7 @@ class GroupSequential(
     def _undated(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         if np.isnan(trial.size).all():
             return
-        timing = sequential.timing_table(self._plans(trial.seen), trial.rows)
+        timing = sequential.timing_table(self.plans(trial), trial.rows)
         dated = ask(test, Dated.look_dates, trial, timing)
         dates = timing if dated is None else dated["time_at_look"]
         text = (
@@ -268,46 +133,13 @@ class GroupSequential(
         )
         yield dk.Notice(np.isnan(dates[0]) & ~np.isnan(np.fmax.reduce(dates)), text, "timing")
 
-    def _rule_errors(self, seen: Trial) -> Iterator[dk.Notice]:
-        text = "a sequential design needs a level from 1e-12 to under 0.5 on each side."
-        yield dk.Notice((seen.tail_alpha >= 0.5) | (seen.tail_alpha < 1e-12), text, "alpha")
-        yield from parameter_errors("efficacy", self.efficacy, self.efficacy_parameter)
-        yield from parameter_errors("futility", self.futility, self.futility_parameter)
-        rules = {
-            "futility": self.futility,
-            "futility_z": self.futility_z,
-            "futility_cp": self.futility_cp,
-        }
-        given = [key for key, value in rules.items() if value is not None]
-        yield dk.Notice(len(given) > 1, f"{dk.listed(given)} are each a rule. Keep one.", given[-1])
-        text = "with no futility rule either, no look could stop the study. Add one."
-        # After a re-estimation, such a look still divides the stages.
-        idle = self.efficacy == self.futility == "none" and self.earlier_z is None
-        yield dk.Notice(idle, text, "efficacy")
-        if self.futility_z:
-            count = (self.looks if self.timing is None else len(self.timing)) - 1
-            text = "give one for each interim look, of which there are {count:g}."
-            yield dk.Notice(
-                np.abs(count - len(self.futility_z)) > 0, text, "futility_z", {"count": count}
-            )
-        if self.design_power is not None:
-            yield dk.Notice(
-                self.design_power <= seen.alpha, "this is not above alpha.", "design_power"
-            )
-        if self.efficacy == "haybittle-peto":
-            overspent = np.zeros(seen.rows, dtype=bool)
-            for rows, plan in self._plans(seen):
-                overspent[rows] = early_alpha(plan.without_futility) >= plan.tail_alpha
-            text = "the interim looks alone spend all of alpha. Raise efficacy_parameter."
-            yield dk.Notice(overspent, text, "efficacy")
-
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        count = self.looks if self.timing is None else len(self.timing)
         text = (
             "This design has one analysis, so it has no interim look. The count includes the "
             "final analysis: for one interim look, write looks: 2."
         )
-        yield dk.Notice(count == 1, text, kind="check")
+        yield dk.Notice(self.look_count == 1, text, kind="check")
+        yield from self._level_warnings(test, trial)
         refits = self.futility in SPENDING and self.design_power is None
         if _is_conditional(test):
             text = (
@@ -326,11 +158,29 @@ class GroupSequential(
             "size and the effect. To hold it fixed, add the study's design_power."
         )
         yield dk.Notice(refits and trial.target is None, text, kind="assumption")
-        if trial.seen.two_sided and hasattr(test, Dated.look_statistics.__name__):
+        if exact_design.applies(test):
+            yield from self._exact(test, trial).warnings()
+        elif trial.seen.two_sided and hasattr(test, Dated.look_statistics.__name__):
             yield from self._harm_warnings(test, trial)
 
+    def _level_warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        if not (self.efficacy_p or exact_design.applies(test) or exact_look.applies(test)):
+            return
+        level, alpha = self.outputs(test, trial).get("actual_alpha", np.nan), trial.seen.alpha
+        remedy = (
+            "Lower them, or leave out the last of efficacy_p"
+            if self.efficacy_p
+            else "To lower them, give efficacy_p"
+        )
+        text = (
+            "These nominal levels give an actual alpha of {level:.4g}, which is over the alpha of "
+            f"{{alpha:.4g}}. {remedy}."
+        )
+        values = {"level": level, "alpha": alpha}
+        yield dk.Notice(level > alpha * (1 + 1e-6), text, "efficacy_p", values, kind="doubt")
+
     def _harm_warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        plans = sequential.by_their_statistics(test, trial, self._plans(trial.seen))
+        plans = sequential.by_their_statistics(test, trial, self.plans(trial))
         if not any(plan.changes_side for _, plan in plans):
             return
         found = self._fit(test, trial)
@@ -349,14 +199,18 @@ class GroupSequential(
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
         if _is_conditional(test):
             return self._monitor(test, trial.seen).outputs()
+        if exact_design.applies(test):
+            return self._exact(test, trial).outputs()
         return per_look(test, trial, self._fit(test, trial))
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
-        ((_, plan),) = self._plans(trial.seen)
+        ((_, plan),) = self.plans(trial)
+        if exact_design.applies(test):
+            return rules_in_words(plan, self._exact(test, trial).groups[0][1], None, exact=True)
         if not _is_conditional(test):
             return rules_in_words(plan, self._fit(test, trial).groups[0][1], None)
         at = self._monitor(test, trial.seen).places[0]
-        return rules_in_words(plan, at.bounds, at, self.earlier_z)
+        return rules_in_words(plan, at.bounds, at, self.earlier_z, exact=exact_look.applies(test))
 
     def findings(self, test: dk.Test, trial: Trial, answer: dk.Answer) -> dk.Findings:
         return look_findings.of_looks(test, trial, answer)
@@ -364,10 +218,14 @@ class GroupSequential(
     def simulate(
         self, test: dk.Test, truth: dk.Test, trial: Trial, rng: Generator, runs: int
     ) -> Array | None:
-        """From an interim look onward."""
+        """Exact looks, or a study from an interim look onward."""
+        if exact_design.applies(test):
+            return self._exact(test, trial).simulate(truth, rng, runs)
         if not _is_conditional(test):
             return None
         monitor = self._monitor(test, trial.seen)
+        if isinstance(monitor, exact_look.ExactMonitor):
+            return monitor.simulate(truth, rng, runs)
         bounds, first, _ = at = monitor.places[0]
         later = np.array(bounds.plan.timing[first:])
         z = (

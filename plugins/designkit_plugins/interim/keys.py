@@ -14,6 +14,8 @@ from designkit import Array
 SEEN, PLANNED = "_interim", "_planned"
 SE, SPLIT = "se_interim", ("events1_interim", "events2_interim")
 _EFFECT_ROLES = ("effect", "baseline")
+# Optional keys that were added to an endpoint, and still describe the study at a look.
+_OF_THE_COURSE = ("dropout_hazard1", "dropout_hazard2", "accrual_time", "follow_up")
 _SD = re.compile(r"sd(\d|_\w+)?")
 
 Form = tuple[str, ...]
@@ -49,7 +51,8 @@ class EndpointKeys:
         for key, parameter in declared.items():
             has_default = parameter.default is not None and parameter.kind != "flag"
             has_default |= parameter.kind == "choice"
-            if has_default and (not parameter.when or used & set(parameter.when)):
+            describes = has_default or (key in _OF_THE_COURSE and parameter.optional)
+            if describes and (not parameter.when or used & set(parameter.when)):
                 used.add(key)
         for key, parameter in declared.items():
             if parameter.instead_of and parameter.instead_of.key in used:
@@ -84,6 +87,11 @@ class EndpointKeys:
     def takes_split(self) -> bool:
         counts_events = self.size_keys == ["events"] and "hazard_ratio" in self.having("effect")
         return counts_events and all(map(self._is_free, SPLIT))
+
+    def counts_events_in(self, key: str) -> bool:
+        """Whether this key is a group's rate of events."""
+        parameter, kind = self.parameters[key], dk.abilities(self.endpoint).outcome_kind
+        return kind == "count" and parameter.above == 0 and parameter.null is None
 
     @cached_property
     def examples(self) -> dict[Form, dk.Effect]:
@@ -140,6 +148,8 @@ class EndpointKeys:
                 null=None,
                 spellings=tuple(other + SEEN for other in planned.spellings),
             )
+            if self.counts_events_in(key):  # it may be seen to be 0, which is refused with a remedy
+                found[key + SEEN] = attrs.evolve(found[key + SEEN], above=None, at_least=0)
         for key, parameter in self.parameters.items():
             if callable(parameter.default) and self.spreads:
                 found[key] = attrs.evolve(found[key], default=self._by_any_sd(parameter.default))

@@ -7,6 +7,7 @@ import numpy as np
 
 import designkit as dk
 from designkit import Trial
+from designkit_plugins.interim.exact_words import CountWords
 from designkit_plugins.interim.monitoring import combining
 
 _ROWS: dict[str, tuple[str, Any]] = {
@@ -18,10 +19,13 @@ _ROWS: dict[str, tuple[str, Any]] = {
     "subjects_at_look": ("Subjects enrolled", "whole"),
     "z_efficacy": ("Efficacy: z", "z"),
     "p_efficacy": ("Efficacy: nominal p", "chance"),
+    "count_efficacy": ("Efficacy: count {toward}", "whole"),
+    "count_harm": ("Harm: count {away}", "whole"),
     "effect_efficacy": ("Efficacy: {effect}", "number"),
     "alpha_spent": ("Alpha spent so far", "chance"),
     "z_futility": ("Futility: z", "z"),
     "p_futility": ("Futility: one-sided p", "chance"),
+    "count_futility": ("Futility: count {away}", "whole"),
     "effect_futility": ("Futility: {effect}", "number"),
     "stop_efficacy_h0": ("Rejects here, under the null", "chance"),
     "stop_efficacy_h1": ("Rejects here, as planned", "chance"),
@@ -32,6 +36,7 @@ _ROWS: dict[str, tuple[str, Any]] = {
 _DECISION_OUTPUTS = (
     *("look", "decision", "z_observed", "z_boundary", "repeated_lower", "repeated_upper"),
     *("p_repeated", "p_adjusted", "effect_adjusted", "effect_lower", "effect_upper"),
+    *("effect_confidence", "count_observed", "p_observed"),
 )
 _DECISIONS = {
     "continue": "the rules say to continue",
@@ -40,16 +45,18 @@ _DECISIONS = {
     "reject": "the null hypothesis is rejected",
     "accept": "the null hypothesis is not rejected",
 }
-SHOWN = dk.Shown(chances=("p_adjusted", "p_repeated"), headlines=("look", "decision"))
+SHOWN = dk.Shown(chances=("p_adjusted", "p_repeated", "p_observed"), headlines=("look", "decision"))
 
 
 def of_looks(test: dk.Test, trial: Trial, answer: dk.Answer) -> dk.Findings:
     effect, is_interim = dk.effect_of(test), dk.abilities(test).conditional
+    counts = CountWords.of(test, trial, answer)
     return dk.Findings(
-        opening=list(_decision(effect, trial, answer)),
+        opening=list(_decision(effect, trial, answer, counts)),
+        after_size=list(counts.rules()) if counts and not is_interim else (),
         after_details=list(_timeline(answer)),
-        tables=[dk.Table("Stopping rules", "Look", list(_rows(effect, answer)))],
-        charts=[_boundaries(effect, trial, answer)],
+        tables=[dk.Table("Stopping rules", "Look", list(_rows(effect, answer, counts)))],
+        charts=[counts.chart(_counted(answer)) if counts else _boundaries(effect, trial, answer)],
         dates=answer.outputs.get("time_at_look", ()),
         said=(*_ROWS, *_DECISION_OUTPUTS * is_interim),
     )
@@ -66,18 +73,27 @@ def _enrolled(answer: dk.Answer) -> list[float]:
     return [count * total / counts[-1] for count in counts]
 
 
-def _rows(effect: dk.Effect | None, answer: dk.Answer) -> Iterator[dk.Row]:
+def _rows(
+    effect: dk.Effect | None, answer: dk.Answer, counts: CountWords | None
+) -> Iterator[dk.Row]:
     in_units = f" ({answer.unit})" if answer.unit else ""
     words = {
         "counted": _counted(answer),
         "measure": "events" if "events" in answer.outputs else "information",
         "time": in_units,
+        "toward": counts and counts.toward,
+        "away": counts and counts.away,
         "effect": effect.label + in_units * effect.in_outcome_units if effect else "effect",
     }
     for key, values in answer.outputs.items():
+        if counts and key in ("z_efficacy", "z_futility"):  # an exact test has no z
+            continue
         if key in _ROWS and any(each is not None for each in values):
             label, form = _ROWS[key]
-            shown = _enrolled(answer) if key == "subjects_at_look" else values
+            shown: list[Any] = _enrolled(answer) if key == "subjects_at_look" else values
+            if key in ("p_efficacy", "p_futility"):  # a look without that boundary has no level
+                pairs = zip(values, answer.outputs[key.replace("p_", "z_")], strict=True)
+                shown = [None if z is None else p for p, z in pairs]
             yield dk.Row(label.format(**words), shown, form)
 
 
@@ -109,7 +125,7 @@ def _boundaries(effect: dk.Effect | None, trial: Trial, answer: dk.Answer) -> dk
 
 def _timeline(answer: dk.Answer) -> Iterator[str]:
     outputs = answer.outputs
-    if "n_at_look" in outputs:
+    if "expected_n_h0" in outputs:
         sizes = dk.listed(f"{size:,}" for size in outputs["n_at_look"])
         counted = "events" if "events" in outputs else answer.subjects
         yield (
@@ -129,7 +145,9 @@ def _timeline(answer: dk.Answer) -> Iterator[str]:
         )
 
 
-def _decision(effect: dk.Effect | None, trial: Trial, answer: dk.Answer) -> Iterator[str]:
+def _decision(
+    effect: dk.Effect | None, trial: Trial, answer: dk.Answer, counts: CountWords | None
+) -> Iterator[str]:
     """In words for a monitoring committee."""
     outputs = answer.outputs
     if outputs.get("look") == "unplanned":
@@ -143,13 +161,14 @@ def _decision(effect: dk.Effect | None, trial: Trial, answer: dk.Answer) -> Iter
         f"At {at}, with {outputs['information_fraction']:.1%} of the planned information, "
         f"{_DECISIONS[outputs['decision']]}."
     )
-    z = f"{outputs['z_observed']:.3f}"
+    z = f"{outputs.get('z_observed', np.nan):.3f}"
     if combining(trial.seen):
         yield (
             "As the size was re-estimated, the stages are combined with their planned weights (the "
             "inverse normal test), and no adjusted estimate is given."
         )
-    yield f"With benefit positive, z is {z}; the efficacy boundary is {boundary}."
+    by_z = f"With benefit positive, z is {z}; the efficacy boundary is {boundary}."
+    yield counts.observed() if counts else by_z
     unit = answer.unit if effect.in_outcome_units else None
     level = answer.percent(1 - 2 * float(trial.seen.tail_alpha), exact=True)
 
@@ -161,13 +180,20 @@ def _decision(effect: dk.Effect | None, trial: Trial, answer: dk.Answer) -> Iter
 
     sides = "two-sided" if trial.two_sided else "one-sided"
     if "p_adjusted" in outputs:
+        own = outputs.get("effect_confidence")
+        covers = level if own is None else f"{100 * own:.4g}%"
         text = f"Allowing for the looks, the {sides} p-value is {outputs['p_adjusted']:.2g}"
         if "effect_adjusted" in outputs:
             estimate = answer.with_unit(outputs["effect_adjusted"], unit, 3)
-            text += f", and the {effect.label} {estimate} ({level} interval, {limits('effect')})"
+            text += f", and the {effect.label} {estimate} ({covers} interval, {limits('effect')})"
         elif "effect_lower" in outputs:
-            text += f", and the {level} interval for the {effect.label} is {limits('effect')}"
+            text += f", and the {covers} interval for the {effect.label} is {limits('effect')}"
         yield f"{text}."
+        if own is not None:
+            yield (
+                f"The rules have an actual alpha of {outputs['actual_alpha']:.3g}. Compare the "
+                "p-value with that, and not with alpha; the interval is at that level too."
+            )
     if "repeated_lower" in outputs:
         yield f"The repeated {level} interval for the {effect.label} is {limits('repeated')}."
     if "p_repeated" in outputs:

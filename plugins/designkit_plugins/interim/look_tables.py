@@ -9,6 +9,7 @@ from designkit_plugins.common.protocols import Dated, OwnStatistic, ask
 from designkit_plugins.interim.boundaries import Boundaries
 from designkit_plugins.interim.crossing import Stops
 from designkit_plugins.interim.nearest_root import nearest_root
+from designkit_plugins.interim.plan import NOMINAL
 from designkit_plugins.interim.sequential_power import (
     Fit,
     benefit_side,
@@ -54,6 +55,8 @@ def per_look(test: dk.Test, trial: Trial, found: Fit) -> dict[str, Array]:
             for key, by in spent.items() if name == "h1" else [("n", spent["n"])]:
                 expected = by[:, -1] - (early * (by[:, -1:] - by[:, :-1])).sum(axis=1)
                 outputs.setdefault(f"expected_{key}_{name}", np.empty(size))[rows] = expected
+        if bounds.plan.efficacy == NOMINAL:
+            outputs.setdefault("actual_alpha", np.full(size, np.nan))[rows] = bounds.actual_alpha
         store_tables(outputs, tables, rows, size)
     return outputs
 
@@ -100,12 +103,11 @@ def _effects_at(test: dk.Test, trial: Trial, timing: Array, z: Array) -> Array:
 
 
 def boundary_tables(bounds: Boundaries) -> dict[str, Array]:
-    sides = 2 if bounds.plan.two_sided else 1
     tables = {
         "timing": np.array(bounds.plan.shares),
         **({"variance_at_look": np.array(bounds.plan.timing)} if bounds.plan.spending else {}),
         "z_efficacy": bounds.efficacy,
-        "p_efficacy": sides * ndtr(-bounds.efficacy),
+        "p_efficacy": bounds.plan.sides * ndtr(-bounds.efficacy),
         "alpha_spent": bounds.alpha_spent,
     }
     if bounds.plan.futility != "none":

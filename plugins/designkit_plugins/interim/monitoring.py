@@ -10,11 +10,11 @@ import numpy as np
 import designkit as dk
 from designkit import Array, Numbers, Trial
 from designkit_plugins.common.protocols import ask
-from designkit_plugins.interim.boundaries import Plan
 from designkit_plugins.interim.decision import decide, inference, repeated_p
 from designkit_plugins.interim.inverse_normal import Combined, combine
 from designkit_plugins.interim.look_tables import boundary_tables, store_tables
 from designkit_plugins.interim.placement import MisplacedError, Place, place
+from designkit_plugins.interim.plan import NOMINAL, Plan
 from designkit_plugins.interim.protocols import Resumable
 from designkit_plugins.interim.sequential_power import Planned, effect_of
 
@@ -129,15 +129,20 @@ class Monitor:
         return look if look is None or isinstance(look, str) else int(self._flat(look)[row])
 
     def _place(self, plan: Plan, row: int) -> Place:
-        fraction, earlier = float(self.fraction[row]), self.earlier_looks
         power = None if self.design_power is None else float(self._flat(self.design_power)[row])
         if power is None and plan.spends_beta:
             plan = plan.without_futility
+        fraction, earlier = self._fractions(plan, row)
+        return place(plan, power, fraction, self._asked(row), earlier)
+
+    def _fractions(self, plan: Plan, row: int) -> tuple[float, tuple[float, ...] | None]:
+        """The share of the planned information at this look, and at the earlier ones."""
+        fraction, earlier = float(self.fraction[row]), self.earlier_looks
         if earlier is not None and self.combines:
             earlier = plan.timing[: len(earlier)]
         elif earlier is not None:
             earlier = tuple(size * fraction / float(self._extent[0][row]) for size in earlier)
-        return place(plan, power, fraction, self._asked(row), earlier)
+        return fraction, earlier
 
     @cached_property
     def places(self) -> dict[int, Place]:
@@ -255,7 +260,10 @@ class Monitor:
         for rows, plan in self.plans:
             for row in (row for row in rows.tolist() if row in self.places):
                 at = self.places[row]
-                found = {"look": at.name} | (self._at_a_look(row, at, plan) if at.is_look else {})
+                found: dict[str, Any] = {"look": at.name}
+                found |= self._at_a_look(row, at, plan) if at.is_look else {}
+                if plan.efficacy == NOMINAL:
+                    found.setdefault("actual_alpha", at.bounds.actual_alpha)
                 for key, value in found.items():
                     if key not in outputs:
                         outputs[key] = np.full(size, np.nan if isinstance(value, float) else None)
@@ -276,13 +284,16 @@ class Monitor:
             found |= zip((f"{name}_lower", f"{name}_upper"), ends, strict=False)
         if "adjusted" in found:
             found["effect_adjusted"] = side * found.pop("adjusted")
+        return found | {"p_repeated": self._repeated_p(row, at, plan)}
+
+    def _repeated_p(self, row: int, at: Place, plan: Plan) -> float:
         family = plan if plan.binding else plan.without_futility
 
         def boundary_at(tail_alpha: float) -> float:
             other = self._place(attrs.evolve(family, tail_alpha=tail_alpha), row)
             return float(other.bounds.efficacy[at.following - 1])
 
-        return found | {"p_repeated": repeated_p(at, z, boundary_at)}
+        return repeated_p(at, float(self.toward_benefit[row]), boundary_at)
 
     def _effects_at(self, shifts: Array) -> Array:
         worth = self._decisive[2]

@@ -18,7 +18,8 @@ def can_rebuild(test: Any) -> bool:
     """Whether its observed keys say all that matters of the data so far."""
     abilities = dk.abilities(test)
     summarised = abilities.group_moments or abilities.t_based(test) or isinstance(test, Counted)
-    return bool(abilities.draw_subjects and summarised)
+    is_timed = getattr(test, "is_timed", False)  # then each subject's follow-up matters too
+    return bool(abilities.draw_subjects and summarised and not is_timed)
 
 
 def z_from_subjects(

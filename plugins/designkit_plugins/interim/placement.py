@@ -6,7 +6,8 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from designkit_plugins.interim.boundaries import CLASSICAL, GIVEN, Boundaries, Plan, boundaries
+from designkit_plugins.interim.boundaries import Boundaries, boundaries
+from designkit_plugins.interim.plan import CLASSICAL, GIVEN, NOMINAL, OWN_SPENDING, Plan
 
 UNPLANNED, FINAL = "unplanned", "final"
 CLOSEST_LOOKS = 1e-4
@@ -95,11 +96,20 @@ def _moved(plan: Plan, done: tuple[float, ...], ahead: list[int], power: float |
     if np.shape(timing) == np.shape(plan.timing) and np.allclose(timing, plan.timing, 0, 1e-12):
         return plan
     kept, moved = [*range(len(done)), *ahead], attrs.evolve(plan, timing=timing)
-    if len(done) >= len(plan.timing) and (plan.efficacy in CLASSICAL or plan.futility == GIVEN):
+    by_number = plan.efficacy in (*CLASSICAL, NOMINAL, OWN_SPENDING) or plan.futility == GIVEN
+    if len(done) >= len(plan.timing) and (by_number or plan.no_efficacy or plan.no_futility):
         text = (
             "this is more looks than the plan has boundaries for. Write look: unplanned or final."
         )
         raise MisplacedError(text, "earlier_looks")
+    moved = attrs.evolve(
+        moved,
+        no_efficacy=tuple(new for new, old in enumerate(kept) if old in plan.no_efficacy),
+        no_futility=tuple(new for new, old in enumerate(kept) if old in plan.no_futility),
+    )
+    if plan.efficacy in (NOMINAL, OWN_SPENDING):
+        own, last = plan.efficacy_values, len(plan.timing) - 1
+        moved = attrs.evolve(moved, efficacy_values=(*(own[k] for k in kept), *own[last:]))
     if plan.efficacy in CLASSICAL:
         values = tuple(boundaries(plan, power).efficacy[[*kept, -1]].tolist())
         moved = attrs.evolve(moved, efficacy=GIVEN, efficacy_values=values)
@@ -109,12 +119,18 @@ def _moved(plan: Plan, done: tuple[float, ...], ahead: list[int], power: float |
 
 
 def _ending(bounds: Boundaries, held: int, fraction: float) -> Boundaries:
-    """The earlier boundaries stand, and the last spends all that is left at the size reached."""
+    """The earlier boundaries stand, and the last spends all that is left at the size reached.
+
+    A last level that the protocol gives stands too.
+    """
+    last = bounds.plan.efficacy_values[-1:] if bounds.plan.sets_own_level else ()
     plan = attrs.evolve(
         bounds.plan,
         timing=(*(time / fraction for time in bounds.plan.timing[:held]), 1.0),
-        efficacy=GIVEN,
-        efficacy_values=tuple(bounds.efficacy[:held].tolist()),
+        efficacy=NOMINAL if last else GIVEN,
+        efficacy_values=(*bounds.efficacy[:held].tolist(), *last),
+        no_efficacy=(),
+        no_futility=tuple(look for look in bounds.plan.no_futility if look < held),
     )
     if plan.futility != "none":
         lows = tuple(bounds.futility[:held].tolist())

@@ -7,6 +7,7 @@ import numpy as np
 
 import designkit as dk
 from designkit import Trial
+from designkit_plugins.common.protocols import ExactlyCounted
 from designkit_plugins.common.shares import Counted
 from designkit_plugins.interim import stand_ins
 from designkit_plugins.interim.chances import Chances
@@ -15,14 +16,19 @@ from designkit_plugins.interim.event_split import MOST_WITH_EVENTS
 from designkit_plugins.interim.keys import PLANNED, SE, SEEN, SPLIT
 from designkit_plugins.interim.monitoring import combining
 
+_NEARLY_WHOLE = 0.1  # a count may be this far off, from a proportion that was rounded
+
 
 def of_a_look(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
     yield from _of_sizes(test, trial)
-    abilities = dk.abilities(test.basis)
-    text = "conditional power rests on normal theory, so an exact method has none."
-    yield dk.Notice(
-        bool(abilities.sawtoothed(test.basis)), text, "method", instead=abilities.methods
-    )
+    for key in filter(test.keys.counts_events_in, test.seen_effects):
+        text = (
+            "with no events in a group, the Wald test of the rate ratio has no z. Give z_interim "
+            "in place of the observed rates, from a score test or an exact test of the counts."
+        )
+        yield dk.Notice(test.seen_effects[key] == 0, text, key + SEEN)
+    if test.is_exact:
+        yield from _of_an_exact_test(test, trial)
     tests = [each for each in (test.planned, test.observed) if each]
     unsigned = any(effect_of(each).unsigned for each in tests)
     yield dk.Notice(unsigned, "conditional power needs signed effects, planned and observed.")
@@ -45,8 +51,35 @@ def of_a_decision(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
     yield dk.Notice(test.has_data & stand_ins.is_narrowed(trial), text, key)
 
 
+def _of_an_exact_test(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
+    countable = hasattr(test.basis, ExactlyCounted.binomial_count.__name__)
+    text = "conditional power rests on normal theory, so an exact method has none"
+    text += ", except under design: group-sequential." if countable else "."
+    methods = dk.abilities(test.basis).methods
+    yield dk.Notice(not (countable and trial.sequential), text, "method", instead=methods)
+    text = (
+        "an exact look has no weighted test, so the size cannot change, and only power can be "
+        "solved for. Give the final size, and no planned size or target."
+    )
+    changes = test.reestimation is not None or trial.solved != "power"
+    yield dk.Notice(changes, text, "method", instead=methods)
+    count, size = test.count_so_far(trial), test.now(trial).size
+    keys = dk.listed(SPLIT) if test.keys.takes_split else "p_interim and p0"
+    text = f"an exact look needs the count itself. Give {keys}, and no z or standard error."
+    yield dk.Notice(count is None, text, "method", instead=methods)
+    if count is not None:
+        text = (
+            "this is {count:.4g} of {size:.0f} subjects, and an exact look needs a whole count. "
+            "Write it as a fraction, such as {whole:.0f}/{size:.0f}."
+        )
+        values = {"count": count, "size": size, "whole": np.round(count)}
+        key = next((key + SEEN for key in test.seen_effects), None)
+        yield dk.Notice(np.abs(count - np.round(count)) > _NEARLY_WHOLE, text, key, values)
+
+
 def _of_the_endpoint(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
     errors, values = dk.abilities(test.basis).errors, test.keys.having("effect", "baseline")
+    is_binary = dk.abilities(test.basis).outcome_kind == "binary"
     if test.planned:
         yield from errors(test.planned, trial) or ()
     for notice in (errors(test.observed, trial) or ()) if test.observed else ():
@@ -55,7 +88,7 @@ def _of_the_endpoint(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
         if notice.key not in values or (test.is_described and not notice.instead):
             observed = hasattr(test, f"{notice.key}{SEEN}")
             yield attrs.evolve(notice, key=f"{notice.key}{SEEN}") if observed else notice
-    if test.is_described and isinstance(test.observed, Counted):
+    if test.is_described and isinstance(test.observed, Counted) and is_binary:
         shares = test.observed.shares()
         at_end = np.any(np.broadcast_arrays(*(x * (1 - x) == 0 for x in shares)), axis=0)
         error = 0.0 if test.standard_error is None else test.standard_error

@@ -1,11 +1,15 @@
 """Stopping rules, and the place of an interim among the looks, as a protocol words them."""
 
+from collections.abc import Callable
+
 import numpy as np
+from scipy.special import ndtr
 
 import designkit as dk
 from designkit import Array
-from designkit_plugins.interim.boundaries import BY_TREND, Boundaries, Plan
+from designkit_plugins.interim.boundaries import Boundaries
 from designkit_plugins.interim.placement import Place
+from designkit_plugins.interim.plan import BY_TREND, NOMINAL, OWN_SPENDING, Plan
 
 _NAMES = {
     "ld-obrien-fleming": "the Lan-DeMets spending function of O'Brien-Fleming type",
@@ -16,6 +20,8 @@ _NAMES = {
     "pocock": "Pocock's rule",
     "wang-tsiatis": "Wang and Tsiatis's rule",
     "haybittle-peto": "Haybittle and Peto's rule",
+    NOMINAL: "the protocol's own nominal levels",
+    OWN_SPENDING: "the protocol's own spending of alpha",
 }
 # A parameter has a sentence of its own, so that a grid which varies it still names the family.
 _PARAMETERS = {
@@ -24,7 +30,10 @@ _PARAMETERS = {
     "wang-tsiatis": "Its delta is {:g}.",
     "haybittle-peto": "Its z at the interim looks is {:g}.",
 }
-_STATED = ("looks", "timing", "efficacy_parameter", "futility_parameter", "futility_cp")
+_STATED = (
+    *("looks", "timing", "efficacy_parameter", "futility_parameter", "futility_cp"),
+    *("efficacy_looks", "futility_looks"),
+)
 _JENNISON_TURNBULL = (
     "Jennison C, Turnbull BW (2000). Group Sequential Methods with Applications to Clinical "
     "Trials. Chapman & Hall/CRC."
@@ -32,7 +41,12 @@ _JENNISON_TURNBULL = (
 
 
 def rules_in_words(
-    plan: Plan, bounds: Boundaries, at: Place | None, earlier_z: tuple[float, ...] | None = None
+    plan: Plan,
+    bounds: Boundaries,
+    at: Place | None,
+    earlier_z: tuple[float, ...] | None = None,
+    *,
+    exact: bool = False,
 ) -> dk.Words:
     """``plan`` is as it was made, and ``bounds`` are as the looks fell."""
     times = dk.listed(f"{100 * time:.3g}%" for time in bounds.plan.shares)
@@ -46,24 +60,39 @@ def rules_in_words(
         )
     measure = "events" if bounds.plan.spending else "information"
     sentences.append(f"The study has analyses at {times} of the {measure}.")
-    if plan.efficacy == "none":
+    if plan.efficacy == "none" and exact:
+        sentences.append("Efficacy is tested at the end alone.")
+    elif plan.efficacy == "none":
         last = f"{bounds.efficacy[-1]:.3f}"
         sentences.append(f"Efficacy is tested at the end alone, where {z} must reach {last}.")
     else:
         sentences.append(f"It stops for efficacy by {_NAMES[plan.efficacy]}.")
         sentences += _parameter(plan.efficacy, plan.efficacy_parameter)
-        sentences.append(f"For that, {z} must reach {_in_turn(bounds.efficacy)}.")
+        levels = _in_turn(bounds.efficacy, lambda x: f"{plan.sides * ndtr(-x):.3g}")
+        sentences.append(
+            f"For that, the exact p-value must be at most {levels}."
+            if exact
+            else f"For that, {z} must reach {_in_turn(bounds.efficacy)}."
+        )
     if bounds.plan.futility != "none" and bounds.futility.size:
         subject = f"A {'' if plan.binding else 'non-'}binding futility rule"
         if how := _futility_rule(plan):
             sentences += [f"{subject} {how}.", *_parameter(plan.futility, plan.futility_parameter)]
-        sentences.append(
-            f"{'That rule' if how else subject} stops the study where z"
-            f"{', with benefit positive,' * plan.two_sided} is below {_in_turn(bounds.futility)}."
+        where = (
+            f"z{', with benefit positive,' * plan.two_sided} is below {_in_turn(bounds.futility)}"
         )
+        if exact:
+            levels = _in_turn(bounds.futility, lambda x: f"{ndtr(-x):.3g}")
+            where = f"the exact one-sided p-value is above {levels}"
+        sentences.append(f"{'That rule' if how else subject} stops the study where {where}.")
+    theory = (
+        "The chances of stopping come from enumeration."
+        if exact
+        else "The boundaries use normal theory."
+    )
     return dk.Words(
         "group-sequential design",
-        details=" ".join([*sentences, "The boundaries use normal theory."]),
+        details=" ".join([*sentences, theory]),
         references=(_JENNISON_TURNBULL,),
         stated=() if at else _STATED,
     )
@@ -81,6 +110,8 @@ def _futility_rule(plan: Plan) -> str:
 
 
 def _place(at: Place) -> str:
+    if at.is_final and at.bounds.plan.sets_own_level:
+        return "This is the final analysis, at the protocol's own level."
     if at.is_final:
         return "This is the final analysis, which spends all the alpha that is left."
     if not at.is_look:
@@ -88,6 +119,9 @@ def _place(at: Place) -> str:
     return f"This interim analysis is look {at.following} of {len(at.bounds.plan.timing)}."
 
 
-def _in_turn(bounds: Array) -> str:
-    shown = (f"{bound:.3f}" if np.isfinite(bound) else "no limit" for bound in bounds)
-    return dk.listed(shown) + " in turn" * (len(bounds) > 1)
+def _in_turn(bounds: Array, shown: Callable[[float], str] = "{:.3f}".format) -> str:
+    """Where some looks have no boundary, the others are named."""
+    if np.isfinite(bounds).all():
+        return dk.listed(map(shown, bounds)) + " in turn" * (len(bounds) > 1)
+    named = [f"{shown(x)} at look {k}" for k, x in enumerate(bounds, 1) if np.isfinite(x)]
+    return dk.listed(named or ["no limit"])

@@ -10,8 +10,9 @@ from scipy.special import ndtri
 import designkit as dk
 from designkit import Array, Trial
 from designkit_plugins.common.protocols import Dated, ask
-from designkit_plugins.interim.boundaries import Boundaries, Plan, boundaries, boundaries_for_drift
+from designkit_plugins.interim.boundaries import Boundaries, boundaries, boundaries_for_drift
 from designkit_plugins.interim.placement import CLOSEST_LOOKS
+from designkit_plugins.interim.plan import Plan
 
 # Some rows, and what they share.
 Planned = tuple[Array, Plan]
@@ -95,7 +96,7 @@ def fit(
     lost = [(rows, x.plan) for rows, x in groups if _lacks_its_power(x)]
     groups = [
         *(group for group in groups if not _lacks_its_power(group[1])),
-        *_at_drift(lost, drift),
+        *at_drift(lost, drift),
     ]
     return Fit(groups, drift, inflation)
 
@@ -180,7 +181,7 @@ def _fit_itself(test: dk.Test, trial: Trial, plans: list[Planned], size: int) ->
     inflation = np.ones(size)
     drift = np.broadcast_to(_drift(test, trial, _like(inflation, size)), size)
     for _ in range(20):
-        groups = list(_at_drift(plans, drift))
+        groups = list(at_drift(plans, drift))
         power = _power(groups, drift)
         telling = (power > 1.2 * trial.seen.alpha) & (power < 1 - 1e-7)
         inflation = np.where(telling, (drift / _fixed_drift(trial, power)) ** 2, inflation)
@@ -192,7 +193,7 @@ def _fit_itself(test: dk.Test, trial: Trial, plans: list[Planned], size: int) ->
     return Fit(groups, drift, np.where(telling, inflation, np.nan), power)
 
 
-def _at_drift(plans: list[Planned], drift: Array) -> Iterator[tuple[Array, Boundaries]]:
+def at_drift(plans: list[Planned], drift: Array) -> Iterator[tuple[Array, Boundaries]]:
     for rows, plan in plans:
         if not plan.spends_beta:
             yield rows, boundaries(plan)
