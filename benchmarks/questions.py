@@ -10,6 +10,11 @@ STUDIES = {
     "Simon's design": (SPECS / "two-stage.yaml").read_text(),
     "McNemar": "{test: mcnemar, method: exact, p10: 0.3, p01: 0.293, power: 0.8}",
     "Fisher": "{test: two-proportions, method: fisher, p1: 0.53, p2: 0.5, power: 0.8}",
+    "exact looks, for a vaccine": (SPECS / "vaccine.yaml").read_text(),
+    "exact looks, for a proportion": (
+        "{test: proportion, method: exact, p: 0.53, p0: 0.5, power: 0.9, "
+        "design: group-sequential, looks: 5}"
+    ),
 }
 
 if __name__ == "__main__":

@@ -64,6 +64,10 @@ TESTS = {
     "lognormal": lambda rng: {"gmr": _between(rng, 1.3, 2.5), "cv": _between(rng, 0.5, 1.5)},
     "t-mean": lambda rng: {"effect_size": _between(rng, 0.2, 1)},
     "z-mean": lambda rng: {"effect_size": _between(rng, 0.2, 0.6)},
+    "one-arm-survival": lambda rng: {
+        **{"median0": 12, "median": _between(rng, 15, 30)},
+        **{"accrual_time": _pick(rng, 6, 24), "follow_up": _pick(rng, 6, 12, 36)},
+    },
     "crossover": lambda rng: {"delta": _between(rng, 0.3, 1.2), "sd_within": 1},
     "bioequivalence": lambda rng: {
         "gmr": 0.95,
@@ -198,7 +202,14 @@ def draw(rng, test=None, designs=None):
     if test in _NON_INFERIOR and rng.random() < 0.2:
         return keys | _NON_INFERIOR[test] | {"alternative": "non-inferiority", "alpha": 0.025}
     has_sides = test in (*_TWO_GROUPS, "t-mean", "proportion", "mcnemar", "logistic-regression")
-    has_sides |= test in ("signed-rank", "roc", "reliability", "kappa", "matched")
+    has_sides |= test in (
+        "signed-rank",
+        "roc",
+        "reliability",
+        "kappa",
+        "matched",
+        "one-arm-survival",
+    )
     return keys | _pick(rng, {}, {}, {"sides": 1, "alpha": 0.025} if has_sides else {})
 
 

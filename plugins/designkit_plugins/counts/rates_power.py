@@ -224,9 +224,9 @@ class RatesPower(
             "the formulas for clusters and for mixed groups take one exposure for all subjects. "
             "Give exposure in place of accrual_time and follow_up."
         )
-        yield dk.Notice(
-            trial.sample.is_clustered or trial.mixture is not None, text, "accrual_time"
-        )
+        grouped = any(np.any(x.units < x.subjects * (1 - 1e-9)) for x in trial.sample.groups)
+        unfit = grouped or trial.sample.is_clustered or trial.mixture is not None
+        yield dk.Notice(unfit, text, "accrual_time")
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         fewest = self.mean_exposure * np.minimum(trial.n1 * self.treated, trial.n2 * self.control)

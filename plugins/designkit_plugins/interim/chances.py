@@ -9,11 +9,12 @@ from scipy.special import ndtr
 
 import designkit as dk
 from designkit import Array, Numbers, Trial
+from designkit_plugins.common import event_split
+from designkit_plugins.common.event_split import Split
 from designkit_plugins.common.protocols import Dated, ask
 from designkit_plugins.common.shares import Counted
-from designkit_plugins.interim import delta_method, event_split
+from designkit_plugins.interim import delta_method
 from designkit_plugins.interim.endpoint import Endpoint, effect_of
-from designkit_plugins.interim.event_split import Split
 from designkit_plugins.interim.exact_look import ExactMonitor
 from designkit_plugins.interim.keys import PLANNED
 from designkit_plugins.interim.monitoring import combining

@@ -6,11 +6,12 @@ import numpy as np
 
 import designkit as dk
 from designkit import Array, Trial
-from designkit_plugins.interim import delta_method, event_split
+from designkit_plugins.common import event_split
+from designkit_plugins.common.event_split import Split
+from designkit_plugins.interim import delta_method
 from designkit_plugins.interim.chances import Ahead, Chances
 from designkit_plugins.interim.endpoint import effect_of
 from designkit_plugins.interim.enumeration import KNOWN, Binomial, exact_of_shares, exact_score
-from designkit_plugins.interim.event_split import Split
 from designkit_plugins.interim.final_t import chance_of_t
 from designkit_plugins.interim.rebuilding import with_data
 from designkit_plugins.interim.stand_ins import share_with_events

@@ -9,9 +9,9 @@ import numpy as np
 
 import designkit as dk
 from designkit import Array, Trial, protocols
+from designkit_plugins.common.event_split import Split
 from designkit_plugins.common.protocols import OwnStatistic, ask
 from designkit_plugins.common.shares import Counted
-from designkit_plugins.interim.event_split import Split
 from designkit_plugins.interim.keys import SE, SEEN, SPLIT, EndpointKeys
 
 NAME = "conditional-power"

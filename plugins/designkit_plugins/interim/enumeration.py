@@ -9,7 +9,8 @@ import numpy as np
 from scipy.special import betaln
 
 from designkit import Array, Numbers, Trial
-from designkit_plugins.interim import delta_method, event_split
+from designkit_plugins.common import event_split
+from designkit_plugins.interim import delta_method
 from designkit_plugins.interim.chances import Chances, Look
 from designkit_plugins.interim.endpoint import statistic_of
 from designkit_plugins.interim.monitoring import Monitor, Remaining

@@ -31,11 +31,13 @@ def applies(test: dk.Test) -> bool:
 
 @attrs.frozen(eq=False, slots=False)
 class ExactMonitor(Monitor):
-    test: Any  # an `Endpoint`
+    @property
+    def _endpoint(self) -> Any:
+        return self.test
 
     @cached_property
     def count(self) -> Count:
-        return self.test.basis.binomial_count(self.trial)
+        return self._endpoint.basis.binomial_count(self.trial)
 
     @cached_property
     def _size(self) -> Array:
@@ -44,7 +46,7 @@ class ExactMonitor(Monitor):
     @cached_property
     def _seen(self) -> Array:
         """The count so far, toward benefit."""
-        count = np.round(self.test.count_so_far(self.trial))
+        count = np.round(self._endpoint.count_so_far(self.trial))
         return favourable(count, self._size, self.side).astype(np.int64)
 
     @cached_property

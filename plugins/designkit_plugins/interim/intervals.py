@@ -6,9 +6,10 @@ import numpy as np
 
 import designkit as dk
 from designkit import Array, Numbers, Trial
+from designkit_plugins.common import event_split
 from designkit_plugins.common.roots import root_of_all
 from designkit_plugins.common.shares import Counted, ScoredRatio
-from designkit_plugins.interim import event_split, stand_ins
+from designkit_plugins.interim import stand_ins
 from designkit_plugins.interim.chances import Chances
 from designkit_plugins.interim.endpoint import effect_of
 

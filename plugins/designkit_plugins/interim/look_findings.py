@@ -85,7 +85,8 @@ def _rows(
         "away": counts and counts.away,
         "effect": effect.label + in_units * effect.in_outcome_units if effect else "effect",
     }
-    for key, values in answer.outputs.items():
+    for key in _ROWS if counts else answer.outputs:
+        values = answer.outputs.get(key, ())
         if counts and key in ("z_efficacy", "z_futility"):  # an exact test has no z
             continue
         if key in _ROWS and any(each is not None for each in values):

@@ -7,12 +7,12 @@ import numpy as np
 
 import designkit as dk
 from designkit import Trial
+from designkit_plugins.common.event_split import MOST_WITH_EVENTS
 from designkit_plugins.common.protocols import ExactlyCounted
 from designkit_plugins.common.shares import Counted
 from designkit_plugins.interim import stand_ins
 from designkit_plugins.interim.chances import Chances
 from designkit_plugins.interim.endpoint import effect_of
-from designkit_plugins.interim.event_split import MOST_WITH_EVENTS
 from designkit_plugins.interim.keys import PLANNED, SE, SEEN, SPLIT
 from designkit_plugins.interim.monitoring import combining
 

@@ -7,11 +7,11 @@ from numpy.random import Generator
 import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common import drawing
+from designkit_plugins.common.event_split import Split
 from designkit_plugins.interim import onward
 from designkit_plugins.interim.at_interim import AtInterim
 from designkit_plugins.interim.chances import Look
 from designkit_plugins.interim.endpoint import effect_of
-from designkit_plugins.interim.event_split import Split
 from designkit_plugins.interim.monitoring import combining
 from designkit_plugins.interim.rebuilding import with_data
 from designkit_plugins.interim.stand_ins import share_with_events

@@ -6,11 +6,11 @@ import numpy as np
 
 import designkit as dk
 from designkit import Array, Trial
+from designkit_plugins.common.event_split import MOST_WITH_EVENTS, Split
 from designkit_plugins.common.protocols import OwnStatistic, ask
 from designkit_plugins.common.shares import Counted
 from designkit_plugins.interim.chances import Chances
 from designkit_plugins.interim.endpoint import effect_of
-from designkit_plugins.interim.event_split import MOST_WITH_EVENTS, Split
 from designkit_plugins.interim.keys import SEEN
 
 # Past this or its inverse, the events split too unevenly for Schoenfeld's variance.

@@ -1,6 +1,7 @@
 """The survival of one group against a reference, by the one-sample log-rank test."""
 
 from collections.abc import Iterator, Sequence
+from math import comb
 
 import attrs
 import numpy as np
@@ -18,7 +19,7 @@ from designkit_plugins.common.roots import root_of_all
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.survival.time_at_risk import time_at_risk
 
-FEWEST_EVENTS = 10
+FEWEST_EVENTS = 15
 _WU = "Wu J (2015). Sample size calculation for the one-sample log-rank test. Pharm Stat 14, 26-33."
 _NO_GROUPS = "Its reference is a fixed curve, and its formula is for independent subjects alone."
 
@@ -83,22 +84,28 @@ class OneArmSurvival(
         ratio = self.reference_hazard / self.hazard
         return dk.Effect("ratio of the medians", ratio, 1.0, ratio=True, better=1.0)
 
-    def _at_risk(self, date: Numbers) -> tuple[Array, Array]:
-        return time_at_risk(self.hazard + self.dropout_hazard, self.accrual_time, date)
+    def _at_risk(self, date: Numbers, order: int = 1) -> Array:
+        return time_at_risk(self.hazard + self.dropout_hazard, self.accrual_time, date, order)
 
-    def _moments(self) -> tuple[Array, Array, Array, Array]:
-        """Of a subject's observed events O and expected ones E: their means, var E, and cov."""
-        time, half_square = self._at_risk(self.duration)
-        true, null = self.hazard, self.reference_hazard
-        observed, expected = true * time, null * time
-        variance = 2 * null**2 * half_square - expected**2
-        return observed, expected, variance, true * null * half_square - observed * expected
+    def _moment(self, order: int, weight: Numbers = 1.0) -> Array:
+        """The mean of a power of ``weight`` E - O, for a subject's expected and observed events."""
+        null, end = weight * self.reference_hazard, self.duration
+        # With T the time at risk, O T^k has the mean of the hazard times T^(k + 1) / (k + 1).
+        with_event = (
+            comb(order, k) * (-1) ** (order - k) * null**k * self._at_risk(end, k + 1) / (k + 1)
+            for k in range(order)
+        )
+        return null**order * self._at_risk(end, order) + self.hazard * sum(with_event)
 
-    def _score(self, trial: Trial, weight: Numbers = 1.0) -> tuple[Array, Array, Array]:
-        """The mean of E - O, the standard error of ``weight`` E - O, and that under the null."""
-        observed, expected, variance, covariance = self._moments()
-        spread = observed * (1 - observed) + weight**2 * variance - 2 * weight * covariance
-        return expected - observed, np.sqrt(spread / trial.n), np.sqrt(expected / trial.n)
+    def _score(self, trial: Trial) -> tuple[Array, Array, Array]:
+        """The mean of E - O, its standard error, and that which the test takes."""
+        time = self._at_risk(self.duration)
+        excess, expected = (
+            (self.reference_hazard - self.hazard) * time,
+            self.reference_hazard * time,
+        )
+        variance = self._moment(2) - excess**2
+        return excess, np.sqrt(variance / trial.n), np.sqrt(expected / trial.n)
 
     def power(self, trial: Trial) -> Array:
         excess, true_se, null_se = self._score(trial)
@@ -109,7 +116,7 @@ class OneArmSurvival(
 
     def information(self, trial: Trial) -> Array:
         """The events, as for the logarithm of any exponential hazard."""
-        return trial.n * self._moments()[0]
+        return trial.n * self.hazard * self._at_risk(self.duration)
 
     def observed_statistic(self, trial: Trial, effect: Array) -> Array:
         """The observed effect is E / O."""
@@ -117,9 +124,9 @@ class OneArmSurvival(
 
     def _dates(self, shares: Array) -> Array:
         """At which these shares of the events are expected."""
-        wanted = shares * self._at_risk(self.duration)[0]
+        wanted = shares * self._at_risk(self.duration)
         end = np.broadcast_to(self.duration, wanted.shape)
-        dates = root_of_all(lambda date: self._at_risk(date)[0] / wanted - 1, 0 * end, end, 1e-10)
+        dates = root_of_all(lambda date: self._at_risk(date) / wanted - 1, 0 * end, end, 1e-10)
         return np.where(shares >= 1, end, dates)
 
     def look_dates(self, trial: Trial, timing: Array) -> dict[str, Array]:
@@ -135,30 +142,33 @@ class OneArmSurvival(
         yield dk.Notice(events < FEWEST_EVENTS, text, values={"events": events}, kind="doubt")
         if not aims_at_power(trial):
             return
-        reason = "The formula holds the test's variance fixed, though that grows with survival."
+        reason = "The formula takes the statistic as normal, with a variance that is known."
         yield doubt(trial, self.power(trial), self._better_power(trial), reason, either_way=True)
         reason = "With so few events, the statistic is skewed toward shorter survival."
         yield level_doubt(trial, self._level(trial), reason)
 
     def _better_power(self, trial: Trial) -> Array:
         """The test rejects where E - O passes z times the root of E, which is expanded here."""
-        z, (_, expected, variance, _) = trial.critical_z, self._moments()
-        root = np.sqrt(expected * trial.n)
+        z, n, (excess, _, null_se) = trial.critical_z, trial.n, self._score(trial)
+        spread = self._at_risk(self.duration, 2) / self._at_risk(self.duration) ** 2 - 1
+        hurdle = z * null_se * (1 - spread / (8 * n))
 
         def tail(sign: int, _: Array) -> Array:
-            excess, true_se, null_se = self._score(trial, 1 - sign * z / (2 * root))
-            hurdle = z * null_se * (1 - variance / (8 * root**2 * expected))
-            return ndtr((sign * excess - hurdle) / true_se)
+            weight = 1 - sign * z / (2 * n * null_se)
+            mean, square, cube = (self._moment(order, weight) for order in (1, 2, 3))
+            variance = square - mean**2
+            skewness = sign * (cube - 3 * mean * variance - mean**3) / np.sqrt(n * variance**3)
+            x = (sign * excess - hurdle) / np.sqrt(variance / n)
+            return ndtr(x + skewness * (np.minimum(x**2, 9) - 1) / 6)  # Cornish and Fisher's term
 
         return trial.power_from_tails(tail)
 
     def _level(self, trial: Trial) -> Array:
         """By Cornish and Fisher's first term, between a Poisson count and a gamma total time."""
         null, z = self.reference_hazard, trial.critical_z
-        chance = (
-            null * time_at_risk(null + self.dropout_hazard, self.accrual_time, self.duration)[0]
-        )
-        shift = (z**2 - 1 + 3 * chance) / (6 * np.sqrt(trial.n * chance))
+        chance = null * time_at_risk(null + self.dropout_hazard, self.accrual_time, self.duration)
+        events = trial.n * chance / (2 if trial.sequential else 1)  # a look has fewer
+        shift = (z**2 - 1 + 3 * chance) / (6 * np.sqrt(events))
         return trial.power_from_tails(lambda sign, _: ndtr(-z - sign * shift))
 
     def outputs(self, trial: Trial) -> dict[str, Array]:

@@ -4,16 +4,17 @@ import numpy as np
 from scipy.special import ndtr
 
 from designkit import Array, Numbers, Trial
+from designkit_plugins.common import event_split
 from designkit_plugins.common.mixtures import mixed
 from designkit_plugins.common.protocols import Count
 from designkit_plugins.proportions.binomial import at_least, critical_count
 
-MOST_WITH_AN_EVENT = 0.1  # of the subjects, for the split to be binomial
+MOST_WITH_AN_EVENT = event_split.MOST_WITH_EVENTS  # of the subjects, for the split to be binomial
 
 
 def first_share(hazard_ratio: Numbers, trial: Trial) -> Array:
     """The chance that an event is in group 1."""
-    return trial.ratio * hazard_ratio / (1 + trial.ratio * hazard_ratio)
+    return event_split.share_at(hazard_ratio, trial.ratio)
 
 
 def mixed_ratio(hazard_ratio: Numbers, trial: Trial) -> Array:

@@ -1,0 +1,146 @@
+"""Looks as protocols write them: at chosen looks, and with their own spending or levels."""
+
+import numpy as np
+import pytest
+from scipy.stats import multivariate_normal, norm
+from support import outputs
+
+import designkit as dk
+
+LOOKS = {"alternative": "greater", "alpha": 0.025, "design": "group-sequential"}
+DESIGN = {"test": "two-sample", "method": "z", "delta": 4, "sd": 10, "power": 0.9, **LOOKS}
+THREE = {"timing": [0.3, 0.67, 1]}
+AT_A_LOOK = {"test": "conditional-power", "endpoint": "z-mean", "sd": 1, "n": 100, **LOOKS}
+END = {"look": "final", "earlier_looks": [30, 67], "n_interim": 100}
+
+
+def below(upper, sizes):
+    """The chance under the null that z is below each bound in turn."""
+    sizes = np.array(sizes, dtype=float)
+    correlation = np.sqrt(np.minimum.outer(sizes, sizes) / np.maximum.outer(sizes, sizes))
+    return multivariate_normal(cov=correlation, seed=1).cdf(upper)
+
+
+@pytest.mark.parametrize(
+    ("binding", "efficacy", "futility", "inflation"),
+    [
+        (False, [2.96258803, 2.35901771, 2.01408368], [-1.436854948, 0.276536655], 1.03956805),
+        (True, [2.96258803, 2.35867072, 2.00026283], [-1.443190187, 0.267577296], 1.03161255),
+    ],
+)
+def test_a_skipped_look_spends_nothing(binding, efficacy, futility, inflation):
+    """rpact 3.3.4, with the same spending given as numbers."""
+    chosen = {"efficacy_looks": [2, 3, 4], "futility_looks": [1, 2]}
+    found = outputs(DESIGN, chosen, looks=4, futility="ld-obrien-fleming", binding=binding)
+    assert found["z_efficacy"][0] is None
+    assert found["z_efficacy"][1:] == pytest.approx(efficacy, abs=1e-4)
+    assert found["z_futility"][:2] == pytest.approx(futility, abs=1e-4)
+    assert found["z_futility"][2] is None
+    assert found["inflation"] == pytest.approx(inflation, abs=1e-4)
+
+
+@pytest.mark.parametrize("family", ["pocock", "obrien-fleming", "haybittle-peto"])
+def test_a_classical_rule_at_chosen_looks_is_that_rule_without_the_others(family):
+    chosen = outputs(DESIGN, THREE, efficacy=family, efficacy_looks=[2, 3])
+    fewer = outputs(DESIGN, timing=[0.67, 1], efficacy=family)
+    assert chosen["z_efficacy"][1:] == pytest.approx(fewer["z_efficacy"], abs=1e-6)
+
+
+def test_own_spending_is_over_both_tails():
+    """rpact 3.3.4."""
+    sides = {"alternative": "two-sided", "alpha": 0.05}
+    found = outputs(DESIGN, THREE, sides, alpha_spending=[0.002, 0.02, 0.05])
+    assert found["z_efficacy"] == pytest.approx([3.09023231, 2.34751879, 2.03925406], abs=1e-5)
+
+
+def test_own_spending_keeps_its_amounts_off_plan():
+    """rpact 3.3.4, at the fractions 0.35, 0.6 and 1."""
+    seen = {"earlier_looks": [35], "n_interim": 60, "z_interim": 2.35}
+    found = outputs(AT_A_LOOK, THREE, seen, alpha_spending=[0.001, 0.01, 0.025])
+    assert found["z_efficacy"] == pytest.approx([3.09023231, 2.34037862, 2.05463728], abs=1e-5)
+    assert found["decision"] == "stop-efficacy"
+
+
+def test_own_levels_stand_off_plan_and_give_their_actual_alpha():
+    levels, seen = [0.001, 0.005, 0.025], {"earlier_looks": [35, 60], "n_interim": 104}
+    found = outputs(AT_A_LOOK, THREE, END, seen, efficacy_p=levels, z_interim=1)
+    assert found["p_efficacy"] == pytest.approx(levels)
+    level = 1 - below(norm.isf(levels), [35, 60, 104])
+    assert found["actual_alpha"] == pytest.approx(level, abs=3e-5)
+
+
+def test_no_stop_is_made_at_a_look_that_does_not_allow_it():
+    rules = {"efficacy_looks": [2, 3], "futility_z": [0], "futility_looks": [1]}
+    assert outputs(AT_A_LOOK, THREE, rules, n_interim=32, z_interim=6)["decision"] == "continue"
+    second = {"earlier_looks": [32], "n_interim": 70}
+    assert outputs(AT_A_LOOK, THREE, rules, second, z_interim=-1)["decision"] == "continue"
+
+
+@pytest.mark.parametrize("last", [0.015, 0.025])
+@pytest.mark.parametrize("z", [1.9, 1.97, 2.1, 2.2])
+def test_decision_p_value_and_interval_agree_under_own_levels(last, z):
+    found = outputs(AT_A_LOOK, THREE, END, efficacy_p=[0.001, 0.005, last], z_interim=z)
+    level = found["actual_alpha"] if "effect_confidence" in found else 0.025
+    rejects = z >= norm.isf(last)
+    assert (found["decision"] == "reject") == rejects
+    assert (found["p_adjusted"] <= level) == (found["effect_lower"] > 0) == rejects
+
+
+def test_a_binding_stop_for_futility_has_adjusted_inference():
+    seen = {"earlier_looks": [30], "n_interim": 67, "z_interim": 0.3, "futility_z": [0, 0.5]}
+    found = outputs(AT_A_LOOK, THREE, seen, binding=True)
+    high, sizes = found["z_efficacy"][0], np.array([30, 67])
+
+    def more_extreme(mean):
+        shift = mean * np.sqrt(sizes)
+        lower = below([high, 0.3] - shift, sizes) - below([0, 0.3] - shift, sizes)
+        return norm.sf(0 - shift[0]) - lower
+
+    assert found["decision"] == "stop-futility"
+    assert found["p_adjusted"] == pytest.approx(more_extreme(0), abs=1e-5)
+    limits = [found[f"effect_{name}"] for name in ("lower", "adjusted", "upper")]
+    assert [*map(more_extreme, limits)] == pytest.approx([0.025, 0.5, 0.975], abs=1e-5)
+    assert "p_adjusted" not in outputs(AT_A_LOOK, THREE, seen)
+
+
+def test_audit_fails_levels_that_exceed_alpha():
+    stated = {"efficacy_p": [0.001, 0.005, 0.025], "stated_n_total": 270}
+    assert dk.audit(DESIGN | THREE | stated)[0].outputs["adequacy"] == "exceeds-alpha"
+
+
+@pytest.mark.parametrize("rule", [{"efficacy_p": [0.01, 0.03]}, {"alpha_spending": [0.01, 0.05]}])
+def test_assurance_reads_the_levels_as_two_sided(rule):
+    study = {
+        "test": "z-mean",
+        "delta": {"prior": "normal", "mean": 0.3, "sd": 0.001},
+        "sd": 1,
+        "n": 60,
+        "looks": 2,
+    }
+    found = dk.verify(study | rule | {"design": "group-sequential"}, runs=4000)[0].outputs
+    assert found["assurance"] == pytest.approx(found["power"], abs=1e-3)
+    assert found["simulated_assurance"] == pytest.approx(found["power"], abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"efficacy_looks": [2, 4]}, "there is no look 4"),
+        ({"efficacy_looks": [3, 2]}, "in rising order"),
+        ({"efficacy_looks": [3]}, "no look could stop"),
+        ({"futility_looks": [1]}, "no rule for futility"),
+        ({"futility_looks": [3], "futility_cp": 0.2}, "is the final analysis"),
+        ({"futility_looks": [1], "futility_z": [0, 1]}, "of which there are 1"),
+        ({"alpha_spending": [0.01, 0.025]}, "of which there are 3"),
+        ({"alpha_spending": [0.01, 0.005, 0.025]}, "cannot fall"),
+        ({"alpha_spending": [0.001, 0.01, 0.05]}, "must end at alpha"),
+        ({"alpha_spending": [0.001, 0.025, 0.025]}, "nothing for the final"),
+        ({"alpha_spending": [0.001, 0.01, 0.025], "efficacy_looks": [2, 3]}, "at look 1"),
+        ({"alpha_spending": [0.001, 0.01, 0.025], "efficacy": "pocock"}, "Keep one"),
+        ({"efficacy_p": [0.001]}, "of which there are 3"),
+        ({"efficacy_p": [0.02, 0.02]}, "spend all of alpha"),
+    ],
+)
+def test_a_faulty_list_is_refused(keys, words):
+    with pytest.raises(dk.InvalidInputError, match=words):
+        outputs(DESIGN, THREE, keys)
