@@ -103,3 +103,17 @@
   spec: {test: two-sample, method: z, alternative: greater, alpha: 0.025, design: group-sequential, effect_size: 0.26, power: 0.8, timing: [0.43, 1], futility_cp: 0.2}
   expect: {z_futility: [0.87096058], n_continuous: 557.32763}
   tolerance: {z_futility: 0.0001, n_continuous: 0.05}
+- source: rpact 3.3.4, with the spending of the allowed looks given as numbers
+  spec: {test: two-sample, method: z, delta: 4, sd: 10, alternative: greater, alpha: 0.025, power: 0.9, design: group-sequential, looks: 4, efficacy_looks: [2, 3, 4], futility: ld-obrien-fleming, futility_looks: [1, 2]}
+  expect: {inflation: 1.03956805}
+  tolerance: {inflation: 0.0001}
+- source: rpact 3.3.4
+  spec: {test: two-sample, method: z, delta: 4, sd: 10, power: 0.9, design: group-sequential, timing: [0.3, 0.67, 1], alpha_spending: [0.002, 0.02, 0.05]}
+  expect: {z_efficacy: [3.09023231, 2.34751879, 2.03925406]}
+  tolerance: {z_efficacy: 1.0e-05}
+- source: enumeration
+  spec: {test: proportion, method: exact, p: 0.93, p0: 0.86, alternative: greater, alpha: 0.025, n: 223, design: group-sequential, timing: [134/223, 1], efficacy_p: [0.012, 0.019]}
+  expect: {power: 0.90147561, actual_alpha: 0.018827289}
+- source: enumeration
+  spec: {test: log-rank, method: binomial, hazard_ratio: 0.4, margin: 0.7, alternative: less, alpha: 0.025, events: 151, design: group-sequential, timing: [53/151, 106/151, 1], efficacy_p: [0.0002, 0.0073, 0.0227]}
+  expect: {power: 0.87570394, actual_alpha: 0.018349206}
