@@ -23,5 +23,5 @@ def dated_looks(
     return {
         "time_at_look": dates,
         "subjects_at_look": entered if dropout is None else entered / (1 - dropout),
-        "n_at_look": np.ceil(entered - 1e-9),
+        "n_at_look": np.maximum(np.round(entered), 1),
     }

@@ -82,8 +82,9 @@ class Boundaries:
 
     @property
     def actual_alpha(self) -> float:
-        plan = self.plan
-        return float(self.alpha_spent[-1]) if plan.sets_own_level else plan.tail_alpha * plan.sides
+        """A last boundary that is set to keep alpha passes it only by rounding error."""
+        plan, spent = self.plan, float(self.alpha_spent[-1])
+        return spent if plan.sets_own_level else min(spent, plan.tail_alpha * plan.sides)
 
     def drift_for(self, power: Array) -> Array:
         """The drift that gives each power."""

@@ -66,6 +66,9 @@ def inference(at: Place, z: float, *, estimates: bool = True) -> dict[str, Any]:
         return found
     if plan.sets_own_level and (p <= alpha) != rejected:
         alpha = at.bounds.actual_alpha
+        # Futility that binds makes the two tails unequal, and then no one level may agree.
+        if (p <= alpha) != rejected and abs(p / alpha - 1) > 1e-6:
+            return found
         found["effect_confidence"] = 1 - 2 * alpha / plan.sides
     # Rounding error must not put the p-value on the other side of alpha than the decision.
     found["p_adjusted"] = min(p, alpha) if rejected else max(p, np.nextafter(alpha, 1))

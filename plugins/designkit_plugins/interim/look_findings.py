@@ -126,6 +126,8 @@ def _boundaries(effect: dk.Effect | None, trial: Trial, answer: dk.Answer) -> dk
 
 def _timeline(answer: dk.Answer) -> Iterator[str]:
     outputs = answer.outputs
+    if "actual_alpha" in outputs:
+        yield f"Over all looks, these rules have an actual alpha of {outputs['actual_alpha']:.3g}."
     if "expected_n_h0" in outputs:
         sizes = dk.listed(f"{size:,}" for size in outputs["n_at_look"])
         counted = "events" if "events" in outputs else answer.subjects
