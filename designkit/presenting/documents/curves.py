@@ -28,7 +28,7 @@ def choose_axis(solution: Solution, asked: str | None) -> Axis:
     effect = solution.key_with_role("effect")
     if asked is None:
         asked = SIZE if solution.question.is_size or not solution.question.has_target else solved
-        if asked == SIZE and (solution.model.conditional or (catalogue.has_own_search and effect)):
+        if asked == SIZE and effect and (solution.model.conditional or catalogue.has_own_search):
             asked = effect
     key = effect if asked == "effect" else asked
     if key in (SIZE, "n", *catalogue.size_keys):
