@@ -81,6 +81,14 @@ def test_the_report_gives_the_boundaries_as_counts(tmp_path):
     assert "if at most 34 of 116 or 55 of 166 events are in the treatment group" in text
 
 
+def test_the_report_of_a_look_has_its_figures(tmp_path):
+    look = {"test": "conditional-power", "endpoint": "log-rank"}
+    dk.report(VACCINE | look | {"events1_interim": 11, "events2_interim": 25}, tmp_path / "look.md")
+    text = flat((tmp_path / "look.md").read_text("utf-8"))
+    assert "Here 11 of 36 events are in the treatment group" in text
+    assert "![Stopping boundaries" in text
+
+
 def test_a_stop_at_the_first_look_has_the_ordinary_exact_inference():
     found = outputs(AT_A_LOOK, n_interim=37, p_interim="19/37")
     exact = binomtest(19, 37, 0.25, alternative="greater")

@@ -110,6 +110,8 @@ class ExactMonitor(Monitor):
                 shares = betaincinv(*self._posterior(row), (nodes + 1) / 2)
             rest = self._rules[row].part(slice(at.following, None))
             start = int(self._seen[row]), int(self._size[row])
+            if rest.sizes[0] < start[1] or not np.all((shares >= 0) & (shares <= 1)):
+                continue  # a figure may pass through values that are refused
             chances = [rest.stops(x, *start).rejections.sum() for x in shares]
             chance[row] = min(np.average(chances, weights=weights), 1)
         return chance
