@@ -216,7 +216,7 @@ def _draw_points(chart: Chart, axes: Any) -> None:
         points = set(zip(chart.x, y, strict=True)) if len(chart.x) <= 10 else set()
         for point in sorted(points - labelled):
             axes.annotate(
-                f"{point[1]:.2f}",
+                f"{point[1]:.2f}".removesuffix(".00"),
                 point,
                 xytext=(0, -14 if index else 7),
                 textcoords="offset points",
