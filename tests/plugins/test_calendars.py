@@ -73,6 +73,19 @@ def test_simulation_agrees(study, looks):
     assert dk.verify(study | looks | {"power": 0.8}, runs=1500)[0].outputs["verdict"] == "agrees"
 
 
+@pytest.mark.parametrize(
+    ("study", "key"),
+    [(ONE_ARM | {"n": 100}, x) for x in ("median", "follow_up", "accrual_time")]
+    + [
+        (RATES | {"n_total": 300, "alternative": "less"}, x)
+        for x in ("rate_ratio", "follow_up", "accrual_time")
+    ],
+)
+def test_looks_with_dates_solve_for_other_keys(study, key):
+    found = outputs(study, LOOKS, {key: None}, solve=key, power=power(study, LOOKS))
+    assert found[key] == pytest.approx(study[key], rel=1e-4)
+
+
 def test_counts_do_not_inherit_the_times_of_a_survival_scenario(tmp_path):
     spec = tmp_path / "both.yaml"
     spec.write_text(

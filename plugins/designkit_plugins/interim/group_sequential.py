@@ -131,7 +131,10 @@ class GroupSequential(
             "the first look would come before the test can be done, as nobody is followed long "
             "enough by then. Give a later one in timing."
         )
-        yield dk.Notice(np.isnan(dates[0]) & ~np.isnan(np.fmax.reduce(dates)), text, "timing")
+        undated = np.isnan(dates[0]) & ~np.isnan(np.fmax.reduce(dates))
+        if undated.any():  # while the unknown is still open, no look has a date
+            known = np.isfinite(sequential.information(test, trial.seen))
+            yield dk.Notice(undated & known, text, "timing")
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         text = (
