@@ -99,6 +99,8 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         seen, (df, factor) = trial.seen, self._satterthwaite(trial.counts["clusters_total"])
+        if dk.abilities(test).outcome_kind in ("binary", "count", "time-to-event"):
+            df = df / 2  # skewed outcomes give less stable variances; this fits the simulations
         critical = dk.t_critical(seen.tail_alpha, df) * np.sqrt(factor)
         reason = (
             "A mixed model estimates the correlations, with Satterthwaite's degrees of freedom."
