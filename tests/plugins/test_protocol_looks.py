@@ -144,3 +144,39 @@ def test_assurance_reads_the_levels_as_two_sided(rule):
 def test_a_faulty_list_is_refused(keys, words):
     with pytest.raises(dk.InvalidInputError, match=words):
         outputs(DESIGN, THREE, keys)
+
+
+NUMBERED = {
+    "test": "conditional-power",
+    "endpoint": "log-rank",
+    "alternative": "less",
+    "alpha": 0.025,
+}
+NUMBERED |= {"events": 300, "design": "group-sequential", "looks": 3, "efficacy": "ld-pocock"}
+NUMBERED |= {"efficacy_looks": [2, 3], "z_interim": -2}
+ONE_ARM = {"median": 24, "median0": 17, "accrual_time": 24, "follow_up": 24, "looks": 3}
+ONE_ARM |= {"alternative": "greater", "alpha": 0.025, "design": "group-sequential", "n": 108}
+
+
+def test_a_look_never_takes_the_rule_of_another():
+    last = NUMBERED | {"look": "final", "events_interim": 300}
+    with pytest.raises(dk.InvalidInputError, match="where look 2 was planned"):
+        dk.solve(**last, earlier_looks=[200])
+    found = dk.solve(**last, earlier_looks=[100, 200]).outputs
+    assert found["z_boundary"] == pytest.approx(2.246, abs=1e-3)  # rpact
+    with pytest.raises(dk.InvalidInputError, match="look: unplanned"):
+        dk.solve(**NUMBERED, earlier_looks=[100], events_interim=110)
+
+
+def test_those_who_have_entered_are_not_taken_for_information():
+    keys = ONE_ARM | {"test": "conditional-power", "endpoint": "one-arm-survival", "z_interim": 2.3}
+    for look in (None, 1):
+        with pytest.raises(dk.InvalidInputError, match="lags behind enrolment"):
+            dk.solve(**keys, n_interim=93, look=look)
+    assert dk.solve(**keys, n_interim=36, look=1).outputs["decision"] == "continue"
+
+
+def test_a_very_strong_effect_keeps_its_power_under_looks():
+    assert (
+        dk.solve(**ONE_ARM | {"test": "one-arm-survival", "median": 20_000}).outputs["power"] > 0.99
+    )

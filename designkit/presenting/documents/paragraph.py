@@ -198,7 +198,9 @@ class _Writer:
                 does.append(f"aims to show {wording.aim(self.solution)}{self._margin()}")
             if not self.is_grid or "alpha" not in (*self.varying, self.solved):
                 level = f" at {wording.level(self.solution)}"
-                level += " over all looks" * self.solution.study.trial.sequential
+                trial = self.solution.study.trial
+                is_kept = self.outputs.get("actual_alpha", 0) <= trial.alpha * (1 + 1e-6)
+                level += (" over all looks" if is_kept else ", nominally") * trial.sequential
         yield f"The study {', and '.join(does)}." if does else ""
         if self.aim.hypotheses:
             null, alternative = wording.hypotheses(self.solution)

@@ -84,6 +84,10 @@ class Chances(Endpoint):
         """Whether proportions were observed, whose variance to come is not the planned one."""
         return self.has_counts and dk.abilities(self.basis).outcome_kind == "binary"
 
+    def has_lagging_information(self, trial: Trial) -> bool:
+        """A restricted mean is left out, as its released specs need not name their look."""
+        return self.is_dated(trial) and "horizon" not in self.keys.parameters
+
     def is_dated(self, trial: Trial) -> bool:
         """Whether information grows with time in the study, and no count of events measures it."""
         return trial.events is None and bool(ask(self.basis, Dated.look_dates, trial, np.ones(1)))

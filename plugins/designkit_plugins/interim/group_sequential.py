@@ -176,8 +176,8 @@ class GroupSequential(
             else "To lower them, give efficacy_p"
         )
         text = (
-            "These nominal levels give an actual alpha of {level:.4g}, which is over the alpha of "
-            f"{{alpha:.4g}}. {remedy}."
+            "At the computed size, these levels give an actual alpha of {level:.4g}, which is over "
+            f"the alpha of {{alpha:.4g}}. {remedy}."
         )
         values = {"level": level, "alpha": alpha}
         yield dk.Notice(level > alpha * (1 + 1e-6), text, "efficacy_p", values, kind="doubt")

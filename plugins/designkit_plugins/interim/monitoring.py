@@ -13,7 +13,14 @@ from designkit_plugins.common.protocols import ask
 from designkit_plugins.interim.decision import decide, inference, repeated_p
 from designkit_plugins.interim.inverse_normal import Combined, combine
 from designkit_plugins.interim.look_tables import boundary_tables, store_tables
-from designkit_plugins.interim.placement import MisplacedError, Place, place
+from designkit_plugins.interim.placement import (
+    FINAL,
+    UNPLANNED,
+    MisplacedError,
+    Place,
+    is_near_look,
+    place,
+)
 from designkit_plugins.interim.plan import NOMINAL, Plan
 from designkit_plugins.interim.protocols import Resumable
 from designkit_plugins.interim.sequential_power import Planned, effect_of
@@ -133,7 +140,12 @@ class Monitor:
         if power is None and plan.spends_beta:
             plan = plan.without_futility
         fraction, earlier = self._fractions(plan, row)
-        return place(plan, power, fraction, self._asked(row), earlier)
+        asked = self._asked(row)
+        if asked not in (FINAL, UNPLANNED) and ask(
+            self.test, Resumable.has_lagging_information, self.trial
+        ):
+            _check_share(plan, fraction, asked)
+        return place(plan, power, fraction, asked, earlier)
 
     def _fractions(self, plan: Plan, row: int) -> tuple[float, tuple[float, ...] | None]:
         """The share of the planned information at this look, and at the earlier ones."""
@@ -302,6 +314,22 @@ class Monitor:
             return np.where(np.isnan(shifts), np.nan, own)
         distances = shifts / np.sqrt(self._extent[1] * worth)
         return effect_of(self.test).at_distance(self.trial.null, distances)
+
+
+def _check_share(plan: Plan, fraction: float, asked: int | str | None) -> None:
+    """A count of those who have entered would be taken for far more information than there is."""
+    if isinstance(asked, int) and (
+        asked >= len(plan.timing)
+        or fraction < plan.timing[asked - 1]
+        or is_near_look(plan.timing, asked - 1, fraction)
+    ):
+        return
+    text = (
+        "here information lags behind enrolment. As the interim size, give the final size times "
+        "the share of the information that is in, and name the look by its number or as "
+        "unplanned. For a look that is far later than planned, change timing."
+    )
+    raise MisplacedError(text, "look")
 
 
 def combining(trial: Trial) -> Monitor | None:

@@ -41,6 +41,8 @@ def place(
 ) -> Place:
     """``fraction`` and ``earlier`` are shares of the planned information."""
     planned = plan.timing[:-1]
+    if earlier is not None and plan.names_its_looks:
+        _check_numbers(plan, fraction, asked, earlier)
     look = _which(planned, fraction, asked, earlier)
     held = earlier if earlier is not None else planned[:look]
     if np.any(np.diff([*held, fraction]) < CLOSEST_LOOKS):
@@ -63,6 +65,37 @@ def place(
     if asked != FINAL:
         return Place(boundaries(moved, power), len(done), look is not None)
     return Place(_ending(boundaries(moved, power), len(done), fraction), len(done) + 1, True)
+
+
+def is_near_look(timing: tuple[float, ...], index: int, fraction: float) -> bool:
+    """Within a quarter of the gap before that look."""
+    gap = np.diff(timing, prepend=0)[index]
+    return bool(abs(timing[index] - fraction) <= gap / 4 + 1e-12)
+
+
+def _check_numbers(
+    plan: Plan, fraction: float, asked: int | str | None, earlier: tuple[float, ...]
+) -> None:
+    """Where each look has a rule of its own, a look is never given another's on a guess."""
+    for index, held in enumerate(earlier[: len(plan.timing) - 1]):
+        nearest = int(np.argmin(np.abs(np.subtract(plan.timing[:-1], held))))
+        if nearest > index and is_near_look(plan.timing, nearest, held):
+            text = (
+                f"this puts look {index + 1} where look {nearest + 1} was planned, and their rules "
+                "differ. List one that was not held too, at its planned size; or change timing."
+            )
+            raise MisplacedError(text, "earlier_looks")
+    index = len(earlier)
+    if (
+        asked is None
+        and index < len(plan.timing) - 1
+        and not is_near_look(plan.timing, index, fraction)
+    ):
+        text = (
+            f"this is at {fraction:.0%} of the information, and look {index + 1} was planned at "
+            f"{plan.timing[index]:.0%}. Add look: {index + 1}, or look: unplanned."
+        )
+        raise MisplacedError(text, "look")
 
 
 def _which(

@@ -53,6 +53,14 @@ class Plan:
         return 2 if self.two_sided else 1
 
     @property
+    def names_its_looks(self) -> bool:
+        """Whether the protocol gives some look a rule by its number."""
+        return bool(self.no_efficacy or self.no_futility) or self.efficacy in (
+            NOMINAL,
+            OWN_SPENDING,
+        )
+
+    @property
     def sets_own_level(self) -> bool:
         """Whether the protocol gives every boundary, so that the level need not be alpha."""
         return self.efficacy == NOMINAL and len(self.efficacy_values) == len(self.timing)

@@ -20,6 +20,10 @@ class Resumable(Protocol):
         """
         return None
 
+    def has_lagging_information(self, trial: Trial) -> bool:
+        """Whether those who have entered so far have given only part of their information."""
+        return False
+
     def keeps_weights(self) -> bool:
         """Whether its size was re-estimated, with the stages weighted as first planned."""
         return False

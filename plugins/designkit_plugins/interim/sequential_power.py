@@ -80,6 +80,8 @@ def _drift(test: dk.Test, trial: Trial, inflation: Array) -> Array:
     inflation = np.where(np.isnan(inflation), 1.0, inflation)[()]
     share = np.maximum(1 / inflation, np.minimum(1.5 / fewest, 1))  # keeps a t test's df above 0
     power = test.power(trial.scaled(share).seen)
+    # Where power is 1, the drift is great, however little the information says.
+    plain = np.where((power >= 1 - 1e-9) & (np.abs(plain) < 4), 8.0, plain)
     telling = (power > 1e-9) & (power < 1 - 1e-9) & (plain != 0)
     return np.where(telling, _fixed_drift(trial, power) / np.sqrt(share), plain)
 

@@ -146,6 +146,12 @@ class OneArmSurvival(
         yield doubt(trial, self.power(trial), self._better_power(trial), reason, either_way=True)
         reason = "With so few events, the statistic is skewed toward shorter survival."
         yield level_doubt(trial, self._level(trial), reason)
+        text = (
+            "With so strong an effect, early stops are far rarer than the table says, and power "
+            "can be off by 0.05."
+        )
+        is_strong = np.abs(np.log(self.hazard / self.reference_hazard)) > np.log(1.6)
+        yield dk.Notice(trial.sequential & is_strong, text, kind="doubt")
 
     def _better_power(self, trial: Trial) -> Array:
         """The test rejects where E - O passes z times the root of E, which is expanded here."""
