@@ -26,7 +26,7 @@ _ROWS_AT_ONCE = 2000
 
 # Errors and unsaved formulas, which calamine shows as empty. The key is (row, column), from 0.
 CellErrors = dict[tuple[int, int], Any]
-Merged = list[tuple[int, int, int]]  # a cell's row and column, and the last row that it covers
+Merged = list[tuple[int, int, int, int]]  # a cell's first row and column, and its last ones
 
 
 class Sheet(NamedTuple):
@@ -63,7 +63,8 @@ def _parse(source: IO[bytes], start: Any, end: Any, text: Any) -> None:
 
 
 class _ExcelScanner:
-    def __init__(self) -> None:
+    def __init__(self, placeholder: str | None) -> None:
+        self.placeholder = placeholder  # what a formula holds until it is calculated
         self.errors: CellErrors = {}
         self.row = self.column = -1
         self.kind, self.formula, self.inside = "", False, ""
@@ -90,9 +91,10 @@ class _ExcelScanner:
 
     def end(self, name: str) -> None:
         self.inside, empty_text = "", self.value == "" and self.kind in ("str", "inlineStr")
+        has_result = (self.value or empty_text) and self.value != self.placeholder
         if name == "c" and self.kind == "e":
             self.errors[self.row, self.column] = self.value or "#N/A"
-        elif name == "c" and self.formula and not (self.value or empty_text):
+        elif name == "c" and self.formula and not has_result:
             self.errors[self.row, self.column] = UNSAVED
 
 
@@ -116,8 +118,10 @@ class _OpenDocumentScanner:
                 error = UNSAVED
             for row in range(self.row, self.row + self.repeats) if error else ():
                 self.errors |= {(row, self.column + step): error for step in range(across)}
-            if (down := int(given.get("table:number-rows-spanned", 1))) > 1:
-                self.merged.append((self.row, self.column, self.row + down - 1))
+            down = int(given.get("table:number-rows-spanned", 1)) - 1
+            right = int(given.get("table:number-columns-spanned", 1)) - 1
+            if down or right:
+                self.merged.append((self.row, self.column, self.row + down, self.column + right))
             self.column += across
         elif name == "p" and self.errors.get((self.row, self.column - 1)) == UNSAVED:
             del self.errors[self.row, self.column - 1]  # its result is empty text
@@ -126,11 +130,21 @@ class _OpenDocumentScanner:
         self.row += self.repeats * (name == "table-row")
 
 
-def _excel_sheet_files(archive: zipfile.ZipFile) -> dict[str, str]:
-    """Map each sheet's name to its file in the archive."""
-    book = next(
+def _excel_book_file(archive: zipfile.ZipFile) -> str:
+    return next(
         name for name in archive.namelist() if re.fullmatch(r"[^/]*/workbook[^/]*\.xml", name)
     )
+
+
+def _formula_placeholder(archive: zipfile.ZipFile) -> str | None:
+    """A program that does not calculate writes 0, and asks for a calculation on opening."""
+    settings = ElementTree.fromstring(archive.read(_excel_book_file(archive))).find("{*}calcPr")
+    return "0" if settings is not None and settings.get("fullCalcOnLoad") in ("1", "true") else None
+
+
+def _excel_sheet_files(archive: zipfile.ZipFile) -> dict[str, str]:
+    """Map each sheet's name to its file in the archive."""
+    book = _excel_book_file(archive)
     folder, file = posixpath.split(book)
     links = ElementTree.fromstring(archive.read(f"{folder}/_rels/{file}.rels"))
     targets = {x.get("Id"): posixpath.join(folder, x.get("Target", "")).lstrip("/") for x in links}
@@ -149,7 +163,7 @@ def _sheets_by_calamine(
 
     archive, scanner = zipfile.ZipFile(io.BytesIO(content)), _OpenDocumentScanner()
     if kind == "ods" and _check_and_search(
-        archive.open("content.xml"), b":formula=", b"rows-spanned="
+        archive.open("content.xml"), b":formula=", b"s-spanned="
     ):
         _parse(archive.open("content.xml"), scanner.start, scanner.end, None)
     sheet_files = _excel_sheet_files(archive) if kind == "xlsx" else {}
@@ -161,11 +175,11 @@ def _sheets_by_calamine(
     def load(name: str) -> Sheet:
         errors, merged = scanner.sheets.get(name, ({}, []))
         if sheet_files and _check_and_search(archive.open(sheet_files[name]), *_FORMULA_OR_ERROR):
-            excel = _ExcelScanner()
+            excel = _ExcelScanner(_formula_placeholder(archive))
             _parse(archive.open(sheet_files[name]), excel.start, excel.end, excel.text)
             errors = excel.errors
         sheet = book.get_sheet_by_name(name)
-        merged += [(*first, last[0]) for first, last in sheet.merged_cell_ranges or ()]
+        merged += [(*first, *last) for first, last in sheet.merged_cell_ranges or ()]
         (_, left), (bottom, right) = sheet.start or (0, 0), sheet.end or (-1, -1)
         rows = ([None] * left + row for row in (sheet.iter_rows() if sheet.start else ()))
         width = max([right, *(column for _, column in errors)]) + 1
@@ -214,7 +228,7 @@ def _sheets_by_xlrd(content: bytes) -> Iterator[tuple[str, bool, Callable[[], Sh
 
     def load(sheet: Any) -> Sheet:
         rows = ([value(cell) for cell in row] for row in sheet.get_rows())
-        merged = [(top, left, below - 1) for top, below, left, _ in sheet.merged_cells]
+        merged = [(top, left, below - 1, end - 1) for top, below, left, end in sheet.merged_cells]
         return Sheet(sheet.nrows, sheet.ncols, rows, merged)
 
     return ((each.name, each.visibility != 0, partial(load, each)) for each in book.sheets())

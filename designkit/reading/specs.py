@@ -1,6 +1,6 @@
 """Study specs, in YAML or JSON: scenarios, and the keys that they inherit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from pathlib import PurePath
 from typing import Any
@@ -58,7 +58,7 @@ def _scenarios(tree: Any, file: str, reading: Reading) -> list[Scenario]:
         message = "scenarios: this must be a list, each scenario starting with a dash."
         raise ReadError(message, top.lines.get("scenarios", 1))
     mappings = [each for each in listed if isinstance(each, YamlMapping)]
-    unusable = _unusable_keys(top, mappings)
+    unusable = unusable_keys(top, mappings)
     _reserve_keys_of_other_plugins(top, mappings)
     return [
         _scenario(top, each, unusable, f"{title} {number}" if listed[1:] else title, file, reading)
@@ -96,7 +96,7 @@ def _scenario(
     return Scenario(values, origin, own.line, kept or None)
 
 
-def _unusable_keys(top: YamlMapping, scenarios: list[YamlMapping]) -> set[str]:
+def unusable_keys(top: Mapping[str, Any], scenarios: Sequence[Mapping[str, Any]]) -> set[str]:
     """Find the top-level keys that no scenario can use.
 
     Every scenario reports such a key as an error, and does not ignore it as inherited.
@@ -141,7 +141,7 @@ def _reserve_keys_of_other_plugins(top: YamlMapping, scenarios: list[YamlMapping
                 own[key], own.lines[key] = None, top.lines[key]
 
 
-def _catalogues(top: YamlMapping, own: YamlMapping) -> Iterator[Catalogue | None]:
+def _catalogues(top: Mapping[str, Any], own: Mapping[str, Any]) -> Iterator[Catalogue | None]:
     values = {key: value for key, value in {**top, **own}.items() if value is not None}
     inherited = top.keys() - own.keys()
 

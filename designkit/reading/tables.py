@@ -17,7 +17,9 @@ from designkit.reading import headers
 from designkit.reading.grids import expand
 from designkit.reading.headers import EMPTY_CELLS, HEADER_DEPTH, Row, column_letters
 from designkit.reading.options import MOST_COLUMNS, TOO_WIDE, ReadError, Reading
+from designkit.reading.preambles import Preamble, read_preamble
 from designkit.reading.row_ranges import RowRange
+from designkit.reading.specs import unusable_keys
 from designkit.reading.yaml_tree import documents
 
 NO_HEADER = "no row has a column called test. A table needs a header, then a scenario a row."
@@ -40,6 +42,7 @@ class TableBlock(NamedTuple):
 
 
 Read: TypeAlias = Iterator[Scenario | TableBlock]
+_Items: TypeAlias = Iterator[tuple[Scenario | TableBlock, bool]]  # with whether it may hold lists
 
 
 def read_table(
@@ -67,20 +70,67 @@ def read_table(
         *head[start + 1 :],
         *islice(remaining, _ROWS_FOR_DECIMAL_MARK - HEADER_DEPTH),
     ]
-    table, empty = Table(origin, head[start], first_rows, reading, separator), True
-    for row in chain(first_rows, remaining):
-        if isinstance(row, RowRange):
-            yield TableBlock(table, row)
-        elif not isinstance(row[1], Unreadable) and headers.is_later_header(row[1]):
-            table = Table(origin, row, first_rows, reading, separator, table.origin.mark)
-            continue
-        elif (scenario := table.scenario(*row)) is None:
-            continue
-        else:
-            yield from expand(scenario, reading) if table.has_lists else (scenario,)
+    preamble = read_preamble(head[:start], file)
+    yield from preamble.lost_tables
+    origin = attrs.evolve(
+        origin, problems=tuple(preamble.problems), warnings=(*warnings, *preamble.warnings)
+    )
+    items = _items(origin, head[start], first_rows, remaining, reading, separator)
+    if preamble.values:
+        items = _with_shared_keys(items, preamble)
+    empty = True
+    for item, has_lists in items:
+        yield from expand(item, reading) if has_lists and isinstance(item, Scenario) else (item,)
         empty = False
     if empty:
         raise ReadError("there is a header, but no scenario under it.", head[start][0])
+
+
+def _items(
+    origin: Origin,
+    header: Row,
+    first_rows: list[Row],
+    remaining: Iterator[Row | RowRange],
+    reading: Reading,
+    separator: str | None,
+) -> _Items:
+    table = Table(origin, header, first_rows, reading, separator)
+    for row in chain(first_rows, remaining):
+        if isinstance(row, RowRange):
+            yield TableBlock(table, row), False
+        elif not isinstance(row[1], Unreadable) and headers.is_later_header(row[1]):
+            table = Table(origin, row, first_rows, reading, separator, table.origin.mark)
+        elif (scenario := table.scenario(*row)) is not None:
+            yield scenario, table.has_lists
+
+
+def _with_shared_keys(items: _Items, preamble: Preamble) -> _Items:
+    """Give the keys above the header to each row, as a spec's top-level keys are given."""
+    scenarios = (
+        scenario
+        for item, _ in items
+        for scenario in (
+            item.scenarios(range(item.row_range.count)) if isinstance(item, TableBlock) else [item]
+        )
+        if scenario
+    )
+    first = list(islice(scenarios, _ROWS_FOR_DECIMAL_MARK))
+    if not first:
+        return
+    shared = {
+        key: _cell_with_list(x, first[0].origin.mark) if type(x) is str and x[0] in "[{" else x
+        for key, x in preamble.values.items()
+    }
+    unusable = unusable_keys(shared, [each.values for each in first if each.values])
+    for scenario in chain(first, scenarios):
+        taken = [key for key in shared if scenario.values and key not in scenario.values]
+        origin = attrs.evolve(
+            scenario.origin,
+            lines={key: preamble.lines[key] for key in taken},
+            inherited=frozenset(taken) - unusable,
+        )
+        values = {key: shared[key] for key in taken} | scenario.values
+        yield scenario._replace(values=values, origin=origin), True
 
 
 def _read_transposed(

@@ -29,6 +29,7 @@ _UNSAVED = Unreadable("this formula has no saved result. Open the workbook and s
 _PLAIN_TYPES = frozenset((int, float, str, type(None)))
 
 Message = tuple[Any, ...]
+_Merge = tuple[int, int, int, int]  # the first row and column, and the last ones
 _idle_processes: list["subprocess.Popen[bytes]"] = []
 
 
@@ -180,12 +181,13 @@ class _CellChecker:
         return line, cells
 
 
-def _fill_merged(
-    rows: Iterator[list[Any]], merged: list[tuple[int, int, int]]
-) -> Iterator[list[Any]]:
-    """Copy the value of a merged cell into each row that it covers."""
+def _fill_merged(rows: Iterator[list[Any]], merged: list[_Merge]) -> Iterator[list[Any]]:
+    """Copy the value of a merged cell into each cell that it covers."""
     starts: dict[int, list[tuple[int, int]]] = {}
-    for top, column, bottom in merged:
+    if any(left < right for _, left, _, right in merged):
+        whole = list(rows)
+        merged, rows = [*merged, *_fill_across(whole, merged)], iter(whole)
+    for top, column, bottom, _ in merged:
         starts.setdefault(top, []).append((column, bottom))
     carried: dict[int, tuple[Any, int]] = {}
     for line, cells in enumerate(rows):
@@ -197,6 +199,22 @@ def _fill_merged(
             if column < len(cells):
                 carried[column] = (cells[column], bottom)
         yield cells
+
+
+def _fill_across(rows: list[list[Any]], merged: list[_Merge]) -> Iterator[_Merge]:
+    """Fill the first row of each merged cell, and yield the columns that were filled.
+
+    A cell that is alone in its row is a title. A column with no cell of its own is left empty.
+    """
+    used = {column for cells in rows for column, cell in enumerate(cells) if cell is not None}
+    for top, left, bottom, right in merged:
+        cells = rows[top] if top < len(rows) else []
+        if left >= len(cells) or cells[left] is None or len(cells) - cells.count(None) < 2:
+            continue
+        for column in sorted(each for each in used if left < each <= right):
+            cells += [None] * (column + 1 - len(cells))
+            cells[column] = cells[left]
+            yield top, column, bottom, column
 
 
 def _date_or_time_as_text(moment: object) -> str:

@@ -39,7 +39,7 @@ def edited(name, change):
     return name
 
 
-def xls(rows, merged=None):
+def xls(rows, merged=None, over=(1, 3, 4, 4)):
     book = xlwt.Workbook()
     sheet = book.add_sheet("s", cell_overwrite_ok=True)
     for row, cells in enumerate(rows):
@@ -49,7 +49,7 @@ def xls(rows, merged=None):
             else:
                 sheet.write(row, column, xlwt.Formula(cell[1:]) if cell == "=1/100" else cell)
     if merged:
-        sheet.write_merge(1, 3, 4, 4, merged)
+        sheet.write_merge(*over, merged)
     book.save("t.xls")
     return "t.xls"
 
@@ -144,6 +144,30 @@ def test_a_merged_cell_counts_for_each_row_in_every_format():
     }
     for name in (xls(ROWS, merged=0.01), ods([HEADER, [*ROWS[1], spanned], *ROWS[2:]])):
         assert [result.inputs["alpha"] for result in dk.run(name)] == [0.01] * 3
+
+
+def test_a_merged_cell_counts_for_each_column_in_every_format():
+    rows = [[key, *values] for key, *values in zip(*(row[:4] for row in ROWS), strict=True)]
+    book = openpyxl.load_workbook(xlsx([["Three scenarios"], *rows, ["alpha", 0.01]]))
+    book.active.merge_cells("A1:D1")
+    book.active.merge_cells("B6:E6")
+    book.save("t.xlsx")
+    spanned = 'office:value-type="float" office:value="0.01" table:number-columns-spanned="3"'
+    in_ods = ods([*rows, ["alpha", {"attributes": spanned}]])
+    for name in ("t.xlsx", in_ods, xls([*rows, ["alpha"]], merged=0.01, over=(4, 4, 1, 3))):
+        assert [result.inputs["alpha"] for result in dk.run(name)] == [0.01] * 3
+
+
+def test_the_placeholder_of_a_formula_is_not_its_result():
+    def uncalculated(_, text):
+        return re.sub(r"</f><v ?/>|</f><v></v>", "</f><v>0</v>", text)
+
+    def calculated(_, text):
+        return text.replace('fullCalcOnLoad="1"', "")
+
+    name = edited(xlsx([[*HEADER[:4], "dropout"], [*ROWS[1], "=1-1"]]), uncalculated)
+    assert "E2" in str(dk.run(name)[0].error)
+    assert dk.run(edited(name, calculated))[0].inputs["dropout"] == 0
 
 
 def test_a_hidden_sheet_is_said_to_be():
