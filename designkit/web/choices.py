@@ -118,6 +118,8 @@ def after_change(keys: Keys, controls: Mapping[str, str]) -> Keys:
         return _completed(keys, SIZE if unknown in others else unknown, aim)
     if changed == "design":
         return _completed(keys, unknown, aim)
+    if changed == "alternative" and keys.get(changed) not in ("non-inferiority", "equivalence"):
+        keys = {key: text for key, text in keys.items() if key != "margin"}
     return _without_idle(keys) if changed else keys
 
 

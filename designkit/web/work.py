@@ -25,6 +25,7 @@ from designkit.reading.sources import read_paths
 from designkit.solving.results import Results
 from designkit.solving.solution import Solution
 from designkit.web.address import Keys, as_spec
+from designkit.web.cautions import cautions
 from designkit.web.worker_pool import reported_progress
 
 MOST_IN_A_GRID, MOST_TO_VERIFY, MOST_IN_A_SHEET, ROWS_SHOWN = 500, 20, 5000, 200
@@ -61,6 +62,7 @@ def answer(keys: Keys) -> dict[str, Any]:
     if not solved:
         return found
     solution = Solution.of(solved[0])
+    found["warnings"][:0] = cautions(solution.catalogue, keys)
     found |= {"paragraphs": paragraphs(results), "solved": True}
     if len(results) > 1:
         grid = layout.grid_table(results)

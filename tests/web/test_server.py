@@ -10,8 +10,9 @@ from support import SPECS
 
 import designkit as dk
 from designkit.registry.plugins import registry
-from designkit.web import choices
+from designkit.web import choices, work
 from designkit.web.address import as_spec, as_yaml, from_yaml
+from designkit.web.cautions import cautions
 from designkit.web.form import form_of
 
 pytestmark = pytest.mark.xdist_group("web")
@@ -83,6 +84,33 @@ def test_a_port_in_use_is_a_clear_error(cli):
         run = cli("serve", "--no-browser", "--port", taken.getsockname()[1])
     assert run.exit_code == 2
     assert "is in use. Name another with --port" in run.stderr
+
+
+def test_the_answer_names_the_values_that_are_still_examples():
+    keys = choices.starting() | {"alternative": "non-inferiority", "margin": "3.5"}
+    keys |= {"better": "higher", "sd": "11"}
+    (warning,) = work.answer(keys)["warnings"]
+    assert f"examples: delta {keys['delta']}." in warning
+    assert work.answer(keys | {"delta": "0"})["warnings"] == []
+
+
+@pytest.mark.parametrize("test", registry().names("test"))
+def test_the_examples_of_each_test_are_named(test):
+    keys = choices.after_change({"test": test}, {"changed": "test"})
+    assert "example" in next(cautions(choices.catalogue_for(keys), keys))
+
+
+def test_a_comma_that_could_part_two_values_is_pointed_out():
+    keys = {"test": "two-sample", "delta": "4,5", "sd": "11", "power": "0,9"}
+    (warning,) = work.answer(keys)["warnings"]
+    assert "read as 4.5" in warning
+
+
+def test_a_margin_goes_with_non_inferiority():
+    keys = choices.starting() | {"alternative": "greater", "margin": "3"}
+    assert "margin" not in choices.after_change(keys, {"changed": "alternative"})
+    keys |= {"alternative": "equivalence"}
+    assert choices.after_change(keys, {"changed": "alternative"})["margin"] == "3"
 
 
 def solved(keys):
