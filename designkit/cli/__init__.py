@@ -4,11 +4,13 @@ import atexit
 import gc
 import os
 import signal
+import sys
 
 import click
 
 from designkit.cli import batches, documents, guides, plugins, serve
 from designkit.cli.session import Commands, plugin_option
+from designkit.cli.wildcards import expanded
 from designkit.running.workers import tune_memory
 from designkit.version import __version__
 
@@ -33,6 +35,9 @@ def main() -> None:
     tune_memory()
     atexit.register(gc.freeze)  # skips a slow garbage collection at exit
     os.environ.setdefault("POLARS_MAX_THREADS", "1")  # --jobs says how many cores to use
-    # Treat SIGTERM like Ctrl-C, so that temporary files are removed.
+    # Treat these like Ctrl-C, so that temporary files are removed, unless nohup is in use.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    designkit(prog_name="designkit")
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
+    arguments = expanded(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]
+    designkit(arguments, prog_name="designkit")

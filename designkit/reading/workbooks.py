@@ -79,7 +79,10 @@ def _messages(stream: BinaryIO) -> Generator[Message, None, None]:
         process = _idle_processes.pop()
     except IndexError:
         command = [sys.executable, "-P", str(script)]
-        process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
+        # Windows cannot remove a process's working folder, and ours may be a temporary one.
+        process = subprocess.Popen(
+            command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, cwd=script.parent
+        )
     assert process.stdin and process.stdout
     memory, message = 300_000_000 + (30 if kind == "xls" else 8) * size, ("",)
     try:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from multiprocessing.queues import SimpleQueue
 
 _WAIT_SECONDS = 60  # how long to wait for a Dask worker
+_MOST_ON_WINDOWS = 61  # the limit of ProcessPoolExecutor there
 
 
 class WorkersError(DesignkitError):
@@ -57,6 +58,8 @@ def prepare_process(files: list[Path], folder: Path | None = None) -> None:
     tune_memory()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends the pool
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    if sys.platform != "win32":
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
     sys.stdout = sys.stderr  # what a plugin prints must not mix with the results
     with redirect_stdout(None):
         for file in files:
@@ -92,6 +95,8 @@ def processes(jobs: int) -> Iterator[Workers]:
 
     from designkit.running.chunk_files import ChunkFiles
 
+    if sys.platform == "win32":
+        jobs = min(jobs, _MOST_ON_WINDOWS)
     # A forked worker need not import again, but forking is safe only with no other threads.
     forks = (
         sys.platform == "linux" and threading.active_count() == 1 and "polars" not in sys.modules

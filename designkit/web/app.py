@@ -1,5 +1,6 @@
 """The page's routes, and the security checks on each request."""
 
+import mimetypes
 from collections.abc import Callable
 from pathlib import PurePath
 from typing import Any
@@ -52,6 +53,9 @@ def _download(content: bytes, name: str, kind: str) -> Response:
 
 
 def create_app(pool: WorkerPool, port: int) -> Flask:
+    # The Windows registry may give other types, which a browser then refuses under nosniff.
+    mimetypes.add_type("text/javascript", ".js")
+    mimetypes.add_type("text/css", ".css")
     app = Flask(__name__)
     app.config["MAX_CONTENT_LENGTH"] = MOST_UPLOAD_BYTES
     app.jinja_env.filters["sentence"] = sentence

@@ -127,12 +127,15 @@ def test_a_full_disk_leaves_the_old_file_whole(cli, write, monkeypatch):
 
 
 @posix_only
-def test_an_interrupt_leaves_the_old_file_whole(write):
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+def test_an_interrupt_leaves_the_old_file_whole(write, name):
     command = [*COMMAND, "run", write("s.yaml", LONG), "-o", write("out.json", "old")]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    number = getattr(signal, name)
+    heeded = {"preexec_fn": lambda: signal.signal(number, signal.SIG_DFL)}  # also under nohup
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, **heeded) as process:
         while process.poll() is None and not any(p.stat().st_size for p in Path().glob(".out*")):
             time.sleep(0.02)
-        process.send_signal(signal.SIGTERM)
+        process.send_signal(number)
         assert (process.stderr.read(), process.wait()) == ("Interrupted.\n", 130)
     assert Path("out.json").read_text() == "old"
     assert sorted(path.name for path in Path().iterdir()) == ["out.json", "s.yaml"]

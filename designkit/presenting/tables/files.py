@@ -22,6 +22,14 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         raise InvalidInputError(f"there is no folder {path.parent} to write {path.name} in.")
     if target.exists() and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):
         raise InvalidInputError(f"{path} is read-only. Name another output, or allow writing.")
+    if target.exists():
+        try:
+            target.open("r+b").close()
+        except PermissionError as error:  # Excel locks a file that it has open
+            raise InvalidInputError(
+                f"{path} is open in another program, or is protected. Close it, or name another "
+                "output."
+            ) from error
     temporary = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.part")
     try:
         with temporary.open("x+b") as stream:
