@@ -132,4 +132,4 @@ def test_a_formula_that_simulation_shows_to_be_high_says_so(spec, mild):
     (found,) = dk.verify(spec | {"power": 0.8}, runs=4000)
     assert found.outputs["simulated_power"] < found.outputs["power"] - 0.02
     assert "doubt" in found.warning_kinds
-    assert not dk.solve(**spec | mild, power=0.8).warnings
+    assert set(dk.solve(**spec | mild, power=0.8).warning_kinds) <= {"assumption"}

@@ -16,7 +16,7 @@ OF_THE_CONTRACT = {
     *("sd", "groups", "shape", "summary", "means", "dropout", "structure", "p", "deviation"),
     *("adequacy", "excess", "power_at_stated", "n_screened", "design_effect", "half_width"),
     *("reduction", "increase", "reduction0", "vaccine_efficacy0"),
-    *("exposure", "parameters", "sd_log", "limit", "coverage"),
+    *("exposure", "parameters", "median", "sd_log", "limit", "coverage"),
 }
 
 
