@@ -7,6 +7,7 @@ from designkit.contract.parameters import Parameter
 
 ALTERNATIVES = ("two-sided", "greater", "less")
 STATED = "stated_"
+STILL_EXAMPLES = "still_examples"
 
 _SELECTORS = {
     "test": "name of a test; `designkit list` shows them",
@@ -23,6 +24,7 @@ _FREE_TEXT = {
     "control": "what group 2 receives",
     "rationale": "why this effect matters",
     "assumptions": "where the assumed values come from",
+    STILL_EXAMPLES: "keys whose values are still examples, of which the result and the report warn",
 }
 FREE_TEXT = frozenset(_FREE_TEXT)
 TEXT = {

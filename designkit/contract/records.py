@@ -9,7 +9,7 @@ import numpy as np
 from designkit.contract import figures
 from designkit.numerics.arrays import Array, Numbers
 
-WarningKind: TypeAlias = Literal["doubt", "assumption", "check", "unused", "note"]
+WarningKind: TypeAlias = Literal["doubt", "assumption", "check", "example", "unused", "note"]
 
 
 @attrs.frozen(eq=False)

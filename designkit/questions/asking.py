@@ -15,6 +15,7 @@ from designkit.questions.question import RATIOS, Question, is_choice
 from designkit.registry.catalogue import Catalogue, find_catalogue
 
 _ASKED: dict[Any, Question] = {}
+_PROSE = common_keys.FREE_TEXT - {common_keys.STILL_EXAMPLES}
 
 
 def ask(
@@ -56,7 +57,7 @@ def _without_consequences(
 
 def _shape(parameter: Parameter | None, raw: Any) -> str | None:
     """None for a value on which the question does not depend."""
-    if parameter is None or parameter.name in common_keys.FREE_TEXT:
+    if parameter is None or parameter.name in _PROSE:
         return None
     if parameter.kind == "number" and not is_choice(parameter, raw):
         return "%" if parameter.name in RATIOS and is_percentage(raw) else None

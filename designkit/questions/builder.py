@@ -13,6 +13,7 @@ from designkit.contract.parameters import Parameter
 from designkit.contract.protocol_words import GROUP_DROPOUTS
 from designkit.contract.sizes import OneGroup
 from designkit.contract.values import DecimalMark, is_percentage, read_text, read_value
+from designkit.questions.examples import misnamed_examples, named_examples
 from designkit.questions.foreign_keys import foreign_key_error, idle_key_message
 from designkit.questions.priors import Prior, is_prior, read_prior
 from designkit.questions.question import RATIOS, Question, is_choice
@@ -69,6 +70,8 @@ class QuestionBuilder:
         # A misspelt key is also a missing one; saying both would mislead.
         if not misspelt and not conflicts and not any(e.key == "solve" for e in self.errors):
             unknown = self._settle_unknown(asked)
+        if common_keys.STILL_EXAMPLES in self.given:
+            self.errors += misnamed_examples(self.catalogue, self.given)
         return self._finish(unknown)
 
     def _translate(self) -> None:
@@ -329,6 +332,12 @@ class QuestionBuilder:
         self._refuse(f"{self.catalogue.title} needs more. Add {choices}.")
         return []
 
+    def _examples(self, given: list[str]) -> tuple[str, ...]:
+        if common_keys.STILL_EXAMPLES not in self.given:
+            return ()
+        used = {*given, *(self.written_as.get(key) for key in given)}
+        return tuple(key for key in named_examples(self.given) if key in used)
+
     def _finish(self, unknown: str) -> Question:
         catalogue = self.catalogue
         is_size = unknown == _SIZE or unknown in catalogue.sizes.groups
@@ -375,4 +384,5 @@ class QuestionBuilder:
                 if key in (unknown, *given, *numeric) and key not in checked
             },
             checked=checked,
+            examples=self._examples(given),
         )

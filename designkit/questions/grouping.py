@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from designkit.contract.common_keys import STILL_EXAMPLES
 from designkit.contract.errors import DesignkitError
 from designkit.contract.values import is_percentage, last_digit, read_column, read_text
 from designkit.numerics.arrays import Columns
@@ -52,7 +53,7 @@ def by_question(
         return _partition(indices, lambda index: pick(scenarios[index].values))
 
     def by_test(indices: list[int]) -> Iterator[list[int]]:
-        for group in by_values(indices, ("test", "design", "solve", "requires")):
+        for group in by_values(indices, ("test", "design", "solve", "requires", STILL_EXAMPLES)):
             test = read_text(scenarios[group[0]].values.get("test"))
             yield from by_values(
                 group, selector_keys(test, read_text(scenarios[group[0]].values.get("design")))

@@ -35,6 +35,7 @@ class Question:
     stand_ins: Mapping[str, str] = attrs.field(factory=dict)  # each with the key that it gives
     # Effects that are only checked, each with the keys that it could replace.
     checked: Mapping[str, tuple[str, ...]] = attrs.field(factory=dict)
+    examples: tuple[str, ...] = ()  # keys whose values are not yet the user's own
 
     @cached_property
     def reworded(self) -> dict[str, str | None]:

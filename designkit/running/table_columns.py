@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from designkit.contract.common_keys import STATED
+from designkit.contract.common_keys import STATED, STILL_EXAMPLES
 from designkit.contract.errors import DesignkitError, InvalidInputError
 from designkit.contract.parameters import Parameter
 from designkit.contract.values import DecimalMark, read_value
@@ -62,7 +62,7 @@ def solve_as_columns(block: TableBlock) -> Iterator[SolvedRows]:
     for column in (by_key[key] for key in RATIOS if key in by_key):
         if column.dtype != pl.Float64:
             plain &= ~column.str.contains("%").fill_null(False).to_numpy()
-    choice_keys = by_key.keys() - texts.keys() - {*numeric.values()}
+    choice_keys = by_key.keys() - (texts.keys() - {STILL_EXAMPLES}) - {*numeric.values()}
     grouping = [
         (x if key in choice_keys else x.is_null()).alias(f"k{i}")
         for i, (key, x) in enumerate(by_key.items())

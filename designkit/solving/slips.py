@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from designkit.contract.effects import benefit_side
+from designkit.contract.errors import listed
 from designkit.contract.protocol_words import CHANGES
 from designkit.contract.records import Notice
 from designkit.numerics.arrays import Array, Columns
@@ -14,6 +15,12 @@ from designkit.solving.study import Study
 
 
 def slips(question: Question, model: Model, study: Study, values: Columns) -> Iterator[Notice]:
+    if question.examples:
+        text = (
+            f"This answer rests on an example, and not on your study, for "
+            f"{listed(question.examples)}. Give your own values, and then drop still_examples."
+        )
+        yield Notice(True, text, kind="example")
     if question.numeric.get("power") == "beta":
         text = "A beta of {beta:g} asks for a power of only {power:g}. Was power meant?"
         shown = {"beta": 1 - values["power"], "power": values["power"]}

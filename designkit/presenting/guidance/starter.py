@@ -116,6 +116,6 @@ def starter(given: Mapping[str, str]) -> str:
     lines += [
         _line(p, None, active=False)
         for k, p in common_keys.TEXT.items()
-        if k in common_keys.FREE_TEXT - {"study"}
+        if k in common_keys.FREE_TEXT - {"study", common_keys.STILL_EXAMPLES}
     ]
     return "\n".join(lines) + "\n"
