@@ -13,5 +13,7 @@ class cached(Generic[Value]):
     def __get__(self, instance: Any, owner: type) -> Value:
         if instance is None:
             return self  # type: ignore[return-value]
-        found = vars(instance)[self.compute.__name__] = self.compute(instance)
+        found = self.compute(instance)
+        if found is not instance:  # in a cycle, its arrays would wait for the garbage collector
+            instance.__dict__[self.compute.__name__] = found
         return found

@@ -3,7 +3,6 @@
 The text must equal what `formats` writes for the same rows.
 """
 
-import gc
 import io
 from collections import Counter
 from collections.abc import Iterable
@@ -38,8 +37,6 @@ def block_as_csv(block: TableBlock, earlier: Iterable[Layout], solve: Work) -> S
     The columns of ``earlier`` blocks are included, so that most blocks already have the final
     header and need no rewriting.
     """
-    # Free the previous block's columns. They are too few objects to start a collection.
-    gc.collect(1)
     groups: list[tuple[Array, Cells]] = []
     first_rows: list[tuple[int, Layout]] = []  # each layout, and the first row that has it
     unsolved = np.ones(block.row_range.count, dtype=bool)
