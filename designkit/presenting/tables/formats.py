@@ -3,20 +3,18 @@
 import json
 import math
 import pickle
-import shutil
-import sys
 import tempfile
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from itertools import chain
 from operator import itemgetter
-from typing import IO, Any, BinaryIO, NamedTuple, TypeAlias
+from typing import Any, BinaryIO, NamedTuple, TypeAlias
 
 from designkit.contract.columns import LEADING_COLUMNS, TRAILING_COLUMNS
-from designkit.contract.errors import explain, listed
 from designkit.presenting.tables.safety import escape_formula, printable
 from designkit.presenting.tables.widening import as_csv, widened
+from designkit.presenting.tables.xlsx import write_workbook
 from designkit.solving.results import (
     Result,
     kept_column,
@@ -29,8 +27,6 @@ Layout: TypeAlias = tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]]
 Column: TypeAlias = str | tuple[str]
 EncodedChunk: TypeAlias = tuple[list[Layout], Any]
 
-_XLSX_ROWS = 1_048_575  # Excel's limit on rows, without the header
-_XLSX_CELL_LENGTH = 32_767  # Excel's limit on characters in a cell
 _STRICT_JSON = json.JSONEncoder(allow_nan=False, default=str)
 
 
@@ -201,59 +197,17 @@ def _header_line(header: list[Column]) -> bytes:
 
 
 def _write_xlsx(chunks: Iterable[EncodedChunk], stream: BinaryIO) -> None:
-    with _stored_on_disk(chunks) as (header, stored):
+    count = 0
+
+    def counted() -> Iterator[EncodedChunk]:
+        nonlocal count
+        for chunk in chunks:
+            count += len(chunk[1])
+            yield chunk
+
+    with _stored_on_disk(counted()) as (header, stored):
         rows = (row for layouts, chunk in stored for row in _widened(layouts, chunk, header))
-        with tempfile.TemporaryFile() as temporary:
-            try:
-                _save_workbook([printable(title) for title in _titles(header)], rows, temporary)
-            except Exception as error:  # on a full disk, lxml raises its own type of error
-                raise (error if isinstance(error, OSError) else OSError(explain(error))) from None
-            temporary.seek(0)
-            shutil.copyfileobj(temporary, stream)
-
-
-def _within_excels_limit(header: list[str], row: Sequence[Any]) -> Sequence[Any]:
-    most = _XLSX_CELL_LENGTH
-    cut = [name for name, x in zip(header, row, strict=True) if type(x) is str and len(x) > most]
-    if not cut:
-        return row
-    cells, index = list(row), header.index("warnings")
-    text = f"{listed(cut)}: cut to the {most:,} characters of a cell in xlsx. CSV holds it all."
-    cells[index] = f"{text} {cells[index]}".strip()
-    print(printable(f"{row[header.index('source')]}: {text}"), file=sys.stderr)
-    return [f"{x[: most - 3]}..." if type(x) is str and len(x) > most else x for x in cells]
-
-
-def _save_workbook(header: list[str], rows: Iterable[Any], stream: IO[bytes]) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.styles import Font
-    from openpyxl.utils import get_column_letter
-
-    book = Workbook(write_only=True)
-
-    def as_text(sheet: Any, value: str, *, bold: bool = False) -> Any:
-        cell = WriteOnlyCell(sheet, value)
-        cell.data_type = "s"  # openpyxl would take =... for a formula, and #N/A for an error
-        if bold:
-            cell.font = Font(bold=True)
-        return cell
-
-    for number, row in enumerate(rows):
-        if number % _XLSX_ROWS == 0:
-            sheet = book.create_sheet("results")
-            sheet.freeze_panes = "B2"
-            for column, name in enumerate(header, 1):
-                wide = name in ("name", "source", "test", *TRAILING_COLUMNS)
-                sheet.column_dimensions[get_column_letter(column)].width = (
-                    28 if wide else len(name) + 5
-                )
-            sheet.append([as_text(sheet, name, bold=True) for name in header])
-        cells = _within_excels_limit(header, row)
-        sheet.append(
-            [as_text(sheet, x) if type(x) is str and x[:1] in ("=", "#") else x for x in cells]
-        )
-    book.save(stream)
+        write_workbook([printable(title) for title in _titles(header)], rows, count, stream)
 
 
 class Format(NamedTuple):
