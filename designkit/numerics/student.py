@@ -26,69 +26,63 @@ _HERMITE_RULES = (
 _LEAST_DF, _STEEPEST = np.array(_HERMITE_RULES).T[1:, :, None]
 _RANKS = np.arange(len(_HERMITE_RULES), 0, -1, dtype=np.int8)[:, None]
 _FEW_ELEMENTS = 50  # for fewer elements, Python floats are faster than arrays
-_LEVEL_STEPS = 2000  # each multiple of 1 / 2000 has its own polynomial for the critical value
+
+# With a = df - 1/2, the w of w^2 = a log(1 + t^2 / df) has a density proportional to
+# phi(w) sqrt(u / sinh u), u = w^2 / 2a, and so is nearly normal (Hill 1970, Algorithm 395). Solving
+# for its quantile order by order gives w = z (1 + P1 / a^2 + ... + P5 / a^10). These are the
+# polynomials P in z^2, from P5 down, each as a divisor and coefficients from the highest power.
+_QUANTILE_TERMS = (
+    (
+        -11771943321600,
+        *(12288, 581248, 14352848, 245632920, 3258354681, 35012473155, 304744747230),
+        *(2067426103050, 10070862226425, 29327279456475),
+    ),
+    (7431782400, 384, 13840, 254088, 3103725, 27861840, 187410510, 896918400, 2556078525),
+    (-23224320, 64, 1628, 19881, 145719, 694575, 1902285),
+    (23040, 4, 63, 360, 945),
+    (-48, 1, 3),
+)
+_QUANTILE_SERIES = [[each / divisor for each in term] for divisor, *term in _QUANTILE_TERMS]
 
 
 def t_critical(tail_alpha: Numbers, df: Numbers) -> Array:
     """The value that a central t exceeds with probability ``tail_alpha``."""
     if isinstance(df, float) and isinstance(tail_alpha, float):
-        one = float(tail_alpha), float(df)
-        if _has_polynomial(*one):
-            return np.asarray(_by_polynomial(*one))[()]
+        return _one_critical(tail_alpha, float(df))
     shape, (tail_alpha, df) = flatten(tail_alpha, df)
-    steps = np.rint(tail_alpha * _LEVEL_STEPS)
-    usual = (steps / _LEVEL_STEPS == tail_alpha) & (steps >= 1) & (tail_alpha <= 0.4) & (df >= 6)
-    critical, steps = np.empty(df.size), np.where(usual, steps, 0).astype(int)
-    for step in np.bincount(steps).nonzero()[0].tolist():
-        rows = steps == step
-        if step:
-            critical[rows] = _by_polynomial(step / _LEVEL_STEPS, df[rows])
-        else:
-            critical[rows] = _by_expansion(tail_alpha[rows], df[rows])
+    if df.size < _FEW_ELEMENTS // 4:
+        critical = np.array(list(map(_one_critical, tail_alpha.tolist(), df.tolist())))
+    else:
+        z = -ndtri(tail_alpha)
+        with np.errstate(all="ignore"):
+            critical = _by_series(z, df)
+        rest = ~_series_holds(z, df)
+        critical[rest] = -stdtrit(df[rest], tail_alpha[rest])
     return critical.reshape(shape)[()]
 
 
-def _has_polynomial(level: float, df: float) -> bool:
-    return df >= 6 and 0 < level <= 0.4 and round(level * _LEVEL_STEPS) / _LEVEL_STEPS == level
+def _one_critical(tail_alpha: float, df: float) -> Any:
+    z = -float(ndtri(tail_alpha))
+    return _by_series(z, df) if _series_holds(z, df) else -stdtrit(df, tail_alpha)
 
 
-@cache
-def _polynomial(level: float) -> list[float]:
-    """Coefficients of the critical value as a polynomial in 12 / df - 1, highest power first.
-
-    For df of 6 or more, it is accurate to 1e-12.
-    """
-
-    def quantile(x: Any) -> Any:
-        return _by_expansion(np.full(x.size, level), 12 / (x + 1))
-
-    chebyshev = np.polynomial.chebyshev
-    return chebyshev.cheb2poly(chebyshev.chebinterpolate(quantile, 13))[::-1].tolist()
+def _series_holds(z: Any, df: Any) -> Any:
+    """Where it is within 1e-12. It takes a small part of the time of SciPy's search."""
+    return (df >= 14 + 0.85 * z * z) & (df < 1e100)
 
 
-def _by_polynomial(level: float, df: Numbers) -> Numbers:
-    x = 12 / df - 1
-    total = 0 * x
-    for coefficient in _polynomial(level):
-        total *= x
-        total += coefficient
-    return total
-
-
-def _by_expansion(tail_alpha: Array, df: Array) -> Array:
-    z = -ndtri(tail_alpha)
-    s = z * z
-    with np.errstate(all="ignore"):
-        # Fisher's expansion (Abramowitz and Stegun 26.7.5, with the fifth term).
-        g5 = (((((27 * s + 339) * s + 930) * s - 1782) * s - 765) * s + 17955) / 368640
-        g4 = ((((79 * s + 776) * s + 1482) * s - 1920) * s - 945) / 92160
-        g3 = (((3 * s + 19) * s + 17) * s - 15) / 384
-        g2 = ((5 * s + 16) * s + 3) / 96
-        g1 = (s + 1) / 4
-        critical = z * (1 + (g1 + (g2 + (g3 + (g4 + g5 / df) / df) / df) / df) / df)
-    small = df < 80 + 16 * s  # for larger df, the expansion is within 1e-12 and much faster
-    critical[small] = -stdtrit(df[small], tail_alpha[small])
-    return critical
+def _by_series(z: Any, df: Any) -> Array:
+    """For floats or arrays, by the same steps, so that the last digit agrees."""
+    s, a, total = z * z, df - 0.5, 0.0
+    inverse_square = 1 / (a * a)
+    for first, *middle, last in _QUANTILE_SERIES:
+        term = first * s
+        for coefficient in middle:
+            term += coefficient
+            term *= s
+        total = (total + term + last) * inverse_square
+    w = z * (1 + total)
+    return np.copysign(np.sqrt(df * np.expm1(w * w / a)), z)
 
 
 def noncentral_t_sf(t: Numbers, df: Numbers, noncentrality: Numbers) -> Array:

@@ -5,6 +5,7 @@ import itertools
 import mpmath as mp
 import numpy as np
 import pytest
+from scipy import special
 from support import outputs, power
 
 import designkit as dk
@@ -63,6 +64,14 @@ def test_critical_value_leaves_alpha_beyond_it(df, alpha):
     with mp.workdps(40):
         beyond = mp.betainc(mp.mpf(df) / 2, 0.5, 0, df / (df + t * t), regularized=True) / 2
     assert float(beyond) == pytest.approx(alpha, rel=1e-10)
+
+
+def test_critical_values_agree_with_scipy_on_both_sides_of_the_series_limit():
+    alpha = np.append(np.geomspace(1e-60, 0.49, 200), [0.6, 0.99])[:, None]
+    df = np.append(np.geomspace(1, 1e6, 400), np.inf)
+    found = dk.t_critical(alpha, df)
+    np.testing.assert_allclose(found, -special.stdtrit(df, alpha), rtol=2e-12)
+    assert [dk.t_critical(alpha[-9, 0], each) for each in df] == found[-9].tolist()
 
 
 def test_a_row_has_the_same_digits_alone_as_among_many():
