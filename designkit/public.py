@@ -20,6 +20,7 @@ from designkit.contract.layouts import Arms, Clusters
 from designkit.contract.outcome import Outcome
 from designkit.contract.own_layout import Layout
 from designkit.contract.parameters import (
+    Identity,
     InsteadOf,
     choice,
     flag,
@@ -64,6 +65,7 @@ __all__ = [
     "Effect",
     "Events",
     "Findings",
+    "Identity",
     "InsteadOf",
     "InvalidInputError",
     "Layout",

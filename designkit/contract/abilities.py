@@ -15,7 +15,7 @@ from numpy.random import Generator
 from designkit.contract import protocols, released
 from designkit.contract.aims import CRITERIA, Aim, share_of_needed
 from designkit.contract.cohort import Cohort, Scores
-from designkit.contract.parameters import Parameter, parameters_of
+from designkit.contract.parameters import Identity, Parameter, parameters_of
 from designkit.contract.protocols import Design, Statistic, Test
 from designkit.contract.records import (
     Answer,
@@ -79,6 +79,7 @@ class Abilities:
     fields: tuple[str, ...]
     forms: tuple[str, ...]
     added_forms: tuple[str, ...]
+    identities: tuple[Identity, ...]
     aim: Aim | None
     example: Changes
     gives_way: bool  # to another plugin's class of the same name
@@ -251,6 +252,11 @@ class _Reader:
             "fields": self.fields,
             "forms": tuple(self.value("forms", ())),
             "added_forms": tuple(self.value("added_forms", ())),
+            "identities": tuple(
+                each
+                for each in self.of_type("identities", tuple) or ()
+                if isinstance(each, Identity)
+            ),
             "aim": self.of_type("aim", Aim),
             "example": self.of_type("example", Mapping) or {},
             "gives_way": self.value("gives_way") is True,

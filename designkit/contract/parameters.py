@@ -28,6 +28,15 @@ class InsteadOf(NamedTuple):
     side: float = 0.0  # of no effect, on which it lies when it is solved for
 
 
+class Identity(NamedTuple):
+    """How one key follows from others. With these, the page converts values between forms."""
+
+    key: str
+    sources: str  # keys, with spaces between them, in the order in which ``value`` takes them
+    value: Callable[..., Any]
+    unless: str = ""  # keys beside which it does not hold
+
+
 @attrs.frozen(kw_only=True, eq=False)
 class Parameter:
     """One key of a scenario. Made by `number`, `numbers`, `choice` and `flag`."""

@@ -26,6 +26,10 @@ class LinearRegression(
     alternatives = ()
     t_based = True
     forms = ("f2", "r_squared_added", "r_squared_added r_squared_others")
+    identities = (
+        dk.Identity("f2", "r_squared_added", lambda x: x / (1 - x), unless="r_squared_others"),
+        dk.Identity("f2", "r_squared_added r_squared_others", lambda x, y: x / (1 - x - y)),
+    )
 
     f2: Array = dk.number(
         "effect size f-squared: the variance that is added over that which is left",

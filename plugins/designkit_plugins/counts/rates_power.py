@@ -59,6 +59,7 @@ class RatesPower(
     takes_mixtures = True
     forms = ("rate_ratio rate2", "rate1 rate2")
     added_forms = ("rate_ratio rate1",)
+    identities = (dk.Identity("rate_ratio", "rate1 rate2", np.divide),)
     outcome_kind = "count"
 
     rate_ratio: Array = dk.number("rate ratio, group 1 over group 2", above=0, null=1, example=0.75)

@@ -21,6 +21,7 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
     name = "covariates"
     gives_way = True
     forms = ("r_squared", "baseline_correlation")
+    identities = (dk.Identity("r_squared", "baseline_correlation", np.square),)
     needs = (dk.Need.LARGE_SAMPLE,)
 
     r_squared: Array = dk.number(

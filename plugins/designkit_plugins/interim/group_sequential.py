@@ -39,6 +39,10 @@ class GroupSequential(
 
     name = "group-sequential"
     forms = ("looks", "timing", "looks timing")
+    identities = (
+        dk.Identity("looks", "timing", len),
+        dk.Identity("timing", "looks", lambda count: np.arange(1, count + 1) / count),
+    )
     stops_early = True
     shown = look_findings.SHOWN
     needs = (dk.Need.INFORMATION,)

@@ -180,6 +180,13 @@ class EndpointKeys:
                 )
         return {key: parameter.field() for key, parameter in found.items()} | self._results()
 
+    def as_observed(self, identity: dk.Identity) -> dk.Identity:
+        observable = (*self.having(*_EFFECT_ROLES), *self.spreads)
+        key, *sources = (
+            key + SEEN * (key in observable) for key in (identity.key, *identity.sources.split())
+        )
+        return identity._replace(key=key, sources=" ".join(sources))
+
     def _by_any_sd(self, default: Callable[[Mapping[str, Any]], Any]) -> Any:
         """A default that follows the planned SDs, as Welch's test does, or else the observed."""
 

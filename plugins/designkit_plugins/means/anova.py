@@ -22,6 +22,10 @@ class Anova(protocols.Described, protocols.Estimates, protocols.Searched, protoc
     outcome_kind = "continuous"
     t_based = True
     forms = ("effect_size groups", "means sd")
+    identities = (
+        dk.Identity("effect_size", "means sd", lambda means, sd: np.std(means) / sd),
+        dk.Identity("groups", "means", len),
+    )
 
     effect_size: Array = dk.number(
         "effect size f: the SD of the group means over the SD within groups",

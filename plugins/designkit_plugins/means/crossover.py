@@ -22,6 +22,7 @@ class Crossover(
     sizes = dk.TwoGroups()
     outcome_kind = "continuous"
     forms = ("delta sd_within", "delta sd_difference")
+    identities = (dk.Identity("sd_difference", "sd_within", lambda sd: sd * np.sqrt(2)),)
     margins = True
     t_based = True
     within_subjects = True

@@ -35,6 +35,10 @@ class Lognormal(
     sizes = dk.TwoGroups()
     outcome_kind = "continuous"
     forms = ("gmr cv", "gmr sd_log", "gmr sd_log10")
+    identities = (
+        dk.Identity("sd_log", "cv", lambda cv: np.sqrt(np.log1p(cv**2))),
+        dk.Identity("sd_log", "sd_log10", lambda sd: sd * np.log(10)),
+    )
     margins = True
     t_based = True
     takes_mixtures = True

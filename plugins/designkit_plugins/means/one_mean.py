@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 import designkit as dk
 from designkit import Array, Trial, protocols
-from designkit_plugins.common import drawing
+from designkit_plugins.common import drawing, identities
 from designkit_plugins.common.drawing import FromTotals
 from designkit_plugins.common.protocols import OwnStatistic
 
@@ -26,6 +26,12 @@ def added_forms(*spreads: str) -> tuple[str, ...]:
 class OneMean(FromTotals, protocols.Estimates, protocols.Simulated, OwnStatistic):
     margins = True
     outcome_kind = "continuous"
+    identities = (
+        identities.difference("mu mu0"),
+        identities.STANDARDISED,
+        dk.Identity("sd", "sd_each correlation", lambda sd, r: sd * np.sqrt(2 * (1 - r))),
+        dk.Identity("sd", "pilot", lambda data: np.std(data, ddof=1)),
+    )
 
     delta: Array = dk.number(
         "mean difference, from the reference value or within pairs",

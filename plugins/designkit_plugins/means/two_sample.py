@@ -10,6 +10,7 @@ from scipy.special import ndtr
 
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
+from designkit_plugins.common import identities
 from designkit_plugins.common.drawing import (
     FromTotals,
     Statistic,
@@ -61,6 +62,12 @@ class TwoSample(
     conventions = (("z for t (method: z)", {"method": "z", "sd_df": None}),)
     forms = (*(f"{effect} {spread}" for spread in _SPREADS for effect in _EFFECTS), "effect_size")
     added_forms = tuple(f"mu1 delta {spread}" for spread in _SPREADS)
+    identities = (
+        identities.difference("mu1 mu2"),
+        identities.STANDARDISED,
+        dk.Identity("sd1", "sd", np.positive),
+        dk.Identity("sd2", "sd", np.positive),
+    )
     outcome_kind = "continuous"
     takes_mixtures = True
 

@@ -10,6 +10,7 @@ from scipy.special import bdtr, ndtri
 
 import designkit as dk
 from designkit import Array, Trial, protocols
+from designkit_plugins.common import identities
 from designkit_plugins.common.drawing import FromTotals, Statistic, quotient, whole
 from designkit_plugins.common.protocols import OwnStatistic
 from designkit_plugins.common.scores import score_power, score_size
@@ -68,6 +69,13 @@ class McNemar(
     name = "mcnemar"
     forms = ("p10 p01",)
     added_forms = ("delta p01", "delta p10", "odds_ratio discordant", "delta discordant")
+    identities = (
+        identities.difference("p10 p01"),
+        dk.Identity("odds_ratio", "p10 p01", np.divide),
+        dk.Identity("discordant", "p10 p01", np.add),
+        dk.Identity("delta", "odds_ratio discordant", lambda x, both: both * (x - 1) / (x + 1)),
+        dk.Identity("p10", "delta discordant", lambda delta, both: (both + delta) / 2),
+    )
     outcome_kind = "binary"
     within_subjects = True
 

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 import designkit as dk
 from designkit import Array, protocols
+from designkit_plugins.common import identities
 from designkit_plugins.common.drawing import cluster_shares
 from designkit_plugins.common.protocols import MovableMeans
 from designkit_plugins.proportions.scales import SCALES
@@ -32,6 +33,11 @@ class ProportionPair(protocols.Estimates, protocols.Simulated, MovableMeans):
     outcome_kind = "binary"
     forms = ("p1 p2",)
     added_forms = tuple(f"{effect} {group}" for group in ("p2", "p1") for effect in _EFFECT_KEYS)
+    identities = (
+        identities.difference("p1 p2"),
+        dk.Identity("risk_ratio", "p1 p2", np.divide),
+        dk.Identity("odds_ratio", "p1 p2", lambda p1, p2: p1 * (1 - p2) / (p2 * (1 - p1))),
+    )
 
     p1: Array = share_key("treatment proportion", "effect", 0.45)
     p2: Array = share_key("control proportion", "baseline", 0.3)

@@ -10,6 +10,7 @@ from scipy.special import bdtr, bdtrc, ndtri
 
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
+from designkit_plugins.common import identities
 from designkit_plugins.common.drawing import FromTotals, Statistic, quotient, successes
 from designkit_plugins.common.protocols import Count, ExactlyCounted, OwnStatistic
 from designkit_plugins.common.scores import score_power, score_size
@@ -56,6 +57,10 @@ class Proportion(
     margins = True
     forms = ("p p0", "deviation p0")
     added_forms = ("delta p0", "delta p")
+    identities = (
+        identities.difference("p p0"),
+        dk.Identity("deviation", "delta", np.abs),
+    )
     outcome_kind = "binary"
     for_estimation = ProportionEstimate
     conventions = (

@@ -9,6 +9,7 @@ from scipy.special import gammaln, ndtr, ndtri
 
 import designkit as dk
 from designkit import Array, Trial, protocols
+from designkit_plugins.common import identities
 from designkit_plugins.common.doubts import aims_at_power, doubt
 from designkit_plugins.common.mixtures import (
     UNMIXED,
@@ -42,6 +43,10 @@ class RankSum(protocols.Described, protocols.Estimates, protocols.Searched, prot
     outcome_kind = "categorical"
     takes_mixtures = True
     forms = ("p_superior", "delta sd", "effect_size")
+    identities = (
+        identities.STANDARDISED,
+        dk.Identity("p_superior", "effect_size", lambda shift: ndtr(shift / np.sqrt(2))),
+    )
 
     p_superior: Array = dk.number(
         "probability of superiority: that a treated subject scores above a control",

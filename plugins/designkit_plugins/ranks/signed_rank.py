@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 import designkit as dk
 from designkit import Array, Trial, protocols
-from designkit_plugins.common import doubts
+from designkit_plugins.common import doubts, identities
 from designkit_plugins.common.drawing import Statistic, check_drawable, whole
 from designkit_plugins.common.intervals import statistic_of_limits
 from designkit_plugins.common.protocols import OwnStatistic
@@ -106,6 +106,7 @@ class SignedRank(_Differences, protocols.Searched):
     """Paired differences, or one sample, by ranks (Wilcoxon signed-rank test)."""
 
     forms = ("delta sd", "effect_size")
+    identities = (identities.STANDARDISED,)
     margins = True
     for_estimation = SignedRankEstimate
 

@@ -10,6 +10,7 @@ import numpy as np
 
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
+from designkit_plugins.common import identities
 from designkit_plugins.common.mixtures import Mixture
 from designkit_plugins.survival import losses
 from designkit_plugins.survival.course import Course, Entry, Hazards
@@ -42,6 +43,15 @@ def _list(help: str, example: tuple[float, ...], *, optional: bool = True, **dom
 class SurvivalKeys(protocols.Described, protocols.Estimates):
     outcome_kind = "time-to-event"
     takes_mixtures = True
+    identities = (
+        dk.Identity("hazard_ratio", "hazard1 hazard2", np.divide, unless="delay"),
+        dk.Identity(
+            "hazard_ratio", "survival1 survival2", lambda a, b: np.log(a) / np.log(b), "delay"
+        ),
+        dk.Identity("hazard_ratio", "median2 median1", np.divide, unless="shape delay"),
+        *(dk.Identity(f"hazard{x}", f"median{x}", lambda m: np.log(2) / m, "shape") for x in "12"),
+        *(identities.of_survival(f"survival{x}", f"median{x}") for x in "12"),
+    )
 
     hazard_ratio: Array = dk.number(
         "hazard ratio, group 1 over group 2", above=0, null=1, example=0.7

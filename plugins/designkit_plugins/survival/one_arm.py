@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
-from designkit_plugins.common import drawing
+from designkit_plugins.common import drawing, identities
 from designkit_plugins.common.doubts import aims_at_power, doubt, level_doubt
 from designkit_plugins.common.drawing import Statistic
 from designkit_plugins.common.entry import dated_looks
@@ -39,6 +39,7 @@ class OneArmSurvival(
     gives_way = True
     sizes = dk.OneGroup()
     forms = ("median median0", "survival survival0 at_time")
+    identities = (*(identities.of_survival(f"survival{x}", f"median{x}") for x in ("", "0")),)
     outcome_kind = "time-to-event"
     refused_designs = dict.fromkeys(("covariates", "survey"), f"{_NO_GROUPS} Drop the design.")
 
