@@ -4,10 +4,11 @@ import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeAlias
 
-from designkit.contract.common_keys import FREE_TEXT
+from designkit.contract.common_keys import FREE_TEXT, STILL_EXAMPLES
 from designkit.contract.errors import DesignkitError, InvalidInputError
 from designkit.contract.names import key_name
 from designkit.contract.values import Unreadable
+from designkit.questions.examples import named_examples
 from designkit.reading.options import ReadError
 from designkit.reading.yaml_tree import YamlMapping, documents
 from designkit.registry.catalogue import find_catalogue
@@ -47,6 +48,8 @@ def _scalar(text: str) -> str:
 
 def as_yaml(keys: Keys) -> str:
     def written(key: str, text: str) -> str:
+        if key == STILL_EXAMPLES:
+            return f"[{', '.join(map(_scalar, named_examples(keys)))}]"
         return _scalar(text) if _value(key, text) is text else text
 
     return "".join(f"{_scalar(key)}: {written(key, text)}\n" for key, text in keys.items())

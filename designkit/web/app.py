@@ -1,6 +1,7 @@
 """The page's routes, and the security checks on each request."""
 
 import mimetypes
+import tempfile
 from collections.abc import Callable
 from pathlib import PurePath
 from typing import Any
@@ -16,11 +17,14 @@ from designkit.presenting.wording import sentence
 from designkit.reading.sources import SUFFIXES
 from designkit.web import choices, work
 from designkit.web.address import Keys, as_yaml, from_yaml
+from designkit.web.blank_sheet import blank_sheet
+from designkit.web.draft import Draft
 from designkit.web.form import form_of
 from designkit.web.worker_pool import SupersededError, WorkerPool
 
 MOST_UPLOAD_BYTES, _MOST_PASTED_CHARACTERS = 5_000_000, 20_000
 _DOCX = "application/vnd.openxmlformats-officedocument.wordprocessingml.document"
+_XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' blob: data:; "
     "frame-ancestors 'none'; base-uri 'none'; form-action 'self'",
@@ -67,6 +71,11 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
     def in_worker(function: Callable[..., Any], *arguments: Any) -> Any:
         return pool.call(channel(function), function, *arguments)
 
+    def in_a_folder(function: Callable[..., Any], *arguments: Any) -> Any:
+        """The server owns the folder, as a worker that is stopped cannot clean up."""
+        with tempfile.TemporaryDirectory(prefix="designkit-", ignore_cleanup_errors=True) as folder:
+            return in_worker(function, folder, *arguments)
+
     @app.get("/")
     def page() -> str:
         return render_template("page.html", suffixes=",".join(SUFFIXES))
@@ -74,10 +83,21 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
     @app.get("/form")
     def form() -> Response:
         controls = {key[1:]: text for key, text in request.args.items() if key.startswith("_")}
-        given = _keys()
-        keys = choices.after_change(given, controls) if given else choices.starting()
-        html = render_template("form.html", **form_of(keys))
-        return jsonify(query=_query(keys), yaml=as_yaml(keys), form=html)
+        draft = Draft.of(_keys(), controls.get("memory", ""))
+        if not draft.values:
+            draft = choices.starting()
+        elif controls.get("changed"):
+            draft = choices.after_choice(draft, controls)
+        else:
+            draft = choices.after_typing(draft)
+        return jsonify(
+            query=_query(draft.keys),
+            yaml=as_yaml(draft.keys),
+            form=None if "typing" in controls else render_template("form.html", **form_of(draft)),
+            examples=sorted(draft.examples),
+            memory=draft.memory,
+            notes=" ".join(draft.notes),
+        )
 
     @app.post("/pasted")
     def pasted() -> Response:
@@ -104,9 +124,13 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
     def spec() -> Response:
         return _download(as_yaml(_keys()).encode(), "spec.yaml", "application/yaml")
 
+    @app.get("/scenarios.xlsx")
+    def sheet_to_fill_in() -> Response:
+        return _download(blank_sheet(Draft.of(_keys())), "scenarios.xlsx", _XLSX)
+
     @app.get("/report.docx")
     def report() -> Response:
-        return _download(in_worker(work.report, _keys()), "sample-size.docx", _DOCX)
+        return _download(in_a_folder(work.report, _keys()), "sample-size.docx", _DOCX)
 
     @app.post("/verify")
     def verify() -> Response:
@@ -125,7 +149,7 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
             raise InvalidInputError(f"a sheet's name ends in {listed(SUFFIXES, 'or')}.")
         name = (secure_filename(path.stem)[:80] or "sheet") + path.suffix.lower()
         audit = request.form.get("action") == "audit"
-        found = in_worker(work.sheet, name, upload.read(), request.form.get("keep", ""), audit)
+        found = in_a_folder(work.sheet, name, upload.read(), request.form.get("keep", ""), audit)
         return jsonify(html=render_template("sheet.html", **found), csv=found["csv"])
 
     return app

@@ -7,4 +7,4 @@ from designkit.web import choices, work
 
 with suppress(Exception):  # if a plugin is broken, the workers only start more slowly
     vocabulary()
-    work.figure(choices.starting())
+    work.figure(choices.starting().keys)

@@ -1,7 +1,6 @@
 """What the page asks for. Each function runs in a worker, and calls the Python API."""
 
 import io
-import tempfile
 from collections.abc import Iterable
 from contextlib import chdir
 from itertools import islice
@@ -9,23 +8,21 @@ from pathlib import Path
 from typing import Any
 
 from designkit import api
-from designkit.contract import figures
+from designkit.contract.common_keys import STATED
 from designkit.contract.errors import InvalidInputError
 from designkit.presenting.documents import plots
-from designkit.presenting.documents.paragraph import checklist, paragraphs
-from designkit.presenting.documents.report import heading_of
 from designkit.presenting.tables import layout
 from designkit.presenting.tables.formats import FORMATS
 from designkit.presenting.tables.layout import Grid
-from designkit.presenting.tables.terminal import answer_lines
 from designkit.presenting.tables.verdicts import resized_keys, simulated_rates
 from designkit.reading.objects import read_object
 from designkit.reading.options import Reading
 from designkit.reading.sources import read_paths
 from designkit.solving.results import Results
-from designkit.solving.solution import Solution
 from designkit.web.address import Keys, as_spec
-from designkit.web.cautions import cautions
+from designkit.web.answer import answer_of
+from designkit.web.outline import catalogue_for
+from designkit.web.typing_aids import ambiguities
 from designkit.web.worker_pool import reported_progress
 
 MOST_IN_A_GRID, MOST_TO_VERIFY, MOST_IN_A_SHEET, ROWS_SHOWN = 500, 20, 5000, 200
@@ -45,39 +42,11 @@ def _spec(keys: Keys, most: int = MOST_IN_A_GRID) -> dict[str, Any]:
 
 
 def answer(keys: Keys) -> dict[str, Any]:
-    """Errors are grouped by the key that they concern. Those with no key are under ""."""
-    results = api.run(_spec(keys))
-    solved = [result for result in results if not result.error]
-    notes = layout.remarks(results)
-    faults = {k: x for each in results if each.error for k, x in each.error.faults.items()}
-    errors: dict[str, list[str]] = {}
-    for text in (text for kind, text in notes if kind == "Error"):
-        line = max((line for line in faults if text.startswith(line)), key=len, default="")
-        key, message = faults.get(line, (None, ""))
-        errors.setdefault(key or "", []).append(message + text.removeprefix(line))
-    found: dict[str, Any] = {
-        "errors": errors,
-        "warnings": [text for kind, text in notes if kind == "Warning"][:12],
-    }
-    if not solved:
-        return found
-    solution = Solution.of(solved[0])
-    found["warnings"][:0] = cautions(solution.catalogue, keys)
-    found |= {"paragraphs": paragraphs(results), "solved": True}
-    if len(results) > 1:
-        grid = layout.grid_table(results)
-        return found | {
-            "table": grid._replace(header=[heading_of(x, solution) for x in grid.header])
-        }
-    outputs, unknown = solution.result.outputs, str(solution.result.solved)
-    keys_found = solution.catalogue.size_keys if solution.question.is_size else [unknown]
-    given = next((f"{k}={figures.figure(outputs[k], 4)}" for k in keys_found if k in outputs), "")
-    return found | {
-        "lines": list(answer_lines(solution)),
-        "table": next((table for _, table in layout.own_tables(solution)), None),
-        "checklist": [] if solution.model.conditional else checklist(solution),
-        "found": given,
-    }
+    catalogue = catalogue_for(keys)
+    if unclear := list(ambiguities(catalogue, keys) if catalogue else ()):
+        return {"errors": {error.key: [error.message] for error in unclear}}
+    is_stated = any(key.startswith(STATED) for key in keys)
+    return answer_of((api.audit if is_stated else api.run)(_spec(keys)), keys)
 
 
 def figure(keys: Keys) -> bytes:
@@ -91,10 +60,9 @@ def figure(keys: Keys) -> bytes:
     return plots.saved(page, "svg")
 
 
-def report(keys: Keys) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
-        api.report(_spec(keys), Path(folder, "report.docx"))
-        return Path(folder, "report.docx").read_bytes()
+def report(folder: str, keys: Keys) -> bytes:
+    api.report(_spec(keys), Path(folder, "report.docx"))
+    return Path(folder, "report.docx").read_bytes()
 
 
 def verification(keys: Keys, resize: bool = False) -> dict[str, Any]:
@@ -111,9 +79,9 @@ def verification(keys: Keys, resize: bool = False) -> dict[str, Any]:
     return {"table": Grid(rows[0], rows[1:]), "notes": notes}
 
 
-def sheet(name: str, content: bytes, keep: str, audit: bool) -> dict[str, Any]:
+def sheet(folder: str, name: str, content: bytes, keep: str, audit: bool) -> dict[str, Any]:
     """``name`` is a plain file name, which the results give as their source."""
-    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+    with chdir(folder):
         Path(name).write_bytes(content)
         _check_count(read_paths([name], Reading.of([keep], None)), MOST_IN_A_SHEET, "a sheet")
         results = (api.audit if audit else api.run)(name, keep=[keep])

@@ -13,11 +13,18 @@ SLOW = PLUGIN.replace(
 
 
 @pytest.fixture(scope="session")
-def address(tmp_path_factory):
+def served_from(tmp_path_factory):
     folder = tmp_path_factory.mktemp("served")
     (folder / "mine.py").write_text(SLOW)
+    (folder / "temporary").mkdir()
+    return folder
+
+
+@pytest.fixture(scope="session")
+def address(served_from):
+    settings = {"cwd": served_from, "env": os.environ | {"TMPDIR": str(served_from / "temporary")}}
     command = [*COMMAND, "serve", "--port", "0", "--no-browser", "--plugin", "mine.py"]
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as server:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **settings) as server:
         try:
             yield re.search(r"http://\S+:\d+", server.stdout.readline())[0]
         finally:

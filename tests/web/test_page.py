@@ -1,9 +1,12 @@
 """The page in Chromium, driven as a user drives it."""
 
 import json
+import random
 import zipfile
+from pathlib import Path
 
 import pytest
+import yaml
 from playwright.sync_api import expect
 from support import SPECS
 
@@ -38,7 +41,7 @@ def test_the_answer_curve_paragraph_and_spec_follow_the_typing(page):
 def test_from_what_they_know_to_a_stacked_design_and_another_unknown(page):
     page.goto("/")
     page.get_by_label("The outcome", exact=True).select_option("Yes or no")
-    expect(page.locator("#f-test")).to_have_value("two-proportions")
+    expect(page.locator("#f-_test")).to_have_value("two-proportions")
     page.get_by_label("Cluster", exact=True).check()
     answers(page, "clusters per group")
     page.get_by_label("Group-sequential").check()
@@ -64,7 +67,7 @@ def test_an_error_stands_beside_its_field_even_a_folded_one(page):
         "80 is not between 0 and 1. Write 0.8 or 80%."
     )
     expect(page.locator("#figure")).to_be_hidden()
-    expect(page.locator("#f-ratio")).to_be_hidden()
+    expect(page.locator("#f-losses")).to_be_hidden()
     page.goto(f"{TRIAL}&alpah=0.01")
     expect(page.locator("#e-alpah")).to_contain_text("Did you mean alpha?")
 
@@ -109,7 +112,7 @@ def test_the_report_verify_and_a_sheet(page):
 def test_an_outsiders_test_appears_and_a_slow_one_blocks_nothing(page):
     page.goto("/")
     page.get_by_label("The outcome", exact=True).select_option("Something else")
-    expect(page.locator("#f-test")).to_have_value("mine")
+    expect(page.locator("#f-_test")).to_have_value("mine")
     answers(page, "63 subjects per group")
     for noise in range(1, 9):  # more than the server has threads for
         page.locator("#f-noise").evaluate("x => x.closest('details').open = true")
@@ -140,7 +143,7 @@ def test_by_keyboard_in_a_narrow_window(page):
     page.set_viewport_size({"width": 360, "height": 700})
     page.goto(TRIAL)
     answers(page, "123")
-    for _ in range(20):
+    for _ in range(30):
         page.keyboard.press("Tab")
         if page.evaluate("document.activeElement.id") == "f-sd":
             break
@@ -151,3 +154,98 @@ def test_by_keyboard_in_a_narrow_window(page):
     expect(page.locator("#f-looks")).to_be_visible()
     expect(page.locator("#d-group-sequential")).to_be_focused()
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def settled(page):
+    expect(page.locator("#results")).not_to_have_attribute("aria-busy", "true")
+    return yaml.load(page.locator("#yaml").input_value(), yaml.BaseLoader)
+
+
+def test_an_example_is_no_typed_value_in_the_field_the_answer_the_spec_or_the_report(page):
+    page.goto("/")
+    answers(page, "Still examples: difference in means (5), standard deviation (12) and power")
+    delta = page.locator("#f-delta")
+    expect(delta).to_have_value("")
+    expect(delta).to_have_attribute("placeholder", "example: 5")
+    expect(delta).to_have_css("border-top-style", "dashed")
+    delta.fill("5")
+    answers(page, "Still examples: standard deviation (12) and power")
+    expect(delta).to_have_css("border-top-style", "solid")
+    assert settled(page)["still_examples"] == ["sd", "power"]
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Word report").click()
+    assert b"example" in zipfile.ZipFile(download.value.path()).read("word/document.xml")
+    page.locator("#f-power").fill("0.9")
+    page.get_by_label("Find").select_option("power")
+    answers(page, "Power 0.")
+    page.reload()
+    page.get_by_label("Find").select_option("size")
+    answers(page, "(target 0.9)")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_after_any_choices_each_value_was_typed_or_follows_or_is_marked(page, seed):
+    rng, typed = random.Random(seed), set()
+    page.goto("/")
+    answers(page, "subjects")
+    for _ in range(14):
+        for field in page.locator("input[data-example]:visible").all():
+            example = field.get_attribute("data-example")
+            if not field.input_value() and rng.random() < 0.8 and example[0] not in "[{":
+                nudged = float(example) * rng.uniform(1.01, 1.05)
+                text = f"{nudged:.0f}" if example.isdigit() else f"{nudged:.4g}"
+                _act(page, field.fill, text)
+                typed.add((field.get_attribute("name"), text))
+        before, solved = settled(page), _solved(page)
+        name, action = _a_choice(page, rng)
+        _act(page, *action)
+        after = settled(page)
+        marked = after.pop("still_examples", [])
+        for key, value in after.items():
+            is_chosen = key in ("test", "endpoint", "design", "solve", "alternative", "study_type")
+            if is_chosen or key in marked or (key, str(value)) in typed:
+                continue
+            # It follows from typed values: it is the last answer, or it gives the same study.
+            if solved and key in solved.outputs and name in ("_unknown", "_start"):
+                assert float(value) == pytest.approx(solved.outputs[key], rel=1e-4)
+                assert "still_examples" not in before
+            else:
+                assert name.startswith("_form"), (key, before, after)
+                if solved and {*marked} <= {*before.get("still_examples", ())}:
+                    again = _solved(page).outputs[solved.aim]
+                    assert again == pytest.approx(solved.outputs[solved.aim], rel=1e-3)
+            typed.add((key, str(value)))
+
+
+def _act(page, action, *arguments):
+    with page.expect_response("**/answer?*"):
+        action(*arguments)
+    settled(page)
+
+
+def _solved(page):
+    Path("spec.yaml").write_text(page.locator("#yaml").input_value(), "utf-8")
+    (result,) = dk.run("spec.yaml")
+    return None if result.error else result
+
+
+def _a_choice(page, rng):
+    kinds = (
+        *["select[name^=_form]"] * 3,
+        *["#f-_unknown"] * 2,
+        "#f-alternative, #f-_aim",
+        "#f-_kind, #f-_groups, #f-_test",
+        "[type=radio]:not(:checked)",
+        ".designs [type=checkbox]",
+    )
+    while True:
+        controls = page.locator(rng.choice(kinds)).all()
+        if not controls:
+            continue
+        control = rng.choice(controls)
+        name = control.get_attribute("name")
+        if name in ("_start", "design"):
+            return name, (control.click,)
+        others = control.evaluate("x => [...x.options].filter(o => !o.selected).map(o => o.value)")
+        if others:
+            return name, (control.select_option, rng.choice(others))

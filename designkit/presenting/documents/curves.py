@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from designkit.contract.aims import ASSURANCE, POWER
+from designkit.contract.effects import benefit_side
 from designkit.contract.errors import InvalidInputError, listed
 from designkit.numerics.arrays import Array, Columns, length, spread
 from designkit.presenting.wording import label_of, sentence, words_of
@@ -164,3 +165,15 @@ def assumptions(solution: Solution, values: Columns) -> dict[str, Array]:
         for key, power in outputs.items()
         if key.startswith("power_")
     }
+
+
+def on_the_side_of_harm(solution: Solution, values: Columns | None = None) -> Array:
+    """At a look: where the data so far are worse than the null value, in a known direction."""
+    values = solution.values if values is None else values
+    with np.errstate(all="ignore"):
+        study = solution.model.study(values)
+        effect, trial, interim = study.effect, study.trial, study.abilities.interim
+        if effect is None or interim is None or effect.unsigned:
+            return np.zeros(length(values), dtype=bool)
+        side = solution.model.sides.better or effect.better or benefit_side(effect, trial)
+        return spread(side * interim(study.test, study.seen)[0], length(values)) < 0

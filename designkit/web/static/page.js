@@ -10,6 +10,7 @@ const form = byId("form");
 const pageId = String(Math.random());
 const latest = {};
 let found = "";
+let memory = ""; // own values that the scenario does not use at present
 let errors = {};
 let timer;
 let lastEdit = {};
@@ -85,7 +86,6 @@ async function showFigure(query) {
 async function showAnswer(query) {
   latest.verify?.abort();
   byId("verdict").replaceChildren();
-  byId("results").setAttribute("aria-busy", "true");
   showFigure(query);
   const answer = await request("answer", `/answer?${query}`);
   ({ errors } = answer);
@@ -99,25 +99,45 @@ async function showAnswer(query) {
 function updateHistory(query, editing) {
   const same = editing && editing === lastEdit.editing && Date.now() - lastEdit.at < ONE_EDIT;
   const replaces = same || editing === null || `?${query}` === location.search;
-  history[replaces ? "replaceState" : "pushState"](null, "", `/?${query}`);
+  history[replaces ? "replaceState" : "pushState"](memory, "", `/?${query}`);
   lastEdit = { editing, at: Date.now() };
 }
 
 // `editing` is the field that the user is typing in, which is not redrawn. It is null on loading.
 async function show(query, editing) {
-  const state = await request("form", `/form?${query}`);
+  const typing = editing && editing !== "yaml" ? { _typing: 1 } : {};
+  found = "";
+  byId("results").setAttribute("aria-busy", "true");
+  const controls = new URLSearchParams({ _memory: memory, ...typing });
+  const state = await request("form", `/form?${query}&${controls}`);
+  ({ memory } = state);
   updateHistory(state.query, editing);
-  if (!editing || editing === "yaml") showForm(state.form);
+  if (state.form) showForm(state.form);
+  markExamples(state.examples);
+  byId("notes").textContent = state.notes;
   if (editing !== "yaml") {
     byId("yaml").value = state.yaml;
     byId("yaml-note").replaceChildren();
   }
   byId("download-yaml").href = `/spec.yaml?${state.query}`;
+  byId("download-sheet").href = `/scenarios.xlsx?${state.query}`;
   await showAnswer(state.query);
 }
 
+// An example is in use while its field is empty, unless another field has taken its place.
+function markExamples(names) {
+  for (const field of form.querySelectorAll("[data-example]")) {
+    field.classList.toggle("example", names.includes(field.name));
+    field.classList.toggle("unused", !names.includes(field.name));
+  }
+}
+
 function fromForm(more = {}) {
-  return new URLSearchParams([...new FormData(form), ...Object.entries(more)]);
+  const fields = new FormData(form);
+  const examples = [...form.querySelectorAll("[data-example]")].filter((each) => !each.value.trim());
+  for (const each of examples) fields.set(each.name, each.dataset.example);
+  fields.set("still_examples", examples.map((each) => each.name).join(", "));
+  return new URLSearchParams([...fields, ...Object.entries(more)]);
 }
 
 function afterTypingPause(action) {
@@ -127,11 +147,12 @@ function afterTypingPause(action) {
 
 form.addEventListener("submit", (event) => event.preventDefault());
 form.addEventListener("input", ({ target }) => {
-  if (target.matches("select, [type=checkbox]")) {
+  if (target.matches("select, [type=checkbox], [type=radio]")) {
     clearTimeout(timer);
     const change = { _changed: target.name.replace(/^_/, ""), _found: found };
     show(fromForm(change), "").catch(showErrorIn("answer"));
   } else {
+    found = "";
     afterTypingPause(() => show(fromForm(), target.id).catch(showErrorIn("answer")));
   }
 });
@@ -142,6 +163,7 @@ async function readYaml() {
     Object.assign(document.createElement("a"), { href: `/?${query}`, textContent: name }));
   const several = ["The first of these scenarios is shown:", ...links];
   byId("yaml-note").replaceChildren(...(links.length > 1 ? several : []));
+  memory = "";
   await show(scenarios[0].query, "yaml");
 }
 
@@ -176,7 +198,9 @@ async function readSheet() {
   byId("sheet").textContent = "Working...";
   const { html, csv } = await request("sheet", "/sheet", { body: new FormData(byId("upload")) });
   byId("sheet").innerHTML = html;
-  byId("download-csv").href = URL.createObjectURL(new Blob([csv], { type: "text/csv" }));
+  const addressOf = (...parts) => URL.createObjectURL(new Blob(parts, { type: "text/csv" }));
+  byId("download-csv").href = addressOf(csv);
+  byId("download-for-excel").href = addressOf("\ufeff", csv); // the mark tells Excel of UTF-8
 }
 
 byId("upload").addEventListener("submit", (event) => event.preventDefault());
@@ -190,7 +214,11 @@ addEventListener("drop", (event) => {
   readSheet().catch(showErrorIn("sheet"));
 });
 
-const fromAddress = () => show(location.search.slice(1), null).catch(showErrorIn("answer"));
+function fromAddress() {
+  memory = history.state ?? "";
+  show(location.search.slice(1), null).catch(showErrorIn("answer"));
+}
+
 addEventListener("popstate", fromAddress);
 document.querySelector("header a").addEventListener("click", (event) => {
   event.preventDefault(); // following the link would add an entry to the browser's history

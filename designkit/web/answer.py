@@ -1,0 +1,140 @@
+"""What the page says of a scenario: its answer, its verdict, and what to be careful of."""
+
+from collections.abc import Iterator
+from typing import Any
+from urllib.parse import urlencode
+
+import numpy as np
+
+from designkit.contract.effects import benefit_side
+from designkit.contract.errors import listed
+from designkit.contract.figures import figure, percent
+from designkit.presenting import adequacy, wording
+from designkit.presenting.documents import curves
+from designkit.presenting.documents.paragraph import checklist, paragraphs
+from designkit.presenting.documents.report import heading_of
+from designkit.presenting.tables import layout
+from designkit.presenting.tables.layout import Grid
+from designkit.presenting.tables.terminal import answer_lines
+from designkit.questions.examples import examples_in
+from designkit.solving.results import Result, Results
+from designkit.solving.solution import Solution
+from designkit.web.address import Keys
+from designkit.web.outline import label_of
+from designkit.web.typing_aids import as_in_a_field
+
+_MOST_WARNINGS = 12
+_ASSUMPTIONS = {
+    "planned": "The planned effect",
+    "trend": "The trend so far",
+    "no effect": "The null hypothesis",
+    "predictive": "Any effect, weighted by the data so far",
+}
+_VERDICTS = {
+    "reproduced": "These assumptions give what is stated.",
+    "reproduced-otherwise": "What is stated follows under another convention: {}.",
+    "not-reproduced": "No usual convention gives what is stated from these assumptions.",
+}
+
+
+def answer_of(results: Results, keys: Keys) -> dict[str, Any]:
+    solved = [result for result in results if not result.error]
+    of_examples = {
+        text
+        for result in solved
+        for text, kind in zip(result.warnings, result.warning_kinds, strict=True)
+        if kind == "example"
+    }
+    notes = layout.remarks(results)
+    warnings = [x for kind, x in notes if kind == "Warning" and not x.startswith((*of_examples,))]
+    found: dict[str, Any] = {"errors": _errors(results), "warnings": warnings[:_MOST_WARNINGS]}
+    if not solved:
+        return found
+    solution = Solution.of(solved[0])
+    found["warnings"][:0] = _cautions(solution, keys)
+    found |= {"paragraphs": paragraphs(results), "solved": True}
+    found["examples"] = listed(
+        f"{label_of(solution.catalogue, keys, key)} ({as_in_a_field(keys[key])})"
+        for key in examples_in(keys)
+    )
+    if len(results) > 1:
+        judged = [
+            k for k in (f"{solution.result.aim}_at_stated", "adequacy") if k in solved[0].outputs
+        ]
+        grid = layout.grid_table(results, [*layout.answer_keys(solved), *judged] if judged else ())
+        header = [heading_of(each, solution) for each in grid.header]
+        return found | {"table": grid._replace(header=header)}
+    return found | {
+        "lines": _lines(solution),
+        "adequacy": solution.result.outputs.get("adequacy"),
+        "assumptions": _under_each_assumption(solution),
+        "table": next((table for _, table in layout.own_tables(solution)), None),
+        "checklist": [] if solution.model.conditional else checklist(solution),
+        "found": _as_given_values(solution),
+    }
+
+
+def _errors(results: Results) -> dict[str, list[str]]:
+    """By the key that they concern. Those with no key are under ""."""
+    faults = {k: x for each in results if each.error for k, x in each.error.faults.items()}
+    errors: dict[str, list[str]] = {}
+    for text in (text for kind, text in layout.remarks(results) if kind == "Error"):
+        line = max((line for line in faults if text.startswith(line)), key=len, default="")
+        key, message = faults.get(line, (None, ""))
+        errors.setdefault(key or "", []).append(message + text.removeprefix(line))
+    return errors
+
+
+def _lines(solution: Solution) -> list[str]:
+    """A stated size's verdict comes first, as that is the question."""
+    result, lines = solution.result, list(answer_lines(solution))
+    stated = " ".join(adequacy.sentences(result, wording.aim_label(solution)))
+    if stated:
+        lines = [stated, *(line for line in lines if line != stated)]
+        lines[1] = f"Needed: {lines[1]}" if solution.question.is_size else lines[1]
+    return [*lines, *_verdict(result)]
+
+
+def _verdict(result: Result) -> Iterator[str]:
+    if text := _VERDICTS.get(result.outputs.get("verdict", "")):
+        yield text.format(result.outputs.get("reproduced_by"))
+
+
+def _under_each_assumption(solution: Solution) -> Grid | None:
+    if not solution.model.conditional:
+        return None
+    chances = curves.assumptions(solution, solution.values)
+    rows = [
+        [_ASSUMPTIONS.get(name, wording.sentence(name)), percent(float(chance[0]))]
+        for name, chance in chances.items()
+    ]
+    return Grid(["If the data to come follow", "Conditional power"], rows) if rows else None
+
+
+def _as_given_values(solution: Solution) -> str:
+    """The answer, for when another key becomes the unknown."""
+    question, outputs = solution.question, solution.result.outputs
+    keys = [*solution.catalogue.size_keys, question.unknown]
+    values = {key: outputs[key] for key in keys if key in outputs}
+    return urlencode({key: x if isinstance(x, int) else f"{x:.5g}" for key, x in values.items()})
+
+
+def _cautions(solution: Solution, keys: Keys) -> Iterator[str]:
+    study, catalogue = solution.study, solution.catalogue
+    effect = study.effect
+    if effect and solution.model.conditional and curves.on_the_side_of_harm(solution)[0]:
+        also = " A two-sided conditional power also counts the chance of showing harm."
+        yield "What was seen so far lies on the side of harm." + also * study.trial.two_sided
+    elif effect and solution.model.sides.written == "non-inferiority":
+        is_assumed = solution.question.unknown not in catalogue.with_role("effect")
+        better_by = effect.distance_from(effect.null) * benefit_side(effect, study.trial)
+        if is_assumed and not solution.model.conditional and np.all(better_by > 1e-9):
+            yield (
+                f"This assumes that the treatment is better, with {wording.article(effect.label)} "
+                f"of {figure(float(np.ravel(effect.value)[0]), 4)}, which makes the study smaller. "
+                "Most studies of non-inferiority assume no difference."
+            )
+    for design in catalogue.designs:
+        if design.example and keys.keys().isdisjoint(design.parameters):
+            labels = (design.parameters[key].label for key in design.example)
+            yield f"The design {design.name} changes nothing until you give the {listed(labels)}."

@@ -1,0 +1,122 @@
+"""From the values of some keys to those of others that describe the same study."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from designkit.contract.errors import InvalidInputError
+from designkit.contract.parameters import Identity, Parameter
+from designkit.contract.values import read_value
+from designkit.numerics.arrays import Array
+from designkit.numerics.roots import find_root
+from designkit.registry.catalogue import Catalogue
+from designkit.web.address import Keys, as_spec, as_text
+
+_DIGITS = 6
+
+
+class _Rule(NamedTuple):
+    key: str
+    sources: tuple[str, ...]
+    value: Callable[[Mapping[str, Any]], Any]
+
+    @classmethod
+    def of(cls, identity: Identity) -> "_Rule":
+        sources = tuple(identity.sources.split())
+        return cls(identity.key, sources, lambda known: identity.value(*map(known.get, sources)))
+
+    @property
+    def keys(self) -> set[str]:
+        return {self.key, *self.sources}
+
+    def agrees(self, key: str, known: Mapping[str, Any]) -> bool:
+        """With the new value of this key. A list is not fixed by one number that comes from it."""
+        if key not in self.keys or self.keys - known.keys():
+            return True
+        if key != self.key and np.ndim(known[self.key]):
+            return True
+        return bool(np.allclose(self.value(known), known[self.key], rtol=1e-7, atol=1e-12))
+
+
+def consequences(catalogue: Catalogue, keys: Keys, in_use: Collection[str]) -> Keys:
+    """Every other key whose value follows from these. A grid or a prior gives none."""
+    known, rules = _numbers(catalogue, keys), list(_rules(catalogue, in_use))
+    found: Keys = {}
+    while step := _next_step(catalogue, rules, known):
+        key, known[key] = step
+        found[key] = as_text(_rounded(known[key]))
+    return {key: text for key, text in found.items() if key not in keys}
+
+
+def are_equal(catalogue: Catalogue, key: str, first: str, second: str) -> bool:
+    """To the digits that a conversion keeps."""
+    values = [_numbers(catalogue, {key: text}).get(key, np.nan) for text in (first, second)]
+    same_shape = np.shape(values[0]) == np.shape(values[1])
+    return same_shape and bool(
+        np.allclose(values[0], values[1], rtol=10.0 ** (1 - _DIGITS), atol=0)
+    )
+
+
+def _rounded(value: Any) -> Any:
+    if np.ndim(value):
+        return list(map(_rounded, value))
+    return 0.0 if abs(value) < 1e-12 else float(f"{value:.{_DIGITS}g}")
+
+
+def _numbers(catalogue: Catalogue, keys: Keys) -> dict[str, Any]:
+    found = {}
+    for key, raw in as_spec(keys).items():
+        parameter = catalogue.parameters.get(key)
+        if parameter and parameter.kind in ("number", "numbers"):
+            with suppress(InvalidInputError):
+                found[key] = np.asarray(read_value(parameter, raw))[()]
+    return found
+
+
+def _rules(catalogue: Catalogue, in_use: Collection[str]) -> Iterator[_Rule]:
+    for plugin in (catalogue.test, *catalogue.designs):
+        for identity in plugin.identities:
+            rule = _Rule.of(identity)
+            is_ours = all(catalogue.owners.get(key) is plugin for key in rule.keys)
+            if is_ours and {*identity.unless.split()}.isdisjoint(in_use):
+                yield rule
+    for key, instead in catalogue.stand_ins.items():
+        if instead.key in catalogue.own:
+            yield _Rule(instead.key, (key, *instead.needs), instead.value)
+
+
+def _next_step(
+    catalogue: Catalogue, rules: list[_Rule], known: dict[str, Any]
+) -> tuple[str, Any] | None:
+    """A value that one rule gives, and with which all the others agree."""
+    for rule in rules:
+        missing = rule.keys - known.keys()
+        if len(missing) != 1:
+            continue
+        parameter = catalogue.parameters[key := missing.pop()]
+        with suppress(Exception), np.errstate(all="ignore"):  # a plugin can raise anything
+            value = rule.value(known) if key == rule.key else _root(rule, parameter, known)
+            then = known | {key: value}
+            if np.all(parameter.admits(value)) and all(each.agrees(key, then) for each in rules):
+                return key, value
+    return None
+
+
+def _root(rule: _Rule, parameter: Parameter, known: dict[str, Any]) -> float:
+    """NaN, unless just one value in the key's domain fits."""
+
+    def excess(x: Array, _rows: Array | None = None) -> Array:
+        return np.asarray(rule.value(known | {parameter.name: x}) - known[rule.key])
+
+    reach = np.concatenate([[0], np.logspace(-12, 12, 25)])
+    points = np.concatenate([-reach, reach, parameter.low + reach, parameter.high - reach])
+    points = np.unique(points[parameter.admits(points)])
+    signs = np.sign(excess(points))
+    exact, crossings = np.flatnonzero(signs == 0), np.flatnonzero(signs[:-1] * signs[1:] < 0)
+    if parameter.kind != "number" or exact.size + crossings.size != 1:
+        return np.nan
+    if exact.size:
+        return float(points[exact[0]])
+    return find_root(excess, points[crossings[0]], points[crossings[0] + 1], tolerance=0).item()

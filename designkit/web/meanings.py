@@ -1,0 +1,28 @@
+"""When a key's value means the same in two scenarios."""
+
+from designkit.contract.common_keys import MARGIN_KEYS, STATED
+from designkit.registry.catalogue import Catalogue
+from designkit.web.address import Keys
+from designkit.web.outline import example_effect, inner_test, with_defaults
+
+
+def meanings_of(catalogue: Catalogue, keys: Keys, unknown: str) -> dict[str, str]:
+    """For each key that applies, a text that changes when its value would mean something else."""
+    known, test = with_defaults(catalogue, keys | {unknown: ""}), inner_test(catalogue, keys)
+    effect, alternative = example_effect(catalogue, keys, [unknown]), known.get("alternative")
+    scale = effect.label if effect else test.name
+    hypothesis = "limit" if alternative in ("non-inferiority", "equivalence") else alternative
+    found = {}
+    for key, parameter in catalogue.parameters.items():
+        sense: object = ""
+        if key in MARGIN_KEYS:
+            sense = scale, hypothesis
+        elif key in (catalogue.aim.key, "beta"):
+            sense = catalogue.test.conditional if catalogue.aim.is_chance else scale
+        elif key in ("better", "direction") or (key in test.parameters and parameter.choices):
+            sense = test.name
+        elif key in catalogue.own or parameter.instead_of:
+            sense = parameter.label
+        if parameter.applies(known):
+            found[key] = f"{key} {sense}"
+    return found | {key: f"{key} " for key in keys if key.startswith(STATED)}

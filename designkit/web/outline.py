@@ -1,0 +1,193 @@
+"""What can be told of a scenario on the page without solving it."""
+
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from designkit.contract.abilities import TestAbilities, abilities_of, design_abilities
+from designkit.contract.aims import ASSURANCE, POWER, Aim
+from designkit.contract.common_keys import STATED
+from designkit.contract.effects import effect_of
+from designkit.contract.errors import DesignkitError, InvalidInputError
+from designkit.contract.names import choice_name
+from designkit.contract.parameters import Parameter
+from designkit.contract.records import Effect
+from designkit.contract.values import read_value
+from designkit.presenting.study_types import terms_of
+from designkit.questions.asking import ask
+from designkit.questions.grouping import numeric_columns
+from designkit.questions.question import Question
+from designkit.questions.scenario import Scenario
+from designkit.reading.grids import expand
+from designkit.reading.options import Reading
+from designkit.registry.catalogue import Catalogue, catalogue_of, find_catalogue, selector_keys
+from designkit.registry.plugins import registry
+from designkit.registry.stack import design_names
+from designkit.solving.by_side import by_side, with_open_unknown
+from designkit.solving.engine import model_of
+from designkit.web.address import Keys, as_spec
+
+SIZE = "size"
+
+
+def aims() -> dict[str, Aim]:
+    added = (design_abilities(each).aim for each in registry().classes("aim"))
+    return {aim.key: aim for aim in (POWER, ASSURANCE, *filter(None, added))}
+
+
+def designs_of(keys: Keys) -> list[str]:
+    return [choice_name(name) for name in design_names(keys.get("design", "")) if name]
+
+
+def catalogue_for(keys: Keys, aim: str | None = None) -> Catalogue | None:
+    """That of as much of the scenario as can be told. ``aim`` overrules the keys' own."""
+    if aim is not None:
+        keys = {key: text for key, text in keys.items() if key not in (*aims(), "solve")}
+        keys |= {"solve": aim} if aim in aims() else {}
+    without_design = {key: text for key, text in keys.items() if key != "design"}
+    for some in (keys, without_design, {"test": keys.get("test", "")}):
+        with suppress(DesignkitError):
+            return find_catalogue(as_spec(some))
+    return None
+
+
+@cache
+def key_that_names_a_test(test: str) -> str | None:
+    """Of a test that is built on another, as conditional power is on its endpoint."""
+    keys = selector_keys(test)
+    own = abilities_of(registry().find("test", test)).parameters if keys else {}
+    return next((key for key in keys if own[key].kind == "choice" and not own[key].choices), None)
+
+
+def inner_test(catalogue: Catalogue, keys: Keys) -> TestAbilities:
+    """The test that this one is built on, or else itself."""
+    if key := key_that_names_a_test(catalogue.test.name):
+        with suppress(DesignkitError):
+            return abilities_of(registry().find("test", with_defaults(catalogue, keys)[key]))
+    return catalogue.test
+
+
+def as_declared(catalogue: Catalogue, keys: Keys, key: str) -> Parameter:
+    """A key with the role and the null value that it has in the test that it comes from."""
+    own = catalogue.parameters[key]
+    if own.instead_of:
+        return own if own.role else as_declared(catalogue, keys, own.instead_of.key)
+    return inner_test(catalogue, keys).parameters.get(key, own)
+
+
+def label_of(catalogue: Catalogue, keys: Keys, key: str) -> str:
+    parameter = catalogue.parameter(key)
+    if parameter is None or key.startswith(STATED):
+        return "stated size" if key.startswith(f"{STATED}n") else key.replace("_", " ")
+    label = terms_of(inner_test(catalogue, keys), keys).label(parameter.label)
+    if parameter.observed and parameter.whole:
+        return f"{label} so far"
+    is_final = catalogue.test.conditional and key in catalogue.size_keys
+    return f"{label} at the end" if is_final else label
+
+
+def with_defaults(catalogue: Catalogue, keys: Keys) -> dict[str, Any]:
+    known: dict[str, Any] = dict(keys)
+    for key in keys.keys() & catalogue.parameters.keys():
+        if catalogue.parameters[key].kind == "choice":
+            with suppress(InvalidInputError):
+                known[key] = read_value(catalogue.parameters[key], keys[key])
+    known |= {"sequential": True} if any(x.stops_early for x in catalogue.designs) else {}
+    known |= {} if catalogue.test.sizes.groups else {"one_group": True}
+    for key, parameter in sorted(catalogue.parameters.items(), key=lambda x: bool(x[1].when)):
+        default = parameter.default(known) if callable(parameter.default) else parameter.default
+        if default is not None and parameter.applies(known):
+            known.setdefault(key, default)
+    return known
+
+
+def needs_a_margin(catalogue: Catalogue, keys: Keys) -> bool:
+    known = with_defaults(catalogue, keys)
+    if "margin" not in catalogue.parameters:
+        return False
+    has_limits = known.keys() & {"margin_lower", "margin_upper"}
+    alternative = known.get("alternative")
+    return alternative == "non-inferiority" or (alternative == "equivalence" and not has_limits)
+
+
+def example_effect(
+    catalogue: Catalogue, keys: Keys, further: Collection[str] = ()
+) -> Effect | None:
+    """The test's effect, were these keys and the further ones at their examples."""
+    known = with_defaults(catalogue, keys) | dict.fromkeys(further)
+    known |= {each.key: None for key, each in catalogue.stand_ins.items() if key in known}
+    given: dict[str, Any] = {}
+    with suppress(Exception), np.errstate(all="ignore"):  # a plugin can raise anything
+        for key, parameter in catalogue.test.parameters.items():
+            if key not in known:
+                continue
+            if parameter.kind in ("choice", "flag"):
+                given[key] = read_value(parameter, known[key])
+            else:
+                typical = parameter.typical()
+                given[key] = np.float64(typical) if parameter.kind == "number" else typical
+        return effect_of(catalogue.test.declared(**given))
+    return None
+
+
+@cache
+def no_effect_values(test: TestAbilities) -> dict[str, float]:
+    """Each key that is a signed effect by itself, with its value when there is none."""
+    catalogue, found = catalogue_of(test.declared), {}
+    for form in (each.split() for each in (*test.forms, *test.added_forms)):
+        effect = example_effect(catalogue, {}, form)
+        for key in form if effect and not effect.unsigned else ():
+            own = test.parameters[key]
+            if effect and own.role == "effect" and np.allclose(own.typical(), effect.value):
+                found[key] = float(effect.null)
+    declared = {key: p.null for key, p in test.parameters.items() if p.null not in (None, p.low)}
+    return found | {key: float(null) for key, null in declared.items() if null is not None}
+
+
+def _question(keys: Keys) -> tuple[Question, dict[str, Any]]:
+    """Of a grid, that of its first cell."""
+    first = dict(next(expand(Scenario(as_spec(keys)), Reading())).values)
+    return ask(find_catalogue(first), first, frozenset()), first
+
+
+def unknown_of(catalogue: Catalogue, keys: Keys) -> str:
+    with suppress(DesignkitError):
+        question, _ = _question(keys)
+        if question.is_size and question.unknown not in catalogue.sizes.groups:
+            return SIZE
+        if not question.errors or "solve" in keys:
+            return question.unknown
+    return catalogue.aim.key if keys.keys() & catalogue.size_keys else SIZE
+
+
+def refusals(keys: Keys) -> list[DesignkitError]:
+    """The errors that need no search, and no power to be computed."""
+    try:
+        with np.errstate(all="ignore"):
+            return list(_refusals(*_question(keys)))
+    except DesignkitError as error:
+        return [error]
+    except Exception:  # a plugin can raise anything, and the answer will tell of it
+        return []
+
+
+def _refusals(question: Question, spec: dict[str, Any]) -> Iterator[DesignkitError]:
+    if question.errors:
+        yield from question.errors
+        return
+    cells = {written: [spec[written]] for written in question.numeric.values()}
+    values, unreadable = numeric_columns(question, cells, 1)
+    if unreadable:
+        yield from unreadable[0]
+        return
+    model = model_of(question)
+    values |= {key: np.full(1, np.nan) for key in question.open_keys}
+    values = model.completed(with_open_unknown(question, model, values))
+    for sided, _, _ in by_side(question, model, values):
+        for notice in sided.errors(values):
+            if np.any(notice.where):
+                yield InvalidInputError(notice.for_row(0), notice.key)
+                return

@@ -1,0 +1,74 @@
+"""The page's form without a browser: it sends what the script would send."""
+
+import designkit as dk
+from designkit.web import choices, starts, work
+from designkit.web.address import as_spec
+from designkit.web.draft import Draft
+from designkit.web.form import form_of
+
+
+class Form:
+    def __init__(self, **keys):
+        self.show(Draft.of(keys) if keys else choices.starting())
+
+    @classmethod
+    def of(cls, test, start="other"):
+        form, place = cls().choose("_start", start), starts.tests_for(start)[test]
+        for name, value in (("_kind", place.kind), ("_groups", place.groups), ("_test", test)):
+            form.choose(name, value)
+        return form
+
+    def show(self, draft):
+        self.draft, self.parts = draft, form_of(draft)
+        parts = ("opening", "main", "rare", "words")
+        self.fields = {field.name: field for part in parts for field in self.parts[part]}
+        return self
+
+    @property
+    def keys(self):
+        return self.draft.keys
+
+    def answer(self):
+        return work.answer(self.keys)
+
+    def result(self):
+        (result,) = dk.run(as_spec(self.keys))
+        assert not result.error, (self.keys, result.error)
+        return result
+
+    def type(self, **texts):
+        draft = self.draft.copy()
+        for key, text in texts.items():
+            assert key in self.fields
+            draft.put(key, str(text)) if text != "" else draft.drop(key)
+        return self.show(choices.after_typing(draft))
+
+    def own_the_examples(self):
+        return self.type(**{key: self.keys[key] for key in self.draft.examples})
+
+    def choose(self, name, value):
+        if name in self.fields and self.fields[name].value == value:
+            return self
+        draft = self.draft.copy()
+        controls = {key[1:]: field.value for key, field in self.fields.items() if key[0] == "_"}
+        controls |= {"start": self.parts["start"], "before": self.parts["hidden"]["_before"]}
+        controls["changed"] = name.removeprefix("_")
+        if name == "_unknown":
+            controls["found"] = self.answer().get("found", "")
+        if name[0] == "_":
+            assert name == "_start" or value in self.fields[name].options
+            controls[name[1:]] = value
+        else:
+            draft.put(name, value) if value else draft.drop(name)
+        return self.show(choices.after_choice(draft, controls))
+
+    def copy(self):
+        other = object.__new__(Form)
+        vars(other).update(vars(self))
+        return other
+
+    def menus(self):
+        return [field for name, field in self.fields.items() if name.startswith("_form")]
+
+    def designs(self):
+        return [each.name for each in form_of(self.draft)["designs"] if not each.placeholder]

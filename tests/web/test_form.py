@@ -1,0 +1,203 @@
+"""What the page's choices do to a scenario."""
+
+import io
+
+import openpyxl
+import pytest
+from forms import Form
+
+import designkit as dk
+from designkit.web import starts
+from designkit.web.address import as_spec, as_yaml, from_yaml
+from designkit.web.blank_sheet import blank_sheet
+from designkit.web.outline import catalogue_for
+
+TRIAL = {"test": "two-sample", "delta": "5", "sd": "12", "power": "0.9"}
+RESPONSE = {"test": "two-proportions", "p1": "10%", "p2": "0.2", "power": "0.9"}
+SURVIVAL = {"test": "log-rank", "median1": "15", "median2": "10", "power": "0.9"}
+SURVIVAL |= {"accrual_time": "20", "follow_up": "9"}
+
+
+def longest_menu(form):
+    return max(len(field.options or ()) for field in form.fields.values())
+
+
+@pytest.mark.parametrize("start", starts.STARTS)
+def test_each_start_opens_on_an_answer_of_marked_examples(start):
+    form = Form().choose("_start", start)
+    chosen = {"test", "endpoint", "alternative", "study_type"}
+    assert form.parts["start"] == start
+    assert form.draft.examples == form.draft.values.keys() - chosen
+    assert "example" in form.result().warning_kinds
+    assert form.answer()["examples"]
+    assert from_yaml(as_yaml(form.keys))[0].keys == form.keys
+
+
+@pytest.mark.parametrize("test", starts.tests_for("other"))
+def test_each_test_solves_in_each_design_and_aim_that_is_offered(test):
+    form = Form.of(test)
+    for name, options in (("design", form.designs()), ("_aim", form.fields["_aim"].options)):
+        for option in options:
+            changed = form.copy().choose(name, option)
+            parameters = catalogue_for(changed.keys).parameters
+            assert all(parameters[key].default is None for key in changed.draft.examples)
+            assert longest_menu(changed) <= 25
+            if option != "assurance" and (test, option) != ("rmst", "group-sequential"):
+                assert changed.result().test == test
+
+
+@pytest.mark.parametrize("test", starts.tests_for("interim"))
+def test_each_endpoint_has_a_look_with_short_menus(test):
+    form = Form.of(test, "interim")
+    assert form.result().solved == "power"
+    assert longest_menu(form) <= 25
+
+
+@pytest.mark.parametrize("test", starts.tests_for("no-worse"))
+def test_the_example_of_non_inferiority_has_no_true_difference(test):
+    keys = Form.of(test, "no-worse").draft.values
+    plain = {k: x for k, x in keys.items() if k not in ("margin", "better", "alternative", "power")}
+    size = catalogue_for(keys).size_keys[0]
+    assert dk.solve(**plain, **{size: 500}).outputs["power"] == pytest.approx(0.05, abs=0.002)
+
+
+def test_a_design_that_would_be_refused_is_not_offered():
+    assert {"two-stage", "repeated-measures"}.isdisjoint(Form(**RESPONSE).designs())
+    assert "cluster" in Form(**RESPONSE).designs()
+    assert "cluster" not in Form(**RESPONSE, method="fisher").designs()
+
+
+def test_non_inferiority_takes_the_place_of_an_example_and_not_of_a_typed_value():
+    form = Form().type(sd=12, power=0.8).choose("alternative", "non-inferiority").type(margin=3)
+    assert form.result().outputs["n_per_group"] == 253  # statsmodels: 252.1
+    form = Form(**TRIAL).choose("_start", "no-worse").type(margin=3)
+    assert form.keys["delta"] == "5"
+    assert "assumes that the treatment is better" in form.answer()["warnings"][0]
+    assert form.choose("alternative", "").keys == TRIAL
+    assert form.choose("alternative", "non-inferiority").keys["margin"] == "3"
+
+
+def test_a_margin_is_not_carried_to_another_scale():
+    form = Form(**RESPONSE, alternative="non-inferiority", margin="0.05", better="lower")
+    assert "margin" in form.choose("_form0", "p2 risk_ratio").draft.examples
+    assert form.choose("_form0", "p1 p2").draft.own["margin"] == "0.05"
+
+
+def test_another_unknown_and_back_changes_nothing():
+    form = Form(**TRIAL)
+    for unknown in ("power", "delta", "ratio", "alpha", "sd", "size"):
+        assert form.choose("_unknown", unknown).fields["_unknown"].value == unknown
+        assert form.result().outputs["n_total"] == 246
+    assert form.keys == TRIAL
+    form = Form(test="two-sample", delta="5", sd="12", n_per_group="123")
+    assert form.choose("_unknown", "size").draft.examples == {"power"}
+
+
+def test_another_test_aim_or_design_and_back_changes_nothing():
+    keys = TRIAL | {"design": "cluster", "icc": "0.07", "cluster_size": "9", "cluster_cv": "0.3"}
+    form = Form(**keys)
+    for name, there, back in (
+        ("_kind", "binary", "continuous"),
+        ("design", "", "cluster"),
+        ("_aim", "half_width", "power"),
+        ("_aim", "assurance", "power"),
+        ("_start", "stated", "compare"),
+    ):
+        assert form.choose(name, there).keys != keys
+        assert form.choose(name, back).keys == keys
+
+
+@pytest.mark.parametrize(
+    ("keys", "menu", "option", "expected"),
+    [
+        (RESPONSE, "_form0", "p2 risk_ratio", {"risk_ratio": "0.5"}),
+        (RESPONSE, "_form0", "odds_ratio p2", {"odds_ratio": "0.444444"}),
+        (RESPONSE, "_form0", "p2 reduction", {"reduction": "0.5"}),
+        (TRIAL, "_form0", "effect_size", {"effect_size": "0.416667"}),
+        (SURVIVAL, "_form0", "hazard_ratio", {"hazard_ratio": "0.666667"}),
+        (SURVIVAL, "_form1", "hazard2", {"hazard_ratio": "0.666667", "hazard2": "0.0693147"}),
+    ],
+)
+def test_typed_values_are_converted_and_come_back_as_typed(keys, menu, option, expected):
+    form = Form(**keys)
+    assert expected.items() <= form.choose(menu, option).draft.own.items()
+    for each in Form(**keys).menus():
+        form.choose(each.name, each.value)
+    assert form.keys == keys
+
+
+@pytest.mark.parametrize(
+    "test",
+    [
+        *("two-sample", "t-mean", "crossover", "lognormal", "signed-rank", "rank-sum", "rates"),
+        *("two-proportions", "proportion", "mcnemar", "one-arm-survival"),
+    ],
+)
+def test_each_form_of_a_test_gives_the_same_study(test):
+    form = Form.of(test).own_the_examples()
+    size, (menu,) = form.result().outputs["n_total"], form.menus()
+    for option in (each for each in menu.options if "pilot" not in each):
+        assert form.copy().choose(menu.name, option).result().outputs["n_total"] == size
+
+
+def test_what_does_not_follow_is_an_example():
+    form = Form(test="two-sample", delta="5", sd1="9", sd2="14", power="0.9")
+    assert form.choose("_form0", "delta sd").draft.examples == {"sd"}
+    assert Form(**TRIAL).choose("_form0", "mu1 mu2 sd").draft.examples == {"mu1", "mu2"}
+    form = Form(**SURVIVAL, shape="2")
+    assert form.choose("_form0", "hazard_ratio").draft.examples == {"hazard_ratio"}
+
+
+def test_an_example_gives_way_to_another_key_for_the_same_thing():
+    assert "power" not in Form().type(beta=0.1).keys
+    assert Form().choose("_start", "interim").type(n_total_interim=90).result()
+
+
+def test_a_key_that_a_choice_calls_for_is_in_sight():
+    form = Form().choose("_start", "interim").choose("_unknown", "size")
+    assert "n_per_group_planned" in [field.name for field in form.parts["main"]]
+
+
+@pytest.mark.parametrize(
+    ("typed", "values"),
+    [
+        *((text, [4, 5, 6]) for text in ("4; 5; 6", "4, 5, 6", "4,5,6", "4 5 6", "4 to 6 by 1")),
+        *((text, [4.5, 6]) for text in ("4,5; 6", "4.5,6", "4.5 or 6;", "[4.5, 6]")),
+        ("1 000", [1000]),
+        ("4,05", [4.05]),
+    ],
+)
+def test_values_are_compared_without_brackets(typed, values):
+    results = dk.run(as_spec(Form(**TRIAL).type(sd=typed).keys))
+    assert [each.inputs["sd"] for each in results] == values
+
+
+def test_a_text_that_could_be_one_value_or_two_is_refused():
+    for text, remedy in (("4,5", "4.5 for one value, or 4; 5"), ("100 200", "100; 200")):
+        assert remedy in Form(**TRIAL).type(sd=text).answer()["errors"]["sd"][0]
+    assert Form(**TRIAL).type(power="0,9").answer()["solved"]
+
+
+def test_a_stated_size_gets_its_verdict_first():
+    form = Form(**TRIAL).choose("_start", "stated").choose("_stated", "stated_n_per_group")
+    answer = form.type(stated_n_per_group=40).answer()
+    assert answer["adequacy"] == "underpowered"
+    assert "45.2%" in answer["lines"][0]  # statsmodels: 0.4525
+    assert form.type(stated_n_per_group=123).answer()["adequacy"] == "sufficient"
+
+
+def test_a_look_shows_each_assumption_and_the_side_of_harm():
+    form = Form(**TRIAL).choose("_start", "interim")
+    for seen, is_harm in (("-2", True), ("2", False)):
+        answer = form.type(delta_interim=seen).answer()
+        assert len(answer["assumptions"].rows) == 4
+        assert any("lies on the side of harm" in text for text in answer["warnings"]) == is_harm
+
+
+def test_the_sheet_to_fill_in_holds_no_example_and_runs_when_filled():
+    book = openpyxl.load_workbook(io.BytesIO(blank_sheet(Form().type(sd=12).draft)))
+    cells = {column[0].value: column[1] for column in book.active.columns}
+    assert {key for key, cell in cells.items() if cell.value} == {"test", "sd"}
+    cells["delta"].value, cells["power"].value = "5", "90%"
+    book.save("filled.xlsx")
+    assert [each.outputs["n_total"] for each in dk.run("filled.xlsx")] == [246]
