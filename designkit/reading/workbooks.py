@@ -74,7 +74,7 @@ def _messages(stream: BinaryIO) -> Generator[Message, None, None]:
         most = options.MOST_UNPACKED_BYTES // 10**6
         raise ReadError(f"this unpacks past the limit of {most} MB. Save the sheet as CSV.")
     stream.seek(0)
-    script, pipe = Path(__file__).with_name("sheet_process.py"), subprocess.PIPE
+    script, pipe = Path(__file__).parent / "sheets/process.py", subprocess.PIPE
     try:
         process = _idle_processes.pop()
     except IndexError:
