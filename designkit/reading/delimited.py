@@ -57,28 +57,41 @@ def _rows(
     A row that starts within ``most_lines`` is read to its end, even if that is past the limit.
     """
     csv.field_size_limit(MOST_CELL_LENGTH)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    row_lines: list[str] = []
+
+    def recorded() -> Iterator[str]:
+        for line in lines:
+            row_lines.append(line)
+            yield line
+
+    reader = csv.reader(recorded(), delimiter=separator, skipinitialspace=True, strict=True)
     for _ in count() if most_rows is None else range(most_rows):
         first = lines_before + reader.line_num + 1
         if reader.line_num >= most_lines:
             break
+        row_lines.clear()
         try:
             cells: list[str] | Unreadable = next(reader)
         except StopIteration:
             break
-        except csv.Error as error:
-            cells = _unreadable_row(error, first, lines_before + reader.line_num)
+        except csv.Error:
+            cells = _unreadable_row(row_lines, separator, first)
         yield first, cells
     return lines_before + reader.line_num
 
 
-def _unreadable_row(error: csv.Error, first: int, last: int) -> Unreadable:
-    too_long = "field limit" in str(error)  # csv.Error has no code, only its message
-    if first == last:
+def _unreadable_row(lines: list[str], separator: str, first: int) -> Unreadable:
+    try:
+        next(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+        too_long = False
+    except csv.Error:  # a reader that is not strict accepts any quotation marks
+        too_long = True
+    if len(lines) == 1:
         return Unreadable(
             LONG_CELL if too_long else "a quotation mark here is not closed properly."
         )
     cause = f" within the limit of {MOST_CELL_LENGTH:,} characters" if too_long else " properly"
+    last = first + len(lines) - 1
     return Unreadable(
         f"a quotation mark here is not closed{cause}, so lines {first} to {last} are unread."
     )

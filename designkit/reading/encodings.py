@@ -36,7 +36,7 @@ def detect_encoding(stream: BinaryIO, file: str, reading: Reading) -> tuple[str,
                 reading.note(f"{file}: read as Windows-1252; --encoding names another code page.")
             return encoding, lines
     raise ReadError(
-        f"this is not text in {' or '.join(candidates)}. "
+        f"this is not a workbook, and not text in {' or '.join(candidates)}. "
         "Save it as UTF-8, or name its encoding with --encoding."
     )
 

@@ -64,11 +64,3 @@ def column_of_keys(head: Sequence[Row]) -> int | None:
         if is_header([row[index] for row in rows if index < len(row)]):
             return index
     return None
-
-
-def column_letters(index: int) -> str:
-    letters, index = "", index + 1
-    while index:
-        index, remainder = divmod(index - 1, 26)
-        letters = chr(ord("A") + remainder) + letters
-    return letters

@@ -26,6 +26,11 @@ STANDARD_INPUT = "-"
 _SPECS, _TABLES = (".yaml", ".yml", ".json"), (".csv", ".tsv")
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 SUFFIXES = (*_SPECS, *_TABLES, *_WORKBOOKS)
+_YAML_LINE = re.compile(r"""\s*([\[{]|- |["']?[\w .-]+["']?:(\s|$))""")
+_YAML_TEST = re.compile(r"""(^[\s-]*|[{,]\s*)["']?test["']?\s*:""", re.IGNORECASE)
+_MARKUP = re.compile(
+    r"\s*(?:MIME-Version:|<(?:[?!]|(?:html|head|meta|style|body|div|table|workbook)\b))", re.I
+)
 _RESULTS_JSON = re.compile(r'\s*\{\s*"format"\s*:\s*\d+\s*,\s*"designkit"\s*:')
 _SCHEMA_JSON = re.compile(rb'\s*\{\s*"\$schema"\s*:\s*"https?://json-schema\.org/')
 
@@ -142,19 +147,25 @@ def _open_seekable(path: str) -> Iterator[BinaryIO]:
 
 
 def _read(stream: BinaryIO, file: str, reading: Reading) -> Read:
+    """The content says what a file is. The suffix only settles text that could be either."""
     suffix, start = Path(file).suffix.lower(), stream.read(4)
     size = stream.seek(0, os.SEEK_END)
     stream.seek(0)
-    if start in (workbooks.ZIP, workbooks.OLD_EXCEL) or suffix in _WORKBOOKS:
+    if start in (workbooks.ZIP, workbooks.OLD_EXCEL):
         yield from workbooks.read_workbook(stream, file, reading)
         return
-    if suffix in _SPECS:
-        _check_size(size)
+    if not size and suffix in (*_TABLES, *_WORKBOOKS):
+        raise ReadError("this file is empty. Save it again.")
     encoding, lines = detect_encoding(stream, file, reading)
     with io.TextIOWrapper(stream, encoding, newline="") as text:
         head = list(islice(text, HEADER_DEPTH))
-        found = None if suffix in _SPECS else find_header(head)
-        if found:
+        if _MARKUP.match("".join(head)):
+            raise ReadError(
+                "this holds HTML or XML, and not a workbook or a table of text. "
+                "Open it in a spreadsheet program, and save it as xlsx or CSV."
+            )
+        is_spec = suffix in _SPECS and any(map(_YAML_LINE.match, head))
+        if found := None if is_spec else find_header(head):
             reading.expect(max(lines - 1, 0))
             large = (
                 reading.in_blocks
@@ -162,7 +173,7 @@ def _read(stream: BinaryIO, file: str, reading: Reading) -> Read:
             )
             rows = delimited_rows(chain(head, text), found[0], in_ranges=large)
             yield from read_table(rows, file, reading, found[0])
-        elif suffix in _TABLES:
+        elif suffix in (*_TABLES, *_WORKBOOKS) and not any(map(_YAML_TEST.search, head)):
             raise NoHeaderError
         else:
             _check_size(size)

@@ -15,10 +15,11 @@ from designkit.contract.values import DecimalMark, Unreadable
 from designkit.questions.scenario import Origin, Scenario, unreadable
 from designkit.reading import headers
 from designkit.reading.grids import expand
-from designkit.reading.headers import EMPTY_CELLS, HEADER_DEPTH, Row, column_letters
+from designkit.reading.headers import EMPTY_CELLS, HEADER_DEPTH, Row
 from designkit.reading.options import MOST_COLUMNS, TOO_WIDE, ReadError, Reading
 from designkit.reading.preambles import Preamble, read_preamble
 from designkit.reading.row_ranges import RowRange
+from designkit.reading.sheets.cells import column_letters
 from designkit.reading.specs import unusable_keys
 from designkit.reading.yaml_tree import documents
 

@@ -20,16 +20,17 @@ from designkit.questions.scenario import unreadable
 from designkit.reading import headers, options, row_ranges
 from designkit.reading.headers import Row
 from designkit.reading.options import ReadError, Reading
+from designkit.reading.sheets.process import Message, Request
 from designkit.reading.tables import NoHeaderError, Read, read_table
 
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_UNREADABLE = "this is not a readable workbook. Save it again as xlsx, without a password."
-_DAMAGED_SHEET = "this sheet is damaged, or its cells are spread too far; the rest of it is unread."
+_STOPPED = (
+    "the process that reads workbooks stopped here. The cause may be damage, or too little "
+    "memory. Save the table as CSV."
+)
 _UNSAVED = Unreadable("this formula has no saved result. Open the workbook and save it.")
 _PLAIN_TYPES = frozenset((int, float, str, type(None)))
 
-Message = tuple[Any, ...]
-_Merge = tuple[int, int, int, int]  # the first row and column, and the last ones
 _idle_processes: list["subprocess.Popen[bytes]"] = []
 
 
@@ -49,10 +50,10 @@ def _kind_and_size(stream: BinaryIO) -> tuple[str, int]:
         return "xls", stream.seek(0, 2)
     try:
         with zipfile.ZipFile(stream) as archive:
-            kind = "ods" if "content.xml" in archive.namelist() else "xlsx"
+            kind = "ods" if {"content.xml", "mimetype"} & {*archive.namelist()} else "xlsx"
             return kind, sum(entry.file_size for entry in archive.infolist())
     except Exception as error:  # a damaged archive can raise anything
-        raise ReadError(_UNREADABLE) from error
+        raise ReadError("this workbook is damaged or incomplete. Copy or save it again.") from error
 
 
 def _stop(process: "subprocess.Popen[bytes]") -> None:
@@ -67,39 +68,59 @@ def _stop_idle() -> None:
         _stop(_idle_processes.pop())
 
 
+def _process() -> "subprocess.Popen[bytes]":
+    with suppress(IndexError):
+        while (process := _idle_processes.pop()).poll() is not None:
+            _stop(process)
+        return process
+    # It runs in the folder that holds this package. It then finds the same designkit, and does not
+    # hold our working folder, which may be a temporary one that Windows could then not remove.
+    return subprocess.Popen(
+        [sys.executable, "-m", Request.__module__],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        cwd=Path(__file__).parents[2],
+    )
+
+
 def _messages(stream: BinaryIO) -> Generator[Message, None, None]:
-    """Yield the messages of `sheet_process`. The process is reused unless it fails."""
+    """Yield the messages of the workbook process. If it stops, another takes the next sheet."""
     kind, size = _kind_and_size(stream)
     if size > options.MOST_UNPACKED_BYTES:
         most = options.MOST_UNPACKED_BYTES // 10**6
         raise ReadError(f"this unpacks past the limit of {most} MB. Save the sheet as CSV.")
-    stream.seek(0)
-    script, pipe = Path(__file__).parent / "sheets/process.py", subprocess.PIPE
-    try:
-        process = _idle_processes.pop()
-    except IndexError:
-        command = [sys.executable, "-P", str(script)]
-        # Windows cannot remove a process's working folder, and ours may be a temporary one.
-        process = subprocess.Popen(
-            command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, cwd=script.parent
-        )
-    assert process.stdin and process.stdout
-    memory, message = 300_000_000 + (30 if kind == "xls" else 8) * size, ("",)
-    try:
-        pickle.dump((kind, stream.read(), options.MOST_COLUMNS, memory), process.stdin)
-        process.stdin.flush()
-        while (message := pickle.load(process.stdout)) != ("end",):
-            yield message
-    except (EOFError, OSError, pickle.UnpicklingError):
-        raise ReadError(_DAMAGED_SHEET if message[0] else _UNREADABLE) from None
-    finally:
-        _idle_processes.append(process) if message == ("end",) else _stop(process)
+    memory, begun = 300_000_000 + (30 if kind == "xls" else 12) * size, 0
+    message: Message = ()
+    while message != ("end",):
+        stream.seek(0)
+        process, message = _process(), ("done",)
+        assert process.stdin and process.stdout
+        try:
+            request = Request(kind, stream.read(), begun, options.MOST_COLUMNS, memory)
+            pickle.dump(tuple(request), process.stdin)
+            process.stdin.flush()
+            while (message := pickle.load(process.stdout)) != ("end",):
+                begun += message[0] == "sheet"
+                yield message
+        except (EOFError, OSError, pickle.UnpicklingError):
+            if message == ("done",):  # it was not in a sheet
+                raise ReadError(_STOPPED) from None
+            yield from (("fault", _STOPPED), ("done",))
+        finally:
+            _idle_processes.append(process) if message == ("end",) else _stop(process)
+
+
+def _content(message: Message) -> Message:
+    if message[0] == "fault":
+        raise ReadError(message[1])
+    return message[1:]
 
 
 def read_workbook(stream: BinaryIO, file: str, reading: Reading) -> Read:
     skipped, count = [], 0
     with closing(_messages(stream)) as messages:
-        for _, name, hidden, count in messages:
+        for name, hidden, count in map(_content, messages):
             label = f"{file}[{name}]" if count > 1 else file
             sheet_messages = takewhile(lambda message: message != ("done",), messages)
             warnings = (f"The sheet {name} is hidden in its workbook.",) * hidden
@@ -123,29 +144,23 @@ def read_workbook(stream: BinaryIO, file: str, reading: Reading) -> Read:
 
 
 def _rows(messages: Iterator[Message], reading: Reading) -> Iterator[Row | row_ranges.RowRange]:
-    def content(message: Message) -> Message:
-        if message == ("damaged",):
-            raise ReadError(_DAMAGED_SHEET)
-        return message[1:]
-
-    height, width, merged = content(next(messages))
-    if width > options.MOST_COLUMNS:
-        raise ReadError(options.TOO_WIDE)
+    (height,) = _content(next(messages))
     reading.expect(max(height - 1, 0))
-    cells = chain.from_iterable(content(message)[0] for message in messages)
-    rows = enumerate(_fill_merged(cells, merged) if merged else cells, 1)
+    rows = chain.from_iterable(_content(message)[0] for message in messages)
     checker = _CellChecker(reading)
     large = reading.in_blocks and height > row_ranges.FIRST_SINGLE_ROWS + row_ranges.ROWS_IN_A_RANGE
     yield from map(checker.checked, islice(rows, row_ranges.FIRST_SINGLE_ROWS) if large else rows)
     while batch := list(islice(rows, row_ranges.ROWS_IN_A_RANGE)):
-        if _are_plain([row for _, row in batch]):
-            yield row_ranges.SheetRange(batch[0][0], len(batch), [row for _, row in batch])
+        by_line, lines = dict(batch), range(batch[0][0], batch[-1][0] + 1)
+        if len(batch) <= len(lines) <= 3 * len(batch) and _are_plain([*by_line.values()]):
+            cells = [by_line.get(line, []) for line in lines]
+            yield row_ranges.SheetRange(lines.start, len(lines), cells)
         else:
             yield from map(checker.checked, batch)
 
 
 def _are_plain(rows: list[list[Any]]) -> bool:
-    if not set(map(type, chain.from_iterable(rows))) <= _PLAIN_TYPES:
+    if str in map(type, rows) or not set(map(type, chain.from_iterable(rows))) <= _PLAIN_TYPES:
         return False
     texts = [cell for row in rows for cell in row if type(cell) is str]
     joined = "\n".join(texts)
@@ -156,7 +171,7 @@ def _are_plain(rows: list[list[Any]]) -> bool:
 
 
 class _CellChecker:
-    """Handles dates, times, unsaved formulas and cells that are too long.
+    """Handles dates, times, unsaved formulas, and cells that are too long or too far.
 
     A date or time becomes text in a column of text. In other columns it is an error.
     """
@@ -165,8 +180,11 @@ class _CellChecker:
         self.keys: list[str] = []
         self.text_keys = {*FREE_TEXT, *reading.keep}
 
-    def checked(self, row: tuple[int, list[Any]]) -> Row:
+    def checked(self, row: tuple[int, list[Any] | str]) -> Row:
         line, cells = row
+        if isinstance(cells, str):
+            limit = f"the limit of {options.MOST_COLUMNS:,} columns"
+            return line, Unreadable(f"the cell {cells}{line} is past {limit}. Clear it.")
         if headers.is_later_header(cells) or (not self.keys and headers.is_header(cells)):
             self.keys = [key_name(str(cell)) for cell in cells]
         for index, cell in enumerate(cells):
@@ -182,42 +200,6 @@ class _CellChecker:
                     else _unexpected_date_or_time(cell)
                 )
         return line, cells
-
-
-def _fill_merged(rows: Iterator[list[Any]], merged: list[_Merge]) -> Iterator[list[Any]]:
-    """Copy the value of a merged cell into each cell that it covers."""
-    starts: dict[int, list[tuple[int, int]]] = {}
-    if any(left < right for _, left, _, right in merged):
-        whole = list(rows)
-        merged, rows = [*merged, *_fill_across(whole, merged)], iter(whole)
-    for top, column, bottom, _ in merged:
-        starts.setdefault(top, []).append((column, bottom))
-    carried: dict[int, tuple[Any, int]] = {}
-    for line, cells in enumerate(rows):
-        for column, (value, bottom) in carried.items():
-            if line <= bottom:
-                cells += [None] * (column + 1 - len(cells))
-                cells[column] = value
-        for column, bottom in starts.get(line, ()):
-            if column < len(cells):
-                carried[column] = (cells[column], bottom)
-        yield cells
-
-
-def _fill_across(rows: list[list[Any]], merged: list[_Merge]) -> Iterator[_Merge]:
-    """Fill the first row of each merged cell, and yield the columns that were filled.
-
-    A cell that is alone in its row is a title. A column with no cell of its own is left empty.
-    """
-    used = {column for cells in rows for column, cell in enumerate(cells) if cell is not None}
-    for top, left, bottom, right in merged:
-        cells = rows[top] if top < len(rows) else []
-        if left >= len(cells) or cells[left] is None or len(cells) - cells.count(None) < 2:
-            continue
-        for column in sorted(each for each in used if left < each <= right):
-            cells += [None] * (column + 1 - len(cells))
-            cells[column] = cells[left]
-            yield top, column, bottom, column
 
 
 def _date_or_time_as_text(moment: object) -> str:

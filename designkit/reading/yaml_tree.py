@@ -96,14 +96,17 @@ class _TreeBuilder:
             position = re.search(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", self.text)
             line = self.text.count("\n", 0, position.start() if position else 0) + self.offset + 1
             return ReadError("there is a control character here. Remove it.", line)
-        # PyYAML's errors have no codes, so only their text tells them apart. libyaml reads ahead,
-        # so it may reach its own limit on nesting before `_check_depth` does.
-        if "nesting" in str(error.problem):
+        lines = dict(enumerate(self.text.split("\n")))
+        written = lines.get(mark.line, "")
+        before = written[: mark.column]
+        # libyaml reads ahead, so it may reach its own limit on nesting before `_check_depth` does.
+        if sum(map(before.count, "[{")) - sum(map(before.count, "]}")) > MOST_NESTING:
             return ReadError(_TOO_DEEP, mark.line + self.offset + 1)
-        if re.search("escape|hex", str(error.problem)) and "quoted" in str(error.context):
+        start = error.context_mark  # of the text that was being read
+        is_quoted = start and lines.get(start.line, "").startswith('"', start.column)
+        if is_quoted and "\\" in written[max(mark.column - 2, 0) : mark.column + 1]:
             text = "a backslash in this quoted text starts no valid escape. Write it twice."
             return ReadError(text, mark.line + self.offset + 1)
-        written = "".join(self.text.split("\n")[mark.line : mark.line + 1])
         if "\t" in written[: len(written) - len(written.lstrip())]:
             remedy = "Indent with spaces, not tabs."
         elif any(mark in written for mark in CURLY_QUOTES):

@@ -183,14 +183,11 @@ def test_an_error_in_a_column_names_that_column_and_its_row():
     assert result.error.message.startswith("t.xlsx[column B]:3: sd")
 
 
-@pytest.mark.parametrize(
-    ("cells", "limit"),
-    [({"XFD9": 1}, "2,000 columns"), ({"XFD1048576": 1}, "spread too far")],
-)
-def test_a_far_value_costs_only_its_file(write, cells, limit):
-    far, good = dk.run(xlsx(ROWS, cells=cells), xlsx(ROWS[:2], "u.xlsx"))
-    assert limit in far.error.message
-    assert good.outputs["n1"] == 191
+@pytest.mark.parametrize("place", ["XFD9", "XFD1048576"])
+def test_a_far_value_costs_only_its_row(place):
+    *good, far = dk.run(xlsx(ROWS, cells={place: 1}))
+    assert f"{place} is past the limit of 2,000 columns" in far.error.message
+    assert [result.outputs["n1"] for result in good] == SIZES
 
 
 def test_a_workbook_that_unpacks_past_the_limit_is_not_opened(monkeypatch):
@@ -209,7 +206,7 @@ def test_a_lost_tag_is_an_error_and_never_a_lost_cell(make, part):
         cut = whole[: tag.start()] + whole[tag.end() :]
         name = edited(make(ROWS[:2]), lambda each, text, cut=cut: cut if each == part else text)
         (result,) = dk.run(name)
-        assert re.search("damaged|not a readable", result.error.message)
+        assert "damaged" in result.error.message
 
 
 def test_no_damage_costs_more_than_its_own_file(write, capfd):

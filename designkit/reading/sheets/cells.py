@@ -1,0 +1,95 @@
+"""A sheet's cells, in the same form for every kind of workbook."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple, TypeAlias
+from xml.parsers import expat
+
+UNSAVED = b"unsaved"  # marks a formula with no saved result; no real cell holds bytes
+HAS_PASSWORD = "this workbook has a password. Save a copy without one."
+
+NumberedRow: TypeAlias = tuple[int, list[Any]]  # rows and columns count from 0
+
+
+class WorkbookError(Exception):
+    """Its text tells the user why a workbook or a sheet cannot be read."""
+
+
+class Merged(NamedTuple):
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+
+class Cells(NamedTuple):
+    height: int  # about how many rows there are
+    rows: Iterable[NumberedRow]  # empty ones may be left out
+    merged: list[Merged]
+
+
+class Sheet(NamedTuple):
+    name: str
+    hidden: bool
+    load: Callable[[], Cells]
+
+
+def column_letters(index: int) -> str:
+    letters, index = "", index + 1
+    while index:
+        index, remainder = divmod(index - 1, 26)
+        letters = chr(ord("A") + remainder) + letters
+    return letters
+
+
+def put(cells: list[Any], column: int, value: Any) -> None:
+    cells += [None] * (column + 1 - len(cells))
+    cells[column] = value
+
+
+def parse_xml(xml: bytes, start: Any = None, end: Any = None, text: Any = None) -> None:
+    """With no handlers, this only checks that the XML is whole."""
+    parser = expat.ParserCreate()
+    parser.buffer_text = True
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.CharacterDataHandler = text
+    parser.Parse(xml, True)
+
+
+def filled_rows(rows: Iterable[NumberedRow]) -> Iterator[NumberedRow]:
+    """Drop empty rows and the empty ends of rows. Restore whole numbers, which are floats here."""
+    for row, written in rows:
+        cells = [
+            (int(x) if x.is_integer() and abs(x) < 1e15 else x)
+            if type(x) is float
+            else (None if type(x) is str and not x.strip() else x)
+            for x in written
+        ]
+        while cells and cells[-1] is None:
+            cells.pop()
+        if cells:
+            yield row, cells
+
+
+def with_merged_cells(rows: Iterable[NumberedRow], merged: list[Merged]) -> Iterator[NumberedRow]:
+    """Copy the value of each merged cell into the cells that it covers.
+
+    A row or a column that has no cell of its own stays empty.
+    """
+    used: set[int] = set()
+    if any(each.left < each.right for each in merged):
+        rows = list(rows)
+        used = {at for _, cells in rows for at, cell in enumerate(cells) if cell is not None}
+    starts: dict[int, list[Merged]] = {}
+    for each in merged:
+        starts.setdefault(each.top, []).append(each)
+    carried: dict[int, tuple[Any, int]] = {}  # by column, a value and its last row
+    for row, cells in rows:
+        carried = {column: each for column, each in carried.items() if row <= each[1]}
+        is_title = not carried and len(cells) - cells.count(None) == 1
+        for _, left, bottom, right in starts.get(row, ()):
+            if left < len(cells) and cells[left] is not None:
+                across = [] if is_title else [at for at in used if left < at <= right]
+                carried |= dict.fromkeys([left, *across], (cells[left], bottom))
+        for column, (value, _) in carried.items():
+            put(cells, column, value)
+        yield row, cells

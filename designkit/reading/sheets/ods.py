@@ -1,0 +1,151 @@
+"""The sheets of an ods file.
+
+Calamine opens all of them at once, each as a full rectangle. One far cell or one broken tag would
+then lose every sheet.
+"""
+
+import datetime
+import re
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+from zipfile import ZipFile
+
+from designkit.reading.sheets.cells import (
+    HAS_PASSWORD,
+    UNSAVED,
+    Cells,
+    Merged,
+    NumberedRow,
+    Sheet,
+    WorkbookError,
+    parse_xml,
+)
+
+_MOST_ROWS, _MOST_COLUMNS = 1 << 24, 1 << 14  # of a sheet in LibreOffice
+_MANIFEST = "META-INF/manifest.xml"
+_TABLE = re.compile(rb"""<table:table(?=[\s>])(?:[^>"']|"[^"]*"|'[^']*')*(?<!/)>""")
+_CELLS = ("table:table-cell", "table:covered-table-cell")
+_DURATION = re.compile(r"-?P(?:(\d+)D)?T?(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?")
+
+
+def sheets(archive: ZipFile) -> list[Sheet]:
+    if _MANIFEST in archive.namelist() and b":encryption-data" in archive.read(_MANIFEST):
+        raise WorkbookError(HAS_PASSWORD)
+    xml = archive.read("content.xml")
+    if b"<office:spreadsheet" not in xml:
+        raise WorkbookError("this is a document, but not a workbook. Save its table as CSV.")
+    tags = list(_TABLE.finditer(xml))
+    hidden = _hidden_styles(xml[: tags[0].start()]) if tags else set()
+    found = []
+    # Each sheet runs to the start of the next, so that broken XML costs only its own sheet.
+    for tag, end in zip(tags, [*(x.start() for x in tags[1:]), len(xml)], strict=False):
+        about = _attributes(tag[0])
+        load = partial(_load, xml, tag.start(), end)
+        found.append(
+            Sheet(about.get("table:name", ""), about.get("table:style-name") in hidden, load)
+        )
+    return found
+
+
+def _attributes(tag: bytes) -> dict[str, str]:
+    found: dict[str, str] = {}
+    parse_xml(tag.rstrip(b"/>") + b"/>", lambda _, given: found.update(given))
+    return found
+
+
+def _hidden_styles(xml: bytes) -> set[str]:
+    styles = re.findall(rb"(<style:style\s[^>]*>)\s*(<style:table-properties\s[^>]*>)", xml)
+    return {
+        _attributes(style)["style:name"]
+        for style, properties in styles
+        if _attributes(properties).get("table:display") == "false"
+    }
+
+
+def _load(xml: bytes, start: int, end: int) -> Cells:
+    table, closing, rest = xml[start:end].partition(b"</table:table>")
+    if b"<table:table-row" in rest:
+        raise ValueError("there are rows after its end")
+    reader = _TableReader()
+    parse_xml(table + closing, reader.start, reader.end, reader.text)
+    return Cells(sum(len(rows) for rows, _ in reader.rows), reader.numbered_rows(), reader.merged)
+
+
+class _TableReader:
+    """Equal rows and equal cells are stored once, with a count. Empty ones are never unfolded."""
+
+    def __init__(self) -> None:
+        self.rows: list[tuple[range, list[tuple[range, Any]]]] = []
+        self.merged: list[Merged] = []
+        self.these_rows, self.column = range(0), 0
+        self.cells: list[tuple[range, Any]] = []
+        self.cell: dict[str, str] = {}
+        self.paragraphs: list[str] = []
+        self.in_paragraph = False
+        self.aside = 0  # the depth inside a comment or a drawing, whose text is not the cell's
+
+    def start(self, name: str, given: dict[str, str]) -> None:
+        if self.aside or name.startswith(("office:annotation", "draw:")):
+            self.aside += 1
+        elif name in _CELLS:
+            self.cell, self.paragraphs = given, []
+        elif name == "text:p":
+            self.paragraphs.append("")
+            self.in_paragraph = True
+        elif name == "table:table-row":
+            first, count = self.these_rows.stop, int(given.get("table:number-rows-repeated", 1))
+            self.these_rows, self.column, self.cells = range(first, first + count), 0, []
+        elif name in ("text:s", "text:tab", "text:line-break"):
+            self.text(" ")
+
+    def text(self, text: str) -> None:
+        if self.in_paragraph and not self.aside:
+            self.paragraphs[-1] += text
+
+    def end(self, name: str) -> None:
+        if self.aside:
+            self.aside -= 1
+        elif name in _CELLS:
+            self._end_cell()
+        elif name == "text:p":
+            self.in_paragraph = False
+        elif name == "table:table-row" and self.cells:
+            if self.these_rows.stop > _MOST_ROWS or self.cells[-1][0].stop > _MOST_COLUMNS:
+                raise ValueError("a cell is outside the sheet")
+            self.rows.append((self.these_rows, self.cells))
+
+    def _end_cell(self) -> None:
+        given, left = self.cell, self.column
+        self.column += int(given.get("table:number-columns-repeated", 1))
+        if (value := _value(given, self.paragraphs)) != "":
+            self.cells.append((range(left, self.column), value))
+        down = int(given.get("table:number-rows-spanned", 1)) - 1
+        across = int(given.get("table:number-columns-spanned", 1)) - 1
+        if (down or across) and value != "":
+            self.merged += [Merged(row, left, row + down, left + across) for row in self.these_rows]
+
+    def numbered_rows(self) -> Iterator[NumberedRow]:
+        for rows, filled in self.rows:
+            cells: list[Any] = []
+            for columns, value in filled:
+                cells += [None] * (columns.start - len(cells)) + [value] * len(columns)
+            yield from ((row, cells) for row in rows)
+
+
+def _value(given: dict[str, str], paragraphs: list[str]) -> Any:
+    kind = given.get("office:value-type")
+    if given.get("calcext:value-type") == "error":
+        return "".join(paragraphs) or "#ERROR"
+    if kind in ("float", "percentage", "currency"):
+        return float(given["office:value"])
+    if kind == "boolean":
+        return given["office:boolean-value"].lower() in ("true", "1")
+    if kind == "date":
+        return datetime.datetime.fromisoformat(given["office:date-value"])
+    if kind == "time" and (parts := _DURATION.fullmatch(given["office:time-value"])):
+        days, hours, minutes, seconds = (float(part or 0) for part in parts.groups())
+        return datetime.timedelta(days, seconds, minutes=minutes, hours=hours)
+    if kind is None and "table:formula" in given and not paragraphs:
+        return UNSAVED
+    return given.get("office:string-value") or "\n".join(paragraphs)

@@ -1,0 +1,56 @@
+"""The sheets of an xls file. Calamine would show its errors as empty cells, so xlrd reads it."""
+
+import io
+from functools import partial
+from typing import Any
+
+import xlrd
+
+from designkit.reading.sheets.cells import (
+    HAS_PASSWORD,
+    UNSAVED,
+    Cells,
+    Merged,
+    Sheet,
+    WorkbookError,
+)
+
+# An xlsx file with a password is stored in the container of xls, in a stream of this name.
+_ENCRYPTED = "EncryptedPackage".encode("utf-16-le")
+
+
+def sheets(content: bytes) -> list[Sheet]:
+    if _ENCRYPTED in content:
+        raise WorkbookError(HAS_PASSWORD)
+    book = xlrd.open_workbook(
+        file_contents=content,
+        formatting_info=True,
+        ragged_rows=True,
+        on_demand=True,
+        logfile=io.StringIO(),
+    )
+    # Only this list tells which sheets are hidden without loading them.
+    visibilities = book._sheet_visibility
+    return [
+        Sheet(name, visibilities[index] != 0, partial(_load, book, index))
+        for index, name in enumerate(book.sheet_names())
+    ]
+
+
+def _load(book: Any, index: int) -> Cells:
+    sheet = book.sheet_by_index(index)
+    rows = ([_value(cell, book.datemode) for cell in row] for row in sheet.get_rows())
+    merged = [Merged(top, left, below - 1, end - 1) for top, below, left, end in sheet.merged_cells]
+    return Cells(sheet.nrows, enumerate(rows), merged)
+
+
+def _value(cell: Any, datemode: int) -> Any:
+    if cell.ctype == xlrd.XL_CELL_ERROR:
+        return xlrd.error_text_from_code.get(cell.value, "#ERROR")
+    if cell.ctype == xlrd.XL_CELL_DATE:
+        moment = xlrd.xldate_as_datetime(cell.value, datemode)
+        return moment.time() if cell.value < 1 else moment
+    # A formula with no saved result looks the same as one whose result is "".
+    if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value:
+        return UNSAVED
+    return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value

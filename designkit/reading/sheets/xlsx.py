@@ -1,0 +1,197 @@
+"""The sheets of an xlsx file.
+
+Calamine reads the values. It gets each sheet in a package of its own, so that it needs no optional
+part, and a fault in one sheet does not reach another.
+"""
+
+import io
+import posixpath
+import re
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import Any
+from xml.etree import ElementTree
+from zipfile import ZipFile
+
+from designkit.reading.sheets.cells import (
+    UNSAVED,
+    Cells,
+    Merged,
+    NumberedRow,
+    Sheet,
+    WorkbookError,
+    parse_xml,
+    put,
+)
+
+_FORMULA_OR_ERROR = (b"<f", b":f>", b":f ", b'"e"', b"'e'")
+_PLACE = re.compile(rb"""(<(?:\w+:)?(?:row|c)\b[^>]*?)\sr\s*=\s*["'][A-Z]*\d+["']""")
+_TYPES = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+_LINK = f'<Relationships><Relationship Id="a" Type="{_TYPES}/{{}}" Target="{{}}"/></Relationships>'
+_BOOK = (
+    f'<workbook xmlns:r="{_TYPES}"><workbookPr date1904="{{:d}}"/>'
+    '<sheets><sheet name="a" sheetId="1" r:id="a"/></sheets></workbook>'
+)
+
+
+def sheets(archive: ZipFile) -> list[Sheet]:
+    files = {name.replace("\\", "/").lstrip("/").lower(): name for name in archive.namelist()}
+    if "xl/workbook.bin" in files:
+        raise WorkbookError("this is a binary workbook (xlsb). Save it as xlsx.")
+    main = next((x for x in files if re.fullmatch(r"([^/]*/)?workbook[^/]*\.xml", x)), None)
+    if main is None:
+        raise WorkbookError("this is a zip archive, but not a workbook. Save the table as xlsx.")
+    try:
+        from python_calamine import CalamineWorkbook
+    except Exception as error:  # a library built for another system can raise anything
+        raise WorkbookError(
+            f"xlsx is read by the package python-calamine, which fails to import ({error}). "
+            "Install that package again, or save the sheet as CSV or ods."
+        ) from error
+    book = _Book(archive, files, main, CalamineWorkbook)
+    found = []
+    for number, sheet in enumerate(book.xml.iterfind(".//{*}sheet"), 1):
+        link = next((value for key, value in sheet.items() if key.endswith("}id")), "")
+        kind, file = book.links.get(link, ("worksheet", f"xl/worksheets/sheet{number}.xml"))
+        if kind not in ("chartsheet", "dialogsheet"):
+            hidden = sheet.get("state", "visible") != "visible"
+            found.append(Sheet(sheet.get("name", ""), hidden, partial(book.load, file)))
+    return found
+
+
+class _Book:
+    def __init__(self, archive: ZipFile, files: dict[str, str], main: str, calamine: Any) -> None:
+        self.archive, self.files, self.calamine = archive, files, calamine
+        self.xml = ElementTree.fromstring(self._read(main))
+        self.links = self._links(main)
+        # A program that does not calculate writes 0, and asks for a calculation on opening.
+        self.placeholder = "0" if self._is_set("calcPr", "fullCalcOnLoad") else None
+        self.shared_parts: dict[str, str | bytes] = {
+            "_rels/.rels": _LINK.format("officeDocument", "xl/workbook.xml"),
+            "xl/_rels/workbook.xml.rels": _LINK.format("worksheet", "worksheets/a.xml"),
+            "xl/workbook.xml": _BOOK.format(self._is_set("workbookPr", "date1904")),
+        }
+        for kind in ("sharedStrings", "styles"):
+            file = dict(self.links.values()).get(kind, f"xl/{kind.lower()}.xml")
+            if file in files:
+                self.shared_parts[f"xl/{kind}.xml"] = self._read(file)
+
+    def _read(self, file: str) -> bytes:
+        """Calamine goes on after a broken tag, and would silently lose a cell. So check first."""
+        if file not in self.files:
+            raise ValueError(f"its part {file} is missing")
+        xml = self.archive.read(self.files[file])
+        parse_xml(xml)
+        return xml
+
+    def _is_set(self, tag: str, option: str) -> bool:
+        return any(x.get(option) in ("1", "true") for x in self.xml.iterfind(f"{{*}}{tag}"))
+
+    def _links(self, main: str) -> dict[str, tuple[str, str]]:
+        """Map the id of each link from the workbook to the kind of its target, and its file."""
+        folder, name = posixpath.split(main)
+        file = posixpath.join(folder, "_rels", f"{name}.rels")
+        found = {}
+        for link in ElementTree.fromstring(self._read(file)) if file in self.files else ():
+            target = posixpath.normpath(posixpath.join(folder, link.get("Target", "")))
+            kind = posixpath.basename(link.get("Type", ""))
+            found[link.get("Id", "")] = kind, target.lstrip("/").lower()
+        return found
+
+    def load(self, file: str) -> Cells:
+        xml, scanner = self._read(file), _Scanner(self.placeholder)
+        is_sparse = _is_sparse(xml)
+        if is_sparse or any(sign in xml for sign in _FORMULA_OR_ERROR):
+            parse_xml(xml, scanner.start, scanner.end, scanner.text)
+        package = io.BytesIO()
+        with ZipFile(package, "w") as parts:
+            for name, content in self.shared_parts.items():
+                parts.writestr(name, content)
+            # Without their places, calamine puts the cells side by side.
+            parts.writestr("xl/worksheets/a.xml", _PLACE.sub(rb"\1", xml) if is_sparse else xml)
+        del xml
+        package.seek(0)
+        sheet = self.calamine.from_filelike(package).get_sheet_by_index(0)
+        left, height = (sheet.start[1], sheet.end[0] + 1) if sheet.start else (0, 0)
+        values = ([None] * left + row for row in (sheet.iter_rows() if height else ()))
+        rows = _in_their_places(values, scanner.places) if is_sparse else enumerate(values)
+        merged = [Merged(*first, *last) for first, last in sheet.merged_cell_ranges or ()]
+        return Cells(height, _with_errors(rows, scanner.errors), merged)
+
+
+def _column_index(letters: str) -> int:
+    return sum((ord(x) - 64) * 26**at for at, x in enumerate(reversed(letters))) - 1
+
+
+def _is_sparse(xml: bytes) -> bool:
+    """Whether the full rectangle of cells, which calamine makes, is far larger than the content."""
+    last = re.match(rb'r="[A-Z]*(\d+)', xml[xml.rfind(b' r="') + 1 :][:20])
+    far_columns = set(re.findall(rb' r="([A-Z]{2,3})', xml))
+    width = max((_column_index(letters.decode()) + 1 for letters in far_columns), default=26)
+    return last is not None and int(last[1]) * width > 1_000_000 + len(xml) // 4
+
+
+def _in_their_places(
+    values: Iterator[list[Any]], places: list[tuple[int, list[int]]]
+) -> Iterator[NumberedRow]:
+    for row, columns in places:
+        cells: list[Any] = []
+        for column, value in zip(columns, next(values, ()), strict=False):
+            if value not in ("", None):
+                put(cells, column, value)
+        yield row, cells
+
+
+def _with_errors(
+    rows: Iterable[NumberedRow], errors: dict[int, dict[int, Any]]
+) -> Iterator[NumberedRow]:
+    def completed(row: int, cells: list[Any]) -> NumberedRow:
+        for column, error in errors.pop(row).items():
+            put(cells, column, error)
+        return row, cells
+
+    yield from (completed(*each) if each[0] in errors else each for each in rows)
+    yield from (completed(row, []) for row in sorted(errors))
+
+
+class _Scanner:
+    """Finds each cell's place, and the errors and unsaved formulas that calamine shows as empty."""
+
+    def __init__(self, placeholder: str | None) -> None:
+        self.placeholder = placeholder  # what a formula holds until it is calculated
+        self.places: list[tuple[int, list[int]]] = []  # each row, and the columns of its cells
+        self.errors: dict[int, dict[int, Any]] = {}  # by row and column
+        self.row = self.column = -1
+        self.kind, self.formula, self.inside = "", False, ""
+        self.value: str | None = None
+
+    def start(self, name: str, given: dict[str, str]) -> None:
+        self.inside = name = name.rpartition(":")[2]
+        if name == "row":
+            self.row, self.column = int(given.get("r", self.row + 2)) - 1, -1
+            self.places.append((self.row, []))
+        elif name == "c":
+            self.column += 1
+            if place := re.fullmatch(r"([A-Z]{1,3})(\d+)", given.get("r", "")):
+                self.row, self.column = int(place[2]) - 1, _column_index(place[1])
+                self.places[-1] = self.row, self.places[-1][1]
+            self.places[-1][1].append(self.column)
+            self.kind, self.formula, self.value = given.get("t", "n"), False, None
+        self.formula = self.formula or name == "f"
+        if name in ("v", "is"):
+            self.value = ""
+
+    def text(self, text: str) -> None:
+        if self.inside in ("v", "t") and self.value is not None:
+            self.value += text
+
+    def end(self, name: str) -> None:
+        self.inside = ""
+        if name.rpartition(":")[2] != "c":
+            return
+        empty_text = self.value == "" and self.kind in ("str", "inlineStr")
+        has_result = (self.value or empty_text) and self.value != self.placeholder
+        if self.kind == "e":
+            self.errors.setdefault(self.row, {})[self.column] = self.value or "#N/A"
+        elif self.formula and not has_result:
+            self.errors.setdefault(self.row, {})[self.column] = UNSAVED
