@@ -1,109 +1,205 @@
 """The rows above a table's header: titles, keys for every row, or a table whose header is wrong."""
 
 import re
-from collections.abc import Sequence
-from itertools import groupby
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
+from itertools import groupby, pairwise
+from typing import Any
+
+import attrs
 
 from designkit.contract.common_keys import FREE_TEXT
-from designkit.contract.errors import nearest
-from designkit.contract.names import choice_name, key_name
-from designkit.contract.parameters import Parameter
-from designkit.contract.values import Unreadable
+from designkit.contract.errors import InvalidInputError, nearest
+from designkit.contract.names import choice_name
+from designkit.contract.values import Unreadable, read_value
 from designkit.questions.scenario import Scenario, unreadable
-from designkit.reading.headers import EMPTY_CELLS, Row
-from designkit.registry.catalogue import vocabulary
+from designkit.reading import headers
+from designkit.reading.headers import Row, is_key, is_number, is_test, is_value, key_of
+from designkit.registry.catalogue import every_catalogue, vocabulary
 from designkit.registry.plugins import registry
 from designkit.registry.stack import design_names
 
-_KEY_AND_NUMBER = re.compile(r"([\w -]+?)\s*[:=]\s*([-+]?[\d.,]*\d\s*%?)")
-_STARTS_AS_VALUE = re.compile(r"[-+\u2212.,\[{#]*\d|[\[{#]")
+_PAIR = re.compile(r"([\w -]+?)\s*[:=]\s*([^:=]+)")
+# A key with a number in a sentence, as in "alpha of 0.01", "n = 40" and "20% dropout".
+_KEY_IN_TEXT = re.compile(
+    r"(\w+)(?: level| rate| of| is| at)*\s*(?=[:=<]\s*[-.\d]|\d*[.,]\d|\d+ ?%)|% (?=(\w+))"
+)
+_YEAR_OR_DATE = re.compile(r"(19|20)\d\d([-.]\d\d?){0,2}|\d\d?[-.]\d\d?[-.]\d+")
+_COUNTS_DOCUMENTS = re.compile(r"version|revision|draft|page|table|phase|protocol|amendment")
+
+_Cells = dict[int, Any]  # the filled cells of a row, by column
 
 
-class Preamble(NamedTuple):
-    values: dict[str, Any]
-    lines: dict[str, int]
-    problems: list[str]  # of each row under the header
-    warnings: list[str]
-    lost_tables: list[Scenario]
+@attrs.define
+class Preamble:
+    file: str
+    kept: Collection[str] = ()  # the user's own keys
+    values: dict[str, Any] = attrs.field(factory=dict)
+    lines: dict[str, int] = attrs.field(factory=dict)
+    problems: list[str] = attrs.field(factory=list)  # of each row under the header
+    warnings: list[str] = attrs.field(factory=list)
+    doubts: dict[str, str] = attrs.field(factory=dict)  # a warning for each row that lacks the key
+    lost_tables: list[Scenario] = attrs.field(factory=list)
+
+    def read(self, rows: Sequence[Row], columns: Collection[str] = ()) -> "Preamble":
+        """``columns`` are the keys of the header below."""
+        for line, cells in rows:
+            if isinstance(cells, Unreadable):
+                self.warnings.append(f"Line {line}, above the header, was not used: {cells}")
+        filled = [(line, _filled(cells)) for line, cells in rows]
+        numbered = enumerate(row for row in filled if row[1])
+        for _, adjacent in groupby(numbered, lambda each: each[1][0] - each[0]):
+            self._read_block([row for _, row in adjacent], columns)
+        return self
+
+    def _read_block(self, block: list[tuple[int, _Cells]], columns: Collection[str]) -> None:
+        while block:
+            (line, cells), *block = block
+            below = [each for _, each in block]
+            if _has_values_below(cells, below) and not {*map(key_of, cells.values())} & {*columns}:
+                line, values = block.pop(0)
+                for column, label in cells.items():
+                    self._take(key_of(label), values[column], line)
+            elif _starts_a_table([*cells.values()], [[*each.values()] for each in below]):
+                lines = f"lines {line} to {block[-1][0]} look" if block else "this line looks"
+                text = f"{lines} like a table, but it has no column called test, so it is unread."
+                self.lost_tables.append(unreadable(self.file, f"{text} Correct its header.", line))
+                return
+            else:
+                self._read_pairs(_words(cells), line)
+
+    def _read_pairs(self, cells: list[Any], line: int) -> None:
+        """Take each key that has its value in the next cell. Other cells are titles or remarks."""
+        at, is_alone, is_unused = 0, len(cells) == 2, False
+        while at < len(cells):
+            label, *rest = cells[at : at + 3]
+            key = key_of(label)
+            if rest and (key in self.kept or _fits(key, rest[0], is_alone=is_alone)):
+                self._take(key, rest[0], line)
+                if rest[1:] and _is_quantity(rest[1]):
+                    self._refuse(key, "this key has several values. Write a list: [a, b].", line)
+                at += 2
+                continue
+            for doubted in _doubted_keys(label, rest[:1], is_alone=is_alone):
+                self.doubts[doubted] = _unused(cells, line)
+            numbers_a_document = at > 0 and _COUNTS_DOCUMENTS.search(key_of(cells[at - 1]))
+            is_unused |= _is_quantity(label) and not numbers_a_document
+            is_unused |= bool(rest) and _is_misspelt(key, rest[0])
+            at += 1
+        if is_unused:
+            self.warnings.append(_unused(cells, line))
+
+    def _take(self, key: str, value: Any, line: int) -> None:
+        if key in self.values:
+            self._refuse(key, f"this key is already on line {self.lines[key]}. Keep one.", line)
+        self.values[key], self.lines[key] = value, line
+
+    def _refuse(self, key: str, reason: str, line: int) -> None:
+        self.problems.append(f"{self.file}:{line}: {key}: {reason}")
 
 
-def read_preamble(rows: Sequence[Row], file: str) -> Preamble:
-    found = Preamble({}, {}, [], [], [])
-    filled = [(line, _filled(cells)) for line, cells in rows]
-    for _, group in groupby(filled, lambda row: bool(row[1])):
-        block = list(group)
-        for at, (line, cells) in enumerate(block):
-            if _is_table(cells, [cells for _, cells in block[at + 1 :]]):
-                text = (
-                    f"lines {line} to {block[-1][0]} look like a table, but it has no column "
-                    "called test, so it is unread. Correct its header."
-                )
-                found.lost_tables.append(unreadable(file, text, line))
-                break
-            _take_keys(found, cells, file, line)
-    return found
+def is_title_or_pair(row: Sequence[Any]) -> bool:
+    """Whether a row under one header looks like part of the preamble of the next."""
+    cells = _words(_filled(row))
+    if len(cells) < 2:
+        return bool(cells) and not is_value(cells[0]) and not is_test(cells[0])
+    if key_of(cells[0]) in FREE_TEXT:  # "control" may be the name of a scenario
+        return len(cells) == 2 and not is_value(cells[1])
+    return is_key(cells[0])
 
 
-def _filled(cells: Sequence[Any] | Unreadable) -> list[Any]:
-    if isinstance(cells, Unreadable):
-        return []
-    stripped = (cell.strip() if type(cell) is str else cell for cell in cells)
-    filled = [cell for cell in stripped if cell not in EMPTY_CELLS]
-    if filled and str(filled[0]).startswith("#"):
-        return []
-    if len(filled) == 1 and (pair := _KEY_AND_NUMBER.fullmatch(str(filled[0])[:100])):
-        return [*pair.groups()]
-    return filled
+def _filled(cells: Sequence[Any] | Unreadable) -> _Cells:
+    filled = headers.filled(cells)
+    return {} if str(next(iter(filled.values()), "")).startswith("#") else filled
 
 
-def _is_value(cell: Any) -> bool:
-    return type(cell) is not str or bool(_STARTS_AS_VALUE.match(cell))
+def _words(cells: _Cells) -> list[Any]:
+    """A merged cell counts once, and a cell such as "alpha = 0.01" counts as two."""
+    once = (cell for cell, _ in groupby(cells.values()) if cell not in ("=", ":"))
+    return [word for cell in once for word in _split(cell)]
 
 
-def _name(cell: Any) -> str:
-    return key_name(str(cell)[:100])
+def _split(cell: Any) -> list[Any]:
+    parts = re.split(r";\s*|,\s+", cell) if type(cell) is str and len(cell) < 200 else []
+    pairs = [_PAIR.fullmatch(part) for part in parts]
+    if pairs and all(x and (is_number(x[2]) or _fits(key_of(x[1]), x[2])) for x in pairs):
+        return [word for pair in pairs if pair for word in pair.groups()]
+    return [cell]
 
 
-def _is_table(cells: list[Any], below: list[list[Any]]) -> bool:
-    if len(cells) < 3 or any(map(_is_value, cells)):
+def _is_quantity(cell: Any) -> bool:
+    return is_number(cell) and not _YEAR_OR_DATE.fullmatch(str(cell))
+
+
+def _fits(key: str, value: Any, *, is_alone: bool = False) -> bool:
+    """Whether this is meant as the key's value. If the two are alone in their row, less will do."""
+    parameter = vocabulary().get(key)
+    if parameter is None:
         return False
-    has_keys = sum(_name(cell) in vocabulary() for cell in cells) > 1
-    return has_keys and any(len(row) > 2 and any(map(_is_value, row)) for row in below)
-
-
-def _take_keys(found: Preamble, cells: list[Any], file: str, line: int) -> None:
-    """Take each key that has its value in the next cell. Other cells are titles or remarks."""
-    at = 0
-    while at + 1 < len(cells):
-        key, value = _name(cells[at]), cells[at + 1]
-        parameter = vocabulary().get(key)
-        at += 1
-        if key in FREE_TEXT:  # a title of the sheet, not of a row
-            at += 1
-        elif parameter and _fits(parameter, value, is_alone=len(cells) == 2):
-            if key in found.values:
-                found.problems.append(
-                    f"{file}:{line}: {key}: this key is already on line {found.lines[key]}. "
-                    "Keep one."
-                )
-            found.values[key], found.lines[key] = value, line
-            at += 1
-        elif (key == "design" and len(cells) == 2) or _is_misspelt(cells[at - 1], value):
-            found.warnings.append(
-                f'Line {line} has "{cells[at - 1]}" and "{value}" above the header. They are not '
-                "a known key and its value, so they were not used."
-            )
-
-
-def _fits(parameter: Parameter, value: Any, *, is_alone: bool) -> bool:
     if parameter.kind in ("number", "numbers"):
-        return _is_value(value)
-    if parameter.name == "design":  # a title often describes the design in its own words
-        names = design_names(str(value))
-        return all(registry().owners("design", choice_name(name)) for name in names)
-    return is_alone or choice_name(str(value)) in parameter.choices
+        return is_value(value)
+    if key in FREE_TEXT:  # but "Treatment, Control" and "Assumptions, Value" are headings
+        return is_alone and not is_key(value) and key_of(value) not in ("value", "values")
+    if key == "design":  # a title often describes the design in its own words
+        return all(registry().owners("design", choice_name(x)) for x in design_names(str(value)))
+    if key in ("test", "solve"):
+        return is_alone or (is_test if key == "test" else is_key)(value)
+    return is_alone or _is_choice(key, value)
 
 
-def _is_misspelt(key: Any, value: Any) -> bool:
-    return _is_value(value) and not _is_value(key) and bool(nearest(_name(key), vocabulary()))
+def _is_choice(key: str, value: Any) -> bool:
+    """Each test has its own choices for a key."""
+    for parameter in filter(None, (each.parameter(key) for each in every_catalogue())):
+        with suppress(InvalidInputError):
+            read_value(parameter, value)
+            return parameter.kind != "text"
+    return False
+
+
+def _is_misspelt(key: str, value: Any) -> bool:
+    meant = None if key in vocabulary() else nearest(key, vocabulary())
+    return meant is not None and _fits(meant, value)
+
+
+def _doubted_keys(label: Any, following: list[Any], *, is_alone: bool) -> Iterator[str]:
+    """Find the keys to which a cell may give a value, although it cannot be read as one."""
+    text, key = str(label)[:500], key_of(label)
+    if following and is_key(label) and key not in FREE_TEXT and not is_key(following[0]):
+        value = choice_name(str(following[0])[:200])
+        if key != "design" or is_alone or nearest(value, registry().names("design")):
+            yield key
+    pair = _PAIR.match(text)
+    in_text = [*(a or b for a, b in _KEY_IN_TEXT.findall(text)), *([pair[1]] if pair else [])]
+    for each in map(key_of, in_text):
+        if each in vocabulary() and vocabulary()[each].kind != "text":
+            yield each
+
+
+def _unused(cells: list[Any], line: int) -> str:
+    shown = ", ".join(map(str, cells))[:200]
+    return (
+        f'Line {line} has "{shown}" outside the table. Not all of it is a known key with its '
+        "value in the next cell, and that part was not used."
+    )
+
+
+def _has_values_below(cells: _Cells, below: list[_Cells]) -> bool:
+    """Whether a row of keys has its values in the next row, and no more rows of values."""
+    if not below or cells.keys() != below[0].keys():
+        return False
+    if below[1:] and is_value(next(iter(below[1].values()))):
+        return False
+    pairs = [(key_of(label), below[0][column]) for column, label in cells.items()]
+    return all(_fits(*pair) and not _YEAR_OR_DATE.fullmatch(str(pair[1])) for pair in pairs)
+
+
+def _starts_a_table(cells: list[Any], below: list[list[Any]]) -> bool:
+    """Whether a row is a header without a column called test, or a scenario without a header."""
+    if any(map(is_value, cells)):
+        tests = (
+            x for label, x in pairwise([None, *cells]) if key_of(label) != "test" and is_test(x)
+        )
+        return any(map(_is_quantity, cells)) and not all(map(is_key, tests))
+    if len(cells) < 2 or not headers.is_header_without_test(cells):
+        return False
+    return any(any(map(is_value, row)) and (len(row) > 2 or not is_key(row[0])) for row in below)

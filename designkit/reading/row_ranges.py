@@ -36,6 +36,11 @@ class RowRange(ABC):
         """
 
 
+def single_rows(rows: Iterable[Row | RowRange]) -> Iterator[Row]:
+    for row in rows:
+        yield from row.rows(range(row.count)) if isinstance(row, RowRange) else (row,)
+
+
 @attrs.frozen(slots=False)
 class TextRange(RowRange):
     first_line: int
@@ -59,6 +64,32 @@ class TextRange(RowRange):
         except pl.exceptions.PolarsError:
             return None
         return frame.get_columns() if frame.height == self.count else None
+
+
+@attrs.frozen(slots=False)
+class RangeWithConstants(RowRange):
+    """A range whose columns are followed by one for each of the ``constants``."""
+
+    first_line: int
+    count: int
+    inner: RowRange
+    constants: list[Any]
+
+    def rows(self, indices: Iterable[int]) -> Iterator[Row]:
+        return self.inner.rows(indices)
+
+    def columns(self, width: int, numeric: Collection[int]) -> "list[pl.Series] | None":
+        import polars as pl
+
+        found = self.inner.columns(width, numeric)
+        return found and found + [
+            pl.repeat(
+                float(x) if index in numeric and type(x) in (int, float) else str(x),
+                self.count,
+                eager=True,
+            )
+            for index, x in enumerate(self.constants, width)
+        ]
 
 
 @attrs.frozen(slots=False)

@@ -117,6 +117,8 @@ def read_sources(sources: Iterable[Source], reading: Reading) -> Read:
             yield unreadable(file, error.message, error.line)
         except OSError as error:
             yield unreadable(file, _cannot_read(error))
+        except MemoryError:
+            raise
         except Exception as error:  # one bad file must not stop the other files
             yield unreadable(file, f"this cannot be read ({explain(error)[:200]}). Save it again.")
 

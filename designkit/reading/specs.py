@@ -1,6 +1,6 @@
 """Study specs, in YAML or JSON: scenarios, and the keys that they inherit."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import product
 from pathlib import PurePath
 from typing import Any
@@ -96,13 +96,15 @@ def _scenario(
     return Scenario(values, origin, own.line, kept or None)
 
 
-def unusable_keys(top: Mapping[str, Any], scenarios: Sequence[Mapping[str, Any]]) -> set[str]:
+def unusable_keys(top: Mapping[str, Any], scenarios: Iterable[Mapping[str, Any]]) -> set[str]:
     """Find the top-level keys that no scenario can use.
 
     Every scenario reports such a key as an error, and does not ignore it as inherited.
     """
     unusable, all_known = set(top), True
-    for own in scenarios if top else ():
+    for own in scenarios:
+        if not unusable:
+            break
         for catalogue in _catalogues(top, own):
             if catalogue is None:
                 all_known = False

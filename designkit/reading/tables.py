@@ -1,30 +1,30 @@
 """Turning the rows of any kind of table into scenarios."""
 
-import re
-from collections import Counter
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from copy import copy
-from itertools import chain, islice, takewhile
+from itertools import chain, islice
 from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 
-from designkit.contract import common_keys
-from designkit.contract.names import key_name
-from designkit.contract.values import DecimalMark, Unreadable
+from designkit.contract.common_keys import FREE_TEXT
+from designkit.contract.errors import listed
+from designkit.contract.values import Unreadable
 from designkit.questions.scenario import Origin, Scenario, unreadable
-from designkit.reading import headers
+from designkit.reading import headers, transposed
 from designkit.reading.grids import expand
-from designkit.reading.headers import EMPTY_CELLS, HEADER_DEPTH, Row
-from designkit.reading.options import MOST_COLUMNS, TOO_WIDE, ReadError, Reading
-from designkit.reading.preambles import Preamble, read_preamble
-from designkit.reading.row_ranges import RowRange
-from designkit.reading.sheets.cells import column_letters
-from designkit.reading.specs import unusable_keys
-from designkit.reading.yaml_tree import documents
+from designkit.reading.headers import HEADER_DEPTH, Row, filled, key_of
+from designkit.reading.options import ReadError, Reading
+from designkit.reading.preambles import Preamble, is_title_or_pair
+from designkit.reading.row_ranges import RangeWithConstants, RowRange, single_rows
+from designkit.reading.shared_keys import SharedKeys
+from designkit.reading.table_rows import Table
 
-NO_HEADER = "no row has a column called test. A table needs a header, then a scenario a row."
-_ROWS_FOR_DECIMAL_MARK = 2000
+NO_HEADER = (
+    "no row has a column called test. "
+    f"A table needs a header in its first {HEADER_DEPTH} rows, then a scenario in each row."
+)
+_ROWS_AHEAD = 2000  # these show the decimal mark, and whether a key above the header is of use
 
 
 class NoHeaderError(ReadError):
@@ -35,15 +35,17 @@ class NoHeaderError(ReadError):
 class TableBlock(NamedTuple):
     """A range of rows with their table. They can be solved without a `Scenario` for each row."""
 
-    table: "Table"
+    table: Table
     row_range: RowRange
+    shared: SharedKeys = SharedKeys()
 
     def scenarios(self, indices: Iterable[int]) -> list[Scenario | None]:
-        return [self.table.scenario(*row) for row in self.row_range.rows(indices)]
+        found = (self.table.scenario(*row) for row in self.row_range.rows(indices))
+        return [each and self.shared.given_to(each) for each in found]
 
 
 Read: TypeAlias = Iterator[Scenario | TableBlock]
-_Items: TypeAlias = Iterator[tuple[Scenario | TableBlock, bool]]  # with whether it may hold lists
+_Item: TypeAlias = tuple[Scenario | TableBlock | Preamble, bool]  # with whether it may hold lists
 
 
 def read_table(
@@ -53,241 +55,177 @@ def read_table(
     separator: str | None = None,
     warnings: tuple[str, ...] = (),
 ) -> Read:
-    """The first ``_ROWS_FOR_DECIMAL_MARK`` items of ``rows`` must be single rows, not ranges."""
+    """The first ``_ROWS_AHEAD`` items of ``rows`` must be single rows, not ranges."""
     remaining = iter(rows)
-    head: list[Any] = list(islice(remaining, HEADER_DEPTH))
-    readable = [(at, row[1]) for at, row in enumerate(head) if not isinstance(row[1], Unreadable)]
-    start = next((at for at, cells in readable if headers.is_header(cells)), None)
-    origin = Origin(file, warnings=warnings)
-    if start is None and (index := headers.column_of_keys(head)) is not None:
-        yield from _read_transposed(chain(head, remaining), index, origin, reading, separator)
+    first_rows: list[Any] = list(islice(remaining, _ROWS_AHEAD))
+    head, origin = first_rows[:HEADER_DEPTH], Origin(file, warnings=warnings)
+    start = headers.header_position(head)
+    if start is None and (index := transposed.column_of_keys(head)) is not None:
+        every_row = single_rows(chain(first_rows, remaining))
+        preamble, found = transposed.read_transposed(every_row, index, origin, reading, separator)
+        yield from _with_shared_keys(
+            iter([(preamble, False), *((x, True) for x in found)]), reading
+        )
         return
     if start is None:
-        start = next((at for at, cells in readable if headers.names_a_test(cells)), None)
+        named = (
+            at for at, (_, x) in enumerate(head) if headers.names_a_test([*filled(x).values()])
+        )
+        start = next(named, None)
     if start is None:
-        fault = next((row for row in head if isinstance(row[1], Unreadable)), None)
-        raise ReadError(fault[1], fault[0]) if fault else NoHeaderError
-    first_rows: list[Any] = [
-        *head[start + 1 :],
-        *islice(remaining, _ROWS_FOR_DECIMAL_MARK - HEADER_DEPTH),
-    ]
-    preamble = read_preamble(head[:start], file)
-    yield from preamble.lost_tables
-    origin = attrs.evolve(
-        origin, problems=tuple(preamble.problems), warnings=(*warnings, *preamble.warnings)
-    )
-    items = _items(origin, head[start], first_rows, remaining, reading, separator)
-    if preamble.values:
-        items = _with_shared_keys(items, preamble)
-    empty = True
-    for item, has_lists in items:
-        yield from expand(item, reading) if has_lists and isinstance(item, Scenario) else (item,)
-        empty = False
-    if empty:
-        raise ReadError("there is a header, but no scenario under it.", head[start][0])
+        raise _why_no_header(first_rows, file)
+    tables = _Tables(origin, first_rows, start, reading, separator)
+    yield from _with_shared_keys(tables.items(chain(first_rows[start + 1 :], remaining)), reading)
 
 
-def _items(
-    origin: Origin,
-    header: Row,
-    first_rows: list[Row],
-    remaining: Iterator[Row | RowRange],
-    reading: Reading,
-    separator: str | None,
-) -> _Items:
-    table = Table(origin, header, first_rows, reading, separator)
-    for row in chain(first_rows, remaining):
-        if isinstance(row, RowRange):
-            yield TableBlock(table, row), False
-        elif not isinstance(row[1], Unreadable) and headers.is_later_header(row[1]):
-            table = Table(origin, row, first_rows, reading, separator, table.origin.mark)
-        elif (scenario := table.scenario(*row)) is not None:
-            yield scenario, table.has_lists
-
-
-def _with_shared_keys(items: _Items, preamble: Preamble) -> _Items:
-    """Give the keys above the header to each row, as a spec's top-level keys are given."""
-    scenarios = (
-        scenario
-        for item, _ in items
-        for scenario in (
-            item.scenarios(range(item.row_range.count)) if isinstance(item, TableBlock) else [item]
-        )
-        if scenario
-    )
-    first = list(islice(scenarios, _ROWS_FOR_DECIMAL_MARK))
-    if not first:
-        return
-    shared = {
-        key: _cell_with_list(x, first[0].origin.mark) if type(x) is str and x[0] in "[{" else x
-        for key, x in preamble.values.items()
-    }
-    unusable = unusable_keys(shared, [each.values for each in first if each.values])
-    for scenario in chain(first, scenarios):
-        taken = [key for key in shared if scenario.values and key not in scenario.values]
-        origin = attrs.evolve(
-            scenario.origin,
-            lines={key: preamble.lines[key] for key in taken},
-            inherited=frozenset(taken) - unusable,
-        )
-        values = {key: shared[key] for key in taken} | scenario.values
-        yield scenario._replace(values=values, origin=origin), True
-
-
-def _read_transposed(
-    rows: Iterator[Any], index: int, origin: Origin, reading: Reading, separator: str | None
-) -> Read:
-    """Read a sheet that has the keys in one column, and a scenario in each later column."""
-    filled = []
-    for line, cells in takewhile(lambda row: not isinstance(row, RowRange), rows):
+def _why_no_header(rows: list[Row], file: str) -> ReadError:
+    """Only rows that hold no scenario and no key give `NoHeaderError`, and may be skipped."""
+    for line, cells in rows:
         if isinstance(cells, Unreadable):
-            raise ReadError(cells, line)
-        if any(cell not in EMPTY_CELLS for cell in cells[index + 1 :]):
-            filled.append((line, _trimmed(cells, line)[index:]))
-        if line >= MOST_COLUMNS:
-            raise ReadError(f"a scenario in a column has under {MOST_COLUMNS:,} rows.", line)
-    while filled and filled[0][1][0] in EMPTY_CELLS:  # labels above the columns
-        del filled[0]
-    width = max(len(cells) for _, cells in filled)
-    keys, *columns = zip(
-        *([*cells, *[None] * (width - len(cells))] for _, cells in filled), strict=True
-    )
-    for (line, _), key in zip(filled, keys, strict=True):
-        if key in EMPTY_CELLS:
-            raise ReadError("this row has values, but no key before them. Add one.", line)
-    table = Table(origin, (filled[0][0], keys), list(enumerate(columns)), reading, separator)
-    lines = {key: line for key, (line, _) in zip(table.keys, filled, strict=True)}
-    for number, cells in enumerate(columns, index + 1):
-        name = f"column {column_letters(number)}"
-        table.origin = attrs.evolve(
-            table.origin, file=f"{origin.file}[{name}]", lines=lines, columns={}, default_name=name
+            return ReadError(cells, line)
+        if headers.is_header(cells):
+            return ReadError(
+                f"this header is below the first {HEADER_DEPTH} rows. Move it up.", line
+            )
+    found = Preamble(file).read(rows[:HEADER_DEPTH])
+    if found.lost_tables:
+        return ReadError(NO_HEADER, found.lost_tables[0].line)
+    if keys := [key for key in found.values if key not in FREE_TEXT]:
+        return ReadError(
+            f"no row has a column called test, so nothing here uses {listed(keys)}. "
+            "A key applies only to a table below it, on the same sheet.",
+            found.lines[keys[0]],
         )
-        if scenario := table.scenario(0, cells):
-            yield from expand(scenario, reading)
+    return NoHeaderError()
 
 
-def _trimmed(cells: Sequence[Any], line: int) -> list[Any]:
-    """Drop the empty cells at the end of a row."""
-    width = next((at for at in range(len(cells), 0, -1) if cells[at - 1] not in ("", None)), 0)
-    if width > MOST_COLUMNS:
-        raise ReadError(TOO_WIDE, line)
-    return list(cells[:width])
-
-
-class Table:
-    """The columns under one header."""
+class _Tables:
+    """The tables of one sheet, one below another, each with the rows above its header."""
 
     def __init__(
         self,
         origin: Origin,
-        header_row: Row,
         first_rows: list[Row],
+        start: int,
         reading: Reading,
         separator: str | None,
-        mark: DecimalMark = None,
     ) -> None:
-        line, header = header_row[0], _trimmed(header_row[1], header_row[0])
-        self.keys = [key_name(str("" if cell is None else cell)) for cell in header]
-        self.has_lists = False
-        for key, count in Counter(self.keys).items():
-            if key and count > 1:
-                raise ReadError(f"two columns are called {key}. Keep one.", line)
-        keep = reading.keep
-        self.text_keys = common_keys.FREE_TEXT | set(keep)
-        self.kept_columns = [
-            (i, str(header[i]).strip()) for i, k in enumerate(self.keys) if k in keep
-        ]
-        # An unnamed first column is the row number that R and pandas write.
-        self.unnamed_columns = [index for index, key in enumerate(self.keys) if not key and index]
-        self.key_columns = [(i, key) for i, key in enumerate(self.keys) if key and key not in keep]
-        self._text_columns = [index for index, key in enumerate(self.keys) if key in self.text_keys]
-        self.origin = attrs.evolve(
-            origin,
-            columns={key: column_letters(index) for index, key in self.key_columns},
-            # Where commas separate the cells, the decimal mark is a point.
-            mark=mark or self._decimal_mark(first_rows) or (None if separator == "," else "?"),
-        )
+        self.origin, self.reading, self.separator = origin, reading, separator
+        self.first_rows, self.above = first_rows, first_rows[:start]
+        self.held: list[Row] = []  # titles and keys, which belong to the next header if one follows
+        self.known_tests: set[str] = set()
+        self._begin(first_rows[start])
 
-    def _decimal_mark(self, first_rows: list[Row]) -> DecimalMark:
-        """Return the decimal mark of the unambiguous numbers, if they all use the same one."""
-        numeric = [index for index, key in self.key_columns if key not in self.text_keys]
-        marks = {
-            match[1] or match[2]
-            for _, cells in first_rows
-            if not isinstance(cells, Unreadable)
-            for cell in {cells[index] for index in numeric if index < len(cells)}
-            if isinstance(cell, str) and (match := _DECIMAL.fullmatch(cell.strip()))
-        }
-        return marks.pop() if len(marks) == 1 else None  # type: ignore[return-value]
+    def _begin(self, header: Row) -> None:
+        self.header, self.keys = header, [key_of(cell) for cell in header[1]]
+        self.test_column = self.keys.index("test") if "test" in self.keys else None
+        self.table: Table | None = None  # made for its first scenario
 
-    def scenario(self, line: int, cells: Sequence[Any] | Unreadable) -> Scenario | None:
-        file, width = str(self.origin.file), len(self.keys)
-        if isinstance(cells, Unreadable):
-            return unreadable(file, cells, line)
-        has_extra_cells = any(cells[width:]) or 0 in cells[width:]
-        cells = [
-            x.strip() if type(x) is str else x
-            for x in (cells if has_extra_cells else cells[:width])
-        ]
-        cells += [None] * (width - len(cells))
-        unreadable_texts = {
-            i: cells[i] for i in self._text_columns if isinstance(cells[i], Unreadable)
-        }
-        for index in unreadable_texts:
-            cells[index] = None
-        values = {
-            key: cells[index] for index, key in self.key_columns if cells[index] not in EMPTY_CELLS
-        }
-        kept = {name: cells[index] for index, name in self.kept_columns} or None
-        if len(values) < 2:
-            filled = [cell for cell in cells if cell not in EMPTY_CELLS]
-            if not filled or (len(filled) == 1 and str(filled[0])[0] == "#"):
-                return None
-        lists = [k for k, v in values.items() if type(v) is str and v[0] in "[{"]
-        self.has_lists = bool(lists) or any(isinstance(v, list | dict) for v in values.values())
-        for key in lists:
-            if key not in self.text_keys:
-                values[key] = _cell_with_list(values[key], self.origin.mark)
-        scenario = Scenario(values, self.origin, line, kept)
-        for index, reason in unreadable_texts.items():
-            scenario = scenario.with_warning(f"{self.keys[index]} was left empty: {reason}")
-        for index in (*self.unnamed_columns, *range(width, len(cells))):
-            if cells[index] not in EMPTY_CELLS:
-                return scenario.with_problem(
-                    f"{file}:{line} (cell {column_letters(index)}{line}): this value has no "
-                    "header. Name its column, or quote a cell that holds the separator."
-                )
-        return scenario
+    def items(self, rows: Iterable[Row | RowRange]) -> Iterator[_Item]:
+        try:
+            yield from self._items(rows)
+        except ReadError as error:  # the rows before it still count
+            yield unreadable(str(self.origin.file), error.message, error.line), False
 
+    def _items(self, rows: Iterable[Row | RowRange]) -> Iterator[_Item]:
+        for row in rows:
+            if not isinstance(row, RowRange):
+                yield from self._row(row)
+            elif self.table and self.test_column is not None:
+                yield from self._release()
+                yield TableBlock(self.table, row), False
+            else:  # a range may hide a header that has no column called test
+                yield from chain.from_iterable(map(self._row, single_rows([row])))
+        if self.table is None and not self.held:
+            raise ReadError("there is a header, but no scenario under it.", self.header[0])
+        yield from self._release()
 
-# A number whose point or comma must be a decimal mark. A mark with 1 to 3 digits before it and
-# exactly 3 after it could separate thousands, as in 1,200.
-_DECIMAL = re.compile(
-    r"[-+\u2212]?(?:(?:0|\d{4,})?([.,])\d+|\d+([.,])(?:\d\d?|\d{4,}))(?:[eE][-+]?\d+)?\s*%?"
-)
+    def _row(self, row: Row) -> Iterator[_Item]:
+        cells = row[1]
+        if not isinstance(cells, Unreadable):
+            is_header = self._is_header(cells)
+            if is_header and headers.is_pair_of_words(cells):
+                self.held.append(row)
+                return
+            if is_header:
+                # A header with no scenario under it was a heading over several columns.
+                self.above = [*([] if self.table else [*self.above, self.header]), *self.held]
+                self.held = []
+                self._begin(row)
+                return
+            if not self._is_plain_scenario(cells) and (
+                is_title_or_pair(cells) or not filled(cells)
+            ):
+                self.held += [row] * bool(filled(cells))
+                return
+        if self.held or self.table is None:
+            yield from self._release()
+        assert self.table
+        if scenario := self.table.scenario(*row):
+            yield scenario, self.table.has_lists
 
+    def _is_header(self, cells: Sequence[Any]) -> bool:
+        if headers.is_later_header(cells):
+            return True
+        written = [*filled(cells).values()] if self.test_column is None else []
+        return len(written) > 1 and headers.is_header_without_test(written)
 
-def _cell_with_list(cell: str, mark: DecimalMark) -> Any:
-    if ";" in cell or mark == ",":
-        if ";" not in cell and re.search(r"\d,\d", cell) and ", " not in cell:
-            return Unreadable(
-                f"{cell} is ambiguous in a table with decimal commas. Separate values with ; ."
-            )
-        # YAML would split at a decimal comma, so another character replaces it during parsing.
-        cell = re.sub(r"(?<=\d),(?=\d)", "\u066b", cell).replace(";", ",")
-    trees = list(documents(cell))
-    if len(trees) == 1 and isinstance(trees[0], Unreadable):
-        return trees[0]
-    if len(trees) != 1 or not isinstance(trees[0], list | dict):
-        return Unreadable(f"{cell} is not a list such as [0.5, 1].")
-    return _restore_commas(trees[0])
+    def _is_plain_scenario(self, cells: Sequence[Any]) -> bool:
+        at = self.test_column
+        if at is None or at >= len(cells) or type(cells[at]) is not str:
+            return False
+        if cells[at] not in self.known_tests and headers.is_test(cells[at]):
+            self.known_tests.add(cells[at])
+        return cells[at] in self.known_tests
+
+    def _release(self) -> Iterator[_Item]:
+        """Open the table if need be. The rows that were held are its own, as no header followed."""
+        file, keep = str(self.origin.file), self.reading.keep
+        if self.table is None:
+            preamble = Preamble(file, keep).read(self.above, self.keys)
+            problems = (*self.origin.problems, *preamble.problems)
+            warnings = (*self.origin.warnings, *preamble.warnings)
+            origin = attrs.evolve(self.origin, problems=problems, warnings=warnings)
+            below = [row for row in self.first_rows if row[0] > self.header[0]]
+            self.table = Table(origin, self.header, below, self.reading, self.separator)
+            self.origin = attrs.evolve(self.origin, problems=problems, mark=self.table.origin.mark)
+            yield preamble, False
+        for row in self.held:
+            keys = Preamble(file).read([row]).values.keys() - FREE_TEXT
+            if keys and len(filled(row[1])) <= 3 and self.keys[0] != "solve":
+                text = "a key applies only to a table below it. Move this one above the header."
+                yield unreadable(file, f"{min(keys)}: {text}", row[0]), False
+            elif scenario := self.table.scenario(*row):
+                yield scenario, self.table.has_lists
+        self.held = []
 
 
-def _restore_commas(tree: Any) -> Any:
-    if isinstance(tree, list):
-        return [_restore_commas(item) for item in tree]
-    if isinstance(tree, dict):
-        restored = copy(tree)  # a copy keeps the record of duplicate keys
-        restored.update({key: _restore_commas(item) for key, item in tree.items()})
-        return restored
-    return tree.replace("\u066b", ",") if type(tree) is str else tree
+def _with_shared_keys(items: Iterator[_Item], reading: Reading) -> Read:
+    """Give each row the keys that are above it, and expand its lists."""
+    shared, ahead = SharedKeys(), deque[_Item]()
+    while following := ahead.popleft() if ahead else next(items, None):
+        item, has_lists = following
+        if isinstance(item, Preamble):
+            yield from item.lost_tables
+            while item.values and len(ahead) < _ROWS_AHEAD and (more := next(items, None)):
+                ahead.append(more)
+                if isinstance(more[0], TableBlock):
+                    break
+            below = [x for x, _ in ahead if isinstance(x, Scenario) and x.values]
+            shared = shared.extended(item, below, reading.keep)
+        elif isinstance(item, TableBlock):
+            yield from _block_with_shared_keys(item, shared, reading)
+        elif has_lists or shared.values:
+            yield from expand(shared.given_to(item), reading)
+        else:
+            yield shared.given_to(item)
+
+
+def _block_with_shared_keys(block: TableBlock, shared: SharedKeys, reading: Reading) -> Read:
+    rows = block.row_range
+    if table := shared.as_columns_of(block.table):
+        wider = RangeWithConstants(rows.first_line, rows.count, rows, [*shared.values.values()])
+        yield TableBlock(table, wider if shared.values else rows, shared)
+        return
+    for scenario in filter(None, block.scenarios(range(rows.count))):
+        yield from expand(shared.given_to(scenario), reading)

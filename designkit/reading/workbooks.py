@@ -14,7 +14,6 @@ from typing import Any, BinaryIO
 
 from designkit.contract.columns import SIGNS_OF_RESULTS
 from designkit.contract.common_keys import FREE_TEXT
-from designkit.contract.names import key_name
 from designkit.contract.values import Unreadable, time_in_place_of_ratio
 from designkit.questions.scenario import unreadable
 from designkit.reading import headers, options, row_ranges
@@ -186,14 +185,15 @@ class _CellChecker:
             limit = f"the limit of {options.MOST_COLUMNS:,} columns"
             return line, Unreadable(f"the cell {cells}{line} is past {limit}. Clear it.")
         if headers.is_later_header(cells) or (not self.keys and headers.is_header(cells)):
-            self.keys = [key_name(str(cell)) for cell in cells]
+            self.keys = [headers.key_of(cell) for cell in cells]
         for index, cell in enumerate(cells):
             if type(cell) is str and len(cell) > options.MOST_CELL_LENGTH:
                 return line, Unreadable(options.LONG_CELL)
             if isinstance(cell, bytes):
                 cells[index] = _UNSAVED
             elif isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
-                key = self.keys[index] if index < len(self.keys) else key_name(str(cells[0]))
+                label = next(iter(headers.filled(cells).values()))
+                key = self.keys[index] if index < len(self.keys) else headers.key_of(label)
                 cells[index] = (
                     _date_or_time_as_text(cell)
                     if key in self.text_keys

@@ -108,6 +108,24 @@ def test_columns_and_rows_give_the_same_text(cli, monkeypatch, save, name, separ
     assert sum(by_columns) > 500
 
 
+@pytest.mark.parametrize(("save", "name"), [(save_text, "t.csv"), (save_workbook, "t.xlsx")])
+def test_keys_above_the_header_and_labels_go_by_columns(cli, monkeypatch, save, name):
+    above = [["alpha", 0.01], ["sd", "12"], ["study", "ABC"], ["alternative", "greater"]]
+    rows = [[f"r{at}", "two-sample", 1 + at / 1000, None, None, 0.9] for at in range(2400)]
+    rows[2100:2200] = [["shares", "two-proportions", None, 0.3, 0.2, 0.8]] * 100
+    save([*above, ["", "test", "delta", "p1", "p2", "power"], *rows], name, ",", 0)
+    by_rows, by_columns, solve = cli("run", name, "--format", "csv"), [], columns.solve_as_columns
+    monkeypatch.setattr(row_ranges, "ROWS_IN_A_RANGE", 200)
+    monkeypatch.setattr(
+        columns,
+        "solve_as_columns",
+        lambda x: [by_columns.append(p.rows.size) or p for p in solve(x)],
+    )
+    assert cli("run", name, "--format", "csv").stdout.split("\n") == by_rows.stdout.split("\n")
+    assert by_rows.exit_code == 0
+    assert sum(by_columns) >= 300
+
+
 def test_a_table_sorted_by_test_is_the_same_on_two_cores(cli, monkeypatch):
     rng = random.Random(1)
     rows = sorted((drawn_row(rng, 0) for _ in range(4000)), key=lambda row: str(row[2]))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import openpyxl
 import pytest
-import xlwt
+from books import edited, save
 from support import TRIAL_YAML
 
 import designkit as dk
@@ -30,50 +30,12 @@ def xlsx(rows, name="t.xlsx", cells=()):
     return name
 
 
-def edited(name, change):
-    with zipfile.ZipFile(name) as archive:
-        parts = {part: archive.read(part).decode() for part in archive.namelist()}
-    with zipfile.ZipFile(name, "w", zipfile.ZIP_DEFLATED) as archive:
-        for part, text in parts.items():
-            archive.writestr(part, change(part, text))
-    return name
-
-
-def xls(rows, merged=None, over=(1, 3, 4, 4)):
-    book = xlwt.Workbook()
-    sheet = book.add_sheet("s", cell_overwrite_ok=True)
-    for row, cells in enumerate(rows):
-        for column, cell in enumerate(cells):
-            if cell == "#N/A":
-                sheet.row(row).set_cell_error(column, 0x2A)
-            else:
-                sheet.write(row, column, xlwt.Formula(cell[1:]) if cell == "=1/100" else cell)
-    if merged:
-        sheet.write_merge(*over, merged)
-    book.save("t.xls")
-    return "t.xls"
+def xls(rows):
+    return save("xls", rows)
 
 
 def ods(rows):
-    def cell(value):
-        if isinstance(value, dict):
-            return f"<table:table-cell {value['attributes']}/>"
-        kind = '"string"' if isinstance(value, str) else f'"float" office:value="{value}"'
-        text = f"<text:p>{value}</text:p>"
-        return f"<table:table-cell office:value-type={kind}>{text}</table:table-cell>"
-
-    body = "".join(f"<table:table-row>{''.join(map(cell, x))}</table:table-row>" for x in rows)
-    spaces = " ".join(f'xmlns:{x}="urn:{x}"' for x in ("office", "table", "text", "calcext"))
-    with zipfile.ZipFile("t.ods", "w") as archive:
-        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
-        archive.writestr("META-INF/manifest.xml", "<manifest/>")
-        archive.writestr(
-            "content.xml",
-            f"<office:document-content {spaces}><office:body><office:spreadsheet>"
-            f'<table:table table:name="s">{body}</table:table>'
-            "</office:spreadsheet></office:body></office:document-content>",
-        )
-    return "t.ods"
+    return save("ods", rows)
 
 
 def strict(_, text):
@@ -111,7 +73,7 @@ def with_alpha(cell):
 
 
 @pytest.mark.parametrize(
-    ("save", "cause"),
+    ("saved", "cause"),
     [
         (lambda: xlsx(with_alpha("=1/100")), "no saved result"),
         (lambda: xlsx(with_alpha("#N/A")), "#N/A is not a number"),
@@ -124,8 +86,8 @@ def with_alpha(cell):
         ),
     ],
 )
-def test_a_cell_that_only_looks_empty_does_not_become_a_default(save, cause):
-    (result,) = dk.run(save())
+def test_a_cell_that_only_looks_empty_does_not_become_a_default(saved, cause):
+    (result,) = dk.run(saved())
     assert "(cell E2): alpha" in result.error.message
     assert cause in result.error.message
 
@@ -136,26 +98,6 @@ def test_a_formulas_saved_result_counts_and_a_lost_name_is_a_warning():
     (result,) = dk.run(name)
     assert (result.name, result.inputs["alpha"]) == (None, 0.01)
     assert "name was left empty" in result.warnings[0]
-
-
-def test_a_merged_cell_counts_for_each_row_in_every_format():
-    spanned = {
-        "attributes": 'office:value-type="float" office:value="0.01" table:number-rows-spanned="3"'
-    }
-    for name in (xls(ROWS, merged=0.01), ods([HEADER, [*ROWS[1], spanned], *ROWS[2:]])):
-        assert [result.inputs["alpha"] for result in dk.run(name)] == [0.01] * 3
-
-
-def test_a_merged_cell_counts_for_each_column_in_every_format():
-    rows = [[key, *values] for key, *values in zip(*(row[:4] for row in ROWS), strict=True)]
-    book = openpyxl.load_workbook(xlsx([["Three scenarios"], *rows, ["alpha", 0.01]]))
-    book.active.merge_cells("A1:D1")
-    book.active.merge_cells("B6:E6")
-    book.save("t.xlsx")
-    spanned = 'office:value-type="float" office:value="0.01" table:number-columns-spanned="3"'
-    in_ods = ods([*rows, ["alpha", {"attributes": spanned}]])
-    for name in ("t.xlsx", in_ods, xls([*rows, ["alpha"]], merged=0.01, over=(4, 4, 1, 3))):
-        assert [result.inputs["alpha"] for result in dk.run(name)] == [0.01] * 3
 
 
 def test_the_placeholder_of_a_formula_is_not_its_result():

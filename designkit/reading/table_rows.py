@@ -1,0 +1,151 @@
+"""The columns under one header, and the scenario in each of its rows."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import takewhile
+from typing import Any
+
+import attrs
+
+from designkit.contract import common_keys
+from designkit.contract.values import DecimalMark, Unreadable
+from designkit.questions.scenario import Origin, Scenario, unreadable
+from designkit.reading.headers import EMPTY_CELLS, Row, filled, is_later_header, is_number, key_of
+from designkit.reading.list_cells import cell_with_list
+from designkit.reading.options import MOST_COLUMNS, TOO_WIDE, ReadError, Reading
+from designkit.reading.preambles import Preamble
+from designkit.reading.sheets.cells import column_letters
+
+
+def trimmed(cells: Sequence[Any], line: int) -> list[Any]:
+    """Drop the empty cells at the end of a row."""
+    width = next((at for at in range(len(cells), 0, -1) if cells[at - 1] not in ("", None)), 0)
+    if width > MOST_COLUMNS:
+        raise ReadError(TOO_WIDE, line)
+    return list(cells[:width])
+
+
+def _check_header(header: list[Any], keys: list[str], line: int, reading: Reading) -> None:
+    for key, count in Counter(keys).items():
+        if key and count > 1:
+            raise ReadError(f"two columns are called {key}. Keep one.", line)
+    # A key and its value beside the header would pass for two columns that no row fills.
+    own = [
+        cell if key not in reading.keep else None for cell, key in zip(header, keys, strict=True)
+    ]
+    if "" in keys[1:] or any(is_number(cell) or "=" in str(cell) for cell in own):
+        for key in Preamble("").read([(line, own)]).values.keys() - {"test", "solve"}:
+            raise ReadError(f"{key} has its value in the header's row. Move both above it.", line)
+
+
+class Table:
+    """The columns under one header."""
+
+    def __init__(
+        self,
+        origin: Origin,
+        header_row: Row,
+        first_rows: list[Row],
+        reading: Reading,
+        separator: str | None,
+    ) -> None:
+        line, header = header_row[0], trimmed(header_row[1], header_row[0])
+        self.keys = [key_of(cell) for cell in header]
+        self.has_lists = False
+        _check_header(header, self.keys, line, reading)
+        keep = reading.keep
+        self.text_keys = common_keys.FREE_TEXT | set(keep)
+        self.kept_columns = [
+            (i, str(header[i]).strip()) for i, k in enumerate(self.keys) if k in keep
+        ]
+        self.unnamed_columns = [index for index, key in enumerate(self.keys) if not key]
+        if not self.keys[0]:
+            self._use_labels(first_rows)
+        self._own_columns = [(i, key) for i, key in enumerate(self.keys) if key and key not in keep]
+        self.key_columns = self._own_columns  # in a block, the keys above the header follow them
+        self._text_columns = [index for index, key in enumerate(self.keys) if key in self.text_keys]
+        self.origin = attrs.evolve(
+            origin,
+            columns={key: column_letters(index) for index, key in self.key_columns},
+            # Where commas separate the cells, the decimal mark is a point.
+            mark=origin.mark
+            or self._decimal_mark(first_rows)
+            or (None if separator == "," else "?"),
+        )
+
+    def _use_labels(self, first_rows: list[Row]) -> None:
+        """Labels before the first named column name the rows, unless they only count them."""
+        named = next((index for index, key in enumerate(self.keys) if key), 0)
+        readable = (cells for _, cells in first_rows if not isinstance(cells, Unreadable))
+        rows = [*map(filled, takewhile(lambda cells: not is_later_header(cells), readable))]
+        index = max((at for row in rows for at in row if at < named), default=0)
+        labels = [row[index] for row in rows if index in row]
+        if any(is_number(label) and not str(label).isdigit() for label in labels):
+            return  # values whose key is missing
+        self.unnamed_columns.remove(index)
+        texts = [str(label) for label in labels]
+        if texts and any(texts == [str(at + x) for at in range(len(texts))] for x in (0, 1)):
+            return  # as pandas and R number the rows
+        if "name" not in self.keys:
+            self.keys[index] = "name"
+        elif not all(map(str.isdigit, texts)):
+            self.kept_columns.append((index, "label"))
+
+    def _decimal_mark(self, first_rows: list[Row]) -> DecimalMark:
+        """Return the decimal mark of the unambiguous numbers, if they all use the same one."""
+        numeric = [index for index, key in self.key_columns if key not in self.text_keys]
+        marks = {
+            match[1] or match[2]
+            for _, cells in first_rows
+            if not isinstance(cells, Unreadable)
+            for cell in {cells[index] for index in numeric if index < len(cells)}
+            if isinstance(cell, str) and (match := _DECIMAL.fullmatch(cell.strip()))
+        }
+        return marks.pop() if len(marks) == 1 else None  # type: ignore[return-value]
+
+    def scenario(self, line: int, cells: Sequence[Any] | Unreadable) -> Scenario | None:
+        file, width = str(self.origin.file), len(self.keys)
+        if isinstance(cells, Unreadable):
+            return unreadable(file, cells, line)
+        has_extra_cells = any(cells[width:]) or 0 in cells[width:]
+        cells = [
+            x.strip() if type(x) is str else x
+            for x in (cells if has_extra_cells else cells[:width])
+        ]
+        cells += [None] * (width - len(cells))
+        unreadable_texts = {
+            i: cells[i] for i in self._text_columns if isinstance(cells[i], Unreadable)
+        }
+        for index in unreadable_texts:
+            cells[index] = None
+        values = {
+            key: cells[index] for index, key in self._own_columns if cells[index] not in EMPTY_CELLS
+        }
+        kept = {name: cells[index] for index, name in self.kept_columns} or None
+        if len(values) < 2:
+            written = [cell for cell in cells if cell not in EMPTY_CELLS]
+            if not written or (len(written) == 1 and str(written[0])[0] == "#"):
+                return None
+        lists = [k for k, v in values.items() if type(v) is str and v[0] in "[{"]
+        self.has_lists = bool(lists) or any(isinstance(v, list | dict) for v in values.values())
+        for key in lists:
+            if key not in self.text_keys:
+                values[key] = cell_with_list(values[key], self.origin.mark)
+        scenario = Scenario(values, self.origin, line, kept)
+        for index, reason in unreadable_texts.items():
+            scenario = scenario.with_warning(f"{self.keys[index]} was left empty: {reason}")
+        for index in (*self.unnamed_columns, *range(width, len(cells))):
+            if cells[index] not in EMPTY_CELLS:
+                return scenario.with_problem(
+                    f"{file}:{line} (cell {column_letters(index)}{line}): this value has no "
+                    "header. Name its column, or quote a cell that holds the separator."
+                )
+        return scenario
+
+
+# A number whose point or comma must be a decimal mark. A mark with 1 to 3 digits before it and
+# exactly 3 after it could separate thousands, as in 1,200.
+_DECIMAL = re.compile(
+    r"[-+\u2212]?(?:(?:0|\d{4,})?([.,])\d+|\d+([.,])(?:\d\d?|\d{4,}))(?:[eE][-+]?\d+)?\s*%?"
+)

@@ -1,0 +1,151 @@
+"""Tables that have the keys in one column, and a scenario in each later column."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import attrs
+
+from designkit.contract.values import Unreadable
+from designkit.questions.scenario import Origin, Scenario
+from designkit.reading import headers
+from designkit.reading.headers import Row, filled, is_key, is_number, is_test, key_of
+from designkit.reading.options import MOST_COLUMNS, ReadError, Reading
+from designkit.reading.preambles import Preamble
+from designkit.reading.sheets.cells import column_letters
+from designkit.reading.table_rows import Table, trimmed
+
+# What people write above the column of keys, in the singular. "" is an empty cell.
+_CAPTIONS = {"", "parameter", "key", "input", "setting", "variable", "item", "field", "argument"}
+_CAPTIONS |= {"assumption", "option", "quantity", "scenario", "label", "parameter_name"}
+_NO_LABELS = ("value", "values")
+
+_KeyRow = tuple[int, list[Any]]  # a line, and its cells from the key on
+
+
+def column_of_keys(head: Sequence[Row]) -> int | None:
+    rows = [cells for _, cells in head if not isinstance(cells, Unreadable)]
+    for cells in filter(headers.names_a_test, rows):
+        index = [*map(key_of, cells)].index("test")
+        if headers.is_header([row[index] for row in rows if index < len(row)]):
+            return index
+    return None
+
+
+def read_transposed(
+    rows: Iterable[Row], index: int, origin: Origin, reading: Reading, separator: str | None
+) -> tuple[Preamble, list[Scenario]]:
+    key_rows, outside = _split(rows, index)
+    top, labels = _top(key_rows)
+    above = [row for row in key_rows if row[0] < top and _is_above(row[1], labels is not None)]
+    key_rows = [row for row in key_rows if row not in above and not (labels and row[0] == top)]
+    outside = sorted([*outside, *above], key=lambda row: row[0])
+    preamble = Preamble(str(origin.file), reading.keep).read(outside)
+    for line, (key, *_) in key_rows:
+        if not key_of(key):
+            raise ReadError("this row has values, but no key before them. Add one.", line)
+    width = max(len(cells) for _, cells in key_rows)
+    keys, *columns = zip(*(x + [None] * (width - len(x)) for _, x in key_rows), strict=True)
+    table = Table(origin, (key_rows[0][0], keys), list(enumerate(columns)), reading, separator)
+    lines = {key: line for key, (line, _) in zip(table.keys, key_rows, strict=True)}
+    numbered = {at: cells for at, cells in enumerate(columns, 1) if filled(cells)}
+    remarks = [at for at, cells in numbered.items() if _are_remarks(cells)]
+    for at in remarks if len(remarks) < len(numbered) else ():
+        del numbered[at]
+        preamble.warnings.append(
+            f"Column {column_letters(index + at)} has no test and no number, so it was taken "
+            "for remarks and not used."
+        )
+    if len(numbered) > 1:
+        preamble.doubts |= dict(_keys_of_the_first_column(key_rows))
+    scenarios = []
+    for at, cells in numbered.items():
+        place, label = f"column {column_letters(index + at)}", filled(labels or ()).get(at)
+        table.origin = attrs.evolve(
+            table.origin,
+            file=f"{origin.file}[{place}]",
+            lines=lines,
+            columns={},
+            default_name=place if label is None or key_of(label) in _NO_LABELS else str(label),
+            problems=tuple(preamble.problems),
+            warnings=(*origin.warnings, *preamble.warnings),
+        )
+        scenarios.append(table.scenario(0, cells))
+    return preamble, [each for each in scenarios if each]
+
+
+def _split(rows: Iterable[Row], index: int) -> tuple[list[_KeyRow], list[Row]]:
+    """Return the rows that have values after the column of keys, and all the other cells."""
+    key_rows: list[_KeyRow] = []
+    outside: list[Row] = []
+    for line, cells in rows:
+        if isinstance(cells, Unreadable):
+            raise ReadError(cells, line)
+        found = filled(cells)
+        if max(found, default=0) > index and not str(found.get(index)).startswith("#"):
+            key_rows.append((line, trimmed(cells, line)[index:]))
+            # One cell before the key is a section's title or a row's number.
+            outside += [(line, cells[:index])] * (len(filled(cells[:index])) > 1)
+        elif found:
+            outside.append((line, cells))
+        if len(key_rows) + len(outside) >= MOST_COLUMNS:
+            raise ReadError(f"a scenario in a column has under {MOST_COLUMNS:,} rows.", line)
+    return key_rows, outside
+
+
+def _value_count(cells: list[Any]) -> int:
+    return len(filled(cells[1:]))
+
+
+def _top(rows: list[_KeyRow]) -> tuple[int, list[Any] | None]:
+    """Find the table's first line, and that row if it holds the labels of the scenarios."""
+    test = next((at for at, (_, x) in enumerate(rows) if key_of(x[0]) == "test"), len(rows) - 1)
+    fewest = min(2, sum(map(is_test, rows[test][1][1:])))
+    for line, cells in reversed(rows[:test]):
+        if _are_labels(cells) and (key_of(cells[0]) or _value_count(cells) >= fewest):
+            return line, cells
+    wide = (at for at, (_, x) in enumerate(rows[:test]) if is_key(x[0]) and _value_count(x) > 1)
+    first = next(wide, test)
+    while (
+        first and key_of(rows[first][1][0]) != "name" and rows[first - 1][0] + 1 == rows[first][0]
+    ):
+        if not key_of(rows[first - 1][1][0]):
+            break
+        first -= 1
+    return rows[first][0], None
+
+
+def _are_labels(cells: list[Any]) -> bool:
+    caption, labels = key_of(cells[0]), filled(cells[1:]).values()
+    if any(key_of(label) in _NO_LABELS for label in labels):
+        return True
+    if not caption or is_key(caption):  # numbers here would be values
+        return caption.removesuffix("s") in _CAPTIONS and not any(
+            is_number(label) and (caption or not str(label).isdigit()) for label in labels
+        )
+    return caption.removesuffix("s") in _CAPTIONS
+
+
+def _is_above(cells: list[Any], has_labels: bool) -> bool:
+    """Whether a row before the table's first line is a title, or a key for every scenario."""
+    if not is_key(cells[0]):
+        return True
+    return len({*filled(cells[1:]).values()}) == 1 and (has_labels or 1 in filled(cells))
+
+
+def _are_remarks(cells: Sequence[Any]) -> bool:
+    return not any(is_number(cell) or is_test(cell) for cell in filled(cells).values())
+
+
+def _keys_of_the_first_column(rows: list[_KeyRow]) -> Iterator[tuple[str, str]]:
+    """A key with one value at the very top may be meant for every scenario."""
+    for line, cells in rows:
+        if _value_count(cells) > 1:
+            return
+        key = key_of(cells[0])
+        yield (
+            key,
+            (
+                f"Line {line} gives {key} for one column, and not for this one. To give it to all, "
+                "leave an empty row under it."
+            ),
+        )

@@ -1,0 +1,145 @@
+"""In any layout and format, a cell that holds a key, a value or a scenario is used or reported."""
+
+import pytest
+from books import WORKBOOKS, grid, save
+
+import designkit as dk
+
+every_format = pytest.mark.parametrize("kind", ["csv", *WORKBOOKS])
+TABLE = "test,delta,sd,power/two-sample,5,12,0.9"
+COLUMN = "test,two-sample/delta,4/sd,12/power,0.9"
+COLUMNS = "test,two-sample,two-sample/delta,4,5/sd,12,12/power,0.9,0.9"
+# R's power.t.test, with sd 12 and power 0.9: for delta 4 and 5, the total is 382 and 246 at an
+# alpha of 0.05, and 540 and 348 at 0.01.
+USED = {
+    f"alpha,0.01/{TABLE}": [348],
+    f"Alpha:,0.01/{TABLE}": [348],
+    f"alpha,:,0.01/{TABLE}": [348],
+    f"alpha = 1%; ratio = 1/{TABLE}": [348],
+    f"alpha,ratio/0.01,1//{TABLE}": [348],
+    f"alpha/0.01/{TABLE}": [348],
+    f"Version,2/Power calculations,2026/{TABLE}": [246],
+    "test,two-sample/sd,12//delta,power/4,0.9/5,0.9": [382, 246],
+    "test,two-sample/sd,12/power,0.9//delta/4/5": [382, 246],
+    "test,two-sample/name,delta,sd,power/control,4,12,0.9/b,5,12,0.9": [382, 246],
+    "test,two-sample,power,0.9/delta,sd/4,12/sd,delta/12,5": [382, 246],
+    f"{TABLE}//Secondary outcomes/alpha,0.01/{TABLE}": [246, 348],
+    f"alpha,0.01/{TABLE}//alpha,0.05//{TABLE}": [348, 246],
+    f"{TABLE}//test,two-sample/delta,sd,power/4,12,0.9": [246, 382],
+    f"Parameter,Value/{COLUMN}": [382],
+    f"Parameters,Values/{COLUMN}": [382],
+    f"Trial ABC,second draft//Assumptions,Value/{COLUMN}": [382],
+    f"Parameter,Value/alpha,0.01//{TABLE}": [348],
+    "test,two-sample/solve,n_total/delta,4/sd,12/power,0.9": [382],
+    f"alpha,0.01//{COLUMNS}": [540, 348],
+    f"alpha,0.01/,low,high/{COLUMNS}": [540, 348],
+    f"alpha,0.01/name,low,high/{COLUMNS}": [540, 348],
+    f"alpha = 0.01/{COLUMNS}": [540, 348],
+    f"{COLUMNS}/alpha,0.01": [540, 246],
+    "Design,test,two-sample/Effect,delta,4/,sd,12/Aim,power,0.9": [382],
+    "test,two-sample,,two-sample/delta,4,,5/sd,12,,12/power,0.9,,0.9": [382, 246],
+}
+
+
+@every_format
+def test_each_cell_is_used(kind):
+    for text, sizes in USED.items():
+        results = dk.run(save(kind, grid(text)))
+        assert [each.error or each.outputs["n_total"] for each in results] == sizes, text
+        assert not any(each.warnings for each in results), text
+
+
+REPORTED = {
+    f"alpha,five percent/{TABLE}": "five percent",
+    f"alpha: five percent/{TABLE}": "five percent",
+    f"alpha,<0.01,as agreed/{TABLE}": "<0.01",
+    f"All tests use an alpha of 0.01/{TABLE}": "0.01",
+    f"Allow for 20% dropout/{TABLE}": "20%",
+    f"Type I error,0.01/{TABLE}": "Type I error",
+    f"\u03b1 = 0.01/{TABLE}": "0.01",
+    f"0.01,alpha/{TABLE}": "0.01",
+    f"alternatve,greater/{TABLE}": "alternatve",
+    f"alternative,grater,as agreed/{TABLE}": "grater",
+    f"design,clustr,as agreed/{TABLE}": "clustr",
+    f"alpha,0.01,0.05/{TABLE}": "several values",
+    f"two-sample,4,12,0.9/{TABLE}": ":1: this line looks like a table",
+    f"delta,sd/4,12/6,12//{TABLE}": "lines 1 to 3",
+    f"delta,sd,power/4,12,0.9//{TABLE}": "lines 1 to 2",
+    f"{TABLE}//alpha,0.01": ":4: alpha: a key applies only to a table below it",
+    f"{TABLE}/two-smple,4,12,0.9/{TABLE}": "two-smple",
+    f"{TABLE}//alhpa,0.01/{TABLE}": "alhpa",
+    "test,delta,sd,power,,alpha,0.01/two-sample,5,12,0.9": "alpha has its value in the header",
+    ",test,delta,sd,power/0.01,two-sample,5,12,0.9": "(cell A2): this value has no header",
+    f"alpha,0.01/{COLUMNS}": "gives alpha for one column",
+    f",0.01,0.05/{COLUMNS}": "0.01",
+    f"tails,one/{COLUMN}": "tails",
+    f"Parameter,Value,Notes/{COLUMN},one-sided": "Column C",
+    "/" * 60 + "x/" * 60 + TABLE: "first 50 rows",
+}
+
+
+@every_format
+def test_each_cell_that_is_not_used_is_reported(kind):
+    for text, wanted in REPORTED.items():
+        results = dk.run(save(kind, grid(text)))
+        assert wanted in " ".join(f"{x.error} {list(x.warnings)}" for x in results), text
+
+
+NAMED = {
+    ",test,delta,sd,power/low,two-sample,4,12,0.9/high,two-sample,5,12,0.9": ["low", "high"],
+    "/,,test,delta,sd,power/,low,two-sample,4,12,0.9/,7,two-sample,5,12,0.9": ["low", "7"],
+    ",test,delta,sd,power/0,two-sample,4,12,0.9/1,two-sample,5,12,0.9": [None, None],
+    f",low,high/{COLUMNS}": ["low", "high"],
+    f"Parameter,low,high/{COLUMNS}": ["low", "high"],
+    f"Scenario,1,2//{COLUMNS}": ["1", "2"],
+    f",Two trials/{COLUMNS}": ["column B", "column C"],
+}
+
+
+@every_format
+def test_labels_under_an_empty_header_name_the_scenarios(kind):
+    for text, names in NAMED.items():
+        found = [(x.name, x.outputs.get("n_total")) for x in dk.run(save(kind, grid(text)))]
+        assert found == list(zip(names, [382, 246], strict=True)), text
+
+
+def test_a_label_beside_a_name_is_kept():
+    (result,) = dk.run(save("csv", grid(",name,test,delta,sd,power/A-1,a,two-sample,5,12,0.9")))
+    assert (result.name, result.kept) == ("a", {"label": "A-1"})
+
+
+def test_text_and_own_keys_above_the_header_reach_the_rows():
+    name = save("csv", grid(f"Study,ABC/Protocol,A-01/{TABLE}"))
+    (result,) = dk.run(name, keep=["Protocol"])
+    assert (result.inputs["study"], result.kept) == ("ABC", {"Protocol": "A-01"})
+
+
+MERGED = [
+    (f"alpha,,0.01/{TABLE}", [(0, 0, 0, 1), (0, 2, 0, 3)], [348]),
+    (f"sides,two/alpha,0.01/{TABLE}", [(0, 1, 0, 3), (1, 1, 1, 3)], [348]),
+    (f"Two trials/{COLUMNS}/alpha,0.01", [(0, 0, 0, 2), (5, 1, 5, 3)], [540, 348]),
+    (
+        "test,Effect,,power/,delta,sd/two-sample,4,12,0.9/,5",
+        [(0, 0, 1, 0), (0, 1, 0, 2), (0, 3, 1, 3), (2, 0, 3, 0), (2, 2, 3, 2), (2, 3, 3, 3)],
+        [382, 246],
+    ),
+    (f"{TABLE}//two-sample,4,12,0.9", [(1, at, 2, at) for at in range(4)], [246, 382]),
+]
+
+
+@pytest.mark.parametrize("kind", WORKBOOKS)
+def test_a_merged_cell_counts_for_its_rows_and_columns(kind):
+    for text, merged, sizes in MERGED:
+        results = dk.run(save(kind, grid(text), merged=merged))
+        assert [each.error or each.outputs["n_total"] for each in results] == sizes, text
+
+
+@pytest.mark.parametrize("kind", WORKBOOKS)
+@pytest.mark.parametrize(
+    ("other", "said"),
+    [("alpha,0.01", "nothing here uses alpha"), (TABLE.replace("test", "tset"), "no row has")],
+)
+def test_a_sheet_of_keys_or_scenarios_is_not_skipped(kind, other, said):
+    lost, solved = dk.run(save(kind, grid(other), grid("Notes/Agreed in May"), grid(TABLE)))
+    assert said in lost.error.message
+    assert solved.outputs["n_total"] == 246
