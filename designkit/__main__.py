@@ -22,7 +22,7 @@ def _defer_unused_modules() -> None:
             setattr(numpy, name, module)
 
 
-def main() -> None:
+def _start() -> None:
     on_interrupt = signal.getsignal(signal.SIGINT)
     if on_interrupt is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)  # there is nothing to clear away yet
@@ -36,6 +36,18 @@ def main() -> None:
     gc.enable()
     signal.signal(signal.SIGINT, on_interrupt)
     cli.main()
+
+
+def main() -> None:
+    try:
+        return _start()
+    except MemoryError:
+        said = "there is not enough memory. Allow more, or run fewer scenarios at once."
+    except ImportError as error:  # under a cap on memory, a library may not fit
+        cause = str(error.__cause__ or error).strip().rpartition("\n")[2]
+        said = f"a package fails to import ({cause}). Allow more memory, or install it again."
+    print(f"Error: {said}", file=sys.stderr)
+    sys.exit(2)
 
 
 if __name__ == "__main__":

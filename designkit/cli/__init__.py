@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import os
 import signal
 import sys
@@ -13,6 +14,8 @@ from designkit.cli.session import Commands, plugin_option
 from designkit.cli.wildcards import expanded
 from designkit.running.workers import tune_memory
 from designkit.version import __version__
+
+_ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -31,13 +34,21 @@ for command in (
     designkit.add_command(command)
 
 
+def _interrupt(_signal: int, _frame: object) -> None:
+    """End as after Ctrl-C, so that temporary files are removed. A hang-up often comes twice."""
+    for each in _ENDING_SIGNALS:
+        signal.signal(each, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
 def main() -> None:
     tune_memory()
     atexit.register(gc.freeze)  # skips a slow garbage collection at exit
     os.environ.setdefault("POLARS_MAX_THREADS", "1")  # --jobs says how many cores to use
-    # Treat these like Ctrl-C, so that temporary files are removed, unless nohup is in use.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
-        signal.signal(signal.SIGHUP, signal.default_int_handler)
+    for each in _ENDING_SIGNALS:
+        if signal.getsignal(each) != signal.SIG_IGN:  # as under nohup
+            signal.signal(each, _interrupt)
+    if isinstance(sys.stderr, io.TextIOWrapper) and not sys.stderr.isatty():
+        sys.stderr.reconfigure(encoding="utf-8", errors="backslashreplace")
     arguments = expanded(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]
     designkit(arguments, prog_name="designkit")

@@ -1,6 +1,6 @@
 """`run`, `verify` and `audit`: scenarios in, results out."""
 
-import os
+import codecs
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from functools import partial
@@ -20,10 +20,14 @@ from designkit.presenting.tables.formats import FORMATS, Layout, collecting_layo
 from designkit.reading.tables import TableBlock
 from designkit.registry.catalogue import vocabulary
 from designkit.running.chunks import Solved, Task, solve_in_chunks
+from designkit.running.workers import memory_cap
 from designkit.solving.results import Result
 
 _SUFFIXES = {f".{name}": name for name in FORMATS} | {".txt": "table", ".ndjson": "jsonl"}
 _USUAL_VIEW = terminal.View()
+# Polars reserves over 1 GB of addresses, and aborts the process if a cap refuses them.
+_MEMORY_FOR_POLARS = 4 * 10**9
+_CHUNK_WITHOUT_POLARS = 1000  # a large chunk of CSV needs it too, if columns are added later
 
 Render = Callable[[Iterable[Result], terminal.View], Iterator[str]]
 
@@ -38,6 +42,11 @@ def _batch_options(command: Command) -> Command:
             help="By default, from the output's suffix; else table.",
         ),
         session.output_option("Write to a file, in place of standard output."),
+        click.option(
+            "--bom",
+            is_flag=True,
+            help="Start CSV with a byte-order mark, so that Excel shows accents and symbols.",
+        ),
         click.option(
             "--jobs",
             type=click.IntRange(min=1),
@@ -80,6 +89,7 @@ def _process(
     encoding: str | None,
     file_format: str | None,
     output: Path | None,
+    bom: bool,
     jobs: int,
     scheduler: str | None,
 ) -> tuple[int, Batch]:
@@ -89,11 +99,15 @@ def _process(
         raise UsageFault("--jobs is for this machine, and --scheduler for a cluster. Give one.")
     if file_format != "table" and (view.pivot or view.shown):
         raise UsageFault("--pivot and --show lay out the table format only.")
+    if bom and file_format != "csv":
+        raise UsageFault("--bom is for CSV. Add --format csv, or end the output in .csv.")
     batch = Batch.open(paths, keep, encoding, output)
     if file_format != "table":
         task = attrs.evolve(task, encode=FORMATS[file_format].encode)
     layouts: dict[Layout, None] = {}  # of the results so far
-    if file_format == "csv" and task.work is api.solve_and_judge:
+    if (cap := memory_cap()) and cap < _MEMORY_FOR_POLARS:
+        task = attrs.evolve(task, chunk=min(task.chunk, _CHUNK_WITHOUT_POLARS))
+    elif file_format == "csv" and task.work is api.solve_and_judge:
         task = attrs.evolve(task, by_columns=partial(_by_columns, layouts))
         batch.reading = attrs.evolve(batch.reading, in_blocks=True)
     solved = solve_in_chunks(
@@ -105,12 +119,11 @@ def _process(
     on_screen = output is None and session.stdout().isatty()
     with closing(solved), session.destination(output) as stream:
         if file_format == "table":
-            view = attrs.evolve(view, bold=on_screen and not os.environ.get("NO_COLOR"))
+            view = attrs.evolve(view, bold=on_screen and session.shows_bold())
             for text in render((result for each in chunks for result in each), view):
-                stream.write(
-                    text.encode("utf-8" if output else session.stdout().encoding, "replace")
-                )
+                stream.write(session.encoded(text, output))
         else:
+            stream.write(codecs.BOM_UTF8 * bom)
             FORMATS[file_format].write(chunks, stream)
     plain_answer = file_format == "table" and output is None and batch.solved == 1
     status = batch.close(

@@ -13,7 +13,7 @@ import attrs
 import click
 
 from designkit.contract.errors import DesignkitError, listed
-from designkit.presenting.tables.files import replacing
+from designkit.presenting.tables.files import check_output, replacing
 from designkit.presenting.tables.safety import printable
 from designkit.reading.options import Reading
 from designkit.reading.sources import Source, holds_results, list_sources, read_sources
@@ -75,7 +75,19 @@ def stdout() -> TextIO:
 def show(lines: Iterable[str]) -> None:
     with destination(None) as stream:
         for line in lines:
-            stream.write(f"{printable(line)}\n".encode(stdout().encoding, "replace"))
+            stream.write(encoded(f"{printable(line)}\n", None))
+
+
+def encoded(text: str, path: Path | None) -> bytes:
+    """Files and pipes get UTF-8, whatever the system's code page. A terminal gets its own."""
+    on_screen = path is None and stdout().isatty()
+    return text.encode(stdout().encoding if on_screen else "utf-8", "backslashreplace")
+
+
+def shows_bold() -> bool:
+    """A Windows console prints the codes for bold as text, unless a program sets it not to."""
+    is_plain = sys.platform == "win32" or os.environ.get("TERM") == "dumb"
+    return not (is_plain or os.environ.get("NO_COLOR"))
 
 
 @contextmanager
@@ -177,6 +189,8 @@ class Batch:
                 raise UsageFault(
                     f"{output} is an input, and is never overwritten. Name another output."
                 )
+        if output is not None:
+            check_output(output)
         return batch
 
     def _expect(self, count: int) -> None:

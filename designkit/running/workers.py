@@ -6,6 +6,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -41,6 +42,16 @@ def tune_memory() -> None:
     # After glibc frees an allocation of this size, it keeps up to twice as much free memory and
     # does not return it to the system. See M_MMAP_THRESHOLD in mallopt(3).
     bytes(30_000_000)
+
+
+def memory_cap() -> int | None:
+    """The bytes that this process may reserve, if a limit is set, as by `ulimit -v`."""
+    if sys.platform == "win32":
+        return None
+    import resource
+
+    caps = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    return min((cap for cap in caps if cap != resource.RLIM_INFINITY), default=None)
 
 
 def prepare_process(files: list[Path], folder: Path | None = None) -> None:
@@ -118,6 +129,19 @@ def processes(jobs: int) -> Iterator[Workers]:
 
 
 @contextmanager
+def _without_logs() -> Iterator[None]:
+    """Dask logs a traceback for each fault that it also raises."""
+    import logging
+
+    before = logging.root.manager.disable
+    logging.disable()
+    try:
+        yield
+    finally:
+        logging.disable(before)
+
+
+@contextmanager
 def cluster(address: str, note: Callable[[str], None]) -> Iterator[Workers]:
     try:
         from distributed import Client
@@ -131,6 +155,21 @@ def cluster(address: str, note: Callable[[str], None]) -> Iterator[Workers]:
             f"no Dask scheduler answers at {address}. Start one with `dask scheduler`."
         ) from error
 
+    @contextmanager
+    def needing_the_scheduler() -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if client.status == "running" and not isinstance(error, OSError | CancelledError):
+                raise
+            raise WorkersError(
+                f"the Dask scheduler at {address} was lost. Start it again, and repeat the run."
+            ) from error
+
+    @needing_the_scheduler()
+    def submit(*call: Any) -> Any:
+        return client.submit(*call, pure=False)
+
     def await_a_worker() -> None:
         if client.nthreads():
             return
@@ -141,6 +180,7 @@ def cluster(address: str, note: Callable[[str], None]) -> Iterator[Workers]:
         except TimeoutError as error:
             raise WorkersError(f"the scheduler has no workers. {remedy}") from error
 
+    @needing_the_scheduler()
     def result(future: Any) -> Any:
         while True:
             try:
@@ -150,7 +190,8 @@ def cluster(address: str, note: Callable[[str], None]) -> Iterator[Workers]:
                     return future.result()
                 await_a_worker()
 
-    with client:
-        await_a_worker()
-        capacity = sum(client.nthreads().values())
-        yield Workers(lambda *call: client.submit(*call, pure=False), result, capacity)
+    with _without_logs(), client:
+        with needing_the_scheduler():
+            await_a_worker()
+            capacity = sum(client.nthreads().values())
+        yield Workers(submit, result, capacity)

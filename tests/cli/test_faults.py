@@ -76,6 +76,52 @@ def test_a_run_on_slow_scenarios_ends_with_its_workers(write, target, sent, stat
     assert until(lambda: not list(Path("scratch").iterdir()))
 
 
+def test_a_hang_up_leaves_nothing_behind(write):
+    command = [*COMMAND, "run", write("s.yaml", MINE), "--plugin", write("mine.py", SLOW)]
+    Path("scratch").mkdir()
+    with subprocess.Popen(
+        [*command, "--jobs", "2", "-o", "out.csv"],
+        stderr=subprocess.PIPE,
+        text=True,
+        env=os.environ | {"TMPDIR": str(Path("scratch").resolve())},
+        preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),
+        start_new_session=True,
+    ) as parent:
+        assert until(lambda: list(Path().glob("*.pid")))
+        assert list(Path().glob(".out.csv.*.part")) and list(Path("scratch").iterdir())
+        for _ in range(5):  # the shell and the system each send one to the whole group
+            os.killpg(parent.pid, signal.SIGHUP)
+            time.sleep(0.001)
+        said = parent.communicate(timeout=30)[1]
+    assert (parent.returncode, said) == (130, "Interrupted.\n")
+    assert not [*Path().glob("*out*"), *Path("scratch").iterdir()]
+
+
+def test_a_large_table_under_a_cap_on_memory_is_solved_without_polars(write):
+    write("polars.py", "import os; os.abort()")  # with -m, the folder's own module comes first
+    table = write("t.csv", "test,effect_size,power\n" + "z-mean,0.5,0.8\n" * 23_000)
+    run = subprocess.run(
+        [*COMMAND, "run", table, "-o", "out.csv"],
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (10**9, 10**9)),
+    )
+    assert (run.returncode, run.stderr) == (0, "23,000 solved, 0 failed.\n")
+
+
+@pytest.mark.parametrize(
+    ("fault", "said"),
+    [("MemoryError", "not enough memory"), ("ImportError('no room')", "fails to import (no room)")],
+)
+def test_a_lack_of_memory_is_one_line(write, fault, said):
+    write("tabulate.py", f"raise {fault}")
+    command = [*COMMAND, "run", write("s.yaml", SWEEP), "-o", "out.txt"]
+    run = subprocess.run(command, capture_output=True, text=True)
+    assert (run.returncode, run.stderr.count("\n")) == (2, 1)
+    assert said in run.stderr
+    assert not list(Path().glob("*out*"))
+
+
 def test_local_processes_need_no_room_on_disk(cli, write):
     call = ("run", write("s.yaml", SWEEP), "--format", "jsonl")
     run = subprocess.run(

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -96,6 +97,22 @@ def test_a_local_process_that_dies_is_a_clear_error_and_spares_the_old_file(writ
     run = subprocess.run(command, capture_output=True, text=True)
     assert (run.returncode, Path("out.csv").read_text()) == (2, "old")
     assert run.stderr.startswith("Error: the workers failed")
+
+
+def test_a_lost_scheduler_is_one_line(write):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    options |= {"scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}, "protocol": "tcp://"}
+    with LocalCluster(n_workers=1, processes=False, **options) as local:
+        address, (worker,) = local.scheduler_address, local.workers.values()
+        worker.state.nthreads = 0  # it takes the chunk, and never starts it
+        command = [*COMMAND, "run", write("s.yaml", TRIAL_YAML), "--scheduler", address]
+        run = subprocess.Popen([*command, "-o", "out.csv"], stderr=subprocess.PIPE, text=True)
+        while not local.scheduler.tasks and run.poll() is None:
+            time.sleep(0.05)
+    said = run.communicate(timeout=60)[1]
+    assert (run.returncode, said.count("\n")) == (2, 1), said
+    assert f"the Dask scheduler at {address} was lost" in said
+    assert not list(Path().glob("*out*"))
 
 
 def test_waiting_for_a_worker_is_said(cli, write, monkeypatch):
