@@ -59,10 +59,12 @@ def after_choice(draft: Draft, controls: Mapping[str, str]) -> Draft:
         request = _under_aim(request, catalogue.aim.key if catalogue else "", request.aim)
     elif changed == "stated":
         request = attrs.evolve(request, stated=controls.get(changed, ""))
-    for number, menu in enumerate(menus(catalogue, before) if catalogue else ()):
+    every = list(menus(catalogue, before)) if catalogue else []
+    for number, menu in enumerate(every):
         if changed == f"form{number}":
             part, given = controls.get(changed, "").split(), {*draft.values, request.unknown}
-            request = attrs.evolve(request, form=nearest_form(menu, part, given, draft.own))
+            form = nearest_form(menu, part, every, given, draft.own)
+            return _with_an_aim_that_fits(draft, before, attrs.evolve(request, form=form))[0]
     return rewritten(draft, before, request)
 
 
@@ -131,17 +133,23 @@ def _begin(start: str, draft: Draft, request: Request) -> Request:
     return attrs.evolve(request, unknown=unknown, aim=aim, stated="" if start == "stated" else None)
 
 
-def _with_what_fits(draft: Draft, before: Keys, request: Request) -> Draft:
-    """Under another test, the aim and the designs stay as far as it accepts them."""
-    designs, plain = designs_of(draft.values), with_designs(draft, [])
+def _with_an_aim_that_fits(draft: Draft, before: Keys, request: Request) -> tuple[Draft, Request]:
+    """The width of an interval has one key for a difference, and another for a ratio."""
     estimates = request.aim in aims() and not aims()[request.aim].hypotheses
     alike = [key for key, aim in aims().items() if estimates and not aim.hypotheses]
-    own = catalogue_for(plain.values, POWER.key)
+    own = catalogue_for(draft.values, POWER.key)
     for aim in [own.aim.key] if own and own.test.aim else [request.aim, *alike, POWER.key]:
         tried = _under_aim(request, request.aim, aim)
-        found = rewritten(plain, before, tried)
-        if not any(error.key in (aim, "design") for error in refusals(found.keys)):
+        found = rewritten(draft, before, tried)
+        if not any(error.key == aim for error in refusals(found.keys)):
             break
+    return found, tried
+
+
+def _with_what_fits(draft: Draft, before: Keys, request: Request) -> Draft:
+    """Under another test, the aim and the designs stay as far as it accepts them."""
+    designs = designs_of(draft.values)
+    found, tried = _with_an_aim_that_fits(with_designs(draft, []), before, request)
     kept: list[str] = []
     for design in designs:
         stacked = rewritten(with_designs(draft, [*kept, design]), before, tried)

@@ -63,6 +63,9 @@ def example_for(catalogue: Catalogue, keys: Keys, key: str, required: Collection
         usual = _CLUSTERS_EXAMPLE if "clusters" in key else _SIZE_EXAMPLE
         return as_text(_plugins_examples(catalogue).get(key, usual))
     parameter = catalogue.parameters[key]
+    final = (keys.get(size, "") for size in catalogue.size_keys if key.startswith(f"{size}_"))
+    if parameter.observed and (size := next(final, "")).isdecimal():
+        return str(max(int(size) // 2, 1))
     if needs_a_margin(catalogue, keys) and (same := _no_difference(catalogue, keys, key)):
         return same
     if key in _plugins_examples(catalogue):

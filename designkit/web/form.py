@@ -21,10 +21,11 @@ from designkit.contract.fixed import Fixed
 from designkit.contract.parameters import Parameter
 from designkit.presenting.guidance.describe import summary
 from designkit.presenting.wording import sentence
+from designkit.questions.priors import is_prior
 from designkit.registry.catalogue import Catalogue, selector_keys
 from designkit.registry.plugins import registry
 from designkit.web import choices, outline, starts
-from designkit.web.address import as_text
+from designkit.web.address import as_spec, as_text
 from designkit.web.draft import Draft
 from designkit.web.example_values import displaces, required_keys
 from designkit.web.form_menus import MOST_ENTRIES, form_in_use, forms_of, menus
@@ -140,7 +141,7 @@ class _Form:
 
     def unknown_menu(self) -> Field:
         """The keys that have a value come first. Of the rest, as many as there is room for."""
-        catalogue = self.catalogue
+        catalogue, spec = self.catalogue, as_spec(self.keys)
         options = {SIZE: "The size", catalogue.aim.key: f"The {catalogue.aim.label}"}
         keys = [
             key
@@ -148,6 +149,7 @@ class _Form:
             if p.kind == "number" and self._applies(key) and key in self.known
             if key not in (*catalogue.size_keys, *options, *_NEVER_FOUND)
             if not (p.instead_of and p.instead_of.key in catalogue.size_keys)
+            if not is_prior(spec.get(key))
             if not (catalogue.test.conditional and (p.whole or key == "ratio"))
         ]
         keys = sorted(dict.fromkeys([*keys, self.unknown]), key=lambda key: key not in self.given)

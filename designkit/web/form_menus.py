@@ -29,7 +29,8 @@ class Menu(NamedTuple):
 def forms_of(catalogue: Catalogue, keys: Keys) -> list[Forms]:
     """For the test and each design. They include the other ways to give an effect."""
     effects = (k for k in catalogue.stand_ins if as_declared(catalogue, keys, k).role == "effect")
-    return _with_stand_ins(catalogue, inner_test(catalogue, keys), tuple(effects))
+    offered = tuple(key for key in effects if catalogue.aim.hypotheses or key in keys)
+    return _with_stand_ins(catalogue, inner_test(catalogue, keys), offered)
 
 
 @cache
@@ -59,14 +60,18 @@ def form_in_use(forms: Forms, given: Collection[str]) -> Form:
     return min(forms.ordered, key=lambda form: (len(ours.difference(form)), len(form)))
 
 
-def nearest_form(menu: Menu, part: Collection[str], keys: Collection[str], own: Keys) -> Form:
-    """The form with this part that keeps most own values, and then changes least."""
+def nearest_form(
+    menu: Menu, part: Collection[str], others: list[Menu], keys: Collection[str], own: Keys
+) -> Form:
+    """The first form with this part that keeps most own values, and changes fewest other menus."""
     ours = menu.forms.keys.intersection(keys)
+
+    def change(form: Form) -> tuple[int, int]:
+        changed = (each for each in others if each.keys & (ours ^ {*form}))
+        return len(ours.difference(form) & own.keys()), len([*changed])
+
     fitting = [form for form in menu.forms.ordered if {*menu.part_of(form)} == {*part}]
-    return min(
-        fitting or [form_in_use(menu.forms, keys)],
-        key=lambda form: (len(ours.difference(form) & own.keys()), len(ours ^ {*form})),
-    )
+    return min(fitting or [form_in_use(menu.forms, keys)], key=change)
 
 
 def menus(catalogue: Catalogue, keys: Keys) -> Iterator[Menu]:

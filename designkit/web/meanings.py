@@ -22,7 +22,7 @@ def meanings_of(catalogue: Catalogue, keys: Keys, unknown: str) -> dict[str, str
         elif key in ("better", "direction") or (key in test.parameters and parameter.choices):
             sense = test.name
         elif key in catalogue.own or parameter.instead_of:
-            sense = parameter.label
+            sense = parameter.label, parameter.optional
         if parameter.applies(known):
             found[key] = f"{key} {sense}"
     return found | {key: f"{key} " for key in keys if key.startswith(STATED)}

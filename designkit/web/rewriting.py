@@ -67,6 +67,8 @@ class _Rewriter:
         self.old_meanings = meanings_of(self.old, before, unknown_of(self.old, before))
         self.same_test = inner_test(self.old, before) is inner_test(catalogue, draft.values)
         self.unknown = request.unknown if request.unknown in catalogue.parameters else SIZE
+        if catalogue.aim is ASSURANCE and self.old.aim is not ASSURANCE:  # the effect gets a prior
+            self.unknown = SIZE if self.unknown in catalogue.with_role("effect") else self.unknown
         self.converted: list[str] = []
 
     @property
@@ -240,8 +242,9 @@ class _Rewriter:
             required.append(self.request.stated or STATED + counted)
 
         def freedom(key: str) -> int:
-            is_own = key in catalogue.own
-            return _FREE_FIRST[as_declared(catalogue, self.values, key).role] if is_own else 3
+            if key in catalogue.own:
+                return _FREE_FIRST[as_declared(catalogue, self.values, key).role]
+            return -1 if key in catalogue.size_keys else 3
 
         for key in sorted(required, key=freedom):
             if not self._is_said(key):

@@ -65,6 +65,7 @@ STARTS = {
         "Show that a treatment is no worse",
         "The margin is how much worse is acceptable. Most studies assume no true difference.",
         _has_margins,
+        groups="two",
     ),
     "estimate": Start(
         "Estimate a prevalence or a mean",

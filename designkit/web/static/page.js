@@ -13,6 +13,7 @@ let found = "";
 let memory = ""; // own values that the scenario does not use at present
 let errors = {};
 let timer;
+let choice = null; // one whose form has not been drawn yet
 let lastEdit = {};
 
 class Superseded extends Error {}
@@ -67,7 +68,9 @@ function showForm(html) {
   const open = [...form.querySelectorAll("details[open]")].map((each) => each.id);
   form.innerHTML = html;
   open.forEach((id) => byId(id)?.setAttribute("open", ""));
-  if (focused) byId(focused)?.focus();
+  const field = focused && byId(focused);
+  field?.focus?.();
+  if (field?.type === "text") field.setSelectionRange(field.value.length, field.value.length);
 }
 
 async function showFigure(query) {
@@ -111,6 +114,7 @@ async function show(query, editing) {
   const controls = new URLSearchParams({ _memory: memory, ...typing });
   const state = await request("form", `/form?${query}&${controls}`);
   ({ memory } = state);
+  choice = null;
   updateHistory(state.query, editing);
   if (state.form) showForm(state.form);
   markExamples(state.examples);
@@ -148,9 +152,11 @@ function afterTypingPause(action) {
 form.addEventListener("submit", (event) => event.preventDefault());
 form.addEventListener("input", ({ target }) => {
   if (target.matches("select, [type=checkbox], [type=radio]")) {
+    choice = { _changed: target.name.replace(/^_/, ""), _found: found };
+  }
+  if (choice) {
     clearTimeout(timer);
-    const change = { _changed: target.name.replace(/^_/, ""), _found: found };
-    show(fromForm(change), "").catch(showErrorIn("answer"));
+    show(fromForm(choice), "").catch(showErrorIn("answer"));
   } else {
     found = "";
     afterTypingPause(() => show(fromForm(), target.id).catch(showErrorIn("answer")));
