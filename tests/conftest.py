@@ -2,11 +2,21 @@ import json
 import textwrap
 
 import pytest
+import support
 from click.testing import CliRunner
 
 import designkit
 from designkit.cli import designkit as command_line
 from designkit.registry.plugins import registry
+
+
+def pytest_addoption(parser):
+    parser.addoption("--deep", action="store_true", help="run the long sweeps in full")
+    parser.addoption("--seed", type=int, default=0, help="draw other scenarios in tests/kinds")
+
+
+def pytest_configure(config):
+    support.DEEP, support.SEED = config.getoption("deep"), config.getoption("seed")
 
 
 @pytest.fixture(autouse=True)

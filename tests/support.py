@@ -6,6 +6,7 @@ import designkit
 ROOT = Path(__file__).parents[1]
 SPECS = ROOT / "specs"
 COMMAND = [sys.executable, "-m", "designkit"]
+DEEP, SEED = False, 0  # conftest.py sets them from --deep and --seed, before any test is imported
 
 # R: power.t.test(delta = 5, sd = 12, power = 0.9) gives 122.01, so 123 a group.
 TRIAL = {"test": "two-sample", "delta": 5, "sd": 12, "power": 0.9}

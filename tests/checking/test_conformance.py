@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 import pytest
-from support import flat
+from support import DEEP, flat
 
 import designkit as dk
 from designkit.registry.plugins import registry
@@ -14,7 +14,7 @@ from designkit.testing import assert_conforms
     "name", [*registry().names("test"), *registry().names("design"), *registry().names("aim")]
 )
 def test_built_ins_conform(name):
-    assert_conforms(name, draws=4)
+    assert_conforms(name, draws=12 if DEEP else 4)
 
 
 @attrs.frozen

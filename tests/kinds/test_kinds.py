@@ -1,12 +1,12 @@
 """Each kind of silent fault, over every pairing in the registry, and where it was once found."""
 
-import os
 import zlib
 from functools import cache
 
 import faults
 import numpy as np
 import pytest
+from support import DEEP, SEED
 
 import designkit as dk
 from designkit.checking.conformance import drawing, kit
@@ -15,8 +15,6 @@ from designkit.registry.catalogue import catalogue_of, variants_of
 from designkit.registry.plugins import registry
 from designkit.solving.solution import keys_of
 
-SEED = int(os.environ.get("KINDS_SEED", "0"))
-DEEP = "KINDS_SEED" in os.environ  # else each pairing meets only some of its unknowns
 # From a z or a hazard ratio, the data so far are not known, and the simulation must start from it.
 DATA_CAN_BE_REBUILT = ("z-mean", "t-mean", "two-sample", "proportion", "two-proportions", "mcnemar")
 TESTS = registry().names("test")
@@ -43,9 +41,11 @@ def every_pairing(name):
     return found
 
 
-def pairings(name):
+def pairings(name, turn):
+    """Without --deep, the kinds of fault take turns at the pairings of a test that has many."""
     found = every_pairing(name)
-    return found if DEEP or len(found) < 15 else found[::3]
+    stride = 1 if DEEP or len(found) < 5 else 2 if len(found) < 15 else 7
+    return found[turn % stride :: stride]
 
 
 def questions(catalogue, keys, power):
@@ -74,13 +74,13 @@ def labelled(keys, outcomes):
 @pytest.mark.parametrize("name", TESTS)
 def test_units_coding_and_the_order_of_groups_change_only_signs(name):
     changes = (faults.in_other_units, faults.recoded, faults.with_groups_swapped)
-    asked = (keys for pairing in pairings(name) for keys in questions(*pairing))
+    asked = (keys for pairing in pairings(name, 0) for keys in questions(*pairing))
     hold(x for keys in asked for change in changes for x in labelled(keys, change(keys)))
 
 
 @pytest.mark.parametrize("name", TESTS)
 def test_a_small_change_makes_a_small_change(name):
-    asked = (keys for pairing in pairings(name) for keys in list(questions(*pairing))[:3])
+    asked = (keys for pairing in pairings(name, 1) for keys in list(questions(*pairing))[:3])
     assert hold(x for keys in asked for x in labelled(keys, faults.jumps(keys)))
 
 
@@ -101,7 +101,7 @@ def other_values(catalogue, keys):
 def test_each_accepted_key_counts_or_is_said_not_to(name):
     assert hold(
         fault
-        for catalogue, keys, _ in pairings(name)
+        for catalogue, keys, _ in pairings(name, 2)
         for fault in labelled(keys, faults.idle_keys(keys, dict(other_values(catalogue, keys))))
     )
 
@@ -114,7 +114,7 @@ def prose(spec):
 @pytest.mark.parametrize("name", TESTS)
 def test_a_paragraph_is_true_of_every_row(name):
     outcomes, rng = [], np.random.default_rng(SEED)
-    for pairing in pairings(name):
+    for pairing in pairings(name, 3):
         keys = {k: v for k, v in list(questions(*pairing))[:2][-1].items() if v is not None}
         numbers = [key for key, value in keys.items() if isinstance(value, float)]
         for key in rng.choice(numbers, 2, replace=False).tolist():
@@ -124,12 +124,12 @@ def test_a_paragraph_is_true_of_every_row(name):
 
 
 def slips(catalogue, keys, power):
-    yield from ({"power": 80}, {"icc": 0.05}, {"looks": 3}, {"r_squared": 0.3}, {"sides": 1})
+    yield from ({}, {"power": 80}, {"icc": 0.05}, {"looks": 3}, {"r_squared": 0.3}, {"sides": 1})
     yield {"alpha": None, "alpah": 0.05}
     yield {"power": 0.8, "alternative": "non-inferiority", "margin": 0.1}
     for key, parameter in catalogue.parameters.items():
         if parameter.kind == "choice" and key != "endpoint":
-            yield from ({key: word} for word in parameter.choices)
+            yield from ({key: word} for word in parameter.choices if word != keys.get(key))
             yield {key: parameter.choices[-1][:-1]}
     for key in (key for key in catalogue.with_role("effect") if key in keys):
         yield {key: None, "power": 0.9999}
@@ -139,7 +139,7 @@ def slips(catalogue, keys, power):
 
 @pytest.mark.parametrize("name", TESTS)
 def test_a_remedy_gets_past_its_error(name):
-    wrong = (each[1] | slip for each in pairings(name) for slip in slips(*each))
+    wrong = (each[1] | slip for each in pairings(name, 4) for slip in slips(*each))
     assert hold(x for keys in wrong for x in labelled(keys, faults.false_remedies(keys)))
 
 

@@ -6,7 +6,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 from scipy import special
-from support import outputs, power
+from support import DEEP, outputs, power
 
 import designkit as dk
 
@@ -42,9 +42,10 @@ def drawn_points(count):
 
 WHERE_PEERS_FAIL = [(-1.962, 1198, 8.66), (-1.96, 36950, 38.56), (31.599, 2, 37.64)]
 CORNERS = [(1e3, 1, 1e3), (1e3, 1e7, 1e3), (-999.5, 1e7, -1e3), (3e11, 1, 1e3), (7, 1.01, -1e3)]
+DRAWN = list(drawn_points(300 if DEEP else 30))
 
 
-@pytest.mark.parametrize(("t", "df", "shift"), [*WHERE_PEERS_FAIL, *CORNERS, *drawn_points(60)])
+@pytest.mark.parametrize(("t", "df", "shift"), [*WHERE_PEERS_FAIL, *CORNERS, *DRAWN])
 def test_tail_is_within_1e_10_of_mpmath(t, df, shift):
     assert dk.noncentral_t_sf(t, df, shift) == pytest.approx(exact_tail(t, df, shift), abs=1e-10)
 
