@@ -1,0 +1,22 @@
+# Their answers have been corrected since. Each name is words from its row of docs/upgrading.md.
+- {name: 'two-sided looks, and hazards that cross', test: log-rank, design: group-sequential, looks: 3, n_total: 1150, events: 874, median2: 12, accrual_time: 12, hazard_ratios: [2, 0.5], hazard_breaks: [4]}
+- {name: 'repeated-measures with baselines, for one group', test: t-mean, design: repeated-measures, delta: 0.3, sd: 1, n: 102, visits: 1, baselines: 1, visit_correlation: 0.4}
+- {name: a baseline in both, test: two-sample, design: covariates + repeated-measures, delta: 0.3, sd: 1, power: 0.9, visits: 1, baselines: 1, visit_correlation: 0.7, baseline_correlation: 0.7}
+- {name: baseline_correlation for pairs, test: t-mean, design: covariates, delta: 0.3, sd_each: 1, correlation: 0.7, power: 0.9, baseline_correlation: 0.7}
+- {name: rates with an r_squared, test: rates, design: covariates, rate2: 0.8, rate_ratio: 0.7, power: 0.9, r_squared: 0.3}
+- {name: 'all-pairs, with a larger control', test: two-sample, design: multi-arm, delta: 0.5, sd: 1, n1: 94, n2: 188, arms: 4, comparisons: all-pairs, multiplicity: bonferroni}
+- {name: a ratio's margin of 50% or less, test: log-rank, hazard_ratio: 1, margin: 35%, alternative: non-inferiority, power: 0.9}
+- {name: dropout with accrual_rate, test: log-rank, hazard_ratio: 0.7, power: 0.9, median2: 12, accrual_rate: 20, follow_up: 12, dropout: 0.2}
+- {name: dropout with prevalence, test: proportion, p: 0.8, half_width: 0.05, prevalence: 0.2, dropout: 0.2}
+- {name: 'dropout with looks, in a survival trial', test: log-rank, design: group-sequential, looks: 3, hazard_ratio: 0.7, power: 0.9, median2: 12, accrual_time: 24, follow_up: 12, dropout: 0.1}
+- {name: log-rank with non-adherence, test: log-rank, design: non-adherence, hazard_ratio: 0.6, events: 329, non_adherence: 0.2}
+- {name: log-rank with a solved time, test: log-rank, hazard_ratio: 0.7, median2: 12, accrual_time: 24, power: 0.9, n_total: 420, solve: follow_up}
+- {name: 'method: integral, under proportional hazards', test: log-rank, method: integral, hazard_ratio: 0.5, median2: 12, accrual_time: 24, follow_up: 12, power: 0.9, ratio: 2}
+- {name: rank-sum in groups too small to reject, test: rank-sum, effect_size: 3, n_per_group: 3}
+- {name: 'a decision at a look, with a planned r_squared', test: conditional-power, endpoint: log-rank, design: covariates + group-sequential, looks: 2, r_squared: 0.3, events: 232, events_interim: 232, hazard_ratio_interim: 0.79, look: final, better: lower}
+- {name: 'an interval at a look, for one proportion', test: conditional-power, endpoint: proportion, design: group-sequential, looks: 2, p0: 0.05, n: 100, n_interim: 50, p_interim: 0.3, alpha: 0.025, alternative: greater}
+- {name: for a ratio of two, test: conditional-power, endpoint: two-proportions, design: group-sequential, looks: 2, scale: ratio, n_per_group: 200, n_per_group_interim: 100, p1_interim: 0.1, p2_interim: 0.3, alpha: 0.025, alternative: less}
+- {name: a look after a binding stop for futility, test: conditional-power, endpoint: z-mean, design: group-sequential, looks: 2, futility: ld-obrien-fleming, binding: true, design_power: 0.9, effect_size: 0.3, n: 120, n_interim: 60, z_interim: -0.5, alpha: 0.025, alternative: greater}
+- {name: a Wald interval for a proportion, test: proportion, p: 0.95, half_width: 0.1}
+- {name: a plugin that changes one group's size, test: two-sample, effect_size: 0.4, power: 0.8, design: classes, class_size: 6}
+- {name: a plugin whose layout has unequal groups, test: two-sample, effect_size: 0.4, power: 0.8, design: three-to-one}

@@ -1,0 +1,21 @@
+- {test: lognormal, fold: 1.3, log_sd: 0.6, power: 0.8, dropout: 0.1}
+- {test: lognormal, log_variance: 0.36, n_per_group: 15, power: 0.8}
+- {test: lognormal, fold: 1, log_sd: 0.6, margin: 0.8, alternative: greater, ratio: 2, power: 0.9}
+- {test: lognormal, fold: 1.3, log_sd: 0.6, power: 0.8, design: cluster + group-sequential, cluster_size: 8, icc: 0.05, looks: 2}
+- {test: lognormal, fold: 1.3, log_sd: 0.6, power: 0.8, design: multi-arm + non-adherence, arms: 3, non_adherence: 0.1}
+- {test: conditional-power, endpoint: lognormal, fold: 1.3, log_sd: 0.6, n_total: 160, n_total_interim: 80, z_interim: 1.2}
+- {test: trend, slope: 0.3, power: 0.8, dropout: 0.1}
+- {test: trend, sets: 20, power: 0.9}
+- {test: detection, risk: [0.01, 0.5], chance_seen: 0.95}
+- {test: detection, n: 100, chance_seen: 0.95, solve: risk}
+- {test: trays, shift: [0.2, 0.3], power: 0.8}
+- {test: signs, shift: 0.3, power: 0.8}
+- {test: two-sample, effect_size: 0.4, power: 0.9, design: screened, explained: 0.3}
+- {test: two-sample, effect_size: 0.4, power: 0.9, design: screened + group-sequential, explained: 0.3, looks: 3}
+- {test: two-proportions, p1: 0.4, p2: 0.25, power: 0.8, design: classes, class_size: 6}
+- {test: two-sample, effect_size: 0.4, power: 0.8, design: classes, class_size: 6, method: welch}
+- {test: two-sample, effect_size: 0.5, power: 0.8, design: cells, dropout: 0.1}
+- {test: two-sample, effect_size: 0.4, power: 0.8, design: wards, cluster_size: 12}
+- {test: rates, rate2: 1, rate_ratio: 0.7, power: 0.8, design: wards + multi-arm, cluster_size: 12, arms: 3}
+- {test: two-sample, effect_size: 0.4, power: 0.8, design: abandoned + covariates, closure: 0.05, r_squared: 0.2}
+- {test: two-sample, delta: 2, sd: 10, chance_right: 0.95}
