@@ -67,6 +67,10 @@ class Preamble:
                 return
             else:
                 self._read_pairs(_words(cells), line)
+                for column, value in below[0].items() if below else ():
+                    key = key_of(cells.get(column))
+                    if key not in self.values and _is_value_below(key, value):
+                        self.doubts[key] = _unused(_words(cells), line)
 
     def _read_pairs(self, cells: list[Any], line: int) -> None:
         """Take each key that has its value in the next cell. Other cells are titles or remarks."""
@@ -96,6 +100,12 @@ class Preamble:
 
     def _refuse(self, key: str, reason: str, line: int) -> None:
         self.problems.append(f"{self.file}:{line}: {key}: {reason}")
+
+
+def keys_with_values(row: Sequence[Any]) -> list[str]:
+    """The keys that have a value in this row. One key beside another is not such a pair."""
+    found = Preamble("").read([(0, row)]).values
+    return [key for key, value in found.items() if key not in FREE_TEXT and not is_key(value)]
 
 
 def is_title_or_pair(row: Sequence[Any]) -> bool:
@@ -189,17 +199,19 @@ def _has_values_below(cells: _Cells, below: list[_Cells]) -> bool:
         return False
     if below[1:] and is_value(next(iter(below[1].values()))):
         return False
-    pairs = [(key_of(label), below[0][column]) for column, label in cells.items()]
-    return all(_fits(*pair) and not _YEAR_OR_DATE.fullmatch(str(pair[1])) for pair in pairs)
+    return all(_is_value_below(key_of(label), below[0][at]) for at, label in cells.items())
+
+
+def _is_value_below(key: str, value: Any) -> bool:
+    return _fits(key, value) and not _YEAR_OR_DATE.fullmatch(str(value))
 
 
 def _starts_a_table(cells: list[Any], below: list[list[Any]]) -> bool:
     """Whether a row is a header without a column called test, or a scenario without a header."""
     if any(map(is_value, cells)):
-        tests = (
-            x for label, x in pairwise([None, *cells]) if key_of(label) != "test" and is_test(x)
-        )
-        return any(map(_is_quantity, cells)) and not all(map(is_key, tests))
+        pairs = pairwise([None, *cells])
+        tests = [x for label, x in pairs if is_test(x) and not _fits(key_of(label), x)]
+        return len(cells) > 2 and any(map(_is_quantity, cells)) and not all(map(is_key, tests))
     if len(cells) < 2 or not headers.is_header_without_test(cells):
         return False
     return any(any(map(is_value, row)) and (len(row) > 2 or not is_key(row[0])) for row in below)

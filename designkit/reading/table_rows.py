@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from itertools import takewhile
 from typing import Any
 
@@ -11,10 +11,19 @@ import attrs
 from designkit.contract import common_keys
 from designkit.contract.values import DecimalMark, Unreadable
 from designkit.questions.scenario import Origin, Scenario, unreadable
-from designkit.reading.headers import EMPTY_CELLS, Row, filled, is_later_header, is_number, key_of
+from designkit.reading.headers import (
+    EMPTY_CELLS,
+    Row,
+    filled,
+    is_key,
+    is_later_header,
+    is_number,
+    is_test,
+    key_of,
+)
 from designkit.reading.list_cells import cell_with_list
 from designkit.reading.options import MOST_COLUMNS, TOO_WIDE, ReadError, Reading
-from designkit.reading.preambles import Preamble
+from designkit.reading.preambles import keys_with_values
 from designkit.reading.sheets.cells import column_letters
 
 
@@ -26,17 +35,23 @@ def trimmed(cells: Sequence[Any], line: int) -> list[Any]:
     return list(cells[:width])
 
 
-def _check_header(header: list[Any], keys: list[str], line: int, reading: Reading) -> None:
+def _check_header(
+    line: int, header: list[Any], rows: list[dict[int, Any]], kept: Container[str]
+) -> None:
+    """``rows`` are the first ones under the header, as their filled cells."""
+    keys = [key_of(cell) for cell in header]
     for key, count in Counter(keys).items():
         if key and count > 1:
             raise ReadError(f"two columns are called {key}. Keep one.", line)
-    # A key and its value beside the header would pass for two columns that no row fills.
-    own = [
-        cell if key not in reading.keep else None for cell, key in zip(header, keys, strict=True)
+    # Values beside the header would pass for the names of columns that no row fills.
+    used = set[int]().union(*rows)
+    unused = [
+        header[at] for at, key in enumerate(keys) if key and key not in kept and at not in used
     ]
-    if "" in keys[1:] or any(is_number(cell) or "=" in str(cell) for cell in own):
-        for key in Preamble("").read([(line, own)]).values.keys() - {"test", "solve"}:
-            raise ReadError(f"{key} has its value in the header's row. Move both above it.", line)
+    if not all(map(is_key, unused)):
+        own = [cell for cell, key in zip(header, keys, strict=True) if key not in kept]
+        if found := [*keys_with_values(own), *(x for x in unused if is_test(x) and not is_key(x))]:
+            raise ReadError(f"the header's row holds a value, at {found[0]}. Move it above.", line)
 
 
 class Table:
@@ -53,15 +68,17 @@ class Table:
         line, header = header_row[0], trimmed(header_row[1], header_row[0])
         self.keys = [key_of(cell) for cell in header]
         self.has_lists = False
-        _check_header(header, self.keys, line, reading)
         keep = reading.keep
+        readable = (cells for _, cells in first_rows if not isinstance(cells, Unreadable))
+        rows = [*map(filled, takewhile(lambda cells: not is_later_header(cells), readable))]
+        _check_header(line, header, rows, keep)
         self.text_keys = common_keys.FREE_TEXT | set(keep)
         self.kept_columns = [
             (i, str(header[i]).strip()) for i, k in enumerate(self.keys) if k in keep
         ]
         self.unnamed_columns = [index for index, key in enumerate(self.keys) if not key]
         if not self.keys[0]:
-            self._use_labels(first_rows)
+            self._use_labels(rows)
         self._own_columns = [(i, key) for i, key in enumerate(self.keys) if key and key not in keep]
         self.key_columns = self._own_columns  # in a block, the keys above the header follow them
         self._text_columns = [index for index, key in enumerate(self.keys) if key in self.text_keys]
@@ -74,11 +91,9 @@ class Table:
             or (None if separator == "," else "?"),
         )
 
-    def _use_labels(self, first_rows: list[Row]) -> None:
+    def _use_labels(self, rows: list[dict[int, Any]]) -> None:
         """Labels before the first named column name the rows, unless they only count them."""
         named = next((index for index, key in enumerate(self.keys) if key), 0)
-        readable = (cells for _, cells in first_rows if not isinstance(cells, Unreadable))
-        rows = [*map(filled, takewhile(lambda cells: not is_later_header(cells), readable))]
         index = max((at for row in rows for at in row if at < named), default=0)
         labels = [row[index] for row in rows if index in row]
         if any(is_number(label) and not str(label).isdigit() for label in labels):

@@ -15,7 +15,7 @@ from designkit.reading import headers, transposed
 from designkit.reading.grids import expand
 from designkit.reading.headers import HEADER_DEPTH, Row, filled, key_of
 from designkit.reading.options import ReadError, Reading
-from designkit.reading.preambles import Preamble, is_title_or_pair
+from designkit.reading.preambles import Preamble, is_title_or_pair, keys_with_values
 from designkit.reading.row_ranges import RangeWithConstants, RowRange, single_rows
 from designkit.reading.shared_keys import SharedKeys
 from designkit.reading.table_rows import Table
@@ -63,15 +63,12 @@ def read_table(
     if start is None and (index := transposed.column_of_keys(head)) is not None:
         every_row = single_rows(chain(first_rows, remaining))
         preamble, found = transposed.read_transposed(every_row, index, origin, reading, separator)
-        yield from _with_shared_keys(
-            iter([(preamble, False), *((x, True) for x in found)]), reading
-        )
+        items: list[_Item] = [(preamble, False), *((each, True) for each in found)]
+        yield from _with_shared_keys(iter(items), reading)
         return
     if start is None:
-        named = (
-            at for at, (_, x) in enumerate(head) if headers.names_a_test([*filled(x).values()])
-        )
-        start = next(named, None)
+        named = [headers.names_a_test([*filled(cells).values()]) for _, cells in head]
+        start = named.index(True) if any(named) else None
     if start is None:
         raise _why_no_header(first_rows, file)
     tables = _Tables(origin, first_rows, start, reading, separator)
@@ -153,11 +150,12 @@ class _Tables:
                 self.held = []
                 self._begin(row)
                 return
-            if not self._is_plain_scenario(cells) and (
-                is_title_or_pair(cells) or not filled(cells)
-            ):
-                self.held += [row] * bool(filled(cells))
-                return
+            if not self._has_known_test(cells):
+                if not filled(cells):
+                    return
+                if is_title_or_pair(cells):
+                    self.held.append(row)
+                    return
         if self.held or self.table is None:
             yield from self._release()
         assert self.table
@@ -170,7 +168,7 @@ class _Tables:
         written = [*filled(cells).values()] if self.test_column is None else []
         return len(written) > 1 and headers.is_header_without_test(written)
 
-    def _is_plain_scenario(self, cells: Sequence[Any]) -> bool:
+    def _has_known_test(self, cells: Sequence[Any]) -> bool:
         at = self.test_column
         if at is None or at >= len(cells) or type(cells[at]) is not str:
             return False
@@ -191,10 +189,10 @@ class _Tables:
             self.origin = attrs.evolve(self.origin, problems=problems, mark=self.table.origin.mark)
             yield preamble, False
         for row in self.held:
-            keys = Preamble(file).read([row]).values.keys() - FREE_TEXT
+            keys = keys_with_values(row[1])
             if keys and len(filled(row[1])) <= 3 and self.keys[0] != "solve":
                 text = "a key applies only to a table below it. Move this one above the header."
-                yield unreadable(file, f"{min(keys)}: {text}", row[0]), False
+                yield unreadable(file, f"{keys[0]}: {text}", row[0]), False
             elif scenario := self.table.scenario(*row):
                 yield scenario, self.table.has_lists
         self.held = []

@@ -10,7 +10,7 @@ from designkit.questions.scenario import Origin, Scenario
 from designkit.reading import headers
 from designkit.reading.headers import Row, filled, is_key, is_number, is_test, key_of
 from designkit.reading.options import MOST_COLUMNS, ReadError, Reading
-from designkit.reading.preambles import Preamble
+from designkit.reading.preambles import Preamble, keys_with_values
 from designkit.reading.sheets.cells import column_letters
 from designkit.reading.table_rows import Table, trimmed
 
@@ -26,7 +26,8 @@ def column_of_keys(head: Sequence[Row]) -> int | None:
     rows = [cells for _, cells in head if not isinstance(cells, Unreadable)]
     for cells in filter(headers.names_a_test, rows):
         index = [*map(key_of, cells)].index("test")
-        if headers.is_header([row[index] for row in rows if index < len(row)]):
+        column = [row[index] for row in rows if index < len(row)]
+        if filled(cells[index + 1 :]) and headers.is_header(column):
             return index
     return None
 
@@ -38,12 +39,12 @@ def read_transposed(
     top, labels = _top(key_rows)
     above = [row for row in key_rows if row[0] < top and _is_above(row[1], labels is not None)]
     key_rows = [row for row in key_rows if row not in above and not (labels and row[0] == top)]
-    outside = sorted([*outside, *above], key=lambda row: row[0])
+    width = max(len(cells) for _, cells in key_rows)
+    outside = sorted([*outside, *above, (top, (labels or [])[width:])], key=lambda row: row[0])
     preamble = Preamble(str(origin.file), reading.keep).read(outside)
     for line, (key, *_) in key_rows:
         if not key_of(key):
             raise ReadError("this row has values, but no key before them. Add one.", line)
-    width = max(len(cells) for _, cells in key_rows)
     keys, *columns = zip(*(x + [None] * (width - len(x)) for _, x in key_rows), strict=True)
     table = Table(origin, (key_rows[0][0], keys), list(enumerate(columns)), reading, separator)
     lines = {key: line for key, (line, _) in zip(table.keys, key_rows, strict=True)}
@@ -83,8 +84,9 @@ def _split(rows: Iterable[Row], index: int) -> tuple[list[_KeyRow], list[Row]]:
         found = filled(cells)
         if max(found, default=0) > index and not str(found.get(index)).startswith("#"):
             key_rows.append((line, trimmed(cells, line)[index:]))
-            # One cell before the key is a section's title or a row's number.
-            outside += [(line, cells[:index])] * (len(filled(cells[:index])) > 1)
+            before = [*map(str, filled(cells[:index]).values())]
+            if not all(map(str.isdigit, before)):  # more than a row's number
+                outside.append((line, cells[:index]))
         elif found:
             outside.append((line, cells))
         if len(key_rows) + len(outside) >= MOST_COLUMNS:
@@ -98,17 +100,17 @@ def _value_count(cells: list[Any]) -> int:
 
 def _top(rows: list[_KeyRow]) -> tuple[int, list[Any] | None]:
     """Find the table's first line, and that row if it holds the labels of the scenarios."""
-    test = next((at for at, (_, x) in enumerate(rows) if key_of(x[0]) == "test"), len(rows) - 1)
-    fewest = min(2, sum(map(is_test, rows[test][1][1:])))
+    test = [key_of(cells[0]) for _, cells in rows].index("test")
+    tests = {at for at, cell in filled(rows[test][1]).items() if at}
     for line, cells in reversed(rows[:test]):
-        if _are_labels(cells) and (key_of(cells[0]) or _value_count(cells) >= fewest):
+        labelled = len(tests & {*filled(cells)})  # a title has one cell
+        if labelled >= (1 if key_of(cells[0]) else min(2, len(tests))) and _are_labels(cells):
             return line, cells
     wide = (at for at, (_, x) in enumerate(rows[:test]) if is_key(x[0]) and _value_count(x) > 1)
     first = next(wide, test)
-    while (
-        first and key_of(rows[first][1][0]) != "name" and rows[first - 1][0] + 1 == rows[first][0]
-    ):
-        if not key_of(rows[first - 1][1][0]):
+    while first and key_of(rows[first][1][0]) != "name":  # take in the rows that touch it
+        line, cells = rows[first - 1]
+        if line + 1 < rows[first][0] or not key_of(cells[0]):
             break
         first -= 1
     return rows[first][0], None
@@ -116,6 +118,8 @@ def _top(rows: list[_KeyRow]) -> tuple[int, list[Any] | None]:
 
 def _are_labels(cells: list[Any]) -> bool:
     caption, labels = key_of(cells[0]), filled(cells[1:]).values()
+    if keys_with_values(cells[1:]):
+        return False
     if any(key_of(label) in _NO_LABELS for label in labels):
         return True
     if not caption or is_key(caption):  # numbers here would be values
@@ -141,11 +145,5 @@ def _keys_of_the_first_column(rows: list[_KeyRow]) -> Iterator[tuple[str, str]]:
     for line, cells in rows:
         if _value_count(cells) > 1:
             return
-        key = key_of(cells[0])
-        yield (
-            key,
-            (
-                f"Line {line} gives {key} for one column, and not for this one. To give it to all, "
-                "leave an empty row under it."
-            ),
-        )
+        key, remedy = key_of(cells[0]), "To give it to all, leave an empty row under it."
+        yield key, f"Line {line} gives {key} for one column, and not for this one. {remedy}"
