@@ -114,7 +114,7 @@ class Table:
             match[1] or match[2]
             for _, cells in first_rows
             if not isinstance(cells, Unreadable)
-            for cell in {cells[index] for index in numeric if index < len(cells)}
+            for cell in (cells[index] for index in numeric if index < len(cells))
             if isinstance(cell, str) and (match := _DECIMAL.fullmatch(cell.strip()))
         }
         return marks.pop() if len(marks) == 1 else None  # type: ignore[return-value]

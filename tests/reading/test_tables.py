@@ -3,6 +3,7 @@
 import datetime
 
 import openpyxl
+import pandas as pd
 import pytest
 from support import TRIAL_YAML
 
@@ -106,6 +107,11 @@ def test_a_list_in_a_cell(run_spec):
     header = "test,effect_size,power,design,timing\n"
     row = 'z-mean,0.5,0.8,group-sequential,"[0.5, 1]"\n'
     assert run_spec(header + row, "t.csv")[0].outputs["timing"] == [0.5, 1]
+
+
+def test_a_list_in_a_frame_makes_a_grid():
+    frame = pd.DataFrame({"test": "two-sample", "delta": [[4, 5]], "sd": 12, "power": 0.9})
+    assert [result.outputs["n1"] for result in dk.run(frame)] == [191, 123]  # R's power.t.test
 
 
 def test_foreign_columns_are_kept_only_when_named(run_spec):
