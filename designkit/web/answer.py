@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 from urllib.parse import urlencode
 
+import attrs
 import numpy as np
 
 from designkit.contract.effects import benefit_side
 from designkit.contract.errors import listed
 from designkit.contract.figures import figure, percent
+from designkit.numerics.arrays import Array
 from designkit.presenting import adequacy, wording
 from designkit.presenting.documents import curves
 from designkit.presenting.documents.paragraph import checklist, paragraphs
@@ -58,10 +60,7 @@ def answer_of(results: Results, keys: Keys) -> dict[str, Any]:
         for key in examples_in(keys)
     )
     if len(results) > 1:
-        judged = [
-            k for k in (f"{solution.result.aim}_at_stated", "adequacy") if k in solved[0].outputs
-        ]
-        grid = layout.grid_table(results, [*layout.answer_keys(solved), *judged] if judged else ())
+        grid = layout.grid_table(results)
         header = [heading_of(each, solution) for each in grid.header]
         return found | {"table": grid._replace(header=header)}
     return found | {
@@ -103,26 +102,57 @@ def _verdict(result: Result) -> Iterator[str]:
 def _under_each_assumption(solution: Solution) -> Grid | None:
     if not solution.model.conditional:
         return None
-    chances = curves.assumptions(solution, solution.values)
+    columns = {"Conditional power": curves.assumptions(solution, solution.values)}
+    columns |= _by_side(solution, columns["Conditional power"])
     rows = [
-        [_ASSUMPTIONS.get(name, wording.sentence(name)), percent(float(chance[0]))]
-        for name, chance in chances.items()
+        [_ASSUMPTIONS.get(name, wording.sentence(name))]
+        + [percent(float(chances[name][0])) for chances in columns.values()]
+        for name in columns["Conditional power"]
     ]
-    return Grid(["If the data to come follow", "Conditional power"], rows) if rows else None
+    return Grid(["If the data to come follow", *columns], rows) if rows else None
+
+
+def _by_side(solution: Solution, both: dict[str, Array]) -> dict[str, dict[str, Array]]:
+    """A two-sided chance as that of its two one-sided tests, where they add up to it."""
+    model, side = solution.model, curves.side_of_benefit(solution)
+    if not (side and solution.study.trial.two_sided and both):
+        return {}
+    values = solution.values | {"alpha": solution.values["alpha"] / 2}
+    models = (attrs.evolve(model, sides=model.sides.toward(x)) for x in (side, -side))
+    benefit, harm = (curves.assumptions(attrs.evolve(solution, model=x), values) for x in models)
+    adds_up = all(np.allclose(benefit[key] + harm[key], both[key], atol=1e-4) for key in both)
+    return {"Of benefit": benefit, "Of harm": harm} if adds_up else {}
 
 
 def _as_given_values(solution: Solution) -> str:
-    """The answer, for when another key becomes the unknown."""
-    question, outputs = solution.question, solution.result.outputs
-    keys = [*solution.catalogue.size_keys, question.unknown]
-    values = {key: outputs[key] for key in keys if key in outputs}
-    return urlencode({key: x if isinstance(x, int) else f"{x:.5g}" for key, x in values.items()})
+    """The outputs that are keys too, for when another key becomes the unknown."""
+    outputs, parameters = solution.result.outputs, solution.catalogue.parameters
+    found = {
+        key: value if isinstance(value, int) else f"{value:.6g}"
+        for key, value in outputs.items()
+        if key in parameters and isinstance(value, int | float)
+    }
+    key = solution.question.unknown
+    if solution.question.has_target and isinstance(outputs.get(key), float) and outputs[key]:
+        found[key] = _rounded_toward_the_target(solution, key, outputs[key])
+    return urlencode(found)
+
+
+def _rounded_toward_the_target(solution: Solution, key: str, value: float) -> str:
+    """So that the size is the same when it is solved for again."""
+    step = 10.0 ** (np.floor(np.log10(abs(value))) - 4)
+    ends = step * np.array([np.floor(value / step), np.ceil(value / step)])
+    achieved = solution.achieved_at(solution.varied({key: ends}))
+    best = np.argmax(
+        np.nan_to_num(-achieved if solution.model.aim.falls else achieved, nan=-np.inf)
+    )
+    return f"{ends[best]:.5g}"
 
 
 def _cautions(solution: Solution, keys: Keys) -> Iterator[str]:
     study, catalogue = solution.study, solution.catalogue
     effect = study.effect
-    if effect and solution.model.conditional and curves.on_the_side_of_harm(solution)[0]:
+    if curves.on_the_side_of_harm(solution, solution.values)[0]:
         also = " A two-sided conditional power also counts the chance of showing harm."
         yield "What was seen so far lies on the side of harm." + also * study.trial.two_sided
     elif effect and solution.model.sides.written == "non-inferiority":

@@ -25,7 +25,7 @@ from designkit.questions.priors import is_prior
 from designkit.registry.catalogue import Catalogue, selector_keys
 from designkit.registry.plugins import registry
 from designkit.web import choices, outline, starts
-from designkit.web.address import as_spec, as_text
+from designkit.web.address import as_spec
 from designkit.web.draft import Draft
 from designkit.web.example_values import displaces, required_keys
 from designkit.web.form_menus import MOST_ENTRIES, form_in_use, forms_of, menus
@@ -66,7 +66,7 @@ def form_of(draft: Draft) -> dict[str, Any]:
     shown = {*hidden, "design", *(field.name for fields in parts.values() for field in fields)}
     strays = (key for key in keys if key not in shown)
     parts["main"] += [Field(key, sentence(key.replace("_", " ")), keys[key]) for key in strays]
-    chosen = [x.name for fields in parts.values() for x in fields if x.options and x.name[0] != "_"]
+    chosen = [x.name for x in (*parts["main"], *parts["rare"]) if x.options and x.name[0] != "_"]
     return parts | {
         "starts": {key: each for key, each in starts.STARTS.items() if starts.tests_for(key)},
         "start": start,
@@ -152,6 +152,8 @@ class _Form:
             if not is_prior(spec.get(key))
             if not (catalogue.test.conditional and (p.whole or key == "ratio"))
         ]
+        if self.request.stated is not None:  # the verdict is on the size
+            options, keys = {SIZE: options[SIZE]}, []
         keys = sorted(dict.fromkeys([*keys, self.unknown]), key=lambda key: key not in self.given)
         for key in [key for key in keys if key not in options][: MOST_ENTRIES - len(options)]:
             options[key] = f"{sentence(self._label(key))} ({key})"
@@ -192,7 +194,6 @@ class _Form:
         main |= {*selector_keys(catalogue.test.name), *(set(self.in_forms) & self.known.keys())}
         main |= {key for design in catalogue.designs for key in design.example}
         main |= {"better"} if self.known.get("alternative") == "non-inferiority" else set()
-        main |= {*self._remedies()}
         first = [*self.in_forms, *catalogue.test.parameters, *catalogue.own, *MARGIN_KEYS, "better"]
         for key in dict.fromkeys([*first, *catalogue.parameters]):
             if key not in catalogue.parameters or (key not in keys and not self._is_open(key)):
@@ -201,14 +202,6 @@ class _Form:
             is_words = key in (*FREE_TEXT, STUDY_TYPE.name)
             field = self._field(catalogue.parameters[key], sentence(self._label(key)))
             yield "words" if is_words else part, field
-
-    def _remedies(self) -> Iterator[str]:
-        """Optional keys without which the scenario is refused."""
-        errors = len(outline.refusals(self.keys))
-        for key, parameter in self.catalogue.own.items() if errors else ():
-            if parameter.kind in ("number", "numbers") and self._is_open(key):
-                tried = {key: as_text(parameter.typical())} | self.keys
-                yield from [key] * (len(outline.refusals(tried)) < errors)
 
     def _is_open(self, key: str) -> bool:
         """Whether the user could give this key, which has no value yet."""

@@ -1,6 +1,7 @@
 """When a key's value means the same in two scenarios."""
 
 from designkit.contract.common_keys import MARGIN_KEYS, STATED
+from designkit.presenting.study_types import terms_of
 from designkit.registry.catalogue import Catalogue
 from designkit.web.address import Keys
 from designkit.web.outline import example_effect, inner_test, with_defaults
@@ -12,6 +13,7 @@ def meanings_of(catalogue: Catalogue, keys: Keys, unknown: str) -> dict[str, str
     effect, alternative = example_effect(catalogue, keys, [unknown]), known.get("alternative")
     scale = effect.label if effect else test.name
     hypothesis = "limit" if alternative in ("non-inferiority", "equivalence") else alternative
+    counted = None if test.sizes.groups else terms_of(test, keys).alone  # those with a disease
     found = {}
     for key, parameter in catalogue.parameters.items():
         sense: object = ""
@@ -22,7 +24,7 @@ def meanings_of(catalogue: Catalogue, keys: Keys, unknown: str) -> dict[str, str
         elif key in ("better", "direction") or (key in test.parameters and parameter.choices):
             sense = test.name
         elif key in catalogue.own or parameter.instead_of:
-            sense = parameter.label, parameter.optional
+            sense = parameter.help, parameter.optional, key in test.parameters and counted
         if parameter.applies(known):
             found[key] = f"{key} {sense}"
     return found | {key: f"{key} " for key in keys if key.startswith(STATED)}

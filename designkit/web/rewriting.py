@@ -18,7 +18,7 @@ from designkit.questions.scenario import Scenario
 from designkit.registry.catalogue import Catalogue, selector_keys
 from designkit.registry.forms import Forms
 from designkit.solving.scenarios import solve_scenarios
-from designkit.web.address import Keys, as_spec
+from designkit.web.address import Keys, as_spec, as_text
 from designkit.web.converting import are_equal, consequences
 from designkit.web.draft import Draft
 from designkit.web.example_values import displaces, example_for, required_keys
@@ -32,6 +32,7 @@ from designkit.web.outline import (
     label_of,
     needs_a_margin,
     no_effect_values,
+    refusals,
     unknown_of,
     with_defaults,
 )
@@ -64,7 +65,8 @@ class _Rewriter:
         self.catalogue, self.draft, self.request = catalogue, draft, request
         self.before, self.old = before, catalogue_for(before) or catalogue
         self.earlier = draft.copy()
-        self.old_meanings = meanings_of(self.old, before, unknown_of(self.old, before))
+        self.old_unknown = unknown_of(self.old, before)
+        self.old_meanings = meanings_of(self.old, before, self.old_unknown)
         self.same_test = inner_test(self.old, before) is inner_test(catalogue, draft.values)
         self.unknown = request.unknown if request.unknown in catalogue.parameters else SIZE
         if catalogue.aim is ASSURANCE and self.old.aim is not ASSURANCE:  # the effect gets a prior
@@ -87,6 +89,7 @@ class _Rewriter:
         self._suit_the_aim(in_forms)
         if self.unknown not in (SIZE, POWER.key):
             self.values["solve"] = self.unknown
+        self._add_what_is_called_for()
         self._write_notes()
 
     def _forms(self) -> list[Forms]:
@@ -258,6 +261,7 @@ class _Rewriter:
         draft, found = self.draft, self.request.found if self.same_test else {}
         aside = draft.aside.pop(meaning, None)
         own = self._converted(key, self.earlier.own | draft.own, required)
+        from_examples = self._converted(key, self.earlier.values | self.values, required)
         if own and aside and are_equal(self.catalogue, key, own, aside):
             draft.put(key, aside)
         elif own:
@@ -265,24 +269,48 @@ class _Rewriter:
             self.converted.append(key)
         elif aside:
             draft.put(key, aside)
-        elif answer := self._answer_for(key, found):
+        elif not from_examples and (answer := self._answer_for(key, found)):
             draft.put(answer, found[answer], example=bool(self.earlier.examples))
             draft.answers[answer] = found[answer]
         else:
-            text = self._converted(key, self.earlier.values | self.values, required)
-            text = text or example_for(self.catalogue, self.values, key, required)
+            text = from_examples or example_for(self.catalogue, self.values, key, required)
             draft.put(key, text, example=True)
 
     def _answer_for(self, key: str, found: Keys) -> str | None:
         """The power that a size happens to reach is no target."""
         sizes = self.catalogue.size_keys
-        fitting = (key, *sizes) if key in sizes else () if key == self.catalogue.aim.key else (key,)
-        return next((each for each in fitting if each in found), None)
+        if key in sizes:
+            return next((each for each in (key, *sizes) if each in found), None)
+        is_wanted = key == self.old_unknown or key in (self.request.form or ())
+        return key if key in found and is_wanted and key != self.catalogue.aim.key else None
 
     def _converted(self, key: str, keys: Keys, required: Collection[str]) -> str | None:
         if self.request.form is None or key not in self.request.form:
             return None
         return consequences(self.catalogue, keys, {*self.earlier.values, *required}).get(key)
+
+    def _add_what_is_called_for(self) -> None:
+        """A key that is optional in general may be required here, as breaks are for pieces."""
+        catalogue, draft = self.catalogue, self.draft
+        optional = {
+            key: parameter
+            for key, parameter in catalogue.own.items()
+            if parameter.optional and parameter.kind in ("number", "numbers")
+            if not (parameter.instead_of or key in catalogue.owners[key].example)
+        }
+        draft.drop(*draft.examples & optional.keys())
+        is_new = self.request.form or self.unknown != self.old_unknown
+        tried = [key for key in optional if is_new or key in self.earlier.examples]
+        errors = len(refusals(self.values)) if tried else 0
+        for key in tried if errors else ():
+            # At a look, the final size that was given is the one first planned.
+            size = next((x for x in catalogue.size_keys if key.startswith(f"{x}_")), key)
+            text = self.earlier.values.get(key) or self.earlier.values.get(size)
+            is_own = size in self.earlier.values.keys() - self.earlier.examples
+            text = text or as_text(optional[key].typical())
+            if key not in self.values and len(refusals(self.values | {key: text})) < errors:
+                draft.put(key, text, example=not is_own)
+                return
 
     def _suit_the_aim(self, in_forms: Collection[str]) -> None:
         catalogue, aim = self.catalogue, self.catalogue.aim

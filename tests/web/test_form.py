@@ -16,6 +16,8 @@ TRIAL = {"test": "two-sample", "delta": "5", "sd": "12", "power": "0.9"}
 RESPONSE = {"test": "two-proportions", "p1": "10%", "p2": "0.2", "power": "0.9"}
 SURVIVAL = {"test": "log-rank", "median1": "15", "median2": "10", "power": "0.9"}
 SURVIVAL |= {"accrual_time": "20", "follow_up": "9"}
+LOOK = {"test": "conditional-power", "endpoint": "two-sample", "delta": "5", "sd": "12"}
+LOOK |= {"delta_interim": "-3", "n_per_group_interim": "40", "n_per_group": "100"}
 
 
 def longest_menu(form):
@@ -153,9 +155,37 @@ def test_an_example_gives_way_to_another_key_for_the_same_thing():
     assert Form().choose("_start", "interim").type(n_total_interim=90).result()
 
 
-def test_a_key_that_a_choice_calls_for_is_in_sight():
-    form = Form().choose("_start", "interim").choose("_unknown", "size")
-    assert "n_per_group_planned" in [field.name for field in form.parts["main"]]
+def test_a_key_that_a_choice_calls_for_comes_and_goes_with_it():
+    form = Form(**SURVIVAL).choose("_form0", "hazard_ratios")
+    assert form.result().inputs["hazard_breaks"]
+    assert "hazard_breaks" in form.choose("_unknown", "power").draft.examples
+    assert "hazard_breaks" not in form.choose("_form0", "median1").keys
+    form = Form(**LOOK | {"delta_interim": "3"}).choose("_unknown", "size")
+    assert form.draft.own["n_per_group_planned"] == "100"
+
+
+def test_what_was_seen_is_converted_too():
+    form = Form(**LOOK)
+    power = pytest.approx(form.result().outputs["power"], abs=1e-4)
+    for option, value in (("effect_size_interim", -0.25), ("z_interim", -0.25 * 20**0.5)):
+        changed = form.copy().choose("_form3", option)
+        assert float(changed.keys[option]) == pytest.approx(value, abs=0.01)
+        assert changed.result().outputs["power"] == power
+
+
+def test_a_key_of_the_same_name_and_another_meaning_is_set_aside():
+    form = Form(**TRIAL).choose("_groups", "one")
+    assert "sd" in form.draft.examples
+    assert form.type(sd=3).choose("_groups", "two").keys == TRIAL
+    form = Form().choose("_start", "estimate").type(p=0.1).choose("_start", "diagnostic")
+    assert "p" in form.draft.examples
+    form.type(p=0.9, prevalence=0.2).choose("_start", "estimate")
+    assert form.draft.own == {"test": "proportion", "p": "0.1"}
+
+
+def test_a_solved_effect_gives_its_size_again():
+    form = Form(test="two-sample", sd="10", power="0.9", n_per_group="50")
+    assert form.choose("_unknown", "size").result().outputs["n_per_group"] == 50
 
 
 @pytest.mark.parametrize(
@@ -164,6 +194,7 @@ def test_a_key_that_a_choice_calls_for_is_in_sight():
         *((text, [4, 5, 6]) for text in ("4; 5; 6", "4, 5, 6", "4,5,6", "4 5 6", "4 to 6 by 1")),
         *((text, [4.5, 6]) for text in ("4,5; 6", "4.5,6", "4.5 or 6;", "[4.5, 6]")),
         ("1 000", [1000]),
+        ("80% to 90% by 5", [0.8, 0.85, 0.9]),
         ("4,05", [4.05]),
     ],
 )
@@ -173,7 +204,12 @@ def test_values_are_compared_without_brackets(typed, values):
 
 
 def test_a_text_that_could_be_one_value_or_two_is_refused():
-    for text, remedy in (("4,5", "4.5 for one value, or 4; 5"), ("100 200", "100; 200")):
+    for text, remedy in (
+        ("4,5", "4.5 for one value, or 4; 5"),
+        ("100 200", "100; 200"),
+        ("50,100,150", "50; 100; 150"),
+        ("4 to 6 by 5", "a smaller one"),
+    ):
         assert remedy in Form(**TRIAL).type(sd=text).answer()["errors"]["sd"][0]
     assert Form(**TRIAL).type(power="0,9").answer()["solved"]
 
@@ -188,9 +224,11 @@ def test_a_stated_size_gets_its_verdict_first():
 
 def test_a_look_shows_each_assumption_and_the_side_of_harm():
     form = Form(**TRIAL).choose("_start", "interim")
-    for seen, is_harm in (("-2", True), ("2", False)):
+    for seen, is_harm in (("-6", True), ("6", False)):
         answer = form.type(delta_interim=seen).answer()
-        assert len(answer["assumptions"].rows) == 4
+        _, trend, _, _ = answer["assumptions"].rows
+        assert answer["assumptions"].header[2:] == ["Of benefit", "Of harm"]
+        assert trend[3 if is_harm else 2] == trend[1]
         assert any("lies on the side of harm" in text for text in answer["warnings"]) == is_harm
 
 

@@ -206,9 +206,11 @@ def test_after_any_choices_each_value_was_typed_or_follows_or_is_marked(page, se
             if is_chosen or key in marked or (key, str(value)) in typed:
                 continue
             # It follows from typed values: it is the last answer, or it gives the same study.
-            if solved and key in solved.outputs and name in ("_unknown", "_start"):
+            if solved and key in solved.outputs and not name.startswith("_form"):
                 assert float(value) == pytest.approx(solved.outputs[key], rel=1e-4)
                 assert "still_examples" not in before
+            elif key.endswith("_planned"):
+                assert value == before[key.removesuffix("_planned")]
             else:
                 assert name.startswith("_form"), (key, before, after)
                 if solved and {*marked} <= {*before.get("still_examples", ())}:

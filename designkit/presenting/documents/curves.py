@@ -167,13 +167,21 @@ def assumptions(solution: Solution, values: Columns) -> dict[str, Array]:
     }
 
 
-def on_the_side_of_harm(solution: Solution, values: Columns | None = None) -> Array:
-    """At a look: where the data so far are worse than the null value, in a known direction."""
-    values = solution.values if values is None else values
+def side_of_benefit(solution: Solution) -> float:
+    """+1 or -1, and 0 where nothing tells."""
+    effect, trial = solution.study.effect, solution.study.trial
+    if effect is None or effect.unsigned:
+        return 0.0
+    return (
+        solution.model.sides.better
+        or effect.better
+        or float(np.ravel(benefit_side(effect, trial))[0])
+    )
+
+
+def on_the_side_of_harm(solution: Solution, values: Columns) -> Array:
+    """At a look: where the data so far are worse than the null value."""
     with np.errstate(all="ignore"):
         study = solution.model.study(values)
-        effect, trial, interim = study.effect, study.trial, study.abilities.interim
-        if effect is None or interim is None or effect.unsigned:
-            return np.zeros(length(values), dtype=bool)
-        side = solution.model.sides.better or effect.better or benefit_side(effect, trial)
-        return spread(side * interim(study.test, study.seen)[0], length(values)) < 0
+        z = study.abilities.interim(study.test, study.seen)[0] if study.abilities.interim else 0.0
+    return spread(side_of_benefit(solution) * z, length(values)) < 0

@@ -69,7 +69,7 @@ def _for_endpoint(endpoint: Any) -> type:
         "refused_designs": abilities.refused_designs,
         "forms": first,
         "added_forms": tuple(form for form in every_form(keys) if form not in first),
-        "identities": (*abilities.identities, *map(keys.as_observed, abilities.identities)),
+        "identities": (*abilities.identities, *keys.as_observed(abilities.identities)),
         "margins": abilities.margins is True,
         "alternatives": tuple(a for a in abilities.alternatives or sided if a in sided),
         "example": {

@@ -1,7 +1,7 @@
 """The keys of conditional power, derived from those of its endpoint."""
 
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -180,12 +180,16 @@ class EndpointKeys:
                 )
         return {key: parameter.field() for key, parameter in found.items()} | self._results()
 
-    def as_observed(self, identity: dk.Identity) -> dk.Identity:
-        observable = (*self.having(*_EFFECT_ROLES), *self.spreads)
-        key, *sources = (
-            key + SEEN * (key in observable) for key in (identity.key, *identity.sources.split())
-        )
-        return identity._replace(key=key, sources=" ".join(sources))
+    def as_observed(self, identities: Iterable[dk.Identity]) -> Iterator[dk.Identity]:
+        """For the observed keys. A planned SD or control value stands in where none was seen."""
+        effects, others = self.having("effect"), (*self.having("baseline"), *self.spreads)
+        for identity in identities:
+            names = (identity.key, *identity.sources.split())
+            for seen in ((*effects, *others), effects):
+                key, *sources = (name + SEEN * (name in seen) for name in names)
+                planned = (name + SEEN for name in names if name in others and name not in seen)
+                unless = " ".join([identity.unless, *planned])
+                yield dk.Identity(key, " ".join(sources), identity.value, unless)
 
     def _by_any_sd(self, default: Callable[[Mapping[str, Any]], Any]) -> Any:
         """A default that follows the planned SDs, as Welch's test does, or else the observed."""
