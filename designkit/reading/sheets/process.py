@@ -4,6 +4,7 @@ Calamine aborts its process if memory runs out. In a separate process, that lose
 For each `Request` that it receives, the process sends what `_messages` yields, and then "end".
 """
 
+import gc
 import io
 import pickle
 import sys
@@ -91,6 +92,7 @@ def _limit_memory(most: int | None) -> None:
 
 
 if __name__ == "__main__":
+    gc.set_threshold(200_000)  # cells are many small objects, with no cycles among them
     while True:  # when the parent process ends, this read fails and ends the loop
         request = Request(*pickle.load(sys.stdin.buffer))
         _limit_memory(request.most_memory)
