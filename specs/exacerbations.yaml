@@ -1,5 +1,6 @@
 study: Exacerbation rates
 outcome: the number of exacerbations in a year
+unit: years
 test: rates
 rate2: 1.6
 rate_ratio: 0.75

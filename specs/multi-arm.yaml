@@ -1,7 +1,7 @@
 study: Two doses against placebo
 outcome: the fall in HbA1c at 26 weeks
 unit: mmol/mol
-treatment: one of two doses
+treatment: each of two doses
 control: placebo
 test: two-sample
 delta: 4

@@ -1,5 +1,6 @@
 scenarios:
   - name: A survey of vaccination
+    study_type: survey
     outcome: vaccination by the age of two
     test: proportion
     p: 70%
@@ -8,6 +9,7 @@ scenarios:
     design_effect: 1.8
     population: 12000
   - name: The sensitivity of a test
+    study_type: diagnostic
     test: proportion
     p: 90%
     interval: wilson

@@ -1,5 +1,6 @@
 study: Bed nets, by village
 outcome: the number of malaria episodes in a year
+unit: years
 test: rates
 rate2: 0.4
 rate_ratio: 0.7

@@ -4,6 +4,8 @@ from typing import Any
 
 from designkit.numerics.arrays import Numbers
 
+_PLURALS = ("minutes", "hours", "days", "weeks", "months", "years", "points")
+
 
 def figure(value: Any, digits: int = 6) -> str:
     """A value as a person would write it."""
@@ -35,4 +37,7 @@ def percent(value: float, *, exact: bool = False) -> str:
 
 
 def with_unit(value: Numbers, unit: str | None, digits: int = 6) -> str:
-    return f"{figure(float(value), digits)} {unit}" if unit else figure(float(value), digits)
+    shown = figure(float(value), digits)
+    if unit in _PLURALS and shown == "1":
+        return f"1 {unit.removesuffix('s')}"
+    return f"{shown} {unit}" if unit else shown

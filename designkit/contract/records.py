@@ -44,6 +44,7 @@ class Notice:
     """An error or a warning for the scenarios ``where`` it holds.
 
     ``text`` may name entries of ``values`` in braces; each scenario shows its own element.
+    ``remedy`` follows it, and says what to change in the spec; a report leaves that out.
     ``instead`` lists changes of choices that would help, as {"method": "exact"}. Only those that
     the scenario can use are offered. A doubt that has none, and no ``key``, points to `verify`.
 
@@ -59,6 +60,7 @@ class Notice:
     kind: WarningKind = attrs.field(
         default="note", kw_only=True, validator=attrs.validators.in_(get_args(WarningKind))
     )
+    remedy: str = attrs.field(default="", kw_only=True)
     instead: Sequence[Mapping[str, str]] = attrs.field(default=(), kw_only=True)
     sharper: Mapping[str, str] = attrs.field(factory=dict, kw_only=True)
 
@@ -72,7 +74,8 @@ class Notice:
             name: np.ravel(value)[row if np.size(value) > 1 else 0]
             for name, value in self.values.items()
         }
-        return self.text.format(**shown) if shown else self.text
+        text = f"{self.text} {self.remedy}" if self.remedy else self.text
+        return text.format(**shown) if shown else text
 
 
 @attrs.frozen
@@ -90,6 +93,16 @@ class Words:
     stated: tuple[str, ...] = ()  # keys whose values the name or the details give
     # Those in two groups, where they are no treated and control subjects: ("cases", "controls").
     members: tuple[str, str] | None = attrs.field(default=None, kw_only=True)
+    # Of a test. What it compares of each cluster: "means". False where each group's variance is
+    # estimated by itself, as in `Scores`.
+    summaries: str = attrs.field(default="summary scores", kw_only=True)
+    equal_variances: bool = attrs.field(default=True, kw_only=True)
+    # Of a design. The name of the analysis, in which {analysis} is that without this design, and
+    # {summaries} is the test's word. Sentences on the level, in which {level} is the study's.
+    analysis: str = attrs.field(default="", kw_only=True)
+    level: str = attrs.field(default="", kw_only=True)
+    may_stop: bool = attrs.field(default=False, kw_only=True)  # so the size is "at most"
+    counts_losses: bool = attrs.field(default=False, kw_only=True)  # its own keys allow for them
 
 
 class Moments(NamedTuple):
@@ -113,6 +126,8 @@ class Chart:
     pointwise: bool = attrs.field(default=False, kw_only=True)
     marks: Mapping[str, tuple[float, float]] = attrs.field(factory=dict, kw_only=True)  # (x, y)
     caption: str = attrs.field(default="", kw_only=True)  # by default, the title
+    # The chart is a grid with a row for each curve, whose values number these states from 0.
+    states: tuple[str, ...] = attrs.field(default=(), kw_only=True)
 
 
 @attrs.frozen

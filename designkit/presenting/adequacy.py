@@ -12,11 +12,20 @@ _SIZES = {
     "clusters_per_group": "{} clusters per group",
     "clusters_enrolled": "{} clusters enrolled",
     "n_screened": "{} screened",
+    "clusters1": "{} treatment clusters",
+    "clusters2": "{} control clusters",
     "n_per_group": "{} per group",
     "n_total": "{} in total",
-    "n1": "{} in group 1",
-    "n2": "{} in group 2",
+    "n1": "{} in the first group",
+    "n2": "{} in the second group",
     "n": "{}",
+}
+VERDICTS = {
+    "sufficient": "sufficient",
+    "marginal": "a little short",
+    "underpowered": "too few",
+    "unclear": "unclear whether enough",
+    "exceeds-alpha": "level above alpha",
 }
 _JUDGEMENTS = {
     "sufficient": "That is sufficient",

@@ -10,10 +10,12 @@ import attrs
 import numpy as np
 
 from designkit.contract.aims import CRITERIA
+from designkit.contract.effects import benefit_side
 from designkit.contract.errors import listed
 from designkit.contract.figures import figure, percent, with_unit
 from designkit.contract.parameters import Parameter
 from designkit.contract.records import Answer, Findings, Words
+from designkit.presenting.analysis import of_the_stack
 from designkit.presenting.study_types import Terms, terms_of
 from designkit.solving.solution import Solution
 from designkit.solving.study import Study
@@ -25,10 +27,8 @@ class Wording(NamedTuple):
     stopping: Words | None
     aim: Words | None  # from an aim's plugin, which speaks for the analysis
     computed: str  # what the analysis's method gives
-
-    @property
-    def analysis(self) -> Words:
-        return self.aim or self.test
+    analysis: Words  # of the whole stack
+    unworded: list[str]  # the plugins that have no words of their own
 
     @property
     def all_designs(self) -> list[Words]:
@@ -58,17 +58,17 @@ def label_of(solution: Solution, key: str) -> str:
 
 def words_of(solution: Solution) -> Wording:
     """Each plugin's wording, or a plain stand-in where it has none."""
-    study = solution.study
+    study, unworded = solution.study, []
 
-    def own(ask: Callable[..., Words | None], *arguments: object) -> Words | None:
-        try:
-            words = ask(*arguments)
-        except Exception:  # faulty wording must not cost the answer
-            return None
-        return words if isinstance(words, Words) else None
+    def own(name: str, ask: Callable[..., Words | None], *arguments: object) -> Words | None:
+        with suppress(Exception):  # faulty wording must not cost the answer
+            if isinstance(words := ask(*arguments), Words):
+                return words
+        unworded.append(name)
+        return None
 
     plugin = solution.result.plugins.get(study.test.name, "its plugin")
-    test = own(study.abilities.words, study.test, study.seen) or Words(
+    test = own(study.test.name, study.abilities.words, study.test, study.seen) or Words(
         f"{study.test.name} {'analysis' if study.abilities.aim else 'test'}",
         f"the formula of {plugin}",
     )
@@ -77,9 +77,10 @@ def words_of(solution: Solution) -> Wording:
         test = attrs.evolve(test, method=method)
     test = terms(solution).of_a_test(test, one_proportion=_is_one_proportion(solution))
     computed = "size" if solution.model.aim is CRITERIA else _measure(solution)
-    found = Wording(test, [], None, None, "power" if solution.model.priors else computed)
+    computed = "power" if solution.model.priors else computed
+    found = Wording(test, [], None, None, computed, test, unworded)
     for abilities, design in study.layers:
-        words = own(abilities.words, design, study.test, study.trial) or Words(
+        words = own(abilities.name, abilities.words, design, study.test, study.trial) or Words(
             f"{abilities.name} design"
         )
         words = terms(solution).of_a_design(words)
@@ -89,7 +90,13 @@ def words_of(solution: Solution) -> Wording:
             found = found._replace(aim=words)
         else:
             found.designs.append(words)
-    return found
+    return found._replace(analysis=of_the_stack(study, found.aim or test, test, found.designs))
+
+
+def may_stop(solution: Solution, words: Wording) -> bool:
+    """Whether the size is the greatest that the study can come to."""
+    stops = solution.study.trial.sequential or any(each.may_stop for each in words.designs)
+    return stops and not solution.model.conditional
 
 
 def _is_one_proportion(solution: Solution) -> bool:
@@ -139,6 +146,8 @@ def further_outcomes(solution: Solution) -> list[str]:
     found = []
     for key, study in solution.study.outcomes.items():
         words = study.abilities.words(study.test, study.seen) or Words(f"{study.test.name} test")
+        designs = (x.words(design, study.test, study.trial) for x, design in study.layers)
+        words = of_the_stack(study, words, words, [each for each in designs if each])
         has_sides = f"{key}_alternative" in solution.result.inputs
         null, alternative = _hypotheses(study, None, has_sides=has_sides)
         sides = "two-sided " if study.trial.two_sided else "one-sided " * has_sides
@@ -175,10 +184,34 @@ def _hypotheses(study: Study, unit: str | None, *, has_sides: bool) -> tuple[str
     return f"{subject} {inside}{null}", f"it is {outside}{null}"
 
 
+def _tests_harm(solution: Solution) -> bool:
+    """Whether a one-sided test is toward the side that is worse by its nature."""
+    effect, trial = solution.study.effect, solution.study.trial
+    if effect is None or trial.two_sided or "alternative" not in solution.result.inputs:
+        return False
+    return bool(trial.side == -(solution.model.sides.better or effect.better))
+
+
+def side_of_benefit(solution: Solution) -> str:
+    """A sentence, where the words of a report rest on which side is the better one."""
+    effect, trial, sides = solution.study.effect, solution.study.trial, solution.model.sides
+    claims = aim(solution) in ("superiority", "non-inferiority") or trial.sequential
+    if effect is None or effect.unsigned or not claims:
+        return ""
+    told = sides.better or sides.direction * solution.model.conditional
+    if not (side := told or effect.better or benefit_side(effect, trial)):
+        return ""
+    label = effect.absolute[0] if effect.absolute else effect.label
+    return f"A {'higher' if side > 0 else 'lower'} {label} is taken as a benefit."
+
+
 def aim(solution: Solution) -> str:
     effect, trial = solution.study.effect, solution.study.trial
     if trial.alternative == "equivalence":
         return "equivalence"
+    if effect is not None and _tests_harm(solution):
+        within_margin = trial.side * (trial.null - effect.null) < 0
+        return "too little benefit" if within_margin else "harm"
     if effect is None or trial.null == effect.null:
         if terms(solution).of_exposure:
             return "an association"
@@ -198,7 +231,7 @@ def level(solution: Solution) -> str:
     alpha = figure(float(solution.study.trial.alpha), 4)
     alternative = solution.result.inputs.get("alternative")
     if alternative == "equivalence":
-        return f"a significance level of {alpha} for each one-sided test"
+        return f"a significance level of {alpha} for each of its two one-sided tests"
     sides = (
         "" if alternative is None else "two-sided " if alternative == "two-sided" else "one-sided "
     )
@@ -250,16 +283,18 @@ def aim_value(solution: Solution, value: float, *, exact: bool = False) -> str:
 
 
 def findings_of(solution: Solution) -> list[Findings]:
-    """Those of the test and of each design. A plugin whose findings fail has none."""
+    """Those of the test, and then of each design. Those that fail are empty."""
     study, result = solution.study, solution.result
     answer = Answer(result.outputs, result.inputs.get("unit"), words_of(solution).test.subjects)
     own = partial(study.abilities.findings, study.test, study.seen)
     designs = (partial(x.findings, design, study.test, study.trial) for x, design in study.layers)
     found = []
     for ask in (own, *designs):
+        findings = None
         with suppress(Exception), np.errstate(all="ignore"):
-            found.append(ask(answer))
-    return [each for each in found if isinstance(each, Findings)]
+            findings = ask(answer)
+        found.append(findings if isinstance(findings, Findings) else Findings())
+    return found
 
 
 def aims_at_criteria(solution: Solution) -> bool:

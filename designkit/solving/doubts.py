@@ -45,13 +45,17 @@ def power_doubts(
         yield Notice(few, text, values=shown, kind="doubt")
     if changes:
         choices = listed(f"{key}: {word}" for key, word in changes.items())
-        text = (
-            f"The formula gives a power of {{claimed:.2f}}, and the sharper one {{better:.2f}}. "
-            f"To use that, add {choices}."
-        )
+        text = "The formula gives a power of {claimed:.2f}, and the sharper one {better:.2f}."
         off = ~few & ((claimed - better > TOO_HIGH) | (better - claimed > TOO_LOW))
         shown = {"better": better, "claimed": claimed}
-        yield Notice(off, text, next(iter(changes)), shown, kind="doubt")
+        yield Notice(
+            off,
+            text,
+            next(iter(changes)),
+            shown,
+            kind="doubt",
+            remedy=f"To use that, add {choices}.",
+        )
 
 
 def width_doubts(study: Study) -> Iterator[Notice]:

@@ -58,19 +58,19 @@ def _of_the_core(
     if not question.has_target and not model.conditional:
         text = (
             f"The {effect.label} is where the null hypothesis holds, so this power is the "
-            "chance of a false rejection. Check its sign, the margin and the alternative."
+            "chance of a false rejection."
         )
-        yield Notice(depth_in_alternative(effect, trial) <= 0, text, kind="check")
+        remedy = "Check its sign, the margin and the alternative."
+        yield Notice(depth_in_alternative(effect, trial) <= 0, text, kind="check", remedy=remedy)
     if "margin" in values and trial.two_sided and "alternative" in question.defaults:
-        text = (
-            "This is a two-sided test against the margin, and no non-inferiority test. For one, "
-            "add alternative: non-inferiority, with better: higher or lower."
-        )
-        yield Notice(trial.null != effect.null, text, kind="check")
+        text = "This is a two-sided test against the margin, and no non-inferiority test."
+        remedy = "For one, add alternative: non-inferiority, with better: higher or lower."
+        yield Notice(trial.null != effect.null, text, kind="check", remedy=remedy)
     if trial.stated_side and model.sides.better and model.sides.written != "non-inferiority":
         planned = benefit_side(effect, trial.but(alternative="two-sided"))
-        text = f"The assumed {effect.label} lies on the side that `better` calls worse."
-        yield Notice(planned == -model.sides.better, text, kind="check")
+        text = f"The assumed {effect.label} lies on the side of harm."
+        remedy = "That is the side that `better` calls worse."
+        yield Notice(planned == -model.sides.better, text, kind="check", remedy=remedy)
 
 
 def _idle_under_this_aim(
@@ -152,16 +152,18 @@ def idle_sides(model: Model, unsolved: Study) -> Iterator[Notice]:
     if sides.written == "non-inferiority":
         return
     if effect is None or effect.unsigned or sides.written in ("greater", "less"):
-        solving = planned = np.zeros((), dtype=bool)
+        solving = planned = names_harm = np.zeros((), dtype=bool)
     else:
         solving = np.isnan(distance_from_null(effect, trial))
         unstated = trial.but(alternative="two-sided", stated_side=0.0)
         needs_side = model.conditional or trial.sequential or sides.written == "one-sided"
         planned = needs_side & (benefit_side(effect, unstated) == 0)
+        names_harm = trial.sequential & (benefit_side(effect, unstated) == -sides.better)
     # A solved effect follows `direction` first, and the side of benefit follows `better` first.
     used = {
         "direction": solving | (planned & (not sides.better)),
         "better": planned
+        | names_harm
         | (solving & (not sides.direction))
         | takes_the_worse_side(model, unsolved),
     }

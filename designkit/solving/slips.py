@@ -22,35 +22,42 @@ def slips(question: Question, model: Model, study: Study, values: Columns) -> It
         )
         yield Notice(True, text, kind="example")
     if question.numeric.get("power") == "beta":
-        text = "A beta of {beta:g} asks for a power of only {power:g}. Was power meant?"
+        text = "A beta of {beta:g} asks for a power of only {power:g}."
         shown = {"beta": 1 - values["power"], "power": values["power"]}
-        yield Notice(values["power"] < 0.5, text, values=shown, kind="check")
-    if "ratio" in question.percentages:
-        text = (
-            "ratio is the size of group 1 over that of group 2, here {ratio:g} to 1. An effect "
-            "that is a ratio has a key of its own."
+        yield Notice(
+            values["power"] < 0.5, text, values=shown, kind="check", remedy="Was power meant?"
         )
-        yield Notice(True, text, values={"ratio": values["ratio"]}, kind="check")
+    if "ratio" in question.percentages:
+        text = "The sizes of the two groups are in the ratio {ratio:g} to 1."
+        remedy = (
+            "ratio is the size of group 1 over that of group 2. An effect that is a ratio has a "
+            "key of its own."
+        )
+        yield Notice(True, text, values={"ratio": values["ratio"]}, kind="check", remedy=remedy)
     for key in (key for key in question.stand_ins if key in CHANGES and key in question.numeric):
-        text = f"{key} is {{share:.4g}}%. Check its sign, and write a percentage with its % sign."
+        text = f"{key} is {{share:.4g}}%."
+        remedy = "Check its sign, and write a percentage with its % sign."
         odd = (values[key] < 0) | (values[key] >= 5)
-        yield Notice(odd, text, values={"share": 100 * values[key]}, kind="check")
+        yield Notice(odd, text, values={"share": 100 * values[key]}, kind="check", remedy=remedy)
     if "increase" in question.stand_ins and study.effect and study.effect.better < 0:
-        text = f"increase raises the {study.effect.label}, which usually means harm. Is that meant?"
-        yield Notice(not model.sides.better, text, kind="check")
+        text = f"increase raises the {study.effect.label}, which usually means harm."
+        yield Notice(not model.sides.better, text, kind="check", remedy="Is that meant?")
     if "margin" in question.stand_ins.values() and "alpha" in question.defaults:
-        text = "The one-sided level is taken to be 0.05. For a 95% interval, add alpha: 0.025."
-        yield Notice(True, text, kind="assumption")
+        text = "The one-sided level is taken to be 0.05."
+        yield Notice(True, text, kind="assumption", remedy="For a 95% interval, add alpha: 0.025.")
     if "margin" in question.numeric:
         yield turned_margin(model, study, values)
     if study.effect is not None and not model.sides.better:
         text = (
             f"A {study.effect.label} {'above' if study.effect.better < 0 else 'below'} "
-            f"{np.max(study.effect.null):g} is taken as efficacy, though it usually means harm. "
-            "Check which group is the treatment; or, if it is meant, add better: "
+            f"{np.max(study.effect.null):g} is what the study would show, and usually means harm."
+        )
+        remedy = (
+            "In the outputs it is taken as efficacy. Check which group is the treatment; or, if it "
+            "is a benefit, add better: "
             f"{'higher' if study.effect.better < 0 else 'lower'}."
         )
-        yield Notice(takes_the_worse_side(model, study), text, kind="check")
+        yield Notice(takes_the_worse_side(model, study), text, kind="check", remedy=remedy)
 
 
 def turned_margin(model: Model, study: Study, values: Columns) -> Notice:
@@ -58,12 +65,10 @@ def turned_margin(model: Model, study: Study, values: Columns) -> Notice:
     effect, margin, written = study.effect, values["margin"], model.sides.written
     if effect is None or not effect.ratio or written not in ("non-inferiority", "equivalence"):
         return Notice(False, "")
-    text = (
-        "margin: {margin:g} is a ratio, and so accepts one of {turned:.4g}. If it means "
-        '"{percent:g}% worse", write {meant:g}.'
-    )
+    text = "margin: {margin:g} is a ratio, and so accepts one of {turned:.4g}."
+    remedy = 'If it means "{percent:g}% worse", write {meant:g}.'
     if written == "equivalence":
-        text += " For limits of {lowest:g} to {highest:.4g}, write {highest:.4g}."
+        remedy += " For limits of {lowest:g} to {highest:.4g}, write {highest:.4g}."
     shown = {
         "lowest": 1 - margin,
         "highest": 1 / (1 - margin),
@@ -73,7 +78,9 @@ def turned_margin(model: Model, study: Study, values: Columns) -> Notice:
         "meant": 1 + margin,
     }
     is_turned = written == "equivalence" or np.greater(study.trial.null, 1)
-    return Notice((margin > 0) & (margin <= 0.5) & is_turned, text, values=shown, kind="check")
+    return Notice(
+        (margin > 0) & (margin <= 0.5) & is_turned, text, values=shown, kind="check", remedy=remedy
+    )
 
 
 def takes_the_worse_side(model: Model, study: Study) -> Array | bool:

@@ -48,8 +48,8 @@ def _lost_changes(study: Study, calls: list[tuple[Any, Trial]]) -> Iterator[Noti
     plain = study.trial.but(see=None)
     for abilities, design in study.layers:
         if abilities.analysed and abilities.analysed(design, study.test, plain) is None:
-            text = f"{abilities.name} changes nothing here, as its `analysed` returns no trial."
-            yield Notice(True, text, kind="check")
+            text = f"The design {abilities.name} changes nothing here, as it returns no trial."
+            yield Notice(True, text, kind="check", remedy="Its author can mend `analysed`.")
     own = [trial for test, trial in calls if test is study.test]
     changed = study.seen.n != plain.n or study.seen.tail_alpha != plain.tail_alpha
     if study.owner and changed and own and all(trial.see is not None for trial in own):
@@ -78,5 +78,5 @@ def _borrowed_hypotheses(study: Study, calls: list[tuple[Any, Trial]]) -> Iterat
             )
             yield Notice(True, text, "design" if study.owner else "test")
         elif has_margin and by_design:
-            text = f"{caller} gives {name} the margin of {study.abilities.name} too. {_REMEDY}"
-            yield Notice(True, text, kind="assumption")
+            text = f"{caller} gives {name} the margin of {study.abilities.name} too."
+            yield Notice(True, text, kind="assumption", remedy=_REMEDY)

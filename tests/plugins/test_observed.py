@@ -100,7 +100,7 @@ PAIRS = {"endpoint": "t-mean", "n": 100, "n_interim": 50, "delta_interim": 2}
         (MEANS | {"delta_interim": 3, "sd": 9}, "sd_interim"),
         (MEANS | {"delta_interim": 3, "sd1": 9, "sd2": 7}, "sd1_interim and sd2_interim"),
         (MEANS | {"z_interim": 1, "sd": 9}, "se_interim"),
-        (PAIRS | {"sd_each_interim": 9, "correlation": 0.5}, "planned correlation"),
+        (PAIRS | {"sd_each_interim": 9, "correlation": 0.5}, "planned within-pair correlation"),
         (RATES | {"dispersion": 0.4}, "planned dispersion"),
         (RATES, "Poisson"),
         (GROUPS | {"endpoint": "two-proportions", "p1": 0.4, "p2": 0.3, "z_interim": 1}, "se_int"),

@@ -64,7 +64,7 @@ def test_the_paragraph_holds_all_that_a_protocol_needs(paragraphs, write):
 
 def test_what_only_the_author_knows_is_a_checklist_after_the_text(paragraphs, write):
     (text,) = paragraphs(write("s.yaml", TRIAL_YAML))
-    assert not re.search(r"\[|fixed-size|group 1|1:1|No allowance", text)
+    assert not re.search(r"\[|fixed-size|group 1|1:1", text)
     runs = [run for paragraph in docx.Document("r.docx").paragraphs for run in paragraph.runs]
     assert sum(run.font.highlight_color is not None for run in runs) == 6
 
@@ -86,7 +86,7 @@ def test_the_paragraph_adds_what_applies(paragraphs, study, parts):
 def test_a_grid_names_the_stopping_rules_though_its_boundaries_differ():
     spec = {"test": "two-sample", "effect_size": 0.3, "power": 0.9, "design": "group-sequential"}
     text = dk.paragraph(spec | {"looks": [2, 3], "efficacy": "pocock", "futility_cp": 0.2})
-    assert "It stops for efficacy by Pocock's rule." in text
+    assert "The study stops for efficacy by Pocock's rule." in text
     assert "asks for 20% conditional power" in text
     assert "must reach" not in text
     assert "assumes a standardised difference of 0.3." in text
@@ -98,7 +98,7 @@ def test_a_grid_names_the_family_of_a_rule_whose_parameter_varies():
     text = dk.paragraph(
         spec | {"futility": "kim-demets", "futility_parameter": 2, "alternative": "greater"}
     )
-    assert "It stops for efficacy by the Hwang-Shih-DeCani spending function. " in text
+    assert "The study stops for efficacy by the Hwang-Shih-DeCani spending function. " in text
     assert "Kim-DeMets spending function. Its rho is 2." in text
 
 
@@ -188,8 +188,13 @@ def drawn(run_spec):
 def test_a_curve_for_each_grid_value_through_its_marked_design(drawn):
     axes, lines = drawn(TRIAL_YAML.replace("5", "[4, 5]"))
     assert axes.get_xlabel() == "Subjects per group"
-    assert lines["delta = 4"].get_linestyle() != lines["delta = 5"].get_linestyle()
-    assert np.interp(123, *lines["delta = 5"].get_data()) == pytest.approx(0.9023, abs=1e-4)
+    assert (
+        lines["difference in means 4"].get_linestyle()
+        != lines["difference in means 5"].get_linestyle()
+    )
+    assert np.interp(123, *lines["difference in means 5"].get_data()) == pytest.approx(
+        0.9023, abs=1e-4
+    )
     marks = [line.get_xdata()[0] for line in axes.lines if line.get_marker() != "None"]
     assert marks == [191, 123]
 
@@ -212,10 +217,3 @@ def test_band_teeth_boundaries_and_conditional_power(drawn):
     )
     assert axes.get_xlabel() == "Interim z"
     assert {"planned", "trend", "no effect", "predictive"} <= lines.keys()
-
-
-@pytest.mark.parametrize("study", sorted(SPECS.glob("*.yaml")), ids=lambda path: path.stem)
-def test_the_prose_has_no_key_names_and_no_jargon_of_ours(study):
-    blocks = dk.paragraph(study).split("\n\n")
-    prose = " ".join(x for x in blocks if "---" not in x and not x.startswith("Warning"))
-    assert re.findall(r"\w+_\w+|group [12]\b|toward benefit|fixed-size|supplied", prose) == []

@@ -1,17 +1,20 @@
 """The sample size section of a protocol: the answer first, and then what it rests on."""
 
-import re
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from designkit.contract.abilities import Topic
+from designkit.contract.common_keys import STATED
 from designkit.contract.errors import listed
-from designkit.contract.figures import percent, with_unit
-from designkit.contract.protocol_words import CHANGES, LEAST_REDUCTIONS
+from designkit.contract.figures import figure, percent, with_unit
+from designkit.contract.protocol_words import LEAST_REDUCTIONS
 from designkit.presenting import adequacy, wording
+from designkit.presenting.documents import phrases
+from designkit.presenting.documents.assumptions import assumed_values
+from designkit.presenting.documents.cautions import cautions, of_kinds
 from designkit.presenting.tables.layout import representative_solutions, varying_keys
-from designkit.presenting.wording import article, sentence
-from designkit.questions.priors import prior_in_words
+from designkit.presenting.wording import article
+from designkit.questions.examples import examples_in
 from designkit.solving.results import Result
 from designkit.solving.solution import Solution
 from designkit.version import __version__
@@ -27,7 +30,7 @@ def paragraphs(scenario: Sequence[Result]) -> list[str]:
         _Writer(each, varying).sentences() for each in representative_solutions(scenario)
     )
     found = [" ".join(_shared(*parts)) for parts in zip(first, *others, strict=True)]
-    found[0] = found[0] or "The table gives the answer for each combination of assumptions."
+    found[1] = found[1] or "The table gives the answer for each combination of assumptions."
     return [text for text in found if text]
 
 
@@ -35,22 +38,37 @@ def _shared(first: list[str], *others: list[str]) -> Sentences:
     return (text for text in first if all(text in other for other in others))
 
 
+def _examples(solution: Solution) -> list[str]:
+    return [f"the {phrases.label(solution, key)}" for key in examples_in(solution.result.inputs)]
+
+
 def checklist(solution: Solution) -> list[str]:
-    """What a protocol should also state, and only its author knows."""
-    inputs, compares = solution.result.inputs, solution.study.trial.n2 > 0
-    why = "why this margin is acceptable" if "margin" in inputs else "why this effect matters"
-    terms = wording.terms(solution)
-    first, second = (f"who {x} are" for x in terms.groups) if terms.groups else _ARMS
+    """What only the author of the protocol can add or settle."""
+    found = cautions(solution)
+    return [
+        *(f"Replace the example for {x} with this study's own value." for x in _examples(solution)),
+        *(() if solution.model.conditional else _gaps(solution)),
+        *(f"Settle this doubt, or say why it is accepted. {x}" for x in of_kinds(found, "doubt")),
+        *(f"Check that this is meant. {x}" for x in of_kinds(found, "check", "unused")),
+    ]
+
+
+def _gaps(solution: Solution) -> Sentences:
+    inputs, terms = solution.result.inputs, wording.terms(solution)
+    first, second = terms.groups or _ARMS
+    why = "this margin is acceptable" if "margin" in inputs else "this effect matters"
+    why = why if solution.model.aim.hypotheses else "this target is enough"
+    compared = {"treatment": f"Describe {first}.", "control": f"Describe {second}."}
     wanted = {
-        "outcome": f"the {terms.outcome}",
-        **({"treatment": first, "control": second} if compares else {}),
-        "rationale": why if solution.model.aim.hypotheses else "why this target is enough",
-        "assumptions": "where the assumed values come from",
+        "outcome": f"Name the {terms.outcome}.",
+        **(compared if solution.study.trial.n2 > 0 else {}),
+        "rationale": f"Explain why {why}.",
+        "assumptions": "Say where the assumed values come from.",
     }
-    missing = [f"{text} ({key})" for key, text in wanted.items() if not inputs.get(key)]
+    yield from (text for key, text in wanted.items() if not inputs.get(key))
     found = (gap for each in wording.findings_of(solution) for gap in each.gaps)
-    gaps = (*found, *wording.words_of(solution).analysis.gaps)
-    return [sentence(text) + "." for text in (*missing, *gaps)]
+    for gap in (*found, *wording.words_of(solution).analysis.gaps):
+        yield phrases.without_key_names(solution, f"State {gap}.")
 
 
 class _Writer:
@@ -60,13 +78,21 @@ class _Writer:
         self.solution, self.catalogue = solution, solution.catalogue
         self.inputs, self.outputs = solution.result.inputs, solution.result.outputs
         self.solved, self.aim = str(solution.result.solved), solution.model.aim
-        self.is_grid, self.varying = varying is not None, varying or []
+        self.is_grid, self.varying = varying is not None, varying
         self.words, self.measure = wording.words_of(solution), wording.aim_label(solution)
         self.findings, self.terms = wording.findings_of(solution), wording.terms(solution)
+        self.cautions = cautions(solution)
 
     def sentences(self) -> list[list[str]]:
-        writers = (self.answer, self.hypotheses, self.assumptions, self.design, self.looks)
+        writers = (
+            *(self.examples, self.answer, self.hypotheses, self.assumptions),
+            *(self.design, self.looks, self.doubts),
+        )
         return [*(list(filter(None, writer())) for writer in writers), [self.software()]]
+
+    def _of_a_plugin(self, *texts: str) -> Sentences:
+        for text in filter(None, texts):
+            yield from phrases.sentences_of(phrases.without_key_names(self.solution, text))
 
     def _text(self, key: str) -> str:
         return str(self.inputs.get(key, "")).rstrip(". ")
@@ -75,18 +101,7 @@ class _Writer:
         return percent(self.inputs[key], exact=True)
 
     def _phrase(self, key: str, digits: int = 6) -> str:
-        """A key and its value: "a control mean of 4 mmHg", "3 degrees of freedom"."""
-        parameter = self.catalogue.parameters[key]
-        value = wording.value_in_words(self.solution, key, digits)
-        if parameter.label.startswith("number of "):
-            noun = parameter.label.removeprefix("number of ")
-            singular = re.sub(r"s\b", "", noun, count=1)
-            return f"{value} {singular if value == '1' else noun}"
-        if key in CHANGES[:2] and parameter.instead_of:
-            return article(f"{value} {parameter.label}")
-        label = wording.label_of(self.solution, key)
-        label = label if parameter.kind == "numbers" else article(label)
-        return f"{label} of {value}"
+        return phrases.with_value(self.solution, key, digits)
 
     def _target(self) -> str:
         value = wording.aim_value(self.solution, self.inputs[self.aim.key], exact=True)
@@ -96,23 +111,58 @@ class _Writer:
             return f"{article(self.measure)} of {value}"
         return f"{article(self.measure)} of {'at most' if self.aim.falls else 'at least'} {value}"
 
+    def examples(self) -> Sentences:
+        if found := _examples(self.solution):
+            values = (
+                "values for {} are still examples"
+                if found[1:]
+                else "value for {} is still an example"
+            )
+            yield f"This is a draft: the {values.format(listed(found))}, and not this study's own."
+            yield "The figures below do not yet hold for the study."
+
     def answer(self) -> Sentences:
         size = wording.size_in_words(self.solution, self.words.test)
-        may_stop = self.solution.study.trial.sequential and not self.solution.model.conditional
-        size = f"at most {size}" if may_stop else size
-        yield from () if self.is_grid else (x for each in self.findings for x in each.opening)
-        if self.solution.study.seen.ended and not self.is_grid:
-            return
-        yield from (
-            self._grid_answer(size) if self.is_grid else (self._answer(size), *self._further())
-        )
+        size = f"at most {size}" if wording.may_stop(self.solution, self.words) else size
+        if self.is_grid:
+            yield from self._grid_answer(size)
+        else:
+            yield from self._of_a_plugin(*(x for each in self.findings for x in each.opening))
+            if self.solution.study.seen.ended:
+                return
+            yield from (*self._stated(), self._answer(size), *self._further())
+        yield self._losses()
+
+    def _stated(self) -> Sentences:
+        """It comes first, so that the computed size is not taken for the protocol's own."""
+        result = self.solution.result
+        judged = adequacy.sentences(result, self.measure)
+        if not judged and (sizes := adequacy.stated_sizes(result)):
+            yield f"The stated size of {sizes} could not be judged."
+        yield from judged
+        if judged and isinstance(claimed := self.inputs.get(STATED + self.aim.key), float):
+            value = wording.aim_value(self.solution, claimed, exact=True)
+            bound = "at most" if self.aim.falls else "at least"
+            yield f"The protocol claims {article(self.measure)} of {bound} {value}."
+
+    def _losses(self) -> str:
         enrolment = wording.enrolment_in_words(self.solution, self.words.test)
         losses = wording.losses_in_words(self.solution)
-        if enrolment and not self.is_grid:
-            yield f"Allowing for {losses}, it {self.terms.enrol}s {enrolment}."
-        elif enrolment:
-            yield f"The number {self.terms.enrolled} allows for {losses}."
-        yield from () if self.is_grid else adequacy.sentences(self.solution.result, self.measure)
+        if steps := self.inputs.get("losses"):
+            losses += f" ({listed((percent(x, exact=True) for x in steps), 'and then')})"
+        if enrolment and self.is_grid:
+            return f"The number {self.terms.enrolled} allows for {losses}."
+        if enrolment:
+            most = "at most " * wording.may_stop(self.solution, self.words)
+            return f"Allowing for {losses}, the study {self.terms.enrol}s {most}{enrolment}."
+        is_counted = any(x.counts_losses for x in (self.words.test, *self.words.designs))
+        is_counted |= "dropout" in self.inputs or self.solution.model.conditional
+        if is_counted or "n_total" not in self.outputs:
+            return ""
+        return (
+            f"The size makes no allowance for {self.terms.dropout}: everyone in it is taken to be "
+            "analysed."
+        )
 
     def _answer(self, size: str) -> str:
         question, achieved = self.solution.question, self.solution.achieved
@@ -123,17 +173,20 @@ class _Writer:
             return wording.criteria_in_words(self.solution, size)
         if not question.has_target:
             return f"With {size}, the study's {self.measure} is {reached}."
-        if not question.is_size:
-            return (
-                f"With {size}, the study has {self._target()} with {self._phrase(self.solved, 4)}."
-            )
         target = self.inputs[self.aim.key]
+        if not question.is_size:  # a whole number can pass the target
+            is_met = reached == wording.aim_value(self.solution, target)
+            found = self._phrase(self.solved, 4) + ("" if is_met else f" ({reached} at that value)")
+            return f"With {size}, the study has {self._target()} with {found}."
         if (achieved - target) * (-1 if self.aim.falls else 1) < -1e-9:
             return (
                 f"The study's size is set at {size}, where the {self.measure} is {reached}, short "
                 f"of {self._given_percent(self.aim.key)}."
             )
-        return f"The study needs {size}, for {self._target()} ({reached} at this size)."
+        needs = "By this calculation, the" if adequacy.stated_sizes(self.solution.result) else "The"
+        is_exact = reached == wording.aim_value(self.solution, target, exact=True)
+        there = "" if is_exact else f" ({reached} at this size)"
+        return f"{needs} study needs {size}, for {self._target()}{there}."
 
     def _grid_answer(self, size: str) -> Sentences:
         question, label = self.solution.question, self.measure
@@ -142,6 +195,10 @@ class _Writer:
         yield f"The table gives the {label} for each combination of assumptions."
         yield f"The target is {self._target()}." if question.has_target else ""
         yield "" if question.is_size else f"The study has {size}."
+        if f"{self.aim.key}_at_stated" in self.outputs:
+            sizes = adequacy.stated_sizes(self.solution.result)
+            yield f"The stated size is {sizes}." * bool(sizes)
+            yield f"The table also gives the {self.measure} as stated, with its verdict."
 
     def _further(self) -> Sentences:
         outputs, key = self.outputs, self.aim.key
@@ -167,7 +224,7 @@ class _Writer:
             )
         if self.solution.model.priors:
             yield from self._assurance()
-        yield from (text for each in self.findings for text in each.after_size)
+        yield from self._of_a_plugin(*(x for each in self.findings for x in each.after_size))
 
     def _assurance(self) -> Sentences:
         outputs = self.outputs
@@ -177,6 +234,9 @@ class _Writer:
         else:
             averaged = percent(outputs["assurance"])
             yield f"That is at the priors' medians; over the priors, the assurance is {averaged}."
+        effect = self.solution.study.effect
+        if self.solution.study.trial.two_sided and effect and not effect.unsigned:
+            yield "Only a rejection on the side of the effect at the medians counts toward it."
         if "assurance_ceiling" in outputs:
             yield f"No size could give an assurance above {percent(outputs['assurance_ceiling'])}."
 
@@ -192,25 +252,30 @@ class _Writer:
         does = [f"assesses {treatment}"] if treatment else []
         if control:
             does = [f"compares {treatment or (self.terms.groups or _ARMS)[0]} with {control}"]
-        level = ""
-        if self.aim.hypotheses:
-            if self.solution.study.abilities.topic is not Topic.MEASUREMENT:
-                does.append(f"aims to show {wording.aim(self.solution)}{self._margin()}")
-            if not self.is_grid or "alpha" not in (*self.varying, self.solved):
-                level = f" at {wording.level(self.solution)}"
-                trial = self.solution.study.trial
-                is_kept = self.outputs.get("actual_alpha", 0) <= trial.alpha * (1 + 1e-6)
-                level += (" over all looks" if is_kept else ", nominally") * trial.sequential
+        if self.aim.hypotheses and self.solution.study.abilities.topic is not Topic.MEASUREMENT:
+            does.append(f"aims to show {wording.aim(self.solution)}{self._margin()}")
         yield f"The study {', and '.join(does)}." if does else ""
         if self.aim.hypotheses:
             null, alternative = wording.hypotheses(self.solution)
             yield f"The null hypothesis is that {null}; the alternative is that {alternative}."
-        yield f"The analysis uses {article(analysis.name)}{level}."
-        yield (
-            f"The {self.words.computed} is computed from {analysis.method}."
-            if analysis.method
-            else ""
-        )
+            yield wording.side_of_benefit(self.solution)
+        yield f"The analysis uses {article(analysis.name)}."
+        yield from self._level()
+        if analysis.method:
+            yield f"The {self.words.computed} is computed from {analysis.method}."
+
+    def _level(self) -> Sentences:
+        study, level = self.solution.study, wording.level(self.solution)
+        if study.trial.sequential:
+            is_kept = self.outputs.get("actual_alpha", 0) <= study.seen.alpha * (1 + 1e-6)
+            level += " over all looks" if is_kept else ", nominally"
+        if own := [each.level for each in self.words.designs if each.level]:
+            yield from self._of_a_plugin(*(text.replace("{level}", level) for text in own))
+        elif self.aim.hypotheses and study.seen.alpha != study.trial.alpha:
+            yield f"Overall, the study has {level}."
+            yield f"Of that, this test has a level of {figure(float(study.seen.alpha), 3)}."
+        elif self.aim.hypotheses:
+            yield f"The analysis has {level}."
 
     def _margin(self) -> str:
         effect = self.solution.study.effect
@@ -223,93 +288,44 @@ class _Writer:
         unit = self.inputs.get("unit") if effect and effect.in_outcome_units else None
         margin = self.inputs["margin"]  # the hypotheses give its sign
         margin = abs(margin) if wording.aim(self.solution) == "non-inferiority" else margin
-        return f" with a margin of {with_unit(margin, unit)}"
+        named = "" if self.solution.study.trial.two_sided else " with a margin"
+        return f"{named} of {with_unit(margin, unit)}"
 
     def assumptions(self) -> Sentences:
-        # A design that has details has spoken for its own keys, unless the grid varies one.
-        silent = self.is_grid or not all(words.details for words in self.words.all_designs)
-        owners, aim = self.catalogue.owners, self.words.aim
-        own = {
-            key: parameter
-            for key, parameter in self.catalogue.own.items()
-            if silent
-            or owners[key] is self.catalogue.test
-            or key in self.solution.model.priors
-            or key.startswith(tuple(self.catalogue.outcomes))
-            or (aim and owners[key].aim and not aim.details)
-        }
-        stated = () if self.is_grid else self.words.analysis.stated
-        keys = [
-            key
-            for key, parameter in own.items()
-            if key in self.inputs and parameter.kind.startswith("number") and key != "confidence"
-            if key not in self.solution.result.defaults
-            if self.solution.result.reworded.get(key, key)  # one that is only checked is implied
-            if key not in stated or key in self.solution.model.priors
-        ]
-        priors = [key for key in keys if key in self.solution.model.priors]
-        ruled = self.words.stopping.stated if self.words.stopping else ()
-        steady = [key for key in keys if key not in (*self.varying, *priors, *ruled)]
-        seen = [key for key in steady if own[key].observed]
-        if assumed := [self._phrase(key) for key in steady if key not in seen]:
-            yield f"The calculation assumes {listed(assumed)}{self._implied()}."
-        for key in (key for key in priors if key not in self.varying):
-            label = wording.label_of(self.solution, key)
-            yield f"The prior for the {label} is {prior_in_words(self.inputs[key])}."
-        if priors[1:]:
-            yield "The priors are independent."
-        if seen:
-            yield f"The interim analysis had {listed(map(self._phrase, reversed(seen)))}."
-        if swept := [
-            f"the {wording.label_of(self.solution, key)}" for key in keys if key in self.varying
-        ]:
-            yield f"The table varies {listed(swept)}."
-        yield self.words.analysis.details
+        yield from assumed_values(self.solution, self.words, self.varying)
+        further = map(self.terms.sentences, self.findings[0].after_details)
+        yield from self._of_a_plugin(self.words.analysis.details, *further)
         yield f"Rationale: {self._text('rationale')}." if self._text("rationale") else ""
         source = self._text("assumptions")
         yield f"Source of the assumptions: {source}." if source else ""
 
-    def _implied(self) -> str:
-        """What the given values make of the effect, or of the treatment group."""
-        solution, effect = self.solution, self.solution.study.effect
-        all_given = solution.question.is_size or not solution.question.has_target
-        if (
-            self.is_grid
-            or solution.model.priors
-            or solution.model.conditional
-            or not (all_given and self.aim.hypotheses)
-        ):
-            return ""
-        unit, parameters = self.inputs.get("unit"), self.catalogue.parameters
-        facts = [
-            f"the {wording.label_of(self.solution, key)} is "
-            f"{wording.quantity(parameters[key], value, unit, 3)}"
-            for key, value in self.words.test.implied.items()
-        ]
-        effects = (key for key in self.catalogue.with_role("effect") if key in solution.values)
-        if (
-            effect
-            and not effect.absolute
-            and all(solution.values[k][0] != effect.value for k in effects)
-        ):
-            value = with_unit(effect.value, unit if effect.in_outcome_units else None, 4)
-            facts.append(f"the {effect.label} is {value}")
-        return f", so that {listed(facts)}" if facts else ""
+    def _after_details(self, *, of_looks: bool) -> Sentences:
+        for (design, _), each in zip(self.solution.study.layers, self.findings[1:], strict=True):
+            if design.stops_early == of_looks:
+                yield from self._of_a_plugin(*each.after_details)
 
     def design(self) -> Sentences:
-        if designs := listed(article(words.name) for words in self.words.designs):
+        names = [words.name for words in self.words.designs]
+        kinds = [name.removesuffix(" design") for name in names if name.endswith(" design")]
+        others = [name for name in names if not name.endswith(" design")]
+        if designs := listed(map(article, [f"{', '.join(kinds)} design"] * bool(kinds) + others)):
             yield f"The study uses {designs}."
-        yield from (words.details for words in self.words.designs)
+        yield from self._of_a_plugin(*(words.details for words in self.words.designs))
         yield from wording.further_outcomes(self.solution)
-        if self.words.stopping is None:
-            yield from (text for each in self.findings for text in each.after_details)
+        yield from self._after_details(of_looks=False)
         for key, given in self.solution.question.stand_ins.items():
             if given in getattr(self.catalogue.sizes, "size", ()) and key in self.inputs:
                 yield f"The study has {self._phrase(key)}."
         if self.solution.model.optimal:
             yield "Allocation is in the ratio that makes the total smallest."
         elif "share1" in self.inputs and "share1" in self.solution.question.stand_ins:
-            yield f"Group 1 has {self._given_percent('share1')} of the {self.words.test.subjects}."
+            first = (
+                wording.sentence(self.terms.groups[0])
+                if self.terms.groups
+                else "The treatment group"
+            )
+            share = f"{self._given_percent('share1')} of the {self.words.test.subjects}"
+            yield f"{first} {'make' if self.terms.groups else 'makes'} up {share}."
         elif (
             self.catalogue.sizes.groups and (ratio := self.solution.study.trial.nominal_ratio) != 1
         ):
@@ -323,8 +339,11 @@ class _Writer:
         if self.words.stopping is None:
             return
         yield f"The design is {self.words.stopping.name.removesuffix(' design')}."
-        yield from re.split(r"(?<=\.) (?=[A-Z])", self.words.stopping.details)
-        yield from (text for each in self.findings for text in each.after_details)
+        yield from self._of_a_plugin(self.words.stopping.details)
+        yield from self._after_details(of_looks=True)
+
+    def doubts(self) -> Sentences:
+        yield from of_kinds(self.cautions, "check", "assumption", "note", "doubt")
 
     def software(self) -> str:
         packages = dict.fromkeys(self.solution.result.plugins.values())

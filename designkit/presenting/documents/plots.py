@@ -13,7 +13,7 @@ import numpy as np
 from designkit.contract.errors import DesignkitError
 from designkit.contract.figures import figure, percent
 from designkit.contract.records import Chart
-from designkit.presenting.documents import curves
+from designkit.presenting.documents import curves, phrases
 from designkit.presenting.tables.layout import by_scenario, settings, varying_keys
 from designkit.presenting.tables.safety import one_line
 from designkit.presenting.wording import aim_label, aim_value, findings_of, sentence, terms
@@ -75,7 +75,7 @@ def panels_of(results: Sequence[Result], against: str | None = None) -> list[Pan
     for result in same_axis:
         given = settings(result)
         lines.setdefault(
-            ", ".join(f"{k} = {figure(given[k], 4)}" for k in keys if k in given), []
+            ", ".join(phrases.setting(first, k, given[k]) for k in keys if k in given), []
         ).append(result)
     labels, title = list(lines), results[0].name or ""
     sample = ""
@@ -98,11 +98,9 @@ def panels_of(results: Sequence[Result], against: str | None = None) -> list[Pan
     for chart in (*(chart for each in findings for chart in each.charts), *own):
         marked = dates if chart.dated else []
         caption = chart.caption or f"{chart.title}{', with the looks marked' * bool(marked)}."
-        draw = (
-            partial(_draw_points, chart)
-            if chart.pointwise
-            else partial(_draw_chart, first, chart, marked)
-        )
+        draw = partial(_draw_chart, first, chart, marked)
+        if chart.states or chart.pointwise:
+            draw = partial(_draw_states if chart.states else _draw_points, chart)
         panels.append(Panel(f"{title}: {chart.title.lower()}", caption, draw))
     return panels
 
@@ -229,6 +227,29 @@ def _draw_points(chart: Chart, axes: Any) -> None:
     axes.axhline(0, color="#666666", linewidth=0.8)
     axes.margins(y=0.14)
     axes.set(xlabel=chart.x_label, ylabel=chart.y_label, xlim=(0, 1.07 * chart.x[-1]))
+
+
+def _draw_states(chart: Chart, axes: Any) -> None:
+    from matplotlib.colors import LinearSegmentedColormap
+    from matplotlib.patches import Patch
+
+    cells, rows = np.array(list(chart.curves.values())), list(chart.curves)
+    count = len(chart.states)
+    shades = LinearSegmentedColormap.from_list("states", ["#f2f2f2", _COLOURS[0]], count)
+    width = 20 / max(cells.shape) if cells.size < 2500 else 0
+    axes.pcolormesh(cells, cmap=shades, vmin=0, vmax=count - 1, edgecolors="white", linewidth=width)
+    for axis, names in ((axes.xaxis, [f"{x:g}" for x in chart.x]), (axes.yaxis, rows)):
+        step = math.ceil(len(names) / 15)
+        axis.set_ticks(np.arange(len(names))[::step] + 0.5, names[::step])
+    axes.set(xlabel=chart.x_label, ylabel=chart.y_label, ylim=(len(rows), 0))
+    axes.grid(False)
+    states = [
+        Patch(facecolor=shades(at), edgecolor="#666666", label=x)
+        for at, x in enumerate(chart.states)
+    ]
+    axes.legend(
+        handles=states, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=count, frameon=False
+    )
 
 
 def figure_of(panels: Sequence[Panel], *, titles: bool = True, columns: int = 2) -> "Figure":

@@ -72,12 +72,14 @@ def as_word(blocks: Sequence[Block]) -> bytes:
     document = docx.Document()
     document.core_properties.author = document.core_properties.comments = ""
     document.sections[0].left_margin = document.sections[0].right_margin = Inches(1)
-    for block in blocks:
+    _number_the_pages(document)
+    for block, following in zip(blocks, [*blocks[1:], None], strict=True):
         match block:
             case Heading(text, level):
                 document.add_heading(printable(text), level)
             case Paragraph(text):
-                document.add_paragraph(printable(text))
+                added = document.add_paragraph(printable(text))
+                added.paragraph_format.keep_with_next = isinstance(following, Grid) or None
             case Checklist(items):
                 for item in items:
                     run = document.add_paragraph(style="List Bullet").add_run(printable(item))
@@ -96,28 +98,43 @@ def as_word(blocks: Sequence[Block]) -> bytes:
     return file.getvalue()
 
 
+def _number_the_pages(document: Any) -> None:
+    """python-docx has no fields, so each is written as its XML."""
+    from docx.enum.text import WD_ALIGN_PARAGRAPH
+    from docx.oxml import OxmlElement
+    from docx.oxml.ns import qn
+
+    footer = document.sections[0].footer.paragraphs[0]
+    footer.alignment = WD_ALIGN_PARAGRAPH.CENTER
+    for words, name in (("Page ", "PAGE"), (" of ", "NUMPAGES")):
+        footer.add_run(words)
+        field = OxmlElement("w:fldSimple", {qn("w:instr"): name})
+        field.append(footer.add_run("1")._r)  # until Word lays out the pages
+        footer._p.append(field)
+
+
+def _column_lengths(grid: Grid) -> list[float]:
+    """In characters. Each column holds its longest word, and shares what is left of the page."""
+    columns = list(zip(grid.header, *grid.rows, strict=True))
+    least = [max(map(len, re.split(r"\s|(?<=\w-)", " ".join(cells)))) + 3 for cells in columns]
+    wanted = [
+        max(min(max(map(len, cells[1:]), default=0), 40) + 3 - each, 0)
+        for cells, each in zip(columns, least, strict=True)
+    ]
+    spare = max(_TEXT_WIDTH / _CHARACTER_WIDTH - sum(least), 0)
+    share = min(spare / max(sum(wanted), 1), 1)
+    return [each + share * more for each, more in zip(least, wanted, strict=True)]
+
+
 def _word_table(document: Any, grid: Grid) -> None:
     from docx.enum.text import WD_ALIGN_PARAGRAPH
     from docx.oxml import OxmlElement
     from docx.shared import Inches, Pt
 
     lines, numeric = [grid.header, *grid.rows], grid.numeric_columns()
-    longest_word = [max(map(len, name.split()), default=0) for name in grid.header]
-    lengths = [
-        min(max(word, *map(len, cells[1:])), 34) + 3
-        for word, cells in zip(longest_word, zip(*lines, strict=True), strict=True)
-    ]
-    # Text can wrap and numbers cannot, so the columns of text are narrowed first.
-    text_length = sum(length for length, right in zip(lengths, numeric, strict=True) if not right)
-    text_scale = min(
-        max(1 - (sum(lengths) - _TEXT_WIDTH / _CHARACTER_WIDTH) / max(text_length, 1), 0.5), 1
-    )
-    lengths = [
-        n if right else round(n * text_scale) for n, right in zip(lengths, numeric, strict=True)
-    ]
-    widths = [
-        Inches(length * min(_CHARACTER_WIDTH, _TEXT_WIDTH / sum(lengths))) for length in lengths
-    ]
+    lengths = _column_lengths(grid)
+    scale = min(_CHARACTER_WIDTH, _TEXT_WIDTH / sum(lengths))
+    widths = [Inches(length * scale) for length in lengths]
     table = document.add_table(0, len(grid.header), style="Table Grid")
     table.autofit = False
     for column, width in zip(table.columns, widths, strict=True):
@@ -127,10 +144,12 @@ def _word_table(document: Any, grid: Grid) -> None:
         for cell, text, right in zip(row.cells, line, numeric, strict=True):
             paragraph = cell.paragraphs[0]
             run = paragraph.add_run(printable(text))
-            run.font.size = Pt(9 if sum(lengths) < 100 else 7)
+            run.font.size = Pt(max(round(9 * scale / _CHARACTER_WIDTH), 6))
             run.bold = line is grid.header or None
             paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if right else None
-            paragraph.paragraph_format.keep_with_next = len(lines) < 25 or None
+            paragraph.paragraph_format.keep_with_next = (
+                len(lines) < 25 and line is not lines[-1]
+            ) or None
         # Repeat the header on each page. python-docx has no setting for this.
         if line is grid.header:
             row._tr.get_or_add_trPr().append(OxmlElement("w:tblHeader"))

@@ -5,10 +5,12 @@ from typing import Any
 
 import yaml
 
-from designkit.contract.errors import explain
+from designkit.contract.errors import explain, listed
 from designkit.contract.figures import percent
+from designkit.contract.sizes import counted
 from designkit.presenting import wording
-from designkit.presenting.documents import plots
+from designkit.presenting.documents import phrases, plots
+from designkit.presenting.documents.cautions import cautions, of_kinds
 from designkit.presenting.documents.document import (
     Block,
     Checklist,
@@ -17,12 +19,12 @@ from designkit.presenting.documents.document import (
     Paragraph,
     Picture,
 )
+from designkit.presenting.documents.overview import name_of, overview, without_folders
 from designkit.presenting.documents.paragraph import checklist, paragraphs
-from designkit.presenting.documents.sensitivity import sensitivity_table
+from designkit.presenting.documents.sensitivity import sensitivity
 from designkit.presenting.tables import layout
 from designkit.presenting.tables.layout import Grid
 from designkit.presenting.tables.text import tabulated
-from designkit.registry.catalogue import find_catalogue
 from designkit.solving.results import Result
 from designkit.solving.solution import Solution, keys_of
 
@@ -33,7 +35,9 @@ _HEADINGS = {
     "n2": "Control group",
     "n_per_group": "Per group",
     "n_total": "Total",
-    "n_enrolled": "Enrolled",
+    "events": "Events",
+    "power": "Power",
+    "adequacy": "Verdict",
     "n_stable": "Stable from",
     "clusters1": "Treatment clusters",
     "clusters2": "Control clusters",
@@ -49,9 +53,9 @@ def build_report(results: Sequence[Result]) -> list[Block]:
     title = (titles.pop() if len(titles) == 1 else "") or "Sample size"
     blocks: list[Block] = [Heading(f"{title}: {study}" if study else title, 1)]
     if len(scenarios) > 1:
-        blocks += [Heading("Overview", 2), _overview(scenarios)]
+        blocks += [Heading("Overview", 2), overview(scenarios)]
     for scenario in scenarios:
-        name, its_study = scenario[0].name or "Scenario", scenario[0].inputs.get("study")
+        name, its_study = name_of(scenario[0]), scenario[0].inputs.get("study")
         if len(scenarios) > 1 or name != study:
             blocks.append(
                 Heading(
@@ -72,75 +76,84 @@ def plain_text(results: Sequence[Result]) -> str:
     """The paragraphs of each scenario, under its name if there are several."""
     scenarios, blocks = list(layout.by_scenario(results)), []
     for scenario in scenarios:
-        solved = any(not result.error for result in scenario)
-        blocks += [scenario[0].name or "Scenario"] * (len(scenarios) > 1)
+        solved = [result for result in scenario if not result.error]
+        blocks += [name_of(scenario[0])] * (len(scenarios) > 1)
         blocks += paragraphs(scenario) if solved else []
         blocks += tabulated(layout.grid_table(scenario)) if solved and scenario[1:] else []
-        blocks += [f"{kind}: {text}" for kind, text in layout.remarks(scenario)[:_MOST_REMARKS]]
+        blocks += _notes(scenario)
+        unused = of_kinds(cautions(Solution.of(solved[0])), "unused") if solved else []
+        blocks += [f"Warning: {text}" for text in unused]
     return "\n\n".join(blocks)
 
 
-def _overview(scenarios: list[list[Result]]) -> Grid:
-    def extent(scenario: list[Result], key: str, show: Any) -> str:
-        values = [result.outputs[key] for result in scenario if key in result.outputs]
-        return " to ".join(dict.fromkeys(show(end(values)) for end in (min, max))) if values else ""
-
-    rows = []
-    for scenario in scenarios:
-        first, failed = scenario[0], sum(result.error is not None for result in scenario)
-        events = extent(scenario, "events", "{:,}".format)
-        size = extent(scenario, "n_total", "{:,}".format) or (events and f"{events} events")
-        if not first.error and not find_catalogue(keys_of(first)).test.counts_everyone:
-            size += f" {wording.words_of(Solution.of(first)).test.subjects}"
-        power = extent(scenario, "power", percent) if failed < len(scenario) else "not solved"
-        power = (
-            power or f"{first.aim.replace('_', ' ')} {extent(scenario, first.aim, '{:.4g}'.format)}"
-        )
-        design = "" if first.design in (None, "fixed") else f", {first.design}"
-        rows.append(
-            [first.name or "", first.source or "", f"{first.test or ''}{design}", size, power]
-        )
-    return Grid(["Scenario", "Source", "Test", "Total size", "Power"], rows)
-
-
 def heading_of(key: str, solution: Solution) -> str:
+    """Of a column of a grid's table."""
+    terms, aim = wording.terms(solution), solution.model.aim
+    measure, unit = wording.aim_label(solution), solution.result.inputs.get("unit")
+    effect = solution.study.effect
+    in_units = unit and aim.unit == "outcome" and (effect is None or effect.in_outcome_units)
+    own = f" ({unit})" if in_units else ""
+    headings = _HEADINGS | {
+        "n_enrolled": terms.enrolled,
+        aim.key: f"{measure}{own}",
+        f"target_{aim.key}": f"target {measure}{own}",
+        f"{aim.key}_at_stated": f"{measure} as stated{own}",
+        **{f"{aim.key}_{end}": f"{measure}, {end} limit" for end in ("lower", "upper")},
+    }
+    if key in headings:
+        return wording.sentence(terms.group_name(headings[key]))
     parameter = solution.catalogue.parameters.get(key)
-    if (
-        key in _HEADINGS
-        or parameter is None
-        or parameter.kind != "number"
-        or key in ("power", "events")
-    ):
-        heading = wording.terms(solution).group_name(_HEADINGS.get(key, ""))
-        if key == "n_enrolled":
-            heading = wording.terms(solution).enrolled.capitalize()
-        return heading or wording.sentence(key.replace("_", " "))
-    unit = solution.result.inputs.get("unit") if parameter.unit == "outcome" else None
-    return wording.sentence(wording.label_of(solution, key)) + (f" ({unit})" if unit else "")
+    if parameter and parameter.kind in ("choice", "flag"):  # their labels are longer
+        return wording.sentence(key.replace("_", " "))
+    own = f" ({unit})" if unit and parameter and parameter.unit == "outcome" else ""
+    return wording.sentence(phrases.label(solution, key)) + own
+
+
+def _notes(scenario: list[Result]) -> list[str]:
+    """Errors; and for a grid, the warnings of only some rows, which its paragraphs leave out."""
+    errors = (text for kind, text in layout.remarks(scenario) if kind == "Error")
+    notes = [f"Error: {without_folders(text, scenario[0])}" for text in errors]
+    solved = [result for result in scenario if not result.error]
+    rows: dict[str, list[Result]] = {}
+    for result in solved:
+        for warning in result.warnings:
+            rows.setdefault(warning, []).append(result)
+    partial = [(text, some) for text, some in rows.items() if len(some) < len(solved)]
+    varying = layout.varying_keys(scenario) if partial else []
+    for warning, some in partial[:_MOST_REMARKS]:
+        solution, given = Solution.of(some[0]), layout.settings(some[0])
+        where = listed(
+            phrases.setting(solution, key, given[key]) for key in varying if key in given
+        )
+        more = f", and in {counted(len(some) - 1, 'other rows')}" if some[1:] else ""
+        text = cautions(solution)[some[0].warnings.index(warning)].text
+        notes.append(f"In the row with {where}{more}: {text}")
+    if left := len(notes[_MOST_REMARKS:]) + len(partial[_MOST_REMARKS:]):
+        return [*notes[:_MOST_REMARKS], f"There are {counted(left, 'more such remarks')}."]
+    return notes
 
 
 def _section(scenario: list[Result]) -> Iterator[Block]:
     solved = [result for result in scenario if not result.error]
-    notes = [
-        Paragraph(f"{kind}: {text}") for kind, text in layout.remarks(scenario)[:_MOST_REMARKS]
-    ]
     if not solved:
-        yield from notes
+        yield from map(Paragraph, _notes(scenario))
         return
     solution = Solution.of(solved[0])
     yield from map(Paragraph, paragraphs(scenario))
     if len(scenario) > 1:
         grid = layout.grid_table(scenario)
         yield grid._replace(header=[heading_of(key, solution) for key in grid.header])
-    yield from notes
-    if len(scenario) == 1:
+        yield from map(Paragraph, _notes(scenario))
+    else:
         yield from _tables(solution)
-    if not solution.model.conditional and (wanted := checklist(solution)):
+    solutions = layout.representative_solutions(solved)
+    first, *others = map(checklist, solutions)
+    if wanted := [item for item in first if all(item in other for other in others)]:
         yield from (Heading("For the author to add", 3), Checklist(wanted))
     yield Heading("Figures", 3)
     for panel in plots.panels_of(solved):
         yield Picture(plots.saved(plots.figure_of([panel], titles=False), "png"), panel.caption)
-    wordings = map(wording.words_of, layout.representative_solutions(solved))
+    wordings = map(wording.words_of, solutions)
     cited = (words for each in wordings for words in (each.analysis, *each.all_designs))
     references = [reference for words in cited for reference in words.references]
     if references:
@@ -166,8 +179,8 @@ def _tables(solution: Solution) -> Iterator[Block]:
                 [looks.header[0], *looks.header[start : start + 7]],
                 [[row[0], *row[start : start + 7]] for row in looks.rows],
             )
-    if not solution.study.seen.ended and (sensitivity := sensitivity_table(solution)):
-        yield from (Heading("Sensitivity to the assumptions", 3), sensitivity)
+    if not solution.study.seen.ended and (found := sensitivity(solution)):
+        yield from (Heading("Sensitivity to the assumptions", 3), *found)
 
 
 def reproducing_spec(scenario: list[Result]) -> str:
@@ -175,7 +188,7 @@ def reproducing_spec(scenario: list[Result]) -> str:
     first = next(result for result in scenario if not result.error)
     varying, given = layout.varying_keys(scenario), keys_of(first)
     spec: dict[str, Any] = {
-        "name": first.name,
+        "name": first.name and name_of(first),
         "test": first.test,
         "design": first.design,
         "solve": first.solved,
@@ -189,6 +202,9 @@ def reproducing_spec(scenario: list[Result]) -> str:
             spec[key] = first.inputs[key]
     if "losses" in spec and "dropout" in first.defaults:  # it follows from them
         del spec["dropout"]
+    study = Solution.of(first).study
+    if study.test is not study.given_test and "method" in first.defaults:  # a design has its own
+        spec.pop("method", None)
     spec = {key: value for key, value in spec.items() if first.reworded.get(key, key)}
     if len({result.solved for result in scenario if result.solved}) > 1:
         del spec["solve"]

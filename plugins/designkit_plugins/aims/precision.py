@@ -9,7 +9,7 @@ from scipy.special import chdtri, ndtri, stdtrit
 
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
-from designkit_plugins.common.protocols import OwnStatistic, ask
+from designkit_plugins.common.protocols import Estimand, OwnStatistic, ask
 
 _KUPPER = (
     "Kupper LL, Hafner KB (1989). How appropriate are popular sample size formulas? "
@@ -88,12 +88,10 @@ class HalfWidth(
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         if trial.target is not None and dk.abilities(test).outcome_kind == "binary":
-            text = (
-                "half_width: {width:g} is as wide as a proportion can range. For {width:g} "
-                "percentage points, write {width:g}%."
-            )
+            text = "half_width: {width:g} is as wide as a proportion can range."
+            remedy = "For {width:g} percentage points, write {width:g}%."
             wide = (trial.target >= 0.5) & (not self.of_ratios)
-            yield dk.Notice(wide, text, values={"width": trial.target}, kind="check")
+            yield dk.Notice(wide, text, values={"width": trial.target}, kind="check", remedy=remedy)
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
         abilities, effect = dk.abilities(test), dk.effect_of(test)
@@ -107,7 +105,9 @@ class HalfWidth(
             chance = f"{100 * self.width_probability:g}%"
             method, references = "the t distribution", (_KUPPER,)
             details = f"As the sample SD varies, the chance of so narrow an interval is {chance}."
-        label = effect.absolute[0] if effect.absolute else effect.label
+        label = (
+            effect.absolute[0] if effect.absolute else ask(test, Estimand.estimand) or effect.label
+        )
         name = f"two-sided {100 * self.confidence:g}% {own.name if own else 'confidence interval'}"
         return dk.Words(
             f"{name} for the {label}", own.method if own else method, details, references

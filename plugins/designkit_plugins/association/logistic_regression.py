@@ -80,9 +80,10 @@ class LogisticRegression(
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         text = (
             "The odds ratio is for one SD of a continuous predictor. A yes-or-no predictor can "
-            "need several times as many subjects, and belongs in the test two-proportions."
+            "need several times as many subjects."
         )
-        yield dk.Notice(True, text, kind="assumption")
+        remedy = "It belongs in the test two-proportions."
+        yield dk.Notice(True, text, kind="assumption", remedy=remedy)
         reason = "Hsieh's formula takes every subject to have the same risk."
         if aims_at_power(trial):
             yield doubt(trial, self.power(trial), self._wald_power(trial), reason, either_way=True)

@@ -8,7 +8,7 @@ from designkit import Array, Trial
 # A little under the 0.02 that a doubt stands for, since the better figure is approximate too.
 TOO_HIGH, TOO_LOW = 0.018, 0.05
 TOO_LIBERAL, TOO_NARROW = 1.2, 1.05  # as multiples of alpha, and of the width
-_LARGER = " Plan a size at which this warning is gone, or another analysis."
+_LARGER = "Plan a size at which this warning is gone, or another analysis."
 
 
 def aims_at_power(trial: Trial) -> bool:
@@ -29,9 +29,11 @@ def doubt(
 
 def level_doubt(trial: Trial, level: Array, reason: str) -> dk.Notice:
     """``level`` is the chance that the test rejects a true null hypothesis."""
-    text = f"{reason} The true level is about {{level:.2g}}, where alpha is {{alpha:.2g}}.{_LARGER}"
+    text = f"{reason} The true level is about {{level:.2g}}, where alpha is {{alpha:.2g}}."
     values = {"level": level, "alpha": trial.alpha}
-    return dk.Notice(level > TOO_LIBERAL * trial.alpha, text, "alpha", values, kind="doubt")
+    return dk.Notice(
+        level > TOO_LIBERAL * trial.alpha, text, "alpha", values, kind="doubt", remedy=_LARGER
+    )
 
 
 def width_doubt(factor: Array, reason: str) -> dk.Notice:
@@ -42,6 +44,8 @@ def width_doubt(factor: Array, reason: str) -> dk.Notice:
 
 def coverage_doubt(trial: Trial, missed: Array, reason: str) -> dk.Notice:
     """``missed`` is the chance that the interval misses the true value."""
-    text = f"{reason} It covers the true value in about {{covered:.0%}} of studies.{_LARGER}"
+    text = f"{reason} It covers the true value in about {{covered:.0%}} of studies."
     values = {"covered": 1 - missed}
-    return dk.Notice(missed - trial.alpha > TOO_HIGH, text, "confidence", values, kind="doubt")
+    return dk.Notice(
+        missed - trial.alpha > TOO_HIGH, text, "confidence", values, kind="doubt", remedy=_LARGER
+    )

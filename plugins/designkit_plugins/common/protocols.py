@@ -21,6 +21,12 @@ class OwnStatistic(Protocol):
         return None
 
 
+class Estimand(Protocol):
+    def estimand(self) -> str | None:
+        """What an interval is for, where the label of the effect does not say it."""
+        return None
+
+
 class MovableMeans(Protocol):
     def with_group_means(self, means: Sequence[Array]) -> Any:
         """The same test, with its groups at these means."""

@@ -15,6 +15,7 @@ from designkit_plugins.common.mixtures import as_randomised
 from designkit_plugins.common.protocols import Dated, MovableMeans, OwnStatistic, PartlyExplainable
 from designkit_plugins.common.roots import root_of_all
 from designkit_plugins.common.scores import score_power, score_size
+from designkit_plugins.common.time_units import unit_of_time
 from designkit_plugins.counts import calendar
 
 FEWEST_EVENTS = 20
@@ -22,6 +23,7 @@ _ZHU_LAKKIS = (
     "Zhu H, Lakkis H (2014). Sample size calculation for comparing two negative binomial rates. "
     "Stat Med 33, 376-387."
 )
+
 _TRUE_RATES = [{"method": "true-rates"}]
 _NULL_VARIANCES = {
     "true-rates": "the true rates",
@@ -74,6 +76,7 @@ class RatesPower(
         above=0,
         default=_usual_exposure,
         optional=True,
+        unit="outcome",
         example=1,
     )
     dispersion: Array = dk.number(
@@ -275,7 +278,7 @@ class RatesPower(
             icc = group.levels()[-1].icc if group.clusters else 0.0
             lacking = 1 / ((1 - icc) * (1 + self.dispersion * rate * self.mean_exposure))
             wider = wider.with_variance(np.maximum(lacking, 1), group=number + 1)
-        reason = "Clusters with this icc make the counts vary more than this dispersion says."
+        reason = "Clusters with this ICC make the counts vary more than this dispersion says."
         if aims_at_power(trial):
             return doubt(trial, self.power(trial), self.power(wider), reason)
         more = self._true_se(wider) / self._true_se(trial) - 1
@@ -303,4 +306,9 @@ class RatesPower(
             * self.is_timed,
             (_ZHU_LAKKIS,),
             implied={key: rate for key, rate in rates.items() if getattr(self, key) is None},
+            summaries="event rates",
         )
+
+    def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        sentences, gaps = unit_of_time(answer, "rates")
+        return dk.Findings(after_details=sentences, gaps=gaps)

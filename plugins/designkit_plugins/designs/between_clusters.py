@@ -135,8 +135,16 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
 
     def words(self, trial: Trial) -> dk.Words:
         own = dk.abilities(self.subjects).words(self.subjects, trial) or dk.Words("")
-        name, method = "t test on the cluster-level means", "Hayes and Bennett's formula"
-        return dk.Words(name, method, references=(_HAYES,), implied=own.implied)
+        return dk.Words(
+            f"t test on the cluster-level {own.summaries}",
+            "Hayes and Bennett's formula",
+            references=(_HAYES,),
+            implied=own.implied,
+            summaries=own.summaries,
+        )
+
+    def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings | None:
+        return dk.abilities(self.subjects).findings(self.subjects, trial, answer)
 
     def draw_cluster_means(
         self, treated: bool, sizes: Array, level: Array, icc: float, rng: Generator

@@ -76,21 +76,25 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
             excess = 2.3 * self.cluster_cv**2 / np.sqrt(trial.units) * (1 + trial.sequential / 2)
             text = (
                 "With few clusters of such unequal sizes, a sandwich variance is too small: the "
-                "level can be about {level:.2g}. Plan an analysis with a small-sample correction."
+                "level can be about {level:.2g}."
             )
+            remedy = "Plan an analysis with a small-sample correction."
             level = {"level": trial.alpha * (1 + excess)}
-            yield dk.Notice(excess > 0.23, text, "cluster_cv", level, kind="doubt")
+            yield dk.Notice(excess > 0.23, text, "cluster_cv", level, kind="doubt", remedy=remedy)
             seen = trial.seen
             gain = test.power(seen.with_variance(self._weighted_factor)) - test.power(seen)
             text = (
                 "The formula weights clusters by their size. A mixed model, which weights them by "
                 "their variance, gains about {gain:.2f} in power, and needs about "
-                "{fewer:.0%} fewer clusters. For its size, give cluster_cv: {cv:.2f}."
+                "{fewer:.0%} fewer clusters."
             )
+            remedy = "For its size, give cluster_cv: {cv:.2f}."
             effect = self.design_effect * self._weighted_factor
             cv = np.sqrt(np.maximum(((effect - 1) / self.icc + 1) / self.cluster_size - 1, 0))
             figures = {"gain": gain, "fewer": 1 - self._weighted_factor, "cv": cv}
-            yield dk.Notice(gain > TOO_LOW, text, "cluster_cv", figures, kind="doubt")
+            yield dk.Notice(
+                gain > TOO_LOW, text, "cluster_cv", figures, kind="doubt", remedy=remedy
+            )
 
     @property
     def _weighted_factor(self) -> Array:
@@ -120,8 +124,6 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
         )
         if dk.abilities(test).t_based(test):
             details += "; degrees of freedom are counted from the clusters"
-        elif trial.aim in ("power", "assurance"):
-            details += ". To allow for the clusters, the test is run as a t test on their means"
         return dk.Words("cluster-randomised design", details=f"{details}.", references=(_ELDRIDGE,))
 
 

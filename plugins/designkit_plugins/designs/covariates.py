@@ -80,9 +80,9 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
             text = (
                 "The effect is taken to be marginal, and to be analysed by standardisation or an "
                 "adjusted rank test. A ratio from an adjusted model is conditional, and gains "
-                "nothing: for that, drop this design."
+                "nothing."
             )
-            yield dk.Notice(True, text, kind="assumption")
+            yield dk.Notice(True, text, kind="assumption", remedy="For that, drop this design.")
         for each in sample.adjustments:
             text = f"r_squared is taken as a share of the variance that is left after {each.name}."
             yield dk.Notice(
@@ -124,16 +124,18 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
                 "explain this much, even by a perfect predictor."
             )
             found = worse_trial(test, seen, worse, reason)
-            way = " Lower r_squared, or plan an analysis that adjusts for a fitted risk score."
-            yield attrs.evolve(found, text=found.text + way, key="r_squared")
+            way = "Lower r_squared, or plan an analysis that adjusts for a fitted risk score."
+            yield attrs.evolve(found, remedy=way, key="r_squared")
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
         return {"variance_factor": np.asarray(trial.seen.variance_factor)}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
-        count = f"{self.covariates:g} baseline covariate{'s' * bool(self.covariates > 1)}"
+        count = f"{self.covariates:g} covariates" if self.covariates > 1 else "covariate"
         share = f"{100 * self.explained:.4g}% of the variance"
-        details = f"The analysis adjusts for {count}, taken to explain {share}"
+        if self.baseline_correlation is not None:
+            share += f", from a correlation with the baseline of {self.baseline_correlation:.4g}"
+        details = f"The {count} {'are' if self.covariates > 1 else 'is'} taken to explain {share}"
         if dk.abilities(test).t_based(test):
             details += "; the degrees of freedom lost and chance imbalance are allowed for"
         return dk.Words("covariate-adjusted design", details=f"{details}.")

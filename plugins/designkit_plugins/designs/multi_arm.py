@@ -145,10 +145,16 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
             gain = test.power(pooled) - test.power(seen)
             text = (
                 "Each t test takes its variance from two arms. From all of them, power is about "
-                "{gain:.2f} higher. For that analysis, add pooled_variance: true."
+                "{gain:.2f} higher."
             )
+            remedy = "For that analysis, add pooled_variance: true."
             yield dk.Notice(
-                few & (gain > TOO_LOW), text, "pooled_variance", {"gain": gain}, kind="doubt"
+                few & (gain > TOO_LOW),
+                text,
+                "pooled_variance",
+                {"gain": gain},
+                kind="doubt",
+                remedy=remedy,
             )
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
@@ -170,13 +176,35 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
         made = "All pairs of arms are compared"
         if self.comparisons == "control":
             made = "Each treatment is compared with the control"
-        level = ", with no adjustment for multiplicity"
-        if method := _METHODS[self.multiplicity]:
-            level = f" at the level {trial.seen.alpha:.3g}, which keeps the overall one by {method}"
-        details = f"{made}{level}. The {trial.aim.replace('_', '-')} is that of one comparison."
+        details = f"{made}. The {trial.aim.replace('_', '-')} is that of one comparison."
         details += " The variance is estimated from all the arms." * self.pooled_variance
-        references = (_DUNNETT,) * (self.multiplicity == "dunnett")
-        return dk.Words(f"design with {self.arms:g} arms", details=details, references=references)
+        return dk.Words(
+            f"{self.arms:g}-arm design",
+            details=details,
+            references=(_DUNNETT,) * (self.multiplicity == "dunnett"),
+            level=self._level_in_words(trial),
+        )
+
+    def _level_in_words(self, trial: Trial) -> str:
+        if self.count == 1:
+            return ""
+        each, method = f"Each of the {self.count:g} comparisons", _METHODS[self.multiplicity]
+        if not method and not aims_at_power(trial):
+            return "There is no adjustment for multiplicity, so each interval holds by itself."
+        if not method:
+            return (
+                f"{each} has {{level}}. There is no adjustment for multiplicity, so the overall "
+                "level is higher."
+            )
+        if not aims_at_power(trial):
+            return (
+                f"The intervals have that level together, by {method}. {each} has an interval "
+                f"at a level of {100 * (1 - trial.seen.alpha):.4g}%."
+            )
+        return (
+            f"Over all comparisons, by {method}, the study has {{level}}. {each} is tested at a "
+            f"level of {trial.seen.alpha:.3g}."
+        )
 
     @property
     def conventions(self) -> list[tuple[str, dict[str, str]]]:

@@ -15,7 +15,7 @@ from designkit_plugins.designs.covariates import BASELINE
 
 _SUMMARIES = {
     "mean": "the mean over the visits",
-    "last": "the last visit, in a mixed model for repeated measures",
+    "last": "the value at the last visit",
     "slope": "the change from the first measurement to the last along a fitted line",
 }
 _FRISON = (
@@ -202,11 +202,12 @@ class RepeatedMeasures(
             (self._before == 0) & (self.baseline_use not in (None, usual)), text, kind="unused"
         )
         text = (
-            "With one group, ancova gains only if the baseline's population mean is known. It is "
-            "taken to be; if it is not, use baseline_use: change."
+            "With one group, adjusting gains only if the baseline's population mean is known. It "
+            "is taken to be."
         )
+        remedy = "If it is not, use baseline_use: change."
         by_ancova = len(sample.groups) == 1 and self.baseline_use == "ancova"
-        yield dk.Notice((self._before > 0) & by_ancova, text, kind="assumption")
+        yield dk.Notice((self._before > 0) & by_ancova, text, kind="assumption", remedy=remedy)
         text = "The baselines are taken to be of the pairs' differences, and not of their members."
         paired = getattr(test, "paired", False) is True
         yield dk.Notice((self._before > 0) & paired, text, kind="assumption")
@@ -215,12 +216,12 @@ class RepeatedMeasures(
                 "A cluster's level is taken to be as correlated between visits as one subject's "
                 "measurements are. If it is not, power can be far lower."
             )
-            text += " Give that correlation as cac." * sample.is_clustered
-            yield dk.Notice(several, text, kind="assumption")
+            remedy = "Give that correlation as cac." * sample.is_clustered
+            yield dk.Notice(several, text, kind="assumption", remedy=remedy)
         text = "cac was not used: there is one measurement."
         yield dk.Notice(~several & (self.cac is not None), text, kind="unused")
         one = (self.visits == 1) | (self.summary == "last" and len({*(self.retention or ())}) < 2)
-        text = "visits, visit_correlation and structure were not used: one measurement counts."
+        text = "visits, and their correlation, were not used: one measurement counts."
         yield dk.Notice(one & (self._before == 0), text, kind="unused")
         alike = self.summary == "last" and self.structure == "exchangeable" and not self.retention
         text = "visits does not change the answer: without retention, only the last visit counts."
@@ -259,8 +260,8 @@ class RepeatedMeasures(
             worse = worse.but(units1=seen.units1 * kept, units2=seen.units2 * kept)
             reason = "A mixed model estimates the covariances from the few who are still seen."
             found = worse_trial(test, seen, worse, reason)
-            way = " Plan more subjects, or fewer visits. A simulation by verify leaves this out."
-            yield attrs.evolve(found, text=found.text + way, key="retention")
+            way = "Plan more subjects, or fewer visits. A simulation by verify leaves this out."
+            yield attrs.evolve(found, remedy=way, key="retention")
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
         return {"variance_factor": np.asarray(trial.seen.variance_factor)}
@@ -287,10 +288,29 @@ class RepeatedMeasures(
             details += f" A cluster's level has correlation {self.cac:.4g} between any two visits."
         if self.retention:
             details += (
-                f" The shares still seen are {dk.listed(f'{100 * x:g}%' for x in self.retention)}."
+                f" The shares still seen are {dk.listed(f'{100 * x:g}%' for x in self.retention)},"
+                " and the others are taken to be missing at random."
             )
         references = {"mean": (_FRISON,), "last": (_LU,)}.get(self.summary, ())
-        return dk.Words("repeated-measures design", details=details, references=references)
+        return dk.Words(
+            "repeated-measures design",
+            details=details,
+            references=references,
+            analysis=self._analysis_in_words(trial.seen),
+            counts_losses=bool(self.retention),
+        )
+
+    def _analysis_in_words(self, seen: Trial) -> str:
+        outcome = _SUMMARIES[self.summary]
+        outcome += ", less the baseline," * bool(self._before and self.baseline_use == "change")
+        if not self.retention:
+            return f"{{analysis}}, with {outcome} as each subject's outcome"
+        if seen.sample.is_clustered or "clusters_total" in seen.sample.counts:
+            return (
+                f"{{analysis}}, with {outcome} as each subject's outcome, from a mixed model for "
+                "repeated measures"
+            )
+        return f"mixed model for repeated measures, with a test of {outcome.removesuffix(',')}"
 
     def simulate_cohort(self, cohort: dk.Cohort, trial: Trial, rng: Generator) -> dk.Cohort:
         return attrs.evolve(cohort, measure=partial(self._measure, cohort))

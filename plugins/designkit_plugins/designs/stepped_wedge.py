@@ -125,9 +125,34 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
             f"All clusters start as controls and cross over in {self.steps:g} steps, with "
             f"{self.cluster_size:g} new subjects from each in each of {self.steps + 1:g} periods. "
             f"The intracluster correlation is {self.icc:.4g} and the cluster autocorrelation "
-            f"{self.cac:.4g}, and the analysis adjusts for period."
+            f"{self.cac:.4g}. The design effect is {self.design_effect:.3g}, against a parallel "
+            "trial of as many single subjects as one period has."
         )
-        return dk.Words("stepped-wedge design", details=details, references=(_HOOPER,))
+        analysis = (
+            "linear mixed model of the cluster-period {summaries}, with fixed period effects, a "
+            "random cluster effect and Satterthwaite's degrees of freedom"
+        )
+        return dk.Words(
+            "stepped-wedge design", details=details, references=(_HOOPER,), analysis=analysis
+        )
+
+    def findings(self, test: dk.Test, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        periods = np.arange(1, int(self.steps) + 2)
+        clusters = answer.figure(float(answer.outputs["clusters_total"] / self.steps), 4)
+        diagram = dk.Chart(
+            "Stepped wedge",
+            "Period",
+            "Sequence",
+            periods,
+            {f"{step:g}": 1.0 * (periods > step) for step in periods[:-1]},
+            states=("control", "treatment"),
+            caption=(
+                f"The stepped wedge. Each sequence has {clusters} "
+                f"cluster{'s' * (clusters != '1')}, with {self.cluster_size:g} subjects from a "
+                "cluster in each period."
+            ),
+        )
+        return dk.Findings(charts=[diagram])
 
     def simulate_cohort(self, cohort: dk.Cohort, trial: Trial, rng: Generator) -> dk.Cohort:
         """For a mixed model of the mean of each cluster in each period."""

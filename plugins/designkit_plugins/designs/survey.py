@@ -68,7 +68,15 @@ class Survey(protocols.ChangesSample, protocols.DescribedDesign, protocols.Simul
         details = details * bool(self.design_effect != 1 or self.population is None)
         if self.population is not None:
             details += f" The sample is drawn from a population of {self.population:,.0f}."
-        return dk.Words("survey design", details=details.strip(), references=(_COCHRAN,))
+        allowed = ["the sampling design"] * bool(self.design_effect != 1)
+        allowed += ["the finite population"] * (self.population is not None)
+        analysis = f"{{analysis}}, with a standard error that allows for {dk.listed(allowed)}"
+        return dk.Words(
+            "survey design",
+            details=details.strip(),
+            references=(_COCHRAN,),
+            analysis=analysis * bool(allowed),
+        )
 
     def simulate_cohort(self, cohort: dk.Cohort, trial: Trial, rng: Generator) -> dk.Cohort | None:
         """As small clusters above a design effect of 1, and as a known covariate below it."""

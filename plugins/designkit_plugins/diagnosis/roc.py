@@ -68,9 +68,10 @@ class _Area(protocols.Described, protocols.Estimates, protocols.Simulated):
         return area * (1 - area) * (1 + (n1 - 1) * cases + (n2 - 1) * controls) / (n1 * n2)
 
     def _slips(self) -> Iterator[dk.Notice]:
-        text = "auc: {auc:g} is worse than chance. If cases have the lower scores, write {other:g}."
+        text = "auc: {auc:g} is worse than chance."
+        remedy = "If cases have the lower scores, write {other:g}."
         values = {"auc": self.auc, "other": 1 - self.auc}
-        yield dk.Notice(self.auc < 0.5, text, values=values, kind="check")
+        yield dk.Notice(self.auc < 0.5, text, values=values, kind="check", remedy=remedy)
 
     def _words(self, name: str) -> dk.Words:
         method, reference = _METHODS[self.method]

@@ -75,9 +75,10 @@ class _MatchedSets(protocols.Described, protocols.Estimates, protocols.Simulated
     def _assumptions(self) -> Iterator[dk.Notice]:
         text = (
             "Exposure is taken to be unrelated to what the sets are matched on. If it is related, "
-            "more cases are needed: give exposure_correlation."
+            "more cases are needed."
         )
-        yield dk.Notice(self.exposure_correlation == 0, text, kind="assumption")
+        remedy = "For their number, give exposure_correlation."
+        yield dk.Notice(self.exposure_correlation == 0, text, kind="assumption", remedy=remedy)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         cases = trial.sample.subjects

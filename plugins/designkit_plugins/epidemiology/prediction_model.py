@@ -111,24 +111,33 @@ class PredictionModel(protocols.Described, protocols.Simulated):
         if self.events_per_parameter is not None:
             text = (
                 "A count of events per parameter is taken to prevent overfitting, which it may not "
-                "for a weak model. For Riley's criteria, give r_squared in its place."
+                "for a weak model."
             )
-            yield dk.Notice(True, text, kind="assumption")
+            remedy = "For Riley's criteria, give r_squared in its place."
+            yield dk.Notice(True, text, kind="assumption", remedy=remedy)
             return
-        text = "shrinkage: {given:g} allows much overfitting. To shrink by 10%, write 0.9."
-        yield dk.Notice(self.shrinkage < 0.5, text, values={"given": self.shrinkage}, kind="check")
+        text = "shrinkage: {given:g} allows much overfitting."
+        remedy = "To shrink by 10%, write 0.9."
+        yield dk.Notice(
+            self.shrinkage < 0.5,
+            text,
+            values={"given": self.shrinkage},
+            kind="check",
+            remedy=remedy,
+        )
         slope = TrueModel.of(self.p, self.r_squared).expected_slope(self.parameters, trial.n)
         text = (
             "Riley's formula understates the overfitting of so strong a model. With normal "
             "predictors the calibration slope is about {slope:.2f}, and {target:g} takes about "
-            "{size:,.0f} subjects. For that size, give size_share: {share:.2f}."
+            "{size:,.0f} subjects."
         )
+        remedy = "For that size, give size_share: {share:.2f}."
         size = trial.n * np.log(slope) / np.log(self.shrinkage)
         values = {"slope": slope, "target": self.shrinkage, "size": size}
         values["share"] = size / reduce(np.maximum, self.criteria(trial).values())
         met = trial.n >= self._size_at(self.shrinkage) * (1 - 1e-6)
         off = met & (self.shrinkage - slope > TOO_HIGH)
-        yield dk.Notice(off, text, "r_squared", values, kind="doubt")
+        yield dk.Notice(off, text, "r_squared", values, kind="doubt", remedy=remedy)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         rarer = trial.n * np.minimum(self.p, 1 - self.p)

@@ -11,8 +11,9 @@ from designkit_plugins.common.drawing import z_of_t
 from designkit_plugins.interim import doubts, intervals, refusals, stand_ins
 from designkit_plugins.interim.chances import ASSUMPTIONS, Chances
 from designkit_plugins.interim.keys import PLANNED
-from designkit_plugins.interim.monitoring import OBSERVED_SIDE, combining
+from designkit_plugins.interim.monitoring import combining, observed_side
 from designkit_plugins.interim.protocols import Resumable
+from designkit_plugins.interim.side_words import stated_benefit
 
 REESTIMATIONS = {
     "weighted": (
@@ -27,7 +28,7 @@ REESTIMATIONS = {
         "promising: a practical guide with examples. Stat Med 30, 3267-3284.",
     ),
 }
-_CHENG = "Cheng C (2023). Conditional power."
+_CHENG = "Cheng C (2023). Conditional power. Technical note, dated 5 September 2023."
 
 
 @attrs.frozen(slots=False)
@@ -107,8 +108,9 @@ class AtInterim(Chances, Resumable, protocols.Described, protocols.Searched, pro
         return refusals.of_a_look(self, trial)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        text = "Unweighted re-estimation can inflate alpha. Weighted and promising-zone keep it."
-        yield dk.Notice(self.reestimation == "unweighted", text, kind="doubt")
+        text = "Unweighted re-estimation can inflate alpha."
+        remedy = "Weighted and promising-zone keep it."
+        yield dk.Notice(self.reestimation == "unweighted", text, kind="doubt", remedy=remedy)
         yield from stand_ins.at_a_look(self, trial)
         for key in self.given(k for k, p in self.keys.parameters.items() if p.kind == "numbers"):
             own = dk.abilities(self.basis).warnings(self.basis, trial) or ()
@@ -123,12 +125,14 @@ class AtInterim(Chances, Resumable, protocols.Described, protocols.Searched, pro
             return
         look = self.look(trial)
         side, forecast = self.benefit(look, trial), self.forecast(self.assume, look, trial)
+        stated = stated_benefit(self, trial)
+        side = np.where(stated, stated, side)
         benefit, harm = (self.tail(forecast, look, trial, x) for x in (side, -side))
         text = "This two-sided conditional power is mostly the chance of showing harm."
         yield dk.Notice(harm > benefit, text)
         unstated = dk.benefit_side(self.effect(), trial) == 0
         by_zone = self.reestimation == "promising-zone"
-        yield dk.Notice(unstated & by_zone, OBSERVED_SIDE, kind="assumption")
+        yield observed_side(unstated & by_zone)
 
     def _cap_warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         text = "max_increase was not used: the final size is given."
@@ -175,6 +179,7 @@ class AtInterim(Chances, Resumable, protocols.Described, protocols.Searched, pro
             " ".join(filter(None, (self._source_in_words(), details))),
             tuple(filter(None, (_CHENG, reference))),
             subjects=inner.subjects,
+            summaries=inner.summaries,
         )
 
     def _source_in_words(self) -> str:

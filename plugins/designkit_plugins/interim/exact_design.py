@@ -111,9 +111,9 @@ class ExactDesign:
         for row, bounds, rule in self._rules():
             crowded[row] = np.diff(rule.sizes, prepend=0).min() < 1
             idle[row] = np.any((rule.benefit > rule.sizes) & np.isfinite(bounds.efficacy))
-        text = "At this size, some look has no more data than the one before it. Use fewer looks."
-        yield dk.Notice(crowded, text, kind="check")
-        text = "At some look, no count is extreme enough for its level, so it cannot show efficacy."
+        text = "At this size, some look has no more data than the one before it."
+        yield dk.Notice(crowded, text, kind="check", remedy="Use fewer looks.")
+        text = "At some look, no count is extreme enough for its level, so it cannot reject there."
         yield dk.Notice(idle, text)
 
     def outputs(self) -> dict[str, Array]:

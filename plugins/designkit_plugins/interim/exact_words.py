@@ -10,16 +10,20 @@ from designkit import Trial
 from designkit_plugins.common.protocols import ExactlyCounted, ask
 from designkit_plugins.interim.exact_look import ExactMonitor
 from designkit_plugins.interim.sequential_power import benefit_side
+from designkit_plugins.interim.side_words import SideWords
 
 
 class CountWords(NamedTuple):
     outputs: Mapping[str, Any]
     counted: str  # follows "3 of 20"
-    toward: str  # "at least" or "at most", for a count that shows benefit
+    toward: str  # "at least" or "at most", for a count on the side that is tested
     away: str
+    sides: SideWords
 
     @classmethod
-    def of(cls, test: dk.Test, trial: Trial, answer: dk.Answer) -> "CountWords | None":
+    def of(
+        cls, test: dk.Test, trial: Trial, answer: dk.Answer, sides: SideWords
+    ) -> "CountWords | None":
         monitor = trial.seen.stopping_rule
         if isinstance(monitor, ExactMonitor):
             counted, side = monitor.count.counted, monitor.side[0]
@@ -30,13 +34,13 @@ class CountWords(NamedTuple):
         else:
             return None
         toward, away = ("at least", "at most") if side > 0 else ("at most", "at least")
-        return cls(answer.outputs, counted, toward, away)
+        return cls(answer.outputs, counted, toward, away, sides)
 
     def rules(self) -> Iterator[str]:
         for stop, verb, bound in (
-            ("efficacy", "shows efficacy", self.toward),
+            ("efficacy", f"shows {self.sides.upper}", self.toward),
             ("futility", "stops for futility", self.away),
-            ("harm", "shows harm", self.away),
+            ("harm", f"shows {self.sides.lower}", self.away),
         ):
             counts = self.outputs.get(f"count_{stop}", ())
             pairs = zip(counts, self.outputs["n_at_look"], strict=False)
@@ -48,12 +52,17 @@ class CountWords(NamedTuple):
         look = self.outputs["look"]
         return -1 if look == "final" else look - 1
 
+    def is_past_the_other_boundary(self) -> bool:
+        bound = self.outputs["count_harm"][self._look] if "count_harm" in self.outputs else None
+        count = self.outputs["count_observed"]
+        return bound is not None and (count <= bound if self.away == "at most" else count >= bound)
+
     def observed(self) -> str:
         outputs = self.outputs
         size, bound = outputs["n_at_look"][self._look], outputs["count_efficacy"][self._look]
-        needed = "no count shows efficacy at this look"
+        needed = f"no count shows {self.sides.upper} at this look"
         if bound is not None:
-            needed = f"efficacy needs {self.toward} {bound:,}"
+            needed = f"{self.sides.upper} needs {self.toward} {bound:,}"
         return (
             f"Here {outputs['count_observed']:,} of {size:,} {self.counted} (exact p-value "
             f"{outputs['p_observed']:.2g}); {needed}."
@@ -62,9 +71,10 @@ class CountWords(NamedTuple):
     def chart(self, x_label: str) -> dk.Chart:
         outputs, curves, marks = self.outputs, {}, {}
         sizes = np.array(outputs["n_at_look"])
-        for stop in ("efficacy", "futility", "harm"):
+        names = {"efficacy": self.sides.upper, "futility": "futility", "harm": self.sides.lower}
+        for stop, name in names.items():
             if counts := outputs.get(f"count_{stop}"):
-                curves[stop] = np.array([*counts, None][: sizes.size], dtype=float)
+                curves[name] = np.array([*counts, None][: sizes.size], dtype=float)
         if "count_observed" in outputs:
             marks["interim result"] = sizes[self._look], outputs["count_observed"]
         caption = f"Stopping boundaries, as how many {self.counted}."

@@ -19,6 +19,7 @@ from designkit_plugins.interim.plan import SPENDING
 from designkit_plugins.interim.plan_limits import rule_errors, timing_errors
 from designkit_plugins.interim.protocols import Resumable
 from designkit_plugins.interim.rules_in_words import rules_in_words
+from designkit_plugins.interim.side_words import SideWords
 
 NOTABLE_HARM = 0.01
 
@@ -55,6 +56,8 @@ class GroupSequential(
         "n1_text",
         "n2_text",
     )
+
+    better: str | None = None  # the scenario's
 
     def _fit(self, test: dk.Test, trial: Trial) -> sequential.Fit:
         power = trial.target if self.design_power is None else self.design_power
@@ -141,30 +144,28 @@ class GroupSequential(
             yield dk.Notice(undated & known, text, "timing")
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        text = (
-            "This design has one analysis, so it has no interim look. The count includes the "
-            "final analysis: for one interim look, write looks: 2."
-        )
-        yield dk.Notice(self.look_count == 1, text, kind="check")
+        text = "This design has one analysis, so it has no interim look."
+        remedy = "The count includes the final analysis: for one interim look, write looks: 2."
+        yield dk.Notice(self.look_count == 1, text, kind="check", remedy=remedy)
         yield from self._level_warnings(test, trial)
         refits = self.futility in SPENDING and self.design_power is None
         if _is_conditional(test):
-            text = (
-                "The futility boundary is ignored here. To count it, add the study's design_power."
-            )
-            yield dk.Notice(refits, text, kind="assumption")
+            text = "The futility boundary is ignored here."
+            remedy = "To count it, add the study's design_power."
+            yield dk.Notice(refits, text, kind="assumption", remedy=remedy)
             yield from self._monitor(test, trial.seen).warnings()
             return
         text = (
-            "The boundaries use normal theory, though the test is a t test: compare each look's "
-            "p-value with the nominal p."
+            "The boundaries use normal theory, though the test is a t test: each look's p-value "
+            "is compared with the nominal p."
         )
         yield dk.Notice(bool(dk.abilities(test).t_based(test)), text)
         text = (
             "The futility rule was fitted to this scenario's own power, so it changes with the "
-            "size and the effect. To hold it fixed, add the study's design_power."
+            "size and the effect."
         )
-        yield dk.Notice(refits and trial.target is None, text, kind="assumption")
+        remedy = "To hold it fixed, add the study's design_power."
+        yield dk.Notice(refits and trial.target is None, text, kind="assumption", remedy=remedy)
         if exact_design.applies(test):
             yield from self._exact(test, trial).warnings()
         elif trial.seen.two_sided and hasattr(test, Dated.look_statistics.__name__):
@@ -181,10 +182,17 @@ class GroupSequential(
         )
         text = (
             "At the computed size, these levels give an actual alpha of {level:.4g}, which is over "
-            f"the alpha of {{alpha:.4g}}. {remedy}."
+            "the alpha of {alpha:.4g}."
         )
         values = {"level": level, "alpha": alpha}
-        yield dk.Notice(level > alpha * (1 + 1e-6), text, "efficacy_p", values, kind="doubt")
+        yield dk.Notice(
+            level > alpha * (1 + 1e-6),
+            text,
+            "efficacy_p",
+            values,
+            kind="doubt",
+            remedy=f"{remedy}.",
+        )
 
     def _harm_warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         plans = sequential.by_their_statistics(test, trial, self.plans(trial))
@@ -210,17 +218,25 @@ class GroupSequential(
             return self._exact(test, trial).outputs()
         return per_look(test, trial, self._fit(test, trial))
 
+    def _sides(self, test: dk.Test, trial: Trial) -> SideWords:
+        if _is_conditional(test):
+            side = self._monitor(test, trial.seen).side[0]
+        else:
+            side = sequential.benefit_side(test, trial)
+        return SideWords.of(test, trial.seen, float(side), self.better)
+
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
-        ((_, plan),) = self.plans(trial)
+        ((_, plan),), sides = self.plans(trial), self._sides(test, trial)
         if exact_design.applies(test):
-            return rules_in_words(plan, self._exact(test, trial).groups[0][1], None, exact=True)
+            bounds = self._exact(test, trial).groups[0][1]
+            return rules_in_words(plan, bounds, sides, None, exact=True)
         if not _is_conditional(test):
-            return rules_in_words(plan, self._fit(test, trial).groups[0][1], None)
-        at = self._monitor(test, trial.seen).places[0]
-        return rules_in_words(plan, at.bounds, at, self.earlier_z, exact=exact_look.applies(test))
+            return rules_in_words(plan, self._fit(test, trial).groups[0][1], sides, None)
+        at, exact = self._monitor(test, trial.seen).places[0], exact_look.applies(test)
+        return rules_in_words(plan, at.bounds, sides, at, self.earlier_z, exact=exact)
 
     def findings(self, test: dk.Test, trial: Trial, answer: dk.Answer) -> dk.Findings:
-        return look_findings.of_looks(test, trial, answer)
+        return look_findings.of_looks(test, trial, answer, self._sides(test, trial))
 
     def simulate(
         self, test: dk.Test, truth: dk.Test, trial: Trial, rng: Generator, runs: int

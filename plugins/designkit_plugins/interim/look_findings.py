@@ -1,6 +1,6 @@
 """The table, the figure and the sentences of a study with looks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import designkit as dk
 from designkit import Trial
 from designkit_plugins.interim.exact_words import CountWords
 from designkit_plugins.interim.monitoring import combining
+from designkit_plugins.interim.side_words import SideWords
 
 _ROWS: dict[str, tuple[str, Any]] = {
     "n_at_look": ("{counted}", "whole"),
@@ -17,11 +18,11 @@ _ROWS: dict[str, tuple[str, Any]] = {
     "variance_at_look": ("Share of the statistic's variance", "number"),
     "time_at_look": ("Time from the start{time}", "number"),
     "subjects_at_look": ("Subjects enrolled", "whole"),
-    "z_efficacy": ("Efficacy: z", "z"),
-    "p_efficacy": ("Efficacy: nominal p", "chance"),
-    "count_efficacy": ("Efficacy: count {toward}", "whole"),
-    "count_harm": ("Harm: count {away}", "whole"),
-    "effect_efficacy": ("Efficacy: {effect}", "number"),
+    "z_efficacy": ("{upper}: z", "z"),
+    "p_efficacy": ("{upper}: nominal p", "chance"),
+    "count_efficacy": ("{upper}: count {toward}", "whole"),
+    "count_harm": ("{lower}: count {away}", "whole"),
+    "effect_efficacy": ("{upper}: {effect}", "number"),
     "alpha_spent": ("Alpha spent so far", "chance"),
     "z_futility": ("Futility: z", "z"),
     "p_futility": ("Futility: one-sided p", "chance"),
@@ -29,7 +30,7 @@ _ROWS: dict[str, tuple[str, Any]] = {
     "effect_futility": ("Futility: {effect}", "number"),
     "stop_efficacy_h0": ("Rejects here, under the null", "chance"),
     "stop_efficacy_h1": ("Rejects here, as planned", "chance"),
-    "stop_harm_h1": ("Shows harm here, as planned", "chance"),
+    "stop_harm_h1": ("{lower} here, as planned", "chance"),
     "stop_futility_h0": ("Futile here, under the null", "chance"),
     "stop_futility_h1": ("Futile here, as planned", "chance"),
 }
@@ -40,23 +41,30 @@ _DECISION_OUTPUTS = (
 )
 _DECISIONS = {
     "continue": "the rules say to continue",
-    "stop-efficacy": "the rules say to stop for efficacy",
-    "stop-futility": "the rules say to stop, with no benefit shown",
-    "reject": "the null hypothesis is rejected",
+    "stop-efficacy": "the rules say to stop for {upper}",
+    "stop-futility": "the rules say to stop for futility",
+    "reject": "the null hypothesis is rejected, which shows {upper}",
     "accept": "the null hypothesis is not rejected",
+}
+# The same decisions, where z is past the other boundary of a two-sided study.
+_ON_THE_OTHER_SIDE = {
+    "stop-futility": "the rules say to stop for {lower}",
+    "reject": "the null hypothesis is rejected, which shows {lower}",
 }
 SHOWN = dk.Shown(chances=("p_adjusted", "p_repeated", "p_observed"), headlines=("look", "decision"))
 
 
-def of_looks(test: dk.Test, trial: Trial, answer: dk.Answer) -> dk.Findings:
+def of_looks(test: dk.Test, trial: Trial, answer: dk.Answer, sides: SideWords) -> dk.Findings:
     effect, is_interim = dk.effect_of(test), dk.abilities(test).conditional
-    counts = CountWords.of(test, trial, answer)
+    counts = CountWords.of(test, trial, answer, sides)
+    chart = counts.chart(_counted(answer)) if counts else _boundaries(effect, trial, answer, sides)
+    rows = list(_rows(effect, answer, counts, sides))
     return dk.Findings(
-        opening=list(_decision(effect, trial, answer, counts)),
+        opening=list(_decision(effect, trial, answer, counts, sides)),
         after_size=list(counts.rules()) if counts and not is_interim else (),
         after_details=list(_timeline(answer)),
-        tables=[dk.Table("Stopping rules", "Look", list(_rows(effect, answer, counts)))],
-        charts=[counts.chart(_counted(answer)) if counts else _boundaries(effect, trial, answer)],
+        tables=[dk.Table("Stopping rules", "Look", rows)],
+        charts=[chart],
         dates=answer.outputs.get("time_at_look", ()),
         said=(*_ROWS, *_DECISION_OUTPUTS * is_interim),
     )
@@ -74,13 +82,15 @@ def _enrolled(answer: dk.Answer) -> list[float]:
 
 
 def _rows(
-    effect: dk.Effect | None, answer: dk.Answer, counts: CountWords | None
+    effect: dk.Effect | None, answer: dk.Answer, counts: CountWords | None, sides: SideWords
 ) -> Iterator[dk.Row]:
     in_units = f" ({answer.unit})" if answer.unit else ""
     words = {
         "counted": _counted(answer),
         "measure": "events" if "events" in answer.outputs else "information",
         "time": in_units,
+        "upper": sides.upper.capitalize(),
+        "lower": sides.lower.capitalize(),
         "toward": counts and counts.toward,
         "away": counts and counts.away,
         "effect": effect.label + in_units * effect.in_outcome_units if effect else "effect",
@@ -98,14 +108,16 @@ def _rows(
             yield dk.Row(label.format(**words), shown, form)
 
 
-def _boundaries(effect: dk.Effect | None, trial: Trial, answer: dk.Answer) -> dk.Chart:
+def _boundaries(
+    effect: dk.Effect | None, trial: Trial, answer: dk.Answer, sides: SideWords
+) -> dk.Chart:
     outputs, marks = answer.outputs, {}
     efficacy = np.array(outputs["z_efficacy"], dtype=float)
-    curves = {"efficacy": efficacy}
+    curves = {sides.upper: efficacy}
     if "z_futility" in outputs:
         curves["futility"] = np.append(np.array(outputs["z_futility"], dtype=float), efficacy[-1])
     if trial.two_sided:
-        curves["harm"] = -efficacy
+        curves[sides.lower] = -efficacy
     if monitor := combining(trial.seen):
         marks["interim result"] = float(monitor.fraction[0]), outputs["z_observed"]
     elif "information_fraction" in outputs:
@@ -115,12 +127,12 @@ def _boundaries(effect: dk.Effect | None, trial: Trial, answer: dk.Answer) -> dk
     return dk.Chart(
         "Boundaries",
         _counted(answer) if "n_at_look" in outputs else "Information fraction",
-        "z (benefit is positive)",
+        f"z (positive for {sides.positive})",
         np.array(outputs.get("n_at_look", outputs["timing"])),
         curves,
         pointwise=True,
         marks=marks,
-        caption="Stopping boundaries for z, which is positive where the treatment does better.",
+        caption=f"Stopping boundaries for z, which is positive for {sides.positive}.",
     )
 
 
@@ -128,6 +140,8 @@ def _timeline(answer: dk.Answer) -> Iterator[str]:
     outputs = answer.outputs
     if "actual_alpha" in outputs:
         yield f"Over all looks, these rules have an actual alpha of {outputs['actual_alpha']:.3g}."
+    if outputs.get("inflation", 1) > 1.0005:
+        yield f"For the looks, the size is {outputs['inflation']:.3f} times that of one analysis."
     if "expected_n_h0" in outputs:
         sizes = dk.listed(f"{size:,}" for size in outputs["n_at_look"])
         counted = "events" if "events" in outputs else answer.subjects
@@ -148,8 +162,18 @@ def _timeline(answer: dk.Answer) -> Iterator[str]:
         )
 
 
+def _is_past_the_other_boundary(outputs: Mapping[str, Any], counts: CountWords | None) -> bool:
+    if counts:
+        return counts.is_past_the_other_boundary()
+    return bool(outputs.get("z_observed", np.nan) <= -outputs.get("z_boundary", np.inf))
+
+
 def _decision(
-    effect: dk.Effect | None, trial: Trial, answer: dk.Answer, counts: CountWords | None
+    effect: dk.Effect | None,
+    trial: Trial,
+    answer: dk.Answer,
+    counts: CountWords | None,
+    sides: SideWords,
 ) -> Iterator[str]:
     """In words for a monitoring committee."""
     outputs = answer.outputs
@@ -159,10 +183,12 @@ def _decision(
         return
     look = outputs["look"]
     at = "the final analysis" if look == "final" else f"look {look} of {len(outputs['timing'])}"
-    boundary = f"{outputs['z_boundary']:.3f}" if "z_boundary" in outputs else "none"
+    decision = _DECISIONS[outputs["decision"]]
+    if trial.two_sided and _is_past_the_other_boundary(outputs, counts):
+        decision = _ON_THE_OTHER_SIDE.get(outputs["decision"], decision)
     yield (
         f"At {at}, with {outputs['information_fraction']:.1%} of the planned information, "
-        f"{_DECISIONS[outputs['decision']]}."
+        f"{decision.format(**sides._asdict())}."
     )
     z = f"{outputs.get('z_observed', np.nan):.3f}"
     if combining(trial.seen):
@@ -170,8 +196,13 @@ def _decision(
             "As the size was re-estimated, the stages are combined with their planned weights (the "
             "inverse normal test), and no adjusted estimate is given."
         )
-    by_z = f"With benefit positive, z is {z}; the efficacy boundary is {boundary}."
-    yield counts.observed() if counts else by_z
+    by_z = f"Signed to be positive for {sides.positive}, z is {z}; "
+    if (boundary := outputs.get("z_boundary")) is None:
+        by_z += f"this look has no boundary for {sides.upper}"
+    else:
+        by_z += f"the boundary for {sides.upper} is {boundary:.3f}"
+        by_z += f", and that for {sides.lower} {-boundary:.3f}" * trial.two_sided
+    yield counts.observed() if counts else f"{by_z}."
     unit = answer.unit if effect.in_outcome_units else None
     level = answer.percent(1 - 2 * float(trial.seen.tail_alpha), exact=True)
 
@@ -181,11 +212,11 @@ def _decision(
             return f"{answer.with_unit(lower, unit, 3)} or more"
         return f"{answer.figure(lower, 3)} to {answer.with_unit(upper, unit, 3)}"
 
-    sides = "two-sided" if trial.two_sided else "one-sided"
+    tails = "two-sided" if trial.two_sided else "one-sided"
     if "p_adjusted" in outputs:
         own = outputs.get("effect_confidence")
         covers = level if own is None else f"{100 * own:.4g}%"
-        text = f"Allowing for the looks, the {sides} p-value is {outputs['p_adjusted']:.2g}"
+        text = f"Allowing for the looks, the {tails} p-value is {outputs['p_adjusted']:.2g}"
         if "effect_adjusted" in outputs:
             estimate = answer.with_unit(outputs["effect_adjusted"], unit, 3)
             text += f", and the {effect.label} {estimate} ({covers} interval, {limits('effect')})"
@@ -200,4 +231,4 @@ def _decision(
     if "repeated_lower" in outputs:
         yield f"The repeated {level} interval for the {effect.label} is {limits('repeated')}."
     if "p_repeated" in outputs:
-        yield f"The repeated {sides} p-value is {outputs['p_repeated']:.2g}."
+        yield f"The repeated {tails} p-value is {outputs['p_repeated']:.2g}."

@@ -24,6 +24,7 @@ from designkit_plugins.interim.placement import (
 from designkit_plugins.interim.plan import NOMINAL, Plan
 from designkit_plugins.interim.protocols import Resumable
 from designkit_plugins.interim.sequential_power import Planned, effect_of
+from designkit_plugins.interim.side_words import stated_benefit
 
 # The outputs that are values of the effect.
 _EFFECTS = ("repeated_lower", "repeated_upper", "effect_lower", "effect_upper", "effect_adjusted")
@@ -209,10 +210,13 @@ class Monitor:
             harm[row] = at.is_look and z <= at.bounds.walk.harm[at.following - 1]
             sided[row] = at.bounds.plan.futility != "none" or decision == "stop-efficacy"
         text = "The z is past this look's boundary on the side of harm: the treatment does worse."
-        yield dk.Notice(harm, text)
+        turned = self.side == -self._flat(stated_benefit(self.test, self.trial))
+        yield dk.Notice(harm & ~turned, text)
+        text = "The z is past this look's boundary on the side of benefit, against the plan."
+        yield dk.Notice(harm & turned, text)
         text = "The interim z is past this look's boundary. This assumes that the study goes on."
         yield dk.Notice(stops, text, kind="assumption")
-        yield dk.Notice(sided & (self.stated_side == 0), OBSERVED_SIDE, kind="assumption")
+        yield observed_side(sided & (self.stated_side == 0))
         yield from self._where_deciding(ask(self.test, Resumable.decision_warnings, self.trial))
         text = (
             "This is called the final look, but has only {share:.0%} of the planned information. "
@@ -241,31 +245,42 @@ class Monitor:
                 crossed[row] = np.any((z >= walk.benefit[: z.size]) | (z <= walk.harm[: z.size]))
         text = (
             "By earlier_z, an earlier look crossed its boundary, so the study should have stopped "
-            "there. Check its values, which are signed like the effect."
+            "there."
         )
-        yield dk.Notice(crossed, text, kind="check")
+        remedy = "Check its values, which are signed like the effect."
+        yield dk.Notice(crossed, text, kind="check", remedy=remedy)
         if not self.combines:
             text = (
                 "earlier_z was not used in the decision: it counts only after a weighted "
-                "re-estimation, for which give the size that was first planned."
+                "re-estimation."
             )
-            yield dk.Notice(self.earlier_z is not None, text, kind="unused")
-            text = (
-                "The size is taken to change at this look for the first time. If it changed at an "
-                "earlier one, give earlier_looks and earlier_z."
-            )
+            remedy = "For that, give the size that was first planned."
+            yield dk.Notice(self.earlier_z is not None, text, kind="unused", remedy=remedy)
+            text = "The size is taken to change at this look for the first time."
+            remedy = "If it changed at an earlier one, give earlier_looks and earlier_z."
             yield dk.Notice(
-                later & ask(self.test, Resumable.keeps_weights), text, kind="assumption"
+                later & ask(self.test, Resumable.keeps_weights),
+                text,
+                kind="assumption",
+                remedy=remedy,
             )
             return
         held = (self.earlier_looks or (np.nan,))[0] * self._interim[1] / self._extent[0]
         text = (
             "The weights and boundaries are those of the plan, with look 1 at {planned:.1%} of the "
-            "information, though it was held at {held:.1%}. If the boundaries and the new size "
-            "were worked out from that share, give it in timing."
+            "information, though it was held at {held:.1%}."
+        )
+        remedy = (
+            "If the boundaries and the new size were worked out from that share, give it in timing."
         )
         shares = {"planned": planned, "held": held}
-        yield dk.Notice(np.abs(held - planned) > _OFF_PLAN, text, values=shares, kind="assumption")
+        yield dk.Notice(
+            np.abs(held - planned) > _OFF_PLAN,
+            text,
+            values=shares,
+            kind="assumption",
+            remedy=remedy,
+        )
 
     def outputs(self) -> dict[str, Array]:
         size, outputs = self.trial.rows, dict[str, Array]()
@@ -338,10 +353,13 @@ def combining(trial: Trial) -> Monitor | None:
     return rule if isinstance(rule, Monitor) and rule.combines else None
 
 
-OBSERVED_SIDE = (
-    "The side of benefit is taken to be the one that was observed, so harm would count as "
-    "benefit. Give the planned effect, or better: higher or lower."
-)
+def observed_side(where: Array) -> dk.Notice:
+    text = "No side is planned, so the rules are applied on the one that was observed."
+    remedy = (
+        "In the outputs, harm would count as benefit. Give the planned effect, or better: higher "
+        "or lower."
+    )
+    return dk.Notice(where, text, kind="assumption", remedy=remedy)
 
 
 def _normal_grid(sd: float) -> tuple[Array, Array]:

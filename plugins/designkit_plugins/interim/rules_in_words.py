@@ -10,6 +10,7 @@ from designkit import Array
 from designkit_plugins.interim.boundaries import Boundaries
 from designkit_plugins.interim.placement import Place
 from designkit_plugins.interim.plan import BY_TREND, NOMINAL, OWN_SPENDING, Plan
+from designkit_plugins.interim.side_words import SideWords
 
 _NAMES = {
     "ld-obrien-fleming": "the Lan-DeMets spending function of O'Brien-Fleming type",
@@ -43,6 +44,7 @@ _JENNISON_TURNBULL = (
 def rules_in_words(
     plan: Plan,
     bounds: Boundaries,
+    sides: SideWords,
     at: Place | None,
     earlier_z: tuple[float, ...] | None = None,
     *,
@@ -50,9 +52,6 @@ def rules_in_words(
 ) -> dk.Words:
     """``plan`` is as it was made, and ``bounds`` are as the looks fell."""
     times = dk.listed(f"{100 * time:.3g}%" for time in bounds.plan.shares)
-    z = "the z statistic" + (
-        ", of either sign," if plan.two_sided else ", signed so that benefit is positive,"
-    )
     sentences = [_place(at)] if at else []
     if earlier_z:
         sentences.append(
@@ -60,31 +59,11 @@ def rules_in_words(
         )
     measure = "events" if bounds.plan.spending else "information"
     sentences.append(f"The study has analyses at {times} of the {measure}.")
-    if plan.efficacy == "none" and exact:
-        sentences.append("Efficacy is tested at the end alone.")
-    elif plan.efficacy == "none":
-        last = f"{bounds.efficacy[-1]:.3f}"
-        sentences.append(f"Efficacy is tested at the end alone, where {z} must reach {last}.")
-    else:
-        sentences.append(f"It stops for efficacy by {_NAMES[plan.efficacy]}.")
-        sentences += _parameter(plan.efficacy, plan.efficacy_parameter)
-        levels = _in_turn(bounds.efficacy, lambda x: f"{plan.sides * ndtr(-x):.3g}")
-        sentences.append(
-            f"For that, the exact p-value must be at most {levels}."
-            if exact
-            else f"For that, {z} must reach {_in_turn(bounds.efficacy)}."
-        )
+    if not exact:
+        sentences.append(f"The z statistic is signed so that it is positive for {sides.positive}.")
+    sentences += _rejection_rule(plan, bounds, sides, exact=exact)
     if bounds.plan.futility != "none" and bounds.futility.size:
-        subject = f"A {'' if plan.binding else 'non-'}binding futility rule"
-        if how := _futility_rule(plan):
-            sentences += [f"{subject} {how}.", *_parameter(plan.futility, plan.futility_parameter)]
-        where = (
-            f"z{', with benefit positive,' * plan.two_sided} is below {_in_turn(bounds.futility)}"
-        )
-        if exact:
-            levels = _in_turn(bounds.futility, lambda x: f"{ndtr(-x):.3g}")
-            where = f"the exact one-sided p-value is above {levels}"
-        sentences.append(f"{'That rule' if how else subject} stops the study where {where}.")
+        sentences += _futility_sentences(plan, bounds, exact=exact)
     theory = (
         "The chances of stopping come from enumeration."
         if exact
@@ -96,6 +75,37 @@ def rules_in_words(
         references=(_JENNISON_TURNBULL,),
         stated=() if at else _STATED,
     )
+
+
+def _rejection_rule(plan: Plan, bounds: Boundaries, sides: SideWords, *, exact: bool) -> list[str]:
+    if plan.efficacy == "none":
+        either = ", of either sign," * plan.two_sided
+        where = "" if exact else f", where z{either} must reach {bounds.efficacy[-1]:.3f}"
+        return [f"The null hypothesis is tested at the end alone{where}."]
+    levels = _in_turn(bounds.efficacy, lambda x: f"{plan.sides * ndtr(-x):.3g}")
+    found = [
+        f"The study stops for {sides.upper} by {_NAMES[plan.efficacy]}.",
+        *_parameter(plan.efficacy, plan.efficacy_parameter),
+        f"For that, the exact p-value must be at most {levels}."
+        if exact
+        else f"For that, z must reach {_in_turn(bounds.efficacy)}.",
+    ]
+    mirrored = "at the same levels on the other side" if exact else "where z is as far below 0"
+    return found + [f"It also stops for {sides.lower} {mirrored}."] * plan.two_sided
+
+
+def _futility_sentences(plan: Plan, bounds: Boundaries, *, exact: bool) -> list[str]:
+    subject, found = f"A {'' if plan.binding else 'non-'}binding futility rule", []
+    if how := _futility_rule(plan):
+        found += [f"{subject} {how}.", *_parameter(plan.futility, plan.futility_parameter)]
+    if plan.spends_beta and np.isfinite(bounds.fitted_drift):
+        power = float(bounds.power(np.array([bounds.fitted_drift]))[0])
+        found.append(f"The beta that it spends is that of a power of {100 * power:.3g}%.")
+    where = f"z is below {_in_turn(bounds.futility)}"
+    if exact:
+        levels = _in_turn(bounds.futility, lambda x: f"{ndtr(-x):.3g}")
+        where = f"the exact one-sided p-value is above {levels}"
+    return [*found, f"{'That rule' if how else subject} stops the study where {where}."]
 
 
 def _parameter(family: str, value: float) -> list[str]:

@@ -18,8 +18,8 @@ STRONG_RATIO = 2
 _ROUGH_Z = 0.03  # as a share of itself, where unequal groups or a margin make it so
 
 
-def _assumption(where: Array | np.bool_ | bool, text: str) -> dk.Notice:
-    return dk.Notice(where, text, kind="assumption")
+def _assumption(where: Array | np.bool_ | bool, text: str, remedy: str = "") -> dk.Notice:
+    return dk.Notice(where, text, kind="assumption", remedy=remedy)
 
 
 def is_narrowed(trial: Trial) -> Array:
@@ -57,14 +57,17 @@ def at_a_look(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
     if test.events_by_group:
         text = (
             f"The split of the events is a valid test only if at most {MOST_WITH_EVENTS:.0%} of "
-            "subjects have an event, and that is taken to hold. To say so, give n_total."
+            "subjects have an event, and that is taken to hold."
         )
-        yield _assumption(np.isnan(share_with_events(test, trial)), text)
-    text = (
-        "The interim size is read as subjects who were followed in full. Where follow-up is "
-        "still going on, give the final size times the share of the information reached."
+        yield _assumption(
+            np.isnan(share_with_events(test, trial)), text, "To say so, give n_total."
+        )
+    text = "The interim size is read as subjects who were followed in full."
+    remedy = (
+        "Where follow-up is still going on, give the final size times the share of the information "
+        "reached."
     )
-    yield _assumption(not trial.ended and test.is_dated(trial), text)
+    yield _assumption(not trial.ended and test.is_dated(trial), text, remedy)
 
 
 def _behind_the_z(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
@@ -75,31 +78,34 @@ def _behind_the_z(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
             keys = ["sd" + SEEN]  # which needs no correlation
         effect = test.effect()
         result = "se_interim" if test.keys.takes_se_with(test.seen_effects) else "z_interim"
+        labels = dk.listed(test.keys.parameters[key].label for key in planned)
         text = (
-            f"The planned {dk.listed(planned)} {'stand' if planned[1:] else 'stands'} in for what "
-            f"was observed, in the standard error of the {effect.label}. "
-            f"Give {f'{dk.listed(keys)}, or ' * bool(keys)}{result} from the real analysis."
+            f"The planned {labels} {'stand' if planned[1:] else 'stands'} in for what "
+            f"was observed, in the standard error of the {effect.label}."
         )
+        remedy = f"Give {f'{dk.listed(keys)}, or ' * bool(keys)}{result} from the real analysis."
         is_poisson = planned == ["dispersion"] and test.plan["dispersion"] == 0
-        yield _assumption(np.logical_not(is_poisson), text)
-    text = (
-        "The z so far rests on the design's planned variance, such as its r_squared. Give "
-        "se_interim or z_interim, from the real analysis."
+        yield _assumption(np.logical_not(is_poisson), text, remedy)
+    text = "The z so far rests on the design's planned variance, and not on the observed one."
+    remedy = "Give se_interim or z_interim, from the real analysis."
+    yield _assumption(
+        is_narrowed(trial) | (np.abs(trial.variance_factor - 1) > 1e-12), text, remedy
     )
-    yield _assumption(is_narrowed(trial) | (np.abs(trial.variance_factor - 1) > 1e-12), text)
     effect = effect_of(test.observed)
     if trial.events is not None and effect.ratio:
-        by_group = ", or for rare events events1_interim and events2_interim"
+        by_group = (
+            ", or for rare events events1_interim and events2_interim" * test.keys.takes_split
+        )
         text = (
             f"The z is worked out from the observed {effect.label} and the count of events, which "
-            "is rough for a strong effect, unequal groups or a margin. Give se_interim or "
-            f"z_interim from the real analysis{by_group * test.keys.takes_split}."
+            "is rough for a strong effect, unequal groups or a margin."
         )
+        remedy = f"Give se_interim or z_interim from the real analysis{by_group}."
         odds, events = effect.value * trial.nominal_ratio, test.now(trial).events
         split = Split(events * odds / (1 + odds), events, trial.nominal_ratio, trial.null)
         z = test.z_so_far(trial)
         rough = np.abs(z - split.z) > _ROUGH_Z * np.maximum(np.abs(z), 2)
-        yield _assumption(_is_strong(effect.distance_from(1.0)) | rough, text)
+        yield _assumption(_is_strong(effect.distance_from(1.0)) | rough, text, remedy)
 
 
 def _is_strong(log_ratio: Array) -> Array:
@@ -136,16 +142,14 @@ def in_a_decision(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
     if test.has_data:
         text = (
             "The counts are taken to be Poisson, with a dispersion of 0; if they vary more, this "
-            "decision may not keep alpha. Give se_interim from the real analysis."
+            "decision may not keep alpha."
         )
-        yield _assumption(planned == ["dispersion"] and test.plan["dispersion"] == 0, text)
+        remedy = "Give se_interim from the real analysis."
+        yield _assumption(planned == ["dispersion"] and test.plan["dispersion"] == 0, text, remedy)
         return
-    text = (
-        "No interval is given, as only a planned gain in precision, such as r_squared, would "
-        "set its width. For one, give se_interim from the real analysis."
-    )
+    text = "No interval is given, as only a planned gain in precision would set its width."
     narrowed, effect = is_narrowed(trial), test.effect()
-    yield dk.Notice(narrowed, text)
+    yield dk.Notice(narrowed, text, remedy="For one, give se_interim from the real analysis.")
     if not knows_information(test, trial):
         return
     by_shares = isinstance(test.basis, Counted) and len(test.basis.shares()) > 1
@@ -153,11 +157,9 @@ def in_a_decision(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
     if trial.events is not None and effect.ratio:
         look = test.look(trial)
         rough = rough | _is_strong(np.log(trial.null) + look.z / np.sqrt(look.seen))
-    text = (
-        f"The interval for the {effect.label} comes from z_interim and the planned information. "
-        "For the observed one, give se_interim from the real analysis."
-    )
-    yield _assumption(~narrowed & (rough | bool(planned) | by_shares), text)
+    text = f"The interval for the {effect.label} comes from z_interim and the planned information."
+    remedy = "For the observed one, give se_interim from the real analysis."
+    yield _assumption(~narrowed & (rough | bool(planned) | by_shares), text, remedy)
 
 
 def knows_information(test: Chances, trial: Trial) -> bool:

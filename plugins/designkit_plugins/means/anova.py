@@ -1,6 +1,7 @@
 """Several means."""
 
 from collections.abc import Iterator
+from functools import cache
 
 import attrs
 import numpy as np
@@ -10,6 +11,16 @@ from scipy.special import fdtrc
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common.noncentral import COHEN, chi_square_size_guess, f_critical, f_power
+
+
+@cache
+def _factorial_terms(cells: int) -> frozenset[int]:
+    """The degrees of freedom that a term can have, where two or more factors make these cells."""
+    found: set[int] = set()
+    for levels in (each for each in range(2, cells // 2 + 1) if cells % each == 0):
+        others = {1, cells // levels - 1, *_factorial_terms(cells // levels)}
+        found |= {(levels - 1) * df for df in others}
+    return frozenset(found)
 
 
 @attrs.frozen
@@ -109,7 +120,8 @@ class Anova(protocols.Described, protocols.Estimates, protocols.Searched, protoc
         }
 
     def words(self, trial: Trial) -> dk.Words:
-        if self.term_df is not None:
+        count, df = int(self.group_count()), int(self._statistics(trial)[0])
+        if self.term_df is not None and df in _factorial_terms(count):
             return dk.Words(
                 "factorial analysis of variance",
                 "the noncentral F distribution",
@@ -119,11 +131,15 @@ class Anova(protocols.Described, protocols.Estimates, protocols.Searched, protoc
                 (COHEN,),
                 group="cell",
             )
+        of_all = df == count - 1
+        meaning = "all their means are equal" if of_all else "the tested contrasts are all 0"
         return dk.Words(
-            "one-way analysis of variance",
+            "one-way analysis of variance"
+            if of_all
+            else "F test of planned contrasts, in a one-way analysis of variance",
             "the noncentral F distribution",
-            f"The outcome is taken to be normal, with one variance in all {self.group_count():g} "
-            "groups. An effect size of 0 means that all their means are equal.",
+            f"The outcome is taken to be normal, with one variance in all {count} "
+            f"groups. An effect size of 0 means that {meaning}.",
             (COHEN,),
         )
 

@@ -120,6 +120,9 @@ class Bioequivalence(
             f"if the {100 * (1 - 2 * trial.alpha):g}% confidence interval lies within the limits.",
             (_SCHUIRMANN,),
             group="group" if self.layout == "parallel" else "sequence",
+            summaries="means of the logarithms"
+            if self.layout == "parallel"
+            else "means of the log ratios within subjects",
         )
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:

@@ -68,6 +68,7 @@ class Crossover(
             "The outcome is taken to be normally distributed, with no carry-over.",
             (OWEN,),
             group="sequence",
+            summaries="means of the differences between the periods",
         )
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:

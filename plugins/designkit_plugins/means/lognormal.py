@@ -84,8 +84,11 @@ class Lognormal(
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         if self.cv is not None:
-            text = "cv: {cv:g} is {cv:.0%}. For {cv:g} percent, write {cv:g}%."
-            yield dk.Notice(self.cv >= 10, text, values={"cv": self.cv}, kind="check")
+            text = "cv: {cv:g} is {cv:.0%}."
+            remedy = "For {cv:g} percent, write {cv:g}%."
+            yield dk.Notice(
+                self.cv >= 10, text, values={"cv": self.cv}, kind="check", remedy=remedy
+            )
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         return self.logs.outputs(trial.on_log_scale()) | {"sd_log": self.spread}
@@ -97,6 +100,7 @@ class Lognormal(
             on_logs.method,
             "The outcome's logarithm is taken to be normal, with one SD in both groups.",
             (_WOLFE, OWEN),
+            summaries="means of the logarithms",
         )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:

@@ -10,7 +10,7 @@ import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common import drawing, identities
 from designkit_plugins.common.drawing import FromTotals
-from designkit_plugins.common.protocols import OwnStatistic
+from designkit_plugins.common.protocols import Estimand, OwnStatistic
 
 
 def mean_forms(*spreads: str) -> tuple[str, ...]:
@@ -23,7 +23,7 @@ def added_forms(*spreads: str) -> tuple[str, ...]:
 
 
 @attrs.frozen
-class OneMean(FromTotals, protocols.Estimates, protocols.Simulated, OwnStatistic):
+class OneMean(FromTotals, protocols.Estimates, protocols.Simulated, OwnStatistic, Estimand):
     margins = True
     outcome_kind = "continuous"
     identities = (
@@ -82,6 +82,10 @@ class OneMean(FromTotals, protocols.Estimates, protocols.Simulated, OwnStatistic
         return dk.Effect(
             "mean difference", self.difference, in_outcome_units=True, absolute=absolute
         )
+
+    def estimand(self) -> str | None:
+        """Without pairs or a reference value, nothing is subtracted."""
+        return None if self.paired or np.isfinite(self.difference) else "mean"
 
     def information(self, trial: Trial) -> Array:
         return trial.n / self.spread**2

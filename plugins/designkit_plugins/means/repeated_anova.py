@@ -130,11 +130,14 @@ class RepeatedAnova(
         )
         text = (
             "Beside visit_correlation, eta_squared is read as G*Power does by default, for "
-            "{own:,.0f} in a group. If it is as software reports it, drop visit_correlation: the "
-            "same power then takes {other:,.0f} in a group."
+            "{own:,.0f} in a group."
+        )
+        remedy = (
+            "If it is as software reports it, drop visit_correlation: the same power then takes "
+            "{other:,.0f} in a group."
         )
         sizes = {"own": trial.units1, "other": np.ceil(2 + np.nan_to_num(more) - 1e-9)}
-        return dk.Notice(True, text, values=sizes, kind="assumption")
+        return dk.Notice(True, text, values=sizes, kind="assumption", remedy=remedy)
 
     def outputs(self, trial: Trial) -> dict[str, Numbers]:
         tested, error, shift = self._statistics(trial)

@@ -99,7 +99,8 @@ def small_group_warning(smallest: Array, remedy: str) -> Iterator[dk.Notice]:
     yield dk.Notice(
         smallest < LARGE_GROUP,
         f"A z test takes the SD as known, which overstates power in a group of {{size:.0f}} "
-        f"(under {LARGE_GROUP}). If the SD will be estimated, use {remedy}.",
+        f"(under {LARGE_GROUP}).",
+        remedy=f"If the SD will be estimated, use {remedy}.",
         values={"size": smallest},
         kind="assumption",
     )

@@ -16,7 +16,7 @@ from designkit_plugins.means.saddlepoint import saddlepoint_sf
 OWEN = "Owen DB (1965). The power of Student's t-test. J Am Stat Assoc 60, 320-333."
 WONG = (
     "Wong A (2010). A note on confidence interval for the power of the one sample t test. "
-    "Journal of Probability and Statistics."
+    "J Probab Stat 2010, Article 139856."
 )
 
 
@@ -92,10 +92,10 @@ class TMean(OneMean, protocols.Described, protocols.Searched):
             yield dk.Notice(trial.alternative == "equivalence", text, "method")
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        text = (
-            "The saddlepoint formula can be off by 0.001 or more below n = 15. Use method: exact."
+        text = "The saddlepoint formula can be off by 0.001 or more with under 15 subjects."
+        yield dk.Notice(
+            (self.method == "saddlepoint") & (trial.units < 15), text, remedy="Use method: exact."
         )
-        yield dk.Notice((self.method == "saddlepoint") & (trial.units < 15), text)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         found = statistics.statistics(
@@ -111,6 +111,7 @@ class TMean(OneMean, protocols.Described, protocols.Searched):
             "The outcome is taken to be normally distributed.",
             (OWEN,) if exact and self.plausible_range() is None else (OWEN, WONG),
             subjects="pairs" if self.paired else "subjects",
+            summaries="means",
         )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:

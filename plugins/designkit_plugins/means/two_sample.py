@@ -266,8 +266,10 @@ class TwoSample(
             *_WORDS["welch" if self.t_based and trial.uneven else self.method],
             details,
             (OWEN,) if self.t_based else (),
-            gaps=("the mean expected in the control group (mu2)",) * (not known),
+            gaps=("the mean expected in the control group",) * (not known),
             implied={key: mean for key, mean in known.items() if getattr(self, key) is None},
+            summaries="means",
+            equal_variances=self.method != "welch",
         )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:

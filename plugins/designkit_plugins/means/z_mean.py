@@ -13,6 +13,11 @@ from designkit_plugins.common.drawing import Statistic
 from designkit_plugins.means import statistics
 from designkit_plugins.means.one_mean import OneMean, added_forms, mean_forms
 
+_GREGORY = (
+    "Gregory KB (2019). Some large-sample tests and sample size calculations. Lecture notes for "
+    "STAT 513, fall 2019, lecture 5."
+)
+
 
 @attrs.frozen
 class ZMean(OneMean, protocols.Described, protocols.Searched):
@@ -74,8 +79,9 @@ class ZMean(OneMean, protocols.Described, protocols.Searched):
             "paired z test" if self.paired else "one-sample z test",
             "the normal distribution",
             "The outcome is continuous, and its standard deviation is taken as known.",
-            ("Gregory KB (2019). Some large-sample tests and sample size calculations. STAT 513.",),
+            (_GREGORY,),
             subjects="pairs" if self.paired else "subjects",
+            summaries="means",
         )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:

@@ -206,11 +206,12 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
         )
         yield dk.Notice(self.imperfect, text, kind="assumption")
         if self.prevalence is not None:
-            text = (
-                "prevalence equals p. It counts those screened, as for a sensitivity; in a survey "
-                "of a prevalence, drop it."
+            text = "prevalence equals the proportion that is estimated."
+            remedy = (
+                "It counts those screened, as for a sensitivity; in a survey of a prevalence, "
+                "drop it."
             )
-            yield dk.Notice(self.prevalence == self.p, text, kind="check")
+            yield dk.Notice(self.prevalence == self.p, text, kind="check", remedy=remedy)
         fewest = self._effective_size(trial) * np.minimum(self.apparent, 1 - self.apparent)
         yield dk.Notice(
             (fewest < FEWEST_EXPECTED - 1e-9) & (self.interval == "wald"),
@@ -239,7 +240,7 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
         screened = answer.outputs.get("n_screened")
-        said = [f"Finding them takes {screened:,} screened."] if screened else []
+        said = [f"To find them, {screened:,} people are screened."] if screened else []
         if self.n_screened is not None:
             said = [f"They are found among {self.n_screened:,.0f} screened."]
         if self.imperfect:
@@ -315,7 +316,11 @@ class PairEstimate(ProportionPair, protocols.Described):
         return self.derived() | dict(zip(("interval_lower", "interval_upper"), limits, strict=True))
 
     def words(self, trial: Trial) -> dk.Words:
-        return dk.Words("Wald interval", "the normal approximation, with the unpooled variance")
+        return dk.Words(
+            "Wald interval",
+            "the normal approximation, with the unpooled variance",
+            summaries="proportions",
+        )
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
         def link(p: Array) -> tuple[Array, Array]:

@@ -70,10 +70,13 @@ class ProportionPair(protocols.Estimates, protocols.Simulated, MovableMeans):
     def not_an_odds_ratio(self) -> dk.Notice:
         text = (
             "In a case-control study p1 and p2 are shares who are exposed, so their ratio is no "
-            "risk ratio. Write odds_ratio: {ratio:.4g}; a vaccine's efficacy is 1 less that."
+            "risk ratio."
         )
+        remedy = "Write odds_ratio: {ratio:.4g}; a vaccine's efficacy is 1 less that."
         is_mistaken = self.study_type == "case-control" and self.risk_ratio is not None
-        return dk.Notice(is_mistaken, text, values={"ratio": self.risk_ratio}, kind="check")
+        return dk.Notice(
+            is_mistaken, text, values={"ratio": self.risk_ratio}, kind="check", remedy=remedy
+        )
 
     @property
     def has_least_reduction(self) -> bool:

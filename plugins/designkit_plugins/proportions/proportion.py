@@ -327,7 +327,7 @@ class Proportion(
         return found
 
     def words(self, trial: Trial) -> dk.Words:
-        return dk.Words(*_WORDS[self.method], "The outcome is binary.")
+        return dk.Words(*_WORDS[self.method], "The outcome is binary.", summaries="proportions")
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array | None:
         if not self.sawtoothed:

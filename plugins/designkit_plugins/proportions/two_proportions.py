@@ -247,7 +247,14 @@ class TwoProportions(
     def words(self, trial: Trial) -> dk.Words:
         method = "enumeration of all tables" if self.sawtoothed else "the normal approximation"
         name, references = _NAMES[self.method], ()
-        words = dk.Words(name, method, "The outcome is binary.", references, implied=self.implied())
+        words = dk.Words(
+            name,
+            method,
+            "The outcome is binary.",
+            references,
+            implied=self.implied(),
+            summaries="proportions",
+        )
         if not any(self._has_margin(null) for _, null in trial.tails()):
             return words
         if self.scale_name == "odds":

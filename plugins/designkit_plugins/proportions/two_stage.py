@@ -13,7 +13,7 @@ from designkit_plugins.proportions import simon
 from designkit_plugins.proportions.binomial import AT_MOST_ALPHA, at_least, critical_count
 
 _ADMISSIBLE = {
-    "n_stage1": "Admissible: first stage",
+    "n_stage1": "Subjects in the first stage",
     "r_stage1": "Stops with at most",
     "n": "Subjects in all",
     "r": "Rejects with more than",
@@ -51,7 +51,9 @@ class _Responses:
 
     def words(self, trial: Trial) -> dk.Words:
         return dk.Words(
-            "exact two-stage binomial test", "the binomial distribution", "The outcome is binary."
+            "exact two-stage binomial test",
+            "the exact binomial chances of every outcome of the two stages",
+            "The outcome is binary.",
         )
 
 
@@ -182,12 +184,22 @@ class TwoStage(
             f"rejects with a chance of {found['actual_alpha']:.3g}."
         )
         name = f"{self.criterion or ''} two-stage design".strip()
-        return dk.Words(name, details=details, references=(_SIMON,))
+        if self.criterion:
+            least = (
+                "expected size under the null" if self.criterion == "optimal" else "maximum size"
+            )
+            details = f"Of those with this level and power, it has the lowest {least}. {details}"
+        return dk.Words(name, details=details, references=(_SIMON,), may_stop=True)
 
     def findings(self, test: _Responses, trial: Trial, answer: dk.Answer) -> dk.Findings:
         labels = {f"admissible_{key}": label for key, label in _ADMISSIBLE.items()}
         rows = [dk.Row(labels[key], x) for key, x in answer.outputs.items() if key in labels]
-        return dk.Findings(tables=[dk.Table("Details", "", rows)], said=list(labels))
+        return dk.Findings(
+            tables=[
+                dk.Table("Admissible designs, from the minimax to the optimal", "Design", rows)
+            ],
+            said=list(labels),
+        )
 
     def simulate(
         self, test: _Responses, truth: _Responses, trial: Trial, rng: Generator, runs: int

@@ -59,6 +59,9 @@ class Ordinal(
         control = np.minimum(np.cumsum(self.shares2) / sum(self.shares2), 1)
         return control / (control + np.asarray(self.odds_ratio)[..., None] * (1 - control)), control
 
+    def effect(self) -> dk.Effect:
+        return dk.Effect("common odds ratio", self.odds_ratio, 1.0, ratio=True, better=1.0)
+
     def _shares(self, trial: Trial) -> tuple[Array, Array]:
         """Of each category, in the groups as randomised."""
         first, second = (np.diff(each, prepend=0, axis=-1) for each in self._at_or_below())
@@ -127,12 +130,12 @@ class Ordinal(
         total = sum(self.shares2)
         text = f"shares2 add up to {total:.4g}, and were scaled to 1."
         yield dk.Notice(abs(total - 1) > 1e-6, text, "shares2")
-        text = (
-            "This lowers the odds of a better category, which is harm. For so much lower odds of "
-            "a worse one, write odds_ratio: {other:.4g}."
-        )
+        text = "This lowers the odds of a better category, which is harm."
+        remedy = "For so much lower odds of a worse one, write odds_ratio: {other:.4g}."
         lowered = self.reduction is not None or self.vaccine_efficacy is not None
-        yield dk.Notice(lowered, text, values={"other": 1 / self.odds_ratio}, kind="check")
+        yield dk.Notice(
+            lowered, text, values={"other": 1 / self.odds_ratio}, kind="check", remedy=remedy
+        )
         yield dk.Notice(self.method == "whitehead", "", sharper={"method": "moments"})
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
@@ -145,6 +148,7 @@ class Ordinal(
             _METHODS[self.method],
             f"The odds are taken to be proportional, so the treated shares are {shares}.",
             (_WHITEHEAD,),
+            summaries="mean ranks",
         )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:

@@ -125,7 +125,13 @@ class RankSum(protocols.Described, protocols.Estimates, protocols.Searched, prot
 
     def words(self, trial: Trial) -> dk.Words:
         details = "The outcome is ordered, with few ties."
-        return dk.Words("Wilcoxon-Mann-Whitney test", "Noether's formula", details, (_NOETHER,))
+        return dk.Words(
+            "Wilcoxon-Mann-Whitney test",
+            "Noether's formula",
+            details,
+            (_NOETHER,),
+            summaries="mean ranks",
+        )
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
         return noise + self.shift * treated

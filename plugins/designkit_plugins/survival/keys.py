@@ -12,6 +12,7 @@ import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common import identities
 from designkit_plugins.common.mixtures import Mixture
+from designkit_plugins.common.time_units import unit_of_time
 from designkit_plugins.survival import losses
 from designkit_plugins.survival.course import Course, Entry, Hazards
 
@@ -289,32 +290,49 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         return times | {"study_duration": self.duration}
 
     @property
-    def stated(self) -> tuple[str, ...]:
-        """The keys that `course_in_words` gives."""
-        lists = ("accrual_weights", "accrual_breaks", "hazards2", "hazard_ratios", "hazard_breaks")
-        return (*lists, "accrual_rate", "delay") * self.is_timed
+    def has_losses(self) -> bool:
+        return any(self.loss_hazards)
 
-    def course_in_words(self) -> str:
-        if not self.is_timed:
-            return ""
+    @property
+    def stated(self) -> tuple[str, ...]:
+        """The keys that `_course_in_words` gives."""
+        lists = ("accrual_weights", "accrual_breaks", "hazards2", "hazard_ratios", "hazard_breaks")
+        unlost = () if self.has_losses else ("dropout_hazard",)
+        return (*lists, "accrual_rate", "delay", *unlost) * self.is_timed
+
+    def _course_in_words(self, answer: dk.Answer) -> list[str]:
+        def time(value: Numbers) -> str:
+            return answer.with_unit(value, answer.unit, 4) if answer.unit else f"time {value:.4g}"
+
+        def in_steps(values: Sequence[Numbers], breaks: Sequence[float] | None, since: str) -> str:
+            pairs = zip(values, breaks or (), strict=False)
+            steps = [f"{x:.4g} until {time(end)}" for x, end in pairs]
+            steps[:1] = [f"{step} from {since}" for step in steps[:1]]
+            return dk.listed([*steps, f"{values[-1]:.4g}" + " after that" * bool(steps)])
+
         control = "Control survival is " + ("exponential" if self.shape is None else "Weibull")
         if self.hazards2:
-            control = f"The control's hazard is {_in_steps(self.hazards2, self.hazard_breaks)}"
+            control = (
+                f"The control's hazard is {in_steps(self.hazards2, self.hazard_breaks, 'entry')}"
+            )
         sentences = [control]
         if self.hazard_ratios:
-            ratios = _in_steps(self.hazard_ratios, self.hazard_breaks)
+            ratios = in_steps(self.hazard_ratios, self.hazard_breaks, "entry")
             sentences.append(f"The hazard ratio is {ratios}")
         if self.delay is not None:
-            sentences.append(f"The treatment has no effect until time {self.delay:.4g} from entry")
+            sentences.append(
+                f"The treatment has no effect until {time(self.delay)} from entry, and the hazard "
+                "ratio holds after that"
+            )
         weights, entry = self.accrual_weights or (1.0,), "Subjects enter uniformly"
         if self.accrual_rate is not None:
-            rates = _in_steps(
-                [self.accrual_rate * x / weights[-1] for x in weights], self.accrual_breaks
-            )
-            entry = f"The number who enter in each unit of time is {rates}"
+            rates = [self.accrual_rate * x / weights[-1] for x in weights]
+            entry = f"The rate of entry is {in_steps(rates, self.accrual_breaks, 'the start')}"
         elif self.accrual_weights:
-            entry = f"The relative rate of entry is {_in_steps(weights, self.accrual_breaks)}"
-        return "".join(f" {text}." for text in (*sentences, entry))
+            relative = in_steps(weights, self.accrual_breaks, "the start")
+            entry = f"The relative rate of entry is {relative}"
+        sentences += [entry, *["No loss to follow-up is assumed"] * (not self.has_losses)]
+        return [f"{text}." for text in sentences]
 
     def implied(self) -> dict[str, Numbers]:
         root, found = self.ratio ** (1 / (1 if self.shape is None else self.shape)), {}
@@ -337,6 +355,7 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
         if "study_duration" not in answer.outputs:
             return dk.Findings()
+        units, gaps = unit_of_time(answer, "rates and hazards")
         accrual, total = (
             answer.with_unit(answer.outputs[key], answer.unit or "units of time", 3)
             for key in ("accrual_time", "study_duration")
@@ -345,7 +364,8 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         ending = f"the events are reached after {total}" if early else f"the study {total} in all"
         return dk.Findings(
             after_size=[f"Accrual takes {accrual}, and {ending}."],
-            gaps=[] if answer.unit else ["the unit of time (unit)"],
+            after_details=[*self._course_in_words(answer), *units],
+            gaps=gaps,
         )
 
     def charts(self, trial: Trial) -> list[dk.Chart]:
@@ -373,11 +393,6 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
                 {"treatment": treated, "control": control},
             ),
         ]
-
-
-def _in_steps(values: Sequence[Numbers], breaks: Sequence[float] | None) -> str:
-    steps = [f"{x:.4g} until time {end:g}" for x, end in zip(values, breaks or (), strict=False)]
-    return dk.listed([*steps, f"{values[-1]:.4g}" + " after that" * bool(steps)])
 
 
 def subjects_of(trial: Trial) -> Array:

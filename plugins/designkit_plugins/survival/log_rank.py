@@ -96,9 +96,10 @@ class LogRank(LogRankPower, protocols.Simulated, ExactlyCounted):
         if self.method == "binomial":
             text = (
                 f"Events are taken to be rare, in at most {split.MOST_WITH_AN_EVENT:.0%} of the "
-                "subjects. To have that checked, add event_probability or the survival."
+                "subjects."
             )
-            yield dk.Notice(not trial.sample.subjects_known, text, kind="assumption")
+            remedy = "To have that checked, add event_probability or the survival."
+            yield dk.Notice(not trial.sample.subjects_known, text, kind="assumption", remedy=remedy)
         else:
             yield from self._doubts(trial)
         text = "Subjects are not counted: that takes accrual_time and follow_up."
@@ -136,8 +137,8 @@ class LogRank(LogRankPower, protocols.Simulated, ExactlyCounted):
             if not self.has_curves:
                 reason = "If most subjects have no event, the events split unevenly."
                 found = doubt(trial, claimed, rare, reason)
-                way = " Add the survival and the follow-up; or, for rare events, method: binomial."
-                yield attrs.evolve(found, text=found.text + way, key="method")
+                way = "Add the survival and the follow-up; or, for rare events, method: binomial."
+                yield attrs.evolve(found, remedy=way, key="method")
                 return
             even = trial.normal_power(self.ratio, self.information(trial) ** -0.5, log=True)
             off = claimed - np.minimum(rare, even) > 0.7 * TOO_HIGH
@@ -175,11 +176,11 @@ class LogRank(LogRankPower, protocols.Simulated, ExactlyCounted):
         if self.sawtoothed:
             name = "exact binomial test of the split of the events"
         elif any(null != 1 for _, null in trial.tails()):
-            name = "score test of a Cox model, at the margin"
+            name = "score test of a Cox model at the margin"
         if self.is_weighted:
             name += " with Fleming-Harrington weights ({:g}, {:g})".format(*self.weights)
         hazards = ", and hazards are taken to be proportional" * self.proportional
-        details = f"The outcome is the time to an event{hazards}.{self.course_in_words()}"
+        details = f"The outcome is the time to an event{hazards}."
         counted = self.is_timed or self.event_chances() or trial.counts
         gap = "the control survival, accrual and follow-up, and so the number of subjects"
         references = (reference,) * bool(reference)
@@ -191,6 +192,8 @@ class LogRank(LogRankPower, protocols.Simulated, ExactlyCounted):
             gaps=() if counted else (gap,),
             implied=self.implied(),
             stated=(*self.stated, "fh_rho", "fh_gamma"),
+            summaries="mean log-rank scores",
+            counts_losses=self.has_losses,
         )
 
     @property

@@ -17,6 +17,7 @@ from designkit_plugins.common.entry import dated_looks
 from designkit_plugins.common.protocols import Dated, OwnStatistic
 from designkit_plugins.common.roots import root_of_all
 from designkit_plugins.common.scores import score_power, score_size
+from designkit_plugins.common.time_units import unit_of_time
 from designkit_plugins.survival.time_at_risk import time_at_risk
 
 FEWEST_EVENTS = 15
@@ -193,7 +194,12 @@ class OneArmSurvival(
             "The outcome is the time to an event. Survival is exponential, subjects enter "
             "uniformly, and the reference is taken to be known without error.",
             (_WU,),
+            counts_losses=bool(self.dropout_hazard),
         )
+
+    def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        sentences, gaps = unit_of_time(answer, "hazards")
+        return dk.Findings(after_details=sentences, gaps=gaps)
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         """Each analysis is on the date at which its share of the events is expected."""

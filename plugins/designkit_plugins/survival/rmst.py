@@ -132,9 +132,11 @@ class RestrictedMean(
         return dk.Words(
             "z test of the areas under the Kaplan-Meier curves up to the horizon",
             "the normal approximation",
-            f"The outcome is the time to an event.{self.course_in_words()}",
+            "The outcome is the time to an event.",
             implied=self.implied(),
             stated=self.stated,
+            summaries="means of each subject's influence on the restricted mean",
+            counts_losses=self.has_losses,
         )
 
     @property

@@ -1,0 +1,36 @@
+"""What each boundary of a study shows. The side that is tested need not be that of benefit."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import designkit as dk
+from designkit import Array, Trial
+from designkit_plugins.interim.sequential_power import effect_of
+
+_SIGNS = {"higher": 1.0, "lower": -1.0}
+
+
+class SideWords(NamedTuple):
+    upper: str  # follows "stops for", at the boundary of the side that is tested
+    lower: str  # the same at the other boundary of a two-sided study
+    positive: str  # follows "z is positive for"
+
+    @classmethod
+    def of(cls, test: dk.Test, trial: Trial, side: float, better: str | None) -> "SideWords":
+        """``side`` is that on which z is positive."""
+        effect = effect_of(test)
+        benefit = _SIGNS.get(better or "") or stated_benefit(test, trial)
+        if side == -benefit:
+            within_margin = side * (trial.null - effect.null) < 0
+            found = "too little benefit" if within_margin else "harm"
+            return cls(found, "efficacy", found)
+        if not benefit and not dk.benefit_side(effect, trial):
+            return cls("a difference", "the opposite difference", "the observed side")
+        return cls("efficacy", "harm", "benefit")
+
+
+def stated_benefit(test: Any, trial: Trial) -> Array:
+    """+1 or -1 where a look is told the side of benefit, or the effect has one; else 0."""
+    told = trial.stated_side * dk.abilities(test).conditional
+    return np.where(told, told, effect_of(test).better)[()]
