@@ -225,6 +225,12 @@ def test_values_that_are_still_examples_come_first_and_are_in_the_checklist(delt
     assert "example for the standard deviation" in checklist(solved(keys))[1]
 
 
+def test_a_remark_on_the_file_is_in_the_checklist_alone():
+    results = dk.run(TRIAL | {"dropout": [0.05, 0.1]})
+    assert "two scenarios" not in " ".join(paragraphs(results))
+    assert "two scenarios" in " ".join(checklist(Solution.of(results[0])))
+
+
 def test_an_outsiders_keys_and_warnings_are_in_words(cli, write):
     source = PLUGIN.replace(
         "    def power(",

@@ -188,13 +188,9 @@ def drawn(run_spec):
 def test_a_curve_for_each_grid_value_through_its_marked_design(drawn):
     axes, lines = drawn(TRIAL_YAML.replace("5", "[4, 5]"))
     assert axes.get_xlabel() == "Subjects per group"
-    assert (
-        lines["difference in means 4"].get_linestyle()
-        != lines["difference in means 5"].get_linestyle()
-    )
-    assert np.interp(123, *lines["difference in means 5"].get_data()) == pytest.approx(
-        0.9023, abs=1e-4
-    )
+    assert axes.get_legend().get_title().get_text() == "Difference in means"
+    assert lines["4"].get_linestyle() != lines["5"].get_linestyle()
+    assert np.interp(123, *lines["5"].get_data()) == pytest.approx(0.9023, abs=1e-4)
     marks = [line.get_xdata()[0] for line in axes.lines if line.get_marker() != "None"]
     assert marks == [191, 123]
 

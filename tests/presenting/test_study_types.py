@@ -6,6 +6,7 @@ import pytest
 from support import flat
 
 import designkit as dk
+from designkit.web.draft import Draft
 from designkit.web.form import form_of
 
 RISKS = {"test": "two-proportions", "p2": 0.2, "odds_ratio": 3, "ratio": 0.5, "power": 0.8}
@@ -41,15 +42,13 @@ def test_no_word_of_a_trial_is_left_and_no_number_changes(
     own = keys | {"study_type": kind}
     assert dk.solve(**own).outputs == dk.solve(**keys).outputs
     dk.report(own, "r.md")
-    report = re.sub(
-        r"(?s)!\[.*?\)\n|\(treatment\)|\(control\)|### Spec.*", "", (tmp_path / "r.md").read_text()
-    )
+    report = re.sub(r"(?s)!\[.*?\)\n|### Spec.*", "", (tmp_path / "r.md").read_text())
     assert all(phrase in flat(report) for phrase in phrases), report
     answer = cli("run", write("s.yaml", str(own))).stdout.split("\n\n")[1]
     labels = [
         x.label
         for part in ("main", "rare")
-        for x in form_of({k: str(v) for k, v in own.items()})[part]
+        for x in form_of(Draft.of({k: str(v) for k, v in own.items()}))[part]
     ]
     axes = dk.plot(own).axes
     drawn = [

@@ -47,7 +47,7 @@ def _unsaid(solution: Solution, words: Wording, *, is_grid: bool) -> dict[str, P
     catalogue, result, priors = solution.catalogue, solution.result, solution.model.priors
     # A design that has details has spoken for its own keys, unless the grid varies one.
     silent = is_grid or not all(each.details for each in words.all_designs)
-    stated = () if is_grid else (*words.analysis.stated, *words.test.stated)
+    stated = () if is_grid else words.analysis.stated
 
     def is_unsaid(key: str) -> bool:
         owner = catalogue.owners[key]

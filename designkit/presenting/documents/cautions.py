@@ -8,9 +8,10 @@ import attrs
 import numpy as np
 
 from designkit.contract.records import WarningKind
+from designkit.presenting.documents.overview import without_folders
 from designkit.presenting.documents.phrases import label, without_key_names
 from designkit.solving import remarks
-from designkit.solving.solution import Solution
+from designkit.solving.solution import Solution, resolved
 
 
 class Caution(NamedTuple):
@@ -25,7 +26,12 @@ def cautions(solution: Solution) -> list[Caution]:
     found = []
     for warning, kind in zip(result.warnings, result.warning_kinds, strict=True):
         own = (x for whole, x in statements.items() if warning.lower().startswith(whole.lower()))
-        text = next(own, warning)
+        if (text := next(own, None)) is None:
+            text = without_folders(warning, result)
+            # One that solving does not give again is about the file, and not about the study.
+            if warning not in resolved(result, [{}])[0].warnings:
+                found.append(Caution(without_key_names(solution, text), "unused"))
+                continue
         key, _, rest = text.partition(" ")
         if kind == "unused" and key in solution.catalogue.parameters:
             text = f"What was given for the {label(solution, key)} {rest}"

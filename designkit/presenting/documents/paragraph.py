@@ -155,9 +155,12 @@ class _Writer:
         if enrolment:
             most = "at most " * wording.may_stop(self.solution, self.words)
             return f"Allowing for {losses}, the study {self.terms.enrol}s {most}{enrolment}."
+        return ""
+
+    def _no_losses(self) -> str:
         is_counted = any(x.counts_losses for x in (self.words.test, *self.words.designs))
-        is_counted |= "dropout" in self.inputs or self.solution.model.conditional
-        if is_counted or "n_total" not in self.outputs:
+        is_counted |= "dropout" in self.inputs or bool(wording.losses_in_words(self.solution))
+        if is_counted or self.solution.model.conditional or "n_total" not in self.outputs:
             return ""
         return (
             f"The size makes no allowance for {self.terms.dropout}: everyone in it is taken to be "
@@ -295,6 +298,7 @@ class _Writer:
         yield from assumed_values(self.solution, self.words, self.varying)
         further = map(self.terms.sentences, self.findings[0].after_details)
         yield from self._of_a_plugin(self.words.analysis.details, *further)
+        yield self._no_losses()
         yield f"Rationale: {self._text('rationale')}." if self._text("rationale") else ""
         source = self._text("assumptions")
         yield f"Source of the assumptions: {source}." if source else ""

@@ -41,13 +41,12 @@ def with_value(solution: Solution, key: str, digits: int = 6) -> str:
     return f"{own if parameter.kind == 'numbers' else article(own)} of {value}"
 
 
-def setting(solution: Solution, key: str, value: object) -> str:
-    """What tells one row of a grid from the others: "difference in means 4 mmHg"."""
+def row_value(solution: Solution, key: str, value: object) -> str:
+    """The value of a key in one row of a grid."""
     parameter = solution.catalogue.parameters.get(key)
     if parameter is None or parameter.kind in ("choice", "flag") or isinstance(value, dict):
-        return f"{label(solution, key)} {figure(value, 4)}"
-    unit = solution.result.inputs.get("unit")
-    return f"{label(solution, key)} {wording.quantity(parameter, value, unit, 4)}"
+        return figure(value, 4)
+    return wording.quantity(parameter, value, solution.result.inputs.get("unit"), 4)
 
 
 def without_key_names(solution: Solution, text: str) -> str:

@@ -75,7 +75,7 @@ def panels_of(results: Sequence[Result], against: str | None = None) -> list[Pan
     for result in same_axis:
         given = settings(result)
         lines.setdefault(
-            ", ".join(phrases.setting(first, k, given[k]) for k in keys if k in given), []
+            ", ".join(phrases.row_value(first, k, given[k]) for k in keys if k in given), []
         ).append(result)
     labels, title = list(lines), results[0].name or ""
     sample = ""
@@ -87,7 +87,8 @@ def panels_of(results: Sequence[Result], against: str | None = None) -> list[Pan
     kind = "Power and assurance" if first.model.priors and len(shown) == 1 else kind
     against = axis.label[0].lower() + axis.label[1:]
     caption = f"{kind} against {against}{sample}. Points mark the computed designs."
-    panels = [Panel(title + sample, caption, partial(_draw_power, shown, axis, kind))]
+    legend = sentence(", ".join(phrases.label(first, key) for key in keys))
+    panels = [Panel(title + sample, caption, partial(_draw_power, shown, axis, kind, legend))]
     panels = [] if first.study.seen.ended and len(results) == 1 else panels
     if len(results) > 1:
         return panels
@@ -133,7 +134,9 @@ def _spaced(results: list[Result]) -> list[Result]:
     )
 
 
-def _draw_power(lines: dict[str, list[Solution]], axis: curves.Axis, kind: str, axes: Any) -> None:
+def _draw_power(
+    lines: dict[str, list[Solution]], axis: curves.Axis, kind: str, legend: str, axes: Any
+) -> None:
     from matplotlib.ticker import MaxNLocator, PercentFormatter
 
     spans = [
@@ -194,6 +197,8 @@ def _draw_power(lines: dict[str, list[Solution]], axis: curves.Axis, kind: str, 
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     if axis.key == curves.SIZE:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    if legend:
+        axes.legend(title=textwrap.fill(one_line(legend), 30), title_fontsize=8.5)
 
 
 def _label_point(axes: Any, solution: Solution, x: float, power: float) -> None:
@@ -267,7 +272,7 @@ def figure_of(panels: Sequence[Panel], *, titles: bool = True, columns: int = 2)
                 title = one_line(panel.title)
                 title = sentence(title[2:]) if title.startswith(": ") else title  # it has no name
                 axes.set_title(textwrap.fill(title, 60, max_lines=2), loc="left")
-            if axes.get_legend_handles_labels()[0]:
+            if axes.get_legend_handles_labels()[0] and not axes.get_legend():
                 axes.legend()
     page._repr_png_ = partial(saved, page, "png")  # type: ignore[attr-defined]  # for a notebook
     return page

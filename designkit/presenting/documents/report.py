@@ -123,7 +123,9 @@ def _notes(scenario: list[Result]) -> list[str]:
     for warning, some in partial[:_MOST_REMARKS]:
         solution, given = Solution.of(some[0]), layout.settings(some[0])
         where = listed(
-            phrases.setting(solution, key, given[key]) for key in varying if key in given
+            f"{phrases.label(solution, key)} {phrases.row_value(solution, key, given[key])}"
+            for key in varying
+            if key in given
         )
         more = f", and in {counted(len(some) - 1, 'other rows')}" if some[1:] else ""
         text = cautions(solution)[some[0].warnings.index(warning)].text

@@ -115,7 +115,7 @@ class Bioequivalence(
         layout = _LAYOUTS[self.layout]
         return dk.Words(
             "pair of one-sided t tests on log-transformed data",
-            "their exact joint distribution",
+            "the exact joint distribution of the two one-sided t statistics",
             f"The study is a {layout.words} ({'/'.join(layout.sequences)}). Equivalence is shown "
             f"if the {100 * (1 - 2 * trial.alpha):g}% confidence interval lies within the limits.",
             (_SCHUIRMANN,),

@@ -353,20 +353,19 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         )
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
-        if "study_duration" not in answer.outputs:
+        if not self.is_timed:
             return dk.Findings()
         units, gaps = unit_of_time(answer, "rates and hazards")
+        found = dk.Findings(after_details=[*self._course_in_words(answer), *units], gaps=gaps)
+        if "study_duration" not in answer.outputs:
+            return found
         accrual, total = (
             answer.with_unit(answer.outputs[key], answer.unit or "units of time", 3)
             for key in ("accrual_time", "study_duration")
         )
         early = answer.outputs["study_duration"] < answer.outputs["accrual_time"] - 1e-9
         ending = f"the events are reached after {total}" if early else f"the study {total} in all"
-        return dk.Findings(
-            after_size=[f"Accrual takes {accrual}, and {ending}."],
-            after_details=[*self._course_in_words(answer), *units],
-            gaps=gaps,
-        )
+        return attrs.evolve(found, after_size=[f"Accrual takes {accrual}, and {ending}."])
 
     def charts(self, trial: Trial) -> list[dk.Chart]:
         if self.follow_up is None:
