@@ -174,6 +174,11 @@ FACTORIAL = {"test": "anova", "effect_size": 0.3, "power": 0.8, "term_df": 2}
         (TRIAL, "no allowance for dropout", "enrols"),
         (TIMED, "No loss to follow-up is assumed.", "hazard of 0"),
         (TIMED | {"dropout_hazard": 0.01}, "hazards are per month", "no allowance"),
+        (
+            {"test": "rates", "rate2": 1, "rate_ratio": 0.7, "power": 0.8, "unit": "years"},
+            "exposure time of 1 year. Times are in years, and rates are per year.",
+            "1 years",
+        ),
         (TIMED | {"delay": 3}, "no effect until 3 months from entry", "time 3"),
         (
             TRIAL | {"unit": "kg", "delta": {"prior": "normal", "mean": 5, "sd": 2}},

@@ -129,7 +129,7 @@ def _notes(scenario: list[Result]) -> list[str]:
         )
         more = f", and in {counted(len(some) - 1, 'other rows')}" if some[1:] else ""
         text = cautions(solution)[some[0].warnings.index(warning)].text
-        notes.append(f"In the row with {where}{more}: {text}")
+        notes.append(f"Warning for the row with {where}{more}: {text}")
     if left := len(notes[_MOST_REMARKS:]) + len(partial[_MOST_REMARKS:]):
         return [*notes[:_MOST_REMARKS], f"There are {counted(left, 'more such remarks')}."]
     return notes

@@ -76,7 +76,6 @@ class RatesPower(
         above=0,
         default=_usual_exposure,
         optional=True,
-        unit="outcome",
         example=1,
     )
     dispersion: Array = dk.number(
@@ -306,9 +305,13 @@ class RatesPower(
             * self.is_timed,
             (_ZHU_LAKKIS,),
             implied={key: rate for key, rate in rates.items() if getattr(self, key) is None},
+            stated=("exposure",),
             summaries="event rates",
         )
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
         sentences, gaps = unit_of_time(answer, "rates")
+        if self.exposure is not None:
+            time = answer.with_unit(self.exposure, answer.unit)
+            sentences.insert(0, f"Each subject has an exposure time of {time}.")
         return dk.Findings(after_details=sentences, gaps=gaps)

@@ -140,6 +140,7 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
             "Hayes and Bennett's formula",
             references=(_HAYES,),
             implied=own.implied,
+            stated=own.stated,
             summaries=own.summaries,
         )
 

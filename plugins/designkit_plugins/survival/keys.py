@@ -1,7 +1,7 @@
 """The keys that tests of survival share, and the course of the trial that they describe."""
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Iterator
+from functools import cached_property, partial
 from itertools import product
 from typing import Any
 
@@ -12,7 +12,7 @@ import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common import identities
 from designkit_plugins.common.mixtures import Mixture
-from designkit_plugins.common.time_units import unit_of_time
+from designkit_plugins.common.time_units import time_in_words, unit_of_time, values_in_steps
 from designkit_plugins.survival import losses
 from designkit_plugins.survival.course import Course, Entry, Hazards
 
@@ -301,15 +301,7 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         return (*lists, "accrual_rate", "delay", *unlost) * self.is_timed
 
     def _course_in_words(self, answer: dk.Answer) -> list[str]:
-        def time(value: Numbers) -> str:
-            return answer.with_unit(value, answer.unit, 4) if answer.unit else f"time {value:.4g}"
-
-        def in_steps(values: Sequence[Numbers], breaks: Sequence[float] | None, since: str) -> str:
-            pairs = zip(values, breaks or (), strict=False)
-            steps = [f"{x:.4g} until {time(end)}" for x, end in pairs]
-            steps[:1] = [f"{step} from {since}" for step in steps[:1]]
-            return dk.listed([*steps, f"{values[-1]:.4g}" + " after that" * bool(steps)])
-
+        in_steps = partial(values_in_steps, answer)
         control = "Control survival is " + ("exponential" if self.shape is None else "Weibull")
         if self.hazards2:
             control = (
@@ -320,8 +312,9 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
             ratios = in_steps(self.hazard_ratios, self.hazard_breaks, "entry")
             sentences.append(f"The hazard ratio is {ratios}")
         if self.delay is not None:
+            delay = time_in_words(answer, self.delay)
             sentences.append(
-                f"The treatment has no effect until {time(self.delay)} from entry, and the hazard "
+                f"The treatment has no effect until {delay} from entry, and the hazard "
                 "ratio holds after that"
             )
         weights, entry = self.accrual_weights or (1.0,), "Subjects enter uniformly"
