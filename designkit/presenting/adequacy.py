@@ -6,6 +6,7 @@ from designkit.contract.figures import figure, percent
 from designkit.solving.results import Result
 
 _AMPLE = 0.15  # over the size that is needed
+_CHANCES = ("power", "assurance")
 _SIZES = {
     "events": "{} events",
     "clusters_total": "{} clusters",
@@ -60,14 +61,23 @@ def sentences(result: Result, measure: str) -> list[str]:
         return []
 
     def shown(key: str) -> str:
-        is_chance = result.aim in ("power", "assurance")
+        is_chance = result.aim in _CHANCES
         return percent(outputs[key]) if is_chance else figure(outputs[key], 4)
 
     sizes, reached = stated_sizes(result), shown(name)
+    if (
+        sizes
+        and "events" in outputs
+        and not {"n_total", f"{STATED}events"} & {*outputs, *result.inputs}
+    ):
+        reached = f"{'at least' if result.aim not in _CHANCES else 'at most'} {reached}"
+        reached += ", even if every subject has an event"
     if f"{name}_if_analysed" in outputs:
         reached += (
             f" if those are enrolled, and {shown(f'{name}_if_analysed')} if they are analysed"
         )
+    elif f"{name}_after_dropout" in outputs:
+        reached += " if they are all analysed"
     subject = f"At the stated size of {sizes}" if sizes else "With the stated values"
     found, word = [f"{subject}, the {measure} is {reached}."], outputs.get("adequacy")
     if "alpha_at_stated" in outputs:
@@ -75,4 +85,7 @@ def sentences(result: Result, measure: str) -> list[str]:
         return [*found, f"The stated rule has a level of {level}, which is above alpha."]
     if word:
         found.append(f"That is {ample(result)}." if ample(result) else f"{_JUDGEMENTS[word]}.")
+    if f"{name}_after_dropout" in outputs and f"{name}_if_analysed" not in outputs:
+        later = shown(f"{name}_after_dropout")
+        found.append(f"If only so many are enrolled, dropout makes the {measure} {later}.")
     return found

@@ -68,7 +68,7 @@ def answer_of(results: Results, keys: Keys) -> dict[str, Any]:
         "adequacy": solution.result.outputs.get("adequacy"),
         "assumptions": _under_each_assumption(solution),
         "table": next((table for _, table in layout.own_tables(solution)), None),
-        "checklist": [] if solution.model.conditional else checklist(solution),
+        "checklist": checklist(solution),
         "found": _as_given_values(solution),
     }
 
@@ -91,7 +91,8 @@ def _lines(solution: Solution) -> list[str]:
     if stated:
         lines = [stated, *(line for line in lines if line != stated)]
         lines[1] = f"Needed: {lines[1]}" if solution.question.is_size else lines[1]
-    return [*lines, *_verdict(result)]
+    further = (text for each in wording.findings_of(solution) for text in each.after_size)
+    return [*lines, *further, *_verdict(result)]
 
 
 def _verdict(result: Result) -> Iterator[str]:

@@ -20,6 +20,7 @@ from designkit.contract.figures import figure
 from designkit.contract.fixed import Fixed
 from designkit.contract.parameters import Parameter
 from designkit.presenting.guidance.describe import summary
+from designkit.presenting.study_types import terms_of
 from designkit.presenting.wording import sentence
 from designkit.questions.priors import is_prior
 from designkit.registry.catalogue import Catalogue, selector_keys
@@ -160,6 +161,7 @@ class _Form:
         return Field("_unknown", "Find", self.unknown, options)
 
     def form_menus(self) -> Iterator[Field]:
+        terms = terms_of(outline.inner_test(self.catalogue, self.keys), self.keys)
         for number, menu in enumerate(menus(self.catalogue, self.keys)):
             parts = {frozenset(x): x for x in map(menu.part_of, reversed(menu.forms.ordered))}
             chosen = frozenset(menu.part_of(form_in_use(menu.forms, self.given)))
@@ -170,7 +172,9 @@ class _Form:
                 for part in dict.fromkeys(map(frozenset, map(menu.part_of, menu.forms.ordered)))
             }
             if len(options) > 1:
-                yield Field(f"_form{number}", menu.label, " ".join(sorted(chosen)), options)
+                yield Field(
+                    f"_form{number}", terms.sentences(menu.label), " ".join(sorted(chosen)), options
+                )
         stated = [key for key in self.keys if key.startswith(STATED)]
         if len(stated) == 1:
             options = {STATED + key: label for key, label in self._stated_sizes().items()}

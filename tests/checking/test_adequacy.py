@@ -264,3 +264,16 @@ def test_each_count_is_read_as_what_it_is(keys, adequacy, verdict):
 def test_a_total_of_cases_and_controls_is_not_taken_for_the_cases():
     keys = {"test": "matched", "odds_ratio": 2, "p2": 0.2, "power": 0.8, "stated_n_total": 300}
     assert "stated_n." in dk.audit(keys)[0].error.message
+
+
+def test_subjects_without_a_timeline_give_only_a_ceiling_on_power():
+    study = {"test": "log-rank", "hazard_ratio": 0.7, "power": 0.9}
+    assert "adequacy" not in audited(study, stated_n_total=330)  # 331 events are needed
+    assert audited(study, stated_n_total=300)["adequacy"] == "underpowered"
+    assert "at most 87.1%, even if" in dk.paragraph(study | {"stated_n_total": 300})
+
+
+def test_a_size_that_may_have_forgotten_dropout_gets_both_powers():
+    text = dk.paragraph(TRIAL | {"dropout": 0.2, "stated_n_total": 246})
+    assert "90.2% if they are all analysed" in text
+    assert "dropout makes the power 82.7%" in text  # statsmodels, for 98 in each group

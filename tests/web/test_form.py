@@ -239,3 +239,9 @@ def test_the_sheet_to_fill_in_holds_no_example_and_runs_when_filled():
     cells["delta"].value, cells["power"].value = "5", "90%"
     book.save("filled.xlsx")
     assert [each.outputs["n_total"] for each in dk.run("filled.xlsx")] == [246]
+
+
+def test_the_number_to_screen_is_in_the_answer():
+    form = Form().choose("_start", "diagnostic").type(p=0.9, half_width=0.03, prevalence=0.1)
+    assert "3,850" in " ".join(form.answer()["lines"])  # 1.96^2 * 0.09 / 0.03^2 is 384.1
+    assert "1925" in form.type(prevalence="0.1; 0.2").answer()["table"].rows[1]

@@ -38,6 +38,7 @@ class Claim(NamedTuple):
     slack: float  # half of the last digit
     is_floor: bool
     is_analysed: bool = False  # it says that it counts those who are analysed
+    is_ceiling: bool = False  # it is not stated, and is the most that the stated subjects can give
 
     def holds(self, outputs: Outputs, key: str) -> bool:
         if key not in outputs:  # without dropout, all who are enrolled are analysed
@@ -104,7 +105,7 @@ def claims_of(solution: Solution, scenario: Scenario) -> dict[str, Claim]:
             else:
                 result.warn(text + _what_is_lacking(key, known), "unused")
     if most_events < math.inf:
-        claims["events"] = Claim(most_events, 0.5, is_floor=False)
+        claims["events"] = Claim(most_events, 0.5, is_floor=False, is_ceiling=True)
     if "events" in claims and getattr(solution.catalogue.sizes, "arms", None):
         text = "stated_events is taken as the events in each comparison, and not in all the arms."
         result.warn(text, "assumption")

@@ -140,6 +140,11 @@ def _adequacy(
         sure = [x.outputs for x in plain if not x.is_only_possible]
         enrolled = adequacy.reading_of(sizes, [case.outputs, *sure])
     found = adequacy.adequacy(solution, claims, achieved, enrolled)
+    is_ceiling = any(claim.is_ceiling for claim in claims.values())
+    if is_ceiling and found.get("adequacy") != adequacy.ADEQUACIES[0]:
+        text = "The size was not judged, as that takes the survival and the follow-up."
+        solution.result.warn(text, "unused")
+        return {}
     if found and (level := adequacy.level_too_high(studies)):
         found |= {"adequacy": adequacy.EXCEEDS_ALPHA, "alpha_at_stated": level}
     excess = adequacy.excess(solution, claims, case.outputs, enrolled=enrolled is not False)

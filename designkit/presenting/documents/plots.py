@@ -164,6 +164,9 @@ def _draw_power(
                 linewidth=width,
                 **_line_style(index + number),
             )
+        if alone and (harm := curves.on_the_side_of_harm(solution, values)).any():
+            shade = {"color": "#000000", "alpha": 0.08, "linewidth": 0, "label": "side of harm"}
+            axes.fill_between(x, 0, 1.02, where=harm, **shade)
         if ends := curves.band(solution, values):
             level = percent(solution.result.inputs.get("confidence", 0.95), exact=True)
             name = f"{level} confidence band"

@@ -59,6 +59,7 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
     topic = dk.Topic.SURVEYS
     name = "proportion"
     sizes = dk.OneGroup(minimum=1)
+    shown = dk.Shown(headlines=("n_screened",))
     outcome_kind = "binary"
 
     p: Array = dk.number(
