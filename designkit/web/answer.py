@@ -4,19 +4,16 @@ from collections.abc import Iterator
 from typing import Any
 from urllib.parse import urlencode
 
-import attrs
 import numpy as np
 
 from designkit.contract.effects import benefit_side
 from designkit.contract.errors import listed
-from designkit.contract.figures import figure, percent
-from designkit.numerics.arrays import Array
+from designkit.contract.figures import figure
 from designkit.presenting import adequacy, wording
-from designkit.presenting.documents import curves
+from designkit.presenting.documents.interim_look import on_the_side_of_harm, under_each_assumption
 from designkit.presenting.documents.paragraph import checklist, paragraphs
 from designkit.presenting.documents.report import heading_of
 from designkit.presenting.tables import layout
-from designkit.presenting.tables.layout import Grid
 from designkit.presenting.tables.terminal import answer_lines
 from designkit.questions.examples import examples_in
 from designkit.solving.results import Result, Results
@@ -26,12 +23,6 @@ from designkit.web.outline import label_of
 from designkit.web.typing_aids import as_in_a_field
 
 _MOST_WARNINGS = 12
-_ASSUMPTIONS = {
-    "planned": "The planned effect",
-    "trend": "The trend so far",
-    "no effect": "The null hypothesis",
-    "predictive": "Any effect, weighted by the data so far",
-}
 _VERDICTS = {
     "reproduced": "These assumptions give what is stated.",
     "reproduced-otherwise": "What is stated follows under another convention: {}.",
@@ -66,7 +57,7 @@ def answer_of(results: Results, keys: Keys) -> dict[str, Any]:
     return found | {
         "lines": _lines(solution),
         "adequacy": solution.result.outputs.get("adequacy"),
-        "assumptions": _under_each_assumption(solution),
+        "assumptions": under_each_assumption(solution),
         "table": next((table for _, table in layout.own_tables(solution)), None),
         "checklist": checklist(solution),
         "found": _as_given_values(solution),
@@ -100,31 +91,6 @@ def _verdict(result: Result) -> Iterator[str]:
         yield text.format(result.outputs.get("reproduced_by"))
 
 
-def _under_each_assumption(solution: Solution) -> Grid | None:
-    if not solution.model.conditional:
-        return None
-    columns = {"Conditional power": curves.assumptions(solution, solution.values)}
-    columns |= _by_side(solution, columns["Conditional power"])
-    rows = [
-        [_ASSUMPTIONS.get(name, wording.sentence(name))]
-        + [percent(float(chances[name][0])) for chances in columns.values()]
-        for name in columns["Conditional power"]
-    ]
-    return Grid(["If the data to come follow", *columns], rows) if rows else None
-
-
-def _by_side(solution: Solution, both: dict[str, Array]) -> dict[str, dict[str, Array]]:
-    """A two-sided chance as that of its two one-sided tests, where they add up to it."""
-    model, side = solution.model, curves.side_of_benefit(solution)
-    if not (side and solution.study.trial.two_sided and both):
-        return {}
-    values = solution.values | {"alpha": solution.values["alpha"] / 2}
-    models = (attrs.evolve(model, sides=model.sides.toward(x)) for x in (side, -side))
-    benefit, harm = (curves.assumptions(attrs.evolve(solution, model=x), values) for x in models)
-    adds_up = all(np.allclose(benefit[key] + harm[key], both[key], atol=1e-4) for key in both)
-    return {"Of benefit": benefit, "Of harm": harm} if adds_up else {}
-
-
 def _as_given_values(solution: Solution) -> str:
     """The outputs that are keys too, for when another key becomes the unknown."""
     outputs, parameters = solution.result.outputs, solution.catalogue.parameters
@@ -153,7 +119,7 @@ def _rounded_toward_the_target(solution: Solution, key: str, value: float) -> st
 def _cautions(solution: Solution, keys: Keys) -> Iterator[str]:
     study, catalogue = solution.study, solution.catalogue
     effect = study.effect
-    if curves.on_the_side_of_harm(solution, solution.values)[0]:
+    if on_the_side_of_harm(solution, solution.values)[0]:
         also = " A two-sided conditional power also counts the chance of showing harm."
         yield "What was seen so far lies on the side of harm." + also * study.trial.two_sided
     elif effect and solution.model.sides.written == "non-inferiority":

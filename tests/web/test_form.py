@@ -245,3 +245,8 @@ def test_the_number_to_screen_is_in_the_answer():
     form = Form().choose("_start", "diagnostic").type(p=0.9, half_width=0.03, prevalence=0.1)
     assert "3,850" in " ".join(form.answer()["lines"])  # 1.96^2 * 0.09 / 0.03^2 is 384.1
     assert "1925" in form.type(prevalence="0.1; 0.2").answer()["table"].rows[1]
+
+
+def test_a_benefit_short_of_a_margin_of_superiority_is_no_harm():
+    form = Form(**LOOK | {"delta_interim": "1", "alternative": "greater", "margin": "2"})
+    assert not any("harm" in text for text in form.answer()["warnings"])

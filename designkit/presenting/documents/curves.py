@@ -6,7 +6,6 @@ import attrs
 import numpy as np
 
 from designkit.contract.aims import ASSURANCE, POWER
-from designkit.contract.effects import benefit_side
 from designkit.contract.errors import InvalidInputError, listed
 from designkit.numerics.arrays import Array, Columns, length, spread
 from designkit.presenting.wording import label_of, sentence, words_of
@@ -165,23 +164,3 @@ def assumptions(solution: Solution, values: Columns) -> dict[str, Array]:
         for key, power in outputs.items()
         if key.startswith("power_")
     }
-
-
-def side_of_benefit(solution: Solution) -> float:
-    """+1 or -1, and 0 where nothing tells."""
-    effect, trial = solution.study.effect, solution.study.trial
-    if effect is None or effect.unsigned:
-        return 0.0
-    return (
-        solution.model.sides.better
-        or effect.better
-        or float(np.ravel(benefit_side(effect, trial))[0])
-    )
-
-
-def on_the_side_of_harm(solution: Solution, values: Columns) -> Array:
-    """At a look: where the data so far are worse than the null value."""
-    with np.errstate(all="ignore"):
-        study = solution.model.study(values)
-        z = study.abilities.interim(study.test, study.seen)[0] if study.abilities.interim else 0.0
-    return spread(side_of_benefit(solution) * z, length(values)) < 0

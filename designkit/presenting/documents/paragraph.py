@@ -39,7 +39,12 @@ def _shared(first: list[str], *others: list[str]) -> Sentences:
 
 
 def _examples(solution: Solution) -> list[str]:
-    return [f"the {phrases.label(solution, key)}" for key in examples_in(solution.result.inputs)]
+    found = []
+    for key in examples_in(solution.result.inputs):
+        parameter = solution.catalogue.parameters.get(key)
+        is_count_at_a_look = parameter is not None and parameter.observed and bool(parameter.whole)
+        found.append(f"the {phrases.label(solution, key)}{' so far' * is_count_at_a_look}")
+    return found
 
 
 def checklist(solution: Solution) -> list[str]:

@@ -14,6 +14,7 @@ from designkit.contract.errors import DesignkitError
 from designkit.contract.figures import figure, percent
 from designkit.contract.records import Chart
 from designkit.presenting.documents import curves, phrases
+from designkit.presenting.documents.interim_look import on_the_side_of_harm
 from designkit.presenting.tables.layout import by_scenario, settings, varying_keys
 from designkit.presenting.tables.safety import one_line
 from designkit.presenting.wording import aim_label, aim_value, findings_of, sentence, terms
@@ -164,7 +165,7 @@ def _draw_power(
                 linewidth=width,
                 **_line_style(index + number),
             )
-        if alone and (harm := curves.on_the_side_of_harm(solution, values)).any():
+        if alone and (harm := on_the_side_of_harm(solution, values)).any():
             shade = {"color": "#000000", "alpha": 0.08, "linewidth": 0, "label": "side of harm"}
             axes.fill_between(x, 0, 1.02, where=harm, **shade)
         if ends := curves.band(solution, values):

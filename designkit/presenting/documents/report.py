@@ -6,7 +6,6 @@ from typing import Any
 import yaml
 
 from designkit.contract.errors import explain, listed
-from designkit.contract.figures import percent
 from designkit.contract.sizes import counted
 from designkit.presenting import wording
 from designkit.presenting.documents import phrases, plots
@@ -19,6 +18,7 @@ from designkit.presenting.documents.document import (
     Paragraph,
     Picture,
 )
+from designkit.presenting.documents.interim_look import under_each_assumption
 from designkit.presenting.documents.overview import name_of, overview, without_folders
 from designkit.presenting.documents.paragraph import checklist, paragraphs
 from designkit.presenting.documents.sensitivity import sensitivity
@@ -166,14 +166,8 @@ def _section(scenario: list[Result]) -> Iterator[Block]:
 
 
 def _tables(solution: Solution) -> Iterator[Block]:
-    result = solution.result
-    if solution.model.conditional:
-        chances = {k: v for k, v in result.outputs.items() if k.startswith("power_")}
-        rows = [
-            [k.removeprefix("power_").replace("_", " ").capitalize(), percent(v)]
-            for k, v in chances.items()
-        ]
-        yield from [Grid(["Effect from here on", "Conditional power"], rows)] if rows else ()
+    if chances := under_each_assumption(solution):
+        yield chances
     for title, looks in layout.own_tables(solution):
         yield Heading(title, 3)
         for start in range(1, len(looks.header), 7):
