@@ -1,12 +1,13 @@
 """One scenario whose numbers are arrays."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 import numpy as np
 
 from designkit.contract.errors import InvalidInputError
+from designkit.contract.records import WarningKind
 from designkit.contract.values import is_percentage, read_text
 from designkit.numerics.arrays import Array, Columns, as_counts
 from designkit.questions.asking import ask
@@ -37,10 +38,10 @@ def solve_arrays(catalogue: Catalogue, given: dict[str, Any], arrays: Mapping[st
         shapes = ", ".join(f"{key} {np.shape(array)}" for key, array in arrays.items())
         raise InvalidInputError(f"these shapes do not broadcast together: {shapes}.") from None
     size = math.prod(shape)
-    whole = _Gathered(size)
+    whole = _Gathered(question, arrays, size)
     for block in _blocks(size):
         cells = {key: np.broadcast_to(array, shape).flat[block] for key, array in shaped.items()}
-        whole.solve(question, cells, block)
+        whole.solve(cells, block)
     inputs = {key: column.reshape(shape) for key, column in whole.inputs.items()}
     outputs = whole.finished_outputs([question.unknown, catalogue.aim.key])
     text = {key: read_text(given[key]) for key in question.text}
@@ -73,38 +74,64 @@ def _blocks(size: int) -> list[slice]:
     return [slice(size * index // count, size * (index + 1) // count) for index in range(count)]
 
 
+def _repeated(value: Any, size: int, kind: type = object) -> Array:
+    """A read-only array that holds its one value once."""
+    one: Array = np.empty((), kind)
+    one[()] = value
+    return np.broadcast_to(one, size)
+
+
+def _with_cells(column: Array, start: int, cells: Mapping[int, Any]) -> Array:
+    """The column with these cells set, counting from ``start``. A repeated one is copied first."""
+    if cells and not column.flags.writeable:
+        column = column.copy()
+    for row, cell in cells.items():
+        column[start + row] = cell
+    return column
+
+
 class _Gathered:
     """The flat arrays of a result, filled a block at a time."""
 
-    def __init__(self, size: int) -> None:
-        self.size = size
+    def __init__(self, question: Question, arrays: Container[str], size: int) -> None:
+        self.question, self.size = question, size
+        self.varied = {key for key, written in question.numeric.items() if written in arrays}
         self.inputs: Columns = {}
         self.outputs: Columns = {}
         self.counts: set[str] = set()
-        self.failures = np.full(size, None, dtype=object)
-        self.warnings = np.empty(size, dtype=object)
-        self.warnings.fill(())
-        self.kinds = self.warnings.copy()
+        self.failures = _repeated(None, size)
+        self.warnings = self.kinds = _repeated((), size)
 
-    def solve(self, question: Question, cells: Columns, block: slice) -> None:
+    def solve(self, cells: Columns, block: slice) -> None:
         size = block.stop - block.start
-        columns, errors = numeric_columns(question, cells, size)
-        for key, column in question.inputs(columns).items():
-            if key not in self.inputs:
-                self.inputs[key] = np.empty(self.size, column.dtype)
-            self.inputs[key][block] = column
-        warnings, kinds, failures = self.warnings[block], self.kinds[block], self.failures[block]
-        shared: dict[tuple[Any, ...], tuple[Any, ...]] = {}  # equal warnings are held once
-        for part in answer(question, columns, np.delete(np.arange(size), list(errors))):
+        columns, errors = numeric_columns(self.question, cells, size)
+        self._add_inputs(columns, block)
+        warned: dict[int, list[tuple[str, WarningKind]]] = {}
+        for part in answer(self.question, columns, np.delete(np.arange(size), list(errors))):
             errors |= part.errors
+            warned |= part.warnings
             self.counts |= part.counts
             for key, values in part.outputs.items():
                 self._column_for(key, values)[block][part.rows] = values
-            for row, pairs in part.warnings.items():
-                both = (shared.setdefault(each, each) for each in zip(*pairs, strict=True))
-                warnings[row], kinds[row] = both
-        for row, found in errors.items():
-            failures[row], warnings[row], kinds[row] = failure_of(Scenario({}), found), (), ()
+        shared: dict[tuple[str, ...], tuple[str, ...]] = {}  # equal warnings are held once
+        texts, kinds = {}, {}
+        for row in warned.keys() - errors.keys():
+            texts[row], kinds[row] = (
+                shared.setdefault(each, each) for each in zip(*warned[row], strict=True)
+            )
+        failures = {row: failure_of(Scenario({}), found) for row, found in errors.items()}
+        self.warnings = _with_cells(self.warnings, block.start, texts)
+        self.kinds = _with_cells(self.kinds, block.start, kinds)
+        self.failures = _with_cells(self.failures, block.start, failures)
+
+    def _add_inputs(self, columns: Columns, block: slice) -> None:
+        for key, column in self.question.inputs(columns).items():
+            if key not in self.varied and column.size:
+                self.inputs[key] = _repeated(column[0], self.size, column.dtype.type)
+                continue
+            if key not in self.inputs:
+                self.inputs[key] = np.empty(self.size, column.dtype)
+            self.inputs[key][block] = column
 
     def _column_for(self, key: str, values: Array) -> Array:
         numeric, column = values.dtype.kind in "fiu", self.outputs.get(key)

@@ -40,15 +40,15 @@ def test_blocks_give_what_one_block_gives(monkeypatch, keys, block):
     assert essence(dk.solve(**keys)) == essence(whole)
 
 
-def test_memory_is_little_more_than_the_result(monkeypatch):
+def test_memory_is_little_more_than_the_outputs(monkeypatch):
     monkeypatch.setattr(array_calls, "BLOCK", 1000)
     keys = {"test": "two-sample", "effect_size": np.linspace(0.1, 1, 200)[:, None]}
     dk.solve(**keys, power=0.8)  # so that imports are not counted
     tracemalloc.start()
     try:
         result = dk.solve(**keys, power=np.linspace(0.7, 0.9, 200))
-        held, peak = tracemalloc.get_traced_memory()
+        _, peak = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
     assert result.outputs["n1"].shape == (200, 200)
-    assert peak < 1.25 * held < 200 * result.errors.size
+    assert peak < 2 * sum(column.nbytes for column in result.outputs.values())
