@@ -14,10 +14,11 @@ ROWS, SHEET_ROWS, SAMPLE = 100_000, 500_000, 300
 
 
 def draw(rows: int) -> dict[str, np.ndarray]:
+    """Every design has its own effect, alpha and power."""
     rng = np.random.default_rng(1)
     return {
         "effect_size": rng.uniform(0.1, 1.2, rows).round(8),
-        "alpha": rng.choice([0.01, 0.025, 0.05, 0.1], rows),
+        "alpha": rng.uniform(0.005, 0.1, rows).round(6),
         "power": rng.uniform(0.7, 0.95, rows).round(6),
     }
 
@@ -73,10 +74,12 @@ def main() -> None:
             "time <- system.time(n <- mapply(size, rows$effect_size, rows$alpha, rows$power));"
             'cat(time[["elapsed"]], format(n, digits = 12))'
         )
-        statsmodels, single, arrays, whole = in_turn(
+        usual = keys | {"alpha": np.resize([0.01, 0.025, 0.05, 0.1], ROWS)}
+        statsmodels, single, arrays, at_usual, whole = in_turn(
             loop,
             one_by_one,
             lambda: designkit.solve(test="two-sample", **keys),
+            lambda: designkit.solve(test="two-sample", **usual),
             lambda: call(DESIGNKIT, "run", str(sheet), "-o", str(output)),
         )
         with output.open() as file:
@@ -92,6 +95,7 @@ def main() -> None:
 
     print(f"statsmodels {1e6 * statsmodels / SAMPLE:.0f} us, pwr {1e6 * pwr / SAMPLE:.0f} us")
     report("two-sample t, arrays", arrays / ROWS)
+    report("two-sample t, arrays, 4 alphas", at_usual / ROWS)
     report("two-sample t, CSV to CSV", whole / SHEET_ROWS)
     report("two-sample t, one call", single / SAMPLE)
     for label, own in other_tests(keys).items():

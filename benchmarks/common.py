@@ -17,6 +17,13 @@ import numpy as np
 DESIGNKIT = str(Path(sys.executable).with_name("designkit"))
 SPECS = Path(__file__).parents[1] / "specs"
 
+# A small parent of its own, or the child's peak would count this process's memory at the fork.
+_MEASURE = (
+    "import resource, subprocess, sys, time; start = time.perf_counter();"
+    "subprocess.run(sys.argv[1:], check=True, stderr=subprocess.DEVNULL);"
+    "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
+
 
 def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     """The median of some runs."""
@@ -36,6 +43,12 @@ def in_turn(*works: Callable[[], object], repeats: int = 5) -> list[float]:
 
 def call(*command: str) -> str:
     return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+
+
+def time_and_memory(*command: str) -> tuple[float, float]:
+    """A command's seconds, and its peak memory in MB."""
+    spent, kilobytes = call(sys.executable, "-c", _MEASURE, *command).split()
+    return float(spent), int(kilobytes) / 1024
 
 
 def in_r(code: str) -> list[float]:

@@ -1,7 +1,5 @@
 """Large tables to CSV: a million rows on one core and on two, and a workbook."""
 
-import subprocess
-import sys
 import tempfile
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -10,23 +8,15 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 from batch import draw, write_sheet
-from common import DESIGNKIT, in_turn, print_machine
+from common import DESIGNKIT, in_turn, print_machine, time_and_memory
 
 ROUNDS = 7
-# A small parent of its own, or the child's peak would count this process's memory at the fork.
-MEASURE = (
-    "import resource, subprocess, sys, time; start = time.perf_counter();"
-    "subprocess.run(sys.argv[1:], check=True, stderr=subprocess.DEVNULL);"
-    "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-)
 
 
 def measure(sheet: Path, *options: str) -> tuple[float, float]:
     output = sheet.with_suffix(".out.csv")
     output.unlink(missing_ok=True)  # the last run's, whose removal is no part of this one
-    command = [DESIGNKIT, "run", str(sheet), "-o", str(output), *options]
-    time, kilobytes = subprocess.check_output([sys.executable, "-c", MEASURE, *command]).split()
-    return float(time), int(kilobytes) / 1024
+    return time_and_memory(DESIGNKIT, "run", str(sheet), "-o", str(output), *options)
 
 
 def side_by_side(sheets: list[Path]) -> float:
