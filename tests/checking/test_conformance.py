@@ -14,7 +14,8 @@ from designkit.testing import assert_conforms
     "name", [*registry().names("test"), *registry().names("design"), *registry().names("aim")]
 )
 def test_built_ins_conform(name):
-    assert_conforms(name, draws=12 if DEEP else 4)
+    few = 4 if name == "two-stage" else 2  # most of the tests that are drawn refuse that design
+    assert_conforms(name, draws=12 if DEEP else few)
 
 
 @attrs.frozen

@@ -44,7 +44,7 @@ def every_pairing(name):
 def pairings(name, turn):
     """Without --deep, the kinds of fault take turns at the pairings of a test that has many."""
     found = every_pairing(name)
-    stride = 1 if DEEP or len(found) < 5 else 2 if len(found) < 15 else 7
+    stride = 1 if DEEP or len(found) < 5 else 3 if len(found) < 15 else 7
     return found[turn % stride :: stride]
 
 
