@@ -1,11 +1,13 @@
 """All that the commands do, from Python. Each imports what it needs when it is called."""
 
+import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+import attrs
 import numpy as np
 
 from designkit.contract.common_keys import STATED
@@ -129,8 +131,6 @@ def plot(
 
     Each scenario that is left out gives a warning.
     """
-    import warnings
-
     from designkit.presenting.documents import plots
 
     suffix = path and suffix_of(Path(path), [f".{name}" for name in plots.FORMATS])
@@ -148,7 +148,7 @@ def plot(
 
 
 class LeftOutWarning(UserWarning):
-    """A scenario is missing from a figure."""
+    """A scenario is missing from a figure, or a sheet with numbers was skipped."""
 
 
 def paragraph(source: Source, *, keep: Iterable[str] = (), encoding: str | None = None) -> str:
@@ -232,6 +232,7 @@ def _scenarios(sources: Sequence[Source], keep: Iterable[str], encoding: str | N
     from designkit.solving.solution import scenario_of
 
     reading = Reading.of([keep] if isinstance(keep, str) else keep, encoding)
+    reading = attrs.evolve(reading, left_out=partial(warnings.warn, category=LeftOutWarning))
     for number, source in enumerate(_flat(sources), 1):
         ordinal = f" {number}" * (number > 1)
         if isinstance(source, str | PathLike):

@@ -23,6 +23,12 @@ _NUMBER = re.compile(r"[-+\u2212.,]*\d[\d.,eE %-]*")
 _STARTS_AS_VALUE = re.compile(r"[-+\u2212.,\[{#]*\d|[\[{#]")
 
 
+class UnreadableDate(Unreadable):
+    """In a column it is a mistake, and in a title it is not."""
+
+    __slots__ = ()
+
+
 def filled(cells: Sequence[Any] | Unreadable) -> dict[int, Any]:
     """The cells that are not empty, by column."""
     if isinstance(cells, Unreadable):

@@ -38,6 +38,7 @@ class Reading:
     keep: Mapping[str, str] = attrs.field(factory=dict)
     encoding: str | None = None
     note: Callable[[str], None] = _ignore  # called with notes, such as that a file was skipped
+    left_out: Callable[[str], None] = _ignore  # called too, with a note on what may be scenarios
     expect: Callable[[int], None] = _ignore  # called with the number of further scenarios
     in_blocks: bool = False  # whether a large table may be read as `tables.TableBlock`s
 

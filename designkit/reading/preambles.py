@@ -19,13 +19,18 @@ from designkit.registry.catalogue import every_catalogue, vocabulary
 from designkit.registry.plugins import registry
 from designkit.registry.stack import design_names
 
-_PAIR = re.compile(r"([\w -]+?)\s*[:=]\s*([^:=]+)")
+_RATIO = re.compile(r"\d+ ?: ?\d+")
+_PAIR = re.compile(rf"([^\W\d][\w -]*?)\s*[:=]\s*({_RATIO.pattern}|[^:=]+)")
+_HYPOTHESIS = re.compile(
+    r"\b((one|1).?(sided|tailed)|non.?inferiority|equivalence)\b", re.IGNORECASE
+)
 # A key with a number in a sentence, as in "alpha of 0.01", "n = 40" and "20% dropout".
 _KEY_IN_TEXT = re.compile(
     r"(\w+)(?: level| rate| of| is| at)*\s*(?=[:=<]\s*[-.\d]|\d*[.,]\d|\d+ ?%)|% (?=(\w+))"
 )
 _YEAR_OR_DATE = re.compile(r"(19|20)\d\d([-.]\d\d?){0,2}|\d\d?[-.]\d\d?[-.]\d+")
 _COUNTS_DOCUMENTS = re.compile(r"version|revision|draft|page|table|phase|protocol|amendment")
+_COUNTS_SUBJECTS = re.compile(r"^n\b|size|total|patient|subject|participant|event|enrol|group|arm")
 
 _Cells = dict[int, Any]  # the filled cells of a row, by column
 
@@ -86,8 +91,9 @@ class Preamble:
                 continue
             for doubted in _doubted_keys(label, rest[:1], is_alone=is_alone):
                 self.doubts[doubted] = _unused(cells, line)
-            numbers_a_document = at > 0 and _COUNTS_DOCUMENTS.search(key_of(cells[at - 1]))
-            is_unused |= _is_quantity(label) and not numbers_a_document
+            before = key_of(cells[at - 1]) if at else ""
+            is_unused |= _is_quantity(label) and not _COUNTS_DOCUMENTS.search(before)
+            is_unused |= is_number(label) and bool(_COUNTS_SUBJECTS.search(before))  # no year
             is_unused |= bool(rest) and _is_misspelt(key, rest[0])
             at += 1
         if is_unused:
@@ -119,8 +125,11 @@ def is_title_or_pair(row: Sequence[Any]) -> bool:
 
 
 def _filled(cells: Sequence[Any] | Unreadable) -> _Cells:
+    """A row that starts with # is a comment. But before one number, # may mean "number of"."""
     filled = headers.filled(cells)
-    return {} if str(next(iter(filled.values()), "")).startswith("#") else filled
+    first, *rest = filled.values() or [""]
+    is_setting = len(rest) == 1 and _is_quantity(rest[0]) and not is_key(str(first).lstrip("#"))
+    return {} if str(first).startswith("#") and not is_setting else filled
 
 
 def _words(cells: _Cells) -> list[Any]:
@@ -138,6 +147,10 @@ def _split(cell: Any) -> list[Any]:
 
 
 def _is_quantity(cell: Any) -> bool:
+    if isinstance(cell, Unreadable):  # such as a formula with no result
+        return not isinstance(cell, headers.UnreadableDate)
+    if type(cell) is str and _RATIO.fullmatch(cell):
+        return True
     return is_number(cell) and not _YEAR_OR_DATE.fullmatch(str(cell))
 
 
@@ -178,6 +191,8 @@ def _doubted_keys(label: Any, following: list[Any], *, is_alone: bool) -> Iterat
         value = choice_name(str(following[0])[:200])
         if key != "design" or is_alone or nearest(value, registry().names("design")):
             yield key
+    if _HYPOTHESIS.search(text):
+        yield "alternative"
     pair = _PAIR.match(text)
     in_text = [*(a or b for a, b in _KEY_IN_TEXT.findall(text)), *([pair[1]] if pair else [])]
     for each in map(key_of, in_text):

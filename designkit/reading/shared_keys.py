@@ -20,11 +20,20 @@ class SharedKeys:
     unusable: frozenset[str] = frozenset()
     doubts: Mapping[str, str] = attrs.field(factory=dict)
     kept: Mapping[str, Any] = attrs.field(factory=dict)
+    warnings: tuple[str, ...] = ()
 
     def extended(
-        self, preamble: Preamble, below: Sequence[Scenario], spellings: Mapping[str, str]
+        self,
+        preamble: Preamble,
+        below: Sequence[Scenario],
+        spellings: Mapping[str, str],
+        *,
+        is_all: bool,
     ) -> "SharedKeys":
-        """Add the keys of a later preamble. ``spellings`` are those of the user's own keys."""
+        """Add the keys of a later preamble. ``spellings`` are those of the user's own keys.
+
+        With ``is_all``, there are no more scenarios than those ``below``.
+        """
         mark = below[0].origin.mark if below else None
         kept = {spellings[key]: x for key, x in preamble.values.items() if key in spellings}
         new = {
@@ -34,12 +43,18 @@ class SharedKeys:
         }
         values = {**self.values, **new}
         unusable = unusable_keys(values, (each.values for each in below)) if new else set()
+        idle = [k for k in new if is_all and below and all(k in each.values for each in below)]
+        warnings = (
+            f"Line {preamble.lines[key]} gives {key}, but each row has its own, so it was not used."
+            for key in idle
+        )
         return SharedKeys(
             values,
             {**self.lines, **preamble.lines},
             self.unusable.difference(new) | unusable.intersection(new),
             {k: x for k, x in self.doubts.items() if k not in new} | preamble.doubts,
             {**self.kept, **kept},
+            tuple(warnings),
         )
 
     def given_to(self, scenario: Scenario) -> Scenario:
@@ -47,12 +62,16 @@ class SharedKeys:
             return scenario
         taken = {key: x for key, x in self.values.items() if key not in scenario.values}
         origin = scenario.origin
-        doubts = (text for key, text in self.doubts.items() if key not in scenario.values)
+        said = {
+            *scenario.values,
+            *["alternative"] * ("sides" in scenario.values or "sides" in taken),
+        }
+        doubts = (text for key, text in self.doubts.items() if key not in said)
         origin = attrs.evolve(
             origin,
             lines={**origin.lines, **{key: self.lines[key] for key in taken}},
             inherited=frozenset(taken) - self.unusable,
-            warnings=tuple(dict.fromkeys([*origin.warnings, *doubts])),
+            warnings=tuple(dict.fromkeys([*origin.warnings, *doubts, *self.warnings])),
         )
         kept = {**(scenario.kept or {})}
         kept |= {name: x for name, x in self.kept.items() if kept.get(name) in ("", None)}

@@ -28,8 +28,9 @@ _ROWS_AHEAD = 2000  # these show the decimal mark, and whether a key above the h
 
 
 class NoHeaderError(ReadError):
-    def __init__(self) -> None:
+    def __init__(self, *, has_numbers: bool = False) -> None:
         super().__init__(NO_HEADER)
+        self.has_numbers = has_numbers
 
 
 class TableBlock(NamedTuple):
@@ -93,7 +94,7 @@ def _why_no_header(rows: list[Row], file: str) -> ReadError:
             "A key applies only to a table below it, on the same sheet.",
             found.lines[keys[0]],
         )
-    return NoHeaderError()
+    return NoHeaderError(has_numbers=bool(found.warnings or found.doubts))
 
 
 class _Tables:
@@ -210,7 +211,8 @@ def _with_shared_keys(items: Iterator[_Item], reading: Reading) -> Read:
                 if isinstance(more[0], TableBlock):
                     break
             below = [x for x, _ in ahead if isinstance(x, Scenario) and x.values]
-            shared = shared.extended(item, below, reading.keep)
+            is_all = len(ahead) < _ROWS_AHEAD and not any(type(x) is TableBlock for x, _ in ahead)
+            shared = shared.extended(item, below, reading.keep, is_all=is_all)
         elif isinstance(item, TableBlock):
             yield from _block_with_shared_keys(item, shared, reading)
         elif has_lists or shared.values:

@@ -45,6 +45,11 @@ def read_transposed(
     for line, (key, *_) in key_rows:
         if not key_of(key):
             raise ReadError("this row has values, but no key before them. Add one.", line)
+    first_lines: dict[str, int] = {}
+    for line, (key, *_) in key_rows:
+        if (first := first_lines.setdefault(key_of(key), line)) != line:
+            remedy = "Keep one, or give a second scenario a column of its own."
+            raise ReadError(f"{key_of(key)} is already on line {first}. {remedy}", line)
     keys, *columns = zip(*(x + [None] * (width - len(x)) for _, x in key_rows), strict=True)
     table = Table(origin, (key_rows[0][0], keys), list(enumerate(columns)), reading, separator)
     lines = {key: line for key, (line, _) in zip(table.keys, key_rows, strict=True)}

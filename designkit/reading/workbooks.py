@@ -15,6 +15,7 @@ from typing import Any, BinaryIO
 from designkit.contract.columns import SIGNS_OF_RESULTS
 from designkit.contract.common_keys import FREE_TEXT
 from designkit.contract.values import Unreadable, time_in_place_of_ratio
+from designkit.questions.question import RATIOS
 from designkit.questions.scenario import unreadable
 from designkit.reading import headers, options, row_ranges
 from designkit.reading.headers import Row
@@ -96,7 +97,7 @@ def _messages(stream: BinaryIO) -> Generator[Message, None, None]:
         process, message = _process(), ("done",)
         assert process.stdin and process.stdout
         try:
-            request = Request(kind, stream.read(), begun, options.MOST_COLUMNS, memory)
+            request = Request(kind, stream.read(), begun, options.MOST_COLUMNS, memory, RATIOS)
             pickle.dump(tuple(request), process.stdin)
             process.stdin.flush()
             while (message := pickle.load(process.stdout)) != ("end",):
@@ -127,8 +128,8 @@ def read_workbook(stream: BinaryIO, file: str, reading: Reading) -> Read:
                 yield from read_table(
                     _rows(sheet_messages, reading), label, reading, None, warnings
                 )
-            except NoHeaderError:
-                skipped.append(label)
+            except NoHeaderError as error:
+                skipped.append((label, error.has_numbers))
             except ReadError as error:
                 yield unreadable(label, error.message, error.line)
             else:
@@ -138,8 +139,11 @@ def read_workbook(stream: BinaryIO, file: str, reading: Reading) -> Read:
                 pass
     if len(skipped) == count:
         raise NoHeaderError
-    for label in skipped:
-        reading.note(f"{label}: skipped, as no row has a column called test.")
+    for label, has_numbers in skipped:
+        text = f"{label}: skipped, as no row has a column called test."
+        reading.note(text + " Its numbers were not used." * has_numbers)
+        if has_numbers:
+            reading.left_out(f"{text} Its numbers were not used.")
 
 
 def _rows(messages: Iterator[Message], reading: Reading) -> Iterator[Row | row_ranges.RowRange]:
@@ -211,7 +215,7 @@ def _unexpected_date_or_time(
 ) -> Unreadable:
     if isinstance(moment, datetime.date):
         cause = "a spreadsheet makes one of an entry such as 1/2"
-        return Unreadable(
+        return headers.UnreadableDate(
             f"{_date_or_time_as_text(moment)} is a date: {cause}. Write a plain number."
         )
     if isinstance(moment, datetime.timedelta):

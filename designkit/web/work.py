@@ -1,11 +1,14 @@
 """What the page asks for. Each function runs in a worker, and calls the Python API."""
 
 import io
+import warnings
 from collections.abc import Iterable
 from contextlib import chdir
 from itertools import islice
 from pathlib import Path
 from typing import Any
+
+import attrs
 
 from designkit import api
 from designkit.contract.common_keys import STATED
@@ -81,9 +84,11 @@ def verification(keys: Keys, resize: bool = False) -> dict[str, Any]:
 
 def sheet(folder: str, name: str, content: bytes, keep: str, audit: bool) -> dict[str, Any]:
     """``name`` is a plain file name, which the results give as their source."""
-    with chdir(folder):
+    of_the_file: list[str] = []
+    reading = attrs.evolve(Reading.of([keep], None), note=of_the_file.append)
+    with chdir(folder), warnings.catch_warnings(action="ignore", category=api.LeftOutWarning):
         Path(name).write_bytes(content)
-        _check_count(read_paths([name], Reading.of([keep], None)), MOST_IN_A_SHEET, "a sheet")
+        _check_count(read_paths([name], reading), MOST_IN_A_SHEET, "a sheet")
         results = (api.audit if audit else api.run)(name, keep=[keep])
     table = io.BytesIO()
     FORMATS["csv"].write([FORMATS["csv"].encode(results)], table)
@@ -97,7 +102,7 @@ def sheet(folder: str, name: str, content: bytes, keep: str, audit: bool) -> dic
         + "."
         + f" The first {ROWS_SHOWN} are shown." * (len(results) > ROWS_SHOWN),
         "table": _rows(Results(results[:ROWS_SHOWN]), audit=audit),
-        "notes": layout.remarks(results)[:50],
+        "notes": [*(("Warning", text) for text in of_the_file), *layout.remarks(results)][:50],
         "csv": table.getvalue().decode(),
     }
 

@@ -11,6 +11,10 @@ import xlwt
 WORKBOOKS = ("xlsx", "ods", "xls")
 
 
+class Percent(float):
+    """A number in the format of a percentage."""
+
+
 def grid(text):
     """Rows from text, with / between rows and commas between cells."""
 
@@ -60,7 +64,9 @@ def _xlsx(sheets, merged):
     for number, rows in enumerate(sheets, 1):
         sheet = book.create_sheet(f"s{number}")
         for row, column, value in _cells(rows):
-            sheet.cell(row + 1, column + 1, value)
+            cell = sheet.cell(row + 1, column + 1, value)
+            if isinstance(value, Percent):
+                cell.number_format = "0.0%"
     for top, left, bottom, right in merged:
         book["s1"].merge_cells(None, top + 1, left + 1, bottom + 1, right + 1)
     book.save("t.xlsx")
@@ -73,6 +79,8 @@ def _xls(sheets, merged):
         for row, column, value in _cells(rows):
             if value == "#N/A":
                 sheet.row(row).set_cell_error(column, 0x2A)
+            elif isinstance(value, Percent):
+                sheet.write(row, column, float(value), xlwt.easyxf(num_format_str="0%"))
             else:
                 sheet.write(row, column, xlwt.Formula(value[1:]) if value == "=1/100" else value)
     for top, left, bottom, right in merged:
@@ -86,6 +94,7 @@ def _ods_cell(value, span):
     if value is None:
         return "<table:table-cell/>"
     kind = '"string"' if isinstance(value, str) else f'"float" office:value="{value}"'
+    kind = kind.replace("float", "percentage") if isinstance(value, Percent) else kind
     text = f"<text:p>{escape(str(value))}</text:p>"
     return f"<table:table-cell {span} office:value-type={kind}>{text}</table:table-cell>"
 

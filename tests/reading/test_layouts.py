@@ -1,9 +1,12 @@
 """In any layout and format, a cell that holds a key, a value or a scenario is used or reported."""
 
+from pathlib import Path
+
 import pytest
-from books import WORKBOOKS, grid, save
+from books import WORKBOOKS, Percent, grid, save
 
 import designkit as dk
+from designkit.web import work
 
 every_format = pytest.mark.parametrize("kind", ["csv", *WORKBOOKS])
 TABLE = "test,delta,sd,power/two-sample,5,12,0.9"
@@ -14,6 +17,9 @@ COLUMNS = "test,two-sample,two-sample/delta,4,5/sd,12,12/power,0.9,0.9"
 USED = {
     f"alpha,0.01/{TABLE}": [348],
     f"Alpha:,0.01/{TABLE}": [348],
+    f"ratio,2:1/{TABLE}": [276],  # statsmodels: 91.4 in the smaller group
+    f"ratio = 2:1/{TABLE}": [276],
+    f"# made in May,by us/{TABLE}": [246],
     f"alpha,:,0.01/{TABLE}": [348],
     f"alpha = 1%; ratio = 1/{TABLE}": [348],
     f"alpha,ratio/0.01,1//{TABLE}": [348],
@@ -60,6 +66,13 @@ REPORTED = {
     f"All tests use an alpha of 0.01/{TABLE}": "0.01",
     f"Allow for 20% dropout/{TABLE}": "20%",
     f"Type I error,0.01/{TABLE}": "Type I error",
+    f"alpha,0.025,one-sided/{TABLE}": "one-sided",
+    f"Hypothesis,non-inferiority/{TABLE}": "non-inferiority",
+    f"Allocation,2:1/{TABLE}": "2:1",
+    f"# of looks,3/{TABLE}": "# of looks",
+    f"Sample size,2000/{TABLE}": "2000",
+    f"{COLUMN}//{TABLE}": "Line 2 gives delta, but each row has its own",
+    f"{COLUMN}//{COLUMN}": "test is already on line 1",
     f"\u03b1 = 0.01/{TABLE}": "0.01",
     f"0.01,alpha/{TABLE}": "0.01",
     f"alternatve,greater/{TABLE}": "alternatve",
@@ -150,3 +163,25 @@ def test_a_sheet_of_keys_or_scenarios_is_not_skipped(kind, other, said):
     lost, solved = dk.run(save(kind, grid(other), grid("Notes/Agreed in May"), grid(TABLE)))
     assert said in lost.error.message
     assert solved.outputs["n_total"] == 246
+
+
+@pytest.mark.parametrize("kind", WORKBOOKS)
+def test_a_cell_that_shows_a_percentage_is_one_as_in_a_spec(kind):
+    keys = {"test": "log-rank", "hazard_ratio": 1, "alternative": "non-inferiority"}
+    keys |= {"power": Percent(0.9), "margin": Percent(0.25)}
+    (typed,) = dk.run(keys | {"margin": "25%"})
+    rows = [[*keys], [*keys.values()]]
+    above = [["margin", Percent(0.25)], *(row[:-1] for row in rows)]
+    for sheet in (rows, [*map(list, keys.items())], above):
+        (result,) = dk.run(save(kind, sheet))
+        assert result.error.message.endswith(typed.error.message.partition(": ")[2])
+    rows[1][-1] = Percent(1.25)
+    assert dk.run(save(kind, rows))[0].inputs["margin"] == 1.25
+
+
+def test_a_skipped_sheet_with_numbers_is_reported_in_python_and_on_the_page(tmp_path):
+    name = save("xlsx", grid(TABLE), grid("Scenario,Difference/a,4/b,5"))
+    with pytest.warns(UserWarning, match="Its numbers were not used"):
+        dk.run(name)
+    shown = work.sheet(str(tmp_path), "u.xlsx", Path(name).read_bytes(), "", audit=False)
+    assert "u.xlsx[s2]: skipped" in shown["notes"][0][1]

@@ -1,6 +1,7 @@
 """A sheet's cells, in the same form for every kind of workbook."""
 
-from collections.abc import Callable, Iterable, Iterator
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Any, NamedTuple, TypeAlias
 from xml.parsers import expat
 
@@ -25,6 +26,7 @@ class Cells(NamedTuple):
     height: int  # about how many rows there are
     rows: Iterable[NumberedRow]  # empty ones may be left out
     merged: list[Merged]
+    shows_percent: Callable[[int, int], bool]  # by row and column
 
 
 class Sheet(NamedTuple):
@@ -68,6 +70,28 @@ def filled_rows(rows: Iterable[NumberedRow]) -> Iterator[NumberedRow]:
             cells.pop()
         if cells:
             yield row, cells
+
+
+def is_percent_format(code: str) -> bool:
+    """A % sign in quotation marks or after a backslash is only text."""
+    return "%" in re.sub(r'"[^"]*"|\\.', "", code)
+
+
+def with_percent_signs(
+    rows: Iterable[NumberedRow], shows_percent: Callable[[int, int], bool], keys: Collection[str]
+) -> Iterator[NumberedRow]:
+    """Below or beside one of these keys, a number that shows as a percentage becomes that text."""
+    columns: set[int] = set()
+    for row, cells in rows:
+        named = [
+            at for at, x in enumerate(cells) if type(x) is str and x.strip(":= ").lower() in keys
+        ]
+        columns.update(named)
+        for at in (*columns, *range(named[0], len(cells))) if named else columns:
+            if at < len(cells) and type(cells[at]) in (int, float) and shows_percent(row, at):
+                # Three decimals would look like thousands.
+                cells[at] = re.sub(r"(\.\d{3})$", r"\g<1>0", f"{100 * cells[at]:.12g}") + "%"
+        yield row, cells
 
 
 def with_merged_cells(rows: Iterable[NumberedRow], merged: list[Merged]) -> Iterator[NumberedRow]:

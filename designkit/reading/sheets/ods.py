@@ -69,7 +69,8 @@ def _load(xml: bytes, start: int, end: int) -> Cells:
         raise ValueError("there are rows after its end")
     reader = _TableReader()
     parse_xml(table + closing, reader.start, reader.end, reader.text)
-    return Cells(sum(len(rows) for rows, _ in reader.rows), reader.numbered_rows(), reader.merged)
+    height = sum(len(rows) for rows, _ in reader.rows)
+    return Cells(height, reader.numbered_rows(), reader.merged, reader.shows_percent)
 
 
 class _TableReader:
@@ -78,6 +79,8 @@ class _TableReader:
     def __init__(self) -> None:
         self.rows: list[tuple[range, list[tuple[range, Any]]]] = []
         self.merged: list[Merged] = []
+        self.percentages: dict[int, list[range]] = {}  # columns, by the first of equal rows
+        self.first_of_equal_rows = 0  # of the row that was last given out
         self.these_rows, self.column = range(0), 0
         self.cells: list[tuple[range, Any]] = []
         self.cell: dict[str, str] = {}
@@ -120,6 +123,8 @@ class _TableReader:
         self.column += int(given.get("table:number-columns-repeated", 1))
         if (value := _value(given, self.paragraphs)) != "":
             self.cells.append((range(left, self.column), value))
+        if given.get("office:value-type") == "percentage":
+            self.percentages.setdefault(self.these_rows.start, []).append(range(left, self.column))
         down = int(given.get("table:number-rows-spanned", 1)) - 1
         across = int(given.get("table:number-columns-spanned", 1)) - 1
         if (down or across) and value != "":
@@ -130,7 +135,11 @@ class _TableReader:
             cells: list[Any] = []
             for columns, value in filled:
                 cells += [None] * (columns.start - len(cells)) + [value] * len(columns)
+            self.first_of_equal_rows = rows.start
             yield from ((row, cells) for row in rows)
+
+    def shows_percent(self, _row: int, column: int) -> bool:
+        return any(column in each for each in self.percentages.get(self.first_of_equal_rows, ()))
 
 
 def _value(given: dict[str, str], paragraphs: list[str]) -> Any:

@@ -21,6 +21,7 @@ from designkit.reading.sheets.cells import (
     column_letters,
     filled_rows,
     with_merged_cells,
+    with_percent_signs,
 )
 
 _ROWS_AT_ONCE = 2000
@@ -34,6 +35,7 @@ class Request(NamedTuple):
     first_sheet: int
     most_columns: int
     most_memory: int
+    percent_keys: tuple[str, ...]  # for which a % sign matters
 
 
 def _sheets(kind: str, content: bytes) -> list[Sheet]:
@@ -53,19 +55,19 @@ def _messages(request: Request) -> Iterator[Message]:
     for sheet in sheets[request.first_sheet :]:
         yield "sheet", sheet.name, sheet.hidden, len(sheets)
         try:
-            yield from _sheet_messages(sheet, request.most_columns)
+            yield from _sheet_messages(sheet, request)
         except Exception as error:
             yield "fault", _reason(error, "sheet")
         yield ("done",)
 
 
-def _sheet_messages(sheet: Sheet, most_columns: int) -> Iterator[Message]:
+def _sheet_messages(sheet: Sheet, request: Request) -> Iterator[Message]:
     """A row that is too wide is sent as the letters of its last column."""
     cells = sheet.load()
     yield "height", cells.height
-    rows = filled_rows(cells.rows)
+    rows = with_percent_signs(filled_rows(cells.rows), cells.shows_percent, request.percent_keys)
     lines = (
-        (row + 1, each if len(each) <= most_columns else column_letters(len(each) - 1))
+        (row + 1, each if len(each) <= request.most_columns else column_letters(len(each) - 1))
         for row, each in (with_merged_cells(rows, cells.merged) if cells.merged else rows)
     )
     while batch := list(islice(lines, _ROWS_AT_ONCE)):

@@ -13,6 +13,7 @@ from designkit.reading.sheets.cells import (
     Merged,
     Sheet,
     WorkbookError,
+    is_percent_format,
 )
 
 # An xlsx file with a password is stored in the container of xls, in a stream of this name.
@@ -41,7 +42,12 @@ def _load(book: Any, index: int) -> Cells:
     sheet = book.sheet_by_index(index)
     rows = ([_value(cell, book.datemode) for cell in row] for row in sheet.get_rows())
     merged = [Merged(top, left, below - 1, end - 1) for top, below, left, end in sheet.merged_cells]
-    return Cells(sheet.nrows, enumerate(rows), merged)
+
+    def shows_percent(row: int, column: int) -> bool:
+        code = book.format_map.get(book.xf_list[sheet.cell_xf_index(row, column)].format_key)
+        return code is not None and is_percent_format(code.format_str or "")
+
+    return Cells(sheet.nrows, enumerate(rows), merged, shows_percent)
 
 
 def _value(cell: Any, datemode: int) -> Any:

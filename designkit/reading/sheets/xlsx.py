@@ -7,8 +7,8 @@ part, and a fault in one sheet does not reach another.
 import io
 import posixpath
 import re
-from collections.abc import Iterable, Iterator
-from functools import partial
+from collections.abc import Callable, Collection, Iterable, Iterator
+from functools import cache, cached_property, partial
 from typing import Any
 from xml.etree import ElementTree
 from zipfile import ZipFile
@@ -20,6 +20,7 @@ from designkit.reading.sheets.cells import (
     NumberedRow,
     Sheet,
     WorkbookError,
+    is_percent_format,
     parse_xml,
     put,
 )
@@ -76,6 +77,15 @@ class _Book:
             if file in files:
                 self.shared_parts[f"xl/{kind}.xml"] = self._read(file)
 
+    @cached_property
+    def percent_styles(self) -> set[str]:
+        styles = ElementTree.fromstring(self.shared_parts.get("xl/styles.xml", "<none/>"))
+        own = styles.iterfind("{*}numFmts/{*}numFmt")
+        formats = {x.get("numFmtId") for x in own if is_percent_format(x.get("formatCode", ""))}
+        formats |= {"9", "10"}  # built in: ECMA-376, part 1, 18.8.30
+        every = enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
+        return {str(number) for number, style in every if style.get("numFmtId") in formats}
+
     def _read(self, file: str) -> bytes:
         """Calamine goes on after a broken tag, and would silently lose a cell. So check first."""
         if file not in self.files:
@@ -109,6 +119,7 @@ class _Book:
                 parts.writestr(name, content)
             # Without their places, calamine puts the cells side by side.
             parts.writestr("xl/worksheets/a.xml", _PLACE.sub(rb"\1", xml) if is_sparse else xml)
+        shows_percent = self._percent_finder(xml)
         del xml
         package.seek(0)
         sheet = self.calamine.from_filelike(package).get_sheet_by_index(0)
@@ -116,7 +127,21 @@ class _Book:
         values = ([None] * left + row for row in (sheet.iter_rows() if height else ()))
         rows = _in_their_places(values, scanner.places) if is_sparse else enumerate(values)
         merged = [Merged(*first, *last) for first, last in sheet.merged_cell_ranges or ()]
-        return Cells(height, _with_errors(rows, scanner.errors), merged)
+        return Cells(height, _with_errors(rows, scanner.errors), merged, shows_percent)
+
+    def _percent_finder(self, xml: bytes) -> Callable[[int, int], bool]:
+        """Calamine gives no formats. The sheet is scanned for them only if one is asked for."""
+        styles = self.percent_styles
+        if not styles:
+            return lambda *_: False
+
+        @cache
+        def places() -> set[tuple[int, int]]:
+            scanner = _Scanner(None, styles)
+            parse_xml(xml, scanner.start)
+            return scanner.styled
+
+        return lambda *place: place in places()
 
 
 def _column_index(letters: str) -> int:
@@ -157,7 +182,11 @@ def _with_errors(
 class _Scanner:
     """Finds each cell's place, and the errors and unsaved formulas that calamine shows as empty."""
 
-    def __init__(self, placeholder: str | None) -> None:
+    def __init__(self, placeholder: str | None, styles: Collection[str] = ()) -> None:
+        self.styles, self.styled = (
+            styles,
+            set[tuple[int, int]](),
+        )  # the cells that have these styles
         self.placeholder = placeholder  # what a formula holds until it is calculated
         self.places: list[tuple[int, list[int]]] = []  # each row, and the columns of its cells
         self.errors: dict[int, dict[int, Any]] = {}  # by row and column
@@ -176,6 +205,8 @@ class _Scanner:
                 self.row, self.column = int(place[2]) - 1, _column_index(place[1])
                 self.places[-1] = self.row, self.places[-1][1]
             self.places[-1][1].append(self.column)
+            if given.get("s", "0") in self.styles:
+                self.styled.add((self.row, self.column))
             self.kind, self.formula, self.value = given.get("t", "n"), False, None
         self.formula = self.formula or name == "f"
         if name in ("v", "is"):
