@@ -192,15 +192,15 @@ def idle_keys(keys, others):
     """`others` are keys with the values to try, whether or not the scenario has them."""
     before = attempt(keys)
     for key, values in () if is_refused(before) else others.items():
-        tried = [attempt(keys | {key: x}) for x in values if x != before.inputs.get(key)]
-        heeded = [
+        tried = [keys | {key: x} for x in values if x != before.inputs.get(key)]
+        heeded = (
             is_refused(after)
             or after.warnings != before.warnings
             or any(key in text or re.search("not used|ignored", text) for text in after.warnings)
             or after.outputs.keys() != before.outputs.keys()
             or any(differs(before.outputs.get(k), x, 1e-12) for k, x in after.outputs.items())
-            for after in tried
-        ]
+            for after in map(attempt, tried)
+        )
         yield None if any(heeded) or not tried else f"{key}: {values} changes nothing, unsaid"
 
 

@@ -41,14 +41,22 @@ def matches(expected, shown):
 
 def follow(page, environment, folder):
     """Do what the page says, in order, and check what comes back."""
-    session = ""  # each Python example follows on from those before it
+    session = checked = ""  # each Python example follows on from those before it
+
+    def check_session():
+        if session != checked:
+            (folder / "session.txt").write_text(session, "utf-8")
+            environment.run("python -m doctest session.txt", folder, check=True)
+        return session
+
     for language, title, text in FENCE.findall(page.read_text("utf-8")):
+        if title or language == "console":  # these change the folder
+            checked = check_session()
         if title:
             (folder / title).write_text(text, "utf-8")
         if language == "pycon":
             session += f"{text}\n"
-            (folder / "session.txt").write_text(session, "utf-8")
-            environment.run("python -m doctest session.txt", folder, check=True)
         for command, expected in commands(text) if language == "console" else ():
             shown = environment.run(command, folder)
             assert matches(expected, shown), f"$ {command}\n{shown}"
+    check_session()

@@ -75,10 +75,10 @@ def _blocks(size: int) -> list[slice]:
 
 
 def _repeated(value: Any, size: int, kind: type = object) -> Array:
-    """A read-only array that holds its one value once."""
+    """Past one block, it is a read-only array that holds its one value once."""
     one: Array = np.empty((), kind)
     one[()] = value
-    return np.broadcast_to(one, size)
+    return np.broadcast_to(one, size) if size > BLOCK else np.full(size, one, kind)
 
 
 def _with_cells(column: Array, start: int, cells: Mapping[int, Any]) -> Array:

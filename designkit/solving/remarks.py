@@ -106,17 +106,20 @@ def _idle_at_a_look(
     """What was seen can make a planned value idle, as a z does an SD."""
     study, test = model.study(values), model.catalogue.test
 
-    def facts(of: Study) -> list[Any]:
-        found = [*of.outputs().values(), of.trial.n, of.achieved()]
-        return [each for each in found if np.asarray(each).dtype.kind == "f"]
+    def facts(of: Study) -> Iterator[Any]:
+        """The quickest first, as one that differs is enough."""
+        yield from (of.trial.n, of.achieved())
+        yield from (x for x in of.outputs().values() if np.asarray(x).dtype.kind == "f")
 
     def idle(key: str, others: list[Study]) -> Notice:
-        pairs = (pair for other in others for pair in zip(before, facts(other), strict=False))
-        same = np.broadcast_arrays(*(np.isclose(x, y, 1e-11, 0, True) for x, y in pairs))
+        same = np.bool_(bool(others))
+        for x, y in (pair for other in others for pair in zip(before, facts(other), strict=False)):
+            if not (same := same & np.isclose(x, y, 1e-11, 0, True)).any():
+                break
         text = f"{key} was not used: with what was seen, the answer does not depend on it."
-        return Notice(bool(others) and np.all(same, axis=0), text, kind="unused")
+        return Notice(same, text, kind="unused")
 
-    before = facts(study)
+    before = list(facts(study))
     own = {k: p for k, p in test.parameters.items() if not (p.whole or p.when)}
     for key in (key for key in question.numeric if key not in question.checked):
         names_the_side = key in own and own[key].role == "effect" and study.seen.ended

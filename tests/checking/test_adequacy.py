@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import TRIAL, TRIAL_YAML
+from support import DEEP, TRIAL, TRIAL_YAML
 
 import designkit as dk
 from designkit.checking.validation import compare, read_cases
@@ -74,7 +74,7 @@ def explained_share(keys):
 
 def test_few_wrong_sizes_are_explained():
     rng, shares = np.random.default_rng(0), []
-    for loss in [{}, {"dropout": 0.15}] * 2:
+    for loss in [{}, {"dropout": 0.15}] * (2 if DEEP else 1):
         for keys in (
             {"test": "two-sample", "effect_size": rng.uniform(0.2, 0.8)},
             {"test": "two-proportions", "p1": rng.uniform(0.42, 0.6), "p2": 0.3},

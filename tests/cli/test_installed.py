@@ -10,7 +10,7 @@ import zipfile
 import pytest
 import yaml
 from pages import FENCE, Environment, commands, follow, matches
-from support import ROOT, SPECS, flat, outputs
+from support import DEEP, ROOT, SPECS, flat, outputs
 
 pytestmark = pytest.mark.xdist_group("installed")  # one environment serves them all
 PAGES = sorted((ROOT / "docs").glob("*.md"))
@@ -82,16 +82,17 @@ def test_from_a_git_url(clone, wheel, user, tmp_path):
 
 
 def test_every_study_reports_plots_and_verifies(user, tmp_path):
-    script = """
+    stride = 1 if DEEP else 4  # the report draws the figures of every study too
+    script = f"""
 from pathlib import Path
 from designkit.cli import designkit
-for study in sorted(Path("specs").rglob("*.yaml")):
-    status = designkit(["plot", str(study), "-o", f"{study.stem}.png"], standalone_mode=False)
+for study in sorted(Path("specs").rglob("*.yaml"))[::{stride}]:
+    status = designkit(["plot", str(study), "-o", study.stem + ".png"], standalone_mode=False)
     assert not status, study
 """
     (tmp_path / "plot_each.py").write_text(script)
     user.run("python plot_each.py", tmp_path, check=True)
-    assert len(list(tmp_path.glob("*.png"))) == len(list(SPECS.rglob("*.yaml")))
+    assert len(list(tmp_path.glob("*.png"))) == len(list(SPECS.rglob("*.yaml"))[::stride])
     user.run("designkit report specs -o all.html", tmp_path, check=True)
     assert "section failed" not in (tmp_path / "all.html").read_text("utf-8")
     for table in ("owen-noncentrality", "owen-critical-values", "hall-sizes"):

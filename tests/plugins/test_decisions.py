@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import outputs
+from support import DEEP, outputs
 
 import designkit as dk
 
@@ -37,7 +37,7 @@ def drawn_looks(count):
 
 def test_decision_p_value_and_intervals_never_contradict_one_another():
     decisions = set()
-    for keys, null in drawn_looks(150):
+    for keys, null in drawn_looks(150 if DEEP else 75):
         found = outputs(keys)
         decisions.add(decision := found["decision"])
         rejects, signs = decision in ("stop-efficacy", "reject"), [1, -1]

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 import yaml
 from playwright.sync_api import expect
-from support import SPECS
+from support import DEEP, SPECS
 
 import designkit as dk
 
@@ -183,7 +183,7 @@ def test_an_example_is_no_typed_value_in_the_field_the_answer_the_spec_or_the_re
     answers(page, "(target 0.9)")
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(12 if DEEP else 1))
 def test_after_any_choices_each_value_was_typed_or_follows_or_is_marked(page, seed):
     rng, typed = random.Random(seed), set()
     page.goto("/")
