@@ -22,6 +22,34 @@ from designkit.solving.scenarios import failure_of, plugin_versions
 BLOCK = 32_768  # elements solved at a time; a search holds some 500 bytes for each
 
 
+class _FilledOnUse:
+    """A field whose repeated values become ordinary arrays when it is first read."""
+
+    def __set_name__(self, _owner: type, name: str) -> None:
+        self.name = name
+
+    def __set__(self, result: Result, value: Any) -> None:
+        vars(result)[self.name] = value
+
+    def __get__(self, result: Result, _owner: type) -> Any:
+        value = vars(result)[self.name]
+        if isinstance(value, dict):
+            value |= {key: _writable(each) for key, each in value.items()}
+        vars(result)[self.name] = value = _writable(value)
+        return value
+
+
+def _writable(value: Any) -> Any:
+    return value.copy() if isinstance(value, np.ndarray) and not value.flags.writeable else value
+
+
+class _ArrayResult(Result):
+    inputs: Any = _FilledOnUse()
+    errors = _FilledOnUse()
+    warnings = _FilledOnUse()
+    warning_kinds = _FilledOnUse()
+
+
 def solve_arrays(catalogue: Catalogue, given: dict[str, Any], arrays: Mapping[str, Any]) -> Result:
     scalars = given | dict.fromkeys(arrays, 0)
     for key in arrays.keys() & RATIOS:
@@ -45,7 +73,7 @@ def solve_arrays(catalogue: Catalogue, given: dict[str, Any], arrays: Mapping[st
     inputs = {key: column.reshape(shape) for key, column in whole.inputs.items()}
     outputs = whole.finished_outputs([question.unknown, catalogue.aim.key])
     text = {key: read_text(given[key]) for key in question.text}
-    return Result(
+    return _ArrayResult(
         name=text.pop("name", None),
         source=None,
         test=question.catalogue.test.name,
@@ -75,16 +103,15 @@ def _blocks(size: int) -> list[slice]:
 
 
 def _repeated(value: Any, size: int, kind: type = object) -> Array:
-    """Past one block, it is a read-only array that holds its one value once."""
+    """A read-only array that holds its one value once."""
     one: Array = np.empty((), kind)
     one[()] = value
-    return np.broadcast_to(one, size) if size > BLOCK else np.full(size, one, kind)
+    return np.broadcast_to(one, size)
 
 
 def _with_cells(column: Array, start: int, cells: Mapping[int, Any]) -> Array:
     """The column with these cells set, counting from ``start``. A repeated one is copied first."""
-    if cells and not column.flags.writeable:
-        column = column.copy()
+    column = _writable(column) if cells else column
     for row, cell in cells.items():
         column[start + row] = cell
     return column
@@ -100,7 +127,7 @@ class _Gathered:
         self.outputs: Columns = {}
         self.counts: set[str] = set()
         self.failures = _repeated(None, size)
-        self.warnings = self.kinds = _repeated((), size)
+        self.warnings, self.kinds = _repeated((), size), _repeated((), size)
 
     def solve(self, cells: Columns, block: slice) -> None:
         size = block.stop - block.start

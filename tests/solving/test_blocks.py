@@ -1,5 +1,6 @@
 """`solve` works through long arrays in blocks, and nothing in its result shows where they part."""
 
+import pickle
 import tracemalloc
 
 import numpy as np
@@ -52,3 +53,10 @@ def test_memory_is_little_more_than_the_outputs(monkeypatch):
         tracemalloc.stop()
     assert result.outputs["n1"].shape == (200, 200)
     assert peak < 2 * sum(column.nbytes for column in result.outputs.values())
+
+
+def test_the_arrays_of_a_result_can_be_written_to_and_pickled():
+    result = dk.solve(test="two-sample", delta=[4, 5], sd=12, power=0.9)
+    result.inputs["sd"][0], result.errors[0] = 9, "mine"
+    for each in (result, pickle.loads(pickle.dumps(result))):
+        assert (each.inputs["sd"].tolist(), each.errors.tolist()) == ([9, 12], ["mine", None])
