@@ -40,7 +40,14 @@ def ample(result: Result) -> str:
     """A clause for a study that is far larger than it need be, or nothing."""
     excess, outputs = result.outputs.get("excess", 0), result.outputs
     is_ample = outputs.get("adequacy") == "sufficient" and excess >= _AMPLE
+    is_ample &= "adequacy_in_doubt" not in outputs
     return f"ample, with {excess:.0%} more than is needed" * is_ample
+
+
+def in_doubt(result: Result) -> str:
+    power, word = (result.outputs[f"{key}_in_doubt"] for key in ("power", "adequacy"))
+    judgement = _JUDGEMENTS[word].replace("That", "which", 1)
+    return f"The real analysis has a power of about {power:.0%}, {judgement}."
 
 
 def stated_sizes(result: Result) -> str:
@@ -83,7 +90,9 @@ def sentences(result: Result, measure: str) -> list[str]:
     if "alpha_at_stated" in outputs:
         level = figure(outputs["alpha_at_stated"], 3)
         return [*found, f"The stated rule has a level of {level}, which is above alpha."]
-    if word:
+    if "adequacy_in_doubt" in outputs:
+        found.append(f"That is only by the formula. {in_doubt(result)}")
+    elif word:
         found.append(f"That is {ample(result)}." if ample(result) else f"{_JUDGEMENTS[word]}.")
     if f"{name}_after_dropout" in outputs and f"{name}_if_analysed" not in outputs:
         later = shown(f"{name}_after_dropout")

@@ -28,8 +28,12 @@ def of_the_stack(study: Study, own: Words, test: Words, designs: Sequence[Words]
     for template in (each for each in templates if _SO_FAR in each):
         name = template.replace(_SO_FAR, name)
     if count := round(float(study.sample.covariate_count)):
+        if name == plain and own is test and (wald := _wald_test(study)):
+            name = instead = wald
         name += f", adjusted for {counted(count, 'baseline covariates')}"
-        name += "" if whole else _way_of_adjusting(study, on_clusters=bool(instead))
+        name += (
+            "" if whole else _way_of_adjusting(study, on_clusters=bool(_of_clusters(study, test)))
+        )
     if (others := round(-float(study.sample.extra_df))) > 0:
         name += f", in a model with {counted(others, 'further fixed effects')}"
     if name == plain:
@@ -40,6 +44,14 @@ def of_the_stack(study: Study, own: Words, test: Words, designs: Sequence[Words]
         method += f", as for the {plain}" * bool(is_another)
         method += ", at the effective size" * bool(study.seen.variance_factor != 1)
     return attrs.evolve(own, name=name, method=method)
+
+
+def _wald_test(study: Study) -> str:
+    """Adjusting a share or a rate replaces the test's own variance, and so its name."""
+    is_replaced = (
+        study.abilities.outcome_kind in ("binary", "count") and study.abilities.score_subjects
+    )
+    return f"Wald test of the {study.effect.label}" if is_replaced and study.effect else ""
 
 
 def _way_of_adjusting(study: Study, *, on_clusters: bool) -> str:

@@ -53,15 +53,10 @@ class Task:
         errors = [result.error.message for result in results if result.error]
         verdicts = Counter(r.outputs["verdict"] for r in results if "verdict" in r.outputs)
         judged = [result for result in results if "adequacy" in result.outputs] if verdicts else []
-        underpowered = [
-            f"{each.name or 'the row'} ({each.source}), with {each.aim} "
-            f"{each.outputs[f'{each.aim}_at_stated']:.3g} as stated."
-            for each in judged
-            if each.outputs["adequacy"] == "underpowered"
-        ]
+        underpowered = [_as_stated(each) for each in judged if adequacy_of(each) == "underpowered"]
         return Solved(
             *(self.encode(results), len(results) - len(errors), len(errors), errors[:50], verdicts),
-            *(Counter(each.outputs["adequacy"] for each in judged), underpowered),
+            *(Counter(map(adequacy_of, judged)), underpowered),
         )
 
 
@@ -158,3 +153,14 @@ def _run_in_worker(task: Task, opaque: _OpaqueChunk, wanted: Mapping[str, str]) 
             result.outputs, result.warnings, result.warning_kinds = {}, [], []
             result.error = Failure("plugin", f"{scenario.place(None)}{message} {remedy}")
     return task.summarise(results)
+
+
+def adequacy_of(result: Result) -> Any:
+    """That in the real analysis, where a doubt makes it worse than the formula's."""
+    return result.outputs.get("adequacy_in_doubt", result.outputs.get("adequacy"))
+
+
+def _as_stated(result: Result) -> str:
+    achieved = result.outputs.get("power_in_doubt", result.outputs[f"{result.aim}_at_stated"])
+    name = result.name or "the row"
+    return f"{name} ({result.source}), with {result.aim} {achieved:.3g} as stated."

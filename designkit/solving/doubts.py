@@ -66,6 +66,7 @@ def width_doubts(study: Study) -> Iterator[Notice]:
         )
         shown = {"df": df, "more": wider - 1}
         yield Notice(wider > TOO_NARROW, text, values=shown, kind="doubt")
+        yield Notice((wider >= 1.01) & (wider <= TOO_NARROW), text, values=shown)
 
 
 def way_forward(study: Study, *, sizes: bool) -> str:

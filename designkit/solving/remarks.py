@@ -161,7 +161,7 @@ def idle_sides(model: Model, unsolved: Study) -> Iterator[Notice]:
         unstated = trial.but(alternative="two-sided", stated_side=0.0)
         needs_side = model.conditional or trial.sequential or sides.written == "one-sided"
         planned = needs_side & (benefit_side(effect, unstated) == 0)
-        names_harm = trial.sequential & (benefit_side(effect, unstated) == -sides.better)
+        names_harm = model.conditional | (benefit_side(effect, unstated) == -sides.better)
     # A solved effect follows `direction` first, and the side of benefit follows `better` first.
     used = {
         "direction": solving | (planned & (not sides.better)),

@@ -10,12 +10,13 @@ from designkit.contract.effects import benefit_side
 from designkit.contract.errors import listed
 from designkit.contract.figures import figure
 from designkit.presenting import adequacy, wording
-from designkit.presenting.documents.interim_look import on_the_side_of_harm, under_each_assumption
+from designkit.presenting.documents.interim_look import harm_in_words, under_each_assumption
 from designkit.presenting.documents.paragraph import checklist, paragraphs
 from designkit.presenting.documents.report import heading_of
 from designkit.presenting.tables import layout
 from designkit.presenting.tables.terminal import answer_lines
 from designkit.questions.examples import examples_in
+from designkit.running.chunks import adequacy_of
 from designkit.solving.results import Result, Results
 from designkit.solving.solution import Solution
 from designkit.web.address import Keys
@@ -56,7 +57,7 @@ def answer_of(results: Results, keys: Keys) -> dict[str, Any]:
         return found | {"table": grid._replace(header=header)}
     return found | {
         "lines": _lines(solution),
-        "adequacy": solution.result.outputs.get("adequacy"),
+        "adequacy": adequacy_of(solution.result),
         "assumptions": under_each_assumption(solution),
         "table": next((table for _, table in layout.own_tables(solution)), None),
         "checklist": checklist(solution),
@@ -119,9 +120,8 @@ def _rounded_toward_the_target(solution: Solution, key: str, value: float) -> st
 def _cautions(solution: Solution, keys: Keys) -> Iterator[str]:
     study, catalogue = solution.study, solution.catalogue
     effect = study.effect
-    if on_the_side_of_harm(solution, solution.values)[0]:
-        also = " A two-sided conditional power also counts the chance of showing harm."
-        yield "What was seen so far lies on the side of harm." + also * study.trial.two_sided
+    if harm := harm_in_words(solution):
+        yield harm
     elif effect and solution.model.sides.written == "non-inferiority":
         is_assumed = solution.question.unknown not in catalogue.with_role("effect")
         better_by = effect.distance_from(effect.null) * benefit_side(effect, study.trial)

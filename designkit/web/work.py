@@ -21,6 +21,7 @@ from designkit.presenting.tables.verdicts import resized_keys, simulated_rates
 from designkit.reading.objects import read_object
 from designkit.reading.options import Reading
 from designkit.reading.sources import read_paths
+from designkit.running.chunks import adequacy_of
 from designkit.solving.results import Results
 from designkit.web.address import Keys, as_spec
 from designkit.web.answer import answer_of
@@ -95,7 +96,7 @@ def sheet(folder: str, name: str, content: bytes, keep: str, audit: bool) -> dic
     failed = sum(result.error is not None for result in results)
     counts = [f"{len(results) - failed:,} solved", f"{failed:,} failed"]
     if audit:
-        underpowered = sum(result.outputs.get("adequacy") == "underpowered" for result in results)
+        underpowered = sum(adequacy_of(result) == "underpowered" for result in results)
         counts.insert(0, f"{underpowered:,} underpowered")
     return {
         "summary": ", ".join(counts)

@@ -1,9 +1,11 @@
 """Whether a stated size is enough, and how seldom a wrong one is explained."""
 
+import json
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 from support import DEEP, TRIAL, TRIAL_YAML
 
 import designkit as dk
@@ -277,3 +279,18 @@ def test_a_size_that_may_have_forgotten_dropout_gets_both_powers():
     text = dk.paragraph(TRIAL | {"dropout": 0.2, "stated_n_total": 246})
     assert "90.2% if they are all analysed" in text
     assert "dropout makes the power 82.7%" in text  # statsmodels, for 98 in each group
+
+
+def test_a_size_that_only_the_formula_finds_enough_is_not_passed(cli, write):
+    study = {"test": "two-proportions", "p1": 0.15, "p2": 0.3, "power": 0.8, "design": "cluster"}
+    study |= {"cluster_size": 100, "icc": 0.02, "stated_clusters_total": 8}
+    rng = np.random.default_rng(0)
+    risks = (rng.beta(49 * p, 49 * (1 - p), (20_000, 4)) for p in (0.15, 0.3))  # an ICC of 1 / 50
+    real = np.mean(stats.ttest_ind(*(rng.binomial(100, x) for x in risks), axis=1).pvalue < 0.05)
+    found = audited(study)
+    assert found["power_in_doubt"] == pytest.approx(real, abs=0.02)
+    assert (found["adequacy"], found["adequacy_in_doubt"]) == ("sufficient", "underpowered")
+    assert "sufficient" not in dk.paragraph(study)
+    run = cli("audit", write("s.json", json.dumps(study)), "--fail-on", "underpowered")
+    assert run.exit_code == 1
+    assert "adequacy_in_doubt" not in audited(study, stated_clusters_total=20)

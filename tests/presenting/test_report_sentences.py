@@ -58,7 +58,7 @@ def assert_is_prose(scenario):
     assert [each for each in text if ADVICE.search(each)] == []
     assert set(wording.words_of(solution).unworded) <= {"fixed"}
     for reference in wording.words_of(solution).test.references:
-        assert re.search(r"\(\d{4}\)\. .+(\d|ed\. \w+)\.$", reference)
+        assert re.search(r"\(\d{4}\)\. .+(\d|ed\. \w+|Hall/CRC)\.$", reference)
 
 
 @pytest.mark.parametrize("study", sorted(SPECS.glob("*.yaml")), ids=lambda path: path.stem)
@@ -110,7 +110,7 @@ def test_nor_has_any_test_in_drawn_designs(name):
         ),
         (
             SHARES | {"design": "covariates", "r_squared": 0.1},
-            "z test of two proportions with pooled variance, adjusted for 1 baseline covariate by "
+            "Wald test of the difference in proportions, adjusted for 1 baseline covariate by "
             "linear regression with a sandwich variance",
             None,
         ),

@@ -1,14 +1,15 @@
 """Whether what is stated is enough."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from designkit.checking.audit.claims import ENROLLED, ENTERING, Claims, Outputs, is_near
-from designkit.checking.audit.stated_studies import Studies
-from designkit.contract.aims import Aim
+from designkit.checking.audit.stated_studies import Row, Studies
+from designkit.contract.aims import POWER, Aim
+from designkit.solving import remarks
 from designkit.solving.solution import Solution
 
 ADEQUACIES = ("underpowered", "marginal", "sufficient")
@@ -64,6 +65,30 @@ def adequacy(
         found[f"{name}_after_dropout"] = None if math.isnan(achieved[1]) else achieved[1]
         found[f"{name}_if_analysed"] = None if enrolled is False else achieved[0]
     return {key: each for key, each in found.items() if each is not None}
+
+
+def in_doubt(studies: Studies, found: dict[str, Any]) -> dict[str, Any]:
+    """The power and the adequacy by a doubt's better figure, where that adequacy is worse."""
+    solution, word = studies.solution, found.get("adequacy")
+    result, target = solution.result, solution.result.inputs.get(POWER.key)
+    if solution.model.aim is not POWER or "doubt" not in result.warning_kinds:
+        return {}
+    if target is None or word not in ADEQUACIES[1:] or solution.model.conditional:
+        return {}
+    with np.errstate(all="ignore"):
+        gap = max((x for row in studies.rows for x in _overstatements(solution, row)), default=0.0)
+    power = found["power_at_stated"] - gap
+    if gap <= 0 or (worse := judged(POWER, power, target)) == word:
+        return {}
+    return {"power_in_doubt": power, "adequacy_in_doubt": worse}
+
+
+def _overstatements(solution: Solution, row: Row) -> Iterator[float]:
+    model, values = solution.model, {key: np.array([x * 1.0]) for key, x in row.items()}
+    outputs = {POWER.key: model.achieved(values)}
+    for notice in remarks.of_all(solution.question, model, model.study(values), values, outputs):
+        if notice.doubt and np.any(notice.where) and {"claimed", "better"} <= {*notice.values}:
+            yield float(np.max(notice.values["claimed"] - notice.values["better"]))
 
 
 def excess(solution: Solution, claims: Claims, outputs: Outputs, *, enrolled: bool) -> float | None:

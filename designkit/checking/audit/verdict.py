@@ -147,6 +147,7 @@ def _adequacy(
         return {}
     if found and (level := adequacy.level_too_high(studies)):
         found |= {"adequacy": adequacy.EXCEEDS_ALPHA, "alpha_at_stated": level}
+    found |= adequacy.in_doubt(studies, found)
     excess = adequacy.excess(solution, claims, case.outputs, enrolled=enrolled is not False)
     return found | ({} if excess is None else {"excess": excess})
 

@@ -66,3 +66,12 @@ def on_the_side_of_harm(solution: Solution, values: Columns) -> Array:
         study = solution.model.study(values)
         z = study.abilities.interim(study.test, study.seen)[0] if study.abilities.interim else 0.0
     return spread(_side_of_benefit(solution) * z, length(values)) < 0
+
+
+def harm_in_words(solution: Solution) -> str:
+    """Nothing, unless the study is at a look and its data are on that side."""
+    if not on_the_side_of_harm(solution, solution.values)[0]:
+        return ""
+    counts_harm = solution.study.trial.two_sided and not solution.study.seen.ended
+    also = " A two-sided conditional power also counts the chance of showing harm." * counts_harm
+    return f"What was seen so far lies on the side of harm.{also}"

@@ -75,4 +75,8 @@ def _stated(solution: Solution, results: list[Result]) -> str:
     value = _extent(results, key, lambda x: wording.aim_value(solution, x))
     verdicts = dict.fromkeys(x.outputs["adequacy"] for x in results if "adequacy" in x.outputs)
     verdict = " or ".join(adequacy.VERDICTS[each] for each in verdicts)
+    if doubted := [
+        x.outputs["adequacy_in_doubt"] for x in results if "power_in_doubt" in x.outputs
+    ]:
+        verdict += f" by the formula, but {adequacy.VERDICTS[doubted[0]]} in the real analysis"
     return f"{size}: {wording.aim_label(solution)} {value}" + f", {verdict}" * bool(verdict)

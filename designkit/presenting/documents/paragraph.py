@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
+from designkit.checking.audit.adequacy import judged as judgement
 from designkit.contract.abilities import Topic
 from designkit.contract.common_keys import STATED
 from designkit.contract.errors import listed
@@ -12,6 +13,7 @@ from designkit.presenting import adequacy, wording
 from designkit.presenting.documents import phrases
 from designkit.presenting.documents.assumptions import assumed_values
 from designkit.presenting.documents.cautions import cautions, of_kinds
+from designkit.presenting.documents.interim_look import harm_in_words
 from designkit.presenting.tables.layout import representative_solutions, varying_keys
 from designkit.presenting.wording import article
 from designkit.questions.examples import examples_in
@@ -91,7 +93,7 @@ class _Writer:
     def sentences(self) -> list[list[str]]:
         writers = (
             *(self.examples, self.answer, self.hypotheses, self.assumptions),
-            *(self.design, self.looks, self.doubts),
+            *(self.design, self.looks, self.remarks),
         )
         return [*(list(filter(None, writer())) for writer in writers), [self.software()]]
 
@@ -133,10 +135,13 @@ class _Writer:
             yield from self._grid_answer(size)
         else:
             yield from self._of_a_plugin(*(x for each in self.findings for x in each.opening))
+            yield harm_in_words(self.solution)
             if self.solution.study.seen.ended:
+                yield from of_kinds(self.cautions, "doubt")
                 return
             yield from (*self._stated(), self._answer(size), *self._further())
         yield self._losses()
+        yield from of_kinds(self.cautions, "doubt")  # beside the figures that they qualify
 
     def _stated(self) -> Sentences:
         """It comes first, so that the computed size is not taken for the protocol's own."""
@@ -148,7 +153,18 @@ class _Writer:
         if judged and isinstance(claimed := self.inputs.get(STATED + self.aim.key), float):
             value = wording.aim_value(self.solution, claimed, exact=True)
             bound = "at most" if self.aim.falls else "at least"
-            yield f"The protocol claims {article(self.measure)} of {bound} {value}."
+            reached = self.outputs[f"{self.aim.key}_at_stated"]
+            fails = judgement(self.aim, reached, claimed) != "sufficient"
+            claim = f"The protocol claims {article(self.measure)} of {bound} {value}"
+            yield f"{claim}{', which that size does not give' * fails}."
+        own = {
+            key.removeprefix(STATED): x for key, x in self.inputs.items() if key.startswith(STATED)
+        }
+        if others := [key for key in own if key in self.catalogue.own]:
+            values = (
+                f"{figure(own[key])} for the {phrases.label(self.solution, key)}" for key in others
+            )
+            yield f"The protocol states {listed(values)}."
 
     def _losses(self) -> str:
         enrolment = wording.enrolment_in_words(self.solution, self.words.test)
@@ -351,8 +367,8 @@ class _Writer:
         yield from self._of_a_plugin(self.words.stopping.details)
         yield from self._after_details(of_looks=True)
 
-    def doubts(self) -> Sentences:
-        yield from of_kinds(self.cautions, "check", "assumption", "note", "doubt")
+    def remarks(self) -> Sentences:
+        yield from of_kinds(self.cautions, "check", "assumption", "note")
 
     def software(self) -> str:
         packages = dict.fromkeys(self.solution.result.plugins.values())

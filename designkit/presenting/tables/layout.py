@@ -129,7 +129,11 @@ def answer_keys(results: Sequence[Result]) -> list[str]:
         keys = [key for key in keys if key != "n_total"]
     hidden = (*answers, "clusters_per_group")
     stated = (
-        [key for key in (f"{solved[0].aim}_at_stated", "adequacy") if key in present]
+        [
+            key
+            for key in (f"{solved[0].aim}_at_stated", "adequacy", "adequacy_in_doubt")
+            if key in present
+        ]
         if solved
         else []
     )

@@ -69,6 +69,7 @@ def _one(result: Result) -> Iterator[str]:
         for key, value in result.outputs.items()
         if key not in (*said, result.solved, *result.inputs, "adequacy", "excess")
         and "_at_stated" not in key
+        and not key.endswith("_in_doubt")
         and not (isinstance(value, list) or key.endswith("_enrolled"))
     }
     also = pairs((key, layout.output_text(result, key)) for key in rest)

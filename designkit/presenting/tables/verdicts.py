@@ -102,6 +102,8 @@ def _audited(result: Result) -> Iterator[str]:
             text += f"; the study is {more}"
         judgement = f"{outputs['adequacy']}: " if "adequacy" in outputs else ""
         yield labelled("Adequacy", judgement + text)
+        if "adequacy_in_doubt" in outputs:
+            yield labelled("But", adequacy.in_doubt(result))
     how = f" ({outputs['reproduced_by']})" if "reproduced_by" in outputs else ""
     yield labelled("Verdict", one_line(outputs["verdict"] + how))
     yield labelled("Stated", pairs((key, figure(value)) for key, value in claims.items()))
@@ -114,7 +116,7 @@ def _audited(result: Result) -> Iterator[str]:
 
 def render_audit(results: Iterable[Result], view: View) -> Iterator[str]:
     def shown(solved: list[Result]) -> list[str]:
-        first = ("adequacy", f"{solved[0].aim}_at_stated")
+        first = ("adequacy", f"{solved[0].aim}_at_stated", "adequacy_in_doubt", "power_in_doubt")
         keys = (*first, *_claims(solved[0]), "verdict")
         return [key for key in keys if any(key in result.outputs for result in solved)]
 

@@ -78,9 +78,9 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
             yield dk.Notice(True, text, kind="assumption")
         elif abilities.outcome_kind in ("binary", "categorical", "time-to-event"):
             text = (
-                "The effect is taken to be marginal, and to be analysed by standardisation or an "
-                "adjusted rank test. A ratio from an adjusted model is conditional, and gains "
-                "nothing."
+                "The effect is taken to be marginal, as an adjustment by linear regression "
+                "estimates it. A ratio from an adjusted logistic or Cox model is conditional, and "
+                "gains nothing."
             )
             yield dk.Notice(True, text, kind="assumption", remedy="For that, drop this design.")
         for each in sample.adjustments:

@@ -11,7 +11,7 @@ from numpy.random import Generator
 import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common.doubts import TOO_LOW, aims_at_power
-from designkit_plugins.designs.multiplicity import level_of_each, rejections
+from designkit_plugins.designs.multiplicity import at_opposite_limits, level_of_each, rejections
 
 _METHODS = {
     "dunnett": "Dunnett's method",
@@ -135,10 +135,25 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
             moved = np.abs(trial.null - effect.null) > 0
             yield dk.Notice(moved | (trial.alternative == "equivalence"), text, "comparisons")
 
+    def _may_exceed_level(self, trial: Trial) -> bool:
+        """Dunnett's and Sidak's levels need the one-sided tests to point the same way."""
+        return trial.alternative == "equivalence" and self.multiplicity in ("dunnett", "sidak")
+
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         seen = trial.seen
         text = "Power is that of the smallest pair, two treatments, were they to differ by so much."
         yield dk.Notice(self._compares_treatments(trial), text, kind="assumption")
+        if self._may_exceed_level(trial):
+            text = (
+                "If some treatments lie at one limit and the rest at the other, the overall level "
+                "is about {level:.3g}."
+            )
+            correlation = self._correlation(test, trial, under_null=True)
+            level = at_opposite_limits(self.count, correlation, seen.critical_z)
+            where, instead = level > 1.005 * trial.alpha, [{"multiplicity": "bonferroni"}]
+            yield dk.Notice(
+                where, text, "multiplicity", {"level": level}, kind="doubt", instead=instead
+            )
         few = self._can_pool(test, seen) & (seen.units < 40)
         if aims_at_power(trial) and not self.pooled_variance and np.any(few):
             pooled = seen.but(units1=seen.units1 + self._other_df(trial))
@@ -201,9 +216,10 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
                 f"The intervals have that level together, by {method}. {each} has an interval "
                 f"at a level of {100 * (1 - trial.seen.alpha):.4g}%."
             )
+        provided = ", if no two treatments lie past opposite limits" * self._may_exceed_level(trial)
         return (
-            f"Over all comparisons, by {method}, the study has {{level}}. {each} is tested at a "
-            f"level of {trial.seen.alpha:.3g}."
+            f"Over all comparisons, by {method}, the study has {{level}}{provided}. {each} is "
+            f"tested at a level of {trial.seen.alpha:.3g}."
         )
 
     @property

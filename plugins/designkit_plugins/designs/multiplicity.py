@@ -25,6 +25,13 @@ def rejections(
     return (_WEIGHTS * at_least_one).sum(axis=0), (_WEIGHTS * each**count).sum(axis=0)
 
 
+def at_opposite_limits(count: Array, correlation: Array, critical: Array) -> Array:
+    """The chance of any false claim of equivalence, with half of the treatments at each limit."""
+    mean, sd = np.sqrt(correlation) * _COMMON, np.sqrt(1 - correlation)
+    above, below = ndtr((critical - mean) / sd), ndtr((critical + mean) / sd)
+    return 1 - (_WEIGHTS * above ** (count // 2) * below ** (count - count // 2)).sum(axis=0)
+
+
 def _range_exceeds(arms: Array, critical: Array) -> Array:
     """That some pair's z does: the least of the arms lies at each point in turn."""
     above, far = ndtr(-_COMMON), ndtr(-_COMMON - critical * np.sqrt(2))

@@ -8,6 +8,7 @@ import numpy as np
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common.drawing import z_of_t
+from designkit_plugins.common.references import JENNISON_TURNBULL
 from designkit_plugins.interim import doubts, intervals, refusals, stand_ins
 from designkit_plugins.interim.chances import ASSUMPTIONS, Chances
 from designkit_plugins.interim.keys import PLANNED
@@ -177,7 +178,7 @@ class AtInterim(Chances, Resumable, protocols.Described, protocols.Searched, pro
             if trial.ended
             else f"{theory}, with the data to come following {ASSUMPTIONS[self.assume]}",
             " ".join(filter(None, (self._source_in_words(), details))),
-            tuple(filter(None, (_CHENG, reference))),
+            tuple(filter(None, (JENNISON_TURNBULL, _CHENG, reference))),
             subjects=inner.subjects,
             summaries=inner.summaries,
         )

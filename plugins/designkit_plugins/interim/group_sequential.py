@@ -166,6 +166,12 @@ class GroupSequential(
         )
         remedy = "To hold it fixed, add the study's design_power."
         yield dk.Notice(refits and trial.target is None, text, kind="assumption", remedy=remedy)
+        text = (
+            "Each comparison stops by itself, and the control goes on while any treatment does. "
+            "The expected size and length are those of one comparison, scaled to all arms, so the "
+            "study's own are greater."
+        )
+        yield dk.Notice((trial.treatments > 1) & (self.look_count > 1), text, kind="assumption")
         if exact_design.applies(test):
             yield from self._exact(test, trial).warnings()
         elif trial.seen.two_sided and hasattr(test, Dated.look_statistics.__name__):

@@ -62,7 +62,7 @@ def of_looks(test: dk.Test, trial: Trial, answer: dk.Answer, sides: SideWords) -
     return dk.Findings(
         opening=list(_decision(effect, trial, answer, counts, sides)),
         after_size=list(counts.rules()) if counts and not is_interim else (),
-        after_details=list(_timeline(answer)),
+        after_details=list(_timeline(answer, several_arms=bool(trial.treatments > 1))),
         tables=[dk.Table("Stopping rules", "Look", rows)],
         charts=[chart],
         dates=answer.outputs.get("time_at_look", ()),
@@ -136,8 +136,8 @@ def _boundaries(
     )
 
 
-def _timeline(answer: dk.Answer) -> Iterator[str]:
-    outputs = answer.outputs
+def _timeline(answer: dk.Answer, *, several_arms: bool) -> Iterator[str]:
+    outputs, at_least = answer.outputs, "at least " * several_arms
     if "actual_alpha" in outputs:
         yield f"Over all looks, these rules have an actual alpha of {outputs['actual_alpha']:.3g}."
     if outputs.get("inflation", 1) > 1.0005:
@@ -147,6 +147,7 @@ def _timeline(answer: dk.Answer) -> Iterator[str]:
         counted = "events" if "events" in outputs else answer.subjects
         yield (
             f"The analyses follow {sizes} {counted}; the expected number is "
+            f"{at_least * (counted != 'events')}"
             f"{outputs['expected_n_h0']:,.0f} under the null hypothesis and "
             f"{outputs['expected_n_h1']:,.0f} under the alternative."
         )
@@ -158,7 +159,7 @@ def _timeline(answer: dk.Answer) -> Iterator[str]:
         yield (
             f"They are expected at {dates} {unit} from the start, with {enrolled} subjects "
             "enrolled; allowing for early stopping, the study is expected to last "
-            f"{answer.with_unit(outputs['expected_duration_h1'], unit, 3)}."
+            f"{at_least}{answer.with_unit(outputs['expected_duration_h1'], unit, 3)}."
         )
 
 

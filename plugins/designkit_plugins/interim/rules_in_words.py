@@ -7,6 +7,7 @@ from scipy.special import ndtr
 
 import designkit as dk
 from designkit import Array
+from designkit_plugins.common.references import JENNISON_TURNBULL
 from designkit_plugins.interim.boundaries import Boundaries
 from designkit_plugins.interim.placement import Place
 from designkit_plugins.interim.plan import BY_TREND, NOMINAL, OWN_SPENDING, Plan
@@ -34,10 +35,6 @@ _PARAMETERS = {
 _STATED = (
     *("looks", "timing", "efficacy_parameter", "futility_parameter", "futility_cp"),
     *("efficacy_looks", "futility_looks"),
-)
-_JENNISON_TURNBULL = (
-    "Jennison C, Turnbull BW (2000). Group Sequential Methods with Applications to Clinical "
-    "Trials. Chapman & Hall/CRC."
 )
 
 
@@ -72,7 +69,7 @@ def rules_in_words(
     return dk.Words(
         "group-sequential design",
         details=" ".join([*sentences, theory]),
-        references=(_JENNISON_TURNBULL,),
+        references=(JENNISON_TURNBULL,),
         stated=() if at else _STATED,
     )
 
@@ -86,9 +83,9 @@ def _rejection_rule(plan: Plan, bounds: Boundaries, sides: SideWords, *, exact: 
     found = [
         f"The study stops for {sides.upper} by {_NAMES[plan.efficacy]}.",
         *_parameter(plan.efficacy, plan.efficacy_parameter),
-        f"For that, the exact p-value must be at most {levels}."
+        f"To reject the null hypothesis, the exact p-value must be at most {levels}."
         if exact
-        else f"For that, z must reach {_in_turn(bounds.efficacy)}.",
+        else f"To reject the null hypothesis, z must reach {_in_turn(bounds.efficacy)}.",
     ]
     mirrored = "at the same levels on the other side" if exact else "where z is as far below 0"
     return found + [f"It also stops for {sides.lower} {mirrored}."] * plan.two_sided

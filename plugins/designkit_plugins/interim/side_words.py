@@ -27,6 +27,10 @@ class SideWords(NamedTuple):
             return cls(found, "efficacy", found)
         if not benefit and not dk.benefit_side(effect, trial):
             return cls("a difference", "the opposite difference", "the observed side")
+        if not trial.two_sided and side * (trial.null - effect.null) < 0:
+            return cls("non-inferiority", "inferiority", "the better side of the margin")
+        if side * (trial.null - effect.null) > 0:
+            return cls("efficacy", "too little benefit", "a benefit beyond the margin")
         return cls("efficacy", "harm", "benefit")
 
 

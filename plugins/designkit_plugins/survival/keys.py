@@ -324,7 +324,10 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         elif self.accrual_weights:
             relative = in_steps(weights, self.accrual_breaks, "the start")
             entry = f"The relative rate of entry is {relative}"
-        sentences += [entry, *["No loss to follow-up is assumed"] * (not self.has_losses)]
+        losses = "No loss to follow-up is assumed"
+        if self.dropout is not None:
+            losses = "Those who drop out add no events, and no one else is lost to follow-up"
+        sentences += [entry, *[losses] * (not self.has_losses)]
         return [f"{text}." for text in sentences]
 
     def implied(self) -> dict[str, Numbers]:

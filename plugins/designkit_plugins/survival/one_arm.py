@@ -192,7 +192,9 @@ class OneArmSurvival(
             "one-sample log-rank test",
             "Wu's formula",
             "The outcome is the time to an event. Survival is exponential, subjects enter "
-            "uniformly, and the reference is taken to be known without error.",
+            "uniformly, and the reference is taken to be known without error."
+            + " Each look is on the date at which its share of the events is expected."
+            * trial.sequential,
             (_WU,),
             counts_losses=bool(self.dropout_hazard),
         )
