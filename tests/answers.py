@@ -10,6 +10,7 @@ import pytest
 import designkit as dk
 
 CURRENT = Path(__file__).parent / "stored" / "current"
+FOLDERS = (CURRENT, CURRENT / "choices")  # for each test and design, and for each of their choices
 RAISE = "Raise the version, as docs/development.md says."
 
 
@@ -75,4 +76,5 @@ def store(folder, version):
 
 
 if __name__ == "__main__":
-    store(CURRENT, dk.__version__)
+    for each in FOLDERS:
+        store(each, dk.__version__)

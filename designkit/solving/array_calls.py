@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from designkit.contract.errors import InvalidInputError
+from designkit.contract.errors import Failure, InvalidInputError
 from designkit.contract.records import WarningKind
 from designkit.contract.values import is_percentage, read_text
 from designkit.numerics.arrays import Array, Columns, as_counts
@@ -146,7 +146,13 @@ class _Gathered:
             texts[row], kinds[row] = (
                 shared.setdefault(each, each) for each in zip(*warned[row], strict=True)
             )
-        failures = {row: failure_of(Scenario({}), found) for row, found in errors.items()}
+        equal: dict[Failure, Failure] = {}
+        failures = {}
+        for row, found in errors.items():
+            failure = failure_of(Scenario({}), found)
+            # Without its places in a file, which take several times the room of its message.
+            failure = failure if failure.cause else Failure(*failure)
+            failures[row] = equal.setdefault(failure, failure)
         self.warnings = _with_cells(self.warnings, block.start, texts)
         self.kinds = _with_cells(self.kinds, block.start, kinds)
         self.failures = _with_cells(self.failures, block.start, failures)

@@ -299,6 +299,10 @@ class _Run(RowErrors):
         broken = np.isnan(self.extra[key])
         if question.open_keys:
             broken |= np.isnan(model.size_outputs(self.values).get("n_total", 0.0))
+            # A formula may swallow the NaN of a missing key, so try an example in its place.
+            declared, size = question.catalogue.parameters, self.found.rows.size
+            tried = {k: np.full(size, float(declared[k].typical())) for k in question.open_keys}
+            broken |= ~np.isclose(model.achieved(self.values | tried), self.extra[key], 1e-9, 0)
         self.fail({index: [self._no_answer(index)] for index in broken.nonzero()[0].tolist()})
         if question.catalogue.designs:
             self.refuse(model.study(self.values).stacking_errors(), InvalidInputError)

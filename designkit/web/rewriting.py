@@ -317,7 +317,9 @@ class _Rewriter:
         effects = [key for key in catalogue.with_role("effect") if key in self.values]
         if aim is ASSURANCE and not any(map(is_prior, as_spec(self.values).values())):
             self._give_a_prior(effects)
-        if not (aim.hypotheses or catalogue.test.aim or catalogue.test.simulated):
+        if not (
+            aim.hypotheses or catalogue.test.aim or catalogue.test.simulated or self.request.form
+        ):
             for key in effects:
                 rest = {k: x for k, x in self.values.items() if k != key}
                 rest |= {} if self.unknown == SIZE else {"solve": self.unknown}

@@ -7,20 +7,21 @@ from pathlib import Path
 
 import answers
 import pytest
-from answers import CURRENT, RAISE
+from answers import CURRENT, FOLDERS, RAISE
 from support import ROOT, TRIAL
 
 import designkit as dk
 from designkit.registry.plugins import registry
 
 
-def test_this_version_gives_its_stored_answers():
-    changes = answers.changed_answers(CURRENT)
+@pytest.mark.parametrize("stored", FOLDERS, ids=lambda path: path.name)
+def test_this_version_gives_its_stored_answers(stored):
+    changes = answers.changed_answers(stored)
     assert not changes, "\n".join([f"These answers have changed. {RAISE}", *changes])
 
 
 def test_the_stored_answers_are_those_of_this_version():
-    assert answers.version_fault(CURRENT, dk.__version__) is None
+    assert [answers.version_fault(each, dk.__version__) for each in FOLDERS] == [None, None]
 
 
 def test_the_stored_answers_cover_every_test_and_design():
@@ -28,6 +29,16 @@ def test_the_stored_answers_cover_every_test_and_design():
     designs = {name for spec in solved for name in spec.get("design", "fixed").split(" + ")}
     assert {spec["test"] for spec in solved} == {*registry().names("test")}
     assert designs == {*registry().names("design")}
+
+
+def test_the_stored_answers_cover_every_choice_of_each():
+    cases = (case for each in FOLDERS for case in answers.read_cases(each))
+    solved = [case["spec"] for case in cases if "error" not in case["answer"]]
+    for plugin in (*registry().classes("test"), *registry().classes("design")):
+        own = [x for x in solved if plugin.name in (x["test"], *x.get("design", "").split(" + "))]
+        for key, parameter in dk.parameters_of(plugin).items():
+            wanted = {*parameter.choices} if parameter.kind == "choice" else set()
+            assert wanted <= {spec.get(key) for spec in own if wanted}, (plugin.name, key)
 
 
 @pytest.fixture

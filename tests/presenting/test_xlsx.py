@@ -50,3 +50,12 @@ def test_a_workbook_of_results_is_not_read_as_input(cli, write):
     write("in/s.yaml", TRIAL_YAML)
     for _ in range(2):
         assert cli("run", "in", "-o", "in/out.xlsx").stderr.endswith("1 solved, 0 failed.\n")
+
+
+def test_a_cell_is_cut_by_excels_own_count(cli, write):
+    table = write(
+        "t.csv", f"test,delta,sd,power,study\ntwo-sample,5,12,0.9,{chr(0x1F600) * 20_000}"
+    )
+    assert "study: cut to" in cli("run", table, "-o", "out.xlsx").stderr
+    header, row = openpyxl.load_workbook("out.xlsx").active.values
+    assert len(row[header.index("study")].encode("utf-16-le")) // 2 in (32_766, 32_767)

@@ -115,3 +115,9 @@ def test_cluster_ceiling_is_the_power_with_known_cluster_means():
 def test_warns_only_where_doubtful(keys, doubtful, sound):
     assert len(dk.solve(**keys, **doubtful).warnings) == 1
     assert dk.solve(**keys, **sound).warnings == []
+
+
+def test_a_width_that_depends_on_a_missing_effect_is_refused():
+    keys = {"test": "rmst", "at_time": 12, "accrual_time": 24, "follow_up": 12, "horizon": 18}
+    with pytest.raises(dk.InvalidInputError, match="depends on hazard_ratio and survival1"):
+        dk.solve(**keys, n_per_group=41, solve="half_width")

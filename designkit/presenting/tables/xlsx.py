@@ -50,14 +50,25 @@ def write_workbook(header: list[str], rows: Rows, count: int, stream: BinaryIO) 
 
 def _within_excels_limit(header: list[str], row: Sequence[Any], notes: list[str]) -> Sequence[Any]:
     most = _CELL_LENGTH
-    cut = [name for name, x in zip(header, row, strict=True) if type(x) is str and len(x) > most]
+    cut = [name for name, x in zip(header, row, strict=True) if _is_too_long(x)]
     if not cut:
         return row
     cells, index = list(row), header.index("warnings")
     text = f"{listed(cut)}: cut to the {most:,} characters of a cell in xlsx. CSV holds it all."
     cells[index] = f"{text} {cells[index]}".strip()
     notes.append(printable(f"{row[header.index('source')]}: {text}"))
-    return [f"{x[: most - 3]}..." if type(x) is str and len(x) > most else x for x in cells]
+    return [_shortened(x) if _is_too_long(x) else x for x in cells]
+
+
+def _is_too_long(cell: Any) -> bool:
+    """Excel counts in UTF-16, in which an emoji is two characters."""
+    may_be = type(cell) is str and len(cell) > _CELL_LENGTH // 2
+    return may_be and len(cell.encode("utf-16-le", "replace")) > 2 * _CELL_LENGTH
+
+
+def _shortened(text: str) -> str:
+    start = text.encode("utf-16-le", "replace")[: 2 * (_CELL_LENGTH - 3)]
+    return f"{start.decode('utf-16-le', 'ignore')}..."
 
 
 def _save(header: list[str], widths: list[float], sheets: Sheets, path: Path) -> None:

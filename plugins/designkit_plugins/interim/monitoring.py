@@ -214,7 +214,10 @@ class Monitor:
         yield dk.Notice(harm & ~turned, text)
         text = "The z is past this look's boundary on the side of benefit, against the plan."
         yield dk.Notice(harm & turned, text)
-        text = "The interim z is past this look's boundary. Conditional power assumes that the study goes on."
+        text = (
+            "The interim z is past this look's boundary. Conditional power assumes that the study "
+            "goes on."
+        )
         yield dk.Notice(stops, text, kind="assumption")
         yield observed_side(sided & (self.stated_side == 0))
         yield from self._where_deciding(ask(self.test, Resumable.decision_warnings, self.trial))
