@@ -260,8 +260,12 @@ class _Rewriter:
     def _fill_one(self, key: str, meaning: str, required: Collection[str]) -> None:
         draft, found = self.draft, self.request.found if self.same_test else {}
         aside = draft.aside.pop(meaning, None)
-        own = self._converted(key, self.earlier.own | draft.own, required)
-        from_examples = self._converted(key, self.earlier.values | self.values, required)
+        typed, was_unknown = self.earlier.own | draft.own, {self.old_unknown} - {self.unknown}
+        solved = {each: found[each] for each in was_unknown & found.keys()}
+        own = self._converted(key, typed | solved, required)
+        if solved and self.earlier.examples and own != self._converted(key, typed, required):
+            own = None  # it rests on an answer that rests on examples
+        from_examples = self._converted(key, self.earlier.values | self.values | solved, required)
         if own and aside and are_equal(self.catalogue, key, own, aside):
             draft.put(key, aside)
         elif own:

@@ -53,7 +53,9 @@ class Form:
         controls = {key[1:]: field.value for key, field in self.fields.items() if key[0] == "_"}
         controls |= {"start": self.parts["start"], "before": self.parts["hidden"]["_before"]}
         controls["changed"] = name.removeprefix("_")
-        if name == "_unknown" or (name.startswith("_form") and "endpoint" in self.keys):
+        if name == "_unknown" or (
+            name.startswith("_form") and {"endpoint", "solve"} & {*self.keys}
+        ):
             controls["found"] = self.answer().get("found", "")
         if name[0] == "_":
             assert name == "_start" or value in self.fields[name].options

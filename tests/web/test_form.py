@@ -250,3 +250,8 @@ def test_the_number_to_screen_is_in_the_answer():
 def test_a_benefit_short_of_a_margin_of_superiority_is_no_harm():
     form = Form(**LOOK | {"delta_interim": "1", "alternative": "greater", "margin": "2"})
     assert not any("harm" in text for text in form.answer()["warnings"])
+
+
+def test_a_value_that_was_solved_for_counts_in_a_conversion():
+    keys = {"test": "two-sample", "delta": "5", "sd1": "9", "n_per_group": "123", "power": "0.9"}
+    assert Form(**keys, solve="sd2").choose("_form0", "delta sd").draft.examples == {"sd"}

@@ -214,8 +214,10 @@ def test_after_any_choices_each_value_was_typed_or_follows_or_is_marked(page, se
             else:
                 assert name.startswith("_form"), (key, before, after)
                 if solved and {*marked} <= {*before.get("still_examples", ())}:
-                    again = _solved(page).outputs[solved.aim]
-                    assert again == pytest.approx(solved.outputs[solved.aim], rel=1e-3)
+                    again = _solved(page)
+                    if again.solved == solved.solved:  # or else the form has no such unknown
+                        same = pytest.approx(solved.outputs[solved.aim], rel=1e-3)
+                        assert again.outputs[solved.aim] == same
             typed.add((key, str(value)))
 
 
