@@ -13,11 +13,11 @@ from designkit.contract.parameters import Parameter
 from designkit.contract.protocol_words import GROUP_DROPOUTS
 from designkit.contract.sizes import OneGroup
 from designkit.contract.values import DecimalMark, is_percentage, read_text, read_value
+from designkit.questions.alternative_keys import StandIns
 from designkit.questions.examples import misnamed_examples, named_examples
 from designkit.questions.foreign_keys import foreign_key_error, idle_key_message
 from designkit.questions.priors import Prior, is_prior, read_prior
 from designkit.questions.question import RATIOS, Question, is_choice
-from designkit.questions.stand_ins import StandIns
 from designkit.registry.catalogue import Catalogue
 from designkit.registry.forms import Forms
 

@@ -11,8 +11,8 @@ from designkit.contract.common_keys import STILL_EXAMPLES
 from designkit.contract.errors import DesignkitError
 from designkit.contract.values import is_percentage, last_digit, read_column, read_text
 from designkit.numerics.arrays import Columns
-from designkit.questions.asking import ask
 from designkit.questions.question import RATIOS, Question, is_choice
+from designkit.questions.question_cache import ask
 from designkit.questions.scenario import Scenario
 from designkit.registry.catalogue import (
     Catalogue,

@@ -11,8 +11,8 @@ import attrs
 from designkit.contract import common_keys
 from designkit.contract.errors import DesignkitError, InvalidInputError
 from designkit.contract.values import DecimalMark, Unreadable, read_number
-from designkit.questions.asking import ask
 from designkit.questions.priors import is_prior
+from designkit.questions.question_cache import ask
 from designkit.questions.scenario import Scenario
 from designkit.reading.options import MOST_GRID_CELLS, Reading
 from designkit.registry.catalogue import Catalogue, find_catalogue, vocabulary

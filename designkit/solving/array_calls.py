@@ -10,9 +10,9 @@ from designkit.contract.errors import Failure, InvalidInputError
 from designkit.contract.records import WarningKind
 from designkit.contract.values import is_percentage, read_text
 from designkit.numerics.arrays import Array, Columns, as_counts
-from designkit.questions.asking import ask
 from designkit.questions.grouping import numeric_columns
 from designkit.questions.question import RATIOS, Question
+from designkit.questions.question_cache import ask
 from designkit.questions.scenario import Scenario
 from designkit.registry.catalogue import Catalogue
 from designkit.solving.engine import answer

@@ -22,15 +22,15 @@ from designkit.questions.question import Question
 from designkit.questions.sides import Sides
 from designkit.registry.catalogue import selector_keys
 from designkit.registry.plugins import Kind, Plugin, registry
-from designkit.solving import assurance, doubts, reasons, remarks, slips
+from designkit.solving import assurance, doubts, likely_typos, reasons, remarks
 from designkit.solving.by_side import by_side, took_a_side, with_open_unknown
 from designkit.solving.hidden_groups import layout_errors
 from designkit.solving.key_search import FoundValue, find_value, spare_size
 from designkit.solving.model import Model, probed_rows
+from designkit.solving.redundant_keys import disagreements
 from designkit.solving.row_errors import Answers, NothingLeftError, RowErrors, as_column
 from designkit.solving.sawtooth import scan_teeth
 from designkit.solving.size_search import Curve, FoundSize, find_size
-from designkit.solving.spare_effects import disagreements
 from designkit.solving.study import Study
 from designkit.solving.wrong_trials import wrong_trials
 
@@ -138,7 +138,7 @@ class _Run(RowErrors):
             text = f"this is for a ratio, and the test is of the {study.effect.label}. Give margin."
             self.refuse([Notice(True, text, "margin")], InvalidInputError)
         if "margin" in self.question.percentages:
-            turned = slips.turned_margin(self.model, study, self.values)
+            turned = likely_typos.turned_margin(self.model, study, self.values)
             self.refuse([turned], InvalidInputError)
             study = self.model.study(self._open())
         if self.model.guarded:

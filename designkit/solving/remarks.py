@@ -16,8 +16,8 @@ from designkit.solving import doubts
 from designkit.solving.assurance import at_medians
 from designkit.solving.further_outcomes import outcome_warnings
 from designkit.solving.hidden_groups import layout_warnings
+from designkit.solving.likely_typos import slips, takes_the_worse_side
 from designkit.solving.model import Model
-from designkit.solving.slips import slips, takes_the_worse_side
 from designkit.solving.study import Study
 
 

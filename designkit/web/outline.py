@@ -17,9 +17,9 @@ from designkit.contract.parameters import Parameter
 from designkit.contract.records import Effect
 from designkit.contract.values import read_value
 from designkit.presenting.study_types import terms_of
-from designkit.questions.asking import ask
 from designkit.questions.grouping import numeric_columns
 from designkit.questions.question import Question
+from designkit.questions.question_cache import ask
 from designkit.questions.scenario import Scenario
 from designkit.reading.grids import expand
 from designkit.reading.options import Reading

@@ -7,7 +7,7 @@ from designkit.contract.common_keys import STATED
 from designkit.contract.errors import DesignkitError
 from designkit.contract.protocol_words import GROUP_DROPOUTS
 from designkit.contract.values import FLOOR, read_number
-from designkit.questions.asking import ask
+from designkit.questions.question_cache import ask
 from designkit.questions.scenario import Scenario
 from designkit.registry.catalogue import Catalogue, find_catalogue
 
