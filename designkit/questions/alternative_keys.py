@@ -14,7 +14,7 @@ from designkit.registry.forms import Forms
 
 
 @attrs.define
-class StandIns:
+class AlternativeKeys:
     """While a question is worked out, each stand-in goes by the name of the key that it gives."""
 
     catalogue: Catalogue
@@ -30,9 +30,10 @@ class StandIns:
 
     def translate(self, asked: str) -> str:
         """Changes the given keys, and returns the key that the unknown stands for."""
-        stand_ins = {k: x for k, x in self.catalogue.stand_ins.items() if k not in GROUP_DROPOUTS}
-        for key in (key for key in stand_ins if key in self.given or key == asked):
-            instead = stand_ins[key]
+        declared = self.catalogue.alternative_keys
+        alternative_keys = {k: x for k, x in declared.items() if k not in GROUP_DROPOUTS}
+        for key in (key for key in alternative_keys if key in self.given or key == asked):
+            instead = alternative_keys[key]
             missing = [other for other in instead.needs if other not in (*self.given, asked)]
             if missing and key in self.inherited and key != asked:
                 del self.given[key]
@@ -40,8 +41,8 @@ class StandIns:
                 self._refuse(f"this needs {listed(missing)}. Add it.", key)
             if key in self.given:
                 self._put(key, instead.key)
-        if asked in stand_ins:
-            key = stand_ins[asked].key
+        if asked in alternative_keys:
+            key = alternative_keys[asked].key
             if key not in self.catalogue.size_keys and (
                 key not in self.given or key in self.inherited
             ):

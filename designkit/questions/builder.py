@@ -13,7 +13,7 @@ from designkit.contract.parameters import Parameter
 from designkit.contract.protocol_words import GROUP_DROPOUTS
 from designkit.contract.sizes import OneGroup
 from designkit.contract.values import DecimalMark, is_percentage, read_text, read_value
-from designkit.questions.alternative_keys import StandIns
+from designkit.questions.alternative_keys import AlternativeKeys
 from designkit.questions.examples import misnamed_examples, named_examples
 from designkit.questions.foreign_keys import foreign_key_error, idle_key_message
 from designkit.questions.priors import Prior, is_prior, read_prior
@@ -50,9 +50,9 @@ class QuestionBuilder:
         self.mark = mark
         self.plugin_forms = forms[1:]
         losses = ["losses"] * catalogue.has(common_keys.LOSSES)
-        losses += [" ".join(GROUP_DROPOUTS)] * (GROUP_DROPOUTS[0] in catalogue.stand_ins)
+        losses += [" ".join(GROUP_DROPOUTS)] * (GROUP_DROPOUTS[0] in catalogue.alternative_keys)
         self.all_forms = (*forms, _MARGIN_FORMS, Forms.of(("dropout", *losses)))
-        self.stand_ins = StandIns(catalogue, self.given, self.inherited, self.errors)
+        self.alternative_keys = AlternativeKeys(catalogue, self.given, self.inherited, self.errors)
 
     def question(self, *, spare_effects: bool = True) -> Question:
         self._translate()
@@ -61,7 +61,7 @@ class QuestionBuilder:
         self._drop_overridden(asked)
         for forms in self.plugin_forms if spare_effects else ():
             if not self._fits(forms) and asked not in forms.keys:
-                self.stand_ins.set_aside_spare_effects(forms)
+                self.alternative_keys.set_aside_spare_effects(forms)
         self._read_choices()
         self._add_defaults(asked)
         conflicts = [self._conflict(f) for f in self.all_forms if not self._fits(f)]
@@ -111,10 +111,10 @@ class QuestionBuilder:
             self._refuse(f"this contradicts alternative: {alternative}. Drop one.", "sides")
 
     def _refuse(self, message: str, key: str | None = None) -> None:
-        self.errors.append(InvalidInputError(message, key and self.stand_ins.name(key)))
+        self.errors.append(InvalidInputError(message, key and self.alternative_keys.name(key)))
 
     def _conflict(self, forms: Forms, *further: str) -> InvalidInputError:
-        return forms.conflict([*self.given, *further], self.stand_ins.name)
+        return forms.conflict([*self.given, *further], self.alternative_keys.name)
 
     def _fits(self, forms: Forms) -> bool:
         return bool(forms.holding(set(self.given)))
@@ -130,7 +130,7 @@ class QuestionBuilder:
     def _asked_for(self) -> str | None:
         """The key that `solve` names, with any name for the whole size as _SIZE."""
         key, catalogue = key_name(read_text(self.given.get("solve"))), self.catalogue
-        key = self.stand_ins.translate(catalogue.spellings.get(key, key))
+        key = self.alternative_keys.translate(catalogue.spellings.get(key, key))
         if "solve" not in self.given:
             return None
         if key == "beta" and catalogue.has(common_keys.BETA):
@@ -158,14 +158,14 @@ class QuestionBuilder:
             clashes = any(key in f.keys and not f.holding(chosen | {key}) for f in self.all_forms)
             if key in unknowns or (key not in own and clashes):
                 del self.given[key]
-                if self.stand_ins.name(key) != key_name(read_text(self.given.get("solve"))):
-                    self.stand_ins.names.pop(key, None)
+                if self.alternative_keys.name(key) != key_name(read_text(self.given.get("solve"))):
+                    self.alternative_keys.names.pop(key, None)
         if "ratio" in self.inherited and self.catalogue.sizes.each in own:
             self.given.pop("ratio", None)
 
     def _read_choices(self) -> None:
         for key, raw in list(self.given.items()):
-            parameter = self.catalogue.parameter(self.stand_ins.name(key))
+            parameter = self.catalogue.parameter(self.alternative_keys.name(key))
             if parameter is None or not is_choice(parameter, raw):
                 continue
             try:
@@ -202,7 +202,7 @@ class QuestionBuilder:
         """Fill in defaults, and drop or refuse keys that these choices make idle."""
         unreadable = {error.key for error in self.errors}
         known = dict.fromkeys([*self.given, *filter(None, [asked])], True) | self.choices
-        known |= {name: True for key, name in self.stand_ins.names.items() if key in known}
+        known |= {name: True for key, name in self.alternative_keys.names.items() if key in known}
         if any(design.stops_early for design in self.catalogue.designs):
             known["sequential"] = True
         if isinstance(self.catalogue.test.sizes, OneGroup):
@@ -214,7 +214,7 @@ class QuestionBuilder:
                 continue
             if not parameter.applies(known):
                 own = key == asked or (key in self.given and key not in self.inherited)
-                if own and not unreadable & {self.stand_ins.name(key), *parameter.when}:
+                if own and not unreadable & {self.alternative_keys.name(key), *parameter.when}:
                     self._refuse(idle_key_message(self.catalogue, parameter), key)
                 for mapping in (self.given, self.choices, known):
                     mapping.pop(key, None)
@@ -347,7 +347,7 @@ class QuestionBuilder:
         optimal = sizes.groups and self.choices.get("ratio")
         if optimal and unknown != _SIZE and sizes.total not in self.given:
             self._refuse(f"optimal needs the size left out, or given as {sizes.total}.", "ratio")
-        name, checked = self.stand_ins.name, self.stand_ins.checked
+        name, checked = self.alternative_keys.name, self.alternative_keys.checked
         priors = {name(key): prior for key, prior in self.priors.items() if key in self.given}
         unknown, given = name(unknown), [*map(name, self.given), *checked]
         if catalogue.aim is ASSURANCE and not priors and not self.errors:
@@ -378,9 +378,9 @@ class QuestionBuilder:
             errors=tuple(self.errors),
             open_keys=tuple(self.open_keys),
             percentages=frozenset(k for k in RATIOS if k in given and is_percentage(self.given[k])),
-            stand_ins={
+            alternative_keys={
                 key: instead.key
-                for key, instead in catalogue.stand_ins.items()
+                for key, instead in catalogue.alternative_keys.items()
                 if key in (unknown, *given, *numeric) and key not in checked
             },
             checked=checked,

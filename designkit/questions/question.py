@@ -32,14 +32,15 @@ class Question:
     open_keys: tuple[str, ...] = ()  # effects that an aim without hypotheses may do without
     priors: Mapping[str, Prior] = attrs.field(factory=dict)
     percentages: frozenset[str] = frozenset()  # the `RATIOS` that were written with a % sign
-    stand_ins: Mapping[str, str] = attrs.field(factory=dict)  # each with the key that it gives
+    # Maps an alternative key, such as `reduction`, to the key that it replaces.
+    alternative_keys: Mapping[str, str] = attrs.field(factory=dict)
     # Effects that are only checked, each with the keys that it could replace.
     checked: Mapping[str, tuple[str, ...]] = attrs.field(factory=dict)
     examples: tuple[str, ...] = ()  # keys whose values are not yet the user's own
 
     @cached_property
     def reworded(self) -> dict[str, str | None]:
-        return {**self.stand_ins, **dict.fromkeys(self.checked)}
+        return {**self.alternative_keys, **dict.fromkeys(self.checked)}
 
     def inputs(self, columns: Columns) -> Columns:
         return {k: x for k, x in columns.items() if k in self.numeric or k in self.numeric_defaults}

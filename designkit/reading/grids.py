@@ -56,7 +56,7 @@ def expand(scenario: Scenario, reading: Reading) -> Iterator[Scenario]:
             axes[key] = [Unreadable(error.message)]
     if catalogue:
         _shorten_unused_axes(axes, scenario, catalogue)
-    if catalogue and "dropout1" in catalogue.stand_ins and len(axes.get("dropout", ())) == 2:
+    if catalogue and "dropout1" in catalogue.alternative_keys and len(axes.get("dropout", ())) == 2:
         text = (
             "Two values of dropout make two scenarios. For one in each group, write dropout1 and "
             "dropout2."

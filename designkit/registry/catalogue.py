@@ -61,7 +61,7 @@ class Catalogue:
         return {key: self.parameters[key] for key in self.owners}
 
     @cached_property
-    def stand_ins(self) -> dict[str, InsteadOf]:
+    def alternative_keys(self) -> dict[str, InsteadOf]:
         """The keys that are other ways to give a key. Those that others use come first."""
         found = {key: p.instead_of for key, p in self.parameters.items() if p.instead_of}
         usable = (pair for pair in found.items() if pair[1].key in self.parameters)

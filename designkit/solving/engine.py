@@ -56,12 +56,12 @@ def _plugins_among(question: Question, *_known: Plugin) -> Mapping[str, Plugin]:
 def model_of(question: Question) -> Model:
     catalogue, plugins = question.catalogue, list(plugins_of(question).values())
     sides = Sides.of(catalogue, question.choices)
-    if instead := catalogue.stand_ins.get(question.unknown):
+    if instead := catalogue.alternative_keys.get(question.unknown):
         sides = attrs.evolve(sides, usual=instead.side)
     return (assurance.ModelWithPriors if question.priors else Model)(
         *(catalogue, question.choices, question.unknown, sides, plugins, catalogue.aim),
         priors=question.priors,
-        stand_ins=question.stand_ins,
+        alternative_keys=question.alternative_keys,
         guarded=not all(plugin.built_in for plugin in plugins),
         scalar_only=catalogue.test.simulated is not None,
     )
@@ -74,7 +74,7 @@ def answer(question: Question, values: Columns, rows: Array) -> list[Answers]:
     model = model_of(question)
     own = take(values, rows) | {key: np.full(rows.size, np.nan) for key in question.open_keys}
     spare = {x: own.pop(x) for key in question.checked for x in (key, slack_key(key))}
-    if question.stand_ins and question.has_target and not question.is_size:
+    if question.alternative_keys and question.has_target and not question.is_size:
         own[question.unknown] = np.full(rows.size, np.nan)
     try:
         with np.errstate(all="ignore"):
@@ -134,7 +134,8 @@ class _Run(RowErrors):
         values, count = self._open(), self.found.rows.size
         self.refuse(self.model.errors(values), InvalidInputError, values)
         study = self.model.study(values if self.found.rows.size == count else self._open())
-        if "margin" in self.question.stand_ins.values() and study.effect and not study.effect.ratio:
+        replaced = self.question.alternative_keys.values()
+        if "margin" in replaced and study.effect and not study.effect.ratio:
             text = f"this is for a ratio, and the test is of the {study.effect.label}. Give margin."
             self.refuse([Notice(True, text, "margin")], InvalidInputError)
         if "margin" in self.question.percentages:

@@ -34,15 +34,15 @@ def slips(question: Question, model: Model, study: Study, values: Columns) -> It
             "key of its own."
         )
         yield Notice(True, text, values={"ratio": values["ratio"]}, kind="check", remedy=remedy)
-    for key in (key for key in question.stand_ins if key in CHANGES and key in question.numeric):
+    for key in (k for k in question.alternative_keys if k in CHANGES and k in question.numeric):
         text = f"{key} is {{share:.4g}}%."
         remedy = "Check its sign, and write a percentage with its % sign."
         odd = (values[key] < 0) | (values[key] >= 5)
         yield Notice(odd, text, values={"share": 100 * values[key]}, kind="check", remedy=remedy)
-    if "increase" in question.stand_ins and study.effect and study.effect.better < 0:
+    if "increase" in question.alternative_keys and study.effect and study.effect.better < 0:
         text = f"increase raises the {study.effect.label}, which usually means harm."
         yield Notice(not model.sides.better, text, kind="check", remedy="Is that meant?")
-    if "margin" in question.stand_ins.values() and "alpha" in question.defaults:
+    if "margin" in question.alternative_keys.values() and "alpha" in question.defaults:
         text = "The one-sided level is taken to be 0.05."
         yield Notice(True, text, kind="assumption", remedy="For a 95% interval, add alpha: 0.025.")
     if "margin" in question.numeric:

@@ -50,7 +50,8 @@ class Model:
     plugins: Sequence[Plugin]
     aim: Aim
     priors: Mapping[str, Prior] = attrs.field(factory=dict)  # their keys' values are the medians
-    stand_ins: Mapping[str, str] = attrs.field(factory=dict)  # each with the key that it gives
+    # Maps an alternative key, such as `reduction`, to the key that it replaces.
+    alternative_keys: Mapping[str, str] = attrs.field(factory=dict)
     counted_side: float = 0.0  # +1 or -1, to count only one side of a two-sided test
     halved: bool = False  # whether the sides and alpha are already those of that one side
     # An outsider's code may be written for one scenario, and mix the rows of an array unawares.
@@ -71,13 +72,13 @@ class Model:
 
     @property
     def _solved(self) -> str:
-        return self.stand_ins.get(self.unknown, self.unknown)
+        return self.alternative_keys.get(self.unknown, self.unknown)
 
     def completed(self, values: Columns) -> Columns:
         """With each key that a stand-in gives, worked out afresh."""
-        for key, given in self.stand_ins.items():
+        for key, given in self.alternative_keys.items():
             if key in values:
-                value = self.catalogue.stand_ins[key].value(values)
+                value = self.catalogue.alternative_keys[key].value(values)
                 values = values | {given: spread(value, values[key].size)}
         return values
 

@@ -20,10 +20,11 @@ def disagreements(
     """``spare`` holds the checked effects, and how far each may be off."""
     size, own = length(values), model.study(values)
     for key, replaced in question.checked.items():
-        instead = question.catalogue.stand_ins.get(key)
-        stand_ins = {k: x for k, x in model.stand_ins.items() if k not in replaced}
-        dropped = {*replaced, *(model.stand_ins.get(each) for each in replaced)}
-        other = attrs.evolve(model, stand_ins=stand_ins | ({key: instead.key} if instead else {}))
+        instead = question.catalogue.alternative_keys.get(key)
+        alternative_keys = {k: x for k, x in model.alternative_keys.items() if k not in replaced}
+        dropped = {*replaced, *(model.alternative_keys.get(each) for each in replaced)}
+        alternative_keys |= {key: instead.key} if instead else {}
+        other = attrs.evolve(model, alternative_keys=alternative_keys)
         rest = {k: x for k, x in values.items() if k not in dropped}
         slack = spare[slack_key(key)] + 1e-9 * np.abs(spare[key])
         ends = [other.study(rest | {key: spare[key] + sign * slack}) for sign in (-1, 1)]

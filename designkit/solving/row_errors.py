@@ -57,7 +57,7 @@ class RowErrors:
         values: Columns | None = None,
     ) -> None:
         errors: dict[int, list[DesignkitError]] = {}
-        names = {given: key for key, given in reversed([*self.model.stand_ins.items()])}
+        names = {given: key for key, given in reversed([*self.model.alternative_keys.items()])}
         for notice in notices:
             key = names.get(notice.key or "", notice.key)
             for index, text in self._texts(notice, values or self.values).items():

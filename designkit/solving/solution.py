@@ -71,9 +71,8 @@ class Solution:
             for answers in answer(question, columns, np.arange(len(indices))):
                 if answers.errors or answers.model is None:
                     raise next(iter(answers.errors.values()))[0]
-                own = {
-                    k: x for k, x in answers.values.items() if k not in question.stand_ins.values()
-                }
+                replaced = question.alternative_keys.values()
+                own = {k: x for k, x in answers.values.items() if k not in replaced}
                 for place, row in enumerate(answers.rows.tolist()):
                     values = take(own, slice(place, place + 1))
                     yield cls(results[indices[row]], question, answers.model, values)

@@ -82,7 +82,7 @@ def _rules(catalogue: Catalogue, in_use: Collection[str]) -> Iterator[_Rule]:
             is_ours = all(catalogue.owners.get(key) is plugin for key in rule.keys)
             if is_ours and {*identity.unless.split()}.isdisjoint(in_use):
                 yield rule
-    for key, instead in catalogue.stand_ins.items():
+    for key, instead in catalogue.alternative_keys.items():
         if instead.key in catalogue.own:
             yield _Rule(instead.key, (key, *instead.needs), instead.value)
 

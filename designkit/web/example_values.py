@@ -104,7 +104,7 @@ def displaces(catalogue: Catalogue, keys: Keys, given: str, key: str) -> bool:
 
     def meant(name: str) -> str:
         name = catalogue.spellings.get(name, name)
-        name = catalogue.stand_ins[name].key if name in catalogue.stand_ins else name
+        name = catalogue.alternative_keys[name].key if name in catalogue.alternative_keys else name
         name = name if name in catalogue.own else _SAYS_THE_SAME.get(name, name)
         if name.startswith(STATED):
             return STATED

@@ -122,7 +122,7 @@ class _Form:
         self._label = partial(outline.label_of, catalogue, self.keys)
 
     def _applies(self, key: str) -> bool:
-        instead = self.catalogue.stand_ins.get(key)
+        instead = self.catalogue.alternative_keys.get(key)
         if instead and key not in self.in_forms and not self._applies(instead.key):
             return False
         return key not in self.other_forms and self.catalogue.parameters[key].applies(self.known)
@@ -213,7 +213,7 @@ class _Form:
         unknown = catalogue.size_keys[0] if self.unknown == SIZE else self.unknown
         if key in ("requires", STILL_EXAMPLES, unknown) or not self._applies(key):
             return False
-        replaced = {each.key for name, each in catalogue.stand_ins.items() if name in self.given}
+        replaced = {x.key for name, x in catalogue.alternative_keys.items() if name in self.given}
         return key not in replaced and not displaces(catalogue, self.keys, key, unknown)
 
     def _field(self, parameter: Parameter | None, label: str) -> Field:

@@ -28,19 +28,20 @@ class Menu(NamedTuple):
 
 def forms_of(catalogue: Catalogue, keys: Keys) -> list[Forms]:
     """For the test and each design. They include the other ways to give an effect."""
-    effects = (k for k in catalogue.stand_ins if as_declared(catalogue, keys, k).role == "effect")
+    names = catalogue.alternative_keys
+    effects = (key for key in names if as_declared(catalogue, keys, key).role == "effect")
     offered = tuple(key for key in effects if catalogue.aim.hypotheses or key in keys)
     return _with_stand_ins(catalogue, inner_test(catalogue, keys), offered)
 
 
 @cache
 def _with_stand_ins(
-    catalogue: Catalogue, test: TestAbilities, stand_ins: tuple[str, ...]
+    catalogue: Catalogue, test: TestAbilities, alternative_keys: tuple[str, ...]
 ) -> list[Forms]:
     every = [list(forms.ordered) for forms in catalogue.forms]
     effects = {k for k, p in test.parameters.items() if p.role == "effect"}
-    for key in stand_ins:
-        instead = catalogue.stand_ins[key]
+    for key in alternative_keys:
+        instead = catalogue.alternative_keys[key]
         if not any(instead.key in form for forms in every for form in forms):
             every.append([(instead.key,)])
         for forms in every:

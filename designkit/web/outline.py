@@ -118,7 +118,7 @@ def example_effect(
 ) -> Effect | None:
     """The test's effect, were these keys and the further ones at their examples."""
     known = with_defaults(catalogue, keys) | dict.fromkeys(further)
-    known |= {each.key: None for key, each in catalogue.stand_ins.items() if key in known}
+    known |= {each.key: None for key, each in catalogue.alternative_keys.items() if key in known}
     given: dict[str, Any] = {}
     with suppress(Exception), np.errstate(all="ignore"):  # a plugin can raise anything
         for key, parameter in catalogue.test.parameters.items():

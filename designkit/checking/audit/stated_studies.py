@@ -52,11 +52,11 @@ def stated_studies(solution: Solution, claims: Claims, *, enrolled: bool) -> Stu
     given: Row = {key: x.item() for key, x in solution.model.completed(solution.values).items()}
     kept = tuple(1 - share for share in dropouts(given))
     analysed = {key: claim.value for key, claim in claims.items() if claim.is_analysed}
-    for key in stated.keys() & catalogue.stand_ins.keys():
-        instead = catalogue.stand_ins[key]
+    for key in stated.keys() & catalogue.alternative_keys.keys():
+        instead = catalogue.alternative_keys[key]
         converted = analysed if instead.key in ENROLLED else stated
         converted[instead.key] = float(instead.value({**given, key: np.array(stated.pop(key))}))
-    values = {key: x for key, x in given.items() if key not in solution.model.stand_ins}
+    values = {key: x for key, x in given.items() if key not in solution.model.alternative_keys}
     fixed = (*size_keys, solution.model.aim.key)
     values |= {key: x for key, x in stated.items() if key in values and key not in fixed}
     plain = {k: x for k, x in stated.items() if k in ENROLLED and not claims[k].is_analysed}

@@ -304,7 +304,7 @@ class _Writer:
     def _margin(self) -> str:
         effect = self.solution.study.effect
         for key in LEAST_REDUCTIONS:
-            if key in self.inputs and key in self.solution.question.stand_ins:
+            if key in self.inputs and key in self.solution.question.alternative_keys:
                 noun = self.catalogue.parameters[key].label.removesuffix(" to exceed")
                 return f", with a {noun} of more than {self._given_percent(key)}"
         if "margin" not in self.inputs:
@@ -338,12 +338,12 @@ class _Writer:
         yield from self._of_a_plugin(*(words.details for words in self.words.designs))
         yield from wording.further_outcomes(self.solution)
         yield from self._after_details(of_looks=False)
-        for key, given in self.solution.question.stand_ins.items():
+        for key, given in self.solution.question.alternative_keys.items():
             if given in getattr(self.catalogue.sizes, "size", ()) and key in self.inputs:
                 yield f"The study has {self._phrase(key)}."
         if self.solution.model.optimal:
             yield "Allocation is in the ratio that makes the total smallest."
-        elif "share1" in self.inputs and "share1" in self.solution.question.stand_ins:
+        elif "share1" in self.inputs and "share1" in self.solution.question.alternative_keys:
             first = (
                 wording.sentence(self.terms.groups[0])
                 if self.terms.groups

@@ -141,7 +141,7 @@ def _effect_changes(solution: Solution) -> Iterator[tuple[str, float]]:
         distance = min(abs(effect.distance_from(null)) for _, null in trial.tails())
         targets = (effect.at_distance(effect.value, move * distance) for move in _MOVES)
         tests = (with_effect(solution.study.given_test, float(target)) for target in targets)
-        given = solution.question.stand_ins.get(key, key)
+        given = solution.question.alternative_keys.get(key, key)
         moved = [getattr(test, given, None) for test in tests]  # type: ignore[misc]
         moved = moved if given == key else [_as_stand_in(solution, key, x) for x in moved if x]
     others = [float(x) for x in moved if x is not None and x != here]
@@ -152,7 +152,7 @@ def _effect_changes(solution: Solution) -> Iterator[tuple[str, float]]:
 
 def _as_stand_in(solution: Solution, key: str, wanted: float) -> float:
     """The stand-in's value that gives this value of its key, by Newton's method."""
-    convert, x = solution.catalogue.stand_ins[key].value, solution.values[key]
+    convert, x = solution.catalogue.alternative_keys[key].value, solution.values[key]
     for _ in range(5):
         here, there = (convert(solution.values | {key: x + step}) for step in (0, 1e-6))
         x = x + (wanted - here) * 1e-6 / (there - here)

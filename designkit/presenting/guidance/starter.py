@@ -31,7 +31,7 @@ def example_keys(catalogue: Catalogue, given: Mapping[str, Any]) -> dict[str, An
     target = {aim.name: keys.pop(aim.name)} if aim.name in keys else {}
     in_forms = {key for forms in catalogue.forms for key in forms.keys}
     named = {*keys, keys.get("solve")}
-    given_by = [each for key, each in catalogue.stand_ins.items() if key in named]
+    given_by = [each for key, each in catalogue.alternative_keys.items() if key in named]
     replaced = {each.key for each in given_by}
     present = {*keys, *replaced, *(key for each in given_by for key in each.needs)}
     chosen = {key for forms in catalogue.forms for key in (forms.holding(present) or [()])[0]}
