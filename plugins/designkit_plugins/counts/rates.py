@@ -13,7 +13,7 @@ from designkit import Array, Trial, protocols
 from designkit_plugins.common import drawing
 from designkit_plugins.common.drawing import Statistic
 from designkit_plugins.common.mixtures import UNMIXED
-from designkit_plugins.counts import calendar
+from designkit_plugins.counts import simulation
 from designkit_plugins.counts.drawn_counts import dispersions, sums_of_counts
 from designkit_plugins.counts.rates_power import RatesPower
 
@@ -49,7 +49,7 @@ class Rates(RatesPower, protocols.Simulated):
             crossed = rng.random((runs, n)) < (last.mixture or UNMIXED)[group]
             rates = np.where(crossed, self.shares()[1 - group], self.shares()[group])
             groups.append(
-                calendar.draw_group(
+                simulation.draw_group(
                     rates, float(self.dispersion), float(self.accrual_time), dates, rng
                 )
             )

@@ -16,7 +16,7 @@ from designkit_plugins.common.protocols import Dated, MovableMeans, OwnStatistic
 from designkit_plugins.common.roots import root_of_all
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.common.time_units import unit_of_time
-from designkit_plugins.counts import calendar
+from designkit_plugins.counts import simulation
 
 FEWEST_EVENTS = 20
 _ZHU_LAKKIS = (
@@ -106,7 +106,7 @@ class RatesPower(
         if not self.is_timed:
             return 1 / (rate * self.mean_exposure) + self.dispersion
         date = self.duration if date is None else date
-        return 1 / calendar.subject_information(rate, self.dispersion, self.accrual_time, date)
+        return 1 / simulation.subject_information(rate, self.dispersion, self.accrual_time, date)
 
     @property
     def treated(self) -> Array:

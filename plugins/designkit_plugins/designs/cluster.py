@@ -9,7 +9,7 @@ from scipy.special import gammaincinv
 import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common.doubts import TOO_LOW, aims_at_power
-from designkit_plugins.designs.between_clusters import ClusterMeans
+from designkit_plugins.designs.cluster_means import ClusterMeans
 
 _ELDRIDGE = (
     "Eldridge SM, Ashby D, Kerry S (2006). Sample size for cluster randomized trials: effect of "

@@ -16,7 +16,7 @@ from designkit_plugins.common.intervals import normal_limits
 from designkit_plugins.common.refusals import ONE_SIMPLE_SAMPLE
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.epidemiology import matched_sets
-from designkit_plugins.epidemiology.drawn_sets import Sets, draw_sets
+from designkit_plugins.epidemiology.matched_simulation import Sets, draw_sets
 
 _DUPONT = (
     "Dupont WD (1988). Power calculations for matched case-control studies. "

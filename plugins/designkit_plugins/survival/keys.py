@@ -14,7 +14,7 @@ from designkit_plugins.common import identities
 from designkit_plugins.common.mixtures import Mixture
 from designkit_plugins.common.time_units import time_in_words, unit_of_time, values_in_steps
 from designkit_plugins.survival import losses
-from designkit_plugins.survival.course import Course, Entry, Hazards
+from designkit_plugins.survival.model import Course, Entry, Hazards
 
 TIMES = "accrual_time follow_up"
 PAIRS = [

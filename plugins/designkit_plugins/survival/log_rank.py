@@ -16,9 +16,9 @@ from designkit_plugins.common.doubts import TOO_HIGH, TOO_LOW, aims_at_power, do
 from designkit_plugins.common.drawing import Statistic
 from designkit_plugins.common.mixtures import exactly_mixed
 from designkit_plugins.common.protocols import Count, ExactlyCounted
-from designkit_plugins.survival import rare_events, simulation, split
-from designkit_plugins.survival.course import Course
+from designkit_plugins.survival import exact_binomial, rare_event_simulation, simulation
 from designkit_plugins.survival.log_rank_power import METHODS, LogRankPower
+from designkit_plugins.survival.model import Course
 
 FEWEST_EVENTS = 30
 # In a simulation, where the scenario gives no survival. Under method: binomial, events are rare.
@@ -66,10 +66,10 @@ class LogRank(LogRankPower, protocols.Simulated, ExactlyCounted):
             yield dk.Notice(margin, "freedman tests no margin.", "method", instead=_OTHER_METHODS)
         if self.method == "binomial" and (share := self._share_with_an_event(trial)) is not None:
             text = (
-                f"binomial is for rare events, in at most {split.MOST_WITH_AN_EVENT:.0%} of the "
+                f"binomial is for rare events, in at most {exact_binomial.MOST_WITH_AN_EVENT:.0%} of the "
                 "subjects, and here {share:.0%} have one."
             )
-            common = share > split.MOST_WITH_AN_EVENT + 1e-9
+            common = share > exact_binomial.MOST_WITH_AN_EVENT + 1e-9
             yield dk.Notice(common, text, "method", {"share": share}, instead=_OTHER_METHODS)
         text = "an interval is for one hazard ratio throughout, estimated without weights."
         yield dk.Notice(unfit & (not aims_at_power(trial)), text, trial.aim)
@@ -95,7 +95,7 @@ class LogRank(LogRankPower, protocols.Simulated, ExactlyCounted):
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         if self.method == "binomial":
             text = (
-                f"Events are taken to be rare, in at most {split.MOST_WITH_AN_EVENT:.0%} of the "
+                f"Events are taken to be rare, in at most {exact_binomial.MOST_WITH_AN_EVENT:.0%} of the "
                 "subjects."
             )
             remedy = "To have that checked, add event_probability or the survival."
@@ -133,7 +133,10 @@ class LogRank(LogRankPower, protocols.Simulated, ExactlyCounted):
             )
         elif self.method != "integral":
             # The real power lies between Schoenfeld's and that of rare events.
-            claimed, rare = self.power(trial), split.normal_power(self.ratio, exactly_mixed(trial))
+            claimed, rare = (
+                self.power(trial),
+                exact_binomial.normal_power(self.ratio, exactly_mixed(trial)),
+            )
             if not self.has_curves:
                 reason = "If most subjects have no event, the events split unevenly."
                 found = doubt(trial, claimed, rare, reason)
@@ -153,9 +156,9 @@ class LogRank(LogRankPower, protocols.Simulated, ExactlyCounted):
         ratio, randomised = self.effect().value, trial.unmixed()
         found = {"hazard_ratio": ratio}
         if self.sawtoothed:
-            levels = [split.exact_power(null, trial) for _, null in trial.tails()]
+            levels = [exact_binomial.exact_power(null, trial) for _, null in trial.tails()]
             found["actual_alpha"] = np.maximum(levels[0], levels[-1])
-            edges = [split.critical_ratio(*tail, trial) for tail in trial.tails()]
+            edges = [exact_binomial.critical_ratio(*tail, trial) for tail in trial.tails()]
         else:
             found["critical_value"] = trial.critical_z
             reach = np.where(
@@ -208,14 +211,16 @@ class LogRank(LogRankPower, protocols.Simulated, ExactlyCounted):
     def draws_per_run(self, trial: Trial) -> float:
         subjects, events = sum(self._drawn_sizes(trial)), _events_at(trial, 1)
         return (
-            3 * events + 40 if self.sawtoothed or rare_events.pays(subjects, events) else subjects
+            3 * events + 40
+            if self.sawtoothed or rare_event_simulation.pays(subjects, events)
+            else subjects
         )
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array | None:
         if not self.sawtoothed:
             return None
         count, sizes = _events_at(trial, 1), self._drawn_sizes(trial)
-        events = rare_events.draw_events(self._drawn_course, sizes, count, rng, runs)
+        events = rare_event_simulation.draw_events(self._drawn_course, sizes, count, rng, runs)
         seen = np.isfinite(events.date)
         treated, total = (events.first & seen).sum(axis=1), seen.sum(axis=1)
 
@@ -227,11 +232,13 @@ class LogRank(LogRankPower, protocols.Simulated, ExactlyCounted):
         return trial.rejects(p_value)
 
     def binomial_count(self, trial: Trial) -> Count:
-        return split.as_count(self.ratio, trial)
+        return exact_binomial.as_count(self.ratio, trial)
 
     def draw_counts(self, trial: Trial, sizes: Array, rng: Generator, runs: int) -> Array:
         subjects = self._drawn_sizes(trial)
-        events = rare_events.draw_events(self._drawn_course, subjects, int(sizes[-1]), rng, runs)
+        events = rare_event_simulation.draw_events(
+            self._drawn_course, subjects, int(sizes[-1]), rng, runs
+        )
         treated = events.first & np.isfinite(events.date)
         by_date = np.take_along_axis(treated, np.argsort(events.date, axis=1), axis=1)
         return np.pad(by_date.cumsum(axis=1), ((0, 0), (1, 0)))[:, sizes]
@@ -242,8 +249,8 @@ class LogRank(LogRankPower, protocols.Simulated, ExactlyCounted):
         course = attrs.evolve(self._drawn_course, mixture=last.mixture)
         counts = [_events_at(last, look.events / last.events) for look in looks]
         rho, gamma = map(float, self.weights)
-        if rare_events.pays(sum(sizes), counts[-1]):
-            return rare_events.log_rank_z(course, sizes, counts, (rho, gamma), rng, runs)
+        if rare_event_simulation.pays(sum(sizes), counts[-1]):
+            return rare_event_simulation.log_rank_z(course, sizes, counts, (rho, gamma), rng, runs)
         subjects, first = simulation.draw(course, sizes[0], sizes[1], rng, runs)
         dates = subjects.dates_of_events(np.array(counts))
         return simulation.log_rank_z(subjects, first, dates, rho, gamma)

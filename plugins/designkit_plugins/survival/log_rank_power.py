@@ -15,10 +15,10 @@ from designkit_plugins.common.doubts import aims_at_power
 from designkit_plugins.common.protocols import Dated, OwnStatistic
 from designkit_plugins.common.roots import rising_root, root_of_all
 from designkit_plugins.common.scores import score_power, score_size
-from designkit_plugins.survival import split
-from designkit_plugins.survival.course import Course
+from designkit_plugins.survival import exact_binomial
 from designkit_plugins.survival.keys import PAIRS, TIMES, SurvivalKeys, subjects_of, timed_forms
-from designkit_plugins.survival.score import Score, Weighting, score_and_spread, score_at
+from designkit_plugins.survival.log_rank_moments import Score, Weighting, score_and_spread, score_at
+from designkit_plugins.survival.model import Course
 
 METHODS = {
     "schoenfeld": (
@@ -202,7 +202,7 @@ class LogRankPower(
         return self.method == "binomial"
 
     def tooth_length(self, trial: Trial) -> Numbers:
-        shares = [split.first_share(null, trial) for _, null in trial.tails()]
+        shares = [exact_binomial.first_share(null, trial) for _, null in trial.tails()]
         return 1 / min(min(share, 1 - share) for share in shares)
 
     @property
@@ -228,7 +228,7 @@ class LogRankPower(
     def cox_information(self, trial: Trial) -> Array:
         """At the true hazard ratio. Without the survival, events are taken to be rare."""
         if not self.has_curves:
-            share = split.first_share(self.ratio, trial)
+            share = exact_binomial.first_share(self.ratio, trial)
             return trial.events * share * (1 - share)
         score = self.score(None, trial, self.ratio)
         return trial.events * score.variance / score.events
@@ -260,7 +260,7 @@ class LogRankPower(
 
     def power(self, trial: Trial) -> Array:
         if self.method == "binomial":
-            return split.exact_power(self.ratio, trial)
+            return exact_binomial.exact_power(self.ratio, trial)
         if self.method == "integral":
             return self._integral_power(trial)
         ratio = self._shown_ratio(trial)

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from designkit import Array, Numbers, Scores
 from designkit_plugins.common.drawing import Statistic, check_drawable, group_means, quotient
-from designkit_plugins.survival.course import Course, Hazards
+from designkit_plugins.survival.model import Course, Hazards
 
 # From each subject's time, whether it ended in an event, who is in group 1, who counts, and a null.
 Scorer = Callable[[Array, Array, Array, Array, Array], Scores]

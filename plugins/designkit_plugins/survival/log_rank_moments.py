@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from designkit import Array, Numbers
-from designkit_plugins.survival.course import Course, Grid
+from designkit_plugins.survival.model import Course, Grid
 
 
 class Weighting(NamedTuple):

@@ -12,7 +12,7 @@ from numpy.random import Generator
 from designkit import Array
 from designkit_plugins.common.drawing import Statistic, quotient
 from designkit_plugins.survival import simulation
-from designkit_plugins.survival.course import Course
+from designkit_plugins.survival.model import Course
 
 
 class Events(NamedTuple):
