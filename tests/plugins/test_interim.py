@@ -6,7 +6,7 @@ from scipy import integrate, stats
 from support import outputs, power
 
 import designkit as dk
-from designkit_plugins.interim import boundaries
+from designkit_plugins.interim.shared import boundaries
 
 Z, PHI = stats.norm.isf, stats.norm.cdf
 ONE_SIDED = {"alternative": "greater", "alpha": 0.025}

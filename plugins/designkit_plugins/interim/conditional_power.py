@@ -7,12 +7,12 @@ from typing import Any
 import attrs
 
 import designkit as dk
-from designkit_plugins.interim.at_interim import REESTIMATIONS
-from designkit_plugins.interim.chances import ASSUMPTIONS
-from designkit_plugins.interim.endpoint import ENDPOINT_HELP, NAME
-from designkit_plugins.interim.forms import every_form, plain_forms
-from designkit_plugins.interim.keys import PLANNED, SEEN, EndpointKeys
-from designkit_plugins.interim.simulated import SimulatedAtInterim
+from designkit_plugins.interim.conditional.analysis import REESTIMATIONS
+from designkit_plugins.interim.conditional.endpoint import ENDPOINT_HELP, NAME
+from designkit_plugins.interim.conditional.forecast import ASSUMPTIONS
+from designkit_plugins.interim.conditional.forms import every_form, plain_forms
+from designkit_plugins.interim.conditional.keys import PLANNED, SEEN, EndpointKeys
+from designkit_plugins.interim.conditional.simulation import SimulatedAtInterim
 
 
 @attrs.frozen

@@ -9,23 +9,30 @@ from numpy.random import Generator
 import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common.protocols import Dated, ask
-from designkit_plugins.interim import exact_design, exact_look, look_findings
-from designkit_plugins.interim import sequential_power as sequential
-from designkit_plugins.interim.decision import rejections
-from designkit_plugins.interim.look_keys import LookKeys
-from designkit_plugins.interim.look_tables import per_look
-from designkit_plugins.interim.monitoring import Monitor
-from designkit_plugins.interim.plan import SPENDING
-from designkit_plugins.interim.plan_limits import rule_errors, timing_errors
-from designkit_plugins.interim.protocols import Resumable
-from designkit_plugins.interim.rules_in_words import rules_in_words
-from designkit_plugins.interim.side_words import SideWords
+from designkit_plugins.interim.conditional.endpoint import Endpoint
+from designkit_plugins.interim.exact import design as exact_design
+from designkit_plugins.interim.exact import monitor as exact_look
+from designkit_plugins.interim.monitoring.decision import rejections
+from designkit_plugins.interim.monitoring.monitor import Monitor
+from designkit_plugins.interim.monitoring.protocols import Resumable
+from designkit_plugins.interim.planning import power as sequential
+from designkit_plugins.interim.planning.keys import LookKeys
+from designkit_plugins.interim.planning.outputs import per_look
+from designkit_plugins.interim.planning.validation import rule_errors, timing_errors
+from designkit_plugins.interim.reporting import findings as look_findings
+from designkit_plugins.interim.reporting.rules import rules_in_words
+from designkit_plugins.interim.reporting.sides import SideWords
+from designkit_plugins.interim.shared.plan import SPENDING
 
 NOTABLE_HARM = 0.01
 
 
 def _is_conditional(test: dk.Test) -> bool:
     return dk.abilities(test).conditional
+
+
+def _is_exact_look(test: dk.Test) -> bool:
+    return isinstance(test, Endpoint) and test.is_exact
 
 
 @attrs.frozen
@@ -69,7 +76,7 @@ class GroupSequential(
         return exact_design.ExactDesign(test, trial, self.plans(trial), power)
 
     def _monitor(self, test: dk.Test, seen: Trial) -> Monitor:
-        return (exact_look.ExactMonitor if exact_look.applies(test) else Monitor)(
+        return (exact_look.ExactMonitor if _is_exact_look(test) else Monitor)(
             test,
             seen,
             self.plans(seen),
@@ -178,7 +185,7 @@ class GroupSequential(
             yield from self._harm_warnings(test, trial)
 
     def _level_warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        if not (self.efficacy_p or exact_design.applies(test) or exact_look.applies(test)):
+        if not (self.efficacy_p or exact_design.applies(test) or _is_exact_look(test)):
             return
         level, alpha = self.outputs(test, trial).get("actual_alpha", np.nan), trial.seen.alpha
         remedy = (
@@ -238,7 +245,7 @@ class GroupSequential(
             return rules_in_words(plan, bounds, sides, None, exact=True)
         if not _is_conditional(test):
             return rules_in_words(plan, self._fit(test, trial).groups[0][1], sides, None)
-        at, exact = self._monitor(test, trial.seen).places[0], exact_look.applies(test)
+        at, exact = self._monitor(test, trial.seen).places[0], _is_exact_look(test)
         return rules_in_words(plan, at.bounds, sides, at, self.earlier_z, exact=exact)
 
     def findings(self, test: dk.Test, trial: Trial, answer: dk.Answer) -> dk.Findings:

@@ -1,0 +1,195 @@
+"""An interim look as a test: its searches, its notices, its outputs and its words."""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+import designkit as dk
+from designkit import Array, Numbers, Trial, protocols
+from designkit_plugins.common.drawing import z_of_t
+from designkit_plugins.common.references import JENNISON_TURNBULL
+from designkit_plugins.interim.conditional import assumptions as stand_ins
+from designkit_plugins.interim.conditional import doubts, intervals
+from designkit_plugins.interim.conditional import validation as refusals
+from designkit_plugins.interim.conditional.forecast import ASSUMPTIONS, Chances
+from designkit_plugins.interim.conditional.keys import PLANNED
+from designkit_plugins.interim.monitoring.monitor import combining, observed_side
+from designkit_plugins.interim.monitoring.protocols import Resumable
+from designkit_plugins.interim.planning.power import stated_benefit
+
+REESTIMATIONS = {
+    "weighted": (
+        "The final test weights the stages as first planned, which keeps alpha.",
+        "Cui L, Hung HMJ, Wang SJ (1999). Modification of sample size in group sequential "
+        "clinical trials. Biometrics 55, 853-857.",
+    ),
+    "unweighted": ("The final test is the ordinary one, which may then exceed alpha.", ""),
+    "promising-zone": (
+        "The size rises only in the promising zone, where the ordinary final test keeps alpha.",
+        "Mehta CR, Pocock SJ (2011). Adaptive increase in sample size when interim results are "
+        "promising: a practical guide with examples. Stat Med 30, 3267-3284.",
+    ),
+}
+_CHENG = "Cheng C (2023). Conditional power. Technical note, dated 5 September 2023."
+
+
+@attrs.frozen(slots=False)
+class AtInterim(Chances, Resumable, protocols.Described, protocols.Searched, protocols.Conditional):
+    shown = dk.Shown(
+        chances=("cp_min",),
+        headlines=(*(f"power_{each.replace('-', '_')}" for each in ASSUMPTIONS), "zone"),
+        title="Interim analysis",
+    )
+
+    def with_effect(self, value: float) -> "AtInterim":
+        """Under the null, the data to come have no effect; those already seen stay as they are."""
+        return attrs.evolve(self, assume="no-effect")
+
+    def interim(self, trial: Trial) -> tuple[Array, Array]:
+        """For a t test, the z with the p-value of the observed statistic."""
+        look, df = self.look(trial), self.df_so_far(trial)
+        return look.z if df is None else z_of_t(look.z, df), look.fraction
+
+    def interim_extent(self, trial: Trial) -> tuple[Array, Array]:
+        size = self.now(trial).size * trial.variance_factor
+        return size, intervals.information(self, trial, self.interim(trial)[0])
+
+    def effects_at(self, trial: Trial, z: Array, shifts: Array, worth: Array) -> Array:
+        information = self.interim_extent(trial)[1]
+        return intervals.effects_at(self, trial, z, shifts, worth, information)
+
+    def keeps_weights(self) -> bool:
+        return self.reestimation == "weighted"
+
+    def decision_errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        return refusals.of_a_decision(self, trial)
+
+    def decision_warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        return stand_ins.in_a_decision(self, trial)
+
+    def inverse(self, key: str, trial: Trial) -> Array | None:
+        """One-sided, the probit of conditional power is linear in z."""
+        if trial.two_sided or trial.stopping_rule or key != "z_interim":
+            return None
+        at_zero = self.look(trial)._replace(z=np.zeros(()))
+        fraction, rest = at_zero.seen / at_zero.planned, at_zero.final - at_zero.seen
+        spread = np.sqrt(at_zero.final / at_zero.seen) if self.assume == "predictive" else 1.0
+        follows_z = self.assume in ("trend", "predictive")
+        slope = np.sqrt(fraction / (1 - fraction)) + follows_z * np.sqrt(rest / at_zero.seen)
+        hurdle = trial.critical_z / np.sqrt(1 - fraction)
+        needed = hurdle + spread * (trial.needed_noncentrality() - trial.critical_z)
+        return (
+            trial.side * needed - self.theta(self.assume, at_zero, trial) * np.sqrt(rest)
+        ) / slope
+
+    def size_limits(self, trial: Trial) -> tuple[Array, Numbers] | None:
+        planned = self.earlier(PLANNED, trial)
+        if planned is None or not self.is_resizing:
+            return None
+        planned = planned.with_variance(1 / trial.variance_factor)
+        least, first, second = planned.size, planned.n1, planned.n2
+        most = np.inf if self.max_increase is None else planned.size * self.max_increase
+        if monitor := combining(trial):
+            # The stages to come keep their weight, so they keep at least their planned size.
+            now = self.now(trial).with_variance(1 / trial.variance_factor)
+            rest = np.minimum(1 - monitor.fraction, (most - now.size) / planned.size)
+            least = np.fmax(least, now.size + rest * least)
+            first, second = (
+                np.fmax(x, np.floor(seen + rest * x + 1e-9))
+                for x, seen in ((first, now.n1), (second, now.n2))
+            )
+        if trial.events is None and np.all(trial.n2 > 0):  # neither group may shrink
+            times = np.maximum(trial.nominal_ratio, 1 / trial.nominal_ratio)
+            smaller, larger = np.minimum(first, second), np.maximum(first, second)
+            least = np.maximum(smaller, np.floor((larger - 1) / times + 1e-9) + 1) * (1 + times)
+        if self.reestimation == "promising-zone":
+            most = np.where(self.zone(trial)[0] == "promising", most, least)
+        return least, most
+
+    def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        return refusals.of_a_look(self, trial)
+
+    def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        text = "Unweighted re-estimation can inflate alpha."
+        remedy = "Weighted and promising-zone keep it."
+        yield dk.Notice(self.reestimation == "unweighted", text, kind="doubt", remedy=remedy)
+        yield from stand_ins.at_a_look(self, trial)
+        for key in self.given(k for k, p in self.keys.parameters.items() if p.kind == "numbers"):
+            own = dk.abilities(self.basis).warnings(self.basis, trial) or ()
+            yield from (notice for notice in own if notice.key == key)
+        if not trial.ended:
+            yield from () if self.is_exact else doubts.of_conditional_power(self, trial)
+            yield from self._side_warnings(trial)
+            yield from self._cap_warnings(trial)
+
+    def _side_warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        if not trial.two_sided:
+            return
+        look = self.look(trial)
+        side, forecast = self.benefit(look, trial), self.forecast(self.assume, look, trial)
+        stated = stated_benefit(self, trial)
+        side = np.where(stated, stated, side)
+        benefit, harm = (self.tail(forecast, look, trial, x) for x in (side, -side))
+        text = "This two-sided conditional power is mostly the chance of showing harm."
+        yield dk.Notice(harm > benefit, text)
+        unstated = dk.benefit_side(self.effect(), trial) == 0
+        by_zone = self.reestimation == "promising-zone"
+        yield observed_side(unstated & by_zone)
+
+    def _cap_warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        text = "max_increase was not used: the final size is given."
+        yield dk.Notice(self.max_increase is not None and not self.is_resizing, text, kind="unused")
+        if self.is_resizing:
+            chance = self.power(trial)
+            short = chance < trial.target - 1e-12
+            if self.reestimation == "promising-zone":
+                short = short & (self.zone(trial)[0] == "promising")
+            text = "The cap keeps the target out of reach: conditional power is {chance:.4g} there."
+            yield dk.Notice(short, text, values={"chance": chance})
+
+    def outputs(self, trial: Trial) -> dict[str, Array]:
+        look = self.look(trial)
+        possible = [each for each in ASSUMPTIONS if each != "planned" or self.planned]
+        ahead = () if trial.ended else possible
+        found = {f"power_{x.replace('-', '_')}": self.power_under(x, look, trial) for x in ahead}
+        planned = self.look(self.earlier(PLANNED, trial) or trial)
+        found |= {"z_interim": look.z, "information_fraction": planned.fraction}
+        if split := self.split(trial):
+            found["hazard_ratio_interim"] = split.hazard_ratio_at(split.share)
+        if self.reestimation == "promising-zone":
+            found["zone"], found["cp_min"] = self.zone(trial)
+        return found
+
+    def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        zone = answer.outputs.get("zone")
+        return dk.Findings(after_size=[f"The interim result is in the {zone} zone."] * bool(zone))
+
+    def words(self, trial: Trial) -> dk.Words:
+        inner = dk.abilities(self.basis).words(self.basis, trial) or dk.Words(
+            f"{self.basis.name} test"
+        )
+        details, reference = REESTIMATIONS.get(self.reestimation or "", ("", ""))
+        theory = "the delta method on the final statistic" if self.has_shares else "normal theory"
+        theory = "enumeration" if self.is_exact else theory
+        return dk.Words(
+            "score test of how the events split between the groups"
+            if self.events_by_group and not self.is_exact
+            else inner.name,
+            ""
+            if trial.ended
+            else f"{theory}, with the data to come following {ASSUMPTIONS[self.assume]}",
+            " ".join(filter(None, (self._source_in_words(), details))),
+            tuple(filter(None, (JENNISON_TURNBULL, _CHENG, reference))),
+            subjects=inner.subjects,
+            summaries=inner.summaries,
+        )
+
+    def _source_in_words(self) -> str:
+        if self.standard_error is None:
+            return ""
+        effect = self.effect()
+        return (
+            f"The standard error is that of the {'logarithm of the ' * effect.ratio}{effect.label} "
+            "in the real analysis, and is used as it is, with a z statistic."
+        )

@@ -1,0 +1,167 @@
+"""Where a planned value stands in for an observed one, and the key that would replace it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import designkit as dk
+from designkit import Array, Trial
+from designkit_plugins.common.event_split import MOST_WITH_EVENTS, Split
+from designkit_plugins.common.protocols import OwnStatistic, ask
+from designkit_plugins.common.shares import Counted
+from designkit_plugins.interim.conditional.endpoint import effect_of
+from designkit_plugins.interim.conditional.forecast import Chances
+from designkit_plugins.interim.conditional.keys import SEEN
+
+# Past this or its inverse, the events split too unevenly for Schoenfeld's variance.
+STRONG_RATIO = 2
+_ROUGH_Z = 0.03  # as a share of itself, where unequal groups or a margin make it so
+
+
+def _assumption(where: Array | np.bool_ | bool, text: str, remedy: str = "") -> dk.Notice:
+    return dk.Notice(where, text, kind="assumption", remedy=remedy)
+
+
+def is_narrowed(trial: Trial) -> Array:
+    """Where some design claims a gain in precision, even if another outweighs it."""
+    factors = [1 - each.r_squared for each in trial.sample.covariates]
+    factors += [trial.variance_factor, *(group.variance for group in trial.sample.groups)]
+    return np.min(np.broadcast_arrays(*factors), axis=0) < 1 - 1e-12
+
+
+def share_with_events(test: Chances, trial: Trial) -> Array:
+    """Of all subjects, by the end of the study; NaN where the scenario does not tell."""
+    basis, allocation = test.basis, trial.nominal_ratio
+    if chances := dk.abilities(basis).event_chances(basis) if _has_plan(test) else None:
+        return (allocation * chances[0] + chances[1]) / (1 + allocation)
+    events = np.maximum(trial.events, test.now(trial).events) * trial.variance_factor
+    return events / trial.sample.subjects * (1 if trial.sample.subjects_known else np.nan)
+
+
+def _has_plan(test: Chances) -> bool:
+    """Whether the plan has every key of some form, unless it is the effect."""
+    effects = test.keys.having("effect")
+    given = {key for key in test.plan if any(key in form for form in test.keys.forms)}
+    return bool(test.planned) or any(given == {*form} - {*effects} for form in test.keys.forms)
+
+
+def at_a_look(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
+    seen = set(test.seen_effects)
+    for key in {*test.observed_form} & {*test.keys.having("baseline")} & test.plan.keys() - seen:
+        text = f"{key}{SEEN} is not given, so the planned {key} stands in for it."
+        is_the_effect = bool(seen & test.keys.effect_labels.keys())
+        needed = test.keys.needs_baseline(seen) if test.has_data else not is_the_effect
+        yield _assumption(needed, text)
+    if test.has_data:
+        yield from _behind_the_z(test, trial)
+    if test.events_by_group:
+        text = (
+            f"The split of the events is a valid test only if at most {MOST_WITH_EVENTS:.0%} of "
+            "subjects have an event, and that is taken to hold."
+        )
+        yield _assumption(
+            np.isnan(share_with_events(test, trial)), text, "To say so, give n_total."
+        )
+    text = "The interim size is read as subjects who were followed in full."
+    remedy = (
+        "Where follow-up is still going on, give the final size times the share of the information "
+        "reached."
+    )
+    yield _assumption(not trial.ended and test.is_dated(trial), text, remedy)
+
+
+def _behind_the_z(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
+    """What turns an observed effect into a z."""
+    if planned := _planned_variance_keys(test, trial):
+        keys = [key + SEEN for key in planned if key in test.keys.spreads]
+        if len(keys) < len(planned) and "sd" in test.keys.spreads and keys != ["sd" + SEEN]:
+            keys = ["sd" + SEEN]  # which needs no correlation
+        effect = test.effect()
+        result = "se_interim" if test.keys.takes_se_with(test.seen_effects) else "z_interim"
+        labels = dk.listed(test.keys.parameters[key].label for key in planned)
+        text = (
+            f"The planned {labels} {'stand' if planned[1:] else 'stands'} in for what "
+            f"was observed, in the standard error of the {effect.label}."
+        )
+        remedy = f"Give {f'{dk.listed(keys)}, or ' * bool(keys)}{result} from the real analysis."
+        is_poisson = planned == ["dispersion"] and test.plan["dispersion"] == 0
+        yield _assumption(np.logical_not(is_poisson), text, remedy)
+    text = "The z so far rests on the design's planned variance, and not on the observed one."
+    remedy = "Give se_interim or z_interim, from the real analysis."
+    yield _assumption(
+        is_narrowed(trial) | (np.abs(trial.variance_factor - 1) > 1e-12), text, remedy
+    )
+    effect = effect_of(test.observed)
+    if trial.events is not None and effect.ratio:
+        by_group = (
+            ", or for rare events events1_interim and events2_interim" * test.keys.takes_split
+        )
+        text = (
+            f"The z is worked out from the observed {effect.label} and the count of events, which "
+            "is rough for a strong effect, unequal groups or a margin."
+        )
+        remedy = f"Give se_interim or z_interim from the real analysis{by_group}."
+        odds, events = effect.value * trial.nominal_ratio, test.now(trial).events
+        split = Split(events * odds / (1 + odds), events, trial.nominal_ratio, trial.null)
+        z = test.z_so_far(trial)
+        rough = np.abs(z - split.z) > _ROUGH_Z * np.maximum(np.abs(z), 2)
+        yield _assumption(_is_strong(effect.distance_from(1.0)) | rough, text, remedy)
+
+
+def _is_strong(log_ratio: Array) -> Array:
+    return np.abs(log_ratio) > np.log(STRONG_RATIO) + 1e-12
+
+
+def _planned_variance_keys(test: Chances, trial: Trial) -> list[str]:
+    """The planned keys, other than effects and baselines, that the standard error rests on."""
+    source, keys = test.observed or test.basis, test.keys
+    abilities = dk.abilities(source)
+    if trial.events is not None:
+        return []
+    if isinstance(source, Counted):  # its variance follows from its means, but for this
+        return ["dispersion"] if "dispersion" in test.plan else []
+    of_means = abilities.outcome_kind == "continuous" and abilities.group_moments is not None
+    is_z_test = not abilities.t_based(source) and ask(source, OwnStatistic.error_df, trial) is None
+    if of_means and is_z_test:  # its SD is known
+        return []
+    own = (key for key in test.plan if getattr(source, key, None) is not None)
+    plain = [key for key in own if not keys.parameters[key].role and key not in test.seen_spreads]
+    numeric = [key for key in plain if keys.parameters[key].kind.startswith("number")]
+    # Of a mean's other keys, those in the outcome's units are reference values.
+    return [
+        key
+        for key in numeric
+        if not (of_means and keys.parameters[key].unit == "outcome" and key not in keys.spreads)
+    ]
+
+
+def in_a_decision(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
+    if test.standard_error is not None or test.events_by_group:
+        return
+    planned = _planned_variance_keys(test, trial)
+    if test.has_data:
+        text = (
+            "The counts are taken to be Poisson, with a dispersion of 0; if they vary more, this "
+            "decision may not keep alpha."
+        )
+        remedy = "Give se_interim from the real analysis."
+        yield _assumption(planned == ["dispersion"] and test.plan["dispersion"] == 0, text, remedy)
+        return
+    text = "No interval is given, as only a planned gain in precision would set its width."
+    narrowed, effect = is_narrowed(trial), test.effect()
+    yield dk.Notice(narrowed, text, remedy="For one, give se_interim from the real analysis.")
+    if not knows_information(test, trial):
+        return
+    by_shares = isinstance(test.basis, Counted) and len(test.basis.shares()) > 1
+    rough = np.abs(trial.variance_factor - 1) > 1e-12
+    if trial.events is not None and effect.ratio:
+        look = test.look(trial)
+        rough = rough | _is_strong(np.log(trial.null) + look.z / np.sqrt(look.seen))
+    text = f"The interval for the {effect.label} comes from z_interim and the planned information."
+    remedy = "For the observed one, give se_interim from the real analysis."
+    yield _assumption(~narrowed & (rough | bool(planned) | by_shares), text, remedy)
+
+
+def knows_information(test: Chances, trial: Trial) -> bool:
+    """Whether the plan says what a bare z is in the units of the effect."""
+    return bool(test.planned) or trial.events is not None or test.keys.is_complete(test.plan)

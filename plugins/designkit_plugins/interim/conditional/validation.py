@@ -1,0 +1,185 @@
+"""What is refused at an interim look, and why."""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+import designkit as dk
+from designkit import Trial
+from designkit_plugins.common.event_split import MOST_WITH_EVENTS
+from designkit_plugins.common.protocols import ExactlyCounted
+from designkit_plugins.common.shares import Counted
+from designkit_plugins.interim.conditional import assumptions as stand_ins
+from designkit_plugins.interim.conditional.endpoint import effect_of
+from designkit_plugins.interim.conditional.forecast import Chances
+from designkit_plugins.interim.conditional.keys import PLANNED, SE, SEEN, SPLIT
+from designkit_plugins.interim.monitoring.monitor import combining
+
+_NEARLY_WHOLE = 0.1  # a count may be this far off, from a proportion that was rounded
+
+
+def of_a_look(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
+    yield from _of_sizes(test, trial)
+    for key in filter(test.keys.counts_events_in, test.seen_effects):
+        text = (
+            "with no events in a group, the Wald test of the rate ratio has no z. Give z_interim "
+            "in place of the observed rates, from a score test or an exact test of the counts."
+        )
+        yield dk.Notice(test.seen_effects[key] == 0, text, key + SEEN)
+    if test.is_exact:
+        yield from _of_an_exact_test(test, trial)
+    tests = [each for each in (test.planned, test.observed) if each]
+    unsigned = any(effect_of(each).unsigned for each in tests)
+    yield dk.Notice(unsigned, "conditional power needs signed effects, planned and observed.")
+    text = "no planned effect is given. Add one, or assume trend, no-effect or predictive."
+    yield dk.Notice(test.assume == "planned" and test.planned is None, text, "assume")
+    text = "the allocation was settled before the interim look. Give it as a number."
+    yield dk.Notice(trial.optimal, text, "ratio")
+    yield from _of_reestimation(test, trial)
+    yield from _of_the_endpoint(test, trial)
+    yield from _of_a_standard_error(test, trial)
+    yield from _of_a_split(test, trial)
+
+
+def of_a_decision(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
+    text = (
+        "a gain in precision that was only planned, such as r_squared, cannot narrow this observed "
+        "effect in a decision. Give se_interim or z_interim, from the real analysis."
+    )
+    key = next((key + SEEN for key in test.seen_effects), None)
+    yield dk.Notice(test.has_data & stand_ins.is_narrowed(trial), text, key)
+
+
+def _of_an_exact_test(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
+    countable = hasattr(test.basis, ExactlyCounted.binomial_count.__name__)
+    text = "conditional power rests on normal theory, so an exact method has none"
+    text += ", except under design: group-sequential." if countable else "."
+    methods = dk.abilities(test.basis).methods
+    yield dk.Notice(not (countable and trial.sequential), text, "method", instead=methods)
+    text = (
+        "an exact look has no weighted test, so the size cannot change, and only power can be "
+        "solved for. Give the final size, and no planned size or target."
+    )
+    changes = test.reestimation is not None or trial.solved != "power"
+    yield dk.Notice(changes, text, "method", instead=methods)
+    count, size = test.count_so_far(trial), test.now(trial).size
+    keys = dk.listed(SPLIT) if test.keys.takes_split else "p_interim and p0"
+    text = f"an exact look needs the count itself. Give {keys}, and no z or standard error."
+    yield dk.Notice(count is None, text, "method", instead=methods)
+    if count is not None:
+        text = (
+            "this is {count:.4g} of {size:.0f} subjects, and an exact look needs a whole count. "
+            "Write it as a fraction, such as {whole:.0f}/{size:.0f}."
+        )
+        values = {"count": count, "size": size, "whole": np.round(count)}
+        key = next((key + SEEN for key in test.seen_effects), None)
+        yield dk.Notice(np.abs(count - np.round(count)) > _NEARLY_WHOLE, text, key, values)
+
+
+def _of_the_endpoint(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
+    errors, values = dk.abilities(test.basis).errors, test.keys.having("effect", "baseline")
+    is_binary = dk.abilities(test.basis).outcome_kind == "binary"
+    if test.planned:
+        yield from errors(test.planned, trial) or ()
+    for notice in (errors(test.observed, trial) or ()) if test.observed else ():
+        # An observed proportion may be 0 or 1, which only an exact method takes as a plan. And
+        # beside a standard error, the value that is at fault may be a mere example.
+        if notice.key not in values or (test.is_described and not notice.instead):
+            observed = hasattr(test, f"{notice.key}{SEEN}")
+            yield attrs.evolve(notice, key=f"{notice.key}{SEEN}") if observed else notice
+    if test.is_described and isinstance(test.observed, Counted) and is_binary:
+        shares = test.observed.shares()
+        at_end = np.any(np.broadcast_arrays(*(x * (1 - x) == 0 for x in shares)), axis=0)
+        error = 0.0 if test.standard_error is None else test.standard_error
+        others = trial.null + test.now(trial).n + error
+        text = "the test has no z at these observed proportions. Give z_interim in their place."
+        known = ~np.isnan(sum(shares) + others)
+        yield dk.Notice(at_end & known & ~np.isfinite(test.z_so_far(trial)), text)
+
+
+def _of_a_standard_error(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
+    if test.standard_error is None:
+        return
+    text = "this already holds the observed SD. Give only one of the two."
+    yield dk.Notice(bool(test.seen_spreads), text, SE)
+    effect, keys = test.effect(), test.keys
+    other_scale = any(
+        keys.effect_labels.get(x, effect.label) != effect.label for x in test.seen_effects
+    )
+    planned_units = (keys.parameters[key].unit for key in test.given(keys.having("effect")))
+    other_units = "outcome" in planned_units and not (effect.in_outcome_units or effect.ratio)
+    text = (
+        f"the effect here is the {effect.label}, so this must be its standard error. Give the "
+        "planned and the observed effect on that scale, or give z_interim without this key."
+    )
+    yield dk.Notice(other_scale or other_units, text, SE)
+
+
+def _of_a_split(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
+    split = test.split(trial)
+    if split is None:
+        return
+    text = "there are no events in either group, so there is nothing to test. Wait for some."
+    yield dk.Notice(split.events < 1, text, SPLIT[0])
+    for total in test.given(["events"], SEEN).values():
+        text = "this is not the sum of events1_interim and events2_interim. Drop it."
+        yield dk.Notice(np.abs(total - split.events) > 0, text, "events" + SEEN)
+    remedy = "Give events_interim with z_interim, or with hazard_ratio_interim and se_interim."
+    share = stand_ins.share_with_events(test, trial)
+    text = (
+        f"the split of the events is a test only where at most {MOST_WITH_EVENTS:.0%} of subjects "
+        f"have one, and here {{share:.1%}} do by the end. {remedy}"
+    )
+    yield dk.Notice(share > MOST_WITH_EVENTS + 1e-12, text, SPLIT[0], {"share": share})
+    text = f"the split of the events allows for no covariates, and no other design. {remedy}"
+    yield dk.Notice(np.abs(trial.variance_factor - 1) > 1e-12, text, SPLIT[0])
+
+
+def _of_reestimation(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
+    if test.reestimation == "promising-zone":
+        text = "promising-zone finds the size, under the trend. Give power and leave the size out."
+        yield dk.Notice(not test.is_resizing, text, "reestimation")
+        text = "promising-zone assumes the trend. Drop assume."
+        yield dk.Notice(test.assume != "trend", text, "assume")
+    if trial.stopping_rule is not None:
+        text = "only weighted re-estimation keeps alpha under sequential boundaries."
+        yield dk.Notice(test.reestimation not in (None, "weighted"), text, "reestimation")
+    text = (
+        "after a re-estimation, the final test combines the stages with their planned weights. "
+        "Give earlier_looks, and the z at each of them as earlier_z."
+    )
+    yield dk.Notice(trial.ended and test.is_weighted and not combining(trial), text, "look")
+
+
+def _of_sizes(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
+    keys, groups = test.keys.size_keys, set(test.keys.sizes.groups)
+    for suffix in (SEEN, PLANNED):
+        given = test.given(keys, suffix)
+        text = f"{' and '.join(key + suffix for key in given)} cannot be given together."
+        yield dk.Notice(len(given) > 1 and set(given) != groups, text)
+    now, planned = test.earlier(SEEN, trial), test.earlier(PLANNED, trial)
+    yield dk.Notice(now is None, f"the size at the interim look is missing. Add {keys[0]}{SEEN}.")
+    text = f"to re-estimate the size, give the one first planned, as {keys[0]}{PLANNED}."
+    yield dk.Notice(planned is None and test.is_resizing, text)
+    assert now is not None
+    key = next((key + SEEN for key in test.given(keys, SEEN)), SPLIT[0])
+    if groups and now.events is None:
+        yield dk.Notice(np.minimum(now.units1, now.units2) < 1, "this leaves a group empty.", key)
+    limits = [("final", trial, ", or add look: final")]
+    if planned is not None and not combining(trial):
+        limits.append(("planned", planned, ", or give earlier_looks and earlier_z"))
+    for which, later, remedy in () if trial.ended else limits:
+        late = now.size >= later.size
+        if now.events is None:
+            late = late | (now.n1 > later.n1) | (now.n2 > later.n2)
+        text = f"the interim look is at or past the {which} size. Give a smaller interim size"
+        yield dk.Notice(late, f"{text}{remedy * trial.sequential}.", key)
+    if planned and combining(trial) and test.max_increase is not None and test.is_resizing:
+        text = "the study has reached this cap already. Raise it, or add look: final."
+        yield dk.Notice(now.size >= planned.size * test.max_increase, text, "max_increase")
+    if planned is not None and groups and test.is_resizing:
+        off = np.abs(planned.n1 - trial.nominal_ratio * planned.n2)
+        text = "the planned groups are not in this ratio. Give ratio: {ratio:.6g}."
+        wrong = off > np.maximum(trial.nominal_ratio, 1) + 1e-9
+        yield dk.Notice(wrong, text, "ratio", {"ratio": planned.ratio})

@@ -1,0 +1,1 @@
+"""Exact binomial designs, planned and monitored by enumeration."""

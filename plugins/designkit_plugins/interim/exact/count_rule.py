@@ -1,0 +1,102 @@
+"""Boundaries on a binomial count, and the chance of crossing them, by enumeration.
+
+Here the count is always of the outcomes that favour the treatment, so a high one shows benefit.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import bdtr, bdtrc, ndtr
+
+from designkit import Array, Numbers
+from designkit_plugins.interim.shared.boundaries import Boundaries
+from designkit_plugins.interim.shared.crossing import Stops
+from designkit_plugins.proportions.binomial import AT_MOST_ALPHA, critical_count, likely_counts
+
+
+def favourable(value: Numbers, whole: Numbers, side: Numbers) -> Array:
+    """A count or a share, turned toward benefit; or turned back."""
+    return np.where(np.greater(side, 0), value, np.subtract(whole, value))
+
+
+def look_sizes(timing: tuple[float, ...], size: Numbers) -> Array:
+    """To the nearest whole number, with a half rounded up. The last axis is the looks."""
+    return np.floor(np.multiply.outer(size, timing) + 0.5 + 1e-9)
+
+
+def _least_count(sizes: Array, share: Array, z: Array) -> Array:
+    """Whose exact p-value is within the level of z; one more than the size, if none is."""
+    level = ndtr(-z)
+    count = critical_count(sizes, share, np.clip(level, 1e-300, 1 - 1e-10))
+    return np.where(level >= 1, 0, np.where(level > 0, count, sizes + 1))
+
+
+class CountRule(NamedTuple):
+    """The last axis is the looks. A boundary that no count reaches is the size plus 1, or -1."""
+
+    sizes: Array
+    benefit: Array  # the least count that stops for efficacy
+    harm: Array  # the greatest count that stops for harm
+    futility: Array  # the greatest count that stops for futility
+
+    @classmethod
+    def of(cls, bounds: Boundaries, sizes: Array, null_share: Numbers) -> "CountRule":
+        null, none = np.asarray(null_share)[..., None], np.full(sizes.shape, -1)
+        benefit, harm, futility = _least_count(sizes, null, bounds.efficacy), none, none
+        if bounds.plan.two_sided:
+            harm = sizes - _least_count(sizes, 1 - null, bounds.efficacy)
+        if bounds.plan.futility != "none":
+            futility = _least_count(sizes, null, np.append(bounds.futility, -np.inf)) - 1
+        return cls(*(x.astype(np.int64) for x in (sizes, benefit, harm, futility)))
+
+    def part(self, index: int | slice) -> "CountRule":
+        """One scenario of several; or, of one scenario, some looks."""
+        return CountRule(*(each[index] for each in self))
+
+    def under_null(self, *, binding: bool) -> "CountRule":
+        """The rule whose level counts: futility that does not bind is ignored."""
+        return self if binding else self._replace(futility=np.full(self.sizes.shape, -1))
+
+    def stops(self, share: float, count: int = 0, size: int = 0) -> Stops:
+        """For one scenario, by look, starting from this count at this size."""
+        found, mass, least = np.zeros((3, self.sizes.size)), np.ones(1), count
+        looks = zip(*(each.tolist() for each in self), strict=True)
+        for look, (reached, benefit, harm, futility) in enumerate(looks):
+            added, chances = likely_counts(reached - size, share)
+            mass, least, size = np.convolve(mass, chances), least + int(added[0]), reached
+            # As places in `mass`, which starts at the count `least`.
+            high, harmful = max(benefit - least, 0), max(harm + 1 - least, 0)
+            low = min(max(futility + 1 - least, harmful), high)
+            found[:, look] = mass[high:].sum(), mass[:harmful].sum(), mass[harmful:low].sum()
+            mass, least = mass[low:high], least + low
+            if not mass.size:
+                break
+        return Stops(*found)
+
+    def tables(self, side: float) -> dict[str, Array]:
+        """One scenario's boundaries, as counts of the test's own kind; NaN where there is none."""
+        sizes = self.sizes
+
+        def shown(counts: Array) -> Array:
+            return np.where(
+                (counts >= 0) & (counts <= sizes), favourable(counts, sizes, side), np.nan
+            )
+
+        return {
+            "count_efficacy": shown(self.benefit),
+            "count_harm": shown(self.harm),
+            "count_futility": shown(np.minimum(self.futility, self.benefit - 1))[:-1],
+        }
+
+
+def rejections(bounds: Boundaries, counts: Array, sizes: Array, null_share: float) -> Array:
+    """For simulated counts at the last looks, as (runs, looks).
+
+    Each is judged by its own p-value, so that a simulation checks the boundaries too.
+    """
+    level = ndtr(-bounds.efficacy[-sizes.size :]) * AT_MOST_ALPHA
+    futile = ndtr(-np.append(bounds.futility, np.inf)[-sizes.size :]) * AT_MOST_ALPHA
+    upper = bdtrc(counts - 1, sizes, null_share)
+    p = np.minimum(upper, bdtr(counts, sizes, null_share)) if bounds.plan.two_sided else upper
+    rejects = (p <= level) & (level > 0)
+    return rejects[np.arange(len(counts)), (rejects | (upper > futile)).argmax(axis=1)]

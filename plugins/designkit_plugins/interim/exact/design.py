@@ -1,0 +1,171 @@
+"""The power and the tables of a design whose looks are exact binomial tests."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+
+import designkit as dk
+from designkit import Array, Numbers, Trial
+from designkit_plugins.common.protocols import Count, Dated, ExactlyCounted, ask
+from designkit_plugins.interim.exact.count_rule import CountRule, favourable, look_sizes, rejections
+from designkit_plugins.interim.planning import power as sequential
+from designkit_plugins.interim.planning.outputs import boundary_tables, store_tables
+from designkit_plugins.interim.shared.boundaries import Boundaries
+
+LARGEST = 50_000  # past this, a search by enumeration takes many seconds
+
+
+def applies(test: dk.Test) -> bool:
+    return bool(dk.abilities(test).sawtoothed(test))
+
+
+def errors(test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+    seen, methods = trial.seen, dk.abilities(test).methods
+    key, count = "method" if methods else "design", ask(test, ExactlyCounted.binomial_count, seen)
+    text = (
+        "an exact method counts independent subjects at one analysis, so group-sequential cannot "
+        "use it."
+    )
+    yield dk.Notice(count is None, text, key, instead=methods)
+    if count is None:
+        return
+    text = "exact looks need the side of the effect. Give the true proportion, as p."
+    yield dk.Notice(sequential.effect_of(test).unsigned, text, "deviation")
+    text = "exact looks are enumerated for one count, so they stack with no other design."
+    changed = (seen.treatments > 1) | (np.abs(seen.variance_factor - 1) > 1e-12)
+    yield dk.Notice(changed, text, key, instead=methods)
+    text = f"exact looks stop at a size of {LARGEST:,}, where normal theory is close."
+    yield dk.Notice(count.size > LARGEST, text, key, instead=methods)
+
+
+def store_counts(outputs: dict[str, Array], tables: dict[str, Array], row: int, size: int) -> None:
+    """As whole numbers. A kind of boundary that no look has is left out, unless it is efficacy."""
+    for name, counts in tables.items():
+        if name == "count_efficacy" or np.isfinite(counts).any():
+            column = outputs.setdefault(name, np.empty(size, dtype=object))
+            column[row] = [int(x) if np.isfinite(x) else None for x in counts.tolist()]
+
+
+@attrs.frozen(eq=False, slots=False)
+class ExactDesign:
+    test: dk.Test
+    trial: Trial
+    plans: list[sequential.Planned]
+    design_power: Array | None  # that which a rule that spends beta is made for, if it is known
+
+    def _flat(self, value: Numbers) -> Array:
+        return np.broadcast_to(value, self.trial.rows)
+
+    @cached_property
+    def _count(self) -> Count:
+        count = ask(self.test, ExactlyCounted.binomial_count, self.trial.seen)
+        assert count is not None, "a test without it is refused"
+        return count
+
+    @cached_property
+    def _side(self) -> Array:
+        return self._flat(sequential.benefit_side(self.test, self.trial))
+
+    @cached_property
+    def _shares(self) -> Array:
+        """Toward benefit, as rows: under the null, and the true one."""
+        count = self._count
+        return np.stack([favourable(x, 1, self._side) for x in (count.null_share, count.share)])
+
+    @cached_property
+    def _drift(self) -> Array:
+        """By normal theory, on the arcsine scale."""
+        null, true = np.arcsin(np.sqrt(self._shares))
+        return 2 * (true - null) * np.sqrt(self._count.size)
+
+    @cached_property
+    def groups(self) -> list[tuple[Array, Boundaries]]:
+        """The nominal levels are those of normal theory, at the planned fractions."""
+        if self.design_power is None:
+            return list(sequential.at_drift(self.plans, np.nan_to_num(self._drift)))
+        return list(sequential.at_power(self.plans, self._flat(self.design_power)))
+
+    def _rules(self) -> Iterator[tuple[int, Boundaries, CountRule]]:
+        size = self._flat(self._count.size)
+        usable = (size <= LARGEST) & np.isfinite(self._drift)
+        for every, bounds in self.groups:
+            rows = every[usable[every]]
+            sizes = look_sizes(bounds.plan.timing, size[rows])
+            rule = CountRule.of(bounds, sizes, self._shares[0, rows])
+            yield from ((row, bounds, rule.part(k)) for k, row in enumerate(rows.tolist()))
+
+    def power(self) -> Array:
+        power, large = np.full(self.trial.rows, np.nan), self._flat(self._count.size > LARGEST)
+        # Such a size is refused, but a search may pass through it.
+        for rows, bounds in self.groups if large.any() else ():
+            power[rows] = bounds.power(self._drift[rows])
+        for row, _, rule in self._rules():
+            power[row] = min(rule.stops(self._shares[1, row]).rejections.sum(), 1)
+        return power
+
+    def warnings(self) -> Iterator[dk.Notice]:
+        crowded, idle = np.zeros((2, self.trial.rows), dtype=bool)
+        for row, bounds, rule in self._rules():
+            crowded[row] = np.diff(rule.sizes, prepend=0).min() < 1
+            idle[row] = np.any((rule.benefit > rule.sizes) & np.isfinite(bounds.efficacy))
+        text = "At this size, some look has no more data than the one before it."
+        yield dk.Notice(crowded, text, kind="check", remedy="Use fewer looks.")
+        text = "At some look, no count is extreme enough for its level, so it cannot reject there."
+        yield dk.Notice(idle, text)
+
+    def outputs(self) -> dict[str, Array]:
+        size, rules, outputs = self.trial.rows, list(self._rules()), dict[str, Array]()
+        # As (looks, scenarios): the share of the size, and that of the count at each boundary.
+        shape = sequential.timing_table(self.plans, size).shape
+        timing, efficacy, futility = np.full((3, *shape), np.nan)
+        for row, _, rule in rules:
+            counts, looks = rule.tables(self._side[row]), rule.sizes.size
+            timing[:looks, row] = rule.sizes / rule.sizes[-1]
+            efficacy[:looks, row] = counts["count_efficacy"] / rule.sizes
+            futility[: looks - 1, row] = counts["count_futility"] / rule.sizes[:-1]
+        dates = ask(self.test, Dated.look_dates, self.trial, timing)
+        by_look = dict(dates or {})
+        by_look["effect_efficacy"] = self._count.effect_at(efficacy)
+        futility = self._count.effect_at(futility)
+        for row, bounds, rule in rules:
+            looks = rule.sizes.size
+            tables = {"n_at_look": rule.sizes} | boundary_tables(bounds)
+            tables |= {key: each[:looks, row] for key, each in by_look.items()}
+            if "z_futility" in tables:
+                tables["effect_futility"] = futility[: looks - 1, row]
+            for key, total in self._add_chances(tables, row, bounds, rule).items():
+                outputs.setdefault(key, np.full(size, np.nan))[row] = total
+            counts = rule.tables(self._side[row])
+            store_counts(outputs, {"n_at_look": tables.pop("n_at_look"), **counts}, row, size)
+            store_tables(outputs, tables, np.array([row]), size)
+        return outputs
+
+    def _add_chances(
+        self, tables: dict[str, Array], row: int, bounds: Boundaries, rule: CountRule
+    ) -> dict[str, float]:
+        """Adds each look's chances to the tables, and returns the figures for the whole study."""
+        level = rule.under_null(binding=bounds.plan.binding).stops(self._shares[0, row])
+        tables["alpha_spent"] = np.cumsum(level.rejections)
+        totals = {"actual_alpha": tables["alpha_spent"][-1]}
+        for name, share in zip(("h0", "h1"), self._shares[:, row], strict=True):
+            stops = rule.stops(share)
+            tables[f"stop_efficacy_{name}"] = stops.rejections
+            if "z_futility" in tables:
+                tables[f"stop_futility_{name}"] = stops.futility[:-1]
+            early = (stops.rejections + stops.futility)[:-1]
+            ends = np.append(early, 1 - early.sum())
+            totals[f"expected_n_{name}"] = ends @ rule.sizes
+            if name == "h1" and "time_at_look" in tables:
+                totals["expected_duration_h1"] = ends @ tables["time_at_look"]
+        return totals
+
+    def simulate(self, truth: dk.Test, rng: Generator, runs: int) -> Array | None:
+        ((_, bounds, rule),) = self._rules()
+        counts = ask(truth, ExactlyCounted.draw_counts, self.trial.seen, rule.sizes, rng, runs)
+        if counts is None:
+            return None
+        turned = favourable(counts, rule.sizes, self._side[0])
+        return rejections(bounds, turned, rule.sizes, self._shares[0, 0])

@@ -1,0 +1,1 @@
+"""Monitoring a trial: the decision and the adjusted inference at a look."""

@@ -1,0 +1,1 @@
+"""Planning a group-sequential trial: its keys, its power and its outputs."""

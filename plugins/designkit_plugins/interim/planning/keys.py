@@ -1,0 +1,246 @@
+"""The keys of a design with looks, and the plans that they describe."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy.special import ndtri
+
+import designkit as dk
+from designkit import Array, Trial
+from designkit_plugins.interim.planning.power import Planned
+from designkit_plugins.interim.shared.plan import (
+    BY_TREND,
+    CLASSICAL,
+    FINAL,
+    GIVEN,
+    NOMINAL,
+    OWN_SPENDING,
+    SPENDING,
+    UNPLANNED,
+    Plan,
+)
+
+MOST_LOOKS = 20
+PARAMETER_RANGES = {
+    "hwang-shih-decani": (-20, 20),
+    "kim-demets": (0.1, 20),
+    "wang-tsiatis": (-0.5, 1),
+    "haybittle-peto": (1, 10),
+}
+
+_plan_of = lru_cache(maxsize=4096)(Plan)  # a search asks for the same plan at each step
+
+
+def _peto_default(given: Mapping[str, Any]) -> float | None:
+    return 3.0 if given.get("efficacy") == "haybittle-peto" else None
+
+
+def _no_futility(given: Mapping[str, Any]) -> str | None:
+    return None if given.keys() & {"futility_z", "futility_cp"} else "none"
+
+
+def _usual_efficacy(given: Mapping[str, Any]) -> str | None:
+    return None if given.keys() & {"alpha_spending", "efficacy_p"} else "ld-obrien-fleming"
+
+
+def _look_numbers(stop: str, example: tuple[int, ...]) -> Any:
+    return dk.numbers(
+        f"looks that may stop for {stop}, by their numbers from 1; by default, all",
+        at_least=1,
+        whole=True,
+        optional=True,
+        example=example,
+        added=True,
+    )
+
+
+def written_sides(trial: Trial) -> int:
+    """How many tails the levels in the spec are for."""
+    return 2 if trial.two_sided or trial.halved else 1
+
+
+def allowed(chosen: tuple[float, ...] | None, count: int) -> list[int]:
+    """The indices of the interim looks at which a stop is allowed."""
+    return [look for look in range(count - 1) if chosen is None or look + 1 in chosen]
+
+
+def _by_look(
+    values: tuple[float, ...], looks: list[int], count: int, absent: float
+) -> tuple[float, ...]:
+    """One for each interim look, from those of the allowed looks."""
+    given = dict(zip(looks, values, strict=False))
+    return tuple(given.get(look, absent) for look in range(count - 1))
+
+
+@attrs.frozen
+class LookKeys:
+    looks: Array = dk.number(
+        "number of analyses, equally spaced, the last included",
+        at_least=1,
+        at_most=MOST_LOOKS,
+        whole=True,
+        example=3,
+    )
+    timing: tuple[float, ...] | None = dk.numbers(
+        "information fractions of the analyses, rising to 1",
+        above=0,
+        example=(0.5, 0.75, 1),
+    )
+    efficacy: str | None = dk.choice(
+        "efficacy boundary; by default, ld-obrien-fleming; none tests at the end alone",
+        *SPENDING,
+        *CLASSICAL,
+        "none",
+        default=_usual_efficacy,
+        optional=True,
+    )
+    efficacy_parameter: Array = dk.number(
+        "efficacy parameter: gamma, rho, delta, or Haybittle and Peto's interim z (3)",
+        default=_peto_default,
+        example=1,
+        when={"efficacy": tuple(PARAMETER_RANGES)},
+    )
+    efficacy_looks: tuple[float, ...] | None = _look_numbers("efficacy", (2, 3))
+    alpha_spending: tuple[float, ...] | None = dk.numbers(
+        "alpha spent up to each look, over both tails if there are two; in place of efficacy",
+        at_least=0,
+        below=1,
+        optional=True,
+        example=(0.005, 0.02, 0.05),
+        added=True,
+    )
+    efficacy_p: tuple[float, ...] | None = dk.numbers(
+        "nominal level at each look, in place of efficacy; without the last, that keeps alpha",
+        above=0,
+        below=1,
+        optional=True,
+        example=(0.001, 0.005),
+        added=True,
+    )
+    futility: str | None = dk.choice(
+        "spending function for beta; by default, none",
+        "none",
+        *SPENDING,
+        default=_no_futility,
+        optional=True,
+    )
+    futility_parameter: Array = dk.number(
+        "futility parameter: gamma or rho",
+        example=2,
+        when={"futility": ("hwang-shih-decani", "kim-demets")},
+    )
+    futility_z: tuple[float, ...] | None = dk.numbers(
+        "futility boundaries, as a z for each interim look with benefit positive",
+        optional=True,
+        example=(0, 0.5),
+        added=True,
+    )
+    futility_cp: Array = dk.number(
+        "futility threshold, of conditional power under the trend",
+        above=0,
+        below=1,
+        optional=True,
+        unit="share",
+        example=0.2,
+        added=True,
+    )
+    futility_looks: tuple[float, ...] | None = _look_numbers("futility", (1,))
+    binding: bool = dk.flag(
+        "whether the efficacy boundary counts on stopping for futility",
+        when={"futility": tuple(SPENDING), "futility_z": True, "futility_cp": True},
+    )
+    design_power: Array = dk.number(
+        "power that the futility boundary was made for, if not this scenario's own",
+        above=0.5,
+        at_most=0.9999,
+        optional=True,
+        unit="share",
+        example=0.9,
+        when={"futility": tuple(SPENDING)},
+    )
+    look: Array | str = dk.number(
+        "look that an interim analysis is; by default, the planned one that it is near",
+        at_least=1,
+        at_most=MOST_LOOKS,
+        whole=True,
+        optional=True,
+        words=(UNPLANNED, FINAL),
+        example=1,
+        added=True,
+    )
+    earlier_looks: tuple[float, ...] | None = dk.numbers(
+        "earlier looks, as the total sizes or events at which they were held",
+        above=0,
+        whole=True,
+        optional=True,
+        example=(20,),
+        added=True,
+    )
+    earlier_z: tuple[float, ...] | None = dk.numbers(
+        "earlier z, at each of earlier_looks: on all data up to then, signed like the effect",
+        optional=True,
+        example=(1.2,),
+        when={"earlier_looks": True},
+        added=True,
+        observed=True,
+    )
+
+    @property
+    def look_count(self) -> Array | int:
+        return self.looks if self.timing is None else len(self.timing)
+
+    @property
+    def is_final(self) -> bool:
+        return isinstance(self.look, str) and self.look == FINAL
+
+    def plans(self, trial: Trial) -> list[Planned]:
+        """Rows that share a plan share its boundaries, which are computed once."""
+        seen = trial.seen
+        futility = self.futility_parameter if self.futility_cp is None else self.futility_cp
+        numbers = (seen.tail_alpha, self.looks, self.efficacy_parameter, futility)
+        table = np.empty((seen.rows, len(numbers)))
+        for column, x in enumerate(numbers):
+            table[:, column] = 0.0 if x is None else x
+        shared: dict[tuple[float, ...], list[int]] = {}
+        for row, key in enumerate(map(tuple, table.tolist())):
+            shared.setdefault(key, []).append(row)
+        return [
+            (np.array(rows), self._plan(trial, *key))
+            for key, rows in shared.items()
+            if not np.isnan(sum(key))
+        ]
+
+    def _plan(
+        self, trial: Trial, alpha: float, looks: float, efficacy: float, futility: float
+    ) -> Plan:
+        timing = self.timing or tuple(look / looks for look in range(1, int(looks) + 1))
+        count = len(timing)
+        family, values, testing = self._efficacy_rule(count, written_sides(trial))
+        rule = GIVEN if self.futility_z else self.futility if self.futility_cp is None else BY_TREND
+        futile = allowed(self.futility_looks, count)
+        return _plan_of(
+            *(timing, alpha, trial.seen.two_sided, family, efficacy),
+            *(rule or "none", futility, self.binding),
+            efficacy_values=values,
+            futility_values=_by_look(self.futility_z, futile, count, -np.inf)
+            if self.futility_z
+            else (),
+            no_efficacy=tuple(look for look in range(count - 1) if look not in testing),
+            no_futility=tuple(look for look in range(count - 1) if look not in futile),
+        )
+
+    def _efficacy_rule(self, count: int, sides: int) -> tuple[str, tuple[float, ...], list[int]]:
+        """The family, its values for `Plan`, and the interim looks that can stop for efficacy."""
+        looks = allowed(self.efficacy_looks, count)
+        if self.efficacy_p:
+            z = tuple((-ndtri(np.array(self.efficacy_p) / sides)).tolist())
+            return NOMINAL, (*_by_look(z, looks, count, np.inf), *z[len(looks) :][:1]), looks
+        if spent := self.alpha_spending:
+            early = spent[:-1] if len(spent) == count else _by_look(spent, looks, count, 0.0)
+            shares = np.maximum.accumulate([*early, spent[-1]]) / (spent[-1] or 1)
+            steps = np.diff(shares, prepend=0)
+            return OWN_SPENDING, tuple(shares.tolist()), [k for k in looks if steps[k] > 0]
+        return self.efficacy or "ld-obrien-fleming", (), looks

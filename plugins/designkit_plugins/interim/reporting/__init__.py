@@ -1,0 +1,1 @@
+"""The sentences, the table and the chart of a trial with looks."""

@@ -1,0 +1,235 @@
+"""The table, the figure and the sentences of a study with looks."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+import designkit as dk
+from designkit import Trial
+from designkit_plugins.interim.monitoring.monitor import combining
+from designkit_plugins.interim.reporting.counts import CountWords
+from designkit_plugins.interim.reporting.sides import SideWords
+
+_ROWS: dict[str, tuple[str, Any]] = {
+    "n_at_look": ("{counted}", "whole"),
+    "clusters_at_look": ("Clusters", "whole"),
+    "timing": ("Share of the {measure}", "number"),
+    "variance_at_look": ("Share of the statistic's variance", "number"),
+    "time_at_look": ("Time from the start{time}", "number"),
+    "subjects_at_look": ("Subjects enrolled", "whole"),
+    "z_efficacy": ("{upper}: z", "z"),
+    "p_efficacy": ("{upper}: nominal p", "chance"),
+    "count_efficacy": ("{upper}: count {toward}", "whole"),
+    "count_harm": ("{lower}: count {away}", "whole"),
+    "effect_efficacy": ("{upper}: {effect}", "number"),
+    "alpha_spent": ("Alpha spent so far", "chance"),
+    "z_futility": ("Futility: z", "z"),
+    "p_futility": ("Futility: one-sided p", "chance"),
+    "count_futility": ("Futility: count {away}", "whole"),
+    "effect_futility": ("Futility: {effect}", "number"),
+    "stop_efficacy_h0": ("Rejects here, under the null", "chance"),
+    "stop_efficacy_h1": ("Rejects here, as planned", "chance"),
+    "stop_harm_h1": ("{lower} here, as planned", "chance"),
+    "stop_futility_h0": ("Futile here, under the null", "chance"),
+    "stop_futility_h1": ("Futile here, as planned", "chance"),
+}
+_DECISION_OUTPUTS = (
+    *("look", "decision", "z_observed", "z_boundary", "repeated_lower", "repeated_upper"),
+    *("p_repeated", "p_adjusted", "effect_adjusted", "effect_lower", "effect_upper"),
+    *("effect_confidence", "count_observed", "p_observed"),
+)
+_DECISIONS = {
+    "continue": "the rules say to continue",
+    "stop-efficacy": "the rules say to stop for {upper}",
+    "stop-futility": "the rules say to stop for futility",
+    "reject": "the null hypothesis is rejected, which shows {upper}",
+    "accept": "the null hypothesis is not rejected",
+}
+# The same decisions, where z is past the other boundary of a two-sided study.
+_ON_THE_OTHER_SIDE = {
+    "stop-futility": "the rules say to stop for {lower}",
+    "reject": "the null hypothesis is rejected, which shows {lower}",
+}
+SHOWN = dk.Shown(chances=("p_adjusted", "p_repeated", "p_observed"), headlines=("look", "decision"))
+
+
+def of_looks(test: dk.Test, trial: Trial, answer: dk.Answer, sides: SideWords) -> dk.Findings:
+    effect, is_interim = dk.effect_of(test), dk.abilities(test).conditional
+    counts = CountWords.of(test, trial, answer, sides)
+    chart = counts.chart(_counted(answer)) if counts else _boundaries(effect, trial, answer, sides)
+    rows = list(_rows(effect, answer, counts, sides))
+    return dk.Findings(
+        opening=list(_decision(effect, trial, answer, counts, sides)),
+        after_size=list(counts.rules()) if counts and not is_interim else (),
+        after_details=list(_timeline(answer, several_arms=bool(trial.treatments > 1))),
+        tables=[dk.Table("Stopping rules", "Look", rows)],
+        charts=[chart],
+        dates=answer.outputs.get("time_at_look", ()),
+        said=(*_ROWS, *_DECISION_OUTPUTS * is_interim),
+    )
+
+
+def _counted(answer: dk.Answer) -> str:
+    return "Events" if "events" in answer.outputs else f"{answer.subjects.capitalize()} in all"
+
+
+def _enrolled(answer: dk.Answer) -> list[float]:
+    """In step with the whole groups that the answer gives, where the output is unrounded."""
+    counts = answer.outputs["subjects_at_look"]
+    total = answer.outputs.get("n_enrolled", answer.outputs.get("n_total", counts[-1]))
+    return [count * total / counts[-1] for count in counts]
+
+
+def _rows(
+    effect: dk.Effect | None, answer: dk.Answer, counts: CountWords | None, sides: SideWords
+) -> Iterator[dk.Row]:
+    in_units = f" ({answer.unit})" if answer.unit else ""
+    words = {
+        "counted": _counted(answer),
+        "measure": "events" if "events" in answer.outputs else "information",
+        "time": in_units,
+        "upper": sides.upper.capitalize(),
+        "lower": sides.lower.capitalize(),
+        "toward": counts and counts.toward,
+        "away": counts and counts.away,
+        "effect": effect.label + in_units * effect.in_outcome_units if effect else "effect",
+    }
+    for key in _ROWS if counts else answer.outputs:
+        values = answer.outputs.get(key, ())
+        if counts and key in ("z_efficacy", "z_futility"):  # an exact test has no z
+            continue
+        if key in _ROWS and any(each is not None for each in values):
+            label, form = _ROWS[key]
+            shown: list[Any] = _enrolled(answer) if key == "subjects_at_look" else values
+            if key in ("p_efficacy", "p_futility"):  # a look without that boundary has no level
+                pairs = zip(values, answer.outputs[key.replace("p_", "z_")], strict=True)
+                shown = [None if z is None else p for p, z in pairs]
+            yield dk.Row(label.format(**words), shown, form)
+
+
+def _boundaries(
+    effect: dk.Effect | None, trial: Trial, answer: dk.Answer, sides: SideWords
+) -> dk.Chart:
+    outputs, marks = answer.outputs, {}
+    efficacy = np.array(outputs["z_efficacy"], dtype=float)
+    curves = {sides.upper: efficacy}
+    if "z_futility" in outputs:
+        curves["futility"] = np.append(np.array(outputs["z_futility"], dtype=float), efficacy[-1])
+    if trial.two_sided:
+        curves[sides.lower] = -efficacy
+    if monitor := combining(trial.seen):
+        marks["interim result"] = float(monitor.fraction[0]), outputs["z_observed"]
+    elif "information_fraction" in outputs:
+        z = outputs["z_interim"]
+        side = float(dk.benefit_side(effect, trial) if effect else 0) or np.sign(z)
+        marks["interim result"] = outputs["information_fraction"], z * side
+    return dk.Chart(
+        "Boundaries",
+        _counted(answer) if "n_at_look" in outputs else "Information fraction",
+        f"z (positive for {sides.positive})",
+        np.array(outputs.get("n_at_look", outputs["timing"])),
+        curves,
+        pointwise=True,
+        marks=marks,
+        caption=f"Stopping boundaries for z, which is positive for {sides.positive}.",
+    )
+
+
+def _timeline(answer: dk.Answer, *, several_arms: bool) -> Iterator[str]:
+    outputs, at_least = answer.outputs, "at least " * several_arms
+    if "actual_alpha" in outputs:
+        yield f"Over all looks, these rules have an actual alpha of {outputs['actual_alpha']:.3g}."
+    if outputs.get("inflation", 1) > 1.0005:
+        yield f"For the looks, the size is {outputs['inflation']:.3f} times that of one analysis."
+    if "expected_n_h0" in outputs:
+        sizes = dk.listed(f"{size:,}" for size in outputs["n_at_look"])
+        counted = "events" if "events" in outputs else answer.subjects
+        yield (
+            f"The analyses follow {sizes} {counted}; the expected number is "
+            f"{at_least * (counted != 'events')}"
+            f"{outputs['expected_n_h0']:,.0f} under the null hypothesis and "
+            f"{outputs['expected_n_h1']:,.0f} under the alternative."
+        )
+    if "time_at_look" in outputs:
+        unit = answer.unit or "units of time"
+        dates = dk.listed(answer.figure(date, 3) for date in outputs["time_at_look"])
+        counts = [f"{count:,.0f}" for count in _enrolled(answer)]
+        enrolled = dk.listed(counts) if len(set(counts)) > 1 else f"all {counts[0]}"
+        yield (
+            f"They are expected at {dates} {unit} from the start, with {enrolled} subjects "
+            "enrolled; allowing for early stopping, the study is expected to last "
+            f"{at_least}{answer.with_unit(outputs['expected_duration_h1'], unit, 3)}."
+        )
+
+
+def _is_past_the_other_boundary(outputs: Mapping[str, Any], counts: CountWords | None) -> bool:
+    if counts:
+        return counts.is_past_the_other_boundary()
+    return bool(outputs.get("z_observed", np.nan) <= -outputs.get("z_boundary", np.inf))
+
+
+def _decision(
+    effect: dk.Effect | None,
+    trial: Trial,
+    answer: dk.Answer,
+    counts: CountWords | None,
+    sides: SideWords,
+) -> Iterator[str]:
+    """In words for a monitoring committee."""
+    outputs = answer.outputs
+    if outputs.get("look") == "unplanned":
+        yield "This analysis is not one of the planned looks, so no boundary applies to it."
+    if "decision" not in outputs or effect is None:
+        return
+    look = outputs["look"]
+    at = "the final analysis" if look == "final" else f"look {look} of {len(outputs['timing'])}"
+    decision = _DECISIONS[outputs["decision"]]
+    if trial.two_sided and _is_past_the_other_boundary(outputs, counts):
+        decision = _ON_THE_OTHER_SIDE.get(outputs["decision"], decision)
+    yield (
+        f"At {at}, with {outputs['information_fraction']:.1%} of the planned information, "
+        f"{decision.format(**sides._asdict())}."
+    )
+    z = f"{outputs.get('z_observed', np.nan):.3f}"
+    if combining(trial.seen):
+        yield (
+            "As the size was re-estimated, the stages are combined with their planned weights (the "
+            "inverse normal test), and no adjusted estimate is given."
+        )
+    by_z = f"Signed to be positive for {sides.positive}, z is {z}; "
+    if (boundary := outputs.get("z_boundary")) is None:
+        by_z += f"this look has no boundary for {sides.upper}"
+    else:
+        by_z += f"the boundary for {sides.upper} is {boundary:.3f}"
+        by_z += f", and that for {sides.lower} {-boundary:.3f}" * trial.two_sided
+    yield counts.observed() if counts else f"{by_z}."
+    unit = answer.unit if effect.in_outcome_units else None
+    level = answer.percent(1 - 2 * float(trial.seen.tail_alpha), exact=True)
+
+    def limits(name: str) -> str:
+        lower, upper = outputs[f"{name}_lower"], outputs.get(f"{name}_upper")
+        if upper is None:  # all the events are in group 1
+            return f"{answer.with_unit(lower, unit, 3)} or more"
+        return f"{answer.figure(lower, 3)} to {answer.with_unit(upper, unit, 3)}"
+
+    tails = "two-sided" if trial.two_sided else "one-sided"
+    if "p_adjusted" in outputs:
+        own = outputs.get("effect_confidence")
+        covers = level if own is None else f"{100 * own:.4g}%"
+        text = f"Allowing for the looks, the {tails} p-value is {outputs['p_adjusted']:.2g}"
+        if "effect_adjusted" in outputs:
+            estimate = answer.with_unit(outputs["effect_adjusted"], unit, 3)
+            text += f", and the {effect.label} {estimate} ({covers} interval, {limits('effect')})"
+        elif "effect_lower" in outputs:
+            text += f", and the {covers} interval for the {effect.label} is {limits('effect')}"
+        yield f"{text}."
+        if own is not None:
+            yield (
+                f"The rules have an actual alpha of {outputs['actual_alpha']:.3g}. Compare the "
+                "p-value with that, and not with alpha; the interval is at that level too."
+            )
+    if "repeated_lower" in outputs:
+        yield f"The repeated {level} interval for the {effect.label} is {limits('repeated')}."
+    if "p_repeated" in outputs:
+        yield f"The repeated {tails} p-value is {outputs['p_repeated']:.2g}."

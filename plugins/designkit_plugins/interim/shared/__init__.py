@@ -1,0 +1,1 @@
+"""Stopping rules, their boundaries and crossing probabilities, which the other folders share."""
