@@ -2,32 +2,21 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import attrs
 
+from designkit.contract import placeholders
 from designkit.contract.abilities import TestAbilities
 from designkit.contract.common_keys import STUDY_TYPE
 from designkit.contract.records import Words
 
 
-class Terms(NamedTuple):
-    groups: tuple[str, str] | None = None  # in place of "the treatment group" and "the control..."
-    members: tuple[str, str] | None = None
-    subjects: str = "subjects"
-    cause: str = "the treatment"
-    outcome: str = "primary outcome"
-    dropout: str = "dropout"
-    enrol: str = "enrol"  # follows "it", with an s
-    enrolled: str = "enrolled"
-    of_exposure: bool = False  # what is measured is an exposure
-    of_margins: bool = False  # a half-width is a margin of error
-    alone: str | None = None  # those whom one proportion counts
-
+class Terms(placeholders.Terms):
     def label(self, text: str) -> str:
         """A key's label: "control mean" becomes "mean among the unexposed"."""
-        if self.groups is None:
-            return text
+        if "{" in text or self.groups is None:
+            return self.fill(text)
         for word, group in zip(("treatment", "control"), self.groups, strict=True):
             if found := re.fullmatch(rf"(observed )?{word} (.+)", text):
                 noun = found[2] + " exposed" * (self.of_exposure and found[2] == "proportion")

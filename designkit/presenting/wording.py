@@ -1,20 +1,21 @@
 """A solved scenario in words, for the terminal and the report alike."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import attrs
 import numpy as np
 
 from designkit.contract.aims import CRITERIA
+from designkit.contract.common_keys import STATED
 from designkit.contract.effects import benefit_side
 from designkit.contract.errors import listed
 from designkit.contract.figures import figure, percent, with_unit
 from designkit.contract.parameters import Parameter
-from designkit.contract.records import Answer, Findings, Words
+from designkit.contract.records import Answer, Chart, Findings, Row, Table, Words
 from designkit.presenting.analysis import of_the_stack
 from designkit.presenting.study_types import Terms, terms_of
 from designkit.solving.solution import Solution
@@ -53,7 +54,43 @@ def terms(solution: Solution) -> Terms:
 
 
 def label_of(solution: Solution, key: str) -> str:
-    return terms(solution).label(solution.catalogue.parameters[key].label)
+    parameter = solution.catalogue.parameters[key]
+    return terms(solution).label(getattr(parameter, "label_template", parameter.label))
+
+
+def key_label(solution: Solution, key: str) -> str:
+    """Return what a protocol calls a key or an output."""
+    catalogue = solution.catalogue
+    if key.startswith(STATED):
+        return f"stated {key_label(solution, key.removeprefix(STATED))}"
+    if key == catalogue.aim.key:
+        return aim_label(solution)
+    parameter = catalogue.parameters.get(key)
+    if parameter is None or parameter.kind == "text":
+        return re.sub(r"^n ", "size ", key.replace("_", " "))
+    return label_of(solution, key)
+
+
+def in_protocol(solution: Solution, text: str) -> str:
+    """Fill a sentence's placeholders with the terms of the study and the labels of its keys."""
+    return terms(solution).fill(text, partial(key_label, solution))
+
+
+def _filled(solution: Solution, value: Any) -> Any:
+    """Fill the placeholders of every text in a plugin's `Words` or `Findings`."""
+    fill = partial(_filled, solution)
+    if isinstance(value, str):
+        return in_protocol(solution, value) if "{" in value else value
+    if isinstance(value, Words | Findings | Chart | Table):
+        fields = attrs.asdict(value, recurse=False)
+        return attrs.evolve(value, **{name: fill(each) for name, each in fields.items()})
+    if isinstance(value, Row):
+        return value._replace(label=fill(value.label))
+    if isinstance(value, Mapping):
+        return {fill(label): each for label, each in value.items()}
+    if isinstance(value, list | tuple):
+        return tuple(map(fill, value))
+    return value
 
 
 def words_of(solution: Solution) -> Wording:
@@ -63,7 +100,7 @@ def words_of(solution: Solution) -> Wording:
     def own(name: str, ask: Callable[..., Words | None], *arguments: object) -> Words | None:
         with suppress(Exception):  # faulty wording must not cost the answer
             if isinstance(words := ask(*arguments), Words):
-                return words
+                return cast("Words", _filled(solution, words))
         unworded.append(name)
         return None
 
@@ -156,7 +193,7 @@ def further_outcomes(solution: Solution) -> list[str]:
             f"{sides}level of {figure(float(study.seen.alpha), 4)}. Its null hypothesis is that "
             f"{null}; the alternative is that {alternative}."
         )
-    return found
+    return [in_protocol(solution, text) for text in found]
 
 
 def _hypotheses(study: Study, unit: str | None, *, has_sides: bool) -> tuple[str, str]:
@@ -293,7 +330,7 @@ def findings_of(solution: Solution) -> list[Findings]:
         findings = None
         with suppress(Exception), np.errstate(all="ignore"):
             findings = ask(answer)
-        found.append(findings if isinstance(findings, Findings) else Findings())
+        found.append(_filled(solution, findings) if isinstance(findings, Findings) else Findings())
     return found
 
 

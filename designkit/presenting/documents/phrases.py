@@ -16,15 +16,7 @@ _NAME = re.compile(r"(?<![\w-])(`?)([a-z]\w*)\1(?![\w-])(?=: ([\w.%-]*[\w%])|)")
 
 
 def label(solution: Solution, key: str) -> str:
-    catalogue = solution.catalogue
-    if key.startswith(STATED):
-        return f"stated {label(solution, key.removeprefix(STATED))}"
-    if key == catalogue.aim.key:
-        return wording.aim_label(solution)
-    parameter = catalogue.parameters.get(key)
-    if parameter is None or parameter.kind == "text":
-        return re.sub(r"^n ", "size ", key.replace("_", " "))
-    return wording.label_of(solution, key)
+    return wording.key_label(solution, key)
 
 
 def with_value(solution: Solution, key: str, digits: int = 6) -> str:
