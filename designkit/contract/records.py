@@ -1,12 +1,14 @@
 """The small records that a plugin hands back."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, NamedTuple, TypeAlias, get_args
+from typing import Any, Literal, NamedTuple, TypeAlias, TypedDict, Unpack, get_args
 
 import attrs
 import numpy as np
 
+from designkit.contract import doubt_policy as policy
 from designkit.contract import figures
+from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array, Numbers
 
 WarningKind: TypeAlias = Literal["doubt", "assumption", "check", "example", "unused", "note"]
@@ -39,6 +41,16 @@ class Effect:
         return origin * np.exp(distance) if self.ratio else origin + distance
 
 
+class DoubtOptions(TypedDict, total=False):
+    """The fields of a `Notice` that a plugin may add to a doubt that the policy builds."""
+
+    where: Array | np.bool_ | bool  # narrows the scenarios that the policy doubts
+    key: str | None
+    values: Mapping[str, Any]  # further figures, for the reason or the remedy
+    remedy: str
+    instead: Sequence[Mapping[str, str]]
+
+
 @attrs.frozen(eq=False)
 class Notice:
     """An error or a warning for the scenarios ``where`` it holds.
@@ -50,6 +62,9 @@ class Notice:
 
     A warning with ``sharper``, such as {"method": "integral"}, needs no text: power is computed
     again with those choices, and doubted where it differs.
+
+    The ``about_*`` constructors build a doubt from a better figure and a ``reason``, which is a
+    whole sentence. `doubt_policy` decides where the figure is far enough off, and words it.
     """
 
     where: Array | np.bool_ | bool
@@ -69,7 +84,115 @@ class Notice:
             object.__setattr__(self, "kind", "doubt")
             object.__setattr__(self, "doubt", True)
 
+    @classmethod
+    def about_power(
+        cls,
+        trial: Trial | None,
+        claimed: Numbers,
+        better: Numbers,
+        reason: str,
+        *,
+        error: policy.PowerError = "overstated",
+        **options: Unpack[DoubtOptions],
+    ) -> "Notice":
+        """Return a doubt where the claimed power is far from a better figure.
+
+        Both are powers of one analysis at the end of ``trial``. With None in its place, they are
+        powers of the whole design, with any interim analyses.
+        """
+        sentence = policy.power_sentence(ignores_looks=trial is not None and trial.sequential)
+        is_off = policy.power_is_off(claimed, better, error)
+        values = {"claimed": claimed, "better": better}
+        return cls._doubt(is_off, f"{reason} {sentence}", values, options)
+
+    @classmethod
+    def about_power_bounds(
+        cls, claimed: Numbers, lowest: Numbers, highest: Numbers, sharper: Mapping[str, str]
+    ) -> "Notice":
+        """Ask for the ``sharper`` formula where bounds on the true power leave room for a doubt."""
+        overstated = policy.power_is_off(claimed, lowest, "overstated", policy.SCREENING_SHARE)
+        understated = policy.power_is_off(claimed, highest, "understated", policy.SCREENING_SHARE)
+        return cls(overstated | understated, "", sharper=sharper)
+
+    @classmethod
+    def about_conditional_power(
+        cls,
+        claimed: Numbers,
+        better: Numbers,
+        method: str,
+        *,
+        exact: bool = False,
+        **options: Unpack[DoubtOptions],
+    ) -> "Notice":
+        """Return a doubt where the claimed conditional power is far from a better figure.
+
+        ``method`` says how that figure was found, and is followed by "gives a conditional power".
+        """
+        tolerance = policy.MAX_ERROR_FROM_EXACT if exact else policy.MAX_ERROR_FROM_APPROXIMATE
+        is_off = np.abs(better - claimed) > tolerance
+        values = {"claimed": claimed, "better": better}
+        return cls._doubt(is_off, f"{method} {policy.CONDITIONAL_POWER}", values, options)
+
+    @classmethod
+    def about_level(
+        cls,
+        trial: Trial,
+        level: Numbers,
+        reason: str,
+        *,
+        accuracy: policy.Accuracy = "approximate",
+        **options: Unpack[DoubtOptions],
+    ) -> "Notice":
+        """Return a doubt where ``level``, the true type I error rate, is well above alpha."""
+        is_off = level > policy.MAX_LEVEL_RATIO[accuracy] * trial.alpha
+        text = f"{reason} {policy.level_sentence(accuracy)}"
+        options.setdefault("key", "alpha")
+        options.setdefault("remedy", policy.LARGER_SIZE)
+        return cls._doubt(is_off, text, {"alpha": trial.alpha, "level": level}, options)
+
+    @classmethod
+    def about_width(cls, ratio: Numbers, reason: str, **options: Unpack[DoubtOptions]) -> "Notice":
+        """Return a doubt where ``ratio``, the real width over the formula's, is well above 1."""
+        is_off = ratio > policy.MAX_WIDTH_RATIO
+        return cls._doubt(is_off, f"{reason} {policy.WIDTH}", {"widening": ratio - 1}, options)
+
+    @classmethod
+    def about_coverage(
+        cls, trial: Trial, coverage: Numbers, reason: str, **options: Unpack[DoubtOptions]
+    ) -> "Notice":
+        """Return a doubt where the interval's true ``coverage`` is well below the nominal one."""
+        confidence = 1 - trial.alpha
+        is_off = confidence - coverage > policy.MAX_UNDERCOVERAGE
+        options.setdefault("key", "confidence")
+        options.setdefault("remedy", policy.LARGER_SIZE)
+        values = {"confidence": confidence, "coverage": coverage}
+        return cls._doubt(is_off, f"{reason} {policy.COVERAGE}", values, options)
+
+    @classmethod
+    def about_count(
+        cls, count: Numbers, rule: policy.CountRule, reason: str, **options: Unpack[DoubtOptions]
+    ) -> "Notice":
+        """Return a doubt where an expected count is below the minimum of a rule of thumb.
+
+        There is no better figure, so ``reason`` is the whole text. It may name {count} and
+        {minimum}.
+        """
+        minimum = policy.MIN_COUNT[rule]
+        return cls._doubt(count < minimum, reason, {"count": count, "minimum": minimum}, options)
+
+    @classmethod
+    def _doubt(
+        cls, is_off: Array | bool, text: str, values: Mapping[str, Any], options: DoubtOptions
+    ) -> "Notice":
+        """Build a doubt from the policy's verdict, text and figures, and the plugin's options."""
+        fields: dict[str, Any] = dict(options)
+        where = np.logical_and(is_off, fields.pop("where", True))
+        return cls(
+            where, text, values={**fields.pop("values", {}), **values}, kind="doubt", **fields
+        )
+
     def for_row(self, row: int) -> str:
+        """Return the text and the remedy, filled in with one scenario's values."""
         shown: dict[str, Any] = {
             name: np.ravel(value)[row if np.size(value) > 1 else 0]
             for name, value in self.values.items()

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from designkit.contract import doubt_policy as policy
 from designkit.contract.errors import listed
 from designkit.contract.layouts import Clusters
 from designkit.contract.records import Notice
@@ -15,58 +16,63 @@ from designkit.numerics.student import noncentral_t_sf, t_critical
 from designkit.solving.model import Model
 from designkit.solving.study import Study
 
-# A little under the 0.02 that a doubt stands for, since the better figure is approximate too.
-TOO_HIGH, TOO_LOW, TOO_NARROW = 0.018, 0.05, 1.05
 _BLOCK = 2000  # rows at a time, as a sharper formula may hold a grid for each
+_NOTABLE_WIDTH_RATIO = 1.01  # from here to the policy's limit, a wider interval gets a note
 
 
 def power_doubts(
     model: Model, values: Columns, claimed: Array, proposals: Sequence[Notice]
 ) -> Iterator[Notice]:
-    """One doubt for each row, with the power under all the sharper choices together."""
+    """Yield at most one doubt for each row about the claimed power of the whole design.
+
+    The better figure applies the sharper choices of all ``proposals`` together, and allows for a
+    t test on few clusters.
+    """
     study, size = model.study(values), length(values)
-    flags = [spread(np.asarray(each.where, dtype=bool), size) for each in proposals]
-    flagged, df = np.any([np.zeros(size, dtype=bool), *flags], axis=0), _cluster_df(study)
+    flagged = np.zeros(size, dtype=bool)
+    for proposal in proposals:
+        flagged |= spread(np.asarray(proposal.where, dtype=bool), size)
+    df = _cluster_df(study)
     if df is None and not flagged.any():
         return
     changes = {key: word for each in proposals for key, word in each.sharper.items()}
     sharper = _power_with(model, changes, values, flagged)
     better = np.where(np.isnan(sharper), claimed, sharper)
-    few = np.zeros(size, dtype=bool)
+    few_clusters = np.zeros(size, dtype=bool)
     if df is not None:
-        with_t = _with_t(study, better, df)
-        few = (claimed - with_t > TOO_HIGH) & (better - with_t > TOO_HIGH / 3)
-        better = np.where(claimed - with_t > TOO_HIGH, with_t, better)
-        text = (
-            "The analysis is a t test on the clusters, with {df:.0f} degrees of freedom. Its power "
-            "is about {better:.2f}, where the formula gives {claimed:.2f}."
+        t_power = _t_test_power(study, better, df)
+        # The clusters are blamed only if the t test alone costs a third of the tolerance.
+        is_cause = policy.power_is_off(better, t_power, "overstated", share=1 / 3)
+        reason = "The analysis is a t test on the clusters, with {df:.0f} degrees of freedom."
+        doubt = Notice.about_power(
+            None, claimed, t_power, reason, where=is_cause, values={"df": df}
         )
-        shown = {"df": df, "better": better, "claimed": claimed}
-        yield Notice(few, text, values=shown, kind="doubt")
+        yield doubt
+        few_clusters = np.asarray(doubt.where)
+        better = np.where(policy.power_is_off(claimed, t_power, "overstated"), t_power, better)
     if changes:
         choices = listed(f"{key}: {word}" for key, word in changes.items())
-        text = "The formula gives a power of {claimed:.2f}, and the sharper one {better:.2f}."
-        off = ~few & ((claimed - better > TOO_HIGH) | (better - claimed > TOO_LOW))
-        shown = {"better": better, "claimed": claimed}
         yield Notice(
-            off,
-            text,
+            ~few_clusters & policy.power_is_off(claimed, better, "either"),
+            policy.SHARPER_POWER,
             next(iter(changes)),
-            shown,
+            {"claimed": claimed, "better": better},
             kind="doubt",
             remedy=f"To use that, add {choices}.",
         )
 
 
 def width_doubts(study: Study) -> Iterator[Notice]:
-    if (df := _cluster_df(study)) is not None:
-        wider = t_critical(study.seen.tail_alpha, df) / study.seen.critical_z
-        text = (
-            "The clusters leave {df:.0f} degrees of freedom, so the interval is {more:.0%} wider."
-        )
-        shown = {"df": df, "more": wider - 1}
-        yield Notice(wider > TOO_NARROW, text, values=shown, kind="doubt")
-        yield Notice((wider >= 1.01) & (wider <= TOO_NARROW), text, values=shown)
+    """Yield a doubt, or a note, where a t interval on few clusters is wider than the z interval."""
+    df = _cluster_df(study)
+    if df is None:
+        return
+    ratio = t_critical(study.seen.tail_alpha, df) / study.seen.critical_z
+    reason = "The clusters leave {df:.0f} degrees of freedom."
+    doubt = Notice.about_width(ratio, reason, values={"df": df})
+    yield doubt
+    is_notable = (ratio >= _NOTABLE_WIDTH_RATIO) & np.logical_not(doubt.where)
+    yield Notice(is_notable, doubt.text, values=doubt.values)
 
 
 def way_forward(study: Study, *, sizes: bool) -> str:
@@ -109,7 +115,7 @@ def _cluster_df(study: Study) -> Array | None:
     return np.where(clustered, np.maximum(df, 1), 1e9)
 
 
-def _with_t(study: Study, power: Array, df: Array) -> Array:
+def _t_test_power(study: Study, power: Array, df: Array) -> Array:
     """The power of a t test at the drift that gives this power to a z test."""
     seen = study.seen
     if (direct := _by_group_means(study, df)) is not None:
