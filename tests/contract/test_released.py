@@ -1,7 +1,13 @@
-"""What was written against a release keeps working. The stored files came from those releases."""
+"""What was written against a release keeps working.
+
+Each folder `tests/stored/release-*` holds that release's public names and flags (`surface.json`),
+outsiders' plugins (`plugins.py`), and specs (`*.yaml`) with the results that it gave (`*.jsonl`).
+"""
 
 import inspect
 import json
+import tomllib
+from collections import Counter
 from functools import reduce
 
 import pytest
@@ -12,35 +18,56 @@ import designkit as dk
 import designkit.testing
 from designkit.cli import designkit as command_line
 
-FIRST, LAST = (ROOT / "tests" / "stored" / f"release-{number}" for number in ("0.1", "0.2"))
-# In the first release, each was not the test's own boundary.
-CORRECTED = {FIRST: ("effect_efficacy", "effect_futility"), LAST: ()}
-PLUGINS = {
-    FIRST: ("rank-sum", "scalar-only", "covariates"),
-    LAST: (
-        *("lognormal", "trend", "detection", "trays", "signs"),
-        *("screened", "classes", "cells", "wards", "abandoned"),
-    ),
-}
+RELEASES = sorted((ROOT / "tests" / "stored").glob("release-*"))
+RESULTS = [file for release in RELEASES for file in sorted(release.glob("*.jsonl"))]
+CORRECTED = [file for file in RESULTS if file.stem.startswith("corrected")]
+
+
+def label(file):
+    return f"{file.parent.name} {file.stem}"
+
+
+def read_results(file):
+    return [json.loads(line) for line in file.read_text("utf-8").splitlines()]
+
+
+def outside_plugins(file):
+    """Return the names of the plugins of the release's `plugins.py` that these results used."""
+    used = (pair for result in read_results(file) for pair in result["plugins"].items())
+    return {name for name, origin in used if origin.startswith("plugins.py")}
+
+
+def exceptions(release, kind):
+    """Return the names of this kind that the release's `exceptions.toml` lists, if it has one."""
+    file = release / "exceptions.toml"
+    return tomllib.loads(file.read_text("utf-8")).get(kind, []) if file.exists() else []
 
 
 def of_the_surface(part):
     return [
         pytest.param(name, was, id=f"{release.name} {name}")
-        for release in (FIRST, LAST)
+        for release in RELEASES
         for name, was in json.loads((release / "surface.json").read_text("utf-8"))[part].items()
     ]
 
 
 @pytest.fixture
 def then_and_now(cli_results):
-    def then_and_now(specs, command="run"):
-        has_plugins = specs.stem in ("with-plugins", "corrected")
-        plugin = ["--plugin", specs.with_name("plugins.py")] if has_plugins else []
-        lines = specs.with_suffix(".jsonl").read_text("utf-8").splitlines()
-        return zip(map(json.loads, lines), cli_results(command, specs, *plugin), strict=True)
+    def then_and_now(file):
+        """Pair each stored result with the one that its spec gives in this version."""
+        command = "audit" if file.stem.endswith("audits") else "run"
+        plugin = ["--plugin", file.with_name("plugins.py")] if outside_plugins(file) else []
+        now = cli_results(command, file.with_suffix(".yaml"), *plugin)
+        assert now
+        return zip(read_results(file), now, strict=True)
 
     return then_and_now
+
+
+def test_each_release_has_a_result_for_its_specs():
+    assert len(RELEASES) >= 3
+    specs = {file for release in RELEASES for file in release.glob("*.yaml")}
+    assert specs == {file.with_suffix(".yaml") for file in RESULTS}
 
 
 @pytest.mark.parametrize(("name", "was"), of_the_surface("names"))
@@ -64,39 +91,38 @@ def test_commands_keep_their_flags(words, was):
     assert set(was) <= {flag for parameter in command.params for flag in parameter.opts}
 
 
-@pytest.mark.parametrize(
-    ("release", "study"),
-    [
-        *((FIRST, study) for study in ("drawn", "inherited", "with-plugins")),
-        *((LAST, study) for study in ("drawn", "questions", "with-plugins")),
-    ],
-    ids=lambda each: getattr(each, "name", each),
-)
-def test_specs_give_the_results_that_they_gave(then_and_now, release, study):
-    for was, now in then_and_now(release / f"{study}.yaml"):
-        fields = ("name", "test", "design", "solved", "error")
+@pytest.mark.parametrize("file", [x for x in RESULTS if x not in CORRECTED], ids=label)
+def test_specs_give_the_results_that_they_gave(then_and_now, file):
+    corrected = exceptions(file.parent, "corrected_outputs")
+    for was, now in then_and_now(file):
+        fields = ("name", "test", "design", "solved")
         assert [now[field] for field in fields] == [was[field] for field in fields]
+        assert (now["error"] or {}).get("code") == (was["error"] or {}).get("code"), now["error"]
+        assert Counter(was.get("warning_kinds")) <= Counter(now["warning_kinds"]), was["inputs"]
         assert was["inputs"].items() <= now["inputs"].items()
-        kept = {key: x for key, x in was["outputs"].items() if key not in CORRECTED[release]}
+        kept = {key: x for key, x in was["outputs"].items() if key not in corrected}
+        assert kept or was["error"]
         assert not differences(kept, now["outputs"]), was["inputs"]
 
 
-@pytest.mark.parametrize(
-    ("study", "command"), [("corrected", "run"), ("corrected-audits", "audit")]
-)
-def test_each_corrected_answer_is_on_the_page_for_upgrading(then_and_now, study, command):
+@pytest.mark.parametrize("file", CORRECTED, ids=label)
+def test_each_corrected_answer_is_on_the_page_for_upgrading(then_and_now, file):
     page = (ROOT / "docs" / "upgrading.md").read_text("utf-8").replace("`", "")
-    for was, now in then_and_now(LAST / f"{study}.yaml", command):
+    for was, now in then_and_now(file):
         assert was["name"] in page
         gained = "p_adjusted" in now["outputs"].keys() - was["outputs"].keys()
         assert gained or differences(was["outputs"], now["outputs"]), was["name"]
         assert not now["error"] or now["error"]["code"] != "plugin" or "plugin" in was["name"]
 
 
-@pytest.mark.parametrize("release", PLUGINS, ids=lambda release: release.name)
+@pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
 def test_released_plugins_are_verified_reported_and_checked(cli, release):
-    given = (release / "with-plugins.yaml", "--plugin", release / "plugins.py")
-    assert cli("verify", *given, "--runs", 500).exit_code == 0
-    assert cli("report", *given, "-o", "r.md").exit_code == 0
-    for name in PLUGINS[release]:
-        assert cli("plugins", "check", name, "--draws", 2, *given[1:]).exit_code == 0
+    specs, plugin = release / "with-plugins.yaml", ("--plugin", release / "plugins.py")
+    assert cli("verify", specs, *plugin, "--runs", 500).exit_code == 0
+    assert cli("report", specs, *plugin, "-o", "r.md").exit_code == 0
+    names = outside_plugins(specs.with_suffix(".jsonl"))
+    names -= {*exceptions(release, "nonconforming_plugins")}
+    assert names
+    for name in sorted(names):
+        check = cli("plugins", "check", name, "--draws", 2, *plugin)
+        assert check.exit_code == 0, check.output

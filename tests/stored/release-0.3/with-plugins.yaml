@@ -1,0 +1,14 @@
+- {test: gain, gain: 4, spread: 10, power: 0.8, dropout: 0.1}
+- {test: gain, gain: 4, spread_squared: 100, n_per_group: 60, method: t}
+- {test: gain, standard_gain: 0.5, power: 0.8}
+- {test: gain, spread: 10, n_per_group: 60, power: 0.8, design: group-sequential, looks: 2}
+- {test: gain, spread: 10, half_width: 3}
+- {test: gain, gain: 4, spread: 10, power: 0.8, design: tutors, pupils: 5}
+- {test: fold, reduction: [30%, 40%], power: 0.8}
+- {test: per-term, terms: [1, 8], risk: 0.2}
+- {test: per-term, n: 420, risk: 0.2, solve: terms}
+- {test: two-sample, effect_size: 0.5, power: 0.8, design: schools + pretest, rooms: 2, room_size: 5, explained: 0.3}
+- {test: two-proportions, p1: 0.5, p2: 0.25, power: 0.8, design: refusers + half-alpha, refusing: 10%}
+- {test: two-sample, effect_size: 0.5, power: 0.8, design: strata}
+- {test: two-sample, effect_size: 0.5, power: 0.8, design: strata + cluster, cluster_size: 6, icc: 0.05}
+- {test: two-sample, effect_size: 0.5, power: 0.8, design: both-outcomes + tutors, pupils: 5, other: two-proportions, other_p1: 0.5, other_p2: 0.25}
