@@ -26,22 +26,31 @@ def designkit() -> None:
 
 
 for command in (
-    *(batches.run, batches.verify, batches.audit),
-    *(documents.report, documents.plot, documents.validate),
-    *(guides.list_, guides.describe, guides.new, guides.schema),
-    *(plugins.plugins, serve.serve),
+    batches.run,
+    batches.verify,
+    batches.audit,
+    documents.report,
+    documents.plot,
+    documents.validate,
+    guides.list_,
+    guides.describe,
+    guides.new,
+    guides.schema,
+    plugins.plugins,
+    serve.serve,
 ):
     designkit.add_command(command)
 
 
 def _interrupt(_signal: int, _frame: object) -> None:
-    """End as after Ctrl-C, so that temporary files are removed. A hang-up often comes twice."""
+    """Handle SIGTERM and SIGHUP like Ctrl-C, so that temporary files are removed."""
     for each in _ENDING_SIGNALS:
-        signal.signal(each, signal.SIG_IGN)
+        signal.signal(each, signal.SIG_IGN)  # a hang-up often comes twice
     raise KeyboardInterrupt
 
 
 def main() -> None:
+    """Set up the process's memory, signals and streams, and run the command line."""
     tune_memory()
     atexit.register(gc.freeze)  # skips a slow garbage collection at exit
     os.environ.setdefault("POLARS_MAX_THREADS", "1")  # --jobs says how many cores to use

@@ -5,26 +5,28 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import click
 
 from designkit import api
 from designkit.cli import session
-from designkit.cli.session import Batch, Command, UsageFault
+from designkit.cli.session import Batch, Command, CommandError
 from designkit.contract.errors import nearest
 from designkit.contract.names import key_name
 from designkit.presenting.tables import terminal
 from designkit.presenting.tables.formats import FORMATS, Layout, collecting_layouts
-from designkit.reading.tables import TableBlock
 from designkit.registry.catalogue import vocabulary
 from designkit.running.chunks import Solved, Task, solve_in_chunks
 from designkit.running.workers import memory_cap
 from designkit.solving.results import Result
 
+if TYPE_CHECKING:
+    from designkit.reading.tables import TableBlock
+
 _SUFFIXES = {f".{name}": name for name in FORMATS} | {".txt": "table", ".ndjson": "jsonl"}
-_USUAL_VIEW = terminal.View()
+_DEFAULT_VIEW = terminal.View()
 # Polars reserves over 1 GB of addresses, and aborts the process if a cap refuses them.
 _MEMORY_FOR_POLARS = 4 * 10**9
 _CHUNK_WITHOUT_POLARS = 1000  # a large chunk of CSV needs it too, if columns are added later
@@ -33,6 +35,7 @@ Render = Callable[[Iterable[Result], terminal.View], Iterator[str]]
 
 
 def _batch_options(command: Command) -> Command:
+    """Add the options that `run`, `verify` and `audit` share to a command."""
     options = (
         session.input_options,
         click.option(
@@ -61,28 +64,30 @@ def _batch_options(command: Command) -> Command:
     return command
 
 
-def _format(asked: str | None, output: Path | None) -> str:
+def _output_format(asked: str | None, output: Path | None) -> str:
+    """Return the format given with --format, or else the one that the output's suffix implies."""
     if asked is None and output is not None and output.suffix.lower() not in _SUFFIXES:
-        raise UsageFault(
+        raise CommandError(
             f"{output.name} does not tell the format. "
             f"End it in {', '.join(_SUFFIXES)}, or pass --format."
         )
     chosen = asked or (_SUFFIXES[output.suffix.lower()] if output else "table")
     if chosen == "xlsx" and output is None and session.stdout().isatty():
-        raise UsageFault("xlsx is not for a terminal. Add -o results.xlsx.")
+        raise CommandError("xlsx is not for a terminal. Add -o results.xlsx.")
     return chosen
 
 
-def _by_columns(earlier: dict[Layout, None], block: TableBlock) -> Solved:
+def _by_columns(earlier: dict[Layout, None], block: "TableBlock") -> Solved:
+    """Solve a block of a large table as columns, and encode it as CSV."""
     from designkit.presenting.tables.columns import block_as_csv
 
     return block_as_csv(block, earlier, api.solve_and_judge)
 
 
-def _process(
+def _run_batch(
     task: Task,
     *,
-    view: terminal.View = _USUAL_VIEW,
+    view: terminal.View = _DEFAULT_VIEW,
     render: Render = terminal.render,
     paths: tuple[str, ...],
     keep: tuple[str, ...],
@@ -93,14 +98,14 @@ def _process(
     jobs: int,
     scheduler: str | None,
 ) -> tuple[int, Batch]:
-    """The exit status so far, and the count of what became of the scenarios."""
-    file_format = _format(file_format, output)
+    """Run the task on every scenario and write the results. Return the exit status and counts."""
+    file_format = _output_format(file_format, output)
     if scheduler and jobs > 1:
-        raise UsageFault("--jobs is for this machine, and --scheduler for a cluster. Give one.")
+        raise CommandError("--jobs is for this machine, and --scheduler for a cluster. Give one.")
     if file_format != "table" and (view.pivot or view.shown):
-        raise UsageFault("--pivot and --show lay out the table format only.")
+        raise CommandError("--pivot and --show lay out the table format only.")
     if bom and file_format != "csv":
-        raise UsageFault("--bom is for CSV. Add --format csv, or end the output in .csv.")
+        raise CommandError("--bom is for CSV. Add --format csv, or end the output in .csv.")
     batch = Batch.open(paths, keep, encoding, output)
     if file_format != "table":
         task = attrs.evolve(task, encode=FORMATS[file_format].encode)
@@ -123,7 +128,8 @@ def _process(
             for text in render((result for each in chunks for result in each), view):
                 stream.write(session.encoded(text, output))
         else:
-            stream.write(codecs.BOM_UTF8 * bom)
+            if bom:
+                stream.write(codecs.BOM_UTF8)
             FORMATS[file_format].write(chunks, stream)
     plain_answer = file_format == "table" and output is None and batch.solved == 1
     status = batch.close(
@@ -147,11 +153,11 @@ def run(
     key = pivot and key_name(pivot).removeprefix("target_")
     if key and key not in vocabulary():
         close = nearest(key, vocabulary())
-        raise UsageFault(
+        raise CommandError(
             f"--pivot: there is no key {pivot}." + (f" Did you mean {close}?" if close else "")
         )
     view = terminal.View(pivot=key, shown=[key_name(name) for name in show])
-    status, _ = _process(api.solving(), view=view, **options)
+    status, _ = _run_batch(api.solving(), view=view, **options)
     context.exit(status)
 
 
@@ -176,7 +182,7 @@ def verify(context: click.Context, /, runs: int, seed: int, resize: bool, **opti
     from designkit.presenting.tables.verdicts import render_verification
 
     task = api.verification(runs, seed, resize=resize)
-    status, batch = _process(task, render=render_verification, **options)
+    status, batch = _run_batch(task, render=render_verification, **options)
     context.exit(status or int(batch.verdicts["differs"] > 0))
 
 
@@ -197,7 +203,7 @@ def audit(context: click.Context, /, fail_on: str | None, **options: Any) -> Non
     from designkit.checking.audit.verdict import REPRODUCED
     from designkit.presenting.tables.verdicts import render_audit
 
-    status, batch = _process(api.auditing(), render=render_audit, **options)
+    status, batch = _run_batch(api.auditing(), render=render_audit, **options)
     if not batch.verdicts and not status:
         session.note("Nothing was audited. Add a key such as stated_n_total.")
     fails = set(batch.verdicts) != {REPRODUCED}

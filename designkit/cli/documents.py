@@ -7,7 +7,7 @@ import click
 
 from designkit import api
 from designkit.cli import session
-from designkit.cli.session import Batch, UsageFault
+from designkit.cli.session import Batch, CommandError
 from designkit.presenting.tables.safety import one_line
 from designkit.presenting.tables.text import labelled, pairs, tabulated, wrap
 from designkit.running.chunks import solve_in_chunks
@@ -15,12 +15,13 @@ from designkit.solving.results import Results
 
 
 def _solve_all(batch: Batch) -> Results:
+    """Solve all of a batch's scenarios into memory, up to the limit for a document."""
     results = Results()
     for chunk in batch.counted(solve_in_chunks(batch.scenarios(), api.solving())):
         results += chunk
         if len(results) > api.MOST_IN_A_DOCUMENT:
             most = f"{api.MOST_IN_A_DOCUMENT:,}"
-            raise UsageFault(f"a document holds at most {most} results. Use `run -o` for more.")
+            raise CommandError(f"a document holds at most {most} results. Use `run -o` for more.")
     return results
 
 

@@ -7,14 +7,15 @@ import click
 
 from designkit import api
 from designkit.cli import session
-from designkit.cli.session import UsageFault
+from designkit.cli.session import CommandError
 from designkit.registry.plugins import registry
 
 
-def _settings(written: tuple[str, ...]) -> dict[str, str]:
+def _parse_settings(written: tuple[str, ...]) -> dict[str, str]:
+    """Parse KEY=VALUE arguments into a dict."""
     session.stdout()
     if not all("=" in setting for setting in written):
-        raise UsageFault("after the name, give settings as KEY=VALUE, as in design=cluster.")
+        raise CommandError("after the name, give settings as KEY=VALUE, as in design=cluster.")
     return {key: value for key, _, value in (each.partition("=") for each in written)}
 
 
@@ -37,7 +38,7 @@ def list_(word: tuple[str, ...]) -> None:
 @session.plugin_option
 def describe(name: str, settings: tuple[str, ...]) -> None:
     """Show the keys of a test or design."""
-    session.show([api.describe(name, **_settings(settings))])
+    session.show([api.describe(name, **_parse_settings(settings))])
 
 
 @click.command()
@@ -50,9 +51,9 @@ def new(name: str, settings: tuple[str, ...], output: Path | None) -> None:
     from designkit.presenting.guidance.describe import named
     from designkit.presenting.guidance.starter import starter, test_for
 
-    given = named(name, _settings(settings))
+    given = named(name, _parse_settings(settings))
     if output is not None and output.is_file():
-        raise UsageFault(f"{output} exists already. Name a new file.")
+        raise CommandError(f"{output} exists already. Name a new file.")
     text = starter({"test": given.get("test") or test_for(given)} | given)
     with session.destination(output) as stream:
         stream.write(text.encode())

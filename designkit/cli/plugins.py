@@ -24,10 +24,14 @@ def list_() -> None:
     session.stdout()
     rows, reasons = [], []
     for plugin in registry().plugins:
-        faults = [plugin.failure] if plugin.failure else registry().clashes(plugin)
-        status = "failed" if plugin.failure else "clash" if faults else "ok"
-        if not faults and (faults := registry().replacements(plugin)):
+        if plugin.failure:
+            status, faults = "failed", [plugin.failure]
+        elif faults := registry().clashes(plugin):
+            status = "clash"
+        elif faults := registry().replacements(plugin):
             status = "replaced"
+        else:
+            status = "ok"
         rows.append([plugin.name, plugin.package, plugin.version, status])
         reasons += [f"\n{wrap(one_line(f'{plugin.name}: {fault}'))}" for fault in faults]
     session.show([*tabulated(Grid(["plugin", "package", "version", "status"], rows)), *reasons])
@@ -75,11 +79,12 @@ def check(context: click.Context, /, name: str, draws: int, seed: int) -> None:
         failed |= bool(at_fault)
         lines = [f"{member}: {'does not conform' if at_fault else 'conforms'}"]
         for key in dict.fromkeys([*report.checked, *at_fault]):
-            count = report.checked.get(key)
-            holds = f"holds on {count} inputs" if count else "does not apply"
-            fault = at_fault.get(key)
-            lines.append(
-                labelled(key, one_line(f"FAILS{str(fault).removeprefix(key)}") if fault else holds)
-            )
+            if key in at_fault:
+                outcome = one_line(str(at_fault[key]._replace(property="FAILS")))
+            elif count := report.checked[key]:
+                outcome = f"holds on {count} inputs"
+            else:
+                outcome = "does not apply"
+            lines.append(labelled(key, outcome))
         session.show(lines)
     context.exit(int(failed))

@@ -7,7 +7,7 @@ from contextlib import suppress
 import click
 
 from designkit.cli import session
-from designkit.cli.session import UsageFault
+from designkit.cli.session import CommandError
 from designkit.registry.plugins import registry
 
 _LOOPBACK = "127.0.0.1"
@@ -39,7 +39,7 @@ def serve(port: int, no_browser: bool) -> None:
         listener = socket.create_server((_LOOPBACK, port))
     except OSError as error:
         why = "is in use" if error.errno == errno.EADDRINUSE else f"cannot be opened ({error})"
-        raise UsageFault(f"port {port} {why}. Name another with --port, or 0 for any.") from None
+        raise CommandError(f"port {port} {why}. Name another with --port, or 0 for any.") from None
     port = listener.getsockname()[1]
     vocabulary()  # import the plugins now, so that threads never import them at the same time
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)

@@ -6,7 +6,10 @@ from collections.abc import Iterable
 
 
 def expanded(arguments: Iterable[str]) -> list[str]:
-    """Only * and ? are wildcards. Click's own expansion reads plan[1].csv as plan1.csv."""
+    """Expand ~, environment variables, and the wildcards * and ? in command-line arguments.
+
+    Click's own expansion would read plan[1].csv as plan1.csv.
+    """
     found: list[str] = []
     for written in arguments:
         # Path would rewrite arguments that are no paths, and its glob takes no absolute pattern.

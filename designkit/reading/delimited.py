@@ -8,14 +8,14 @@ from itertools import chain, count, islice
 from designkit.contract.names import INVISIBLE
 from designkit.contract.values import Unreadable
 from designkit.reading import headers, row_ranges
-from designkit.reading.headers import HEADER_DEPTH, SIGNS_OF_A_HEADER, Row
-from designkit.reading.options import LONG_CELL, MOST_CELL_LENGTH
+from designkit.reading.headers import HEADER_KEYWORDS, Row
+from designkit.reading.options import HEADER_DEPTH, LONG_CELL, MAX_CELL_LENGTH
 
 
 def find_header(head: Sequence[str]) -> tuple[str, list[str]] | None:
-    """Find a header in the first lines. Return its separator and its cells."""
+    """Return the separator and the cells of the header in a file's first lines, or None."""
     declared = re.match(r'"?sep=(.)', head[0], re.IGNORECASE) if head else None
-    candidates = []
+    fallback = None  # the first row with a cell "test", even if no other cell is a known key
     for line in head[:HEADER_DEPTH]:
         for separator in declared[1] if declared else ",;\t|":
             try:
@@ -24,39 +24,44 @@ def find_header(head: Sequence[str]) -> tuple[str, list[str]] | None:
                 continue
             if headers.is_header(cells):
                 return separator, cells
-            candidates += [(separator, cells)] * headers.names_a_test(cells)
-    return next(iter(candidates), None)
+            if fallback is None and headers.has_test_column(cells):
+                fallback = separator, cells
+    return fallback
 
 
 def delimited_rows(
     lines: Iterable[str], separator: str, *, in_ranges: bool = False
 ) -> Iterator[Row | row_ranges.RowRange]:
+    """Yield the numbered rows of CSV text.
+
+    With ``in_ranges``, rows after the first few thousand come as ranges where they can.
+    """
     remaining = iter(lines)
-    last_line = yield from _rows(
+    last_line = yield from _parse_rows(
         remaining, separator, 0, row_ranges.FIRST_SINGLE_ROWS if in_ranges else None
     )
     while batch := list(islice(remaining, row_ranges.ROWS_IN_A_RANGE)):
-        if text := _plain_text(batch, separator):
+        if text := _range_text(batch, separator):
             yield row_ranges.TextRange(last_line + 1, len(batch), text, separator)
             last_line += len(batch)
         else:
-            last_line = yield from _rows(
+            last_line = yield from _parse_rows(
                 chain(batch, remaining), separator, last_line, None, len(batch)
             )
 
 
-def _rows(
+def _parse_rows(
     lines: Iterator[str],
     separator: str,
     lines_before: int,
-    most_rows: int | None,
-    most_lines: float = float("inf"),
+    max_rows: int | None,
+    max_lines: float = float("inf"),
 ) -> Generator[Row, None, int]:
     """Yield rows until either limit is reached. Return the number of the last line read.
 
     A row that starts within ``most_lines`` is read to its end, even if that is past the limit.
     """
-    csv.field_size_limit(MOST_CELL_LENGTH)
+    csv.field_size_limit(MAX_CELL_LENGTH)
     row_lines: list[str] = []
 
     def recorded() -> Iterator[str]:
@@ -65,9 +70,9 @@ def _rows(
             yield line
 
     reader = csv.reader(recorded(), delimiter=separator, skipinitialspace=True, strict=True)
-    for _ in count() if most_rows is None else range(most_rows):
+    for _ in count() if max_rows is None else range(max_rows):
         first = lines_before + reader.line_num + 1
-        if reader.line_num >= most_lines:
+        if reader.line_num >= max_lines:
             break
         row_lines.clear()
         try:
@@ -81,6 +86,7 @@ def _rows(
 
 
 def _unreadable_row(lines: list[str], separator: str, first: int) -> Unreadable:
+    """Explain why the csv module rejected the row in ``lines``, which starts at line ``first``."""
     try:
         next(csv.reader(lines, delimiter=separator, skipinitialspace=True))
         too_long = False
@@ -90,14 +96,14 @@ def _unreadable_row(lines: list[str], separator: str, first: int) -> Unreadable:
         return Unreadable(
             LONG_CELL if too_long else "a quotation mark here is not closed properly."
         )
-    cause = f" within the limit of {MOST_CELL_LENGTH:,} characters" if too_long else " properly"
+    cause = f" within the limit of {MAX_CELL_LENGTH:,} characters" if too_long else " properly"
     last = first + len(lines) - 1
     return Unreadable(
         f"a quotation mark here is not closed{cause}, so lines {first} to {last} are unread."
     )
 
 
-def _plain_text(batch: list[str], separator: str) -> str | None:
+def _range_text(batch: list[str], separator: str) -> str | None:
     """Join the lines if they can form a `TextRange`, and otherwise return None.
 
     Polars and the csv module must split the lines in the same way, and no line may be a header or
@@ -105,17 +111,17 @@ def _plain_text(batch: list[str], separator: str) -> str | None:
     """
     text = "".join(batch)
     has_lone_return = text.count("\n") + (text[-1] not in "\r\n") != len(batch)
-    if has_lone_return or "[" in text or "{" in text or max(map(len, batch)) > MOST_CELL_LENGTH:
+    if has_lone_return or "[" in text or "{" in text or max(map(len, batch)) > MAX_CELL_LENGTH:
         return None
     if '"' in text:
         others = re.escape(separator) + "\r\n"
         if '"' in re.sub(f'(?<![^{others}])"[^"\n]*"(?![^{others}])', "", text):
             return None
     lowered = text.lower() if text.isascii() else text.translate(INVISIBLE).lower()
-    if any(sign in lowered for sign in SIGNS_OF_A_HEADER):
-        at_cell_end = rf"(?:{'|'.join(SIGNS_OF_A_HEADER)})\s*\"?\s*(?:{re.escape(separator)}|$)"
+    if any(sign in lowered for sign in HEADER_KEYWORDS):
+        at_cell_end = rf"(?:{'|'.join(HEADER_KEYWORDS)})\s*\"?\s*(?:{re.escape(separator)}|$)"
         lines = (line for line in lowered.split("\n") if re.search(at_cell_end, line))
         rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-        if any(map(headers.is_later_header, rows)):
+        if any(map(headers.is_repeated_header, rows)):
             return None
     return text if separator.isascii() else None

@@ -42,7 +42,7 @@ def detect_encoding(stream: BinaryIO, file: str, reading: Reading) -> tuple[str,
 
 
 def _count_lines(stream: BinaryIO, encoding: str) -> int | None:
-    """Return None if the stream is not text in this encoding."""
+    """Count the stream's lines, or return None if it is not text in this encoding."""
     stream.seek(0)
     decoder, lines = codecs.getincrementaldecoder(encoding)(), 0
     try:

@@ -14,7 +14,7 @@ from designkit.contract.values import DecimalMark, Unreadable, read_number
 from designkit.questions.priors import is_prior
 from designkit.questions.question_cache import ask
 from designkit.questions.scenario import Scenario
-from designkit.reading.options import MOST_GRID_CELLS, Reading
+from designkit.reading.options import MAX_GRID_CELLS, Reading
 from designkit.registry.catalogue import Catalogue, find_catalogue, vocabulary
 
 _NEVER_AN_AXIS = common_keys.FREE_TEXT | {"requires"}
@@ -45,13 +45,13 @@ def expand(scenario: Scenario, reading: Reading) -> Iterator[Scenario]:
     if not axis_keys:
         yield scenario
         return
-    catalogue = _catalogue(values, scenario.origin.inherited)
+    catalogue = _common_catalogue(values, scenario.origin.inherited)
     axes: dict[str, Sequence[Any]] = {}
     for key in axis_keys:
         known = (catalogue.parameter(key) if catalogue else None) or vocabulary().get(key)
         takes_list = known is not None and known.kind == "numbers"
         try:
-            axes[key] = _axis(values[key], scenario.origin.mark, takes_list=takes_list)
+            axes[key] = _axis_values(values[key], scenario.origin.mark, takes_list=takes_list)
         except InvalidInputError as error:
             axes[key] = [Unreadable(error.message)]
     if catalogue:
@@ -64,10 +64,10 @@ def expand(scenario: Scenario, reading: Reading) -> Iterator[Scenario]:
         origin = attrs.evolve(scenario.origin, warnings=(*scenario.origin.warnings, text))
         scenario = scenario._replace(origin=origin)
     cells = math.prod(len(axis) for axis in axes.values())
-    if cells > MOST_GRID_CELLS:
+    if cells > MAX_GRID_CELLS:
         scenario = scenario.with_problem(
             f"{scenario.place(None)}this grid has {cells:,} cells, past the limit of "
-            f"{MOST_GRID_CELLS:,}. Use longer steps, or split it into several scenarios."
+            f"{MAX_GRID_CELLS:,}. Use longer steps, or split it into several scenarios."
         )
     if scenario.origin.problems:  # report a problem once, not once for each cell
         axes = {key: [axis[0]] for key, axis in axes.items()}
@@ -78,10 +78,11 @@ def expand(scenario: Scenario, reading: Reading) -> Iterator[Scenario]:
 
 
 def _is_axis(value: Any) -> bool:
+    """Return whether a value is a list or a range, and so an axis of a grid. A prior is not."""
     return isinstance(value, list | dict) and not is_prior(value)
 
 
-def _catalogue(values: Mapping[str, Any], inherited: frozenset[str]) -> Catalogue | None:
+def _common_catalogue(values: Mapping[str, Any], inherited: frozenset[str]) -> Catalogue | None:
     """Return the scenario's catalogue, or None if it is unknown or differs between cells."""
     if any(isinstance(values.get(key), list | dict) for key in ("test", "design")):
         return None
@@ -106,15 +107,19 @@ def _shorten_unused_axes(
     variants = [first, *(first | {key: choice} for key in choices for choice in axes[key])]
     questions = [ask(catalogue, each, scenario.origin.inherited) for each in variants]
     for key in inherited:
-        used = ({*q.numeric.values(), *q.choices, *q.priors} - {*q.defaults} for q in questions)
-        if key != "sides" and not any(key in each for each in used):
+        is_used = any(
+            key in (*question.numeric.values(), *question.choices, *question.priors)
+            and key not in question.defaults
+            for question in questions
+        )
+        if key != "sides" and not is_used:
             axes[key] = [axes[key][0]]
 
 
-def _axis(value: Any, mark: DecimalMark, *, takes_list: bool) -> Sequence[Any]:
+def _axis_values(value: Any, mark: DecimalMark, *, takes_list: bool) -> Sequence[Any]:
     """Return the values of one key. If the key ``takes_list``, a whole list is one value."""
     if isinstance(value, dict):
-        steps = _range(value, mark)
+        steps = _parse_range(value, mark)
         if not takes_list:
             return steps
         if len(steps) > 10_000:
@@ -125,13 +130,16 @@ def _axis(value: Any, mark: DecimalMark, *, takes_list: bool) -> Sequence[Any]:
     if takes_list:
         rows = value if all(isinstance(item, list) for item in value) else [value]
         return [tuple(row) for row in rows]
-    sequences = [_range(x, mark) if isinstance(x, dict) and _is_axis(x) else [x] for x in value]
-    if sum(map(len, sequences)) > MOST_GRID_CELLS:
-        raise InvalidInputError(f"this passes a grid's limit of {MOST_GRID_CELLS:,} cells.")
+    sequences = [
+        _parse_range(x, mark) if isinstance(x, dict) and _is_axis(x) else [x] for x in value
+    ]
+    if sum(map(len, sequences)) > MAX_GRID_CELLS:
+        raise InvalidInputError(f"this passes a grid's limit of {MAX_GRID_CELLS:,} cells.")
     return [item for sequence in sequences for item in sequence]
 
 
-def _range(written: Mapping[str, Any], mark: DecimalMark) -> _Range:
+def _parse_range(written: Mapping[str, Any], mark: DecimalMark) -> _Range:
+    """Validate a range written as {from, to, step}, and return its sequence of numbers."""
     if set(written) != {"from", "to", "step"} or getattr(written, "duplicates", None):
         raise InvalidInputError(
             "a range has from, to and step, as in {from: 10, to: 14, step: 2}; "
@@ -145,7 +153,7 @@ def _range(written: Mapping[str, Any], mark: DecimalMark) -> _Range:
         remedy = f"Use a step {'above' if end >= start else 'below'} 0."
         raise InvalidInputError(f"a step of {numbers[2]:g} never gets to {numbers[1]:g}. {remedy}")
     count = math.floor((end - start) / step + Fraction(1, 10**9)) + 1
-    if count > MOST_GRID_CELLS:
-        limit = f"a grid's limit of {MOST_GRID_CELLS:,} cells"
+    if count > MAX_GRID_CELLS:
+        limit = f"a grid's limit of {MAX_GRID_CELLS:,} cells"
         raise InvalidInputError(f"this range passes {limit}. Use a longer step.")
     return _Range(start, step, count)

@@ -7,15 +7,17 @@ from typing import Any
 from designkit.contract.values import DecimalMark, Unreadable
 from designkit.reading.yaml_tree import documents
 
+_HIDDEN_COMMA = "\u066b"  # replaces a decimal comma during parsing, as YAML would split there
 
-def cell_with_list(cell: str, mark: DecimalMark) -> Any:
+
+def parse_list_cell(cell: str, mark: DecimalMark) -> Any:
+    """Parse a cell such as "[4, 5]" or "[0,5; 1]" into a list or mapping, or an `Unreadable`."""
     if ";" in cell or mark == ",":
         if ";" not in cell and re.search(r"\d,\d", cell) and ", " not in cell:
             return Unreadable(
                 f"{cell} is ambiguous in a table with decimal commas. Separate values with ; ."
             )
-        # YAML would split at a decimal comma, so another character replaces it during parsing.
-        cell = re.sub(r"(?<=\d),(?=\d)", "\u066b", cell).replace(";", ",")
+        cell = re.sub(r"(?<=\d),(?=\d)", _HIDDEN_COMMA, cell).replace(";", ",")
     trees = list(documents(cell))
     if len(trees) == 1 and isinstance(trees[0], Unreadable):
         return trees[0]
@@ -25,10 +27,11 @@ def cell_with_list(cell: str, mark: DecimalMark) -> Any:
 
 
 def _restore_commas(tree: Any) -> Any:
+    """Put decimal commas back in place of the character that hid them from the YAML parser."""
     if isinstance(tree, list):
         return [_restore_commas(item) for item in tree]
     if isinstance(tree, dict):
         restored = copy(tree)  # a copy keeps the record of duplicate keys
         restored.update({key: _restore_commas(item) for key, item in tree.items()})
         return restored
-    return tree.replace("\u066b", ",") if type(tree) is str else tree
+    return tree.replace(_HIDDEN_COMMA, ",") if type(tree) is str else tree

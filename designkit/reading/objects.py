@@ -7,7 +7,7 @@ from typing import Any
 from designkit.contract.errors import InvalidInputError
 from designkit.contract.names import key_name
 from designkit.questions.scenario import Scenario, unreadable
-from designkit.reading.options import MOST_NESTING, ReadError, Reading
+from designkit.reading.options import MAX_NESTING, TOO_DEEP, ReadError, Reading
 from designkit.reading.specs import read_tree
 from designkit.reading.tables import Read, read_table
 from designkit.reading.yaml_tree import YamlList, YamlMapping
@@ -19,9 +19,9 @@ def is_frame(source: object) -> bool:
 
 
 def read_frame(frame: Any, label: str, reading: Reading) -> Read:
-    """The header counts as row 0, so that the first row of data is row 1."""
+    """Yield the scenarios of a pandas data frame. Messages count its rows from 1."""
     cells = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
-    rows = ([_tree(x, line, 0) for x in row] for line, row in enumerate(cells, 1))
+    rows = ([_as_yaml_tree(x, line, 0) for x in row] for line, row in enumerate(cells, 1))
     try:
         yield from read_table(enumerate([list(frame.columns), *rows]), label, reading, ",")
     except ReadError as error:
@@ -33,18 +33,20 @@ def read_object(source: object, label: str, reading: Reading) -> Iterator[Scenar
 
     Messages give a scenario's position in the list in place of a line number.
     """
-    yield from read_tree(_tree(source, 1, 0), label, reading)
+    yield from read_tree(_as_yaml_tree(source, 1, 0), label, reading)
 
 
-def _tree(value: Any, line: int, depth: int) -> Any:
-    if depth > MOST_NESTING:
-        raise InvalidInputError(f"this is nested past the limit of {MOST_NESTING} levels.")
+def _as_yaml_tree(value: Any, line: int, depth: int) -> Any:
+    """Convert Python data to the tree that the YAML reader gives, with ``line`` as its line."""
+    if depth > MAX_NESTING:
+        raise InvalidInputError(TOO_DEEP)
     if isinstance(value, Mapping):
         mapping = YamlMapping(line)
         for written, item in value.items():
             key = key_name(str(written))
-            mapping.duplicates += [(key, line)] * (key in mapping)
-            mapping[key], mapping.lines[key] = _tree(item, line, depth + 1), line
+            if key in mapping:
+                mapping.duplicates.append((key, line))
+            mapping[key], mapping.lines[key] = _as_yaml_tree(item, line, depth + 1), line
         return mapping
     if hasattr(value, "tolist"):
         value = value.tolist()
@@ -52,6 +54,6 @@ def _tree(value: Any, line: int, depth: int) -> Any:
         items = YamlList()
         for number, item in enumerate(value, 1):
             items.lines.append(number if isinstance(item, Mapping) and depth < 2 else line)
-            items.append(_tree(item, items.lines[-1], depth + 1))
+            items.append(_as_yaml_tree(item, items.lines[-1], depth + 1))
         return items
     return value

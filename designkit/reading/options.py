@@ -7,17 +7,19 @@ import attrs
 from designkit.contract.names import key_name
 from designkit.registry.catalogue import vocabulary
 
-MOST_SPEC_BYTES = 20_000_000
-MOST_NESTING = 20
-MOST_ALIASED_VALUES = 1_000_000
-MOST_GRID_CELLS = 2_000_000
-MOST_UNPACKED_BYTES = 500_000_000
-MOST_CELL_LENGTH = 131_072
-MOST_COLUMNS = 2_000
-LONG_CELL = f"a cell here is past the limit of {MOST_CELL_LENGTH:,} characters. Shorten it."
-TOO_WIDE = (
-    f"this table is past the limit of {MOST_COLUMNS:,} columns. Clear those far to the right."
-)
+MAX_SPEC_BYTES = 20_000_000
+MAX_NESTING = 20
+MAX_ALIASED_VALUES = 1_000_000
+MAX_GRID_CELLS = 2_000_000
+MAX_UNPACKED_BYTES = 500_000_000
+MAX_CELL_LENGTH = 131_072
+MAX_COLUMNS = 2_000
+HEADER_DEPTH = 50  # a table's header must be within this many rows of the top
+TOO_DEEP = f"this is nested past the limit of {MAX_NESTING} levels."
+LONG_CELL = f"a cell here is past the limit of {MAX_CELL_LENGTH:,} characters. Shorten it."
+TOO_WIDE = f"this table is past the limit of {MAX_COLUMNS:,} columns. Clear those far to the right."
+
+ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # the first bytes of a workbook
 
 
 class ReadError(Exception):
@@ -34,16 +36,19 @@ def _ignore(_: object) -> None:
 
 @attrs.frozen
 class Reading:
-    # The user's own columns. Each standard spelling maps to the user's spelling.
+    """The options for reading scenarios, and the callbacks through which readers report."""
+
+    # Maps the standard spelling of each of the user's own columns to the user's spelling.
     keep: Mapping[str, str] = attrs.field(factory=dict)
     encoding: str | None = None
     note: Callable[[str], None] = _ignore  # called with notes, such as that a file was skipped
-    left_out: Callable[[str], None] = _ignore  # called too, with a note on what may be scenarios
+    left_out: Callable[[str], None] = _ignore  # called if skipped content may hold scenarios
     expect: Callable[[int], None] = _ignore  # called with the number of further scenarios
     in_blocks: bool = False  # whether a large table may be read as `tables.TableBlock`s
 
     @classmethod
     def of(cls, keep: Iterable[str], encoding: str | None) -> "Reading":
+        """Build the options from --keep, whose items may be comma-separated, and --encoding."""
         names = [name.strip() for each in keep for name in each.split(",") if name.strip()]
         # A key that designkit knows is already in the output. Keeping it as a user's column would
         # remove it from the calculation.

@@ -22,11 +22,14 @@ _UNSUPPORTED_CELL = "\0"  # replaces a cell whose row must be read by itself
 
 
 class RowRange(ABC):
+    """Consecutive rows of a table, available both as rows and as columns."""
+
     first_line: int
     count: int
 
     @abstractmethod
-    def rows(self, indices: Iterable[int]) -> Iterator[Row]: ...
+    def rows(self, indices: Iterable[int]) -> Iterator[Row]:
+        """Yield the line number and the cells of the rows at these positions in the range."""
 
     @abstractmethod
     def columns(self, width: int, numeric: Collection[int]) -> "list[pl.Series] | None":
@@ -36,13 +39,21 @@ class RowRange(ABC):
         """
 
 
+def is_large(row_count: int) -> bool:
+    """Return whether a table has enough rows to be worth reading in ranges."""
+    return row_count > FIRST_SINGLE_ROWS + ROWS_IN_A_RANGE
+
+
 def single_rows(rows: Iterable[Row | RowRange]) -> Iterator[Row]:
+    """Yield the rows one by one, unpacking any range among them."""
     for row in rows:
         yield from row.rows(range(row.count)) if isinstance(row, RowRange) else (row,)
 
 
 @attrs.frozen(slots=False)
 class TextRange(RowRange):
+    """Consecutive lines of a CSV file."""
+
     first_line: int
     count: int
     text: str
@@ -82,18 +93,19 @@ class RangeWithConstants(RowRange):
         import polars as pl
 
         found = self.inner.columns(width, numeric)
-        return found and found + [
-            pl.repeat(
-                float(x) if index in numeric and type(x) in (int, float) else str(x),
-                self.count,
-                eager=True,
-            )
-            for index, x in enumerate(self.constants, width)
-        ]
+        if not found:
+            return found
+        for index, constant in enumerate(self.constants, width):
+            is_number = index in numeric and type(constant) in (int, float)
+            value = float(constant) if is_number else str(constant)
+            found.append(pl.repeat(value, self.count, eager=True))
+        return found
 
 
 @attrs.frozen(slots=False)
 class SheetRange(RowRange):
+    """Consecutive rows of a workbook's sheet."""
+
     first_line: int
     count: int
     cells: list[list[Any]]
@@ -117,13 +129,11 @@ class SheetRange(RowRange):
                 ]
                 found.append(pl.Series(numbers, dtype=pl.Float64, strict=False))
             else:
-                texts = [
-                    x
-                    if x is None or type(x) is str
-                    else str(x)
-                    if type(x) in (int, float)
-                    else _UNSUPPORTED_CELL
-                    for x in column
-                ]
+                texts = [x if x is None or type(x) is str else _as_text(x) for x in column]
                 found.append(pl.Series(texts, dtype=pl.String))
         return found
+
+
+def _as_text(cell: Any) -> str:
+    """Return a number as text, and a marker for any other cell, such as a date."""
+    return str(cell) if type(cell) in (int, float) else _UNSUPPORTED_CELL

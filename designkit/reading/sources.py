@@ -1,4 +1,7 @@
-"""Choosing the reader for each file, for the files in a folder, and for standard input."""
+"""Choosing the reader for each file, for the files in a folder, and for standard input.
+
+Each reader is imported when a file needs it, to keep the start quick.
+"""
 
 import io
 import os
@@ -10,17 +13,22 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain, islice
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 
 from designkit.contract.errors import explain
 from designkit.questions.scenario import unreadable
-from designkit.reading import row_ranges, workbooks
-from designkit.reading.delimited import delimited_rows, find_header
 from designkit.reading.encodings import detect_encoding
-from designkit.reading.headers import HEADER_DEPTH, is_results_header
-from designkit.reading.options import MOST_SPEC_BYTES, ReadError, Reading
-from designkit.reading.specs import read_spec
-from designkit.reading.tables import NoHeaderError, Read, read_table
+from designkit.reading.options import (
+    HEADER_DEPTH,
+    MAX_SPEC_BYTES,
+    OLD_EXCEL,
+    ZIP,
+    ReadError,
+    Reading,
+)
+
+if TYPE_CHECKING:
+    from designkit.reading.tables import Read
 
 STANDARD_INPUT = "-"
 _SPECS, _TABLES = (".yaml", ".yml", ".json"), (".csv", ".tsv")
@@ -36,6 +44,8 @@ _SCHEMA_JSON = re.compile(rb'\s*\{\s*"\$schema"\s*:\s*"https?://json-schema\.org
 
 
 class Source(NamedTuple):
+    """A file to read, or a path with the reason why it cannot be read."""
+
     path: str
     problem: str | None = None
 
@@ -55,6 +65,7 @@ def list_sources(paths: Iterable[str], reading: Reading) -> list[Source]:
 
 
 def _walk(folder: Path, reading: Reading) -> Iterator[Source]:
+    """Yield the scenario files in a folder and its subfolders, in order of name."""
     try:
         entries = sorted(folder.iterdir(), key=lambda entry: entry.name)
     except OSError as error:
@@ -79,6 +90,7 @@ def _walk(folder: Path, reading: Reading) -> Iterator[Source]:
 
 
 def _is_schema(path: Path) -> bool:
+    """Return whether a file is a JSON Schema, such as `designkit schema` writes."""
     try:
         with path.open("rb") as stream:
             return bool(_SCHEMA_JSON.match(stream.read(200)))
@@ -87,32 +99,42 @@ def _is_schema(path: Path) -> bool:
 
 
 def holds_results(path: Path) -> bool:
+    """Return whether a file holds results that designkit wrote, and not scenarios."""
     try:
         with path.open("rb") as stream:
             head = stream.read(65536)
-            if head.startswith(workbooks.ZIP):
+            if head.startswith(ZIP):
+                from designkit.reading import workbooks
+
                 return workbooks.holds_results(stream)
-    except (OSError, ReadError):
+    except OSError:
         return False
-    text = head.decode(
-        "utf-16" if head[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace"
-    )
-    found = find_header(text.splitlines()[:2]) if "plugins" in text else None
-    return bool(_RESULTS_JSON.match(text)) or (found is not None and is_results_header(found[1]))
+    is_utf16 = head[:2] in (b"\xff\xfe", b"\xfe\xff")
+    text = head.decode("utf-16" if is_utf16 else "utf-8-sig", "replace")
+    if _RESULTS_JSON.match(text):
+        return True
+    if "plugins" not in text:  # every table of results has this column
+        return False
+    from designkit.reading import delimited, headers
+
+    found = delimited.find_header(text.splitlines()[:2])
+    return found is not None and headers.is_results_header(found[1])
 
 
-def read_paths(paths: Iterable[str], reading: Reading) -> Read:
+def read_paths(paths: Iterable[str], reading: Reading) -> "Read":
+    """Yield the scenarios in these files and folders."""
     return read_sources(list_sources(paths, reading), reading)
 
 
-def read_sources(sources: Iterable[Source], reading: Reading) -> Read:
+def read_sources(sources: Iterable[Source], reading: Reading) -> "Read":
+    """Yield the scenarios of each file. An unreadable file gives one that carries its error."""
     for path, problem in sources:
         file = "<stdin>" if path == STANDARD_INPUT else path
         try:
             if problem:
                 raise ReadError(problem)
             with _open_seekable(path) as stream:
-                yield from _read(stream, file, reading)
+                yield from _read_stream(stream, file, reading)
         except ReadError as error:
             yield unreadable(file, error.message, error.line)
         except OSError as error:
@@ -124,6 +146,7 @@ def read_sources(sources: Iterable[Source], reading: Reading) -> Read:
 
 
 def _cannot_read(error: OSError) -> str:
+    """Word an operating system's error as the reason why a file cannot be read."""
     return f"this cannot be read: {(error.strerror or str(error)).lower()}."
 
 
@@ -148,17 +171,23 @@ def _open_seekable(path: str) -> Iterator[BinaryIO]:
         yield copy
 
 
-def _read(stream: BinaryIO, file: str, reading: Reading) -> Read:
-    """The content says what a file is. The suffix only settles text that could be either."""
+def _read_stream(stream: BinaryIO, file: str, reading: Reading) -> "Read":
+    """Yield the scenarios of an open file, which may be a workbook, a table of text or a spec.
+
+    The content decides which. The suffix only settles text that could be either.
+    """
     suffix, start = Path(file).suffix.lower(), stream.read(4)
     size = stream.seek(0, os.SEEK_END)
     stream.seek(0)
-    if start in (workbooks.ZIP, workbooks.OLD_EXCEL):
-        yield from workbooks.read_workbook(stream, file, reading)
+    if start in (ZIP, OLD_EXCEL):
+        from designkit.reading.workbooks import read_workbook
+
+        yield from read_workbook(stream, file, reading)
         return
-    if not size and suffix in (*_TABLES, *_WORKBOOKS):
+    has_table_suffix = suffix in (*_TABLES, *_WORKBOOKS)
+    if not size and has_table_suffix:
         raise ReadError("this file is empty. Save it again.")
-    encoding, lines = detect_encoding(stream, file, reading)
+    encoding, line_count = detect_encoding(stream, file, reading)
     with io.TextIOWrapper(stream, encoding, newline="") as text:
         head = list(islice(text, HEADER_DEPTH))
         if _MARKUP.match("".join(head)):
@@ -166,25 +195,23 @@ def _read(stream: BinaryIO, file: str, reading: Reading) -> Read:
                 "this holds HTML or XML, and not a workbook or a table of text. "
                 "Open it in a spreadsheet program, and save it as xlsx or CSV."
             )
-        is_spec = suffix in _SPECS and any(map(_YAML_LINE.match, head))
-        if found := None if is_spec else find_header(head):
-            reading.expect(max(lines - 1, 0))
-            large = (
-                reading.in_blocks
-                and lines > row_ranges.FIRST_SINGLE_ROWS + row_ranges.ROWS_IN_A_RANGE
+        if suffix not in _SPECS or not any(map(_YAML_LINE.match, head)):
+            from designkit.reading import delimited, row_ranges, tables
+
+            if found := delimited.find_header(head):
+                separator = found[0]
+                reading.expect(max(line_count - 1, 0))
+                in_ranges = reading.in_blocks and row_ranges.is_large(line_count)
+                rows = delimited.delimited_rows(chain(head, text), separator, in_ranges=in_ranges)
+                yield from tables.read_table(rows, file, reading, separator)
+                return
+            if has_table_suffix and not any(map(_YAML_TEST.search, head)):
+                raise tables.NoHeaderError
+        if size > MAX_SPEC_BYTES:
+            raise ReadError(
+                f"this spec is past the limit of {MAX_SPEC_BYTES // 10**6} MB. "
+                "Split it, or use a CSV table, which has no limit."
             )
-            rows = delimited_rows(chain(head, text), found[0], in_ranges=large)
-            yield from read_table(rows, file, reading, found[0])
-        elif suffix in (*_TABLES, *_WORKBOOKS) and not any(map(_YAML_TEST.search, head)):
-            raise NoHeaderError
-        else:
-            _check_size(size)
-            yield from read_spec("".join(head) + text.read(), file, reading)
+        from designkit.reading.specs import read_spec
 
-
-def _check_size(size: int) -> None:
-    if size > MOST_SPEC_BYTES:
-        raise ReadError(
-            f"this spec is past the limit of {MOST_SPEC_BYTES // 10**6} MB. "
-            "Split it, or use a CSV table, which has no limit."
-        )
+        yield from read_spec("".join(head) + text.read(), file, reading)

@@ -19,6 +19,7 @@ _WHAT_A_SPEC_IS = "a spec is a set of `key: value` lines; `designkit new two-sam
 
 
 def read_spec(text: str, file: str, reading: Reading) -> Iterator[Scenario]:
+    """Yield the scenarios of each document in YAML or JSON text, with grids expanded."""
     empty = True
     for tree in documents(text):
         empty = False
@@ -28,8 +29,9 @@ def read_spec(text: str, file: str, reading: Reading) -> Iterator[Scenario]:
 
 
 def read_tree(tree: Any, file: str, reading: Reading) -> Iterator[Scenario]:
+    """Yield the scenarios of one parsed document, with grids expanded."""
     try:
-        scenarios = _scenarios(tree, file, reading)
+        scenarios = _tree_scenarios(tree, file, reading)
     except ReadError as error:
         scenarios = [unreadable(file, error.message, error.line)]
     reading.expect(len(scenarios))
@@ -37,14 +39,15 @@ def read_tree(tree: Any, file: str, reading: Reading) -> Iterator[Scenario]:
         yield from expand(scenario, reading)
 
 
-def _scenarios(tree: Any, file: str, reading: Reading) -> list[Scenario]:
+def _tree_scenarios(tree: Any, file: str, reading: Reading) -> list[Scenario]:
+    """List the scenarios of one parsed document, each with the top-level keys it inherits."""
     if isinstance(tree, ReadError):
         raise tree
     listed: Any
     if isinstance(tree, YamlList):
         top, listed = YamlMapping(1), tree
     elif isinstance(tree, YamlMapping):
-        top, listed = tree, tree.pop("scenarios", YamlList() if "scenarios" in tree else tree)
+        top, listed = tree, tree.pop("scenarios", tree)  # with no list, it is its own scenario
     else:
         raise ReadError(tree if isinstance(tree, Unreadable) else _WHAT_A_SPEC_IS, 1)
     version = top.pop("format", str(FORMAT))
@@ -53,28 +56,28 @@ def _scenarios(tree: Any, file: str, reading: Reading) -> list[Scenario]:
         raise ReadError(f"{message} Upgrade designkit-power.", top.lines["format"])
     title = read_text(top.get("study")) or PurePath(file).stem
     if listed is top:
-        return [_scenario(YamlMapping(top.line), top, set(), title, file, reading)]
+        return [_merged_scenario(YamlMapping(top.line), top, set(), title, file, reading)]
     if not isinstance(listed, YamlList) or not listed:
         message = "scenarios: this must be a list, each scenario starting with a dash."
         raise ReadError(message, top.lines.get("scenarios", 1))
     mappings = [each for each in listed if isinstance(each, YamlMapping)]
     unusable = unusable_keys(top, mappings)
     _reserve_keys_of_other_plugins(top, mappings)
-    return [
-        _scenario(top, each, unusable, f"{title} {number}" if listed[1:] else title, file, reading)
-        if isinstance(each, YamlMapping)
-        else unreadable(
-            file,
-            each if isinstance(each, Unreadable) else f"not a scenario: {_WHAT_A_SPEC_IS}",
-            line,
-        )
-        for number, (each, line) in enumerate(zip(listed, listed.lines, strict=True), 1)
-    ]
+    scenarios = []
+    for number, (own, line) in enumerate(zip(listed, listed.lines, strict=True), 1):
+        if isinstance(own, YamlMapping):
+            name = f"{title} {number}" if len(listed) > 1 else title
+            scenarios.append(_merged_scenario(top, own, unusable, name, file, reading))
+        else:
+            reason = own if isinstance(own, Unreadable) else f"not a scenario: {_WHAT_A_SPEC_IS}"
+            scenarios.append(unreadable(file, reason, line))
+    return scenarios
 
 
-def _scenario(
+def _merged_scenario(
     top: YamlMapping, own: YamlMapping, unusable: set[str], name: str, file: str, reading: Reading
 ) -> Scenario:
+    """Build one scenario from the spec's top-level keys and its own, which override them."""
     # A scenario can remove an inherited key by leaving it empty.
     values = {key: value for key, value in {**top, **own}.items() if value is not None}
     kept = {spelt: read_text(values.pop(k)) for k, spelt in reading.keep.items() if k in values}
@@ -105,11 +108,11 @@ def unusable_keys(top: Mapping[str, Any], scenarios: Iterable[Mapping[str, Any]]
     for own in scenarios:
         if not unusable:
             break
-        for catalogue in _catalogues(top, own):
+        for catalogue in _possible_catalogues(top, own):
             if catalogue is None:
                 all_known = False
             else:
-                unusable = {key for key in unusable if not _usable(catalogue, key, top[key])}
+                unusable = {key for key in unusable if not _accepts(catalogue, key, top[key])}
     if all_known:
         return unusable
     # A test or design was not found, and the key may belong to it. So report only a key that looks
@@ -127,7 +130,7 @@ def _reserve_keys_of_other_plugins(top: YamlMapping, scenarios: list[YamlMapping
     if not top:
         return
     built_in = all(plugin.built_in or plugin.waiting for plugin in registry().known)
-    found = [(own, list(filter(None, _catalogues(top, own)))) for own in scenarios]
+    found = [(own, list(filter(None, _possible_catalogues(top, own)))) for own in scenarios]
     reserved = {
         key
         for _, catalogues in found
@@ -143,18 +146,22 @@ def _reserve_keys_of_other_plugins(top: YamlMapping, scenarios: list[YamlMapping
                 own[key], own.lines[key] = None, top.lines[key]
 
 
-def _catalogues(top: Mapping[str, Any], own: Mapping[str, Any]) -> Iterator[Catalogue | None]:
+def _possible_catalogues(
+    top: Mapping[str, Any], own: Mapping[str, Any]
+) -> Iterator[Catalogue | None]:
+    """Yield the catalogue of each test and design that a scenario lists, or None if unknown."""
     values = {key: value for key, value in {**top, **own}.items() if value is not None}
     inherited = top.keys() - own.keys()
 
-    def each(key: str, default: str) -> list[Any]:
+    def listed(key: str, default: str) -> list[Any]:
+        """Return the values that the scenario lists for a key, or its one value."""
         value = values.get(key) or default
         return value[:50] if isinstance(value, list) else [value]
 
-    for test in each("test", ""):
+    for test in listed("test", ""):
         chosen = [key for key in selector_keys(read_text(test)) if key in values]
         for design, *choices in product(
-            each("design", "fixed"), *(each(key, "") for key in chosen)
+            listed("design", "fixed"), *(listed(key, "") for key in chosen)
         ):
             cell = {"test": test, "design": design, **dict(zip(chosen, choices, strict=True))}
             try:
@@ -163,7 +170,8 @@ def _catalogues(top: Mapping[str, Any], own: Mapping[str, Any]) -> Iterator[Cata
                 yield None
 
 
-def _usable(catalogue: Catalogue, key: str, value: Any) -> bool:
+def _accepts(catalogue: Catalogue, key: str, value: Any) -> bool:
+    """Return whether the catalogue has this key and, for `method`, also this value."""
     parameter = catalogue.parameter(key)
     if parameter is None or key != "method" or value is None:
         return parameter is not None

@@ -14,31 +14,34 @@ from designkit.questions.scenario import Origin, Scenario, unreadable
 from designkit.reading.headers import (
     EMPTY_CELLS,
     Row,
-    filled,
+    filled_cells,
     is_key,
-    is_later_header,
     is_number,
+    is_repeated_header,
     is_test,
     key_of,
 )
-from designkit.reading.list_cells import cell_with_list
-from designkit.reading.options import MOST_COLUMNS, TOO_WIDE, ReadError, Reading
+from designkit.reading.list_cells import parse_list_cell
+from designkit.reading.options import MAX_COLUMNS, TOO_WIDE, ReadError, Reading
 from designkit.reading.preambles import keys_with_values
 from designkit.reading.sheets.cells import column_letters
 
 
-def trimmed(cells: Sequence[Any], line: int) -> list[Any]:
+def without_trailing_blanks(cells: Sequence[Any], line: int) -> list[Any]:
     """Drop the empty cells at the end of a row."""
     width = next((at for at in range(len(cells), 0, -1) if cells[at - 1] not in ("", None)), 0)
-    if width > MOST_COLUMNS:
+    if width > MAX_COLUMNS:
         raise ReadError(TOO_WIDE, line)
     return list(cells[:width])
 
 
-def _check_header(
+def _validate_header(
     line: int, header: list[Any], rows: list[dict[int, Any]], kept: Container[str]
 ) -> None:
-    """``rows`` are the first ones under the header, as their filled cells."""
+    """Raise `ReadError` if the header repeats a key, or holds a value.
+
+    ``rows`` are the filled cells of the first rows under it, and ``kept`` the user's own keys.
+    """
     keys = [key_of(cell) for cell in header]
     for key, count in Counter(keys).items():
         if key and count > 1:
@@ -50,12 +53,13 @@ def _check_header(
     ]
     if not all(map(is_key, unused)):
         own = [cell for cell, key in zip(header, keys, strict=True) if key not in kept]
-        if found := [*keys_with_values(own), *(x for x in unused if is_test(x) and not is_key(x))]:
+        found = keys_with_values(own) + [x for x in unused if is_test(x) and not is_key(x)]
+        if found:
             raise ReadError(f"the header's row holds a value, at {found[0]}. Move it above.", line)
 
 
 class Table:
-    """The columns under one header."""
+    """The columns under one header, which turn a row's cells into a scenario."""
 
     def __init__(
         self,
@@ -65,34 +69,35 @@ class Table:
         reading: Reading,
         separator: str | None,
     ) -> None:
-        line, header = header_row[0], trimmed(header_row[1], header_row[0])
+        line, header = header_row[0], without_trailing_blanks(header_row[1], header_row[0])
         self.keys = [key_of(cell) for cell in header]
-        self.has_lists = False
+        self.has_lists = False  # whether the row that `scenario` last read holds a list or a range
         keep = reading.keep
         readable = (cells for _, cells in first_rows if not isinstance(cells, Unreadable))
-        rows = [*map(filled, takewhile(lambda cells: not is_later_header(cells), readable))]
-        _check_header(line, header, rows, keep)
+        rows = [
+            *map(filled_cells, takewhile(lambda cells: not is_repeated_header(cells), readable))
+        ]
+        _validate_header(line, header, rows, keep)
         self.text_keys = common_keys.FREE_TEXT | set(keep)
         self.kept_columns = [
             (i, str(header[i]).strip()) for i, k in enumerate(self.keys) if k in keep
         ]
         self.unnamed_columns = [index for index, key in enumerate(self.keys) if not key]
         if not self.keys[0]:
-            self._use_labels(rows)
+            self._use_row_labels(rows)
         self._own_columns = [(i, key) for i, key in enumerate(self.keys) if key and key not in keep]
         self.key_columns = self._own_columns  # in a block, the keys above the header follow them
         self._text_columns = [index for index, key in enumerate(self.keys) if key in self.text_keys]
+        # Where commas separate the cells, the decimal mark is a point. Elsewhere it is unknown.
+        fallback_mark: DecimalMark = None if separator == "," else "?"
         self.origin = attrs.evolve(
             origin,
             columns={key: column_letters(index) for index, key in self.key_columns},
-            # Where commas separate the cells, the decimal mark is a point.
-            mark=origin.mark
-            or self._decimal_mark(first_rows)
-            or (None if separator == "," else "?"),
+            mark=origin.mark or self._decimal_mark(first_rows) or fallback_mark,
         )
 
-    def _use_labels(self, rows: list[dict[int, Any]]) -> None:
-        """Labels before the first named column name the rows, unless they only count them."""
+    def _use_row_labels(self, rows: list[dict[int, Any]]) -> None:
+        """Use an unnamed first column as the scenarios' names, unless it only numbers the rows."""
         named = next((index for index, key in enumerate(self.keys) if key), 0)
         index = max((at for row in rows for at in row if at < named), default=0)
         labels = [row[index] for row in rows if index in row]
@@ -120,6 +125,7 @@ class Table:
         return marks.pop() if len(marks) == 1 else None  # type: ignore[return-value]
 
     def scenario(self, line: int, cells: Sequence[Any] | Unreadable) -> Scenario | None:
+        """Return the scenario in one row, or None if the row is empty or a comment."""
         file, width = str(self.origin.file), len(self.keys)
         if isinstance(cells, Unreadable):
             return unreadable(file, cells, line)
@@ -146,7 +152,7 @@ class Table:
         self.has_lists = bool(lists) or any(isinstance(v, list | dict) for v in values.values())
         for key in lists:
             if key not in self.text_keys:
-                values[key] = cell_with_list(values[key], self.origin.mark)
+                values[key] = parse_list_cell(values[key], self.origin.mark)
         scenario = Scenario(values, self.origin, line, kept)
         for index, reason in unreadable_texts.items():
             scenario = scenario.with_warning(f"{self.keys[index]} was left empty: {reason}")

@@ -13,9 +13,9 @@ from designkit.contract.values import Unreadable
 from designkit.questions.scenario import Origin, Scenario, unreadable
 from designkit.reading import headers, transposed
 from designkit.reading.grids import expand
-from designkit.reading.headers import HEADER_DEPTH, Row, filled, key_of
-from designkit.reading.options import ReadError, Reading
-from designkit.reading.preambles import Preamble, is_title_or_pair, keys_with_values
+from designkit.reading.headers import Row, filled_cells, key_of
+from designkit.reading.options import HEADER_DEPTH, ReadError, Reading
+from designkit.reading.preambles import Preamble, is_title_or_setting, keys_with_values
 from designkit.reading.row_ranges import RangeWithConstants, RowRange, single_rows
 from designkit.reading.shared_keys import SharedKeys
 from designkit.reading.table_rows import Table
@@ -24,10 +24,12 @@ NO_HEADER = (
     "no row has a column called test. "
     f"A table needs a header in its first {HEADER_DEPTH} rows, then a scenario in each row."
 )
-_ROWS_AHEAD = 2000  # these show the decimal mark, and whether a key above the header is of use
+_LOOKAHEAD_ROWS = 2000  # enough to find the decimal mark, and which shared keys are used
 
 
 class NoHeaderError(ReadError):
+    """No row is a header, and none holds a scenario or a key. Such a sheet may be skipped."""
+
     def __init__(self, *, has_numbers: bool = False) -> None:
         super().__init__(NO_HEADER)
         self.has_numbers = has_numbers
@@ -41,8 +43,9 @@ class TableBlock(NamedTuple):
     shared: SharedKeys = SharedKeys()
 
     def scenarios(self, indices: Iterable[int]) -> list[Scenario | None]:
+        """Return the scenarios of the rows at these positions, with None for an empty row."""
         found = (self.table.scenario(*row) for row in self.row_range.rows(indices))
-        return [each and self.shared.given_to(each) for each in found]
+        return [each and self.shared.apply_to(each) for each in found]
 
 
 Read: TypeAlias = Iterator[Scenario | TableBlock]
@@ -56,9 +59,12 @@ def read_table(
     separator: str | None = None,
     warnings: tuple[str, ...] = (),
 ) -> Read:
-    """The first ``_ROWS_AHEAD`` items of ``rows`` must be single rows, not ranges."""
+    """Yield the scenarios in the numbered rows of a CSV file, a sheet or a data frame.
+
+    The first ``_LOOKAHEAD_ROWS`` items of ``rows`` must be single rows, not ranges.
+    """
     remaining = iter(rows)
-    first_rows: list[Any] = list(islice(remaining, _ROWS_AHEAD))
+    first_rows: list[Any] = list(islice(remaining, _LOOKAHEAD_ROWS))
     head, origin = first_rows[:HEADER_DEPTH], Origin(file, warnings=warnings)
     start = headers.header_position(head)
     if start is None and (index := transposed.column_of_keys(head)) is not None:
@@ -68,16 +74,16 @@ def read_table(
         yield from _with_shared_keys(iter(items), reading)
         return
     if start is None:
-        named = [headers.names_a_test([*filled(cells).values()]) for _, cells in head]
+        named = [headers.has_test_column([*filled_cells(cells).values()]) for _, cells in head]
         start = named.index(True) if any(named) else None
     if start is None:
-        raise _why_no_header(first_rows, file)
-    tables = _Tables(origin, first_rows, start, reading, separator)
+        raise _missing_header_error(first_rows, file)
+    tables = _StackedTables(origin, first_rows, start, reading, separator)
     yield from _with_shared_keys(tables.items(chain(first_rows[start + 1 :], remaining)), reading)
 
 
-def _why_no_header(rows: list[Row], file: str) -> ReadError:
-    """Only rows that hold no scenario and no key give `NoHeaderError`, and may be skipped."""
+def _missing_header_error(rows: list[Row], file: str) -> ReadError:
+    """Return the error that best explains why no header was found in these rows."""
     for line, cells in rows:
         if isinstance(cells, Unreadable):
             return ReadError(cells, line)
@@ -86,19 +92,19 @@ def _why_no_header(rows: list[Row], file: str) -> ReadError:
                 f"this header is below the first {HEADER_DEPTH} rows. Move it up.", line
             )
     found = Preamble(file).read(rows[:HEADER_DEPTH])
-    if found.lost_tables:
-        return ReadError(NO_HEADER, found.lost_tables[0].line)
+    if found.unread_tables:
+        return ReadError(NO_HEADER, found.unread_tables[0].line)
     if keys := [key for key in found.values if key not in FREE_TEXT]:
         return ReadError(
             f"no row has a column called test, so nothing here uses {listed(keys)}. "
             "A key applies only to a table below it, on the same sheet.",
             found.lines[keys[0]],
         )
-    return NoHeaderError(has_numbers=bool(found.warnings or found.doubts))
+    return NoHeaderError(has_numbers=bool(found.warnings or found.missing_key_warnings))
 
 
-class _Tables:
-    """The tables of one sheet, one below another, each with the rows above its header."""
+class _StackedTables:
+    """A reader for the tables of one sheet, one below another, each with its own preamble."""
 
     def __init__(
         self,
@@ -110,66 +116,69 @@ class _Tables:
     ) -> None:
         self.origin, self.reading, self.separator = origin, reading, separator
         self.first_rows, self.above = first_rows, first_rows[:start]
-        self.held: list[Row] = []  # titles and keys, which belong to the next header if one follows
+        self.pending: list[Row] = []  # titles and settings, for the next header if one follows
         self.known_tests: set[str] = set()
-        self._begin(first_rows[start])
+        self._start_table(first_rows[start])
 
-    def _begin(self, header: Row) -> None:
+    def _start_table(self, header: Row) -> None:
+        """Make this row the header of the rows that follow."""
         self.header, self.keys = header, [key_of(cell) for cell in header[1]]
         self.test_column = self.keys.index("test") if "test" in self.keys else None
         self.table: Table | None = None  # made for its first scenario
 
     def items(self, rows: Iterable[Row | RowRange]) -> Iterator[_Item]:
+        """Yield each preamble, scenario and block of rows, with whether it may hold lists."""
         try:
-            yield from self._items(rows)
+            for row in rows:
+                if not isinstance(row, RowRange):
+                    yield from self._read_row(row)
+                elif self.table and self.test_column is not None:
+                    yield from self._flush_pending()
+                    yield TableBlock(self.table, row), False
+                else:  # a range may hide a header that has no column called test
+                    yield from chain.from_iterable(map(self._read_row, single_rows([row])))
+            if self.table is None and not self.pending:
+                raise ReadError("there is a header, but no scenario under it.", self.header[0])
+            yield from self._flush_pending()
         except ReadError as error:  # the rows before it still count
             yield unreadable(str(self.origin.file), error.message, error.line), False
 
-    def _items(self, rows: Iterable[Row | RowRange]) -> Iterator[_Item]:
-        for row in rows:
-            if not isinstance(row, RowRange):
-                yield from self._row(row)
-            elif self.table and self.test_column is not None:
-                yield from self._release()
-                yield TableBlock(self.table, row), False
-            else:  # a range may hide a header that has no column called test
-                yield from chain.from_iterable(map(self._row, single_rows([row])))
-        if self.table is None and not self.held:
-            raise ReadError("there is a header, but no scenario under it.", self.header[0])
-        yield from self._release()
-
-    def _row(self, row: Row) -> Iterator[_Item]:
+    def _read_row(self, row: Row) -> Iterator[_Item]:
+        """Read one row as a new header, a scenario, or a pending title or setting."""
         cells = row[1]
         if not isinstance(cells, Unreadable):
             is_header = self._is_header(cells)
-            if is_header and headers.is_pair_of_words(cells):
-                self.held.append(row)
+            if is_header and headers.is_test_or_solve_setting(cells):
+                self.pending.append(row)
                 return
             if is_header:
                 # A header with no scenario under it was a heading over several columns.
-                self.above = [*([] if self.table else [*self.above, self.header]), *self.held]
-                self.held = []
-                self._begin(row)
+                headings = [] if self.table else [*self.above, self.header]
+                self.above = headings + self.pending
+                self.pending = []
+                self._start_table(row)
                 return
             if not self._has_known_test(cells):
-                if not filled(cells):
+                if not filled_cells(cells):
                     return
-                if is_title_or_pair(cells):
-                    self.held.append(row)
+                if is_title_or_setting(cells):
+                    self.pending.append(row)
                     return
-        if self.held or self.table is None:
-            yield from self._release()
+        if self.pending or self.table is None:
+            yield from self._flush_pending()
         assert self.table
         if scenario := self.table.scenario(*row):
             yield scenario, self.table.has_lists
 
     def _is_header(self, cells: Sequence[Any]) -> bool:
-        if headers.is_later_header(cells):
+        """Return whether a row starts a new table below the current one."""
+        if headers.is_repeated_header(cells):
             return True
-        written = [*filled(cells).values()] if self.test_column is None else []
+        written = [*filled_cells(cells).values()] if self.test_column is None else []
         return len(written) > 1 and headers.is_header_without_test(written)
 
     def _has_known_test(self, cells: Sequence[Any]) -> bool:
+        """Return whether the row's test column names an installed test. Known names are cached."""
         at = self.test_column
         if at is None or at >= len(cells) or type(cells[at]) is not str:
             return False
@@ -177,8 +186,11 @@ class _Tables:
             self.known_tests.add(cells[at])
         return cells[at] in self.known_tests
 
-    def _release(self) -> Iterator[_Item]:
-        """Open the table if need be. The rows that were held are its own, as no header followed."""
+    def _flush_pending(self) -> Iterator[_Item]:
+        """Yield the pending rows as data of the current table, since no header followed them.
+
+        On the first call for a header, this builds the table and yields its preamble.
+        """
         file, keep = str(self.origin.file), self.reading.keep
         if self.table is None:
             preamble = Preamble(file, keep).read(self.above, self.keys)
@@ -189,14 +201,14 @@ class _Tables:
             self.table = Table(origin, self.header, below, self.reading, self.separator)
             self.origin = attrs.evolve(self.origin, problems=problems, mark=self.table.origin.mark)
             yield preamble, False
-        for row in self.held:
+        for row in self.pending:
             keys = keys_with_values(row[1])
-            if keys and len(filled(row[1])) <= 3 and self.keys[0] != "solve":
+            if keys and len(filled_cells(row[1])) <= 3 and self.keys[0] != "solve":
                 text = "a key applies only to a table below it. Move this one above the header."
                 yield unreadable(file, f"{keys[0]}: {text}", row[0]), False
             elif scenario := self.table.scenario(*row):
                 yield scenario, self.table.has_lists
-        self.held = []
+        self.pending = []
 
 
 def _with_shared_keys(items: Iterator[_Item], reading: Reading) -> Read:
@@ -205,27 +217,30 @@ def _with_shared_keys(items: Iterator[_Item], reading: Reading) -> Read:
     while following := ahead.popleft() if ahead else next(items, None):
         item, has_lists = following
         if isinstance(item, Preamble):
-            yield from item.lost_tables
-            while item.values and len(ahead) < _ROWS_AHEAD and (more := next(items, None)):
+            yield from item.unread_tables
+            while item.values and len(ahead) < _LOOKAHEAD_ROWS and (more := next(items, None)):
                 ahead.append(more)
                 if isinstance(more[0], TableBlock):
                     break
             below = [x for x, _ in ahead if isinstance(x, Scenario) and x.values]
-            is_all = len(ahead) < _ROWS_AHEAD and not any(type(x) is TableBlock for x, _ in ahead)
-            shared = shared.extended(item, below, reading.keep, is_all=is_all)
+            is_complete = len(ahead) < _LOOKAHEAD_ROWS and not any(
+                type(x) is TableBlock for x, _ in ahead
+            )
+            shared = shared.extended(item, below, reading.keep, is_complete=is_complete)
         elif isinstance(item, TableBlock):
             yield from _block_with_shared_keys(item, shared, reading)
         elif has_lists or shared.values:
-            yield from expand(shared.given_to(item), reading)
+            yield from expand(shared.apply_to(item), reading)
         else:
-            yield shared.given_to(item)
+            yield shared.apply_to(item)
 
 
 def _block_with_shared_keys(block: TableBlock, shared: SharedKeys, reading: Reading) -> Read:
+    """Yield the block with the shared keys as columns, or else its scenarios one by one."""
     rows = block.row_range
     if table := shared.as_columns_of(block.table):
         wider = RangeWithConstants(rows.first_line, rows.count, rows, [*shared.values.values()])
         yield TableBlock(table, wider if shared.values else rows, shared)
         return
     for scenario in filter(None, block.scenarios(range(rows.count))):
-        yield from expand(shared.given_to(scenario), reading)
+        yield from expand(shared.apply_to(scenario), reading)

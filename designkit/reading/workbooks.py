@@ -19,11 +19,10 @@ from designkit.questions.question import RATIOS
 from designkit.questions.scenario import unreadable
 from designkit.reading import headers, options, row_ranges
 from designkit.reading.headers import Row
-from designkit.reading.options import ReadError, Reading
+from designkit.reading.options import OLD_EXCEL, ReadError, Reading
 from designkit.reading.sheets.process import Message, Request
 from designkit.reading.tables import NoHeaderError, Read, read_table
 
-ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _STOPPED = (
     "the process that reads workbooks stopped here. The cause may be damage, or too little "
     "memory. Save the table as CSV."
@@ -35,7 +34,7 @@ _idle_processes: list["subprocess.Popen[bytes]"] = []
 
 
 def holds_results(stream: BinaryIO) -> bool:
-    """Look for the names of result columns at the start of the first sheet or shared strings."""
+    """Return whether a workbook starts with the column names of designkit's own results."""
     members = {"xl/worksheets/sheet1.xml", "xl/sharedStrings.xml", "content.xml"}
     try:
         with zipfile.ZipFile(stream) as archive:
@@ -46,6 +45,7 @@ def holds_results(stream: BinaryIO) -> bool:
 
 
 def _kind_and_size(stream: BinaryIO) -> tuple[str, int]:
+    """Return the workbook's format ("xls", "xlsx" or "ods") and its unpacked size in bytes."""
     if stream.read(4) == OLD_EXCEL:
         return "xls", stream.seek(0, 2)
     try:
@@ -57,6 +57,7 @@ def _kind_and_size(stream: BinaryIO) -> tuple[str, int]:
 
 
 def _stop(process: "subprocess.Popen[bytes]") -> None:
+    """Kill a workbook process, close its pipes and wait for it."""
     process.kill()
     with suppress(OSError), process:
         pass
@@ -64,11 +65,13 @@ def _stop(process: "subprocess.Popen[bytes]") -> None:
 
 @atexit.register
 def _stop_idle() -> None:
+    """Stop every workbook process that is being kept for reuse."""
     while _idle_processes:
         _stop(_idle_processes.pop())
 
 
-def _process() -> "subprocess.Popen[bytes]":
+def _acquire_process() -> "subprocess.Popen[bytes]":
+    """Return an idle workbook process that is still alive, or else start a new one."""
     with suppress(IndexError):
         while (process := _idle_processes.pop()).poll() is not None:
             _stop(process)
@@ -87,46 +90,53 @@ def _process() -> "subprocess.Popen[bytes]":
 def _messages(stream: BinaryIO) -> Generator[Message, None, None]:
     """Yield the messages of the workbook process. If it stops, another takes the next sheet."""
     kind, size = _kind_and_size(stream)
-    if size > options.MOST_UNPACKED_BYTES:
-        most = options.MOST_UNPACKED_BYTES // 10**6
-        raise ReadError(f"this unpacks past the limit of {most} MB. Save the sheet as CSV.")
-    memory, begun = 300_000_000 + (30 if kind == "xls" else 12) * size, 0
+    if size > options.MAX_UNPACKED_BYTES:
+        megabytes = options.MAX_UNPACKED_BYTES // 10**6
+        raise ReadError(f"this unpacks past the limit of {megabytes} MB. Save the sheet as CSV.")
+    memory, sheets_started = 300_000_000 + (30 if kind == "xls" else 12) * size, 0
     message: Message = ()
     while message != ("end",):
         stream.seek(0)
-        process, message = _process(), ("done",)
+        process, message = _acquire_process(), ("done",)
         assert process.stdin and process.stdout
         try:
-            request = Request(kind, stream.read(), begun, options.MOST_COLUMNS, memory, RATIOS)
+            request = Request(
+                kind, stream.read(), sheets_started, options.MAX_COLUMNS, memory, RATIOS
+            )
             pickle.dump(tuple(request), process.stdin)
             process.stdin.flush()
             while (message := pickle.load(process.stdout)) != ("end",):
-                begun += message[0] == "sheet"
+                sheets_started += message[0] == "sheet"
                 yield message
         except (EOFError, OSError, pickle.UnpicklingError):
             if message == ("done",):  # it was not in a sheet
                 raise ReadError(_STOPPED) from None
             yield from (("fault", _STOPPED), ("done",))
         finally:
-            _idle_processes.append(process) if message == ("end",) else _stop(process)
+            if message == ("end",):
+                _idle_processes.append(process)
+            else:
+                _stop(process)
 
 
-def _content(message: Message) -> Message:
+def _payload(message: Message) -> Message:
+    """Return a message's fields after its tag. Raise `ReadError` if it reports a fault."""
     if message[0] == "fault":
         raise ReadError(message[1])
     return message[1:]
 
 
 def read_workbook(stream: BinaryIO, file: str, reading: Reading) -> Read:
+    """Yield the scenarios of every sheet that has a header, and note the sheets skipped."""
     skipped, count = [], 0
     with closing(_messages(stream)) as messages:
-        for name, hidden, count in map(_content, messages):
+        for name, hidden, count in map(_payload, messages):
             label = f"{file}[{name}]" if count > 1 else file
             sheet_messages = takewhile(lambda message: message != ("done",), messages)
-            warnings = (f"The sheet {name} is hidden in its workbook.",) * hidden
+            warnings = (f"The sheet {name} is hidden in its workbook.",) if hidden else ()
             try:
                 yield from read_table(
-                    _rows(sheet_messages, reading), label, reading, None, warnings
+                    _sheet_rows(sheet_messages, reading), label, reading, None, warnings
                 )
             except NoHeaderError as error:
                 skipped.append((label, error.has_numbers))
@@ -141,39 +151,47 @@ def read_workbook(stream: BinaryIO, file: str, reading: Reading) -> Read:
         raise NoHeaderError
     for label, has_numbers in skipped:
         text = f"{label}: skipped, as no row has a column called test."
-        reading.note(text + " Its numbers were not used." * has_numbers)
         if has_numbers:
-            reading.left_out(f"{text} Its numbers were not used.")
+            text += " Its numbers were not used."
+        reading.note(text)
+        if has_numbers:
+            reading.left_out(text)
 
 
-def _rows(messages: Iterator[Message], reading: Reading) -> Iterator[Row | row_ranges.RowRange]:
-    (height,) = _content(next(messages))
+def _sheet_rows(
+    messages: Iterator[Message], reading: Reading
+) -> Iterator[Row | row_ranges.RowRange]:
+    """Yield one sheet's validated rows from its messages, in ranges if the sheet is large."""
+    (height,) = _payload(next(messages))
     reading.expect(max(height - 1, 0))
-    rows = chain.from_iterable(_content(message)[0] for message in messages)
-    checker = _CellChecker(reading)
-    large = reading.in_blocks and height > row_ranges.FIRST_SINGLE_ROWS + row_ranges.ROWS_IN_A_RANGE
-    yield from map(checker.checked, islice(rows, row_ranges.FIRST_SINGLE_ROWS) if large else rows)
+    rows = chain.from_iterable(_payload(message)[0] for message in messages)
+    validator = _CellValidator(reading)
+    large = reading.in_blocks and row_ranges.is_large(height)
+    yield from map(
+        validator.validated, islice(rows, row_ranges.FIRST_SINGLE_ROWS) if large else rows
+    )
     while batch := list(islice(rows, row_ranges.ROWS_IN_A_RANGE)):
         by_line, lines = dict(batch), range(batch[0][0], batch[-1][0] + 1)
-        if len(batch) <= len(lines) <= 3 * len(batch) and _are_plain([*by_line.values()]):
+        if len(batch) <= len(lines) <= 3 * len(batch) and _can_form_a_range([*by_line.values()]):
             cells = [by_line.get(line, []) for line in lines]
             yield row_ranges.SheetRange(lines.start, len(lines), cells)
         else:
-            yield from map(checker.checked, batch)
+            yield from map(validator.validated, batch)
 
 
-def _are_plain(rows: list[list[Any]]) -> bool:
+def _can_form_a_range(rows: list[list[Any]]) -> bool:
+    """Return whether the rows hold only numbers and short text, with no list and no header."""
     if str in map(type, rows) or not set(map(type, chain.from_iterable(rows))) <= _PLAIN_TYPES:
         return False
     texts = [cell for row in rows for cell in row if type(cell) is str]
     joined = "\n".join(texts)
-    if "[" in joined or "{" in joined or max(map(len, texts), default=0) > options.MOST_CELL_LENGTH:
+    if "[" in joined or "{" in joined or max(map(len, texts), default=0) > options.MAX_CELL_LENGTH:
         return False
     ending_in_text = (row for row in rows if row and type(row[-1]) is str)
-    return not any(map(headers.is_later_header, ending_in_text))
+    return not any(map(headers.is_repeated_header, ending_in_text))
 
 
-class _CellChecker:
+class _CellValidator:
     """Handles dates, times, unsaved formulas, and cells that are too long or too far.
 
     A date or time becomes text in a column of text. In other columns it is an error.
@@ -183,20 +201,21 @@ class _CellChecker:
         self.keys: list[str] = []
         self.text_keys = {*FREE_TEXT, *reading.keep}
 
-    def checked(self, row: tuple[int, list[Any] | str]) -> Row:
+    def validated(self, row: tuple[int, list[Any] | str]) -> Row:
+        """Return the row with its dates, times and unsaved formulas as text or `Unreadable`."""
         line, cells = row
         if isinstance(cells, str):
-            limit = f"the limit of {options.MOST_COLUMNS:,} columns"
+            limit = f"the limit of {options.MAX_COLUMNS:,} columns"
             return line, Unreadable(f"the cell {cells}{line} is past {limit}. Clear it.")
-        if headers.is_later_header(cells) or (not self.keys and headers.is_header(cells)):
+        if headers.is_repeated_header(cells) or (not self.keys and headers.is_header(cells)):
             self.keys = [headers.key_of(cell) for cell in cells]
         for index, cell in enumerate(cells):
-            if type(cell) is str and len(cell) > options.MOST_CELL_LENGTH:
+            if type(cell) is str and len(cell) > options.MAX_CELL_LENGTH:
                 return line, Unreadable(options.LONG_CELL)
             if isinstance(cell, bytes):
                 cells[index] = _UNSAVED
             elif isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
-                label = next(iter(headers.filled(cells).values()))
+                label = next(iter(headers.filled_cells(cells).values()))
                 key = self.keys[index] if index < len(self.keys) else headers.key_of(label)
                 cells[index] = (
                     _date_or_time_as_text(cell)
@@ -213,6 +232,7 @@ def _date_or_time_as_text(moment: object) -> str:
 def _unexpected_date_or_time(
     moment: datetime.date | datetime.time | datetime.timedelta,
 ) -> Unreadable:
+    """Explain a date or time that a spreadsheet probably made from a fraction or a ratio."""
     if isinstance(moment, datetime.date):
         cause = "a spreadsheet makes one of an entry such as 1/2"
         return headers.UnreadableDate(

@@ -12,20 +12,19 @@ import yaml
 
 from designkit.contract.names import key_name
 from designkit.contract.values import CURLY_QUOTES, CURLY_REMEDY, Unreadable
-from designkit.reading.options import MOST_ALIASED_VALUES, MOST_NESTING, ReadError
+from designkit.reading.options import MAX_ALIASED_VALUES, MAX_NESTING, TOO_DEEP, ReadError
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = ("", "~", "null", "Null", "NULL")
 _PLAIN_TAGS = {None, "!"} | {
     f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "seq", "map")
 }
-_TOO_DEEP = f"this is nested past the limit of {MOST_NESTING} levels."
 _DOCUMENT_START = re.compile(r"^(?=---(?:\s|$))", re.MULTILINE)
 _SURROGATE_PAIR = re.compile(r"(?<!\\)\\u(d[89ab][\da-f]{2})\\u(d[c-f][\da-f]{2})", re.I | re.A)
 
 
 class YamlMapping(dict[str, Any]):
-    """A mapping, with its keys in their standard spelling."""
+    """A mapping with its keys in standard spelling, which records their lines and duplicates."""
 
     def __init__(self, line: int) -> None:
         super().__init__()
@@ -35,6 +34,8 @@ class YamlMapping(dict[str, Any]):
 
 
 class YamlList(list[Any]):
+    """A list that records the line of each item."""
+
     def __init__(self) -> None:
         super().__init__()
         self.lines: list[int] = []
@@ -55,6 +56,7 @@ def documents(text: str) -> Iterator[Any]:
 
 
 def _join_surrogates(pair: re.Match[str]) -> str:
+    """Return the character that a matched pair of UTF-16 surrogate escapes stands for."""
     return chr(0x10000 + ((int(pair[1], 16) - 0xD800) << 10) + int(pair[2], 16) - 0xDC00)
 
 
@@ -74,13 +76,16 @@ def _commas_inside_numbers(runs: list[str]) -> Unreadable | None:
 
 
 class _TreeBuilder:
+    """Builds trees from PyYAML's events, within the limits on nesting and on aliases."""
+
     def __init__(self, text: str, offset: int) -> None:
         self.text, self.offset = text, offset
         self.events: Iterator[Any] = yaml.parse(text, _LOADER)
-        self.anchors: dict[str, tuple[Any, int, int]] = {}
+        self.anchors: dict[str, tuple[Any, int, int]] = {}  # each node, its size and its height
         self.values = self.aliased = self.deepest = 0
 
     def trees(self) -> Iterator[Any]:
+        """Yield the tree of each non-empty document, or raise `ReadError` on invalid YAML."""
         try:
             for event in self.events:
                 if isinstance(event, yaml.DocumentStartEvent):
@@ -91,6 +96,7 @@ class _TreeBuilder:
             raise self._syntax_error(error) from None
 
     def _syntax_error(self, error: Any) -> ReadError:
+        """Add a line and a remedy to PyYAML's error, judging by the spec's text at its mark."""
         mark = getattr(error, "problem_mark", None)
         if mark is None:
             position = re.search(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", self.text)
@@ -100,8 +106,8 @@ class _TreeBuilder:
         written = lines.get(mark.line, "")
         before = written[: mark.column]
         # libyaml reads ahead, so it may reach its own limit on nesting before `_check_depth` does.
-        if sum(map(before.count, "[{")) - sum(map(before.count, "]}")) > MOST_NESTING:
-            return ReadError(_TOO_DEEP, mark.line + self.offset + 1)
+        if sum(map(before.count, "[{")) - sum(map(before.count, "]}")) > MAX_NESTING:
+            return ReadError(TOO_DEEP, mark.line + self.offset + 1)
         start = error.context_mark  # of the text that was being read
         is_quoted = start and lines.get(start.line, "").startswith('"', start.column)
         if is_quoted and "\\" in written[max(mark.column - 2, 0) : mark.column + 1]:
@@ -117,9 +123,11 @@ class _TreeBuilder:
         return ReadError(message, mark.line + self.offset + 1)
 
     def _line(self, event: Any) -> int:
+        """Return the line of the file, counted from 1, at which a parser event starts."""
         return int(event.start_mark.line) + self.offset + 1
 
     def _node(self, event: Any, depth: int) -> Any:
+        """Build the scalar, list or mapping that starts at this event, and record its anchor."""
         if isinstance(event, yaml.AliasEvent):
             return self._alias(event, depth)
         self._check_depth(depth, event)
@@ -141,11 +149,13 @@ class _TreeBuilder:
         return node
 
     def _check_depth(self, depth: int, event: Any) -> None:
+        """Record the depth reached, and raise `ReadError` if it is past the limit."""
         self.deepest = max(self.deepest, depth)
-        if depth > MOST_NESTING:
-            raise ReadError(_TOO_DEEP, self._line(event))
+        if depth > MAX_NESTING:
+            raise ReadError(TOO_DEEP, self._line(event))
 
     def _alias(self, event: Any, depth: int) -> Any:
+        """Return the node that an alias refers to, counting its size against the limit."""
         if event.anchor not in self.anchors:
             message = f"*{event.anchor} refers to no finished &{event.anchor} above it."
             raise ReadError(message, self._line(event))
@@ -153,12 +163,13 @@ class _TreeBuilder:
         self._check_depth(depth + height, event)
         self.values += size
         self.aliased += size
-        if self.aliased > MOST_ALIASED_VALUES:
-            message = f"aliases expand past the limit of {MOST_ALIASED_VALUES:,} values."
+        if self.aliased > MAX_ALIASED_VALUES:
+            message = f"aliases expand past the limit of {MAX_ALIASED_VALUES:,} values."
             raise ReadError(message, self._line(event))
         return node
 
     def _list(self, depth: int) -> YamlList | Unreadable:
+        """Build a list from the events up to its end. Refuse it if a comma is ambiguous."""
         items, last = YamlList(), None
         runs: list[str] = []
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
@@ -174,6 +185,7 @@ class _TreeBuilder:
         return _commas_inside_numbers(runs) or items
 
     def _mapping(self, start: Any, depth: int) -> YamlMapping:
+        """Build a mapping from the events up to its end, including those merged with <<."""
         mapping, merged = YamlMapping(self._line(start)), []
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             written, line = self._node(event, depth + 1), self._line(event)

@@ -10,7 +10,7 @@ from books import WORKBOOKS, edited, grid, save
 from support import TRIAL_YAML
 
 import designkit as dk
-from designkit.reading import workbooks
+from designkit.reading import options, workbooks
 
 TEXT = "test\tdelta\tsd\tpower\ntwo-sample\t5\t12\t0.9\n"
 ROWS = grid("test,delta,sd,power/two-sample,5,12,0.9")
@@ -39,7 +39,7 @@ def test_a_spec_that_mentions_keys_is_no_table(write):
         (b'\xef\xbb\xbf<?xml version="1.0"?>\n<Workbook/>', "holds HTML or XML"),
         (b"", "is empty"),
         (b"PK\x03\x04 and no more", "damaged or incomplete"),
-        (workbooks.OLD_EXCEL + "EncryptedPackage".encode("utf-16-le"), "has a password"),
+        (options.OLD_EXCEL + "EncryptedPackage".encode("utf-16-le"), "has a password"),
         (b"%PDF-1.7\n\x00\x81\x8d" + b"x" * 20, "not a workbook, and not text"),
     ],
 )

@@ -133,7 +133,7 @@ def test_a_far_value_costs_only_its_row(place):
 
 
 def test_a_workbook_that_unpacks_past_the_limit_is_not_opened(monkeypatch):
-    monkeypatch.setattr(options, "MOST_UNPACKED_BYTES", 2 * 10**6)
+    monkeypatch.setattr(options, "MAX_UNPACKED_BYTES", 2 * 10**6)
     padded = edited(xlsx(ROWS), lambda part, text: text + " " * 3 * 10**6 * (part == SHEET))
     assert "limit of 2 MB" in dk.run(padded)[0].error.message
 

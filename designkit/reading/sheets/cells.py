@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator
+from itertools import chain
 from typing import Any, NamedTuple, TypeAlias
 from xml.parsers import expat
 
@@ -12,10 +13,10 @@ NumberedRow: TypeAlias = tuple[int, list[Any]]  # rows and columns count from 0
 
 
 class WorkbookError(Exception):
-    """Its text tells the user why a workbook or a sheet cannot be read."""
+    """A workbook or a sheet cannot be read. The message tells the user why."""
 
 
-class Merged(NamedTuple):
+class MergedRange(NamedTuple):
     top: int
     left: int
     bottom: int
@@ -23,9 +24,11 @@ class Merged(NamedTuple):
 
 
 class Cells(NamedTuple):
+    """The content of one loaded sheet."""
+
     height: int  # about how many rows there are
     rows: Iterable[NumberedRow]  # empty ones may be left out
-    merged: list[Merged]
+    merged: list[MergedRange]
     shows_percent: Callable[[int, int], bool]  # by row and column
 
 
@@ -36,6 +39,7 @@ class Sheet(NamedTuple):
 
 
 def column_letters(index: int) -> str:
+    """Return a spreadsheet's name for a column: A for index 0, and AA for 26."""
     letters, index = "", index + 1
     while index:
         index, remainder = divmod(index - 1, 26)
@@ -43,13 +47,14 @@ def column_letters(index: int) -> str:
     return letters
 
 
-def put(cells: list[Any], column: int, value: Any) -> None:
+def set_cell(cells: list[Any], column: int, value: Any) -> None:
+    """Set one cell of a row, padding the row with None if it is too short."""
     cells += [None] * (column + 1 - len(cells))
     cells[column] = value
 
 
 def parse_xml(xml: bytes, start: Any = None, end: Any = None, text: Any = None) -> None:
-    """With no handlers, this only checks that the XML is whole."""
+    """Parse XML with these expat handlers. With none, only check that it is well formed."""
     parser = expat.ParserCreate()
     parser.buffer_text = True
     parser.StartElementHandler, parser.EndElementHandler = start, end
@@ -58,7 +63,7 @@ def parse_xml(xml: bytes, start: Any = None, end: Any = None, text: Any = None) 
 
 
 def filled_rows(rows: Iterable[NumberedRow]) -> Iterator[NumberedRow]:
-    """Drop empty rows and the empty ends of rows. Restore whole numbers, which are floats here."""
+    """Drop empty rows and trailing empty cells, and turn whole floats into integers."""
     for row, written in rows:
         cells = [
             (int(x) if x.is_integer() and abs(x) < 1e15 else x)
@@ -73,28 +78,31 @@ def filled_rows(rows: Iterable[NumberedRow]) -> Iterator[NumberedRow]:
 
 
 def is_percent_format(code: str) -> bool:
-    """A % sign in quotation marks or after a backslash is only text."""
+    """Return whether a number format shows a percentage. A quoted or escaped % does not."""
     return "%" in re.sub(r'"[^"]*"|\\.', "", code)
 
 
 def with_percent_signs(
     rows: Iterable[NumberedRow], shows_percent: Callable[[int, int], bool], keys: Collection[str]
 ) -> Iterator[NumberedRow]:
-    """Below or beside one of these keys, a number that shows as a percentage becomes that text."""
+    """Turn numbers shown as percentages into text such as "25%", below or beside these keys."""
     columns: set[int] = set()
     for row, cells in rows:
         named = [
             at for at, x in enumerate(cells) if type(x) is str and x.strip(":= ").lower() in keys
         ]
         columns.update(named)
-        for at in (*columns, *range(named[0], len(cells))) if named else columns:
+        beside = range(named[0], len(cells)) if named else ()
+        for at in chain(columns, beside):
             if at < len(cells) and type(cells[at]) in (int, float) and shows_percent(row, at):
                 # Three decimals would look like thousands.
                 cells[at] = re.sub(r"(\.\d{3})$", r"\g<1>0", f"{100 * cells[at]:.12g}") + "%"
         yield row, cells
 
 
-def with_merged_cells(rows: Iterable[NumberedRow], merged: list[Merged]) -> Iterator[NumberedRow]:
+def with_merged_cells(
+    rows: Iterable[NumberedRow], merged: list[MergedRange]
+) -> Iterator[NumberedRow]:
     """Copy the value of each merged cell into the cells that it covers.
 
     A row or a column that has no cell of its own stays empty.
@@ -103,7 +111,7 @@ def with_merged_cells(rows: Iterable[NumberedRow], merged: list[Merged]) -> Iter
     if any(each.left < each.right for each in merged):
         rows = list(rows)
         used = {at for _, cells in rows for at, cell in enumerate(cells) if cell is not None}
-    starts: dict[int, list[Merged]] = {}
+    starts: dict[int, list[MergedRange]] = {}
     for each in merged:
         starts.setdefault(each.top, []).append(each)
     carried: dict[int, tuple[Any, int]] = {}  # by column, a value and its last row
@@ -115,5 +123,5 @@ def with_merged_cells(rows: Iterable[NumberedRow], merged: list[Merged]) -> Iter
                 across = [] if is_title else [at for at in used if left < at <= right]
                 carried |= dict.fromkeys([left, *across], (cells[left], bottom))
         for column, (value, _) in carried.items():
-            put(cells, column, value)
+            set_cell(cells, column, value)
         yield row, cells

@@ -15,14 +15,14 @@ from designkit.reading.sheets.cells import (
     HAS_PASSWORD,
     UNSAVED,
     Cells,
-    Merged,
+    MergedRange,
     NumberedRow,
     Sheet,
     WorkbookError,
     parse_xml,
 )
 
-_MOST_ROWS, _MOST_COLUMNS = 1 << 24, 1 << 14  # of a sheet in LibreOffice
+_MAX_ROWS, _MAX_COLUMNS = 1 << 24, 1 << 14  # of a sheet in LibreOffice
 _MANIFEST = "META-INF/manifest.xml"
 _TABLE = re.compile(rb"""<table:table(?=[\s>])(?:[^>"']|"[^"]*"|'[^']*')*(?<!/)>""")
 _CELLS = ("table:table-cell", "table:covered-table-cell")
@@ -30,6 +30,7 @@ _DURATION = re.compile(r"-?P(?:(\d+)D)?T?(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?")
 
 
 def sheets(archive: ZipFile) -> list[Sheet]:
+    """List the sheets of an ods archive, without loading their cells."""
     if _MANIFEST in archive.namelist() and b":encryption-data" in archive.read(_MANIFEST):
         raise WorkbookError(HAS_PASSWORD)
     xml = archive.read("content.xml")
@@ -40,21 +41,25 @@ def sheets(archive: ZipFile) -> list[Sheet]:
     found = []
     # Each sheet runs to the start of the next, so that broken XML costs only its own sheet.
     for tag, end in zip(tags, [*(x.start() for x in tags[1:]), len(xml)], strict=False):
-        about = _attributes(tag[0])
-        load = partial(_load, xml, tag.start(), end)
+        attributes = _attributes(tag[0])
+        load = partial(_load_sheet, xml, tag.start(), end)
         found.append(
-            Sheet(about.get("table:name", ""), about.get("table:style-name") in hidden, load)
+            Sheet(
+                attributes.get("table:name", ""), attributes.get("table:style-name") in hidden, load
+            )
         )
     return found
 
 
 def _attributes(tag: bytes) -> dict[str, str]:
+    """Return the attributes of one XML start tag."""
     found: dict[str, str] = {}
-    parse_xml(tag.rstrip(b"/>") + b"/>", lambda _, given: found.update(given))
+    parse_xml(tag.rstrip(b"/>") + b"/>", lambda _, attributes: found.update(attributes))
     return found
 
 
 def _hidden_styles(xml: bytes) -> set[str]:
+    """Return the names of the table styles that hide a sheet."""
     styles = re.findall(rb"(<style:style\s[^>]*>)\s*(<style:table-properties\s[^>]*>)", xml)
     return {
         _attributes(style)["style:name"]
@@ -63,7 +68,8 @@ def _hidden_styles(xml: bytes) -> set[str]:
     }
 
 
-def _load(xml: bytes, start: int, end: int) -> Cells:
+def _load_sheet(xml: bytes, start: int, end: int) -> Cells:
+    """Parse the cells of the sheet that lies between these offsets of content.xml."""
     table, closing, rest = xml[start:end].partition(b"</table:table>")
     if b"<table:table-row" in rest:
         raise ValueError("there are rows after its end")
@@ -74,11 +80,11 @@ def _load(xml: bytes, start: int, end: int) -> Cells:
 
 
 class _TableReader:
-    """Equal rows and equal cells are stored once, with a count. Empty ones are never unfolded."""
+    """Expat handlers that collect a sheet's cells, with repeats stored once as a range."""
 
     def __init__(self) -> None:
         self.rows: list[tuple[range, list[tuple[range, Any]]]] = []
-        self.merged: list[Merged] = []
+        self.merged: list[MergedRange] = []
         self.percentages: dict[int, list[range]] = {}  # columns, by the first of equal rows
         self.first_of_equal_rows = 0  # of the row that was last given out
         self.these_rows, self.column = range(0), 0
@@ -86,75 +92,87 @@ class _TableReader:
         self.cell: dict[str, str] = {}
         self.paragraphs: list[str] = []
         self.in_paragraph = False
-        self.aside = 0  # the depth inside a comment or a drawing, whose text is not the cell's
+        self.skipped_depth = 0  # inside a comment or a drawing, whose text is not the cell's
 
-    def start(self, name: str, given: dict[str, str]) -> None:
-        if self.aside or name.startswith(("office:annotation", "draw:")):
-            self.aside += 1
+    def start(self, name: str, attributes: dict[str, str]) -> None:
+        """Handle a start tag: begin a row, a cell, a paragraph, or content to skip."""
+        if self.skipped_depth or name.startswith(("office:annotation", "draw:")):
+            self.skipped_depth += 1
         elif name in _CELLS:
-            self.cell, self.paragraphs = given, []
+            self.cell, self.paragraphs = attributes, []
         elif name == "text:p":
             self.paragraphs.append("")
             self.in_paragraph = True
         elif name == "table:table-row":
-            first, count = self.these_rows.stop, int(given.get("table:number-rows-repeated", 1))
+            first, count = (
+                self.these_rows.stop,
+                int(attributes.get("table:number-rows-repeated", 1)),
+            )
             self.these_rows, self.column, self.cells = range(first, first + count), 0, []
         elif name in ("text:s", "text:tab", "text:line-break"):
             self.text(" ")
 
     def text(self, text: str) -> None:
-        if self.in_paragraph and not self.aside:
+        """Handle character data: add it to the current cell's paragraph."""
+        if self.in_paragraph and not self.skipped_depth:
             self.paragraphs[-1] += text
 
     def end(self, name: str) -> None:
-        if self.aside:
-            self.aside -= 1
+        """Handle an end tag: store the finished cell or row."""
+        if self.skipped_depth:
+            self.skipped_depth -= 1
         elif name in _CELLS:
             self._end_cell()
         elif name == "text:p":
             self.in_paragraph = False
         elif name == "table:table-row" and self.cells:
-            if self.these_rows.stop > _MOST_ROWS or self.cells[-1][0].stop > _MOST_COLUMNS:
+            if self.these_rows.stop > _MAX_ROWS or self.cells[-1][0].stop > _MAX_COLUMNS:
                 raise ValueError("a cell is outside the sheet")
             self.rows.append((self.these_rows, self.cells))
 
     def _end_cell(self) -> None:
-        given, left = self.cell, self.column
-        self.column += int(given.get("table:number-columns-repeated", 1))
-        if (value := _value(given, self.paragraphs)) != "":
+        """Store the current cell's value, and whether it is a percentage or is merged."""
+        attributes, left = self.cell, self.column
+        self.column += int(attributes.get("table:number-columns-repeated", 1))
+        if (value := _cell_value(attributes, self.paragraphs)) != "":
             self.cells.append((range(left, self.column), value))
-        if given.get("office:value-type") == "percentage":
+        if attributes.get("office:value-type") == "percentage":
             self.percentages.setdefault(self.these_rows.start, []).append(range(left, self.column))
-        down = int(given.get("table:number-rows-spanned", 1)) - 1
-        across = int(given.get("table:number-columns-spanned", 1)) - 1
+        down = int(attributes.get("table:number-rows-spanned", 1)) - 1
+        across = int(attributes.get("table:number-columns-spanned", 1)) - 1
         if (down or across) and value != "":
-            self.merged += [Merged(row, left, row + down, left + across) for row in self.these_rows]
+            self.merged += [
+                MergedRange(row, left, row + down, left + across) for row in self.these_rows
+            ]
 
     def numbered_rows(self) -> Iterator[NumberedRow]:
-        for rows, filled in self.rows:
+        """Yield each non-empty row with its index, expanding repeated rows and cells."""
+        for rows, runs in self.rows:
             cells: list[Any] = []
-            for columns, value in filled:
+            for columns, value in runs:
                 cells += [None] * (columns.start - len(cells)) + [value] * len(columns)
             self.first_of_equal_rows = rows.start
             yield from ((row, cells) for row in rows)
 
     def shows_percent(self, _row: int, column: int) -> bool:
+        """Return whether this column is formatted as a percentage in the row last yielded."""
         return any(column in each for each in self.percentages.get(self.first_of_equal_rows, ()))
 
 
-def _value(given: dict[str, str], paragraphs: list[str]) -> Any:
-    kind = given.get("office:value-type")
-    if given.get("calcext:value-type") == "error":
+def _cell_value(attributes: dict[str, str], paragraphs: list[str]) -> Any:
+    """Return a cell's Python value from its XML attributes and its paragraphs of text."""
+    kind = attributes.get("office:value-type")
+    if attributes.get("calcext:value-type") == "error":
         return "".join(paragraphs) or "#ERROR"
     if kind in ("float", "percentage", "currency"):
-        return float(given["office:value"])
+        return float(attributes["office:value"])
     if kind == "boolean":
-        return given["office:boolean-value"].lower() in ("true", "1")
+        return attributes["office:boolean-value"].lower() in ("true", "1")
     if kind == "date":
-        return datetime.datetime.fromisoformat(given["office:date-value"])
-    if kind == "time" and (parts := _DURATION.fullmatch(given["office:time-value"])):
+        return datetime.datetime.fromisoformat(attributes["office:date-value"])
+    if kind == "time" and (parts := _DURATION.fullmatch(attributes["office:time-value"])):
         days, hours, minutes, seconds = (float(part or 0) for part in parts.groups())
         return datetime.timedelta(days, seconds, minutes=minutes, hours=hours)
-    if kind is None and "table:formula" in given and not paragraphs:
+    if kind is None and "table:formula" in attributes and not paragraphs:
         return UNSAVED
-    return given.get("office:string-value") or "\n".join(paragraphs)
+    return attributes.get("office:string-value") or "\n".join(paragraphs)

@@ -24,21 +24,24 @@ from designkit.reading.sheets.cells import (
     with_percent_signs,
 )
 
-_ROWS_AT_ONCE = 2000
+_ROWS_PER_MESSAGE = 2000
 
 Message: TypeAlias = tuple[Any, ...]
 
 
 class Request(NamedTuple):
+    """A workbook for the process to read, and the limits on doing so."""
+
     kind: str
     content: bytes
     first_sheet: int
-    most_columns: int
-    most_memory: int
+    max_columns: int
+    max_memory: int
     percent_keys: tuple[str, ...]  # for which a % sign matters
 
 
 def _sheets(kind: str, content: bytes) -> list[Sheet]:
+    """List the sheets of a workbook in the format ``kind``: "xlsx", "ods" or "xls"."""
     if kind != "xls":
         return (ods if kind == "ods" else xlsx).sheets(ZipFile(io.BytesIO(content)))
     from designkit.reading.sheets import xls
@@ -47,34 +50,42 @@ def _sheets(kind: str, content: bytes) -> list[Sheet]:
 
 
 def _messages(request: Request) -> Iterator[Message]:
+    """Yield the messages for a workbook: for each sheet "sheet", its content, then "done".
+
+    A "fault" message replaces whatever cannot be read.
+    """
     try:
         sheets = _sheets(request.kind, request.content)
     except Exception as error:  # a damaged file can raise anything
-        yield "fault", _reason(error, "workbook")
+        yield "fault", _explain_failure(error, "workbook")
         return
     for sheet in sheets[request.first_sheet :]:
         yield "sheet", sheet.name, sheet.hidden, len(sheets)
         try:
             yield from _sheet_messages(sheet, request)
         except Exception as error:
-            yield "fault", _reason(error, "sheet")
+            yield "fault", _explain_failure(error, "sheet")
         yield ("done",)
 
 
 def _sheet_messages(sheet: Sheet, request: Request) -> Iterator[Message]:
-    """A row that is too wide is sent as the letters of its last column."""
+    """Yield a sheet's height, and then its rows in batches.
+
+    A row that is too wide is sent as the letters of its last column.
+    """
     cells = sheet.load()
     yield "height", cells.height
     rows = with_percent_signs(filled_rows(cells.rows), cells.shows_percent, request.percent_keys)
     lines = (
-        (row + 1, each if len(each) <= request.most_columns else column_letters(len(each) - 1))
+        (row + 1, each if len(each) <= request.max_columns else column_letters(len(each) - 1))
         for row, each in (with_merged_cells(rows, cells.merged) if cells.merged else rows)
     )
-    while batch := list(islice(lines, _ROWS_AT_ONCE)):
+    while batch := list(islice(lines, _ROWS_PER_MESSAGE)):
         yield "rows", batch
 
 
-def _reason(error: Exception, part: str) -> str:
+def _explain_failure(error: Exception, part: str) -> str:
+    """Tell the user why a ``part``, "workbook" or "sheet", could not be read, and what to do."""
     if isinstance(error, WorkbookError):
         return " ".join(str(error).split())
     if isinstance(error, MemoryError):
@@ -85,19 +96,20 @@ def _reason(error: Exception, part: str) -> str:
     return f"this {part} is damaged or protected ({cause}). Open it, and save a new copy."
 
 
-def _limit_memory(most: int | None) -> None:
+def _limit_memory(max_bytes: int | None) -> None:
+    """Limit this process's address space, or lift the limit if ``max_bytes`` is None."""
     with suppress(ImportError, ValueError, OSError):  # not every system has such a limit
         import resource
 
         hard = resource.getrlimit(resource.RLIMIT_AS)[1]
-        resource.setrlimit(resource.RLIMIT_AS, (hard if most is None else most, hard))
+        resource.setrlimit(resource.RLIMIT_AS, (hard if max_bytes is None else max_bytes, hard))
 
 
 if __name__ == "__main__":
     gc.set_threshold(200_000)  # cells are many small objects, with no cycles among them
     while True:  # when the parent process ends, this read fails and ends the loop
         request = Request(*pickle.load(sys.stdin.buffer))
-        _limit_memory(request.most_memory)
+        _limit_memory(request.max_memory)
         with open(sys.stdout.fileno(), "wb", closefd=False) as answers:
             for message in _messages(request):
                 pickle.dump(message, answers)

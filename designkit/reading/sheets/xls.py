@@ -10,7 +10,7 @@ from designkit.reading.sheets.cells import (
     HAS_PASSWORD,
     UNSAVED,
     Cells,
-    Merged,
+    MergedRange,
     Sheet,
     WorkbookError,
     is_percent_format,
@@ -21,6 +21,7 @@ _ENCRYPTED = "EncryptedPackage".encode("utf-16-le")
 
 
 def sheets(content: bytes) -> list[Sheet]:
+    """List the sheets of an xls file, without loading their cells."""
     if _ENCRYPTED in content:
         raise WorkbookError(HAS_PASSWORD)
     book = xlrd.open_workbook(
@@ -33,15 +34,18 @@ def sheets(content: bytes) -> list[Sheet]:
     # Only this list tells which sheets are hidden without loading them.
     visibilities = book._sheet_visibility
     return [
-        Sheet(name, visibilities[index] != 0, partial(_load, book, index))
+        Sheet(name, visibilities[index] != 0, partial(_load_sheet, book, index))
         for index, name in enumerate(book.sheet_names())
     ]
 
 
-def _load(book: Any, index: int) -> Cells:
+def _load_sheet(book: Any, index: int) -> Cells:
+    """Load the cells of one sheet of an xlrd workbook."""
     sheet = book.sheet_by_index(index)
-    rows = ([_value(cell, book.datemode) for cell in row] for row in sheet.get_rows())
-    merged = [Merged(top, left, below - 1, end - 1) for top, below, left, end in sheet.merged_cells]
+    rows = ([_cell_value(cell, book.datemode) for cell in row] for row in sheet.get_rows())
+    merged = [
+        MergedRange(top, left, below - 1, end - 1) for top, below, left, end in sheet.merged_cells
+    ]
 
     def shows_percent(row: int, column: int) -> bool:
         code = book.format_map.get(book.xf_list[sheet.cell_xf_index(row, column)].format_key)
@@ -50,7 +54,8 @@ def _load(book: Any, index: int) -> Cells:
     return Cells(sheet.nrows, enumerate(rows), merged, shows_percent)
 
 
-def _value(cell: Any, datemode: int) -> Any:
+def _cell_value(cell: Any, datemode: int) -> Any:
+    """Return the Python value of an xlrd cell. An error becomes its text, such as #N/A."""
     if cell.ctype == xlrd.XL_CELL_ERROR:
         return xlrd.error_text_from_code.get(cell.value, "#ERROR")
     if cell.ctype == xlrd.XL_CELL_DATE:

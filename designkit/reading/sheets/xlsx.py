@@ -16,17 +16,17 @@ from zipfile import ZipFile
 from designkit.reading.sheets.cells import (
     UNSAVED,
     Cells,
-    Merged,
+    MergedRange,
     NumberedRow,
     Sheet,
     WorkbookError,
     is_percent_format,
     parse_xml,
-    put,
+    set_cell,
 )
 
 _FORMULA_OR_ERROR = (b"<f", b":f>", b":f ", b'"e"', b"'e'")
-_PLACE = re.compile(rb"""(<(?:\w+:)?(?:row|c)\b[^>]*?)\sr\s*=\s*["'][A-Z]*\d+["']""")
+_POSITION = re.compile(rb"""(<(?:\w+:)?(?:row|c)\b[^>]*?)\sr\s*=\s*["'][A-Z]*\d+["']""")
 _TYPES = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
 _LINK = f'<Relationships><Relationship Id="a" Type="{_TYPES}/{{}}" Target="{{}}"/></Relationships>'
 _BOOK = (
@@ -36,6 +36,7 @@ _BOOK = (
 
 
 def sheets(archive: ZipFile) -> list[Sheet]:
+    """List the worksheets of an xlsx archive, without loading their cells."""
     files = {name.replace("\\", "/").lstrip("/").lower(): name for name in archive.namelist()}
     if "xl/workbook.bin" in files:
         raise WorkbookError("this is a binary workbook (xlsb). Save it as xlsx.")
@@ -61,10 +62,12 @@ def sheets(archive: ZipFile) -> list[Sheet]:
 
 
 class _Book:
+    """An open xlsx archive, with the parts that all its sheets share."""
+
     def __init__(self, archive: ZipFile, files: dict[str, str], main: str, calamine: Any) -> None:
         self.archive, self.files, self.calamine = archive, files, calamine
-        self.xml = ElementTree.fromstring(self._read(main))
-        self.links = self._links(main)
+        self.xml = ElementTree.fromstring(self._read_part(main))
+        self.links = self._relationships(main)
         # A program that does not calculate writes 0, and asks for a calculation on opening.
         self.placeholder = "0" if self._is_set("calcPr", "fullCalcOnLoad") else None
         self.shared_parts: dict[str, str | bytes] = {
@@ -75,10 +78,11 @@ class _Book:
         for kind in ("sharedStrings", "styles"):
             file = dict(self.links.values()).get(kind, f"xl/{kind.lower()}.xml")
             if file in files:
-                self.shared_parts[f"xl/{kind}.xml"] = self._read(file)
+                self.shared_parts[f"xl/{kind}.xml"] = self._read_part(file)
 
     @cached_property
     def percent_styles(self) -> set[str]:
+        """Return the indices of the cell styles that show a number as a percentage."""
         styles = ElementTree.fromstring(self.shared_parts.get("xl/styles.xml", "<none/>"))
         own = styles.iterfind("{*}numFmts/{*}numFmt")
         formats = {x.get("numFmtId") for x in own if is_percent_format(x.get("formatCode", ""))}
@@ -86,8 +90,11 @@ class _Book:
         every = enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
         return {str(number) for number, style in every if style.get("numFmtId") in formats}
 
-    def _read(self, file: str) -> bytes:
-        """Calamine goes on after a broken tag, and would silently lose a cell. So check first."""
+    def _read_part(self, file: str) -> bytes:
+        """Return the XML of one file in the archive, after checking that it is well formed.
+
+        Calamine goes on after a broken tag, and would silently lose a cell.
+        """
         if file not in self.files:
             raise ValueError(f"its part {file} is missing")
         xml = self.archive.read(self.files[file])
@@ -95,21 +102,23 @@ class _Book:
         return xml
 
     def _is_set(self, tag: str, option: str) -> bool:
+        """Return whether a boolean attribute is true on this element of workbook.xml."""
         return any(x.get(option) in ("1", "true") for x in self.xml.iterfind(f"{{*}}{tag}"))
 
-    def _links(self, main: str) -> dict[str, tuple[str, str]]:
+    def _relationships(self, main: str) -> dict[str, tuple[str, str]]:
         """Map the id of each link from the workbook to the kind of its target, and its file."""
         folder, name = posixpath.split(main)
         file = posixpath.join(folder, "_rels", f"{name}.rels")
         found = {}
-        for link in ElementTree.fromstring(self._read(file)) if file in self.files else ():
+        for link in ElementTree.fromstring(self._read_part(file)) if file in self.files else ():
             target = posixpath.normpath(posixpath.join(folder, link.get("Target", "")))
             kind = posixpath.basename(link.get("Type", ""))
             found[link.get("Id", "")] = kind, target.lstrip("/").lower()
         return found
 
     def load(self, file: str) -> Cells:
-        xml, scanner = self._read(file), _Scanner(self.placeholder)
+        """Load the cells of the sheet in this file of the archive."""
+        xml, scanner = self._read_part(file), _Scanner(self.placeholder)
         is_sparse = _is_sparse(xml)
         if is_sparse or any(sign in xml for sign in _FORMULA_OR_ERROR):
             parse_xml(xml, scanner.start, scanner.end, scanner.text)
@@ -117,62 +126,69 @@ class _Book:
         with ZipFile(package, "w") as parts:
             for name, content in self.shared_parts.items():
                 parts.writestr(name, content)
-            # Without their places, calamine puts the cells side by side.
-            parts.writestr("xl/worksheets/a.xml", _PLACE.sub(rb"\1", xml) if is_sparse else xml)
+            # Without their positions, calamine puts the cells side by side.
+            parts.writestr("xl/worksheets/a.xml", _POSITION.sub(rb"\1", xml) if is_sparse else xml)
         shows_percent = self._percent_finder(xml)
         del xml
         package.seek(0)
         sheet = self.calamine.from_filelike(package).get_sheet_by_index(0)
         left, height = (sheet.start[1], sheet.end[0] + 1) if sheet.start else (0, 0)
         values = ([None] * left + row for row in (sheet.iter_rows() if height else ()))
-        rows = _in_their_places(values, scanner.places) if is_sparse else enumerate(values)
-        merged = [Merged(*first, *last) for first, last in sheet.merged_cell_ranges or ()]
+        rows = _at_original_positions(values, scanner.positions) if is_sparse else enumerate(values)
+        merged = [MergedRange(*first, *last) for first, last in sheet.merged_cell_ranges or ()]
         return Cells(height, _with_errors(rows, scanner.errors), merged, shows_percent)
 
     def _percent_finder(self, xml: bytes) -> Callable[[int, int], bool]:
-        """Calamine gives no formats. The sheet is scanned for them only if one is asked for."""
+        """Return a function that tells whether a (row, column) is formatted as a percentage.
+
+        Calamine gives no formats, so the sheet is scanned for them on the function's first call.
+        """
         styles = self.percent_styles
         if not styles:
             return lambda *_: False
 
         @cache
-        def places() -> set[tuple[int, int]]:
+        def positions() -> set[tuple[int, int]]:
             scanner = _Scanner(None, styles)
             parse_xml(xml, scanner.start)
             return scanner.styled
 
-        return lambda *place: place in places()
+        return lambda *place: place in positions()
 
 
 def _column_index(letters: str) -> int:
+    """Return the index of a spreadsheet's column: 0 for A, and 26 for AA."""
     return sum((ord(x) - 64) * 26**at for at, x in enumerate(reversed(letters))) - 1
 
 
 def _is_sparse(xml: bytes) -> bool:
-    """Whether the full rectangle of cells, which calamine makes, is far larger than the content."""
+    """Return whether the sheet's full rectangle, which calamine allocates, is mostly empty."""
     last = re.match(rb'r="[A-Z]*(\d+)', xml[xml.rfind(b' r="') + 1 :][:20])
     far_columns = set(re.findall(rb' r="([A-Z]{2,3})', xml))
     width = max((_column_index(letters.decode()) + 1 for letters in far_columns), default=26)
     return last is not None and int(last[1]) * width > 1_000_000 + len(xml) // 4
 
 
-def _in_their_places(
-    values: Iterator[list[Any]], places: list[tuple[int, list[int]]]
+def _at_original_positions(
+    values: Iterator[list[Any]], positions: list[tuple[int, list[int]]]
 ) -> Iterator[NumberedRow]:
-    for row, columns in places:
+    """Yield a sparse sheet's rows, with the packed values moved back to their own columns."""
+    for row, columns in positions:
         cells: list[Any] = []
         for column, value in zip(columns, next(values, ()), strict=False):
             if value not in ("", None):
-                put(cells, column, value)
+                set_cell(cells, column, value)
         yield row, cells
 
 
 def _with_errors(
     rows: Iterable[NumberedRow], errors: dict[int, dict[int, Any]]
 ) -> Iterator[NumberedRow]:
+    """Yield the rows with the error cells and unsaved formulas that calamine left empty."""
+
     def completed(row: int, cells: list[Any]) -> NumberedRow:
         for column, error in errors.pop(row).items():
-            put(cells, column, error)
+            set_cell(cells, column, error)
         return row, cells
 
     yield from (completed(*each) if each[0] in errors else each for each in rows)
@@ -180,43 +196,44 @@ def _with_errors(
 
 
 class _Scanner:
-    """Finds each cell's place, and the errors and unsaved formulas that calamine shows as empty."""
+    """Expat handlers that find each cell's position, and errors and unsaved formulas."""
 
     def __init__(self, placeholder: str | None, styles: Collection[str] = ()) -> None:
-        self.styles, self.styled = (
-            styles,
-            set[tuple[int, int]](),
-        )  # the cells that have these styles
+        self.styles = styles
+        self.styled: set[tuple[int, int]] = set()  # the cells that have one of these styles
         self.placeholder = placeholder  # what a formula holds until it is calculated
-        self.places: list[tuple[int, list[int]]] = []  # each row, and the columns of its cells
+        self.positions: list[tuple[int, list[int]]] = []  # each row, and the columns of its cells
         self.errors: dict[int, dict[int, Any]] = {}  # by row and column
         self.row = self.column = -1
         self.kind, self.formula, self.inside = "", False, ""
         self.value: str | None = None
 
-    def start(self, name: str, given: dict[str, str]) -> None:
+    def start(self, name: str, attributes: dict[str, str]) -> None:
+        """Handle a start tag: record the position of a row or cell, and begin its value."""
         self.inside = name = name.rpartition(":")[2]
         if name == "row":
-            self.row, self.column = int(given.get("r", self.row + 2)) - 1, -1
-            self.places.append((self.row, []))
+            self.row, self.column = int(attributes.get("r", self.row + 2)) - 1, -1
+            self.positions.append((self.row, []))
         elif name == "c":
             self.column += 1
-            if place := re.fullmatch(r"([A-Z]{1,3})(\d+)", given.get("r", "")):
+            if place := re.fullmatch(r"([A-Z]{1,3})(\d+)", attributes.get("r", "")):
                 self.row, self.column = int(place[2]) - 1, _column_index(place[1])
-                self.places[-1] = self.row, self.places[-1][1]
-            self.places[-1][1].append(self.column)
-            if given.get("s", "0") in self.styles:
+                self.positions[-1] = self.row, self.positions[-1][1]
+            self.positions[-1][1].append(self.column)
+            if attributes.get("s", "0") in self.styles:
                 self.styled.add((self.row, self.column))
-            self.kind, self.formula, self.value = given.get("t", "n"), False, None
+            self.kind, self.formula, self.value = attributes.get("t", "n"), False, None
         self.formula = self.formula or name == "f"
         if name in ("v", "is"):
             self.value = ""
 
     def text(self, text: str) -> None:
+        """Handle character data: add it to the current cell's value."""
         if self.inside in ("v", "t") and self.value is not None:
             self.value += text
 
     def end(self, name: str) -> None:
+        """Handle an end tag: record a cell that holds an error or an unsaved formula."""
         self.inside = ""
         if name.rpartition(":")[2] != "c":
             return
