@@ -23,7 +23,8 @@ EXAMPLE = ROOT / "plugins" / "example"
 def clone(tmp_path_factory):
     """A git repository of this tree, in which the README's commands have been run."""
     clone = tmp_path_factory.mktemp("installed") / "clone"
-    shutil.copytree(ROOT, clone, ignore=shutil.ignore_patterns(".git", ".venv", "*cache*"))
+    ignored = shutil.ignore_patterns(".git", ".venv", "__pycache__", ".*_cache")
+    shutil.copytree(ROOT, clone, ignore=ignored)
     shell = Environment(sys.prefix)
     identity = "-c user.name=test -c user.email=test@example.invalid -c commit.gpgsign=false"
     shell.run(f"git init -q && git add -A && git {identity} commit -qm test", clone, check=True)
