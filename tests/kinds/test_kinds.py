@@ -2,10 +2,12 @@
 
 import zlib
 from functools import cache
+from itertools import islice, product
 
 import faults
 import numpy as np
 import pytest
+import symmetries
 from support import DEEP, SEED
 
 import designkit as dk
@@ -20,23 +22,26 @@ DATA_CAN_BE_REBUILT = ("z-mean", "t-mean", "two-sample", "proportion", "two-prop
 TESTS = registry().names("test")
 
 
+def drawn(test, design, attempts):
+    """Yield the catalogue, the keys and the power of each drawn scenario that has an answer."""
+    try:
+        catalogue = catalogue_of(test, (design,))
+    except dk.DesignkitError:
+        return
+    label = f"{catalogue.test.name} {dk.abilities(test).example} {design.name}"
+    rng = np.random.default_rng([SEED, zlib.crc32(label.encode())])
+    for _ in range(attempts):
+        result = kit.interesting(catalogue, drawing.draw_scenario(catalogue, rng), rng)
+        if not result.error:
+            keys = {k: v for k, v in keys_of(result).items() if k != "solve"}
+            yield catalogue, keys, result.outputs[catalogue.aim.key]
+
+
 @cache
 def every_pairing(name):
-    """For each design that takes the test: its catalogue, and drawn keys that ask for power."""
-    found = []
-    for test in variants_of(dk.find_test(name)):
-        for design in registry().classes("design"):
-            label = f"{name} {dk.abilities(test).example} {design.name}"
-            rng = np.random.default_rng([SEED, zlib.crc32(label.encode())])
-            try:
-                catalogue = catalogue_of(test, (design,))
-            except dk.DesignkitError:
-                continue
-            draws = (drawing.draw_scenario(catalogue, rng) for _ in range(4))
-            results = (kit.interesting(catalogue, keys, rng) for keys in draws)
-            if result := next((each for each in results if not each.error), None):
-                keys = {k: v for k, v in keys_of(result).items() if k != "solve"}
-                found.append((catalogue, keys, result.outputs[catalogue.aim.key]))
+    """Return one drawn scenario for each design that takes the test."""
+    pairs = product(variants_of(dk.find_test(name)), registry().classes("design"))
+    found = [each for test, design in pairs for each in islice(drawn(test, design, 4), 1)]
     assert found
     return found
 
@@ -61,27 +66,37 @@ def questions(catalogue, keys, power):
         yield keys | target | {key: None, "solve": key}
 
 
-def hold(outcomes):
+def assert_all_hold(outcomes):
+    """Fail if a comparison found a fault, or if no comparison was made."""
     outcomes = list(outcomes)
+    assert outcomes, "nothing was compared"
     assert not any(outcomes), "\n".join(f"FAULT {each}" for each in outcomes if each)
-    return len(outcomes)
 
 
 def labelled(keys, outcomes):
     return (each and f"{keys}: {each}" for each in outcomes)
 
 
-@pytest.mark.parametrize("name", TESTS)
-def test_units_coding_and_the_order_of_groups_change_only_signs(name):
-    changes = (faults.in_other_units, faults.recoded, faults.with_groups_swapped)
-    asked = (keys for pairing in pairings(name, 0) for keys in questions(*pairing))
-    hold(x for keys in asked for change in changes for x in labelled(keys, change(keys)))
+@pytest.mark.parametrize(
+    ("name", "change"), [(name, each) for name in TESTS for each in symmetries.changes_for(name)]
+)
+def test_units_coding_and_the_order_of_groups_change_only_signs(name, change):
+    def compared(scenarios):
+        for keys in (keys for scenario in scenarios for keys in questions(*scenario)):
+            yield from labelled(keys, symmetries.compare(keys, change))
+
+    outcomes = list(compared(pairings(name, 0)))
+    # A drawn form may have no image under the change, as `effect_size` has none in other units.
+    fixed = registry().find("design", "fixed")
+    further = (each for test in variants_of(dk.find_test(name)) for each in drawn(test, fixed, 40))
+    outcomes += islice(compared(further), max(0, 6 - len(outcomes)))
+    assert_all_hold(outcomes)
 
 
 @pytest.mark.parametrize("name", TESTS)
 def test_a_small_change_makes_a_small_change(name):
     asked = (keys for pairing in pairings(name, 1) for keys in list(questions(*pairing))[:3])
-    assert hold(x for keys in asked for x in labelled(keys, faults.jumps(keys)))
+    assert_all_hold(x for keys in asked for x in labelled(keys, faults.jumps(keys)))
 
 
 def other_values(catalogue, keys):
@@ -99,7 +114,7 @@ def other_values(catalogue, keys):
 
 @pytest.mark.parametrize("name", TESTS)
 def test_each_accepted_key_counts_or_is_said_not_to(name):
-    assert hold(
+    assert_all_hold(
         fault
         for catalogue, keys, _ in pairings(name, 2)
         for fault in labelled(keys, faults.idle_keys(keys, dict(other_values(catalogue, keys))))
@@ -120,7 +135,7 @@ def test_a_paragraph_is_true_of_every_row(name):
         for key in rng.choice(numbers, 2, replace=False).tolist():
             values = [keys[key], round(0.93 * keys[key], 6)]
             outcomes += labelled(keys, faults.untrue_of_a_row(keys, key, values, prose))
-    assert hold(outcomes)
+    assert_all_hold(outcomes)
 
 
 def slips(catalogue, keys, power):
@@ -140,7 +155,7 @@ def slips(catalogue, keys, power):
 @pytest.mark.parametrize("name", TESTS)
 def test_a_remedy_gets_past_its_error(name):
     wrong = (each[1] | slip for each in pairings(name, 4) for slip in slips(*each))
-    assert hold(x for keys in wrong for x in labelled(keys, faults.false_remedies(keys)))
+    assert_all_hold(x for keys in wrong for x in labelled(keys, faults.false_remedies(keys)))
 
 
 def distort(monkeypatch, name):

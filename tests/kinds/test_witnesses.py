@@ -3,6 +3,7 @@
 import faults
 import numpy as np
 import pytest
+import symmetries
 from scipy import stats
 from support import flat, outputs, power
 
@@ -43,11 +44,11 @@ def test_conditional_power_is_continuous_around_a_look(events):
 
 
 def test_recoding_leaves_the_futility_boundary_on_the_side_of_benefit():
-    none_of(faults.recoded(UNPLANNED))
+    none_of(symmetries.compare(UNPLANNED, symmetries.recoded))
 
 
 def test_swapping_the_groups_does_too():
-    none_of(faults.with_groups_swapped(UNPLANNED | {"ratio": 1.0}))
+    none_of(symmetries.compare(UNPLANNED | {"ratio": 1.0}, symmetries.with_groups_swapped))
 
 
 def test_direction_and_method_count():
