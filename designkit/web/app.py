@@ -15,7 +15,7 @@ from designkit.contract.errors import DesignkitError, InvalidInputError, listed
 from designkit.contract.names import key_name
 from designkit.presenting.wording import sentence
 from designkit.reading.sources import SUFFIXES
-from designkit.web import choices, work
+from designkit.web import choices, tasks
 from designkit.web.address import Keys, as_yaml, from_yaml
 from designkit.web.blank_sheet import blank_sheet
 from designkit.web.draft import Draft
@@ -109,7 +109,7 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
     @app.get("/answer")
     def answer() -> Response:
         try:
-            found = in_worker(work.answer, _keys())
+            found = in_worker(tasks.answer, _keys())
         except DesignkitError as error:
             found = {"errors": {"": [str(error)]}}
         html = render_template("answer.html", **found)
@@ -118,7 +118,7 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
 
     @app.get("/figure.svg")
     def figure() -> Response:
-        return Response(in_worker(work.figure, _keys()), mimetype="image/svg+xml")
+        return Response(in_worker(tasks.figure, _keys()), mimetype="image/svg+xml")
 
     @app.get("/spec.yaml")
     def spec() -> Response:
@@ -130,16 +130,16 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
 
     @app.get("/report.docx")
     def report() -> Response:
-        return _download(in_a_folder(work.report, _keys()), "sample-size.docx", _DOCX)
+        return _download(in_a_folder(tasks.report, _keys()), "sample-size.docx", _DOCX)
 
     @app.post("/verify")
     def verify() -> Response:
-        found = in_worker(work.verification, _keys(), request.get_data() == b"resize")
+        found = in_worker(tasks.verification, _keys(), request.get_data() == b"resize")
         return jsonify(html=render_template("checked.html", **found))
 
     @app.get("/progress")
     def progress() -> Response:
-        return jsonify(pool.progress.get(channel(work.verification), 0))
+        return jsonify(pool.progress.get(channel(tasks.verification), 0))
 
     @app.post("/sheet")
     def sheet() -> Response:
@@ -149,7 +149,7 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
             raise InvalidInputError(f"a sheet's name ends in {listed(SUFFIXES, 'or')}.")
         name = (secure_filename(path.stem)[:80] or "sheet") + path.suffix.lower()
         audit = request.form.get("action") == "audit"
-        found = in_a_folder(work.sheet, name, upload.read(), request.form.get("keep", ""), audit)
+        found = in_a_folder(tasks.sheet, name, upload.read(), request.form.get("keep", ""), audit)
         return jsonify(html=render_template("sheet.html", **found), csv=found["csv"])
 
     return app

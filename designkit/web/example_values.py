@@ -9,7 +9,7 @@ from designkit.contract.protocol_words import GROUP_DROPOUTS
 from designkit.contract.records import Effect
 from designkit.registry.catalogue import Catalogue
 from designkit.web.address import Keys, as_text
-from designkit.web.converting import consequences
+from designkit.web.conversions import consequences
 from designkit.web.draft import Draft
 from designkit.web.form_menus import forms_of
 from designkit.web.outline import (

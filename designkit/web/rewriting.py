@@ -19,7 +19,7 @@ from designkit.registry.catalogue import Catalogue, selector_keys
 from designkit.registry.forms import Forms
 from designkit.solving.scenarios import solve_scenarios
 from designkit.web.address import Keys, as_spec, as_text
-from designkit.web.converting import are_equal, consequences
+from designkit.web.conversions import are_equal, consequences
 from designkit.web.draft import Draft
 from designkit.web.example_values import displaces, example_for, required_keys
 from designkit.web.form_menus import Form, form_in_use, forms_of

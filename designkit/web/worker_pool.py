@@ -64,7 +64,7 @@ class WorkerPool:
         forks = "forkserver" in multiprocessing.get_all_start_methods()
         self._context: Any = multiprocessing.get_context("forkserver" if forks else "spawn")
         if forks:
-            self._context.set_forkserver_preload(["designkit.web.warm", __name__])
+            self._context.set_forkserver_preload(["designkit.web.preload", __name__])
         self._files, self._lock = plugin_files, threading.Lock()
         self._latest: dict[str, object] = {}
         self.progress: dict[str, float] = {}  # of the calls under way, by channel

@@ -6,7 +6,7 @@ import pytest
 from books import WORKBOOKS, Percent, grid, save
 
 import designkit as dk
-from designkit.web import work
+from designkit.web import tasks
 
 every_format = pytest.mark.parametrize("kind", ["csv", *WORKBOOKS])
 TABLE = "test,delta,sd,power/two-sample,5,12,0.9"
@@ -183,5 +183,5 @@ def test_a_skipped_sheet_with_numbers_is_reported_in_python_and_on_the_page(tmp_
     name = save("xlsx", grid(TABLE), grid("Scenario,Difference/a,4/b,5"))
     with pytest.warns(UserWarning, match="Its numbers were not used"):
         dk.run(name)
-    shown = work.sheet(str(tmp_path), "u.xlsx", Path(name).read_bytes(), "", audit=False)
+    shown = tasks.sheet(str(tmp_path), "u.xlsx", Path(name).read_bytes(), "", audit=False)
     assert "u.xlsx[s2]: skipped" in shown["notes"][0][1]

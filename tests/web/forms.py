@@ -1,7 +1,7 @@
 """The page's form without a browser: it sends what the script would send."""
 
 import designkit as dk
-from designkit.web import choices, starts, work
+from designkit.web import choices, starts, tasks
 from designkit.web.address import as_spec
 from designkit.web.draft import Draft
 from designkit.web.form import form_of
@@ -29,7 +29,7 @@ class Form:
         return self.draft.keys
 
     def answer(self):
-        return work.answer(self.keys)
+        return tasks.answer(self.keys)
 
     def result(self):
         (result,) = dk.run(as_spec(self.keys))

@@ -3,8 +3,8 @@
 from contextlib import suppress
 
 from designkit.registry.catalogue import vocabulary
-from designkit.web import choices, work
+from designkit.web import choices, tasks
 
 with suppress(Exception):  # if a plugin is broken, the workers only start more slowly
     vocabulary()
-    work.figure(choices.starting().keys)
+    tasks.figure(choices.starting().keys)
