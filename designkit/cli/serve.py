@@ -32,7 +32,7 @@ def serve(port: int, no_browser: bool) -> None:
     from waitress.server import create_server
 
     from designkit.registry.catalogue import vocabulary
-    from designkit.web.app import MOST_UPLOAD_BYTES, create_app
+    from designkit.web.app import MAX_UPLOAD_BYTES, create_app
     from designkit.web.worker_pool import WorkerPool
 
     try:
@@ -45,7 +45,7 @@ def serve(port: int, no_browser: bool) -> None:
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     app = create_app(WorkerPool(registry().files), port)
     server = create_server(
-        app, sockets=[listener], threads=12, max_request_body_size=10 * MOST_UPLOAD_BYTES
+        app, sockets=[listener], threads=12, max_request_body_size=10 * MAX_UPLOAD_BYTES
     )
     address = f"http://{_LOOPBACK}:{port}/"
     session.show([f"The page is at {address} until you press Ctrl-C."])

@@ -1,4 +1,4 @@
-"""Converting a scenario between the page's address (one text for each key), a spec and YAML."""
+"""Converting a scenario between the page's URL (one text for each key), a spec and YAML."""
 
 import json
 from collections.abc import Mapping
@@ -17,42 +17,53 @@ Keys: TypeAlias = dict[str, str]
 
 
 class Pasted(NamedTuple):
+    """One scenario of a spec that was pasted into the page."""
+
     name: str
     keys: Keys
 
 
-def _parsed(text: str) -> Any:
+def _parse_yaml_value(text: str) -> Any:
+    """Parse text as a single YAML value, or return None if it is not one."""
     trees = list(documents(f"key: {text}"))
     whole = len(trees) == 1 and isinstance(trees[0], YamlMapping) and list(trees[0]) == ["key"]
     return trees[0]["key"] if whole else None
 
 
-def _value(key: str, text: str) -> Any:
-    """A list, a range or a prior is read as in a spec, and anything else stays text."""
+def _spec_value(key: str, text: str) -> Any:
+    """Parse a field's text if it is a list, a range or a prior. Return other text unchanged."""
     if key in FREE_TEXT or text[:1] not in ("[", "{"):
         return text
-    found = _parsed(text)
+    found = _parse_yaml_value(text)
     return text if found is None else found
 
 
 def as_spec(keys: Keys) -> dict[str, Any]:
-    for key in keys.keys() & {"scenarios"}:
-        raise InvalidInputError("the page holds one scenario. Drop a file of several below.", key)
-    return {key: _value(key, text) for key, text in keys.items()}
+    """Convert the page's text for each key to a spec, with lists, ranges and priors parsed."""
+    if "scenarios" in keys:
+        message = "the page holds one scenario. Drop a file of several below."
+        raise InvalidInputError(message, "scenarios")
+    return {key: _spec_value(key, text) for key, text in keys.items()}
 
 
-def _scalar(text: str) -> str:
-    is_plain = text.isprintable() and type(found := _parsed(text)) is str and found == text
+def _yaml_scalar(text: str) -> str:
+    """Write text as a YAML scalar, quoted only if it would otherwise be read differently."""
+    is_plain = (
+        text.isprintable() and type(found := _parse_yaml_value(text)) is str and found == text
+    )
     return text if is_plain else json.dumps(text, ensure_ascii=not text.isprintable())
 
 
 def as_yaml(keys: Keys) -> str:
-    def written(key: str, text: str) -> str:
-        if key == STILL_EXAMPLES:
-            return f"[{', '.join(map(_scalar, named_examples(keys)))}]"
-        return _scalar(text) if _value(key, text) is text else text
+    """Write the page's keys as the text of a YAML spec."""
 
-    return "".join(f"{_scalar(key)}: {written(key, text)}\n" for key, text in keys.items())
+    def written(key: str, text: str) -> str:
+        """Return the YAML for one key's value."""
+        if key == STILL_EXAMPLES:
+            return f"[{', '.join(map(_yaml_scalar, named_examples(keys)))}]"
+        return _yaml_scalar(text) if _spec_value(key, text) is text else text
+
+    return "".join(f"{_yaml_scalar(key)}: {written(key, text)}\n" for key, text in keys.items())
 
 
 def as_text(value: Any) -> str:
@@ -63,18 +74,15 @@ def as_text(value: Any) -> str:
         return "{" + ", ".join(f"{key}: {as_text(x)}" for key, x in value.items()) + "}"
     if isinstance(value, list | tuple):
         items = (as_text(x) for x in value)
-        return (
-            "["
-            + ", ".join(json.dumps(x) if "," in x and x[0] not in "[{" else x for x in items)
-            + "]"
-        )
+        quoted = (json.dumps(x) if "," in x and x[0] not in "[{" else x for x in items)
+        return f"[{', '.join(quoted)}]"
     if isinstance(value, bool):
         return str(value).lower()
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 def from_yaml(text: str) -> list[Pasted]:
-    """Each of a spec's scenarios, with the keys that it inherits."""
+    """Parse a pasted spec into its scenarios, each with the keys that it inherits."""
     found: list[Pasted] = []
     for tree in documents(text):
         if isinstance(tree, ReadError):
@@ -83,19 +91,20 @@ def from_yaml(text: str) -> list[Pasted]:
         for own in listed if isinstance(listed, list) else [YamlMapping(0)]:
             if not (isinstance(tree, YamlMapping) and isinstance(own, YamlMapping)):
                 raise InvalidInputError("a spec is a set of `key: value` lines.")
-            for key, line in (*tree.duplicates, *own.duplicates):
+            if duplicates := tree.duplicates + own.duplicates:
+                key, line = duplicates[0]
                 raise InvalidInputError(f"line {line}: {key} is given twice. Keep one.")
             values = {key: x for key, x in {**tree, **own}.items() if x is not None}
             keys = {key: as_text(x) for key, x in values.items()}
-            keys = _usable(values, keys, own) if listed else keys
+            keys = _without_unused_keys(values, keys, own) if listed else keys
             found.append(Pasted(keys.get("name", f"Scenario {len(found) + 1}"), keys))
     if not found:
         raise InvalidInputError("this holds no scenario.")
     return found
 
 
-def _usable(values: dict[str, Any], keys: Keys, own: YamlMapping) -> Keys:
-    """Drop the inherited keys that only other scenarios use."""
+def _without_unused_keys(values: dict[str, Any], keys: Keys, own: YamlMapping) -> Keys:
+    """Return a scenario's keys without the inherited ones that only other scenarios use."""
     try:
         catalogue = find_catalogue(values, values.keys() - own.keys())
     except DesignkitError:

@@ -22,7 +22,7 @@ from designkit.web.draft import Draft
 from designkit.web.form import form_of
 from designkit.web.worker_pool import SupersededError, WorkerPool
 
-MOST_UPLOAD_BYTES, _MOST_PASTED_CHARACTERS = 5_000_000, 20_000
+MAX_UPLOAD_BYTES, _MAX_PASTED_CHARACTERS = 5_000_000, 20_000
 _DOCX = "application/vnd.openxmlformats-officedocument.wordprocessingml.document"
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _HEADERS = {
@@ -34,8 +34,8 @@ _HEADERS = {
 }
 
 
-def _keys() -> Keys:
-    """Read the scenario from the address. Names that start with _ are the page's controls."""
+def _request_keys() -> Keys:
+    """Read the scenario from the request's URL. Names that start with _ are controls, not keys."""
     keys: Keys = {}
     for written, text in request.args.items(multi=True):
         key, text = key_name(written), text.strip()
@@ -46,52 +46,61 @@ def _keys() -> Keys:
     return keys
 
 
-def _query(keys: Keys) -> str:
+def _query_string(keys: Keys) -> str:
     return urlencode(keys, safe=",:", quote_via=quote)
 
 
 def _download(content: bytes, name: str, kind: str) -> Response:
+    """Return a response that the browser saves as a file with this name and MIME type."""
     return Response(
         content, mimetype=kind, headers={"Content-Disposition": f"attachment; filename={name}"}
     )
 
 
 def create_app(pool: WorkerPool, port: int) -> Flask:
+    """Build the Flask app of the page, which answers only on this port of this machine."""
     # The Windows registry may give other types, which a browser then refuses under nosniff.
     mimetypes.add_type("text/javascript", ".js")
     mimetypes.add_type("text/css", ".css")
     app = Flask(__name__)
-    app.config["MAX_CONTENT_LENGTH"] = MOST_UPLOAD_BYTES
+    app.config["MAX_CONTENT_LENGTH"] = MAX_UPLOAD_BYTES
     app.jinja_env.filters["sentence"] = sentence
     _add_guards(app, port)
 
     def channel(function: Callable[..., Any]) -> str:
+        """Name the channel of this page and task, on which a newer call cancels an older one."""
         return f"{request.headers.get('X-Page') or id(request.environ)} {function.__name__}"
 
     def in_worker(function: Callable[..., Any], *arguments: Any) -> Any:
+        """Call a task in a worker process, and return its result."""
         return pool.call(channel(function), function, *arguments)
 
-    def in_a_folder(function: Callable[..., Any], *arguments: Any) -> Any:
-        """The server owns the folder, as a worker that is stopped cannot clean up."""
+    def in_worker_with_folder(function: Callable[..., Any], *arguments: Any) -> Any:
+        """Call a task in a worker, with a temporary folder as its first argument.
+
+        The server owns the folder, as a worker that is stopped cannot clean up.
+        """
         with tempfile.TemporaryDirectory(prefix="designkit-", ignore_cleanup_errors=True) as folder:
             return in_worker(function, folder, *arguments)
 
     @app.get("/")
     def page() -> str:
+        """Serve the empty page, which its script fills in."""
         return render_template("page.html", suffixes=",".join(SUFFIXES))
 
     @app.get("/form")
     def form() -> Response:
+        """Apply the user's typing or choice to the scenario, and serve the new form and spec."""
         controls = {key[1:]: text for key, text in request.args.items() if key.startswith("_")}
-        draft = Draft.of(_keys(), controls.get("memory", ""))
+        draft = Draft.of(_request_keys(), controls.get("memory", ""))
         if not draft.values:
-            draft = choices.starting()
+            draft = choices.initial_draft()
         elif controls.get("changed"):
             draft = choices.after_choice(draft, controls)
         else:
             draft = choices.after_typing(draft)
         return jsonify(
-            query=_query(draft.keys),
+            query=_query_string(draft.keys),
             yaml=as_yaml(draft.keys),
             form=None if "typing" in controls else render_template("form.html", **form_of(draft)),
             examples=sorted(draft.examples),
@@ -101,15 +110,19 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
 
     @app.post("/pasted")
     def pasted() -> Response:
+        """Serve the name and the query string of each scenario in a pasted spec."""
         text = request.get_data(as_text=True)
-        if len(text) > _MOST_PASTED_CHARACTERS:
+        if len(text) > _MAX_PASTED_CHARACTERS:
             raise InvalidInputError("this is too long for one scenario. Drop it as a file below.")
-        return jsonify([{"name": x.name, "query": _query(x.keys)} for x in from_yaml(text)[:100]])
+        return jsonify(
+            [{"name": x.name, "query": _query_string(x.keys)} for x in from_yaml(text)[:100]]
+        )
 
     @app.get("/answer")
     def answer() -> Response:
+        """Solve the scenario, and serve its answer and its protocol text as HTML."""
         try:
-            found = in_worker(tasks.answer, _keys())
+            found = in_worker(tasks.answer, _request_keys())
         except DesignkitError as error:
             found = {"errors": {"": [str(error)]}}
         html = render_template("answer.html", **found)
@@ -118,38 +131,49 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
 
     @app.get("/figure.svg")
     def figure() -> Response:
-        return Response(in_worker(tasks.figure, _keys()), mimetype="image/svg+xml")
+        """Serve the scenario's power curve as SVG."""
+        return Response(in_worker(tasks.figure, _request_keys()), mimetype="image/svg+xml")
 
     @app.get("/spec.yaml")
     def spec() -> Response:
-        return _download(as_yaml(_keys()).encode(), "spec.yaml", "application/yaml")
+        """Serve the scenario as a YAML file."""
+        return _download(as_yaml(_request_keys()).encode(), "spec.yaml", "application/yaml")
 
     @app.get("/scenarios.xlsx")
     def sheet_to_fill_in() -> Response:
-        return _download(blank_sheet(Draft.of(_keys())), "scenarios.xlsx", _XLSX)
+        """Serve a workbook with a column for each of the scenario's keys."""
+        return _download(blank_sheet(Draft.of(_request_keys())), "scenarios.xlsx", _XLSX)
 
     @app.get("/report.docx")
     def report() -> Response:
-        return _download(in_a_folder(tasks.report, _keys()), "sample-size.docx", _DOCX)
+        """Serve the scenario's report as a Word file."""
+        return _download(
+            in_worker_with_folder(tasks.report, _request_keys()), "sample-size.docx", _DOCX
+        )
 
     @app.post("/verify")
     def verify() -> Response:
-        found = in_worker(tasks.verification, _keys(), request.get_data() == b"resize")
+        """Simulate the scenario, and serve the verdict as HTML."""
+        found = in_worker(tasks.verification, _request_keys(), request.get_data() == b"resize")
         return jsonify(html=render_template("checked.html", **found))
 
     @app.get("/progress")
     def progress() -> Response:
+        """Serve the fraction of this page's simulation that is done."""
         return jsonify(pool.progress.get(channel(tasks.verification), 0))
 
     @app.post("/sheet")
     def sheet() -> Response:
+        """Solve or audit an uploaded file, and serve its results as HTML and CSV."""
         upload = request.files["sheet"]
         path = PurePath(upload.filename or "")
         if path.suffix.lower() not in SUFFIXES:
             raise InvalidInputError(f"a sheet's name ends in {listed(SUFFIXES, 'or')}.")
         name = (secure_filename(path.stem)[:80] or "sheet") + path.suffix.lower()
         audit = request.form.get("action") == "audit"
-        found = in_a_folder(tasks.sheet, name, upload.read(), request.form.get("keep", ""), audit)
+        found = in_worker_with_folder(
+            tasks.sheet, name, upload.read(), request.form.get("keep", ""), audit
+        )
         return jsonify(html=render_template("sheet.html", **found), csv=found["csv"])
 
     return app
@@ -177,10 +201,11 @@ def _add_guards(app: Flask, port: int) -> None:
         return response
 
     def plain(text: str, status: int) -> Response:
+        """Return a plain-text response."""
         return Response(text, status, mimetype="text/plain")
 
     too_large = (
-        f"This is past the page's limit of {MOST_UPLOAD_BYTES // 10**6} MB. Use the command line."
+        f"This is past the page's limit of {MAX_UPLOAD_BYTES // 10**6} MB. Use the command line."
     )
     app.register_error_handler(DesignkitError, lambda error: plain(sentence(str(error)), 422))
     app.register_error_handler(SupersededError, lambda _: plain("A later question took over.", 409))

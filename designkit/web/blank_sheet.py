@@ -6,11 +6,14 @@ from designkit.web.draft import Draft
 from designkit.web.outline import catalogue_for
 
 _ROWS = 200  # that are formatted as text, so that a spreadsheet leaves 2:1 and 1/20 alone
-_USUAL = ("ratio", "alpha", "dropout")
+_COMMON_KEYS = ("ratio", "alpha", "dropout")
 
 
 def blank_sheet(draft: Draft) -> bytes:
-    """Its first row holds the user's own values. An example stands only in a note."""
+    """Return an xlsx template with a column for each of the draft's keys.
+
+    Its first row holds the user's values. An example appears only in the header's comment.
+    """
     from openpyxl import Workbook
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.comments import Comment
@@ -20,7 +23,7 @@ def blank_sheet(draft: Draft) -> bytes:
     catalogue, book = catalogue_for(draft.values), Workbook()
     sheet = book.worksheets[0]
     sheet.title, sheet.freeze_panes = "Scenarios", "A2"
-    usual = [key for key in _USUAL if catalogue and key in catalogue.parameters]
+    usual = [key for key in _COMMON_KEYS if catalogue and key in catalogue.parameters]
     for column, key in enumerate(dict.fromkeys(["name", *draft.values, *usual]), 1):
         parameter, text = catalogue.parameter(key) if catalogue else None, draft.values.get(key, "")
         cells = [sheet.cell(row, column) for row in range(1, _ROWS + 2)]
@@ -34,8 +37,9 @@ def blank_sheet(draft: Draft) -> bytes:
             max(len(key), len(text), 9) + 3, 40
         )
         if parameter:
-            example = f" For example: {text}" * (key in draft.examples)
-            note = f"{parameter.help[0].upper()}{parameter.help[1:]}.{example}"
+            note = f"{parameter.help[0].upper()}{parameter.help[1:]}."
+            if key in draft.examples:
+                note += f" For example: {text}"
             cells[0].comment = Comment(note, "designkit", height=110, width=300)
     file = io.BytesIO()
     book.save(file)

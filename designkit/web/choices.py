@@ -1,4 +1,4 @@
-"""What each of the page's menus asks for when it is changed."""
+"""Updating the scenario when the user types in a field or changes a menu."""
 
 from collections.abc import Mapping
 from urllib.parse import parse_qsl
@@ -11,42 +11,64 @@ from designkit.contract.errors import DesignkitError, listed
 from designkit.registry.catalogue import Catalogue
 from designkit.web import starts
 from designkit.web.address import Keys
+from designkit.web.carry_over import carry_over
 from designkit.web.draft import Draft
 from designkit.web.example_values import drop_displaced_examples
 from designkit.web.form_menus import menus, nearest_form
-from designkit.web.outline import SIZE, aims, catalogue_for, designs_of, refusals, unknown_of
-from designkit.web.rewriting import Request, rewritten
-from designkit.web.starts import STARTS, Place
-from designkit.web.typing_aids import as_in_a_spec
+from designkit.web.missing_values import fill_missing_values
+from designkit.web.outline import SIZE, aims, catalogue_for, designs_of, input_errors, unknown_of
+from designkit.web.revision import Request, Revision
+from designkit.web.starts import STARTS, Category
+from designkit.web.typing_aids import with_spec_syntax
 
 
-def starting() -> Draft:
+def revised(draft: Draft, before: Keys, request: Request) -> Draft:
+    """Return the draft with its values adapted to a new test, design, aim, unknown or form.
+
+    ``draft`` already has the user's choice, and ``before`` is the scenario without it.
+    """
+    draft = draft.copy()
+    draft.drop("solve")
+    if catalogue := catalogue_for(draft.values, request.aim):
+        revision = Revision(catalogue, draft, before, request)
+        carry_over(revision)
+        fill_missing_values(revision)
+        revision.add_notes()
+    return draft
+
+
+def initial_draft() -> Draft:
+    """Return the scenario that the page opens with: a comparison of two groups, in examples."""
     keys = {"test": next(iter(starts.tests_for("compare")))}
-    return rewritten(Draft(keys), keys, Request())
+    return revised(Draft(keys), keys, Request())
 
 
-def present_request(catalogue: Catalogue, keys: Keys) -> Request:
+def current_request(catalogue: Catalogue, keys: Keys) -> Request:
+    """Return the request that keeps the scenario's unknown, aim and stated size as they are."""
     stated = "" if any(key.startswith(STATED) for key in keys) else None
     return Request(unknown_of(catalogue, keys), catalogue.aim.key, stated=stated)
 
 
 def after_typing(draft: Draft) -> Draft:
+    """Return the draft with typed lists in a spec's syntax, and displaced examples dropped."""
     draft = draft.copy()
     if catalogue := catalogue_for(draft.values):
-        draft.values = as_in_a_spec(catalogue, draft.values)
+        draft.values = with_spec_syntax(catalogue, draft.values)
         drop_displaced_examples(catalogue, draft)
     return draft
 
 
 def after_choice(draft: Draft, controls: Mapping[str, str]) -> Draft:
-    """``controls`` are the page's own fields. They say which field ``changed``, what the menus of
-    keys held ``before``, and what was ``found`` last.
+    """Return the draft revised after a change to a menu, a radio button or a check box.
+
+    ``controls`` are the page's own fields. They say which field ``changed``, what the menus of keys
+    held ``before``, and what was ``found`` last.
     """
     draft, changed = after_typing(draft), controls["changed"]
     earlier = draft.values | dict(parse_qsl(controls.get("before", ""), keep_blank_values=True))
     before = {key: text for key, text in earlier.items() if text}
     catalogue = catalogue_for(before)
-    request = present_request(catalogue, before) if catalogue else Request()
+    request = current_request(catalogue, before) if catalogue else Request()
     request = attrs.evolve(
         request,
         unknown=controls.get("unknown", request.unknown),
@@ -54,73 +76,87 @@ def after_choice(draft: Draft, controls: Mapping[str, str]) -> Draft:
         found=dict(parse_qsl(controls.get("found", ""))),
     )
     if changed in ("start", "kind", "groups", "test"):
-        return _with_another_question(draft, before, request, controls, catalogue)
+        return _after_choice_of_test(draft, before, request, controls, catalogue)
     if changed == "aim":
-        request = _under_aim(request, catalogue.aim.key if catalogue else "", request.aim)
+        request = _with_aim(request, catalogue.aim.key if catalogue else "", request.aim)
     elif changed == "stated":
         request = attrs.evolve(request, stated=controls.get(changed, ""))
-    every = list(menus(catalogue, before)) if catalogue else []
-    for number, menu in enumerate(every):
+    all_menus = list(menus(catalogue, before)) if catalogue else []
+    for number, menu in enumerate(all_menus):
         if changed == f"form{number}":
             part, given = controls.get(changed, "").split(), {*draft.values, request.unknown}
-            form = nearest_form(menu, part, every, given, draft.own)
-            return _with_an_aim_that_fits(draft, before, attrs.evolve(request, form=form))[0]
-    return rewritten(draft, before, request)
+            form = nearest_form(menu, part, all_menus, given, draft.user_values)
+            return _revised_with_valid_aim(draft, before, attrs.evolve(request, form=form))[0]
+    return revised(draft, before, request)
 
 
-def _under_aim(request: Request, old: str, new: str) -> Request:
+def _with_aim(request: Request, old: str, new: str) -> Request:
+    """Return the request with the aim ``new``, which is the unknown too if ``old`` was."""
     return attrs.evolve(
         request, aim=new, unknown=new if request.unknown == old else request.unknown
     )
 
 
-def _with_another_question(
+def _after_choice_of_test(
     draft: Draft,
     before: Keys,
     request: Request,
     controls: Mapping[str, str],
     catalogue: Catalogue | None,
 ) -> Draft:
+    """Return the draft revised for a new start, kind of outcome, layout of groups or test."""
     start = controls.get("start", "")
     start = start if start in STARTS else starts.start_of(catalogue, before)
     studied = starts.studied_test(catalogue, before) if catalogue else None
-    present, place = (studied.name, starts.place_of(studied)) if studied else ("", Place("", ""))
+    current, category = (
+        (studied.name, starts.category_of(studied)) if studied else ("", Category("", ""))
+    )
     if controls["changed"] == "start":
-        request = _begin(start, draft, request)
-        wanted = Place(STARTS[start].kind or place.kind, STARTS[start].groups or place.groups)
-        test = _test_at(start, wanted, present)
+        request = _apply_start(start, draft, request)
+        wanted = Category(
+            STARTS[start].kind or category.kind, STARTS[start].groups or category.groups
+        )
+        test = _nearest_test(start, wanted, current)
     elif controls["changed"] == "test":
-        test = controls.get("test", present)
+        test = controls.get("test", current)
     else:
-        test = _test_at(start, Place(controls.get("kind", ""), controls.get("groups", "")), "")
+        test = _nearest_test(
+            start, Category(controls.get("kind", ""), controls.get("groups", "")), ""
+        )
     draft.values["test"] = test
-    if look := starts.look_test():
-        draft.drop(look[1]) if starts.is_a_look(before) else None
-        draft.values |= {"test": look[0], look[1]: test} if start == "interim" else {}
-    if test != present and request.unknown not in (SIZE, request.aim):
+    if interim := starts.interim_test():
+        interim_name, inner_key = interim
+        if starts.is_interim(before):
+            draft.drop(inner_key)
+        if start == "interim":
+            draft.values |= {"test": interim_name, inner_key: test}
+    if test != current and request.unknown not in (SIZE, request.aim):
         request = attrs.evolve(request, unknown=POWER.key if start == "interim" else SIZE)
-    return _with_what_fits(draft, before, request)
+    return _revised_with_valid_designs(draft, before, request)
 
 
-def _test_at(start: str, place: Place, present: str) -> str:
+def _nearest_test(start: str, category: Category, current: str) -> str:
+    """Return the start's test that best matches the category, preferring the current test."""
     tests = starts.tests_for(start)
-    if tests.get(present) == place:
-        return present
+    if tests.get(current) == category:
+        return current
     by_groups = start in ("compare", "other")  # these two differ in the groups alone
 
     def distance(name: str) -> tuple[bool, ...]:
-        differs = tests[name].kind != place.kind, tests[name].groups != place.groups
-        return differs[::-1] if by_groups and present else differs
+        """Rank a test by how its category differs from the wanted one: the lowest is nearest."""
+        differs = tests[name].kind != category.kind, tests[name].groups != category.groups
+        return differs[::-1] if by_groups and current else differs
 
-    return min(tests, key=distance, default=present)
+    return min(tests, key=distance, default=current)
 
 
-def _begin(start: str, draft: Draft, request: Request) -> Request:
-    """Checking a size and taking a look keep the study. The other starts say what it is."""
-    if start not in ("stated", "interim"):
-        draft.aside = {k: x for k, x in draft.aside.items() if x != "non-inferiority"}
+def _apply_start(start: str, draft: Draft, request: Request) -> Request:
+    """Set the draft's keys for a newly chosen start, and return the request that it implies."""
+    if start not in ("stated", "interim"):  # those two keep the study as it is
+        draft.stash = {k: x for k, x in draft.stash.items() if x != "non-inferiority"}
         for key, word in (("alternative", "non-inferiority"), (STUDY_TYPE.name, "diagnostic")):
-            draft.drop(key) if draft.values.get(key) == word else None
+            if draft.values.get(key) == word:
+                draft.drop(key)
     if start == "no-worse":
         draft.drop("sides")
         draft.put("alternative", "non-inferiority")
@@ -133,27 +169,31 @@ def _begin(start: str, draft: Draft, request: Request) -> Request:
     return attrs.evolve(request, unknown=unknown, aim=aim, stated="" if start == "stated" else None)
 
 
-def _with_an_aim_that_fits(draft: Draft, before: Keys, request: Request) -> tuple[Draft, Request]:
-    """The width of an interval has one key for a difference, and another for a ratio."""
+def _revised_with_valid_aim(draft: Draft, before: Keys, request: Request) -> tuple[Draft, Request]:
+    """Revise the draft under the first aim that its test accepts. Return it and the request.
+
+    The requested aim is tried first. The width of an interval has one key for a difference and
+    another for a ratio, so those are tried next, and then power.
+    """
     estimates = request.aim in aims() and not aims()[request.aim].hypotheses
     alike = [key for key, aim in aims().items() if estimates and not aim.hypotheses]
     own = catalogue_for(draft.values, POWER.key)
     for aim in [own.aim.key] if own and own.test.aim else [request.aim, *alike, POWER.key]:
-        tried = _under_aim(request, request.aim, aim)
-        found = rewritten(draft, before, tried)
-        if not any(error.key == aim for error in refusals(found.keys)):
+        tried = _with_aim(request, request.aim, aim)
+        found = revised(draft, before, tried)
+        if not any(error.key == aim for error in input_errors(found.keys)):
             break
     return found, tried
 
 
-def _with_what_fits(draft: Draft, before: Keys, request: Request) -> Draft:
-    """Under another test, the aim and the designs stay as far as it accepts them."""
+def _revised_with_valid_designs(draft: Draft, before: Keys, request: Request) -> Draft:
+    """Revise the draft for a new test, keeping the aim and the designs that it accepts."""
     designs = designs_of(draft.values)
-    found, tried = _with_an_aim_that_fits(with_designs(draft, []), before, request)
+    found, tried = _revised_with_valid_aim(with_designs(draft, []), before, request)
     kept: list[str] = []
     for design in designs:
-        stacked = rewritten(with_designs(draft, [*kept, design]), before, tried)
-        if not new_refusal(found, stacked):
+        stacked = revised(with_designs(draft, [*kept, design]), before, tried)
+        if not new_error(found, stacked):
             kept, found = [*kept, design], stacked
     if dropped := [design for design in designs if design not in kept]:
         found.notes.append(f"Taken out, as it does not fit this test: {listed(dropped)}.")
@@ -161,13 +201,17 @@ def _with_what_fits(draft: Draft, before: Keys, request: Request) -> Draft:
 
 
 def with_designs(draft: Draft, designs: list[str]) -> Draft:
+    """Return a copy of the draft with this stack of designs."""
     draft = draft.copy()
-    draft.put("design", " + ".join(designs)) if designs else draft.drop("design")
+    if designs:
+        draft.put("design", " + ".join(designs))
+    else:
+        draft.drop("design")
     return draft
 
 
-def new_refusal(draft: Draft, changed: Draft) -> DesignkitError | None:
-    """Why the change would be refused, apart from any fault that the scenario has anyway."""
-    errors = refusals(changed.keys)
-    known = {error.key for error in refusals(draft.keys)} if errors else set()
+def new_error(draft: Draft, changed: Draft) -> DesignkitError | None:
+    """Return the first input error that ``changed`` has and ``draft`` does not, or None."""
+    errors = input_errors(changed.keys)
+    known = {error.key for error in input_errors(draft.keys)} if errors else set()
     return next((error for error in errors if error.key not in known), None)

@@ -12,37 +12,39 @@ from designkit.web.address import Keys
 
 @attrs.define
 class Draft:
-    """A value is the user's own, unless it is among the examples or the answers."""
+    """The scenario on the page. A value is the user's, unless it is an example or an answer."""
 
     values: Keys = attrs.field(factory=dict)
     examples: set[str] = attrs.field(factory=set)
     answers: Keys = attrs.field(factory=dict)  # that were found, and then became given values
-    aside: dict[str, str] = attrs.field(factory=dict)  # own values not in use, by their meaning
-    notes: list[str] = attrs.field(factory=list)  # what the last choice did to own values
+    stash: dict[str, str] = attrs.field(factory=dict)  # the user's unused values, by meaning
+    notes: list[str] = attrs.field(factory=list)  # what the last choice did to the user's values
 
     @classmethod
     def of(cls, keys: Keys, memory: str = "") -> "Draft":
+        """Build a draft from the keys in the URL and the `memory` that the browser kept."""
         values = {key: text for key, text in keys.items() if key != STILL_EXAMPLES}
         draft = cls(values, set(examples_in(keys)) & values.keys())
         with suppress(ValueError, TypeError, AttributeError):  # the browser's history holds it
-            draft.answers, draft.aside = (
+            draft.answers, draft.stash = (
                 {key: str(text) for key, text in each.items()} for each in json.loads(memory)
             )
         return draft
 
     @property
     def keys(self) -> Keys:
-        """As the address and the spec have them."""
+        """Return the values with the key that lists the examples, as the URL and spec hold them."""
         examples = ", ".join(key for key in self.values if key in self.examples)
         return self.values | ({STILL_EXAMPLES: f"[{examples}]"} if examples else {})
 
     @property
     def memory(self) -> str:
-        """What the browser keeps beside the address."""
-        return json.dumps([self.answers, self.aside])
+        """Return the answers and the stash as JSON, for the browser to keep beside the URL."""
+        return json.dumps([self.answers, self.stash])
 
     @property
-    def own(self) -> Keys:
+    def user_values(self) -> Keys:
+        """Return the values that the user typed, or that were converted from such values."""
         return {
             key: text
             for key, text in self.values.items()
@@ -50,14 +52,20 @@ class Draft:
         }
 
     def copy(self) -> "Draft":
-        return Draft({**self.values}, {*self.examples}, {**self.answers}, {**self.aside})
+        """Return an independent copy, without the notes."""
+        return Draft({**self.values}, {*self.examples}, {**self.answers}, {**self.stash})
 
     def put(self, key: str, text: str, *, example: bool = False) -> None:
-        self.drop(key) if key in self.examples else self.answers.pop(key, None)
+        """Set a key's value, as the user's own or as an example."""
+        if key in self.examples:
+            self.drop(key)
+        self.answers.pop(key, None)
         self.values[key] = text
-        self.examples |= {key} if example else set()
+        if example:
+            self.examples.add(key)
 
     def drop(self, *keys: str) -> None:
+        """Remove these keys, if the draft has them."""
         for key in keys:
             self.values.pop(key, None)
             self.answers.pop(key, None)

@@ -1,4 +1,4 @@
-"""What can be told of a scenario on the page without solving it."""
+"""Inspecting a scenario on the page without solving it."""
 
 from collections.abc import Collection, Iterator
 from contextlib import suppress
@@ -34,19 +34,25 @@ SIZE = "size"
 
 
 def aims() -> dict[str, Aim]:
+    """Map the key of each installed aim, such as power or half_width, to that aim."""
     added = (design_abilities(each).aim for each in registry().classes("aim"))
     return {aim.key: aim for aim in (POWER, ASSURANCE, *filter(None, added))}
 
 
 def designs_of(keys: Keys) -> list[str]:
+    """List the names of the designs that the scenario stacks."""
     return [choice_name(name) for name in design_names(keys.get("design", "")) if name]
 
 
 def catalogue_for(keys: Keys, aim: str | None = None) -> Catalogue | None:
-    """That of as much of the scenario as can be told. ``aim`` overrules the keys' own."""
+    """Return the scenario's catalogue, falling back to its test's if the rest is invalid.
+
+    ``aim`` overrides the aim that the keys imply. If the test is unknown, the result is None.
+    """
     if aim is not None:
         keys = {key: text for key, text in keys.items() if key not in (*aims(), "solve")}
-        keys |= {"solve": aim} if aim in aims() else {}
+        if aim in aims():
+            keys["solve"] = aim
     without_design = {key: text for key, text in keys.items() if key != "design"}
     for some in (keys, without_design, {"test": keys.get("test", "")}):
         with suppress(DesignkitError):
@@ -55,30 +61,34 @@ def catalogue_for(keys: Keys, aim: str | None = None) -> Catalogue | None:
 
 
 @cache
-def key_that_names_a_test(test: str) -> str | None:
-    """Of a test that is built on another, as conditional power is on its endpoint."""
+def inner_test_key(test: str) -> str | None:
+    """Return the key by which a test names another that it is built on, or None.
+
+    Conditional power, for example, names its endpoint.
+    """
     keys = selector_keys(test)
     own = abilities_of(registry().find("test", test)).parameters if keys else {}
     return next((key for key in keys if own[key].kind == "choice" and not own[key].choices), None)
 
 
 def inner_test(catalogue: Catalogue, keys: Keys) -> TestAbilities:
-    """The test that this one is built on, or else itself."""
-    if key := key_that_names_a_test(catalogue.test.name):
+    """Return the test that the scenario's test is built on, or else that test itself."""
+    if key := inner_test_key(catalogue.test.name):
         with suppress(DesignkitError):
             return abilities_of(registry().find("test", with_defaults(catalogue, keys)[key]))
     return catalogue.test
 
 
-def as_declared(catalogue: Catalogue, keys: Keys, key: str) -> Parameter:
-    """A key with the role and the null value that it has in the test that it comes from."""
+def declared_parameter(catalogue: Catalogue, keys: Keys, key: str) -> Parameter:
+    """Return a key's parameter as the inner test declares it, with its role and null value."""
     own = catalogue.parameters[key]
     if own.instead_of:
-        return own if own.role else as_declared(catalogue, keys, own.instead_of.key)
+        return own if own.role else declared_parameter(catalogue, keys, own.instead_of.key)
     return inner_test(catalogue, keys).parameters.get(key, own)
 
 
 def label_of(catalogue: Catalogue, keys: Keys, key: str) -> str:
+    """Return the words by which the page refers to a key in this scenario."""
     parameter = catalogue.parameter(key)
     if parameter is None or key.startswith(STATED):
         return "stated size" if key.startswith(f"{STATED}n") else key.replace("_", " ")
@@ -90,13 +100,16 @@ def label_of(catalogue: Catalogue, keys: Keys, key: str) -> str:
 
 
 def with_defaults(catalogue: Catalogue, keys: Keys) -> dict[str, Any]:
+    """Return the keys with choices in standard spelling, and every default that applies."""
     known: dict[str, Any] = dict(keys)
     for key in keys.keys() & catalogue.parameters.keys():
         if catalogue.parameters[key].kind == "choice":
             with suppress(InvalidInputError):
                 known[key] = read_value(catalogue.parameters[key], keys[key])
-    known |= {"sequential": True} if any(x.stops_early for x in catalogue.designs) else {}
-    known |= {} if catalogue.test.sizes.groups else {"one_group": True}
+    if any(design.stops_early for design in catalogue.designs):
+        known["sequential"] = True
+    if not catalogue.test.sizes.groups:
+        known["one_group"] = True
     for key, parameter in sorted(catalogue.parameters.items(), key=lambda x: bool(x[1].when)):
         default = parameter.default(known) if callable(parameter.default) else parameter.default
         if default is not None and parameter.applies(known):
@@ -104,7 +117,13 @@ def with_defaults(catalogue: Catalogue, keys: Keys) -> dict[str, Any]:
     return known
 
 
+def is_non_inferiority(catalogue: Catalogue, keys: Keys) -> bool:
+    """Return whether the scenario tests for non-inferiority, by its keys or by default."""
+    return with_defaults(catalogue, keys).get("alternative") == "non-inferiority"
+
+
 def needs_a_margin(catalogue: Catalogue, keys: Keys) -> bool:
+    """Return whether the scenario's hypothesis requires the key `margin`."""
     known = with_defaults(catalogue, keys)
     if "margin" not in catalogue.parameters:
         return False
@@ -114,10 +133,10 @@ def needs_a_margin(catalogue: Catalogue, keys: Keys) -> bool:
 
 
 def example_effect(
-    catalogue: Catalogue, keys: Keys, further: Collection[str] = ()
+    catalogue: Catalogue, keys: Keys, extra_keys: Collection[str] = ()
 ) -> Effect | None:
-    """The test's effect, were these keys and the further ones at their examples."""
-    known = with_defaults(catalogue, keys) | dict.fromkeys(further)
+    """Return the test's effect with the given and extra keys at typical values, or None."""
+    known = with_defaults(catalogue, keys) | dict.fromkeys(extra_keys)
     known |= {each.key: None for key, each in catalogue.alternative_keys.items() if key in known}
     given: dict[str, Any] = {}
     with suppress(Exception), np.errstate(all="ignore"):  # a plugin can raise anything
@@ -134,8 +153,8 @@ def example_effect(
 
 
 @cache
-def no_effect_values(test: TestAbilities) -> dict[str, float]:
-    """Each key that is a signed effect by itself, with its value when there is none."""
+def null_values(test: TestAbilities) -> dict[str, float]:
+    """Map each key that is a signed effect by itself to its value when there is no effect."""
     catalogue, found = catalogue_of(test.declared), {}
     for form in (each.split() for each in (*test.forms, *test.added_forms)):
         effect = example_effect(catalogue, {}, form)
@@ -147,15 +166,16 @@ def no_effect_values(test: TestAbilities) -> dict[str, float]:
     return found | {key: float(null) for key, null in declared.items() if null is not None}
 
 
-def _question(keys: Keys) -> tuple[Question, dict[str, Any]]:
-    """Of a grid, that of its first cell."""
+def _first_question(keys: Keys) -> tuple[Question, dict[str, Any]]:
+    """Return the question and the values of the scenario, or of a grid's first cell."""
     first = dict(next(expand(Scenario(as_spec(keys)), Reading())).values)
     return ask(find_catalogue(first), first, frozenset()), first
 
 
 def unknown_of(catalogue: Catalogue, keys: Keys) -> str:
+    """Return the key that the scenario solves for, or `SIZE` for its sample size."""
     with suppress(DesignkitError):
-        question, _ = _question(keys)
+        question, _ = _first_question(keys)
         if question.is_size and question.unknown not in catalogue.sizes.groups:
             return SIZE
         if not question.errors or "solve" in keys:
@@ -163,18 +183,19 @@ def unknown_of(catalogue: Catalogue, keys: Keys) -> str:
     return catalogue.aim.key if keys.keys() & catalogue.size_keys else SIZE
 
 
-def refusals(keys: Keys) -> list[DesignkitError]:
-    """The errors that need no search, and no power to be computed."""
+def input_errors(keys: Keys) -> list[DesignkitError]:
+    """List the scenario's errors that can be found without a search or computing power."""
     try:
         with np.errstate(all="ignore"):
-            return list(_refusals(*_question(keys)))
+            return list(_question_errors(*_first_question(keys)))
     except DesignkitError as error:
         return [error]
     except Exception:  # a plugin can raise anything, and the answer will tell of it
         return []
 
 
-def _refusals(question: Question, spec: dict[str, Any]) -> Iterator[DesignkitError]:
+def _question_errors(question: Question, spec: dict[str, Any]) -> Iterator[DesignkitError]:
+    """Yield the errors of the first stage that has any: the keys, the numbers or the model."""
     if question.errors:
         yield from question.errors
         return

@@ -11,7 +11,7 @@ from designkit.contract.sizes import OneGroup, SeveralGroups, TwoGroups
 from designkit.registry.catalogue import Catalogue, find_catalogue, variants_of
 from designkit.registry.plugins import registry
 from designkit.web.address import Keys, as_spec
-from designkit.web.outline import inner_test, key_that_names_a_test, with_defaults
+from designkit.web.outline import inner_test, inner_test_key, is_non_inferiority
 
 KINDS = {
     "continuous": "A measurement",
@@ -31,32 +31,39 @@ GROUPS = {
 _LAYOUTS = {"two": TwoGroups, "one": OneGroup, "several": SeveralGroups}
 
 
-class Place(NamedTuple):
+class Category(NamedTuple):
+    """A test's kind of outcome and layout of groups, by which the opening menus find it."""
+
     kind: str
     groups: str
 
 
 class Start(NamedTuple):
+    """A question that the page offers at its top, such as "Compare two groups"."""
+
     label: str
     hint: str = ""
     admits: Callable[[TestAbilities], bool] = lambda _: True
-    kind: str | None = None  # of the test that it opens on; None keeps the present one
+    kind: str | None = None  # of the test that it opens on; None keeps the current one
     groups: str | None = None
     estimates: bool = False
     shows: tuple[str, ...] = ()  # optional keys that most such studies have
 
 
 def _has_margins(test: TestAbilities) -> bool:
+    """Return whether a test supports a non-inferiority hypothesis."""
     return any("non-inferiority" in each.choices for each in hypothesis_parameters(test))
 
 
-def _estimates(test: TestAbilities) -> bool:
+def _can_estimate(test: TestAbilities) -> bool:
+    """Return whether a test can be sized for the precision of an estimate."""
     return not test.aim and bool(test.information or test.interval_limits or test.for_estimation)
 
 
-def _can_be_looked_at(test: TestAbilities) -> bool:
-    look = look_test()
-    return look is not None and accepts({"test": look[0], look[1]: test.name})
+def _has_interim_analysis(test: TestAbilities) -> bool:
+    """Return whether conditional power can be computed with this test as its endpoint."""
+    interim = interim_test()
+    return interim is not None and accepts({"test": interim[0], interim[1]: test.name})
 
 
 STARTS = {
@@ -70,7 +77,7 @@ STARTS = {
     "estimate": Start(
         "Estimate a prevalence or a mean",
         "The half-width is the margin of error. For a mean, make the outcome a measurement.",
-        _estimates,
+        _can_estimate,
         "binary",
         "one",
         estimates=True,
@@ -89,13 +96,14 @@ STARTS = {
     "interim": Start(
         "Take an interim look",
         "Give the plan, and what was seen. For stopping rules, tick Group-sequential.",
-        _can_be_looked_at,
+        _has_interim_analysis,
     ),
     "other": Start("Plan another study", groups="one"),
 }
 
 
 def accepts(keys: Keys) -> bool:
+    """Return whether the test, designs and choices that these keys name can be combined."""
     try:
         find_catalogue(as_spec(keys))
     except DesignkitError:
@@ -104,52 +112,58 @@ def accepts(keys: Keys) -> bool:
 
 
 @cache
-def look_test() -> tuple[str, str] | None:
-    """The test that takes an interim look at another, and its key for that other's name."""
+def interim_test() -> tuple[str, str] | None:
+    """Return the name of the test for interim analyses and its key for the endpoint, or None."""
     for declared in registry().classes("test"):
         name = abilities_of(declared).name
-        key = key_that_names_a_test(name)
+        key = inner_test_key(name)
         if key and any(abilities_of(each).conditional for each in variants_of(declared)):
             return name, key
     return None
 
 
-def place_of(test: TestAbilities) -> Place:
+def category_of(test: TestAbilities) -> Category:
+    """Return a test's kind of outcome and layout of groups."""
     groups = next((k for k, kind in _LAYOUTS.items() if isinstance(test.sizes, kind)), "other")
-    return Place(test.outcome_kind if test.outcome_kind in KINDS else "other", groups)
+    return Category(test.outcome_kind if test.outcome_kind in KINDS else "other", groups)
 
 
-def tests_for(start: str) -> dict[str, Place]:
-    """Two groups, and the most general tests, come first."""
-    look = look_test()
+def tests_for(start: str) -> dict[str, Category]:
+    """Map each test that a start offers to its category, in the order of the menus.
+
+    Two groups, and the most general tests, come first.
+    """
+    interim = interim_test()
     every = [abilities_of(each) for each in registry().classes("test")]
-    every = [x for x in every if STARTS[start].admits(x) and not (look and x.name == look[0])]
+    every = [x for x in every if STARTS[start].admits(x) and not (interim and x.name == interim[0])]
     every.sort(key=lambda test: (test.information is None, test.gives_way, not test.for_estimation))
     every.sort(key=lambda test: (test.study_type == "diagnostic") != (start == "diagnostic"))
-    every.sort(key=lambda test: list(GROUPS).index(place_of(test).groups))
-    every.sort(key=lambda test: list(KINDS).index(place_of(test).kind))
-    return {test.name: place_of(test) for test in every}
+    every.sort(key=lambda test: list(GROUPS).index(category_of(test).groups))
+    every.sort(key=lambda test: list(KINDS).index(category_of(test).kind))
+    return {test.name: category_of(test) for test in every}
 
 
-def is_a_look(keys: Keys) -> bool:
-    look = look_test()
-    return look is not None and keys.get("test") == look[0]
+def is_interim(keys: Keys) -> bool:
+    """Return whether the scenario is an interim analysis of another test."""
+    interim = interim_test()
+    return interim is not None and keys.get("test") == interim[0]
 
 
 def studied_test(catalogue: Catalogue, keys: Keys) -> TestAbilities:
-    """The test that the opening menus show."""
-    return inner_test(catalogue, keys) if is_a_look(keys) else catalogue.test
+    """Return the test that the opening menus show: the endpoint, at an interim analysis."""
+    return inner_test(catalogue, keys) if is_interim(keys) else catalogue.test
 
 
 def start_of(catalogue: Catalogue | None, keys: Keys) -> str:
+    """Return the name of the start, or opening question, that describes this scenario."""
     if catalogue is None:
         return "other"
     holds = {
-        "interim": is_a_look(keys),
+        "interim": is_interim(keys),
         "stated": any(key.startswith(STATED) for key in keys),
         "diagnostic": keys.get(STUDY_TYPE.name) == "diagnostic",
-        "no-worse": with_defaults(catalogue, keys).get("alternative") == "non-inferiority",
+        "no-worse": is_non_inferiority(catalogue, keys),
         "estimate": not (catalogue.aim.hypotheses or catalogue.test.aim),
-        "compare": place_of(catalogue.test).groups == "two",
+        "compare": category_of(catalogue.test).groups == "two",
     }
     return next((start for start, found in holds.items() if found), "other")

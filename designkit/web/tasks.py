@@ -1,4 +1,4 @@
-"""What the page asks for. Each function runs in a worker, and calls the Python API."""
+"""The page's computations. Each function runs in a worker process, and calls the Python API."""
 
 import io
 import warnings
@@ -29,49 +29,54 @@ from designkit.web.outline import catalogue_for
 from designkit.web.typing_aids import ambiguities
 from designkit.web.worker_pool import reported_progress
 
-MOST_IN_A_GRID, MOST_TO_VERIFY, MOST_IN_A_SHEET, ROWS_SHOWN = 500, 20, 5000, 200
+_MAX_IN_A_GRID, _MAX_TO_VERIFY, _MAX_IN_A_SHEET, _ROWS_SHOWN = 500, 20, 5000, 200
 
 
-def _check_count(scenarios: Iterable[object], most: int, what: str) -> None:
-    if sum(1 for _ in islice(scenarios, most + 1)) > most:
+def _check_count(scenarios: Iterable[object], limit: int, what: str) -> None:
+    """Raise an error if there are more scenarios than the page's limit for ``what``."""
+    if sum(1 for _ in islice(scenarios, limit + 1)) > limit:
         raise InvalidInputError(
-            f"the page takes {what} of up to {most:,} scenarios. Use the command line for more."
+            f"the page takes {what} of up to {limit:,} scenarios. Use the command line for more."
         )
 
 
-def _spec(keys: Keys, most: int = MOST_IN_A_GRID) -> dict[str, Any]:
+def _limited_spec(keys: Keys, limit: int = _MAX_IN_A_GRID) -> dict[str, Any]:
+    """Return the page's keys as a named spec, unless its grid has more cells than the limit."""
     spec = as_spec(keys)
-    _check_count(read_object(spec, "spec", Reading()), most, "a grid")
+    _check_count(read_object(spec, "spec", Reading()), limit, "a grid")
     return {"name": keys.get("study", "Scenario")} | spec
 
 
 def answer(keys: Keys) -> dict[str, Any]:
+    """Solve or audit the scenario, and return the variables of the answer's templates."""
     catalogue = catalogue_for(keys)
-    if unclear := list(ambiguities(catalogue, keys) if catalogue else ()):
-        return {"errors": {error.key: [error.message] for error in unclear}}
+    if errors := list(ambiguities(catalogue, keys) if catalogue else ()):
+        return {"errors": {error.key: [error.message] for error in errors}}
     is_stated = any(key.startswith(STATED) for key in keys)
-    return answer_of((api.audit if is_stated else api.run)(_spec(keys)), keys)
+    return answer_of((api.audit if is_stated else api.run)(_limited_spec(keys)), keys)
 
 
 def figure(keys: Keys) -> bytes:
-    """Draw the panels of `plot` in one column. Automatic margins would draw them twice."""
-    panels, skipped = plots.all_panels(api.run(_spec(keys) | {"name": ""}), None)
+    """Return an SVG of the scenario's plots, in one column."""
+    panels, skipped = plots.all_panels(api.run(_limited_spec(keys) | {"name": ""}), None)
     if not panels:
         raise InvalidInputError(skipped[0] if skipped else "nothing is solved.")
     page, edge = plots.figure_of(panels, columns=1), 1 / len(panels)
-    page.set_layout_engine(None)
+    page.set_layout_engine(None)  # automatic margins would draw the panels twice
     page.subplots_adjust(0.13, 0.13 * edge, 0.98, 1 - 0.07 * edge, hspace=0.3)
     return plots.saved(page, "svg")
 
 
 def report(folder: str, keys: Keys) -> bytes:
-    api.report(_spec(keys), Path(folder, "report.docx"))
+    """Write the scenario's Word report in a temporary folder, and return its bytes."""
+    api.report(_limited_spec(keys), Path(folder, "report.docx"))
     return Path(folder, "report.docx").read_bytes()
 
 
 def verification(keys: Keys, resize: bool = False) -> dict[str, Any]:
+    """Simulate the scenario, and return the table and the notes that give the verdict."""
     task = api.verification(api.RUNS, 0, resize=resize, progress=reported_progress)
-    results = api.worked(task, [_spec(keys, MOST_TO_VERIFY)], (), None)
+    results = api.worked(task, [_limited_spec(keys, _MAX_TO_VERIFY)], (), None)
     notes = layout.remarks(results)
     first = next((result for result in results if not result.error), None)
     if first is None:
@@ -84,12 +89,15 @@ def verification(keys: Keys, resize: bool = False) -> dict[str, Any]:
 
 
 def sheet(folder: str, name: str, content: bytes, keep: str, audit: bool) -> dict[str, Any]:
-    """``name`` is a plain file name, which the results give as their source."""
-    of_the_file: list[str] = []
-    reading = attrs.evolve(Reading.of([keep], None), note=of_the_file.append)
+    """Solve or audit an uploaded file, and return its summary, table, notes and CSV.
+
+    ``name`` is a plain file name, which the results give as their source.
+    """
+    file_notes: list[str] = []
+    reading = attrs.evolve(Reading.of([keep], None), note=file_notes.append)
     with chdir(folder), warnings.catch_warnings(action="ignore", category=api.LeftOutWarning):
         Path(name).write_bytes(content)
-        _check_count(read_paths([name], reading), MOST_IN_A_SHEET, "a sheet")
+        _check_count(read_paths([name], reading), _MAX_IN_A_SHEET, "a sheet")
         results = (api.audit if audit else api.run)(name, keep=[keep])
     table = io.BytesIO()
     FORMATS["csv"].write([FORMATS["csv"].encode(results)], table)
@@ -98,17 +106,19 @@ def sheet(folder: str, name: str, content: bytes, keep: str, audit: bool) -> dic
     if audit:
         underpowered = sum(adequacy_of(result) == "underpowered" for result in results)
         counts.insert(0, f"{underpowered:,} underpowered")
+    summary = f"{', '.join(counts)}."
+    if len(results) > _ROWS_SHOWN:
+        summary += f" The first {_ROWS_SHOWN} are shown."
     return {
-        "summary": ", ".join(counts)
-        + "."
-        + f" The first {ROWS_SHOWN} are shown." * (len(results) > ROWS_SHOWN),
-        "table": _rows(Results(results[:ROWS_SHOWN]), audit=audit),
-        "notes": [*(("Warning", text) for text in of_the_file), *layout.remarks(results)][:50],
+        "summary": summary,
+        "table": _results_table(Results(results[:_ROWS_SHOWN]), audit=audit),
+        "notes": [*(("Warning", text) for text in file_notes), *layout.remarks(results)][:50],
         "csv": table.getvalue().decode(),
     }
 
 
-def _rows(results: Results, *, audit: bool) -> Grid | None:
+def _results_table(results: Results, *, audit: bool) -> Grid | None:
+    """Tabulate the answers, and an audit's verdicts. Return None if every result failed."""
     if all(result.error for result in results):
         return None
     checks = ("adequacy", "power_at_stated", "verdict", "reproduced_by") if audit else ()

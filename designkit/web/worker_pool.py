@@ -14,7 +14,7 @@ from designkit.contract.errors import DesignkitError, explain
 from designkit.running.workers import prepare_process
 
 _TIMEOUT_SECONDS = 120  # for one call
-_MOST_IDLE_WORKERS = 3
+_MAX_IDLE_WORKERS = 3
 # A superseded call has up to this long to finish. If it does, its worker can be reused.
 _POLL_SECONDS = 0.2
 
@@ -24,8 +24,8 @@ _parent: Connection | None = None  # in a worker
 
 @contextmanager
 def reported_progress() -> Iterator[Callable[[float], None]]:
-    """In a worker: a function that tells the server which share of this call is done."""
-    yield lambda share: _parent.send(float(share)) if _parent else None
+    """In a worker, yield a function that sends the server the fraction of the call that is done."""
+    yield lambda fraction: _parent.send(float(fraction)) if _parent else None
 
 
 class SupersededError(Exception):
@@ -37,12 +37,14 @@ class _Worker(NamedTuple):
     pipe: Connection
 
     def stop(self) -> None:
+        """Kill the process, and close its pipe."""
         self.process.kill()
         self.process.join()
         self.pipe.close()
 
 
 def _serve(pipe: Connection, files: list[Path]) -> None:
+    """Run a worker's loop: receive a call, and send back its result or its error's message."""
     global _parent
     _parent = pipe
     prepare_process(files)
@@ -60,6 +62,8 @@ def _serve(pipe: Connection, files: list[Path]) -> None:
 
 
 class WorkerPool:
+    """A pool of worker processes, in which a newer call on a channel cancels the older one."""
+
     def __init__(self, plugin_files: list[Path]) -> None:
         forks = "forkserver" in multiprocessing.get_all_start_methods()
         self._context: Any = multiprocessing.get_context("forkserver" if forks else "spawn")
@@ -71,6 +75,7 @@ class WorkerPool:
         self._idle = [self._start_worker(), self._start_worker()]
 
     def _start_worker(self) -> _Worker:
+        """Start a worker process that has the server's plugin files loaded."""
         parent_end, worker_end = self._context.Pipe()
         process = self._context.Process(target=_serve, args=(worker_end, self._files), daemon=True)
         process.start()
@@ -107,7 +112,7 @@ class WorkerPool:
                 if self._latest.get(channel) is call_id:
                     del self._latest[channel]
                     self.progress.pop(channel, None)
-                if reusable and len(self._idle) < _MOST_IDLE_WORKERS:
+                if reusable and len(self._idle) < _MAX_IDLE_WORKERS:
                     self._idle.append(worker)
                 else:
                     worker.stop()

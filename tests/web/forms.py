@@ -9,12 +9,16 @@ from designkit.web.form import form_of
 
 class Form:
     def __init__(self, **keys):
-        self.show(Draft.of(keys) if keys else choices.starting())
+        self.show(Draft.of(keys) if keys else choices.initial_draft())
 
     @classmethod
     def of(cls, test, start="other"):
-        form, place = cls().choose("_start", start), starts.tests_for(start)[test]
-        for name, value in (("_kind", place.kind), ("_groups", place.groups), ("_test", test)):
+        form, category = cls().choose("_start", start), starts.tests_for(start)[test]
+        for name, value in (
+            ("_kind", category.kind),
+            ("_groups", category.groups),
+            ("_test", test),
+        ):
             form.choose(name, value)
         return form
 

@@ -82,7 +82,7 @@ def test_non_inferiority_takes_the_place_of_an_example_and_not_of_a_typed_value(
 def test_a_margin_is_not_carried_to_another_scale():
     form = Form(**RESPONSE, alternative="non-inferiority", margin="0.05", better="lower")
     assert "margin" in form.choose("_form0", "p2 risk_ratio").draft.examples
-    assert form.choose("_form0", "p1 p2").draft.own["margin"] == "0.05"
+    assert form.choose("_form0", "p1 p2").draft.user_values["margin"] == "0.05"
 
 
 def test_another_unknown_and_back_changes_nothing():
@@ -122,7 +122,7 @@ def test_another_test_aim_or_design_and_back_changes_nothing():
 )
 def test_typed_values_are_converted_and_come_back_as_typed(keys, menu, option, expected):
     form = Form(**keys)
-    assert expected.items() <= form.choose(menu, option).draft.own.items()
+    assert expected.items() <= form.choose(menu, option).draft.user_values.items()
     for each in Form(**keys).menus():
         form.choose(each.name, each.value)
     assert form.keys == keys
@@ -161,7 +161,7 @@ def test_a_key_that_a_choice_calls_for_comes_and_goes_with_it():
     assert "hazard_breaks" in form.choose("_unknown", "power").draft.examples
     assert "hazard_breaks" not in form.choose("_form0", "median1").keys
     form = Form(**LOOK | {"delta_interim": "3"}).choose("_unknown", "size")
-    assert form.draft.own["n_per_group_planned"] == "100"
+    assert form.draft.user_values["n_per_group_planned"] == "100"
 
 
 def test_what_was_seen_is_converted_too():
@@ -180,7 +180,7 @@ def test_a_key_of_the_same_name_and_another_meaning_is_set_aside():
     form = Form().choose("_start", "estimate").type(p=0.1).choose("_start", "diagnostic")
     assert "p" in form.draft.examples
     form.type(p=0.9, prevalence=0.2).choose("_start", "estimate")
-    assert form.draft.own == {"test": "proportion", "p": "0.1"}
+    assert form.draft.user_values == {"test": "proportion", "p": "0.1"}
 
 
 def test_a_solved_effect_gives_its_size_again():
