@@ -15,7 +15,7 @@ from designkit.contract.own_layout import Layout
 from designkit.numerics.arrays import take
 from designkit.solving.hidden_groups import layout_warnings
 from designkit.solving.solution import Solution, resolved
-from designkit.solving.wrong_trials import calls_of_power, wrong_trials
+from designkit.solving.wrong_trials import trials_given_to_test, wrong_trials
 
 SIMULATION_ALLOWANCE = 0.04  # wider than verify's: a large-sample formula may be rough, not wrong
 INFORMATION_ALLOWANCE = 0.1  # between a test's power and that of a z test with its information
@@ -226,7 +226,7 @@ def _degrees_of_freedom(solution: Solution, _: np.random.Generator) -> Outcome:
     study = solution.study
     if not study.layers or solution.model.aim is not POWER:
         return
-    handed = [study.seen, *(trial for _, trial in calls_of_power(study.achieved))]
+    handed = [study.seen, *trials_given_to_test(study)]
     most = max(float(trial.units) for trial in handed)
     real = float(study.trial.units1 * (study.trial.treatments - 1) + study.trial.units)
     text = (
