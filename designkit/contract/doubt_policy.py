@@ -46,6 +46,7 @@ COVERAGE = "It covers the true value in about {coverage:.0%} of studies."
 LARGER_SIZE = "Plan a size at which this warning is gone, or another analysis."
 
 # Rules of thumb: the smallest expected count at which a large-sample approximation is trusted.
+# They are conventions or empirical cutoffs; no range is recorded for the latter.
 CountRule: TypeAlias = Literal[
     "cell",
     "skewed-cell",

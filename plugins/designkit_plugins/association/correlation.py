@@ -117,9 +117,11 @@ class Correlation(
         return 3.0 * trial.variance_factor, np.inf
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        text = "Fisher's z is doubtful under 30 subjects."
-        few = (self.method == "fisher-z") & (trial.n < 30)
-        yield dk.Notice(few, text, kind="doubt", instead=[{"method": "exact"}])
+        if self.method == "fisher-z":
+            reason = "Fisher's z is doubtful under {minimum} subjects."
+            yield dk.Notice.about_count(
+                trial.n, "sample-size", reason, instead=[{"method": "exact"}]
+            )
 
     def words(self, trial: Trial) -> dk.Words:
         exact = self.method == "exact"

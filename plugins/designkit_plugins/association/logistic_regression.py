@@ -10,7 +10,7 @@ from scipy.special import expit, logit, ndtr
 
 import designkit as dk
 from designkit import Array, Trial, protocols
-from designkit_plugins.common.doubts import aims_at_power, doubt
+from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.drawing import Statistic, check_drawable, whole
 from designkit_plugins.common.scores import score_size
 
@@ -18,7 +18,6 @@ _HSIEH = (
     "Hsieh FY, Bloch DA, Larsen MD (1998). A simple method of sample size calculation for linear "
     "and logistic regression. Stat Med 17, 1623-1634."
 )
-FEWEST_EVENTS = 20
 
 
 @cache
@@ -86,15 +85,14 @@ class LogisticRegression(
         yield dk.Notice(True, text, kind="assumption", remedy=remedy)
         reason = "Hsieh's formula takes every subject to have the same risk."
         if aims_at_power(trial):
-            yield doubt(trial, self.power(trial), self._wald_power(trial), reason, either_way=True)
+            claimed, better = self.power(trial), self._wald_power(trial)
+            yield dk.Notice.about_power(trial, claimed, better, reason, error="either")
         else:
-            own = _information_and_risk(logit(self.p), np.log(self.odds_ratio))[0]
-            more = np.sqrt(self.p * (1 - self.p) / own) - 1
-            text = reason + " The interval is about {more:.0%} wider."
-            yield dk.Notice(more > 0.05, text, values={"more": more}, kind="doubt")
-        fewest = trial.n * np.minimum(self.p, 1 - self.p)
-        text = "The normal approximation is doubtful with {fewest:.3g} events."
-        yield dk.Notice(fewest < FEWEST_EVENTS, text, values={"fewest": fewest}, kind="doubt")
+            information = _information_and_risk(logit(self.p), np.log(self.odds_ratio))[0]
+            yield dk.Notice.about_width(np.sqrt(self.p * (1 - self.p) / information), reason)
+        events = trial.n * np.minimum(self.p, 1 - self.p)
+        reason = "The normal approximation is doubtful with {count:.3g} events."
+        yield dk.Notice.about_count(events, "events", reason)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         return {"critical_value": trial.critical_z}

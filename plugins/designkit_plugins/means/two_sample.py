@@ -229,8 +229,8 @@ class TwoSample(
                 smallest, "method: t or welch" if self.sd1 is None else "method: welch"
             )
         if self.method == "welch":
-            text = "Welch's power is approximate in a group under 10."
-            yield dk.Notice(smallest < 10, text, kind="doubt")
+            reason = "Welch's power is approximate in a group under {minimum}."
+            yield dk.Notice.about_count(smallest, "group-size", reason)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         se = self._standard_error(trial)

@@ -10,6 +10,12 @@ from designkit import Array, Numbers
 AT_MOST_ALPHA = 1 + 1e-11  # a p-value equal to alpha rejects, whatever rounding says
 
 
+def without_rounding_error(count: Array) -> Array:
+    """Return an expected count, made whole where only floating-point error says that it is not."""
+    nearest = np.round(count)
+    return np.where(np.abs(count - nearest) <= 1e-9, nearest, count)
+
+
 def at_least(count: Numbers, n: Numbers, p: Numbers) -> Array:
     """P(X >= count)."""
     inside = betainc(np.maximum(count, 1), np.maximum(n - count + 1, 1), p)

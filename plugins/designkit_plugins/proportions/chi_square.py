@@ -11,8 +11,6 @@ import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common.noncentral import COHEN, chi_square_power, chi_square_size_guess
 
-FEWEST_EXPECTED = 5
-
 
 @attrs.frozen
 class ChiSquare(protocols.Described, protocols.Searched, protocols.Simulated):
@@ -35,8 +33,8 @@ class ChiSquare(protocols.Described, protocols.Searched, protocols.Simulated):
         return chi_square_size_guess(trial, self.df, self.effect_size)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        text = f"The chi-square approximation is doubtful: cells expect under {FEWEST_EXPECTED}."
-        yield dk.Notice(trial.n < FEWEST_EXPECTED * (self.df + 1), text, kind="doubt")
+        reason = "The chi-square approximation is doubtful: cells expect under {minimum}."
+        yield dk.Notice.about_count(trial.n / (self.df + 1), "cell", reason)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         critical = chdtri(self.df, trial.alpha)

@@ -11,10 +11,10 @@ from scipy.special import betaincinv, logit, ndtri
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common.drawing import group_means, linearised
+from designkit_plugins.proportions.binomial import without_rounding_error
 from designkit_plugins.proportions.pair import ProportionPair
 from designkit_plugins.proportions.scales import SCALES
 
-FEWEST_EXPECTED = 15
 _ROGAN = (
     "Rogan WJ, Gladen B (1978). Estimating prevalence from the results of a screening test. "
     "Am J Epidemiol 107, 71-76."
@@ -214,12 +214,12 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
             )
             yield dk.Notice(self.prevalence == self.p, text, kind="check", remedy=remedy)
         fewest = self._effective_size(trial) * np.minimum(self.apparent, 1 - self.apparent)
-        yield dk.Notice(
-            (fewest < FEWEST_EXPECTED - 1e-9) & (self.interval == "wald"),
-            f"The Wald interval covers too seldom here: n p or n (1 - p) is {{fewest:.3g}}, under "
-            f"{FEWEST_EXPECTED}.",
-            values={"fewest": fewest},
-            kind="doubt",
+        yield dk.Notice.about_count(
+            without_rounding_error(fewest),
+            "skewed-cell",
+            "The Wald interval covers too seldom here: n p or n (1 - p) is {count:.3g}, under "
+            "{minimum}.",
+            where=self.interval == "wald",
             instead=[{"interval": each} for each in _INTERVALS],
         )
 
@@ -306,9 +306,8 @@ class PairEstimate(ProportionPair, protocols.Described):
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         yield self.not_an_odds_ratio()
-        fewest = self.smallest_cell(trial)
-        text = "The normal approximation is doubtful: a cell expects {fewest:.3g}."
-        yield dk.Notice(fewest < FEWEST_EXPECTED, text, values={"fewest": fewest}, kind="doubt")
+        reason = "The normal approximation is doubtful: a cell expects {count:.3g}."
+        yield dk.Notice.about_count(self.smallest_cell(trial), "skewed-cell", reason)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         limits = (

@@ -17,7 +17,6 @@ from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.proportions.binomial import at_least, critical_count, likely_counts
 
 EXACT_LIMIT = 100_000
-FEWEST_DISCORDANT = 20
 _BLOCK = 128
 _CONNOR = (
     "Connor RJ (1987). Sample size for testing differences in proportions for the paired-sample "
@@ -207,12 +206,11 @@ class McNemar(
         yield dk.Notice(trial.n > self.largest_size, text, "method", instead=[{"method": "normal"}])
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        expected = trial.n * (self.toward + self.against)
-        yield dk.Notice(
-            (expected < FEWEST_DISCORDANT) & (not self.sawtoothed),
-            "The normal approximation is doubtful with {expected:.3g} discordant pairs expected.",
-            values={"expected": expected},
-            kind="doubt",
+        yield dk.Notice.about_count(
+            trial.n * (self.toward + self.against),
+            "events",
+            "The normal approximation is doubtful with {count:.3g} discordant pairs expected.",
+            where=not self.sawtoothed,
             instead=[{"method": "exact"}],
         )
 

@@ -14,11 +14,13 @@ from designkit_plugins.common import identities
 from designkit_plugins.common.drawing import FromTotals, Statistic, quotient, successes
 from designkit_plugins.common.protocols import Count, ExactlyCounted, OwnStatistic
 from designkit_plugins.common.scores import score_power, score_size
-from designkit_plugins.proportions.binomial import at_least, critical_count
+from designkit_plugins.proportions.binomial import at_least, critical_count, without_rounding_error
 from designkit_plugins.proportions.estimates import ProportionEstimate, wilson_limit
 from designkit_plugins.proportions.pair import share_key, snapped
 
-FEWEST_EXPECTED = 15  # Gregory (2019)
+# The skewness of the count under the null, beyond which the Wald test's level is doubted. This is
+# an empirical cutoff, and the range on which it was chosen is not recorded.
+_MAX_WALD_SKEWNESS = 0.08
 EXACT_LIMIT = 10_000_000
 _EXACT = [{"method": "exact"}]
 _WORDS = {
@@ -289,21 +291,18 @@ class Proportion(
         nulls = [self.reference + null for _, null in trial.tails()]
         rarer = [np.minimum(p, 1 - p) for p in nulls]
         fewest = trial.n * np.minimum(rarer[0], rarer[-1])
-        yield dk.Notice(
-            fewest < FEWEST_EXPECTED - 1e-9,
-            f"The normal approximation is doubtful: n p0 or n (1 - p0) is {{fewest:.3g}}, under "
-            f"{FEWEST_EXPECTED}.",
-            values={"fewest": fewest},
-            kind="doubt",
+        yield dk.Notice.about_count(
+            without_rounding_error(fewest),
+            "skewed-cell",  # Gregory (2019)
+            "The normal approximation is doubtful: n p0 or n (1 - p0) is {count:.3g}, under "
+            "{minimum}.",
             instead=_EXACT,
         )
-        skewness = (1 - 2 * fewest / trial.n) / np.sqrt(fewest * (1 - fewest / trial.n))
-        text = "The Wald test can exceed alpha at this size."
-        skewed, instead = (
-            (self.method == "wald") & (skewness > 0.08),
-            [{"method": "normal"}, *_EXACT],
-        )
-        yield dk.Notice(skewed, text, kind="doubt", instead=instead)
+        if self.method == "wald":
+            skewness = (1 - 2 * fewest / trial.n) / np.sqrt(fewest * (1 - fewest / trial.n))
+            text = "The Wald test can exceed alpha at this size."
+            instead = [{"method": "normal"}, *_EXACT]
+            yield dk.Notice(skewness > _MAX_WALD_SKEWNESS, text, kind="doubt", instead=instead)
 
     def _worst(self, trial: Trial) -> Array:
         first, *others = self._candidates(trial)

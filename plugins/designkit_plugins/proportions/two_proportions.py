@@ -18,13 +18,13 @@ from designkit_plugins.common.mixtures import (
 from designkit_plugins.common.protocols import OwnStatistic
 from designkit_plugins.common.scores import score_size
 from designkit_plugins.proportions import observed
+from designkit_plugins.proportions.binomial import without_rounding_error
 from designkit_plugins.proportions.estimates import PairEstimate
 from designkit_plugins.proportions.fisher import fisher_tail
 from designkit_plugins.proportions.pair import ProportionPair
 from designkit_plugins.proportions.scales import SCALES, binomial_se
 
 FISHER_LIMIT = 10_000  # subjects in all
-FEWEST_EXPECTED, FEWEST_FOR_ODDS = 5, 25
 _NAMES = {
     "pooled": "z test of two proportions with pooled variance (the chi-square test)",
     "unpooled": "z test of two proportions with unpooled variance",
@@ -209,29 +209,36 @@ class TwoProportions(
                 yield dk.Notice(self._has_margin(null), text, "method", instead=instead)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        p1, p2 = self.shares()
         yield self.not_an_odds_ratio()
-        fewest = self.smallest_cell(trial)
-        yield dk.Notice(
-            (fewest < FEWEST_EXPECTED - 1e-9) & (not self.sawtoothed),
-            f"The normal approximation is doubtful: a cell expects {{fewest:.3g}}, under "
-            f"{FEWEST_EXPECTED}.",
-            values={"fewest": fewest},
-            kind="doubt",
-            instead=_methods("fisher"),
-        )
-        if self.scale_name == "ratio" and self.method == "unpooled":
-            text = "With so few in a cell, the Wald test at a ratio's margin is far from normal."
-            few = self._has_margin(trial.tails()[0][1]) & (fewest < 3 * FEWEST_EXPECTED)
-            yield dk.Notice(few, text, kind="doubt", instead=_methods("pooled"))
-        for _, null in trial.tails() if self.scale_name == "odds" else ():
-            first, second = SCALES["odds"].under_null(p1, p2, trial.ratio, null)
-            fewest = np.minimum(trial.n1 * first * (1 - first), trial.n2 * second * (1 - second))
-            text = "With so few in a cell, Woolf's variance may not keep alpha."
-            yield dk.Notice(self._has_margin(null) & (fewest < FEWEST_FOR_ODDS), text, kind="doubt")
+        yield from self._small_cell_doubts(trial)
         if self.scale and not trial.sequential and trial.alternative != "equivalence":
             text = "scale was not used: without a margin, the test is the same on every scale."
             yield dk.Notice(~self._has_margin(trial.null), text, kind="unused")
+
+    def _small_cell_doubts(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Yield a doubt where a cell's expected count is too small for the normal approximation."""
+        smallest = self.smallest_cell(trial)
+        yield dk.Notice.about_count(
+            without_rounding_error(smallest),
+            "cell",
+            "The normal approximation is doubtful: a cell expects {count:.3g}, under {minimum}.",
+            where=not self.sawtoothed,
+            instead=_methods("fisher"),
+        )
+        if self.scale_name == "ratio" and self.method == "unpooled":
+            yield dk.Notice.about_count(
+                smallest,
+                "skewed-cell",
+                "With so few in a cell, the Wald test at a ratio's margin is far from normal.",
+                where=self._has_margin(trial.tails()[0][1]),
+                instead=_methods("pooled"),
+            )
+        if self.scale_name == "odds":
+            reason = "With so few in a cell, Woolf's variance may not keep alpha."
+            for _, null in trial.tails():
+                p1, p2 = SCALES["odds"].under_null(*self.shares(), trial.ratio, null)
+                count = np.minimum(trial.n1 * p1 * (1 - p1), trial.n2 * p2 * (1 - p2))
+                yield dk.Notice.about_count(count, "log-odds", reason, where=self._has_margin(null))
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         control = self.shares()[1]

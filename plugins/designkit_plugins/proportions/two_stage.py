@@ -10,7 +10,7 @@ from numpy.random import Generator
 import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.proportions import simon
-from designkit_plugins.proportions.binomial import AT_MOST_ALPHA, at_least, critical_count
+from designkit_plugins.proportions.binomial import at_least, critical_count
 
 _ADMISSIBLE = {
     "n_stage1": "Subjects in the first stage",
@@ -143,10 +143,8 @@ class TwoStage(
 
     def warnings(self, test: _Responses, trial: Trial) -> Iterator[dk.Notice]:
         level = self._rejects(test.shares(trial)[1], trial)
-        text = "This design rejects a true null with a chance of {level:.3g}, above alpha."
-        yield dk.Notice(
-            level > trial.alpha * AT_MOST_ALPHA, text, values={"level": level}, kind="doubt"
-        )
+        reason = "This design rejects a true null too often."
+        yield dk.Notice.about_level(trial, level, reason, accuracy="exact", key=None, remedy="")
         text = "method was not used: a two-stage design is exact."
         yield dk.Notice(self.method in ("wald", "arcsine"), text, kind="unused")
         if searches := self._searches(test, trial):

@@ -10,7 +10,7 @@ from scipy.special import gammaln, ndtr, ndtri
 import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common import identities
-from designkit_plugins.common.doubts import aims_at_power, doubt
+from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.mixtures import (
     UNMIXED,
     exactly_mixed,
@@ -115,10 +115,11 @@ class RankSum(protocols.Described, protocols.Estimates, protocols.Searched, prot
             yield dk.Notice(~possible, text)
             reason = "Noether's formula takes the variance under the null."
             better = np.where(possible, self._power_by_moments(trial), 0.0)
-            found = doubt(trial, self.power(trial), better, reason, either_way=True)
             # In clusters, the ranks are analysed by a t test.
             by_subjects = trial.units > trial.sample.subjects * (1 - 1e-9)
-            yield attrs.evolve(found, where=found.where & by_subjects)
+            yield dk.Notice.about_power(
+                trial, self.power(trial), better, reason, error="either", where=by_subjects
+            )
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         return {"p_superior": self.effect().value, "critical_value": trial.critical_z}

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 import designkit as dk
 from designkit import Array, Trial, protocols
-from designkit_plugins.common import doubts, identities
+from designkit_plugins.common import identities
 from designkit_plugins.common.drawing import Statistic, check_drawable, whole
 from designkit_plugins.common.intervals import statistic_of_limits
 from designkit_plugins.common.protocols import OwnStatistic
@@ -84,7 +84,7 @@ class SignedRankEstimate(_Differences, protocols.Searched):
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         df, level = self.error_df(trial), signed_ranks.tail_level(trial.n, trial.tail_alpha)
         factor = dk.t_critical(level, df) / dk.t_critical(trial.tail_alpha, df)
-        yield doubts.width_doubt(factor, "With few pairs, the exact interval moves in steps.")
+        yield dk.Notice.about_width(factor, "With few pairs, the exact interval moves in steps.")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         limits = self.interval_limits(trial)
@@ -172,7 +172,7 @@ class SignedRank(_Differences, protocols.Searched):
         text = "No outcome of the exact test has so small a p-value with this few pairs."
         yield dk.Notice(~_can_reject(trial), text)
         reason = "The formula takes the efficiency that ranks have in a large sample."
-        yield doubts.doubt(trial, self.power(trial), self._own_power(trial), reason)
+        yield dk.Notice.about_power(trial, self.power(trial), self._own_power(trial), reason)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         return {"effect_size": self.difference / self.spread}
