@@ -11,7 +11,7 @@ from scipy.special import stdtr
 import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common import drawing
-from designkit_plugins.means import statistics
+from designkit_plugins.means import formulas
 
 _SCHUIRMANN = (
     "Schuirmann DJ (1987). A comparison of the two one-sided tests procedure and the power "
@@ -106,10 +106,10 @@ class Bioequivalence(
         return logged.t_power(effect, se, self._df(trial))
 
     def size_guess(self, trial: Trial) -> Array:
-        return statistics.t_size_guess(*self._on_log_scale(trial))
+        return formulas.t_size_guess(*self._on_log_scale(trial))
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        return statistics.statistics(*self._on_log_scale(trial), self._df(trial))
+        return formulas.statistics(*self._on_log_scale(trial), self._df(trial))
 
     def words(self, trial: Trial) -> dk.Words:
         layout = _LAYOUTS[self.layout]

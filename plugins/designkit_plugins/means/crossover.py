@@ -7,7 +7,7 @@ from numpy.random import Generator
 import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common.protocols import OwnStatistic
-from designkit_plugins.means import statistics
+from designkit_plugins.means import formulas
 from designkit_plugins.means.t_mean import OWEN
 
 
@@ -55,11 +55,11 @@ class Crossover(
         return (effect - trial.null) * np.sqrt(self.information(trial))
 
     def size_guess(self, trial: Trial) -> Array:
-        return statistics.t_size_guess(trial, self.delta, self.information(trial) ** -0.5)
+        return formulas.t_size_guess(trial, self.delta, self.information(trial) ** -0.5)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         se = self.information(trial) ** -0.5
-        return statistics.statistics(trial, self.delta, se, self.error_df(trial))
+        return formulas.statistics(trial, self.delta, se, self.error_df(trial))
 
     def words(self, trial: Trial) -> dk.Words:
         return dk.Words(

@@ -9,7 +9,7 @@ from numpy.random import Generator
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common.drawing import Statistic, z_of_t
-from designkit_plugins.means import statistics
+from designkit_plugins.means import formulas
 from designkit_plugins.means.one_mean import OneMean, added_forms, mean_forms
 from designkit_plugins.means.saddlepoint import saddlepoint_sf
 
@@ -28,7 +28,7 @@ class TMean(OneMean, protocols.Described, protocols.Searched):
     forms = mean_forms("sd", "sd_each correlation", "pilot")
     added_forms = added_forms("sd", "sd_each correlation", "pilot")
     t_based = True
-    conventions = (("z for t", {"test": "z-mean", "method": None}), statistics.SIZED_AS_TWO)
+    conventions = (("z for t", {"test": "z-mean", "method": None}), formulas.SIZED_AS_TWO)
 
     pilot: tuple[float, ...] | None = dk.numbers(
         "pilot data, whose SD is used; adds an interval for power and size",
@@ -41,7 +41,7 @@ class TMean(OneMean, protocols.Described, protocols.Searched):
         optional=True,
         example=20,
     )
-    confidence: Array = statistics.confidence_key(sd_df=True, pilot=True)
+    confidence: Array = formulas.confidence_key(sd_df=True, pilot=True)
     method: str = dk.choice("formula for the noncentral t", "exact", "saddlepoint")
     sd_factor: Numbers = 1.0
 
@@ -72,15 +72,15 @@ class TMean(OneMean, protocols.Described, protocols.Searched):
         if key in ("n", "alpha") or self.method != "exact" or trial.alternative == "equivalence":
             return None
         return self.at_noncentrality(
-            key, trial, statistics.t_noncentrality(trial, self.error_df(trial))
+            key, trial, formulas.t_noncentrality(trial, self.error_df(trial))
         )
 
     def size_guess(self, trial: Trial) -> Array:
-        return statistics.t_size_guess(trial, self.difference, self.standard_error(trial))
+        return formulas.t_size_guess(trial, self.difference, self.standard_error(trial))
 
     def plausible_range(self) -> tuple[dict[str, Array], dict[str, Array]] | None:
         df = self.sd_df if self.pilot is None else len(self.pilot) - 1
-        return None if df is None else statistics.sd_factors(df, self.confidence)
+        return None if df is None else formulas.sd_factors(df, self.confidence)
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         if self.pilot is not None:
@@ -98,7 +98,7 @@ class TMean(OneMean, protocols.Described, protocols.Searched):
         )
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        found = statistics.statistics(
+        found = formulas.statistics(
             trial, self.difference, self.standard_error(trial), self.error_df(trial)
         )
         return found | self.derived() | ({} if self.pilot is None else {"sd": self.spread})

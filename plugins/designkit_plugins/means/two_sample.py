@@ -20,7 +20,7 @@ from designkit_plugins.common.drawing import (
 )
 from designkit_plugins.common.mixtures import variances_of_means
 from designkit_plugins.common.protocols import OwnStatistic
-from designkit_plugins.means import statistics
+from designkit_plugins.means import formulas
 from designkit_plugins.means.t_mean import OWEN
 
 _EFFECTS, _SPREADS = ("delta", "mu1 mu2", "delta mu2"), ("sd", "sd1 sd2")
@@ -98,7 +98,7 @@ class TwoSample(
         example=20,
         when={"method": ("t",)},
     )
-    confidence: Array = statistics.confidence_key(sd_df=True)
+    confidence: Array = formulas.confidence_key(sd_df=True)
     sd_factor: Numbers = 1.0
 
     @property
@@ -190,16 +190,14 @@ class TwoSample(
         if trial.alternative == "equivalence":
             return None
         if key in ("n", "alpha"):
-            formula = statistics.z_size if key == "n" else statistics.z_alpha
+            formula = formulas.z_size if key == "n" else formulas.z_alpha
             se = self._standard_error(trial)
             return None if self.t_based else formula(trial, self.difference, se)
         if key not in ("delta", "effect_size", "mu1", "mu2", "sd"):
             return None
         at_unit_sd = attrs.evolve(self, sd=np.ones(())) if key == "sd" else self
         df = at_unit_sd.error_df(trial)
-        needed = (
-            trial.needed_noncentrality() if df is None else statistics.t_noncentrality(trial, df)
-        )
+        needed = trial.needed_noncentrality() if df is None else formulas.t_noncentrality(trial, df)
         distance = needed * at_unit_sd._standard_error(trial)
         if key == "sd":
             return np.abs(self.difference - trial.null) / distance
@@ -211,11 +209,11 @@ class TwoSample(
         return difference
 
     def size_guess(self, trial: Trial) -> Array:
-        guess = statistics.t_size_guess if self.t_based else statistics.z_size
+        guess = formulas.t_size_guess if self.t_based else formulas.z_size
         return guess(trial, self.difference, self._standard_error(trial))
 
     def plausible_range(self) -> tuple[dict[str, Array], dict[str, Array]] | None:
-        return None if self.sd_df is None else statistics.sd_factors(self.sd_df, self.confidence)
+        return None if self.sd_df is None else formulas.sd_factors(self.sd_df, self.confidence)
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         if self.method == "t" and self.sd1 is not None:
@@ -225,7 +223,7 @@ class TwoSample(
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         smallest = np.minimum(trial.units1, trial.units2)
         if self.method == "z":
-            yield from statistics.small_group_warning(
+            yield from formulas.small_group_warning(
                 smallest, "method: t or welch" if self.sd1 is None else "method: welch"
             )
         if self.method == "welch":
@@ -235,7 +233,7 @@ class TwoSample(
     def outputs(self, trial: Trial) -> dict[str, Array]:
         se = self._standard_error(trial)
         shown = self.difference * (trial.dilution if trial.mixture else 1)
-        found = statistics.statistics(trial, shown, se, self.error_df(trial))
+        found = formulas.statistics(trial, shown, se, self.error_df(trial))
         if self.mu1 is not None:
             found |= {"delta": self.difference, "mu2": self.mu1 - self.difference}
         if self.mu2 is not None:

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common.drawing import Statistic
-from designkit_plugins.means import statistics
+from designkit_plugins.means import formulas
 from designkit_plugins.means.one_mean import OneMean, added_forms, mean_forms
 
 _GREGORY = (
@@ -24,7 +24,7 @@ class ZMean(OneMean, protocols.Described, protocols.Searched):
     """One mean, or paired differences, with a known SD (z test)."""
 
     name = "z-mean"
-    conventions = (statistics.SIZED_AS_TWO,)
+    conventions = (formulas.SIZED_AS_TWO,)
     sizes = dk.OneGroup(minimum=1)
     forms = mean_forms("sd", "sd_each correlation")
     added_forms = added_forms("sd", "sd_each correlation")
@@ -41,15 +41,15 @@ class ZMean(OneMean, protocols.Described, protocols.Searched):
         if trial.alternative == "equivalence":
             return None
         if key in ("n", "alpha"):
-            formula = statistics.z_size if key == "n" else statistics.z_alpha
+            formula = formulas.z_size if key == "n" else formulas.z_alpha
             return formula(trial, self.difference, self.standard_error(trial))
         return self.at_noncentrality(key, trial, trial.needed_noncentrality())
 
     def size_guess(self, trial: Trial) -> Array:
-        return statistics.z_size(trial, self.difference, self.standard_error(trial))
+        return formulas.z_size(trial, self.difference, self.standard_error(trial))
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        found = statistics.statistics(trial, self.difference, self.standard_error(trial), None)
+        found = formulas.statistics(trial, self.difference, self.standard_error(trial), None)
         return found | self.derived() | (self._summaries(trial) if self.summaries else {})
 
     def _summaries(self, trial: Trial) -> dict[str, Array]:
@@ -70,7 +70,7 @@ class ZMean(OneMean, protocols.Described, protocols.Searched):
         }
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        yield from statistics.small_group_warning(trial.units, "test: t-mean")
+        yield from formulas.small_group_warning(trial.units, "test: t-mean")
         text = "summaries was not used: they describe a test with one analysis."
         yield dk.Notice(bool(self.summaries) and trial.sequential, text, kind="unused")
 

@@ -17,7 +17,7 @@ from designkit_plugins.common.mixtures import (
 )
 from designkit_plugins.common.protocols import OwnStatistic
 from designkit_plugins.common.scores import score_size
-from designkit_plugins.proportions import observed
+from designkit_plugins.proportions import pair_simulation
 from designkit_plugins.proportions.binomial import without_rounding_error
 from designkit_plugins.proportions.estimates import PairEstimate
 from designkit_plugins.proportions.fisher import fisher_tail
@@ -276,20 +276,24 @@ class TwoProportions(
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array | None:
         return (
-            observed.fisher_rejects(*self.shares(), trial, rng, runs) if self.sawtoothed else None
+            pair_simulation.fisher_rejects(*self.shares(), trial, rng, runs)
+            if self.sawtoothed
+            else None
         )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         p1, p2 = mixed(*self.shares(), looks[-1].mixture)
         n1, count1 = successes(p1, [look.n1 for look in looks], rng, runs)
         n2, count2 = successes(p2, [look.n2 for look in looks], rng, runs)
-        return observed.Observed(self.method, self.scale_name, count1 / n1, count2 / n2, n1, n2).z
+        return pair_simulation.Observed(
+            self.method, self.scale_name, count1 / n1, count2 / n2, n1, n2
+        ).z
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array | None:
         return None if self.sawtoothed else super().draw_subjects(treated, noise, rng)
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
-        return observed.scores(self.method, self.scale_name, data, first, present, null)
+        return pair_simulation.scores(self.method, self.scale_name, data, first, present, null)
 
 
 def _alpha_at_control(keys: Mapping[str, Any]) -> float:

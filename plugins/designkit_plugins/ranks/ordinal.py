@@ -14,7 +14,7 @@ from designkit_plugins.common.mixtures import (
     mixed,
 )
 from designkit_plugins.common.scores import score_power, score_size
-from designkit_plugins.ranks.midranks import rank_scores
+from designkit_plugins.ranks.rank_sum_statistic import rank_scores
 
 _METHODS = {
     "whitehead": "Whitehead's formula",

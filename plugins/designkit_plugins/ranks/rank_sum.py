@@ -16,7 +16,7 @@ from designkit_plugins.common.mixtures import (
     exactly_mixed,
 )
 from designkit_plugins.common.scores import score_power, score_size
-from designkit_plugins.ranks.midranks import EXACT_BELOW, rank_scores, with_exact_error
+from designkit_plugins.ranks.rank_sum_statistic import EXACT_BELOW, rank_scores, with_exact_error
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()

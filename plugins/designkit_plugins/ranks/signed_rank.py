@@ -15,7 +15,7 @@ from designkit_plugins.common.drawing import Statistic, check_drawable, whole
 from designkit_plugins.common.intervals import statistic_of_limits
 from designkit_plugins.common.protocols import OwnStatistic
 from designkit_plugins.common.skewed import chance_above, shared_covariance
-from designkit_plugins.means import statistics
+from designkit_plugins.means import formulas
 from designkit_plugins.ranks import signed_ranks
 
 EFFICIENCY = 3 / np.pi  # for normal data
@@ -143,7 +143,7 @@ class SignedRank(_Differences, protocols.Searched):
         return np.where(_can_reject(trial), power, 0.0)[()]
 
     def size_guess(self, trial: Trial) -> Array:
-        return statistics.t_size_guess(trial, self.difference, self.information(trial) ** -0.5)
+        return formulas.t_size_guess(trial, self.difference, self.information(trial) ** -0.5)
 
     def _own_power(self, trial: Trial) -> Array:
         """From the statistic's own mean and variance; with few pairs, from its distribution."""

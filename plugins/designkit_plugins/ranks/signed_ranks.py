@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from designkit import Array, Numbers
-from designkit_plugins.ranks.midranks import EXACT_BELOW
+from designkit_plugins.ranks.rank_sum_statistic import EXACT_BELOW
 
 SUMMED_BELOW = 13  # pairs
 
