@@ -1,47 +1,28 @@
-"""What a plugin's class can do, read once by the groups of `protocols`.
+"""The record of what a plugin's class declares and can do, which is read once for each class.
 
-Each method is a function whose first argument is the plugin. One that the plugin lacks gives the
-protocol's default; where the protocol has none, the function itself is None.
+Each optional member of `protocols` becomes a function whose first argument is the plugin. A member
+that the plugin lacks gives its default. If it has no default, the function itself is None.
 """
 
 import enum
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
-from numpy.random import Generator
 
 from designkit.contract import protocols, released
 from designkit.contract.aims import CRITERIA, Aim, share_of_needed
-from designkit.contract.cohort import Cohort, Scores
+from designkit.contract.optional_members import MemberTable, OptionalMethod, OptionalProperty
 from designkit.contract.parameters import Identity, Parameter, parameters_of
-from designkit.contract.protocols import Design, Statistic, Test
-from designkit.contract.records import (
-    Answer,
-    Chart,
-    Effect,
-    Findings,
-    Moments,
-    Notice,
-    Shown,
-    Words,
-)
+from designkit.contract.protocols import Design, Test
+from designkit.contract.records import Shown
 from designkit.contract.simulated import LARGEST_SIMULATED, SimulatedPower, Simulation
 from designkit.contract.sizes import OneGroup, Sizes
 from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array, Numbers
 
 Changes: TypeAlias = Mapping[str, Any]
-
-_TEST_GROUPS = (
-    *(protocols.Described, protocols.Estimates, protocols.Searched, protocols.Discrete),
-    *(protocols.Calendar, protocols.Conditional, protocols.Simulated),
-)
-_DESIGN_GROUPS = (
-    *(protocols.ChangesSample, protocols.GivesAnswer),
-    *(protocols.DescribedDesign, protocols.SimulatedDesign),
-)
 
 
 class Need(enum.Enum):
@@ -59,7 +40,7 @@ class Need(enum.Enum):
 
 
 class Topic(enum.Enum):
-    """Where a test stands in the list of them all."""
+    """The heading under which `designkit list` shows a test."""
 
     GROUPS = "Comparing groups"
     ONE_GROUP = "One group, or the same subjects twice"
@@ -69,9 +50,9 @@ class Topic(enum.Enum):
     UNDER_WAY = "A study that is under way"
 
 
-@attrs.frozen(eq=False, kw_only=True)
-class Abilities:
-    """What tests, designs and aims have alike."""
+@attrs.frozen(eq=False, kw_only=True, slots=False)
+class Abilities(MemberTable):
+    """What the class of any test, design or aim declares."""
 
     declared: type
     name: str
@@ -80,171 +61,133 @@ class Abilities:
     forms: tuple[str, ...]
     added_forms: tuple[str, ...]
     identities: tuple[Identity, ...]
+    alternatives: tuple[str, ...] | None
     aim: Aim | None
     example: Changes
-    gives_way: bool  # to another plugin's class of the same name
+    gives_way: bool  # whether another plugin's class of the same name takes precedence
     shown: Shown
     conventions: Callable[[Any], Iterable[tuple[str, Changes]]]
-    understood: frozenset[str]  # the names that were looked for
+    understood: frozenset[str]  # every name that was looked up, so that a typo can be reported
+    _members: Mapping[str, Any] = attrs.field(repr=False)  # those declared in `protocols`
+
+    def __attrs_post_init__(self) -> None:
+        """Make each optional member an attribute, which shadows its inherited declaration."""
+        vars(self).update(self._members)
 
     @property
     def methods(self) -> list[dict[str, str]]:
-        """Each choice of ``method``, as a change for a `Notice` to offer."""
+        """Each choice of the key ``method``, as a change that a `Notice` can suggest."""
         method = self.parameters.get("method")
         return [{"method": choice} for choice in (method.choices if method else ())]
 
 
-@attrs.frozen(eq=False, kw_only=True)
-class TestAbilities(Abilities):
+@attrs.frozen(eq=False, kw_only=True, slots=False)
+class TestAbilities(
+    Abilities,
+    protocols.Described,
+    protocols.Estimates,
+    protocols.Searched,
+    protocols.Discrete,
+    protocols.Calendar,
+    protocols.Conditional,
+    protocols.Simulated,
+):
+    """What a test's class declares, with the optional members of each group that is listed here."""
+
+    __test__ = False  # pytest would collect it by its name
+
     sizes: Sizes
-    alternatives: tuple[str, ...] | None
     margins: bool | tuple[float, float]
     outcome_kind: str
     counts_everyone: bool  # false where others take part besides those whom the size counts
     topic: Topic | None
-    study_type: str  # whose words are used where the scenario names none
-    simulated: Simulation | None
+    study_type: str  # the kind of study whose terms are used if the scenario names none
+    simulated: Simulation | None  # the runs and the seed, if the power itself is simulated
+    can_simulate: bool
     specialise: Callable[[Changes], type] | None
     selectors: tuple[str, ...]  # the keys that `specialise` is given
-    for_estimation: type | None  # stands in for this class under an aim without hypotheses
+    for_estimation: type | None  # replaces this class under an aim without hypotheses
     refused_designs: Mapping[str, str]  # the reason for each, by the design's name
-
     achieved: Callable[[Test, Trial], Array] | None  # the power, or the value of the test's own aim
     criteria: Callable[[Test, Trial], Mapping[str, Numbers]] | None
 
-    errors: Callable[[Test, Trial], Iterable[Notice] | None]
-    warnings: Callable[[Test, Trial], Iterable[Notice] | None]
-    outputs: Callable[[Test, Trial], Changes | None]
-    words: Callable[[Test, Trial], Words | None]
-    findings: Callable[[Test, Trial, Answer], Findings | None]
-    charts: Callable[[Test, Trial], Sequence[Chart] | None]
-
-    effect: Callable[[Test], Effect | None]
-    with_effect: Callable[[Test, Numbers], Test | None]
-    information: Callable[[Test, Trial], Array] | None
-    interval_limits: Callable[[Test, Trial], tuple[Array, Array]] | None
-    group_moments: Callable[[Test], Moments] | None
-    t_based: Callable[[Test], bool]
-    keeps_alpha: Callable[[Test], bool]
-    within_subjects: Callable[[Test], bool]
-    takes_mixtures: Callable[[Test], bool]
-
-    inverse: Callable[[Test, str, Trial], Array | None]
-    size_guess: Callable[[Test, Trial], Array | None]
-    size_limits: Callable[[Test, Trial], tuple[Numbers, Numbers] | None]
-    search_size: Callable[[Test, Trial], Changes] | None
-    plausible_range: Callable[[Test], Sequence[Mapping[str, Array]] | None]
-
-    sawtoothed: Callable[[Test], bool]
-    largest_size: Callable[[Test], float]
-    tooth_length: Callable[[Test, Trial], Numbers | None]
-
-    event_chances: Callable[[Test], tuple[Array, Array] | None]
-    event_chances_among: Callable[[Test, Array], tuple[Array, Array] | None]
-    at_size: Callable[[Test, Trial], Test | None]
-
-    interim: Callable[[Test, Trial], tuple[Array, Array]] | None
-
-    draw_subjects: Callable[[Test, Array, Array, Generator], Array | None] | None
-    score_subjects: Callable[[Test, Array, Array, Array, Array], Scores] | None
-    data_at_look: Callable[[Test, Array, Array, Array, float, Trial], tuple[Array, Array]] | None
-    simulate: Callable[[Test, Trial, Generator, int], Array | None]
-    simulate_looks: Callable[[Test, Sequence[Trial], Generator, int], Statistic] | None
-    simulate_criteria: Callable[[Test, Trial, Generator, int], Changes | None]
-    draws_per_run: Callable[[Test, Trial], float | None]
-    draw_cluster_means: Callable[[Test, bool, Array, Array, float, Generator], Array | None] | None
-
-    if not TYPE_CHECKING:
-
-        def __getattr__(self, name: str) -> Any:
-            return released.family_method(object.__getattribute__(self, "declared"), name)
-
-    @property
-    def can_simulate(self) -> bool:
-        own = self.simulate is not vars(protocols.Simulated)["simulate"].default
-        return own or bool(self.simulate_looks or self.score_subjects)
-
     @property
     def conditional(self) -> bool:
-        """Whether power is conditional on data already seen, so that alpha is no floor to it."""
+        """Whether the power is conditional on data already seen, and so can be below alpha."""
         return self.interim is not None
 
 
-TestAbilities.__test__ = False  # type: ignore[attr-defined]  # it is not for pytest to collect
+@attrs.frozen(eq=False, kw_only=True, slots=False)
+class DesignAbilities(
+    Abilities,
+    protocols.ChangesSample,
+    protocols.GivesAnswer,
+    protocols.DescribedDesign,
+    protocols.SimulatedDesign,
+):
+    """What a design's or an aim's class declares, with the members of each group listed here.
 
-
-@attrs.frozen(eq=False, kw_only=True)
-class DesignAbilities(Abilities):
-    """Every method is given the trial as laid out; ``trial.seen`` is what the test sees."""
+    Every method is given the trial as laid out; ``trial.seen`` is what the test sees. For a design
+    without an aim, ``achieved`` is its ``power``.
+    """
 
     sizes: Sizes | None
-    alternatives: tuple[str, ...] | None
     stops_early: bool
     stacks: bool  # whether its own power is computed from ``trial.seen``
-    replaces: tuple[str, ...]
+    replaces: tuple[str, ...]  # the prefixes of the test's outputs to drop
     needs: Callable[[Design], tuple[Need, ...]]
-
-    analysed: Callable[[Design, Test, Trial], Trial] | None
-    substitute_test: Callable[[Design, Test], Test | None]
-    achieved: Callable[[Design, Test, Trial], Array] | None
-    inverse: Callable[[Design, str, Test, Trial], Array | None]
-    size_factor: Callable[[Design, Test, Trial], Array | None]
-    search_size: Callable[[Design, Test, Trial], Changes] | None
-    errors: Callable[[Design, Test, Trial], Iterable[Notice] | None]
-    warnings: Callable[[Design, Test, Trial], Iterable[Notice] | None]
-    outputs: Callable[[Design, Test, Trial], Changes | None]
-    words: Callable[[Design, Test, Trial], Words | None]
-    findings: Callable[[Design, Test, Trial, Answer], Findings | None]
-
-    simulate: Callable[[Design, Test, Test, Trial, Generator, int], Array | None] | None
-    simulate_cohort: Callable[[Design, Cohort, Trial, Generator], Cohort] | None
-    simulate_stopping: Callable[[Design, Test, Trial, Callable[[Array], Array]], Array] | None
-    judge_estimates: (
-        Callable[[Design, Test, Trial, Array, Array, Numbers | None, float], Changes] | None
-    )
 
     @property
     def owns_power(self) -> bool:
-        """Whether it computes the answer itself, and not only changes what the test sees."""
+        """Whether the design computes the answer itself, rather than only changing the sample."""
         own = self.analysed is None or self.stacks
         return own and self.achieved is not None
 
 
-class _Reader:
+class _ClassReader:
+    """Reads the members of a plugin's class, and records each name that it looks up."""
+
     def __init__(self, declared: type) -> None:
-        self.declared, self.asked = declared, set[str]()
+        self.declared = declared
+        self.looked_up = set[str]()
         self.fields = tuple(field.name for field in attrs.fields(declared))
 
     def value(self, name: str, default: Any = None) -> Any:
-        """A class attribute. A key of the same name is not one."""
-        self.asked.add(name)
+        """Return a class attribute, or the default if it is missing or is the name of a key."""
+        self.looked_up.add(name)
         return default if name in self.fields else getattr(self.declared, name, default)
 
     def of_type(self, name: str, kind: type) -> Any:
+        """Return a class attribute if it is an instance of ``kind``, and else None."""
         found = self.value(name)
         return found if isinstance(found, kind) else None
 
     def method(self, name: str) -> Any:
+        """Return a function that calls the named method on a plugin, or None if there is none."""
         if not callable(self.value(name)):
             return None
         return lambda plugin, *arguments: getattr(plugin, name)(*arguments)
 
-    def trait(self, name: str, default: Any) -> Any:
-        """An attribute, or a property that may differ by scenario."""
-        self.asked.add(name)
+    def getter(self, name: str, default: Any) -> Any:
+        """Return a function that reads the named attribute or property from a plugin."""
+        self.looked_up.add(name)
         return lambda plugin: getattr(plugin, name, default)
 
-    def members(self, groups: Iterable[type]) -> dict[str, Any]:
+    def optional_members(self, table: type[Abilities]) -> dict[str, Any]:
+        """Return a function, or None, for each member of the groups that ``table`` inherits."""
         found = {}
-        for name, member in (pair for group in groups for pair in vars(group).items()):
-            if isinstance(member, property) and member.fget:
-                found[name] = self.trait(name, member.fget(None))
-            elif isinstance(member, protocols.OptionalMethod):
-                found[name] = self.method(name) or member.default
+        for group in table.__bases__:
+            for name, member in vars(group).items():
+                if isinstance(member, OptionalProperty):
+                    found[name] = self.getter(name, member.default)
+                elif isinstance(member, OptionalMethod):
+                    found[name] = self.method(name) or member.default
         return found
 
-    def common(self) -> dict[str, Any]:
+    def common_fields(self) -> dict[str, Any]:
+        """Return the fields of `Abilities` that are read alike for tests, designs and aims."""
         alternatives = self.value("alternatives")
+        identities = self.of_type("identities", tuple) or ()
         return {
             "declared": self.declared,
             "name": self.value("name"),
@@ -252,41 +195,34 @@ class _Reader:
             "fields": self.fields,
             "forms": tuple(self.value("forms", ())),
             "added_forms": tuple(self.value("added_forms", ())),
-            "identities": tuple(
-                each
-                for each in self.of_type("identities", tuple) or ()
-                if isinstance(each, Identity)
-            ),
-            "aim": self.of_type("aim", Aim),
+            "identities": tuple(each for each in identities if isinstance(each, Identity)),
             "example": self.of_type("example", Mapping) or {},
             "gives_way": self.value("gives_way") is True,
             "shown": self.of_type("shown", Shown) or Shown(),
-            "conventions": self.trait("conventions", ()),
+            "conventions": self.getter("conventions", ()),
             "alternatives": None if alternatives is None else tuple(alternatives),
         }
 
 
 def abilities_of(test: Test | type) -> TestAbilities:
-    """What a test, or its class, can do."""
-    return _read_test(test if isinstance(test, type) else type(test))
+    """Return the record of what a test, or its class, declares and can do."""
+    return _test_abilities(test if isinstance(test, type) else type(test))
 
 
 @cache
-def _read_test(declared: type) -> TestAbilities:
-    read = _Reader(declared)
-    found = read.common() | read.members(_TEST_GROUPS)
-    achieved, power, criteria = map(read.method, ("achieved", "power", "criteria"))
-    if power or found["aim"] or not criteria:
-        found |= {"achieved": achieved if found["aim"] else power, "criteria": None}
-    else:
-        found |= {"aim": CRITERIA, "criteria": criteria}
-        found["achieved"] = lambda test, trial: share_of_needed(trial.size, criteria(test, trial))
+def _test_abilities(declared: type) -> TestAbilities:
+    """Read a test's class into its record of abilities."""
+    read = _ClassReader(declared)
+    members = read.optional_members(TestAbilities)
+    members |= {name: released.family_method(declared, name) for name in released.FAMILY_METHODS}
     simulated, specialise = read.of_type("power", SimulatedPower), read.value("specialise")
     if simulated:
-        found["largest_size"] = read.trait("largest_size", LARGEST_SIMULATED)
-    selectors = tuple(read.value("selectors", found["parameters"]))
+        members["largest_size"] = read.getter("largest_size", LARGEST_SIMULATED)
+    selectors = tuple(read.value("selectors", parameters_of(declared)))
     return TestAbilities(
-        **found,
+        **read.common_fields(),
+        **_aim_fields(read),
+        members=members,
         sizes=read.value("sizes", OneGroup()),
         margins=read.value("margins", False),
         outcome_kind=read.of_type("outcome_kind", str) or "other",
@@ -294,31 +230,53 @@ def _read_test(declared: type) -> TestAbilities:
         topic=read.of_type("topic", Topic),
         study_type=read.of_type("study_type", str) or "trial",
         simulated=simulated and Simulation(simulated.runs, simulated.seed),
+        can_simulate=any(map(read.method, ("simulate", "simulate_looks", "score_subjects"))),
         specialise=specialise,
         selectors=selectors if specialise else (),
         for_estimation=read.of_type("for_estimation", type),
         refused_designs=read.of_type("refused_designs", Mapping) or {},
-        understood=frozenset({*read.asked, *released.FAMILY_METHODS, "lay_out", "group_count"}),
+        understood=frozenset({*read.looked_up, *members, "lay_out", "group_count"}),
     )
+
+
+def _aim_fields(read: _ClassReader) -> dict[str, Any]:
+    """Return a test's ``aim``, ``achieved`` and ``criteria``.
+
+    The test is sized by its own aim if it has one, else by its power, and else by its criteria.
+    """
+    aim = read.of_type("aim", Aim)
+    achieved, power, criteria = map(read.method, ("achieved", "power", "criteria"))
+    if aim or power or not criteria:
+        return {"aim": aim, "achieved": achieved if aim else power, "criteria": None}
+    return {
+        "aim": CRITERIA,
+        "achieved": lambda test, trial: share_of_needed(trial.size, criteria(test, trial)),
+        "criteria": criteria,
+    }
 
 
 @cache
 def design_abilities(declared: type) -> DesignAbilities:
-    read = _Reader(declared)
-    found, needs = read.common() | read.members(_DESIGN_GROUPS), read.trait("needs", ())
-    power, stops_early = found.pop("power"), read.value("stops_early") is True
+    """Return the record of what the class of a design or an aim declares and can do."""
+    read = _ClassReader(declared)
+    members, aim = read.optional_members(DesignAbilities), read.of_type("aim", Aim)
+    if aim is None:
+        members["achieved"] = members["power"]
+    needs, stops_early = read.getter("needs", ()), read.value("stops_early") is True
     return DesignAbilities(
-        **found | ({} if found["aim"] else {"achieved": power}),
+        **read.common_fields(),
+        aim=aim,
+        members=members,
         sizes=read.value("sizes"),
         stops_early=stops_early,
-        stacks=read.value("stacks") is True or stops_early or found["aim"] is not None,
+        stacks=read.value("stacks") is True or stops_early or aim is not None,
         replaces=tuple(read.value("replaces", ())),
         needs=lambda design: tuple(x for x in as_needs(needs(design)) if isinstance(x, Need)),
-        understood=frozenset({*read.asked, "lay_out"}),
+        understood=frozenset({*read.looked_up, "lay_out"}),
     )
 
 
 def as_needs(declared: Any) -> tuple[Any, ...]:
-    """One need, or any collection of them."""
+    """Return a design's ``needs`` as a tuple, whether it gave one need or a collection."""
     is_collection = isinstance(declared, Iterable) and not isinstance(declared, str)
     return tuple(declared) if is_collection else (declared,)

@@ -139,7 +139,7 @@ class Layout(Sizes):
         counts = self._counts(values)
         if not isinstance(self.inner, TwoGroups) or self._two_groups(counts):
             return np.zeros((), dtype=bool)
-        return ~released.halves_are_right(_cells(counts))
+        return ~released.splits_into_equal_halves(_cells(counts))
 
     def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
         for key in {*map(self._name, self.also)} & values.keys():

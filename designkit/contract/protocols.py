@@ -1,53 +1,35 @@
-"""What tests and designs can do, in named groups.
+"""The members that tests and designs can define, in named groups.
 
-Only `Test` and `Design` are required, and there is nothing that a plugin must inherit. In the other
-groups each member is optional. A plugin may inherit a group, so that a type checker checks it.
+Only `Test` and `Design` are required, and a plugin need not inherit anything. In the other groups
+each member is optional. A plugin may inherit a group, so that a type checker checks its signatures.
+
+To add an optional member, declare it in its group. `abilities` reads it from there.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, ClassVar, Protocol, TypeAlias, TypeVar
+from typing import Any, ClassVar, Protocol, TypeAlias
 
-import attrs
 import numpy as np
 from numpy.random import Generator
 
 from designkit.contract.cohort import Cohort, Scores
+from designkit.contract.optional_members import OptionalProperty, with_default, without_default
 from designkit.contract.records import Answer, Chart, Effect, Findings, Moments, Notice, Words
 from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array, Numbers
 
-# From a null value to z statistics.
+# A function from a null value to the z statistics of the simulated runs.
 Statistic: TypeAlias = Callable[[Array], Array]
 Named: TypeAlias = Mapping[str, Any]
-Method = TypeVar("Method")
-
-
-@attrs.frozen
-class OptionalMethod:
-    """Stands for a method in its group. A class that inherits the group does not gain it."""
-
-    default: Callable[..., Any] | None
-
-    def __get__(self, plugin: object, owner: type) -> Any:
-        raise AttributeError
-
-
-def _optional(method: Method) -> Method:
-    """Without such a method, the answer is None."""
-    return OptionalMethod(method)  # type: ignore[arg-type, return-value]
-
-
-def _no_default(method: Method) -> Method:
-    """Without such a method, what needs it is refused or done in another way."""
-    return OptionalMethod(None)  # type: ignore[return-value]
 
 
 class Test(Protocol):
-    """What is tested, and its power."""
+    """A statistical test: it has a name, and computes its power."""
 
     name: ClassVar[str]
 
-    def power(self, trial: Trial) -> Array: ...
+    def power(self, trial: Trial) -> Array:
+        """Return the probability of rejecting the null hypothesis in each scenario."""
 
 
 # Keeps pytest from collecting it. Set outside the body, so that it is no part of the protocol.
@@ -61,264 +43,326 @@ class Design(Protocol):
 
 
 class Described(Protocol):
-    """A test's checks, its further outputs and its words."""
+    """A test's validation, further outputs and wording."""
 
-    @_optional
+    @with_default
     def errors(self, trial: Trial) -> Iterable[Notice] | None:
+        """Yield a notice for each reason to refuse some of the trial's scenarios."""
         return None
 
-    @_optional
+    @with_default
     def warnings(self, trial: Trial) -> Iterable[Notice] | None:
+        """Yield a notice for each warning that some of the trial's scenarios should carry."""
         return None
 
-    @_optional
+    @with_default
     def outputs(self, trial: Trial) -> Named | None:
+        """Return further results by name. NaN leaves a result out of a scenario."""
         return None
 
-    @_optional
+    @with_default
     def words(self, trial: Trial) -> Words | None:
+        """Return the phrases that describe this test in one scenario's protocol."""
         return None
 
-    @_optional
+    @with_default
     def findings(self, trial: Trial, answer: Answer) -> Findings | None:
+        """Return sentences and tables about one solved scenario, for its report."""
         return None
 
-    @_optional
+    @with_default
     def charts(self, trial: Trial) -> Sequence[Chart] | None:
+        """Return further figures for one scenario's plot and report."""
         return None
 
 
 class Estimates(Protocol):
-    """What a test estimates, and how well. Designs and aims build on this."""
+    """What a test estimates, and how precisely. Designs and aims build on this."""
 
-    @_optional
+    @with_default
     def effect(self) -> Effect | None:
+        """Return the assumed effect, for a test in which no single key declares a ``null``."""
         return None
 
-    @_optional
+    @with_default
     def with_effect(self, value: Any) -> Any:
+        """Return a copy of this test whose effect has the given value."""
         return None
 
-    @_no_default
+    @without_default
     def information(self, trial: Trial) -> Array:
-        """One over the variance of the estimate; for a ratio, of its logarithm."""
+        """Return one over the variance of the estimate; for a ratio, of its logarithm."""
         raise AttributeError
 
-    @_no_default
+    @without_default
     def interval_limits(self, trial: Trial) -> tuple[Array, Array]:
+        """Return the lower and upper limits of the test's own confidence interval."""
         raise AttributeError
 
-    @_no_default
+    @without_default
     def group_moments(self) -> Moments:
+        """Return each group's mean, and the variance of one of its subjects."""
         raise AttributeError
 
-    @property
+    @OptionalProperty
     def t_based(self) -> bool:
+        """Whether the test statistic has degrees of freedom, as a t statistic does."""
         return False
 
-    @property
+    @OptionalProperty
     def keeps_alpha(self) -> bool:
+        """Whether the test's true type I error rate is at most alpha."""
         return True
 
-    @property
+    @OptionalProperty
     def within_subjects(self) -> bool:
+        """Whether the groups are sequences of treatments, as in a crossover trial."""
         return False
 
-    @property
+    @OptionalProperty
     def takes_mixtures(self) -> bool:
-        """Whether its power and `simulate_looks` read ``trial.mixture``."""
+        """Whether ``power`` and ``simulate_looks`` allow for ``trial.mixture``."""
         return False
 
 
 class Searched(Protocol):
-    """What a test knows that helps a search, or limits it."""
+    """Members that shorten or limit the search for the unknown."""
 
-    @_optional
+    @with_default
     def inverse(self, key: str, trial: Trial) -> Array | None:
+        """Return the value of ``key`` that reaches ``trial.target``, or None if it is not known.
+
+        For the key "n", return the unrounded ``trial.size``. The solver confirms the value.
+        """
         return None
 
-    @_optional
+    @with_default
     def size_guess(self, trial: Trial) -> Array | None:
+        """Return an approximate size, from which the search for the size starts."""
         return None
 
-    @_optional
+    @with_default
     def size_limits(self, trial: Trial) -> tuple[Numbers, Numbers] | None:
+        """Return the smallest real size allowed, and a cap at which a search for the size stops."""
         return None
 
-    @_no_default
+    @without_default
     def search_size(self, trial: Trial) -> Named:
+        """Find one scenario's size by the test's own search, and return the size keys."""
         raise AttributeError
 
-    @_optional
+    @with_default
     def plausible_range(self) -> Sequence[Mapping[str, Array]] | None:
+        """Return the changed fields at the pessimistic and the optimistic end of an interval."""
         return None
 
 
 class Discrete(Protocol):
     """An exact test, whose power can fall as its size rises."""
 
-    @property
+    @OptionalProperty
     def sawtoothed(self) -> bool:
+        """Whether power can fall as the size rises. If so, the test is given whole sizes only."""
         return False
 
-    @property
+    @OptionalProperty
     def largest_size(self) -> float:
+        """The largest total size at which the power can be computed."""
         return np.inf
 
-    @_optional
+    @with_default
     def tooth_length(self, trial: Trial) -> Numbers | None:
+        """Return the number of sizes between two peaks of the sawtoothed power curve."""
         return None
 
 
 class Calendar(Protocol):
     """A test whose subjects are followed over time."""
 
-    @_optional
+    @with_default
     def event_chances(self) -> tuple[Array, Array] | None:
+        """Return the probability that a subject has an event, in group 1 and in group 2."""
         return None
 
-    @_optional
+    @with_default
     def event_chances_among(self, subjects: Array) -> tuple[Array, Array] | None:
+        """Return each group's probability of an event, if this many subjects are enrolled in all."""
         return None
 
-    @_optional
+    @with_default
     def at_size(self, trial: Trial) -> Any:
+        """Return a copy of this test, with the keys that follow from the trial's size filled in."""
         return None
 
 
 class Conditional(Protocol):
     """A test whose power is conditional on data that have been seen."""
 
-    @_no_default
+    @without_default
     def interim(self, trial: Trial) -> tuple[Array, Array]:
-        """The z so far, and its fraction of the information."""
+        """Return the z statistic at the interim analysis, and its fraction of the information."""
         raise AttributeError
 
 
 class Simulated(Protocol):
-    """A test on drawn data. The first three methods serve any stack of designs."""
+    """A test on simulated data. The first three methods serve any stack of designs."""
 
-    @_no_default
+    @without_default
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array | None:
+        """Return outcomes as (runs, subjects), from each subject's arm and standard normal noise."""
         raise AttributeError
 
-    @_no_default
+    @without_default
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> Scores:
+        """Return the scores whose group means the test compares, under the given null value.
+
+        ``first`` marks group 1, and only the subjects who are ``present`` count.
+        """
         raise AttributeError
 
-    @_no_default
+    @without_default
     def data_at_look(
         self, data: Array, first: Array, present: Array, share: float, planned: Trial
     ) -> tuple[Array, Array]:
-        """The data, and who is present, once this share of the information is in."""
+        """Return the data, and who is present, once this share of the information is in."""
         raise AttributeError
 
-    @_optional
+    @with_default
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array | None:
-        """Whether each run rejects, for a test that is not a z or a t."""
+        """Simulate the whole test, and return whether each run rejects the null hypothesis."""
         return None
 
-    @_no_default
+    @without_default
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        """A shortcut for independent subjects: z as (runs, looks)."""
+        """Simulate independent subjects, and return a function from a null value to z.
+
+        The z statistics have the shape (runs, looks). This is faster than drawing each subject.
+        """
         raise AttributeError
 
-    @_optional
+    @with_default
     def draws_per_run(self, trial: Trial) -> float | None:
-        """About how many values the last two draw for one run, if not one for each subject."""
+        """Return about how many values ``simulate`` or ``simulate_looks`` draws for one run.
+
+        None means one value for each subject.
+        """
         return None
 
-    @_optional
+    @with_default
     def simulate_criteria(self, trial: Trial, rng: Generator, runs: int) -> Named | None:
-        """For a size without a power: the outputs of `verify`, with its ``verdict``."""
+        """Simulate a test that is sized by criteria, and return its outputs with a ``verdict``."""
         return None
 
-    @_no_default
+    @without_default
     def draw_cluster_means(
         self, treated: bool, sizes: Array, level: Array, icc: float, rng: Generator
     ) -> Array | None:
-        """A shortcut for clusters: the mean of so many subjects, at a standard normal level."""
+        """Return the mean outcomes of clusters of these sizes, without drawing each subject.
+
+        ``level`` is each cluster's standard normal random effect.
+        """
         raise AttributeError
 
 
 class ChangesSample(Protocol):
-    """A design that stacks, by what it does to the groups or to the test."""
+    """A design that stacks with others, because it only changes the groups or the test."""
 
-    @_no_default
+    @without_default
     def analysed(self, test: Any, trial: Trial) -> Trial:
+        """Return the trial with this design's change to the sample recorded, such as clusters."""
         raise AttributeError
 
-    @_optional
+    @with_default
     def substitute_test(self, test: Any) -> Any:
+        """Return another test that analyses the data in this design, or None to keep the test."""
         return None
 
 
 class GivesAnswer(Protocol):
-    """A design that computes the power, or an aim that computes what is aimed at."""
+    """A design that computes the power itself, or an aim that computes its own measure."""
 
-    @_no_default
+    @without_default
     def power(self, test: Any, trial: Trial) -> Array:
+        """Return the test's power in this design. ``trial.seen`` has the other designs applied."""
         raise AttributeError
 
-    @_no_default
+    @without_default
     def achieved(self, test: Any, trial: Trial) -> Array:
+        """Return the value of the aim's measure, such as the half-width of an interval."""
         raise AttributeError
 
-    @_optional
+    @with_default
     def inverse(self, key: str, test: Any, trial: Trial) -> Array | None:
+        """Return the value of ``key`` that reaches ``trial.target``, or None if it is not known."""
         return None
 
-    @_optional
+    @with_default
     def size_factor(self, test: Any, trial: Trial) -> Array | None:
+        """Return an estimate of the size that this design needs, over that of the test alone."""
         return None
 
-    @_no_default
+    @without_default
     def search_size(self, test: Any, trial: Trial) -> Named:
+        """Find one scenario's size by the design's own search, and return the size keys."""
         raise AttributeError
 
 
 class DescribedDesign(Protocol):
-    """A design's checks, its further outputs and its words."""
+    """A design's validation, further outputs and wording."""
 
-    @_optional
+    @with_default
     def errors(self, test: Any, trial: Trial) -> Iterable[Notice] | None:
+        """Yield a notice for each reason to refuse some of the trial's scenarios."""
         return None
 
-    @_optional
+    @with_default
     def warnings(self, test: Any, trial: Trial) -> Iterable[Notice] | None:
+        """Yield a notice for each warning that some of the trial's scenarios should carry."""
         return None
 
-    @_optional
+    @with_default
     def outputs(self, test: Any, trial: Trial) -> Named | None:
+        """Return further results by name. NaN leaves a result out of a scenario."""
         return None
 
-    @_optional
+    @with_default
     def words(self, test: Any, trial: Trial) -> Words | None:
+        """Return the phrases that describe this design in one scenario's protocol."""
         return None
 
-    @_optional
+    @with_default
     def findings(self, test: Any, trial: Trial, answer: Answer) -> Findings | None:
+        """Return sentences and tables about one solved scenario, for its report."""
         return None
 
 
 class SimulatedDesign(Protocol):
-    """A design's part in a simulation, where the sample does not tell it all."""
+    """A design's part in a simulation, beyond what it records in the sample."""
 
-    @_no_default
+    @without_default
     def simulate_cohort(self, cohort: Cohort, trial: Trial, rng: Generator) -> Cohort | None:
+        """Return the simulated subjects with this design applied, or None if it cannot be."""
         raise AttributeError
 
-    @_no_default
+    @without_default
     def simulate_stopping(self, test: Any, trial: Trial, z_at: Statistic) -> Array:
+        """Apply the stopping boundaries to simulated runs, and return whether each rejects.
+
+        ``z_at(timing)`` gives the z statistics as (runs, looks).
+        """
         raise AttributeError
 
-    @_no_default
+    @without_default
     def simulate(
         self, test: Any, truth: Any, trial: Trial, rng: Generator, runs: int
     ) -> Array | None:
+        """Simulate the whole study, and return whether each run rejects the null hypothesis.
+
+        ``truth`` is the test with the effect from which the data are drawn.
+        """
         raise AttributeError
 
-    @_no_default
+    @without_default
     def judge_estimates(
         self,
         test: Any,
@@ -328,4 +372,9 @@ class SimulatedDesign(Protocol):
         df: Numbers | None,
         allowance: float,
     ) -> Named:
+        """Return an aim's simulated outputs and ``verdict``, from the estimate of each run.
+
+        ``error`` is each estimate's distance from the truth. ``allowance`` is the difference from
+        the formula that the verdict tolerates.
+        """
         raise AttributeError

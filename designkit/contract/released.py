@@ -1,8 +1,7 @@
-"""Adapters that keep released plugins working. Nothing that is written today needs them.
+"""Adapters for plugins that were written against earlier releases.
 
-- `Trial` was a record of loose fields, which a plugin could give or change one by one.
-- `abilities` listed some members that now belong to one family of built-ins.
-- A design's `Layout` did not have to say which of its counts are the test's groups.
+Such a plugin may give or change the sizes of a `Trial` one by one, ask `abilities` for a method
+that belongs to one family of built-ins, or declare a `Layout` that does not name the test's groups.
 """
 
 from collections.abc import Callable, Mapping
@@ -24,9 +23,10 @@ TRIAL_FIELDS = (*_SIZE_FIELDS, *_PLAIN_FIELDS, "variance_factor", "dilution", *H
 
 
 def sample_with(sample: Sample | None, fields: Mapping[str, Any], factor: Numbers) -> Sample:
-    """The sample whose view has these fields; ``factor`` is the variance factor that it had.
+    """Return a sample for which a `Trial` shows the given fields, such as ``n1`` or ``events``.
 
-    Sizes are effective ones. Totals follow their groups, and groups follow a total given alone.
+    ``factor`` is the variance factor of the original sample. The sizes are effective sizes. Totals
+    follow their groups, and the groups follow a total that is given alone.
     """
     if sample is None:
         if "n1" not in fields:
@@ -49,6 +49,7 @@ def sample_with(sample: Sample | None, fields: Mapping[str, Any], factor: Number
 
 
 def _resized(sample: Sample, fields: Mapping[str, Any], factor: Numbers) -> Sample:
+    """Return the sample with its groups resized to the effective sizes in ``fields``."""
     groups, factors = list(sample.groups), sample.variance_factors()
     if len(groups) == 1 and np.any(fields.get("n2", 0) != 0):
         groups.append(Group(fields["n2"], fields["n2"]))
@@ -82,7 +83,10 @@ def _resized(sample: Sample, fields: Mapping[str, Any], factor: Numbers) -> Samp
 
 
 def as_variance(before: Sample, after: Sample) -> Sample:
-    """A design that sets the sizes by hand means effective ones: the real subjects stay."""
+    """Convert a design's direct change of the sizes into a variance factor.
+
+    A design that sets sizes means effective sizes, so the real numbers of subjects stay as before.
+    """
     if len(before.groups) == len(after.groups) == 2 and np.allclose(
         after.subjects, before.subjects, 1e-12, 0, True
     ):
@@ -98,7 +102,10 @@ def as_variance(before: Sample, after: Sample) -> Sample:
 
 
 def _reallocated(before: Sample, after: Sample) -> Sample:
-    """The same subjects in other groups, as a design gave them for a layout that named none."""
+    """Return the sample of a design that only moved subjects between the two groups.
+
+    Each group's independent units follow its subjects, unless the design has set them.
+    """
     groups = (
         new._replace(units=old.units * new.subjects / old.subjects)
         if new.units is old.units
@@ -108,24 +115,29 @@ def _reallocated(before: Sample, after: Sample) -> Sample:
     return after.with_groups(*groups)._replace(resized=False)
 
 
-# The families of built-ins look these up on a test themselves, an outsider's too.
+# The built-in families look these methods up themselves, but `abilities` still offers them.
 FAMILY_METHODS = (
-    *("error_df", "observed_statistic", "with_group_means", "look_dates", "look_statistics"),
-    *("interim_extent", "simulate_onward", "simulate_clusters"),
+    "error_df",
+    "observed_statistic",
+    "with_group_means",
+    "look_dates",
+    "look_statistics",
+    "interim_extent",
+    "simulate_onward",
+    "simulate_clusters",
 )
 
 
 def family_method(declared: type, name: str) -> Callable[..., Any] | None:
-    """One of those methods as `abilities` gave it: a function of the test, or None."""
-    if name not in FAMILY_METHODS:
-        raise AttributeError(f"a test has no ability {name!r}")
+    """Return one of `FAMILY_METHODS` as a function of the test, or None if the class lacks it."""
     if callable(getattr(declared, name, None)):
         return lambda test, *arguments: getattr(test, name)(*arguments)
     return (lambda *_: None) if name == "error_df" else None
 
 
-def halves_are_right(cells: Columns) -> Array:
-    """Where a layout that names no groups can be split in two: into equal halves of equal cells."""
+def splits_into_equal_halves(cells: Columns) -> Array:
+    """Return where a layout has an even number of cells, which are all of one size."""
     counts = list(cells.values())
-    equal = [np.abs(count / counts[0] - 1) for count in counts]
-    return ~(np.max(np.broadcast_arrays(0.0, *equal), axis=0) > 1e-9) & (len(counts) % 2 == 0)
+    differences = [np.abs(count / counts[0] - 1) for count in counts]
+    unequal = np.max(np.broadcast_arrays(0.0, *differences), axis=0) > 1e-9
+    return ~unequal & (len(counts) % 2 == 0)

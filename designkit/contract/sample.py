@@ -13,6 +13,7 @@ import numpy as np
 from designkit.contract.errors import InvalidInputError
 from designkit.numerics.arrays import Array, Numbers
 
+# These defaults are compared by identity, to tell whether a design has set anything.
 _NO_FACTOR, _NO_SHARE = 1.0, 0.0
 
 
@@ -25,25 +26,31 @@ class Clustering(NamedTuple):
 
 
 class Covariates(NamedTuple):
+    """A set of covariates that the analysis adjusts for."""
+
     r_squared: Numbers  # of the variance that earlier adjustments leave
     number: Numbers
 
 
 class Adjustment(NamedTuple):
+    """The record of an adjustment, which a stack of designs may make only once."""
+
     name: str  # a noun phrase: "the baseline"
     where: Any  # the scenarios in which it is made
 
 
 class Group(NamedTuple):
+    """One group of a study: its real size, and what the designs have done to its variance."""
+
     subjects: Array
-    units: Array  # those that are independent: subjects, or the largest clusters
+    units: Array  # the independent units: subjects, or the largest clusters
     events: Array | None = None
     variance: Numbers = _NO_FACTOR  # a factor for which no cause is recorded
     clusters: tuple[Clustering, ...] = ()
     mixture: Numbers = _NO_SHARE  # the share who have the other group's distribution
 
     def levels(self) -> list[Clustering]:
-        """The clusters, from the largest to the smallest in each scenario."""
+        """Return the levels of clustering, from the largest to the smallest in each scenario."""
         if len(self.clusters) < 2:
             return list(self.clusters)
         flat = np.stack(np.broadcast_arrays(*(x for each in self.clusters for x in each)))
@@ -53,28 +60,32 @@ class Group(NamedTuple):
 
     @property
     def design_effect(self) -> Numbers:
-        """Of the clusters: Eldridge et al. (2006), and for levels Teerenstra et al. (2008)."""
-        if not self.clusters:
-            return 1.0
+        """The factor by which clustering inflates the variance of this group's mean.
+
+        It follows Eldridge et al. (2006), and for nested levels Teerenstra et al. (2008).
+        """
         effect: Numbers = 1.0
-        inside: Numbers = 1.0
+        inside: Numbers = 1.0  # the weighted size of the level inside this one
         for size, icc, size_cv in reversed(self.levels()):
             weighted = (1 + size_cv**2) * size
             effect, inside = effect + (weighted - inside) * icc, weighted
         return effect
 
-    def is_changed(self) -> bool:
+    def has_design_changes(self) -> bool:
+        """Return whether a design has given this group clusters, a variance factor or a mixture."""
         return (
             bool(self.clusters) or self.variance is not _NO_FACTOR or self.mixture is not _NO_SHARE
         )
 
     def times(self, factor: Numbers) -> Self:
-        """With its subjects and events multiplied, in the same units."""
+        """Return this group with its subjects and events multiplied, and its units unchanged."""
         events = None if self.events is None else self.events * factor
         return self._replace(subjects=self.subjects * factor, events=events)
 
 
 class Sample(NamedTuple):
+    """The real groups of a study, with the adjustments that they share."""
+
     groups: tuple[Group, ...]  # one; or the treatment's and the control's
     equal_groups: Numbers = 1.0  # how many like the one group a test compares, as ANOVA does
     treatments: Numbers = 1.0  # how many arms are like group 1, each compared by itself
@@ -87,22 +98,23 @@ class Sample(NamedTuple):
     adjustments: tuple[Adjustment, ...] = ()
     # True where the test allows for the mixtures itself. Else they shrink the effective sizes.
     exact_mixture: bool = False
-    resized: bool = False  # whether a plugin has set the sizes by hand
+    resized: bool = False  # whether a plugin has set the sizes directly
 
     @classmethod
     def of(cls, *subjects: Array, **others: Any) -> Self:
-        """Groups of independent subjects."""
+        """Return a sample of independent subjects, with a group of each given size."""
         return cls(tuple(map(Group, subjects, subjects)), **others)
 
     @property
     def subjects(self) -> Array:
-        """All whom one test compares."""
+        """The real number of subjects in the groups that one test compares."""
         if len(self.groups) == 2:
             return self.groups[0].subjects + self.groups[1].subjects
         return self.groups[0].subjects * self.equal_groups
 
     @property
     def events(self) -> Array | None:
+        """The real number of events in all groups, or None if events are not counted."""
         events = [group.events for group in self.groups if group.events is not None]
         return sum(events[1:], events[0]) if events else None
 
@@ -112,20 +124,21 @@ class Sample(NamedTuple):
 
     @property
     def dilution(self) -> Numbers:
-        """The share of the effect that the mixtures leave."""
-        return 1 - self.groups[0].mixture - (self.groups[1].mixture if self.groups[1:] else 0.0)
+        """The share of the effect that is left after non-adherence mixes the groups."""
+        second = self.groups[1].mixture if len(self.groups) > 1 else 0.0
+        return 1 - self.groups[0].mixture - second
 
     def variance_factors(self) -> list[Numbers]:
-        """For each group: its variance, over that of as many independent subjects."""
-        if not (self.covariates or any(map(Group.is_changed, self.groups))):
+        """Return each group's variance, over that of as many independent subjects."""
+        if not (self.covariates or any(map(Group.has_design_changes, self.groups))):
             return [1.0] * len(self.groups)
         shared: Numbers = 1.0 if self.exact_mixture else self.dilution**-2.0  # Lachin (1981)
         for each in self.covariates:
             shared = shared * (1 - each.r_squared)
         return [group.variance * group.design_effect * shared for group in self.groups]
 
-    def chosen(self, group: int | None) -> range:
-        """The indices of group 1 or 2; for None, of all."""
+    def group_indices(self, group: int | None) -> range:
+        """Return the index of group 1 or 2 as a range, or for None the indices of all groups."""
         if group is None:
             return range(len(self.groups))
         if group not in (1, 2):
@@ -136,10 +149,14 @@ class Sample(NamedTuple):
         return range(group - 1, group)
 
     def with_groups(self, *groups: Group) -> Self:
+        """Return this sample with its groups replaced."""
         return self._replace(groups=groups)
 
     def with_events(self, events: Array) -> Self:
-        """With this many events in all, shared as those that it has, or else as its subjects."""
+        """Return this sample with the given total of events.
+
+        They are divided among the groups in proportion to their events, or else to their subjects.
+        """
         weights = [x.subjects if x.events is None else x.events for x in self.groups]
         first = events * weights[0] / sum(weights[1:], weights[0])
         # The larger share is subtracted, which is exact, so that the two add up to the events.
@@ -149,6 +166,7 @@ class Sample(NamedTuple):
         return self.with_groups(*(group._replace(events=share) for group, share in shares))
 
     def scaled(self, factor: Numbers) -> Self:
+        """Return this sample with its subjects, events, units and counts all multiplied."""
         groups = tuple(x.times(factor)._replace(units=x.units * factor) for x in self.groups)
         counts = {key: count * factor for key, count in self.counts.items()}
         return self._replace(groups=groups, counts=counts, resized=True)

@@ -1,17 +1,21 @@
-"""What a test is handed: a view of the sample and the hypothesis of some scenarios."""
+"""The `Trial` that a test is given: the sample and the hypothesis of one or more scenarios."""
 
 import inspect
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any, Protocol, Self
 
 import attrs
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from designkit.contract import released
-from designkit.contract.hypothesis import Hypothesis, HypothesisView
+from designkit.contract.hypothesis import Hypothesis
 from designkit.contract.sample import Adjustment, Clustering, Covariates, Group, Sample
+from designkit.numerics import student
 from designkit.numerics.arrays import Array, Numbers
 from designkit.numerics.caching import cached
+from designkit.numerics.normal import normal_noncentrality
 
 _ZERO: Any = np.float64(0)
 _ABSENT: Any = None
@@ -19,29 +23,32 @@ _NOWHERE: Any = np.False_
 
 
 class StoppingRule(Protocol):
+    """The remaining boundaries of a sequential design, for a test at an interim analysis."""
+
     def __call__(
         self, z: Array, fraction: Array, shift: Numbers, spread: Numbers, noise: Numbers = 1.0
     ) -> Array:
-        """The chance to reject from an interim z at this fraction of the information.
+        """Return the probability of rejecting later, given z at this fraction of the information.
 
-        The z of the data to come has mean ``shift`` and SD ``spread``. Of that, ``noise`` would be
-        left if the effect were known.
+        The z of the data to come has mean ``shift`` and SD ``spread``. Of that SD, ``noise`` would
+        be left if the effect were known.
         """
 
 
 @attrs.frozen(kw_only=True, eq=False, slots=False, init=False)
-class Trial(HypothesisView):
-    """Numbers are arrays with an element for each scenario, and sizes may be fractional.
+class Trial:
+    """The sample and the hypothesis from which a test computes its power.
 
-    ``n``, ``n1``, ``n2`` and ``events`` are effective sizes: those of a plain study that would be
-    worth as much. The real ones are in ``sample``. For one group, ``n1`` is ``n``.
+    Each number is an array with an element for each scenario, and sizes may be fractional. ``n``,
+    ``n1``, ``n2`` and ``events`` are effective sample sizes: those of an unclustered, unadjusted
+    study with the same precision. The real sizes are in ``sample``. For one group, ``n1`` is ``n``.
     """
 
     sample: Sample
     hypothesis: Hypothesis = Hypothesis()
     target: Array = _ABSENT  # the target power, unless power is the unknown
     solved: str = "power"
-    aim: str = "power"  # the key of what is aimed at
+    aim: str = "power"  # the key of the target: power, or that of another aim
     just_met: bool = False  # whether a key other than the size is solved to meet the target
     optimal: bool = False  # whether the allocation was chosen for the smallest total
     sequential: bool = False  # whether some design may stop the study early
@@ -53,144 +60,296 @@ class Trial(HypothesisView):
     see: Callable[["Trial"], "Trial"] | None = None  # applies the designs that are still to come
 
     def __init__(self, **fields: Any) -> None:
-        """Besides its own fields, it takes those of the view, such as ``n1`` and ``alpha``."""
+        """Take the fields above, and also derived values such as ``n1`` and ``alpha``."""
         own: dict[str, Any] = _DEFAULTS | fields
         if len(own) > len(_DEFAULTS):
-            view = {key: own.pop(key) for key in fields if key not in _DEFAULTS}
-            if unknown := view.keys() - released.TRIAL_FIELDS:
+            derived = {key: own.pop(key) for key in fields if key not in _DEFAULTS}
+            if unknown := derived.keys() - released.TRIAL_FIELDS:
                 raise TypeError(f"a trial has no field {min(unknown)}")
-            if changes := {key: view.pop(key) for key in Hypothesis._fields if key in view}:
+            if changes := {key: derived.pop(key) for key in Hypothesis._fields if key in derived}:
                 own["hypothesis"] = own["hypothesis"]._replace(**changes)
-            if view:
+            if derived:
                 factor = Trial(sample=own["sample"]).variance_factor if own["sample"] else 1.0
-                own["sample"] = released.sample_with(own["sample"], view, factor)
+                own["sample"] = released.sample_with(own["sample"], derived, factor)
         if own["sample"] is None:
             raise TypeError("a trial needs a sample, or n1")
-        object.__setattr__(self, "__dict__", own)
+        object.__setattr__(self, "__dict__", own)  # one assignment, as a search makes many trials
 
     def but(self, **changes: Any) -> Self:
-        """The same trial with fields changed. Totals follow a changed group, and units stay."""
+        """Return a copy with some fields changed.
+
+        Totals follow a changed group, and the independent units stay.
+        """
         own = vars(self)
         return type(self)(**{key: own[key] for key in _DEFAULTS} | changes)
 
+    def without_designs(self) -> Self:
+        """Return this trial with no designs left to apply, so that ``seen`` is the trial itself."""
+        return self if self.see is None else self.but(see=None)
+
     @cached
     def seen(self) -> "Trial":
-        """This trial as the test sees it, through all of the scenario's designs."""
-        return self if self.see is None else self.see(self.but(see=None))
+        """This trial as the test sees it, after all of the scenario's designs are applied."""
+        return self if self.see is None else self.see(self.without_designs())
 
-    # The view of the sample
+    # The effective sizes, and other properties of the sample
 
     @cached
-    def _factors(self) -> list[Numbers]:
+    def _variance_factors(self) -> list[Numbers]:
+        """Each group's real size over its effective size."""
         return self.sample.variance_factors()
 
     @cached
     def n1(self) -> Array:
-        return self.sample.groups[0].subjects / self._factors[0]
+        """The effective sample size of group 1, or of the only group."""
+        return self.sample.groups[0].subjects / self._variance_factors[0]
 
     @cached
     def n2(self) -> Array:
+        """The effective sample size of group 2, or 0 if there is one group."""
         groups = self.sample.groups
-        return groups[1].subjects / self._factors[1] if groups[1:] else _ZERO
+        return groups[1].subjects / self._variance_factors[1] if groups[1:] else _ZERO
 
     @cached
     def n(self) -> Array:
+        """The effective sample size of all the groups that the test compares."""
         return self.n1 + self.n2 if self.sample.groups[1:] else self.n1 * self.sample.equal_groups
 
     @cached
     def events(self) -> Array:
-        """None, unless the test is sized in events. A design's factors weigh them as subjects."""
+        """The effective number of events, or None unless the test is sized in events."""
         events = self.sample.events
         return _ABSENT if events is None else events / self.variance_factor
 
     @property
     def whole_events(self) -> Array:
-        """The real count at which the study ends: rounded up if a target needs it, else down."""
+        """The real number of events at the end: rounded up if a target needs it, else down."""
         events = np.asarray(self.sample.events)
         return np.ceil(events - 1e-6) if self.just_met else np.floor(events + 1e-6)
 
     @property
     def size(self) -> Array:
-        """What information grows with: events where there are any, else subjects."""
+        """The effective number of events if the test is sized in events, and else of subjects."""
         return self.n if self.events is None else self.events
 
     @property
     def units1(self) -> Array:
-        """The independent units that degrees of freedom count: subjects, or clusters."""
+        """Group 1's independent units, for degrees of freedom: its subjects or its clusters."""
         return self.sample.groups[0].units
 
     @property
     def units2(self) -> Array:
+        """Group 2's independent units, or 0 if there is one group."""
         return self.sample.groups[1].units if self.sample.groups[1:] else _ZERO
 
     @property
     def units(self) -> Array:
+        """The independent units of all the groups: their subjects or their clusters."""
         return self.units1 * self.sample.equal_groups + self.units2
 
     @property
     def ratio(self) -> Array:
+        """The allocation ratio of the effective sizes, group 1 over group 2."""
         return self.n1 / self.n2
 
     @property
     def nominal_ratio(self) -> Array:
+        """The allocation ratio that was asked for, which rounding may miss."""
         return _ZERO + self.sample.nominal_ratio
 
     @property
     def treatments(self) -> Array:
+        """The number of arms like group 1, each of which is compared with the control."""
         return _ZERO + self.sample.treatments
 
     @property
     def counts(self) -> Mapping[str, Array]:
+        """The counts of a plugin's own `Layout` by name, as effective sizes."""
         return {key: count / self.variance_factor for key, count in self.sample.counts.items()}
 
     @property
     def covariates(self) -> Numbers:
+        """The number of covariates that the analysis adjusts for."""
         return self.sample.covariate_count
 
     @property
     def dilution(self) -> Numbers:
-        """The share of the assumed effect that the data will show."""
+        """The share of the assumed effect that is left after non-adherence mixes the groups."""
         return self.sample.dilution
 
     @property
     def mixture(self) -> tuple[Numbers, Numbers] | None:
-        """For a test that `takes_mixtures`: each group's share with the other's distribution."""
+        """The share of each group that has the other group's distribution.
+
+        It is None unless a design has asked the test to allow for the mixture itself.
+        """
         groups = self.sample.groups
         return (groups[0].mixture, groups[1].mixture) if self.sample.exact_mixture else None
 
     @property
     def variance_factor(self) -> Numbers:
-        """What the designs have done to the variance: the real size over the effective one."""
+        """The factor by which the designs inflate the variance: real size over effective size."""
         if not np.count_nonzero(self.uneven):
-            return self._factors[0]
-        return np.where(self.uneven, self.sample.subjects / self.n, self._factors[0])[()]
+            return self._variance_factors[0]
+        return np.where(self.uneven, self.sample.subjects / self.n, self._variance_factors[0])[()]
 
     @cached
     def uneven(self) -> Array:
-        """Where a design has given the two groups different variances, or different clusters."""
+        """Where a design has given the two groups different variance factors or cluster sizes."""
         first, last = self.sample.groups[0], self.sample.groups[-1]
-        if self._factors[0] is self._factors[-1] and not self.sample.is_clustered:
+        if self._variance_factors[0] is self._variance_factors[-1] and not self.sample.is_clustered:
             return _NOWHERE
         sizes = first.subjects * last.units / (last.subjects * first.units)
         clusters_differ = (np.abs(sizes - 1) > 1e-9) & self.sample.is_clustered
-        return (np.abs(self._factors[0] / self._factors[-1] - 1) > 1e-9) | clusters_differ
+        return (
+            np.abs(self._variance_factors[0] / self._variance_factors[-1] - 1) > 1e-9
+        ) | clusters_differ
+
+    # The hypothesis, and the power and decisions that follow from it
+
+    @property
+    def alpha(self) -> Array:
+        """The significance level."""
+        return self.hypothesis.alpha
+
+    @property
+    def alternative(self) -> str:
+        """The alternative hypothesis: two-sided, greater, less or equivalence."""
+        return self.hypothesis.alternative
+
+    @property
+    def null(self) -> Array:
+        """The effect under the null hypothesis: the margin, or the value of no effect."""
+        return self.hypothesis.null
+
+    @property
+    def lower(self) -> Array:
+        """The lower limit of equivalence, or None under another alternative."""
+        return self.hypothesis.lower
+
+    @property
+    def upper(self) -> Array:
+        """The upper limit of equivalence, or None under another alternative."""
+        return self.hypothesis.upper
+
+    @property
+    def side(self) -> Array:
+        """The side of the null value, +1 or -1, on which an effect that is solved for lies."""
+        return self.hypothesis.side
+
+    @property
+    def stated_side(self) -> float:
+        """The side, +1 or -1, that the key ``better`` or ``direction`` names, or else 0."""
+        return self.hypothesis.stated_side
+
+    @property
+    def rows(self) -> int:
+        """The number of scenarios in this trial."""
+        return int(np.size(self.alpha))
+
+    @property
+    def two_sided(self) -> bool:
+        return self.alternative == "two-sided"
+
+    @property
+    def tail_alpha(self) -> Array:
+        """The level of each one-sided test."""
+        return self.alpha / 2 if self.two_sided else self.alpha
+
+    @property
+    def critical_z(self) -> Array:
+        """The critical value of a z test at the level of one tail."""
+        return -ndtri(self.tail_alpha)
+
+    def tails(self) -> list[tuple[int, Array]]:
+        """Return each one-sided test, as the side on which it rejects and its null value."""
+        if self.alternative == "equivalence":
+            return [(1, self.lower), (-1, self.upper)]
+        signs = {"two-sided": (1, -1), "greater": (1,), "less": (-1,)}[self.alternative]
+        return [(sign, self.null) for sign in signs]
+
+    def power_from_tails(self, tail: Callable[[int, Array], Array]) -> Array:
+        """Return the power under any alternative, from the power of a one-sided test.
+
+        ``tail(sign, null)`` gives that power, for the test that rejects on the side ``sign``.
+        """
+        total = sum(tail(sign, null) for sign, null in self.tails())
+        return np.clip(total - (self.alternative == "equivalence"), 0, 1)
+
+    def on_log_scale(self) -> Self:
+        """Return this trial with the logarithms of its null value and equivalence limits."""
+        ends = {"null": self.null, "lower": self.lower, "upper": self.upper}
+        logs: dict[str, Any] = {key: np.log(end) for key, end in ends.items() if end is not None}
+        return self.but(**logs)
+
+    def normal_power(self, effect: Array, standard_error: Numbers, *, log: bool = False) -> Array:
+        """Return the power of a z test of an estimate with this mean and standard error.
+
+        With ``log``, the effect is a ratio, and the standard error is that of its logarithm.
+        """
+        if log:
+            return self.on_log_scale().normal_power(np.log(effect), standard_error)
+        z = self.critical_z
+        return self.power_from_tails(
+            lambda sign, null: ndtr(sign * (effect - null) / standard_error - z)
+        )
+
+    def t_power(
+        self, effect: Array, standard_error: Array, df: Array, *, log: bool = False
+    ) -> Array:
+        """Return the exact power of a t test, or under equivalence of two one-sided t tests."""
+        if log:
+            return self.on_log_scale().t_power(np.log(effect), standard_error, df)
+        critical = student.t_critical(self.tail_alpha, df)
+        shifts = [sign * (effect - null) / standard_error for sign, null in self.tails()]
+        if self.alternative == "equivalence":
+            return student.tost_power(critical, df, *shifts)
+        return student.t_power(critical, df, shifts[0], two_sided=self.two_sided)
+
+    def needed_noncentrality(self, null_scale: Numbers = 1.0) -> Array:
+        """Return how many standard errors from the null a z test needs to reach the target.
+
+        ``null_scale`` is the standard error that the test assumes, over the true one.
+        """
+        critical = self.critical_z * null_scale
+        return normal_noncentrality(critical, self.target, two_sided=self.two_sided)
+
+    def rejects(self, p_value: Callable[[int, Array], Array]) -> Array:
+        """Return whether each simulated run rejects, from ``p_value(sign, null)``, one-sided.
+
+        It shares no code with the power methods, so that a simulation is a check on them.
+        """
+        if self.alternative == "equivalence":
+            return np.maximum(p_value(1, self.lower), p_value(-1, self.upper)) <= self.alpha
+        if self.alternative == "two-sided":
+            return 2 * np.minimum(p_value(1, self.null), p_value(-1, self.null)) <= self.alpha
+        return p_value(1 if self.alternative == "greater" else -1, self.null) <= self.alpha
+
+    def rejects_z(self, statistic: Callable[[Array], Array]) -> Array:
+        """Return whether each simulated run rejects, from ``statistic(null)``, a z statistic."""
+        z_at: Any = cache(statistic)
+        return self.rejects(lambda sign, null: ndtr(-sign * z_at(null)))
 
     # What a design can do to the sample
 
     def with_variance(
         self, factor: Numbers, *, covariates: Numbers = 0.0, group: int | None = None
     ) -> Self:
-        """With the variance multiplied, in group 1 or 2 or by default in all. The units stay.
+        """Return this trial with the variance multiplied, in group 1 or 2 or by default in all.
 
-        A t test also pays for each of ``covariates``: a degree of freedom, and chance imbalance.
+        The independent units stay. For each of ``covariates``, a t test also loses a degree of
+        freedom and allows for chance imbalance.
         """
-        sample = self._each(group, lambda x: x._replace(variance=x.variance * factor))
+        sample = self._change_groups(group, lambda x: x._replace(variance=x.variance * factor))
         return self.but(sample=sample._replace(covariate_count=self.covariates + covariates))
 
     def with_clusters(
         self, size: Numbers, icc: Numbers, *, size_cv: Numbers = 0.0, group: int | None = None
     ) -> Self:
-        """With its subjects in clusters of this mean size. Call it once for each nested level."""
+        """Return this trial with its subjects in clusters of this mean size.
+
+        For nested clusters, call it once for each level.
+        """
 
         def clustered(each: Group) -> Group:
             count = each.subjects / size
@@ -198,43 +357,46 @@ class Trial(HypothesisView):
             levels = (*each.clusters, Clustering(size, icc, size_cv))
             return each._replace(units=units, clusters=levels)
 
-        return self.but(sample=self._each(group, clustered))
+        return self.but(sample=self._change_groups(group, clustered))
 
     def with_covariates(self, r_squared: Numbers, count: Numbers = 1.0) -> Self:
-        """With the analysis adjusted for covariates, which explain this share of the variance."""
+        """Return this trial adjusted for covariates that explain this share of the variance."""
         covariates = (*self.sample.covariates, Covariates(r_squared, count))
         total = self.covariates + count
         return self.but(sample=self.sample._replace(covariates=covariates, covariate_count=total))
 
     def with_mixture(self, share: Numbers, *, group: int, exact: bool = False) -> Self:
-        """With this share of a group having the other group's distribution.
+        """Return this trial with a share of one group having the other group's distribution.
 
         By default that shrinks the effective sizes. With ``exact``, the test allows for it itself.
         """
-        sample = self._each(group, lambda x: x._replace(mixture=x.mixture + share))
+        sample = self._change_groups(group, lambda x: x._replace(mixture=x.mixture + share))
         return self.but(sample=sample._replace(exact_mixture=exact or sample.exact_mixture))
 
     def with_df(self, change: Numbers) -> Self:
-        """With degrees of freedom added to those of a t test, or taken for other fixed effects."""
+        """Return this trial with ``change`` added to the degrees of freedom of a t test."""
         return self.but(sample=self.sample._replace(extra_df=self.sample.extra_df + change))
 
     def adjusted_for(self, name: str, where: Array | bool = True) -> Self:
-        """With a record of an adjustment. A stack that makes the same one twice is refused."""
+        """Return this trial with an adjustment recorded, so that a stack cannot make it twice."""
         adjustments = (*self.sample.adjustments, Adjustment(name, where))
         return self.but(sample=self.sample._replace(adjustments=adjustments))
 
     def unmixed(self) -> Self:
-        """Without the mixtures, for an effect that is observed between the randomised groups."""
-        sample = self._each(None, lambda x: x._replace(mixture=0.0))
+        """Return this trial without mixtures, for an effect between the groups as randomised."""
+        sample = self._change_groups(None, lambda x: x._replace(mixture=0.0))
         return self.but(sample=sample._replace(exact_mixture=False))
 
     def scaled(self, factor: Numbers) -> Self:
-        """The same trial with every size multiplied, and its units too."""
+        """Return this trial with every size multiplied, and its independent units too."""
         return self.but(sample=self.sample.scaled(factor))
 
-    def _each(self, group: int | None, change: Callable[[Group], Group]) -> Sample:
-        chosen, groups = self.sample.chosen(group), enumerate(self.sample.groups)
-        return self.sample.with_groups(*(change(x) if at in chosen else x for at, x in groups))
+    def _change_groups(self, group: int | None, change: Callable[[Group], Group]) -> Sample:
+        """Return the sample with ``change`` applied to group 1 or 2, or for None to every group."""
+        groups = list(self.sample.groups)
+        for index in self.sample.group_indices(group):
+            groups[index] = change(groups[index])
+        return self.sample.with_groups(*groups)
 
 
 _DEFAULTS = {field.name: field.default for field in attrs.fields(Trial)} | {"sample": None}
