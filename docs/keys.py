@@ -21,11 +21,15 @@ seen, and a size key with `_planned` is the first planned size."""
 
 
 def table(parameters: Iterable[Parameter]) -> Iterator[str]:
+    """Yield the lines of a Markdown table of keys, or nothing if there are none."""
     rows = [f"| `{each.name}` | {key_help(each)} |" for each in parameters]
-    yield from ["\n| key | meaning |\n|---|---|", *rows] if rows else ()
+    if rows:
+        yield "\n| key | meaning |\n|---|---|"
+        yield from rows
 
 
 def page() -> Iterator[str]:
+    """Yield the lines of keys.md: the common keys, and a section for each plugin."""
     yield f"{OPENING}\n\n## Every scenario"
     hypotheses = common_keys.hypothesis_parameters(abilities(registry().find("test", "two-sample")))
     targets = [POWER.parameter, common_keys.BETA, ASSURANCE.parameter]
@@ -33,19 +37,23 @@ def page() -> Iterator[str]:
     yield from table([*common_keys.TEXT.values(), *targets, *hypotheses, *losses])
     for kind in ("test", "design", "aim"):
         for declared in registry().classes(kind):
-            can = read_class(kind, declared)
-            yield f"\n## {can.name}\n\n{summary(declared)}"
-            own = dict(can.parameters) | ({can.aim.key: can.aim.parameter} if can.aim else {})
+            plugin = read_class(kind, declared)
+            yield f"\n## {plugin.name}\n\n{summary(declared)}"
+            own = dict(plugin.parameters) | (
+                {plugin.aim.key: plugin.aim.parameter} if plugin.aim else {}
+            )
             if "endpoint" in own:
                 yield INTERIM
-                every = find_catalogue({"test": can.name}).parameters
+                every = find_catalogue({"test": plugin.name}).parameters
                 own |= {
                     k: every[k] for k in ("z_interim", "assume", "reestimation", "max_increase")
                 }
             yield from table(own.values())
             if kind == "test" and (estimated := abilities(declared).for_estimation):
                 more = [p for key, p in parameters_of(estimated).items() if key not in own]
-                yield from ["\nFor precision, also:", *table(more)] if more else ()
+                if more:
+                    yield "\nFor precision, also:"
+                    yield from table(more)
 
 
 if __name__ == "__main__":

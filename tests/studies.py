@@ -6,10 +6,13 @@
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
+from support import reference_specs
 
 import designkit as dk
+from designkit.registry.plugins import registry
 
 TOO_HIGH, TOO_LOW = 0.02, 0.05
 
@@ -131,6 +134,22 @@ TESTS = {
         **{"r_squared": _between(rng, 0.08, 0.3), "power": None},
     },
 }
+
+
+def _from_reference_cases(name, rng):
+    """Draw the keys of one of the test's reference cases that ask for a size, with no design."""
+    own = (spec for spec in reference_specs() if spec["test"] == name and "design" not in spec)
+    sized = [spec for spec in own if dk.solve(**spec).solved == "n"]
+    assert sized, f"{name} needs a reference case that solves for the size"
+    spec = _pick(rng, *sized)
+    return spec | {"power": _pick(rng, 0.8, 0.9) if "power" in spec else None}
+
+
+TESTS |= {
+    test.name: partial(_from_reference_cases, test.name)
+    for test in registry().classes("test")
+    if test.name not in TESTS and "endpoint" not in dk.parameters_of(test)
+}
 DESIGNS = {
     "cluster": lambda rng: (
         {"cluster_size": _pick(rng, 5, 20, 60)}
@@ -185,10 +204,12 @@ _NON_INFERIOR = {
     "lognormal": {"gmr": 1, "margin": 0.67, "better": "higher"},
 }
 _TWO_GROUPS = [*TESTS][:8]
+_WITH_SIDES = {*_TWO_GROUPS, "t-mean", "proportion", "mcnemar", "logistic-regression"}
+_WITH_SIDES |= {"signed-rank", "roc", "reliability", "kappa", "matched", "one-arm-survival"}
 
 
 def draw(rng, test=None, designs=None):
-    """One scenario, which may be refused. Trials of two groups are the most common."""
+    """Draw one scenario, which may be refused. Trials of two groups are the most common."""
     test = test or _pick(rng, *TESTS, *_TWO_GROUPS * 4, *["two-sample"] * 5)
     if designs is None:
         designs = rng.choice([*DESIGNS], _pick(rng, 0, 1, 1, 2, 2, 3), replace=False).tolist()
@@ -201,20 +222,12 @@ def draw(rng, test=None, designs=None):
         keys["ratio"] = _pick(rng, 1, 1, 1, 2, 0.5)
     if test in _NON_INFERIOR and rng.random() < 0.2:
         return keys | _NON_INFERIOR[test] | {"alternative": "non-inferiority", "alpha": 0.025}
-    has_sides = test in (*_TWO_GROUPS, "t-mean", "proportion", "mcnemar", "logistic-regression")
-    has_sides |= test in (
-        "signed-rank",
-        "roc",
-        "reliability",
-        "kappa",
-        "matched",
-        "one-arm-survival",
-    )
+    has_sides = test in _WITH_SIDES
     return keys | _pick(rng, {}, {}, {"sides": 1, "alpha": 0.025} if has_sides else {})
 
 
 def solved(rng, count, most_subjects):
-    """Scenarios that have an answer, at a size that is quick to simulate."""
+    """Draw scenarios that have an answer, at a size that is quick to simulate."""
     found = []
     while len(found) < count:
         (result,) = dk.run(keys := draw(rng))
@@ -225,7 +238,7 @@ def solved(rng, count, most_subjects):
 
 
 def judged(keys, runs):
-    """What the simulation makes of a scenario: a word, and the figures behind it."""
+    """Simulate a scenario, and return a verdict and the figures behind it."""
     (result,) = dk.verify(keys, runs=runs)
     if result.error:
         return "fails", result.error.message

@@ -1,7 +1,13 @@
+"""Constants and helpers that many tests share."""
+
 import sys
+from functools import cache
 from pathlib import Path
 
+import yaml
+
 import designkit
+from designkit_plugins.reference_cases import designkit_cases
 
 ROOT = Path(__file__).parents[1]
 SPECS = ROOT / "specs"
@@ -36,7 +42,7 @@ MINE = "test: mine\nshift: 0.5\npower: 0.8\n"  # 2 (1.96 + 0.8416)^2 / 0.5^2 = 6
 
 
 def outputs(*shared, **keys):
-    """Solves the union of some sets of keys; None takes a key out."""
+    """Return the outputs for the union of some sets of keys. A value of None removes a key."""
     merged = {key: value for each in (*shared, keys) for key, value in each.items()}
     return designkit.solve(**merged).outputs
 
@@ -46,5 +52,12 @@ def power(*shared, **keys):
 
 
 def flat(text):
-    """Text without its line breaks."""
+    """Return the text with each run of white space as one space."""
     return " ".join(text.split())
+
+
+@cache
+def reference_specs():
+    """Return the specs of the built-in reference cases that have an answer and no table."""
+    cases = (case for path in designkit_cases() for case in yaml.safe_load(path.read_text("utf-8")))
+    return [x["spec"] for x in cases if "table" not in x and "error" not in x["expect"]]

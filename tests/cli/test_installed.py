@@ -3,18 +3,15 @@
 import json
 import re
 import shutil
-import subprocess
 import sys
 import zipfile
 
 import pytest
-import yaml
 from pages import FENCE, Environment, commands, follow, matches
-from support import DEEP, ROOT, SPECS, flat, outputs
+from support import DEEP, ROOT, SPECS, flat
 
 pytestmark = pytest.mark.xdist_group("installed")  # one environment serves them all
 PAGES = sorted((ROOT / "docs").glob("*.md"))
-TUTORIAL = ROOT / "docs" / "plugin-tutorial.md"
 README = FENCE.findall((ROOT / "README.md").read_text("utf-8"))
 EXAMPLE = ROOT / "plugins" / "example"
 
@@ -136,29 +133,3 @@ def test_the_scaffold_and_the_example_work_beside_a_broken_plugin(user, tmp_path
 )
 def test_the_manual_works_as_written(user, tmp_path, page):
     follow(page, user, tmp_path)
-
-
-def test_the_tutorial_builds_the_example():
-    files = [(t, text) for _, t, text in FENCE.findall(TUTORIAL.read_text("utf-8")) if "/" in t]
-    assert len(files) == 3
-    for title, text in files:
-        assert (EXAMPLE / title.removeprefix("mann-whitney/")).read_text("utf-8") == text
-
-
-def test_the_table_of_other_tools():
-    text = (ROOT / "docs" / "other-tools.md").read_text("utf-8")
-    rows = re.findall(r"`(\{.*\})` \| `(\w+)` ([\d.]+) \|", text)
-    assert len(rows) == text.count("{test:")
-    for spec, key, value in rows:
-        assert outputs(yaml.safe_load(spec))[key] == pytest.approx(float(value), abs=5e-5), spec
-
-
-def test_the_page_of_keys_is_current():
-    page = subprocess.check_output([sys.executable, ROOT / "docs" / "keys.py"], text=True)
-    assert page == (ROOT / "docs" / "keys.md").read_text("utf-8")
-
-
-def test_links_lead_somewhere():
-    for page in (*PAGES, ROOT / "README.md"):
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"

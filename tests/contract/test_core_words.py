@@ -2,6 +2,7 @@
 
 import ast
 
+import pytest
 from support import ROOT, SPECS
 
 import designkit as dk
@@ -18,22 +19,62 @@ OF_THE_CONTRACT = {
     *("reduction", "increase", "reduction0", "vaccine_efficacy0"),
     *("exposure", "parameters", "median", "sd_log", "limit", "coverage"),
 }
+# What the core calls its mappings of a scenario's keys.
+MAPPINGS = {"inputs", "outputs", "keys", "values", "given", "columns", "parameters", "own", "found"}
+
+
+def lookups(node):
+    """Yield (mapping, key) if a node is `mapping[key]`, `mapping.get(key)` or `key in mapping`."""
+    match node:
+        case ast.Subscript(value=mapping, slice=key):
+            yield mapping, key
+        case ast.Call(func=ast.Attribute(value=mapping, attr="get" | "pop"), args=[key, *_]):
+            yield mapping, key
+        case ast.Compare(left=key, ops=[ast.In() | ast.NotIn()], comparators=[mapping]):
+            yield mapping, key
+
+
+def strings_that_name_keys(source):
+    """Return the strings in Python source that can only be meant as a scenario's keys.
+
+    A name with an underscore or a digit counts wherever it stands. A plain word, such as "items",
+    has other meanings, so it counts only where it is looked up among a scenario's keys.
+    """
+    nodes = list(ast.walk(ast.parse(source)))
+    looked_up = [
+        key
+        for node in nodes
+        for mapping, key in lookups(node)
+        if ast.unparse(mapping).split(".")[-1] in MAPPINGS
+    ]
+    strings = (x for x in nodes if isinstance(x, ast.Constant) and isinstance(x.value, str))
+    return {x.value for x in strings if not x.value.isalpha() or x in looked_up}
+
+
+@pytest.mark.parametrize(
+    ("source", "names"),
+    [
+        ('schema = {"items": rule}; schema["items"]', set()),
+        ('result.inputs["items"]', {"items"}),
+        ('outputs.get("looks", 1); "icc" in keys', {"looks", "icc"}),
+        ('TIMES = ("accrual_time", "median2")', {"accrual_time", "median2"}),
+    ],
+)
+def test_a_plain_word_counts_only_as_a_key_of_a_scenario(source, names):
+    assert strings_that_name_keys(source) == names
 
 
 def test_no_module_of_the_core_names_a_plugins_key_or_output():
-    names = {key for result in dk.run(SPECS) for key in result.outputs}
-    for kind in ("test", "design", "aim"):
-        names |= {key for each in registry().classes(kind) for key in dk.parameters_of(each)}
-    own = {key for each in registry().classes("test") for key in dk.parameters_of(each)}
-    own |= {key for each in registry().classes("design") for key in dk.parameters_of(each)}
-    names -= {key for key in vocabulary() if key not in own} | OF_THE_CONTRACT
-    names = {name for name in names if not name.endswith("_enrolled")}
-    assert {"z_efficacy", "n_at_look", "accrual_time"} <= names
-    found = {
-        (file.name, node.value)
-        for file in (ROOT / "designkit").rglob("*.py")
-        if file.name != "foreign_keys.py"  # which translates the names of other tools
-        for node in ast.walk(ast.parse(file.read_text("utf-8")))
-        if isinstance(node, ast.Constant) and node.value in names
-    }
-    assert not found
+    def keys_of(*kinds):
+        plugins = (each for kind in kinds for each in registry().classes(kind))
+        return {key for each in plugins for key in dk.parameters_of(each)}
+
+    names = keys_of("test", "design", "aim") | {x for each in dk.run(SPECS) for x in each.outputs}
+    common = {*vocabulary()} - keys_of("test", "design")
+    names = {name for name in names - common - OF_THE_CONTRACT if not name.endswith("_enrolled")}
+    assert {"z_efficacy", "n_at_look", "accrual_time", "icc"} <= names
+    # foreign_keys.py translates the names that other tools use.
+    files = [x for x in (ROOT / "designkit").rglob("*.py") if x.name != "foreign_keys.py"]
+    assert files
+    found = {str(x): names & strings_that_name_keys(x.read_text("utf-8")) for x in files}
+    assert {name: keys for name, keys in found.items() if keys} == {}

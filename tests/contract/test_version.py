@@ -7,15 +7,15 @@ from pathlib import Path
 
 import answers
 import pytest
-from answers import CURRENT, FOLDERS, RAISE
+from answers import FOLDERS, RAISE
 from support import ROOT, TRIAL
 
 import designkit as dk
-from designkit.registry.plugins import registry
 
 
 @pytest.mark.parametrize("stored", FOLDERS, ids=lambda path: path.name)
 def test_this_version_gives_its_stored_answers(stored):
+    assert len(answers.read_cases(stored)) > 200
     changes = answers.changed_answers(stored)
     assert not changes, "\n".join([f"These answers have changed. {RAISE}", *changes])
 
@@ -24,21 +24,18 @@ def test_the_stored_answers_are_those_of_this_version():
     assert [answers.version_fault(each, dk.__version__) for each in FOLDERS] == [None, None]
 
 
-def test_the_stored_answers_cover_every_test_and_design():
-    solved = [x["spec"] for x in answers.read_cases(CURRENT) if "error" not in x["answer"]]
-    designs = {name for spec in solved for name in spec.get("design", "fixed").split(" + ")}
-    assert {spec["test"] for spec in solved} == {*registry().names("test")}
-    assert designs == {*registry().names("design")}
+def test_each_test_design_and_choice_has_a_stored_answer_or_else_a_reference_case():
+    assert ("two-sample", {"method": "welch"}) in answers.features()
+    assert [feature for feature, specs in answers.unstored_features() if not specs] == []
 
 
-def test_the_stored_answers_cover_every_choice_of_each():
-    cases = (case for each in FOLDERS for case in answers.read_cases(each))
-    solved = [case["spec"] for case in cases if "error" not in case["answer"]]
-    for plugin in (*registry().classes("test"), *registry().classes("design")):
-        own = [x for x in solved if plugin.name in (x["test"], *x.get("design", "").split(" + "))]
-        for key, parameter in dk.parameters_of(plugin).items():
-            wanted = {*parameter.choices} if parameter.kind == "choice" else set()
-            assert wanted <= {spec.get(key) for spec in own if wanted}, (plugin.name, key)
+def test_a_new_test_is_stored_from_its_reference_cases(monkeypatch):
+    others = [spec for spec in answers.stored_specs() if spec["test"] != "signed-rank"]
+    monkeypatch.setattr(answers, "stored_specs", lambda: others)
+    case = {"test": "signed-rank", "effect_size": 0.5, "power": 0.8}
+    assert any(
+        x == ("signed-rank", {}) and case in specs for x, specs in answers.unstored_features()
+    )
 
 
 @pytest.fixture
@@ -70,14 +67,20 @@ def test_a_changed_formula_passes_only_under_a_new_version(folder, change_the_fo
     assert "not what 1.0 stored" in answers.version_fault(folder, "1.0")
 
 
-@pytest.mark.skipif(not (shutil.which("git") and shutil.which("bash")), reason="needs git and bash")
-def test_a_rewritten_digest_is_found_in_the_history(folder, change_the_formula):
-    def commit_and_check():
-        identity = "-c user.name=test -c user.email=test@example.invalid -c commit.gpgsign=false"
-        script = f"git init -q && git add tests && git {identity} commit -qm test"
-        subprocess.run(["bash", "-c", script], check=True)
-        return subprocess.run(["bash", ROOT / ".ci" / "check-versions"], capture_output=True)
+needs_git = pytest.mark.skipif(
+    not (shutil.which("git") and shutil.which("bash")), reason="needs git and bash"
+)
 
+
+def commit_and_check():
+    identity = "-c user.name=test -c user.email=test@example.invalid -c commit.gpgsign=false"
+    script = f"git init -q && git add . && git {identity} commit -qm test"
+    subprocess.run(["bash", "-c", script], check=True)
+    return subprocess.run(["bash", ROOT / ".ci" / "check-versions"], capture_output=True)
+
+
+@needs_git
+def test_a_rewritten_digest_is_found_in_the_history(folder, change_the_formula):
     assert commit_and_check().returncode == 0
     change_the_formula()
     answers.store(folder, "1.1")
@@ -88,3 +91,20 @@ def test_a_rewritten_digest_is_found_in_the_history(folder, change_the_formula):
     run = commit_and_check()
     assert run.returncode == 1
     assert b"The line of 1.0" in run.stderr
+
+
+@needs_git
+def test_a_reference_case_changes_only_under_a_new_version(folder, write):
+    def commit_case(source, size):
+        case = f"- source: {source}\n  spec: {{test: new}}\n  expect: {{n: {size}}}\n"
+        write("plugins/designkit_plugins/family/cases/new.yaml", case)
+        return commit_and_check()
+
+    assert commit_and_check().returncode == 0
+    assert commit_case("Cohen", 63).returncode == 0
+    assert commit_case("Cohen 1988", 63).returncode == 0
+    run = commit_case("Cohen 1988", 64)
+    assert run.returncode == 1
+    assert b"expect: {n: 63}" in run.stderr
+    answers.store(folder, "1.1")
+    assert commit_and_check().returncode == 0
