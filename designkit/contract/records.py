@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from designkit.contract import doubt_policy as policy
-from designkit.contract import figures
+from designkit.contract import figures, placeholders
 from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array, Numbers
 
@@ -198,7 +198,7 @@ class Notice:
             for name, value in self.values.items()
         }
         text = f"{self.text} {self.remedy}" if self.remedy else self.text
-        return text.format(**shown) if shown else text
+        return placeholders.plain(placeholders.with_figures(text, shown))
 
 
 @attrs.frozen
