@@ -7,6 +7,7 @@ if TYPE_CHECKING:
 else:
     # The names load at first use, so that the command can set its process up before NumPy starts.
     def __getattr__(name: str) -> object:
+        """Import a public name or a submodule at its first use."""
         from importlib import import_module, util
 
         if name.isidentifier() and util.find_spec(f"{__name__}.{name}"):

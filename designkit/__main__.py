@@ -1,4 +1,4 @@
-"""Starting the command: what has to be settled before the numerical libraries are imported."""
+"""The command's entry point, which sets the process up before NumPy and SciPy are imported."""
 
 import gc
 import importlib.util
@@ -11,6 +11,7 @@ _UNUSED_OF_NUMPY = ("f2py", "testing")
 
 
 def _defer_unused_modules() -> None:
+    """Make the submodules of NumPy that SciPy imports without need load only at their first use."""
     import numpy
 
     for name in _UNUSED_OF_NUMPY:
@@ -22,7 +23,8 @@ def _defer_unused_modules() -> None:
             setattr(numpy, name, module)
 
 
-def _start() -> None:
+def _import_and_run() -> None:
+    """Import the command line with garbage collection paused, and then run it."""
     on_interrupt = signal.getsignal(signal.SIGINT)
     if on_interrupt is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)  # there is nothing to clear away yet
@@ -39,14 +41,15 @@ def _start() -> None:
 
 
 def main() -> None:
+    """Run the command, and exit with a one-line error if memory runs out or an import fails."""
     try:
-        return _start()
+        return _import_and_run()
     except MemoryError:
-        said = "there is not enough memory. Allow more, or run fewer scenarios at once."
+        message = "there is not enough memory. Allow more, or run fewer scenarios at once."
     except ImportError as error:  # under a cap on memory, a library may not fit
         cause = str(error.__cause__ or error).strip().rpartition("\n")[2]
-        said = f"a package fails to import ({cause}). Allow more memory, or install it again."
-    print(f"Error: {said}", file=sys.stderr)
+        message = f"a package fails to import ({cause}). Allow more memory, or install it again."
+    print(f"Error: {message}", file=sys.stderr)
     sys.exit(2)
 
 

@@ -1,4 +1,4 @@
-"""What a study is sized for. The searches see only a number that should reach a goal."""
+"""What a study is sized for: power, assurance, or another measure with a target."""
 
 from collections.abc import Mapping
 from functools import cached_property, reduce
@@ -13,18 +13,21 @@ from designkit.numerics.arrays import Array, Numbers
 
 
 def as_chance(value: Array) -> Array:
-    """NaN for what is further outside [0, 1] than rounding can explain."""
+    """Clip a probability to [0, 1], and return NaN where more than rounding puts it outside."""
     inside = np.minimum(np.maximum(value, 0), 1)
     return np.where(np.abs(value - inside) <= 1e-9, inside, np.nan)
 
 
 @attrs.frozen
 class Aim:
-    """A key that takes the place of ``power``: a chance, unless it declares otherwise."""
+    """A key that takes the place of ``power``.
+
+    It is a probability, unless it declares ``above``.
+    """
 
     key: str
     help: str
-    # For a measure that is no chance, such as a width: its least possible value.
+    # The lower bound of a measure that is not a probability, such as a width.
     above: float | None = attrs.field(default=None, kw_only=True)
     falls: bool = attrs.field(default=False, kw_only=True)  # a larger study makes it smaller
     hypotheses: bool = attrs.field(default=False, kw_only=True)  # alpha and the sides apply
@@ -34,10 +37,12 @@ class Aim:
 
     @property
     def is_chance(self) -> bool:
+        """Whether the measure is a probability."""
         return self.above is None
 
     @property
     def parameter(self) -> Parameter:
+        """The declaration of the key with which a scenario gives its target."""
         return Parameter(
             name=self.key,
             kind="number",
@@ -50,10 +55,14 @@ class Aim:
 
     @cached_property
     def label(self) -> str:
+        """The measure's name, for sentences and axes."""
         return self.parameter.label.removesuffix(" to reach")
 
     def progress(self, value: Array, target: Array) -> Array:
-        """The value on a scale that rises from 0 to 1 as power does; NaN if it is impossible."""
+        """Map a value of the measure to a scale that rises from 0 to 1 with the size, like power.
+
+        The searches work on this scale. An impossible value gives NaN.
+        """
         if self.above is None:
             return 1 - as_chance(value) if self.falls else as_chance(value)
         # A width falls as one over the root of the size, so this probit is linear in that root.
@@ -61,6 +70,7 @@ class Aim:
         return ndtr((1 / np.abs(share) if self.falls else share) - 1)
 
     def value_at(self, progress: Array, target: Array) -> Array:
+        """Return the value of the measure at the given progress. This inverts `progress`."""
         if self.above is None:
             return 1 - progress if self.falls else progress
         share = np.maximum(ndtri(progress) + 1, 0)
@@ -68,7 +78,7 @@ class Aim:
 
 
 def share_of_needed(size: Array, criteria: Mapping[str, Numbers]) -> Array:
-    """The size, over the least one that meets every criterion."""
+    """Return the size divided by the smallest size that meets every criterion."""
     needed = (np.where(np.isneginf(each), np.nan, each) for each in criteria.values())
     return size / reduce(np.maximum, needed)
 

@@ -1,4 +1,4 @@
-"""The subjects of many simulated runs of a trial. Each design adds its part before the outcomes."""
+"""The simulated subjects of a trial, which each design changes before outcomes are drawn."""
 
 from collections.abc import Callable
 from typing import NamedTuple, Self, TypeAlias
@@ -16,7 +16,7 @@ Measure: TypeAlias = Callable[[Callable[[], Array], Generator], tuple[Array, lis
 
 
 class Scores(NamedTuple):
-    """A test on some data, as a comparison of its groups' mean scores with 0 or with each other."""
+    """Each subject's score, whose group means a test compares with 0 or with each other."""
 
     values: Array  # (runs, subjects)
     standard_error: Numbers | None = None  # the test's own; a t test leaves it to the residuals
@@ -26,9 +26,10 @@ class Scores(NamedTuple):
 
 @attrs.frozen(eq=False, kw_only=True)
 class Cohort:
-    """Arrays have an entry for each subject, or are (runs, subjects).
+    """The subjects of many simulated runs: their arms, their clusters and their noise.
 
-    A unit is what is randomised or sampled. Its subjects stand together, and so do an arm's units.
+    Arrays have an entry for each subject, or are (runs, subjects). A unit is what is randomised or
+    sampled. The subjects of a unit are adjacent, and so are the units of an arm.
     """
 
     runs: int
@@ -52,13 +53,13 @@ class Cohort:
 
     @classmethod
     def of(cls, arm: Array, runs: int) -> Self:
-        """Independent subjects in these arms, who all comply."""
+        """Return a cohort of independent subjects in these arms, who all adhere to treatment."""
         shape = (runs, arm.size)
         treated, present = np.broadcast_to(arm > 0, shape), np.ones(shape, dtype=bool)
         return cls(runs=runs, arm=arm, unit=np.arange(arm.size), treated=treated, present=present)
 
     def picked(self, subjects: Array) -> Self:
-        """These subjects, in this order; one that is picked again is copied."""
+        """Return a cohort of the subjects at these indices. A repeated index copies its subject."""
         return attrs.evolve(
             self,
             arm=self.arm[subjects],
@@ -72,10 +73,10 @@ class Cohort:
         )
 
     def noise(self, rng: Generator, *, normal: bool | None = None) -> Array:
-        """A standard normal value for each subject, correlated within labels.
+        """Draw a standard normal value for each run and subject, correlated within clusters.
 
-        Unless it is ``normal``, some subjects take their label's value whole, which gives any
-        function of it the same correlation.
+        Unless ``normal`` is true, some subjects take their cluster's value whole, so that any
+        function of the noise has the same correlation.
         """
         if not self.shared:
             return self.source(rng, (self.runs, self.arm.size))

@@ -1,4 +1,4 @@
-"""A test's effect, and where it stands against the hypotheses."""
+"""A test's effect, and where it lies in relation to the hypotheses."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from designkit.contract.abilities import abilities_of
+from designkit.contract.parameters import Parameter
 from designkit.contract.records import Effect
 from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array, Numbers, spread
@@ -13,11 +14,12 @@ from designkit.numerics.roots import find_root
 
 
 def effect_of(test: Any) -> Effect | None:
-    """A test's effect: from its ``effect`` method, or else the key that declares a ``null``."""
-    stated = abilities_of(test).effect(test)
+    """Return a test's effect, from its ``effect`` method or the key that declares a ``null``."""
+    abilities = abilities_of(test)
+    stated = abilities.effect(test)
     if stated is not None:
         return stated
-    for key, parameter in abilities_of(test).parameters.items():
+    for key, parameter in abilities.parameters.items():
         if parameter.null is not None and getattr(test, key) is not None:
             return Effect(
                 parameter.label,
@@ -31,14 +33,14 @@ def effect_of(test: Any) -> Effect | None:
 
 
 def distance_from_null(effect: Effect, trial: Trial) -> Array:
-    """The signed distance from the null value, or from the middle of the equivalence limits."""
+    """Return the effect's signed distance from the null, or from the middle of the limits."""
     if trial.alternative == "equivalence":
         return (effect.distance_from(trial.lower) + effect.distance_from(trial.upper)) / 2
     return effect.distance_from(trial.null)
 
 
 def depth_in_alternative(effect: Effect, trial: Trial) -> Array:
-    """How far the effect lies inside the alternative; zero or less where the null is true."""
+    """Return how far the effect lies inside the alternative; at most 0 where the null is true."""
     if effect.unsigned:
         return effect.distance_from(trial.null)
     depths = [sign * effect.distance_from(null) for sign, null in trial.tails()]
@@ -49,36 +51,46 @@ def depth_in_alternative(effect: Effect, trial: Trial) -> Array:
 
 
 def benefit_side(effect: Effect, trial: Trial) -> Array:
-    """+1 or -1: that of the planned effect, or else the one stated; 0 where nothing tells."""
+    """Return the side of the null, +1 or -1, that counts as benefit, or 0 if nothing tells.
+
+    In a two-sided test it is the side of the planned effect, or else the side that the spec states.
+    """
     if not trial.two_sided:
         return trial.side
-    planned = (
-        effect if effect.planned is None else attrs.evolve(effect, value=np.asarray(effect.planned))
-    )
-    side = np.nan_to_num(np.sign(planned.distance_from(trial.null)))
+    if effect.planned is not None:
+        effect = attrs.evolve(effect, value=np.asarray(effect.planned))
+    side = np.nan_to_num(np.sign(effect.distance_from(trial.null)))
     return np.where(side == 0, trial.stated_side, side)
 
 
 def with_effect(test: Any, value: Numbers) -> Any:
-    """One scenario's test, with its effect moved to ``value``; None if no key can move it there."""
+    """Return a copy of one scenario's test with its effect at ``value``, or None if none can be."""
     own = abilities_of(test).with_effect(test, value)
     if own is not None:
         return own
     for key, parameter in abilities_of(test).parameters.items():
         if parameter.role != "effect" or getattr(test, key) is None:
             continue
-
-        def excess(x: Array, _rows: Array | None = None, key: str = key) -> Array:
-            effect = effect_of(attrs.evolve(test, **{key: x}))
-            return x * np.nan if effect is None else spread(effect.value - value, x.size)
-
-        reach = np.concatenate([[0], np.logspace(-12, 15, 28)])
-        with np.errstate(all="ignore"):
-            points = np.concatenate([-reach, reach, parameter.high - reach])
-            points = np.unique(points[parameter.admits(points)])
-            signs = np.sign(excess(points))
-            crossings = np.flatnonzero((signs[:-1] * signs[1:] <= 0) & (signs[:-1] != signs[1:]))
-        if crossings.size:
-            root = find_root(excess, points[crossings[0]], points[crossings[0] + 1], tolerance=0)
+        root = _key_value_for_effect(test, parameter, value)
+        if root is not None:
             return attrs.evolve(test, **{key: root})
     return None
+
+
+def _key_value_for_effect(test: Any, parameter: Parameter, effect_value: Numbers) -> Array | None:
+    """Return the value of one key that gives the test this effect, or None if there is none."""
+
+    def excess(x: Array, _rows: Array | None = None) -> Array:
+        effect = effect_of(attrs.evolve(test, **{parameter.name: x}))
+        return x * np.nan if effect is None else spread(effect.value - effect_value, x.size)
+
+    # The root is bracketed on a logarithmic grid around 0, and below the key's upper bound.
+    offsets = np.concatenate([[0], np.logspace(-12, 15, 28)])
+    with np.errstate(all="ignore"):
+        points = np.concatenate([-offsets, offsets, parameter.high - offsets])
+        points = np.unique(points[parameter.admits(points)])
+        signs = np.sign(excess(points))
+        crossings = np.flatnonzero((signs[:-1] * signs[1:] <= 0) & (signs[:-1] != signs[1:]))
+    if not crossings.size:
+        return None
+    return find_root(excess, points[crossings[0]], points[crossings[0] + 1], tolerance=0)

@@ -1,6 +1,6 @@
 """The layout of a study that is sized in events."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -18,8 +18,12 @@ from designkit.numerics.rounding import round_up
 _DERIVED = "derived subjects"  # marks values whose subjects follow from their events
 
 
-def _chances(test: Any, subjects: Array | None = None) -> tuple[Array, Array] | None:
-    if test is None:  # for the sizes alone
+def _event_probabilities(test: Any, subjects: Array | None = None) -> tuple[Array, Array] | None:
+    """Return each group's probability of an event, or None if the test does not give them.
+
+    ``subjects`` is the total enrolled, for a test whose probabilities depend on it.
+    """
+    if test is None:  # the caller wants the sizes alone
         return None
     abilities = abilities_of(test)
     found = None if subjects is None else abilities.event_chances_among(test, subjects)
@@ -27,13 +31,28 @@ def _chances(test: Any, subjects: Array | None = None) -> tuple[Array, Array] | 
 
 
 def with_expected_events(sample: Sample, test: Any) -> Sample | None:
-    """The groups with the events that their subjects expect; None if the test cannot tell."""
+    """Return the sample with each group's expected events, or None if the test cannot give them."""
     first, second = sample.groups
-    chances = _chances(test, sample.treatments * first.subjects + second.subjects)
+    chances = _event_probabilities(test, sample.treatments * first.subjects + second.subjects)
     if chances is None:
         return None
     pairs = zip(sample.groups, chances, strict=True)
     return sample.with_groups(*(x._replace(events=x.subjects * chance) for x, chance in pairs))
+
+
+def _fixed_point(function: Callable[[Array], Array], start: Array) -> Array:
+    """Return the positive n at which ``function(n)`` is n, by the secant method on logarithms."""
+    previous, n = start, function(start)
+    previous_gap = np.log(n / previous)
+    for _ in range(50):
+        gap = np.log(function(n) / n)
+        moving = np.abs(gap) > 1e-13
+        if not np.any(moving):
+            break
+        slope = np.clip(np.log(n / previous) / (previous_gap - gap), 0.05, 2)
+        previous, previous_gap = n, gap
+        n = np.where(moving, n * np.exp(gap * np.nan_to_num(slope, nan=0.5)), n)[()]
+    return n
 
 
 @attrs.frozen
@@ -50,28 +69,34 @@ class Events(TwoGroups):
         return "events"
 
     def parameters(self) -> list[Parameter]:
+        """Return the declarations of ``events`` and of the size keys of two groups."""
         where = "one treatment arm and the control" if self.arms else "both groups"
         events = count_key("events", f"number of events in {where} together", self.minimum)
         return [events, *super().parameters()]
 
     def forms(self) -> tuple[str, ...]:
+        """Return the sets of size keys: the events, or any way of giving the subjects."""
         return ("events ratio", *super().forms())
 
     def added_forms(self) -> tuple[str, ...]:
+        """Return the sets of size keys that give both the events and the subjects."""
         return tuple(f"events {form}" for form in super().forms())
 
     def at_step(self, step: Array, values: Columns, *, whole: bool) -> Columns:
+        """Return the size keys at a step of the search: the events, or the one unknown group."""
         if any(key in values for key in self.groups):
             return super().at_step(step, values, whole=whole)
         return {"events": step}
 
     def _has_subjects(self, values: Mapping[str, Array]) -> bool:
+        """Return whether the scenario gives the subjects, rather than deriving them from events."""
         given = any(key in values for key in (*self.groups, self.each, self.total))
         return given and not (_DERIVED in values and "events" in values)
 
     def sample(self, values: Mapping[str, Array], test: Any) -> Sample:
+        """Return the two groups with their subjects and events, whichever of those are given."""
         if not self._has_subjects(values):
-            return self._from_events(values, test)
+            return self._sample_from_events(values, test)
         sample = super().sample(values, test)
         expected = with_expected_events(sample, test)
         if "events" in values:
@@ -88,73 +113,71 @@ class Events(TwoGroups):
             )
         return expected
 
-    def _from_events(self, values: Mapping[str, Array], test: Any) -> Sample:
+    def _sample_from_events(self, values: Mapping[str, Array], test: Any) -> Sample:
+        """Return the two groups whose subjects are expected to have the given number of events."""
         events, share = values["events"], values["ratio"] / (1 + values["ratio"])
         copies = self.treatments(values)
 
         def needed(n: Array) -> Array:
-            chances = _chances(test, n * (copies * share + 1 - share))
-            return (
-                events
-                if chances is None
-                else events / (share * chances[0] + (1 - share) * chances[1])
-            )
+            chances = _event_probabilities(test, n * (copies * share + 1 - share))
+            if chances is None:
+                return events
+            return events / (share * chances[0] + (1 - share) * chances[1])
 
-        # Where the chances depend on the size, a secant on logarithms finds the one that fits.
-        before, n = events, needed(events)
-        gap_before = np.log(n / before)
-        for _ in range(50):
-            gap = np.log(needed(n) / n)
-            if not np.any(moving := np.abs(gap) > 1e-13):
-                break
-            slope = np.clip(np.log(n / before) / (gap_before - gap), 0.05, 2)
-            before, gap_before, n = (
-                n,
-                gap,
-                np.where(moving, n * np.exp(gap * np.nan_to_num(slope, nan=0.5)), n)[()],
-            )
+        n = _fixed_point(needed, events)  # the probabilities may depend on the size itself
         sample = Sample.of(n * share, n * (1 - share), treatments=copies)
         expected = with_expected_events(sample, test)
         return (expected or sample._replace(subjects_known=False)).with_events(events)
 
-    def _events(self, values: Columns, test: Any) -> Array:
+    def _total_events(self, values: Columns, test: Any) -> Array:
+        """Return the number of events in both groups, whether it is given or expected."""
         return np.asarray(self.sample(values, test).events)
 
     def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
+        """Yield a notice where the groups are invalid, or there are more events than subjects."""
         if self._has_subjects(values):
             yield from super().errors(values, test)
             sample = self.sample(values, test)
             text = "{n:.0f} subjects cannot have this many events. Lower it, or enrol more."
-            too_many = np.greater(self._events(values, test), sample.subjects * (1 + 1e-9))
+            too_many = np.greater(self._total_events(values, test), sample.subjects * (1 + 1e-9))
             yield Notice(too_many, text, "events", {"n": sample.subjects})
 
     def settle(self, values: Columns, unrounded: Columns | None, test: Any) -> Columns:
-        if self._has_subjects(values) or _chances(test) is None:
+        """Return the whole numbers of subjects that follow from the solved number of events."""
+        if self._has_subjects(values) or _event_probabilities(test) is None:
             return {}
         first, second = self.sample(unrounded or values, test).groups
         smaller = np.maximum(round_up(np.minimum(first.subjects, second.subjects)), self.minimum)
-        return super().at_step(smaller, {"ratio": values["ratio"]}, whole=True) | {
-            _DERIVED: smaller
-        }
+        groups = super().at_step(smaller, {"ratio": values["ratio"]}, whole=True)
+        return groups | {_DERIVED: smaller}
 
     def outputs(self, values: Columns, test: Any) -> Columns:
+        """Return the events as outputs, with the subjects where they are known."""
         if "events" not in values:
-            expected = self._events(values, test)
+            expected = self._total_events(values, test)
             events = {"events": np.floor(expected + 1e-6), "events_expected": expected}
             return events | super().outputs(values, test)
         counted = "n1" in values or self._has_subjects(values)
         return {"events": values["events"]} | (super().outputs(values, test) if counted else {})
 
     def unrounded_outputs(self, values: Columns, test: Any) -> Columns:
-        subjects = {} if _chances(test) is None else super().unrounded_outputs(values, test)
-        return {"events_continuous": self._events(values, test)} | subjects
+        """Return the unrounded events, with the unrounded subjects where they are known."""
+        subjects = (
+            {} if _event_probabilities(test) is None else super().unrounded_outputs(values, test)
+        )
+        return {"events_continuous": self._total_events(values, test)} | subjects
 
     def in_words(self, outputs: Outputs, words: Words) -> str:
-        events = f"{outputs['events']:,} events{' expected' * ('events_expected' in outputs)}"
-        events += " in each comparison" if self.arms else ""
+        """Return the size as a phrase that starts with the number of events."""
+        events = f"{outputs['events']:,} events"
+        if "events_expected" in outputs:
+            events += " expected"
+        if self.arms:
+            events += " in each comparison"
         return f"{events} ({super().in_words(outputs, words)})" if "n_total" in outputs else events
 
     def step_in_words(self, outputs: Outputs, words: Words, solved: str) -> tuple[float, str]:
+        """Return the count that the search varied, and its noun: events, or a group's subjects."""
         if solved in self.groups:
             return super().step_in_words(outputs, words, solved)
         return outputs["events"], "events"

@@ -13,23 +13,23 @@ _hookspec = pluggy.HookspecMarker(PROJECT)
 
 @_hookspec
 def designkit_tests() -> Iterable[type]:
-    """The plugin's test classes."""
+    """Return the plugin's test classes."""
     return ()
 
 
 @_hookspec
 def designkit_designs() -> Iterable[type]:
-    """The plugin's design classes."""
+    """Return the plugin's design classes."""
     return ()
 
 
 @_hookspec
 def designkit_aims() -> Iterable[type]:
-    """The plugin's aims, which a scenario takes up by giving their key in place of power."""
+    """Return the plugin's aim classes. A scenario uses one by giving its key in place of power."""
     return ()
 
 
 @_hookspec
 def designkit_cases() -> Iterable[str | PathLike[str]]:
-    """The plugin's files of reference cases, for `designkit validate`."""
+    """Return the paths of the plugin's files of reference cases, for `designkit validate`."""
     return ()

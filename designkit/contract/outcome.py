@@ -1,4 +1,4 @@
-"""A further outcome of the same subjects."""
+"""A further outcome that is measured on the same subjects, such as a co-primary one."""
 
 from collections.abc import Callable
 

@@ -52,80 +52,93 @@ class Layout(Sizes):
     ) -> None:
         if groups and (len(groups) != 2 or not all(isinstance(each, str) for each in groups)):
             raise TypeError('groups names the cells of two groups, as ("n_both n_a", "n_b n_none")')
-        if len(cells := " ".join(groups).split()) > len(set(cells)):
+        cells = " ".join(groups).split()
+        if len(cells) > len(set(cells)):
             raise TypeError("groups names a cell twice, but no subject is in both groups")
         others = {"n_total": "number of subjects in all", **(also or {})}
         others.pop(key, None)
         self.__attrs_init__(minimum, key, help, words, others, tuple(groups), inner, plugin)
 
-    def _with(self, inner: Sizes | None, plugin: Any) -> "Layout":
+    def _copy_with(self, inner: Sizes | None, plugin: Any) -> "Layout":
+        """Return a copy of this layout with another inner layout and plugin."""
         own = (self.minimum, self.key, self.help, self.words, self.also, self.group_cells)
         changed = object.__new__(Layout)
         changed.__attrs_init__(*own, inner, plugin)
         return changed
 
     def around(self, inner: Sizes) -> Sizes | None:
+        """Return this layout around a test's layout or its clusters, or None if it does not fit."""
         fits = inner.depth == 0 or isinstance(inner, Clusters)
         if self.group_cells and not isinstance(inner, TwoGroups):
             return None
-        return self._with(inner, self.plugin) if fits else None
+        return self._copy_with(inner, self.plugin) if fits else None
 
     def owned_by(self, plugin: Any) -> Sizes:
-        return self._with(self.inner, plugin)
+        """Return this layout bound to the plugin whose ``lay_out`` method gives its counts."""
+        return self._copy_with(self.inner, plugin)
 
-    def _name(self, count: str) -> str:
-        """Around clusters, the cells count clusters, and their names say so."""
+    def _key_for(self, count: str) -> str:
+        """Return the key of a count: its own name, or around clusters ``clusters_`` for ``n_``."""
         renamed = isinstance(self.inner, Clusters) and (count == "n" or count.startswith("n_"))
         return f"clusters{count[1:]}" if renamed else count
 
     @property
     def unknown(self) -> str:
-        return self._name(self.key)
+        return self._key_for(self.key)
 
     def parameters(self) -> list[Parameter]:
+        """Return the declarations of the step's key, and of the other counts that may be given."""
         helps = {self.key: self.help, **self.also}
         if isinstance(self.inner, Clusters):
             helps = {key: f"{help}, counted in clusters" for key, help in helps.items()}
             helps["n_total"] = "number of clusters in all"
-        return [count_key(self._name(key), help, self.minimum) for key, help in helps.items()]
+        return [count_key(self._key_for(key), help, self.minimum) for key, help in helps.items()]
 
     def forms(self) -> tuple[str, ...]:
-        return tuple(map(self._name, (self.key, *self.also)))
+        """Return the size keys, any one of which gives the size."""
+        return tuple(map(self._key_for, (self.key, *self.also)))
 
     def at_step(self, step: Array, values: Columns, *, whole: bool) -> Columns:
+        """Return the size keys at a step of the search, marked as unrounded unless ``whole``."""
         return {self.unknown: step} if whole else {self.unknown: step, _UNROUNDED: step}
 
-    def _laid_out(self, step: Array, *, whole: bool) -> Columns:
+    def _counts_at_step(self, step: Array, *, whole: bool) -> Columns:
+        """Return the plugin's counts at this step with their total, rounded up if ``whole``."""
         counts = {self.key: step, **self.plugin.lay_out(step)}
         counts = {key: round_up(count) if whole else count for key, count in counts.items()}
-        return counts | {"n_total": counts.get("n_total", sum(_cells(counts).values()))}
+        return counts | {"n_total": counts.get("n_total", sum(_subject_cells(counts).values()))}
 
     def _step(self, values: Mapping[str, Array]) -> Array:
+        """Return the step, from its own key or from another count that is proportional to it."""
         if self.unknown in values:
             return values[self.unknown]
-        key = next(key for key in self.also if self._name(key) in values)
-        given = values[self._name(key)]
-        return given / self._laid_out(np.ones_like(given), whole=False)[key]
+        key = next(key for key in self.also if self._key_for(key) in values)
+        given = values[self._key_for(key)]
+        return given / self._counts_at_step(np.ones_like(given), whole=False)[key]
 
     def _counts(self, values: Mapping[str, Array]) -> Columns:
+        """Return every count of the layout by name, for the size that ``values`` gives."""
         whole = self.unknown in values and _UNROUNDED not in values
-        return self._laid_out(self._step(values), whole=whole)
+        return self._counts_at_step(self._step(values), whole=whole)
 
-    def _two_groups(self, counts: Columns) -> tuple[Array, Array] | None:
+    def _group_sizes(self, counts: Columns) -> tuple[Array, Array] | None:
+        """Return the sizes of group 1 and group 2, or None if the counts do not name them."""
         if self.group_cells:
             first, second = (sum(counts[x] for x in cells.split()) for cells in self.group_cells)
             return np.asarray(first)[()], np.asarray(second)[()]
         return (counts["n1"], counts["n2"]) if counts.keys() >= {"n1", "n2"} else None
 
     def _inner_values(self, values: Mapping[str, Array], counts: Columns) -> Columns:
+        """Return the size keys of the inner layout. Groups that are not named get half each."""
         half = counts["n_total"] / 2
-        groups = self._two_groups(counts) or (counts.get("n1", half), counts.get("n2", half))
+        groups = self._group_sizes(counts) or (counts.get("n1", half), counts.get("n2", half))
         if isinstance(self.inner, Clusters):
             sizes = {key: values[key] for key in self.inner.size}
             return dict(zip(self.inner.groups, groups, strict=True)) | sizes
         return dict(zip(TwoGroups.groups, groups, strict=True))
 
     def sample(self, values: Mapping[str, Array], test: Any) -> Sample:
+        """Return the test's groups, with this layout's named counts attached."""
         counts = self._counts(values)
         if isinstance(self.inner, TwoGroups) or self.group_cells or "n2" in counts:
             sample = (self.inner or TwoGroups()).sample(self._inner_values(values, counts), test)
@@ -135,45 +148,49 @@ class Layout(Sizes):
         return sample._replace(counts=counts)
 
     def hides_groups(self, values: Mapping[str, Array]) -> Array:
-        """Where the test needs two groups, and this layout's cells do not tell what they are."""
+        """Return where the test needs two groups, and this layout's cells do not determine them."""
         counts = self._counts(values)
-        if not isinstance(self.inner, TwoGroups) or self._two_groups(counts):
+        if not isinstance(self.inner, TwoGroups) or self._group_sizes(counts):
             return np.zeros((), dtype=bool)
-        return ~released.splits_into_equal_halves(_cells(counts))
+        return ~released.splits_into_equal_halves(_subject_cells(counts))
 
     def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
-        for key in {*map(self._name, self.also)} & values.keys():
+        """Yield a notice where a given count makes the step smaller than the minimum."""
+        for key in {*map(self._key_for, self.also)} & values.keys():
             text = f"this leaves {self.unknown} below {self.minimum}. Raise it."
             yield Notice(self._step(values) < self.minimum - 1e-9, text, key)
 
     def warnings(self, values: Columns, test: Any) -> Iterator[Notice]:
+        """Yield a notice where the given size makes the step fractional."""
         step = self._step(values)
         text = f"This size makes {self.unknown} {{step:.4g}}; the answer is that of an even split."
         yield Notice(~is_whole(step), text, values={"step": step})
 
     def outputs(self, values: Columns, test: Any) -> Columns:
+        """Return each count that is a whole number, with the total of subjects and any events."""
         counts = self._counts(values)
         found = {
-            self._name(key): np.where(is_whole(count), np.round(count), np.nan)
+            self._key_for(key): np.where(is_whole(count), np.round(count), np.nan)
             for key, count in counts.items()
         }
         if isinstance(self.inner, TwoGroups):
             inside = self.inner.outputs(self._inner_values(values, counts), test)
             found |= {key: inside[key] for key in ("events", "events_expected") if key in inside}
+        subjects = counts["n_total"]
         if isinstance(self.inner, Clusters):
-            return found | {
-                "n_total": round_up(counts["n_total"] * self.inner.cluster_size(values))
-            }
-        return found | {"n_total": round_up(counts["n_total"])}
+            subjects = subjects * self.inner.cluster_size(values)
+        return found | {"n_total": round_up(subjects)}
 
     def enrolled(self, outputs: Columns, values: Columns) -> Columns:
-        cells = {k: enrolment(v, values["dropout"]) for k, v in _cells(outputs).items()}
+        """Return the numbers to enrol in each cell and in all, allowing for dropout."""
+        cells = {k: enrolment(v, values["dropout"]) for k, v in _subject_cells(outputs).items()}
         together = enrolment(outputs["n_total"], values["dropout"])
-        adds_up = sum(_cells(outputs).values()) == outputs["n_total"]
+        adds_up = sum(_subject_cells(outputs).values()) == outputs["n_total"]
         each = {f"{key}_enrolled": count for key, count in cells.items()}
         return each | {"n_enrolled": np.where(adds_up, sum(cells.values()), together)}
 
     def in_words(self, outputs: Outputs, words: Words) -> str:
+        """Return the size as a phrase: the plugin's own wording if it applies, else the total."""
         total = counted(outputs["n_total"], words.subjects)
         shown = {key: f"{count:,}" for key, count in outputs.items() if isinstance(count, int)}
         if isinstance(self.inner, Clusters):
@@ -188,11 +205,14 @@ class Layout(Sizes):
             return total
 
     def step_in_words(self, outputs: Outputs, words: Words, solved: str) -> tuple[float, str]:
+        """Return a solved scenario's step, and the label of its key."""
         label = self.parameters()[0].label.removeprefix("number of ")
-        in_clusters = ", counted in clusters" * isinstance(self.inner, Clusters)
-        return outputs.get(self.unknown, np.nan), label + in_clusters
+        if isinstance(self.inner, Clusters):
+            label += ", counted in clusters"
+        return outputs.get(self.unknown, np.nan), label
 
 
-def _cells(counts: Columns) -> Columns:
+def _subject_cells(counts: Columns) -> Columns:
+    """Return the counts that are separate cells of subjects, leaving out totals and rates."""
     named = (key for key in counts if key.startswith("n_") or key in ("n1", "n2"))
     return {key: counts[key] for key in named if key != "n_total" and "_per_" not in key}

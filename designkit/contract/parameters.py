@@ -1,4 +1,4 @@
-"""Declaring a key once: validation, help, the schema and the conformance kit all read this."""
+"""The declaration of a key, from which validation, help, the schema and the kit all work."""
 
 import math
 import re
@@ -20,12 +20,12 @@ _METADATA = "designkit"
 
 
 class InsteadOf(NamedTuple):
-    """Makes a key another way to give ``key``, whose value is computed from the scenario's."""
+    """Declares an alternative key for ``key``, whose value is computed from the scenario's."""
 
     key: str
     value: Callable[[Mapping[str, Array]], Array]
     needs: tuple[str, ...] = ()  # other keys that must then be given
-    side: float = 0.0  # of no effect, on which it lies when it is solved for
+    side: float = 0.0  # the side of no effect on which the key lies when it is solved for
 
 
 class Identity(NamedTuple):
@@ -59,10 +59,11 @@ class Parameter:
     when: Condition = attrs.field(factory=dict)
     spellings: tuple[str, ...] = ()  # other names of the key
     synonyms: Mapping[str, str] = attrs.field(factory=dict)  # other names of its choices
-    # After a release. If another plugin has a key of this name, that is used. A "reused" key had
-    # that name in another test or design, and is not inherited in a file that uses it there.
+    # Whether the key was added after a release, and so yields to another plugin's key of its name.
+    # A "reused" key had that name in another test or design, and is not inherited in a file that
+    # uses it there.
     added: bool | Literal["reused"] = False
-    observed: bool = False  # it was seen in the study's data, and is no assumption
+    observed: bool = False  # it was seen in the study's data, and is not an assumption
     names_test: bool = False  # its word is a test, whose keys are then given with this as a prefix
     instead_of: InsteadOf | None = None
     is_ratio: bool = False  # it is an effect, and a ratio
@@ -74,19 +75,25 @@ class Parameter:
 
     @cached_property
     def low(self) -> float:
+        """The lower bound of the domain, open or closed, or minus infinity."""
         return next((end for end in (self.above, self.at_least) if end is not None), -math.inf)
 
     @cached_property
     def high(self) -> float:
+        """The upper bound of the domain, open or closed, or infinity."""
         return next((end for end in (self.below, self.at_most) if end is not None), math.inf)
 
     def admits(self, value: Numbers) -> Array:
+        """Return where a value lies within this key's bounds."""
         above = value > self.low if self.at_least is None else value >= self.low
         below = value < self.high if self.at_most is None else value <= self.high
         return np.asarray(above & below)[()]
 
     def bounds_in_words(self, value: float = 0.0) -> str:
-        """A far-off upper limit goes unsaid, unless ``value`` is past it."""
+        """Return the bounds as a phrase, such as "above 0 and at most 1".
+
+        An upper bound of a million or more is left out, unless ``value`` reaches it.
+        """
         if self.above is not None and self.below is not None:
             return f"between {self.above:g} and {self.below:g}"
         ends = {"above": self.above, "at least": self.at_least}
@@ -95,6 +102,7 @@ class Parameter:
         return " and ".join(f"{word} {end:g}" for word, end in ends.items() if end is not None)
 
     def domain_in_words(self) -> str:
+        """Return the values that the key allows as a phrase, such as "a number above 0"."""
         if self.kind == "choice":
             return listed(self.choices, "or")
         noun = {"number": "a number", "numbers": "a list of numbers", "flag": "true or false"}
@@ -103,19 +111,21 @@ class Parameter:
         return ", or ".join([f"{kind} {self.bounds_in_words()}".strip(), *self.choices])
 
     def applies(self, given: Mapping[str, Any]) -> bool:
+        """Return whether this key's ``when`` condition holds for the given keys and choices."""
         return not self.when or any(
             given.get(key) in wanted if isinstance(wanted, Collection) else key in given
             for key, wanted in self.when.items()
         )
 
     def condition_in_words(self) -> str:
+        """Return the ``when`` condition as a phrase, such as "method: t; or with pilot"."""
         return "; or with ".join(
             f"{key}: {listed(wanted, 'or')}" if isinstance(wanted, Collection) else key
             for key, wanted in self.when.items()
         )
 
     def typical(self) -> Any:
-        """The declared example, or else a plausible value inside the domain."""
+        """Return the declared example, or else the default or a plausible value in the domain."""
         if self.example is not None:
             return self.example
         if self.default is not None and not callable(self.default):
@@ -130,7 +140,7 @@ class Parameter:
         return math.ceil(value) if self.whole else round(value, 6)
 
     def field(self) -> Any:
-        """This declaration as an attrs field, for a test that is built from another's keys."""
+        """Return this declaration as an attrs field of a plugin's class."""
         default = None if callable(self.default) else self.default
         return attrs.field(default=default, metadata={_METADATA: self})
 
@@ -156,7 +166,7 @@ def number(
     observed: bool = False,
     instead_of: InsteadOf | None = None,
 ) -> Any:
-    """A numeric key, which arrives as an array and can be solved for.
+    """Declare a numeric key, which the plugin receives as an array and which can be solved for.
 
     Giving ``null``, its value when there is no effect, makes this key the test's effect.
     """
@@ -199,7 +209,7 @@ def numbers(
     added: bool = False,
     observed: bool = False,
 ) -> Any:
-    """A key whose value is a list by nature. It arrives as one tuple."""
+    """Declare a key whose one value is a list of numbers. The plugin receives a tuple."""
     return Parameter(
         kind="numbers",
         help=help,
@@ -226,7 +236,7 @@ def choice(
     synonyms: Mapping[str, str] | None = None,
     added: bool = False,
 ) -> Any:
-    """A key that is one of some words; by default the first, unless it is optional."""
+    """Declare a key that is one of some words. Unless it is optional, the first is the default."""
     return Parameter(
         kind="choice",
         help=help,
@@ -240,7 +250,7 @@ def choice(
 
 
 def outcome(help: str, *, example: str = "two-proportions") -> Any:
-    """A design's key that names the test of a further outcome. It arrives as an `Outcome`.
+    """Declare a design's key that names the test of a further outcome, received as an `Outcome`.
 
     If the key is ``second``, that test's keys are ``second_p1``, ``second_margin`` and so on.
     """
@@ -248,13 +258,13 @@ def outcome(help: str, *, example: str = "two-proportions") -> Any:
 
 
 def flag(help: str, *, when: Condition | None = None, added: bool = False) -> Any:
-    """A key that is true or, by default, false."""
+    """Declare a key that is true or, by default, false."""
     return Parameter(kind="flag", help=help, default=False, when=when or {}, added=added).field()
 
 
 @cache
 def parameters_of(declared: type) -> Mapping[str, Parameter]:
-    """The keys that a test or design class declares, by name."""
+    """Return the keys that the class of a test or a design declares, by name."""
     return {
         field.name: attrs.evolve(field.metadata[_METADATA], name=field.name)
         for field in attrs.fields(declared)

@@ -186,7 +186,7 @@ class Calendar(Protocol):
 
     @with_default
     def event_chances_among(self, subjects: Array) -> tuple[Array, Array] | None:
-        """Return each group's probability of an event, if this many subjects are enrolled in all."""
+        """Return each group's probability of an event, with this many subjects enrolled in all."""
         return None
 
     @with_default
@@ -209,7 +209,7 @@ class Simulated(Protocol):
 
     @without_default
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array | None:
-        """Return outcomes as (runs, subjects), from each subject's arm and standard normal noise."""
+        """Draw outcomes as (runs, subjects), from each subject's arm and standard normal noise."""
         raise AttributeError
 
     @without_default

@@ -1,4 +1,4 @@
-"""A power that only a simulation can give."""
+"""Power that is estimated by simulation, for a test that has no formula."""
 
 from collections.abc import Callable
 from functools import lru_cache, partial
@@ -16,46 +16,56 @@ _SIZES = ("n", "n1", "n2", "events", "units1", "units2")
 
 
 class Simulation(NamedTuple):
+    """The number of runs and the seed with which a test's power is simulated."""
+
     runs: int
     seed: int
 
     def standard_error(self, power: Array) -> Array:
+        """Return the Monte Carlo standard error of a power that was estimated from these runs."""
         return np.sqrt(power * (1 - power) / self.runs)
 
 
 @attrs.frozen
 class SimulatedPower:
-    """In place of a ``power`` method: the share of ``runs`` in which ``simulate`` rejects."""
+    """A ``power`` method that gives the share of ``runs`` in which ``simulate`` rejects."""
 
     runs: int = 4000
     seed: int = 0
 
     def __get__(self, test: Any, _owner: type) -> Callable[..., Array]:
+        """Bind this object to a test, so that ``test.power(trial)`` works as a method does."""
         return self if test is None else partial(self, test)
 
     def __call__(self, test: Any, trial: Trial) -> Array:
-        """One scenario at a time. A design's fractional sizes are rounded down."""
-        sizes = {key: _whole(getattr(trial, key)) for key in _SIZES}
+        """Return the simulated power of one scenario. Fractional sizes are rounded down."""
+        sizes = {key: _round_down(getattr(trial, key)) for key in _SIZES}
         if trial.n2:
             sizes["n"] = sizes["n1"] + sizes["n2"]
         settings = trial.hypothesis._asdict()
-        counts = tuple((key, _whole(count)) for key, count in trial.counts.items())
+        counts = tuple((key, _round_down(count)) for key, count in trial.counts.items())
         fields = {field.alias: getattr(test, field.name) for field in attrs.fields(type(test))}
         declared: Any = type(test)
-        given = (_frozen(each) for each in (fields, settings | sizes))
-        return _share(self, declared, *given, counts)
+        return _rejection_rate(
+            self, declared, _hashable_items(fields), _hashable_items(settings | sizes), counts
+        )
 
 
-def _whole(size: Array | None) -> Any:
+def _round_down(size: Array | None) -> Any:
+    """Round a size down to a whole number, allowing for floating-point error. None stays None."""
     return None if size is None else np.floor(size + 1e-9)
 
 
-def _frozen(values: dict[str, Any]) -> tuple[tuple[str, Any], ...]:
+def _hashable_items(values: dict[str, Any]) -> tuple[tuple[str, Any], ...]:
+    """Return a dict's items as a tuple with scalars in place of arrays, for use as a cache key."""
     return tuple((k, v[()] if isinstance(v, np.ndarray) else v) for k, v in values.items())
 
 
 @lru_cache(maxsize=4096)  # a report asks for the same scenario several times
-def _share(power: SimulatedPower, declared: Any, fields: Any, settings: Any, counts: Any) -> Any:
+def _rejection_rate(
+    power: SimulatedPower, declared: Any, fields: Any, settings: Any, counts: Any
+) -> Any:
+    """Rebuild the test and the trial from their items, and return the share of runs that reject."""
     test, trial = declared(**dict(fields)), Trial(**dict(settings), counts=dict(counts))
     rng, block = np.random.default_rng(power.seed), max(_DRAWS_AT_ONCE // int(trial.n), 1)
     sizes = (min(block, power.runs - start) for start in range(0, power.runs, block))

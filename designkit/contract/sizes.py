@@ -1,8 +1,8 @@
 """How a study's size is counted: the keys, the whole numbers, the outputs and their wording.
 
-A solver raises one number, the step (the smaller group, the events, the clusters). A layout
-turns a step into its own keys, and its keys into a `Sample`. Here are the layouts
-of tests; `layouts` has those that go around them.
+The search for a size varies one number, the step, such as the smaller group or the events. A layout
+turns a step into its own size keys, and those keys into a `Sample`. This module has the layouts of
+tests; `layouts` has those that designs put around them.
 """
 
 from collections.abc import Iterator, Mapping
@@ -23,6 +23,7 @@ Outputs: TypeAlias = Mapping[str, Any]  # of one solved scenario
 
 
 def count_key(name: str, help: str, least: int) -> Parameter:
+    """Return the declaration of a size key: a whole number that is at least ``least``."""
     return Parameter(
         name=name, kind="number", help=help, at_least=least, at_most=1e15, whole=True, role="size"
     )
@@ -40,13 +41,14 @@ _RATIO = Parameter(
 
 
 def dropouts(values: Mapping[str, Any]) -> tuple[Any, Any]:
-    """Of group 1 and of group 2."""
+    """Return the dropout rates of group 1 and of group 2, which are 0 if none is given."""
     both = values.get("dropout", 0.0)
     by_group = "dropout" in values and "dropout1" in values and "dropout2" in values
     return (values["dropout1"], values["dropout2"]) if by_group else (both, both)
 
 
 def counted(count: int, noun: str) -> str:
+    """Return a count with its plural noun, which is made singular for 1: "1 subject"."""
     return f"{count:,} {noun if count != 1 else noun.removesuffix('s')}"
 
 
@@ -63,61 +65,71 @@ class Sizes:
 
     @property
     def unknown(self) -> str:
-        """What a result calls the size when it was solved."""
+        """The name that a result gives to the size when the size was solved for."""
         return "n"
 
     def around(self, inner: "Sizes") -> "Sizes | None":
-        """This layout as a design's, around what is inside it; None if it cannot be."""
+        """Return this design's layout wrapped around ``inner``, or None if they do not combine."""
         return self if inner.depth == 0 else None
 
     def owned_by(self, plugin: Any) -> "Sizes":
-        """This layout with the plugin that declared it, for one that asks its plugin."""
+        """Return this layout bound to the plugin that declared it, if it calls that plugin."""
         return self
 
     def parameters(self) -> list[Parameter]:
+        """Return the declarations of the keys that give the size."""
         return [count_key("n", "number of subjects", self.minimum)]
 
     def forms(self) -> tuple[str, ...]:
+        """Return the alternative sets of size keys, each as names with spaces between them."""
         return ("n",)
 
     def added_forms(self) -> tuple[str, ...]:
+        """Return further sets of size keys, which an inherited key alone never selects."""
         return ()
 
     def at_step(self, step: Array, values: Columns, *, whole: bool) -> Columns:
+        """Return the size keys at a step of the search, as whole numbers if ``whole`` is true."""
         return {"n": step}
 
     def sample(self, values: Mapping[str, Array], test: Any) -> Sample:
-        """The groups that this layout's keys stand for."""
+        """Return the groups that the size keys in ``values`` describe."""
         return Sample.of(values["n"])
 
     def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
+        """Yield a notice for each reason to refuse the given size."""
         yield from ()
 
     def warnings(self, values: Columns, test: Any) -> Iterator[Notice]:
+        """Yield a notice for each warning about the given size."""
         yield from ()
 
     def settle(self, values: Columns, unrounded: Columns | None, test: Any) -> Columns:
-        """Keys to add once the size is solved."""
+        """Return the size keys that follow from the solved size, such as subjects from events."""
         return {}
 
     def outputs(self, values: Columns, test: Any) -> Columns:
+        """Return the sizes that a result reports, by name."""
         return {"n": values["n"], "n_total": values["n"]}
 
     def unrounded_outputs(self, values: Columns, test: Any) -> Columns:
+        """Return the outputs that give the solved size before it is rounded up."""
         return {"n_continuous": self.sample(values, test).subjects}
 
     def enrolled(self, outputs: Columns, values: Columns) -> Columns:
-        """The outputs that allow for dropout."""
+        """Return the numbers to enrol, which are the sizes in ``outputs`` inflated for dropout."""
         return {"n_enrolled": enrolment(outputs["n_total"], values["dropout"])}
 
     def in_words(self, outputs: Outputs, words: Words) -> str:
+        """Return one scenario's size as a phrase, such as "34 subjects"."""
         return counted(outputs["n_total"], words.subjects)
 
     def enrolment_in_words(self, outputs: Outputs, words: Words) -> str:
+        """Return one scenario's number to enrol as a phrase."""
         return counted(outputs["n_enrolled"], words.subjects)
 
     def step_in_words(self, outputs: Outputs, words: Words, solved: str) -> tuple[float, str]:
-        """A solved scenario's step, and what it counts."""
+        """Return the count that the search varied in a solved scenario, and its unit in words."""
         return outputs["n"], words.subjects
 
 
@@ -139,10 +151,13 @@ class TwoGroups(Sizes):
     noun: ClassVar[str] = "subjects"
 
     def with_arms(self, key: str) -> "TwoGroups":
+        """Return this layout for several treatment arms, whose number is given by ``key``."""
         return attrs.evolve(self, arms=key)
 
     def parameters(self) -> list[Parameter]:
-        (first, second), number = self.groups, f"number of {self.noun} in"
+        """Return the declarations of the size keys of two groups, and of the allocation ratio."""
+        first, second = self.groups
+        number = f"number of {self.noun} in"
         everyone = "all arms" if self.arms else "both groups"
         treated = "each treatment arm" if self.arms else "group 1, the treatment"
         return [
@@ -154,13 +169,16 @@ class TwoGroups(Sizes):
         ]
 
     def forms(self) -> tuple[str, ...]:
+        """Return the alternative sets of size keys: one count with the ratio, or both groups."""
         singles = (self.each, self.total, *self.groups)
         return (*(f"{key} ratio" for key in singles), " ".join(self.groups))
 
     def treatments(self, values: Mapping[str, Array]) -> Numbers:
+        """Return the number of treatment arms, which is 1 unless a design adds arms."""
         return values[self.arms] - 1 if self.arms else 1.0
 
     def at_step(self, step: Array, values: Columns, *, whole: bool) -> Columns:
+        """Return the group sizes at a step, which is the smaller group or the one not given."""
         first, second = self.groups
         if first in values or second in values:
             return {second if first in values else first: step}
@@ -172,6 +190,7 @@ class TwoGroups(Sizes):
         return {first: np.where(ratio > 1, larger, step), second: np.where(ratio > 1, step, larger)}
 
     def counts(self, values: Mapping[str, Array]) -> tuple[Array, Array]:
+        """Return the sizes of group 1 and group 2, from whichever size keys are given."""
         first, second = (values.get(key) for key in self.groups)
         if first is not None and second is not None:
             return first, second
@@ -187,9 +206,11 @@ class TwoGroups(Sizes):
         return first, total - copies * first
 
     def sample(self, values: Mapping[str, Array], test: Any) -> Sample:
+        """Return the two groups that the size keys in ``values`` describe."""
         return Sample.of(*self.counts(values), treatments=self.treatments(values))
 
     def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
+        """Yield a notice where the ratio contradicts equal groups, or leaves a group too small."""
         if self.each in values:
             remedy = f"Give {self.total}, {self.groups[0]} or {self.groups[1]} in its place."
             text = f"unequal groups contradict {self.each}. {remedy}"
@@ -204,32 +225,43 @@ class TwoGroups(Sizes):
         )
 
     def warnings(self, values: Columns, test: Any) -> Iterator[Notice]:
+        """Yield a notice where the ratio makes the group that is not given fractional."""
         given = [key for key in self.groups if key in values]
         if len(given) == 1:
-            other = values[given[0]] * values["ratio"] ** (1 if given[0] == self.groups[1] else -1)
+            exponent = 1 if given[0] == self.groups[1] else -1
+            other = values[given[0]] * values["ratio"] ** exponent
             text = "The ratio makes the other group {other:.6g}, which was rounded up."
             yield Notice(~is_whole(other), text, values={"other": other})
 
     def outputs(self, values: Columns, test: Any) -> Columns:
+        """Return each group's size and the total, with the size per group where they are equal."""
         first, second = self.counts(values)
-        return dict(zip(self.groups, (first, second), strict=True)) | {
+        return {
+            self.groups[0]: first,
+            self.groups[1]: second,
             self.total: self.treatments(values) * first + second,
             self.each: np.where(first == second, first, np.nan),
         }
 
     def unrounded_outputs(self, values: Columns, test: Any) -> Columns:
+        """Return the total of all arms before it is rounded up, as ``n_continuous``."""
         first, second = self.sample(values, test).groups
         return {"n_continuous": self.treatments(values) * first.subjects + second.subjects}
 
     def enrolled(self, outputs: Columns, values: Columns) -> Columns:
+        """Return the numbers to enrol in each group and in all, allowing for dropout."""
         if "n1" not in outputs:
             return {}
         first, second = map(enrolment, (outputs["n1"], outputs["n2"]), dropouts(values))
         total = self.treatments(values) * first + second
         return {"n1_enrolled": first, "n2_enrolled": second, "n_enrolled": total}
 
-    def _pair_in_words(self, first: int, second: int, total: int, noun: str, words: Words) -> str:
-        group, members = words.group, None if self.arms else words.members
+    def _two_groups_in_words(
+        self, first: int, second: int, total: int, noun: str, words: Words
+    ) -> str:
+        """Return the counts of two groups as a phrase: "64 subjects per group, 128 in total"."""
+        group = words.group
+        members = None if self.arms else words.members
         if members and noun == words.subjects:
             return f"{first:,} {members[0]} and {second:,} {members[1]}, {total:,} in total"
         if first == second:
@@ -242,15 +274,18 @@ class TwoGroups(Sizes):
         return f"{first:,} {noun} in {where[0]} and {second:,} in {where[1]}, {total:,} in total"
 
     def in_words(self, outputs: Outputs, words: Words) -> str:
+        """Return one scenario's group sizes and total as a phrase."""
         first, second, total = (outputs[key] for key in (*self.groups, self.total))
         noun = words.subjects if self.noun == "subjects" else self.noun
-        return self._pair_in_words(first, second, total, noun, words)
+        return self._two_groups_in_words(first, second, total, noun, words)
 
     def enrolment_in_words(self, outputs: Outputs, words: Words) -> str:
+        """Return the numbers to enrol in each group and in all, as a phrase."""
         first, second, total = (outputs[f"{key}_enrolled"] for key in ("n1", "n2", "n"))
-        return self._pair_in_words(first, second, total, words.subjects, words)
+        return self._two_groups_in_words(first, second, total, words.subjects, words)
 
     def step_in_words(self, outputs: Outputs, words: Words, solved: str) -> tuple[float, str]:
+        """Return the size of the group that the search varied, and a phrase for what it counts."""
         noun = words.subjects if self.noun == "subjects" else self.noun
         if solved in self.groups and words.members and self.noun == "subjects":
             return outputs[solved], words.members[0] if solved == "n1" else f"{noun} in group 2"
@@ -270,55 +305,69 @@ class SeveralGroups(Sizes):
     """Equal groups, as many as the test's ``group_count()``. ``trial.n1`` is one group."""
 
     def parameters(self) -> list[Parameter]:
+        """Return the declarations of ``n_per_group`` and ``n_total``."""
         return [
             count_key("n_per_group", "number of subjects in each group", self.minimum),
             count_key("n_total", "number of subjects in all groups together", 2 * self.minimum),
         ]
 
     def forms(self) -> tuple[str, ...]:
+        """Return the alternative size keys: the size per group, or the total."""
         return ("n_per_group", "n_total")
 
     def at_step(self, step: Array, values: Columns, *, whole: bool) -> Columns:
+        """Return the size keys at a step of the search, which is the size of one group."""
         return {"n_per_group": step}
 
-    def _in_each(self, values: Mapping[str, Array], test: Any) -> Array:
-        given_total = "n_total" in values
-        return values["n_total"] / test.group_count() if given_total else values["n_per_group"]
+    def _group_size(self, values: Mapping[str, Array], test: Any) -> Array:
+        """Return the size of one group, which is fractional if the total does not divide evenly."""
+        if "n_total" in values:
+            return values["n_total"] / test.group_count()
+        return values["n_per_group"]
 
     def sample(self, values: Mapping[str, Array], test: Any) -> Sample:
-        return Sample.of(self._in_each(values, test), equal_groups=test.group_count())
+        """Return a sample of one group that stands for all the equal groups."""
+        return Sample.of(self._group_size(values, test), equal_groups=test.group_count())
 
     def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
+        """Yield a notice where the groups are smaller than the minimum."""
         text = f"this leaves fewer than {self.minimum} in a group. Raise it."
-        yield Notice(self._in_each(values, test) < self.minimum, text, "n_total")
+        yield Notice(self._group_size(values, test) < self.minimum, text, "n_total")
 
     def warnings(self, values: Columns, test: Any) -> Iterator[Notice]:
+        """Yield a notice where the total does not divide evenly among the groups."""
         text = "n_total does not divide evenly among the groups; power is that of equal groups."
-        yield Notice(~is_whole(self._in_each(values, test)), text)
+        yield Notice(~is_whole(self._group_size(values, test)), text)
 
     def outputs(self, values: Columns, test: Any) -> Columns:
-        each = self._in_each(values, test)
+        """Return the total, and the size per group where that is a whole number."""
+        each = self._group_size(values, test)
         total = values["n_total"] if "n_total" in values else each * test.group_count()
         return {"n_per_group": np.where(is_whole(each), each, np.nan), "n_total": total}
 
     def enrolled(self, outputs: Columns, values: Columns) -> Columns:
+        """Return the numbers to enrol per group and in all, allowing for dropout."""
         total, equal = outputs["n_total"], ~np.isnan(outputs["n_per_group"])
         group = np.where(equal, outputs["n_per_group"], total)
         each = enrolment(group, values["dropout"])
         per_group = np.where(equal, each, np.nan)
         return {"n_per_group_enrolled": per_group, "n_enrolled": each * total / group}
 
-    def _equal_in_words(self, each: int | None, total: int, words: Words) -> str:
+    def _equal_groups_in_words(self, each: int | None, total: int, words: Words) -> str:
+        """Return the size per group and the total in words; the total alone if ``each`` is None."""
         if each is None:
             return counted(total, words.subjects)
         return f"{each:,} {words.subjects} per {words.group}, {total:,} in total"
 
     def in_words(self, outputs: Outputs, words: Words) -> str:
-        return self._equal_in_words(outputs.get("n_per_group"), outputs["n_total"], words)
+        """Return one scenario's size per group and total as a phrase."""
+        return self._equal_groups_in_words(outputs.get("n_per_group"), outputs["n_total"], words)
 
     def enrolment_in_words(self, outputs: Outputs, words: Words) -> str:
+        """Return the numbers to enrol per group and in all, as a phrase."""
         each = outputs.get("n_per_group_enrolled")
-        return self._equal_in_words(each, outputs["n_enrolled"], words)
+        return self._equal_groups_in_words(each, outputs["n_enrolled"], words)
 
     def step_in_words(self, outputs: Outputs, words: Words, solved: str) -> tuple[float, str]:
+        """Return the size of one group, and a phrase such as "subjects per group"."""
         return outputs.get("n_per_group", np.nan), f"{words.subjects} per {words.group}"

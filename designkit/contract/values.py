@@ -1,4 +1,4 @@
-"""Reading a value by its key's type, from the text that a person typed."""
+"""Parsing and validating a value as a person typed it, according to its key's declaration."""
 
 import math
 import re
@@ -30,23 +30,23 @@ _TRUE, _FALSE = ("true", "yes", "on", "y", "1"), ("false", "no", "off", "n", "0"
 
 
 class Unreadable(str):
-    """In place of a value that a reader could not take; the text is the reason."""
+    """Stands for a value that a file's reader could not parse. The text is the reason."""
 
     __slots__ = ()
 
 
 def read_value(parameter: Parameter, raw: Any, mark: DecimalMark = None) -> Any:
-    """A value of the parameter's kind and inside its domain, or `InvalidInputError`."""
+    """Parse a value and validate it against its key's domain, or raise `InvalidInputError`."""
     try:
         if isinstance(raw, Unreadable):
             raise InvalidInputError(raw)
         if parameter.kind == "number":
-            return _checked(parameter, read_number(raw, mark, parameter), raw)
+            return _validate_number(parameter, read_number(raw, mark, parameter), raw)
         if parameter.kind == "numbers":
             return _read_numbers(parameter, raw, mark)
         if parameter.kind == "text":
             return read_text(raw)
-        return _read_word(parameter, raw)
+        return _read_choice_or_flag(parameter, raw)
     except InvalidInputError as error:
         raise InvalidInputError(error.message, parameter.name) from None
 
@@ -54,7 +54,7 @@ def read_value(parameter: Parameter, raw: Any, mark: DecimalMark = None) -> Any:
 def read_column(
     parameter: Parameter, cells: Sequence[Any] | Array, mark: DecimalMark
 ) -> tuple[Array, dict[int, InvalidInputError]]:
-    """One numeric key of many scenarios: the numbers, and the errors by row."""
+    """Parse one numeric key of many scenarios, and return the numbers and the errors by row."""
     if len(cells) == 1 and type(cells[0]) in (int, float):
         try:
             return np.array([read_value(parameter, cells[0])]), {}
@@ -62,28 +62,28 @@ def read_column(
             return np.full(1, np.nan), {0: error}
     column = _read_plain_column(cells, mark)
     with np.errstate(invalid="ignore"):
-        fine = parameter.admits(column)
+        valid = parameter.admits(column)
         if parameter.whole is True:
-            fine &= is_whole(column)
+            valid &= is_whole(column)
             column = np.round(column)
     errors: dict[int, InvalidInputError] = {}
-    seen: dict[str, float] = {}
-    for row in np.flatnonzero(~fine).tolist():
+    parsed: dict[str, float] = {}
+    for row in np.flatnonzero(~valid).tolist():
         cell = cells[row]
         try:
             if type(cell) is not str:
                 column[row] = read_value(parameter, cell, mark)
-            elif cell in seen:
-                column[row] = seen[cell]
+            elif cell in parsed:
+                column[row] = parsed[cell]
             else:
-                column[row] = seen[cell] = read_value(parameter, cell, mark)
+                column[row] = parsed[cell] = read_value(parameter, cell, mark)
         except InvalidInputError as error:
             errors[row] = error
     return column, errors
 
 
 def _read_plain_column(cells: Sequence[Any] | Array, mark: DecimalMark) -> Array:
-    """The quick way, for cells that need no thought; NaN sends a cell the careful way."""
+    """Convert a column of plain numbers in one step. NaN marks cells to parse one by one."""
     if isinstance(cells, np.ndarray) and cells.dtype.kind in "iuf":
         return cells.astype(float)
     kinds = set(map(type, cells))
@@ -98,56 +98,71 @@ def _read_plain_column(cells: Sequence[Any] | Array, mark: DecimalMark) -> Array
 
 
 def read_number(raw: Any, mark: DecimalMark = None, parameter: Parameter | None = None) -> float:
+    """Parse a number, a percentage or a fraction, or raise `InvalidInputError`.
+
+    The key ``ratio`` may also be written as 2:1. The key's bounds are not checked here.
+    """
     if type(raw) is float:
         return raw
     if isinstance(raw, Unreadable):
         raise InvalidInputError(raw)
     if isinstance(raw, bool | np.bool_ | Mapping | list | tuple) or raw is None:
-        raise InvalidInputError(f"{_shown(raw)} is not a number.")
+        raise InvalidInputError(f"{_for_message(raw)} is not a number.")
     if not isinstance(raw, str):
         try:
             return float(raw)
         except (TypeError, ValueError, OverflowError):
-            raise InvalidInputError(f"{_shown(raw)} is not a number.") from None
+            raise InvalidInputError(f"{_for_message(raw)} is not a number.") from None
     text = " ".join(raw.translate(_MINUS).translate(INVISIBLE).split())
     if parameter is not None and parameter.name == "stated_power":
         text = FLOOR.sub("", text)
     whole = parameter is not None and parameter.whole is True
     if text.endswith("%") and not whole:
-        return float(_decimal(text[:-1].strip(), raw, mark, whole) / 100)
+        return float(_parse_decimal(text[:-1].strip(), raw, mark, whole) / 100)
     is_ratio = parameter is not None and parameter.name == "ratio"
     if is_ratio and (time := _TIME.fullmatch(text)):
         raise InvalidInputError(time_in_place_of_ratio(raw, time[1], time[2]))
     parts = re.split("[:/]" if is_ratio else "/", text)
     if len(parts) == 2:
-        top, bottom = (_decimal(part.strip(), raw, mark, False) for part in parts)
+        top, bottom = (_parse_decimal(part.strip(), raw, mark, False) for part in parts)
         if bottom == 0:
             raise InvalidInputError(f"{raw} divides by zero.")
         return float(top / bottom)
-    return float(_decimal(text, raw, mark, whole))
+    return float(_parse_decimal(text, raw, mark, whole))
 
 
 def is_percentage(raw: Any) -> bool:
+    """Return whether a value was written as text with a percent sign."""
     return isinstance(raw, str) and "%" in raw
 
 
 def last_digit(raw: Any) -> float:
-    """The unit of a number's last written digit; 0 for a fraction, which is exact."""
+    """Return the place value of a number's last written digit, such as 0.01 for 2.50.
+
+    A fraction is exact, and gives 0.
+    """
     text = str(raw).translate(_MINUS).replace(",", ".").strip()
     text = text if isinstance(raw, str) else text.removesuffix(".0")
-    if not _PLAIN.fullmatch(digits := text.rstrip("% ")):
+    digits = text.rstrip("% ")
+    if not _PLAIN.fullmatch(digits):
         return 0.0
-    return 10.0 ** (int(Decimal(digits).as_tuple().exponent) - 2 * is_percentage(text))
+    exponent = int(Decimal(digits).as_tuple().exponent)
+    return 10.0 ** (exponent - 2 if is_percentage(text) else exponent)
 
 
 def time_in_place_of_ratio(shown: str, hours: str | int, minutes: str | int) -> str:
+    """Return the error message for a ratio, such as 2:1, that a spreadsheet made a time of day."""
     return (
         f"{shown} is a time of day: a spreadsheet makes one of a ratio such as "
         f"{int(hours)}:{int(minutes)}. Write the ratio as one number, or format the cell as text."
     )
 
 
-def _decimal(text: str, raw: str, mark: DecimalMark, whole: bool) -> Decimal:
+def _parse_decimal(text: str, raw: str, mark: DecimalMark, whole: bool) -> Decimal:
+    """Parse digits with any thousands separators and decimal mark, and refuse ambiguous ones.
+
+    ``raw`` is the value as it was written, for messages.
+    """
     if either := _AMBIGUOUS.fullmatch(text):
         if either[1] == (mark or "."):
             return Decimal(text.replace(",", "."))
@@ -163,11 +178,14 @@ def _decimal(text: str, raw: str, mark: DecimalMark, whole: bool) -> Decimal:
         text = grouped[1] + grouped[2].replace(grouped["mark"], "") + grouped[4]
     text = text.replace(",", ".")
     if not _PLAIN.fullmatch(text):
-        raise InvalidInputError(f"{_shown(raw)} is not a number. Write digits alone, as in 12.5.")
+        raise InvalidInputError(
+            f"{_for_message(raw)} is not a number. Write digits alone, as in 12.5."
+        )
     return Decimal(text)
 
 
-def _checked(parameter: Parameter, value: float, raw: Any) -> float:
+def _validate_number(parameter: Parameter, value: float, raw: Any) -> float:
+    """Return the value if it is in the key's domain, and else raise `InvalidInputError`."""
     if parameter.low < value < parameter.high and parameter.whole is not True:
         return value
     shown = raw.strip() if isinstance(raw, str) else f"{value:.12g}"
@@ -181,26 +199,35 @@ def _checked(parameter: Parameter, value: float, raw: Any) -> float:
     if parameter.admits(value):
         return value
     rule = "between 0 and 1" if parameter.name == "power" else parameter.bounds_in_words(value)
-    meant_percent = (
-        (parameter.high == 1 or value > parameter.high) and 1 < value < 100 and "%" not in shown
-    )
-    meant_percent = meant_percent and bool(parameter.admits(value / 100))
-    remedy = f" Write {value / 100:.12g} or {shown}%." if meant_percent else ""
-    usual = parameter.example if meant_percent and parameter.unit != "share" else None
+    raise InvalidInputError(f"{shown} is not {rule}.{_percentage_remedy(parameter, value, shown)}")
+
+
+def _percentage_remedy(parameter: Parameter, value: float, shown: str) -> str:
+    """Return advice for a value out of range that may be a percentage without its sign, or ""."""
+    too_high = parameter.high == 1 or value > parameter.high
+    if not (too_high and 1 < value < 100 and "%" not in shown and parameter.admits(value / 100)):
+        return ""
+    usual = None if parameter.unit == "share" else parameter.example
     if usual and usual > 0.5 and value < 2:  # an area of 1.2 is too high, and was never 1.2%
-        remedy = f" Give a value in that range, such as {usual:g}."
-    raise InvalidInputError(f"{shown} is not {rule}.{remedy}")
+        return f" Give a value in that range, such as {usual:g}."
+    return f" Write {value / 100:.12g} or {shown}%."
 
 
 def _read_numbers(parameter: Parameter, raw: Any, mark: DecimalMark) -> tuple[float, ...]:
+    """Parse a list of numbers, and validate each against the key's domain."""
     if not isinstance(raw, list | tuple | np.ndarray) or len(raw) == 0:
-        raise InvalidInputError(f"{_shown(raw)} is not a list of numbers. Write it as [a, b, c].")
-    return tuple(_checked(parameter, read_number(item, mark), item) for item in raw)
+        raise InvalidInputError(
+            f"{_for_message(raw)} is not a list of numbers. Write it as [a, b, c]."
+        )
+    return tuple(_validate_number(parameter, read_number(item, mark), item) for item in raw)
 
 
 def read_text(raw: Any) -> str:
-    if raw is None or isinstance(raw, str):
-        return "" if raw is None else str(raw).strip()
+    """Return any value as stripped text. The items of a list or a mapping are joined with "; "."""
+    if raw is None:
+        return ""
+    if isinstance(raw, str):
+        return str(raw).strip()
     if isinstance(raw, list | tuple):
         return "; ".join(map(read_text, raw))
     if isinstance(raw, Mapping):
@@ -208,32 +235,36 @@ def read_text(raw: Any) -> str:
     return str(raw).strip()
 
 
-def _read_word(parameter: Parameter, raw: Any) -> str | bool:
+def _read_choice_or_flag(parameter: Parameter, raw: Any) -> str | bool:
+    """Parse a choice or a flag, or raise `InvalidInputError` with the word likely meant."""
     word = choice_name(str(raw))
     if parameter.kind == "flag":
         if word in _TRUE + _FALSE:
             return word in _TRUE
-        raise InvalidInputError(f"{_shown(raw)} is neither true nor false.")
+        raise InvalidInputError(f"{_for_message(raw)} is neither true nor false.")
     spelled = {choice_name(choice): choice for choice in parameter.choices}
     if parameter.synonyms.get(word) in parameter.choices:
         return parameter.synonyms[word]
     if word in spelled or not spelled:
         return spelled.get(word, word)
     begun = [
-        each for each in spelled if len(word) > 2 and _letters(each).startswith(_letters(word))
+        each
+        for each in spelled
+        if len(word) > 2 and _without_hyphens(each).startswith(_without_hyphens(word))
     ]
     close = nearest(word, spelled) or (begun[0] if len(begun) == 1 else None)
     hint = f" Did you mean {spelled[close]}?" if close else ""
     if word.startswith("one-") and "greater" in spelled and not close:
         hint = " For a one-sided test, say which side."
-    raise InvalidInputError(f"{_shown(raw)} is not {listed(parameter.choices, 'or')}.{hint}")
+    raise InvalidInputError(f"{_for_message(raw)} is not {listed(parameter.choices, 'or')}.{hint}")
 
 
-def _letters(word: str) -> str:
+def _without_hyphens(word: str) -> str:
     return word.replace("-", "")
 
 
-def _shown(raw: Any) -> str:
+def _for_message(raw: Any) -> str:
+    """Return a value as an error message quotes it: shortened, or described if it is not text."""
     if isinstance(raw, Mapping | list | tuple):
         return "a mapping" if isinstance(raw, Mapping) else "a list"
     text = "" if raw is None else str(raw).strip()

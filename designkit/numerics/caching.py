@@ -1,4 +1,4 @@
-"""A cached property without the lock that Python 3.11's takes, which a search would pay for."""
+"""A cached property without the lock that slows `functools.cached_property` in Python 3.11."""
 
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
@@ -7,10 +7,13 @@ Value = TypeVar("Value")
 
 
 class cached(Generic[Value]):
+    """A property that is computed at its first use, and then stored on the instance."""
+
     def __init__(self, compute: Callable[[Any], Value]) -> None:
         self.compute, self.__doc__ = compute, compute.__doc__
 
     def __get__(self, instance: Any, owner: type) -> Value:
+        """Compute the property's value, and store it so that later reads skip this method."""
         if instance is None:
             return self  # type: ignore[return-value]
         found = self.compute(instance)

@@ -1,4 +1,4 @@
-"""The z test's power in terms of its noncentrality, and the reverse."""
+"""The normal density, and the noncentrality at which a z test has a given power."""
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -10,13 +10,15 @@ _ROOT_TWO_PI = np.sqrt(2 * np.pi)
 
 
 def normal_density(x: Array) -> Array:
+    """Return the standard normal density at x."""
     return np.exp(-0.5 * (x * x)) / _ROOT_TWO_PI
 
 
 def normal_noncentrality(critical: Array, power: Array, *, two_sided: bool) -> Array:
-    """The d at which Phi(d - critical), plus Phi(-d - critical) if two-sided, equals the power.
+    """Return the noncentrality d at which a z test with this critical value has this power.
 
-    Two-sided, it is 0 where d = 0 already gives that power.
+    The power is Phi(d - critical), plus Phi(-d - critical) if two-sided. Two-sided, the result is 0
+    where d = 0 already gives that power.
     """
     one_tail = critical + ndtri(power)
     if not two_sided:
@@ -35,5 +37,6 @@ def normal_noncentrality(critical: Array, power: Array, *, two_sided: bool) -> A
 
 
 def _newton_step(d: Array, critical: Array, power: Array) -> Array:
+    """Return the step of Newton's method to subtract from d, to reach a two-sided power."""
     excess = ndtr(-d - critical) - ndtr(critical - d) + (1 - power)
     return excess / (normal_density(d - critical) - normal_density(d + critical))

@@ -1,4 +1,4 @@
-"""Roots of many functions at once.
+"""Root finding and maximisation for many functions at once.
 
 SciPy has the same algorithm, but importing scipy.optimize would nearly double a cold start.
 """
@@ -20,7 +20,7 @@ def find_root(
     *,
     tolerance: float = 1e-14,
 ) -> Array:
-    """For each element, where ``function(x, rows)`` changes sign between ``low`` and ``high``.
+    """Return, for each element, a root of ``function(x, rows)`` between ``low`` and ``high``.
 
     ``rows`` indexes the flattened elements that ``x`` belongs to. The search stops where the
     function is within ``tolerance`` of zero. At a jump, it returns the side where the function
@@ -38,17 +38,19 @@ def find_root(
             a_is_nearer = np.abs(fa) < np.abs(fb)
             found = np.minimum(np.abs(fa), np.abs(fb)) <= tolerance
             bracketed = np.sign(fa) * np.sign(fb) < 0
-            closest = (4e-16 * np.maximum(np.abs(a), np.abs(b)) + _TINY) / np.abs(b - a)
-            closed = bracketed & ((closest >= 0.5) | (step == _MOST_STEPS - 1))
+            least_fraction = (4e-16 * np.maximum(np.abs(a), np.abs(b)) + _TINY) / np.abs(b - a)
+            closed = bracketed & ((least_fraction >= 0.5) | (step == _MOST_STEPS - 1))
             root[rows[closed]] = np.where(fa > 0, a, b)[closed]
             root[rows[found]] = np.where(a_is_nearer, a, b)[found]
             live = bracketed & ~found & ~closed
             if not live.any():
                 break
-            rows, a, b, c, fa, fb, fc, closest = (
-                value[live] for value in (rows, a, b, c, fa, fb, fc, closest)
+            rows, a, b, c, fa, fb, fc, least_fraction = (
+                value[live] for value in (rows, a, b, c, fa, fb, fc, least_fraction)
             )
-            x = a + np.clip(_share(a, b, c, fa, fb, fc), closest, 1 - closest) * (b - a)
+            x = a + np.clip(
+                _next_fraction(a, b, c, fa, fb, fc), least_fraction, 1 - least_fraction
+            ) * (b - a)
             fx = function(x, rows)
             same_side = np.sign(fx) == np.sign(fa)
             c, fc = np.where(same_side, a, b), np.where(same_side, fa, fb)
@@ -57,8 +59,11 @@ def find_root(
     return root.reshape(shape)[()]
 
 
-def _share(a: Array, b: Array, c: Array, fa: Array, fb: Array, fc: Array) -> Array:
-    """How far from a to b to look: by inverse quadratic interpolation where that is safe."""
+def _next_fraction(a: Array, b: Array, c: Array, fa: Array, fb: Array, fc: Array) -> Array:
+    """Return the fraction of the way from a to b at which to evaluate the function next.
+
+    It comes from inverse quadratic interpolation where that is safe, and else from bisection.
+    """
     xi, phi = (a - b) / (c - b), (fa - fb) / (fc - fb)
     safe = (phi**2 < xi) & ((1 - phi) ** 2 < 1 - xi)
     share = fa / (fb - fa) * fc / (fb - fc) + (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
@@ -66,7 +71,7 @@ def _share(a: Array, b: Array, c: Array, fa: Array, fb: Array, fc: Array) -> Arr
 
 
 def find_peak(function: Callable[[Array], Array], low: Array, high: Array) -> Array:
-    """Where a function with one peak is highest, by golden-section search."""
+    """Return where a function with one peak is highest, by golden-section search."""
     shrink = (np.sqrt(5) - 1) / 2
     left, right = high - shrink * (high - low), low + shrink * (high - low)
     f_left, f_right = function(left), function(right)

@@ -1,4 +1,4 @@
-"""Whole numbers of subjects."""
+"""Rounding sizes to whole numbers of subjects."""
 
 import math
 from fractions import Fraction
@@ -12,16 +12,20 @@ WHOLE_TOLERANCE = 1e-9
 
 
 def round_up(size: Array) -> Array:
-    """The next whole number; a size within 1e-9 of a whole number is that number."""
+    """Round a size up, treating one within 1e-9 of a whole number as that number."""
     return np.ceil(size - np.maximum(WHOLE_TOLERANCE, 4e-16 * size))
 
 
 def is_whole(size: Numbers) -> Array:
+    """Return where a size is within 1e-9 of a whole number."""
     return np.abs(size - np.round(size)) <= WHOLE_TOLERANCE
 
 
 def enrolment(size: Array, dropout: Array) -> Array:
-    """size / (1 - dropout), rounded up as in exact arithmetic: 21 / 0.7 is 30, not 31."""
+    """Return the number to enrol, size / (1 - dropout), rounded up as in exact arithmetic.
+
+    For example, 21 / 0.7 gives 30, where floating point would give 31.
+    """
     shape, (size, dropout) = flatten(size, dropout)
     quotient = size / (1 - dropout)
     enrolled = np.ceil(quotient)
@@ -33,6 +37,7 @@ def enrolment(size: Array, dropout: Array) -> Array:
 
 @lru_cache(maxsize=65536)
 def _exact_enrolment(size: float, dropout: float) -> int:
+    """Return size / (1 - dropout) rounded up, computed with exact fractions."""
     lost = Fraction(repr(dropout))
     simple = lost.limit_denominator(1000)  # 1/3 has no finite decimal
     return math.ceil(Fraction(size) / (1 - (simple if float(simple) == dropout else lost)))

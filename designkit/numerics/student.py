@@ -20,8 +20,15 @@ _ELEMENTS_AT_ONCE = 1024  # few enough that the nodes stay in the processor's ca
 
 # (nodes, least df, greatest t / sqrt(2 df)): where each Gauss-Hermite rule is within 1e-12.
 _HERMITE_RULES = (
-    *((6, 1000, 0.1), (7, 300, 0.15), (8, 100, 0.15), (10, 40, 0.25), (12, 24, 0.3)),
-    *((14, 20, 0.5), (16, 14, 0.6), (20, 12, 0.75), (28, 10, 0.9)),
+    (6, 1000, 0.1),
+    (7, 300, 0.15),
+    (8, 100, 0.15),
+    (10, 40, 0.25),
+    (12, 24, 0.3),
+    (14, 20, 0.5),
+    (16, 14, 0.6),
+    (20, 12, 0.75),
+    (28, 10, 0.9),
 )
 _LEAST_DF, _STEEPEST = np.array(_HERMITE_RULES).T[1:, :, None]
 _RANKS = np.arange(len(_HERMITE_RULES), 0, -1, dtype=np.int8)[:, None]
@@ -32,47 +39,49 @@ _FEW_ELEMENTS = 50  # for fewer elements, Python floats are faster than arrays
 # for its quantile order by order gives w = z (1 + P1 / a^2 + ... + P5 / a^10). These are the
 # polynomials P in z^2, from P5 down, each as a divisor and coefficients from the highest power.
 _QUANTILE_TERMS = (
-    (
-        -11771943321600,
-        *(12288, 581248, 14352848, 245632920, 3258354681, 35012473155, 304744747230),
-        *(2067426103050, 10070862226425, 29327279456475),
-    ),
+    (-11771943321600, 12288, 581248, 14352848, 245632920, 3258354681, 35012473155, 304744747230,
+     2067426103050, 10070862226425, 29327279456475),
     (7431782400, 384, 13840, 254088, 3103725, 27861840, 187410510, 896918400, 2556078525),
     (-23224320, 64, 1628, 19881, 145719, 694575, 1902285),
     (23040, 4, 63, 360, 945),
     (-48, 1, 3),
-)
+)  # fmt: skip
 _QUANTILE_SERIES = [[each / divisor for each in term] for divisor, *term in _QUANTILE_TERMS]
 
 
 def t_critical(tail_alpha: Numbers, df: Numbers) -> Array:
-    """The value that a central t exceeds with probability ``tail_alpha``."""
+    """Return the value that a central t exceeds with probability ``tail_alpha``."""
     if isinstance(df, float) and isinstance(tail_alpha, float):
-        return _one_critical(tail_alpha, float(df))
+        return _scalar_critical(tail_alpha, float(df))
     shape, (tail_alpha, df) = flatten(tail_alpha, df)
     if df.size < _FEW_ELEMENTS // 4:
-        critical = np.array(list(map(_one_critical, tail_alpha.tolist(), df.tolist())))
+        critical = np.array(list(map(_scalar_critical, tail_alpha.tolist(), df.tolist())))
     else:
         z = -ndtri(tail_alpha)
         with np.errstate(all="ignore"):
-            critical = _by_series(z, df)
-        rest = ~_series_holds(z, df)
+            critical = _critical_by_series(z, df)
+        rest = ~_series_is_accurate(z, df)
         critical[rest] = -stdtrit(df[rest], tail_alpha[rest])
     return critical.reshape(shape)[()]
 
 
-def _one_critical(tail_alpha: float, df: float) -> Any:
+def _scalar_critical(tail_alpha: float, df: float) -> Any:
+    """Return the critical value of t for one level and one df, using Python floats."""
     z = -float(ndtri(tail_alpha))
-    return _by_series(z, df) if _series_holds(z, df) else -stdtrit(df, tail_alpha)
+    return _critical_by_series(z, df) if _series_is_accurate(z, df) else -stdtrit(df, tail_alpha)
 
 
-def _series_holds(z: Any, df: Any) -> Any:
-    """Where it is within 1e-12. It takes a small part of the time of SciPy's search."""
+def _series_is_accurate(z: Any, df: Any) -> Any:
+    """Return where the series for the critical value is within 1e-12 of the exact value."""
     return (df >= 14 + 0.85 * z * z) & (df < 1e100)
 
 
-def _by_series(z: Any, df: Any) -> Array:
-    """For floats or arrays, by the same steps, so that the last digit agrees."""
+def _critical_by_series(z: Any, df: Any) -> Array:
+    """Return the quantile of t that matches the normal quantile z, by a series in 1 / df.
+
+    It is much faster than SciPy's search. Floats and arrays take the same steps, so that their last
+    digits agree.
+    """
     s, a, total = z * z, df - 0.5, 0.0
     inverse_square = 1 / (a * a)
     for first, *middle, last in _QUANTILE_SERIES:
@@ -86,23 +95,25 @@ def _by_series(z: Any, df: Any) -> Array:
 
 
 def noncentral_t_sf(t: Numbers, df: Numbers, noncentrality: Numbers) -> Array:
-    """P(T > t) for a noncentral t, within 1e-10 for df of 1 or more, whole or fractional."""
+    """Return P(T > t) for a noncentral t, within 1e-10 for df of 1 or more, whole or not."""
     return t_power(t, df, noncentrality, two_sided=False)
 
 
 def t_power(critical: Numbers, df: Numbers, noncentrality: Numbers, *, two_sided: bool) -> Array:
-    """P(T > critical), plus P(T < -critical) if two-sided."""
+    """Return P(T > critical) for a noncentral t, plus P(T < -critical) if two-sided."""
     shape, (t, df, shift) = flatten(critical, df, noncentrality)
     shifts = [shift, -shift] if two_sided else [shift]
     with np.errstate(all="ignore"):
-        power, rest = _by_hermite(t, df, shifts, np.ones(t.size, dtype=bool))
+        power, rest = _tails_by_hermite(t, df, shifts, np.ones(t.size, dtype=bool))
         for rows in _row_batches(rest):
-            power[rows] = sum(_tail(t[rows], df[rows], each[rows], np.inf) for each in shifts)
+            power[rows] = sum(
+                _tail_by_legendre(t[rows], df[rows], each[rows], np.inf) for each in shifts
+            )
     return np.minimum(np.maximum(power, 0), 1).reshape(shape)[()]
 
 
 def tost_power(critical: Array, df: Array, above_lower: Array, below_upper: Array) -> Array:
-    """The chance that two one-sided t tests on the same data both reject (Owen's Q).
+    """Return the probability that two one-sided t tests on the same data both reject (Owen's Q).
 
     The last two arguments are the effect's distances from the limits, in standard errors.
     """
@@ -110,16 +121,19 @@ def tost_power(critical: Array, df: Array, above_lower: Array, below_upper: Arra
     with np.errstate(all="ignore"):
         # Past this sample SD the confidence interval is wider than the limits.
         widest = np.where(t > 0, np.maximum(first + second, 0) / (2 * t), np.inf)
-        power, rest = _by_hermite(t, df, [first, second], widest > _range_of_s(df)[1])
+        power, rest = _tails_by_hermite(t, df, [first, second], widest > _range_of_s(df)[1])
         power -= 1
         for rows in _row_batches(rest):
-            tails = sum(_tail(t[rows], df[rows], d[rows], widest[rows]) for d in (first, second))
-            power[rows] = tails - _chance_below(widest[rows], df[rows])
+            tails = sum(
+                _tail_by_legendre(t[rows], df[rows], d[rows], widest[rows]) for d in (first, second)
+            )
+            power[rows] = tails - _cdf_of_s(widest[rows], df[rows])
     power[power < 1e-14] = 0  # rounding error from subtracting nearly equal integrals
     return np.minimum(power, 1).reshape(shape)[()]
 
 
 def _row_batches(chosen: Array) -> list[Array]:
+    """Return the indices at which a mask is true, split into batches that fit the CPU's cache."""
     (rows,) = chosen.nonzero()
     return [
         rows[start : start + _ELEMENTS_AT_ONCE] for start in range(0, rows.size, _ELEMENTS_AT_ONCE)
@@ -127,13 +141,16 @@ def _row_batches(chosen: Array) -> list[Array]:
 
 
 @cache
-def _hermite(count: int) -> tuple[Array, Array]:
+def _hermite_rule(count: int) -> tuple[Array, Array]:
+    """Return the nodes of a Gauss-Hermite rule, and its log weights without the normal factor."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(count)
     return nodes[:, None], (np.log(weights) + nodes**2 / 2)[:, None]
 
 
-def _by_hermite(t: Array, df: Array, shifts: list[Array], allowed: Array) -> tuple[Array, Array]:
-    """Return the summed tails where a Gauss-Hermite rule is accurate, and a mask of the rest."""
+def _tails_by_hermite(
+    t: Array, df: Array, shifts: list[Array], allowed: Array
+) -> tuple[Array, Array]:
+    """Return the summed t tails where a Gauss-Hermite rule is accurate, and a mask of the rest."""
     steepness = np.abs(t) / np.sqrt(2 * df)
     if 0 < t.size < _FEW_ELEMENTS and (count := _shared_rule(steepness, df, allowed)):
         return _hermite_tails(count, t, df, shifts), ~allowed
@@ -144,13 +161,15 @@ def _by_hermite(t: Array, df: Array, shifts: list[Array], allowed: Array) -> tup
         for rows in _row_batches(rules == rule) if rule else ():
             moved = [shift[rows] for shift in shifts]
             total[rows] = _hermite_tails(_HERMITE_RULES[-rule][0], t[rows], df[rows], moved)
-    return total, (rules == 0) & (df > 0) & ~np.isnan(
-        np.maximum(t, np.maximum(shifts[0], shifts[-1]))
-    )
+    has_nan = np.isnan(np.maximum(t, np.maximum(shifts[0], shifts[-1])))
+    return total, (rules == 0) & (df > 0) & ~has_nan
 
 
 def _shared_rule(steepness: Array, df: Array, allowed: Array) -> int | None:
-    """If all elements would choose the same rule, return its number of nodes."""
+    """Return the number of nodes of the Gauss-Hermite rule that all elements need, or None.
+
+    None means that they need different rules, or that no rule is accurate for them.
+    """
     slopes, dfs = steepness.tolist(), df.tolist()
     if not (all(allowed.tolist()) and sum(slopes) >= 0):  # a NaN fails this comparison
         return None
@@ -161,6 +180,7 @@ def _shared_rule(steepness: Array, df: Array, allowed: Array) -> int | None:
 
 
 def _hermite_tails(count: int, t: Array, df: Array, shifts: list[Array]) -> Array:
+    """Return the sum of P(T > t) over the noncentralities, by a rule with ``count`` nodes."""
     s, weights = _hermite_nodes(count, np.minimum(df, 1e16))
     s *= t
     tails = ndtr(shifts[0] - s)
@@ -171,13 +191,19 @@ def _hermite_tails(count: int, t: Array, df: Array, shifts: list[Array]) -> Arra
 
 
 def _sum_in_order(terms: Array) -> Array:
-    """Add in the same order for one element as for many, so that the last digit agrees."""
+    """Sum over the first axis, in the same order for one column as for many.
+
+    A scenario then has the same last digit alone as in an array.
+    """
     return terms.sum(axis=0) if terms.shape[1] > 1 else terms.cumsum(axis=0)[-1]
 
 
 def _hermite_nodes(count: int, df: Array) -> tuple[Array, Array]:
-    """Values of S and their weights, placed on w = S^(2/3), which is nearly normal."""
-    nodes, log_weights = _hermite(count)
+    """Return the values of S, the sample SD over the true one, and their quadrature weights.
+
+    The nodes are placed on w = S^(2/3), which is nearly normal.
+    """
+    nodes, log_weights = _hermite_rule(count)
     # The density of w is proportional to w^power exp(-df w^3 / 2). Below, w is divided by its mode.
     power = 1.5 * df - 1
     w = np.maximum(1 + nodes * (3 * power) ** -0.5, 1e-9)
@@ -192,14 +218,17 @@ def _hermite_nodes(count: int, df: Array) -> tuple[Array, Array]:
 
 
 def _range_of_s(df: Array) -> tuple[Array, Array]:
-    """Limits that hold all but 1e-15 of S, by the Wilson-Hilferty approximation."""
+    """Return limits that hold all but 1e-15 of S = sqrt(chi-square / df), by Wilson-Hilferty."""
     variance = 2 / (9 * df)
     centre, half_width = np.maximum(1 - variance, 0), 8 * np.sqrt(variance)
     return np.maximum(centre - half_width, 0) ** 1.5, (centre + half_width) ** 1.5
 
 
-def _tail(t: Array, df: Array, shift: Array, top: Numbers) -> Array:
-    """P(Z + shift > t S and S < top). For t below zero, ``top`` must be infinite."""
+def _tail_by_legendre(t: Array, df: Array, shift: Array, top: Numbers) -> Array:
+    """Return P(Z + shift > t S and S < top), a noncentral t tail, by Gauss-Legendre quadrature.
+
+    For t below zero, ``top`` must be infinite.
+    """
     flipped = t < 0
     t, shift = np.maximum(np.abs(t), 1e-300), np.where(flipped, -shift, shift)
     df = np.clip(df, 1e-300, 1e20)
@@ -207,16 +236,17 @@ def _tail(t: Array, df: Array, shift: Array, top: Numbers) -> Array:
     most = np.minimum(most, top)
     start = np.clip((shift - _NORMAL_LIMIT) / t, least, most)
     end = np.clip((shift + _NORMAL_LIMIT) / t, start, most)
-    chance = _chance_below(start, df) + _integrate(lambda s: ndtr(shift - t * s), start, end, df)
+    chance = _cdf_of_s(start, df) + _integrate(lambda s: ndtr(shift - t * s), start, end, df)
     # Below 1 df, much of S is too close to zero for floating point. Phi is constant there.
-    missed = np.where(df < 1, _chance_below(end, df) - _chance_below(start, df), 0)
+    missed = np.where(df < 1, _cdf_of_s(end, df) - _cdf_of_s(start, df), 0)
     if np.any(df < 1):
         missed -= np.where(df < 1, _integrate(np.ones_like, start, end, df), 0)
     chance += missed * ndtr(shift - t * start)
     return np.where(flipped, 1 - chance, chance)
 
 
-def _chance_below(s: Array, df: Array) -> Array:
+def _cdf_of_s(s: Array, df: Array) -> Array:
+    """Return the probability that S = sqrt(chi-square / df) is below ``s``."""
     chance = gammainc(df / 2, df / 2 * s * s)
     large = df > 1e4  # SciPy's incomplete gamma function loses digits in the tails there
     if large.any():
@@ -226,8 +256,11 @@ def _chance_below(s: Array, df: Array) -> Array:
 
 
 @cache
-def _legendre() -> tuple[Array, Array]:
-    """A rule on (0, 1) with extra nodes near 0, where fractional df makes the density singular."""
+def _legendre_rule() -> tuple[Array, Array]:
+    """Return the nodes and weights of a Gauss-Legendre rule on (0, 1).
+
+    It has extra nodes near 0, where a fractional df makes the density singular.
+    """
     near, near_weights = np.polynomial.legendre.leggauss(20)
     far, far_weights = np.polynomial.legendre.leggauss(44)
     near, far, split = (near + 1) / 2, (far + 1) / 2, 0.1
@@ -237,8 +270,8 @@ def _legendre() -> tuple[Array, Array]:
 
 
 def _integrate(function: Callable[[Array], Array], start: Array, end: Array, df: Array) -> Array:
-    """The integral of ``function`` times the density of S."""
-    nodes, weights = _legendre()
+    """Integrate ``function`` times the density of S = sqrt(chi-square / df) from start to end."""
+    nodes, weights = _legendre_rule()
     s = np.maximum(start + (end - start) * nodes, 1e-300)
     half = df / 2
     # The constant is half log(half) - half - lgamma(half). For large df these terms nearly cancel,

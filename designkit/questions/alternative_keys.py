@@ -1,4 +1,4 @@
-"""Keys that stand in for others, and effects that are given more often than is needed."""
+"""Alternative keys, which replace other keys, and effects that are given redundantly."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -15,21 +15,25 @@ from designkit.registry.forms import Forms
 
 @attrs.define
 class AlternativeKeys:
-    """While a question is worked out, each stand-in goes by the name of the key that it gives."""
+    """Renames each alternative key to the key that it replaces, while a question is built.
+
+    ``given``, ``inherited`` and ``errors`` are the builder's own, and are changed in place.
+    """
 
     catalogue: Catalogue
     given: dict[str, Any]
     inherited: set[str]
     errors: list[Any]
-    names: dict[str, str] = attrs.field(factory=dict)  # the stand-in that gives each key
+    names: dict[str, str] = attrs.field(factory=dict)  # the alternative key that gives each key
     # Effects that are only checked, each with the keys that it could replace.
     checked: dict[str, tuple[str, ...]] = attrs.field(factory=dict)
 
     def name(self, key: str) -> str:
+        """Return the name under which the scenario gave a key: an alternative key, or its own."""
         return self.names.get(key, key)
 
     def translate(self, asked: str) -> str:
-        """Changes the given keys, and returns the key that the unknown stands for."""
+        """Rename the given alternative keys, and return the key that ``asked`` stands for."""
         declared = self.catalogue.alternative_keys
         alternative_keys = {k: x for k, x in declared.items() if k not in GROUP_DROPOUTS}
         for key in (key for key in alternative_keys if key in self.given or key == asked):
@@ -40,7 +44,7 @@ class AlternativeKeys:
             elif missing:
                 self._refuse(f"this needs {listed(missing)}. Add it.", key)
             if key in self.given:
-                self._put(key, instead.key)
+                self._store_as(key, instead.key)
         if asked in alternative_keys:
             key = alternative_keys[asked].key
             if key not in self.catalogue.size_keys and (
@@ -48,13 +52,19 @@ class AlternativeKeys:
             ):
                 self.names[key] = asked
             asked = key
-        self._settle_hypothesis()
+        self._apply_margin_rules()
         return asked
 
     def _refuse(self, message: str, key: str) -> None:
+        """Record an input error about a key."""
         self.errors.append(InvalidInputError(message, key))
 
-    def _put(self, key: str, target: str) -> None:
+    def _store_as(self, key: str, target: str) -> None:
+        """Move an alternative key's value to ``target``, the key that it replaces.
+
+        If both are given, a scenario's own key overrides an inherited one. Otherwise a second
+        effect is only checked, and any other pair is refused.
+        """
         value, is_inherited = self.given.pop(key), key in self.inherited
         if target in self.given and (target in self.inherited) == is_inherited:
             if self.catalogue.parameters[key].role == "effect" and not isinstance(value, Mapping):
@@ -63,12 +73,16 @@ class AlternativeKeys:
                 self._refuse(f"{self.name(target)} and {key} say the same thing. Drop one.", key)
         elif target not in self.given or target in self.inherited:
             self.given[target], self.names[target] = value, key
-            self.inherited.discard(target)
-            self.inherited.update([target] * is_inherited)
+            if is_inherited:
+                self.inherited.add(target)
+            else:
+                self.inherited.discard(target)
 
-    def _settle_hypothesis(self) -> None:
+    def _apply_margin_rules(self) -> None:
+        """Make the test one-sided under a least reduction, and refuse an ambiguous % margin."""
         changes = [key for key in CHANGES if key in (*self.names.values(), *self.checked)]
-        if (key := self.name("margin")) in LEAST_REDUCTIONS:
+        key = self.name("margin")
+        if key in LEAST_REDUCTIONS:
             written = choice_name(read_text(self.given.get("alternative")))
             gives_way = "alternative" in self.inherited and "margin" not in self.inherited
             if written not in ("", "less", "one-sided") and not gives_way:
@@ -85,8 +99,8 @@ class AlternativeKeys:
             )
             self._refuse(text, "margin")
 
-    def set_aside_spare_effects(self, forms: Forms) -> None:
-        """Where the keys are one whole form and further effects, those are only checked."""
+    def set_aside_redundant_effects(self, forms: Forms) -> None:
+        """Move effects that are given beyond one complete form from ``given`` to ``checked``."""
         present, parameters = self.given.keys() & forms.keys, self.catalogue.parameters
         if any(isinstance(self.given[key], Mapping) for key in present):
             return
@@ -106,11 +120,11 @@ class AlternativeKeys:
 
 
 def _stem(key: str) -> str:
-    """The same for a group's own value and for the other group's, as for p1 and p2."""
+    """Return a key without its trailing digits, so that p1 and p2 both give p."""
     return key.rstrip("0123456789")
 
 
 def _form_for(key: str, kept: Collection[str], forms: Forms) -> tuple[str, ...]:
-    """The form that gives the same study by this key, with as many of the kept ones as it can."""
+    """Return the longest form that consists of ``key`` and some of the ``kept`` keys, or ()."""
     fitting = (form for form in forms.ordered if key in form and {*form} <= {key, *kept})
     return max(fitting, key=len, default=())

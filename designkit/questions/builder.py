@@ -1,4 +1,4 @@
-"""Working out a scenario's question: which keys count, their defaults, and the unknown."""
+"""Building a scenario's question: which keys count, their defaults, and the unknown."""
 
 from collections.abc import Mapping
 from fractions import Fraction
@@ -15,19 +15,34 @@ from designkit.contract.sizes import OneGroup
 from designkit.contract.values import DecimalMark, is_percentage, read_text, read_value
 from designkit.questions.alternative_keys import AlternativeKeys
 from designkit.questions.examples import misnamed_examples, named_examples
-from designkit.questions.foreign_keys import foreign_key_error, idle_key_message
+from designkit.questions.foreign_keys import inapplicable_key_message, unusable_key_error
 from designkit.questions.priors import Prior, is_prior, read_prior
 from designkit.questions.question import RATIOS, Question, is_choice
 from designkit.registry.catalogue import Catalogue
 from designkit.registry.forms import Forms
 
 MOST_PRIORS = 3
-_SIZE = "the size"
-_FOR_AN_INTERVAL = " For a margin of error, write half_width in place of margin."
+_SIZE = "the size"  # stands for any of the size keys, as the unknown and in messages
 _MARGIN_FORMS = Forms.of(("margin", "margin_lower margin_upper"))
 
 
+def _dropout_forms(catalogue: Catalogue) -> Forms:
+    """Return the alternative ways in which a scenario can give its loss to follow-up."""
+    forms = ["dropout"]
+    if catalogue.has(common_keys.LOSSES):
+        forms.append("losses")
+    if GROUP_DROPOUTS[0] in catalogue.alternative_keys:
+        forms.append(" ".join(GROUP_DROPOUTS))
+    return Forms.of(forms)
+
+
 class QuestionBuilder:
+    """Validates one scenario's keys step by step, and collects its errors on the way.
+
+    An inherited key comes from the top of a file, and yields to the scenario's own keys. ``forms``
+    starts with those of the size. The keys in ``set_aside`` are treated as undeclared.
+    """
+
     def __init__(
         self,
         catalogue: Catalogue,
@@ -49,19 +64,22 @@ class QuestionBuilder:
         self.priors: dict[str, Prior] = {}
         self.mark = mark
         self.plugin_forms = forms[1:]
-        losses = ["losses"] * catalogue.has(common_keys.LOSSES)
-        losses += [" ".join(GROUP_DROPOUTS)] * (GROUP_DROPOUTS[0] in catalogue.alternative_keys)
-        self.all_forms = (*forms, _MARGIN_FORMS, Forms.of(("dropout", *losses)))
+        self.all_forms = (*forms, _MARGIN_FORMS, _dropout_forms(catalogue))
         self.alternative_keys = AlternativeKeys(catalogue, self.given, self.inherited, self.errors)
 
-    def question(self, *, spare_effects: bool = True) -> Question:
-        self._translate()
-        misspelt = self._drop_foreign_keys()
-        asked = self._asked_for()
+    def question(self, *, redundant_effects: bool = True) -> Question:
+        """Validate the keys, and return the question with any errors that were found.
+
+        With ``redundant_effects``, effects beyond one complete form are checked rather than
+        refused.
+        """
+        self._apply_spellings()
+        misspelt = self._drop_unusable_keys()
+        asked = self._requested_unknown()
         self._drop_overridden(asked)
-        for forms in self.plugin_forms if spare_effects else ():
+        for forms in self.plugin_forms if redundant_effects else ():
             if not self._fits(forms) and asked not in forms.keys:
-                self.alternative_keys.set_aside_spare_effects(forms)
+                self.alternative_keys.set_aside_redundant_effects(forms)
         self._read_choices()
         self._add_defaults(asked)
         conflicts = [self._conflict(f) for f in self.all_forms if not self._fits(f)]
@@ -69,13 +87,13 @@ class QuestionBuilder:
         unknown = asked or self.target
         # A misspelt key is also a missing one; saying both would mislead.
         if not misspelt and not conflicts and not any(e.key == "solve" for e in self.errors):
-            unknown = self._settle_unknown(asked)
+            unknown = self._choose_unknown(asked)
         if common_keys.STILL_EXAMPLES in self.given:
             self.errors += misnamed_examples(self.catalogue, self.given)
-        return self._finish(unknown)
+        return self._assemble(unknown)
 
-    def _translate(self) -> None:
-        """Other names for keys become the keys themselves."""
+    def _apply_spellings(self) -> None:
+        """Rename keys that were given under another spelling, including ``beta`` and ``sides``."""
         spellings = dict(self.catalogue.spellings)
         if self.catalogue.has(common_keys.BETA):
             spellings["beta"] = "power"
@@ -89,46 +107,58 @@ class QuestionBuilder:
                 self._refuse(f"{key} and {other} say the same thing. Drop one.", other)
             elif key not in self.given or key in self.inherited:
                 self.given[key], self.written_as[key] = value, other
-                self.inherited -= {key}
-                self.inherited |= {key} if other in self.inherited else set()
+                if other in self.inherited:
+                    self.inherited.add(key)
+                else:
+                    self.inherited.discard(key)
 
     def _translate_sides(self) -> None:
+        """Replace ``sides`` with the ``alternative`` that it means, or refuse a contradiction."""
         try:
             two = read_value(common_keys.SIDES, self.given.pop("sides")) == "2"
         except InvalidInputError as error:
             self.errors.append(error)
             return
         alternative = choice_name(read_text(self.given.get("alternative")))
-        inherits = ["sides" in self.inherited, "alternative" in self.inherited]
+        sides_inherited = "sides" in self.inherited
+        sides_override = "alternative" in self.inherited and not sides_inherited
+        alternative_overrides = sides_inherited and "alternative" not in self.inherited
         agree = alternative.startswith(("two", "2")) == two
-        if alternative == "equivalence" and inherits != [False, True]:
-            if not inherits[0]:
+        if alternative == "equivalence" and not sides_override:
+            if not sides_inherited:
                 text = "under equivalence, alpha is each one-sided test's level. Drop sides."
                 self._refuse(text, "sides")
-        elif not alternative or (not agree and inherits == [False, True]):
+        elif not alternative or (not agree and sides_override):
             self.given["alternative"] = "two-sided" if two else "one-sided"
-        elif not agree and inherits != [True, False]:
+        elif not agree and not alternative_overrides:
             self._refuse(f"this contradicts alternative: {alternative}. Drop one.", "sides")
 
     def _refuse(self, message: str, key: str | None = None) -> None:
+        """Record an input error about a key, under the name that the scenario gave it."""
         self.errors.append(InvalidInputError(message, key and self.alternative_keys.name(key)))
 
     def _conflict(self, forms: Forms, *further: str) -> InvalidInputError:
+        """Return the error for given keys, with any ``further`` ones, that fit no form."""
         return forms.conflict([*self.given, *further], self.alternative_keys.name)
 
     def _fits(self, forms: Forms) -> bool:
+        """Return whether the given keys are compatible with at least one of these forms."""
         return bool(forms.holding(set(self.given)))
 
-    def _drop_foreign_keys(self) -> bool:
-        foreign = [key for key in self.given if self.catalogue.parameter(key) is None]
-        for key in foreign:
+    def _drop_unusable_keys(self) -> bool:
+        """Drop keys that the catalogue lacks, and return whether any of them was an error.
+
+        An inherited one is not, because it may be meant for another scenario.
+        """
+        unusable = [key for key in self.given if self.catalogue.parameter(key) is None]
+        for key in unusable:
             del self.given[key]
             if key not in self.inherited:
-                self.errors.append(foreign_key_error(self.catalogue, key, self.given))
-        return any(key not in self.inherited for key in foreign)
+                self.errors.append(unusable_key_error(self.catalogue, key, self.given))
+        return any(key not in self.inherited for key in unusable)
 
-    def _asked_for(self) -> str | None:
-        """The key that `solve` names, with any name for the whole size as _SIZE."""
+    def _requested_unknown(self) -> str | None:
+        """Return the key that ``solve`` names, as `_SIZE` for the whole size, or else None."""
         key, catalogue = key_name(read_text(self.given.get("solve"))), self.catalogue
         key = self.alternative_keys.translate(catalogue.spellings.get(key, key))
         if "solve" not in self.given:
@@ -148,10 +178,13 @@ class QuestionBuilder:
         return None
 
     def _drop_overridden(self, asked: str | None) -> None:
-        """An inherited key gives way to the unknown, and to the scenario's own spelling."""
-        unknowns = self.catalogue.size_keys if asked == _SIZE else [asked] if asked else []
+        """Drop inherited keys that are the unknown, or conflict with the scenario's own keys."""
         own = {key for key in self.given if key not in self.inherited}
-        chosen = own | (set() if asked == _SIZE else set(unknowns))
+        if asked == _SIZE:
+            unknowns, chosen = self.catalogue.size_keys, own
+        else:
+            unknowns = [asked] if asked else []
+            chosen = own.union(unknowns)
         for key in list(self.given):
             if key in unknowns and key in own:
                 self._refuse("this is both given and solved for. Drop it, or change solve.", key)
@@ -164,13 +197,14 @@ class QuestionBuilder:
             self.given.pop("ratio", None)
 
     def _read_choices(self) -> None:
+        """Parse the given choices, flags, lists and priors, and record any errors in them."""
         for key, raw in list(self.given.items()):
             parameter = self.catalogue.parameter(self.alternative_keys.name(key))
             if parameter is None or not is_choice(parameter, raw):
                 continue
             try:
                 if parameter.kind == "number" and is_prior(raw):
-                    self.priors[key] = self._prior(parameter, raw)
+                    self.priors[key] = self._read_prior(parameter, raw)
                     continue
                 as_choice = parameter.kind == "number"
                 self.choices[key] = choice_name(raw) if as_choice else read_value(parameter, raw)
@@ -184,7 +218,8 @@ class QuestionBuilder:
                 if not (key == "method" and key in self.inherited):  # another test's method
                     self.errors.append(error)
 
-    def _prior(self, parameter: Parameter, raw: Any) -> Prior:
+    def _read_prior(self, parameter: Parameter, raw: Any) -> Prior:
+        """Parse a key's prior, or raise `InvalidInputError` if this scenario cannot have it."""
         catalogue, problem = self.catalogue, None
         if parameter.name not in catalogue.own:
             problem = "only an assumption of the test or a design takes a prior. Give a number."
@@ -199,7 +234,7 @@ class QuestionBuilder:
         return read_prior(parameter, raw, self.mark)
 
     def _add_defaults(self, asked: str | None) -> None:
-        """Fill in defaults, and drop or refuse keys that these choices make idle."""
+        """Fill in defaults, and drop or refuse given keys whose ``when`` condition is not met."""
         unreadable = {error.key for error in self.errors}
         known = dict.fromkeys([*self.given, *filter(None, [asked])], True) | self.choices
         known |= {name: True for key, name in self.alternative_keys.names.items() if key in known}
@@ -215,7 +250,7 @@ class QuestionBuilder:
             if not parameter.applies(known):
                 own = key == asked or (key in self.given and key not in self.inherited)
                 if own and not unreadable & {self.alternative_keys.name(key), *parameter.when}:
-                    self._refuse(idle_key_message(self.catalogue, parameter), key)
+                    self._refuse(inapplicable_key_message(self.catalogue, parameter), key)
                 for mapping in (self.given, self.choices, known):
                     mapping.pop(key, None)
             elif key not in known and all(
@@ -230,15 +265,19 @@ class QuestionBuilder:
             kept = prod(1 - Fraction(repr(share)) for share in self.choices["losses"])
             self.defaults["dropout"] = float(1 - kept)
 
-    def _settle_unknown(self, asked: str | None) -> str:
+    def _choose_unknown(self, asked: str | None) -> str:
+        """Return the key to solve for: the requested one, or the only one that is left out.
+
+        If there is no such key, it records an error and returns the aim's key.
+        """
         present = set(self.given) | ({asked} if asked and asked != _SIZE else set())
         for forms in self.all_forms:
             if not forms.holding(present):
                 self.errors.append(self._conflict(forms, str(asked)))
                 return self.target
-        left_out = self._left_out(present, asked)
+        left_out = self._candidate_unknowns(present, asked)
         usual = self.catalogue.aim.default
-        if usual is not None and self.target in left_out and (asked or left_out[1:]):
+        if usual is not None and self.target in left_out and (asked or len(left_out) > 1):
             self.defaults[self.target] = usual
             left_out.remove(self.target)
         if asked is not None:
@@ -250,12 +289,14 @@ class QuestionBuilder:
         if self.errors and not left_out:
             return self.target
         if left_out:
-            self._refuse(
+            hint = self._size_hint() if _SIZE in left_out else ""
+            text = (
                 f"{listed(left_out)} are left out, and only one can be solved for. "
-                f"Give all but one{self._size_hint() if _SIZE in left_out else ''}."
-                + _FOR_AN_INTERVAL
-                * ({"margin"} <= present and {_SIZE, POWER.key} <= {*left_out})
+                f"Give all but one{hint}."
             )
+            if "margin" in present and _SIZE in left_out and POWER.key in left_out:
+                text += " For a margin of error, write half_width in place of margin."
+            self._refuse(text)
         elif self.target in self.inherited and not self._inherits_size_or_effect():
             del self.given[self.target]
         else:
@@ -267,20 +308,25 @@ class QuestionBuilder:
         return self.target
 
     def _inherits_size_or_effect(self) -> bool:
+        """Return whether a size or an effect is inherited from the top of the file."""
         deciding = self.catalogue.with_role("size") + self.catalogue.with_role("effect")
         return any(key in self.inherited and key in self.given for key in deciding)
 
     def _size_hint(self) -> str:
+        """Return a parenthesis that names keys for the size, to append to a message."""
         return f" (the size as {listed(self.catalogue.size_keys[:2], 'or')})"
 
     def _missing_message(self, key: str, purpose: str) -> str:
+        """Return the message that asks for a missing key, which is needed for ``purpose``."""
         return f"{key} is needed{purpose}. Add it{self._size_hint() if key == _SIZE else ''}."
 
-    def _left_out(self, present: set[str], asked: str | None) -> list[str]:
-        """Missing keys that could be the unknown. Other missing keys are refused here."""
+    def _candidate_unknowns(self, present: set[str], asked: str | None) -> list[str]:
+        """Return the missing keys that could be solved for, and record errors for the others."""
         catalogue = self.catalogue
         has_size = asked == _SIZE or present & set(catalogue.size_keys)
-        left_out = [_SIZE] * (not has_size) + [self.target] * (self.target not in present)
+        left_out = [] if has_size else [_SIZE]
+        if self.target not in present:
+            left_out.append(self.target)
         in_forms = {key for forms in self.all_forms for key in forms.keys} | {self.target}
         known = dict.fromkeys(present, True) | self.choices | self.defaults
         for key, parameter in self.parameters.items():
@@ -293,7 +339,9 @@ class QuestionBuilder:
                 else:
                     self._refuse(f"this is missing: the {parameter.help}. Add it.", key)
         for forms in self.plugin_forms:
-            left_out += self._gap_in(forms, present, could_solve=not asked and not left_out)
+            left_out += self._missing_from_forms(
+                forms, present, could_solve=not asked and not left_out
+            )
         has_limits = [] in _MARGIN_FORMS.gaps(present, set(self.defaults))
         if known.get("alternative") == "equivalence" and not has_limits:
             self._refuse("equivalence needs margin, or both margin_lower and margin_upper.")
@@ -302,12 +350,19 @@ class QuestionBuilder:
         return left_out
 
     def _may_stay_open(self, key: str) -> bool:
-        """Under another's aim, a test's effect is needed only if the answer turns out to use it."""
+        """Return whether a key is an effect that may be left out, as the aim may not use it."""
         test = self.catalogue.test
         unneeded = not (self.catalogue.aim.hypotheses or test.aim or test.interval_limits)
         return unneeded and self.parameters[key].role == "effect"
 
-    def _gap_in(self, forms: Forms, present: set[str], *, could_solve: bool) -> list[str]:
+    def _missing_from_forms(
+        self, forms: Forms, present: set[str], *, could_solve: bool
+    ) -> list[str]:
+        """Return the one key that would complete a form and could be solved for, as a list.
+
+        The list is empty if a form is complete, or if more is missing, which is recorded as an
+        error.
+        """
         gaps = forms.gaps(present, set(self.defaults))
         if not gaps[0]:
             return []
@@ -322,9 +377,8 @@ class QuestionBuilder:
             return single[0]
         needs: list[list[str]] = []
         for gap in gaps:
-            if (
-                could_solve or not self.catalogue.aim.hypotheses
-            ):  # the effect may be the unknown, so ask only for the rest
+            if could_solve or not self.catalogue.aim.hypotheses:
+                # The effect may be the unknown, so only the other keys are asked for.
                 gap = [key for key in gap if roles[key] != "effect"] or gap
             if not any(set(earlier) <= set(gap) for earlier in needs):
                 needs.append(gap)
@@ -332,13 +386,15 @@ class QuestionBuilder:
         self._refuse(f"{self.catalogue.title} needs more. Add {choices}.")
         return []
 
-    def _examples(self, given: list[str]) -> tuple[str, ...]:
+    def _example_keys(self, given: list[str]) -> tuple[str, ...]:
+        """Return those of the given keys that the scenario marks as still having example values."""
         if common_keys.STILL_EXAMPLES not in self.given:
             return ()
         used = {*given, *(self.written_as.get(key) for key in given)}
         return tuple(key for key in named_examples(self.given) if key in used)
 
-    def _finish(self, unknown: str) -> Question:
+    def _assemble(self, unknown: str) -> Question:
+        """Make the checks that depend on the unknown, and return the finished `Question`."""
         catalogue = self.catalogue
         is_size = unknown == _SIZE or unknown in catalogue.sizes.groups
         if is_size and unknown != _SIZE:
@@ -384,5 +440,5 @@ class QuestionBuilder:
                 if key in (unknown, *given, *numeric) and key not in checked
             },
             checked=checked,
-            examples=self._examples(given),
+            examples=self._example_keys(given),
         )

@@ -1,4 +1,4 @@
-"""What to say of a key that a scenario cannot use."""
+"""Error messages, with remedies, for keys that a scenario cannot use."""
 
 import re
 from collections.abc import Mapping
@@ -26,7 +26,7 @@ from designkit.registry.catalogue import Catalogue, catalogue_of, vocabulary
 from designkit.registry.plugins import registry
 from designkit.registry.stack import unmet_needs
 
-_OTHER_TOOLS = {
+_NAMES_IN_OTHER_TOOLS = {
     "d": "effect_size",
     "sigma": "sd",
     "hr": "hazard_ratio",
@@ -55,17 +55,20 @@ _CAUTIONS = {
     "non_inferiority_margin": " Add alternative: non-inferiority too.",
 }
 # These may need another aim or a design, to which the next error then leads.
-_PAPERS = {
+_PROTOCOL_TERMS = {
     **dict.fromkeys(("attrition", "loss_to_follow_up", "drop_out", "non_response"), "dropout"),
     **dict.fromkeys(("margin_of_error", "precision", "absolute_precision"), "half_width"),
     **dict.fromkeys(("interim_analyses", "interims", "analyses"), "looks"),
     "confidence_level": "confidence",
 }
-_SOME_SIZE = ("n", "sample_size", "size", "subjects", "patients", "participants")
+_WORDS_FOR_SIZE = ("n", "sample_size", "size", "subjects", "patients", "participants")
 
 
-def idle_key_message(catalogue: Catalogue, parameter: Parameter) -> str:
-    """Of a key's conditions, only those that this scenario could meet are named."""
+def inapplicable_key_message(catalogue: Catalogue, parameter: Parameter) -> str:
+    """Return the message for a key whose ``when`` condition the scenario does not meet.
+
+    It names only the conditions that this scenario could meet.
+    """
     when: dict[str, Any] = {}
     for key, wanted in parameter.when.items():
         other = catalogue.parameters.get(key)
@@ -78,68 +81,77 @@ def idle_key_message(catalogue: Catalogue, parameter: Parameter) -> str:
     return f"this applies only with {attrs.evolve(parameter, when=when).condition_in_words()}."
 
 
-def foreign_key_error(catalogue: Catalogue, key: str, given: Mapping[str, Any]) -> DesignkitError:
-    if key in _SOME_SIZE or key in vocabulary():
-        return InvalidInputError(_why_not_here(catalogue, key, given), key)
-    close = slip_for(catalogue, key)
-    remedy = f"Did you mean {close}?" if close else _by_meaning(catalogue, key)
+def unusable_key_error(catalogue: Catalogue, key: str, given: Mapping[str, Any]) -> DesignkitError:
+    """Return the error for a key that is not in the scenario's catalogue, with a remedy."""
+    if key in _WORDS_FOR_SIZE or key in vocabulary():
+        return InvalidInputError(_misplaced_key_message(catalogue, key, given), key)
+    close = intended_key(catalogue, key)
+    remedy = f"Did you mean {close}?" if close else _suggestion_by_meaning(catalogue, key)
     remedy += _CAUTIONS.get(key, "") if close else ""
     if key == "variance" and "sd" in catalogue.parameters:
         remedy = "Give its square root, as sd."
-    return UnknownKeyError(f"there is no such key. {remedy or _where_listed(catalogue)}", key)
+    return UnknownKeyError(f"there is no such key. {remedy or _describe_hint(catalogue)}", key)
 
 
-def slip_for(catalogue: Catalogue, key: str) -> str | None:
-    """The one key that was surely meant by one that does not exist."""
+def intended_key(catalogue: Catalogue, key: str) -> str | None:
+    """Return the key that an unknown one surely means, as a typo or a known synonym, or None."""
     keys = catalogue.parameters
-    if _OTHER_TOOLS.get(key) in keys:
-        return _OTHER_TOOLS[key]
-    return _PAPERS.get(key) or nearest(key, keys) or nearest(key, _PAPERS.values())
+    if _NAMES_IN_OTHER_TOOLS.get(key) in keys:
+        return _NAMES_IN_OTHER_TOOLS[key]
+    return _PROTOCOL_TERMS.get(key) or nearest(key, keys) or nearest(key, _PROTOCOL_TERMS.values())
 
 
-def _by_meaning(catalogue: Catalogue, key: str) -> str:
+def _suggestion_by_meaning(catalogue: Catalogue, key: str) -> str:
+    """Return "Did you mean ...?" with the catalogue's keys of a similar meaning, or else ""."""
     keys = {name: p for name, p in catalogue.parameters.items() if p.kind != "text"}
     found = by_meaning(
         key, {name: parameter.label for name, parameter in keys.items()}, by_name=True
     )
     if key in vocabulary():  # it has its own meaning elsewhere, so a likeness is not enough
         found = [name for name in keys if re.fullmatch(rf"{key}(_.+|[12])", name)]
-    found = [_OTHER_TOOLS[key]] if _OTHER_TOOLS.get(key) in keys else found
+    found = [_NAMES_IN_OTHER_TOOLS[key]] if _NAMES_IN_OTHER_TOOLS.get(key) in keys else found
     named = listed((f"{name} ({keys[name].label})" for name in found), "or")
     return f"Did you mean {named}?" if found else ""
 
 
-def _in_other_tests(key: str, given: Mapping[str, Any]) -> str:
-    """Where few tests have this key, or few have all of the scenario's own."""
+def _other_tests_hint(key: str, given: Mapping[str, Any]) -> str:
+    """Return a sentence that names the tests with this key that best fit the given keys.
+
+    It is empty if there are none, or more than three.
+    """
     every = {test.name: test.parameters for test in map(abilities_of, registry().classes("test"))}
     having = {name: len(own.keys() & given.keys()) for name, own in every.items() if key in own}
     best = [name for name, count in having.items() if count == max(having.values())]
     return f"It is a key of test: {listed(best, 'or')}." if 0 < len(best) <= 3 else ""
 
 
-def _where_listed(catalogue: Catalogue) -> str:
+def _describe_hint(catalogue: Catalogue) -> str:
+    """Return the sentence that points to `designkit describe` for the test's keys."""
     return f"`designkit describe {catalogue.test.name}` lists the keys."
 
 
-def _why_not_here(catalogue: Catalogue, key: str, given: Mapping[str, Any]) -> str:
+def _misplaced_key_message(catalogue: Catalogue, key: str, given: Mapping[str, Any]) -> str:
+    """Return the message for a key that belongs to another test, design or aim, with a remedy."""
     keys = catalogue.parameters
-    if key in _SOME_SIZE and "n_per_group" in keys:
+    if key in _WORDS_FOR_SIZE and "n_per_group" in keys:
         return "this is ambiguous with more than one group. Write n_per_group or n_total."
-    if key in _SOME_SIZE:
+    if key in _WORDS_FOR_SIZE:
         return f"{catalogue.title} cannot use this key. {_size_hint(catalogue)}"
-    own = _by_meaning(catalogue, key)
-    remedy = " ".join(filter(None, [own, _in_other_tests(key, given)])) or _where_listed(catalogue)
+    own = _suggestion_by_meaning(catalogue, key)
+    remedy = " ".join(filter(None, [own, _other_tests_hint(key, given)])) or _describe_hint(
+        catalogue
+    )
     describes_its_test = not given.keys().isdisjoint(catalogue.with_role("effect"))
     estimated = catalogue.test.for_estimation
-    refusals = {x.design_name: _refusal(x, given) for x in _designs_with(catalogue, key)}
+    refusals = {x.design_name: _stack_refusal(x, given) for x in _stacks_with_key(catalogue, key)}
     if designs := [name for name, refusal in refusals.items() if not refusal]:
         remedy = f"It goes with design: {listed(designs, 'or')}; add that line."
     elif estimated and key in abilities_of(estimated).parameters and key not in keys:
         remedy = "It goes with half_width, in place of power."
-    elif refusals and (describes_its_test or not (own or _in_other_tests(key, given))):
+    elif refusals and (describes_its_test or not (own or _other_tests_hint(key, given))):
         remedy = f"It is a key of another design, but {next(iter(refusals.values()))}"
     elif key in (*CHANGES, *LEAST_REDUCTIONS):
-        remedy = "It is for a test of a ratio. Give the effect itself. " + _where_listed(catalogue)
+        remedy = "It is for a test of a ratio. Give the effect itself. " + _describe_hint(catalogue)
     elif vocabulary()[key].role == "size":
         remedy = _size_hint(catalogue)
     elif key.startswith("margin") and catalogue.aim.hypotheses:
@@ -148,21 +160,24 @@ def _why_not_here(catalogue: Catalogue, key: str, given: Mapping[str, Any]) -> s
         remedy = f"It aims at {catalogue.aim.key}, and a study has one target. Drop one."
     elif not catalogue.aim.hypotheses and key in ("alpha", "alternative", "sides"):
         remedy = f"It aims at {catalogue.aim.key}, and has no hypotheses. Drop {key}."
-    elif aims := [
-        aim.key
-        for each in registry().classes("aim")
-        if key in (abilities := design_abilities(each)).parameters and (aim := abilities.aim)
-    ]:
+    elif aims := _aims_with_key(key):
         remedy = f"It goes with {listed(aims, 'or')}, in place of power."
     return f"{catalogue.title} cannot use this key. {remedy}"
 
 
+def _aims_with_key(key: str) -> list[str]:
+    """Return the target keys, such as ``half_width``, of the aims that declare this key."""
+    aims = map(design_abilities, registry().classes("aim"))
+    return [each.aim.key for each in aims if each.aim and key in each.parameters]
+
+
 def _size_hint(catalogue: Catalogue) -> str:
+    """Return the sentence that lists the keys with which this scenario can give its size."""
     return f"Give the size as {listed(catalogue.size_keys, 'or')}."
 
 
-def _designs_with(catalogue: Catalogue, key: str) -> list[Catalogue]:
-    """The stacks, each one design longer than the scenario's, that have this key."""
+def _stacks_with_key(catalogue: Catalogue, key: str) -> list[Catalogue]:
+    """Return the catalogues that add one design to the scenario's, and so gain this key."""
     stacked = tuple(each.declared for each in catalogue.designs if each.aim is None)
     found = []
     for design in registry().classes("design"):
@@ -179,13 +194,16 @@ def _designs_with(catalogue: Catalogue, key: str) -> list[Catalogue]:
     return found
 
 
-def _refusal(catalogue: Catalogue, given: Mapping[str, Any]) -> str | None:
-    """Why these designs would not take this test, found on its choices and its example numbers."""
+def _stack_refusal(catalogue: Catalogue, given: Mapping[str, Any]) -> str | None:
+    """Return why the catalogue's designs would refuse its test, or None if they would not.
+
+    The plugins are tried with the given choices and their example numbers.
+    """
     try:
         with np.errstate(all="ignore"):
-            test = _example(catalogue.test, given)
+            test = _example_instance(catalogue.test, given)
             layers = [
-                (abilities, _example(abilities, given))
+                (abilities, _example_instance(abilities, given))
                 for abilities in catalogue.designs
                 if not abilities.aim
             ]
@@ -204,7 +222,8 @@ def _refusal(catalogue: Catalogue, given: Mapping[str, Any]) -> str | None:
     return None
 
 
-def _example(plugin: Abilities, given: Mapping[str, Any]) -> Any:
+def _example_instance(plugin: Abilities, given: Mapping[str, Any]) -> Any:
+    """Build a plugin's instance from the given choices, with defaults or examples as numbers."""
     unused = {key for form in (*plugin.forms, *plugin.added_forms) for key in form.split()}
     if not unused & given.keys():
         unused -= set(plugin.forms[0].split() if plugin.forms else ())

@@ -1,4 +1,4 @@
-"""A prior in place of a number: reading it, and cutting it to its key's domain."""
+"""A prior in place of a number: parsing it, and truncating it to its key's domain."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -18,13 +18,13 @@ _LEAST_KEPT = 0.01  # of a prior; with less inside the domain, it was meant for 
 
 
 class Family(NamedTuple):
-    """Each function takes the family's two numbers last."""
+    """A family of distributions. Each function takes the family's two parameters last."""
 
     keys: tuple[str, str]
     positive: tuple[str, ...]
-    below: Callable[..., Any]  # the chance of a value below x
+    cdf: Callable[..., Any]
     quantile: Callable[..., Any]
-    draw: Callable[..., Array]  # apart from the quantile, so that a simulation checks that
+    draw: Callable[..., Array]  # independent of the quantile, so that a simulation checks it
     words: str
 
 
@@ -74,28 +74,35 @@ FAMILIES = {
 
 @attrs.frozen
 class Prior:
+    """A prior distribution for one key, truncated to that key's domain."""
+
     name: str
     numbers: tuple[float, float]
     parameter: Parameter
-    ends: tuple[float, float]  # the chance below each end of the key's domain
+    ends: tuple[float, float]  # the distribution function at each end of the key's domain
 
     @property
     def lost(self) -> float:
+        """The probability that truncation to the key's domain removes."""
         return 1 - (self.ends[1] - self.ends[0])
 
     @property
     def median(self) -> float:
+        """The median of the truncated prior, to 15 significant digits."""
         return float(f"{self.quantile(np.array(0.5)):.15g}")
 
     def quantile(self, share: Array) -> Array:
+        """Return the quantiles of the truncated prior at these probabilities."""
         low, high = self.ends
         return FAMILIES[self.name].quantile(low + share * (high - low), *self.numbers)
 
     def draw(self, rng: Generator, count: int) -> Array:
+        """Draw ``count`` values from the truncated prior, by rejecting those outside the domain."""
         drawn = FAMILIES[self.name].draw(rng, int(2 * count / (1 - self.lost)) + 100, *self.numbers)
         return np.resize(drawn[self.parameter.admits(drawn)], count)
 
     def as_written(self) -> dict[str, Any]:
+        """Return the prior as the mapping that a spec would give for it."""
         return {
             "prior": self.name,
             **dict(zip(FAMILIES[self.name].keys, self.numbers, strict=True)),
@@ -103,22 +110,26 @@ class Prior:
 
 
 def is_prior(raw: Any) -> bool:
+    """Return whether a value is a mapping with the key ``prior``."""
     return isinstance(raw, Mapping) and any(key_name(str(key)) == "prior" for key in raw)
 
 
 def prior_in_words(written: Mapping[str, Any]) -> str:
+    """Return a prior's mapping as a phrase, such as "normal, with mean 5 and SD 2"."""
     family = FAMILIES[written["prior"]]
     return family.words.format(*(f"{written[key]:g}" for key in family.keys))
 
 
 def read_prior(parameter: Parameter, raw: Mapping[str, Any], mark: DecimalMark = None) -> Prior:
+    """Parse and validate a key's prior, or raise `InvalidInputError` about that key."""
     try:
-        return _read(parameter, raw, mark)
+        return _parse_prior(parameter, raw, mark)
     except InvalidInputError as error:
         raise InvalidInputError(error.message, parameter.name) from None
 
 
-def _read(parameter: Parameter, raw: Mapping[str, Any], mark: DecimalMark) -> Prior:
+def _parse_prior(parameter: Parameter, raw: Mapping[str, Any], mark: DecimalMark) -> Prior:
+    """Parse and validate a prior. The errors that it raises do not yet name the key."""
     written = {key_name(str(key)): value for key, value in raw.items()}
     name = choice_name(str(written.pop("prior")))
     name = {"log-normal": "lognormal"}.get(name, name)
@@ -141,7 +152,7 @@ def _read(parameter: Parameter, raw: Mapping[str, Any], mark: DecimalMark) -> Pr
         raise InvalidInputError(
             "this is a whole number, which takes no prior. Give a list, for a grid."
         )
-    low, high = (float(family.below(end, first, second)) for end in (parameter.low, parameter.high))
+    low, high = (float(family.cdf(end, first, second)) for end in (parameter.low, parameter.high))
     if not high - low >= _LEAST_KEPT:
         text = (
             f"this prior lies outside the values that are allowed, {parameter.bounds_in_words()}."

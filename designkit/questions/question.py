@@ -1,4 +1,4 @@
-"""What a scenario asks."""
+"""What a scenario asks: which keys are given, and which one is solved for."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -18,10 +18,13 @@ RATIOS = ("ratio", "margin")  # for these, a % sign can show that something else
 
 @attrs.frozen(eq=False, slots=False)
 class Question:
-    """What scenarios with the same keys and choices have in common."""
+    """The validated keys, choices, defaults and unknown of a scenario, without its numbers.
+
+    Scenarios that differ only in their numbers share one question, and are solved together.
+    """
 
     catalogue: Catalogue
-    unknown: str  # the aim's key, the layout's name for the size, one group's, or any numeric key
+    unknown: str  # the key to solve for: the aim's, a size's, or any other numeric key
     is_size: bool
     numeric: Mapping[str, str]  # keys whose numbers differ by scenario, and how each was written
     text: tuple[str, ...]
@@ -36,22 +39,28 @@ class Question:
     alternative_keys: Mapping[str, str] = attrs.field(factory=dict)
     # Effects that are only checked, each with the keys that it could replace.
     checked: Mapping[str, tuple[str, ...]] = attrs.field(factory=dict)
-    examples: tuple[str, ...] = ()  # keys whose values are not yet the user's own
+    examples: tuple[str, ...] = ()  # keys whose values are still those of the starter spec
 
     @cached_property
     def reworded(self) -> dict[str, str | None]:
+        """Maps each alternative key to the key it replaces, and each checked effect to None."""
         return {**self.alternative_keys, **dict.fromkeys(self.checked)}
 
     def inputs(self, columns: Columns) -> Columns:
+        """Return the columns that are given or default inputs, leaving out derived ones."""
         return {k: x for k, x in columns.items() if k in self.numeric or k in self.numeric_defaults}
 
     @property
     def has_target(self) -> bool:
+        """Whether a target, such as the power, is given, so that another key is the unknown."""
         return self.unknown != self.catalogue.aim.key
 
 
 def is_choice(parameter: Parameter, raw: Any) -> bool:
-    """Whether a value belongs to a scenario's shape rather than to its numbers."""
+    """Return whether a value is part of the question, as a word, a flag, a list or a prior is.
+
+    Plain numbers and free text are not, and may differ among the scenarios of one question.
+    """
     if parameter.kind == "number":
         return is_prior(raw) or (
             bool(parameter.choices) and choice_name(str(raw)) in parameter.choices

@@ -1,4 +1,4 @@
-"""From a scenario's keys to its question, once for all that differ only in their numbers."""
+"""Building a scenario's question, cached for all scenarios that differ only in numbers."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,11 +10,11 @@ from designkit.contract.errors import DesignkitError, UnknownKeyError
 from designkit.contract.parameters import Parameter
 from designkit.contract.values import DecimalMark, is_percentage, read_text
 from designkit.questions.builder import QuestionBuilder
-from designkit.questions.foreign_keys import slip_for
+from designkit.questions.foreign_keys import intended_key
 from designkit.questions.question import RATIOS, Question, is_choice
 from designkit.registry.catalogue import Catalogue, find_catalogue
 
-_ASKED: dict[Any, Question] = {}
+_QUESTIONS: dict[Any, Question] = {}
 _PROSE = common_keys.FREE_TEXT - {common_keys.STILL_EXAMPLES}
 
 
@@ -24,39 +24,46 @@ def ask(
     inherited: frozenset[str],
     mark: DecimalMark = None,
 ) -> Question:
-    """Scenarios that differ only in their numbers ask the same, so that is worked out once."""
-    shape = tuple((key, _shape(catalogue.parameter(key), raw)) for key, raw in written.items())
-    place = (catalogue, shape, inherited, mark)
-    if question := _ASKED.get(place):
+    """Return the question that a scenario's keys ask, with any errors in its ``errors``.
+
+    A question without errors is cached for every scenario that differs only in its numbers.
+    """
+    shape = tuple(
+        (key, _cache_key_part(catalogue.parameter(key), raw)) for key, raw in written.items()
+    )
+    cache_key = (catalogue, shape, inherited, mark)
+    if question := _QUESTIONS.get(cache_key):
         return question
-    question = _ask(catalogue, written, inherited, mark)
-    if question.errors[1:]:
-        return _without_consequences(question, written, inherited, mark)
+    question = _build_question(catalogue, written, inherited, mark)
+    if len(question.errors) > 1:
+        return _without_follow_on_errors(question, written, inherited, mark)
     if not question.errors:
-        if len(_ASKED) > 4096:
-            _ASKED.clear()
-        _ASKED[place] = question
+        if len(_QUESTIONS) > 4096:
+            _QUESTIONS.clear()
+        _QUESTIONS[cache_key] = question
     return question
 
 
-def _without_consequences(
+def _without_follow_on_errors(
     question: Question, written: Mapping[str, Any], inherited: frozenset[str], mark: DecimalMark
 ) -> Question:
-    """A misspelt key is one fault, so the errors that its right spelling would end are left out."""
-    slips = [error for error in question.errors if isinstance(error, UnknownKeyError)]
-    meant = {str(each.key): slip_for(question.catalogue, str(each.key)) for each in slips}
+    """Return the question without the errors that correcting its misspelt keys would remove."""
+    misspelt = [error for error in question.errors if isinstance(error, UnknownKeyError)]
+    meant = {str(each.key): intended_key(question.catalogue, str(each.key)) for each in misspelt}
     meant = {key: right for key, right in meant.items() if right and right not in written}
     corrected = {meant.get(key) or key: value for key, value in written.items()}
     try:
-        left = _ask(find_catalogue(corrected, inherited), corrected, inherited, mark).errors
+        left = _build_question(
+            find_catalogue(corrected, inherited), corrected, inherited, mark
+        ).errors
     except DesignkitError:
         return question
     keys = {error.key for error in left} | meant.keys()
     return attrs.evolve(question, errors=tuple(x for x in question.errors if x.key in keys))
 
 
-def _shape(parameter: Parameter | None, raw: Any) -> str | None:
-    """None for a value on which the question does not depend."""
+def _cache_key_part(parameter: Parameter | None, raw: Any) -> str | None:
+    """Return a value's part of the cache key, or None if the question does not depend on it."""
     if parameter is None or parameter.name in _PROSE:
         return None
     if parameter.kind == "number" and not is_choice(parameter, raw):
@@ -65,19 +72,23 @@ def _shape(parameter: Parameter | None, raw: Any) -> str | None:
     return f"{type(raw)} {exact!r} {getattr(raw, 'duplicates', '')}"
 
 
-def _ask(
+def _build_question(
     catalogue: Catalogue, written: Mapping[str, Any], inherited: frozenset[str], mark: DecimalMark
 ) -> Question:
-    """No inherited key leads to an added form, where the scenario is complete without it."""
+    """Build a scenario's question, without the cache.
+
+    Inherited keys that belong only to added forms are ignored if the scenario is complete without
+    them, so that adding a form does not change the meaning of an existing file.
+    """
     every = (catalogue.size_forms, *catalogue.forms)
-    first = tuple(forms.at_first for forms in every)
-    if inherited and any(forms.first < len(forms.ordered) for forms in every):
-        added = {key for forms in every for key in forms.keys - forms.at_first.keys}
+    if inherited and any(forms.original_count < len(forms.ordered) for forms in every):
+        added = {key for forms in every for key in forms.keys - forms.original.keys}
         newer = {key for key in written if catalogue.spellings.get(key, key) in added}
         if newer <= inherited and read_text(written.get("solve")) not in added:
             older = {key: value for key, value in written.items() if key not in newer}
-            builder = QuestionBuilder(catalogue, older, inherited, first, added, mark)
-            question = builder.question(spare_effects=False)
+            original = tuple(forms.original for forms in every)
+            builder = QuestionBuilder(catalogue, older, inherited, original, added, mark)
+            question = builder.question(redundant_effects=False)
             if not question.errors:
                 return question
     return QuestionBuilder(catalogue, written, inherited, every, set(), mark).question()

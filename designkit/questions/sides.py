@@ -1,4 +1,4 @@
-"""From the words for the sides, as a protocol writes them, to the null and the alternative."""
+"""From the keys ``alternative``, ``better``, ``direction`` and ``margin`` to a hypothesis."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 from designkit.contract import common_keys
 from designkit.contract.hypothesis import Hypothesis
 from designkit.contract.records import Effect, Notice
-from designkit.numerics.arrays import Array
+from designkit.numerics.arrays import Array, Numbers
 from designkit.registry.catalogue import Catalogue
 
 _SIGNS = {"greater": 1.0, "above": 1.0, "higher": 1.0, "less": -1.0, "below": -1.0, "lower": -1.0}
@@ -17,6 +17,8 @@ _SIGNS = {"greater": 1.0, "above": 1.0, "higher": 1.0, "less": -1.0, "below": -1
 
 @attrs.frozen
 class Sides:
+    """The alternative hypothesis and the direction of benefit, as a scenario states them."""
+
     written: str | None  # the alternative; None where the test or the aim has none
     better: float  # +1 or -1, and 0 where it is not given
     direction: float
@@ -25,47 +27,44 @@ class Sides:
 
     @classmethod
     def of(cls, catalogue: Catalogue, choices: Mapping[str, Any]) -> "Sides":
-        better = (
-            _SIGNS.get(choices.get("better", ""), 0) if catalogue.has(common_keys.BETTER) else 0
-        )
+        """Read the sides from a question's choices."""
+        better = choices.get("better", "") if catalogue.has(common_keys.BETTER) else ""
         written = choices.get("alternative")
         sides = cls(
-            written, better, _SIGNS.get(choices.get("direction", ""), 0), written or "greater"
+            written=written,
+            better=_SIGNS.get(better, 0),
+            direction=_SIGNS.get(choices.get("direction", ""), 0),
+            alternative=written or "greater",
         )
         if not catalogue.aim.hypotheses:
             return attrs.evolve(sides, alternative="two-sided")
-        return sides.toward(better) if written == "non-inferiority" else sides
+        return sides.toward(sides.better) if written == "non-inferiority" else sides
 
     def toward(self, side: float) -> "Sides":
+        """Return a copy whose alternative is less if ``side`` is negative, and else greater."""
         return attrs.evolve(self, alternative="less" if side < 0 else "greater")
 
     def hypothesis(self, values: Mapping[str, Array], effect: Effect | None) -> Hypothesis:
-        return Hypothesis(**self._fields(values, effect))
-
-    def _fields(self, values: Mapping[str, Array], effect: Effect | None) -> dict[str, Any]:
+        """Return the level, the null value and any equivalence limits for these key values."""
         no_effect = 0.0 if effect is None else effect.null
         usual = self.usual or (1.0 if effect is None else effect.usual_side)
-        side = _SIGNS.get(self.alternative) or self.direction or self.better or usual
-        alpha = values["alpha"] if "alpha" in values else np.full_like(_any(values), 0.05)[()]
-        found = {"alpha": alpha, "alternative": self.alternative, "side": side}
-        found["stated_side"] = self.better or self.direction
+        side: Any = _SIGNS.get(self.alternative) or self.direction or self.better or usual
+        alpha = values["alpha"] if "alpha" in values else _default_alpha(values)
         is_ratio = effect is not None and effect.ratio
+        null: Any = no_effect
+        lower: Any = None
+        upper: Any = None
         if self.written == "non-inferiority":
-            margin = values["margin"]
-            worse = np.maximum(margin, 1 / margin) ** -side if is_ratio else -side * np.abs(margin)
-            return found | {"null": worse if is_ratio else no_effect + worse}
-        if self.alternative != "equivalence":
-            return found | {"null": values.get("margin", no_effect)}
-        if "margin" not in values:
-            lower, upper = values["margin_lower"], values["margin_upper"]
-        elif is_ratio:
-            upper = np.maximum(values["margin"], 1 / values["margin"])
-            lower = 1 / upper
+            null = _non_inferiority_null(values["margin"], side, no_effect, is_ratio)
+        elif self.alternative == "equivalence":
+            lower, upper = _equivalence_limits(values, no_effect, is_ratio)
         else:
-            lower, upper = no_effect - values["margin"], no_effect + values["margin"]
-        return found | {"null": no_effect, "lower": lower, "upper": upper}
+            null = values.get("margin", no_effect)
+        stated_side = self.better or self.direction
+        return Hypothesis(alpha, self.alternative, null, lower, upper, side, stated_side)
 
     def errors(self, values: Mapping[str, Array], effect: Effect | None) -> Iterator[Notice]:
+        """Yield a notice for each invalid margin, and for sides that contradict each other."""
         is_ratio = effect is not None and effect.ratio
         for key in common_keys.MARGIN_KEYS:
             if is_ratio and key in values:
@@ -93,5 +92,26 @@ class Sides:
             yield Notice(values["margin"] <= 0, text, "margin", {"margin": values["margin"]})
 
 
-def _any(values: Mapping[str, Array]) -> Array:
-    return np.asarray(next(iter(values.values())), dtype=float)
+def _default_alpha(values: Mapping[str, Array]) -> Array:
+    """Return 0.05 for each scenario, as the level under an aim that has no key ``alpha``."""
+    return np.full(np.shape(next(iter(values.values()))), 0.05)[()]
+
+
+def _non_inferiority_null(margin: Array, side: float, no_effect: Numbers, is_ratio: bool) -> Array:
+    """Return the effect under the null: one margin from no effect, away from the better side."""
+    if is_ratio:
+        return np.maximum(margin, 1 / margin) ** -side
+    return no_effect - side * np.abs(margin)
+
+
+def _equivalence_limits(
+    values: Mapping[str, Array], no_effect: Numbers, is_ratio: bool
+) -> tuple[Array, Array]:
+    """Return the lower and upper limits of equivalence, as given or symmetric about no effect."""
+    if "margin" not in values:
+        return values["margin_lower"], values["margin_upper"]
+    margin = values["margin"]
+    if is_ratio:
+        upper = np.maximum(margin, 1 / margin)
+        return 1 / upper, upper
+    return no_effect - margin, no_effect + margin

@@ -30,6 +30,8 @@ from designkit.registry.plugins import registry
 
 @attrs.frozen(eq=False, slots=False)
 class Catalogue:
+    """Every key that a scenario may use, given its test, its stack of designs and its aim."""
+
     test: TestAbilities
     designs: tuple[DesignAbilities, ...]  # in order, and with any aim's plugin last
     design_name: str
@@ -44,25 +46,30 @@ class Catalogue:
     shown: Shown
 
     def parameter(self, key: str) -> Parameter | None:
+        """Return the declaration of a key under any of its spellings, or None if it is not here."""
         if key.startswith(common_keys.STATED):
             return common_keys.stated(key)
         return self.parameters.get(self.spellings.get(key, key))
 
     def has(self, parameter: Parameter) -> bool:
-        """Whether one of the core's keys is here, and has not given way to a plugin's."""
+        """Return whether one of the core's keys is here, and no plugin's key has replaced it."""
         return self.parameters.get(parameter.name) is parameter
 
     def with_role(self, role: str) -> list[str]:
+        """Return the names of the keys with this role: "effect", "baseline" or "size"."""
         return [key for key, parameter in self.parameters.items() if parameter.role == role]
 
     @cached_property
     def own(self) -> dict[str, Parameter]:
-        """The keys of the test, the designs and the aim."""
+        """The keys that the test, the designs and the aim declare, as opposed to the core."""
         return {key: self.parameters[key] for key in self.owners}
 
     @cached_property
     def alternative_keys(self) -> dict[str, InsteadOf]:
-        """The keys that are other ways to give a key. Those that others use come first."""
+        """Each alternative key, such as ``reduction``, with how it gives the key that it replaces.
+
+        Those for ``ratio`` and ``dropout`` come first, because others may be computed from them.
+        """
         found = {key: p.instead_of for key, p in self.parameters.items() if p.instead_of}
         usable = (pair for pair in found.items() if pair[1].key in self.parameters)
         return dict(
@@ -71,14 +78,17 @@ class Catalogue:
 
     @property
     def has_own_search(self) -> bool:
+        """Whether the test or a design finds the size by its own ``search_size``."""
         return bool(self.test.search_size or any(design.search_size for design in self.designs))
 
     @cached_property
     def size_keys(self) -> list[str]:
+        """The names of the keys that give the size, without the allocation ratio."""
         return [parameter.name for parameter in self.sizes.parameters() if parameter.role]
 
     @property
     def title(self) -> str:
+        """The test with any design and aim, as messages name it: "anova in a cluster design"."""
         design = "" if self.design_name == Fixed.name else f" in a {self.design_name} design"
         aim = "" if self.aim is POWER else f", for {self.aim.key},"
         return f"{self.test.name}{design}{aim}"
@@ -91,41 +101,20 @@ def catalogue_of(
     aimed: type | Aim | None = None,
     outcomes: tuple[type, ...] = (),
 ) -> Catalogue:
-    """``outcomes`` are the tests that the designs' keys name; by default, their examples."""
+    """Build the catalogue of a test's class with these designs and this aim, or refuse them.
+
+    ``outcomes`` are the tests of the designs' further outcomes; by default, their examples.
+    """
     test, layers = abilities_of(declared), stack.in_order(designs)
     stack.check_refusals(test, layers)
     name = " + ".join(design.name for design in layers) or Fixed.name
     layers += (design_abilities(aimed),) if isinstance(aimed, type) else ()
-    aim = aimed if isinstance(aimed, Aim) else _one_aim(test, layers)
+    aim = aimed if isinstance(aimed, Aim) else _single_aim(test, layers)
     if test.for_estimation and not aim.hypotheses:
         test = abilities_of(test.for_estimation)
     sizes = stack.layout_of(test, layers)
-    owners = _owners([test, *layers])
-    allowed = next((design.alternatives for design in layers if design.alternatives), None)
-    core = [
-        *sizes.parameters(),
-        aim.parameter,
-        *([common_keys.BETA] if aim is POWER else []),
-        *(common_keys.hypothesis_parameters(test, allowed) if aim.hypotheses else []),
-        common_keys.DROPOUT,
-        common_keys.LOSSES,
-        common_keys.STUDY_TYPE,
-        *common_keys.TEXT.values(),
-    ]
-    if twice := [p.name for p in core if p.name in owners and not p.added]:
-        text = f"{owners[twice[0]].name} has a key {twice[0]}, which is taken in this scenario."
-        raise InvalidInputError(text, "design")
-    parameters = {key: owner.parameters[key] for key, owner in owners.items()}
-    parameters |= {p.name: p for p in core if p.name not in owners}
-    for change in protocol_words.changes_of_a_ratio(test):
-        if parameters.setdefault(change.name, change) is change:
-            owners[change.name] = test
-    further_words = [*protocol_words.of_the_layout(sizes, parameters)]
-    further_words += protocol_words.least_reductions(test) if aim.hypotheses else ()
-    if parameters.keys() & protocol_words.GROUP_DROPOUTS:  # they come as a pair
-        further_words = [p for p in further_words if p.name not in protocol_words.GROUP_DROPOUTS]
-    parameters |= {p.name: p for p in further_words if p.name not in parameters}
-    named = _outcome_keys(designs)
+    parameters, owners = _merge_keys(test, layers, sizes, aim)
+    named = _keys_naming_tests(designs)
     tests = outcomes or [registry().find("test", p.example, key) for key, p in named.items()]
     further = {key: catalogue_of(each) for key, each in zip(named, tests, strict=True)}
     for key, other in further.items():
@@ -144,34 +133,65 @@ def catalogue_of(
     )
     further_forms = (outcome_keys.outcome_forms(key, each.test) for key, each in further.items())
     return Catalogue(
-        test,
-        layers,
-        name,
-        aim,
-        sizes,
-        parameters,
-        owners,
-        {other: key for other, key in spellings.items() if other not in parameters},
-        Forms.of(sizes.forms(), sizes.added_forms()),
-        tuple(each for each in (*forms, *further_forms) if each.ordered),
-        further,
-        sum((design.shown for design in layers), test.shown),
+        test=test,
+        designs=layers,
+        design_name=name,
+        aim=aim,
+        sizes=sizes,
+        parameters=parameters,
+        owners=owners,
+        spellings={other: key for other, key in spellings.items() if other not in parameters},
+        size_forms=Forms.of(sizes.forms(), sizes.added_forms()),
+        forms=tuple(each for each in (*forms, *further_forms) if each.ordered),
+        outcomes=further,
+        shown=sum((design.shown for design in layers), test.shown),
     )
 
 
-def _outcome_keys(designs: Iterable[type]) -> dict[str, Parameter]:
+def _merge_keys(
+    test: TestAbilities, layers: tuple[DesignAbilities, ...], sizes: Sizes, aim: Aim
+) -> tuple[dict[str, Parameter], dict[str, Abilities]]:
+    """Return the plugins' keys together with the core's, and the owner of each plugin's key."""
+    owners = _key_owners([test, *layers])
+    core = [*sizes.parameters(), aim.parameter]
+    if aim is POWER:
+        core.append(common_keys.BETA)
+    if aim.hypotheses:
+        allowed = next((design.alternatives for design in layers if design.alternatives), None)
+        core += common_keys.hypothesis_parameters(test, allowed)
+    core += [common_keys.DROPOUT, common_keys.LOSSES, common_keys.STUDY_TYPE]
+    core += common_keys.TEXT.values()
+    if twice := [p.name for p in core if p.name in owners and not p.added]:
+        text = f"{owners[twice[0]].name} has a key {twice[0]}, which is taken in this scenario."
+        raise InvalidInputError(text, "design")
+    parameters = {key: owner.parameters[key] for key, owner in owners.items()}
+    parameters |= {p.name: p for p in core if p.name not in owners}
+    for change in protocol_words.changes_of_a_ratio(test):
+        if parameters.setdefault(change.name, change) is change:
+            owners[change.name] = test
+    protocol_keys = [*protocol_words.of_the_layout(sizes, parameters)]
+    protocol_keys += protocol_words.least_reductions(test) if aim.hypotheses else ()
+    if parameters.keys() & protocol_words.GROUP_DROPOUTS:  # they come as a pair
+        protocol_keys = [p for p in protocol_keys if p.name not in protocol_words.GROUP_DROPOUTS]
+    parameters |= {p.name: p for p in protocol_keys if p.name not in parameters}
+    return parameters, owners
+
+
+def _keys_naming_tests(designs: Iterable[type]) -> dict[str, Parameter]:
+    """Return the designs' keys whose value names the test of a further outcome."""
     declared = (pair for each in designs for pair in design_abilities(each).parameters.items())
     return {key: parameter for key, parameter in declared if parameter.names_test}
 
 
-def _one_aim(test: TestAbilities, layers: tuple[DesignAbilities, ...]) -> Aim:
+def _single_aim(test: TestAbilities, layers: tuple[DesignAbilities, ...]) -> Aim:
+    """Return the aim that the test or a design declares, or else power. Two aims are refused."""
     aiming = [each for each in (test, *layers) if each.aim]
     if not aiming:
         return POWER
     aim = aiming[0].aim
     assert aim is not None
     powered = [design.name for design in layers if design.owns_power and not design.aim]
-    if aiming[1:]:
+    if len(aiming) > 1:
         text = f"{listed(each.name for each in aiming)} each have an aim, and a study has one."
         raise InvalidInputError(text, "design")
     if powered:
@@ -180,8 +200,11 @@ def _one_aim(test: TestAbilities, layers: tuple[DesignAbilities, ...]) -> Aim:
     return aim
 
 
-def _owners(plugins: list[Abilities]) -> dict[str, Abilities]:
-    """Who has each key. Of two with one name, an aim's is used, or else the one not `added`."""
+def _key_owners(plugins: list[Abilities]) -> dict[str, Abilities]:
+    """Map each key to the plugin that declares it, and refuse a key that two plugins declare.
+
+    A clash is allowed if one key is ``added``, which then yields, or belongs to an aim, which wins.
+    """
     owners: dict[str, Abilities] = {}
     for plugin in plugins:
         for key, parameter in plugin.parameters.items():
@@ -196,53 +219,61 @@ def _owners(plugins: list[Abilities]) -> dict[str, Abilities]:
 
 
 def selector_keys(test: str, design: str = Fixed.name) -> tuple[str, ...]:
-    """The keys whose values decide which other keys there are."""
+    """Return the keys whose values decide which other keys this test and design have."""
     names = (name for name in stack.design_names(design) if name)
     designs = [
         registry().find("design", x) for x in names if len(registry().owners("design", x)) == 1
     ]
     is_known = len(registry().owners("test", test)) == 1
     own = abilities_of(registry().find("test", test)).selectors if is_known else ()
-    return (*own, *_outcome_keys(designs))
+    return (*own, *_keys_naming_tests(designs))
 
 
 def find_catalogue(given: Mapping[str, Any], inherited: Collection[str] = ()) -> Catalogue:
-    """The catalogue for a scenario as written."""
+    """Return the catalogue for a scenario's keys as written, or raise a `DesignkitError`."""
     for name in required_plugins(given.get("requires")):
         registry().require(name)
     if given.get("test") is None:
         raise InvalidInputError("no test is named. Add one; `designkit list` shows them.", "test")
-    test = _specialised(abilities_of(registry().find("test", read_text(given["test"]))), given)
+    test = _specialised_class(
+        abilities_of(registry().find("test", read_text(given["test"]))), given
+    )
     written = read_text(given.get("design", Fixed.name))
     whole = registry().owners("design", written) if "+" in written else []
     names = [written] if whole else stack.design_names(written)
     if not all(names):
         raise InvalidInputError("a name is missing beside a +. Write as in a + b.", "design")
     designs = tuple(registry().find("design", name) for name in names)
-    outcomes = tuple(_named_test(each, given) for each in _outcome_keys(designs).values())
+    outcomes = tuple(_named_test(each, given) for each in _keys_naming_tests(designs).values())
     catalogue = catalogue_of(test, designs, None, outcomes)
-    aim = _aimed_at(catalogue, given, inherited)
+    aim = _requested_aim(catalogue, given, inherited)
     return catalogue_of(test, designs, aim, outcomes) if aim else catalogue
 
 
 def _named_test(parameter: Parameter, given: Mapping[str, Any]) -> type:
-    """Without a name, the key's example stands in, until the key is reported as missing."""
+    """Return the class of the test that a further outcome's key names.
+
+    If the key is not given, its example is used, and the key is reported as missing later.
+    """
     key, name = parameter.name, given.get(parameter.name, parameter.example)
     if not isinstance(name, str):
         raise InvalidInputError("name one test here. `designkit list` shows them.", key)
     test = abilities_of(registry().find("test", name, key))
-    return _specialised(test, outcome_keys.without_prefix(key, given))
+    return _specialised_class(test, outcome_keys.without_prefix(key, given))
 
 
-class _Chosen(dict[str, Any]):
+class _SelectorValues(dict[str, Any]):
+    """The values that ``specialise`` is given. Reading one that was an array is an input error."""
+
     def __missing__(self, key: str) -> Any:
         raise InvalidInputError("this decides which other keys there are. Give one value.", key)
 
 
-def _specialised(test: TestAbilities, given: Mapping[str, Any]) -> type:
+def _specialised_class(test: TestAbilities, given: Mapping[str, Any]) -> type:
+    """Return the class that a test's ``specialise`` chooses for these keys, or else its own."""
     if test.specialise is None:
         return test.declared
-    chosen = _Chosen()
+    chosen = _SelectorValues()
     for key in test.selectors:
         parameter = test.parameters[key]
         try:
@@ -258,17 +289,22 @@ def _specialised(test: TestAbilities, given: Mapping[str, Any]) -> type:
         raise blame(registry().owners("test", test.name), test.name, error) from error
 
 
-def _aimed_at(
+def _requested_aim(
     catalogue: Catalogue, given: Mapping[str, Any], inherited: Collection[str]
 ) -> type | Aim | None:
-    """The aim whose key stands in place of power. An inherited one gives way to an own target."""
+    """Return the aim whose key the scenario gives or solves for in place of power, or None.
+
+    An inherited aim yields to the scenario's own target.
+    """
     asked = key_name(read_text(given.get("solve")))
-    strange = [key for key in (asked, *given) if key and catalogue.parameter(key) is None]
-    if not strange or catalogue.aim is not POWER:
+    unknown_keys = [key for key in (asked, *given) if key and catalogue.parameter(key) is None]
+    if not unknown_keys or catalogue.aim is not POWER:
         return None
     aims: dict[str, type | Aim] = {ASSURANCE.key: ASSURANCE}
-    aims |= {aim.key: each for each in registry().classes("aim") if (aim := _aim_of(each))}
-    keys = [key for key in strange if key in aims]
+    for declared in registry().classes("aim"):
+        if aim := design_abilities(declared).aim:
+            aims[aim.key] = declared
+    keys = [key for key in unknown_keys if key in aims]
     own = [key for key in keys if key not in inherited or key == asked]
     targets = {POWER.key, common_keys.BETA.name} & {asked, *given}
     if own or not keys or any(key not in inherited for key in targets):
@@ -281,16 +317,13 @@ def _aimed_at(
     return aims[keys[0]]
 
 
-def _aim_of(declared: type) -> Aim | None:
-    return design_abilities(declared).aim
-
-
 def required_plugins(raw: Any) -> list[str]:
+    """Split the value of ``requires`` into the names of plugins."""
     return [name.strip() for name in read_text(raw).replace(",", ";").split(";") if name.strip()]
 
 
 def every_catalogue() -> Iterator[Catalogue]:
-    """Each form of each test, in each design that can count its size, and under each aim."""
+    """Yield the catalogue of each test with each single design, and each aim, that it allows."""
     around: list[tuple[tuple[type, ...], type | Aim | None]] = [
         *(((design,), None) for design in registry().classes("design")),
         *(((), aim) for aim in registry().classes("aim")),
@@ -305,12 +338,13 @@ def every_catalogue() -> Iterator[Catalogue]:
 
 
 def every_test() -> Iterator[type]:
+    """Yield the class of every test, with a composed test replaced by its variants."""
     for test in registry().classes("test"):
         yield from variants_of(test)
 
 
 def variants_of(declared: type) -> list[type]:
-    """A test itself or, for a composed one, the classes that it can become."""
+    """Return the classes that a test's ``specialise`` can give, or else the test's own class."""
     test = abilities_of(declared)
     if test.specialise is None:
         return [declared]
@@ -330,12 +364,13 @@ def variants_of(declared: type) -> list[type]:
 
 
 def vocabulary() -> Mapping[str, Parameter]:
-    """Every key that some test or design has."""
+    """Return the declaration of every key that some test, design or aim has, by name."""
     return _vocabulary(tuple(registry().plugins))
 
 
 @cache
 def _vocabulary(_plugins: tuple[object, ...]) -> Mapping[str, Parameter]:
+    """Collect the keys of every catalogue. The argument only keys the cache to the plugins."""
     known: dict[str, Parameter] = {}
     for catalogue in every_catalogue():
         others = {other: catalogue.parameters[key] for other, key in catalogue.spellings.items()}

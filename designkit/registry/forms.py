@@ -1,4 +1,4 @@
-"""Alternative sets of keys. A scenario gives exactly one of them, less its unknown."""
+"""Forms: alternative sets of keys, such as ``delta sd`` or ``effect_size``."""
 
 from collections.abc import Callable, Collection, Iterable
 from functools import cached_property
@@ -10,37 +10,49 @@ from designkit.contract.errors import InvalidInputError, listed
 
 @attrs.frozen(slots=False)
 class Forms:
+    """Alternative sets of keys. A scenario gives exactly one of them, less its unknown."""
+
     ordered: tuple[tuple[str, ...], ...]
-    first: int  # how many of them their plugin had at first; the rest were added
+    original_count: int  # how many come from ``forms``; the rest come from ``added_forms``
 
     @classmethod
     def of(
         cls, written: Iterable[str], added: Iterable[str] = (), without: Collection[str] = ()
     ) -> "Forms":
-        first, later = (
-            [form for each in group if not {*(form := tuple(each.split()))} & {*without}]
-            for group in (written, added)
-        )
-        return cls((*first, *later), len(first))
+        """Parse forms written as "delta sd", and leave out any that has a key in ``without``."""
+
+        def parse(forms: Iterable[str]) -> list[tuple[str, ...]]:
+            split = (tuple(form.split()) for form in forms)
+            return [keys for keys in split if set(keys).isdisjoint(without)]
+
+        original = parse(written)
+        return cls((*original, *parse(added)), len(original))
 
     @cached_property
     def keys(self) -> frozenset[str]:
+        """Every key that occurs in some form."""
         return frozenset(key for form in self.ordered for key in form)
 
     @cached_property
-    def at_first(self) -> "Forms":
-        return Forms(self.ordered[: self.first], self.first)
+    def original(self) -> "Forms":
+        """These forms without those that were added after a release."""
+        return Forms(self.ordered[: self.original_count], self.original_count)
 
     def holding(self, keys: set[str]) -> list[tuple[str, ...]]:
+        """Return the forms that contain all the given keys, ignoring keys that are in no form."""
         ours = keys & self.keys
         return [form for form in self.ordered if ours.issubset(form)]
 
     def gaps(self, keys: set[str], defaults: set[str]) -> list[list[str]]:
-        """For each form that holds these keys, what it still needs; the shortest first."""
+        """Return the keys still missing from each form that fits the given keys, fewest first."""
         known = keys | defaults
         return sorted(([k for k in form if k not in known] for form in self.holding(keys)), key=len)
 
     def conflict(self, keys: list[str], name: Callable[[str], str]) -> InvalidInputError:
+        """Return the error for given keys that fit no one form, naming a pair that clashes.
+
+        ``name`` maps a key to the name under which the scenario gave it.
+        """
         ours = [key for key in keys if key in self.keys]
         pairs = ((a, b) for i, b in enumerate(ours) for a in ours[:i])
         clash = next((pair for pair in pairs if not self.holding(set(pair))), ours)

@@ -1,6 +1,6 @@
-"""The keys of a further outcome: those of its test and its hypothesis, behind a prefix."""
+"""The keys of a further outcome, which are those of its test and hypothesis with a prefix."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import attrs
@@ -23,11 +23,13 @@ _ALPHA = attrs.evolve(
 
 
 def without_prefix(key: str, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the values whose names start with ``key`` and an underscore, with that removed."""
     start = f"{key}_"
     return {name.removeprefix(start): x for name, x in values.items() if name.startswith(start)}
 
 
 def outcome_parameters(key: str, test: TestAbilities) -> dict[str, Parameter]:
+    """Return the declarations of a further outcome's keys, each with ``key`` as its prefix."""
     own = {each.name: each for each in changes_of_a_ratio(test)} | dict(test.parameters)
     for parameter in common_keys.hypothesis_parameters(test):
         if parameter.name == "alternative":
@@ -43,18 +45,21 @@ def outcome_parameters(key: str, test: TestAbilities) -> dict[str, Parameter]:
 
 
 def _prefixed(key: str, parameter: Parameter) -> Parameter:
-    usual, instead = parameter.default, parameter.instead_of
+    """Return a key's declaration for a further outcome, with every key that it names prefixed."""
+
+    def on_own_keys(function: Callable[..., Any]) -> Callable[..., Any]:
+        return lambda values: function(without_prefix(key, values))
+
+    default, instead = parameter.default, parameter.instead_of
+    if instead:
+        needs = tuple(f"{key}_{other}" for other in instead.needs)
+        instead = InsteadOf(f"{key}_{instead.key}", on_own_keys(instead.value), needs)
     return attrs.evolve(
         parameter,
-        instead_of=instead
-        and InsteadOf(
-            f"{key}_{instead.key}",
-            lambda values: instead.value(without_prefix(key, values)),
-            tuple(f"{key}_{other}" for other in instead.needs),
-        ),
+        instead_of=instead,
         name=f"{key}_{parameter.name}",
         help=f"{key.replace('_', ' ')} outcome's {parameter.help}",
-        default=(lambda given: usual(without_prefix(key, given))) if callable(usual) else usual,
+        default=on_own_keys(default) if callable(default) else default,
         when={f"{key}_{other}": wanted for other, wanted in parameter.when.items()},
         spellings=tuple(f"{key}_{other}" for other in parameter.spellings),
         unit=None if parameter.unit == "outcome" else parameter.unit,
@@ -65,11 +70,13 @@ def _prefixed(key: str, parameter: Parameter) -> Parameter:
 
 
 def outcome_forms(key: str, test: TestAbilities) -> Forms:
+    """Return a test's alternative sets of keys, with ``key`` as the prefix of each name."""
     forms = (*test.forms, *test.added_forms)
     return Forms.of(" ".join(f"{key}_{name}" for name in form.split()) for form in forms)
 
 
 def check_same_subjects(key: str, first: TestAbilities, other: TestAbilities) -> None:
+    """Refuse a further outcome's test that has no formula for power, or has other groups."""
     if other.achieved is None or other.aim or other.conditional or other.simulated:
         raise InvalidInputError(f"{other.name} has no formula for the power of a whole study.", key)
     kinds = (OneGroup, TwoGroups)

@@ -1,4 +1,4 @@
-"""Remembering the names that each installed plugin offers, so that a run imports few of them."""
+"""A cache on disk of the names that each installed plugin offers, so that a run imports few."""
 
 import hashlib
 import importlib.util
@@ -11,21 +11,29 @@ from functools import cache
 from pathlib import Path
 
 
-def _file() -> Path:
+def _index_path() -> Path:
+    """Return the path of this Python environment's index, in the user's cache folder."""
     folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     return folder / "designkit" / f"{hashlib.sha256(sys.prefix.encode()).hexdigest()[:16]}.json"
 
 
 @cache
 def _entries() -> dict[str, list[str]]:
+    """Return the index, which maps a module to its fingerprint followed by its names.
+
+    An index that cannot be read counts as empty.
+    """
     with suppress(OSError, ValueError, TypeError, RuntimeError):
-        return dict(json.loads(_file().read_text("utf-8")))
+        return dict(json.loads(_index_path().read_text("utf-8")))
     return {}
 
 
 @cache
-def _stamp(module: str, version: str) -> str | None:
-    """Changes with any source file of the package, as an editable install keeps its version."""
+def _fingerprint(module: str, version: str) -> str | None:
+    """Return a hash of a package's version and its files' modification times, or None.
+
+    The version alone is not enough, because an editable install keeps it.
+    """
     with suppress(OSError, ValueError, ImportError):
         spec = importlib.util.find_spec(module.partition(".")[0])
         if spec is not None:
@@ -36,20 +44,24 @@ def _stamp(module: str, version: str) -> str | None:
     return None
 
 
-def recall(module: str, version: str) -> frozenset[str] | None:
+def cached_names(module: str, version: str) -> frozenset[str] | None:
+    """Return the names that a plugin offered when last imported, or None if it has changed."""
     entry = _entries().get(module)
-    current = isinstance(entry, list) and entry[:1] == [_stamp(module, version)]
+    current = isinstance(entry, list) and entry[:1] == [_fingerprint(module, version)]
     return frozenset(entry[1:]) if entry and current else None
 
 
-def remember(module: str, version: str, names: Iterable[str]) -> None:
-    """Where this cannot be written, every plugin is imported each time."""
-    stamp = _stamp(module, version)
-    if stamp is None or _entries().get(module) == (entry := [stamp, *sorted(names)]):
+def store_names(module: str, version: str, names: Iterable[str]) -> None:
+    """Save the names that a plugin offers. If the index cannot be written, nothing is saved."""
+    stamp = _fingerprint(module, version)
+    if stamp is None:
+        return
+    entry = [stamp, *sorted(names)]
+    if _entries().get(module) == entry:
         return
     _entries()[module] = entry
     with suppress(OSError, RuntimeError):
-        _file().parent.mkdir(parents=True, exist_ok=True)
-        draft = _file().with_suffix(f".{os.getpid()}")
-        draft.write_text(json.dumps(_entries()), "utf-8")
-        draft.replace(_file())
+        _index_path().parent.mkdir(parents=True, exist_ok=True)
+        temporary = _index_path().with_suffix(f".{os.getpid()}")
+        temporary.write_text(json.dumps(_entries()), "utf-8")
+        temporary.replace(_index_path())

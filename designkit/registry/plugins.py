@@ -1,4 +1,4 @@
-"""Finding plugins, one at a time, so that a broken one costs only its own scenarios."""
+"""Finding and loading plugins, one at a time, so that a broken one fails only its scenarios."""
 
 import importlib.metadata
 import importlib.util
@@ -15,6 +15,7 @@ import pluggy
 from designkit.contract import common_keys, hooks
 from designkit.contract.abilities import Abilities, DesignAbilities, abilities_of, design_abilities
 from designkit.contract.errors import (
+    DesignkitError,
     InvalidInputError,
     PluginError,
     explain,
@@ -30,19 +31,20 @@ from designkit.registry import plugin_index
 from designkit.version import __version__
 
 DISTRIBUTION = "designkit-power"
-_AIMS = "aims"  # the name that a plugin with aims answers to, as no scenario names an aim
+_AIMS = "aims"  # the index lists a plugin with aims under this name, as no scenario names an aim
 
 Kind: TypeAlias = Literal["test", "design", "aim"]
 Declared = TypeVar("Declared", bound=type)
 
 
 def read_class(kind: Kind, declared: type) -> Abilities:
+    """Return the record of abilities of a test's, a design's or an aim's class."""
     return abilities_of(declared) if kind == "test" else design_abilities(declared)
 
 
 @attrs.define(eq=False)
 class Plugin:
-    """One entry point, file or registered class."""
+    """One entry point, file or registered class, with its tests, designs and aims."""
 
     name: str
     package: str
@@ -50,7 +52,7 @@ class Plugin:
     members: dict[tuple[Kind, str], type] = attrs.field(factory=dict)
     cases: list[Path] = attrs.field(factory=list)
     failure: str | None = None
-    waiting: importlib.metadata.EntryPoint | None = None  # until it is imported
+    waiting: importlib.metadata.EntryPoint | None = None  # its entry point, until it is imported
     offers: frozenset[str] | None = None  # its names, where they are known without importing it
 
     def __str__(self) -> str:
@@ -58,23 +60,28 @@ class Plugin:
 
     @property
     def built_in(self) -> bool:
+        """Whether the plugin is distributed with designkit."""
         return self.package == DISTRIBUTION
 
     def add(self, kind: Kind, declared: type) -> None:
-        place = (kind, choice_name(_checked(kind, declared).name))
+        """Validate a class and add it to this plugin, or raise TypeError."""
+        place = (kind, choice_name(_validate_class(kind, declared).name))
         if self.members.setdefault(place, declared) is not declared:
             raise TypeError(f"it has two {kind}s called {place[1]}")
 
 
 class Registry:
+    """The plugins that this process knows, and the look-up of their classes by name."""
+
     def __init__(self) -> None:
         self.known = [Plugin("fixed", DISTRIBUTION, __version__, {("design", "fixed"): Fixed})]
         self.files: list[Path] = []
         self._loading: Plugin | None = None
-        # For each name, the plugins that were known when it was looked up, and its owners then.
+        # A cache of `owners`: for each name, the plugins that were known then, and the answer.
         self._owners: dict[tuple[Kind, str], tuple[list[Plugin], list[Plugin]]] = {}
 
     def find_installed(self) -> None:
+        """Add a plugin for each installed entry point, without importing it."""
         identities: dict[int, tuple[str, str]] = {}  # reading a package's metadata is slow
         found = []
         for point in importlib.metadata.entry_points(group=hooks.PROJECT):
@@ -85,18 +92,18 @@ class Registry:
             plugin.offers = (
                 frozenset([point.name])
                 if plugin.built_in
-                else plugin_index.recall(point.value.replace(":", "."), plugin.version)
+                else plugin_index.cached_names(point.value.replace(":", "."), plugin.version)
             )
             found.append(plugin)
         self.known += sorted(found, key=lambda plugin: not plugin.built_in)
 
     @property
     def plugins(self) -> list[Plugin]:
-        """All of them, imported."""
-        return self._offering(None)
+        """Every known plugin, after importing those that are not yet imported."""
+        return self._import_offering(None)
 
-    def _offering(self, name: str | None) -> list[Plugin]:
-        """The known plugins, once those that may offer this name are imported."""
+    def _import_offering(self, name: str | None) -> list[Plugin]:
+        """Import the plugins that may offer this name, or all for None. Return all known ones."""
         for plugin in self.known:
             point = plugin.waiting
             if point and (name is None or plugin.offers is None or name in plugin.offers):
@@ -104,7 +111,7 @@ class Registry:
                 self._load(plugin, point.load)
                 if not plugin.built_in and not plugin.failure:
                     names = {_AIMS if kind == "aim" else its for kind, its in plugin.members}
-                    plugin_index.remember(point.value.replace(":", "."), plugin.version, names)
+                    plugin_index.store_names(point.value.replace(":", "."), plugin.version, names)
         return self.known
 
     def load_file(self, path: Path) -> Plugin:
@@ -128,20 +135,25 @@ class Registry:
         return plugin
 
     def _load(self, plugin: Plugin, load: Callable[[], object]) -> None:
+        """Import a plugin with ``load`` and collect its classes.
+
+        Any exception becomes its failure.
+        """
         outer, self._loading = self._loading, plugin
         self._owners.clear()
-        manager = pluggy.PluginManager(hooks.PROJECT)  # alone in it, each answers for its own hooks
+        manager = pluggy.PluginManager(hooks.PROJECT)  # one each, so that a fault has one owner
         manager.add_hookspecs(hooks)
         try:
             manager.register(load(), plugin.name)
             manager.check_pending()
-            _collect(plugin, manager.hook)
+            _call_hooks(plugin, manager.hook)
         except (Exception, SystemExit) as error:  # a plugin can raise anything
             plugin.failure = explain(error)
         finally:
             self._loading = outer
 
     def register(self, kind: Kind, declared: type) -> None:
+        """Add a class registered from Python, or raise `PluginError` if its name is taken."""
         if self._loading is not None:
             self._loading.add(kind, declared)
             return
@@ -156,77 +168,93 @@ class Registry:
         replaced = [p for p in self.known if (p.name, p.package) == (plugin.name, plugin.package)]
         for other in self.owners(*place):
             if other not in replaced and not read_class(kind, other.members[place]).gives_way:
-                raise PluginError(_clash(*place, [other, plugin]))
+                raise PluginError(_clash_message(*place, [other, plugin]))
         self.known = [*(other for other in self.known if other not in replaced), plugin]
 
     def names(self, kind: Kind) -> list[str]:
-        plugins = self._offering(_AIMS if kind == "aim" else None)
+        """Return the names of all the tests, designs or aims that working plugins offer."""
+        plugins = self._import_offering(_AIMS if kind == "aim" else None)
         found = (name for p in plugins if not p.failure for its, name in p.members if its == kind)
         return list(dict.fromkeys(found))
 
-    def _claimants(self, kind: Kind, name: str) -> list[Plugin]:
-        place = (kind, choice_name(name))
-        return [p for p in self._offering(place[1]) if place in p.members and not p.failure]
-
     def owners(self, kind: Kind, name: str) -> list[Plugin]:
+        """Return the working plugins that offer this name. Several mean that the name clashes.
+
+        A class with ``gives_way`` is left out if another has its name.
+        """
         place = (kind, choice_name(name))
         known, owners = self._owners.get(place, (None, []))
         if known != self.known or self._loading:
-            found = self._claimants(kind, name)
+            found = [
+                p for p in self._import_offering(place[1]) if place in p.members and not p.failure
+            ]
             owners = [p for p in found if not read_class(kind, p.members[place]).gives_way] or found
             if owners and not self._loading:
                 self._owners[place] = list(self.known), owners
         return owners
 
     def classes(self, kind: Kind) -> list[type]:
-        """Every class that can be used: its plugin works, and no other claims its name."""
+        """Return every usable class of a kind: its plugin works, and no other has its name."""
         names = (name for name in self.names(kind) if len(self.owners(kind, name)) == 1)
         return [self.find(kind, name) for name in names]
 
     def find(self, kind: Kind, name: str, key: str | None = None) -> type:
-        if not self.owners(kind, name):
-            self._offering(None)
-        owners, key = self.owners(kind, name), key or kind
-        if len(owners) == 1:
-            return owners[0].members[kind, choice_name(name)]
-        if owners:
-            raise PluginError(_clash(kind, name, owners), key)
+        """Return the test, design or aim class of this name, or raise an error about ``key``."""
+        owners = self.owners(kind, name)
+        if not owners:
+            self._import_offering(None)  # a plugin may offer names that the index does not list
+            owners = self.owners(kind, name)
+        if not owners:
+            raise self._not_found_error(kind, name, key or kind)
+        if len(owners) > 1:
+            raise PluginError(_clash_message(kind, name, owners), key or kind)
+        return owners[0].members[kind, choice_name(name)]
+
+    def _not_found_error(self, kind: Kind, name: str, key: str) -> DesignkitError:
+        """Return the error for an unknown name, with a failed plugin or the name likely meant."""
+        names = self.names(kind)
+        is_typo = nearest(choice_name(name), names)
         failed = [plugin for plugin in self.plugins if plugin.failure]
-        culprits = [p for p in failed if _answers_to(p, name)]
-        if culprits or (failed and not nearest(choice_name(name), self.names(kind))):
-            reasons = " ".join(_failed(plugin) for plugin in culprits or failed)
-            raise PluginError(f"no working plugin has a {kind} called {name}. {reasons}", key)
-        remedy = near_or_all(choice_name(name), self.names(kind))
-        if not nearest(choice_name(name), self.names(kind)):
-            about = {x: self.owners(kind, x)[0].members[kind, x].__doc__ for x in self.names(kind)}
-            if meant := by_meaning(
-                name, {x: (y or "").split("\n\n")[0] for x, y in about.items()}, by_name=False
-            ):
+        culprits = [plugin for plugin in failed if _has_name(plugin, name)]
+        if culprits or (failed and not is_typo):
+            reasons = " ".join(_failure_message(plugin) for plugin in culprits or failed)
+            return PluginError(f"no working plugin has a {kind} called {name}. {reasons}", key)
+        remedy = near_or_all(choice_name(name), names)
+        if not is_typo:
+            docs = {x: self.owners(kind, x)[0].members[kind, x].__doc__ or "" for x in names}
+            summaries = {x: doc.split("\n\n")[0] for x, doc in docs.items()}
+            if meant := by_meaning(name, summaries, by_name=False):
                 remedy = f"Did you mean {listed(meant, 'or')}? `designkit list` describes them all."
-        raise InvalidInputError(f"there is no {kind} called {name}. {remedy}", key)
+        return InvalidInputError(f"there is no {kind} called {name}. {remedy}", key)
 
     def require(self, name: str) -> None:
-        matches = [plugin for plugin in self.plugins if _answers_to(plugin, name)]
+        """Raise `PluginError` unless a working plugin, package or class has this name."""
+        matches = [plugin for plugin in self.plugins if _has_name(plugin, name)]
         if not matches:
             remedy = "Install its package, or pass its file with --plugin."
             raise PluginError(f"the plugin {name} is not installed. {remedy}", "requires")
         if all(plugin.failure for plugin in matches):
-            raise PluginError(_failed(matches[0]), "requires")
+            raise PluginError(_failure_message(matches[0]), "requires")
 
     def clashes(self, plugin: Plugin) -> list[str]:
+        """Return a message for each name that this plugin shares with another."""
         shared = ((place, self.owners(*place)) for place in plugin.members)
-        return [_clash(*at, owners) for at, owners in shared if owners[1:] and plugin in owners]
+        return [
+            _clash_message(*at, owners) for at, owners in shared if owners[1:] and plugin in owners
+        ]
 
     def replacements(self, plugin: Plugin) -> list[str]:
-        """Where this plugin has given way to another."""
+        """Return a message for each class of this plugin that gives way to another plugin's."""
+        owned_by = {place: self.owners(*place) for place in plugin.members}
         return [
             f"its {kind} {name} gives way to that of {listed(map(str, owners))}."
-            for kind, name in plugin.members
-            if plugin not in (owners := self.owners(kind, name))
+            for (kind, name), owners in owned_by.items()
+            if plugin not in owners
         ]
 
 
-def _collect(plugin: Plugin, hook: Any) -> None:
+def _call_hooks(plugin: Plugin, hook: Any) -> None:
+    """Call a plugin's hooks, and add the classes and reference cases that they return to it."""
     offered: dict[Kind, Any] = {
         "test": hook.designkit_tests,
         "design": hook.designkit_designs,
@@ -241,21 +269,25 @@ def _collect(plugin: Plugin, hook: Any) -> None:
         raise TypeError("it offers no test or design. Mark its hooks with @designkit.hookimpl")
 
 
-def _answers_to(plugin: Plugin, name: str) -> bool:
+def _has_name(plugin: Plugin, name: str) -> bool:
+    """Return whether this is the name of the plugin, of its package or of one of its classes."""
     names = [plugin.name, plugin.package, *(member for _, member in plugin.members)]
     return choice_name(name) in map(choice_name, names)
 
 
-def _failed(plugin: Plugin) -> str:
+def _failure_message(plugin: Plugin) -> str:
+    """Return the sentence that says why a plugin failed to load."""
     return f"The plugin {plugin} failed to load: {plugin.failure}".rstrip(".") + "."
 
 
-def _clash(kind: Kind, name: str, owners: Iterable[Plugin]) -> str:
+def _clash_message(kind: Kind, name: str, owners: Iterable[Plugin]) -> str:
+    """Return the error message for a name that several plugins offer."""
     plugins = listed(map(str, owners))
     return f"the plugins {plugins} each have a {kind} called {name}. Remove or rename one."
 
 
 def _import_file(path: Path, module_name: str) -> ModuleType:
+    """Import a Python file as a module with the given name."""
     spec = importlib.util.spec_from_file_location(module_name, path)
     if spec is None or spec.loader is None:
         raise ImportError(f"{path.name} is not a Python file")
@@ -264,7 +296,8 @@ def _import_file(path: Path, module_name: str) -> ModuleType:
     return module
 
 
-def _checked(kind: Kind, declared: type) -> Abilities:
+def _validate_class(kind: Kind, declared: type) -> Abilities:
+    """Return the abilities of a plugin's class, or raise TypeError if it breaks the contract."""
     title = getattr(declared, "__name__", repr(declared))
     if not isinstance(declared, type) or not attrs.has(declared):
         raise TypeError(f"{title} is not an attrs class. Decorate it with @attrs.frozen")
@@ -278,10 +311,12 @@ def _checked(kind: Kind, declared: type) -> Abilities:
     else:
         design = design_abilities(declared)
         able = bool(design.achieved or design.analysed or design.sizes)
-        _check_layout(title, design)
+        _validate_cluster_keys(title, design)
     if not able or (kind == "aim" and not found.aim):
         wanted = "aim and achieved" if found.aim or kind == "aim" else "power"
-        raise TypeError(f"{title} has no {wanted}{' or analysed' * (kind == 'design')} method")
+        if kind == "design":
+            wanted += " or analysed"
+        raise TypeError(f"{title} has no {wanted} method")
     for key in found.parameters:
         if key in taken:
             raise TypeError(f"{title} declares {key}, which the core supplies in `trial`")
@@ -290,25 +325,20 @@ def _checked(kind: Kind, declared: type) -> Abilities:
     return found
 
 
-def _check_layout(title: str, design: DesignAbilities) -> None:
-    if isinstance(design.sizes, Clusters) and (
-        missing := [key for key in design.sizes.size if key not in design.fields]
-    ):
+def _validate_cluster_keys(title: str, design: DesignAbilities) -> None:
+    """Raise TypeError if a design's `Clusters` layout names a key that the design lacks."""
+    if not isinstance(design.sizes, Clusters):
+        return
+    if missing := [key for key in design.sizes.size if key not in design.fields]:
         remedy = "Declare it, or name your own keys with Clusters(size=...)"
         raise TypeError(f"{title} has no key {missing[0]}, which its clusters need. {remedy}")
 
 
 @cache
-def _empty_registry() -> Registry:
-    return Registry()
-
-
 def registry() -> Registry:
-    """The process's registry. An installed plugin is imported when it is first wanted."""
-    first_use = _empty_registry.cache_info().currsize == 0
-    found = _empty_registry()
-    if first_use:
-        found.find_installed()
+    """Return this process's registry, which imports an installed plugin when it is first needed."""
+    found = Registry()
+    found.find_installed()
     return found
 
 
@@ -331,5 +361,5 @@ def register_aim(aim: Declared) -> Declared:
 
 
 def find_test(name: str, key: str = "test") -> type:
-    """The registered test of this name, for a test built on another. Errors blame ``key``."""
+    """Return the class of the registered test with this name, or raise an error about ``key``."""
     return registry().find("test", name, key)

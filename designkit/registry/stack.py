@@ -1,4 +1,4 @@
-"""Designs together: their one order, their one layout, and why some cannot be stacked."""
+"""Stacks of designs: their order, their combined layout, and the combinations to refuse."""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -22,11 +22,16 @@ Layer = tuple[DesignAbilities, Design]
 
 
 def design_names(written: str) -> list[str]:
+    """Split the value of ``design``, such as "cluster + covariates", into names."""
     return [name.strip() for name in written.split("+")]
 
 
 def in_order(declared: Iterable[type]) -> tuple[DesignAbilities, ...]:
-    """Layouts from the inside out, then the others by name, and last whichever gives the answer."""
+    """Return the designs in the order in which they apply, or refuse a stack that is invalid.
+
+    Designs with a layout come first, from the inside out. The others follow by name, and one that
+    computes the answer comes last.
+    """
     every = list(declared)
     designs = [design_abilities(each) for each in every if each is not Fixed]
     names = [design.name for design in designs]
@@ -35,27 +40,29 @@ def in_order(declared: Iterable[type]) -> tuple[DesignAbilities, ...]:
     owners = [design for design in designs if design.owns_power]
     if Fixed in every and any(design.stops_early for design in designs):
         raise InvalidInputError("a fixed design does not stop early. Drop fixed.", "design")
-    if alone := [design.name for design in designs if design.search_size and designs[1:]]:
+    if alone := [design.name for design in designs if design.search_size and len(designs) > 1]:
         raise InvalidInputError(
             f"{alone[0]} finds its own size, so it stacks with nothing.", "design"
         )
     if len(owners) > 1:
         both = listed(sorted(design.name for design in owners))
         raise InvalidInputError(f"{both} each compute the answer, so they do not stack.", "design")
-    if owners and designs[1:] and not owners[0].stacks:
+    if owners and len(designs) > 1 and not owners[0].stacks:
         raise InvalidInputError(
             f"{owners[0].name} stacks with no other design: it computes its own power, and does "
             "not say that this allows for other designs. Use it alone.",
             "design",
         )
-    return tuple(sorted(designs, key=lambda d: (d.owns_power, _depth(d), d.name)))
+    return tuple(sorted(designs, key=lambda d: (d.owns_power, _layout_depth(d), d.name)))
 
 
-def _depth(design: DesignAbilities) -> float:
+def _layout_depth(design: DesignAbilities) -> float:
+    """Return the sort position of a design's layout, which is last if it has none."""
     return np.inf if design.sizes is None else design.sizes.depth
 
 
 def check_refusals(test: TestAbilities, designs: Sequence[DesignAbilities]) -> None:
+    """Raise `InvalidInputError` if the test lists one of the designs in ``refused_designs``."""
     for design in designs:
         if reason := test.refused_designs.get(design.name):
             text = f"{design.name} does not stack with {test.name}. {reason}"
@@ -63,9 +70,11 @@ def check_refusals(test: TestAbilities, designs: Sequence[DesignAbilities]) -> N
 
 
 def layout_of(test: TestAbilities, designs: Sequence[DesignAbilities]) -> Sizes:
+    """Return the test's layout wrapped in that of each design, or refuse those that do not fit."""
     sizes, laid_out_by = test.sizes, None
-    for design in (design for design in designs if design.sizes is not None):
-        assert design.sizes is not None
+    for design in designs:
+        if design.sizes is None:
+            continue
         outer = design.sizes.around(sizes)
         if outer is None:
             text = f"{design.name} needs a test of two groups, which {test.name} is not."
@@ -77,14 +86,16 @@ def layout_of(test: TestAbilities, designs: Sequence[DesignAbilities]) -> Sizes:
 
 
 def unmet_needs(layers: Sequence[Layer], test: Test) -> Iterator[Notice]:
+    """Yield an error notice for each need of a design that the test or the stack does not meet."""
     for abilities, design in layers:
         others = [other for other, _ in layers if other is not abilities]
         for need in abilities.needs(design):
-            if refusal := _refusal(need, abilities.name, test, others):
+            if refusal := _unmet_need(need, abilities.name, test, others):
                 yield refusal
 
 
-def _refusal(need: Need, name: str, test: Test, others: list[DesignAbilities]) -> Notice | None:
+def _unmet_need(need: Need, name: str, test: Test, others: list[DesignAbilities]) -> Notice | None:
+    """Return an error notice if this need of the design ``name`` is not met, and else None."""
     abilities = abilities_of(test)
     if need is Need.LARGE_SAMPLE and abilities.sawtoothed(test):
         text = (
