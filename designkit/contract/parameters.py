@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import attrs
 import numpy as np
 
+from designkit.contract import placeholders
 from designkit.contract.errors import listed
 from designkit.numerics.arrays import Array, Numbers
 
@@ -43,7 +44,7 @@ class Parameter:
 
     name: str = ""
     kind: Literal["number", "numbers", "choice", "flag", "text"]
-    help: str
+    help_template: str = attrs.field(alias="help")  # may hold placeholders, such as {group1}
     default: Any = None
     optional: bool = False
     above: float | None = None
@@ -69,9 +70,19 @@ class Parameter:
     is_ratio: bool = False  # it is an effect, and a ratio
 
     @property
+    def help(self) -> str:
+        """The help, with its placeholders filled by the words of a trial."""
+        return placeholders.plain(self.help_template)
+
+    @property
+    def label_template(self) -> str:
+        """The help's opening noun phrase, with its placeholders."""
+        return re.split(r"[,;:]| \(", self.help_template)[0]
+
+    @cached_property
     def label(self) -> str:
         """The help's opening noun phrase, for sentences and axes."""
-        return re.split(r"[,;:]| \(", self.help)[0]
+        return placeholders.plain(self.label_template)
 
     @cached_property
     def low(self) -> float:

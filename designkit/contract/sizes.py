@@ -336,7 +336,9 @@ class SeveralGroups(Sizes):
 
     def warnings(self, values: Columns, test: Any) -> Iterator[Notice]:
         """Yield a notice where the total does not divide evenly among the groups."""
-        text = "n_total does not divide evenly among the groups; power is that of equal groups."
+        text = (
+            "{Key n_total} does not divide evenly among the groups; power is that of equal groups."
+        )
         yield Notice(~is_whole(self._group_size(values, test)), text)
 
     def outputs(self, values: Columns, test: Any) -> Columns:

@@ -58,7 +58,7 @@ def _prefixed(key: str, parameter: Parameter) -> Parameter:
         parameter,
         instead_of=instead,
         name=f"{key}_{parameter.name}",
-        help=f"{key.replace('_', ' ')} outcome's {parameter.help}",
+        help=f"{key.replace('_', ' ')} outcome's {parameter.help_template}",
         default=on_own_keys(default) if callable(default) else default,
         when={f"{key}_{other}": wanted for other, wanted in parameter.when.items()},
         spellings=tuple(f"{key}_{other}" for other in parameter.spellings),
