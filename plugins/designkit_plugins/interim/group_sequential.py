@@ -10,28 +10,38 @@ import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common.protocols import Dated, ask
 from designkit_plugins.interim.conditional.endpoint import Endpoint
-from designkit_plugins.interim.exact import design as exact_design
-from designkit_plugins.interim.exact import monitor as exact_look
+from designkit_plugins.interim.exact.design import ExactDesign, exact_design_errors, is_exact_design
+from designkit_plugins.interim.exact.monitor import ExactMonitor
 from designkit_plugins.interim.monitoring.decision import rejections
 from designkit_plugins.interim.monitoring.monitor import Monitor
 from designkit_plugins.interim.monitoring.protocols import Resumable
-from designkit_plugins.interim.planning import power as sequential
 from designkit_plugins.interim.planning.keys import LookKeys
-from designkit_plugins.interim.planning.outputs import per_look
+from designkit_plugins.interim.planning.outputs import design_outputs
+from designkit_plugins.interim.planning.power import (
+    Fit,
+    boundaries_and_inflation,
+    fit,
+    information,
+    timing_table,
+    with_look_statistics,
+)
 from designkit_plugins.interim.planning.validation import rule_errors, timing_errors
-from designkit_plugins.interim.reporting import findings as look_findings
+from designkit_plugins.interim.reporting.findings import SHOWN, sequential_findings
 from designkit_plugins.interim.reporting.rules import rules_in_words
 from designkit_plugins.interim.reporting.sides import SideWords
+from designkit_plugins.interim.shared.effects import benefit_side
 from designkit_plugins.interim.shared.plan import SPENDING
 
-NOTABLE_HARM = 0.01
+NOTABLE_HARM = 0.01  # a higher probability of stopping for harm gets a warning
 
 
 def _is_conditional(test: dk.Test) -> bool:
+    """Return whether the test is an interim analysis, and not a trial being planned."""
     return dk.abilities(test).conditional
 
 
 def _is_exact_look(test: dk.Test) -> bool:
+    """Return whether the test is an interim analysis of an exact endpoint."""
     return isinstance(test, Endpoint) and test.is_exact
 
 
@@ -52,7 +62,7 @@ class GroupSequential(
         dk.Identity("timing", "looks", lambda count: np.arange(1, count + 1) / count),
     )
     stops_early = True
-    shown = look_findings.SHOWN
+    shown = SHOWN
     needs = (dk.Need.INFORMATION,)
     replaces = (
         "critical_",
@@ -66,17 +76,26 @@ class GroupSequential(
 
     better: str | None = None  # the scenario's
 
-    def _fit(self, test: dk.Test, trial: Trial) -> sequential.Fit:
-        power = trial.target if self.design_power is None else self.design_power
-        plans = sequential.by_their_statistics(test, trial, self.plans(trial))
-        return sequential.fit(test, trial, plans, power, trial.rows)
+    @property
+    def _lacks_design_power(self) -> bool:
+        """Whether the futility rule spends beta, but `design_power` is not given."""
+        return self.futility in SPENDING and self.design_power is None
 
-    def _exact(self, test: dk.Test, trial: Trial) -> exact_design.ExactDesign:
+    def _fit(self, test: dk.Test, trial: Trial) -> Fit:
+        """Return the boundaries, drift and inflation of a planned design, by normal theory."""
         power = trial.target if self.design_power is None else self.design_power
-        return exact_design.ExactDesign(test, trial, self.plans(trial), power)
+        plans = with_look_statistics(test, trial, self.plans(trial))
+        return fit(test, trial, plans, power, trial.rows)
+
+    def _exact(self, test: dk.Test, trial: Trial) -> ExactDesign:
+        """Return the planned design of an exact test, which is computed by enumeration."""
+        power = trial.target if self.design_power is None else self.design_power
+        return ExactDesign(test, trial, self.plans(trial), power)
 
     def _monitor(self, test: dk.Test, seen: Trial) -> Monitor:
-        return (exact_look.ExactMonitor if _is_exact_look(test) else Monitor)(
+        """Return the monitor that applies this design's boundaries to an interim analysis."""
+        kind = ExactMonitor if _is_exact_look(test) else Monitor
+        return kind(
             test,
             seen,
             self.plans(seen),
@@ -87,58 +106,64 @@ class GroupSequential(
         )
 
     def power(self, test: dk.Test, trial: Trial) -> Array:
-        if exact_design.applies(test):
+        """Return the power over all looks, or conditional power at an interim analysis."""
+        if is_exact_design(test):
             return self._exact(test, trial).power()
         return test.power(trial.seen) if _is_conditional(test) else self._fit(test, trial).power
 
     def size_factor(self, test: dk.Test, trial: Trial) -> Array | None:
+        """Return the inflation over the fixed size, which the size search uses as its start."""
         if _is_conditional(test) or self.design_power is not None:
             return None
-        return sequential.inflated(trial, self.plans(trial), trial.target, trial.rows)[1]
+        return boundaries_and_inflation(trial, self.plans(trial), trial.target, trial.rows)[1]
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
-        """A test that is conditional on an interim look needs only the boundaries that remain."""
+        """Return the trial as the test sees it: at an interim analysis, with a stopping rule."""
         if not _is_conditional(test):
             return trial
         trial = trial.but(ended=self.is_final)
         return trial.but(stopping_rule=self._monitor(test, trial))
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        """Yield errors for invalid timing or rules, and for keys that do not suit the test."""
         text = "equivalence has no sequential design here. Use fixed, or a one-sided margin."
         yield dk.Notice(trial.alternative == "equivalence", text, "alternative")
-        if exact_design.applies(test):
-            yield from exact_design.errors(test, trial)
+        if is_exact_design(test):
+            yield from exact_design_errors(test, trial)
         yield from timing_errors(self.timing, self.looks)
-        unfit = False
+        rules_are_valid = True
         for notice in rule_errors(self, trial):
-            unfit = unfit or bool(np.count_nonzero(notice.where))
+            rules_are_valid = rules_are_valid and not np.count_nonzero(notice.where)
             yield notice
-        if not _is_conditional(test):
-            for key, value in (("look", self.look), ("earlier_looks", self.earlier_looks)):
-                text = "this is for an interim analysis, with test: conditional-power. Drop it."
-                yield dk.Notice(value is not None, text, key)
-            if trial.events is None and not unfit:
-                yield from self._undated(test, trial)
+        if _is_conditional(test):
+            yield from self._interim_errors(test, trial, rules_are_valid)
             return
+        for key, value in (("look", self.look), ("earlier_looks", self.earlier_looks)):
+            text = "this is for an interim analysis, with test: conditional-power. Drop it."
+            yield dk.Notice(value is not None, text, key)
+        if rules_are_valid and trial.events is None and hasattr(test, Dated.look_dates.__name__):
+            yield from self._early_look_errors(test, trial)
+
+    def _interim_errors(
+        self, test: dk.Test, trial: Trial, rules_are_valid: bool
+    ) -> Iterator[dk.Notice]:
+        """Yield the errors that apply only to an interim analysis under this design."""
         text = "binding boundaries depend on the study's own power. Add design_power."
-        yield dk.Notice(
-            self.binding and self.futility in SPENDING and self.design_power is None,
-            text,
-            "binding",
-        )
+        yield dk.Notice(self.binding and self._lacks_design_power, text, "binding")
         text = "at the final analysis nothing is left to solve for. Drop the target power."
         yield dk.Notice(self.is_final and trial.solved != "power", text, "look")
         if self.earlier_z and len(self.earlier_z) != len(self.earlier_looks or ()):
             yield dk.Notice(True, "give one z for each of earlier_looks.", "earlier_z")
             return
-        own = dk.abilities(test).errors(test, trial.seen) or ()
-        if not unfit and not any(np.all(notice.where) for notice in own):
+        test_errors = dk.abilities(test).errors(test, trial.seen) or ()
+        if rules_are_valid and not any(np.all(notice.where) for notice in test_errors):
             yield from self._monitor(test, trial.seen).errors()
 
-    def _undated(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+    def _early_look_errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        """Yield an error where the first look would come before anyone is followed long enough."""
         if np.isnan(trial.size).all():
             return
-        timing = sequential.timing_table(self.plans(trial), trial.rows)
+        timing = timing_table(self.plans(trial), trial.rows)
         dated = ask(test, Dated.look_dates, trial, timing)
         dates = timing if dated is None else dated["time_at_look"]
         text = (
@@ -147,15 +172,16 @@ class GroupSequential(
         )
         undated = np.isnan(dates[0]) & ~np.isnan(np.fmax.reduce(dates))
         if undated.any():  # while the unknown is still open, no look has a date
-            known = np.isfinite(sequential.information(test, trial.seen))
+            known = np.isfinite(information(test, trial.seen))
             yield dk.Notice(undated & known, text, "timing")
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        """Yield the design's warnings, about its looks, levels, futility rule and approximations."""
         text = "This design has one analysis, so it has no interim look."
         remedy = "The count includes the final analysis: for one interim look, write looks: 2."
         yield dk.Notice(self.look_count == 1, text, kind="check", remedy=remedy)
         yield from self._level_warnings(test, trial)
-        refits = self.futility in SPENDING and self.design_power is None
+        refits = self._lacks_design_power
         if _is_conditional(test):
             text = "The futility boundary is ignored here."
             remedy = "To count it, add the study's design_power."
@@ -179,36 +205,30 @@ class GroupSequential(
             "study's own are greater."
         )
         yield dk.Notice((trial.treatments > 1) & (self.look_count > 1), text, kind="assumption")
-        if exact_design.applies(test):
+        if is_exact_design(test):
             yield from self._exact(test, trial).warnings()
         elif trial.seen.two_sided and hasattr(test, Dated.look_statistics.__name__):
             yield from self._harm_warnings(test, trial)
 
     def _level_warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        if not (self.efficacy_p or exact_design.applies(test) or _is_exact_look(test)):
+        """Yield a doubt where given or exact levels have an actual alpha above the nominal one."""
+        if not (self.efficacy_p or is_exact_design(test) or _is_exact_look(test)):
             return
         level, alpha = self.outputs(test, trial).get("actual_alpha", np.nan), trial.seen.alpha
-        remedy = (
-            "Lower them, or leave out the last of efficacy_p"
-            if self.efficacy_p
-            else "To lower them, give efficacy_p"
-        )
+        remedy = "To lower them, give efficacy_p."
+        if self.efficacy_p:
+            remedy = "Lower them, or leave out the last of efficacy_p."
         text = (
             "At the computed size, these levels give an actual alpha of {level:.4g}, which is over "
             "the alpha of {alpha:.4g}."
         )
         values = {"level": level, "alpha": alpha}
-        yield dk.Notice(
-            level > alpha * (1 + 1e-6),
-            text,
-            "efficacy_p",
-            values,
-            kind="doubt",
-            remedy=f"{remedy}.",
-        )
+        exceeds = level > alpha * (1 + 1e-6)
+        yield dk.Notice(exceeds, text, "efficacy_p", values, kind="doubt", remedy=remedy)
 
     def _harm_warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        plans = sequential.by_their_statistics(test, trial, self.plans(trial))
+        """Yield warnings where the effect changes side over time, so the trial may stop for harm."""
+        plans = with_look_statistics(test, trial, self.plans(trial))
         if not any(plan.changes_side for _, plan in plans):
             return
         found = self._fit(test, trial)
@@ -225,57 +245,63 @@ class GroupSequential(
         yield dk.Notice(unreached & (self.design_power is not None), text, kind="unused")
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
+        """Return the output columns of a planned design, or of the decision at an interim analysis."""
         if _is_conditional(test):
             return self._monitor(test, trial.seen).outputs()
-        if exact_design.applies(test):
+        if is_exact_design(test):
             return self._exact(test, trial).outputs()
-        return per_look(test, trial, self._fit(test, trial))
+        return design_outputs(test, trial, self._fit(test, trial))
 
     def _sides(self, test: dk.Test, trial: Trial) -> SideWords:
+        """Return the words for what each boundary shows, such as efficacy and harm."""
         if _is_conditional(test):
             side = self._monitor(test, trial.seen).side[0]
         else:
-            side = sequential.benefit_side(test, trial)
+            side = benefit_side(test, trial)
         return SideWords.of(test, trial.seen, float(side), self.better)
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
+        """Return the protocol's description of the looks and their stopping rules."""
         ((_, plan),), sides = self.plans(trial), self._sides(test, trial)
-        if exact_design.applies(test):
+        if is_exact_design(test):
             bounds = self._exact(test, trial).groups[0][1]
             return rules_in_words(plan, bounds, sides, None, exact=True)
         if not _is_conditional(test):
             return rules_in_words(plan, self._fit(test, trial).groups[0][1], sides, None)
-        at, exact = self._monitor(test, trial.seen).places[0], _is_exact_look(test)
-        return rules_in_words(plan, at.bounds, sides, at, self.earlier_z, exact=exact)
+        placement, exact = self._monitor(test, trial.seen).placements[0], _is_exact_look(test)
+        return rules_in_words(plan, placement.bounds, sides, placement, self.earlier_z, exact=exact)
 
     def findings(self, test: dk.Test, trial: Trial, answer: dk.Answer) -> dk.Findings:
-        return look_findings.of_looks(test, trial, answer, self._sides(test, trial))
+        """Return the sentences, the table and the chart that report the answer."""
+        return sequential_findings(test, trial, answer, self._sides(test, trial))
 
     def simulate(
         self, test: dk.Test, truth: dk.Test, trial: Trial, rng: Generator, runs: int
     ) -> Array | None:
-        """Exact looks, or a study from an interim look onward."""
-        if exact_design.applies(test):
+        """Return whether each simulated run rejects, for exact looks or from an interim analysis.
+
+        It returns None for other designs, which `simulate_stopping` handles.
+        """
+        if is_exact_design(test):
             return self._exact(test, trial).simulate(truth, rng, runs)
         if not _is_conditional(test):
             return None
         monitor = self._monitor(test, trial.seen)
-        if isinstance(monitor, exact_look.ExactMonitor):
+        if isinstance(monitor, ExactMonitor):
             return monitor.simulate(truth, rng, runs)
-        bounds, first, _ = at = monitor.places[0]
-        later = np.array(bounds.plan.timing[first:])
-        z = (
-            None
-            if at.is_final
-            else ask(truth, Resumable.simulate_onward, trial.seen, later, rng, runs)
-        )
-        return None if z is None else rejections(bounds, monitor.side * z)
+        placement = monitor.placements[0]
+        if placement.is_final:
+            return None
+        later = np.array(placement.bounds.plan.timing[placement.following :])
+        z = ask(truth, Resumable.simulate_onward, trial.seen, later, rng, runs)
+        return None if z is None else rejections(placement.bounds, monitor.side * z)
 
     def simulate_stopping(
         self, test: dk.Test, trial: Trial, z_at: Callable[[Array], Array]
     ) -> Array:
+        """Return whether each simulated trial rejects, given its z at any fractions by ``z_at``."""
         bounds = self._fit(test, trial).groups[0][1]
-        z = z_at(np.array(bounds.plan.shares)) * sequential.benefit_side(test, trial)
+        z = z_at(np.array(bounds.plan.shares)) * benefit_side(test, trial)
         return rejections(bounds, z, harm_counts=trial.under_null or not bounds.plan.changes_side)
 
 

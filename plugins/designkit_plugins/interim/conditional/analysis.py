@@ -14,9 +14,12 @@ from designkit_plugins.interim.conditional import doubts, intervals
 from designkit_plugins.interim.conditional import validation as refusals
 from designkit_plugins.interim.conditional.forecast import ASSUMPTIONS, Chances
 from designkit_plugins.interim.conditional.keys import PLANNED
-from designkit_plugins.interim.monitoring.monitor import combining, observed_side
+from designkit_plugins.interim.monitoring.monitor import (
+    inverse_normal_monitor,
+    observed_side_warning,
+)
 from designkit_plugins.interim.monitoring.protocols import Resumable
-from designkit_plugins.interim.planning.power import stated_benefit
+from designkit_plugins.interim.shared.effects import stated_benefit
 
 REESTIMATIONS = {
     "weighted": (
@@ -55,9 +58,9 @@ class AtInterim(Chances, Resumable, protocols.Described, protocols.Searched, pro
         size = self.now(trial).size * trial.variance_factor
         return size, intervals.information(self, trial, self.interim(trial)[0])
 
-    def effects_at(self, trial: Trial, z: Array, shifts: Array, worth: Array) -> Array:
+    def effects_at(self, trial: Trial, z: Array, shifts: Array, efficiency: Array) -> Array:
         information = self.interim_extent(trial)[1]
-        return intervals.effects_at(self, trial, z, shifts, worth, information)
+        return intervals.effects_at(self, trial, z, shifts, efficiency, information)
 
     def keeps_weights(self) -> bool:
         return self.reestimation == "weighted"
@@ -90,7 +93,7 @@ class AtInterim(Chances, Resumable, protocols.Described, protocols.Searched, pro
         planned = planned.with_variance(1 / trial.variance_factor)
         least, first, second = planned.size, planned.n1, planned.n2
         most = np.inf if self.max_increase is None else planned.size * self.max_increase
-        if monitor := combining(trial):
+        if monitor := inverse_normal_monitor(trial):
             # The stages to come keep their weight, so they keep at least their planned size.
             now = self.now(trial).with_variance(1 / trial.variance_factor)
             rest = np.minimum(1 - monitor.fraction, (most - now.size) / planned.size)
@@ -135,7 +138,7 @@ class AtInterim(Chances, Resumable, protocols.Described, protocols.Searched, pro
         yield dk.Notice(harm > benefit, text)
         unstated = dk.benefit_side(self.effect(), trial) == 0
         by_zone = self.reestimation == "promising-zone"
-        yield observed_side(unstated & by_zone)
+        yield observed_side_warning(unstated & by_zone)
 
     def _cap_warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         text = "max_increase was not used: the final size is given."

@@ -78,7 +78,7 @@ def _remaining(look: Look, trial: Trial, where: Array) -> Iterator[tuple[int, Re
     rule = trial.stopping_rule
     rows = np.flatnonzero(np.broadcast_to(where & np.isfinite(look.z), trial.rows)).tolist()
     if isinstance(rule, Monitor):
-        yield from ((row, rule.remaining(row)) for row in rows if row in rule.places)
+        yield from ((row, rule.remaining(row)) for row in rows if row in rule.placements)
     elif rule is None:
         critical = trial.critical_z
         for row in rows:

@@ -18,7 +18,7 @@ from designkit_plugins.interim.conditional.endpoint import Endpoint, effect_of
 from designkit_plugins.interim.conditional.keys import PLANNED
 from designkit_plugins.interim.conditional.promising_zone import least_promising
 from designkit_plugins.interim.exact.monitor import ExactMonitor
-from designkit_plugins.interim.monitoring.monitor import combining
+from designkit_plugins.interim.monitoring.monitor import inverse_normal_monitor
 
 ASSUMPTIONS = {
     "planned": "the planned effect",
@@ -40,7 +40,7 @@ class Look(NamedTuple):
 
     def start(self, trial: Trial) -> tuple[Array, Array]:
         """The z and the fraction that the data to come are added to."""
-        monitor = combining(trial)
+        monitor = inverse_normal_monitor(trial)
         return (monitor.z, monitor.fraction) if monitor else (self.z, self.fraction)
 
 

@@ -31,11 +31,11 @@ def information(test: Chances, trial: Trial, z: Array) -> Array:
 
 
 def effects_at(
-    test: Chances, trial: Trial, z: Array, shifts: Array, worth: Array, information: Array
+    test: Chances, trial: Trial, z: Array, shifts: Array, efficiency: Array, information: Array
 ) -> Array:
     """The effects against which the statistic would be z less each shift."""
     if split := test.split(trial):
-        events = split.events * worth
+        events = split.events * efficiency
         shares = _inverted(
             lambda p, null: event_split.score(p, null, events), split.null_share, z, shifts
         )
@@ -43,7 +43,7 @@ def effects_at(
     basis, effect = test.basis, test.effect()
     one_share = isinstance(basis, Counted) and len(basis.shares()) == 1
     if one_share and effect.absolute and test.standard_error is None:
-        reference, now = effect.absolute[1], test.now(trial).scaled(worth)
+        reference, now = effect.absolute[1], test.now(trial).scaled(efficiency)
 
         def statistic(share: Array, null: Array) -> Array:
             return basis.with_shares([share]).statistic(now.but(null=null - reference))
@@ -52,7 +52,7 @@ def effects_at(
         return np.where(np.isnan(information) & (not test.has_data), np.nan, found)
     if test.has_data and effect.ratio and isinstance(test.observed, ScoredRatio):
         return _ratios_at(test.observed, test.now(trial), z, shifts)
-    found = effect.at_distance(trial.null, shifts / np.sqrt(information * worth))
+    found = effect.at_distance(trial.null, shifts / np.sqrt(information * efficiency))
     return np.clip(found, *_possible_range(test, effect))
 
 

@@ -14,7 +14,7 @@ from designkit_plugins.interim.conditional.assumptions import share_with_events
 from designkit_plugins.interim.conditional.endpoint import effect_of
 from designkit_plugins.interim.conditional.forecast import Look
 from designkit_plugins.interim.conditional.implied_data import with_data
-from designkit_plugins.interim.monitoring.monitor import combining
+from designkit_plugins.interim.monitoring.monitor import inverse_normal_monitor
 
 # Of subjects with an event, where the scenario does not say. Were events taken to be rare, the
 # score would move in whole steps, from a start that only a real split could place.
@@ -56,7 +56,7 @@ class SimulatedAtInterim(AtInterim, protocols.Simulated):
             )
             if not self.is_weighted:
                 return pooled
-            z = z if combining(trial) else past
+            z = z if inverse_normal_monitor(trial) else past
         else:
             fresh = self._simulate_rest(look, trial, shares, rng, runs)
         return (z * np.sqrt(fraction) + fresh * np.sqrt(timing - fraction)) / np.sqrt(timing)

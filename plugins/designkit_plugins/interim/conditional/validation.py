@@ -14,7 +14,7 @@ from designkit_plugins.interim.conditional import assumptions as stand_ins
 from designkit_plugins.interim.conditional.endpoint import effect_of
 from designkit_plugins.interim.conditional.forecast import Chances
 from designkit_plugins.interim.conditional.keys import PLANNED, SE, SEEN, SPLIT
-from designkit_plugins.interim.monitoring.monitor import combining
+from designkit_plugins.interim.monitoring.monitor import inverse_normal_monitor
 
 _NEARLY_WHOLE = 0.1  # a count may be this far off, from a proportion that was rounded
 
@@ -149,7 +149,9 @@ def _of_reestimation(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
         "after a re-estimation, the final test combines the stages with their planned weights. "
         "Give earlier_looks, and the z at each of them as earlier_z."
     )
-    yield dk.Notice(trial.ended and test.is_weighted and not combining(trial), text, "look")
+    yield dk.Notice(
+        trial.ended and test.is_weighted and not inverse_normal_monitor(trial), text, "look"
+    )
 
 
 def _of_sizes(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
@@ -167,7 +169,7 @@ def _of_sizes(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
     if groups and now.events is None:
         yield dk.Notice(np.minimum(now.units1, now.units2) < 1, "this leaves a group empty.", key)
     limits = [("final", trial, ", or add look: final")]
-    if planned is not None and not combining(trial):
+    if planned is not None and not inverse_normal_monitor(trial):
         limits.append(("planned", planned, ", or give earlier_looks and earlier_z"))
     for which, later, remedy in () if trial.ended else limits:
         late = now.size >= later.size
@@ -175,7 +177,12 @@ def _of_sizes(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
             late = late | (now.n1 > later.n1) | (now.n2 > later.n2)
         text = f"the interim look is at or past the {which} size. Give a smaller interim size"
         yield dk.Notice(late, f"{text}{remedy * trial.sequential}.", key)
-    if planned and combining(trial) and test.max_increase is not None and test.is_resizing:
+    if (
+        planned
+        and inverse_normal_monitor(trial)
+        and test.max_increase is not None
+        and test.is_resizing
+    ):
         text = "the study has reached this cap already. Raise it, or add look: final."
         yield dk.Notice(now.size >= planned.size * test.max_increase, text, "max_increase")
     if planned is not None and groups and test.is_resizing:

@@ -1,6 +1,6 @@
-"""Boundaries on a binomial count, and the chance of crossing them, by enumeration.
+"""Boundaries on a binomial count, and the probability of crossing them, by enumeration.
 
-Here the count is always of the outcomes that favour the treatment, so a high one shows benefit.
+The count is always of the outcomes that favour the treatment, so a high one shows benefit.
 """
 
 from typing import NamedTuple
@@ -15,24 +15,33 @@ from designkit_plugins.proportions.binomial import AT_MOST_ALPHA, critical_count
 
 
 def favourable(value: Numbers, whole: Numbers, side: Numbers) -> Array:
-    """A count or a share, turned toward benefit; or turned back."""
+    """Return a count or proportion where ``side`` is positive, and its complement elsewhere.
+
+    This converts to the outcomes that favour the treatment, and also converts back.
+    """
     return np.where(np.greater(side, 0), value, np.subtract(whole, value))
 
 
 def look_sizes(timing: tuple[float, ...], size: Numbers) -> Array:
-    """To the nearest whole number, with a half rounded up. The last axis is the looks."""
+    """Return the size at each look along a last axis, rounded to the nearest whole number."""
     return np.floor(np.multiply.outer(size, timing) + 0.5 + 1e-9)
 
 
 def _least_count(sizes: Array, share: Array, z: Array) -> Array:
-    """Whose exact p-value is within the level of z; one more than the size, if none is."""
+    """Return the smallest count whose exact p-value is within the nominal level of z.
+
+    Where no count is, it returns the size plus 1.
+    """
     level = ndtr(-z)
     count = critical_count(sizes, share, np.clip(level, 1e-300, 1 - 1e-10))
     return np.where(level >= 1, 0, np.where(level > 0, count, sizes + 1))
 
 
 class CountRule(NamedTuple):
-    """The last axis is the looks. A boundary that no count reaches is the size plus 1, or -1."""
+    """Stopping boundaries as counts, with the looks along the last axis.
+
+    A boundary that no count reaches is the size plus 1, or -1.
+    """
 
     sizes: Array
     benefit: Array  # the least count that stops for efficacy
@@ -41,6 +50,7 @@ class CountRule(NamedTuple):
 
     @classmethod
     def of(cls, bounds: Boundaries, sizes: Array, null_share: Numbers) -> "CountRule":
+        """Convert boundaries on z to counts with the same nominal levels, at these sizes."""
         null, none = np.asarray(null_share)[..., None], np.full(sizes.shape, -1)
         benefit, harm, futility = _least_count(sizes, null, bounds.efficacy), none, none
         if bounds.plan.two_sided:
@@ -50,21 +60,25 @@ class CountRule(NamedTuple):
         return cls(*(x.astype(np.int64) for x in (sizes, benefit, harm, futility)))
 
     def part(self, index: int | slice) -> "CountRule":
-        """One scenario of several; or, of one scenario, some looks."""
+        """Index the first axis, which selects one scenario of several, or some looks of one."""
         return CountRule(*(each[index] for each in self))
 
     def under_null(self, *, binding: bool) -> "CountRule":
-        """The rule whose level counts: futility that does not bind is ignored."""
+        """Return the rule from which alpha is computed, which ignores non-binding futility."""
         return self if binding else self._replace(futility=np.full(self.sizes.shape, -1))
 
     def stops(self, share: float, count: int = 0, size: int = 0) -> Stops:
-        """For one scenario, by look, starting from this count at this size."""
+        """Return one scenario's stopping probabilities by look, when the true proportion is
+        ``share``.
+
+        The trial starts with ``count`` favourable outcomes out of ``size``.
+        """
         found, mass, least = np.zeros((3, self.sizes.size)), np.ones(1), count
         looks = zip(*(each.tolist() for each in self), strict=True)
         for look, (reached, benefit, harm, futility) in enumerate(looks):
-            added, chances = likely_counts(reached - size, share)
-            mass, least, size = np.convolve(mass, chances), least + int(added[0]), reached
-            # As places in `mass`, which starts at the count `least`.
+            added, probabilities = likely_counts(reached - size, share)
+            mass, least, size = np.convolve(mass, probabilities), least + int(added[0]), reached
+            # These are indices into `mass`, which starts at the count `least`.
             high, harmful = max(benefit - least, 0), max(harm + 1 - least, 0)
             low = min(max(futility + 1 - least, harmful), high)
             found[:, look] = mass[high:].sum(), mass[:harmful].sum(), mass[harmful:low].sum()
@@ -73,8 +87,12 @@ class CountRule(NamedTuple):
                 break
         return Stops(*found)
 
+    def alpha_spent(self, null_share: float, binding: bool) -> Array:
+        """Return one scenario's exact cumulative type I error rate at each look."""
+        return np.cumsum(self.under_null(binding=binding).stops(null_share).rejections)
+
     def tables(self, side: float) -> dict[str, Array]:
-        """One scenario's boundaries, as counts of the test's own kind; NaN where there is none."""
+        """Return one scenario's boundaries as the counts that the test reports; NaN for none."""
         sizes = self.sizes
 
         def shown(counts: Array) -> Array:
@@ -90,9 +108,9 @@ class CountRule(NamedTuple):
 
 
 def rejections(bounds: Boundaries, counts: Array, sizes: Array, null_share: float) -> Array:
-    """For simulated counts at the last looks, as (runs, looks).
+    """Return whether each simulated trial rejects, given counts at its last looks as (runs, looks).
 
-    Each is judged by its own p-value, so that a simulation checks the boundaries too.
+    Each count is judged by its own p-value, so that a simulation checks the boundaries too.
     """
     level = ndtr(-bounds.efficacy[-sizes.size :]) * AT_MOST_ALPHA
     futile = ndtr(-np.append(bounds.futility, np.inf)[-sizes.size :]) * AT_MOST_ALPHA

@@ -1,4 +1,4 @@
-"""The power and the tables of a design whose looks are exact binomial tests."""
+"""The power and the outputs of a planned design whose looks are exact binomial tests."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -11,18 +11,27 @@ import designkit as dk
 from designkit import Array, Numbers, Trial
 from designkit_plugins.common.protocols import Count, Dated, ExactlyCounted, ask
 from designkit_plugins.interim.exact.count_rule import CountRule, favourable, look_sizes, rejections
-from designkit_plugins.interim.planning import power as sequential
-from designkit_plugins.interim.planning.outputs import boundary_tables, store_tables
+from designkit_plugins.interim.planning.outputs import expectations, stop_tables
+from designkit_plugins.interim.planning.power import (
+    boundaries_at_drift,
+    boundaries_at_power,
+    timing_table,
+)
 from designkit_plugins.interim.shared.boundaries import Boundaries
+from designkit_plugins.interim.shared.effects import benefit_side, effect_of
+from designkit_plugins.interim.shared.outputs import boundary_tables, store_numbers, store_tables
+from designkit_plugins.interim.shared.plan import PlanRows
 
 LARGEST = 50_000  # past this, a search by enumeration takes many seconds
 
 
-def applies(test: dk.Test) -> bool:
+def is_exact_design(test: dk.Test) -> bool:
+    """Return whether the test is exact, so that its looks must be enumerated."""
     return bool(dk.abilities(test).sawtoothed(test))
 
 
-def errors(test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+def exact_design_errors(test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+    """Yield errors for an exact test whose looks cannot be enumerated."""
     seen, methods = trial.seen, dk.abilities(test).methods
     key, count = "method" if methods else "design", ask(test, ExactlyCounted.binomial_count, seen)
     text = (
@@ -33,7 +42,7 @@ def errors(test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
     if count is None:
         return
     text = "exact looks need the side of the effect. Give the true proportion, as p."
-    yield dk.Notice(sequential.effect_of(test).unsigned, text, "deviation")
+    yield dk.Notice(effect_of(test).unsigned, text, "deviation")
     text = "exact looks are enumerated for one count, so they stack with no other design."
     changed = (seen.treatments > 1) | (np.abs(seen.variance_factor - 1) > 1e-12)
     yield dk.Notice(changed, text, key, instead=methods)
@@ -42,7 +51,10 @@ def errors(test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
 
 
 def store_counts(outputs: dict[str, Array], tables: dict[str, Array], row: int, size: int) -> None:
-    """As whole numbers. A kind of boundary that no look has is left out, unless it is efficacy."""
+    """Store tables of counts in one row of the outputs, as lists of integers and None.
+
+    A table with no count at all is left out, unless it is that for efficacy.
+    """
     for name, counts in tables.items():
         if name == "count_efficacy" or np.isfinite(counts).any():
             column = outputs.setdefault(name, np.empty(size, dtype=object))
@@ -51,45 +63,51 @@ def store_counts(outputs: dict[str, Array], tables: dict[str, Array], row: int, 
 
 @attrs.frozen(eq=False, slots=False)
 class ExactDesign:
+    """A group-sequential design of exact binomial tests, in each scenario of a trial."""
+
     test: dk.Test
     trial: Trial
-    plans: list[sequential.Planned]
-    design_power: Array | None  # that which a rule that spends beta is made for, if it is known
+    plans: list[PlanRows]
+    design_power: Array | None  # for beta spending; None uses each scenario's own power
 
-    def _flat(self, value: Numbers) -> Array:
+    def _column(self, value: Numbers) -> Array:
+        """Broadcast a value to a column with one element for each scenario."""
         return np.broadcast_to(value, self.trial.rows)
 
     @cached_property
     def _count(self) -> Count:
+        """The test's binomial count: its size, and its true and null proportions."""
         count = ask(self.test, ExactlyCounted.binomial_count, self.trial.seen)
         assert count is not None, "a test without it is refused"
         return count
 
     @cached_property
     def _side(self) -> Array:
-        return self._flat(sequential.benefit_side(self.test, self.trial))
+        """+1 in each scenario where a high count shows benefit, and -1 where a low one does."""
+        return self._column(benefit_side(self.test, self.trial))
 
     @cached_property
     def _shares(self) -> Array:
-        """Toward benefit, as rows: under the null, and the true one."""
+        """Two rows: the null and the true probability of a favourable outcome."""
         count = self._count
         return np.stack([favourable(x, 1, self._side) for x in (count.null_share, count.share)])
 
     @cached_property
     def _drift(self) -> Array:
-        """By normal theory, on the arcsine scale."""
+        """The approximate mean of the final z, on the arcsine scale."""
         null, true = np.arcsin(np.sqrt(self._shares))
         return 2 * (true - null) * np.sqrt(self._count.size)
 
     @cached_property
     def groups(self) -> list[tuple[Array, Boundaries]]:
-        """The nominal levels are those of normal theory, at the planned fractions."""
+        """Groups of scenarios with their z boundaries, which give the nominal level of each look."""
         if self.design_power is None:
-            return list(sequential.at_drift(self.plans, np.nan_to_num(self._drift)))
-        return list(sequential.at_power(self.plans, self._flat(self.design_power)))
+            return list(boundaries_at_drift(self.plans, np.nan_to_num(self._drift)))
+        return list(boundaries_at_power(self.plans, self._column(self.design_power)))
 
     def _rules(self) -> Iterator[tuple[int, Boundaries, CountRule]]:
-        size = self._flat(self._count.size)
+        """Yield the row, z boundaries and count boundaries of each scenario that can be enumerated."""
+        size = self._column(self._count.size)
         usable = (size <= LARGEST) & np.isfinite(self._drift)
         for every, bounds in self.groups:
             rows = every[usable[every]]
@@ -98,7 +116,8 @@ class ExactDesign:
             yield from ((row, bounds, rule.part(k)) for k, row in enumerate(rows.tolist()))
 
     def power(self) -> Array:
-        power, large = np.full(self.trial.rows, np.nan), self._flat(self._count.size > LARGEST)
+        """Return the power in each scenario, by enumeration of the counts."""
+        power, large = np.full(self.trial.rows, np.nan), self._column(self._count.size > LARGEST)
         # Such a size is refused, but a search may pass through it.
         for rows, bounds in self.groups if large.any() else ():
             power[rows] = bounds.power(self._drift[rows])
@@ -107,6 +126,7 @@ class ExactDesign:
         return power
 
     def warnings(self) -> Iterator[dk.Notice]:
+        """Yield warnings for looks that add no data, or at which no count can reject."""
         crowded, idle = np.zeros((2, self.trial.rows), dtype=bool)
         for row, bounds, rule in self._rules():
             crowded[row] = np.diff(rule.sizes, prepend=0).min() < 1
@@ -117,9 +137,10 @@ class ExactDesign:
         yield dk.Notice(idle, text)
 
     def outputs(self) -> dict[str, Array]:
+        """Return the output columns: the tables by look, the actual alpha and the expected sizes."""
         size, rules, outputs = self.trial.rows, list(self._rules()), dict[str, Array]()
         # As (looks, scenarios): the share of the size, and that of the count at each boundary.
-        shape = sequential.timing_table(self.plans, size).shape
+        shape = timing_table(self.plans, size).shape
         timing, efficacy, futility = np.full((3, *shape), np.nan)
         for row, _, rule in rules:
             counts, looks = rule.tables(self._side[row]), rule.sizes.size
@@ -136,33 +157,19 @@ class ExactDesign:
             tables |= {key: each[:looks, row] for key, each in by_look.items()}
             if "z_futility" in tables:
                 tables["effect_futility"] = futility[: looks - 1, row]
-            for key, total in self._add_chances(tables, row, bounds, rule).items():
-                outputs.setdefault(key, np.full(size, np.nan))[row] = total
+            tables["alpha_spent"] = rule.alpha_spent(self._shares[0, row], bounds.plan.binding)
+            null, alternative = (rule.stops(share) for share in self._shares[:, row])
+            tables |= stop_tables(null, "h0", bounds) | stop_tables(alternative, "h1", bounds)
+            store_numbers(outputs, "actual_alpha", tables["alpha_spent"][-1], row, size)
+            for name, value in expectations(tables, null, alternative).items():
+                store_numbers(outputs, name, value, row, size)
             counts = rule.tables(self._side[row])
             store_counts(outputs, {"n_at_look": tables.pop("n_at_look"), **counts}, row, size)
             store_tables(outputs, tables, np.array([row]), size)
         return outputs
 
-    def _add_chances(
-        self, tables: dict[str, Array], row: int, bounds: Boundaries, rule: CountRule
-    ) -> dict[str, float]:
-        """Adds each look's chances to the tables, and returns the figures for the whole study."""
-        level = rule.under_null(binding=bounds.plan.binding).stops(self._shares[0, row])
-        tables["alpha_spent"] = np.cumsum(level.rejections)
-        totals = {"actual_alpha": tables["alpha_spent"][-1]}
-        for name, share in zip(("h0", "h1"), self._shares[:, row], strict=True):
-            stops = rule.stops(share)
-            tables[f"stop_efficacy_{name}"] = stops.rejections
-            if "z_futility" in tables:
-                tables[f"stop_futility_{name}"] = stops.futility[:-1]
-            early = (stops.rejections + stops.futility)[:-1]
-            ends = np.append(early, 1 - early.sum())
-            totals[f"expected_n_{name}"] = ends @ rule.sizes
-            if name == "h1" and "time_at_look" in tables:
-                totals["expected_duration_h1"] = ends @ tables["time_at_look"]
-        return totals
-
     def simulate(self, truth: dk.Test, rng: Generator, runs: int) -> Array | None:
+        """Return whether each simulated trial rejects, or None if the test cannot draw counts."""
         ((_, bounds, rule),) = self._rules()
         counts = ask(truth, ExactlyCounted.draw_counts, self.trial.seen, rule.sizes, rng, runs)
         if counts is None:

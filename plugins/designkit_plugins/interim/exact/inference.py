@@ -1,4 +1,7 @@
-"""The p-value and the limits of a binomial count at a look. Shares are toward benefit."""
+"""Exact p-values and confidence limits for a binomial count at a look.
+
+Counts and proportions are of the outcomes that favour the treatment.
+"""
 
 from typing import Any
 
@@ -9,12 +12,12 @@ import designkit as dk
 from designkit import Array
 from designkit_plugins.interim.exact.count_rule import CountRule
 from designkit_plugins.interim.monitoring.decision import REJECTIONS, decide, has_ended
-from designkit_plugins.interim.monitoring.placement import Place
+from designkit_plugins.interim.monitoring.placement import Placement
 
 
-def repeated_limits(at: Place, count: int, size: int) -> tuple[float, float]:
-    """Clopper and Pearson's, at the look's nominal level; NaN if it has none."""
-    level = float(ndtr(-at.bounds.efficacy[at.following - 1]))
+def repeated_limits(placement: Placement, count: int, size: int) -> tuple[float, float]:
+    """Return the Clopper-Pearson limits at the look's nominal level, or NaN if it has none."""
+    level = float(ndtr(-placement.efficacy_boundary))
     if not level:
         return np.nan, np.nan
     lower = betaincinv(count, size - count + 1, level) if count else 0.0
@@ -22,23 +25,34 @@ def repeated_limits(at: Place, count: int, size: int) -> tuple[float, float]:
     return float(lower), float(upper)
 
 
-def adjusted(
-    at: Place, rule: CountRule, count: int, z: float, null_share: float, actual_alpha: float
+def adjusted_inference(
+    placement: Placement,
+    rule: CountRule,
+    count: int,
+    z: float,
+    null_share: float,
+    actual_alpha: float,
 ) -> dict[str, Any]:
-    """By the stage-wise ordering. ``z`` is that of the count's exact p-value."""
-    if not has_ended(at, z):
-        return {}
-    plan, decision = at.bounds.plan, decide(at, z)
-    toward_harm = plan.two_sided and z < 0 and decision != "stop-futility"
-    held = rule.under_null(binding=plan.binding and not toward_harm).part(slice(at.following))
+    """Return the p-value, limits and estimate of the proportion, by the stage-wise ordering.
 
-    def beyond(share: float, least: int) -> float:
-        """The chance of stopping for benefit sooner, or of at least this count here."""
+    The result is empty if the trial goes on. ``z`` is the normal quantile of the count's exact
+    p-value.
+    """
+    if not has_ended(placement, z):
+        return {}
+    plan, decision = placement.bounds.plan, decide(placement, z)
+    toward_harm = plan.two_sided and z < 0 and decision != "stop-futility"
+    held = rule.under_null(binding=plan.binding and not toward_harm).part(
+        slice(placement.following)
+    )
+
+    def upper_tail(share: float, least: int) -> float:
+        """Return the probability of an earlier stop for benefit, or at least ``least`` here."""
         ending = held._replace(benefit=np.append(held.benefit[:-1], least))
         return float(ending.stops(share).benefit.sum())
 
-    upper, lower = beyond(null_share, count), 1 - beyond(null_share, count + 1)
-    # The enumeration leaves out counts with no real chance, so it cannot tell a smaller p-value.
+    upper, lower = upper_tail(null_share, count), 1 - upper_tail(null_share, count + 1)
+    # The enumeration leaves out counts of negligible probability, so it cannot tell a smaller p-value.
     p = float(np.clip(2 * min(upper, lower) if plan.two_sided else upper, 1e-13, 1))
     alpha, found = plan.tail_alpha * plan.sides, {"p_adjusted": p}
     if (p <= alpha) != (decision in REJECTIONS):
@@ -49,9 +63,14 @@ def adjusted(
             return {}
         found["effect_confidence"] = 1 - 2 * alpha / plan.sides
 
-    def share_at(chance: float, *counts: int) -> float:
+    def share_at(probability: float, *counts: int) -> float:
+        """Return the proportion at which the mean tail probability of these counts is ``probability``."""
+
         def gap(shares: Array, _: Any = None) -> Array:
-            return np.array([np.mean([beyond(x, k) for k in counts]) for x in shares]) - chance
+            return (
+                np.array([np.mean([upper_tail(x, k) for k in counts]) for x in shares])
+                - probability
+            )
 
         low, high = gap(np.array([0.0, 1.0]))
         if low >= 0 or high <= 0:
@@ -60,5 +79,5 @@ def adjusted(
 
     tail = alpha / plan.sides
     limits = share_at(tail, count), share_at(1 - tail, count + 1)
-    # The estimate counts half of the chance of this very outcome, as a mid-p value does.
+    # The estimate counts half the probability of the observed outcome, as a mid-p value does.
     return {**found, "effect": limits, "effect_adjusted": share_at(0.5, count, count + 1)}

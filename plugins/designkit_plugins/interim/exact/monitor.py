@@ -10,13 +10,13 @@ from scipy.special import betaincinv, ndtri
 
 from designkit import Array
 from designkit_plugins.common.protocols import Count
-from designkit_plugins.interim.exact import inference as exact_inference
 from designkit_plugins.interim.exact.count_rule import CountRule, favourable, look_sizes, rejections
 from designkit_plugins.interim.exact.design import store_counts
+from designkit_plugins.interim.exact.inference import adjusted_inference, repeated_limits
 from designkit_plugins.interim.monitoring.decision import decide
 from designkit_plugins.interim.monitoring.monitor import Monitor
-from designkit_plugins.interim.monitoring.placement import Place
-from designkit_plugins.interim.planning.outputs import store_tables
+from designkit_plugins.interim.monitoring.placement import Placement
+from designkit_plugins.interim.shared.outputs import store_numbers, store_tables
 from designkit_plugins.interim.shared.plan import Plan
 from designkit_plugins.proportions.binomial import AT_MOST_ALPHA, at_least
 
@@ -25,48 +25,59 @@ _POSTERIOR_POINTS = 96
 
 @attrs.frozen(eq=False, slots=False)
 class ExactMonitor(Monitor):
+    """A monitor that decides by the exact p-value of a binomial count, in place of a z."""
+
     @property
     def _endpoint(self) -> Any:
+        """The test, which here is always the built-in conditional-power test."""
         return self.test
 
     @cached_property
     def count(self) -> Count:
+        """The endpoint's binomial count at the final size, with its true and null proportions."""
         return self._endpoint.basis.binomial_count(self.trial)
 
     @cached_property
     def _size(self) -> Array:
+        """The number of subjects or events so far."""
         return np.round(self._extent[0]).astype(np.int64)
 
     @cached_property
-    def _seen(self) -> Array:
-        """The count so far, toward benefit."""
+    def _favourable_count(self) -> Array:
+        """The number of favourable outcomes so far."""
         count = np.round(self._endpoint.count_so_far(self.trial))
         return favourable(count, self._size, self.side).astype(np.int64)
 
     @cached_property
-    def _null(self) -> Array:
+    def _null_share(self) -> Array:
+        """The probability of a favourable outcome under the null hypothesis."""
         return favourable(self.count.null_share, 1, self.side)
 
     @cached_property
     def _tails(self) -> tuple[Array, Array]:
-        """The exact p-values of the count so far, for benefit and for harm."""
-        size, null = self._size, self._null
-        return at_least(self._seen, size, null), at_least(size - self._seen, size, 1 - null)
+        """The one-sided exact p-values of the count so far, for benefit and for harm."""
+        size, null = self._size, self._null_share
+        return at_least(self._favourable_count, size, null), at_least(
+            size - self._favourable_count, size, 1 - null
+        )
 
     @cached_property
     def toward_benefit(self) -> Array:
-        """The z of the exact p-value, which crosses a boundary just where the count does."""
+        """The z of the exact p-value, which crosses a boundary exactly when the count does."""
         z, harm = (ndtri(np.clip(p / AT_MOST_ALPHA, 1e-300, 1)) for p in self._tails)
         z = -z
-        for row, at in self.places.items():
-            if at.is_look:
-                bound = at.bounds.walk.harm[at.following - 1]
+        for row, placement in self.placements.items():
+            if placement.is_look:
+                bound = placement.harm_boundary
                 z[row] = harm[row] if harm[row] <= bound else max(z[row], bound + 1e-9)
         return z
 
     def _fractions(self, plan: Plan, row: int) -> tuple[float, tuple[float, ...] | None]:
-        """A look at its planned count has its planned fraction, and so the design's boundary."""
-        final = float(self._flat(self.count.size)[row])
+        """Return the information fraction of this analysis, and those of the earlier looks.
+
+        A look at its planned size keeps its planned fraction, and so the design's boundary.
+        """
+        final = float(self._column(self.count.size)[row])
         planned = dict(zip(look_sizes(plan.timing, final).tolist(), plan.timing, strict=True))
         sizes = (int(self._size[row]), *(self.earlier_looks or ()))
         now, *earlier = (planned.get(size, size / final) for size in sizes)
@@ -74,47 +85,55 @@ class ExactMonitor(Monitor):
 
     @cached_property
     def _rules(self) -> dict[int, CountRule]:
+        """Each scenario's boundaries as counts, at the sizes of the looks as they were held."""
         found = {}
-        for row, at in self.places.items():
-            final = self._size[row] if at.is_final else self._flat(self.count.size)[row]
-            sizes = look_sizes(at.bounds.plan.timing, final)
-            found[row] = CountRule.of(at.bounds, sizes, self._null[row])
+        for row, placement in self.placements.items():
+            final = self._size[row] if placement.is_final else self._column(self.count.size)[row]
+            sizes = look_sizes(placement.bounds.plan.timing, final)
+            found[row] = CountRule.of(placement.bounds, sizes, self._null_share[row])
         return found
 
     def _posterior(self, row: int) -> tuple[int, int]:
-        """The beta distribution that a flat prior on the share leaves."""
-        return self._seen[row] + 1, self._size[row] - self._seen[row] + 1
+        """Return the parameters of the beta posterior of the proportion, under a flat prior."""
+        return self._favourable_count[row] + 1, self._size[row] - self._favourable_count[row] + 1
 
-    def _share_to_come(self, assume: str, row: int) -> float:
+    def _future_share(self, assume: str, row: int) -> float:
+        """Return the probability of a favourable outcome in the future data, under an assumption."""
         if assume == "planned":
             return float(favourable(self.count.share, 1, self.side)[row])
         return float(
-            self._null[row] if assume == "no-effect" else self._seen[row] / self._size[row]
+            self._null_share[row]
+            if assume == "no-effect"
+            else self._favourable_count[row] / self._size[row]
         )
 
     def conditional_power(self, assume: str) -> Array:
-        chance = np.full(self.trial.rows, np.nan)
-        for row, at in self.places.items():
-            if at.is_final:
-                chance[row] = decide(at, self.toward_benefit[row]) == "reject"
+        """Return exact conditional power in each scenario, under the assumption that is named."""
+        power = np.full(self.trial.rows, np.nan)
+        for row, placement in self.placements.items():
+            if placement.is_final:
+                power[row] = decide(placement, self.toward_benefit[row]) == "reject"
                 continue
-            shares, weights = np.array([self._share_to_come(assume, row)]), np.ones(1)
+            shares, weights = np.array([self._future_share(assume, row)]), np.ones(1)
             if assume == "predictive":
                 nodes, weights = np.polynomial.legendre.leggauss(_POSTERIOR_POINTS)
                 shares = betaincinv(*self._posterior(row), (nodes + 1) / 2)
-            rest = self._rules[row].part(slice(at.following, None))
-            start = int(self._seen[row]), int(self._size[row])
+            rest = self._rules[row].part(slice(placement.following, None))
+            start = int(self._favourable_count[row]), int(self._size[row])
             if rest.sizes[0] < start[1] or not np.all((shares >= 0) & (shares <= 1)):
                 continue  # a figure may pass through values that are refused
-            chances = [rest.stops(x, *start).rejections.sum() for x in shares]
-            chance[row] = min(np.average(chances, weights=weights), 1)
-        return chance
+            powers = [rest.stops(x, *start).rejections.sum() for x in shares]
+            power[row] = min(np.average(powers, weights=weights), 1)
+        return power
 
     def _alpha_spent(self, row: int) -> Array:
-        rule = self._rules[row].under_null(binding=self.places[row].bounds.plan.binding)
-        return np.cumsum(rule.stops(self._null[row]).rejections)
+        """Return one scenario's exact cumulative type I error rate at each look."""
+        return self._rules[row].alpha_spent(
+            self._null_share[row], self.placements[row].bounds.plan.binding
+        )
 
     def outputs(self) -> dict[str, Array]:
+        """Return a monitor's output columns, with the count boundaries and the exact alpha added."""
         outputs, size = super().outputs(), self.trial.rows
         for row, rule in self._rules.items():
             spent = self._alpha_spent(row)
@@ -122,25 +141,27 @@ class ExactMonitor(Monitor):
                 outputs, {"n_at_look": rule.sizes, **rule.tables(self.side[row])}, row, size
             )
             store_tables(outputs, {"alpha_spent": spent}, np.array([row]), size)
-            outputs.setdefault("actual_alpha", np.full(size, np.nan))[row] = spent[-1]
+            store_numbers(outputs, "actual_alpha", spent[-1], row, size)
         return outputs
 
-    def _at_a_look(self, row: int, at: Place, plan: Plan) -> dict[str, Any]:
-        """Effects are still shares."""
+    def _look_outputs(self, row: int, placement: Placement, plan: Plan) -> dict[str, Any]:
+        """Return one scenario's decision and exact inference, with effects as proportions."""
         z, side = float(self.toward_benefit[row]), self.side[row]
-        count, size = int(self._seen[row]), int(self._size[row])
+        count, size = int(self._favourable_count[row]), int(self._size[row])
         upper, lower = (float(tail[row]) for tail in self._tails)
         # Short of the boundary for harm, a negative z is that of the other tail's p-value.
-        is_exact_z = z > 0 or z <= at.bounds.walk.harm[at.following - 1]
+        is_exact_z = z > 0 or z <= placement.harm_boundary
         found: dict[str, Any] = {
-            "decision": decide(at, z),
+            "decision": decide(placement, z),
             "count_observed": int(favourable(count, size, side)),
             "p_observed": min(2 * upper, 2 * lower, 1.0) if plan.two_sided else upper,
-            "repeated": exact_inference.repeated_limits(at, count, size),
-            "p_repeated": self._repeated_p(row, at, plan) if is_exact_z else np.nan,
+            "repeated": repeated_limits(placement, count, size),
+            "p_repeated": self._repeated_p(row, placement, plan) if is_exact_z else np.nan,
         }
         level = float(self._alpha_spent(row)[-1])
-        found |= exact_inference.adjusted(at, self._rules[row], count, z, self._null[row], level)
+        found |= adjusted_inference(
+            placement, self._rules[row], count, z, self._null_share[row], level
+        )
         for name in ("repeated", "effect"):
             ends = sorted(float(favourable(x, 1, side)) for x in found.pop(name, ()))
             found |= zip((f"{name}_lower", f"{name}_upper"), ends, strict=False)
@@ -149,15 +170,24 @@ class ExactMonitor(Monitor):
         return found
 
     def _effects_at(self, shifts: Array) -> Array:
+        """Convert proportions, which `_look_outputs` gives, to values of the effect."""
         return self.count.effect_at(shifts)
 
     def simulate(self, truth: Any, rng: Generator, runs: int) -> Array | None:
-        at = self.places[0]
-        if at.is_final:
+        """Simulate the remaining looks, and return whether each run rejects; None at the final
+        look.
+        """
+        placement = self.placements[0]
+        if placement.is_final:
             return None
-        share: Any = self._share_to_come(truth.assume, 0)
+        share: Any = self._future_share(truth.assume, 0)
         if truth.assume == "predictive":
             share = rng.beta(*self._posterior(0), (runs, 1))
-        sizes = self._rules[0].sizes[at.following :]
+        sizes = self._rules[0].sizes[placement.following :]
         added = rng.binomial(np.diff(sizes, prepend=self._size[0]), share, (runs, sizes.size))
-        return rejections(at.bounds, self._seen[0] + added.cumsum(axis=1), sizes, self._null[0])
+        return rejections(
+            placement.bounds,
+            self._favourable_count[0] + added.cumsum(axis=1),
+            sizes,
+            self._null_share[0],
+        )

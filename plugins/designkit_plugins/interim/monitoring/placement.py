@@ -1,4 +1,4 @@
-"""Which look an interim analysis is, and the boundaries as the looks really fell."""
+"""Which look an interim analysis is, and the boundaries at the information actually reached."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -18,23 +18,41 @@ from designkit_plugins.interim.shared.plan import (
     Plan,
 )
 
+MUST_RISE = "these must rise, and stay below the interim size."
+
 
 class MisplacedError(Exception):
-    """The looks cannot have fallen so. Its arguments are the reason and the key."""
+    """The looks that were held do not fit the plan. Its arguments are the message and the key."""
 
 
-class Place(NamedTuple):
+class Placement(NamedTuple):
+    """The position of an analysis among the looks, with the boundaries that apply to it."""
+
     bounds: Boundaries
     following: int  # the index of the first look still to come
-    is_look: bool  # whether the interim is the look before that one
+    is_look: bool  # false for an unplanned analysis, which has no boundary
 
     @property
     def is_final(self) -> bool:
+        """Whether this is the final analysis."""
         return self.following == len(self.bounds.plan.timing)
 
     @property
     def name(self) -> int | str:
-        return FINAL if self.is_final else self.following if self.is_look else UNPLANNED
+        """The value of the output `look`: the look's number, "final" or "unplanned"."""
+        if self.is_final:
+            return FINAL
+        return self.following if self.is_look else UNPLANNED
+
+    @property
+    def efficacy_boundary(self) -> float:
+        """The z at or above which this look rejects the null hypothesis."""
+        return float(self.bounds.efficacy[self.following - 1])
+
+    @property
+    def harm_boundary(self) -> float:
+        """The z at or below which this look shows harm; -inf in a one-sided design."""
+        return float(self.bounds.walk.harm[self.following - 1])
 
 
 @lru_cache(maxsize=4096)
@@ -44,18 +62,20 @@ def place(
     fraction: float,
     asked: int | str | None,
     earlier: tuple[float, ...] | None,
-) -> Place:
-    """``fraction`` and ``earlier`` are shares of the planned information."""
+) -> Placement:
+    """Identify which look an analysis is, and recompute the boundaries for the looks as held.
+
+    ``fraction`` and ``earlier`` are the information fractions of this analysis and of the earlier
+    looks. ``asked`` is the value of the key `look`, and ``power`` the design power.
+    """
     planned = plan.timing[:-1]
-    if earlier is not None and plan.names_its_looks:
-        _check_numbers(plan, fraction, asked, earlier)
-    look = _which(planned, fraction, asked, earlier)
+    if earlier is not None and plan.has_rules_by_look_number:
+        _check_look_numbers(plan, fraction, asked, earlier)
+    look = _look_index(planned, fraction, asked, earlier)
     held = earlier if earlier is not None else planned[:look]
     if np.any(np.diff([*held, fraction]) < CLOSEST_LOOKS):
         if earlier is not None:
-            raise MisplacedError(
-                "these must rise, and stay below the interim size.", "earlier_looks"
-            )
+            raise MisplacedError(MUST_RISE, "earlier_looks")
         if isinstance(asked, int):
             text = "an earlier look was planned for later than this. Add earlier_looks."
             raise MisplacedError(text, "look")
@@ -67,22 +87,24 @@ def place(
     ahead = [k for k in range(len(done), len(planned)) if planned[k] >= fraction + CLOSEST_LOOKS]
     if done and done[-1] > 1 - CLOSEST_LOOKS:
         raise MisplacedError("a look at the final size is the last. Add look: final.", "look")
-    moved = _moved(plan, done, ahead, power)
+    retimed = _retimed_plan(plan, done, ahead, power)
     if asked != FINAL:
-        return Place(boundaries(moved, power), len(done), look is not None)
-    return Place(_ending(boundaries(moved, power), len(done), fraction), len(done) + 1, True)
+        return Placement(boundaries(retimed, power), len(done), look is not None)
+    return Placement(
+        _final_boundaries(boundaries(retimed, power), len(done), fraction), len(done) + 1, True
+    )
 
 
 def is_near_look(timing: tuple[float, ...], index: int, fraction: float) -> bool:
-    """Within a quarter of the gap before that look."""
+    """Return whether a fraction is near a planned look: within a quarter of the gap before it."""
     gap = np.diff(timing, prepend=0)[index]
     return bool(abs(timing[index] - fraction) <= gap / 4 + 1e-12)
 
 
-def _check_numbers(
+def _check_look_numbers(
     plan: Plan, fraction: float, asked: int | str | None, earlier: tuple[float, ...]
 ) -> None:
-    """Where each look has a rule of its own, a look is never given another's on a guess."""
+    """Refuse looks so far from their planned times that they might get another look's rule."""
     for index, held in enumerate(earlier[: len(plan.timing) - 1]):
         nearest = int(np.argmin(np.abs(np.subtract(plan.timing[:-1], held))))
         if nearest > index and is_near_look(plan.timing, nearest, held):
@@ -104,13 +126,13 @@ def _check_numbers(
         raise MisplacedError(text, "look")
 
 
-def _which(
+def _look_index(
     planned: tuple[float, ...],
     fraction: float,
     asked: int | str | None,
     earlier: tuple[float, ...] | None,
 ) -> int | None:
-    """The look's index, or None for an unplanned one."""
+    """Return the index of the planned look that this analysis is, or None if it is unplanned."""
     if asked == UNPLANNED:
         return None
     if earlier is not None:
@@ -124,43 +146,50 @@ def _which(
             text = f"the plan has no interim look {asked}. For the last analysis, write final."
             raise MisplacedError(text, "look")
         return asked - 1
-    distances = np.abs(np.subtract(planned, fraction))
-    near = np.flatnonzero(distances <= np.diff(planned, prepend=0) / 4 + 1e-12)
-    return int(near[np.argmin(distances[near])]) if near.size else None
+    near = [index for index in range(len(planned)) if is_near_look(planned, index, fraction)]
+    return min(near, key=lambda index: abs(planned[index] - fraction), default=None)
 
 
-def _moved(plan: Plan, done: tuple[float, ...], ahead: list[int], power: float | None) -> Plan:
-    """Spending boundaries are computed afresh for this plan; any others keep their values."""
+def _retimed_plan(
+    plan: Plan, done: tuple[float, ...], ahead: list[int], power: float | None
+) -> Plan:
+    """Return the plan with the fractions of the looks ``done``, then the planned looks ``ahead``.
+
+    Spending boundaries are recomputed for the new timing; any others keep their values.
+    """
     timing = (*done, *(plan.timing[k] for k in ahead), 1.0)
     if np.shape(timing) == np.shape(plan.timing) and np.allclose(timing, plan.timing, 0, 1e-12):
         return plan
-    kept, moved = [*range(len(done)), *ahead], attrs.evolve(plan, timing=timing)
+    kept, retimed = [*range(len(done)), *ahead], attrs.evolve(plan, timing=timing)
     by_number = plan.efficacy in (*CLASSICAL, NOMINAL, OWN_SPENDING) or plan.futility == GIVEN
     if len(done) >= len(plan.timing) and (by_number or plan.no_efficacy or plan.no_futility):
         text = (
             "this is more looks than the plan has boundaries for. Write look: unplanned or final."
         )
         raise MisplacedError(text, "earlier_looks")
-    moved = attrs.evolve(
-        moved,
+    retimed = attrs.evolve(
+        retimed,
         no_efficacy=tuple(new for new, old in enumerate(kept) if old in plan.no_efficacy),
         no_futility=tuple(new for new, old in enumerate(kept) if old in plan.no_futility),
     )
     if plan.efficacy in (NOMINAL, OWN_SPENDING):
         own, last = plan.efficacy_values, len(plan.timing) - 1
-        moved = attrs.evolve(moved, efficacy_values=(*(own[k] for k in kept), *own[last:]))
+        retimed = attrs.evolve(retimed, efficacy_values=(*(own[k] for k in kept), *own[last:]))
     if plan.efficacy in CLASSICAL:
         values = tuple(boundaries(plan, power).efficacy[[*kept, -1]].tolist())
-        moved = attrs.evolve(moved, efficacy=GIVEN, efficacy_values=values)
+        retimed = attrs.evolve(retimed, efficacy=GIVEN, efficacy_values=values)
     if plan.futility == GIVEN:
-        moved = attrs.evolve(moved, futility_values=tuple(plan.futility_values[k] for k in kept))
-    return moved
+        retimed = attrs.evolve(
+            retimed, futility_values=tuple(plan.futility_values[k] for k in kept)
+        )
+    return retimed
 
 
-def _ending(bounds: Boundaries, held: int, fraction: float) -> Boundaries:
-    """The earlier boundaries stand, and the last spends all that is left at the size reached.
+def _final_boundaries(bounds: Boundaries, held: int, fraction: float) -> Boundaries:
+    """Return the boundaries for a final analysis at this fraction, after ``held`` interim looks.
 
-    A last level that the protocol gives stands too.
+    The earlier boundaries are kept. The last spends the remaining alpha, unless the protocol gives
+    its level.
     """
     last = bounds.plan.efficacy_values[-1:] if bounds.plan.sets_own_level else ()
     plan = attrs.evolve(
@@ -175,3 +204,24 @@ def _ending(bounds: Boundaries, held: int, fraction: float) -> Boundaries:
         lows = tuple(bounds.futility[:held].tolist())
         plan = attrs.evolve(plan, futility=GIVEN, futility_values=lows)
     return boundaries(plan)
+
+
+def check_lagging_look(plan: Plan, fraction: float, asked: int | str | None) -> None:
+    """Refuse a look that is unnumbered or far later than planned, where information lags enrolment.
+
+    Its size is probably the number enrolled, which would overstate the information.
+    """
+    if asked in (FINAL, UNPLANNED):
+        return
+    if isinstance(asked, int) and (
+        asked >= len(plan.timing)
+        or fraction < plan.timing[asked - 1]
+        or is_near_look(plan.timing, asked - 1, fraction)
+    ):
+        return
+    text = (
+        "here information lags behind enrolment. As the interim size, give the final size times "
+        "the share of the information that is in, and name the look by its number or as "
+        "unplanned. For a look that is far later than planned, change timing."
+    )
+    raise MisplacedError(text, "look")

@@ -1,4 +1,4 @@
-"""What sequential boundaries ask of a test at an interim look, beyond the contract."""
+"""The optional methods that sequential boundaries call on a test at an interim analysis."""
 
 from collections.abc import Iterable
 from typing import Protocol
@@ -9,34 +9,37 @@ from designkit import Array, Notice, Trial
 
 
 class Resumable(Protocol):
+    """A test that is conditional on the data at an interim analysis."""
+
     def interim_extent(self, trial: Trial) -> tuple[Array, Array] | None:
-        """The size so far, and the information that makes the z the observed effect."""
+        """Return the size so far, and the information that converts z to the observed effect."""
         return None
 
-    def effects_at(self, trial: Trial, z: Array, shifts: Array, worth: Array) -> Array | None:
-        """The effects under which z has these means, given as (limits, scenarios).
+    def effects_at(self, trial: Trial, z: Array, shifts: Array, efficiency: Array) -> Array | None:
+        """Return the effects under which z has the means ``shifts``, shaped (limits, scenarios).
 
-        The z is worth this share of the information so far.
+        ``efficiency`` is the information in z, relative to that of all the data so far.
         """
         return None
 
     def has_lagging_information(self, trial: Trial) -> bool:
-        """Whether those who have entered so far have given only part of their information."""
+        """Return whether enrolled subjects have given only part of their information so far."""
         return False
 
     def keeps_weights(self) -> bool:
-        """Whether its size was re-estimated, with the stages weighted as first planned."""
+        """Return whether the size was re-estimated, with the stages weighted as first planned."""
         return False
 
     def decision_errors(self, trial: Trial) -> Iterable[Notice]:
-        """Errors that apply only where the analysis is a look with a decision."""
+        """Return the errors that apply only at a planned look, where a decision is made."""
         return ()
 
     def decision_warnings(self, trial: Trial) -> Iterable[Notice]:
+        """Return the warnings that apply only at a planned look, where a decision is made."""
         return ()
 
     def simulate_onward(
         self, trial: Trial, timing: Array, rng: Generator, runs: int
     ) -> Array | None:
-        """The whole study's z at these later fractions of the information, as (runs, looks)."""
+        """Simulate the cumulative z at these later information fractions, as (runs, looks)."""
         return None

@@ -1,4 +1,4 @@
-"""The keys of a design with looks, and the plans that they describe."""
+"""The keys of a group-sequential design, and the plans that they describe."""
 
 from collections.abc import Mapping
 from functools import lru_cache
@@ -10,7 +10,6 @@ from scipy.special import ndtri
 
 import designkit as dk
 from designkit import Array, Trial
-from designkit_plugins.interim.planning.power import Planned
 from designkit_plugins.interim.shared.plan import (
     BY_TREND,
     CLASSICAL,
@@ -21,6 +20,7 @@ from designkit_plugins.interim.shared.plan import (
     SPENDING,
     UNPLANNED,
     Plan,
+    PlanRows,
 )
 
 MOST_LOOKS = 20
@@ -31,22 +31,26 @@ PARAMETER_RANGES = {
     "haybittle-peto": (1, 10),
 }
 
-_plan_of = lru_cache(maxsize=4096)(Plan)  # a search asks for the same plan at each step
+_cached_plan = lru_cache(maxsize=4096)(Plan)  # a search asks for the same plan at each step
 
 
-def _peto_default(given: Mapping[str, Any]) -> float | None:
+def _default_efficacy_parameter(given: Mapping[str, Any]) -> float | None:
+    """Return the default of `efficacy_parameter`: 3 for Haybittle-Peto, and otherwise none."""
     return 3.0 if given.get("efficacy") == "haybittle-peto" else None
 
 
-def _no_futility(given: Mapping[str, Any]) -> str | None:
+def _default_futility(given: Mapping[str, Any]) -> str | None:
+    """Return the default of `futility`: "none", unless another key gives the futility rule."""
     return None if given.keys() & {"futility_z", "futility_cp"} else "none"
 
 
-def _usual_efficacy(given: Mapping[str, Any]) -> str | None:
+def _default_efficacy(given: Mapping[str, Any]) -> str | None:
+    """Return the default of `efficacy`, unless another key gives the efficacy rule."""
     return None if given.keys() & {"alpha_spending", "efficacy_p"} else "ld-obrien-fleming"
 
 
 def _look_numbers(stop: str, example: tuple[int, ...]) -> Any:
+    """Declare the key that lists the looks at which the trial may stop for this reason."""
     return dk.numbers(
         f"looks that may stop for {stop}, by their numbers from 1; by default, all",
         at_least=1,
@@ -58,25 +62,27 @@ def _look_numbers(stop: str, example: tuple[int, ...]) -> Any:
 
 
 def written_sides(trial: Trial) -> int:
-    """How many tails the levels in the spec are for."""
+    """Return the number of tails, 1 or 2, that the significance levels in the spec cover."""
     return 2 if trial.two_sided or trial.halved else 1
 
 
-def allowed(chosen: tuple[float, ...] | None, count: int) -> list[int]:
-    """The indices of the interim looks at which a stop is allowed."""
+def allowed_looks(chosen: tuple[float, ...] | None, count: int) -> list[int]:
+    """Return the indices of the interim looks among the ``chosen`` numbers; None chooses all."""
     return [look for look in range(count - 1) if chosen is None or look + 1 in chosen]
 
 
 def _by_look(
     values: tuple[float, ...], looks: list[int], count: int, absent: float
 ) -> tuple[float, ...]:
-    """One for each interim look, from those of the allowed looks."""
+    """Return a value for each interim look: ``values`` at ``looks``, and ``absent`` elsewhere."""
     given = dict(zip(looks, values, strict=False))
     return tuple(given.get(look, absent) for look in range(count - 1))
 
 
 @attrs.frozen
 class LookKeys:
+    """The keys of the group-sequential design."""
+
     looks: Array = dk.number(
         "number of analyses, equally spaced, the last included",
         at_least=1,
@@ -94,12 +100,12 @@ class LookKeys:
         *SPENDING,
         *CLASSICAL,
         "none",
-        default=_usual_efficacy,
+        default=_default_efficacy,
         optional=True,
     )
     efficacy_parameter: Array = dk.number(
         "efficacy parameter: gamma, rho, delta, or Haybittle and Peto's interim z (3)",
-        default=_peto_default,
+        default=_default_efficacy_parameter,
         example=1,
         when={"efficacy": tuple(PARAMETER_RANGES)},
     )
@@ -124,7 +130,7 @@ class LookKeys:
         "spending function for beta; by default, none",
         "none",
         *SPENDING,
-        default=_no_futility,
+        default=_default_futility,
         optional=True,
     )
     futility_parameter: Array = dk.number(
@@ -190,14 +196,16 @@ class LookKeys:
 
     @property
     def look_count(self) -> Array | int:
+        """The number of analyses, with the final one."""
         return self.looks if self.timing is None else len(self.timing)
 
     @property
     def is_final(self) -> bool:
+        """Whether the spec says that this is the final analysis."""
         return isinstance(self.look, str) and self.look == FINAL
 
-    def plans(self, trial: Trial) -> list[Planned]:
-        """Rows that share a plan share its boundaries, which are computed once."""
+    def plans(self, trial: Trial) -> list[PlanRows]:
+        """Return each distinct plan with the scenarios that share it, leaving out any with NaN."""
         seen = trial.seen
         futility = self.futility_parameter if self.futility_cp is None else self.futility_cp
         numbers = (seen.tail_alpha, self.looks, self.efficacy_parameter, futility)
@@ -216,28 +224,38 @@ class LookKeys:
     def _plan(
         self, trial: Trial, alpha: float, looks: float, efficacy: float, futility: float
     ) -> Plan:
+        """Build the plan for one tail alpha, number of looks and pair of rule parameters."""
         timing = self.timing or tuple(look / looks for look in range(1, int(looks) + 1))
         count = len(timing)
-        family, values, testing = self._efficacy_rule(count, written_sides(trial))
-        rule = GIVEN if self.futility_z else self.futility if self.futility_cp is None else BY_TREND
-        futile = allowed(self.futility_looks, count)
-        return _plan_of(
-            *(timing, alpha, trial.seen.two_sided, family, efficacy),
-            *(rule or "none", futility, self.binding),
+        family, values, efficacy_looks = self._efficacy_rule(count, written_sides(trial))
+        futility_looks = allowed_looks(self.futility_looks, count)
+        futility_rule = (self.futility or "none") if self.futility_cp is None else BY_TREND
+        futility_values: tuple[float, ...] = ()
+        if self.futility_z:
+            futility_rule = GIVEN
+            futility_values = _by_look(self.futility_z, futility_looks, count, -np.inf)
+        return _cached_plan(
+            timing=timing,
+            tail_alpha=alpha,
+            two_sided=trial.seen.two_sided,
+            efficacy=family,
+            efficacy_parameter=efficacy,
+            futility=futility_rule,
+            futility_parameter=futility,
+            binding=self.binding,
             efficacy_values=values,
-            futility_values=_by_look(self.futility_z, futile, count, -np.inf)
-            if self.futility_z
-            else (),
-            no_efficacy=tuple(look for look in range(count - 1) if look not in testing),
-            no_futility=tuple(look for look in range(count - 1) if look not in futile),
+            futility_values=futility_values,
+            no_efficacy=tuple(look for look in range(count - 1) if look not in efficacy_looks),
+            no_futility=tuple(look for look in range(count - 1) if look not in futility_looks),
         )
 
     def _efficacy_rule(self, count: int, sides: int) -> tuple[str, tuple[float, ...], list[int]]:
-        """The family, its values for `Plan`, and the interim looks that can stop for efficacy."""
-        looks = allowed(self.efficacy_looks, count)
+        """Return the efficacy family, its values for `Plan`, and the interim looks that use it."""
+        looks = allowed_looks(self.efficacy_looks, count)
         if self.efficacy_p:
             z = tuple((-ndtri(np.array(self.efficacy_p) / sides)).tolist())
-            return NOMINAL, (*_by_look(z, looks, count, np.inf), *z[len(looks) :][:1]), looks
+            final = z[len(looks) : len(looks) + 1]  # empty if the last level is left to keep alpha
+            return NOMINAL, _by_look(z, looks, count, np.inf) + final, looks
         if spent := self.alpha_spending:
             early = spent[:-1] if len(spent) == count else _by_look(spent, looks, count, 0.0)
             shares = np.maximum.accumulate([*early, spent[-1]]) / (spent[-1] or 1)

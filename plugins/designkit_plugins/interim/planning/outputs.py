@@ -1,4 +1,4 @@
-"""A sequential design's outputs: for each scenario, a list with an entry for each look."""
+"""The outputs of a planned group-sequential design: its sizes, boundaries and stops by look."""
 
 import numpy as np
 from scipy.special import ndtr
@@ -6,80 +6,95 @@ from scipy.special import ndtr
 import designkit as dk
 from designkit import Array, Trial
 from designkit_plugins.common.protocols import Dated, OwnStatistic, ask
-from designkit_plugins.interim.planning.power import (
-    Fit,
-    benefit_side,
-    effect_of,
-    information,
-    timing_table,
-)
+from designkit_plugins.interim.planning.power import Fit, information, timing_table
 from designkit_plugins.interim.shared.boundaries import Boundaries
 from designkit_plugins.interim.shared.crossing import Stops
+from designkit_plugins.interim.shared.effects import benefit_side, effect_of
+from designkit_plugins.interim.shared.outputs import boundary_tables, store_numbers, store_tables
 from designkit_plugins.interim.shared.plan import NOMINAL
 from designkit_plugins.interim.shared.roots import nearest_root
 
 
-def per_look(test: dk.Test, trial: Trial, found: Fit) -> dict[str, Array]:
-    size = found.drift.size
-    timing = timing_table([(rows, bounds.plan) for rows, bounds in found.groups], size)
-    z = np.full((2, *timing.shape), np.nan)
-    dates = ask(test, Dated.look_dates, trial, timing)
-    dated = dict(dates or {})
-    for rows, bounds in found.groups:
-        count = len(bounds.plan.timing)
-        z[0][:count, rows], z[1][: count - 1, rows] = (
-            bounds.efficacy[:, None],
-            bounds.futility[:, None],
-        )
-    counts, effects = _counts(trial, timing), _effects_at(test, trial, timing, z)
-    counts |= {key: dated.pop(key) for key in counts.keys() & dated.keys()}
-    outputs: dict[str, Array] = {"inflation": found.inflation}
-    for rows, bounds in found.groups:
-        count = len(bounds.plan.timing)
-        tables = {key: x[:count, rows].T.astype(np.int64) for key, x in counts.items()}
-        tables |= {key: x[:count, rows].T for key, x in dated.items()}
-        tables |= boundary_tables(bounds) | {"effect_efficacy": effects[0][:count, rows].T}
+def design_outputs(test: dk.Test, trial: Trial, fitted: Fit) -> dict[str, Array]:
+    """Return the output columns of a fitted design: the tables by look and the expected sizes."""
+    size = fitted.drift.size
+    timing = timing_table([(rows, bounds.plan) for rows, bounds in fitted.groups], size)
+    z = np.full((2, *timing.shape), np.nan)  # the efficacy boundaries, and those for futility
+    for rows, bounds in fitted.groups:
+        looks = len(bounds.plan.timing)
+        z[0][:looks, rows] = bounds.efficacy[:, None]
+        z[1][: looks - 1, rows] = bounds.futility[:, None]
+    dates = dict(ask(test, Dated.look_dates, trial, timing) or {})
+    counts, effects = _sizes_at_looks(trial, timing), _effects_at_boundaries(test, trial, timing, z)
+    counts |= {key: dates.pop(key) for key in counts.keys() & dates.keys()}
+    outputs: dict[str, Array] = {"inflation": fitted.inflation}
+    for rows, bounds in fitted.groups:
+        looks = len(bounds.plan.timing)
+        tables = {key: x[:looks, rows].T.astype(np.int64) for key, x in counts.items()}
+        tables |= {key: x[:looks, rows].T for key, x in dates.items()}
+        tables |= boundary_tables(bounds) | {"effect_efficacy": effects[0][:looks, rows].T}
         if "z_futility" in tables:
-            tables["effect_futility"] = effects[1][: count - 1, rows].T
-        spent = {"n": tables["n_at_look"]} | ({"duration": tables["time_at_look"]} if dated else {})
-        both = bounds.stops(np.concatenate([[0.0], found.drift[rows]]))
-        for name, part in (("h0", slice(1)), ("h1", slice(1, None))):
-            stops = Stops(*(chances[part] for chances in both))
-            tables[f"stop_efficacy_{name}"] = stops.rejections
-            if name == "h1" and bounds.plan.changes_side and bounds.plan.two_sided:
-                tables |= {"stop_efficacy_h1": stops.benefit, "stop_harm_h1": stops.harm}
-            if "z_futility" in tables:
-                tables[f"stop_futility_{name}"] = stops.futility[:, :-1]
-            early = (stops.rejections + stops.futility)[:, :-1]
-            # The dates are those under the alternative, so they give no duration under the null.
-            for key, by in spent.items() if name == "h1" else [("n", spent["n"])]:
-                expected = by[:, -1] - (early * (by[:, -1:] - by[:, :-1])).sum(axis=1)
-                outputs.setdefault(f"expected_{key}_{name}", np.empty(size))[rows] = expected
+            tables["effect_futility"] = effects[1][: looks - 1, rows].T
+        both = bounds.stops(np.concatenate([[0.0], fitted.drift[rows]]))
+        null, alternative = Stops(*(x[:1] for x in both)), Stops(*(x[1:] for x in both))
+        tables |= stop_tables(null, "h0", bounds) | stop_tables(alternative, "h1", bounds)
+        for name, values in expectations(tables, null, alternative).items():
+            store_numbers(outputs, name, values, rows, size)
         if bounds.plan.efficacy == NOMINAL:
-            outputs.setdefault("actual_alpha", np.full(size, np.nan))[rows] = bounds.actual_alpha
+            store_numbers(outputs, "actual_alpha", bounds.actual_alpha, rows, size)
         store_tables(outputs, tables, rows, size)
     return outputs
 
 
-def _counts(trial: Trial, timing: Array) -> dict[str, Array]:
-    """Whole events, subjects or clusters at each look; each group is rounded up."""
+def stop_tables(stops: Stops, hypothesis: str, bounds: Boundaries) -> dict[str, Array]:
+    """Return the probabilities of stopping by look under "h0" or "h1", under output names."""
+    tables = {f"stop_efficacy_{hypothesis}": stops.rejections}
+    if hypothesis == "h1" and bounds.plan.changes_side and bounds.plan.two_sided:
+        tables = {"stop_efficacy_h1": stops.benefit, "stop_harm_h1": stops.harm}
+    if bounds.plan.futility != "none":
+        tables[f"stop_futility_{hypothesis}"] = stops.futility[..., :-1]
+    return tables
 
-    def up(count: Array) -> Array:
+
+def expectations(tables: dict[str, Array], null: Stops, alternative: Stops) -> dict[str, Array]:
+    """Return the expected size under each hypothesis and, if looks have dates, the duration."""
+
+    def expected(by_look: Array, stops: Stops) -> Array:
+        early = (stops.rejections + stops.futility)[..., :-1]
+        return by_look[..., -1] - (early * (by_look[..., -1:] - by_look[..., :-1])).sum(axis=-1)
+
+    found = {
+        "expected_n_h0": expected(tables["n_at_look"], null),
+        "expected_n_h1": expected(tables["n_at_look"], alternative),
+    }
+    # The dates are those under the alternative, so they give no duration under the null.
+    if "time_at_look" in tables:
+        found["expected_duration_h1"] = expected(tables["time_at_look"], alternative)
+    return found
+
+
+def _sizes_at_looks(trial: Trial, timing: Array) -> dict[str, Array]:
+    """Return the whole events, subjects or clusters at each look; each group is rounded up."""
+
+    def round_up(count: Array) -> Array:
         return np.ceil(count - 1e-9)
 
     if not np.count_nonzero(trial.n2):
-        return {"n_at_look": up(trial.n * timing)}
-    first, second = up(trial.units1 * timing), up(trial.units2 * timing)
+        return {"n_at_look": round_up(trial.n * timing)}
+    first, second = round_up(trial.units1 * timing), round_up(trial.units2 * timing)
     per_unit = trial.n1 / trial.units1
-    found = {"n_at_look": trial.treatments * up(first * per_unit) + up(second * per_unit)}
+    found = {
+        "n_at_look": trial.treatments * round_up(first * per_unit) + round_up(second * per_unit)
+    }
     if trial.events is not None:  # the last is the result's own count of events
-        found["n_at_look"] = up(trial.whole_events * timing)
-    clustered = np.count_nonzero(np.abs(per_unit - 1) > 1e-9)
-    return found | ({"clusters_at_look": trial.treatments * first + second} if clustered else {})
+        found["n_at_look"] = round_up(trial.whole_events * timing)
+    if np.count_nonzero(np.abs(per_unit - 1) > 1e-9):
+        found["clusters_at_look"] = trial.treatments * first + second
+    return found
 
 
-def _effects_at(test: dk.Test, trial: Trial, timing: Array, z: Array) -> Array:
-    """The observed effects at which the test's own statistic has the p-value of each z."""
+def _effects_at_boundaries(test: dk.Test, trial: Trial, timing: Array, z: Array) -> Array:
+    """Return the observed effects at which the test's statistic has the p-value of each z."""
     effect, side = effect_of(test), benefit_side(test, trial)
     if ask(test, OwnStatistic.observed_statistic, trial.seen, effect.value) is None:
         per_z = 1 / np.sqrt(information(test, trial.seen.unmixed()) * timing)
@@ -92,36 +107,10 @@ def _effects_at(test: dk.Test, trial: Trial, timing: Array, z: Array) -> Array:
 
     def excess(distance: Array) -> Array:
         observed = effect.at_distance(trial.null, side * distance)
-        return (
-            side * np.asarray(ask(test, OwnStatistic.observed_statistic, seen, observed)) - wanted
-        )
+        statistic = ask(test, OwnStatistic.observed_statistic, seen, observed)
+        return side * np.asarray(statistic) - wanted
 
     distance = wanted / np.sqrt(information(test, seen))
     if not (np.abs(excess(distance)[np.isfinite(wanted)]) < 1e-10).all():
         distance = nearest_root(excess, information(test, seen) ** -0.5 * (np.abs(wanted) + 1))
     return effect.at_distance(trial.null, side * distance)
-
-
-def boundary_tables(bounds: Boundaries) -> dict[str, Array]:
-    tables = {
-        "timing": np.array(bounds.plan.shares),
-        **({"variance_at_look": np.array(bounds.plan.timing)} if bounds.plan.spending else {}),
-        "z_efficacy": bounds.efficacy,
-        "p_efficacy": bounds.plan.sides * ndtr(-bounds.efficacy),
-        "alpha_spent": bounds.alpha_spent,
-    }
-    if bounds.plan.futility != "none":
-        tables |= {"z_futility": bounds.futility, "p_futility": ndtr(-bounds.futility)}
-    return tables
-
-
-def store_tables(
-    outputs: dict[str, Array], tables: dict[str, Array], rows: Array, size: int
-) -> None:
-    """An entry is None where there is no such boundary."""
-    for name, table in tables.items():
-        column = outputs.setdefault(name, np.empty(size, dtype=object))
-        cells = table if np.isfinite(table).all() else np.where(np.isfinite(table), table, None)  # type: ignore[call-overload]
-        lists = np.broadcast_to(cells, (rows.size, table.shape[-1])).tolist()
-        for row, values in zip(rows.tolist(), lists, strict=True):
-            column[row] = values

@@ -1,4 +1,4 @@
-"""The table, the figure and the sentences of a study with looks."""
+"""The table, the chart and the sentences that report the results of a trial with looks."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -7,10 +7,11 @@ import numpy as np
 
 import designkit as dk
 from designkit import Trial
-from designkit_plugins.interim.monitoring.monitor import combining
+from designkit_plugins.interim.monitoring.monitor import inverse_normal_monitor
 from designkit_plugins.interim.reporting.counts import CountWords
 from designkit_plugins.interim.reporting.sides import SideWords
 
+# The label and the number format of each output that is a row of the table.
 _ROWS: dict[str, tuple[str, Any]] = {
     "n_at_look": ("{counted}", "whole"),
     "clusters_at_look": ("Clusters", "whole"),
@@ -35,9 +36,20 @@ _ROWS: dict[str, tuple[str, Any]] = {
     "stop_futility_h1": ("Futile here, as planned", "chance"),
 }
 _DECISION_OUTPUTS = (
-    *("look", "decision", "z_observed", "z_boundary", "repeated_lower", "repeated_upper"),
-    *("p_repeated", "p_adjusted", "effect_adjusted", "effect_lower", "effect_upper"),
-    *("effect_confidence", "count_observed", "p_observed"),
+    "look",
+    "decision",
+    "z_observed",
+    "z_boundary",
+    "repeated_lower",
+    "repeated_upper",
+    "p_repeated",
+    "p_adjusted",
+    "effect_adjusted",
+    "effect_lower",
+    "effect_upper",
+    "effect_confidence",
+    "count_observed",
+    "p_observed",
 )
 _DECISIONS = {
     "continue": "the rules say to continue",
@@ -54,46 +66,58 @@ _ON_THE_OTHER_SIDE = {
 SHOWN = dk.Shown(chances=("p_adjusted", "p_repeated", "p_observed"), headlines=("look", "decision"))
 
 
-def of_looks(test: dk.Test, trial: Trial, answer: dk.Answer, sides: SideWords) -> dk.Findings:
+def sequential_findings(
+    test: dk.Test, trial: Trial, answer: dk.Answer, sides: SideWords
+) -> dk.Findings:
+    """Return the sentences, the table and the chart that report a group-sequential answer."""
     effect, is_interim = dk.effect_of(test), dk.abilities(test).conditional
     counts = CountWords.of(test, trial, answer, sides)
-    chart = counts.chart(_counted(answer)) if counts else _boundaries(effect, trial, answer, sides)
-    rows = list(_rows(effect, answer, counts, sides))
+    chart = (
+        counts.chart(_size_label(answer))
+        if counts
+        else _boundary_chart(effect, trial, answer, sides)
+    )
+    rows = list(_table_rows(effect, answer, counts, sides))
     return dk.Findings(
-        opening=list(_decision(effect, trial, answer, counts, sides)),
+        opening=list(_decision_sentences(effect, trial, answer, counts, sides)),
         after_size=list(counts.rules()) if counts and not is_interim else (),
-        after_details=list(_timeline(answer, several_arms=bool(trial.treatments > 1))),
+        after_details=list(_design_sentences(answer, several_arms=bool(trial.treatments > 1))),
         tables=[dk.Table("Stopping rules", "Look", rows)],
         charts=[chart],
         dates=answer.outputs.get("time_at_look", ()),
-        said=(*_ROWS, *_DECISION_OUTPUTS * is_interim),
+        said=(*_ROWS, *_DECISION_OUTPUTS) if is_interim else tuple(_ROWS),
     )
 
 
-def _counted(answer: dk.Answer) -> str:
+def _size_label(answer: dk.Answer) -> str:
+    """Return the label for the size at a look, such as "Events" or "Subjects in all"."""
     return "Events" if "events" in answer.outputs else f"{answer.subjects.capitalize()} in all"
 
 
 def _enrolled(answer: dk.Answer) -> list[float]:
-    """In step with the whole groups that the answer gives, where the output is unrounded."""
+    """Return the subjects enrolled by each look, scaled to end at the answer's whole total."""
     counts = answer.outputs["subjects_at_look"]
     total = answer.outputs.get("n_enrolled", answer.outputs.get("n_total", counts[-1]))
     return [count * total / counts[-1] for count in counts]
 
 
-def _rows(
+def _table_rows(
     effect: dk.Effect | None, answer: dk.Answer, counts: CountWords | None, sides: SideWords
 ) -> Iterator[dk.Row]:
+    """Yield the rows of the table of stopping rules, one for each output by look."""
     in_units = f" ({answer.unit})" if answer.unit else ""
+    effect_label = effect.label if effect else "effect"
+    if effect and effect.in_outcome_units:
+        effect_label += in_units
     words = {
-        "counted": _counted(answer),
+        "counted": _size_label(answer),
         "measure": "events" if "events" in answer.outputs else "information",
         "time": in_units,
         "upper": sides.upper.capitalize(),
         "lower": sides.lower.capitalize(),
         "toward": counts and counts.toward,
         "away": counts and counts.away,
-        "effect": effect.label + in_units * effect.in_outcome_units if effect else "effect",
+        "effect": effect_label,
     }
     for key in _ROWS if counts else answer.outputs:
         values = answer.outputs.get(key, ())
@@ -108,9 +132,10 @@ def _rows(
             yield dk.Row(label.format(**words), shown, form)
 
 
-def _boundaries(
+def _boundary_chart(
     effect: dk.Effect | None, trial: Trial, answer: dk.Answer, sides: SideWords
 ) -> dk.Chart:
+    """Return the chart of the z boundaries by look, with any interim result marked."""
     outputs, marks = answer.outputs, {}
     efficacy = np.array(outputs["z_efficacy"], dtype=float)
     curves = {sides.upper: efficacy}
@@ -118,7 +143,7 @@ def _boundaries(
         curves["futility"] = np.append(np.array(outputs["z_futility"], dtype=float), efficacy[-1])
     if trial.two_sided:
         curves[sides.lower] = -efficacy
-    if monitor := combining(trial.seen):
+    if monitor := inverse_normal_monitor(trial.seen):
         marks["interim result"] = float(monitor.fraction[0]), outputs["z_observed"]
     elif "information_fraction" in outputs:
         z = outputs["z_interim"]
@@ -126,7 +151,7 @@ def _boundaries(
         marks["interim result"] = outputs["information_fraction"], z * side
     return dk.Chart(
         "Boundaries",
-        _counted(answer) if "n_at_look" in outputs else "Information fraction",
+        _size_label(answer) if "n_at_look" in outputs else "Information fraction",
         f"z (positive for {sides.positive})",
         np.array(outputs.get("n_at_look", outputs["timing"])),
         curves,
@@ -136,8 +161,9 @@ def _boundaries(
     )
 
 
-def _timeline(answer: dk.Answer, *, several_arms: bool) -> Iterator[str]:
-    outputs, at_least = answer.outputs, "at least " * several_arms
+def _design_sentences(answer: dk.Answer, *, several_arms: bool) -> Iterator[str]:
+    """Yield sentences on the actual alpha, the inflation, and the sizes and dates of the looks."""
+    outputs, at_least = answer.outputs, "at least " if several_arms else ""
     if "actual_alpha" in outputs:
         yield f"Over all looks, these rules have an actual alpha of {outputs['actual_alpha']:.3g}."
     if outputs.get("inflation", 1) > 1.0005:
@@ -147,7 +173,7 @@ def _timeline(answer: dk.Answer, *, several_arms: bool) -> Iterator[str]:
         counted = "events" if "events" in outputs else answer.subjects
         yield (
             f"The analyses follow {sizes} {counted}; the expected number is "
-            f"{at_least * (counted != 'events')}"
+            f"{'' if counted == 'events' else at_least}"
             f"{outputs['expected_n_h0']:,.0f} under the null hypothesis and "
             f"{outputs['expected_n_h1']:,.0f} under the alternative."
         )
@@ -163,20 +189,21 @@ def _timeline(answer: dk.Answer, *, several_arms: bool) -> Iterator[str]:
         )
 
 
-def _is_past_the_other_boundary(outputs: Mapping[str, Any], counts: CountWords | None) -> bool:
+def _crossed_harm_boundary(outputs: Mapping[str, Any], counts: CountWords | None) -> bool:
+    """Return whether the observed count or z crossed the boundary for harm."""
     if counts:
-        return counts.is_past_the_other_boundary()
+        return counts.crossed_harm_boundary()
     return bool(outputs.get("z_observed", np.nan) <= -outputs.get("z_boundary", np.inf))
 
 
-def _decision(
+def _decision_sentences(
     effect: dk.Effect | None,
     trial: Trial,
     answer: dk.Answer,
     counts: CountWords | None,
     sides: SideWords,
 ) -> Iterator[str]:
-    """In words for a monitoring committee."""
+    """Yield the sentences that give a monitoring committee the decision and its evidence."""
     outputs = answer.outputs
     if outputs.get("look") == "unplanned":
         yield "This analysis is not one of the planned looks, so no boundary applies to it."
@@ -185,14 +212,14 @@ def _decision(
     look = outputs["look"]
     at = "the final analysis" if look == "final" else f"look {look} of {len(outputs['timing'])}"
     decision = _DECISIONS[outputs["decision"]]
-    if trial.two_sided and _is_past_the_other_boundary(outputs, counts):
+    if trial.two_sided and _crossed_harm_boundary(outputs, counts):
         decision = _ON_THE_OTHER_SIDE.get(outputs["decision"], decision)
     yield (
         f"At {at}, with {outputs['information_fraction']:.1%} of the planned information, "
         f"{decision.format(**sides._asdict())}."
     )
     z = f"{outputs.get('z_observed', np.nan):.3f}"
-    if combining(trial.seen):
+    if inverse_normal_monitor(trial.seen):
         yield (
             "As the size was re-estimated, the stages are combined with their planned weights (the "
             "inverse normal test), and no adjusted estimate is given."
@@ -202,8 +229,15 @@ def _decision(
         by_z += f"this look has no boundary for {sides.upper}"
     else:
         by_z += f"the boundary for {sides.upper} is {boundary:.3f}"
-        by_z += f", and that for {sides.lower} {-boundary:.3f}" * trial.two_sided
+        if trial.two_sided:
+            by_z += f", and that for {sides.lower} {-boundary:.3f}"
     yield counts.observed() if counts else f"{by_z}."
+    yield from _inference_sentences(effect, trial, answer)
+
+
+def _inference_sentences(effect: dk.Effect, trial: Trial, answer: dk.Answer) -> Iterator[str]:
+    """Yield the sentences that give the adjusted and the repeated p-values and intervals."""
+    outputs = answer.outputs
     unit = answer.unit if effect.in_outcome_units else None
     level = answer.percent(1 - 2 * float(trial.seen.tail_alpha), exact=True)
 

@@ -1,22 +1,24 @@
-"""What each boundary of a study shows. The side that is tested need not be that of benefit."""
+"""The words for what each boundary shows. The side that is tested need not be that of benefit."""
 
 from typing import NamedTuple
 
 import designkit as dk
 from designkit import Trial
-from designkit_plugins.interim.planning.power import effect_of, stated_benefit
+from designkit_plugins.interim.shared.effects import effect_of, stated_benefit
 
 _SIGNS = {"higher": 1.0, "lower": -1.0}
 
 
 class SideWords(NamedTuple):
+    """The names of the conclusions at the two boundaries, such as efficacy and harm."""
+
     upper: str  # follows "stops for", at the boundary of the side that is tested
     lower: str  # the same at the other boundary of a two-sided study
     positive: str  # follows "z is positive for"
 
     @classmethod
     def of(cls, test: dk.Test, trial: Trial, side: float, better: str | None) -> "SideWords":
-        """``side`` is that on which z is positive."""
+        """Choose the words for a trial whose z is positive when the effect has the sign ``side``."""
         effect = effect_of(test)
         benefit = _SIGNS.get(better or "") or stated_benefit(test, trial)
         if side == -benefit:

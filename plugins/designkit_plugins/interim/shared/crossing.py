@@ -1,7 +1,7 @@
-"""The chance that accumulating z statistics cross boundaries (Armitage's recursion).
+"""The probability that accumulating z statistics cross boundaries (Armitage's recursion).
 
-What is carried from look to look is the chance of not having stopped, given the current z.
-That is the same whatever the drift, so one pass serves every effect size.
+The recursion carries the probability of not having stopped, given the current z. That does not
+depend on the drift, which is the mean of z at full information, so one pass serves every effect.
 """
 
 from collections.abc import Sequence
@@ -17,13 +17,13 @@ from designkit import Array, Numbers
 _ROOT_TWO_PI = sqrt(2 * pi)
 _LOG_ROOT_TWO_PI = log(_ROOT_TWO_PI)
 _PANEL_NODES, _PANEL_WIDTHS = 24, 8.0  # Gauss-Legendre nodes, over this many kernel widths
-_TAIL, _HIGHEST = 8.5, 40.0
-_MOST_CELLS = 2_000_000  # of a matrix at a time
+_TAIL, _HIGHEST = 8.5, 40.0  # the grid of z runs from -_TAIL to _HIGHEST at most
+_MOST_CELLS = 2_000_000  # the largest matrix that is held in memory
 
 
 @lru_cache(maxsize=256)
 def _panels(count: int) -> tuple[Array, Array]:
-    """A rule on (0, 1)."""
+    """Return the nodes and weights of Gauss-Legendre quadrature on ``count`` panels of (0, 1)."""
     nodes, weights = np.polynomial.legendre.leggauss(_PANEL_NODES)
     every = (np.arange(count)[:, None] + (nodes + 1) / 2) / count
     return every.ravel(), np.tile(weights / 2 / count, count)
@@ -34,35 +34,43 @@ class Stage(NamedTuple):
 
     time: float = 0.0
     nodes: Array = np.zeros(1)
-    weights: Array = np.full(1, _ROOT_TWO_PI)  # of the quadrature, times the chance of running
+    weights: Array = np.full(1, _ROOT_TWO_PI)  # quadrature weight times P(running | z)
 
-    def _ahead(self, time: float, drift: float) -> tuple[Array, Array, float]:
-        """Each node's mass, and the mean and SD of its z at a later time."""
+    def _transition(self, time: float, drift: float) -> tuple[Array, Array, float]:
+        """Return each node's probability, and the mean and SD of z at a later time given the node."""
         root, step = sqrt(self.time), time - self.time
         x = self.nodes - drift * root if drift else self.nodes
         mass = self.weights * np.exp(-0.5 * x * x - _LOG_ROOT_TWO_PI)
         return mass, self.nodes * (root / sqrt(time)) + drift * step / sqrt(time), sqrt(step / time)
 
-    def beyond(self, time: float, bound: float, drift: float, side: int) -> float:
-        """The chance of running until ``time``, and then being above (+1) or below (-1) a bound."""
-        mass, mean, sd = self._ahead(time, drift)
+    def probability_beyond(self, time: float, bound: float, drift: float, side: int) -> float:
+        """Return the probability of running until ``time`` and then being beyond a bound.
+
+        ``side`` is +1 for above the bound and -1 for below it.
+        """
+        mass, mean, sd = self._transition(time, drift)
         return float(mass.dot(ndtr((mean - bound) * (side / sd))))
 
-    def bound_for(self, time: float, log_chance: float, drift: float, side: int) -> float:
-        """The bound with this chance beyond it; infinitely near if too few trials remain."""
-        bound = side * drift * sqrt(time) - float(ndtri_exp(log_chance))
-        if self.time == 0 or log_chance < -600:
+    def bound_for(self, time: float, log_probability: float, drift: float, side: int) -> float:
+        """Return the bound at ``time`` whose crossing probability has this logarithm.
+
+        ``side`` is +1 for an upper bound and -1 for a lower one. If too few trials are still
+        running, the result is an infinite bound that all of them cross.
+        """
+        bound = side * drift * sqrt(time) - float(ndtri_exp(log_probability))
+        if self.time == 0 or log_probability < -600:
             return side * bound
-        mass, mean, sd = self._ahead(time, drift)
-        if not np.add.reduce(mass) > exp(log_chance):
+        mass, mean, sd = self._transition(time, drift)
+        if not np.add.reduce(mass) > exp(log_probability):
             return -side * np.inf
         mean *= side / sd
         # The tail is log-concave, so Newton's method closes in from the marginal quantile. Near
         # the root, Halley's correction saves a step.
         for _ in range(100):
             x = mean - bound / sd
-            tail, masses, heights, peak = float(mass.dot(ndtr(x))), mass, np.exp(-0.5 * x * x), 0.0
-            if tail < 1e-250:
+            tail, heights = float(mass.dot(ndtr(x))), np.exp(-0.5 * x * x)
+            masses, peak = mass, 0.0
+            if tail < 1e-250:  # it would underflow, so factor out the largest term
                 log_mass = np.log(mass + 1e-320)
                 terms = log_mass + log_ndtr(x)
                 peak = terms.max()
@@ -70,9 +78,9 @@ class Stage(NamedTuple):
                 masses = np.ones(x.size)
             density = float(masses.dot(heights))
             slope = density / tail / _ROOT_TWO_PI
-            step = (peak + log(tail) - log_chance) / slope
-            bend = step * (float(masses.dot(heights * x)) / density + slope) / 2
-            step /= 1 + bend if abs(bend) < 0.5 else 1
+            step = (peak + log(tail) - log_probability) / slope
+            correction = step * (float(masses.dot(heights * x)) / density + slope) / 2
+            step /= 1 + correction if abs(correction) < 0.5 else 1
             bound += step * sd
             if abs(step) < 1e-4:
                 break
@@ -81,16 +89,19 @@ class Stage(NamedTuple):
     def after(
         self, time: float, low: float, high: float, following: float, tail: float = _TAIL
     ) -> "Stage":
-        """The stage after a look at ``time`` that stops outside (low, high)."""
+        """Return the stage after a look at ``time`` that stops outside (low, high).
+
+        ``following`` is the time of the next look, which sets how fine the grid must be.
+        """
         high = min(float(high), _HIGHEST)
         low = min(max(float(low), min(high, 0) - tail), high)
         if not low < high:
             return Stage(time, np.zeros(1), np.zeros(1))
-        back = sqrt(1 - self.time / time)
-        width = min(back, sqrt(1 - time / following))
+        kernel_sd = sqrt(1 - self.time / time)
+        width = min(kernel_sd, sqrt(1 - time / following))
         unit_nodes, unit_weights = _panels(ceil((high - low) / (_PANEL_WIDTHS * width)))
         nodes, weights = low + (high - low) * unit_nodes, (high - low) * unit_weights
-        block, scale = max(_MOST_CELLS // self.nodes.size, 1), sqrt(0.5) / back
+        block, scale = max(_MOST_CELLS // self.nodes.size, 1), sqrt(0.5) / kernel_sd
         for start in range(0, nodes.size if self.time else 0, block):
             means = nodes[start : start + block, None] * (sqrt(self.time / time) * scale)
             kernel = self.nodes * scale - means
@@ -98,12 +109,12 @@ class Stage(NamedTuple):
             if (max(high, self.nodes[-1]) - min(low, self.nodes[0])) * scale > 26:
                 np.maximum(kernel, -700, out=kernel)  # as exp is slow where it underflows
             np.exp(kernel, out=kernel)
-            weights[start : start + block] *= kernel.dot(self.weights) / (back * _ROOT_TWO_PI)
+            weights[start : start + block] *= kernel.dot(self.weights) / (kernel_sd * _ROOT_TWO_PI)
         return Stage(time, nodes, weights)
 
 
 class Stops(NamedTuple):
-    """Chances of stopping, as (drifts, looks)."""
+    """The probabilities of stopping for each reason, as (drifts, looks)."""
 
     benefit: Array
     harm: Array
@@ -111,11 +122,15 @@ class Stops(NamedTuple):
 
     @property
     def rejections(self) -> Array:
+        """The probabilities of rejecting the null hypothesis, on either side."""
         return self.benefit + self.harm
 
 
 class Walk:
-    """Boundaries on z, positive toward benefit; -inf where there is none."""
+    """A sequence of z statistics with boundaries, for computing crossing probabilities.
+
+    The boundaries are on the z scale, with benefit positive. A missing lower one is -inf.
+    """
 
     def __init__(
         self,
@@ -144,43 +159,51 @@ class Walk:
         self._spread = np.sqrt(times[1:] - times[:-1])[self._look]
         self._scale = np.sqrt(times[1:])[self._look] / self._spread
 
-    def _beyond(self, drift: Numbers, bounds: Sequence[tuple[Array, int]]) -> Array:
-        """The chance of first passing each bound on its side, as (bounds, drifts, looks)."""
+    def _crossing_probabilities(self, drift: Numbers, bounds: Sequence[tuple[Array, int]]) -> Array:
+        """Return the probability of reaching each look and crossing each (bound, side) there.
+
+        The result has the shape (bounds, drifts, looks).
+        """
         drift = np.minimum(np.maximum(np.ravel(drift), -30), 30)[:, None]
         found = np.zeros((len(bounds), drift.size, len(self.timing)))
         block = max(_MOST_CELLS // 20 // self._nodes.size, 1)
         for start in range(0, drift.size, block):
-            some = drift[start : start + block]
-            mass = self._weights * np.exp(-0.5 * np.square(self._nodes - some * self._root))
-            mean = self._nodes * self._root / self._spread + some * self._spread
+            drifts = drift[start : start + block]
+            mass = self._weights * np.exp(-0.5 * np.square(self._nodes - drifts * self._root))
+            mean = self._nodes * self._root / self._spread + drifts * self._spread
             for into, (bound, side) in zip(found, bounds, strict=True):
                 if side > 0 or bound.max() > -np.inf:
-                    chances = mass * ndtr(side * (mean - bound[self._look] * self._scale))
-                    into[start : start + block] = np.add.reduceat(chances, self._starts, axis=1)
+                    probabilities = mass * ndtr(side * (mean - bound[self._look] * self._scale))
+                    into[start : start + block] = np.add.reduceat(
+                        probabilities, self._starts, axis=1
+                    )
         return found
 
     def stops(self, drift: Numbers) -> Stops:
-        """``drift`` is the mean of z at full information."""
+        """Return the probabilities of stopping at each look, for each mean of the final z."""
         bounds = ((self.benefit, 1), (self.harm, -1), (self.lowest, -1))
-        benefit, harm, below = self._beyond(drift, bounds)
+        benefit, harm, below = self._crossing_probabilities(drift, bounds)
         return Stops(benefit, harm, below - harm)
 
     def power(self, drift: Numbers) -> Array:
-        chances = self._beyond(drift, ((self.benefit, 1), (self.harm, -1)))
-        return np.minimum(chances.sum(axis=(0, 2)), 1)
+        """Return the probability of rejecting at any look, for each mean of the final z."""
+        probabilities = self._crossing_probabilities(drift, ((self.benefit, 1), (self.harm, -1)))
+        return np.minimum(probabilities.sum(axis=(0, 2)), 1)
 
-    def onward(self, z: float, time: float, first_look: int, noise: float, drift: float) -> "Walk":
-        """The walk of the data still to come, from a z seen at ``time``, in units of their SD.
+    def conditional_on(
+        self, z: float, time: float, first_look: int, noise: float, drift: float
+    ) -> "Walk":
+        """Return the walk of the future data alone, given that ``z`` was observed at ``time``.
 
-        ``drift``, in those units, is taken off the boundaries.
+        Its boundaries are in units of ``noise``, the SD of the future data's z, and have ``drift``
+        in those units subtracted.
         """
         later = np.array(self.timing[first_look:])
+        timing = (later - time) / (1 - time)
 
-        def moved(bounds: Array) -> Array:
-            ahead = bounds[first_look:] * np.sqrt(later) - z * np.sqrt(time)
-            return ahead / (noise * np.sqrt(later - time)) - drift * np.sqrt(
-                (later - time) / (1 - time)
-            )
+        def rescaled(bounds: Array) -> Array:
+            increment = bounds[first_look:] * np.sqrt(later) - z * np.sqrt(time)
+            return increment / (noise * np.sqrt(later - time)) - drift * np.sqrt(timing)
 
-        timing = ((later - time) / (1 - time)).tolist()
-        return Walk(timing, moved(self.benefit), moved(self.harm), moved(self.lowest)[:-1])
+        benefit, harm, lowest = map(rescaled, (self.benefit, self.harm, self.lowest))
+        return Walk(timing.tolist(), benefit, harm, lowest[:-1])

@@ -1,4 +1,4 @@
-"""The stopping rules of one scenario, and the families that they may come from."""
+"""The stopping rules of one scenario, and the families of boundaries that they may use."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -20,8 +20,8 @@ SPENDING: dict[str, Callable[[Array, float, float], Array]] = {
 # Wang and Tsiatis (1987): C t^(shape - 1/2).
 SHAPES = {"obrien-fleming": 0.0, "pocock": 0.5}
 CLASSICAL = (*SHAPES, "wang-tsiatis", "haybittle-peto")
-GIVEN = "given"  # boundaries that are numbers already
-BY_TREND = "conditional-power"  # a futility rule, whose parameter is the least chance to go on
+GIVEN = "given"  # boundaries that are given as z values
+BY_TREND = "conditional-power"  # futility by conditional power; its parameter is the threshold
 NOMINAL = "nominal"  # efficacy boundaries from the protocol's own levels
 OWN_SPENDING = "own-spending"  # the protocol's own alpha for each look
 UNPLANNED, FINAL = "unplanned", "final"  # the words that the key `look` takes
@@ -30,6 +30,8 @@ CLOSEST_LOOKS = 1e-4  # the smallest gap between two information fractions
 
 @attrs.frozen(cache_hash=True, slots=False)
 class Plan:
+    """The timing of the looks and the stopping rules of one scenario, from which boundaries follow."""
+
     timing: tuple[float, ...]
     tail_alpha: float
     two_sided: bool
@@ -42,11 +44,12 @@ class Plan:
     # OWN_SPENDING, the share of alpha that is spent up to each look.
     efficacy_values: tuple[float, ...] = ()
     futility_values: tuple[float, ...] = ()  # under GIVEN
-    # Where the statistic does not grow evenly: the shares at which error is spent, in place of
-    # ``timing``, which then holds those of its variance; and each look's mean z over the last's.
+    # These two are for a statistic whose variance is not proportional to the events. ``timing``
+    # then holds the fractions of its variance, ``spending`` the fractions at which error is spent,
+    # and ``means`` the mean z at each look divided by that at the last.
     spending: tuple[float, ...] = ()
     means: tuple[float, ...] = ()
-    # The indices of the interim looks at which that stop is not allowed.
+    # The indices of the interim looks at which the trial may not stop for that reason.
     no_efficacy: tuple[int, ...] = ()
     no_futility: tuple[int, ...] = ()
 
@@ -55,33 +58,37 @@ class Plan:
         return 2 if self.two_sided else 1
 
     @property
-    def names_its_looks(self) -> bool:
-        """Whether the protocol gives some look a rule by its number."""
-        return bool(self.no_efficacy or self.no_futility) or self.efficacy in (
-            NOMINAL,
-            OWN_SPENDING,
-        )
+    def has_rules_by_look_number(self) -> bool:
+        """Whether any rule is tied to the number of a look, and not to its information fraction."""
+        skips_looks = bool(self.no_efficacy or self.no_futility)
+        return skips_looks or self.efficacy in (NOMINAL, OWN_SPENDING)
 
     @property
     def sets_own_level(self) -> bool:
-        """Whether the protocol gives every boundary, so that the level need not be alpha."""
+        """Whether every nominal level is given, so that the overall level need not be alpha."""
         return self.efficacy == NOMINAL and len(self.efficacy_values) == len(self.timing)
 
     @property
     def shares(self) -> tuple[float, ...]:
+        """The fraction at each look at which the spending functions are evaluated."""
         return self.spending or self.timing
 
     @property
     def spends_beta(self) -> bool:
+        """Whether the futility boundary comes from a beta-spending function."""
         return self.futility in SPENDING
 
     @property
     def changes_side(self) -> bool:
-        """Whether some look expects the opposite of the final effect. Then harm is no success."""
+        """Whether the expected z at some look has the opposite sign to that at the last.
+
+        A stop for harm then does not count as power.
+        """
         return min(self.means, default=0.0) < 0
 
     @cached_property
     def without_futility(self) -> "Plan":
+        """The same plan with no futility rule."""
         return attrs.evolve(
             self,
             futility="none",
@@ -90,3 +97,7 @@ class Plan:
             futility_values=(),
             no_futility=(),
         )
+
+
+# The indices of some scenarios, and the plan that they share.
+PlanRows = tuple[Array, Plan]
