@@ -1,4 +1,4 @@
-"""The test that is built for each endpoint, with that endpoint's keys."""
+"""The conditional-power plugin, which builds a test class with the keys of each endpoint."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -7,12 +7,11 @@ from typing import Any
 import attrs
 
 import designkit as dk
-from designkit_plugins.interim.conditional.analysis import REESTIMATIONS
+from designkit_plugins.interim.conditional.analysis import REESTIMATIONS, AtInterim
 from designkit_plugins.interim.conditional.endpoint import ENDPOINT_HELP, NAME
 from designkit_plugins.interim.conditional.forecast import ASSUMPTIONS
 from designkit_plugins.interim.conditional.forms import every_form, plain_forms
-from designkit_plugins.interim.conditional.keys import PLANNED, SEEN, EndpointKeys
-from designkit_plugins.interim.conditional.simulation import SimulatedAtInterim
+from designkit_plugins.interim.conditional.keys import OBSERVED, PLANNED, EndpointKeys
 
 
 @attrs.frozen
@@ -25,11 +24,13 @@ class ConditionalPower:
 
     @classmethod
     def specialise(cls, given: Mapping[str, Any]) -> type:
-        return _for_endpoint(dk.find_test(given["endpoint"], "endpoint"))
+        """Return the test class for the endpoint that the scenario names."""
+        return _class_for_endpoint(dk.find_test(given["endpoint"], "endpoint"))
 
 
 @cache
-def _for_endpoint(endpoint: Any) -> type:
+def _class_for_endpoint(endpoint: Any) -> type:
+    """Build the conditional-power test class whose keys and forms follow from this endpoint's."""
     abilities = dk.abilities(endpoint)
     if abilities.information is None or isinstance(abilities.sizes, dk.Layout):
         raise dk.InvalidInputError(
@@ -39,15 +40,16 @@ def _for_endpoint(endpoint: Any) -> type:
     keys = EndpointKeys.of(endpoint)
     replanned = {key + PLANNED: True for key in keys.size_keys}
 
-    def usual_assumption(given: Mapping[str, Any]) -> str:
-        has_plan = any(key in given for key in keys.having("effect"))
+    def default_assumption(given: Mapping[str, Any]) -> str:
+        """Return the default of `assume`: the planned effect if there is one, or else the trend."""
+        has_plan = any(key in given for key in keys.with_roles("effect"))
         return "planned" if has_plan and given.get("reestimation") != "promising-zone" else "trend"
 
     fields = keys.fields() | {
         "assume": dk.choice(
             "effect from here on; planned is the default where one is given",
             *ASSUMPTIONS,
-            default=usual_assumption,
+            default=default_assumption,
         ),
         "reestimation": dk.choice(
             "rule for a changed size", *REESTIMATIONS, default=lambda _: "weighted", when=replanned
@@ -60,7 +62,7 @@ def _for_endpoint(endpoint: Any) -> type:
             when=replanned,
         ),
     }
-    first = plain_forms(keys.at_first)
+    first = plain_forms(keys.original)
     sided = ("two-sided", "greater", "less")
     body = {
         "__doc__": ConditionalPower.__doc__,
@@ -74,13 +76,11 @@ def _for_endpoint(endpoint: Any) -> type:
         "alternatives": tuple(a for a in abilities.alternatives or sided if a in sided),
         "example": {
             "endpoint": endpoint.name,
-            keys.size_keys[0] + SEEN: 50,
+            keys.size_keys[0] + OBSERVED: 50,
             keys.size_keys[0]: 120,
         },
     }
-    return attrs.make_class(
-        "AtInterim", fields, bases=(SimulatedAtInterim,), class_body=body, frozen=True
-    )
+    return attrs.make_class("AtInterim", fields, bases=(AtInterim,), class_body=body, frozen=True)
 
 
 @dk.hookimpl

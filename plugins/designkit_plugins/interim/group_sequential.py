@@ -176,7 +176,7 @@ class GroupSequential(
             yield dk.Notice(undated & known, text, "timing")
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        """Yield the design's warnings, about its looks, levels, futility rule and approximations."""
+        """Yield warnings about the design's looks, levels, futility rule and approximations."""
         text = "This design has one analysis, so it has no interim look."
         remedy = "The count includes the final analysis: for one interim look, write looks: 2."
         yield dk.Notice(self.look_count == 1, text, kind="check", remedy=remedy)
@@ -227,7 +227,7 @@ class GroupSequential(
         yield dk.Notice(exceeds, text, "efficacy_p", values, kind="doubt", remedy=remedy)
 
     def _harm_warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        """Yield warnings where the effect changes side over time, so the trial may stop for harm."""
+        """Yield warnings where the effect changes side over time, so a stop for harm is likely."""
         plans = with_look_statistics(test, trial, self.plans(trial))
         if not any(plan.changes_side for _, plan in plans):
             return
@@ -245,7 +245,7 @@ class GroupSequential(
         yield dk.Notice(unreached & (self.design_power is not None), text, kind="unused")
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
-        """Return the output columns of a planned design, or of the decision at an interim analysis."""
+        """Return the output columns of a planned design, or of an interim decision."""
         if _is_conditional(test):
             return self._monitor(test, trial.seen).outputs()
         if is_exact_design(test):

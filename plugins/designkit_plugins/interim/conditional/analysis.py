@@ -1,19 +1,24 @@
-"""An interim look as a test: its searches, its notices, its outputs and its words."""
+"""An interim analysis as a test plugin: its search, notices, outputs, words and simulation."""
 
 from collections.abc import Iterator
 
 import attrs
 import numpy as np
+from numpy.random import Generator
 
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common.drawing import z_of_t
 from designkit_plugins.common.references import JENNISON_TURNBULL
-from designkit_plugins.interim.conditional import assumptions as stand_ins
-from designkit_plugins.interim.conditional import doubts, intervals
-from designkit_plugins.interim.conditional import validation as refusals
-from designkit_plugins.interim.conditional.forecast import ASSUMPTIONS, Chances
+from designkit_plugins.interim.conditional import intervals, validation
+from designkit_plugins.interim.conditional.assumptions import (
+    decision_assumptions,
+    interim_assumptions,
+)
+from designkit_plugins.interim.conditional.doubts import conditional_power_doubts
+from designkit_plugins.interim.conditional.forecast import ASSUMPTIONS, Forecaster
 from designkit_plugins.interim.conditional.keys import PLANNED
+from designkit_plugins.interim.conditional.simulation import simulate_later_z
 from designkit_plugins.interim.monitoring.monitor import (
     inverse_normal_monitor,
     observed_side_warning,
@@ -38,7 +43,16 @@ _CHENG = "Cheng C (2023). Conditional power. Technical note, dated 5 September 2
 
 
 @attrs.frozen(slots=False)
-class AtInterim(Chances, Resumable, protocols.Described, protocols.Searched, protocols.Conditional):
+class AtInterim(
+    Forecaster,
+    Resumable,
+    protocols.Described,
+    protocols.Searched,
+    protocols.Conditional,
+    protocols.Simulated,
+):
+    """A test whose power is conditional on the data at an interim analysis."""
+
     shown = dk.Shown(
         chances=("cp_min",),
         headlines=(*(f"power_{each.replace('-', '_')}" for each in ASSUMPTIONS), "zone"),
@@ -46,47 +60,59 @@ class AtInterim(Chances, Resumable, protocols.Described, protocols.Searched, pro
     )
 
     def with_effect(self, value: float) -> "AtInterim":
-        """Under the null, the data to come have no effect; those already seen stay as they are."""
+        """Return the analysis with no effect in the future data, for simulation under the null.
+
+        ``value`` is ignored, and the observed data stay as they are.
+        """
         return attrs.evolve(self, assume="no-effect")
 
     def interim(self, trial: Trial) -> tuple[Array, Array]:
-        """For a t test, the z with the p-value of the observed statistic."""
+        """Return the z so far and its information fraction; a t becomes the z of its p-value."""
         look, df = self.look(trial), self.df_so_far(trial)
         return look.z if df is None else z_of_t(look.z, df), look.fraction
 
     def interim_extent(self, trial: Trial) -> tuple[Array, Array]:
+        """Return the size so far, and the information that converts z to the observed effect."""
         size = self.now(trial).size * trial.variance_factor
         return size, intervals.information(self, trial, self.interim(trial)[0])
 
     def effects_at(self, trial: Trial, z: Array, shifts: Array, efficiency: Array) -> Array:
+        """Return the effects under which z has the means ``shifts``: the confidence limits."""
         information = self.interim_extent(trial)[1]
         return intervals.effects_at(self, trial, z, shifts, efficiency, information)
 
     def keeps_weights(self) -> bool:
+        """Return whether the size was re-estimated, with the stages weighted as first planned."""
         return self.reestimation == "weighted"
 
     def decision_errors(self, trial: Trial) -> Iterator[dk.Notice]:
-        return refusals.of_a_decision(self, trial)
+        """Yield the errors that apply only at a planned look, where a decision is made."""
+        return validation.decision_errors(self, trial)
 
     def decision_warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        return stand_ins.in_a_decision(self, trial)
+        """Yield the warnings that apply only at a planned look, where a decision is made."""
+        return decision_assumptions(self, trial)
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
-        """One-sided, the probit of conditional power is linear in z."""
+        """Return the `z_interim` that gives the target conditional power, or None to search for it.
+
+        The closed form holds for a one-sided test without boundaries, whose probit is linear in z.
+        """
         if trial.two_sided or trial.stopping_rule or key != "z_interim":
             return None
         at_zero = self.look(trial)._replace(z=np.zeros(()))
         fraction, rest = at_zero.seen / at_zero.planned, at_zero.final - at_zero.seen
         spread = np.sqrt(at_zero.final / at_zero.seen) if self.assume == "predictive" else 1.0
-        follows_z = self.assume in ("trend", "predictive")
-        slope = np.sqrt(fraction / (1 - fraction)) + follows_z * np.sqrt(rest / at_zero.seen)
+        slope = np.sqrt(fraction / (1 - fraction))
+        if self.assume in ("trend", "predictive"):  # the future effect follows z too
+            slope = slope + np.sqrt(rest / at_zero.seen)
         hurdle = trial.critical_z / np.sqrt(1 - fraction)
         needed = hurdle + spread * (trial.needed_noncentrality() - trial.critical_z)
-        return (
-            trial.side * needed - self.theta(self.assume, at_zero, trial) * np.sqrt(rest)
-        ) / slope
+        future_mean = self.theta(self.assume, at_zero, trial) * np.sqrt(rest)
+        return (trial.side * needed - future_mean) / slope
 
     def size_limits(self, trial: Trial) -> tuple[Array, Numbers] | None:
+        """Return the smallest and the largest final size that a re-estimation may choose."""
         planned = self.earlier(PLANNED, trial)
         if planned is None or not self.is_resizing:
             return None
@@ -111,22 +137,26 @@ class AtInterim(Chances, Resumable, protocols.Described, protocols.Searched, pro
         return least, most
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
-        return refusals.of_a_look(self, trial)
+        """Yield the errors in the keys of the interim analysis."""
+        return validation.interim_errors(self, trial)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Yield the assumptions, doubts and other warnings of the interim analysis."""
         text = "Unweighted re-estimation can inflate alpha."
         remedy = "Weighted and promising-zone keep it."
         yield dk.Notice(self.reestimation == "unweighted", text, kind="doubt", remedy=remedy)
-        yield from stand_ins.at_a_look(self, trial)
+        yield from interim_assumptions(self, trial)
         for key in self.given(k for k, p in self.keys.parameters.items() if p.kind == "numbers"):
             own = dk.abilities(self.basis).warnings(self.basis, trial) or ()
             yield from (notice for notice in own if notice.key == key)
         if not trial.ended:
-            yield from () if self.is_exact else doubts.of_conditional_power(self, trial)
+            if not self.is_exact:
+                yield from conditional_power_doubts(self, trial)
             yield from self._side_warnings(trial)
             yield from self._cap_warnings(trial)
 
     def _side_warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Yield warnings where two-sided conditional power is mostly for harm, or has no side."""
         if not trial.two_sided:
             return
         look = self.look(trial)
@@ -141,6 +171,7 @@ class AtInterim(Chances, Resumable, protocols.Described, protocols.Searched, pro
         yield observed_side_warning(unstated & by_zone)
 
     def _cap_warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Yield warnings where `max_increase` is unused, or keeps the target out of reach."""
         text = "max_increase was not used: the final size is given."
         yield dk.Notice(self.max_increase is not None and not self.is_resizing, text, kind="unused")
         if self.is_resizing:
@@ -152,6 +183,7 @@ class AtInterim(Chances, Resumable, protocols.Described, protocols.Searched, pro
             yield dk.Notice(short, text, values={"chance": chance})
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return conditional power under each assumption, the z and fraction, and any zone."""
         look = self.look(trial)
         possible = [each for each in ASSUMPTIONS if each != "planned" or self.planned]
         ahead = () if trial.ended else possible
@@ -165,34 +197,49 @@ class AtInterim(Chances, Resumable, protocols.Described, protocols.Searched, pro
         return found
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        """Return the sentence that names the zone of the result, under promising-zone."""
         zone = answer.outputs.get("zone")
-        return dk.Findings(after_size=[f"The interim result is in the {zone} zone."] * bool(zone))
+        sentences = [f"The interim result is in the {zone} zone."] if zone else []
+        return dk.Findings(after_size=sentences)
 
     def words(self, trial: Trial) -> dk.Words:
-        inner = dk.abilities(self.basis).words(self.basis, trial) or dk.Words(
-            f"{self.basis.name} test"
-        )
+        """Return the protocol's description of the test and of how conditional power is found."""
+        own = dk.abilities(self.basis).words(self.basis, trial)
+        own = own or dk.Words(f"{self.basis.name} test")
+        name, theory = own.name, "normal theory"
+        if self.is_exact:
+            theory = "enumeration"
+        elif self.events_by_group:
+            name = "score test of how the events split between the groups"
+        elif self.has_proportions:
+            theory = "the delta method on the final statistic"
+        method = f"{theory}, with the data to come following {ASSUMPTIONS[self.assume]}"
         details, reference = REESTIMATIONS.get(self.reestimation or "", ("", ""))
-        theory = "the delta method on the final statistic" if self.has_shares else "normal theory"
-        theory = "enumeration" if self.is_exact else theory
         return dk.Words(
-            "score test of how the events split between the groups"
-            if self.events_by_group and not self.is_exact
-            else inner.name,
-            ""
-            if trial.ended
-            else f"{theory}, with the data to come following {ASSUMPTIONS[self.assume]}",
-            " ".join(filter(None, (self._source_in_words(), details))),
+            name,
+            "" if trial.ended else method,
+            " ".join(filter(None, (self._standard_error_sentence(), details))),
             tuple(filter(None, (JENNISON_TURNBULL, _CHENG, reference))),
-            subjects=inner.subjects,
-            summaries=inner.summaries,
+            subjects=own.subjects,
+            summaries=own.summaries,
         )
 
-    def _source_in_words(self) -> str:
+    def _standard_error_sentence(self) -> str:
+        """Return the sentence that says how `se_interim` is used, or "" if it is not given."""
         if self.standard_error is None:
             return ""
         effect = self.effect()
+        estimate = f"logarithm of the {effect.label}" if effect.ratio else effect.label
         return (
-            f"The standard error is that of the {'logarithm of the ' * effect.ratio}{effect.label} "
-            "in the real analysis, and is used as it is, with a z statistic."
+            f"The standard error is that of the {estimate} in the real analysis, and is used as "
+            "it is, with a z statistic."
         )
+
+    def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
+        """Simulate the rest of the trial, and return whether each run rejects at the end."""
+        z = simulate_later_z(self, trial, np.ones(1), rng, runs)[:, 0]
+        return trial.rejects_z(lambda _: z)
+
+    def simulate_onward(self, trial: Trial, timing: Array, rng: Generator, runs: int) -> Array:
+        """Simulate the cumulative z at these later information fractions, as (runs, looks)."""
+        return simulate_later_z(self, trial, timing, rng, runs)

@@ -1,4 +1,4 @@
-"""Where a planned value stands in for an observed one, and the key that would replace it."""
+"""Warnings that a planned value is used in place of an observed one, and the key to give."""
 
 from collections.abc import Iterator
 
@@ -9,51 +9,56 @@ from designkit import Array, Trial
 from designkit_plugins.common.event_split import MOST_WITH_EVENTS, Split
 from designkit_plugins.common.protocols import OwnStatistic, ask
 from designkit_plugins.common.shares import Counted
-from designkit_plugins.interim.conditional.endpoint import effect_of
-from designkit_plugins.interim.conditional.forecast import Chances
-from designkit_plugins.interim.conditional.keys import SEEN
+from designkit_plugins.interim.conditional.forecast import Forecaster
+from designkit_plugins.interim.conditional.keys import OBSERVED
+from designkit_plugins.interim.shared.effects import effect_of
 
 # Past this or its inverse, the events split too unevenly for Schoenfeld's variance.
 STRONG_RATIO = 2
-_ROUGH_Z = 0.03  # as a share of itself, where unequal groups or a margin make it so
+_ROUGH_Z = 0.03  # the relative error in z, from unequal groups or a margin, that gets a warning
 
 
 def _assumption(where: Array | np.bool_ | bool, text: str, remedy: str = "") -> dk.Notice:
+    """Return a warning of the kind "assumption"."""
     return dk.Notice(where, text, kind="assumption", remedy=remedy)
 
 
-def is_narrowed(trial: Trial) -> Array:
-    """Where some design claims a gain in precision, even if another outweighs it."""
+def has_planned_precision_gain(trial: Trial) -> Array:
+    """Return where some design reduces the variance, even if another raises it by more."""
     factors = [1 - each.r_squared for each in trial.sample.covariates]
     factors += [trial.variance_factor, *(group.variance for group in trial.sample.groups)]
     return np.min(np.broadcast_arrays(*factors), axis=0) < 1 - 1e-12
 
 
-def share_with_events(test: Chances, trial: Trial) -> Array:
-    """Of all subjects, by the end of the study; NaN where the scenario does not tell."""
+def share_with_events(test: Forecaster, trial: Trial) -> Array:
+    """Return the proportion of subjects with an event by the end; NaN where it is not known."""
     basis, allocation = test.basis, trial.nominal_ratio
-    if chances := dk.abilities(basis).event_chances(basis) if _has_plan(test) else None:
+    chances = dk.abilities(basis).event_chances(basis) if _has_plan(test) else None
+    if chances:
         return (allocation * chances[0] + chances[1]) / (1 + allocation)
     events = np.maximum(trial.events, test.now(trial).events) * trial.variance_factor
     return events / trial.sample.subjects * (1 if trial.sample.subjects_known else np.nan)
 
 
-def _has_plan(test: Chances) -> bool:
-    """Whether the plan has every key of some form, unless it is the effect."""
-    effects = test.keys.having("effect")
+def _has_plan(test: Forecaster) -> bool:
+    """Return whether the planned keys complete some form, with or without its effect."""
+    effects = test.keys.with_roles("effect")
     given = {key for key in test.plan if any(key in form for form in test.keys.forms)}
     return bool(test.planned) or any(given == {*form} - {*effects} for form in test.keys.forms)
 
 
-def at_a_look(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
-    seen = set(test.seen_effects)
-    for key in {*test.observed_form} & {*test.keys.having("baseline")} & test.plan.keys() - seen:
-        text = f"{key}{SEEN} is not given, so the planned {key} stands in for it."
+def interim_assumptions(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
+    """Yield a warning for each planned or assumed value that an interim analysis relies on."""
+    seen = set(test.observed_effects)
+    for key in (
+        {*test.observed_form} & {*test.keys.with_roles("baseline")} & test.plan.keys() - seen
+    ):
+        text = f"{key}{OBSERVED} is not given, so the planned {key} stands in for it."
         is_the_effect = bool(seen & test.keys.effect_labels.keys())
         needed = test.keys.needs_baseline(seen) if test.has_data else not is_the_effect
         yield _assumption(needed, text)
     if test.has_data:
-        yield from _behind_the_z(test, trial)
+        yield from _variance_assumptions(test, trial)
     if test.events_by_group:
         text = (
             f"The split of the events is a valid test only if at most {MOST_WITH_EVENTS:.0%} of "
@@ -70,32 +75,35 @@ def at_a_look(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
     yield _assumption(not trial.ended and test.is_dated(trial), text, remedy)
 
 
-def _behind_the_z(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
-    """What turns an observed effect into a z."""
+def _variance_assumptions(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
+    """Yield warnings for the planned values that are used to turn an observed effect into z."""
     if planned := _planned_variance_keys(test, trial):
-        keys = [key + SEEN for key in planned if key in test.keys.spreads]
-        if len(keys) < len(planned) and "sd" in test.keys.spreads and keys != ["sd" + SEEN]:
-            keys = ["sd" + SEEN]  # which needs no correlation
+        keys = [key + OBSERVED for key in planned if key in test.keys.sd_keys]
+        if len(keys) < len(planned) and "sd" in test.keys.sd_keys and keys != ["sd" + OBSERVED]:
+            keys = ["sd" + OBSERVED]  # which needs no correlation
         effect = test.effect()
-        result = "se_interim" if test.keys.takes_se_with(test.seen_effects) else "z_interim"
+        result = "se_interim" if test.keys.takes_se_with(test.observed_effects) else "z_interim"
         labels = dk.listed(test.keys.parameters[key].label for key in planned)
         text = (
             f"The planned {labels} {'stand' if planned[1:] else 'stands'} in for what "
             f"was observed, in the standard error of the {effect.label}."
         )
-        remedy = f"Give {f'{dk.listed(keys)}, or ' * bool(keys)}{result} from the real analysis."
+        choices = f"{dk.listed(keys)}, or {result}" if keys else result
+        remedy = f"Give {choices} from the real analysis."
         is_poisson = planned == ["dispersion"] and test.plan["dispersion"] == 0
         yield _assumption(np.logical_not(is_poisson), text, remedy)
     text = "The z so far rests on the design's planned variance, and not on the observed one."
     remedy = "Give se_interim or z_interim, from the real analysis."
     yield _assumption(
-        is_narrowed(trial) | (np.abs(trial.variance_factor - 1) > 1e-12), text, remedy
+        has_planned_precision_gain(trial) | (np.abs(trial.variance_factor - 1) > 1e-12),
+        text,
+        remedy,
     )
     effect = effect_of(test.observed)
     if trial.events is not None and effect.ratio:
-        by_group = (
-            ", or for rare events events1_interim and events2_interim" * test.keys.takes_split
-        )
+        by_group = ""
+        if test.keys.takes_split:
+            by_group = ", or for rare events events1_interim and events2_interim"
         text = (
             f"The z is worked out from the observed {effect.label} and the count of events, which "
             "is rough for a strong effect, unequal groups or a margin."
@@ -109,11 +117,12 @@ def _behind_the_z(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
 
 
 def _is_strong(log_ratio: Array) -> Array:
+    """Return where a ratio, given as its logarithm, is beyond `STRONG_RATIO` or its inverse."""
     return np.abs(log_ratio) > np.log(STRONG_RATIO) + 1e-12
 
 
-def _planned_variance_keys(test: Chances, trial: Trial) -> list[str]:
-    """The planned keys, other than effects and baselines, that the standard error rests on."""
+def _planned_variance_keys(test: Forecaster, trial: Trial) -> list[str]:
+    """Return the planned keys, other than effects and baselines, that set the standard error."""
     source, keys = test.observed or test.basis, test.keys
     abilities = dk.abilities(source)
     if trial.events is not None:
@@ -125,17 +134,18 @@ def _planned_variance_keys(test: Chances, trial: Trial) -> list[str]:
     if of_means and is_z_test:  # its SD is known
         return []
     own = (key for key in test.plan if getattr(source, key, None) is not None)
-    plain = [key for key in own if not keys.parameters[key].role and key not in test.seen_spreads]
+    plain = [key for key in own if not keys.parameters[key].role and key not in test.observed_sds]
     numeric = [key for key in plain if keys.parameters[key].kind.startswith("number")]
     # Of a mean's other keys, those in the outcome's units are reference values.
     return [
         key
         for key in numeric
-        if not (of_means and keys.parameters[key].unit == "outcome" and key not in keys.spreads)
+        if not (of_means and keys.parameters[key].unit == "outcome" and key not in keys.sd_keys)
     ]
 
 
-def in_a_decision(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
+def decision_assumptions(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
+    """Yield warnings for the planned values that a look's decision or interval relies on."""
     if test.standard_error is not None or test.events_by_group:
         return
     planned = _planned_variance_keys(test, trial)
@@ -148,7 +158,7 @@ def in_a_decision(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
         yield _assumption(planned == ["dispersion"] and test.plan["dispersion"] == 0, text, remedy)
         return
     text = "No interval is given, as only a planned gain in precision would set its width."
-    narrowed, effect = is_narrowed(trial), test.effect()
+    narrowed, effect = has_planned_precision_gain(trial), test.effect()
     yield dk.Notice(narrowed, text, remedy="For one, give se_interim from the real analysis.")
     if not knows_information(test, trial):
         return
@@ -162,6 +172,6 @@ def in_a_decision(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
     yield _assumption(~narrowed & (rough | bool(planned) | by_shares), text, remedy)
 
 
-def knows_information(test: Chances, trial: Trial) -> bool:
-    """Whether the plan says what a bare z is in the units of the effect."""
+def knows_information(test: Forecaster, trial: Trial) -> bool:
+    """Return whether the plan gives the information, which converts a bare z to an effect."""
     return bool(test.planned) or trial.events is not None or test.keys.is_complete(test.plan)

@@ -1,4 +1,7 @@
-"""The final statistic of an endpoint of counts, linearised in the data still to come."""
+"""The final statistic of proportions or rates, linearised in the future data (the delta method).
+
+A share is a group's proportion or rate, or the proportion in one cell of a table.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,39 +12,47 @@ from designkit import Array, Trial
 from designkit_plugins.common.shares import Counted
 
 
-class Forecast(NamedTuple):
+class Moments(NamedTuple):
+    """The approximate normal distribution of a statistic."""
+
     mean: Array
     sd: Array
     noise: Array  # what the SD would be, were the effect known
 
 
-def sizes_of(trial: Trial, count: int) -> list[Array]:
-    """Those behind each share: two groups, or the cells of one."""
+def sizes_per_share(trial: Trial, count: int) -> list[Array]:
+    """Return the sample size behind each of ``count`` shares: two groups, or one group's cells."""
     return [trial.n1, trial.n2] if np.any(trial.n2 > 0) else [trial.n] * count
 
 
-def between(now: Trial, final: Trial) -> Trial:
-    """The subjects still to come."""
+def future_sample(now: Trial, final: Trial) -> Trial:
+    """Return the trial made of the subjects who are added between ``now`` and ``final``."""
     return final.but(n1=final.n1 - now.n1, n2=final.n2 - now.n2)
 
 
-def variance_to_come(assumed: Counted, now: Trial, final: Trial) -> Array:
+def future_count_variance(assumed: Counted, now: Trial, final: Trial) -> Array:
+    """Return the total variance of the future counts, under the assumed shares."""
     covariance = assumed.share_covariance()
-    sizes = sizes_of(between(now, final), len(covariance))
+    sizes = sizes_per_share(future_sample(now, final), len(covariance))
     return np.sum(np.broadcast_arrays(*(n * covariance[i][i] for i, n in enumerate(sizes))), axis=0)
 
 
 def forecast(
     observed: Counted, assumed: Counted, now: Trial, final: Trial, *, pooled: bool, predictive: bool
-) -> Forecast:
-    """Of the statistic of all the data, or if not ``pooled`` of those to come alone."""
-    count, rest = len(observed.shares()), between(now, final)
-    before, after = sizes_of(now, count), sizes_of(rest, count)
+) -> Moments:
+    """Return the mean and SD of the final statistic, given observed and assumed future shares.
+
+    It is the statistic of all the data if ``pooled``, and otherwise of the future data alone.
+    ``predictive`` adds the uncertainty of the observed shares.
+    """
+    count, rest = len(observed.shares()), future_sample(now, final)
+    before, after = sizes_per_share(now, count), sizes_per_share(rest, count)
     weights = [b / (a + b) if pooled else 1.0 for a, b in zip(before, after, strict=True)]
     pairs = zip(weights, observed.shares(), assumed.shares(), strict=True)
     shares = [weight * future + (1 - weight) * past for weight, past, future in pairs]
 
     def statistic(at: Sequence[Array]) -> Array:
+        """Return the test's statistic at these shares."""
         return observed.with_shares(at).statistic(final if pooled else rest)
 
     slopes = []
@@ -55,6 +66,7 @@ def forecast(
         )
 
     def variance(sizes: list[Array]) -> Array:
+        """Return the statistic's variance, were the shares estimated from these sizes."""
         covariance, cells = assumed.share_covariance(), range(count)
         terms = (
             np.where(sizes[i] > 0, slopes[i] * slopes[j] * covariance[i][j] / sizes[i], 0)
@@ -64,6 +76,5 @@ def forecast(
         return np.sum(np.broadcast_arrays(*terms), axis=0)
 
     noise = variance(after)
-    return Forecast(
-        statistic(shares), np.sqrt(noise + predictive * variance(before)), np.sqrt(noise)
-    )
+    total = noise + variance(before) if predictive else noise
+    return Moments(statistic(shares), np.sqrt(total), np.sqrt(noise))

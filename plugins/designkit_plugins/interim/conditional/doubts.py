@@ -1,4 +1,4 @@
-"""Where conditional power by normal theory may be off, and the better figure."""
+"""Doubts where conditional power by normal theory may be inaccurate, with a better figure."""
 
 from collections.abc import Iterator
 
@@ -10,41 +10,45 @@ from designkit_plugins.common import event_split
 from designkit_plugins.common.event_split import Split
 from designkit_plugins.interim.conditional import delta_method
 from designkit_plugins.interim.conditional.assumptions import share_with_events
-from designkit_plugins.interim.conditional.endpoint import effect_of
 from designkit_plugins.interim.conditional.enumeration import (
     KNOWN,
     Binomial,
-    exact_of_shares,
-    exact_score,
+    exact_power_of_proportions,
+    exact_power_of_score,
 )
-from designkit_plugins.interim.conditional.final_t import chance_of_t
-from designkit_plugins.interim.conditional.forecast import Ahead, Chances
-from designkit_plugins.interim.conditional.implied_data import with_data
+from designkit_plugins.interim.conditional.final_t import conditional_power_of_t
+from designkit_plugins.interim.conditional.forecast import Forecaster, FutureZ
+from designkit_plugins.interim.conditional.implied_data import with_implied_data
+from designkit_plugins.interim.shared.effects import effect_of
 
-FAR = 0.02
-_ROUGHLY_FAR = 0.015  # for a better figure that is itself an approximation
-# The variance of the counts to come, from which normal theory was measured to be within 0.02 or so
-# of enumeration: for one share, for two, for the cells of pairs, and for the log-rank score.
+# The variance of the future counts above which normal theory is within about 0.02 of enumeration:
+# for one proportion, for two, for the cells of pairs, and for the log-rank score. They were fitted
+# to enumerations, whose range is not recorded.
 _SMOOTH_ONE, _SMOOTH_TWO, _SMOOTH_PAIRS, _SMOOTH_EVENTS = 100, 40, 15, 64
-_SETTLED = 0.002  # a chance this near to 0 or 1 is not worth an enumeration
-_COMMON_EVENTS = 0.6  # a share of subjects, past which the log-rank score moves in no whole steps
-_STRONG_RATIO, _FEW_EVENTS = 1.75, 100  # past both, simulated log-rank tests fell 0.03 short
+_SETTLED = 0.002  # a conditional power this near to 0 or 1 is not worth an enumeration
+_COMMON_EVENTS = 0.6  # with events in more of the subjects, the log-rank score is not discrete
+# With a stronger hazard ratio and fewer future events, the log-rank test's conditional power was
+# 0.03 lower than normal theory. They were fitted to simulations, whose range is not recorded.
+_STRONG_RATIO, _FEW_EVENTS = 1.75, 100
 _FEWEST_TO_COME = 8  # subjects; with fewer, the final t is too skewed for its mean and variance
+_ALLOCATION_CHANGE = 1.4  # the factor by which the allocation ratio may change without a doubt
+_LOG_INFORMATION_CHANGE = 0.2  # the same for the information, as a logarithm
 
 
-def of_conditional_power(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
-    power, data = test.power(trial), with_data(test, trial)
+def conditional_power_doubts(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
+    """Yield the doubts about conditional power by normal theory that apply to this endpoint."""
+    power, data = test.power(trial), with_implied_data(test, trial)
     if split := test.split(trial):
-        yield _of_a_split(test, split, trial, power)
+        yield _event_split_doubt(test, split, trial, power)
     elif data.has_counts:
-        yield from _of_counts(test, data, trial, power)
+        yield from _count_doubts(test, data, trial, power)
     elif data.df_so_far(trial) is not None:
-        yield from _of_a_t_test(data, trial, power)
+        yield from _t_test_doubts(data, trial, power)
     elif test.keys.takes_split and test.standard_error is None:
-        yield from _of_log_rank(test, trial, power)
+        yield from _log_rank_doubts(test, trial, power)
     elif dk.abilities(test.basis).outcome_kind == "association":
-        yield _of_a_regression(test, trial)
-    if test.has_shares:  # their forecast follows each group's own share
+        yield _regression_doubt(test, trial)
+    if test.has_proportions:  # their forecast follows each group's own share
         return
     if test.keys.sizes.groups and trial.events is None and not test.is_weighted:
         text = (
@@ -52,29 +56,24 @@ def of_conditional_power(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
             "power then rests on each group's own level too, and can be far from this one."
         )
         ratios = {"now": test.now(trial).ratio, "end": trial.ratio}
-        moved = np.abs(np.log(ratios["now"] / ratios["end"])) > np.log(1.4)
+        moved = np.abs(np.log(ratios["now"] / ratios["end"])) > np.log(_ALLOCATION_CHANGE)
         yield dk.Notice(moved, text, values=ratios, kind="doubt")
     if test.planned:
-        yield from _of_information(test, trial, power)
+        yield from _information_doubts(test, trial, power)
 
 
-def _differs(better: Array, power: Array, allowed: float, reason: str) -> dk.Notice:
-    text = f"{reason} gives a conditional power of {{better:.3f}}."
-    return dk.Notice(
-        np.abs(better - power) > allowed, text, values={"better": better}, kind="doubt"
-    )
-
-
-def _of_information(test: Chances, trial: Trial, power: Array) -> Iterator[dk.Notice]:
-    """Where the information depends on the effect, and the plan's is not the observed one."""
+def _information_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[dk.Notice]:
+    """Yield a doubt where the information at the observed effect is far from the planned one."""
     planned, observed, look = test.planned, test.observed, test.look(trial)
     if observed is None and test.assume == "trend" and test.standard_error is None:
         theta = np.asarray(test.theta("trend", look, trial))
-        observed = test.keys.near(planned, effect_of(planned).at_distance(trial.null, theta))
-    elif not test.is_described:
+        observed = test.keys.with_effect_near(
+            planned, effect_of(planned).at_distance(trial.null, theta)
+        )
+    elif not test.is_fully_observed:
         return
     share = observed.information(trial) / planned.information(trial)
-    far = np.abs(np.log(share)) > 0.2
+    far = np.abs(np.log(share)) > _LOG_INFORMATION_CHANGE
     if test.standard_error is None:
         text = (
             "Information is taken at the planned values; at the observed ones it is "
@@ -83,70 +82,88 @@ def _of_information(test: Chances, trial: Trial, power: Array) -> Iterator[dk.No
         yield dk.Notice(far, text, values={"share": share}, kind="doubt")
     elif test.assume == "planned":
         shift = test.theta("planned", look, trial) * np.sqrt((look.final - look.seen) / share)
-        better = test.chance(lambda _: Ahead(shift, 1.0), look, trial)
+        better = test.power_from(lambda _: FutureZ(shift, 1.0), look, trial)
         text = "The variance at the planned effect is not the observed one. Allowing for that"
-        yield _differs(better, power, FAR, text)
+        yield dk.Notice.about_conditional_power(power, better, text, exact=True)
 
 
-def _of_counts(test: Chances, data: Chances, trial: Trial, power: Array) -> Iterator[dk.Notice]:
-    """``data`` is the test itself, or has the counts that its z implies."""
+def _count_doubts(
+    test: Forecaster, data: Forecaster, trial: Trial, power: Array
+) -> Iterator[dk.Notice]:
+    """Yield doubts for proportions or rates, by enumeration or by the delta method.
+
+    ``data`` is the test itself, or a copy with the counts that its z implies.
+    """
     look, now = data.look(trial), data.now(trial)
     better = power
-    if not test.has_shares:
-        better = data.chance(data.forecast_of_counts(test.assume, look), look, trial)
+    if not test.has_proportions:
+        better = data.power_from(data.count_forecast(test.assume, look), look, trial)
     exact = np.full(trial.rows, np.nan)
-    if data.has_shares:
-        variance = delta_method.variance_to_come(data.assumed(test.assume, trial), now, trial)
+    if data.has_proportions:
+        variance = delta_method.future_count_variance(data.assumed(test.assume, trial), now, trial)
         one = len(data.observed.shares()) == 1
         pairs = not (one or np.any(trial.n2 > 0))
-        few = variance < (_SMOOTH_ONE if one else _SMOOTH_PAIRS if pairs else _SMOOTH_TWO)
+        of_two = _SMOOTH_PAIRS if pairs else _SMOOTH_TWO
+        few = variance < (_SMOOTH_ONE if one else of_two)
         countable = (np.abs(trial.variance_factor - 1) < 1e-12) & (not pairs)
         unsettled = ~(np.minimum(better, 1 - better) < _SETTLED)
-        exact = exact_of_shares(data, trial, few & countable & unsettled)
-        yield _differs(exact, power, FAR, "Going through every count that may yet be seen")
+        exact = exact_power_of_proportions(data, trial, few & countable & unsettled)
+        text = "Going through every count that may yet be seen"
+        yield dk.Notice.about_conditional_power(power, exact, text, exact=True)
         text = (
             "The counts to come have a variance of only {variance:.3g}, so this may be off by "
             "over 0.02."
         )
         yield dk.Notice(few & ~countable, text, values={"variance": variance}, kind="doubt")
     text = "Allowing for the variance of the counts to come"
-    yield _differs(np.where(np.isnan(exact), better, np.nan), power, _ROUGHLY_FAR, text)
+    yield dk.Notice.about_conditional_power(power, better, text, where=np.isnan(exact))
 
 
-def _of_a_split(test: Chances, split: Split, trial: Trial, power: Array) -> dk.Notice:
-    share, look = test.share_to_come(test.assume, split), test.look(trial)
+def _event_split_doubt(test: Forecaster, split: Split, trial: Trial, power: Array) -> dk.Notice:
+    """Return a doubt where enumerating the future events by group gives a different power."""
+    share, look = test.future_event_share(test.assume, split), test.look(trial)
     weight = np.add(*split.posterior) if test.assume == "predictive" else KNOWN
     few = (trial.events - split.events) * share * (1 - share) < _SMOOTH_ONE
     events = Binomial(split.share, split.events, trial.events, share, weight)
-    exact = exact_score(events, split.null_share, look, trial, few, weighted=test.is_weighted)
-    return _differs(exact, power, FAR, "Going through every split of the events to come")
+    exact = exact_power_of_score(
+        events, split.null_share, look, trial, few, weighted=test.is_weighted
+    )
+    text = "Going through every split of the events to come"
+    return dk.Notice.about_conditional_power(power, exact, text, exact=True)
 
 
-def _of_a_t_test(test: Chances, trial: Trial, power: Array) -> Iterator[dk.Notice]:
+def _t_test_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[dk.Notice]:
+    """Yield doubts where the final t test's conditional power differs from normal theory."""
     reason = "This uses normal theory, though the final test is a t test."
     few = trial.units - test.now(trial).units < _FEWEST_TO_COME
-    better = np.where(few, np.nan, chance_of_t(test, trial))
-    yield _differs(better, power, _ROUGHLY_FAR, f"{reason} Allowing for that")
+    better = np.where(few, np.nan, conditional_power_of_t(test, trial))
+    yield dk.Notice.about_conditional_power(power, better, f"{reason} Allowing for that")
     text = f"{reason} With so few subjects to come, it may be off by over 0.02."
     yield dk.Notice(few, text, kind="doubt")
 
 
-def _of_log_rank(test: Chances, trial: Trial, power: Array) -> Iterator[dk.Notice]:
-    """The score to come is binomial where events are rare. Otherwise the truth lies between."""
+def _log_rank_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[dk.Notice]:
+    """Yield doubts for a log-rank test, by treating the future events' split as binomial.
+
+    That is exact for rare events. For common ones, the truth lies between it and normal theory.
+    """
     look, allocation = test.look(trial), trial.nominal_ratio
     ratio = trial.null * np.exp(test.theta(test.assume, look, trial))
     share, null = (event_split.share_at(x, allocation) for x in (ratio, trial.null))
     rest, noise = trial.events - test.now(trial).events, event_split.score_spread(share, null)
     variance, predictive = rest * share * (1 - share), test.assume == "predictive"
-    spread = noise * np.sqrt(1 + predictive * variance / look.seen)
-    ahead = Ahead(event_split.score(share, null, rest), spread, noise)
-    smooth = test.chance(lambda _: ahead, look, trial)
+    spread = noise * np.sqrt(1 + variance / look.seen) if predictive else noise
+    future = FutureZ(event_split.score(share, null, rest), spread, noise)
+    smooth = test.power_from(lambda _: future, look, trial)
     few = (variance < _SMOOTH_EVENTS) & (np.minimum(smooth, 1 - smooth) > _SETTLED)
     stepped = few & (share_with_events(test, trial) < _COMMON_EVENTS) & (not predictive)
-    exact = exact_score(Binomial(0, 0, rest, share), null, look, trial, stepped, weighted=True)
+    exact = exact_power_of_score(
+        Binomial(0, 0, rest, share), null, look, trial, stepped, weighted=True
+    )
     better = np.minimum(np.where(np.isnan(exact), smooth, exact), power)
     text = "Where events are rare, they split between the groups as a binomial count. That"
-    yield (far := _differs(better, power, FAR, text))
+    far = dk.Notice.about_conditional_power(power, better, text, exact=True)
+    yield far
     strong = (np.abs(np.log(ratio / trial.null)) > np.log(_STRONG_RATIO)) & (rest < _FEW_EVENTS)
     text = (
         "With so strong an effect and so few events to come, one group runs out of subjects at "
@@ -157,8 +174,8 @@ def _of_log_rank(test: Chances, trial: Trial, power: Array) -> Iterator[dk.Notic
     yield dk.Notice(strong & unsettled & ~rare & (not predictive), text, kind="doubt")
 
 
-def _of_a_regression(test: Chances, trial: Trial) -> dk.Notice:
-    """The data to come are held to twice the size that the endpoint asks of a whole study."""
+def _regression_doubt(test: Forecaster, trial: Trial) -> dk.Notice:
+    """Return a doubt where the regression would doubt its own power at half the future size."""
     truth = test.planned if test.assume == "planned" else test.observed or test.planned
     stage = trial.scaled((1 - test.now(trial).n / trial.n) / 2)
     sizes = (stage, trial) if truth and test.standard_error is None else ()

@@ -1,4 +1,4 @@
-"""An endpoint as planned and as observed, from the keys of an interim analysis."""
+"""An endpoint as planned and as observed, built from the keys of an interim analysis."""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -12,25 +12,21 @@ from designkit import Array, Trial, protocols
 from designkit_plugins.common.event_split import Split
 from designkit_plugins.common.protocols import OwnStatistic, ask
 from designkit_plugins.common.shares import Counted
-from designkit_plugins.interim.conditional.keys import SE, SEEN, SPLIT, EndpointKeys
+from designkit_plugins.interim.conditional.keys import OBSERVED, SE, SPLIT, EndpointKeys
+from designkit_plugins.interim.shared.effects import effect_of
 
 NAME = "conditional-power"
 ENDPOINT_HELP = "test whose keys give the planned effect and the final size"
 
 
-def effect_of(test: Any) -> dk.Effect:
-    effect = dk.effect_of(test)
-    if effect is None:
-        text = f"{test.name} declares no effect, which is needed here."
-        raise dk.InvalidInputError(text, "endpoint")
-    return effect
-
-
 @attrs.frozen(slots=False)
 class Endpoint(protocols.Estimates, protocols.Calendar):
-    """The keys that depend on the endpoint are added for each."""
+    """The planned and the observed test at an interim analysis, and the statistic so far.
 
-    name = NAME
+    A subclass is made for each endpoint, which adds that endpoint's keys.
+    """
+
+    name: ClassVar[str] = NAME
     keys: ClassVar[EndpointKeys]
 
     endpoint: str = dk.choice(ENDPOINT_HELP, default="z-mean")
@@ -39,79 +35,102 @@ class Endpoint(protocols.Estimates, protocols.Calendar):
     )
     margin: Array | None = None
     solved: str = "power"
-    rebuilt: Any = None  # the endpoint as observed, where that was worked out from a z
+    rebuilt: Any = None  # the observed endpoint, where it is inferred from `z_interim`
 
     def given(self, keys: Iterable[str], suffix: str = "") -> dict[str, Array]:
+        """Return the values given for these keys with this suffix, under the keys without it."""
         values = {key: getattr(self, key + suffix) for key in keys}
         return {key: value for key, value in values.items() if value is not None}
 
     @property
     def standard_error(self) -> Array | None:
+        """The value of `se_interim`, or None if it is not given."""
         return getattr(self, SE) if self.keys.takes_se else None
 
     @property
     def events_by_group(self) -> list[Array]:
+        """The events so far in groups 1 and 2, or an empty list if they are not given."""
         return list(self.given(SPLIT).values()) if self.keys.takes_split else []
 
     @cached_property
-    def seen_spreads(self) -> dict[str, Array]:
-        return self.given(self.keys.spreads, SEEN)
+    def observed_sds(self) -> dict[str, Array]:
+        """The observed standard deviations, under the endpoint's own key names."""
+        return self.given(self.keys.sd_keys, OBSERVED)
 
     @cached_property
-    def seen_effects(self) -> dict[str, Array]:
-        return self.given(self.keys.having("effect", "baseline"), SEEN)
+    def observed_effects(self) -> dict[str, Array]:
+        """The observed effects and baselines, under the endpoint's own key names."""
+        return self.given(self.keys.with_roles("effect", "baseline"), OBSERVED)
 
     @cached_property
     def plan(self) -> dict[str, Array]:
-        """The planned keys. An observed SD replaces a planned one, for the data to come too."""
-        replaced = self.keys.spreads if self.seen_spreads else ()
-        return self.given(k for k in self.keys.parameters if k not in replaced) | self.seen_spreads
+        """The planned values by key. An observed SD replaces a planned one, for future data too."""
+        replaced = self.keys.sd_keys if self.observed_sds else ()
+        return self.given(k for k in self.keys.parameters if k not in replaced) | self.observed_sds
 
-    def _built(self, values: dict[str, Any]) -> tuple[Any, list[str]]:
+    def _build_endpoint(self, values: dict[str, Any]) -> tuple[Any, list[str]]:
+        """Build the endpoint from these values and the margin, and return it with its form."""
         has_se = self.standard_error is not None
         return self.keys.build(values | {"margin": self.margin}, in_units=has_se)
 
     @cached_property
     def planned(self) -> Any:
-        return self._built(self.plan)[0] if self.given(self.keys.having("effect")) else None
+        """The endpoint with the planned effect, or None if no effect is planned."""
+        return (
+            self._build_endpoint(self.plan)[0]
+            if self.given(self.keys.with_roles("effect"))
+            else None
+        )
 
     @cached_property
     def _observation(self) -> tuple[Any, list[str]]:
-        if not self.seen_effects:
+        """The endpoint with the observed effect, or None, and the keys of the form that it uses."""
+        if not self.observed_effects:
             return self.rebuilt, []
-        rest = {k: x for k, x in self.plan.items() if k not in self.keys.having("effect")}
-        test, form = self._built(rest | self.seen_effects)
-        return test.like(self.planned) if self.planned and isinstance(test, Counted) else test, form
+        rest = {k: x for k, x in self.plan.items() if k not in self.keys.with_roles("effect")}
+        test, form = self._build_endpoint(rest | self.observed_effects)
+        if self.planned and isinstance(test, Counted):
+            test = test.like(self.planned)
+        return test, form
 
     @property
     def observed(self) -> Any:
+        """The endpoint with the observed effect, or None if only a z or event counts are given."""
         return self._observation[0]
 
     @property
     def observed_form(self) -> list[str]:
+        """The keys from which the observed endpoint was built."""
         return self._observation[1]
 
     @property
     def has_data(self) -> bool:
-        """Whether z is the observed endpoint's own statistic, and not from a standard error."""
+        """Whether z is the observed endpoint's own statistic, and not from `se_interim`."""
         return self.observed is not None and self.standard_error is None
 
     @cached_property
-    def is_described(self) -> bool:
-        """Whether an effect was observed, and no key of its endpoint is a mere example."""
-        given = self.plan.keys() | self.seen_effects.keys()
+    def is_fully_observed(self) -> bool:
+        """Whether an effect was observed, and no key of its endpoint is just an example value."""
+        given = self.plan.keys() | self.observed_effects.keys()
         return self.observed is not None and given >= {*self.observed_form}
 
     @cached_property
     def basis(self) -> Any:
-        """The endpoint that information comes from: as planned, as observed, or a stand-in."""
-        return self.planned or (self.observed if self.is_described else self._built(self.plan)[0])
+        """The endpoint that gives the information: planned, else observed, else from examples."""
+        return self.planned or (
+            self.observed if self.is_fully_observed else self._build_endpoint(self.plan)[0]
+        )
 
     @property
     def is_exact(self) -> bool:
+        """Whether the endpoint uses an exact test."""
         return bool(dk.abilities(self.basis).sawtoothed(self.basis))
 
     def effect(self) -> dk.Effect:
+        """Return the observed effect, or the planned one if none was observed or it is solved for.
+
+        The planned effect also sets the side of benefit.
+        """
         planned, observed = self.planned, self.observed
         solving_plan = self.solved in self.keys.parameters
         effect = effect_of(self.basis if solving_plan or observed is None else observed)
@@ -123,12 +142,13 @@ class Endpoint(protocols.Estimates, protocols.Calendar):
         return attrs.evolve(effect, usual_side=side, planned=effect_of(planned).value)
 
     def event_chances(self) -> Any:
+        """Return each group's planned probability of an event, or None if it is not known."""
         return self.planned and dk.abilities(self.planned).event_chances(self.planned)
 
     def earlier(self, suffix: str, trial: Trial) -> Trial | None:
-        """The trial at its interim size, or at its first planned size, as the test sees it."""
+        """Return the trial at the size with this suffix, `_interim` or `_planned`, if given."""
         given = self.given(self.keys.size_keys, suffix)
-        if suffix == SEEN and self.events_by_group:
+        if suffix == OBSERVED and self.events_by_group:
             given = {"events": np.add(*self.events_by_group)}
         if not given:
             return None
@@ -137,26 +157,28 @@ class Endpoint(protocols.Estimates, protocols.Calendar):
         return trial.but(sample=real).with_variance(trial.variance_factor)
 
     def now(self, trial: Trial) -> Trial:
-        found = self.earlier(SEEN, trial)
+        """Return the trial at its interim size."""
+        found = self.earlier(OBSERVED, trial)
         assert found is not None, "a scenario without it is refused"
         return found
 
     def split(self, trial: Trial) -> Split | None:
+        """Return the split of the events so far between the groups, or None if it is not given."""
         if not self.events_by_group:
             return None
         first, second = self.events_by_group
         return Split(first, first + second, trial.nominal_ratio, trial.null)
 
     def count_so_far(self, trial: Trial) -> Array | None:
-        """For an exact test: the events in group 1, or the subjects with the outcome."""
+        """Return an exact test's count: events in group 1, or subjects with the outcome."""
         if self.events_by_group:
             return self.events_by_group[0]
-        if self.has_data and self.is_described and isinstance(self.observed, Counted):
+        if self.has_data and self.is_fully_observed and isinstance(self.observed, Counted):
             return self.observed.shares()[0] * self.now(trial).n
         return None
 
     def z_so_far(self, trial: Trial) -> Array:
-        """The endpoint's own statistic, with its method and margin, or the one that was given."""
+        """Return the interim z: as given, or the endpoint's statistic of the observed data."""
         if self.z_interim is not None:
             return self.z_interim
         if split := self.split(trial):
@@ -165,17 +187,17 @@ class Endpoint(protocols.Estimates, protocols.Calendar):
         if self.standard_error is not None:
             return effect.distance_from(trial.null) / self.standard_error
         if isinstance(self.observed, Counted):
-            return statistic_of(self.observed, now)
+            return corrected_statistic(self.observed, now)
         own = ask(self.observed, OwnStatistic.observed_statistic, now, effect.value)
         plain = effect.distance_from(trial.null) * np.sqrt(self.observed.information(now))
         return plain if own is None else own
 
     def df_so_far(self, trial: Trial) -> Array | None:
-        """The degrees of freedom, where the statistic so far is a t."""
+        """Return the degrees of freedom if the interim statistic is a t, and otherwise None."""
         return ask(self.observed, OwnStatistic.error_df, self.now(trial)) if self.has_data else None
 
 
-def statistic_of(counts: Counted, trial: Trial) -> Array:
-    """A continuity correction brings the statistic toward 0, and not past it."""
+def corrected_statistic(counts: Counted, trial: Trial) -> Array:
+    """Return the z of observed counts. A continuity correction shrinks it toward 0, not past it."""
     up, down = (counts.statistic(trial.but(side=x)) for x in np.array([1, -1]))
     return np.maximum(up, 0) + np.minimum(down, 0)

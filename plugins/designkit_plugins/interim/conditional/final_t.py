@@ -9,19 +9,19 @@ import designkit as dk
 from designkit import Array, Numbers, Trial
 from designkit_plugins.common.drawing import z_of_t
 from designkit_plugins.common.protocols import OwnStatistic, ask
-from designkit_plugins.interim.conditional.forecast import Ahead, Chances
+from designkit_plugins.interim.conditional.forecast import Forecaster, FutureZ
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 
 
 def _mean(values: Array) -> Array:
-    """Over the nodes, which are the first axis."""
+    """Return the Gauss-Hermite average over the first axis, which holds the nodes."""
     return np.tensordot(_WEIGHTS, values, 1)
 
 
 class _FinalT(NamedTuple):
-    """The final t, from the z of the new mean. Sums of squares are in units of the observed SD."""
+    """The final t as a function of the future data's z. Squares are in units of the observed SD."""
 
     past: Array  # the t so far
     part: Array  # its share of the information
@@ -29,26 +29,31 @@ class _FinalT(NamedTuple):
     df: Array
 
     def z(self, new: Array) -> Array:
+        """Return the z with the same p-value as the final t, given the future data's z."""
         between = new * np.sqrt(self.part) - self.past * np.sqrt(1 - self.part)
         estimate = self.past * np.sqrt(self.part) + new * np.sqrt(1 - self.part)
         t = estimate / np.sqrt((self.squares + between**2) / self.df)
         return np.clip(z_of_t(t, self.df), -40, 40)
 
     def moments(self, shift: Numbers, spread: Numbers) -> tuple[Array, Array]:
+        """Return the mean and SD of the final t's equivalent z, given those of the future z."""
         z = self.z(shift + spread * _NODES.reshape(-1, *[1] * self.squares.ndim))
         mean = _mean(_mean(z))
         return mean, np.sqrt(_mean(_mean((z - mean) ** 2)))
 
     def needed(self, critical: Array, side: Array) -> Array:
-        """The new z, toward this side, at which t is critical: the root of a quadratic."""
+        """Return the future z, toward ``side``, at which the final t equals ``critical``."""
         past, part, level = side * self.past, self.part, critical**2 / self.df
         a, b = 1 - part - level * part, past * np.sqrt(part * (1 - part)) * (1 + level)
         c = past**2 * part - level * (self.squares + past**2 * (1 - part))
         return np.where(a > 0.01, (np.sqrt(b * b - a * c) - b) / a, np.nan)
 
 
-def chance_of_t(test: Chances, trial: Trial) -> Array:
-    """The final t as a normal z, which has the t's own chance of passing the critical value."""
+def conditional_power_of_t(test: Forecaster, trial: Trial) -> Array:
+    """Return conditional power when the final test is a t test that estimates its SD again.
+
+    The final t is replaced by a normal z with the same probability of passing the critical value.
+    """
     look, before, now = test.look(trial), test.df_so_far(trial), test.now(trial)
     df = ask(test.observed, OwnStatistic.error_df, trial)
     assert before is not None and df is not None, "it is a t test"
@@ -65,9 +70,9 @@ def chance_of_t(test: Chances, trial: Trial) -> Array:
     mean, sd = final.moments(shift, spread)
     noise = np.minimum(final.moments(shift, 1.0)[1], sd) if test.assume == "predictive" else sd
     if test.is_weighted:
-        return test.chance(lambda _: Ahead(mean, sd, noise), start, trial)
+        return test.power_from(lambda _: FutureZ(mean, sd, noise), start, trial)
     side = np.where(mean < 0, -1, 1) if trial.two_sided else trial.side
     needed = final.needed(dk.t_critical(trial.tail_alpha, df), side)
     probit = ndtri(_mean(ndtr((side * shift - needed) / spread)))
     mean = np.where(np.abs(probit) < 4, side * (trial.critical_z + sd * probit), mean)
-    return test.chance(lambda _: Ahead.of_final(start, mean, sd, noise), start, trial)
+    return test.power_from(lambda _: FutureZ.of_final(start, mean, sd, noise), start, trial)

@@ -1,4 +1,4 @@
-"""The chance of final success, from the z so far and a forecast of the data to come."""
+"""Conditional power, from the z so far and a forecast of the future data."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
@@ -14,11 +14,12 @@ from designkit_plugins.common.event_split import Split
 from designkit_plugins.common.protocols import Dated, ask
 from designkit_plugins.common.shares import Counted
 from designkit_plugins.interim.conditional import delta_method
-from designkit_plugins.interim.conditional.endpoint import Endpoint, effect_of
+from designkit_plugins.interim.conditional.endpoint import Endpoint
 from designkit_plugins.interim.conditional.keys import PLANNED
-from designkit_plugins.interim.conditional.promising_zone import least_promising
+from designkit_plugins.interim.conditional.promising_zone import promising_zone_minimum
 from designkit_plugins.interim.exact.monitor import ExactMonitor
 from designkit_plugins.interim.monitoring.monitor import inverse_normal_monitor
+from designkit_plugins.interim.shared.effects import effect_of, side_or_observed
 
 ASSUMPTIONS = {
     "planned": "the planned effect",
@@ -28,7 +29,9 @@ ASSUMPTIONS = {
 }
 
 
-class Look(NamedTuple):
+class InterimState(NamedTuple):
+    """The z and the information at an interim analysis, with the information at the end."""
+
     z: Array
     seen: Array  # information so far
     final: Array
@@ -36,112 +39,133 @@ class Look(NamedTuple):
 
     @property
     def fraction(self) -> Array:
+        """The information so far, as a fraction of that which the final test's weights assume."""
         return self.seen / self.planned
 
     def start(self, trial: Trial) -> tuple[Array, Array]:
-        """The z and the fraction that the data to come are added to."""
+        """Return the z and fraction so far, with the inverse normal weights if they apply."""
         monitor = inverse_normal_monitor(trial)
         return (monitor.z, monitor.fraction) if monitor else (self.z, self.fraction)
 
 
-class Ahead(NamedTuple):
-    """The z of the data to come, as they count in the final statistic."""
+class FutureZ(NamedTuple):
+    """The distribution of the future data's z, as it counts in the final statistic."""
 
-    shift: Numbers
-    spread: Numbers
-    noise: Numbers = 1.0  # the spread, were the effect known
+    shift: Numbers  # the mean
+    spread: Numbers  # the SD
+    noise: Numbers = 1.0  # what the SD would be if the effect were known
 
     @classmethod
-    def of_final(cls, look: Look, mean: Array, sd: Array, noise: Array) -> "Ahead":
-        """From the same figures for the final statistic of all the data."""
+    def of_final(cls, look: InterimState, mean: Array, sd: Array, noise: Array) -> "FutureZ":
+        """Derive it from the mean, SD and noise of the final statistic of all the data."""
         rest = np.sqrt(1 - look.fraction)
         return cls((mean - look.z * np.sqrt(look.fraction)) / rest, sd / rest, noise / rest)
 
 
-Forecast: TypeAlias = Callable[[Trial], Ahead]  # the trial's side is the one that is tested
+Forecast: TypeAlias = Callable[[Trial], FutureZ]  # for the side that the trial tests
 
 
 @attrs.frozen(slots=False)
-class Chances(Endpoint):
+class Forecaster(Endpoint):
+    """Computes conditional power for an endpoint, under an assumption about the future data."""
+
     assume: str = "trend"
     reestimation: str | None = None
     max_increase: Array | None = None
 
     @property
     def is_weighted(self) -> bool:
+        """Whether the final test weights the stages as first planned, after a re-estimation."""
         return self.reestimation not in (None, "unweighted")
 
     @property
     def is_resizing(self) -> bool:
+        """Whether the final size is being solved for."""
         return self.solved in (self.keys.sizes.unknown, *self.keys.sizes.groups)
 
     @property
     def has_counts(self) -> bool:
+        """Whether z comes from observed proportions or rates."""
         return self.has_data and isinstance(self.observed, Counted)
 
     @property
-    def has_shares(self) -> bool:
-        """Whether proportions were observed, whose variance to come is not the planned one."""
+    def has_proportions(self) -> bool:
+        """Whether z comes from observed proportions, whose future variance is not as planned."""
         return self.has_counts and dk.abilities(self.basis).outcome_kind == "binary"
 
     def has_lagging_information(self, trial: Trial) -> bool:
-        """A restricted mean is left out, as its released specs need not name their look."""
+        """Return whether enrolled subjects have given only part of their information so far.
+
+        A restricted mean is left out, as its released specs need not name their look.
+        """
         return self.is_dated(trial) and "horizon" not in self.keys.parameters
 
     def is_dated(self, trial: Trial) -> bool:
-        """Whether information grows with time in the study, and no count of events measures it."""
+        """Return whether information grows with follow-up time, and is not measured by events."""
         return trial.events is None and bool(ask(self.basis, Dated.look_dates, trial, np.ones(1)))
 
-    def look(self, trial: Trial) -> Look:
+    def look(self, trial: Trial) -> InterimState:
+        """Return the z so far, and the information now, at the end and as first planned."""
         weighted_by = self.earlier(PLANNED, trial) if self.is_weighted else None
         sizes = [self.now(trial), trial, weighted_by or trial]
-        if self.planned is None and not self.is_described:  # a stand-in need not fit the margin
+        if self.planned is None and not self.is_fully_observed:  # examples need not fit the margin
             null = np.asarray(effect_of(self.basis).null)
             sizes = [each.but(null=null) for each in sizes]
         seen, final, planned = (self.basis.information(each) for each in sizes)
         # The data to come are as informative, size for size, as the real analysis found these.
         scale = 1.0 if self.standard_error is None else self.standard_error**-2 / seen
-        return Look(self.z_so_far(trial), seen * scale, final * scale, planned * scale)
+        return InterimState(self.z_so_far(trial), seen * scale, final * scale, planned * scale)
 
-    def theta(self, assume: str, look: Look, trial: Trial) -> Numbers:
-        """The effect from here on, measured from the null."""
+    def theta(self, assume: str, look: InterimState, trial: Trial) -> Numbers:
+        """Return the assumed future effect, as a distance from the null on the test's scale."""
         if assume == "planned":
             return effect_of(self.planned).distance_from(trial.null)
         return 0.0 if assume == "no-effect" else look.z / np.sqrt(look.seen)
 
     def assumed(self, assume: str, trial: Trial) -> Any:
-        """The endpoint from here on, where an effect was observed."""
+        """Return the endpoint that generates the future data under an assumption.
+
+        It applies only where an effect was observed.
+        """
         if assume != "no-effect":
             return self.planned if assume == "planned" else self.observed
         if isinstance(self.observed, Counted):
             return self.observed.with_shares(self.observed.null_shares(self.now(trial)))
         return dk.with_effect(self.observed, trial.null)
 
-    def forecast(self, assume: str, look: Look, trial: Trial) -> Forecast:
-        if self.has_shares:
-            return self.forecast_of_counts(assume, look)
+    def forecast(self, assume: str, look: InterimState, trial: Trial) -> Forecast:
+        """Return the forecast of the future data's z, under an assumption about the effect."""
+        if self.has_proportions:
+            return self.count_forecast(assume, look)
         if split := self.split(trial):
-            return lambda _: self._ahead_of_split(assume, split, trial)
+            return lambda _: self._future_z_of_split(assume, split, trial)
         return self._normal_forecast(assume, look, trial)
 
-    def _normal_forecast(self, assume: str, look: Look, trial: Trial) -> Forecast:
+    def _normal_forecast(self, assume: str, look: InterimState, trial: Trial) -> Forecast:
+        """Return the forecast of the future data's z from the effect and information alone."""
         shift = self.theta(assume, look, trial) * np.sqrt(look.final - look.seen)
         spread = np.sqrt(look.final / look.seen) if assume == "predictive" else 1.0
-        return lambda _: Ahead(shift, spread)
+        return lambda _: FutureZ(shift, spread)
 
-    def forecast_of_counts(self, assume: str, look: Look) -> Forecast:
-        def ahead(trial: Trial) -> Ahead:
+    def count_forecast(self, assume: str, look: InterimState) -> Forecast:
+        """Return the forecast for observed proportions or rates, by the delta method."""
+
+        def future(trial: Trial) -> FutureZ:
+            """Return the distribution of the future z, for the side that this trial tests."""
             found = delta_method.forecast(
-                *(self.observed, self.assumed(assume, trial), self.now(trial), trial),
+                self.observed,
+                self.assumed(assume, trial),
+                self.now(trial),
+                trial,
                 pooled=not self.is_weighted,
                 predictive=assume == "predictive",
             )
-            return Ahead(*found) if self.is_weighted else Ahead.of_final(look, *found)
+            return FutureZ(*found) if self.is_weighted else FutureZ.of_final(look, *found)
 
-        return ahead
+        return future
 
-    def share_to_come(self, assume: str, split: Split) -> Array:
-        """The chance that a further event is in group 1."""
+    def future_event_share(self, assume: str, split: Split) -> Array:
+        """Return the probability that a future event is in group 1, under an assumption."""
         if assume == "planned":
             return event_split.share_at(effect_of(self.planned).value, split.allocation)
         if assume == "predictive":
@@ -149,53 +173,59 @@ class Chances(Endpoint):
             return first / (first + second)
         return split.null_share if assume == "no-effect" else split.share
 
-    def _ahead_of_split(self, assume: str, split: Split, trial: Trial) -> Ahead:
-        share, rest = self.share_to_come(assume, split), trial.events - split.events
+    def _future_z_of_split(self, assume: str, split: Split, trial: Trial) -> FutureZ:
+        """Return the distribution of the score statistic of the future events' split by group."""
+        share, rest = self.future_event_share(assume, split), trial.events - split.events
         shift = event_split.score(share, split.null_share, rest)
         spread = event_split.score_spread(share, split.null_share)
         if assume != "predictive":
-            return Ahead(shift, spread, spread)
+            return FutureZ(shift, spread, spread)
         weight = np.add(*split.posterior)  # the moments of the beta-binomial
         noise = spread * np.sqrt(weight / (weight + 1))
-        return Ahead(shift, noise * np.sqrt(1 + rest / weight), noise)
+        return FutureZ(shift, noise * np.sqrt(1 + rest / weight), noise)
 
-    def tail(self, forecast: Forecast, look: Look, trial: Trial, sign: Numbers) -> Array:
-        """The chance that one analysis at the end rejects on this side."""
+    def tail(self, forecast: Forecast, look: InterimState, trial: Trial, sign: Numbers) -> Array:
+        """Return the probability that one final analysis rejects on the side with this sign."""
         shift, spread, _ = forecast(trial.but(side=np.asarray(sign)))
         z, fraction = look.start(trial)
-        ahead = z * np.sqrt(fraction / (1 - fraction)) + shift
-        return ndtr((sign * ahead - trial.critical_z / np.sqrt(1 - fraction)) / spread)
+        future = z * np.sqrt(fraction / (1 - fraction)) + shift
+        return ndtr((sign * future - trial.critical_z / np.sqrt(1 - fraction)) / spread)
 
-    def chance(self, forecast: Forecast, look: Look, trial: Trial) -> Array:
+    def power_from(self, forecast: Forecast, look: InterimState, trial: Trial) -> Array:
+        """Return conditional power from a forecast, allowing for any remaining boundaries."""
         if trial.stopping_rule is None:
             return trial.power_from_tails(lambda sign, _: self.tail(forecast, look, trial, sign))
-        ahead = forecast(trial.but(side=self.benefit(look, trial)))
-        return trial.stopping_rule(*look.start(trial), *ahead)
+        future = forecast(trial.but(side=self.benefit(look, trial)))
+        return trial.stopping_rule(*look.start(trial), *future)
 
-    def benefit(self, look: Look, trial: Trial) -> Array:
-        side = dk.benefit_side(self.effect(), trial)
-        return np.where(side, side, np.where(look.z < 0, -1, 1))
+    def benefit(self, look: InterimState, trial: Trial) -> Array:
+        """Return the sign of benefit: the planned one, or else that of the observed z."""
+        return side_or_observed(dk.benefit_side(self.effect(), trial), look.z)
 
     def power(self, trial: Trial) -> Array:
+        """Return conditional power under the assumption that the key `assume` names."""
         return self.power_under(self.assume, self.look(trial), trial)
 
-    def power_under(self, assume: str, look: Look, trial: Trial) -> Array:
+    def power_under(self, assume: str, look: InterimState, trial: Trial) -> Array:
+        """Return conditional power under this assumption about the future effect."""
         if isinstance(trial.stopping_rule, ExactMonitor):
             return trial.stopping_rule.conditional_power(assume)
-        return self.chance(self.forecast(assume, look, trial), look, trial)
+        return self.power_from(self.forecast(assume, look, trial), look, trial)
 
     def zone(self, trial: Trial) -> tuple[Array, Array]:
-        """The zone, which lies on the side of benefit, and its lower edge."""
+        """Return the Mehta-Pocock zone of the interim result, and the promising zone's lower limit.
+
+        The zone is unfavourable, promising or favourable, and the limit is a conditional power.
+        """
         planned = self.earlier(PLANNED, trial)
         assert planned is not None
         look = self.look(planned)
         cap = np.inf if self.max_increase is None else self.max_increase
-        least = least_promising(look.fraction, trial.critical_z, trial.target, cap)
+        least = promising_zone_minimum(look.fraction, trial.critical_z, trial.target, cap)
         side = self.benefit(look, trial)
-        chance = self.tail(self.forecast("trend", look, planned), look, planned, side)
+        power = self.tail(self.forecast("trend", look, planned), look, planned, side)
         # Alpha is kept from this z on, whatever the variance of the data to come.
-        safe = (
-            self.tail(self._normal_forecast("trend", look, planned), look, planned, side) >= least
-        )
-        zone = np.where((chance >= least) & safe, "promising", "unfavourable")
-        return np.where(chance >= trial.target, "favourable", zone), least
+        normal = self._normal_forecast("trend", look, planned)
+        safe = self.tail(normal, look, planned, side) >= least
+        zone = np.where((power >= least) & safe, "promising", "unfavourable")
+        return np.where(power >= trial.target, "favourable", zone), least

@@ -1,4 +1,4 @@
-"""From limits in standard errors to limits on the effect, at a look with a decision."""
+"""Converts confidence limits at a look from standard errors to values of the effect."""
 
 from collections.abc import Callable
 
@@ -9,21 +9,24 @@ from designkit import Array, Numbers, Trial
 from designkit_plugins.common import event_split
 from designkit_plugins.common.roots import root_of_all
 from designkit_plugins.common.shares import Counted, ScoredRatio
-from designkit_plugins.interim.conditional import assumptions as stand_ins
-from designkit_plugins.interim.conditional.endpoint import effect_of
-from designkit_plugins.interim.conditional.forecast import Chances
+from designkit_plugins.interim.conditional.assumptions import (
+    has_planned_precision_gain,
+    knows_information,
+)
+from designkit_plugins.interim.conditional.forecast import Forecaster
+from designkit_plugins.interim.shared.effects import effect_of
 
 _EDGE = 1e-13  # a share this near to 0 or 1 still has a variance
 _WIDEST = 12  # the logarithm of the greatest ratio that is searched
 
 
-def information(test: Chances, trial: Trial, z: Array) -> Array:
-    """That which makes the z the observed effect; NaN where it is not known."""
+def information(test: Forecaster, trial: Trial, z: Array) -> Array:
+    """Return the information that converts the interim z to the observed effect; NaN if unknown."""
     now = test.now(trial)
     if test.standard_error is not None:
         return test.standard_error**-2
     if test.observed is None:
-        known = stand_ins.knows_information(test, trial) & ~stand_ins.is_narrowed(trial)
+        known = knows_information(test, trial) & ~has_planned_precision_gain(trial)
         return np.where(known, test.basis.information(now), np.nan)
     distance = effect_of(test.observed).distance_from(trial.null)
     usable = (np.abs(z) > 1e-6) & np.isfinite(distance)
@@ -31,12 +34,16 @@ def information(test: Chances, trial: Trial, z: Array) -> Array:
 
 
 def effects_at(
-    test: Chances, trial: Trial, z: Array, shifts: Array, efficiency: Array, information: Array
+    test: Forecaster, trial: Trial, z: Array, shifts: Array, efficiency: Array, information: Array
 ) -> Array:
-    """The effects against which the statistic would be z less each shift."""
+    """Return the null values of the effect against which the statistic would be z less each shift.
+
+    These are the confidence limits. ``efficiency`` is the information in z, relative to that of all
+    the data so far.
+    """
     if split := test.split(trial):
         events = split.events * efficiency
-        shares = _inverted(
+        shares = _score_limits(
             lambda p, null: event_split.score(p, null, events), split.null_share, z, shifts
         )
         return split.hazard_ratio_at(shares)
@@ -46,51 +53,56 @@ def effects_at(
         reference, now = effect.absolute[1], test.now(trial).scaled(efficiency)
 
         def statistic(share: Array, null: Array) -> Array:
+            """Return the score z of an observed proportion against a null proportion."""
             return basis.with_shares([share]).statistic(now.but(null=null - reference))
 
-        found = _inverted(statistic, reference + trial.null, z, shifts) - reference
+        found = _score_limits(statistic, reference + trial.null, z, shifts) - reference
         return np.where(np.isnan(information) & (not test.has_data), np.nan, found)
     if test.has_data and effect.ratio and isinstance(test.observed, ScoredRatio):
-        return _ratios_at(test.observed, test.now(trial), z, shifts)
+        return _ratio_limits(test.observed, test.now(trial), z, shifts)
     found = effect.at_distance(trial.null, shifts / np.sqrt(information * efficiency))
     return np.clip(found, *_possible_range(test, effect))
 
 
-def _ratios_at(observed: ScoredRatio, now: Trial, z: Array, shifts: Array) -> Array:
-    """By inverting the score test, scaled so that it is the deciding z at the null."""
+def _ratio_limits(observed: ScoredRatio, now: Trial, z: Array, shifts: Array) -> Array:
+    """Return confidence limits for a ratio by inverting its score test, scaled to z at the null."""
     at_null = observed.score_against(now.null, now)
     wanted = at_null - shifts * np.where(np.abs(z) > 1e-6, at_null / z, 1)
 
     def rising(share: Array) -> Array:
+        """Return the wanted score less that against a ratio, which is mapped to (0, 1)."""
         return wanted - observed.score_against(np.exp(_WIDEST * (2 * share - 1)), now)
 
-    share = _share_where(rising, shifts.shape)
+    share = _root_in_unit_interval(rising, shifts.shape)
     found = np.exp(_WIDEST * (2 * share - 1))
     return np.where(share == 0, 0.0, np.where(share == 1, np.inf, found))
 
 
-def _inverted(
+def _score_limits(
     statistic: Callable[[Array, Array], Array], null: Array, z: Array, shifts: Array
 ) -> Array:
-    """For one share, whose ``statistic(share, null)`` is a score: Wilson's (1927) limits."""
-    seen = _share_where(lambda share: statistic(share, null) - z, np.shape(z))
+    """Return Wilson's (1927) limits for one proportion, by inverting ``statistic(share, null)``."""
+    seen = _root_in_unit_interval(lambda share: statistic(share, null) - z, np.shape(z))
     inside = np.clip(seen, _EDGE, 1 - _EDGE)
-    limits = _share_where(lambda share: z - shifts - statistic(inside, share), shifts.shape)
+    limits = _root_in_unit_interval(
+        lambda share: z - shifts - statistic(inside, share), shifts.shape
+    )
     # A z that no share can give has no interval.
     return np.where(np.abs(statistic(inside, null) - z) < 1e-4, limits, np.nan)
 
 
-def _share_where(rising: Callable[[Array], Array], shape: tuple[int, ...]) -> Array:
-    """The root, or the end of 0 to 1 that it lies beyond."""
+def _root_in_unit_interval(rising: Callable[[Array], Array], shape: tuple[int, ...]) -> Array:
+    """Return the root in (0, 1) of a rising function, or the end that the root lies beyond."""
     low, high = np.full(shape, _EDGE), np.full(shape, 1 - _EDGE)
     root = root_of_all(rising, low, high, tolerance=1e-13)
     root = np.where(rising(low) >= 0, 0.0, np.where(rising(high) <= 0, 1.0, root))
     return np.where(np.minimum(root, 1 - root) < 100 * _EDGE, np.round(root), root)
 
 
-def _possible_range(test: Chances, effect: dk.Effect) -> tuple[Numbers, Numbers]:
+def _possible_range(test: Forecaster, effect: dk.Effect) -> tuple[Numbers, Numbers]:
+    """Return the lowest and the highest value that the effect can take."""
     keys = test.keys
-    has_reference = test.planned or test.is_described or keys.is_complete(test.plan)
+    has_reference = test.planned or test.is_fully_observed or keys.is_complete(test.plan)
     if dk.abilities(test.basis).outcome_kind == "binary" and effect.absolute and has_reference:
         return -effect.absolute[1], 1 - effect.absolute[1]
     for key, label in keys.effect_labels.items():

@@ -8,13 +8,15 @@ from designkit import Array, Numbers
 
 
 def trend_power(z: Array, fraction: Array, critical: Array) -> Array:
+    """Return conditional power under the current trend, from z at this information fraction."""
     return ndtr((z / np.sqrt(fraction) - critical) / np.sqrt(1 - fraction))
 
 
-def least_promising(fraction: Array, critical: Array, target: Array, cap: Numbers) -> Array:
-    """The lowest conditional power at which the ordinary final test keeps alpha after the increase.
+def promising_zone_minimum(fraction: Array, critical: Array, target: Array, cap: Numbers) -> Array:
+    """Return the lowest conditional power at which raising the size keeps the usual test's alpha.
 
-    Sizes are in units of the planned one.
+    ``target`` is the conditional power sought, and ``cap`` the largest size as a multiple of the
+    planned one.
     """
     shape = np.broadcast(fraction, critical, target, cap).shape
     t, critical, target, cap = (
@@ -22,7 +24,7 @@ def least_promising(fraction: Array, critical: Array, target: Array, cap: Number
     )
 
     def slack(z: Array, rows: Array) -> Array:
-        """The ordinary critical value, less the one that would keep alpha exactly."""
+        """Return the usual critical value less the one that would keep alpha exactly."""
         seen, line = t[rows], critical[rows]
         hurdle = (line - z * np.sqrt(seen)) / np.sqrt(1 - seen)
         wanted = seen * ((hurdle + ndtri(target[rows])) / z) ** 2

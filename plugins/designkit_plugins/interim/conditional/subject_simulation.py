@@ -14,8 +14,8 @@ from designkit_plugins.common import drawing
 from designkit_plugins.common.shares import Counted
 
 
-def can_rebuild(test: Any) -> bool:
-    """Whether its observed keys say all that matters of the data so far."""
+def can_draw_subjects(test: Any) -> bool:
+    """Return whether subjects can be drawn that reproduce all that matters of the observed data."""
     abilities = dk.abilities(test)
     summarised = abilities.group_moments or abilities.t_based(test) or isinstance(test, Counted)
     is_timed = getattr(test, "is_timed", False)  # then each subject's follow-up matters too
@@ -25,9 +25,10 @@ def can_rebuild(test: Any) -> bool:
 def z_from_subjects(
     observed: Any, truth: Any, now: Trial, looks: Sequence[Trial], rng: Generator, runs: int
 ) -> tuple[Array, Array, Array]:
-    """The real test's z: of the data so far; then by look, of all data and of the new alone.
+    """Simulate future subjects, and return the test's z for the past, all and new data.
 
-    The data so far are made to have just the observed means and SDs.
+    The last two are (runs, looks). The past data are constructed to have exactly the observed means
+    and SDs.
     """
     abilities = dk.abilities(observed)
     assert abilities.draw_subjects is not None
@@ -50,14 +51,21 @@ def z_from_subjects(
     taken = [rank < np.where(is_first, first, second) for first, second in added]
     so_far = np.broadcast_to(past, (runs, was_first.size))
     pooled = [
-        _z(observed, np.hstack([so_far, future[:, new]]), np.append(was_first, is_first[new]), now)
+        _z_of_subjects(
+            observed, np.hstack([so_far, future[:, new]]), np.append(was_first, is_first[new]), now
+        )
         for new in taken
     ]
-    fresh = [_z(observed, future[:, new], is_first[new], now) for new in taken]
-    return _z(observed, past, was_first, now), np.stack(pooled, axis=1), np.stack(fresh, axis=1)
+    fresh = [_z_of_subjects(observed, future[:, new], is_first[new], now) for new in taken]
+    return (
+        _z_of_subjects(observed, past, was_first, now),
+        np.stack(pooled, axis=1),
+        np.stack(fresh, axis=1),
+    )
 
 
-def _z(test: Any, data: Array, first: Array, trial: Trial) -> Array:
+def _z_of_subjects(test: Any, data: Array, first: Array, trial: Trial) -> Array:
+    """Return the test's z for each run of subjects' outcomes; ``first`` marks those in group 1."""
     score = dk.abilities(test).score_subjects
     assert score is not None
     values, standard_error, equal, _ = score(
@@ -78,7 +86,7 @@ def _z(test: Any, data: Array, first: Array, trial: Trial) -> Array:
 
 
 def from_posterior(observed: Any, now: Trial, rng: Generator, runs: int) -> Any:
-    """The endpoint with a truth for each run, drawn as a flat prior leaves it."""
+    """Return the endpoint with a true effect for each run, drawn from the flat-prior posterior."""
     abilities = dk.abilities(observed)
     if isinstance(observed, Counted):
         shares = np.array(observed.shares())

@@ -1,4 +1,4 @@
-"""What is refused at an interim look, and why."""
+"""Validation of the keys of an interim analysis."""
 
 from collections.abc import Iterator
 
@@ -10,25 +10,29 @@ from designkit import Trial
 from designkit_plugins.common.event_split import MOST_WITH_EVENTS
 from designkit_plugins.common.protocols import ExactlyCounted
 from designkit_plugins.common.shares import Counted
-from designkit_plugins.interim.conditional import assumptions as stand_ins
-from designkit_plugins.interim.conditional.endpoint import effect_of
-from designkit_plugins.interim.conditional.forecast import Chances
-from designkit_plugins.interim.conditional.keys import PLANNED, SE, SEEN, SPLIT
+from designkit_plugins.interim.conditional.assumptions import (
+    has_planned_precision_gain,
+    share_with_events,
+)
+from designkit_plugins.interim.conditional.forecast import Forecaster
+from designkit_plugins.interim.conditional.keys import OBSERVED, PLANNED, SE, SPLIT
 from designkit_plugins.interim.monitoring.monitor import inverse_normal_monitor
+from designkit_plugins.interim.shared.effects import effect_of
 
 _NEARLY_WHOLE = 0.1  # a count may be this far off, from a proportion that was rounded
 
 
-def of_a_look(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
-    yield from _of_sizes(test, trial)
-    for key in filter(test.keys.counts_events_in, test.seen_effects):
+def interim_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
+    """Yield the errors in the keys of an interim analysis, with or without boundaries."""
+    yield from _size_errors(test, trial)
+    for key in filter(test.keys.counts_events_in, test.observed_effects):
         text = (
             "with no events in a group, the Wald test of the rate ratio has no z. Give z_interim "
             "in place of the observed rates, from a score test or an exact test of the counts."
         )
-        yield dk.Notice(test.seen_effects[key] == 0, text, key + SEEN)
+        yield dk.Notice(test.observed_effects[key] == 0, text, key + OBSERVED)
     if test.is_exact:
-        yield from _of_an_exact_test(test, trial)
+        yield from _exact_test_errors(test, trial)
     tests = [each for each in (test.planned, test.observed) if each]
     unsigned = any(effect_of(each).unsigned for each in tests)
     yield dk.Notice(unsigned, "conditional power needs signed effects, planned and observed.")
@@ -36,22 +40,24 @@ def of_a_look(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
     yield dk.Notice(test.assume == "planned" and test.planned is None, text, "assume")
     text = "the allocation was settled before the interim look. Give it as a number."
     yield dk.Notice(trial.optimal, text, "ratio")
-    yield from _of_reestimation(test, trial)
-    yield from _of_the_endpoint(test, trial)
-    yield from _of_a_standard_error(test, trial)
-    yield from _of_a_split(test, trial)
+    yield from _reestimation_errors(test, trial)
+    yield from _endpoint_errors(test, trial)
+    yield from _standard_error_errors(test, trial)
+    yield from _event_split_errors(test, trial)
 
 
-def of_a_decision(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
+def decision_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
+    """Yield an error where a look's decision would rest on a gain in precision only planned."""
     text = (
         "a gain in precision that was only planned, such as r_squared, cannot narrow this observed "
         "effect in a decision. Give se_interim or z_interim, from the real analysis."
     )
-    key = next((key + SEEN for key in test.seen_effects), None)
-    yield dk.Notice(test.has_data & stand_ins.is_narrowed(trial), text, key)
+    key = next((key + OBSERVED for key in test.observed_effects), None)
+    yield dk.Notice(test.has_data & has_planned_precision_gain(trial), text, key)
 
 
-def _of_an_exact_test(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
+def _exact_test_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
+    """Yield errors where an exact endpoint lacks boundaries, a fixed size or a whole count."""
     countable = hasattr(test.basis, ExactlyCounted.binomial_count.__name__)
     text = "conditional power rests on normal theory, so an exact method has none"
     text += ", except under design: group-sequential." if countable else "."
@@ -73,22 +79,23 @@ def _of_an_exact_test(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
             "Write it as a fraction, such as {whole:.0f}/{size:.0f}."
         )
         values = {"count": count, "size": size, "whole": np.round(count)}
-        key = next((key + SEEN for key in test.seen_effects), None)
+        key = next((key + OBSERVED for key in test.observed_effects), None)
         yield dk.Notice(np.abs(count - np.round(count)) > _NEARLY_WHOLE, text, key, values)
 
 
-def _of_the_endpoint(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
-    errors, values = dk.abilities(test.basis).errors, test.keys.having("effect", "baseline")
+def _endpoint_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
+    """Yield the endpoint's own errors for the planned and the observed values."""
+    errors, values = dk.abilities(test.basis).errors, test.keys.with_roles("effect", "baseline")
     is_binary = dk.abilities(test.basis).outcome_kind == "binary"
     if test.planned:
         yield from errors(test.planned, trial) or ()
     for notice in (errors(test.observed, trial) or ()) if test.observed else ():
         # An observed proportion may be 0 or 1, which only an exact method takes as a plan. And
         # beside a standard error, the value that is at fault may be a mere example.
-        if notice.key not in values or (test.is_described and not notice.instead):
-            observed = hasattr(test, f"{notice.key}{SEEN}")
-            yield attrs.evolve(notice, key=f"{notice.key}{SEEN}") if observed else notice
-    if test.is_described and isinstance(test.observed, Counted) and is_binary:
+        if notice.key not in values or (test.is_fully_observed and not notice.instead):
+            observed = hasattr(test, f"{notice.key}{OBSERVED}")
+            yield attrs.evolve(notice, key=f"{notice.key}{OBSERVED}") if observed else notice
+    if test.is_fully_observed and isinstance(test.observed, Counted) and is_binary:
         shares = test.observed.shares()
         at_end = np.any(np.broadcast_arrays(*(x * (1 - x) == 0 for x in shares)), axis=0)
         error = 0.0 if test.standard_error is None else test.standard_error
@@ -98,16 +105,17 @@ def _of_the_endpoint(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
         yield dk.Notice(at_end & known & ~np.isfinite(test.z_so_far(trial)), text)
 
 
-def _of_a_standard_error(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
+def _standard_error_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
+    """Yield errors where `se_interim` repeats an observed SD, or is on another scale."""
     if test.standard_error is None:
         return
     text = "this already holds the observed SD. Give only one of the two."
-    yield dk.Notice(bool(test.seen_spreads), text, SE)
+    yield dk.Notice(bool(test.observed_sds), text, SE)
     effect, keys = test.effect(), test.keys
     other_scale = any(
-        keys.effect_labels.get(x, effect.label) != effect.label for x in test.seen_effects
+        keys.effect_labels.get(x, effect.label) != effect.label for x in test.observed_effects
     )
-    planned_units = (keys.parameters[key].unit for key in test.given(keys.having("effect")))
+    planned_units = (keys.parameters[key].unit for key in test.given(keys.with_roles("effect")))
     other_units = "outcome" in planned_units and not (effect.in_outcome_units or effect.ratio)
     text = (
         f"the effect here is the {effect.label}, so this must be its standard error. Give the "
@@ -116,17 +124,18 @@ def _of_a_standard_error(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
     yield dk.Notice(other_scale or other_units, text, SE)
 
 
-def _of_a_split(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
+def _event_split_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
+    """Yield errors where the events by group cannot be used as a test."""
     split = test.split(trial)
     if split is None:
         return
     text = "there are no events in either group, so there is nothing to test. Wait for some."
     yield dk.Notice(split.events < 1, text, SPLIT[0])
-    for total in test.given(["events"], SEEN).values():
+    for total in test.given(["events"], OBSERVED).values():
         text = "this is not the sum of events1_interim and events2_interim. Drop it."
-        yield dk.Notice(np.abs(total - split.events) > 0, text, "events" + SEEN)
+        yield dk.Notice(np.abs(total - split.events) > 0, text, "events" + OBSERVED)
     remedy = "Give events_interim with z_interim, or with hazard_ratio_interim and se_interim."
-    share = stand_ins.share_with_events(test, trial)
+    share = share_with_events(test, trial)
     text = (
         f"the split of the events is a test only where at most {MOST_WITH_EVENTS:.0%} of subjects "
         f"have one, and here {{share:.1%}} do by the end. {remedy}"
@@ -136,7 +145,8 @@ def _of_a_split(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
     yield dk.Notice(np.abs(trial.variance_factor - 1) > 1e-12, text, SPLIT[0])
 
 
-def _of_reestimation(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
+def _reestimation_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
+    """Yield errors where the re-estimation rule conflicts with other keys."""
     if test.reestimation == "promising-zone":
         text = "promising-zone finds the size, under the trend. Give power and leave the size out."
         yield dk.Notice(not test.is_resizing, text, "reestimation")
@@ -154,29 +164,33 @@ def _of_reestimation(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
     )
 
 
-def _of_sizes(test: Chances, trial: Trial) -> Iterator[dk.Notice]:
+def _size_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
+    """Yield errors for interim, planned and final sizes that are missing or inconsistent."""
     keys, groups = test.keys.size_keys, set(test.keys.sizes.groups)
-    for suffix in (SEEN, PLANNED):
+    for suffix in (OBSERVED, PLANNED):
         given = test.given(keys, suffix)
         text = f"{' and '.join(key + suffix for key in given)} cannot be given together."
         yield dk.Notice(len(given) > 1 and set(given) != groups, text)
-    now, planned = test.earlier(SEEN, trial), test.earlier(PLANNED, trial)
-    yield dk.Notice(now is None, f"the size at the interim look is missing. Add {keys[0]}{SEEN}.")
+    now, planned = test.earlier(OBSERVED, trial), test.earlier(PLANNED, trial)
+    yield dk.Notice(
+        now is None, f"the size at the interim look is missing. Add {keys[0]}{OBSERVED}."
+    )
     text = f"to re-estimate the size, give the one first planned, as {keys[0]}{PLANNED}."
     yield dk.Notice(planned is None and test.is_resizing, text)
     assert now is not None
-    key = next((key + SEEN for key in test.given(keys, SEEN)), SPLIT[0])
+    key = next((key + OBSERVED for key in test.given(keys, OBSERVED)), SPLIT[0])
     if groups and now.events is None:
         yield dk.Notice(np.minimum(now.units1, now.units2) < 1, "this leaves a group empty.", key)
     limits = [("final", trial, ", or add look: final")]
     if planned is not None and not inverse_normal_monitor(trial):
         limits.append(("planned", planned, ", or give earlier_looks and earlier_z"))
     for which, later, remedy in () if trial.ended else limits:
+        ending = remedy if trial.sequential else ""
         late = now.size >= later.size
         if now.events is None:
             late = late | (now.n1 > later.n1) | (now.n2 > later.n2)
         text = f"the interim look is at or past the {which} size. Give a smaller interim size"
-        yield dk.Notice(late, f"{text}{remedy * trial.sequential}.", key)
+        yield dk.Notice(late, f"{text}{ending}.", key)
     if (
         planned
         and inverse_normal_monitor(trial)

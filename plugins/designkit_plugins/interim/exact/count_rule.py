@@ -68,8 +68,7 @@ class CountRule(NamedTuple):
         return self if binding else self._replace(futility=np.full(self.sizes.shape, -1))
 
     def stops(self, share: float, count: int = 0, size: int = 0) -> Stops:
-        """Return one scenario's stopping probabilities by look, when the true proportion is
-        ``share``.
+        """Return one scenario's stopping probabilities by look, at this true proportion.
 
         The trial starts with ``count`` favourable outcomes out of ``size``.
         """
@@ -96,6 +95,7 @@ class CountRule(NamedTuple):
         sizes = self.sizes
 
         def shown(counts: Array) -> Array:
+            """Convert favourable counts to the test's own, with NaN where out of range."""
             return np.where(
                 (counts >= 0) & (counts <= sizes), favourable(counts, sizes, side), np.nan
             )

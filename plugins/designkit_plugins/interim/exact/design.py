@@ -100,13 +100,13 @@ class ExactDesign:
 
     @cached_property
     def groups(self) -> list[tuple[Array, Boundaries]]:
-        """Groups of scenarios with their z boundaries, which give the nominal level of each look."""
+        """Groups of scenarios with their z boundaries, which set each look's nominal level."""
         if self.design_power is None:
             return list(boundaries_at_drift(self.plans, np.nan_to_num(self._drift)))
         return list(boundaries_at_power(self.plans, self._column(self.design_power)))
 
     def _rules(self) -> Iterator[tuple[int, Boundaries, CountRule]]:
-        """Yield the row, z boundaries and count boundaries of each scenario that can be enumerated."""
+        """Yield the row, z boundaries and count boundaries of each enumerable scenario."""
         size = self._column(self._count.size)
         usable = (size <= LARGEST) & np.isfinite(self._drift)
         for every, bounds in self.groups:
@@ -137,7 +137,7 @@ class ExactDesign:
         yield dk.Notice(idle, text)
 
     def outputs(self) -> dict[str, Array]:
-        """Return the output columns: the tables by look, the actual alpha and the expected sizes."""
+        """Return the output columns: tables by look, the actual alpha and expected sizes."""
         size, rules, outputs = self.trial.rows, list(self._rules()), dict[str, Array]()
         # As (looks, scenarios): the share of the size, and that of the count at each boundary.
         shape = timing_table(self.plans, size).shape

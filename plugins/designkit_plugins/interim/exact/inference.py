@@ -52,7 +52,7 @@ def adjusted_inference(
         return float(ending.stops(share).benefit.sum())
 
     upper, lower = upper_tail(null_share, count), 1 - upper_tail(null_share, count + 1)
-    # The enumeration leaves out counts of negligible probability, so it cannot tell a smaller p-value.
+    # The enumeration leaves out very unlikely counts, so it cannot resolve a smaller p-value.
     p = float(np.clip(2 * min(upper, lower) if plan.two_sided else upper, 1e-13, 1))
     alpha, found = plan.tail_alpha * plan.sides, {"p_adjusted": p}
     if (p <= alpha) != (decision in REJECTIONS):
@@ -64,9 +64,10 @@ def adjusted_inference(
         found["effect_confidence"] = 1 - 2 * alpha / plan.sides
 
     def share_at(probability: float, *counts: int) -> float:
-        """Return the proportion at which the mean tail probability of these counts is ``probability``."""
+        """Return the proportion at which these counts have this mean tail probability."""
 
         def gap(shares: Array, _: Any = None) -> Array:
+            """Return the mean tail probability at each proportion, less the target."""
             return (
                 np.array([np.mean([upper_tail(x, k) for k in counts]) for x in shares])
                 - probability

@@ -98,7 +98,7 @@ class ExactMonitor(Monitor):
         return self._favourable_count[row] + 1, self._size[row] - self._favourable_count[row] + 1
 
     def _future_share(self, assume: str, row: int) -> float:
-        """Return the probability of a favourable outcome in the future data, under an assumption."""
+        """Return the probability of a favourable outcome from here on, under an assumption."""
         if assume == "planned":
             return float(favourable(self.count.share, 1, self.side)[row])
         return float(
@@ -133,7 +133,7 @@ class ExactMonitor(Monitor):
         )
 
     def outputs(self) -> dict[str, Array]:
-        """Return a monitor's output columns, with the count boundaries and the exact alpha added."""
+        """Return a monitor's output columns, plus the count boundaries and the exact alpha."""
         outputs, size = super().outputs(), self.trial.rows
         for row, rule in self._rules.items():
             spent = self._alpha_spent(row)
@@ -174,9 +174,7 @@ class ExactMonitor(Monitor):
         return self.count.effect_at(shifts)
 
     def simulate(self, truth: Any, rng: Generator, runs: int) -> Array | None:
-        """Simulate the remaining looks, and return whether each run rejects; None at the final
-        look.
-        """
+        """Simulate the remaining looks, and return whether each run rejects; None at the end."""
         placement = self.placements[0]
         if placement.is_final:
             return None

@@ -83,6 +83,7 @@ def inference(placement: Placement, z: float, *, estimates: bool = True) -> dict
     goals = ndtri(np.array([alpha / plan.sides, 0.5, 1 - alpha / plan.sides]))
 
     def gap(shift: Array, rows: Array) -> Array:
+        """Return the probit of the tail probability at each mean of z, less its goal."""
         return probit(beyond(shift)) - goals[rows]
 
     low, middle, high = dk.find_root(
@@ -110,6 +111,7 @@ def repeated_p(placement: Placement, z: float, boundary_at: Callable[[float], fl
     guess = min(max(own + (z - bound) / slope, 2 * least), 0.999 * most)
 
     def gap(quantile: float) -> float:
+        """Return the boundary less z, at the level with this normal quantile."""
         return float(np.clip(boundary_at(float(ndtr(-quantile))), -50, 50)) - z
 
     if guess < 0.7 and gap(least) > 0:

@@ -94,7 +94,7 @@ class Monitor:
 
     @cached_property
     def _test_statistic(self) -> Array:
-        """Three rows: the z that is compared with the boundaries, its fraction and its efficiency."""
+        """Three rows: the z that is compared with the boundaries, its fraction and efficiency."""
         if not self.combines:
             return np.stack([*self._interim, self._column(1.0)])
         found = np.full((3, self.trial.rows), np.nan)
@@ -227,7 +227,7 @@ class Monitor:
             yield attrs.evolve(notice, where=decides & notice.where)
 
     def warnings(self) -> Iterator[dk.Notice]:
-        """Yield warnings about crossed boundaries, the side of benefit and the timing of the looks."""
+        """Yield warnings about crossed boundaries, the side of benefit and the looks' timing."""
         stops, harm, side_matters = np.zeros((3, self.trial.rows), dtype=bool)
         for row, placement in self.placements.items():
             z = self.toward_benefit[row]
@@ -340,6 +340,7 @@ class Monitor:
         family = plan if plan.binding else plan.without_futility
 
         def boundary_at(tail_alpha: float) -> float:
+            """Return this look's efficacy boundary, were the one-sided level this one."""
             other = self._place(attrs.evolve(family, tail_alpha=tail_alpha), row)
             return float(other.bounds.efficacy[placement.following - 1])
 

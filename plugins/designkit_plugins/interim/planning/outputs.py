@@ -24,7 +24,8 @@ def design_outputs(test: dk.Test, trial: Trial, fitted: Fit) -> dict[str, Array]
         looks = len(bounds.plan.timing)
         z[0][:looks, rows] = bounds.efficacy[:, None]
         z[1][: looks - 1, rows] = bounds.futility[:, None]
-    dates = dict(ask(test, Dated.look_dates, trial, timing) or {})
+    own_dates = ask(test, Dated.look_dates, trial, timing)
+    dates = dict(own_dates or {})
     counts, effects = _sizes_at_looks(trial, timing), _effects_at_boundaries(test, trial, timing, z)
     counts |= {key: dates.pop(key) for key in counts.keys() & dates.keys()}
     outputs: dict[str, Array] = {"inflation": fitted.inflation}
@@ -60,6 +61,7 @@ def expectations(tables: dict[str, Array], null: Stops, alternative: Stops) -> d
     """Return the expected size under each hypothesis and, if looks have dates, the duration."""
 
     def expected(by_look: Array, stops: Stops) -> Array:
+        """Return the expected value of a size or date at the look where the trial stops."""
         early = (stops.rejections + stops.futility)[..., :-1]
         return by_look[..., -1] - (early * (by_look[..., -1:] - by_look[..., :-1])).sum(axis=-1)
 
@@ -106,6 +108,7 @@ def _effects_at_boundaries(test: dk.Test, trial: Trial, timing: Array, z: Array)
     wanted = np.where(np.isfinite(wanted), wanted, np.nan)
 
     def excess(distance: Array) -> Array:
+        """Return the statistic at this distance from the null, less the wanted one."""
         observed = effect.at_distance(trial.null, side * distance)
         statistic = ask(test, OwnStatistic.observed_statistic, seen, observed)
         return side * np.asarray(statistic) - wanted

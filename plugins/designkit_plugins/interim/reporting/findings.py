@@ -82,7 +82,7 @@ def sequential_findings(
         opening=list(_decision_sentences(effect, trial, answer, counts, sides)),
         after_size=list(counts.rules()) if counts and not is_interim else (),
         after_details=list(_design_sentences(answer, several_arms=bool(trial.treatments > 1))),
-        tables=[dk.Table("Stopping rules", "Look", rows)],
+        tables=[dk.Table("Stopping rules", "InterimState", rows)],
         charts=[chart],
         dates=answer.outputs.get("time_at_look", ()),
         said=(*_ROWS, *_DECISION_OUTPUTS) if is_interim else tuple(_ROWS),
@@ -242,6 +242,7 @@ def _inference_sentences(effect: dk.Effect, trial: Trial, answer: dk.Answer) -> 
     level = answer.percent(1 - 2 * float(trial.seen.tail_alpha), exact=True)
 
     def limits(name: str) -> str:
+        """Format the interval whose outputs are NAME_lower and NAME_upper."""
         lower, upper = outputs[f"{name}_lower"], outputs.get(f"{name}_upper")
         if upper is None:  # all the events are in group 1
             return f"{answer.with_unit(lower, unit, 3)} or more"

@@ -55,8 +55,8 @@ def rules_in_words(
 ) -> dk.Words:
     """Return the protocol's description of the looks and their stopping rules.
 
-    ``plan`` is the original plan, and ``bounds`` are for the looks as they were held. ``placement`` is the
-    current analysis, or None for a trial that is being planned.
+    ``plan`` is the original plan, and ``bounds`` are for the looks as they were held. ``placement``
+    is the current analysis, or None for a trial that is being planned.
     """
     times = dk.listed(f"{100 * time:.3g}%" for time in bounds.plan.shares)
     sentences = [_placement_sentence(placement)] if placement else []
@@ -143,7 +143,8 @@ def _placement_sentence(placement: Placement) -> str:
         return "This is the final analysis, which spends all the alpha that is left."
     if not placement.is_look:
         return "This interim analysis is an unplanned one, so it has no boundary."
-    return f"This interim analysis is look {placement.following} of {len(placement.bounds.plan.timing)}."
+    count = len(placement.bounds.plan.timing)
+    return f"This interim analysis is look {placement.following} of {count}."
 
 
 def _listed_by_look(bounds: Array, shown: Callable[[float], str] = "{:.3f}".format) -> str:

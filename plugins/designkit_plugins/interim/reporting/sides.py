@@ -18,7 +18,7 @@ class SideWords(NamedTuple):
 
     @classmethod
     def of(cls, test: dk.Test, trial: Trial, side: float, better: str | None) -> "SideWords":
-        """Choose the words for a trial whose z is positive when the effect has the sign ``side``."""
+        """Choose the words for a trial whose z is positive for an effect of sign ``side``."""
         effect = effect_of(test)
         benefit = _SIGNS.get(better or "") or stated_benefit(test, trial)
         if side == -benefit:

@@ -62,7 +62,7 @@ class Boundaries:
 
     @cached_property
     def walk(self) -> Walk:
-        """The boundaries as a `Walk`, with those for harm mirroring efficacy in a two-sided plan."""
+        """The boundaries as a `Walk`. In a two-sided plan, those for harm mirror efficacy."""
         harm = -self.efficacy if self.plan.two_sided else np.full(self.efficacy.size, -np.inf)
         return Walk(self.plan.timing, self.efficacy, harm, self.futility, self.stages)
 
@@ -108,6 +108,7 @@ class Boundaries:
             goal = ndtri(new)
 
             def gap(drift: Array, rows: Array) -> Array:
+                """Return the probit of power at each drift, less that of its target."""
                 return probit(self.power(drift)) - goal[rows]
 
             found = dk.find_root(gap, np.zeros(new.size), 2 * np.abs(goal) + 16, tolerance=1e-12)
@@ -120,6 +121,7 @@ class Boundaries:
             goal, guess = float(ndtri(power)), self.fitted_drift
 
             def gap(drift: float) -> float:
+                """Return the probit of power at this drift, less that of the target."""
                 return float(probit(self.power(np.array([drift]))[0])) - goal
 
             guess = goal - float(ndtri(self.plan.tail_alpha)) if np.isnan(guess) else guess
@@ -212,6 +214,7 @@ def _spending_alpha(plan: Plan, drift: float = 0.0, beta: float | None = None) -
         due = _log_alpha_due(plan)
 
         def spending(look: int, stage: Stage, spent: float) -> float:
+            """Return the boundary that spends the alpha that is due at this look."""
             return stage.bound_for(timing[look], _log_unspent(due[look], spent), 0.0, 1)
 
         return _run_pass(plan, spending, drift, beta)
@@ -219,6 +222,7 @@ def _spending_alpha(plan: Plan, drift: float = 0.0, beta: float | None = None) -
         values = _fixed_boundaries(plan)
 
         def last_adjusted(look: int, stage: Stage, spent: float) -> float:
+            """Return the look's fixed boundary, or at the last the one that spends the rest."""
             if look < len(values):
                 return values[look]
             return stage.bound_for(1.0, _log_unspent(np.log(alpha), spent), 0.0, 1)
@@ -227,6 +231,7 @@ def _spending_alpha(plan: Plan, drift: float = 0.0, beta: float | None = None) -
     shape = np.array(plan.shares) ** (SHAPES.get(plan.efficacy, plan.efficacy_parameter) - 0.5)
 
     def scaled(constant: float) -> _Pass:
+        """Return the pass whose boundaries are the classical shape times this constant."""
         return _run_pass(plan, lambda look, *_: constant * shape[look], drift, beta)
 
     bonferroni = -ndtri(alpha / timing.size) / shape.min() + 0.01
@@ -290,6 +295,7 @@ def boundaries_for_drift(plan: Plan, drift: float) -> Boundaries:
     low, high = ndtri(min(2.5 * plan.tail_alpha, 0.6)), 4.5
 
     def excess(z_power: float) -> float:
+        """Return the beta spent less that of the power with this probit, as probits."""
         beta = float(ndtr(-z_power))
         return _with_futility(plan, drift, beta).beta_excess(beta)
 

@@ -37,7 +37,7 @@ class Stage(NamedTuple):
     weights: Array = np.full(1, _ROOT_TWO_PI)  # quadrature weight times P(running | z)
 
     def _transition(self, time: float, drift: float) -> tuple[Array, Array, float]:
-        """Return each node's probability, and the mean and SD of z at a later time given the node."""
+        """Return each node's probability, and the conditional mean and SD of a later z."""
         root, step = sqrt(self.time), time - self.time
         x = self.nodes - drift * root if drift else self.nodes
         mass = self.weights * np.exp(-0.5 * x * x - _LOG_ROOT_TWO_PI)
@@ -138,8 +138,9 @@ class Walk:
         benefit: Array,
         harm: Array,
         futility: Array,
-        stages: Sequence[Stage] = (),  # before each look, if they are known already
+        stages: Sequence[Stage] = (),
     ) -> None:
+        """Compute the stage before each look, unless ``stages`` gives them already."""
         self.timing, self.benefit, self.harm = timing, benefit, harm
         self.lowest = np.maximum(harm, np.append(futility, -np.inf))
         stages = list(stages) or [Stage()]
@@ -202,6 +203,7 @@ class Walk:
         timing = (later - time) / (1 - time)
 
         def rescaled(bounds: Array) -> Array:
+            """Convert boundaries on the cumulative z to boundaries on the future data's z."""
             increment = bounds[first_look:] * np.sqrt(later) - z * np.sqrt(time)
             return increment / (noise * np.sqrt(later - time)) - drift * np.sqrt(timing)
 

@@ -30,7 +30,7 @@ CLOSEST_LOOKS = 1e-4  # the smallest gap between two information fractions
 
 @attrs.frozen(cache_hash=True, slots=False)
 class Plan:
-    """The timing of the looks and the stopping rules of one scenario, from which boundaries follow."""
+    """The timing of the looks and the stopping rules of one scenario."""
 
     timing: tuple[float, ...]
     tail_alpha: float
@@ -55,6 +55,7 @@ class Plan:
 
     @property
     def sides(self) -> int:
+        """The number of tails that are tested: 1 or 2."""
         return 2 if self.two_sided else 1
 
     @property

@@ -32,6 +32,7 @@ def nearest_root(function: Callable[[Array], Array], scale: Array) -> Array:
             break
 
     def bounded(x: Array) -> Array:
+        """Return the function's value, or a large one past the end of its domain."""
         value = function(x)
         return np.where(np.isnan(value), direction * 1e3, value)
 
