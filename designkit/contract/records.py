@@ -1,4 +1,4 @@
-"""The small records that a plugin hands back."""
+"""The records that a plugin returns: its effect, notices, wording, charts and tables."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple, TypeAlias, TypedDict, Unpack, get_args
@@ -16,7 +16,7 @@ WarningKind: TypeAlias = Literal["doubt", "assumption", "check", "example", "unu
 
 @attrs.frozen(eq=False)
 class Effect:
-    """What a test's hypotheses are about."""
+    """The quantity that a test's hypotheses are about, with its assumed and its null value."""
 
     label: str  # a noun phrase without article: "difference in means"
     value: Array
@@ -33,11 +33,11 @@ class Effect:
     planned: Numbers | None = attrs.field(default=None, kw_only=True)
 
     def distance_from(self, value: Numbers) -> Array:
-        """The effect less a value, on the scale of the test: logarithmic for a ratio."""
+        """Return the effect less a value, on the scale of the test: logarithmic for a ratio."""
         return np.log(self.value / value) if self.ratio else self.value - value
 
     def at_distance(self, origin: Numbers, distance: Array) -> Array:
-        """The effect that lies this far from an origin, on the scale of the test."""
+        """Return the effect that lies this far from an origin, on the scale of the test."""
         return origin * np.exp(distance) if self.ratio else origin + distance
 
 
@@ -203,7 +203,7 @@ class Notice:
 
 @attrs.frozen
 class Words:
-    """How a test or design reads in a protocol."""
+    """The wording with which a protocol describes a test or a design."""
 
     name: str  # follows "a": "two-sample t test"
     method: str = ""  # follows "Power is computed from": "the noncentral t distribution"
@@ -214,15 +214,16 @@ class Words:
     gaps: tuple[str, ...] = ()  # what a protocol should state, and the scenario does not
     implied: Mapping[str, Numbers] = attrs.field(factory=dict)  # keys that the given ones determine
     stated: tuple[str, ...] = ()  # keys whose values the name or the details give
-    # Those in two groups, where they are no treated and control subjects: ("cases", "controls").
+    # The members of two groups that are not treated and control subjects: ("cases", "controls").
     members: tuple[str, str] | None = attrs.field(default=None, kw_only=True)
-    # Of a test. What it compares of each cluster: "means". False where each group's variance is
-    # estimated by itself, as in `Scores`.
+    # For a test: the summary of each cluster that it compares, such as "means".
     summaries: str = attrs.field(default="summary scores", kw_only=True)
+    # For a test: False where each group's variance is estimated separately, as in `Scores`.
     equal_variances: bool = attrs.field(default=True, kw_only=True)
-    # Of a design. The name of the analysis, in which {analysis} is that without this design, and
-    # {summaries} is the test's word. Sentences on the level, in which {level} is the study's.
+    # For a design: the name of the analysis, in which {analysis} is the name without this design
+    # and {summaries} is the test's word.
     analysis: str = attrs.field(default="", kw_only=True)
+    # For a design: sentences on the significance level, in which {level} is the study's.
     level: str = attrs.field(default="", kw_only=True)
     may_stop: bool = attrs.field(default=False, kw_only=True)  # so the size is "at most"
     counts_losses: bool = attrs.field(default=False, kw_only=True)  # its own keys allow for them
@@ -262,11 +263,14 @@ class Shown:
     title: str = ""  # of a report, in place of "Sample size"
 
     def __add__(self, other: "Shown") -> "Shown":
+        """Combine the display settings of two plugins; the first title wins."""
         chances, headlines = self.chances + other.chances, self.headlines + other.headlines
         return Shown(chances, headlines, self.title or other.title)
 
 
 class Row(NamedTuple):
+    """One labelled row of a plugin's `Table`; ``form`` says how its values are formatted."""
+
     label: str
     values: Sequence[float | None]
     form: Literal["number", "chance", "z", "whole"] = "number"
@@ -274,6 +278,8 @@ class Row(NamedTuple):
 
 @attrs.frozen
 class Table:
+    """A table of a plugin's own, with one column for each look or candidate design."""
+
     title: str
     numbered: str  # what its columns count, as "Look"
     rows: Sequence[Row]
@@ -281,7 +287,7 @@ class Table:
 
 @attrs.frozen(kw_only=True)
 class Findings:
-    """What a plugin has to say of one solved scenario. Texts are whole sentences."""
+    """A plugin's sentences, tables and charts about one solved scenario."""
 
     opening: Sequence[str] = ()  # before the size, in the terminal too
     after_size: Sequence[str] = ()

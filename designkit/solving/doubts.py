@@ -1,4 +1,4 @@
-"""Doubts that need the whole stack: what a sharper formula gives, and what few clusters cost."""
+"""Doubts that need the whole design: the power by a sharper formula, and with few clusters."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -17,6 +17,7 @@ from designkit.solving.model import Model
 from designkit.solving.study import Study
 
 _BLOCK = 2000  # rows at a time, as a sharper formula may hold a grid for each
+_INFINITE_DF = 1e9  # stands for a z test
 _NOTABLE_WIDTH_RATIO = 1.01  # from here to the policy's limit, a wider interval gets a note
 
 
@@ -36,7 +37,7 @@ def power_doubts(
     if df is None and not flagged.any():
         return
     changes = {key: word for each in proposals for key, word in each.sharper.items()}
-    sharper = _power_with(model, changes, values, flagged)
+    sharper = _power_with_choices(model, changes, values, flagged)
     better = np.where(np.isnan(sharper), claimed, sharper)
     few_clusters = np.zeros(size, dtype=bool)
     if df is not None:
@@ -76,7 +77,7 @@ def width_doubts(study: Study) -> Iterator[Notice]:
 
 
 def way_forward(study: Study, *, sizes: bool) -> str:
-    """The last sentence of a doubt that names no better key."""
+    """Return the default remedy of a doubt, which points to simulation where that is possible."""
     if not study.abilities.can_simulate:
         return ""
     if sizes:
@@ -84,19 +85,25 @@ def way_forward(study: Study, *, sizes: bool) -> str:
     return " To check it by simulation, run designkit verify."
 
 
-def _power_with(model: Model, changes: Mapping[str, str], values: Columns, rows: Array) -> Array:
-    """NaN outside the rows, and where the changes are not allowed."""
+def _power_with_choices(
+    model: Model, changes: Mapping[str, str], values: Columns, rows: Array
+) -> Array:
+    """Return the power under changed choices; NaN outside ``rows`` and where they are invalid."""
     changed = attrs.evolve(model, choices={**model.choices, **changes})
     power, every = np.full(rows.size, np.nan), np.flatnonzero(rows)
     for start in range(0, every.size, _BLOCK):
-        some = every[start : start + _BLOCK]
-        if (some := some[changed.valid(take(values, some))]).size:
-            power[some] = changed.achieved(take(values, some))
+        block = every[start : start + _BLOCK]
+        block = block[changed.valid(take(values, block))]
+        if block.size:
+            power[block] = changed.achieved(take(values, block))
     return power
 
 
 def _cluster_df(study: Study) -> Array | None:
-    """Where a large-sample test is run on clusters; elsewhere infinite, or None for all rows."""
+    """Return the degrees of freedom of a t test on the clusters, where the formula is a z test.
+
+    Rows without clusters get a very large number. The result is None if no row needs a t test.
+    """
     if not study.layers or study.test is not study.given_test:
         return None
     laid_out = any(isinstance(abilities.sizes, Clusters) for abilities, _ in study.layers)
@@ -108,62 +115,78 @@ def _cluster_df(study: Study) -> Array | None:
         return None
     seen = study.seen
     df = seen.units - len(groups) * seen.sample.equal_groups - seen.covariates
-    if np.count_nonzero(seen.uneven):  # Satterthwaite's
-        share = seen.n2 / seen.n
-        own = 1 / (share**2 / (seen.units1 - 1) + (1 - share) ** 2 / (seen.units2 - 1))
-        df = np.where(seen.uneven, own, df)
-    return np.where(clustered, np.maximum(df, 1), 1e9)
+    if np.count_nonzero(seen.uneven):
+        df = np.where(seen.uneven, _satterthwaite_df(seen, 1 / seen.n1, 1 / seen.n2), df)
+    return np.where(clustered, np.maximum(df, 1), _INFINITE_DF)
+
+
+def _satterthwaite_df(seen: Trial, variance1: Array, variance2: Array) -> Array:
+    """Return Satterthwaite's degrees of freedom, from the variances of the groups' means."""
+    terms = variance1**2 / (seen.units1 - 1) + variance2**2 / (seen.units2 - 1)
+    return (variance1 + variance2) ** 2 / terms
 
 
 def _t_test_power(study: Study, power: Array, df: Array) -> Array:
-    """The power of a t test at the drift that gives this power to a z test."""
+    """Return the power of a t test at the noncentrality that gives ``power`` to a z test."""
     seen = study.seen
-    if (direct := _by_group_means(study, df)) is not None:
-        moved = _probit(direct) - _probit(study.test.power(seen))
-        return ndtr(_probit(power) + moved)
-    tails = 2 if seen.alternative == "equivalence" else 1  # which can each fail
+    if (direct := _group_means_t_power(study, df)) is not None:
+        probit_change = _probit(direct) - _probit(study.test.power(seen))
+        return ndtr(_probit(power) + probit_change)
+    tails = (
+        2 if seen.alternative == "equivalence" else 1
+    )  # each of the two one-sided tests can fail
     drift = seen.critical_z + _probit(1 - (1 - power) / tails)
     critical, information = t_critical(seen.tail_alpha, df), study.abilities.information
-    if information and study.effect and not study.effect.ratio and seen.sample.groups[1:]:
-        true, doubled = (
-            1 / information(study.test, x) for x in (seen, seen.with_variance(2, group=1))
-        )
-        critical = critical * _pooling(seen, doubled - true, 2 * true - doubled)
+    if information and study.effect and not study.effect.ratio and len(seen.sample.groups) > 1:
+        # Doubling the variance of group 1 adds that group's part of the total.
+        total = 1 / information(study.test, seen)
+        variance1 = 1 / information(study.test, seen.with_variance(2, group=1)) - total
+        critical = critical * _pooled_se_ratio(seen, variance1, total - variance1)
     return np.maximum(1 - tails * (1 - noncentral_t_sf(critical, df, drift)), 0)
 
 
-def _pooling(seen: Trial, first: Array, second: Array) -> Numbers:
-    """The t test's standard error over the true one, from the variances of the groups' means."""
+def _pooled_se_ratio(seen: Trial, variance1: Array, variance2: Array) -> Numbers:
+    """Return the pooled t test's standard error over the true one.
+
+    The variances are those of the two groups' means.
+    """
     k1, k2 = seen.units1, seen.units2
-    pooled = (first * k1 * (k1 - 1) + second * k2 * (k2 - 1)) / (k1 + k2 - 2) * (1 / k1 + 1 / k2)
+    pooled = (
+        (variance1 * k1 * (k1 - 1) + variance2 * k2 * (k2 - 1)) / (k1 + k2 - 2) * (1 / k1 + 1 / k2)
+    )
     unequal = sum(level.size_cv for group in seen.sample.groups for level in group.clusters) > 0
-    return np.sqrt(np.where(seen.uneven | unequal, 1, pooled / (first + second)))
+    return np.sqrt(np.where(seen.uneven | unequal, 1, pooled / (variance1 + variance2)))
 
 
-def _by_group_means(study: Study, df: Array) -> Array | None:
-    """The power of that t test, where a test compares two means without a margin."""
+def _group_means_t_power(study: Study, df: Array) -> Array | None:
+    """Return the power of a t test on the clusters' means, from each group's mean and variance.
+
+    The result is None unless a non-continuous outcome is compared in two groups without a margin.
+    """
     seen, effect, moments = study.seen, study.effect, study.abilities.group_moments
-    groups, is_plain = seen.sample.groups, seen.alternative != "equivalence"
-    if not (moments and effect and is_plain and np.all(seen.null == effect.null) and groups[1:]):
+    groups = seen.sample.groups
+    if not moments or not effect or len(groups) < 2:
+        return None
+    if seen.alternative == "equivalence" or not np.all(seen.null == effect.null):
         return None
     if study.abilities.outcome_kind == "continuous" or not seen.sample.is_clustered:
         return None
     means, variances = moments(study.test)
-    shares, gap = seen.mixture or (0.0, 0.0), means[0] - means[1]
-    first, second = (
-        (own + share * (other - own)) / n + share * (1 - share) * gap**2 / group.subjects
+    shares, difference = seen.mixture or (0.0, 0.0), means[0] - means[1]
+    variance1, variance2 = (
+        (own + share * (other - own)) / n + share * (1 - share) * difference**2 / group.subjects
         for own, other, share, n, group in zip(
             variances, variances[::-1], shares, (seen.n1, seen.n2), groups, strict=True
         )
     )
-    k1, k2, true = seen.units1, seen.units2, first + second
-    critical = t_critical(seen.tail_alpha, df) * _pooling(seen, first, second)
-    own_df = true**2 / (first**2 / (k1 - 1) + second**2 / (k2 - 1))
-    drift = gap * (1 - sum(shares)) / np.sqrt(true)
+    critical = t_critical(seen.tail_alpha, df) * _pooled_se_ratio(seen, variance1, variance2)
+    own_df = _satterthwaite_df(seen, variance1, variance2)
+    drift = difference * (1 - sum(shares)) / np.sqrt(variance1 + variance2)
     return seen.power_from_tails(
         lambda sign, _: noncentral_t_sf(critical, np.minimum(own_df, df), sign * drift)
     )
 
 
-def _probit(chance: Array) -> Array:
-    return ndtri(np.clip(chance, 1e-9, 1 - 1e-9))
+def _probit(probability: Array) -> Array:
+    """Return the standard normal quantile, kept finite at probabilities of 0 and 1."""
+    return ndtri(np.clip(probability, 1e-9, 1 - 1e-9))

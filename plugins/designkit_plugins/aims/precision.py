@@ -37,7 +37,7 @@ class HalfWidth(
         example=2,
     )
     needs = (dk.Need.LARGE_SAMPLE, dk.Need.WHOLE_STUDY)
-    of_ratios: ClassVar[bool] = False
+    is_for_ratios: ClassVar[bool] = False
 
     confidence: Array = dk.number("confidence level", above=0, below=1, default=0.95, unit="share")
     width_probability: Array = dk.number(
@@ -50,26 +50,29 @@ class HalfWidth(
     )
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
+        """Return the trial with alpha set by the confidence level."""
         return trial.but(alpha=1 - self.confidence)
 
-    def _half(self, test: dk.Test, seen: Trial) -> Array:
-        """On the log scale, for a ratio."""
+    def _half_width(self, test: dk.Test, seen: Trial) -> Array:
+        """Return half of the confidence interval's width; on the log scale for a ratio."""
         abilities = dk.abilities(test)
         if abilities.interval_limits:
             lower, upper = abilities.interval_limits(test, seen)
-            return (np.log(upper / lower) if self.of_ratios else upper - lower) / 2
+            return (np.log(upper / lower) if self.is_for_ratios else upper - lower) / 2
         assert abilities.information is not None
         df = ask(test, OwnStatistic.error_df, seen)
-        reach = seen.critical_z if df is None else dk.t_critical(seen.tail_alpha, df)
+        critical = seen.critical_z if df is None else dk.t_critical(seen.tail_alpha, df)
         if df is not None and self.width_probability is not None:
-            reach = reach * np.sqrt(chdtri(df, 1 - self.width_probability) / df)
-        return reach / np.sqrt(abilities.information(test, seen))
+            critical = critical * np.sqrt(chdtri(df, 1 - self.width_probability) / df)
+        return critical / np.sqrt(abilities.information(test, seen))
 
     def achieved(self, test: dk.Test, trial: Trial) -> Array:
-        half = self._half(test, trial.seen)
-        return np.exp(half) if self.of_ratios else half
+        """Return the half-width, or the error factor, that the trial's size gives."""
+        half = self._half_width(test, trial.seen)
+        return np.exp(half) if self.is_for_ratios else half
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse a test that has no interval, the wrong key for its scale, or an unusable key."""
         abilities, effect, key = dk.abilities(test), dk.effect_of(test), self.aim.key
         text = f"{abilities.name} gives no information on one estimate, so it has no interval."
         yield dk.Notice(
@@ -78,8 +81,9 @@ class HalfWidth(
         assert effect is not None
         other = "error_factor" if effect.ratio else "half_width"
         text = f"the {effect.label} is {'a' if effect.ratio else 'no'} ratio. Write {other}."
-        text += " Or choose its scale with scale." * ("scale" in abilities.parameters)
-        yield dk.Notice(effect.ratio != self.of_ratios, text, key)
+        if "scale" in abilities.parameters:
+            text += " Or choose its scale with scale."
+        yield dk.Notice(effect.ratio != self.is_for_ratios, text, key)
         if self.width_probability is not None:
             text = "this is for a t interval, whose width depends on the sample SD. Drop it."
             yield dk.Notice(
@@ -87,27 +91,32 @@ class HalfWidth(
             )
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        """Warn where a proportion's half-width was probably meant as a percentage."""
         if trial.target is not None and dk.abilities(test).outcome_kind == "binary":
             text = "half_width: {width:g} is as wide as a proportion can range."
             remedy = "For {width:g} percentage points, write {width:g}%."
-            wide = (trial.target >= 0.5) & (not self.of_ratios)
+            wide = (trial.target >= 0.5) & (not self.is_for_ratios)
             yield dk.Notice(wide, text, values={"width": trial.target}, kind="check", remedy=remedy)
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
+        """Return the protocol's wording for the confidence interval."""
         abilities, effect = dk.abilities(test), dk.effect_of(test)
         own = abilities.words(test, trial.seen) if abilities.interval_limits else None
         assert effect is not None
         by_t = ask(test, OwnStatistic.error_df, trial.seen) is not None
         method = "the t distribution, at the assumed SD" if by_t else "the normal approximation"
-        details = "The limits are the estimate over and times the error factor." * self.of_ratios
+        details = ""
+        if self.is_for_ratios:
+            details = "The limits are the estimate over and times the error factor."
         references = own.references if own else ()
         if self.width_probability is not None:
             chance = f"{100 * self.width_probability:g}%"
             method, references = "the t distribution", (_KUPPER,)
             details = f"As the sample SD varies, the chance of so narrow an interval is {chance}."
-        label = (
-            effect.absolute[0] if effect.absolute else ask(test, Estimand.estimand) or effect.label
-        )
+        if effect.absolute:
+            label = effect.absolute[0]
+        else:
+            label = ask(test, Estimand.estimand) or effect.label
         name = f"two-sided {100 * self.confidence:g}% {own.name if own else 'confidence interval'}"
         return dk.Words(
             f"{name} for the {label}", own.method if own else method, details, references
@@ -122,26 +131,31 @@ class HalfWidth(
         df: Numbers | None,
         allowance: float,
     ) -> dict[str, Any]:
-        """From each simulated estimate's error and its standard error.
+        """Return the simulated width and coverage, and whether they agree with the formula.
 
-        The coverage may fall short by the allowance, and the width be off by thrice that share.
+        ``error`` is each simulated estimate less the truth. Beyond Monte Carlo error, the coverage
+        may fall short by ``allowance``, and the width be off by three times that share.
         """
         tail = float(trial.seen.tail_alpha)
-        halves = -standard_error * (ndtri(tail) if df is None else stdtrit(df, tail))
-        covered, runs = np.mean(np.abs(error) <= halves), error.size
-        typical = np.sqrt(np.mean(halves**2))
+        half_widths = -standard_error * (ndtri(tail) if df is None else stdtrit(df, tail))
+        coverage, runs = np.mean(np.abs(error) <= half_widths), error.size
+        typical = np.sqrt(np.mean(half_widths**2))
         if self.width_probability is not None:
-            typical = np.quantile(halves, self.width_probability)
-        noise = np.std(halves) / np.sqrt(runs) * (1 if self.width_probability is None else 2)
-        slack = 3 * allowance + 9 * np.std(halves) / typical / np.sqrt(runs)
-        shown = np.exp(typical) if self.of_ratios else typical
-        differs = abs(typical / self._half(test, trial.seen) - 1) > slack
-        differs |= covered < 1 - 2 * tail - allowance - 4.3 * np.sqrt(2 * tail / runs)
+            typical = np.quantile(half_widths, self.width_probability)
+        monte_carlo_se = (
+            np.std(half_widths) / np.sqrt(runs) * (1 if self.width_probability is None else 2)
+        )
+        width_tolerance = 3 * allowance + 9 * np.std(half_widths) / typical / np.sqrt(runs)
+        shown = np.exp(typical) if self.is_for_ratios else typical
+        differs = abs(typical / self._half_width(test, trial.seen) - 1) > width_tolerance
+        differs |= coverage < 1 - 2 * tail - allowance - 4.3 * np.sqrt(2 * tail / runs)
         return {
             f"simulated_{self.aim.key}": float(shown),
-            f"simulated_{self.aim.key}_se": float(noise * (shown if self.of_ratios else 1)),
-            "simulated_coverage": float(covered),
-            "simulated_coverage_se": float(np.sqrt(covered * (1 - covered) / runs)),
+            f"simulated_{self.aim.key}_se": float(
+                monte_carlo_se * (shown if self.is_for_ratios else 1)
+            ),
+            "simulated_coverage": float(coverage),
+            "simulated_coverage_se": float(np.sqrt(coverage * (1 - coverage) / runs)),
             "verdict": "differs" if differs else "agrees",
         }
 
@@ -158,7 +172,7 @@ class ErrorFactor(HalfWidth):
         falls=True,
         example=1.3,
     )
-    of_ratios: ClassVar[bool] = True
+    is_for_ratios: ClassVar[bool] = True
 
 
 @dk.hookimpl

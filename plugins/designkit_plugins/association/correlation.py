@@ -11,16 +11,18 @@ from scipy.special import ndtr, ndtri, stdtr
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.association.sample_correlation import correlation_critical, correlation_sf
+from designkit_plugins.common.intervals import limit_outputs
 
 _NULL_DRAWS = 400_000
 
 
-def _draw(rho: Array, n: Array, rng: Generator, runs: int) -> Array:
-    """Sample correlations, from Bartlett's decomposition of the sums of squares and products."""
+def _draw_correlations(rho: Array, n: Array, rng: Generator, runs: int) -> Array:
+    """Draw sample correlations of n bivariate normal pairs, by Bartlett's decomposition."""
     along = rho * np.sqrt(rng.chisquare(n - 1, runs)) + np.sqrt(1 - rho**2) * rng.normal(size=runs)
     return along / np.sqrt(along**2 + (1 - rho**2) * rng.chisquare(n - 2, runs))
 
 
+# Stands in for the test where the aim is an interval.
 @attrs.frozen
 class CorrelationEstimate(protocols.Described, protocols.Estimates, protocols.Simulated):
     name = "correlation"
@@ -35,32 +37,40 @@ class CorrelationEstimate(protocols.Described, protocols.Estimates, protocols.Si
         return dk.Effect("correlation", self.r)
 
     def interval_limits(self, trial: Trial) -> tuple[Array, Array]:
-        reach = trial.critical_z / np.sqrt(np.maximum(trial.n - 3, 1e-9))
-        return np.tanh(np.arctanh(self.r) - reach), np.tanh(np.arctanh(self.r) + reach)
+        """Return the confidence limits for the correlation, by Fisher's z transformation."""
+        half_width = trial.critical_z / np.sqrt(np.maximum(trial.n - 3, 1e-9))
+        return np.tanh(np.arctanh(self.r) - half_width), np.tanh(np.arctanh(self.r) + half_width)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        lower, upper = self.interval_limits(trial)
-        return {"interval_lower": lower, "interval_upper": upper}
+        return limit_outputs(*self.interval_limits(trial))
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the protocol's wording for the interval."""
         return dk.Words("confidence interval", "Fisher's z transformation")
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
-        """The second's own noise is in the digits of the first's, so that both are shared."""
+        """Return each subject's two correlated measurements, as (runs, subjects, 2).
+
+        The second's own noise is taken from the low digits of ``noise``, so that a design which
+        repeats a subject's noise repeats both measurements.
+        """
         own = ndtri(np.clip(ndtr(noise) * 2**20 % 1, 1e-12, None))
         return np.stack([noise, self.r * noise + np.sqrt(1 - self.r**2) * own]).transpose(1, 2, 0)
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
-        """Centred on the interval of the drawn data, with the error that gives its width."""
+        """Return scores and a standard error that reproduce each simulated sample's interval."""
         assert self.confidence is not None
         x, y = (
             (v - v.mean(axis=1, keepdims=True)) / v.std(axis=1, keepdims=True)
             for v in data.transpose(2, 0, 1)
         )
-        seen, z = (x * y).mean(axis=1, keepdims=True), ndtri((1 + self.confidence) / 2)
-        reach = np.tanh(z / np.sqrt(x.shape[1] - 3))
-        lower, upper = (seen - reach) / (1 - seen * reach), (seen + reach) / (1 + seen * reach)
-        influence = x * y - seen * (x * x + y * y) / 2
+        observed, z = (x * y).mean(axis=1, keepdims=True), ndtri((1 + self.confidence) / 2)
+        half_width = np.tanh(z / np.sqrt(x.shape[1] - 3))
+        lower, upper = (
+            (observed - half_width) / (1 - observed * half_width),
+            (observed + half_width) / (1 + observed * half_width),
+        )
+        influence = x * y - observed * (x * x + y * y) / 2
         return dk.Scores(influence + (lower + upper) / 2 - null, (upper - lower)[:, 0] / (2 * z))
 
 
@@ -91,6 +101,7 @@ class Correlation(
         upper = correlation_critical(trial.tails()[0][0] * null, trial.n, trial.tail_alpha)
 
         def tail(sign: int, _: Array) -> Array:
+            """Return the exact probability of rejecting in one tail."""
             cut = upper
             if sign < 0 and trial.two_sided and np.any(null):
                 cut = correlation_critical(-null, trial.n, trial.tail_alpha)
@@ -99,9 +110,11 @@ class Correlation(
         return trial.power_from_tails(tail)
 
     def size_guess(self, trial: Trial) -> Array:
+        """Return the size by Fisher's z transformation."""
         return (trial.needed_noncentrality() / (np.arctanh(self.r) - np.arctanh(self.r0))) ** 2 + 3
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
+        """Return the n or the r that gives the target power; only Fisher's z has a closed form."""
         if self.method == "exact" or key not in ("n", "r"):
             return None
         if key == "n":
@@ -114,6 +127,7 @@ class Correlation(
         yield dk.Notice(trial.n < 3 - 1e-9, text, "n")
 
     def size_limits(self, trial: Trial) -> tuple[Numbers, float]:
+        """Return the least and greatest size; the effective sample size must be at least 3."""
         return 3.0 * trial.variance_factor, np.inf
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
@@ -124,24 +138,31 @@ class Correlation(
             )
 
     def words(self, trial: Trial) -> dk.Words:
-        exact = self.method == "exact"
+        """Return the protocol's wording for the chosen method."""
+        method = "Fisher's z transformation"
+        if self.method == "exact":
+            method = "the exact distribution of the sample correlation"
         return dk.Words(
             "test of Pearson's correlation",
-            "the exact distribution of the sample correlation"
-            if exact
-            else "Fisher's z transformation",
+            method,
             "The two measurements are taken to be bivariate normal.",
         )
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
-        n, seen = trial.n, _draw(self.r, trial.n, rng, runs)
+        """Return whether the test rejects for each simulated sample correlation."""
+        n, observed = trial.n, _draw_correlations(self.r, trial.n, rng, runs)
         if self.method == "fisher-z":
-            return trial.rejects_z(lambda r0: (np.arctanh(seen) - np.arctanh(r0)) * np.sqrt(n - 3))
+            return trial.rejects_z(
+                lambda r0: (np.arctanh(observed) - np.arctanh(r0)) * np.sqrt(n - 3)
+            )
         if self.r0 == 0:
-            t = seen * np.sqrt((n - 2) / (1 - seen**2))
+            t = observed * np.sqrt((n - 2) / (1 - observed**2))
             return trial.rejects(lambda sign, _: stdtr(n - 2, -sign * t))
         # A Monte Carlo p-value, so that the formula for the distribution is not checking itself.
-        rank = np.searchsorted(np.sort(_draw(self.r0, n, rng, _NULL_DRAWS)), seen) / _NULL_DRAWS
+        rank = (
+            np.searchsorted(np.sort(_draw_correlations(self.r0, n, rng, _NULL_DRAWS)), observed)
+            / _NULL_DRAWS
+        )
         return trial.rejects(lambda sign, _: 1 - rank if sign > 0 else rank)
 
 

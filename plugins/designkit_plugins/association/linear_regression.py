@@ -8,9 +8,10 @@ from numpy.random import Generator
 from scipy.special import fdtrc
 
 import designkit as dk
-from designkit import Array, Trial, protocols
+from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common.drawing import check_drawable
-from designkit_plugins.common.noncentral import COHEN, chi_square_size_guess, f_critical, f_power
+from designkit_plugins.common.noncentral import chi_square_size_guess, f_outputs, f_power
+from designkit_plugins.common.references import COHEN
 
 
 @attrs.frozen
@@ -60,62 +61,68 @@ class LinearRegression(
     )
 
     @property
-    def _in_all(self) -> Array:
+    def _predictor_count(self) -> Array:
         return self.predictors_tested if self.predictors is None else self.predictors
 
     @property
-    def _left(self) -> Array:
+    def _unexplained_share(self) -> Array:
+        """The share of the variance that no predictor explains."""
         others = 0.0 if self.r_squared_others is None else self.r_squared_others
         return 1 - others - self.r_squared_added
 
     def effect(self) -> dk.Effect:
-        f2 = self.r_squared_added / self._left if self.f2 is None else self.f2
+        f2 = self.r_squared_added / self._unexplained_share if self.f2 is None else self.f2
         return dk.Effect("effect size f-squared", f2, unsigned=True)
 
-    def _statistics(self, trial: Trial) -> tuple[Array, Array, Array]:
-        return self.predictors_tested, trial.units - self._in_all - 1, self.effect().value * trial.n
+    def _f_parameters(self, trial: Trial) -> tuple[Array, Array, Array]:
+        """Return the F test's two degrees of freedom and its noncentrality."""
+        return (
+            self.predictors_tested,
+            trial.units - self._predictor_count - 1,
+            self.effect().value * trial.n,
+        )
 
     def power(self, trial: Trial) -> Array:
-        return f_power(trial.alpha, *self._statistics(trial))
+        return f_power(trial.alpha, *self._f_parameters(trial))
 
     def size_guess(self, trial: Trial) -> Array:
+        """Return a starting size for the search, by the chi-square approximation."""
         f = np.sqrt(self.effect().value)
-        return chi_square_size_guess(trial, self.predictors_tested, f) + self._in_all + 1
+        return chi_square_size_guess(trial, self.predictors_tested, f) + self._predictor_count + 1
 
     def size_limits(self, trial: Trial) -> tuple[Array, float]:
-        return self._in_all + 2, np.inf
+        """Return the least and greatest size; one error degree of freedom must remain."""
+        return self._predictor_count + 2, np.inf
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         if self.r_squared_others is not None:
             text = "this needs the number of predictors in all. Add predictors."
             yield dk.Notice(self.predictors is None, text, "r_squared_others")
             text = "with no other predictors, nothing else is explained. Raise predictors."
-            alone = (self._in_all == self.predictors_tested) & (self.r_squared_others > 0)
+            alone = (self._predictor_count == self.predictors_tested) & (self.r_squared_others > 0)
             yield dk.Notice(alone, text, "r_squared_others")
             text = "with r_squared_others, this explains all the variance or more. Lower one."
-            yield dk.Notice(self._left <= 0, text, "r_squared_added")
+            yield dk.Notice(self._unexplained_share <= 0, text, "r_squared_added")
         text = "this counts the tested predictors too. Raise it."
-        yield dk.Notice(self._in_all < self.predictors_tested, text, "predictors")
+        yield dk.Notice(self._predictor_count < self.predictors_tested, text, "predictors")
         text = "this leaves no degrees of freedom. Give at least {least:.0f}."
-        yield dk.Notice(trial.units < self._in_all + 2, text, "n", {"least": self._in_all + 2})
+        yield dk.Notice(
+            trial.units < self._predictor_count + 2, text, "n", {"least": self._predictor_count + 2}
+        )
 
-    def outputs(self, trial: Trial) -> dict[str, Array]:
-        tested, error, shift = self._statistics(trial)
-        found = {
-            "f2": self.effect().value,
-            "critical_value": f_critical(trial.alpha, tested, error),
-        }
-        return found | {"noncentrality": shift, "df_between": tested, "df_within": error}
+    def outputs(self, trial: Trial) -> dict[str, Numbers]:
+        return {"f2": self.effect().value} | f_outputs(trial.alpha, *self._f_parameters(trial))
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the protocol's wording for the test."""
         details = "The errors are taken to be normal, and the predictors' values as fixed."
         return dk.Words(
             "F test in a linear regression", "the noncentral F distribution", details, (COHEN,)
         )
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
-        """Least squares on fixed predictors, with and without the tested ones."""
-        n, tested, count = int(trial.n), int(self.predictors_tested), int(self._in_all)
+        """Return whether each simulated F test rejects, from fits with and without the terms."""
+        n, tested, count = int(trial.n), int(self.predictors_tested), int(self._predictor_count)
         check_drawable(n * count / 10)
         drawn = np.column_stack([np.ones(n), rng.normal(size=(n, count))])
         x = np.linalg.qr(drawn)[0] * np.sqrt(n)

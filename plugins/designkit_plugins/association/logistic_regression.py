@@ -22,11 +22,12 @@ _HSIEH = (
 
 @cache
 def _normal_nodes() -> tuple[Array, Array]:
+    """Return Gauss-Hermite nodes and weights for averaging over a standard normal predictor."""
     return np.polynomial.hermite_e.hermegauss(16)
 
 
 def _information_and_risk(intercept: Array, slope: Array) -> tuple[Array, Array]:
-    """One subject's information on the slope, and the mean risk, for a normal predictor."""
+    """Return one subject's information on the slope, and the mean risk, for a normal predictor."""
     x, weights = _normal_nodes()
     risk = expit(np.asarray(intercept)[..., None] + np.asarray(slope)[..., None] * x)
     level, cross, square = ((risk * (1 - risk)) @ (weights * x**k) for k in range(3))
@@ -54,17 +55,23 @@ class LogisticRegression(
     )
 
     def information(self, trial: Trial) -> Array:
+        """Return Hsieh's information on the log odds ratio, which takes one risk for everyone."""
         return trial.n * self.p * (1 - self.p) * (1 - self.r_squared_others)
 
     def power(self, trial: Trial) -> Array:
         return trial.normal_power(self.odds_ratio, self.information(trial) ** -0.5, log=True)
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
+        """Return the size in closed form; None for other keys."""
         se = self.information(trial) ** -0.5
         return score_size(trial, np.log(self.odds_ratio), se, se) if key == "n" else None
 
     def _wald_power(self, trial: Trial) -> Array:
-        """With the slope's Fisher information, which the test takes at the slope that it finds."""
+        """Return a better figure for the Wald test's power, from the exact Fisher information.
+
+        The test evaluates the information at the estimated slope, so the critical slope is
+        iterated.
+        """
         slope, n = np.log(self.odds_ratio), trial.n * (1 - self.r_squared_others)
         information, risk = _information_and_risk(logit(self.p), slope)
         critical, intercept = trial.critical_z / np.sqrt(n * information), logit(self.p)
@@ -98,11 +105,12 @@ class LogisticRegression(
         return {"critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the protocol's wording for the test."""
         details = "The outcome is binary, and the predictor normally distributed."
         return dk.Words("Wald test in a logistic regression", "Hsieh's formula", details, (_HSIEH,))
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        """Maximum likelihood, with one other predictor where there are any."""
+        """Simulate the Wald z at each look, fitting one other predictor where there are any."""
         sizes = whole([look.n for look in looks])
         check_drawable(sizes[-1])
         other, own = rng.normal(size=(2, runs, sizes[-1]))
@@ -110,20 +118,21 @@ class LogisticRegression(
             np.sqrt(self.r_squared_others) * other + np.sqrt(1 - self.r_squared_others) * own
         )
         y = rng.random(predictor.shape) < expit(logit(self.p) + np.log(self.odds_ratio) * predictor)
-        x = np.stack(
-            [predictor, np.ones_like(own), other][: 3 if self.r_squared_others else 2], axis=2
-        )
-        slopes, errors = np.stack([_fit(x[:, :n], y[:, :n]) for n in sizes], axis=2)
+        columns = [predictor, np.ones_like(own)]
+        if self.r_squared_others:
+            columns.append(other)
+        x = np.stack(columns, axis=2)
+        slopes, errors = np.stack([_fit_logistic(x[:, :n], y[:, :n]) for n in sizes], axis=2)
         return lambda null: (slopes - np.log(null)) / errors
 
 
-def _fit(x: Array, y: Array) -> tuple[Array, Array]:
-    """The first coefficient and its standard error in each run, by Newton's method."""
-    beta, turned = np.zeros((len(x), x.shape[2], 1)), x.transpose(0, 2, 1)
+def _fit_logistic(x: Array, y: Array) -> tuple[Array, Array]:
+    """Return each run's first logistic coefficient and its standard error, by Newton's method."""
+    beta, transposed = np.zeros((len(x), x.shape[2], 1)), x.transpose(0, 2, 1)
     for _ in range(25):
         p = expit(x @ beta)
-        covariance = np.linalg.inv(turned @ (x * p * (1 - p)) + 1e-9 * np.eye(x.shape[2]))
-        step = covariance @ (turned @ (y[..., None] - p))
+        covariance = np.linalg.inv(transposed @ (x * p * (1 - p)) + 1e-9 * np.eye(x.shape[2]))
+        step = covariance @ (transposed @ (y[..., None] - p))
         beta += np.clip(step, -3, 3)
         if np.abs(step).max() < 1e-4:
             break

@@ -1,1 +1,1 @@
-"""What several families share."""
+"""Helpers that several families of plugins share."""

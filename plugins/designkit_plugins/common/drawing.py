@@ -1,4 +1,4 @@
-"""Drawing the data of a trial. No power formula is used here."""
+"""Simulating the data of a trial. No power formula is used here, so that simulation checks them."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
@@ -13,10 +13,12 @@ from designkit import Array, InvalidInputError, Numbers, Trial
 Statistic: TypeAlias = Callable[[Array], Array]
 
 MOST_SUBJECTS = 2_000_000  # where each subject is drawn
+# Multiplies an exact p-value, so that one equal to alpha rejects despite rounding error.
+TIE_FACTOR = 1 - 1e-11
 
 
 class Sample(NamedTuple):
-    """A normal sample at each look, as (runs, looks)."""
+    """The size, mean and sum of squares of a normal sample at each look, as (runs, looks)."""
 
     n: Array
     mean: Array
@@ -24,10 +26,12 @@ class Sample(NamedTuple):
 
 
 def whole(sizes: Sequence[Array]) -> Array:
+    """Round sizes up to integers, ignoring floating-point error."""
     return np.ceil(np.asarray(sizes, dtype=float) - 1e-9).astype(np.int64)
 
 
 def check_drawable(subjects: Numbers) -> None:
+    """Raise an error if there are too many subjects to simulate one by one."""
     if subjects > MOST_SUBJECTS:
         raise InvalidInputError(
             f"this simulation draws every subject, and stops at {MOST_SUBJECTS:,} of them."
@@ -42,50 +46,58 @@ def normal_sample(
     runs: int,
     other: tuple[Numbers, Numbers, Numbers] | None = None,
 ) -> Sample:
-    """Each stage's mean and sum of squares, from their exact distributions, accumulated.
+    """Draw a normal sample's mean and sum of squares at each look, without drawing its subjects.
 
-    ``other`` is the share, the mean and the SD of the subjects of another kind.
+    For a mixture, ``other`` is the share, the mean and the SD of its second component.
     """
     n = whole(sizes)
-    added = np.diff(n, prepend=0)
-    others = rng.binomial(added, other[0], (runs, n.size)) if other else 0
-    kinds = [(added - others, 0.0, sd), *([(others, other[1] - mean, other[2])] if other else [])]
-    total = raw_squares = np.zeros((runs, n.size))
-    for count, shift, spread in kinds:
-        sums = count * shift + spread * np.sqrt(count) * rng.standard_normal((runs, n.size))
-        within = 2 * spread**2 * rng.standard_gamma(np.maximum(count - 1, 0) / 2, (runs, n.size))
+    added, shape = np.diff(n, prepend=0), (runs, n.size)
+    # For each component: its subjects in each stage, its mean less ``mean``, and its SD.
+    components: list[tuple[Array, Numbers, Numbers]] = [(added, 0.0, sd)]
+    if other:
+        other_share, other_mean, other_sd = other
+        others = rng.binomial(added, other_share, shape)
+        components = [(added - others, 0.0, sd), (others, other_mean - mean, other_sd)]
+    total = raw_squares = np.zeros(shape)
+    for count, shift, spread in components:
+        sums = count * shift + spread * np.sqrt(count) * rng.standard_normal(shape)
+        within = 2 * spread**2 * rng.standard_gamma(np.maximum(count - 1, 0) / 2, shape)
         total = total + np.cumsum(sums, axis=1)
         raw_squares = raw_squares + np.cumsum(within + sums**2 / np.maximum(count, 1), axis=1)
     return Sample(n, mean + total / n, raw_squares - total**2 / n)
 
 
 class FromTotals:
-    """For a test whose shortcut draws a few totals, whatever the number of subjects."""
+    """A mixin for a test that is simulated from a few totals, whatever the number of subjects."""
 
     def draws_per_run(self, trial: Trial) -> float:
+        """Return about how many random values one simulated trial takes."""
         return 20
 
 
 def successes(
-    chance: Array, sizes: Sequence[Array], rng: Generator, runs: int
+    probability: Array, sizes: Sequence[Array], rng: Generator, runs: int
 ) -> tuple[Array, Array]:
-    """The size, and the count of successes as (runs, looks)."""
+    """Return the sizes at the looks, and simulated cumulative successes as (runs, looks)."""
     n = whole(sizes)
-    return n, np.cumsum(rng.binomial(np.diff(n, prepend=0), chance, (runs, n.size)), axis=1)
+    return n, np.cumsum(rng.binomial(np.diff(n, prepend=0), probability, (runs, n.size)), axis=1)
 
 
 def z_of_t(t: Array, df: Array) -> Array:
-    """The z with the same p-value; 0 where there are too few data for a test."""
+    """Return the z statistic with the same p-value as t; 0 where t is undefined."""
     return np.nan_to_num(-np.sign(t) * ndtri(stdtr(df, -np.abs(t))))
 
 
 def quotient(estimate: Array, standard_error: Array) -> Array:
-    """A z statistic; 0 where the data have no variance to test against."""
+    """Return the estimate over its standard error; 0 where the standard error is 0."""
     return np.where(standard_error > 0, estimate / standard_error, 0.0)
 
 
 def group_means(values: Array, first: Array, present: Array) -> tuple[Array, Array, Array, Array]:
-    """Each group's mean in each run, and then each group's size."""
+    """Return the two groups' means in each run, and then their two sizes.
+
+    ``first`` marks the subjects of group 1, and ``present`` those who are analysed.
+    """
     n1, n2 = ((present & side).sum(axis=1) for side in (first, ~first))
     sum1, sum2 = ((values * (present & side)).sum(axis=1) for side in (first, ~first))
     return sum1 / n1, sum2 / n2, n1, n2
@@ -94,9 +106,10 @@ def group_means(values: Array, first: Array, present: Array) -> tuple[Array, Arr
 def linearised(
     values: Array, first: Array, present: Array, link: Callable[[Array], tuple[Array, Array]]
 ) -> Array:
-    """Scores whose mean in each group is a function of the values' mean there.
+    """Return each subject's score by the delta method, for a link of the group's mean.
 
-    ``link`` gives that function and its slope.
+    ``link`` returns the function, such as the logit, and its slope. In each group, the scores' mean
+    is that function of the values' mean.
     """
     mean1, mean2, _, _ = group_means(values, first, present)
     means = np.where(first, mean1[:, None], mean2[:, None])
@@ -104,26 +117,31 @@ def linearised(
     return level + slope * (values - means)
 
 
-def _at_levels(quantile: Callable[[Array], Array], level: Array) -> Array:
-    """A distribution's quantiles at standard normal levels, by interpolation, which is quicker."""
+def _interpolated_quantiles(quantile: Callable[[Array], Array], level: Array) -> Array:
+    """Return a distribution's quantiles at these standard normal scores, from a grid for speed."""
     grid = np.linspace(-6, 6, 481)
     return np.interp(level, grid, quantile(ndtr(grid)))
 
 
 def cluster_shares(p: float, icc: float, sizes: Array, level: Array, rng: Generator) -> Array:
-    """The share of successes in clusters whose risks have a beta distribution."""
+    """Draw each cluster's share of successes, where the clusters' risks have a beta distribution.
+
+    ``level`` is each cluster's random effect, as a standard normal score.
+    """
     weight = 1 / np.clip(icc, 1e-9, 1 - 1e-6) - 1
-    risks = _at_levels(lambda x: betaincinv(p * weight, (1 - p) * weight, x), level)
+    risks = _interpolated_quantiles(lambda x: betaincinv(p * weight, (1 - p) * weight, x), level)
     return rng.binomial(sizes, np.nan_to_num(risks, nan=p)) / sizes
 
 
 def cluster_counts(
     mean: float, between: float, within: float, sizes: Array, level: Array, rng: Generator
 ) -> Array:
-    """The mean count in clusters with gamma rates, whose squared variation is ``between``.
+    """Draw each cluster's mean count, where the clusters' rates have a gamma distribution.
 
-    ``within`` is the dispersion of the subjects about their cluster's rate.
+    ``between`` is the squared coefficient of variation of the rates, and ``within`` the dispersion
+    of the subjects about their cluster's rate. ``level`` is each cluster's random effect, as a
+    standard normal score.
     """
     between, extra = max(between, 1e-9), max(within, 1e-9) / sizes
-    rates = _at_levels(lambda x: mean * between * gammaincinv(1 / between, x), level)
+    rates = _interpolated_quantiles(lambda x: mean * between * gammaincinv(1 / between, x), level)
     return rng.poisson(rng.gamma(1 / extra, extra * rates * sizes)) / sizes

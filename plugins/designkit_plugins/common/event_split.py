@@ -10,23 +10,27 @@ import numpy as np
 
 from designkit import Array, Numbers
 
-MOST_WITH_EVENTS = 0.1  # as a share of the subjects
+MOST_WITH_EVENTS = 0.1  # events count as rare if at most this share of the subjects has one
 
 
 def share_at(hazard_ratio: Numbers, allocation: Array) -> Array:
+    """Return the expected share of the events that fall in group 1."""
     return allocation * hazard_ratio / (1 + allocation * hazard_ratio)
 
 
 def score(share: Numbers, null_share: Numbers, events: Numbers) -> Array:
+    """Return the score z statistic of an observed share of the events, against the null share."""
     return (share - null_share) * np.sqrt(events / (null_share * (1 - null_share)))
 
 
 def score_spread(share: Numbers, null_share: Numbers) -> Array:
-    """The SD of the score statistic, where this share is the true one."""
+    """Return the SD of the score statistic, where ``share`` is the true share of the events."""
     return np.sqrt(share * (1 - share) / (null_share * (1 - null_share)))
 
 
 class Split(NamedTuple):
+    """The events at an interim analysis, split between the two groups."""
+
     first: Array  # the events in group 1
     events: Array
     allocation: Array
@@ -34,21 +38,24 @@ class Split(NamedTuple):
 
     @property
     def share(self) -> Array:
+        """The observed share of the events that are in group 1."""
         return self.first / self.events
 
     @property
     def null_share(self) -> Array:
+        """The share of the events that group 1 expects under the null hypothesis."""
         return share_at(self.null, self.allocation)
 
     @property
     def z(self) -> Array:
+        """The score z statistic of the observed split."""
         return score(self.share, self.null_share, self.events)
 
     @property
     def posterior(self) -> tuple[Array, Array]:
-        """The beta distribution that a flat prior on the share leaves, even after a count of 0."""
+        """The two parameters of the share's beta posterior, under a flat prior."""
         return self.first + 1, self.events - self.first + 1
 
     def hazard_ratio_at(self, share: Array) -> Array:
-        """NaN stands for no limit, where all events are in group 1."""
+        """Return the hazard ratio that gives group 1 this share of the events; NaN at 1."""
         return np.where(share < 1, share / (1 - share) / self.allocation, np.nan)

@@ -8,9 +8,10 @@ STANDARDISED = dk.Identity("effect_size", "delta sd", np.divide)
 
 
 def difference(sources: str) -> dk.Identity:
+    """Return the identity that `delta` is the first of two keys less the second."""
     return dk.Identity("delta", sources, np.subtract)
 
 
 def of_survival(share: str, median: str) -> dk.Identity:
-    """At a constant hazard."""
+    """Return the identity between a survival share and a median, at a constant hazard."""
     return dk.Identity(share, f"{median} at_time", lambda m, t: 0.5 ** (t / m), unless="shape")

@@ -12,20 +12,23 @@ UNMIXED: Mixture = (0.0, 0.0)
 
 
 def mixed(first: Any, second: Any, mixture: Mixture | None) -> tuple[Any, Any]:
-    """Each group's mean of something that has these values under the two treatments."""
+    """Return each group's mean of a quantity, given its value under each of the two treatments."""
     if mixture is None:
         return first, second
     return first + mixture[0] * (second - first), second + mixture[1] * (first - second)
 
 
 def exactly_mixed(trial: Trial) -> Trial:
-    """With any mixtures left to the test, where they had shrunk the effective sizes."""
+    """Return the trial with non-adherence as an exact mixture, not as a smaller effective size."""
     is_mixed = np.count_nonzero(trial.dilution != 1)
     return trial.but(sample=trial.sample._replace(exact_mixture=True)) if is_mixed else trial
 
 
 def variances_of_means(variances: Any, difference: Numbers, trial: Trial) -> list[Array]:
-    """Of each mixed group's mean. Designs act on the variance within a treatment alone."""
+    """Return the variance of each group's mean, where the groups are mixtures.
+
+    A design's variance factor acts only on the variance within a treatment.
+    """
     within, groups = mixed(variances[0], variances[1], trial.mixture), trial.sample.groups
     sizes, shares = (trial.n1, trial.n2), trial.mixture or UNMIXED
     return [
@@ -35,11 +38,15 @@ def variances_of_means(variances: Any, difference: Numbers, trial: Trial) -> lis
 
 
 def as_randomised(test: Any, trial: Trial) -> tuple[Any, Trial]:
-    """The test at the mixed groups' means, and a trial in which those have their true variances."""
+    """Return a test and a trial without a mixture that have the mixed groups' moments.
+
+    The test's groups are moved to the mixed means, and variance factors give the true variances.
+    """
     (first, second), variances = test.group_moments()
     moved = test.with_group_means([np.asarray(x)[()] for x in mixed(first, second, trial.mixture)])
-    true, plain = variances_of_means(variances, first - second, trial), trial.unmixed()
+    true = variances_of_means(variances, first - second, trial)
     assumed: dk.Moments = moved.group_moments()
+    unmixed = trial.unmixed()
     for index, n in enumerate((trial.n1, trial.n2)):
-        plain = plain.with_variance(true[index] * n / assumed.variances[index], group=index + 1)
-    return moved, plain
+        unmixed = unmixed.with_variance(true[index] * n / assumed.variances[index], group=index + 1)
+    return moved, unmixed

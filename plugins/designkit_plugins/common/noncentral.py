@@ -5,8 +5,6 @@ from scipy.special import betainccinv, betaincinv, chdtr, chdtri, chndtr, ncfdtr
 
 from designkit import Array, Numbers, Trial
 
-COHEN = "Cohen J (1988). Statistical Power Analysis for the Behavioral Sciences, 2nd ed. Erlbaum."
-
 
 def chi_square_power(alpha: Array, df: Numbers, noncentrality: Array) -> Array:
     critical = chdtri(df, alpha)
@@ -15,23 +13,46 @@ def chi_square_power(alpha: Array, df: Numbers, noncentrality: Array) -> Array:
 
 
 def chi_square_size_guess(trial: Trial, df: Numbers, effect_size: Array) -> Array:
+    """Return the approximate total size at which a chi-square test reaches the target power."""
     root = np.sqrt(np.maximum(chdtri(df, trial.alpha) - df + 1, 0)) + ndtri(trial.target)
     return (root / effect_size) ** 2
 
 
-def f_critical(alpha: Array, between: Numbers, within: Array) -> Array:
-    """The F quantile, from whichever of a beta quantile and its complement is the small one."""
-    share = betainccinv(between / 2, within / 2, alpha)
-    rest = np.where(share < 0.9, 1 - share, betaincinv(within / 2, between / 2, alpha))
-    return within * share / (between * rest)
+def f_critical(alpha: Array, df_between: Numbers, df_within: Array) -> Array:
+    """Return the upper alpha quantile of the F distribution.
+
+    It comes from a beta quantile or its complement, whichever is small, to keep its precision.
+    """
+    share = betainccinv(df_between / 2, df_within / 2, alpha)
+    rest = np.where(share < 0.9, 1 - share, betaincinv(df_within / 2, df_between / 2, alpha))
+    return df_within * share / (df_between * rest)
 
 
-def f_power(alpha: Array, between: Numbers, within: Array, shift: Array) -> Array:
-    critical = f_critical(alpha, between, np.minimum(within, 1e10))
-    power = 1 - ncfdtr(between, np.minimum(within, 1e10), np.minimum(shift, 1e7), critical)
-    # SciPy's series fails far in the tail. There the numerator is all but constant.
-    far = (shift >= 1e7) | (np.isnan(power) & (shift > 100))
-    power = np.where(far, chdtr(within, within * (shift + between) / (between * critical)), power)
-    if np.any(within > 1e8):  # and loses digits where the denominator is all but constant
-        power = np.where(within > 1e8, chi_square_power(alpha, between, shift), power)
-    return np.where(shift == 0, alpha, power)
+def f_power(alpha: Array, df_between: Numbers, df_within: Array, noncentrality: Array) -> Array:
+    """Return the power of an F test, with fallbacks where SciPy's noncentral F is inaccurate."""
+    critical = f_critical(alpha, df_between, np.minimum(df_within, 1e10))
+    power = 1 - ncfdtr(
+        df_between, np.minimum(df_within, 1e10), np.minimum(noncentrality, 1e7), critical
+    )
+    # SciPy's series fails far in the tail. There the numerator is nearly constant.
+    far = (noncentrality >= 1e7) | (np.isnan(power) & (noncentrality > 100))
+    power = np.where(
+        far,
+        chdtr(df_within, df_within * (noncentrality + df_between) / (df_between * critical)),
+        power,
+    )
+    if np.any(df_within > 1e8):  # It also loses digits where the denominator is nearly constant.
+        power = np.where(df_within > 1e8, chi_square_power(alpha, df_between, noncentrality), power)
+    return np.where(noncentrality == 0, alpha, power)
+
+
+def f_outputs(
+    alpha: Array, df_between: Numbers, df_within: Array, noncentrality: Array
+) -> dict[str, Numbers]:
+    """Return an F test's critical value, noncentrality and degrees of freedom, as outputs."""
+    return {
+        "critical_value": f_critical(alpha, df_between, df_within),
+        "noncentrality": noncentrality,
+        "df_between": df_between,
+        "df_within": df_within,
+    }

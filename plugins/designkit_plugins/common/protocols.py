@@ -1,4 +1,4 @@
-"""What some families of built-ins ask of a test, beyond the contract. Each member is optional."""
+"""Optional methods that some built-in designs ask of a test, beyond the public contract."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
@@ -7,47 +7,48 @@ from numpy.random import Generator
 
 from designkit import Array, Trial
 
-Found = TypeVar("Found")
+Returned = TypeVar("Found")
 
 
 class OwnStatistic(Protocol):
-    """For intervals, and for the effects at the boundaries of looks."""
+    """A test that exposes its statistic, for intervals and for the effects at boundaries."""
 
     def error_df(self, trial: Trial) -> Array | None:
+        """Return the error degrees of freedom of a t test; None for a z test."""
         return None
 
     def observed_statistic(self, trial: Trial, effect: Array) -> Array | None:
-        """The test's own statistic, were this effect observed."""
+        """Return the value that the test statistic would have if this effect were observed."""
         return None
 
 
 class Estimand(Protocol):
     def estimand(self) -> str | None:
-        """What an interval is for, where the label of the effect does not say it."""
+        """Return the name of what an interval estimates, if the effect's label does not fit."""
         return None
 
 
 class MovableMeans(Protocol):
     def with_group_means(self, means: Sequence[Array]) -> Any:
-        """The same test, with its groups at these means."""
+        """Return a copy of the test with its groups at these means."""
         return None
 
 
 class PartlyExplainable(Protocol):
     def explainable_share(self) -> Array | None:
-        """The greatest share of the variance that covariates could explain."""
+        """Return the greatest share of the variance that covariates could explain."""
         return None
 
 
 class Dated(Protocol):
-    """A test whose looks fall on dates."""
+    """A test whose interim analyses fall on calendar dates."""
 
     def look_dates(self, trial: Trial, timing: Array) -> Mapping[str, Array] | None:
-        """Outputs by name, as (looks, scenarios): ``time_at_look`` and ``subjects_at_look``."""
+        """Return the outputs ``time_at_look`` and ``subjects_at_look``, as (looks, scenarios)."""
         return None
 
     def look_statistics(self, trial: Trial, timing: Array) -> tuple[Array, Array] | None:
-        """At each share of the events: the statistic's variance, and the mean of its z."""
+        """Return the statistic's variance, and the mean of its z, at each share of the events."""
         return None
 
 
@@ -65,14 +66,15 @@ class ExactlyCounted(Protocol):
     """An exact test of one binomial count, whose looks can be enumerated."""
 
     def binomial_count(self, trial: Trial) -> Count | None:
+        """Return the binomial count that the exact test is based on."""
         return None
 
     def draw_counts(self, trial: Trial, sizes: Array, rng: Generator, runs: int) -> Array | None:
-        """The count at each of these sizes, as (runs, looks)."""
+        """Simulate the cumulative count at each of these sizes, as (runs, looks)."""
         return None
 
 
-def ask(test: Any, method: Callable[..., Found], *arguments: Any) -> Found:
-    """The test's own version of a protocol's method, or else the protocol's default."""
+def ask(test: Any, method: Callable[..., Returned], *arguments: Any) -> Returned:
+    """Call the test's own version of a protocol's method, or else the protocol's default."""
     own = getattr(test, method.__name__, None)
     return own(*arguments) if callable(own) else method(test, *arguments)

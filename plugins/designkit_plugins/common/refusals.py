@@ -1,4 +1,4 @@
-"""Why studies without treatments do not stack with the designs of trials."""
+"""The designs that observational studies refuse, each with the reason that the user sees."""
 
 _TREATMENTS = ("cluster", "multi-arm", "non-adherence", "stepped-wedge", "two-stage")
 

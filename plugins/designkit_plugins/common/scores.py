@@ -15,11 +15,16 @@ def score_power(
     null_se: Callable[[Array], Array],
     correction: Numbers = 0.0,
 ) -> Array:
-    """``distance(null)`` is the effect less a null value, and ``null_se(null)`` the test's SE."""
+    """Return the power of a z test whose null standard error differs from the true one.
+
+    ``distance(null)`` is the effect less a null value, and ``null_se(null)`` the standard error
+    that the test assumes. ``correction`` is a continuity correction.
+    """
     z = trial.critical_z
     shared = null_se(trial.null) if trial.two_sided else None
 
     def tail(sign: int, null: Array) -> Array:
+        """Return the probability of rejecting in one tail."""
         threshold = z * (null_se(null) if shared is None else shared) + correction
         return ndtr((sign * distance(null) - threshold) / true_se)
 
@@ -27,7 +32,10 @@ def score_power(
 
 
 def score_size(trial: Trial, distance: Array, true_se: Array, null_se: Array) -> Array | None:
-    """The size that reaches the target, where both errors shrink as its square root."""
+    """Return the size at which such a z test reaches the target power; None under equivalence.
+
+    Both standard errors are those of ``trial``, and must shrink as the square root of the size.
+    """
     if trial.alternative == "equivalence":
         return None
     needed = trial.needed_noncentrality(null_se / true_se)

@@ -7,12 +7,15 @@ from designkit import Array
 
 
 def chance_above(cut: Array, mean: Array, variance: Array) -> Array:
-    """By the beta distribution that has this mean and variance."""
+    """Return the probability of exceeding ``cut``, by the beta with this mean and variance."""
     mean = np.clip(mean, 1e-12, 1 - 1e-12)
     weight = np.clip(mean * (1 - mean) / np.maximum(variance, 1e-300) - 1, 1e-6, 1e10)
     return betaincc(mean * weight, (1 - mean) * weight, np.clip(cut, 0, 1))
 
 
 def shared_covariance(chance: Array) -> Array:
-    """That of two comparisons of normal values that share one value, each won by this chance."""
+    """Return the covariance of two comparisons of normal values that have one value in common.
+
+    Each comparison is an indicator, which is 1 with probability ``chance``.
+    """
     return np.maximum(chance * (1 - chance) - 2 * owens_t(ndtri(chance), 1 / np.sqrt(3)), 0)

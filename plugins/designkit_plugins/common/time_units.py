@@ -7,24 +7,29 @@ from designkit import Numbers
 
 
 def unit_of_time(answer: dk.Answer, per_time: str) -> tuple[list[str], list[str]]:
-    """A sentence on what is counted per unit of time, and the gap where no unit is given."""
+    """Return a report's sentence on the unit of time, and its gap if no unit is given.
+
+    ``per_time`` names what is counted per unit of time, such as "hazards".
+    """
     if not answer.unit:
-        return [f"All times are in one unit, and {per_time} are per that unit."], [
-            "the unit of time"
-        ]
-    one = answer.with_unit(1, answer.unit).removeprefix("1 ")
-    return [f"Times are in {answer.unit}, and {per_time} are per {one}."], []
+        sentence = f"All times are in one unit, and {per_time} are per that unit."
+        return [sentence], ["the unit of time"]
+    singular = answer.with_unit(1, answer.unit).removeprefix("1 ")
+    return [f"Times are in {answer.unit}, and {per_time} are per {singular}."], []
 
 
 def time_in_words(answer: dk.Answer, time: Numbers) -> str:
+    """Format a time with its unit, as "12 months", or as "time 12" without one."""
     return answer.with_unit(time, answer.unit, 4) if answer.unit else f"time {time:.4g}"
 
 
 def values_in_steps(
     answer: dk.Answer, values: Sequence[Numbers], breaks: Sequence[float] | None, since: str
 ) -> str:
-    """A value for each piece of time, which is counted from ``since``."""
+    """Describe a piecewise constant value in words, with time counted from ``since``."""
     pairs = zip(values, breaks or (), strict=False)
     steps = [f"{value:.4g} until {time_in_words(answer, end)}" for value, end in pairs]
-    steps[:1] = [f"{step} from {since}" for step in steps[:1]]
-    return dk.listed([*steps, f"{values[-1]:.4g}" + " after that" * bool(steps)])
+    if not steps:
+        return f"{values[-1]:.4g}"
+    steps[0] += f" from {since}"
+    return dk.listed([*steps, f"{values[-1]:.4g} after that"])

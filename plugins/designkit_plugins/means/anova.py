@@ -1,4 +1,4 @@
-"""Several means."""
+"""The analysis of variance of several independent means."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -10,15 +10,16 @@ from scipy.special import fdtrc
 
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
-from designkit_plugins.common.noncentral import COHEN, chi_square_size_guess, f_critical, f_power
+from designkit_plugins.common.noncentral import chi_square_size_guess, f_outputs, f_power
+from designkit_plugins.common.references import COHEN
 
 
 @cache
-def _factorial_terms(cells: int) -> frozenset[int]:
-    """The degrees of freedom that a term can have, where two or more factors make these cells."""
+def _factorial_term_dfs(cells: int) -> frozenset[int]:
+    """Return the degrees of freedom that a term can have in a factorial with this many cells."""
     found: set[int] = set()
-    for levels in (each for each in range(2, cells // 2 + 1) if cells % each == 0):
-        others = {1, cells // levels - 1, *_factorial_terms(cells // levels)}
+    for levels in (x for x in range(2, cells // 2 + 1) if cells % x == 0):
+        others = {1, cells // levels - 1, *_factorial_term_dfs(cells // levels)}
         found |= {(levels - 1) * df for df in others}
     return frozenset(found)
 
@@ -81,19 +82,24 @@ class Anova(protocols.Described, protocols.Estimates, protocols.Searched, protoc
         return dk.Effect("effect size f", f, unsigned=True)
 
     def with_effect(self, value: Array) -> "Anova":
+        """Return a copy of the test with this effect size f."""
         return Anova(effect_size=value, groups=np.asarray(self.group_count()), term_df=self.term_df)
 
-    def _statistics(self, trial: Trial) -> tuple[Numbers, Array, Array]:
+    def _f_parameters(self, trial: Trial) -> tuple[Numbers, Array, Array]:
+        """Return the F test's two degrees of freedom and its noncentrality."""
         count = self.group_count()
         between = count - 1.0 if self.term_df is None else self.term_df
         return between, trial.units - count, trial.n * self.effect().value ** 2
 
     def power(self, trial: Trial) -> Array:
-        return f_power(trial.alpha, *self._statistics(trial))
+        return f_power(trial.alpha, *self._f_parameters(trial))
 
     def size_guess(self, trial: Trial) -> Array:
+        """Return a starting total size for the search, by the chi-square approximation."""
         count = self.group_count()
-        return chi_square_size_guess(trial, self._statistics(trial)[0], self.effect().value) + count
+        return (
+            chi_square_size_guess(trial, self._f_parameters(trial)[0], self.effect().value) + count
+        )
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         yield dk.Notice(
@@ -110,18 +116,14 @@ class Anova(protocols.Described, protocols.Estimates, protocols.Searched, protoc
             yield dk.Notice(self.term_df > most, text, "term_df", {"most": most})
 
     def outputs(self, trial: Trial) -> dict[str, Numbers]:
-        between, within, shift = self._statistics(trial)
-        return {
-            "effect_size": self.effect().value,
-            "critical_value": f_critical(trial.alpha, between, within),
-            "noncentrality": shift,
-            "df_between": between,
-            "df_within": within,
-        }
+        return {"effect_size": self.effect().value} | f_outputs(
+            trial.alpha, *self._f_parameters(trial)
+        )
 
     def words(self, trial: Trial) -> dk.Words:
-        count, df = int(self.group_count()), int(self._statistics(trial)[0])
-        if self.term_df is not None and df in _factorial_terms(count):
+        """Return the protocol's wording for a factorial term, contrasts or the one-way test."""
+        count, df = int(self.group_count()), int(self._f_parameters(trial)[0])
+        if self.term_df is not None and df in _factorial_term_dfs(count):
             return dk.Words(
                 "factorial analysis of variance",
                 "the noncentral F distribution",
@@ -131,12 +133,12 @@ class Anova(protocols.Described, protocols.Estimates, protocols.Searched, protoc
                 (COHEN,),
                 group="cell",
             )
-        of_all = df == count - 1
-        meaning = "all their means are equal" if of_all else "the tested contrasts are all 0"
+        name, meaning = "one-way analysis of variance", "all their means are equal"
+        if df != count - 1:
+            name = f"F test of planned contrasts, in a {name}"
+            meaning = "the tested contrasts are all 0"
         return dk.Words(
-            "one-way analysis of variance"
-            if of_all
-            else "F test of planned contrasts, in a one-way analysis of variance",
+            name,
             "the noncentral F distribution",
             f"The outcome is taken to be normal, with one variance in all {count} "
             f"groups. An effect size of 0 means that {meaning}.",
@@ -144,15 +146,19 @@ class Anova(protocols.Described, protocols.Estimates, protocols.Searched, protoc
         )
 
     def _simulate_term(self, trial: Trial, rng: Generator, runs: int) -> Array:
-        """With equal cells, any term is a rotation of the contrasts among the first df + 1."""
-        df, each, error_df = int(self.term_df), trial.n / self.groups, trial.n - self.groups
+        """Return whether each simulated F test of one factorial term rejects.
+
+        With equal cells, any term is a rotation of the contrasts among the first df + 1 cells.
+        """
+        df, per_cell, error_df = int(self.term_df), trial.n / self.groups, trial.n - self.groups
         pattern = np.arange(df + 1) - df / 2
         means = self.effect_size * pattern * np.sqrt(self.groups / np.sum(pattern**2))
-        seen = rng.normal(means, 1 / np.sqrt(each), (runs, df + 1))
+        observed = rng.normal(means, 1 / np.sqrt(per_cell), (runs, df + 1))
         within = rng.chisquare(error_df, runs) / error_df
-        return fdtrc(df, error_df, each * seen.var(axis=1, ddof=1) / within) <= trial.alpha
+        return fdtrc(df, error_df, per_cell * observed.var(axis=1, ddof=1) / within) <= trial.alpha
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
+        """Return whether each simulated F test rejects, from the groups' drawn means."""
         if self.term_df is not None:
             return self._simulate_term(trial, rng, runs)
         count, n = int(self.group_count()), int(trial.n)
@@ -162,9 +168,9 @@ class Anova(protocols.Described, protocols.Estimates, protocols.Searched, protoc
             means = self.effect_size * pattern / np.sqrt(np.mean(pattern**2))
         else:
             means = np.divide(self.means, self.sd)
-        seen = rng.normal(means, 1 / np.sqrt(sizes), (runs, count))
-        grand = (sizes * seen).sum(axis=1, keepdims=True) / n
-        between = (sizes * (seen - grand) ** 2).sum(axis=1) / (count - 1)
+        observed = rng.normal(means, 1 / np.sqrt(sizes), (runs, count))
+        grand = (sizes * observed).sum(axis=1, keepdims=True) / n
+        between = (sizes * (observed - grand) ** 2).sum(axis=1) / (count - 1)
         within = rng.chisquare(n - count, runs) / (n - count)
         return fdtrc(count - 1, n - count, between / within) <= trial.alpha
 

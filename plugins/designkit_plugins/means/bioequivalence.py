@@ -21,6 +21,8 @@ _SCHUIRMANN = (
 
 
 class _Layout(NamedTuple):
+    """A parallel or crossover layout, with the constants of its variance and degrees of freedom."""
+
     words: str
     sequences: tuple[str, ...]  # of the test, the reference, and other treatments
     variance: float  # of the estimate in equal sequences, over sigma^2 / n
@@ -74,62 +76,65 @@ class Bioequivalence(
 
     @classmethod
     def specialise(cls, given: Mapping[str, Any]) -> type:
+        """Return the class that fits the given layout's number of sequences."""
         return Bioequivalence if len(_LAYOUTS[given["layout"]].sequences) == 2 else _ManySequences
 
     @property
     def within_subjects(self) -> bool:
         return self.layout != "parallel"
 
-    def _counts(self, trial: Trial) -> list[Array]:
-        """The subjects in each sequence."""
+    def _sequence_sizes(self, trial: Trial) -> list[Array]:
+        """Return the number of subjects in each treatment sequence."""
         return [trial.n1, trial.n2]
 
     def effect(self) -> dk.Effect:
         return dk.Effect("geometric mean ratio", self.gmr, 1.0, ratio=True, usual_side=-1.0)
 
     def _on_log_scale(self, trial: Trial) -> tuple[Trial, Array, Array]:
-        """The trial, the effect and its standard error."""
+        """Return the trial, the effect and its standard error, all on the log scale."""
         variance = np.log1p(self.cv**2) * _LAYOUTS[self.layout].variance
-        logged, counts = trial.on_log_scale(), np.broadcast_arrays(*self._counts(trial))
-        return (
-            logged,
-            np.log(self.gmr),
-            np.sqrt(variance * np.mean([1 / n for n in counts], axis=0) / len(counts)),
-        )
+        counts = np.broadcast_arrays(*self._sequence_sizes(trial))
+        se = np.sqrt(variance * np.mean([1 / n for n in counts], axis=0) / len(counts))
+        return trial.on_log_scale(), np.log(self.gmr), se
 
-    def _df(self, trial: Trial) -> Array:
+    def _error_df(self, trial: Trial) -> Array:
         layout = _LAYOUTS[self.layout]
         return layout.df_per_subject * trial.units - layout.df_lost
 
     def power(self, trial: Trial) -> Array:
         logged, effect, se = self._on_log_scale(trial)
-        return logged.t_power(effect, se, self._df(trial))
+        return logged.t_power(effect, se, self._error_df(trial))
 
     def size_guess(self, trial: Trial) -> Array:
+        """Return a starting size for the search, by the normal approximation."""
         return formulas.t_size_guess(*self._on_log_scale(trial))
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        return formulas.statistics(*self._on_log_scale(trial), self._df(trial))
+        return formulas.statistic_outputs(*self._on_log_scale(trial), self._error_df(trial))
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the protocol's wording for the test and its layout."""
         layout = _LAYOUTS[self.layout]
+        compared = "log ratios within subjects" if self.within_subjects else "logarithms"
         return dk.Words(
             "pair of one-sided t tests on log-transformed data",
             "the exact joint distribution of the two one-sided t statistics",
             f"The study is a {layout.words} ({'/'.join(layout.sequences)}). Equivalence is shown "
             f"if the {100 * (1 - 2 * trial.alpha):g}% confidence interval lies within the limits.",
             (_SCHUIRMANN,),
-            group="group" if self.layout == "parallel" else "sequence",
-            summaries="means of the logarithms"
-            if self.layout == "parallel"
-            else "means of the log ratios within subjects",
+            group="sequence" if self.within_subjects else "group",
+            summaries=f"means of the {compared}",
         )
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
-        """Every subject's periods, analysed by least squares with subject and period effects."""
+        """Return whether each simulated study shows equivalence.
+
+        Every subject's periods are drawn, and analysed by least squares with subject and period
+        effects.
+        """
         drawing.check_drawable(trial.n)
         sequences = np.array([list(each) for each in _LAYOUTS[self.layout].sequences])
-        counts = np.diff(np.round(np.cumsum(self._counts(trial))), prepend=0).astype(int)
+        counts = np.diff(np.round(np.cumsum(self._sequence_sizes(trial))), prepend=0).astype(int)
         given = np.repeat(sequences, counts, axis=0)
         on_test, *on_others = ((given == x).astype(float) for x in "TAB" if x in given)
         sd = np.sqrt(np.log(1 + self.cv**2))
@@ -137,14 +142,15 @@ class Bioequivalence(
         subjects, periods = on_test.shape
 
         def residual(x: Array) -> Array:
+            """Remove the period means and, in a crossover, the subject means."""
             x = x - x.mean(axis=-2, keepdims=True)
             return x - x.mean(axis=-1, keepdims=True) if periods > 1 else x
 
         x, y = residual(on_test), residual(logs)
         if on_others:
-            others = np.linalg.qr(np.stack([residual(each).ravel() for each in on_others], axis=1))[
-                0
-            ]
+            # Project out the effects of the other treatments.
+            columns = np.stack([residual(each).ravel() for each in on_others], axis=1)
+            others = np.linalg.qr(columns)[0]
             x, y = (
                 v - (v.reshape(-1, x.size) @ others @ others.T).reshape(v.shape) for v in (x, y)
             )
@@ -155,6 +161,7 @@ class Bioequivalence(
         return trial.rejects(lambda sign, null: stdtr(df, -sign * (estimate - np.log(null)) / se))
 
 
+# The layouts of three or more sequences, which have equal sizes.
 @attrs.frozen
 class _ManySequences(Bioequivalence):
     sizes = dk.SeveralGroups(minimum=1)  # type: ignore[assignment]
@@ -163,7 +170,7 @@ class _ManySequences(Bioequivalence):
     def group_count(self) -> int:
         return len(_LAYOUTS[self.layout].sequences)
 
-    def _counts(self, trial: Trial) -> list[Array]:
+    def _sequence_sizes(self, trial: Trial) -> list[Array]:
         return [trial.n1] * self.group_count()
 
 

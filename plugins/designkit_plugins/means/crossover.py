@@ -7,8 +7,8 @@ from numpy.random import Generator
 import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common.protocols import OwnStatistic
+from designkit_plugins.common.references import OWEN
 from designkit_plugins.means import formulas
-from designkit_plugins.means.t_mean import OWEN
 
 
 @attrs.frozen
@@ -39,11 +39,13 @@ class Crossover(
     )
 
     @property
-    def spread(self) -> Array:
+    def within_sd(self) -> Array:
+        """The within-subject SD, from whichever key gives it."""
         return self.sd_difference / np.sqrt(2) if self.sd_within is None else self.sd_within
 
     def information(self, trial: Trial) -> Array:
-        return 2 / (self.spread**2 * (1 / trial.n1 + 1 / trial.n2))
+        """Return one over the variance of the estimated treatment difference."""
+        return 2 / (self.within_sd**2 * (1 / trial.n1 + 1 / trial.n2))
 
     def error_df(self, trial: Trial) -> Array:
         return trial.units - 2
@@ -52,16 +54,19 @@ class Crossover(
         return trial.t_power(self.delta, self.information(trial) ** -0.5, self.error_df(trial))
 
     def observed_statistic(self, trial: Trial, effect: Array) -> Array:
+        """Return the t statistic that this observed difference would give."""
         return (effect - trial.null) * np.sqrt(self.information(trial))
 
     def size_guess(self, trial: Trial) -> Array:
+        """Return a starting size for the search, by the normal approximation."""
         return formulas.t_size_guess(trial, self.delta, self.information(trial) ** -0.5)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         se = self.information(trial) ** -0.5
-        return formulas.statistics(trial, self.delta, se, self.error_df(trial))
+        return formulas.statistic_outputs(trial, self.delta, se, self.error_df(trial))
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the protocol's wording for the test."""
         return dk.Words(
             "t test that allows for a period effect, in a two-period crossover",
             "the noncentral t distribution",
@@ -72,13 +77,14 @@ class Crossover(
         )
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
-        """Half of each subject's first period less the second. ``treated`` get A first."""
-        level, period = rng.normal(0, 2 * self.spread, noise.shape), self.spread
-        first = level + self.delta * treated + self.spread * noise / np.sqrt(2)
-        second = level + period + self.delta * ~treated - self.spread * noise / np.sqrt(2)
+        """Draw half of each subject's first period less the second; ``treated`` get A first."""
+        level, period = rng.normal(0, 2 * self.within_sd, noise.shape), self.within_sd
+        first = level + self.delta * treated + self.within_sd * noise / np.sqrt(2)
+        second = level + period + self.delta * ~treated - self.within_sd * noise / np.sqrt(2)
         return (first - second) / 2
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
+        """Return the simulated half differences, shifted by the null value, for a t test."""
         return dk.Scores(data - null * first)
 
 

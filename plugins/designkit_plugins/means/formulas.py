@@ -1,6 +1,5 @@
-"""What the tests of means share."""
+"""The formulas, keys and outputs that the z and t tests of means share."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,9 +8,10 @@ from scipy.special import chdtri, ndtr, ndtri
 import designkit as dk
 from designkit import Array, Numbers, Trial
 
-LARGE_GROUP = 30  # Gregory (2019)
+LARGE_GROUP = 30  # from which a z test may stand for a t test; Gregory (2019)
 
-# For an audit. Each value that is a function is worked out from the solved scenario.
+# A common mistake that an audit tries: the size of a two-sample test, for one group. A value that
+# is a function is computed from the solved scenario.
 SIZED_AS_TWO = (
     "one group sized as two",
     {
@@ -24,6 +24,7 @@ SIZED_AS_TWO = (
 
 
 def confidence_key(**when: bool) -> Any:
+    """Declare the key `confidence`, which applies only beside the keys in ``when``."""
     return dk.number(
         "confidence level, of the interval for power and size",
         above=0,
@@ -34,57 +35,58 @@ def confidence_key(**when: bool) -> Any:
 
 
 def sd_factors(df: Numbers, confidence: Array) -> tuple[dict[str, Array], dict[str, Array]]:
-    """The upper and lower confidence limits of an SD, over its estimate: Wong (2010), (1.1)."""
+    """Return the upper and lower confidence limits of an SD, as factors: Wong (2010), (1.1)."""
     tail = (1 - confidence) / 2
     upper, lower = np.sqrt(df / chdtri(df, 1 - tail)), np.sqrt(df / chdtri(df, tail))
     return {"sd_factor": upper}, {"sd_factor": lower}
 
 
 def t_noncentrality(trial: Trial, df: Array) -> Array:
-    """The noncentrality at which a t test reaches the target."""
+    """Return the noncentrality at which a t test reaches the target power."""
     tail_alpha, df, target = (
         np.ravel(each) for each in np.broadcast_arrays(trial.tail_alpha, df, trial.target)
     )
     critical = dk.t_critical(tail_alpha, df)
 
-    def gap(shift: Array, rows: Array) -> Array:
-        power = dk.noncentral_t_sf(critical[rows], df[rows], shift)
+    def power_less_target(noncentrality: Array, rows: Array) -> Array:
+        power = dk.noncentral_t_sf(critical[rows], df[rows], noncentrality)
         if trial.two_sided:
-            power = power + dk.noncentral_t_sf(critical[rows], df[rows], -shift)
+            power = power + dk.noncentral_t_sf(critical[rows], df[rows], -noncentrality)
         return power - target[rows]
 
-    reach = (np.abs(ndtri(target)) + 2) * np.sqrt(1 + critical**2 / df)
-    return dk.find_root(gap, np.zeros(target.size), np.abs(critical) + reach)
+    allowance = (np.abs(ndtri(target)) + 2) * np.sqrt(1 + critical**2 / df)
+    return dk.find_root(power_less_target, np.zeros(target.size), np.abs(critical) + allowance)
 
 
 def z_size(trial: Trial, effect: Array, standard_error: Array) -> Array:
-    """The size at which a z test reaches the target; near it, under equivalence."""
+    """Return the size at which a z test reaches the target power; approximate for equivalence."""
     if trial.alternative != "equivalence":
-        return (
-            trial.size
-            * (trial.needed_noncentrality() * standard_error / (effect - trial.null)) ** 2
-        )
+        needed = trial.needed_noncentrality()
+        return trial.size * (needed * standard_error / (effect - trial.null)) ** 2
     near = np.minimum(effect - trial.lower, trial.upper - effect)
     far = np.maximum(effect - trial.lower, trial.upper - effect)
-    beta = (1 - trial.target) / (1 + (near / far) ** 8)  # each limit takes half, when central
+    # Each limit takes half of beta when the effect is central, and the near one all of it when it
+    # is not. The exponent only shapes this starting value for the search.
+    beta = (1 - trial.target) / (1 + (near / far) ** 8)
     return trial.size * ((trial.critical_z - ndtri(beta)) * standard_error / near) ** 2
 
 
 def t_size_guess(trial: Trial, effect: Array, standard_error: Array) -> Array:
-    """The z size with Guenther's (1981) allowance for estimating the SD."""
+    """Return the z test's size plus Guenther's (1981) allowance for estimating the SD."""
     return z_size(trial, effect, standard_error) + trial.critical_z**2 / 2
 
 
 def z_alpha(trial: Trial, effect: Array, standard_error: Array) -> Array | None:
+    """Return the alpha at which a one-sided z test reaches the target power; None if two-sided."""
     if trial.two_sided:
         return None
     return ndtr(ndtri(trial.target) - trial.side * (effect - trial.null) / standard_error)
 
 
-def statistics(
+def statistic_outputs(
     trial: Trial, effect: Array, standard_error: Array, df: Array | None
 ) -> dict[str, Array]:
-    """The outputs of a z test (``df`` None) or a t test."""
+    """Return the critical value and noncentrality of a t test, or of a z test if df is None."""
     critical = trial.critical_z if df is None else dk.t_critical(trial.tail_alpha, df)
     found = {"critical_value": critical}
     if trial.alternative == "equivalence":
@@ -95,8 +97,9 @@ def statistics(
     return found if df is None else found | {"df": df}
 
 
-def small_group_warning(smallest: Array, remedy: str) -> Iterator[dk.Notice]:
-    yield dk.Notice(
+def known_sd_warning(smallest: Array, remedy: str) -> dk.Notice:
+    """Return the warning that a z test overstates power where the smallest group is small."""
+    return dk.Notice(
         smallest < LARGE_GROUP,
         f"A z test takes the SD as known, which overstates power in a group of {{size:.0f}} "
         f"(under {LARGE_GROUP}).",

@@ -10,7 +10,7 @@ import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common.drawing import FromTotals, Statistic
 from designkit_plugins.common.protocols import OwnStatistic
-from designkit_plugins.means.t_mean import OWEN
+from designkit_plugins.common.references import OWEN
 from designkit_plugins.means.two_sample import TwoSample
 
 _WOLFE = (
@@ -55,34 +55,41 @@ class Lognormal(
     )
 
     @property
-    def spread(self) -> Array:
+    def log_sd(self) -> Array:
+        """The SD of the natural logarithms, from whichever key gives it."""
         if self.cv is not None:
             return np.sqrt(np.log1p(self.cv**2))
         return self.sd_log10 * np.log(10) if self.sd_log is None else self.sd_log
 
     @property
-    def logs(self) -> TwoSample:
-        return TwoSample(delta=np.log(self.gmr), sd=self.spread, method="t")
+    def log_test(self) -> TwoSample:
+        """The two-sample t test on the logarithms, to which this test delegates."""
+        return TwoSample(delta=np.log(self.gmr), sd=self.log_sd, method="t")
 
     def power(self, trial: Trial) -> Array:
-        return self.logs.power(trial.on_log_scale())
+        return self.log_test.power(trial.on_log_scale())
 
     def information(self, trial: Trial) -> Array:
-        return self.logs.information(trial)
+        """Return one over the variance of the estimated log ratio."""
+        return self.log_test.information(trial)
 
     def error_df(self, trial: Trial) -> Array | None:
-        return self.logs.error_df(trial)
+        return self.log_test.error_df(trial)
 
     def observed_statistic(self, trial: Trial, effect: Array) -> Array:
-        return self.logs.observed_statistic(trial.on_log_scale(), np.log(effect))
+        """Return the t statistic that this observed ratio would give."""
+        return self.log_test.observed_statistic(trial.on_log_scale(), np.log(effect))
 
     def group_moments(self) -> dk.Moments:
-        return self.logs.group_moments()
+        """Return each group's mean and variance, on the log scale."""
+        return self.log_test.group_moments()
 
     def size_guess(self, trial: Trial) -> Array:
-        return self.logs.size_guess(trial.on_log_scale())
+        """Return a starting size for the search, by the normal approximation."""
+        return self.log_test.size_guess(trial.on_log_scale())
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Warn where `cv` is so large that it was probably meant as a percentage."""
         if self.cv is not None:
             text = "cv: {cv:g} is {cv:.0%}."
             remedy = "For {cv:g} percent, write {cv:g}%."
@@ -91,10 +98,11 @@ class Lognormal(
             )
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        return self.logs.outputs(trial.on_log_scale()) | {"sd_log": self.spread}
+        return self.log_test.outputs(trial.on_log_scale()) | {"sd_log": self.log_sd}
 
     def words(self, trial: Trial) -> dk.Words:
-        on_logs = self.logs.words(trial)
+        """Return the protocol's wording, adapted from that of the t test."""
+        on_logs = self.log_test.words(trial)
         return dk.Words(
             f"{on_logs.name.removesuffix(' with pooled variance')} on log-transformed data",
             on_logs.method,
@@ -104,20 +112,23 @@ class Lognormal(
         )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        statistic = self.logs.simulate_looks(looks, rng, runs)
+        """Simulate the z statistics at each look, as a function of the null ratio."""
+        statistic = self.log_test.simulate_looks(looks, rng, runs)
         return lambda null: statistic(np.log(null))
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
-        """The logarithms, as those are what is analysed."""
-        return self.logs.draw_subjects(treated, noise, rng)
+        """Draw the logarithm of each subject's outcome, which is what is analysed."""
+        return self.log_test.draw_subjects(treated, noise, rng)
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
-        return self.logs.score_subjects(data, first, present, np.log(null))
+        """Return the simulated logarithms, shifted by the null ratio, for a t test."""
+        return self.log_test.score_subjects(data, first, present, np.log(null))
 
     def draw_cluster_means(
         self, treated: bool, sizes: Array, level: Array, icc: float, rng: Generator
     ) -> Array:
-        return self.logs.draw_cluster_means(treated, sizes, level, icc, rng)
+        """Draw each cluster's mean of the logarithms."""
+        return self.log_test.draw_cluster_means(treated, sizes, level, icc, rng)
 
 
 @dk.hookimpl

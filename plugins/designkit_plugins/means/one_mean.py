@@ -13,17 +13,21 @@ from designkit_plugins.common.drawing import FromTotals
 from designkit_plugins.common.protocols import Estimand, OwnStatistic
 
 
-def mean_forms(*spreads: str) -> tuple[str, ...]:
+def mean_forms(*sd_forms: str) -> tuple[str, ...]:
+    """Return the sets of keys that can state one mean's effect, with each way to give the SD."""
     effects = ("delta", "mu mu0", "delta mu0")
-    return (*(f"{effect} {spread}" for spread in spreads for effect in effects), "effect_size")
+    return (*(f"{effect} {sd}" for sd in sd_forms for effect in effects), "effect_size")
 
 
-def added_forms(*spreads: str) -> tuple[str, ...]:
-    return tuple(f"mu delta {spread}" for spread in spreads)
+def added_forms(*sd_forms: str) -> tuple[str, ...]:
+    """Return the further sets of keys that give `mu` and `delta`, with each way to give the SD."""
+    return tuple(f"mu delta {sd}" for sd in sd_forms)
 
 
 @attrs.frozen
 class OneMean(FromTotals, protocols.Estimates, protocols.Simulated, OwnStatistic, Estimand):
+    """The base class of the z and t tests of one mean."""
+
     margins = True
     outcome_kind = "continuous"
     identities = (
@@ -54,18 +58,21 @@ class OneMean(FromTotals, protocols.Estimates, protocols.Simulated, OwnStatistic
 
     @property
     def difference(self) -> Array:
+        """The mean less the reference value, from whichever keys give it."""
         if self.mu0 is not None and self.mu is not None:
             return self.mu - self.mu0
         return self.effect_size if self.delta is None else self.delta
 
     @property
-    def spread(self) -> Array:
+    def outcome_sd(self) -> Array:
+        """The SD of the outcome or of the paired differences; 1 for a standardised effect."""
         if self.sd_each is not None:
             return self.sd_each * np.sqrt(2 * (1 - self.correlation))
         return 1.0 if self.sd is None else self.sd
 
     @property
     def reference(self) -> Array:
+        """The reference mean, given or derived; None if the keys do not determine it."""
         return self.mu - self.delta if self.mu0 is None and self.mu is not None else self.mu0
 
     @property
@@ -73,7 +80,7 @@ class OneMean(FromTotals, protocols.Estimates, protocols.Simulated, OwnStatistic
         return self.sd_each is not None
 
     def standard_error(self, trial: Trial) -> Array:
-        return self.spread / np.sqrt(trial.n)
+        return self.outcome_sd / np.sqrt(trial.n)
 
     def effect(self) -> dk.Effect:
         if self.effect_size is not None:
@@ -84,41 +91,50 @@ class OneMean(FromTotals, protocols.Estimates, protocols.Simulated, OwnStatistic
         )
 
     def estimand(self) -> str | None:
-        """Without pairs or a reference value, nothing is subtracted."""
+        """Return "mean" where an interval has no pairs and no reference value to subtract."""
         return None if self.paired or np.isfinite(self.difference) else "mean"
 
     def information(self, trial: Trial) -> Array:
-        return trial.n / self.spread**2
+        """Return one over the variance of the sample mean."""
+        return trial.n / self.outcome_sd**2
 
     def observed_statistic(self, trial: Trial, effect: Array) -> Array:
+        """Return the z or t statistic that this observed difference would give."""
         return (effect - trial.null) / self.standard_error(trial)
 
     def group_moments(self) -> dk.Moments:
-        return dk.Moments((self.difference,), (self.spread**2,))
+        """Return the mean and the variance of one subject's difference from the reference."""
+        return dk.Moments((self.difference,), (self.outcome_sd**2,))
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
-        return self.difference + self.spread * noise
+        """Return each subject's outcome, from standard normal noise."""
+        return self.difference + self.outcome_sd * noise
 
-    def at_noncentrality(self, key: str, trial: Trial, needed: Array) -> Array | None:
-        """The value of an effect or spread key that gives this noncentrality."""
+    def key_at_noncentrality(self, key: str, trial: Trial, needed: Array) -> Array | None:
+        """Return the value of an effect or SD key that gives this noncentrality, or None."""
         if key in ("sd", "sd_each", "correlation"):
-            spread = np.abs(self.difference - trial.null) * np.sqrt(trial.n) / needed
+            sd = np.abs(self.difference - trial.null) * np.sqrt(trial.n) / needed
             if key == "correlation":
-                return 1 - (spread / self.sd_each) ** 2 / 2
-            return spread if key == "sd" else spread / np.sqrt(2 * (1 - self.correlation))
+                return 1 - (sd / self.sd_each) ** 2 / 2
+            return sd if key == "sd" else sd / np.sqrt(2 * (1 - self.correlation))
         difference = trial.null + trial.side * needed * self.standard_error(trial)
         if key == "mu":
             return None if self.mu0 is None else self.mu0 + difference
         return difference if key in ("delta", "effect_size") else None
 
-    def derived(self) -> dict[str, Array]:
-        found = {"effect_size": self.difference / self.spread}
+    def derived_outputs(self) -> dict[str, Array]:
+        """Return the effect in each of its forms that the given keys determine."""
+        found = {"effect_size": self.difference / self.outcome_sd}
         if self.effect_size is not None:
             return found
-        mean = {} if self.mu0 is None else {"mu": self.mu0 + self.difference}
-        mean |= {} if self.mu is None else {"mu0": self.mu - self.difference}
-        return found | {"delta": self.difference} | mean
+        found["delta"] = self.difference
+        if self.mu0 is not None:
+            found["mu"] = self.mu0 + self.difference
+        if self.mu is not None:
+            found["mu0"] = self.mu - self.difference
+        return found
 
-    def draw(self, looks: Sequence[Trial], rng: Generator, runs: int) -> drawing.Sample:
+    def draw_sample(self, looks: Sequence[Trial], rng: Generator, runs: int) -> drawing.Sample:
+        """Draw the sample's mean and sum of squares at each look."""
         sizes = [look.n for look in looks]
-        return drawing.normal_sample(self.difference, self.spread, sizes, rng, runs)
+        return drawing.normal_sample(self.difference, self.outcome_sd, sizes, rng, runs)

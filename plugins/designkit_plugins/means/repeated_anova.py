@@ -11,7 +11,8 @@ from scipy.special import fdtrc
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common.drawing import check_drawable
-from designkit_plugins.common.noncentral import chi_square_size_guess, f_critical, f_power
+from designkit_plugins.common.noncentral import chi_square_size_guess, f_outputs, f_power
+from designkit_plugins.common.references import FAUL
 from designkit_plugins.common.roots import rising_root
 
 _TERMS = {
@@ -19,11 +20,6 @@ _TERMS = {
     "within": "the effect of visit",
     "between": "the effect of group",
 }
-_FAUL = (
-    "Faul F, Erdfelder E, Lang AG, Buchner A (2007). G*Power 3: a flexible statistical power "
-    "analysis program for the social, behavioral, and biomedical sciences. Behav Res Methods 39, "
-    "175-191."
-)
 
 
 @attrs.frozen
@@ -75,58 +71,62 @@ class RepeatedAnova(
         return self.groups
 
     @property
-    def _f(self) -> Array:
+    def _cohens_f(self) -> Array:
+        """The effect size f, as given or from partial eta squared."""
         if self.eta_squared is None:
             return self.effect_size
         return np.sqrt(self.eta_squared / (1 - self.eta_squared))
 
-    def _statistics(self, trial: Trial) -> tuple[Numbers, Array, Array]:
-        """The two degrees of freedom, and the noncentrality."""
+    def _f_parameters(self, trial: Trial) -> tuple[Numbers, Array, Array]:
+        """Return the F test's two degrees of freedom and its noncentrality."""
         k, m, rho = self.groups, self.visits, self.visit_correlation
-        each = 1.0 if self.term == "between" else (m - 1) * self.sphericity
-        tested, error = each * (1 if self.term == "within" else k - 1), (trial.units - k) * each
+        df_visits = 1.0 if self.term == "between" else (m - 1) * self.sphericity
+        df_term = df_visits * (1 if self.term == "within" else k - 1)
+        df_error = (trial.units - k) * df_visits
         if rho is None:
-            return tested, error, self._f**2 * error * trial.n / trial.units
-        shift = self._f**2 * trial.n * m
+            return df_term, df_error, self._cohens_f**2 * df_error * trial.n / trial.units
+        uncorrelated = self._cohens_f**2 * trial.n * m
         if self.term == "between":
-            return tested, error, shift / (1 + (m - 1) * rho)
-        return tested, error, shift * self.sphericity / (1 - rho)
+            return df_term, df_error, uncorrelated / (1 + (m - 1) * rho)
+        return df_term, df_error, uncorrelated * self.sphericity / (1 - rho)
 
     def power(self, trial: Trial) -> Array:
-        return f_power(trial.alpha, *self._statistics(trial))
+        return f_power(trial.alpha, *self._f_parameters(trial))
 
     def size_guess(self, trial: Trial) -> Array:
+        """Return a starting total size for the search, by the chi-square approximation."""
         trial = trial.scaled(100)  # so that there are degrees of freedom
-        tested, _, shift = self._statistics(trial)
-        return chi_square_size_guess(trial, tested, np.sqrt(shift / trial.n)) + self.groups
+        df_term, _, noncentrality = self._f_parameters(trial)
+        return chi_square_size_guess(trial, df_term, np.sqrt(noncentrality / trial.n)) + self.groups
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         text = "one group has only the effect of visit. Use term: within."
         yield dk.Notice((self.groups < 2) & (self.term != "within"), text, "groups")
-        least = {"least": 1 / (self.visits - 1)}
+        least = 1 / (self.visits - 1)
         if self.visit_correlation is not None:
             text = "these visits cannot all have a correlation of -{least:.3g} or lower."
-            too_low = self.visit_correlation <= -least["least"]
-            yield dk.Notice(too_low, text, "visit_correlation", least)
+            too_low = self.visit_correlation <= -least
+            yield dk.Notice(too_low, text, "visit_correlation", {"least": least})
         if self.sphericity is not None:
             text = "with these visits, it is at least {least:.4g}."
-            yield dk.Notice(self.sphericity < least["least"] - 1e-3, text, "sphericity", least)
+            yield dk.Notice(self.sphericity < least - 1e-3, text, "sphericity", {"least": least})
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         if self.sphericity is not None:
             text = "Without sphericity, power also depends on the pattern of the means."
             yield dk.Notice(self.sphericity < 1, text, kind="doubt")
         if self.eta_squared is not None and self.visit_correlation is not None:
-            yield self._other_reading(trial)
+            yield self._eta_squared_notice(trial)
 
-    def _other_reading(self, trial: Trial) -> dk.Notice:
+    def _eta_squared_notice(self, trial: Trial) -> dk.Notice:
+        """Return a warning that gives the size under both conventions for `eta_squared`."""
         no_correlation: dict[str, Any] = {"visit_correlation": None}
         other, target = attrs.evolve(self, **no_correlation), trial.target
         wanted = self.power(trial) if target is None else target
         more = rising_root(
             lambda x: other.power(trial.scaled((2 + x) / trial.units1)) - wanted,
             0.0,
-            trial.units1 + 0 * wanted,
+            trial.units1 + 0 * wanted,  # with one element for each scenario
         )
         text = (
             "Beside visit_correlation, eta_squared is read as G*Power does by default, for "
@@ -140,51 +140,60 @@ class RepeatedAnova(
         return dk.Notice(True, text, values=sizes, kind="assumption", remedy=remedy)
 
     def outputs(self, trial: Trial) -> dict[str, Numbers]:
-        tested, error, shift = self._statistics(trial)
-        found = {"critical_value": f_critical(trial.alpha, tested, error), "noncentrality": shift}
-        return found | {"df_between": tested, "df_within": error}
+        return f_outputs(trial.alpha, *self._f_parameters(trial))
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the protocol's wording for the term that is tested."""
         return dk.Words(
             f"repeated-measures F test of {_TERMS[self.term]}",
             "the noncentral F distribution",
             "The outcome is taken to be normal, with the same covariance in every group.",
-            (_FAUL,),
+            (FAUL,),
         )
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
-        """Every measurement, and the F test with its degrees of freedom times epsilon."""
-        if self.visit_correlation is None:  # uncorrelated visits, with this noncentrality
-            unit = attrs.evolve(self, eta_squared=np.array(0.5), visit_correlation=np.zeros(()))
-            squared = self._statistics(trial)[2] / unit._statistics(trial)[2]
-            return attrs.evolve(unit, eta_squared=squared / (1 + squared)).simulate(
-                trial, rng, runs
-            )
+        """Return whether each simulated F test rejects, with its df corrected for sphericity."""
+        if self.visit_correlation is None:
+            return self._as_uncorrelated(trial).simulate(trial, rng, runs)
         k, m, n = int(self.groups), int(self.visits), int(trial.n)
         check_drawable(n * m)
-        group, epsilon = (
-            np.arange(n) % k,
-            1.0 if self.sphericity is None else float(self.sphericity),
-        )
+        group = np.arange(n) % k
+        epsilon = 1.0 if self.sphericity is None else float(self.sphericity)
+        y = self._draw_measurements(group, epsilon, rng, runs)
+        subject_means = y.mean(axis=2, keepdims=True)
+        if self.term == "between":
+            y, df_visits = subject_means, 1.0
+        else:
+            y, df_visits = y - subject_means, (m - 1) * epsilon
+        means = np.stack([y[:, group == g].mean(axis=1) for g in range(k)], axis=1)[:, group]
+        grand = y.mean(axis=1, keepdims=True)
+        if self.term == "within":
+            effects, df_groups = np.broadcast_to(grand, y.shape), 1
+        else:
+            effects, df_groups = means - grand, k - 1
+        error_square = ((y - means) ** 2).sum(axis=(1, 2)) / (n - k)
+        f = (effects**2).sum(axis=(1, 2)) / df_groups / error_square
+        return fdtrc(df_groups * df_visits, (n - k) * df_visits, f) <= trial.alpha
+
+    def _as_uncorrelated(self, trial: Trial) -> "RepeatedAnova":
+        """Return the test with uncorrelated visits that has the same noncentrality."""
+        at_unit_f = attrs.evolve(self, eta_squared=np.array(0.5), visit_correlation=np.zeros(()))
+        f_squared = self._f_parameters(trial)[2] / at_unit_f._f_parameters(trial)[2]
+        return attrs.evolve(at_unit_f, eta_squared=f_squared / (1 + f_squared))
+
+    def _draw_measurements(self, group: Array, epsilon: float, rng: Generator, runs: int) -> Array:
+        """Draw every measurement, as (runs, subjects, visits), with sphericity ``epsilon``."""
+        m, n, rho = int(self.visits), group.size, self.visit_correlation
         # The mean over visits, and contrasts of which one has the variance that gives epsilon.
         basis = np.linalg.qr(np.vander(np.arange(m) / m, 2, increasing=True), mode="complete")[0]
         excess = np.sqrt(max(m - 2, 0) * (1 / max(epsilon, 1 / (m - 1)) - 1))
         contrasts = np.append(1 + excess, np.full(m - 2, max(1 - excess / max(m - 2, 1), 0)))
-        variances = np.append(
-            1 + (m - 1) * self.visit_correlation, contrasts * (1 - self.visit_correlation)
-        )
+        variances = np.append(1 + (m - 1) * rho, contrasts * (1 - rho))
         by_group = np.ones(n) if self.term == "within" else group - group.mean()
         by_visit = basis[:, 0] if self.term == "between" else basis[:, 1:].sum(axis=1)
         pattern = np.outer(by_group, by_visit)
-        y = self._f * pattern / np.sqrt(np.mean(pattern**2))
-        y = y + rng.normal(size=(runs, n, m)) * np.sqrt(variances) @ basis.T
-        level = y.mean(axis=2, keepdims=True)
-        y, width = (level, 1.0) if self.term == "between" else (y - level, (m - 1) * epsilon)
-        means = np.stack([y[:, group == g].mean(axis=1) for g in range(k)], axis=1)[:, group]
-        grand = y.mean(axis=1, keepdims=True)
-        tested, rank = (grand + 0 * y, 1) if self.term == "within" else (means - grand, k - 1)
-        f = (tested**2).sum(axis=(1, 2)) / rank / (((y - means) ** 2).sum(axis=(1, 2)) / (n - k))
-        return fdtrc(rank * width, (n - k) * width, f) <= trial.alpha
+        means = self._cohens_f * pattern / np.sqrt(np.mean(pattern**2))
+        return means + rng.normal(size=(runs, n, m)) * np.sqrt(variances) @ basis.T
 
 
 @dk.hookimpl

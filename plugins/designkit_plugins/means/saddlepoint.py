@@ -10,31 +10,34 @@ from scipy.special import ndtr
 
 from designkit import Array
 
-_BRIDGE = 1e-5  # the half-width, in a - b, of the stretch across which 0/0 is interpolated
+_INTERPOLATED_WIDTH = (
+    1e-5  # the half-width, in a - b, of the stretch across which 0/0 is interpolated
+)
 
 
 def saddlepoint_sf(t: Array, n: Array, noncentrality: Array) -> Array:
+    """Return the approximate upper tail of the noncentral t on n - 1 degrees of freedom."""
     b = t / np.sqrt(n - 1)
-    gap, width = noncentrality / np.sqrt(n) - b, _BRIDGE * np.sqrt(1 + b * b)
+    gap, width = noncentrality / np.sqrt(n) - b, _INTERPOLATED_WIDTH * np.sqrt(1 + b * b)
     near = np.abs(gap) < width
     r = np.sqrt(n) * gap * _slopes(gap, b)[0]
     correction = _correction(np.where(near, width, gap), b)
     if np.any(near):
         below = _correction(-width, b)
-        bridge = below + (correction - below) * (gap + width) / (2 * width)
-        correction = np.where(near, bridge, correction)
+        interpolated = below + (correction - below) * (gap + width) / (2 * width)
+        correction = np.where(near, interpolated, correction)
     density = np.exp(-r * r / 2) / np.sqrt(2 * np.pi)
     return np.clip(ndtr(r) + np.where(density > 0, density * correction, 0) / np.sqrt(n), 0, 1)
 
 
 def _correction(gap: Array, b: Array) -> Array:
-    """sqrt(n) (1/r - 1/q)."""
+    """Return the Lugannani-Rice correction term sqrt(n) (1/r - 1/q), where gap is a - b."""
     r_slope, q_slope = _slopes(gap, b)
     return (1 / r_slope - 1 / q_slope) / gap
 
 
 def _slopes(gap: Array, b: Array) -> tuple[Array, Array]:
-    """r and q, each over sqrt(n) (a - b)."""
+    """Return the saddlepoint statistics r and q, each divided by sqrt(n) (a - b)."""
     a, total = gap + b, 1 + b * b
     root = np.sqrt((a * b) ** 2 + 4 * total)
     u = np.where(a * b > 0, 2 * total / (root + np.abs(a * b)), (root - a * b) / 2)

@@ -9,12 +9,12 @@ from numpy.random import Generator
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common.drawing import Statistic, z_of_t
+from designkit_plugins.common.references import OWEN
 from designkit_plugins.means import formulas
 from designkit_plugins.means.one_mean import OneMean, added_forms, mean_forms
 from designkit_plugins.means.saddlepoint import saddlepoint_sf
 
-OWEN = "Owen DB (1965). The power of Student's t-test. J Am Stat Assoc 60, 320-333."
-WONG = (
+_WONG = (
     "Wong A (2010). A note on confidence interval for the power of the one sample t test. "
     "J Probab Stat 2010, Article 139856."
 )
@@ -46,12 +46,14 @@ class TMean(OneMean, protocols.Described, protocols.Searched):
     sd_factor: Numbers = 1.0
 
     @property
-    def spread(self) -> Array:
-        stated = super().spread if self.pilot is None else np.std(self.pilot, ddof=1)
+    def outcome_sd(self) -> Array:
+        """The SD, as stated or from the pilot data, times ``sd_factor``."""
+        stated = super().outcome_sd if self.pilot is None else np.std(self.pilot, ddof=1)
         return stated * self.sd_factor
 
     @property
     def keeps_alpha(self) -> bool:
+        """Whether the power at no effect is alpha, as it is only by the exact formula."""
         return self.method == "exact"
 
     def error_df(self, trial: Trial) -> Array:
@@ -69,16 +71,19 @@ class TMean(OneMean, protocols.Described, protocols.Searched):
         )
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
+        """Return the value of an effect or SD key that gives the target power, or None."""
         if key in ("n", "alpha") or self.method != "exact" or trial.alternative == "equivalence":
             return None
-        return self.at_noncentrality(
+        return self.key_at_noncentrality(
             key, trial, formulas.t_noncentrality(trial, self.error_df(trial))
         )
 
     def size_guess(self, trial: Trial) -> Array:
+        """Return a starting size for the search, by the normal approximation."""
         return formulas.t_size_guess(trial, self.difference, self.standard_error(trial))
 
     def plausible_range(self) -> tuple[dict[str, Array], dict[str, Array]] | None:
+        """Return the SD factors at both ends of the SD's confidence interval, if it has one."""
         df = self.sd_df if self.pilot is None else len(self.pilot) - 1
         return None if df is None else formulas.sd_factors(df, self.confidence)
 
@@ -98,27 +103,32 @@ class TMean(OneMean, protocols.Described, protocols.Searched):
         )
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        found = formulas.statistics(
+        found = formulas.statistic_outputs(
             trial, self.difference, self.standard_error(trial), self.error_df(trial)
         )
-        return found | self.derived() | ({} if self.pilot is None else {"sd": self.spread})
+        return (
+            found | self.derived_outputs() | ({} if self.pilot is None else {"sd": self.outcome_sd})
+        )
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the protocol's wording for the paired or one-sample t test."""
         exact = self.method == "exact"
         return dk.Words(
             "paired t test" if self.paired else "one-sample t test",
             f"{'' if exact else 'a saddlepoint approximation to '}the noncentral t distribution",
             "The outcome is taken to be normally distributed.",
-            (OWEN,) if exact and self.plausible_range() is None else (OWEN, WONG),
+            (OWEN,) if exact and self.plausible_range() is None else (OWEN, _WONG),
             subjects="pairs" if self.paired else "subjects",
             summaries="means",
         )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        n, mean, squares = self.draw(looks, rng, runs)
+        """Simulate the t test at each look, as z statistics that depend on the null value."""
+        n, mean, squares = self.draw_sample(looks, rng, runs)
         return lambda null: z_of_t((mean - null) / np.sqrt(squares / (n - 1) / n), n - 1)
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
+        """Return the simulated outcomes less the null value, for a t test."""
         return dk.Scores(data - null)
 
 

@@ -13,6 +13,7 @@ from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common import identities
 from designkit_plugins.common.drawing import (
     FromTotals,
+    Sample,
     Statistic,
     group_means,
     normal_sample,
@@ -20,10 +21,11 @@ from designkit_plugins.common.drawing import (
 )
 from designkit_plugins.common.mixtures import variances_of_means
 from designkit_plugins.common.protocols import OwnStatistic
+from designkit_plugins.common.references import OWEN
+from designkit_plugins.common.t_tests import pooled_variance, satterthwaite_df
 from designkit_plugins.means import formulas
-from designkit_plugins.means.t_mean import OWEN
 
-_EFFECTS, _SPREADS = ("delta", "mu1 mu2", "delta mu2"), ("sd", "sd1 sd2")
+_EFFECT_FORMS, _SD_FORMS = ("delta", "mu1 mu2", "delta mu2"), ("sd", "sd1 sd2")
 _WORDS = {
     "t": ("two-sample t test with pooled variance", "the noncentral t distribution"),
     "welch": (
@@ -34,7 +36,8 @@ _WORDS = {
 }
 
 
-def _share_of_control(name: str, sign: float) -> Any:
+def _relative_change_key(name: str, sign: float) -> Any:
+    """Declare a key that gives `delta` as a share of the control mean, with this sign."""
     return dk.number(
         f"{name} in the mean: the difference, as a share of mu2",
         role="effect",
@@ -60,8 +63,11 @@ class TwoSample(
     sizes = dk.TwoGroups()
     margins = True
     conventions = (("z for t (method: z)", {"method": "z", "sd_df": None}),)
-    forms = (*(f"{effect} {spread}" for spread in _SPREADS for effect in _EFFECTS), "effect_size")
-    added_forms = tuple(f"mu1 delta {spread}" for spread in _SPREADS)
+    forms = (
+        *(f"{effect} {spread}" for spread in _SD_FORMS for effect in _EFFECT_FORMS),
+        "effect_size",
+    )
+    added_forms = tuple(f"mu1 delta {spread}" for spread in _SD_FORMS)
     identities = (
         identities.difference("mu1 mu2"),
         identities.STANDARDISED,
@@ -76,8 +82,8 @@ class TwoSample(
     )
     mu1: Array = dk.number("treatment mean", role="effect", unit="outcome", example=105)
     mu2: Array = dk.number("control mean", role="baseline", unit="outcome", example=100)
-    reduction: Array = _share_of_control("reduction", -1)
-    increase: Array = _share_of_control("increase", 1)
+    reduction: Array = _relative_change_key("reduction", -1)
+    increase: Array = _relative_change_key("increase", 1)
     effect_size: Array = dk.number(
         "standardised difference: delta / sd", role="effect", example=0.4
     )
@@ -103,12 +109,14 @@ class TwoSample(
 
     @property
     def difference(self) -> Array:
+        """The difference in means, from whichever keys give it."""
         if self.mu1 is not None and self.mu2 is not None:
             return self.mu1 - self.mu2
         return self.effect_size if self.delta is None else self.delta
 
     @property
-    def spreads(self) -> tuple[Array, Array]:
+    def group_sds(self) -> tuple[Array, Array]:
+        """Each group's SD times ``sd_factor``; 1 for a standardised effect."""
         common = 1.0 if self.sd is None else self.sd
         first, second = (common, common) if self.sd1 is None else (self.sd1, self.sd2)
         return first * self.sd_factor, second * self.sd_factor
@@ -117,55 +125,57 @@ class TwoSample(
     def t_based(self) -> bool:
         return self.method != "z"
 
-    def _variances(self, trial: Trial) -> tuple[Array, Array]:
-        first, second = self.spreads
+    def _variances_of_means(self, trial: Trial) -> tuple[Array, Array]:
+        """Return the variance of each group's mean, allowing for any mixture."""
+        first, second = self.group_sds
         if trial.mixture is None:
             return first**2 / trial.n1, second**2 / trial.n2
         one, two = variances_of_means((first**2, second**2), self.difference, trial)
         return one, two
 
     def _standard_error(self, trial: Trial) -> Array:
-        return np.sqrt(sum(self._variances(trial)))
+        return np.sqrt(sum(self._variances_of_means(trial)))
 
     def error_df(self, trial: Trial) -> Array | None:
-        """Satterthwaite's for Welch's test, and where a design gives the groups two variances."""
-        pooled, separate = trial.units1 + trial.units2 - 2, self.method == "welch" or trial.uneven
-        if not self.t_based or not np.count_nonzero(separate):
-            return pooled if self.t_based else None
-        first, second = self._variances(trial)
-        share = first / (first + second)
-        own = 1 / (share**2 / (trial.units1 - 1) + (1 - share) ** 2 / (trial.units2 - 1))
-        return np.where(separate, own, pooled)[()]
+        """Return the t test's degrees of freedom; None for the z test.
 
-    def _mixed_power(self, trial: Trial) -> Array:
-        """A pooled variance, or one that is taken as known, then differs from the true one."""
-        (first, second), se, df = (
-            self._variances(trial),
-            self._standard_error(trial),
-            self.error_df(trial),
-        )
+        They are Satterthwaite's for Welch's test, and where a design makes the variances unequal.
+        """
+        if not self.t_based:
+            return None
+        pooled = trial.units1 + trial.units2 - 2
+        separate = self.method == "welch" or trial.uneven
+        if not np.count_nonzero(separate):
+            return pooled
+        welch = satterthwaite_df(*self._variances_of_means(trial), trial.units1, trial.units2)
+        return np.where(separate, welch, pooled)[()]
+
+    def _mixture_power(self, trial: Trial) -> Array:
+        """Return the power where some subjects of each group have the other group's outcome.
+
+        A pooled variance, or one that is taken as known, then differs from the true one.
+        """
+        se, df = self._standard_error(trial), self.error_df(trial)
         if df is None:
-            assumed, critical = self._standard_error(trial.unmixed()), trial.critical_z
+            assumed_se, critical = self._standard_error(trial.unmixed()), trial.critical_z
         else:
-            k1, k2, critical = trial.units1, trial.units2, dk.t_critical(trial.tail_alpha, df)
-            pooled = (first * k1 * (k1 - 1) + second * k2 * (k2 - 1)) / (k1 + k2 - 2)
-            assumed = np.where(
-                self.method == "welch" or trial.uneven, se, np.sqrt(pooled * (1 / k1 + 1 / k2))
-            )
+            critical = dk.t_critical(trial.tail_alpha, df)
+            pooled = pooled_variance(*self._variances_of_means(trial), trial.units1, trial.units2)
+            assumed_se = np.where(self.method == "welch" or trial.uneven, se, np.sqrt(pooled))
+        cut = critical * assumed_se / se
 
         def tail(sign: int, null: Array) -> Array:
-            shift, cut = (
-                sign * (self.difference * trial.dilution - null) / se,
-                critical * assumed / se,
-            )
+            """Return the probability of rejecting in one tail."""
+            shift = sign * (self.difference * trial.dilution - null) / se
             return ndtr(shift - cut) if df is None else dk.noncentral_t_sf(cut, df, shift)
 
         return trial.power_from_tails(tail)
 
     def power(self, trial: Trial) -> Array:
         if trial.mixture is not None:
-            return self._mixed_power(trial)
-        if (df := self.error_df(trial)) is not None:
+            return self._mixture_power(trial)
+        df = self.error_df(trial)
+        if df is not None:
             return trial.t_power(self.difference, self._standard_error(trial), df)
         return trial.normal_power(self.difference, self._standard_error(trial))
 
@@ -175,18 +185,21 @@ class TwoSample(
         return dk.Effect("difference in means", self.difference, in_outcome_units=True)
 
     def information(self, trial: Trial) -> Array:
-        return 1 / np.add(*self._variances(trial))
+        """Return one over the variance of the estimated difference."""
+        return 1 / np.add(*self._variances_of_means(trial))
 
     def observed_statistic(self, trial: Trial, effect: Array) -> Array:
+        """Return the z or t statistic that this observed difference would give."""
         return (effect - trial.null) / self._standard_error(trial)
 
     def group_moments(self) -> dk.Moments:
-        """The means are NaN where only their difference is given."""
+        """Return each group's mean and variance; the means are NaN if only `delta` is given."""
         control = self.mu2 if self.mu1 is None else self.mu1 - self.difference
         control = np.float64(np.nan) if control is None else control
-        return dk.Moments((control + self.difference, control), tuple(x**2 for x in self.spreads))
+        return dk.Moments((control + self.difference, control), tuple(x**2 for x in self.group_sds))
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
+        """Return the value of a key that gives the target power, if no search is needed."""
         if trial.alternative == "equivalence":
             return None
         if key in ("n", "alpha"):
@@ -209,10 +222,12 @@ class TwoSample(
         return difference
 
     def size_guess(self, trial: Trial) -> Array:
+        """Return a starting size for the search, by the normal approximation."""
         guess = formulas.t_size_guess if self.t_based else formulas.z_size
         return guess(trial, self.difference, self._standard_error(trial))
 
     def plausible_range(self) -> tuple[dict[str, Array], dict[str, Array]] | None:
+        """Return the SD factors at both ends of the SD's confidence interval, if it has one."""
         return None if self.sd_df is None else formulas.sd_factors(self.sd_df, self.confidence)
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
@@ -223,9 +238,8 @@ class TwoSample(
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         smallest = np.minimum(trial.units1, trial.units2)
         if self.method == "z":
-            yield from formulas.small_group_warning(
-                smallest, "method: t or welch" if self.sd1 is None else "method: welch"
-            )
+            remedy = "method: t or welch" if self.sd1 is None else "method: welch"
+            yield formulas.known_sd_warning(smallest, remedy)
         if self.method == "welch":
             reason = "Welch's power is approximate in a group under {minimum}."
             yield dk.Notice.about_count(smallest, "group-size", reason)
@@ -233,7 +247,7 @@ class TwoSample(
     def outputs(self, trial: Trial) -> dict[str, Array]:
         se = self._standard_error(trial)
         shown = self.difference * (trial.dilution if trial.mixture else 1)
-        found = formulas.statistics(trial, shown, se, self.error_df(trial))
+        found = formulas.statistic_outputs(trial, shown, se, self.error_df(trial))
         if self.mu1 is not None:
             found |= {"delta": self.difference, "mu2": self.mu1 - self.difference}
         if self.mu2 is not None:
@@ -243,10 +257,10 @@ class TwoSample(
         return found
 
     def _textbook_sizes(self, trial: Trial) -> dict[str, Array]:
-        """Gregory's recipe: round the total up, and then each SD's share of it."""
+        """Return the optimal group sizes as Gregory (2019) rounds them: the total, then each."""
         if trial.alternative == "equivalence":
             return {}
-        first, second = self.spreads
+        first, second = self.group_sds
         one_tail = trial.but(alpha=trial.tail_alpha, alternative="greater")
         needed = one_tail.needed_noncentrality()
         total = np.ceil((needed * (first + second) / (self.difference - trial.null)) ** 2 - 1e-9)
@@ -256,6 +270,7 @@ class TwoSample(
         }
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the protocol's wording for the pooled, Welch or z test."""
         as_known = ", with known standard deviation" if self.method == "z" else ""
         details = f"The outcome is taken to be normally distributed{as_known}."
         means = dict(zip(("mu1", "mu2"), self.group_moments().means, strict=True))
@@ -264,49 +279,55 @@ class TwoSample(
             *_WORDS["welch" if self.t_based and trial.uneven else self.method],
             details,
             (OWEN,) if self.t_based else (),
-            gaps=("the mean expected in the control group",) * (not known),
+            gaps=() if known else ("the mean expected in the control group",),
             implied={key: mean for key, mean in known.items() if getattr(self, key) is None},
             summaries="means",
             equal_variances=self.method != "welch",
         )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        sd1, sd2 = self.spreads
-        shares = looks[-1].mixture
-        others = (shares and (shares[0], 0.0, sd2), shares and (shares[1], self.difference, sd1))
-        one = normal_sample(self.difference, sd1, [x.n1 for x in looks], rng, runs, others[0])
-        two = normal_sample(0.0, sd2, [x.n2 for x in looks], rng, runs, others[1])
-        estimate = one.mean - two.mean
+        """Simulate the z statistics at each look, as a function of the null difference."""
+        sd1, sd2 = self.group_sds
+        like_control = like_treated = None
+        if mixture := looks[-1].mixture:
+            like_control, like_treated = (mixture[0], 0.0, sd2), (mixture[1], self.difference, sd1)
+        one = normal_sample(self.difference, sd1, [x.n1 for x in looks], rng, runs, like_control)
+        two = normal_sample(0.0, sd2, [x.n2 for x in looks], rng, runs, like_treated)
         if self.method == "z":
-            return lambda null: (estimate - null) / np.sqrt(sd1**2 / one.n + sd2**2 / two.n)
-        variances = (sample.squares / (sample.n - 1) / sample.n for sample in (one, two))
-        return self._t_statistic(estimate, *variances, one.n, two.n)
+            se = np.sqrt(sd1**2 / one.n + sd2**2 / two.n)
+            return lambda null: (one.mean - two.mean - null) / se
+        return self._t_statistic(one, two)
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
-        sd1, sd2 = self.spreads
+        """Return each subject's outcome, from standard normal noise."""
+        sd1, sd2 = self.group_sds
         return np.where(treated, self.difference + sd1 * noise, sd2 * noise)
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
-        (sd1, sd2), (_, _, n1, n2) = self.spreads, group_means(data, first, present)
+        """Return the simulated outcomes shifted by the null value, and how to test them."""
+        sd1, sd2 = self.group_sds
+        _, _, n1, n2 = group_means(data, first, present)
         known = None if self.t_based else np.sqrt(sd1**2 / n1 + sd2**2 / n2)
         return dk.Scores(data - null * first, known, self.method != "welch")
 
     def draw_cluster_means(
         self, treated: bool, sizes: Array, level: Array, icc: float, rng: Generator
     ) -> Array:
+        """Draw each cluster's mean outcome, given its standard normal random effect ``level``."""
         noise = rng.normal(np.sqrt(icc) * level, np.sqrt((1 - icc) / sizes))
         return self.draw_subjects(np.asarray(treated), noise, rng)
 
-    def _t_statistic(self, estimate: Array, *spread_and_count: Array) -> Statistic:
-        """From the estimated variance of each group's mean, and each group's units."""
-        first, second, k1, k2 = spread_and_count
+    def _t_statistic(self, one: Sample, two: Sample) -> Statistic:
+        """Return the pooled or Welch t test of two simulated samples, as z statistics."""
+        # Written apart from the power formulas, which the simulation checks.
         if self.method == "welch":
+            first, second = (x.squares / (x.n - 1) / x.n for x in (one, two))
             variance = first + second
-            df = variance**2 / (first**2 / (k1 - 1) + second**2 / (k2 - 1))
+            df = variance**2 / (first**2 / (one.n - 1) + second**2 / (two.n - 1))
         else:
-            df = k1 + k2 - 2
-            variance = (first * k1 * (k1 - 1.0) + second * k2 * (k2 - 1.0)) / df * (1 / k1 + 1 / k2)
-        return lambda null: z_of_t((estimate - null) / np.sqrt(variance), df)
+            df = one.n + two.n - 2
+            variance = (one.squares + two.squares) / df * (1 / one.n + 1 / two.n)
+        return lambda null: z_of_t((one.mean - two.mean - null) / np.sqrt(variance), df)
 
 
 @dk.hookimpl

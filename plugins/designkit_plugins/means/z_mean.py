@@ -38,22 +38,26 @@ class ZMean(OneMean, protocols.Described, protocols.Searched):
         return trial.normal_power(self.difference, self.standard_error(trial))
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
+        """Return the value of a key that gives the target power, if a closed form exists."""
         if trial.alternative == "equivalence":
             return None
         if key in ("n", "alpha"):
             formula = formulas.z_size if key == "n" else formulas.z_alpha
             return formula(trial, self.difference, self.standard_error(trial))
-        return self.at_noncentrality(key, trial, trial.needed_noncentrality())
+        return self.key_at_noncentrality(key, trial, trial.needed_noncentrality())
 
     def size_guess(self, trial: Trial) -> Array:
+        """Return a starting size for the search, which is exact except for equivalence."""
         return formulas.z_size(trial, self.difference, self.standard_error(trial))
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        found = formulas.statistics(trial, self.difference, self.standard_error(trial), None)
-        return found | self.derived() | (self._summaries(trial) if self.summaries else {})
+        found = formulas.statistic_outputs(trial, self.difference, self.standard_error(trial), None)
+        return (
+            found | self.derived_outputs() | (self._hall_summaries(trial) if self.summaries else {})
+        )
 
-    def _summaries(self, trial: Trial) -> dict[str, Array]:
-        """Hall, section 5, with the profile's closed form corrected."""
+    def _hall_summaries(self, trial: Trial) -> dict[str, Array]:
+        """Return Hall's summaries of the power function (section 5), with his profile corrected."""
         se, z, alpha = self.standard_error(trial), trial.critical_z, trial.alpha
         shift = (self.difference - trial.null) / se / np.sqrt(2)
         null_mean = trial.null + (0.0 if self.reference is None else self.reference)
@@ -70,11 +74,12 @@ class ZMean(OneMean, protocols.Described, protocols.Searched):
         }
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        yield from formulas.small_group_warning(trial.units, "test: t-mean")
+        yield formulas.known_sd_warning(trial.units, "test: t-mean")
         text = "summaries was not used: they describe a test with one analysis."
         yield dk.Notice(bool(self.summaries) and trial.sequential, text, kind="unused")
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the protocol's wording for the paired or one-sample z test."""
         return dk.Words(
             "paired z test" if self.paired else "one-sample z test",
             "the normal distribution",
@@ -85,11 +90,13 @@ class ZMean(OneMean, protocols.Described, protocols.Searched):
         )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        sample = self.draw(looks, rng, runs)
-        return lambda null: (sample.mean - null) * np.sqrt(sample.n) / self.spread
+        """Simulate the z statistics at each look, as a function of the null value."""
+        sample = self.draw_sample(looks, rng, runs)
+        return lambda null: (sample.mean - null) * np.sqrt(sample.n) / self.outcome_sd
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
-        return dk.Scores(data - null, self.spread / np.sqrt(present.sum(axis=1)))
+        """Return the simulated outcomes less the null value, with the known standard error."""
+        return dk.Scores(data - null, self.outcome_sd / np.sqrt(present.sum(axis=1)))
 
 
 @dk.hookimpl

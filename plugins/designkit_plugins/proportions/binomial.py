@@ -17,45 +17,49 @@ def without_rounding_error(count: Array) -> Array:
 
 
 def at_least(count: Numbers, n: Numbers, p: Numbers) -> Array:
-    """P(X >= count)."""
+    """Return the binomial probability of at least ``count`` successes among n."""
     inside = betainc(np.maximum(count, 1), np.maximum(n - count + 1, 1), p)
     return np.where(count <= 0, 1.0, np.where(count > n, 0.0, inside))
 
 
 def critical_count(n: Numbers, p: Numbers, alpha: Numbers) -> Array:
-    """The least count whose upper tail is at most alpha; n + 1 where there is none."""
+    """Return the least count whose binomial upper tail is at most alpha; n + 1 if there is none."""
     shape = np.broadcast(n, p, alpha).shape
     n, p, alpha = (np.ravel(each) for each in np.broadcast_arrays(n, p, alpha))
     z, level = -ndtri(alpha), alpha * AT_MOST_ALPHA
+    # The Cornish-Fisher quantile is the start, from which each row steps up and then down.
     guess = n * p + z * np.sqrt(n * p * (1 - p)) + (1 - 2 * p) * (z * z - 1) / 6 + 0.5
     count = np.clip(np.ceil(guess), 1, n + 1)
-    for step, probe in ((1, 0), (-1, -1)):
-        rows = np.flatnonzero(np.isfinite(count))
-        while rows.size:
-            tail = at_least(count[rows] + probe, n[rows], p[rows])
-            move = tail > level[rows] if step > 0 else (tail <= level[rows]) & (count[rows] > 1)
-            rows = rows[move]
-            count[rows] += step
+    rows = finite = np.flatnonzero(np.isfinite(count))
+    while rows.size:
+        rows = rows[at_least(count[rows], n[rows], p[rows]) > level[rows]]
+        count[rows] += 1
+    rows = finite
+    while rows.size:
+        lower_rejects = at_least(count[rows] - 1, n[rows], p[rows]) <= level[rows]
+        rows = rows[lower_rejects & (count[rows] > 1)]
+        count[rows] -= 1
     return count.reshape(shape)
 
 
 @cache
 def _log_factorials(bits: int) -> Array:
+    """Return a cached table of log k! for k below 2 to the power of ``bits``."""
     return gammaln(np.arange(1.0, 2**bits + 1))
 
 
 def log_choose(n: int, k: Array) -> Array:
-    """For whole numbers, with k from 0 to n."""
+    """Return the logarithm of the binomial coefficient, for integers k from 0 to n."""
     table = _log_factorials(int(n).bit_length())
     return table[n] - table[k] - table[n - k]
 
 
 def likely_counts(n: int, p: float) -> tuple[Array, Array]:
-    """The counts that hold all but 1e-13 of a binomial, and their probabilities."""
-    reach = 8 * np.sqrt(n * p * (1 - p)) + 22
-    counts = np.arange(max(0, int(n * p - reach)), min(n, int(n * p + reach)) + 1)
+    """Return the counts that hold all but 1e-13 of a binomial, and their probabilities."""
+    half_range = 8 * np.sqrt(n * p * (1 - p)) + 22
+    counts = np.arange(max(0, int(n * p - half_range)), min(n, int(n * p + half_range)) + 1)
     if p in (0, 1):
         return np.array([int(n * p)]), np.ones(1)
-    chances = np.exp(log_choose(n, counts) + counts * np.log(p) + (n - counts) * np.log1p(-p))
-    likely = chances > 1e-15
-    return counts[likely], chances[likely] / chances.sum()
+    probabilities = np.exp(log_choose(n, counts) + counts * np.log(p) + (n - counts) * np.log1p(-p))
+    likely = probabilities > 1e-15
+    return counts[likely], probabilities[likely] / probabilities.sum()

@@ -9,7 +9,8 @@ from scipy.special import chdtrc, chdtri
 
 import designkit as dk
 from designkit import Array, Trial, protocols
-from designkit_plugins.common.noncentral import COHEN, chi_square_power, chi_square_size_guess
+from designkit_plugins.common.noncentral import chi_square_power, chi_square_size_guess
+from designkit_plugins.common.references import COHEN
 
 
 @attrs.frozen
@@ -30,6 +31,7 @@ class ChiSquare(protocols.Described, protocols.Searched, protocols.Simulated):
         return chi_square_power(trial.alpha, self.df, trial.n * self.effect_size**2)
 
     def size_guess(self, trial: Trial) -> Array:
+        """Return a starting size for the search, by a normal approximation."""
         return chi_square_size_guess(trial, self.df, self.effect_size)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
@@ -41,21 +43,24 @@ class ChiSquare(protocols.Described, protocols.Searched, protocols.Simulated):
         return {"critical_value": critical, "noncentrality": trial.n * self.effect_size**2}
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the protocol's wording for the test."""
         details = "The outcome is categorical."
         return dk.Words(
             "chi-square test", "the noncentral chi-square distribution", details, (COHEN,)
         )
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
-        """Pearson's test of df + 1 equally likely cells, which depart alternately up and down."""
+        """Return whether each simulated Pearson test of df + 1 equally likely cells rejects.
+
+        The true shares depart alternately up and down, or in one cell where that is impossible.
+        """
         cells, n = int(self.df) + 1, int(trial.n)
         for pattern in (np.arange(cells) % 2, np.arange(cells) == 0):
             departure = (pattern - pattern.mean()) / pattern.std()
             shares = (1 + self.effect_size * departure) / cells
             if shares.min() >= 0:
-                pearson = (
-                    ((rng.multinomial(n, shares, runs) - n / cells) ** 2).sum(axis=1) * cells / n
-                )
+                counts = rng.multinomial(n, shares, runs)
+                pearson = ((counts - n / cells) ** 2).sum(axis=1) * cells / n
                 return chdtrc(self.df, pearson) <= trial.alpha
         raise dk.InvalidInputError(
             f"no {cells} equally likely cells can depart that far.", "effect_size"

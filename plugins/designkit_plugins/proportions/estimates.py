@@ -11,6 +11,7 @@ from scipy.special import betaincinv, logit, ndtri
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common.drawing import group_means, linearised
+from designkit_plugins.common.intervals import limit_outputs, normal_limits
 from designkit_plugins.proportions.binomial import without_rounding_error
 from designkit_plugins.proportions.pair import ProportionPair
 from designkit_plugins.proportions.scales import SCALES
@@ -27,12 +28,13 @@ _INTERVALS = {
 
 
 def wilson_limit(origin: Array, z: Array, n: Array) -> Array:
-    """The p that lies z of its own standard errors from the origin."""
+    """Return the Wilson score limit: the p that lies z of its own standard errors from origin."""
     spread = np.sqrt(origin * (1 - origin) / n + (z / (2 * n)) ** 2)
     return (origin + z * z / (2 * n) + z * spread) / (1 + z * z / n)
 
 
 def _accuracy_key(name: str, example: float) -> Any:
+    """Declare the key for the sensitivity or the specificity of an imperfect test."""
     return dk.number(
         f"test {name}, where an imperfect test measures a prevalence; by default, 1",
         above=0,
@@ -44,7 +46,8 @@ def _accuracy_key(name: str, example: float) -> Any:
     )
 
 
-def _analysed(keys: Mapping[str, Array]) -> Array:
+def _analysed_of_screened(keys: Mapping[str, Array]) -> Array:
+    """Return how many of those screened have the disease and do not drop out."""
     share = keys["prevalence"] * (1 - keys.get("dropout", 0.0))
     return np.floor(keys["n_screened"] * share * (1 + 1e-13))
 
@@ -90,7 +93,7 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
         role="size",
         example=500,
         added=True,
-        instead_of=dk.InsteadOf("n", _analysed, ("prevalence",)),
+        instead_of=dk.InsteadOf("n", _analysed_of_screened, ("prevalence",)),
     )
     accuracy: str | None = dk.choice(
         "measure of a test's accuracy that p is; by default sensitivity, in a diagnostic study",
@@ -109,56 +112,67 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
     example: ClassVar = {"half_width": 0.05}
 
     @property
-    def imperfect(self) -> bool:
+    def has_imperfect_test(self) -> bool:
+        """Whether a prevalence is measured by a test with a given sensitivity or specificity."""
         return self.sensitivity is not None or self.specificity is not None
 
     @property
-    def _measure(self) -> str | None:
-        is_diagnostic = self.study_type == "diagnostic" and not self.imperfect
+    def _accuracy_measure(self) -> str | None:
+        """Whether `p` is a "sensitivity" or a "specificity"; None if it is neither."""
+        is_diagnostic = self.study_type == "diagnostic" and not self.has_imperfect_test
         return self.accuracy or ("sensitivity" if is_diagnostic else None)
 
     @property
-    def positive_chances(self) -> tuple[Numbers, Numbers]:
-        """The chance of a positive result with the condition, and without it."""
+    def positive_rates(self) -> tuple[Numbers, Numbers]:
+        """The probability of a positive result with the condition, and without it."""
         return (
             1.0 if self.sensitivity is None else self.sensitivity,
             0.0 if self.specificity is None else 1 - self.specificity,
         )
 
     @property
-    def apparent(self) -> Array:
-        true, false = self.positive_chances
-        return false + self.p * (true - false)
+    def apparent_prevalence(self) -> Array:
+        """The expected share of positive results, true or false."""
+        true_positive, false_positive = self.positive_rates
+        return false_positive + self.p * (true_positive - false_positive)
 
-    def _corrected(self, apparent: Array) -> Array:
-        """Rogan and Gladen's estimate."""
-        true, false = self.positive_chances
-        return (apparent - false) / (true - false)
+    def _rogan_gladen(self, apparent_prevalence: Array) -> Array:
+        """Return the true prevalence that an apparent one implies (Rogan and Gladen 1978)."""
+        true_positive, false_positive = self.positive_rates
+        return (apparent_prevalence - false_positive) / (true_positive - false_positive)
 
     def _census_factor(self, p: Array, sampled: Numbers) -> Numbers:
-        """Gives back what a finite population takes from the test's errors, which a census has."""
-        if self.population is None or not self.imperfect:
+        """Return the variance factor that exempts test errors from the finite population factor.
+
+        Even a census has the errors of an imperfect test, so their variance does not shrink.
+        """
+        if self.population is None or not self.has_imperfect_test:
             return 1.0
-        true, false = self.positive_chances
-        errors = p * true * (1 - true) + (1 - p) * false * (1 - false)
-        total = np.maximum(errors + (true - false) ** 2 * p * (1 - p), 1e-300)
+        true_positive, false_positive = self.positive_rates
+        errors = p * true_positive * (1 - true_positive) + (1 - p) * false_positive * (
+            1 - false_positive
+        )
+        total = np.maximum(errors + (true_positive - false_positive) ** 2 * p * (1 - p), 1e-300)
         unsampled = np.maximum((self.population - sampled) / (self.population - 1), 1e-12)
         return 1 + errors / total * (1 / unsampled - 1)
 
     def effect(self) -> dk.Effect:
-        return dk.Effect(
-            "true prevalence" if self.imperfect else self._measure or "proportion", self.p
-        )
+        if self.has_imperfect_test:
+            return dk.Effect("true prevalence", self.p)
+        return dk.Effect(self._accuracy_measure or "proportion", self.p)
 
     def interval_limits(self, trial: Trial) -> tuple[Array, Array]:
+        """Return the expected confidence limits, corrected for an imperfect test."""
         lower, upper = self._apparent_limits(trial)
-        return self._corrected(lower), self._corrected(upper)
+        return self._rogan_gladen(lower), self._rogan_gladen(upper)
 
     def _effective_size(self, trial: Trial) -> Array:
+        """Return the effective sample size, allowing for test errors in a finite population."""
         return trial.n / self._census_factor(self.p, trial.units)
 
     def _apparent_limits(self, trial: Trial) -> tuple[Array, Array]:
-        p, n, z = self.apparent, self._effective_size(trial), trial.critical_z
+        """Return the Wald, Wilson or exact limits for the expected share of positive results."""
+        p, n, z = self.apparent_prevalence, self._effective_size(trial), trial.critical_z
         if self.interval == "wilson":
             return wilson_limit(p, -z, n), wilson_limit(p, z, n)
         if self.interval == "exact":
@@ -167,12 +181,14 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
                 np.where(x == 0, 0.0, betaincinv(x, n - x + 1, tail)) for x in (count, n - count)
             )
             return below[()], 1 - above
-        reach = z * np.sqrt(p * (1 - p) / n)
-        return p - reach, p + reach
+        half_width = z * np.sqrt(p * (1 - p) / n)
+        return p - half_width, p + half_width
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         text = "at a proportion of {p:g}, a Wald interval has no width."
-        at_end = ((self.apparent == 0) | (self.apparent == 1)) & (self.interval == "wald")
+        at_end = ((self.apparent_prevalence == 0) | (self.apparent_prevalence == 1)) & (
+            self.interval == "wald"
+        )
         yield dk.Notice(
             at_end, text, "p", {"p": self.p}, instead=[{"interval": x} for x in _INTERVALS]
         )
@@ -185,15 +201,20 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
             yield dk.Notice(self.n_screened is not None, text, "n_screened")
             yield dk.Notice(self.prevalence == 1, "nobody is without the disease.", "prevalence")
         text = "beside an imperfect test, p is a prevalence. Drop this."
-        yield dk.Notice(self.imperfect and self.accuracy is not None, text, "accuracy")
-        if not self.imperfect:
+        yield dk.Notice(self.has_imperfect_test and self.accuracy is not None, text, "accuracy")
+        if not self.has_imperfect_test:
             return
-        true, false = self.positive_chances
+        true_positive, false_positive = self.positive_rates
         text = (
             "sensitivity and specificity add up to {total:g}. At 1 or less, the test is no better "
             "than chance. Check that specificity is not the share of false positives."
         )
-        yield dk.Notice(true - false < 1e-9, text, "specificity", {"total": true + 1 - false})
+        yield dk.Notice(
+            true_positive - false_positive < 1e-9,
+            text,
+            "specificity",
+            {"total": true_positive + 1 - false_positive},
+        )
         text = (
             "beside an imperfect test, the prevalence to estimate is p. Drop prevalence. To "
             "estimate a test's own sensitivity, give that as p, with prevalence alone."
@@ -205,7 +226,7 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
             "The test's sensitivity and specificity are taken as known. If they come from a small "
             "study, the real interval is wider."
         )
-        yield dk.Notice(self.imperfect, text, kind="assumption")
+        yield dk.Notice(self.has_imperfect_test, text, kind="assumption")
         if self.prevalence is not None:
             text = "prevalence equals the proportion that is estimated."
             remedy = (
@@ -213,7 +234,9 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
                 "drop it."
             )
             yield dk.Notice(self.prevalence == self.p, text, kind="check", remedy=remedy)
-        fewest = self._effective_size(trial) * np.minimum(self.apparent, 1 - self.apparent)
+        fewest = self._effective_size(trial) * np.minimum(
+            self.apparent_prevalence, 1 - self.apparent_prevalence
+        )
         yield dk.Notice.about_count(
             without_rounding_error(fewest),
             "skewed-cell",
@@ -224,10 +247,10 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
         )
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        limits = (np.clip(each, 0, 1) for each in self.interval_limits(trial))
-        found = dict(zip(("interval_lower", "interval_upper"), limits, strict=True))
-        if self.imperfect:
-            found["apparent_prevalence"] = self.apparent
+        lower, upper = self.interval_limits(trial)
+        found = limit_outputs(np.clip(lower, 0, 1), np.clip(upper, 0, 1))
+        if self.has_imperfect_test:
+            found["apparent_prevalence"] = self.apparent_prevalence
         if self.prevalence is not None and self.n_screened is None:
             counted = 1 - self.prevalence if self.accuracy == "specificity" else self.prevalence
             kept = 1 if self.dropout is None else 1 - self.dropout
@@ -237,85 +260,92 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
 
     @property
     def conventions(self) -> list[tuple[str, dict[str, str]]]:
+        """The other kinds of interval, which an audit tries to reproduce a stated size."""
         return [(f"interval: {x}", {"interval": x}) for x in _INTERVALS if x != self.interval]
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        """Return the report's sentences on how many are screened and how many test positive."""
         screened = answer.outputs.get("n_screened")
-        said = [f"To find them, {screened:,} people are screened."] if screened else []
+        sentences = [f"To find them, {screened:,} people are screened."] if screened else []
         if self.n_screened is not None:
-            said = [f"They are found among {self.n_screened:,.0f} screened."]
-        if self.imperfect:
-            said.append(f"About {answer.percent(float(self.apparent))} will test positive.")
-        return dk.Findings(after_size=said)
+            sentences = [f"They are found among {self.n_screened:,.0f} screened."]
+        if self.has_imperfect_test:
+            sentences.append(
+                f"About {answer.percent(float(self.apparent_prevalence))} will test positive."
+            )
+        return dk.Findings(after_size=sentences)
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the protocol's wording for the interval."""
         name, method = _INTERVALS[self.interval]
-        if not self.imperfect:
+        if not self.has_imperfect_test:
             whom = {"sensitivity": " with the disease", "specificity": " without the disease"}
-            return dk.Words(name, method, subjects="subjects" + whom.get(self._measure or "", ""))
+            return dk.Words(
+                name, method, subjects="subjects" + whom.get(self._accuracy_measure or "", "")
+            )
         method += ", with Rogan and Gladen's correction for the test's errors"
         return dk.Words(name, method, references=(_ROGAN,))
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array | None:
-        if not self.imperfect:
+        """Draw each subject's test result as 0 or 1; None if this design cannot be simulated."""
+        if not self.has_imperfect_test:
             return (noise < ndtri(self.p)).astype(float)
         if self.design_effect is not None and self.design_effect != 1:
             # The design effect is that of the test's results, so the clusters must act on those.
-            results = (noise < ndtri(self.apparent)).astype(float)
+            results = (noise < ndtri(self.apparent_prevalence)).astype(float)
             return results if self.population is None else None
-        chance = np.where(noise < ndtri(self.p), *self.positive_chances)
+        chance = np.where(noise < ndtri(self.p), *self.positive_rates)
         return (rng.random(noise.shape) < chance).astype(float)
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
-        """Centred on the interval of the drawn count, with the error that gives its width."""
+        """Return scores and a standard error that reproduce each simulated sample's interval."""
         from scipy.stats import beta
 
         assert self.confidence is not None
         n, count, tail = data.shape[1], data.sum(axis=1), (1 - self.confidence) / 2
-        z, seen = -ndtri(tail), count / n
-        factor = self._census_factor(np.clip(self._corrected(seen), 0, 1), n)
-        middle, half = seen, z * data.std(axis=1) / np.sqrt(n)
+        z, observed = -ndtri(tail), count / n
+        factor = self._census_factor(np.clip(self._rogan_gladen(observed), 0, 1), n)
+        middle, half = observed, z * data.std(axis=1) / np.sqrt(n)
         if self.interval == "wilson":  # the roots of the score test's quadratic
             middle = (count + z * z / 2) / (n + z * z)
-            half = np.sqrt(middle**2 - count * seen / (n + z * z))
+            half = np.sqrt(middle**2 - count * observed / (n + z * z))
         if self.interval == "exact":
             lower = np.nan_to_num(beta.ppf(tail, count, n - count + 1))
             upper = np.nan_to_num(beta.isf(tail, count + 1, n - count), nan=1)
             middle, half = (lower + upper) / 2, (upper - lower) / 2
-        true, false = self.positive_chances
-        values = self._corrected(data + (middle - seen)[:, None]) - null
-        return dk.Scores(values, half / z * np.sqrt(factor) / (true - false))
+        true_positive, false_positive = self.positive_rates
+        values = self._rogan_gladen(data + (middle - observed)[:, None]) - null
+        return dk.Scores(values, half / z * np.sqrt(factor) / (true_positive - false_positive))
 
 
+# Stands in for the test of two proportions where the aim is an interval.
 @attrs.frozen
 class PairEstimate(ProportionPair, protocols.Described):
     name = "two-proportions"
     example: ClassVar = {"half_width": 0.05}
 
     def interval_limits(self, trial: Trial) -> tuple[Array, Array]:
-        slope, groups = (
-            SCALES[self.scale_name].slope,
-            zip(self.shares(), (trial.n1, trial.n2), strict=True),
-        )
-        reach = trial.critical_z * np.sqrt(sum(slope(p) ** 2 * p * (1 - p) / n for p, n in groups))
-        effect = self.effect()
-        return effect.at_distance(effect.value, -reach), effect.at_distance(effect.value, reach)
+        """Return the limits of the Wald interval, with its variance by the delta method."""
+        slope = SCALES[self.scale_name].slope
+        groups = zip(self.shares(), (trial.n1, trial.n2), strict=True)
+        variance = sum(slope(p) ** 2 * p * (1 - p) / n for p, n in groups)
+        return normal_limits(self.effect(), np.divide(1, variance), trial)
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         return self.share_errors(ends_allowed=False)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        yield self.not_an_odds_ratio()
+        yield self.case_control_warning()
         reason = "The normal approximation is doubtful: a cell expects {count:.3g}."
         yield dk.Notice.about_count(self.smallest_cell(trial), "skewed-cell", reason)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        limits = (
-            np.clip(x, -1, np.inf if self.no_effect else 1) for x in self.interval_limits(trial)
-        )
-        return self.derived() | dict(zip(("interval_lower", "interval_upper"), limits, strict=True))
+        highest = np.inf if self.no_effect else 1
+        limits = (np.clip(x, -1, highest) for x in self.interval_limits(trial))
+        return self.derived_outputs() | limit_outputs(*limits)
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the protocol's wording for the interval."""
         return dk.Words(
             "Wald interval",
             "the normal approximation, with the unpooled variance",
@@ -323,9 +353,14 @@ class PairEstimate(ProportionPair, protocols.Described):
         )
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
+        """Return the simulated subjects' scores on the effect's scale, with the unpooled error."""
+
         def link(p: Array) -> tuple[Array, Array]:
+            """Return the log or the logit of a proportion, and its slope."""
             p = np.clip(p, 0.5 / data.shape[1], 1 - 0.5 / data.shape[1])
-            return (np.log(p), 1 / p) if self.scale_name == "ratio" else (logit(p), 1 / (p - p * p))
+            if self.scale_name == "ratio":
+                return np.log(p), 1 / p
+            return logit(p), 1 / (p - p * p)
 
         if self.no_effect:
             data, null = linearised(data, first, present, link), np.log(null)

@@ -8,24 +8,27 @@ from scipy.special import ndtri
 from designkit import Array
 from designkit_plugins.proportions.binomial import AT_MOST_ALPHA, likely_counts, log_choose
 
-_BESIDE = 2  # counts on either side of a path
+_BAND = 2  # counts that are searched on either side of the approximate critical count
 
 
 @lru_cache(maxsize=20_000)  # a report scans the same sizes several times
 def fisher_tail(n1: int, n2: int, p1: float, p2: float, alpha: float) -> float:
-    """The chance of rejecting at a one-sided level, in favour of p1 above p2."""
-    (first, chances1), (second, chances2) = likely_counts(n1, p1), likely_counts(n2, p2)
+    """Return the power of Fisher's one-sided exact test, in favour of p1 above p2."""
+    (first, probabilities1), (second, probabilities2) = likely_counts(n1, p1), likely_counts(n2, p2)
     totals = np.arange(first[0] + second[0], first[-1] + second[-1] + 1)
-    critical = _along_a_path(n1, n2, totals, alpha)
-    critical = _critical_counts(n1, n2, totals, alpha) if critical is None else critical
+    critical = _critical_counts_by_recursion(n1, n2, totals, alpha)
+    if critical is None:
+        critical = _critical_counts(n1, n2, totals, alpha)
     # A larger total never lowers the critical count, so each x1 rejects up to some total.
     rejecting_totals = np.searchsorted(critical, first, side="right")
     rejecting_seconds = np.clip(rejecting_totals - (first - first[0]), 0, second.size)
-    return float(chances1 @ np.concatenate([[0], np.cumsum(chances2)])[rejecting_seconds])
+    return float(
+        probabilities1 @ np.concatenate([[0], np.cumsum(probabilities2)])[rejecting_seconds]
+    )
 
 
 def _critical_counts(n1: int, n2: int, totals: Array, alpha: float) -> Array:
-    """For each total, the least count in group 1 whose hypergeometric tail is at most alpha."""
+    """Return, for each total of successes, the least count in group 1 that is significant."""
     n = n1 + n2
     mean = totals * (n1 / n)
     sd = np.sqrt(mean * (n2 / n) * (n - totals) / (n - 1)).max()
@@ -38,26 +41,27 @@ def _critical_counts(n1: int, n2: int, totals: Array, alpha: float) -> Array:
     log_ways = (
         ways1[np.clip(counts, -1, n1 + 1)] + ways2[np.clip(totals[:, None] - counts, -1, n2 + 1)]
     )
-    chances = np.exp(log_ways - log_choose(n, totals)[:, None])
-    tails = np.cumsum(chances[:, ::-1], axis=1)
+    probabilities = np.exp(log_ways - log_choose(n, totals)[:, None])
+    tails = np.cumsum(probabilities[:, ::-1], axis=1)
     return start[:, 0] + (tails > alpha * AT_MOST_ALPHA).sum(axis=1)
 
 
-def _along_a_path(n1: int, n2: int, totals: Array, alpha: float) -> Array | None:
-    """The same for large tables, where each total's tail follows from the one before.
+def _critical_counts_by_recursion(n1: int, n2: int, totals: Array, alpha: float) -> Array | None:
+    """Return the critical counts of large tables quickly, each total's tail from the one before.
 
-    The path is the normal approximation's, and the answer is sought beside it. None if not there.
+    They are sought in a band about the path of the normal approximation's critical counts. The
+    result is None if any lies outside that band.
     """
-    n, beside = n1 + n2, np.arange(-_BESIDE, _BESIDE + 1)
+    n, offsets = n1 + n2, np.arange(-_BAND, _BAND + 1)
     mean = totals * (n1 / n)
     sd = np.sqrt(mean * (n2 / n) * (n - totals) / (n - 1))
     path = np.floor(mean - ndtri(alpha) * sd + 1).astype(int)
-    counts, steps = path[:, None] + beside, np.diff(path)
+    counts, steps = path[:, None] + offsets, np.diff(path)
     others = totals[:, None] - counts
     inside = counts.min() >= 0 and others.min() >= 0 and counts.max() <= n1 and others.max() <= n2
     if sd.min() < 2 or not inside or not np.isin(steps, (0, 1)).all():
         return None
-    chances = np.exp(
+    probabilities = np.exp(
         log_choose(n1, counts) + log_choose(n2, others) - log_choose(n, totals)[:, None]
     )
     far = np.arange(path[0], min(n1, totals[0]) + 1)[: int(12 * sd[0]) + 30]
@@ -65,11 +69,11 @@ def _along_a_path(n1: int, n2: int, totals: Array, alpha: float) -> Array | None
         log_choose(n1, far) + log_choose(n2, totals[0] - far) - log_choose(n, totals[:1])
     )
     # One more event lifts a count just below the path onto it; a step up the path drops a count.
-    below = chances[:, _BESIDE - 1]
+    below = probabilities[:, _BAND - 1]
     lifted = below[:-1] * (n1 - path[:-1] + 1) / (n - totals[:-1])
     on_path = np.cumsum(np.append(first.sum(), lifted - steps * below[1:]))
-    before = np.cumsum(chances, axis=1) - chances
-    too_likely = on_path[:, None] - (before - before[:, [_BESIDE]]) > alpha * AT_MOST_ALPHA
+    before = np.cumsum(probabilities, axis=1) - probabilities
+    too_likely = on_path[:, None] - (before - before[:, [_BAND]]) > alpha * AT_MOST_ALPHA
     if not too_likely[:, 0].all() or too_likely[:, -1].any():
         return None
     return counts[:, 0] + too_likely.sum(axis=1)

@@ -11,13 +11,13 @@ from scipy.special import bdtr, ndtri
 import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common import identities
-from designkit_plugins.common.drawing import FromTotals, Statistic, quotient, whole
+from designkit_plugins.common.drawing import TIE_FACTOR, FromTotals, Statistic, quotient, whole
 from designkit_plugins.common.protocols import OwnStatistic
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.proportions.binomial import at_least, critical_count, likely_counts
 
 EXACT_LIMIT = 100_000
-_BLOCK = 128
+_BLOCK = 128  # numbers of discordant pairs that are computed and cached together
 _CONNOR = (
     "Connor RJ (1987). Sample size for testing differences in proportions for the paired-sample "
     "design. Biometrics 43, 207-211."
@@ -26,31 +26,39 @@ _CONNOR = (
 
 @lru_cache(maxsize=4096)
 def _critical_counts(block: int, alpha: float) -> Array:
+    """Return the sign test's critical count for each number of discordant pairs in a block."""
     return critical_count(_BLOCK * block + np.arange(_BLOCK), 0.5, alpha)
 
 
 @lru_cache(maxsize=4096)
-def _sign_test(block: int, share: float, alpha: float) -> Array:
-    """Its power at each of a block's numbers of discordant pairs, which all sizes share."""
+def _sign_test_powers(block: int, share: float, alpha: float) -> Array:
+    """Return the sign test's power for each number of discordant pairs in a block."""
     return at_least(_critical_counts(block, alpha), _BLOCK * block + np.arange(_BLOCK), share)
 
 
 @lru_cache(maxsize=20_000)  # a report scans the same sizes several times
 def _exact_tail(n: float, toward: float, against: float, alpha: float) -> float:
-    """A sign test's power, averaged over the number of discordant pairs."""
-    discordant, chances = likely_counts(int(n), min(toward + against, 1))
+    """Return the exact one-sided power: the sign test's, averaged over the discordant count."""
+    discordant, probabilities = likely_counts(int(n), min(toward + against, 1))
     blocks = range(discordant[0] // _BLOCK, discordant[-1] // _BLOCK + 1)
-    powers = np.concatenate([_sign_test(x, toward / (toward + against), alpha) for x in blocks])
-    return float(chances @ powers[discordant - _BLOCK * blocks[0]])
+    powers = np.concatenate(
+        [_sign_test_powers(x, toward / (toward + against), alpha) for x in blocks]
+    )
+    return float(probabilities @ powers[discordant - _BLOCK * blocks[0]])
 
 
 def _exact_power(p10: Array, p01: Array, trial: Trial) -> Array:
+    """Return the power of the exact McNemar test at these shares of discordant pairs."""
     if np.any(trial.n > 2 * EXACT_LIMIT):  # from a design that does not say what the test sees
         raise dk.InvalidInputError(f"exact stops at {EXACT_LIMIT:,} pairs.", "method")
     tail = np.vectorize(_exact_tail, otypes=[float])
-    return trial.power_from_tails(
-        lambda sign, _: tail(trial.n, *(p10, p01)[::sign], trial.tail_alpha)
-    )
+
+    def one_side(sign: int, _null: Array) -> Array:
+        """Return the probability of rejecting in the direction of this sign."""
+        toward, against = (p10, p01) if sign > 0 else (p01, p10)
+        return tail(trial.n, toward, against, trial.tail_alpha)
+
+    return trial.power_from_tails(one_side)
 
 
 @attrs.frozen
@@ -111,26 +119,29 @@ class McNemar(
     )
 
     @property
-    def _gap(self) -> Array:
-        """p10 less p01, from the discordant share."""
+    def _difference(self) -> Array:
+        """The difference p10 - p01, where the discordant share is given."""
         if self.delta is not None:
             return self.delta
         return self.discordant * (self.odds_ratio - 1) / (self.odds_ratio + 1)
 
     @property
-    def toward(self) -> Array:
+    def share10(self) -> Array:
+        """The share of pairs that are positive on treatment only, from whichever keys give it."""
         if self.discordant is not None:
-            return (self.discordant + self._gap) / 2
+            return (self.discordant + self._difference) / 2
         return self.p01 + self.delta if self.p10 is None else self.p10
 
     @property
-    def against(self) -> Array:
+    def share01(self) -> Array:
+        """The share of pairs that are positive on control only, from whichever keys give it."""
         if self.discordant is not None:
-            return (self.discordant - self._gap) / 2
+            return (self.discordant - self._difference) / 2
         return self.p10 - self.delta if self.p01 is None else self.p01
 
     @property
     def sawtoothed(self) -> bool:
+        """Whether the test is exact, so that its power can fall as the size rises."""
         return self.method == "exact"
 
     @property
@@ -138,76 +149,89 @@ class McNemar(
         return EXACT_LIMIT if self.sawtoothed else np.inf
 
     def tooth_length(self, trial: Trial) -> float:
-        return 1.0  # the random number of discordant pairs smooths the long teeth away
+        """Return the period, in pairs, of the sawtooth in the exact power."""
+        return 1.0  # the random number of discordant pairs smooths the power's sawtooth
 
     def effect(self) -> dk.Effect:
-        return dk.Effect("difference in paired proportions", self.toward - self.against)
+        return dk.Effect("difference in paired proportions", self.share10 - self.share01)
 
     def with_effect(self, value: float) -> "McNemar":
-        discordant = self.toward + self.against
+        """Return a copy with this difference in proportions and the same discordant share."""
+        discordant = self.share10 + self.share01
         toward = np.clip((discordant + value) / 2, 0, discordant)
         if self.odds_ratio is not None and toward < discordant:
             return attrs.evolve(self, odds_ratio=toward / (discordant - toward))
         return self.with_shares((toward, discordant - toward))
 
     def shares(self) -> tuple[Array, Array]:
-        return self.toward, self.against
+        """Return the shares of the two kinds of discordant pair."""
+        return self.share10, self.share01
 
     def with_shares(self, shares: Sequence[Array]) -> "McNemar":
+        """Return a copy with these shares of the two kinds of discordant pair."""
         return McNemar(p10=shares[0], p01=shares[1], method=self.method)
 
     def null_shares(self, trial: Trial) -> tuple[Array, Array]:
-        half = (self.toward + self.against) / 2
+        """Return the two discordant shares under the null, where they are equal."""
+        half = (self.share10 + self.share01) / 2
         return half, half
 
     def share_covariance(self) -> list[list[Array]]:
+        """Return the multinomial covariance matrix of one pair's two discordant indicators."""
         first, second = self.shares()
         return [[first * (1 - first), -first * second], [-first * second, second * (1 - second)]]
 
     def like(self, other: "McNemar") -> "McNemar":
+        """Return the test unchanged, since its effect has only one scale."""
         return self
 
     def statistic(self, trial: Trial) -> Array:
-        return (self.toward - self.against) / self._standard_errors(trial)[1]
+        """Return the z statistic that these shares would give if they were observed."""
+        return (self.share10 - self.share01) / self._standard_errors(trial)[1]
 
     def observed_statistic(self, trial: Trial, effect: Array) -> Array:
-        toward = self.against + effect
-        possible = np.where((toward >= 0) & (toward + self.against <= 1), toward, np.nan)
-        return self.with_shares((possible, self.against)).statistic(trial)
+        """Return the z statistic for this observed difference, with p01 held fixed."""
+        toward = self.share01 + effect
+        possible = np.where((toward >= 0) & (toward + self.share01 <= 1), toward, np.nan)
+        return self.with_shares((possible, self.share01)).statistic(trial)
 
     def information(self, trial: Trial) -> Array:
-        return trial.n / (self.toward + self.against)
+        """Return one over the null variance of the estimated difference."""
+        return trial.n / (self.share10 + self.share01)
 
     def _standard_errors(self, trial: Trial) -> tuple[Array, Array]:
-        discordant = self.toward + self.against
-        true_variance = discordant - (self.toward - self.against) ** 2
+        """Return the difference's true standard error, and that under the null."""
+        discordant = self.share10 + self.share01
+        true_variance = discordant - (self.share10 - self.share01) ** 2
         return np.sqrt(true_variance / trial.n), np.sqrt(discordant / trial.n)
 
     def power(self, trial: Trial) -> Array:
         if self.sawtoothed:
-            return _exact_power(self.toward, self.against, trial)
+            return _exact_power(self.share10, self.share01, trial)
         true_se, null_se = self._standard_errors(trial)
-        return score_power(trial, lambda _: self.toward - self.against, true_se, lambda _: null_se)
+        return score_power(trial, lambda _: self.share10 - self.share01, true_se, lambda _: null_se)
 
     def size_guess(self, trial: Trial) -> Array | None:
-        return score_size(trial, self.toward - self.against, *self._standard_errors(trial))
+        """Return the number of pairs by Connor's formula."""
+        return score_size(trial, self.share10 - self.share01, *self._standard_errors(trial))
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
+        """Return the number of pairs in closed form; None for other keys and the exact test."""
         return self.size_guess(trial) if key == "n" and not self.sawtoothed else None
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         text = "p10 and p01 add up to more than 1. They are shares of all pairs."
-        yield dk.Notice(self.toward + self.against > 1 + 1e-12, text, "p10")
+        yield dk.Notice(self.share10 + self.share01 > 1 + 1e-12, text, "p10")
         text = "this leaves a share of pairs below 0."
-        yield dk.Notice(np.minimum(self.toward, self.against) < -1e-15, text, "delta")
+        yield dk.Notice(np.minimum(self.share10, self.share01) < -1e-15, text, "delta")
         text = "with p01, this leaves no discordant pairs to test. Raise one of them."
-        yield dk.Notice(self.toward + self.against == 0, text, "p10")
+        yield dk.Notice(self.share10 + self.share01 == 0, text, "p10")
         text = f"exact stops at {EXACT_LIMIT:,} pairs."
         yield dk.Notice(trial.n > self.largest_size, text, "method", instead=[{"method": "normal"}])
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         yield dk.Notice.about_count(
-            trial.n * (self.toward + self.against),
+            trial.n * (self.share10 + self.share01),
             "events",
             "The normal approximation is doubtful with {count:.3g} discordant pairs expected.",
             where=not self.sawtoothed,
@@ -215,12 +239,13 @@ class McNemar(
         )
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        half = (self.toward + self.against) / 2
+        half = (self.share10 + self.share01) / 2
         if self.sawtoothed:
             return {"actual_alpha": _exact_power(half, half, trial)}
         return {"critical_value": trial.critical_z, "noncentrality": self.statistic(trial)}
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the protocol's wording for the exact or the normal test."""
         details = "The outcome is binary, and paired."
         if self.sawtoothed:
             method = "enumeration over the number of discordant pairs"
@@ -228,33 +253,39 @@ class McNemar(
         method = "Connor's normal approximation"
         return dk.Words("McNemar test", method, details, (_CONNOR,), subjects="pairs")
 
-    def _draw(self, looks: Sequence[Trial], rng: Generator, runs: int) -> tuple[Array, Array]:
+    def _draw_discordant(
+        self, looks: Sequence[Trial], rng: Generator, runs: int
+    ) -> tuple[Array, Array]:
+        """Draw the cumulative counts of both kinds of discordant pair, as (runs, looks)."""
         added = np.diff(whole([look.n for look in looks]), prepend=0)
-        shares = np.array([self.toward, self.against, max(1 - self.toward - self.against, 0)])
+        shares = np.array([self.share10, self.share01, max(1 - self.share10 - self.share01, 0)])
         cells = np.cumsum(rng.multinomial(added, shares, (runs, added.size)), axis=1)
         return cells[..., 0], cells[..., 1]
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array | None:
+        """Return whether each simulated exact test rejects; None for the normal test."""
         if not self.sawtoothed:
             return None
-        toward, against = (cells[:, 0] for cells in self._draw([trial], rng, runs))
+        toward, against = (cells[:, 0] for cells in self._draw_discordant([trial], rng, runs))
         return trial.rejects(
             lambda sign, _: (
-                (1 - 1e-11) * bdtr(against if sign > 0 else toward, toward + against, 0.5)
+                TIE_FACTOR * bdtr(against if sign > 0 else toward, toward + against, 0.5)
             )
         )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        toward, against = self._draw(looks, rng, runs)
+        """Simulate McNemar's z statistic at each look."""
+        toward, against = self._draw_discordant(looks, rng, runs)
         return lambda _: quotient(toward - against, np.sqrt(toward + against))
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array | None:
-        """Each pair's difference: 1, 0 or -1."""
+        """Draw each pair's difference as 1, 0 or -1; None for the exact test."""
         if self.sawtoothed:
             return None
-        return (noise > -ndtri(self.toward)).astype(float) - (noise < ndtri(self.against))
+        return (noise > -ndtri(self.share10)).astype(float) - (noise < ndtri(self.share01))
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
+        """Return the pairs' simulated differences, with McNemar's null standard error."""
         return dk.Scores(
             data - null, np.sqrt((data**2 * present).sum(axis=1)) / present.sum(axis=1)
         )

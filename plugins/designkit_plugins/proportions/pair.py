@@ -19,16 +19,20 @@ _EFFECT_KEYS = [scale.key for scale in SCALES.values()]
 
 
 def share_key(help: str, role: Any, example: float) -> Any:
+    """Declare a key whose value is a proportion from 0 to 1."""
     return dk.number(help, at_least=0, at_most=1, role=role, unit="share", example=example)
 
 
-def snapped(share: Array, origin: Array) -> Array:
-    """A proportion that was derived from another is 0 or 1 where only rounding says otherwise."""
-    return np.where(np.abs(share - 1) < 1e-15, 1.0, share * (np.abs(share) > 1e-15 * origin))[()]
+def snap_to_bounds(share: Array, origin: Array) -> Array:
+    """Return a proportion derived from ``origin``, set to 0 or 1 if within rounding error of it."""
+    is_zero, is_one = np.abs(share) <= 1e-15 * origin, np.abs(share - 1) < 1e-15
+    return np.where(is_one, 1.0, np.where(is_zero, 0.0, share))[()]
 
 
 @attrs.frozen
 class ProportionPair(protocols.Estimates, protocols.Simulated, MovableMeans):
+    """The keys of two proportions, which their test and their interval share."""
+
     sizes = dk.TwoGroups()
     outcome_kind = "binary"
     forms = ("p1 p2",)
@@ -67,7 +71,8 @@ class ProportionPair(protocols.Estimates, protocols.Simulated, MovableMeans):
     vaccine_efficacy0: Array | None = None
     study_type: str | None = None
 
-    def not_an_odds_ratio(self) -> dk.Notice:
+    def case_control_warning(self) -> dk.Notice:
+        """Return the warning that a case-control study has an odds ratio, and no risk ratio."""
         text = (
             "In a case-control study p1 and p2 are shares who are exposed, so their ratio is no "
             "risk ratio."
@@ -79,84 +84,97 @@ class ProportionPair(protocols.Estimates, protocols.Simulated, MovableMeans):
         )
 
     @property
-    def has_least_reduction(self) -> bool:
+    def has_reduction_margin(self) -> bool:
+        """Whether the margin is given as a reduction or a vaccine efficacy to be exceeded."""
         return self.reduction0 is not None or self.vaccine_efficacy0 is not None
 
     @property
-    def _given(self) -> tuple[str, Array | None]:
-        """The scale of the effect's key, and its value."""
+    def _given_effect(self) -> tuple[str, Array | None]:
+        """The scale and the value of the effect key that was given; the value is None if none."""
         values = zip(SCALES, (self.delta, self.risk_ratio, self.odds_ratio), strict=True)
         return next(((name, x) for name, x in values if x is not None), ("difference", None))
 
     @property
     def scale_name(self) -> str:
-        return self.scale or ("ratio" if self.has_least_reduction else self._given[0])
+        """The scale of the analysis: "difference", "ratio" or "odds"."""
+        return self.scale or ("ratio" if self.has_reduction_margin else self._given_effect[0])
 
     @property
     def no_effect(self) -> float:
+        """The effect's value for equal proportions: 0 for a difference, and 1 for a ratio."""
         return float(self.scale_name != "difference")
 
     def shares(self) -> tuple[Array, Array]:
-        name, effect = self._given
+        """Return p1 and p2, deriving from the effect the one that was not given."""
+        name, effect = self._given_effect
         if effect is None:
             return self.p1, self.p2
         if self.p1 is None:
-            return snapped(SCALES[name].first(self.p2, effect), self.p2), self.p2
-        return self.p1, snapped(SCALES[name].second(self.p1, effect), self.p1)
+            return snap_to_bounds(SCALES[name].first(self.p2, effect), self.p2), self.p2
+        return self.p1, snap_to_bounds(SCALES[name].second(self.p1, effect), self.p1)
 
     def with_shares(self, shares: Sequence[Array]) -> Self:
+        """Return a copy with these two proportions, on the same scale."""
         changes: dict[str, Any] = dict.fromkeys(_EFFECT_KEYS) | {"scale": self.scale_name}
         return attrs.evolve(self, p1=shares[0], p2=shares[1], **changes)
 
     def with_effect(self, value: Array) -> Self | None:
-        """In the same keys, and with the proportion that was given held."""
-        scale, (first, second), key = SCALES[self.scale_name], self.shares(), SCALES[self._given[0]]
+        """Return a copy with this effect and the given proportion held; None if impossible."""
+        scale, given_scale = SCALES[self.scale_name], SCALES[self._given_effect[0]]
+        first, second = self.shares()
         if self.p2 is None:
             second = scale.second(first, value)
         else:
             first = scale.first(second, value)
         changes: dict[str, Any] = {"p1": first}
-        if self._given[1] is not None:
-            changes = {key.key: key.effect(first, second)}
+        if self._given_effect[1] is not None:
+            changes = {given_scale.key: given_scale.effect(first, second)}
         return attrs.evolve(self, **changes) if 0 <= first <= 1 and 0 <= second <= 1 else None
 
     def with_group_means(self, means: Sequence[Array]) -> Self:
         return self.with_shares(means)
 
     def like(self, other: Self) -> Self:
+        """Return a copy with its effect on the same scale as the other's."""
         return attrs.evolve(self, scale=other.scale_name)
 
     def group_moments(self) -> dk.Moments:
+        """Return each group's proportion and its Bernoulli variance."""
         return dk.Moments(self.shares(), tuple(p * (1 - p) for p in self.shares()))
 
     def smallest_cell(self, trial: dk.Trial) -> Array:
-        """The least expected count in the two-by-two table."""
+        """Return the least expected count in the two-by-two table."""
         p1, p2 = self.shares()
         return np.minimum(trial.n1 * np.minimum(p1, 1 - p1), trial.n2 * np.minimum(p2, 1 - p2))
 
     def share_covariance(self) -> list[list[Array | float]]:
+        """Return the diagonal covariance matrix of one subject's outcome from each group."""
         first, second = self.group_moments().variances
         return [[first, 0.0], [0.0, second]]
 
     def effect(self) -> dk.Effect:
-        scale, (name, given) = SCALES[self.scale_name], self._given
+        scale, (name, given) = SCALES[self.scale_name], self._given_effect
         value = scale.effect(*self.shares()) if given is None or name != self.scale_name else given
         return dk.Effect(scale.label, value, self.no_effect, ratio=bool(self.no_effect))
 
-    def derived(self) -> dict[str, Array]:
-        """The effect on all three scales, and the proportion that was not given."""
+    def derived_outputs(self) -> dict[str, Array]:
+        """Return the effect on all three scales, and the proportion that was not given."""
         effects = {scale.key: scale.effect(*self.shares()) for scale in SCALES.values()}
-        name, given = self._given
+        name, given = self._given_effect
         return self.implied() | effects | ({} if given is None else {SCALES[name].key: given})
 
     def implied(self) -> dict[str, Array]:
+        """Return the proportion that was derived from the effect, by its key, if there is one."""
         first, second = self.shares()
-        return {"p1": first} if self.p1 is None else {"p2": second} if self.p2 is None else {}
+        if self.p1 is None:
+            return {"p1": first}
+        return {"p2": second} if self.p2 is None else {}
 
     def share_errors(
         self, *, ends_allowed: bool, needs_variance: bool = True
     ) -> Iterator[dk.Notice]:
-        effect_key = SCALES[self._given[0]].key
+        """Yield errors for a proportion outside 0 to 1, or at an end that the method refuses."""
+        effect_key = SCALES[self._given_effect[0]].key
         for key, share in zip(("p1", "p2"), self.shares(), strict=True):
             blamed, shown = effect_key if key in self.implied() else key, {"share": share}
             text = f"this makes {key} {{share:.4g}}, which is outside 0 to 1."
@@ -167,8 +185,8 @@ class ProportionPair(protocols.Estimates, protocols.Simulated, MovableMeans):
             yield dk.Notice(at_end, text, blamed, shown, instead=[{"method": "fisher"}])
 
     def _undefined_at(self, key: str, end: Array, needs_variance: Array | bool) -> Array:
-        """Whether a proportion of 0 or 1 leaves the effect, or its variance, without a value."""
-        other = self.shares()[key == "p1"]
+        """Return where a proportion of 0 or 1 leaves the effect or its variance undefined."""
+        other = self.shares()[1 if key == "p1" else 0]
         no_variance = ((other == 0) | (other == 1)) & ((other == end) | needs_variance)
         return (
             no_variance | (self.scale_name == "odds") | ((self.scale_name == "ratio") & (end == 0))
@@ -177,8 +195,10 @@ class ProportionPair(protocols.Estimates, protocols.Simulated, MovableMeans):
     def draw_cluster_means(
         self, treated: bool, sizes: Array, level: Array, icc: float, rng: Generator
     ) -> Array:
-        return cluster_shares(float(self.shares()[not treated]), icc, sizes, level, rng)
+        """Draw each cluster's share of successes, given its normal random effect ``level``."""
+        return cluster_shares(float(self.shares()[0 if treated else 1]), icc, sizes, level, rng)
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array | None:
+        """Return each subject's outcome as 0 or 1, by a threshold on standard normal noise."""
         first, second = self.shares()
         return (noise < np.where(treated, ndtri(first), ndtri(second))).astype(float)

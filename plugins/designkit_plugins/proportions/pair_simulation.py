@@ -1,4 +1,4 @@
-"""The tests of two proportions on drawn data, written apart from their power formulas."""
+"""The tests of two proportions on simulated data, written apart from their power formulas."""
 
 from typing import NamedTuple
 
@@ -8,24 +8,28 @@ from scipy.special import expit, logit
 
 import designkit as dk
 from designkit import Array, Trial
-from designkit_plugins.common.drawing import group_means, linearised, quotient
+from designkit_plugins.common.drawing import TIE_FACTOR, group_means, linearised, quotient
 
 
 class Observed(NamedTuple):
+    """The observed proportions and sizes of two simulated groups, with the test to apply."""
+
     method: str
     scale: str
-    seen1: Array
-    seen2: Array
+    observed1: Array
+    observed2: Array
     n1: Array
     n2: Array
 
     def z(self, null: Array) -> Array:
+        """Return the z statistic against this null value."""
         return quotient(*self.contrast(null))
 
     def contrast(self, null: Array) -> tuple[Array, Array]:
-        """What is tested against 0, and its standard error."""
+        """Return the contrast that is tested against 0, and its standard error."""
         method, scale, first, second, n1, n2 = self
-        if null == (scale != "difference"):  # without a margin, the scale is no matter
+        no_effect = 0 if scale == "difference" else 1
+        if null == no_effect:  # without a margin, the test is the same on every scale
             scale, null = "difference", 0 * null
         if method == "arcsine":
             angles = np.arcsin(np.sqrt(first)) - np.arcsin(np.sqrt(second))
@@ -38,34 +42,42 @@ class Observed(NamedTuple):
         else:
             excess = first - (null * second if scale == "ratio" else second + null)
         if method != "unpooled":
-            first, second = _fitted(scale, first, second, n1, n2, null)
+            first, second = _fitted_under_null(scale, first, second, n1, n2, null)
         if method == "corrected":
             excess = np.sign(excess) * np.maximum(np.abs(excess) - (1 / n1 + 1 / n2) / 2, 0)
-        spread1, spread2 = first * (1 - first), second * (1 - second)
+        variance1, variance2 = first * (1 - first), second * (1 - second)
         if scale == "odds":
-            return excess, np.sqrt(1 / (n1 * spread1) + 1 / (n2 * spread2))
-        return excess, np.sqrt(spread1 / n1 + (null**2 if scale == "ratio" else 1) * spread2 / n2)
+            return excess, np.sqrt(1 / (n1 * variance1) + 1 / (n2 * variance2))
+        return excess, np.sqrt(
+            variance1 / n1 + (null**2 if scale == "ratio" else 1) * variance2 / n2
+        )
 
 
-def _fitted(
-    scale: str, seen1: Array, seen2: Array, n1: Array, n2: Array, null: Array
+def _fitted_under_null(
+    scale: str, observed1: Array, observed2: Array, n1: Array, n2: Array, null: Array
 ) -> tuple[Array, Array]:
-    """The null's proportions, by bisecting the score: a check on the closed forms."""
+    """Return both maximum likelihood proportions under the null, by bisection of the score.
+
+    The power formulas use closed forms, so this checks them independently.
+    """
     if scale == "difference" and null == 0:
-        pooled = (n1 * seen1 + n2 * seen2) / (n1 + n2)
+        pooled = (n1 * observed1 + n2 * observed2) / (n1 + n2)
         return pooled, pooled
-    least = max(0.0, -float(null)) if scale == "difference" else 0.0
-    most = min(1.0, {"difference": 1 - float(null), "ratio": 1 / float(null or 1)}.get(scale, 1.0))
-    low, high = np.full(seen1.shape, least), np.full(seen1.shape, most)
+    least, most = 0.0, 1.0  # for the control's proportion
+    if scale == "difference":
+        least, most = max(0.0, -float(null)), min(1.0, 1 - float(null))
+    elif scale == "ratio":
+        most = min(1.0, 1 / float(null or 1))
+    low, high = np.full(observed1.shape, least), np.full(observed1.shape, most)
     for _ in range(30):
         second = (low + high) / 2
         if scale == "odds":
             first = expit(logit(second) + np.log(null))
-            score = n1 * (seen1 - first) + n2 * (seen2 - second)
+            score = n1 * (observed1 - first) + n2 * (observed2 - second)
         else:
             first, slope = (null * second, null) if scale == "ratio" else (second + null, 1)
-            score = slope * n1 * (seen1 - first) / (first * (1 - first))
-            score += n2 * (seen2 - second) / (second * (1 - second))
+            score = slope * n1 * (observed1 - first) / (first * (1 - first))
+            score += n2 * (observed2 - second) / (second * (1 - second))
         low, high = np.where(score > 0, second, low), np.where(score > 0, high, second)
     return first, second
 
@@ -73,37 +85,39 @@ def _fitted(
 def scores(
     method: str, scale: str, data: Array, first: Array, present: Array, null: Array
 ) -> dk.Scores:
-    """Their means differ by what is compared, and that over the error is the test's own z."""
-    excess, standard_error = Observed(method, scale, *group_means(data, first, present)).contrast(
-        null
-    )
+    """Return the subjects' scores and a standard error that reproduce the test's z statistic."""
+    observed = Observed(method, scale, *group_means(data, first, present))
+    excess, standard_error = observed.contrast(null)
 
     def link(p: Array) -> tuple[Array, Array]:
+        """Return the logit of a proportion, and its slope."""
         p = np.clip(p, 1e-6, 1 - 1e-6)
         return logit(p), 1 / (p * (1 - p))
 
     if scale == "odds" and null != 1:
         values = linearised(data, first, present, link) - np.log(null) * first
+    elif scale == "difference":
+        values = data - null * first
     else:
-        values = (
-            data - null * first if scale == "difference" else np.where(first, data, null * data)
-        )
+        values = np.where(first, data, null * data)
     mean1, mean2, _, _ = group_means(values, first, present)
-    stretch = np.where(np.abs(excess) > 1e-12, (mean1 - mean2) / excess, 1.0)
+    rescaling = np.where(np.abs(excess) > 1e-12, (mean1 - mean2) / excess, 1.0)
     return dk.Scores(
-        values, standard_error * np.where((method == "corrected") & (excess == 0), np.inf, stretch)
+        values,
+        standard_error * np.where((method == "corrected") & (excess == 0), np.inf, rescaling),
     )
 
 
 def fisher_rejects(p1: Array, p2: Array, trial: Trial, rng: Generator, runs: int) -> Array:
+    """Return whether Fisher's exact test rejects in each of ``runs`` simulated trials."""
     from scipy.stats import hypergeom
 
     n1, n2 = int(trial.n1), int(trial.n2)
     drawn = np.stack([rng.binomial(n1, p1, runs), rng.binomial(n2, p2, runs)])
-    (first, second), back = np.unique(drawn, axis=1, return_inverse=True)
+    (first, second), table_of_run = np.unique(drawn, axis=1, return_inverse=True)
     given_total = hypergeom(n1 + n2, first + second, n1)
-    return trial.rejects(
-        lambda sign, _: (
-            (1 - 1e-11) * (given_total.sf(first - 1) if sign > 0 else given_total.cdf(first))
-        )
-    )[back]
+
+    def p_value(sign: int, _null: Array) -> Array:
+        return TIE_FACTOR * (given_total.sf(first - 1) if sign > 0 else given_total.cdf(first))
+
+    return trial.rejects(p_value)[table_of_run]

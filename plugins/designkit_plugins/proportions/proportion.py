@@ -11,12 +11,12 @@ from scipy.special import bdtr, bdtrc, ndtri
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common import identities
-from designkit_plugins.common.drawing import FromTotals, Statistic, quotient, successes
+from designkit_plugins.common.drawing import TIE_FACTOR, FromTotals, Statistic, quotient, successes
 from designkit_plugins.common.protocols import Count, ExactlyCounted, OwnStatistic
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.proportions.binomial import at_least, critical_count, without_rounding_error
 from designkit_plugins.proportions.estimates import ProportionEstimate, wilson_limit
-from designkit_plugins.proportions.pair import share_key, snapped
+from designkit_plugins.proportions.pair import share_key, snap_to_bounds
 
 # The skewness of the count under the null, beyond which the Wald test's level is doubted. This is
 # an empirical cutoff, and the range on which it was chosen is not recorded.
@@ -37,7 +37,7 @@ _WORDS = {
 }
 
 
-def _angle(p: Array) -> Array:
+def _arcsine_transform(p: Array) -> Array:
     return 2 * np.arcsin(np.sqrt(p))
 
 
@@ -99,20 +99,20 @@ class Proportion(
     )
 
     @property
-    def true(self) -> Array:
-        """None, for a deviation."""
-        return (
-            snapped(self.p0 + self.delta, self.p0)
-            if self.p is None and self.delta is not None
-            else self.p
-        )
+    def true_p(self) -> Array:
+        """The true proportion, given or derived; None if only an unsigned deviation is given."""
+        if self.p is None and self.delta is not None:
+            return snap_to_bounds(self.p0 + self.delta, self.p0)
+        return self.p
 
     @property
     def reference(self) -> Array:
-        return snapped(self.p - self.delta, self.p) if self.p0 is None else self.p0
+        """The reference proportion p0, given or derived."""
+        return snap_to_bounds(self.p - self.delta, self.p) if self.p0 is None else self.p0
 
     @property
     def sawtoothed(self) -> bool:
+        """Whether the test is exact, so that its power can fall as the size rises."""
         return self.method == "exact"
 
     @property
@@ -120,60 +120,70 @@ class Proportion(
         return EXACT_LIMIT if self.sawtoothed else np.inf
 
     def tooth_length(self, trial: Trial) -> Numbers:
-        """The subjects that it takes to move a critical count by one."""
+        """Return the period of the sawtooth: the subjects that move a critical count by one."""
         rarer = (min(self.reference + null, 1 - self.reference - null) for _, null in trial.tails())
         return max(1 / share if share else 1.0 for share in rarer)
 
     def effect(self) -> dk.Effect:
         return dk.Effect(
             "deviation from the reference proportion",
-            self.deviation if self.true is None else self.true - self.reference,
-            unsigned=self.true is None,
+            self.deviation if self.true_p is None else self.true_p - self.reference,
+            unsigned=self.true_p is None,
             absolute=("proportion", self.reference),
         )
 
     def with_effect(self, value: float) -> "Proportion":
+        """Return a copy whose true proportion lies this far from the reference."""
         moved = self.with_shares([self.reference + value])
-        return (
-            moved
-            if self.p is not None or self.delta is None
-            else attrs.evolve(moved, p=None, delta=value)
-        )
+        if self.p is None and self.delta is not None:
+            return attrs.evolve(moved, p=None, delta=value)
+        return moved
 
     def shares(self) -> tuple[Array]:
-        return (self.true,)
+        """Return the true proportion, as a tuple of one."""
+        return (self.true_p,)
 
     def with_shares(self, shares: Sequence[Array]) -> "Proportion":
+        """Return a copy with this true proportion."""
         return Proportion(p=shares[0], p0=self.reference, method=self.method)
 
     def null_shares(self, trial: Trial) -> tuple[Array]:
+        """Return the proportion under the null hypothesis, as a tuple of one."""
         return (self.reference + trial.null,)
 
     def share_covariance(self) -> list[list[Array]]:
-        return [[self.true * (1 - self.true)]]
+        """Return the variance of one subject's outcome, as a 1 by 1 matrix."""
+        return [[self.true_p * (1 - self.true_p)]]
 
     def like(self, other: "Proportion") -> "Proportion":
+        """Return the test unchanged, since its effect has only one scale."""
         return self
 
     def statistic(self, trial: Trial) -> Array:
-        return self._distance(self.true, trial.null) / self._null_se(self.true, trial.null, trial)
+        """Return the z statistic that the true proportion would give if it were observed."""
+        return self._distance(self.true_p, trial.null) / self._null_se(
+            self.true_p, trial.null, trial
+        )
 
     def observed_statistic(self, trial: Trial, effect: Array) -> Array:
+        """Return the z statistic that this observed difference from p0 would give."""
         p = self.reference + effect
         return self.with_shares([np.where((p >= 0) & (p <= 1), p, np.nan)]).statistic(trial)
 
-    def _candidates(self, trial: Trial) -> list[Array]:
-        """The true proportion; for a deviation, one on each side that is tested and possible."""
-        if self.true is not None:
-            return [self.true]
+    def _true_proportions(self, trial: Trial) -> list[Array]:
+        """Return the true proportion; for a deviation, one for each tested side, or NaN."""
+        if self.true_p is not None:
+            return [self.true_p]
         sides = [self.reference + sign * self.deviation for sign, _ in trial.tails()]
         return [np.where((p > 0) & (p < 1), p, np.nan) for p in sides]
 
     def power(self, trial: Trial) -> Array:
-        powers = [self._power_at(p, trial) for p in self._candidates(trial)]
+        """Return the power; for an unsigned deviation, on the side where it is lower."""
+        powers = [self._power_at(p, trial) for p in self._true_proportions(trial)]
         return np.fmin(powers[0], powers[-1])
 
     def _power_at(self, p: Array, trial: Trial) -> Array:
+        """Return the power of the chosen method if the true proportion is p."""
         if self.method == "exact":
             return np.where(np.isnan(p), np.nan, self._exact_power(p, trial))
         return score_power(
@@ -184,7 +194,10 @@ class Proportion(
         )
 
     def _exact_power(self, p: Array, trial: Trial) -> Array:
+        """Return the power of the exact binomial test if the true proportion is p."""
+
         def tail(sign: int, null: Array) -> Array:
+            """Return the probability of rejecting in one tail."""
             true, reference = (
                 (p, self.reference + null) if sign > 0 else (1 - p, 1 - self.reference - null)
             )
@@ -193,28 +206,33 @@ class Proportion(
         return trial.power_from_tails(tail)
 
     def binomial_count(self, trial: Trial) -> Count:
+        """Return the binomial count that exact interim analyses enumerate."""
         p0, counted = self.reference, "subjects have the outcome"
         return Count(
-            trial.n, self._candidates(trial)[0], p0 + trial.null, lambda p: p - p0, counted
+            trial.n, self._true_proportions(trial)[0], p0 + trial.null, lambda p: p - p0, counted
         )
 
     def draw_counts(self, trial: Trial, sizes: Array, rng: Generator, runs: int) -> Array:
-        return successes(self.true, list(sizes), rng, runs)[1]
+        """Simulate the cumulative successes at each of these sizes, as (runs, looks)."""
+        return successes(self.true_p, list(sizes), rng, runs)[1]
 
     def _distance(self, p: Array, null: Array) -> Array:
+        """Return p less the null proportion, on the scale of the test."""
         if self.method == "arcsine":
-            return _angle(p) - _angle(self.reference + null)
+            return _arcsine_transform(p) - _arcsine_transform(self.reference + null)
         return p - self.reference - null
 
     def _true_se(self, p: Array, trial: Trial) -> Array:
+        """Return the standard error at proportion p, on the scale of the test."""
         return np.sqrt((1.0 if self.method == "arcsine" else p * (1 - p)) / trial.n)
 
     def _null_se(self, p: Array, null: Array, trial: Trial) -> Array:
+        """Return the standard error that the test assumes: at p for Wald's, else at the null."""
         return self._true_se(p if self.method == "wald" else self.reference + null, trial)
 
     def information(self, trial: Trial) -> Array:
-        """That which makes the effect times its square root the test's own statistic."""
-        p = self._candidates(trial)[0]
+        """Return the information, scaled so that the effect times its root is the statistic."""
+        p = self._true_proportions(trial)[0]
         if self.method != "arcsine":
             return self._null_se(p, trial.null, trial) ** -2
         reference = self.reference + trial.null
@@ -222,6 +240,7 @@ class Proportion(
         return trial.n * np.where(np.abs(p - reference) > 1e-7, secant, 1 / (p * (1 - p)))
 
     def size_guess(self, trial: Trial) -> Array | None:
+        """Return the size by the normal approximation; for a deviation, on the worse side."""
         null = trial.null
         sizes = [
             score_size(
@@ -230,11 +249,12 @@ class Proportion(
                 self._true_se(p, trial),
                 self._null_se(p, null, trial),
             )
-            for p in self._candidates(trial)
+            for p in self._true_proportions(trial)
         ]
         return None if sizes[0] is None else np.fmax(sizes[0], np.asarray(sizes[-1]))
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
+        """Return the n or the p that gives the target power, if a closed form exists."""
         if self.sawtoothed or trial.alternative == "equivalence":
             return None
         if key == "n":
@@ -243,7 +263,9 @@ class Proportion(
             return None
         reference, n = self.reference + trial.null, trial.n
         if self.method == "arcsine":
-            angle = _angle(reference) + trial.side * trial.needed_noncentrality() / np.sqrt(n)
+            angle = _arcsine_transform(
+                reference
+            ) + trial.side * trial.needed_noncentrality() / np.sqrt(n)
             return np.where((angle > 0) & (angle < np.pi), np.sin(angle / 2) ** 2, np.nan)
         if self.method == "wald":
             return wilson_limit(reference, trial.side * trial.needed_noncentrality(), n)
@@ -255,7 +277,7 @@ class Proportion(
         )
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
-        if self.true is None:
+        if self.true_p is None:
             text = "a deviation has no sign, so it cannot go with a margin. Give p."
             yield dk.Notice(trial.alternative == "equivalence", text, "deviation")
             yield dk.Notice(np.abs(trial.null) > 0, text, "deviation")
@@ -265,7 +287,7 @@ class Proportion(
             room = np.maximum(rooms[0], rooms[-1])
             text = "this takes the proportion outside 0 to 1. Give less than {room:g}."
             yield dk.Notice(self.deviation >= room, text, "deviation", {"room": room})
-        for key, share in (("p", self.true), ("p0", self.reference)):
+        for key, share in (("p", self.true_p), ("p0", self.reference)):
             if share is not None:
                 text = f"this makes {key} {{share:.4g}}, which is outside 0 to 1."
                 yield dk.Notice((share < 0) | (share > 1), text, "delta", {"share": share})
@@ -278,6 +300,7 @@ class Proportion(
         yield dk.Notice(trial.n > self.largest_size, text, "method", instead=[{"method": "normal"}])
 
     def margin_errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Yield an error where the margin puts the null proportion outside 0 to 1."""
         for _, null in trial.tails():
             at = self.reference + null
             text = "this puts the null proportion at {at:g}, outside 0 to 1; it is added to p0."
@@ -304,18 +327,21 @@ class Proportion(
             instead = [{"method": "normal"}, *_EXACT]
             yield dk.Notice(skewness > _MAX_WALD_SKEWNESS, text, kind="doubt", instead=instead)
 
-    def _worst(self, trial: Trial) -> Array:
-        first, *others = self._candidates(trial)
+    def _least_powerful_p(self, trial: Trial) -> Array:
+        """Return the true proportion; for a deviation, that on the side with less power."""
+        first, *others = self._true_proportions(trial)
         if not others:
             return first
         worse = self._power_at(others[0], trial) < self._power_at(first, trial)
         return np.where(worse | np.isnan(first), others[0], first)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        p = self._worst(trial)
-        found: dict[str, Array] = (
-            {"p": p} if self.p is None else {"p0": self.reference} if self.p0 is None else {}
-        )
+        p = self._least_powerful_p(trial)
+        found: dict[str, Array] = {}
+        if self.p is None:
+            found["p"] = p
+        elif self.p0 is None:
+            found["p0"] = self.reference
         if self.sawtoothed:
             levels = [self._exact_power(self.reference + null, trial) for _, null in trial.tails()]
             return found | {"actual_alpha": np.maximum(levels[0], levels[-1])}
@@ -326,47 +352,50 @@ class Proportion(
         return found
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the protocol's wording for the chosen method."""
         return dk.Words(*_WORDS[self.method], "The outcome is binary.", summaries="proportions")
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array | None:
+        """Return whether each simulated exact test rejects; None for the z tests."""
         if not self.sawtoothed:
             return None
         n = int(trial.n)
-        count = rng.binomial(n, self._worst(trial), runs)
-        return trial.rejects(
-            lambda sign, null: (
-                (1 - 1e-11)
-                * (
-                    bdtrc(count - 1, n, self.reference + null)
-                    if sign > 0
-                    else bdtr(count, n, self.reference + null)
-                )
-            )
-        )
+        count = rng.binomial(n, self._least_powerful_p(trial), runs)
+
+        def p_value(sign: int, null: Array) -> Array:
+            p0 = self.reference + null
+            return TIE_FACTOR * (bdtrc(count - 1, n, p0) if sign > 0 else bdtr(count, n, p0))
+
+        return trial.rejects(p_value)
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        n, count = successes(self._worst(looks[-1]), [look.n for look in looks], rng, runs)
-        return lambda null: quotient(*self._observed(count / n, n, null))
+        """Simulate the z statistics at each look, as a function of the null value."""
+        n, count = successes(
+            self._least_powerful_p(looks[-1]), [look.n for look in looks], rng, runs
+        )
+        return lambda null: quotient(*self._observed_contrast(count / n, n, null))
 
-    def _observed(self, seen: Array, n: Array, null: Array) -> tuple[Array, Array]:
-        """What is tested against 0 in drawn data, and its standard error."""
+    def _observed_contrast(self, observed: Array, n: Array, null: Array) -> tuple[Array, Array]:
+        """Return the contrast of a simulated proportion with the null, and its standard error."""
         p0 = self.reference + null
         if self.method == "arcsine":
-            return np.arcsin(np.sqrt(seen)) - np.arcsin(np.sqrt(p0)), 0.5 / np.sqrt(n)
-        variance = seen * (1 - seen) if self.method == "wald" else p0 * (1 - p0)
-        return seen - p0, np.sqrt(variance / n)
+            return np.arcsin(np.sqrt(observed)) - np.arcsin(np.sqrt(p0)), 0.5 / np.sqrt(n)
+        variance = observed * (1 - observed) if self.method == "wald" else p0 * (1 - p0)
+        return observed - p0, np.sqrt(variance / n)
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array | None:
-        if self.sawtoothed or self.true is None:
+        """Draw each subject's outcome as 0 or 1; None for the exact test or a deviation."""
+        if self.sawtoothed or self.true_p is None:
             return None
-        return (noise < ndtri(self.true)).astype(float)
+        return (noise < ndtri(self.true_p)).astype(float)
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
+        """Return the subjects' scores and a standard error that reproduce the z statistic."""
         n = present.sum(axis=1)
-        seen = (data * present).sum(axis=1) / n
-        excess, standard_error = self._observed(seen, n, null)
+        observed = (data * present).sum(axis=1) / n
+        excess, standard_error = self._observed_contrast(observed, n, null)
         slope = 0.5 / data.std() if self.method == "arcsine" else 1.0
-        return dk.Scores(excess[:, None] + slope * (data - seen[:, None]), standard_error)
+        return dk.Scores(excess[:, None] + slope * (data - observed[:, None]), standard_error)
 
 
 @dk.hookimpl

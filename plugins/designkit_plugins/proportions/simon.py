@@ -1,4 +1,4 @@
-"""Simon's (1989) search for two-stage designs. It is exact, and its bounds say when to end."""
+"""Simon's (1989) exact search for two-stage designs, with bounds that end it early."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -7,16 +7,14 @@ import numpy as np
 from scipy.special import xlog1py, xlogy
 
 from designkit import Array
-from designkit_plugins.proportions.binomial import (
-    AT_MOST_ALPHA,
-    at_least,
-    log_choose,
-)
+from designkit_plugins.proportions.binomial import AT_MOST_ALPHA, at_least, log_choose
 
 LARGEST = 1000  # subjects
 
 
 class Rule(NamedTuple):
+    """A design that stops at up to r_stage1 responses of n_stage1, and rejects above r of n."""
+
     expected_n_h0: float
     n: int
     n_stage1: int
@@ -24,18 +22,18 @@ class Rule(NamedTuple):
     r: int
 
 
-class Found(NamedTuple):
+class SearchResult(NamedTuple):
     admissible: list[Rule]  # from the minimax design to the optimal one
     complete: bool  # false if a design past the limit might be better
 
 
-def chances(n: int, p: float) -> Array:
+def _binomial_pmf(n: int, p: float) -> Array:
     counts = np.arange(n + 1)
     return np.exp(log_choose(n, counts) + xlogy(counts, p) + xlog1py(n - counts, -p))
 
 
-def rejection_chance(r1: Array, n1: Array, r: Array, n: Array, p: Array) -> Array:
-    """Of more than r1 among the first n1, and more than r among all n."""
+def rejection_probability(r1: Array, n1: Array, r: Array, n: Array, p: Array) -> Array:
+    """Return the probability of over r1 responses among the first n1, and over r among all n."""
     r1, n1, r, n, p = (x[..., None] for x in np.broadcast_arrays(r1, n1, r, n, p))
     first = np.arange(np.nanmax(n1, initial=0) + 1)
     each = at_least(first, n1, p) - at_least(first + 1, n1, p)
@@ -43,59 +41,64 @@ def rejection_chance(r1: Array, n1: Array, r: Array, n: Array, p: Array) -> Arra
 
 
 class _Binomials:
-    """For each size: the chance of each count, and of more than it."""
+    """Binomial tables by size: ``pmf[n][k]`` is P(X = k), and ``sf[n][k]`` is P(X > k)."""
 
     def __init__(self, p: float) -> None:
-        self.p, self.each, self.above = p, [np.ones(1)], [np.zeros(1)]
+        self.p, self.pmf, self.sf = p, [np.ones(1)], [np.zeros(1)]
 
     def extend(self) -> None:
-        self.each.append(chances(len(self.each), self.p))
-        self.above.append(np.append(np.cumsum(self.each[-1][:0:-1])[::-1], 0))
+        """Add the tables for the next larger size."""
+        self.pmf.append(_binomial_pmf(len(self.pmf), self.p))
+        self.sf.append(np.append(np.cumsum(self.pmf[-1][:0:-1])[::-1], 0))
 
-    def rejections(self, n1: int, n: int, most_r1: int, finals: Array) -> Array:
-        """As (r1, r), for r1 from 0."""
+    def rejections(self, n1: int, n: int, max_r1: int, finals: Array) -> Array:
+        """Return the rejection probability for each r1 from 0 (rows) and r in ``finals``."""
         needed = np.clip(finals - np.arange(1, n1 + 1)[:, None] + 1, 0, n - n1 + 1)
-        terms = self.each[n1][1:, None] * np.append(1.0, self.above[n - n1])[needed]
-        return np.cumsum(terms[::-1], axis=0)[::-1][: most_r1 + 1]
+        terms = self.pmf[n1][1:, None] * np.append(1.0, self.sf[n - n1])[needed]
+        return np.cumsum(terms[::-1], axis=0)[::-1][: max_r1 + 1]
 
 
 @lru_cache(maxsize=256)
-def search(p0: float, p: float, alpha: float, power: float) -> Found:
+def search(p0: float, p: float, alpha: float, power: float) -> SearchResult:
+    """Return the admissible two-stage designs with this level at p0 and this power at p."""
     null, true = _Binomials(p0), _Binomials(p)
-    # For each n1: the highest r1 that leaves the power, and its chance of going on under the null.
-    most_r1, going_on = [-1], np.full(LARGEST + 1, np.inf)
+    # For each n1: the highest r1 that leaves the power, and its null probability of continuing.
+    max_r1, continuation = [-1], np.full(LARGEST + 1, np.inf)
     improving: list[Rule] = []
     for n in range(1, LARGEST + 1):
         null.extend()
         true.extend()
-        most_r1.append(int(np.count_nonzero(true.above[n] >= power)) - 1)
-        going_on[n] = null.above[n][most_r1[n]] if most_r1[n] >= 0 else np.inf
-        if not _could_reach(n, null, true, alpha, power):
+        max_r1.append(int(np.count_nonzero(true.sf[n] >= power)) - 1)
+        continuation[n] = null.sf[n][max_r1[n]] if max_r1[n] >= 0 else np.inf
+        if not _power_is_attainable(n, null, true, alpha, power):
             continue
         best = improving[-1].expected_n_h0 if improving else np.inf
         sizes = np.arange(1, n)
-        least = sizes + going_on[sizes] * (n - sizes)  # no design with this n1 expects fewer
+        least = sizes + continuation[sizes] * (n - sizes)  # no design with this n1 expects fewer
         if improving and not np.any(least < best):
-            return Found(_admissible(improving), True)
+            return SearchResult(_admissible(improving), True)
         found = None
         for n1 in sizes[np.argsort(least)].tolist():
             if not least[n1 - 1] < best:
                 break
             # Passing the first stage makes a high total likelier, which bounds r from below.
-            lowest = int(np.count_nonzero(null.above[n] * going_on[n1] > alpha * AT_MOST_ALPHA))
-            finals = np.arange(lowest, most_r1[n] + 1)
-            rule = _best_rule(null, true, n1, n, most_r1[n1], finals, alpha, power)
+            lowest = int(np.count_nonzero(null.sf[n] * continuation[n1] > alpha * AT_MOST_ALPHA))
+            finals = np.arange(lowest, max_r1[n] + 1)
+            rule = _best_rule(null, true, n1, n, max_r1[n1], finals, alpha, power)
             if rule and rule.expected_n_h0 < best:
                 found, best = rule, rule.expected_n_h0
-        improving += [found] if found else []
-    return Found(_admissible(improving), False)
+        if found:
+            improving.append(found)
+    return SearchResult(_admissible(improving), False)
 
 
-def _could_reach(n: int, null: _Binomials, true: _Binomials, alpha: float, power: float) -> bool:
-    """Whether the most powerful test of n subjects, which randomises, has the power."""
-    cut = int(np.count_nonzero(null.above[n] > alpha))
-    share = min((alpha - null.above[n][cut]) / max(null.each[n][cut], 1e-300), 1)
-    return bool(true.above[n][cut] + share * true.each[n][cut] >= power - 1e-12)
+def _power_is_attainable(
+    n: int, null: _Binomials, true: _Binomials, alpha: float, power: float
+) -> bool:
+    """Return whether the most powerful (randomised) test of n subjects has the power."""
+    cut = int(np.count_nonzero(null.sf[n] > alpha))
+    share = min((alpha - null.sf[n][cut]) / max(null.pmf[n][cut], 1e-300), 1)
+    return bool(true.sf[n][cut] + share * true.pmf[n][cut] >= power - 1e-12)
 
 
 def _best_rule(
@@ -103,25 +106,25 @@ def _best_rule(
     true: _Binomials,
     n1: int,
     n: int,
-    most_r1: int,
+    max_r1: int,
     finals: Array,
     alpha: float,
     power: float,
 ) -> Rule | None:
-    """The highest r1 that serves, with the highest r."""
+    """Return the design of these sizes with the highest r1 and r that meet alpha and power."""
     if not finals.size:
         return None
-    fits = true.rejections(n1, n, most_r1, finals) >= power
-    fits &= null.rejections(n1, n, most_r1, finals) <= alpha * AT_MOST_ALPHA
-    firsts, places = np.nonzero(fits & (finals >= np.arange(most_r1 + 1)[:, None]))
-    if not firsts.size:
+    fits = true.rejections(n1, n, max_r1, finals) >= power
+    fits &= null.rejections(n1, n, max_r1, finals) <= alpha * AT_MOST_ALPHA
+    first_limits, columns = np.nonzero(fits & (finals >= np.arange(max_r1 + 1)[:, None]))
+    if not first_limits.size:
         return None
-    r1 = int(firsts[-1])
-    return Rule(n1 + float(null.above[n1][r1]) * (n - n1), n, n1, r1, int(finals[places[-1]]))
+    r1 = int(first_limits[-1])
+    return Rule(n1 + float(null.sf[n1][r1]) * (n - n1), n, n1, r1, int(finals[columns[-1]]))
 
 
 def _admissible(improving: list[Rule]) -> list[Rule]:
-    """Those that minimise some mix of the greatest and the expected size (Jung et al. 2004)."""
+    """Return the designs that minimise a mix of maximum and expected size (Jung et al. 2004)."""
     hull: list[Rule] = []
     for rule in improving:
         while len(hull) > 1 and _slope(hull[-2], hull[-1]) > _slope(hull[-1], rule):
@@ -131,4 +134,5 @@ def _admissible(improving: list[Rule]) -> list[Rule]:
 
 
 def _slope(first: Rule, second: Rule) -> float:
+    """Return the change in expected size per subject of maximum size, between two designs."""
     return (second.expected_n_h0 - first.expected_n_h0) / (second.n - first.n)

@@ -11,10 +11,7 @@ from scipy.special import ndtr, ndtri
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common.drawing import FromTotals, Statistic, successes
-from designkit_plugins.common.mixtures import (
-    as_randomised,
-    mixed,
-)
+from designkit_plugins.common.mixtures import as_randomised, mixed
 from designkit_plugins.common.protocols import OwnStatistic
 from designkit_plugins.common.scores import score_size
 from designkit_plugins.proportions import pair_simulation
@@ -69,11 +66,15 @@ class TwoProportions(
 
     @property
     def conventions(self) -> list[tuple[str, dict[str, Any]]]:
+        """Another formula in common use, which an audit tries to reproduce a stated size."""
+        if self.margin is not None:
+            return []
         change = {"method": "unpooled", "alpha": _alpha_at_control}
-        return [("the null variance at the control's rate", change)] * (self.margin is None)
+        return [("the null variance at the control's rate", change)]
 
     @property
     def sawtoothed(self) -> bool:
+        """Whether the test is exact, so that its power can fall as the size rises."""
         return self.method == "fisher"
 
     @property
@@ -81,19 +82,21 @@ class TwoProportions(
         return FISHER_LIMIT if self.sawtoothed else np.inf
 
     def tooth_length(self, trial: Trial) -> float:
-        return 1.0  # summing over both groups' counts smooths the long teeth away
+        """Return the period, in subjects, of the sawtooth in the exact power."""
+        return 1.0  # summing over both groups' counts smooths the power's sawtooth
 
     def _has_margin(self, null: Array) -> Array:
         return np.abs(null - self.no_effect) > 0
 
     def _contrast(self, null: Array, trial: Trial) -> tuple[Array, Array, Array]:
-        """What is tested against 0, its standard error, and the one that the test assumes."""
+        """Return the contrast tested against 0, its true standard error, and the assumed one."""
         (p1, p2), n1, n2 = self.shares(), trial.n1, trial.n2
         if self.method == "arcsine":
             se = np.sqrt(1 / n1 + 1 / n2)
             return 2 * (np.arcsin(np.sqrt(p1)) - np.arcsin(np.sqrt(p2))), se, se
 
-        def on(name: str, null: Array) -> tuple[Array, Array, Array]:
+        def on_scale(name: str, null: Array) -> tuple[Array, Array, Array]:
+            """Return the contrast and both standard errors on the named scale."""
             scale = SCALES[name]
             true_se = null_se = scale.standard_error(p1, p2, n1, n2, null)
             if self.method != "unpooled":
@@ -102,12 +105,12 @@ class TwoProportions(
             return scale.contrast(p1, p2, null), true_se, null_se
 
         if self.scale_name != "odds":  # at a ratio of 1, the contrast is the difference
-            return on(self.scale_name, null)
-        both = zip(on("odds", null), on("difference", 0 * null), strict=True)
+            return on_scale(self.scale_name, null)
+        both = zip(on_scale("odds", null), on_scale("difference", 0 * null), strict=True)
         contrast, true_se, null_se = (np.where(null == 1, plain, odds) for odds, plain in both)
         return contrast, true_se, null_se
 
-    def _correction(self, trial: Trial) -> Numbers:
+    def _continuity_correction(self, trial: Trial) -> Numbers:
         return (1 / trial.n1 + 1 / trial.n2) / 2 if self.method == "corrected" else 0.0
 
     def power(self, trial: Trial) -> Array:
@@ -117,26 +120,29 @@ class TwoProportions(
             moved, plain = as_randomised(self, trial)
             return moved.power(plain)
         shared = self._contrast(trial.null, trial) if trial.two_sided else None
-        z, correction = trial.critical_z, self._correction(trial)
+        z, correction = trial.critical_z, self._continuity_correction(trial)
 
         def tail(sign: int, null: Array) -> Array:
+            """Return the probability of rejecting in one tail."""
             contrast, true_se, null_se = shared or self._contrast(null, trial)
             return ndtr((sign * contrast - z * null_se - correction) / true_se)
 
         return trial.power_from_tails(tail)
 
     def statistic(self, trial: Trial) -> Array:
+        """Return the z statistic that these proportions would give if they were observed."""
         contrast, _, null_se = self._contrast(trial.null, trial)
-        return (contrast - trial.side * self._correction(trial)) / null_se
+        return (contrast - trial.side * self._continuity_correction(trial)) / null_se
 
     def observed_statistic(self, trial: Trial, effect: Array) -> Array:
+        """Return the z statistic for this observed effect, with the control proportion held."""
         control = self.shares()[1]
         treated = SCALES[self.scale_name].first(control, effect)
         possible = np.where((treated >= 0) & (treated <= 1), treated, np.nan)
         return self.with_shares((possible, control)).statistic(trial)
 
     def score_against(self, ratio: Array, trial: Trial) -> Array:
-        """The score statistic of these proportions, at a risk ratio or an odds ratio."""
+        """Return the score statistic of these proportions against a risk ratio or odds ratio."""
         (p1, p2), scale, n1, n2 = self.shares(), SCALES[self.scale_name], trial.n1, trial.n2
         first, second = scale.under_null(p1, p2, trial.ratio, ratio)
         se = scale.standard_error(first, second, n1, n2, ratio)
@@ -145,49 +151,54 @@ class TwoProportions(
         return np.nan_to_num(scale.contrast(p1, p2, ratio) / se)
 
     def null_shares(self, trial: Trial) -> tuple[Array, Array]:
+        """Return the maximum likelihood proportions under the null hypothesis."""
         return SCALES[self.scale_name].under_null(*self.shares(), trial.ratio, trial.null)
 
     def information(self, trial: Trial) -> Array:
-        """At the pooled proportion; under a margin, from the test's own null variance."""
+        """Return one over the effect's null variance: pooled, or the test's own under a margin."""
         (p1, p2), scale, null = self.shares(), SCALES[self.scale_name], trial.null
         pooled = (trial.n1 * p1 + trial.n2 * p2) / trial.n
         contrast, se = p1 - p2, binomial_se(pooled, pooled, trial.n1, trial.n2)
         slope = scale.slope(pooled)
-        if np.any(margin := self._has_margin(null)):
+        margin = self._has_margin(null)
+        if np.any(margin):
             own, _, null_se = self._contrast(null, trial)
             contrast, se = np.where(margin, own, contrast), np.where(margin, null_se, se)
             slope = np.where(margin, 1 / p1 if self.scale_name == "ratio" else 1.0, slope)
         if self.scale_name == "difference":
             return se**-2
-        # On a ratio's scale, that which makes the effect times its root the same statistic.
+        # For a ratio, it is chosen so that the log effect times its root is the test statistic.
         distance = self.effect().distance_from(null)
         return (se * np.where(np.abs(distance) > 1e-7, distance / contrast, slope)) ** -2
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
+        """Return the size in closed form; None for other keys, and for methods without one."""
         closed = key == "n" and self.method not in ("corrected", "fisher")
         return score_size(trial, *self._contrast(trial.null, trial)) if closed else None
 
     def size_guess(self, trial: Trial) -> Array | None:
+        """Return a starting size for the search, with an allowance for a continuity correction."""
         contrast, *errors = self._contrast(trial.null, trial)
         size = score_size(trial, contrast, *errors)
-        return (
-            None
-            if size is None
-            else size + trial.n * (1 / trial.n1 + 1 / trial.n2) / np.abs(contrast)
-        )
+        if size is None:
+            return None
+        return size + trial.n * (1 / trial.n1 + 1 / trial.n2) / np.abs(contrast)
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         unpooled = self.method == "unpooled"
         yield from self.share_errors(ends_allowed=self.sawtoothed, needs_variance=unpooled)
         text = "a reduction that is to be exceeded is on the risk ratio. Drop scale."
-        yield dk.Notice(self.has_least_reduction and self.scale_name != "ratio", text, "scale")
+        yield dk.Notice(self.has_reduction_margin and self.scale_name != "ratio", text, "scale")
         yield from self.margin_errors(trial)
         text = f"fisher stops at {FISHER_LIMIT:,} subjects."
-        yield dk.Notice(trial.n > self.largest_size, text, "method", instead=_methods("corrected"))
+        yield dk.Notice(
+            trial.n > self.largest_size, text, "method", instead=_method_choices("corrected")
+        )
 
     def margin_errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Yield errors for a margin whose scale is unclear, or that the method cannot test."""
         is_difference = self.scale_name == "difference"
-        is_named = self.scale or self.has_least_reduction
+        is_named = self.scale or self.has_reduction_margin
         for key, margin in (("margin", self.margin), ("margin_upper", self.margin_upper)):
             if margin is not None and not (is_difference or is_named or trial.solved == key):
                 text = (
@@ -205,11 +216,11 @@ class TwoProportions(
                 self.method == "corrected" and not is_difference
             ):
                 text = f"{self.method} tests no margin{'' if is_difference else ' on a ratio'}."
-                instead = _methods("pooled", "unpooled", "corrected")
+                instead = _method_choices("pooled", "unpooled", "corrected")
                 yield dk.Notice(self._has_margin(null), text, "method", instead=instead)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        yield self.not_an_odds_ratio()
+        yield self.case_control_warning()
         yield from self._small_cell_doubts(trial)
         if self.scale and not trial.sequential and trial.alternative != "equivalence":
             text = "scale was not used: without a margin, the test is the same on every scale."
@@ -223,7 +234,7 @@ class TwoProportions(
             "cell",
             "The normal approximation is doubtful: a cell expects {count:.3g}, under {minimum}.",
             where=not self.sawtoothed,
-            instead=_methods("fisher"),
+            instead=_method_choices("fisher"),
         )
         if self.scale_name == "ratio" and self.method == "unpooled":
             yield dk.Notice.about_count(
@@ -231,7 +242,7 @@ class TwoProportions(
                 "skewed-cell",
                 "With so few in a cell, the Wald test at a ratio's margin is far from normal.",
                 where=self._has_margin(trial.tails()[0][1]),
-                instead=_methods("pooled"),
+                instead=_method_choices("pooled"),
             )
         if self.scale_name == "odds":
             reason = "With so few in a cell, Woolf's variance may not keep alpha."
@@ -243,22 +254,21 @@ class TwoProportions(
     def outputs(self, trial: Trial) -> dict[str, Array]:
         control = self.shares()[1]
         if self.sawtoothed:
-            return {"actual_alpha": _fisher_power(control, control, trial)} | self.derived()
+            return {"actual_alpha": _fisher_power(control, control, trial)} | self.derived_outputs()
         found = {"critical_value": trial.critical_z}
         if trial.alternative != "equivalence":
             test, plain = as_randomised(self, trial) if trial.mixture else (self, trial)
             contrast, _, null_se = test._contrast(trial.null, plain)
             found["noncentrality"] = contrast / null_se
-        return found | self.derived()
+        return found | self.derived_outputs()
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the protocol's wording, whose name for the test depends on the margin."""
         method = "enumeration of all tables" if self.sawtoothed else "the normal approximation"
-        name, references = _NAMES[self.method], ()
         words = dk.Words(
-            name,
+            _NAMES[self.method],
             method,
             "The outcome is binary.",
-            references,
             implied=self.implied(),
             summaries="proportions",
         )
@@ -275,13 +285,13 @@ class TwoProportions(
         return attrs.evolve(words, name=name, references=(_FARRINGTON_MANNING,))
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array | None:
-        return (
-            pair_simulation.fisher_rejects(*self.shares(), trial, rng, runs)
-            if self.sawtoothed
-            else None
-        )
+        """Return whether each simulated Fisher's test rejects; None for the z tests."""
+        if not self.sawtoothed:
+            return None
+        return pair_simulation.fisher_rejects(*self.shares(), trial, rng, runs)
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
+        """Simulate the z statistics at each look, as a function of the null value."""
         p1, p2 = mixed(*self.shares(), looks[-1].mixture)
         n1, count1 = successes(p1, [look.n1 for look in looks], rng, runs)
         n2, count2 = successes(p2, [look.n2 for look in looks], rng, runs)
@@ -290,37 +300,42 @@ class TwoProportions(
         ).z
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array | None:
+        """Draw each subject's outcome as 0 or 1; None for Fisher's test."""
         return None if self.sawtoothed else super().draw_subjects(treated, noise, rng)
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
+        """Return the subjects' scores and a standard error that reproduce the z statistic."""
         return pair_simulation.scores(self.method, self.scale_name, data, first, present, null)
 
 
 def _alpha_at_control(keys: Mapping[str, Any]) -> float:
-    """The level at which the unpooled test needs as many as one with the control's variance."""
-    (first, second), ratio = (
-        (keys[p] * (1 - keys[p]) for p in ("p1", "p2")),
-        keys["n1"] / keys["n2"],
-    )
+    """Return the alpha at which the unpooled test mimics one with the control's null variance."""
+    first, second = (keys[p] * (1 - keys[p]) for p in ("p1", "p2"))
+    ratio = keys["n1"] / keys["n2"]
     sides = 2 if keys["alternative"] == "two-sided" else 1
-    stretch = np.sqrt(second * (1 + ratio) / (first + second * ratio))
-    return float(sides * ndtr(stretch * ndtri(keys["alpha"] / sides)))
+    se_ratio = np.sqrt(second * (1 + ratio) / (first + second * ratio))
+    return float(sides * ndtr(se_ratio * ndtri(keys["alpha"] / sides)))
 
 
-def _methods(*names: str) -> list[dict[str, str]]:
+def _method_choices(*names: str) -> list[dict[str, str]]:
+    """Return these methods as the changes that a notice offers in ``instead``."""
     return [{"method": name} for name in names]
 
 
 def _fisher_power(p1: Array, p2: Array, trial: Trial) -> Array:
+    """Return the power of Fisher's exact test at these proportions."""
     if np.any(trial.n > 2 * FISHER_LIMIT):  # from a design that does not say what the test sees
         raise dk.InvalidInputError(f"fisher stops at {FISHER_LIMIT:,} subjects.", "method")
     tail = np.vectorize(fisher_tail, otypes=[float])
     n1, n2 = (np.asarray(n).astype(int) for n in (trial.n1, trial.n2))
-    return trial.power_from_tails(
-        lambda sign, _: tail(
-            *((n1, n2, p1, p2) if sign > 0 else (n2, n1, p2, p1)), trial.tail_alpha
-        )
-    )
+
+    def one_side(sign: int, _null: Array) -> Array:
+        """Return the probability of rejecting in the direction of this sign."""
+        if sign > 0:
+            return tail(n1, n2, p1, p2, trial.tail_alpha)
+        return tail(n2, n1, p2, p1, trial.tail_alpha)
+
+    return trial.power_from_tails(one_side)
 
 
 @dk.hookimpl

@@ -36,20 +36,21 @@ class _Responses:
         return self.stated
 
     def shares(self, trial: Trial) -> tuple[Array, Array]:
-        """The true one and the null's, of responses or, under `less`, of their lack."""
+        """Return the true and the null response rate; under `less`, those of non-response."""
         assert self.stated.absolute is not None
         reference, side = self.stated.absolute[1], trial.side
         true = reference + self.stated.value * (side if self.stated.unsigned else 1)
-        return (
-            (true, reference + trial.null) if side > 0 else (1 - true, 1 - reference - trial.null)
-        )
+        if side > 0:
+            return true, reference + trial.null
+        return 1 - true, 1 - reference - trial.null
 
     def power(self, trial: Trial) -> Array:
-        """Of one stage."""
+        """Return the power of the exact binomial test with a single stage."""
         true, null = self.shares(trial)
         return at_least(critical_count(trial.n, null, trial.alpha), trial.n, true)
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the protocol's wording for the exact test."""
         return dk.Words(
             "exact two-stage binomial test",
             "the exact binomial chances of every outcome of the two stages",
@@ -57,7 +58,8 @@ class _Responses:
         )
 
 
-def _count(help: str, least: int, example: int) -> Any:
+def _count_key(help: str, least: int, example: int) -> Any:
+    """Declare a key whose value is a whole number of subjects or responses."""
     return dk.number(help, at_least=least, at_most=100_000, whole=True, example=example)
 
 
@@ -81,34 +83,38 @@ class TwoStage(
         "minimax",
         default=lambda _: "optimal",
     )
-    r_stage1: Array = _count(
+    r_stage1: Array = _count_key(
         "first-stage limit: the study stops if at most this many respond", 0, 1
     )
-    n_stage1: Array = _count("first-stage size", 1, 17)
-    r: Array = _count("final limit: the null is rejected if more than this many respond", 0, 8)
+    n_stage1: Array = _count_key("first-stage size", 1, 17)
+    r: Array = _count_key("final limit: the null is rejected if more than this many respond", 0, 8)
     method: str | None = None  # the test's
 
     @property
     def conventions(self) -> list[tuple[str, dict[str, str]]]:
-        return [("criterion: minimax", {"criterion": "minimax"})] * (self.criterion == "optimal")
+        """The other criterion, which an audit tries to reproduce a stated size."""
+        if self.criterion != "optimal":
+            return []
+        return [("criterion: minimax", {"criterion": "minimax"})]
 
     def substitute_test(self, test: dk.Test) -> dk.Test | None:
+        """Return the exact test that replaces a test of one proportion; None for any other."""
         effect, abilities = dk.effect_of(test), dk.abilities(test)
-        fits = (
-            effect
-            and effect.absolute
-            and abilities.outcome_kind == "binary"
-            and not abilities.conditional
-        )
-        return _Responses(effect) if effect and fits else None
+        if effect is None or not effect.absolute:
+            return None
+        if abilities.outcome_kind != "binary" or abilities.conditional:
+            return None
+        return _Responses(effect)
 
-    def _rejects(self, p: Array, trial: Trial) -> Array:
-        return simon.rejection_chance(self.r_stage1, self.n_stage1, self.r, trial.n, p)
+    def _rejection_probability(self, p: Array, trial: Trial) -> Array:
+        """Return the probability that this design rejects the null at response rate p."""
+        return simon.rejection_probability(self.r_stage1, self.n_stage1, self.r, trial.n, p)
 
     def power(self, test: _Responses, trial: Trial) -> Array:
-        return self._rejects(test.shares(trial)[0], trial)
+        return self._rejection_probability(test.shares(trial)[0], trial)
 
     def search_size(self, test: _Responses, trial: Trial) -> dict[str, Any]:
+        """Return the sizes and limits of the optimal or the minimax design."""
         true, null = test.shares(trial)
         found = simon.search(float(null), float(true), float(trial.alpha), float(trial.target))
         if not found.admissible:
@@ -136,13 +142,14 @@ class TwoStage(
             (self.r >= trial.n) | (self.r < self.r_stage1), "this is from r_stage1 to below n.", "r"
         )
 
-    def _searches(self, test: _Responses, trial: Trial) -> list[simon.Found]:
+    def _searches(self, test: _Responses, trial: Trial) -> list[simon.SearchResult]:
+        """Return Simon's search result for each scenario; none if the limits were given."""
         true, null = test.shares(trial)
         rows = np.broadcast(null, true, trial.alpha, trial.target) if self.criterion else ()
         return [simon.search(*map(float, row)) for row in rows]
 
     def warnings(self, test: _Responses, trial: Trial) -> Iterator[dk.Notice]:
-        level = self._rejects(test.shares(trial)[1], trial)
+        level = self._rejection_probability(test.shares(trial)[1], trial)
         reason = "This design rejects a true null too often."
         yield dk.Notice.about_level(trial, level, reason, accuracy="exact", key=None, remedy="")
         text = "method was not used: a two-stage design is exact."
@@ -155,12 +162,13 @@ class TwoStage(
             yield dk.Notice(np.array([not found.complete for found in searches]), text)
 
     def outputs(self, test: _Responses, trial: Trial) -> dict[str, Array]:
+        """Return the design's behaviour under the null, and the admissible designs."""
         null = test.shares(trial)[1]
-        goes_on = at_least(self.r_stage1 + 1, self.n_stage1, null)
+        continues = at_least(self.r_stage1 + 1, self.n_stage1, null)
         found = {
-            "expected_n_h0": self.n_stage1 + goes_on * (trial.n - self.n_stage1),
-            "early_stop_h0": 1 - goes_on,
-            "actual_alpha": self._rejects(null, trial),
+            "expected_n_h0": self.n_stage1 + continues * (trial.n - self.n_stage1),
+            "early_stop_h0": 1 - continues,
+            "actual_alpha": self._rejection_probability(null, trial),
         }
         for row, searched in enumerate(self._searches(test, trial)):
             for key in _ADMISSIBLE:
@@ -169,10 +177,9 @@ class TwoStage(
         return found
 
     def words(self, test: _Responses, trial: Trial) -> dk.Words:
-        found, count = (
-            self.outputs(test, trial),
-            "respond" if trial.side > 0 else "are free of the event",
-        )
+        """Return the protocol's wording for the stopping rule."""
+        found = self.outputs(test, trial)
+        count = "respond" if trial.side > 0 else "are free of the event"
         few = "none" if self.r_stage1 == 0 else f"at most {self.r_stage1:g}"
         details = (
             f"It stops for futility if {few} of the first {self.n_stage1:g} subjects {count}. "
@@ -190,6 +197,7 @@ class TwoStage(
         return dk.Words(name, details=details, references=(_SIMON,), may_stop=True)
 
     def findings(self, test: _Responses, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        """Return the report's table of the admissible designs."""
         labels = {f"admissible_{key}": label for key, label in _ADMISSIBLE.items()}
         rows = [dk.Row(labels[key], x) for key, x in answer.outputs.items() if key in labels]
         return dk.Findings(
@@ -202,9 +210,10 @@ class TwoStage(
     def simulate(
         self, test: _Responses, truth: _Responses, trial: Trial, rng: Generator, runs: int
     ) -> Array:
+        """Return whether each simulated trial passes the first stage and rejects the null."""
         responds = rng.random((runs, int(trial.n))) < truth.shares(trial)[0]
-        goes_on = responds[:, : int(self.n_stage1)].sum(axis=1) > self.r_stage1
-        return goes_on & (responds.sum(axis=1) > self.r)
+        continues = responds[:, : int(self.n_stage1)].sum(axis=1) > self.r_stage1
+        return continues & (responds.sum(axis=1) > self.r)
 
 
 @dk.hookimpl

@@ -10,9 +10,7 @@ from scipy.special import ndtr
 import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common.drawing import FromTotals, Statistic, quotient, whole
-from designkit_plugins.common.mixtures import (
-    mixed,
-)
+from designkit_plugins.common.mixtures import mixed
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.ranks.rank_sum_statistic import rank_scores
 
@@ -24,6 +22,12 @@ _WHITEHEAD = (
     "Whitehead J (1993). Sample size calculations for ordered categorical data. "
     "Stat Med 12, 2257-2271."
 )
+
+
+def _draw_counts(shares: Array, sizes: Array, rng: Generator, runs: int) -> Array:
+    """Draw one group's cumulative count in each category, as (runs, looks, categories)."""
+    added = np.diff(sizes, prepend=0)
+    return rng.multinomial(added, shares / shares.sum(), (runs, sizes.size)).cumsum(axis=1)
 
 
 @attrs.frozen
@@ -54,25 +58,28 @@ class Ordinal(
     reduction: Array | None = None  # the core's keys for a lower odds ratio
     vaccine_efficacy: Array | None = None
 
-    def _at_or_below(self) -> tuple[Array, Array]:
-        """Each group's cumulative shares, with the categories on a last axis of their own."""
+    def _cumulative_shares(self) -> tuple[Array, Array]:
+        """Return each group's cumulative shares, with the categories on a last axis."""
         control = np.minimum(np.cumsum(self.shares2) / sum(self.shares2), 1)
         return control / (control + np.asarray(self.odds_ratio)[..., None] * (1 - control)), control
 
     def effect(self) -> dk.Effect:
         return dk.Effect("common odds ratio", self.odds_ratio, 1.0, ratio=True, better=1.0)
 
-    def _shares(self, trial: Trial) -> tuple[Array, Array]:
-        """Of each category, in the groups as randomised."""
-        first, second = (np.diff(each, prepend=0, axis=-1) for each in self._at_or_below())
-        shares = trial.mixture and (
-            np.asarray(trial.mixture[0])[..., None],
-            np.asarray(trial.mixture[1])[..., None],
-        )
-        return mixed(first, second, shares)
+    def _category_shares(self, trial: Trial) -> tuple[Array, Array]:
+        """Return each group's share in each category, allowing for any mixture."""
+        first, second = (np.diff(each, prepend=0, axis=-1) for each in self._cumulative_shares())
+        if trial.mixture is None:
+            return first, second
+        switched1, switched2 = (np.asarray(share)[..., None] for share in trial.mixture)
+        return mixed(first, second, (switched1, switched2))
 
     def information(self, trial: Trial) -> Array:
-        (treated, control), weight = self._shares(trial), np.asarray(trial.n1 / trial.n)[..., None]
+        """Return Whitehead's information on the log odds ratio."""
+        (treated, control), weight = (
+            self._category_shares(trial),
+            np.asarray(trial.n1 / trial.n)[..., None],
+        )
         pooled = weight * treated + (1 - weight) * control
         return trial.n1 * trial.n2 * (1 - (pooled**3).sum(axis=-1)) / (3 * trial.n)
 
@@ -83,16 +90,22 @@ class Ordinal(
         return trial.normal_power(ratio, self.information(trial) ** -0.5, log=True)
 
     def _power_by_moments(self, trial: Trial) -> Array:
-        """By the delta method, as the correction for ties moves with the statistic."""
-        (treated, control), weight = self._shares(trial), np.asarray(trial.n1 / trial.n)[..., None]
+        """Return the power from the rank statistic's mean and variance under the alternative.
+
+        The variance is by the delta method, as the correction for ties moves with the statistic.
+        """
+        (treated, control), weight = (
+            self._category_shares(trial),
+            np.asarray(trial.n1 / trial.n)[..., None],
+        )
         pooled = weight * treated + (1 - weight) * control
-        untied = 1 - (pooled**3).sum(axis=-1)
+        tie_correction = 1 - (pooled**3).sum(axis=-1)
         wins = (
             np.cumsum(control, axis=-1) - control / 2,
             1 - np.cumsum(treated, axis=-1) + treated / 2,
         )
         excess = (treated * wins[0]).sum(axis=-1) - 0.5
-        by_ties = 1.5 * (excess / untied)[..., None] * pooled**2
+        by_ties = 1.5 * (excess / tie_correction)[..., None] * pooled**2
         variance = 0.0
         groups = (
             (treated, wins[0] + weight * by_ties, trial.n1),
@@ -102,20 +115,17 @@ class Ordinal(
             variance += (
                 (shares * influence**2).sum(axis=-1) - (shares * influence).sum(axis=-1) ** 2
             ) / n
-        null_se = np.sqrt(untied * trial.n / (12 * trial.n1 * trial.n2))
+        null_se = np.sqrt(tie_correction * trial.n / (12 * trial.n1 * trial.n2))
         return score_power(trial, lambda _: excess, np.sqrt(variance), lambda _: null_se)
 
     def size_guess(self, trial: Trial) -> Array | None:
+        """Return the size by Whitehead's formula."""
         se = self.information(trial) ** -0.5
         return score_size(trial, np.log(self.odds_ratio), se, se)
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
-        se = self.information(trial) ** -0.5
-        return (
-            score_size(trial, np.log(self.odds_ratio), se, se)
-            if key == "n" and self.method == "whitehead"
-            else None
-        )
+        """Return the size in closed form; None for other keys and for the method `moments`."""
+        return self.size_guess(trial) if key == "n" and self.method == "whitehead" else None
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         text = "give two or more categories that are not empty."
@@ -142,7 +152,8 @@ class Ordinal(
         return {"critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
-        shares = dk.listed(f"{x:.1%}" for x in np.diff(self._at_or_below()[0], prepend=0))
+        """Return the protocol's wording, with the treated shares that the odds ratio implies."""
+        shares = dk.listed(f"{x:.1%}" for x in np.diff(self._cumulative_shares()[0], prepend=0))
         return dk.Words(
             "score test of a proportional-odds model (the Wilcoxon test with ties)",
             _METHODS[self.method],
@@ -152,15 +163,11 @@ class Ordinal(
         )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        """The count in each category, and the test on their midranks."""
-        sizes = [whole([getattr(look, n) for look in looks]) for n in ("n1", "n2")]
-        first, second = (
-            rng.multinomial(np.diff(n, prepend=0), shares / shares.sum(), (runs, n.size)).cumsum(
-                axis=1
-            )
-            for n, shares in zip(sizes, self._shares(looks[-1]), strict=True)
-        )
-        both, (n1, n2) = first + second, sizes
+        """Simulate the z of the midrank test at each look, as a function of the null odds ratio."""
+        n1, n2 = whole([look.n1 for look in looks]), whole([look.n2 for look in looks])
+        treated, control = self._category_shares(looks[-1])
+        first, second = _draw_counts(treated, n1, rng, runs), _draw_counts(control, n2, rng, runs)
+        both = first + second
         ranks = (both.cumsum(axis=2) - both / 2) / (n1 + n2)[:, None] - 0.5
         squares = (both * ranks**2).sum(axis=2) / (n1 + n2)
         error = np.sqrt(squares * n1 * n2 / (n1 + n2 - 1))
@@ -168,11 +175,13 @@ class Ordinal(
         return lambda null: quotient(score - slope * np.log(null), error)
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
+        """Return each subject's category, by thresholds on standard normal noise."""
         uniform = ndtr(noise)
-        first, second = (np.searchsorted(cuts[:-1], uniform) for cuts in self._at_or_below())
+        first, second = (np.searchsorted(cuts[:-1], uniform) for cuts in self._cumulative_shares())
         return np.where(treated, first, second)
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
+        """Return the simulated subjects' midrank scores, shifted by the null odds ratio."""
         scores = rank_scores(data, first, present)
         # The score for the log odds ratio is twice the midrank, so its slope follows from that.
         slope = 2 * (scores.values**2).sum(axis=1) / present.sum(axis=1)

@@ -11,12 +11,13 @@ import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common import identities
 from designkit_plugins.common.aims import aims_at_power
-from designkit_plugins.common.mixtures import (
-    UNMIXED,
-    exactly_mixed,
-)
+from designkit_plugins.common.mixtures import UNMIXED, exactly_mixed
 from designkit_plugins.common.scores import score_power, score_size
-from designkit_plugins.ranks.rank_sum_statistic import EXACT_BELOW, rank_scores, with_exact_error
+from designkit_plugins.ranks.rank_sum_statistic import (
+    EXACT_BELOW,
+    rank_scores,
+    with_exact_standard_error,
+)
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
@@ -27,7 +28,7 @@ _NOETHER = (
 
 
 def _can_reject(trial: Trial) -> Array:
-    """Whether the most extreme order of the subjects has a small enough p-value."""
+    """Return whether even the most extreme order of the subjects would be significant."""
     first, second = (group.subjects for group in trial.sample.groups)
     log_orders = gammaln(first + second + 1) - gammaln(first + 1) - gammaln(second + 1)
     return ~(log_orders < -np.log(trial.tail_alpha) - 1e-9)
@@ -65,29 +66,36 @@ class RankSum(protocols.Described, protocols.Estimates, protocols.Searched, prot
 
     @property
     def shift(self) -> Array:
-        """In SDs of a normal outcome."""
+        """The difference between the groups, in SDs of a normal outcome."""
         if self.p_superior is not None:
             return np.sqrt(2) * ndtri(self.p_superior)
         return self.delta / self.sd if self.effect_size is None else self.effect_size
 
     def effect(self) -> dk.Effect:
-        chance = ndtr(self.shift / np.sqrt(2)) if self.p_superior is None else self.p_superior
-        return dk.Effect("probability of superiority", chance, 0.5)
+        probability = ndtr(self.shift / np.sqrt(2)) if self.p_superior is None else self.p_superior
+        return dk.Effect("probability of superiority", probability, 0.5)
 
     def information(self, trial: Trial) -> Array:
+        """Return one over the null variance of the estimated probability of superiority."""
         return 12 * trial.n1 * trial.n2 / trial.n
 
     def power(self, trial: Trial) -> Array:
-        chance = 0.5 + (self.effect().value - 0.5) * (trial.dilution if trial.mixture else 1)
-        power = trial.normal_power(chance, self.information(trial) ** -0.5)
+        probability = 0.5 + (self.effect().value - 0.5) * (trial.dilution if trial.mixture else 1)
+        power = trial.normal_power(probability, self.information(trial) ** -0.5)
         return np.where(_can_reject(trial), power, 0.0)[()]
 
     def _power_by_moments(self, trial: Trial) -> Array:
-        """With the statistic's own variance for normal data, and the exact test's steps."""
+        """Return a better figure for the power, from the statistic's variance for normal data.
+
+        In a small group, a continuity correction stands for the exact test's discreteness.
+        """
         trial, shift = exactly_mixed(trial), np.asarray(self.shift)[..., None]
         shares = [np.asarray(each)[..., None] for each in trial.mixture or UNMIXED]
         variances = []
-        for group in (0, 1):  # of the chance that a subject of this group beats one of the other
+        for group in (
+            0,
+            1,
+        ):  # of the probability that a subject of this group beats one of the other
             treated = (1 - shares[0], shares[1])
             own, other = treated[group], treated[1 - group]
             beats = [
@@ -100,11 +108,12 @@ class RankSum(protocols.Described, protocols.Estimates, protocols.Searched, prot
         excess = (self.effect().value - 0.5) * (trial.dilution if trial.mixture else 1)
         n1, n2 = trial.n1, trial.n2
         true = ((n2 - 1) * variances[0] + (n1 - 1) * variances[1] + 0.25 - excess**2) / (n1 * n2)
-        steps = np.where(np.minimum(n1, n2) < EXACT_BELOW, 0.5 / (n1 * n2), 0.0)
+        correction = np.where(np.minimum(n1, n2) < EXACT_BELOW, 0.5 / (n1 * n2), 0.0)
         null_se = np.sqrt((n1 + n2 + 1) / (12 * n1 * n2))
-        return score_power(trial, lambda _: excess, np.sqrt(true), lambda _: null_se, steps)
+        return score_power(trial, lambda _: excess, np.sqrt(true), lambda _: null_se, correction)
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
+        """Return the size by Noether's formula; None for other keys."""
         se = self.information(trial) ** -0.5
         return score_size(trial, self.effect().value - 0.5, se, se) if key == "n" else None
 
@@ -125,6 +134,7 @@ class RankSum(protocols.Described, protocols.Estimates, protocols.Searched, prot
         return {"p_superior": self.effect().value, "critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the protocol's wording for the test."""
         details = "The outcome is ordered, with few ties."
         return dk.Words(
             "Wilcoxon-Mann-Whitney test",
@@ -135,11 +145,13 @@ class RankSum(protocols.Described, protocols.Estimates, protocols.Searched, prot
         )
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
+        """Return each subject's normal outcome, in SDs, from standard normal noise."""
         return noise + self.shift * treated
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
+        """Return the simulated subjects' midrank scores, shifted by the null value."""
         scores = rank_scores(data, first, present)
-        scores = with_exact_error(scores, first, present) if null == 0.5 else scores
+        scores = with_exact_standard_error(scores, first, present) if null == 0.5 else scores
         return scores._replace(values=scores.values - (null - 0.5) * first)
 
 

@@ -1,4 +1,4 @@
-"""The Wilcoxon-Mann-Whitney test on drawn data."""
+"""The Wilcoxon-Mann-Whitney statistic: its null distribution, and the test on simulated data."""
 
 from functools import lru_cache
 
@@ -8,12 +8,15 @@ from scipy.special import ndtri
 import designkit as dk
 from designkit import Array
 
-EXACT_BELOW = 20  # subjects in a group
+EXACT_BELOW = 20  # subjects in a group, below which the exact test is used
 _MOST_PAIRS = 100_000
 
 
 def rank_scores(data: Array, first: Array, present: Array) -> dk.Scores:
-    """Midranks over n, whose groups' means differ by the estimate of P(better) less a half."""
+    """Return centred midranks over n, with their standard error under the null.
+
+    The groups' means differ by the estimated probability of superiority less a half.
+    """
     from scipy.stats import rankdata
 
     n1, n2 = ((present & side).sum(axis=1) for side in (first, ~first))
@@ -24,27 +27,26 @@ def rank_scores(data: Array, first: Array, present: Array) -> dk.Scores:
 
 
 @lru_cache(maxsize=256)
-def exact_tails(n1: int, n2: int) -> Array:
-    """Under the null and without ties: for each u, the chance of at most u winning pairs."""
+def _null_cdf(n1: int, n2: int) -> Array:
+    """Return P(U <= u) for Mann and Whitney's U under the null, without ties, up to its median."""
     small, large = sorted((n1, n2))
-    chances = np.zeros(n1 * n2 + small + 1)
-    chances[0] = 1
+    probabilities = np.zeros(n1 * n2 + small + 1)
+    probabilities[0] = 1
     # The generating function is the product of (1 - q^(large + i)) / (1 - q^i).
     for i in range(1, small + 1):
-        chances[large + i :] -= chances[: -large - i].copy()
+        probabilities[large + i :] -= probabilities[: -large - i].copy()
         for start in range(i):
-            chances[start::i] = np.cumsum(chances[start::i])
-        chances *= i / (large + i)
-    return np.cumsum(chances[: n1 * n2 // 2 + 1])
+            probabilities[start::i] = np.cumsum(probabilities[start::i])
+        probabilities *= i / (large + i)
+    return np.cumsum(probabilities[: n1 * n2 // 2 + 1])
 
 
-def with_exact_error(scores: dk.Scores, first: Array, present: Array) -> dk.Scores:
-    """In a small group, with the error at which z has the exact test's p-value."""
+def with_exact_standard_error(scores: dk.Scores, first: Array, present: Array) -> dk.Scores:
+    """Return the scores with, in a small group, the error at which z has the exact p-value."""
     n1, n2 = int(first.sum()), int((~first).sum())
     if min(n1, n2) >= EXACT_BELOW or n1 * n2 > _MOST_PAIRS or not present.all():
         return scores
     excess = np.abs(scores.values[:, first].mean(axis=1) - scores.values[:, ~first].mean(axis=1))
-    z = -ndtri(
-        exact_tails(n1, n2)[np.round((0.5 - excess) * n1 * n2).astype(int).clip(0, n1 * n2 // 2)]
-    )
+    u = np.round((0.5 - excess) * n1 * n2).astype(int).clip(0, n1 * n2 // 2)
+    z = -ndtri(_null_cdf(n1, n2)[u])
     return scores._replace(standard_error=np.where(z > 0, excess / z, np.inf))

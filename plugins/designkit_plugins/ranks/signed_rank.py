@@ -12,20 +12,19 @@ import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common import identities
 from designkit_plugins.common.drawing import Statistic, check_drawable, whole
-from designkit_plugins.common.intervals import statistic_of_limits
+from designkit_plugins.common.intervals import limit_outputs, statistic_of_limits
 from designkit_plugins.common.protocols import OwnStatistic
+from designkit_plugins.common.references import FAUL
 from designkit_plugins.common.skewed import chance_above, shared_covariance
 from designkit_plugins.means import formulas
 from designkit_plugins.ranks import signed_ranks
 
-EFFICIENCY = 3 / np.pi  # for normal data
+EFFICIENCY = 3 / np.pi  # relative to the t test, for normal data
 _BLOCK = 500  # rows at a time, as each holds a grid
-_METHOD = "the t distribution, at the test's asymptotic relative efficiency of 0.955"
+_AT_EFFICIENCY = "at the test's asymptotic relative efficiency of 0.955"
 _REFERENCES = (
     "Wilcoxon F (1945). Individual comparisons by ranking methods. Biometrics Bull 1, 80-83.",
-    "Faul F, Erdfelder E, Lang AG, Buchner A (2007). G*Power 3: a flexible statistical power "
-    "analysis program for the social, behavioral, and biomedical sciences. "
-    "Behav Res Methods 39, 175-191.",
+    FAUL,
 )
 _AS_T_MEAN = (
     "Signed ranks are for independent differences, with no adjustment. Use the test t-mean."
@@ -34,14 +33,16 @@ _ONE_GROUP = "That design is for two groups. To compare them by ranks, use the t
 
 
 def _sd_key() -> Any:
+    """Declare the key `sd`, of the paired differences."""
     return dk.number("standard deviation of the differences", above=0, unit="outcome", example=12)
 
 
 def _can_reject(trial: Trial) -> Array:
-    """Whether differences that all have one sign give a small enough p-value."""
+    """Return whether differences that all have one sign would be significant."""
     return ~(trial.sample.subjects < -np.log2(trial.tail_alpha) - 1e-9)
 
 
+# What the signed-rank test and its interval share.
 class _Differences(protocols.Described, protocols.Estimates, protocols.Simulated, OwnStatistic):
     name = "signed-rank"
     gives_way = True
@@ -52,9 +53,11 @@ class _Differences(protocols.Described, protocols.Estimates, protocols.Simulated
     )
 
     def error_df(self, trial: Trial) -> Array:
+        """Return the degrees of freedom of the t test with the same effective sample size."""
         return EFFICIENCY * trial.units - 1
 
 
+# Stands in for the test where the aim is an interval.
 @attrs.frozen
 class SignedRankEstimate(_Differences, protocols.Searched):
     example: ClassVar = {"half_width": 3}
@@ -66,15 +69,17 @@ class SignedRankEstimate(_Differences, protocols.Searched):
         return dk.Effect("median difference", self.delta, in_outcome_units=True)
 
     def information(self, trial: Trial) -> Array:
+        """Return one over the large-sample variance of the Hodges-Lehmann estimate."""
         return EFFICIENCY * trial.n / self.sd**2
 
     def interval_limits(self, trial: Trial) -> tuple[Array, Array]:
+        """Return the limits of a t interval at the effective sample size."""
         t = dk.t_critical(trial.tail_alpha, self.error_df(trial))
-        reach = t / np.sqrt(self.information(trial))
-        return self.delta - reach, self.delta + reach
+        half_width = t / np.sqrt(self.information(trial))
+        return self.delta - half_width, self.delta + half_width
 
     def size_limits(self, trial: Trial) -> tuple[Array, float]:
-        """With fewer pairs, not even their whole range has this confidence."""
+        """Return the least and greatest size; fewer pairs give no interval of this confidence."""
         return np.ceil(-np.log2(trial.tail_alpha) - 1e-9), np.inf
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
@@ -82,22 +87,25 @@ class SignedRankEstimate(_Differences, protocols.Searched):
         yield dk.Notice(~_can_reject(trial), text, "n", {"least": self.size_limits(trial)[0]})
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        df, level = self.error_df(trial), signed_ranks.tail_level(trial.n, trial.tail_alpha)
+        df, level = self.error_df(trial), signed_ranks.attained_level(trial.n, trial.tail_alpha)
         factor = dk.t_critical(level, df) / dk.t_critical(trial.tail_alpha, df)
         yield dk.Notice.about_width(factor, "With few pairs, the exact interval moves in steps.")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        limits = self.interval_limits(trial)
-        return dict(zip(("interval_lower", "interval_upper"), limits, strict=True))
+        return limit_outputs(*self.interval_limits(trial))
 
     def words(self, trial: Trial) -> dk.Words:
-        return dk.Words("Hodges-Lehmann interval", _METHOD, "", _REFERENCES, subjects="pairs")
+        """Return the protocol's wording for the interval."""
+        method = f"the t distribution, {_AT_EFFICIENCY}"
+        return dk.Words("Hodges-Lehmann interval", method, "", _REFERENCES, subjects="pairs")
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
+        """Simulate Hodges-Lehmann intervals, as z statistics that reject outside their limits."""
         trial = looks[-1]
         check_drawable(trial.n)
         data = rng.normal(self.delta, self.sd, (runs, int(trial.n)))
-        lower, upper = (x * signed_ranks.lower_limit(x * data, trial.tail_alpha) for x in (1, -1))
+        lower = signed_ranks.lower_limit(data, trial.tail_alpha)
+        upper = -signed_ranks.lower_limit(-data, trial.tail_alpha)
         return statistic_of_limits(lower, upper, trial)
 
 
@@ -123,10 +131,12 @@ class SignedRank(_Differences, protocols.Searched):
 
     @property
     def difference(self) -> Array:
+        """The median difference, raw or standardised."""
         return self.effect_size if self.delta is None else self.delta
 
     @property
-    def spread(self) -> Array:
+    def outcome_sd(self) -> Array:
+        """The SD of the differences; 1 for a standardised effect."""
         return 1.0 if self.sd is None else self.sd
 
     def effect(self) -> dk.Effect:
@@ -135,7 +145,8 @@ class SignedRank(_Differences, protocols.Searched):
         return dk.Effect("median difference", self.delta, in_outcome_units=True)
 
     def information(self, trial: Trial) -> Array:
-        return EFFICIENCY * trial.n / self.spread**2
+        """Return one over the large-sample variance of the Hodges-Lehmann estimate."""
+        return EFFICIENCY * trial.n / self.outcome_sd**2
 
     def power(self, trial: Trial) -> Array:
         se = self.information(trial) ** -0.5
@@ -143,27 +154,34 @@ class SignedRank(_Differences, protocols.Searched):
         return np.where(_can_reject(trial), power, 0.0)[()]
 
     def size_guess(self, trial: Trial) -> Array:
+        """Return a starting size for the search, by the normal approximation."""
         return formulas.t_size_guess(trial, self.difference, self.information(trial) ** -0.5)
 
-    def _own_power(self, trial: Trial) -> Array:
-        """From the statistic's own mean and variance; with few pairs, from its distribution."""
+    def _power_by_moments(self, trial: Trial) -> Array:
+        """Return a better figure for the power, from the statistic's mean and variance.
+
+        With few pairs, it comes from the statistic's whole distribution.
+        """
         n = np.round(trial.n)
         pairs, cut = n * (n - 1) / 2, signed_ranks.critical_sum(n, trial.tail_alpha)
 
         def tail(sign: int, null: Array) -> Array:
-            shift = sign * (self.difference - null) / self.spread
+            """Return the probability of rejecting in one tail."""
+            shift = sign * (self.difference - null) / self.outcome_sd
             one, two = ndtr(shift), ndtr(np.sqrt(2) * shift)  # that a value, or a sum, is positive
             variance = n * one * (1 - one) + pairs * two * (1 - two)
             variance += 4 * pairs * ((one**2 + two) / 2 - one * two)
             variance += 2 * pairs * (n - 2) * shared_covariance(two)
             span = pairs + n + 1  # each whole sum stands for a step of 1 about it
             mean = (n * one + pairs * two + 0.5) / span
-            near = chance_above(1 - (cut + 1) / span, mean, (variance + 1 / 12) / span**2)
-            power, *given = (np.array(each) for each in np.broadcast_arrays(near, n, shift, cut))
-            few = np.flatnonzero(given[0] < signed_ranks.SUMMED_BELOW)
+            approximate = chance_above(1 - (cut + 1) / span, mean, (variance + 1 / 12) / span**2)
+            power, *given = (
+                np.array(each) for each in np.broadcast_arrays(approximate, n, shift, cut)
+            )
+            few = np.flatnonzero(given[0] < signed_ranks.INTEGRATED_BELOW)
             for start in range(0, few.size, _BLOCK):
                 rows = few[start : start + _BLOCK]
-                power.flat[rows] = signed_ranks.chance_of_low_sum(*(x.flat[rows] for x in given))
+                power.flat[rows] = signed_ranks.rank_sum_cdf(*(x.flat[rows] for x in given))
             return power
 
         return trial.power_from_tails(tail)
@@ -172,20 +190,22 @@ class SignedRank(_Differences, protocols.Searched):
         text = "No outcome of the exact test has so small a p-value with this few pairs."
         yield dk.Notice(~_can_reject(trial), text)
         reason = "The formula takes the efficiency that ranks have in a large sample."
-        yield dk.Notice.about_power(trial, self.power(trial), self._own_power(trial), reason)
+        yield dk.Notice.about_power(trial, self.power(trial), self._power_by_moments(trial), reason)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        return {"effect_size": self.difference / self.spread}
+        return {"effect_size": self.difference / self.outcome_sd}
 
     def words(self, trial: Trial) -> dk.Words:
+        """Return the protocol's wording for the test."""
         details = "The differences are taken to be normally distributed, with no ties or zeros."
-        method = _METHOD.replace("the t", "the noncentral t", 1)
+        method = f"the noncentral t distribution, {_AT_EFFICIENCY}"
         return dk.Words("Wilcoxon signed-rank test", method, details, _REFERENCES, "pairs")
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
+        """Simulate the signed-rank z at each look, as a function of the null value."""
         sizes = whole([look.n for look in looks])
         check_drawable(sizes[-1])
-        data = rng.normal(self.difference, self.spread, (runs, sizes[-1]))
+        data = rng.normal(self.difference, self.outcome_sd, (runs, sizes[-1]))
         return lambda null: np.stack(
             [signed_ranks.signed_rank_z(data[:, :n] - null) for n in sizes], axis=1
         )
