@@ -42,6 +42,7 @@ def matches(expected, shown):
 def follow(page, environment, folder):
     """Do what the page says, in order, and check what comes back."""
     session = checked = ""  # each Python example follows on from those before it
+    commands_run = 0
 
     def check_session():
         if session != checked:
@@ -59,4 +60,6 @@ def follow(page, environment, folder):
         for command, expected in commands(text) if language == "console" else ():
             shown = environment.run(command, folder)
             assert matches(expected, shown), f"$ {command}\n{shown}"
+            commands_run += 1
     check_session()
+    assert commands_run or ">>> " in session, f"no example was found in {page.name}"

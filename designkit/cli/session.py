@@ -45,6 +45,7 @@ class Commands(click.Group):
     """A command group that turns errors and interruptions into messages and exit statuses."""
 
     def invoke(self, ctx: click.Context) -> Any:
+        """Run the chosen command, and turn its errors into a message and an exit status."""
         try:
             return super().invoke(ctx)
         except DesignkitError as error:
@@ -294,6 +295,7 @@ def _progress_bar() -> Iterator[Callable[[int, int], None]]:
     with tqdm(unit=" scenarios", unit_scale=True, delay=1, leave=False) as bar:
 
         def advance(done: int, total: int) -> None:
+            """Add ``done`` scenarios to the bar, and update its total."""
             bar.total = total
             bar.update(done)
 

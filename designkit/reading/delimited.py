@@ -65,6 +65,7 @@ def _parse_rows(
     row_lines: list[str] = []
 
     def recorded() -> Iterator[str]:
+        """Yield the lines, and keep those of the current row in case it cannot be parsed."""
         for line in lines:
             row_lines.append(line)
             yield line

@@ -14,6 +14,7 @@ from designkit.reading.yaml_tree import YamlList, YamlMapping
 
 
 def is_frame(source: object) -> bool:
+    """Return whether this is a pandas data frame, without importing pandas."""
     pandas = sys.modules.get("pandas")  # if pandas was never imported, this cannot be a frame
     return pandas is not None and isinstance(source, pandas.DataFrame)
 

@@ -31,6 +31,7 @@ class ReadError(Exception):
 
 
 def _ignore(_: object) -> None:
+    """Do nothing. This is the default of each callback."""
     pass
 
 

@@ -113,6 +113,7 @@ class Preamble:
         self.values[key], self.lines[key] = value, line
 
     def _add_error(self, key: str, reason: str, line: int) -> None:
+        """Record an error in a key above the header. It fails every scenario below."""
         self.problems.append(f"{self.file}:{line}: {key}: {reason}")
 
 

@@ -60,12 +60,14 @@ class TextRange(RowRange):
     separator: str
 
     def rows(self, indices: Iterable[int]) -> Iterator[Row]:
+        """Parse the lines at these positions, and yield each with its line number."""
         indices, lines = list(indices), self.text.split("\n")
         wanted = (lines[index] for index in indices)
         cells = csv.reader(wanted, delimiter=self.separator, skipinitialspace=True)
         return zip((self.first_line + index for index in indices), cells, strict=True)
 
     def columns(self, width: int, numeric: Collection[int]) -> "list[pl.Series] | None":
+        """Parse the lines into columns of text, or return None if they do not fit ``width``."""
         import polars as pl
 
         header = self.separator.join(f"c{index}" for index in range(width))
@@ -87,9 +89,11 @@ class RangeWithConstants(RowRange):
     constants: list[Any]
 
     def rows(self, indices: Iterable[int]) -> Iterator[Row]:
+        """Yield the inner range's rows at these positions, without the constants."""
         return self.inner.rows(indices)
 
     def columns(self, width: int, numeric: Collection[int]) -> "list[pl.Series] | None":
+        """Return the inner range's columns and one for each constant, or None if it has none."""
         import polars as pl
 
         found = self.inner.columns(width, numeric)
@@ -111,9 +115,11 @@ class SheetRange(RowRange):
     cells: list[list[Any]]
 
     def rows(self, indices: Iterable[int]) -> Iterator[Row]:
+        """Yield the line number and the cells of the rows at these positions."""
         return ((self.first_line + index, self.cells[index]) for index in indices)
 
     def columns(self, width: int, numeric: Collection[int]) -> "list[pl.Series] | None":
+        """Return the cells as columns of floats or text, or None if a row is too wide."""
         import polars as pl
 
         if any(len(row) > width for row in self.cells):

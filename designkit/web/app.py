@@ -47,6 +47,7 @@ def _request_keys() -> Keys:
 
 
 def _query_string(keys: Keys) -> str:
+    """Encode the scenario's keys as a URL's query string."""
     return urlencode(keys, safe=",:", quote_via=quote)
 
 
@@ -189,6 +190,7 @@ def _add_guards(app: Flask, port: int) -> None:
 
     @app.before_request
     def refuse_other_sites() -> None:
+        """Answer 403 to a request for another host, or from another site's page."""
         origin, site = request.headers.get("Origin"), request.headers.get("Sec-Fetch-Site", "none")
         foreign = origin is not None and origin not in {f"http://{host}" for host in hosts}
         foreign |= site not in ("none", "same-origin") and request.path != "/"
@@ -197,6 +199,7 @@ def _add_guards(app: Flask, port: int) -> None:
 
     @app.after_request
     def add_headers(response: Response) -> Response:
+        """Add the security and caching headers to a response."""
         response.headers.update(_HEADERS)
         return response
 

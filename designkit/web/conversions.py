@@ -32,6 +32,7 @@ class _Rule(NamedTuple):
 
     @property
     def keys(self) -> set[str]:
+        """Return all the keys in the equation: its result and its sources."""
         return {self.key, *self.sources}
 
     def agrees(self, key: str, known: Mapping[str, Any]) -> bool:
@@ -123,6 +124,7 @@ def _solve_rule(rule: _Rule, parameter: Parameter, known: dict[str, Any]) -> flo
     """Solve a rule for one of its source keys. Return NaN unless there is exactly one root."""
 
     def residual(x: Array, _rows: Array | None = None) -> Array:
+        """Return the rule's result at x, minus the known result."""
         return np.asarray(rule.value(known | {parameter.name: x}) - known[rule.key])
 
     offsets = np.concatenate([[0], np.logspace(-12, 12, 25)])

@@ -146,6 +146,7 @@ class _FormBuilder:
         offered = {own.key: own} if self.catalogue.test.aim else outline.aims() | {own.key: own}
 
         def is_accepted(key: str) -> bool:
+            """Return whether switching to this aim would bring no new input error."""
             request = attrs.evolve(self.request, aim=key, unknown=SIZE)
             tried = choices.revised(self.draft, self.keys, request)
             return not choices.new_error(self.draft, tried)
@@ -187,7 +188,7 @@ class _FormBuilder:
             }
             if len(options) > 1:
                 yield Field(
-                    f"_form{number}", terms.sentences(menu.label), " ".join(sorted(chosen)), options
+                    f"_form{number}", terms.fill(menu.label), " ".join(sorted(chosen)), options
                 )
         stated = [key for key in self.keys if key.startswith(STATED)]
         if len(stated) == 1:

@@ -20,7 +20,7 @@ _OTHER_KEYS_LABELS = {"time-to-event": "The timeline", "continuous": "The spread
 class Menu(NamedTuple):
     """A menu that chooses a form, or one part of a form, such as the effect."""
 
-    label: str
+    label: str  # may hold placeholders
     forms: Forms
     keys: frozenset[str]  # the part of a form that it chooses
 
@@ -126,7 +126,7 @@ def _split_menu(
     results |= {key for key in observed - results if not companions(key, results)}
     parts = {
         "The planned effect" if observed else "The effect": effects,
-        "The control": controls,
+        "{trial The control|{Group2}}": controls,
         _OTHER_KEYS_LABELS.get(test.outcome_kind if controls else "", "Also known"): rest
         - effects
         - controls,

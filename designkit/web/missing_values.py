@@ -41,6 +41,7 @@ def _fill_required(revision: Revision) -> None:
         required.append(revision.request.stated or STATED + counted)
 
     def fill_order(key: str) -> int:
+        """Rank a key: sizes are filled first, then the plugins' keys by role, then the rest."""
         if key in catalogue.own:
             return _FILL_ORDER_BY_ROLE[declared_parameter(catalogue, values, key).role]
         return -1 if key in catalogue.size_keys else 3

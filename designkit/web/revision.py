@@ -51,6 +51,7 @@ class Revision:
 
     @property
     def values(self) -> Keys:
+        """Return the draft's current text for each key."""
         return self.draft.values
 
     def meanings(self) -> dict[str, str]:
@@ -91,6 +92,7 @@ class Revision:
         stashed |= {key: text for key, text in earlier.items() if key in draft.examples}
 
         def in_words(catalogue: Catalogue, keys: Keys) -> str:
+            """List the keys by their labels, each with its value in brackets."""
             return listed(f"{label_of(catalogue, self.values, k)} ({x})" for k, x in keys.items())
 
         if self.converted:

@@ -1,6 +1,8 @@
 """Specs as people type them."""
 
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -127,6 +129,17 @@ def test_a_broken_document_does_not_hide_the_next(run_spec):
 def test_json_as_one_scenario_or_a_list(run_spec):
     assert sizes(run_spec(json.dumps(TRIAL, indent="\t"), "s.json")) == [123]
     assert sizes(run_spec(json.dumps([TRIAL, TRIAL]), "s.json")) == [123, 123]
+
+
+def test_a_spec_is_read_without_the_readers_of_tables(write):
+    code = (
+        "import sys; from designkit.reading import options, sources;"
+        "(scenario,) = sources.read_paths(sys.argv[1:], options.Reading()); print(*sys.modules)"
+    )
+    command = [sys.executable, "-c", code, write("s.yaml", TRIAL_YAML)]
+    modules = subprocess.check_output(command, text=True).split()
+    assert "designkit.reading.specs" in modules
+    assert {"designkit.reading.headers", "designkit.reading.sheets"}.isdisjoint(modules)
 
 
 def test_no_tag_runs_code(run_spec):

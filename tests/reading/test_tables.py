@@ -31,7 +31,7 @@ SAVED = {
 
 
 def essence(results):
-    assert not any(result.error for result in results)
+    assert [result.error for result in results] == [None, None]
     return [(result.name, result.inputs, result.outputs) for result in results]
 
 
@@ -193,7 +193,7 @@ def test_a_comma_inside_a_lists_number_is_refused(run_spec, values):
     table = run_spec(f'test,sd,power,means\nanova,4.5,0.9,"{values}"', "t.csv")
     for (result,) in (spec, table):
         assert "comma in" in result.error.message
-        assert "needs more" not in result.error.message
+        assert len(result.error.message.splitlines()) == 1  # no further error follows from this one
 
 
 def test_a_list_without_spaces_is_still_a_list(run_spec):

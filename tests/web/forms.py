@@ -1,5 +1,7 @@
 """The page's form without a browser: it sends what the script would send."""
 
+from functools import cache
+
 import designkit as dk
 from designkit.web import choices, starts, tasks
 from designkit.web.address import as_spec
@@ -12,8 +14,13 @@ class Form:
         self.show(Draft.of(keys) if keys else choices.initial_draft())
 
     @classmethod
+    @cache
+    def _at_start(cls, start):
+        return cls().choose("_start", start)
+
+    @classmethod
     def of(cls, test, start="other"):
-        form, category = cls().choose("_start", start), starts.tests_for(start)[test]
+        form, category = cls._at_start(start).copy(), starts.tests_for(start)[test]
         for name, value in (
             ("_kind", category.kind),
             ("_groups", category.groups),

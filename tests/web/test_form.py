@@ -1,6 +1,7 @@
 """What the page's choices do to a scenario."""
 
 import io
+import re
 
 import openpyxl
 import pytest
@@ -28,6 +29,7 @@ def longest_menu(form):
 def test_each_start_opens_on_an_answer_of_marked_examples(start):
     form = Form().choose("_start", start)
     chosen = {"test", "endpoint", "alternative", "study_type"}
+    assert starts.tests_for(start)  # several tests below are run for each of these
     assert form.parts["start"] == start
     assert form.draft.examples == form.draft.values.keys() - chosen
     assert "example" in form.result().warning_kinds
@@ -38,14 +40,17 @@ def test_each_start_opens_on_an_answer_of_marked_examples(start):
 @pytest.mark.parametrize("test", starts.tests_for("other"))
 def test_each_test_solves_in_each_design_and_aim_that_is_offered(test):
     form = Form.of(test)
-    for name, options in (("design", form.designs()), ("_aim", form.fields["_aim"].options)):
-        for option in options:
-            changed = form.copy().choose(name, option)
-            parameters = catalogue_for(changed.keys).parameters
-            assert all(parameters[key].default is None for key in changed.draft.examples)
-            assert longest_menu(changed) <= 25
-            if option != "assurance" and (test, option) != ("rmst", "group-sequential"):
-                assert changed.result().test == test
+    choices = [("design", design) for design in form.designs()]
+    choices += [("_aim", aim) for aim in form.fields["_aim"].options]
+    solved = []
+    for name, option in choices:
+        changed = form.copy().choose(name, option)
+        parameters = catalogue_for(changed.keys).parameters
+        assert {parameters[key].default for key in changed.draft.examples} == {None}
+        assert longest_menu(changed) <= 25
+        if option != "assurance" and (test, option) != ("rmst", "group-sequential"):
+            solved.append(changed.result().test)
+    assert set(solved) == {test}
 
 
 @pytest.mark.parametrize("test", starts.tests_for("interim"))
@@ -138,7 +143,9 @@ def test_typed_values_are_converted_and_come_back_as_typed(keys, menu, option, e
 def test_each_form_of_a_test_gives_the_same_study(test):
     form = Form.of(test).own_the_examples()
     size, (menu,) = form.result().outputs["n_total"], form.menus()
-    for option in (each for each in menu.options if "pilot" not in each):
+    options = [each for each in menu.options if "pilot" not in each]
+    assert len(options) > 1
+    for option in options:
         assert form.copy().choose(menu.name, option).result().outputs["n_total"] == size
 
 
@@ -181,6 +188,28 @@ def test_a_key_of_the_same_name_and_another_meaning_is_set_aside():
     assert "p" in form.draft.examples
     form.type(p=0.9, prevalence=0.2).choose("_start", "estimate")
     assert form.draft.user_values == {"test": "proportion", "p": "0.1"}
+
+
+def test_the_last_answer_becomes_a_given_value_and_is_an_example_if_it_came_from_one():
+    form = Form(**TRIAL).choose("_unknown", "power")
+    assert form.keys["n_per_group"] == "123"  # R's power.t.test: 122.01
+    assert not form.draft.examples
+    assert "n_per_group" in Form().choose("_unknown", "power").draft.examples
+
+
+@pytest.mark.parametrize(
+    ("study_type", "control", "label"),
+    [
+        ("trial", "The control", "Control median survival"),
+        ("cohort", "The unexposed", "Median survival among the unexposed"),
+    ],
+)
+def test_the_form_uses_the_terms_of_the_study_and_shows_no_placeholder(study_type, control, label):
+    form = Form(**SURVIVAL, study_type=study_type)
+    assert (form.fields["_form1"].label, form.fields["median2"].label) == (control, label)
+    for field in form.fields.values():
+        shown = " ".join([field.label, field.hint, *(field.options or {}).values()])
+        assert not re.search(r"\{(group|key|trial|cause|outcome|proportion)", shown, re.I), field
 
 
 def test_a_solved_effect_gives_its_size_again():
@@ -249,7 +278,9 @@ def test_the_number_to_screen_is_in_the_answer():
 
 def test_a_benefit_short_of_a_margin_of_superiority_is_no_harm():
     form = Form(**LOOK | {"delta_interim": "1", "alternative": "greater", "margin": "2"})
-    assert not any("harm" in text for text in form.answer()["warnings"])
+    answer = form.answer()
+    assert answer["solved"]
+    assert not any("harm" in text for text in answer["warnings"])
 
 
 def test_a_value_that_was_solved_for_counts_in_a_conversion():

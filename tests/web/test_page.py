@@ -185,7 +185,7 @@ def test_an_example_is_no_typed_value_in_the_field_the_answer_the_spec_or_the_re
 
 @pytest.mark.parametrize("seed", range(12 if DEEP else 1))
 def test_after_any_choices_each_value_was_typed_or_follows_or_is_marked(page, seed):
-    rng, typed = random.Random(seed), set()
+    rng, typed, values_seen = random.Random(seed), set(), 0
     page.goto("/")
     answers(page, "subjects")
     for _ in range(14):
@@ -219,6 +219,9 @@ def test_after_any_choices_each_value_was_typed_or_follows_or_is_marked(page, se
                         same = pytest.approx(solved.outputs[solved.aim], rel=1e-3)
                         assert again.outputs[solved.aim] == same
             typed.add((key, str(value)))
+        values_seen += len(after)
+    assert typed
+    assert values_seen > 14  # more than the test's name at each step
 
 
 def _act(page, action, *arguments):

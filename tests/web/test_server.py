@@ -65,7 +65,7 @@ def test_a_request_opens_no_file_and_loads_no_plugin(call, write, tmp_path):
         call(f"/answer?{TRIAL}&requires={code}&plugin={code}"),
     ):
         assert "hidden" not in text
-    assert "hidden" in secret.read_text()
+    assert "hidden" in upload(call, "secret.yaml", secret.read_text())[1]  # it would show, if read
     assert not (tmp_path / "ran").exists()
 
 
@@ -91,7 +91,9 @@ def test_a_port_in_use_is_a_clear_error(cli):
 def test_each_study_pasted_in_and_saved_again_gives_its_results(study, run_spec):
     pasted = from_yaml(study.read_text("utf-8"))
     again = [result for each in pasted for result in run_spec(as_yaml(each.keys))]
+    assert again
     for found, expected in zip(again, dk.run(study), strict=True):
+        assert found.error is None
         assert found.outputs == {key: pytest.approx(x) for key, x in expected.outputs.items()}
 
 

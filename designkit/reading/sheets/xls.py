@@ -48,6 +48,7 @@ def _load_sheet(book: Any, index: int) -> Cells:
     ]
 
     def shows_percent(row: int, column: int) -> bool:
+        """Return whether this cell is formatted as a percentage."""
         code = book.format_map.get(book.xf_list[sheet.cell_xf_index(row, column)].format_key)
         return code is not None and is_percent_format(code.format_str or "")
 
