@@ -9,7 +9,7 @@ from scipy import stats
 from support import TRIAL, flat
 
 import designkit as dk
-from designkit.checking.simulation.common_numbers import CommonNumbers
+from designkit.checking.simulation.common_random_numbers import CommonNumbers
 from designkit.checking.simulation.verification import verify_scenarios
 from designkit.questions.scenario import Scenario
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from designkit.checking.audit.audited import Audited
+from designkit.checking.audit.case import Audited
 from designkit.checking.audit.claims import COUNTS, ENROLLED, GROUPS, SIZES, Outputs, is_near
 
 _GROUP_AND_TOTAL = (

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from designkit.checking.audit import adequacy, conventions
-from designkit.checking.audit.audited import Audited
-from designkit.checking.audit.calculations import Calculations
+from designkit.checking.audit.case import Audited
 from designkit.checking.audit.claims import COUNTS, claims_of
+from designkit.checking.audit.completion import completions, states_something
 from designkit.checking.audit.conventions import Reading
-from designkit.checking.audit.stated import completions, states_something
+from designkit.checking.audit.recalculation import Calculations
 from designkit.checking.audit.stated_studies import Studies, least_favourable, stated_studies
 from designkit.contract.common_keys import STATED
 from designkit.contract.errors import DesignkitError, listed

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from scipy.special import ndtri
 
-from designkit.checking.simulation.common_numbers import CommonNumbers
+from designkit.checking.simulation.common_random_numbers import CommonNumbers
 from designkit.checking.simulation.measures import (
     Measured,
     judged_intervals,

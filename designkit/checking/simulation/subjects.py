@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
-from designkit.checking.simulation import causes, latent
+from designkit.checking.simulation import causes, latent_scale
 from designkit.contract.cohort import Cohort
 from designkit.contract.errors import InvalidInputError
 from designkit.numerics.arrays import Array
@@ -187,7 +187,7 @@ class Drawer:
         own = np.where(cohort.treated, *shares)
         first, second = (x.expected(s) for x, s in zip(self._responses, shares, strict=True))
         weight = np.mean(cohort.arm == 0) or 1.0  # the smaller group's prediction matters more
-        predicted = latent.looked_up(weight * first + (1 - weight) * second, cause)
+        predicted = latent_scale.looked_up(weight * first + (1 - weight) * second, cause)
         return np.sqrt(own) * cause + np.sqrt(1 - own) * noise, [
             predicted if share else cause,
             *idle,
@@ -205,9 +205,9 @@ class Drawer:
         return attrs.evolve(cohort, normal=True, shared=tuple(zip(labels, found, strict=True)))
 
     @cached_property
-    def _responses(self) -> tuple[latent.Response, latent.Response] | None:
+    def _responses(self) -> tuple[latent_scale.Response, latent_scale.Response] | None:
         truth, sample, rng = self.truth, self.causes.sample, np.random.default_rng(0)
-        abilities, size = truth.abilities, latent.PILOT_SIZE
+        abilities, size = truth.abilities, latent_scale.PILOT_SIZE
         first = np.arange(size * len(sample.groups)) < size
 
         def scores_at(noise: Array) -> tuple[Array, Array]:
@@ -239,7 +239,7 @@ class Drawer:
             return values[:size], values[-size:]
 
         try:
-            return latent.responses(scores_at)
+            return latent_scale.responses(scores_at)
         except _NotDrawnError:
             return None
 

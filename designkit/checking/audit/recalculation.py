@@ -6,7 +6,7 @@ from typing import Any
 
 from scipy.special import ndtr
 
-from designkit.checking.audit.audited import Audited
+from designkit.checking.audit.case import Audited
 from designkit.checking.audit.claims import SIZES, Outputs, with_groups_enrolled
 from designkit.checking.audit.conventions import Convention, Reading
 from designkit.solving.model import Model
