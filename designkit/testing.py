@@ -17,9 +17,8 @@ def assert_conforms(test: str | type, *, draws: int = 12, seed: int = 0) -> None
     before = list(registry().known)
     name = test if isinstance(test, str) else getattr(test, "name", "")
     try:
-        if isinstance(test, type) and not any(
-            test in p.members.values() for p in registry().plugins
-        ):
+        registered = (each for plugin in registry().plugins for each in plugin.members.values())
+        if isinstance(test, type) and test not in registered:
             registry().register(_kind_of(test), test)
         violations = check(name, draws=draws, seed=seed).violations
     finally:
@@ -29,7 +28,7 @@ def assert_conforms(test: str | type, *, draws: int = 12, seed: int = 0) -> None
 
 
 def _kind_of(declared: type) -> Kind:
-    """A design's methods take the test before the trial."""
+    """Tell a design class from a test class: a design's methods take the test before the trial."""
     methods = (getattr(declared, name, None) for name in ("analysed", "power", "achieved"))
     counts = [
         len(inspect.signature(each).parameters) for each in methods if inspect.isfunction(each)

@@ -21,9 +21,12 @@ RULE = (
     "A whole number or a word must match exactly. A real number must be within its case's "
     "tolerance, or else within 1e-6 (relative, above 1)."
 )
+_UNREADABLE = (OSError, ValueError, KeyError, TypeError, AttributeError, yaml.YAMLError)
 
 
 class Case(NamedTuple):
+    """A scenario with the outputs that a published source gives for it."""
+
     source: str
     spec: dict[str, Any]
     expect: dict[str, Any]
@@ -32,6 +35,8 @@ class Case(NamedTuple):
 
 @attrs.define
 class Tally:
+    """The counts of one source's cases, and the largest deviation among them."""
+
     cases: int = 0
     failed: int = 0
     deviation: float = 0.0
@@ -39,6 +44,8 @@ class Tally:
 
 @attrs.define
 class Validation:
+    """The outcome of recomputing all the reference cases."""
+
     sources: dict[str, Tally] = attrs.field(factory=dict)
     faults: list[str] = attrs.field(factory=list)
 
@@ -47,27 +54,30 @@ class Validation:
         return bool(self.sources) and not self.faults
 
     def summary(self) -> str:
+        """Return one line that says whether validation passed, and how many cases hold."""
         cases = sum(tally.cases for tally in self.sources.values())
         held = cases - sum(tally.failed for tally in self.sources.values())
-        return (
-            f"{'PASSED' if self.passed else 'FAILED'}: {held:,} of {cases:,} reference cases hold."
-        )
+        verdict = "PASSED" if self.passed else "FAILED"
+        return f"{verdict}: {held:,} of {cases:,} reference cases hold."
 
 
 def versions() -> dict[str, str]:
+    """Return the versions of designkit, Python, the libraries and the plugins, and the platform."""
     found = {"designkit": __version__, "Python": platform.python_version()}
     found |= {
         name: importlib.metadata.version(name)
         for name in ("numpy", "scipy", "attrs", "pluggy", "PyYAML")
     }
     for plugin in registry().plugins:
-        found[f"plugin {plugin.name}" if plugin.failure else plugin.package] = (
-            "failed to load" if plugin.failure else plugin.version
-        )
+        if plugin.failure:
+            found[f"plugin {plugin.name}"] = "failed to load"
+        else:
+            found[plugin.package] = plugin.version
     return found | {"platform": platform.platform()}
 
 
 def read_cases(path: Path) -> Iterator[Case]:
+    """Yield the reference cases of a YAML file. An entry with a `table` gives one for each row."""
     loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
     for entry in yaml.load(path.read_text(encoding="utf-8"), loader):
         source, spec = str(entry["source"]), entry["spec"]
@@ -84,19 +94,13 @@ def read_cases(path: Path) -> Iterator[Case]:
 
 
 def validate() -> Validation:
+    """Solve the reference cases of every plugin, and compare each with its expected outputs."""
     validation, cases = Validation(), []
     for plugin in registry().plugins:
         for path in [] if plugin.failure else plugin.cases:
             try:
                 cases += list(read_cases(path))
-            except (
-                OSError,
-                ValueError,
-                KeyError,
-                TypeError,
-                AttributeError,
-                yaml.YAMLError,
-            ) as error:
+            except _UNREADABLE as error:
                 validation.faults.append(f"{plugin}: {path.name} is unreadable: {explain(error)}")
     for case, result in zip(cases, solve_scenarios([Scenario(c.spec) for c in cases]), strict=True):
         tally = validation.sources.setdefault(case.source, Tally())
@@ -110,7 +114,7 @@ def validate() -> Validation:
 
 
 def compare(case: Case, result: Result) -> tuple[list[str], float]:
-    """What is off, and the largest deviation."""
+    """Return how a result differs from its reference case, and the largest numeric deviation."""
     wanted = case.expect.get("error")
     if wanted:
         holds = result.error is not None and wanted in ("any", result.error.code)
@@ -121,23 +125,20 @@ def compare(case: Case, result: Result) -> tuple[list[str], float]:
     for key, expected in case.expect.items():
         got = result.outputs.get(key)
         deviations = list(_deviations(got, expected, case.tolerance.get(key)))
-        largest = max(
-            [largest, *(deviation for deviation, _ in deviations if deviation is not None)]
-        )
+        largest = max([largest, *(deviation for deviation, _ in deviations)])
         if not all(holds for _, holds in deviations):
             faults.append(f"{key} should be {expected}, and is {got}")
     return faults, largest
 
 
-def _deviations(
-    got: Any, expected: Any, tolerance: float | None
-) -> Iterator[tuple[float | None, bool]]:
+def _deviations(got: Any, expected: Any, tolerance: float | None) -> Iterator[tuple[float, bool]]:
+    """Yield, for each element of an output, its absolute deviation and whether that is allowed."""
     if isinstance(expected, list) and isinstance(got, list) and len(got) == len(expected):
         for pair in zip(got, expected, strict=True):
             yield from _deviations(*pair, tolerance)
     elif isinstance(expected, list) or not isinstance(got, int | float):
-        yield None, got == expected
+        yield 0.0, got == expected
     else:
-        usual = 0.0 if isinstance(got, int) else 1e-6 * max(1.0, abs(float(expected)))
+        default = 0.0 if isinstance(got, int) else 1e-6 * max(1.0, abs(float(expected)))
         deviation = abs(got - float(expected))
-        yield deviation, deviation <= (usual if tolerance is None else tolerance)
+        yield deviation, deviation <= (default if tolerance is None else tolerance)

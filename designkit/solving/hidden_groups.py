@@ -4,38 +4,42 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from designkit.contract.abilities import DesignAbilities
 from designkit.contract.own_layout import Layout
 from designkit.contract.records import Notice
 from designkit.contract.sizes import Sizes
+from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array
 from designkit.solving.seen_trial import through_designs
 from designkit.solving.study import Study
 
-REMEDY = 'Its author can name them, as in Layout(..., groups=("n_treated", "n_control")).'
-
-
-def _notices(layout: Sizes, values: Mapping[str, Array], study: Study) -> tuple[Notice, ...]:
-    """An error where nothing allows for the groups; a warning where the design itself may."""
-    if not isinstance(layout, Layout) or not np.any(hidden := layout.hides_groups(values)):
-        return ()
-    layer = next(each for each in study.layers if isinstance(each[0].sizes, Layout))
-    plain = study.trial.but(see=None)
-    changed = through_designs([layer], study.test, plain)
-    untouched = (changed.n1 == plain.n1) & (changed.n2 == plain.n2) & (layer[0].achieved is None)
-    fault = f"{layer[0].name} does not say which of its counts are the two groups"
-    return (
-        Notice(hidden & untouched, f"{fault}. {REMEDY}", "design"),
-        Notice(
-            hidden & (changed.n1 == changed.n2),
-            f"{fault}, so the test is given two equal ones. {REMEDY}",
-            kind="assumption",
-        ),
-    )
+_FAULT = "does not say which of its counts are the two groups"
+_REMEDY = 'Its author can name them, as in Layout(..., groups=("n_treated", "n_control")).'
 
 
 def layout_errors(layout: Sizes, values: Mapping[str, Array], study: Study) -> Iterator[Notice]:
-    yield from _notices(layout, values, study)[:1]
+    """Refuse a layout with unnamed, unequal groups, where its design does not allow for them."""
+    if np.any(unnamed := _has_unnamed_groups(layout, values)):
+        design, before, after = _through_layout_design(study)
+        unchanged = (after.n1 == before.n1) & (after.n2 == before.n2) & (design.achieved is None)
+        yield Notice(unnamed & unchanged, f"{design.name} {_FAULT}. {_REMEDY}", "design")
 
 
 def layout_warnings(layout: Sizes, values: Mapping[str, Array], study: Study) -> Iterator[Notice]:
-    yield from _notices(layout, values, study)[1:]
+    """Warn where a layout has unnamed, unequal groups, and the test is given two equal ones."""
+    if np.any(unnamed := _has_unnamed_groups(layout, values)):
+        design, _, after = _through_layout_design(study)
+        text = f"{design.name} {_FAULT}, so the test is given two equal ones. {_REMEDY}"
+        yield Notice(unnamed & (after.n1 == after.n2), text, kind="assumption")
+
+
+def _has_unnamed_groups(layout: Sizes, values: Mapping[str, Array]) -> Array:
+    """Return where the layout has unequal cells, and does not name the test's groups."""
+    return layout.hides_groups(values) if isinstance(layout, Layout) else np.asarray(False)
+
+
+def _through_layout_design(study: Study) -> tuple[DesignAbilities, Trial, Trial]:
+    """Return the design that has the layout, and the trial before and after that design alone."""
+    layer = next(each for each in study.layers if isinstance(each[0].sizes, Layout))
+    before = study.trial.but(see=None)
+    return layer[0], before, through_designs([layer], study.test, before)

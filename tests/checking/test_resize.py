@@ -9,7 +9,7 @@ from scipy import stats
 from support import TRIAL, flat
 
 import designkit as dk
-from designkit.checking.simulation.common_random_numbers import CommonNumbers
+from designkit.checking.simulation.common_random_numbers import CommonRandomNumbers
 from designkit.checking.simulation.verification import verify_scenarios
 from designkit.questions.scenario import Scenario
 
@@ -125,7 +125,7 @@ def test_the_command(cli, write):
     ],
 )
 def test_common_numbers_have_the_right_law_and_survive_a_change_of_size(draw, law):
-    small, large = (draw(CommonNumbers(1, 0), n) for n in (100, 105))
+    small, large = (draw(CommonRandomNumbers(1, 0), n) for n in (100, 105))
     assert small.mean() == pytest.approx(law.mean(), abs=0.07 * law.std())
     assert small.std() == pytest.approx(law.std(), rel=0.05)
     assert np.corrcoef(small, large)[0, 1] > 0.95

@@ -11,19 +11,21 @@ from designkit.solving.solution import Solution, resolved
 
 
 @attrs.define(eq=False, slots=False)
-class Audited:
+class AuditCase:
+    """A scenario as written, its solution, and the values that the protocol states."""
+
     written: Scenario
     solution: Solution
     claims: Claims
 
     @cached_property
     def outputs(self) -> dict[str, Any]:
-        """With the inputs, which can be stated too."""
+        """The outputs together with the inputs, which can be stated too."""
         return with_groups_enrolled(self.solution.result.inputs | self.solution.result.outputs)
 
     @cached_property
     def dropout(self) -> float:
-        """Where it is one share for all."""
+        """The dropout rate that all groups share, or 0 if there is none."""
         return float(self.solution.result.inputs.get("dropout", 0))
 
     @cached_property
@@ -34,7 +36,7 @@ class Audited:
         return key in self.claims and not has_target and not COUNTS.isdisjoint(self.claims)
 
     def is_within_reach(self, outputs: Outputs) -> bool:
-        """Whether rounding and dropout could bring these sizes to the stated ones."""
+        """Return whether rounding and dropout could bring these sizes to the stated ones."""
         for key in self.claims.keys() & COUNTS & outputs.keys():
             stated, size = self.claims[key].value, outputs[key]
             most = outputs.get(ENTERING.get(key, key), size)
@@ -43,13 +45,17 @@ class Audited:
         return True
 
     def is_reproduced_by(self, outputs: Outputs, *, as_specified: bool = False) -> bool:
+        """Return whether these outputs agree with every stated value."""
         return all(
             claim.holds(outputs, key) or self._was_the_target(outputs, key, as_specified)
             for key, claim in self.claims.items()
         )
 
     def _was_the_target(self, outputs: Outputs, key: str, as_specified: bool) -> bool:
-        """A whole size overshoots: "80% with 22 a group" holds if 22 is the size for 80%."""
+        """Return whether a stated power is the target that gave this size, not what it achieves.
+
+        A whole size overshoots, so "80% with 22 a group" holds if 22 is the size for 80%.
+        """
         aim, result, stated = self.solution.model.aim, self.solution.result, self.claims[key].value
         if key != aim.key or (outputs[key] > stated if aim.falls else outputs[key] < stated):
             return False

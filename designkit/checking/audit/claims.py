@@ -22,7 +22,7 @@ ENROLLED = {
     "n2": "n2_enrolled",
     "n_per_group": "n_per_group_enrolled",
 }
-# So it is with clusters, where some are lost.
+# The same, with the counts of clusters too, of which some may be lost.
 ENTERING = ENROLLED | {
     "clusters_total": "clusters_enrolled",
     **{key: f"{key}_enrolled" for key in ("clusters1", "clusters2", "clusters_per_group")},
@@ -34,13 +34,16 @@ _ANALYSED = re.compile(r"_analy[sz]ed$")
 
 
 class Claim(NamedTuple):
+    """One value that a protocol states, from a `stated_` key."""
+
     value: float
-    slack: float  # half of the last digit
-    is_floor: bool
+    tolerance: float  # half of the last digit
+    is_floor: bool  # it is stated as "at least"
     is_analysed: bool = False  # it says that it counts those who are analysed
     is_ceiling: bool = False  # it is not stated, and is the most that the stated subjects can give
 
     def holds(self, outputs: Outputs, key: str) -> bool:
+        """Return whether the output of this key agrees with the stated value."""
         if key not in outputs:  # without dropout, all who are enrolled are analysed
             key = next((x for x in ENROLLED if ENROLLED[x] == key and x in outputs), key)
         if (found := outputs.get(key)) is None:
@@ -49,10 +52,10 @@ class Claim(NamedTuple):
             return self.value in self.counts(outputs, key)
         if self.is_floor:
             return bool(found >= self.value)
-        return bool(abs(found - self.value) <= self.slack * (1 + 1e-9))
+        return bool(abs(found - self.value) <= self.tolerance * (1 + 1e-9))
 
     def counts(self, outputs: Outputs, key: str) -> list[int]:
-        """The computed counts that this one may be."""
+        """Return the computed counts that this claim could mean: analysed, and perhaps enrolled."""
         keys = (key,) if self.is_analysed else (key, ENTERING.get(key, ""))
         return [outputs[each] for each in keys if each in outputs]
 
@@ -61,12 +64,12 @@ Claims = Mapping[str, Claim]
 
 
 def is_near(stated: float, computed: float) -> bool:
-    """Within 1%, or one unit."""
+    """Return whether a stated size is within 1%, or one unit, of the computed one."""
     return abs(stated - computed) <= max(1, 0.01 * computed) + 1e-9
 
 
 def with_groups_enrolled(outputs: Outputs) -> dict[str, Any]:
-    """The outputs, with the enrolment of equal groups under its own name."""
+    """Return the outputs with `n_per_group_enrolled` and the like, where the groups are equal."""
     found = dict(outputs)
     for stem in ("n", "clusters"):
         first = outputs.get(f"{stem}1_enrolled")
@@ -76,7 +79,10 @@ def with_groups_enrolled(outputs: Outputs) -> dict[str, Any]:
 
 
 def claims_of(solution: Solution, scenario: Scenario) -> dict[str, Claim]:
-    """A size that the scenario does not compute is left out, with a warning."""
+    """Read the scenario's `stated_` keys as claims, each under the output that it is about.
+
+    A size that the scenario does not compute is left out, with a warning.
+    """
     result, claims = solution.result, dict[str, Claim]()
     known = with_groups_enrolled(result.inputs | result.outputs)
     most_events = math.inf
@@ -85,12 +91,12 @@ def claims_of(solution: Solution, scenario: Scenario) -> dict[str, Claim]:
         key, is_analysed = _ANALYSED.subn("", written.removeprefix(STATED))
         key = solution.catalogue.spellings.get(key, key)
         key = "n_total" if is_analysed and key == "n" else key
-        _check(key, written, value, known)
+        _validate_claim(key, written, value, known)
         if key == "n_total" and not solution.catalogue.test.counts_everyone:
             text = f"this is ambiguous, as n does not count everyone here. Write {STATED}n."
             raise InvalidInputError(text, written)
-        if isinstance(known.get(key), int | float) or _is_size_anyway(key, known):
-            claim = Claim(value, _slack(value, raw), bool(FLOOR.match(raw)), bool(is_analysed))
+        if isinstance(known.get(key), int | float) or _is_enrolment_of_known_size(key, known):
+            claim = Claim(value, _tolerance(value, raw), bool(FLOOR.match(raw)), bool(is_analysed))
             if key in claims and key in ENROLLED:  # the plain one is then the number enrolled
                 analysed, claim = sorted((claims[key], claim), key=lambda x: not x.is_analysed)
                 claims[key], key = analysed, ENROLLED[key]
@@ -103,17 +109,17 @@ def claims_of(solution: Solution, scenario: Scenario) -> dict[str, Claim]:
                 text = f"{written} is too few to have the events, even if every subject has one."
                 result.warn(text, "check")
             else:
-                result.warn(text + _what_is_lacking(key, known), "unused")
+                result.warn(text + _why_not_computed(key, known), "unused")
     if most_events < math.inf:
         claims["events"] = Claim(most_events, 0.5, is_floor=False, is_ceiling=True)
     if "events" in claims and getattr(solution.catalogue.sizes, "arms", None):
         text = "stated_events is taken as the events in each comparison, and not in all the arms."
         result.warn(text, "assumption")
-    return _told_apart(claims, known)
+    return _label_analysed_and_enrolled(claims, known)
 
 
-def _told_apart(claims: dict[str, Claim], known: Outputs) -> dict[str, Claim]:
-    """Where one plain size is that analysed and another that enrolled, each is called so."""
+def _label_analysed_and_enrolled(claims: dict[str, Claim], known: Outputs) -> dict[str, Claim]:
+    """Relabel the stated sizes where one matches the number analysed and another that enrolled."""
     plain = [key for key, x in claims.items() if ENTERING.get(key) in known and not x.is_analysed]
     analysed = [key for key in plain if is_near(claims[key].value, known[key])]
     enrolled = [
@@ -127,18 +133,24 @@ def _told_apart(claims: dict[str, Claim], known: Outputs) -> dict[str, Claim]:
     }
 
 
-def _what_is_lacking(key: str, known: Outputs) -> str:
+def _why_not_computed(key: str, known: Outputs) -> str:
+    """Return a sentence on why the scenario does not compute this size, or an empty string."""
     if key == "n_per_group" and "n1" in known:
         return " Its groups are unequal, so state n1 and n2."
-    return " That takes the survival and the follow-up." * (key in ENROLLED and "events" in known)
+    if key in ENROLLED and "events" in known:
+        return " That takes the survival and the follow-up."
+    return ""
 
 
-def _check(key: str, written: str, value: float, known: Outputs) -> None:
+def _validate_claim(key: str, written: str, value: float, known: Outputs) -> None:
+    """Raise InvalidInputError if a stated key is unknown or ambiguous, or its value impossible."""
     if key == "n" and "n" not in known and "n_total" in known:
         text = f"this is ambiguous. Write {STATED}n_per_group or {STATED}n_total."
         raise InvalidInputError(text, written)
     if key not in COUNTS and not isinstance(known.get(key), int | float):
-        raise InvalidInputError(f"this scenario has no output {key}. {_hint(key, known)}", written)
+        raise InvalidInputError(
+            f"this scenario has no output {key}. {_suggest_key(key, known)}", written
+        )
     if key == "power" and not 0 < value <= 1:
         remedy = f" Write {value / 100:g} or {value:g}%." if 1 < value <= 100 else ""
         raise InvalidInputError(f"{value:g} is not between 0 and 1.{remedy}", written)
@@ -146,15 +158,18 @@ def _check(key: str, written: str, value: float, known: Outputs) -> None:
         raise InvalidInputError(f"{value:g} is not a count. Write a whole number.", written)
 
 
-def _hint(key: str, known: Outputs) -> str:
-    """A size is known by its parts, in any order; another key by its spelling."""
-    whose = "n_per_group" if re.search("group|arm|each", key) else "n"
+def _suggest_key(key: str, known: Outputs) -> str:
+    """Return a sentence that suggests the `stated_` key that was probably meant.
+
+    A size is recognised by its parts in any order, and another key by its spelling.
+    """
+    stem = "n_per_group" if re.search("group|arm|each", key) else "n"
     meanings = {
-        "enrol|recruit|random": f"{whose}_enrolled",
-        "analy|evalua|complet": f"{whose}_analysed",
+        "enrol|recruit|random": f"{stem}_enrolled",
+        "analy|evalua|complet": f"{stem}_analysed",
         "screen": "n_screened",
         "death|^event": "events",
-        "size|total|subject|patient|participant|per_": whose + "_total" * (whose == "n"),
+        "size|total|subject|patient|participant|per_": "n_total" if stem == "n" else stem,
     }
     numeric = [k for k, v in known.items() if isinstance(v, int | float) and STATED not in k]
     meant = next((name for parts, name in meanings.items() if re.search(parts, key)), None)
@@ -164,14 +179,17 @@ def _hint(key: str, known: Outputs) -> str:
     return f"It can judge {listed(STATED + x for x in (*SIZES, 'power') if x in known)}."
 
 
-def _is_size_anyway(key: str, outputs: Outputs) -> bool:
-    """A protocol may enrol more than it analyses without saying how many it expects to lose."""
+def _is_enrolment_of_known_size(key: str, outputs: Outputs) -> bool:
+    """Return whether the key is the enrolled count of a size that the scenario computes.
+
+    A protocol may enrol more than it analyses without saying how many it expects to lose.
+    """
     plain = [name for name, enrolled in ENROLLED.items() if enrolled == key]
     return any(name in outputs for name in plain)
 
 
-def _slack(value: float, written: str) -> float:
-    """A value is compared to the digits written, and to at least two."""
+def _tolerance(value: float, written: str) -> float:
+    """Return half a unit in the last digit that was written, counting at least two digits."""
     text = FLOOR.sub("", written).replace(",", ".").replace("\u2212", "-").rstrip("% ")
     try:
         digits = len(Decimal(text).as_tuple().digits)

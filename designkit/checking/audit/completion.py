@@ -1,4 +1,4 @@
-"""Making a whole scenario of one whose target or assumptions are only stated."""
+"""Completing a scenario whose target or assumptions are given only as `stated_` keys."""
 
 import math
 from typing import Any
@@ -15,13 +15,16 @@ _ALLOCATION = ("ratio", "share1")
 
 
 def states_something(scenario: Scenario) -> bool:
+    """Return whether the scenario has any `stated_` key to audit."""
     return any(key.startswith(STATED) for key in scenario.values)
 
 
 def completions(scenario: Scenario, *, allocate: bool) -> list[Scenario]:
-    """The scenario to solve, and one to fall back on where no size reaches the stated target.
+    """Fill in a scenario's missing keys from its stated values, and return what to solve.
 
-    With ``allocate``, stated groups give the ratio even of a scenario that is whole without.
+    A second scenario, if there is one, is the fallback for when no size reaches the stated target.
+    With ``allocate``, stated groups set the allocation ratio even of a scenario that is complete
+    without it.
     """
     values, inherited = scenario.values, scenario.origin.inherited
     stated = {
@@ -30,7 +33,7 @@ def completions(scenario: Scenario, *, allocate: bool) -> list[Scenario]:
         if key.startswith(STATED) and key.removeprefix(STATED) not in values
     }
 
-    def is_whole(extra: dict[str, Any]) -> bool:
+    def is_complete(extra: dict[str, Any]) -> bool:
         keys = values | extra
         return not ask(find_catalogue(keys, inherited), keys, inherited).errors
 
@@ -41,33 +44,39 @@ def completions(scenario: Scenario, *, allocate: bool) -> list[Scenario]:
         parameters = {k: p for k in stated if (p := catalogue.parameter(k)) and k != key}
         assumed = {k: stated[k] for k, p in parameters.items() if p.role != "size"}
         asked = {"solve": key} if sized and target and "solve" not in values else {}
-        extra = next(filter(is_whole, ({}, asked, target, assumed, target | assumed)), None)
+        extra = next(filter(is_complete, ({}, asked, target, assumed, target | assumed)), None)
         if extra is None:  # what is solved may be the effect, at the stated size
-            sizes = _one_size(catalogue, stated)
-            tries = (sizes, sizes | target, sizes | assumed)
-            return [scenario._replace(values=values | next(filter(is_whole, tries), {}))]
-        ratio = _ratio(catalogue, stated, values) if (allocate or extra) and not sized else {}
-        if values.keys().isdisjoint(_ALLOCATION) and ratio and is_whole(extra | ratio):
+            sizes = _stated_size(catalogue, stated)
+            candidates = (sizes, sizes | target, sizes | assumed)
+            return [scenario._replace(values=values | next(filter(is_complete, candidates), {}))]
+        ratio = (
+            _stated_ratio(catalogue, stated, values) if (allocate or extra) and not sized else {}
+        )
+        if values.keys().isdisjoint(_ALLOCATION) and ratio and is_complete(extra | ratio):
             extra = extra | ratio
         found = [scenario._replace(values=values | extra)]
         if key in extra and not sized:
             sizes = {k: x for k, x in extra.items() if k not in (key, "ratio")}
-            sizes |= _one_size(catalogue, stated) | {"solve": key}
-            found += [scenario._replace(values=values | sizes)] * is_whole(sizes)
+            sizes |= _stated_size(catalogue, stated) | {"solve": key}
+            if is_complete(sizes):
+                found.append(scenario._replace(values=values | sizes))
     except DesignkitError:
         return [scenario]
     return found
 
 
-def _one_size(catalogue: Catalogue, stated: dict[str, Any]) -> dict[str, Any]:
+def _stated_size(catalogue: Catalogue, stated: dict[str, Any]) -> dict[str, Any]:
+    """Return one statement of the size: both groups if they are stated, or else the first key."""
     groups = catalogue.sizes.groups
-    both = groups if groups and stated.keys() >= {*groups} else ()
-    return {key: stated[key] for key in both or [k for k in catalogue.size_keys if k in stated][:1]}
+    if groups and stated.keys() >= {*groups}:
+        return {key: stated[key] for key in groups}
+    return next(({key: stated[key]} for key in catalogue.size_keys if key in stated), {})
 
 
-def _ratio(
+def _stated_ratio(
     catalogue: Catalogue, stated: dict[str, Any], values: dict[str, Any]
 ) -> dict[str, float]:
+    """Return the allocation ratio of unequal stated groups as the key `ratio`, or no key."""
     for suffix in ("", "_analysed", "_enrolled"):
         keys = [group + suffix for group in catalogue.sizes.groups]
         if keys and stated.keys() >= {*keys}:

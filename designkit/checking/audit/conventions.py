@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from designkit.checking.audit.case import Audited
+from designkit.checking.audit.case import AuditCase
 from designkit.checking.audit.claims import COUNTS, ENROLLED, GROUPS, SIZES, Outputs, is_near
 
 _GROUP_AND_TOTAL = (
@@ -16,17 +16,26 @@ _ROUND_NUMBERS, _MOST_ROUNDING = (5, 10, 50, 100), 1.05
 
 
 class Convention(NamedTuple):
+    """One way in which a protocol's calculation may differ from ours."""
+
     name: str
     only_alone: bool = False  # beside another convention, it would mostly explain sizes by chance
     pads: bool = False  # it rounds up to a round number
     swaps: bool = False  # it takes a group's size for the total, or the reverse
-    allows: bool = False  # it allows for dropout
+    inflates: bool = False  # it inflates the size for dropout
     changes_question: bool = False  # so it is only called possible
 
 
 class Reading(NamedTuple):
+    """The outputs that some conventions give, or with no convention our own."""
+
     conventions: tuple[Convention, ...]
     outputs: Outputs
+
+    @classmethod
+    def by(cls, convention: Convention, outputs: Outputs, changes: Outputs) -> "Reading":
+        """Return the reading in which one convention makes these changes to the outputs."""
+        return cls((convention,), {**outputs, **changes})
 
     @property
     def name(self) -> str:
@@ -34,36 +43,47 @@ class Reading(NamedTuple):
 
     @property
     def is_only_possible(self) -> bool:
+        """Whether a match could be chance: it takes two conventions, or changes the question."""
         return len(self.conventions) > 1 or self.conventions[0].changes_question
 
 
-def by_one(case: Audited, calculations: list[Reading]) -> Iterator[Reading]:
-    """``calculations`` are those under each other method or side."""
+def single_readings(case: AuditCase, calculations: list[Reading]) -> Iterator[Reading]:
+    """Yield the outputs under each single convention.
+
+    ``calculations`` are the readings from solving again by another method or level.
+    """
     yield from calculations
-    yield from _swaps(case.outputs)
+    yield from _group_total_swaps(case.outputs)
     if case.is_within_reach(case.outputs):
-        yield from _from_arithmetic(case)
+        yield from _arithmetic_readings(case)
     for reading in (Reading((), case.outputs), *calculations):
-        yield from _in_subjects(reading, case)
+        yield from _design_effect_on_subjects(reading, case)
 
 
-def _from_arithmetic(case: Audited) -> Iterator[Reading]:
-    for way in (_roundings, _round_numbers, _allowances):
+def _arithmetic_readings(case: AuditCase) -> Iterator[Reading]:
+    """Yield the outputs under each other way to round, or to allow for dropout."""
+    for way in (_roundings, _round_numbers, _dropout_inflations):
         yield from way(case.outputs, case.dropout)
 
 
-def by_two(case: Audited, single: list[Reading], double: list[Reading]) -> Iterator[Reading]:
+def paired_readings(
+    case: AuditCase, single: list[Reading], double: list[Reading]
+) -> Iterator[Reading]:
+    """Yield the outputs under each pair of conventions.
+
+    ``single`` and ``double`` are the readings from solving again with one change and with two.
+    """
     yield from double
     near = [each for each in single if case.is_within_reach(each.outputs)]
     same_question = [each for each in near if not each.is_only_possible]
-    own = list(_from_arithmetic(case)) if case.is_within_reach(case.outputs) else []
-    allowed = [each for each in own if each.conventions[0].allows]
-    rounded = [each for each in own if not each.conventions[0].allows]
+    own = list(_arithmetic_readings(case)) if case.is_within_reach(case.outputs) else []
+    inflated = [each for each in own if each.conventions[0].inflates]
+    rounded = [each for each in own if not each.conventions[0].inflates]
     for first, second in (
-        (same_question + allowed, _round_numbers),
-        (near + [x for x in rounded if x.conventions[0].pads], _allowances),
+        (same_question + inflated, _round_numbers),
+        (near + [x for x in rounded if x.conventions[0].pads], _dropout_inflations),
         (same_question, _roundings),
-        (single, lambda outputs, _: _swaps(outputs)),
+        (single, lambda outputs, _: _group_total_swaps(outputs)),
     ):
         for a in (each for each in first if not each.conventions[0].only_alone):
             for b in second(a.outputs, case.dropout):
@@ -71,8 +91,8 @@ def by_two(case: Audited, single: list[Reading], double: list[Reading]) -> Itera
                     yield Reading(a.conventions + b.conventions, b.outputs)
 
 
-def just_above(case: Audited) -> Reading:
-    """With each size that is stated at most 1%, or one unit, above the computed one."""
+def just_above(case: AuditCase) -> Reading:
+    """Return a reading that accepts each stated size up to 1%, or one unit, above ours."""
     sizes = {
         key: int(claim.value)
         for key, claim in case.claims.items()
@@ -80,11 +100,11 @@ def just_above(case: Audited) -> Reading:
         if any(x < claim.value and is_near(claim.value, x) for x in claim.counts(case.outputs, key))
     }
     name = "another rounding: just above the computed size"
-    return Reading((Convention(name),), {**case.outputs, **sizes})
+    return Reading.by(Convention(name), case.outputs, sizes)
 
 
-def _in_subjects(reading: Reading, case: Audited) -> Iterator[Reading]:
-    """The size for single subjects times the design effect, and not in whole clusters."""
+def _design_effect_on_subjects(reading: Reading, case: AuditCase) -> Iterator[Reading]:
+    """Yield the unclustered size times the design effect, not rounded to whole clusters."""
     outputs = reading.outputs
     if not outputs.keys() >= {"design_effect", "n_continuous", "n_per_group", "clusters1"}:
         return
@@ -96,25 +116,22 @@ def _in_subjects(reading: Reading, case: Audited) -> Iterator[Reading]:
     )
     factor = outputs["design_effect"]
     for size in {math.ceil(each), math.ceil(math.ceil(each / factor) * factor - 1e-9)}:
-        for changed in _resized(outputs, dict.fromkeys(GROUPS[:3], size), case.dropout):
+        for changed in _with_sizes(outputs, dict.fromkeys(GROUPS[:3], size), case.dropout):
             yield Reading((Convention(name),), changed)
 
 
-def _swaps(outputs: Outputs) -> Iterator[Reading]:
+def _group_total_swaps(outputs: Outputs) -> Iterator[Reading]:
+    """Yield the outputs with a group's size taken for the total, and the reverse."""
     pairs = [(each, total) for each, total in _GROUP_AND_TOTAL if each in outputs]
     if pairs:
         as_total = {total: outputs[each] for each, total in pairs}
         as_group = {each: outputs[total] for each, total in pairs}
-        yield Reading(
-            (Convention("per group taken for total", swaps=True),), {**outputs, **as_total}
-        )
-        yield Reading(
-            (Convention("total taken for per group", swaps=True),), {**outputs, **as_group}
-        )
+        yield Reading.by(Convention("per group taken for total", swaps=True), outputs, as_total)
+        yield Reading.by(Convention("total taken for per group", swaps=True), outputs, as_group)
 
 
-def _summed(sizes: Outputs, outputs: Outputs, suffix: str = "") -> dict[str, Any]:
-    """These sizes with their total as the sum of the groups, each rounded by itself."""
+def _with_summed_total(sizes: Outputs, outputs: Outputs, suffix: str = "") -> dict[str, Any]:
+    """Return these sizes with their total as the sum of the groups, each rounded by itself."""
     first, second, each = (sizes.get(key + suffix) for key in ("n1", "n2", "n_per_group"))
     total = "n_enrolled" if suffix else "n_total"
     if first is not None and second is not None:
@@ -125,18 +142,20 @@ def _summed(sizes: Outputs, outputs: Outputs, suffix: str = "") -> dict[str, Any
     return dict(sizes)
 
 
-def _enrolling(outputs: Outputs, rule: Callable[[int], float]) -> dict[str, int]:
+def _enrolled_sizes(outputs: Outputs, rule: Callable[[int], float]) -> dict[str, int]:
+    """Return the number to enrol for each size, by this rule for dropout, rounded up."""
     return {to: math.ceil(rule(outputs[k]) - 1e-9) for k, to in ENROLLED.items() if k in outputs}
 
 
-def _resized(outputs: Outputs, sizes: Outputs, dropout: float) -> Iterator[Outputs]:
-    """The outputs with other sizes, whose total is its own or the groups' sum."""
-    for changed in ({**outputs, **sizes}, {**outputs, **_summed(sizes, outputs)}):
-        enrolled = _enrolling(changed, lambda size: size / (1 - dropout)) if dropout else {}
-        yield changed | _summed(enrolled, outputs, "_enrolled")
+def _with_sizes(outputs: Outputs, sizes: Outputs, dropout: float) -> Iterator[Outputs]:
+    """Yield the outputs with these sizes: first with their own total, then with the groups' sum."""
+    for changed in ({**outputs, **sizes}, {**outputs, **_with_summed_total(sizes, outputs)}):
+        enrolled = _enrolled_sizes(changed, lambda size: size / (1 - dropout)) if dropout else {}
+        yield changed | _with_summed_total(enrolled, outputs, "_enrolled")
 
 
 def _roundings(outputs: Outputs, dropout: float) -> Iterator[Reading]:
+    """Yield the outputs with the unrounded size rounded in other ways, or power rounded down."""
     unrounded: dict[str, float] = {}
     if "n_continuous" in outputs:
         shrink = outputs["n_continuous"] / outputs["n_total"]
@@ -150,45 +169,42 @@ def _roundings(outputs: Outputs, dropout: float) -> Iterator[Reading]:
     }
     for name, rule in rules.items() if unrounded else ():
         sizes = {key: int(rule(size)) for key, size in unrounded.items()}
-        for each in _resized(outputs, sizes, dropout):
-            yield Reading(
-                (Convention(f"another rounding: {name}", only_alone=rule is not round),), each
-            )
+        convention = Convention(f"another rounding: {name}", only_alone=rule is not round)
+        yield from (Reading((convention,), each) for each in _with_sizes(outputs, sizes, dropout))
     if "power" in outputs:
         power = math.floor(100 * outputs["power"]) / 100
-        yield Reading(
-            (Convention("another rounding: power rounded down"),), {**outputs, "power": power}
-        )
+        convention = Convention("another rounding: power rounded down")
+        yield Reading.by(convention, outputs, {"power": power})
 
 
 def _round_numbers(outputs: Outputs, dropout: float) -> Iterator[Reading]:
+    """Yield the outputs with sizes rounded up, by at most 5%, to a multiple of 5, 10, 50 or 100."""
+
     def padded(keys: tuple[str, ...], step: int) -> dict[str, int]:
         sizes = {key: -(-outputs[key] // step) * step for key in keys if key in outputs}
         return {key: size for key, size in sizes.items() if size <= _MOST_ROUNDING * outputs[key]}
 
     for step in _ROUND_NUMBERS:
-        names = (Convention(f"another rounding: up to a multiple of {step}", step == 5, pads=True),)
+        names = (
+            Convention(
+                f"another rounding: up to a multiple of {step}", only_alone=step == 5, pads=True
+            ),
+        )
         sizes = {key: outputs[key] for key in GROUPS if key in outputs} | padded(SIZES, step)
-        yield from (Reading(names, each) for each in _resized(outputs, sizes, dropout))
+        yield from (Reading(names, each) for each in _with_sizes(outputs, sizes, dropout))
         if enrolled := padded(tuple(ENROLLED.values()), step):
-            for each in (enrolled, _summed(enrolled, outputs, "_enrolled")):
+            for each in (enrolled, _with_summed_total(enrolled, outputs, "_enrolled")):
                 yield Reading(names, {**outputs, **each})
 
 
-def _allowances(outputs: Outputs, dropout: float) -> Iterator[Reading]:
+def _dropout_inflations(outputs: Outputs, dropout: float) -> Iterator[Reading]:
+    """Yield the outputs under other ways to inflate the size for dropout."""
     if not dropout or "n_total" not in outputs:
         return
-    grown = _enrolling(outputs, lambda size: size * (1 + dropout))
-    for each in (grown, _summed(grown, outputs, "_enrolled")):
-        yield Reading(
-            (Convention("dropout multiplied instead of divided", allows=True),), {**outputs, **each}
-        )
-    whole = _enrolling(outputs, lambda size: size / (1 - dropout))
-    yield Reading(
-        (
-            Convention(
-                "another rounding: dropout applied to the total", only_alone=True, allows=True
-            ),
-        ),
-        {**outputs, **whole},
-    )
+    grown = _enrolled_sizes(outputs, lambda size: size * (1 + dropout))
+    multiplied = Convention("dropout multiplied instead of divided", inflates=True)
+    for each in (grown, _with_summed_total(grown, outputs, "_enrolled")):
+        yield Reading.by(multiplied, outputs, each)
+    whole = _enrolled_sizes(outputs, lambda size: size / (1 - dropout))
+    name = "another rounding: dropout applied to the total"
+    yield Reading.by(Convention(name, only_alone=True, inflates=True), outputs, whole)

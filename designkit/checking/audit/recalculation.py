@@ -1,4 +1,4 @@
-"""The scenario solved again by other methods, for many audits at once."""
+"""Solving audited scenarios again under other conventions, such as another method or level."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
@@ -6,7 +6,7 @@ from typing import Any
 
 from scipy.special import ndtr
 
-from designkit.checking.audit.case import Audited
+from designkit.checking.audit.case import AuditCase
 from designkit.checking.audit.claims import SIZES, Outputs, with_groups_enrolled
 from designkit.checking.audit.conventions import Convention, Reading
 from designkit.solving.model import Model
@@ -19,16 +19,18 @@ _Z_IS_TWO, _OTHER_SIDES = "z = 2 for 1.96", "one-sided for two-sided"
 _TAIL_AT_TWO = float(ndtr(-2))
 
 
-class Calculations:
-    def __init__(self) -> None:
-        self._known: dict[Model, Changes] = {}
+class Recalculator:
+    """Solves many audited scenarios again at once, and caches the conventions of each model."""
 
-    def readings(self, cases: Sequence[Audited], together: int) -> list[list[Reading]]:
-        """For each case, those by so many changes together."""
+    def __init__(self) -> None:
+        self._cache: dict[Model, Changes] = {}
+
+    def readings(self, cases: Sequence[AuditCase], together: int) -> list[list[Reading]]:
+        """Solve each case under every combination of ``together`` conventions; list the results."""
         wanted = [
             (index, case, names, change)
             for index, case in enumerate(cases)
-            for names, change in self._combined(case, together)
+            for names, change in self._combinations(case, together)
         ]
         results = solve_scenarios([changed(case.solution.result, x) for _, case, _, x in wanted])
         found: list[list[Reading]] = [[] for _ in cases]
@@ -38,17 +40,21 @@ class Calculations:
                 found[index] += _in_the_stated_terms(names, outputs, case.outputs)
         return found
 
-    def at_stated_size(self, cases: Sequence[Audited]) -> list[list[Reading]]:
-        """The changes under which the stated size achieves just what is stated."""
+    def at_stated_size(self, cases: Sequence[AuditCase]) -> list[list[Reading]]:
+        """List for each case the conventions under which its stated size has its stated power."""
         wanted = []
         for index, case in enumerate(cases):
             catalogue, key = case.solution.catalogue, case.solution.model.aim.key
             sizes = {k: x.value for k, x in case.claims.items() if k in catalogue.size_keys}
             if case.is_at_stated_size and sizes and not case.claims[key].is_floor:
-                both = sizes.keys() >= {*catalogue.sizes.groups} > set()
-                sizes = {k: sizes[k] for k in (catalogue.sizes.groups if both else [*sizes][:1])}
-                at_size = sizes | {"solve": key, key: None} | ({"ratio": None} if both else {})
-                wanted += [(index, x, {**y, **at_size}) for x, y in self._combined(case, 1)]
+                groups = catalogue.sizes.groups
+                at_size: dict[str, Any] = {"solve": key, key: None}
+                if groups and sizes.keys() >= {*groups}:
+                    at_size |= {group: sizes[group] for group in groups} | {"ratio": None}
+                else:
+                    first = next(iter(sizes))
+                    at_size[first] = sizes[first]
+                wanted += [(index, x, {**y, **at_size}) for x, y in self._combinations(case, 1)]
         results = solve_scenarios([changed(cases[i].solution.result, x) for i, _, x in wanted])
         found: list[list[Reading]] = [[] for _ in cases]
         for (index, names, _), result in zip(wanted, results, strict=True):
@@ -57,13 +63,14 @@ class Calculations:
                 found[index].append(Reading(names, outputs))
         return found
 
-    def _combined(
-        self, case: Audited, together: int
+    def _combinations(
+        self, case: AuditCase, together: int
     ) -> Iterator[tuple[tuple[Convention, ...], Change]]:
+        """Yield each compatible set of ``together`` conventions, with the keys that it changes."""
         model = case.solution.model
-        if model.guarded or model not in self._known:  # an outsider's may depend on its numbers
-            self._known[model] = _changes(case)
-        changes = self._known[model]
+        if model.guarded or model not in self._cache:  # an outsider's may depend on its numbers
+            self._cache[model] = _conventions_of(case)
+        changes = self._cache[model]
         for names in combinations(changes, together):
             keys = [key for name in names for key in changes[name]]
             if together == 1 or not (len(keys) > len({*keys}) or any(x.only_alone for x in names)):
@@ -74,16 +81,16 @@ class Calculations:
                     continue
 
 
-def _changes(case: Audited) -> Changes:
+def _conventions_of(case: AuditCase) -> Changes:
+    """Return the conventions that a protocol may have used, each with the keys that it changes."""
     solution, result = case.solution, case.solution.result
     study, inputs = solution.study, result.inputs
     named = dict(solution.catalogue.test.conventions(study.given_test))
     method = solution.catalogue.parameters.get("method")
     known = {x.get("method") for x in named.values() if not any(map(callable, x.values()))}
-    others = {*(method.choices if method else ())} - known - {inputs.get("method")}
-    named |= {
-        f"method: {x}": {"method": x} for x in (method.choices if method else ()) if x in others
-    }
+    for choice in method.choices if method else ():
+        if choice not in known and choice != inputs.get("method"):
+            named[f"method: {choice}"] = {"method": choice}
     for abilities, design in study.layers:
         named |= dict(abilities.conventions(design))
     given = inputs.keys() - result.defaults
@@ -109,10 +116,12 @@ def _changes(case: Audited) -> Changes:
 
 
 def _confidence_at_two(keys: Outputs) -> float:
+    """Return the confidence level at which z is 2. Raise KeyError unless the level is 95%."""
     return {0.95: 1 - 2 * _TAIL_AT_TWO}[keys["confidence"]]
 
 
 def _alpha_at_two(keys: Outputs) -> float:
+    """Return the alpha at which z is 2. Raise KeyError unless z is 1.96 in the scenario."""
     sides = 2 if keys["alternative"] == "two-sided" else 1
     return {0.025: sides * _TAIL_AT_TWO}[keys["alpha"] / sides]
 
@@ -120,16 +129,21 @@ def _alpha_at_two(keys: Outputs) -> float:
 def _in_the_stated_terms(
     names: tuple[Convention, ...], outputs: dict[str, Any], own: Outputs
 ) -> list[Reading]:
-    """Another test may count other things, and then answers another question."""
+    """Return a recalculation's outputs as readings, in the units that the scenario counts.
+
+    Another test may count other things, such as two groups for one, and then answers another
+    question.
+    """
     if all((key in outputs) == (key in own) for key in ("n", "events")):
         return [Reading(names, outputs)]
     names = tuple(each._replace(changes_question=True, only_alone=True) for each in names)
     if "n" not in own:
         return [Reading(names, outputs)]
     rest = {key: x for key, x in outputs.items() if key not in (*SIZES, "n_enrolled")}
-    totals = (("n1", "n1_enrolled"), ("n_total", "n_enrolled"))
-    return [
-        Reading(names, rest | {"n": outputs[size], "n_total": outputs[size]} | entering)
-        for size, enrolled in totals
-        for entering in [{"n_enrolled": outputs[enrolled]} if enrolled in outputs else {}]
-    ]
+    readings = []
+    for size, enrolled in (("n1", "n1_enrolled"), ("n_total", "n_enrolled")):
+        sizes = {"n": outputs[size], "n_total": outputs[size]}
+        if enrolled in outputs:
+            sizes["n_enrolled"] = outputs[enrolled]
+        readings.append(Reading(names, rest | sizes))
+    return readings

@@ -14,20 +14,23 @@ from designkit.contract.sizes import SeveralGroups, TwoGroups, dropouts
 from designkit.solving.solution import Solution, resolved
 
 Row = dict[str, Any]  # one number for each key
-Kept = tuple[float, float]  # of each group, the share that is analysed
+Retention = tuple[float, float]  # the share of each group that is left after dropout
 _PLAIN = {enrolled: key for key, enrolled in ENROLLED.items()}
-_ALL: Kept = (1.0, 1.0)
+_NO_DROPOUT: Retention = (1.0, 1.0)
 
 
 class Studies(NamedTuple):
-    """One for each statement of the size."""
+    """The studies that a protocol describes, with a row for each statement of the size."""
 
     solution: Solution
     rows: list[Row]
 
 
 def least_favourable(every: Sequence[Studies]) -> list[float]:
-    """What each one's worst row achieves. Rows with the same model and keys go together."""
+    """Return, for each protocol, the worst power (or other aim) among its stated studies.
+
+    Rows with the same model and keys are computed together.
+    """
     groups: dict[Any, list[tuple[int, Row]]] = defaultdict(list)
     for index, (solution, rows) in enumerate(every):
         for row in rows:
@@ -45,7 +48,10 @@ def least_favourable(every: Sequence[Studies]) -> list[float]:
 
 
 def stated_studies(solution: Solution, claims: Claims, *, enrolled: bool) -> Studies:
-    """``enrolled`` says how to read the sizes that do not say it themselves."""
+    """Return the numeric keys of each study that the stated values describe.
+
+    ``enrolled`` says whether a size that could be either is the number enrolled or analysed.
+    """
     stated = {key: claim.value for key, claim in claims.items()}
     solution = _with_stated_assumptions(solution, stated)
     catalogue, size_keys = solution.catalogue, solution.catalogue.size_keys
@@ -62,13 +68,13 @@ def stated_studies(solution: Solution, claims: Claims, *, enrolled: bool) -> Stu
     plain = {k: x for k, x in stated.items() if k in ENROLLED and not claims[k].is_analysed}
     entering = {_PLAIN[key]: x for key, x in stated.items() if key in _PLAIN}
     sizes = [
-        *_subjects(solution, values, plain, kept if enrolled else _ALL),
-        *_subjects(solution, values, analysed, _ALL),
-        *_subjects(solution, values, entering, kept),
-        *_other_counts(
+        *_sizes_from_subjects(solution, values, plain, kept if enrolled else _NO_DROPOUT),
+        *_sizes_from_subjects(solution, values, analysed, _NO_DROPOUT),
+        *_sizes_from_subjects(solution, values, entering, kept),
+        *_sizes_from_other_counts(
             solution, values, {k: x for k, x in stated.items() if k not in analysed}, enrolled
         ),
-        *_other_counts(solution, values, analysed, False),
+        *_sizes_from_other_counts(solution, values, analysed, False),
     ]
     inputs, outputs = solution.result.inputs, solution.result.outputs
     if "events" in inputs and not inputs.keys().isdisjoint(ENROLLED):  # a statement changes one
@@ -80,7 +86,7 @@ def stated_studies(solution: Solution, claims: Claims, *, enrolled: bool) -> Stu
 
 
 def _with_stated_assumptions(solution: Solution, stated: Mapping[str, float]) -> Solution:
-    """Where the effect is stated in other terms than it was solved in, it is put in those."""
+    """Solve again at the stated effect, if it is stated by another key than was solved for."""
     result, effects = solution.result, solution.catalogue.with_role("effect")
     key = next((key for key in effects if key in stated and key not in solution.values), None)
     if key is None or result.solved not in effects:
@@ -90,21 +96,23 @@ def _with_stated_assumptions(solution: Solution, stated: Mapping[str, float]) ->
     return solution if other.error else Solution.of(other)
 
 
-def _ratio(solution: Solution, values: Row) -> float:
+def _allocation_ratio(solution: Solution, values: Row) -> float:
+    """Return the scenario's `ratio`, or else the ratio of its solved groups."""
     return float(values.get("ratio") or solution.study.trial.nominal_ratio)
 
 
-def _subjects(
+def _sizes_from_subjects(
     solution: Solution, values: Row, stated: Mapping[str, float], kept: Any
 ) -> Iterator[Row]:
+    """Yield the size keys that each stated number of subjects implies, after dropout."""
     sizes = solution.catalogue.sizes
     stated = {"n_total" if key == "n" else key: x for key, x in stated.items() if key in ENROLLED}
     if not isinstance(sizes, TwoGroups):
         for key, count in stated.items():
-            if key == "n_total" and isinstance(sizes, SeveralGroups) and kept != _ALL:
+            if key == "n_total" and isinstance(sizes, SeveralGroups) and kept != _NO_DROPOUT:
                 trial = solution.study.trial
                 key, count = "n_per_group", count * float(trial.n1 / trial.n)
-            count = _down(count * kept[0])
+            count = _round_down(count * kept[0])
             if isinstance(sizes, Layout) and isinstance(sizes.inner, Clusters):
                 yield {"clusters_total": count / sizes.inner.cluster_size(values)}
             else:
@@ -113,9 +121,9 @@ def _subjects(
     if not stated:
         return
     in_subjects = sizes.subjects if isinstance(sizes, Clusters) else sizes
-    if isinstance(sizes, Clusters) and kept != _ALL:
+    if isinstance(sizes, Clusters) and kept != _NO_DROPOUT:
         kept = tuple(share * (1 - values.get("cluster_dropout", 0)) for share in kept)
-    for first, second in _pairs(solution, values, in_subjects, stated, kept):
+    for first, second in _group_sizes(solution, values, in_subjects, stated, kept):
         if not isinstance(sizes, Clusters):
             yield {"n1": first, "n2": second}
         elif solution.question.is_size:
@@ -128,32 +136,37 @@ def _subjects(
             yield counts | {str(key): values[str(key)] * share}
 
 
-def _other_counts(
+def _sizes_from_other_counts(
     solution: Solution, values: Row, stated: Mapping[str, float], enrolled: bool
 ) -> Iterator[Row]:
-    """Events, clusters, and the counts of a plugin's own layout, which dropout does not touch."""
+    """Yield the size keys that stated events, clusters or a plugin's own counts imply."""
     sizes, size_keys = solution.catalogue.sizes, solution.catalogue.size_keys
     own = {key: x for key, x in stated.items() if key in size_keys and key not in ENROLLED}
     if not isinstance(sizes, Clusters):
         for key, count in own.items():
-            yield {key: count} | ({"ratio": _ratio(solution, values)} if sizes.groups else {})
+            yield {key: count} | (
+                {"ratio": _allocation_ratio(solution, values)} if sizes.groups else {}
+            )
         return
     left = 1 - values.get("cluster_dropout", 0.0)
     entering = {
         key: stated[x] for key, x in ENTERING.items() if x in stated and key not in ENROLLED
     }
     pairs = [
-        *_pairs(solution, values, sizes, own, (left, left) if enrolled else _ALL),
-        *_pairs(solution, values, sizes, entering, (left, left)),
+        *_group_sizes(solution, values, sizes, own, (left, left) if enrolled else _NO_DROPOUT),
+        *_group_sizes(solution, values, sizes, entering, (left, left)),
     ]
     yield from (dict(zip(sizes.groups, pair, strict=True)) for pair in pairs)
 
 
-def _pairs(
-    solution: Solution, values: Row, sizes: TwoGroups, stated: Mapping[str, float], kept: Kept
+def _group_sizes(
+    solution: Solution, values: Row, sizes: TwoGroups, stated: Mapping[str, float], kept: Retention
 ) -> Iterator[tuple[Any, Any]]:
-    """Both groups, by each statement in turn. A group that the scenario gives stays as given."""
-    ratio, copies = _ratio(solution, values), float(sizes.treatments(values))
+    """Yield the analysed sizes of both groups, for each statement of a group or the total.
+
+    A group that the scenario gives stays as given.
+    """
+    ratio, copies = _allocation_ratio(solution, values), float(sizes.treatments(values))
     solved, inputs = solution.result.solved, solution.result.inputs
     shares, (first, second) = dict(zip(sizes.groups, kept, strict=True)), sizes.groups
     held = {k: float(inputs[k]) for k in sizes.groups if k in inputs and solved in sizes.groups}
@@ -170,13 +183,16 @@ def _pairs(
         else:
             entering = ratio * kept[1] / kept[0]
             share = total * entering / (1 + copies * entering)
-            share = math.floor(share + 0.5) if kept == _ALL else share
+            share = math.floor(share + 0.5) if kept == _NO_DROPOUT else share
             statements.append({first: share, second: total - copies * share})
     for counts in statements:
-        analysed: Row = held | {key: _down(count * shares[key]) for key, count in counts.items()}
+        analysed: Row = held | {
+            key: _round_down(count * shares[key]) for key, count in counts.items()
+        }
         analysed["ratio"] = ratio
         yield sizes.counts(analysed)
 
 
-def _down(count: float) -> float:
+def _round_down(count: float) -> float:
+    """Round a count down, allowing for floating-point error."""
     return float(math.floor(count + 1e-9))

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from designkit.checking.audit import adequacy, conventions
-from designkit.checking.audit.case import Audited
+from designkit.checking.audit.case import AuditCase
 from designkit.checking.audit.claims import COUNTS, claims_of
 from designkit.checking.audit.completion import completions, states_something
 from designkit.checking.audit.conventions import Reading
-from designkit.checking.audit.recalculation import Calculations
+from designkit.checking.audit.recalculation import Recalculator
 from designkit.checking.audit.stated_studies import Studies, least_favourable, stated_studies
 from designkit.contract.common_keys import STATED
 from designkit.contract.errors import DesignkitError, listed
@@ -24,6 +24,7 @@ REPRODUCED = "reproduced"
 
 
 def audit_scenarios(scenarios: Sequence[Scenario]) -> list[Result]:
+    """Solve each scenario, and judge whether its stated values are adequate and reproducible."""
     results = _judge(scenarios, explain=True)
     for scenario, result in zip(scenarios, results, strict=True):
         if not (result.error or states_something(scenario)):
@@ -32,106 +33,125 @@ def audit_scenarios(scenarios: Sequence[Scenario]) -> list[Result]:
 
 
 def solve_with_adequacy(scenarios: Sequence[Scenario]) -> list[Result]:
-    """Here a stated value that cannot be judged costs a warning, and not the answer."""
+    """Solve each scenario, and judge whether any stated size is adequate.
+
+    A stated value that cannot be judged gives a warning here, and not an error.
+    """
     return _judge(scenarios, explain=False)
 
 
 def _judge(scenarios: Sequence[Scenario], *, explain: bool) -> list[Result]:
-    """If one scenario raises, they are halved until only that one is lost."""
-    results = _solved(scenarios, allocate=explain)
+    """Solve the scenarios and add their adequacy, and with ``explain`` the audit's verdict too.
+
+    If a plugin raises, the batch is halved until only the scenario at fault is lost.
+    """
+    results = _solve_completed(scenarios, allocate=explain)
     pairs = zip(scenarios, results, strict=True)
     stating = [(x, y) for x, y in pairs if not y.error and states_something(x)]
     try:
         _add_outputs(stating, explain=explain)
     except Exception as error:  # a plugin can raise anything
-        if scenarios[1:]:
+        if len(scenarios) > 1:
             half = len(scenarios) // 2
             parts = (scenarios[:half], scenarios[half:])
             return [result for part in parts for result in _judge(part, explain=explain)]
-        fault = (
-            error
-            if isinstance(error, DesignkitError)
-            else Solution.of(results[0]).model.blame(error)
-        )
-        _refuse(scenarios[0], results[0], fault, explain=explain)
+        if not isinstance(error, DesignkitError):
+            error = Solution.of(results[0]).model.blame(error)
+        _report_error(scenarios[0], results[0], error, explain=explain)
     return results
 
 
-def _refuse(scenario: Scenario, result: Result, error: DesignkitError, *, explain: bool) -> None:
+def _report_error(
+    scenario: Scenario, result: Result, error: DesignkitError, *, explain: bool
+) -> None:
+    """Record that the stated values could not be judged: an error in an audit, else a warning."""
     if explain:
         result.outputs, result.error = {}, failure_of(scenario, [error])
     else:
         result.warn(f"What is stated was not judged: {error}", "unused")
 
 
-def _solved(scenarios: Sequence[Scenario], *, allocate: bool) -> list[Result]:
-    ways = [completions(x, allocate=allocate) if states_something(x) else [x] for x in scenarios]
-    results = solve_scenarios([each[0] for each in ways])
-    again = [at for at, each in enumerate(ways) if each[1:] and results[at].error]
-    for at, result in zip(again, solve_scenarios([ways[at][1] for at in again]), strict=True):
+def _solve_completed(scenarios: Sequence[Scenario], *, allocate: bool) -> list[Result]:
+    """Solve each scenario as completed from its stated values, or its fallback if that fails."""
+    candidates = [
+        completions(x, allocate=allocate) if states_something(x) else [x] for x in scenarios
+    ]
+    results = solve_scenarios([each[0] for each in candidates])
+    again = [at for at, each in enumerate(candidates) if len(each) > 1 and results[at].error]
+    for at, result in zip(again, solve_scenarios([candidates[at][1] for at in again]), strict=True):
         results[at] = results[at] if result.error else result
     return results
 
 
 def _add_outputs(stating: list[tuple[Scenario, Result]], *, explain: bool) -> None:
+    """Add to each result the outputs on adequacy and, with ``explain``, the verdict."""
     solutions = {id(each.result): each for each in Solution.each([x for _, x in stating])}
     cases = []
     for scenario, result in stating:
         try:
             solution = solutions[id(result)]
             if claims := claims_of(solution, scenario):
-                cases.append(Audited(scenario, solution, claims))
+                cases.append(AuditCase(scenario, solution, claims))
         except DesignkitError as error:
-            _refuse(scenario, result, error, explain=explain)
-    studies = [_studies(case) for case in cases]
+            _report_error(scenario, result, error, explain=explain)
+    studies = [_studies_to_judge(case) for case in cases]
     every = iter(least_favourable([x for each in studies for x in each]))
     achieved = [[next(every) for _ in each] for each in studies]
     matches = _explanations(cases, achieved)
     for case, own, values, found in zip(cases, studies, achieved, matches, strict=True):
-        outputs = _adequacy(case, own[0], values, found)
-        case.solution.result.outputs |= outputs | (_verdict(found) if explain else {})
+        outputs = _adequacy_outputs(case, own[0], values, found)
+        case.solution.result.outputs |= outputs | (_verdict_outputs(found) if explain else {})
 
 
-def _studies(case: Audited) -> list[Studies]:
-    """Where the sizes are open, as analysed and then as enrolled."""
+def _studies_to_judge(case: AuditCase) -> list[Studies]:
+    """Return the stated studies. Ambiguous sizes are read as analysed, and then as enrolled."""
     says_analysed = any(claim.is_analysed for claim in case.claims.values())
-    readings = (
-        (False, True) if adequacy.open_sizes(case.solution, case.claims) else (says_analysed,)
-    )
+    is_ambiguous = adequacy.open_sizes(case.solution, case.claims)
+    readings = (False, True) if is_ambiguous else (says_analysed,)
     return [stated_studies(case.solution, case.claims, enrolled=each) for each in readings]
 
 
-def _explanations(cases: list[Audited], achieved: list[list[float]]) -> list[list[Reading]]:
-    """For each case, the readings with the fewest conventions that reproduce it."""
-    matches = [_as_specified(case, values) for case, values in zip(cases, achieved, strict=True)]
-    calculations, left = Calculations(), [at for at, each in enumerate(matches) if not each]
-    some = [cases[at] for at in left]
-    single = dict(zip(left, calculations.readings(some, 1), strict=True))
-    for at, case, at_size in zip(left, some, calculations.at_stated_size(some), strict=True):
-        for readings in (conventions.by_one(case, single[at]), [conventions.just_above(case)]):
+def _explanations(cases: list[AuditCase], achieved: list[list[float]]) -> list[list[Reading]]:
+    """Return for each case the readings with the fewest conventions that reproduce it."""
+    matches = [
+        _match_as_specified(case, values) for case, values in zip(cases, achieved, strict=True)
+    ]
+    recalculator, unexplained = Recalculator(), [at for at, each in enumerate(matches) if not each]
+    some = [cases[at] for at in unexplained]
+    single = dict(zip(unexplained, recalculator.readings(some, 1), strict=True))
+    for at, case, at_size in zip(unexplained, some, recalculator.at_stated_size(some), strict=True):
+        for readings in (
+            conventions.single_readings(case, single[at]),
+            [conventions.just_above(case)],
+        ):
             matches[at] = matches[at] or [x for x in readings if case.is_reproduced_by(x.outputs)]
         matches[at] = matches[at] or at_size
-    left = [at for at in left if not matches[at]]
-    for at, double in zip(left, calculations.readings([cases[at] for at in left], 2), strict=True):
-        readings = conventions.by_two(cases[at], single[at], double)
+    unexplained = [at for at in unexplained if not matches[at]]
+    for at, double in zip(
+        unexplained, recalculator.readings([cases[at] for at in unexplained], 2), strict=True
+    ):
+        readings = conventions.paired_readings(cases[at], single[at], double)
         matches[at] = [each for each in readings if cases[at].is_reproduced_by(each.outputs)]
     return matches
 
 
-def _as_specified(case: Audited, achieved: list[float]) -> list[Reading]:
-    holds, key = case.is_reproduced_by(case.outputs, as_specified=True), case.solution.model.aim.key
+def _match_as_specified(case: AuditCase, achieved: list[float]) -> list[Reading]:
+    """Return our own outputs as the one reading if they reproduce the claims, or else none."""
+    key = case.solution.model.aim.key
+    holds = case.is_reproduced_by(case.outputs, as_specified=True)
     if case.is_at_stated_size and not holds and case.solution.question.is_size:
         others = {k: x for k, x in case.claims.items() if k not in COUNTS and k != key}
         holds = all(claim.holds(case.outputs, name) for name, claim in others.items())
         holds &= any(case.claims[key].holds({key: value}, key) for value in achieved)
-    return [Reading((), case.outputs)] * holds
+    return [Reading((), case.outputs)] if holds else []
 
 
-def _adequacy(
-    case: Audited, studies: Studies, achieved: list[float], matches: list[Reading]
+def _adequacy_outputs(
+    case: AuditCase, studies: Studies, achieved: list[float], matches: list[Reading]
 ) -> dict[str, Any]:
+    """Return the outputs that say what the stated size achieves, and whether that is enough."""
     solution, claims = case.solution, case.claims
-    if lacking := _unstated_rule(case, matches):
+    if lacking := _missing_rule_keys(case, matches):
         solution.result.warn(f"The size was not judged, as that takes {lacking}.", "unused")
         return {}
     enrolled: bool | None = any(claim.is_analysed for claim in claims.values())
@@ -152,8 +172,11 @@ def _adequacy(
     return found | ({} if excess is None else {"excess": excess})
 
 
-def _unstated_rule(case: Audited, matches: list[Reading]) -> str:
-    """Where a design has searched for its own rule, another size needs a rule of its own."""
+def _missing_rule_keys(case: AuditCase, matches: list[Reading]) -> str:
+    """List the `stated_` keys that are needed to judge a design that searches for its own rule.
+
+    Its rule holds only at the size that was found, so another size must state a rule of its own.
+    """
     solution = case.solution
     if not (solution.catalogue.has_own_search and solution.question.is_size):
         return ""
@@ -163,7 +186,8 @@ def _unstated_rule(case: Audited, matches: list[Reading]) -> str:
     return "" if is_own else listed(f"{STATED}{key}" for key in lacking)
 
 
-def _verdict(matches: list[Reading]) -> dict[str, Any]:
+def _verdict_outputs(matches: list[Reading]) -> dict[str, Any]:
+    """Return the outputs `verdict` and `reproduced_by`, from the readings that match the claims."""
     if not matches:
         return {"verdict": "not-reproduced"}
     if not matches[0].conventions:
@@ -171,6 +195,6 @@ def _verdict(matches: list[Reading]) -> dict[str, Any]:
     sure = [each for each in matches if not each.is_only_possible]
     names = list(dict.fromkeys(each.name for each in sure))
     padded = [*dict.fromkeys(x.name for x in sure if any(y.pads for y in x.conventions))]
-    names = [name for name in names if name not in padded[:-1]]  # the roundest says it best
+    names = [name for name in names if name not in padded[:-1]]  # only the roundest number is named
     how = "; or ".join(names) or f"possibly {matches[0].name}"
     return {"verdict": "reproduced-otherwise", "reproduced_by": how}

@@ -16,13 +16,13 @@ _RESTATEMENTS = ("one-sided", "non-inferiority")  # the core turns these into gr
 
 
 def draw_number(parameter: Parameter, rng: Generator, spread: float) -> float:
-    """Around the example, by a factor of about exp(spread), on a scale that keeps the bounds."""
+    """Draw an allowed value for a key, within a factor of about exp(spread) of its example."""
     low, high, centre = parameter.low, parameter.high, float(parameter.typical())
     jitter = rng.normal(0, spread)
     value: float
     if np.isfinite(low) and np.isfinite(high):
-        place = np.clip((centre - low) / (high - low), 1e-15, 1 - 1e-3)
-        value = low + (high - low) * expit(logit(place or 0.1) + jitter)
+        position = np.clip((centre - low) / (high - low), 1e-15, 1 - 1e-3)
+        value = low + (high - low) * expit(logit(position or 0.1) + jitter)
     elif np.isfinite(low) or np.isfinite(high):
         end, sign = (low, 1) if np.isfinite(low) else (high, -1)
         value = end + sign * (abs(centre - end) or 0.1) * np.exp(jitter)
@@ -33,19 +33,21 @@ def draw_number(parameter: Parameter, rng: Generator, spread: float) -> float:
 
 
 def draw_scenario(catalogue: Catalogue, rng: Generator) -> dict[str, Any]:
-    """Keys that ask for power. They may still be wrong together, and then are refused."""
+    """Draw the keys of a scenario that asks for power. Together they may still be invalid."""
 
     def one_of(options: Any) -> Any:
         return options[rng.integers(len(options))]
 
     keys: dict[str, Any] = {"test": catalogue.test.name, "design": catalogue.design_name}
     own, aim = catalogue.own, catalogue.aim
-    keys |= {} if aim is POWER else {"solve": aim.key}
+    if aim is not POWER:
+        keys["solve"] = aim.key
     in_forms = {key for forms in catalogue.forms for key in forms.keys}
     chosen = {key for forms in catalogue.forms for key in one_of(forms.ordered)}
     extras = [key for key, p in own.items() if p.optional and p.default is None]
     chosen |= {key for key, p in own.items() if p.optional and p.default and rng.random() < 0.7}
-    chosen |= {one_of(extras)} if extras and rng.random() < 0.4 else set()
+    if extras and rng.random() < 0.4:
+        chosen.add(one_of(extras))
     for plugin in (catalogue.test, *catalogue.designs):
         keys |= {key: value for key, value in plugin.example.items() if key in own}
     for key, parameter in catalogue.parameters.items():
@@ -65,17 +67,19 @@ def draw_scenario(catalogue: Catalogue, rng: Generator) -> dict[str, Any]:
     if aim.hypotheses:
         keys["alpha"] = one_of((0.01, 0.025, 0.05, 0.1))
     if catalogue.has_own_search:  # the other keys must fit the size
-        return _for_a_search(catalogue, keys)
+        return _as_size_question(catalogue, keys)
     return keys | _draw_sizes(catalogue, rng)
 
 
-def _for_a_search(catalogue: Catalogue, keys: dict[str, Any]) -> dict[str, Any]:
+def _as_size_question(catalogue: Catalogue, keys: dict[str, Any]) -> dict[str, Any]:
+    """Return the keys with a target, and without those that the plugin's own search chooses."""
     found = {key for forms in catalogue.forms[-1:] for key in forms.keys - {*forms.ordered[0]}}
     target = {catalogue.aim.key: catalogue.aim.parameter.typical(), "solve": None}
     return {key: value for key, value in keys.items() if key not in found} | target
 
 
 def _draw_sizes(catalogue: Catalogue, rng: Generator) -> dict[str, Any]:
+    """Draw a moderate sample size, in the keys in which this test or design counts it."""
     sizes = catalogue.sizes
     if isinstance(sizes, Layout):  # its step may stand for many subjects
         return {sizes.unknown: int(rng.integers(3, 12) if sizes.inner else rng.integers(40, 100))}
@@ -86,8 +90,17 @@ def _draw_sizes(catalogue: Catalogue, rng: Generator) -> dict[str, Any]:
     return {key: count + count % 2, "ratio": (1, 1, 2, 0.5)[rng.integers(4)]}
 
 
+def lacks_margin(catalogue: Catalogue, keys: dict[str, Any]) -> bool:
+    """Return whether a drawn scenario tests equivalence, and so cannot do without a margin."""
+    return _takes_margin(catalogue) and keys.get("alternative") == "equivalence"
+
+
 def wants_margin(catalogue: Catalogue, keys: dict[str, Any], rng: Generator) -> bool:
+    """Decide whether to give a drawn scenario a margin: always if it must, else one time in 4."""
+    return lacks_margin(catalogue, keys) or (_takes_margin(catalogue) and rng.random() < 0.25)
+
+
+def _takes_margin(catalogue: Catalogue) -> bool:
+    """Return whether the test has the key `margin`, and no default limits in its position."""
     limit = catalogue.parameters.get("margin_lower")
-    if "margin" not in catalogue.parameters or (limit and limit.default):
-        return False
-    return keys.get("alternative") == "equivalence" or rng.random() < 0.25
+    return "margin" in catalogue.parameters and not (limit and limit.default)

@@ -1,4 +1,4 @@
-"""The conformance kit: every test, design and aim, built in or not, on drawn scenarios."""
+"""The conformance kit, which checks a test, design or aim on scenarios drawn at random."""
 
 from types import CodeType
 from typing import Any, NamedTuple
@@ -24,45 +24,55 @@ _KINDS: tuple[Kind, ...] = ("design", "aim", "test")
 
 
 class Violation(NamedTuple):
+    """A property that a plugin breaks, with the inputs that show it."""
+
     property: str
     detail: str
     inputs: dict[str, Any]
 
     def __str__(self) -> str:
         given = ", ".join(f"{key}: {value}" for key, value in self.inputs.items() if key != "solve")
-        return f"{self.property}: {self.detail}" + (f"\n    input: {{{given}}}" if given else "")
+        text = f"{self.property}: {self.detail}"
+        return f"{text}\n    input: {{{given}}}" if given else text
 
 
 @attrs.define
 class Report:
+    """What the kit found for one plugin."""
+
     checked: dict[str, int] = attrs.field(factory=dict)  # inputs on which each property applied
     violations: list[Violation] = attrs.field(factory=list)
 
 
 def check(name: str, *, draws: int = 12, seed: int = 0) -> Report:
-    """Check the test, design, stack of designs or aim of this name."""
+    """Run the kit on the test, design, stack of designs or aim of this name.
+
+    It stops after ``draws`` valid scenarios, or as many violations.
+    """
     rng, report = np.random.default_rng(seed), Report(dict.fromkeys(PROPERTIES, 0))
     names = design_names(name)
     kind: Kind = next((kind for kind in _KINDS if registry().owners(kind, names[0])), "test")
     classes = tuple(registry().find(kind, each) for each in names)
-    report.violations += [fault for each in classes for fault in _misspelt(kind, each)]
-    report.violations += [fault for each in classes for fault in _unknown_needs(kind, each)]
-    catalogues, usable = _catalogues(kind, classes), 0
-    # Most designs are for two groups, so every other input has them while that is fruitful.
-    usual = [
+    for find_violations in (_misspelt_members, _unknown_needs):
+        for declared in classes:
+            report.violations += find_violations(kind, declared)
+    catalogues, usable = _catalogues_to_try(kind, classes), 0
+    # Most designs are for two groups, so every second input has them, unless they keep failing.
+    two_groups = [
         x for x in catalogues if isinstance(x.test.sizes, TwoGroups) and not x.test.conditional
     ]
     for attempt in range(40 * draws):
-        some = usual if usual and usable % 2 == 0 and attempt < 10 * draws else catalogues
-        catalogue = some[rng.integers(len(some))]
+        prefer_two_groups = two_groups and usable % 2 == 0 and attempt < 10 * draws
+        candidates = two_groups if prefer_two_groups else catalogues
+        catalogue = candidates[rng.integers(len(candidates))]
         keys = drawing.draw_scenario(catalogue, rng)
         result = interesting(catalogue, keys, rng)
         if result.error and result.error.code == "plugin":
             cause = result.error.cause
-            broken = cause.rule if isinstance(cause, ContractError) else "probability"
-            report.violations.append(Violation(broken, result.error.message, keys))
+            rule = cause.rule if isinstance(cause, ContractError) else "probability"
+            report.violations.append(Violation(rule, result.error.message, keys))
         elif not result.error:
-            _check_one(result, rng, report)
+            _check_properties(result, rng, report)
             usable += 1
         if usable == draws or len(report.violations) >= draws:
             break
@@ -74,8 +84,8 @@ def check(name: str, *, draws: int = 12, seed: int = 0) -> Report:
     return report
 
 
-def _misspelt(kind: Kind, declared: type) -> list[Violation]:
-    """An optional member under a wrong name would be passed over in silence."""
+def _misspelt_members(kind: Kind, declared: type) -> list[Violation]:
+    """Report each member whose name is nearly that of an optional one, and so would be ignored."""
     abilities = read_class(kind, declared)
     unknown = [
         x
@@ -86,11 +96,12 @@ def _misspelt(kind: Kind, declared: type) -> list[Violation]:
     return [
         Violation("names", f"{name} is never looked for. Did you mean {close}?", {})
         for name in unknown
-        if (close := nearest(name, absent)) and not _is_used(declared, name)
+        if (close := nearest(name, absent)) and not _is_used_by_class(declared, name)
     ]
 
 
 def _unknown_needs(kind: Kind, declared: type) -> list[Violation]:
+    """Report each entry of a design's `needs` that is not a `Need`."""
     needs = getattr(declared, "needs", ())
     if kind == "test" or isinstance(needs, property) or callable(needs):
         return []
@@ -100,20 +111,24 @@ def _unknown_needs(kind: Kind, declared: type) -> list[Violation]:
     ]
 
 
-def _is_used(declared: type, name: str) -> bool:
-    """Whether the class's own code mentions it, as it would a helper."""
+def _is_used_by_class(declared: type, name: str) -> bool:
+    """Return whether the class's own code mentions this name, as it would that of a helper."""
     codes = code_of(declared)
     codes += [inner for code in codes for inner in code.co_consts if isinstance(inner, CodeType)]
     return any(name in code.co_names for code in codes)
 
 
-def _catalogues(kind: Kind, classes: tuple[type, ...]) -> list[Catalogue]:
+def _catalogues_to_try(kind: Kind, classes: tuple[type, ...]) -> list[Catalogue]:
+    """Return a catalogue for each variant of a test, or each test that a design or aim accepts."""
     if kind == "test":
         return [catalogue_of(test) for test in variants_of(classes[0])]
     found, refusal = [], None
     for test in every_test():
         try:
-            found.append(catalogue_of(test, *(((), classes[0]) if kind == "aim" else (classes,))))
+            if kind == "aim":
+                found.append(catalogue_of(test, (), classes[0]))
+            else:
+                found.append(catalogue_of(test, classes))
         except DesignkitError as error:
             refusal = error
     if refusal and not found:
@@ -121,43 +136,48 @@ def _catalogues(kind: Kind, classes: tuple[type, ...]) -> list[Catalogue]:
     return found
 
 
-def _solved(keys: dict[str, Any]) -> Result:
+def _solve(keys: dict[str, Any]) -> Result:
+    """Solve one scenario, leaving out the keys whose value is None."""
     return solve_scenarios([Scenario({k: v for k, v in keys.items() if v is not None})])[0]
 
 
 def interesting(catalogue: Catalogue, keys: dict[str, Any], rng: np.random.Generator) -> Result:
-    """The drawn scenario, with its effect or margin moved to where power is neither 0 nor 1."""
-    if (drawn := _solved(keys)).error and "margin" not in drawn.error.message:
+    """Solve a drawn scenario, with its effect or margin moved to give a power from 0.5 to 0.9."""
+    drawn = _solve(keys)
+    # An equivalence scenario is drawn without its margin, which is solved for below.
+    if drawn.error and not drawing.lacks_margin(catalogue, keys):
         return drawn
     if catalogue.aim.key != "power" or catalogue.has_own_search:
         return drawn
     target = round(rng.uniform(0.5, 0.9), 3)
-    effects = [key for key in catalogue.with_role("effect") if key in keys][:1]
-    equivalence = keys.get("alternative") == "equivalence"
-    if effects and drawing.wants_margin(catalogue, keys, rng):
-        # First a small effect, so that the margin which goes with it is a modest one.
-        side = "greater" if equivalence else keys.get("alternative")
-        small = _solved(
-            keys | {effects[0]: None, "solve": effects[0], "power": 0.2, "alternative": side}
-        )
-        keys, effects = (
-            keys | {effects[0]: small.outputs.get(effects[0], keys[effects[0]])},
-            ["margin"],
-        )
-    direction = (
-        ("above", "below")[rng.integers(2)] if keys.get("alternative") == "two-sided" else None
-    )
-    for key in effects:
-        found = _solved(keys | {key: None, "solve": key, "power": target, "direction": direction})
+    unknown = next((key for key in catalogue.with_role("effect") if key in keys), None)
+    if unknown and drawing.wants_margin(catalogue, keys, rng):
+        keys, unknown = _with_small_effect(keys, unknown), "margin"
+    direction = None
+    if keys.get("alternative") == "two-sided":
+        direction = ("above", "below")[rng.integers(2)]
+    if unknown:
+        question = {unknown: None, "solve": unknown, "power": target, "direction": direction}
+        found = _solve(keys | question)
         if not found.error:
-            keys = keys | {key: float(f"{found.outputs[key]:.8g}")}
-    return _solved(keys)
+            keys = keys | {unknown: float(f"{found.outputs[unknown]:.8g}")}
+    return _solve(keys)
 
 
-def _check_one(result: Result, rng: np.random.Generator, report: Report) -> None:
-    searched = Solution.of(result).catalogue.has_own_search
+def _with_small_effect(keys: dict[str, Any], effect: str) -> dict[str, Any]:
+    """Return the keys with the effect that gives a power of 0.2, so that a margin can be modest."""
+    alternative = keys.get("alternative")
+    if alternative == "equivalence":
+        alternative = "greater"
+    small = _solve(keys | {effect: None, "solve": effect, "power": 0.2, "alternative": alternative})
+    return keys | {effect: small.outputs.get(effect, keys[effect])}
+
+
+def _check_properties(result: Result, rng: np.random.Generator, report: Report) -> None:
+    """Check each property on one solved scenario, and add the findings to the report."""
+    has_own_search = Solution.of(result).catalogue.has_own_search
     for name, examine in PROPERTIES.items():
-        if searched and name not in FOR_ANY_SEARCH:
+        if has_own_search and name not in FOR_ANY_SEARCH:
             continue
         outcomes: list[tuple[str, dict[str, Any]] | None]
         try:
@@ -166,5 +186,6 @@ def _check_one(result: Result, rng: np.random.Generator, report: Report) -> None
         except (Exception, SystemExit) as error:  # a plugin can raise anything
             outcomes = [(str(error) if isinstance(error, DesignkitError) else explain(error), {})]
         report.checked[name] += bool(outcomes)
-        faults = [outcome for outcome in outcomes if outcome]
-        report.violations += [Violation(name, text, keys_of(result) | c) for text, c in faults[:1]]
+        if fault := next(filter(None, outcomes), None):
+            text, changes = fault
+            report.violations.append(Violation(name, text, keys_of(result) | changes))

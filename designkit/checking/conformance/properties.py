@@ -1,4 +1,4 @@
-"""What the conformance kit asks of one solved scenario."""
+"""The properties that the conformance kit checks on one solved scenario."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from designkit.checking.conformance import drawing
-from designkit.checking.simulation.measures import under_null
+from designkit.checking.simulation.measures import null_studies
 from designkit.checking.simulation.verification import verify
 from designkit.contract.aims import POWER
 from designkit.contract.effects import depth_in_alternative, distance_from_null
@@ -21,20 +21,24 @@ SIMULATION_ALLOWANCE = 0.04  # wider than verify's: a large-sample formula may b
 INFORMATION_ALLOWANCE = 0.1  # between a test's power and that of a z test with its information
 _RUNS = 2000
 
-# Yields None for each comparison that holds, and for one that fails what is wrong and its changes.
-Outcome = Iterator[tuple[str, dict[str, Any]] | None]
+# A check yields None for each comparison that holds. For one that fails, it yields what is wrong
+# and the changes to the scenario that show it. It yields nothing where it does not apply.
+Comparisons = Iterator[tuple[str, dict[str, Any]] | None]
 
 
 def _numeric_keys(solution: Solution) -> list[str]:
+    """Return the numeric keys that the checks vary: the plugins' own, alpha and the margin."""
     own = solution.catalogue.own
     return [key for key in solution.question.numeric if key in own or key in ("alpha", "margin")]
 
 
 def _size_key(solution: Solution) -> str:
+    """Return the key in which the scenario gives its sample size."""
     return next(key for key in solution.catalogue.size_keys if key in solution.result.inputs)
 
 
 def _in_alternative(solution: Solution) -> bool:
+    """Return whether the alternative hypothesis is true here, with power above alpha."""
     study = solution.study
     if solution.model.aim is not POWER:
         return True
@@ -42,65 +46,67 @@ def _in_alternative(solution: Solution) -> bool:
     return bool(inside) and solution.result.outputs["power"] > study.trial.alpha
 
 
-def _noise(solution: Solution) -> float:
-    """How far a simulated power may stray."""
+def _monte_carlo_tolerance(solution: Solution) -> float:
+    """Return how far a simulated power may be off by chance, or 0 for a formula."""
     simulated = solution.study.abilities.simulated
     return 2.5 / simulated.runs**0.5 if simulated else 0.0
 
 
 def _is_doubted(solution: Solution) -> bool:
-    """Whether the result itself says that its formula may not hold here."""
+    """Return whether the result warns that its formula may not hold here."""
     return "doubt" in solution.result.warning_kinds
 
 
-def _probability(solution: Solution, rng: np.random.Generator) -> Outcome:
-    """Far across the domains, and from the least size to a great one."""
+def _check_probability(solution: Solution, rng: np.random.Generator) -> Comparisons:
+    """Check that the plugin gives a probability for extreme values and sizes, and does not fail."""
     parameters, size = solution.catalogue.parameters, _size_key(solution)
     keys = [key for key in _numeric_keys(solution) if key != "margin"]
     study, least = solution.study, parameters[size].low
     largest = study.abilities.largest_size(study.test) * solution.values[size][0] / study.seen.size
-    great = (1000,) if study.abilities.simulated else (1000, 10**6, 10**9)
-    sizes = [int(min(n, largest)) for n in (least, least + 3, 40, *great)]
+    large = (1000,) if study.abilities.simulated else (1000, 10**6, 10**9)
+    sizes = [int(min(n, largest)) for n in (least, least + 3, 40, *large)]
     changes = [
         {k: drawing.draw_number(parameters[k], rng, 2.5) for k in keys} | {size: n} for n in sizes
     ]
     for change, result in zip(changes, resolved(solution.result, changes), strict=True):
-        yield (
-            (result.error.message, change)
-            if result.error and result.error.code == "plugin"
-            else None
-        )
+        if result.error and result.error.code == "plugin":
+            yield result.error.message, change
+        else:
+            yield None
 
 
-def _null(solution: Solution, _: np.random.Generator) -> Outcome:
+def _check_null(solution: Solution, _: np.random.Generator) -> Comparisons:
+    """Check that power is at most alpha when the effect is moved to the null value."""
     study = solution.study
     if study.abilities.conditional or not (
         study.abilities.keeps_alpha(study.test) and solution.model.aim is POWER
     ):
         return
-    for truth in under_null(study):
-        rate = np.asarray(truth.achieved()).item() - _noise(solution)
+    for truth in null_studies(study):
+        rate = np.asarray(truth.achieved()).item() - _monte_carlo_tolerance(solution)
         text = f"with the effect moved to the null, power is {rate:.6g}, above alpha"
         yield None if rate <= study.trial.alpha * (1 + 1e-4) else (text, {})
 
 
-def _rising(solution: Solution, _: np.random.Generator) -> Outcome:
+def _check_rising(solution: Solution, _: np.random.Generator) -> Comparisons:
+    """Check that power does not fall as the sample size grows."""
     declared = solution.study.sawtoothed or solution.model.conditional
     if declared or not _in_alternative(solution):
         return
     key = _size_key(solution)
-    sizes = solution.values[key][0] * np.array([1, 1, 1, 1, 2, 4, 16]) + np.array(
-        [0, 2, 4, 6, 0, 0, 0]
-    )
-    sizes = np.unique(np.append(sizes, sizes[0] + 1))
+    size = solution.values[key][0]
+    sizes = np.union1d(size + np.array([0, 1, 2, 4, 6]), size * np.array([2, 4, 16]))
     aim, power = solution.model.aim, solution.achieved_at(solution.varied({key: sizes}))
-    gains = np.diff(power, prepend=np.nan) * (-1 if aim.falls else 1) + _noise(solution)
+    gains = np.diff(power, prepend=np.nan) * (-1 if aim.falls else 1) + _monte_carlo_tolerance(
+        solution
+    )
     for step in range(1, sizes.size):
         text = f"{aim.key} goes from {power[step - 1]:.6g} to {power[step]:.6g} at {sizes[step]:g}"
         yield (text, {key: int(sizes[step - 1])}) if gains[step] < -1e-9 else None
 
 
-def _arrays(solution: Solution, rng: np.random.Generator) -> Outcome:
+def _check_arrays(solution: Solution, rng: np.random.Generator) -> Comparisons:
+    """Check that a scenario has the same power alone as in an array of scenarios."""
     parameters, size = solution.catalogue.parameters, _size_key(solution)
     changes = {size: solution.values[size][0] + np.arange(4) * 7}
     for key in (key for key in _numeric_keys(solution) if not parameters[key].whole):
@@ -116,7 +122,7 @@ def _arrays(solution: Solution, rng: np.random.Generator) -> Outcome:
 
 
 def _reachable_targets(solution: Solution) -> Iterator[tuple[str, float]]:
-    """For each key, a power between two that it gives, so that a solution must exist."""
+    """Yield each key with a target power between two that it gives, so that a root exists."""
     if solution.study.abilities.simulated or not (
         solution.model.conditional or _in_alternative(solution)
     ):
@@ -130,55 +136,60 @@ def _reachable_targets(solution: Solution) -> Iterator[tuple[str, float]]:
         )
         points = (value + moves)[parameter.admits(value + moves)]
         values = solution.varied({key: points})
-        power, side = (
-            solution.achieved_at(values),
-            solution.model.each(values, lambda p: p.trial.side),
-        )
+        power = solution.achieved_at(values)
+        side = solution.model.each(values, lambda study: study.trial.side)
         # Where the side of benefit flips, a one-sided futility rule makes power jump.
         moved = power[(np.abs(power - power[0]) > 1e-7) & (side == side[0])]
-        if moved.size and _is_middling(solution, moved[0]) and _is_middling(solution, power[0]):
+        if moved.size and _is_moderate(solution, moved[0]) and _is_moderate(solution, power[0]):
             yield key, float(0.618 * power[0] + 0.382 * moved[0])
 
 
-def _is_middling(solution: Solution, achieved: float) -> bool:
+def _is_moderate(solution: Solution, achieved: float) -> bool:
+    """Return whether a power is far enough from 0 and 1 to be solved for accurately."""
     return not solution.model.aim.is_chance or 0.15 < achieved < 0.995
 
 
-def _side(solution: Solution) -> dict[str, Any]:
+def _direction_of_effect(solution: Solution) -> dict[str, Any]:
+    """Return the `direction` that keeps a solved effect on its present side, if it needs one."""
     study = solution.study
     if study.effect is None or solution.model.sides.written not in ("two-sided", "equivalence"):
         return {}
     return {"direction": "below" if distance_from_null(study.effect, study.trial) < 0 else "above"}
 
 
-def _round_trip(solution: Solution, _: np.random.Generator) -> Outcome:
-    result, steps, aim = solution.result, solution.study.sawtoothed, solution.model.aim
+def _check_round_trip(solution: Solution, _: np.random.Generator) -> Comparisons:
+    """Check that solving for each key reaches the target, and that the size is recovered."""
+    result, sawtoothed, aim = solution.result, solution.study.sawtoothed, solution.model.aim
     toward = -1 if aim.falls else 1
     for key, target in _reachable_targets(solution):
-        change = {key: None, "solve": key, aim.key: target} | _side(solution)
+        change = {key: None, "solve": key, aim.key: target} | _direction_of_effect(solution)
         (back,) = resolved(result, [change])
         if back.error:
             yield f"solving for {key} fails: {back.error.message}", {aim.key: target}
             continue
         gap = toward * (back.outputs[aim.key] - target) / max(target, 1)
-        jumps = steps or solution.catalogue.parameters[key].whole
+        jumps = sawtoothed or solution.catalogue.parameters[key].whole
         text = f"the solved {key} gives {aim.key} {back.outputs[aim.key]:.8g}, not the target"
-        yield None if (gap > -1e-7 if jumps else abs(gap) < 1e-7) else (text, {aim.key: target})
+        holds = gap > -1e-7 if jumps else abs(gap) < 1e-7
+        yield None if holds else (text, {aim.key: target})
     size, reached = _size_key(solution), solution.achieved
-    if solution.model.conditional or _noise(solution):
+    if solution.model.conditional or _monte_carlo_tolerance(solution):
         return
-    if _in_alternative(solution) and _is_middling(solution, reached):
+    if _in_alternative(solution) and _is_moderate(solution, reached):
         target = reached * (1 - toward * 1e-7)
         (back,) = resolved(result, [{size: None, "solve": "n", aim.key: target}])
         got, given = back.outputs.get(size, np.inf), result.inputs[size]
         text = f"the {aim.key} at {size} {given} solves to {size} {got}"
-        yield None if got <= given + 1 and (steps or got >= given - 2) else (text, {})
+        yield None if got <= given + 1 and (sawtoothed or got >= given - 2) else (text, {})
 
 
-def _inverses(solution: Solution, _: np.random.Generator) -> Outcome:
+def _check_inverses(solution: Solution, _: np.random.Generator) -> Comparisons:
+    """Check that each value from the test's `inverse` method gives the target power."""
     if solution.catalogue.designs or solution.model.aim is not POWER:
         return
-    side = {"above": 1.0, "below": -1.0}.get(_side(solution).get("direction", ""), 0.0)
+    side = {"above": 1.0, "below": -1.0}.get(
+        _direction_of_effect(solution).get("direction", ""), 0.0
+    )
     model = attrs.evolve(solution.model, sides=attrs.evolve(solution.model.sides, direction=side))
     for key, target in _reachable_targets(solution):
         study = model.study(
@@ -201,8 +212,11 @@ def _inverses(solution: Solution, _: np.random.Generator) -> Outcome:
             yield None if abs(size / study.trial.size - 1) < 1e-4 else (text, {})
 
 
-def _information(solution: Solution, _: np.random.Generator) -> Outcome:
-    """Interim looks and precision use information where a fixed design uses power."""
+def _check_information(solution: Solution, _: np.random.Generator) -> Comparisons:
+    """Check that the test's power is near that of a z test with its `information`.
+
+    Interim analyses and precision use the information where a fixed design uses power.
+    """
     study, effect, trial = solution.study, solution.study.effect, solution.study.trial
     smooth = not (study.sawtoothed or study.abilities.conditional or _is_doubted(solution))
     if not (study.abilities.information and effect and smooth) or effect.unsigned:
@@ -216,13 +230,12 @@ def _information(solution: Solution, _: np.random.Generator) -> Outcome:
     if unlogged and abs(implied - power) > 1e-4:
         yield f"{text}. For a ratio, pass log=True to normal_power", {}
     else:
-        yield (
-            None if abs(implied - power) <= INFORMATION_ALLOWANCE + _noise(solution) else (text, {})
-        )
+        holds = abs(implied - power) <= INFORMATION_ALLOWANCE + _monte_carlo_tolerance(solution)
+        yield None if holds else (text, {})
 
 
-def _degrees_of_freedom(solution: Solution, _: np.random.Generator) -> Outcome:
-    """A design may make subjects worth more, but cannot make more of them."""
+def _check_degrees_of_freedom(solution: Solution, _: np.random.Generator) -> Comparisons:
+    """Check that no design tells the test of more independent units than the study has."""
     study = solution.study
     if not study.layers or solution.model.aim is not POWER:
         return
@@ -236,54 +249,60 @@ def _degrees_of_freedom(solution: Solution, _: np.random.Generator) -> Outcome:
     yield None if most <= real * (1 + 1e-9) else (text, {})
 
 
-def _groups(solution: Solution, _: np.random.Generator) -> Outcome:
-    """A design's layout must say which of its counts are the test's groups."""
+def _check_groups(solution: Solution, _: np.random.Generator) -> Comparisons:
+    """Check that a design's layout says which of its counts are the test's groups."""
     layout = solution.model.layout(solution.values)
     if isinstance(layout, Layout) and layout.inner:
         faults = [x for x in layout_warnings(layout, solution.values, solution.study) if x.where]
         yield (faults[0].text, {}) if faults else None
 
 
-def _hypothesis(solution: Solution, _: np.random.Generator) -> Outcome:
-    """A design must hand on the trial that it makes, and give each test its own hypothesis."""
+def _check_hypothesis(solution: Solution, _: np.random.Generator) -> Comparisons:
+    """Check that a design passes on the right trial, and gives each test its own hypothesis."""
     if solution.study.layers and not solution.study.abilities.simulated:
         faults = list(wrong_trials(solution.study))
         yield (faults[0].text, {}) if faults else None
 
 
-def _simulation(solution: Solution, rng: np.random.Generator) -> Outcome:
+def _check_simulation(solution: Solution, rng: np.random.Generator) -> Comparisons:
+    """Check that the claimed power agrees with a simulation of the study."""
     result = attrs.evolve(solution.result)
     if _is_doubted(solution):
         return
     found = verify(result, _RUNS, int(rng.integers(2**31)), SIMULATION_ALLOWANCE)
     if len(found) > 1:
         shown = (
-            f"{key} {x:.4f}" for key, x in found.items() if key != "verdict" and "_se" not in key
+            f"{key} {x:.4f}"
+            for key, x in found.items()
+            if key != "verdict" and not key.endswith("_se")
         )
         text = f"{solution.model.aim.key} is {solution.achieved:.4f}, but {', '.join(shown)}"
         yield (text, {}) if found["verdict"] == "differs" else None
 
 
-def _reaches_target(solution: Solution, _: np.random.Generator) -> Outcome:
+def _check_search(solution: Solution, _: np.random.Generator) -> Comparisons:
+    """Check that the size found for a target reaches that target."""
     aim, target = solution.model.aim, solution.result.inputs.get(solution.model.aim.key)
     if target is not None:
-        short = (target - solution.achieved) * (-1 if aim.falls else 1) > 1e-9 + _noise(solution)
+        short = (target - solution.achieved) * (
+            -1 if aim.falls else 1
+        ) > 1e-9 + _monte_carlo_tolerance(solution)
         yield (f"its own search gives {aim.key} {solution.achieved:.6g}", {}) if short else None
 
 
 # The others change the size alone, which a design with its own search need not allow.
 FOR_ANY_SEARCH = ("null", "search", "simulation")
-PROPERTIES: dict[str, Callable[[Solution, np.random.Generator], Outcome]] = {
-    "probability": _probability,
-    "null": _null,
-    "rising": _rising,
-    "arrays": _arrays,
-    "round-trip": _round_trip,
-    "inverses": _inverses,
-    "search": _reaches_target,
-    "information": _information,
-    "groups": _groups,
-    "hypothesis": _hypothesis,
-    "df": _degrees_of_freedom,
-    "simulation": _simulation,
+PROPERTIES: dict[str, Callable[[Solution, np.random.Generator], Comparisons]] = {
+    "probability": _check_probability,
+    "null": _check_null,
+    "rising": _check_rising,
+    "arrays": _check_arrays,
+    "round-trip": _check_round_trip,
+    "inverses": _check_inverses,
+    "search": _check_search,
+    "information": _check_information,
+    "groups": _check_groups,
+    "hypothesis": _check_hypothesis,
+    "df": _check_degrees_of_freedom,
+    "simulation": _check_simulation,
 }

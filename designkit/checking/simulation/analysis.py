@@ -24,7 +24,7 @@ class Estimate(NamedTuple):
 
     @property
     def z(self) -> Array:
-        """For a t statistic, the z with the same p-value. It is 0 where there is no test."""
+        """The z statistic, or for a t statistic the z with the same p-value; 0 if undefined."""
         statistic = np.nan_to_num(self.value / self.standard_error, posinf=0, neginf=0)
         if self.df is None:
             return statistic
@@ -34,15 +34,16 @@ class Estimate(NamedTuple):
 def estimate(
     study: Study, data: Data, pair: tuple[int, int], null: Array, share: float = 1.0
 ) -> Estimate:
-    """Of one pair of arms, once this share of the information is in."""
+    """Analyse one pair of arms in each run, at this fraction of the information."""
     abilities, cohort = study.abilities, data.cohort
     assert abilities.score_subjects is not None
     arms = np.unique(cohort.arm).tolist() if cohort.pooled_arms else pair
     entered = 1.0 if abilities.data_at_look else share
-    taken = np.sort(np.concatenate([_first_units(cohort, arm, entered) for arm in arms]))
+    taken = np.sort(np.concatenate([_enrolled_so_far(cohort, arm, entered) for arm in arms]))
     if taken.size < cohort.arm.size:
+        cohort = cohort.picked(taken)
         data = data._replace(
-            cohort=(cohort := cohort.picked(taken)),
+            cohort=cohort,
             outcomes=data.outcomes[:, taken],
             covariates=[each[:, taken] for each in data.covariates],
             sizes=None if data.sizes is None else data.sizes[:, taken],
@@ -54,7 +55,7 @@ def estimate(
         )
     scores = abilities.score_subjects(study.test, outcomes, first, present, null)
     others = [cohort.arm == arm for arm in arms if arm not in pair]
-    found = _compare(study, data, _Arms(first, others, present), scores)
+    found = _compare_arms(study, data, _Arms(first, others, present), scores)
     scale = np.sqrt(data.trusted_factor)
     centre = np.nanmean(found.value) if scale != 1 else 0.0
     value = centre + scale * (found.value - centre)
@@ -62,12 +63,15 @@ def estimate(
 
 
 class _Arms(NamedTuple):
+    """Masks of the subjects in a comparison."""
+
     first: Array
     others: list[Array]  # arms that only add to the estimate of the variance
     present: Array
 
 
-def _first_units(cohort: Cohort, arm: int, share: float) -> Array:
+def _enrolled_so_far(cohort: Cohort, arm: int, share: float) -> Array:
+    """Return the indices of the subjects in the first ``share`` of an arm's units."""
     members = np.flatnonzero(cohort.arm == arm)
     if share == 1:
         return members
@@ -75,51 +79,55 @@ def _first_units(cohort: Cohort, arm: int, share: float) -> Array:
     return members[rank < np.ceil(share * units.size - 1e-9)]
 
 
-def _compare(study: Study, data: Data, arms: _Arms, scores: Scores) -> Estimate:
+def _compare_arms(study: Study, data: Data, arms: _Arms, scores: Scores) -> Estimate:
+    """Estimate the difference in mean scores, with the standard error that suits the design."""
     cohort = data.cohort
     groups = [arms.present & side for side in (arms.first, ~arms.first) if side.any()]
     in_units = data.sizes is not None or np.any(np.diff(cohort.unit) == 0)
-    own = None if scores.standard_error is None else scores.standard_error * data.noise_sd
-    if own is not None and not (in_units or data.covariates or arms.others):
+    test_error = None if scores.standard_error is None else scores.standard_error * data.noise_sd
+    if test_error is not None and not (in_units or data.covariates or arms.others):
         means = [(scores.values * each).sum(axis=1) / each.sum(axis=1) for each in groups]
-        return Estimate(means[0] - sum(means[1:]), own * np.sqrt(cohort.unsampled), None)
-    fit = _fit(data, arms, scores.values)
+        return Estimate(means[0] - sum(means[1:]), test_error * np.sqrt(cohort.unsampled), None)
+    fit = _least_squares(data, arms, scores.values)
     randomised = cohort.reduce is not None or data.in_clusters
-    if own is not None and not randomised:
+    if test_error is not None and not randomised:
         # The test's own error, times the design effect that this run shows.
         independent = sum(_variance_of_mean(scores.values, each) for each in groups)
-        return Estimate(fit.estimate, own * np.sqrt(fit.terms.sum(axis=1) / independent), None)
+        return Estimate(
+            fit.estimate, test_error * np.sqrt(fit.terms.sum(axis=1) / independent), None
+        )
     if cohort.strata is not None:
-        return _by_strata(data, arms, scores.values, fit)
+        return _stratified_estimate(data, arms, scores.values, fit)
     units = (fit.weights > 0).sum(axis=1) / (fit.weights.shape[1] // _unit_starts(cohort).size)
     df = units - 1 - (len(groups) - 1) - len(data.covariates) - len(arms.others)
     if cohort.reduce is None and (not scores.equal_variances or study.seen.uneven):
-        variance = fit.terms.sum(axis=1)  # with Satterthwaite's degrees of freedom
-        sides = [
-            (fit.assigned > 0.5) & (fit.weights > 0),
-            (fit.assigned <= 0.5) & (fit.weights > 0),
-        ]
-        parts = ((fit.terms * x).sum(axis=1) ** 2 / (x.sum(axis=1) - 1) for x in sides if x.any())
-        return Estimate(fit.estimate, np.sqrt(variance), variance**2 / sum(parts))
+        return _welch_estimate(fit)
     if cohort.reduce is None and in_units and np.ptp(fit.weights) > 1:  # clusters of unequal sizes
         return Estimate(fit.estimate, np.sqrt(fit.terms.sum(axis=1)), df)
-    spare = (
-        df
-        if cohort.reduce is None
-        else (units - 1) * fit.weights.shape[1] / units - 1 - len(data.covariates)
-    )
-    pooled = (fit.residuals**2).sum(axis=1) / spare
+    residual_df = df
+    if cohort.reduce is not None:
+        residual_df = (units - 1) * fit.weights.shape[1] / units - 1 - len(data.covariates)
+    pooled = (fit.residuals**2).sum(axis=1) / residual_df
     return Estimate(fit.estimate, np.sqrt(pooled / fit.squares.sum(axis=1) * cohort.unsampled), df)
 
 
+def _welch_estimate(fit: "_Fit") -> Estimate:
+    """Return the estimate with its sandwich variance and Satterthwaite's degrees of freedom."""
+    variance, present = fit.terms.sum(axis=1), fit.weights > 0
+    groups = [(fit.assigned > 0.5) & present, (fit.assigned <= 0.5) & present]
+    parts = ((fit.terms * x).sum(axis=1) ** 2 / (x.sum(axis=1) - 1) for x in groups if x.any())
+    return Estimate(fit.estimate, np.sqrt(variance), variance**2 / sum(parts))
+
+
 def _variance_of_mean(values: Array, members: Array) -> Array:
+    """Estimate the variance of the members' mean in each run, as if they were independent."""
     count = members.sum(axis=1)
     mean = (values * members).sum(axis=1) / count
     return ((values - mean[:, None]) ** 2 * members).sum(axis=1) / (count - 1) / count
 
 
 class _Fit(NamedTuple):
-    """Arrays are (runs, rows), but for the estimate."""
+    """A least-squares fit. Arrays are (runs, rows), but the estimate has one value for each run."""
 
     estimate: Array
     weights: Array
@@ -131,11 +139,12 @@ class _Fit(NamedTuple):
 
 
 def _unit_starts(cohort: Cohort) -> Array:
+    """Return the index of the first subject of each randomised unit."""
     return np.flatnonzero(np.diff(cohort.unit, prepend=-1))
 
 
-def _rows(data: Data, present: Array) -> tuple[Callable[[Array], Array], Array]:
-    """How subjects' values become the rows of the regression, and the weights of those."""
+def _regression_rows(data: Data, present: Array) -> tuple[Callable[[Array], Array], Array]:
+    """Return a function from subjects' values to the regression's rows, and the rows' weights."""
     cohort, starts = data.cohort, _unit_starts(data.cohort)
     if (reduce := cohort.reduce) is not None:
         shape = reduce(present.astype(float)).reshape(cohort.runs, -1).shape
@@ -146,26 +155,28 @@ def _rows(data: Data, present: Array) -> tuple[Callable[[Array], Array], Array]:
     return lambda x: np.add.reduceat(x * present, starts, axis=1) / np.maximum(sizes, 1), sizes
 
 
-def _fit(data: Data, arms: _Arms, values: Array, precision: Numbers = 1.0) -> _Fit:
-    """The coefficient of the arm, by Frisch and Waugh's two steps."""
-    rows, weights = _rows(data, arms.present)
+def _least_squares(data: Data, arms: _Arms, values: Array, precision: Numbers = 1.0) -> _Fit:
+    """Fit the coefficient of the arm by weighted least squares, in Frisch and Waugh's two steps."""
+    rows, weights = _regression_rows(data, arms.present)
     root = np.sqrt(weights * precision)
     assigned, *indicators = (
         rows(np.broadcast_to(each, arms.present.shape).astype(float))
         for each in (arms.first, *arms.others)
     )
-    has_intercept = data.cohort.reduce is None and not arms.first.all()
+    columns = [*indicators, *map(rows, data.covariates)]
+    if data.cohort.reduce is None and not arms.first.all():
+        columns.insert(0, np.ones(1))  # the intercept
     basis: list[Array] = []
 
-    def unexplained(column: Array) -> Array:
+    def residual_of(column: Array) -> Array:
         for each in basis:
             column = column - each * np.einsum("rm,rm->r", each, column)[:, None]
         return column
 
-    for column in (*[np.ones(1)] * has_intercept, *indicators, *map(rows, data.covariates)):
-        left = unexplained(root * column)
+    for column in columns:
+        left = residual_of(root * column)
         basis.append(left / np.sqrt(np.maximum(np.einsum("rm,rm->r", left, left), 1e-300))[:, None])
-    arm, outcome = unexplained(root * assigned), unexplained(root * rows(values))
+    arm, outcome = residual_of(root * assigned), residual_of(root * rows(values))
     squares = arm * arm
     information = squares.sum(axis=1, keepdims=True)
     coefficient = np.einsum("rm,rm->r", arm, outcome)[:, None] / information
@@ -183,8 +194,8 @@ def _fit(data: Data, arms: _Arms, values: Array, precision: Numbers = 1.0) -> _F
     )
 
 
-def _by_strata(data: Data, arms: _Arms, values: Array, fit: _Fit) -> Estimate:
-    """Generalised least squares, with the variance of each stratum of rows estimated.
+def _stratified_estimate(data: Data, arms: _Arms, values: Array, fit: _Fit) -> Estimate:
+    """Estimate the effect by generalised least squares, with a variance for each stratum of rows.
 
     Its variance has Meier's (1953) correction, and Satterthwaite's degrees of freedom.
     """
@@ -197,7 +208,7 @@ def _by_strata(data: Data, arms: _Arms, values: Array, fit: _Fit) -> Estimate:
         df = np.maximum(strata.sum(axis=0) * (1 - 1 / units) - fit.leverage @ strata, 0.5)
         variances = (fit.residuals**2 / precision) @ strata / df
         precision = (1 / np.maximum(variances, 1e-300)) @ strata.T
-        fit = _fit(data, arms, values, precision)
+        fit = _least_squares(data, arms, values, precision)
     information = fit.squares @ strata
     shares = information / information.sum(axis=1, keepdims=True)
     variance = (1 + 4 * (shares * (1 - shares) / df).sum(axis=1)) / information.sum(axis=1)

@@ -1,4 +1,4 @@
-"""The studies and the measures that both a verification and a search for a size simulate."""
+"""The simulated quantities that both `verify` and the search for a size use."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
-from designkit.checking.simulation.runner import Runner
+from designkit.checking.simulation.runner import Rate, Runner
 from designkit.contract.abilities import Changes
 from designkit.contract.effects import with_effect
 from designkit.numerics.arrays import take
@@ -18,12 +18,14 @@ _MOST_PRIOR_DRAWS = 1000
 
 
 class Measured(NamedTuple):
+    """A Monte Carlo estimate."""
+
     value: float
     standard_error: float
 
 
-def over_priors(solution: Solution, rng: Generator, runs: int) -> Measured:
-    """The share of trials that show benefit, under values drawn from the priors."""
+def simulate_assurance(solution: Solution, rng: Generator, runs: int) -> Measured:
+    """Estimate assurance: the share of trials that show benefit, with values from the priors."""
     model, row = toward_benefit(solution.model, solution.values)
     if model.counted_side:  # as a one-sided study, which every simulation knows how to decide
         row = row | {"alpha": row["alpha"] / 2}
@@ -39,18 +41,24 @@ def over_priors(solution: Solution, rng: Generator, runs: int) -> Measured:
     return Measured(float(np.mean(shares)), float(np.std(shares) / np.sqrt(len(shares))))
 
 
-def judged_intervals(
+def simulate_intervals(
     solution: Solution, rng: Generator, runs: int, allowance: float
 ) -> tuple[Changes, Runner] | None:
-    """For an aim that judges estimates. An effect that was left open is taken to be none."""
+    """Simulate a study's estimates, and have its aim, such as precision, judge them.
+
+    Return the aim's outputs and the runner, or None if the aim or the test cannot do this. An
+    effect that the scenario leaves open is taken to be the null value.
+    """
     own, values = solution.catalogue.own, solution.values
-    none = {key: np.array([own[key].null or 0.0]) for key in solution.question.open_keys}
-    truth = solution.model.study(values | none)
-    judge = truth.owner and truth.owner[0].judge_estimates
-    if not (truth.owner and judge and truth.effect):
+    no_effect = {key: np.array([own[key].null or 0.0]) for key in solution.question.open_keys}
+    truth = solution.model.study(values | no_effect)
+    if not (truth.owner and truth.effect):
+        return None
+    abilities, design = truth.owner
+    if (judge := abilities.judge_estimates) is None:
         return None
     runner = Runner(truth, truth, rng)
-    found = [runner.estimate(count) for count in runner.blocks(runs)]
+    found = [runner.estimate(count) for count in runner.block_sizes(runs)]
     estimates = [each for each in found if each is not None]
     if not estimates:
         return None
@@ -59,13 +67,19 @@ def judged_intervals(
         for x in estimates
     ]
     error, standard_error, df = np.concatenate(rows, axis=1)
-    known = None if np.isinf(df).all() else df
-    judged = judge(truth.owner[1], truth.test, truth.trial, error, standard_error, known, allowance)
+    finite_df = None if np.isinf(df).all() else df
+    judged = judge(design, truth.test, truth.trial, error, standard_error, finite_df, allowance)
     return judged, runner
 
 
-def under_null(study: Study) -> list[Study]:
-    """The study with its effect at the null value, or at each limit of equivalence."""
+def worst_null_rate(planned: Study, nulls: list[Study], rng: Generator, runs: int) -> Rate | None:
+    """Simulate the planned study under each null, and return the highest rejection rate."""
+    rates = (Runner(planned, truth, rng, under_null=True).rate(runs) for truth in nulls)
+    return max(filter(None, rates), default=None)
+
+
+def null_studies(study: Study) -> list[Study]:
+    """Return the study with its effect moved to the null value, or to each equivalence limit."""
     nulls = dict.fromkeys(float(null) for _, null in study.trial.tails())
     moved = (with_effect(study.given_test, null) for null in nulls)
     return [study.with_test(test) for test in moved if test is not None]

@@ -12,7 +12,10 @@ Bar: TypeAlias = Callable[[], AbstractContextManager[Progress]]
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
-    """On a terminal or in a notebook, after a second. Workers leave it to the batch's own bar."""
+    """Yield a function that moves a progress bar, which appears after a second.
+
+    Nothing is shown outside a terminal or a notebook, or in a worker, whose batch has its own bar.
+    """
     watched = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
     if not watched or multiprocessing.parent_process():
         yield lambda _share: None

@@ -1,5 +1,6 @@
-"""Running the study that was planned many times, on data from one truth."""
+"""Running a planned study many times on simulated data, and counting its rejections."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
@@ -21,6 +22,8 @@ _DRAWS_AT_ONCE, _RUNS_AT_ONCE = 250_000, 20_000
 
 
 class Rate(NamedTuple):
+    """How many of the simulated runs rejected the null hypothesis."""
+
     rejections: int
     runs: int
 
@@ -35,8 +38,10 @@ class Rate(NamedTuple):
 
 @attrs.define(eq=False, slots=False)
 class Runner:
-    planned: Study  # whose rules decide
-    truth: Study
+    """Applies the planned study's analysis to data that are drawn from a true study."""
+
+    planned: Study  # whose decision rules are applied
+    truth: Study  # from which the data are drawn
     rng: Generator
     under_null: bool = False  # then a rejection in any comparison counts
 
@@ -46,24 +51,27 @@ class Runner:
 
     @property
     def trusted(self) -> set[str]:
-        """The designs whose effect was taken from their own formula."""
+        """The designs whose effect was taken from their own formula, and not simulated."""
         return self._drawer.trusted
 
-    def blocks(self, runs: int) -> list[int]:
-        plain, truth = self._independent, self.truth
+    def block_sizes(self, runs: int) -> list[int]:
+        """Split the runs into blocks that fit in memory, and return the size of each."""
+        plain, truth = self._independent_trial, self.truth
         draws = plain and truth.abilities.draws_per_run(truth.test, plain)
         block = int(np.clip(_DRAWS_AT_ONCE // (draws or self._drawer.rows), 1, _RUNS_AT_ONCE))
-        return [part.size for part in np.array_split(np.arange(runs), -(-runs // block))]
+        return [part.size for part in np.array_split(np.arange(runs), math.ceil(runs / block))]
 
     def rate(self, runs: int) -> Rate | None:
+        """Simulate so many runs and count the rejections; None if the study cannot be simulated."""
         rejections = 0
-        for count in self.blocks(runs):
+        for count in self.block_sizes(runs):
             if (rate := self.rate_of_block(count)) is None:
                 return None
             rejections += rate.rejections
         return Rate(rejections, runs)
 
     def rate_of_block(self, runs: int) -> Rate | None:
+        """Simulate one block of runs at once, and count the rejections as `rate` does."""
         if (rejected := self._rejections(runs)) is None:
             return None
         if np.shape(rejected) != (runs,):
@@ -71,7 +79,11 @@ class Runner:
         return Rate(int(np.count_nonzero(rejected)), runs)
 
     def _rejections(self, runs: int) -> Array | None:
-        """By the first way that fits: a design's own, the test's own, subjects, or on trust."""
+        """Return whether each run rejects, by the first method of simulation that applies.
+
+        The order is the design's own simulation, the test's own, drawing every subject, and last
+        the test's own at the effective sample size.
+        """
         layers, owner = self.truth.layers, self.truth.owner
         alone = layers[0][0] if len(layers) == 1 else None
         if alone and alone.simulate:
@@ -79,20 +91,24 @@ class Runner:
             if found is not None or not (alone.simulate_cohort or alone.simulate_stopping):
                 return found
         if owner is None or owner[0].simulate_stopping:
-            for way in (self._by_the_test, self._by_subjects, self._by_released_clusters):
-                if (found := way(runs)) is not None:
+            for method in (self._by_test, self._by_subjects, self._by_released_clusters):
+                if (found := method(runs)) is not None:
                     return found
         return self._at_effective_sizes(runs)
 
     def _by_design(self, trial: Trial, runs: int) -> Array | None:
+        """Return whether each run rejects, by the design's own `simulate`; None if it has none."""
         abilities, design = self.planned.owner or self.planned.layers[0]
         simulate = abilities.simulate
-        return simulate and simulate(
-            design, self.planned.test, self.truth.test, trial, self.rng, runs
-        )
+        if simulate is None:
+            return None
+        return simulate(design, self.planned.test, self.truth.test, trial, self.rng, runs)
 
-    def _decided(self, z_at: Callable[[Array], Statistic]) -> Array:
-        """From a function that gives z, as (runs, looks), at shares of the information."""
+    def _decide(self, z_at: Callable[[Array], Statistic]) -> Array:
+        """Return whether each run rejects, by the planned test or its stopping rule.
+
+        ``z_at`` takes the information fractions of the analyses, and gives z as (runs, looks).
+        """
         planned, seen = self.planned, self.planned.seen
         if planned.owner is None:
             statistic = z_at(np.ones(1))
@@ -107,8 +123,8 @@ class Runner:
         )
 
     @cached_property
-    def _independent(self) -> Trial | None:
-        """The trial of independent subjects, if the test can draw it without help."""
+    def _independent_trial(self) -> Trial | None:
+        """The trial of independent subjects, or None if the test cannot draw the study alone."""
         found, truth = self._drawer.causes, self.truth
         if not found.is_independent or (
             found.is_mixed and not truth.abilities.takes_mixtures(truth.test)
@@ -116,23 +132,27 @@ class Runner:
             return None
         return self.planned.seen.but(sample=found.sample._replace(exact_mixture=found.is_mixed))
 
-    def _by_the_test(self, runs: int) -> Array | None:
-        return self._test_alone(self._independent, runs) if self._independent else None
+    def _by_test(self, runs: int) -> Array | None:
+        """Return whether each run rejects, by the test's own simulation of independent subjects."""
+        return (
+            self._simulate_test(self._independent_trial, runs) if self._independent_trial else None
+        )
 
-    def _test_alone(self, trial: Trial, runs: int) -> Array | None:
+    def _simulate_test(self, trial: Trial, runs: int) -> Array | None:
+        """Return whether each run rejects, by the test's `simulate` or else `simulate_looks`."""
         test, abilities = self.truth.test, self.truth.abilities
-        if (
-            self.truth.owner is None
-            and (found := abilities.simulate(test, trial, self.rng, runs)) is not None
-        ):
-            return found
+        if self.truth.owner is None:
+            found = abilities.simulate(test, trial, self.rng, runs)
+            if found is not None:
+                return found
         if (simulate := abilities.simulate_looks) is None:
             return None
-        return self._decided(
+        return self._decide(
             lambda timing: simulate(test, [*map(trial.scaled, timing)], self.rng, runs)
         )
 
     def _by_subjects(self, runs: int) -> Array | None:
+        """Return whether each run rejects, by drawing and analysing every subject or cluster."""
         if (data := self._drawer.draw(self.rng, runs)) is None:
             return None
 
@@ -141,22 +161,23 @@ class Runner:
                 looks = (analysis.estimate(self.truth, data, pair, null, x).z for x in timing)
                 return np.stack(list(looks), axis=1)
 
-            return self._decided(lambda timing: lambda null: z_at(timing, null))
+            return self._decide(lambda timing: lambda null: z_at(timing, null))
 
-        pairs = data.cohort.comparisons[: None if self.under_null else 1]
+        pairs = data.cohort.comparisons if self.under_null else data.cohort.comparisons[:1]
         return np.any([rejects(pair) for pair in pairs], axis=0)
 
     def _by_released_clusters(self, runs: int) -> Array | None:
-        """For a test with `simulate_clusters`, in clusters and no other design."""
+        """Return whether each run rejects, by the `simulate_clusters` of an older plugin.
+
+        That serves only one level of clusters, and no other design.
+        """
         found = self._drawer.causes
         simulate = released.family_method(type(self.truth.test), "simulate_clusters")
         levels = {group.clusters for group in found.sample.groups}
-        if (
-            not simulate
-            or len(self.truth.layers) > 1
-            or len(levels) > 1
-            or len(level := levels.pop()) != 1
-        ):
+        if not simulate or len(self.truth.layers) > 1 or len(levels) > 1:
+            return None
+        (level,) = levels
+        if len(level) != 1:
             return None
         cohort = causes.units_cohort(found.sample, runs, normal=True)
         sizes = causes.cluster_sizes(found.sample, cohort, self.rng)
@@ -166,7 +187,10 @@ class Runner:
         return statistic and self.planned.seen.rejects_z(statistic)
 
     def _at_effective_sizes(self, runs: int) -> Array | None:
-        """A plain study that is worth as much, unless its degrees of freedom would be wrong."""
+        """Simulate an unclustered, unadjusted study with the same effective sample size.
+
+        The designs are then taken on trust. Return None if the degrees of freedom would be wrong.
+        """
         truth, seen, owner = self.truth, self.planned.seen, self.truth.owner
         changing = {abilities.name for abilities, _ in truth.layers if not abilities.owns_power}
         wrong_df = truth.abilities.t_based(truth.test) and not np.isclose(seen.units, seen.n, 0.02)
@@ -174,12 +198,13 @@ class Runner:
             return None
         found = self._by_design(seen, runs) if owner else None
         if found is None and (owner is None or owner[0].simulate_stopping):
-            found = self._test_alone(seen, runs)
-        self.trusted.update(changing if found is not None else ())
+            found = self._simulate_test(seen, runs)
+        if found is not None:
+            self.trusted.update(changing)
         return found
 
     def estimate(self, runs: int) -> Estimate | None:
-        """The estimate's error in each run, with its standard error."""
+        """Simulate each run's estimation error and standard error; None if that is impossible."""
         truth = self.truth
         effect, abilities = truth.effect, truth.abilities
         assert effect is not None

@@ -4,6 +4,7 @@ No design's formula is used. The sample and the designs say who is enrolled and 
 and the test turns each subject's standard normal noise into an outcome.
 """
 
+import math
 from functools import cached_property, reduce
 from typing import NamedTuple
 
@@ -22,7 +23,10 @@ MOST_SUBJECTS = 2_000_000
 
 
 class Data(NamedTuple):
-    """Arrays are (runs, rows). A row is a subject or, where there are ``sizes``, a cluster."""
+    """The simulated data of many runs.
+
+    Arrays are (runs, rows). A row is a subject or, where there are ``sizes``, a cluster.
+    """
 
     cohort: Cohort
     outcomes: Array
@@ -35,7 +39,7 @@ class Data(NamedTuple):
 
 @attrs.define(eq=False, slots=False)
 class Drawer:
-    """Draws the data of one true study."""
+    """Draws simulated data from one true study, and records the designs that it takes on trust."""
 
     truth: Study
     trusted: set[str] = attrs.field(factory=set)
@@ -46,7 +50,7 @@ class Drawer:
 
     @cached_property
     def by_cluster_means(self) -> bool:
-        """Whether each cluster can be drawn as a whole, which costs nothing for its subjects."""
+        """Whether each cluster's mean can be drawn directly, without drawing its subjects."""
         sample, abilities = self.causes.sample, self.truth.abilities
         one_level = all(len(group.clusters) < 2 for group in sample.groups)
         possible = sample.is_clustered and one_level and abilities.draw_cluster_means
@@ -55,34 +59,41 @@ class Drawer:
 
     @property
     def rows(self) -> float:
-        """About how many values one run takes."""
+        """The approximate number of subjects, or of cluster means, that one run draws."""
         sample = self.causes.sample
         counts = [x.units if self.by_cluster_means else x.subjects for x in sample.groups]
         return float(counts[0] * sample.treatments * sample.equal_groups + sum(counts[1:]))
 
     def draw(self, rng: Generator, runs: int) -> Data | None:
-        """None where this study cannot be drawn."""
+        """Draw the data of so many runs, or return None if this study cannot be drawn."""
         abilities, sample = self.truth.abilities, self.causes.sample
         if not (abilities.score_subjects and (abilities.draw_subjects or self.by_cluster_means)):
             return None
         if self.rows > MOST_SUBJECTS:
             text = f"this simulation draws every subject, and stops at {MOST_SUBJECTS:,} of them."
             raise InvalidInputError(text)
-        if (made := self._cohort(rng, runs)) is None:
+        if (made := self._draw_cohort(rng, runs)) is None:
             return None
         cohort, factor = made
-        data = (self._cluster_means if self.by_cluster_means else self._subjects)(cohort, rng)
+        if self.by_cluster_means:
+            data = self._draw_clusters(cohort, rng)
+        else:
+            data = self._draw_subjects(cohort, rng)
         self.trusted |= self.causes.trusted
         if data is None:
             return None
         for _ in range(round(-min(float(sample.extra_df), 0))):
-            data.covariates.append(_fixed_effect(data.cohort, rng))
+            data.covariates.append(_balanced_covariate(data.cohort, rng))
         in_clusters = any(x.units < x.subjects * (1 - 1e-9) for x in sample.groups)
         factor *= causes.unexplained_factor(sample)
         return data._replace(in_clusters=in_clusters, trusted_factor=factor)
 
-    def _cohort(self, rng: Generator, runs: int) -> tuple[Cohort, float] | None:
-        """With the variance factor of the designs that decline to draw their part."""
+    def _draw_cohort(self, rng: Generator, runs: int) -> tuple[Cohort, float] | None:
+        """Draw who is enrolled, through each design; None if the designs cannot be combined.
+
+        The number returned with the cohort is the variance factor of the designs that declined to
+        draw their part.
+        """
         truth, sample, factor = self.truth, self.causes.sample, 1.0
         cohort = causes.units_cohort(
             sample, runs, normal=truth.abilities.outcome_kind == "continuous"
@@ -102,7 +113,8 @@ class Drawer:
         explained = ((float(x.r_squared), int(x.number)) for x in sample.covariates)
         return attrs.evolve(cohort, explained=(*cohort.explained, *explained)), factor
 
-    def _subjects(self, cohort: Cohort, rng: Generator) -> Data | None:
+    def _draw_subjects(self, cohort: Cohort, rng: Generator) -> Data | None:
+        """Draw each subject's outcome and covariates, or return None if that cannot be done."""
         if self.causes.is_mixed:
             chance = causes.chance_of_treatment(self.causes.sample, cohort.treated)
             cohort = attrs.evolve(cohort, treated=rng.random(chance.shape) < chance)
@@ -110,22 +122,23 @@ class Drawer:
         if not linear and (cohort.shared or cohort.explained) and self._responses is None:
             return None
         source = cohort if linear or not cohort.shared else self._with_latent_shares(cohort)
-        noise, baselines = (
-            source.measure(lambda: source.noise(rng), rng)
-            if source.measure
-            else (source.noise(rng), [])
-        )
+        if source.measure:
+            noise, baselines = source.measure(lambda: source.noise(rng), rng)
+        else:
+            noise, baselines = source.noise(rng), []
         noise_sd = float(noise.std()) if cohort.measure else 1.0
         caused = self._with_covariates(source, noise, baselines, rng, linear=linear)
-        assert self.truth.abilities.draw_subjects is not None
-        outcomes = caused and self.truth.abilities.draw_subjects(
-            self.truth.test, cohort.treated, caused[0], rng
-        )
-        if caused is None or outcomes is None:
+        if caused is None:
             return None
-        return Data(cohort, outcomes, [*baselines, *caused[1]], noise_sd=noise_sd)
+        noise, covariates = caused
+        assert self.truth.abilities.draw_subjects is not None
+        outcomes = self.truth.abilities.draw_subjects(self.truth.test, cohort.treated, noise, rng)
+        if outcomes is None:
+            return None
+        return Data(cohort, outcomes, [*baselines, *covariates], noise_sd=noise_sd)
 
-    def _cluster_means(self, cohort: Cohort, rng: Generator) -> Data | None:
+    def _draw_clusters(self, cohort: Cohort, rng: Generator) -> Data | None:
+        """Draw each cluster's size and mean outcome, or return None if that cannot be done."""
         if cohort.measure or cohort.shared:  # a design has drawn something of single subjects
             return None
         sample = self.causes.sample
@@ -133,52 +146,54 @@ class Drawer:
         caused = self._with_covariates(cohort, cohort.noise(rng), [], rng, linear=False)
         if caused is None:
             return None
+        noise, covariates = caused
         treated = sizes * cohort.treated
         if self.causes.is_mixed:
             treated = rng.binomial(sizes, causes.chance_of_treatment(sample, cohort.treated))
         totals = np.zeros(sizes.shape)
         for arm in np.unique(cohort.arm).tolist():
             own = cohort.arm == arm
-            for kind, counts in ((True, treated[:, own]), (False, (sizes - treated)[:, own])):
+            for is_treated, counts in ((True, treated[:, own]), (False, (sizes - treated)[:, own])):
                 if counts.any():  # a subject who does not adhere keeps the cluster's level
-                    means = self._means(arm, kind, np.maximum(counts, 1), caused[0][:, own], rng)
+                    means = self._draw_means(
+                        arm, is_treated, np.maximum(counts, 1), noise[:, own], rng
+                    )
                     if means is None:
                         return None
                     totals[:, own] += counts * means
-        return Data(cohort, totals / sizes, caused[1], sizes)
+        return Data(cohort, totals / sizes, covariates, sizes)
 
-    def _means(
+    def _draw_means(
         self, arm: int, treated: bool, sizes: Array, level: Array, rng: Generator
     ) -> Array | None:
-        draw, levels = (
-            self.truth.abilities.draw_cluster_means,
-            causes.group_of(self.causes.sample, arm).clusters,
-        )
+        """Draw the mean outcome of the treated, or the untreated, subjects in an arm's clusters."""
+        draw = self.truth.abilities.draw_cluster_means
         assert draw is not None
-        return draw(
-            self.truth.test, treated, sizes, level, float(levels[0].icc) if levels else 0.0, rng
-        )
+        clusters = causes.group_of(self.causes.sample, arm).clusters
+        icc = float(clusters[0].icc) if clusters else 0.0
+        return draw(self.truth.test, treated, sizes, level, icc, rng)
 
     def _with_covariates(
         self, cohort: Cohort, noise: Array, baselines: list[Array], rng: Generator, *, linear: bool
     ) -> tuple[Array, list[Array]] | None:
-        """The noise with a part that comes from normal covariates, and those as they are analysed.
+        """Draw normal covariates, and return the noise that includes them and their values.
 
         They explain their share of what the baselines leave. Where the outcome is not linear in
-        them, the analysis uses the outcome that they predict, as standardisation does.
+        them, the analysis uses the outcome that they predict, as standardisation does. None means
+        that no covariate could explain so much.
         """
         if not cohort.explained:
             return noise, []
-        share = 1 - reduce(lambda left, each: left * (1 - each[0]), cohort.explained, 1.0)
+        share = 1 - math.prod(1 - explained for explained, _ in cohort.explained)
         count = sum(number for _, number in cohort.explained)
-        cause, *idle = (cohort.noise(rng, normal=True) for _ in range(count))
+        cause, *uninformative = (cohort.noise(rng, normal=True) for _ in range(count))
         if linear:
             left = noise
             for each in baselines:
                 left = left - each * np.mean(each * left) / np.mean(each * each)
             spread = left.std() if cohort.measure else 1.0
             mixed = np.sqrt(share) * spread * cause + np.sqrt(1 - share) * left
-            return noise - left + mixed, [cause, *idle]
+            return noise - left + mixed, [cause, *uninformative]
         if self._responses is None:
             return None
         shares = [float(response.share_of_noise(share)) for response in self._responses]
@@ -187,14 +202,12 @@ class Drawer:
         own = np.where(cohort.treated, *shares)
         first, second = (x.expected(s) for x, s in zip(self._responses, shares, strict=True))
         weight = np.mean(cohort.arm == 0) or 1.0  # the smaller group's prediction matters more
-        predicted = latent_scale.looked_up(weight * first + (1 - weight) * second, cause)
-        return np.sqrt(own) * cause + np.sqrt(1 - own) * noise, [
-            predicted if share else cause,
-            *idle,
-        ]
+        predicted = latent_scale.look_up(weight * first + (1 - weight) * second, cause)
+        mixed = np.sqrt(own) * cause + np.sqrt(1 - own) * noise
+        return mixed, [predicted if share else cause, *uninformative]
 
     def _with_latent_shares(self, cohort: Cohort) -> Cohort:
-        """With normal cluster effects that give the outcome itself the stated correlations."""
+        """Return the cohort with normal cluster effects that give the outcome the stated ICCs."""
         assert self._responses is not None
         labels, shares = zip(*cohort.shared, strict=True)
         wanted = [reduce(np.multiply, shares[at:]) for at in range(len(shares))]
@@ -206,16 +219,21 @@ class Drawer:
 
     @cached_property
     def _responses(self) -> tuple[latent_scale.Response, latent_scale.Response] | None:
+        """How the treated and control scores depend on the noise; None if they cannot be drawn."""
         truth, sample, rng = self.truth, self.causes.sample, np.random.default_rng(0)
         abilities, size = truth.abilities, latent_scale.PILOT_SIZE
         first = np.arange(size * len(sample.groups)) < size
 
         def scores_at(noise: Array) -> tuple[Array, Array]:
+            """Return the scores of treated and of control subjects who have this noise."""
             if self.by_cluster_means:
                 sizes = np.full(
                     size, round(float(sample.groups[0].subjects / sample.groups[0].units))
                 )
-                means = [self._means(int(kind), kind, sizes, noise, rng) for kind in (True, False)]
+                means = [
+                    self._draw_means(int(is_treated), is_treated, sizes, noise, rng)
+                    for is_treated in (True, False)
+                ]
                 if means[0] is None or means[1] is None:
                     raise _NotDrawnError
                 return means[0], means[1]
@@ -229,8 +247,8 @@ class Drawer:
             present = np.ones((1, first.size), dtype=bool)
             if abilities.data_at_look:
                 enrolled = causes.units_cohort(sample, 1, normal=False).arm.size
-                heads = sample.subjects if sample.subjects_known else enrolled
-                planned = truth.trial.but(see=None).scaled(first.size / heads)
+                subjects = sample.subjects if sample.subjects_known else enrolled
+                planned = truth.trial.but(see=None).scaled(first.size / subjects)
                 data, present = abilities.data_at_look(
                     truth.test, data, first, present, 1.0, planned
                 )
@@ -239,7 +257,7 @@ class Drawer:
             return values[:size], values[-size:]
 
         try:
-            return latent_scale.responses(scores_at)
+            return latent_scale.measure_responses(scores_at)
         except _NotDrawnError:
             return None
 
@@ -248,8 +266,8 @@ class _NotDrawnError(Exception):
     """The test declines to draw these subjects."""
 
 
-def _fixed_effect(cohort: Cohort, rng: Generator) -> Array:
-    """A term of the analysis that is balanced in every arm, and so costs one degree of freedom."""
+def _balanced_covariate(cohort: Cohort, rng: Generator) -> Array:
+    """Draw a covariate that is balanced in every arm, and so only costs a degree of freedom."""
     _, starts, unit = np.unique(cohort.unit, return_index=True, return_inverse=True)
     values, arms = rng.standard_normal((cohort.runs, starts.size)), cohort.arm[starts]
     for arm in np.unique(arms):

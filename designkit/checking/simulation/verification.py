@@ -8,7 +8,12 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtr, bdtrc, ndtri
 
-from designkit.checking.simulation.measures import judged_intervals, over_priors, under_null
+from designkit.checking.simulation.measures import (
+    null_studies,
+    simulate_assurance,
+    simulate_intervals,
+    worst_null_rate,
+)
 from designkit.checking.simulation.progress import Bar, progress_bar
 from designkit.checking.simulation.runner import Rate, Runner
 from designkit.contract.common_keys import FREE_TEXT, STUDY_TYPE
@@ -24,18 +29,23 @@ FALSE_ALARM = 1e-5  # for each comparison, at the very edge of the allowance
 NOT_SIMULATED = "not-simulated"
 
 
-def _outputs(rate: Rate, key: str) -> dict[str, Any]:
+def _rate_outputs(rate: Rate, key: str) -> dict[str, Any]:
+    """Return a simulated rate and its standard error as the outputs `simulated_<key>` and `_se`."""
     return {f"simulated_{key}": rate.share, f"simulated_{key}_se": rate.standard_error}
 
 
-def _exceeds(rate: Rate, chance: float) -> bool:
-    return chance < 1 and bool(bdtrc(rate.rejections - 1, rate.runs, chance) < FALSE_ALARM)
+def _is_significantly_above(rate: Rate, probability: float) -> bool:
+    """Return whether an exact binomial test shows the rate to be above this probability."""
+    return probability < 1 and bool(
+        bdtrc(rate.rejections - 1, rate.runs, probability) < FALSE_ALARM
+    )
 
 
-def _misses(rate: Rate, chance: float, allowance: float) -> bool:
-    low = chance - allowance
+def _differs_significantly(rate: Rate, probability: float, allowance: float) -> bool:
+    """Return whether an exact binomial test puts the rate over ``allowance`` from a probability."""
+    low = probability - allowance
     short = low > 0 and bool(bdtr(rate.rejections, rate.runs, low) < FALSE_ALARM)
-    return short or _exceeds(rate, chance + allowance)
+    return short or _is_significantly_above(rate, probability + allowance)
 
 
 def verify_scenarios(
@@ -46,13 +56,17 @@ def verify_scenarios(
     resize: bool = False,
     progress: Bar = progress_bar,
 ) -> list[Result]:
+    """Solve each scenario, and add its simulated rates and verdict to its outputs.
+
+    With ``resize``, also search by simulation for the size that reaches the target.
+    """
     results = solve_scenarios(scenarios)
     for scenario, result in zip(scenarios, results, strict=True):
         if not result.error:
             try:
                 result.outputs |= verify(result, runs, seed)
                 if resize:
-                    result.outputs |= _resized(result, runs, seed, progress)
+                    result.outputs |= _resized_outputs(result, runs, seed, progress)
             except DesignkitError as error:
                 result.outputs, result.error = {}, failure_of(scenario, [error])
     return results
@@ -61,16 +75,20 @@ def verify_scenarios(
 def verify(
     result: Result, runs: int, seed: int, allowance: float = POWER_ALLOWANCE
 ) -> dict[str, Any]:
-    """The simulated rates and the verdict. Adds a warning to the result where there is none."""
+    """Simulate a solved study, and return the simulated rates and the verdict.
+
+    The result is given a warning about anything that could not be simulated.
+    """
     solution = Solution.of(result)
     with solution.blaming():
-        return _verify(solution, runs, seed, allowance)
+        return _simulate_and_compare(solution, runs, seed, allowance)
 
 
-def _resized(result: Result, runs: int, seed: int, bar: Bar) -> dict[str, Any]:
+def _resized_outputs(result: Result, runs: int, seed: int, bar: Bar) -> dict[str, Any]:
+    """Return the outputs of a search for the size by simulation, or warn why there are none."""
     from designkit.checking.simulation.resizing import NotResizedError, resize
 
-    own_seed = int(stream_for(result, seed).integers(2**63))
+    own_seed = int(_generator_for(result, seed).integers(2**63))
     solution = Solution.of(result)
     try:
         with solution.blaming(), bar() as progress:
@@ -80,19 +98,22 @@ def _resized(result: Result, runs: int, seed: int, bar: Bar) -> dict[str, Any]:
         return {}
 
 
-def stream_for(result: Result, seed: int) -> np.random.Generator:
-    """It depends on the seed and the scenario alone, not on its place or its worker."""
-    words = (*FREE_TEXT, STUDY_TYPE.name)
-    given = {key: value for key, value in result.inputs.items() if key not in words}
+def _generator_for(result: Result, seed: int) -> np.random.Generator:
+    """Return a generator seeded by the seed and the scenario, not by its position or worker."""
+    descriptive = (*FREE_TEXT, STUDY_TYPE.name)
+    given = {key: value for key, value in result.inputs.items() if key not in descriptive}
     identity = json.dumps([result.test, result.design, given], sort_keys=True)
     return np.random.default_rng([seed, *hashlib.sha256(identity.encode()).digest()[:16]])
 
 
-def _verify(solution: Solution, runs: int, seed: int, allowance: float) -> dict[str, Any]:
-    result, study, rng = solution.result, solution.study, stream_for(solution.result, seed)
+def _simulate_and_compare(
+    solution: Solution, runs: int, seed: int, allowance: float
+) -> dict[str, Any]:
+    """Simulate the study's aim and its type I error, and compare them with what is claimed."""
+    result, study, rng = solution.result, solution.study, _generator_for(solution.result, seed)
     runner, aim = Runner(study, study, rng), solution.model.aim
     key = "power" if aim.hypotheses and "power" in result.outputs else aim.key
-    if intervals := judged_intervals(solution, rng, runs, allowance):
+    if intervals := simulate_intervals(solution, rng, runs, allowance):
         judged, runner = intervals
         differs = judged["verdict"] == "differs"
         return {**judged, "verdict": _verdict(result, runner, differs=differs)}
@@ -104,33 +125,41 @@ def _verify(solution: Solution, runs: int, seed: int, allowance: float) -> dict[
         title = solution.catalogue.title.rstrip(",")
         result.warn(f"Not simulated: verify cannot draw the data of {title}.")
         return {"verdict": NOT_SIMULATED}
-    found = _outputs(power, key)
-    allowance += 4 * result.outputs.get("power_se", 0) if study.abilities.simulated else 0
-    differs = _misses(power, result.outputs[key], allowance)
+    found = _rate_outputs(power, key)
+    if study.abilities.simulated:  # the claim has a Monte Carlo error of its own
+        allowance += 4 * result.outputs.get("power_se", 0)
+    differs = _differs_significantly(power, result.outputs[key], allowance)
     if solution.model.priors:
-        share, error = over_priors(solution, rng, runs)
+        share, error = simulate_assurance(solution, rng, runs)
         found |= {"simulated_assurance": share, "simulated_assurance_se": error}
         differs |= abs(share - result.outputs["assurance"]) > allowance - ndtri(FALSE_ALARM) * error
-    nulls = under_null(study) if aim.hypotheses else []
-    rates = (Runner(study, truth, rng, under_null=True).rate(runs) for truth in nulls)
-    if worst := max(filter(None, rates), default=None):
-        found |= _outputs(worst, "alpha")
+    nulls = null_studies(study) if aim.hypotheses else []
+    if worst := worst_null_rate(study, nulls, rng, runs):
+        found |= _rate_outputs(worst, "alpha")
         if solution.model.conditional:
             found["claimed_under_null"] = np.asarray(nulls[0].achieved()).item()
-            differs |= _misses(worst, found["claimed_under_null"], allowance)
+            differs |= _differs_significantly(worst, found["claimed_under_null"], allowance)
         else:
-            differs |= _exceeds(worst, float(study.trial.alpha) * (1 + ALPHA_ALLOWANCE))
+            differs |= _is_significantly_above(
+                worst, float(study.trial.alpha) * (1 + ALPHA_ALLOWANCE)
+            )
     elif aim.hypotheses:
         result.warn("Not simulated under the null: no value of the effect gives it.")
     return found | {"verdict": _verdict(result, runner, differs=differs)}
 
 
 def _verdict(result: Result, runner: Runner, *, differs: bool) -> str:
-    """What rests on a design's own formula can differ, but is no proof that the formula holds."""
+    """Return the verdict, and warn of each design that was taken on trust.
+
+    A simulation that relies on a design's own formula can differ from the claim, but cannot confirm
+    it.
+    """
     if runner.trusted:
         result.warn(
             f"Taken on trust, and not simulated: what {listed(sorted(runner.trusted))} does to the "
             "test. The simulated figures check only the rest.",
             "assumption",
         )
-    return "differs" if differs else NOT_SIMULATED if runner.trusted else "agrees"
+    if differs:
+        return "differs"
+    return NOT_SIMULATED if runner.trusted else "agrees"
