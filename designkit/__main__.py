@@ -6,15 +6,15 @@ import os
 import signal
 import sys
 
-# SciPy asks NumPy for all of its names, and so would import these, which no command uses.
-_UNUSED_OF_NUMPY = ("f2py", "testing")
+# SciPy asks NumPy for all of its names, and so would import these, which most runs never use.
+_DEFERRED_OF_NUMPY = ("ctypeslib", "f2py", "fft", "ma", "polynomial", "random", "testing")
 
 
 def _defer_unused_modules() -> None:
     """Make the submodules of NumPy that SciPy imports without need load only at their first use."""
     import numpy
 
-    for name in _UNUSED_OF_NUMPY:
+    for name in _DEFERRED_OF_NUMPY:
         spec = importlib.util.find_spec(f"numpy.{name}")
         if spec and spec.loader and spec.name not in sys.modules:
             spec.loader = importlib.util.LazyLoader(spec.loader)

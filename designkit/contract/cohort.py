@@ -5,14 +5,15 @@ from typing import NamedTuple, Self, TypeAlias
 
 import attrs
 import numpy as np
-from numpy.random import Generator
 
 from designkit.numerics.arrays import Array, Numbers
 
 # Draws standard normal values of a shape.
-Source: TypeAlias = Callable[[Generator, tuple[int, ...]], Array]
+Source: TypeAlias = Callable[["np.random.Generator", tuple[int, ...]], Array]
 # From a function that draws one measurement's noise: the analysed noise, and any covariates.
-Measure: TypeAlias = Callable[[Callable[[], Array], Generator], tuple[Array, list[Array]]]
+Measure: TypeAlias = Callable[
+    [Callable[[], Array], "np.random.Generator"], tuple[Array, list[Array]]
+]
 
 
 class Scores(NamedTuple):
@@ -72,7 +73,7 @@ class Cohort:
             ),
         )
 
-    def noise(self, rng: Generator, *, normal: bool | None = None) -> Array:
+    def noise(self, rng: "np.random.Generator", *, normal: bool | None = None) -> Array:
         """Draw a standard normal value for each run and subject, correlated within clusters.
 
         Unless ``normal`` is true, some subjects take their cluster's value whole, so that any

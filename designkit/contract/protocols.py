@@ -6,11 +6,12 @@ each member is optional. A plugin may inherit a group, so that a type checker ch
 To add an optional member, declare it in its group. `abilities` reads it from there.
 """
 
+from __future__ import annotations  # so that numpy.random is imported only to simulate
+
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Protocol, TypeAlias
 
 import numpy as np
-from numpy.random import Generator
 
 from designkit.contract.cohort import Cohort, Scores
 from designkit.contract.optional_members import OptionalProperty, with_default, without_default
@@ -208,7 +209,7 @@ class Simulated(Protocol):
     """A test on simulated data. The first three methods serve any stack of designs."""
 
     @without_default
-    def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array | None:
+    def draw_subjects(self, treated: Array, noise: Array, rng: np.random.Generator) -> Array | None:
         """Draw outcomes as (runs, subjects), from each subject's arm and standard normal noise."""
         raise AttributeError
 
@@ -228,12 +229,14 @@ class Simulated(Protocol):
         raise AttributeError
 
     @with_default
-    def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array | None:
+    def simulate(self, trial: Trial, rng: np.random.Generator, runs: int) -> Array | None:
         """Simulate the whole test, and return whether each run rejects the null hypothesis."""
         return None
 
     @without_default
-    def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
+    def simulate_looks(
+        self, looks: Sequence[Trial], rng: np.random.Generator, runs: int
+    ) -> Statistic:
         """Simulate independent subjects, and return a function from a null value to z.
 
         The z statistics have the shape (runs, looks). This is faster than drawing each subject.
@@ -249,13 +252,13 @@ class Simulated(Protocol):
         return None
 
     @with_default
-    def simulate_criteria(self, trial: Trial, rng: Generator, runs: int) -> Named | None:
+    def simulate_criteria(self, trial: Trial, rng: np.random.Generator, runs: int) -> Named | None:
         """Simulate a test that is sized by criteria, and return its outputs with a ``verdict``."""
         return None
 
     @without_default
     def draw_cluster_means(
-        self, treated: bool, sizes: Array, level: Array, icc: float, rng: Generator
+        self, treated: bool, sizes: Array, level: Array, icc: float, rng: np.random.Generator
     ) -> Array | None:
         """Return the mean outcomes of clusters of these sizes, without drawing each subject.
 
@@ -340,7 +343,9 @@ class SimulatedDesign(Protocol):
     """A design's part in a simulation, beyond what it records in the sample."""
 
     @without_default
-    def simulate_cohort(self, cohort: Cohort, trial: Trial, rng: Generator) -> Cohort | None:
+    def simulate_cohort(
+        self, cohort: Cohort, trial: Trial, rng: np.random.Generator
+    ) -> Cohort | None:
         """Return the simulated subjects with this design applied, or None if it cannot be."""
         raise AttributeError
 
@@ -354,7 +359,7 @@ class SimulatedDesign(Protocol):
 
     @without_default
     def simulate(
-        self, test: Any, truth: Any, trial: Trial, rng: Generator, runs: int
+        self, test: Any, truth: Any, trial: Trial, rng: np.random.Generator, runs: int
     ) -> Array | None:
         """Simulate the whole study, and return whether each run rejects the null hypothesis.
 

@@ -18,7 +18,7 @@ def round_up(size: Array) -> Array:
 
 def is_whole(size: Numbers) -> Array:
     """Return where a size is within 1e-9 of a whole number."""
-    return np.abs(size - np.round(size)) <= WHOLE_TOLERANCE
+    return np.abs(size - np.rint(size)) <= WHOLE_TOLERANCE
 
 
 def enrolment(size: Array, dropout: Array) -> Array:
@@ -29,7 +29,7 @@ def enrolment(size: Array, dropout: Array) -> Array:
     shape, (size, dropout) = flatten(size, dropout)
     quotient = size / (1 - dropout)
     enrolled = np.ceil(quotient)
-    close = np.abs(quotient - np.round(quotient)) <= 1e-14 * quotient / (1 - dropout)
+    close = np.abs(quotient - np.rint(quotient)) <= 1e-14 * quotient / (1 - dropout)
     pairs = zip(size[close].tolist(), dropout[close].tolist(), strict=True)
     enrolled[close] = [_exact_enrolment(*pair) for pair in pairs]
     return enrolled.reshape(shape)

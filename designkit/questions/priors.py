@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
-from numpy.random import Generator
 from scipy.special import betainc, betaincinv, chdtrc, chdtri, ndtr, ndtri
 
 from designkit.contract.errors import InvalidInputError, listed, near_or_all
@@ -96,7 +95,7 @@ class Prior:
         low, high = self.ends
         return FAMILIES[self.name].quantile(low + share * (high - low), *self.numbers)
 
-    def draw(self, rng: Generator, count: int) -> Array:
+    def draw(self, rng: "np.random.Generator", count: int) -> Array:
         """Draw ``count`` values from the truncated prior, by rejecting those outside the domain."""
         drawn = FAMILIES[self.name].draw(rng, int(2 * count / (1 - self.lost)) + 100, *self.numbers)
         return np.resize(drawn[self.parameter.admits(drawn)], count)
