@@ -238,8 +238,8 @@ class GroupSequential(
         )
         yield dk.Notice(found.harm > NOTABLE_HARM, text, values={"harm": found.harm})
         text = (
-            "design_power was not used: stops for harm keep it out of reach, so the futility "
-            "rule was fitted to this scenario's own power."
+            "{Key design_power} was not used: stops for harm keep it out of reach, so the "
+            "futility rule was fitted to this scenario's own power."
         )
         unreached = np.isnan(found.inflation) & (found.harm > NOTABLE_HARM)
         yield dk.Notice(unreached & (self.design_power is not None), text, kind="unused")

@@ -172,7 +172,7 @@ class AtInterim(
 
     def _cap_warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         """Yield warnings where `max_increase` is unused, or keeps the target out of reach."""
-        text = "max_increase was not used: the final size is given."
+        text = "{Key max_increase} was not used: the final size is given."
         yield dk.Notice(self.max_increase is not None and not self.is_resizing, text, kind="unused")
         if self.is_resizing:
             chance = self.power(trial)

@@ -53,7 +53,10 @@ def interim_assumptions(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
     for key in (
         {*test.observed_form} & {*test.keys.with_roles("baseline")} & test.plan.keys() - seen
     ):
-        text = f"{key}{OBSERVED} is not given, so the planned {key} stands in for it."
+        text = (
+            f"{{Key {key}{OBSERVED}}} is not given, so the planned {{key_label {key}}} stands in "
+            "for it."
+        )
         is_the_effect = bool(seen & test.keys.effect_labels.keys())
         needed = test.keys.needs_baseline(seen) if test.has_data else not is_the_effect
         yield _assumption(needed, text)
@@ -83,7 +86,7 @@ def _variance_assumptions(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]
             keys = ["sd" + OBSERVED]  # which needs no correlation
         effect = test.effect()
         result = "se_interim" if test.keys.takes_se_with(test.observed_effects) else "z_interim"
-        labels = dk.listed(test.keys.parameters[key].label for key in planned)
+        labels = dk.listed(test.keys.parameters[key].label_template for key in planned)
         text = (
             f"The planned {labels} {'stand' if planned[1:] else 'stands'} in for what "
             f"was observed, in the standard error of the {effect.label}."
@@ -167,7 +170,10 @@ def decision_assumptions(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
     if trial.events is not None and effect.ratio:
         look = test.look(trial)
         rough = rough | _is_strong(np.log(trial.null) + look.z / np.sqrt(look.seen))
-    text = f"The interval for the {effect.label} comes from z_interim and the planned information."
+    text = (
+        f"The interval for the {effect.label} comes from {{key z_interim}} and the planned "
+        "information."
+    )
     remedy = "For the observed one, give se_interim from the real analysis."
     yield _assumption(~narrowed & (rough | bool(planned) | by_shares), text, remedy)
 

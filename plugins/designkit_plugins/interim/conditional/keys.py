@@ -154,7 +154,7 @@ class EndpointKeys:
         found = {k: attrs.evolve(p, role=None, null=None) for k, p in self.parameters.items()}
         for key in self.with_roles(*_EFFECT_ROLES):
             planned = self.parameters[key]
-            observed = f"observed {planned.label.removeprefix('true ')}"
+            observed = f"observed {planned.label_template.removeprefix('true ')}"
             found[key + OBSERVED] = attrs.evolve(
                 planned,
                 help=observed,
@@ -173,7 +173,7 @@ class EndpointKeys:
             planned = self.parameters[key]
             found[key + OBSERVED] = attrs.evolve(
                 planned,
-                help=f"observed {planned.label}",
+                help=f"observed {planned.label_template}",
                 default=None,
                 optional=not any(key in form for form in self.forms),
                 example=planned.typical(),
@@ -239,9 +239,9 @@ class EndpointKeys:
             )
         if not self.takes_split:
             return found
-        for key, group, example in zip(SPLIT, ("treatment", "control"), (20, 30), strict=True):
+        for key, group, example in zip(SPLIT, ("group1", "group2"), (20, 30), strict=True):
             found[key] = dk.number(
-                f"number of {group} events, at the interim look; for rare events",
+                f"number of {{{group} events}}, at the interim look; for rare events",
                 at_least=0,
                 whole=True,
                 example=example,

@@ -273,14 +273,14 @@ class Monitor:
                 walk = placement.bounds.walk
                 crossed[row] = np.any((z >= walk.benefit[: z.size]) | (z <= walk.harm[: z.size]))
         text = (
-            "By earlier_z, an earlier look crossed its boundary, so the study should have stopped "
-            "there."
+            "By {key earlier_z}, an earlier look crossed its boundary, so the study should have "
+            "stopped there."
         )
         remedy = "Check its values, which are signed like the effect."
         yield dk.Notice(crossed, text, kind="check", remedy=remedy)
         if not self.combines:
             text = (
-                "earlier_z was not used in the decision: it counts only after a weighted "
+                "{Key earlier_z} was not used in the decision: it counts only after a weighted "
                 "re-estimation."
             )
             remedy = "For that, give the size that was first planned."
