@@ -15,7 +15,7 @@ from designkit.registry.plugins import registry
 from designkit_plugins.diagnosis.delong import placement_scores
 from designkit_plugins.epidemiology.calibration import TrueModel
 from designkit_plugins.epidemiology.matched_simulation import Sets
-from designkit_plugins.measurement.rating_tables import kappa_and_variance
+from designkit_plugins.measurement.kappa import kappa_and_variance
 from designkit_plugins.ranks.signed_ranks import signed_rank_z
 
 ROC = {"test": "roc", "auc": 0.65, "power": 0.8}

@@ -1,21 +1,20 @@
 """Cohen's kappa, for two raters who each say yes or no."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import ClassVar
 
 import attrs
 import numpy as np
 from numpy.random import Generator
+from scipy.special import betainc, gammaln, xlog1py, xlogy
 
 import designkit as dk
-from designkit import Array, Trial, protocols
+from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common import doubts
 from designkit_plugins.common.drawing import FromTotals, Statistic, quotient
 from designkit_plugins.common.intervals import normal_limits, statistic_of_limits
 from designkit_plugins.common.refusals import ONE_SIMPLE_SAMPLE
 from designkit_plugins.common.scores import score_power, score_size
-from designkit_plugins.measurement.kappa_chances import rejection_chance, unit_variance
-from designkit_plugins.measurement.rating_tables import draw_tables, kappa_and_variance, table_at
 
 _METHOD = "the large-sample variance of kappa"
 _MODEL = "Two raters each call every subject positive or negative, and say positive equally often."
@@ -137,6 +136,100 @@ class Kappa(_TwoRaters, protocols.Searched):
             return quotient(seen - null, np.sqrt(variance / trial.n))
 
         return trial.rejects_z(statistic)
+
+
+_STEPS = np.arange(-12, 13)
+
+
+def unit_variance(kappa: Numbers, p: Array) -> Array:
+    """n times the variance of kappa (Bloch and Kraemer 1989)."""
+    inner = (1 - kappa) * (1 - 2 * kappa) + kappa * (2 - kappa) / (2 * p * (1 - p))
+    return np.maximum((1 - kappa) * inner, 1e-300)
+
+
+def _binomial_nodes(n: Array, chance: Array) -> tuple[Array, Array]:
+    """Every likely count where those are few, and else evenly spaced ones; with their weights."""
+    step = np.maximum(np.ceil(np.sqrt(n * chance * (1 - chance)) / 3), 1)
+    wanted = np.round(n * chance) + step * _STEPS
+    counts = np.clip(wanted, 0, n)
+    logs = xlogy(counts, chance) + xlog1py(n - counts, -chance)
+    logs = logs - gammaln(counts + 1) - gammaln(n - counts + 1)
+    weights = np.exp(logs - logs.max(axis=-1, keepdims=True)) * (wanted == counts)
+    return counts, weights / weights.sum(axis=-1, keepdims=True)
+
+
+def _seen(agreed: Array, split: Array, n: Array) -> tuple[Array, Array]:
+    """Kappa and the share of positive calls. The raters' counts differ by the root of ``split``."""
+    p = np.clip((agreed + split / 2) / n, 1e-9, 1 - 1e-9)
+    kappa = 1 - split / (2 * n * p * (1 - p) + split / (2 * n))
+    return np.where(agreed + split > 0, kappa, 0.0), p
+
+
+def rejection_chance(kappa: Array, null: Array, p: Array, trial: Trial, *, wald: bool) -> Array:
+    """The variance is taken at the null value or, for a Wald interval, at the observed one."""
+    kappa, null, p, n, z = (
+        each[..., None]
+        for each in np.broadcast_arrays(
+            kappa, null, np.minimum(p, 1 - p), np.round(trial.n), trial.critical_z
+        )
+    )
+    split_chance = 2 * p * (1 - p) * (1 - kappa)
+    rare_chance = np.maximum(p - split_chance / 2, 1e-300)
+    agreed, weights = _binomial_nodes(n, rare_chance)
+    rest, chance = n - agreed, split_chance / (1 - rare_chance)
+    reach = 6 * np.sqrt(rest * chance) + 3
+    ends = np.maximum(np.floor(rest * chance - reach), 0), np.minimum(rest * chance + reach, rest)
+
+    def tail(sign: int, _: Array) -> Array:
+        def is_high(split: Array) -> Array:
+            seen, share = _seen(agreed, split, n)
+            se = np.sqrt(unit_variance(seen if wald else null, share) / n)
+            return seen - null > sign * z * se
+
+        count = _first_false(is_high, ends[0], np.floor(ends[1]) + 1)
+        fewer = betainc(np.maximum(rest - count + 1, 1e-300), np.maximum(count, 1e-300), 1 - chance)
+        high = (weights * fewer).sum(axis=-1)
+        return high if sign > 0 else 1 - high
+
+    return trial.power_from_tails(tail)
+
+
+def _first_false(holds: Callable[[Array], Array], low: Array, high: Array) -> Array:
+    while np.any(low < high):
+        middle = np.floor((low + high) / 2)
+        onward = holds(middle) & (low < high)
+        low, high = np.where(onward, middle + 1, low), np.where(onward, high, middle)
+    return low
+
+
+# A table is its four shares on the first axis: both say yes, the first alone, the second, neither.
+
+
+def table_at(kappa: Numbers, p: Array) -> Array:
+    split = p * (1 - p) * (1 - kappa)
+    return np.stack([p - split, split, split, 1 - p - split])
+
+
+def draw_tables(kappa: Array, p: Array, n: int, rng: Generator, runs: int) -> Array:
+    return rng.multinomial(n, np.maximum(table_at(kappa, p), 0), runs).T / n
+
+
+def kappa_and_variance(table: Array) -> tuple[Array, Array]:
+    """Cohen's kappa, and n times its variance by the delta method. Both are 0 where undefined."""
+    both, first_only, second_only, _ = table
+    first, second = both + first_only, both + second_only
+    by_chance = np.maximum(first * (1 - second) + second * (1 - first), 1e-12)
+    left = np.where(by_chance > 1e-12, (first_only + second_only) / by_chance, 1.0)
+    slopes = np.stack(
+        [
+            2 * left * (1 - first - second),
+            left * (1 - 2 * second) - 1,
+            left * (1 - 2 * first) - 1,
+            0 * left,
+        ]
+    )
+    centred = slopes - (table * slopes).sum(axis=0)
+    return 1 - left, (table * centred**2).sum(axis=0) / by_chance**2
 
 
 @dk.hookimpl

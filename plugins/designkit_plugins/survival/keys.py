@@ -13,7 +13,6 @@ from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common import identities
 from designkit_plugins.common.mixtures import Mixture
 from designkit_plugins.common.time_units import time_in_words, unit_of_time, values_in_steps
-from designkit_plugins.survival import losses
 from designkit_plugins.survival.model import Course, Entry, Hazards
 
 TIMES = "accrual_time follow_up"
@@ -32,6 +31,50 @@ PAIRS = [
 
 def timed_forms(*times: str) -> list[str]:
     return [" ".join(each) for each in product(PAIRS, times)]
+
+
+TIMED = {"follow_up": True, "accrual_time": True, "accrual_rate": True}
+_GROUPS = {"": "", "1": "treatment ", "2": "control "}
+
+
+def hazard_key(group: int) -> Any:
+    return dk.number(
+        f"{_GROUPS[str(group)]}loss-to-follow-up hazard; 0 if only the other group's is given",
+        at_least=0,
+        optional=True,
+        example=0.005,
+        when=TIMED,
+        added=True,
+    )
+
+
+def probability_key(suffix: str) -> Any:
+    name = f"loss_probability{suffix}"
+    return dk.number(
+        f"{_GROUPS[suffix]}loss to follow-up: the chance of it by loss_time, without an event",
+        at_least=0,
+        below=1,
+        unit="share",
+        example=0.05,
+        added=True,
+        instead_of=dk.InsteadOf(
+            f"dropout_hazard{suffix}",
+            lambda values: -np.log1p(-values[name]) / values["loss_time"],
+            ("loss_time",),
+        ),
+    )
+
+
+def time_key() -> Any:
+    return dk.number(
+        "period for that loss",
+        above=0,
+        optional=True,
+        unit="outcome",
+        example=12,
+        when={f"loss_probability{suffix}": True for suffix in _GROUPS},
+        added=True,
+    )
 
 
 def _list(help: str, example: tuple[float, ...], *, optional: bool = True, **domain: Any) -> Any:
@@ -134,12 +177,12 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
             "hazard_ratio", lambda x: x["median_ratio"] ** -x.get("shape", 1.0)
         ),
     )
-    dropout_hazard1: Array = losses.hazard_key(1)
-    dropout_hazard2: Array = losses.hazard_key(2)
-    loss_probability: Array = losses.probability_key("")
-    loss_probability1: Array = losses.probability_key("1")
-    loss_probability2: Array = losses.probability_key("2")
-    loss_time: Array = losses.time_key()
+    dropout_hazard1: Array = hazard_key(1)
+    dropout_hazard2: Array = hazard_key(2)
+    loss_probability: Array = probability_key("")
+    loss_probability1: Array = probability_key("1")
+    loss_probability2: Array = probability_key("2")
+    loss_time: Array = time_key()
     dropout: Array | None = None
 
     @property

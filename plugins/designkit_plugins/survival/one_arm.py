@@ -1,28 +1,41 @@
 """The survival of one group against a reference, by the one-sample log-rank test."""
 
 from collections.abc import Iterator, Sequence
-from math import comb
+from math import comb, factorial
 
 import attrs
 import numpy as np
 from numpy.random import Generator
-from scipy.special import ndtr
+from scipy.special import gammainc, ndtr
 
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common import drawing, identities
 from designkit_plugins.common.doubts import aims_at_power, doubt, level_doubt
 from designkit_plugins.common.drawing import Statistic
-from designkit_plugins.common.entry import dated_looks
+from designkit_plugins.common.entry import dated_looks, entered_by, followed_by
 from designkit_plugins.common.protocols import Dated, OwnStatistic
 from designkit_plugins.common.roots import root_of_all
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.common.time_units import unit_of_time
-from designkit_plugins.survival.time_at_risk import time_at_risk
 
 FEWEST_EVENTS = 15
 _WU = "Wu J (2015). Sample size calculation for the one-sample log-rank test. Pharm Stat 14, 26-33."
 _NO_GROUPS = "Its reference is a fixed curve, and its formula is for independent subjects alone."
+
+
+def time_at_risk(hazard: Array, period: Numbers, date: Numbers, order: int = 1) -> Array:
+    """By this date, the mean of this power of it. ``hazard`` is that of leaving in any way."""
+    start, width = (hazard * x for x in followed_by(period, date))
+    narrow = width <= 1e-5 * start  # where the difference below would lose its digits
+
+    def integral(x: Array) -> Array:
+        """Of the gamma distribution function, from 0 to x."""
+        return x * gammainc(order, x) - order * gammainc(order + 1, x)
+
+    mean = (integral(start + width) - integral(start)) / np.where(narrow, 1, width)
+    mean = np.where(narrow, gammainc(order, start + width / 2), mean)
+    return entered_by(period, date) * factorial(order) * mean / hazard**order
 
 
 @attrs.frozen
