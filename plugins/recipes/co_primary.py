@@ -19,12 +19,16 @@ class CoPrimary:
     rho: dk.Array = dk.number("correlation of the two z statistics", above=-1, below=1, example=0.4)
 
     def power(self, test: dk.Test, trial: dk.Trial) -> dk.Array:
-        """For one scenario at a time. Each z is positive toward its own benefit."""
+        """Return the probability that both tests succeed, for one scenario at a time.
+
+        Each z is positive toward its own benefit.
+        """
         z = np.clip(ndtri([test.power(trial.seen), self.second.power()]), -8, 8)
         rho = float(self.rho)
         return np.asarray(multivariate_normal.cdf(z, cov=[[1, rho], [rho, 1]]))
 
     def errors(self, test: dk.Test, trial: dk.Trial) -> list[dk.Notice]:
+        """Refuse a test of equivalence for either outcome."""
         two_tests = "equivalence" in (trial.alternative, self.second.trial.alternative)
         return [dk.Notice(two_tests, "equivalence has two statistics for each outcome.", "design")]
 

@@ -19,10 +19,12 @@ class Factorial:
     )
 
     def lay_out(self, step: dk.Array) -> dict[str, dk.Array]:
+        """Return the size of each of the four cells."""
         return {"n_both": step, "n_a": step, "n_b": step, "n_neither": step}
 
     def analysed(self, test: dk.Test, trial: dk.Trial) -> dk.Trial:
-        return trial.with_df(-2)  # the model also has B and the interaction
+        """Return the trial with two fewer degrees of freedom, for B and the interaction."""
+        return trial.with_df(-2)
 
 
 @dk.hookimpl

@@ -16,6 +16,7 @@ class GroupTreatment:
     group_icc: dk.Array = dk.number("correlation in a group", at_least=0, below=1, example=0.05)
 
     def analysed(self, test: dk.Test, trial: dk.Trial) -> dk.Trial:
+        """Return the trial with group 1 alone in clusters."""
         return trial.with_clusters(self.group_size, self.group_icc, group=1)
 
 

@@ -17,6 +17,7 @@ class Riley:
     prevalence: dk.Array = dk.number("prevalence", above=0, below=1, unit="share", example=0.174)
 
     def criteria(self, trial: dk.Trial) -> dict[str, dk.Array]:
+        """Return the sample size that each of Riley's three criteria requires."""
         p = self.prevalence
         greatest_r2 = 1 - (p**p * (1 - p) ** (1 - p)) ** 2
         factors = {"shrinkage": 0.9, "optimism": self.r2 / (self.r2 + 0.05 * greatest_r2)}

@@ -19,6 +19,7 @@ class ThreeLevel:
     icc_between: dk.Array = dk.number("between-subcluster ICC", at_least=0, below=1, example=0.02)
 
     def analysed(self, test: dk.Test, trial: dk.Trial) -> dk.Trial:
+        """Return the trial with subjects in subclusters, and those in clusters."""
         trial = trial.with_clusters(self.subclusters * self.subcluster_size, self.icc_between)
         return trial.with_clusters(self.subcluster_size, self.icc_within)
 

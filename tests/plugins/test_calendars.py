@@ -98,16 +98,16 @@ def test_counts_do_not_inherit_the_times_of_a_survival_scenario(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("keys", "words"),
+    ("keys", "key"),
     [
-        ({"exposure": 1}, "not both"),
-        ({"follow_up": None}, "needs follow_up"),
-        ({"design": "cluster", "cluster_size": 10, "icc": 0.05}, "one exposure"),
-        ({"design": "stepped-wedge", "steps": 3, "cluster_size": 10, "icc": 0.05}, "one exposure"),
+        ({"exposure": 1}, "exposure"),
+        ({"follow_up": None}, "accrual_time"),
+        ({"design": "cluster", "cluster_size": 10, "icc": 0.05}, "accrual_time"),
+        ({"design": "stepped-wedge", "steps": 3, "cluster_size": 10, "icc": 0.05}, "accrual_time"),
     ],
 )
-def test_counts_refuse_what_the_calendar_cannot_describe(keys, words):
-    with pytest.raises(dk.InvalidInputError, match=words):
+def test_counts_refuse_what_the_calendar_cannot_describe(keys, key):
+    with pytest.raises(dk.InvalidInputError, match=f"^{key}: "):
         outputs(RATES, keys, power=0.8)
 
 

@@ -5,16 +5,14 @@ import re
 
 import numpy as np
 import pytest
-import studies
-import yaml
 from scipy import integrate, optimize, stats
-from support import ROOT, outputs, power
+from support import outputs, power
 
 import designkit as dk
 from designkit.registry.plugins import registry
 from designkit_plugins.diagnosis.delong import placement_scores
 from designkit_plugins.epidemiology.calibration import TrueModel
-from designkit_plugins.epidemiology.matched_simulation import Sets
+from designkit_plugins.epidemiology.matched_simulation import SimulatedSets
 from designkit_plugins.measurement.kappa import kappa_and_variance
 from designkit_plugins.ranks.signed_ranks import signed_rank_z
 
@@ -103,7 +101,7 @@ def test_kappa_and_its_variance_are_those_of_statsmodels():
 
 
 def test_the_matched_analysis_of_pairs_has_its_closed_form():
-    pairs = Sets(np.array([[40]]), np.array([30]), np.array([0.5]))
+    pairs = SimulatedSets(np.array([[40]]), np.array([30]), np.array([0.5]))
     assert pairs.score_z() == pytest.approx((30 - 10) / np.sqrt(40))
     assert np.ravel(pairs.log_odds_ratio()) == pytest.approx([np.log(3), np.sqrt(1 / 30 + 1 / 10)])
 
@@ -265,13 +263,16 @@ def test_bad_input_gets_the_rule_and_the_remedy(keys, message):
 @pytest.mark.parametrize("keys", [x for x in ORDINARY if x not in (LOGNORMAL, TERM)], ids=by_test)
 def test_only_real_studies_stack(keys):
     real = {"roc": {"group-sequential", "survey"}, "signed-rank": {"group-sequential"}}
-    for design in {*registry().names("design")} - {"fixed"}:
+    designs = {*registry().names("design")} - {"fixed"}
+    assert designs > real["roc"]
+    for design in designs:
         extra = {"looks": 2} if design == "group-sequential" else {}
         (result,) = dk.run(keys | extra | {"design": design})
         if design in real.get(keys["test"], ()):
             assert not result.error
         else:
-            assert re.search(f"{design} (does not stack with|needs) ", result.error.message)
+            assert result.error.code == "invalid"
+            assert [key for key, _ in result.error.faults.values()] == ["design"]
 
 
 def test_the_icc_of_clusters_is_not_inherited_as_a_reliability():
@@ -286,12 +287,3 @@ def test_the_icc_of_clusters_is_not_inherited_as_a_reliability():
 def test_logistic_regression_says_what_its_odds_ratio_is_for():
     result = dk.solve(test="logistic-regression", odds_ratio=1.5, p=0.3, power=0.8)
     assert re.search("for one SD.* two-proportions", result.warnings[0])
-
-
-def test_the_page_that_chooses_a_test():
-    text = (ROOT / "docs" / "which-test.md").read_text("utf-8")
-    rows = re.findall(r"`(\{.*\})` \| `(\w+)` ([\d.]+) \|", text)
-    assert len(rows) == text.count("{test:")
-    assert {yaml.safe_load(spec)["test"] for spec, _, _ in rows} > {*studies.TESTS}
-    for spec, key, value in rows:
-        assert outputs(yaml.safe_load(spec))[key] == pytest.approx(float(value), abs=5e-3), spec

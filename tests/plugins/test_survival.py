@@ -35,19 +35,19 @@ def test_events_with_subjects_give_the_follow_up():
 
 
 @pytest.mark.parametrize(
-    ("change", "message"),
+    ("change", "key"),
     [
-        ({"accrual_weights": [1, 2, 3], "accrual_breaks": [6]}, "need one fewer in accrual_breaks"),
-        ({"accrual_weights": [1, 2, 3], "accrual_breaks": [6, 6]}, "must rise"),
-        ({"median2": None, "hazards2": [0.1], "hazard_breaks": [3]}, "one fewer in hazard_breaks"),
-        ({"hazard_breaks": [3]}, "goes with hazards2 or hazard_ratios"),
-        ({"follow_up": None, "n_total": 200, "events": 300}, "200 subjects cannot have"),
+        ({"accrual_weights": [1, 2, 3], "accrual_breaks": [6]}, "accrual_weights"),
+        ({"accrual_weights": [1, 2, 3], "accrual_breaks": [6, 6]}, "accrual_breaks"),
+        ({"median2": None, "hazards2": [0.1], "hazard_breaks": [3]}, "hazards2"),
+        ({"hazard_breaks": [3]}, "hazard_breaks"),
+        ({"follow_up": None, "n_total": 200, "events": 300}, "events"),
         ({"follow_up": None, "events": 290, "dropout_hazard": 0.05}, "events"),
-        ({"test": "rmst", "horizon": 31, "alternative": None}, "nobody is followed past 30"),
+        ({"test": "rmst", "horizon": 31, "alternative": None}, "horizon"),
     ],
 )
-def test_an_impossible_timeline_is_refused(change, message):
-    with pytest.raises((dk.InvalidInputError, dk.UnreachableError), match=message):
+def test_an_impossible_timeline_is_refused(change, key):
+    with pytest.raises(dk.InvalidInputError, match=f"^{key}: "):
         outputs(TRIAL, {"n_total": 300}, change)
 
 

@@ -11,18 +11,21 @@ from scipy.special import exprel, ndtr, ndtri
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common import drawing
-from designkit_plugins.common.doubts import aims_at_power, doubt
+from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.drawing import Statistic
-from designkit_plugins.common.entry import dated_looks
+from designkit_plugins.common.entry import (
+    dated_looks,
+    dates_of_information,
+    entered_by,
+    followed_by,
+    zero_duration_error,
+)
 from designkit_plugins.common.mixtures import UNMIXED, as_randomised
 from designkit_plugins.common.protocols import Dated, MovableMeans, OwnStatistic, PartlyExplainable
-from designkit_plugins.common.roots import root_of_all
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.common.time_units import unit_of_time
 from designkit_plugins.counts import simulation
-from designkit_plugins.counts.simulation import dispersions, sums_of_counts
 
-FEWEST_EVENTS = 20
 _ZHU_LAKKIS = (
     "Zhu H, Lakkis H (2014). Sample size calculation for comparing two negative binomial rates. "
     "Stat Med 33, 376-387."
@@ -31,33 +34,49 @@ _ZHU_LAKKIS = (
 _TRUE_RATES = [{"method": "true-rates"}]
 _NULL_VARIANCES = {
     "true-rates": "the true rates",
-    "control-rate": "the control rate",
+    "control-rate": "the {group2 rate}",
     "pooled": "the pooled rate",
 }
 
 
-def _usual_exposure(given: Mapping[str, Any]) -> float | None:
+def _default_exposure(given: Mapping[str, Any]) -> float | None:
+    """Return an exposure of 1, or None if accrual and follow-up determine it."""
     return None if given.keys() & {"accrual_time", "follow_up"} else 1
 
 
 def _time_key(help: str, example: float) -> Any:
-    """Survival tests had these names first."""
+    """Declare an optional time, whose name the survival tests had first."""
     return dk.number(
         help, at_least=0, optional=True, unit="outcome", example=example, added="reused"
     )
 
 
+def _subject_information(rate: Array, dispersion: Array, period: Array, date: Numbers) -> Array:
+    """Return one subject's information on the log rate by this date, under uniform entry.
+
+    It is the mean of t rate / (1 + dispersion t rate) over the exposures t.
+    """
+    shortest, width = followed_by(period, date)
+    base = 1 + dispersion * rate * shortest
+    x = dispersion * rate * width / base
+    safe = np.maximum(x, 1e-4)
+    # (x - log(1 + x)) / x^2, by its series near 0, where the closed form loses its digits.
+    remainder = np.where(x < 1e-4, 1 / 2 - x / 3 + x**2 / 4, (safe - np.log1p(safe)) / safe**2)
+    return entered_by(period, date) * rate * (shortest + width * remainder / base) / base
+
+
 @attrs.frozen(slots=False)
-class RatesPower(
+class Rates(
     PartlyExplainable,
     protocols.Described,
     protocols.Estimates,
     protocols.Searched,
+    protocols.Simulated,
     OwnStatistic,
     MovableMeans,
     Dated,
 ):
-    """The keys of two event rates, and the power of their test."""
+    """Two event rates, from Poisson or negative binomial counts."""
 
     name = "rates"
     sizes = dk.TwoGroups()
@@ -69,16 +88,14 @@ class RatesPower(
     outcome_kind = "count"
 
     rate_ratio: Array = dk.number("rate ratio, group 1 over group 2", above=0, null=1, example=0.75)
-    rate1: Array = dk.number(
-        "treatment rate, per unit of time", above=0, role="effect", example=1.2
-    )
+    rate1: Array = dk.number("{group1 rate}, per unit of time", above=0, role="effect", example=1.2)
     rate2: Array = dk.number(
-        "control rate, per unit of time", above=0, role="baseline", example=1.6
+        "{group2 rate}, per unit of time", above=0, role="baseline", example=1.6
     )
     exposure: Array = dk.number(
         "exposure time, of each subject; by default 1, unless it follows from the calendar",
         above=0,
-        default=_usual_exposure,
+        default=_default_exposure,
         optional=True,
         example=1,
     )
@@ -92,94 +109,111 @@ class RatesPower(
 
     @property
     def is_timed(self) -> bool:
-        """Whether the exposure differs between subjects, as it follows from the calendar."""
+        """Return whether accrual and follow-up are given, so that exposures differ."""
         return self.accrual_time is not None and self.follow_up is not None
 
     @property
     def duration(self) -> Array:
+        """Return the time from the first entry to the final analysis."""
         return self.accrual_time + self.follow_up
 
     @property
     def mean_exposure(self) -> Numbers:
+        """Return the subjects' mean exposure time at the final analysis."""
         if self.is_timed:
             return self.follow_up + self.accrual_time / 2
         return 1.0 if self.exposure is None else self.exposure
 
-    def _variance(self, rate: Array, date: Array | None = None) -> Array:
-        """One over a subject's information on the log rate: at the end, or by some date."""
+    def _unit_variance(self, rate: Array, date: Array | None = None) -> Array:
+        """Return n times the variance of a group's log rate, at this date or else at the end."""
         if not self.is_timed:
             return 1 / (rate * self.mean_exposure) + self.dispersion
         date = self.duration if date is None else date
-        return 1 / simulation.subject_information(rate, self.dispersion, self.accrual_time, date)
+        return 1 / _subject_information(rate, self.dispersion, self.accrual_time, date)
 
     @property
     def treated(self) -> Array:
+        """Return the rate in group 1, as given or from the rate ratio."""
         return self.rate2 * self.rate_ratio if self.rate1 is None else self.rate1
 
     @property
     def control(self) -> Array:
+        """Return the rate in group 2, as given or from the rate ratio."""
         return self.rate1 / self.rate_ratio if self.rate2 is None else self.rate2
 
     def effect(self) -> dk.Effect:
+        """Return the rate ratio, group 1 over group 2."""
         ratio = self.rate1 / self.control if self.rate_ratio is None else self.rate_ratio
         return dk.Effect("rate ratio", ratio, 1.0, ratio=True)
 
     def _standard_error(self, first: Array, second: Array, trial: Trial) -> Array:
-        """Of the log rate ratio, at these rates."""
-        each = [self._variance(rate) for rate in (first, second)]
+        """Return the standard error of the log rate ratio, if the groups have these rates."""
+        each = [self._unit_variance(rate) for rate in (first, second)]
         return np.sqrt(each[0] / trial.n1 + each[1] / trial.n2)
 
     def _true_se(self, trial: Trial) -> Array:
+        """Return the standard error of the log rate ratio at the true rates."""
         return self._standard_error(self.treated, self.control, trial)
 
     def _null_se(self, null: Array, trial: Trial) -> Array:
+        """Return the standard error that the test uses under this null ratio, by `method`."""
         if self.method == "true-rates":
             return self._true_se(trial)
         control = self._pooled_control(null, trial) if self.method == "pooled" else self.control
         return self._standard_error(null * control, control, trial)
 
     def _pooled_control(self, null: Array, trial: Trial) -> Array:
-        """The same expected total, shared as the null would have it."""
+        """Return the control rate that gives the same expected events under this null ratio."""
         return (trial.n1 * self.treated + trial.n2 * self.control) / (trial.n1 * null + trial.n2)
 
     def shares(self) -> tuple[Array, Array]:
+        """Return both groups' rates, which conditional power treats as the means of counts."""
         return self.treated, self.control
 
     def with_shares(self, shares: Sequence[Array]) -> Self:
+        """Return the same test with these two rates."""
         no_ratio: dict[str, Any] = {"rate_ratio": None}
         return attrs.evolve(self, rate1=shares[0], rate2=shares[1], **no_ratio)
 
     def with_group_means(self, means: Sequence[Array]) -> Self:
+        """Return the same test with these two rates."""
         return self.with_shares(means)
 
     def group_moments(self) -> dk.Moments:
-        """Of a subject's count over its exposure."""
+        """Return each group's mean and variance of a subject's count per unit of exposure."""
         if self.is_timed:
-            return dk.Moments(self.shares(), tuple(x**2 * self._variance(x) for x in self.shares()))
+            return dk.Moments(
+                self.shares(), tuple(x**2 * self._unit_variance(x) for x in self.shares())
+            )
         variances = (
             rate / self.mean_exposure + self.dispersion * rate**2 for rate in self.shares()
         )
         return dk.Moments(self.shares(), tuple(variances))
 
     def explainable_share(self) -> Array:
-        """Covariates explain only the variation between subjects, and not the Poisson part."""
-        return self.dispersion / self._variance(np.minimum(*self.shares()))
+        """Return the share of the variance that is not Poisson, which covariates could explain."""
+        return self.dispersion / self._unit_variance(np.minimum(*self.shares()))
 
     def share_covariance(self) -> list[list[Array | float]]:
+        """Return the covariance matrix of the two observed rates, for one subject in each group."""
         first, second = self.group_moments().variances
         return [[first, 0.0], [0.0, second]]
 
     def null_shares(self, trial: Trial) -> tuple[Array, Array]:
+        """Return the pooled estimates of the two rates under the null hypothesis."""
         control = self._pooled_control(trial.null, trial)
         return trial.null * control, control
 
     def like(self, other: Self) -> Self:
+        """Return this test unchanged, since the effect on rates has only one scale."""
         return self
 
     def statistic(self, trial: Trial) -> Array:
+        """Return the Wald z statistic if these rates are observed."""
         return self.effect().distance_from(trial.null) / self._null_se(trial.null, trial)
 
     def observed_statistic(self, trial: Trial, effect: Array) -> Array:
+        """Return the Wald z statistic if this rate ratio is observed."""
         return self.with_shares((effect * self.control, self.control)).statistic(trial)
 
     def power(self, trial: Trial) -> Array:
@@ -190,34 +224,37 @@ class RatesPower(
         return score_power(trial, distance, se, lambda null: self._null_se(null, trial))
 
     def information(self, trial: Trial) -> Array:
+        """Return one over the variance of the estimated log rate ratio."""
         return self._true_se(trial) ** -2
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
+        """Return the sample size in closed form; None for any other key."""
         if key != "n":
             return None
         distance = self.effect().distance_from(trial.null)
         return score_size(trial, distance, self._true_se(trial), self._null_se(trial.null, trial))
 
-    def _dates(self, trial: Trial, shares: Array) -> Array:
-        """At which these shares of the information are in."""
+    def _analysis_dates(self, trial: Trial, shares: Array) -> Array:
+        """Return the dates at which these fractions of the information are reached."""
 
-        def variance(date: Array | None) -> Array:
-            first, second = (self._variance(rate, date) for rate in self.shares())
-            return first / trial.n1 + second / trial.n2
+        def information_by(date: Array) -> Array:
+            """Return the information on the log rate ratio by this date."""
+            first, second = (self._unit_variance(rate, date) for rate in self.shares())
+            return 1 / (first / trial.n1 + second / trial.n2)
 
-        wanted = variance(None) / shares
-        end = np.broadcast_to(self.duration, wanted.shape)
-        dates = root_of_all(lambda date: wanted / variance(date) - 1, 1e-12 * end, end, 1e-10)
-        return np.where(shares >= 1, end, dates)
+        end = self.duration
+        return dates_of_information(information_by, shares, 1e-12 * end, end, 1e-10)
 
     def look_dates(self, trial: Trial, timing: Array) -> dict[str, Array] | None:
+        """Return the date and the numbers of subjects at each look, if there is a calendar."""
         if not self.is_timed:
             return None
-        dates, (first, second) = self._dates(trial, timing), trial.sample.groups
+        dates, (first, second) = self._analysis_dates(trial, timing), trial.sample.groups
         subjects = trial.treatments * first.subjects + second.subjects
         return dated_looks(self.accrual_time, dates, subjects, self.dropout)
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse accrual and follow-up that are incomplete, or that a design cannot use."""
         for key, other in (("accrual_time", "follow_up"), ("follow_up", "accrual_time")):
             alone = getattr(self, key) is not None and getattr(self, other) is None
             yield dk.Notice(alone, f"this needs {other} too. Add it, or give exposure.", key)
@@ -225,8 +262,7 @@ class RatesPower(
             return
         text = "this follows from accrual_time and follow_up. Give it or them, and not both."
         yield dk.Notice(self.exposure is not None, text, "exposure")
-        text = "with no accrual time either, nobody is followed. Give a time above 0."
-        yield dk.Notice(self.duration == 0, text, "follow_up")
+        yield zero_duration_error(self.duration)
         text = (
             "the formulas for clusters and for mixed groups take one exposure for all subjects. "
             "Give exposure in place of accrual_time and follow_up."
@@ -236,35 +272,45 @@ class RatesPower(
         yield dk.Notice(unfit, text, "accrual_time")
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Doubt the formula for few events, `control-rate`, or clusters with low dispersion."""
         fewest = self.mean_exposure * np.minimum(trial.n1 * self.treated, trial.n2 * self.control)
-        yield dk.Notice(
-            fewest < FEWEST_EVENTS,
-            "The normal approximation is doubtful: a group expects only {fewest:.3g} events.",
-            values={"fewest": fewest},
-            kind="doubt",
-        )
+        text = "The normal approximation is doubtful: a group expects only {count:.3g} events."
+        yield dk.Notice.about_count(fewest, "events", text)
         if self.method == "control-rate" and aims_at_power(trial):
-            reason = "A variance at the control's observed rate moves with the estimate."
-            found = doubt(
-                trial, self.power(trial), self._power_as_observed(trial), reason, either_way=True
-            )
-            yield attrs.evolve(found, instead=_TRUE_RATES)
-            null = self.with_shares((trial.tails()[0][1] * self.control, self.control))
-            level = null._power_as_observed(trial.unmixed()) / trial.alpha
-            text, too_high = reason + " The test can exceed alpha.", ~found.where & (level > 1.15)
-            yield dk.Notice(too_high, text, kind="doubt", instead=_TRUE_RATES)
+            yield from self._control_rate_doubts(trial)
         if trial.sample.is_clustered:
-            yield self._too_little_dispersion(trial)
+            yield self._cluster_dispersion_doubt(trial)
 
-    def _power_as_observed(self, trial: Trial) -> Array:
-        """For `control-rate`, by the delta method."""
+    def _control_rate_doubts(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Doubt the power of the `control-rate` method, or else its type I error rate."""
+        reason = "A variance at the control's observed rate moves with the estimate."
+        better = self._power_with_estimated_variance(trial)
+        power_doubt = dk.Notice.about_power(
+            trial, self.power(trial), better, reason, error="either", instead=_TRUE_RATES
+        )
+        yield power_doubt
+        null = self.with_shares((trial.tails()[0][1] * self.control, self.control))
+        yield dk.Notice.about_level(
+            trial,
+            null._power_with_estimated_variance(trial.unmixed()),
+            reason,
+            accuracy="close",
+            where=~np.asarray(power_doubt.where),
+            key=None,
+            remedy="",
+            instead=_TRUE_RATES,
+        )
+
+    def _power_with_estimated_variance(self, trial: Trial) -> Array:
+        """Return the power of `control-rate` by the delta method, as its variance is estimated."""
         if trial.mixture is not None:
             moved, plain = as_randomised(self, trial)
-            return moved._power_as_observed(plain)
-        second = self._variance(self.control) / trial.n2
+            return moved._power_with_estimated_variance(plain)
+        second = self._unit_variance(self.control) / trial.n2
         first, z = self._true_se(trial) ** 2 - second, trial.critical_z
 
         def tail(sign: int, null: Array) -> Array:
+            """Return the probability of rejecting on the side of this sign."""
             se = self._null_se(null, trial)
             poisson = se**2 - self.dispersion * (1 / trial.n1 + 1 / trial.n2)
             spread = np.sqrt(first + second * (sign - z * poisson / (2 * se)) ** 2)
@@ -272,8 +318,11 @@ class RatesPower(
 
         return trial.power_from_tails(tail)
 
-    def _too_little_dispersion(self, trial: Trial) -> dk.Notice:
-        """Clusters whose rates differ add to the Poisson variance, so an ICC implies dispersion."""
+    def _cluster_dispersion_doubt(self, trial: Trial) -> dk.Notice:
+        """Doubt a dispersion that is less than the clusters' ICC implies.
+
+        Clusters whose rates differ add to the Poisson variance.
+        """
         wider = trial
         for number, (group, rate) in enumerate(
             zip(trial.sample.groups, self.shares(), strict=True)
@@ -283,14 +332,14 @@ class RatesPower(
             wider = wider.with_variance(np.maximum(lacking, 1), group=number + 1)
         reason = "Clusters with this ICC make the counts vary more than this dispersion says."
         if aims_at_power(trial):
-            return doubt(trial, self.power(trial), self.power(wider), reason)
-        more = self._true_se(wider) / self._true_se(trial) - 1
-        text = reason + " The interval is about {more:.0%} wider."
-        return dk.Notice(more > 0.05, text, values={"more": more}, kind="doubt")
+            return dk.Notice.about_power(trial, self.power(trial), self.power(wider), reason)
+        return dk.Notice.about_width(self._true_se(wider) / self._true_se(trial), reason)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the rates, the critical z, and any mean exposure and study duration."""
         rates = {"rate1": self.treated, "rate_ratio": self.effect().value}
-        rates |= {"rate2": self.control} if self.rate2 is None else {}
+        if self.rate2 is None:
+            rates["rate2"] = self.control
         if self.is_timed:
             rates |= {
                 "mean_exposure": np.asarray(self.mean_exposure),
@@ -299,14 +348,16 @@ class RatesPower(
         return rates | {"critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
+        """Describe the test, its method and its assumptions for a protocol."""
         rates = {"rate1": self.treated, "rate2": self.control}
         model = "negative binomial" if self.dispersion > 0 else "Poisson"
+        details = "{Outcome} is a count."
+        if self.is_timed:
+            details += " Subjects enter uniformly, and all are followed until the study ends."
         return dk.Words(
             f"Wald test of the rate ratio in a {model} model",
             f"the normal approximation, with the null variance at {_NULL_VARIANCES[self.method]}",
-            "The outcome is a count."
-            + " Subjects enter uniformly, and all are followed until the study ends."
-            * self.is_timed,
+            details,
             (_ZHU_LAKKIS,),
             implied={key: rate for key, rate in rates.items() if getattr(self, key) is None},
             stated=("exposure",),
@@ -314,21 +365,20 @@ class RatesPower(
         )
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        """Return the report's sentences on the exposure time and its unit."""
         sentences, gaps = unit_of_time(answer, "rates")
         if self.exposure is not None:
             time = answer.with_unit(self.exposure, answer.unit)
             sentences.insert(0, f"Each subject has an exposure time of {time}.")
         return dk.Findings(after_details=sentences, gaps=gaps)
 
-
-@attrs.frozen(slots=False)
-class Rates(RatesPower, protocols.Simulated):
-    """Two event rates, from Poisson or negative binomial counts."""
-
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        """How many subjects have each count. The variance is estimated, unless it is Poisson."""
+        """Draw the groups' counts, and return the Wald z at each analysis, given a null ratio.
+
+        The dispersion is estimated, unless the counts are Poisson.
+        """
         if self.is_timed:
-            return self._simulate_dates(looks, rng, runs)
+            return self._simulate_staggered(looks, rng, runs)
         sizes = [drawing.whole([getattr(look, n) for look in looks]) for n in ("n1", "n2")]
         mixture, totals, squares = looks[-1].mixture, [], []
         for group, (n, rate) in enumerate(zip(sizes, self.shares(), strict=True)):
@@ -337,28 +387,36 @@ class Rates(RatesPower, protocols.Simulated):
                 drawn = rng.poisson(rate * self.mean_exposure * added, (runs, n.size))
                 totals.append(np.cumsum(drawn, axis=1))
                 continue
-            laws = self._law(rate), self._law(self.shares()[1 - group])
-            total, square = sums_of_counts(laws, (mixture or UNMIXED)[group], added, rng, runs)
+            distributions = (
+                self._count_distribution(rate),
+                self._count_distribution(self.shares()[1 - group]),
+            )
+            total, square = simulation.draw_count_sums(
+                distributions, (mixture or UNMIXED)[group], added, rng, runs
+            )
             totals.append(total)
             squares.append(square)
-        estimated = dispersions(totals, squares, sizes) if squares else [np.zeros(())] * 2
-        return self._statistic(totals, sizes, estimated)
+        estimated = [np.zeros(()), np.zeros(())]
+        if squares:
+            estimated = simulation.estimate_dispersions(totals, squares, sizes)
+        return self._wald_statistic(totals, sizes, estimated)
 
-    def _simulate_dates(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        """Every subject is drawn, and each look is on the date that its information is due."""
+    def _simulate_staggered(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
+        """Simulate subjects who enter over time, and return the Wald z at each analysis date."""
         last, groups = looks[-1], []
-        dates = self._dates(last, np.array([look.n / last.n for look in looks])).tolist()
+        dates = self._analysis_dates(last, np.array([look.n / last.n for look in looks])).tolist()
         for group, n in enumerate(drawing.whole([last.n1, last.n2])):
             crossed = rng.random((runs, n)) < (last.mixture or UNMIXED)[group]
             rates = np.where(crossed, self.shares()[1 - group], self.shares()[group])
             groups.append(
-                simulation.draw_group(
+                simulation.draw_staggered_group(
                     rates, float(self.dispersion), float(self.accrual_time), dates, rng
                 )
             )
         first, second = groups
 
         def z(null: Array) -> Array:
+            """Return the Wald z against this null ratio, as (runs, looks)."""
             treated, control = first.rate, second.rate
             if self.method == "pooled":
                 one, two = (x.exposure.sum(axis=-1, keepdims=True) for x in groups)
@@ -370,13 +428,14 @@ class Rates(RatesPower, protocols.Simulated):
         return z
 
     def draws_per_run(self, trial: Trial) -> float:
+        """Return about how many values one simulated trial draws."""
         if self.is_timed:
             return float(3 * trial.n)
         mean = np.maximum(*self.shares()) * self.mean_exposure
         return float(min(trial.n, 3 * (30 + mean * (1 + 25 * self.dispersion))))
 
-    def _law(self, rate: Array) -> Any:
-        """The distribution of one subject's count."""
+    def _count_distribution(self, rate: Array) -> Any:
+        """Return the SciPy distribution of one subject's count at this rate."""
         from scipy.stats import nbinom, poisson
 
         mean, k = rate * self.mean_exposure, self.dispersion
@@ -385,44 +444,51 @@ class Rates(RatesPower, protocols.Simulated):
     def draw_cluster_means(
         self, treated: bool, sizes: Array, level: Array, icc: float, rng: Generator
     ) -> Array:
-        """The clusters take their variance from the dispersion, and add to it if that is less."""
+        """Draw the observed rate of each cluster of one group.
+
+        The variance between clusters is taken from the dispersion, and adds to it if that is less.
+        """
         mean, k = float(self.shares()[not treated] * self.mean_exposure), float(self.dispersion)
         between = max(icc * (1 / mean + k), icc / (max(1 - icc, 1e-6) * mean))
         within = max(k - between, 0) / (1 + between)
         return drawing.cluster_counts(mean, between, within, sizes, level, rng) / self.mean_exposure
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array | None:
-        """Counts over the exposure, by inverting their distribution."""
+        """Return each subject's count per unit of exposure, or None if exposures differ."""
         if self.is_timed:
             return None
 
         def counts(rate: Array) -> Array:
-            law = self._law(rate)
+            """Return the counts at this rate that have the same quantiles as the normal noise."""
+            distribution = self._count_distribution(rate)
             if np.size(rate) > 1:
-                return law.ppf(ndtr(noise))
-            least = law.ppf(1e-12)
+                return distribution.ppf(ndtr(noise))
+            least = distribution.ppf(1e-12)
             return least + np.searchsorted(
-                ndtri(law.cdf(np.arange(least, law.isf(1e-12) + 1))), noise
+                ndtri(distribution.cdf(np.arange(least, distribution.isf(1e-12) + 1))), noise
             )
 
         return np.where(treated, counts(self.treated), counts(self.control)) / self.mean_exposure
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
-        """The rates themselves, with the error at which their contrast has the Wald test's z."""
+        """Return the counts as scores, with a standard error that gives the Wald test's z."""
         counts = data * self.mean_exposure
         mean1, mean2, n1, n2 = drawing.group_means(counts, first, present)
         sizes, totals = [n1, n2], [mean1 * n1, mean2 * n2]
         squares = drawing.group_means(counts**2, first, present)[:2]
-        estimated = dispersions(totals, [squares[0] * n1, squares[1] * n2], sizes)
-        dispersion = [each * (self.dispersion > 0) for each in estimated]
+        estimated = simulation.estimate_dispersions(
+            totals, [squares[0] * n1, squares[1] * n2], sizes
+        )
+        dispersion = [np.where(self.dispersion > 0, each, 0.0) for each in estimated]
         treated, control = np.maximum(mean1, 0.5 / n1), null * np.maximum(mean2, 0.5 / n2)
         slope = control * exprel(np.log(treated / control))  # of the contrast, in the logarithm
         error = slope * self._observed_se(totals, sizes, dispersion, null)
         return dk.Scores(np.where(first, counts, null * counts), error, slope=slope)
 
-    def _statistic(
+    def _wald_statistic(
         self, totals: list[Array], sizes: list[Array], dispersion: list[Array]
     ) -> Statistic:
+        """Return the Wald z of these total counts, as a function of the null ratio."""
         (n1, n2), (y1, y2) = sizes, (np.maximum(total, 0.5) for total in totals)
         ratio = y1 / n1 / (y2 / n2)
         return lambda null: (
@@ -432,6 +498,7 @@ class Rates(RatesPower, protocols.Simulated):
     def _observed_se(
         self, totals: list[Array], sizes: list[Array], dispersion: list[Array], null: Array
     ) -> Array:
+        """Return the standard error of the log rate ratio, as estimated from the total counts."""
         (n1, n2), (y1, y2) = sizes, (np.maximum(total, 0.5) for total in totals)
         if self.method != "true-rates":
             control = y2 / n2 if self.method == "control-rate" else (y1 + y2) / (n1 * null + n2)

@@ -1,4 +1,4 @@
-"""Counts whose exposure runs from each subject's entry to the date of the analysis."""
+"""Simulated Poisson and negative binomial counts, and the estimates from them."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -8,42 +8,39 @@ from numpy.random import Generator
 
 from designkit import Array, Numbers
 from designkit_plugins.common.drawing import check_drawable, quotient
-from designkit_plugins.common.entry import entered_by, followed_by
 
 
-def subject_information(rate: Array, dispersion: Array, period: Array, date: Numbers) -> Array:
-    """On the log rate: the mean of t rate / (1 + dispersion t rate) over the exposures t."""
-    shortest, width = followed_by(period, date)
-    base = 1 + dispersion * rate * shortest
-    x = dispersion * rate * width / base
-    safe = np.maximum(x, 1e-4)
-    # By its series near 0, where the closed form loses its digits.
-    bend = np.where(x < 1e-4, 1 / 2 - x / 3 + x**2 / 4, (safe - np.log1p(safe)) / safe**2)
-    return entered_by(period, date) * rate * (shortest + width * bend / base) / base
-
-
-def sums_of_counts(
-    laws: tuple[Any, Any], mixed: Numbers, added: Array, rng: Generator, runs: int
+def draw_count_sums(
+    distributions: tuple[Any, Any], mixed: Numbers, added: Array, rng: Generator, runs: int
 ) -> tuple[Array, Array]:
-    """Of the counts and of their squares, as (runs, looks), for the subjects added at each look.
+    """Draw a group's cumulative sums of counts and of their squares, as (runs, looks).
 
-    The share ``mixed`` of them have the second distribution.
+    ``added`` is the number of new subjects at each look. The share ``mixed`` of them have the
+    second distribution.
     """
-    values = np.arange(max(law.isf(1e-10) for law in laws) + 1)
-    if values.size < added.sum():  # there are fewer kinds of subject than subjects
-        chances = (1 - mixed) * laws[0].pmf(values) + mixed * laws[1].pmf(values)
-        kinds = rng.multinomial(added, chances / chances.sum(), (runs, added.size)).cumsum(axis=1)
-        return kinds @ values, kinds @ values**2
+    values = np.arange(max(distribution.isf(1e-10) for distribution in distributions) + 1)
+    if values.size < added.sum():  # it is quicker to draw how often each count occurs
+        probabilities = (1 - mixed) * distributions[0].pmf(values) + mixed * distributions[1].pmf(
+            values
+        )
+        frequencies = rng.multinomial(
+            added, probabilities / probabilities.sum(), (runs, added.size)
+        ).cumsum(axis=1)
+        return frequencies @ values, frequencies @ values**2
     check_drawable(added.sum())
     shape, ends = (runs, added.sum()), np.cumsum(added) - 1
-    counts = laws[0].rvs(shape, random_state=rng) * 1.0
+    counts = distributions[0].rvs(shape, random_state=rng) * 1.0
     if mixed:
-        counts = np.where(rng.random(shape) < mixed, laws[1].rvs(shape, random_state=rng), counts)
+        counts = np.where(
+            rng.random(shape) < mixed, distributions[1].rvs(shape, random_state=rng), counts
+        )
     return counts.cumsum(axis=1)[:, ends], (counts**2).cumsum(axis=1)[:, ends]
 
 
-def dispersions(totals: list[Array], squares: list[Array], sizes: list[Array]) -> list[Array]:
-    """For each group, by moments: the k at which its sample variance is mean + k mean^2."""
+def estimate_dispersions(
+    totals: list[Array], squares: list[Array], sizes: list[Array]
+) -> list[Array]:
+    """Return each group's moment estimate of k, where the variance is mean + k mean^2."""
     found = []
     for total, square, n in zip(totals, squares, sizes, strict=True):
         mean = total / n
@@ -52,18 +49,19 @@ def dispersions(totals: list[Array], squares: list[Array], sizes: list[Array]) -
     return found
 
 
-class Group(NamedTuple):
-    """One group's data and their fit. Subjects are on the last axis, after runs and looks."""
+class FittedGroup(NamedTuple):
+    """One group's exposures and estimates, with axes (runs, looks, subjects)."""
 
     exposure: Array
     rate: Array
     dispersion: Array
 
     @classmethod
-    def fitted(cls, counts: Array, exposure: Array, *, poisson: bool) -> "Group":
-        """The dispersion by moments, and the rate by the negative binomial score equation."""
+    def fitted(cls, counts: Array, exposure: Array, *, poisson: bool) -> "FittedGroup":
+        """Estimate the dispersion by moments, and the rate by the negative binomial score."""
 
         def total(values: Array) -> Array:
+            """Sum the values over the subjects."""
             return values.sum(axis=-1, keepdims=True)
 
         rate = quotient(np.maximum(total(counts), 0.5), total(exposure))
@@ -79,19 +77,22 @@ class Group(NamedTuple):
         return cls(exposure, rate, dispersion)
 
     def variance_at(self, rate: Array) -> Array:
-        """Of the log rate, as (runs, looks)."""
+        """Return the variance of the estimated log rate if this rate is true, as (runs, looks)."""
         mean = rate * self.exposure
         return 1 / (mean / (1 + self.dispersion * mean)).sum(axis=-1)
 
 
-def draw_group(
+def draw_staggered_group(
     rates: Array, dispersion: float, period: float, dates: Sequence[float], rng: Generator
-) -> Group:
-    """``rates`` is each subject's mean rate, as (runs, subjects)."""
+) -> FittedGroup:
+    """Draw the counts of subjects who enter uniformly, and fit them at each date.
+
+    ``rates`` is each subject's mean rate, as (runs, subjects).
+    """
     check_drawable(rates.shape[1])
     if dispersion:
         rates = rates * rng.gamma(1 / dispersion, dispersion, rates.shape)
     entry = period * rng.random(rates.shape)
     exposure = np.maximum(np.reshape(dates, (-1, 1)) - entry[:, None], 0)
     counts = rng.poisson(rates[:, None] * np.diff(exposure, axis=1, prepend=0)).cumsum(axis=1)
-    return Group.fitted(counts, exposure, poisson=not dispersion)
+    return FittedGroup.fitted(counts, exposure, poisson=not dispersion)

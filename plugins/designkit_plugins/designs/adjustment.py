@@ -1,28 +1,36 @@
-"""What adjusting for covariates gains, where that is less than their share of the variance."""
+"""What the designs that adjust for covariates or a baseline share."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 import designkit as dk
 from designkit import Array, Numbers, Trial
-from designkit_plugins.common.doubts import aims_at_power, doubt
+from designkit_plugins.common.aims import aims_at_power
+
+BASELINE = "the baseline"  # the name of that adjustment in a sample, so that it is made once
 
 
-def worse_trial(test: dk.Test, seen: Trial, worse: Trial, reason: str) -> dk.Notice:
-    """A doubt from the trial as the real analysis has it."""
-    information = dk.abilities(test).information
+def analysis_doubt(
+    test: dk.Test, seen: Trial, worse: Trial, reason: str, **options: Any
+) -> dk.Notice:
+    """Doubt the power or the width in ``seen``, where the real analysis gives that in ``worse``.
+
+    ``options`` are those of the ``Notice.about_*`` constructors.
+    """
     if aims_at_power(seen):
-        return doubt(seen, test.power(seen), test.power(worse), reason)
-    more = np.sqrt(seen.n / worse.n) - 1
-    if information:
-        more = np.sqrt(information(test, seen) / information(test, worse)) - 1
-    text = reason + " The interval is about {more:.0%} wider."
-    return dk.Notice(more > 0.05, text, values={"more": more}, kind="doubt")
+        return dk.Notice.about_power(seen, test.power(seen), test.power(worse), reason, **options)
+    information = dk.abilities(test).information
+    loss = information(test, seen) / information(test, worse) if information else seen.n / worse.n
+    return dk.Notice.about_width(np.sqrt(loss), reason, **options)
 
 
-def unequal_slopes(test: dk.Test, seen: Trial, explained: Numbers) -> Iterator[dk.Notice]:
-    """One share of two variances means two slopes, and ANCOVA fits their mean."""
+def unequal_slopes_doubts(test: dk.Test, seen: Trial, explained: Numbers) -> Iterator[dk.Notice]:
+    """Doubt the gain from ANCOVA where the groups have different SDs.
+
+    The same share of two variances means two slopes, and ANCOVA fits only their mean.
+    """
     abilities = dk.abilities(test)
     if abilities.outcome_kind != "continuous" or not abilities.group_moments:
         return
@@ -34,9 +42,9 @@ def unequal_slopes(test: dk.Test, seen: Trial, explained: Numbers) -> Iterator[d
         factor = 1 + explained / (1 - explained) * (1 - mean / sd) ** 2
         worse = worse.with_variance(factor, group=group)
     reason = "With two SDs the groups have different slopes, so adjusting gains less."
-    yield worse_trial(test, seen, worse, reason)
+    yield analysis_doubt(test, seen, worse, reason)
 
 
-def imbalance(count: Numbers, units: Numbers) -> Array:
-    """The mean cost of chance imbalance in so many normal covariates."""
+def imbalance_factor(count: Numbers, units: Numbers) -> Array:
+    """Return the mean variance inflation from chance imbalance in ``count`` normal covariates."""
     return np.asarray(1 + count / np.maximum(units - count - 3, 0.5))

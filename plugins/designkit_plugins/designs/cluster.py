@@ -8,9 +8,10 @@ from scipy.special import gammaincinv
 
 import designkit as dk
 from designkit import Array, Trial, protocols
-from designkit_plugins.common.doubts import TOO_LOW, aims_at_power
+from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.designs.cluster_means import ClusterMeans
 
+_NAME = "{trial cluster-randomised|clustered} design"
 _ELDRIDGE = (
     "Eldridge SM, Ashby D, Kerry S (2006). Sample size for cluster randomized trials: effect of "
     "coefficient of variation of cluster size and analysis method. Int J Epidemiol 35, 1292-1300."
@@ -44,87 +45,114 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
 
     @property
     def needs(self) -> tuple[dk.Need, ...]:
+        """Return what the design requires of the test; `between_cv` also needs its moments."""
         always = (dk.Need.LARGE_SAMPLE, dk.Need.WHOLE_STUDY)
         return always if self.between_cv is None else (*always, dk.Need.MOMENTS)
 
     def substitute_test(self, test: dk.Test) -> dk.Test | None:
+        """Return the test of cluster means if `between_cv` is given, and else None."""
         if self.between_cv is None or dk.abilities(test).group_moments is None:
             return None
         return ClusterMeans(test, self.between_cv, self.cluster_size)
 
     @property
     def design_effect(self) -> Array:
+        """Return the variance inflation from clustering, allowing for unequal cluster sizes."""
         return 1 + ((1 + self.cluster_cv**2) * self.cluster_size - 1) * self.icc
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
+        """Return the trial with its subjects in clusters."""
         if self.icc is None:  # the test of cluster means has their variance in its own formula
             return trial.with_clusters(self.cluster_size, 0.0)
         return trial.with_clusters(self.cluster_size, self.icc, size_cv=self.cluster_cv)
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        """Warn about an unused method, the meaning of the ICC, and unequal cluster sizes."""
         if isinstance(test, ClusterMeans):
-            usual = dk.abilities(test.subjects).parameters.get("method")
-            text = "method was not used: with between_cv, the clusters' means are compared."
+            usual = dk.abilities(test.subject_test).parameters.get("method")
+            text = (
+                "{Key method} was not used: with {key between_cv}, the clusters' means are "
+                "compared."
+            )
             yield dk.Notice(
                 bool(usual and self.method not in (usual.choices[0], "welch")), text, kind="unused"
             )
             return
-        text = "icc is taken to be that of the differences within subjects."
+        text = "{Key icc} is taken to be that of the differences within subjects."
         yield dk.Notice(bool(dk.abilities(test).within_subjects(test)), text, kind="assumption")
         if aims_at_power(trial) and np.count_nonzero(self.cluster_cv):
-            # Fitted to simulated levels, for 10 to 50 clusters and a cluster_cv of 0.3 to 1.
-            excess = 2.3 * self.cluster_cv**2 / np.sqrt(trial.units) * (1 + trial.sequential / 2)
-            text = (
-                "With few clusters of such unequal sizes, a sandwich variance is too small: the "
-                "level can be about {level:.2g}."
-            )
-            remedy = "Plan an analysis with a small-sample correction."
-            level = {"level": trial.alpha * (1 + excess)}
-            yield dk.Notice(excess > 0.23, text, "cluster_cv", level, kind="doubt", remedy=remedy)
-            seen = trial.seen
-            gain = test.power(seen.with_variance(self._weighted_factor)) - test.power(seen)
-            text = (
-                "The formula weights clusters by their size. A mixed model, which weights them by "
-                "their variance, gains about {gain:.2f} in power, and needs about "
-                "{fewer:.0%} fewer clusters."
-            )
-            remedy = "For its size, give cluster_cv: {cv:.2f}."
-            effect = self.design_effect * self._weighted_factor
-            cv = np.sqrt(np.maximum(((effect - 1) / self.icc + 1) / self.cluster_size - 1, 0))
-            figures = {"gain": gain, "fewer": 1 - self._weighted_factor, "cv": cv}
-            yield dk.Notice(
-                gain > TOO_LOW, text, "cluster_cv", figures, kind="doubt", remedy=remedy
-            )
+            yield self._sandwich_level_doubt(trial)
+            yield self._mixed_model_doubt(test, trial)
+
+    def _sandwich_level_doubt(self, trial: Trial) -> dk.Notice:
+        """Doubt the type I error rate of a sandwich variance from few, unequal clusters."""
+        # Fitted to simulated levels, for 10 to 50 clusters and a cluster_cv of 0.3 to 1.
+        excess = 2.3 * self.cluster_cv**2 / np.sqrt(trial.units)
+        if trial.sequential:
+            excess = 1.5 * excess
+        return dk.Notice.about_level(
+            trial,
+            trial.alpha * (1 + excess),
+            "With few clusters of such unequal sizes, a sandwich variance is too small.",
+            accuracy="fitted",
+            key="cluster_cv",
+            remedy="Plan an analysis with a small-sample correction.",
+        )
+
+    def _mixed_model_doubt(self, test: dk.Test, trial: Trial) -> dk.Notice:
+        """Warn where a mixed model has much more power than weighting clusters by size."""
+        seen, factor = trial.seen, self._optimal_weights_factor
+        # The cluster_cv at which the formula gives the mixed model's design effect.
+        effect = self.design_effect * factor
+        cv = np.sqrt(np.maximum(((effect - 1) / self.icc + 1) / self.cluster_size - 1, 0))
+        return dk.Notice.about_power(
+            trial,
+            test.power(seen),
+            test.power(seen.with_variance(factor)),
+            "The formula weights clusters by their size. Suppose that a mixed model weights them "
+            "by their variance, which needs about {fewer:.0%} fewer clusters.",
+            error="understated",
+            key="cluster_cv",
+            remedy="For its size, give cluster_cv: {cv:.2f}.",
+            values={"fewer": 1 - factor, "cv": cv},
+        )
 
     @property
-    def _weighted_factor(self) -> Array:
-        """The variance with optimal weights, over that with weights by size, for gamma sizes."""
+    def _optimal_weights_factor(self) -> Array:
+        """Return the variance with optimal weights over that with weights by size.
+
+        Cluster sizes are taken to have a gamma distribution.
+        """
         shape = 1 / np.maximum(np.asarray(self.cluster_cv), 1e-3) ** 2
+        shapes, rows = np.unique(shape, return_inverse=True)
         # Weighted by size, gamma sizes have a shape that is greater by 1.
-        shapes, back = np.unique(shape, return_inverse=True)
-        shares = (gammaincinv(shapes[:, None] + 1, (np.arange(40) + 0.5) / 40) / shapes[:, None])[
-            back
-        ]
-        sizes, icc = (np.asarray(x)[..., None] for x in (self.cluster_size, self.icc))
-        return 1 / np.mean(1 / (1 + (sizes * shares - 1) * icc), axis=-1) / self.design_effect
+        quantiles = gammaincinv(shapes[:, None] + 1, (np.arange(40) + 0.5) / 40) / shapes[:, None]
+        size, icc = (np.asarray(x)[..., None] for x in (self.cluster_size, self.icc))
+        return (
+            1 / np.mean(1 / (1 + (size * quantiles[rows] - 1) * icc), axis=-1) / self.design_effect
+        )
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
+        """Return the design effect, if an ICC is given."""
         return {} if self.icc is None else {"design_effect": self.design_effect}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
+        """Describe the clusters for a protocol."""
         details = f"Clusters have a mean size of {self.cluster_size:g}"
         if self.icc is None:
             details += (
                 f", and their true levels a coefficient of variation of {self.between_cv:.4g}."
             )
-            return dk.Words("cluster-randomised design", details=details)
-        details += f" (coefficient of variation {self.cluster_cv:.4g})" * bool(self.cluster_cv) + (
+            return dk.Words(_NAME, details=details)
+        if self.cluster_cv:
+            details += f" (coefficient of variation {self.cluster_cv:.4g})"
+        details += (
             f" and an intracluster correlation (ICC) of {self.icc:.4g}, which gives a design "
             f"effect of {self.design_effect:.4g}"
         )
         if dk.abilities(test).t_based(test):
             details += "; degrees of freedom are counted from the clusters"
-        return dk.Words("cluster-randomised design", details=f"{details}.", references=(_ELDRIDGE,))
+        return dk.Words(_NAME, details=f"{details}.", references=(_ELDRIDGE,))
 
 
 @dk.hookimpl

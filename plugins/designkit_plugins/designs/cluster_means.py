@@ -11,10 +11,9 @@ from scipy.special import ndtr
 import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common import drawing
-from designkit_plugins.common.doubts import aims_at_power, doubt
+from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.mixtures import UNMIXED, exactly_mixed, mixed
 
-_COUNTS = (("exposure", 1.0), ("dispersion", 0.0))
 _HAYES = (
     "Hayes RJ, Bennett S (1999). Simple sample size calculation for cluster-randomized trials. "
     "Int J Epidemiol 28, 319-326."
@@ -23,37 +22,42 @@ _HAYES = (
 
 @attrs.frozen
 class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated):
+    """The comparison of cluster means, which replaces the test where `between_cv` is given."""
+
     name: ClassVar[str] = "a test of cluster means"
     sizes = dk.TwoGroups()
+    takes_mixtures = True
 
-    subjects: Any  # the test of single subjects
+    subject_test: Any  # the test that would compare single subjects
     between_cv: Array
     cluster_size: Array
 
     def group_moments(self) -> dk.Moments:
-        """Of one cluster's mean."""
-        means, variances = self._moments
+        """Return each group's mean and variance of one cluster's mean."""
+        means, variances = self._subject_moments
         pairs = zip(means, variances, strict=True)
         return dk.Moments(
             means, tuple(v / self.cluster_size + (self.between_cv * x) ** 2 for x, v in pairs)
         )
 
     @property
-    def _moments(self) -> dk.Moments:
-        return self.subjects.group_moments()
+    def _subject_moments(self) -> dk.Moments:
+        """Return each group's mean and variance of one subject's outcome."""
+        return self.subject_test.group_moments()
 
     def effect(self) -> dk.Effect:
-        effect = dk.effect_of(self.subjects)
+        """Return the effect of the test of single subjects."""
+        effect = dk.effect_of(self.subject_test)
         assert effect is not None
         return effect
 
-    @property
-    def takes_mixtures(self) -> bool:
-        return True
+    def _variances(self, trial: Trial, lost_clusters: int = 1) -> list[Array]:
+        """Return the variance of each group's mean, with ``lost_clusters`` fewer clusters.
 
-    def _variances(self, trial: Trial, spent: int = 1) -> list[Array]:
-        """Of each group's mean. The formula spends one cluster of each on the t distribution."""
-        means, variances = self._moments
+        Hayes and Bennett's formula gives up one cluster in each group to allow for the t
+        distribution.
+        """
+        means, variances = self._subject_moments
         levels, within = (
             mixed(means[0], means[1], trial.mixture),
             mixed(variances[0], variances[1], trial.mixture),
@@ -62,25 +66,30 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
         for group, share in enumerate(trial.mixture or UNMIXED):
             own = within[group] / self.cluster_size + (self.between_cv * levels[group]) ** 2
             mixing = share * (1 - share) * (means[0] - means[1]) ** 2 / self.cluster_size
-            count = (trial.units1, trial.units2)[group] - spent
+            count = (trial.units1, trial.units2)[group] - lost_clusters
             found.append((trial.variance_factor * own + mixing) / count)
         return found
 
-    def _drifts(self, trial: Trial, spent: int) -> Callable[[int, Array], Array]:
-        mean1, mean2 = mixed(self._moments.means[0], self._moments.means[1], trial.mixture)
-        (first, second), is_ratio = self._variances(trial, spent), self.effect().ratio
+    def _drift_function(self, trial: Trial, lost_clusters: int) -> Callable[[int, Array], Array]:
+        """Return the expected z statistic, as a function of a tail's sign and null value."""
+        mean1, mean2 = mixed(
+            self._subject_moments.means[0], self._subject_moments.means[1], trial.mixture
+        )
+        (first, second), is_ratio = self._variances(trial, lost_clusters), self.effect().ratio
 
         def drift(sign: int, null: Array) -> Array:
+            """Return the expected z against this null value, positive toward this sign."""
             times, plus = (null, 0.0) if is_ratio else (1.0, null)
             return sign * (mean1 - times * mean2 - plus) / np.sqrt(first + times**2 * second)
 
         return drift
 
     def power(self, trial: Trial) -> Array:
-        drift = self._drifts(trial, 1)
+        drift = self._drift_function(trial, 1)
         return trial.power_from_tails(lambda sign, null: ndtr(drift(sign, null) - trial.critical_z))
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Doubt the formula's power where a t test on the cluster means has less."""
         if not aims_at_power(trial):
             return
         exact, k1, k2 = exactly_mixed(trial), trial.units1, trial.units2
@@ -88,21 +97,24 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
         pooled = (first * k1 * (k1 - 1) + second * k2 * (k2 - 1)) / df * (1 / k1 + 1 / k2)
         critical = dk.t_critical(trial.tail_alpha, df) * np.sqrt(pooled / (first + second))
         own_df = (first + second) ** 2 / (first**2 / (k1 - 1) + second**2 / (k2 - 1))
-        drift = self._drifts(exact, 0)
+        drift = self._drift_function(exact, 0)
         better = trial.power_from_tails(
             lambda sign, null: dk.noncentral_t_sf(critical, own_df, drift(sign, null))
         )
-        yield doubt(
+        yield dk.Notice.about_power(
             trial, self.power(trial), better, "The analysis is a t test on the clusters' means."
         )
 
     def information(self, trial: Trial) -> Array:
-        """On the effect's own scale, by the delta method."""
+        """Return one over the variance of the effect on its own scale, by the delta method."""
         slopes: list[Any] = [1.0, 1.0]
         if self.effect().ratio:
-            (mean1, mean2), here = self._moments.means, self.effect()
+            (mean1, mean2), here = self._subject_moments.means, self.effect()
             moves = ((mean1 * (1 - 1e-7), mean2), (mean1, mean2 * (1 - 1e-7)))
-            moved = (attrs.evolve(self, subjects=self.subjects.with_group_means(x)) for x in moves)
+            moved = (
+                attrs.evolve(self, subject_test=self.subject_test.with_group_means(x))
+                for x in moves
+            )
             steps = zip(moved, (mean1, mean2), strict=True)
             slopes = [
                 here.distance_from(each.effect().value) / (1e-7 * mean) for each, mean in steps
@@ -111,30 +123,33 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
         return 1 / (slopes[0] ** 2 * first + slopes[1] ** 2 * second)
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse `between_cv` where a group's mean is unknown or 0, and a margin on the odds."""
         text = "this is relative to each group's own mean. Add the control's, as mu2."
-        if "mu2" not in dk.abilities(self.subjects).parameters:
+        if "mu2" not in dk.abilities(self.subject_test).parameters:
             text = "this is relative to each group's own mean, which this test lacks. Give icc."
         given = ~np.isnan(self.effect().value) & (
-            trial.solved not in dk.abilities(self.subjects).parameters
+            trial.solved not in dk.abilities(self.subject_test).parameters
         )
-        yield dk.Notice(given & np.isnan(self._moments.means[1]), text, "between_cv")
+        yield dk.Notice(given & np.isnan(self._subject_moments.means[1]), text, "between_cv")
         text = "a group with a mean or a proportion of 0 has no variance. Give another."
         yield dk.Notice(
-            np.multiply(self._moments.variances[0], self._moments.variances[1]) == 0,
+            np.multiply(self._subject_moments.variances[0], self._subject_moments.variances[1])
+            == 0,
             text,
             "between_cv",
         )
-        for _, null in (
-            trial.tails() if getattr(self.subjects, "scale_name", None) == "odds" else ()
-        ):
+        if getattr(self.subject_test, "scale_name", None) == "odds":
             text = "cluster means are tested as a difference or a ratio. Use another scale, or icc."
-            yield dk.Notice(np.abs(null - 1) > 0, text, "margin")
+            for _, null in trial.tails():
+                yield dk.Notice(np.abs(null - 1) > 0, text, "margin")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the critical z."""
         return {"critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
-        own = dk.abilities(self.subjects).words(self.subjects, trial) or dk.Words("")
+        """Describe the test of cluster means for a protocol."""
+        own = dk.abilities(self.subject_test).words(self.subject_test, trial) or dk.Words("")
         return dk.Words(
             f"t test on the cluster-level {own.summaries}",
             "Hayes and Bennett's formula",
@@ -145,23 +160,26 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
         )
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings | None:
-        return dk.abilities(self.subjects).findings(self.subjects, trial, answer)
+        """Return the report's sentences from the test of single subjects."""
+        return dk.abilities(self.subject_test).findings(self.subject_test, trial, answer)
 
     def draw_cluster_means(
         self, treated: bool, sizes: Array, level: Array, icc: float, rng: Generator
     ) -> Array:
-        """Each cluster's own true level, and the mean of its subjects about that."""
-        kind, cv = dk.abilities(self.subjects).outcome_kind, float(self.between_cv)
-        mean, variance = (float(each[not treated]) for each in self._moments)
+        """Draw the observed mean of each cluster of one group, about its own true mean."""
+        kind, cv = dk.abilities(self.subject_test).outcome_kind, float(self.between_cv)
+        mean, variance = (float(each[not treated]) for each in self._subject_moments)
         if kind == "binary":
             return drawing.cluster_shares(mean, cv**2 * mean / (1 - mean), sizes, level, rng)
         if kind == "count":
-            time, dispersion = (float(getattr(self.subjects, key, usual)) for key, usual in _COUNTS)
+            time = float(getattr(self.subject_test, "exposure", 1.0))
+            dispersion = float(getattr(self.subject_test, "dispersion", 0.0))
             return drawing.cluster_counts(mean * time, cv**2, dispersion, sizes, level, rng) / time
         return rng.normal(mean * (1 + cv * level), np.sqrt(variance / sizes))
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
+        """Return scores whose group means are equal under this null difference or ratio."""
         if not self.effect().ratio:
             return dk.Scores(data - null * first)
-        slope = float(np.mean(self._moments.means[0]))
+        slope = float(np.mean(self._subject_moments.means[0]))
         return dk.Scores(np.where(first, data, null * data), slope=slope)

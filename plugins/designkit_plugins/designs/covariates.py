@@ -9,9 +9,12 @@ from scipy.special import ndtri
 import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common.protocols import PartlyExplainable, ask
-from designkit_plugins.designs.adjustment import imbalance, unequal_slopes, worse_trial
-
-BASELINE = "the baseline"
+from designkit_plugins.designs.adjustment import (
+    BASELINE,
+    analysis_doubt,
+    imbalance_factor,
+    unequal_slopes_doubts,
+)
 
 
 @attrs.frozen
@@ -40,13 +43,16 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
 
     @property
     def explained(self) -> Array:
+        """Return the share of the variance that the covariates explain."""
         return self.baseline_correlation**2 if self.r_squared is None else self.r_squared
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
+        """Return the trial with its variance and degrees of freedom reduced by the covariates."""
         trial = trial.with_covariates(self.explained, self.covariates)
         return trial if self.baseline_correlation is None else trial.adjusted_for(BASELINE)
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse adjustment where the test has nothing to adjust, or less than is claimed."""
         abilities = dk.abilities(test)
         text = f"{test.name} has no groups to adjust: its own keys say what else is in the model."
         yield dk.Notice(abilities.outcome_kind == "association", text, "design")
@@ -69,6 +75,7 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
             yield dk.Notice(self.explained > most + 1e-12, text, key, {"most": most})
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        """State the assumptions of the adjustment, and doubt its gain where that is less."""
         abilities, sample = dk.abilities(test), trial.seen.sample
         if len(sample.groups) == 1 and not isinstance(abilities.sizes, dk.SeveralGroups):
             text = (
@@ -84,36 +91,33 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
             )
             yield dk.Notice(True, text, kind="assumption", remedy="For that, drop this design.")
         for each in sample.adjustments:
-            text = f"r_squared is taken as a share of the variance that is left after {each.name}."
+            text = (
+                "{Key r_squared} is taken as a share of the variance that is left after "
+                f"{each.name}."
+            )
             yield dk.Notice(
                 each.where & (self.baseline_correlation is None), text, kind="assumption"
             )
-        text = "r_squared is taken to hold between clusters as well as within them."
-        yield dk.Notice(
-            sample.is_clustered or bool(sample.counts.get("clusters_total") is not None),
-            text,
-            kind="assumption",
-        )
+        text = "{Key r_squared} is taken to hold between clusters as well as within them."
+        clustered = sample.is_clustered or sample.counts.get("clusters_total") is not None
+        yield dk.Notice(clustered, text, kind="assumption")
         if not abilities.conditional:
-            yield from unequal_slopes(test, trial.seen, self.explained)
+            yield from unequal_slopes_doubts(test, trial.seen, self.explained)
         if not abilities.t_based(test):
-            yield from self._without_df(test, trial.seen)
+            yield from self._large_sample_doubts(test, trial.seen)
 
-    def _without_df(self, test: dk.Test, seen: Trial) -> Iterator[dk.Notice]:
-        """A large-sample formula takes the covariates' coefficients as known."""
-        text, several = (
-            "covariates was not used: this formula does not count them.",
-            self.covariates > 1,
-        )
+    def _large_sample_doubts(self, test: dk.Test, seen: Trial) -> Iterator[dk.Notice]:
+        """Doubt a large-sample formula, which takes the covariates' coefficients as known."""
+        text = "{Key covariates} was not used: this formula does not count them."
+        several = self.covariates > 1
         if dk.abilities(test).conditional or not seen.sample.subjects_known:
             yield dk.Notice(several, text, kind="unused")
             return
-        worse = seen.with_variance(imbalance(self.covariates, seen.units))
-        found = worse_trial(
-            test, seen, worse, "Estimating the covariates' coefficients has a cost."
-        )
-        yield attrs.evolve(found, where=found.where & several)
-        yield dk.Notice(several & ~np.asarray(found.where), text, kind="unused")
+        worse = seen.with_variance(imbalance_factor(self.covariates, seen.units))
+        reason = "Estimating the covariates' coefficients has a cost."
+        doubt = analysis_doubt(test, seen, worse, reason, where=several)
+        yield doubt
+        yield dk.Notice(several & ~np.asarray(doubt.where), text, kind="unused")
         if seen.events is not None:
             # The squared correlation of a normal variable with its own most extreme share.
             share = np.minimum(seen.sample.events / seen.sample.subjects, 0.5)
@@ -123,14 +127,15 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
                 "With so few events, an analysis that is linear in a normal covariate cannot "
                 "explain this much, even by a perfect predictor."
             )
-            found = worse_trial(test, seen, worse, reason)
-            way = "Lower r_squared, or plan an analysis that adjusts for a fitted risk score."
-            yield attrs.evolve(found, remedy=way, key="r_squared")
+            remedy = "Lower r_squared, or plan an analysis that adjusts for a fitted risk score."
+            yield analysis_doubt(test, seen, worse, reason, key="r_squared", remedy=remedy)
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
+        """Return the factor by which the designs multiply the variance."""
         return {"variance_factor": np.asarray(trial.seen.variance_factor)}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
+        """Describe the adjustment for a protocol."""
         count = f"{self.covariates:g} covariates" if self.covariates > 1 else "covariate"
         share = f"{100 * self.explained:.4g}% of the variance"
         if self.baseline_correlation is not None:

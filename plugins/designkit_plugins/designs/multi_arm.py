@@ -10,8 +10,12 @@ from numpy.random import Generator
 
 import designkit as dk
 from designkit import Array, Trial, protocols
-from designkit_plugins.common.doubts import TOO_LOW, aims_at_power
-from designkit_plugins.designs.multiplicity import at_opposite_limits, level_of_each, rejections
+from designkit_plugins.common.aims import aims_at_power
+from designkit_plugins.designs.multiplicity import (
+    level_at_opposite_limits,
+    per_comparison_level,
+    rejection_probabilities,
+)
 
 _METHODS = {
     "dunnett": "Dunnett's method",
@@ -26,7 +30,8 @@ _DUNNETT = (
 )
 
 
-def _usual_multiplicity(given: Mapping[str, Any]) -> str:
+def _default_multiplicity(given: Mapping[str, Any]) -> str:
+    """Return Bonferroni's method with looks, Tukey's for all pairs, and else Dunnett's."""
     if given.get("sequential"):
         return "bonferroni"
     return "tukey" if given.get("comparisons") == "all-pairs" else "dunnett"
@@ -48,7 +53,7 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
     multiplicity: str = dk.choice(
         "adjustment; by default dunnett, tukey for all pairs, and bonferroni with looks",
         *_METHODS,
-        default=_usual_multiplicity,
+        default=_default_multiplicity,
     )
     pooled_variance: bool = dk.flag(
         "whether a t test takes its variance and degrees of freedom from all the arms", added=True
@@ -56,11 +61,12 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
     method: str | None = None  # the test's
 
     @property
-    def count(self) -> Array:
+    def comparison_count(self) -> Array:
+        """Return the number of comparisons that are made."""
         return self.arms - 1 if self.comparisons == "control" else self.arms * (self.arms - 1) / 2
 
     def _correlation(self, test: dk.Test, trial: Trial, *, under_null: bool) -> Array:
-        """The control's share of a comparison's variance."""
+        """Return the correlation of two comparisons: the control's share of one's variance."""
         abilities, factors = dk.abilities(test), trial.sample.variance_factors()
         ratio = trial.nominal_ratio * factors[-1] / factors[0]
         if abilities.group_moments and (abilities.outcome_kind == "continuous" or not under_null):
@@ -69,34 +75,37 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
             ratio = ratio * second / first * on_logarithms
         return np.clip(ratio / (1 + ratio), 0, 0.998)
 
-    def _alpha_each(self, test: dk.Test, trial: Trial) -> Array:
+    def _alpha_per_comparison(self, test: dk.Test, trial: Trial) -> Array:
+        """Return the level at which each comparison is tested, after the adjustment."""
         if self.multiplicity == "sidak":
-            return -np.expm1(np.log1p(-trial.alpha) / self.count)
+            return -np.expm1(np.log1p(-trial.alpha) / self.comparison_count)
         if self.multiplicity in ("bonferroni", "none"):
-            return trial.alpha / (self.count if self.multiplicity == "bonferroni" else 1)
+            return trial.alpha / (self.comparison_count if self.multiplicity == "bonferroni" else 1)
         correlation = self._correlation(test, trial, under_null=True)
-        df = trial.units - 2 + self._other_df(trial) if self.pooled_variance else np.inf
-        return level_of_each(
+        df = trial.units - 2 + self._df_of_other_arms(trial) if self.pooled_variance else np.inf
+        return per_comparison_level(
             self.multiplicity, trial.alpha, self.arms, correlation, df, two_sided=trial.two_sided
         )
 
-    def _other_df(self, trial: Trial) -> Array:
-        """Those of the arms that a comparison leaves out."""
+    def _df_of_other_arms(self, trial: Trial) -> Array:
+        """Return the degrees of freedom in the arms that one comparison leaves out."""
         return (self.arms - 2) * (trial.units1 - 1)
 
-    def _compares_treatments(self, trial: Trial) -> Array:
-        """Where the two smallest arms are treatments, whose comparison has the least power."""
+    def _weakest_pair_is_treatments(self, trial: Trial) -> Array:
+        """Return where the two smallest arms are treatments, whose comparison has least power."""
         first, last = trial.sample.groups[0], trial.sample.groups[-1]
         return (
             (self.comparisons == "all-pairs") & (self.arms > 2) & (first.subjects < last.subjects)
         )
 
     def _can_pool(self, test: dk.Test, trial: Trial) -> Array:
+        """Return where the test is a t test that could pool the variance of all the arms."""
         return ~trial.uneven & bool(dk.abilities(test).t_based(test) and self.method != "welch")
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
-        changed = trial.but(alpha=self._alpha_each(test, trial))
-        if np.any(swapped := self._compares_treatments(trial)):
+        """Return the trial of the least powerful comparison, at the adjusted level."""
+        changed = trial.but(alpha=self._alpha_per_comparison(test, trial))
+        if np.any(swapped := self._weakest_pair_is_treatments(trial)):
             first, second = trial.sample.groups
             sizes = {
                 key: np.where(swapped, getattr(first, key), getattr(second, key))[()]
@@ -107,10 +116,11 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
             second = second._replace(variance=np.where(swapped, others, second.variance)[()])
             changed = changed.but(sample=trial.sample.with_groups(first, second))
         if self.pooled_variance:
-            return changed.with_df(self._other_df(trial) + trial.units - changed.units)
+            return changed.with_df(self._df_of_other_arms(trial) + trial.units - changed.units)
         return changed
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse an adjustment, pooling or a margin that does not suit the comparisons."""
         method, all_pairs = self.multiplicity, self.comparisons == "all-pairs"
         unequal = np.abs(trial.nominal_ratio - 1) > 0
         for unfit, text in (
@@ -136,43 +146,45 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
             yield dk.Notice(moved | (trial.alternative == "equivalence"), text, "comparisons")
 
     def _may_exceed_level(self, trial: Trial) -> bool:
-        """Dunnett's and Sidak's levels need the one-sided tests to point the same way."""
+        """Return whether the adjustment may fail to hold the familywise level.
+
+        Dunnett's and Sidak's levels need the one-sided tests to point the same way.
+        """
         return trial.alternative == "equivalence" and self.multiplicity in ("dunnett", "sidak")
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        """Say which pair the power is for, and doubt the overall level or an unpooled variance."""
         seen = trial.seen
         text = "Power is that of the smallest pair, two treatments, were they to differ by so much."
-        yield dk.Notice(self._compares_treatments(trial), text, kind="assumption")
+        yield dk.Notice(self._weakest_pair_is_treatments(trial), text, kind="assumption")
         if self._may_exceed_level(trial):
-            text = (
-                "If some treatments lie at one limit and the rest at the other, the overall level "
-                "is about {level:.3g}."
-            )
             correlation = self._correlation(test, trial, under_null=True)
-            level = at_opposite_limits(self.count, correlation, seen.critical_z)
-            where, instead = level > 1.005 * trial.alpha, [{"multiplicity": "bonferroni"}]
-            yield dk.Notice(
-                where, text, "multiplicity", {"level": level}, kind="doubt", instead=instead
+            yield dk.Notice.about_level(
+                trial,
+                level_at_opposite_limits(self.comparison_count, correlation, seen.critical_z),
+                "Suppose that some treatments lie at one limit and the rest at the other, and that "
+                "any false claim counts.",
+                accuracy="numerical",
+                key="multiplicity",
+                remedy="",
+                instead=[{"multiplicity": "bonferroni"}],
             )
         few = self._can_pool(test, seen) & (seen.units < 40)
         if aims_at_power(trial) and not self.pooled_variance and np.any(few):
-            pooled = seen.but(units1=seen.units1 + self._other_df(trial))
-            gain = test.power(pooled) - test.power(seen)
-            text = (
-                "Each t test takes its variance from two arms. From all of them, power is about "
-                "{gain:.2f} higher."
-            )
-            remedy = "For that analysis, add pooled_variance: true."
-            yield dk.Notice(
-                few & (gain > TOO_LOW),
-                text,
-                "pooled_variance",
-                {"gain": gain},
-                kind="doubt",
-                remedy=remedy,
+            pooled = seen.but(units1=seen.units1 + self._df_of_other_arms(trial))
+            yield dk.Notice.about_power(
+                trial,
+                test.power(seen),
+                test.power(pooled),
+                "Each t test takes its variance from two arms. Suppose that it uses all of them.",
+                error="understated",
+                where=few,
+                key="pooled_variance",
+                remedy="For that analysis, add pooled_variance: true.",
             )
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
+        """Return each comparison's level, and the powers to reject any and all of them."""
         seen = trial.seen
         found = {"alpha_each": seen.alpha}
         by_one_z = (
@@ -182,28 +194,36 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
             each = np.clip(test.power(seen), 1e-15, 1 - 1e-15)
             drift = seen.but(target=each).needed_noncentrality()
             correlation = self._correlation(test, seen, under_null=False)
-            facts = self.count, correlation, seen.critical_z, drift
-            chances = rejections(*np.broadcast_arrays(*facts), two_sided=trial.two_sided)
+            facts = self.comparison_count, correlation, seen.critical_z, drift
+            chances = rejection_probabilities(
+                *np.broadcast_arrays(*facts), two_sided=trial.two_sided
+            )
             found |= dict(zip(("power_any", "power_all"), chances, strict=True))
         return found
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
+        """Describe the arms and their comparisons for a protocol."""
         made = "All pairs of arms are compared"
         if self.comparisons == "control":
-            made = "Each treatment is compared with the control"
+            made = "Each {trial treatment|group} is compared with {trial the control|{group2}}"
         details = f"{made}. The {trial.aim.replace('_', '-')} is that of one comparison."
-        details += " The variance is estimated from all the arms." * self.pooled_variance
+        if self.pooled_variance:
+            details += " The variance is estimated from all the arms."
         return dk.Words(
             f"{self.arms:g}-arm design",
             details=details,
-            references=(_DUNNETT,) * (self.multiplicity == "dunnett"),
+            references=(_DUNNETT,) if self.multiplicity == "dunnett" else (),
             level=self._level_in_words(trial),
         )
 
     def _level_in_words(self, trial: Trial) -> str:
-        if self.count == 1:
+        """Return the protocol's sentences on the overall level and that of each comparison."""
+        if self.comparison_count == 1:
             return ""
-        each, method = f"Each of the {self.count:g} comparisons", _METHODS[self.multiplicity]
+        each, method = (
+            f"Each of the {self.comparison_count:g} comparisons",
+            _METHODS[self.multiplicity],
+        )
         if not method and not aims_at_power(trial):
             return "There is no adjustment for multiplicity, so each interval holds by itself."
         if not method:
@@ -216,7 +236,9 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
                 f"The intervals have that level together, by {method}. {each} has an interval "
                 f"at a level of {100 * (1 - trial.seen.alpha):.4g}%."
             )
-        provided = ", if no two treatments lie past opposite limits" * self._may_exceed_level(trial)
+        provided = ""
+        if self._may_exceed_level(trial):
+            provided = ", if no two treatments lie past opposite limits"
         return (
             f"Over all comparisons, by {method}, the study has {{level}}{provided}. {each} is "
             f"tested at a level of {trial.seen.alpha:.3g}."
@@ -224,29 +246,34 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
 
     @property
     def conventions(self) -> list[tuple[str, dict[str, str]]]:
+        """Return the other adjustments, which an audit tries in order to reproduce a size."""
         unfit = "tukey" if self.comparisons == "control" else "dunnett"
         others = (each for each in _METHODS if each not in (self.multiplicity, unfit))
         return [(f"multiplicity: {each}", {"multiplicity": each}) for each in others]
 
     def findings(self, test: dk.Test, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        """Return the report's sentence on the powers to reject any and all comparisons."""
         if "power_any" not in answer.outputs:
             return dk.Findings()
         some, every = (answer.percent(answer.outputs[key]) for key in ("power_any", "power_all"))
         text = (
-            "If every treatment has this effect, the chance of showing it for at least one is "
-            f"{some}, and for all {every}."
+            "If every {trial treatment|group} has this effect, the chance of showing it for at "
+            f"least one is {some}, and for all {every}."
         )
         return dk.Findings(after_size=[text])
 
     def simulate_cohort(self, cohort: dk.Cohort, trial: Trial, rng: Generator) -> dk.Cohort:
-        """Under the null, any rejection counts, unless no familywise level is claimed."""
+        """Return the simulated cohort with the pairs of arms that are to be compared.
+
+        Under the null, any rejection counts, unless no familywise level is claimed.
+        """
         pairs = [(later, earlier) for earlier, later in combinations(range(int(self.arms)), 2)]
-        count = 1 if self.multiplicity == "none" else int(self.count)
-        if self._compares_treatments(trial):  # arm 2 takes the control's part
+        comparison_count = 1 if self.multiplicity == "none" else int(self.comparison_count)
+        if self._weakest_pair_is_treatments(trial):  # arm 2 takes the control's part
             pairs.insert(0, pairs.pop(pairs.index((2, 1)))[::-1])
             cohort = attrs.evolve(cohort, treated=cohort.treated & (cohort.arm != 2))
         pooled = self.pooled_variance
-        return attrs.evolve(cohort, comparisons=tuple(pairs[:count]), pooled_arms=pooled)
+        return attrs.evolve(cohort, comparisons=tuple(pairs[:comparison_count]), pooled_arms=pooled)
 
 
 @dk.hookimpl

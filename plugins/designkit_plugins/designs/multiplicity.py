@@ -1,4 +1,4 @@
-"""Several comparisons of normal estimates: the level for each, and the chance of any or all."""
+"""Multiple comparisons of normal estimates: Dunnett's and Tukey's levels, and joint power."""
 
 from functools import lru_cache
 
@@ -15,81 +15,100 @@ _CRITICALS, _SCORES = np.linspace(0, 7, 701), np.linspace(-7, 7, 57)
 _SCORE_WEIGHTS = np.exp(-(_SCORES**2) / 2)
 
 
-def rejections(
+def rejection_probabilities(
     count: Array, correlation: Array, critical: Array, drift: Array, *, two_sided: bool
 ) -> tuple[Array, Array]:
-    """The chance that any, and that all, of some equally correlated z reach the critical value."""
+    """Return the probabilities that any, and that all, of ``count`` correlated z tests reject."""
     mean, sd = drift + np.sqrt(correlation) * _COMMON, np.sqrt(1 - correlation)
     each = np.minimum(ndtr((mean - critical) / sd) + two_sided * ndtr((-mean - critical) / sd), 1)
     at_least_one = -np.expm1(count * np.log1p(-each))
     return (_WEIGHTS * at_least_one).sum(axis=0), (_WEIGHTS * each**count).sum(axis=0)
 
 
-def at_opposite_limits(count: Array, correlation: Array, critical: Array) -> Array:
-    """The chance of any false claim of equivalence, with half of the treatments at each limit."""
+def level_at_opposite_limits(count: Array, correlation: Array, critical: Array) -> Array:
+    """Return the probability of any false equivalence, with half the treatments at each limit."""
     mean, sd = np.sqrt(correlation) * _COMMON, np.sqrt(1 - correlation)
     above, below = ndtr((critical - mean) / sd), ndtr((critical + mean) / sd)
     return 1 - (_WEIGHTS * above ** (count // 2) * below ** (count - count // 2)).sum(axis=0)
 
 
-def _range_exceeds(arms: Array, critical: Array) -> Array:
-    """That some pair's z does: the least of the arms lies at each point in turn."""
+def _tukey_level(arms: Array, critical: Array) -> Array:
+    """Return the probability that the z of some pair of equal arms exceeds the critical value.
+
+    It integrates over the value of the lowest arm.
+    """
     above, far = ndtr(-_COMMON), ndtr(-_COMMON - critical * np.sqrt(2))
     some_far = -(above ** (arms - 1)) * np.expm1((arms - 1) * np.log1p(-far / above))
     return arms * (_WEIGHTS * some_far).sum(axis=0)
 
 
-def level_of_each(
+def per_comparison_level(
     method: str, alpha: Array, arms: Array, correlation: Array, df: Numbers, *, two_sided: bool
 ) -> Array:
-    """By Dunnett's or Tukey's method, for a shared variance on ``df``, which may be infinite."""
+    """Return the level of each comparison that gives a familywise level of alpha.
+
+    The method is Dunnett's or Tukey's, for a pooled variance on ``df``, which may be infinite.
+    """
     every = np.stack(np.broadcast_arrays(alpha, arms, correlation, np.maximum(df, 1)), axis=-1)
-    distinct, back = np.unique(every.reshape(-1, 4), axis=0, return_inverse=True)
+    distinct, inverse = np.unique(every.reshape(-1, 4), axis=0, return_inverse=True)
     blocks = (distinct[start : start + 256].tobytes() for start in range(0, len(distinct), 256))
-    levels = np.concatenate([_levels(method, block, two_sided) for block in blocks])
-    return levels[back].reshape(every.shape[:-1])[()]
+    levels = np.concatenate([_solve_levels(method, block, two_sided) for block in blocks])
+    return levels[inverse].reshape(every.shape[:-1])[()]
 
 
-def _normal_level(
+def _familywise_level(
     method: str, arms: Array, correlation: Array, critical: Array, two_sided: bool
 ) -> Array:
+    """Return the probability of any false rejection at this critical z, with a known variance."""
     if method == "tukey":
-        return _range_exceeds(arms, critical)
-    return rejections(arms - 1, correlation, critical, 0 * critical, two_sided=two_sided)[0]
+        return _tukey_level(arms, critical)
+    return rejection_probabilities(
+        arms - 1, correlation, critical, 0 * critical, two_sided=two_sided
+    )[0]
 
 
 @lru_cache(maxsize=256)
-def _normal_levels(method: str, arms: float, correlation: float, two_sided: bool) -> Array:
-    """At each of `_CRITICALS`, over the level of one test, which leaves a slow function."""
-    levels = _normal_level(method, np.array(arms), np.array(correlation), _CRITICALS, two_sided)
+def _familywise_ratios(method: str, arms: float, correlation: float, two_sided: bool) -> Array:
+    """Return the familywise level over one tail's level, at each of `_CRITICALS`.
+
+    That ratio changes slowly, so it can be interpolated.
+    """
+    levels = _familywise_level(method, np.array(arms), np.array(correlation), _CRITICALS, two_sided)
     return levels / ndtr(-_CRITICALS)
 
 
 @lru_cache(maxsize=1024)  # a search asks for the same ones at each step
-def _levels(method: str, rows: bytes, two_sided: bool) -> Array:
+def _solve_levels(method: str, rows: bytes, two_sided: bool) -> Array:
+    """Return each row's per-comparison level, by a search for its critical value.
+
+    ``rows`` holds alpha, the arms, the correlation and the df as bytes, which the cache can hash.
+    """
     alpha, arms, correlation, df = np.frombuffer(rows).reshape(-1, 4).T
     sides, is_normal = 2 if two_sided else 1, bool(np.isinf(df).all())
     # The sample SD over the true one, at normal scores.
-    spreads = None if is_normal else np.sqrt(chdtri(df[:, None], ndtr(_SCORES)) / df[:, None])
+    sd_ratios = None if is_normal else np.sqrt(chdtri(df[:, None], ndtr(_SCORES)) / df[:, None])
 
-    def gap(critical: Array, some: Array) -> Array:
-        if spreads is None:
-            level = _normal_level(method, arms[some], correlation[some], critical, two_sided)
-            return np.log(level / alpha[some])
-        cuts = dk.t_critical(ndtr(-critical), df[some])[:, None] * spreads[some]
+    def gap(critical: Array, rows_left: Array) -> Array:
+        """Return the log of the familywise level over alpha, at these critical z values."""
+        if sd_ratios is None:
+            level = _familywise_level(
+                method, arms[rows_left], correlation[rows_left], critical, two_sided
+            )
+            return np.log(level / alpha[rows_left])
+        cuts = dk.t_critical(ndtr(-critical), df[rows_left])[:, None] * sd_ratios[rows_left]
         single = _SCORE_WEIGHTS * ndtr(-cuts)
-        times = [
+        ratios = [
             np.interp(
                 at,
                 _CRITICALS,
-                _normal_levels(method, arms[row], round(correlation[row], 6), two_sided),
+                _familywise_ratios(method, arms[row], round(correlation[row], 6), two_sided),
             )
             if np.isfinite(arms[row] + correlation[row])
             else at * np.nan
-            for at, row in zip(cuts, some, strict=True)
+            for at, row in zip(cuts, rows_left, strict=True)
         ]
         return np.log(
-            ndtr(-critical) * (single * times).sum(axis=1) / single.sum(axis=1) / alpha[some]
+            ndtr(-critical) * (single * ratios).sum(axis=1) / single.sum(axis=1) / alpha[rows_left]
         )
 
     least, most = -ndtri(alpha / sides) - 1e-3, -ndtri(alpha / sides / arms**2)

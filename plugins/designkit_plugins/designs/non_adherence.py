@@ -8,7 +8,7 @@ import numpy as np
 
 import designkit as dk
 from designkit import Array, Trial, protocols
-from designkit_plugins.common.doubts import aims_at_power
+from designkit_plugins.common.aims import aims_at_power
 
 _LACHIN = (
     "Lachin JM (1981). Introduction to sample size determination and power analysis for clinical "
@@ -49,59 +49,68 @@ class NonAdherence(protocols.ChangesSample, protocols.DescribedDesign):
 
     @property
     def needs(self) -> tuple[dk.Need, ...]:
+        """Return what the design requires of the test, which depends on `dilution`."""
         always = (dk.Need.PARALLEL_GROUPS, dk.Need.LARGE_SAMPLE, dk.Need.WHOLE_STUDY)
         return (*always, dk.Need.MIXTURES) if self.dilution == "mixture" else always
 
     @property
-    def kept(self) -> Array:
-        """The share of the effect that is left."""
+    def effect_left(self) -> Array:
+        """Return the share of the effect that is left after non-adherence and contamination."""
         return 1 - self.non_adherence - self.contamination
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
+        """Return the trial with each group as a mixture of treated and untreated subjects."""
         if len(trial.sample.groups) != 2:  # its needs refuse such a test
             return trial
         trial = trial.with_mixture(self.non_adherence, group=1, exact=self.dilution == "mixture")
         return trial.with_mixture(self.contamination, group=2)
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse shares that leave no effect, and the `mixture` formula for an interval."""
         text = (
             "with non_adherence, this makes the groups alike or worse. Their sum must be under 1."
         )
-        yield dk.Notice(self.kept <= 1e-12, text, "contamination")
+        yield dk.Notice(self.effect_left <= 1e-12, text, "contamination")
         text = "mixture is a formula for power, and not for an interval. Drop dilution."
         yield dk.Notice(self.dilution == "mixture" and not aims_at_power(trial), text, "dilution")
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        """State the assumptions of the dilution, or ask for a check by the `mixture` formula."""
         if not aims_at_power(trial):
             text = (
                 "The interval is for the effect under full adherence, estimated as the effect as "
                 "randomised over the share that is left of it."
             )
-            yield dk.Notice(self.kept < 1, text, kind="assumption")
+            yield dk.Notice(self.effect_left < 1, text, kind="assumption")
         elif dk.abilities(test).takes_mixtures(test):
-            could_matter = (self.kept < 0.97) & (self.dilution == "lachin")
+            could_matter = (self.effect_left < 0.97) & (self.dilution == "lachin")
             yield dk.Notice(could_matter, "", sharper={"dilution": "mixture"})
         else:
             text = f"Non-adherence is taken to leave the variances of {test.name} as they are."
-            yield dk.Notice(self.kept < 1, text, kind="assumption")
+            yield dk.Notice(self.effect_left < 1, text, kind="assumption")
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
+        """Return the factor by which the designs multiply the variance, for Lachin's formula."""
         factor = np.asarray(trial.seen.variance_factor)
         return {"variance_factor": factor} if self.dilution == "lachin" else {}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
-        shares = {
-            "of the treatment group go untreated": self.non_adherence,
-            "of the controls are treated": self.contamination,
-        }
+        """Describe the assumed non-adherence for a protocol."""
+        group1 = "{trial of the treatment group go untreated|of {group1} are misclassified}"
+        group2 = "{trial of the controls are treated|of {group2} are misclassified}"
+        shares = {group1: self.non_adherence, group2: self.contamination}
         departures = dk.listed(f"{100 * x:.4g}% {text}" for text, x in shares.items() if x)
+        assumed = departures or "{trial all adhere|none is misclassified}"
         details = (
-            f"Subjects are analysed as randomised, assuming that {departures or 'all adhere'}, "
-            f"which leaves {100 * self.kept:.4g}% of the effect."
+            f"Subjects are analysed as {{trial randomised|classified}}, assuming that {assumed}, "
+            f"which leaves {100 * self.effect_left:.4g}% of the effect."
         )
         if self.dilution == "mixture":
-            details += " Each group is taken as a mixture of treated and untreated subjects."
-        references = (_LACHIN,) * (self.dilution == "lachin")
+            details += (
+                " Each group is taken as a mixture of "
+                "{trial treated and untreated subjects|{group1} and {group2}}."
+            )
+        references = (_LACHIN,) if self.dilution == "lachin" else ()
         return dk.Words("allowance for non-adherence", details=details, references=references)
 
 

@@ -10,8 +10,12 @@ from numpy.random import Generator
 
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
-from designkit_plugins.designs.adjustment import imbalance, unequal_slopes, worse_trial
-from designkit_plugins.designs.covariates import BASELINE
+from designkit_plugins.designs.adjustment import (
+    BASELINE,
+    analysis_doubt,
+    imbalance_factor,
+    unequal_slopes_doubts,
+)
 
 _SUMMARIES = {
     "mean": "the mean over the visits",
@@ -28,7 +32,8 @@ _LU = (
 )
 
 
-def _usual_use(given: Mapping[str, Any]) -> str | None:
+def _default_baseline_use(given: Mapping[str, Any]) -> str | None:
+    """Return `ancova`, or `change` for one group; None for a slope, which fits the baselines."""
     if given.get("summary") == "slope":
         return None
     return "change" if given.get("one_group") else "ancova"
@@ -71,7 +76,7 @@ class RepeatedMeasures(
         "use of the baselines' mean; by default ancova, or change for one group",
         "ancova",
         "change",
-        default=_usual_use,
+        default=_default_baseline_use,
         optional=True,
         when={"baselines": True},
     )
@@ -96,28 +101,41 @@ class RepeatedMeasures(
 
     @property
     def needs(self) -> tuple[dk.Need, ...]:
+        """Return what the design requires; `cac` also needs clusters from another design."""
         always = (dk.Need.MEANS, dk.Need.WHOLE_STUDY)
         return always if self.cac is None else (*always, dk.Need.CLUSTERS)
 
     @property
-    def _before(self) -> Array:
+    def _baseline_count(self) -> Array:
+        """Return the number of baseline measurements, which is 0 by default."""
         return np.zeros(()) if self.baselines is None else self.baselines
 
     def _correlations(self, count: int, rho: Array) -> Array:
+        """Return the correlation matrix of a subject's ``count`` measurements, for each rho."""
         lags = np.abs(np.subtract.outer(np.arange(count), np.arange(count)))
         return rho[..., None, None] ** (lags if self.structure == "ar1" else lags > 0)
 
-    def _factor(self, before: int, visits: int, rho: Array, shared: Array, cac: Array) -> Array:
-        matrix = self._correlations(before + visits, rho) + _lasting(before + visits, shared, cac)
+    def _summary_variance(
+        self, before: int, visits: int, rho: Array, shared: Array, cac: Array
+    ) -> Array:
+        """Return the variance of a subject's summary, where one measurement has variance 1.
+
+        ``shared`` is the variance that clustering adds, which is the design effect less 1.
+        """
+        matrix = self._correlations(before + visits, rho) + _cluster_covariance(
+            before + visits, shared, cac
+        )
         if self.summary == "slope":
             x = np.stack([np.ones(before + visits), np.linspace(0, 1, before + visits)], axis=1)
             return np.linalg.inv(x.T @ np.linalg.inv(matrix) @ x)[:, 1, 1]
         after = matrix[:, before:, before:]
         if before:
             cross = matrix[:, before:, :before].mean(axis=2, keepdims=True)
-            own, turned = matrix[:, :before, :before].mean(axis=(1, 2), keepdims=True), cross.mT
+            own, transposed = matrix[:, :before, :before].mean(axis=(1, 2), keepdims=True), cross.mT
             after = after - (
-                cross + turned - own if self.baseline_use == "change" else cross * turned / own
+                cross + transposed - own
+                if self.baseline_use == "change"
+                else cross * transposed / own
             )
         if self.summary == "mean":
             return after.mean(axis=(1, 2))
@@ -126,80 +144,103 @@ class RepeatedMeasures(
             information[:, :j, :j] += share * np.linalg.inv(after[:, :j, :j])
         return np.linalg.inv(information)[:, -1, -1]
 
-    def _by_counts(self, function: Callable[..., Array], weight: Numbers) -> Array:
-        """Rows with the same numbers of measurements go together, as matrices of one size."""
+    def _map_over_counts(self, function: Callable[..., Array], weight: Numbers) -> Array:
+        """Apply ``function(baselines, visits, rho, weight, cac)`` to every valid scenario.
+
+        Scenarios with the same numbers of measurements go together, as matrices of one size.
+        """
         cac = 0.0 if self.cac is None else self.cac
         before, visits, *rest = np.broadcast_arrays(
-            self._before, self.visits, self.visit_correlation, weight, cac
+            self._baseline_count, self.visits, self.visit_correlation, weight, cac
         )
         found = np.full(before.shape, np.nan)
-        usable = np.isfinite(before + visits + sum(rest)) & ~self._too_few & ~self._unmatched
+        usable = (
+            np.isfinite(before + visits + sum(rest))
+            & ~self._too_few_for_slope
+            & ~self._retention_mismatch
+        )
         for pair in set(zip(before[usable].tolist(), visits[usable].tolist(), strict=True)):
             rows = usable & (before == pair[0]) & (visits == pair[1])
             found[rows] = function(int(pair[0]), int(pair[1]), *(each[rows] for each in rest))
         return found[()]
 
-    def factor(self, design_effect: Numbers) -> Array:
-        """The variance of the summary, over that of one measurement in the same clusters."""
+    def variance_factor(self, design_effect: Numbers) -> Array:
+        """Return the variance of the summary over that of one measurement in the same clusters."""
         effect = 1.0 if self.cac is None else design_effect
-        return self._by_counts(self._factor, effect - 1) / effect
+        return self._map_over_counts(self._summary_variance, effect - 1) / effect
 
-    def _is_impossible(self, icc: Numbers) -> Array:
-        """Where the clusters would leave the subjects' own part no covariance matrix."""
+    def _is_inconsistent(self, icc: Numbers) -> Array:
+        """Return where the ICC and `cac` leave no valid covariance matrix within subjects."""
 
-        def least(before: int, visits: int, rho: Array, icc: Array, cac: Array) -> Array:
-            own = self._correlations(before + visits, rho) - _lasting(before + visits, icc, cac)
+        def smallest_eigenvalue(
+            before: int, visits: int, rho: Array, icc: Array, cac: Array
+        ) -> Array:
+            """Return the smallest eigenvalue of the covariance that the clusters leave."""
+            own = self._correlations(before + visits, rho) - _cluster_covariance(
+                before + visits, icc, cac
+            )
             return np.linalg.eigvalsh(own)[:, 0]
 
-        return self._by_counts(least, icc) < -1e-12
+        return self._map_over_counts(smallest_eigenvalue, icc) < -1e-12
 
     @property
-    def _too_few(self) -> Array:
-        return (self._before + self.visits < 2) & (self.summary == "slope")
+    def _too_few_for_slope(self) -> Array:
+        """Return where a slope is asked for with fewer than two measurements."""
+        return (self._baseline_count + self.visits < 2) & (self.summary == "slope")
 
     @property
-    def _unmatched(self) -> Array:
-        return np.abs(self.visits - len(self.retention or ())) * bool(self.retention) > 0
+    def _retention_mismatch(self) -> Array:
+        """Return where `retention` is given without one share for each visit."""
+        if not self.retention:
+            return np.zeros((), dtype=bool)
+        return np.abs(self.visits - len(self.retention)) > 0
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
-        adjusted = (self._before > 0) & (self.baseline_use == "ancova")
-        trial = trial.adjusted_for(BASELINE, self._before > 0).with_variance(
+        """Return the trial with the variance of the summary in place of one measurement's."""
+        adjusted = (self._baseline_count > 0) & (self.baseline_use == "ancova")
+        trial = trial.adjusted_for(BASELINE, self._baseline_count > 0).with_variance(
             1.0, covariates=1.0 * adjusted
         )
         if self.cac is None or len(trial.sample.groups) == 1:
-            return trial.with_variance(self.factor(trial.sample.groups[0].design_effect))
+            return trial.with_variance(self.variance_factor(trial.sample.groups[0].design_effect))
         for number, group in enumerate(trial.sample.groups, 1):
-            trial = trial.with_variance(self.factor(group.design_effect), group=number)
+            trial = trial.with_variance(self.variance_factor(group.design_effect), group=number)
         return trial
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        yield dk.Notice(self._too_few, "a slope needs two measurements or more.", "visits")
+        """Refuse a slope, a cluster autocorrelation or a retention that the other keys rule out."""
+        yield dk.Notice(
+            self._too_few_for_slope, "a slope needs two measurements or more.", "visits"
+        )
         text = "a slope is fitted through the baselines too. Drop baseline_use."
         yield dk.Notice(
             self.summary == "slope" and self.baseline_use is not None, text, "baseline_use"
         )
-        for group in trial.seen.sample.groups if self.cac is not None else ():
-            if group.clusters:
+        for group in trial.seen.sample.groups:
+            if self.cac is not None and group.clusters:
                 text = (
                     "with this icc, no study has both this cac and this visit_correlation, which "
                     "includes the cluster's part. Bring the two nearer to each other."
                 )
-                yield dk.Notice(self._is_impossible(group.levels()[-1].icc), text, "cac")
+                yield dk.Notice(self._is_inconsistent(group.levels()[-1].icc), text, "cac")
         if self.retention:
             text = "give one share for each of the {visits:g} visits."
-            yield dk.Notice(self._unmatched, text, "retention", {"visits": self.visits})
+            yield dk.Notice(self._retention_mismatch, text, "retention", {"visits": self.visits})
             text = "these are the shares still seen, so they cannot rise."
             yield dk.Notice(bool(np.any(np.diff(self.retention) > 0)), text, "retention")
             text = "with retention, sizes count all who are randomised. Drop dropout."
             yield dk.Notice(self.dropout is not None, text, "retention")
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        sample, several = trial.seen.sample, self._before + self.visits > 1
+        """State the design's assumptions, its doubts, and the keys that had no effect."""
+        sample, several = trial.seen.sample, self._baseline_count + self.visits > 1
         yield from self._doubts(test, trial.seen)
-        usual = _usual_use({"one_group": len(sample.groups) == 1})
-        text = "baseline_use was not used: there are no baselines."
+        usual = _default_baseline_use({"one_group": len(sample.groups) == 1})
+        text = "{Key baseline_use} was not used: there are no baselines."
         yield dk.Notice(
-            (self._before == 0) & (self.baseline_use not in (None, usual)), text, kind="unused"
+            (self._baseline_count == 0) & (self.baseline_use not in (None, usual)),
+            text,
+            kind="unused",
         )
         text = (
             "With one group, adjusting gains only if the baseline's population mean is known. It "
@@ -207,82 +248,93 @@ class RepeatedMeasures(
         )
         remedy = "If it is not, use baseline_use: change."
         by_ancova = len(sample.groups) == 1 and self.baseline_use == "ancova"
-        yield dk.Notice((self._before > 0) & by_ancova, text, kind="assumption", remedy=remedy)
+        yield dk.Notice(
+            (self._baseline_count > 0) & by_ancova, text, kind="assumption", remedy=remedy
+        )
         text = "The baselines are taken to be of the pairs' differences, and not of their members."
         paired = getattr(test, "paired", False) is True
-        yield dk.Notice((self._before > 0) & paired, text, kind="assumption")
+        yield dk.Notice((self._baseline_count > 0) & paired, text, kind="assumption")
         if self.cac is None and (sample.is_clustered or "clusters_total" in sample.counts):
             text = (
                 "A cluster's level is taken to be as correlated between visits as one subject's "
                 "measurements are. If it is not, power can be far lower."
             )
-            remedy = "Give that correlation as cac." * sample.is_clustered
+            remedy = "Give that correlation as cac." if sample.is_clustered else ""
             yield dk.Notice(several, text, kind="assumption", remedy=remedy)
-        text = "cac was not used: there is one measurement."
+        text = "{Key cac} was not used: there is one measurement."
         yield dk.Notice(~several & (self.cac is not None), text, kind="unused")
         one = (self.visits == 1) | (self.summary == "last" and len({*(self.retention or ())}) < 2)
         text = "visits, and their correlation, were not used: one measurement counts."
-        yield dk.Notice(one & (self._before == 0), text, kind="unused")
+        yield dk.Notice(one & (self._baseline_count == 0), text, kind="unused")
         alike = self.summary == "last" and self.structure == "exchangeable" and not self.retention
         text = "visits does not change the answer: without retention, only the last visit counts."
-        yield dk.Notice(alike & (self.visits > 1) & (self._before > 0), text, kind="unused")
-        text = "structure was not used: two measurements have one correlation."
+        yield dk.Notice(alike & (self.visits > 1) & (self._baseline_count > 0), text, kind="unused")
+        text = "{Key structure} was not used: two measurements have one correlation."
         yield dk.Notice(
-            (self.structure == "ar1") & (self.visits + self._before == 2), text, kind="unused"
+            (self.structure == "ar1") & (self.visits + self._baseline_count == 2),
+            text,
+            kind="unused",
         )
 
-    def _parts_of_last_visit(self, effect: Numbers) -> list[Array]:
-        """What each visit adds to the factor, which is a sum of terms in 1 / retention."""
-        shares, whole = self.retention or (), self.factor(effect)
-        halved = (
-            tuple(x / (1 + (at == visit)) for at, x in enumerate(shares))
-            for visit in range(len(shares))
-        )
-        return [attrs.evolve(self, retention=each).factor(effect) - whole for each in halved]
+    def _variance_by_visit(self, design_effect: Numbers) -> list[Array]:
+        """Return each visit's part of the variance factor.
+
+        The factor is a sum of terms in 1 / retention, so halving one visit's retention adds its
+        term.
+        """
+        whole, parts = self.variance_factor(design_effect), []
+        for visit in range(len(self.retention or ())):
+            halved = list(self.retention or ())
+            halved[visit] /= 2
+            changed = attrs.evolve(self, retention=tuple(halved))
+            parts.append(changed.variance_factor(design_effect) - whole)
+        return parts
 
     def _doubts(self, test: dk.Test, seen: Trial) -> Iterator[dk.Notice]:
+        """Doubt the formula for unequal slopes, or for a mixed model with few subjects retained."""
         effect = seen.sample.groups[0].design_effect
         if self.baseline_use == "ancova" and self.summary != "slope":
-            unadjusted = attrs.evolve(self, baselines=np.zeros(())).factor(effect)
-            yield from unequal_slopes(test, seen, 1 - self.factor(effect) / unadjusted)
+            unadjusted = attrs.evolve(self, baselines=np.zeros(())).variance_factor(effect)
+            yield from unequal_slopes_doubts(
+                test, seen, 1 - self.variance_factor(effect) / unadjusted
+            )
         if self.retention and self.retention[-1] < 1 and not seen.sample.is_clustered:
             # Each visit's regression on the earlier ones is fitted to those still seen.
             costs = np.ones(())
-            parts = self._parts_of_last_visit(effect)
+            parts = self._variance_by_visit(effect)
             for earlier, (share, part) in enumerate(zip(self.retention, parts, strict=True)):
                 still_seen = seen.sample.subjects * share
-                cost = imbalance(earlier * (1 - share), still_seen) * (
+                cost = imbalance_factor(earlier * (1 - share), still_seen) * (
                     1 + 2 * (1 - share) / still_seen
                 )
-                costs = costs + (cost - 1) * part / self.factor(effect)
+                costs = costs + (cost - 1) * part / self.variance_factor(effect)
             worse = seen.with_variance(costs)
             kept = np.maximum(self.retention[-1], 3 / seen.units)
             worse = worse.but(units1=seen.units1 * kept, units2=seen.units2 * kept)
             reason = "A mixed model estimates the covariances from the few who are still seen."
-            found = worse_trial(test, seen, worse, reason)
-            way = "Plan more subjects, or fewer visits. A simulation by verify leaves this out."
-            yield attrs.evolve(found, remedy=way, key="retention")
+            remedy = "Plan more subjects, or fewer visits. A simulation by verify leaves this out."
+            yield analysis_doubt(test, seen, worse, reason, key="retention", remedy=remedy)
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
+        """Return the factor by which the designs multiply the variance."""
         return {"variance_factor": np.asarray(trial.seen.variance_factor)}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
-        times = f"{self.visits:g} visit{'s' * bool(self.visits > 1)} after randomisation"
-        times += f" and {self._before:g} before it" * bool(self._before)
-        pairs = (
-            "neighbouring visits, falling with their distance"
-            if self.structure == "ar1"
-            else "any two"
-        )
-        use = {"ancova": ", adjusted for the baseline", "change": ", less the baseline"}
-        compared = _SUMMARIES[self.summary] + use.get(self.baseline_use or "", "") * bool(
-            self._before
-        )
-        factor = self.factor(trial.seen.sample.groups[0].design_effect)
+        """Describe the visits, their correlation and the summary for a protocol."""
+        noun = "visits" if self.visits > 1 else "visit"
+        times, compared = f"{self.visits:g} {noun} after randomisation", _SUMMARIES[self.summary]
+        if self._baseline_count:
+            times += f" and {self._baseline_count:g} before it"
+            use = {"ancova": ", adjusted for the baseline", "change": ", less the baseline"}
+            compared += use.get(self.baseline_use or "", "")
+        pairs = "any two"
+        if self.structure == "ar1":
+            pairs = "neighbouring visits, falling with their distance"
+        factor = self.variance_factor(trial.seen.sample.groups[0].design_effect)
         details = (
-            f"The outcome is measured at {times}, with correlation {self.visit_correlation:.4g} "
-            f"between {pairs}. What is compared is {compared}; its variance is {factor:.3g} "
-            "times that of one measurement."
+            f"{{Outcome}} is measured at {times}, with correlation "
+            f"{self.visit_correlation:.4g} between {pairs}. What is compared is {compared}; its "
+            f"variance is {factor:.3g} times that of one measurement."
         )
         if self.cac is not None:
             details += f" A cluster's level has correlation {self.cac:.4g} between any two visits."
@@ -301,8 +353,10 @@ class RepeatedMeasures(
         )
 
     def _analysis_in_words(self, seen: Trial) -> str:
+        """Return the protocol's phrase for the analysis, in which {analysis} is the test's own."""
         outcome = _SUMMARIES[self.summary]
-        outcome += ", less the baseline," * bool(self._before and self.baseline_use == "change")
+        if self._baseline_count and self.baseline_use == "change":
+            outcome += ", less the baseline,"
         if not self.retention:
             return f"{{analysis}}, with {outcome} as each subject's outcome"
         if seen.sample.is_clustered or "clusters_total" in seen.sample.counts:
@@ -313,14 +367,16 @@ class RepeatedMeasures(
         return f"mixed model for repeated measures, with a test of {outcome.removesuffix(',')}"
 
     def simulate_cohort(self, cohort: dk.Cohort, trial: Trial, rng: Generator) -> dk.Cohort:
-        return attrs.evolve(cohort, measure=partial(self._measure, cohort))
+        """Return the simulated cohort with each subject measured at every visit."""
+        return attrs.evolve(cohort, measure=partial(self._draw_summaries, cohort))
 
-    def _visits(self, cohort: dk.Cohort, draw: Callable[[], Array], rng: Generator) -> Array:
-        """Every measurement's noise, as (runs, subjects, measurements)."""
-        count = int(self._before + self.visits)
+    def _draw_visits(self, cohort: dk.Cohort, draw: Callable[[], Array], rng: Generator) -> Array:
+        """Draw the correlated noise of every measurement, as (runs, subjects, measurements)."""
+        count = int(self._baseline_count + self.visits)
         correlations = self._correlations(count, np.asarray(self.visit_correlation))
 
         def correlated(source: Callable[[], Numbers], matrix: Array) -> Array:
+            """Draw independent values from the source, and give them this covariance matrix."""
             values, vectors = np.linalg.eigh(matrix)
             root = vectors * np.sqrt(np.maximum(values, 0))
             return np.stack([source() for _ in range(count)], axis=2) @ root.T
@@ -329,19 +385,19 @@ class RepeatedMeasures(
             return correlated(draw, correlations)
         labels, icc = cohort.shared[-1]
         levels = attrs.evolve(cohort, shared=(*cohort.shared[:-1], (labels, 1.0)))
-        y = correlated(lambda: levels.noise(rng), _lasting(count, 1.0, self.cac))
+        y = correlated(lambda: levels.noise(rng), _cluster_covariance(count, 1.0, self.cac))
         shares = np.broadcast_to(icc, labels.shape)
         for share in np.unique(shares):
-            some, own = shares == share, correlations - _lasting(count, share, self.cac)
+            some, own = shares == share, correlations - _cluster_covariance(count, share, self.cac)
             noise = partial(rng.normal, size=(cohort.runs, int(some.sum())))
             y[:, some] = np.sqrt(share) * y[:, some] + correlated(noise, own)
         return y
 
-    def _measure(
+    def _draw_summaries(
         self, cohort: dk.Cohort, draw: Callable[[], Array], rng: Generator
     ) -> tuple[Array, list[Array]]:
-        """The measurements, summarised by regression on the drawn data."""
-        y, before = self._visits(cohort, draw, rng), int(self._before)
+        """Draw the measurements, and return each subject's summary and baseline covariates."""
+        y, before = self._draw_visits(cohort, draw, rng), int(self._baseline_count)
         if self.summary == "slope":
             whiten = np.linalg.inv(np.linalg.cholesky(np.cov(y.reshape(-1, y.shape[2]).T)))
             line = np.vander(np.linspace(0, 1, y.shape[2]), 2)
@@ -351,31 +407,35 @@ class RepeatedMeasures(
             after = after - baseline.pop()[..., None]
         if self.summary == "mean":
             return after.mean(axis=2), baseline
-        return _last_visit(after, baseline, self.retention, rng), baseline
+        return _estimate_last_visit(after, baseline, self.retention, rng), baseline
 
 
-def _lasting(count: int, weight: Numbers, cac: Numbers) -> Array:
-    """A weight times the correlations of a cluster's level between visits."""
+def _cluster_covariance(count: int, weight: Numbers, cac: Numbers) -> Array:
+    """Return the covariance matrix of a cluster effect of variance ``weight`` across visits."""
     weight, cac = (np.asarray(each)[..., None, None] for each in (weight, cac))
     return weight * (cac + (1 - cac) * np.eye(count))
 
 
-def _last_visit(
+def _estimate_last_visit(
     visits: Array, baseline: list[Array], retention: tuple[float, ...] | None, rng: Generator
 ) -> Array:
-    """The mixed model's estimate: what each visit adds to the forecast, from those still seen."""
+    """Return each subject's part in a mixed model's estimate of the mean at the last visit.
+
+    Each visit improves the prediction of the last one, and is weighted up for those no longer seen.
+    """
     if retention is None:
         return visits[..., -1]
     known = np.concatenate([*(each[..., None] for each in baseline), visits], axis=2)
     flat, stays = known.reshape(-1, known.shape[2]), rng.random(known.shape[:2])
     products = flat.T @ flat
 
-    def forecast(count: int) -> Array:
+    def prediction(count: int) -> Array:
+        """Predict the last visit by regression on the first ``count`` measurements."""
         return known[..., :count] @ np.linalg.solve(products[:count, :count], products[:count, -1])
 
-    summary = last = forecast(len(baseline))
+    summary = last = prediction(len(baseline))
     for count, share in enumerate(retention, len(baseline) + 1):
-        following = forecast(count)
+        following = prediction(count)
         summary, last = summary + (following - last) * (stays < share) / share, following
     return summary
 

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 import designkit as dk
 from designkit import Array, Trial, protocols
-from designkit_plugins.common.doubts import aims_at_power, doubt
+from designkit_plugins.common.aims import aims_at_power
 
 _HOOPER = (
     "Hooper R, Teerenstra S, de Hoop E, Eldridge S (2016). Sample size calculation for stepped "
@@ -53,6 +53,7 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
     )
 
     def lay_out(self, step: Array) -> dict[str, Array]:
+        """Return the total clusters and subjects, for this many clusters at each step."""
         clusters = step * self.steps
         return {
             "clusters_total": clusters,
@@ -61,12 +62,12 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
 
     @property
     def _period_correlation(self) -> Array:
-        """Of a cluster's means in two periods."""
+        """Return the correlation between a cluster's means in two periods."""
         return self.cluster_size * self.icc * self.cac / (1 + (self.cluster_size - 1) * self.icc)
 
     @property
     def design_effect(self) -> Array:
-        """Against a trial of as many single subjects as one period has."""
+        """Return the design effect against a parallel trial with as many subjects as one period."""
         steps, one_period = self.steps, 1 + (self.cluster_size - 1) * self.icc
         r = self._period_correlation
         return (
@@ -74,6 +75,7 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
         )
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
+        """Return a parallel trial of the same effective sample size, with the clusters as units."""
         # At a mean size that is not whole, the total was rounded up, which adds no information.
         in_cluster = trial.counts["n_total"] / trial.counts["clusters_total"]
         # Just above 2, so that a search passes through a size without degrees of freedom.
@@ -82,13 +84,14 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
         return seen.but(units1=half, units2=half)
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse another clustered design, and too few clusters for a t test."""
         text = "a stepped wedge has its own clusters, each in both conditions. Drop the others."
         yield dk.Notice(trial.seen.sample.is_clustered, text, "design")
         too_few = (trial.counts["clusters_total"] < 3) & dk.abilities(test).t_based(test)
         yield dk.Notice(too_few, "a t test needs 3 clusters or more in all. Raise their number.")
 
     def _satterthwaite(self, clusters: Array) -> tuple[Array, Array]:
-        """A mixed model's degrees of freedom, and Meier's (1953) factor for its variance."""
+        """Return a mixed model's degrees of freedom, and Meier's (1953) factor for its variance."""
         steps, r = self.steps, self._period_correlation
         between = 1 / (12 * (steps + 1))
         parts = between / (1 + steps * r), (1 / (6 * steps) - between) / (1 - r)
@@ -98,29 +101,32 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
         return 1 / (share**2 / df[0] + (1 - share) ** 2 / df[1]), factor
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        """Doubt the power or the width where a mixed model has few degrees of freedom."""
         seen, (df, factor) = trial.seen, self._satterthwaite(trial.counts["clusters_total"])
         if dk.abilities(test).outcome_kind in ("binary", "count", "time-to-event"):
-            df = df / 2  # skewed outcomes give less stable variances; this fits the simulations
+            # Skewed outcomes give less stable variances. The half was fitted to simulations, whose
+            # range is not recorded.
+            df = df / 2
         critical = dk.t_critical(seen.tail_alpha, df) * np.sqrt(factor)
         reason = (
             "A mixed model estimates the correlations, with Satterthwaite's degrees of freedom."
         )
         if not aims_at_power(trial):
-            more = critical / seen.critical_z - 1
-            text = reason + " Its interval is about {more:.0%} wider."
-            wider = (more > 0.05) & (not dk.abilities(test).t_based(test))
-            yield dk.Notice(wider, text, values={"more": more}, kind="doubt")
+            uses_z = not dk.abilities(test).t_based(test)
+            yield dk.Notice.about_width(critical / seen.critical_z, reason, where=uses_z)
             return
         tails = 2 if trial.alternative == "equivalence" else 1  # which can each fail
         by_z = test.power(seen.but(units1=np.float64(1e9), units2=np.float64(1e9)))
         drift = seen.critical_z + ndtri(np.clip(1 - (1 - by_z) / tails, 1e-9, 1 - 1e-9))
         better = np.maximum(1 - tails * (1 - dk.noncentral_t_sf(critical, df, drift)), 0)
-        yield doubt(trial, test.power(seen), better, reason, either_way=True)
+        yield dk.Notice.about_power(trial, test.power(seen), better, reason, error="either")
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
+        """Return the design effect."""
         return {"design_effect": self.design_effect}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
+        """Describe the steps, the correlations and the analysis for a protocol."""
         details = (
             f"All clusters start as controls and cross over in {self.steps:g} steps, with "
             f"{self.cluster_size:g} new subjects from each in each of {self.steps + 1:g} periods. "
@@ -137,8 +143,10 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
         )
 
     def findings(self, test: dk.Test, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        """Return the report's diagram of which sequence is treated in which period."""
         periods = np.arange(1, int(self.steps) + 2)
         clusters = answer.figure(float(answer.outputs["clusters_total"] / self.steps), 4)
+        noun = "cluster" if clusters == "1" else "clusters"
         diagram = dk.Chart(
             "Stepped wedge",
             "Period",
@@ -147,15 +155,14 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
             {f"{step:g}": 1.0 * (periods > step) for step in periods[:-1]},
             states=("control", "treatment"),
             caption=(
-                f"The stepped wedge. Each sequence has {clusters} "
-                f"cluster{'s' * (clusters != '1')}, with {self.cluster_size:g} subjects from a "
-                "cluster in each period."
+                f"The stepped wedge. Each sequence has {clusters} {noun}, with "
+                f"{self.cluster_size:g} subjects from a cluster in each period."
             ),
         )
         return dk.Findings(charts=[diagram])
 
     def simulate_cohort(self, cohort: dk.Cohort, trial: Trial, rng: Generator) -> dk.Cohort:
-        """For a mixed model of the mean of each cluster in each period."""
+        """Return a simulated cohort that is analysed by a mixed model of cluster-period means."""
         count, periods = round(float(trial.counts["clusters_total"])), int(self.steps) + 1
         # A mean size that is not whole comes from cells of the whole sizes on either side.
         edges = np.round(self.cluster_size * np.arange(count * periods + 1)).astype(int)
@@ -166,6 +173,7 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
         contrasts = np.linalg.qr(np.ones((periods, 1)), mode="complete")[0]
 
         def reduce(values: Array) -> Array:
+            """Return each cluster's mean and contrasts between periods, less the period effects."""
             sums = np.add.reduceat(values.reshape(-1, cell.size), edges[:-1], axis=1, dtype=float)
             means = (sums / sizes).reshape(-1, count, periods)
             return (means - means.mean(axis=1, keepdims=True)) @ contrasts

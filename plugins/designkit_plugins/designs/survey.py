@@ -1,4 +1,4 @@
-"""A sample that is not a simple random one, or that is much of its population."""
+"""A complex sample with a design effect, or a sample from a finite population."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -36,16 +36,19 @@ class Survey(protocols.ChangesSample, protocols.DescribedDesign, protocols.Simul
 
     @property
     def needs(self) -> tuple[dk.Need, ...]:
+        """Return what the design requires; a finite population rules out interim analyses."""
         always = (dk.Need.LARGE_SAMPLE, dk.Need.WHOLE_STUDY)
         return always if self.population is None else (*always, dk.Need.ONE_ANALYSIS)
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
+        """Return the trial with the design effect and any finite population correction applied."""
         if self.population is None:
             return trial.with_variance(self.design_effect)
         unsampled = np.maximum((self.population - trial.units) / (self.population - 1), 1e-12)
         return trial.with_variance(self.design_effect * unsampled)
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse a population with several groups, or one smaller than the sample."""
         if self.population is not None:
             text = "this is for a sample of one group. Drop it."
             yield dk.Notice(
@@ -55,31 +58,41 @@ class Survey(protocols.ChangesSample, protocols.DescribedDesign, protocols.Simul
             yield dk.Notice(trial.n > self.population, text, "population", {"n": trial.n})
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        """Warn if dropout requires more subjects than the population has."""
         if self.population is not None:
             enrolled = trial.n / (1 - (0 if self.dropout is None else self.dropout))
             text = "With dropout, more must be approached than the population has."
             yield dk.Notice(enrolled > self.population + 1e-9, text, kind="check")
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
+        """Return the factor by which the designs multiply the variance."""
         return {"variance_factor": np.asarray(trial.seen.variance_factor)}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
-        details = f"The design effect of the sampling is taken to be {self.design_effect:.4g}."
-        details = details * bool(self.design_effect != 1 or self.population is None)
+        """Describe the sampling, and the analysis that allows for it, for a protocol."""
+        sentences, allowed = [], []
+        if self.design_effect != 1 or self.population is None:
+            sentences.append(
+                f"The design effect of the sampling is taken to be {self.design_effect:.4g}."
+            )
+        if self.design_effect != 1:
+            allowed.append("the sampling design")
         if self.population is not None:
-            details += f" The sample is drawn from a population of {self.population:,.0f}."
-        allowed = ["the sampling design"] * bool(self.design_effect != 1)
-        allowed += ["the finite population"] * (self.population is not None)
+            sentences.append(f"The sample is drawn from a population of {self.population:,.0f}.")
+            allowed.append("the finite population")
         analysis = f"{{analysis}}, with a standard error that allows for {dk.listed(allowed)}"
         return dk.Words(
             "survey design",
-            details=details.strip(),
+            details=" ".join(sentences),
             references=(_COCHRAN,),
-            analysis=analysis * bool(allowed),
+            analysis=analysis if allowed else "",
         )
 
     def simulate_cohort(self, cohort: dk.Cohort, trial: Trial, rng: Generator) -> dk.Cohort | None:
-        """As small clusters above a design effect of 1, and as a known covariate below it."""
+        """Return a simulated cohort that has this design effect, or None if none can be drawn.
+
+        Small clusters give a design effect above 1, and a known covariate gives one below 1.
+        """
         effect = float(self.design_effect)
         clustered = bool(cohort.shared) or trial.units1 != trial.n1
         if (clustered and effect > 1) or (
@@ -93,16 +106,19 @@ class Survey(protocols.ChangesSample, protocols.DescribedDesign, protocols.Simul
         rank = cohort.unit - np.searchsorted(cohort.arm, cohort.arm)
         unit = np.cumsum(rank % size == 0) - 1
         if self.population is not None:
-            source = partial(_without_replacement, int(self.population), size, icc)
+            source = partial(_draw_without_replacement, int(self.population), size, icc)
             left = 1 - cohort.arm.size / float(self.population)
             return attrs.evolve(cohort, unit=unit, source=source, unsampled=left)
         return cohort if effect == 1 else attrs.evolve(cohort, unit=unit, shared=((unit, icc),))
 
 
-def _without_replacement(
+def _draw_without_replacement(
     population: int, size: int, icc: float, rng: Generator, shape: tuple[int, ...]
 ) -> Array:
-    """Whole clusters, from a population in which the share ``icc`` of them have alike members."""
+    """Draw standard normal values as whole clusters of a finite population, without replacement.
+
+    The share ``icc`` of the clusters have members that are alike, and the others are shuffled.
+    """
     count = -(-population // size)
     clusters = ndtri((np.arange(count * size) + 0.5) / (count * size)).reshape(count, size)
     mixed = np.diff(np.floor(icc * np.arange(count + 1) + 0.5)) == 0

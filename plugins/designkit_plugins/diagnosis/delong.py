@@ -1,4 +1,4 @@
-"""DeLong's test of one area under a ROC curve: on drawn data, and how it behaves."""
+"""DeLong's test of one area under a ROC curve: its scores, and its rejection probability."""
 
 import numpy as np
 
@@ -8,7 +8,10 @@ from designkit_plugins.common.skewed import chance_above, shared_covariance
 
 
 def placement_scores(data: Array, first: Array, null: Array) -> dk.Scores:
-    """The share of the other group that each subject is correctly ordered against."""
+    """Return the placement values as scores, with DeLong's standard error.
+
+    A placement value is the share of the other group that a subject is correctly ordered against.
+    """
     order = np.argsort(data, axis=1)
     is_case, n1, n2 = first[order], first.sum(), (~first).sum()
     controls_below, cases_below = np.cumsum(~is_case, axis=1), np.cumsum(is_case, axis=1)
@@ -24,19 +27,23 @@ def placement_scores(data: Array, first: Array, null: Array) -> dk.Scores:
 
 
 def binormal_variance(auc: Array, trial: Trial) -> Array:
-    """The exact variance of the observed area, for normal scores with one SD."""
+    """Return the exact variance of the observed area, for normal scores with one SD."""
     n1, n2 = trial.n1, trial.n2
     return (auc * (1 - auc) + (n1 + n2 - 2) * shared_covariance(auc)) / (n1 * n2)
 
 
-def rejection_chance(auc: Array, null: Array, trial: Trial) -> Array:
-    """The test takes its variance at the area that it sees, and that area is skewed."""
+def rejection_probability(auc: Array, null: Array, trial: Trial) -> Array:
+    """Return the probability that DeLong's test rejects ``null`` when ``auc`` is true.
+
+    It allows for the skewness of the observed area, and for the variance being taken at that area.
+    """
     z = trial.critical_z
 
     def tail(sign: int, _: Array) -> Array:
+        """Return the probability of rejecting on the side of this sign."""
         true, start = (auc, null) if sign > 0 else (1 - auc, 1 - null)
         low, high = start, np.minimum(start + z / np.sqrt(np.minimum(trial.n1, trial.n2)), 1)
-        for _step in range(12):  # to the area that is just significant
+        for _step in range(12):  # bisection, for the area that is just significant
             cut = (low + high) / 2
             short = cut - start < z * np.sqrt(binormal_variance(cut, trial))
             low, high = np.where(short, cut, low), np.where(short, high, cut)

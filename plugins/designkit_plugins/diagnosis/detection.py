@@ -50,26 +50,32 @@ class Detection(FromTotals, protocols.Described, protocols.Searched, protocols.S
     )
 
     def achieved(self, trial: Trial) -> Array:
+        """Return the probability of seeing at least one case."""
         return -np.expm1(trial.n * np.log1p(-self.p * self.sensitivity))
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
+        """Return the sample size in closed form; None for any other key."""
         if key != "n":
             return None
         return np.log1p(-trial.target) / np.log1p(-self.p * self.sensitivity)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """State that an imperfect test is assumed to give no false positives."""
         text = "Every positive result is taken to be a true case."
         yield dk.Notice(self.sensitivity < 1, text, kind="assumption")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the expected number of recognised cases."""
         return {"cases_expected": trial.n * self.p * self.sensitivity}
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        """Return the report's sentence on the upper bound of the risk if no case is seen."""
         risk, level = answer.figure(100 * float(self.p), 4), answer.percent(answer.outputs["power"])
         text = f"If no case is seen, the risk is below {risk}%, with {level} confidence."
         return dk.Findings(after_size=[text])
 
     def words(self, trial: Trial) -> dk.Words:
+        """Describe the method for a protocol."""
         return dk.Words(
             "count of the cases that are seen",
             "the binomial distribution",
@@ -78,6 +84,7 @@ class Detection(FromTotals, protocols.Described, protocols.Searched, protocols.S
         )
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
+        """Return whether each simulated study sees at least one case."""
         return rng.binomial(rng.binomial(int(trial.n), self.p, runs), self.sensitivity) > 0
 
 

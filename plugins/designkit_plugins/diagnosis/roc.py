@@ -10,7 +10,6 @@ from scipy.special import ndtri
 
 import designkit as dk
 from designkit import Array, Trial, protocols
-from designkit_plugins.common import doubts
 from designkit_plugins.common.intervals import normal_limits
 from designkit_plugins.common.refusals import WITHOUT_TREATMENTS
 from designkit_plugins.common.scores import score_power, score_size
@@ -59,6 +58,7 @@ class _Area(protocols.Described, protocols.Estimates, protocols.Simulated):
     method: str = dk.choice("formula for the variance of the area", *_METHODS)
 
     def _variance(self, area: Array, trial: Trial) -> Array:
+        """Return the variance of the observed area if this area is true, by `method`."""
         n1, n2 = trial.n1, trial.n2
         if self.method == "obuchowski":
             square = (1.414 * ndtri(area)) ** 2
@@ -67,22 +67,26 @@ class _Area(protocols.Described, protocols.Estimates, protocols.Simulated):
         cases, controls = (1 - area) / (2 - area), area / (1 + area)
         return area * (1 - area) * (1 + (n1 - 1) * cases + (n2 - 1) * controls) / (n1 * n2)
 
-    def _slips(self) -> Iterator[dk.Notice]:
-        text = "auc: {auc:g} is worse than chance."
+    def _below_chance_warnings(self) -> Iterator[dk.Notice]:
+        """Warn about an area below 0.5, which suggests that the scores are reversed."""
+        text = "{Key_of auc} {auc:g} is worse than chance."
         remedy = "If cases have the lower scores, write {other:g}."
         values = {"auc": self.auc, "other": 1 - self.auc}
         yield dk.Notice(self.auc < 0.5, text, values=values, kind="check", remedy=remedy)
 
     def _words(self, name: str) -> dk.Words:
+        """Describe the analysis of this name, and the variance formula, for a protocol."""
         method, reference = _METHODS[self.method]
         details = "Each subject has one score, and a true status that is known without error."
         members = ("subjects with the disease", "without it")
         return dk.Words(name, method, details, (reference, _DELONG), members=members)
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
+        """Return normal scores, with the cases shifted so as to give the true area."""
         return noise + np.sqrt(2) * ndtri(self.auc) * treated
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
+        """Return each simulated subject's DeLong placement value, as a score."""
         return delong.placement_scores(data, first, null)
 
 
@@ -91,24 +95,31 @@ class RocEstimate(_Area):
     example: ClassVar = {"half_width": 0.05}
 
     def effect(self) -> dk.Effect:
+        """Return the true area, as the quantity to estimate."""
         return dk.Effect(_LABEL, self.auc)
 
     def interval_limits(self, trial: Trial) -> tuple[Array, Array]:
+        """Return the expected limits of the confidence interval for the area."""
         return normal_limits(self.effect(), 1 / self._variance(self.auc, trial), trial)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        yield from self._slips()
+        """Doubt the width and the coverage of DeLong's interval."""
+        yield from self._below_chance_warnings()
         factor = delong.binormal_variance(self.auc, trial) / self._variance(self.auc, trial)
-        yield doubts.width_doubt(np.sqrt(factor), "Normal scores vary more than the formula says.")
-        missed = delong.rejection_chance(self.auc, self.auc, trial)
+        yield dk.Notice.about_width(
+            np.sqrt(factor), "Normal scores vary more than the formula says."
+        )
+        missed = delong.rejection_probability(self.auc, self.auc, trial)
         reason = "DeLong's interval is symmetric, and the observed area is skewed at this size."
-        yield doubts.coverage_doubt(trial, missed, reason)
+        yield dk.Notice.about_coverage(trial, 1 - missed, reason)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the expected confidence limits, cut to between 0 and 1."""
         lower, upper = (np.clip(each, 0, 1) for each in self.interval_limits(trial))
         return {"interval_lower": lower, "interval_upper": upper}
 
     def words(self, trial: Trial) -> dk.Words:
+        """Describe the interval for a protocol."""
         return self._words("DeLong interval")
 
 
@@ -124,34 +135,43 @@ class Roc(_Area, protocols.Searched):
     auc0: Array = dk.number("null AUC, which is to be rejected", above=0, below=1, default=0.5)
 
     def effect(self) -> dk.Effect:
+        """Return the true area, with `auc0` as its null value."""
         return dk.Effect(_LABEL, self.auc, self.auc0)
 
     def information(self, trial: Trial) -> Array:
+        """Return one over the variance of the observed area under the null."""
         return 1 / self._variance(self.auc0, trial)
 
-    def _errors(self, trial: Trial) -> tuple[Array, Array]:
+    def _standard_errors(self, trial: Trial) -> tuple[Array, Array]:
+        """Return the standard errors of the observed area, in truth and under the null."""
         return np.sqrt(self._variance(self.auc, trial)), np.sqrt(self._variance(self.auc0, trial))
 
     def power(self, trial: Trial) -> Array:
-        true, null = self._errors(trial)
+        true, null = self._standard_errors(trial)
         return score_power(trial, lambda _: self.auc - self.auc0, true, lambda _: null)
 
     def size_guess(self, trial: Trial) -> Array | None:
-        return score_size(trial, self.auc - self.auc0, *self._errors(trial))
+        """Return an approximate sample size, from which the search starts."""
+        return score_size(trial, self.auc - self.auc0, *self._standard_errors(trial))
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        yield from self._slips()
-        better = delong.rejection_chance(self.auc, self.auc0, trial)
+        """Doubt the power and the type I error rate of DeLong's test."""
+        yield from self._below_chance_warnings()
+        better = delong.rejection_probability(self.auc, self.auc0, trial)
         reason = "DeLong's test estimates the variance that the formula takes as known."
-        yield doubts.doubt(trial, self.power(trial), better, reason, either_way=True)
-        # In simulations, the level with looks was near that of one analysis at half the size.
-        level = delong.rejection_chance(self.auc0, self.auc0, trial.scaled(0.5**trial.sequential))
-        yield doubts.level_doubt(trial, level, "DeLong's test rejects too often at this size.")
+        yield dk.Notice.about_power(trial, self.power(trial), better, reason, error="either")
+        # In simulations, the level with looks was near that of one analysis at half the size. Their
+        # range is not recorded.
+        effective = trial.scaled(0.5 if trial.sequential else 1.0)
+        level = delong.rejection_probability(self.auc0, self.auc0, effective)
+        yield dk.Notice.about_level(trial, level, "DeLong's test rejects too often at this size.")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the critical z."""
         return {"critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
+        """Describe the test for a protocol."""
         return self._words("DeLong test of the area under the ROC curve")
 
 

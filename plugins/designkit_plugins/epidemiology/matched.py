@@ -10,13 +10,12 @@ from scipy.special import ndtr
 
 import designkit as dk
 from designkit import Array, Trial, protocols
-from designkit_plugins.common import doubts
 from designkit_plugins.common.drawing import Statistic
 from designkit_plugins.common.intervals import normal_limits
 from designkit_plugins.common.refusals import ONE_SIMPLE_SAMPLE
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.epidemiology import matched_sets
-from designkit_plugins.epidemiology.matched_simulation import Sets, draw_sets
+from designkit_plugins.epidemiology.matched_simulation import SimulatedSets, draw_sets
 
 _DUPONT = (
     "Dupont WD (1988). Power calculations for matched case-control studies. "
@@ -38,7 +37,7 @@ class _MatchedSets(protocols.Described, protocols.Estimates, protocols.Simulated
 
     odds_ratio: Array = dk.number("odds ratio, within matched sets", above=0, null=1, example=1.8)
     p2: Array = dk.number(
-        "control exposure prevalence: the share of controls who are exposed",
+        "{group2 exposure prevalence}: the share of controls who are exposed",
         above=0,
         below=1,
         role="baseline",
@@ -54,25 +53,32 @@ class _MatchedSets(protocols.Described, protocols.Estimates, protocols.Simulated
     dropout: Array | None = None
 
     @property
-    def _keys(self) -> tuple[Array, Array, Array, Array]:
+    def _set_parameters(self) -> tuple[Array, Array, Array, Array]:
+        """Return the odds ratio, p2, the correlation and the controls, each with a last axis."""
         given = self.odds_ratio, self.p2, self.exposure_correlation, self.controls_per_case
         ratio, p2, correlation, controls = (x[..., None] for x in np.broadcast_arrays(*given))
         return ratio, p2, correlation, controls
 
-    def _chances(self) -> tuple[Array, Array]:
-        """That a set's case is exposed: in truth, and under the null."""
-        ratio, _, _, controls = self._keys
+    def _case_probabilities(self) -> tuple[Array, Array]:
+        """Return the probability that the case is among m exposed, in truth and under the null."""
+        ratio, _, _, controls = self._set_parameters
         true, null = (matched_sets.case_is_exposed(each, controls) for each in (ratio, 1.0))
         return true, null
 
-    def _moments(self, sets: Array) -> tuple[Array, Array, Array]:
-        """For one set: the score's mean, its variance, and its variance under the null."""
-        true, null = self._chances()
+    def _score_moments(self, sets: Array) -> tuple[Array, Array, Array]:
+        """Return one set's mean score, its variance, and its variance under the null.
+
+        ``sets`` is the probability of each number of exposed members.
+        """
+        true, null = self._case_probabilities()
         terms = true - null, true * (1 - true), null * (1 - null)
         mean, variance, null_variance = ((sets * each).sum(axis=-1) for each in terms)
         return mean, np.maximum(variance, 1e-300), np.maximum(null_variance, 1e-300)
 
     def _assumptions(self) -> Iterator[dk.Notice]:
+        """Warn that exposure is assumed to be unrelated to the matching, if no correlation is
+        given.
+        """
         text = (
             "Exposure is taken to be unrelated to what the sets are matched on. If it is related, "
             "more cases are needed."
@@ -81,6 +87,7 @@ class _MatchedSets(protocols.Described, protocols.Estimates, protocols.Simulated
         yield dk.Notice(self.exposure_correlation == 0, text, kind="assumption", remedy=remedy)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the cases' prevalence of exposure and the numbers of controls."""
         cases = trial.sample.subjects
         found = {
             "p1": matched_sets.case_exposure(self.odds_ratio, self.p2, self.exposure_correlation),
@@ -92,21 +99,25 @@ class _MatchedSets(protocols.Described, protocols.Estimates, protocols.Simulated
         return found
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
-        each = f"{self.controls_per_case:g} control{'s' * bool(self.controls_per_case > 1)}"
+        """Return the report's sentences on the number of controls and on lost sets."""
+        noun = "controls" if self.controls_per_case > 1 else "control"
+        each = f"{self.controls_per_case:g} {noun}"
         controls, cases = answer.outputs["n_controls"], answer.outputs["n"]
         text = (
             f"Each case is matched to {each}, which makes {controls:,} controls, and "
             f"{cases + controls:,} people in all."
         )
-        lost = ["Whole matched sets are taken to be lost, so controls are invited in step."] * (
-            self.dropout is not None
-        )
-        return dk.Findings(after_size=[text], after_details=lost)
+        if self.dropout is None:
+            return dk.Findings(after_size=[text])
+        lost = "Whole matched sets are taken to be lost, so controls are invited in step."
+        return dk.Findings(after_size=[text], after_details=[lost])
 
     def draws_per_run(self, trial: Trial) -> float:
+        """Return about how many values one simulated study draws."""
         return 4 * float(self.controls_per_case + 1)
 
-    def _draw(self, trial: Trial, rng: Generator, runs: int) -> Sets:
+    def _draw_sets(self, trial: Trial, rng: Generator, runs: int) -> SimulatedSets:
+        """Draw the matched sets of each simulated study."""
         shape = runs, int(trial.n), int(self.controls_per_case)
         ratio, p2, correlation = map(float, (self.odds_ratio, self.p2, self.exposure_correlation))
         return draw_sets(ratio, p2, correlation, shape, rng)
@@ -117,28 +128,40 @@ class MatchedEstimate(_MatchedSets):
     example: ClassVar = {"error_factor": 1.5}
 
     def effect(self) -> dk.Effect:
+        """Return the odds ratio, as the quantity to estimate."""
         return dk.Effect("odds ratio", self.odds_ratio, 1.0, ratio=True)
 
     def information(self, trial: Trial) -> Array:
-        return trial.n * self._moments(matched_sets.by_dupont(*self._keys))[1]
+        """Return the information on the log odds ratio, in Dupont's model."""
+        return (
+            trial.n
+            * self._score_moments(matched_sets.dupont_probabilities(*self._set_parameters))[1]
+        )
 
     def interval_limits(self, trial: Trial) -> tuple[Array, Array]:
+        """Return the expected limits of the Wald interval for the odds ratio."""
         return normal_limits(self.effect(), self.information(trial), trial)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Doubt the interval's width where sets are few or their controls are correlated."""
         yield from self._assumptions()
-        shared = trial.n * self._moments(matched_sets.by_beta(*self._keys))[1]
-        # The information is estimated too, which widens it further; 0.75 is fitted to simulations.
+        shared = (
+            trial.n * self._score_moments(matched_sets.beta_probabilities(*self._set_parameters))[1]
+        )
+        # The information is estimated too, which widens the interval further. The 0.75 was fitted
+        # to simulations, whose range is not recorded.
         factor = np.sqrt(self.information(trial) / shared * (1 + 0.75 / shared))
         reason = "Dupont's formula is for many discordant sets, whose controls are independent."
-        yield doubts.width_doubt(factor, reason)
+        yield dk.Notice.about_width(factor, reason)
 
     def words(self, trial: Trial) -> dk.Words:
+        """Describe the interval for a protocol."""
         method = "the information of a conditional logistic regression, in Dupont's model"
         return dk.Words("Wald interval", method, "", (_DUPONT,), subjects="cases")
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        estimate, error = self._draw(looks[-1], rng, runs).log_odds_ratio()
+        """Draw studies, and return each one's Wald z, given a null odds ratio."""
+        estimate, error = self._draw_sets(looks[-1], rng, runs).log_odds_ratio()
         return lambda null: ((estimate - np.log(null)) / error)[:, None]
 
 
@@ -148,24 +171,35 @@ class Matched(_MatchedSets, protocols.Searched):
 
     for_estimation = MatchedEstimate
 
-    def _score(self, trial: Trial) -> tuple[Array, Array, Array]:
-        mean, variance, null_variance = self._moments(matched_sets.by_dupont(*self._keys))
+    def _score_and_errors(self, trial: Trial) -> tuple[Array, Array, Array]:
+        """Return the mean score per set, and its standard errors in truth and under the null."""
+        mean, variance, null_variance = self._score_moments(
+            matched_sets.dupont_probabilities(*self._set_parameters)
+        )
         return mean, np.sqrt(variance / trial.n), np.sqrt(null_variance / trial.n)
 
     def power(self, trial: Trial) -> Array:
-        mean, true, null = self._score(trial)
+        mean, true, null = self._score_and_errors(trial)
         return score_power(trial, lambda _: mean, true, lambda _: null)
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
-        return score_size(trial, *self._score(trial)) if key == "n" else None
+        """Return the number of cases in closed form; None for any other key."""
+        return score_size(trial, *self._score_and_errors(trial)) if key == "n" else None
 
     def _power_with_shared_exposure(self, trial: Trial) -> Array:
-        """Unlike Dupont's, it also lets the number of discordant sets vary between studies."""
-        sets, (true, null) = matched_sets.by_beta(*self._keys), self._chances()
-        mean, variance, null_variance = self._moments(sets)
+        """Return the power where the members of a set share a beta-distributed exposure risk.
+
+        Unlike Dupont's formula, it lets the number of discordant sets vary between studies.
+        """
+        sets, (true, null) = (
+            matched_sets.beta_probabilities(*self._set_parameters),
+            self._case_probabilities(),
+        )
+        mean, variance, null_variance = self._score_moments(sets)
         root = np.sqrt(trial.n * null_variance)
 
         def tail(sign: int, _: Array) -> Array:
+            """Return the probability of rejecting on the side of this sign."""
             # Each set's part in the score less z times its standard error, to first order.
             slope = np.asarray(trial.critical_z / (2 * root))[..., None]
             part = sign * (true - null) - slope * null * (1 - null)
@@ -176,16 +210,18 @@ class Matched(_MatchedSets, protocols.Searched):
         return trial.power_from_tails(tail)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Doubt Dupont's power where a model of shared exposure gives less."""
         yield from self._assumptions()
         reason = (
             "Dupont's formula takes the number of discordant sets as fixed, and the controls of a "
             "set as independent."
         )
-        yield doubts.doubt(
+        yield dk.Notice.about_power(
             trial, self.power(trial), self._power_with_shared_exposure(trial), reason
         )
 
     def words(self, trial: Trial) -> dk.Words:
+        """Describe the test for a protocol."""
         pairs = self.controls_per_case == 1
         return dk.Words(
             "McNemar test of the matched pairs"
@@ -199,7 +235,8 @@ class Matched(_MatchedSets, protocols.Searched):
         )
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
-        z = self._draw(trial, rng, runs).score_z()
+        """Return whether each simulated study rejects, by the Mantel-Haenszel test."""
+        z = self._draw_sets(trial, rng, runs).score_z()
         return trial.rejects_z(lambda _: z)
 
 

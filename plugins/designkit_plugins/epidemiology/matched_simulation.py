@@ -1,4 +1,4 @@
-"""Drawing matched sets, and their conditional analysis. No power formula is used here."""
+"""Simulated matched sets, and their conditional analysis. No power formula is used here."""
 
 from math import comb
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from designkit import Array
 from designkit_plugins.common.drawing import quotient
 
 
-class Sets(NamedTuple):
+class SimulatedSets(NamedTuple):
     """The informative sets of each run, by how many of their members are exposed."""
 
     counts: Array  # as (runs, kinds)
@@ -19,37 +19,45 @@ class Sets(NamedTuple):
     share: Array  # of the members who are exposed, in each kind
 
     def score_z(self) -> Array:
-        """Mantel and Haenszel's test, which for pairs is McNemar's."""
+        """Return each run's Mantel-Haenszel z statistic, which for pairs is McNemar's."""
         variance = self.counts @ (self.share * (1 - self.share))
         return quotient(self.exposed_cases - self.counts @ self.share, np.sqrt(variance))
 
     def log_odds_ratio(self) -> tuple[Array, Array]:
-        """The conditional estimate and its error. An infinite one is moved in by half a case."""
+        """Return each run's conditional estimate of the log odds ratio, and its standard error.
+
+        An estimate that would be infinite is moved inward by half a case.
+        """
         total, offset = self.counts.sum(axis=1), np.log(self.share / (1 - self.share))
         seen = np.clip(self.exposed_cases, 0.5, np.maximum(total - 0.5, 0.5))
         estimate = np.zeros(len(seen))
         for _ in range(15):
-            chance = expit(estimate[:, None] + offset)
-            information = np.maximum((self.counts * chance * (1 - chance)).sum(axis=1), 0.25)
-            step = (seen - (self.counts * chance).sum(axis=1)) / information
+            probability = expit(estimate[:, None] + offset)
+            information = np.maximum(
+                (self.counts * probability * (1 - probability)).sum(axis=1), 0.25
+            )
+            step = (seen - (self.counts * probability).sum(axis=1)) / information
             estimate += np.clip(step, -1, 1) * (total > 0)
         return estimate, information**-0.5
 
 
 def draw_sets(
     odds_ratio: float, p2: float, correlation: float, shape: tuple[int, int, int], rng: Generator
-) -> Sets:
-    """``shape`` is the runs, the sets and the controls in each. Like sets are drawn at once."""
+) -> SimulatedSets:
+    """Draw how many sets of each run have each pattern of exposure.
+
+    ``shape`` is the numbers of runs, of sets and of controls in a set.
+    """
     runs, sets, controls = shape
-    chance, weights = np.array([p2]), np.ones(1)
+    probability, weights = np.array([p2]), np.ones(1)
     if correlation > 1e-6:
         levels, total = np.linspace(-6, 6, 1201), 1 / correlation - 1
-        chance = betaincinv(p2 * total, (1 - p2) * total, ndtr(levels))
+        probability = betaincinv(p2 * total, (1 - p2) * total, ndtr(levels))
         weights = np.exp(-(levels**2) / 2)
-    case = odds_ratio * chance / (odds_ratio * chance + 1 - chance)
+    case = odds_ratio * probability / (odds_ratio * probability + 1 - probability)
     among_controls = np.array(
         [
-            float(comb(controls, j)) * chance**j * (1 - chance) ** (controls - j)
+            float(comb(controls, j)) * probability**j * (1 - probability) ** (controls - j)
             for j in range(controls + 1)
         ]
     )
@@ -57,4 +65,4 @@ def draw_sets(
     drawn = rng.multinomial(sets, kinds / kinds.sum(), runs).reshape(runs, 2, controls + 1)
     exposed, unexposed = drawn[:, 0, :-1], drawn[:, 1, 1:]
     share = np.arange(1, controls + 1) / (controls + 1)
-    return Sets(exposed + unexposed, exposed.sum(axis=1), share)
+    return SimulatedSets(exposed + unexposed, exposed.sum(axis=1), share)

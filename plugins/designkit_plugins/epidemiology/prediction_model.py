@@ -10,7 +10,6 @@ from numpy.random import Generator
 
 import designkit as dk
 from designkit import Array, Trial, protocols
-from designkit_plugins.common.doubts import TOO_HIGH
 from designkit_plugins.common.drawing import check_drawable
 from designkit_plugins.common.refusals import ONE_SIMPLE_SAMPLE
 from designkit_plugins.epidemiology.calibration import TrueModel, entropy
@@ -26,7 +25,8 @@ _PEDUZZI = (
 )
 OPTIMISM, RISK_MARGIN = 0.05, 0.05  # Riley's: in Nagelkerke's R-squared, and in the overall risk
 RUNS_PER_FIT = 25  # a fit is costly, and its slope says far more than a run's yes or no
-SLOPE_ALLOWANCE = 0.02
+SLOPE_ALLOWANCE = 0.02  # by which a simulated slope may fall short of the promised one
+_MAX_SLOPE_SHORTFALL = 0.018  # for a doubt: a little less, as the expected slope is approximate
 
 
 @attrs.frozen
@@ -72,12 +72,15 @@ class PredictionModel(protocols.Described, protocols.Simulated):
 
     @property
     def greatest_r_squared(self) -> Array:
+        """Return the upper bound of the Cox-Snell R-squared at this prevalence."""
         return -np.expm1(-2 * entropy(self.p))
 
     def _size_at(self, shrinkage: Array) -> Array:
+        """Return the sample size that gives this expected shrinkage factor, by Riley's formula."""
         return self.parameters / ((shrinkage - 1) * np.log1p(-self.r_squared / shrinkage))
 
     def criteria(self, trial: Trial) -> dict[str, Array]:
+        """Return the sample size that each criterion requires, by its name."""
         if self.events_per_parameter is not None:
             rarer = np.minimum(self.p, 1 - self.p)
             return {"events": self.events_per_parameter * self.parameters / rarer}
@@ -89,6 +92,7 @@ class PredictionModel(protocols.Described, protocols.Simulated):
         }
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse an R-squared above its upper bound, and a shrinkage factor below the R-squared."""
         if self.events_per_parameter is not None:
             return
         most = self.greatest_r_squared
@@ -103,11 +107,12 @@ class PredictionModel(protocols.Described, protocols.Simulated):
         yield dk.Notice(too_low, text, "shrinkage")
 
     def _promised_slope(self, trial: Trial) -> Array:
-        """The target; or where the size falls short of it, what Riley's formula gives."""
+        """Return the target calibration slope, or Riley's lower one if the size falls short."""
         short = np.maximum(self._size_at(self.shrinkage) / trial.n, 1)
         return np.maximum(1 - (1 - self.shrinkage) * short, 0)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Warn where the criteria or the chosen shrinkage may allow more overfitting than meant."""
         if self.events_per_parameter is not None:
             text = (
                 "A count of events per parameter is taken to prevent overfitting, which it may not "
@@ -116,7 +121,7 @@ class PredictionModel(protocols.Described, protocols.Simulated):
             remedy = "For Riley's criteria, give r_squared in its place."
             yield dk.Notice(True, text, kind="assumption", remedy=remedy)
             return
-        text = "shrinkage: {given:g} allows much overfitting."
+        text = "{Key_of shrinkage} {given:g} allows much overfitting."
         remedy = "To shrink by 10%, write 0.9."
         yield dk.Notice(
             self.shrinkage < 0.5,
@@ -136,10 +141,11 @@ class PredictionModel(protocols.Described, protocols.Simulated):
         values = {"slope": slope, "target": self.shrinkage, "size": size}
         values["share"] = size / reduce(np.maximum, self.criteria(trial).values())
         met = trial.n >= self._size_at(self.shrinkage) * (1 - 1e-6)
-        off = met & (self.shrinkage - slope > TOO_HIGH)
+        off = met & (self.shrinkage - slope > _MAX_SLOPE_SHORTFALL)
         yield dk.Notice(off, text, "r_squared", values, kind="doubt", remedy=remedy)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the expected cases and events per parameter, and Nagelkerke's R-squared."""
         rarer = trial.n * np.minimum(self.p, 1 - self.p)
         found = {
             "cases_expected": trial.n * self.p,
@@ -150,19 +156,21 @@ class PredictionModel(protocols.Described, protocols.Simulated):
         return found
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        """Return the report's sentences on the expected cases and each criterion's size."""
         found = answer.outputs
-        said = [f"About {found['cases_expected']:,.0f} of them will have the outcome."]
+        sentences = [f"About {found['cases_expected']:,.0f} of them will have the outcome."]
         if self.events_per_parameter is None:
-            said.append(
+            sentences.append(
                 f"It takes {found['n_for_shrinkage']:,} for a shrinkage factor of at least "
                 f"{answer.figure(float(self.shrinkage), 4)}, {found['n_for_optimism']:,} for an "
                 f"optimism of at most {OPTIMISM:g} in Nagelkerke's R-squared, and "
                 f"{found['n_for_risk']:,} to estimate the overall risk within "
                 f"{100 * RISK_MARGIN:g} percentage points."
             )
-        return dk.Findings(after_size=said)
+        return dk.Findings(after_size=sentences)
 
     def words(self, trial: Trial) -> dk.Words:
+        """Describe the criteria for a protocol."""
         by_riley = self.events_per_parameter is None
         return dk.Words(
             "logistic regression to develop a prediction model",
@@ -172,7 +180,10 @@ class PredictionModel(protocols.Described, protocols.Simulated):
         )
 
     def simulate_criteria(self, trial: Trial, rng: Generator, runs: int) -> dict[str, Any] | None:
-        """Only a slope that falls short differs, since the criteria promise a least value."""
+        """Simulate the calibration slope, and return it with a verdict for `verify`.
+
+        Only a slope that falls short differs, since the criteria promise a minimum.
+        """
         n, parameters = int(trial.n), int(self.parameters)
         if self.events_per_parameter is not None or n <= parameters + 1:
             return None

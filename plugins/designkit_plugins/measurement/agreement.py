@@ -11,7 +11,6 @@ from scipy.special import chdtr, ndtr, ndtri, stdtrit
 
 import designkit as dk
 from designkit import Array, Trial, protocols
-from designkit_plugins.common.doubts import coverage_doubt, level_doubt, width_doubt
 from designkit_plugins.common.drawing import FromTotals, Statistic, normal_sample
 from designkit_plugins.common.intervals import normal_limits, statistic_of_limits
 from designkit_plugins.common.refusals import ONE_SIMPLE_SAMPLE
@@ -29,20 +28,28 @@ _MODEL = "Each subject is measured once by each method, and the differences are 
 
 @cache
 def _legendre() -> tuple[Array, Array]:
+    """Return Gauss-Legendre nodes on [0, 1], and weights that sum to 2."""
     nodes, weights = np.polynomial.legendre.leggauss(96)
     return (nodes + 1) / 2, weights
 
 
-def _chance_inside(limit: Array, bias: Array, reach: Array, n: Array) -> Array:
-    """That the mean, plus and minus ``reach`` sample SDs, is within the limit. The true SD is 1."""
-    limit, bias, reach, n = (x[..., None] for x in np.broadcast_arrays(limit, bias, reach, n))
+def _probability_inside(limit: Array, bias: Array, multiplier: Array, n: Array) -> Array:
+    """Return the probability that the mean +/- ``multiplier`` sample SDs lies within +/- limit.
+
+    The limit and the bias are in units of the true SD.
+    """
+    limit, bias, multiplier, n = (
+        x[..., None] for x in np.broadcast_arrays(limit, bias, multiplier, n)
+    )
     (nodes, weights), df = _legendre(), n - 1
-    top = np.minimum(limit / reach, 1 + 6 / np.sqrt(df))  # past it, no mean fits or no SD falls
+    top = np.minimum(
+        limit / multiplier, 1 + 6 / np.sqrt(df)
+    )  # past it, no mean fits or no SD falls
     low = np.clip(1 - 6 / np.sqrt(df), 0, top * (1 - 1e-9))
     s = low + (top - low) * nodes
     logs = (df - 1) * np.log(s) - df * (s - 1) * (s + 1) / 2
     density = weights * np.exp(logs - logs.max(axis=-1, keepdims=True))
-    room = limit - reach * s
+    room = limit - multiplier * s
     inside = ndtr(np.sqrt(n) * (room - np.abs(bias))) - ndtr(-np.sqrt(n) * (room + np.abs(bias)))
     return chdtr(df, df * top**2)[..., 0] * (density * inside).sum(axis=-1) / density.sum(axis=-1)
 
@@ -75,25 +82,30 @@ class _Differences(FromTotals, protocols.Described, protocols.Estimates, protoco
 
     @property
     def quantile(self) -> Array:
+        """Return the normal quantile of the limits of agreement, such as 1.96."""
         return -ndtri((1 - self.coverage) / 2)
 
-    def _relative_error(self, trial: Trial) -> Array:
-        """The standard error of one limit, in SDs."""
+    def _limit_standard_error(self, trial: Trial) -> Array:
+        """Return the standard error of one limit of agreement, in units of the SD."""
         return np.sqrt(1 / trial.n + self.quantile**2 / (2 * (trial.n - 1)))
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        reach = self.quantile * self.sd
-        return {"agreement_lower": self.bias - reach, "agreement_upper": self.bias + reach}
+        """Return the true limits of agreement."""
+        half = self.quantile * self.sd
+        return {"agreement_lower": self.bias - half, "agreement_upper": self.bias + half}
 
     def _limits_in_words(self, answer: dk.Answer) -> str:
+        """Return the report's sentence on the expected limits of agreement."""
         lower, upper = (
             answer.with_unit(answer.outputs[f"agreement_{end}"], answer.unit, 3)
             for end in ("lower", "upper")
         )
         return f"The expected {100 * self.coverage:g}% limits of agreement are {lower} and {upper}."
 
-    def _draw(self, trial: Trial, tail: Array, rng: Generator, runs: int) -> tuple[Array, ...]:
-        """Each run's lower and upper limit of agreement, and the half-width of their intervals."""
+    def _draw_limits(
+        self, trial: Trial, tail: Array, rng: Generator, runs: int
+    ) -> tuple[Array, ...]:
+        """Draw each run's lower and upper limit of agreement, and their intervals' half-width."""
         n, mean, squares = normal_sample(self.bias, self.sd, [trial.n], rng, runs)
         mean, variance = mean[:, 0], squares[:, 0] / (n - 1)
         spread = ndtri((1 + self.coverage) / 2) * np.sqrt(variance)
@@ -106,32 +118,41 @@ class AgreementEstimate(_Differences):
     example: ClassVar = {"half_width": 0.75}
 
     def effect(self) -> dk.Effect:
+        """Return the upper limit of agreement, whose interval is as wide as the lower one's."""
         upper = self.bias + self.quantile * self.sd
         return dk.Effect("upper or the lower limit of agreement", upper, in_outcome_units=True)
 
     def information(self, trial: Trial) -> Array:
-        return (self._relative_error(trial) * self.sd) ** -2
+        """Return one over the variance of an estimated limit of agreement."""
+        return (self._limit_standard_error(trial) * self.sd) ** -2
 
     def interval_limits(self, trial: Trial) -> tuple[Array, Array]:
+        """Return the expected confidence limits for the upper limit of agreement."""
         return normal_limits(self.effect(), self.information(trial), trial)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Doubt the width and the coverage of the interval in a small sample."""
         df, root = trial.n - 1, np.sqrt(trial.n)
         t = dk.t_critical(trial.tail_alpha, df)
-        yield width_doubt(t / trial.critical_z, "The formula has z where the analysis has t.")
-        shift, half = root * self.quantile, root * t * self._relative_error(trial)
+        yield dk.Notice.about_width(
+            t / trial.critical_z, "The formula has z where the analysis has t."
+        )
+        shift, half = root * self.quantile, root * t * self._limit_standard_error(trial)
         below, above = (dk.noncentral_t_sf(shift + x, df, shift) for x in (half, -half))
         reason = "The interval is symmetric, and a limit of agreement is skewed at this size."
-        yield coverage_doubt(trial, below + 1 - above, reason)
+        yield dk.Notice.about_coverage(trial, above - below, reason)
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        """Return the report's sentences on the expected limits and on the model."""
         return dk.Findings(after_size=[self._limits_in_words(answer)], after_details=[_MODEL])
 
     def words(self, trial: Trial) -> dk.Words:
+        """Describe the interval for a protocol."""
         return dk.Words("confidence interval", "Bland and Altman's standard error", "", (_BLAND,))
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        _, upper, half = self._draw(looks[-1], looks[-1].tail_alpha, rng, runs)
+        """Draw studies, and return a z that is just significant at each one's confidence limits."""
+        _, upper, half = self._draw_limits(looks[-1], looks[-1].tail_alpha, rng, runs)
         return statistic_of_limits(upper - half, upper + half, looks[-1])
 
 
@@ -154,24 +175,25 @@ class Agreement(_Differences, protocols.Searched):
 
     @property
     def outer_limit(self) -> Array:
+        """Return the distance from 0 of the farther true limit of agreement."""
         return np.abs(self.bias) + self.quantile * self.sd
 
     def effect(self) -> dk.Effect:
+        """Return how far the outer limit of agreement lies inside the acceptable difference."""
         label = "acceptable difference less the outer limit of agreement"
         return dk.Effect(label, self.limit - self.outer_limit, unsigned=True, in_outcome_units=True)
 
     def with_effect(self, value: Array) -> "Agreement":
+        """Return the test with its acceptable difference this far past the outer limit."""
         return attrs.evolve(self, limit=self.outer_limit + value)
 
     def power(self, trial: Trial) -> Array:
-        df, error = trial.n - 1, self._relative_error(trial)
-        t, limit, bias = (
-            dk.t_critical(trial.alpha / 2, df),
-            self.limit / self.sd,
-            self.bias / self.sd,
-        )
+        """Return the probability that both limits' intervals lie within plus or minus `limit`."""
+        df, error = trial.n - 1, self._limit_standard_error(trial)
+        t = dk.t_critical(trial.alpha / 2, df)
+        limit, bias = self.limit / self.sd, self.bias / self.sd
         if self.method == "exact":
-            return _chance_inside(limit, bias, self.quantile + t * error, trial.n)
+            return _probability_inside(limit, bias, self.quantile + t * error, trial.n)
         upper, lower = (
             dk.noncentral_t_sf(t, df, (limit + each - self.quantile) / error)
             for each in (-bias, bias)
@@ -179,10 +201,12 @@ class Agreement(_Differences, protocols.Searched):
         return np.maximum(upper + lower - 1, 0)
 
     def size_guess(self, trial: Trial) -> Array:
+        """Return an approximate sample size, from which the search starts."""
         needed = ndtri(trial.target) - ndtri(trial.alpha / 2)
         return 3 + (1 + self.quantile**2 / 2) * (needed * self.sd / self.effect().value) ** 2
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse to size a study whose true limits lie outside the acceptable difference."""
         text = (
             "a true limit of agreement is {outer:.4g} from 0, so no size can show agreement within "
             "{limit:g}. Give a greater limit, or a smaller sd or bias."
@@ -191,15 +215,18 @@ class Agreement(_Differences, protocols.Searched):
         yield dk.Notice(hopeless, text, "limit", {"outer": self.outer_limit, "limit": self.limit})
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Doubt Lu's approximation, and a type I error rate above alpha."""
         yield dk.Notice(self.method == "lu", "", sharper={"method": "exact"})
         edge = attrs.evolve(self, limit=self.outer_limit, method="exact")
         reason = "Bland and Altman's intervals are too short on the outer side at this size."
-        yield level_doubt(trial, edge.power(trial), reason)
+        yield dk.Notice.about_level(trial, edge.power(trial), reason)
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        """Return the report's sentence on the expected limits of agreement."""
         return dk.Findings(after_size=[self._limits_in_words(answer)])
 
     def words(self, trial: Trial) -> dk.Words:
+        """Describe the test for a protocol."""
         exact = self.method == "exact"
         return dk.Words(
             "Bland-Altman test of the limits of agreement",
@@ -210,7 +237,8 @@ class Agreement(_Differences, protocols.Searched):
         )
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
-        lower, upper, half = self._draw(trial, trial.alpha / 2, rng, runs)
+        """Return whether each simulated study shows agreement."""
+        lower, upper, half = self._draw_limits(trial, trial.alpha / 2, rng, runs)
         return (lower - half > -self.limit) & (upper + half < self.limit)
 
 

@@ -10,7 +10,6 @@ from scipy.special import betainc, gammaln, xlog1py, xlogy
 
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
-from designkit_plugins.common import doubts
 from designkit_plugins.common.drawing import FromTotals, Statistic, quotient
 from designkit_plugins.common.intervals import normal_limits, statistic_of_limits
 from designkit_plugins.common.refusals import ONE_SIMPLE_SAMPLE
@@ -39,6 +38,7 @@ class _TwoRaters(FromTotals, protocols.Described, protocols.Estimates, protocols
     )
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse a kappa below the least that this share of positive ratings allows."""
         least = -np.minimum(self.p, 1 - self.p) / np.maximum(self.p, 1 - self.p)
         text = "with this p, kappa cannot be below {least:.3g}. Raise it, or bring p nearer 0.5."
         yield dk.Notice(self.kappa < least, text, "kappa", {"least": least})
@@ -49,30 +49,38 @@ class KappaEstimate(_TwoRaters):
     example: ClassVar = {"half_width": 0.1}
 
     def effect(self) -> dk.Effect:
+        """Return the true kappa, as the quantity to estimate."""
         return dk.Effect("kappa coefficient", self.kappa)
 
     def information(self, trial: Trial) -> Array:
+        """Return one over the large-sample variance of the observed kappa."""
         return trial.n / unit_variance(self.kappa, self.p)
 
     def interval_limits(self, trial: Trial) -> tuple[Array, Array]:
+        """Return the expected limits of the Wald interval for kappa."""
         return normal_limits(self.effect(), self.information(trial), trial)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        missed = rejection_chance(self.kappa, self.kappa, self.p, trial, wald=True)
+        """Doubt the coverage of the Wald interval in a small sample."""
+        missed = rejection_probability(self.kappa, self.kappa, self.p, trial, wald=True)
         reason = "The interval is symmetric, and the observed kappa is skewed at this size."
-        yield doubts.coverage_doubt(trial, missed, reason)
+        yield dk.Notice.about_coverage(trial, 1 - missed, reason)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the expected confidence limits, cut to between -1 and 1."""
         lower, upper = (np.clip(each, -1, 1) for each in self.interval_limits(trial))
         return {"interval_lower": lower, "interval_upper": upper}
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        """Return the report's sentence on the model of the ratings."""
         return dk.Findings(after_details=[_MODEL])
 
     def words(self, trial: Trial) -> dk.Words:
+        """Describe the interval for a protocol."""
         return dk.Words("Wald interval", _METHOD, references=_REFERENCES)
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
+        """Draw studies, and return a z that is just significant at each one's confidence limits."""
         trial = looks[-1]
         tables = draw_tables(self.kappa, self.p, int(trial.n), rng, runs)
         seen, variance = kappa_and_variance(tables)
@@ -92,47 +100,55 @@ class Kappa(_TwoRaters, protocols.Searched):
     kappa0: Array = dk.number("null kappa, which is to be rejected", at_least=0, below=1, default=0)
 
     def effect(self) -> dk.Effect:
+        """Return the true kappa, with `kappa0` as its null value."""
         return dk.Effect("kappa coefficient", self.kappa, self.kappa0)
 
-    def _errors(self, trial: Trial) -> tuple[Array, Array]:
+    def _standard_errors(self, trial: Trial) -> tuple[Array, Array]:
+        """Return the standard errors of the observed kappa, in truth and under the null."""
         true, null = (unit_variance(each, self.p) / trial.n for each in (self.kappa, self.kappa0))
         return np.sqrt(true), np.sqrt(null)
 
     def power(self, trial: Trial) -> Array:
-        true, null = self._errors(trial)
+        true, null = self._standard_errors(trial)
         return score_power(trial, lambda _: self.kappa - self.kappa0, true, lambda _: null)
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
+        """Return the sample size in closed form; None for any other key."""
         if key != "n":
             return None
-        return score_size(trial, self.kappa - self.kappa0, *self._errors(trial))
+        return score_size(trial, self.kappa - self.kappa0, *self._standard_errors(trial))
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Doubt the power and the type I error rate where the table's counts are small."""
         better, level = (
-            rejection_chance(true, self.kappa0, self.p, trial, wald=False)
+            rejection_probability(true, self.kappa0, self.p, trial, wald=False)
             for true in (self.kappa, self.kappa0)
         )
         reason = "Some counts of the raters' table are small."
-        yield doubts.doubt(trial, self.power(trial), better, reason)
-        yield doubts.level_doubt(
+        yield dk.Notice.about_power(trial, self.power(trial), better, reason)
+        yield dk.Notice.about_level(
             trial, level, "The z test of kappa rejects too often at this size."
         )
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the expected share of subjects on whom the raters agree, and the critical z."""
         agreed = 1 - 2 * self.p * (1 - self.p) * (1 - self.kappa)
         return {"agreement_expected": agreed, "critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
+        """Describe the test for a protocol."""
         name = "z test of Cohen's kappa"
         details = f"{_MODEL} The test uses the variance under the null hypothesis."
         return dk.Words(name, _METHOD, details, _REFERENCES)
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
+        """Return whether each simulated study rejects, by the z test of kappa."""
         tables = draw_tables(self.kappa, self.p, int(trial.n), rng, runs)
         seen, share = kappa_and_variance(tables)[0], tables[0] + (tables[1] + tables[2]) / 2
 
         def statistic(null: Array) -> Array:
-            variance = kappa_and_variance(table_at(null, share))[1]
+            """Return each run's z, with the variance at this null kappa."""
+            variance = kappa_and_variance(expected_table(null, share))[1]
             return quotient(seen - null, np.sqrt(variance / trial.n))
 
         return trial.rejects_z(statistic)
@@ -142,52 +158,72 @@ _STEPS = np.arange(-12, 13)
 
 
 def unit_variance(kappa: Numbers, p: Array) -> Array:
-    """n times the variance of kappa (Bloch and Kraemer 1989)."""
+    """Return n times the large-sample variance of kappa (Bloch and Kraemer 1989)."""
     inner = (1 - kappa) * (1 - 2 * kappa) + kappa * (2 - kappa) / (2 * p * (1 - p))
     return np.maximum((1 - kappa) * inner, 1e-300)
 
 
-def _binomial_nodes(n: Array, chance: Array) -> tuple[Array, Array]:
-    """Every likely count where those are few, and else evenly spaced ones; with their weights."""
-    step = np.maximum(np.ceil(np.sqrt(n * chance * (1 - chance)) / 3), 1)
-    wanted = np.round(n * chance) + step * _STEPS
+def _binomial_nodes(n: Array, probability: Array) -> tuple[Array, Array]:
+    """Return counts and weights, on a last axis, for a mean over a binomial distribution.
+
+    They are every likely count where those are few, and else evenly spaced ones.
+    """
+    step = np.maximum(np.ceil(np.sqrt(n * probability * (1 - probability)) / 3), 1)
+    wanted = np.round(n * probability) + step * _STEPS
     counts = np.clip(wanted, 0, n)
-    logs = xlogy(counts, chance) + xlog1py(n - counts, -chance)
+    logs = xlogy(counts, probability) + xlog1py(n - counts, -probability)
     logs = logs - gammaln(counts + 1) - gammaln(n - counts + 1)
     weights = np.exp(logs - logs.max(axis=-1, keepdims=True)) * (wanted == counts)
     return counts, weights / weights.sum(axis=-1, keepdims=True)
 
 
-def _seen(agreed: Array, split: Array, n: Array) -> tuple[Array, Array]:
-    """Kappa and the share of positive calls. The raters' counts differ by the root of ``split``."""
-    p = np.clip((agreed + split / 2) / n, 1e-9, 1 - 1e-9)
-    kappa = 1 - split / (2 * n * p * (1 - p) + split / (2 * n))
-    return np.where(agreed + split > 0, kappa, 0.0), p
+def _observed_kappa(agreed: Array, discordant: Array, n: Array) -> tuple[Array, Array]:
+    """Return kappa and the share of positive ratings, from counts of subjects.
+
+    Both raters call ``agreed`` subjects positive, and they differ on ``discordant``. Their numbers
+    of positive ratings are taken to differ by the root of that.
+    """
+    p = np.clip((agreed + discordant / 2) / n, 1e-9, 1 - 1e-9)
+    kappa = 1 - discordant / (2 * n * p * (1 - p) + discordant / (2 * n))
+    return np.where(agreed + discordant > 0, kappa, 0.0), p
 
 
-def rejection_chance(kappa: Array, null: Array, p: Array, trial: Trial, *, wald: bool) -> Array:
-    """The variance is taken at the null value or, for a Wald interval, at the observed one."""
+def rejection_probability(
+    kappa: Array, null: Array, p: Array, trial: Trial, *, wald: bool
+) -> Array:
+    """Return the probability that the z test rejects ``null``, by a sum over the raters' tables.
+
+    The variance is taken at the null value or, with ``wald``, at the observed kappa.
+    """
     kappa, null, p, n, z = (
         each[..., None]
         for each in np.broadcast_arrays(
             kappa, null, np.minimum(p, 1 - p), np.round(trial.n), trial.critical_z
         )
     )
-    split_chance = 2 * p * (1 - p) * (1 - kappa)
-    rare_chance = np.maximum(p - split_chance / 2, 1e-300)
-    agreed, weights = _binomial_nodes(n, rare_chance)
-    rest, chance = n - agreed, split_chance / (1 - rare_chance)
-    reach = 6 * np.sqrt(rest * chance) + 3
-    ends = np.maximum(np.floor(rest * chance - reach), 0), np.minimum(rest * chance + reach, rest)
+    discordant_probability = 2 * p * (1 - p) * (1 - kappa)
+    concordant_probability = np.maximum(p - discordant_probability / 2, 1e-300)
+    agreed, weights = _binomial_nodes(n, concordant_probability)
+    rest, probability = n - agreed, discordant_probability / (1 - concordant_probability)
+    reach = 6 * np.sqrt(rest * probability) + 3
+    ends = (
+        np.maximum(np.floor(rest * probability - reach), 0),
+        np.minimum(rest * probability + reach, rest),
+    )
 
     def tail(sign: int, _: Array) -> Array:
-        def is_high(split: Array) -> Array:
-            seen, share = _seen(agreed, split, n)
+        """Return the probability of rejecting on the side of this sign."""
+
+        def is_high(discordant: Array) -> Array:
+            """Return where this many disagreements leave kappa above the critical value."""
+            seen, share = _observed_kappa(agreed, discordant, n)
             se = np.sqrt(unit_variance(seen if wald else null, share) / n)
             return seen - null > sign * z * se
 
         count = _first_false(is_high, ends[0], np.floor(ends[1]) + 1)
-        fewer = betainc(np.maximum(rest - count + 1, 1e-300), np.maximum(count, 1e-300), 1 - chance)
+        fewer = betainc(
+            np.maximum(rest - count + 1, 1e-300), np.maximum(count, 1e-300), 1 - probability
+        )
         high = (weights * fewer).sum(axis=-1)
         return high if sign > 0 else 1 - high
 
@@ -195,27 +231,30 @@ def rejection_chance(kappa: Array, null: Array, p: Array, trial: Trial, *, wald:
 
 
 def _first_false(holds: Callable[[Array], Array], low: Array, high: Array) -> Array:
+    """Return the first integer from ``low`` to ``high`` at which ``holds`` fails, by bisection."""
     while np.any(low < high):
         middle = np.floor((low + high) / 2)
-        onward = holds(middle) & (low < high)
-        low, high = np.where(onward, middle + 1, low), np.where(onward, high, middle)
+        is_later = holds(middle) & (low < high)
+        low, high = np.where(is_later, middle + 1, low), np.where(is_later, high, middle)
     return low
 
 
-# A table is its four shares on the first axis: both say yes, the first alone, the second, neither.
+def expected_table(kappa: Numbers, p: Array) -> Array:
+    """Return the probabilities of the raters' table at this kappa and share of positives.
 
-
-def table_at(kappa: Numbers, p: Array) -> Array:
-    split = p * (1 - p) * (1 - kappa)
-    return np.stack([p - split, split, split, 1 - p - split])
+    The first axis has four cells: both say yes, only the first does, only the second, and neither.
+    """
+    discordant = p * (1 - p) * (1 - kappa)
+    return np.stack([p - discordant, discordant, discordant, 1 - p - discordant])
 
 
 def draw_tables(kappa: Array, p: Array, n: int, rng: Generator, runs: int) -> Array:
-    return rng.multinomial(n, np.maximum(table_at(kappa, p), 0), runs).T / n
+    """Draw each run's table of ``n`` subjects, as shares in the order of `expected_table`."""
+    return rng.multinomial(n, np.maximum(expected_table(kappa, p), 0), runs).T / n
 
 
 def kappa_and_variance(table: Array) -> tuple[Array, Array]:
-    """Cohen's kappa, and n times its variance by the delta method. Both are 0 where undefined."""
+    """Return a table's kappa, and n times its delta-method variance; both 0 where undefined."""
     both, first_only, second_only, _ = table
     first, second = both + first_only, both + second_only
     by_chance = np.maximum(first * (1 - second) + second * (1 - first), 1e-12)

@@ -10,7 +10,6 @@ from scipy.special import fdtr, fdtrc, fdtri, ndtr
 
 import designkit as dk
 from designkit import Array, Trial, protocols
-from designkit_plugins.common.doubts import width_doubt
 from designkit_plugins.common.drawing import FromTotals, Statistic
 from designkit_plugins.common.intervals import normal_limits, statistic_of_limits
 from designkit_plugins.common.noncentral import f_critical
@@ -63,14 +62,15 @@ class _Ratings(FromTotals, protocols.Described, protocols.Estimates, protocols.S
     )
 
     def _df(self, trial: Trial) -> tuple[Array, Array]:
+        """Return the degrees of freedom between subjects and within them."""
         return np.maximum(trial.n - 1, 1e-3), trial.n * (self.raters - 1)
 
-    def _ratio(self, icc: Array) -> Array:
-        """Of the expected mean squares, between subjects and within them."""
+    def _mean_square_ratio(self, icc: Array) -> Array:
+        """Return the ratio of the expected mean squares, between over within, at this ICC."""
         return 1 + self.raters * icc / (1 - icc)
 
     def _draw_f(self, trial: Trial, rng: Generator, runs: int) -> tuple[Array, int, int]:
-        """The analysis of variance, from the subjects' means and the deviations about them."""
+        """Draw each run's F statistic, and return it with its two degrees of freedom."""
         n, k = int(trial.n), int(self.raters)
         error = 1 - self.icc
         among_means = (self.icc + error / k) * rng.chisquare(n - 1, runs) / (n - 1)
@@ -83,39 +83,51 @@ class ReliabilityEstimate(_Ratings):
     example: ClassVar = {"half_width": 0.1}
 
     def effect(self) -> dk.Effect:
+        """Return the true ICC, as the quantity to estimate."""
         return dk.Effect(_LABEL, self.icc)
 
     def information(self, trial: Trial) -> Array:
+        """Return one over the variance of the observed ICC, by Bonett's approximation."""
         k, spread = self.raters, (1 - self.icc) * (1 + (self.raters - 1) * self.icc)
         return k * (k - 1) * self._df(trial)[0] / (2 * spread**2)
 
     def interval_limits(self, trial: Trial) -> tuple[Array, Array]:
+        """Return the expected confidence limits for the ICC, by the normal approximation."""
         return normal_limits(self.effect(), self.information(trial), trial)
 
     def _exact_half_width(self, trial: Trial) -> Array:
-        """The root mean square of the F interval's half-width, by quadrature over F."""
+        """Return the root mean square of the F interval's half-width, by quadrature over F."""
         nodes, weights = np.polynomial.hermite_e.hermegauss(7)
         between, within, k, ratio, tail = (
             np.asarray(each)[..., None]
-            for each in (*self._df(trial), self.raters, self._ratio(self.icc), trial.tail_alpha)
+            for each in (
+                *self._df(trial),
+                self.raters,
+                self._mean_square_ratio(self.icc),
+                trial.tail_alpha,
+            )
         )
         seen = ratio * fdtri(between, within, ndtr(nodes))
         ends = [k / (seen / fdtri(between, within, x) + k - 1) for x in (tail, 1 - tail)]
         return np.sqrt((ends[0] - ends[1]) ** 2 @ weights / weights.sum()) / 2
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Doubt Bonett's width where the F interval is wider."""
         factor = self._exact_half_width(trial) * np.sqrt(self.information(trial)) / trial.critical_z
-        yield width_doubt(factor, "Bonett's formula is for a larger sample than this.")
+        yield dk.Notice.about_width(factor, "Bonett's formula is for a larger sample than this.")
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        """Return the report's sentences on the number of ratings and on their model."""
         return dk.Findings(
             after_size=[f"Each is rated {self.raters:g} times."], after_details=[_MODEL]
         )
 
     def words(self, trial: Trial) -> dk.Words:
+        """Describe the interval for a protocol."""
         return dk.Words("confidence interval", "Bonett's approximation", references=(_BONETT,))
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
+        """Draw studies, and return a z that is just significant at each one's confidence limits."""
         (seen, *df), tail = self._draw_f(looks[-1], rng, runs), looks[-1].tail_alpha
         ends = (seen / fdtri(df[0], df[1], each) for each in (1 - tail, tail))
         lower, upper = ((f - 1) / (f + self.raters - 1) for f in ends)
@@ -135,34 +147,42 @@ class Reliability(_Ratings, protocols.Searched):
     method: str = dk.choice("formula for the power of the F test", "exact", "walter")
 
     def effect(self) -> dk.Effect:
+        """Return the true ICC, with `icc0` as its null value."""
         return dk.Effect(_LABEL, self.icc, self.icc0)
 
-    def _drift(self, trial: Trial) -> Array:
-        """Walter's: the log ratio of the mean squares, in standard errors."""
+    def _walter_drift(self, trial: Trial) -> Array:
+        """Return the expected z in Walter's approximation, from the log ratio of mean squares."""
         precision = (self.raters - 1) * self._df(trial)[0] / (2 * self.raters)
-        return np.log(self._ratio(self.icc) / self._ratio(self.icc0)) * np.sqrt(precision)
+        return np.log(
+            self._mean_square_ratio(self.icc) / self._mean_square_ratio(self.icc0)
+        ) * np.sqrt(precision)
 
     def power(self, trial: Trial) -> Array:
         if self.method == "walter":
-            return trial.but(null=0 * self.icc0).normal_power(self._drift(trial), 1.0)
-        shrink = self._ratio(self.icc0) / self._ratio(self.icc)
+            return trial.but(null=0 * self.icc0).normal_power(self._walter_drift(trial), 1.0)
+        shrink = self._mean_square_ratio(self.icc0) / self._mean_square_ratio(self.icc)
 
         def tail(sign: int, _: Array) -> Array:
+            """Return the probability that the F test rejects on the side of this sign."""
             above, below = self._df(trial)[::sign]  # the lower tail of F is the upper one of 1 / F
             return fdtrc(above, below, shrink**sign * f_critical(trial.tail_alpha, above, below))
 
         return trial.power_from_tails(tail)
 
     def size_guess(self, trial: Trial) -> Array:
-        return 1 + (trial.n - 1) * (trial.needed_noncentrality() / self._drift(trial)) ** 2
+        """Return the size by Walter's approximation, from which the search starts."""
+        return 1 + (trial.n - 1) * (trial.needed_noncentrality() / self._walter_drift(trial)) ** 2
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Ask for Walter's approximation to be checked against the exact power."""
         yield dk.Notice(self.method == "walter", "", sharper={"method": "exact"})
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the F test's degrees of freedom."""
         return dict(zip(("df_between", "df_within"), self._df(trial), strict=True))
 
     def words(self, trial: Trial) -> dk.Words:
+        """Describe the test for a protocol."""
         exact = self.method == "exact"
         return dk.Words(
             "F test of the intraclass correlation (ICC)",
@@ -173,9 +193,11 @@ class Reliability(_Ratings, protocols.Searched):
         )
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
+        """Return whether each simulated study rejects, by the F test."""
         seen, between, within = self._draw_f(trial, rng, runs)
 
         def p_value(sign: int, null: Array) -> Array:
+            """Return each run's one-sided p-value against this null ICC."""
             f = seen * (1 - null) / (1 + (self.raters - 1) * null)
             return (fdtrc if sign > 0 else fdtr)(between, within, f)
 

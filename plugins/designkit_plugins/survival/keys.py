@@ -1,4 +1,4 @@
-"""The keys that tests of survival share, and the course of the trial that they describe."""
+"""The keys that the tests of survival share, and the model of the trial that they describe."""
 
 from collections.abc import Iterator
 from functools import cached_property, partial
@@ -11,12 +11,13 @@ import numpy as np
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common import identities
+from designkit_plugins.common.entry import zero_duration_error
 from designkit_plugins.common.mixtures import Mixture
 from designkit_plugins.common.time_units import time_in_words, unit_of_time, values_in_steps
-from designkit_plugins.survival.model import Course, Entry, Hazards
+from designkit_plugins.survival.model import Accrual, Hazards, SurvivalModel
 
 TIMES = "accrual_time follow_up"
-PAIRS = [
+EFFECT_FORMS = [
     *(
         f"{effect} {scale}2"
         for scale in ("median", "hazard")
@@ -30,28 +31,53 @@ PAIRS = [
 
 
 def timed_forms(*times: str) -> list[str]:
-    return [" ".join(each) for each in product(PAIRS, times)]
+    """Return every way to give the effect and the control's survival, with each set of times."""
+    return [" ".join(each) for each in product(EFFECT_FORMS, times)]
 
 
-TIMED = {"follow_up": True, "accrual_time": True, "accrual_rate": True}
-_GROUPS = {"": "", "1": "treatment ", "2": "control "}
+_WHEN_TIMED = {"follow_up": True, "accrual_time": True, "accrual_rate": True}
+_SUFFIXES = ("", "1", "2")  # of a key for all subjects, and for each group
 
 
-def hazard_key(group: int) -> Any:
+def landmark_key() -> Any:
+    """Declare `at_time`, the time at which survival probabilities are given."""
+    return dk.number("landmark time, of the survival shares", above=0, unit="outcome", example=12)
+
+
+def accrual_time_key() -> Any:
+    """Declare `accrual_time`, the period over which subjects enter."""
+    return dk.number("accrual period", at_least=0, unit="outcome", example=24)
+
+
+def follow_up_key() -> Any:
+    """Declare `follow_up`, the time from the last entry to the analysis."""
+    help = "minimum follow-up, after the last entry"
+    return dk.number(help, at_least=0, unit="outcome", example=12)
+
+
+def loss_hazard_key(**options: Any) -> Any:
+    """Declare `dropout_hazard`, the hazard of loss to follow-up for all subjects."""
+    return dk.number("loss-to-follow-up hazard", at_least=0, default=0, example=0.005, **options)
+
+
+def _group_loss_hazard_key(suffix: str) -> Any:
+    """Declare the hazard of loss to follow-up for group "1" or "2"."""
     return dk.number(
-        f"{_GROUPS[str(group)]}loss-to-follow-up hazard; 0 if only the other group's is given",
+        f"{{group{suffix} loss-to-follow-up hazard}}; 0 if only the other group's is given",
         at_least=0,
         optional=True,
         example=0.005,
-        when=TIMED,
+        when=_WHEN_TIMED,
         added=True,
     )
 
 
-def probability_key(suffix: str) -> Any:
+def _loss_probability_key(suffix: str) -> Any:
+    """Declare a probability of loss by `loss_time`, as an alternative to its hazard."""
     name = f"loss_probability{suffix}"
+    label = f"{{group{suffix} loss to follow-up}}" if suffix else "loss to follow-up"
     return dk.number(
-        f"{_GROUPS[suffix]}loss to follow-up: the chance of it by loss_time, without an event",
+        f"{label}: the chance of it by loss_time, without an event",
         at_least=0,
         below=1,
         unit="share",
@@ -65,19 +91,10 @@ def probability_key(suffix: str) -> Any:
     )
 
 
-def time_key() -> Any:
-    return dk.number(
-        "period for that loss",
-        above=0,
-        optional=True,
-        unit="outcome",
-        example=12,
-        when={f"loss_probability{suffix}": True for suffix in _GROUPS},
-        added=True,
-    )
-
-
-def _list(help: str, example: tuple[float, ...], *, optional: bool = True, **domain: Any) -> Any:
+def _list_key(
+    help: str, example: tuple[float, ...], *, optional: bool = True, **domain: Any
+) -> Any:
+    """Declare a key that takes a list of numbers, which are positive unless a domain is given."""
     return dk.numbers(
         help, example=example, optional=optional, added=True, **(domain or {"above": 0})
     )
@@ -85,6 +102,8 @@ def _list(help: str, example: tuple[float, ...], *, optional: bool = True, **dom
 
 @attrs.frozen(slots=False)
 class SurvivalKeys(protocols.Described, protocols.Estimates):
+    """The keys of two survival curves, with their validation and their part of a report."""
+
     outcome_kind = "time-to-event"
     takes_mixtures = True
     identities = (
@@ -101,15 +120,15 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         "hazard ratio, group 1 over group 2", above=0, null=1, example=0.7
     )
     median1: Array = dk.number(
-        "treatment median survival", above=0, role="effect", unit="outcome", example=17
+        "{group1 median survival}", above=0, role="effect", unit="outcome", example=17
     )
     median2: Array = dk.number(
-        "control median survival", above=0, role="baseline", unit="outcome", example=12
+        "{group2 median survival}", above=0, role="baseline", unit="outcome", example=12
     )
-    hazard1: Array = dk.number("treatment hazard", above=0, role="effect", example=0.04)
-    hazard2: Array = dk.number("control hazard", above=0, role="baseline", example=0.058)
+    hazard1: Array = dk.number("{group1 hazard}", above=0, role="effect", example=0.04)
+    hazard2: Array = dk.number("{group2 hazard}", above=0, role="baseline", example=0.058)
     survival1: Array = dk.number(
-        "treatment survival, at at_time or else the study's end",
+        "{group1 survival}, at at_time or else the study's end",
         above=0,
         below=1,
         role="effect",
@@ -117,38 +136,36 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         example=0.62,
     )
     survival2: Array = dk.number(
-        "control survival, at at_time or else the study's end",
+        "{group2 survival}, at at_time or else the study's end",
         above=0,
         below=1,
         role="baseline",
         unit="share",
         example=0.5,
     )
-    at_time: Array = dk.number(
-        "landmark time, of the survival shares", above=0, unit="outcome", example=12
-    )
-    accrual_time: Array = dk.number("accrual period", at_least=0, unit="outcome", example=24)
-    follow_up: Array = dk.number(
-        "minimum follow-up, after the last entry", at_least=0, unit="outcome", example=12
-    )
-    dropout_hazard: Array = dk.number(
-        "loss-to-follow-up hazard", at_least=0, default=0, example=0.005, when=losses.TIMED
-    )
+    at_time: Array = landmark_key()
+    accrual_time: Array = accrual_time_key()
+    follow_up: Array = follow_up_key()
+    dropout_hazard: Array = loss_hazard_key(when=_WHEN_TIMED)
     accrual_rate: Array = dk.number(
         "accrual rate, of all subjects in the last piece; accrual_time then follows",
         above=0,
         example=25,
         added=True,
     )
-    accrual_weights: tuple[float, ...] | None = _list("relative entry rates", (1, 2), at_least=0)
-    accrual_breaks: tuple[float, ...] | None = _list("dates at which the entry rate changes", (6,))
-    hazards2: tuple[float, ...] | None = _list(
-        "control hazards, in turn", (0.08, 0.05), optional=False, at_least=0
+    accrual_weights: tuple[float, ...] | None = _list_key(
+        "relative entry rates", (1, 2), at_least=0
     )
-    hazard_breaks: tuple[float, ...] | None = _list(
+    accrual_breaks: tuple[float, ...] | None = _list_key(
+        "dates at which the entry rate changes", (6,)
+    )
+    hazards2: tuple[float, ...] | None = _list_key(
+        "{group2 hazards}, in turn", (0.08, 0.05), optional=False, at_least=0
+    )
+    hazard_breaks: tuple[float, ...] | None = _list_key(
         "times from entry at which hazards change", (6,)
     )
-    hazard_ratios: tuple[float, ...] | None = _list(
+    hazard_ratios: tuple[float, ...] | None = _list_key(
         "hazard ratios, in turn", (0.9, 0.6), optional=False
     )
     shape: Array = dk.number(
@@ -177,24 +194,36 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
             "hazard_ratio", lambda x: x["median_ratio"] ** -x.get("shape", 1.0)
         ),
     )
-    dropout_hazard1: Array = hazard_key(1)
-    dropout_hazard2: Array = hazard_key(2)
-    loss_probability: Array = probability_key("")
-    loss_probability1: Array = probability_key("1")
-    loss_probability2: Array = probability_key("2")
-    loss_time: Array = time_key()
+    dropout_hazard1: Array = _group_loss_hazard_key("1")
+    dropout_hazard2: Array = _group_loss_hazard_key("2")
+    loss_probability: Array = _loss_probability_key("")
+    loss_probability1: Array = _loss_probability_key("1")
+    loss_probability2: Array = _loss_probability_key("2")
+    loss_time: Array = dk.number(
+        "period for that loss",
+        above=0,
+        optional=True,
+        unit="outcome",
+        example=12,
+        when={f"loss_probability{suffix}": True for suffix in _SUFFIXES},
+        added=True,
+    )
     dropout: Array | None = None
 
     @property
     def loss_hazards(self) -> tuple[Numbers, Numbers]:
+        """Return each group's hazard of loss to follow-up."""
         both = 0.0 if self.dropout_hazard is None else self.dropout_hazard
         first, second = (
             both if x is None else x for x in (self.dropout_hazard1, self.dropout_hazard2)
         )
         return first, second
 
-    def _level(self, group: int) -> Array | None:
-        """The group's cumulative hazard at time 1. Shares without a time count the study as 1."""
+    def _unit_hazard(self, group: int) -> Array | None:
+        """Return the cumulative hazard at time 1 of group 1 or 2, or None if no key gives it.
+
+        Survival probabilities without `at_time` take the whole study as one unit of time.
+        """
         median, hazard, share = (
             (self.median1, self.hazard1, self.survival1),
             (self.median2, self.hazard2, self.survival2),
@@ -206,64 +235,71 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
 
     @cached_property
     def ratio(self) -> Array:
-        """The one hazard ratio, or that after the delay; NaN for several."""
-        first, second = self._level(1), self._level(2)
+        """Return the hazard ratio, which holds after any delay; NaN if several are given."""
+        first, second = self._unit_hazard(1), self._unit_hazard(2)
         if first is not None and second is not None:
             return first / second
         return np.array(np.nan) if self.hazard_ratio is None else self.hazard_ratio
 
     @cached_property
-    def control(self) -> Numbers | None:
-        """What multiplies the control's hazards, where they are given."""
-        first, second = self._level(1), self._level(2)
+    def control_scale(self) -> Numbers | None:
+        """Return the factor of the control's hazard, or None if its survival is not given."""
+        first, second = self._unit_hazard(1), self._unit_hazard(2)
         if second is None and first is not None:
             return first / self.ratio
         return 1.0 if self.hazards2 else second
 
     @property
     def proportional(self) -> bool:
+        """Return whether the hazard ratio is the same at all times."""
         return self.delay is None and self.hazard_ratios is None
 
     @property
     def is_timed(self) -> bool:
+        """Return whether the scenario describes accrual, and so has a calendar."""
         return self.accrual_time is not None or self.accrual_rate is not None
 
     @cached_property
     def hazards(self) -> Hazards:
+        """Return both groups' hazard functions, from whichever keys were given."""
         breaks = self.hazard_breaks or ()
         ratios: tuple[Numbers, ...] = (self.ratio,) if self.delay is None else (1.0, self.ratio)
         changes: tuple[Numbers, ...] = () if self.delay is None else (self.delay,)
         if self.hazard_ratios:
             ratios, changes = self.hazard_ratios, breaks
         levels = self.hazards2 or ()
-        scale = 1.0 if self.control is None else self.control
+        scale = 1.0 if self.control_scale is None else self.control_scale
         return Hazards(scale, ratios, changes, self.shape, levels, breaks if levels else ())
 
-    def entry(self, period: Numbers) -> Entry:
-        return Entry(period, self.accrual_weights or (1.0,), self.accrual_breaks or ())
+    def accrual(self, period: Numbers) -> Accrual:
+        """Return the scenario's pattern of entry, over an accrual period of this length."""
+        return Accrual(period, self.accrual_weights or (1.0,), self.accrual_breaks or ())
 
-    def course(self, period: Numbers | None = None, mixture: Mixture | None = None) -> Course:
-        return Course(
-            self.entry(self.accrual_time if period is None else period),
+    def model(self, period: Numbers | None = None, mixture: Mixture | None = None) -> SurvivalModel:
+        """Return the trial's model. The accrual period is `accrual_time` unless one is given."""
+        return SurvivalModel(
+            self.accrual(self.accrual_time if period is None else period),
             self.hazards,
             self.loss_hazards,
             mixture,
         )
 
-    def period_for(self, subjects: Numbers) -> Array:
-        """In which those who are enrolled for so many analysed subjects enter."""
-        return self.entry(0.0).time_for(self._enrolled(subjects) / self.accrual_rate)
+    def accrual_time_for(self, subjects: Numbers) -> Array:
+        """Return the accrual time that yields this many analysed subjects at `accrual_rate`."""
+        return self.accrual(0.0).time_to_reach(self._enrolled(subjects) / self.accrual_rate)
 
     def _enrolled(self, subjects: Numbers) -> Numbers:
+        """Return the number to enrol so that this many subjects are left after dropout."""
         return subjects if self.dropout is None else subjects / (1 - self.dropout)
 
     @property
     def duration(self) -> Array:
+        """Return the time from the first entry to the final analysis."""
         return self.accrual_time + self.follow_up
 
     @cached_property
-    def malformed(self) -> dk.Notice | None:
-        """The first fault of the lists, with which nothing can be computed."""
+    def _list_error(self) -> dk.Notice | None:
+        """Return the first error in the piecewise values and their breaks, or None."""
         pieces = {
             "accrual_breaks": (self.accrual_breaks, {"accrual_weights": self.accrual_weights}),
             "hazard_breaks": (
@@ -285,11 +321,13 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
                     return dk.Notice(True, "the last of these must be above 0.", name)
         return None
 
-    def check_lists(self) -> None:
-        if fault := self.malformed:
+    def validate_lists(self) -> None:
+        """Raise an error if the piecewise lists are malformed, since no model can then be built."""
+        if fault := self._list_error:
             raise dk.InvalidInputError(fault.text, fault.key)
 
-    def course_errors(self) -> Iterator[dk.Notice]:
+    def model_errors(self) -> Iterator[dk.Notice]:
+        """Refuse combinations of keys that describe no survival model."""
         by_share = self.median1, self.median2, self.median_ratio, self.survival1, self.survival2
         text = "this goes with a median, or with a survival share, and not with hazards."
         yield dk.Notice(self.shape is not None and all(x is None for x in by_share), text, "shape")
@@ -301,63 +339,80 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         yield dk.Notice(self.median_ratio is not None and varies, text, "median_ratio")
         if self.delay is not None:
             text = "this goes with hazard_ratio and the control's survival. Give those."
-            yield dk.Notice(self.hazard_ratio is None or self._level(1) is not None, text, "delay")
-        timely = {"delay": self.delay, "accrual_weights": self.accrual_weights, "shape": self.shape}
-        for key in (key for key, value in timely.items() if value is not None):
+            yield dk.Notice(
+                self.hazard_ratio is None or self._unit_hazard(1) is not None, text, "delay"
+            )
+        need_times = {
+            "delay": self.delay,
+            "accrual_weights": self.accrual_weights,
+            "shape": self.shape,
+        }
+        for key, value in need_times.items():
+            if value is None:
+                continue
             medians = self.median1 is not None and self.median2 is not None
             by_medians = key == "shape" and (medians or self.median_ratio is not None)
             text = "this needs the control's survival, accrual_time and follow_up. Add them."
             yield dk.Notice(not (self.is_timed or by_medians), text, key)
         if self.follow_up is not None:
-            text = "with no accrual time either, nobody is followed. Give a time above 0."
-            yield dk.Notice(self.duration == 0, text, "follow_up")
+            yield zero_duration_error(self.duration)
         if self.accrual_weights and self.accrual_time is not None:
-            empty = (self.entry(0.0).amount(self.accrual_time) == 0) & (self.accrual_time > 0)
+            empty = (self.accrual(0.0).cumulative(self.accrual_time) == 0) & (self.accrual_time > 0)
             yield dk.Notice(empty, "nobody enters within accrual_time.", "accrual_weights")
 
-    def course_warnings(self) -> Iterator[dk.Notice]:
+    def model_warnings(self) -> Iterator[dk.Notice]:
+        """Warn where the study ends before the last piece of the accrual or the hazards."""
         if self.accrual_breaks:
-            text = "Accrual ends by the last of accrual_breaks, so the last rate was not used."
+            text = (
+                "Accrual ends by the last of {key accrual_breaks}, so the last rate was not used."
+            )
             yield dk.Notice(self.accrual_time <= self.accrual_breaks[-1], text, kind="unused")
         if self.hazard_breaks and self.follow_up is not None:
-            text = "The study ends by the last of hazard_breaks, so the last piece was not used."
+            text = (
+                "The study ends by the last of {key hazard_breaks}, so the last piece was not used."
+            )
             yield dk.Notice(self.duration <= self.hazard_breaks[-1], text, kind="unused")
 
-    def times(self) -> dict[str, Array]:
+    def time_outputs(self) -> dict[str, Array]:
+        """Return the accrual time, the follow-up and the study's duration, if they are known."""
         if self.follow_up is None:
             return {}
-        times = {
+        return {
             "accrual_time": self.accrual_time,
             "follow_up": np.where(self.follow_up < -1e-9, np.nan, self.follow_up),
+            "study_duration": self.duration,
         }
-        return times | {"study_duration": self.duration}
 
     @property
     def has_losses(self) -> bool:
+        """Return whether either group has any loss to follow-up."""
         return any(self.loss_hazards)
 
     @property
-    def stated(self) -> tuple[str, ...]:
-        """The keys that `_course_in_words` gives."""
+    def stated_keys(self) -> tuple[str, ...]:
+        """Return the keys that `_model_in_words` states, so that a report does not repeat them."""
+        if not self.is_timed:
+            return ()
         lists = ("accrual_weights", "accrual_breaks", "hazards2", "hazard_ratios", "hazard_breaks")
-        unlost = () if self.has_losses else ("dropout_hazard",)
-        return (*lists, "accrual_rate", "delay", *unlost) * self.is_timed
+        keys = (*lists, "accrual_rate", "delay")
+        return keys if self.has_losses else (*keys, "dropout_hazard")
 
-    def _course_in_words(self, answer: dk.Answer) -> list[str]:
+    def _model_in_words(self, answer: dk.Answer) -> list[str]:
+        """Return the report's sentences on the hazards, the accrual and loss to follow-up."""
         in_steps = partial(values_in_steps, answer)
-        control = "Control survival is " + ("exponential" if self.shape is None else "Weibull")
         if self.hazards2:
-            control = (
-                f"The control's hazard is {in_steps(self.hazards2, self.hazard_breaks, 'entry')}"
-            )
-        sentences = [control]
+            hazards = in_steps(self.hazards2, self.hazard_breaks, "entry")
+            sentences = ["{trial The control's hazard|The hazard among {group2}} is " + hazards]
+        else:
+            distribution = "exponential" if self.shape is None else "Weibull"
+            sentences = ["{Group2 survival} is " + distribution]
         if self.hazard_ratios:
             ratios = in_steps(self.hazard_ratios, self.hazard_breaks, "entry")
             sentences.append(f"The hazard ratio is {ratios}")
         if self.delay is not None:
             delay = time_in_words(answer, self.delay)
             sentences.append(
-                f"The treatment has no effect until {delay} from entry, and the hazard "
+                f"{{Cause}} has no effect until {delay} from entry, and the hazard "
                 "ratio holds after that"
             )
         weights, entry = self.accrual_weights or (1.0,), "Subjects enter uniformly"
@@ -367,35 +422,39 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         elif self.accrual_weights:
             relative = in_steps(weights, self.accrual_breaks, "the start")
             entry = f"The relative rate of entry is {relative}"
-        losses = "No loss to follow-up is assumed"
-        if self.dropout is not None:
-            losses = "Those who drop out add no events, and no one else is lost to follow-up"
-        sentences += [entry, *[losses] * (not self.has_losses)]
+        sentences.append(entry)
+        if not self.has_losses:
+            sentences.append(
+                "No loss to follow-up is assumed"
+                if self.dropout is None
+                else "Those who drop out add no events, and no one else is lost to follow-up"
+            )
         return [f"{text}." for text in sentences]
 
-    def implied(self) -> dict[str, Numbers]:
-        root, found = self.ratio ** (1 / (1 if self.shape is None else self.shape)), {}
-        if self.hazard_ratio is not None and self.proportional:
-            others = {
-                "median1": None if self.median2 is None else self.median2 / root,
-                "median2": None if self.median1 is None else self.median1 * root,
-                "survival1": None if self.survival2 is None else self.survival2**self.ratio,
-                "survival2": None if self.survival1 is None else self.survival1 ** (1 / self.ratio),
-            }
-            found = {key: value for key, value in others.items() if value is not None}
-        return dict(found)
+    def implied_keys(self) -> dict[str, Numbers]:
+        """Return the other group's median or survival, as the hazard ratio implies it."""
+        if self.hazard_ratio is None or not self.proportional:
+            return {}
+        root = self.ratio ** (1 / (1 if self.shape is None else self.shape))
+        implied = {
+            "median1": None if self.median2 is None else self.median2 / root,
+            "median2": None if self.median1 is None else self.median1 * root,
+            "survival1": None if self.survival2 is None else self.survival2**self.ratio,
+            "survival2": None if self.survival1 is None else self.survival1 ** (1 / self.ratio),
+        }
+        return {key: value for key, value in implied.items() if value is not None}
 
     def enrolled_by(self, dates: Array, trial: Trial) -> Array:
-        return (
-            self._enrolled(subjects_of(trial))
-            * self.entry(self.accrual_time).share(dates[..., None])[..., 0]
-        )
+        """Return the expected number of subjects enrolled by each date."""
+        entered = self.accrual(self.accrual_time).share(dates[..., None])[..., 0]
+        return self._enrolled(total_subjects(trial)) * entered
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        """Return the report's sentences on the model, the unit of time and the study's length."""
         if not self.is_timed:
             return dk.Findings()
         units, gaps = unit_of_time(answer, "rates and hazards")
-        found = dk.Findings(after_details=[*self._course_in_words(answer), *units], gaps=gaps)
+        found = dk.Findings(after_details=[*self._model_in_words(answer), *units], gaps=gaps)
         if "study_duration" not in answer.outputs:
             return found
         accrual, total = (
@@ -407,12 +466,13 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         return attrs.evolve(found, after_size=[f"Accrual takes {accrual}, and {ending}."])
 
     def charts(self, trial: Trial) -> list[dk.Chart]:
+        """Return the charts of expected enrolment and events, and of the survival curves."""
         if self.follow_up is None:
             return []
         dates = np.linspace(0, self.duration, 121)
-        first, second = self.course().chances(dates)
+        first, second = self.model().event_probabilities(dates)
         events = trial.treatments * trial.n1 * first + trial.n2 * second
-        treated, control = (np.exp(-total) for total in self.hazards.both(dates)[1])
+        treated, control = (np.exp(-total) for total in self.hazards.of_groups(dates)[1])
         counts = {"subjects enrolled": self.enrolled_by(dates, trial), "events": events}
         return [
             dk.Chart(
@@ -428,12 +488,12 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
                 "Time from entry",
                 "Survival",
                 dates,
-                {"treatment": treated, "control": control},
+                {"{group1_name}": treated, "{group2_name}": control},
             ),
         ]
 
 
-def subjects_of(trial: Trial) -> Array:
-    """In all arms."""
+def total_subjects(trial: Trial) -> Array:
+    """Return the number of analysed subjects in all arms."""
     first, second = trial.sample.groups
     return trial.treatments * first.subjects + second.subjects

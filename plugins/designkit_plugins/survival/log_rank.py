@@ -1,7 +1,7 @@
 """Two survival curves, compared by a log-rank test."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 from operator import itemgetter
 from typing import Any, Self
@@ -14,16 +14,29 @@ from scipy.special import bdtr, bdtrc, exprel, ndtr
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common import drawing
-from designkit_plugins.common.doubts import TOO_HIGH, TOO_LOW, aims_at_power, doubt
+from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.drawing import Statistic
+from designkit_plugins.common.entry import dates_of_information
+from designkit_plugins.common.event_split import MOST_WITH_EVENTS
 from designkit_plugins.common.mixtures import exactly_mixed
 from designkit_plugins.common.protocols import Count, Dated, ExactlyCounted, OwnStatistic
-from designkit_plugins.common.roots import rising_root, root_of_all
+from designkit_plugins.common.roots import rising_root
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.survival import exact_binomial, rare_event_simulation, simulation
-from designkit_plugins.survival.keys import PAIRS, TIMES, SurvivalKeys, subjects_of, timed_forms
-from designkit_plugins.survival.log_rank_moments import Score, Weighting, score_and_spread, score_at
-from designkit_plugins.survival.model import Course
+from designkit_plugins.survival.keys import (
+    EFFECT_FORMS,
+    TIMES,
+    SurvivalKeys,
+    timed_forms,
+    total_subjects,
+)
+from designkit_plugins.survival.log_rank_moments import (
+    ScoreMoments,
+    ScoreOptions,
+    score_moments,
+    score_moments_and_sd,
+)
+from designkit_plugins.survival.model import SurvivalModel
 
 METHODS = {
     "schoenfeld": (
@@ -47,7 +60,13 @@ METHODS = {
 }
 
 
-def _forms() -> tuple[str, ...]:
+# In a simulation, where the scenario gives no survival. Under method: binomial, events are rare.
+_SUBJECTS_PER_EVENT, _SUBJECTS_PER_RARE_EVENT = 3, 1000
+_OTHER_METHODS = [{"method": method} for method in METHODS]
+
+
+def _original_forms() -> tuple[str, ...]:
+    """Return the sets of keys that the test took when it was first released."""
     extras: dict[str, tuple[str, ...]] = {"median": ("", TIMES), "hazard": ("", TIMES)}
     extras["survival"] = ("", "at_time", f"at_time {TIMES}")
     return (
@@ -61,289 +80,47 @@ def _forms() -> tuple[str, ...]:
 
 
 def _added_forms() -> tuple[str, ...]:
+    """Return the sets of keys that later releases added, to which no inherited key leads."""
     untimed = ("hazard_ratio", "median1 median2", "hazard1 hazard2")
     forms = (
-        *(pair for pair in PAIRS if pair.startswith("hazard_ratio ") and "1" in pair),
+        *(pair for pair in EFFECT_FORMS if pair.startswith("hazard_ratio ") and "1" in pair),
         "hazard_ratio survival1",
         *(f"{effect} event_probability" for effect in untimed),
         *timed_forms(TIMES, "accrual_rate follow_up", "accrual_time", "accrual_rate"),
     )
-    released = {frozenset(form.split()) for form in _forms()}
+    released = {frozenset(form.split()) for form in _original_forms()}
     return tuple(form for form in forms if frozenset(form.split()) not in released)
 
 
-def _usual_method(given: Mapping[str, Any]) -> str:
+def _default_method(given: Mapping[str, Any]) -> str:
+    """Return `integral` if the keys give weights or a changing ratio, and else `schoenfeld`."""
     departs = given.keys() & {"delay", "hazard_ratios", "fh_rho", "fh_gamma"}
     return "integral" if departs else "schoenfeld"
 
 
-def _weight(help: str, example: float) -> Any:
+def _weight_key(help: str, example: float) -> Any:
+    """Declare an exponent of the Fleming-Harrington weights."""
     return dk.number(help, at_least=0, at_most=10, optional=True, example=example, added=True)
 
 
 @attrs.frozen(slots=False)
-class LogRankPower(
-    SurvivalKeys, protocols.Searched, protocols.Discrete, protocols.Calendar, OwnStatistic, Dated
+class LogRank(
+    SurvivalKeys,
+    protocols.Searched,
+    protocols.Discrete,
+    protocols.Calendar,
+    protocols.Simulated,
+    OwnStatistic,
+    Dated,
+    ExactlyCounted,
 ):
-    """The keys of the log-rank test, the times that follow from them, and its power."""
+    """Two survival curves (log-rank test, weighted or not), sized in events and subjects."""
 
     name = "log-rank"
     sizes = dk.Events()
     margins = True
-    forms = _forms()
+    forms = _original_forms()
     added_forms = _added_forms()
-
-    event_probability: Array = dk.number(
-        "share with an event, of all subjects",
-        above=0,
-        at_most=1,
-        unit="share",
-        example=0.6,
-        added=True,
-    )
-    fh_rho: Array = _weight("Fleming-Harrington rho, which weights early events; by default, 0", 1)
-    fh_gamma: Array = _weight(
-        "Fleming-Harrington gamma, which weights late events; by default, 0", 1
-    )
-    method: str = dk.choice(
-        "formula; by default schoenfeld, or integral with weights or a changing hazard ratio",
-        *METHODS,
-        default=_usual_method,
-    )
-    sized: Trial | None = None  # the trial that the times were worked out for
-
-    @property
-    def weights(self) -> tuple[Numbers, Numbers]:
-        rho, gamma = (0.0 if each is None else each for each in (self.fh_rho, self.fh_gamma))
-        return rho, gamma
-
-    @property
-    def is_weighted(self) -> Array:
-        return np.add(*self.weights) > 0
-
-    @property
-    def by_shares(self) -> bool:
-        """Whether the study is one unit of time long, for all."""
-        return (self.survival1 is not None or self.survival2 is not None) and self.at_time is None
-
-    def effect(self) -> dk.Effect:
-        label, value = "hazard ratio", self.ratio
-        if self.hazard_ratios:
-            label = "average hazard ratio"
-            if self.sized is not None and self.follow_up is not None:
-                value = np.divide(*self.score(self.duration, self.sized)[:2])
-        return dk.Effect(label, value, 1.0, ratio=True, usual_side=-1.0, better=-1.0)
-
-    def with_effect(self, value: float) -> Self | None:
-        """The same ratio at all times."""
-        if self.delay is not None:
-            no_delay: dict[str, Any] = {"delay": None}
-            return dk.with_effect(attrs.evolve(self, **no_delay), value)
-        if not self.hazard_ratios:
-            return None
-        return attrs.evolve(self, hazard_ratios=(float(value),) * len(self.hazard_ratios))
-
-    def _chances(self, course: Course) -> tuple[Array, Array]:
-        hazards, entry = course.hazards, course.entry
-        varies = hazards.levels or hazards.shape is not None or hazards.ratio_breaks or entry.breaks
-        # Without times, such keys are refused. A follow-up below 0 ends the study during accrual.
-        if self.follow_up is not None and (varies or np.any(self.follow_up < 0)):
-            return course.chances(entry.period + self.follow_up)
-        control = np.asarray(hazards.scale)
-        first = self._constant(control * hazards.ratios[0], course.loss[0], entry.period)
-        return first, self._constant(control, course.loss[1], entry.period)
-
-    def _constant(self, hazard: Array, loss: Numbers, period: Numbers) -> Array:
-        """The chance of an event under a constant hazard and uniform entry."""
-        if self.by_shares:
-            return -np.expm1(-hazard)
-        leaving = hazard + loss
-        # 1 - exp(-leaving follow_up) exprel(-x), arranged to stay accurate for rare events.
-        x = leaving * period
-        in_accrual = np.where(x < 1e-4, x / 2 - x * x / 6 + x**3 / 24, 1 - exprel(-x))
-        later = -np.expm1(-leaving * self.follow_up)
-        return hazard / leaving * (in_accrual + (1 - in_accrual) * later)
-
-    @cached_property
-    def _fixed_chances(self) -> tuple[Array, Array] | None:
-        self.check_lists()
-        if self.event_probability is not None:
-            return self.event_probability, self.event_probability
-        if self.follow_up is None and not self.by_shares:
-            return None
-        return self._chances(self.course(np.nan if self.accrual_time is None else None))
-
-    def event_chances(self) -> tuple[Array, Array] | None:
-        return self._fixed_chances
-
-    def event_chances_among(self, subjects: Array) -> tuple[Array, Array] | None:
-        """At a given rate of entry, more subjects make a longer study."""
-        if self.accrual_time is not None or self.accrual_rate is None or self.follow_up is None:
-            return None
-        self.check_lists()
-        return self._chances(self.course(self.period_for(subjects)))
-
-    def at_size(self, trial: Trial) -> Self:
-        """With the times that follow from the size."""
-        if not self.is_timed:
-            return self
-        test = attrs.evolve(self, sized=trial)
-        if self.accrual_time is None:
-            test = attrs.evolve(test, accrual_time=self.period_for(subjects_of(trial)))
-        if self.follow_up is None and "events" in trial.counts:
-            unit = test.hazards.typical_time() + test.accrual_time + 0 * trial.events * trial.n
-            end = rising_root(
-                lambda date: test.events_by(date, trial) / trial.events - 1, 0.0, unit
-            )
-            test = attrs.evolve(test, follow_up=end - test.accrual_time)
-        return test
-
-    def events_by(self, date: Numbers, trial: Trial) -> Array:
-        first, second = self.course().chances(date)
-        return trial.sample.groups[0].subjects * first + trial.sample.groups[1].subjects * second
-
-    @property
-    def sawtoothed(self) -> bool:
-        return self.method == "binomial"
-
-    def tooth_length(self, trial: Trial) -> Numbers:
-        shares = [exact_binomial.first_share(null, trial) for _, null in trial.tails()]
-        return 1 / min(min(share, 1 - share) for share in shares)
-
-    @property
-    def has_curves(self) -> bool:
-        """Whether each group's survival over the study is known."""
-        return self.is_timed or self.by_shares
-
-    def _course_and_end(self, trial: Trial) -> tuple[Course, Numbers]:
-        if self.by_shares:
-            return self.course(0.0, trial.mixture), 1.0
-        return self.course(None, trial.mixture), self.duration
-
-    def score(self, date: Numbers | None, trial: Trial, null: Numbers = 1.0) -> Score:
-        course, end = self._course_and_end(trial)
-        weighting = Weighting(trial.n1 / trial.n, null, *self.weights)
-        return score_at(course, end if date is None else date, weighting)
-
-    def information(self, trial: Trial) -> Array:
-        if self.method == "integral" and not aims_at_power(trial) and self.has_curves:
-            return self.cox_information(trial)
-        return trial.events * trial.ratio / (1 + trial.ratio) ** 2
-
-    def cox_information(self, trial: Trial) -> Array:
-        """At the true hazard ratio. Without the survival, events are taken to be rare."""
-        if not self.has_curves:
-            share = exact_binomial.first_share(self.ratio, trial)
-            return trial.events * share * (1 - share)
-        score = self.score(None, trial, self.ratio)
-        return trial.events * score.variance / score.events
-
-    def observed_statistic(self, trial: Trial, effect: Array) -> Array:
-        """A weighted statistic belongs to no one hazard ratio."""
-        z = np.log(effect / trial.null) * np.sqrt(self.information(trial))
-        return np.where(self.is_weighted, np.nan, z)
-
-    def _shown_ratio(self, trial: Trial) -> Array:
-        """The hazard ratio between the groups as randomised, averaged over the study."""
-        if trial.mixture is None or not self.has_curves:
-            return self.ratio
-        return np.divide(*self.score(None, trial)[:2])
-
-    def _distance(self, ratio: Array, null: Array, trial: Trial) -> Array:
-        if self.method == "freedman":
-            return (ratio - 1) * (1 + trial.ratio) / (1 + trial.ratio * ratio)
-        return np.log(ratio / null)
-
-    def _standard_error(self, null: Array, trial: Trial) -> Array:
-        """Of the log hazard ratio, were ``null`` the true ratio and the mean hazard unchanged."""
-        if self.method != "lachin-foulkes":
-            return self.information(trial) ** -0.5
-        scale = self.hazards.scale * (1 + trial.ratio * self.ratio) / (1 + trial.ratio * null)
-        hazards = attrs.evolve(self.hazards, scale=scale, ratios=(null,))
-        first, second = self._chances(attrs.evolve(self.course(), hazards=hazards))
-        return np.sqrt(1 / (trial.n1 * first) + 1 / (trial.n2 * second))
-
-    def power(self, trial: Trial) -> Array:
-        if self.method == "binomial":
-            return exact_binomial.exact_power(self.ratio, trial)
-        if self.method == "integral":
-            return self._integral_power(trial)
-        ratio = self._shown_ratio(trial)
-        return score_power(
-            trial,
-            lambda null: self._distance(ratio, null, trial),
-            self._standard_error(ratio, trial),
-            lambda null: self._standard_error(null, trial),
-        )
-
-    def _keeps_unit_variance(self, trial: Trial) -> Array:
-        """Where `integral` is the default, it keeps the numbers that protocols have cited."""
-        given = (self.delay, self.hazard_ratios, self.fh_rho, self.fh_gamma)
-        is_default = any(each is not None for each in given) and trial.mixture is None
-        return np.equal(trial.tails()[0][1], 1) & is_default
-
-    def _integral_power(self, trial: Trial, *, own_variance: bool = False) -> Array:
-        unit = self._keeps_unit_variance(trial) & (not own_variance)
-
-        def moments(null: Array) -> tuple[Array, Array]:
-            weighting = Weighting(trial.n1 / trial.n, null, *self.weights)
-            if np.all(unit):
-                score, spread = score_at(*self._course_and_end(trial), weighting), np.ones(())
-            else:
-                score, spread = score_and_spread(*self._course_and_end(trial), weighting)
-                spread = np.where(unit, 1.0, spread)
-            return score.mean * np.sqrt(trial.events / score.events / score.variance), spread
-
-        shared = moments(trial.null) if trial.two_sided else None
-
-        def tail(sign: int, null: Array) -> Array:
-            mean, spread = shared or moments(null)
-            return ndtr((sign * mean - trial.critical_z) / spread)
-
-        return trial.power_from_tails(tail)
-
-    def inverse(self, key: str, trial: Trial) -> Array | None:
-        if key != "n" or self.accrual_rate is not None or self.method in ("integral", "binomial"):
-            return None
-        errors = (self._standard_error(ratio, trial) for ratio in (self.ratio, trial.null))
-        return score_size(trial, self._distance(self.ratio, trial.null, trial), *errors)
-
-    def size_guess(self, trial: Trial) -> Array | None:
-        if self.method == "integral" and self.has_curves:
-            score = self.score(None, trial, trial.null)
-            se = np.sqrt(score.variance * score.events / trial.events)
-            return score_size(trial, score.mean, se, se)
-        se = self.information(trial) ** -0.5
-        return score_size(trial, np.log(self.ratio / trial.null), se, se)
-
-    def look_dates(self, trial: Trial, timing: Array) -> dict[str, Array] | None:
-        if self.follow_up is None:
-            return None
-        wanted = timing * self.events_by(self.duration, trial)
-        end = np.broadcast_to(self.duration, wanted.shape)
-        dates = root_of_all(lambda date: self.events_by(date, trial) / wanted - 1, 0.0, end, 1e-9)
-        dates = np.where(timing == 1, end, dates)
-        return {"time_at_look": dates, "subjects_at_look": self.enrolled_by(dates, trial)}
-
-    def look_statistics(self, trial: Trial, timing: Array) -> tuple[Array, Array] | None:
-        """At each share of the events: the statistic's variance, and the mean of its z."""
-        dated = self.look_dates(trial, timing) if self.method == "integral" else None
-        if dated is None:
-            return None
-        score = self.score(dated["time_at_look"], trial.seen, trial.null)
-        return score.variance, score.mean / np.sqrt(score.variance)
-
-
-FEWEST_EVENTS = 30
-# In a simulation, where the scenario gives no survival. Under method: binomial, events are rare.
-_SUBJECTS_PER_EVENT, _SUBJECTS_PER_RARE_EVENT = 3, 1000
-_OTHER_METHODS = [{"method": method} for method in METHODS]
-
-
-@attrs.frozen(slots=False)
-class LogRank(LogRankPower, protocols.Simulated, ExactlyCounted):
-    """Two survival curves (log-rank test, weighted or not), sized in events and subjects."""
-
     conventions = (
         (
             "survival compared as two proportions",
@@ -362,9 +139,293 @@ class LogRank(LogRankPower, protocols.Simulated, ExactlyCounted):
         ),
     )
 
+    event_probability: Array = dk.number(
+        "share with an event, of all subjects",
+        above=0,
+        at_most=1,
+        unit="share",
+        example=0.6,
+        added=True,
+    )
+    fh_rho: Array = _weight_key(
+        "Fleming-Harrington rho, which weights early events; by default, 0", 1
+    )
+    fh_gamma: Array = _weight_key(
+        "Fleming-Harrington gamma, which weights late events; by default, 0", 1
+    )
+    method: str = dk.choice(
+        "formula; by default schoenfeld, or integral with weights or a changing hazard ratio",
+        *METHODS,
+        default=_default_method,
+    )
+    sized_trial: Trial | None = None  # the trial for which `at_size` computed the times
+
+    @property
+    def weights(self) -> tuple[Numbers, Numbers]:
+        """Return the Fleming-Harrington exponents rho and gamma, which are 0 by default."""
+        rho, gamma = (0.0 if each is None else each for each in (self.fh_rho, self.fh_gamma))
+        return rho, gamma
+
+    @property
+    def is_weighted(self) -> Array:
+        """Return where the test has Fleming-Harrington weights."""
+        return np.add(*self.weights) > 0
+
+    @property
+    def has_unit_duration(self) -> bool:
+        """Return whether survival is given at the study's end, which is then time 1 for all."""
+        return (self.survival1 is not None or self.survival2 is not None) and self.at_time is None
+
+    def effect(self) -> dk.Effect:
+        """Return the hazard ratio, or its average over the study if several are given."""
+        label, value = "hazard ratio", self.ratio
+        if self.hazard_ratios:
+            label = "average hazard ratio"
+            if self.sized_trial is not None and self.follow_up is not None:
+                value = np.divide(*self.score(self.duration, self.sized_trial)[:2])
+        return dk.Effect(label, value, 1.0, ratio=True, usual_side=-1.0, better=-1.0)
+
+    def with_effect(self, value: float) -> Self | None:
+        """Return the test with this hazard ratio throughout; None if it is constant already."""
+        if self.delay is not None:
+            no_delay: dict[str, Any] = {"delay": None}
+            return dk.with_effect(attrs.evolve(self, **no_delay), value)
+        if not self.hazard_ratios:
+            return None
+        return attrs.evolve(self, hazard_ratios=(float(value),) * len(self.hazard_ratios))
+
+    def _event_probabilities(self, model: SurvivalModel) -> tuple[Array, Array]:
+        """Return each group's probability of an event by the end of the study, in this model."""
+        hazards, accrual = model.hazards, model.accrual
+        piecewise = hazards.levels or hazards.ratio_breaks or accrual.breaks
+        varies = piecewise or hazards.shape is not None
+        # Without times, such keys are refused. A follow-up below 0 ends the study during accrual.
+        if self.follow_up is not None and (varies or np.any(self.follow_up < 0)):
+            return model.event_probabilities(accrual.period + self.follow_up)
+        control = np.asarray(hazards.scale)
+        treated = control * hazards.ratios[0]
+        return (
+            self._exponential_event_probability(treated, model.loss[0], accrual.period),
+            self._exponential_event_probability(control, model.loss[1], accrual.period),
+        )
+
+    def _exponential_event_probability(
+        self, hazard: Array, loss: Numbers, period: Numbers
+    ) -> Array:
+        """Return the probability of an event under a constant hazard and uniform entry."""
+        if self.has_unit_duration:
+            return -np.expm1(-hazard)
+        leaving = hazard + loss
+        # 1 - exp(-leaving follow_up) exprel(-x), arranged to stay accurate for rare events.
+        x = leaving * period
+        in_accrual = np.where(x < 1e-4, x / 2 - x * x / 6 + x**3 / 24, 1 - exprel(-x))
+        later = -np.expm1(-leaving * self.follow_up)
+        return hazard / leaving * (in_accrual + (1 - in_accrual) * later)
+
+    @cached_property
+    def _fixed_event_probabilities(self) -> tuple[Array, Array] | None:
+        """Return each group's probability of an event, or None if the keys do not give it."""
+        self.validate_lists()
+        if self.event_probability is not None:
+            return self.event_probability, self.event_probability
+        if self.follow_up is None and not self.has_unit_duration:
+            return None
+        return self._event_probabilities(self.model(np.nan if self.accrual_time is None else None))
+
+    def event_chances(self) -> tuple[Array, Array] | None:
+        """Return each group's probability of an event, which turns events into subjects."""
+        return self._fixed_event_probabilities
+
+    def event_chances_among(self, subjects: Array) -> tuple[Array, Array] | None:
+        """Return each group's probability of an event, where this many subjects enter.
+
+        At a given accrual rate, more subjects make a longer study. Without one, return None.
+        """
+        if self.accrual_time is not None or self.accrual_rate is None or self.follow_up is None:
+            return None
+        self.validate_lists()
+        return self._event_probabilities(self.model(self.accrual_time_for(subjects)))
+
+    def at_size(self, trial: Trial) -> Self:
+        """Return the test with the accrual time and the follow-up that this trial's size takes."""
+        if not self.is_timed:
+            return self
+        test = attrs.evolve(self, sized_trial=trial)
+        if self.accrual_time is None:
+            test = attrs.evolve(test, accrual_time=self.accrual_time_for(total_subjects(trial)))
+        if self.follow_up is None and "events" in trial.counts:
+            step = test.hazards.typical_event_time() + test.accrual_time
+            step = step + np.zeros_like(trial.events * trial.n)  # one for each scenario
+            end = rising_root(
+                lambda date: test.events_by(date, trial) / trial.events - 1, 0.0, step
+            )
+            test = attrs.evolve(test, follow_up=end - test.accrual_time)
+        return test
+
+    def events_by(self, date: Numbers, trial: Trial) -> Array:
+        """Return the expected number of events in both groups by this date."""
+        first, second = self.model().event_probabilities(date)
+        return trial.sample.groups[0].subjects * first + trial.sample.groups[1].subjects * second
+
+    @property
+    def sawtoothed(self) -> bool:
+        """Return whether the test is exact, so that its power can fall as the events rise."""
+        return self.method == "binomial"
+
+    def tooth_length(self, trial: Trial) -> Numbers:
+        """Return about how many events lie between two drops in the exact test's power."""
+        shares = [exact_binomial.group1_share(null, trial) for _, null in trial.tails()]
+        return 1 / min(min(share, 1 - share) for share in shares)
+
+    @property
+    def has_curves(self) -> bool:
+        """Return whether each group's survival over the study is known."""
+        return self.is_timed or self.has_unit_duration
+
+    def _model_and_end(self, trial: Trial) -> tuple[SurvivalModel, Numbers]:
+        """Return the model, with any non-adherence, and the date of the final analysis."""
+        if self.has_unit_duration:
+            return self.model(0.0, trial.mixture), 1.0
+        return self.model(None, trial.mixture), self.duration
+
+    def score(self, date: Numbers | None, trial: Trial, null: Numbers = 1.0) -> ScoreMoments:
+        """Return the moments of the score at this date, or at the final analysis for None."""
+        model, end = self._model_and_end(trial)
+        options = ScoreOptions(trial.n1 / trial.n, null, *self.weights)
+        return score_moments(model, end if date is None else date, options)
+
+    def information(self, trial: Trial) -> Array:
+        """Return the information on the log hazard ratio, by default from Schoenfeld's formula."""
+        if self.method == "integral" and not aims_at_power(trial) and self.has_curves:
+            return self.cox_information(trial)
+        return trial.events * trial.ratio / (1 + trial.ratio) ** 2
+
+    def cox_information(self, trial: Trial) -> Array:
+        """Return a Cox model's information at the true hazard ratio.
+
+        Without the survival curves, events are taken to be rare.
+        """
+        if not self.has_curves:
+            share = exact_binomial.group1_share(self.ratio, trial)
+            return trial.events * share * (1 - share)
+        score = self.score(None, trial, self.ratio)
+        return trial.events * score.variance / score.events
+
+    def observed_statistic(self, trial: Trial, effect: Array) -> Array:
+        """Return the z statistic for this observed hazard ratio, or NaN for a weighted test."""
+        z = np.log(effect / trial.null) * np.sqrt(self.information(trial))
+        return np.where(self.is_weighted, np.nan, z)
+
+    def _ratio_as_randomised(self, trial: Trial) -> Array:
+        """Return the hazard ratio between the groups as randomised, averaged over the study."""
+        if trial.mixture is None or not self.has_curves:
+            return self.ratio
+        return np.divide(*self.score(None, trial)[:2])
+
+    def _distance(self, ratio: Array, null: Array, trial: Trial) -> Array:
+        """Return the hazard ratio's distance from the null, on the log scale or Freedman's."""
+        if self.method == "freedman":
+            return (ratio - 1) * (1 + trial.ratio) / (1 + trial.ratio * ratio)
+        return np.log(ratio / null)
+
+    def _standard_error(self, null: Array, trial: Trial) -> Array:
+        """Return the standard error of the log hazard ratio, if ``null`` is the true ratio.
+
+        Only Lachin and Foulkes's formula depends on that ratio. It keeps the mean hazard unchanged.
+        """
+        if self.method != "lachin-foulkes":
+            return self.information(trial) ** -0.5
+        scale = self.hazards.scale * (1 + trial.ratio * self.ratio) / (1 + trial.ratio * null)
+        hazards = attrs.evolve(self.hazards, scale=scale, ratios=(null,))
+        first, second = self._event_probabilities(attrs.evolve(self.model(), hazards=hazards))
+        return np.sqrt(1 / (trial.n1 * first) + 1 / (trial.n2 * second))
+
+    def power(self, trial: Trial) -> Array:
+        """Return the power, by the formula that `method` names."""
+        if self.method == "binomial":
+            return exact_binomial.exact_power(self.ratio, trial)
+        if self.method == "integral":
+            return self._integral_power(trial)
+        ratio = self._ratio_as_randomised(trial)
+        return score_power(
+            trial,
+            lambda null: self._distance(ratio, null, trial),
+            self._standard_error(ratio, trial),
+            lambda null: self._standard_error(null, trial),
+        )
+
+    def _keeps_unit_variance(self, trial: Trial) -> Array:
+        """Return where the `integral` method takes the variance of z to be 1, as under the null.
+
+        It does so where it is the default method, which keeps the numbers that protocols have
+        cited.
+        """
+        given = (self.delay, self.hazard_ratios, self.fh_rho, self.fh_gamma)
+        is_default = any(each is not None for each in given) and trial.mixture is None
+        return np.equal(trial.tails()[0][1], 1) & is_default
+
+    def _integral_power(self, trial: Trial, *, own_variance: bool = False) -> Array:
+        """Return the power from the integrated moments of the score.
+
+        With ``own_variance``, z always has its variance under the alternative.
+        """
+        unit = self._keeps_unit_variance(trial) & (not own_variance)
+
+        def moments(null: Array) -> tuple[Array, Array]:
+            """Return the mean and the SD of the z statistic against this null ratio."""
+            options = ScoreOptions(trial.n1 / trial.n, null, *self.weights)
+            if np.all(unit):
+                score, sd = score_moments(*self._model_and_end(trial), options), np.ones(())
+            else:
+                score, sd = score_moments_and_sd(*self._model_and_end(trial), options)
+                sd = np.where(unit, 1.0, sd)
+            return score.mean * np.sqrt(trial.events / score.events / score.variance), sd
+
+        shared = moments(trial.null) if trial.two_sided else None
+
+        def tail(sign: int, null: Array) -> Array:
+            """Return the probability of rejecting on the side of this sign."""
+            mean, sd = shared or moments(null)
+            return ndtr((sign * mean - trial.critical_z) / sd)
+
+        return trial.power_from_tails(tail)
+
+    def inverse(self, key: str, trial: Trial) -> Array | None:
+        """Return the number of events in closed form, for the methods that have one."""
+        if key != "n" or self.accrual_rate is not None or self.method in ("integral", "binomial"):
+            return None
+        errors = (self._standard_error(ratio, trial) for ratio in (self.ratio, trial.null))
+        return score_size(trial, self._distance(self.ratio, trial.null, trial), *errors)
+
+    def size_guess(self, trial: Trial) -> Array | None:
+        """Return an approximate number of events, from which the search starts."""
+        if self.method == "integral" and self.has_curves:
+            score = self.score(None, trial, trial.null)
+            se = np.sqrt(score.variance * score.events / trial.events)
+            return score_size(trial, score.mean, se, se)
+        se = self.information(trial) ** -0.5
+        return score_size(trial, np.log(self.ratio / trial.null), se, se)
+
+    def look_dates(self, trial: Trial, timing: Array) -> dict[str, Array] | None:
+        """Return the expected date and enrolment at each fraction of the events."""
+        if self.follow_up is None:
+            return None
+        events_by = partial(self.events_by, trial=trial)
+        dates = dates_of_information(events_by, timing, 0.0, self.duration, 1e-9)
+        return {"time_at_look": dates, "subjects_at_look": self.enrolled_by(dates, trial)}
+
+    def look_statistics(self, trial: Trial, timing: Array) -> tuple[Array, Array] | None:
+        """Return the score's variance and the mean of its z, at each fraction of the events."""
+        dated = self.look_dates(trial, timing) if self.method == "integral" else None
+        if dated is None:
+            return None
+        score = self.score(dated["time_at_look"], trial.seen, trial.null)
+        return score.variance, score.mean / np.sqrt(score.variance)
+
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse an invalid model, and a method that does not suit the scenario."""
         yield from self._size_errors(trial)
-        yield from self.course_errors()
+        yield from self.model_errors()
         text = f"{self.method} needs the control survival, accrual_time and follow_up. Add them."
         yield dk.Notice(
             self.method in ("lachin-foulkes", "integral") and not self.has_curves, text, "method"
@@ -380,93 +441,97 @@ class LogRank(LogRankPower, protocols.Simulated, ExactlyCounted):
             yield dk.Notice(margin, "freedman tests no margin.", "method", instead=_OTHER_METHODS)
         if self.method == "binomial" and (share := self._share_with_an_event(trial)) is not None:
             text = (
-                f"binomial is for rare events, in at most {exact_binomial.MOST_WITH_AN_EVENT:.0%} of the "
+                f"binomial is for rare events, in at most {MOST_WITH_EVENTS:.0%} of the "
                 "subjects, and here {share:.0%} have one."
             )
-            common = share > exact_binomial.MOST_WITH_AN_EVENT + 1e-9
+            common = share > MOST_WITH_EVENTS + 1e-9
             yield dk.Notice(common, text, "method", {"share": share}, instead=_OTHER_METHODS)
         text = "an interval is for one hazard ratio throughout, estimated without weights."
         yield dk.Notice(unfit & (not aims_at_power(trial)), text, trial.aim)
 
     def _share_with_an_event(self, trial: Trial) -> Array | None:
+        """Return the share of the subjects who have an event, or None if they are not counted."""
         sample = trial.sample
         return np.asarray(sample.events) / sample.subjects if sample.subjects_known else None
 
     def _size_errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse accrual with no end of the study, and more events than the subjects can have."""
         text = (
             "this needs follow_up; or both events and subjects, from which that follows. Add one."
         )
         key = "accrual_time" if self.accrual_rate is None else "accrual_rate"
         yield dk.Notice(self.is_timed and self.follow_up is None, text, key)
-        if "events" not in trial.counts or self.sized is None:
+        if "events" not in trial.counts or self.sized_trial is None:
             return
-        most = self.events_by(1e9 * self.hazards.typical_time() + self.accrual_time, self.sized)
+        most = self.events_by(
+            1e9 * self.hazards.typical_event_time() + self.accrual_time, self.sized_trial
+        )
         text = "these subjects can expect at most {most:.0f} events. Lower this, or enrol more."
         yield dk.Notice(
-            self.sized.events >= most * (1 - 1e-9), text, "events", {"most": np.floor(most)}
+            self.sized_trial.events >= most * (1 - 1e-9), text, "events", {"most": np.floor(most)}
         )
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Warn about the method's accuracy, unused keys, and events reached during accrual."""
         if self.method == "binomial":
             text = (
-                f"Events are taken to be rare, in at most {exact_binomial.MOST_WITH_AN_EVENT:.0%} of the "
-                "subjects."
+                f"Events are taken to be rare, in at most {MOST_WITH_EVENTS:.0%} of the subjects."
             )
             remedy = "To have that checked, add event_probability or the survival."
             yield dk.Notice(not trial.sample.subjects_known, text, kind="assumption", remedy=remedy)
         else:
             yield from self._doubts(trial)
-        text = "Subjects are not counted: that takes accrual_time and follow_up."
+        text = "Subjects are not counted: that takes {key accrual_time} and {key follow_up}."
         if self.hazard_ratio is not None:
             text += " Without them, the survival that is given is not used."
         counted = self.has_curves or self.event_probability is not None
         kind: Any = "note" if self.hazard_ratio is None else "unused"
-        yield dk.Notice(self.control is not None and not (counted or trial.counts), text, kind=kind)
+        yield dk.Notice(
+            self.control_scale is not None and not (counted or trial.counts), text, kind=kind
+        )
         if self.follow_up is not None and np.any(early := self.follow_up < -1e-9):
             text = "The events are reached during accrual, when about {enrolled:,.0f} have entered."
             yield dk.Notice(
                 early, text, values={"enrolled": self.enrolled_by(self.duration, trial)}
             )
-        yield from self.course_warnings()
+        yield from self.model_warnings()
 
     def _doubts(self, trial: Trial) -> Iterator[dk.Notice]:
-        events = np.asarray(trial.sample.events)
-        text = "The normal approximation is doubtful with {events:.0f} events."
-        yield dk.Notice(events < FEWEST_EVENTS, text, values={"events": events}, kind="doubt")
+        """Doubt the normal approximation where events are few, or a better formula differs."""
+        text = "The normal approximation is doubtful with {count:.0f} events."
+        yield dk.Notice.about_count(np.asarray(trial.sample.events), "ranked-events", text)
         if not aims_at_power(trial):
+            ratio = np.sqrt(self.information(trial) / self.cox_information(trial))
             factor = np.exp(trial.critical_z / np.sqrt(self.cox_information(trial)))
-            text = "The events split" if self.has_curves else "Rare events would split"
-            text += " unevenly, so a Cox model's error factor is about {factor:.3g}."
-            wider = self.information(trial) > 1.05**2 * self.cox_information(trial)
-            yield dk.Notice(
-                wider,
-                text,
-                values={"factor": factor},
-                kind="doubt",
-                instead=[{"method": "integral"}],
+            reason = "The events split" if self.has_curves else "Rare events would split"
+            reason += " unevenly, so a Cox model's error factor is about {factor:.3g}."
+            yield dk.Notice.about_width(
+                ratio, reason, values={"factor": factor}, instead=[{"method": "integral"}]
             )
         elif self.method != "integral":
-            # The real power lies between Schoenfeld's and that of rare events.
-            claimed, rare = (
-                self.power(trial),
-                exact_binomial.normal_power(self.ratio, exactly_mixed(trial)),
-            )
-            if not self.has_curves:
-                reason = "If most subjects have no event, the events split unevenly."
-                found = doubt(trial, claimed, rare, reason)
-                way = "Add the survival and the follow-up; or, for rare events, method: binomial."
-                yield attrs.evolve(found, remedy=way, key="method")
-                return
-            even = trial.normal_power(self.ratio, self.information(trial) ** -0.5, log=True)
-            off = claimed - np.minimum(rare, even) > 0.7 * TOO_HIGH
-            off |= np.maximum(rare, even) - claimed > 0.7 * TOO_LOW
-            yield dk.Notice(off, "", sharper={"method": "integral"})
+            yield self._uneven_split_doubt(trial)
         elif np.any(self._keeps_unit_variance(trial)):
             better = self._integral_power(trial, own_variance=True)
             reason = "The formula takes the statistic's variance under the null."
-            yield doubt(trial, self.power(trial), better, reason, either_way=True)
+            yield dk.Notice.about_power(trial, self.power(trial), better, reason, error="either")
+
+    def _uneven_split_doubt(self, trial: Trial) -> dk.Notice:
+        """Doubt a closed formula, which ignores that the events split unevenly.
+
+        The true power lies between Schoenfeld's and that of rare events.
+        """
+        claimed = self.power(trial)
+        rare = exact_binomial.normal_power(self.ratio, exactly_mixed(trial))
+        if not self.has_curves:
+            reason = "If most subjects have no event, the events split unevenly."
+            remedy = "Add the survival and the follow-up; or, for rare events, method: binomial."
+            return dk.Notice.about_power(trial, claimed, rare, reason, key="method", remedy=remedy)
+        even = trial.normal_power(self.ratio, self.information(trial) ** -0.5, log=True)
+        lowest, highest = np.minimum(rare, even), np.maximum(rare, even)
+        return dk.Notice.about_power_bounds(claimed, lowest, highest, {"method": "integral"})
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the hazard ratio, the critical values and the study's times."""
         ratio, randomised = self.effect().value, trial.unmixed()
         found = {"hazard_ratio": ratio}
         if self.sawtoothed:
@@ -486,9 +551,10 @@ class LogRank(LogRankPower, protocols.Simulated, ExactlyCounted):
             }
         else:
             found["critical_hazard_ratio"] = np.where(ratio > trial.null, edges[0], edges[-1])
-        return found | self.times()
+        return found | self.time_outputs()
 
     def words(self, trial: Trial) -> dk.Words:
+        """Describe the test, its method and its assumptions for a protocol."""
         (method, reference), name = METHODS[self.method], "log-rank test"
         if self.sawtoothed:
             name = "exact binomial test of the split of the events"
@@ -496,49 +562,52 @@ class LogRank(LogRankPower, protocols.Simulated, ExactlyCounted):
             name = "score test of a Cox model at the margin"
         if self.is_weighted:
             name += " with Fleming-Harrington weights ({:g}, {:g})".format(*self.weights)
-        hazards = ", and hazards are taken to be proportional" * self.proportional
-        details = f"The outcome is the time to an event{hazards}."
+        hazards = ", and hazards are taken to be proportional" if self.proportional else ""
+        details = f"{{Outcome}} is the time to an event{hazards}."
         counted = self.is_timed or self.event_chances() or trial.counts
-        gap = "the control survival, accrual and follow-up, and so the number of subjects"
-        references = (reference,) * bool(reference)
+        gap = "the {group2 survival}, accrual and follow-up, and so the number of subjects"
+        references = (reference,) if reference else ()
         return dk.Words(
             name,
             method,
             details,
             references,
             gaps=() if counted else (gap,),
-            implied=self.implied(),
-            stated=(*self.stated, "fh_rho", "fh_gamma"),
+            implied=self.implied_keys(),
+            stated=(*self.stated_keys, "fh_rho", "fh_gamma"),
             summaries="mean log-rank scores",
             counts_losses=self.has_losses,
         )
 
     @property
-    def _drawn_course(self) -> Course:
-        return self.course(None if self.is_timed else 0.0)
+    def _simulated_model(self) -> SurvivalModel:
+        """Return the model to simulate, in which all enter at once if no accrual is given."""
+        return self.model(None if self.is_timed else 0.0)
 
-    def _drawn_sizes(self, trial: Trial) -> list[int]:
+    def _simulated_sizes(self, trial: Trial) -> list[int]:
+        """Return each group's size in a simulation, chosen from the events if it is unknown."""
         each = _SUBJECTS_PER_RARE_EVENT if self.sawtoothed else _SUBJECTS_PER_EVENT
         factor = 1 if trial.sample.subjects_known else each
         return drawing.whole([trial.n1 * factor, trial.n2 * factor]).tolist()
 
     def draws_per_run(self, trial: Trial) -> float:
-        subjects, events = sum(self._drawn_sizes(trial)), _events_at(trial, 1)
-        return (
-            3 * events + 40
-            if self.sawtoothed or rare_event_simulation.pays(subjects, events)
-            else subjects
-        )
+        """Return about how many subjects one simulated trial draws."""
+        subjects, events = sum(self._simulated_sizes(trial)), _event_count_at(trial, 1)
+        if self.sawtoothed or rare_event_simulation.is_worthwhile(subjects, events):
+            return 3 * events + 40
+        return subjects
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array | None:
+        """Return whether each simulated trial rejects by the exact test; None for other methods."""
         if not self.sawtoothed:
             return None
-        count, sizes = _events_at(trial, 1), self._drawn_sizes(trial)
-        events = rare_event_simulation.draw_events(self._drawn_course, sizes, count, rng, runs)
+        count, sizes = _event_count_at(trial, 1), self._simulated_sizes(trial)
+        events = rare_event_simulation.draw_events(self._simulated_model, sizes, count, rng, runs)
         seen = np.isfinite(events.date)
         treated, total = (events.first & seen).sum(axis=1), seen.sum(axis=1)
 
         def p_value(sign: int, null: Array) -> Array:
+            """Return the one-sided binomial p-value, lowered so that one equal to alpha rejects."""
             share = float(trial.ratio * null / (1 + trial.ratio * null))
             tail = bdtrc(treated - 1, total, share) if sign > 0 else bdtr(treated, total, share)
             return (1 - 1e-11) * tail
@@ -546,45 +615,55 @@ class LogRank(LogRankPower, protocols.Simulated, ExactlyCounted):
         return trial.rejects(p_value)
 
     def binomial_count(self, trial: Trial) -> Count:
+        """Describe the events in group 1 as a binomial count, for exact interim analyses."""
         return exact_binomial.as_count(self.ratio, trial)
 
     def draw_counts(self, trial: Trial, sizes: Array, rng: Generator, runs: int) -> Array:
-        subjects = self._drawn_sizes(trial)
+        """Draw the events in group 1 at each of these totals of events, as (runs, looks)."""
+        subjects = self._simulated_sizes(trial)
         events = rare_event_simulation.draw_events(
-            self._drawn_course, subjects, int(sizes[-1]), rng, runs
+            self._simulated_model, subjects, int(sizes[-1]), rng, runs
         )
         treated = events.first & np.isfinite(events.date)
         by_date = np.take_along_axis(treated, np.argsort(events.date, axis=1), axis=1)
         return np.pad(by_date.cumsum(axis=1), ((0, 0), (1, 0)))[:, sizes]
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        """Each analysis is at its count of events."""
-        last, sizes = looks[-1], self._drawn_sizes(looks[-1])
-        course = attrs.evolve(self._drawn_course, mixture=last.mixture)
-        counts = [_events_at(last, look.events / last.events) for look in looks]
+        """Draw trials, and return the log-rank z at each analysis's count of events."""
+        last, sizes = looks[-1], self._simulated_sizes(looks[-1])
+        model = attrs.evolve(self._simulated_model, mixture=last.mixture)
+        counts = [_event_count_at(last, look.events / last.events) for look in looks]
         rho, gamma = map(float, self.weights)
-        if rare_event_simulation.pays(sum(sizes), counts[-1]):
-            return rare_event_simulation.log_rank_z(course, sizes, counts, (rho, gamma), rng, runs)
-        subjects, first = simulation.draw(course, sizes[0], sizes[1], rng, runs)
+        if rare_event_simulation.is_worthwhile(sum(sizes), counts[-1]):
+            return rare_event_simulation.log_rank_z(model, sizes, counts, (rho, gamma), rng, runs)
+        subjects, first = simulation.draw_subjects(model, sizes[0], sizes[1], rng, runs)
         dates = subjects.dates_of_events(np.array(counts))
         return simulation.log_rank_z(subjects, first, dates, rho, gamma)
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
-        """Each subject's times of entry, of the event and of loss."""
-        return np.stack(simulation.from_noise(self._drawn_course, treated, noise), axis=2)
+        """Return each subject's times of entry, of the event and of loss, on a last axis."""
+        return np.stack(
+            simulation.subjects_from_noise(self._simulated_model, treated, noise), axis=2
+        )
 
     def data_at_look(
         self, data: Array, first: Array, present: Array, share: float, planned: Trial
     ) -> tuple[Array, Array]:
+        """Return the data censored at this fraction of the events, and who has entered."""
         subjects = simulation.Subjects.of(data, present)
-        return subjects.data_at(subjects.dates_of_events(np.array([_events_at(planned, share)])))
+        return subjects.data_at(
+            subjects.dates_of_events(np.array([_event_count_at(planned, share)]))
+        )
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
-        seen, (rho, gamma) = (data[..., 0], data[..., 1] > 0), map(float, self.weights)
-        return simulation.log_rank_scores(*seen, first, present, null, rho, gamma)
+        """Return each simulated subject's log-rank score against this null ratio."""
+        time, died = data[..., 0], data[..., 1] > 0
+        rho, gamma = map(float, self.weights)
+        return simulation.log_rank_scores(time, died, first, present, null, rho, gamma)
 
 
-def _events_at(planned: Trial, share: Numbers) -> int:
+def _event_count_at(planned: Trial, share: Numbers) -> int:
+    """Return this fraction of the planned events, rounded up to at least 1."""
     return max(int(np.ceil(share * planned.whole_events - 1e-9)), 1)
 
 

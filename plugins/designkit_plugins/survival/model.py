@@ -1,4 +1,4 @@
-"""The course of a survival trial: who enters when, and each group's hazard from entry."""
+"""The model of a survival trial: accrual, each group's hazard, and loss to follow-up."""
 
 from collections.abc import Sequence
 from functools import cache, lru_cache, reduce
@@ -14,49 +14,57 @@ _NODES = 20  # of Gauss-Legendre, in each interval over which all is smooth
 
 
 def _column(value: Numbers) -> Array:
-    """A number for each scenario, against times on a last axis."""
+    """Add a last axis, so that one value per scenario broadcasts against times."""
     return np.asarray(value, dtype=float)[..., None]
 
 
-def _in_pieces(time: Array, breaks: Sequence[float]) -> Array:
-    """How much of each piece lies before the time, on a new last axis."""
+def _time_in_pieces(time: Array, breaks: Sequence[float]) -> Array:
+    """Return the time spent in each piece between the breaks, on a new last axis."""
     starts, lengths = _pieces(tuple(breaks))
     return np.minimum(np.maximum(time[..., None] - starts, 0), lengths)
 
 
 @lru_cache(maxsize=256)
 def _pieces(breaks: tuple[float, ...]) -> tuple[Array, Array]:
+    """Return the start and the length of each piece that the breaks divide time into."""
     starts = np.array([0.0, *breaks])
     return starts, np.diff(starts, append=np.inf)
 
 
 @attrs.frozen(eq=False)
-class Entry:
+class Accrual:
+    """Entry over ``period``, at relative rates ``weights`` that change at ``breaks``."""
+
     period: Numbers
     weights: tuple[float, ...] = (1.0,)
     breaks: tuple[float, ...] = ()
 
-    def amount(self, time: Numbers) -> Array:
-        """Of entry by this time, in units of time at the last piece's rate."""
-        return (
-            _in_pieces(np.asarray(time, dtype=float), self.breaks) @ self.weights / self.weights[-1]
-        )
+    def cumulative(self, time: Numbers) -> Array:
+        """Return the entry rate integrated up to this time, taking the last piece's rate as 1."""
+        in_pieces = _time_in_pieces(np.asarray(time, dtype=float), self.breaks)
+        return in_pieces @ self.weights / self.weights[-1]
 
-    def time_for(self, amount: Numbers) -> Array:
+    def time_to_reach(self, amount: Numbers) -> Array:
+        """Return the time at which `cumulative` reaches this amount."""
         knots = np.array([0.0, *self.breaks])
-        amounts = self.amount(knots)
+        amounts = self.cumulative(knots)
         return np.interp(amount, amounts, knots) + np.maximum(amount - amounts[-1], 0)
 
     def share(self, time: Array) -> Array:
-        """Of the subjects, who have entered by these times."""
+        """Return the share of the subjects who have entered by these times."""
         period = _column(self.period)
         with np.errstate(divide="ignore", invalid="ignore"):  # all at once: the ratio is unused
-            return np.where(time >= period, 1.0, self.amount(time) / self.amount(period))
+            return np.where(time >= period, 1.0, self.cumulative(time) / self.cumulative(period))
 
 
 @attrs.frozen(eq=False)
 class Hazards:
-    """The control's is ``scale`` times a Weibull's or a step; the treatment's, a ratio of that."""
+    """The hazards of both groups, as functions of the time from entry.
+
+    The control hazard is ``scale`` times a Weibull hazard of this ``shape``, or times ``levels``
+    that change at ``breaks``. The treatment hazard is that times ``ratios``, which change at
+    ``ratio_breaks``.
+    """
 
     scale: Numbers
     ratios: tuple[Numbers, ...]
@@ -66,18 +74,18 @@ class Hazards:
     breaks: tuple[float, ...] = ()
 
     def control(self, time: Array) -> tuple[Array, Array]:
-        """The hazard, and its integral."""
+        """Return the control group's hazard and cumulative hazard at these times."""
         scale = _column(self.scale)
         if self.levels:
             hazard = np.take(self.levels, np.searchsorted(self.breaks, time, side="right"))
-            return scale * hazard, scale * (_in_pieces(time, self.breaks) @ self.levels)
+            return scale * hazard, scale * (_time_in_pieces(time, self.breaks) @ self.levels)
         if self.shape is None:
             return scale + 0 * time, scale * time
         shape = _column(self.shape)
         return scale * shape * np.maximum(time, 1e-300) ** (shape - 1), scale * time**shape
 
-    def both(self, time: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-        """Each group's hazard, and then each group's integral of it."""
+    def of_groups(self, time: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+        """Return both groups' hazards, and both groups' cumulative hazards, at these times."""
         hazard, total = self.control(time)
         ratio = _column(self.ratios[0])
         treated = ratio * total
@@ -89,18 +97,15 @@ class Hazards:
             ratio = np.where(time >= _column(start), _column(after), ratio)
         return (ratio * hazard, hazard), (treated, total)
 
-    def typical_time(self) -> Array:
-        """About when the faster group has its events."""
-        rate = (
-            self.scale
-            * max(self.levels or [1])
-            * np.asarray(reduce(np.fmax, [np.ones(()), *map(np.asarray, self.ratios)]))
-        )
+    def typical_event_time(self) -> Array:
+        """Return a rough time to an event in the group with the higher hazard, as a time scale."""
+        greatest_ratio = reduce(np.fmax, map(np.asarray, self.ratios), np.ones(()))
+        rate = self.scale * max(self.levels or [1]) * greatest_ratio
         return rate ** (-1 / (1 if self.shape is None else self.shape))
 
 
-class Grid(NamedTuple):
-    """What there is at each node of a quadrature over the time from entry."""
+class Quadrature(NamedTuple):
+    """A quadrature rule over the time from entry, with each group's values at its nodes."""
 
     time: Array
     weights: Array
@@ -109,45 +114,48 @@ class Grid(NamedTuple):
     followed: tuple[Array, Array]  # the share who have entered early enough, and are not lost
 
     def integral_beyond(self, values: Array) -> Array:
-        """From each node to the end."""
+        """Return the integral of the values from each node to the end."""
         weighted = self.weights * values
         parts = weighted.reshape(*weighted.shape[:-1], -1, _NODES)
         later = np.cumsum(parts.sum(axis=-1)[..., ::-1], axis=-1)[..., ::-1, None]
-        return (later - parts @ _up_to_each_node().T).reshape(weighted.shape)
+        return (later - parts @ _partial_integration_matrix().T).reshape(weighted.shape)
 
 
 @cache
 def _legendre() -> tuple[Array, Array]:
+    """Return the nodes and weights of the Gauss-Legendre rule on [0, 1]."""
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     return (nodes + 1) / 2, weights / 2
 
 
 @attrs.frozen(eq=False)
-class Course:
-    entry: Entry
+class SurvivalModel:
+    """Accrual, hazards and loss to follow-up, from which expected events are integrated."""
+
+    accrual: Accrual
     hazards: Hazards
-    loss: tuple[Numbers, Numbers]  # each group's hazard of it
+    loss: tuple[Numbers, Numbers]  # each group's hazard of loss to follow-up
     mixture: Mixture | None = None
 
-    def smooth_intervals(self, date: Numbers, until: Numbers) -> Array:
-        """The times from entry at which something changes, in order on a last axis."""
-        entry, hazards = self.entry, self.hazards
-        unit = np.minimum(hazards.typical_time(), 1 / np.maximum(np.maximum(*self.loss), 1e-300))
+    def _interval_ends(self, date: Numbers, until: Numbers) -> Array:
+        """Return sorted times from entry, on a last axis, between which all is smooth."""
+        accrual, hazards = self.accrual, self.hazards
+        time_to_loss = 1 / np.maximum(np.maximum(*self.loss), 1e-300)
+        unit = np.minimum(hazards.typical_event_time(), time_to_loss)
         longest = np.fmax.reduce(np.ravel(until / unit))
+        # In a long study, intervals of growing width follow the decay of survival.
         decays = [unit * 5**k for k in range(1, 6) if 5**k < longest]
-        entries = (date - time for time in (entry.period, *entry.breaks))
+        entries = (date - time for time in (accrual.period, *accrual.breaks))
         cuts = (0.0, until, *hazards.breaks, *hazards.ratio_breaks, *entries, *decays)
-        every = np.empty((*np.broadcast_shapes(*{np.shape(x) for x in (*cuts, unit)}), len(cuts)))
+        ends = np.empty((*np.broadcast_shapes(*{np.shape(x) for x in (*cuts, unit)}), len(cuts)))
         for index, cut in enumerate(cuts):
-            every[..., index] = cut
-        return np.sort(np.minimum(np.maximum(every, 0), _column(until)), axis=-1)
+            ends[..., index] = cut
+        return np.sort(np.minimum(np.maximum(ends, 0), _column(until)), axis=-1)
 
-    def grid(self, date: Numbers, until: Numbers | None = None) -> Grid:
-        """For an analysis at this date, over the times from entry up to it, or to ``until``."""
-        cuts, (nodes, weights) = (
-            self.smooth_intervals(date, date if until is None else until),
-            _legendre(),
-        )
+    def quadrature(self, date: Numbers, until: Numbers | None = None) -> Quadrature:
+        """Return the rule for an analysis at ``date``, over times up to ``until`` or that date."""
+        cuts = self._interval_ends(date, date if until is None else until)
+        nodes, weights = _legendre()
         starts, widths = cuts[..., :-1, None], (cuts[..., 1:] - cuts[..., :-1])[..., None]
         if self.hazards.shape is not None:  # crowded toward 0, where the hazard is not smooth
             power = np.where(
@@ -157,8 +165,8 @@ class Course:
         time, weights = (
             x.reshape(*x.shape[:-2], -1) for x in (starts + widths * nodes, widths * weights)
         )
-        hazards, totals = self.hazards.both(time)
-        entered = self.entry.share(_column(date) - time)
+        hazards, totals = self.hazards.of_groups(time)
+        entered = self.accrual.share(_column(date) - time)
         followed = [entered * np.exp(-_column(loss) * time) for loss in self.loss]
         survivals = np.exp(-totals[0]), np.exp(-totals[1])
         if self.mixture is not None:
@@ -169,53 +177,53 @@ class Course:
                 x / np.maximum(s, 1e-300) for x, s in zip(densities, survivals, strict=True)
             )
             hazards = first, second
-        return Grid(time, weights, hazards, survivals, (followed[0], followed[1]))
+        return Quadrature(time, weights, hazards, survivals, (followed[0], followed[1]))
 
-    def chances(self, date: Numbers) -> tuple[Array, Array]:
-        """Of an event by this date, for a subject of each group."""
-        facts: Any = (
-            *(attrs.astuple(x, recurse=False) for x in (self.entry, self.hazards)),
-            self.loss,
-            self.mixture,
-            date,
-        )
+    def event_probabilities(self, date: Numbers) -> tuple[Array, Array]:
+        """Return each group's probability that a subject has an observed event by this date."""
+        accrual, hazards = (attrs.astuple(x, recurse=False) for x in (self.accrual, self.hazards))
+        arguments: Any = accrual, hazards, self.loss, self.mixture, date
         try:
-            return _chances_of_one(*facts)
-        except TypeError:  # arrays are not remembered
-            return self._chances(date)
+            return _cached_event_probabilities(*arguments)
+        except TypeError:  # arrays cannot be hashed, so they are not cached
+            return self._integrate_events(date)
 
-    def _chances(self, date: Numbers) -> tuple[Array, Array]:
-        grid = self.grid(date)
+    def _integrate_events(self, date: Numbers) -> tuple[Array, Array]:
+        """Compute `event_probabilities` by quadrature, without the cache."""
+        rule = self.quadrature(date)
         first, second = (
-            (grid.weights * grid.followed[x] * grid.hazards[x] * grid.survivals[x]).sum(axis=-1)
+            (rule.weights * rule.followed[x] * rule.hazards[x] * rule.survivals[x]).sum(axis=-1)
             for x in (0, 1)
         )
         return first, second
 
     def restricted_means(self, date: Numbers, horizon: Numbers) -> list[tuple[Array, Array]]:
-        """For each group: the area under its survival, and the variance of that for one subject."""
-        grid, found = self.grid(date, horizon), []
+        """Return each group's restricted mean survival, and n times its estimate's variance."""
+        rule, groups = self.quadrature(date, horizon), []
         for hazard, survival, followed in zip(
-            grid.hazards, grid.survivals, grid.followed, strict=True
+            rule.hazards, rule.survivals, rule.followed, strict=True
         ):
-            total = (grid.weights * survival).sum(axis=-1)
-            area = grid.integral_beyond(survival)
+            mean = (rule.weights * survival).sum(axis=-1)
+            area = rule.integral_beyond(survival)
             at_risk = survival * followed
-            terms = np.where(at_risk > 0, grid.weights * area**2 * hazard / at_risk, 0)
-            found.append((total, terms.sum(axis=-1)))
-        return found
+            terms = np.where(at_risk > 0, rule.weights * area**2 * hazard / at_risk, 0)
+            groups.append((mean, terms.sum(axis=-1)))
+        return groups
 
 
 @lru_cache(maxsize=64)  # a search over the size asks for the same again and again
-def _chances_of_one(
-    entry: Any, hazards: Any, loss: Any, mixture: Any, date: Any
+def _cached_event_probabilities(
+    accrual: Any, hazards: Any, loss: Any, mixture: Any, date: Any
 ) -> tuple[Array, Array]:
-    return Course(Entry(*entry), Hazards(*hazards), loss, mixture)._chances(date)
+    """Return the event probabilities of one scenario, from its model's fields as tuples."""
+    return SurvivalModel(Accrual(*accrual), Hazards(*hazards), loss, mixture)._integrate_events(
+        date
+    )
 
 
 @cache
-def _up_to_each_node() -> Array:
-    """From a rule's weighted values, the integrals from the start to each node."""
+def _partial_integration_matrix() -> Array:
+    """Return the matrix that turns weighted values into integrals from the start to each node."""
     legendre = np.polynomial.legendre
     nodes, weights = legendre.leggauss(_NODES)
     polynomials = np.linalg.inv(legendre.legvander(nodes, _NODES - 1))

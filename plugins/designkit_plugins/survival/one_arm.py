@@ -11,26 +11,37 @@ from scipy.special import gammainc, ndtr
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common import drawing, identities
-from designkit_plugins.common.doubts import aims_at_power, doubt, level_doubt
+from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.drawing import Statistic
-from designkit_plugins.common.entry import dated_looks, entered_by, followed_by
+from designkit_plugins.common.entry import (
+    dated_looks,
+    dates_of_information,
+    entered_by,
+    followed_by,
+    zero_duration_error,
+)
 from designkit_plugins.common.protocols import Dated, OwnStatistic
-from designkit_plugins.common.roots import root_of_all
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.common.time_units import unit_of_time
+from designkit_plugins.survival import keys
 
-FEWEST_EVENTS = 15
+# A hazard ratio past which the chances of stopping early are inaccurate. The range of scenarios
+# from which it was chosen is not recorded.
+_STRONG_EFFECT = 1.6
 _WU = "Wu J (2015). Sample size calculation for the one-sample log-rank test. Pharm Stat 14, 26-33."
 _NO_GROUPS = "Its reference is a fixed curve, and its formula is for independent subjects alone."
 
 
 def time_at_risk(hazard: Array, period: Numbers, date: Numbers, order: int = 1) -> Array:
-    """By this date, the mean of this power of it. ``hazard`` is that of leaving in any way."""
+    """Return the moment of this order of a subject's time at risk by a date.
+
+    Entry is uniform over ``period``, and ``hazard`` is the constant hazard of an event or a loss.
+    """
     start, width = (hazard * x for x in followed_by(period, date))
     narrow = width <= 1e-5 * start  # where the difference below would lose its digits
 
     def integral(x: Array) -> Array:
-        """Of the gamma distribution function, from 0 to x."""
+        """Return the integral of the gamma distribution function from 0 to x."""
         return x * gammainc(order, x) - order * gammainc(order + 1, x)
 
     mean = (integral(start + width) - integral(start)) / np.where(narrow, 1, width)
@@ -53,7 +64,10 @@ class OneArmSurvival(
     gives_way = True
     sizes = dk.OneGroup()
     forms = ("median median0", "survival survival0 at_time")
-    identities = (*(identities.of_survival(f"survival{x}", f"median{x}") for x in ("", "0")),)
+    identities = (
+        identities.of_survival("survival", "median"),
+        identities.of_survival("survival0", "median0"),
+    )
     outcome_kind = "time-to-event"
     refused_designs = dict.fromkeys(("covariates", "survey"), f"{_NO_GROUPS} Drop the design.")
 
@@ -67,132 +81,148 @@ class OneArmSurvival(
     survival0: Array = dk.number(
         "reference survival, at at_time", above=0, below=1, unit="share", example=0.5
     )
-    at_time: Array = dk.number(
-        "landmark time, of the survival shares", above=0, unit="outcome", example=12
-    )
-    accrual_time: Array = dk.number("accrual period", at_least=0, unit="outcome", example=24)
-    follow_up: Array = dk.number(
-        "minimum follow-up, after the last entry", at_least=0, unit="outcome", example=12
-    )
-    dropout_hazard: Array = dk.number(
-        "loss-to-follow-up hazard", at_least=0, default=0, example=0.005
-    )
+    at_time: Array = keys.landmark_key()
+    accrual_time: Array = keys.accrual_time_key()
+    follow_up: Array = keys.follow_up_key()
+    dropout_hazard: Array = keys.loss_hazard_key()
     dropout: Array | None = None
 
-    def _hazard(self, median: Array | None, share: Array) -> Array:
+    def _hazard_from(self, median: Array | None, share: Array) -> Array:
+        """Return the constant hazard that a median implies, or else a survival probability."""
         return -np.log(share) / self.at_time if median is None else np.log(2) / median
 
     @property
     def hazard(self) -> Array:
-        return self._hazard(self.median, self.survival)
+        """Return the true hazard."""
+        return self._hazard_from(self.median, self.survival)
 
     @property
     def reference_hazard(self) -> Array:
-        return self._hazard(self.median0, self.survival0)
+        """Return the hazard under the null hypothesis."""
+        return self._hazard_from(self.median0, self.survival0)
 
     @property
     def duration(self) -> Array:
+        """Return the time from the first entry to the final analysis."""
         return self.accrual_time + self.follow_up
 
     def effect(self) -> dk.Effect:
-        """The inverse of the hazard ratio, so that greater is longer survival."""
+        """Return the inverse of the hazard ratio, so that a greater effect is longer survival."""
         ratio = self.reference_hazard / self.hazard
         return dk.Effect("ratio of the medians", ratio, 1.0, ratio=True, better=1.0)
 
-    def _at_risk(self, date: Numbers, order: int = 1) -> Array:
+    def _time_at_risk(self, date: Numbers, order: int = 1) -> Array:
+        """Return a moment of a subject's time at risk by this date, under the true hazard."""
         return time_at_risk(self.hazard + self.dropout_hazard, self.accrual_time, date, order)
 
-    def _moment(self, order: int, weight: Numbers = 1.0) -> Array:
-        """The mean of a power of ``weight`` E - O, for a subject's expected and observed events."""
+    def _score_moment(self, order: int, weight: Numbers = 1.0) -> Array:
+        """Return a raw moment of ``weight`` E - O, for a subject's expected and observed events."""
         null, end = weight * self.reference_hazard, self.duration
         # With T the time at risk, O T^k has the mean of the hazard times T^(k + 1) / (k + 1).
         with_event = (
-            comb(order, k) * (-1) ** (order - k) * null**k * self._at_risk(end, k + 1) / (k + 1)
+            comb(order, k)
+            * (-1) ** (order - k)
+            * null**k
+            * self._time_at_risk(end, k + 1)
+            / (k + 1)
             for k in range(order)
         )
-        return null**order * self._at_risk(end, order) + self.hazard * sum(with_event)
+        return null**order * self._time_at_risk(end, order) + self.hazard * sum(with_event)
 
-    def _score(self, trial: Trial) -> tuple[Array, Array, Array]:
-        """The mean of E - O, its standard error, and that which the test takes."""
-        time = self._at_risk(self.duration)
+    def _score_and_errors(self, trial: Trial) -> tuple[Array, Array, Array]:
+        """Return the mean of E - O per subject, its true standard error, and the test's."""
+        time = self._time_at_risk(self.duration)
         excess, expected = (
             (self.reference_hazard - self.hazard) * time,
             self.reference_hazard * time,
         )
-        variance = self._moment(2) - excess**2
+        variance = self._score_moment(2) - excess**2
         return excess, np.sqrt(variance / trial.n), np.sqrt(expected / trial.n)
 
     def power(self, trial: Trial) -> Array:
-        excess, true_se, null_se = self._score(trial)
+        excess, true_se, null_se = self._score_and_errors(trial)
         return score_power(trial, lambda _: excess, true_se, lambda _: null_se)
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
-        return score_size(trial, *self._score(trial)) if key == "n" else None
+        """Return the sample size in closed form; None for any other key."""
+        return score_size(trial, *self._score_and_errors(trial)) if key == "n" else None
 
     def information(self, trial: Trial) -> Array:
-        """The events, as for the logarithm of any exponential hazard."""
-        return trial.n * self.hazard * self._at_risk(self.duration)
+        """Return the expected events, which are the information on a log exponential hazard."""
+        return trial.n * self.hazard * self._time_at_risk(self.duration)
 
     def observed_statistic(self, trial: Trial, effect: Array) -> Array:
-        """The observed effect is E / O."""
+        """Return the z statistic if this ratio of expected to observed events is seen."""
         return (effect - 1) * np.sqrt(self.information(trial) / effect)
 
-    def _dates(self, shares: Array) -> Array:
-        """At which these shares of the events are expected."""
-        wanted = shares * self._at_risk(self.duration)
-        end = np.broadcast_to(self.duration, wanted.shape)
-        dates = root_of_all(lambda date: self._at_risk(date) / wanted - 1, 0 * end, end, 1e-10)
-        return np.where(shares >= 1, end, dates)
+    def _analysis_dates(self, shares: Array) -> Array:
+        """Return the dates at which these fractions of the events are expected."""
+        return dates_of_information(self._time_at_risk, shares, 0.0, self.duration, 1e-10)
 
     def look_dates(self, trial: Trial, timing: Array) -> dict[str, Array]:
-        return dated_looks(self.accrual_time, self._dates(timing), trial.n, self.dropout)
+        """Return the date and the numbers of subjects at each interim analysis."""
+        return dated_looks(self.accrual_time, self._analysis_dates(timing), trial.n, self.dropout)
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
-        text = "with no accrual time either, nobody is followed. Give a time above 0."
-        yield dk.Notice(self.duration == 0, text, "follow_up")
+        """Refuse a study in which nobody is followed."""
+        yield zero_duration_error(self.duration)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        events = self.information(trial)
-        text = "The normal approximation is doubtful with {events:.1f} events expected."
-        yield dk.Notice(events < FEWEST_EVENTS, text, values={"events": events}, kind="doubt")
+        """Doubt the normal approximation where events are few or the statistic is skewed."""
+        text = "The normal approximation is doubtful with {count:.1f} events expected."
+        yield dk.Notice.about_count(self.information(trial), "one-group-events", text)
         if not aims_at_power(trial):
             return
         reason = "The formula takes the statistic as normal, with a variance that is known."
-        yield doubt(trial, self.power(trial), self._better_power(trial), reason, either_way=True)
+        yield dk.Notice.about_power(
+            trial, self.power(trial), self._power_with_skewness(trial), reason, error="either"
+        )
         reason = "With so few events, the statistic is skewed toward shorter survival."
-        yield level_doubt(trial, self._level(trial), reason)
+        yield dk.Notice.about_level(trial, self._true_level(trial), reason)
         text = (
             "With so strong an effect, early stops are far rarer than the table says, and power "
             "can be off by 0.05."
         )
-        is_strong = np.abs(np.log(self.hazard / self.reference_hazard)) > np.log(1.6)
+        is_strong = np.abs(np.log(self.hazard / self.reference_hazard)) > np.log(_STRONG_EFFECT)
         yield dk.Notice(trial.sequential & is_strong, text, kind="doubt")
 
-    def _better_power(self, trial: Trial) -> Array:
-        """The test rejects where E - O passes z times the root of E, which is expanded here."""
-        z, n, (excess, _, null_se) = trial.critical_z, trial.n, self._score(trial)
-        spread = self._at_risk(self.duration, 2) / self._at_risk(self.duration) ** 2 - 1
-        hurdle = z * null_se * (1 - spread / (8 * n))
+    def _power_with_skewness(self, trial: Trial) -> Array:
+        """Return a more accurate power, which allows for skewness and for the estimated variance.
+
+        The test rejects where E - O exceeds z times the root of E, and that root is expanded here.
+        """
+        z, n, (excess, _, null_se) = trial.critical_z, trial.n, self._score_and_errors(trial)
+        squared_cv = (
+            self._time_at_risk(self.duration, 2) / self._time_at_risk(self.duration) ** 2 - 1
+        )
+        threshold = z * null_se * (1 - squared_cv / (8 * n))
 
         def tail(sign: int, _: Array) -> Array:
+            """Return the probability of rejecting on the side of this sign."""
             weight = 1 - sign * z / (2 * n * null_se)
-            mean, square, cube = (self._moment(order, weight) for order in (1, 2, 3))
+            mean, square, cube = (self._score_moment(order, weight) for order in (1, 2, 3))
             variance = square - mean**2
             skewness = sign * (cube - 3 * mean * variance - mean**3) / np.sqrt(n * variance**3)
-            x = (sign * excess - hurdle) / np.sqrt(variance / n)
+            x = (sign * excess - threshold) / np.sqrt(variance / n)
             return ndtr(x + skewness * (np.minimum(x**2, 9) - 1) / 6)  # Cornish and Fisher's term
 
         return trial.power_from_tails(tail)
 
-    def _level(self, trial: Trial) -> Array:
-        """By Cornish and Fisher's first term, between a Poisson count and a gamma total time."""
+    def _true_level(self, trial: Trial) -> Array:
+        """Return the type I error rate, by the first term of the Cornish-Fisher expansion.
+
+        The skewness lies between that of a Poisson count and that of a gamma total time.
+        """
         null, z = self.reference_hazard, trial.critical_z
-        chance = null * time_at_risk(null + self.dropout_hazard, self.accrual_time, self.duration)
-        events = trial.n * chance / (2 if trial.sequential else 1)  # a look has fewer
-        shift = (z**2 - 1 + 3 * chance) / (6 * np.sqrt(events))
+        probability = null * time_at_risk(
+            null + self.dropout_hazard, self.accrual_time, self.duration
+        )
+        events = trial.n * probability / (2 if trial.sequential else 1)  # a look has fewer
+        shift = (z**2 - 1 + 3 * probability) / (6 * np.sqrt(events))
         return trial.power_from_tails(lambda sign, _: ndtr(-z - sign * shift))
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the hazard ratio, the expected events, the duration and the critical z."""
         return {
             "hazard_ratio": self.hazard / self.reference_hazard,
             "events_expected": self.information(trial),
@@ -201,37 +231,46 @@ class OneArmSurvival(
         }
 
     def words(self, trial: Trial) -> dk.Words:
+        """Describe the test and its assumptions for a protocol."""
+        details = (
+            "{Outcome} is the time to an event. Survival is exponential, subjects enter "
+            "uniformly, and the reference is taken to be known without error."
+        )
+        if trial.sequential:
+            details += " Each look is on the date at which its share of the events is expected."
         return dk.Words(
             "one-sample log-rank test",
             "Wu's formula",
-            "The outcome is the time to an event. Survival is exponential, subjects enter "
-            "uniformly, and the reference is taken to be known without error."
-            + " Each look is on the date at which its share of the events is expected."
-            * trial.sequential,
+            details,
             (_WU,),
             counts_losses=bool(self.dropout_hazard),
         )
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        """Return the report's sentence on the unit of time."""
         sentences, gaps = unit_of_time(answer, "hazards")
         return dk.Findings(after_details=sentences, gaps=gaps)
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        """Each analysis is on the date at which its share of the events is expected."""
+        """Draw trials, and return the z statistic at each analysis, given a null ratio.
+
+        Each analysis is on the date at which its fraction of the events is expected.
+        """
         (n,) = drawing.whole([looks[-1].n])
         drawing.check_drawable(n)
         entry = self.accrual_time * rng.random((runs, n))
         event = rng.standard_exponential((runs, n)) / self.hazard
-        kept = (
+        loss = (
             rng.exponential(1 / self.dropout_hazard, (runs, n)) if self.dropout_hazard else np.inf
         )
         observed, times = [], []
-        for date in self._dates(np.array([look.n / looks[-1].n for look in looks])):
-            followed = np.minimum(np.maximum(date - entry, 0), kept)
+        for date in self._analysis_dates(np.array([look.n / looks[-1].n for look in looks])):
+            followed = np.minimum(np.maximum(date - entry, 0), loss)
             observed.append((event < followed).sum(axis=1))
             times.append(np.minimum(event, followed).sum(axis=1))
 
         def z(null: Array) -> Array:
+            """Return the one-sample log-rank z against this null ratio, as (runs, looks)."""
             expected = self.reference_hazard / null * np.stack(times, axis=1)
             return drawing.quotient(expected - np.stack(observed, axis=1), np.sqrt(expected))
 

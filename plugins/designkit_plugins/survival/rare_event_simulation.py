@@ -12,7 +12,7 @@ from numpy.random import Generator
 from designkit import Array
 from designkit_plugins.common.drawing import Statistic, quotient
 from designkit_plugins.survival import simulation
-from designkit_plugins.survival.model import Course
+from designkit_plugins.survival.model import SurvivalModel
 
 
 class Events(NamedTuple):
@@ -23,41 +23,46 @@ class Events(NamedTuple):
     first: Array  # whether it is in group 1
 
 
-def pays(subjects: int, events: int) -> bool:
+def is_worthwhile(subjects: int, events: int) -> bool:
+    """Return whether the events are so rare that drawing them alone is quicker."""
     return subjects > max(10 * events, 2000)
 
 
-def draw_events(course: Course, sizes: list[int], count: int, rng: Generator, runs: int) -> Events:
+def draw_events(
+    model: SurvivalModel, sizes: list[int], count: int, rng: Generator, runs: int
+) -> Events:
+    """Draw the first ``count`` events of each run, in two groups of these sizes.
+
+    Each group's subjects are drawn in batches, in order of their event times, until no undrawn
+    subject could be among those events.
+    """
     drawn, reached = [0, 0], [np.zeros((runs, 1)), np.zeros((runs, 1))]
     times, dates, first = np.empty((runs, 0)), np.empty((runs, 0)), np.empty(0, dtype=bool)
-    wanted, ends = [True, True], np.full(runs, np.inf)
-    while any(wanted):
-        for group in np.flatnonzero(wanted):
+    unfinished = [0, 1]
+    while unfinished:
+        for group in unfinished:
+            stop = min(2 * drawn[group] + count + 20, sizes[group])
+            remaining = sizes[group] - np.arange(drawn[group], stop)
             # The next order statistics of standard exponentials (Renyi 1953).
-            left = sizes[group] - np.arange(
-                drawn[group], min(2 * drawn[group] + count + 20, sizes[group])
+            spacings = -np.log1p(-rng.random((runs, remaining.size))) / remaining
+            exponential = reached[group] + np.cumsum(spacings, axis=1)
+            drawn[group], reached[group] = stop, exponential[:, -1:]
+            in_first = np.full(remaining.size, group == 0)
+            treated = simulation.draw_treated(model, in_first, rng, runs)
+            entry, loss = (1 - rng.random(exponential.shape) for _ in range(2))
+            subjects = simulation.subjects_from_variates(
+                model, in_first, treated, exponential, entry, loss
             )
-            exposure = reached[group] + np.cumsum(
-                -np.log1p(-rng.random((runs, left.size))) / left, axis=1
-            )
-            drawn[group], reached[group] = drawn[group] + left.size, exposure[:, -1:]
-            treated = simulation.who_is_treated(course, np.full(left.size, group == 0), rng, runs)
-            subjects = simulation.from_exposures(
-                course,
-                np.array(group == 0),
-                treated,
-                exposure,
-                *(1 - rng.random(exposure.shape) for _ in range(2)),
-            )
-            seen = np.where(
-                subjects.event <= subjects.loss, subjects.entry + subjects.event, np.inf
-            )
-            times, dates = np.hstack([times, subjects.event]), np.hstack([dates, seen])
-            first = np.append(first, np.full(left.size, group == 0))
+            observed = subjects.event <= subjects.loss
+            times = np.hstack([times, subjects.event])
+            dates = np.hstack([dates, np.where(observed, subjects.entry + subjects.event, np.inf)])
+            first = np.append(first, in_first)
         ends = np.partition(dates, count - 1, axis=1)[:, count - 1]
-        wanted = [
-            drawn[g] < sizes[g] and bool(np.any(_earliest(course, g, reached[g]) < ends))
-            for g in (0, 1)
+        unfinished = [
+            group
+            for group in (0, 1)
+            if drawn[group] < sizes[group]
+            and np.any(_earliest_undrawn_event(model, group, reached[group]) < ends)
         ]
     chosen = np.argpartition(dates, count - 1, axis=1)[:, :count]
     chosen = np.take_along_axis(chosen, np.argsort(np.take_along_axis(times, chosen, 1), axis=1), 1)
@@ -66,38 +71,45 @@ def draw_events(course: Course, sizes: list[int], count: int, rng: Generator, ru
     )
 
 
-def _earliest(course: Course, group: int, exposure: Array) -> Array:
-    """No subject of the group who is still undrawn has an event before this time."""
-    kinds = (True, False) if course.mixture and course.mixture[group] else (group == 0,)
+def _earliest_undrawn_event(model: SurvivalModel, group: int, exponential: Array) -> Array:
+    """Return a lower bound on the event times of the group's undrawn subjects."""
+    kinds = (True, False) if model.mixture and model.mixture[group] else (group == 0,)
     return np.min(
-        [simulation.event_times(course.hazards, np.array(x), exposure[:, 0]) for x in kinds], axis=0
+        [simulation.event_times(model.hazards, np.array(x), exponential[:, 0]) for x in kinds],
+        axis=0,
     )
 
 
 def log_rank_z(
-    course: Course,
+    model: SurvivalModel,
     sizes: list[int],
     counts: list[int],
     weights: tuple[float, float],
     rng: Generator,
     runs: int,
 ) -> Statistic:
-    """At each count of events, as (runs, looks)."""
-    time, dates, first = draw_events(course, sizes, counts[-1], rng, runs)
+    """Draw the events, and return the log-rank z at each count of them, given a null ratio."""
+    time, dates, first = draw_events(model, sizes, counts[-1], rng, runs)
     in_order = np.sort(dates, axis=1)
 
-    def at(count: int, null: Array) -> Array:
+    def z_at(count: int, null: Array) -> Array:
+        """Return each run's log-rank z once this many events have occurred."""
         date = np.where(np.isfinite(in_order), in_order, 0)[:, :count].max(axis=1, keepdims=True)
         died = dates <= date
-        kept = [np.exp(-loss * time) for loss in course.loss]
-        followed = course.entry.share(np.maximum(date - time, 0)) * np.where(first, *kept)
-        stands_for = np.where(died, 1 / np.maximum(followed, 10 / min(sizes)), 0)
-        gone = (np.cumsum(stands_for * x, axis=1) - stands_for * x for x in (first, ~first))
-        one, two = (np.maximum(size - each, 1) for size, each in zip(sizes, gone, strict=True))
-        odds = null * one * np.exp((course.loss[1] - course.loss[0]) * time)
-        expected, alive = odds / (odds + two), (one + two) / sum(sizes)
+        not_lost = [np.exp(-loss * time) for loss in model.loss]
+        followed = model.accrual.share(np.maximum(date - time, 0)) * np.where(first, *not_lost)
+        # An observed event stands for 1 / followed events, which all leave the risk set.
+        inverse_weight = np.where(died, 1 / np.maximum(followed, 10 / min(sizes)), 0)
+        removed = (
+            np.cumsum(inverse_weight * x, axis=1) - inverse_weight * x for x in (first, ~first)
+        )
+        at_risk1, at_risk2 = (
+            np.maximum(size - each, 1) for size, each in zip(sizes, removed, strict=True)
+        )
+        odds = null * at_risk1 * np.exp((model.loss[1] - model.loss[0]) * time)
+        expected, alive = odds / (odds + at_risk2), (at_risk1 + at_risk2) / sum(sizes)
         weight = died * alive ** weights[0] * (1 - alive) ** weights[1]
         variance = (weight**2 * expected * (1 - expected)).sum(axis=1)
         return quotient((weight * (first - expected)).sum(axis=1), np.sqrt(variance))
 
-    return lambda null: np.stack([at(count, null) for count in counts], axis=1)
+    return lambda null: np.stack([z_at(count, null) for count in counts], axis=1)

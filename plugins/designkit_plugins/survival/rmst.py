@@ -11,13 +11,11 @@ import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common import drawing
 from designkit_plugins.common.drawing import Statistic
+from designkit_plugins.common.entry import dates_of_information
 from designkit_plugins.common.protocols import Dated
-from designkit_plugins.common.roots import root_of_all
 from designkit_plugins.common.scores import score_size
 from designkit_plugins.survival import simulation
-from designkit_plugins.survival.keys import TIMES, SurvivalKeys, subjects_of, timed_forms
-
-FEWEST_AT_HORIZON = 5  # in a group
+from designkit_plugins.survival.keys import TIMES, SurvivalKeys, timed_forms, total_subjects
 
 
 @attrs.frozen(slots=False)
@@ -41,23 +39,29 @@ class RestrictedMean(
     )
 
     def at_size(self, trial: Trial) -> "RestrictedMean":
+        """Return the test with the accrual time that this trial's size takes."""
         if self.accrual_time is not None:
             return self
-        return attrs.evolve(self, accrual_time=self.period_for(subjects_of(trial)))
+        return attrs.evolve(self, accrual_time=self.accrual_time_for(total_subjects(trial)))
 
-    def _means(self) -> list[Array]:
-        self.check_lists()
-        return [mean for mean, _ in self.course(0.0).restricted_means(self.horizon, self.horizon)]
+    def _restricted_means(self) -> list[Array]:
+        """Return each group's restricted mean survival up to the horizon."""
+        self.validate_lists()
+        return [mean for mean, _ in self.model(0.0).restricted_means(self.horizon, self.horizon)]
 
     def effect(self) -> dk.Effect:
-        treated, control = self._means()
+        """Return the difference in restricted mean survival, treatment minus control."""
+        treated, control = self._restricted_means()
         difference = np.where(np.abs(treated - control) < 1e-13 * control, 0, treated - control)[()]
         return dk.Effect(
             "difference in restricted mean survival", difference, in_outcome_units=True, better=1.0
         )
 
     def with_effect(self, value: float) -> "RestrictedMean | None":
-        """Several ratios become one; a single key is moved by the core."""
+        """Return the test at this difference, with one hazard ratio in place of several.
+
+        With a single ratio it returns None, and the core then moves that key itself.
+        """
         if not self.hazard_ratios:
             return None
         breaks = self.hazard_breaks if self.hazards2 else None
@@ -67,13 +71,15 @@ class RestrictedMean(
         return dk.with_effect(single, value)
 
     def _variance(self, date: Numbers, trial: Trial) -> Array:
-        (_, first), (_, second) = self.course(None, trial.mixture).restricted_means(
-            date, self.horizon
-        )
+        """Return the variance of the estimated difference, for an analysis at this date."""
+        model = self.model(None, trial.mixture)
+        (_, first), (_, second) = model.restricted_means(date, self.horizon)
         return first / trial.n1 + second / trial.n2
 
     def information(self, trial: Trial) -> Array:
-        # Up to the horizon at least, so that a search can pass through a study that is too short.
+        """Return one over the variance of the estimated difference, at the final analysis."""
+        # A study that ends before the horizon is refused. Its information falls steeply and
+        # smoothly to 0, so that a search can pass through it.
         reached = np.minimum(self.duration / self.horizon, 1) ** 20
         return reached / self._variance(np.maximum(self.duration, self.horizon), trial)
 
@@ -82,89 +88,102 @@ class RestrictedMean(
         return trial.normal_power(effect, self.information(trial) ** -0.5)
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
+        """Return the sample size in closed form, unless the accrual time depends on it."""
         if key != "n" or self.accrual_rate is not None:
             return None
         se = self.information(trial) ** -0.5
         return score_size(trial, self.effect().value - trial.null, se, se)
 
     def look_dates(self, trial: Trial, timing: Array) -> dict[str, Array]:
-        """Looks fall at shares of the information, which there is only from the horizon on."""
-        wanted = self._variance(self.duration, trial) / timing
-        end = np.broadcast_to(self.duration, wanted.shape)
-        start = np.minimum(self.horizon, end)
-        dates = root_of_all(lambda date: wanted / self._variance(date, trial) - 1, start, end, 1e-9)
-        dates = np.where(timing == 1, end, dates)
+        """Return the date and the numbers of subjects at each fraction of the information.
+
+        There is no information before the horizon.
+        """
+        start = np.minimum(self.horizon, self.duration)
+        dates = dates_of_information(
+            lambda date: 1 / self._variance(date, trial), timing, start, self.duration, 1e-9
+        )
         enrolled = self.enrolled_by(dates, trial)
+        analysed = enrolled if self.dropout is None else enrolled * (1 - self.dropout)
         return {
             "time_at_look": dates,
             "subjects_at_look": enrolled,
-            "n_at_look": np.ceil(
-                enrolled * (1 if self.dropout is None else 1 - self.dropout) - 1e-9
-            ),
+            "n_at_look": np.ceil(analysed - 1e-9),
         }
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
-        yield from self.course_errors()
+        """Refuse an invalid survival model, or a horizon after the end of the study."""
+        yield from self.model_errors()
         text = "nobody is followed past {end:.4g}. Lower this, or raise follow_up."
         yield dk.Notice(
             self.horizon > self.duration * (1 + 1e-12), text, "horizon", {"end": self.duration}
         )
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        yield from self.course_warnings()
-        horizon, course = np.asarray(self.horizon)[..., None], self.course()
-        first, second = (np.exp(-total[..., 0]) for total in self.hazards.both(horizon)[1])
-        entered = course.entry.share(np.asarray(self.duration)[..., None] - horizon)[..., 0]
+        """Warn about unused pieces of the model, and about few subjects at risk at the horizon."""
+        yield from self.model_warnings()
+        horizon, model = np.asarray(self.horizon)[..., None], self.model()
+        first, second = (np.exp(-total[..., 0]) for total in self.hazards.of_groups(horizon)[1])
+        entered = model.accrual.share(np.asarray(self.duration)[..., None] - horizon)[..., 0]
         fewest = (
             np.minimum(trial.n1 * first, trial.n2 * second)
             * entered
-            * np.exp(-np.maximum(*course.loss) * self.horizon)
+            * np.exp(-np.maximum(*model.loss) * self.horizon)
         )
-        text = "A group expects {fewest:.2g} at risk at the horizon, which is few."
-        yield dk.Notice(fewest < FEWEST_AT_HORIZON, text, values={"fewest": fewest}, kind="doubt")
+        text = "A group expects {count:.2g} at risk at the horizon, which is few."
+        yield dk.Notice.about_count(fewest, "cell", text)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        treated, control = self._means()
+        """Return the restricted means, their difference, the critical z and the study's times."""
+        treated, control = self._restricted_means()
         means = {"rmst1": treated, "rmst2": control, "rmst_difference": treated - control}
-        return means | {"critical_value": trial.critical_z} | self.times()
+        return means | {"critical_value": trial.critical_z} | self.time_outputs()
 
     def words(self, trial: Trial) -> dk.Words:
+        """Describe the test and its method for a protocol."""
         return dk.Words(
             "z test of the areas under the Kaplan-Meier curves up to the horizon",
             "the normal approximation",
-            "The outcome is the time to an event.",
-            implied=self.implied(),
-            stated=self.stated,
+            "{Outcome} is the time to an event.",
+            implied=self.implied_keys(),
+            stated=self.stated_keys,
             summaries="means of each subject's influence on the restricted mean",
             counts_losses=self.has_losses,
         )
 
     @property
     def _scorer(self) -> simulation.Scorer:
+        """Return the function that scores simulated subjects at this horizon."""
         return partial(simulation.rmst_scores, horizon=float(self.horizon))
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
+        """Draw trials, and return the z statistic at each analysis, given a null difference."""
         last = looks[-1]
         n1, n2 = drawing.whole([last.n1, last.n2]).tolist()
-        subjects, first = simulation.draw(self.course(None, last.mixture), n1, n2, rng, runs)
-        dates = self._dates(last, np.array([look.n / last.n for look in looks]))
-        return simulation.at_dates(subjects, first, np.tile(dates, (runs, 1)), self._scorer)
+        subjects, first = simulation.draw_subjects(
+            self.model(None, last.mixture), n1, n2, rng, runs
+        )
+        dates = self._analysis_dates(last, np.array([look.n / last.n for look in looks]))
+        return simulation.z_at_dates(subjects, first, np.tile(dates, (runs, 1)), self._scorer)
 
-    def _dates(self, trial: Trial, shares: Array) -> Array:
+    def _analysis_dates(self, trial: Trial, shares: Array) -> Array:
+        """Return the date of each fraction of the information, or the horizon if that is later."""
         dates = self.look_dates(trial, shares)["time_at_look"]
         return np.where(np.isnan(dates), self.horizon, dates)
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
-        """Each subject's times of entry, of the event and of loss."""
-        return np.stack(simulation.from_noise(self.course(), treated, noise), axis=2)
+        """Return each subject's times of entry, of the event and of loss, on a last axis."""
+        return np.stack(simulation.subjects_from_noise(self.model(), treated, noise), axis=2)
 
     def data_at_look(
         self, data: Array, first: Array, present: Array, share: float, planned: Trial
     ) -> tuple[Array, Array]:
-        date = self.duration if share == 1 else self._dates(planned, np.array([share]))
+        """Return the data censored at this fraction of the information, and who has entered."""
+        date = self.duration if share == 1 else self._analysis_dates(planned, np.array([share]))
         return simulation.Subjects.of(data, present).data_at(date)
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
+        """Return each simulated subject's influence on the restricted mean, as a score."""
         return self._scorer(data[..., 0], data[..., 1] > 0, first, present, null)
 
 
