@@ -137,13 +137,17 @@ RESERVED = {
 
 
 def stated(key: str) -> Parameter:
+    """Declare a key, such as `stated_n_total`, that holds a claim for an audit."""
     return Parameter(name=key, kind="number", help="what a protocol claims", optional=True)
 
 
 def hypothesis_parameters(
     test: TestAbilities, allowed: tuple[str, ...] | None = None
 ) -> list[Parameter]:
-    """Alpha, and the alternative and margins as far as the test has them and a design allows."""
+    """Return the keys for alpha, the alternative, the margins and the sides that a test supports.
+
+    ``allowed`` narrows the alternatives to those that a design accepts.
+    """
     usual = (*ALTERNATIVES, "equivalence") if test.margins else ALTERNATIVES
     alternatives = usual if test.alternatives is None else test.alternatives
     if allowed is not None:
@@ -151,21 +155,26 @@ def hypothesis_parameters(
     if not alternatives:
         return [ALPHA]
     either_side = {"greater", "less"} <= {*alternatives}
-    alternatives += ("one-sided",) * either_side + ("non-inferiority",) * (
-        either_side and bool(test.margins)
-    )
+    if either_side:
+        alternatives += ("one-sided", "non-inferiority") if test.margins else ("one-sided",)
     alternative = Parameter(
         name="alternative",
         kind="choice",
         help="alternative hypothesis",
         choices=alternatives,
         default=alternatives[0],
-        synonyms={"noninferiority": "non-inferiority", "one-tailed": "one-sided"}
-        | {"two-tailed": "two-sided", "1-sided": "one-sided", "2-sided": "two-sided"},
+        synonyms={
+            "noninferiority": "non-inferiority",
+            "one-tailed": "one-sided",
+            "two-tailed": "two-sided",
+            "1-sided": "one-sided",
+            "2-sided": "two-sided",
+        },
     )
     limits = _LIMITS if "equivalence" in alternatives else []
     if isinstance(test.margins, tuple):  # the test's default limits
         ends = zip(limits, test.margins, strict=False)
         limits = [attrs.evolve(end, default=at) for end, at in ends]
     margins = [_MARGIN, *limits] if test.margins else []
-    return [ALPHA, alternative, *margins, DIRECTION, *([SIDES, BETTER] if either_side else [])]
+    side_keys = [SIDES, BETTER] if either_side else []
+    return [ALPHA, alternative, *margins, DIRECTION, *side_keys]

@@ -1,4 +1,4 @@
-"""Numbers as a person would write them."""
+"""The formatting of numbers for sentences and tables."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ _PLURALS = ("minutes", "hours", "days", "weeks", "months", "years", "points")
 
 
 def figure(value: Any, digits: int = 6) -> str:
-    """A value as a person would write it."""
+    """Format a number to significant digits, or a flag, a list or a prior as a spec writes it."""
     if isinstance(value, bool):
         return "true" if value else "false"
     if isinstance(value, list | tuple):
@@ -19,24 +19,26 @@ def figure(value: Any, digits: int = 6) -> str:
     if isinstance(value, float):
         if 10 ** (digits - 1) <= abs(value) < 1e15:
             return f"{value:.0f}"
-        return f"{value + 0.0:.{digits}g}"
+        return f"{value + 0.0:.{digits}g}"  # adding 0 turns -0.0 into 0.0
     return "" if value is None else str(value)
 
 
 def probability(value: float) -> str:
-    """Four decimals, never rounded to certainty."""
+    """Format a probability to four decimals, without rounding it to 0 or 1."""
     if value > 0.99995:
         return ">0.9999"
     return f"{value:.4f}" if value >= 0.001 or value == 0 else f"{value:.2g}"
 
 
 def percent(value: float, *, exact: bool = False) -> str:
+    """Format a fraction as a percentage: to one decimal, or with ``exact`` as it was given."""
     if exact or value < 0.001:
         return f"{100 * value:.{6 if exact else 2}g}%"
     return "over 99.9%" if value > 0.9995 else f"{value:.1%}"
 
 
 def with_unit(value: Numbers, unit: str | None, digits: int = 6) -> str:
+    """Format a number with its unit, which is singular where a known one follows 1."""
     shown = figure(float(value), digits)
     if unit in _PLURALS and shown == "1":
         return f"1 {unit.removesuffix('s')}"

@@ -62,9 +62,11 @@ class Terms(NamedTuple):
             else:
                 forms = {"key": "the {}", "key_label": "{}", "key_of": "the {} of"}
                 words = forms[name.lower()].format(label_of(argument))
-            return capitalised(words) if name[0].isupper() else words
+            return words[:1].upper() + words[1:] if name[0].isupper() else words
 
         return _replace_nested(text, replacement)
+
+    label = sentences = fill
 
     def _term(self, name: str, argument: str) -> str:
         """Return the words for a placeholder that does not refer to a key."""
@@ -87,11 +89,6 @@ class Terms(NamedTuple):
 
 
 TRIAL = Terms()
-
-
-def capitalised(text: str) -> str:
-    """Return the text with its first letter in upper case, and the others unchanged."""
-    return text[:1].upper() + text[1:]
 
 
 def plain(text: str) -> str:

@@ -1,4 +1,4 @@
-"""Keys in a protocol's own words, which the core adds wherever they have a meaning."""
+"""Alternative keys that protocols use, such as `reduction`. The core adds those that apply."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -12,45 +12,63 @@ from designkit.contract.parameters import InsteadOf, Parameter
 from designkit.contract.sizes import Sizes, TwoGroups
 from designkit.numerics.arrays import Array
 
-CHANGES = ("reduction", "increase", "vaccine_efficacy")
-LEAST_REDUCTIONS = ("reduction0", "vaccine_efficacy0")
+RELATIVE_CHANGES = ("reduction", "increase")
+CHANGES = (*RELATIVE_CHANGES, "vaccine_efficacy")
+# The keys that give a margin as a reduction to exceed, each with its noun.
+LEAST_REDUCTIONS = {"reduction0": "reduction", "vaccine_efficacy0": "vaccine efficacy"}
+GROUP_DROPOUTS = ("dropout1", "dropout2")
 
 
-def _share(name: str, help: str, example: float, **more: Any) -> Parameter:
-    usual: dict[str, Any] = {"optional": True, "unit": "share", "added": True}
-    return Parameter(name=name, kind="number", help=help, example=example, **usual | more)
+def _share_key(name: str, help: str, example: float, **settings: Any) -> Parameter:
+    """Declare an optional key whose value is a fraction, and is shown as a percentage."""
+    return Parameter(
+        name=name,
+        kind="number",
+        help=help,
+        example=example,
+        optional=True,
+        unit="share",
+        added=True,
+        **settings,
+    )
 
 
-def _from_one(name: str, help: str, key: str, sign: float, role: str | None) -> Parameter:
-    """A ratio, written as its change from 1."""
-    instead = InsteadOf(key, lambda values: 1 + sign * values[name], side=sign * bool(role))
+def _relative_change_key(name: str, help: str, ratio: str, sign: float, side: float) -> Parameter:
+    """Declare a key that gives the key ``ratio`` as 1 + sign * value.
+
+    When it is solved for, the effect is sought on ``side`` of no effect.
+    """
+    instead = InsteadOf(ratio, lambda values: 1 + sign * values[name], side=side)
     bound = {"below": 1} if sign < 0 else {"above": -1}
-    return _share(name, help, 0.25, role=role, instead_of=instead, **bound)
+    return _share_key(name, help, 0.25, instead_of=instead, **bound)
 
 
 def changes_of_a_ratio(test: TestAbilities) -> Iterator[Parameter]:
+    """Yield `reduction`, `increase` and `vaccine_efficacy`, if the test's effect is a ratio."""
     ratio = next((p for p in test.parameters.values() if p.is_ratio and not p.observed), None)
     if ratio is None:
         return
-    noun = f" in the {ratio.label.removesuffix(' ratio')}" * ratio.label.endswith(" ratio")
-    key, role = ratio.name, ratio.role
+    measure = ratio.label.removesuffix(" ratio")
+    in_measure = f" in the {measure}" if measure != ratio.label else ""
     for name, label, sign in (
-        ("reduction", f"reduction{noun}", -1),
-        ("increase", f"increase{noun}", 1),
+        ("reduction", f"reduction{in_measure}", -1),
+        ("increase", f"increase{in_measure}", 1),
         ("vaccine_efficacy", "vaccine efficacy", -1),
     ):
-        help = f"{label}: {key} is 1 {'plus' if sign > 0 else 'less'} this"
-        yield attrs.evolve(_from_one(name, help, key, sign, "effect"), role=role)
+        help = f"{label}: {ratio.name} is 1 {'plus' if sign > 0 else 'less'} this"
+        key = _relative_change_key(name, help, ratio.name, sign, side=sign)
+        yield attrs.evolve(key, role=ratio.role)
 
 
 def least_reductions(test: TestAbilities) -> Iterator[Parameter]:
+    """Yield the keys that give a margin as a reduction to exceed, if the effect is a ratio."""
     if test.margins is True and any(changes_of_a_ratio(test)):
-        for name, label in zip(LEAST_REDUCTIONS, ("reduction", "vaccine efficacy"), strict=True):
-            help = f"{label} to exceed: margin is 1 less this, and the alternative is less"
-            yield _from_one(name, help, "margin", -1, None)
+        for name, noun in LEAST_REDUCTIONS.items():
+            help = f"{noun} to exceed: margin is 1 less this, and the alternative is less"
+            yield _relative_change_key(name, help, "margin", sign=-1, side=0)
 
 
-SHARE1 = _share(
+_SHARE1 = _share_key(
     "share1",
     "share of the subjects in group 1, in place of ratio",
     0.4,
@@ -58,42 +76,57 @@ SHARE1 = _share(
     below=1,
     instead_of=InsteadOf("ratio", lambda values: values["share1"] / (1 - values["share1"])),
 )
-GROUP_DROPOUTS = ("dropout1", "dropout2")
 
 
 def of_the_layout(sizes: Sizes, own: Mapping[str, Parameter]) -> Iterator[Parameter]:
+    """Yield the keys for allocation and dropout that a layout of two groups or of clusters adds.
+
+    ``own`` holds the keys that the scenario's plugins declare.
+    """
     if not isinstance(sizes, TwoGroups):
         return
     if not sizes.arms:
-        yield SHARE1
-    yield from _group_dropouts(sizes)
+        yield _SHARE1
+    yield from _group_dropout_keys(sizes)
     if isinstance(sizes, Clusters):
         help = "share of the clusters that are lost; each group enrols more to allow for it"
-        yield _share("cluster_dropout", help, 0.1, at_least=0, below=1)
-        key, name = sizes.size[-1], f"{sizes.size[-1]}_enrolled"
-        if key in own:
-            instead = InsteadOf(key, lambda values: values[name] * (1 - values.get("dropout", 0.0)))
-            help = f"{own[key].label} at enrolment, before dropout"
-            yield attrs.evolve(
-                own[key], name=name, help=help, instead_of=instead, optional=True, added=True
-            )
+        yield _share_key("cluster_dropout", help, 0.1, at_least=0, below=1)
+        if sizes.size[-1] in own:
+            yield _enrolled_size_key(sizes.size[-1], own[sizes.size[-1]])
 
 
-def _group_dropouts(sizes: TwoGroups) -> Iterator[Parameter]:
-    def overall(values: Mapping[str, Array]) -> Array:
+def _enrolled_size_key(key: str, cluster_size: Parameter) -> Parameter:
+    """Declare the key that gives a cluster's size before dropout, in place of ``key``."""
+    name = f"{key}_enrolled"
+    return attrs.evolve(
+        cluster_size,
+        name=name,
+        help=f"{cluster_size.label_template} at enrolment, before dropout",
+        instead_of=InsteadOf(key, lambda values: values[name] * (1 - values.get("dropout", 0.0))),
+        optional=True,
+        added=True,
+    )
+
+
+def _group_dropout_keys(sizes: TwoGroups) -> Iterator[Parameter]:
+    """Yield `dropout1` and `dropout2`, which together replace `dropout`."""
+
+    def overall_dropout(values: Mapping[str, Array]) -> Array:
+        """Return the share of all enrolled subjects who are lost."""
         known = all(key in values for key in sizes.groups)
         ratio = values[sizes.groups[0]] / values[sizes.groups[1]] if known else 1.0
-        first = values.get("ratio", ratio) * sizes.treatments(values)
+        first = values.get("ratio", ratio) * sizes.treatments(values)  # per control subject
         return 1 - (first + 1) / (first / (1 - values["dropout1"]) + 1 / (1 - values["dropout2"]))
 
-    for name, other, group in zip(
-        GROUP_DROPOUTS, GROUP_DROPOUTS[::-1], ("treatment", "control"), strict=True
+    for name, other, label in (
+        ("dropout1", "dropout2", "{group1 dropout}"),
+        ("dropout2", "dropout1", "{group2 dropout}"),
     ):
         yield attrs.evolve(
             common_keys.DROPOUT,
             name=name,
-            help=f"{group} dropout, in place of dropout; 0 if only {other} is given",
+            help=f"{label}, in place of dropout; 0 if only {other} is given",
             default=lambda given, other=other: 0.0 if other in given else None,
-            instead_of=InsteadOf("dropout", overall),
+            instead_of=InsteadOf("dropout", overall_dropout),
             added=True,
         )

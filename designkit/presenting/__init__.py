@@ -1,1 +1,1 @@
-"""One set of words, and from it tables, figures, documents and help."""
+"""The presentation of results: sentences, tables, figures, documents and help."""

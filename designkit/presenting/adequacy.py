@@ -1,13 +1,13 @@
-"""In words, what a stated size achieves."""
+"""Sentences on whether the size that a protocol states is adequate."""
 
 from designkit.contract.common_keys import STATED
 from designkit.contract.errors import listed
 from designkit.contract.figures import figure, percent
 from designkit.solving.results import Result
 
-_AMPLE = 0.15  # over the size that is needed
-_CHANCES = ("power", "assurance")
-_SIZES = {
+_AMPLE_EXCESS = 0.15  # a share of the size that is needed
+_PROBABILITY_AIMS = ("power", "assurance")
+_SIZE_PHRASES = {
     "events": "{} events",
     "clusters_total": "{} clusters",
     "clusters_per_group": "{} clusters per group",
@@ -28,73 +28,85 @@ VERDICTS = {
     "unclear": "unclear whether enough",
     "exceeds-alpha": "level above alpha",
 }
-_JUDGEMENTS = {
-    "sufficient": "That is sufficient",
-    "marginal": "That falls a little short of the target",
-    "underpowered": "That is too few for the target",
-    "unclear": "Whether that is enough depends on which is meant",
+_JUDGEMENTS = {  # each follows "That" or "which"
+    "sufficient": "is sufficient",
+    "marginal": "falls a little short of the target",
+    "underpowered": "is too few for the target",
+    "unclear": "may or may not be enough",
 }
 
 
 def ample(result: Result) -> str:
-    """A clause for a study that is far larger than it need be, or nothing."""
-    excess, outputs = result.outputs.get("excess", 0), result.outputs
-    is_ample = outputs.get("adequacy") == "sufficient" and excess >= _AMPLE
-    is_ample &= "adequacy_in_doubt" not in outputs
-    return f"ample, with {excess:.0%} more than is needed" * is_ample
+    """Return a clause that says that the stated size is far more than is needed, or ""."""
+    outputs = result.outputs
+    is_sufficient = outputs.get("adequacy") == "sufficient" and "adequacy_in_doubt" not in outputs
+    if is_sufficient and outputs.get("excess", 0) >= _AMPLE_EXCESS:
+        return f"ample, with {outputs['excess']:.0%} more than is needed"
+    return ""
 
 
 def in_doubt(result: Result) -> str:
-    power, word = (result.outputs[f"{key}_in_doubt"] for key in ("power", "adequacy"))
-    judgement = _JUDGEMENTS[word].replace("That", "which", 1)
-    return f"The real analysis has a power of about {power:.0%}, {judgement}."
+    """Return the sentence that judges the stated size at the lower power that a doubt gives."""
+    power, verdict = result.outputs["power_in_doubt"], result.outputs["adequacy_in_doubt"]
+    return f"The real analysis has a power of about {power:.0%}, which {_JUDGEMENTS[verdict]}."
 
 
 def stated_sizes(result: Result) -> str:
-    found = []
+    """List the sizes that the protocol states, as "40 per group enrolled", or return ""."""
+    phrases = []
     for key, value in result.inputs.items():
-        size, _, whose = key.removeprefix(STATED).rpartition("_")
-        if whose not in ("enrolled", "analysed") or size == "clusters":
-            size, whose = key.removeprefix(STATED), ""
-        if key.startswith(STATED) and size in _SIZES:
-            found.append(f"{_SIZES[size].format(f'{value:,.0f}')} {whose}".strip())
-    return listed(found)
+        if not key.startswith(STATED):
+            continue
+        name = key.removeprefix(STATED)
+        size, _, stage = name.rpartition("_")
+        if name in _SIZE_PHRASES:
+            phrases.append(_SIZE_PHRASES[name].format(f"{value:,.0f}"))
+        elif size in _SIZE_PHRASES and stage in ("enrolled", "analysed"):
+            phrases.append(f"{_SIZE_PHRASES[size].format(f'{value:,.0f}')} {stage}")
+    return listed(phrases)
 
 
 def sentences(result: Result, measure: str) -> list[str]:
-    """For a report, and beside an answer. ``measure`` names what is aimed at."""
-    outputs, name = result.outputs, f"{result.aim}_at_stated"
-    if name not in outputs:
+    """Say what the stated values achieve, and whether that is enough.
+
+    ``measure`` names the aim, such as "power". Without an audit there are no sentences.
+    """
+    outputs, key = result.outputs, f"{result.aim}_at_stated"
+    if key not in outputs:
         return []
+    is_probability = result.aim in _PROBABILITY_AIMS
 
-    def shown(key: str) -> str:
-        is_chance = result.aim in _CHANCES
-        return percent(outputs[key]) if is_chance else figure(outputs[key], 4)
+    def shown(output: str) -> str:
+        return percent(outputs[output]) if is_probability else figure(outputs[output], 4)
 
-    sizes, reached = stated_sizes(result), shown(name)
-    if (
-        sizes
-        and "events" in outputs
-        and not {"n_total", f"{STATED}events"} & {*outputs, *result.inputs}
-    ):
-        reached = f"{'at least' if result.aim not in _CHANCES else 'at most'} {reached}"
-        reached += ", even if every subject has an event"
-    if f"{name}_if_analysed" in outputs:
-        reached += (
-            f" if those are enrolled, and {shown(f'{name}_if_analysed')} if they are analysed"
-        )
-    elif f"{name}_after_dropout" in outputs:
+    sizes, reached = stated_sizes(result), shown(key)
+    can_compare = {"n_total", f"{STATED}events"} & {*outputs, *result.inputs}
+    if sizes and "events" in outputs and not can_compare:  # the subjects only bound the events
+        bound = "at most" if is_probability else "at least"
+        reached = f"{bound} {reached}, even if every subject has an event"
+    has_both_readings = f"{key}_if_analysed" in outputs
+    if has_both_readings:
+        reached += f" if those are enrolled, and {shown(f'{key}_if_analysed')} if they are analysed"
+    elif f"{key}_after_dropout" in outputs:
         reached += " if they are all analysed"
     subject = f"At the stated size of {sizes}" if sizes else "With the stated values"
-    found, word = [f"{subject}, the {measure} is {reached}."], outputs.get("adequacy")
+    found = [f"{subject}, the {measure} is {reached}."]
     if "alpha_at_stated" in outputs:
         level = figure(outputs["alpha_at_stated"], 3)
         return [*found, f"The stated rule has a level of {level}, which is above alpha."]
-    if "adequacy_in_doubt" in outputs:
-        found.append(f"That is only by the formula. {in_doubt(result)}")
-    elif word:
-        found.append(f"That is {ample(result)}." if ample(result) else f"{_JUDGEMENTS[word]}.")
-    if f"{name}_after_dropout" in outputs and f"{name}_if_analysed" not in outputs:
-        later = shown(f"{name}_after_dropout")
-        found.append(f"If only so many are enrolled, dropout makes the {measure} {later}.")
+    if outputs.get("adequacy"):
+        found.append(_verdict_sentence(result))
+    if f"{key}_after_dropout" in outputs and not has_both_readings:
+        after_dropout = shown(f"{key}_after_dropout")
+        found.append(f"If only so many are enrolled, dropout makes the {measure} {after_dropout}.")
     return found
+
+
+def _verdict_sentence(result: Result) -> str:
+    """Say whether the stated size is sufficient, marginal, too small or unclear."""
+    verdict = result.outputs["adequacy"]
+    if "adequacy_in_doubt" in result.outputs:
+        return f"That is only by the formula. {in_doubt(result)}"
+    if verdict == "unclear":
+        return "Whether that is enough depends on which is meant."
+    return f"That is {ample(result)}." if ample(result) else f"That {_JUDGEMENTS[verdict]}."

@@ -1,4 +1,4 @@
-"""The analysis of a test in its designs, in words.
+"""The name of the analysis of a test in all its designs.
 
 It follows what the designs record in the sample, as `checking.simulation.analysis` does, so that
 a report names the analysis that `verify` runs.
@@ -14,67 +14,77 @@ from designkit.contract.sample import Group
 from designkit.contract.sizes import counted
 from designkit.solving.study import Study
 
-_SO_FAR = "{analysis}"
-_OTHER_NAME = re.compile(r" \(the [^)]*\)$")  # such as the chi-square test, which a design changes
+_INNER = "{analysis}"  # in a design's `Words.analysis`: the analysis without that design
+# A synonym, such as "(the chi-square test)", no longer holds once a design changes the analysis.
+_SYNONYM = re.compile(r" \(the [^)]*\)$")
 
 
-def of_the_stack(study: Study, own: Words, test: Words, designs: Sequence[Words]) -> Words:
-    """``own`` are the test's words, or those of an aim that speaks for it."""
+def describe_analysis(study: Study, base: Words, test: Words, designs: Sequence[Words]) -> Words:
+    """Return ``base`` with the name and the method of the analysis under the designs.
+
+    ``base`` is the test's words, or those of an aim that names the analysis in its place.
+    """
     templates = [x.analysis.replace("{summaries}", test.summaries) for x in designs if x.analysis]
-    whole = next((each for each in templates if _SO_FAR not in each), "")
-    name = plain = _OTHER_NAME.sub("", own.name)
-    if instead := whole or _of_clusters(study, test):
-        name = instead if own is test else f"{name}, from a {instead}"
-    for template in (each for each in templates if _SO_FAR in each):
-        name = template.replace(_SO_FAR, name)
-    if count := round(float(study.sample.covariate_count)):
-        if name == plain and own is test and (wald := _wald_test(study)):
-            name = instead = wald
-        name += f", adjusted for {counted(count, 'baseline covariates')}"
-        name += (
-            "" if whole else _way_of_adjusting(study, on_clusters=bool(_of_clusters(study, test)))
-        )
-    if (others := round(-float(study.sample.extra_df))) > 0:
-        name += f", in a model with {counted(others, 'further fixed effects')}"
-    if name == plain:
-        return own
-    method = own.method
+    design_model = next((template for template in templates if _INNER not in template), "")
+    cluster_test = _cluster_test_name(study, test)
+    name = plain_name = _SYNONYM.sub("", base.name)
+    replacement = design_model or cluster_test
+    if replacement:
+        name = replacement if base is test else f"{name}, from a {replacement}"
+    for template in templates:
+        if _INNER in template:
+            name = template.replace(_INNER, name)
+    if covariates := round(float(study.sample.covariate_count)):
+        if name == plain_name and base is test and (wald := _wald_test_name(study)):
+            name = replacement = wald
+        name += f", adjusted for {counted(covariates, 'baseline covariates')}"
+        if not design_model:
+            name += _adjustment_method(study, on_clusters=bool(cluster_test))
+    fixed_effects = round(-float(study.sample.extra_df))
+    if fixed_effects > 0:
+        name += f", in a model with {counted(fixed_effects, 'further fixed effects')}"
+    if name == plain_name:
+        return base
+    method = base.method
     if method and study.test is study.given_test:
-        is_another = instead and own is test and not study.abilities.t_based(study.test)
-        method += f", as for the {plain}" * bool(is_another)
-        method += ", at the effective size" * bool(study.seen.variance_factor != 1)
-    return attrs.evolve(own, name=name, method=method)
+        if replacement and base is test and not study.abilities.t_based(study.test):
+            method += f", as for the {plain_name}"
+        if study.seen.variance_factor != 1:
+            method += ", at the effective size"
+    return attrs.evolve(base, name=name, method=method)
 
 
-def _wald_test(study: Study) -> str:
-    """Adjusting a share or a rate replaces the test's own variance, and so its name."""
-    is_replaced = (
-        study.abilities.outcome_kind in ("binary", "count") and study.abilities.score_subjects
-    )
-    return f"Wald test of the {study.effect.label}" if is_replaced and study.effect else ""
+def _wald_test_name(study: Study) -> str:
+    """Name the Wald test that covariates make of a test of proportions or rates, or return ""."""
+    test = study.abilities
+    if test.outcome_kind in ("binary", "count") and test.score_subjects and study.effect:
+        return f"Wald test of the {study.effect.label}"
+    return ""
 
 
-def _way_of_adjusting(study: Study, *, on_clusters: bool) -> str:
-    """Nothing where the test does not say what would be adjusted."""
+def _adjustment_method(study: Study, *, on_clusters: bool) -> str:
+    """Return a clause on how covariates are adjusted for, or "" if the test does not say."""
     if on_clusters or study.abilities.t_based(study.test):
         return " by linear regression (analysis of covariance)"
-    return " by linear regression with a sandwich variance" * bool(study.abilities.score_subjects)
+    if study.abilities.score_subjects:
+        return " by linear regression with a sandwich variance"
+    return ""
 
 
-def _in_clusters(group: Group) -> bool:
+def _is_clustered(group: Group) -> bool:
     return bool(group.units < group.subjects * (1 - 1e-9))
 
 
-def _of_clusters(study: Study, test: Words) -> str:
-    """The name of the analysis; nothing where subjects are independent."""
+def _cluster_test_name(study: Study, test: Words) -> str:
+    """Name the t test on cluster-level summaries, or return "" if subjects are independent."""
     groups = study.sample.groups
-    if not any(map(_in_clusters, groups)):
+    if not any(map(_is_clustered, groups)):
         return ""
     is_welch = len(groups) == 2 and (not test.equal_variances or bool(study.seen.uneven))
-    parts = [f"{'Welch ' * is_welch}t test on the cluster-level {test.summaries}"]
+    parts = [f"{'Welch t' if is_welch else 't'} test on the cluster-level {test.summaries}"]
     if any(len(group.clusters) > 1 for group in groups):
         parts.append("at the highest level of clusters")
-    if not all(map(_in_clusters, groups)):
+    if not all(map(_is_clustered, groups)):
         parts.append("in which each subject outside the clusters counts as one")
     if any(level.size_cv for group in groups for level in group.clusters):
         parts.append("with weights by cluster size and a sandwich variance (HC2)")

@@ -1,65 +1,74 @@
-"""A solved scenario in words, for the terminal and the report alike."""
+"""The phrases that describe a solved scenario, for the terminal, the page and the report."""
 
 import re
 from collections.abc import Callable, Mapping
-from contextlib import suppress
-from functools import partial
-from typing import Any, NamedTuple, cast
+from functools import lru_cache, partial
+from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
 import attrs
-import numpy as np
 
 from designkit.contract.aims import CRITERIA
 from designkit.contract.common_keys import STATED
 from designkit.contract.effects import benefit_side
-from designkit.contract.errors import listed
+from designkit.contract.errors import DesignkitError, listed
 from designkit.contract.figures import figure, percent, with_unit
 from designkit.contract.parameters import Parameter
+from designkit.contract.placeholders import Terms
+from designkit.contract.protocol_words import RELATIVE_CHANGES
 from designkit.contract.records import Answer, Chart, Findings, Row, Table, Words
-from designkit.presenting.analysis import of_the_stack
-from designkit.presenting.study_types import Terms, terms_of
+from designkit.presenting.analysis import describe_analysis
+from designkit.presenting.study_types import parameter_label, terms_of
 from designkit.solving.solution import Solution
 from designkit.solving.study import Study
 
+Text = TypeVar("Text", Words, Findings)
+Claim: TypeAlias = Literal[
+    "superiority",
+    "non-inferiority",
+    "equivalence",
+    "harm",
+    "too little benefit",
+    "an association",
+    "an effect",
+    "a difference",
+    "a difference from the margin",
+]
 
-class Wording(NamedTuple):
-    test: Words
-    designs: list[Words]  # those that do not stop the study early
-    stopping: Words | None
-    aim: Words | None  # from an aim's plugin, which speaks for the analysis
-    computed: str  # what the analysis's method gives
-    analysis: Words  # of the whole stack
-    unworded: list[str]  # the plugins that have no words of their own
-
-    @property
-    def all_designs(self) -> list[Words]:
-        return [*self.designs, *filter(None, [self.stopping])]
+# Grammar
 
 
 def article(phrase: str) -> str:
-    """The phrase with a or an; a possessive name takes neither."""
+    """Put "a" or "an" before the phrase, unless it starts with a possessive name."""
     if phrase.split()[0].endswith("'s"):
         return phrase
-    vowel = phrase[0].lower() in "aeiou" and not phrase.startswith(("one", "uni"))
-    vowel = vowel or phrase.startswith(("F ", "R-", "SD")) or bool(re.match(r"8|1[18]\b", phrase))
-    return f"{'an' if vowel else 'a'} {phrase}"
+    starts_with_vowel_sound = (
+        (phrase[0].lower() in "aeiou" and not phrase.startswith(("one", "uni")))
+        or phrase.startswith(("F ", "R-", "SD"))
+        or re.match(r"8|1[18]\b", phrase)
+    )
+    return f"an {phrase}" if starts_with_vowel_sound else f"a {phrase}"
 
 
 def sentence(text: str) -> str:
+    """Capitalise the first letter, and leave the others as they are."""
     return text[:1].upper() + text[1:]
 
 
+# Labels and values of keys
+
+
 def terms(solution: Solution) -> Terms:
+    """Return the vocabulary of the scenario's kind of study."""
     return terms_of(solution.catalogue.test, solution.result.inputs)
 
 
 def label_of(solution: Solution, key: str) -> str:
-    parameter = solution.catalogue.parameters[key]
-    return terms(solution).label(getattr(parameter, "label_template", parameter.label))
+    """Return the declared label of a key, in the terms of the scenario's kind of study."""
+    return parameter_label(solution.catalogue.parameters[key], terms(solution))
 
 
 def key_label(solution: Solution, key: str) -> str:
-    """Return what a protocol calls a key or an output."""
+    """Return what a protocol calls any key, stated value or output."""
     catalogue = solution.catalogue
     if key.startswith(STATED):
         return f"stated {key_label(solution, key.removeprefix(STATED))}"
@@ -71,92 +80,20 @@ def key_label(solution: Solution, key: str) -> str:
     return label_of(solution, key)
 
 
+def label_with_unit(solution: Solution, key: str) -> str:
+    """Return a key's label for an axis or a column: "Standard deviation (mmHg)"."""
+    parameter, unit = solution.catalogue.parameters.get(key), solution.result.inputs.get("unit")
+    label = sentence(key_label(solution, key))
+    return f"{label} ({unit})" if unit and parameter and parameter.unit == "outcome" else label
+
+
 def in_protocol(solution: Solution, text: str) -> str:
     """Fill a sentence's placeholders with the terms of the study and the labels of its keys."""
     return terms(solution).fill(text, partial(key_label, solution))
 
 
-def _filled(solution: Solution, value: Any) -> Any:
-    """Fill the placeholders of every text in a plugin's `Words` or `Findings`."""
-    fill = partial(_filled, solution)
-    if isinstance(value, str):
-        return in_protocol(solution, value) if "{" in value else value
-    if isinstance(value, Words | Findings | Chart | Table):
-        fields = attrs.asdict(value, recurse=False)
-        return attrs.evolve(value, **{name: fill(each) for name, each in fields.items()})
-    if isinstance(value, Row):
-        return value._replace(label=fill(value.label))
-    if isinstance(value, Mapping):
-        return {fill(label): each for label, each in value.items()}
-    if isinstance(value, list | tuple):
-        return tuple(map(fill, value))
-    return value
-
-
-def words_of(solution: Solution) -> Wording:
-    """Each plugin's wording, or a plain stand-in where it has none."""
-    study, unworded = solution.study, []
-
-    def own(name: str, ask: Callable[..., Words | None], *arguments: object) -> Words | None:
-        with suppress(Exception):  # faulty wording must not cost the answer
-            if isinstance(words := ask(*arguments), Words):
-                return cast("Words", _filled(solution, words))
-        unworded.append(name)
-        return None
-
-    plugin = solution.result.plugins.get(study.test.name, "its plugin")
-    test = own(study.test.name, study.abilities.words, study.test, study.seen) or Words(
-        f"{study.test.name} {'analysis' if study.abilities.aim else 'test'}",
-        f"the formula of {plugin}",
-    )
-    if simulated := study.abilities.simulated:
-        method = f"{simulated.runs:,} simulated trials with seed {simulated.seed}"
-        test = attrs.evolve(test, method=method)
-    test = terms(solution).of_a_test(test, one_proportion=_is_one_proportion(solution))
-    computed = "size" if solution.model.aim is CRITERIA else _measure(solution)
-    computed = "power" if solution.model.priors else computed
-    found = Wording(test, [], None, None, computed, test, unworded)
-    for abilities, design in study.layers:
-        words = own(abilities.name, abilities.words, design, study.test, study.trial) or Words(
-            f"{abilities.name} design"
-        )
-        words = terms(solution).of_a_design(words)
-        if abilities.stops_early:
-            found = found._replace(stopping=words)
-        elif abilities.aim and abilities.name not in str(solution.result.design).split(" + "):
-            found = found._replace(aim=words)
-        else:
-            found.designs.append(words)
-    return found._replace(analysis=of_the_stack(study, found.aim or test, test, found.designs))
-
-
-def may_stop(solution: Solution, words: Wording) -> bool:
-    """Whether the size is the greatest that the study can come to."""
-    stops = solution.study.trial.sequential or any(each.may_stop for each in words.designs)
-    return stops and not solution.model.conditional
-
-
-def _is_one_proportion(solution: Solution) -> bool:
-    test = solution.study.abilities
-    is_binary = test.outcome_kind == "binary" and not solution.catalogue.sizes.groups
-    return (
-        is_binary
-        and solution.model.aim.hypotheses
-        and not test.within_subjects(solution.study.test)
-    )
-
-
-def is_margin_of_error(solution: Solution) -> bool:
-    aim = solution.model.aim
-    return terms(solution).of_margins and aim.falls and aim.above == 0
-
-
-def _measure(solution: Solution) -> str:
-    return "margin of error" if is_margin_of_error(solution) else solution.model.aim.label
-
-
 def quantity(parameter: Parameter, value: Any, unit: str | None, digits: int = 6) -> str:
-    """A key's value in the user's unit, or as a percentage."""
+    """Format a key's value in the user's unit, or as a percentage."""
     if isinstance(value, list):
         return listed(quantity(parameter, item, None, digits) for item in value)
     if isinstance(value, str):
@@ -167,36 +104,218 @@ def quantity(parameter: Parameter, value: Any, unit: str | None, digits: int = 6
 
 
 def value_in_words(solution: Solution, key: str, digits: int = 6) -> str:
+    """Format the given or solved value of a key, with its unit."""
     inputs, outputs = solution.result.inputs, solution.result.outputs
     value = inputs[key] if key in inputs else outputs[key]
     return quantity(solution.catalogue.parameters[key], value, inputs.get("unit"), digits)
 
 
+def label_with_value(solution: Solution, key: str, digits: int = 6) -> str:
+    """Return a noun phrase for a key and its value: "a control mean of 4 mmHg", "3 visits"."""
+    parameter, label = solution.catalogue.parameters[key], label_of(solution, key)
+    value = value_in_words(solution, key, digits)
+    if label.startswith("number of "):
+        plural = label.removeprefix("number of ")
+        singular = re.sub(r"s\b", "", plural, count=1)
+        return f"{value} {singular if value == '1' else plural}"
+    if key in RELATIVE_CHANGES and parameter.instead_of:
+        return article(f"{value} {label}")
+    return f"{label if parameter.kind == 'numbers' else article(label)} of {value}"
+
+
+def grid_value(solution: Solution, key: str, value: object) -> str:
+    """Format the value that a key has in one row of a grid."""
+    parameter = solution.catalogue.parameters.get(key)
+    if parameter is None or parameter.kind in ("choice", "flag") or isinstance(value, dict):
+        return figure(value, 4)
+    return quantity(parameter, value, solution.result.inputs.get("unit"), 4)
+
+
+# What the plugins say
+
+
+class Wording(NamedTuple):
+    """The `Words` of each plugin of a scenario, with their placeholders filled."""
+
+    test: Words
+    designs: list[Words]  # the designs that do not stop the study early
+    stopping: Words | None  # the design that does
+    aim: Words | None  # from an aim's plugin, which names the analysis in place of the test
+    computed: str  # the quantity that the analysis's method gives: "power"
+    analysis: Words  # the analysis of the test in all its designs
+    unworded: list[str]  # the names of the plugins that gave no words
+
+    @property
+    def all_designs(self) -> list[Words]:
+        """Return the words of every design, with the stopping rules last."""
+        return [*self.designs, self.stopping] if self.stopping else self.designs
+
+
+@lru_cache(maxsize=1)
+def words_of(solution: Solution) -> Wording:
+    """Collect each plugin's description of itself, with a fallback where it gives none."""
+    study, unworded = solution.study, []
+
+    def ask(name: str, hook: Callable[..., Words | None], *arguments: object) -> Words | None:
+        words = _ask_plugin(solution, Words, name, partial(hook, *arguments))
+        if words is None:
+            unworded.append(name)
+        return words
+
+    test = ask(study.test.name, study.abilities.words, study.test, study.seen)
+    test = _adapt_test_words(solution, test or _fallback_test_words(solution))
+    designs, stopping, aim = [], None, None
+    for abilities, design in study.layers:
+        words = ask(abilities.name, abilities.words, design, study.test, study.trial)
+        words = words or Words(f"{abilities.name} design")
+        if abilities.stops_early:
+            stopping = words
+        elif abilities.aim and abilities.name not in str(solution.result.design).split(" + "):
+            aim = words
+        else:
+            designs.append(words)
+    analysis = describe_analysis(study, aim or test, test, designs)
+    return Wording(test, designs, stopping, aim, _computed_label(solution), analysis, unworded)
+
+
+@lru_cache(maxsize=1)
+def findings_of(solution: Solution) -> list[Findings]:
+    """Return the `Findings` of the test, and then of each design. Missing ones are empty."""
+    study, result = solution.study, solution.result
+    answer = Answer(result.outputs, result.inputs.get("unit"), words_of(solution).test.subjects)
+    hooks = [(study.test.name, partial(study.abilities.findings, study.test, study.seen, answer))]
+    hooks += [
+        (abilities.name, partial(abilities.findings, design, study.test, study.trial, answer))
+        for abilities, design in study.layers
+    ]
+    return [_ask_plugin(solution, Findings, name, hook) or Findings() for name, hook in hooks]
+
+
+def _ask_plugin(
+    solution: Solution, expected: type[Text], name: str, hook: Callable[[], object]
+) -> Text | None:
+    """Call a plugin's `words` or `findings`, and fill the placeholders in what it returns.
+
+    A fault there must not cost the answer, so it adds a warning to the result and gives None.
+    """
+    try:
+        with solution.blaming():
+            returned = hook()
+            if returned is None:
+                return None
+            if isinstance(returned, expected):
+                filled: Text = fill_placeholders(solution, returned)
+                return filled
+        fault = f"it returned {type(returned).__name__}, and not {expected.__name__}."
+    except DesignkitError as error:
+        fault = str(error)
+    warning = f"The {expected.__name__.lower()} of {name} are left out: {fault}"
+    if warning not in solution.result.warnings:
+        solution.result.warn(warning)
+    return None
+
+
+def fill_placeholders(solution: Solution, value: Any) -> Any:
+    """Return a copy of a plugin's `Words`, `Findings` or `Chart` with all placeholders filled."""
+    fill = partial(fill_placeholders, solution)
+    if isinstance(value, str):
+        return in_protocol(solution, value) if "{" in value else value
+    if isinstance(value, Words | Findings | Chart | Table):
+        fields = attrs.asdict(value, recurse=False)
+        return attrs.evolve(value, **{name: fill(field) for name, field in fields.items()})
+    if isinstance(value, Row):
+        return value._replace(label=fill(value.label))
+    if isinstance(value, Mapping):
+        return {fill(label): item for label, item in value.items()}
+    if isinstance(value, list | tuple):
+        return tuple(map(fill, value))
+    return value
+
+
+def _fallback_test_words(solution: Solution) -> Words:
+    """Describe a test that gives no words by its name and its package."""
+    study = solution.study
+    package = solution.result.plugins.get(study.test.name, "its plugin")
+    noun = "analysis" if study.abilities.aim else "test"
+    return Words(f"{study.test.name} {noun}", f"the formula of {package}")
+
+
+def _adapt_test_words(solution: Solution, words: Words) -> Words:
+    """Add the simulation settings, and name the subjects as the kind of study does.
+
+    A test that has its own nouns for the subjects or the groups keeps them.
+    """
+    own_terms = terms(solution)
+    if simulated := solution.study.abilities.simulated:
+        method = f"{simulated.runs:,} simulated trials with seed {simulated.seed}"
+        words = attrs.evolve(words, method=method)
+    if words.subjects == "subjects":
+        special = own_terms.alone if _tests_one_proportion(solution) else None
+        words = attrs.evolve(words, subjects=special or own_terms.subjects)
+    if words.group == "group" and not words.members:
+        words = attrs.evolve(words, members=own_terms.members)
+    return words
+
+
+def _tests_one_proportion(solution: Solution) -> bool:
+    """Return whether the study tests a hypothesis on a binary outcome in one unpaired group."""
+    test = solution.study.abilities
+    return (
+        test.outcome_kind == "binary"
+        and not solution.catalogue.sizes.groups
+        and solution.model.aim.hypotheses
+        and not test.within_subjects(solution.study.test)
+    )
+
+
+def _computed_label(solution: Solution) -> str:
+    """Name the quantity that the test's formula gives."""
+    if solution.model.priors:
+        return "power"
+    return "size" if solution.model.aim is CRITERIA else _unconditional_aim_label(solution)
+
+
+# Hypotheses
+
+
 def hypotheses(solution: Solution) -> tuple[str, str]:
-    """The null and the alternative."""
+    """Return the null and the alternative hypothesis, each as a clause."""
     inputs = solution.result.inputs
     return _hypotheses(solution.study, inputs.get("unit"), has_sides="alternative" in inputs)
 
 
 def further_outcomes(solution: Solution) -> list[str]:
-    """A sentence for the test and the hypotheses of each."""
-    found = []
+    """Describe the analysis and the hypotheses of each outcome beside the primary one."""
+    descriptions = []
     for key, study in solution.study.outcomes.items():
-        words = study.abilities.words(study.test, study.seen) or Words(f"{study.test.name} test")
-        designs = (x.words(design, study.test, study.trial) for x, design in study.layers)
-        words = of_the_stack(study, words, words, [each for each in designs if each])
+        name = _further_analysis(solution, study).name
         has_sides = f"{key}_alternative" in solution.result.inputs
         null, alternative = _hypotheses(study, None, has_sides=has_sides)
-        sides = "two-sided " if study.trial.two_sided else "one-sided " * has_sides
-        found.append(
-            f"The {key.replace('_', ' ')} outcome is analysed by {article(words.name)}, at a "
+        sides = "one-sided " if has_sides else ""
+        if study.trial.two_sided:
+            sides = "two-sided "
+        descriptions.append(
+            f"The {key.replace('_', ' ')} outcome is analysed by {article(name)}, at a "
             f"{sides}level of {figure(float(study.seen.alpha), 4)}. Its null hypothesis is that "
             f"{null}; the alternative is that {alternative}."
         )
-    return [in_protocol(solution, text) for text in found]
+    return descriptions
+
+
+def _further_analysis(solution: Solution, study: Study) -> Words:
+    """Return the words for the analysis of the study of a further outcome."""
+    ask, name = partial(_ask_plugin, solution, Words), study.test.name
+    test = ask(name, partial(study.abilities.words, study.test, study.seen))
+    test = test or Words(f"{name} test")
+    designs = (
+        ask(abilities.name, partial(abilities.words, design, study.test, study.trial))
+        for abilities, design in study.layers
+    )
+    return describe_analysis(study, test, test, [words for words in designs if words])
 
 
 def _hypotheses(study: Study, unit: str | None, *, has_sides: bool) -> tuple[str, str]:
+    """Word a study's null and alternative. ``has_sides`` is false for tests such as an F test."""
     effect, trial = study.effect, study.trial
     if effect is None:
         sides = {"greater": " above 0", "less": " below 0"}
@@ -221,8 +340,29 @@ def _hypotheses(study: Study, unit: str | None, *, has_sides: bool) -> tuple[str
     return f"{subject} {inside}{null}", f"it is {outside}{null}"
 
 
+def aim(solution: Solution) -> Claim:
+    """Return what a rejection would show, in words that follow "the study aims to show"."""
+    effect, trial = solution.study.effect, solution.study.trial
+    if trial.alternative == "equivalence":
+        return "equivalence"
+    if effect is not None:
+        is_lenient_margin = trial.side * (trial.null - effect.null) < 0
+        if _tests_harm(solution):
+            return "too little benefit" if is_lenient_margin else "harm"
+        if trial.null != effect.null:
+            if trial.two_sided:
+                return "a difference from the margin"
+            return "non-inferiority" if is_lenient_margin else "superiority"
+    if terms(solution).of_exposure:
+        return "an association"
+    if not solution.catalogue.sizes.groups:
+        return "an effect"
+    is_one_sided = "alternative" in solution.result.inputs and not trial.two_sided
+    return "superiority" if is_one_sided and not terms(solution).groups else "a difference"
+
+
 def _tests_harm(solution: Solution) -> bool:
-    """Whether a one-sided test is toward the side that is worse by its nature."""
+    """Return whether the test is one-sided, and toward the side that is known to be worse."""
     effect, trial = solution.study.effect, solution.study.trial
     if effect is None or trial.two_sided or "alternative" not in solution.result.inputs:
         return False
@@ -230,118 +370,117 @@ def _tests_harm(solution: Solution) -> bool:
 
 
 def side_of_benefit(solution: Solution) -> str:
-    """A sentence, where the words of a report rest on which side is the better one."""
+    """Return a sentence that says which side is a benefit, or "" if no claim depends on that."""
     effect, trial, sides = solution.study.effect, solution.study.trial, solution.model.sides
-    claims = aim(solution) in ("superiority", "non-inferiority") or trial.sequential
-    if effect is None or effect.unsigned or not claims:
+    claims_benefit = aim(solution) in ("superiority", "non-inferiority") or trial.sequential
+    if effect is None or effect.unsigned or not claims_benefit:
         return ""
-    told = sides.better or sides.direction * solution.model.conditional
-    if not (side := told or effect.better or benefit_side(effect, trial)):
+    direction_at_look = sides.direction if solution.model.conditional else 0
+    side = sides.better or direction_at_look or effect.better or benefit_side(effect, trial)
+    if not side:
         return ""
     label = effect.absolute[0] if effect.absolute else effect.label
     return f"A {'higher' if side > 0 else 'lower'} {label} is taken as a benefit."
 
 
-def aim(solution: Solution) -> str:
-    effect, trial = solution.study.effect, solution.study.trial
-    if trial.alternative == "equivalence":
-        return "equivalence"
-    if effect is not None and _tests_harm(solution):
-        within_margin = trial.side * (trial.null - effect.null) < 0
-        return "too little benefit" if within_margin else "harm"
-    if effect is None or trial.null == effect.null:
-        if terms(solution).of_exposure:
-            return "an association"
-        if not solution.catalogue.sizes.groups:
-            return "an effect"
-        one_sided = "alternative" in solution.result.inputs and not trial.two_sided
-        if terms(solution).groups:
-            return "a difference"
-        return "superiority" if one_sided else "a difference"
-    if trial.two_sided:
-        return "a difference from the margin"
-    return "non-inferiority" if trial.side * (trial.null - effect.null) < 0 else "superiority"
-
-
-def level(solution: Solution) -> str:
-    """Alpha and its sides."""
-    alpha = figure(float(solution.study.trial.alpha), 4)
+def significance_level(solution: Solution) -> str:
+    """Word alpha with its sides: "a two-sided significance level of 0.05"."""
+    level = f"significance level of {figure(float(solution.study.trial.alpha), 4)}"
     alternative = solution.result.inputs.get("alternative")
+    if alternative is None:
+        return f"a {level}"
     if alternative == "equivalence":
-        return f"a significance level of {alpha} for each of its two one-sided tests"
-    sides = (
-        "" if alternative is None else "two-sided " if alternative == "two-sided" else "one-sided "
-    )
-    return f"a {sides}significance level of {alpha}"
+        return f"a {level} for each of its two one-sided tests"
+    return f"a two-sided {level}" if alternative == "two-sided" else f"a one-sided {level}"
+
+
+# Sizes
 
 
 def size_in_words(solution: Solution, words: Words) -> str:
+    """Word the analysed size: "123 subjects per group, 246 in total"."""
     return solution.catalogue.sizes.in_words(solution.result.outputs, words)
 
 
+def may_stop(solution: Solution) -> bool:
+    """Return whether the planned study can stop early, so that its size is a maximum."""
+    designs = words_of(solution).designs
+    stops = solution.study.trial.sequential or any(words.may_stop for words in designs)
+    return stops and not solution.model.conditional
+
+
 def enrolment_in_words(solution: Solution, words: Words) -> str | None:
+    """Word the size to enrol, or return None if the scenario allows for no dropout."""
     outputs = solution.result.outputs
     if not losses_in_words(solution) or "n_enrolled" not in outputs:
         return None
-    words = attrs.evolve(words, subjects="people") if terms(solution).of_margins else words
+    if terms(solution).of_margins:  # those who are invited to a survey are not yet respondents
+        words = attrs.evolve(words, subjects="people")
     return solution.catalogue.sizes.enrolment_in_words(outputs, words)
 
 
 def losses_in_words(solution: Solution) -> str:
-    own_terms = terms(solution)
-    first, second = own_terms.groups or ("the treatment group", "the control group")
+    """Word the dropout that enrolment allows for, such as "10% dropout", or return ""."""
+    dropout = terms(solution).dropout
+    first, second = (in_protocol(solution, group) for group in ("{group1}", "{group2}"))
     phrases = {
-        "dropout": f"{{}} {own_terms.dropout}",
-        "dropout1": f"{{}} {own_terms.dropout} among {first}",
+        "dropout": f"{{}} {dropout}",
+        "dropout1": f"{{}} {dropout} among {first}",
         "dropout2": f"{{}} among {second}",
         "cluster_dropout": "the loss of {} of the clusters",
     }
-    inputs, own = solution.result.inputs, solution.catalogue.owners
-    given = (key for key in phrases if key in inputs and key not in own)
+    inputs, plugin_keys = solution.result.inputs, solution.catalogue.owners
+    given = (key for key in phrases if key in inputs and key not in plugin_keys)
     return listed(phrases[key].format(percent(inputs[key], exact=True)) for key in given)
 
 
+# The aim: power, or what takes its place
+
+
+def is_margin_of_error(solution: Solution) -> bool:
+    """Return whether the aim is a half-width, in a study that calls it a margin of error."""
+    aim = solution.model.aim
+    return terms(solution).of_margins and aim.falls and aim.above == 0
+
+
 def aim_label(solution: Solution) -> str:
-    return "conditional power" if solution.model.conditional else _measure(solution)
+    """Name the measure that the study aims at: "power", "conditional power", "half-width"."""
+    if solution.model.conditional:
+        return "conditional power"
+    return _unconditional_aim_label(solution)
+
+
+def _unconditional_aim_label(solution: Solution) -> str:
+    return "margin of error" if is_margin_of_error(solution) else solution.model.aim.label
+
+
+def aim_unit(solution: Solution) -> str | None:
+    """Return the user's unit if the aim is measured in it, as a mean's half-width is."""
+    effect = solution.study.effect
+    in_units = solution.model.aim.unit == "outcome" and (effect is None or effect.in_outcome_units)
+    return solution.result.inputs.get("unit") if in_units else None
 
 
 def aim_value(solution: Solution, value: float, *, exact: bool = False) -> str:
-    """A power as a percentage, or another measure in the user's unit."""
-    aim, effect = solution.model.aim, solution.study.effect
-    if aim.is_chance:
+    """Format a value of the aim: a power as a percentage, another measure in the user's unit."""
+    if solution.model.aim.is_chance:
         return percent(value, exact=exact)
-    if is_margin_of_error(solution) and solution.study.abilities.outcome_kind == "binary":
-        return f"plus or minus {figure(100 * value, 6 if exact else 3)} percentage points"
-    in_units = aim.unit == "outcome" and (effect is None or effect.in_outcome_units)
-    unit = solution.result.inputs.get("unit") if in_units else None
-    return "plus or minus " * is_margin_of_error(solution) + with_unit(
-        value, unit, 6 if exact else 4
-    )
-
-
-def findings_of(solution: Solution) -> list[Findings]:
-    """Those of the test, and then of each design. Those that fail are empty."""
-    study, result = solution.study, solution.result
-    answer = Answer(result.outputs, result.inputs.get("unit"), words_of(solution).test.subjects)
-    own = partial(study.abilities.findings, study.test, study.seen)
-    designs = (partial(x.findings, design, study.test, study.trial) for x, design in study.layers)
-    found = []
-    for ask in (own, *designs):
-        findings = None
-        with suppress(Exception), np.errstate(all="ignore"):
-            findings = ask(answer)
-        found.append(_filled(solution, findings) if isinstance(findings, Findings) else Findings())
-    return found
+    shown = with_unit(value, aim_unit(solution), 6 if exact else 4)
+    if not is_margin_of_error(solution):
+        return shown
+    if solution.study.abilities.outcome_kind == "binary":
+        shown = f"{figure(100 * value, 6 if exact else 3)} percentage points"
+    return f"plus or minus {shown}"
 
 
 def aims_at_criteria(solution: Solution) -> bool:
-    """Whether the aim is to meet a test's criteria, with no other share of the size asked for."""
+    """Return whether the aim is to meet all of a test's criteria in full, in place of a power."""
     aim = solution.model.aim
     return aim is CRITERIA and solution.result.inputs.get(aim.key, aim.default) == aim.default
 
 
 def criteria_in_words(solution: Solution, size: str) -> str:
-    """The answer, where the aim is to meet a test's criteria."""
+    """Return the sentence that answers a scenario whose aim is to meet a test's criteria."""
     if solution.question.is_size:
         return f"The study needs {size} to meet every criterion."
     if solution.achieved >= 1 - 1e-9:

@@ -26,6 +26,8 @@ class Picture(NamedTuple):
 
 
 class Listing(NamedTuple):
+    """A spec in YAML, shown in a fixed-width font."""
+
     text: str
 
 

@@ -1,4 +1,4 @@
-"""At an interim look: conditional power under each assumption, and the side of harm."""
+"""For an interim analysis: the table of conditional power, and whether the data point to harm."""
 
 import attrs
 import numpy as np
@@ -20,37 +20,49 @@ _ASSUMPTIONS = {
 
 
 def under_each_assumption(solution: Solution) -> Grid | None:
-    """None, unless the study is at a look and goes on."""
+    """Tabulate conditional power under each assumption about the remaining data.
+
+    Return None unless the study is at an interim analysis and continues.
+    """
     if not solution.model.conditional:
         return None
-    columns = {"Conditional power": curves.assumptions(solution, solution.values)}
-    columns |= _by_side(solution, columns["Conditional power"])
+    powers = curves.conditional_powers(solution, solution.values)
+    columns = {"Conditional power": powers} | _benefit_and_harm_columns(solution, powers)
     rows = [
         [_ASSUMPTIONS.get(name, sentence(name))]
-        + [_in_percent(float(chances[name][0])) for chances in columns.values()]
-        for name in columns["Conditional power"]
+        + [_as_percent(float(column[name][0])) for column in columns.values()]
+        for name in powers
     ]
     return Grid(["If the data to come follow", *columns], rows) if rows else None
 
 
-def _by_side(solution: Solution, both: dict[str, Array]) -> dict[str, dict[str, Array]]:
-    """A two-sided chance as that of its two one-sided tests, where they add up to it."""
+def _benefit_and_harm_columns(
+    solution: Solution, two_sided: dict[str, Array]
+) -> dict[str, dict[str, Array]]:
+    """Split two-sided conditional powers into their one-sided parts, if those add up to them."""
     model, side = solution.model, _side_of_benefit(solution)
-    if not (side and solution.study.trial.two_sided and both):
+    if not (side and solution.study.trial.two_sided and two_sided):
         return {}
     values = solution.values | {"alpha": solution.values["alpha"] / 2}
     models = (attrs.evolve(model, sides=model.sides.toward(x)) for x in (side, -side))
-    benefit, harm = (curves.assumptions(attrs.evolve(solution, model=x), values) for x in models)
-    adds_up = all(np.allclose(benefit[key] + harm[key], both[key], atol=1e-4) for key in both)
+    benefit, harm = (
+        curves.conditional_powers(attrs.evolve(solution, model=x), values) for x in models
+    )
+    adds_up = all(
+        np.allclose(benefit[key] + harm[key], two_sided[key], atol=1e-4) for key in two_sided
+    )
     return {"Of benefit": benefit, "Of harm": harm} if adds_up else {}
 
 
-def _in_percent(chance: float) -> str:
-    return "under 0.1%" if chance < 0.001 else percent(chance)
+def _as_percent(probability: float) -> str:
+    return "under 0.1%" if probability < 0.001 else percent(probability)
 
 
 def _side_of_benefit(solution: Solution) -> float:
-    """+1 or -1. It is 0 where nothing tells, or where less than the null can still be a benefit."""
+    """Return +1 if a higher effect is a benefit, and -1 if a lower one is.
+
+    Return 0 if that is unknown, or if a superiority margin puts some benefit below the null value.
+    """
     effect, trial = solution.study.effect, solution.study.trial
     if effect is None or effect.unsigned:
         return 0.0
@@ -59,7 +71,7 @@ def _side_of_benefit(solution: Solution) -> float:
 
 
 def on_the_side_of_harm(solution: Solution, values: Columns) -> Array:
-    """Where the data so far are worse than the null value."""
+    """Return, for each row of values, whether the interim data are worse than the null value."""
     if not solution.model.conditional:
         return np.zeros(length(values), dtype=bool)
     with np.errstate(all="ignore"):
@@ -69,9 +81,10 @@ def on_the_side_of_harm(solution: Solution, values: Columns) -> Array:
 
 
 def harm_in_words(solution: Solution) -> str:
-    """Nothing, unless the study is at a look and its data are on that side."""
+    """Return the sentences that say that the interim data point to harm, or "" if they do not."""
     if not on_the_side_of_harm(solution, solution.values)[0]:
         return ""
-    counts_harm = solution.study.trial.two_sided and not solution.study.seen.ended
-    also = " A two-sided conditional power also counts the chance of showing harm." * counts_harm
-    return f"What was seen so far lies on the side of harm.{also}"
+    text = "What was seen so far lies on the side of harm."
+    if solution.study.trial.two_sided and not solution.study.seen.ended:
+        text += " A two-sided conditional power also counts the chance of showing harm."
+    return text

@@ -1,19 +1,23 @@
-"""The sample size section of a protocol: the answer first, and then what it rests on."""
+"""The sample size section of a protocol: the answer first, and then what it rests on.
 
-from collections.abc import Iterator, Sequence
+An empty string among the sentences stands for one that does not apply, and is dropped.
+"""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 
-from designkit.checking.audit.adequacy import judged as judgement
+from designkit.checking.audit.adequacy import judged
 from designkit.contract.abilities import Topic
 from designkit.contract.common_keys import STATED
 from designkit.contract.errors import listed
 from designkit.contract.figures import figure, percent, with_unit
 from designkit.contract.protocol_words import LEAST_REDUCTIONS
 from designkit.presenting import adequacy, wording
-from designkit.presenting.documents import phrases
 from designkit.presenting.documents.assumptions import assumed_values
 from designkit.presenting.documents.cautions import cautions, of_kinds
 from designkit.presenting.documents.interim_look import harm_in_words
+from designkit.presenting.study_types import parameter_label
 from designkit.presenting.tables.layout import representative_solutions, varying_keys
 from designkit.presenting.wording import article
 from designkit.questions.examples import examples_in
@@ -22,95 +26,137 @@ from designkit.solving.solution import Solution
 from designkit.version import __version__
 
 Sentences = Iterator[str]
-_ARMS = ("the treatment", "the control")
 
 
 def paragraphs(scenario: Sequence[Result]) -> list[str]:
-    """For a grid, only the sentences that are true of every row; the rest is left to its table."""
+    """Write the protocol's paragraphs. A grid keeps only the sentences that hold for every row."""
     varying = varying_keys(scenario) if len(scenario) > 1 else None
-    first, *others = (
-        _Writer(each, varying).sentences() for each in representative_solutions(scenario)
-    )
-    found = [" ".join(_shared(*parts)) for parts in zip(first, *others, strict=True)]
-    found[1] = found[1] or "The table gives the answer for each combination of assumptions."
-    return [text for text in found if text]
+    rows = [_Writer(each, varying).paragraphs() for each in representative_solutions(scenario)]
+    draft, answer, *rest = (" ".join(common_to_all(each)) for each in zip(*rows, strict=True))
+    answer = answer or "The table gives the answer for each combination of assumptions."
+    return [text for text in (draft, answer, *rest) if text]
 
 
-def _shared(first: list[str], *others: list[str]) -> Sentences:
-    return (text for text in first if all(text in other for other in others))
-
-
-def _examples(solution: Solution) -> list[str]:
-    found = []
-    for key in examples_in(solution.result.inputs):
-        parameter = solution.catalogue.parameters.get(key)
-        is_count_at_a_look = parameter is not None and parameter.observed and bool(parameter.whole)
-        found.append(f"the {phrases.label(solution, key)}{' so far' * is_count_at_a_look}")
-    return found
+def common_to_all(lists: Iterable[list[str]]) -> list[str]:
+    """Return the sentences that are in every one of the lists, in the order of the first."""
+    first, *others = lists
+    return [text for text in first if all(text in other for other in others)]
 
 
 def checklist(solution: Solution) -> list[str]:
-    """What only the author of the protocol can add or settle."""
-    found = cautions(solution)
+    """List what the protocol's author must still add, replace or check."""
+    gaps = [] if solution.model.conditional else list(_missing_information(solution))
+    warnings = cautions(solution)
     return [
-        *(f"Replace the example for {x} with this study's own value." for x in _examples(solution)),
-        *(() if solution.model.conditional else _gaps(solution)),
-        *(f"Settle this doubt, or say why it is accepted. {x}" for x in of_kinds(found, "doubt")),
-        *(f"Check that this is meant. {x}" for x in of_kinds(found, "check", "unused")),
+        *(
+            f"Replace the example for {label} with this study's own value."
+            for label in _example_labels(solution)
+        ),
+        *gaps,
+        *(
+            f"Settle this doubt, or say why it is accepted. {x}"
+            for x in of_kinds(warnings, "doubt")
+        ),
+        *(f"Check that this is meant. {x}" for x in of_kinds(warnings, "check", "unused")),
     ]
 
 
-def _gaps(solution: Solution) -> Sentences:
-    inputs, terms = solution.result.inputs, wording.terms(solution)
-    first, second = terms.groups or _ARMS
-    why = "this margin is acceptable" if "margin" in inputs else "this effect matters"
-    why = why if solution.model.aim.hypotheses else "this target is enough"
-    compared = {"treatment": f"Describe {first}.", "control": f"Describe {second}."}
-    wanted = {
-        "outcome": f"Name the {terms.outcome}.",
-        **(compared if solution.study.trial.n2 > 0 else {}),
-        "rationale": f"Explain why {why}.",
-        "assumptions": "Say where the assumed values come from.",
-    }
-    yield from (text for key, text in wanted.items() if not inputs.get(key))
-    found = (gap for each in wording.findings_of(solution) for gap in each.gaps)
-    for gap in (*found, *wording.words_of(solution).analysis.gaps):
-        yield phrases.without_key_names(solution, f"State {gap}.")
+def _example_labels(solution: Solution) -> list[str]:
+    """Return the labels, with their article, of the keys whose values are still examples."""
+    labels = []
+    for key in examples_in(solution.result.inputs):
+        parameter = solution.catalogue.parameters.get(key)
+        if parameter is not None and parameter.observed:
+            labels.append(parameter_label(parameter, wording.terms(solution), so_far=True))
+        else:
+            labels.append(wording.key_label(solution, key))
+    return [f"the {label}" for label in labels]
+
+
+def _missing_information(solution: Solution) -> Sentences:
+    """Yield a request for each thing that a protocol should state and the scenario does not."""
+    inputs = solution.result.inputs
+    requests = {"outcome": f"Name the {wording.terms(solution).outcome}."}
+    if solution.study.trial.n2 > 0:
+        requests["treatment"] = "Describe {trial the treatment|{group1}}."
+        requests["control"] = "Describe {trial the control|{group2}}."
+    if not solution.model.aim.hypotheses:
+        requests["rationale"] = "Explain why this target is enough."
+    elif "margin" in inputs:
+        requests["rationale"] = "Explain why this margin is acceptable."
+    else:
+        requests["rationale"] = "Explain why this effect matters."
+    requests["assumptions"] = "Say where the assumed values come from."
+    for key, request in requests.items():
+        if not inputs.get(key):
+            yield wording.in_protocol(solution, request)
+    gaps = [gap for findings in wording.findings_of(solution) for gap in findings.gaps]
+    for gap in (*gaps, *wording.words_of(solution).analysis.gaps):
+        yield f"State {gap}."
+
+
+def _split_sentences(texts: Iterable[str]) -> Sentences:
+    """Yield the sentences of plugins' texts singly, so that a grid can keep some of them."""
+    for text in texts:
+        yield from re.split(r"(?<=\.) (?=[A-Z])", wording.sentence(text))
+
+
+def _format_ratio(ratio: float) -> str:
+    """Write an allocation ratio in small whole numbers, as "3:2", or else as "1.37:1"."""
+    simple = Fraction(ratio).limit_denominator(10)
+    if simple and abs(simple - ratio) < 1e-9:
+        return f"{simple.numerator}:{simple.denominator}"
+    return f"{ratio:.3g}:1"
 
 
 class _Writer:
-    """One row's sentences. For a grid, they leave out the values that vary."""
+    """Writes the sentences for one solved row.
+
+    For a row of a grid, ``varying`` lists the keys whose values are left to the table.
+    """
 
     def __init__(self, solution: Solution, varying: list[str] | None) -> None:
-        self.solution, self.catalogue = solution, solution.catalogue
-        self.inputs, self.outputs = solution.result.inputs, solution.result.outputs
-        self.solved, self.aim = str(solution.result.solved), solution.model.aim
-        self.is_grid, self.varying = varying is not None, varying
-        self.words, self.measure = wording.words_of(solution), wording.aim_label(solution)
-        self.findings, self.terms = wording.findings_of(solution), wording.terms(solution)
-        self.cautions = cautions(solution)
+        self.solution = solution
+        self.varying = varying
+        self.is_grid = varying is not None
+        self.catalogue = solution.catalogue
+        self.inputs = solution.result.inputs
+        self.outputs = solution.result.outputs
+        self.solved = str(solution.result.solved)
+        self.aim = solution.model.aim
+        self.measure = wording.aim_label(solution)
+        self.terms = wording.terms(solution)
+        self.words = wording.words_of(solution)
+        self.findings = wording.findings_of(solution)
+        self.cautions = cautions(solution)  # last, since faulty words or findings add a warning
 
-    def sentences(self) -> list[list[str]]:
-        writers = (
-            *(self.examples, self.answer, self.hypotheses, self.assumptions),
-            *(self.design, self.looks, self.remarks),
+    def paragraphs(self) -> list[list[str]]:
+        """Return the sentences of each paragraph. Every row gives the same number of lists."""
+        paragraphs = (
+            self._draft_paragraph(),
+            self._answer_paragraph(),
+            self._hypotheses_paragraph(),
+            self._assumptions_paragraph(),
+            self._design_paragraph(),
+            self._stopping_paragraph(),
+            of_kinds(self.cautions, "check", "assumption", "note"),
+            [self._software_sentence()],
         )
-        return [*(list(filter(None, writer())) for writer in writers), [self.software()]]
+        return [[text for text in paragraph if text] for paragraph in paragraphs]
 
-    def _of_a_plugin(self, *texts: str) -> Sentences:
-        for text in filter(None, texts):
-            yield from phrases.sentences_of(phrases.without_key_names(self.solution, text))
-
-    def _text(self, key: str) -> str:
+    def _free_text(self, key: str) -> str:
+        """Return the user's text for a key such as `outcome`, without its final full stop."""
         return str(self.inputs.get(key, "")).rstrip(". ")
 
-    def _given_percent(self, key: str) -> str:
+    def _input_as_percent(self, key: str) -> str:
         return percent(self.inputs[key], exact=True)
 
-    def _phrase(self, key: str, digits: int = 6) -> str:
-        return phrases.with_value(self.solution, key, digits)
+    def _as_maximum(self, size: str) -> str:
+        """Put "at most" before a size if the study can stop early."""
+        return f"at most {size}" if wording.may_stop(self.solution) else size
 
-    def _target(self) -> str:
+    def _target_phrase(self) -> str:
+        """Word the target: "90% power", "a half-width of at most 2"."""
         value = wording.aim_value(self.solution, self.inputs[self.aim.key], exact=True)
         if self.aim.hypotheses:
             return f"{value} {self.measure}"
@@ -118,128 +164,136 @@ class _Writer:
             return f"{article(self.measure)} of {value}"
         return f"{article(self.measure)} of {'at most' if self.aim.falls else 'at least'} {value}"
 
-    def examples(self) -> Sentences:
-        if found := _examples(self.solution):
-            values = (
-                "values for {} are still examples"
-                if found[1:]
-                else "value for {} is still an example"
-            )
-            yield f"This is a draft: the {values.format(listed(found))}, and not this study's own."
-            yield "The figures below do not yet hold for the study."
+    def _draft_paragraph(self) -> Sentences:
+        """Yield the warning that some values are still examples, if any are."""
+        labels = _example_labels(self.solution)
+        if not labels:
+            return
+        if len(labels) == 1:
+            clause = f"the value for {labels[0]} is still an example"
+        else:
+            clause = f"the values for {listed(labels)} are still examples"
+        yield f"This is a draft: {clause}, and not this study's own."
+        yield "The figures below do not yet hold for the study."
 
-    def answer(self) -> Sentences:
-        size = wording.size_in_words(self.solution, self.words.test)
-        size = f"at most {size}" if wording.may_stop(self.solution, self.words) else size
+    def _answer_paragraph(self) -> Sentences:
+        """Yield the size and the power, the enrolment, and the doubts that qualify them."""
+        size = self._as_maximum(wording.size_in_words(self.solution, self.words.test))
         if self.is_grid:
             yield from self._grid_answer(size)
+            yield self._enrolment_sentence()
         else:
-            yield from self._of_a_plugin(*(x for each in self.findings for x in each.opening))
+            yield from _split_sentences(text for each in self.findings for text in each.opening)
             yield harm_in_words(self.solution)
-            if self.solution.study.seen.ended:
-                yield from of_kinds(self.cautions, "doubt")
-                return
-            yield from (*self._stated(), self._answer(size), *self._further())
-        yield self._losses()
-        yield from of_kinds(self.cautions, "doubt")  # beside the figures that they qualify
+            if not self.solution.study.seen.ended:
+                # What is stated comes first, so that the computed size is not taken for it.
+                yield from self._stated_values()
+                yield self._answer_sentence(size)
+                yield from self._answer_details()
+                yield self._enrolment_sentence()
+        yield from of_kinds(self.cautions, "doubt")
 
-    def _stated(self) -> Sentences:
-        """It comes first, so that the computed size is not taken for the protocol's own."""
+    def _stated_values(self) -> Sentences:
+        """Yield what the protocol states in its `stated_` keys, and whether that is adequate."""
         result = self.solution.result
-        judged = adequacy.sentences(result, self.measure)
-        if not judged and (sizes := adequacy.stated_sizes(result)):
+        verdict = adequacy.sentences(result, self.measure)
+        if not verdict and (sizes := adequacy.stated_sizes(result)):
             yield f"The stated size of {sizes} could not be judged."
-        yield from judged
-        if judged and isinstance(claimed := self.inputs.get(STATED + self.aim.key), float):
+        yield from verdict
+        claimed = self.inputs.get(STATED + self.aim.key)
+        if verdict and isinstance(claimed, float):
             value = wording.aim_value(self.solution, claimed, exact=True)
             bound = "at most" if self.aim.falls else "at least"
-            reached = self.outputs[f"{self.aim.key}_at_stated"]
-            fails = judgement(self.aim, reached, claimed) != "sufficient"
             claim = f"The protocol claims {article(self.measure)} of {bound} {value}"
-            yield f"{claim}{', which that size does not give' * fails}."
-        own = {
-            key.removeprefix(STATED): x for key, x in self.inputs.items() if key.startswith(STATED)
-        }
-        if others := [key for key in own if key in self.catalogue.own]:
-            values = (
-                f"{figure(own[key])} for the {phrases.label(self.solution, key)}" for key in others
-            )
+            reached = self.outputs[f"{self.aim.key}_at_stated"]
+            is_met = judged(self.aim, reached, claimed) == "sufficient"
+            yield f"{claim}." if is_met else f"{claim}, which that size does not give."
+        stated = {k.removeprefix(STATED): x for k, x in self.inputs.items() if k.startswith(STATED)}
+        values = [
+            f"{figure(value)} for the {wording.key_label(self.solution, key)}"
+            for key, value in stated.items()
+            if key in self.catalogue.own
+        ]
+        if values:
             yield f"The protocol states {listed(values)}."
 
-    def _losses(self) -> str:
+    def _enrolment_sentence(self) -> str:
+        """Say how many are enrolled to allow for dropout, or return "" if there is none."""
         enrolment = wording.enrolment_in_words(self.solution, self.words.test)
+        if not enrolment:
+            return ""
         losses = wording.losses_in_words(self.solution)
         if steps := self.inputs.get("losses"):
             losses += f" ({listed((percent(x, exact=True) for x in steps), 'and then')})"
-        if enrolment and self.is_grid:
+        if self.is_grid:
             return f"The number {self.terms.enrolled} allows for {losses}."
-        if enrolment:
-            most = "at most " * wording.may_stop(self.solution, self.words)
-            return f"Allowing for {losses}, the study {self.terms.enrol}s {most}{enrolment}."
-        return ""
+        enrols = f"{self.terms.enrol}s {self._as_maximum(enrolment)}"
+        return f"Allowing for {losses}, the study {enrols}."
 
-    def _no_losses(self) -> str:
-        is_counted = any(x.counts_losses for x in (self.words.test, *self.words.designs))
-        is_counted |= "dropout" in self.inputs or bool(wording.losses_in_words(self.solution))
-        if is_counted or self.solution.model.conditional or "n_total" not in self.outputs:
+    def _no_dropout_sentence(self) -> str:
+        """Say that the size allows for no dropout, or return "" if it does allow for some."""
+        allows_for_dropout = (
+            any(words.counts_losses for words in (self.words.test, *self.words.designs))
+            or "dropout" in self.inputs
+            or wording.losses_in_words(self.solution)
+        )
+        if allows_for_dropout or self.solution.model.conditional or "n_total" not in self.outputs:
             return ""
         return (
             f"The size makes no allowance for {self.terms.dropout}: everyone in it is taken to be "
             "analysed."
         )
 
-    def _answer(self, size: str) -> str:
-        question, achieved = self.solution.question, self.solution.achieved
-        reached = wording.aim_value(self.solution, achieved)
-        if wording.aims_at_criteria(self.solution):
-            plain = question.is_size or not question.has_target
-            size += "" if plain else f" and {self._phrase(self.solved, 4)}"
-            return wording.criteria_in_words(self.solution, size)
+    def _answer_sentence(self, size: str) -> str:
+        """Return the sentence that gives the unknown: the size, the power or another key."""
+        solution, question = self.solution, self.solution.question
+        solves_other_key = question.has_target and not question.is_size
+        if wording.aims_at_criteria(solution):
+            if solves_other_key:
+                size += f" and {wording.label_with_value(solution, self.solved, 4)}"
+            return wording.criteria_in_words(solution, size)
+        reached = wording.aim_value(solution, solution.achieved)
         if not question.has_target:
             return f"With {size}, the study's {self.measure} is {reached}."
         target = self.inputs[self.aim.key]
-        if not question.is_size:  # a whole number can pass the target
-            is_met = reached == wording.aim_value(self.solution, target)
-            found = self._phrase(self.solved, 4) + ("" if is_met else f" ({reached} at that value)")
-            return f"With {size}, the study has {self._target()} with {found}."
-        if (achieved - target) * (-1 if self.aim.falls else 1) < -1e-9:
+        if solves_other_key:
+            value = wording.label_with_value(solution, self.solved, 4)
+            if reached != wording.aim_value(solution, target):  # a whole number can overshoot
+                value += f" ({reached} at that value)"
+            return f"With {size}, the study has {self._target_phrase()} with {value}."
+        shortfall = solution.achieved - target if self.aim.falls else target - solution.achieved
+        if shortfall > 1e-9:
             return (
                 f"The study's size is set at {size}, where the {self.measure} is {reached}, short "
-                f"of {self._given_percent(self.aim.key)}."
+                f"of {self._input_as_percent(self.aim.key)}."
             )
-        needs = "By this calculation, the" if adequacy.stated_sizes(self.solution.result) else "The"
-        is_exact = reached == wording.aim_value(self.solution, target, exact=True)
-        there = "" if is_exact else f" ({reached} at this size)"
-        return f"{needs} study needs {size}, for {self._target()}{there}."
+        opening = "By this calculation, the" if adequacy.stated_sizes(solution.result) else "The"
+        is_exact = reached == wording.aim_value(solution, target, exact=True)
+        actual = "" if is_exact else f" ({reached} at this size)"
+        return f"{opening} study needs {size}, for {self._target_phrase()}{actual}."
 
     def _grid_answer(self, size: str) -> Sentences:
+        """Yield what a grid's table gives, in place of the answer of one row."""
         question, label = self.solution.question, self.measure
         if question.has_target:
             label = "size" if question.is_size else wording.label_of(self.solution, self.solved)
         yield f"The table gives the {label} for each combination of assumptions."
-        yield f"The target is {self._target()}." if question.has_target else ""
-        yield "" if question.is_size else f"The study has {size}."
+        if question.has_target:
+            yield f"The target is {self._target_phrase()}."
+        if not question.is_size:
+            yield f"The study has {size}."
         if f"{self.aim.key}_at_stated" in self.outputs:
-            sizes = adequacy.stated_sizes(self.solution.result)
-            yield f"The stated size is {sizes}." * bool(sizes)
+            if sizes := adequacy.stated_sizes(self.solution.result):
+                yield f"The stated size is {sizes}."
             yield f"The table also gives the {self.measure} as stated, with its verdict."
 
-    def _further(self) -> Sentences:
-        outputs, key = self.outputs, self.aim.key
+    def _answer_details(self) -> Sentences:
+        """Yield what follows the answer: its uncertainty, the stable size and the assurance."""
+        outputs = self.outputs
         if "power_se" in outputs:
             yield f"That power is simulated, with standard error {percent(outputs['power_se'])}."
-        if f"{key}_lower" in outputs:
-            level = self._given_percent("confidence") + " " if "confidence" in self.inputs else ""
-            ends = (
-                wording.aim_value(self.solution, outputs[f"{key}_{x}"]) for x in ("lower", "upper")
-            )
-            sizes = ""
-            if "n_lower" in outputs and "n_upper" in outputs:
-                sizes = f", and for the total size {outputs['n_lower']:,} to {outputs['n_upper']:,}"
-            yield (
-                f"As the assumptions are estimates, the {level}confidence interval for the "
-                f"{self.measure} is {' to '.join(ends)}{sizes}."
-            )
+        if f"{self.aim.key}_lower" in outputs:
+            yield self._confidence_interval_sentence()
         if "n_stable" in outputs:
             _, counted = self.catalogue.sizes.step_in_words(outputs, self.words.test, self.solved)
             yield (
@@ -247,10 +301,27 @@ class _Writer:
                 f"{outputs['n_stable']:,} {counted}."
             )
         if self.solution.model.priors:
-            yield from self._assurance()
-        yield from self._of_a_plugin(*(x for each in self.findings for x in each.after_size))
+            yield from self._assurance_sentences()
+        yield from _split_sentences(text for each in self.findings for text in each.after_size)
 
-    def _assurance(self) -> Sentences:
+    def _confidence_interval_sentence(self) -> str:
+        """Give the interval for the power and the size that follows from a pilot's estimates."""
+        outputs = self.outputs
+        level = f"{self._input_as_percent('confidence')} " if "confidence" in self.inputs else ""
+        lower, upper = (
+            wording.aim_value(self.solution, outputs[f"{self.aim.key}_{end}"])
+            for end in ("lower", "upper")
+        )
+        sizes = ""
+        if "n_lower" in outputs and "n_upper" in outputs:
+            sizes = f", and for the total size {outputs['n_lower']:,} to {outputs['n_upper']:,}"
+        return (
+            f"As the assumptions are estimates, the {level}confidence interval for the "
+            f"{self.measure} is {lower} to {upper}{sizes}."
+        )
+
+    def _assurance_sentences(self) -> Sentences:
+        """Yield the assurance, the power at the priors' medians, and the assurance's ceiling."""
         outputs = self.outputs
         if self.aim.key == "assurance":
             power = percent(outputs["power"])
@@ -264,120 +335,130 @@ class _Writer:
         if "assurance_ceiling" in outputs:
             yield f"No size could give an assurance above {percent(outputs['assurance_ceiling'])}."
 
-    def hypotheses(self) -> Sentences:
-        yield (
-            f"The {self.terms.outcome} is {self._text('outcome')}." if self._text("outcome") else ""
-        )
-        analysis, treatment, control = (
-            self.words.analysis,
-            self._text("treatment"),
-            self._text("control"),
-        )
-        does = [f"assesses {treatment}"] if treatment else []
-        if control:
-            does = [f"compares {treatment or (self.terms.groups or _ARMS)[0]} with {control}"]
-        if self.aim.hypotheses and self.solution.study.abilities.topic is not Topic.MEASUREMENT:
-            does.append(f"aims to show {wording.aim(self.solution)}{self._margin()}")
-        yield f"The study {', and '.join(does)}." if does else ""
+    def _hypotheses_paragraph(self) -> Sentences:
+        """Yield the outcome, the objective, the hypotheses, and the analysis with its level."""
+        if outcome := self._free_text("outcome"):
+            yield f"The {self.terms.outcome} is {outcome}."
+        yield self._objective_sentence()
         if self.aim.hypotheses:
             null, alternative = wording.hypotheses(self.solution)
             yield f"The null hypothesis is that {null}; the alternative is that {alternative}."
             yield wording.side_of_benefit(self.solution)
+        analysis = self.words.analysis
         yield f"The analysis uses {article(analysis.name)}."
-        yield from self._level()
+        yield from self._significance_level_sentences()
         if analysis.method:
             yield f"The {self.words.computed} is computed from {analysis.method}."
 
-    def _level(self) -> Sentences:
-        study, level = self.solution.study, wording.level(self.solution)
+    def _objective_sentence(self) -> str:
+        """Say what the study compares and what it aims to show, as far as either is known."""
+        treatment, control = self._free_text("treatment"), self._free_text("control")
+        clauses = []
+        if control:
+            treatment = treatment or self.terms.fill("{trial the treatment|{group1}}")
+            clauses.append(f"compares {treatment} with {control}")
+        elif treatment:
+            clauses.append(f"assesses {treatment}")
+        if self.aim.hypotheses and self.solution.study.abilities.topic is not Topic.MEASUREMENT:
+            clauses.append(f"aims to show {wording.aim(self.solution)}{self._margin_clause()}")
+        return f"The study {', and '.join(clauses)}." if clauses else ""
+
+    def _significance_level_sentences(self) -> Sentences:
+        """Yield the study's alpha, and this test's own where a design divides it."""
+        study, level = self.solution.study, wording.significance_level(self.solution)
         if study.trial.sequential:
             is_kept = self.outputs.get("actual_alpha", 0) <= study.seen.alpha * (1 + 1e-6)
             level += " over all looks" if is_kept else ", nominally"
-        if own := [each.level for each in self.words.designs if each.level]:
-            yield from self._of_a_plugin(*(text.replace("{level}", level) for text in own))
+        if templates := [words.level for words in self.words.designs if words.level]:
+            yield from _split_sentences(text.replace("{level}", level) for text in templates)
         elif self.aim.hypotheses and study.seen.alpha != study.trial.alpha:
             yield f"Overall, the study has {level}."
             yield f"Of that, this test has a level of {figure(float(study.seen.alpha), 3)}."
         elif self.aim.hypotheses:
             yield f"The analysis has {level}."
 
-    def _margin(self) -> str:
-        effect = self.solution.study.effect
-        for key in LEAST_REDUCTIONS:
+    def _margin_clause(self) -> str:
+        """Word the margin so that it follows "aims to show non-inferiority", or return ""."""
+        for key, noun in LEAST_REDUCTIONS.items():
             if key in self.inputs and key in self.solution.question.alternative_keys:
-                noun = self.catalogue.parameters[key].label.removesuffix(" to exceed")
-                return f", with a {noun} of more than {self._given_percent(key)}"
+                return f", with a {noun} of more than {self._input_as_percent(key)}"
         if "margin" not in self.inputs:
             return ""
+        effect, margin = self.solution.study.effect, self.inputs["margin"]
+        if wording.aim(self.solution) == "non-inferiority":
+            margin = abs(margin)  # the hypotheses give its sign
         unit = self.inputs.get("unit") if effect and effect.in_outcome_units else None
-        margin = self.inputs["margin"]  # the hypotheses give its sign
-        margin = abs(margin) if wording.aim(self.solution) == "non-inferiority" else margin
-        named = "" if self.solution.study.trial.two_sided else " with a margin"
-        return f"{named} of {with_unit(margin, unit)}"
+        value = with_unit(margin, unit)
+        return (
+            f" of {value}" if self.solution.study.trial.two_sided else f" with a margin of {value}"
+        )
 
-    def assumptions(self) -> Sentences:
+    def _assumptions_paragraph(self) -> Sentences:
+        """Yield the assumed values, the test's own assumptions, and the user's reasons for them."""
         yield from assumed_values(self.solution, self.words, self.varying)
-        further = map(self.terms.sentences, self.findings[0].after_details)
-        yield from self._of_a_plugin(self.words.analysis.details, *further)
-        yield self._no_losses()
-        yield f"Rationale: {self._text('rationale')}." if self._text("rationale") else ""
-        source = self._text("assumptions")
-        yield f"Source of the assumptions: {source}." if source else ""
+        yield from _split_sentences([self.words.analysis.details, *self.findings[0].after_details])
+        yield self._no_dropout_sentence()
+        if rationale := self._free_text("rationale"):
+            yield f"Rationale: {rationale}."
+        if source := self._free_text("assumptions"):
+            yield f"Source of the assumptions: {source}."
 
-    def _after_details(self, *, of_looks: bool) -> Sentences:
-        for (design, _), each in zip(self.solution.study.layers, self.findings[1:], strict=True):
-            if design.stops_early == of_looks:
-                yield from self._of_a_plugin(*each.after_details)
+    def _design_findings(self, *, stopping: bool) -> Sentences:
+        """Yield the `after_details` of the design that stops early, or of the other designs."""
+        layers = self.solution.study.layers
+        for (design, _), findings in zip(layers, self.findings[1:], strict=True):
+            if design.stops_early == stopping:
+                yield from _split_sentences(findings.after_details)
 
-    def design(self) -> Sentences:
-        names = [words.name for words in self.words.designs]
-        kinds = [name.removesuffix(" design") for name in names if name.endswith(" design")]
-        others = [name for name in names if not name.endswith(" design")]
-        if designs := listed(map(article, [f"{', '.join(kinds)} design"] * bool(kinds) + others)):
-            yield f"The study uses {designs}."
-        yield from self._of_a_plugin(*(words.details for words in self.words.designs))
+    def _design_paragraph(self) -> Sentences:
+        """Yield the designs that do not stop early, any further outcomes, and the allocation."""
+        if self.words.designs:
+            yield f"The study uses {self._design_names()}."
+        yield from _split_sentences(words.details for words in self.words.designs)
         yield from wording.further_outcomes(self.solution)
-        yield from self._after_details(of_looks=False)
-        for key, given in self.solution.question.alternative_keys.items():
-            if given in getattr(self.catalogue.sizes, "size", ()) and key in self.inputs:
-                yield f"The study has {self._phrase(key)}."
-        if self.solution.model.optimal:
-            yield "Allocation is in the ratio that makes the total smallest."
-        elif "share1" in self.inputs and "share1" in self.solution.question.alternative_keys:
-            first = (
-                wording.sentence(self.terms.groups[0])
-                if self.terms.groups
-                else "The treatment group"
-            )
-            share = f"{self._given_percent('share1')} of the {self.words.test.subjects}"
-            yield f"{first} {'make' if self.terms.groups else 'makes'} up {share}."
-        elif (
-            self.catalogue.sizes.groups and (ratio := self.solution.study.trial.nominal_ratio) != 1
-        ):
-            if groups := self.terms.groups:
-                yield f"The ratio of {groups[0]} to {groups[1]} is {_as_ratio(float(ratio))}."
-            else:
-                toward = ", treatment to control" * (self.words.test.group == "group")
-                yield f"Allocation is {_as_ratio(float(ratio))}{toward}."
+        yield from self._design_findings(stopping=False)
+        cluster_size_keys = getattr(self.catalogue.sizes, "size", ())
+        for key, replaced in self.solution.question.alternative_keys.items():
+            if replaced in cluster_size_keys and key in self.inputs:
+                yield f"The study has {wording.label_with_value(self.solution, key)}."
+        yield self._allocation_sentence()
 
-    def looks(self) -> Sentences:
+    def _design_names(self) -> str:
+        """List the designs, with shared nouns joined: "a cluster-randomised, multi-arm design"."""
+        names = [words.name for words in self.words.designs]
+        adjectives = [name.removesuffix(" design") for name in names if name.endswith(" design")]
+        phrases = [name for name in names if not name.endswith(" design")]
+        if adjectives:
+            phrases.insert(0, f"{', '.join(adjectives)} design")
+        return listed(map(article, phrases))
+
+    def _allocation_sentence(self) -> str:
+        """Give the allocation ratio, or return "" where the groups are equal by default."""
+        if self.solution.model.optimal:
+            return "Allocation is in the ratio that makes the total smallest."
+        if "share1" in self.inputs and "share1" in self.solution.question.alternative_keys:
+            subject = self.terms.fill("{Group1} {trial makes|make}")
+            share = self._input_as_percent("share1")
+            return f"{subject} up {share} of the {self.words.test.subjects}."
+        if not self.catalogue.sizes.groups or self.solution.study.trial.nominal_ratio == 1:
+            return ""
+        ratio = _format_ratio(float(self.solution.study.trial.nominal_ratio))
+        if groups := self.terms.groups:
+            return f"The ratio of {groups[0]} to {groups[1]} is {ratio}."
+        order = ", treatment to control" if self.words.test.group == "group" else ""
+        return f"Allocation is {ratio}{order}."
+
+    def _stopping_paragraph(self) -> Sentences:
+        """Yield the interim analyses and their stopping rules, if the study has any."""
         if self.words.stopping is None:
             return
         yield f"The design is {self.words.stopping.name.removesuffix(' design')}."
-        yield from self._of_a_plugin(self.words.stopping.details)
-        yield from self._after_details(of_looks=True)
+        yield from _split_sentences([self.words.stopping.details])
+        yield from self._design_findings(stopping=True)
 
-    def remarks(self) -> Sentences:
-        yield from of_kinds(self.cautions, "check", "assumption", "note")
-
-    def software(self) -> str:
+    def _software_sentence(self) -> str:
+        """Name the versions of designkit and of any other plugin package that was used."""
         packages = dict.fromkeys(self.solution.result.plugins.values())
         others = listed(each for each in packages if each != f"designkit-power {__version__}")
-        return f"The calculation used designkit {__version__}{f' with {others}' if others else ''}."
-
-
-def _as_ratio(ratio: float) -> str:
-    simple = Fraction(ratio).limit_denominator(10)
-    if simple and abs(simple - ratio) < 1e-9:
-        return f"{simple.numerator}:{simple.denominator}"
-    return f"{ratio:.3g}:1"
+        plugins = f" with {others}" if others else ""
+        return f"The calculation used designkit {__version__}{plugins}."

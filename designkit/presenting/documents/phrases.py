@@ -3,10 +3,8 @@
 import re
 
 from designkit.contract.common_keys import STATED
-from designkit.contract.figures import figure
-from designkit.contract.protocol_words import CHANGES
 from designkit.presenting import wording
-from designkit.presenting.wording import article, sentence
+from designkit.presenting.wording import sentence
 from designkit.solving.solution import Solution
 
 # Before a noun that has its article already, perhaps with an adjective between them.
@@ -17,28 +15,6 @@ _NAME = re.compile(r"(?<![\w-])(`?)([a-z]\w*)\1(?![\w-])(?=: ([\w.%-]*[\w%])|)")
 
 def label(solution: Solution, key: str) -> str:
     return wording.key_label(solution, key)
-
-
-def with_value(solution: Solution, key: str, digits: int = 6) -> str:
-    """A key and its value: "a control mean of 4 mmHg", "3 degrees of freedom"."""
-    parameter = solution.catalogue.parameters[key]
-    value = wording.value_in_words(solution, key, digits)
-    if parameter.label.startswith("number of "):
-        noun = parameter.label.removeprefix("number of ")
-        singular = re.sub(r"s\b", "", noun, count=1)
-        return f"{value} {singular if value == '1' else noun}"
-    if key in CHANGES[:2] and parameter.instead_of:
-        return article(f"{value} {parameter.label}")
-    own = wording.label_of(solution, key)
-    return f"{own if parameter.kind == 'numbers' else article(own)} of {value}"
-
-
-def row_value(solution: Solution, key: str, value: object) -> str:
-    """The value of a key in one row of a grid."""
-    parameter = solution.catalogue.parameters.get(key)
-    if parameter is None or parameter.kind in ("choice", "flag") or isinstance(value, dict):
-        return figure(value, 4)
-    return wording.quantity(parameter, value, solution.result.inputs.get("unit"), 4)
 
 
 def without_key_names(solution: Solution, text: str) -> str:
@@ -66,8 +42,3 @@ def without_key_names(solution: Solution, text: str) -> str:
 
 def _is_value(word: str, choices: tuple[str, ...]) -> bool:
     return word in (*choices, "true", "false") or bool(re.match(r"-?\d", word))
-
-
-def sentences_of(text: str) -> list[str]:
-    """One by one, so that a grid keeps those that are true of all its rows."""
-    return re.split(r"(?<=\.) (?=[A-Z])", text) if text else []

@@ -1,4 +1,4 @@
-"""Figures. Lines differ in dash as well as in colour, so that they read in grey."""
+"""Power curves and the plugins' charts. Lines differ in dash too, so that they read in grey."""
 
 import io
 import math
@@ -6,32 +6,45 @@ import textwrap
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from designkit.contract.errors import DesignkitError
 from designkit.contract.figures import figure, percent
 from designkit.contract.records import Chart
-from designkit.presenting.documents import curves, phrases
+from designkit.numerics.arrays import Array
+from designkit.presenting import wording
+from designkit.presenting.documents import curves
 from designkit.presenting.documents.interim_look import on_the_side_of_harm
 from designkit.presenting.tables.layout import by_scenario, settings, varying_keys
 from designkit.presenting.tables.safety import one_line
-from designkit.presenting.wording import aim_label, aim_value, findings_of, sentence, terms
+from designkit.presenting.wording import aim_value, sentence
 from designkit.solving.results import Result
 from designkit.solving.solution import Solution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Item = TypeVar("Item")
+
 FORMATS = ("png", "svg", "pdf")
 MOST_PANELS = 24
 _MOST_CURVES = 9
+_SAMPLED_CURVES = 6  # shown of a grid that has more
+_MOST_MARKS = 12  # on one curve
 # Okabe and Ito's colours, which stay apart for the colour-blind.
 _COLOURS = ("#0072B2", "#D55E00", "#000000", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _DASHES: tuple[Any, ...] = (
-    *("-", "--", ":", "-."),
-    *((0, dashes) for dashes in ((7, 2, 1, 2, 1, 2), (9, 2), (1, 3), (2, 2), (5, 1, 5, 4))),
+    "-",
+    "--",
+    ":",
+    "-.",
+    (0, (7, 2, 1, 2, 1, 2)),
+    (0, (9, 2)),
+    (0, (1, 3)),
+    (0, (2, 2)),
+    (0, (5, 1, 5, 4)),
 )
 _MARKERS = "os^Dv<>PX"
 _STYLE: Any = {
@@ -51,65 +64,93 @@ _STYLE: Any = {
 
 
 class Panel(NamedTuple):
+    """One plot of a figure. ``draw`` takes the matplotlib axes to draw on."""
+
     title: str
     caption: str
     draw: Callable[[Any], None]
 
 
 def _line_style(index: int) -> dict[str, Any]:
+    """Return the colour and the dash pattern of a panel's curve of this number."""
     return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
 
 
+def _evenly_sampled(items: list[Item], most: int) -> list[Item]:
+    """Return at most this many items, evenly spaced from the first to the last."""
+    if len(items) <= most:
+        return items
+    return [items[round(index)] for index in np.linspace(0, len(items) - 1, most)]
+
+
 def panels_of(results: Sequence[Result], against: str | None = None) -> list[Panel]:
-    """The panels of one scenario, or of one grid. Every result must be solved."""
+    """Return the power curves of one solved scenario or grid, and a scenario's own charts."""
     first = Solution.of(results[0])
-    axis = curves.choose_axis(first, against)
-    # Results that differ only in their place along the axis share a curve.
-    along = {
-        first.model.aim.key,
-        axis.key,
-        *(first.catalogue.size_keys if axis.key == curves.SIZE else ()),
-    }
-    same_axis = [r for r in results if axis.key == curves.SIZE or axis.key in r.inputs | r.outputs]
-    keys = [key for key in varying_keys(same_axis) if key not in along]
-    lines: dict[str, list[Result]] = {}
-    for result in same_axis:
-        given = settings(result)
-        lines.setdefault(
-            ", ".join(phrases.row_value(first, k, given[k]) for k in keys if k in given), []
-        ).append(result)
-    labels, title = list(lines), results[0].name or ""
-    sample = ""
-    if len(labels) > _MOST_CURVES:
-        sample = f" (6 of {len(labels):,} curves)"
-        labels = [labels[round(index)] for index in np.linspace(0, len(labels) - 1, 6)]
-    shown = {label: [Solution.of(r) for r in _spaced(lines[label])] for label in labels}
-    kind = sentence(aim_label(first))
-    kind = "Power and assurance" if first.model.priors and len(shown) == 1 else kind
-    against = axis.label[0].lower() + axis.label[1:]
-    caption = f"{kind} against {against}{sample}. Points mark the computed designs."
-    legend = sentence(", ".join(phrases.label(first, key) for key in keys))
-    panels = [Panel(title + sample, caption, partial(_draw_power, shown, axis, kind, legend))]
-    panels = [] if first.study.seen.ended and len(results) == 1 else panels
+    power = _power_panel(first, results, curves.choose_axis(first, against))
     if len(results) > 1:
-        return panels
-    study, findings = first.study, findings_of(first)
+        return [power]
+    charts = _chart_panels(first)
+    return charts if first.study.seen.ended else [power, *charts]
+
+
+def _power_panel(first: Solution, results: Sequence[Result], axis: curves.Axis) -> Panel:
+    """Return the panel with a power curve for each combination of the keys that a grid varies."""
+    # Results that differ only in their place along the axis share a curve.
+    along_axis = {first.model.aim.key, axis.key}
+    if axis.key == curves.SIZE:
+        along_axis.update(first.catalogue.size_keys)
+    on_axis = [r for r in results if axis.key == curves.SIZE or axis.key in r.inputs | r.outputs]
+    keys = [key for key in varying_keys(on_axis) if key not in along_axis]
+    lines: dict[str, list[Result]] = {}
+    for result in on_axis:
+        given = settings(result)
+        label = ", ".join(wording.grid_value(first, k, given[k]) for k in keys if k in given)
+        lines.setdefault(label, []).append(result)
+    labels, sample = list(lines), ""
+    if len(labels) > _MOST_CURVES:
+        sample = f" ({_SAMPLED_CURVES} of {len(labels):,} curves)"
+        labels = _evenly_sampled(labels, _SAMPLED_CURVES)
+    shown = {
+        label: [Solution.of(result) for result in _evenly_sampled(lines[label], _MOST_MARKS)]
+        for label in labels
+    }
+    y_label = sentence(wording.aim_label(first))
+    if first.model.priors and len(shown) == 1:
+        y_label = "Power and assurance"
+    against = axis.label[0].lower() + axis.label[1:]
+    caption = f"{y_label} against {against}{sample}. Points mark the computed designs."
+    legend_title = sentence(", ".join(wording.key_label(first, key) for key in keys))
+    draw = partial(_draw_power_panel, shown, axis, y_label, legend_title)
+    return Panel((first.result.name or "") + sample, caption, draw)
+
+
+def _chart_panels(solution: Solution) -> list[Panel]:
+    """Return a panel for each chart that the scenario's plugins supply."""
+    study, findings, name = solution.study, wording.findings_of(solution), solution.result.name
+    charts = [chart for each in findings for chart in each.charts]
     with np.errstate(all="ignore"):
-        own = study.abilities.charts(study.test, study.trial) or ()
-    dates = [date for each in findings for date in each.dates]
-    for chart in (*(chart for each in findings for chart in each.charts), *own):
-        marked = dates if chart.dated else []
-        caption = chart.caption or f"{chart.title}{', with the looks marked' * bool(marked)}."
-        draw = partial(_draw_chart, first, chart, marked)
-        if chart.states or chart.pointwise:
-            draw = partial(_draw_states if chart.states else _draw_points, chart)
-        panels.append(Panel(f"{title}: {chart.title.lower()}", caption, draw))
+        test_charts = study.abilities.charts(study.test, study.trial) or ()
+    charts += [wording.fill_placeholders(solution, chart) for chart in test_charts]
+    look_dates = [date for each in findings for date in each.dates]
+    panels = []
+    for chart in charts:
+        dates = look_dates if chart.dated else []
+        if chart.states:
+            draw = partial(_draw_state_grid, chart)
+        elif chart.pointwise:
+            draw = partial(_draw_point_chart, chart)
+        else:
+            draw = partial(_draw_line_chart, chart, solution.result.inputs.get("unit"), dates)
+        title = f"{name}: {chart.title.lower()}" if name else sentence(chart.title.lower())
+        caption = f"{chart.title}, with the looks marked." if dates else f"{chart.title}."
+        panels.append(Panel(title, chart.caption or caption, draw))
     return panels
 
 
-def _draw_chart(solution: Solution, chart: Chart, dates: list[float], axes: Any) -> None:
+def _draw_line_chart(chart: Chart, unit: str | None, dates: list[float], axes: Any) -> None:
+    """Draw a plugin's curves, with a vertical line at the date of each interim analysis."""
     for index, (label, y) in enumerate(chart.curves.items()):
-        axes.plot(chart.x, y, label=terms(solution).group_name(label), **_line_style(index))
+        axes.plot(chart.x, y, label=label, **_line_style(index))
     for number, date in enumerate(dates, 1):
         axes.axvline(date, color="#666666", linewidth=0.8)
         axes.annotate(
@@ -122,90 +163,87 @@ def _draw_chart(solution: Solution, chart: Chart, dates: list[float], axes: Any)
             rotation=90,
             fontsize=8.5,
         )
-    unit = solution.result.inputs.get("unit")
     x_label = one_line(chart.x_label + (f" ({unit})" if unit else ""))
     axes.set(xlabel=x_label, ylabel=chart.y_label, xlim=(0, None), ylim=(0, None))
 
 
-def _spaced(results: list[Result]) -> list[Result]:
-    return (
-        results
-        if len(results) <= 12
-        else [results[round(i)] for i in np.linspace(0, len(results) - 1, 12)]
-    )
-
-
-def _draw_power(
-    lines: dict[str, list[Solution]], axis: curves.Axis, kind: str, legend: str, axes: Any
+def _draw_power_panel(
+    lines: dict[str, list[Solution]], axis: curves.Axis, y_label: str, legend_title: str, axes: Any
 ) -> None:
+    """Draw the power curves, the target, the axes and the legend.
+
+    ``lines`` maps the label of each curve to the solved designs that lie on it.
+    """
     from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-    spans = [
-        curves.span(solution, axis) for line in lines.values() for solution in (line[0], line[-1])
-    ]
-    low, high = min(span[0] for span in spans), max(span[1] for span in spans)
-    alone = len(lines) == 1
+    ends = (solution for line in lines.values() for solution in (line[0], line[-1]))
+    lows, highs = zip(*(curves.axis_limits(solution, axis) for solution in ends), strict=True)
     for index, (label, line) in enumerate(lines.items()):
         solution = line[-1]
-        x = curves.points(solution, axis, low, high)
-        values = curves.values_along(solution, axis, x)
-        several = (
-            curves.assumptions(solution, values) if alone and solution.model.conditional else {}
-        )
-        if alone and solution.model.priors:
-            several = curves.under_priors(solution, values)
-        for number, (name, power) in enumerate(
-            (several or {label: solution.achieved_at(values)}).items()
-        ):
-            width = 1.1 if solution.study.sawtoothed else 1.7
-            axes.plot(
-                x,
-                power,
-                label=one_line(name) or None,
-                linewidth=width,
-                **_line_style(index + number),
-            )
-        if alone and (harm := on_the_side_of_harm(solution, values)).any():
-            shade = {"color": "#000000", "alpha": 0.08, "linewidth": 0, "label": "side of harm"}
-            axes.fill_between(x, 0, 1.02, where=harm, **shade)
-        if ends := curves.band(solution, values):
-            level = percent(solution.result.inputs.get("confidence", 0.95), exact=True)
-            name = f"{level} confidence band"
-            axes.fill_between(
-                x,
-                *ends,
-                color=_line_style(index)["color"],
-                alpha=0.15,
-                linewidth=0,
-                label=name if index == 0 else None,
-            )
-        marks = [(curves.position(each, axis), each.achieved) for each in line]
-        axes.plot(
-            *zip(*marks, strict=True),
-            _MARKERS[index],
-            color="black" if several else _line_style(index)["color"],
-            markeredgecolor="white",
-            markersize=8,
-            zorder=5,
-        )
-        if alone and len(marks) == 1:
-            _label_point(axes, solution, *marks[0])
+        x = curves.points(solution, axis, min(lows), max(highs))
+        _draw_power_curve(axes, axis, x, line, label, index, is_only_curve=len(lines) == 1)
     aim = solution.model.aim
     targets = {s.result.inputs.get(aim.key) for line in lines.values() for s in line} - {None}
     if len(targets) == 1 and (target := targets.pop()) is not None:
         label = f"target {aim_value(solution, target, exact=True)}"
         axes.axhline(target, color="#666666", linewidth=0.8, label=one_line(label))
-    axes.set(xlabel=one_line(axis.label), ylabel=kind, ylim=(aim.above or 0, None))
+    axes.set(xlabel=one_line(axis.label), ylabel=y_label, ylim=(aim.above or 0, None))
     if aim.is_chance:
         axes.set_ylim(0, 1.02)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     if axis.key == curves.SIZE:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    if legend:
-        axes.legend(title=textwrap.fill(one_line(legend), 30), title_fontsize=8.5)
+    if legend_title:
+        axes.legend(title=textwrap.fill(one_line(legend_title), 30), title_fontsize=8.5)
+
+
+def _draw_power_curve(
+    axes: Any,
+    axis: curves.Axis,
+    x: Array,
+    designs: list[Solution],
+    label: str,
+    index: int,
+    *,
+    is_only_curve: bool,
+) -> None:
+    """Draw one power curve with its confidence band, and mark the solved designs on it.
+
+    A panel's only curve becomes several under priors, or at an interim analysis.
+    """
+    solution, colour = designs[-1], _line_style(index)["color"]
+    values = curves.values_along(solution, axis, x)
+    variants = {}
+    if is_only_curve and solution.model.priors:
+        variants = curves.assurance_curves(solution, values)
+    elif is_only_curve and solution.model.conditional:
+        variants = curves.conditional_powers(solution, values)
+    powers = variants or {label: solution.achieved_at(values)}
+    width = 1.1 if solution.study.sawtoothed else 1.7
+    for number, (name, power) in enumerate(powers.items(), index):
+        axes.plot(x, power, label=one_line(name) or None, linewidth=width, **_line_style(number))
+    if is_only_curve and (harm := on_the_side_of_harm(solution, values)).any():
+        shade = {"color": "#000000", "alpha": 0.08, "linewidth": 0, "label": "side of harm"}
+        axes.fill_between(x, 0, 1.02, where=harm, **shade)
+    if band := curves.confidence_band(solution, values):
+        level = percent(solution.result.inputs.get("confidence", 0.95), exact=True)
+        band_label = f"{level} confidence band" if index == 0 else None
+        axes.fill_between(x, *band, color=colour, alpha=0.15, linewidth=0, label=band_label)
+    marks = [(curves.position(each, axis), each.achieved) for each in designs]
+    axes.plot(
+        *zip(*marks, strict=True),
+        _MARKERS[index],
+        color="black" if variants else colour,
+        markeredgecolor="white",
+        markersize=8,
+        zorder=5,
+    )
+    if is_only_curve and len(marks) == 1:
+        _label_point(axes, solution, *marks[0])
 
 
 def _label_point(axes: Any, solution: Solution, x: float, power: float) -> None:
+    """Write the coordinates of the solved design beside its mark."""
     axes.annotate(
         f"{figure(x, 4)}: {aim_value(solution, power)}",
         (x, power),
@@ -216,7 +254,8 @@ def _label_point(axes: Any, solution: Solution, x: float, power: float) -> None:
     )
 
 
-def _draw_points(chart: Chart, axes: Any) -> None:
+def _draw_point_chart(chart: Chart, axes: Any) -> None:
+    """Draw curves of a few points, such as stopping boundaries, with the value of each point."""
     labelled: set[tuple[float, float]] = set()
     for index, (label, y) in enumerate(chart.curves.items()):
         axes.plot(chart.x, y, marker=_MARKERS[index], label=label, **_line_style(index))
@@ -238,7 +277,8 @@ def _draw_points(chart: Chart, axes: Any) -> None:
     axes.set(xlabel=chart.x_label, ylabel=chart.y_label, xlim=(0, 1.07 * chart.x[-1]))
 
 
-def _draw_states(chart: Chart, axes: Any) -> None:
+def _draw_state_grid(chart: Chart, axes: Any) -> None:
+    """Draw a grid of cells that are shaded by their state, such as a stepped wedge's diagram."""
     from matplotlib.colors import LinearSegmentedColormap
     from matplotlib.patches import Patch
 
@@ -262,6 +302,7 @@ def _draw_states(chart: Chart, axes: Any) -> None:
 
 
 def figure_of(panels: Sequence[Panel], *, titles: bool = True, columns: int = 2) -> "Figure":
+    """Draw the panels side by side in one matplotlib figure."""
     import matplotlib
     from matplotlib.figure import Figure
 
@@ -273,9 +314,7 @@ def figure_of(panels: Sequence[Panel], *, titles: bool = True, columns: int = 2)
             axes = page.add_subplot(rows, columns, number)
             panel.draw(axes)
             if titles:
-                title = one_line(panel.title)
-                title = sentence(title[2:]) if title.startswith(": ") else title  # it has no name
-                axes.set_title(textwrap.fill(title, 60, max_lines=2), loc="left")
+                axes.set_title(textwrap.fill(one_line(panel.title), 60, max_lines=2), loc="left")
             if axes.get_legend_handles_labels()[0] and not axes.get_legend():
                 axes.legend()
     page._repr_png_ = partial(saved, page, "png")  # type: ignore[attr-defined]  # for a notebook
@@ -283,6 +322,7 @@ def figure_of(panels: Sequence[Panel], *, titles: bool = True, columns: int = 2)
 
 
 def saved(page: "Figure", file_format: str) -> bytes:
+    """Return the bytes of a figure as a PNG, SVG or PDF file."""
     import matplotlib
 
     file = io.BytesIO()
@@ -293,7 +333,7 @@ def saved(page: "Figure", file_format: str) -> bytes:
 
 
 def all_panels(results: Sequence[Result], against: str | None) -> tuple[list[Panel], list[str]]:
-    """The panels of the solved scenarios, and why any were left out."""
+    """Return the panels of all solved scenarios, and a message for each that was left out."""
     panels: list[Panel] = []
     skipped = []
     for scenario in by_scenario(result for result in results if not result.error):

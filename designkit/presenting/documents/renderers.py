@@ -1,4 +1,4 @@
-"""A document as one self-contained file: HTML, Markdown or Word."""
+"""The rendering of a document as one self-contained file: HTML, Markdown or Word."""
 
 import base64
 import io
@@ -21,27 +21,27 @@ from designkit.presenting.tables.safety import printable
 _TEXT_WIDTH, _CHARACTER_WIDTH = 6.5, 0.085  # inches, in a Word table
 
 
-def _data_address(picture: Picture) -> str:
+def _data_url(picture: Picture) -> str:
     return f"data:image/png;base64,{base64.b64encode(picture.png).decode()}"
 
 
 def as_html(blocks: Sequence[Block]) -> bytes:
+    """Render a document as an HTML page with its pictures embedded."""
     import jinja2
 
     environment = jinja2.Environment(autoescape=True, trim_blocks=True)
     page = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
-    text = page.render(
-        blocks=blocks, kind_of=lambda x: type(x).__name__, data_address=_data_address
-    )
+    text = page.render(blocks=blocks, kind_of=lambda x: type(x).__name__, data_url=_data_url)
     return printable(text).encode()
 
 
 def _escaped(text: str) -> str:
+    """Put a text on one line, and escape whatever Markdown would read as markup."""
     text = re.sub(r"\s+", " ", text).replace("&", "&amp;").replace("<", "&lt;")
     return re.sub(r"[\\`*\[\]|~$]|(?<!\w)_|_(?![^\W_])|^[#>+=-](?!\d)|(?<=\s)#+$", r"\\\g<0>", text)
 
 
-def _markdown(block: Block) -> str:
+def _block_as_markdown(block: Block) -> str:
     match block:
         case Heading(text, level):
             return f"{'#' * level} {_escaped(text)}"
@@ -50,7 +50,7 @@ def _markdown(block: Block) -> str:
         case Checklist(items):
             return "\n".join(f"- [ ] {_escaped(item)}" for item in items)
         case Picture(_, caption):
-            return f"![{_escaped(caption)}]({_data_address(block)})\n\n*{_escaped(caption)}*"
+            return f"![{_escaped(caption)}]({_data_url(block)})\n\n*{_escaped(caption)}*"
         case Listing(text):
             fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", text))])
             return f"{fence}yaml\n{text.rstrip()}\n{fence}"
@@ -61,10 +61,12 @@ def _markdown(block: Block) -> str:
 
 
 def as_markdown(blocks: Sequence[Block]) -> bytes:
-    return printable("\n\n".join(map(_markdown, blocks)) + "\n").encode()
+    """Render a document as Markdown with its pictures embedded."""
+    return printable("\n\n".join(map(_block_as_markdown, blocks)) + "\n").encode()
 
 
 def as_word(blocks: Sequence[Block]) -> bytes:
+    """Render a document as a Word (.docx) file."""
     import docx
     from docx.enum.text import WD_COLOR_INDEX
     from docx.shared import Inches, Pt
@@ -72,14 +74,15 @@ def as_word(blocks: Sequence[Block]) -> bytes:
     document = docx.Document()
     document.core_properties.author = document.core_properties.comments = ""
     document.sections[0].left_margin = document.sections[0].right_margin = Inches(1)
-    _number_the_pages(document)
+    _add_page_numbers(document)
     for block, following in zip(blocks, [*blocks[1:], None], strict=True):
         match block:
             case Heading(text, level):
                 document.add_heading(printable(text), level)
             case Paragraph(text):
                 added = document.add_paragraph(printable(text))
-                added.paragraph_format.keep_with_next = isinstance(following, Grid) or None
+                if isinstance(following, Grid):
+                    added.paragraph_format.keep_with_next = True
             case Checklist(items):
                 for item in items:
                     run = document.add_paragraph(style="List Bullet").add_run(printable(item))
@@ -92,14 +95,14 @@ def as_word(blocks: Sequence[Block]) -> bytes:
                 font = document.add_paragraph().add_run(printable(text.rstrip())).font
                 font.name, font.size = "Courier New", Pt(9)
             case Grid():
-                _word_table(document, block)
+                _add_word_table(document, block)
     file = io.BytesIO()
     document.save(file)
     return file.getvalue()
 
 
-def _number_the_pages(document: Any) -> None:
-    """python-docx has no fields, so each is written as its XML."""
+def _add_page_numbers(document: Any) -> None:
+    """Put "Page X of Y" in the footer. The fields are raw XML, as python-docx has none."""
     from docx.enum.text import WD_ALIGN_PARAGRAPH
     from docx.oxml import OxmlElement
     from docx.oxml.ns import qn
@@ -113,8 +116,11 @@ def _number_the_pages(document: Any) -> None:
         footer._p.append(field)
 
 
-def _column_lengths(grid: Grid) -> list[float]:
-    """In characters. Each column holds its longest word, and shares what is left of the page."""
+def _column_widths(grid: Grid) -> list[float]:
+    """Return the width of each column of a Word table, in characters.
+
+    Each column fits its longest word. Those with longer cells share the rest of the page.
+    """
     columns = list(zip(grid.header, *grid.rows, strict=True))
     least = [max(map(len, re.split(r"\s|(?<=\w-)", " ".join(cells)))) + 3 for cells in columns]
     wanted = [
@@ -126,13 +132,14 @@ def _column_lengths(grid: Grid) -> list[float]:
     return [each + share * more for each, more in zip(least, wanted, strict=True)]
 
 
-def _word_table(document: Any, grid: Grid) -> None:
+def _add_word_table(document: Any, grid: Grid) -> None:
+    """Append a table to a Word document, with its font shrunk if it is wider than the page."""
     from docx.enum.text import WD_ALIGN_PARAGRAPH
     from docx.oxml import OxmlElement
     from docx.shared import Inches, Pt
 
     lines, numeric = [grid.header, *grid.rows], grid.numeric_columns()
-    lengths = _column_lengths(grid)
+    lengths = _column_widths(grid)
     scale = min(_CHARACTER_WIDTH, _TEXT_WIDTH / sum(lengths))
     widths = [Inches(length * scale) for length in lengths]
     table = document.add_table(0, len(grid.header), style="Table Grid")
@@ -145,11 +152,11 @@ def _word_table(document: Any, grid: Grid) -> None:
             paragraph = cell.paragraphs[0]
             run = paragraph.add_run(printable(text))
             run.font.size = Pt(max(round(9 * scale / _CHARACTER_WIDTH), 6))
-            run.bold = line is grid.header or None
+            if line is grid.header:
+                run.bold = True
             paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if right else None
-            paragraph.paragraph_format.keep_with_next = (
-                len(lines) < 25 and line is not lines[-1]
-            ) or None
+            if len(lines) < 25 and line is not lines[-1]:  # keep a short table on one page
+                paragraph.paragraph_format.keep_with_next = True
         # Repeat the header on each page. python-docx has no setting for this.
         if line is grid.header:
             row._tr.get_or_add_trPr().append(OxmlElement("w:tblHeader"))

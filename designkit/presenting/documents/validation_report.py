@@ -8,6 +8,7 @@ from designkit.presenting.tables.layout import Grid
 
 
 def validation_table(validation: Validation) -> Grid:
+    """Tabulate each source's number of cases, its failures and its largest deviation."""
     rows = [
         [source, str(x.cases), str(x.failed), f"{x.deviation:.1e}" if x.deviation else "0"]
         for source, x in sorted(validation.sources.items(), key=lambda item: item[0].lower())
@@ -16,6 +17,7 @@ def validation_table(validation: Validation) -> Grid:
 
 
 def validation_report(validation: Validation) -> list[Block]:
+    """Build the dated document with the verdict, the software versions and the table."""
     now = datetime.datetime.now(datetime.UTC)
     return [
         Heading("Validation of designkit", 1),

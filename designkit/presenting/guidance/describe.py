@@ -1,4 +1,4 @@
-"""`list` and `describe`."""
+"""The text of the commands `list` and `describe`."""
 
 import inspect
 import re
@@ -25,41 +25,61 @@ from designkit.registry.plugins import Kind, registry
 from designkit.registry.stack import design_names
 
 _KEY_WIDTH = 21
-_OTHERS = {
+_MOST_FORMS = 16
+_SECTION_TITLES = {
     "design": "Designs, which stack with +",
     "aim": "Aims in place of power, each by its key",
 }
 
 
 def summary(declared: type) -> str:
+    """Return the first paragraph of a plugin class's docstring, on one line."""
     return " ".join(inspect.cleandoc(declared.__doc__ or "").split("\n\n")[0].split())
 
 
 def listing(word: str = "") -> Iterator[str]:
-    """The tests by topic, and then the designs and the aims; with a word, those that mention it."""
-    titles = (*(topic.value for topic in Topic), *_OTHERS.values())
+    """Yield the lines that list the tests by topic, the designs and the aims.
+
+    With a word, only those that mention it are listed.
+    """
+    titles = (*(topic.value for topic in Topic), *_SECTION_TITLES.values())
     sections: dict[str, list[str]] = {title: [] for title in titles}
     kinds: tuple[Kind, ...] = ("test", "design", "aim")
-    for kind, name in ((each, x) for each in kinds for x in sorted(registry().names(each))):
-        owners = registry().owners(kind, name)
-        declared = owners[0].members[kind, name]
-        estimated = abilities_of(declared).for_estimation if kind == "test" else None
-        has_own_entry = estimated and abilities_of(estimated).topic != abilities_of(declared).topic
-        for each in (declared, *([estimated] if estimated and has_own_entry else [])):
-            text = summary(each) if len(owners) == 1 else "claimed by two plugins"
-            if _mentions(each, word):
-                title = _topic(abilities_of(each)).value if kind == "test" else _OTHERS[kind]
-                sections[title].append(labelled(name, text or "-", _KEY_WIDTH))
+    for kind in kinds:
+        for name in sorted(registry().names(kind)):
+            owners = registry().owners(kind, name)
+            for title, declared in _entries(kind, owners[0].members[kind, name]):
+                text = summary(declared) if len(owners) == 1 else "claimed by two plugins"
+                if _mentions(declared, word):
+                    sections[title].append(labelled(name, text or "-", _KEY_WIDTH))
     for title, lines in sections.items():
-        yield from (title, *lines, "") if lines else ()
+        if lines:
+            yield from (title, *lines, "")
     if not any(sections.values()):
         yield f"Nothing mentions {word}. Without a word, `designkit list` shows everything."
     yield "`designkit describe NAME` gives the keys, and `designkit new NAME` a starter."
 
 
+def _entries(kind: Kind, declared: type) -> Iterator[tuple[str, type]]:
+    """Yield the section title and the class of each entry that a plugin class has in the list.
+
+    A test has a second entry if its variant for estimation belongs to another topic.
+    """
+    if kind != "test":
+        yield _SECTION_TITLES[kind], declared
+        return
+    test = abilities_of(declared)
+    yield _topic(test).value, declared
+    if test.for_estimation and abilities_of(test.for_estimation).topic != test.topic:
+        yield _topic(abilities_of(test.for_estimation)).value, test.for_estimation
+
+
 def _topic(test: TestAbilities) -> Topic:
-    if test.topic or test.specialise:
-        return test.topic or Topic.UNDER_WAY
+    """Return the topic that a test declares, or else infer one from its outcome and its groups."""
+    if test.topic:
+        return test.topic
+    if test.specialise:
+        return Topic.UNDER_WAY
     if test.outcome_kind == "association":
         return Topic.ASSOCIATION
     compares = isinstance(test.sizes, TwoGroups | SeveralGroups)
@@ -68,16 +88,16 @@ def _topic(test: TestAbilities) -> Topic:
 
 
 def _mentions(declared: type, word: str) -> bool:
-    """In its name, its docstring, or its keys and their labels."""
+    """Return whether a word is in a plugin class's name, docstrings, keys or labels of keys."""
     keys = (f"{key} {each.label}" for key, each in parameters_of(declared).items())
     about = (x.__doc__ or "" for x in declared.__mro__ if hasattr(x, "name"))
     text = " ".join([declared.name, *about, *keys])  # type: ignore[attr-defined]
-    spelt = (re.sub(r"[\s_-]+", " ", each.lower()) for each in (word, text))
-    return re.search(rf"\b{re.escape(next(spelt))}", next(spelt)) is not None
+    word, text = (re.sub(r"[\s_-]+", " ", each.lower()) for each in (word, text))
+    return re.search(rf"\b{re.escape(word)}", text) is not None
 
 
 def named(name: str, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys that a name stands for, with any further settings."""
+    """Return the scenario keys that select the test, design or aim of this name, with settings."""
     given = {key_name(key): value for key, value in settings.items()}
     if choice_name(name) in registry().names("aim"):
         aim = design_abilities(registry().find("aim", name)).aim
@@ -87,17 +107,20 @@ def named(name: str, settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def description(name: str, settings: Mapping[str, Any]) -> Iterator[str]:
+    """Yield the lines of `describe` for a test, an aim, or one or more designs."""
     given = named(name, settings)
     if "test" in given:
         yield from _describe_test(given)
         return
     kind: Kind = "design" if "design" in given else "aim"
     for number, each in enumerate(design_names(name)):
-        yield from [""] * bool(number)
+        if number > 0:
+            yield ""
         yield from _describe_design(design_abilities(registry().find(kind, each)))
 
 
 def key_help(parameter: Parameter) -> str:
+    """Return a key's help, followed by its domain, default, conditions and other spellings."""
     facts = [parameter.domain_in_words()] if parameter.kind != "text" else []
     if parameter.default is not None and not callable(parameter.default):
         facts.append(f"default {figure(parameter.default)}")
@@ -110,33 +133,37 @@ def key_help(parameter: Parameter) -> str:
     return parameter.help + (f" ({'; '.join(facts)})" if facts else "")
 
 
-def _keys(title: str, parameters: Mapping[str, Parameter]) -> Iterator[str]:
+def _key_section(title: str, parameters: Mapping[str, Parameter]) -> Iterator[str]:
+    """Yield a title and the help of each key, or nothing if there are no keys."""
     if parameters:
         yield f"\n{title}"
         yield from (labelled(key, key_help(each), _KEY_WIDTH) for key, each in parameters.items())
 
 
-def _forms(plugin: Abilities) -> Iterator[str]:
+def _forms_section(plugin: Abilities) -> Iterator[str]:
+    """Yield the alternative sets of keys that a plugin accepts, if it has several."""
     forms = [
         listed(form.split()) or "none of them" for form in (*plugin.forms, *plugin.added_forms)
     ]
     if len(forms) > 1:
         yield "\nGive one of these sets, less the unknown"
-        yield from (wrap(form, "  - ", "    ") for form in forms[:16])
-        if len(forms) > 16:
-            yield f"  and {len(forms) - 16} more of the same pattern"
+        yield from (wrap(form, "  - ", "    ") for form in forms[:_MOST_FORMS])
+        if len(forms) > _MOST_FORMS:
+            yield f"  and {len(forms) - _MOST_FORMS} more of the same pattern"
 
 
 def _describe_design(design: DesignAbilities) -> Iterator[str]:
+    """Yield the summary of a design or an aim, and the help of its keys."""
     yield wrap(f"{design.name}: {summary(design.declared)}", "")
     target = {design.aim.key: design.aim.parameter} if design.aim else {}
-    yield from _keys("Keys, besides the test's", target | dict(design.parameters))
-    yield from _forms(design)
+    yield from _key_section("Keys, besides the test's", target | dict(design.parameters))
+    yield from _forms_section(design)
     sizes = design.sizes.parameters() if design.sizes else []
-    yield from _keys("Size, in place of the test's", {p.name: p for p in sizes})
+    yield from _key_section("Size, in place of the test's", {p.name: p for p in sizes})
 
 
 def _describe_test(given: Mapping[str, Any]) -> Iterator[str]:
+    """Yield the summary of a test, and the help of every key that a scenario of it can have."""
     catalogue = find_catalogue(given)
     name = catalogue.test.name
     yield wrap(f"{name}: {summary(registry().find('test', name))}", "")
@@ -146,15 +173,15 @@ def _describe_test(given: Mapping[str, Any]) -> Iterator[str]:
             f"Its keys depend on {key}: add {key}=NAME to this command to see another's.", ""
         )
     sizes = {parameter.name: parameter for parameter in catalogue.sizes.parameters()}
-    yield from _keys("Keys", catalogue.own)
-    yield from _forms(catalogue.test)
-    yield from _keys("Size", sizes)
+    yield from _key_section("Keys", catalogue.own)
+    yield from _forms_section(catalogue.test)
+    yield from _key_section("Size", sizes)
     elsewhere = {*catalogue.own, *sizes, *common_keys.FREE_TEXT}
-    yield from _keys(
+    yield from _key_section(
         "Question", {k: p for k, p in catalogue.parameters.items() if k not in elsewhere}
     )
     if (estimated := catalogue.test.for_estimation) and catalogue.aim.hypotheses:
-        yield from _keys(
+        yield from _key_section(
             "For precision: half_width, and these keys", abilities_of(estimated).parameters
         )
     yield "\nWhat a protocol states, for audit"

@@ -1,4 +1,4 @@
-"""`plugins new`: an installable package with a working test."""
+"""The command `plugins new`, which writes an installable package with a working test."""
 
 import re
 from pathlib import Path
@@ -18,6 +18,7 @@ _FILES = {
 
 
 def write_plugin(name: str, parent: Path) -> Path:
+    """Write a new plugin package from the scaffold into ``parent``, and return its folder."""
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]*([-_][A-Za-z0-9]+)*", name):
         raise InvalidInputError(f"{name} will not do as a name. Use letters, digits and hyphens.")
     words, folder = choice_name(name).split("-"), parent / name

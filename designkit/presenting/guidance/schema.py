@@ -1,10 +1,11 @@
 """A JSON Schema of specs, for completion and checking in editors."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from designkit.contract.parameters import Parameter
 from designkit.questions.priors import FAMILIES
-from designkit.registry.catalogue import every_catalogue
+from designkit.registry.catalogue import Catalogue, every_catalogue
 from designkit.registry.plugins import registry
 from designkit.version import FORMAT
 
@@ -15,22 +16,12 @@ _PRIOR = {"$ref": "#/definitions/prior"}
 _RANGE = {"$ref": "#/definitions/range"}
 
 
-def _one_value(parameter: Parameter) -> Schema:
+def _single_value_schema(parameter: Parameter) -> Schema:
+    """Return the schema of one value of a key, outside any grid."""
     if parameter.kind == "flag":
         return {"enum": [True, False, "yes", "no"]}
     if parameter.kind == "choice" and parameter.choices:
-        return {
-            "enum": [
-                *parameter.choices,
-                *(int(choice) for choice in parameter.choices if choice.isdigit()),
-                *(
-                    other
-                    for other, choice in parameter.synonyms.items()
-                    if choice in parameter.choices
-                ),
-                *(["two.sided"] if "two-sided" in parameter.choices else []),
-            ]
-        }
+        return {"enum": _choice_spellings(parameter)}
     if parameter.kind in ("choice", "text"):
         return {"type": ["string", "number", "boolean"]}
     bounds = {
@@ -46,83 +37,109 @@ def _one_value(parameter: Parameter) -> Schema:
     return {"type": "array", "items": value} if parameter.kind == "numbers" else value
 
 
-def _swept(values: list[Schema], *, numeric: bool) -> Schema:
-    each = [*values, *([_RANGE, _PRIOR] if numeric else [])]
+def _choice_spellings(parameter: Parameter) -> list[str | int]:
+    """Return a key's choices, with their synonyms and their other accepted spellings."""
+    choices = parameter.choices
+    spellings: list[str | int] = list(choices)
+    spellings += [int(choice) for choice in choices if choice.isdigit()]
+    spellings += [synonym for synonym, choice in parameter.synonyms.items() if choice in choices]
+    if "two-sided" in choices:
+        spellings.append("two.sided")  # as in R
+    return spellings
+
+
+def _value_or_grid_schema(values: list[Schema], *, numeric: bool = False) -> Schema:
+    """Return a schema that accepts one of the values, a list of them, or null.
+
+    A numeric key also accepts a range or a prior.
+    """
+    each = [*values, _RANGE, _PRIOR] if numeric else values
     return {"anyOf": [*each, {"type": "array", "items": {"anyOf": each}}, {"type": "null"}]}
 
 
-def spec_schema() -> Schema:
+def _key_schemas(catalogues: Sequence[Catalogue]) -> Schema:
+    """Return the schema of each key, which accepts whatever any plugin declares under its name."""
     declared: dict[str, list[Parameter]] = {}
-    methods: dict[str, dict[str, None]] = {}
-    for catalogue in every_catalogue():
+    for catalogue in catalogues:
         for key, parameter in catalogue.parameters.items():
             declared.setdefault(key, []).append(parameter)
-        if "method" in catalogue.parameters:
-            methods.setdefault(catalogue.test.name, {}).update(
-                dict.fromkeys(_one_value(catalogue.parameters["method"]).get("enum", ()))
-            )
     keys: Schema = {}
     for key, parameters in declared.items():
-        values = list({repr(value): value for value in map(_one_value, parameters)}.values())
+        distinct = {repr(value): value for value in map(_single_value_schema, parameters)}
         helps = dict.fromkeys(parameter.help for parameter in parameters)
         numeric = parameters[0].kind.startswith("number")
-        keys[key] = {"description": " | ".join(helps)} | _swept(values, numeric=numeric)
+        keys[key] = {"description": " | ".join(helps)}
+        keys[key] |= _value_or_grid_schema(list(distinct.values()), numeric=numeric)
     designs = registry().names("design")
     one_design = f"({'|'.join(designs)})"
     stack = {"type": "string", "pattern": f"^{one_design}( *\\+ *{one_design})+$"}
-    keys["test"] |= _swept([{"enum": registry().names("test")}], numeric=False)
-    keys["design"] |= _swept([{"enum": designs}, stack], numeric=False)
+    keys["test"] |= _value_or_grid_schema([{"enum": registry().names("test")}])
+    keys["design"] |= _value_or_grid_schema([{"enum": designs}, stack])
     keys |= {
-        other: keys[key] for key, each in declared.items() for p in each for other in p.spellings
+        spelling: keys[key]
+        for key, parameters in declared.items()
+        for parameter in parameters
+        for spelling in parameter.spellings
     }
-    keys["sig.level"] = keys["alpha"]
+    keys["sig.level"] = keys["alpha"]  # as in R
+    return keys
+
+
+def _method_conditions(catalogues: Sequence[Catalogue]) -> list[Schema]:
+    """Return, for each test, an if-then rule that narrows `method` to that test's choices."""
+    methods: dict[str, dict[str, None]] = {}
+    for catalogue in catalogues:
+        if "method" in catalogue.parameters:
+            choices = _single_value_schema(catalogue.parameters["method"]).get("enum", ())
+            methods.setdefault(catalogue.test.name, {}).update(dict.fromkeys(choices))
+    return [
+        {
+            "if": {"properties": {"test": {"const": test}}, "required": ["test"]},
+            "then": {"properties": {"method": _value_or_grid_schema([{"enum": list(choices)}])}},
+        }
+        for test, choices in methods.items()
+    ]
+
+
+def _closed_object(properties: Schema) -> Schema:
+    """Return the schema of an object that must have exactly these properties."""
+    return {
+        "type": "object",
+        "properties": properties,
+        "required": list(properties),
+        "additionalProperties": False,
+    }
+
+
+def spec_schema() -> Schema:
+    """Build the JSON Schema of a spec file from the keys of all installed plugins."""
+    catalogues = list(every_catalogue())
+    keys = _key_schemas(catalogues)
     common: Schema = {
         "type": "object",
         "patternProperties": {"^stated_": {"description": "what a protocol claims, for audit"}},
         "additionalProperties": False,
-        "allOf": [
-            {
-                "if": {"properties": {"test": {"const": test}}, "required": ["test"]},
-                "then": {
-                    "properties": {"method": _swept([{"enum": list(choices)}], numeric=False)}
-                },
-            }
-            for test, choices in methods.items()
-        ],
+        "allOf": _method_conditions(catalogues),
     }
     references = {key: {"$ref": f"#/definitions/keys/definitions/{key}"} for key in keys}
-    step = {"anyOf": [{"type": "number"}, _NUMBER_AS_TEXT]}
+    top_level = {
+        "format": {"const": FORMAT},
+        "scenarios": {"type": "array", "items": {"$ref": "#/definitions/scenario"}},
+    }
+    number = {"anyOf": [{"type": "number"}, _NUMBER_AS_TEXT]}
+    priors = [
+        _closed_object({"prior": {"const": name}} | dict.fromkeys(family.keys, number))
+        for name, family in FAMILIES.items()
+    ]
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "designkit study spec",
         **common,
-        "properties": references
-        | {
-            "format": {"const": FORMAT},
-            "scenarios": {"type": "array", "items": {"$ref": "#/definitions/scenario"}},
-        },
+        "properties": references | top_level,
         "definitions": {
             "keys": {"definitions": keys},
             "scenario": common | {"properties": references},
-            "prior": {
-                "anyOf": [
-                    {
-                        "type": "object",
-                        "properties": {
-                            "prior": {"const": name},
-                            **dict.fromkeys(family.keys, step),
-                        },
-                        "required": ["prior", *family.keys],
-                        "additionalProperties": False,
-                    }
-                    for name, family in FAMILIES.items()
-                ]
-            },
-            "range": {
-                "type": "object",
-                "properties": dict.fromkeys(("from", "to", "step"), step),
-                "required": ["from", "to", "step"],
-                "additionalProperties": False,
-            },
+            "prior": {"anyOf": priors},
+            "range": _closed_object(dict.fromkeys(("from", "to", "step"), number)),
         },
     }

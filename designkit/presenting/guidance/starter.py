@@ -1,4 +1,4 @@
-"""`new`: a commented spec that solves as it stands."""
+"""The command `new`, which writes a commented spec that solves as it stands."""
 
 import textwrap
 from collections.abc import Mapping
@@ -17,105 +17,112 @@ from designkit.solving.scenarios import solve_scenarios
 _COMMENT_COLUMN = 28
 
 
-def example_keys(catalogue: Catalogue, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The fewest keys that make a scenario, at their example values."""
+def _example_keys(catalogue: Catalogue, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Complete the given keys to the smallest valid scenario, with example values."""
     plugins = (catalogue.test, *catalogue.designs)
     examples = {key: value for plugin in plugins for key, value in plugin.example.items()}
     examples = {key: value for key, value in examples.items() if key in catalogue.parameters}
-    keys = {**given, **examples, **given}
+    keys = {**given, **examples, **given}  # the given keys come first, and keep their values
     aim = catalogue.aim.parameter
-    if keys.get("solve") == aim.name and not keys.keys() & catalogue.size_keys:
-        del keys["solve"]
-    if not keys.keys() & catalogue.size_keys:
+    if not keys.keys() & catalogue.size_keys:  # then the size is the unknown
+        if keys.get("solve") == aim.name:
+            del keys["solve"]
         keys.setdefault(aim.name, aim.typical())
     target = {aim.name: keys.pop(aim.name)} if aim.name in keys else {}
-    in_forms = {key for forms in catalogue.forms for key in forms.keys}
     named = {*keys, keys.get("solve")}
-    given_by = [each for key, each in catalogue.alternative_keys.items() if key in named]
-    replaced = {each.key for each in given_by}
-    present = {*keys, *replaced, *(key for each in given_by for key in each.needs)}
+    alternatives = [each for key, each in catalogue.alternative_keys.items() if key in named]
+    replaced = {each.key for each in alternatives}
+    present = {*keys, *replaced, *(key for each in alternatives for key in each.needs)}
+    # Take the first form of each plugin that fits the keys so far.
     chosen = {key for forms in catalogue.forms for key in (forms.holding(present) or [()])[0]}
     chosen |= present - keys.keys()
-    chosen -= {key for key, parameter in catalogue.own.items() if parameter.default is not None}
+    in_forms = {key for forms in catalogue.forms for key in forms.keys}
     for key, parameter in catalogue.own.items():
-        required = parameter.default is None and not parameter.optional and key not in in_forms
-        if key not in replaced and (key in chosen or (required and parameter.applies(keys))):
+        if key in replaced or parameter.default is not None:
+            continue
+        is_required = not parameter.optional and key not in in_forms and parameter.applies(keys)
+        if key in chosen or is_required:
             keys.setdefault(key, parameter.typical())
     return keys | target
 
 
 def test_for(design: Mapping[str, Any]) -> str:
-    """The first test whose example solves in this design or for this aim, two groups before one."""
-    solving = []
+    """Choose the test for a starter spec that names only a design or an aim.
+
+    Of the tests whose example solves with it, a plain comparison of two means is preferred.
+    """
+    candidates = []
     for name in registry().names("test"):
         given = {"test": name, **design}
         try:
             catalogue = find_catalogue(given)
         except DesignkitError:
             continue
-        (result,) = solve_scenarios([Scenario(example_keys(catalogue, given))])
+        (result,) = solve_scenarios([Scenario(_example_keys(catalogue, given))])
         if not result.error and result.solved != result.aim:
-            solving.append(
-                (
-                    not catalogue.sizes.groups,
-                    len(result.warnings) > 1,
-                    catalogue.test.gives_way,
-                    catalogue.test.outcome_kind != "continuous",
-                    -len(catalogue.parameters),
-                    name,
-                )
+            rank = (
+                not catalogue.sizes.groups,
+                len(result.warnings) > 1,
+                catalogue.test.gives_way,
+                catalogue.test.outcome_kind != "continuous",
+                -len(catalogue.parameters),
             )
-    if not solving:
+            candidates.append((rank, name))
+    if not candidates:
         raise InvalidInputError("no test's example solves with this. Name one: test=NAME.")
-    return min(solving)[-1]
+    return min(candidates)[1]
 
 
-def _line(parameter: Parameter, value: Any, *, active: bool) -> str:
+def _spec_line(parameter: Parameter, value: Any, *, active: bool) -> str:
+    """Write "key: value" with its help as a comment. An inactive line is commented out."""
     setting = f"{'' if active else '# '}{parameter.name}: {figure(value)}".rstrip()
-    choices = (
-        f": {parameter.domain_in_words()}"
-        if parameter.kind == "choice" and parameter.choices
-        else ""
-    )
-    lead = " " * _COMMENT_COLUMN + "# "
-    first = f"{setting:<{_COMMENT_COLUMN - 1}} # "
+    comment = parameter.help
+    if parameter.kind == "choice" and parameter.choices:
+        comment += f": {parameter.domain_in_words()}"
     return textwrap.fill(
-        parameter.help + choices,
+        comment,
         80,
-        initial_indent=first,
-        subsequent_indent=lead,
+        initial_indent=f"{setting:<{_COMMENT_COLUMN - 1}} # ",
+        subsequent_indent=" " * _COMMENT_COLUMN + "# ",
         break_on_hyphens=False,
     )
 
 
+def _suggested_value(catalogue: Catalogue, parameter: Parameter) -> Any:
+    """Return the default or an example for a commented-out key. A margin gets no example."""
+    if parameter.default is not None and not callable(parameter.default):
+        return parameter.default
+    if parameter.name in common_keys.MARGIN_KEYS:
+        return None
+    return 100 if parameter.name in catalogue.size_keys else parameter.typical()
+
+
 def starter(given: Mapping[str, str]) -> str:
+    """Write a spec for the given test, with example values and its other keys commented out."""
     catalogue = find_catalogue(given)
-    keys = example_keys(catalogue, given)
+    keys = _example_keys(catalogue, given)
     about = summary(registry().find("test", given["test"])) or catalogue.title
     lines = [
         textwrap.fill(about, 80, initial_indent="# ", subsequent_indent="# "),
         "# Leave out one of size, power and effect, and `designkit run` solves for it.",
         "# The values are examples. A list, or {from: 1, to: 3, step: 1}, makes a grid.",
         "study: My study",
-        *(
-            _line(catalogue.parameters[k], v, active=True)
-            for k, v in keys.items()
-            if k in catalogue.parameters
-        ),
-        "\n# Other keys, at their default or an example",
     ]
-    for key, parameter in catalogue.parameters.items():
-        if key not in keys and parameter.kind != "text":
-            has_default = parameter.default is not None and not callable(parameter.default)
-            value = 100 if key in catalogue.size_keys else parameter.typical()
-            value = None if key in common_keys.MARGIN_KEYS else value
-            lines.append(
-                _line(parameter, parameter.default if has_default else value, active=False)
-            )
+    lines += [
+        _spec_line(catalogue.parameters[key], value, active=True)
+        for key, value in keys.items()
+        if key in catalogue.parameters
+    ]
+    lines.append("\n# Other keys, at their default or an example")
+    lines += [
+        _spec_line(parameter, _suggested_value(catalogue, parameter), active=False)
+        for key, parameter in catalogue.parameters.items()
+        if key not in keys and parameter.kind != "text"
+    ]
     lines.append("\n# Words for `designkit report`")
     lines += [
-        _line(p, None, active=False)
-        for k, p in common_keys.TEXT.items()
-        if k in common_keys.FREE_TEXT - {"study", common_keys.STILL_EXAMPLES}
+        _spec_line(parameter, None, active=False)
+        for key, parameter in common_keys.TEXT.items()
+        if key in common_keys.FREE_TEXT - {"study", common_keys.STILL_EXAMPLES}
     ]
     return "\n".join(lines) + "\n"
