@@ -21,6 +21,7 @@ FIRST_BOUNDARY = 2.962588  # rpact 3.3.4: asOF, at half the information and a le
 
 
 def said(kind, *shared, **keys):
+    """Return the text of all the warnings of one kind."""
     result = dk.solve(**{key: x for each in (*shared, keys) for key, x in each.items()})
     pairs = zip(result.warnings, result.warning_kinds, strict=True)
     return " ".join(text for text, its in pairs if its == kind)
@@ -107,16 +108,24 @@ PAIRS = {"endpoint": "t-mean", "n": 100, "n_interim": 50, "delta_interim": 2}
         (EVENTS | {"hazard_ratio_interim": 2.1}, "z_interim"),
         (EVENTS | {"hazard_ratio_interim": 0.45}, "events1_interim"),
         (SPLIT, "n_total"),
-        (MEANS | {"delta_interim": 3, "sd": 9, "method": "z"}, None),
-        (MEANS | {"delta_interim": 3, "sd_interim": 9}, None),
-        (MEANS | {"effect_size_interim": 0.3}, None),
-        (EVENTS | {"hazard_ratio_interim": 1.3}, None),
-        (SPLIT | {"n_total": 20_000}, None),
     ],
 )
-def test_what_stands_in_is_named_and_nothing_else(keys, named):
-    text = said("assumption", LOOK, keys)
-    assert named in text if named else not text
+def test_a_planned_value_that_stands_in_is_named(keys, named):
+    assert named in said("assumption", LOOK, keys)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        MEANS | {"delta_interim": 3, "sd": 9, "method": "z"},
+        MEANS | {"delta_interim": 3, "sd_interim": 9},
+        MEANS | {"effect_size_interim": 0.3},
+        EVENTS | {"hazard_ratio_interim": 1.3},
+        SPLIT | {"n_total": 20_000},
+    ],
+)
+def test_nothing_is_assumed_where_the_data_suffice(keys):
+    assert "assumption" not in dk.solve(**LOOK | keys).warning_kinds
 
 
 def test_a_planned_r_squared_narrows_nothing_in_a_decision():

@@ -68,25 +68,34 @@ SAME = [
 
 
 def sizes(found):
-    return {k: x for k, x in found.items() if k in ("n_total", "events", "power", "half_width")}
+    """Return the outputs that are the answer, of which there must be one."""
+    answer = {k: x for k, x in found.items() if k in ("n_total", "events", "power", "half_width")}
+    assert answer
+    return answer
 
 
 @pytest.mark.parametrize(("shared", "words", "plain"), SAME)
-def test_the_same_answer_as_the_unknown_too_and_in_the_report(shared, words, plain):
-    found, key = outputs(shared, words), next(iter(words))
-    assert sizes(found) == pytest.approx(sizes(outputs(shared, plain)))
+def test_the_same_answer_and_a_paragraph(shared, words, plain):
+    assert sizes(outputs(shared, words)) == pytest.approx(sizes(outputs(shared, plain)))
     keys = {k: x for k, x in (shared | words).items() if x is not None}
     assert "failed" not in dk.paragraph(keys)
-    if "power" in found and key != "share1":
-        size = {
-            k: found[k] for k in ("events", "clusters_total", "n", "n1", "n_total") if k in found
-        }
-        size = (
-            dict([next(iter(size.items()))]) if key != "loss_probability" else {"n1": found["n1"]}
-        )
-        target = power(shared, words, size, power=None)
-        back = outputs(shared, words, size, {key: None, "solve": key, "power": target})
-        assert back[key] == pytest.approx(words[key], rel=1e-4)
+
+
+# The allocation is no unknown, and the number screened is for an interval, which has no power.
+@pytest.mark.parametrize(
+    ("shared", "words"),
+    [(shared, words) for shared, words, _ in SAME if not words.keys() & {"share1", "n_screened"}],
+)
+def test_the_key_is_recovered_as_the_unknown(shared, words):
+    found, key = outputs(shared, words), next(iter(words))
+    size_keys = (
+        ("n1",) if key == "loss_probability" else ("events", "clusters_total", "n", "n1", "n_total")
+    )
+    size_key = next(each for each in size_keys if each in found)
+    size = {size_key: found[size_key]}
+    target = power(shared, words, size, power=None)
+    back = outputs(shared, words, size, {key: None, "solve": key, "power": target})
+    assert back[key] == pytest.approx(words[key], rel=1e-4)
 
 
 def test_an_outsiders_ratio_has_a_reduction_and_its_own_key_of_that_name_wins():
@@ -150,7 +159,7 @@ def test_the_report_repeats_the_authors_wording(tmp_path):
         (EVENTS | {"hazard_ratio": 0.75}, {"reduction": "25%"}, "20%"),
     ],
 )
-def test_a_spare_effect_is_checked_to_its_digits(keys, spare, wrong):
+def test_a_redundant_effect_is_checked_to_its_digits(keys, spare, wrong):
     (key,) = spare
     assert sizes(outputs(keys, spare)) == sizes(outputs(keys))
     with pytest.raises(dk.InvalidInputError, match=f"^{key}: this does not follow from"):
@@ -186,7 +195,7 @@ def test_refusals(keys, words):
         dk.solve(**keys)
 
 
-def test_a_key_that_a_stand_in_needs_can_be_the_unknown():
+def test_a_key_that_an_alternative_key_needs_can_be_the_unknown():
     keys = {"test": "proportion", "p": 0.9, "n_screened": 1000, "half_width": 0.05}
     assert outputs(keys, solve="prevalence")["prevalence"] == pytest.approx(0.139, abs=1e-6)
     found = outputs(CLUSTERS, cluster_size_enrolled=25, clusters_per_group=15, solve="dropout")
