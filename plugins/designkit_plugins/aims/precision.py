@@ -93,7 +93,7 @@ class HalfWidth(
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         """Warn where a proportion's half-width was probably meant as a percentage."""
         if trial.target is not None and dk.abilities(test).outcome_kind == "binary":
-            text = "half_width: {width:g} is as wide as a proportion can range."
+            text = "{Key_of half_width} {width:g} is as wide as a proportion can range."
             remedy = "For {width:g} percentage points, write {width:g}%."
             wide = (trial.target >= 0.5) & (not self.is_for_ratios)
             yield dk.Notice(wide, text, values={"width": trial.target}, kind="check", remedy=remedy)

@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from designkit import Array, Trial
 
-Returned = TypeVar("Found")
+Returned = TypeVar("Returned")
 
 
 class OwnStatistic(Protocol):

@@ -127,7 +127,7 @@ class Anova(protocols.Described, protocols.Estimates, protocols.Searched, protoc
             return dk.Words(
                 "factorial analysis of variance",
                 "the noncentral F distribution",
-                f"The outcome is taken to be normal, with one variance in all {self.groups:g} "
+                f"{{Outcome}} is taken to be normal, with one variance in all {self.groups:g} "
                 "cells. The model has every main effect and interaction, and the effect size is "
                 "that of the one term that is tested.",
                 (COHEN,),
@@ -140,7 +140,7 @@ class Anova(protocols.Described, protocols.Estimates, protocols.Searched, protoc
         return dk.Words(
             name,
             "the noncentral F distribution",
-            f"The outcome is taken to be normal, with one variance in all {count} "
+            f"{{Outcome}} is taken to be normal, with one variance in all {count} "
             f"groups. An effect size of 0 means that {meaning}.",
             (COHEN,),
         )

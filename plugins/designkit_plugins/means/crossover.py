@@ -70,7 +70,7 @@ class Crossover(
         return dk.Words(
             "t test that allows for a period effect, in a two-period crossover",
             "the noncentral t distribution",
-            "The outcome is taken to be normally distributed, with no carry-over.",
+            "{Outcome} is taken to be normally distributed, with no carry-over.",
             (OWEN,),
             group="sequence",
             summaries="means of the differences between the periods",

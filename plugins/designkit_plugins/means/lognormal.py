@@ -91,7 +91,7 @@ class Lognormal(
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         """Warn where `cv` is so large that it was probably meant as a percentage."""
         if self.cv is not None:
-            text = "cv: {cv:g} is {cv:.0%}."
+            text = "{Key_of cv} {cv:g} is {cv:.0%}."
             remedy = "For {cv:g} percent, write {cv:g}%."
             yield dk.Notice(
                 self.cv >= 10, text, values={"cv": self.cv}, kind="check", remedy=remedy
@@ -106,7 +106,7 @@ class Lognormal(
         return dk.Words(
             f"{on_logs.name.removesuffix(' with pooled variance')} on log-transformed data",
             on_logs.method,
-            "The outcome's logarithm is taken to be normal, with one SD in both groups.",
+            "{Outcome}'s logarithm is taken to be normal, with one SD in both groups.",
             (_WOLFE, OWEN),
             summaries="means of the logarithms",
         )

@@ -129,8 +129,8 @@ class RepeatedAnova(
             trial.units1 + 0 * wanted,  # with one element for each scenario
         )
         text = (
-            "Beside visit_correlation, eta_squared is read as G*Power does by default, for "
-            "{own:,.0f} in a group."
+            "Beside {key visit_correlation}, {key eta_squared} is read as G*Power does by default, "
+            "for {own:,.0f} in a group."
         )
         remedy = (
             "If it is as software reports it, drop visit_correlation: the same power then takes "
@@ -147,7 +147,7 @@ class RepeatedAnova(
         return dk.Words(
             f"repeated-measures F test of {_TERMS[self.term]}",
             "the noncentral F distribution",
-            "The outcome is taken to be normal, with the same covariance in every group.",
+            "{Outcome} is taken to be normal, with the same covariance in every group.",
             (FAUL,),
         )
 

@@ -116,7 +116,7 @@ class TMean(OneMean, protocols.Described, protocols.Searched):
         return dk.Words(
             "paired t test" if self.paired else "one-sample t test",
             f"{'' if exact else 'a saddlepoint approximation to '}the noncentral t distribution",
-            "The outcome is taken to be normally distributed.",
+            "{Outcome} is taken to be normally distributed.",
             (OWEN,) if exact and self.plausible_range() is None else (OWEN, _WONG),
             subjects="pairs" if self.paired else "subjects",
             summaries="means",

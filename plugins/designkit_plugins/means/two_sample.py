@@ -80,16 +80,16 @@ class TwoSample(
     delta: Array = dk.number(
         "difference in means, group 1 minus group 2", role="effect", unit="outcome", example=5
     )
-    mu1: Array = dk.number("treatment mean", role="effect", unit="outcome", example=105)
-    mu2: Array = dk.number("control mean", role="baseline", unit="outcome", example=100)
+    mu1: Array = dk.number("{group1 mean}", role="effect", unit="outcome", example=105)
+    mu2: Array = dk.number("{group2 mean}", role="baseline", unit="outcome", example=100)
     reduction: Array = _relative_change_key("reduction", -1)
     increase: Array = _relative_change_key("increase", 1)
     effect_size: Array = dk.number(
         "standardised difference: delta / sd", role="effect", example=0.4
     )
     sd: Array = dk.number("standard deviation, in each group", above=0, unit="outcome", example=12)
-    sd1: Array = dk.number("treatment standard deviation", above=0, unit="outcome", example=14)
-    sd2: Array = dk.number("control standard deviation", above=0, unit="outcome", example=10)
+    sd1: Array = dk.number("{group1 standard deviation}", above=0, unit="outcome", example=14)
+    sd2: Array = dk.number("{group2 standard deviation}", above=0, unit="outcome", example=10)
     method: str = dk.choice(
         "test statistic; welch is the default with two SDs",
         "t",
@@ -272,14 +272,14 @@ class TwoSample(
     def words(self, trial: Trial) -> dk.Words:
         """Return the protocol's wording for the pooled, Welch or z test."""
         as_known = ", with known standard deviation" if self.method == "z" else ""
-        details = f"The outcome is taken to be normally distributed{as_known}."
+        details = f"{{Outcome}} is taken to be normally distributed{as_known}."
         means = dict(zip(("mu1", "mu2"), self.group_moments().means, strict=True))
         known = {key: mean for key, mean in means.items() if not np.isnan(mean)}
         return dk.Words(
             *_WORDS["welch" if self.t_based and trial.uneven else self.method],
             details,
             (OWEN,) if self.t_based else (),
-            gaps=() if known else ("the mean expected in the control group",),
+            gaps=() if known else ("the mean expected in {group2}",),
             implied={key: mean for key, mean in known.items() if getattr(self, key) is None},
             summaries="means",
             equal_variances=self.method != "welch",

@@ -75,7 +75,7 @@ class ZMean(OneMean, protocols.Described, protocols.Searched):
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         yield formulas.known_sd_warning(trial.units, "test: t-mean")
-        text = "summaries was not used: they describe a test with one analysis."
+        text = "{Key summaries} was not used: they describe a test with one analysis."
         yield dk.Notice(bool(self.summaries) and trial.sequential, text, kind="unused")
 
     def words(self, trial: Trial) -> dk.Words:
@@ -83,7 +83,7 @@ class ZMean(OneMean, protocols.Described, protocols.Searched):
         return dk.Words(
             "paired z test" if self.paired else "one-sample z test",
             "the normal distribution",
-            "The outcome is continuous, and its standard deviation is taken as known.",
+            "{Outcome} is continuous, and its standard deviation is taken as known.",
             (_GREGORY,),
             subjects="pairs" if self.paired else "subjects",
             summaries="means",

@@ -44,7 +44,7 @@ class ChiSquare(protocols.Described, protocols.Searched, protocols.Simulated):
 
     def words(self, trial: Trial) -> dk.Words:
         """Return the protocol's wording for the test."""
-        details = "The outcome is categorical."
+        details = "{Outcome} is categorical."
         return dk.Words(
             "chi-square test", "the noncentral chi-square distribution", details, (COHEN,)
         )

@@ -87,7 +87,7 @@ class McNemar(
     within_subjects = True
 
     p10: Array = dk.number(
-        "treatment-only share: pairs positive on treatment and not on control",
+        "{trial treatment-only|first-only} share: pairs positive on treatment and not on control",
         at_least=0,
         below=1,
         role="effect",
@@ -95,7 +95,7 @@ class McNemar(
         example=0.25,
     )
     p01: Array = dk.number(
-        "control-only share: pairs positive on control and not on treatment",
+        "{trial control-only|second-only} share: pairs positive on control and not on treatment",
         at_least=0,
         below=1,
         role="baseline",
@@ -246,7 +246,7 @@ class McNemar(
 
     def words(self, trial: Trial) -> dk.Words:
         """Return the protocol's wording for the exact or the normal test."""
-        details = "The outcome is binary, and paired."
+        details = "{Outcome} is binary, and paired."
         if self.sawtoothed:
             method = "enumeration over the number of discordant pairs"
             return dk.Words("exact McNemar test", method, details, subjects="pairs")

@@ -43,8 +43,8 @@ class ProportionPair(protocols.Estimates, protocols.Simulated, MovableMeans):
         dk.Identity("odds_ratio", "p1 p2", lambda p1, p2: p1 * (1 - p2) / (p2 * (1 - p1))),
     )
 
-    p1: Array = share_key("treatment proportion", "effect", 0.45)
-    p2: Array = share_key("control proportion", "baseline", 0.3)
+    p1: Array = share_key("{group1 {proportion}}", "effect", 0.45)
+    p2: Array = share_key("{group2 {proportion}}", "baseline", 0.3)
     delta: Array = dk.number(
         "risk difference, p1 - p2", at_least=-1, at_most=1, role="effect", example=0.15, added=True
     )
@@ -74,8 +74,8 @@ class ProportionPair(protocols.Estimates, protocols.Simulated, MovableMeans):
     def case_control_warning(self) -> dk.Notice:
         """Return the warning that a case-control study has an odds ratio, and no risk ratio."""
         text = (
-            "In a case-control study p1 and p2 are shares who are exposed, so their ratio is no "
-            "risk ratio."
+            "In a case-control study {key p1} and {key p2} are shares who are exposed, so their "
+            "ratio is no risk ratio."
         )
         remedy = "Write odds_ratio: {ratio:.4g}; a vaccine's efficacy is 1 less that."
         is_mistaken = self.study_type == "case-control" and self.risk_ratio is not None

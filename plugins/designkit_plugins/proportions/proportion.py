@@ -353,7 +353,7 @@ class Proportion(
 
     def words(self, trial: Trial) -> dk.Words:
         """Return the protocol's wording for the chosen method."""
-        return dk.Words(*_WORDS[self.method], "The outcome is binary.", summaries="proportions")
+        return dk.Words(*_WORDS[self.method], "{Outcome} is binary.", summaries="proportions")
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array | None:
         """Return whether each simulated exact test rejects; None for the z tests."""

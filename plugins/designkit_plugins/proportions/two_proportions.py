@@ -70,7 +70,7 @@ class TwoProportions(
         if self.margin is not None:
             return []
         change = {"method": "unpooled", "alpha": _alpha_at_control}
-        return [("the null variance at the control's rate", change)]
+        return [("the null variance at {trial the control's rate|the rate among {group2}}", change)]
 
     @property
     def sawtoothed(self) -> bool:
@@ -223,7 +223,9 @@ class TwoProportions(
         yield self.case_control_warning()
         yield from self._small_cell_doubts(trial)
         if self.scale and not trial.sequential and trial.alternative != "equivalence":
-            text = "scale was not used: without a margin, the test is the same on every scale."
+            text = (
+                "{Key scale} was not used: without a margin, the test is the same on every scale."
+            )
             yield dk.Notice(~self._has_margin(trial.null), text, kind="unused")
 
     def _small_cell_doubts(self, trial: Trial) -> Iterator[dk.Notice]:
@@ -268,7 +270,7 @@ class TwoProportions(
         words = dk.Words(
             _NAMES[self.method],
             method,
-            "The outcome is binary.",
+            "{Outcome} is binary.",
             implied=self.implied(),
             summaries="proportions",
         )

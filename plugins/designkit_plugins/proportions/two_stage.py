@@ -54,7 +54,7 @@ class _Responses:
         return dk.Words(
             "exact two-stage binomial test",
             "the exact binomial chances of every outcome of the two stages",
-            "The outcome is binary.",
+            "{Outcome} is binary.",
         )
 
 
@@ -152,7 +152,7 @@ class TwoStage(
         level = self._rejection_probability(test.shares(trial)[1], trial)
         reason = "This design rejects a true null too often."
         yield dk.Notice.about_level(trial, level, reason, accuracy="exact", key=None, remedy="")
-        text = "method was not used: a two-stage design is exact."
+        text = "{Key method} was not used: a two-stage design is exact."
         yield dk.Notice(self.method in ("wald", "arcsine"), text, kind="unused")
         if searches := self._searches(test, trial):
             text = (

@@ -46,7 +46,7 @@ class Ordinal(
         "common odds ratio, above 1 for a move toward the best", above=0, null=1, example=1.8
     )
     shares2: tuple[float, ...] = dk.numbers(
-        "control shares, from the worst category to the best",
+        "{group2 shares}, from the worst category to the best",
         at_least=0,
         at_most=1,
         unit="share",
@@ -138,7 +138,7 @@ class Ordinal(
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         total = sum(self.shares2)
-        text = f"shares2 add up to {total:.4g}, and were scaled to 1."
+        text = f"{{Key shares2}} add up to {total:.4g}, and were scaled to 1."
         yield dk.Notice(abs(total - 1) > 1e-6, text, "shares2")
         text = "This lowers the odds of a better category, which is harm."
         remedy = "For so much lower odds of a worse one, write odds_ratio: {other:.4g}."
@@ -157,7 +157,8 @@ class Ordinal(
         return dk.Words(
             "score test of a proportional-odds model (the Wilcoxon test with ties)",
             _METHODS[self.method],
-            f"The odds are taken to be proportional, so the treated shares are {shares}.",
+            "The odds are taken to be proportional, so "
+            f"{{trial the treated shares|the shares among {{group1}}}} are {shares}.",
             (_WHITEHEAD,),
             summaries="mean ranks",
         )

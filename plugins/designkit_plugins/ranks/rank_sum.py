@@ -135,7 +135,7 @@ class RankSum(protocols.Described, protocols.Estimates, protocols.Searched, prot
 
     def words(self, trial: Trial) -> dk.Words:
         """Return the protocol's wording for the test."""
-        details = "The outcome is ordered, with few ties."
+        details = "{Outcome} is ordered, with few ties."
         return dk.Words(
             "Wilcoxon-Mann-Whitney test",
             "Noether's formula",
