@@ -29,6 +29,7 @@ def serve(port: int, no_browser: bool) -> None:
     import socket
     import webbrowser
 
+    import numpy.ma  # noqa: F401  # it is deferred at start-up, and must load before any thread
     from waitress.server import create_server
 
     from designkit.registry.catalogue import vocabulary

@@ -16,7 +16,7 @@ from designkit.contract.names import choice_name
 from designkit.contract.parameters import Parameter
 from designkit.contract.records import Effect
 from designkit.contract.values import read_value
-from designkit.presenting.study_types import terms_of
+from designkit.presenting.study_types import parameter_label, terms_of
 from designkit.questions.grouping import numeric_columns
 from designkit.questions.question import Question
 from designkit.questions.question_cache import ask
@@ -92,10 +92,8 @@ def label_of(catalogue: Catalogue, keys: Keys, key: str) -> str:
     parameter = catalogue.parameter(key)
     if parameter is None or key.startswith(STATED):
         return "stated size" if key.startswith(f"{STATED}n") else key.replace("_", " ")
-    label = terms_of(inner_test(catalogue, keys), keys).label(parameter.label)
-    if parameter.observed and parameter.whole:
-        return f"{label} so far"
-    is_final = catalogue.test.conditional and key in catalogue.size_keys
+    label = parameter_label(parameter, terms_of(inner_test(catalogue, keys), keys), so_far=True)
+    is_final = catalogue.test.conditional and key in catalogue.size_keys and not parameter.observed
     return f"{label} at the end" if is_final else label
 
 
