@@ -1,10 +1,11 @@
 """Simulating the data of a trial. No power formula is used here, so that simulation checks them."""
 
+from __future__ import annotations  # so that numpy.random is imported only to simulate
+
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.random import Generator
 from scipy.special import betaincinv, gammaincinv, ndtr, ndtri, stdtr
 
 from designkit import Array, InvalidInputError, Numbers, Trial
@@ -42,7 +43,7 @@ def normal_sample(
     mean: Numbers,
     sd: Numbers,
     sizes: Sequence[Array],
-    rng: Generator,
+    rng: np.random.Generator,
     runs: int,
     other: tuple[Numbers, Numbers, Numbers] | None = None,
 ) -> Sample:
@@ -76,7 +77,7 @@ class FromTotals:
 
 
 def successes(
-    probability: Array, sizes: Sequence[Array], rng: Generator, runs: int
+    probability: Array, sizes: Sequence[Array], rng: np.random.Generator, runs: int
 ) -> tuple[Array, Array]:
     """Return the sizes at the looks, and simulated cumulative successes as (runs, looks)."""
     n = whole(sizes)
@@ -123,7 +124,9 @@ def _interpolated_quantiles(quantile: Callable[[Array], Array], level: Array) ->
     return np.interp(level, grid, quantile(ndtr(grid)))
 
 
-def cluster_shares(p: float, icc: float, sizes: Array, level: Array, rng: Generator) -> Array:
+def cluster_shares(
+    p: float, icc: float, sizes: Array, level: Array, rng: np.random.Generator
+) -> Array:
     """Draw each cluster's share of successes, where the clusters' risks have a beta distribution.
 
     ``level`` is each cluster's random effect, as a standard normal score.
@@ -134,7 +137,7 @@ def cluster_shares(p: float, icc: float, sizes: Array, level: Array, rng: Genera
 
 
 def cluster_counts(
-    mean: float, between: float, within: float, sizes: Array, level: Array, rng: Generator
+    mean: float, between: float, within: float, sizes: Array, level: Array, rng: np.random.Generator
 ) -> Array:
     """Draw each cluster's mean count, where the clusters' rates have a gamma distribution.
 

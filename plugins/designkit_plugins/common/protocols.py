@@ -1,9 +1,11 @@
 """Optional methods that some built-in designs ask of a test, beyond the public contract."""
 
+from __future__ import annotations  # so that numpy.random is imported only to simulate
+
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
 
-from numpy.random import Generator
+import numpy as np
 
 from designkit import Array, Trial
 
@@ -69,7 +71,9 @@ class ExactlyCounted(Protocol):
         """Return the binomial count that the exact test is based on."""
         return None
 
-    def draw_counts(self, trial: Trial, sizes: Array, rng: Generator, runs: int) -> Array | None:
+    def draw_counts(
+        self, trial: Trial, sizes: Array, rng: np.random.Generator, runs: int
+    ) -> Array | None:
         """Simulate the cumulative count at each of these sizes, as (runs, looks)."""
         return None
 

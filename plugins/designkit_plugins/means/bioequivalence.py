@@ -81,6 +81,7 @@ class Bioequivalence(
 
     @property
     def within_subjects(self) -> bool:
+        """Whether each subject takes both treatments, as in every layout but the parallel one."""
         return self.layout != "parallel"
 
     def _sequence_sizes(self, trial: Trial) -> list[Array]:

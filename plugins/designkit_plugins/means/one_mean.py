@@ -77,6 +77,7 @@ class OneMean(FromTotals, protocols.Estimates, protocols.Simulated, OwnStatistic
 
     @property
     def paired(self) -> bool:
+        """Whether the keys describe paired measurements, by `sd_each` and `correlation`."""
         return self.sd_each is not None
 
     def standard_error(self, trial: Trial) -> Array:

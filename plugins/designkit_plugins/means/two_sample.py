@@ -1,11 +1,12 @@
 """Two independent means."""
 
+from __future__ import annotations  # so that numpy.random is imported only to simulate
+
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
-from numpy.random import Generator
 from scipy.special import ndtr
 
 import designkit as dk
@@ -285,7 +286,9 @@ class TwoSample(
             equal_variances=self.method != "welch",
         )
 
-    def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
+    def simulate_looks(
+        self, looks: Sequence[Trial], rng: np.random.Generator, runs: int
+    ) -> Statistic:
         """Simulate the z statistics at each look, as a function of the null difference."""
         sd1, sd2 = self.group_sds
         like_control = like_treated = None
@@ -298,7 +301,7 @@ class TwoSample(
             return lambda null: (one.mean - two.mean - null) / se
         return self._t_statistic(one, two)
 
-    def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
+    def draw_subjects(self, treated: Array, noise: Array, rng: np.random.Generator) -> Array:
         """Return each subject's outcome, from standard normal noise."""
         sd1, sd2 = self.group_sds
         return np.where(treated, self.difference + sd1 * noise, sd2 * noise)
@@ -311,7 +314,7 @@ class TwoSample(
         return dk.Scores(data - null * first, known, self.method != "welch")
 
     def draw_cluster_means(
-        self, treated: bool, sizes: Array, level: Array, icc: float, rng: Generator
+        self, treated: bool, sizes: Array, level: Array, icc: float, rng: np.random.Generator
     ) -> Array:
         """Draw each cluster's mean outcome, given its standard normal random effect ``level``."""
         noise = rng.normal(np.sqrt(icc) * level, np.sqrt((1 - icc) / sizes))
