@@ -217,6 +217,7 @@ class Rates(
         return self.with_shares((effect * self.control, self.control)).statistic(trial)
 
     def power(self, trial: Trial) -> Array:
+        """Return the power of the Wald test, by Zhu and Lakkis's formula."""
         if trial.mixture is not None:
             moved, plain = as_randomised(self, trial)
             return moved.power(plain)

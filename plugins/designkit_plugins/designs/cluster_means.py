@@ -13,6 +13,7 @@ from designkit import Array, Trial, protocols
 from designkit_plugins.common import drawing
 from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.mixtures import UNMIXED, exactly_mixed, mixed
+from designkit_plugins.common.t_tests import pooled_variance, satterthwaite_df
 
 _HAYES = (
     "Hayes RJ, Bennett S (1999). Simple sample size calculation for cluster-randomized trials. "
@@ -85,6 +86,7 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
         return drift
 
     def power(self, trial: Trial) -> Array:
+        """Return the power by Hayes and Bennett's formula."""
         drift = self._drift_function(trial, 1)
         return trial.power_from_tails(lambda sign, null: ndtr(drift(sign, null) - trial.critical_z))
 
@@ -94,9 +96,9 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
             return
         exact, k1, k2 = exactly_mixed(trial), trial.units1, trial.units2
         (first, second), df = self._variances(exact, 0), k1 + k2 - 2
-        pooled = (first * k1 * (k1 - 1) + second * k2 * (k2 - 1)) / df * (1 / k1 + 1 / k2)
+        pooled = pooled_variance(first, second, k1, k2)
         critical = dk.t_critical(trial.tail_alpha, df) * np.sqrt(pooled / (first + second))
-        own_df = (first + second) ** 2 / (first**2 / (k1 - 1) + second**2 / (k2 - 1))
+        own_df = satterthwaite_df(first, second, k1, k2)
         drift = self._drift_function(exact, 0)
         better = trial.power_from_tails(
             lambda sign, null: dk.noncentral_t_sf(critical, own_df, drift(sign, null))

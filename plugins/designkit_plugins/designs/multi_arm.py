@@ -105,7 +105,10 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
         """Return the trial of the least powerful comparison, at the adjusted level."""
         changed = trial.but(alpha=self._alpha_per_comparison(test, trial))
-        if np.any(swapped := self._weakest_pair_is_treatments(trial)):
+        swapped = self._weakest_pair_is_treatments(trial)
+        if np.any(swapped):
+            # There, a second treatment arm takes the control's place, with the first one's size
+            # and variance.
             first, second = trial.sample.groups
             sizes = {
                 key: np.where(swapped, getattr(first, key), getattr(second, key))[()]

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 import designkit as dk
 from designkit import Array, Trial, protocols
-from designkit_plugins.common.intervals import normal_limits
+from designkit_plugins.common.intervals import limit_outputs, normal_limits
 from designkit_plugins.common.refusals import WITHOUT_TREATMENTS
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.diagnosis import delong
@@ -116,7 +116,7 @@ class RocEstimate(_Area):
     def outputs(self, trial: Trial) -> dict[str, Array]:
         """Return the expected confidence limits, cut to between 0 and 1."""
         lower, upper = (np.clip(each, 0, 1) for each in self.interval_limits(trial))
-        return {"interval_lower": lower, "interval_upper": upper}
+        return limit_outputs(lower, upper)
 
     def words(self, trial: Trial) -> dk.Words:
         """Describe the interval for a protocol."""

@@ -84,9 +84,8 @@ class TrueModel(NamedTuple):
         along = (fitted[:, 0] / spread)[:, None, None]
         true = along * _NODES[:, None] + np.sqrt(np.maximum(1 - along**2, 0)) * _NODES
         risks = expit(self.mean + self.sd * true) @ _WEIGHTS
-        scores = np.broadcast_to(
-            np.stack([np.ones(_NODES.size), _NODES], axis=1), (runs, _NODES.size, 2)
-        )
+        design = np.stack([np.ones(_NODES.size), _NODES], axis=1)
+        scores = np.broadcast_to(design, (runs, *design.shape))
         return _fit_logistic(scores, risks, _WEIGHTS, np.array([self.mean, 0.0]))[:, 1] / spread
 
 
@@ -95,9 +94,8 @@ def _fit_logistic(x: Array, y: Array, weights: Array, start: Array) -> Array:
     beta, transposed = np.tile(start, (len(x), 1))[..., None], x.transpose(0, 2, 1)
     for _ in range(25):
         p = expit(x @ beta)
-        information = transposed @ (x * (weights[:, None] * p * (1 - p))) + 1e-9 * np.eye(
-            start.size
-        )
+        information = transposed @ (x * (weights[:, None] * p * (1 - p)))
+        information += 1e-9 * np.eye(start.size)  # so that separated data leave it invertible
         step = np.linalg.solve(information, transposed @ (weights[:, None] * (y[..., None] - p)))
         beta += step / np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)
         if np.abs(step).max() < 1e-3:

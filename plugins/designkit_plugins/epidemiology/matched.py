@@ -179,6 +179,7 @@ class Matched(_MatchedSets, protocols.Searched):
         return mean, np.sqrt(variance / trial.n), np.sqrt(null_variance / trial.n)
 
     def power(self, trial: Trial) -> Array:
+        """Return the power by Dupont's formula."""
         mean, true, null = self._score_and_errors(trial)
         return score_power(trial, lambda _: mean, true, lambda _: null)
 

@@ -26,6 +26,7 @@ _PEDUZZI = (
 OPTIMISM, RISK_MARGIN = 0.05, 0.05  # Riley's: in Nagelkerke's R-squared, and in the overall risk
 RUNS_PER_FIT = 25  # a fit is costly, and its slope says far more than a run's yes or no
 SLOPE_ALLOWANCE = 0.02  # by which a simulated slope may fall short of the promised one
+_STANDARD_ERRORS = 4.3  # the further allowance for the simulation's own error
 _MAX_SLOPE_SHORTFALL = 0.018  # for a doubt: a little less, as the expected slope is approximate
 
 
@@ -193,7 +194,7 @@ class PredictionModel(protocols.Described, protocols.Simulated):
         counts = np.diff([*range(0, fits, block), fits])
         slopes = np.concatenate([model.draw_slopes(parameters, n, rng, x) for x in counts])
         slope, error = float(slopes.mean()), float(slopes.std(ddof=1) / np.sqrt(fits))
-        short = slope < self._promised_slope(trial) - SLOPE_ALLOWANCE - 4.3 * error
+        short = slope < self._promised_slope(trial) - SLOPE_ALLOWANCE - _STANDARD_ERRORS * error
         return {
             "calibration_slope": float(self._promised_slope(trial)),  # as claimed
             "simulated_calibration_slope": slope,

@@ -11,7 +11,7 @@ from scipy.special import betainc, gammaln, xlog1py, xlogy
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common.drawing import FromTotals, Statistic, quotient
-from designkit_plugins.common.intervals import normal_limits, statistic_of_limits
+from designkit_plugins.common.intervals import limit_outputs, normal_limits, statistic_of_limits
 from designkit_plugins.common.refusals import ONE_SIMPLE_SAMPLE
 from designkit_plugins.common.scores import score_power, score_size
 
@@ -69,7 +69,7 @@ class KappaEstimate(_TwoRaters):
     def outputs(self, trial: Trial) -> dict[str, Array]:
         """Return the expected confidence limits, cut to between -1 and 1."""
         lower, upper = (np.clip(each, -1, 1) for each in self.interval_limits(trial))
-        return {"interval_lower": lower, "interval_upper": upper}
+        return limit_outputs(lower, upper)
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
         """Return the report's sentence on the model of the ratings."""

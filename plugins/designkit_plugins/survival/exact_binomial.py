@@ -21,6 +21,7 @@ def normal_power(hazard_ratio: Numbers, trial: Trial) -> Array:
     true = group1_share(as_randomised, trial)
 
     def standard_error(share: Array) -> Array:
+        """Return the standard error of the observed share of the events in group 1."""
         return np.sqrt(share * (1 - share) / trial.events)
 
     return score_power(
@@ -64,5 +65,5 @@ def as_count(hazard_ratio: Numbers, trial: Trial) -> Count:
         group1_share(hazard_ratio, trial),
         group1_share(trial.null, trial),
         lambda share: share / np.where(share < 1, 1 - share, np.nan) / trial.ratio,
-        "events are in the treatment group",
+        "events are {trial in|among} {group1}",
     )

@@ -607,10 +607,10 @@ class LogRank(
         treated, total = (events.first & seen).sum(axis=1), seen.sum(axis=1)
 
         def p_value(sign: int, null: Array) -> Array:
-            """Return the one-sided binomial p-value, lowered so that one equal to alpha rejects."""
+            """Return each run's one-sided binomial p-value against this null ratio."""
             share = float(trial.ratio * null / (1 + trial.ratio * null))
             tail = bdtrc(treated - 1, total, share) if sign > 0 else bdtr(treated, total, share)
-            return (1 - 1e-11) * tail
+            return drawing.TIE_FACTOR * tail
 
         return trial.rejects(p_value)
 

@@ -54,9 +54,8 @@ class _Integrands(NamedTuple):
     @property
     def events(self) -> tuple[Array, Array]:
         """Return each group's density of observed events at each node."""
-        return self.at_risk[0] * self.quadrature.hazards[0], self.at_risk[
-            1
-        ] * self.quadrature.hazards[1]
+        hazards = self.quadrature.hazards
+        return self.at_risk[0] * hazards[0], self.at_risk[1] * hazards[1]
 
     def integrate(self, values: Array) -> Array:
         """Return the integral of these values over the time from entry."""

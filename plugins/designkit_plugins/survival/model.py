@@ -216,9 +216,8 @@ def _cached_event_probabilities(
     accrual: Any, hazards: Any, loss: Any, mixture: Any, date: Any
 ) -> tuple[Array, Array]:
     """Return the event probabilities of one scenario, from its model's fields as tuples."""
-    return SurvivalModel(Accrual(*accrual), Hazards(*hazards), loss, mixture)._integrate_events(
-        date
-    )
+    model = SurvivalModel(Accrual(*accrual), Hazards(*hazards), loss, mixture)
+    return model._integrate_events(date)
 
 
 @cache

@@ -140,6 +140,7 @@ class OneArmSurvival(
         return excess, np.sqrt(variance / trial.n), np.sqrt(expected / trial.n)
 
     def power(self, trial: Trial) -> Array:
+        """Return the power by Wu's formula."""
         excess, true_se, null_se = self._score_and_errors(trial)
         return score_power(trial, lambda _: excess, true_se, lambda _: null_se)
 
@@ -260,9 +261,9 @@ class OneArmSurvival(
         drawing.check_drawable(n)
         entry = self.accrual_time * rng.random((runs, n))
         event = rng.standard_exponential((runs, n)) / self.hazard
-        loss = (
-            rng.exponential(1 / self.dropout_hazard, (runs, n)) if self.dropout_hazard else np.inf
-        )
+        loss = np.full((runs, n), np.inf)
+        if self.dropout_hazard:
+            loss = rng.exponential(1 / self.dropout_hazard, (runs, n))
         observed, times = [], []
         for date in self._analysis_dates(np.array([look.n / looks[-1].n for look in looks])):
             followed = np.minimum(np.maximum(date - entry, 0), loss)

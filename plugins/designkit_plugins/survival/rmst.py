@@ -84,6 +84,7 @@ class RestrictedMean(
         return reached / self._variance(np.maximum(self.duration, self.horizon), trial)
 
     def power(self, trial: Trial) -> Array:
+        """Return the power of the z test of the difference in restricted means."""
         effect = self.effect().value * (trial.dilution if trial.mixture else 1)
         return trial.normal_power(effect, self.information(trial) ** -0.5)
 
