@@ -82,7 +82,7 @@ def sequential_findings(
         opening=list(_decision_sentences(effect, trial, answer, counts, sides)),
         after_size=list(counts.rules()) if counts and not is_interim else (),
         after_details=list(_design_sentences(answer, several_arms=bool(trial.treatments > 1))),
-        tables=[dk.Table("Stopping rules", "InterimState", rows)],
+        tables=[dk.Table("Stopping rules", "Look", rows)],
         charts=[chart],
         dates=answer.outputs.get("time_at_look", ()),
         said=(*_ROWS, *_DECISION_OUTPUTS) if is_interim else tuple(_ROWS),
