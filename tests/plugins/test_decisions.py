@@ -19,6 +19,7 @@ ENDPOINTS = [
 
 
 def drawn_looks(count):
+    """Yield random interim analyses, each with the null value of its effect."""
     rng = np.random.default_rng(3)
     for _ in range(count):
         keys, size, effect, null = ENDPOINTS[rng.integers(len(ENDPOINTS))]
@@ -36,7 +37,7 @@ def drawn_looks(count):
 
 
 def test_decision_p_value_and_intervals_never_contradict_one_another():
-    decisions = set()
+    decisions, repeated = set(), set()
     for keys, null in drawn_looks(150 if DEEP else 75):
         found = outputs(keys)
         decisions.add(decision := found["decision"])
@@ -48,6 +49,7 @@ def test_decision_p_value_and_intervals_never_contradict_one_another():
             return any(ends[x] is not None and x * (ends[x] - null) >= 0 for x in signs)
 
         if found["z_observed"] > 0:
+            repeated.add(rejects)
             assert excludes("repeated") == rejects, keys
             assert (found.get("p_repeated", 1) <= 0.05) == rejects, keys
         assert ("p_adjusted" in found) == (rejects or decision == "accept"), keys
@@ -55,6 +57,7 @@ def test_decision_p_value_and_intervals_never_contradict_one_another():
             assert (found["p_adjusted"] <= 0.05) == rejects == excludes("effect"), keys
             assert found["effect_lower"] < found["effect_adjusted"] < found["effect_upper"], keys
     assert decisions == {"continue", "stop-efficacy", "stop-futility", "reject", "accept"}
+    assert repeated == {True, False}
 
 
 def test_the_adjusted_p_value_against_simulated_paths():
@@ -144,16 +147,16 @@ def test_the_weighted_decision_keeps_alpha_where_the_pooled_z_does_not():
 
 
 @pytest.mark.parametrize(
-    ("keys", "reason"),
+    ("keys", "key"),
     [
-        ({"earlier_looks": [100, 350]}, "earlier_z"),
-        ({"earlier_looks": [100, 350], "earlier_z": [1]}, "one z for each"),
-        ({"earlier_looks": [100], "earlier_z": [1]}, "each interim look"),
-        ({"earlier_looks": [100, 700], "earlier_z": [1, 1]}, "must rise"),
+        ({"earlier_looks": [100, 350]}, "look"),
+        ({"earlier_looks": [100, 350], "earlier_z": [1]}, "earlier_z"),
+        ({"earlier_looks": [100], "earlier_z": [1]}, "earlier_looks"),
+        ({"earlier_looks": [100, 700], "earlier_z": [1, 1]}, "earlier_looks"),
     ],
 )
-def test_a_weighted_final_look_needs_each_stage(keys, reason):
-    with pytest.raises(dk.InvalidInputError, match=reason):
+def test_a_weighted_final_look_needs_each_stage(keys, key):
+    with pytest.raises(dk.InvalidInputError, match=f"^{key}: "):
         outputs(RESIZED, keys, look="final", events_interim=600, z_interim=2)
 
 
@@ -175,7 +178,9 @@ def test_a_stop_for_harm_is_not_power():
     assert found["expected_n_h1"] == pytest.approx(
         [*early, 1 - sum(early)] @ np.array(found["n_at_look"])
     )
-    assert result.warning_kinds[["harm" in text for text in result.warnings].index(True)] == "note"
+    harm = f"{sum(found['stop_harm_h1']):.3f}"
+    pairs = zip(result.warning_kinds, result.warnings, strict=True)
+    assert [kind for kind, text in pairs if harm in text] == ["note"]
     (checked,) = dk.verify(CROSSING | {"n_total": 1150, "events": 874}, runs=150)
     assert checked.outputs["verdict"] == "agrees"
 

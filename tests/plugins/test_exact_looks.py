@@ -17,7 +17,7 @@ VACCINE |= {"alpha": 0.025, "events": 100, **RULES}
 
 
 def crossing(share, sizes, stops):
-    """``stops(look, counts)`` says which counts succeed, and which end the study otherwise."""
+    """Return the probability of success; ``stops(look, counts)`` marks successes and failures."""
     mass, before, chance = np.ones(1), 0, 0.0
     for look, size in enumerate(sizes):
         mass = np.convolve(mass, binom.pmf(np.arange(size - before + 1), size - before, share))
@@ -28,6 +28,7 @@ def crossing(share, sizes, stops):
 
 
 def exact_power(share, n, *, sides=1, futile=(1, 1, 1)):
+    """Return the power of `RULES`, stopping where the p-value is above that look's ``futile``."""
     sizes = [(n * percent + 50) // 100 for percent in (35, 70, 100)]
 
     def stops(look, counts):
@@ -63,6 +64,7 @@ def test_futility_lowers_the_level_only_if_it_binds(binding):
 
 def test_a_grid_gives_each_scenario_its_own_answer():
     grid = dk.run(DESIGN | {"n": [70, 90], "p": [0.35, 0.45]})
+    assert len(grid) == 4
     for result in grid:
         expected = exact_power(result.inputs["p"], result.inputs["n"])
         assert result.outputs["power"] == pytest.approx(expected)
@@ -136,15 +138,15 @@ def test_a_look_on_plan_has_the_boundary_of_the_design():
 
 
 @pytest.mark.parametrize(
-    ("keys", "words"),
+    ("keys", "key"),
     [
-        (DESIGN | {"n": 60_000}, "exact looks stop at a size"),
-        (DESIGN | {"n": 90, "p": None, "deviation": 0.1}, "side of the effect"),
-        (AT_A_LOOK | {"n_interim": 35, "z_interim": 2}, "needs the count itself"),
-        (AT_A_LOOK | {"n_interim": 35, "p_interim": 0.5}, "needs a whole count"),
-        (AT_A_LOOK | {"n_interim": 35, "p_interim": 0.4, "n_planned": 80}, "size cannot change"),
+        (DESIGN | {"n": 60_000}, "method"),
+        (DESIGN | {"n": 90, "p": None, "deviation": 0.1}, "deviation"),
+        (AT_A_LOOK | {"n_interim": 35, "z_interim": 2}, "method"),
+        (AT_A_LOOK | {"n_interim": 35, "p_interim": 0.5}, "p_interim"),
+        (AT_A_LOOK | {"n_interim": 35, "p_interim": 0.4, "n_planned": 80}, "method"),
     ],
 )
-def test_what_cannot_be_enumerated_is_refused(keys, words):
-    with pytest.raises(dk.InvalidInputError, match=words):
+def test_what_cannot_be_enumerated_is_refused(keys, key):
+    with pytest.raises(dk.InvalidInputError, match=f"^{key}: "):
         outputs(keys)

@@ -15,7 +15,7 @@ TIMING = np.array([0.3, 0.65, 1])
 
 
 def chance_within(timing, lows, highs, drift=0.0):
-    """That each z lies in its interval: a multivariate normal integral, by Simpson's rule."""
+    """Return the probability that each z lies in its interval, by Simpson's rule."""
     points, weights, before = np.zeros(1), np.ones(1), 0.0
     for time, low, high in zip(timing, lows, highs, strict=False):
         root, step = np.sqrt(time), time - before
@@ -28,7 +28,7 @@ def chance_within(timing, lows, highs, drift=0.0):
 
 
 def crossings(timing, lows, highs, drift=0.0):
-    """The chance of first leaving upward, at each look."""
+    """Return the probability of first crossing the upper boundary at each look."""
     return np.array(
         [
             chance_within(timing, [*lows[:look], high], [*highs[:look], np.inf], drift)
@@ -131,9 +131,10 @@ def test_a_grid_computes_shared_boundaries_once():
     assert boundaries.boundaries.cache_info().misses == 1
 
 
-def conditional(z, seen, final, theta, spread=1):
+def conditional(z, seen, final, theta):
+    """Return one-sided conditional power at 0.025, from the information so far and at the end."""
     hurdle = (z * np.sqrt(seen) - Z(0.025) * np.sqrt(final)) / np.sqrt(final - seen)
-    return PHI((hurdle + theta * np.sqrt(final - seen)) / spread)
+    return PHI(hurdle + theta * np.sqrt(final - seen))
 
 
 UNEQUAL = {"n1": 200, "n2": 100, "n1_interim": 90, "n2_interim": 50}
@@ -219,8 +220,10 @@ def test_solving_for_a_reference_mean_far_from_zero():
 def test_warns_where_the_trend_has_other_information_than_the_plan():
     keys = {"test": "conditional-power", "endpoint": "rates", "rate_ratio": 0.4, "rate2": 1}
     keys |= {"n_per_group": 100, "n_per_group_interim": 50, "z_interim": 0}
-    assert "of that" not in " ".join(dk.solve(**keys).warnings)
-    assert "175% of that" in dk.solve(**keys, assume="trend").warnings[0]  # (1/0.4 + 1) / 2
+    planned, trend = dk.solve(**keys), dk.solve(**keys, assume="trend")
+    assert trend.warning_kinds == ["doubt"]
+    assert "175%" in trend.warnings[0]  # (1/0.4 + 1) / 2
+    assert "%" not in " ".join(planned.warnings)
 
 
 def test_conditional_power_uses_the_boundaries_that_remain():
@@ -245,7 +248,7 @@ RESIZE = {
 
 
 def rate_of_false_rejections(reestimation):
-    """Trials without an effect, each resized by the product from its own interim z."""
+    """Return the type I error rate of simulated trials, each resized from its interim z."""
     first, second = np.random.default_rng(11).normal(size=(2, 2_000_000))
     steps = np.arange(-600, 601) / 100
     found = outputs(RESIZE, z_interim=steps, reestimation=reestimation, max_increase=4)
@@ -282,7 +285,8 @@ def test_a_cap_gives_the_capped_size_and_a_warning():
     assert result.outputs["n"] == 300
     hurdle = (0.8 * 10 - Z(0.025) * np.sqrt(200)) / 10
     assert result.outputs["power"] == pytest.approx(PHI(hurdle + 0.08 * np.sqrt(200)))
-    assert "cap" in result.warnings[0]
+    assert result.warning_kinds == ["note"]
+    assert dk.solve(**RESIZE, z_interim=0.8, max_increase=20).warning_kinds == []
 
 
 def test_size_is_never_below_the_planned_one():
@@ -290,5 +294,5 @@ def test_size_is_never_below_the_planned_one():
 
 
 def test_unweighted_reestimation_warns():
-    (warning,) = dk.solve(**RESIZE, z_interim=1.3, reestimation="unweighted").warnings
-    assert "inflate alpha" in warning
+    assert dk.solve(**RESIZE, z_interim=1.3, reestimation="unweighted").warning_kinds == ["doubt"]
+    assert dk.solve(**RESIZE, z_interim=1.3, reestimation="weighted").warning_kinds == []

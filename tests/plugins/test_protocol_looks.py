@@ -14,8 +14,15 @@ AT_A_LOOK = {"test": "conditional-power", "endpoint": "z-mean", "sd": 1, "n": 10
 END = {"look": "final", "earlier_looks": [30, 67], "n_interim": 100}
 
 
+def refused_key(*shared, **keys):
+    """Return the key that is blamed for a scenario that must be refused."""
+    with pytest.raises(dk.InvalidInputError) as raised:
+        outputs(*shared, **keys)
+    return str(raised.value).partition(": ")[0]
+
+
 def below(upper, sizes):
-    """The chance under the null that z is below each bound in turn."""
+    """Return the probability under the null that z is below each bound in turn."""
     sizes = np.array(sizes, dtype=float)
     correlation = np.sqrt(np.minimum.outer(sizes, sizes) / np.maximum.outer(sizes, sizes))
     return multivariate_normal(cov=correlation, seed=1).cdf(upper)
@@ -123,27 +130,26 @@ def test_assurance_reads_the_levels_as_two_sided(rule):
 
 
 @pytest.mark.parametrize(
-    ("keys", "words"),
+    ("keys", "key"),
     [
-        ({"efficacy_looks": [2, 4]}, "there is no look 4"),
-        ({"efficacy_looks": [3, 2]}, "in rising order"),
-        ({"efficacy_looks": [3]}, "no look could stop"),
-        ({"futility_looks": [1]}, "no rule for futility"),
-        ({"futility_looks": [3], "futility_cp": 0.2}, "is the final analysis"),
-        ({"futility_looks": [1], "futility_z": [0, 1]}, "of which there are 1"),
-        ({"alpha_spending": [0.01, 0.025]}, "of which there are 3"),
-        ({"alpha_spending": [0.01, 0.005, 0.025]}, "cannot fall"),
-        ({"alpha_spending": [0.001, 0.01, 0.05]}, "must end at alpha"),
-        ({"alpha_spending": [0.001, 0.025, 0.025]}, "nothing for the final"),
-        ({"alpha_spending": [0.001, 0.01, 0.025], "efficacy_looks": [2, 3]}, "at look 1"),
-        ({"alpha_spending": [0.001, 0.01, 0.025], "efficacy": "pocock"}, "Keep one"),
-        ({"efficacy_p": [0.001]}, "of which there are 3"),
-        ({"efficacy_p": [0.02, 0.02]}, "spend all of alpha"),
+        ({"efficacy_looks": [2, 4]}, "efficacy_looks"),
+        ({"efficacy_looks": [3, 2]}, "efficacy_looks"),
+        ({"efficacy_looks": [3]}, "efficacy_looks"),
+        ({"futility_looks": [1]}, "futility_looks"),
+        ({"futility_looks": [3], "futility_cp": 0.2}, "futility_looks"),
+        ({"futility_looks": [1], "futility_z": [0, 1]}, "futility_z"),
+        ({"alpha_spending": [0.01, 0.025]}, "alpha_spending"),
+        ({"alpha_spending": [0.01, 0.005, 0.025]}, "alpha_spending"),
+        ({"alpha_spending": [0.001, 0.01, 0.05]}, "alpha_spending"),
+        ({"alpha_spending": [0.001, 0.025, 0.025]}, "alpha_spending"),
+        ({"alpha_spending": [0.001, 0.01, 0.025], "efficacy_looks": [2, 3]}, "alpha_spending"),
+        ({"alpha_spending": [0.001, 0.01, 0.025], "efficacy": "pocock"}, "alpha_spending"),
+        ({"efficacy_p": [0.001]}, "efficacy_p"),
+        ({"efficacy_p": [0.02, 0.02]}, "efficacy_p"),
     ],
 )
-def test_a_faulty_list_is_refused(keys, words):
-    with pytest.raises(dk.InvalidInputError, match=words):
-        outputs(DESIGN, THREE, keys)
+def test_a_faulty_list_is_refused(keys, key):
+    assert refused_key(DESIGN, THREE, keys) == key
 
 
 NUMBERED = {
@@ -160,19 +166,16 @@ ONE_ARM |= {"alternative": "greater", "alpha": 0.025, "design": "group-sequentia
 
 def test_a_look_never_takes_the_rule_of_another():
     last = NUMBERED | {"look": "final", "events_interim": 300}
-    with pytest.raises(dk.InvalidInputError, match="where look 2 was planned"):
-        dk.solve(**last, earlier_looks=[200])
+    assert refused_key(last, earlier_looks=[200]) == "earlier_looks"
     found = dk.solve(**last, earlier_looks=[100, 200]).outputs
     assert found["z_boundary"] == pytest.approx(2.246, abs=1e-3)  # rpact
-    with pytest.raises(dk.InvalidInputError, match="look: unplanned"):
-        dk.solve(**NUMBERED, earlier_looks=[100], events_interim=110)
+    assert refused_key(NUMBERED, earlier_looks=[100], events_interim=110) == "look"
 
 
 def test_those_who_have_entered_are_not_taken_for_information():
     keys = ONE_ARM | {"test": "conditional-power", "endpoint": "one-arm-survival", "z_interim": 2.3}
     for look in (None, 1):
-        with pytest.raises(dk.InvalidInputError, match="lags behind enrolment"):
-            dk.solve(**keys, n_interim=93, look=look)
+        assert refused_key(keys, n_interim=93, look=look) == "look"
     assert dk.solve(**keys, n_interim=36, look=1).outputs["decision"] == "continue"
 
 
