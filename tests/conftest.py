@@ -1,4 +1,5 @@
 import json
+import os
 import textwrap
 
 import pytest
@@ -17,6 +18,8 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     support.DEEP, support.SEED = config.getoption("deep"), config.getoption("seed")
+    # The tests start over a hundred Python processes, and each would compile the source again.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 @pytest.fixture(autouse=True)
@@ -29,7 +32,7 @@ def _own_folder_and_registry(tmp_path, monkeypatch):
 
 @pytest.fixture
 def write(tmp_path):
-    """Writes a file in the test's folder, and gives its name."""
+    """Return a function that writes a file in the test's folder, and returns its name."""
 
     def write(name, content, encoding="utf-8"):
         path = tmp_path / name

@@ -56,6 +56,19 @@ def flat(text):
     return " ".join(text.split())
 
 
+def warnings_of_kind(result, kind):
+    """Return the result's warnings of one kind, as one text."""
+    pairs = zip(result.warning_kinds, result.warnings, strict=True)
+    return " ".join(text for each, text in pairs if each == kind)
+
+
+def assert_all_hold(outcomes):
+    """Fail if a comparison found a fault, or if no comparison was made."""
+    outcomes = list(outcomes)
+    assert outcomes, "nothing was compared"
+    assert not any(outcomes), "\n".join(f"FAULT {each}" for each in outcomes if each)
+
+
 @cache
 def reference_specs():
     """Return the specs of the built-in reference cases that have an answer and no table."""

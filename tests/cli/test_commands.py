@@ -139,6 +139,7 @@ def test_schema_accepts_the_studies_and_rejects_mistakes(cli):
     schema = json.loads(cli("schema").stdout)
     jsonschema.Draft7Validator.check_schema(schema)
     validator = jsonschema.Draft7Validator(schema)
+    assert STUDIES
     for study in STUDIES:
         validator.validate(yaml.safe_load(study.read_text("utf-8")))
     for mistake in ({"alpah": 0.1}, {"power": 80}, {"method": "fisher"}, {"test": "nothing"}):

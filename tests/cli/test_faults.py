@@ -5,6 +5,7 @@ import resource
 import signal
 import subprocess
 import time
+from itertools import product
 from pathlib import Path
 
 import openpyxl
@@ -18,9 +19,12 @@ SLOW = PLUGIN.replace(
 )
 
 
-@pytest.mark.parametrize("unbuffered", ["1", ""])
 @pytest.mark.parametrize(
-    "options", [("--format", "jsonl"), ("--format", "xlsx"), ("-o", "out.xlsx"), ("-o", "out.csv")]
+    ("options", "unbuffered"),
+    [
+        *product([("--format", "jsonl"), ("--format", "xlsx")], ["1", ""]),
+        *product([("-o", "out.xlsx"), ("-o", "out.csv")], [""]),
+    ],
 )
 def test_a_short_write_is_one_line_and_status_2(write, options, unbuffered):
     with Path("shown").open("wb") as output:

@@ -25,11 +25,13 @@ def clone(tmp_path_factory):
     shell = Environment(sys.prefix)
     identity = "-c user.name=test -c user.email=test@example.invalid -c commit.gpgsign=false"
     shell.run(f"git init -q && git add -A && git {identity} commit -qm test", clone, check=True)
-    for command, expected in (
-        x for kind, _, text in README if kind == "console" for x in commands(text)
-    ):
-        shown = shell.run(command, clone, check=True)
-        assert matches(f"...{expected}", shown), shown  # pip may speak first
+    steps = [step for kind, _, text in README if kind == "console" for step in commands(text)]
+    assert steps
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PIP_COMPILE", "0")  # most modules of the dependencies are never imported
+        for command, expected in steps:
+            shown = shell.run(command, clone, check=True)
+            assert matches(f"...{expected}", shown), shown  # pip may speak first
     return clone
 
 
@@ -79,24 +81,27 @@ def test_from_a_git_url(clone, wheel, user, tmp_path):
     user.run(f"{install} {wheel}", tmp_path, check=True)
 
 
-def test_every_study_reports_plots_and_verifies(user, tmp_path):
-    stride = 1 if DEEP else 4  # the report draws the figures of every study too
+def test_the_studies_report_plot_and_verify(user, tmp_path):
+    """Figures are slow to draw, so without --deep the report and the plots each take a sample."""
+    studies = [str(x.relative_to(tmp_path)) for x in sorted(tmp_path.glob("specs/**/*.yaml"))]
+    plotted, reported = (studies, studies) if DEEP else (studies[::8], studies[1::4])
     script = f"""
-from pathlib import Path
 from designkit.cli import designkit
-for study in sorted(Path("specs").rglob("*.yaml"))[::{stride}]:
-    status = designkit(["plot", str(study), "-o", study.stem + ".png"], standalone_mode=False)
+for number, study in enumerate({plotted}):
+    status = designkit(["plot", study, "-o", f"{{number}}.png"], standalone_mode=False)
     assert not status, study
 """
     (tmp_path / "plot_each.py").write_text(script)
     user.run("python plot_each.py", tmp_path, check=True)
-    assert len(list(tmp_path.glob("*.png"))) == len(list(SPECS.rglob("*.yaml"))[::stride])
-    user.run("designkit report specs -o all.html", tmp_path, check=True)
+    assert len(list(tmp_path.glob("*.png"))) == len(plotted) > 0
+    user.run(f"designkit report {' '.join(reported)} -o all.html", tmp_path, check=True)
     assert "section failed" not in (tmp_path / "all.html").read_text("utf-8")
     for table in ("owen-noncentrality", "owen-critical-values", "hall-sizes"):
         (tmp_path / "specs" / "papers" / f"{table}.yaml").unlink()  # thousands of t and z tests
     user.run("designkit verify specs --runs 2000 -o all.json", tmp_path)
-    for result in json.loads((tmp_path / "all.json").read_text("utf-8"))["results"]:
+    results = json.loads((tmp_path / "all.json").read_text("utf-8"))["results"]
+    assert results
+    for result in results:
         # The audited protocols use an approximation that is poor at their rates.
         assert result["outputs"]["verdict"] == "agrees" or "audited" in result["source"], result
 

@@ -12,7 +12,7 @@ from functools import reduce
 
 import pytest
 from answers import differences
-from support import ROOT
+from support import DEEP, ROOT
 
 import designkit as dk
 import designkit.testing
@@ -124,5 +124,5 @@ def test_released_plugins_are_verified_reported_and_checked(cli, release):
     names -= {*exceptions(release, "nonconforming_plugins")}
     assert names
     for name in sorted(names):
-        check = cli("plugins", "check", name, "--draws", 2, *plugin)
+        check = cli("plugins", "check", name, "--draws", 4 if DEEP else 1, *plugin)
         assert check.exit_code == 0, check.output

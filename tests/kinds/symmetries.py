@@ -21,9 +21,9 @@ TIMES = ("exposure", "accrual_breaks", "hazard_breaks")
 DIFFERENCES = ("delta", "effect_size", "z", "mu", "mu0", "mu1", "mu2", "r", "r0")
 RATIOS = ("odds_ratio", "risk_ratio", "hazard_ratio", "rate_ratio", "gmr")
 PROBABILITIES = ("p", "p0", "p1", "p2", "p_superior")
-# An event cannot be counted as its absence, and the formulas for an AUC or an ICC take one side.
-WITHOUT_OPPOSITE = ("count", "time-to-event")
-WITHOUT_RECODING = ("detection", "roc", "reliability")
+# An event in time, or a rare one that is to be detected, cannot be counted as its absence.
+KINDS_WITHOUT_RECODING = ("count", "time-to-event")
+TESTS_WITHOUT_RECODING = ("detection",)
 # The effect is a distance, which has no sign. Only these keys show how the outcome is coded.
 RECODED_KEYS = {
     "agreement": {"bias": lambda bias: -bias},
@@ -68,10 +68,8 @@ def mirrored(keys, key, value):
     declared = parameters(keys).get(key)
     if stem(key) in RATIOS or (declared and declared.is_ratio):
         return 1 / value
-    if stem(key) in DIFFERENCES:
+    if stem(key) in DIFFERENCES or (declared and declared.null == 0):
         return -value
-    if declared and declared.null is not None:
-        return 2 * declared.null - value
     return value
 
 
@@ -153,13 +151,21 @@ def has_units(name):
 
 
 def can_be_recoded(name):
+    """Return whether the test has a key whose value under the opposite coding is known."""
     test = dk.abilities(dk.find_test(name))
-    has_signed_effect = test.alternatives != () and test.outcome_kind not in WITHOUT_OPPOSITE
-    return name in RECODED_KEYS or (has_signed_effect and name not in WITHOUT_RECODING)
+    if name in RECODED_KEYS:
+        return True
+    if name in TESTS_WITHOUT_RECODING or test.outcome_kind in KINDS_WITHOUT_RECODING:
+        return False
+    has_signed_key = any(
+        key in (*DIFFERENCES, *RATIOS, *PROBABILITIES) or each.is_ratio or each.null == 0
+        for key, each in parameters({"test": name}).items()
+    )
+    return has_signed_key and test.alternatives != ()
 
 
 def has_two_groups(name):
-    """The formulas of `roc` give the cases the greater variance, so its groups cannot swap."""
+    """Return whether the test has two groups that can swap. `roc` gives cases more variance."""
     sizes = dk.abilities(dk.find_test(name)).sizes
     return isinstance(sizes, dk.TwoGroups | dk.Events) and name != "roc"
 

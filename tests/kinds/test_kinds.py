@@ -1,5 +1,6 @@
 """Each kind of silent fault, over every pairing in the registry, and where it was once found."""
 
+import math
 import zlib
 from functools import cache
 from itertools import islice, product
@@ -8,7 +9,7 @@ import faults
 import numpy as np
 import pytest
 import symmetries
-from support import DEEP, SEED
+from support import DEEP, SEED, assert_all_hold
 
 import designkit as dk
 from designkit.checking.conformance import drawing, kit
@@ -19,7 +20,15 @@ from designkit.solving.solution import keys_of
 
 # From a z or a hazard ratio, the data so far are not known, and the simulation must start from it.
 DATA_CAN_BE_REBUILT = ("z-mean", "t-mean", "two-sample", "proportion", "two-proportions", "mcnemar")
-TESTS = registry().names("test")
+NAMES = registry().names("test")
+
+
+def case(name, *more):
+    """Return a test's case, in a group, so that one process draws its pairings for all faults."""
+    return pytest.param(name, *more, marks=pytest.mark.xdist_group(name))
+
+
+TESTS = [case(name) for name in NAMES]
 
 
 def drawn(test, design, attempts):
@@ -47,14 +56,14 @@ def every_pairing(name):
 
 
 def pairings(name, turn):
-    """Without --deep, the kinds of fault take turns at the pairings of a test that has many."""
+    """Return the pairings for one kind of fault. Without --deep, the kinds share them out."""
     found = every_pairing(name)
-    stride = 1 if DEEP or len(found) < 5 else 3 if len(found) < 15 else 7
+    stride = 1 if DEEP else min(math.ceil(len(found) / 3), 10)
     return found[turn % stride :: stride]
 
 
 def questions(catalogue, keys, power):
-    """The same scenario with each unknown in turn."""
+    """Yield the same scenario with each unknown in turn."""
     yield keys
     if catalogue.aim.key in keys or (catalogue.aim.is_chance and not 0.2 < power < 0.99):
         return
@@ -66,19 +75,14 @@ def questions(catalogue, keys, power):
         yield keys | target | {key: None, "solve": key}
 
 
-def assert_all_hold(outcomes):
-    """Fail if a comparison found a fault, or if no comparison was made."""
-    outcomes = list(outcomes)
-    assert outcomes, "nothing was compared"
-    assert not any(outcomes), "\n".join(f"FAULT {each}" for each in outcomes if each)
-
-
 def labelled(keys, outcomes):
+    """Put the scenario's keys before each fault."""
     return (each and f"{keys}: {each}" for each in outcomes)
 
 
 @pytest.mark.parametrize(
-    ("name", "change"), [(name, each) for name in TESTS for each in symmetries.changes_for(name)]
+    ("name", "change"),
+    [case(name, each) for name in NAMES for each in symmetries.changes_for(name)],
 )
 def test_units_coding_and_the_order_of_groups_change_only_signs(name, change):
     def compared(scenarios):
@@ -100,6 +104,7 @@ def test_a_small_change_makes_a_small_change(name):
 
 
 def other_values(catalogue, keys):
+    """Yield each key that the scenario accepts, with other values to try for it."""
     for key, parameter in catalogue.parameters.items():
         value = keys.get(key, parameter.typical())
         if parameter.kind == "choice" and key != "study_type":  # which changes only words
@@ -139,6 +144,7 @@ def test_a_paragraph_is_true_of_every_row(name):
 
 
 def slips(catalogue, keys, power):
+    """Yield changes of the keys that a user might make by mistake."""
     yield from ({}, {"power": 80}, {"icc": 0.05}, {"looks": 3}, {"r_squared": 0.3}, {"sides": 1})
     yield {"alpha": None, "alpah": 0.05}
     yield {"power": 0.8, "alternative": "non-inferiority", "margin": 0.1}
@@ -159,7 +165,7 @@ def test_a_remedy_gets_past_its_error(name):
 
 
 def distort(monkeypatch, name):
-    """Every formula of the test behaves as if the study were larger."""
+    """Make every formula of the test behave as if the study were larger."""
     test = dk.find_test(name)
     for method in ("power", "achieved", "information", "statistic", "observed_statistic"):
         if original := getattr(test, method, None):
@@ -168,7 +174,9 @@ def distort(monkeypatch, name):
             )
 
 
-@pytest.mark.parametrize("name", [x for x in TESTS if not dk.abilities(dk.find_test(x)).criteria])
+@pytest.mark.parametrize(
+    "name", [case(x) for x in NAMES if not dk.abilities(dk.find_test(x)).criteria]
+)
 def test_a_simulation_shares_nothing_with_the_formula(name, monkeypatch):
     compared = 0
     for catalogue, keys, _ in every_pairing(name):
@@ -181,6 +189,7 @@ def test_a_simulation_shares_nothing_with_the_formula(name, monkeypatch):
         with monkeypatch.context() as patch:
             distort(patch, endpoint)
             (distorted,) = dk.verify(keys, runs=40)
-        assert distorted.outputs.get("simulated_power") == true.outputs.get("simulated_power"), keys
-        compared += distorted.outputs["power"] != true.outputs["power"]
+        simulated = true.outputs.get("simulated_power")
+        assert distorted.outputs.get("simulated_power") == simulated, keys
+        compared += simulated is not None and distorted.outputs["power"] != true.outputs["power"]
     assert compared

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import symmetries
 from scipy import stats
-from support import flat, outputs, power
+from support import assert_all_hold, flat, outputs, power, warnings_of_kind
 
 import designkit as dk
 
@@ -26,12 +26,6 @@ MARGIN = {
 }
 
 
-def none_of(outcomes):
-    outcomes = list(outcomes)
-    assert outcomes
-    assert not any(outcomes), outcomes
-
-
 def test_a_look_held_a_little_early_is_that_look():
     found = outputs(LOOK, hazard_ratio_interim=0.96, events_interim=175)
     assert found["power"] == pytest.approx(0.330, abs=1e-3)  # rpact's boundaries, and mvtnorm
@@ -40,20 +34,20 @@ def test_a_look_held_a_little_early_is_that_look():
 
 @pytest.mark.parametrize("events", range(174, 182))
 def test_conditional_power_is_continuous_around_a_look(events):
-    none_of(faults.jumps(LOOK | {"hazard_ratio_interim": 0.96, "events_interim": events}))
+    assert_all_hold(faults.jumps(LOOK | {"hazard_ratio_interim": 0.96, "events_interim": events}))
 
 
 def test_recoding_leaves_the_futility_boundary_on_the_side_of_benefit():
-    none_of(symmetries.compare(UNPLANNED, symmetries.recoded))
+    assert_all_hold(symmetries.compare(UNPLANNED, symmetries.recoded))
 
 
 def test_swapping_the_groups_does_too():
-    none_of(symmetries.compare(UNPLANNED | {"ratio": 1.0}, symmetries.with_groups_swapped))
+    assert_all_hold(symmetries.compare(UNPLANNED | {"ratio": 1.0}, symmetries.with_groups_swapped))
 
 
 def test_direction_and_method_count():
-    none_of(faults.idle_keys(UNPLANNED, {"direction": ["above", "below"]}))
-    none_of(faults.idle_keys(MARGIN, {"method": ["unpooled", "corrected"]}))
+    assert_all_hold(faults.idle_keys(UNPLANNED, {"direction": ["above", "below"]}))
+    assert_all_hold(faults.idle_keys(MARGIN, {"method": ["unpooled", "corrected"]}))
 
 
 def test_a_trend_toward_harm_is_not_promising():
@@ -117,9 +111,9 @@ def reported(cli, write, tmp_path):
 
 def test_a_grids_paragraph_gives_no_rows_sizes(reported):
     keys = {"test": "log-rank", "median2": 12, "accrual_time": 24, "follow_up": 12, "events": 250}
-    none_of(faults.untrue_of_a_row(keys, "hazard_ratio", [0.7, 0.4], reported))
+    assert_all_hold(faults.untrue_of_a_row(keys, "hazard_ratio", [0.7, 0.4], reported))
     keys = {"test": "two-sample", "sd": 12, "delta": 4.2, "design": "group-sequential", "looks": 2}
-    none_of(faults.untrue_of_a_row(keys, "n_per_group", [172, 254], reported))
+    assert_all_hold(faults.untrue_of_a_row(keys, "n_per_group", [172, 254], reported))
 
 
 def test_a_grid_past_ten_thousand_cells_is_one_section():
@@ -137,8 +131,13 @@ def test_the_stable_size_is_said_of_the_group_that_was_solved():
 def test_a_cluster_trial_is_not_offered_an_exact_method():
     keys = {"test": "two-proportions", "p1": 0.3, "p2": 0.01, "design": "cluster", "icc": 0.3}
     keys |= {"clusters_total": 8, "cluster_size": 10}
-    assert any("doubtful" in text for text in dk.solve(**keys).warnings)
-    assert not any(faults.false_remedies(keys))
+    alone = keys | {"design": None, "icc": None, "clusters_total": None, "cluster_size": None}
+    offers = []
+    for scenario in (keys, alone | {"n_total": 80}):
+        result = dk.solve(**scenario)
+        assert result.warning_kinds == ["doubt"]
+        offers.append(list(faults.remedies_in(result.warnings[0], scenario)))
+    assert offers == [[], [{"method": "fisher"}]]
 
 
 @pytest.mark.parametrize(
@@ -157,14 +156,15 @@ def test_a_near_name_with_another_meaning_is_not_offered(keys):
 def test_a_margin_that_a_z_already_includes_is_said_to_be_idle_under_looks():
     look = {"test": "conditional-power", "design": "group-sequential", "looks": 3, "n": 144}
     look |= {"n_interim": 50, "z_interim": -1.33, "alternative": "less", "margin": 0.8}
-    assert any("margin was not used" in text for text in dk.solve(**look).warnings)
+    assert dk.solve(**look).warning_kinds == ["unused"]
+    assert dk.solve(**look | {"margin": None}).warning_kinds == []
 
 
 def test_a_planned_share_of_pairs_that_stands_in_for_an_observed_one_is_named():
     look = {"test": "conditional-power", "endpoint": "mcnemar", "p10": 0.31, "p01": 0.14, "n": 144}
     look |= {"n_interim": 50, "delta_interim": -0.04}
-    assert any("planned p01 stands in" in text for text in dk.solve(**look).warnings)
-    assert not any("stands in" in text for text in dk.solve(**look, p01_interim=0.2).warnings)
+    assert dk.solve(**look).warning_kinds == ["assumption"]
+    assert dk.solve(**look, p01_interim=0.2).warning_kinds == []
 
 
 def test_a_mean_beside_a_difference_is_the_positive_one_and_the_other_is_named():
@@ -175,7 +175,7 @@ def test_a_mean_beside_a_difference_is_the_positive_one_and_the_other_is_named()
     variance = 23 * (10 / (stats.norm.ppf(0.975) + stats.norm.ppf(0.6))) ** 2
     root = np.sqrt((variance - 2 * 17**2 / 29) / 0.2**2 / 2 - 25) - 5
     assert found.outputs["mu2"] == pytest.approx(root)
-    assert f"Another mu2, {-10 - root:.4g}, gives this power too." in found.warnings
+    assert f" {-10 - root:.4g}," in warnings_of_kind(found, "note")
 
 
 def test_a_second_observed_share_with_the_same_difference_is_named():
@@ -183,7 +183,7 @@ def test_a_second_observed_share_with_the_same_difference_is_named():
     look |= {"n_per_group": 212, "n_per_group_interim": 50, "delta_interim": 0.37}
     found = dk.solve(**look, assume="no-effect", power=0.48, solve="p1_interim")
     mirror = 1 - (found.outputs["p1_interim"] - 0.37)  # failures counted, and the groups swapped
-    assert f"Another p1_interim, {mirror:.4g}, gives this power too." in found.warnings
+    assert f" {mirror:.4g}," in warnings_of_kind(found, "note")
 
 
 def test_a_share_that_is_all_but_zero_has_a_conditional_power():
@@ -213,20 +213,21 @@ BETWEEN |= {"cluster_size": 10, "between_cv": 0.1, "power": 0.6}
 
 
 @pytest.mark.parametrize(
-    ("keys", "said"),
+    ("keys", "idle"),
     [
-        (BETWEEN | {"scale": "odds"}, "scale was not used"),
-        ({"test": "log-rank", "hazard_ratio": 0.7, "median2": 12, "events": 300}, "is not used"),
+        (BETWEEN | {"scale": "odds"}, "scale"),
+        ({"test": "log-rank", "hazard_ratio": 0.7, "median2": 12, "events": 300}, "median2"),
     ],
 )
-def test_a_key_that_another_makes_idle_is_said_to_be(keys, said):
-    assert said in " ".join(dk.solve(**keys).warnings)
+def test_a_key_that_another_makes_idle_is_said_to_be(keys, idle):
+    assert "unused" in dk.solve(**keys).warning_kinds
+    assert "unused" not in dk.solve(**keys | {idle: None}).warning_kinds
 
 
 def test_a_design_effect_on_top_of_cluster_means_is_not_called_wrong():
     (found,) = dk.verify(BETWEEN | {"design": "cluster + survey", "design_effect": 2}, runs=4000)
     assert found.outputs["simulated_power"] == pytest.approx(found.outputs["power"], abs=0.04)
-    assert "Taken on trust" in found.warnings[-1]
+    assert found.outputs["verdict"] == "not-simulated"
 
 
 def test_an_allocation_that_changes_after_the_look_is_said_to_matter():
@@ -234,10 +235,10 @@ def test_an_allocation_that_changes_after_the_look_is_said_to_matter():
     look |= {"delta_interim": 6, "n1": 150, "n2": 300, "assume": "no-effect"}
     (uneven,) = dk.verify(look | {"n_per_group_interim": 50}, runs=4000)
     assert uneven.outputs["verdict"] == "differs"
-    assert "in the ratio 1, and at the end in 0.5" in " ".join(uneven.warnings)
+    assert "doubt" in uneven.warning_kinds
     (even,) = dk.verify(look | {"n1_interim": 40, "n2_interim": 80}, runs=4000)
     assert even.outputs["verdict"] == "agrees"
-    assert "in the ratio" not in " ".join(even.warnings)
+    assert "doubt" not in even.warning_kinds
 
 
 def test_one_call_leaves_a_layout_unrounded_for_its_continuous_size():
@@ -279,5 +280,5 @@ def test_shares_beside_a_z_count_only_for_a_looks_interval(seen, idle):
     keys |= {"looks": 2, "n_per_group": 278, "n_per_group_interim": seen, "z_interim": 1.1}
     found = dk.solve(**keys, alternative="greater", shares2=[0.2, 0.5, 0.1])
     assert ("repeated_lower" not in found.outputs) is idle
-    assert ("shares2 was not used" in " ".join(found.warnings)) is idle
-    assert "shares2 add up to 0.8, and were scaled to 1." in found.warnings
+    assert ("shares2" in warnings_of_kind(found, "unused")) is idle
+    assert "0.8" in warnings_of_kind(found, "note")  # their sum, before they were scaled to 1

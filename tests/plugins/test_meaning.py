@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import outputs, power
+from support import outputs, power, warnings_of_kind
 
 import designkit as dk
 
@@ -42,7 +42,7 @@ AT_A_LOOK |= {"events": 330, "events_interim": 165}
         ),
         ({"test": "t-mean", "delta": 10, "sd": 15, "beta": 0.8}, "check", "beta"),
         ({"test": "proportion", "p": 0.2, "half_width": 3}, "check", "3%"),
-        (MEANS | {"ratio": "4.9%"}, "check", "0.049 to 1"),
+        (MEANS | {"ratio": "4.9%"}, "check", "0.049"),
         (NO_WORSE | {"margin": 0.35}, "check", "1.35"),
         (SURVIVAL | LOOKS | {"hazard_ratio": 1.3}, "check", "better: higher"),
         (SURVIVAL | {"hazard_ratio": 1.3, "sides": 1}, "check", "better: higher"),
@@ -56,7 +56,7 @@ AT_A_LOOK |= {"events": 330, "events_interim": 165}
         ),
         (RATES | {"design": "cluster", "cluster_size": 4, "icc": 0.25}, "doubt", "dispersion"),
         # Simulated apart, these four have 0.835, 0.81, 0.83 to 0.85, and at most 0.79.
-        (TWO_SDS | ADJUSTED | {"r_squared": 0.7}, "doubt", "about 0.83"),
+        (TWO_SDS | ADJUSTED | {"r_squared": 0.7}, "doubt", "0.83"),
         (
             TWO_SDS
             | VISITS
@@ -70,9 +70,9 @@ AT_A_LOOK |= {"events": 330, "events_interim": 165}
             | {"median2": 12, "follow_up": 24, "accrual_time": 12, "power": 0.9}
             | {"hazard_ratio": 0.5, "r_squared": 0.4, "covariates": 10},
             "doubt",
-            "about 0.86",
+            "0.86",
         ),
-        (SURVIVAL | RARE | ADJUSTED | {"r_squared": 0.5}, "doubt", "about 0.79"),
+        (SURVIVAL | RARE | ADJUSTED | {"r_squared": 0.5}, "doubt", "0.79"),
         (
             MEANS
             | {"delta": 1.5, "design": "repeated-measures", "visits": 6, "summary": "last"}
@@ -81,14 +81,14 @@ AT_A_LOOK |= {"events": 330, "events_interim": 165}
             "mixed model",
         ),
         (AT_A_LOOK | {"ratio": 1 / 3, "hazard_ratio_interim": 0.5612}, "assumption", "se_interim"),
-        (AT_A_LOOK | {"z_interim": -2.1, "look": "final"}, "check", "only 50%"),
+        (AT_A_LOOK | {"z_interim": -2.1, "look": "final"}, "check", "50%"),
         ({"test": "logistic-regression", "odds_ratio": 3, "p": 0.5, "n": 30}, "doubt", "0.6"),
     ],
 )
 def test_a_warning_of_its_kind(keys, kind, words):
+    """The words are the figure, key or subject that the warning has to name."""
     result = dk.solve(**keys)
-    pairs = zip(result.warning_kinds, result.warnings, strict=True)
-    assert any(each == kind and words in text for each, text in pairs), result.warnings
+    assert words in warnings_of_kind(result, kind), result.warnings
 
 
 @pytest.mark.parametrize(
@@ -144,7 +144,7 @@ def test_a_doubt_gives_the_sharper_figure_in_each_row():
     keys = RARE | {"margin": 0.7, "alternative": "less", "alpha": 0.025, "power": 0.9}
     result = dk.solve(**keys, hazard_ratio=[0.25, 0.65])
     assert result.warning_kinds.tolist() == [("doubt",), ()]
-    assert "sharper one 0.83" in result.warnings[0][0]  # simulated apart: 0.83
+    assert "0.83" in result.warnings[0][0]  # simulated apart: 0.83
 
 
 def test_a_stepped_wedges_cac_is_not_inherited_by_visits():

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 from scipy import stats
-from support import PLUGIN, TRIAL, flat, outputs, power
+from support import PLUGIN, TRIAL, flat, outputs, power, warnings_of_kind
 
 import designkit as dk
 
@@ -65,7 +65,7 @@ def test_a_prior_that_cannot_serve_is_refused(change, message):
 def test_a_prior_in_a_tables_cell_and_one_that_is_cut(run_spec):
     row = 'two-sample,5,"{prior: normal, mean: 12, sd: 6}",0.9'
     (result,) = run_spec(f"test,delta,sd,power\n{row}", "t.csv")
-    assert "2.3% of the prior for sd" in result.warnings[0]
+    assert "2.3%" in warnings_of_kind(result, "note")  # the share of the prior below 0
     assert result.outputs["assurance"] < result.outputs["power"]
 
 
@@ -75,26 +75,18 @@ def test_the_plot_has_power_assurance_and_the_ceiling():
 
 
 def every_design(most):
+    """Yield (expected size, n, first stage, r1, r) of each design that meets alpha and power."""
+    rates = [[0.1], [0.4]]
     for n in range(2, most + 1):
-        for first in range(1, n):
-            early = np.arange(first + 1)
-            for stop, cut in product(range(first), range(n)):
-                chances = (
-                    (
-                        stats.binom.pmf(early, first, [[0.1], [0.4]])
-                        * stats.binom.sf(cut - early, n - first, [[0.1], [0.4]])
-                    )[:, stop + 1 :].sum(axis=1)
-                    if stop < 3 and stop <= cut < 6
-                    else (1, 0)
-                )
-                if chances[0] <= 0.05 and chances[1] >= 0.8:
-                    yield (
-                        first + stats.binom.sf(stop, first, 0.1) * (n - first),
-                        n,
-                        first,
-                        stop,
-                        cut,
-                    )
+        for first, stop in product(range(1, n), range(3)):
+            early = np.arange(stop + 1, first + 1)
+            going_on = stats.binom.pmf(early, first, rates)
+            for cut in range(stop, min(n, 6)):
+                later = stats.binom.sf(cut - early, n - first, rates)
+                level, chance = (going_on * later).sum(axis=1)
+                if level <= 0.05 and chance >= 0.8:
+                    expected = first + stats.binom.sf(stop, first, 0.1) * (n - first)
+                    yield expected, n, first, stop, cut
 
 
 def test_simons_designs_against_enumeration():
@@ -114,7 +106,9 @@ def test_a_given_design_is_described_and_its_rule_is_in_words():
 
 def test_a_given_design_past_alpha_says_so():
     keys = SIMON | {"power": None, "r_stage1": 0, "n_stage1": 10, "r": 2, "n": 29}
-    assert "alpha" in " ".join(dk.solve(**keys).warnings)
+    result = dk.solve(**keys)
+    assert result.outputs["actual_alpha"] > 0.05
+    assert result.warning_kinds == ["doubt"]
 
 
 def test_the_search_says_when_it_meets_its_limit():

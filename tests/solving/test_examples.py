@@ -4,10 +4,9 @@ import csv
 import io
 
 import pytest
+from support import TRIAL
 
 import designkit as dk
-
-TRIAL = {"test": "two-sample", "delta": 5, "sd": 12, "power": 0.9}
 
 
 @pytest.mark.parametrize("written", [["delta", "sd"], "delta, sd", "[delta, SD, icc]"])
@@ -19,7 +18,7 @@ def test_the_examples_in_use_are_named(written):
 
 
 def test_a_name_that_is_no_key_is_refused():
-    with pytest.raises(ValueError, match="dleta is not a key"):
+    with pytest.raises(dk.InvalidInputError, match="dleta"):
         dk.solve(**TRIAL, still_examples="dleta")
 
 

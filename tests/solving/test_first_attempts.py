@@ -2,6 +2,7 @@
 
 import pytest
 import yaml
+from support import warnings_of_kind
 
 import designkit as dk
 
@@ -54,7 +55,7 @@ def test_one_fault_has_one_error_that_leads_on(spec, words):
 
 def test_two_dropouts_are_said_to_make_a_grid():
     first, _ = dk.run(yaml.safe_load(f"{{{MEANS}, dropout: [15%, 0]}}"))
-    assert "dropout1" in first.warnings[0]
+    assert "dropout1" in warnings_of_kind(first, "note")
 
 
 def test_precision_is_described_by_itself_and_with_its_test(cli):

@@ -103,17 +103,22 @@ def test_cluster_ceiling_is_the_power_with_known_cluster_means():
 
 
 @pytest.mark.parametrize(
-    ("keys", "doubtful", "sound"),
+    ("keys", "doubtful", "sound", "kind"),
     [
-        ({"test": "proportion", "p0": 0.1, "p": 0.2}, {"n": 149}, {"n": 150}),
-        ({"test": "proportion", "p0": 0.9, "p": 0.8}, {"n": 149}, {"n": 150}),
-        ({"test": "z-mean", "effect_size": 0.5}, {"n": 29}, {"n": 30}),
-        ({"test": "two-sample", "effect_size": 1, "method": "z", "n1": 99}, {"n2": 29}, {"n2": 30}),
-        ({"test": "t-mean", "effect_size": 1, "n": 9}, {"alternative": "less"}, {}),
+        ({"test": "proportion", "p0": 0.1, "p": 0.2}, {"n": 149}, {"n": 150}, "doubt"),
+        ({"test": "proportion", "p0": 0.9, "p": 0.8}, {"n": 149}, {"n": 150}, "doubt"),
+        ({"test": "z-mean", "effect_size": 0.5}, {"n": 29}, {"n": 30}, "assumption"),
+        (
+            {"test": "two-sample", "effect_size": 1, "method": "z", "n1": 99},
+            {"n2": 29},
+            {"n2": 30},
+            "assumption",
+        ),
+        ({"test": "t-mean", "effect_size": 1, "n": 9}, {"alternative": "less"}, {}, "check"),
     ],
 )
-def test_warns_only_where_doubtful(keys, doubtful, sound):
-    assert len(dk.solve(**keys, **doubtful).warnings) == 1
+def test_warns_only_where_doubtful(keys, doubtful, sound, kind):
+    assert dk.solve(**keys, **doubtful).warning_kinds == [kind]
     assert dk.solve(**keys, **sound).warnings == []
 
 

@@ -73,9 +73,10 @@ def test_size_is_the_smallest_that_reaches_the_target(kind):
     keys, target = drawn(kind, 40)
     found = outputs(keys, power=target)
     size = next(key for key in SIZE_KEYS if key in found)
+    assert not np.ma.is_masked(found[size])  # `all` passes over masked elements
     assert power(keys, {size: found[size]}) == pytest.approx(found["power"], abs=1e-4)
     assert (found["power"] >= target).all()
-    assert (power(keys, {size: found[size] - 1}) < target).all()
+    assert np.ma.filled(power(keys, {size: found[size] - 1}) < target, False).all()
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -85,11 +86,12 @@ def test_every_numeric_key_round_trips(kind):
     size = next(key for key in ("clusters_per_group", "n_per_group", "n") if key in found)
     keys[size] = found[size]
     reached = power(keys)
-    for key in [key for key, value in keys.items() if not isinstance(value, str) and key != size]:
-        if key != "looks":
-            back = outputs(keys, {key: None}, solve=key, power=reached)
-            assert not np.ma.is_masked(back[key]), key
-            assert back[key] == pytest.approx(keys[key] + 0 * target, rel=1e-5), key
+    numeric = {key for key, value in keys.items() if not isinstance(value, str)} - {size, "looks"}
+    assert {"alpha", KINDS[kind][1]} <= numeric
+    for key in sorted(numeric):
+        back = outputs(keys, {key: None}, solve=key, power=reached)
+        assert not np.ma.is_masked(back[key]), key
+        assert back[key] == pytest.approx(keys[key] + 0 * target, rel=1e-5), key
 
 
 @pytest.mark.parametrize("ratio", [1, 2, 0.4])
@@ -125,7 +127,8 @@ def test_flipping_the_sign_of_one_mean_changes_nothing(test):
     keys = {"test": test, "power": 0.8}
     for up, down in (("greater", "less"), ("two-sided", "two-sided")):
         above = outputs(keys, effect_size=effects, alternative=up)["n"]
-        assert (outputs(keys, effect_size=-effects, alternative=down)["n"] == above).all()
+        below = outputs(keys, effect_size=-effects, alternative=down)["n"]
+        assert np.ma.filled(below == above, False).all()
     above = outputs(keys, n=30, sd=1)["delta"]
     assert above > 0
     assert outputs(keys, n=30, sd=1, direction="below")["delta"] == pytest.approx(-above)
