@@ -66,7 +66,7 @@ class Terms(NamedTuple):
 
         return _replace_nested(text, replacement)
 
-    label = sentences = fill
+    label = fill
 
     def _term(self, name: str, argument: str) -> str:
         """Return the words for a placeholder that does not refer to a key."""

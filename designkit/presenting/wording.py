@@ -399,7 +399,7 @@ def significance_level(solution: Solution) -> str:
 
 def size_in_words(solution: Solution, words: Words) -> str:
     """Word the analysed size: "123 subjects per group, 246 in total"."""
-    return solution.catalogue.sizes.in_words(solution.result.outputs, words)
+    return in_protocol(solution, solution.catalogue.sizes.in_words(solution.result.outputs, words))
 
 
 def may_stop(solution: Solution) -> bool:
@@ -416,7 +416,7 @@ def enrolment_in_words(solution: Solution, words: Words) -> str | None:
         return None
     if terms(solution).of_margins:  # those who are invited to a survey are not yet respondents
         words = attrs.evolve(words, subjects="people")
-    return solution.catalogue.sizes.enrolment_in_words(outputs, words)
+    return in_protocol(solution, solution.catalogue.sizes.enrolment_in_words(outputs, words))
 
 
 def losses_in_words(solution: Solution) -> str:

@@ -53,6 +53,7 @@ def rows_of(keys, label):
 def assert_is_prose(scenario):
     solution = Solution.of(scenario[0])
     text = paragraphs(scenario)[:-1]  # the last names packages
+    assert text
     assert not solution.result.error
     assert [x for each in (*text, *checklist(solution)) for x in CODE.findall(each)] == []
     assert [each for each in text if ADVICE.search(each)] == []
@@ -63,7 +64,9 @@ def assert_is_prose(scenario):
 
 @pytest.mark.parametrize("study", sorted(SPECS.glob("*.yaml")), ids=lambda path: path.stem)
 def test_no_example_has_key_names_or_advice_on_its_spec(study):
-    for scenario in by_scenario(dk.run(study)):
+    scenarios = list(by_scenario(dk.run(study)))
+    assert scenarios
+    for scenario in scenarios:
         assert_is_prose(scenario)
 
 
@@ -243,7 +246,7 @@ def test_an_outsiders_keys_and_warnings_are_in_words(cli, write):
     kernel = dk.choice("kernel", "flat", "steep")
 
     def warnings(self, trial):
-        text = "A low tail_weight makes `noise` matter."
+        text = "A low {key_label tail_weight} makes {key noise} matter."
         yield dk.Notice(True, text, kind="doubt", remedy="Raise tail_weight.")
 
     def power(""",
@@ -256,6 +259,24 @@ def test_an_outsiders_keys_and_warnings_are_in_words(cli, write):
     assert "t test on the cluster-level summary scores" in text
     assert "A low weight of the tails makes the noise level matter." in text
     assert "Raise" not in text
+
+
+@pytest.mark.parametrize(
+    ("member", "fault"),
+    [
+        ("def words(self, trial):\n        return 1 / 0", "ZeroDivisionError"),
+        ("def words(self, trial):\n        return 'a name'", "returned str"),
+        ("def findings(self, trial, answer):\n        return {}['gone']", "KeyError"),
+    ],
+)
+def test_faulty_wording_keeps_the_answer_and_is_named_once(cli, write, member, fault):
+    source = PLUGIN.replace("def power(", f"{member}\n\n    def power(")
+    arguments = write("s.yaml", MINE), "--plugin", write("mine.py", source)
+    terminal = cli("run", *arguments).stdout
+    cli("report", *arguments, "-o", "r.md")
+    for text in (terminal, Path("r.md").read_text("utf-8"), dk.paragraph("s.yaml")):
+        assert "63 subjects per group" in flat(text)
+        assert flat(text).count(fault) == 1
 
 
 def test_what_may_be_absent_is_halved_and_doubled():
@@ -272,7 +293,9 @@ def test_a_reference_value_moves_the_level():
 
 
 def test_the_spec_of_two_stages_names_no_method_that_is_not_used():
-    assert "method" not in reproducing_spec(dk.run(STAGES))
+    spec = reproducing_spec(dk.run(STAGES))
+    assert "design: two-stage" in spec
+    assert "method" not in spec
 
 
 def test_the_headings_of_precision():

@@ -78,8 +78,8 @@ def test_what_only_the_author_knows_is_a_checklist_after_the_text(paragraphs, wr
         ("sequential", ["2.963, 2.359 and 2.014", "non-binding futility"]),
     ],
 )
-def test_the_paragraph_adds_what_applies(paragraphs, study, parts):
-    text = paragraphs(SPECS / f"{study}.yaml")[0]
+def test_the_paragraph_adds_what_applies(study, parts):
+    text = dk.paragraph(SPECS / f"{study}.yaml")
     assert [part for part in parts if part not in text] == []
 
 
@@ -119,7 +119,10 @@ def test_a_grid_is_one_table_and_a_folder_has_an_overview(paragraphs, write):
 
 @pytest.mark.parametrize("study", sorted(SPECS.rglob("*.yaml")), ids=lambda path: path.stem)
 def test_the_spec_in_a_report_reproduces_it(run_spec, study):
-    for scenario in by_scenario(dk.run(study)):
+    results = dk.run(study)
+    assert results
+    assert all(result.outputs for result in results)
+    for scenario in by_scenario(results):
         again = run_spec(reproducing_spec(scenario))
         expected, found = (
             {json.dumps(r.outputs, sort_keys=True) for r in x} for x in (scenario, again)

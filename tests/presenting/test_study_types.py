@@ -3,9 +3,12 @@
 import re
 
 import pytest
-from support import flat
+from support import MINE, PLUGIN, flat
 
 import designkit as dk
+from designkit.presenting.guidance.describe import description
+from designkit.presenting.guidance.schema import spec_schema
+from designkit.registry.plugins import registry
 from designkit.web.draft import Draft
 from designkit.web.form import form_of
 
@@ -54,8 +57,50 @@ def test_no_word_of_a_trial_is_left_and_no_number_changes(
     drawn = [
         text.get_text() for each in axes if each.get_legend() for text in each.get_legend().texts
     ]
+    assert labels
+    assert drawn
     for text in (report, answer, *labels, *drawn):
         assert not re.search(r"(?i)\btreatment|control group|\bcontrol\b(?![)-]| stud)", text), text
+
+
+def test_non_adherence_has_no_treatment_where_none_is_assigned():
+    keys = RISKS | {"design": "non-adherence", "non_adherence": 0.1}
+    assert "10% of the treatment group go untreated" in dk.paragraph(keys)
+    text = dk.paragraph(keys | {"study_type": "case-control"})
+    assert "10% of the cases are misclassified" in text
+    assert "treated" not in text
+
+
+def test_an_outsiders_sentence_changes_only_at_its_placeholders(cli, write):
+    members = """def words(self, trial):
+        details = "The treatment group has {x_1} and tail_weight. {Group2} set {key noise}."
+        return dk.Words("test of mine", details=details)
+
+    def warnings(self, trial):
+        text = "{Key_of noise} {outcome:g} is low for {group1 {proportion}}, in {{a set}}."
+        yield dk.Notice(True, text, values={"outcome": self.noise})
+
+    def power("""
+    source = PLUGIN.replace("def power(", members).replace("shift in location", "{group1 shift}")
+    spec = write("s.yaml", f"{MINE}study_type: case-control")
+    assert cli("run", spec, "--plugin", write("mine.py", source)).exit_code == 0
+    assert dk.run(spec)[0].warnings == ["Noise: 1 is low for treatment proportion, in {a set}."]
+    assert dk.parameters_of(dk.find_test("mine"))["shift"].help == "treatment shift"
+    text = dk.paragraph(spec)
+    assert "a shift among the cases of 0.5" in text
+    assert (
+        "The treatment group has {x_1} and tail_weight. The controls set the noise level." in text
+    )
+    assert "The noise level of 1 is low for proportion exposed among the cases, in {a set}." in text
+
+
+def test_no_placeholder_reaches_the_help():
+    names = [name for kind in ("test", "design", "aim") for name in registry().names(kind)]
+    text = " ".join(line for name in names for line in description(name, {}))
+    keys = spec_schema()["definitions"]["keys"]["definitions"]
+    text += " ".join(key["description"] for key in keys.values())
+    assert "treatment mean" in text
+    assert re.findall(r"\{[A-Za-z][^}]*\}", text) == []
 
 
 def test_a_test_has_its_own_default():
