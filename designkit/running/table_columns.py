@@ -20,8 +20,8 @@ from designkit.questions.question import RATIOS, Question
 from designkit.reading.headers import EMPTY_CELLS
 from designkit.reading.tables import TableBlock
 from designkit.registry.catalogue import find_catalogue, vocabulary
+from designkit.solving.active_rows import Answers
 from designkit.solving.engine import answer
-from designkit.solving.row_errors import Answers
 
 _FEWEST_ROWS = 30  # a smaller group is solved just as quickly row by row
 _PLAIN_TEXT = r"^[\p{L}\p{N}][\p{L}\p{N}\p{P}\p{S} ]*$"  # no output needs to escape this

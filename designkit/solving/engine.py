@@ -23,12 +23,12 @@ from designkit.questions.sides import Sides
 from designkit.registry.catalogue import selector_keys
 from designkit.registry.plugins import Kind, Plugin, registry
 from designkit.solving import assurance, doubts, likely_typos, reasons, remarks
+from designkit.solving.active_rows import Answers, NothingLeftError, RowErrors, as_column
 from designkit.solving.by_side import by_side, took_a_side, with_open_unknown
 from designkit.solving.hidden_groups import layout_errors
 from designkit.solving.key_search import FoundValue, find_value, spare_size
 from designkit.solving.model import Model, probed_rows
 from designkit.solving.redundant_keys import disagreements
-from designkit.solving.row_errors import Answers, NothingLeftError, RowErrors, as_column
 from designkit.solving.sawtooth import scan_teeth
 from designkit.solving.size_search import Curve, FoundSize, find_size
 from designkit.solving.study import Study

@@ -11,10 +11,10 @@ from designkit.contract.errors import listed
 from designkit.contract.records import Notice
 from designkit.contract.sizes import LARGEST
 from designkit.numerics.arrays import Columns, take
+from designkit.solving.active_rows import remedies
 from designkit.solving.assurance import ceiling
 from designkit.solving.key_search import FoundValue, find_value
 from designkit.solving.model import Model
-from designkit.solving.row_errors import remedies
 from designkit.solving.size_search import Curve, FoundSize
 from designkit.solving.study import Study
 

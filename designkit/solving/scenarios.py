@@ -18,9 +18,9 @@ from designkit.registry.catalogue import (
     vocabulary,
 )
 from designkit.registry.stack import design_names
+from designkit.solving.active_rows import Answers
 from designkit.solving.engine import answer, plugins_of
 from designkit.solving.results import Result
-from designkit.solving.row_errors import Answers
 
 
 def solve_scenarios(scenarios: Sequence[Scenario]) -> list[Result]:
