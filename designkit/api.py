@@ -1,4 +1,4 @@
-"""All that the commands do, from Python. Each imports what it needs when it is called."""
+"""The commands, as Python functions. Each imports what it needs when it is called."""
 
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -82,8 +82,8 @@ def solve(**keys: Any) -> Result:
 
 
 def run(*paths: Source, keep: Iterable[str] = (), encoding: str | None = None) -> Results:
-    """The results of the sources, in order. A scenario that fails has its ``error`` set."""
-    return worked(solving(), paths, keep, encoding)
+    """Solve the sources, and return their results in order. A failed one has its ``error`` set."""
+    return run_task(solving(), paths, keep, encoding)
 
 
 def verify(
@@ -94,16 +94,16 @@ def verify(
     keep: Iterable[str] = (),
     encoding: str | None = None,
 ) -> Results:
-    """The results, each with its simulated rates and a ``verdict`` among its outputs.
+    """Solve and simulate the sources. Each result gains simulated rates and a ``verdict``.
 
-    With ``resize``, also the size at which the simulated study reaches its target.
+    With ``resize``, also find the size at which the simulated study reaches its target.
     """
-    return worked(verification(runs, seed, resize=resize), sources, keep, encoding)
+    return run_task(verification(runs, seed, resize=resize), sources, keep, encoding)
 
 
 def audit(*sources: Source, keep: Iterable[str] = (), encoding: str | None = None) -> Results:
-    """The results, each with the ``adequacy`` of what is stated and a ``verdict`` on it."""
-    return worked(auditing(), sources, keep, encoding)
+    """Solve the sources, and judge their stated values. Each result gains an ``adequacy``."""
+    return run_task(auditing(), sources, keep, encoding)
 
 
 def report(
@@ -127,9 +127,9 @@ def plot(
     keep: Iterable[str] = (),
     encoding: str | None = None,
 ) -> "Figure":
-    """The Matplotlib figure, a panel for each scenario; with a path, saved as .png, .svg or .pdf.
+    """Return a Matplotlib figure with a panel for each scenario, and save it to any path.
 
-    Each scenario that is left out gives a warning.
+    The path ends in .png, .svg or .pdf. Each scenario that is left out gives a warning.
     """
     from designkit.presenting.documents import plots
 
@@ -152,35 +152,44 @@ class LeftOutWarning(UserWarning):
 
 
 def paragraph(source: Source, *, keep: Iterable[str] = (), encoding: str | None = None) -> str:
-    """The protocol's text, with a grid's table, and with any errors and warnings after it."""
+    """Return the protocol's text, with a grid's table, and then any errors and warnings."""
     from designkit.presenting.documents.report import plain_text
 
     return Text(plain_text(_for_a_document(source, keep, encoding)))
 
 
 def describe(name: str, /, **settings: str) -> str:
-    """The keys of a test, a design or an aim; a test's in a design, with ``design=``."""
+    """Return a description of the keys of a test, a design or an aim.
+
+    With ``design=``, it is of the test in that design.
+    """
     from designkit.presenting.guidance.describe import description
 
     return Text("\n".join(description(name, settings)))
 
 
 def solving() -> "Task":
+    """Return the task of `run`."""
     from designkit.running.chunks import Task
 
     return Task(solve_and_judge)
 
 
 def solve_and_judge(scenarios: Sequence[Scenario]) -> list[Result]:
-    """With the adequacy of any size that is stated."""
-    if not any(key.startswith(STATED) for key in set().union(*(x.values for x in scenarios))):
+    """Solve the scenarios, and add the adequacy of any size that is stated."""
+    if not _states_a_value(set().union(*(x.values for x in scenarios))):
         return solve_scenarios(scenarios)
     from designkit.checking.audit.verdict import solve_with_adequacy
 
     return solve_with_adequacy(scenarios)
 
 
+def _states_a_value(keys: Iterable[str]) -> bool:
+    return any(key.startswith(STATED) for key in keys)
+
+
 def verification(runs: int, seed: int, **options: Any) -> "Task":
+    """Return the task of `verify`."""
     from designkit.checking.simulation.verification import verify_scenarios
     from designkit.running.chunks import Task
 
@@ -190,6 +199,7 @@ def verification(runs: int, seed: int, **options: Any) -> "Task":
 
 
 def auditing() -> "Task":
+    """Return the task of `audit`."""
     from designkit.checking.audit.verdict import audit_scenarios
     from designkit.running.chunks import Task
 
@@ -197,6 +207,7 @@ def auditing() -> "Task":
 
 
 def suffix_of(path: Path, known: Collection[str]) -> str:
+    """Return the path's suffix in lower case, or raise if it is not a known one."""
     if path.suffix.lower() not in known:
         text = f"{path.name} does not tell the format. End it in {listed(known, 'or')}."
         raise InvalidInputError(text)
@@ -207,25 +218,28 @@ def _is_array(value: Any) -> bool:
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
 
 
-def worked(
+def run_task(
     task: "Task", sources: Sequence[Source], keep: Iterable[str], encoding: str | None
 ) -> Results:
+    """Read the sources, run the task on them in this process, and return all the results."""
     from designkit.running.chunks import solve_in_chunks
 
     chunks = solve_in_chunks(_scenarios(sources, keep, encoding), task)
     return Results(result for chunk in chunks for result in chunk.content)
 
 
-def _flat(sources: Sequence[Any]) -> Iterator[Any]:
+def _flattened(sources: Sequence[Any]) -> Iterator[Any]:
+    """Yield the sources in nested lists. A list of dicts is one source."""
     for source in sources:
         is_list = isinstance(source, list | tuple)
         if is_list and not (source and all(isinstance(each, Mapping) for each in source)):
-            yield from _flat(source)
+            yield from _flattened(source)
         else:
             yield source
 
 
 def _scenarios(sources: Sequence[Source], keep: Iterable[str], encoding: str | None) -> "Read":
+    """Yield the scenarios of each source, whatever its type."""
     from designkit.reading import objects
     from designkit.reading.options import Reading
     from designkit.reading.sources import read_paths
@@ -233,8 +247,8 @@ def _scenarios(sources: Sequence[Source], keep: Iterable[str], encoding: str | N
 
     reading = Reading.of([keep] if isinstance(keep, str) else keep, encoding)
     reading = attrs.evolve(reading, left_out=partial(warnings.warn, category=LeftOutWarning))
-    for number, source in enumerate(_flat(sources), 1):
-        ordinal = f" {number}" * (number > 1)
+    for number, source in enumerate(_flattened(sources), 1):
+        ordinal = f" {number}" if number > 1 else ""
         if isinstance(source, str | PathLike):
             yield from read_paths([fspath(source)], reading)
         elif isinstance(source, Result):
@@ -249,13 +263,16 @@ def _scenarios(sources: Sequence[Source], keep: Iterable[str], encoding: str | N
 
 
 def _for_a_document(source: Source, keep: Iterable[str], encoding: str | None) -> Results:
-    """Results, of which at least one is solved: an earlier file is worth more than only errors."""
-    solved = isinstance(source, Results) and all(each.errors is None for each in source)
-    results = (
-        source
-        if solved and isinstance(source, Results)
-        else run(source, keep=keep, encoding=encoding)
-    )
+    """Return the source's results, solving it unless it is solved already.
+
+    Raise if every scenario fails, so that an earlier document is not replaced by errors.
+    """
+    if isinstance(source, Result) and source.state and not _states_a_value(source.inputs):
+        results = Results([source])
+    elif isinstance(source, Results) and all(each.errors is None for each in source):
+        results = source
+    else:
+        results = run(source, keep=keep, encoding=encoding)
     if len(results) > MOST_IN_A_DOCUMENT:
         text = f"a document holds at most {MOST_IN_A_DOCUMENT:,} results. Use `run` for more."
         raise InvalidInputError(text)
@@ -266,9 +283,10 @@ def _for_a_document(source: Source, keep: Iterable[str], encoding: str | None) -
 
 
 def _write(path: Path, content: bytes, source: Source) -> None:
+    """Write a file whole or not at all, and never over one of the inputs."""
     from designkit.presenting.tables.files import replacing
 
-    inputs = (Path(each) for each in _flat([source]) if isinstance(each, str | PathLike))
+    inputs = (Path(each) for each in _flattened([source]) if isinstance(each, str | PathLike))
     if path.exists() and any(each.exists() and each.samefile(path) for each in inputs):
         raise InvalidInputError(f"{path} is an input, and is never overwritten. Name another.")
     with replacing(path) as stream:

@@ -1,4 +1,4 @@
-"""What can go wrong with a scenario, and how it is told."""
+"""The errors of a scenario, and helpers for wording them."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -48,6 +48,13 @@ class ContractError(PluginError):
         self.rule = rule
 
 
+class Fault(NamedTuple):
+    """One of a scenario's errors, without its place in a file."""
+
+    key: str | None
+    message: str
+
+
 class _CodeAndMessage(NamedTuple):
     code: str
     message: str
@@ -57,8 +64,7 @@ class Failure(_CodeAndMessage):
     """The ``error`` of a result."""
 
     cause: BaseException | None = None  # what a plugin raised
-    # For each line of the message: the key at fault, and the text without its place and that key.
-    faults: Mapping[str, tuple[str | None, str]] = MappingProxyType({})
+    faults: Mapping[str, Fault] = MappingProxyType({})  # by their lines in the message
 
     def as_exception(self) -> DesignkitError:
         kinds = {kind.code: kind for kind in (InvalidInputError, UnreachableError, PluginError)}
@@ -71,23 +77,30 @@ class Failure(_CodeAndMessage):
 
 
 def nearest(word: str, candidates: Iterable[str]) -> str | None:
-    """The one name of which this is a slip of the pen. A name with another meaning is no remedy."""
-    slips = {name: _slips(word, name) for name in candidates if _marks(name) == _marks(word)}
-    fewest = min(slips.values(), default=3)
-    found = [name for name, count in slips.items() if count == fewest]
-    if len(found) != 1 or len(word) < 4:
+    """Return the one candidate of which the word is a likely typo, or None.
+
+    A candidate with another meaning, such as ``n2`` for ``n1``, is never returned.
+    """
+    distances = {
+        name: _edit_distance(word, name)
+        for name in candidates
+        if _significant_symbols(name) == _significant_symbols(word)
+    }
+    least = min(distances.values(), default=3)
+    closest = [name for name, distance in distances.items() if distance == least]
+    if len(closest) != 1 or len(word) < 4:
         return None
-    may_slip_twice = len(word) >= 8 and word[:2] == found[0][:2]
-    return found[0] if fewest <= 1 + may_slip_twice else None
+    allowed = 2 if len(word) >= 8 and word[:2] == closest[0][:2] else 1
+    return closest[0] if least <= allowed else None
 
 
-def _marks(name: str) -> list[str]:
-    """The parts in which one character is a whole meaning: digits, and the z of z-mean."""
+def _significant_symbols(name: str) -> list[str]:
+    """Return the digits and single letters of a name, such as the z of z-mean."""
     return re.findall(r"\d+|(?<![a-z])[a-z](?![a-z])", name)
 
 
-def _slips(first: str, second: str) -> int:
-    """Letters added, dropped, changed or swapped (Damerau 1964), counted up to 3."""
+def _edit_distance(first: str, second: str) -> int:
+    """Count the letters added, dropped, changed or swapped (Damerau 1964), up to 3."""
     if abs(len(first) - len(second)) > 2:
         return 3
     rows = [list(range(len(second) + 1))]
@@ -102,17 +115,18 @@ def _slips(first: str, second: str) -> int:
 
 
 def near_or_all(word: str, candidates: Iterable[str]) -> str:
+    """Return a sentence that suggests the candidate that was likely meant, or else lists them."""
     names = list(candidates)
     close = nearest(word, names)
     return f"Did you mean {close}?" if close else f"Use {listed(names, 'or')}."
 
 
 def listed(words: Iterable[str], last: str = "and") -> str:
-    """Words as a phrase: a, b and c."""
+    """Join words into a phrase, as "a, b and c"."""
     items = list(words)
     return f"{', '.join(items[:-1])} {last} {items[-1]}" if len(items) > 1 else "".join(items)
 
 
 def explain(error: BaseException) -> str:
-    """A plugin's exception in one line."""
+    """Return the type and the message of an exception, on one line."""
     return f"{type(error).__name__}: {' '.join(str(error).split())}".removesuffix(": ")

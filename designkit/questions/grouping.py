@@ -22,12 +22,14 @@ from designkit.registry.catalogue import (
 
 
 def _frozen(value: Any) -> Hashable:
+    """Return a hashable equivalent of a list or a mapping."""
     if isinstance(value, list | tuple):
         return tuple(map(_frozen, value))
     return repr(value) if isinstance(value, Mapping) else value
 
 
 def _partition(indices: Sequence[int], signature: Callable[[int], Any]) -> list[list[int]]:
+    """Group the indices that have the same signature, in order of first appearance."""
     groups: dict[Hashable, list[int]] = {}
     for index in indices:
         key = signature(index)
@@ -41,6 +43,11 @@ def _partition(indices: Sequence[int], signature: Callable[[int], Any]) -> list[
 def by_question(
     scenarios: Sequence[Scenario],
 ) -> Iterator[tuple[list[int], Question | DesignkitError | None]]:
+    """Yield the indices of each group of scenarios that ask one question, and that question.
+
+    In its place is the error if the test cannot be found, or None if the scenario is unreadable.
+    """
+
     def shape(index: int) -> Hashable:
         values, origin, _, _ = scenarios[index]
         return tuple(values), origin.inherited, origin.mark, bool(origin.problems)
@@ -90,6 +97,7 @@ def _by_choices(
     catalogue: Catalogue,
     by_values: Callable[[list[int], Sequence[str]], list[list[int]]],
 ) -> list[list[int]]:
+    """Split scenarios of one test and design by their choices, flags, lists and priors."""
     written = {key: catalogue.parameter(key) for key in scenarios[indices[0]].values}
     given = [p if p.name == key else attrs.evolve(p, name=key) for key, p in written.items() if p]
     groups = by_values(indices, [p.name for p in given if p.kind not in ("number", "text")])
@@ -112,14 +120,14 @@ def _has_mapping(cells: Iterable[Any]) -> bool:
 
 
 def slack_key(key: str) -> str:
-    """The column that says how far a checked effect may be off. It is no input."""
+    """Name the column that holds how far rounding allows a redundant key to be off."""
     return f"slack of {key}"
 
 
 def numeric_columns(
     question: Question, cells: Mapping[str, Any], size: int, mark: Any = None
 ) -> tuple[Columns, dict[int, list[DesignkitError]]]:
-    """Every numeric input as a column, defaults too, and the errors by row."""
+    """Read every numeric input as a column, with the defaults, and return the errors by row too."""
     columns: Columns = {}
     errors: dict[int, list[DesignkitError]] = {}
     for key, written in question.numeric.items():

@@ -7,12 +7,10 @@ import attrs
 
 from designkit.contract.values import DecimalMark
 
-READING_KIND = "note"  # the kind of a warning that comes from reading a file
-
 
 @attrs.frozen(eq=False)
 class Origin:
-    """What scenarios from one place share."""
+    """Where some scenarios were read, and what was found wrong while reading them."""
 
     file: str | None = None
     lines: Mapping[str, int] = attrs.field(factory=dict)  # of each key, in a spec
@@ -25,6 +23,8 @@ class Origin:
 
 
 class Scenario(NamedTuple):
+    """One study's keys and values, not yet validated."""
+
     values: dict[str, Any]
     origin: Origin = Origin()
     line: int = 0
@@ -36,7 +36,7 @@ class Scenario(NamedTuple):
         return f"{file}:{self.line}" if self.line else file
 
     def place(self, key: str | None) -> str:
-        """What a message about this key starts with."""
+        """Return the file, line and cell of a key, as the start of a message."""
         origin = self.origin
         if origin.file is None:
             return ""
@@ -56,6 +56,6 @@ class Scenario(NamedTuple):
 
 
 def unreadable(file: str, message: str, line: int = 0) -> Scenario:
-    """Stands for a file, or a part of one, that could not be read."""
+    """Return a scenario that only carries the error of a file that could not be read."""
     scenario = Scenario({}, Origin(file, default_name=file), line)
     return scenario.with_problem(scenario.place(None) + message)

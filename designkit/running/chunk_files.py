@@ -17,6 +17,8 @@ PendingCall: TypeAlias = tuple[Path, Future[Pickled]]
 
 
 class ChunkFiles:
+    """Submits calls to a process pool, with their arguments and results passed through files."""
+
     def __init__(self, pool: Executor, folder: Path) -> None:
         self._pool, self._new_files = pool, (folder / str(number) for number in count())
         self._free_files: list[Path] = []
@@ -33,6 +35,7 @@ class ChunkFiles:
 
 
 def _save(file: Path, value: Any) -> Pickled:
+    """Pickle a value into the file. If that fails, return its bytes, to be sent by the pipe."""
     try:
         with file.open("r+b" if file.exists() else "xb") as stream:
             pickle.dump(value, stream)
@@ -42,6 +45,7 @@ def _save(file: Path, value: Any) -> Pickled:
 
 
 def _load(file: Path, pickled: Pickled) -> Any:
+    """Return the value that `_save` stored."""
     if pickled is not None:
         return pickle.loads(pickled)
     with file.open("rb") as stream:
@@ -49,4 +53,5 @@ def _load(file: Path, pickled: Pickled) -> Any:
 
 
 def _call_in_worker(file: Path, function: Callable[..., Any], arguments: Pickled) -> Pickled:
+    """Load the arguments, call the function, and save its result in the same file."""
     return _save(file, function(*_load(file, arguments)))

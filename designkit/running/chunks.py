@@ -1,21 +1,25 @@
 """Solving scenarios one chunk at a time, and returning the results in order."""
 
+from __future__ import annotations
+
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import attrs
 
 from designkit.contract.errors import Failure, explain
 from designkit.contract.names import choice_name
 from designkit.questions.scenario import Scenario
-from designkit.reading.tables import TableBlock
 from designkit.registry.catalogue import required_plugins, selector_keys
 from designkit.registry.plugins import registry
 from designkit.registry.stack import design_names
 from designkit.running import workers
 from designkit.solving.results import Result
 from designkit.solving.scenarios import solve_scenarios
+
+if TYPE_CHECKING:
+    from designkit.reading.tables import TableBlock
 
 CHUNK = 10_000  # scenarios: enough for fast array operations, and few enough to limit memory
 
@@ -44,19 +48,28 @@ class Task:
     by_columns: Callable[[TableBlock], Solved] | None = None  # solves and encodes a `TableBlock`
 
     def run(self, chunk: list[Scenario] | TableBlock) -> Solved:
-        if not isinstance(chunk, TableBlock):
+        """Solve one chunk, and return its encoded results and their counts."""
+        if isinstance(chunk, list):
             return self.summarise(self.work(chunk))
         assert self.by_columns, "no block is read for a task without it"
         return self.by_columns(chunk)
 
     def summarise(self, results: list[Result]) -> Solved:
+        """Encode the results, and count their errors, verdicts and adequacies."""
         errors = [result.error.message for result in results if result.error]
         verdicts = Counter(r.outputs["verdict"] for r in results if "verdict" in r.outputs)
         judged = [result for result in results if "adequacy" in result.outputs] if verdicts else []
-        underpowered = [_as_stated(each) for each in judged if adequacy_of(each) == "underpowered"]
+        underpowered = [
+            _power_as_stated(each) for each in judged if adequacy_of(each) == "underpowered"
+        ]
         return Solved(
-            *(self.encode(results), len(results) - len(errors), len(errors), errors[:50], verdicts),
-            *(Counter(map(adequacy_of, judged)), underpowered),
+            content=self.encode(results),
+            solved=len(results) - len(errors),
+            failed=len(errors),
+            errors=errors[:50],
+            verdicts=verdicts,
+            adequacies=Counter(map(adequacy_of, judged)),
+            underpowered=underpowered,
         )
 
 
@@ -92,9 +105,10 @@ def solve_in_chunks(
 def _chunks(
     scenarios: Iterable[Scenario | TableBlock], size: int
 ) -> Iterator[list[Scenario] | TableBlock]:
+    """Gather scenarios into lists of the given size. A block of a table is a chunk by itself."""
     chunk: list[Scenario] = []
     for each in scenarios:
-        if isinstance(each, TableBlock):
+        if not isinstance(each, Scenario):
             yield from [chunk] if chunk else []
             yield each
             chunk = []
@@ -114,6 +128,7 @@ class _OpaqueChunk:
 
 
 def _call_pool(call: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a method of the pool, and turn any failure into a `WorkersError`."""
     try:
         return call(*arguments)
     except workers.WorkersError:
@@ -135,7 +150,7 @@ def _run_in_worker(task: Task, opaque: _OpaqueChunk, wanted: Mapping[str, str]) 
     if not lacking:
         return task.run(opaque.chunk)
     scenarios = opaque.chunk
-    if isinstance(scenarios, TableBlock):
+    if not isinstance(scenarios, list):
         scenarios = list(filter(None, scenarios.scenarios(range(scenarios.row_range.count))))
     results = task.work(scenarios)
     for scenario, result in zip(scenarios, results, strict=True):
@@ -151,16 +166,18 @@ def _run_in_worker(task: Task, opaque: _OpaqueChunk, wanted: Mapping[str, str]) 
             message = f"{name} needs the plugin {lacking[name]}, but a worker {has}."
             remedy = "Install the same package on every worker."
             result.outputs, result.warnings, result.warning_kinds = {}, [], []
+            result.notices, result.state = [], None
             result.error = Failure("plugin", f"{scenario.place(None)}{message} {remedy}")
     return task.summarise(results)
 
 
 def adequacy_of(result: Result) -> Any:
-    """That in the real analysis, where a doubt makes it worse than the formula's."""
+    """Return a result's adequacy, or the worse one that a doubt about its formula gives."""
     return result.outputs.get("adequacy_in_doubt", result.outputs.get("adequacy"))
 
 
-def _as_stated(result: Result) -> str:
+def _power_as_stated(result: Result) -> str:
+    """Return a line for the summary, with the study's name and its power at the stated size."""
     achieved = result.outputs.get("power_in_doubt", result.outputs[f"{result.aim}_at_stated"])
     name = result.name or "the row"
     return f"{name} ({result.source}), with {result.aim} {achieved:.3g} as stated."

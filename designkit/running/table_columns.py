@@ -14,14 +14,14 @@ from designkit.contract.common_keys import STATED, STILL_EXAMPLES
 from designkit.contract.errors import DesignkitError, InvalidInputError
 from designkit.contract.parameters import Parameter
 from designkit.contract.values import DecimalMark, read_value
-from designkit.numerics.arrays import Array, Columns, take
-from designkit.questions.grouping import by_question, numeric_columns
+from designkit.numerics.arrays import Array
+from designkit.questions.grouping import by_question
 from designkit.questions.question import RATIOS, Question
 from designkit.reading.headers import EMPTY_CELLS
 from designkit.reading.tables import TableBlock
 from designkit.registry.catalogue import find_catalogue, vocabulary
-from designkit.solving.active_rows import Answers
-from designkit.solving.engine import answer
+from designkit.solving.engine import solve_columns
+from designkit.solving.result_columns import ResultColumns
 
 _FEWEST_ROWS = 30  # a smaller group is solved just as quickly row by row
 _PLAIN_TEXT = r"^[\p{L}\p{N}][\p{L}\p{N}\p{P}\p{S} ]*$"  # no output needs to escape this
@@ -33,18 +33,17 @@ _PLAIN_NUMBER = {
 }
 
 
-class SolvedRows(NamedTuple):
-    """Rows that were solved together."""
+class BlockGroup(NamedTuple):
+    """The rows of a block that ask one question, solved together."""
 
-    rows: Array  # positions in the block
-    question: Question
-    inputs: Columns
+    positions: Array  # in the block
+    columns: ResultColumns
     texts: dict[str, pl.Series]  # by key
     kept: dict[str, pl.Series]  # by title
-    answers: Answers
 
 
-def solve_as_columns(block: TableBlock) -> Iterator[SolvedRows]:
+def solve_as_columns(block: TableBlock) -> Iterator[BlockGroup]:
+    """Group a block's ordinary rows by their question, and solve each group that is large."""
     table = block.table
     numeric = _numeric_columns(block)
     series = block.row_range.columns(len(table.keys), numeric)
@@ -75,20 +74,20 @@ def solve_as_columns(block: TableBlock) -> Iterator[SolvedRows]:
         )
         if question is None:
             continue
-        inputs, valid = _inputs(question, by_key, rows, table.origin.mark)
-        for answers in answer(question, inputs, valid):
-            if answers.rows.size:
-                at = rows[answers.rows]
-                texts_here, kept_here = (
-                    {k: x.gather(at) for k, x in y.items()} for y in (texts, kept)
-                )
-                yield SolvedRows(
-                    at, question, take(inputs, answers.rows), texts_here, kept_here, answers
-                )
+        numbers = {}
+        for written in question.numeric.values():
+            parameter = question.catalogue.parameter(written)
+            assert parameter is not None
+            numbers[written] = _numbers(by_key[written].gather(rows), parameter, table.origin.mark)
+        own_texts, own_kept = ({k: x.gather(rows) for k, x in y.items()} for y in (texts, kept))
+        yield BlockGroup(rows, solve_columns(question, numbers, rows.size), own_texts, own_kept)
 
 
 def _numeric_columns(block: TableBlock) -> dict[int, str]:
-    """Find the numeric columns. Asking the first row's test avoids importing every plugin."""
+    """Return the key of each numeric column, by the column's index.
+
+    Asking the first row's test avoids importing every plugin.
+    """
     (first,) = block.scenarios([0])
     parameter_of: Callable[[str], Parameter | None]
     try:
@@ -102,10 +101,12 @@ def _numeric_columns(block: TableBlock) -> dict[int, str]:
 
 
 def _stripped(column: pl.Series) -> pl.Series:
+    """Strip spaces from each cell of text, and make an empty one null."""
     return column.str.strip_chars(" \t").replace("", None)
 
 
 def _without_na(column: pl.Series) -> pl.Series:
+    """Make each cell that says NA null."""
     return column if column.dtype == pl.Float64 else column.replace(EMPTY_CELLS[1], None)
 
 
@@ -120,22 +121,8 @@ def _question(block: TableBlock, rows: Array, numeric: set[str]) -> Question | N
     return question if {*question.numeric.values()} == numeric & first.values.keys() else None
 
 
-def _inputs(
-    question: Question, by_key: dict[str, pl.Series], rows: Array, mark: DecimalMark
-) -> tuple[Columns, Array]:
-    """Return the numeric inputs, and the rows in which all of them are valid."""
-    cells, invalid = {}, np.zeros(rows.size, dtype=bool)
-    for written in question.numeric.values():
-        parameter = question.catalogue.parameter(written)
-        assert parameter is not None
-        cells[written] = _numbers(by_key[written].gather(rows), parameter, mark)
-    columns, errors = numeric_columns(question, cells, rows.size)
-    invalid[list(errors)] = True
-    return columns, np.flatnonzero(~invalid)
-
-
 def _numbers(column: pl.Series, parameter: Parameter, mark: DecimalMark) -> Array:
-    """A cell that is not a number becomes NaN."""
+    """Convert a column of cells to numbers, with NaN for a cell that is not one."""
     if column.dtype == pl.Float64:
         return column.to_numpy()
     plain = column.str.contains(_PLAIN_NUMBER[mark])

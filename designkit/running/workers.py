@@ -6,7 +6,6 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
 from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -28,6 +27,8 @@ class WorkersError(DesignkitError):
 
 
 class Workers(NamedTuple):
+    """A pool of workers, local or on Dask."""
+
     submit: Callable[..., Any]  # (function, *arguments) -> a future
     result: Callable[[Any], Any]
     capacity: int  # how many calls can run at once
@@ -55,6 +56,7 @@ def memory_cap() -> int | None:
 
 
 def prepare_process(files: list[Path], folder: Path | None = None) -> None:
+    """Set up a worker process: load the plugin files, and make it end with its parent."""
     from multiprocessing import parent_process
     from shutil import rmtree
 
@@ -78,6 +80,7 @@ def prepare_process(files: list[Path], folder: Path | None = None) -> None:
 
 
 def _start_worker(files: list[Path], folder: Path, cores: "SimpleQueue[int] | None") -> None:
+    """Pin a new worker to a core of its own, if there is one, and prepare it."""
     if cores and sys.platform == "linux":
         with suppress(OSError):  # a container may forbid this; the work is then only slower
             os.sched_setaffinity(0, {cores.get()})
@@ -100,6 +103,7 @@ def _cores_to_assign(jobs: int, context: "BaseContext") -> "SimpleQueue[int] | N
 
 @contextmanager
 def processes(jobs: int) -> Iterator[Workers]:
+    """Start a pool of local worker processes, for the length of the context."""
     from concurrent.futures import ProcessPoolExecutor
     from multiprocessing import active_children, get_context
     from tempfile import TemporaryDirectory
@@ -130,7 +134,7 @@ def processes(jobs: int) -> Iterator[Workers]:
 
 @contextmanager
 def _without_logs() -> Iterator[None]:
-    """Dask logs a traceback for each fault that it also raises."""
+    """Turn logging off, since Dask logs a traceback for each fault that it also raises."""
     import logging
 
     before = logging.root.manager.disable
@@ -143,6 +147,9 @@ def _without_logs() -> Iterator[None]:
 
 @contextmanager
 def cluster(address: str, note: Callable[[str], None]) -> Iterator[Workers]:
+    """Connect to a Dask scheduler, for the length of the context."""
+    from concurrent.futures import CancelledError
+
     try:
         from distributed import Client
     except ImportError as error:
@@ -157,6 +164,7 @@ def cluster(address: str, note: Callable[[str], None]) -> Iterator[Workers]:
 
     @contextmanager
     def needing_the_scheduler() -> Iterator[None]:
+        """Turn the loss of the scheduler into a `WorkersError`."""
         try:
             yield
         except Exception as error:
@@ -171,6 +179,7 @@ def cluster(address: str, note: Callable[[str], None]) -> Iterator[Workers]:
         return client.submit(*call, pure=False)
 
     def await_a_worker() -> None:
+        """Wait a while for the cluster to have a worker, or raise."""
         if client.nthreads():
             return
         remedy = f"Start some with `dask worker {address}`."

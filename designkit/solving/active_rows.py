@@ -1,98 +1,121 @@
-"""Keeping each row's errors and warnings, while the rows that are left go on together."""
+"""The rows that are still being solved, with the errors and warnings of each."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import attrs
 import numpy as np
 
 from designkit.contract.errors import DesignkitError, InvalidInputError, PluginError, listed
-from designkit.contract.records import Notice, WarningKind
-from designkit.numerics.arrays import Array, Columns, spread, take
+from designkit.contract.placeholders import plain, with_figures
+from designkit.contract.records import Notice
+from designkit.numerics.arrays import Array, Columns, length, spread, take
 from designkit.solving.model import Model
+from designkit.solving.results import RowNotice
 
 
-@attrs.define(eq=False)
-class Answers:
-    """The outcome for some of a group's rows. ``rows`` numbers those that were solved."""
-
-    rows: Array
-    values: Columns = attrs.field(factory=dict)  # every numeric key, the unknown too
-    model: Model | None = None
-    outputs: Columns = attrs.field(factory=dict)
-    counts: set[str] = attrs.field(factory=set)  # the outputs that are whole numbers
-    warnings: dict[int, list[tuple[str, WarningKind]]] = attrs.field(factory=dict)
-    errors: dict[int, list[DesignkitError]] = attrs.field(factory=dict)
-    defaults: Columns = attrs.field(factory=dict)  # those that only solving could settle
-
-
-class NothingLeftError(Exception):
+class NoRowsLeftError(Exception):
     """Every row has failed, and its error is recorded."""
 
 
-class RowErrors:
-    def __init__(self, model: Model, values: Columns, rows: Array) -> None:
-        self.model, self.found = model, Answers(rows, values, model)
-        self.extra: Columns = {}  # what a search learnt, kept in step with the rows
+@attrs.define(eq=False)
+class ActiveRows:
+    """Scenarios that are solved together. A row that fails is dropped, and the rest go on.
+
+    An index counts the rows that are left. A row number is that of the `ResultColumns`.
+    """
+
+    model: Model
+    rows: Array  # the row number at each index
+    values: Columns
+    outputs: Columns = attrs.field(factory=dict)  # those that are known so far
+    counts: set[str] = attrs.field(factory=set)  # the outputs that are whole numbers
+    errors: dict[int, list[DesignkitError]] = attrs.field(factory=dict)  # by row number
+    notices: dict[int, list[RowNotice]] = attrs.field(factory=dict)  # by row number
 
     @property
-    def values(self) -> Columns:
-        return self.found.values
+    def size(self) -> int:
+        return self.rows.size
 
     def fail(self, errors: dict[int, list[DesignkitError]]) -> None:
+        """Record these errors, by index, and drop their rows."""
         if not errors:
             return
-        found = self.found
-        found.errors |= {int(found.rows[index]): each for index, each in errors.items()}
-        kept = np.delete(np.arange(found.rows.size), list(errors))
-        found.rows, found.values = found.rows[kept], take(found.values, kept)
-        self.extra = take(self.extra, kept)
+        for index, each in errors.items():
+            self.errors[int(self.rows[index])] = each
+            self.notices.pop(int(self.rows[index]), None)
+        kept = np.delete(np.arange(self.size), list(errors))
+        self.rows = self.rows[kept]
+        self.values, self.outputs = take(self.values, kept), take(self.outputs, kept)
         if not kept.size:
-            raise NothingLeftError
+            raise NoRowsLeftError
 
     def refuse(
         self,
         notices: Iterable[Notice],
-        kind: Callable[[str, str | None], DesignkitError],
+        error_type: Callable[[str, str | None], DesignkitError] = InvalidInputError,
         values: Columns | None = None,
     ) -> None:
+        """Fail each row to which a notice applies.
+
+        A row gets one error for each key that is invalid, and only the first of any other type.
+        """
         errors: dict[int, list[DesignkitError]] = {}
-        names = {given: key for key, given in reversed([*self.model.alternative_keys.items()])}
+        written = {old: key for key, old in reversed([*self.model.alternative_keys.items()])}
         for notice in notices:
-            key = names.get(notice.key or "", notice.key)
-            for index, text in self._texts(notice, values or self.values).items():
+            key = written.get(notice.key or "", notice.key)
+            for index, own in by_index(notice, self.model, values or self.values):
                 is_new = key is None or all(x.key != key for x in errors.get(index, ()))
-                if (kind is InvalidInputError and is_new) or index not in errors:
-                    errors.setdefault(index, []).append(kind(text, key))
+                if (error_type is InvalidInputError and is_new) or index not in errors:
+                    errors.setdefault(index, []).append(error_type(own.text, key))
             if notice.where is True:  # later checks may rely on this one having passed
                 break
         self.fail(errors)
 
-    def warn(self, notices: Iterable[Notice], way: str = "") -> None:
-        """``way`` ends each doubt that offers nothing itself."""
+    def warn(self, notices: Iterable[Notice], default_remedy: str = "") -> None:
+        """Record warnings. ``default_remedy`` is added to each doubt that names no better key."""
+        keys = self.model.catalogue.parameters
         for notice in notices:
-            last = way if notice.doubt and not notice.key else ""
-            for index, text in self._texts(notice, self.values, last).items():
-                warnings = self.found.warnings.setdefault(int(self.found.rows[index]), [])
-                named = text.split(maxsplit=1)[0] in self.model.catalogue.parameters
-                warnings.append((text if named else text[0].upper() + text[1:], notice.kind))
-
-    def _texts(self, notice: Notice, values: Columns, last: str = "") -> dict[int, str]:
-        if notice.where is False:
-            return {}
-        where = np.asarray(notice.where, dtype=bool)
-        if where.size in (1, self.found.rows.size) and not np.count_nonzero(where):
-            return {}
-        rows = np.flatnonzero(spread(where, self.found.rows.size))
-        offers = [""] * rows.size
-        if rows.size and notice.instead:
-            offers = remedies(self.model, notice, take(values, rows))
-        both = zip(rows.tolist(), offers, strict=True)
-        return {index: notice.for_row(index) + (offer or last) for index, offer in both}
+            fallback = default_remedy if notice.doubt and not notice.key else ""
+            for index, own in by_index(notice, self.model, self.values, fallback):
+                if own.statement[:1].islower() and own.statement.split(maxsplit=1)[0] not in keys:
+                    own = own._replace(
+                        statement=_capitalised(own.statement), template=_capitalised(own.template)
+                    )
+                self.notices.setdefault(int(self.rows[index]), []).append(own)
 
 
-def remedies(model: Model, notice: Notice, values: Columns) -> list[str]:
-    """For each row, a sentence that offers the changes under which it has no error."""
+def _capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def by_index(
+    notice: Notice, model: Model, values: Columns, default_remedy: str = ""
+) -> Iterator[tuple[int, RowNotice]]:
+    """Yield the index of each row to which a notice applies, and the notice with its figures."""
+    if notice.where is False:
+        return
+    where, size = np.asarray(notice.where, dtype=bool), length(values)
+    if where.size in (1, size) and not np.count_nonzero(where):
+        return
+    indices = np.flatnonzero(spread(where, size))
+    offers = [""] * indices.size
+    if notice.instead:
+        offers = offered_choices(model, notice, take(values, indices))
+    columns = {name: np.ravel(value) for name, value in notice.values.items()}
+    for index, offer in zip(indices.tolist(), offers, strict=True):
+        figures = {name: x[index if x.size > 1 else 0] for name, x in columns.items()}
+        template = with_figures(notice.text, figures)
+        remedies = (plain(with_figures(notice.remedy, figures)), offer or default_remedy)
+        remedy = " ".join(filter(None, remedies))
+        yield (
+            index,
+            RowNotice(notice.kind, plain(template), remedy, notice.key, figures, template, True),
+        )
+
+
+def offered_choices(model: Model, notice: Notice, values: Columns) -> list[str]:
+    """Return, for each row, a sentence that offers those of ``notice.instead`` that it can use."""
     parameters, usable = model.catalogue.parameters, {}
     for change in notice.instead:
         known = all(key in parameters and x in parameters[key].choices for key, x in change.items())
@@ -100,16 +123,16 @@ def remedies(model: Model, notice: Notice, values: Columns) -> list[str]:
             changed = attrs.evolve(model, choices={**model.choices, **change})
             usable[listed(f"{k}: {x}" for k, x in change.items())] = changed.valid(values).tolist()
     offers = []
-    for row in range(len(next(iter(values.values())))):
+    for row in range(length(values)):
         texts = [text for text, rows in usable.items() if rows[row]]
         key = texts[0].partition(": ")[0] if texts else ""
         shortened = texts[:1] + [text.removeprefix(f"{key}: ") for text in texts[1:]]
-        offers.append(f" Use {listed(shortened, 'or')}." if texts else "")
+        offers.append(f"Use {listed(shortened, 'or')}." if texts else "")
     return offers
 
 
 def as_column(value: Any, size: int) -> Array:
-    """One element for each row. A Python list is one value, shared by all rows."""
+    """Return an output with one element for each row. A Python list is one value for all rows."""
     if isinstance(value, list | tuple):
         column = np.empty(size, dtype=object)
         for row in range(size):

@@ -40,11 +40,15 @@ class ModelWithPriors(Model):
 
 
 def at_medians(model: Model) -> Model:
+    """Return the model of plain power, in which each key with a prior has its median."""
     return attrs.evolve(model, aim=POWER, priors={})
 
 
 def toward_benefit(model: Model, row: Columns) -> tuple[Model, Columns]:
-    """The model and values under which the side of benefit and any boundaries are the medians'."""
+    """Return a model that counts only rejections on the side of benefit, and its row of values.
+
+    That side, the allocation and any stopping boundaries are fixed at the priors' medians.
+    """
     plain = at_medians(model)
     study = plain.study(row := plain.allocated(row))
     if study.trial.sequential and "power" not in row and not study.abilities.conditional:
@@ -56,6 +60,7 @@ def toward_benefit(model: Model, row: Columns) -> tuple[Model, Columns]:
 
 
 def assurance(model: Model, values: Columns) -> list[Average]:
+    """Return each row's power, averaged over the priors."""
     found = []
     for index in range(length(values)):
         counting, row = toward_benefit(model, take(values, [index]))
@@ -64,13 +69,14 @@ def assurance(model: Model, values: Columns) -> list[Average]:
 
 
 def _nodes(row: Columns, axes: Mapping[str, Array]) -> Columns:
+    """Return the row, repeated for every combination of the values on the axes."""
     grids = np.meshgrid(*axes.values(), indexing="ij")
     varied = {key: grid.ravel() for key, grid in zip(axes, grids, strict=True)}
     return {key: np.broadcast_to(column, grids[0].size) for key, column in row.items()} | varied
 
 
 def _where_allowed(model: Model, nodes: Columns, function: Callable[[Columns], Array]) -> Array:
-    """As (2, nodes): the function where the values are allowed, and whether they are."""
+    """Return two rows: the function's value at each valid node or else 0, and which are valid."""
     allowed = model.valid(nodes)
     for key, parameter in model.catalogue.own.items():
         allowed &= parameter.admits(nodes[key]) if key in nodes else True
@@ -83,6 +89,7 @@ def _where_allowed(model: Model, nodes: Columns, function: Callable[[Columns], A
 def _average(
     model: Model, row: Columns, priors: Mapping[str, Prior], function: Callable[[Columns], Array]
 ) -> Average:
+    """Integrate a function of the values over the priors, refining until it converges."""
     scores = {key: np.linspace(-_REACH, _REACH, _FIRST_STEPS + 1) for key in priors}
 
     def table(at: Mapping[str, Array]) -> Array:
@@ -90,6 +97,7 @@ def _average(
         return _where_allowed(model, nodes, function).reshape(2, *(z.size for z in at.values()))
 
     def total(coarse: str | None = None) -> Array:
+        """Return the weighted sums, using only every other node of the ``coarse`` key."""
         sums = found
         for key, z in reversed(scores.items()):
             weights = np.exp(-z * z / 2) * (np.arange(z.size) % 2 == 0 if key == coarse else 1)
@@ -116,7 +124,7 @@ def _average(
 
 
 def ceiling(model: Model, values: Columns) -> Array:
-    """The chance that the effect lies in the alternative, which is assurance at a vast size."""
+    """Return assurance at an infinite size: the prior probability of the alternative."""
     found = np.full(length(values), np.nan)
     for index in range(found.size if not model.conditional else 0):
         counting, row = toward_benefit(model, take(values, [index]))
@@ -126,12 +134,14 @@ def ceiling(model: Model, values: Columns) -> Array:
 
 
 def _ceiling(model: Model, row: Columns, priors: Mapping[str, Prior]) -> float:
-    def limit(study: Study) -> Array:
+    """Return the prior probability that one row's effect lies in the alternative."""
+
+    def power_at_infinite_size(study: Study) -> Array:
         assert study.effect is not None
         depth = depth_in_alternative(study.effect, study.seen)
         return np.where(depth == 0, study.seen.alpha, depth > 0)
 
-    def moves(key: str) -> bool:
+    def moves_effect(key: str) -> bool:
         ends = _nodes(row, {key: priors[key].quantile(np.array([0.3, 0.7]))})
         values = model.each(
             ends, lambda study: study.effect.distance_from(study.trial.null) if study.effect else 0
@@ -139,12 +149,12 @@ def _ceiling(model: Model, row: Columns, priors: Mapping[str, Prior]) -> float:
         return bool(values[0] != values[1])
 
     # The limit is a step, so one prior gets many equal shares. The others then see a smooth sum.
-    first, *others = [key for key in priors if moves(key)] or list(priors)[:1]
+    first, *others = [key for key in priors if moves_effect(key)] or list(priors)[:1]
     shares = (np.arange(count := 20_000 // 3 ** len(others)) + 0.5) / count
     z = np.linspace(-4, 4, 33 if len(others) < 2 else 13)
     axes = {key: priors[key].quantile(ndtr(z)) for key in others}
     nodes = _nodes(row, axes | {first: priors[first].quantile(shares)})
-    sums = _where_allowed(model, nodes, lambda at: model.each(at, limit)).reshape(
+    sums = _where_allowed(model, nodes, lambda at: model.each(at, power_at_infinite_size)).reshape(
         2, *[z.size] * len(others), count
     )
     sums = sums.mean(axis=-1)

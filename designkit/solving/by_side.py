@@ -1,4 +1,4 @@
-"""Scenarios whose words leave the side to the effect, sorted by that side."""
+"""Choosing the tested side where a spec leaves it to the sign of the effect."""
 
 from collections.abc import Iterator
 
@@ -8,14 +8,14 @@ import numpy as np
 from designkit.contract.common_keys import MARGIN_KEYS
 from designkit.contract.effects import benefit_side, distance_from_null, effect_of
 from designkit.contract.errors import InvalidInputError
-from designkit.numerics.arrays import Array, Columns, length
+from designkit.numerics.arrays import Array, Columns, length, spread
 from designkit.questions.question import Question
 from designkit.solving.model import Model
 from designkit.solving.study import Study
 
 
 def with_open_unknown(question: Question, model: Model, values: Columns) -> Columns:
-    """The values, with NaN for the unknown."""
+    """Return the values, with NaN for the unknown."""
     nan, sizes = np.full(length(values), np.nan), question.catalogue.sizes
     if question.is_size:
         if model.optimal:
@@ -26,26 +26,26 @@ def with_open_unknown(question: Question, model: Model, values: Columns) -> Colu
 
 def by_side(
     question: Question, model: Model, values: Columns
-) -> Iterator[tuple[Model, slice | Array, dict[str, str]]]:
-    """Where the words leave the side to the effect: a model for each side, and its rows."""
+) -> Iterator[tuple[Model, slice | Array]]:
+    """Split the rows by the side that they test, and yield a model for each side with its rows."""
     sides = model.sides
     if sides.written == "non-inferiority" and not sides.better:
         effect = effect_of(model.test(with_open_unknown(question, model, values)))
         if effect is None or not effect.better:
             text = "non-inferiority needs the side of benefit. Add better: higher or better: lower."
             raise InvalidInputError(text, "alternative")
-        word = "higher" if effect.better > 0 else "lower"
-        yield attrs.evolve(model, sides=sides.toward(effect.better)), slice(None), {"better": word}
+        yield attrs.evolve(model, sides=sides.toward(effect.better)), slice(None)
     elif sides.alternative == "one-sided":
         either = attrs.evolve(model, sides=attrs.evolve(sides, alternative="two-sided"))
         side = either.each(with_open_unknown(question, model, values), _side_of_effect)
         for sign in np.unique(side):
-            yield attrs.evolve(model, sides=sides.toward(sign)), side == sign, {}
+            yield attrs.evolve(model, sides=sides.toward(sign)), side == sign
     else:
-        yield model, slice(None), {}
+        yield model, slice(None)
 
 
 def _side_of_effect(study: Study) -> Array:
+    """Return +1 or -1: the side of the null on which the assumed effect lies."""
     effect, trial = study.effect, study.trial
     if effect is None or effect.unsigned:
         return trial.side
@@ -61,8 +61,18 @@ def _side_of_effect(study: Study) -> Array:
     return np.where(side == 0, trial.side, side)
 
 
-def took_a_side(question: Question, model: Model, study: Study, values: Columns) -> bool:
-    """Whether the unknown has a value on each side of the null, and no key chose one."""
+def side_defaults(question: Question, model: Model, study: Study, values: Columns) -> Columns:
+    """Return the values of ``better`` and ``direction`` that were taken by default, if any."""
+    defaults, sides, size = {}, model.sides, length(values)
+    if sides.written == "non-inferiority" and not sides.better:
+        defaults["better"] = np.full(size, "higher" if sides.alternative == "greater" else "lower")
+    if _needs_direction(question, model, study, values):
+        defaults["direction"] = np.where(spread(study.trial.side, size) > 0, "above", "below")
+    return defaults
+
+
+def _needs_direction(question: Question, model: Model, study: Study, values: Columns) -> bool:
+    """Return whether the unknown has a value on each side of the null, and no key chose one."""
     sides, effect = model.sides, study.effect
     parameter = question.catalogue.parameters.get(question.unknown)
     if parameter is None or sides.direction or sides.better or sides.usual:

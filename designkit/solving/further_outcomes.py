@@ -27,7 +27,7 @@ def outcome_study(
     trial: Trial,
     layers: tuple[Layer, ...],
 ) -> Study:
-    """The same subjects in the same other designs, with this test and its own hypothesis."""
+    """Build a further outcome's study: the same subjects and designs, with its own test."""
     own = without_prefix(key, known)
     test = catalogue.test.declared(**{k: x for k, x in own.items() if k in catalogue.test.fields})
     if not trial.sample.subjects_known:
@@ -56,7 +56,7 @@ def outcome_study(
 
 
 def with_outcomes(abilities: DesignAbilities, design: Any, studies: Mapping[str, Study]) -> Any:
-    """The design, with an `Outcome` in place of each test's name."""
+    """Return the design, with an `Outcome` in place of each test's name."""
     own = {
         key: Outcome(study.test, study.seen, study.achieved)
         for key, study in studies.items()
@@ -68,18 +68,23 @@ def with_outcomes(abilities: DesignAbilities, design: Any, studies: Mapping[str,
 def outcome_errors(
     key: str, catalogue: Catalogue, known: Mapping[str, Any], first: Study
 ) -> Iterator[Notice]:
+    """Yield the errors of a further outcome, under its prefixed keys."""
     own, study = without_prefix(key, known), first.outcomes[key]
     paired = {bool(each.abilities.within_subjects(each.test)) for each in (first, study)}
     text = "one outcome compares groups, and the other compares within subjects. Name another test."
     yield Notice(len(paired) > 1 and len(study.trial.sample.groups) == 2, text, key)
-    for notice in (*Sides.of(catalogue, own).errors(own, study.effect), *_until_sure(study)):
+    for notice in (
+        *Sides.of(catalogue, own).errors(own, study.effect),
+        *_errors_until_fatal(study),
+    ):
         blamed = f"{key}_{notice.key}" if notice.key in catalogue.parameters else key
         blamed = key if notice.key == "design" else blamed
         instead = [{f"{key}_{k}": word for k, word in each.items()} for each in notice.instead]
         yield attrs.evolve(notice, key=blamed, instead=instead)
 
 
-def _until_sure(study: Study) -> Iterator[Notice]:
+def _errors_until_fatal(study: Study) -> Iterator[Notice]:
+    """Yield the study's errors, up to the first that applies to every row."""
     for notice in study.errors():
         yield notice
         if notice.where is True:  # later checks may rely on this one having passed
@@ -87,6 +92,7 @@ def _until_sure(study: Study) -> Iterator[Notice]:
 
 
 def outcome_warnings(key: str, first: Study) -> Iterator[Notice]:
+    """Yield the warnings of a further outcome, each starting with which outcome it is."""
     study, lead = first.outcomes[key], f"For the {key.replace('_', ' ')} outcome: "
     for notice in study.abilities.warnings(study.test, study.seen) or ():
         instead = [{f"{key}_{k}": word for k, word in each.items()} for each in notice.instead]

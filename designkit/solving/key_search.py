@@ -30,29 +30,32 @@ _CONFIRMED = 5e-13  # how near the target a plugin's own inverse must land
 @attrs.define(eq=False)
 class FoundValue:
     value: Array  # NaN where there is none
-    nearest: Array  # there: the value whose power came nearest
+    nearest: Array  # where there is none, the value whose power came nearest
     nearest_power: Array
-    flat: Array  # there: whether power never moved
+    flat: Array  # where there is none, whether power was the same at every value
     other: Array  # roughly, a second value that gives the target too
 
 
-def spare_size(study: Study) -> Numbers:
-    """How far the size is above the least that its test allows, as a share of itself."""
+def excess_over_least_size(study: Study) -> Numbers:
+    """Return how far the size is above the least that its test allows, as a share of the size."""
     return 1 - study.least_size() / study.trial.size
 
 
 @attrs.frozen(eq=False)
 class _Search:
+    """The functions of one key's value that the search evaluates, for any rows."""
+
     model: Model
     values: Columns
     parameter: Parameter
 
     def at(self, x: Array, rows: Array) -> Columns:
+        """Return these rows' values, with x for the key."""
         x = np.round(x) if self.parameter.whole else x
         return take(self.values, rows) | {self.parameter.name: x}
 
     def gap(self, x: Array, rows: Array) -> Array:
-        """Power less the target; NaN where x is not allowed, and below 0 at too small a size."""
+        """Return power less the target; NaN where x is not allowed, below 0 at too small a size."""
         gap = np.full(x.size, np.nan)
         allowed = np.flatnonzero(self.parameter.admits(self.at(x, rows)[self.parameter.name]))
         if allowed.size:
@@ -60,12 +63,12 @@ class _Search:
         if allowed.size:
             values = self.at(x[allowed], rows[allowed])
             gap[allowed] = self.model.progress(values) - self.model.goal(values)
-            too_small = self.model.each(values, spare_size) < -1e-12
+            too_small = self.model.each(values, excess_over_least_size) < -1e-12
             gap[allowed[too_small]] = np.minimum(gap[allowed[too_small]], -1e-3)
         return gap
 
     def distance(self, x: Array, rows: Array) -> Array:
-        """The effect's distance from the null, positive on the side that is wanted."""
+        """Return the effect's distance from the null, positive on the side that is wanted."""
 
         def toward(study: Study) -> Numbers:
             if study.effect is None:
@@ -80,13 +83,14 @@ class _Search:
 
 
 def _ray(origin: Array, end: Array) -> Array:
-    """For each row, values from an origin to an end, crowded toward both."""
+    """Return a grid for each row, from an origin to an end, with points densest near both."""
     origin, end = origin[:, None], end[:, None]
     unbounded = origin + np.sign(end) * np.exp(_LOGITS)
     return np.where(np.isfinite(end), origin + (end - origin) * expit(_LOGITS), unbounded)
 
 
 def _whole_domain(parameter: Parameter, size: int) -> Array:
+    """Return a grid for each row, across all the values that a key may take."""
     low, high = np.full(size, parameter.low), np.full(size, parameter.high)
     if parameter.high - parameter.low > 1e5:  # a bound that far off says nothing of the scale
         if np.isfinite(parameter.low):
@@ -98,15 +102,18 @@ def _whole_domain(parameter: Parameter, size: int) -> Array:
 
 
 def _on_grid(function: Callable[[Array, Array], Array], grid: Array, rows: Array) -> Array:
+    """Evaluate a function of (x, row) at every point of each row's grid."""
     return function(grid.ravel(), np.repeat(rows, grid.shape[1])).reshape(grid.shape)
 
 
 def _crossings(gaps: Array) -> Array:
+    """Return where the sign changes between neighbouring points of each row's grid."""
     before, after = gaps[:, :-1], gaps[:, 1:]
     return ((before < 0) & (after >= 0)) | ((before >= 0) & (after < 0))
 
 
 def find_value(model: Model, values: Columns, parameter: Parameter) -> FoundValue:
+    """Find the value of a key at which each row's power equals its target."""
     size = length(values)
     nothing = np.full((4, size), np.nan)
     found = FoundValue(nothing[0], nothing[1], nothing[2], np.zeros(size, dtype=bool), nothing[3])
@@ -115,8 +122,8 @@ def find_value(model: Model, values: Columns, parameter: Parameter) -> FoundValu
     rows = np.flatnonzero(np.isnan(found.value))
     for start in range(0, rows.size, 2048):
         block = rows[start : start + 2048]
-        spare = _around_neighbours(search, block) if model.conditional else ()
-        grids = (*_grids(search, block), *spare)
+        extra = _grids_around_other_keys(search, block) if model.conditional else ()
+        grids = (*_grids(search, block), *extra)
         for grid in grids:
             open_rows = np.isnan(found.value[block])
             if open_rows.any():
@@ -124,14 +131,14 @@ def find_value(model: Model, values: Columns, parameter: Parameter) -> FoundValu
                 scan(search, grid[open_rows], block[open_rows], found)
         several = model.conditional or (len(grids) > 1 and not model.catalogue.test.simulated)
         for grid in grids if several else ():
-            _note_others(search, grid, block, found)
+            _find_second_value(search, grid, block, found)
     if parameter.whole:
         found.value = np.round(found.value)
     return found
 
 
-def _note_others(search: _Search, grid: Array, rows: Array, found: FoundValue) -> None:
-    """A second value on any grid. The effect's mirror image is none, as `direction` chose."""
+def _find_second_value(search: _Search, grid: Array, rows: Array, found: FoundValue) -> None:
+    """Record another solution on this grid, unless it is on the side that `direction` rejected."""
     crossings, value = _crossings(_on_grid(search.gap, grid, rows)), found.value[rows, None]
     ends = np.sort([grid[:, :-1], grid[:, 1:]], axis=0)
     crossings &= (value < ends[0]) | (value > ends[1])
@@ -148,6 +155,7 @@ def _note_others(search: _Search, grid: Array, rows: Array, found: FoundValue) -
 
 
 def _searched_domain(model: Model, values: Columns, parameter: Parameter) -> Parameter:
+    """Return the key, with its bounds narrowed to meaningful values if it is a margin."""
     if parameter.name not in MARGIN_KEYS:
         return parameter
     effect = model.study(values | {parameter.name: np.full(length(values), np.nan)}).effect
@@ -163,6 +171,7 @@ def _searched_domain(model: Model, values: Columns, parameter: Parameter) -> Par
 
 
 def _confirm_inverse(search: _Search, found: FoundValue) -> None:
+    """Record a plugin's closed-form solution, in the rows where it does give the target."""
     model, size = search.model, length(search.values)
     if model.optimal or search.parameter.whole or model.aim is not POWER:
         return
@@ -180,8 +189,11 @@ def _confirm_inverse(search: _Search, found: FoundValue) -> None:
     found.value[confirmed] = claimed[confirmed]
 
 
-def _around_neighbours(search: _Search, rows: Array) -> Iterator[Array]:
-    """A key without bounds may matter only near another, as a reference mean does near a mean."""
+def _grids_around_other_keys(search: _Search, rows: Array) -> Iterator[Array]:
+    """Yield grids that start from the value of each other unbounded key.
+
+    An unbounded key may matter only near another, as a reference mean does near a mean.
+    """
     for key, column in search.values.items():
         pair = (search.parameter, search.model.catalogue.parameters.get(key))
         if all(each and each.high == -each.low == np.inf for each in pair):
@@ -189,7 +201,7 @@ def _around_neighbours(search: _Search, rows: Array) -> Iterator[Array]:
 
 
 def _grids(search: _Search, rows: Array) -> list[Array]:
-    """The values to try for each row, in order of preference."""
+    """Return the grids of values to try for each row, in order of preference."""
     parameter, model = search.parameter, search.model
     domain = _whole_domain(parameter, rows.size)
     unsigned = model.sides.written in ("equivalence", "non-inferiority")
@@ -231,7 +243,7 @@ def _grids(search: _Search, rows: Array) -> list[Array]:
 
 
 def _scan(search: _Search, grid: Array, rows: Array, found: FoundValue) -> None:
-    """Take the grid's first crossing; without one, look more closely where it came nearest."""
+    """Record the grid's first solution; without one, refine the grid where it came nearest."""
     for zoom in range(_ZOOMS + 1):
         gaps = _on_grid(search.gap, grid, rows)
         crossings = _crossings(gaps)
@@ -258,7 +270,7 @@ def _scan(search: _Search, grid: Array, rows: Array, found: FoundValue) -> None:
 
 
 def _step_from_example(search: _Search, grid: Array, rows: Array, found: FoundValue) -> None:
-    """Where each power is a simulation: from the key's example to a crossing, by few steps."""
+    """Record a solution of a simulated power, walking the grid from the key's example value."""
     simulated = search.model.catalogue.test.simulated
     assert simulated is not None
     for points, row in zip(grid, rows.tolist(), strict=True):
@@ -283,6 +295,7 @@ def _step_from_example(search: _Search, grid: Array, rows: Array, found: FoundVa
 
 
 def _refine(search: _Search, grid: Array, gaps: Array, rows: Array, found: FoundValue) -> None:
+    """Record the root within the grid's first crossing, and that within its last as a second."""
     crossings, each = _crossings(gaps), np.arange(rows.size)
     target = search.model.goal(search.values)[rows]
 

@@ -1,4 +1,4 @@
-"""Inputs that are allowed, but look like a mistake."""
+"""Warnings for inputs that are allowed, but are probably not what was meant."""
 
 from collections.abc import Iterator
 
@@ -14,13 +14,15 @@ from designkit.solving.model import Model
 from designkit.solving.study import Study
 
 
-def slips(question: Question, model: Model, study: Study, values: Columns) -> Iterator[Notice]:
+def likely_typos(
+    question: Question, model: Model, study: Study, values: Columns
+) -> Iterator[Notice]:
+    """Yield a warning for each input that looks like a mistake, or is still an example."""
     if question.examples:
-        text = (
-            f"This answer rests on an example, and not on your study, for "
-            f"{listed(question.examples)}. Give your own values, and then drop still_examples."
-        )
-        yield Notice(True, text, kind="example")
+        keys = listed(f"{{key {key}}}" for key in question.examples)
+        text = f"This answer rests on an example, and not on your study, for {keys}."
+        remedy = "Give your own values, and then drop still_examples."
+        yield Notice(True, text, kind="example", remedy=remedy)
     if question.numeric.get("power") == "beta":
         text = "A beta of {beta:g} asks for a power of only {power:g}."
         shown = {"beta": 1 - values["power"], "power": values["power"]}
@@ -35,18 +37,18 @@ def slips(question: Question, model: Model, study: Study, values: Columns) -> It
         )
         yield Notice(True, text, values={"ratio": values["ratio"]}, kind="check", remedy=remedy)
     for key in (k for k in question.alternative_keys if k in CHANGES and k in question.numeric):
-        text = f"{key} is {{share:.4g}}%."
+        text = f"{{Key {key}}} is {{share:.4g}}%."
         remedy = "Check its sign, and write a percentage with its % sign."
         odd = (values[key] < 0) | (values[key] >= 5)
         yield Notice(odd, text, values={"share": 100 * values[key]}, kind="check", remedy=remedy)
     if "increase" in question.alternative_keys and study.effect and study.effect.better < 0:
-        text = f"increase raises the {study.effect.label}, which usually means harm."
+        text = f"{{Key increase}} raises the {study.effect.label}, which usually means harm."
         yield Notice(not model.sides.better, text, kind="check", remedy="Is that meant?")
     if "margin" in question.alternative_keys.values() and "alpha" in question.defaults:
         text = "The one-sided level is taken to be 0.05."
         yield Notice(True, text, kind="assumption", remedy="For a 95% interval, add alpha: 0.025.")
     if "margin" in question.numeric:
-        yield turned_margin(model, study, values)
+        yield margin_written_as_change(model, study, values)
     if study.effect is not None and not model.sides.better:
         text = (
             f"A {study.effect.label} {'above' if study.effect.better < 0 else 'below'} "
@@ -60,12 +62,12 @@ def slips(question: Question, model: Model, study: Study, values: Columns) -> It
         yield Notice(takes_the_worse_side(model, study), text, kind="check", remedy=remedy)
 
 
-def turned_margin(model: Model, study: Study, values: Columns) -> Notice:
-    """A ratio's margin that is far below 1 was probably meant as a change from 1."""
+def margin_written_as_change(model: Model, study: Study, values: Columns) -> Notice:
+    """Return a warning for a ratio's margin that is far below 1, as 0.2 for "20% worse"."""
     effect, margin, written = study.effect, values["margin"], model.sides.written
     if effect is None or not effect.ratio or written not in ("non-inferiority", "equivalence"):
         return Notice(False, "")
-    text = "margin: {margin:g} is a ratio, and so accepts one of {turned:.4g}."
+    text = "{Key_of margin} {margin:g} is a ratio, and so accepts one of {turned:.4g}."
     remedy = 'If it means "{percent:g}% worse", write {meant:g}.'
     if written == "equivalence":
         remedy += " For limits of {lowest:g} to {highest:.4g}, write {highest:.4g}."
@@ -84,7 +86,7 @@ def turned_margin(model: Model, study: Study, values: Columns) -> Notice:
 
 
 def takes_the_worse_side(model: Model, study: Study) -> Array | bool:
-    """Where the side of success is taken from the effect, against what is better by its nature."""
+    """Return where the assumed effect sets the side of success, although that side is harm."""
     effect, trial, written = study.effect, study.trial, model.sides.written
     matters = written == "one-sided" or (trial.sequential and written == "two-sided")
     if effect is None or not effect.better or not matters or model.sides.direction:

@@ -15,9 +15,12 @@ from designkit.solving.study import Study
 
 
 def disagreements(
-    question: Question, model: Model, values: Columns, spare: Columns
+    question: Question, model: Model, values: Columns, redundant: Columns
 ) -> Iterator[Notice]:
-    """``spare`` holds the checked effects, and how far each may be off."""
+    """Yield an error for each redundant key that the other keys contradict.
+
+    ``redundant`` holds those keys, and how far rounding allows each to be off.
+    """
     size, own = length(values), model.study(values)
     for key, replaced in question.checked.items():
         instead = question.catalogue.alternative_keys.get(key)
@@ -26,9 +29,9 @@ def disagreements(
         alternative_keys |= {key: instead.key} if instead else {}
         other = attrs.evolve(model, alternative_keys=alternative_keys)
         rest = {k: x for k, x in values.items() if k not in dropped}
-        slack = spare[slack_key(key)] + 1e-9 * np.abs(spare[key])
-        ends = [other.study(rest | {key: spare[key] + sign * slack}) for sign in (-1, 1)]
-        here, *limits = (spread(_strength(each), size) for each in (own, *ends))
+        slack = redundant[slack_key(key)] + 1e-9 * np.abs(redundant[key])
+        ends = [other.study(rest | {key: redundant[key] + sign * slack}) for sign in (-1, 1)]
+        here, *limits = (spread(_comparable_effect(each), size) for each in (own, *ends))
         used = [each for each in question.numeric if _gives_the_effect(question, each)]
         text = (
             f"this does not follow from {listed(used)}, in its sign and the digits that are "
@@ -46,16 +49,17 @@ def disagreements(
 
 
 def _gives_the_effect(question: Question, key: str) -> bool:
+    """Return whether this is one of the keys from which the solver takes the effect."""
     parameter = question.catalogue.parameters.get(key)
     replaced = any(key in each for each in question.checked.values())
     own = parameter is not None and parameter.role in ("effect", "baseline")
     return replaced or (own and key not in question.checked)
 
 
-def _strength(study: Study) -> Array:
-    """A measure of the effect that is the same whichever keys have given it."""
+def _comparable_effect(study: Study) -> Array:
+    """Return a measure of the effect that is the same whichever keys have given it."""
     effect, abilities = study.effect, study.abilities
-    assert effect is not None, "only a test with an effect has a spare one"
+    assert effect is not None, "only a test with an effect has a redundant one"
     if abilities.group_moments:
         means, variances = abilities.group_moments(study.test)
         gap = means[0] - means[-1] if means[1:] else np.nan

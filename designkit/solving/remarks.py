@@ -16,7 +16,7 @@ from designkit.solving import doubts
 from designkit.solving.assurance import at_medians
 from designkit.solving.further_outcomes import outcome_warnings
 from designkit.solving.hidden_groups import layout_warnings
-from designkit.solving.likely_typos import slips, takes_the_worse_side
+from designkit.solving.likely_typos import likely_typos, takes_the_worse_side
 from designkit.solving.model import Model
 from designkit.solving.study import Study
 
@@ -24,6 +24,7 @@ from designkit.solving.study import Study
 def of_all(
     question: Question, model: Model, study: Study, values: Columns, outputs: Columns
 ) -> Iterator[Notice]:
+    """Yield every warning about solved scenarios, except those on priors and unused sides."""
     layout, proposals = model.layout(values), []
     yield from layout.warnings(values, study.given_test)
     if study.layers:
@@ -39,20 +40,21 @@ def of_all(
             yield from doubts.power_doubts(plain, values, outputs["power"], proposals)
         elif not (model.aim.hypotheses or study.abilities.aim):
             yield from doubts.width_doubts(study)
-    yield from slips(question, model, study, values)
-    yield from _of_the_core(question, model, study, values, outputs)
+    yield from likely_typos(question, model, study, values)
+    yield from _core_warnings(question, model, study, values, outputs)
 
 
-def _of_the_core(
+def _core_warnings(
     question: Question, model: Model, study: Study, values: Columns, outputs: Columns
 ) -> Iterator[Notice]:
+    """Yield the warnings on unused keys, and on an effect that does not suit the hypotheses."""
     effect, trial = study.effect, study.trial
     if "dropout" in values and "n_total" not in outputs:
         yield Notice(True, "Dropout was not applied: no subjects are counted here.", kind="unused")
     if not (model.aim.hypotheses or study.abilities.aim or model.catalogue.test.interval_limits):
-        yield from _idle_under_this_aim(question, model, values, outputs)
+        yield from _unused_under_aim(question, model, values, outputs)
     if model.conditional and not model.priors:
-        yield from _idle_at_a_look(question, model, values, outputs)
+        yield from _unused_at_interim(question, model, values)
     if effect is None or not model.aim.hypotheses:
         return
     if not question.has_target and not model.conditional:
@@ -73,10 +75,10 @@ def _of_the_core(
         yield Notice(planned == -model.sides.better, text, kind="check", remedy=remedy)
 
 
-def _idle_under_this_aim(
+def _unused_under_aim(
     question: Question, model: Model, values: Columns, outputs: Columns
 ) -> Iterator[Notice]:
-    """A test's keys are there for its power, and another aim may not need them all."""
+    """Warn of each of the test's keys on which an aim other than power does not depend."""
     total = outputs.get("n_total", 0)
     catalogue = model.catalogue
     for key in (key for key, owner in catalogue.owners.items() if owner is catalogue.test):
@@ -96,50 +98,52 @@ def _idle_under_this_aim(
         same &= other.size_outputs(changed).get("n_total", 0) == total
         same &= model.study(changed).trial.n > 0
         yield Notice(
-            same, f"{key} was not used: the {model.aim.label} does not depend on it.", kind="unused"
+            same,
+            f"{{Key {key}}} was not used: the {model.aim.label} does not depend on it.",
+            kind="unused",
         )
 
 
-def _idle_at_a_look(
-    question: Question, model: Model, values: Columns, outputs: Columns
-) -> Iterator[Notice]:
-    """What was seen can make a planned value idle, as a z does an SD."""
+def _unused_at_interim(question: Question, model: Model, values: Columns) -> Iterator[Notice]:
+    """Warn of each planned value that the interim data make irrelevant, as a z makes an SD."""
     study, test = model.study(values), model.catalogue.test
 
-    def facts(of: Study) -> Iterator[Any]:
-        """The quickest first, as one that differs is enough."""
+    def numbers_of(of: Study) -> Iterator[Any]:
+        """Yield the study's numbers, the cheapest first, as one that differs is enough."""
         yield from (of.trial.n, of.achieved())
         yield from (x for x in of.outputs().values() if np.asarray(x).dtype.kind == "f")
 
-    def idle(key: str, others: list[Study]) -> Notice:
+    def unused(key: str, others: list[Study]) -> Notice:
+        """Return a warning for the rows in which all the other studies give the same numbers."""
         same = np.bool_(bool(others))
-        for x, y in (pair for other in others for pair in zip(before, facts(other), strict=False)):
+        for x, y in (
+            pair for other in others for pair in zip(before, numbers_of(other), strict=False)
+        ):
             if not (same := same & np.isclose(x, y, 1e-11, 0, True)).any():
                 break
-        text = f"{key} was not used: with what was seen, the answer does not depend on it."
+        text = f"{{Key {key}}} was not used: with what was seen, the answer does not depend on it."
         return Notice(same, text, kind="unused")
 
-    before = list(facts(study))
+    before = list(numbers_of(study))
     own = {k: p for k, p in test.parameters.items() if not (p.whole or p.when)}
     for key in (key for key in question.numeric if key not in question.checked):
         names_the_side = key in own and own[key].role == "effect" and study.seen.ended
         if key == "margin" or (key in own and not names_the_side):
-            yield idle(
-                key,
-                [model.study(values | {key: np.where(values[key] == 0, 1e-3, 0.99 * values[key])})],
-            )
+            moved = np.where(values[key] == 0, 1e-3, 0.99 * values[key])
+            yield unused(key, [model.study(values | {key: moved})])
     for key in (key for key in own if key in model.choices and key not in question.defaults):
         others: list[Any] = [x for x in own[key].choices if x != model.choices[key]]
         if own[key].kind == "numbers":
             others = [tuple(x * (1 - 1e-4 * at) for at, x in enumerate(model.choices[key], 1))]
         models = [attrs.evolve(model, choices={**model.choices, key: x}) for x in others]
-        yield idle(key, [each.study(values) for each in models if each.valid(values).any()])
+        yield unused(key, [each.study(values) for each in models if each.valid(values).any()])
 
 
 def on_priors(model: Model, excluded: Array, converged: Array) -> Iterator[Notice]:
+    """Warn of priors that were truncated, and of an assurance that did not converge."""
     for key, prior in model.priors.items():
         text = (
-            f"{prior.lost:.1%} of the prior for {key} lies outside its domain "
+            f"{prior.lost:.1%} of the prior for {{key {key}}} lies outside its domain "
             f"({prior.parameter.bounds_in_words()}). It was cut there, and scaled to 1."
         )
         yield Notice(prior.lost > 0.01, text)
@@ -149,8 +153,8 @@ def on_priors(model: Model, excluded: Array, converged: Array) -> Iterator[Notic
     yield Notice(~converged, text, kind="doubt")
 
 
-def idle_sides(model: Model, unsolved: Study) -> Iterator[Notice]:
-    """``open_parts`` have NaN for the unknown, so a known effect is one that is not solved for."""
+def unused_sides(model: Model, unsolved: Study) -> Iterator[Notice]:
+    """Warn where ``direction`` or ``better`` has no effect. The study's unknown is NaN."""
     sides, effect, trial = model.sides, unsolved.effect, unsolved.trial
     if sides.written == "non-inferiority":
         return
@@ -172,5 +176,7 @@ def idle_sides(model: Model, unsolved: Study) -> Iterator[Notice]:
     }
     for key, given in (("direction", sides.direction), ("better", sides.better)):
         if given:
-            text = f"{key} was not used: the side is settled by the effect or the alternative."
+            text = (
+                f"{{Key {key}}} was not used: the side is settled by the effect or the alternative."
+            )
             yield Notice(~used[key], text, kind="unused")

@@ -1,25 +1,56 @@
-"""Computed designs, and their flat form."""
+"""The public result of one scenario, or of an array call, and lists of results."""
 
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
 import numpy as np
 
-from designkit.contract.columns import LEADING_COLUMNS, TRAILING_COLUMNS
+from designkit.contract.columns import LEADING_COLUMNS, TRAILING_COLUMNS, Column
 from designkit.contract.errors import Failure
+from designkit.contract.placeholders import plain
 from designkit.contract.records import Shown, WarningKind
+from designkit.numerics.arrays import Columns
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class RowNotice(NamedTuple):
+    """A warning about one scenario, in its parts."""
+
+    kind: WarningKind
+    statement: str  # what is so; a protocol may quote it
+    remedy: str = ""  # what to change in the spec
+    key: str | None = None
+    figures: Mapping[str, Any] | None = None  # the numbers in the text, by name
+    template: str = ""  # the statement with its placeholders, which a protocol words differently
+    about_study: bool = False  # false if it is about the file, or about a command such as `audit`
+
+    @property
+    def text(self) -> str:
+        return f"{self.statement} {self.remedy}" if self.remedy else self.statement
+
+
+class SolverState(NamedTuple):
+    """Where the solver ended, so that a result's study can be rebuilt without solving it again."""
+
+    columns: Columns  # shared by all the scenarios that were solved together
+    row: int
 
 
 def _as_dicts(results: "Sequence[Result]", html: bool) -> str:
     return str([result.to_dict() for result in results])
 
 
-# How results show themselves, as text or as HTML. The API puts the presenters' function here.
+# Renders results as text or as HTML. `api` replaces it, since this layer cannot import presenters.
 display: "Callable[[Sequence[Result], bool], str]" = _as_dicts
+
+
+def _notices_from_texts(result: "Result") -> list[RowNotice]:
+    """Return the notices of a result that was made from the texts of its warnings alone."""
+    pairs = zip(result.warning_kinds, result.warnings, strict=False)
+    return [RowNotice(kind, text) for kind, text in pairs]
 
 
 @attrs.define(weakref_slot=False, repr=False)
@@ -37,7 +68,7 @@ class Result:
     solved: str | None
     inputs: dict[str, Any]
     outputs: dict[str, Any]
-    warnings: Any
+    warnings: Any  # the texts of the `notices`
     error: Failure | None = None
     defaults: tuple[str, ...] = ()  # the inputs that the scenario did not give
     plugins: Mapping[str, str] = attrs.field(factory=dict)  # test or design -> package, version
@@ -49,12 +80,22 @@ class Result:
     warning_kinds: Any = attrs.field(
         default=attrs.Factory(lambda self: ["note"] * len(self.warnings), takes_self=True)
     )
-    # Each input that stands in for another key, with that key; with None, one that is only checked.
+    # Maps an alternative key to the key that it replaces, and a redundant key to None.
     reworded: Mapping[str, str | None] = attrs.field(factory=dict, eq=False)
     shown: Shown = attrs.field(default=Shown(), eq=False)
+    notices: Sequence[RowNotice] = attrs.field(
+        default=attrs.Factory(_notices_from_texts, takes_self=True), eq=False, kw_only=True
+    )
+    state: SolverState | None = attrs.field(default=None, eq=False, kw_only=True)
 
     def warn(self, text: str, kind: WarningKind = "note") -> None:
-        self.warnings, self.warning_kinds = [*self.warnings, text], [*self.warning_kinds, kind]
+        """Add a warning that is about the work on this result, and not about its study."""
+        notice = RowNotice(kind, plain(text), template=text)
+        self.notices = [*self.notices, notice]
+        self.warnings, self.warning_kinds = (
+            [*self.warnings, notice.text],
+            [*self.warning_kinds, kind],
+        )
 
     def __repr__(self) -> str:
         return display([self], False)
@@ -63,10 +104,11 @@ class Result:
         return display([self], True)
 
     def input_column(self, key: str) -> str:
+        """Return an input's title in a table, where the target is ``target_power``."""
         return input_column(key, self.aim)
 
     def to_dict(self) -> dict[str, Any]:
-        """The result as in JSON output."""
+        """Return the result as in JSON output."""
         return {
             "name": self.name,
             "source": self.source,
@@ -84,27 +126,25 @@ class Result:
         }
 
     def to_record(self) -> dict[str, Any]:
-        """The result as one row of a table; from arrays, as its columns."""
-        record = {key: getattr(self, key) for key in LEADING_COLUMNS}
+        """Return the result as one row of a table; from arrays, as the table's columns."""
+        record = self._cells(LEADING_COLUMNS)
         record |= {self.input_column(key): value for key, value in self.inputs.items()}
         record |= self.outputs
         if self.errors is None:
-            record |= dict(zip(TRAILING_COLUMNS, self.remarks(), strict=True))
+            record |= self._cells(TRAILING_COLUMNS)
         else:
-            rows = np.array([each.remarks() for each in self.elements()], dtype=object)
-            columns = (
-                column.reshape(self.errors.shape)
-                for column in rows.reshape(-1, len(TRAILING_COLUMNS)).T
-            )
-            record |= dict(zip(TRAILING_COLUMNS, columns, strict=True))
+            rows = [each._cells(TRAILING_COLUMNS) for each in self.elements()]
+            for title in TRAILING_COLUMNS:
+                cells = np.array([row[title] for row in rows], dtype=object)
+                record[title] = cells.reshape(self.errors.shape)
         return record | {kept_column(key, record): v for key, v in (self.kept or {}).items()}
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row; from arrays, a row for each element."""
+        """Return a frame of one row; from arrays, with a row for each element."""
         return Results([self]).to_frame()
 
     def elements(self, most: int | None = None) -> Iterator["Result"]:
-        """This result; from arrays, one for each element."""
+        """Yield this result; from arrays, a result for each of the first ``most`` elements."""
         if self.errors is None:
             yield self
             return
@@ -128,33 +168,34 @@ class Result:
                 outputs=found,
                 warnings=list(warnings),
                 warning_kinds=list(kinds),
+                notices=list(map(RowNotice, kinds, warnings)),
                 error=error,
                 errors=None,
             )
 
-    def remarks(self) -> tuple[str, str, str, str, str | None]:
-        return (
-            ", ".join(self.defaults),
-            ", ".join(dict.fromkeys(self.plugins.values())),
-            " ".join(self.warnings),
-            ", ".join(self.warning_kinds),
-            self.error.message if self.error else None,
-        )
+    def remarks(self) -> tuple[Any, ...]:
+        """Return the cells that end this result's row in a table."""
+        return tuple(self._cells(TRAILING_COLUMNS).values())
+
+    def _cells(self, columns: Mapping[str, Column]) -> dict[str, Any]:
+        return {title: cell(getattr(self, field)) for title, (field, cell) in columns.items()}
 
 
 def input_column(key: str, aim: str) -> str:
-    """An input's name in a table, where the target stands beside what was reached."""
+    """Return an input's title in a table, where the target stands beside what was reached."""
     return f"target_{key}" if key in ("power", aim) else key
 
 
-def kept_column(key: str, ours: Container[object]) -> str:
-    return f"{key} (kept)" if key in ours else key
+def kept_column(key: str, taken: Container[object]) -> str:
+    """Return the title of a user's own column, marked if designkit has one of that name."""
+    return f"{key} (kept)" if key in taken else key
 
 
 class Results(list[Result]):
     """Results in the order of the input."""
 
     def to_records(self) -> list[dict[str, Any]]:
+        """Return a row of a table for each scenario or element, as a dictionary."""
         return [each.to_record() for result in self for each in result.elements()]
 
     def __repr__(self) -> str:
@@ -174,4 +215,5 @@ class Results(list[Result]):
 
 
 def missing_extra(feature: str, extra: str) -> str:
+    """Return the message for a feature whose optional dependency is not installed."""
     return f'{feature} needs {extra}. In the designkit-power clone, run: pip install ".[{extra}]"'

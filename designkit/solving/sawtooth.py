@@ -22,7 +22,7 @@ def scan_teeth(curve: Curve, found: FoundSize) -> None:
 
 
 def _clear_stretch(curve: Curve, row: int, crossing: int) -> int:
-    """How many sizes in a row must lie on one side of the target before the rest are trusted to.
+    """Return how many consecutive sizes must lie on one side of the target to end the scan.
 
     Teeth are about 1 / sqrt(n) tall and power climbs by about 1 / n a step, so the band in which
     they cross the target is a few sqrt(n) wide, or a few teeth where those are long.
@@ -35,7 +35,7 @@ def _clear_stretch(curve: Curve, row: int, crossing: int) -> int:
 def _last_exception(
     curve: Curve, row: int, start: int, end: int, stretch: int, *, upward: bool = False
 ) -> int:
-    """Upward, the last step that falls short; downward, the last that is enough."""
+    """Scan from ``start`` for the last step that is too small, or downward, that is enough."""
     sign = 1 if upward else -1
     last = scanned = start
     while (stop := int((min if upward else max)(last + sign * stretch, end))) != scanned:

@@ -1,4 +1,4 @@
-"""A trial through each of its designs in turn, to what the test sees."""
+"""Applying the designs to a trial, which gives the trial that the test sees."""
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations, pairwise
@@ -18,15 +18,18 @@ from designkit.registry.stack import Layer
 
 
 def through_designs(layers: Sequence[Layer], test: Test, trial: Trial) -> Trial:
-    """An aim sets alpha first, clusters precede their use, and further arms copy the result."""
+    """Apply each design that changes the sample, and return the changed trial.
 
-    def place(layer: Layer) -> tuple[bool, ...]:
+    An aim sets alpha first, clusters precede a design that needs them, and further arms come last.
+    """
+
+    def order(layer: Layer) -> tuple[bool, ...]:
         abilities, needs = layer[0], layer[0].needs(layer[1])
         return abilities.aim is None, isinstance(abilities.sizes, Arms), Need.CLUSTERS in needs
 
     if trial.sample.resized:
         trial = trial.but(sample=trial.sample._replace(resized=False))
-    for abilities, design in sorted(layers, key=place):
+    for abilities, design in sorted(layers, key=order):
         if abilities.analysed and not abilities.stops_early:
             before, trial = trial.sample, abilities.analysed(design, test, trial) or trial
             if trial.sample.resized:
@@ -35,6 +38,7 @@ def through_designs(layers: Sequence[Layer], test: Test, trial: Trial) -> Trial:
 
 
 def see(layers: Sequence[Layer], test: Test, counted_side: float, trial: Trial) -> Trial:
+    """Return the trial as the test sees it: after the designs, their covariates and any looks."""
     trial = through_designs(layers, test, trial)
     changes_df = np.count_nonzero(trial.covariates) or np.count_nonzero(trial.sample.extra_df)
     if changes_df and abilities_of(test).t_based(test):
@@ -47,7 +51,7 @@ def see(layers: Sequence[Layer], test: Test, counted_side: float, trial: Trial) 
 
 
 def one_side(trial: Trial, side: float) -> Trial:
-    """One tail of a two-sided test; with a side of 0, both."""
+    """Return one tail of a two-sided test, at half its alpha. A side of 0 changes nothing."""
     if not (side and trial.two_sided):
         return trial
     alternative = "greater" if side > 0 else "less"
@@ -57,7 +61,7 @@ def one_side(trial: Trial, side: float) -> Trial:
 
 
 def _with_error_df(trial: Trial) -> Trial:
-    """The mean variance over random normal covariates, and the degrees of freedom that are left.
+    """Allow for random normal covariates: their chance imbalance and their degrees of freedom.
 
     A test counts its degrees of freedom from the units, so those are scaled.
     """
@@ -73,7 +77,7 @@ def _with_error_df(trial: Trial) -> Trial:
 
 
 def sample_errors(layers: Sequence[Layer], test: Test, trial: Trial) -> Iterator[Notice]:
-    """What is wrong with the sample that the designs have made between them."""
+    """Yield the errors of the sample that the designs have made together."""
     seen, sample = trial.seen, trial.seen.sample
     for abilities, design in layers:
         if Need.CLUSTERS in abilities.needs(design) and not sample.is_clustered:
@@ -86,7 +90,7 @@ def sample_errors(layers: Sequence[Layer], test: Test, trial: Trial) -> Iterator
         yield Notice(True, text, "design")
     for first, second in combinations(sample.adjustments, 2):
         if first.name == second.name:
-            names = [x[0].name for x in layers if _makes(first.name, x, test, trial)]
+            names = [x[0].name for x in layers if _adjusts_for(first.name, x, test, trial)]
             text = (
                 f"{listed(names)} each adjust for {first.name}, which counts only once. "
                 "Leave it to one of them."
@@ -115,6 +119,7 @@ def sample_errors(layers: Sequence[Layer], test: Test, trial: Trial) -> Iterator
 
 
 def _mixture_errors(test: Test, seen: Trial) -> Iterator[Notice]:
+    """Yield errors for non-adherence with a margin, or with a test that cannot allow for it."""
     effect = effect_of(test)
     margin = np.abs(seen.null - (0 if effect is None else effect.null)) > 0
     text = (
@@ -129,6 +134,7 @@ def _mixture_errors(test: Test, seen: Trial) -> Iterator[Notice]:
     )
 
 
-def _makes(adjustment: str, layer: Layer, test: Test, trial: Trial) -> bool:
-    alone = through_designs([layer], test, trial.but(see=None))
+def _adjusts_for(adjustment: str, layer: Layer, test: Test, trial: Trial) -> bool:
+    """Return whether this design, applied alone, makes the named adjustment."""
+    alone = through_designs([layer], test, trial.without_designs())
     return any(each.name == adjustment for each in alone.sample.adjustments)

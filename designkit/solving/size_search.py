@@ -1,4 +1,8 @@
-"""The smallest whole size that reaches a target, for arrays of scenarios."""
+"""The smallest whole size that reaches a target, for arrays of scenarios.
+
+The search moves one number, the step: the smaller group, the events or the clusters. The layout
+turns a step into all the size keys.
+"""
 
 import attrs
 import numpy as np
@@ -17,22 +21,25 @@ _PEAK_POINTS = 80  # sizes tried in search of a peak, where power does not keep 
 
 
 def reaches(power: Array, target: Array) -> Array:
-    """Allows for rounding error, so that a solved effect gives back the size it was solved at."""
+    """Return where power reaches the target, allowing for floating-point error.
+
+    The allowance makes a solved effect give back the size that it was solved at.
+    """
     return power >= target - 1e-12 * np.minimum(1, 1000 * (1 - target))
 
 
 @attrs.define(eq=False, slots=False)
 class Curve:
-    """Power, or the progress toward another aim, against the step, for the rows of some columns."""
+    """The power curve of each row: power, or progress toward another aim, against the step."""
 
     model: Model
     values: Columns
     broken: Array = attrs.field(init=False)  # rows where the plugin gave no probability
-    _known: Array = attrs.field(init=False)  # for each row, one whole step and its power
+    _cache: Array = attrs.field(init=False)  # for each row, one whole step and its power
 
     def __attrs_post_init__(self) -> None:
         self.broken = np.zeros(length(self.values), dtype=bool)
-        self._known = np.full((2, self.broken.size), np.nan)
+        self._cache = np.full((2, self.broken.size), np.nan)
 
     @cached
     def goal(self) -> Array:
@@ -40,15 +47,20 @@ class Curve:
 
     @cached
     def unit(self) -> Study:
-        """The trial at a step of 1, whose sizes are those that each step adds."""
+        """The study at a step of 1, whose sizes are those that each step adds."""
+        return self.model.study(self.unit_values)
+
+    @cached
+    def unit_values(self) -> Columns:
+        """The values at a step of 1."""
         values, sizes = self.values, self.model.catalogue.sizes
         one = np.ones(length(values))
         if self.model.optimal:
-            return self.model.study(values | dict.fromkeys(sizes.groups, one / 2))
-        return self.model.study(values | sizes.at_step(one, values, whole=False))
+            return values | dict.fromkeys(sizes.groups, one / 2)
+        return values | sizes.at_step(one, values, whole=False)
 
     def _rows(self, rows: Array | slice) -> Columns:
-        """For all of them, the very columns, so that the model need not build its test again."""
+        """Return these rows' values. All rows give the same arrays, which the model has cached."""
         count = length(self.values)
         every = isinstance(rows, slice) or (
             rows.size == count and (count == 1 or np.all(np.diff(rows) == 1))
@@ -56,31 +68,34 @@ class Curve:
         return self.values if every else take(self.values, rows)
 
     def at(self, step: Array, rows: Array | slice, *, whole: bool) -> Columns:
+        """Return these rows' values, with the size keys that the step gives."""
         values, sizes = self._rows(rows), self.model.catalogue.sizes
         if self.model.optimal:
             return self.model.allocated(values | {str(sizes.total): step}, whole=whole)
         return values | sizes.at_step(step, values, whole=whole)
 
     def power(self, step: Array, rows: Array, *, whole: bool = True) -> Array:
+        """Return these rows' power at the step, and mark as `broken` those that give NaN."""
         if not rows.size:
             return np.empty(0)
         power = self.model.progress(self.at(step, rows, whole=whole))
         self.broken[rows[np.isnan(power)]] = True
         return power
 
-    def remember(self, step: Array, rows: Array, smooth_power: Array) -> None:
+    def cache_power(self, step: Array, rows: Array, smooth_power: Array) -> None:
+        """Keep the power at a whole step, for the rows in which rounding would not change it."""
         exact = self.needs_no_rounding(step, rows) & (not self.model.optimal)
-        self._known[:, rows] = np.where(exact, step, np.nan), smooth_power
+        self._cache[:, rows] = np.where(exact, step, np.nan), smooth_power
 
-    def recalled_power(self, step: Array, rows: Array) -> Array:
-        """At whole steps, computing only what is not known already."""
-        known_step, power = self._known[:, rows]
+    def cached_power(self, step: Array, rows: Array) -> Array:
+        """Return the power at whole steps, computing only what `cache_power` has not kept."""
+        known_step, power = self._cache[:, rows]
         if np.count_nonzero(new := known_step != step):
             power[new] = self.power(step[new], rows[new])
         return power
 
     def needs_no_rounding(self, step: Array, rows: Array) -> Array:
-        """Where a whole step gives whole sizes, so that its power lies on the smooth curve."""
+        """Return where a whole step gives whole sizes, so that its power is on the smooth curve."""
         same, sizes = np.ones(step.size, dtype=bool), self.model.catalogue.sizes
         if not self.model.optimal:
             values = self._rows(rows)
@@ -96,18 +111,21 @@ class FoundSize:
     power: Array  # at that step; or, without one, the greatest power seen
     unrounded: Array  # NaN where the least size is already enough, or power is saw-toothed
     most: Array  # the greatest step that was allowed
-    stable: Array | None = None
+    stable: Array | None = None  # with saw-toothed power, the step from which it stays enough
 
 
 def find_size(curve: Curve) -> FoundSize:
+    """Find each row's least whole step that reaches the target: a root, and then its rounding."""
     size = length(curve.values)
     rows, target = np.arange(size), curve.goal
     unit = curve.unit
     least, most, capped = _limits(curve, unit)
-    guess = _guess(curve, unit)
+    guess = _first_guess(curve)
     start = np.minimum(np.fmax(np.where(np.isnan(guess), 64.0, guess), least), most)
     if unit.sawtoothed or unit.abilities.simulated:
-        start = _closer(curve, start, least, most) if unit.abilities.simulated else start
+        start = (
+            _approach_simulated(curve, start, least, most) if unit.abilities.simulated else start
+        )
         step, power = _first_whole(curve, rows, round_up(start), least - 1, most)
         return FoundSize(step, power, np.full(size, np.nan), most)
     root = _root(curve, rows, start, least, most)
@@ -130,13 +148,13 @@ def find_size(curve: Curve) -> FoundSize:
 
 
 def _other_group(curve: Curve) -> Array | None:
-    """The size of the group that is held fixed, if one is."""
+    """Return the size of the group that is held fixed, if one is."""
     groups = curve.model.catalogue.sizes.groups
     return next((curve.values[key] for key in groups if key in curve.values), None)
 
 
 def _limits(curve: Curve, unit: Study) -> tuple[Array, Array, Array]:
-    """The least and greatest step, and where the greatest is a cap to settle for."""
+    """Return the least and greatest step, and where the greatest is accepted even if short."""
     size, other = length(curve.values), _other_group(curve)
     minimum = curve.model.catalogue.sizes.minimum * (2 if curve.model.optimal else 1)
     low, high = unit.abilities.size_limits(unit.test, unit.seen) or (0.0, np.inf)
@@ -155,7 +173,7 @@ def _limits(curve: Curve, unit: Study) -> tuple[Array, Array, Array]:
 
 
 def _with_two_clusters(curve: Curve, unit: Study) -> Numbers:
-    """The least step at which each group has two of the clusters that a design has made."""
+    """Return the least step at which each clustered group has two clusters."""
     if not unit.seen.sample.is_clustered or curve.model.optimal or _other_group(curve) is not None:
         return 0.0
     least: Numbers = 0.0
@@ -164,29 +182,29 @@ def _with_two_clusters(curve: Curve, unit: Study) -> Numbers:
     return least
 
 
-def _guess(curve: Curve, unit: Study) -> Array:
-    """The plugin's own size, as a start: a right one is confirmed by the first evaluation."""
-    size = length(curve.values)
+def _first_guess(curve: Curve) -> Array:
+    """Return the step at which the search starts, or NaN where the plugins offer none."""
     if _other_group(curve) is not None or curve.model.aim is not POWER:
-        return np.full(size, np.nan)
-    seen = (unit.trial if np.count_nonzero(unit.seen.covariates) else unit.seen).but(see=None)
+        return np.full(length(curve.values), np.nan)
+    return curve.model.each(curve.unit_values, _plugins_guess)
+
+
+def _plugins_guess(unit: Study) -> Numbers:
+    """Return the step from the test's closed form or its guess, scaled for the designs."""
+    seen = (unit.trial if np.count_nonzero(unit.seen.covariates) else unit.seen).without_designs()
     if seen.mixture:  # Lachin's formula is near enough
         seen = seen.but(sample=seen.sample._replace(exact_mixture=False))
-    try:
-        total = unit.abilities.inverse(unit.test, "n", seen)
-        total = unit.abilities.size_guess(unit.test, seen) if total is None else total
-        owner = unit.owner
-        factor = owner[0].size_factor(owner[1], unit.test, unit.trial) if owner else None
-        scale = (1 if factor is None else factor) / seen.size
-        return spread(np.nan if total is None else total * scale, size)
-    except Exception:
-        if size == 1:
-            raise
-        return np.full(size, np.nan)  # code for scalars; the search needs no guess
+    total = unit.abilities.inverse(unit.test, "n", seen)
+    total = unit.abilities.size_guess(unit.test, seen) if total is None else total
+    if total is None:
+        return np.nan
+    owner = unit.owner
+    factor = owner[0].size_factor(owner[1], unit.test, unit.trial) if owner else None
+    return total * ((1 if factor is None else factor) / seen.size)
 
 
-def _closer(curve: Curve, step: Array, least: Array, most: Array) -> Array:
-    """A few steps by normal theory, where each power is a simulation and so costly and noisy."""
+def _approach_simulated(curve: Curve, step: Array, least: Array, most: Array) -> Array:
+    """Move the step toward the target by normal theory, where power is simulated and so noisy."""
     rows, critical = np.arange(step.size), curve.unit.trial.critical_z
     for _ in range(3):
         step = np.clip(np.round(step), least, most)
@@ -200,7 +218,7 @@ def _probit(power: Numbers) -> Array:
 
 
 def _root(curve: Curve, rows: Array, start: Array, least: Array, most: Array) -> Array:
-    """The fractional step at the target; ``least`` if that is enough, NaN if ``most`` is not.
+    """Return the fractional step at the target; ``least`` if that is enough, NaN if none is.
 
     The probit of power is almost linear in the square root of the size, so a secant on those
     scales needs two to four evaluations. Bisection takes over wherever it strays.
@@ -217,7 +235,7 @@ def _root(curve: Curve, rows: Array, start: Array, least: Array, most: Array) ->
         np.concatenate([start, following]), np.concatenate([rows, rows]), whole=False
     )
     power, other = both[: rows.size], both[rows.size :]
-    curve.remember(following, rows, other)
+    curve.cache_power(following, rows, other)
     last_x, last_gap = np.sqrt(following), _probit(other) - goal
     for count in range(_MOST_STEPS if rows.size else 0):
         if count:
@@ -254,7 +272,7 @@ def _root(curve: Curve, rows: Array, start: Array, least: Array, most: Array) ->
 
 
 def _peak(curve: Curve, rows: Array, least: Array, most: Array) -> tuple[Array, Array]:
-    """The whole step of the greatest power, and that power."""
+    """Return the whole step that has the greatest power, and that power."""
     each = np.arange(rows.size)
     for points in (_PEAK_POINTS, 17, 17):
         steps = np.round(np.geomspace(least, most, points, axis=1))
@@ -268,6 +286,7 @@ def _peak(curve: Curve, rows: Array, least: Array, most: Array) -> tuple[Array, 
 def _round(
     curve: Curve, rows: Array, root: Array, least: Array, most: Array
 ) -> tuple[Array, Array]:
+    """Return the least whole step near the root that reaches the target, and its power."""
     start = np.minimum(np.maximum(round_up(root), least), most)
     below = start - 1
     # One step less is known to fall short, unless rounding the larger group up could rescue it.
@@ -279,13 +298,16 @@ def _round(
 def _first_whole(
     curve: Curve, rows: Array, start: Array, short: Array, most: Array
 ) -> tuple[Array, Array]:
-    """A whole step that reaches the target while one less does not: gallop, then bisect."""
+    """Return a whole step that reaches the target while one less does not, and its power.
+
+    The search is exponential from ``start``, and then binary. ``short`` is known to be too small.
+    """
     target = curve.goal[rows]
     enough, short = np.full(rows.size, np.inf), short.copy()
     reached = np.full(rows.size, np.nan)
     live, step, stride = np.arange(rows.size), start, 1.0
     while live.size:
-        power = curve.recalled_power(step, rows[live])
+        power = curve.cached_power(step, rows[live])
         good = reaches(power, target[live])
         if stride == 1 and np.all(good & (step - short <= 1)):  # as it mostly is
             return step, power

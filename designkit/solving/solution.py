@@ -1,4 +1,4 @@
-"""One solved scenario with its model alive again, for words, plots, simulation and audit."""
+"""A result together with its model and study, for wording, plots, simulation and audit."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -11,49 +11,67 @@ import numpy as np
 from designkit.contract.aims import ASSURANCE, POWER
 from designkit.contract.errors import DesignkitError
 from designkit.numerics.arrays import Array, Columns, Numbers, take
-from designkit.questions.grouping import by_question, numeric_columns
+from designkit.questions.grouping import by_question
 from designkit.questions.question import Question
 from designkit.questions.scenario import Origin, Scenario
+from designkit.questions.sides import Sides
 from designkit.registry.catalogue import Catalogue
+from designkit.solving import remarks
+from designkit.solving.active_rows import by_index
 from designkit.solving.assurance import at_medians
-from designkit.solving.engine import answer
+from designkit.solving.engine import SIDES, model_of
 from designkit.solving.model import Model
-from designkit.solving.results import Result
+from designkit.solving.results import Result, RowNotice, SolverState
 from designkit.solving.scenarios import solve_scenarios
 from designkit.solving.study import Study
 
 
 def keys_of(result: Result) -> dict[str, Any]:
-    """The scenario that gives this result, with its defaults left to be defaults."""
+    """Return the keys of a scenario that gives this result, without its defaults."""
     unused = {*result.defaults, *(key for key, given in result.reworded.items() if given is None)}
     given = {key: value for key, value in result.inputs.items() if key not in unused}
     return {"test": result.test, "design": result.design, "solve": result.solved, **given}
 
 
 def scenario_of(result: Result) -> Scenario:
-    """The same, under the result's name and source."""
+    """Return a scenario that gives this result, under the result's name and source."""
     keys = {key: value for key, value in keys_of(result).items() if value is not None}
     return Scenario(keys, Origin(result.source, default_name=result.name), kept=result.kept)
 
 
 def changed(result: Result, change: Mapping[str, Any]) -> Scenario:
-    """None takes a key out. A key that is changed takes the place of its stand-in."""
+    """Return the result's scenario with some keys changed.
+
+    None removes a key. A changed key also removes any alternative key that replaced it.
+    """
     replaced = {key: None for key, given in result.reworded.items() if given in change}
     keys = keys_of(result) | replaced | dict(change)
     return Scenario({key: value for key, value in keys.items() if value is not None})
 
 
 def resolved(result: Result, changes: Iterable[Mapping[str, Any]]) -> list[Result]:
-    """The same scenario solved again under each change."""
+    """Solve the result's scenario under each of the changes."""
     return solve_scenarios([changed(result, change) for change in changes])
+
+
+def _state_of(result: Result) -> SolverState:
+    """Return the solver's state. An element of an array call keeps none, so it is solved."""
+    if result.state is None:
+        (result,) = resolved(result, [{}])
+    if result.error:
+        raise result.error.as_exception()
+    assert result.state is not None
+    return result.state
 
 
 @attrs.frozen(eq=False, slots=False)
 class Solution:
+    """One solved scenario, with the model that can evaluate it at other values too."""
+
     result: Result
     question: Question
     model: Model
-    values: Columns  # of length one, with the unknown, and without the keys that stand-ins give
+    values: Columns  # one row, with the unknown, and without keys that alternative keys replace
 
     @classmethod
     def of(cls, result: Result) -> "Solution":
@@ -61,21 +79,21 @@ class Solution:
 
     @classmethod
     def each(cls, results: Sequence[Result]) -> Iterator["Solution"]:
-        """Those of solved results, in no order. They are solved again, together."""
-        scenarios = [Scenario(keys_of(result)) for result in results]
-        for indices, question in by_question(scenarios):
+        """Yield the solutions of results that have no error, in any order, without solving."""
+        for indices, question in by_question([Scenario(keys_of(result)) for result in results]):
             if not isinstance(question, Question) or question.errors:
                 raise question.errors[0] if isinstance(question, Question) else question  # type: ignore[misc]
-            cells = {key: [scenarios[i].values[key] for i in indices] for key in question.numeric}
-            columns, _ = numeric_columns(question, cells, len(indices))
-            for answers in answer(question, columns, np.arange(len(indices))):
-                if answers.errors or answers.model is None:
-                    raise next(iter(answers.errors.values()))[0]
-                replaced = question.alternative_keys.values()
-                own = {k: x for k, x in answers.values.items() if k not in replaced}
-                for place, row in enumerate(answers.rows.tolist()):
-                    values = take(own, slice(place, place + 1))
-                    yield cls(results[indices[row]], question, answers.model, values)
+            models: dict[Sides, Model] = {}
+            left_out = {SIDES, *question.alternative_keys.values()}
+            for result in (results[index] for index in indices):
+                columns, row = _state_of(result)
+                sides = columns[SIDES][row]
+                if sides not in models:
+                    models[sides] = attrs.evolve(model_of(question), sides=sides)
+                values = {
+                    key: x[row : row + 1] for key, x in columns.items() if key not in left_out
+                }
+                yield cls(result, question, models[sides], values)
 
     @property
     def catalogue(self) -> Catalogue:
@@ -83,18 +101,19 @@ class Solution:
 
     @cached_property
     def study(self) -> Study:
+        """The study at the solved values; with priors, at their medians."""
         with np.errstate(all="ignore"):
             model = at_medians(self.model) if self.model.aim is ASSURANCE else self.model
             return model.study(self.values)
 
     @property
     def achieved(self) -> float:
-        """Power, or the value of whatever else was aimed at."""
+        """The power, or the value of another aim."""
         return float(self.result.outputs[self.model.aim.key])
 
     @contextmanager
     def blaming(self) -> Iterator[None]:
-        """Whatever a plugin raises in here becomes this scenario's error, and no other's."""
+        """Turn any exception of a plugin, inside this context, into an error that names it."""
         try:
             with np.errstate(all="ignore"):
                 yield
@@ -104,11 +123,12 @@ class Solution:
             raise self.model.blame(error) from error
 
     def key_with_role(self, role: str) -> str | None:
+        """Return the first key that has this role, such as "effect", and has a value."""
         keys = (key for key in self.catalogue.with_role(role) if key not in self.question.open_keys)
         return next((key for key in keys if key in self.values), None)
 
     def varied(self, changes: Mapping[str, Numbers]) -> Columns:
-        """This design, as many times over as there are changed values."""
+        """Return this scenario's values, with a row for each element of the changed ones."""
         size = max(np.size(value) for value in changes.values())
         copies = take(self.values, np.zeros(size, dtype=int))
         planned = self.model.aim is POWER and not self.model.conditional
@@ -117,10 +137,18 @@ class Solution:
         return copies | {k: np.broadcast_to(v, size).astype(float) for k, v in changes.items()}
 
     def achieved_at(self, values: Columns) -> Array:
-        """What is aimed at, and NaN where the values are not allowed."""
+        """Return the power, or another aim's value, for each row; NaN where it is not valid."""
         with np.errstate(all="ignore"):
             allowed = self.model.valid(values)
             found = np.full(allowed.size, np.nan)
             if allowed.any():
                 found[allowed] = self.model.achieved(take(values, allowed))
         return found
+
+    def notices_at(self, values: Columns) -> list[RowNotice]:
+        """Return the warnings that the same question has at other values, such as a stated size."""
+        model = self.model
+        with np.errstate(all="ignore"):
+            outputs = {model.aim.key: model.achieved(values)}
+            notices = remarks.of_all(self.question, model, model.study(values), values, outputs)
+            return [own for notice in notices for _, own in by_index(notice, model, values)]

@@ -1,4 +1,4 @@
-"""What one set of columns stands for: a test, its designs and their trial."""
+"""A test and its designs, instantiated for some values, with their trial."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -21,6 +21,8 @@ from designkit.solving.seen_trial import one_side, sample_errors, see, through_d
 
 @attrs.frozen(eq=False)
 class Study:
+    """Calls the plugins' methods, each with the test and the trial that it should see."""
+
     given_test: Test  # as the scenario names it
     test: Test  # the same, unless a design analyses the data by another
     layers: tuple[Layer, ...]
@@ -41,6 +43,7 @@ class Study:
         effect: Effect | None,
         counted_side: float,
     ) -> "Study":
+        """Build a study, in which a design may substitute the test and change the trial."""
         test = given
         for abilities, design in layers:
             test = abilities.substitute_test(design, test) or test
@@ -49,30 +52,33 @@ class Study:
         return cls(given, test, layers, trial, effect, counted_side)
 
     def with_test(self, given: Test) -> "Study":
+        """Return the same designs and trial around another instance of the test."""
         study = Study.of(given, self.layers, self.trial, effect_of(given), self.counted_side)
         return attrs.evolve(study, outcomes=self.outcomes)
 
     @property
     def seen(self) -> Trial:
+        """The trial as the test sees it, after all the designs."""
         return self.trial.seen
 
     @property
     def sample(self) -> Sample:
-        """As the designs leave it, before a t test pays for its covariates."""
-        return through_designs(self.layers, self.test, self.trial.but(see=None)).sample
+        """The sample after the designs, before covariates cost a t test degrees of freedom."""
+        return through_designs(self.layers, self.test, self.trial.without_designs()).sample
 
     @property
     def sawtoothed(self) -> bool:
+        """Whether power can fall as the size rises, as in an exact test."""
         further = (each.sawtoothed for each in self.outcomes.values())
         return bool(self.abilities.sawtoothed(self.test)) or any(further)
 
     @property
     def owner(self) -> Layer | None:
-        """The design that gives the answer in the test's place."""
+        """The design that computes the power in place of the test, if there is one."""
         return next((layer for layer in self.layers if layer[0].owns_power), None)
 
     def achieved(self) -> Array:
-        """Power, or the value of whatever else is aimed at."""
+        """Return the power, or the value of another aim."""
         alone = self.layers[0] if len(self.layers) == 1 and not self.abilities.aim else None
         if (layer := self.owner or alone) and layer[0].achieved:
             # A design that stands alone may not know of `seen`, and so gets the side itself.
@@ -82,6 +88,7 @@ class Study:
         return self.abilities.achieved(self.test, self.seen)
 
     def inverse(self, key: str) -> Array | None:
+        """Return a plugin's closed-form solution for this key, if it has one."""
         if self.owner:
             return self.owner[0].inverse(self.owner[1], key, self.test, self.trial)
         own = (
@@ -92,6 +99,7 @@ class Study:
         return self.abilities.inverse(self.test, key, self.seen) if claimed is None else claimed
 
     def search_size(self) -> Changes:
+        """Run a plugin's own search for the size, and return the keys that it chose."""
         for abilities, design in self.layers:
             if abilities.search_size:
                 return abilities.search_size(design, self.test, self.trial)
@@ -99,6 +107,12 @@ class Study:
         return self.abilities.search_size(self.test, self.seen)
 
     def errors(self) -> Iterator[Notice]:
+        """Yield the errors of the designs, of the sample that they make, and of the test."""
+        if self.trial.optimal:
+            text = "optimal needs a smooth formula for power, which this lacks. Give a number."
+            yield Notice(self.sawtoothed or bool(self.abilities.simulated), text, "ratio")
+            text = "optimal is for two groups. For several arms, give a number."
+            yield Notice(np.any(self.trial.treatments > 1), text, "ratio")
         yield from unmet_needs(self.layers, self.test)
         for abilities, design in self.layers:
             yield from abilities.errors(design, self.given_test, self.trial) or ()
@@ -112,19 +126,25 @@ class Study:
             given = abilities_of(self.given_test).errors(self.given_test, self.seen) or ()
             yield from (notice for notice in given if not notice.instead)
         yield from self.abilities.errors(self.test, self.seen) or ()
+        if self.abilities.simulated:
+            largest = self.abilities.largest_size(self.test)
+            text = f"{self.abilities.name} stops at a size of {largest:,.0f}. Give a smaller one."
+            yield Notice(self.seen.size > largest, text, "test")
 
     def stacking_errors(self) -> Iterator[Notice]:
-        """In a stack only `analysed` counts, so a design's own power must add nothing to it."""
-        for abilities, design in (
-            self.layers if len(self.layers) > 1 and not self.abilities.aim else ()
-        ):
+        """Refuse a stacked design whose own power differs from that of its `analysed` trial.
+
+        A stack uses only `analysed`, so the difference would be lost.
+        """
+        is_stack = len(self.layers) > 1 and not self.abilities.aim
+        for abilities, design in self.layers if is_stack else ():
             if (
                 abilities.achieved
                 and abilities.analysed
                 and not abilities.owns_power
                 and self.abilities.achieved
             ):
-                plain = self.trial.but(see=None)
+                plain = self.trial.without_designs()
                 seen = self.abilities.achieved(
                     self.test, through_designs([(abilities, design)], self.test, plain)
                 )
@@ -137,12 +157,13 @@ class Study:
 
     @property
     def tests_hypotheses(self) -> bool:
-        """False under another's aim, where the test's own remarks on its power do not apply."""
+        """False under an aim such as precision, where the test's notes on power do not apply."""
         return not any(
             abilities.aim and not abilities.aim.hypotheses for abilities, _ in self.layers
         ) or bool(self.abilities.interval_limits)
 
     def warnings(self) -> Iterator[Notice]:
+        """Yield the warnings of the test and of the designs."""
         own = self.abilities.warnings(self.test, self.seen) or ()
         yield from (notice for notice in own if notice.doubt or self.tests_hypotheses)
         if self.test is not self.given_test:  # its doubts are of a method that is replaced
@@ -152,10 +173,11 @@ class Study:
             yield from abilities.warnings(design, self.test, self.trial) or ()
 
     def least_size(self) -> Numbers:
-        """The least real size that the test allows."""
+        """Return the least real size that the test allows."""
         return (self.abilities.size_limits(self.test, self.seen) or (0.0, np.inf))[0]
 
     def _sizes_for_criteria(self) -> dict[str, Array]:
+        """Return the size that each of the test's criteria needs, as outputs."""
         if self.abilities.criteria is None:
             return {}
         counted, factor = "n" if self.trial.events is None else "events", self.seen.variance_factor
@@ -165,6 +187,7 @@ class Study:
         }
 
     def outputs(self) -> dict[str, Any]:
+        """Return the outputs of the test and of the designs."""
         own = self.abilities.outputs(self.test, self.seen) if self.tests_hypotheses else None
         replaced = tuple(prefix for abilities, _ in self.layers for prefix in abilities.replaces)
         found = {key: value for key, value in (own or {}).items() if not key.startswith(replaced)}

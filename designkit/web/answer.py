@@ -32,16 +32,11 @@ _VERDICTS = {
 
 
 def answer_of(results: Results, keys: Keys) -> dict[str, Any]:
+    """Return the variables of the template that shows the answer to the form's scenario."""
     solved = [result for result in results if not result.error]
-    of_examples = {
-        text
-        for result in solved
-        for text, kind in zip(result.warnings, result.warning_kinds, strict=True)
-        if kind == "example"
-    }
-    notes = layout.remarks(results)
-    warnings = [x for kind, x in notes if kind == "Warning" and not x.startswith((*of_examples,))]
-    found: dict[str, Any] = {"errors": _errors(results), "warnings": warnings[:_MOST_WARNINGS]}
+    remarks = layout.distinct_remarks(results)
+    warnings = [each.text for each in remarks if not each.fault and each.kind != "example"]
+    found: dict[str, Any] = {"errors": _errors(remarks), "warnings": warnings[:_MOST_WARNINGS]}
     if not solved:
         return found
     solution = Solution.of(solved[0])
@@ -65,19 +60,17 @@ def answer_of(results: Results, keys: Keys) -> dict[str, Any]:
     }
 
 
-def _errors(results: Results) -> dict[str, list[str]]:
-    """By the key that they concern. Those with no key are under ""."""
-    faults = {k: x for each in results if each.error for k, x in each.error.faults.items()}
+def _errors(remarks: list[layout.Remark]) -> dict[str, list[str]]:
+    """Group the error messages by their key. Those without a key are under ""."""
     errors: dict[str, list[str]] = {}
-    for text in (text for kind, text in layout.remarks(results) if kind == "Error"):
-        line = max((line for line in faults if text.startswith(line)), key=len, default="")
-        key, message = faults.get(line, (None, ""))
-        errors.setdefault(key or "", []).append(message + text.removeprefix(line))
+    for remark in remarks:
+        if remark.fault:
+            errors.setdefault(remark.fault.key or "", []).append(remark.fault.message + remark.rows)
     return errors
 
 
 def _lines(solution: Solution) -> list[str]:
-    """A stated size's verdict comes first, as that is the question."""
+    """Return the sentences of the answer. A verdict on a stated size comes first."""
     result, lines = solution.result, list(answer_lines(solution))
     stated = " ".join(adequacy.sentences(result, wording.aim_label(solution)))
     if stated:
@@ -88,12 +81,13 @@ def _lines(solution: Solution) -> list[str]:
 
 
 def _verdict(result: Result) -> Iterator[str]:
+    """Yield the sentence for an audit's verdict, if there is one."""
     if text := _VERDICTS.get(result.outputs.get("verdict", "")):
         yield text.format(result.outputs.get("reproduced_by"))
 
 
 def _as_given_values(solution: Solution) -> str:
-    """The outputs that are keys too, for when another key becomes the unknown."""
+    """Return the outputs that are keys too as a query string, for when the unknown changes."""
     outputs, parameters = solution.result.outputs, solution.catalogue.parameters
     found = {
         key: value if isinstance(value, int) else f"{value:.6g}"
@@ -107,7 +101,7 @@ def _as_given_values(solution: Solution) -> str:
 
 
 def _rounded_toward_the_target(solution: Solution, key: str, value: float) -> str:
-    """So that the size is the same when it is solved for again."""
+    """Round a solved value to five digits, toward more power, so that the size stays enough."""
     step = 10.0 ** (np.floor(np.log10(abs(value))) - 4)
     ends = step * np.array([np.floor(value / step), np.ceil(value / step)])
     achieved = solution.achieved_at(solution.varied({key: ends}))
@@ -118,6 +112,7 @@ def _rounded_toward_the_target(solution: Solution, key: str, value: float) -> st
 
 
 def _cautions(solution: Solution, keys: Keys) -> Iterator[str]:
+    """Yield the page's own warnings: on harm, on a hopeful effect, and on a design without keys."""
     study, catalogue = solution.study, solution.catalogue
     effect = study.effect
     if harm := harm_in_words(solution):

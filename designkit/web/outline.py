@@ -205,7 +205,7 @@ def _question_errors(question: Question, spec: dict[str, Any]) -> Iterator[Desig
     model = model_of(question)
     values |= {key: np.full(1, np.nan) for key in question.open_keys}
     values = model.completed(with_open_unknown(question, model, values))
-    for sided, _, _ in by_side(question, model, values):
+    for sided, _ in by_side(question, model, values):
         for notice in sided.errors(values):
             if np.any(notice.where):
                 yield InvalidInputError(notice.for_row(0), notice.key)

@@ -76,7 +76,7 @@ def report(folder: str, keys: Keys) -> bytes:
 def verification(keys: Keys, resize: bool = False) -> dict[str, Any]:
     """Simulate the scenario, and return the table and the notes that give the verdict."""
     task = api.verification(api.RUNS, 0, resize=resize, progress=reported_progress)
-    results = api.worked(task, [_limited_spec(keys, _MAX_TO_VERIFY)], (), None)
+    results = api.run_task(task, [_limited_spec(keys, _MAX_TO_VERIFY)], (), None)
     notes = layout.remarks(results)
     first = next((result for result in results if not result.error), None)
     if first is None:

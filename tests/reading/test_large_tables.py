@@ -7,6 +7,8 @@ from pathlib import Path
 import openpyxl
 import pytest
 
+import designkit as dk
+from designkit.contract.columns import FIXED_COLUMNS, TRAILING_COLUMNS, Column
 from designkit.presenting.tables import columns, widening
 from designkit.reading import row_ranges
 
@@ -100,7 +102,7 @@ def test_columns_and_rows_give_the_same_text(cli, monkeypatch, save, name, separ
     monkeypatch.setattr(
         columns,
         "solve_as_columns",
-        lambda x: [by_columns.append(p.rows.size) or p for p in solve(x)],
+        lambda x: [by_columns.append(p.positions.size) or p for p in solve(x)],
     )
     large = cli(*call)
     assert large.stdout.split("\n") == small.stdout.split("\n")
@@ -119,7 +121,7 @@ def test_keys_above_the_header_and_labels_go_by_columns(cli, monkeypatch, save, 
     monkeypatch.setattr(
         columns,
         "solve_as_columns",
-        lambda x: [by_columns.append(p.rows.size) or p for p in solve(x)],
+        lambda x: [by_columns.append(p.positions.size) or p for p in solve(x)],
     )
     assert cli("run", name, "--format", "csv").stdout.split("\n") == by_rows.stdout.split("\n")
     assert by_rows.exit_code == 0
@@ -145,3 +147,19 @@ def test_widening_keeps_any_text(monkeypatch):
     for large in (0, 10**9):
         monkeypatch.setattr(widening, "LARGE_TEXT", large)
         assert widening.widened(widening.as_csv(rows), [2, -1, 0, 1]) == wanted
+
+
+def test_a_column_that_is_declared_once_is_filled_in_every_view(cli, monkeypatch):
+    for declared in (TRAILING_COLUMNS, FIXED_COLUMNS):
+        monkeypatch.setitem(declared, "aimed_at", Column("aim", str.upper))
+    monkeypatch.setattr(row_ranges, "ROWS_IN_A_RANGE", 200)
+    rows = [["two-sample", 1 + at / 1000, 12, 0.9] for at in range(2400)]
+    save_text([["test", "delta", "sd", "power"], *rows], "t.csv", ",", 0)
+    by_columns, solve = [], columns.solve_as_columns
+    monkeypatch.setattr(columns, "solve_as_columns", lambda x: by_columns.append(x) or solve(x))
+    written = csv.DictReader(cli("run", "t.csv", "--format", "csv").stdout.splitlines())
+    assert [row["aimed_at"] for row in written] == ["POWER"] * len(rows)
+    assert by_columns
+    arrays = dk.solve(test="two-sample", delta=[4, 5], sd=12, power=0.9)
+    assert arrays.to_record()["aimed_at"].tolist() == ["POWER"] * 2
+    assert arrays.to_frame()["aimed_at"].tolist() == ["POWER"] * 2

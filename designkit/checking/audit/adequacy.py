@@ -9,7 +9,6 @@ import numpy as np
 from designkit.checking.audit.claims import ENROLLED, ENTERING, Claims, Outputs, is_near
 from designkit.checking.audit.stated_studies import Row, Studies
 from designkit.contract.aims import POWER, Aim
-from designkit.solving import remarks
 from designkit.solving.solution import Solution
 
 ADEQUACIES = ("underpowered", "marginal", "sufficient")
@@ -19,13 +18,14 @@ _MAIN_SIZES = ("events", "clusters_total", "clusters_per_group", *ENROLLED, *ENR
 
 
 def judged(aim: Aim, achieved: float, target: float) -> str:
+    """Return underpowered, marginal or sufficient, by how far ``achieved`` is from the target."""
     short = achieved - target if aim.falls else target - achieved
     short /= 1 if aim.above is None else target - aim.above
     return ADEQUACIES[sum(short <= limit + 1e-12 for limit in (_MARGINAL, _SUFFICIENT))]
 
 
 def open_sizes(solution: Solution, claims: Claims) -> dict[str, float]:
-    """The stated sizes that could be those analysed or those enrolled."""
+    """Return the stated sizes that could be either the numbers analysed or those enrolled."""
     said = any(x.is_analysed for x in claims.values()) or claims.keys() & ENTERING.values()
     outputs = solution.result.outputs
     if said or outputs.get("n_enrolled", 0) <= outputs.get("n_total", 0):
@@ -35,7 +35,7 @@ def open_sizes(solution: Solution, claims: Claims) -> dict[str, float]:
 
 
 def reading_of(sizes: dict[str, float], computed: Sequence[Outputs]) -> bool | None:
-    """Whether open sizes are those enrolled, by what they reproduce; None if they tell nothing."""
+    """Return whether ambiguous sizes are those enrolled, by what they equal; None if unclear."""
     for outputs in computed:
         for enrolled in (False, True):
             found = [outputs.get(ENTERING[key] if enrolled else key) for key in sizes]
@@ -47,7 +47,10 @@ def reading_of(sizes: dict[str, float], computed: Sequence[Outputs]) -> bool | N
 def adequacy(
     solution: Solution, claims: Claims, achieved: Sequence[float], enrolled: bool | None
 ) -> dict[str, Any]:
-    """``achieved`` has one value; or, for open sizes, that as analysed and that as enrolled."""
+    """Return the outputs that judge the stated values, such as ``adequacy``.
+
+    ``achieved`` has one value; or, for ambiguous sizes, that as analysed and that as enrolled.
+    """
     aim, result = solution.model.aim, solution.result
     name, value = f"{aim.key}_at_stated", achieved[0 if enrolled is False else -1]
     if math.isnan(value := achieved[0] if math.isnan(value) else value):
@@ -68,15 +71,14 @@ def adequacy(
 
 
 def in_doubt(studies: Studies, found: dict[str, Any]) -> dict[str, Any]:
-    """The power and the adequacy by a doubt's better figure, where that adequacy is worse."""
+    """Return the power and adequacy by a doubt's better figure, if that adequacy is worse."""
     solution, word = studies.solution, found.get("adequacy")
     result, target = solution.result, solution.result.inputs.get(POWER.key)
     if solution.model.aim is not POWER or "doubt" not in result.warning_kinds:
         return {}
     if target is None or word not in ADEQUACIES[1:] or solution.model.conditional:
         return {}
-    with np.errstate(all="ignore"):
-        gap = max((x for row in studies.rows for x in _overstatements(solution, row)), default=0.0)
+    gap = max((x for row in studies.rows for x in _overstatements(solution, row)), default=0.0)
     power = found["power_at_stated"] - gap
     if gap <= 0 or (worse := judged(POWER, power, target)) == word:
         return {}
@@ -84,15 +86,15 @@ def in_doubt(studies: Studies, found: dict[str, Any]) -> dict[str, Any]:
 
 
 def _overstatements(solution: Solution, row: Row) -> Iterator[float]:
-    model, values = solution.model, {key: np.array([x * 1.0]) for key, x in row.items()}
-    outputs = {POWER.key: model.achieved(values)}
-    for notice in remarks.of_all(solution.question, model, model.study(values), values, outputs):
-        if notice.doubt and np.any(notice.where) and {"claimed", "better"} <= {*notice.values}:
-            yield float(np.max(notice.values["claimed"] - notice.values["better"]))
+    """Yield by how much the formula overstates power at the stated values, by each doubt there."""
+    for notice in solution.notices_at({key: np.array([x * 1.0]) for key, x in row.items()}):
+        figures = notice.figures or {}
+        if notice.kind == "doubt" and figures.keys() >= {"claimed", "better"}:
+            yield float(figures["claimed"] - figures["better"])
 
 
 def excess(solution: Solution, claims: Claims, outputs: Outputs, *, enrolled: bool) -> float | None:
-    """The least of the stated sizes over the computed one, less 1."""
+    """Return the least ratio of a stated size to the computed one, less 1."""
     shares = []
     for key in claims.keys() & {*_MAIN_SIZES, "n_screened", "clusters_enrolled"}:
         as_enrolled = enrolled and not claims[key].is_analysed and ENTERING.get(key) in outputs
@@ -102,7 +104,7 @@ def excess(solution: Solution, claims: Claims, outputs: Outputs, *, enrolled: bo
 
 
 def level_too_high(studies: Studies) -> float | None:
-    """The level of a design's stated rule, where that is above alpha."""
+    """Return the true level of a design's stated rule, if that is above alpha."""
     solution = studies.solution
     if not solution.catalogue.designs or "actual_alpha" not in solution.result.outputs:
         return None

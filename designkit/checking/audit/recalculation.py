@@ -68,7 +68,7 @@ class Recalculator:
     ) -> Iterator[tuple[tuple[Convention, ...], Change]]:
         """Yield each compatible set of ``together`` conventions, with the keys that it changes."""
         model = case.solution.model
-        if model.guarded or model not in self._cache:  # an outsider's may depend on its numbers
+        if model.has_outsider or model not in self._cache:
             self._cache[model] = _conventions_of(case)
         changes = self._cache[model]
         for names in combinations(changes, together):

@@ -14,6 +14,7 @@ from designkit.contract.effects import depth_in_alternative, distance_from_null
 from designkit.contract.own_layout import Layout
 from designkit.numerics.arrays import take
 from designkit.solving.hidden_groups import layout_warnings
+from designkit.solving.scalar_code import ScalarCodeWrapper
 from designkit.solving.solution import Solution, resolved
 from designkit.solving.wrong_trials import trials_given_to_test, wrong_trials
 
@@ -113,7 +114,8 @@ def _check_arrays(solution: Solution, rng: np.random.Generator) -> Comparisons:
         moved = solution.values[key][0] * (1 + rng.uniform(-0.01, 0.01, 4))
         changes[key] = np.where(parameters[key].admits(moved), moved, solution.values[key][0])
     values = solution.varied(changes)
-    unguarded = attrs.evolve(solution, model=attrs.evolve(solution.model, guarded=False))
+    unchecked = attrs.evolve(solution.model, wrapper=ScalarCodeWrapper())
+    unguarded = attrs.evolve(solution, model=unchecked)
     for row, together in enumerate(unguarded.achieved_at(values)):
         alone = solution.achieved_at(take(values, [row]))[0]
         same = np.isclose(alone, together, rtol=0, atol=1e-7, equal_nan=True)

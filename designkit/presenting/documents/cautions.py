@@ -1,17 +1,12 @@
 """A result's warnings as sentences of a protocol, without their advice on the spec."""
 
-from collections.abc import Iterator
-from contextlib import suppress
 from typing import NamedTuple
 
-import attrs
-import numpy as np
-
 from designkit.contract.records import WarningKind
+from designkit.presenting import wording
 from designkit.presenting.documents.overview import without_folders
-from designkit.presenting.documents.phrases import label, without_key_names
-from designkit.solving import remarks
-from designkit.solving.solution import Solution, resolved
+from designkit.solving.results import RowNotice
+from designkit.solving.solution import Solution
 
 
 class Caution(NamedTuple):
@@ -20,34 +15,21 @@ class Caution(NamedTuple):
 
 
 def cautions(solution: Solution) -> list[Caution]:
-    """One for each of the result's warnings, in their order."""
-    result = solution.result
-    statements = dict(_statements(solution)) if result.warnings else {}
-    found = []
-    for warning, kind in zip(result.warnings, result.warning_kinds, strict=True):
-        own = (x for whole, x in statements.items() if warning.lower().startswith(whole.lower()))
-        if (text := next(own, None)) is None:
-            text = without_folders(warning, result)
-            # One that solving does not give again is about the file, and not about the study.
-            if warning not in resolved(result, [{}])[0].warnings:
-                found.append(Caution(without_key_names(solution, text), "unused"))
-                continue
-        key, _, rest = text.partition(" ")
-        if kind == "unused" and key in solution.catalogue.parameters:
-            text = f"What was given for the {label(solution, key)} {rest}"
-        found.append(Caution(without_key_names(solution, text), kind))
-    return found
+    """Return a caution for each of the result's warnings, in their order."""
+    return [_caution(solution, notice) for notice in solution.result.notices]
 
 
-def _statements(solution: Solution) -> Iterator[tuple[str, str]]:
-    """Each notice as it starts a warning, and without its remedy. A result keeps only the text."""
-    outputs = {k: np.array([x]) for k, x in solution.result.outputs.items() if np.isscalar(x)}
-    asked = solution.question, solution.model, solution.study, solution.values, outputs
-    with suppress(Exception), np.errstate(all="ignore"):  # the warnings then stand whole
-        for notice in remarks.of_all(*asked):
-            if np.any(notice.where):
-                yield notice.for_row(0), attrs.evolve(notice, remedy="").for_row(0)
+def _caution(solution: Solution, notice: RowNotice) -> Caution:
+    """Word a notice for a protocol. One that is not about the study goes with the unused keys."""
+    template = notice.template or notice.statement
+    if not notice.about_study:
+        text = wording.in_protocol(solution, without_folders(template, solution.result))
+        return Caution(text, "unused")
+    if notice.kind == "unused" and template.startswith("{Key "):
+        template = "What was given for {key " + template.removeprefix("{Key ")
+    return Caution(wording.in_protocol(solution, template), notice.kind)
 
 
 def of_kinds(found: list[Caution], *kinds: WarningKind) -> list[str]:
+    """Return the distinct texts of the cautions that have one of these kinds."""
     return list(dict.fromkeys(each.text for each in found if each.kind in kinds))

@@ -1,180 +1,210 @@
-"""Writing a block of a large table as CSV, straight from its columns.
+"""Writing a block of a large table as CSV, straight from its `ResultColumns`.
 
 The text must equal what `formats` writes for the same rows.
 """
 
 import io
 from collections import Counter
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import polars as pl
 
+from designkit.contract.columns import FIXED_COLUMNS, unchanged
 from designkit.numerics.arrays import Array
 from designkit.presenting.tables.formats import (
-    Column,
     Layout,
+    Title,
     as_json,
     encode_rows,
     header_of,
     layout_of,
 )
 from designkit.presenting.tables.safety import escape_formula
-from designkit.questions.scenario import READING_KIND
 from designkit.reading.tables import TableBlock
 from designkit.running.chunks import Solved, Work
-from designkit.running.table_columns import SolvedRows, solve_as_columns
+from designkit.running.table_columns import BlockGroup, solve_as_columns
+from designkit.solving.result_columns import ResultColumns, plain_list
 from designkit.solving.results import input_column
-from designkit.solving.scenarios import plain_list, plugin_versions
+from designkit.solving.scenarios import reading_notices
 
-Cells = dict[Column, pl.Series | str | None]  # a single string is the value in every row
+Cells: TypeAlias = dict[Title, pl.Series | str | None]  # a single string serves every row
+
+
+class _Sparse(NamedTuple):
+    """A field that has one value in most rows."""
+
+    usual: Any
+    others: Mapping[int, Any]  # by row
 
 
 def block_as_csv(block: TableBlock, earlier: Iterable[Layout], solve: Work) -> Solved:
-    """Solve a block and encode it.
+    """Solve a block and encode it. Rows that cannot be solved as columns go to ``solve``.
 
     The columns of ``earlier`` blocks are included, so that most blocks already have the final
     header and need no rewriting.
     """
-    groups: list[tuple[Array, Cells]] = []
-    first_rows: list[tuple[int, Layout]] = []  # each layout, and the first row that has it
+    parts: list[tuple[Array, Cells]] = []  # positions in the block, and their cells
+    first_rows: list[tuple[int, Layout]] = []  # each layout, and the first position that has it
     unsolved = np.ones(block.row_range.count, dtype=bool)
-    for solved_rows in solve_as_columns(block):
-        unsolved[solved_rows.rows] = False
-        inputs, outputs = _inputs(solved_rows), _outputs(solved_rows)
-        groups.append((solved_rows.rows, _cells(block, solved_rows, inputs, outputs)))
-        first_rows += _layouts(solved_rows, inputs, outputs)
+    for group in solve_as_columns(block):
+        solved = np.delete(np.arange(group.positions.size), list(group.columns.errors))
+        if solved.size:
+            positions = group.positions[solved]
+            unsolved[positions] = False
+            cells, layouts = _encode_group(block, group, solved)
+            parts.append((positions, cells))
+            first_rows += [(int(positions[index]), layout) for index, layout in layouts]
     rows = np.flatnonzero(unsolved).tolist()
     others = {row: x for row, x in zip(rows, block.scenarios(rows), strict=True) if x}
     results = solve(list(others.values()))
     if results:
-        layouts, cells = encode_rows(results, escape_formula)
-        columns = (
-            pl.Series([_text(x) for x in each], dtype=pl.String)
-            for each in zip(*cells, strict=True)
-        )
-        groups.append((np.array(list(others)), dict(zip(header_of(layouts), columns, strict=True))))
-        first_rows += [
-            (row, layout_of(result)) for row, result in zip(others, results, strict=True)
-        ]
-    own = (layout for _, layout in sorted(first_rows, key=lambda each: each[0]))
-    ordered = list(dict.fromkeys([*earlier, *own]))
+        own, encoded = encode_rows(results, escape_formula)
+        columns = (_text_series(map(_text, each)) for each in zip(*encoded, strict=True))
+        parts.append((np.array(list(others)), dict(zip(header_of(own), columns, strict=True))))
+        first_rows += zip(others, map(layout_of, results), strict=True)
+    in_order = (layout for _, layout in sorted(first_rows, key=lambda each: each[0]))
+    ordered = list(dict.fromkeys([*earlier, *in_order]))
     errors = [result.error.message for result in results if result.error]
-    content = (ordered, _as_csv(groups, header_of(ordered)))
-    solved = sum(rows.size for rows, _ in groups) - len(errors)
-    return Solved(content, solved, len(errors), errors[:50], Counter(), Counter(), [])
+    content = (ordered, _as_csv(parts, header_of(ordered)))
+    count = sum(positions.size for positions, _ in parts) - len(errors)
+    return Solved(content, count, len(errors), errors[:50], Counter(), Counter(), [])
+
+
+def _encode_group(
+    block: TableBlock, group: BlockGroup, solved: Array
+) -> tuple[Cells, list[tuple[int, Layout]]]:
+    """Return the cells of a group's solved rows, and each layout with the first that has it."""
+    columns, fields = group.columns, _fields(block, group)
+
+    def of_solved(cells: Cells) -> Cells:
+        if not columns.errors:
+            return cells
+        return {k: x.gather(solved) if isinstance(x, pl.Series) else x for k, x in cells.items()}
+
+    cells: Cells = {(title,): column for title, column in group.kept.items()}
+    for title, (field, as_cell) in FIXED_COLUMNS.items():
+        cells[title] = _field_cells(fields[field], as_cell, columns.size)
+    inputs = of_solved(_input_cells(group))
+    outputs = of_solved(
+        {k: _series(x, whole=columns.is_whole_output(k)) for k, x in columns.outputs.items()}
+    )
+    cells = of_solved(cells) | inputs
+    for key, column in outputs.items():
+        given = inputs.get(key)
+        if isinstance(column, pl.Series) and column.has_nulls() and isinstance(given, pl.Series):
+            column = column.cast(pl.String).fill_null(given.cast(pl.String))
+        cells[key] = column
+    return cells, _layouts(tuple(group.kept), inputs, outputs)
+
+
+def _fields(block: TableBlock, group: BlockGroup) -> dict[str, Any]:
+    """Return the fields of the rows' results: each a series, sparse, or the same in all rows."""
+    columns, origin = group.columns, block.table.origin
+    lines = pl.Series(group.positions + block.row_range.first_line).cast(pl.String)
+    usual = reading_notices(origin)
+    notices = {row: usual + own for row, own in columns.notices.items()}
+    return columns.shared_fields() | {
+        "name": group.texts.get("name"),
+        "source": escape_formula(f"{origin.file}:") + lines,
+        "defaults": _defaults(columns),
+        "warnings": _Sparse(
+            [x.text for x in usual], {row: [x.text for x in own] for row, own in notices.items()}
+        ),
+        "warning_kinds": _Sparse(
+            [x.kind for x in usual], {row: [x.kind for x in own] for row, own in notices.items()}
+        ),
+        "error": None,
+    }
+
+
+def _defaults(columns: ResultColumns) -> _Sparse:
+    """Return the names of each row's defaults."""
+    chosen = columns.chosen_defaults
+    lacking = {row for x in chosen.values() for row in np.flatnonzero(np.equal(x, None)).tolist()}  # type: ignore[call-overload]
+    return _Sparse(
+        (*columns.question.defaults, *chosen), {row: columns.defaults(row) for row in lacking}
+    )
+
+
+def _field_cells(value: Any, as_cell: Callable[[Any], Any], size: int) -> pl.Series | str | None:
+    """Return the cells of one of the fixed columns."""
+    if isinstance(value, pl.Series):
+        return value if as_cell is unchanged else _text_series(_encoded(as_cell(x)) for x in value)
+    usual, others = value if isinstance(value, _Sparse) else (value, {})
+    if not others:
+        return _encoded(as_cell(usual))
+    texts = [_encoded(as_cell(usual))] * size
+    for row, own in others.items():
+        texts[row] = _encoded(as_cell(own))
+    return _text_series(texts)
+
+
+def _input_cells(group: BlockGroup) -> Cells:
+    columns, aim = group.columns, group.columns.question.catalogue.aim.key
+    cells: Cells = {
+        input_column(key, aim): _series(column, whole=columns.is_whole_input(key))
+        for key, column in columns.inputs.items()
+    }
+    cells |= {key: _encoded(value) for key, value in columns.shared_inputs().items()}
+    cells |= {key: group.texts[key] for key in columns.question.text if key != "name"}
+    return cells | {key: _series(x, whole=False) for key, x in columns.chosen_defaults.items()}
+
+
+def _layouts(kept: tuple[str, ...], inputs: Cells, outputs: Cells) -> list[tuple[int, Layout]]:
+    """Return each layout with its first row. A row's layout omits its empty inputs and outputs."""
+    series = [x for x in (*inputs.values(), *outputs.values()) if isinstance(x, pl.Series)]
+    gaps = [x.is_null().alias(str(index)) for index, x in enumerate(series) if x.has_nulls()]
+    first_rows = pl.DataFrame(gaps).to_struct().arg_unique().to_list() if gaps else [0]
+
+    def filled(cells: Cells, row: int) -> tuple[str, ...]:
+        return tuple(
+            str(k) for k, x in cells.items() if not isinstance(x, pl.Series) or x[row] is not None
+        )
+
+    return [(row, (kept, filled(inputs, row), filled(outputs, row))) for row in first_rows]
 
 
 def _text(value: Any) -> str | None:
+    """Return a value as text, or None for an empty cell."""
     return None if value is None or value == "" else str(value)
 
 
 def _encoded(value: Any) -> str | None:
+    """Return the text of a value's CSV cell: JSON for a list, and never a formula."""
     if isinstance(value, list | tuple | dict):
         return as_json(value)
     return _text(escape_formula(value) if isinstance(value, str) else value)
 
 
+def _text_series(texts: Iterable[str | None]) -> pl.Series:
+    return pl.Series(list(texts), dtype=pl.String)
+
+
 def _series(column: Array, *, whole: bool) -> pl.Series:
-    """A number that is not finite becomes null."""
+    """Convert a column so that Polars writes it as Python would, with null for NaN or infinity."""
     if column.dtype.kind != "f":
-        return pl.Series(list(map(_encoded, column.tolist())), dtype=pl.String)
+        return _text_series(map(_encoded, column.tolist()))
     size, finite = np.abs(column), np.isfinite(column)
     if whole and not (size[finite] >= 2.0**63).any():
         return pl.Series(np.where(finite, column, np.nan), nan_to_null=True).cast(pl.Int64)
     if not whole and ((size >= 1e-4) & (size < 1e15) | (size == 0) | ~finite).all():
         return pl.Series(np.where(finite, column, np.nan), nan_to_null=True)
     # Python and Polars write exponents differently.
-    return pl.Series(list(map(_text, plain_list(column, whole=whole))), dtype=pl.String)
+    return _text_series(map(_text, plain_list(column, whole=whole)))
 
 
-def _inputs(solved_rows: SolvedRows) -> Cells:
-    question, found = solved_rows.question, Cells()
-    for key, column in solved_rows.inputs.items():
-        parameter = question.catalogue.parameters.get(key)
-        title = input_column(key, question.catalogue.aim.key)
-        found[title] = _series(column, whole=parameter is not None and parameter.whole is True)
-    found |= {key: _encoded(choice) for key, choice in question.choices.items()}
-    found |= {key: solved_rows.texts[key] for key in question.text if key != "name"}
-    return found | {key: _series(x, whole=False) for key, x in solved_rows.answers.defaults.items()}
-
-
-def _outputs(solved_rows: SolvedRows) -> dict[str, pl.Series]:
-    return {
-        k: _series(x, whole=k in solved_rows.answers.counts)
-        for k, x in solved_rows.answers.outputs.items()
-    }
-
-
-def _cells(
-    block: TableBlock, solved_rows: SolvedRows, inputs: Cells, outputs: dict[str, pl.Series]
-) -> Cells:
-    question, answers, origin = solved_rows.question, solved_rows.answers, block.table.origin
-    from_reading = [(text, READING_KIND) for text in origin.warnings]
-
-    def joined(field: int, separator: str) -> pl.Series | str | None:
-        """The texts of each row's warnings, or their kinds."""
-        usual = _encoded(separator.join(each[field] for each in from_reading))
-        if not answers.warnings:
-            return usual
-        own = (answers.warnings.get(row, ()) for row in answers.rows.tolist())
-        texts = [
-            _encoded(separator.join(each[field] for each in (*from_reading, *x))) if x else usual
-            for x in own
-        ]
-        return pl.Series(texts, dtype=pl.String)
-
-    lines = pl.Series(solved_rows.rows + block.row_range.first_line).cast(pl.String)
-    found: Cells = {
-        "name": solved_rows.texts.get("name"),
-        "source": escape_formula(f"{origin.file}:") + lines,
-        "test": question.catalogue.test.name,
-        "design": question.catalogue.design_name,
-        "solved": question.unknown,
-        "defaults": _text(", ".join([*question.defaults, *answers.defaults])),
-        "plugins": _encoded(", ".join(dict.fromkeys(plugin_versions(question).values()))),
-        "warnings": joined(0, " "),
-        "warning_kinds": joined(1, ", "),
-    }
-    found |= {(title,): column for title, column in solved_rows.kept.items()} | inputs
-    for key, column in outputs.items():
-        given = inputs.get(key)
-        if column.has_nulls() and isinstance(given, pl.Series):
-            column = column.cast(pl.String).fill_null(given.cast(pl.String))
-        found[key] = column
-    return found
-
-
-def _layouts(
-    solved_rows: SolvedRows, inputs: Cells, outputs: dict[str, pl.Series]
-) -> list[tuple[int, Layout]]:
-    """Return each layout with its first row. A row's layout omits its empty outputs."""
-    gaps = [x.is_null().alias(key) for key, x in outputs.items() if x.has_nulls()]
-    first_rows = pl.DataFrame(gaps).to_struct().arg_unique().to_list() if gaps else [0]
-    keys = tuple(map(str, inputs))
-    return [
-        (
-            int(solved_rows.rows[row]),
-            (
-                tuple(solved_rows.kept),
-                keys,
-                tuple(k for k, x in outputs.items() if x[row] is not None),
-            ),
-        )
-        for row in first_rows
-    ]
-
-
-def _as_csv(groups: list[tuple[Array, Cells]], header: list[Column]) -> bytes:
+def _as_csv(parts: list[tuple[Array, Cells]], header: list[Title]) -> bytes:
+    """Return the rows of all parts as CSV, in the order of their positions, without a header."""
     frames = []
-    for rows, cells in groups:
-        columns = [cells.get(column) for column in header]
+    for positions, cells in parts:
+        columns = [cells.get(title) for title in header]
         named = [
             (x if isinstance(x, pl.Series) else pl.lit(x, pl.String)).alias(f"c{index}")
             for index, x in enumerate(columns)
         ]
-        frames.append(pl.DataFrame({"row": rows}).with_columns(named))
+        frames.append(pl.DataFrame({"row": positions}).with_columns(named))
     if len(frames) > 1:
         as_text = (frame.with_columns(pl.exclude("row").cast(pl.String)) for frame in frames)
         frames = [pl.concat(as_text).sort("row")]

@@ -17,7 +17,7 @@ _CHECKS = ("adequacy", "verdict")
 
 
 def _brief(results: Sequence[Result]) -> tuple[list[Result], Grid, list[str]]:
-    """The first rows, their table, and the lines under it."""
+    """Return the first few results, their table, and the lines under it."""
     rows = list(islice((x for each in results for x in each.elements(_MOST_ROWS)), _MOST_ROWS))
     if not rows:
         return rows, Grid([], []), ["No results."]
@@ -25,11 +25,13 @@ def _brief(results: Sequence[Result]) -> tuple[list[Result], Grid, list[str]]:
     grid = layout.grid_table(rows, [*dict.fromkeys([*layout.answer_keys(rows), *checks])])
     notes = [one_line(f"{kind}: {text}") for kind, text in layout.remarks(rows)[:_MOST_REMARKS]]
     count = sum(1 if each.errors is None else each.errors.size for each in results)
-    more = [f"The first {len(rows)} of {count:,} results."] * (count > len(rows))
-    return rows, grid, more + notes
+    if count > len(rows):
+        notes.insert(0, f"The first {len(rows)} of {count:,} results.")
+    return rows, grid, notes
 
 
 def as_text(results: Sequence[Result]) -> str:
+    """Return the answer of a single result in words, or else a short table."""
     rows, grid, notes = _brief(results)
     lines = list(tabulated(grid)) if grid.header else []
     if len(rows) == 1 and not rows[0].error and "verdict" not in rows[0].outputs:
@@ -41,6 +43,7 @@ def as_text(results: Sequence[Result]) -> str:
 
 
 def as_html(results: Sequence[Result]) -> str:
+    """Return a short table of the results, for a notebook."""
     _, grid, notes = _brief(results)
 
     def row(tag: str, cells: list[str]) -> str:
@@ -48,4 +51,4 @@ def as_html(results: Sequence[Result]) -> str:
 
     body = "".join(row("td", cells) for cells in grid.rows)
     table = f"<table><thead>{row('th', grid.header)}</thead><tbody>{body}</tbody></table>"
-    return table * bool(grid.header) + "".join(f"<p>{escape(note)}</p>" for note in notes)
+    return (table if grid.header else "") + "".join(f"<p>{escape(note)}</p>" for note in notes)

@@ -25,6 +25,7 @@ def check_output(path: Path) -> None:
 
 @contextmanager
 def _named_if_locked(path: Path) -> Iterator[None]:
+    """Turn a PermissionError into an error that says that the file may be open elsewhere."""
     try:
         yield
     except PermissionError as error:  # Excel locks a file that it has open

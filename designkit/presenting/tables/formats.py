@@ -2,8 +2,6 @@
 
 import json
 import math
-import pickle
-import tempfile
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
@@ -11,10 +9,9 @@ from itertools import chain
 from operator import itemgetter
 from typing import Any, BinaryIO, NamedTuple, TypeAlias
 
-from designkit.contract.columns import LEADING_COLUMNS, TRAILING_COLUMNS
+from designkit.contract.columns import FIXED_COLUMNS, LEADING_COLUMNS, TRAILING_COLUMNS
 from designkit.presenting.tables.safety import escape_formula, printable
 from designkit.presenting.tables.widening import as_csv, widened
-from designkit.presenting.tables.xlsx import write_workbook
 from designkit.solving.results import (
     Result,
     kept_column,
@@ -23,14 +20,15 @@ from designkit.version import FORMAT, __version__
 
 # The keys of a result's kept columns, inputs and outputs.
 Layout: TypeAlias = tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]]
-# A user's own column is a tuple, so that it never equals a designkit column of the same name.
-Column: TypeAlias = str | tuple[str]
+# A user's own title is in a tuple, so that it never equals one of designkit's.
+Title: TypeAlias = str | tuple[str]
 EncodedChunk: TypeAlias = tuple[list[Layout], Any]
 
 _STRICT_JSON = json.JSONEncoder(allow_nan=False, default=str)
 
 
 def _finite(value: Any) -> Any:
+    """Return the value, with None in place of each NaN or infinity in it."""
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -39,6 +37,7 @@ def _finite(value: Any) -> Any:
 
 
 def as_json(value: Any) -> str:
+    """Return a value as strict JSON, which has no NaN or infinity."""
     try:
         return _STRICT_JSON.encode(value)
     except ValueError:  # an infinity inside a list
@@ -66,6 +65,7 @@ def _write_json_lines(chunks: Iterable[bytes], stream: BinaryIO) -> None:
 
 
 def layout_of(result: Result) -> Layout:
+    """Return the titles of the columns that this result fills, besides the fixed ones."""
     inputs = tuple(map(result.input_column, result.inputs))
     return tuple(result.kept or ()), inputs, tuple(result.outputs)
 
@@ -78,8 +78,7 @@ def encode_rows(results: list[Result], text: Callable[[str], str] = printable) -
         kept, inputs, outputs = result.kept or {}, result.inputs, result.outputs
         layout = layouts.setdefault(layout_of(result), len(layouts))
         values = (
-            *(result.name, result.source, result.test, result.design, result.solved),
-            *result.remarks(),
+            *[as_cell(getattr(result, field)) for field, as_cell in FIXED_COLUMNS.values()],
             *kept.values(),
             *inputs.values(),
             *outputs.values(),
@@ -91,16 +90,18 @@ def encode_rows(results: list[Result], text: Callable[[str], str] = printable) -
         ]
         rows.append((layout, row))
     header = header_of(layouts)
-    reorderers = [_reorderer(_columns(layout), header) for layout in layouts]
+    reorderers = [_reorderer(_titles_in_row_order(layout), header) for layout in layouts]
     return list(layouts), [reorderers[layout](row) for layout, row in rows]
 
 
-def _columns(layout: Layout) -> list[Column]:
+def _titles_in_row_order(layout: Layout) -> list[Title]:
+    """Return the titles in the order in which `encode_rows` first lists a row's cells."""
     kept, inputs, outputs = layout
-    return [*LEADING_COLUMNS, *TRAILING_COLUMNS, *((name,) for name in kept), *inputs, *outputs]
+    return [*FIXED_COLUMNS, *((name,) for name in kept), *inputs, *outputs]
 
 
-def header_of(layouts: Collection[Layout]) -> list[Column]:
+def header_of(layouts: Collection[Layout]) -> list[Title]:
+    """Return the titles of a table that has rows of all these layouts, in order."""
     kept = [(name,) for names, _, _ in layouts for name in names]
     inputs = [key for _, keys, _ in layouts for key in keys]
     outputs = [key for _, _, keys in layouts for key in keys]
@@ -108,17 +109,19 @@ def header_of(layouts: Collection[Layout]) -> list[Column]:
     return list(dict.fromkeys([name, *kept, *others, *inputs, *outputs, *TRAILING_COLUMNS]))
 
 
-def _positions(have: list[Column], want: list[Column]) -> list[int]:
+def _positions(have: list[Title], want: list[Title]) -> list[int]:
+    """Return the index in ``have`` of each wanted title, or -1 where it is missing."""
     positions = {column: index for index, column in enumerate(have)}
     return [positions.get(column, -1) for column in want]
 
 
-def _reorderer(have: list[Column], want: list[Column]) -> Callable[[Any], Any]:
+def _reorderer(have: list[Title], want: list[Title]) -> Callable[[Any], Any]:
     """Return a function that reorders a row. A missing column takes the row's last cell."""
     return itemgetter(*_positions(have, want))
 
 
-def _titles(header: list[Column]) -> list[str]:
+def _titles(header: list[Title]) -> list[str]:
+    """Return the header as text, marking a user's column whose title is taken."""
     return [x if isinstance(x, str) else kept_column(x[0], header) for x in header]
 
 
@@ -134,8 +137,11 @@ def collecting_layouts(
 @contextmanager
 def _stored_on_disk(
     chunks: Iterable[EncodedChunk],
-) -> Iterator[tuple[list[Column], Iterator[EncodedChunk]]]:
+) -> Iterator[tuple[list[Title], Iterator[EncodedChunk]]]:
     """Store the chunks on disk until their common header is known. Give it and the chunks."""
+    import pickle
+    import tempfile
+
     layouts: dict[Layout, None] = {}
     with tempfile.TemporaryFile() as store:
         count = 0
@@ -146,7 +152,8 @@ def _stored_on_disk(
         yield header_of(layouts), (pickle.load(store) for _ in range(count))
 
 
-def _widened(layouts: list[Layout], rows: Iterable[Any], header: list[Column]) -> Iterator[Any]:
+def _widened(layouts: list[Layout], rows: Iterable[Any], header: list[Title]) -> Iterator[Any]:
+    """Rearrange a chunk's rows for a header that may have more columns."""
     reorder = _reorderer(header_of(layouts), header)
     return (reorder((*row, None)) for row in rows)
 
@@ -187,16 +194,19 @@ def _write_csv(chunks: Iterable[EncodedChunk], stream: BinaryIO) -> None:
             stream.write(_csv_under_header(header, layouts, text))
 
 
-def _csv_under_header(header: list[Column], layouts: list[Layout], text: bytes) -> bytes:
+def _csv_under_header(header: list[Title], layouts: list[Layout], text: bytes) -> bytes:
+    """Return a chunk's CSV text, rewritten if the header has other columns than its own."""
     own = header_of(layouts)
     return text if own == header else widened(text, _positions(own, header))
 
 
-def _header_line(header: list[Column]) -> bytes:
+def _header_line(header: list[Title]) -> bytes:
     return as_csv([map(escape_formula, _titles(header))])
 
 
 def _write_xlsx(chunks: Iterable[EncodedChunk], stream: BinaryIO) -> None:
+    from designkit.presenting.tables.xlsx import write_workbook
+
     count = 0
 
     def counted() -> Iterator[EncodedChunk]:

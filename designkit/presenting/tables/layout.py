@@ -6,6 +6,7 @@ from itertools import groupby, islice
 from typing import Any, NamedTuple
 
 from designkit.contract.common_keys import FREE_TEXT
+from designkit.contract.errors import Fault
 from designkit.contract.figures import figure, probability
 from designkit.contract.records import Row, Table
 from designkit.presenting.wording import findings_of, sentence
@@ -16,35 +17,44 @@ _FIGURE = re.compile(r"(over |[->])?(\d|$)|none$")
 _MOST_ROWS = 10_000  # in one table, so that memory stays flat
 _SIZES = ("clusters1", "clusters2", "events", "n", "n1", "n2", "n_per_group", "n_total", "n_stable")
 _ANSWERS = (*_SIZES, "n_enrolled", "power", "power_lower", "power_upper")
-_CHANCES = (  # prefixes
-    *("power", "assurance", "actual_alpha", "simulated_power", "simulated_alpha"),
-    *("resized_power", "resized_assurance"),
+_PROBABILITIES = (  # prefixes
+    "power",
+    "assurance",
+    "actual_alpha",
+    "simulated_power",
+    "simulated_alpha",
+    "resized_power",
+    "resized_assurance",
 )
 _MOST_WORDED = 200  # rows that are all asked for their words
 
 
 class Grid(NamedTuple):
+    """A table of text, ready to be shown."""
+
     header: list[str]
     rows: list[list[str]]
     stub: int = 1  # the leading columns that say which row this is
 
     def numeric_columns(self) -> list[bool]:
-        """Which columns hold figures, and so are set to the right."""
+        """Return whether each column holds numbers, and so is aligned to the right."""
         columns = zip(self.header, *self.rows, strict=True)
         return [all(_FIGURE.match(cell) for cell in cells) for _, *cells in columns]
 
 
-def _is_chance(result: Result, key: str) -> bool:
-    return key.startswith(_CHANCES) or key in result.shown.chances
+def _is_probability(result: Result, key: str) -> bool:
+    return key.startswith(_PROBABILITIES) or key in result.shown.chances
 
 
 def output_text(result: Result, key: str) -> str:
+    """Format one of a result's outputs for a table."""
     value = result.outputs.get(key)
-    is_chance = isinstance(value, float) and _is_chance(result, key)
+    is_chance = isinstance(value, float) and _is_probability(result, key)
     return probability(result.outputs[key]) if is_chance else figure(value, 5)
 
 
 def file_of(result: Result) -> str:
+    """Return a result's source without its line number."""
     file, _, line = (result.source or "").rpartition(":")
     return file if line.isdigit() else result.source or ""
 
@@ -54,48 +64,53 @@ def _line_of(result: Result) -> str:
 
 
 def runs_of(results: Iterable[Result], key: Any) -> Iterator[list[Result]]:
+    """Yield lists of consecutive results that have the same key, each of limited length."""
     for _, members in groupby(results, key):
         while run := list(islice(members, _MOST_ROWS)):
             yield run
 
 
 def scenario_of(result: Result) -> tuple[str | None, str | None]:
+    """Return the source and the name, which all the results of one grid share."""
     return result.source, result.name
 
 
 def by_scenario(results: Iterable[Result]) -> Iterator[list[Result]]:
-    """A scenario's result, or all those of its grid."""
+    """Yield each scenario's results: one, or all those of its grid."""
     return (list(members) for _, members in groupby(results, scenario_of))
 
 
 def settings(result: Result) -> dict[str, Any]:
+    """Return a result's test, design and inputs, without free text."""
     given = {key: value for key, value in result.inputs.items() if key not in FREE_TEXT}
     return {"test": result.test, "design": result.design, **given}
 
 
 def differing_keys(results: Sequence[Result]) -> list[str]:
+    """Return the keys whose values are not the same in all the results."""
     tables = [settings(result) for result in results]
     keys = dict.fromkeys(key for table in tables for key in table)
     return [key for key in keys if any(t.get(key) != tables[0].get(key) for t in tables)]
 
 
 def varying_keys(results: Sequence[Result]) -> list[str]:
-    """Without the defaults, which differ only because something else does."""
+    """Return the differing keys, without defaults that differ only because another key does."""
     differing = differing_keys(results)
-    return [k for k in differing if k in ("test", "design") or any(_gives(r, k) for r in results)]
+    return [
+        k for k in differing if k in ("test", "design") or any(_is_given(r, k) for r in results)
+    ]
 
 
 def representative_solutions(results: Sequence[Result]) -> list[Solution]:
-    """Solved rows such that what is true of them all is true of every row; the first is first.
+    """Return solutions of enough rows that a sentence true of them is true of every row.
 
-    Of a large table, those with each key's least and greatest value, and with each of its words.
+    The first row is first. Of a large table, they are the rows with each key's least and greatest
+    value, and with each of its choices.
     """
     rows = [result for result in results if not result.error]
     if len(rows) > _MOST_WORDED:
-        tables, chosen = (
-            [settings(row) | {(k,): v for k, v in row.outputs.items()} for row in rows],
-            {0},
-        )
+        tables = [settings(row) | {(k,): v for k, v in row.outputs.items()} for row in rows]
+        chosen = {0}
         for key in {key for table in tables for key in table}:
             column = {index: table.get(key) for index, table in enumerate(tables)}
             numbers = {index: x for index, x in column.items() if isinstance(x, int | float)}
@@ -106,12 +121,12 @@ def representative_solutions(results: Sequence[Result]) -> list[Solution]:
     return sorted(Solution.each(rows), key=lambda solution: solution.result is not rows[0])
 
 
-def _gives(result: Result, key: str) -> bool:
+def _is_given(result: Result, key: str) -> bool:
     return key in result.inputs and key not in result.defaults
 
 
 def answer_keys(results: Sequence[Result]) -> list[str]:
-    """The outputs that answer the question, without those that repeat an input or each other."""
+    """Return the outputs that answer the question, without those that repeat another value."""
     solved = [result for result in results if not result.error]
     present = {key for result in solved for key in result.outputs}
     unknowns = [key for key in dict.fromkeys(str(r.solved) for r in solved) if key in present]
@@ -128,20 +143,13 @@ def answer_keys(results: Sequence[Result]) -> list[str]:
     if all("n" in result.outputs for result in solved):
         keys = [key for key in keys if key != "n_total"]
     hidden = (*answers, "clusters_per_group")
-    stated = (
-        [
-            key
-            for key in (f"{solved[0].aim}_at_stated", "adequacy", "adequacy_in_doubt")
-            if key in present
-        ]
-        if solved
-        else []
-    )
+    of_stated = (f"{solved[0].aim}_at_stated", "adequacy", "adequacy_in_doubt") if solved else ()
+    stated = [key for key in of_stated if key in present]
     return [*(key for key in unknowns if key not in hidden), *keys, *aims, *stated]
 
 
 def grid_table(results: Sequence[Result], shown: Sequence[str] = ()) -> Grid:
-    """A row for each result: what varies, and the answers."""
+    """Return a table with a row for each result: the inputs that vary, and the answers."""
     outputs = list(shown) or answer_keys(results)
     inputs = varying_keys(results)
     several_rows = results[0].source != results[-1].source
@@ -167,7 +175,7 @@ def grid_table(results: Sequence[Result], shown: Sequence[str] = ()) -> Grid:
 
 
 def pivot_table(results: Sequence[Result], across: str, shown: str) -> Grid:
-    """One output, with a column for each value of one key and a row for all else that varies."""
+    """Return a table of one output, with a column for each value of the key ``across``."""
     down = [key for key in varying_keys(results) if key != across]
     columns = list(dict.fromkeys(figure(settings(result).get(across), 12) for result in results))
     table: dict[tuple[str, ...], dict[str, str]] = {}
@@ -175,7 +183,9 @@ def pivot_table(results: Sequence[Result], across: str, shown: str) -> Grid:
         given = settings(result)
         value = result.outputs.get(shown)
         plain = (
-            isinstance(value, float) and not _is_chance(result, shown) and 0.01 < abs(value) < 1e4
+            isinstance(value, float)
+            and not _is_probability(result, shown)
+            and 0.01 < abs(value) < 1e4
         )
         cell = f"{value:.5f}" if plain else "-" if result.error else output_text(result, shown)
         row = table.setdefault(tuple(figure(given.get(key), 12) for key in down), {})
@@ -187,7 +197,7 @@ def pivot_table(results: Sequence[Result], across: str, shown: str) -> Grid:
 
 
 def own_tables(solution: Solution) -> list[tuple[str, Grid]]:
-    """With their titles: the plugins' tables, and one for any other outputs that are lists."""
+    """Return the plugins' tables, and one of the other outputs that are lists, with titles."""
     findings = findings_of(solution)
     tables = [table for each in findings for table in each.tables]
     said = {key for each in findings for key in each.said}
@@ -211,6 +221,7 @@ def _as_grid(table: Table) -> Grid:
 
 
 def _cell(value: float | None, form: str) -> str:
+    """Format a value of a plugin's table, by the form of its row."""
     if value is None:
         return "none"
     if form == "number":
@@ -218,18 +229,52 @@ def _cell(value: float | None, form: str) -> str:
     return probability(value) if form == "chance" else f"{value:.{3 if form == 'z' else 0}f}"
 
 
-def remarks(results: Sequence[Result]) -> list[tuple[str, str]]:
-    """A table's errors and warnings, each once, with the rows that it concerns."""
-    found: dict[tuple[str, str], list[Result]] = {}
+class Remark(NamedTuple):
+    """An error or a warning of a table, which is shown once for all the rows that have it."""
+
+    line: str  # as in a result, with any file and line
+    rows: str  # names the rows that have it, unless all do
+    fault: Fault | None = None  # of an error
+    kind: str | None = None  # of a warning
+
+    @property
+    def label(self) -> str:
+        return "Error" if self.fault else "Warning"
+
+    @property
+    def text(self) -> str:
+        return self.line + self.rows
+
+
+def distinct_remarks(results: Sequence[Result]) -> list[Remark]:
+    """Return a table's errors and then its warnings, each once, with the rows that it concerns."""
+    found: dict[Remark, list[Result]] = {}
     for result in results:
-        for text in result.error.message.split("\n") if result.error else result.warnings:
-            found.setdefault(("Error" if result.error else "Warning", text), []).append(result)
-    keys, notes = varying_keys(results) if found else [], []
-    for (kind, text), rows in found.items():
+        for remark in _remarks_of(result):
+            found.setdefault(remark, []).append(result)
+    keys, distinct = varying_keys(results) if found else [], []
+    for remark, rows in found.items():
         first = settings(rows[0])
         where = ", ".join(f"{key} {figure(first[key])}" for key in keys if key in first)
         if results[0].source != results[-1].source:
             where = rows[0].name or (f"row {_line_of(rows[0])}" if rows[0].from_table else where)
         more = f", and {len(rows) - 1} more" if len(rows) > 1 else ""
-        notes.append((kind, text if len(rows) == len(results) else f"{text} ({where}{more})"))
-    return sorted(notes, key=lambda note: note[0])
+        distinct.append(
+            remark._replace(rows="" if len(rows) == len(results) else f" ({where}{more})")
+        )
+    return sorted(distinct, key=lambda remark: remark.fault is None)
+
+
+def _remarks_of(result: Result) -> Iterator[Remark]:
+    """Yield a remark for each line of a result's error, or else for each of its warnings."""
+    if result.error:
+        for line in result.error.message.split("\n"):
+            yield Remark(line, "", fault=result.error.faults.get(line, Fault(None, line)))
+        return
+    kinds = dict(zip(result.warnings, result.warning_kinds, strict=False))
+    yield from (Remark(text, "", kind=kinds.get(text)) for text in result.warnings)
+
+
+def remarks(results: Sequence[Result]) -> list[tuple[str, str]]:
+    """Return the label and the text of each of the `distinct_remarks`."""
+    return [(remark.label, remark.text) for remark in distinct_remarks(results)]

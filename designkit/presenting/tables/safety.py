@@ -10,12 +10,14 @@ _NUMBER = re.compile(r"[+-]\d*\.?\d+([eE][+-]?\d+)?")
 
 
 def printable(text: str) -> str:
+    """Return the text with each control character written as an escape sequence."""
     if text.isprintable():
         return text
     return _UNSAFE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
 def one_line(text: str) -> str:
+    """Return the text made printable, with each run of white space as one space."""
     return " ".join(printable(text).split())
 
 

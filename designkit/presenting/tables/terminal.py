@@ -1,11 +1,11 @@
-"""Results for a person to read."""
+"""The results of `run` as text for a terminal."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import attrs
 
-from designkit.contract.errors import DesignkitError, listed
+from designkit.contract.errors import listed
 from designkit.contract.figures import figure, probability
 from designkit.presenting import adequacy, wording
 from designkit.presenting.tables import layout
@@ -19,26 +19,31 @@ _MOST_REMARKS = 12  # warnings under one table; errors are all shown
 
 @attrs.frozen
 class View:
+    """The options of the command that change how results are laid out."""
+
     pivot: str | None = None
     shown: Sequence[str] = ()  # outputs in place of the usual answers
     bold: bool = False
 
 
 def render(results: Iterable[Result], view: View) -> Iterator[str]:
-    def belongs(result: Result) -> tuple[Any, ...]:
+    """Yield a section of text for each scenario, grid or sheet."""
+
+    def section_key(result: Result) -> tuple[Any, ...]:
         file = layout.file_of(result)
         if view.pivot:  # scenarios that ask the same question share a table
             given = result.inputs.keys() - result.defaults
             return file, result.test, result.design, result.solved, given
         return (file,) if result.from_table else (result.source, result.name)
 
-    for number, group in enumerate(layout.runs_of(results, belongs)):
+    for number, group in enumerate(layout.runs_of(results, section_key)):
         single = len(group) == 1 and not view.shown
-        blocks = _one(group[0]) if single else _several(group, view)
+        blocks = _single_result(group[0]) if single else _table_of_results(group, view)
         yield section(group, blocks, view, first=number == 0)
 
 
 def section(group: list[Result], blocks: Iterable[str], view: View, *, first: bool) -> str:
+    """Join blocks of text under the title of their results."""
     title = f"\x1b[1m{_title(group)}\x1b[0m" if view.bold else _title(group)
     return ("" if first else "\n") + "\n\n".join([title, *filter(None, blocks)]) + "\n"
 
@@ -53,14 +58,12 @@ def _title(group: list[Result]) -> str:
     return wrap(f"{name} ({source})" if name else source, "")
 
 
-def _one(result: Result) -> Iterator[str]:
+def _single_result(result: Result) -> Iterator[str]:
+    """Yield the blocks for one result: its answer, hypotheses, inputs, tables and warnings."""
     if result.error:
         yield remark_lines([result])
         return
-    solution = _solution(result)
-    if solution is None:
-        yield from tabulated(layout.grid_table([result]))
-        return
+    solution = Solution.of(result)
     yield "\n".join(map(wrap, answer_lines(solution)))
     said = (result.aim, *solution.model.size_outputs(solution.values).keys() - {"events_expected"})
     said += tuple(key for each in wording.findings_of(solution) for key in each.said)
@@ -88,14 +91,8 @@ def _one(result: Result) -> Iterator[str]:
     yield remark_lines([result])
 
 
-def _solution(result: Result) -> Solution | None:
-    try:
-        return Solution.of(result)
-    except DesignkitError:  # a plugin that does not answer the same way twice
-        return None
-
-
 def answer_lines(solution: Solution) -> Iterator[str]:
+    """Yield the sentences that give the answer: the size or the solved value, and the enrolment."""
     result, words, aim = solution.result, wording.words_of(solution).test, solution.model.aim
     size = wording.size_in_words(solution, words)
     shown = probability(solution.achieved) if aim.is_chance else figure(solution.achieved, 5)
@@ -130,15 +127,19 @@ def answer_lines(solution: Solution) -> Iterator[str]:
 
 
 def _hypotheses(solution: Solution) -> Iterator[str]:
+    """Yield the lines of the null and the alternative hypothesis."""
     if not solution.model.aim.hypotheses:
         return
     null, alternative = wording.hypotheses(solution)
     aim = wording.aim(solution)
     yield labelled("Null", one_line(null))
-    yield labelled("Alternative", one_line(alternative if " " in aim else f"{alternative} ({aim})"))
+    if aim in ("superiority", "non-inferiority", "equivalence", "harm"):
+        alternative += f" ({aim})"
+    yield labelled("Alternative", one_line(alternative))
 
 
 def _method(solution: Solution) -> str:
+    """Return the line that names the analysis, its designs and the formula."""
     words = wording.words_of(solution)
     designs = listed(wording.article(design.name) for design in words.all_designs)
     within = f", in {designs}" if designs else ""
@@ -147,6 +148,7 @@ def _method(solution: Solution) -> str:
 
 
 def _inputs(result: Result, leave: Sequence[str] = ()) -> Iterator[str]:
+    """Yield the lines of the given inputs and the defaults, without the keys to ``leave`` out."""
     values = {
         k: figure(v)
         for k, v in layout.settings(result).items()
@@ -160,7 +162,8 @@ def _inputs(result: Result, leave: Sequence[str] = ()) -> Iterator[str]:
             yield labelled(label, pairs(chosen))
 
 
-def _several(group: list[Result], view: View) -> Iterator[str]:
+def _table_of_results(group: list[Result], view: View) -> Iterator[str]:
+    """Yield the blocks for a grid or a sheet: a table, what all rows share, and the warnings."""
     solved = [result for result in group if not result.error]
     varying = layout.varying_keys(group)
     shown = [key for key in view.shown if any(key in result.outputs for result in solved)]
@@ -179,34 +182,26 @@ def _several(group: list[Result], view: View) -> Iterator[str]:
 
 
 def _shared_wording(solved: list[Result]) -> Iterator[str]:
-    """The hypotheses and the method, where they are those of every row."""
+    """Yield the lines of the hypotheses and the method, if they are the same for every row."""
     if len({(result.test, result.design) for result in solved}) > 1:
         return
-    try:
-        first, *others = layout.representative_solutions(solved)
-    except DesignkitError:  # a plugin that does not answer the same way twice
-        return
+    first, *others = layout.representative_solutions(solved)
     null, method = list(_hypotheses(first)), _method(first)
     yield from null if all(list(_hypotheses(other)) == null for other in others) else ()
     yield from [method] if all(_method(other) == method for other in others) else ()
 
 
 def remark_lines(group: list[Result]) -> str:
-    notes = layout.remarks(group)
-    warnings = [note for note in notes if note[0] == "Warning"]
-    lines = [
-        labelled(kind, one_line(text))
-        for kind, text in notes[: len(notes) - len(warnings) + _MOST_REMARKS]
-    ]
-    if len(warnings) > _MOST_REMARKS:
-        lines.append(
-            labelled(
-                "", f"and {len(warnings) - _MOST_REMARKS:,} more warnings, which --format csv lists"
-            )
-        )
+    """Return the lines of all the errors of these results, and of their first warnings."""
+    remarks = layout.distinct_remarks(group)
+    shown = sum(remark.fault is not None for remark in remarks) + _MOST_REMARKS
+    lines = [labelled(remark.label, one_line(remark.text)) for remark in remarks[:shown]]
+    if left := len(remarks[shown:]):
+        lines.append(labelled("", f"and {left:,} more warnings, which --format csv lists"))
     return "\n".join(lines)
 
 
 def _pivoted_answer(solved: list[Result]) -> list[str]:
+    """Return the output that a pivot table shows by default, in a list."""
     keys = layout.answer_keys(solved)
     return ["n_total"] if keys[0] == "n1" else keys[:1]

@@ -12,6 +12,7 @@ _UNBREAKABLE_SPACE = "\x00"  # keeps a key and its value on the same line
 
 
 def wrap(text: str, indent: str = "  ", hanging: str | None = None) -> str:
+    """Fill the text to the terminal's width, indenting lines after the first by ``hanging``."""
     filled = textwrap.fill(
         text,
         WIDTH,
@@ -23,13 +24,14 @@ def wrap(text: str, indent: str = "  ", hanging: str | None = None) -> str:
 
 
 def pairs(items: Iterable[tuple[str, str]]) -> str:
+    """Join keys and values as "alpha 0.05, ratio 1", so that `wrap` never splits a pair."""
     return ", ".join(
         f"{one_line(key)}{_UNBREAKABLE_SPACE}{one_line(value)}" for key, value in items
     )
 
 
 def labelled(label: str, text: str, width: int = 13) -> str:
-    """Text under a hanging label. Users' text must have been through `pairs` or `one_line`."""
+    """Wrap text beside a label. Users' text must have been through `pairs` or `one_line`."""
     if len(label) >= width:
         return f"  {label}\n{wrap(text, ' ' * (width + 2))}"
     return wrap(text, f"  {label:<{width}}", " " * (width + 2))

@@ -22,6 +22,7 @@ def _render(
     shown: Callable[[list[Result]], list[str]],
     below: Callable[[list[Result]], str] = lambda _: "",
 ) -> Iterator[str]:
+    """Yield a section for each scenario: the lines of ``one``, or a grid's table of ``shown``."""
     for number, group in enumerate(layout.runs_of(results, layout.scenario_of)):
         solved = [result for result in group if "verdict" in result.outputs]
         if len(group) == 1:
@@ -33,11 +34,12 @@ def _render(
 
 
 def _simulated(result: Result) -> Iterator[str]:
+    """Yield the lines of one result of `verify`."""
     return (labelled(*pair) for pair in simulated_rates(result))
 
 
 def simulated_rates(result: Result) -> Iterator[tuple[str, str]]:
-    """The verdict, and then each rate beside its claim."""
+    """Yield labels and texts: the verdict, and each simulated rate beside the computed one."""
     outputs = result.outputs
     yield "Verdict", outputs["verdict"]
     claims = {result.aim: 0.0} | outputs | {"coverage": result.inputs.get("confidence")}
@@ -65,13 +67,15 @@ def simulated_rates(result: Result) -> Iterator[tuple[str, str]]:
 
 
 def resized_keys(results: Iterable[Result]) -> list[str]:
-    """For a table: each size that has a standard error, with that error."""
+    """Return the resized outputs that have a standard error, each followed by that error."""
     errors = (key for each in results for key in each.outputs if key.startswith(RESIZED))
     names = (key.removesuffix("_se") for key in dict.fromkeys(errors) if key.endswith("_se"))
     return [key for name in names for key in (name, f"{name}_se")]
 
 
 def render_verification(results: Iterable[Result], view: View) -> Iterator[str]:
+    """Yield the sections of text that `verify` prints."""
+
     def shown(solved: list[Result]) -> list[str]:
         simulated = (key for each in solved for key in each.outputs if key.startswith("simulated_"))
         return [solved[0].aim, *dict.fromkeys(simulated), "verdict", *resized_keys(solved)]
@@ -80,12 +84,14 @@ def render_verification(results: Iterable[Result], view: View) -> Iterator[str]:
 
 
 def _claims(result: Result) -> dict[str, float]:
+    """Return the stated values, by key without its prefix."""
     return {
         key.removeprefix(STATED): v for key, v in result.inputs.items() if key.startswith(STATED)
     }
 
 
 def _audited(result: Result) -> Iterator[str]:
+    """Yield the lines of one result of `audit`."""
     outputs, claims, name = result.outputs, _claims(result), f"{result.aim}_at_stated"
     if name in outputs:
         text = f"as stated, {result.aim} is {layout.output_text(result, name)}"
@@ -115,6 +121,8 @@ def _audited(result: Result) -> Iterator[str]:
 
 
 def render_audit(results: Iterable[Result], view: View) -> Iterator[str]:
+    """Yield the sections of text that `audit` prints."""
+
     def shown(solved: list[Result]) -> list[str]:
         first = ("adequacy", f"{solved[0].aim}_at_stated", "adequacy_in_doubt", "power_in_doubt")
         keys = (*first, *_claims(solved[0]), "verdict")
@@ -124,7 +132,7 @@ def render_audit(results: Iterable[Result], view: View) -> Iterator[str]:
 
 
 def _reasons(group: list[Result]) -> str:
-    """Below a table, where they have the room to be whole."""
+    """Return lines that say by which convention each row of a table was reproduced."""
     rows = layout.grid_table(group, ["verdict"]).rows
     return "\n".join(
         labelled(

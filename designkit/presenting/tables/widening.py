@@ -16,7 +16,10 @@ def as_csv(rows: Iterable[Any]) -> bytes:
 
 
 def widened(text: bytes, positions: Sequence[int]) -> bytes:
-    """``positions`` gives the old position of each new column, or -1 for an empty column."""
+    """Rewrite CSV rows with their columns rearranged.
+
+    ``positions`` gives the old position of each new column, or -1 for an empty column.
+    """
     if len(text) < LARGE_TEXT:
         reorder, limit = itemgetter(*positions), csv.field_size_limit(2**31 - 1)
         try:

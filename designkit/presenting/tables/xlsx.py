@@ -49,6 +49,7 @@ def write_workbook(header: list[str], rows: Rows, count: int, stream: BinaryIO) 
 
 
 def _within_excels_limit(header: list[str], row: Sequence[Any], notes: list[str]) -> Sequence[Any]:
+    """Cut any cell that is too long for Excel, and say so in the row's warnings and ``notes``."""
     most = _CELL_LENGTH
     cut = [name for name, x in zip(header, row, strict=True) if _is_too_long(x)]
     if not cut:
@@ -61,18 +62,19 @@ def _within_excels_limit(header: list[str], row: Sequence[Any], notes: list[str]
 
 
 def _is_too_long(cell: Any) -> bool:
-    """Excel counts in UTF-16, in which an emoji is two characters."""
+    """Return whether a cell exceeds Excel's limit, which counts an emoji as two characters."""
     may_be = type(cell) is str and len(cell) > _CELL_LENGTH // 2
     return may_be and len(cell.encode("utf-16-le", "replace")) > 2 * _CELL_LENGTH
 
 
 def _shortened(text: str) -> str:
+    """Cut text to Excel's limit for a cell, ending it with an ellipsis."""
     start = text.encode("utf-16-le", "replace")[: 2 * (_CELL_LENGTH - 3)]
     return f"{start.decode('utf-16-le', 'ignore')}..."
 
 
 def _save(header: list[str], widths: list[float], sheets: Sheets, path: Path) -> None:
-    """This library stores all text as text, and so never makes a formula."""
+    """Save the sheets with rustpy-xlsxwriter, which never takes text for a formula."""
     from rustpy_xlsxwriter import write_worksheets
 
     def records(rows: Rows) -> Iterator[dict[str, Any]]:
@@ -101,7 +103,7 @@ def _without_standard_error() -> Iterator[None]:
 
 
 def _save_with_openpyxl(header: list[str], widths: list[float], sheets: Sheets, path: Path) -> None:
-    """Ten times slower, but it needs no wheel, and takes two columns of one title."""
+    """Save the sheets with openpyxl, which is ten times slower but allows repeated titles."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font

@@ -1,4 +1,4 @@
-"""Why a question has no answer, and what to do about it."""
+"""The messages for a target that cannot be reached, each with its remedy."""
 
 from collections.abc import Iterator
 
@@ -11,16 +11,16 @@ from designkit.contract.errors import listed
 from designkit.contract.records import Notice
 from designkit.contract.sizes import LARGEST
 from designkit.numerics.arrays import Columns, take
-from designkit.solving.active_rows import remedies
+from designkit.solving.active_rows import offered_choices
 from designkit.solving.assurance import ceiling
-from designkit.solving.key_search import FoundValue, find_value
+from designkit.solving.key_search import FoundValue, excess_over_least_size, find_value
 from designkit.solving.model import Model
 from designkit.solving.size_search import Curve, FoundSize
 from designkit.solving.study import Study
 
 
 def impossible_targets(model: Model, study: Study, values: Columns) -> Iterator[Notice]:
-    """Targets and effects that no value of the unknown could serve."""
+    """Yield errors for a target or an effect with which no value of the unknown could succeed."""
     key, trial = model.aim.key, study.trial
     if model.aim.is_chance and not model.aim.falls:
         text = f"no finite study brings the {model.aim.label} to 1. Ask for less, such as 0.99."
@@ -39,6 +39,7 @@ def impossible_targets(model: Model, study: Study, values: Columns) -> Iterator[
 
 
 def above_ceiling(model: Model, values: Columns) -> Notice:
+    """Return the error for a target assurance that even an infinite size would not reach."""
     limit = ceiling(model, {key: np.where(np.isnan(x), 1000.0, x) for key, x in values.items()})
     return Notice(
         values["assurance"] >= limit,
@@ -50,6 +51,7 @@ def above_ceiling(model: Model, values: Columns) -> Notice:
 
 
 def _null_is_true(model: Model, study: Study) -> Iterator[Notice]:
+    """Yield errors for an assumed effect that lies in the null hypothesis."""
     effect, trial = study.effect, study.trial
     assert effect is not None
     depth = depth_in_alternative(effect, trial)
@@ -79,16 +81,17 @@ def _null_is_true(model: Model, study: Study) -> Iterator[Notice]:
     yield Notice(depth == 0, text, values=shown)
     side, other = ("below", "less") if trial.alternative == "greater" else ("above", "greater")
     offered = other in model.catalogue.parameters.get("alternative", POWER.parameter).choices
+    or_other_side = f", or use alternative: {other}" if offered else ""
     text = (
         f"{subject}, {side} {{null:.6g}} and so on the wrong side for alternative: "
         f"{trial.alternative}; power stays below alpha. Change the effect's sign"
-        f"{f', or use alternative: {other}' * offered}."
+        f"{or_other_side}."
     )
     yield Notice(depth < 0, text, values=shown)
 
 
 def wrong_margin_sign(model: Model, study: Study, *, only_without_benefit: bool = False) -> Notice:
-    """A margin that shuts the effect out, where its mirror image would let it in."""
+    """Return the error for a margin that seems to have the wrong sign, for the assumed effect."""
     effect, trial = study.effect, study.trial
     if effect is None or model.sides.written not in ("greater", "less") or effect.unsigned:
         return Notice(False, "")
@@ -110,6 +113,7 @@ def wrong_margin_sign(model: Model, study: Study, *, only_without_benefit: bool 
 
 
 def no_size(curve: Curve, found: FoundSize, row: int) -> str:
+    """Explain why no size reaches this row's target."""
     model, rows = curve.model, np.array([row])
     aim, groups, most = model.aim, model.catalogue.sizes.groups, found.most[row]
     target = curve.values[aim.key][row]
@@ -118,11 +122,11 @@ def no_size(curve: Curve, found: FoundSize, row: int) -> str:
         owner = model.catalogue.owners.get("method")
         others = Notice(True, "", instead=owner.methods if owner else ())
         beyond = curve.at(np.array([2 * most]), rows, whole=True)
+        limit = f"{most:,.0f} in a group" if groups else f"{most:,.0f}"
         return (
-            f"{wanted} needs a size past this method's limit of {most:,.0f}"
-            f"{' in a group' * bool(groups)} ({aim.label} there is {best:.4g})."
-            f"{remedies(model, others, beyond)[0]}"
-        )
+            f"{wanted} needs a size past this method's limit of {limit} "
+            f"({aim.label} there is {best:.4g}). {offered_choices(model, others, beyond)[0]}"
+        ).rstrip()
     at_limit, before = curve.power(np.array([most, np.ceil(most / 10)]), np.array([row, row]))
     if at_limit - before > 1e-6 * found.power[row]:
         return (
@@ -132,13 +136,20 @@ def no_size(curve: Curve, found: FoundSize, row: int) -> str:
     fixed = [key for key in groups if key != model.unknown] if model.unknown in groups else []
     remedy = f"Raise {fixed[0]}, or ask" if fixed else "Assume a larger effect, or ask"
     return (
-        f"no {model.unknown} reaches {wanted}: the {_limit(model, best, target)}. "
+        f"no {model.unknown} reaches {wanted}: the {_best_in_words(model, best, target)}. "
         f"{remedy if fixed or aim.hypotheses else 'Ask'} for less."
     )
 
 
 def no_value(model: Model, values: Columns, key: str, found: FoundValue, row: int) -> str:
-    """``values`` are those of the row alone."""
+    """Explain why no value of the key reaches this row's target. ``values`` has that row alone."""
+    nearest = model.study(values | {key: found.nearest[[row]]})
+    if np.all(excess_over_least_size(nearest) < 0):
+        least, name = np.ceil(np.max(nearest.least_size())), nearest.abilities.name
+        text = f"{name} needs a size of at least {least:,.0f} here, whatever {key} is."
+        if np.isnan(model.study(values | {key: np.array([np.nan])}).least_size()).any():
+            text = f"no {key} that {name} allows at this size reaches the target."
+        return f"{text} Raise the size."
     aim, target, where = model.aim, values[model.aim.key][0], found.nearest[row]
     best, wanted = float(aim.value_at(found.nearest_power[row], target)), f"{aim.label} {target:g}"
     size = listed(k for k in model.catalogue.size_keys if k in values)
@@ -154,13 +165,14 @@ def no_value(model: Model, values: Columns, key: str, found: FoundValue, row: in
             f"every {key} does better than {wanted}: the {'most' if aim.falls else 'least'} is "
             f"{best:.4g}, {at}. Any will do; or lower {size}."
         )
-    ceiling = f"the {_limit(model, best, target)}, {at}"
+    ceiling = f"the {_best_in_words(model, best, target)}, {at}"
     if other := other_direction(model, values, key):
         return f"no {key} on this side reaches {wanted}: {ceiling}. {other}"
     return f"no {key} reaches {wanted}: {ceiling}. Raise {size}, or ask for less."
 
 
 def other_direction(model: Model, values: Columns, key: str) -> str | None:
+    """Return a sentence with the solution on the other side of the null, if there is one."""
     sides = model.sides
     if sides.written not in ("two-sided", "one-sided", "equivalence"):
         return None
@@ -174,11 +186,12 @@ def other_direction(model: Model, values: Columns, key: str) -> str | None:
     return f"With direction: {'above' if other > 0 else 'below'}, {key} = {value:.4g} does."
 
 
-def _limit(model: Model, best: float, target: float) -> str:
-    return f"least is {best:.4g}" if model.aim.falls else f"ceiling is {_floored(best, target)}"
+def _best_in_words(model: Model, best: float, target: float) -> str:
+    """Word the best value that can be reached, as "ceiling is 0.7"."""
+    return f"least is {best:.4g}" if model.aim.falls else f"ceiling is {_shown_below(best, target)}"
 
 
-def _floored(power: float, target: float) -> str:
-    """Four digits, or as many as it takes to stay visibly below the target."""
+def _shown_below(power: float, target: float) -> str:
+    """Format a power to four digits, or to as many as it takes to show it below the target."""
     shown = (f"{power:.{digits}g}" for digits in range(4, 17))
     return next((text for text in shown if float(text) < target), f"{np.float64(power)}")

@@ -1,0 +1,94 @@
+"""The one record of solved scenarios. Results, array calls and CSV blocks are views of it."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from designkit.contract.errors import DesignkitError
+from designkit.numerics.arrays import Array, Columns, as_counts
+from designkit.questions.question import Question
+from designkit.solving.model import plugins_of
+from designkit.solving.results import RowNotice
+
+
+@attrs.define(eq=False)
+class ResultColumns:
+    """The inputs and outputs of scenarios that ask one question, with a row for each scenario.
+
+    Where a row has no value, a column of numbers holds NaN, and any other column holds None.
+    """
+
+    question: Question
+    size: int
+    inputs: Columns  # the numeric ones, with their defaults
+    errors: dict[int, list[DesignkitError]]  # by row; such a row has no outputs or notices
+    read: Columns  # the inputs, and how precisely each redundant key was written
+    notices: dict[int, list[RowNotice]] = attrs.field(factory=dict)  # by row
+    outputs: Columns = attrs.field(factory=dict)
+    counts: set[str] = attrs.field(factory=set)  # the outputs that are numbers of subjects or such
+    integers: set[str] = attrs.field(factory=set)  # those that a plugin gave with an integer type
+    chosen_defaults: Columns = attrs.field(factory=dict)  # those that depend on the row's numbers
+    state: Columns = attrs.field(factory=dict)  # see `SolverState`
+
+    def shared_fields(self) -> dict[str, Any]:
+        """Return the fields of a `Result` that are the same in every row."""
+        question, catalogue = self.question, self.question.catalogue
+        plugins = plugins_of(question).items()
+        return {
+            "test": catalogue.test.name,
+            "design": catalogue.design_name,
+            "solved": question.unknown,
+            "plugins": {name: f"{plugin.package} {plugin.version}" for name, plugin in plugins},
+            "aim": catalogue.aim.key,
+            "shown": catalogue.shown,
+            "reworded": question.reworded,
+        }
+
+    def shared_inputs(self) -> dict[str, Any]:
+        """Return the priors and the choices, which are the same in every row."""
+        priors = {key: prior.as_written() for key, prior in self.question.priors.items()}
+        return {**priors, **self.question.choices}
+
+    def defaults(self, row: int) -> tuple[str, ...]:
+        """Return the names of the inputs that this row's scenario did not give."""
+        chosen = [key for key, column in self.chosen_defaults.items() if column[row] is not None]
+        return (*self.question.defaults, *chosen)
+
+    def is_whole_input(self, key: str) -> bool:
+        parameter = self.question.catalogue.parameters.get(key)
+        return parameter is not None and parameter.whole is True
+
+    def is_whole_output(self, key: str) -> bool:
+        return key in self.counts or key in self.integers
+
+
+def put_rows(columns: Columns, size: int, rows: Array | slice, part: Mapping[str, Array]) -> None:
+    """Write the part into these rows of the columns, adding any column that is missing."""
+    for key, values in part.items():
+        column, is_numeric = columns.get(key), values.dtype.kind in "fiu"
+        if column is None and values.size == size and values.dtype == float:
+            columns[key] = values.copy()
+            continue
+        if column is None:
+            column = np.full(size, np.nan if is_numeric else None)
+        elif not is_numeric and column.dtype.kind == "f":
+            column = np.where(np.isnan(column), None, column)  # type: ignore[call-overload]
+        column[rows] = values
+        columns[key] = column
+
+
+def plain_list(column: Array, *, whole: bool) -> list[Any]:
+    """Return a column as Python values, with None in place of a number that is not finite."""
+    if column.dtype.kind != "f":
+        return list(column.tolist())
+    if column.size == 1:  # NumPy's calls cost more than the work
+        (value,) = column.tolist()
+        return [(int(value) if whole else value) if math.isfinite(value) else None]
+    finite = np.isfinite(column)
+    values = (as_counts(np.where(finite, column, 0)) if whole else column).tolist()
+    for row in np.flatnonzero(~finite).tolist():
+        values[row] = None
+    return list(values)

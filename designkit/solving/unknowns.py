@@ -1,0 +1,150 @@
+"""Running the search for a question's unknown, and recording what it finds or why it fails."""
+
+from typing import Any
+
+import numpy as np
+
+from designkit.contract.errors import DesignkitError, InvalidInputError, UnreachableError, listed
+from designkit.contract.records import Notice
+from designkit.numerics.arrays import Array, Columns, length, spread, take
+from designkit.questions.question import Question
+from designkit.solving import unreachable
+from designkit.solving.active_rows import ActiveRows
+from designkit.solving.by_side import with_open_unknown
+from designkit.solving.key_search import FoundValue, excess_over_least_size, find_value
+from designkit.solving.model import Model
+from designkit.solving.sawtooth import scan_teeth
+from designkit.solving.size_search import Curve, FoundSize, find_size
+
+
+def nan_error(question: Question, model: Model) -> DesignkitError:
+    """Return the error for a power of NaN: a key that it needs is missing, or a plugin failed."""
+    if question.open_keys:
+        keys = listed(question.open_keys)
+        return InvalidInputError(f"here the {model.aim.label} depends on {keys}. Add it.")
+    return model.blame()
+
+
+def solve_for_size(question: Question, active: ActiveRows) -> None:
+    """Add to each row the least size that reaches its target."""
+    model = active.model
+    if question.catalogue.has_own_search:
+        _use_plugins_search(question, active)
+    else:
+        curve, found = _search_size(model, active.values)
+        is_lost = np.isnan(found.step) | curve.broken
+        if model.aim.is_chance and not model.aim.falls:
+            active.outputs[model.aim.key] = found.power
+        if found.stable is not None:
+            active.outputs["n_stable"] = found.stable
+        lost = is_lost.nonzero()[0].tolist()
+        active.fail({index: [_size_error(question, curve, found, index)] for index in lost})
+        _set_sizes(active, found.step[~is_lost], found.unrounded[~is_lost])
+    active.refuse(model.errors(active.values))
+
+
+def _search_size(model: Model, values: Columns) -> tuple[Curve, FoundSize]:
+    curve = Curve(model, values)
+    found = find_size(curve)
+    if curve.unit.sawtoothed:
+        scan_teeth(curve, found)
+    return curve, found
+
+
+def _size_error(question: Question, curve: Curve, found: FoundSize, index: int) -> DesignkitError:
+    """Return the error of a row for which the search found no size."""
+    if curve.broken[index]:
+        return nan_error(question, curve.model)
+    return UnreachableError(unreachable.no_size(curve, found, index))
+
+
+def _use_plugins_search(question: Question, active: ActiveRows) -> None:
+    """Call a plugin's own `search_size` for each row, and add the keys that it chose."""
+    chosen: list[dict[str, Any]] = []
+    errors: dict[int, list[DesignkitError]] = {}
+    unsolved = with_open_unknown(question, active.model, active.values)
+    for index in range(active.size):
+        study = active.model.study(take(unsolved, [index]))
+        try:
+            chosen.append(dict(study.search_size()))
+        except DesignkitError as error:
+            errors[index] = [error]
+    active.fail(errors)
+    found = {key: np.array([each[key] for each in chosen], dtype=float) for key in chosen[0]}
+    active.values = active.values | found
+    own = question.catalogue.own
+    active.outputs = {key: column for key, column in found.items() if key in own}
+    active.counts |= {key for key in active.outputs if own[key].whole}
+
+
+def _set_sizes(active: ActiveRows, step: Array, unrounded: Array) -> None:
+    """Turn the step that was found into the size keys, and add the unrounded sizes as outputs."""
+    model, given = active.model, active.values
+    test, layout, curve = model.test(given), model.layout(given), Curve(model, given)
+    is_smooth = ~np.isnan(unrounded)
+    fractional = curve.at(np.where(is_smooth, unrounded, step), slice(None), whole=False)
+    for key, column in layout.unrounded_outputs(fractional, test).items():
+        active.outputs[key] = np.where(is_smooth, column, np.nan)
+    whole = curve.at(step, slice(None), whole=True)
+    active.values = whole | layout.settle(whole, fractional, test)
+    # A smaller SD needs fewer subjects, so the optimistic end is the lower size.
+    ends = model.catalogue.test.plausible_range(test) or ()
+    for end, change in zip(("upper", "lower"), ends, strict=False):
+        changed = given | {key: spread(value, active.size) for key, value in change.items()}
+        _add_size_limit(active, end, changed)
+
+
+def _add_size_limit(active: ActiveRows, end: str, values: Columns) -> None:
+    """Add outputs such as ``n_upper``: the sizes at one end of a key's plausible range."""
+    curve, found = _search_size(active.model, values)
+    sizes = active.model.size_outputs(curve.at(found.step, np.arange(length(values)), whole=True))
+    for name, key in (("n", "n_total"), ("n1", "n1"), ("n2", "n2")):
+        if key in sizes:
+            active.outputs[f"{name}_{end}"] = sizes[key]
+            active.counts.add(f"{name}_{end}")
+
+
+def solve_for_key(question: Question, active: ActiveRows) -> None:
+    """Add to each row the value of the unknown, which is not a size, that gives its target."""
+    model, key = active.model, question.unknown
+    found = find_value(model, active.values, question.catalogue.parameters[key])
+    lost = np.flatnonzero(np.isnan(found.value)).tolist()
+    errors = {index: [_key_error(question, active, found, index)] for index in lost}
+    text = f"Another {{key_label {key}}}, {{other:.4g}}, gives this {model.aim.label} too."
+    active.warn([Notice(_has_second(question, active, found), text, values={"other": found.other})])
+    active.values = active.values | {key: found.value}
+    active.fail(errors)
+    at_limit = np.abs(model.each(active.values, excess_over_least_size)) < 1e-6
+    text = f"{{Key {key}}} is set by the least size that the test allows, and not by the target."
+    active.warn([Notice(at_limit, text)])
+
+
+def _has_second(question: Question, active: ActiveRows, found: FoundValue) -> Array:
+    """Return where a second value of the unknown gives the target exactly."""
+    model, has_second = active.model, ~np.isnan(found.other)
+    if has_second.any():
+        unsolved = model.study(with_open_unknown(question, model, active.values))
+        # At a tooth, or at the least size, power only jumps past the target.
+        if unsolved.sawtoothed or np.any(unsolved.least_size() != 0):
+            others = take(active.values | {question.unknown: found.other}, has_second)
+            has_second[has_second] = np.abs(model.progress(others) - model.goal(others)) < 1e-9
+    return has_second
+
+
+def _key_error(
+    question: Question, active: ActiveRows, found: FoundValue, index: int
+) -> DesignkitError:
+    """Return the error of a row for which the search found no value of the unknown."""
+    model, key, row = active.model, question.unknown, take(active.values, [index])
+    if not np.isnan(found.nearest_power[index]):
+        return UnreachableError(unreachable.no_value(model, row, key, found, index))
+    typical = float(question.catalogue.parameters[key].typical())
+    for value in (typical, 0.9 * typical):  # the first may be the one value that passes
+        for notice in model.errors(row | {key: np.array([value])}):
+            if np.any(notice.where):
+                return InvalidInputError(notice.for_row(0), notice.key)
+    if not np.isnan(model.achieved(row | {key: np.array([typical])})[0]):
+        text = f"no {key} puts the effect on the side that is tested."
+        other = unreachable.other_direction(model, row, key)
+        return UnreachableError(f"{text} {other or 'Check its sign, and the alternative.'}")
+    return nan_error(question, model)
