@@ -88,6 +88,20 @@ def test_information_opens_interim_analyses_to_a_third_party():
         assert (own["n"], own["power"]) == pytest.approx((built_in["n"], built_in["power"]))
 
 
+def test_abilities_give_a_members_own_value_or_default_or_none():
+    body = {"size_guess": lambda self, trial: trial + 1, "t_based": True}
+    bare = attrs.frozen(type("Bare", (dk.protocols.Estimates, dk.protocols.Searched), {}))()
+    full = attrs.frozen(type("Full", (type(bare),), body))()
+    assert dk.abilities(full).size_guess(full, 2) == 3
+    assert dk.abilities(full).t_based(full) is True
+    assert dk.abilities(bare).size_guess(bare, 2) is None
+    assert dk.abilities(bare).t_based(bare) is False
+    assert dk.abilities(bare).largest_size(bare) == math.inf  # of a group that it does not inherit
+    assert dk.abilities(bare).search_size is None
+    assert bare.keeps_alpha is True
+    assert not hasattr(bare, "size_guess")
+
+
 def test_a_custom_design():
     @dk.register_design
     @attrs.frozen

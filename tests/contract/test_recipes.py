@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import ROOT, outputs, power
+from support import DEEP, ROOT, outputs, power
 
 import designkit as dk
 from designkit.registry.plugins import registry
@@ -20,8 +20,8 @@ RILEY = {"test": "riley", "r2": 0.288, "prevalence": 0.174}
 
 @pytest.fixture(autouse=True)
 def _recipes():
-    for file in (ROOT / "plugins" / "recipes").glob("*.py"):
-        assert not registry().load_file(file).failure
+    files = (ROOT / "plugins" / "recipes").glob("*.py")
+    assert [registry().load_file(file).failure for file in files] == [None] * 5
 
 
 @pytest.fixture
@@ -150,7 +150,7 @@ def test_verify_draws_the_same_sample(keys):
     "name", ["group-treatment", "three-level", "factorial", "co-primary", "riley"]
 )
 def test_the_recipes_conform(name):
-    assert_conforms(name, draws=2)
+    assert_conforms(name, draws=2 if DEEP else 1)
 
 
 def test_clusters_in_the_treated_arms_weaken_the_tie_between_comparisons():

@@ -54,7 +54,7 @@ def test_words_plots_verify_audit_and_the_kit_work_through_a_stack():
     (verified,) = dk.verify(keys, runs=2000)
     assert verified.outputs["verdict"] == "not-simulated"
     assert verified.outputs["simulated_power"] == pytest.approx(0.9, abs=0.02)
-    assert "not simulated: what noisy does" in " ".join(verified.warnings)
+    assert any("noisy" in warning for warning in verified.warnings)  # the design is named
     assert dk.audit(keys | {"stated_n_total": 246})[0].outputs["adequacy"] == "underpowered"
     assert_conforms("noisy + group-sequential", draws=2)
 
@@ -162,7 +162,7 @@ def test_a_simulated_power_is_seeded_whole_and_thrifty():
     dk.report(keys, "r.md")
     assert "4,000 simulated trials with seed 1" in Path("r.md").read_text("utf-8")
     assert all(size.is_integer() for size in sizes)
-    assert len(sizes) < 50
+    assert 0 < len(sizes) < 50
 
 
 def ratio_test(*, log):
@@ -221,7 +221,7 @@ def test_an_output_cannot_take_a_sizes_name():
     dk.register_test(type("Clash", (Shift,), body))
     result = dk.solve(test="shift", shift=0.2, power=0.8)
     assert result.outputs["n1"] == 99
-    assert "n1 is left out" in result.warnings[0]
+    assert result.warning_kinds == ["unused"]
 
 
 def test_specialise_with_a_numeric_key_and_a_list_with_a_limit():

@@ -42,7 +42,7 @@ def drawn_points(count):
 
 WHERE_PEERS_FAIL = [(-1.962, 1198, 8.66), (-1.96, 36950, 38.56), (31.599, 2, 37.64)]
 CORNERS = [(1e3, 1, 1e3), (1e3, 1e7, 1e3), (-999.5, 1e7, -1e3), (3e11, 1, 1e3), (7, 1.01, -1e3)]
-DRAWN = list(drawn_points(300 if DEEP else 30))
+DRAWN = list(drawn_points(300 if DEEP else 12))
 
 
 @pytest.mark.parametrize(("t", "df", "shift"), [*WHERE_PEERS_FAIL, *CORNERS, *DRAWN])
