@@ -81,6 +81,7 @@ def _key_value_for_effect(test: Any, parameter: Parameter, effect_value: Numbers
     """Return the value of one key that gives the test this effect, or None if there is none."""
 
     def excess(x: Array, _rows: Array | None = None) -> Array:
+        """Return the effect with the key at x, minus the effect that is wanted."""
         effect = effect_of(attrs.evolve(test, **{parameter.name: x}))
         return x * np.nan if effect is None else spread(effect.value - effect_value, x.size)
 

@@ -66,6 +66,7 @@ class Events(TwoGroups):
 
     @property
     def unknown(self) -> str:
+        """The name that a result gives to the size when the size was solved for."""
         return "events"
 
     def parameters(self) -> list[Parameter]:
@@ -119,6 +120,7 @@ class Events(TwoGroups):
         copies = self.treatments(values)
 
         def needed(n: Array) -> Array:
+            """Return the subjects that the events need, at the event probabilities of n subjects."""
             chances = _event_probabilities(test, n * (copies * share + 1 - share))
             if chances is None:
                 return events

@@ -37,6 +37,7 @@ class Clusters(TwoGroups):
 
     @property
     def unknown(self) -> str:
+        """The name that a result gives to the size when the size was solved for."""
         return self.each
 
     def around(self, inner: Sizes) -> Sizes | None:

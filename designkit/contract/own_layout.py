@@ -50,6 +50,7 @@ class Layout(Sizes):
         inner: Sizes | None = None,
         plugin: Any = None,
     ) -> None:
+        """Validate ``groups``, and add ``n_total`` to the counts that may be given as the size."""
         if groups and (len(groups) != 2 or not all(isinstance(each, str) for each in groups)):
             raise TypeError('groups names the cells of two groups, as ("n_both n_a", "n_b n_none")')
         cells = " ".join(groups).split()
@@ -84,6 +85,7 @@ class Layout(Sizes):
 
     @property
     def unknown(self) -> str:
+        """The key of the step, which names the size when the size was solved for."""
         return self._key_for(self.key)
 
     def parameters(self) -> list[Parameter]:

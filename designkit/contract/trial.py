@@ -352,6 +352,7 @@ class Trial:
         """
 
         def clustered(each: Group) -> Group:
+            """Return the group with this level of clusters added, and its units recounted."""
             count = each.subjects / size
             units = np.where(count < each.units * (1 - 1e-12), count, each.units)[()]
             levels = (*each.clusters, Clustering(size, icc, size_cv))

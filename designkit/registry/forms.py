@@ -21,12 +21,12 @@ class Forms:
     ) -> "Forms":
         """Parse forms written as "delta sd", and leave out any that has a key in ``without``."""
 
-        def parse(forms: Iterable[str]) -> list[tuple[str, ...]]:
+        def split_into_keys(forms: Iterable[str]) -> list[tuple[str, ...]]:
             split = (tuple(form.split()) for form in forms)
             return [keys for keys in split if set(keys).isdisjoint(without)]
 
-        original = parse(written)
-        return cls((*original, *parse(added)), len(original))
+        original = split_into_keys(written)
+        return cls((*original, *split_into_keys(added)), len(original))
 
     @cached_property
     def keys(self) -> frozenset[str]:

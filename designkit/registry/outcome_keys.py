@@ -48,6 +48,7 @@ def _prefixed(key: str, parameter: Parameter) -> Parameter:
     """Return a key's declaration for a further outcome, with every key that it names prefixed."""
 
     def on_own_keys(function: Callable[..., Any]) -> Callable[..., Any]:
+        """Wrap a function of a test's keys, so that it takes the keys with their prefix."""
         return lambda values: function(without_prefix(key, values))
 
     default, instead = parameter.default, parameter.instead_of

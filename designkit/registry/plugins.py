@@ -123,6 +123,9 @@ class Registry:
         plugin = Plugin(path.stem, path.name, "unversioned")
 
         def load() -> ModuleType:
+            """Import the file, and set the plugin's version from ``__version__`` or the file's
+            hash.
+            """
             import hashlib
 
             digest = hashlib.sha256(path.read_bytes()).hexdigest()[:12]
