@@ -41,5 +41,5 @@ def _has_unnamed_groups(layout: Sizes, values: Mapping[str, Array]) -> Array:
 def _through_layout_design(study: Study) -> tuple[DesignAbilities, Trial, Trial]:
     """Return the design that has the layout, and the trial before and after that design alone."""
     layer = next(each for each in study.layers if isinstance(each[0].sizes, Layout))
-    before = study.trial.but(see=None)
+    before = study.trial.without_designs()
     return layer[0], before, through_designs([layer], study.test, before)

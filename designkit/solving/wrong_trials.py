@@ -40,7 +40,7 @@ def wrong_trials(study: Study) -> Iterator[Notice]:
 
 def _missing_returns(study: Study) -> Iterator[Notice]:
     """Warn of each design whose `analysed` returns no trial."""
-    plain = study.trial.but(see=None)
+    plain = study.trial.without_designs()
     for abilities, design in study.layers:
         if abilities.analysed and abilities.analysed(design, study.test, plain) is None:
             text = f"The design {abilities.name} changes nothing here, as it returns no trial."
@@ -49,7 +49,7 @@ def _missing_returns(study: Study) -> Iterator[Notice]:
 
 def _ignored_designs(study: Study, given: list[Trial]) -> Iterator[Notice]:
     """Refuse a design if the others changed the trial, yet it gave the test only unchanged ones."""
-    plain = study.trial.but(see=None)
+    plain = study.trial.without_designs()
     changed = study.seen.n != plain.n or study.seen.tail_alpha != plain.tail_alpha
     if study.owner and changed and given and all(trial.see is not None for trial in given):
         text = (
@@ -175,6 +175,12 @@ class _CountedNumber(NDArrayOperatorsMixin):
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self._use(), dtype)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, /, *inputs: Any, **options: Any) -> Any:
+        if any(each is self for each in options.get("out", ())):
+            del options["out"]  # as for a NumPy number, `x -= 1` makes a new one
+        values = (x._use() if isinstance(x, _CountedNumber) else x for x in inputs)
+        return getattr(ufunc, method)(*values, **options)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):

@@ -198,6 +198,7 @@ def test_an_audit_says_only_what_it_knows(keys, expected):
 def test_comparisons_with_a_control_are_not_explained_by_tukey():
     keys = MEANS | {"design": "multi-arm", "arms": 4}
     size = dk.solve(**keys, comparisons="all-pairs").outputs["n_total"]
+    assert size != dk.solve(**keys).outputs["n_total"]
     assert "tukey" not in audited(keys, stated_n_total=size).get("reproduced_by", "")
 
 

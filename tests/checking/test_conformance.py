@@ -6,6 +6,7 @@ import pytest
 from support import DEEP, flat
 
 import designkit as dk
+from designkit.checking.conformance import kit
 from designkit.registry.plugins import registry
 from designkit.testing import assert_conforms
 
@@ -15,7 +16,9 @@ from designkit.testing import assert_conforms
 )
 def test_built_ins_conform(name):
     few = 4 if name == "two-stage" else 2  # most of the tests that are drawn refuse that design
-    assert_conforms(name, draws=12 if DEEP else few)
+    report = kit.check(name, draws=12 if DEEP else few)
+    assert report.violations == []
+    assert report.checked["probability"] or report.checked["search"]
 
 
 @attrs.frozen
@@ -77,8 +80,15 @@ class WrongSimulation(Sound):
     ],
 )
 def test_each_check_names_its_property_and_the_input(faulty, broken):
-    with pytest.raises(AssertionError, match=rf"\n{broken}: .*\n +input: .*shift: "):
-        assert_conforms(faulty, draws=6)
+    dk.register_test(faulty)
+    found = [x for x in kit.check("candidate", draws=6).violations if x.property == broken]
+    assert found
+    assert "shift" in found[0].inputs
+
+
+def test_the_assertion_shows_the_property_and_the_input():
+    with pytest.raises(AssertionError, match=r"\nnull: .*\n +input: .*shift: "):
+        assert_conforms(Liberal, draws=1)
 
 
 def test_the_plugin_that_the_faulty_ones_derive_from_conforms():
@@ -87,7 +97,16 @@ def test_the_plugin_that_the_faulty_ones_derive_from_conforms():
 
 
 def test_declared_teeth_may_fall():
-    assert_conforms(type("Toothed", (Wobbles,), {"sawtoothed": True}), draws=3)
+    dk.register_test(type("Toothed", (Wobbles,), {"sawtoothed": True}))
+    report = kit.check("candidate", draws=3)
+    assert (report.violations, report.checked["rising"], report.checked["arrays"]) == ([], 0, 3)
+
+
+def test_equivalence_is_checked_though_it_is_drawn_without_a_margin():
+    body = {"alternatives": ("equivalence",), "margins": True}
+    dk.register_test(type("Equivalence", (Sound,), body))
+    report = kit.check("candidate", draws=2)
+    assert (report.violations, report.checked["null"]) == ([], 2)
 
 
 def test_the_command_exits_with_the_verdict(cli):

@@ -20,7 +20,9 @@ def test_a_formula_that_is_too_high_is_doubted_and_a_near_one_seldom():
     for case, result in zip(CASES, results, strict=True):
         excess, doubted = result.outputs["power"] - case["power"], "doubt" in result.warning_kinds
         assert doubted or excess < 0.025 + 2 * case["se"], case
-        near += [doubted] * (abs(excess) < 0.01)
+        if abs(excess) < 0.01:
+            near.append(doubted)
+    assert len(near) > 20
     assert np.mean(near) < 0.15
 
 
@@ -51,7 +53,9 @@ def test_the_sweep_knows_every_test_and_design():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_realistic_stacks(seed):
-    for keys in studies.solved(np.random.default_rng(seed), 8, 400):
+    drawn = list(studies.solved(np.random.default_rng(seed), 8, 400))
+    assert drawn
+    for keys in drawn:
         word, figures = studies.judged(keys, 1500)
         assert word not in ("fails", "too high", "too low", "exceeds alpha"), (keys, figures)
 
@@ -59,7 +63,9 @@ def test_realistic_stacks(seed):
 def test_every_pairing_is_answered_or_refused_and_every_doubt_leads_on():
     rng = np.random.default_rng(0)
     pairs = itertools.product(studies.TESTS, studies.DESIGNS)
-    for result in dk.run([studies.draw(rng, test, [design]) for test, design in pairs]):
+    results = dk.run([studies.draw(rng, test, [design]) for test, design in pairs])
+    assert any("doubt" in result.warning_kinds for result in results)
+    for result in results:
         assert result.error.code != "plugin" if result.error else result.outputs["power"] > 0.79
         for text, kind in zip(result.warnings, result.warning_kinds, strict=True):
             ways = ("verify --resize", " Use ", " add ", " give ", " Plan ", " Add ", " Lower ")

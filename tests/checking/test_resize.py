@@ -86,7 +86,7 @@ def test_sizes(keys, output, expected, within):
 def test_few_clusters_need_one_more_in_each_group():
     keys = {"test": "two-proportions", "p1": 0.3, "p2": 0.5, "power": 0.9, "design": "cluster"}
     result = resized(keys, icc=0.03, cluster_size=50, runs=4000)
-    assert "verify --resize" in result.warnings[0]
+    assert result.warning_kinds == ["doubt"]
     assert (result.outputs["clusters_total"], result.outputs["resized_clusters_total"]) == (14, 16)
 
 

@@ -1,6 +1,6 @@
 """An outsider's plugin that gives a test the wrong trial is caught, and a correct one is not.
 
-The expected outcomes are those of release 0.3.0.
+The expected outcomes are those of release 0.3.0, with a word for each scenario that is tried.
 """
 
 import math

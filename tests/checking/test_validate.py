@@ -57,7 +57,11 @@ def test_validate_reports_by_source_and_writes_a_dated_document(cli, write):
     ],
     ids=["faulty formula", "slightly off", "no error", "empty case"],
 )
-def test_validate_fails_when_a_figure_is_off(cli, write, plugin, cases, fault):
+def test_validate_fails_when_a_figure_is_off(cli, write, monkeypatch, plugin, cases, fault):
+    def without_built_ins(path):
+        return read_cases(path) if path.name == "cases.yaml" else []
+
+    monkeypatch.setattr("designkit.checking.validation.read_cases", without_built_ins)
     write("cases.yaml", cases)
     run = cli("validate", "--plugin", write("mine.py", plugin))
     assert run.exit_code == 1

@@ -92,7 +92,8 @@ def test_a_test_that_exceeds_alpha_differs(cli_results, write):
 def test_a_plugin_without_a_simulation_is_reported_as_such(cli_results, write):
     (result,) = cli_results("verify", write("s.yaml", MINE), "--plugin", write("mine.py", PLUGIN))
     assert result["outputs"]["verdict"] == "not-simulated"
-    assert "cannot draw the data" in result["warnings"][0]
+    assert "simulated_power" not in result["outputs"]
+    assert len(result["warnings"]) == 1
 
 
 @pytest.mark.parametrize("endpoint", ["test: two-sample\neffect_size: 0.3", ENDPOINTS["shares"]])

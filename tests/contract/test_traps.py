@@ -19,6 +19,13 @@ SURVIVAL = {
 }
 
 
+def broken_rule(shared, **keys):
+    """Return the rule of the plugin contract for which a scenario is refused."""
+    (result,) = dk.run(shared | keys)
+    assert result.error.code == "plugin"
+    return result.error.cause.rule
+
+
 @attrs.frozen
 class NineToOne:
     name = "nine-to-one"
@@ -44,8 +51,7 @@ def test_a_layout_that_hides_its_groups_is_refused_and_fails_the_kit():
     with pytest.raises(AssertionError, match=r"\ngroups: "):
         assert_conforms(NineToOne, draws=2)
     dk.register_design(NineToOne)
-    with pytest.raises(dk.PluginError, match="which of its counts are the two groups"):
-        outputs(TRIAL, design="nine-to-one")
+    assert broken_rule(TRIAL, design="nine-to-one") == "groups"
 
 
 def test_a_layout_that_may_allow_for_its_groups_is_warned_of_and_fails_the_kit():
@@ -252,8 +258,7 @@ def test_a_design_that_leaves_out_the_others_is_refused():
             return test.power(trial) ** 2
 
     assert power(TRIAL, design="twice") >= 0.9
-    with pytest.raises(dk.PluginError, match=r"trial\.seen"):
-        outputs(TRIAL, design="twice + cluster", cluster_size=20, icc=0.05)
+    assert broken_rule(TRIAL, design="twice + cluster", cluster_size=20, icc=0.05) == "hypothesis"
 
 
 def test_an_outsiders_mixture_has_the_guards_of_non_adherence():

@@ -43,7 +43,7 @@ def causes_of(study: Study) -> Causes:
     layers = [layer for layer in study.layers if not layer[0].stops_early]
     drawing = tuple(layer for layer in layers if layer[0].simulate_cohort)
     others = [layer for layer in layers if not layer[0].simulate_cohort]
-    plain = study.trial.but(see=None)
+    plain = study.trial.without_designs()
     sample = through_designs(others, study.test, plain).sample
     if not any(abilities.sizes and abilities.sizes.depth == 1 for abilities, _ in drawing):
         sample = sample.with_groups(*map(_with_implied_clusters, sample.groups))

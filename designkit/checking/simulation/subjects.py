@@ -104,7 +104,7 @@ class Drawer:
             assert layer[0].simulate_cohort is not None
             drawn = layer[0].simulate_cohort(layer[1], cohort, truth.trial, rng)
             if drawn is None:
-                alone = through_designs([layer], truth.test, truth.trial.but(see=None))
+                alone = through_designs([layer], truth.test, truth.trial.without_designs())
                 factor *= float(alone.variance_factor)
                 self.trusted.add(layer[0].name)
             cohort = drawn or cohort
@@ -248,7 +248,7 @@ class Drawer:
             if abilities.data_at_look:
                 enrolled = causes.units_cohort(sample, 1, normal=False).arm.size
                 subjects = sample.subjects if sample.subjects_known else enrolled
-                planned = truth.trial.but(see=None).scaled(first.size / subjects)
+                planned = truth.trial.without_designs().scaled(first.size / subjects)
                 data, present = abilities.data_at_look(
                     truth.test, data, first, present, 1.0, planned
                 )
