@@ -19,7 +19,7 @@ _FREE_TEXT = {
     "study": "title of the study",
     "name": "name of the scenario",
     "outcome": "what is measured",
-    "unit": "unit of the outcome, or of time",
+    "unit": "unit of {outcome}, or of time",
     "treatment": "what group 1 receives",
     "control": "what group 2 receives",
     "rationale": "why this effect matters",

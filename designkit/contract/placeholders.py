@@ -66,8 +66,6 @@ class Terms(NamedTuple):
 
         return _replace_nested(text, replacement)
 
-    label = fill
-
     def _term(self, name: str, argument: str) -> str:
         """Return the words for a placeholder that does not refer to a key."""
         if name == "trial":

@@ -60,6 +60,7 @@ def test_no_word_of_a_trial_is_left_and_no_number_changes(
     assert labels
     assert drawn
     for text in (report, answer, *labels, *drawn):
+        assert "{" not in text
         assert not re.search(r"(?i)\btreatment|control group|\bcontrol\b(?![)-]| stud)", text), text
 
 
