@@ -27,7 +27,7 @@ cat(time, format(found, digits = 12))
 
 
 def inflations(number: int) -> list[float]:
-    """Each round's levels differ a little, so that nothing is cached."""
+    """Return each design's inflation, at levels that differ by round so that none is cached."""
     designs = (
         {"alpha": a + 1e-12 * number, "power": p} for a, p in zip(ALPHAS, POWERS, strict=True)
     )
