@@ -85,9 +85,8 @@ def _sizes_at_looks(trial: Trial, timing: Array) -> dict[str, Array]:
         return {"n_at_look": round_up(trial.n * timing)}
     first, second = round_up(trial.units1 * timing), round_up(trial.units2 * timing)
     per_unit = trial.n1 / trial.units1
-    found = {
-        "n_at_look": trial.treatments * round_up(first * per_unit) + round_up(second * per_unit)
-    }
+    subjects = trial.treatments * round_up(first * per_unit) + round_up(second * per_unit)
+    found = {"n_at_look": subjects}
     if trial.events is not None:  # the last is the result's own count of events
         found["n_at_look"] = round_up(trial.whole_events * timing)
     if np.count_nonzero(np.abs(per_unit - 1) > 1e-9):

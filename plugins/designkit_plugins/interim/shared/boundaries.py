@@ -158,7 +158,7 @@ def _run_pass(
     centred, shifts = stage, [drift * mean for mean in plan.means or (0.0,) * count]
     drift = 0.0 if plan.means else drift
     stages, alphas = [], []
-    for look, time in enumerate(timing):
+    for look, (time, shift) in enumerate(zip(timing, shifts, strict=True)):
         stages.append(stage)
         high = np.inf if look in plan.no_efficacy else rule(look, stage, alpha_spent)
         high = efficacy[look] = max(high, 0.0 if plan.two_sided else -9.0)
@@ -166,29 +166,26 @@ def _run_pass(
         if under_null:
             alpha_spent += stage.probability_beyond(time, high, 0.0, 1)
             alphas.append(alpha_spent)
-        if look in plan.no_futility:
-            beta_spent += centred.probability_beyond(
-                time, low - shifts[look], drift, -1
-            )  # stops for harm
+        if look in plan.no_futility:  # only stops for harm spend beta here
+            beta_spent += centred.probability_beyond(time, low - shift, drift, -1)
         elif due is not None:
             wanted = high
             if look < count - 1:
-                wanted = shifts[look] + centred.bound_for(
-                    time, _log_unspent(due[look], beta_spent), drift, -1
-                )
+                unspent = _log_unspent(due[look], beta_spent)
+                wanted = shift + centred.bound_for(time, unspent, drift, -1)
             low = futility[look] = min(max(wanted, low), high)
             if low == wanted < high:
                 beta_spent = math.exp(due[look])
             else:
-                beta_spent += centred.probability_beyond(time, low - shifts[look], drift, -1)
+                beta_spent += centred.probability_beyond(time, low - shift, drift, -1)
         elif look < len(plan.futility_values):
             low = futility[look] = min(max(plan.futility_values[look], low), high)
         if look < count - 1:
-            shift, following = shifts[look], timing[look + 1]
-            stage = stage.after(time, low, high, following)
-            centred = (
-                centred.after(time, low - shift, high - shift, following) if plan.means else stage
-            )
+            stage = stage.after(time, low, high, timing[look + 1])
+            if plan.means:
+                centred = centred.after(time, low - shift, high - shift, timing[look + 1])
+            else:
+                centred = stage
     return _Pass(efficacy, futility[:-1], alphas, beta_spent, stages)
 
 
