@@ -120,7 +120,7 @@ class Events(TwoGroups):
         copies = self.treatments(values)
 
         def needed(n: Array) -> Array:
-            """Return the subjects that the events need, at the event probabilities of n subjects."""
+            """Return the subjects needed for the events, at the probabilities for n subjects."""
             chances = _event_probabilities(test, n * (copies * share + 1 - share))
             if chances is None:
                 return events

@@ -268,7 +268,10 @@ class TwoGroups(Sizes):
             return f"{first:,} {noun} per {'arm' if self.arms else group}, {total:,} in total"
         where = (f"{group} 1", f"{group} 2")
         if self.arms:
-            where = ("each treatment arm", "the control arm")
+            where = (
+                "{trial each treatment arm|each other group}",
+                "{trial the control arm|{group2}}",
+            )
         elif group == "group" and not members:
             where = ("the treatment group", "the control group")
         return f"{first:,} {noun} in {where[0]} and {second:,} in {where[1]}, {total:,} in total"

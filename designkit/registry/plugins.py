@@ -123,9 +123,7 @@ class Registry:
         plugin = Plugin(path.stem, path.name, "unversioned")
 
         def load() -> ModuleType:
-            """Import the file, and set the plugin's version from ``__version__`` or the file's
-            hash.
-            """
+            """Import the file, and take its ``__version__`` or its hash as the version."""
             import hashlib
 
             digest = hashlib.sha256(path.read_bytes()).hexdigest()[:12]
