@@ -465,9 +465,8 @@ class Rates(
             if np.size(rate) > 1:
                 return distribution.ppf(ndtr(noise))
             least = distribution.ppf(1e-12)
-            return least + np.searchsorted(
-                ndtri(distribution.cdf(np.arange(least, distribution.isf(1e-12) + 1))), noise
-            )
+            likely = np.arange(least, distribution.isf(1e-12) + 1)
+            return least + np.searchsorted(ndtri(distribution.cdf(likely)), noise)
 
         return np.where(treated, counts(self.treated), counts(self.control)) / self.mean_exposure
 

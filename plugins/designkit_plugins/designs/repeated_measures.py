@@ -122,23 +122,22 @@ class RepeatedMeasures(
 
         ``shared`` is the variance that clustering adds, which is the design effect less 1.
         """
-        matrix = self._correlations(before + visits, rho) + _cluster_covariance(
-            before + visits, shared, cac
-        )
+        count = before + visits
+        matrix = self._correlations(count, rho) + _cluster_covariance(count, shared, cac)
         if self.summary == "slope":
-            x = np.stack([np.ones(before + visits), np.linspace(0, 1, before + visits)], axis=1)
+            x = np.stack([np.ones(count), np.linspace(0, 1, count)], axis=1)
             return np.linalg.inv(x.T @ np.linalg.inv(matrix) @ x)[:, 1, 1]
         after = matrix[:, before:, before:]
         if before:
             cross = matrix[:, before:, :before].mean(axis=2, keepdims=True)
-            own, transposed = matrix[:, :before, :before].mean(axis=(1, 2), keepdims=True), cross.mT
-            after = after - (
-                cross + transposed - own
-                if self.baseline_use == "change"
-                else cross * transposed / own
-            )
+            own = matrix[:, :before, :before].mean(axis=(1, 2), keepdims=True)
+            if self.baseline_use == "change":
+                after = after - (cross + cross.mT - own)
+            else:  # conditional on the mean of the baselines
+                after = after - cross * cross.mT / own
         if self.summary == "mean":
             return after.mean(axis=(1, 2))
+        # Sum the information over the shares who are last seen at each visit (Lu et al. 2008).
         information = np.zeros(after.shape)
         for j, share in enumerate(-np.diff(self.retention or [1] * visits, append=0), 1):
             information[:, :j, :j] += share * np.linalg.inv(after[:, :j, :j])
@@ -176,9 +175,8 @@ class RepeatedMeasures(
             before: int, visits: int, rho: Array, icc: Array, cac: Array
         ) -> Array:
             """Return the smallest eigenvalue of the covariance that the clusters leave."""
-            own = self._correlations(before + visits, rho) - _cluster_covariance(
-                before + visits, icc, cac
-            )
+            count = before + visits
+            own = self._correlations(count, rho) - _cluster_covariance(count, icc, cac)
             return np.linalg.eigvalsh(own)[:, 0]
 
         return self._map_over_counts(smallest_eigenvalue, icc) < -1e-12

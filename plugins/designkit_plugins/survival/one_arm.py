@@ -215,9 +215,8 @@ class OneArmSurvival(
         The skewness lies between that of a Poisson count and that of a gamma total time.
         """
         null, z = self.reference_hazard, trial.critical_z
-        probability = null * time_at_risk(
-            null + self.dropout_hazard, self.accrual_time, self.duration
-        )
+        leaving = null + self.dropout_hazard
+        probability = null * time_at_risk(leaving, self.accrual_time, self.duration)
         events = trial.n * probability / (2 if trial.sequential else 1)  # a look has fewer
         shift = (z**2 - 1 + 3 * probability) / (6 * np.sqrt(events))
         return trial.power_from_tails(lambda sign, _: ndtr(-z - sign * shift))
