@@ -39,8 +39,8 @@ def test_the_doubt_gives_the_true_power(median, side):
     true = law.sf(edge) if side == "greater" else law.cdf(edge)
     changes = {"median": median, "alternative": side, "alpha": 0.025, "follow_up": 2000, "n": n}
     result = dk.solve(**ONE_ARM | changes)
-    (doubt,) = (text for text in result.warnings if "Power is about" in text)
-    assert float(doubt.split("Power is about ")[1][:4]) == pytest.approx(true, abs=0.012)
+    (better,) = (x.figures["better"] for x in result.notices if "better" in (x.figures or {}))
+    assert better == pytest.approx(true, abs=0.012)
 
 
 def information(rate, dispersion, date):

@@ -46,8 +46,11 @@ def by_test(keys):
     return keys["test"]
 
 
-def doubted_figure(keys, lead):
-    return float(re.search(rf"{lead} about (0\.\d+|\d+)", " ".join(dk.solve(**keys).warnings))[1])
+def doubted_figure(keys, name):
+    """Return the figure of this name from the one doubt that has it."""
+    doubts = [x.figures or {} for x in dk.solve(**keys).notices if x.kind == "doubt"]
+    (figure,) = (figures[name] for figures in doubts if name in figures)
+    return figure
 
 
 @pytest.mark.parametrize("keys", ORDINARY + WIDTHS, ids=by_test)
@@ -120,7 +123,7 @@ def test_signed_ranks_have_no_power_where_no_outcome_could_reject():
 
 
 def test_six_pairs_reject_only_if_all_are_positive():
-    figure = doubted_figure(RANKS | {"effect_size": 1.5}, "Power is")
+    figure = doubted_figure(RANKS | {"effect_size": 1.5}, "better")
     assert figure == pytest.approx(stats.norm.cdf(1.5) ** 6, abs=0.006)
 
 
@@ -183,7 +186,7 @@ def test_duponts_doubt_has_the_power_of_sets_drawn_one_by_one():
     case = rng.random(chance.shape) < 2 * chance / (1 + chance)
     share = (case + rng.binomial(4, chance)) / 5
     z = (case - share).sum(axis=1) / np.sqrt((share * (1 - share)).sum(axis=1))
-    assert doubted_figure(keys, "Power is") == pytest.approx(np.mean(np.abs(z) > 1.96), abs=0.02)
+    assert doubted_figure(keys, "better") == pytest.approx(np.mean(np.abs(z) > 1.96), abs=0.02)
 
 
 def test_the_doubt_of_kappa_has_the_power_of_every_table():
@@ -196,27 +199,27 @@ def test_the_doubt_of_kappa_has_the_power_of_every_table():
     a, b, c = tables.T / n
     kappa, p = 1 - (b + c) / ((a + b) * (1 - a - c) + (a + c) * (1 - a - b)), a + (b + c) / 2
     rejected = np.abs(kappa - 0.5) > 1.96 * np.sqrt(0.1875 / (p * (1 - p)) / n)
-    assert doubted_figure(keys, "Power is") == pytest.approx(chances @ rejected, abs=0.01)
+    assert doubted_figure(keys, "better") == pytest.approx(chances @ rejected, abs=0.01)
 
 
 @pytest.mark.parametrize(
-    ("keys", "lead", "output"),
+    ("keys", "figure", "output"),
     [
-        (ROC | {"auc": 0.7, "auc0": 0.8, "ratio": 3}, "Power is", "simulated_power"),
-        (ROC | {"auc": 0.95, "auc0": 0.85, "sides": 1}, "level is", "simulated_alpha"),
-        (MODEL | {"p": 0.2, "r_squared": 0.3}, "slope is", "simulated_calibration_slope"),
+        (ROC | {"auc": 0.7, "auc0": 0.8, "ratio": 3}, "better", "simulated_power"),
+        (ROC | {"auc": 0.95, "auc0": 0.85, "sides": 1}, "level", "simulated_alpha"),
+        (MODEL | {"p": 0.2, "r_squared": 0.3}, "slope", "simulated_calibration_slope"),
     ],
 )
-def test_a_doubt_gives_the_simulated_figure(keys, lead, output):
+def test_a_doubt_gives_the_simulated_figure(keys, figure, output):
     simulated = dk.verify(keys, runs=4000)[0].outputs[output]
-    assert doubted_figure(keys, lead) == pytest.approx(simulated, abs=0.025)
+    assert doubted_figure(keys, figure) == pytest.approx(simulated, abs=0.025)
 
 
 def test_bonetts_width_is_doubted_for_a_high_icc():
     keys = {"test": "reliability", "icc": 0.85, "half_width": 0.1}
     found = dk.verify(keys, runs=4000)[0].outputs
-    wider = 100 * (found["simulated_half_width"] / found["half_width"] - 1)
-    assert doubted_figure(keys, "interval is") == pytest.approx(wider, abs=2)
+    wider = found["simulated_half_width"] / found["half_width"] - 1
+    assert doubted_figure(keys, "widening") == pytest.approx(wider, abs=0.02)
 
 
 def test_the_simulated_model_has_the_stated_share_and_r_squared():

@@ -158,7 +158,10 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         """Say which pair the power is for, and doubt the overall level or an unpooled variance."""
         seen = trial.seen
-        text = "Power is that of the smallest pair, two treatments, were they to differ by so much."
+        text = (
+            "Power is that of the smallest pair, two {trial treatments|groups}, were they to "
+            "differ by so much."
+        )
         yield dk.Notice(self._weakest_pair_is_treatments(trial), text, kind="assumption")
         if self._may_exceed_level(trial):
             correlation = self._correlation(test, trial, under_null=True)

@@ -320,7 +320,8 @@ class RepeatedMeasures(
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
         """Describe the visits, their correlation and the summary for a protocol."""
         noun = "visits" if self.visits > 1 else "visit"
-        times, compared = f"{self.visits:g} {noun} after randomisation", _SUMMARIES[self.summary]
+        times = f"{self.visits:g} {noun} after {{trial randomisation|the start}}"
+        compared = _SUMMARIES[self.summary]
         if self._baseline_count:
             times += f" and {self._baseline_count:g} before it"
             use = {"ancova": ", adjusted for the baseline", "change": ", less the baseline"}
