@@ -178,9 +178,9 @@ def test_a_stop_for_harm_is_not_power():
     assert found["expected_n_h1"] == pytest.approx(
         [*early, 1 - sum(early)] @ np.array(found["n_at_look"])
     )
-    harm = f"{sum(found['stop_harm_h1']):.3f}"
-    pairs = zip(result.warning_kinds, result.warnings, strict=True)
-    assert [kind for kind, text in pairs if harm in text] == ["note"]
+    (harm,) = (notice for notice in result.notices if "harm" in notice.figures)
+    assert harm.kind == "note"
+    assert harm.figures["harm"] == pytest.approx(sum(found["stop_harm_h1"]))
     (checked,) = dk.verify(CROSSING | {"n_total": 1150, "events": 874}, runs=150)
     assert checked.outputs["verdict"] == "agrees"
 

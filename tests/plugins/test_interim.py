@@ -222,8 +222,8 @@ def test_warns_where_the_trend_has_other_information_than_the_plan():
     keys |= {"n_per_group": 100, "n_per_group_interim": 50, "z_interim": 0}
     planned, trend = dk.solve(**keys), dk.solve(**keys, assume="trend")
     assert trend.warning_kinds == ["doubt"]
-    assert "175%" in trend.warnings[0]  # (1/0.4 + 1) / 2
-    assert "%" not in " ".join(planned.warnings)
+    assert trend.notices[0].figures["share"] == pytest.approx((1 / 0.4 + 1) / 2)
+    assert not any("share" in notice.figures for notice in planned.notices)
 
 
 def test_conditional_power_uses_the_boundaries_that_remain():
