@@ -1,6 +1,5 @@
 """A cache on disk of the names that each installed plugin offers, so that a run imports few."""
 
-import hashlib
 import importlib.util
 import json
 import os
@@ -11,10 +10,17 @@ from functools import cache
 from pathlib import Path
 
 
+def _digest(text: str) -> str:
+    """Return the SHA-256 hash of a text, in hexadecimal."""
+    import hashlib  # slow to import, and not needed if only built-in plugins are installed
+
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
 def _index_path() -> Path:
     """Return the path of this Python environment's index, in the user's cache folder."""
     folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return folder / "designkit" / f"{hashlib.sha256(sys.prefix.encode()).hexdigest()[:16]}.json"
+    return folder / "designkit" / f"{_digest(sys.prefix)[:16]}.json"
 
 
 @cache
@@ -40,7 +46,7 @@ def _fingerprint(module: str, version: str) -> str | None:
             folders = [Path(folder) for folder in spec.submodule_search_locations or ()]
             files = sorted(file for folder in folders for file in folder.rglob("*.py"))
             facts = [(str(x), x.stat().st_mtime_ns) for x in files or [Path(str(spec.origin))]]
-            return hashlib.sha256(repr((version, facts)).encode()).hexdigest()
+            return _digest(repr((version, facts)))
     return None
 
 
