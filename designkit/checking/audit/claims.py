@@ -102,18 +102,26 @@ def claims_of(solution: Solution, scenario: Scenario) -> dict[str, Claim]:
                 claims[key], key = analysed, ENROLLED[key]
             claims[key] = claim
         else:
-            text = f"{written} was not judged: this scenario does not compute {key}."
+            text = (
+                f"{{Key {written}}} was not judged: this scenario does not compute {{key {key}}}."
+            )
             most = value * {"n_total": 1, "n_enrolled": 1, "n_per_group": 2}.get(key, math.inf)
             if most < known.get("events", 0):
                 most_events = min(most_events, most)
-                text = f"{written} is too few to have the events, even if every subject has one."
+                text = (
+                    f"{{Key {written}}} is too few to have the events, "
+                    "even if every subject has one."
+                )
                 result.warn(text, "check")
             else:
                 result.warn(text + _why_not_computed(key, known), "unused")
     if most_events < math.inf:
         claims["events"] = Claim(most_events, 0.5, is_floor=False, is_ceiling=True)
     if "events" in claims and getattr(solution.catalogue.sizes, "arms", None):
-        text = "stated_events is taken as the events in each comparison, and not in all the arms."
+        text = (
+            "{Key stated_events} is taken as the events in each comparison, "
+            "and not in all the arms."
+        )
         result.warn(text, "assumption")
     return _label_analysed_and_enrolled(claims, known)
 
@@ -136,7 +144,7 @@ def _label_analysed_and_enrolled(claims: dict[str, Claim], known: Outputs) -> di
 def _why_not_computed(key: str, known: Outputs) -> str:
     """Return a sentence on why the scenario does not compute this size, or an empty string."""
     if key == "n_per_group" and "n1" in known:
-        return " Its groups are unequal, so state n1 and n2."
+        return " Its groups are unequal, so state {key n1} and {key n2}."
     if key in ENROLLED and "events" in known:
         return " That takes the survival and the follow-up."
     return ""

@@ -183,7 +183,7 @@ def _missing_rule_keys(case: AuditCase, matches: list[Reading]) -> str:
     rule = (solution.values.keys() & solution.catalogue.own.keys()) - solution.result.inputs.keys()
     lacking = sorted(rule - case.claims.keys())
     is_own = bool(matches) and not matches[0].conventions
-    return "" if is_own else listed(f"{STATED}{key}" for key in lacking)
+    return "" if is_own else listed(f"{{key {STATED}{key}}}" for key in lacking)
 
 
 def _verdict_outputs(matches: list[Reading]) -> dict[str, Any]:
