@@ -115,7 +115,7 @@ def _errors_and_row_warnings(scenario: list[Result]) -> list[str]:
 
     The paragraphs leave those warnings out, as they hold only what is true of every row.
     """
-    errors = (text for kind, text in layout.remarks(scenario) if kind == "Error")
+    errors = (remark.text for remark in layout.distinct_remarks(scenario) if remark.fault)
     notes = [f"Error: {without_folders(text, scenario[0])}" for text in errors]
     solved = [result for result in scenario if not result.error]
     rows_by_warning: dict[str, list[Result]] = {}
