@@ -79,7 +79,7 @@ def _output_format(asked: str | None, output: Path | None) -> str:
 
 def _by_columns(earlier: dict[Layout, None], block: "TableBlock") -> Solved:
     """Solve a block of a large table as columns, and encode it as CSV."""
-    from designkit.presenting.tables.columns import block_as_csv
+    from designkit.presenting.tables.csv_blocks import block_as_csv
 
     return block_as_csv(block, earlier, api.solve_and_judge)
 

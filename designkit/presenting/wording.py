@@ -14,7 +14,7 @@ from designkit.contract.errors import DesignkitError, listed
 from designkit.contract.figures import figure, percent, with_unit
 from designkit.contract.parameters import Parameter
 from designkit.contract.placeholders import Terms
-from designkit.contract.protocol_words import RELATIVE_CHANGES
+from designkit.contract.protocol_keys import RELATIVE_CHANGES
 from designkit.contract.records import Answer, Chart, Findings, Row, Table, Words
 from designkit.presenting.analysis import describe_analysis
 from designkit.presenting.study_types import parameter_label, terms_of

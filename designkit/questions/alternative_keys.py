@@ -7,7 +7,7 @@ import attrs
 
 from designkit.contract.errors import InvalidInputError, listed
 from designkit.contract.names import choice_name
-from designkit.contract.protocol_words import CHANGES, GROUP_DROPOUTS, LEAST_REDUCTIONS
+from designkit.contract.protocol_keys import CHANGES, GROUP_DROPOUTS, LEAST_REDUCTIONS
 from designkit.contract.values import is_percentage, read_text
 from designkit.registry.catalogue import Catalogue
 from designkit.registry.forms import Forms

@@ -10,14 +10,14 @@ from designkit.contract.aims import ASSURANCE, POWER
 from designkit.contract.errors import DesignkitError, InvalidInputError, listed, near_or_all
 from designkit.contract.names import choice_name, key_name
 from designkit.contract.parameters import Parameter
-from designkit.contract.protocol_words import GROUP_DROPOUTS
+from designkit.contract.protocol_keys import GROUP_DROPOUTS
 from designkit.contract.sizes import OneGroup
 from designkit.contract.values import DecimalMark, is_percentage, read_text, read_value
 from designkit.questions.alternative_keys import AlternativeKeys
 from designkit.questions.examples import misnamed_examples, named_examples
-from designkit.questions.foreign_keys import inapplicable_key_message, unusable_key_error
 from designkit.questions.priors import Prior, is_prior, read_prior
 from designkit.questions.question import RATIOS, Question, is_choice
+from designkit.questions.unusable_keys import inapplicable_key_message, unusable_key_error
 from designkit.registry.catalogue import Catalogue
 from designkit.registry.forms import Forms
 

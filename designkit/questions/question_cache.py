@@ -10,8 +10,8 @@ from designkit.contract.errors import DesignkitError, UnknownKeyError
 from designkit.contract.parameters import Parameter
 from designkit.contract.values import DecimalMark, is_percentage, read_text
 from designkit.questions.builder import QuestionBuilder
-from designkit.questions.foreign_keys import intended_key
 from designkit.questions.question import RATIOS, Question, is_choice
+from designkit.questions.unusable_keys import intended_key
 from designkit.registry.catalogue import Catalogue, find_catalogue
 
 _QUESTIONS: dict[Any, Question] = {}

@@ -6,7 +6,7 @@ from typing import Any
 
 import attrs
 
-from designkit.contract import common_keys, protocol_words
+from designkit.contract import common_keys, protocol_keys
 from designkit.contract.abilities import (
     Abilities,
     DesignAbilities,
@@ -166,14 +166,14 @@ def _merge_keys(
         raise InvalidInputError(text, "design")
     parameters = {key: owner.parameters[key] for key, owner in owners.items()}
     parameters |= {p.name: p for p in core if p.name not in owners}
-    for change in protocol_words.changes_of_a_ratio(test):
+    for change in protocol_keys.changes_of_a_ratio(test):
         if parameters.setdefault(change.name, change) is change:
             owners[change.name] = test
-    protocol_keys = [*protocol_words.of_the_layout(sizes, parameters)]
-    protocol_keys += protocol_words.least_reductions(test) if aim.hypotheses else ()
-    if parameters.keys() & protocol_words.GROUP_DROPOUTS:  # they come as a pair
-        protocol_keys = [p for p in protocol_keys if p.name not in protocol_words.GROUP_DROPOUTS]
-    parameters |= {p.name: p for p in protocol_keys if p.name not in parameters}
+    added = [*protocol_keys.of_the_layout(sizes, parameters)]
+    added += protocol_keys.least_reductions(test) if aim.hypotheses else ()
+    if parameters.keys() & protocol_keys.GROUP_DROPOUTS:  # they come as a pair
+        added = [p for p in added if p.name not in protocol_keys.GROUP_DROPOUTS]
+    parameters |= {p.name: p for p in added if p.name not in parameters}
     return parameters, owners
 
 

@@ -9,7 +9,7 @@ from designkit.contract import common_keys
 from designkit.contract.abilities import TestAbilities
 from designkit.contract.errors import InvalidInputError
 from designkit.contract.parameters import InsteadOf, Parameter
-from designkit.contract.protocol_words import changes_of_a_ratio
+from designkit.contract.protocol_keys import changes_of_a_ratio
 from designkit.contract.sizes import OneGroup, TwoGroups
 from designkit.registry.forms import Forms
 

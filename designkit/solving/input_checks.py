@@ -13,8 +13,8 @@ from designkit.solving import unreachable
 from designkit.solving.active_rows import ActiveRows
 from designkit.solving.by_side import with_open_unknown
 from designkit.solving.likely_typos import margin_written_as_change
+from designkit.solving.misused_trials import misused_trials
 from designkit.solving.redundant_keys import disagreements
-from designkit.solving.wrong_trials import wrong_trials
 
 
 def check_inputs(question: Question, active: ActiveRows, redundant: Columns) -> None:
@@ -60,7 +60,7 @@ def _check_outsiders(question: Question, active: ActiveRows) -> None:
     elif question.has_target:
         row[question.unknown] = np.array([float(catalogue.parameters[question.unknown].typical())])
     try:
-        notices = list(wrong_trials(model.study(row)))
+        notices = list(misused_trials(model.study(row)))
     except Exception:  # the example need not suit the plugin; the search reports real faults
         return
     active.refuse((x for x in notices if x.key), partial(ContractError, rule="hypothesis"))

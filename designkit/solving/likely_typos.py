@@ -6,7 +6,7 @@ import numpy as np
 
 from designkit.contract.effects import benefit_side
 from designkit.contract.errors import listed
-from designkit.contract.protocol_words import CHANGES
+from designkit.contract.protocol_keys import CHANGES
 from designkit.contract.records import Notice
 from designkit.numerics.arrays import Array, Columns
 from designkit.questions.question import Question

@@ -10,10 +10,10 @@ import numpy as np
 
 from designkit.contract.abilities import Abilities
 from designkit.contract.aims import ASSURANCE, POWER, Aim, as_chance
+from designkit.contract.custom_layout import Layout
 from designkit.contract.effects import effect_of
 from designkit.contract.errors import PluginError
-from designkit.contract.own_layout import Layout
-from designkit.contract.protocol_words import GROUP_DROPOUTS
+from designkit.contract.protocol_keys import GROUP_DROPOUTS
 from designkit.contract.records import Effect, Notice
 from designkit.contract.sizes import Sizes
 from designkit.contract.trial import Trial

@@ -12,10 +12,10 @@ from designkit.questions.question import Question
 from designkit.solving import assurance, doubts, remarks
 from designkit.solving.active_rows import ActiveRows, as_column
 from designkit.solving.by_side import with_open_unknown
-from designkit.solving.hidden_groups import layout_errors
 from designkit.solving.model import Model
 from designkit.solving.study import Study
 from designkit.solving.unknowns import nan_error
+from designkit.solving.unnamed_groups import layout_errors
 
 
 def add_outputs(question: Question, active: ActiveRows) -> Study:

@@ -15,10 +15,10 @@ from designkit.questions.question import Question
 from designkit.solving import doubts
 from designkit.solving.assurance import at_medians
 from designkit.solving.further_outcomes import outcome_warnings
-from designkit.solving.hidden_groups import layout_warnings
 from designkit.solving.likely_typos import likely_typos, takes_the_worse_side
 from designkit.solving.model import Model
 from designkit.solving.study import Study
+from designkit.solving.unnamed_groups import layout_warnings
 
 
 def of_all(

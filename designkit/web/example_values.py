@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from designkit.contract.common_keys import MARGIN_KEYS, STATED
-from designkit.contract.protocol_words import GROUP_DROPOUTS
+from designkit.contract.protocol_keys import GROUP_DROPOUTS
 from designkit.contract.records import Effect
 from designkit.registry.catalogue import Catalogue
 from designkit.web.address import Keys, as_text

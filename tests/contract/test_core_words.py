@@ -73,8 +73,8 @@ def test_no_module_of_the_core_names_a_plugins_key_or_output():
     common = {*vocabulary()} - keys_of("test", "design")
     names = {name for name in names - common - OF_THE_CONTRACT if not name.endswith("_enrolled")}
     assert {"z_efficacy", "n_at_look", "accrual_time", "icc"} <= names
-    # foreign_keys.py translates the names that other tools use.
-    files = [x for x in (ROOT / "designkit").rglob("*.py") if x.name != "foreign_keys.py"]
+    # unusable_keys.py translates the names that other tools use.
+    files = [x for x in (ROOT / "designkit").rglob("*.py") if x.name != "unusable_keys.py"]
     assert files
     found = {str(x): names & strings_that_name_keys(x.read_text("utf-8")) for x in files}
     assert {name: keys for name, keys in found.items() if keys} == {}

@@ -14,7 +14,7 @@ from designkit_plugins.diagnosis.delong import placement_scores
 from designkit_plugins.epidemiology.calibration import TrueModel
 from designkit_plugins.epidemiology.matched_simulation import SimulatedSets
 from designkit_plugins.measurement.kappa import kappa_and_variance
-from designkit_plugins.ranks.signed_ranks import signed_rank_z
+from designkit_plugins.ranks.signed_rank_statistic import signed_rank_z
 
 ROC = {"test": "roc", "auc": 0.65, "power": 0.8}
 ICC = {"test": "reliability", "icc": 0.8, "icc0": 0.6, "power": 0.8}

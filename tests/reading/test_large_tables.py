@@ -9,7 +9,7 @@ import pytest
 
 import designkit as dk
 from designkit.contract.columns import FIXED_COLUMNS, TRAILING_COLUMNS, Column
-from designkit.presenting.tables import columns, widening
+from designkit.presenting.tables import csv_blocks, widening
 from designkit.reading import row_ranges
 
 KEYS = [
@@ -89,7 +89,7 @@ def save_workbook(rows, name, *_):
     ],
 )
 def test_columns_and_rows_give_the_same_text(cli, monkeypatch, save, name, separator, quoting):
-    rng, by_columns, solve = random.Random(name + str(separator)), [], columns.solve_as_columns
+    rng, by_columns, solve = random.Random(name + str(separator)), [], csv_blocks.solve_as_columns
     rows = [KEYS, *(drawn_row(rng, 0.002) for _ in range(6500))]
     for row in rows[2000:5000] if separator else ():  # so that some row ranges are plain
         row[:] = [str(x).replace('"', "") if isinstance(x, str) else x for x in row]
@@ -100,7 +100,7 @@ def test_columns_and_rows_give_the_same_text(cli, monkeypatch, save, name, separ
     monkeypatch.setattr(row_ranges, "ROWS_IN_A_RANGE", 500)
     monkeypatch.setattr(widening, "LARGE_TEXT", 0)
     monkeypatch.setattr(
-        columns,
+        csv_blocks,
         "solve_as_columns",
         lambda x: [by_columns.append(p.positions.size) or p for p in solve(x)],
     )
@@ -116,10 +116,14 @@ def test_keys_above_the_header_and_labels_go_by_columns(cli, monkeypatch, save, 
     rows = [[f"r{at}", "two-sample", 1 + at / 1000, None, None, 0.9] for at in range(2400)]
     rows[2100:2200] = [["shares", "two-proportions", None, 0.3, 0.2, 0.8]] * 100
     save([*above, ["", "test", "delta", "p1", "p2", "power"], *rows], name, ",", 0)
-    by_rows, by_columns, solve = cli("run", name, "--format", "csv"), [], columns.solve_as_columns
+    by_rows, by_columns, solve = (
+        cli("run", name, "--format", "csv"),
+        [],
+        csv_blocks.solve_as_columns,
+    )
     monkeypatch.setattr(row_ranges, "ROWS_IN_A_RANGE", 200)
     monkeypatch.setattr(
-        columns,
+        csv_blocks,
         "solve_as_columns",
         lambda x: [by_columns.append(p.positions.size) or p for p in solve(x)],
     )
@@ -155,8 +159,8 @@ def test_a_column_that_is_declared_once_is_filled_in_every_view(cli, monkeypatch
     monkeypatch.setattr(row_ranges, "ROWS_IN_A_RANGE", 200)
     rows = [["two-sample", 1 + at / 1000, 12, 0.9] for at in range(2400)]
     save_text([["test", "delta", "sd", "power"], *rows], "t.csv", ",", 0)
-    by_columns, solve = [], columns.solve_as_columns
-    monkeypatch.setattr(columns, "solve_as_columns", lambda x: by_columns.append(x) or solve(x))
+    by_columns, solve = [], csv_blocks.solve_as_columns
+    monkeypatch.setattr(csv_blocks, "solve_as_columns", lambda x: by_columns.append(x) or solve(x))
     written = csv.DictReader(cli("run", "t.csv", "--format", "csv").stdout.splitlines())
     assert [row["aimed_at"] for row in written] == ["POWER"] * len(rows)
     assert by_columns

@@ -5,7 +5,7 @@ from typing import Any
 
 from designkit.contract.common_keys import STATED
 from designkit.contract.errors import DesignkitError
-from designkit.contract.protocol_words import GROUP_DROPOUTS
+from designkit.contract.protocol_keys import GROUP_DROPOUTS
 from designkit.contract.values import FLOOR, read_number
 from designkit.questions.question_cache import ask
 from designkit.questions.scenario import Scenario

@@ -10,13 +10,13 @@ from designkit.checking.conformance import drawing
 from designkit.checking.simulation.measures import null_studies
 from designkit.checking.simulation.verification import verify
 from designkit.contract.aims import POWER
+from designkit.contract.custom_layout import Layout
 from designkit.contract.effects import depth_in_alternative, distance_from_null
-from designkit.contract.own_layout import Layout
 from designkit.numerics.arrays import take
-from designkit.solving.hidden_groups import layout_warnings
+from designkit.solving.misused_trials import misused_trials, trials_given_to_test
 from designkit.solving.scalar_code import ScalarCodeWrapper
 from designkit.solving.solution import Solution, resolved
-from designkit.solving.wrong_trials import trials_given_to_test, wrong_trials
+from designkit.solving.unnamed_groups import layout_warnings
 
 SIMULATION_ALLOWANCE = 0.04  # wider than verify's: a large-sample formula may be rough, not wrong
 INFORMATION_ALLOWANCE = 0.1  # between a test's power and that of a z test with its information
@@ -262,7 +262,7 @@ def _check_groups(solution: Solution, _: np.random.Generator) -> Comparisons:
 def _check_hypothesis(solution: Solution, _: np.random.Generator) -> Comparisons:
     """Check that a design passes on the right trial, and gives each test its own hypothesis."""
     if solution.study.layers and not solution.study.abilities.simulated:
-        faults = list(wrong_trials(solution.study))
+        faults = list(misused_trials(solution.study))
         yield (faults[0].text, {}) if faults else None
 
 

@@ -12,7 +12,7 @@ from designkit.contract.abilities import Topic
 from designkit.contract.common_keys import STATED
 from designkit.contract.errors import listed
 from designkit.contract.figures import figure, percent, with_unit
-from designkit.contract.protocol_words import LEAST_REDUCTIONS
+from designkit.contract.protocol_keys import LEAST_REDUCTIONS
 from designkit.presenting import adequacy, wording
 from designkit.presenting.documents.assumptions import assumed_values
 from designkit.presenting.documents.cautions import cautions, of_kinds

@@ -17,7 +17,7 @@ from designkit_plugins.common.protocols import OwnStatistic
 from designkit_plugins.common.references import FAUL
 from designkit_plugins.common.skewed import chance_above, shared_covariance
 from designkit_plugins.means import formulas
-from designkit_plugins.ranks import signed_ranks
+from designkit_plugins.ranks import signed_rank_statistic
 
 EFFICIENCY = 3 / np.pi  # relative to the t test, for normal data
 _BLOCK = 500  # rows at a time, as each holds a grid
@@ -87,7 +87,10 @@ class SignedRankEstimate(_Differences, protocols.Searched):
         yield dk.Notice(~_can_reject(trial), text, "n", {"least": self.size_limits(trial)[0]})
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        df, level = self.error_df(trial), signed_ranks.attained_level(trial.n, trial.tail_alpha)
+        df, level = (
+            self.error_df(trial),
+            signed_rank_statistic.attained_level(trial.n, trial.tail_alpha),
+        )
         factor = dk.t_critical(level, df) / dk.t_critical(trial.tail_alpha, df)
         yield dk.Notice.about_width(factor, "With few pairs, the exact interval moves in steps.")
 
@@ -104,8 +107,8 @@ class SignedRankEstimate(_Differences, protocols.Searched):
         trial = looks[-1]
         check_drawable(trial.n)
         data = rng.normal(self.delta, self.sd, (runs, int(trial.n)))
-        lower = signed_ranks.lower_limit(data, trial.tail_alpha)
-        upper = -signed_ranks.lower_limit(-data, trial.tail_alpha)
+        lower = signed_rank_statistic.lower_limit(data, trial.tail_alpha)
+        upper = -signed_rank_statistic.lower_limit(-data, trial.tail_alpha)
         return statistic_of_limits(lower, upper, trial)
 
 
@@ -163,7 +166,7 @@ class SignedRank(_Differences, protocols.Searched):
         With few pairs, it comes from the statistic's whole distribution.
         """
         n = np.round(trial.n)
-        pairs, cut = n * (n - 1) / 2, signed_ranks.critical_sum(n, trial.tail_alpha)
+        pairs, cut = n * (n - 1) / 2, signed_rank_statistic.critical_sum(n, trial.tail_alpha)
 
         def tail(sign: int, null: Array) -> Array:
             """Return the probability of rejecting in one tail."""
@@ -178,10 +181,12 @@ class SignedRank(_Differences, protocols.Searched):
             power, *given = (
                 np.array(each) for each in np.broadcast_arrays(approximate, n, shift, cut)
             )
-            few = np.flatnonzero(given[0] < signed_ranks.INTEGRATED_BELOW)
+            few = np.flatnonzero(given[0] < signed_rank_statistic.INTEGRATED_BELOW)
             for start in range(0, few.size, _BLOCK):
                 rows = few[start : start + _BLOCK]
-                power.flat[rows] = signed_ranks.rank_sum_cdf(*(x.flat[rows] for x in given))
+                power.flat[rows] = signed_rank_statistic.rank_sum_cdf(
+                    *(x.flat[rows] for x in given)
+                )
             return power
 
         return trial.power_from_tails(tail)
@@ -207,7 +212,7 @@ class SignedRank(_Differences, protocols.Searched):
         check_drawable(sizes[-1])
         data = rng.normal(self.difference, self.outcome_sd, (runs, sizes[-1]))
         return lambda null: np.stack(
-            [signed_ranks.signed_rank_z(data[:, :n] - null) for n in sizes], axis=1
+            [signed_rank_statistic.signed_rank_z(data[:, :n] - null) for n in sizes], axis=1
         )
 
 

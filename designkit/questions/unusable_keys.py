@@ -17,9 +17,9 @@ from designkit.contract.errors import (
     nearest,
 )
 from designkit.contract.layouts import Clusters
-from designkit.contract.meanings import by_meaning
+from designkit.contract.name_search import by_meaning
 from designkit.contract.parameters import Parameter
-from designkit.contract.protocol_words import CHANGES, LEAST_REDUCTIONS, of_the_layout
+from designkit.contract.protocol_keys import CHANGES, LEAST_REDUCTIONS, of_the_layout
 from designkit.contract.trial import Trial
 from designkit.contract.values import read_value
 from designkit.registry.catalogue import Catalogue, catalogue_of, vocabulary

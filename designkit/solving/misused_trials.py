@@ -27,7 +27,7 @@ _USES_PROBED = 20  # at each end of a calculation; an exact test may use its nul
 _recorded: ContextVar[list[Trial]] = ContextVar("recorded")
 
 
-def wrong_trials(study: Study) -> Iterator[Notice]:
+def misused_trials(study: Study) -> Iterator[Notice]:
     """Yield the ways in which the plugins of one scenario give a test the wrong trial.
 
     A notice with a key is an error, and one without is a warning.

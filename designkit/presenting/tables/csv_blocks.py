@@ -24,7 +24,7 @@ from designkit.presenting.tables.formats import (
 from designkit.presenting.tables.safety import escape_formula
 from designkit.reading.tables import TableBlock
 from designkit.running.chunks import Solved, Work
-from designkit.running.table_columns import BlockGroup, solve_as_columns
+from designkit.running.table_blocks import BlockGroup, solve_as_columns
 from designkit.solving.result_columns import ResultColumns, plain_list
 from designkit.solving.results import input_column
 from designkit.solving.scenarios import reading_notices
