@@ -143,7 +143,7 @@ def plot(
         warnings.warn(text, LeftOutWarning, stacklevel=2)
     figure = plots.figure_of(panels)
     if path and suffix:
-        _write(Path(path), plots.saved(figure, suffix[1:]), source)
+        _write(Path(path), plots.as_bytes(figure, suffix[1:]), source)
     return figure
 
 

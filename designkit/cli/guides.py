@@ -49,12 +49,12 @@ def describe(name: str, settings: tuple[str, ...]) -> None:
 def new(name: str, settings: tuple[str, ...], output: Path | None) -> None:
     """Write a commented starter spec for a test or design."""
     from designkit.presenting.guidance.describe import named
-    from designkit.presenting.guidance.starter import starter, test_for
+    from designkit.presenting.guidance.starter import choose_starter_test, starter
 
     given = named(name, _parse_settings(settings))
     if output is not None and output.is_file():
         raise CommandError(f"{output} exists already. Name a new file.")
-    text = starter({"test": given.get("test") or test_for(given)} | given)
+    text = starter({"test": given.get("test") or choose_starter_test(given)} | given)
     with session.destination(output) as stream:
         stream.write(text.encode())
 

@@ -12,7 +12,7 @@ from designkit.contract.parameters import Parameter
 from designkit.numerics.arrays import Array, Numbers
 
 
-def as_chance(value: Array) -> Array:
+def clip_probability(value: Array) -> Array:
     """Clip a probability to [0, 1], and return NaN where more than rounding puts it outside."""
     inside = np.minimum(np.maximum(value, 0), 1)
     return np.where(np.abs(value - inside) <= 1e-9, inside, np.nan)
@@ -64,7 +64,7 @@ class Aim:
         The searches work on this scale. An impossible value gives NaN.
         """
         if self.above is None:
-            return 1 - as_chance(value) if self.falls else as_chance(value)
+            return 1 - clip_probability(value) if self.falls else clip_probability(value)
         # A width falls as one over the root of the size, so this probit is linear in that root.
         share = np.where(value >= self.above, (value - self.above) / (target - self.above), np.nan)
         return ndtr((1 / np.abs(share) if self.falls else share) - 1)

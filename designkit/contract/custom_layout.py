@@ -11,7 +11,7 @@ from designkit.contract.layouts import Clusters
 from designkit.contract.parameters import Parameter
 from designkit.contract.records import Notice, Words
 from designkit.contract.sample import Sample
-from designkit.contract.sizes import Outputs, Sizes, TwoGroups, count_key, counted
+from designkit.contract.sizes import Outputs, Sizes, TwoGroups, counted, size_parameter
 from designkit.numerics.arrays import Array, Columns
 from designkit.numerics.rounding import enrolment, is_whole, round_up
 
@@ -94,7 +94,9 @@ class Layout(Sizes):
         if isinstance(self.inner, Clusters):
             helps = {key: f"{help}, counted in clusters" for key, help in helps.items()}
             helps["n_total"] = "number of clusters in all"
-        return [count_key(self._key_for(key), help, self.minimum) for key, help in helps.items()]
+        return [
+            size_parameter(self._key_for(key), help, self.minimum) for key, help in helps.items()
+        ]
 
     def forms(self) -> tuple[str, ...]:
         """Return the size keys, any one of which gives the size."""

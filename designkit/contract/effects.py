@@ -39,7 +39,7 @@ def distance_from_null(effect: Effect, trial: Trial) -> Array:
     return effect.distance_from(trial.null)
 
 
-def depth_in_alternative(effect: Effect, trial: Trial) -> Array:
+def distance_into_alternative(effect: Effect, trial: Trial) -> Array:
     """Return how far the effect lies inside the alternative; at most 0 where the null is true."""
     if effect.unsigned:
         return effect.distance_from(trial.null)

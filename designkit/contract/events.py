@@ -11,7 +11,7 @@ from designkit.contract.errors import InvalidInputError
 from designkit.contract.parameters import Parameter
 from designkit.contract.records import Notice, Words
 from designkit.contract.sample import Sample
-from designkit.contract.sizes import Outputs, TwoGroups, count_key
+from designkit.contract.sizes import Outputs, TwoGroups, size_parameter
 from designkit.numerics.arrays import Array, Columns
 from designkit.numerics.rounding import round_up
 
@@ -72,7 +72,7 @@ class Events(TwoGroups):
     def parameters(self) -> list[Parameter]:
         """Return the declarations of ``events`` and of the size keys of two groups."""
         where = "one treatment arm and the control" if self.arms else "both groups"
-        events = count_key("events", f"number of events in {where} together", self.minimum)
+        events = size_parameter("events", f"number of events in {where} together", self.minimum)
         return [events, *super().parameters()]
 
     def forms(self) -> tuple[str, ...]:

@@ -15,7 +15,7 @@ from designkit.numerics.arrays import Array
 RELATIVE_CHANGES = ("reduction", "increase")
 CHANGES = (*RELATIVE_CHANGES, "vaccine_efficacy")
 # The keys that give a margin as a reduction to exceed, each with its noun.
-LEAST_REDUCTIONS = {"reduction0": "reduction", "vaccine_efficacy0": "vaccine efficacy"}
+REDUCTION_MARGINS = {"reduction0": "reduction", "vaccine_efficacy0": "vaccine efficacy"}
 GROUP_DROPOUTS = ("dropout1", "dropout2")
 
 
@@ -43,7 +43,7 @@ def _relative_change_key(name: str, help: str, ratio: str, sign: float, side: fl
     return _share_key(name, help, 0.25, instead_of=instead, **bound)
 
 
-def changes_of_a_ratio(test: TestAbilities) -> Iterator[Parameter]:
+def relative_change_keys(test: TestAbilities) -> Iterator[Parameter]:
     """Yield `reduction`, `increase` and `vaccine_efficacy`, if the test's effect is a ratio."""
     ratio = next((p for p in test.parameters.values() if p.is_ratio and not p.observed), None)
     if ratio is None:
@@ -60,10 +60,10 @@ def changes_of_a_ratio(test: TestAbilities) -> Iterator[Parameter]:
         yield attrs.evolve(key, role=ratio.role)
 
 
-def least_reductions(test: TestAbilities) -> Iterator[Parameter]:
+def reduction_margin_keys(test: TestAbilities) -> Iterator[Parameter]:
     """Yield the keys that give a margin as a reduction to exceed, if the effect is a ratio."""
-    if test.margins is True and any(changes_of_a_ratio(test)):
-        for name, noun in LEAST_REDUCTIONS.items():
+    if test.margins is True and any(relative_change_keys(test)):
+        for name, noun in REDUCTION_MARGINS.items():
             help = f"{noun} to exceed: margin is 1 less this, and the alternative is less"
             yield _relative_change_key(name, help, "margin", sign=-1, side=0)
 
@@ -78,7 +78,7 @@ _SHARE1 = _share_key(
 )
 
 
-def of_the_layout(sizes: Sizes, own: Mapping[str, Parameter]) -> Iterator[Parameter]:
+def layout_keys(sizes: Sizes, own: Mapping[str, Parameter]) -> Iterator[Parameter]:
     """Yield the keys for allocation and dropout that a layout of two groups or of clusters adds.
 
     ``own`` holds the keys that the scenario's plugins declare.

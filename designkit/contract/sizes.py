@@ -22,7 +22,7 @@ LARGEST = 1e12  # a size search gives up here
 Outputs: TypeAlias = Mapping[str, Any]  # of one solved scenario
 
 
-def count_key(name: str, help: str, least: int) -> Parameter:
+def size_parameter(name: str, help: str, least: int) -> Parameter:
     """Return the declaration of a size key: a whole number that is at least ``least``."""
     return Parameter(
         name=name, kind="number", help=help, at_least=least, at_most=1e15, whole=True, role="size"
@@ -78,7 +78,7 @@ class Sizes:
 
     def parameters(self) -> list[Parameter]:
         """Return the declarations of the keys that give the size."""
-        return [count_key("n", "number of subjects", self.minimum)]
+        return [size_parameter("n", "number of subjects", self.minimum)]
 
     def forms(self) -> tuple[str, ...]:
         """Return the alternative sets of size keys, each as names with spaces between them."""
@@ -161,10 +161,10 @@ class TwoGroups(Sizes):
         everyone = "all arms" if self.arms else "both groups"
         treated = "each treatment arm" if self.arms else "group 1, the treatment"
         return [
-            count_key(self.each, f"{number} each group", self.minimum),
-            count_key(self.total, f"{number} {everyone} together", 2 * self.minimum),
-            count_key(first, f"{number} {treated}", self.minimum),
-            count_key(second, f"{number} group 2, the control", self.minimum),
+            size_parameter(self.each, f"{number} each group", self.minimum),
+            size_parameter(self.total, f"{number} {everyone} together", 2 * self.minimum),
+            size_parameter(first, f"{number} {treated}", self.minimum),
+            size_parameter(second, f"{number} group 2, the control", self.minimum),
             _RATIO,
         ]
 
@@ -310,8 +310,10 @@ class SeveralGroups(Sizes):
     def parameters(self) -> list[Parameter]:
         """Return the declarations of ``n_per_group`` and ``n_total``."""
         return [
-            count_key("n_per_group", "number of subjects in each group", self.minimum),
-            count_key("n_total", "number of subjects in all groups together", 2 * self.minimum),
+            size_parameter("n_per_group", "number of subjects in each group", self.minimum),
+            size_parameter(
+                "n_total", "number of subjects in all groups together", 2 * self.minimum
+            ),
         ]
 
     def forms(self) -> tuple[str, ...]:

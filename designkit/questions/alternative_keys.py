@@ -7,7 +7,7 @@ import attrs
 
 from designkit.contract.errors import InvalidInputError, listed
 from designkit.contract.names import choice_name
-from designkit.contract.protocol_keys import CHANGES, GROUP_DROPOUTS, LEAST_REDUCTIONS
+from designkit.contract.protocol_keys import CHANGES, GROUP_DROPOUTS, REDUCTION_MARGINS
 from designkit.contract.values import is_percentage, read_text
 from designkit.registry.catalogue import Catalogue
 from designkit.registry.forms import Forms
@@ -82,7 +82,7 @@ class AlternativeKeys:
         """Make the test one-sided under a least reduction, and refuse an ambiguous % margin."""
         changes = [key for key in CHANGES if key in (*self.names.values(), *self.checked)]
         key = self.name("margin")
-        if key in LEAST_REDUCTIONS:
+        if key in REDUCTION_MARGINS:
             written = choice_name(read_text(self.given.get("alternative")))
             gives_way = "alternative" in self.inherited and "margin" not in self.inherited
             if written not in ("", "less", "one-sided") and not gives_way:

@@ -19,7 +19,7 @@ from designkit.contract.errors import (
 from designkit.contract.layouts import Clusters
 from designkit.contract.name_search import by_meaning
 from designkit.contract.parameters import Parameter
-from designkit.contract.protocol_keys import CHANGES, LEAST_REDUCTIONS, of_the_layout
+from designkit.contract.protocol_keys import CHANGES, REDUCTION_MARGINS, layout_keys
 from designkit.contract.trial import Trial
 from designkit.contract.values import read_value
 from designkit.registry.catalogue import Catalogue, catalogue_of, vocabulary
@@ -150,7 +150,7 @@ def _misplaced_key_message(catalogue: Catalogue, key: str, given: Mapping[str, A
         remedy = "It goes with half_width, in place of power."
     elif refusals and (describes_its_test or not (own or _other_tests_hint(key, given))):
         remedy = f"It is a key of another design, but {next(iter(refusals.values()))}"
-    elif key in (*CHANGES, *LEAST_REDUCTIONS):
+    elif key in (*CHANGES, *REDUCTION_MARGINS):
         remedy = "It is for a test of a ratio. Give the effect itself. " + _describe_hint(catalogue)
     elif vocabulary()[key].role == "size":
         remedy = _size_hint(catalogue)
@@ -184,7 +184,7 @@ def _stacks_with_key(catalogue: Catalogue, key: str) -> list[Catalogue]:
         abilities = design_abilities(design)
         sizes = [p.name for p in abilities.sizes.parameters() if p.role] if abilities.sizes else []
         if isinstance(abilities.sizes, Clusters):
-            words = (p.name for p in of_the_layout(abilities.sizes, abilities.parameters))
+            words = (p.name for p in layout_keys(abilities.sizes, abilities.parameters))
             sizes += [name for name in words if name.startswith("cluster")]
         if key in (*abilities.parameters, *sizes) and not (key.startswith("n_") and key in sizes):
             try:

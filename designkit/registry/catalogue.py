@@ -166,11 +166,11 @@ def _merge_keys(
         raise InvalidInputError(text, "design")
     parameters = {key: owner.parameters[key] for key, owner in owners.items()}
     parameters |= {p.name: p for p in core if p.name not in owners}
-    for change in protocol_keys.changes_of_a_ratio(test):
+    for change in protocol_keys.relative_change_keys(test):
         if parameters.setdefault(change.name, change) is change:
             owners[change.name] = test
-    added = [*protocol_keys.of_the_layout(sizes, parameters)]
-    added += protocol_keys.least_reductions(test) if aim.hypotheses else ()
+    added = [*protocol_keys.layout_keys(sizes, parameters)]
+    added += protocol_keys.reduction_margin_keys(test) if aim.hypotheses else ()
     if parameters.keys() & protocol_keys.GROUP_DROPOUTS:  # they come as a pair
         added = [p for p in added if p.name not in protocol_keys.GROUP_DROPOUTS]
     parameters |= {p.name: p for p in added if p.name not in parameters}

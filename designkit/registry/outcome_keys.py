@@ -9,7 +9,7 @@ from designkit.contract import common_keys
 from designkit.contract.abilities import TestAbilities
 from designkit.contract.errors import InvalidInputError
 from designkit.contract.parameters import InsteadOf, Parameter
-from designkit.contract.protocol_keys import changes_of_a_ratio
+from designkit.contract.protocol_keys import relative_change_keys
 from designkit.contract.sizes import OneGroup, TwoGroups
 from designkit.registry.forms import Forms
 
@@ -30,7 +30,7 @@ def without_prefix(key: str, values: Mapping[str, Any]) -> dict[str, Any]:
 
 def outcome_parameters(key: str, test: TestAbilities) -> dict[str, Parameter]:
     """Return the declarations of a further outcome's keys, each with ``key`` as its prefix."""
-    own = {each.name: each for each in changes_of_a_ratio(test)} | dict(test.parameters)
+    own = {each.name: each for each in relative_change_keys(test)} | dict(test.parameters)
     for parameter in common_keys.hypothesis_parameters(test):
         if parameter.name == "alternative":
             choices = tuple(each for each in parameter.choices if each in _ALTERNATIVES)

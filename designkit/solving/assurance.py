@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from designkit.contract.aims import ASSURANCE, POWER
-from designkit.contract.effects import benefit_side, depth_in_alternative
+from designkit.contract.effects import benefit_side, distance_into_alternative
 from designkit.numerics.arrays import Array, Columns, length, take
 from designkit.questions.priors import Prior
 from designkit.solving.model import Model
@@ -138,7 +138,7 @@ def _ceiling(model: Model, row: Columns, priors: Mapping[str, Prior]) -> float:
 
     def power_at_infinite_size(study: Study) -> Array:
         assert study.effect is not None
-        depth = depth_in_alternative(study.effect, study.seen)
+        depth = distance_into_alternative(study.effect, study.seen)
         return np.where(depth == 0, study.seen.alpha, depth > 0)
 
     def moves_effect(key: str) -> bool:

@@ -76,13 +76,13 @@ def width_doubts(study: Study) -> Iterator[Notice]:
     yield Notice(is_notable, doubt.text, values=doubt.values)
 
 
-def way_forward(study: Study, *, sizes: bool) -> str:
+def default_remedy(study: Study, *, sizes: bool) -> str:
     """Return the default remedy of a doubt, which points to simulation where that is possible."""
     if not study.abilities.can_simulate:
         return ""
     if sizes:
-        return " To find the size by simulation, run designkit verify --resize."
-    return " To check it by simulation, run designkit verify."
+        return "To find the size by simulation, run designkit verify --resize."
+    return "To check it by simulation, run designkit verify."
 
 
 def _power_with_choices(

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from designkit.contract.abilities import Abilities
-from designkit.contract.aims import ASSURANCE, POWER, Aim, as_chance
+from designkit.contract.aims import ASSURANCE, POWER, Aim, clip_probability
 from designkit.contract.custom_layout import Layout
 from designkit.contract.effects import effect_of
 from designkit.contract.errors import PluginError
@@ -200,7 +200,7 @@ class Model:
         found = self.each(self.allocated(values), Study.achieved)
         if self.aim.above is not None:
             return np.where(found >= self.aim.above, found, np.nan)
-        return as_chance(found)
+        return clip_probability(found)
 
     def progress(self, values: Columns) -> Array:
         """Return what is achieved, on a scale that rises from 0 to 1. For power, it is power."""

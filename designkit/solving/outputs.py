@@ -40,8 +40,8 @@ def add_outputs(question: Question, active: ActiveRows) -> Study:
         _add_assurance(active)
     _add_core_outputs(question, active, study)
     _add_plugin_outputs(question, active, study)
-    notices = remarks.of_all(question, model, study, active.values, active.outputs)
-    active.warn(notices, doubts.way_forward(study, sizes=not model.conditional).strip())
+    notices = remarks.all_warnings(question, model, study, active.values, active.outputs)
+    active.warn(notices, doubts.default_remedy(study, sizes=not model.conditional))
     if model.sides.direction or model.sides.better:
         unsolved = model.study(with_open_unknown(question, model, active.values))
         active.warn(remarks.unused_sides(model, unsolved))

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from designkit.contract.aims import ASSURANCE, POWER
-from designkit.contract.effects import benefit_side, depth_in_alternative, distance_from_null
+from designkit.contract.effects import benefit_side, distance_from_null, distance_into_alternative
 from designkit.contract.records import Notice
 from designkit.numerics.arrays import Array, Columns
 from designkit.questions.question import Question
@@ -21,7 +21,7 @@ from designkit.solving.study import Study
 from designkit.solving.unnamed_groups import layout_warnings
 
 
-def of_all(
+def all_warnings(
     question: Question, model: Model, study: Study, values: Columns, outputs: Columns
 ) -> Iterator[Notice]:
     """Yield every warning about solved scenarios, except those on priors and unused sides."""
@@ -63,7 +63,9 @@ def _core_warnings(
             "chance of a false rejection."
         )
         remedy = "Check its sign, the margin and the alternative."
-        yield Notice(depth_in_alternative(effect, trial) <= 0, text, kind="check", remedy=remedy)
+        yield Notice(
+            distance_into_alternative(effect, trial) <= 0, text, kind="check", remedy=remedy
+        )
     if "margin" in values and trial.two_sided and "alternative" in question.defaults:
         text = "This is a two-sided test against the margin, and no non-inferiority test."
         remedy = "For one, add alternative: non-inferiority, with better: higher or lower."

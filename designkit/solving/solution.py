@@ -150,5 +150,7 @@ class Solution:
         model = self.model
         with np.errstate(all="ignore"):
             outputs = {model.aim.key: model.achieved(values)}
-            notices = remarks.of_all(self.question, model, model.study(values), values, outputs)
+            notices = remarks.all_warnings(
+                self.question, model, model.study(values), values, outputs
+            )
             return [own for notice in notices for _, own in by_index(notice, model, values)]

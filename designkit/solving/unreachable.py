@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from designkit.contract.aims import CRITERIA, POWER
-from designkit.contract.effects import depth_in_alternative
+from designkit.contract.effects import distance_into_alternative
 from designkit.contract.errors import listed
 from designkit.contract.records import Notice
 from designkit.contract.sizes import LARGEST
@@ -54,7 +54,7 @@ def _null_is_true(model: Model, study: Study) -> Iterator[Notice]:
     """Yield errors for an assumed effect that lies in the null hypothesis."""
     effect, trial = study.effect, study.trial
     assert effect is not None
-    depth = depth_in_alternative(effect, trial)
+    depth = distance_into_alternative(effect, trial)
     if not np.count_nonzero(depth <= 0):
         return
     shown = {"value": effect.value, "null": trial.null, "lower": trial.lower, "upper": trial.upper}
@@ -96,7 +96,7 @@ def wrong_margin_sign(model: Model, study: Study, *, only_without_benefit: bool 
     if effect is None or model.sides.written not in ("greater", "less") or effect.unsigned:
         return Notice(False, "")
     mirror = 1 / trial.null if effect.ratio else 2 * effect.null - trial.null
-    wrong = (depth_in_alternative(effect, trial) < 0) & (
+    wrong = (distance_into_alternative(effect, trial) < 0) & (
         trial.side * effect.distance_from(mirror) > 0
     )
     if only_without_benefit:

@@ -10,7 +10,7 @@ from designkit.contract.effects import benefit_side
 from designkit.contract.errors import listed
 from designkit.contract.figures import figure
 from designkit.presenting import adequacy, wording
-from designkit.presenting.documents.interim_look import harm_in_words, under_each_assumption
+from designkit.presenting.documents.interim_look import conditional_power_table, harm_in_words
 from designkit.presenting.documents.paragraph import checklist, paragraphs
 from designkit.presenting.documents.report import heading_of
 from designkit.presenting.tables import layout
@@ -53,7 +53,7 @@ def answer_of(results: Results, keys: Keys) -> dict[str, Any]:
     return found | {
         "lines": _lines(solution),
         "adequacy": adequacy_of(solution.result),
-        "assumptions": under_each_assumption(solution),
+        "assumptions": conditional_power_table(solution),
         "table": next((table for _, table in layout.own_tables(solution)), None),
         "checklist": checklist(solution),
         "found": _as_given_values(solution),

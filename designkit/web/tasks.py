@@ -64,7 +64,7 @@ def figure(keys: Keys) -> bytes:
     page, edge = plots.figure_of(panels, columns=1), 1 / len(panels)
     page.set_layout_engine(None)  # automatic margins would draw the panels twice
     page.subplots_adjust(0.13, 0.13 * edge, 0.98, 1 - 0.07 * edge, hspace=0.3)
-    return plots.saved(page, "svg")
+    return plots.as_bytes(page, "svg")
 
 
 def report(folder: str, keys: Keys) -> bytes:

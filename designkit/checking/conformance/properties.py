@@ -11,7 +11,7 @@ from designkit.checking.simulation.measures import null_studies
 from designkit.checking.simulation.verification import verify
 from designkit.contract.aims import POWER
 from designkit.contract.custom_layout import Layout
-from designkit.contract.effects import depth_in_alternative, distance_from_null
+from designkit.contract.effects import distance_from_null, distance_into_alternative
 from designkit.numerics.arrays import take
 from designkit.solving.misused_trials import misused_trials, trials_given_to_test
 from designkit.solving.scalar_code import ScalarCodeWrapper
@@ -43,7 +43,7 @@ def _in_alternative(solution: Solution) -> bool:
     study = solution.study
     if solution.model.aim is not POWER:
         return True
-    inside = study.effect is None or depth_in_alternative(study.effect, study.trial) > 0
+    inside = study.effect is None or distance_into_alternative(study.effect, study.trial) > 0
     return bool(inside) and solution.result.outputs["power"] > study.trial.alpha
 
 

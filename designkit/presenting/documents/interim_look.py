@@ -19,7 +19,7 @@ _ASSUMPTIONS = {
 }
 
 
-def under_each_assumption(solution: Solution) -> Grid | None:
+def conditional_power_table(solution: Solution) -> Grid | None:
     """Tabulate conditional power under each assumption about the remaining data.
 
     Return None unless the study is at an interim analysis and continues.

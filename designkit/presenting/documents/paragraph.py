@@ -12,7 +12,7 @@ from designkit.contract.abilities import Topic
 from designkit.contract.common_keys import STATED
 from designkit.contract.errors import listed
 from designkit.contract.figures import figure, percent, with_unit
-from designkit.contract.protocol_keys import LEAST_REDUCTIONS
+from designkit.contract.protocol_keys import REDUCTION_MARGINS
 from designkit.presenting import adequacy, wording
 from designkit.presenting.documents.assumptions import assumed_values
 from designkit.presenting.documents.cautions import cautions, of_kinds
@@ -379,7 +379,7 @@ class _Writer:
 
     def _margin_clause(self) -> str:
         """Word the margin so that it follows "aims to show non-inferiority", or return ""."""
-        for key, noun in LEAST_REDUCTIONS.items():
+        for key, noun in REDUCTION_MARGINS.items():
             if key in self.inputs and key in self.solution.question.alternative_keys:
                 return f", with a {noun} of more than {self._input_as_percent(key)}"
         if "margin" not in self.inputs:

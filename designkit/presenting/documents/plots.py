@@ -317,11 +317,11 @@ def figure_of(panels: Sequence[Panel], *, titles: bool = True, columns: int = 2)
                 axes.set_title(textwrap.fill(one_line(panel.title), 60, max_lines=2), loc="left")
             if axes.get_legend_handles_labels()[0] and not axes.get_legend():
                 axes.legend()
-    page._repr_png_ = partial(saved, page, "png")  # type: ignore[attr-defined]  # for a notebook
+    page._repr_png_ = partial(as_bytes, page, "png")  # type: ignore[attr-defined]  # for a notebook
     return page
 
 
-def saved(page: "Figure", file_format: str) -> bytes:
+def as_bytes(page: "Figure", file_format: str) -> bytes:
     """Return the bytes of a figure as a PNG, SVG or PDF file."""
     import matplotlib
 

@@ -18,7 +18,7 @@ from designkit.presenting.documents.document import (
     Paragraph,
     Picture,
 )
-from designkit.presenting.documents.interim_look import under_each_assumption
+from designkit.presenting.documents.interim_look import conditional_power_table
 from designkit.presenting.documents.overview import name_of, overview, without_folders
 from designkit.presenting.documents.paragraph import checklist, common_to_all, paragraphs
 from designkit.presenting.documents.sensitivity import sensitivity
@@ -164,7 +164,7 @@ def _section(scenario: list[Result]) -> Iterator[Block]:
         yield Checklist(items)
     yield Heading("Figures", 3)
     for panel in plots.panels_of(solved):
-        yield Picture(plots.saved(plots.figure_of([panel], titles=False), "png"), panel.caption)
+        yield Picture(plots.as_bytes(plots.figure_of([panel], titles=False), "png"), panel.caption)
     wordings = map(wording.words_of, solutions)
     cited = (words for each in wordings for words in (each.analysis, *each.all_designs))
     references = [reference for words in cited for reference in words.references]
@@ -177,7 +177,7 @@ def _section(scenario: list[Result]) -> Iterator[Block]:
 
 def _tables(solution: Solution) -> Iterator[Block]:
     """Yield one scenario's tables: conditional power, those of its plugins, and sensitivity."""
-    if conditional_powers := under_each_assumption(solution):
+    if conditional_powers := conditional_power_table(solution):
         yield conditional_powers
     for title, table in layout.own_tables(solution):
         yield Heading(title, 3)

@@ -46,7 +46,7 @@ def _example_keys(catalogue: Catalogue, given: Mapping[str, Any]) -> dict[str, A
     return keys | target
 
 
-def test_for(design: Mapping[str, Any]) -> str:
+def choose_starter_test(design: Mapping[str, Any]) -> str:
     """Choose the test for a starter spec that names only a design or an aim.
 
     Of the tests whose example solves with it, a plain comparison of two means is preferred.

@@ -23,7 +23,7 @@ def score(share: Numbers, null_share: Numbers, events: Numbers) -> Array:
     return (share - null_share) * np.sqrt(events / (null_share * (1 - null_share)))
 
 
-def score_spread(share: Numbers, null_share: Numbers) -> Array:
+def score_sd(share: Numbers, null_share: Numbers) -> Array:
     """Return the SD of the score statistic, where ``share`` is the true share of the events."""
     return np.sqrt(share * (1 - share) / (null_share * (1 - null_share)))
 

@@ -12,6 +12,6 @@ def difference(sources: str) -> dk.Identity:
     return dk.Identity("delta", sources, np.subtract)
 
 
-def of_survival(share: str, median: str) -> dk.Identity:
+def survival_identity(share: str, median: str) -> dk.Identity:
     """Return the identity between a survival share and a median, at a constant hazard."""
     return dk.Identity(share, f"{median} at_time", lambda m, t: 0.5 ** (t / m), unless="shape")

@@ -18,7 +18,7 @@ def mixed(first: Any, second: Any, mixture: Mixture | None) -> tuple[Any, Any]:
     return first + mixture[0] * (second - first), second + mixture[1] * (first - second)
 
 
-def exactly_mixed(trial: Trial) -> Trial:
+def with_exact_mixture(trial: Trial) -> Trial:
     """Return the trial with non-adherence as an exact mixture, not as a smaller effective size."""
     is_mixed = np.count_nonzero(trial.dilution != 1)
     return trial.but(sample=trial.sample._replace(exact_mixture=True)) if is_mixed else trial

@@ -26,7 +26,7 @@ def root_of_all(
     return dk.find_root(on_rows, start, end, tolerance=tolerance)
 
 
-def rising_root(function: Callable[[Array], Array], low: Numbers, step: Numbers) -> Array:
+def increasing_root(function: Callable[[Array], Array], low: Numbers, step: Numbers) -> Array:
     """Return the root of an increasing function above ``low``; NaN where it stays below 0.
 
     The upper bound starts at ``low + step``, and is widened until it brackets the root.

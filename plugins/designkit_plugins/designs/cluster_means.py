@@ -12,7 +12,7 @@ import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common import drawing
 from designkit_plugins.common.aims import aims_at_power
-from designkit_plugins.common.mixtures import UNMIXED, exactly_mixed, mixed
+from designkit_plugins.common.mixtures import UNMIXED, mixed, with_exact_mixture
 from designkit_plugins.common.t_tests import pooled_variance, satterthwaite_df
 
 _HAYES = (
@@ -94,7 +94,7 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
         """Doubt the formula's power where a t test on the cluster means has less."""
         if not aims_at_power(trial):
             return
-        exact, k1, k2 = exactly_mixed(trial), trial.units1, trial.units2
+        exact, k1, k2 = with_exact_mixture(trial), trial.units1, trial.units2
         (first, second), df = self._variances(exact, 0), k1 + k2 - 2
         pooled = pooled_variance(first, second, k1, k2)
         critical = dk.t_critical(trial.tail_alpha, df) * np.sqrt(pooled / (first + second))

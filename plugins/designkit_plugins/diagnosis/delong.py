@@ -4,7 +4,7 @@ import numpy as np
 
 import designkit as dk
 from designkit import Array, Trial
-from designkit_plugins.common.skewed import chance_above, shared_covariance
+from designkit_plugins.common.skewed import beta_upper_tail, comparison_covariance
 
 
 def placement_scores(data: Array, first: Array, null: Array) -> dk.Scores:
@@ -29,7 +29,7 @@ def placement_scores(data: Array, first: Array, null: Array) -> dk.Scores:
 def binormal_variance(auc: Array, trial: Trial) -> Array:
     """Return the exact variance of the observed area, for normal scores with one SD."""
     n1, n2 = trial.n1, trial.n2
-    return (auc * (1 - auc) + (n1 + n2 - 2) * shared_covariance(auc)) / (n1 * n2)
+    return (auc * (1 - auc) + (n1 + n2 - 2) * comparison_covariance(auc)) / (n1 * n2)
 
 
 def rejection_probability(auc: Array, null: Array, trial: Trial) -> Array:
@@ -47,6 +47,6 @@ def rejection_probability(auc: Array, null: Array, trial: Trial) -> Array:
             cut = (low + high) / 2
             short = cut - start < z * np.sqrt(binormal_variance(cut, trial))
             low, high = np.where(short, cut, low), np.where(short, high, cut)
-        return chance_above((low + high) / 2, true, binormal_variance(true, trial))
+        return beta_upper_tail((low + high) / 2, true, binormal_variance(true, trial))
 
     return trial.power_from_tails(tail)

@@ -13,7 +13,7 @@ from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common.drawing import check_drawable
 from designkit_plugins.common.noncentral import chi_square_size_guess, f_outputs, f_power
 from designkit_plugins.common.references import FAUL
-from designkit_plugins.common.roots import rising_root
+from designkit_plugins.common.roots import increasing_root
 
 _TERMS = {
     "interaction": "the interaction of group and visit",
@@ -123,7 +123,7 @@ class RepeatedAnova(
         no_correlation: dict[str, Any] = {"visit_correlation": None}
         other, target = attrs.evolve(self, **no_correlation), trial.target
         wanted = self.power(trial) if target is None else target
-        more = rising_root(
+        more = increasing_root(
             lambda x: other.power(trial.scaled((2 + x) / trial.units1)) - wanted,
             0.0,
             trial.units1 + 0 * wanted,  # with one element for each scenario

@@ -11,7 +11,7 @@ import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common import identities
 from designkit_plugins.common.aims import aims_at_power
-from designkit_plugins.common.mixtures import UNMIXED, exactly_mixed
+from designkit_plugins.common.mixtures import UNMIXED, with_exact_mixture
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.ranks.rank_sum_statistic import (
     EXACT_BELOW,
@@ -89,7 +89,7 @@ class RankSum(protocols.Described, protocols.Estimates, protocols.Searched, prot
 
         In a small group, a continuity correction stands for the exact test's discreteness.
         """
-        trial, shift = exactly_mixed(trial), np.asarray(self.shift)[..., None]
+        trial, shift = with_exact_mixture(trial), np.asarray(self.shift)[..., None]
         shares = [np.asarray(each)[..., None] for each in trial.mixture or UNMIXED]
         variances = []
         for group in (

@@ -15,7 +15,7 @@ from designkit_plugins.common.drawing import Statistic, check_drawable, whole
 from designkit_plugins.common.intervals import limit_outputs, statistic_of_limits
 from designkit_plugins.common.protocols import OwnStatistic
 from designkit_plugins.common.references import FAUL
-from designkit_plugins.common.skewed import chance_above, shared_covariance
+from designkit_plugins.common.skewed import beta_upper_tail, comparison_covariance
 from designkit_plugins.means import formulas
 from designkit_plugins.ranks import signed_rank_statistic
 
@@ -174,10 +174,10 @@ class SignedRank(_Differences, protocols.Searched):
             one, two = ndtr(shift), ndtr(np.sqrt(2) * shift)  # that a value, or a sum, is positive
             variance = n * one * (1 - one) + pairs * two * (1 - two)
             variance += 4 * pairs * ((one**2 + two) / 2 - one * two)
-            variance += 2 * pairs * (n - 2) * shared_covariance(two)
+            variance += 2 * pairs * (n - 2) * comparison_covariance(two)
             span = pairs + n + 1  # each whole sum stands for a step of 1 about it
             mean = (n * one + pairs * two + 0.5) / span
-            approximate = chance_above(1 - (cut + 1) / span, mean, (variance + 1 / 12) / span**2)
+            approximate = beta_upper_tail(1 - (cut + 1) / span, mean, (variance + 1 / 12) / span**2)
             power, *given = (
                 np.array(each) for each in np.broadcast_arrays(approximate, n, shift, cut)
             )

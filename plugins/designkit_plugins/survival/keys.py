@@ -113,7 +113,7 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         ),
         dk.Identity("hazard_ratio", "median2 median1", np.divide, unless="shape delay"),
         *(dk.Identity(f"hazard{x}", f"median{x}", lambda m: np.log(2) / m, "shape") for x in "12"),
-        *(identities.of_survival(f"survival{x}", f"median{x}") for x in "12"),
+        *(identities.survival_identity(f"survival{x}", f"median{x}") for x in "12"),
     )
 
     hazard_ratio: Array = dk.number(

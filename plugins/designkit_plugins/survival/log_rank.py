@@ -18,9 +18,9 @@ from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.drawing import Statistic
 from designkit_plugins.common.entry import dates_of_information
 from designkit_plugins.common.event_split import MOST_WITH_EVENTS
-from designkit_plugins.common.mixtures import exactly_mixed
+from designkit_plugins.common.mixtures import with_exact_mixture
 from designkit_plugins.common.protocols import Count, Dated, ExactlyCounted, OwnStatistic
-from designkit_plugins.common.roots import rising_root
+from designkit_plugins.common.roots import increasing_root
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.survival import exact_binomial, rare_event_simulation, simulation
 from designkit_plugins.survival.keys import (
@@ -256,7 +256,7 @@ class LogRank(
         if self.follow_up is None and "events" in trial.counts:
             step = test.hazards.typical_event_time() + test.accrual_time
             step = step + np.zeros_like(trial.events * trial.n)  # one for each scenario
-            end = rising_root(
+            end = increasing_root(
                 lambda date: test.events_by(date, trial) / trial.events - 1, 0.0, step
             )
             test = attrs.evolve(test, follow_up=end - test.accrual_time)
@@ -521,7 +521,7 @@ class LogRank(
         The true power lies between Schoenfeld's and that of rare events.
         """
         claimed = self.power(trial)
-        rare = exact_binomial.normal_power(self.ratio, exactly_mixed(trial))
+        rare = exact_binomial.normal_power(self.ratio, with_exact_mixture(trial))
         if not self.has_curves:
             reason = "If most subjects have no event, the events split unevenly."
             remedy = "Add the survival and the follow-up; or, for rare events, method: binomial."

@@ -65,8 +65,8 @@ class OneArmSurvival(
     sizes = dk.OneGroup()
     forms = ("median median0", "survival survival0 at_time")
     identities = (
-        identities.of_survival("survival", "median"),
-        identities.of_survival("survival0", "median0"),
+        identities.survival_identity("survival", "median"),
+        identities.survival_identity("survival0", "median0"),
     )
     outcome_kind = "time-to-event"
     refused_designs = dict.fromkeys(("covariates", "survey"), f"{_NO_GROUPS} Drop the design.")

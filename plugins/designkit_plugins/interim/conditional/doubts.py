@@ -150,7 +150,7 @@ def _log_rank_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[d
     look, allocation = test.look(trial), trial.nominal_ratio
     ratio = trial.null * np.exp(test.theta(test.assume, look, trial))
     share, null = (event_split.share_at(x, allocation) for x in (ratio, trial.null))
-    rest, noise = trial.events - test.now(trial).events, event_split.score_spread(share, null)
+    rest, noise = trial.events - test.now(trial).events, event_split.score_sd(share, null)
     variance, predictive = rest * share * (1 - share), test.assume == "predictive"
     spread = noise * np.sqrt(1 + variance / look.seen) if predictive else noise
     future = FutureZ(event_split.score(share, null, rest), spread, noise)

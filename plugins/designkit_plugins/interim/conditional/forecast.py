@@ -177,7 +177,7 @@ class Forecaster(Endpoint):
         """Return the distribution of the score statistic of the future events' split by group."""
         share, rest = self.future_event_share(assume, split), trial.events - split.events
         shift = event_split.score(share, split.null_share, rest)
-        spread = event_split.score_spread(share, split.null_share)
+        spread = event_split.score_sd(share, split.null_share)
         if assume != "predictive":
             return FutureZ(shift, spread, spread)
         weight = np.add(*split.posterior)  # the moments of the beta-binomial
