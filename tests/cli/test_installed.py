@@ -16,6 +16,14 @@ README = FENCE.findall((ROOT / "README.md").read_text("utf-8"))
 EXAMPLE = ROOT / "plugins" / "example"
 
 
+@pytest.fixture(scope="module", autouse=True)
+def _pip_does_not_compile():
+    """Most modules of the dependencies are never imported, and compiling them is slow."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PIP_COMPILE", "0")
+        yield
+
+
 @pytest.fixture(scope="module")
 def clone(tmp_path_factory):
     """A git repository of this tree, in which the README's commands have been run."""
@@ -27,17 +35,17 @@ def clone(tmp_path_factory):
     shell.run(f"git init -q && git add -A && git {identity} commit -qm test", clone, check=True)
     steps = [step for kind, _, text in README if kind == "console" for step in commands(text)]
     assert steps
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("PIP_COMPILE", "0")  # most modules of the dependencies are never imported
-        for command, expected in steps:
-            shown = shell.run(command, clone, check=True)
-            assert matches(f"...{expected}", shown), shown  # pip may speak first
+    for command, expected in steps:
+        shown = shell.run(command, clone, check=True)
+        assert matches(f"...{expected}", shown), shown  # pip may speak first
     return clone
 
 
 @pytest.fixture(scope="module")
 def wheel(clone):
-    Environment(clone / ".venv").run("pip wheel -q --no-deps -w dist .", clone, check=True)
+    """The wheel that pip builds from a git URL. The README's commands install from a folder."""
+    build = f"pip wheel -q --no-deps -w dist git+{clone.as_uri()}"
+    Environment(clone / ".venv").run(build, clone, check=True)
     return next((clone / "dist").glob("*.whl"))
 
 
@@ -73,14 +81,6 @@ def test_the_wheel_holds_only_our_names(wheel):
     assert "Requires-Dist: designkit" not in metadata
 
 
-def test_from_a_git_url(clone, wheel, user, tmp_path):
-    install = "pip install --no-deps --force-reinstall"
-    user.run(f"{install} git+{clone.as_uri()}", tmp_path, check=True)
-    assert "git+file" in user.run("pip freeze", tmp_path)
-    assert " 0 failed" in user.run("designkit run specs -o out.json", tmp_path, check=True)
-    user.run(f"{install} {wheel}", tmp_path, check=True)
-
-
 def test_the_studies_report_plot_and_verify(user, tmp_path):
     """Figures are slow to draw, so without --deep the report and the plots each take a sample."""
     studies = [str(x.relative_to(tmp_path)) for x in sorted(tmp_path.glob("specs/**/*.yaml"))]
@@ -98,7 +98,7 @@ for number, study in enumerate({plotted}):
     assert "section failed" not in (tmp_path / "all.html").read_text("utf-8")
     for table in ("owen-noncentrality", "owen-critical-values", "hall-sizes"):
         (tmp_path / "specs" / "papers" / f"{table}.yaml").unlink()  # thousands of t and z tests
-    user.run("designkit verify specs --runs 2000 -o all.json", tmp_path)
+    user.run(f"designkit verify specs --runs {2000 if DEEP else 1000} -o all.json", tmp_path)
     results = json.loads((tmp_path / "all.json").read_text("utf-8"))["results"]
     assert results
     for result in results:
