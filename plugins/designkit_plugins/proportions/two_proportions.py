@@ -70,7 +70,7 @@ class TwoProportions(
         if self.margin is not None:
             return []
         change = {"method": "unpooled", "alpha": _alpha_at_control}
-        return [("the null variance at {trial the control's rate|the rate among {group2}}", change)]
+        return [("the null variance at the control's rate", change)]
 
     @property
     def sawtoothed(self) -> bool:
