@@ -18,7 +18,7 @@ from designkit.numerics.rounding import enrolment, is_whole, round_up
 _UNROUNDED = "unrounded step"  # marks the values of a search, whose counts stay fractional
 
 
-@attrs.frozen(init=False, eq=False)
+@attrs.frozen(eq=False)
 class Layout(Sizes):
     """A plugin's own layout. Its method ``lay_out(step)`` gives each count by name.
 
@@ -28,55 +28,42 @@ class Layout(Sizes):
     the size; they must be proportional to the step.
     """
 
-    key: str = ""
-    help: str = ""
+    key: str
+    help: str
     words: str = ""
-    also: Mapping[str, str] = attrs.field(factory=dict)
-    group_cells: tuple[str, ...] = ()
-    inner: Sizes | None = None  # the test's layout, or its clusters, where this is a design's
-    plugin: Any = None
+    minimum: int = attrs.field(default=2, kw_only=True)
+    also: Mapping[str, str] | None = attrs.field(default=None, kw_only=True)
+    group_cells: Sequence[str] = attrs.field(default=(), kw_only=True, alias="groups")
+    # The test's layout, or its clusters, where this is a design's.
+    inner: Sizes | None = attrs.field(default=None, kw_only=True)
+    plugin: Any = attrs.field(default=None, kw_only=True)  # whose ``lay_out`` gives the counts
 
     depth: ClassVar[int] = 2
 
-    def __init__(
-        self,
-        key: str,
-        help: str,
-        words: str = "",
-        *,
-        minimum: int = 2,
-        also: Mapping[str, str] | None = None,
-        groups: Sequence[str] = (),
-        inner: Sizes | None = None,
-        plugin: Any = None,
-    ) -> None:
-        """Validate ``groups``, and add ``n_total`` to the counts that may be given as the size."""
+    def __attrs_post_init__(self) -> None:
+        groups = self.group_cells
         if groups and (len(groups) != 2 or not all(isinstance(each, str) for each in groups)):
             raise TypeError('groups names the cells of two groups, as ("n_both n_a", "n_b n_none")')
         cells = " ".join(groups).split()
         if len(cells) > len(set(cells)):
             raise TypeError("groups names a cell twice, but no subject is in both groups")
-        others = {"n_total": "number of subjects in all", **(also or {})}
-        others.pop(key, None)
-        self.__attrs_init__(minimum, key, help, words, others, tuple(groups), inner, plugin)
 
-    def _copy_with(self, inner: Sizes | None, plugin: Any) -> "Layout":
-        """Return a copy of this layout with another inner layout and plugin."""
-        own = (self.minimum, self.key, self.help, self.words, self.also, self.group_cells)
-        changed = object.__new__(Layout)
-        changed.__attrs_init__(*own, inner, plugin)
-        return changed
+    @property
+    def _other_counts(self) -> dict[str, str]:
+        """The help of each count besides the step that may be given as the size."""
+        helps = {"n_total": "number of subjects in all", **(self.also or {})}
+        return {key: help for key, help in helps.items() if key != self.key}
 
     def around(self, inner: Sizes) -> Sizes | None:
         """Return this layout around a test's layout or its clusters, or None if it does not fit."""
         fits = inner.depth == 0 or isinstance(inner, Clusters)
         if self.group_cells and not isinstance(inner, TwoGroups):
             return None
-        return self._copy_with(inner, self.plugin) if fits else None
+        return attrs.evolve(self, inner=inner) if fits else None
 
     def owned_by(self, plugin: Any) -> Sizes:
         """Return this layout bound to the plugin whose ``lay_out`` method gives its counts."""
-        return self._copy_with(self.inner, plugin)
+        return attrs.evolve(self, plugin=plugin)
 
     def _key_for(self, count: str) -> str:
         """Return the key of a count: its own name, or around clusters ``clusters_`` for ``n_``."""
@@ -90,7 +77,7 @@ class Layout(Sizes):
 
     def parameters(self) -> list[Parameter]:
         """Return the declarations of the step's key, and of the other counts that may be given."""
-        helps = {self.key: self.help, **self.also}
+        helps = {self.key: self.help, **self._other_counts}
         if isinstance(self.inner, Clusters):
             helps = {key: f"{help}, counted in clusters" for key, help in helps.items()}
             helps["n_total"] = "number of clusters in all"
@@ -100,7 +87,7 @@ class Layout(Sizes):
 
     def forms(self) -> tuple[str, ...]:
         """Return the size keys, any one of which gives the size."""
-        return tuple(map(self._key_for, (self.key, *self.also)))
+        return tuple(map(self._key_for, (self.key, *self._other_counts)))
 
     def at_step(self, step: Array, values: Columns, *, whole: bool) -> Columns:
         """Return the size keys at a step of the search, marked as unrounded unless ``whole``."""
@@ -116,7 +103,7 @@ class Layout(Sizes):
         """Return the step, from its own key or from another count that is proportional to it."""
         if self.unknown in values:
             return values[self.unknown]
-        key = next(key for key in self.also if self._key_for(key) in values)
+        key = next(key for key in self._other_counts if self._key_for(key) in values)
         given = values[self._key_for(key)]
         return given / self._counts_at_step(np.ones_like(given), whole=False)[key]
 
@@ -160,7 +147,7 @@ class Layout(Sizes):
 
     def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
         """Yield a notice where a given count makes the step smaller than the minimum."""
-        for key in {*map(self._key_for, self.also)} & values.keys():
+        for key in {*map(self._key_for, self._other_counts)} & values.keys():
             text = f"this leaves {self.unknown} below {self.minimum}. Raise it."
             yield Notice(self._step(values) < self.minimum - 1e-9, text, key)
 

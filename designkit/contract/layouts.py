@@ -110,8 +110,9 @@ class Clusters(TwoGroups):
 
     def in_words(self, outputs: Outputs, words: Words) -> str:
         """Return the size as a phrase: the clusters, and then the subjects in brackets."""
-        subjects = TwoGroups(arms=self.arms).in_words(outputs, words)
-        return f"{super().in_words(outputs, words)} ({subjects})"
+        first, second, total = (outputs[key] for key in (*self.groups, self.total))
+        clusters = self._two_groups_in_words(first, second, total, self.noun, words)
+        return f"{clusters} ({self._subjects_in_words(outputs, words)})"
 
 
 @attrs.frozen

@@ -1,6 +1,7 @@
 """Alternative keys that protocols use, such as `reduction`. The core adds those that apply."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import attrs
@@ -18,19 +19,8 @@ CHANGES = (*RELATIVE_CHANGES, "vaccine_efficacy")
 REDUCTION_MARGINS = {"reduction0": "reduction", "vaccine_efficacy0": "vaccine efficacy"}
 GROUP_DROPOUTS = ("dropout1", "dropout2")
 
-
-def _share_key(name: str, help: str, example: float, **settings: Any) -> Parameter:
-    """Declare an optional key whose value is a fraction, and is shown as a percentage."""
-    return Parameter(
-        name=name,
-        kind="number",
-        help=help,
-        example=example,
-        optional=True,
-        unit="share",
-        added=True,
-        **settings,
-    )
+# Declares an optional key whose value is a fraction, and is shown as a percentage.
+_share_key = partial(Parameter, kind="number", optional=True, unit="share", added=True)
 
 
 def _relative_change_key(name: str, help: str, ratio: str, sign: float, side: float) -> Parameter:
@@ -39,8 +29,8 @@ def _relative_change_key(name: str, help: str, ratio: str, sign: float, side: fl
     When it is solved for, the effect is sought on ``side`` of no effect.
     """
     instead = InsteadOf(ratio, lambda values: 1 + sign * values[name], side=side)
-    bound = {"below": 1} if sign < 0 else {"above": -1}
-    return _share_key(name, help, 0.25, instead_of=instead, **bound)
+    bound: dict[str, Any] = {"below": 1} if sign < 0 else {"above": -1}
+    return _share_key(name=name, help=help, example=0.25, instead_of=instead, **bound)
 
 
 def relative_change_keys(test: TestAbilities) -> Iterator[Parameter]:
@@ -69,9 +59,9 @@ def reduction_margin_keys(test: TestAbilities) -> Iterator[Parameter]:
 
 
 _SHARE1 = _share_key(
-    "share1",
-    "share of the subjects in group 1, in place of ratio",
-    0.4,
+    name="share1",
+    help="share of the subjects in group 1, in place of ratio",
+    example=0.4,
     above=0,
     below=1,
     instead_of=InsteadOf("ratio", lambda values: values["share1"] / (1 - values["share1"])),
@@ -90,7 +80,7 @@ def layout_keys(sizes: Sizes, own: Mapping[str, Parameter]) -> Iterator[Paramete
     yield from _group_dropout_keys(sizes)
     if isinstance(sizes, Clusters):
         help = "share of the clusters that are lost; each group enrols more to allow for it"
-        yield _share_key("cluster_dropout", help, 0.1, at_least=0, below=1)
+        yield _share_key(name="cluster_dropout", help=help, example=0.1, at_least=0, below=1)
         if sizes.size[-1] in own:
             yield _enrolled_size_key(sizes.size[-1], own[sizes.size[-1]])
 

@@ -120,13 +120,18 @@ class Sizes:
         """Return the numbers to enrol, which are the sizes in ``outputs`` inflated for dropout."""
         return {"n_enrolled": enrolment(outputs["n_total"], values["dropout"])}
 
+    def _subjects_in_words(self, counts: Outputs, words: Words) -> str:
+        """Return the numbers of subjects, analysed or enrolled, as a phrase: "34 subjects"."""
+        return counted(counts["n_total"], words.subjects)
+
     def in_words(self, outputs: Outputs, words: Words) -> str:
-        """Return one scenario's size as a phrase, such as "34 subjects"."""
-        return counted(outputs["n_total"], words.subjects)
+        """Return one scenario's size as a phrase, with any clusters or events."""
+        return self._subjects_in_words(outputs, words)
 
     def enrolment_in_words(self, outputs: Outputs, words: Words) -> str:
-        """Return one scenario's number to enrol as a phrase."""
-        return counted(outputs["n_enrolled"], words.subjects)
+        """Return one scenario's numbers to enrol as a phrase."""
+        counts = {key: outputs.get(f"{key}_enrolled") for key in ("n1", "n2", "n_per_group")}
+        return self._subjects_in_words(counts | {"n_total": outputs["n_enrolled"]}, words)
 
     def step_in_words(self, outputs: Outputs, words: Words, solved: str) -> tuple[float, str]:
         """Return the count that the search varied in a solved scenario, and its unit in words."""
@@ -276,15 +281,8 @@ class TwoGroups(Sizes):
             where = ("the treatment group", "the control group")
         return f"{first:,} {noun} in {where[0]} and {second:,} in {where[1]}, {total:,} in total"
 
-    def in_words(self, outputs: Outputs, words: Words) -> str:
-        """Return one scenario's group sizes and total as a phrase."""
-        first, second, total = (outputs[key] for key in (*self.groups, self.total))
-        noun = words.subjects if self.noun == "subjects" else self.noun
-        return self._two_groups_in_words(first, second, total, noun, words)
-
-    def enrolment_in_words(self, outputs: Outputs, words: Words) -> str:
-        """Return the numbers to enrol in each group and in all, as a phrase."""
-        first, second, total = (outputs[f"{key}_enrolled"] for key in ("n1", "n2", "n"))
+    def _subjects_in_words(self, counts: Outputs, words: Words) -> str:
+        first, second, total = counts["n1"], counts["n2"], counts["n_total"]
         return self._two_groups_in_words(first, second, total, words.subjects, words)
 
     def step_in_words(self, outputs: Outputs, words: Words, solved: str) -> tuple[float, str]:
@@ -360,20 +358,11 @@ class SeveralGroups(Sizes):
         per_group = np.where(equal, each, np.nan)
         return {"n_per_group_enrolled": per_group, "n_enrolled": each * total / group}
 
-    def _equal_groups_in_words(self, each: int | None, total: int, words: Words) -> str:
-        """Return the size per group and the total in words; the total alone if ``each`` is None."""
+    def _subjects_in_words(self, counts: Outputs, words: Words) -> str:
+        each, total = counts.get("n_per_group"), counts["n_total"]
         if each is None:
             return counted(total, words.subjects)
         return f"{each:,} {words.subjects} per {words.group}, {total:,} in total"
-
-    def in_words(self, outputs: Outputs, words: Words) -> str:
-        """Return one scenario's size per group and total as a phrase."""
-        return self._equal_groups_in_words(outputs.get("n_per_group"), outputs["n_total"], words)
-
-    def enrolment_in_words(self, outputs: Outputs, words: Words) -> str:
-        """Return the numbers to enrol per group and in all, as a phrase."""
-        each = outputs.get("n_per_group_enrolled")
-        return self._equal_groups_in_words(each, outputs["n_enrolled"], words)
 
     def step_in_words(self, outputs: Outputs, words: Words, solved: str) -> tuple[float, str]:
         """Return the size of one group, and a phrase such as "subjects per group"."""

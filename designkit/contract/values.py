@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any, Literal, TypeAlias
 
@@ -55,11 +56,6 @@ def read_column(
     parameter: Parameter, cells: Sequence[Any] | Array, mark: DecimalMark
 ) -> tuple[Array, dict[int, InvalidInputError]]:
     """Parse one numeric key of many scenarios, and return the numbers and the errors by row."""
-    if len(cells) == 1 and type(cells[0]) in (int, float):
-        try:
-            return np.array([read_value(parameter, cells[0])]), {}
-        except InvalidInputError as error:
-            return np.full(1, np.nan), {0: error}
     column = _read_plain_column(cells, mark)
     with np.errstate(invalid="ignore"):
         valid = parameter.admits(column)
@@ -87,13 +83,11 @@ def _read_plain_column(cells: Sequence[Any] | Array, mark: DecimalMark) -> Array
     if isinstance(cells, np.ndarray) and cells.dtype.kind in "iuf":
         return cells.astype(float)
     kinds = set(map(type, cells))
-    try:
+    with suppress(ValueError, OverflowError):
         if kinds <= {int, float}:
             return np.array(cells, dtype=float)
         if kinds == {str} and mark in (".", None) and not re.search(r"[^0-9.eE+-]", "".join(cells)):
             return np.array(list(map(float, cells)))
-    except (ValueError, OverflowError):
-        pass
     return np.full(len(cells), np.nan)
 
 
@@ -106,13 +100,11 @@ def read_number(raw: Any, mark: DecimalMark = None, parameter: Parameter | None 
         return raw
     if isinstance(raw, Unreadable):
         raise InvalidInputError(raw)
-    if isinstance(raw, bool | np.bool_ | Mapping | list | tuple) or raw is None:
-        raise InvalidInputError(f"{_for_message(raw)} is not a number.")
     if not isinstance(raw, str):
-        try:
-            return float(raw)
-        except (TypeError, ValueError, OverflowError):
-            raise InvalidInputError(f"{_for_message(raw)} is not a number.") from None
+        with suppress(TypeError, ValueError, OverflowError):
+            if not isinstance(raw, bool | np.bool_):
+                return float(raw)
+        raise InvalidInputError(f"{_for_message(raw)} is not a number.")
     text = " ".join(raw.translate(_MINUS).translate(INVISIBLE).split())
     if parameter is not None and parameter.name == "stated_power":
         text = FLOOR.sub("", text)
@@ -178,9 +170,8 @@ def _parse_decimal(text: str, raw: str, mark: DecimalMark, whole: bool) -> Decim
         text = grouped[1] + grouped[2].replace(grouped["mark"], "") + grouped[4]
     text = text.replace(",", ".")
     if not _PLAIN.fullmatch(text):
-        raise InvalidInputError(
-            f"{_for_message(raw)} is not a number. Write digits alone, as in 12.5."
-        )
+        remedy = "Write digits alone, as in 12.5."
+        raise InvalidInputError(f"{_for_message(raw)} is not a number. {remedy}")
     return Decimal(text)
 
 
@@ -216,9 +207,8 @@ def _percentage_remedy(parameter: Parameter, value: float, shown: str) -> str:
 def _read_numbers(parameter: Parameter, raw: Any, mark: DecimalMark) -> tuple[float, ...]:
     """Parse a list of numbers, and validate each against the key's domain."""
     if not isinstance(raw, list | tuple | np.ndarray) or len(raw) == 0:
-        raise InvalidInputError(
-            f"{_for_message(raw)} is not a list of numbers. Write it as [a, b, c]."
-        )
+        remedy = "Write it as [a, b, c]."
+        raise InvalidInputError(f"{_for_message(raw)} is not a list of numbers. {remedy}")
     return tuple(_validate_number(parameter, read_number(item, mark), item) for item in raw)
 
 
@@ -247,20 +237,13 @@ def _read_choice_or_flag(parameter: Parameter, raw: Any) -> str | bool:
         return parameter.synonyms[word]
     if word in spelled or not spelled:
         return spelled.get(word, word)
-    begun = [
-        each
-        for each in spelled
-        if len(word) > 2 and _without_hyphens(each).startswith(_without_hyphens(word))
-    ]
+    start = word.replace("-", "")
+    begun = [x for x in spelled if len(word) > 2 and x.replace("-", "").startswith(start)]
     close = nearest(word, spelled) or (begun[0] if len(begun) == 1 else None)
     hint = f" Did you mean {spelled[close]}?" if close else ""
     if word.startswith("one-") and "greater" in spelled and not close:
         hint = " For a one-sided test, say which side."
     raise InvalidInputError(f"{_for_message(raw)} is not {listed(parameter.choices, 'or')}.{hint}")
-
-
-def _without_hyphens(word: str) -> str:
-    return word.replace("-", "")
 
 
 def _for_message(raw: Any) -> str:

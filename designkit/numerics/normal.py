@@ -27,16 +27,11 @@ def normal_noncentrality(critical: Array, power: Array, *, two_sided: bool) -> A
     with np.errstate(all="ignore"):
         d, moving = np.where(possible, one_tail, 1.0)[()], possible
         for _ in range(_MOST_STEPS):
-            step = _newton_step(d, critical, power)
+            excess = ndtr(-d - critical) - ndtr(critical - d) + (1 - power)
+            step = excess / (normal_density(d - critical) - normal_density(d + critical))
             moving = moving & np.isfinite(step)
             d = np.where(moving, np.abs(d - step), d)[()]
             moving = moving & (np.abs(step) > 1e-8 * d)
             if not np.count_nonzero(moving):
                 break
     return np.where(possible, d, np.where(np.isnan(one_tail), np.nan, 0.0))[()]
-
-
-def _newton_step(d: Array, critical: Array, power: Array) -> Array:
-    """Return the step of Newton's method to subtract from d, to reach a two-sided power."""
-    excess = ndtr(-d - critical) - ndtr(critical - d) + (1 - power)
-    return excess / (normal_density(d - critical) - normal_density(d + critical))

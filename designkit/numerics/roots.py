@@ -48,9 +48,8 @@ def find_root(
             rows, a, b, c, fa, fb, fc, least_fraction = (
                 value[live] for value in (rows, a, b, c, fa, fb, fc, least_fraction)
             )
-            x = a + np.clip(
-                _next_fraction(a, b, c, fa, fb, fc), least_fraction, 1 - least_fraction
-            ) * (b - a)
+            fraction = _next_fraction(a, b, c, fa, fb, fc)
+            x = a + np.clip(fraction, least_fraction, 1 - least_fraction) * (b - a)
             fx = function(x, rows)
             same_side = np.sign(fx) == np.sign(fa)
             c, fc = np.where(same_side, a, b), np.where(same_side, fa, fb)

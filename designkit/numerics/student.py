@@ -135,9 +135,8 @@ def tost_power(critical: Array, df: Array, above_lower: Array, below_upper: Arra
 def _row_batches(chosen: Array) -> list[Array]:
     """Return the indices at which a mask is true, split into batches that fit the CPU's cache."""
     (rows,) = chosen.nonzero()
-    return [
-        rows[start : start + _ELEMENTS_AT_ONCE] for start in range(0, rows.size, _ELEMENTS_AT_ONCE)
-    ]
+    starts = range(0, rows.size, _ELEMENTS_AT_ONCE)
+    return [rows[start : start + _ELEMENTS_AT_ONCE] for start in starts]
 
 
 @cache
