@@ -38,9 +38,7 @@ def outcome_parameters(key: str, test: TestAbilities) -> dict[str, Parameter]:
         elif parameter.name in common_keys.MARGIN_KEYS:
             own[parameter.name] = parameter
         elif parameter is common_keys.BETTER and test.margins:
-            own[parameter.name] = attrs.evolve(
-                parameter, when={"alternative": ("non-inferiority",)}
-            )
+            own["better"] = attrs.evolve(parameter, when={"alternative": ("non-inferiority",)})
     return {f"{key}_{name}": _prefixed(key, x) for name, x in (own | {"alpha": _ALPHA}).items()}
 
 

@@ -3,7 +3,7 @@
 import importlib.metadata
 import importlib.util
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -13,7 +13,7 @@ import attrs
 import pluggy
 
 from designkit.contract import common_keys, hooks
-from designkit.contract.abilities import Abilities, DesignAbilities, abilities_of, design_abilities
+from designkit.contract.abilities import Abilities, abilities_of, design_abilities
 from designkit.contract.errors import (
     DesignkitError,
     InvalidInputError,
@@ -70,32 +70,29 @@ class Plugin:
             raise TypeError(f"it has two {kind}s called {place[1]}")
 
 
+def _installed_plugins() -> Iterator[Plugin]:
+    """Yield a plugin for each installed entry point, without importing it."""
+    identities: dict[int, tuple[str, str]] = {}  # reading a package's metadata is slow
+    for point in importlib.metadata.entry_points(group=hooks.PROJECT):
+        if id(point.dist) not in identities:
+            about: Any = point.dist.metadata if point.dist else {}
+            identities[id(point.dist)] = (about.get("Name", "?"), about.get("Version", "?"))
+        plugin = Plugin(point.name, *identities[id(point.dist)], waiting=point)
+        if plugin.built_in:
+            plugin.offers = frozenset([point.name])
+        else:
+            plugin.offers = plugin_index.cached_names(point.value.replace(":", "."), plugin.version)
+        yield plugin
+
+
 class Registry:
     """The plugins that this process knows, and the look-up of their classes by name."""
 
     def __init__(self) -> None:
         self.known = [Plugin("fixed", DISTRIBUTION, __version__, {("design", "fixed"): Fixed})]
+        self.known += sorted(_installed_plugins(), key=lambda plugin: not plugin.built_in)
         self.files: list[Path] = []
         self._loading: Plugin | None = None
-        # A cache of `owners`: for each name, the plugins that were known then, and the answer.
-        self._owners: dict[tuple[Kind, str], tuple[list[Plugin], list[Plugin]]] = {}
-
-    def find_installed(self) -> None:
-        """Add a plugin for each installed entry point, without importing it."""
-        identities: dict[int, tuple[str, str]] = {}  # reading a package's metadata is slow
-        found = []
-        for point in importlib.metadata.entry_points(group=hooks.PROJECT):
-            if id(point.dist) not in identities:
-                about: Any = point.dist.metadata if point.dist else {}
-                identities[id(point.dist)] = (about.get("Name", "?"), about.get("Version", "?"))
-            plugin = Plugin(point.name, *identities[id(point.dist)], waiting=point)
-            plugin.offers = (
-                frozenset([point.name])
-                if plugin.built_in
-                else plugin_index.cached_names(point.value.replace(":", "."), plugin.version)
-            )
-            found.append(plugin)
-        self.known += sorted(found, key=lambda plugin: not plugin.built_in)
 
     @property
     def plugins(self) -> list[Plugin]:
@@ -136,12 +133,8 @@ class Registry:
         return plugin
 
     def _load(self, plugin: Plugin, load: Callable[[], object]) -> None:
-        """Import a plugin with ``load`` and collect its classes.
-
-        Any exception becomes its failure.
-        """
+        """Import a plugin with ``load`` and collect its classes. Any exception is its failure."""
         outer, self._loading = self._loading, plugin
-        self._owners.clear()
         manager = pluggy.PluginManager(hooks.PROJECT)  # one each, so that a fault has one owner
         manager.add_hookspecs(hooks)
         try:
@@ -184,15 +177,8 @@ class Registry:
         A class with ``gives_way`` is left out if another has its name.
         """
         place = (kind, choice_name(name))
-        known, owners = self._owners.get(place, (None, []))
-        if known != self.known or self._loading:
-            found = [
-                p for p in self._import_offering(place[1]) if place in p.members and not p.failure
-            ]
-            owners = [p for p in found if not read_class(kind, p.members[place]).gives_way] or found
-            if owners and not self._loading:
-                self._owners[place] = list(self.known), owners
-        return owners
+        found = [p for p in self._import_offering(place[1]) if place in p.members and not p.failure]
+        return [p for p in found if not read_class(kind, p.members[place]).gives_way] or found
 
     def classes(self, kind: Kind) -> list[type]:
         """Return every usable class of a kind: its plugin works, and no other has its name."""
@@ -312,7 +298,10 @@ def _validate_class(kind: Kind, declared: type) -> Abilities:
     else:
         design = design_abilities(declared)
         able = bool(design.achieved or design.analysed or design.sizes)
-        _validate_cluster_keys(title, design)
+        cluster_keys = design.sizes.size if isinstance(design.sizes, Clusters) else ()
+        if missing := [key for key in cluster_keys if key not in design.fields]:
+            remedy = "Declare it, or name your own keys with Clusters(size=...)"
+            raise TypeError(f"{title} has no key {missing[0]}, which its clusters need. {remedy}")
     if not able or (kind == "aim" and not found.aim):
         wanted = "aim and achieved" if found.aim or kind == "aim" else "power"
         if kind == "design":
@@ -326,21 +315,10 @@ def _validate_class(kind: Kind, declared: type) -> Abilities:
     return found
 
 
-def _validate_cluster_keys(title: str, design: DesignAbilities) -> None:
-    """Raise TypeError if a design's `Clusters` layout names a key that the design lacks."""
-    if not isinstance(design.sizes, Clusters):
-        return
-    if missing := [key for key in design.sizes.size if key not in design.fields]:
-        remedy = "Declare it, or name your own keys with Clusters(size=...)"
-        raise TypeError(f"{title} has no key {missing[0]}, which its clusters need. {remedy}")
-
-
 @cache
 def registry() -> Registry:
     """Return this process's registry, which imports an installed plugin when it is first needed."""
-    found = Registry()
-    found.find_installed()
-    return found
+    return Registry()
 
 
 def register_test(test: Declared) -> Declared:

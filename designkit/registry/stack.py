@@ -41,9 +41,8 @@ def in_order(declared: Iterable[type]) -> tuple[DesignAbilities, ...]:
     if Fixed in every and any(design.stops_early for design in designs):
         raise InvalidInputError("a fixed design does not stop early. Drop fixed.", "design")
     if alone := [design.name for design in designs if design.search_size and len(designs) > 1]:
-        raise InvalidInputError(
-            f"{alone[0]} finds its own size, so it stacks with nothing.", "design"
-        )
+        text = f"{alone[0]} finds its own size, so it stacks with nothing."
+        raise InvalidInputError(text, "design")
     if len(owners) > 1:
         both = listed(sorted(design.name for design in owners))
         raise InvalidInputError(f"{both} each compute the answer, so they do not stack.", "design")
@@ -98,12 +97,9 @@ def _unmet_need(need: Need, name: str, test: Test, others: list[DesignAbilities]
     """Return an error notice if this need of the design ``name`` is not met, and else None."""
     abilities = abilities_of(test)
     if need is Need.LARGE_SAMPLE and abilities.sawtoothed(test):
-        text = (
-            f"an exact method counts independent subjects at one analysis, so {name} cannot use it."
-        )
-        return Notice(
-            True, text, "method" if abilities.methods else "design", instead=abilities.methods
-        )
+        reason = "an exact method counts independent subjects at one analysis"
+        key = "method" if abilities.methods else "design"
+        return Notice(True, f"{reason}, so {name} cannot use it.", key, instead=abilities.methods)
     stopping = [other.name for other in others if other.stops_early]
     two_groups = isinstance(abilities.sizes, TwoGroups) and not abilities.within_subjects(test)
     has_information = abilities.conditional or (abilities.information and effect_of(test))
