@@ -1,38 +1,90 @@
-"""Alternative keys, which replace other keys, and effects that are given redundantly."""
+"""A scenario's keys under their standard names, however it spelled or replaced them."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Set
 from typing import Any
 
-import attrs
-
-from designkit.contract.errors import InvalidInputError, listed
+from designkit.contract import common_keys
+from designkit.contract.errors import DesignkitError, InvalidInputError, listed
 from designkit.contract.names import choice_name
 from designkit.contract.protocol_keys import CHANGES, GROUP_DROPOUTS, REDUCTION_MARGINS
-from designkit.contract.values import is_percentage, read_text
+from designkit.contract.values import is_percentage, read_text, read_value
 from designkit.registry.catalogue import Catalogue
 from designkit.registry.forms import Forms
 
 
-@attrs.define
-class AlternativeKeys:
-    """Renames each alternative key to the key that it replaces, while a question is built.
+class GivenKeys:
+    """One scenario's keys and errors, with the steps that give each key its standard name.
 
-    ``given``, ``inherited`` and ``errors`` are the builder's own, and are changed in place.
+    An inherited key comes from the top of a file, and yields to the scenario's own keys.
     """
 
-    catalogue: Catalogue
-    given: dict[str, Any]
-    inherited: set[str]
-    errors: list[Any]
-    names: dict[str, str] = attrs.field(factory=dict)  # the alternative key that gives each key
-    # Effects that are only checked, each with the keys that it could replace.
-    checked: dict[str, tuple[str, ...]] = attrs.field(factory=dict)
+    def __init__(self, catalogue: Catalogue, keys: Mapping[str, Any], inherited: Set[str]) -> None:
+        self.catalogue = catalogue
+        self.given = dict(keys)
+        self.inherited = set(inherited)
+        self.errors: list[DesignkitError] = []
+        self.written_as: dict[str, str] = {}  # the other spelling that gives each key
+        self.replaced_by: dict[str, str] = {}  # the alternative key that gives each key
+        # Effects that are only checked, each with the keys that it could replace.
+        self.checked: dict[str, tuple[str, ...]] = {}
 
     def name(self, key: str) -> str:
         """Return the name under which the scenario gave a key: an alternative key, or its own."""
-        return self.names.get(key, key)
+        return self.replaced_by.get(key, key)
 
-    def translate(self, asked: str) -> str:
+    def _refuse(self, message: str, key: str | None = None) -> None:
+        """Record an input error about a key, under the name that the scenario gave it."""
+        self.errors.append(InvalidInputError(message, key and self.name(key)))
+
+    def _rename(self, key: str, target: str, names: dict[str, str]) -> bool:
+        """Move a key's value to ``target``, and note that in ``names``. Return False on a clash.
+
+        If both are given, the scenario's own key overrides an inherited one. Other pairs clash.
+        """
+        value, is_inherited = self.given.pop(key), key in self.inherited
+        if target in self.given and (target in self.inherited) == is_inherited:
+            return False
+        if target not in self.given or target in self.inherited:
+            self.given[target], names[target] = value, key
+            if is_inherited:
+                self.inherited.add(target)
+            else:
+                self.inherited.discard(target)
+        return True
+
+    def _apply_spellings(self) -> None:
+        """Rename keys that were given under another spelling, including ``beta`` and ``sides``."""
+        spellings = dict(self.catalogue.spellings)
+        if self.catalogue.has(common_keys.BETA):
+            spellings["beta"] = "power"
+        if self.catalogue.has(common_keys.SIDES) and "sides" in self.given:
+            self._translate_sides()
+        for other, key in spellings.items():
+            if other in self.given and not self._rename(other, key, self.written_as):
+                self._refuse(f"{key} and {other} say the same thing. Drop one.", other)
+
+    def _translate_sides(self) -> None:
+        """Replace ``sides`` with the ``alternative`` that it means, or refuse a contradiction."""
+        try:
+            two = read_value(common_keys.SIDES, self.given.pop("sides")) == "2"
+        except InvalidInputError as error:
+            self.errors.append(error)
+            return
+        alternative = choice_name(read_text(self.given.get("alternative")))
+        sides_inherited = "sides" in self.inherited
+        sides_override = "alternative" in self.inherited and not sides_inherited
+        alternative_overrides = sides_inherited and "alternative" not in self.inherited
+        agree = alternative.startswith(("two", "2")) == two
+        if alternative == "equivalence" and not sides_override:
+            if not sides_inherited:
+                text = "under equivalence, alpha is each one-sided test's level. Drop sides."
+                self._refuse(text, "sides")
+        elif not alternative or (not agree and sides_override):
+            self.given["alternative"] = "two-sided" if two else "one-sided"
+        elif not agree and not alternative_overrides:
+            self._refuse(f"this contradicts alternative: {alternative}. Drop one.", "sides")
+
+    def _apply_alternative_keys(self, asked: str) -> str:
         """Rename the given alternative keys, and return the key that ``asked`` stands for."""
         declared = self.catalogue.alternative_keys
         alternative_keys = {k: x for k, x in declared.items() if k not in GROUP_DROPOUTS}
@@ -44,43 +96,29 @@ class AlternativeKeys:
             elif missing:
                 self._refuse(f"this needs {listed(missing)}. Add it.", key)
             if key in self.given:
-                self._store_as(key, instead.key)
+                self._replace(key, instead.key)
         if asked in alternative_keys:
             key = alternative_keys[asked].key
-            if key not in self.catalogue.size_keys and (
-                key not in self.given or key in self.inherited
-            ):
-                self.names[key] = asked
+            is_own = key in self.given and key not in self.inherited
+            if not is_own and key not in self.catalogue.size_keys:
+                self.replaced_by[key] = asked
             asked = key
         self._apply_margin_rules()
         return asked
 
-    def _refuse(self, message: str, key: str) -> None:
-        """Record an input error about a key."""
-        self.errors.append(InvalidInputError(message, key))
-
-    def _store_as(self, key: str, target: str) -> None:
-        """Move an alternative key's value to ``target``, the key that it replaces.
-
-        If both are given, a scenario's own key overrides an inherited one. Otherwise a second
-        effect is only checked, and any other pair is refused.
-        """
-        value, is_inherited = self.given.pop(key), key in self.inherited
-        if target in self.given and (target in self.inherited) == is_inherited:
-            if self.catalogue.parameters[key].role == "effect" and not isinstance(value, Mapping):
-                self.checked[key] = (self.name(target),)
-            else:
-                self._refuse(f"{self.name(target)} and {key} say the same thing. Drop one.", key)
-        elif target not in self.given or target in self.inherited:
-            self.given[target], self.names[target] = value, key
-            if is_inherited:
-                self.inherited.add(target)
-            else:
-                self.inherited.discard(target)
+    def _replace(self, key: str, target: str) -> None:
+        """Give ``target`` by an alternative key. If they clash, a second effect is only checked."""
+        value = self.given[key]
+        if self._rename(key, target, self.replaced_by):
+            return
+        if self.catalogue.parameters[key].role == "effect" and not isinstance(value, Mapping):
+            self.checked[key] = (self.name(target),)
+        else:
+            self._refuse(f"{self.name(target)} and {key} say the same thing. Drop one.", key)
 
     def _apply_margin_rules(self) -> None:
         """Make the test one-sided under a least reduction, and refuse an ambiguous % margin."""
-        changes = [key for key in CHANGES if key in (*self.names.values(), *self.checked)]
+        changes = [key for key in CHANGES if key in (*self.replaced_by.values(), *self.checked)]
         key = self.name("margin")
         if key in REDUCTION_MARGINS:
             written = choice_name(read_text(self.given.get("alternative")))
@@ -97,9 +135,9 @@ class AlternativeKeys:
                 f"beside {changes[0]}, a percentage could mean several things. Write the margin "
                 "as a number; or, for a reduction that must be exceeded, write reduction0."
             )
-            self._refuse(text, "margin")
+            self.errors.append(InvalidInputError(text, "margin"))
 
-    def set_aside_redundant_effects(self, forms: Forms) -> None:
+    def _set_aside_redundant_effects(self, forms: Forms) -> None:
         """Move effects that are given beyond one complete form from ``given`` to ``checked``."""
         present, parameters = self.given.keys() & forms.keys, self.catalogue.parameters
         if any(isinstance(self.given[key], Mapping) for key in present):
@@ -116,7 +154,7 @@ class AlternativeKeys:
             for key, form in others.items():
                 self.checked[self.name(key)] = tuple(self.name(x) for x in kept if x not in form)
                 del self.given[key]
-                self.names.pop(key, None)
+                self.replaced_by.pop(key, None)
 
 
 def _stem(key: str) -> str:

@@ -7,13 +7,13 @@ from typing import Any
 
 from designkit.contract import common_keys
 from designkit.contract.aims import ASSURANCE, POWER
-from designkit.contract.errors import DesignkitError, InvalidInputError, listed, near_or_all
+from designkit.contract.errors import InvalidInputError, listed, near_or_all
 from designkit.contract.names import choice_name, key_name
 from designkit.contract.parameters import Parameter
 from designkit.contract.protocol_keys import GROUP_DROPOUTS
 from designkit.contract.sizes import OneGroup
 from designkit.contract.values import DecimalMark, is_percentage, read_text, read_value
-from designkit.questions.alternative_keys import AlternativeKeys
+from designkit.questions.alternative_keys import GivenKeys
 from designkit.questions.examples import misnamed_examples, named_examples
 from designkit.questions.priors import Prior, is_prior, read_prior
 from designkit.questions.question import RATIOS, Question, is_choice
@@ -36,11 +36,10 @@ def _dropout_forms(catalogue: Catalogue) -> Forms:
     return Forms.of(forms)
 
 
-class QuestionBuilder:
+class QuestionBuilder(GivenKeys):
     """Validates one scenario's keys step by step, and collects its errors on the way.
 
-    An inherited key comes from the top of a file, and yields to the scenario's own keys. ``forms``
-    starts with those of the size. The keys in ``set_aside`` are treated as undeclared.
+    ``forms`` starts with those of the size. The keys in ``set_aside`` are treated as undeclared.
     """
 
     def __init__(
@@ -52,12 +51,9 @@ class QuestionBuilder:
         set_aside: set[str],
         mark: DecimalMark,
     ) -> None:
-        self.catalogue, self.target = catalogue, catalogue.aim.key
+        super().__init__(catalogue, written, inherited)
+        self.target = catalogue.aim.key
         self.parameters = {k: p for k, p in catalogue.parameters.items() if k not in set_aside}
-        self.given = dict(written)
-        self.inherited = set(inherited)
-        self.written_as: dict[str, str] = {}
-        self.errors: list[DesignkitError] = []
         self.choices: dict[str, Any] = {}
         self.defaults: dict[str, Any] = {}
         self.open_keys: list[str] = []
@@ -65,7 +61,6 @@ class QuestionBuilder:
         self.mark = mark
         self.plugin_forms = forms[1:]
         self.all_forms = (*forms, _MARGIN_FORMS, _dropout_forms(catalogue))
-        self.alternative_keys = AlternativeKeys(catalogue, self.given, self.inherited, self.errors)
 
     def question(self, *, redundant_effects: bool = True) -> Question:
         """Validate the keys, and return the question with any errors that were found.
@@ -79,7 +74,7 @@ class QuestionBuilder:
         self._drop_overridden(asked)
         for forms in self.plugin_forms if redundant_effects else ():
             if not self._fits(forms) and asked not in forms.keys:
-                self.alternative_keys.set_aside_redundant_effects(forms)
+                self._set_aside_redundant_effects(forms)
         self._read_choices()
         self._add_defaults(asked)
         conflicts = [self._conflict(f) for f in self.all_forms if not self._fits(f)]
@@ -88,58 +83,12 @@ class QuestionBuilder:
         # A misspelt key is also a missing one; saying both would mislead.
         if not misspelt and not conflicts and not any(e.key == "solve" for e in self.errors):
             unknown = self._choose_unknown(asked)
-        if common_keys.STILL_EXAMPLES in self.given:
-            self.errors += misnamed_examples(self.catalogue, self.given)
+        self.errors += misnamed_examples(self.catalogue, self.given)
         return self._assemble(unknown)
-
-    def _apply_spellings(self) -> None:
-        """Rename keys that were given under another spelling, including ``beta`` and ``sides``."""
-        spellings = dict(self.catalogue.spellings)
-        if self.catalogue.has(common_keys.BETA):
-            spellings["beta"] = "power"
-        if self.catalogue.has(common_keys.SIDES) and "sides" in self.given:
-            self._translate_sides()
-        for other, key in spellings.items():
-            if other not in self.given:
-                continue
-            value = self.given.pop(other)
-            if key in self.given and (key in self.inherited) == (other in self.inherited):
-                self._refuse(f"{key} and {other} say the same thing. Drop one.", other)
-            elif key not in self.given or key in self.inherited:
-                self.given[key], self.written_as[key] = value, other
-                if other in self.inherited:
-                    self.inherited.add(key)
-                else:
-                    self.inherited.discard(key)
-
-    def _translate_sides(self) -> None:
-        """Replace ``sides`` with the ``alternative`` that it means, or refuse a contradiction."""
-        try:
-            two = read_value(common_keys.SIDES, self.given.pop("sides")) == "2"
-        except InvalidInputError as error:
-            self.errors.append(error)
-            return
-        alternative = choice_name(read_text(self.given.get("alternative")))
-        sides_inherited = "sides" in self.inherited
-        sides_override = "alternative" in self.inherited and not sides_inherited
-        alternative_overrides = sides_inherited and "alternative" not in self.inherited
-        agree = alternative.startswith(("two", "2")) == two
-        if alternative == "equivalence" and not sides_override:
-            if not sides_inherited:
-                text = "under equivalence, alpha is each one-sided test's level. Drop sides."
-                self._refuse(text, "sides")
-        elif not alternative or (not agree and sides_override):
-            self.given["alternative"] = "two-sided" if two else "one-sided"
-        elif not agree and not alternative_overrides:
-            self._refuse(f"this contradicts alternative: {alternative}. Drop one.", "sides")
-
-    def _refuse(self, message: str, key: str | None = None) -> None:
-        """Record an input error about a key, under the name that the scenario gave it."""
-        self.errors.append(InvalidInputError(message, key and self.alternative_keys.name(key)))
 
     def _conflict(self, forms: Forms, *further: str) -> InvalidInputError:
         """Return the error for given keys, with any ``further`` ones, that fit no form."""
-        return forms.conflict([*self.given, *further], self.alternative_keys.name)
+        return forms.conflict([*self.given, *further], self.name)
 
     def _fits(self, forms: Forms) -> bool:
         """Return whether the given keys are compatible with at least one of these forms."""
@@ -160,7 +109,7 @@ class QuestionBuilder:
     def _requested_unknown(self) -> str | None:
         """Return the key that ``solve`` names, as `_SIZE` for the whole size, or else None."""
         key, catalogue = key_name(read_text(self.given.get("solve"))), self.catalogue
-        key = self.alternative_keys.translate(catalogue.spellings.get(key, key))
+        key = self._apply_alternative_keys(catalogue.spellings.get(key, key))
         if "solve" not in self.given:
             return None
         if key == "beta" and catalogue.has(common_keys.BETA):
@@ -191,53 +140,51 @@ class QuestionBuilder:
             clashes = any(key in f.keys and not f.holding(chosen | {key}) for f in self.all_forms)
             if key in unknowns or (key not in own and clashes):
                 del self.given[key]
-                if self.alternative_keys.name(key) != key_name(read_text(self.given.get("solve"))):
-                    self.alternative_keys.names.pop(key, None)
+                if self.name(key) != key_name(read_text(self.given.get("solve"))):
+                    self.replaced_by.pop(key, None)
         if "ratio" in self.inherited and self.catalogue.sizes.each in own:
             self.given.pop("ratio", None)
 
     def _read_choices(self) -> None:
         """Parse the given choices, flags, lists and priors, and record any errors in them."""
         for key, raw in list(self.given.items()):
-            parameter = self.catalogue.parameter(self.alternative_keys.name(key))
+            parameter = self.catalogue.parameter(self.name(key))
             if parameter is None or not is_choice(parameter, raw):
                 continue
             try:
-                if parameter.kind == "number" and is_prior(raw):
+                if parameter.kind != "number":
+                    self.choices[key] = read_value(parameter, raw)
+                elif is_prior(raw):
                     self.priors[key] = self._read_prior(parameter, raw)
-                    continue
-                as_choice = parameter.kind == "number"
-                self.choices[key] = choice_name(raw) if as_choice else read_value(parameter, raw)
+                else:
+                    self.choices[key] = choice_name(raw)
             except InvalidInputError as error:
                 needed = parameter.kind == "numbers" and not parameter.optional
                 if needed or is_prior(raw):  # it stays given, so that it is not also called missing
                     self.given[key] = self.choices[key] = read_text(raw)
-                    self.errors.append(error)
-                    continue
-                del self.given[key]
-                if not (key == "method" and key in self.inherited):  # another test's method
-                    self.errors.append(error)
+                else:
+                    del self.given[key]
+                    if key == "method" and key in self.inherited:  # another test's method
+                        continue
+                self.errors.append(InvalidInputError(error.message, parameter.name))
 
     def _read_prior(self, parameter: Parameter, raw: Any) -> Prior:
         """Parse a key's prior, or raise `InvalidInputError` if this scenario cannot have it."""
-        catalogue, problem = self.catalogue, None
-        if parameter.name not in catalogue.own:
-            problem = "only an assumption of the test or a design takes a prior. Give a number."
-        elif catalogue.aim not in (POWER, ASSURANCE) or catalogue.test.simulated:
-            problem = (
-                "a prior averages a power that has a formula, which this is not. Give a number."
-            )
+        if parameter.name not in self.catalogue.own:
+            problem = "only an assumption of the test or a design takes a prior"
+        elif self.catalogue.aim not in (POWER, ASSURANCE) or self.catalogue.test.simulated:
+            problem = "a prior averages a power that has a formula, which this is not"
         elif len(self.priors) == MOST_PRIORS:
-            problem = f"a scenario has at most {MOST_PRIORS} priors. Give a number."
-        if problem:
-            raise InvalidInputError(problem, parameter.name)
-        return read_prior(parameter, raw, self.mark)
+            problem = f"a scenario has at most {MOST_PRIORS} priors"
+        else:
+            return read_prior(parameter, raw, self.mark)
+        raise InvalidInputError(f"{problem}. Give a number.")
 
     def _add_defaults(self, asked: str | None) -> None:
         """Fill in defaults, and drop or refuse given keys whose ``when`` condition is not met."""
         unreadable = {error.key for error in self.errors}
         known = dict.fromkeys([*self.given, *filter(None, [asked])], True) | self.choices
-        known |= {name: True for key, name in self.alternative_keys.names.items() if key in known}
+        known |= {name: True for key, name in self.replaced_by.items() if key in known}
         if any(design.stops_early for design in self.catalogue.designs):
             known["sequential"] = True
         if isinstance(self.catalogue.test.sizes, OneGroup):
@@ -249,7 +196,7 @@ class QuestionBuilder:
                 continue
             if not parameter.applies(known):
                 own = key == asked or (key in self.given and key not in self.inherited)
-                if own and not unreadable & {self.alternative_keys.name(key), *parameter.when}:
+                if own and not unreadable & {self.name(key), *parameter.when}:
                     self._refuse(inapplicable_key_message(self.catalogue, parameter), key)
                 for mapping in (self.given, self.choices, known):
                     mapping.pop(key, None)
@@ -280,16 +227,18 @@ class QuestionBuilder:
         if usual is not None and self.target in left_out and (asked or len(left_out) > 1):
             self.defaults[self.target] = usual
             left_out.remove(self.target)
+        size_hint = f" (the size as {listed(self.catalogue.size_keys[:2], 'or')})"
         if asked is not None:
             for key in left_out:
-                self._refuse(self._missing_message(key, f" to solve for {asked}"))
+                hint = size_hint if key == _SIZE else ""
+                self._refuse(f"{key} is needed to solve for {asked}. Add it{hint}.")
             return asked
         if len(left_out) == 1:
             return left_out[0]
         if self.errors and not left_out:
             return self.target
         if left_out:
-            hint = self._size_hint() if _SIZE in left_out else ""
+            hint = size_hint if _SIZE in left_out else ""
             text = (
                 f"{listed(left_out)} are left out, and only one can be solved for. "
                 f"Give all but one{hint}."
@@ -312,14 +261,6 @@ class QuestionBuilder:
         deciding = self.catalogue.with_role("size") + self.catalogue.with_role("effect")
         return any(key in self.inherited and key in self.given for key in deciding)
 
-    def _size_hint(self) -> str:
-        """Return a parenthesis that names keys for the size, to append to a message."""
-        return f" (the size as {listed(self.catalogue.size_keys[:2], 'or')})"
-
-    def _missing_message(self, key: str, purpose: str) -> str:
-        """Return the message that asks for a missing key, which is needed for ``purpose``."""
-        return f"{key} is needed{purpose}. Add it{self._size_hint() if key == _SIZE else ''}."
-
     def _candidate_unknowns(self, present: set[str], asked: str | None) -> list[str]:
         """Return the missing keys that could be solved for, and record errors for the others."""
         catalogue = self.catalogue
@@ -339,9 +280,8 @@ class QuestionBuilder:
                 else:
                     self._refuse(f"this is missing: the {parameter.help}. Add it.", key)
         for forms in self.plugin_forms:
-            left_out += self._missing_from_forms(
-                forms, present, could_solve=not asked and not left_out
-            )
+            could_solve = not asked and not left_out
+            left_out += self._missing_from_forms(forms, present, could_solve=could_solve)
         has_limits = [] in _MARGIN_FORMS.gaps(present, set(self.defaults))
         if known.get("alternative") == "equivalence" and not has_limits:
             self._refuse("equivalence needs margin, or both margin_lower and margin_upper.")
@@ -386,31 +326,22 @@ class QuestionBuilder:
         self._refuse(f"{self.catalogue.title} needs more. Add {choices}.")
         return []
 
-    def _example_keys(self, given: list[str]) -> tuple[str, ...]:
-        """Return those of the given keys that the scenario marks as still having example values."""
-        if common_keys.STILL_EXAMPLES not in self.given:
-            return ()
-        used = {*given, *(self.written_as.get(key) for key in given)}
-        return tuple(key for key in named_examples(self.given) if key in used)
-
     def _assemble(self, unknown: str) -> Question:
         """Make the checks that depend on the unknown, and return the finished `Question`."""
-        catalogue = self.catalogue
-        is_size = unknown == _SIZE or unknown in catalogue.sizes.groups
-        if is_size and unknown != _SIZE:
+        catalogue, sizes = self.catalogue, self.catalogue.sizes
+        is_size = unknown == _SIZE or unknown in sizes.groups
+        if unknown in sizes.groups:
             self.defaults.pop("ratio", None)
-        sizes = catalogue.sizes
         optimal = sizes.groups and self.choices.get("ratio")
         if optimal and unknown != _SIZE and sizes.total not in self.given:
             self._refuse(f"optimal needs the size left out, or given as {sizes.total}.", "ratio")
-        name, checked = self.alternative_keys.name, self.alternative_keys.checked
-        priors = {name(key): prior for key, prior in self.priors.items() if key in self.given}
-        unknown, given = name(unknown), [*map(name, self.given), *checked]
+        priors = {self.name(key): prior for key, prior in self.priors.items() if key in self.given}
+        unknown, given = self.name(unknown), [*map(self.name, self.given), *self.checked]
         if catalogue.aim is ASSURANCE and not priors and not self.errors:
             example = "{prior: normal, mean: 5, sd: 2}"
-            self._refuse(
-                f"this needs a prior in place of a number, such as {example}.", "assurance"
-            )
+            text = f"this needs a prior in place of a number, such as {example}."
+            self._refuse(text, "assurance")
+        spelled = {*given, *map(self.written_as.get, given)}
         kinds = {key: p.kind for key in given if (p := catalogue.parameter(key))}
         numeric = {
             key: float(value)
@@ -419,7 +350,7 @@ class QuestionBuilder:
         }
         return Question(
             catalogue=catalogue,
-            unknown=catalogue.sizes.unknown if unknown == _SIZE else unknown,
+            unknown=sizes.unknown if unknown == _SIZE else unknown,
             is_size=is_size,
             numeric={
                 key: self.written_as.get(key, key)
@@ -437,8 +368,8 @@ class QuestionBuilder:
             alternative_keys={
                 key: instead.key
                 for key, instead in catalogue.alternative_keys.items()
-                if key in (unknown, *given, *numeric) and key not in checked
+                if key in (unknown, *given, *numeric) and key not in self.checked
             },
-            checked=checked,
-            examples=self._example_keys(given),
+            checked=self.checked,
+            examples=tuple(key for key in named_examples(self.given) if key in spelled),
         )

@@ -1,6 +1,7 @@
 """Scenarios, grouped by the question that they ask, and their numbers as columns."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from operator import itemgetter
 from typing import Any
 
@@ -14,11 +15,11 @@ from designkit.numerics.arrays import Columns
 from designkit.questions.question import RATIOS, Question, is_choice
 from designkit.questions.question_cache import ask
 from designkit.questions.scenario import Scenario
-from designkit.registry.catalogue import (
-    Catalogue,
-    find_catalogue,
-    selector_keys,
-)
+from designkit.registry.catalogue import Catalogue, find_catalogue, selector_keys
+
+Groups = list[list[int]]  # of the indices of scenarios
+
+_DECIDING_KEYS = ("test", "design", "solve", "requires", STILL_EXAMPLES)
 
 
 def _frozen(value: Any) -> Hashable:
@@ -28,7 +29,7 @@ def _frozen(value: Any) -> Hashable:
     return repr(value) if isinstance(value, Mapping) else value
 
 
-def _partition(indices: Sequence[int], signature: Callable[[int], Any]) -> list[list[int]]:
+def _partition(indices: Sequence[int], signature: Callable[[int], Any]) -> Groups:
     """Group the indices that have the same signature, in order of first appearance."""
     groups: dict[Hashable, list[int]] = {}
     for index in indices:
@@ -38,6 +39,15 @@ def _partition(indices: Sequence[int], signature: Callable[[int], Any]) -> list[
         except TypeError:
             groups.setdefault(_frozen(key), []).append(index)
     return list(groups.values())
+
+
+def _by_values(scenarios: Sequence[Scenario], indices: list[int], keys: Iterable[str]) -> Groups:
+    """Split scenarios that have the same keys by their values of some of those keys."""
+    present = [key for key in keys if key in scenarios[indices[0]].values]
+    if not present:
+        return [indices]
+    pick = itemgetter(*present)
+    return _partition(indices, lambda index: pick(scenarios[index].values))
 
 
 def by_question(
@@ -52,66 +62,50 @@ def by_question(
         values, origin, _, _ = scenarios[index]
         return tuple(values), origin.inherited, origin.mark, bool(origin.problems)
 
-    def by_values(indices: list[int], keys: Sequence[str]) -> list[list[int]]:
-        present = [key for key in keys if key in scenarios[indices[0]].values]
-        if not present:
-            return [indices]
-        pick = itemgetter(*present)
-        return _partition(indices, lambda index: pick(scenarios[index].values))
-
-    def by_test(indices: list[int]) -> Iterator[list[int]]:
-        for group in by_values(indices, ("test", "design", "solve", "requires", STILL_EXAMPLES)):
-            test = read_text(scenarios[group[0]].values.get("test"))
-            yield from by_values(
-                group, selector_keys(test, read_text(scenarios[group[0]].values.get("design")))
-            )
-
-    if len(scenarios) == 1 and not scenarios[0].origin.problems:  # there is nothing to sort
-        values, origin, _, _ = scenarios[0]
-        try:
-            catalogue = find_catalogue(values, origin.inherited)
-        except DesignkitError as error:
-            yield [0], error
-        else:
-            yield [0], ask(catalogue, values, origin.inherited, origin.mark)
-        return
     for same_keys in _partition(range(len(scenarios)), shape):
-        first = scenarios[same_keys[0]]
-        if first.origin.problems and "test" not in first.values:
+        values, origin, _, _ = scenarios[same_keys[0]]
+        if origin.problems and "test" not in values:
             yield same_keys, None
             continue
-        for same_test in by_test(same_keys):
+        for same_test in _by_catalogue(scenarios, same_keys):
             try:
-                catalogue = find_catalogue(scenarios[same_test[0]].values, first.origin.inherited)
+                catalogue = find_catalogue(scenarios[same_test[0]].values, origin.inherited)
             except DesignkitError as error:
                 yield same_test, error
                 continue
-            for indices in _by_choices(scenarios, same_test, catalogue, by_values):
-                values, origin, _, _ = scenarios[indices[0]]
+            for indices in _by_choices(scenarios, same_test, catalogue):
+                values = scenarios[indices[0]].values
                 yield indices, ask(catalogue, values, origin.inherited, origin.mark)
 
 
-def _by_choices(
-    scenarios: Sequence[Scenario],
-    indices: list[int],
-    catalogue: Catalogue,
-    by_values: Callable[[list[int], Sequence[str]], list[list[int]]],
-) -> list[list[int]]:
+def _by_catalogue(scenarios: Sequence[Scenario], indices: list[int]) -> Groups:
+    """Split scenarios that have the same keys by the values that decide which keys are allowed."""
+    if len(indices) == 1:
+        return [indices]
+    groups = []
+    for group in _by_values(scenarios, indices, _DECIDING_KEYS):
+        values = scenarios[group[0]].values
+        keys = selector_keys(read_text(values.get("test")), read_text(values.get("design")))
+        groups += _by_values(scenarios, group, keys)
+    return groups
+
+
+def _by_choices(scenarios: Sequence[Scenario], indices: list[int], catalogue: Catalogue) -> Groups:
     """Split scenarios of one test and design by their choices, flags, lists and priors."""
-    written = {key: catalogue.parameter(key) for key in scenarios[indices[0]].values}
-    given = [p if p.name == key else attrs.evolve(p, name=key) for key, p in written.items() if p]
-    groups = by_values(indices, [p.name for p in given if p.kind not in ("number", "text")])
+    if len(indices) == 1:
+        return [indices]
     values = [scenarios[index].values for index in indices]
-    for either in (p for p in given if p.kind == "number"):
-        cells, is_ratio = map(itemgetter(either.name), values), either.name in RATIOS
-        if not (either.choices or is_ratio or _has_mapping(cells)):
-            continue
+    given = {key: p for key in values[0] if (p := catalogue.parameter(key)) and p.kind != "text"}
+    groups = _by_values(scenarios, indices, [key for key in given if given[key].kind != "number"])
 
-        def word(index: int, either: Any = either, is_ratio: bool = is_ratio) -> Any:
-            raw = scenarios[index].values[either.name]
-            return raw if is_choice(either, raw) else is_ratio and is_percentage(raw)
+    def word(key: str, index: int) -> Any:
+        """Return what a numeric key adds to the question: a word, a prior, or a percent sign."""
+        raw = scenarios[index].values[key]
+        return raw if is_choice(given[key], raw) else key in RATIOS and is_percentage(raw)
 
-        groups = [part for group in groups for part in _partition(group, word)]
+    for key in (key for key in given if given[key].kind == "number"):
+        if given[key].choices or key in RATIOS or _has_mapping(map(itemgetter(key), values)):
+            groups = [part for group in groups for part in _partition(group, partial(word, key))]
     return groups
 
 

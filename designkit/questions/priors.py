@@ -102,10 +102,8 @@ class Prior:
 
     def as_written(self) -> dict[str, Any]:
         """Return the prior as the mapping that a spec would give for it."""
-        return {
-            "prior": self.name,
-            **dict(zip(FAMILIES[self.name].keys, self.numbers, strict=True)),
-        }
+        numbers = zip(FAMILIES[self.name].keys, self.numbers, strict=True)
+        return {"prior": self.name, **dict(numbers)}
 
 
 def is_prior(raw: Any) -> bool:
@@ -119,16 +117,8 @@ def prior_in_words(written: Mapping[str, Any]) -> str:
     return family.words.format(*(f"{written[key]:g}" for key in family.keys))
 
 
-def read_prior(parameter: Parameter, raw: Mapping[str, Any], mark: DecimalMark = None) -> Prior:
-    """Parse and validate a key's prior, or raise `InvalidInputError` about that key."""
-    try:
-        return _parse_prior(parameter, raw, mark)
-    except InvalidInputError as error:
-        raise InvalidInputError(error.message, parameter.name) from None
-
-
-def _parse_prior(parameter: Parameter, raw: Mapping[str, Any], mark: DecimalMark) -> Prior:
-    """Parse and validate a prior. The errors that it raises do not yet name the key."""
+def read_prior(parameter: Parameter, raw: Mapping[str, Any], mark: DecimalMark) -> Prior:
+    """Parse and validate a key's prior. The errors that it raises do not yet name the key."""
     written = {key_name(str(key)): value for key, value in raw.items()}
     name = choice_name(str(written.pop("prior")))
     name = {"log-normal": "lognormal"}.get(name, name)
@@ -153,8 +143,6 @@ def _parse_prior(parameter: Parameter, raw: Mapping[str, Any], mark: DecimalMark
         )
     low, high = (float(family.cdf(end, first, second)) for end in (parameter.low, parameter.high))
     if not high - low >= _LEAST_KEPT:
-        text = (
-            f"this prior lies outside the values that are allowed, {parameter.bounds_in_words()}."
-        )
-        raise InvalidInputError(f"{text} Check its units.")
+        allowed = f"the values that are allowed, {parameter.bounds_in_words()}"
+        raise InvalidInputError(f"this prior lies outside {allowed}. Check its units.")
     return Prior(name, (first, second), parameter, (low, high))

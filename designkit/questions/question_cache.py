@@ -28,10 +28,8 @@ def ask(
 
     A question without errors is cached for every scenario that differs only in its numbers.
     """
-    shape = tuple(
-        (key, _cache_key_part(catalogue.parameter(key), raw)) for key, raw in written.items()
-    )
-    cache_key = (catalogue, shape, inherited, mark)
+    parts = [_cache_key_part(catalogue.parameter(key), raw) for key, raw in written.items()]
+    cache_key = (catalogue, tuple(written), tuple(parts), inherited, mark)
     if question := _QUESTIONS.get(cache_key):
         return question
     question = _build_question(catalogue, written, inherited, mark)
@@ -53,9 +51,8 @@ def _without_follow_on_errors(
     meant = {key: right for key, right in meant.items() if right and right not in written}
     corrected = {meant.get(key) or key: value for key, value in written.items()}
     try:
-        left = _build_question(
-            find_catalogue(corrected, inherited), corrected, inherited, mark
-        ).errors
+        catalogue = find_catalogue(corrected, inherited)
+        left = _build_question(catalogue, corrected, inherited, mark).errors
     except DesignkitError:
         return question
     keys = {error.key for error in left} | meant.keys()

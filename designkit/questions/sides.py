@@ -30,12 +30,8 @@ class Sides:
         """Read the sides from a question's choices."""
         better = choices.get("better", "") if catalogue.has(common_keys.BETTER) else ""
         written = choices.get("alternative")
-        sides = cls(
-            written=written,
-            better=_SIGNS.get(better, 0),
-            direction=_SIGNS.get(choices.get("direction", ""), 0),
-            alternative=written or "greater",
-        )
+        direction = _SIGNS.get(choices.get("direction", ""), 0)
+        sides = cls(written, _SIGNS.get(better, 0), direction, alternative=written or "greater")
         if not catalogue.aim.hypotheses:
             return attrs.evolve(sides, alternative="two-sided")
         return sides.toward(sides.better) if written == "non-inferiority" else sides

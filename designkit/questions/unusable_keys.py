@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from itertools import chain
 from typing import Any
 
@@ -104,12 +105,12 @@ def intended_key(catalogue: Catalogue, key: str) -> str | None:
 def _suggestion_by_meaning(catalogue: Catalogue, key: str) -> str:
     """Return "Did you mean ...?" with the catalogue's keys of a similar meaning, or else ""."""
     keys = {name: p for name, p in catalogue.parameters.items() if p.kind != "text"}
-    found = by_meaning(
-        key, {name: parameter.label for name, parameter in keys.items()}, by_name=True
-    )
-    if key in vocabulary():  # it has its own meaning elsewhere, so a likeness is not enough
+    if _NAMES_IN_OTHER_TOOLS.get(key) in keys:
+        found = [_NAMES_IN_OTHER_TOOLS[key]]
+    elif key in vocabulary():  # it has its own meaning elsewhere, so a likeness is not enough
         found = [name for name in keys if re.fullmatch(rf"{key}(_.+|[12])", name)]
-    found = [_NAMES_IN_OTHER_TOOLS[key]] if _NAMES_IN_OTHER_TOOLS.get(key) in keys else found
+    else:
+        found = by_meaning(key, {name: p.label for name, p in keys.items()}, by_name=True)
     named = listed((f"{name} ({keys[name].label})" for name in found), "or")
     return f"Did you mean {named}?" if found else ""
 
@@ -137,10 +138,8 @@ def _misplaced_key_message(catalogue: Catalogue, key: str, given: Mapping[str, A
         return "this is ambiguous with more than one group. Write n_per_group or n_total."
     if key in _WORDS_FOR_SIZE:
         return f"{catalogue.title} cannot use this key. {_size_hint(catalogue)}"
-    own = _suggestion_by_meaning(catalogue, key)
-    remedy = " ".join(filter(None, [own, _other_tests_hint(key, given)])) or _describe_hint(
-        catalogue
-    )
+    hints = [_suggestion_by_meaning(catalogue, key), _other_tests_hint(key, given)]
+    remedy = " ".join(filter(None, hints)) or _describe_hint(catalogue)
     describes_its_test = not given.keys().isdisjoint(catalogue.with_role("effect"))
     estimated = catalogue.test.for_estimation
     refusals = {x.design_name: _stack_refusal(x, given) for x in _stacks_with_key(catalogue, key)}
@@ -148,7 +147,7 @@ def _misplaced_key_message(catalogue: Catalogue, key: str, given: Mapping[str, A
         remedy = f"It goes with design: {listed(designs, 'or')}; add that line."
     elif estimated and key in abilities_of(estimated).parameters and key not in keys:
         remedy = "It goes with half_width, in place of power."
-    elif refusals and (describes_its_test or not (own or _other_tests_hint(key, given))):
+    elif refusals and (describes_its_test or not any(hints)):
         remedy = f"It is a key of another design, but {next(iter(refusals.values()))}"
     elif key in (*CHANGES, *REDUCTION_MARGINS):
         remedy = "It is for a test of a ratio. Give the effect itself. " + _describe_hint(catalogue)
@@ -187,10 +186,8 @@ def _stacks_with_key(catalogue: Catalogue, key: str) -> list[Catalogue]:
             words = (p.name for p in layout_keys(abilities.sizes, abilities.parameters))
             sizes += [name for name in words if name.startswith("cluster")]
         if key in (*abilities.parameters, *sizes) and not (key.startswith("n_") and key in sizes):
-            try:
+            with suppress(DesignkitError):
                 found.append(catalogue_of(catalogue.test.declared, (*stacked, design)))
-            except DesignkitError:
-                continue
     return found
 
 
@@ -199,45 +196,34 @@ def _stack_refusal(catalogue: Catalogue, given: Mapping[str, Any]) -> str | None
 
     The plugins are tried with the given choices and their example numbers.
     """
-    try:
-        with np.errstate(all="ignore"):
-            test = _example_instance(catalogue.test, given)
-            layers = [
-                (abilities, _example_instance(abilities, given))
-                for abilities in catalogue.designs
-                if not abilities.aim
-            ]
-            size: Any = np.float64(100)
-            trial = Trial(n=2 * size, n1=size, n2=size)
-            own = (
-                x
-                for abilities, design in layers
-                for x in abilities.errors(design, test, trial) or ()
-            )
-            for notice in chain(unmet_needs(layers, test), own):
-                if notice.key == "design" and notice.where is True:
-                    return notice.for_row(0)
-    except Exception:  # a plugin can raise anything, and its examples need not fit together
-        return None
+    # A plugin can raise anything, and its examples need not fit together.
+    with suppress(Exception), np.errstate(all="ignore"):
+        test = _example_instance(catalogue.test, given)
+        layers = [(x, _example_instance(x, given)) for x in catalogue.designs if not x.aim]
+        size: Any = np.float64(100)
+        trial = Trial(n=2 * size, n1=size, n2=size)
+        own = (abilities.errors(design, test, trial) or () for abilities, design in layers)
+        for notice in chain(unmet_needs(layers, test), chain.from_iterable(own)):
+            if notice.key == "design" and notice.where is True:
+                return notice.for_row(0)
     return None
 
 
 def _example_instance(plugin: Abilities, given: Mapping[str, Any]) -> Any:
     """Build a plugin's instance from the given choices, with defaults or examples as numbers."""
-    unused = {key for form in (*plugin.forms, *plugin.added_forms) for key in form.split()}
-    if not unused & given.keys():
-        unused -= set(plugin.forms[0].split() if plugin.forms else ())
-    else:  # the form that is given, with its unknown
-        forms = (form.split() for form in (*plugin.forms, *plugin.added_forms))
-        unused -= set(next((x for x in forms if unused & given.keys() <= {*x}), ()))
+    forms = [set(form.split()) for form in (*plugin.forms, *plugin.added_forms)]
+    unused = set[str]().union(*forms)
+    if chosen := unused & given.keys():  # the form that is given, with its unknown
+        unused -= next((form for form in forms if chosen <= form), set())
+    elif plugin.forms:
+        unused -= forms[0]
     values = {}
     for key, parameter in plugin.parameters.items():
+        is_computed = callable(parameter.default)
         if parameter.kind == "choice" and key in given:
             values[key] = read_value(parameter, given[key])
-        elif key in given or not (
-            key in unused or parameter.optional or callable(parameter.default)
-        ):
-            plain = not (parameter.default is None or callable(parameter.default))
+        elif key in given or not (key in unused or parameter.optional or is_computed):
+            plain = not (parameter.default is None or is_computed)
             value = parameter.default if plain else parameter.typical()
             values[key] = np.float64(value) if parameter.kind == "number" else value
     return plugin.declared(**values)
