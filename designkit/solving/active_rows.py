@@ -79,9 +79,7 @@ class ActiveRows:
             fallback = default_remedy if notice.doubt and not notice.key else ""
             for index, own in by_index(notice, self.model, self.values, fallback):
                 if own.statement[:1].islower() and own.statement.split(maxsplit=1)[0] not in keys:
-                    own = own._replace(
-                        statement=_capitalised(own.statement), template=_capitalised(own.template)
-                    )
+                    own.statement, own.template = map(_capitalised, (own.statement, own.template))
                 self.notices.setdefault(int(self.rows[index]), []).append(own)
 
 
@@ -102,9 +100,9 @@ def by_index(
     offers = [""] * indices.size
     if notice.instead:
         offers = offered_choices(model, notice, take(values, indices))
-    columns = {name: np.ravel(value) for name, value in notice.values.items()}
+    columns = {name: np.ravel(value).tolist() for name, value in notice.values.items()}
     for index, offer in zip(indices.tolist(), offers, strict=True):
-        figures = {name: x[index if x.size > 1 else 0] for name, x in columns.items()}
+        figures = {name: x[index if len(x) > 1 else 0] for name, x in columns.items()}
         template = with_figures(notice.text, figures)
         remedies = (plain(with_figures(notice.remedy, figures)), offer or default_remedy)
         remedy = " ".join(filter(None, remedies))

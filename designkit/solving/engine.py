@@ -22,7 +22,7 @@ from designkit.solving.result_columns import ResultColumns, put_rows
 from designkit.solving.scalar_code import ScalarCodeWrapper
 from designkit.solving.unknowns import solve_for_key, solve_for_size
 
-SIDES = "the sides"  # the column of the solver's state that holds each row's `Sides`
+SIDE = "tested side"  # in the solver's state: +1 or -1 for a one-sided test, and else 0
 
 
 def model_of(question: Question) -> Model:
@@ -124,7 +124,8 @@ def _record(columns: ResultColumns, active: ActiveRows, defaults: Columns) -> No
     columns.notices |= active.notices
     columns.counts |= active.counts
     columns.integers |= {key for key, x in active.outputs.items() if x.dtype.kind in "iu"}
-    state = active.values | {SIDES: np.full(active.size, active.model.sides)}
+    side = {"greater": 1.0, "less": -1.0}.get(active.model.sides.alternative, 0.0)
+    state = active.values | {SIDE: np.full(active.size, side)}
     put_rows(columns.outputs, columns.size, active.rows, active.outputs)
     put_rows(columns.chosen_defaults, columns.size, active.rows, defaults)
     put_rows(columns.state, columns.size, active.rows, state)

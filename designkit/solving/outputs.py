@@ -7,7 +7,7 @@ import numpy as np
 from designkit.contract.aims import ASSURANCE
 from designkit.contract.errors import ContractError
 from designkit.contract.records import Notice
-from designkit.numerics.arrays import Array, Columns, length, spread
+from designkit.numerics.arrays import Array, Columns, Numbers, length, spread
 from designkit.questions.question import Question
 from designkit.solving import assurance, doubts, remarks
 from designkit.solving.active_rows import ActiveRows, as_column
@@ -40,12 +40,18 @@ def add_outputs(question: Question, active: ActiveRows) -> Study:
         _add_assurance(active)
     _add_core_outputs(question, active, study)
     _add_plugin_outputs(question, active, study)
+    if model.has_outsider and active.size > 1:
+        described.each(active.values, _count_of_warnings)  # this detects those that mix the rows
     notices = remarks.all_warnings(question, model, study, active.values, active.outputs)
     active.warn(notices, doubts.default_remedy(study, sizes=not model.conditional))
     if model.sides.direction or model.sides.better:
         unsolved = model.study(with_open_unknown(question, model, active.values))
         active.warn(remarks.unused_sides(model, unsolved))
     return study
+
+
+def _count_of_warnings(study: Study) -> Numbers:
+    return sum(np.asarray(notice.where, dtype=float) for notice in study.warnings())
 
 
 def _has_no_answer(question: Question, active: ActiveRows) -> Array:

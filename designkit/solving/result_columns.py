@@ -31,7 +31,7 @@ class ResultColumns:
     counts: set[str] = attrs.field(factory=set)  # the outputs that are numbers of subjects or such
     integers: set[str] = attrs.field(factory=set)  # those that a plugin gave with an integer type
     chosen_defaults: Columns = attrs.field(factory=dict)  # those that depend on the row's numbers
-    state: Columns = attrs.field(factory=dict)  # see `SolverState`
+    state: Columns = attrs.field(factory=dict)  # the solver's final values, and the side tested
 
     def shared_fields(self) -> dict[str, Any]:
         """Return the fields of a `Result` that are the same in every row."""

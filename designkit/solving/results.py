@@ -1,7 +1,7 @@
 """The public result of one scenario, or of an array call, and lists of results."""
 
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -10,13 +10,13 @@ from designkit.contract.columns import LEADING_COLUMNS, TRAILING_COLUMNS, Column
 from designkit.contract.errors import Failure
 from designkit.contract.placeholders import plain
 from designkit.contract.records import Shown, WarningKind
-from designkit.numerics.arrays import Columns
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-class RowNotice(NamedTuple):
+@attrs.define
+class RowNotice:
     """A warning about one scenario, in its parts."""
 
     kind: WarningKind
@@ -30,13 +30,6 @@ class RowNotice(NamedTuple):
     @property
     def text(self) -> str:
         return f"{self.statement} {self.remedy}" if self.remedy else self.statement
-
-
-class SolverState(NamedTuple):
-    """Where the solver ended, so that a result's study can be rebuilt without solving it again."""
-
-    columns: Columns  # shared by all the scenarios that were solved together
-    row: int
 
 
 def _as_dicts(results: "Sequence[Result]", html: bool) -> str:
@@ -86,7 +79,15 @@ class Result:
     notices: Sequence[RowNotice] = attrs.field(
         default=attrs.Factory(_notices_from_texts, takes_self=True), eq=False, kw_only=True
     )
-    state: SolverState | None = attrs.field(default=None, eq=False, kw_only=True)
+    # The solver's final values, from which the study is rebuilt without solving it again.
+    state: Mapping[str, float] | None = attrs.field(default=None, eq=False, kw_only=True)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in attrs.fields(Result)}
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        """Unpickle. A result from an earlier release takes the defaults of the fields it lacks."""
+        Result.__init__(self, **fields)
 
     def warn(self, text: str, kind: WarningKind = "note") -> None:
         """Add a warning that is about the work on this result, and not about its study."""

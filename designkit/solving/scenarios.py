@@ -18,7 +18,7 @@ from designkit.registry.catalogue import vocabulary
 from designkit.registry.stack import design_names
 from designkit.solving.engine import read_inputs, solve_columns
 from designkit.solving.result_columns import ResultColumns, plain_list
-from designkit.solving.results import Result, RowNotice, SolverState
+from designkit.solving.results import Result, RowNotice
 
 
 def solve_scenarios(scenarios: Sequence[Scenario]) -> list[Result]:
@@ -47,6 +47,7 @@ def _solve_together(question: Question, members: list[Scenario]) -> Iterator[Res
         shared["solved"] = None
     lists = {k: plain_list(x, whole=columns.is_whole_output(k)) for k, x in columns.outputs.items()}
     rows = zip(members, _input_rows(columns, members), _as_rows(lists, len(members)), strict=True)
+    states = _as_rows({key: x.tolist() for key, x in columns.state.items()}, len(members))
     for row, (scenario, inputs, outputs) in enumerate(rows):
         notices = reading_notices(scenario.origin) + columns.notices.get(row, [])
         result = Result(
@@ -63,7 +64,7 @@ def _solve_together(question: Question, members: list[Scenario]) -> Iterator[Res
             **shared,
         )
         if is_well_formed and row not in columns.errors:
-            result.state = SolverState(columns.state, row)
+            result.state = states[row]
         else:
             result.error = failure_of(scenario, [*question.errors, *columns.errors.get(row, ())])
         yield result

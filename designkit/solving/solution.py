@@ -14,14 +14,13 @@ from designkit.numerics.arrays import Array, Columns, Numbers, take
 from designkit.questions.grouping import by_question
 from designkit.questions.question import Question
 from designkit.questions.scenario import Origin, Scenario
-from designkit.questions.sides import Sides
 from designkit.registry.catalogue import Catalogue
 from designkit.solving import remarks
 from designkit.solving.active_rows import by_index
 from designkit.solving.assurance import at_medians
-from designkit.solving.engine import SIDES, model_of
+from designkit.solving.engine import SIDE, model_of
 from designkit.solving.model import Model
-from designkit.solving.results import Result, RowNotice, SolverState
+from designkit.solving.results import Result, RowNotice
 from designkit.solving.scenarios import solve_scenarios
 from designkit.solving.study import Study
 
@@ -54,7 +53,7 @@ def resolved(result: Result, changes: Iterable[Mapping[str, Any]]) -> list[Resul
     return solve_scenarios([changed(result, change) for change in changes])
 
 
-def _state_of(result: Result) -> SolverState:
+def _state_of(result: Result) -> Mapping[str, float]:
     """Return the solver's state. An element of an array call keeps none, so it is solved."""
     if result.state is None:
         (result,) = resolved(result, [{}])
@@ -62,6 +61,12 @@ def _state_of(result: Result) -> SolverState:
         raise result.error.as_exception()
     assert result.state is not None
     return result.state
+
+
+def _model_of(question: Question, side: float) -> Model:
+    """Return the model that gave a result, which tests the side that the solver chose."""
+    model = model_of(question)
+    return attrs.evolve(model, sides=model.sides.toward(side)) if side else model
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -83,17 +88,14 @@ class Solution:
         for indices, question in by_question([Scenario(keys_of(result)) for result in results]):
             if not isinstance(question, Question) or question.errors:
                 raise question.errors[0] if isinstance(question, Question) else question  # type: ignore[misc]
-            models: dict[Sides, Model] = {}
-            left_out = {SIDES, *question.alternative_keys.values()}
+            models: dict[float, Model] = {}
+            left_out = {SIDE, *question.alternative_keys.values()}
             for result in (results[index] for index in indices):
-                columns, row = _state_of(result)
-                sides = columns[SIDES][row]
-                if sides not in models:
-                    models[sides] = attrs.evolve(model_of(question), sides=sides)
-                values = {
-                    key: x[row : row + 1] for key, x in columns.items() if key not in left_out
-                }
-                yield cls(result, question, models[sides], values)
+                state = _state_of(result)
+                if state[SIDE] not in models:
+                    models[state[SIDE]] = _model_of(question, state[SIDE])
+                values = {key: np.array([x]) for key, x in state.items() if key not in left_out}
+                yield cls(result, question, models[state[SIDE]], values)
 
     @property
     def catalogue(self) -> Catalogue:

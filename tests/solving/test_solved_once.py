@@ -2,6 +2,7 @@
 
 import pickle
 
+import attrs
 import pytest
 from support import TRIAL, TRIAL_YAML
 
@@ -53,3 +54,16 @@ def test_a_result_that_was_made_by_hand_is_solved_to_be_shown():
     fields = ("name", "source", "test", "design", "solved", "inputs", "outputs", "warnings")
     by_hand = dk.Result(*(getattr(solved, field) for field in fields), defaults=solved.defaults)
     assert repr(by_hand) == repr(solved)
+
+
+def test_a_result_holds_nothing_of_the_others_that_were_solved_with_it():
+    results = dk.run(DOUBTED | {"p2": [0.2 + x / 10_000 for x in range(500)]})
+    assert len(pickle.dumps(results[0])) < 3 * len(pickle.dumps(results[0].to_dict()))
+    assert attrs.asdict(results[0])["notices"][0]["kind"] == "doubt"
+
+
+def test_a_result_that_an_earlier_release_pickled_can_be_shown():
+    solved, old = dk.solve(**DOUBTED), dk.Result.__new__(dk.Result)
+    fields = solved.__getstate__()
+    old.__setstate__({key: x for key, x in fields.items() if key not in ("notices", "state")})
+    assert repr(old) == repr(solved)

@@ -1,0 +1,47 @@
+"""A scenario with an outsider's plugin gets the same answer in a grid as it gets alone."""
+
+import attrs
+import numpy as np
+import pytest
+
+import designkit as dk
+
+
+@attrs.frozen
+class IgnoresOthers:
+    name = "ignores-others"
+    stacks = True
+
+    def power(self, test, trial):
+        return test.power(trial) ** 2
+
+
+@attrs.frozen
+class MixesRows:
+    name = "mixes-rows"
+    shift = dk.number("shift", null=0, example=0.2)
+
+    def power(self, trial):
+        return trial.normal_power(self.shift, trial.n**-0.5)
+
+    def errors(self, trial):
+        yield dk.Notice(bool(np.max(self.shift) > 2), "this is too large.", "shift")
+
+    def warnings(self, trial):
+        yield dk.Notice(bool(np.max(self.shift) > 1), "This is large.", kind="check")
+
+
+def test_a_design_that_ignores_the_others_is_refused_in_any_row():
+    dk.register_design(IgnoresOthers)
+    keys = {"test": "two-sample", "effect_size": 0.5, "power": 0.8, "cluster_size": 20}
+    results = dk.run(keys | {"design": "ignores-others + cluster", "icc": [0, 0.1, 0]})
+    assert [each.error and each.error.code for each in results] == [None, "plugin", None]
+
+
+@pytest.mark.parametrize(
+    ("shifts", "expected"), [([0.2, 3], [[], "invalid"]), ([0.2, 1.5], [[], ["check"]])]
+)
+def test_errors_and_warnings_that_mix_rows_reach_only_their_own(shifts, expected):
+    dk.register_test(MixesRows)
+    results = dk.run({"test": "mixes-rows", "shift": shifts, "n": 10})
+    assert [x.error.code if x.error else x.warning_kinds for x in results] == expected
