@@ -24,16 +24,6 @@ def judged(aim: Aim, achieved: float, target: float) -> str:
     return ADEQUACIES[sum(short <= limit + 1e-12 for limit in (_MARGINAL, _SUFFICIENT))]
 
 
-def open_sizes(solution: Solution, claims: Claims) -> dict[str, float]:
-    """Return the stated sizes that could be either the numbers analysed or those enrolled."""
-    said = any(x.is_analysed for x in claims.values()) or claims.keys() & ENTERING.values()
-    outputs = solution.result.outputs
-    if said or outputs.get("n_enrolled", 0) <= outputs.get("n_total", 0):
-        return {}
-    keys = ENTERING if "clusters_enrolled" in outputs else ENROLLED
-    return {key: claim.value for key, claim in claims.items() if key in keys}
-
-
 def reading_of(sizes: dict[str, float], computed: Sequence[Outputs]) -> bool | None:
     """Return whether ambiguous sizes are those enrolled, by what they equal; None if unclear."""
     for outputs in computed:
@@ -87,7 +77,7 @@ def in_doubt(studies: Studies, found: dict[str, Any]) -> dict[str, Any]:
 
 def _overstatements(solution: Solution, row: Row) -> Iterator[float]:
     """Yield by how much the formula overstates power at the stated values, by each doubt there."""
-    for notice in solution.notices_at({key: np.array([x * 1.0]) for key, x in row.items()}):
+    for notice in solution.notices_at(_as_columns(row)):
         figures = notice.figures or {}
         if notice.kind == "doubt" and figures.keys() >= {"claimed", "better"}:
             yield float(figures["claimed"] - figures["better"])
@@ -109,9 +99,10 @@ def level_too_high(studies: Studies) -> float | None:
     if not solution.catalogue.designs or "actual_alpha" not in solution.result.outputs:
         return None
     with np.errstate(all="ignore"):
-        every = (
-            solution.model.study({k: np.array([x * 1.0]) for k, x in row.items()})
-            for row in studies.rows
-        )
+        every = (solution.model.study(_as_columns(row)) for row in studies.rows)
         level = max(float(np.max(each.outputs().get("actual_alpha", 0))) for each in every)
     return level if level > solution.result.inputs["alpha"] * (1 + 1e-9) else None
+
+
+def _as_columns(row: Row) -> dict[str, Any]:
+    return {key: np.array([x * 1.0]) for key, x in row.items()}

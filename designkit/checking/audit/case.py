@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from designkit.checking.audit.claims import COUNTS, ENTERING, Claims, Outputs, with_groups_enrolled
+from designkit.checking.audit.claims import COUNTS, ENROLLED, ENTERING, Claims, Outputs, statable
 from designkit.questions.scenario import Scenario
 from designkit.solving.solution import Solution, resolved
 
@@ -20,8 +20,7 @@ class AuditCase:
 
     @cached_property
     def outputs(self) -> dict[str, Any]:
-        """The outputs together with the inputs, which can be stated too."""
-        return with_groups_enrolled(self.solution.result.inputs | self.solution.result.outputs)
+        return statable(self.solution.result)
 
     @cached_property
     def dropout(self) -> float:
@@ -34,6 +33,21 @@ class AuditCase:
         key, values = self.solution.model.aim.key, self.written.values
         has_target = key in values or "beta" in values
         return key in self.claims and not has_target and not COUNTS.isdisjoint(self.claims)
+
+    @cached_property
+    def says_analysed(self) -> bool:
+        """Whether any stated size says that it counts those who are analysed."""
+        return any(claim.is_analysed for claim in self.claims.values())
+
+    @cached_property
+    def open_sizes(self) -> dict[str, float]:
+        """The stated sizes that could be either the numbers analysed or those enrolled."""
+        outputs = self.solution.result.outputs
+        said = self.says_analysed or self.claims.keys() & ENTERING.values()
+        if said or outputs.get("n_enrolled", 0) <= outputs.get("n_total", 0):
+            return {}
+        keys = ENTERING if "clusters_enrolled" in outputs else ENROLLED
+        return {key: claim.value for key, claim in self.claims.items() if key in keys}
 
     def is_within_reach(self, outputs: Outputs) -> bool:
         """Return whether rounding and dropout could bring these sizes to the stated ones."""

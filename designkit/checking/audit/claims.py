@@ -10,6 +10,7 @@ from designkit.contract.common_keys import STATED
 from designkit.contract.errors import InvalidInputError, listed, nearest
 from designkit.contract.values import FLOOR
 from designkit.questions.scenario import Scenario
+from designkit.solving.results import Result
 from designkit.solving.solution import Solution
 
 Outputs = Mapping[str, Any]
@@ -44,8 +45,7 @@ class Claim(NamedTuple):
 
     def holds(self, outputs: Outputs, key: str) -> bool:
         """Return whether the output of this key agrees with the stated value."""
-        if key not in outputs:  # without dropout, all who are enrolled are analysed
-            key = next((x for x in ENROLLED if ENROLLED[x] == key and x in outputs), key)
+        key = key if key in outputs else _analysed_key(key, outputs)
         if (found := outputs.get(key)) is None:
             return False
         if isinstance(found, int):
@@ -68,12 +68,12 @@ def is_near(stated: float, computed: float) -> bool:
     return abs(stated - computed) <= max(1, 0.01 * computed) + 1e-9
 
 
-def with_groups_enrolled(outputs: Outputs) -> dict[str, Any]:
-    """Return the outputs with `n_per_group_enrolled` and the like, where the groups are equal."""
-    found = dict(outputs)
+def statable(result: Result) -> dict[str, Any]:
+    """Return all that a protocol can state: inputs, outputs, and equal groups' enrolment."""
+    found = result.inputs | result.outputs
     for stem in ("n", "clusters"):
-        first = outputs.get(f"{stem}1_enrolled")
-        if first is not None and first == outputs.get(f"{stem}2_enrolled"):
+        first = found.get(f"{stem}1_enrolled")
+        if first is not None and first == found.get(f"{stem}2_enrolled"):
             found[f"{stem}_per_group_enrolled"] = first
     return found
 
@@ -84,8 +84,7 @@ def claims_of(solution: Solution, scenario: Scenario) -> dict[str, Claim]:
     A size that the scenario does not compute is left out, with a warning.
     """
     result, claims = solution.result, dict[str, Claim]()
-    known = with_groups_enrolled(result.inputs | result.outputs)
-    most_events = math.inf
+    known, most_events = statable(result), math.inf
     for written in (key for key in result.inputs if key.startswith(STATED)):
         value, raw = result.inputs[written], str(scenario.values[written])
         key, is_analysed = _ANALYSED.subn("", written.removeprefix(STATED))
@@ -95,34 +94,26 @@ def claims_of(solution: Solution, scenario: Scenario) -> dict[str, Claim]:
         if key == "n_total" and not solution.catalogue.test.counts_everyone:
             text = f"this is ambiguous, as n does not count everyone here. Write {STATED}n."
             raise InvalidInputError(text, written)
-        if isinstance(known.get(key), int | float) or _is_enrolment_of_known_size(key, known):
+        if isinstance(known.get(key), int | float) or _analysed_key(key, known) != key:
             claim = Claim(value, _tolerance(value, raw), bool(FLOOR.match(raw)), bool(is_analysed))
             if key in claims and key in ENROLLED:  # the plain one is then the number enrolled
                 analysed, claim = sorted((claims[key], claim), key=lambda x: not x.is_analysed)
                 claims[key], key = analysed, ENROLLED[key]
             claims[key] = claim
         else:
-            text = (
-                f"{{Key {written}}} was not judged: this scenario does not compute {{key {key}}}."
-            )
             most = value * {"n_total": 1, "n_enrolled": 1, "n_per_group": 2}.get(key, math.inf)
             if most < known.get("events", 0):
                 most_events = min(most_events, most)
-                text = (
-                    f"{{Key {written}}} is too few to have the events, "
-                    "even if every subject has one."
-                )
-                result.warn(text, "check")
+                fault = "is too few to have the events, even if every subject has one."
+                result.warn(f"{{Key {written}}} {fault}", "check")
             else:
-                result.warn(text + _why_not_computed(key, known), "unused")
+                fault = f"was not judged: this scenario does not compute {{key {key}}}."
+                result.warn(f"{{Key {written}}} {fault}{_why_not_computed(key, known)}", "unused")
     if most_events < math.inf:
         claims["events"] = Claim(most_events, 0.5, is_floor=False, is_ceiling=True)
     if "events" in claims and getattr(solution.catalogue.sizes, "arms", None):
-        text = (
-            "{Key stated_events} is taken as the events in each comparison, "
-            "and not in all the arms."
-        )
-        result.warn(text, "assumption")
+        meaning = "the events in each comparison, and not in all the arms"
+        result.warn(f"{{Key stated_events}} is taken as {meaning}.", "assumption")
     return _label_analysed_and_enrolled(claims, known)
 
 
@@ -130,9 +121,8 @@ def _label_analysed_and_enrolled(claims: dict[str, Claim], known: Outputs) -> di
     """Relabel the stated sizes where one matches the number analysed and another that enrolled."""
     plain = [key for key, x in claims.items() if ENTERING.get(key) in known and not x.is_analysed]
     analysed = [key for key in plain if is_near(claims[key].value, known[key])]
-    enrolled = [
-        x for x in plain if x not in analysed and is_near(claims[x].value, known[ENTERING[x]])
-    ]
+    others = [key for key in plain if key not in analysed]
+    enrolled = [key for key in others if is_near(claims[key].value, known[ENTERING[key]])]
     if not (analysed and enrolled):
         return claims
     return {
@@ -156,9 +146,8 @@ def _validate_claim(key: str, written: str, value: float, known: Outputs) -> Non
         text = f"this is ambiguous. Write {STATED}n_per_group or {STATED}n_total."
         raise InvalidInputError(text, written)
     if key not in COUNTS and not isinstance(known.get(key), int | float):
-        raise InvalidInputError(
-            f"this scenario has no output {key}. {_suggest_key(key, known)}", written
-        )
+        text = f"this scenario has no output {key}. {_suggest_key(key, known)}"
+        raise InvalidInputError(text, written)
     if key == "power" and not 0 < value <= 1:
         remedy = f" Write {value / 100:g} or {value:g}%." if 1 < value <= 100 else ""
         raise InvalidInputError(f"{value:g} is not between 0 and 1.{remedy}", written)
@@ -187,13 +176,12 @@ def _suggest_key(key: str, known: Outputs) -> str:
     return f"It can judge {listed(STATED + x for x in (*SIZES, 'power') if x in known)}."
 
 
-def _is_enrolment_of_known_size(key: str, outputs: Outputs) -> bool:
-    """Return whether the key is the enrolled count of a size that the scenario computes.
+def _analysed_key(key: str, outputs: Outputs) -> str:
+    """Return the output that counts as analysed those whom this key enrols, or else the key.
 
     A protocol may enrol more than it analyses without saying how many it expects to lose.
     """
-    plain = [name for name, enrolled in ENROLLED.items() if enrolled == key]
-    return any(name in outputs for name in plain)
+    return next((x for x in ENROLLED if ENROLLED[x] == key and x in outputs), key)
 
 
 def _tolerance(value: float, written: str) -> float:

@@ -1,8 +1,8 @@
 """Completing a scenario whose target or assumptions are given only as `stated_` keys."""
 
-import math
 from typing import Any
 
+from designkit.checking.audit.stated_studies import round_down
 from designkit.contract.common_keys import STATED
 from designkit.contract.errors import DesignkitError
 from designkit.contract.protocol_keys import GROUP_DROPOUTS
@@ -15,7 +15,6 @@ _ALLOCATION = ("ratio", "share1")
 
 
 def states_something(scenario: Scenario) -> bool:
-    """Return whether the scenario has any `stated_` key to audit."""
     return any(key.startswith(STATED) for key in scenario.values)
 
 
@@ -49,11 +48,10 @@ def completions(scenario: Scenario, *, allocate: bool) -> list[Scenario]:
             sizes = _stated_size(catalogue, stated)
             candidates = (sizes, sizes | target, sizes | assumed)
             return [scenario._replace(values=values | next(filter(is_complete, candidates), {}))]
-        ratio = (
-            _stated_ratio(catalogue, stated, values) if (allocate or extra) and not sized else {}
-        )
-        if values.keys().isdisjoint(_ALLOCATION) and ratio and is_complete(extra | ratio):
-            extra = extra | ratio
+        if (allocate or extra) and not sized:
+            ratio = _stated_ratio(catalogue, stated, values)
+            if values.keys().isdisjoint(_ALLOCATION) and ratio and is_complete(extra | ratio):
+                extra = extra | ratio
         found = [scenario._replace(values=values | extra)]
         if key in extra and not sized:
             sizes = {k: x for k, x in extra.items() if k not in (key, "ratio")}
@@ -83,10 +81,7 @@ def _stated_ratio(
             first, second = (read_number(stated[key]) for key in keys)
             kept = [1 - read_number(values.get(key, 0)) for key in GROUP_DROPOUTS]
             if kept[0] != kept[1] and suffix != "_analysed":
-                left = [
-                    math.floor(x * share + 1e-9)
-                    for x, share in zip((first, second), kept, strict=True)
-                ]
+                left = round_down(first * kept[0]), round_down(second * kept[1])
                 first, second = left if suffix or left[0] == left[1] else (first, second)
             return {"ratio": first / second} if first != second and min(first, second) > 0 else {}
     return {}

@@ -12,6 +12,7 @@ _GROUP_AND_TOTAL = (
     ("n_per_group_enrolled", "n_enrolled"),
     ("clusters_per_group", "clusters_total"),
 )
+_ROUNDINGS = (("to the nearest", round), ("down", math.floor), ("up, in total", math.ceil))
 _ROUND_NUMBERS, _MOST_ROUNDING = (5, 10, 50, 100), 1.05
 
 
@@ -54,16 +55,16 @@ def single_readings(case: AuditCase, calculations: list[Reading]) -> Iterator[Re
     """
     yield from calculations
     yield from _group_total_swaps(case.outputs)
-    if case.is_within_reach(case.outputs):
-        yield from _arithmetic_readings(case)
+    yield from _arithmetic_readings(case)
     for reading in (Reading((), case.outputs), *calculations):
         yield from _design_effect_on_subjects(reading, case)
 
 
 def _arithmetic_readings(case: AuditCase) -> Iterator[Reading]:
     """Yield the outputs under each other way to round, or to allow for dropout."""
-    for way in (_roundings, _round_numbers, _dropout_inflations):
-        yield from way(case.outputs, case.dropout)
+    if case.is_within_reach(case.outputs):
+        for way in (_roundings, _round_numbers, _dropout_inflations):
+            yield from way(case.outputs, case.dropout)
 
 
 def paired_readings(
@@ -76,12 +77,12 @@ def paired_readings(
     yield from double
     near = [each for each in single if case.is_within_reach(each.outputs)]
     same_question = [each for each in near if not each.is_only_possible]
-    own = list(_arithmetic_readings(case)) if case.is_within_reach(case.outputs) else []
+    own = list(_arithmetic_readings(case))
     inflated = [each for each in own if each.conventions[0].inflates]
-    rounded = [each for each in own if not each.conventions[0].inflates]
+    padded = [each for each in own if each.conventions[0].pads]
     for first, second in (
         (same_question + inflated, _round_numbers),
-        (near + [x for x in rounded if x.conventions[0].pads], _dropout_inflations),
+        (near + padded, _dropout_inflations),
         (same_question, _roundings),
         (single, lambda outputs, _: _group_total_swaps(outputs)),
     ):
@@ -111,13 +112,10 @@ def _design_effect_on_subjects(reading: Reading, case: AuditCase) -> Iterator[Re
     if any(each.only_alone or each.changes_question for each in reading.conventions):
         return
     each = outputs["n_continuous"] * outputs["n_per_group"] / outputs["n_total"]
-    name = " with ".join(
-        [*(x.name for x in reading.conventions), "a design effect on the subjects"]
-    )
-    factor = outputs["design_effect"]
+    names = [*(x.name for x in reading.conventions), "a design effect on the subjects"]
+    convention, factor = Convention(" with ".join(names)), outputs["design_effect"]
     for size in {math.ceil(each), math.ceil(math.ceil(each / factor) * factor - 1e-9)}:
-        for changed in _with_sizes(outputs, dict.fromkeys(GROUPS[:3], size), case.dropout):
-            yield Reading((Convention(name),), changed)
+        yield from _with_sizes(convention, outputs, dict.fromkeys(GROUPS[:3], size), case.dropout)
 
 
 def _group_total_swaps(outputs: Outputs) -> Iterator[Reading]:
@@ -147,11 +145,19 @@ def _enrolled_sizes(outputs: Outputs, rule: Callable[[int], float]) -> dict[str,
     return {to: math.ceil(rule(outputs[k]) - 1e-9) for k, to in ENROLLED.items() if k in outputs}
 
 
-def _with_sizes(outputs: Outputs, sizes: Outputs, dropout: float) -> Iterator[Outputs]:
+def _with_sizes(
+    convention: Convention, outputs: Outputs, sizes: Outputs, dropout: float
+) -> Iterator[Reading]:
     """Yield the outputs with these sizes: first with their own total, then with the groups' sum."""
     for changed in ({**outputs, **sizes}, {**outputs, **_with_summed_total(sizes, outputs)}):
         enrolled = _enrolled_sizes(changed, lambda size: size / (1 - dropout)) if dropout else {}
-        yield changed | _with_summed_total(enrolled, outputs, "_enrolled")
+        yield Reading.by(convention, changed, _with_summed_total(enrolled, outputs, "_enrolled"))
+
+
+def _with_enrolled(convention: Convention, outputs: Outputs, sizes: Outputs) -> Iterator[Reading]:
+    """Yield the outputs with these numbers enrolled: with their own total, then with the sum."""
+    for each in (sizes, _with_summed_total(sizes, outputs, "_enrolled")):
+        yield Reading.by(convention, outputs, each)
 
 
 def _roundings(outputs: Outputs, dropout: float) -> Iterator[Reading]:
@@ -162,15 +168,10 @@ def _roundings(outputs: Outputs, dropout: float) -> Iterator[Reading]:
         unrounded = {key: outputs[key] * shrink for key in (*SIZES, "n_screened") if key in outputs}
     if "events_continuous" in outputs:
         unrounded["events"] = outputs["events_continuous"]
-    rules: dict[str, Callable[[float], int]] = {
-        "to the nearest": round,
-        "down": math.floor,
-        "up, in total": math.ceil,
-    }
-    for name, rule in rules.items() if unrounded else ():
+    for name, rule in _ROUNDINGS if unrounded else ():
         sizes = {key: int(rule(size)) for key, size in unrounded.items()}
         convention = Convention(f"another rounding: {name}", only_alone=rule is not round)
-        yield from (Reading((convention,), each) for each in _with_sizes(outputs, sizes, dropout))
+        yield from _with_sizes(convention, outputs, sizes, dropout)
     if "power" in outputs:
         power = math.floor(100 * outputs["power"]) / 100
         convention = Convention("another rounding: power rounded down")
@@ -185,16 +186,12 @@ def _round_numbers(outputs: Outputs, dropout: float) -> Iterator[Reading]:
         return {key: size for key, size in sizes.items() if size <= _MOST_ROUNDING * outputs[key]}
 
     for step in _ROUND_NUMBERS:
-        names = (
-            Convention(
-                f"another rounding: up to a multiple of {step}", only_alone=step == 5, pads=True
-            ),
-        )
+        name = f"another rounding: up to a multiple of {step}"
+        convention = Convention(name, only_alone=step == 5, pads=True)
         sizes = {key: outputs[key] for key in GROUPS if key in outputs} | padded(SIZES, step)
-        yield from (Reading(names, each) for each in _with_sizes(outputs, sizes, dropout))
+        yield from _with_sizes(convention, outputs, sizes, dropout)
         if enrolled := padded(tuple(ENROLLED.values()), step):
-            for each in (enrolled, _with_summed_total(enrolled, outputs, "_enrolled")):
-                yield Reading(names, {**outputs, **each})
+            yield from _with_enrolled(convention, outputs, enrolled)
 
 
 def _dropout_inflations(outputs: Outputs, dropout: float) -> Iterator[Reading]:
@@ -203,8 +200,7 @@ def _dropout_inflations(outputs: Outputs, dropout: float) -> Iterator[Reading]:
         return
     grown = _enrolled_sizes(outputs, lambda size: size * (1 + dropout))
     multiplied = Convention("dropout multiplied instead of divided", inflates=True)
-    for each in (grown, _with_summed_total(grown, outputs, "_enrolled")):
-        yield Reading.by(multiplied, outputs, each)
+    yield from _with_enrolled(multiplied, outputs, grown)
     whole = _enrolled_sizes(outputs, lambda size: size / (1 - dropout))
     name = "another rounding: dropout applied to the total"
     yield Reading.by(Convention(name, only_alone=True, inflates=True), outputs, whole)

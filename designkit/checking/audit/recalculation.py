@@ -1,13 +1,14 @@
 """Solving audited scenarios again under other conventions, such as another method or level."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from itertools import combinations
 from typing import Any
 
 from scipy.special import ndtr
 
 from designkit.checking.audit.case import AuditCase
-from designkit.checking.audit.claims import SIZES, Outputs, with_groups_enrolled
+from designkit.checking.audit.claims import SIZES, Outputs, statable
 from designkit.checking.audit.conventions import Convention, Reading
 from designkit.solving.model import Model
 from designkit.solving.scenarios import solve_scenarios
@@ -15,70 +16,70 @@ from designkit.solving.solution import changed
 
 Change = Mapping[str, Any]  # a value, None to take a key out, or a function of the solved keys
 Changes = dict[Convention, Change]
+_Attempt = tuple[AuditCase, tuple[Convention, ...], Change]
 _Z_IS_TWO, _OTHER_SIDES = "z = 2 for 1.96", "one-sided for two-sided"
 _TAIL_AT_TWO = float(ndtr(-2))
 
 
-class Recalculator:
-    """Solves many audited scenarios again at once, and caches the conventions of each model."""
+def conventions_of(cases: Iterable[AuditCase]) -> dict[AuditCase, Changes]:
+    """Return each case's conventions. Those of built-in plugins are found once for each model."""
+    by_model: dict[Model, Changes] = {}
+    found = {}
+    for case in cases:
+        if (model := case.solution.model).has_outsider or model not in by_model:
+            by_model[model] = _conventions_of(case)
+        found[case] = by_model[model]
+    return found
 
-    def __init__(self) -> None:
-        self._cache: dict[Model, Changes] = {}
 
-    def readings(self, cases: Sequence[AuditCase], together: int) -> list[list[Reading]]:
-        """Solve each case under every combination of ``together`` conventions; list the results."""
-        wanted = [
-            (index, case, names, change)
-            for index, case in enumerate(cases)
-            for names, change in self._combinations(case, together)
-        ]
-        results = solve_scenarios([changed(case.solution.result, x) for _, case, _, x in wanted])
-        found: list[list[Reading]] = [[] for _ in cases]
-        for (index, case, names, _), result in zip(wanted, results, strict=True):
-            if not result.error:
-                outputs = with_groups_enrolled(result.inputs | result.outputs)
-                found[index] += _in_the_stated_terms(names, outputs, case.outputs)
-        return found
+def readings(cases: Mapping[AuditCase, Changes], together: int) -> dict[AuditCase, list[Reading]]:
+    """Solve each case under every combination of ``together`` conventions; list the results."""
+    found: dict[AuditCase, list[Reading]] = {case: [] for case in cases}
+    for case, reading in _solved(list(_attempts(cases, together))):
+        found[case] += _in_the_stated_terms(reading, case.outputs)
+    return found
 
-    def at_stated_size(self, cases: Sequence[AuditCase]) -> list[list[Reading]]:
-        """List for each case the conventions under which its stated size has its stated power."""
-        wanted = []
-        for index, case in enumerate(cases):
-            catalogue, key = case.solution.catalogue, case.solution.model.aim.key
-            sizes = {k: x.value for k, x in case.claims.items() if k in catalogue.size_keys}
-            if case.is_at_stated_size and sizes and not case.claims[key].is_floor:
-                groups = catalogue.sizes.groups
-                at_size: dict[str, Any] = {"solve": key, key: None}
-                if groups and sizes.keys() >= {*groups}:
-                    at_size |= {group: sizes[group] for group in groups} | {"ratio": None}
-                else:
-                    first = next(iter(sizes))
-                    at_size[first] = sizes[first]
-                wanted += [(index, x, {**y, **at_size}) for x, y in self._combinations(case, 1)]
-        results = solve_scenarios([changed(cases[i].solution.result, x) for i, _, x in wanted])
-        found: list[list[Reading]] = [[] for _ in cases]
-        for (index, names, _), result in zip(wanted, results, strict=True):
-            outputs = with_groups_enrolled(result.inputs | result.outputs)
-            if all(claim.holds(outputs, key) for key, claim in cases[index].claims.items()):
-                found[index].append(Reading(names, outputs))
-        return found
 
-    def _combinations(
-        self, case: AuditCase, together: int
-    ) -> Iterator[tuple[tuple[Convention, ...], Change]]:
-        """Yield each compatible set of ``together`` conventions, with the keys that it changes."""
-        model = case.solution.model
-        if model.has_outsider or model not in self._cache:
-            self._cache[model] = _conventions_of(case)
-        changes = self._cache[model]
+def at_stated_size(cases: Mapping[AuditCase, Changes]) -> dict[AuditCase, list[Reading]]:
+    """List for each case the conventions under which its stated size has its stated power."""
+    asked = {case: keys for case in cases if (keys := _question_at_stated_size(case))}
+    attempts = _attempts({case: cases[case] for case in asked}, 1)
+    found: dict[AuditCase, list[Reading]] = {case: [] for case in cases}
+    for case, reading in _solved([(x, names, {**y, **asked[x]}) for x, names, y in attempts]):
+        if all(claim.holds(reading.outputs, key) for key, claim in case.claims.items()):
+            found[case].append(reading)
+    return found
+
+
+def _question_at_stated_size(case: AuditCase) -> Change:
+    """Return the keys that ask what the stated size achieves, if the protocol states that."""
+    catalogue, key = case.solution.catalogue, case.solution.model.aim.key
+    sizes = {k: x.value for k, x in case.claims.items() if k in catalogue.size_keys}
+    if not (case.is_at_stated_size and sizes) or case.claims[key].is_floor:
+        return {}
+    groups, first = catalogue.sizes.groups, next(iter(sizes))
+    if groups and sizes.keys() >= {*groups}:
+        return {"solve": key, key: None, **{x: sizes[x] for x in groups}, "ratio": None}
+    return {"solve": key, key: None, first: sizes[first]}
+
+
+def _attempts(cases: Mapping[AuditCase, Changes], together: int) -> Iterator[_Attempt]:
+    """Yield each compatible set of ``together`` conventions, with the keys that it changes."""
+    for case, changes in cases.items():
         for names in combinations(changes, together):
             keys = [key for name in names for key in changes[name]]
             if together == 1 or not (len(keys) > len({*keys}) or any(x.only_alone for x in names)):
                 pairs = (pair for name in names for pair in changes[name].items())
-                try:
-                    yield names, {k: x(case.outputs) if callable(x) else x for k, x in pairs}
-                except (KeyError, ArithmeticError):  # the scenario lacks what it is made of
-                    continue
+                with suppress(KeyError, ArithmeticError):  # the scenario lacks what it is made of
+                    yield case, names, {k: x(case.outputs) if callable(x) else x for k, x in pairs}
+
+
+def _solved(attempts: list[_Attempt]) -> Iterator[tuple[AuditCase, Reading]]:
+    """Solve all the attempts at once, and yield the reading of each that has an answer."""
+    results = solve_scenarios([changed(case.solution.result, x) for case, _, x in attempts])
+    for (case, names, _), result in zip(attempts, results, strict=True):
+        if not result.error:
+            yield case, Reading(names, statable(result))
 
 
 def _conventions_of(case: AuditCase) -> Changes:
@@ -126,24 +127,23 @@ def _alpha_at_two(keys: Outputs) -> float:
     return {0.025: sides * _TAIL_AT_TWO}[keys["alpha"] / sides]
 
 
-def _in_the_stated_terms(
-    names: tuple[Convention, ...], outputs: dict[str, Any], own: Outputs
-) -> list[Reading]:
+def _in_the_stated_terms(reading: Reading, own: Outputs) -> list[Reading]:
     """Return a recalculation's outputs as readings, in the units that the scenario counts.
 
     Another test may count other things, such as two groups for one, and then answers another
     question.
     """
+    names, outputs = reading
     if all((key in outputs) == (key in own) for key in ("n", "events")):
-        return [Reading(names, outputs)]
+        return [reading]
     names = tuple(each._replace(changes_question=True, only_alone=True) for each in names)
     if "n" not in own:
         return [Reading(names, outputs)]
     rest = {key: x for key, x in outputs.items() if key not in (*SIZES, "n_enrolled")}
-    readings = []
+    found = []
     for size, enrolled in (("n1", "n1_enrolled"), ("n_total", "n_enrolled")):
         sizes = {"n": outputs[size], "n_total": outputs[size]}
         if enrolled in outputs:
             sizes["n_enrolled"] = outputs[enrolled]
-        readings.append(Reading(names, rest | sizes))
-    return readings
+        found.append(Reading(names, rest | sizes))
+    return found

@@ -67,13 +67,12 @@ def stated_studies(solution: Solution, claims: Claims, *, enrolled: bool) -> Stu
     values |= {key: x for key, x in stated.items() if key in values and key not in fixed}
     plain = {k: x for k, x in stated.items() if k in ENROLLED and not claims[k].is_analysed}
     entering = {_PLAIN[key]: x for key, x in stated.items() if key in _PLAIN}
+    counts = {key: x for key, x in stated.items() if key not in analysed}
     sizes = [
         *_sizes_from_subjects(solution, values, plain, kept if enrolled else _NO_DROPOUT),
         *_sizes_from_subjects(solution, values, analysed, _NO_DROPOUT),
         *_sizes_from_subjects(solution, values, entering, kept),
-        *_sizes_from_other_counts(
-            solution, values, {k: x for k, x in stated.items() if k not in analysed}, enrolled
-        ),
+        *_sizes_from_other_counts(solution, values, counts, enrolled),
         *_sizes_from_other_counts(solution, values, analysed, False),
     ]
     inputs, outputs = solution.result.inputs, solution.result.outputs
@@ -112,7 +111,7 @@ def _sizes_from_subjects(
             if key == "n_total" and isinstance(sizes, SeveralGroups) and kept != _NO_DROPOUT:
                 trial = solution.study.trial
                 key, count = "n_per_group", count * float(trial.n1 / trial.n)
-            count = _round_down(count * kept[0])
+            count = round_down(count * kept[0])
             if isinstance(sizes, Layout) and isinstance(sizes.inner, Clusters):
                 yield {"clusters_total": count / sizes.inner.cluster_size(values)}
             else:
@@ -144,19 +143,14 @@ def _sizes_from_other_counts(
     own = {key: x for key, x in stated.items() if key in size_keys and key not in ENROLLED}
     if not isinstance(sizes, Clusters):
         for key, count in own.items():
-            yield {key: count} | (
-                {"ratio": _allocation_ratio(solution, values)} if sizes.groups else {}
-            )
+            ratio = {"ratio": _allocation_ratio(solution, values)} if sizes.groups else {}
+            yield {key: count} | ratio
         return
     left = 1 - values.get("cluster_dropout", 0.0)
-    entering = {
-        key: stated[x] for key, x in ENTERING.items() if x in stated and key not in ENROLLED
-    }
-    pairs = [
-        *_group_sizes(solution, values, sizes, own, (left, left) if enrolled else _NO_DROPOUT),
-        *_group_sizes(solution, values, sizes, entering, (left, left)),
-    ]
-    yield from (dict(zip(sizes.groups, pair, strict=True)) for pair in pairs)
+    entering = {k: stated[x] for k, x in ENTERING.items() if x in stated and k not in ENROLLED}
+    for counts, kept in ((own, left if enrolled else 1.0), (entering, left)):
+        for pair in _group_sizes(solution, values, sizes, counts, (kept, kept)):
+            yield dict(zip(sizes.groups, pair, strict=True))
 
 
 def _group_sizes(
@@ -176,9 +170,8 @@ def _group_sizes(
         statements.append(dict.fromkeys(sizes.groups, stated[sizes.each]))
     if (total := stated.get(sizes.total)) is not None:
         if held:  # it is counted as analysed, and the total may not be
-            rest = total - sum(
-                x / shares[k] * (copies if k == first else 1) for k, x in held.items()
-            )
+            taken = sum(x / shares[k] * (copies if k == first else 1) for k, x in held.items())
+            rest = total - taken
             statements.append({second: rest} if first in held else {first: rest / copies})
         else:
             entering = ratio * kept[1] / kept[0]
@@ -186,13 +179,11 @@ def _group_sizes(
             share = math.floor(share + 0.5) if kept == _NO_DROPOUT else share
             statements.append({first: share, second: total - copies * share})
     for counts in statements:
-        analysed: Row = held | {
-            key: _round_down(count * shares[key]) for key, count in counts.items()
-        }
+        analysed: Row = held | {key: round_down(x * shares[key]) for key, x in counts.items()}
         analysed["ratio"] = ratio
         yield sizes.counts(analysed)
 
 
-def _round_down(count: float) -> float:
+def round_down(count: float) -> float:
     """Round a count down, allowing for floating-point error."""
     return float(math.floor(count + 1e-9))

@@ -3,15 +3,14 @@
 Each step is taken for all the scenarios together, as they are solved together.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from designkit.checking.audit import adequacy, conventions
+from designkit.checking.audit import adequacy, conventions, recalculation
 from designkit.checking.audit.case import AuditCase
 from designkit.checking.audit.claims import COUNTS, claims_of
 from designkit.checking.audit.completion import completions, states_something
 from designkit.checking.audit.conventions import Reading
-from designkit.checking.audit.recalculation import Recalculator
 from designkit.checking.audit.stated_studies import Studies, least_favourable, stated_studies
 from designkit.contract.common_keys import STATED
 from designkit.contract.errors import DesignkitError, listed
@@ -94,45 +93,36 @@ def _add_outputs(stating: list[tuple[Scenario, Result]], *, explain: bool) -> No
                 cases.append(AuditCase(scenario, solution, claims))
         except DesignkitError as error:
             _report_error(scenario, result, error, explain=explain)
-    studies = [_studies_to_judge(case) for case in cases]
-    every = iter(least_favourable([x for each in studies for x in each]))
-    achieved = [[next(every) for _ in each] for each in studies]
-    matches = _explanations(cases, achieved)
-    for case, own, values, found in zip(cases, studies, achieved, matches, strict=True):
-        outputs = _adequacy_outputs(case, own[0], values, found)
-        case.solution.result.outputs |= outputs | (_verdict_outputs(found) if explain else {})
+    studies = {case: _studies_to_judge(case) for case in cases}
+    every = iter(least_favourable([x for each in studies.values() for x in each]))
+    achieved = {case: [next(every) for _ in each] for case, each in studies.items()}
+    for case, matches in _explanations(achieved).items():
+        outputs = _adequacy_outputs(case, studies[case][0], achieved[case], matches)
+        case.solution.result.outputs |= outputs | (_verdict_outputs(matches) if explain else {})
 
 
 def _studies_to_judge(case: AuditCase) -> list[Studies]:
     """Return the stated studies. Ambiguous sizes are read as analysed, and then as enrolled."""
-    says_analysed = any(claim.is_analysed for claim in case.claims.values())
-    is_ambiguous = adequacy.open_sizes(case.solution, case.claims)
-    readings = (False, True) if is_ambiguous else (says_analysed,)
+    readings = (False, True) if case.open_sizes else (case.says_analysed,)
     return [stated_studies(case.solution, case.claims, enrolled=each) for each in readings]
 
 
-def _explanations(cases: list[AuditCase], achieved: list[list[float]]) -> list[list[Reading]]:
+def _explanations(achieved: dict[AuditCase, list[float]]) -> dict[AuditCase, list[Reading]]:
     """Return for each case the readings with the fewest conventions that reproduce it."""
-    matches = [
-        _match_as_specified(case, values) for case, values in zip(cases, achieved, strict=True)
-    ]
-    recalculator, unexplained = Recalculator(), [at for at, each in enumerate(matches) if not each]
-    some = [cases[at] for at in unexplained]
-    single = dict(zip(unexplained, recalculator.readings(some, 1), strict=True))
-    for at, case, at_size in zip(unexplained, some, recalculator.at_stated_size(some), strict=True):
-        for readings in (
-            conventions.single_readings(case, single[at]),
-            [conventions.just_above(case)],
-        ):
-            matches[at] = matches[at] or [x for x in readings if case.is_reproduced_by(x.outputs)]
-        matches[at] = matches[at] or at_size
-    unexplained = [at for at in unexplained if not matches[at]]
-    for at, double in zip(
-        unexplained, recalculator.readings([cases[at] for at in unexplained], 2), strict=True
-    ):
-        readings = conventions.paired_readings(cases[at], single[at], double)
-        matches[at] = [each for each in readings if cases[at].is_reproduced_by(each.outputs)]
+    matches = {case: _match_as_specified(case, values) for case, values in achieved.items()}
+    unexplained = recalculation.conventions_of(case for case in matches if not matches[case])
+    single = recalculation.readings(unexplained, 1)
+    for case, at_size in recalculation.at_stated_size(unexplained).items():
+        found = _reproducing(case, conventions.single_readings(case, single[case]))
+        matches[case] = found or _reproducing(case, [conventions.just_above(case)]) or at_size
+    unexplained = {case: each for case, each in unexplained.items() if not matches[case]}
+    for case, double in recalculation.readings(unexplained, 2).items():
+        matches[case] = _reproducing(case, conventions.paired_readings(case, single[case], double))
     return matches
+
+
+def _reproducing(case: AuditCase, readings: Iterable[Reading]) -> list[Reading]:
+    return [each for each in readings if case.is_reproduced_by(each.outputs)]
 
 
 def _match_as_specified(case: AuditCase, achieved: list[float]) -> list[Reading]:
@@ -154,11 +144,11 @@ def _adequacy_outputs(
     if lacking := _missing_rule_keys(case, matches):
         solution.result.warn(f"The size was not judged, as that takes {lacking}.", "unused")
         return {}
-    enrolled: bool | None = any(claim.is_analysed for claim in claims.values())
-    if sizes := adequacy.open_sizes(solution, claims):
+    enrolled: bool | None = case.says_analysed
+    if case.open_sizes:
         plain = (x for x in matches if len(x.conventions) == 1 and not x.conventions[0].swaps)
         sure = [x.outputs for x in plain if not x.is_only_possible]
-        enrolled = adequacy.reading_of(sizes, [case.outputs, *sure])
+        enrolled = adequacy.reading_of(case.open_sizes, [case.outputs, *sure])
     found = adequacy.adequacy(solution, claims, achieved, enrolled)
     is_ceiling = any(claim.is_ceiling for claim in claims.values())
     if is_ceiling and found.get("adequacy") != adequacy.ADEQUACIES[0]:
