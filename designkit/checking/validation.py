@@ -44,8 +44,6 @@ class Tally:
 
 @attrs.define
 class Validation:
-    """The outcome of recomputing all the reference cases."""
-
     sources: dict[str, Tally] = attrs.field(factory=dict)
     faults: list[str] = attrs.field(factory=list)
 
@@ -64,10 +62,8 @@ class Validation:
 def versions() -> dict[str, str]:
     """Return the versions of designkit, Python, the libraries and the plugins, and the platform."""
     found = {"designkit": __version__, "Python": platform.python_version()}
-    found |= {
-        name: importlib.metadata.version(name)
-        for name in ("numpy", "scipy", "attrs", "pluggy", "PyYAML")
-    }
+    for name in ("numpy", "scipy", "attrs", "pluggy", "PyYAML"):
+        found[name] = importlib.metadata.version(name)
     for plugin in registry().plugins:
         if plugin.failure:
             found[f"plugin {plugin.name}"] = "failed to load"
@@ -115,8 +111,7 @@ def validate() -> Validation:
 
 def compare(case: Case, result: Result) -> tuple[list[str], float]:
     """Return how a result differs from its reference case, and the largest numeric deviation."""
-    wanted = case.expect.get("error")
-    if wanted:
+    if wanted := case.expect.get("error"):
         holds = result.error is not None and wanted in ("any", result.error.code)
         return [] if holds else [f"expected the error {wanted}"], 0.0
     if result.error:

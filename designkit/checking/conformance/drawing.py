@@ -88,19 +88,3 @@ def _draw_sizes(catalogue: Catalogue, rng: Generator) -> dict[str, Any]:
     count = int(rng.integers(120, 300)) // (6 if isinstance(sizes, Clusters) else 1)
     key = "events" if "events" in catalogue.size_keys else sizes.groups[1]
     return {key: count + count % 2, "ratio": (1, 1, 2, 0.5)[rng.integers(4)]}
-
-
-def lacks_margin(catalogue: Catalogue, keys: dict[str, Any]) -> bool:
-    """Return whether a drawn scenario tests equivalence, and so cannot do without a margin."""
-    return _takes_margin(catalogue) and keys.get("alternative") == "equivalence"
-
-
-def wants_margin(catalogue: Catalogue, keys: dict[str, Any], rng: Generator) -> bool:
-    """Decide whether to give a drawn scenario a margin: always if it must, else one time in 4."""
-    return lacks_margin(catalogue, keys) or (_takes_margin(catalogue) and rng.random() < 0.25)
-
-
-def _takes_margin(catalogue: Catalogue) -> bool:
-    """Return whether the test has the key `margin`, and no default limits in its position."""
-    limit = catalogue.parameters.get("margin_lower")
-    return "margin" in catalogue.parameters and not (limit and limit.default)

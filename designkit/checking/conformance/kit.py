@@ -1,5 +1,6 @@
 """The conformance kit, which checks a test, design or aim on scenarios drawn at random."""
 
+from collections.abc import Iterator
 from types import CodeType
 from typing import Any, NamedTuple
 
@@ -53,9 +54,9 @@ def check(name: str, *, draws: int = 12, seed: int = 0) -> Report:
     names = design_names(name)
     kind: Kind = next((kind for kind in _KINDS if registry().owners(kind, names[0])), "test")
     classes = tuple(registry().find(kind, each) for each in names)
-    for find_violations in (_misspelt_members, _unknown_needs):
-        for declared in classes:
-            report.violations += find_violations(kind, declared)
+    faults = [text for declared in classes for text in _misspelt_members(kind, declared)]
+    faults += [text for declared in classes for text in _unknown_needs(kind, declared)]
+    report.violations += [Violation("names", text, {}) for text in faults]
     catalogues, usable = _catalogues_to_try(kind, classes), 0
     # Most designs are for two groups, so every second input has them, unless they keep failing.
     two_groups = [
@@ -78,37 +79,26 @@ def check(name: str, *, draws: int = 12, seed: int = 0) -> Report:
             break
     if not usable and not report.violations:
         reason = result.error.message if result.error else ""
-        report.violations.append(
-            Violation("domains", f"no drawn input was accepted: {reason}", keys)
-        )
+        report.violations += [Violation("domains", f"no drawn input was accepted: {reason}", keys)]
     return report
 
 
-def _misspelt_members(kind: Kind, declared: type) -> list[Violation]:
+def _misspelt_members(kind: Kind, declared: type) -> Iterator[str]:
     """Report each member whose name is nearly that of an optional one, and so would be ignored."""
     abilities = read_class(kind, declared)
-    unknown = [
-        x
-        for x in dir(declared)
-        if x[0] != "_" and x not in {*abilities.understood, *abilities.fields}
-    ]
+    known = {*abilities.understood, *abilities.fields}
     absent = [name for name in abilities.understood if not hasattr(declared, name)]
-    return [
-        Violation("names", f"{name} is never looked for. Did you mean {close}?", {})
-        for name in unknown
-        if (close := nearest(name, absent)) and not _is_used_by_class(declared, name)
-    ]
+    for name in (x for x in dir(declared) if x[0] != "_" and x not in known):
+        if (close := nearest(name, absent)) and not _is_used_by_class(declared, name):
+            yield f"{name} is never looked for. Did you mean {close}?"
 
 
-def _unknown_needs(kind: Kind, declared: type) -> list[Violation]:
+def _unknown_needs(kind: Kind, declared: type) -> Iterator[str]:
     """Report each entry of a design's `needs` that is not a `Need`."""
     needs = getattr(declared, "needs", ())
-    if kind == "test" or isinstance(needs, property) or callable(needs):
-        return []
-    unknown = (each for each in as_needs(needs) if not isinstance(each, Need))
-    return [
-        Violation("names", f"needs has {x!r}, which is no member of Need.", {}) for x in unknown
-    ]
+    if not (kind == "test" or isinstance(needs, property) or callable(needs)):
+        unknown = (each for each in as_needs(needs) if not isinstance(each, Need))
+        yield from (f"needs has {each!r}, which is no member of Need." for each in unknown)
 
 
 def _is_used_by_class(declared: type, name: str) -> bool:
@@ -123,12 +113,10 @@ def _catalogues_to_try(kind: Kind, classes: tuple[type, ...]) -> list[Catalogue]
     if kind == "test":
         return [catalogue_of(test) for test in variants_of(classes[0])]
     found, refusal = [], None
+    designs, aim = ((), classes[0]) if kind == "aim" else (classes, None)
     for test in every_test():
         try:
-            if kind == "aim":
-                found.append(catalogue_of(test, (), classes[0]))
-            else:
-                found.append(catalogue_of(test, classes))
+            found.append(catalogue_of(test, designs, aim))
         except DesignkitError as error:
             refusal = error
     if refusal and not found:
@@ -144,18 +132,20 @@ def _solve(keys: dict[str, Any]) -> Result:
 def interesting(catalogue: Catalogue, keys: dict[str, Any], rng: np.random.Generator) -> Result:
     """Solve a drawn scenario, with its effect or margin moved to give a power from 0.5 to 0.9."""
     drawn = _solve(keys)
+    limit = catalogue.parameters.get("margin_lower")
+    takes_margin = "margin" in catalogue.parameters and not (limit and limit.default)
     # An equivalence scenario is drawn without its margin, which is solved for below.
-    if drawn.error and not drawing.lacks_margin(catalogue, keys):
+    lacks_margin = takes_margin and keys.get("alternative") == "equivalence"
+    if drawn.error and not lacks_margin:
         return drawn
     if catalogue.aim.key != "power" or catalogue.has_own_search:
         return drawn
     target = round(rng.uniform(0.5, 0.9), 3)
     unknown = next((key for key in catalogue.with_role("effect") if key in keys), None)
-    if unknown and drawing.wants_margin(catalogue, keys, rng):
+    if unknown and (lacks_margin or (takes_margin and rng.random() < 0.25)):
         keys, unknown = _with_small_effect(keys, unknown), "margin"
-    direction = None
-    if keys.get("alternative") == "two-sided":
-        direction = ("above", "below")[rng.integers(2)]
+    is_two_sided = keys.get("alternative") == "two-sided"
+    direction = ("above", "below")[rng.integers(2)] if is_two_sided else None
     if unknown:
         question = {unknown: None, "solve": unknown, "power": target, "direction": direction}
         found = _solve(keys | question)
@@ -166,9 +156,7 @@ def interesting(catalogue: Catalogue, keys: dict[str, Any], rng: np.random.Gener
 
 def _with_small_effect(keys: dict[str, Any], effect: str) -> dict[str, Any]:
     """Return the keys with the effect that gives a power of 0.2, so that a margin can be modest."""
-    alternative = keys.get("alternative")
-    if alternative == "equivalence":
-        alternative = "greater"
+    alternative = "greater" if keys.get("alternative") == "equivalence" else keys.get("alternative")
     small = _solve(keys | {effect: None, "solve": effect, "power": 0.2, "alternative": alternative})
     return keys | {effect: small.outputs.get(effect, keys[effect])}
 

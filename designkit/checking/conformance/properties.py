@@ -34,7 +34,6 @@ def _numeric_keys(solution: Solution) -> list[str]:
 
 
 def _size_key(solution: Solution) -> str:
-    """Return the key in which the scenario gives its sample size."""
     return next(key for key in solution.catalogue.size_keys if key in solution.result.inputs)
 
 
@@ -53,9 +52,9 @@ def _monte_carlo_tolerance(solution: Solution) -> float:
     return 2.5 / simulated.runs**0.5 if simulated else 0.0
 
 
-def _is_doubted(solution: Solution) -> bool:
-    """Return whether the result warns that its formula may not hold here."""
-    return "doubt" in solution.result.warning_kinds
+def _gain(solution: Solution, change: Any) -> Any:
+    """Return a change in what is achieved, with the sign that makes an improvement positive."""
+    return -change if solution.model.aim.falls else change
 
 
 def _check_probability(solution: Solution, rng: np.random.Generator) -> Comparisons:
@@ -66,22 +65,18 @@ def _check_probability(solution: Solution, rng: np.random.Generator) -> Comparis
     largest = study.abilities.largest_size(study.test) * solution.values[size][0] / study.seen.size
     large = (1000,) if study.abilities.simulated else (1000, 10**6, 10**9)
     sizes = [int(min(n, largest)) for n in (least, least + 3, 40, *large)]
-    changes = [
-        {k: drawing.draw_number(parameters[k], rng, 2.5) for k in keys} | {size: n} for n in sizes
-    ]
+    drawn = ({k: drawing.draw_number(parameters[k], rng, 2.5) for k in keys} for _ in sizes)
+    changes = [each | {size: n} for each, n in zip(drawn, sizes, strict=True)]
     for change, result in zip(changes, resolved(solution.result, changes), strict=True):
-        if result.error and result.error.code == "plugin":
-            yield result.error.message, change
-        else:
-            yield None
+        error = result.error
+        yield (error.message, change) if error and error.code == "plugin" else None
 
 
 def _check_null(solution: Solution, _: np.random.Generator) -> Comparisons:
     """Check that power is at most alpha when the effect is moved to the null value."""
     study = solution.study
-    if study.abilities.conditional or not (
-        study.abilities.keeps_alpha(study.test) and solution.model.aim is POWER
-    ):
+    is_test = solution.model.aim is POWER and not study.abilities.conditional
+    if not (is_test and study.abilities.keeps_alpha(study.test)):
         return
     for truth in null_studies(study):
         rate = np.asarray(truth.achieved()).item() - _monte_carlo_tolerance(solution)
@@ -98,9 +93,7 @@ def _check_rising(solution: Solution, _: np.random.Generator) -> Comparisons:
     size = solution.values[key][0]
     sizes = np.union1d(size + np.array([0, 1, 2, 4, 6]), size * np.array([2, 4, 16]))
     aim, power = solution.model.aim, solution.achieved_at(solution.varied({key: sizes}))
-    gains = np.diff(power, prepend=np.nan) * (-1 if aim.falls else 1) + _monte_carlo_tolerance(
-        solution
-    )
+    gains = _gain(solution, np.diff(power, prepend=np.nan)) + _monte_carlo_tolerance(solution)
     for step in range(1, sizes.size):
         text = f"{aim.key} goes from {power[step - 1]:.6g} to {power[step]:.6g} at {sizes[step]:g}"
         yield (text, {key: int(sizes[step - 1])}) if gains[step] < -1e-9 else None
@@ -125,21 +118,18 @@ def _check_arrays(solution: Solution, rng: np.random.Generator) -> Comparisons:
 
 def _reachable_targets(solution: Solution) -> Iterator[tuple[str, float]]:
     """Yield each key with a target power between two that it gives, so that a root exists."""
-    if solution.study.abilities.simulated or not (
-        solution.model.conditional or _in_alternative(solution)
-    ):
+    study = solution.study
+    if study.abilities.simulated or not (solution.model.conditional or _in_alternative(solution)):
         return
-    if np.any(solution.study.least_size() > 0.9 * solution.study.trial.size):
+    if np.any(study.least_size() > 0.9 * study.trial.size):
         return
     for key in _numeric_keys(solution):
         value, parameter = solution.values[key][0], solution.catalogue.parameters[key]
-        moves = np.array(
-            [0, 1, -1] if parameter.whole else [0, 1e-3 * value, -1e-3 * value, 0.05 * value]
-        )
-        points = (value + moves)[parameter.admits(value + moves)]
-        values = solution.varied({key: points})
+        moves = [0, 1, -1] if parameter.whole else [0, 1e-3 * value, -1e-3 * value, 0.05 * value]
+        points = value + np.array(moves)
+        values = solution.varied({key: points[parameter.admits(points)]})
         power = solution.achieved_at(values)
-        side = solution.model.each(values, lambda study: study.trial.side)
+        side = solution.model.each(values, lambda each: each.trial.side)
         # Where the side of benefit flips, a one-sided futility rule makes power jump.
         moved = power[(np.abs(power - power[0]) > 1e-7) & (side == side[0])]
         if moved.size and _is_moderate(solution, moved[0]) and _is_moderate(solution, power[0]):
@@ -162,14 +152,13 @@ def _direction_of_effect(solution: Solution) -> dict[str, Any]:
 def _check_round_trip(solution: Solution, _: np.random.Generator) -> Comparisons:
     """Check that solving for each key reaches the target, and that the size is recovered."""
     result, sawtoothed, aim = solution.result, solution.study.sawtoothed, solution.model.aim
-    toward = -1 if aim.falls else 1
     for key, target in _reachable_targets(solution):
         change = {key: None, "solve": key, aim.key: target} | _direction_of_effect(solution)
         (back,) = resolved(result, [change])
         if back.error:
             yield f"solving for {key} fails: {back.error.message}", {aim.key: target}
             continue
-        gap = toward * (back.outputs[aim.key] - target) / max(target, 1)
+        gap = _gain(solution, back.outputs[aim.key] - target) / max(target, 1)
         jumps = sawtoothed or solution.catalogue.parameters[key].whole
         text = f"the solved {key} gives {aim.key} {back.outputs[aim.key]:.8g}, not the target"
         holds = gap > -1e-7 if jumps else abs(gap) < 1e-7
@@ -178,7 +167,7 @@ def _check_round_trip(solution: Solution, _: np.random.Generator) -> Comparisons
     if solution.model.conditional or _monte_carlo_tolerance(solution):
         return
     if _in_alternative(solution) and _is_moderate(solution, reached):
-        target = reached * (1 - toward * 1e-7)
+        target = reached * (1 - _gain(solution, 1e-7))
         (back,) = resolved(result, [{size: None, "solve": "n", aim.key: target}])
         got, given = back.outputs.get(size, np.inf), result.inputs[size]
         text = f"the {aim.key} at {size} {given} solves to {size} {got}"
@@ -189,26 +178,20 @@ def _check_inverses(solution: Solution, _: np.random.Generator) -> Comparisons:
     """Check that each value from the test's `inverse` method gives the target power."""
     if solution.catalogue.designs or solution.model.aim is not POWER:
         return
-    side = {"above": 1.0, "below": -1.0}.get(
-        _direction_of_effect(solution).get("direction", ""), 0.0
-    )
+    direction = _direction_of_effect(solution).get("direction", "")
+    side = {"above": 1.0, "below": -1.0}.get(direction, 0.0)
     model = attrs.evolve(solution.model, sides=attrs.evolve(solution.model.sides, direction=side))
     for key, target in _reachable_targets(solution):
-        study = model.study(
-            solution.values | {key: np.array([np.nan]), "power": np.array([target])}
-        )
-        claimed = study.inverse(key)
-        if claimed is not None:
-            power = solution.achieved_at(solution.varied({key: np.ravel(claimed)}))[0]
-            text = (
-                f"its {key} of {np.ravel(claimed)[0]:.8g} gives power {power:.8g}, not the target"
-            )
+        unsolved = solution.values | {key: np.array([np.nan]), "power": np.array([target])}
+        if (claimed := model.study(unsolved).inverse(key)) is not None:
+            value = np.ravel(claimed)
+            power = solution.achieved_at(solution.varied({key: value}))[0]
+            text = f"its {key} of {value[0]:.8g} gives power {power:.8g}, not the target"
             yield None if abs(power - target) < 1e-6 else (text, {"power": target})
     study, target = solution.study, solution.result.outputs["power"]
     if not solution.model.conditional and _in_alternative(solution) and target < 0.995:
         halved = study.trial.scaled(0.5).but(target=target)
-        claimed = study.abilities.inverse(study.test, "n", halved)
-        if claimed is not None:
+        if (claimed := study.abilities.inverse(study.test, "n", halved)) is not None:
             size = np.ravel(claimed)[0]
             text = f"its size for the power at {study.trial.size:g} is {size:.8g}"
             yield None if abs(size / study.trial.size - 1) < 1e-4 else (text, {})
@@ -220,7 +203,8 @@ def _check_information(solution: Solution, _: np.random.Generator) -> Comparison
     Interim analyses and precision use the information where a fixed design uses power.
     """
     study, effect, trial = solution.study, solution.study.effect, solution.study.trial
-    smooth = not (study.sawtoothed or study.abilities.conditional or _is_doubted(solution))
+    doubted = "doubt" in solution.result.warning_kinds
+    smooth = not (study.sawtoothed or study.abilities.conditional or doubted)
     if not (study.abilities.information and effect and smooth) or effect.unsigned:
         return
     if solution.catalogue.designs or solution.model.aim is not POWER:
@@ -269,15 +253,12 @@ def _check_hypothesis(solution: Solution, _: np.random.Generator) -> Comparisons
 def _check_simulation(solution: Solution, rng: np.random.Generator) -> Comparisons:
     """Check that the claimed power agrees with a simulation of the study."""
     result = attrs.evolve(solution.result)
-    if _is_doubted(solution):
+    if "doubt" in result.warning_kinds:
         return
     found = verify(result, _RUNS, int(rng.integers(2**31)), SIMULATION_ALLOWANCE)
     if len(found) > 1:
-        shown = (
-            f"{key} {x:.4f}"
-            for key, x in found.items()
-            if key != "verdict" and not key.endswith("_se")
-        )
+        figures = [key for key in found if key != "verdict" and not key.endswith("_se")]
+        shown = (f"{key} {found[key]:.4f}" for key in figures)
         text = f"{solution.model.aim.key} is {solution.achieved:.4f}, but {', '.join(shown)}"
         yield (text, {}) if found["verdict"] == "differs" else None
 
@@ -286,9 +267,8 @@ def _check_search(solution: Solution, _: np.random.Generator) -> Comparisons:
     """Check that the size found for a target reaches that target."""
     aim, target = solution.model.aim, solution.result.inputs.get(solution.model.aim.key)
     if target is not None:
-        short = (target - solution.achieved) * (
-            -1 if aim.falls else 1
-        ) > 1e-9 + _monte_carlo_tolerance(solution)
+        shortfall = _gain(solution, target - solution.achieved)
+        short = shortfall > 1e-9 + _monte_carlo_tolerance(solution)
         yield (f"its own search gives {aim.key} {solution.achieved:.6g}", {}) if short else None
 
 
