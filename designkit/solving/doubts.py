@@ -65,8 +65,7 @@ def power_doubts(
 
 def width_doubts(study: Study) -> Iterator[Notice]:
     """Yield a doubt, or a note, where a t interval on few clusters is wider than the z interval."""
-    df = _cluster_df(study)
-    if df is None:
+    if (df := _cluster_df(study)) is None:
         return
     ratio = t_critical(study.seen.tail_alpha, df) / study.seen.critical_z
     reason = "The clusters leave {df:.0f} degrees of freedom."
@@ -109,11 +108,10 @@ def _cluster_df(study: Study) -> Array | None:
     laid_out = any(isinstance(abilities.sizes, Clusters) for abilities, _ in study.layers)
     if not (laid_out or study.seen.sample.is_clustered):
         return None
-    groups = study.seen.sample.groups
+    seen, groups = study.seen, study.seen.sample.groups
     clustered = sum(group.units < group.subjects * (1 - 1e-9) for group in groups) > 0
     if not np.count_nonzero(clustered) or study.abilities.t_based(study.test):
         return None
-    seen = study.seen
     df = seen.units - len(groups) * seen.sample.equal_groups - seen.covariates
     if np.count_nonzero(seen.uneven):
         df = np.where(seen.uneven, _satterthwaite_df(seen, 1 / seen.n1, 1 / seen.n2), df)
@@ -132,9 +130,7 @@ def _t_test_power(study: Study, power: Array, df: Array) -> Array:
     if (direct := _group_means_t_power(study, df)) is not None:
         probit_change = _probit(direct) - _probit(study.test.power(seen))
         return ndtr(_probit(power) + probit_change)
-    tails = (
-        2 if seen.alternative == "equivalence" else 1
-    )  # each of the two one-sided tests can fail
+    tails = 2 if seen.alternative == "equivalence" else 1  # each one-sided test can fail
     drift = seen.critical_z + _probit(1 - (1 - power) / tails)
     critical, information = t_critical(seen.tail_alpha, df), study.abilities.information
     if information and study.effect and not study.effect.ratio and len(seen.sample.groups) > 1:
@@ -151,9 +147,8 @@ def _pooled_se_ratio(seen: Trial, variance1: Array, variance2: Array) -> Numbers
     The variances are those of the two groups' means.
     """
     k1, k2 = seen.units1, seen.units2
-    pooled = (
-        (variance1 * k1 * (k1 - 1) + variance2 * k2 * (k2 - 1)) / (k1 + k2 - 2) * (1 / k1 + 1 / k2)
-    )
+    squares = variance1 * k1 * (k1 - 1) + variance2 * k2 * (k2 - 1)
+    pooled = squares / (k1 + k2 - 2) * (1 / k1 + 1 / k2)
     unequal = sum(level.size_cv for group in seen.sample.groups for level in group.clusters) > 0
     return np.sqrt(np.where(seen.uneven | unequal, 1, pooled / (variance1 + variance2)))
 

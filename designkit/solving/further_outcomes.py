@@ -1,6 +1,7 @@
 """The study of each further outcome that a design's key names."""
 
 from collections.abc import Iterator, Mapping
+from itertools import chain
 from typing import Any
 
 import attrs
@@ -41,9 +42,8 @@ def outcome_study(
             raise InvalidInputError(text, key)
         sample = expected
     sides = Sides.of(catalogue, own)
-    if sides.alternative == "equivalence" and not (
-        "margin" in own or own.keys() >= {"margin_lower", "margin_upper"}
-    ):
+    has_limits = "margin" in own or own.keys() >= {"margin_lower", "margin_upper"}
+    if sides.alternative == "equivalence" and not has_limits:
         raise InvalidInputError(f"equivalence needs {key}_margin. Add it.", f"{key}_alternative")
     if sides.written == "non-inferiority" and not (sides.better and "margin" in own):
         text = f"non-inferiority needs {key}_margin and {key}_better. Give both."
@@ -73,30 +73,22 @@ def outcome_errors(
     paired = {bool(each.abilities.within_subjects(each.test)) for each in (first, study)}
     text = "one outcome compares groups, and the other compares within subjects. Name another test."
     yield Notice(len(paired) > 1 and len(study.trial.sample.groups) == 2, text, key)
-    for notice in (
-        *Sides.of(catalogue, own).errors(own, study.effect),
-        *_errors_until_fatal(study),
-    ):
+    for notice in chain(Sides.of(catalogue, own).errors(own, study.effect), study.errors()):
         blamed = f"{key}_{notice.key}" if notice.key in catalogue.parameters else key
         blamed = key if notice.key == "design" else blamed
-        instead = [{f"{key}_{k}": word for k, word in each.items()} for each in notice.instead]
-        yield attrs.evolve(notice, key=blamed, instead=instead)
+        yield attrs.evolve(notice, key=blamed, instead=[_prefixed(key, x) for x in notice.instead])
 
 
-def _errors_until_fatal(study: Study) -> Iterator[Notice]:
-    """Yield the study's errors, up to the first that applies to every row."""
-    for notice in study.errors():
-        yield notice
-        if notice.where is True:  # later checks may rely on this one having passed
-            return
+def _prefixed(key: str, choices: Mapping[str, str]) -> dict[str, str]:
+    return {f"{key}_{name}": word for name, word in choices.items()}
 
 
 def outcome_warnings(key: str, first: Study) -> Iterator[Notice]:
     """Yield the warnings of a further outcome, each starting with which outcome it is."""
     study, lead = first.outcomes[key], f"For the {key.replace('_', ' ')} outcome: "
     for notice in study.abilities.warnings(study.test, study.seen) or ():
-        instead = [{f"{key}_{k}": word for k, word in each.items()} for each in notice.instead]
-        sharper = {f"{key}_{k}": word for k, word in notice.sharper.items()}
+        instead = [_prefixed(key, each) for each in notice.instead]
+        sharper = _prefixed(key, notice.sharper)
         yield attrs.evolve(notice, text=lead + notice.text, instead=instead, sharper=sharper)
     changed = np.not_equal(study.seen.variance_factor, 1)
     text = f"{lead}the keys of the other designs are taken to hold as they do for the first."

@@ -14,6 +14,11 @@ from designkit.solving.model import Model
 from designkit.solving.study import Study
 
 
+def _check(where: Array | bool, text: str, remedy: str, **figures: Array) -> Notice:
+    """Return a warning that asks the user to check an input."""
+    return Notice(where, text, values=figures, kind="check", remedy=remedy)
+
+
 def likely_typos(
     question: Question, model: Model, study: Study, values: Columns
 ) -> Iterator[Notice]:
@@ -25,25 +30,23 @@ def likely_typos(
         yield Notice(True, text, kind="example", remedy=remedy)
     if question.numeric.get("power") == "beta":
         text = "A beta of {beta:g} asks for a power of only {power:g}."
-        shown = {"beta": 1 - values["power"], "power": values["power"]}
-        yield Notice(
-            values["power"] < 0.5, text, values=shown, kind="check", remedy="Was power meant?"
-        )
+        power = values["power"]
+        yield _check(power < 0.5, text, "Was power meant?", beta=1 - power, power=power)
     if "ratio" in question.percentages:
         text = "The sizes of the two groups are in the ratio {ratio:g} to 1."
         remedy = (
             "ratio is the size of group 1 over that of group 2. An effect that is a ratio has a "
             "key of its own."
         )
-        yield Notice(True, text, values={"ratio": values["ratio"]}, kind="check", remedy=remedy)
+        yield _check(True, text, remedy, ratio=values["ratio"])
     for key in (k for k in question.alternative_keys if k in CHANGES and k in question.numeric):
         text = f"{{Key {key}}} is {{share:.4g}}%."
         remedy = "Check its sign, and write a percentage with its % sign."
         odd = (values[key] < 0) | (values[key] >= 5)
-        yield Notice(odd, text, values={"share": 100 * values[key]}, kind="check", remedy=remedy)
+        yield _check(odd, text, remedy, share=100 * values[key])
     if "increase" in question.alternative_keys and study.effect and study.effect.better < 0:
         text = f"{{Key increase}} raises the {study.effect.label}, which usually means harm."
-        yield Notice(not model.sides.better, text, kind="check", remedy="Is that meant?")
+        yield _check(not model.sides.better, text, "Is that meant?")
     if "margin" in question.alternative_keys.values() and "alpha" in question.defaults:
         text = "The one-sided level is taken to be 0.05."
         yield Notice(True, text, kind="assumption", remedy="For a 95% interval, add alpha: 0.025.")
@@ -56,10 +59,9 @@ def likely_typos(
         )
         remedy = (
             "In the outputs it is taken as efficacy. Check which group is the treatment; or, if it "
-            "is a benefit, add better: "
-            f"{'higher' if study.effect.better < 0 else 'lower'}."
+            f"is a benefit, add better: {'higher' if study.effect.better < 0 else 'lower'}."
         )
-        yield Notice(takes_the_worse_side(model, study), text, kind="check", remedy=remedy)
+        yield _check(takes_the_worse_side(model, study), text, remedy)
 
 
 def margin_written_as_change(model: Model, study: Study, values: Columns) -> Notice:
@@ -80,9 +82,7 @@ def margin_written_as_change(model: Model, study: Study, values: Columns) -> Not
         "meant": 1 + margin,
     }
     is_turned = written == "equivalence" or np.greater(study.trial.null, 1)
-    return Notice(
-        (margin > 0) & (margin <= 0.5) & is_turned, text, values=shown, kind="check", remedy=remedy
-    )
+    return _check((margin > 0) & (margin <= 0.5) & is_turned, text, remedy, **shown)
 
 
 def takes_the_worse_side(model: Model, study: Study) -> Array | bool:

@@ -33,23 +33,12 @@ def misused_trials(study: Study) -> Iterator[Notice]:
     A notice with a key is an error, and one without is a warning.
     """
     given = trials_given_to_test(study) if study.owner else []
-    yield from _missing_returns(study)
-    yield from _ignored_designs(study, given)
-    yield from _borrowed_hypotheses(study, design_calls_test=bool(given))
-
-
-def _missing_returns(study: Study) -> Iterator[Notice]:
-    """Warn of each design whose `analysed` returns no trial."""
     plain = study.trial.without_designs()
     for abilities, design in study.layers:
         if abilities.analysed and abilities.analysed(design, study.test, plain) is None:
             text = f"The design {abilities.name} changes nothing here, as it returns no trial."
             yield Notice(True, text, kind="check", remedy="Its author can mend `analysed`.")
-
-
-def _ignored_designs(study: Study, given: list[Trial]) -> Iterator[Notice]:
-    """Refuse a design if the others changed the trial, yet it gave the test only unchanged ones."""
-    plain = study.trial.without_designs()
+    # The other designs changed the trial, yet this one gave the test only unchanged ones.
     changed = study.seen.n != plain.n or study.seen.tail_alpha != plain.tail_alpha
     if study.owner and changed and given and all(trial.see is not None for trial in given):
         text = (
@@ -57,6 +46,7 @@ def _ignored_designs(study: Study, given: list[Trial]) -> Iterator[Notice]:
             "test trial.seen, in place of trial."
         )
         yield Notice(True, text, "design")
+    yield from _borrowed_hypotheses(study, design_calls_test=bool(given))
 
 
 def trials_given_to_test(study: Study) -> list[Trial]:

@@ -63,9 +63,8 @@ def _core_warnings(
             "chance of a false rejection."
         )
         remedy = "Check its sign, the margin and the alternative."
-        yield Notice(
-            distance_into_alternative(effect, trial) <= 0, text, kind="check", remedy=remedy
-        )
+        is_null = distance_into_alternative(effect, trial) <= 0
+        yield Notice(is_null, text, kind="check", remedy=remedy)
     if "margin" in values and trial.two_sided and "alternative" in question.defaults:
         text = "This is a two-sided test against the margin, and no non-inferiority test."
         remedy = "For one, add alternative: non-inferiority, with better: higher or lower."
@@ -77,12 +76,15 @@ def _core_warnings(
         yield Notice(planned == -model.sides.better, text, kind="check", remedy=remedy)
 
 
+def _unused(where: Any, key: str, reason: str) -> Notice:
+    return Notice(where, f"{{Key {key}}} was not used: {reason}.", kind="unused")
+
+
 def _unused_under_aim(
     question: Question, model: Model, values: Columns, outputs: Columns
 ) -> Iterator[Notice]:
     """Warn of each of the test's keys on which an aim other than power does not depend."""
-    total = outputs.get("n_total", 0)
-    catalogue = model.catalogue
+    total, catalogue = outputs.get("n_total", 0), model.catalogue
     for key in (key for key, owner in catalogue.owners.items() if owner is catalogue.test):
         parameter = catalogue.parameters[key]
         if key in question.checked:
@@ -99,11 +101,7 @@ def _unused_under_aim(
         same = other.achieved(changed) == model.achieved(values)
         same &= other.size_outputs(changed).get("n_total", 0) == total
         same &= model.study(changed).trial.n > 0
-        yield Notice(
-            same,
-            f"{{Key {key}}} was not used: the {model.aim.label} does not depend on it.",
-            kind="unused",
-        )
+        yield _unused(same, key, f"the {model.aim.label} does not depend on it")
 
 
 def _unused_at_interim(question: Question, model: Model, values: Columns) -> Iterator[Notice]:
@@ -118,13 +116,11 @@ def _unused_at_interim(question: Question, model: Model, values: Columns) -> Ite
     def unused(key: str, others: list[Study]) -> Notice:
         """Return a warning for the rows in which all the other studies give the same numbers."""
         same = np.bool_(bool(others))
-        for x, y in (
-            pair for other in others for pair in zip(before, numbers_of(other), strict=False)
-        ):
+        pairs = (zip(before, numbers_of(other), strict=False) for other in others)
+        for x, y in chain.from_iterable(pairs):
             if not (same := same & np.isclose(x, y, 1e-11, 0, True)).any():
                 break
-        text = f"{{Key {key}}} was not used: with what was seen, the answer does not depend on it."
-        return Notice(same, text, kind="unused")
+        return _unused(same, key, "with what was seen, the answer does not depend on it")
 
     before = list(numbers_of(study))
     own = {k: p for k, p in test.parameters.items() if not (p.whole or p.when)}
@@ -169,16 +165,9 @@ def unused_sides(model: Model, unsolved: Study) -> Iterator[Notice]:
         planned = needs_side & (benefit_side(effect, unstated) == 0)
         names_harm = model.conditional | (benefit_side(effect, unstated) == -sides.better)
     # A solved effect follows `direction` first, and the side of benefit follows `better` first.
-    used = {
-        "direction": solving | (planned & (not sides.better)),
-        "better": planned
-        | names_harm
-        | (solving & (not sides.direction))
-        | takes_the_worse_side(model, unsolved),
-    }
-    for key, given in (("direction", sides.direction), ("better", sides.better)):
-        if given:
-            text = (
-                f"{{Key {key}}} was not used: the side is settled by the effect or the alternative."
-            )
-            yield Notice(~used[key], text, kind="unused")
+    reason = "the side is settled by the effect or the alternative"
+    if sides.direction:
+        yield _unused(~(solving | (planned & (not sides.better))), "direction", reason)
+    if sides.better:
+        used = planned | names_harm | (solving & (not sides.direction))
+        yield _unused(~(used | takes_the_worse_side(model, unsolved)), "better", reason)

@@ -71,9 +71,8 @@ def _with_error_df(trial: Trial) -> Trial:
     imbalance = 1 + count / np.maximum(in_all - count - 3, 1e-9)
     kept: Numbers = np.where(in_all - count > 3, in_all - count, in_all)[()] / units
     sample = trial.with_variance(imbalance).sample
-    return trial.but(
-        sample=sample.with_groups(*(x._replace(units=x.units * kept) for x in sample.groups))
-    )
+    groups = (group._replace(units=group.units * kept) for group in sample.groups)
+    return trial.but(sample=sample.with_groups(*groups))
 
 
 def sample_errors(layers: Sequence[Layer], test: Test, trial: Trial) -> Iterator[Notice]:
@@ -103,17 +102,12 @@ def sample_errors(layers: Sequence[Layer], test: Test, trial: Trial) -> Iterator
                 "share only one of {outer:g}. Check the sizes and the correlations."
             )
             sizes = {"inner": inner.size, "outer": outer.size}
-            yield Notice(
-                np.less(inner.icc, outer.icc) & np.less(inner.size, outer.size),
-                text,
-                "design",
-                sizes,
-            )
+            is_less_alike = np.less(inner.icc, outer.icc) & np.less(inner.size, outer.size)
+            yield Notice(is_less_alike, text, "design", sizes)
     if abilities_of(test).t_based(test):
         text = "this size leaves too few degrees of freedom for the covariates. Raise it."
-        yield Notice(
-            bool(np.count_nonzero(seen.covariates)) and np.greater(seen.variance_factor, 1e6), text
-        )
+        has_covariates = bool(np.count_nonzero(seen.covariates))
+        yield Notice(has_covariates and np.greater(seen.variance_factor, 1e6), text)
         text = "this size leaves no degrees of freedom for this design. Raise it."
         yield Notice(np.less(sample.extra_df, 0) & (seen.units < 2.1), text)
 
@@ -129,9 +123,8 @@ def _mixture_errors(test: Test, seen: Trial) -> Iterator[Notice]:
     asked = seen.alternative == "equivalence" or seen.solved == "margin"
     yield Notice((margin | asked) & np.less(seen.dilution, 1), text, "design")
     text = f"{test.name} has no formula for mixed groups, which a design here asks for."
-    yield Notice(
-        seen.sample.exact_mixture and not abilities_of(test).takes_mixtures(test), text, "design"
-    )
+    lacks_formula = seen.sample.exact_mixture and not abilities_of(test).takes_mixtures(test)
+    yield Notice(lacks_formula, text, "design")
 
 
 def _adjusts_for(adjustment: str, layer: Layer, test: Test, trial: Trial) -> bool:

@@ -19,7 +19,7 @@ _REMEDY = 'Its author can name them, as in Layout(..., groups=("n_treated", "n_c
 
 def layout_errors(layout: Sizes, values: Mapping[str, Array], study: Study) -> Iterator[Notice]:
     """Refuse a layout with unnamed, unequal groups, where its design does not allow for them."""
-    if np.any(unnamed := _has_unnamed_groups(layout, values)):
+    if isinstance(layout, Layout) and np.any(unnamed := layout.hides_groups(values)):
         design, before, after = _through_layout_design(study)
         unchanged = (after.n1 == before.n1) & (after.n2 == before.n2) & (design.achieved is None)
         yield Notice(unnamed & unchanged, f"{design.name} {_FAULT}. {_REMEDY}", "design")
@@ -27,15 +27,10 @@ def layout_errors(layout: Sizes, values: Mapping[str, Array], study: Study) -> I
 
 def layout_warnings(layout: Sizes, values: Mapping[str, Array], study: Study) -> Iterator[Notice]:
     """Warn where a layout has unnamed, unequal groups, and the test is given two equal ones."""
-    if np.any(unnamed := _has_unnamed_groups(layout, values)):
+    if isinstance(layout, Layout) and np.any(unnamed := layout.hides_groups(values)):
         design, _, after = _through_layout_design(study)
         text = f"{design.name} {_FAULT}, so the test is given two equal ones. {_REMEDY}"
         yield Notice(unnamed & (after.n1 == after.n2), text, kind="assumption")
-
-
-def _has_unnamed_groups(layout: Sizes, values: Mapping[str, Array]) -> Array:
-    """Return where the layout has unequal cells, and does not name the test's groups."""
-    return layout.hides_groups(values) if isinstance(layout, Layout) else np.asarray(False)
 
 
 def _through_layout_design(study: Study) -> tuple[DesignAbilities, Trial, Trial]:
