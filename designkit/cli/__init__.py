@@ -2,16 +2,17 @@
 
 import atexit
 import gc
+import glob
 import io
 import os
 import signal
 import sys
+from collections.abc import Iterable
 
 import click
 
-from designkit.cli import batches, documents, guides, plugins, serve
+from designkit.cli import batches, guides, plugins, serve
 from designkit.cli.session import Commands, plugin_option
-from designkit.cli.wildcards import expanded
 from designkit.running.workers import tune_memory
 from designkit.version import __version__
 
@@ -29,9 +30,9 @@ for command in (
     batches.run,
     batches.verify,
     batches.audit,
-    documents.report,
-    documents.plot,
-    documents.validate,
+    batches.report,
+    batches.plot,
+    batches.validate,
     guides.list_,
     guides.describe,
     guides.new,
@@ -61,3 +62,17 @@ def main() -> None:
         sys.stderr.reconfigure(encoding="utf-8", errors="backslashreplace")
     arguments = expanded(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]
     designkit(arguments, prog_name="designkit")
+
+
+def expanded(arguments: Iterable[str]) -> list[str]:
+    """Expand ~, environment variables, and the wildcards * and ? in command-line arguments.
+
+    Click's own expansion would read plan[1].csv as plan1.csv.
+    """
+    found: list[str] = []
+    for written in arguments:
+        # Path would rewrite arguments that are no paths, and its glob takes no absolute pattern.
+        argument = os.path.expandvars(os.path.expanduser(written))  # noqa: PTH111
+        matches = glob.glob(argument.replace("[", "[[]"), recursive=True)  # noqa: PTH207
+        found += sorted(matches) or [argument]
+    return found

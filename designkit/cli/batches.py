@@ -1,8 +1,12 @@
-"""`run`, `verify` and `audit`: scenarios in, results out."""
+"""`run`, `verify`, `audit`, `report`, `plot` and `validate`: the commands that solve."""
 
 import codecs
+import os
+import sys
+import warnings
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,32 +16,201 @@ import click
 
 from designkit import api
 from designkit.cli import session
-from designkit.cli.session import Batch, Command, CommandError
-from designkit.contract.errors import nearest
+from designkit.cli.session import Command, CommandError
+from designkit.contract.errors import listed, nearest
 from designkit.contract.names import key_name
 from designkit.presenting.tables import terminal
+from designkit.presenting.tables.files import check_output
 from designkit.presenting.tables.formats import FORMATS, Layout, collecting_layouts
+from designkit.presenting.tables.safety import one_line
+from designkit.presenting.tables.text import labelled, pairs, tabulated, wrap
+from designkit.reading.options import Reading
+from designkit.reading.sources import Source, holds_results, list_sources, read_sources
 from designkit.registry.catalogue import vocabulary
+from designkit.registry.plugins import registry
 from designkit.running.chunks import Solved, Task, solve_in_chunks
 from designkit.running.workers import memory_cap
-from designkit.solving.results import Result
+from designkit.solving.results import Result, Results
 
 if TYPE_CHECKING:
-    from designkit.reading.tables import TableBlock
+    from designkit.reading.tables import Read, TableBlock
 
 _SUFFIXES = {f".{name}": name for name in FORMATS} | {".txt": "table", ".ndjson": "jsonl"}
 _DEFAULT_VIEW = terminal.View()
 # Polars reserves over 1 GB of addresses, and aborts the process if a cap refuses them.
 _MEMORY_FOR_POLARS = 4 * 10**9
 _CHUNK_WITHOUT_POLARS = 1000  # a large chunk of CSV needs it too, if columns are added later
+_VERDICT_VERBS = {
+    "agrees": "agrees with",
+    "differs": "differs from",
+    "not-simulated": "could not check",
+}
+_ERRORS_SHOWN = 10
 
 Render = Callable[[Iterable[Result], terminal.View], Iterator[str]]
+
+
+def _validate_encoding(
+    _context: click.Context, _option: click.Parameter, name: str | None
+) -> str | None:
+    """Return the standard name of the codec given with --encoding, or refuse an unknown one."""
+    try:
+        "".encode(name or "utf-8")
+    except LookupError:
+        raise click.BadParameter(f"{name} is no encoding. Try cp1250 or mac-roman.") from None
+    return name and codecs.lookup(name).name
+
+
+def _input_options(command: Command) -> Command:
+    """Add the input paths, and the options --keep, --encoding and --plugin, to a command."""
+    options = (
+        click.argument("paths", nargs=-1, required=True, metavar="PATH..."),
+        click.option(
+            "--keep",
+            multiple=True,
+            metavar="COLUMN",
+            help="Carry a column of your own to the output. Repeat it, or list names with commas.",
+        ),
+        click.option(
+            "--encoding",
+            callback=_validate_encoding,
+            metavar="NAME",
+            help="Code page of files that are not Unicode, if not Windows-1252.",
+        ),
+        session.plugin_option,
+    )
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+@attrs.define
+class Batch:
+    """One command's inputs, and the counts of their results."""
+
+    sources: list[Source]
+    reading: Reading
+    expected: int = 0
+    solved: int = 0
+    failed: int = 0
+    errors: dict[str, None] = attrs.field(factory=dict)
+    verdicts: Counter[str] = attrs.field(factory=Counter)
+    adequacies: Counter[str] = attrs.field(factory=Counter)
+    underpowered: list[str] = attrs.field(factory=list)
+
+    @classmethod
+    def open(
+        cls, paths: Iterable[str], keep: Iterable[str], encoding: str | None, output: Path | None
+    ) -> "Batch":
+        """List a command's input files, and check that the output is writable and not an input."""
+        session.stdout()
+        batch = cls([], attrs.evolve(Reading.of(keep, encoding), note=session.note))
+        batch.reading = attrs.evolve(batch.reading, expect=batch._expect)
+        batch.sources = list_sources(paths, batch.reading)
+        if output is not None and output.is_file():
+            inputs = [*(Path(source.path) for source in batch.sources), *registry().files]
+            is_input = any(path.exists() and output.samefile(path) for path in inputs)
+            if is_input or (_is_standard_input(output) and not holds_results(output)):
+                raise CommandError(
+                    f"{output} is an input, and is never overwritten. Name another output."
+                )
+        if output is not None:
+            check_output(output)
+        return batch
+
+    def _expect(self, count: int) -> None:
+        """Add to the number of scenarios that the progress bar expects."""
+        self.expected += count
+
+    def scenarios(self) -> "Read":
+        """Yield the scenarios of all the input files."""
+        return read_sources(self.sources, self.reading)
+
+    def counted(self, chunks: Iterable[Solved]) -> Iterator[Any]:
+        """Yield each chunk's content, and add its counts to the totals."""
+        with _progress_bar() as advance:
+            for chunk in chunks:
+                self.solved += chunk.solved
+                self.failed += chunk.failed
+                self.verdicts += chunk.verdicts
+                self.adequacies += chunk.adequacies
+                self.underpowered += chunk.underpowered[: _ERRORS_SHOWN - len(self.underpowered)]
+                if len(self.errors) <= _ERRORS_SHOWN:
+                    for error in chunk.errors:
+                        self.errors |= dict.fromkeys(error.split("\n"))
+                advance(chunk.solved + chunk.failed, max(self.expected, self.solved + self.failed))
+                yield chunk.content
+
+    def _adequacy_summary(self) -> Iterator[str]:
+        """Yield an audit's count of studies by adequacy, and then the first underpowered ones."""
+        if self.adequacies:
+            words = ("exceeds-alpha", "underpowered", "marginal", "unclear", "sufficient")
+            counts = ((word, self.adequacies[word]) for word in words)
+            yield ", ".join(f"{count:,} {word}" for word, count in counts if count) + "."
+        if self.solved > 1:
+            yield from (f"Underpowered: {text}" for text in self.underpowered[:_ERRORS_SHOWN])
+
+    def close(self, *, repeat_errors: bool, summarise: bool = True) -> int:
+        """Print the summary, and return the exit status."""
+        if repeat_errors:
+            for message in list(self.errors)[:_ERRORS_SHOWN]:
+                session.note(message)
+            if len(self.errors) > _ERRORS_SHOWN:
+                session.note("The output has the rest of the errors.")
+        for line in self._adequacy_summary():
+            session.note(line)
+        if summarise or self.failed:
+            session.note(f"{self.solved:,} solved, {self.failed:,} failed.")
+        if self.verdicts:
+            session.note(_verdict_summary(self.verdicts))
+        return int(self.failed > 0)
+
+
+def _verdict_summary(counts: Counter[str]) -> str:
+    """Return a sentence that counts the verdicts of a verification or an audit."""
+    if not counts.keys() <= _VERDICT_VERBS.keys():
+        return ", ".join(f"{count:,} {word}" for word, count in counts.items()) + "."
+    parts = (
+        f"{verb} {counts[verdict]:,} {'result' if counts[verdict] == 1 else 'results'}"
+        for verdict, verb in _VERDICT_VERBS.items()
+        if counts[verdict]
+    )
+    return f"The simulation {listed(parts)}."
+
+
+def _is_standard_input(path: Path) -> bool:
+    """Return whether standard input is redirected from this file."""
+    try:
+        return os.path.samestat(os.fstat(0), path.stat())
+    except OSError:
+        return False
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[[int, int], None]]:
+    """Yield a function (newly done, total) that advances a progress bar.
+
+    The bar appears only on a terminal, and only for work that lasts over a second.
+    """
+    if not sys.stderr.isatty():
+        yield lambda _done, _total: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(unit=" scenarios", unit_scale=True, delay=1, leave=False) as bar:
+
+        def advance(done: int, total: int) -> None:
+            """Add ``done`` scenarios to the bar, and update its total."""
+            bar.total = total
+            bar.update(done)
+
+        yield advance
 
 
 def _batch_options(command: Command) -> Command:
     """Add the options that `run`, `verify` and `audit` share to a command."""
     options = (
-        session.input_options,
+        _input_options,
         click.option(
             "--format",
             "file_format",
@@ -216,3 +389,96 @@ def audit(context: click.Context, /, fail_on: str | None, **options: Any) -> Non
             )
         fails = bool(unjudged) or not batch.verdicts or any(batch.adequacies[x] for x in failing)
     context.exit(status or int(fails))
+
+
+def _solve_all(batch: Batch) -> Results:
+    """Solve all of a batch's scenarios into memory, up to the limit for a document."""
+    results = Results()
+    for chunk in batch.counted(solve_in_chunks(batch.scenarios(), api.solving())):
+        results += chunk
+        if len(results) > api.MOST_IN_A_DOCUMENT:
+            most = f"{api.MOST_IN_A_DOCUMENT:,}"
+            raise CommandError(f"a document holds at most {most} results. Use `run -o` for more.")
+    return results
+
+
+@click.command()
+@_input_options
+@session.output_option("The document: .html, .docx or .md.", required=True)
+@click.pass_context
+def report(
+    context: click.Context,
+    /,
+    paths: tuple[str, ...],
+    keep: tuple[str, ...],
+    encoding: str | None,
+    output: Path,
+) -> None:
+    """Write the sample size section of a protocol."""
+    from designkit.presenting.documents.renderers import RENDERERS
+
+    api.suffix_of(output, RENDERERS)
+    batch = Batch.open(paths, keep, encoding, output)
+    results = _solve_all(batch)
+    if batch.solved:
+        api.report(results, output)
+        session.note(f"Wrote {output}.")
+    context.exit(batch.close(repeat_errors=True))
+
+
+@click.command()
+@_input_options
+@session.output_option("The figure: .png, .svg or .pdf.", required=True)
+@click.option(
+    "-x",
+    "--against",
+    metavar="KEY",
+    help="size, effect, or a numeric key. By default, the unknown.",
+)
+@click.pass_context
+def plot(
+    context: click.Context,
+    /,
+    paths: tuple[str, ...],
+    keep: tuple[str, ...],
+    encoding: str | None,
+    output: Path,
+    against: str | None,
+) -> None:
+    """Draw power curves and boundaries, a panel for each scenario."""
+    from designkit.presenting.documents import plots
+
+    api.suffix_of(output, [f".{name}" for name in plots.FORMATS])
+    batch = Batch.open(paths, keep, encoding, output)
+    results, skipped = _solve_all(batch), []
+    if batch.solved:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", api.LeftOutWarning)
+            api.plot(results, output, against=against)
+        skipped = [each.message for each in caught if each.category is api.LeftOutWarning]
+        for text in (*skipped, f"Wrote {output}."):
+            session.note(str(text))
+    context.exit(batch.close(repeat_errors=True) or int(bool(skipped)))
+
+
+@click.command()
+@session.output_option("Also write a dated document: .md, .html or .docx.")
+@session.plugin_option
+@click.pass_context
+def validate(context: click.Context, /, output: Path | None) -> None:
+    """Recompute every reference figure on this installation."""
+    from designkit.checking import validation
+    from designkit.presenting.documents.renderers import RENDERERS, as_markdown
+    from designkit.presenting.documents.validation_report import validation_report, validation_table
+
+    Batch.open([], [], None, output)
+    found = validation.validate()
+    lines = [*tabulated(validation_table(found), widest=46), ""] if found.sources else []
+    lines += [labelled("Off", one_line(fault)) for fault in found.faults[:50]]
+    session.show([*lines, wrap(pairs(validation.versions().items())), "", found.summary()])
+    if output is not None:
+        with session.destination(output) as stream:
+            stream.write(
+                RENDERERS.get(output.suffix.lower(), as_markdown)(validation_report(found))
+            )
+    context.exit(0 if found.passed else 1)

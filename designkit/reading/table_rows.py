@@ -21,10 +21,10 @@ from designkit.reading.headers import (
     is_test,
     key_of,
 )
-from designkit.reading.list_cells import parse_list_cell
 from designkit.reading.options import MAX_COLUMNS, TOO_WIDE, ReadError, Reading
 from designkit.reading.preambles import keys_with_values
 from designkit.reading.sheets.cells import column_letters
+from designkit.reading.yaml_tree import parse_list_cell
 
 
 def without_trailing_blanks(cells: Sequence[Any], line: int) -> list[Any]:

@@ -1,7 +1,8 @@
 """Turning the rows of any kind of table into scenarios."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from itertools import chain, islice
 from typing import Any, NamedTuple, TypeAlias
 
@@ -17,8 +18,9 @@ from designkit.reading.headers import Row, filled_cells, key_of
 from designkit.reading.options import HEADER_DEPTH, ReadError, Reading
 from designkit.reading.preambles import Preamble, is_title_or_setting, keys_with_values
 from designkit.reading.row_ranges import RangeWithConstants, RowRange, single_rows
-from designkit.reading.shared_keys import SharedKeys
+from designkit.reading.specs import unusable_keys
 from designkit.reading.table_rows import Table
+from designkit.reading.yaml_tree import parse_list_cell
 
 NO_HEADER = (
     "no row has a column called test. "
@@ -33,6 +35,91 @@ class NoHeaderError(ReadError):
     def __init__(self, *, has_numbers: bool = False) -> None:
         super().__init__(NO_HEADER)
         self.has_numbers = has_numbers
+
+
+@attrs.frozen
+class SharedKeys:
+    """The keys above a header. The rows below inherit them, like a spec's top-level keys."""
+
+    values: Mapping[str, Any] = attrs.field(factory=dict)
+    lines: Mapping[str, int] = attrs.field(factory=dict)
+    unusable: frozenset[str] = frozenset()
+    missing_key_warnings: Mapping[str, str] = attrs.field(factory=dict)
+    kept: Mapping[str, Any] = attrs.field(factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    def extended(
+        self,
+        preamble: Preamble,
+        below: Sequence[Scenario],
+        spellings: Mapping[str, str],
+        *,
+        is_complete: bool,
+    ) -> "SharedKeys":
+        """Return these keys with those of a later preamble added.
+
+        ``below`` are the scenarios that follow it, and ``is_complete`` says that there are no more.
+        ``spellings`` maps the user's own keys to the user's spelling.
+        """
+        mark = below[0].origin.mark if below else None
+        kept = {spellings[key]: x for key, x in preamble.values.items() if key in spellings}
+        new = {
+            key: parse_list_cell(x, mark) if type(x) is str and x[0] in "[{" else x
+            for key, x in preamble.values.items()
+            if key not in spellings
+        }
+        values = {**self.values, **new}
+        unusable = unusable_keys(values, (each.values for each in below)) if new else set()
+        overridden = [
+            k for k in new if is_complete and below and all(k in each.values for each in below)
+        ]
+        warnings = (
+            f"Line {preamble.lines[key]} gives {key}, but each row has its own, so it was not used."
+            for key in overridden
+        )
+        return SharedKeys(
+            values,
+            {**self.lines, **preamble.lines},
+            self.unusable.difference(new) | unusable.intersection(new),
+            {k: x for k, x in self.missing_key_warnings.items() if k not in new}
+            | preamble.missing_key_warnings,
+            {**self.kept, **kept},
+            tuple(warnings),
+        )
+
+    def apply_to(self, scenario: Scenario) -> Scenario:
+        """Return the scenario with the shared keys that it lacks, and the warnings about them."""
+        if not scenario.values or not (self.values or self.missing_key_warnings or self.kept):
+            return scenario
+        inherited = {key: x for key, x in self.values.items() if key not in scenario.values}
+        origin = scenario.origin
+        given = set(scenario.values)
+        if "sides" in given or "sides" in inherited:
+            given.add("alternative")
+        warnings = (text for key, text in self.missing_key_warnings.items() if key not in given)
+        origin = attrs.evolve(
+            origin,
+            lines={**origin.lines, **{key: self.lines[key] for key in inherited}},
+            inherited=frozenset(inherited) - self.unusable,
+            warnings=tuple(dict.fromkeys([*origin.warnings, *warnings, *self.warnings])),
+        )
+        kept = {**(scenario.kept or {})}
+        kept |= {name: x for name, x in self.kept.items() if kept.get(name) in ("", None)}
+        return Scenario(inherited | scenario.values, origin, scenario.line, kept or None)
+
+    def as_columns_of(self, table: Table) -> Table | None:
+        """Return the table with a column added for each key, or None if rows would differ."""
+        has_lists = any(isinstance(x, list | dict) for x in self.values.values())
+        if (
+            has_lists
+            or self.missing_key_warnings
+            or self.kept
+            or self.values.keys() & {*table.keys}
+        ):
+            return None
+        wider = copy(table)
+        wider.key_columns = [*table.key_columns, *enumerate(self.values, len(table.keys))]
+        return wider
 
 
 class TableBlock(NamedTuple):

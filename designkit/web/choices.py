@@ -11,30 +11,13 @@ from designkit.contract.errors import DesignkitError, listed
 from designkit.registry.catalogue import Catalogue
 from designkit.web import starts
 from designkit.web.address import Keys
-from designkit.web.carry_over import carry_over
 from designkit.web.draft import Draft
 from designkit.web.example_values import drop_displaced_examples
 from designkit.web.form_menus import menus, nearest_form
-from designkit.web.missing_values import fill_missing_values
 from designkit.web.outline import SIZE, aims, catalogue_for, designs_of, input_errors, unknown_of
-from designkit.web.revision import Request, Revision
+from designkit.web.revision import Request, revised
 from designkit.web.starts import STARTS, Category
 from designkit.web.typing_aids import with_spec_syntax
-
-
-def revised(draft: Draft, before: Keys, request: Request) -> Draft:
-    """Return the draft with its values adapted to a new test, design, aim, unknown or form.
-
-    ``draft`` already has the user's choice, and ``before`` is the scenario without it.
-    """
-    draft = draft.copy()
-    draft.drop("solve")
-    if catalogue := catalogue_for(draft.values, request.aim):
-        revision = Revision(catalogue, draft, before, request)
-        carry_over(revision)
-        fill_missing_values(revision)
-        revision.add_notes()
-    return draft
 
 
 def initial_draft() -> Draft:

@@ -13,8 +13,7 @@ import pytest
 from support import COMMAND, TRIAL_YAML
 
 import designkit as dk
-from designkit.cli import session
-from designkit.cli.wildcards import expanded
+from designkit.cli import batches, expanded, session
 from designkit.reading import workbooks
 from designkit.running import workers
 from designkit.web.app import create_app
@@ -60,7 +59,7 @@ def test_an_output_that_is_held_open_is_named_before_any_work(
 
     spec, _ = write("s.yaml", TRIAL_YAML), write(output, "old")
     monkeypatch.setattr(Path, "open", locked)
-    monkeypatch.setattr(session, "read_sources", lambda *_: pytest.fail("the work began"))
+    monkeypatch.setattr(batches, "read_sources", lambda *_: pytest.fail("the work began"))
     run = cli(command, spec, "-o", output)
     assert run.exit_code == 2
     assert f"{output} is open in another program" in run.stderr

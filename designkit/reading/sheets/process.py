@@ -7,21 +7,22 @@ For each `Request` that it receives, the process sends what `_messages` yields, 
 import gc
 import io
 import pickle
+import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, NamedTuple, TypeAlias
 from zipfile import ZipFile
 
 from designkit.reading.sheets import ods, xlsx
 from designkit.reading.sheets.cells import (
+    MergedRange,
+    NumberedRow,
     Sheet,
     WorkbookError,
     column_letters,
-    filled_rows,
-    with_merged_cells,
-    with_percent_signs,
+    set_cell,
 )
 
 _ROWS_PER_MESSAGE = 2000
@@ -75,13 +76,73 @@ def _sheet_messages(sheet: Sheet, request: Request) -> Iterator[Message]:
     """
     cells = sheet.load()
     yield "height", cells.height
-    rows = with_percent_signs(filled_rows(cells.rows), cells.shows_percent, request.percent_keys)
+    rows = _with_percent_signs(_filled_rows(cells.rows), cells.shows_percent, request.percent_keys)
     lines = (
         (row + 1, each if len(each) <= request.max_columns else column_letters(len(each) - 1))
-        for row, each in (with_merged_cells(rows, cells.merged) if cells.merged else rows)
+        for row, each in (_with_merged_cells(rows, cells.merged) if cells.merged else rows)
     )
     while batch := list(islice(lines, _ROWS_PER_MESSAGE)):
         yield "rows", batch
+
+
+def _filled_rows(rows: Iterable[NumberedRow]) -> Iterator[NumberedRow]:
+    """Drop empty rows and trailing empty cells, and turn whole floats into integers."""
+    for row, written in rows:
+        cells = [
+            (int(x) if x.is_integer() and abs(x) < 1e15 else x)
+            if type(x) is float
+            else (None if type(x) is str and not x.strip() else x)
+            for x in written
+        ]
+        while cells and cells[-1] is None:
+            cells.pop()
+        if cells:
+            yield row, cells
+
+
+def _with_percent_signs(
+    rows: Iterable[NumberedRow], shows_percent: Callable[[int, int], bool], keys: Collection[str]
+) -> Iterator[NumberedRow]:
+    """Turn numbers shown as percentages into text such as "25%", below or beside these keys."""
+    columns: set[int] = set()
+    for row, cells in rows:
+        named = [
+            at for at, x in enumerate(cells) if type(x) is str and x.strip(":= ").lower() in keys
+        ]
+        columns.update(named)
+        beside = range(named[0], len(cells)) if named else ()
+        for at in chain(columns, beside):
+            if at < len(cells) and type(cells[at]) in (int, float) and shows_percent(row, at):
+                # Three decimals would look like thousands.
+                cells[at] = re.sub(r"(\.\d{3})$", r"\g<1>0", f"{100 * cells[at]:.12g}") + "%"
+        yield row, cells
+
+
+def _with_merged_cells(
+    rows: Iterable[NumberedRow], merged: list[MergedRange]
+) -> Iterator[NumberedRow]:
+    """Copy the value of each merged cell into the cells that it covers.
+
+    A row or a column that has no cell of its own stays empty.
+    """
+    used: set[int] = set()
+    if any(each.left < each.right for each in merged):
+        rows = list(rows)
+        used = {at for _, cells in rows for at, cell in enumerate(cells) if cell is not None}
+    starts: dict[int, list[MergedRange]] = {}
+    for each in merged:
+        starts.setdefault(each.top, []).append(each)
+    carried: dict[int, tuple[Any, int]] = {}  # by column, a value and its last row
+    for row, cells in rows:
+        carried = {column: each for column, each in carried.items() if row <= each[1]}
+        is_title = not carried and len(cells) - cells.count(None) == 1
+        for _, left, bottom, right in starts.get(row, ()):
+            if left < len(cells) and cells[left] is not None:
+                across = [] if is_title else [at for at in used if left < at <= right]
+                carried |= dict.fromkeys([left, *across], (cells[left], bottom))
+        for column, (value, _) in carried.items():
+            set_cell(cells, column, value)
+        yield row, cells
 
 
 def _explain_failure(error: Exception, part: str) -> str:
