@@ -2,8 +2,9 @@
 
 import csv
 import re
+import sys
 from collections.abc import Generator, Iterable, Iterator, Sequence
-from itertools import chain, count, islice
+from itertools import chain, islice
 
 from designkit.contract.names import INVISIBLE
 from designkit.contract.values import Unreadable
@@ -37,30 +38,21 @@ def delimited_rows(
     With ``in_ranges``, rows after the first few thousand come as ranges where they can.
     """
     remaining = iter(lines)
-    last_line = yield from _parse_rows(
-        remaining, separator, 0, row_ranges.FIRST_SINGLE_ROWS if in_ranges else None
-    )
+    single = row_ranges.FIRST_SINGLE_ROWS if in_ranges else sys.maxsize
+    last_line = yield from _parse_rows(remaining, separator, 0, single)
     while batch := list(islice(remaining, row_ranges.ROWS_IN_A_RANGE)):
         if text := _range_text(batch, separator):
             yield row_ranges.TextRange(last_line + 1, len(batch), text, separator)
             last_line += len(batch)
-        else:
-            last_line = yield from _parse_rows(
-                chain(batch, remaining), separator, last_line, None, len(batch)
-            )
+        else:  # a row takes at least one line, so this many rows use up the batch
+            onward = chain(batch, remaining)
+            last_line = yield from _parse_rows(onward, separator, last_line, len(batch))
 
 
 def _parse_rows(
-    lines: Iterator[str],
-    separator: str,
-    lines_before: int,
-    max_rows: int | None,
-    max_lines: float = float("inf"),
+    lines: Iterator[str], separator: str, lines_before: int, max_rows: int
 ) -> Generator[Row, None, int]:
-    """Yield rows until either limit is reached. Return the number of the last line read.
-
-    A row that starts within ``most_lines`` is read to its end, even if that is past the limit.
-    """
+    """Yield up to ``max_rows`` rows, and return the number of the last line that was read."""
     csv.field_size_limit(MAX_CELL_LENGTH)
     row_lines: list[str] = []
 
@@ -71,10 +63,8 @@ def _parse_rows(
             yield line
 
     reader = csv.reader(recorded(), delimiter=separator, skipinitialspace=True, strict=True)
-    for _ in count() if max_rows is None else range(max_rows):
+    for _ in range(max_rows):
         first = lines_before + reader.line_num + 1
-        if reader.line_num >= max_lines:
-            break
         row_lines.clear()
         try:
             cells: list[str] | Unreadable = next(reader)

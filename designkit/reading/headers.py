@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, TypeAlias
 
-from designkit.contract.columns import SIGNS_OF_RESULTS
 from designkit.contract.common_keys import FREE_TEXT
 from designkit.contract.names import key_name
 from designkit.contract.values import Unreadable
@@ -119,11 +118,6 @@ def is_header_without_test(cells: Sequence[Any]) -> bool:
     if not cells or any(map(looks_like_value, cells)) or key_of(cells[0]) in ("test", "solve"):
         return False
     return sum(map(is_key, cells)) >= min(2, len(cells))
-
-
-def is_results_header(cells: Sequence[Any]) -> bool:
-    """Return whether this is the header of a table of results that designkit wrote."""
-    return SIGNS_OF_RESULTS.issubset(map(str, cells))
 
 
 def header_position(head: Sequence[Row]) -> int | None:

@@ -32,7 +32,6 @@ class ReadError(Exception):
 
 def _ignore(_: object) -> None:
     """Do nothing. This is the default of each callback."""
-    pass
 
 
 @attrs.frozen

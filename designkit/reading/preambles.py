@@ -221,7 +221,6 @@ def _mentioned_keys(label: Any, following: list[Any], *, is_alone: bool) -> Iter
 
 
 def _unused_warning(cells: list[Any], line: int) -> str:
-    """Word the warning that part of a row above the header was not used."""
     shown = ", ".join(map(str, cells))[:200]
     return (
         f'Line {line} has "{shown}" outside the table. Not all of it is a known key with its '

@@ -5,8 +5,9 @@ In a range, each line is one scenario. No row is a header or holds a list.
 
 import csv
 import io
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -21,22 +22,36 @@ ROWS_IN_A_RANGE = 20_000  # for fewer rows, importing Polars costs more time tha
 _UNSUPPORTED_CELL = "\0"  # replaces a cell whose row must be read by itself
 
 
+@attrs.frozen(slots=False)
 class RowRange(ABC):
     """Consecutive rows of a table, available both as rows and as columns."""
 
     first_line: int
     count: int
+    # The values of the keys above the header. Each is a further column, but no part of a row.
+    constants: Sequence[Any] = attrs.field(default=(), kw_only=True)
 
     @abstractmethod
     def rows(self, indices: Iterable[int]) -> Iterator[Row]:
         """Yield the line number and the cells of the rows at these positions in the range."""
 
     @abstractmethod
+    def _own_columns(self, width: int, numeric: Collection[int]) -> "list[pl.Series] | None":
+        """Return the columns without the constants, or None if the rows do not fit ``width``."""
+
     def columns(self, width: int, numeric: Collection[int]) -> "list[pl.Series] | None":
         """Return the columns, or None if a row has more than ``width`` cells.
 
         A column is text. One that is listed in ``numeric`` may be floats instead.
         """
+        import polars as pl
+
+        if found := self._own_columns(width, numeric):
+            for index, constant in enumerate(self.constants, width):
+                is_number = index in numeric and type(constant) in (int, float)
+                value = float(constant) if is_number else str(constant)
+                found.append(pl.repeat(value, self.count, eager=True))
+        return found
 
 
 def is_large(row_count: int) -> bool:
@@ -54,20 +69,16 @@ def single_rows(rows: Iterable[Row | RowRange]) -> Iterator[Row]:
 class TextRange(RowRange):
     """Consecutive lines of a CSV file."""
 
-    first_line: int
-    count: int
     text: str
     separator: str
 
     def rows(self, indices: Iterable[int]) -> Iterator[Row]:
-        """Parse the lines at these positions, and yield each with its line number."""
         indices, lines = list(indices), self.text.split("\n")
         wanted = (lines[index] for index in indices)
         cells = csv.reader(wanted, delimiter=self.separator, skipinitialspace=True)
         return zip((self.first_line + index for index in indices), cells, strict=True)
 
-    def columns(self, width: int, numeric: Collection[int]) -> "list[pl.Series] | None":
-        """Parse the lines into columns of text, or return None if they do not fit ``width``."""
+    def _own_columns(self, width: int, numeric: Collection[int]) -> "list[pl.Series] | None":
         import polars as pl
 
         header = self.separator.join(f"c{index}" for index in range(width))
@@ -80,59 +91,24 @@ class TextRange(RowRange):
 
 
 @attrs.frozen(slots=False)
-class RangeWithConstants(RowRange):
-    """A range whose columns are followed by one for each of the ``constants``."""
-
-    first_line: int
-    count: int
-    inner: RowRange
-    constants: list[Any]
-
-    def rows(self, indices: Iterable[int]) -> Iterator[Row]:
-        """Yield the inner range's rows at these positions, without the constants."""
-        return self.inner.rows(indices)
-
-    def columns(self, width: int, numeric: Collection[int]) -> "list[pl.Series] | None":
-        """Return the inner range's columns and one for each constant, or None if it has none."""
-        import polars as pl
-
-        found = self.inner.columns(width, numeric)
-        if not found:
-            return found
-        for index, constant in enumerate(self.constants, width):
-            is_number = index in numeric and type(constant) in (int, float)
-            value = float(constant) if is_number else str(constant)
-            found.append(pl.repeat(value, self.count, eager=True))
-        return found
-
-
-@attrs.frozen(slots=False)
 class SheetRange(RowRange):
     """Consecutive rows of a workbook's sheet."""
 
-    first_line: int
-    count: int
     cells: list[list[Any]]
 
     def rows(self, indices: Iterable[int]) -> Iterator[Row]:
-        """Yield the line number and the cells of the rows at these positions."""
         return ((self.first_line + index, self.cells[index]) for index in indices)
 
-    def columns(self, width: int, numeric: Collection[int]) -> "list[pl.Series] | None":
-        """Return the cells as columns of floats or text, or None if a row is too wide."""
+    def _own_columns(self, width: int, numeric: Collection[int]) -> "list[pl.Series] | None":
         import polars as pl
 
         if any(len(row) > width for row in self.cells):
             return None
         found = []
-        padded = (
-            row if len(row) == width else row + [None] * (width - len(row)) for row in self.cells
-        )
+        padded = (row + [None] * (width - len(row)) for row in self.cells)
         for index, column in enumerate(zip(*padded, strict=True)):
             if index in numeric and {int, float} & set(map(type, column)):
-                numbers = [
-                    x if x is None or type(x) in (int, float) else float("nan") for x in column
-                ]
+                numbers = [x if x is None or type(x) in (int, float) else math.nan for x in column]
                 found.append(pl.Series(numbers, dtype=pl.Float64, strict=False))
             else:
                 texts = [x if x is None or type(x) is str else _as_text(x) for x in column]

@@ -16,8 +16,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 
-import numpy as np
-
+from designkit.contract.columns import SIGNS_OF_RESULTS
 from designkit.contract.errors import explain
 from designkit.questions.scenario import unreadable
 from designkit.reading.options import (
@@ -36,6 +35,7 @@ STANDARD_INPUT = "-"
 _SPECS, _TABLES = (".yaml", ".yml", ".json"), (".csv", ".tsv")
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 SUFFIXES = (*_SPECS, *_TABLES, *_WORKBOOKS)
+_EMPTY_FOLDER = "this folder holds no YAML, JSON, CSV or TSV file, and no workbook, of scenarios."
 _YAML_LINE = re.compile(r"""\s*([\[{]|- |["']?[\w .-]+["']?:(\s|$))""")
 _YAML_TEST = re.compile(r"""(^[\s-]*|[{,]\s*)["']?test["']?\s*:""", re.IGNORECASE)
 _MARKUP = re.compile(
@@ -66,10 +66,7 @@ def list_sources(paths: Iterable[str], reading: Reading) -> list[Source]:
         if path == STANDARD_INPUT or not Path(path).is_dir():
             sources.append(Source(path))
         else:
-            problem = (
-                "this folder holds no YAML, JSON, CSV or TSV file, and no workbook, of scenarios."
-            )
-            sources += list(_walk(Path(path), reading)) or [Source(path, problem)]
+            sources += list(_walk(Path(path), reading)) or [Source(path, _EMPTY_FOLDER)]
     return sources
 
 
@@ -124,14 +121,13 @@ def holds_results(path: Path) -> bool:
         return True
     if "plugins" not in text:  # every table of results has this column
         return False
-    from designkit.reading import delimited, headers
+    from designkit.reading import delimited
 
     found = delimited.find_header(text.splitlines()[:2])
-    return found is not None and headers.is_results_header(found[1])
+    return found is not None and SIGNS_OF_RESULTS.issubset(found[1])
 
 
 def read_paths(paths: Iterable[str], reading: Reading) -> "Read":
-    """Yield the scenarios in these files and folders."""
     return read_sources(list_sources(paths, reading), reading)
 
 
@@ -155,7 +151,6 @@ def read_sources(sources: Iterable[Source], reading: Reading) -> "Read":
 
 
 def _cannot_read(error: OSError) -> str:
-    """Word an operating system's error as the reason why a file cannot be read."""
     return f"this cannot be read: {(error.strerror or str(error)).lower()}."
 
 
@@ -208,7 +203,7 @@ def _read_stream(stream: BinaryIO, file: str, reading: Reading) -> "Read":
             from designkit.reading import delimited, row_ranges, tables
 
             if found := delimited.find_header(head):
-                separator = found[0]
+                separator, _ = found
                 reading.expect(max(line_count - 1, 0))
                 in_ranges = reading.in_blocks and row_ranges.is_large(line_count)
                 rows = delimited.delimited_rows(chain(head, text), separator, in_ranges=in_ranges)
@@ -259,7 +254,7 @@ def _count_lines(stream: BinaryIO, encoding: str) -> int | None:
         while data := stream.read(1 << 20):
             if "\0" in decoder.decode(data):
                 return None
-            lines += int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+            lines += data.count(b"\n")
         decoder.decode(b"", final=True)
     except UnicodeError:
         return None

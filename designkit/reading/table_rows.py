@@ -26,6 +26,12 @@ from designkit.reading.preambles import keys_with_values
 from designkit.reading.sheets.cells import column_letters
 from designkit.reading.yaml_tree import parse_list_cell
 
+# A number whose point or comma must be a decimal mark. A mark with 1 to 3 digits before it and
+# exactly 3 after it could separate thousands, as in 1,200.
+_DECIMAL = re.compile(
+    r"[-+\u2212]?(?:(?:0|\d{4,})?([.,])\d+|\d+([.,])(?:\d\d?|\d{4,}))(?:[eE][-+]?\d+)?\s*%?"
+)
+
 
 def without_trailing_blanks(cells: Sequence[Any], line: int) -> list[Any]:
     """Drop the empty cells at the end of a row."""
@@ -71,12 +77,10 @@ class Table:
     ) -> None:
         line, header = header_row[0], without_trailing_blanks(header_row[1], header_row[0])
         self.keys = [key_of(cell) for cell in header]
-        self.has_lists = False  # whether the row that `scenario` last read holds a list or a range
         keep = reading.keep
         readable = (cells for _, cells in first_rows if not isinstance(cells, Unreadable))
-        rows = [
-            *map(filled_cells, takewhile(lambda cells: not is_repeated_header(cells), readable))
-        ]
+        own_rows = takewhile(lambda cells: not is_repeated_header(cells), readable)
+        rows = [filled_cells(cells) for cells in own_rows]
         _validate_header(line, header, rows, keep)
         self.text_keys = common_keys.FREE_TEXT | set(keep)
         self.kept_columns = [
@@ -148,11 +152,9 @@ class Table:
             written = [cell for cell in cells if cell not in EMPTY_CELLS]
             if not written or (len(written) == 1 and str(written[0])[0] == "#"):
                 return None
-        lists = [k for k, v in values.items() if type(v) is str and v[0] in "[{"]
-        self.has_lists = bool(lists) or any(isinstance(v, list | dict) for v in values.values())
-        for key in lists:
-            if key not in self.text_keys:
-                values[key] = parse_list_cell(values[key], self.origin.mark)
+        for key, value in values.items():
+            if type(value) is str and value[0] in "[{" and key not in self.text_keys:
+                values[key] = parse_list_cell(value, self.origin.mark)
         scenario = Scenario(values, self.origin, line, kept)
         for index, reason in unreadable_texts.items():
             scenario = scenario.with_warning(f"{self.keys[index]} was left empty: {reason}")
@@ -163,10 +165,3 @@ class Table:
                     "header. Name its column, or quote a cell that holds the separator."
                 )
         return scenario
-
-
-# A number whose point or comma must be a decimal mark. A mark with 1 to 3 digits before it and
-# exactly 3 after it could separate thousands, as in 1,200.
-_DECIMAL = re.compile(
-    r"[-+\u2212]?(?:(?:0|\d{4,})?([.,])\d+|\d+([.,])(?:\d\d?|\d{4,}))(?:[eE][-+]?\d+)?\s*%?"
-)

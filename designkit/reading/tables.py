@@ -17,7 +17,7 @@ from designkit.reading.grids import expand
 from designkit.reading.headers import Row, filled_cells, key_of
 from designkit.reading.options import HEADER_DEPTH, ReadError, Reading
 from designkit.reading.preambles import Preamble, is_title_or_setting, keys_with_values
-from designkit.reading.row_ranges import RangeWithConstants, RowRange, single_rows
+from designkit.reading.row_ranges import RowRange, single_rows
 from designkit.reading.specs import unusable_keys
 from designkit.reading.table_rows import Table
 from designkit.reading.yaml_tree import parse_list_cell
@@ -110,12 +110,8 @@ class SharedKeys:
     def as_columns_of(self, table: Table) -> Table | None:
         """Return the table with a column added for each key, or None if rows would differ."""
         has_lists = any(isinstance(x, list | dict) for x in self.values.values())
-        if (
-            has_lists
-            or self.missing_key_warnings
-            or self.kept
-            or self.values.keys() & {*table.keys}
-        ):
+        is_overridden = self.values.keys() & {*table.keys}
+        if has_lists or is_overridden or self.missing_key_warnings or self.kept:
             return None
         wider = copy(table)
         wider.key_columns = [*table.key_columns, *enumerate(self.values, len(table.keys))]
@@ -136,7 +132,7 @@ class TableBlock(NamedTuple):
 
 
 Read: TypeAlias = Iterator[Scenario | TableBlock]
-_Item: TypeAlias = tuple[Scenario | TableBlock | Preamble, bool]  # with whether it may hold lists
+_Item: TypeAlias = Scenario | TableBlock | Preamble
 
 
 def read_table(
@@ -156,15 +152,14 @@ def read_table(
     start = headers.header_position(head)
     if start is None and (index := transposed.column_of_keys(head)) is not None:
         every_row = single_rows(chain(first_rows, remaining))
-        preamble, found = transposed.read_transposed(every_row, index, origin, reading, separator)
-        items: list[_Item] = [(preamble, False), *((each, True) for each in found)]
+        items = transposed.read_transposed(every_row, index, origin, reading, separator)
         yield from _with_shared_keys(iter(items), reading)
         return
     if start is None:
         named = [headers.has_test_column([*filled_cells(cells).values()]) for _, cells in head]
-        start = named.index(True) if any(named) else None
-    if start is None:
-        raise _missing_header_error(first_rows, file)
+        if not any(named):
+            raise _missing_header_error(first_rows, file)
+        start = named.index(True)
     tables = _StackedTables(origin, first_rows, start, reading, separator)
     yield from _with_shared_keys(tables.items(chain(first_rows[start + 1 :], remaining)), reading)
 
@@ -208,42 +203,39 @@ class _StackedTables:
         self._start_table(first_rows[start])
 
     def _start_table(self, header: Row) -> None:
-        """Make this row the header of the rows that follow."""
         self.header, self.keys = header, [key_of(cell) for cell in header[1]]
         self.test_column = self.keys.index("test") if "test" in self.keys else None
         self.table: Table | None = None  # made for its first scenario
 
     def items(self, rows: Iterable[Row | RowRange]) -> Iterator[_Item]:
-        """Yield each preamble, scenario and block of rows, with whether it may hold lists."""
+        """Yield each preamble, scenario and block of rows in turn."""
         try:
             for row in rows:
                 if not isinstance(row, RowRange):
                     yield from self._read_row(row)
                 elif self.table and self.test_column is not None:
                     yield from self._flush_pending()
-                    yield TableBlock(self.table, row), False
+                    yield TableBlock(self.table, row)
                 else:  # a range may hide a header that has no column called test
                     yield from chain.from_iterable(map(self._read_row, single_rows([row])))
             if self.table is None and not self.pending:
                 raise ReadError("there is a header, but no scenario under it.", self.header[0])
             yield from self._flush_pending()
         except ReadError as error:  # the rows before it still count
-            yield unreadable(str(self.origin.file), error.message, error.line), False
+            yield unreadable(str(self.origin.file), error.message, error.line)
 
     def _read_row(self, row: Row) -> Iterator[_Item]:
         """Read one row as a new header, a scenario, or a pending title or setting."""
         cells = row[1]
         if not isinstance(cells, Unreadable):
-            is_header = self._is_header(cells)
-            if is_header and headers.is_test_or_solve_setting(cells):
-                self.pending.append(row)
-                return
-            if is_header:
-                # A header with no scenario under it was a heading over several columns.
-                headings = [] if self.table else [*self.above, self.header]
-                self.above = headings + self.pending
-                self.pending = []
-                self._start_table(row)
+            if self._is_header(cells):
+                if headers.is_test_or_solve_setting(cells):
+                    self.pending.append(row)
+                else:
+                    # A header with no scenario under it was a heading over several columns.
+                    headings = [] if self.table else [*self.above, self.header]
+                    self.above, self.pending = headings + self.pending, []
+                    self._start_table(row)
                 return
             if not self._has_known_test(cells):
                 if not filled_cells(cells):
@@ -255,7 +247,7 @@ class _StackedTables:
             yield from self._flush_pending()
         assert self.table
         if scenario := self.table.scenario(*row):
-            yield scenario, self.table.has_lists
+            yield scenario
 
     def _is_header(self, cells: Sequence[Any]) -> bool:
         """Return whether a row starts a new table below the current one."""
@@ -287,47 +279,41 @@ class _StackedTables:
             below = [row for row in self.first_rows if row[0] > self.header[0]]
             self.table = Table(origin, self.header, below, self.reading, self.separator)
             self.origin = attrs.evolve(self.origin, problems=problems, mark=self.table.origin.mark)
-            yield preamble, False
+            yield preamble
         for row in self.pending:
             keys = keys_with_values(row[1])
             if keys and len(filled_cells(row[1])) <= 3 and self.keys[0] != "solve":
                 text = "a key applies only to a table below it. Move this one above the header."
-                yield unreadable(file, f"{keys[0]}: {text}", row[0]), False
+                yield unreadable(file, f"{keys[0]}: {text}", row[0])
             elif scenario := self.table.scenario(*row):
-                yield scenario, self.table.has_lists
+                yield scenario
         self.pending = []
 
 
 def _with_shared_keys(items: Iterator[_Item], reading: Reading) -> Read:
     """Give each row the keys that are above it, and expand its lists."""
     shared, ahead = SharedKeys(), deque[_Item]()
-    while following := ahead.popleft() if ahead else next(items, None):
-        item, has_lists = following
+    while item := ahead.popleft() if ahead else next(items, None):
         if isinstance(item, Preamble):
             yield from item.unread_tables
             while item.values and len(ahead) < _LOOKAHEAD_ROWS and (more := next(items, None)):
                 ahead.append(more)
-                if isinstance(more[0], TableBlock):
+                if isinstance(more, TableBlock):
                     break
-            below = [x for x, _ in ahead if isinstance(x, Scenario) and x.values]
-            is_complete = len(ahead) < _LOOKAHEAD_ROWS and not any(
-                type(x) is TableBlock for x, _ in ahead
-            )
+            below = [x for x in ahead if isinstance(x, Scenario) and x.values]
+            is_complete = len(ahead) < _LOOKAHEAD_ROWS and TableBlock not in map(type, ahead)
             shared = shared.extended(item, below, reading.keep, is_complete=is_complete)
         elif isinstance(item, TableBlock):
             yield from _block_with_shared_keys(item, shared, reading)
-        elif has_lists or shared.values:
-            yield from expand(shared.apply_to(item), reading)
         else:
-            yield shared.apply_to(item)
+            yield from expand(shared.apply_to(item), reading)
 
 
 def _block_with_shared_keys(block: TableBlock, shared: SharedKeys, reading: Reading) -> Read:
     """Yield the block with the shared keys as columns, or else its scenarios one by one."""
     rows = block.row_range
     if table := shared.as_columns_of(block.table):
-        wider = RangeWithConstants(rows.first_line, rows.count, rows, [*shared.values.values()])
-        yield TableBlock(table, wider if shared.values else rows, shared)
+        yield TableBlock(table, attrs.evolve(rows, constants=[*shared.values.values()]), shared)
         return
     for scenario in filter(None, block.scenarios(range(rows.count))):
         yield from expand(shared.apply_to(scenario), reading)

@@ -35,8 +35,8 @@ def column_of_keys(head: Sequence[Row]) -> int | None:
 
 def read_transposed(
     rows: Iterable[Row], index: int, origin: Origin, reading: Reading, separator: str | None
-) -> tuple[Preamble, list[Scenario]]:
-    """Return the preamble of a table with its keys in column ``index``, and its scenarios."""
+) -> list[Preamble | Scenario]:
+    """Return the preamble of a table with its keys in column ``index``, then its scenarios."""
     key_rows, outside = _separate_key_rows(rows, index)
     top, labels = _find_first_row(key_rows)
     above = [
@@ -80,7 +80,7 @@ def read_transposed(
             warnings=(*origin.warnings, *preamble.warnings),
         )
         scenarios.append(table.scenario(0, cells))
-    return preamble, [each for each in scenarios if each]
+    return [preamble, *filter(None, scenarios)]
 
 
 def _separate_key_rows(rows: Iterable[Row], index: int) -> tuple[list[_KeyRow], list[Row]]:

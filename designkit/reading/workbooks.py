@@ -30,7 +30,9 @@ _STOPPED = (
 _UNSAVED = Unreadable("this formula has no saved result. Open the workbook and save it.")
 _PLAIN_TYPES = frozenset((int, float, str, type(None)))
 
-_idle_processes: list["subprocess.Popen[bytes]"] = []
+_DateOrTime = datetime.date | datetime.time | datetime.timedelta
+
+_idle_processes: list[subprocess.Popen[bytes]] = []
 
 
 def holds_results(stream: BinaryIO) -> bool:
@@ -56,8 +58,7 @@ def _kind_and_size(stream: BinaryIO) -> tuple[str, int]:
         raise ReadError("this workbook is damaged or incomplete. Copy or save it again.") from error
 
 
-def _stop(process: "subprocess.Popen[bytes]") -> None:
-    """Kill a workbook process, close its pipes and wait for it."""
+def _stop(process: subprocess.Popen[bytes]) -> None:
     process.kill()
     with suppress(OSError), process:
         pass
@@ -65,12 +66,11 @@ def _stop(process: "subprocess.Popen[bytes]") -> None:
 
 @atexit.register
 def _stop_idle() -> None:
-    """Stop every workbook process that is being kept for reuse."""
     while _idle_processes:
         _stop(_idle_processes.pop())
 
 
-def _acquire_process() -> "subprocess.Popen[bytes]":
+def _acquire_process() -> subprocess.Popen[bytes]:
     """Return an idle workbook process that is still alive, or else start a new one."""
     with suppress(IndexError):
         while (process := _idle_processes.pop()).poll() is not None:
@@ -134,10 +134,9 @@ def read_workbook(stream: BinaryIO, file: str, reading: Reading) -> Read:
             label = f"{file}[{name}]" if count > 1 else file
             sheet_messages = takewhile(lambda message: message != ("done",), messages)
             warnings = (f"The sheet {name} is hidden in its workbook.",) if hidden else ()
+            rows = _sheet_rows(sheet_messages, reading)
             try:
-                yield from read_table(
-                    _sheet_rows(sheet_messages, reading), label, reading, None, warnings
-                )
+                yield from read_table(rows, label, reading, None, warnings)
             except NoHeaderError as error:
                 skipped.append((label, error.has_numbers))
             except ReadError as error:
@@ -153,9 +152,8 @@ def read_workbook(stream: BinaryIO, file: str, reading: Reading) -> Read:
         text = f"{label}: skipped, as no row has a column called test."
         if has_numbers:
             text += " Its numbers were not used."
-        reading.note(text)
-        if has_numbers:
             reading.left_out(text)
+        reading.note(text)
 
 
 def _sheet_rows(
@@ -166,10 +164,9 @@ def _sheet_rows(
     reading.expect(max(height - 1, 0))
     rows = chain.from_iterable(_payload(message)[0] for message in messages)
     validator = _CellValidator(reading)
-    large = reading.in_blocks and row_ranges.is_large(height)
-    yield from map(
-        validator.validated, islice(rows, row_ranges.FIRST_SINGLE_ROWS) if large else rows
-    )
+    in_ranges = reading.in_blocks and row_ranges.is_large(height)
+    single_rows = islice(rows, row_ranges.FIRST_SINGLE_ROWS if in_ranges else None)
+    yield from map(validator.validated, single_rows)
     while batch := list(islice(rows, row_ranges.ROWS_IN_A_RANGE)):
         by_line, lines = dict(batch), range(batch[0][0], batch[-1][0] + 1)
         if len(batch) <= len(lines) <= 3 * len(batch) and _can_form_a_range([*by_line.values()]):
@@ -214,29 +211,23 @@ class _CellValidator:
                 return line, Unreadable(options.LONG_CELL)
             if isinstance(cell, bytes):
                 cells[index] = _UNSAVED
-            elif isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
+            elif isinstance(cell, _DateOrTime):
                 label = next(iter(headers.filled_cells(cells).values()))
                 key = self.keys[index] if index < len(self.keys) else headers.key_of(label)
-                cells[index] = (
-                    _date_or_time_as_text(cell)
-                    if key in self.text_keys
-                    else _unexpected_date_or_time(cell)
-                )
+                cells[index] = _as_text(cell) if key in self.text_keys else _as_error(cell)
         return line, cells
 
 
-def _date_or_time_as_text(moment: object) -> str:
+def _as_text(moment: _DateOrTime) -> str:
     return str(moment).removesuffix(" 00:00:00")
 
 
-def _unexpected_date_or_time(
-    moment: datetime.date | datetime.time | datetime.timedelta,
-) -> Unreadable:
+def _as_error(moment: _DateOrTime) -> Unreadable:
     """Explain a date or time that a spreadsheet probably made from a fraction or a ratio."""
     if isinstance(moment, datetime.date):
         cause = "a spreadsheet makes one of an entry such as 1/2"
         return headers.UnreadableDate(
-            f"{_date_or_time_as_text(moment)} is a date: {cause}. Write a plain number."
+            f"{_as_text(moment)} is a date: {cause}. Write a plain number."
         )
     if isinstance(moment, datetime.timedelta):
         hours, minutes = divmod(round(moment.total_seconds() / 60), 60)

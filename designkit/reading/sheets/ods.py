@@ -43,11 +43,8 @@ def sheets(archive: ZipFile) -> list[Sheet]:
     for tag, end in zip(tags, [*(x.start() for x in tags[1:]), len(xml)], strict=False):
         attributes = _attributes(tag[0])
         load = partial(_load_sheet, xml, tag.start(), end)
-        found.append(
-            Sheet(
-                attributes.get("table:name", ""), attributes.get("table:style-name") in hidden, load
-            )
-        )
+        is_hidden = attributes.get("table:style-name") in hidden
+        found.append(Sheet(attributes.get("table:name", ""), is_hidden, load))
     return found
 
 
@@ -104,10 +101,8 @@ class _TableReader:
             self.paragraphs.append("")
             self.in_paragraph = True
         elif name == "table:table-row":
-            first, count = (
-                self.these_rows.stop,
-                int(attributes.get("table:number-rows-repeated", 1)),
-            )
+            first = self.these_rows.stop
+            count = int(attributes.get("table:number-rows-repeated", 1))
             self.these_rows, self.column, self.cells = range(first, first + count), 0, []
         elif name in ("text:s", "text:tab", "text:line-break"):
             self.text(" ")

@@ -33,7 +33,7 @@ Message: TypeAlias = tuple[Any, ...]
 class Request(NamedTuple):
     """A workbook for the process to read, and the limits on doing so."""
 
-    kind: str
+    kind: str  # "xlsx", "ods" or "xls"
     content: bytes
     first_sheet: int
     max_columns: int
@@ -42,7 +42,6 @@ class Request(NamedTuple):
 
 
 def _sheets(kind: str, content: bytes) -> list[Sheet]:
-    """List the sheets of a workbook in the format ``kind``: "xlsx", "ods" or "xls"."""
     if kind != "xls":
         return (ods if kind == "ods" else xlsx).sheets(ZipFile(io.BytesIO(content)))
     from designkit.reading.sheets import xls

@@ -40,7 +40,6 @@ def sheets(content: bytes) -> list[Sheet]:
 
 
 def _load_sheet(book: Any, index: int) -> Cells:
-    """Load the cells of one sheet of an xlrd workbook."""
     sheet = book.sheet_by_index(index)
     rows = ([_cell_value(cell, book.datemode) for cell in row] for row in sheet.get_rows())
     merged = [
@@ -48,7 +47,6 @@ def _load_sheet(book: Any, index: int) -> Cells:
     ]
 
     def shows_percent(row: int, column: int) -> bool:
-        """Return whether this cell is formatted as a percentage."""
         code = book.format_map.get(book.xf_list[sheet.cell_xf_index(row, column)].format_key)
         return code is not None and is_percent_format(code.format_str or "")
 

@@ -149,7 +149,6 @@ class _Book:
 
         @cache
         def positions() -> set[tuple[int, int]]:
-            """Return the row and column of every cell that is formatted as a percentage."""
             scanner = _Scanner(None, styles)
             parse_xml(xml, scanner.start)
             return scanner.styled
@@ -188,7 +187,6 @@ def _with_errors(
     """Yield the rows with the error cells and unsaved formulas that calamine left empty."""
 
     def completed(row: int, cells: list[Any]) -> NumberedRow:
-        """Return the row with its errors written into its cells."""
         for column, error in errors.pop(row).items():
             set_cell(cells, column, error)
         return row, cells
