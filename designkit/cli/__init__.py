@@ -9,38 +9,11 @@ import signal
 import sys
 from collections.abc import Iterable
 
-import click
-
-from designkit.cli import batches, guides, plugins, serve
-from designkit.cli.session import Commands, plugin_option
+from designkit.cli import batches, guides, plugins, serve  # noqa: F401  # they add the commands
+from designkit.cli.session import designkit
 from designkit.running.workers import tune_memory
-from designkit.version import __version__
 
 _ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
-
-
-@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(__version__, prog_name="designkit", message="%(prog)s %(version)s")
-@plugin_option
-def designkit() -> None:
-    """Sample size, power and detectable effect, from study specs."""
-
-
-for command in (
-    batches.run,
-    batches.verify,
-    batches.audit,
-    batches.report,
-    batches.plot,
-    batches.validate,
-    guides.list_,
-    guides.describe,
-    guides.new,
-    guides.schema,
-    plugins.plugins,
-    serve.serve,
-):
-    designkit.add_command(command)
 
 
 def _interrupt(_signal: int, _frame: object) -> None:

@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,7 +16,7 @@ import click
 
 from designkit import api
 from designkit.cli import session
-from designkit.cli.session import Command, CommandError
+from designkit.cli.session import Command, CommandError, designkit
 from designkit.contract.errors import listed, nearest
 from designkit.contract.names import key_name
 from designkit.presenting.tables import terminal
@@ -25,7 +25,7 @@ from designkit.presenting.tables.formats import FORMATS, Layout, collecting_layo
 from designkit.presenting.tables.safety import one_line
 from designkit.presenting.tables.text import labelled, pairs, tabulated, wrap
 from designkit.reading.options import Reading
-from designkit.reading.sources import Source, holds_results, list_sources, read_sources
+from designkit.reading.sources import holds_results, list_sources, read_sources
 from designkit.registry.catalogue import vocabulary
 from designkit.registry.plugins import registry
 from designkit.running.chunks import Solved, Task, solve_in_chunks
@@ -84,31 +84,23 @@ def _input_options(command: Command) -> Command:
     return command
 
 
-@attrs.define
 class Batch:
     """One command's inputs, and the counts of their results."""
 
-    sources: list[Source]
-    reading: Reading
-    expected: int = 0
-    solved: int = 0
-    failed: int = 0
-    errors: dict[str, None] = attrs.field(factory=dict)
-    verdicts: Counter[str] = attrs.field(factory=Counter)
-    adequacies: Counter[str] = attrs.field(factory=Counter)
-    underpowered: list[str] = attrs.field(factory=list)
-
-    @classmethod
-    def open(
-        cls, paths: Iterable[str], keep: Iterable[str], encoding: str | None, output: Path | None
-    ) -> "Batch":
-        """List a command's input files, and check that the output is writable and not an input."""
+    def __init__(
+        self, paths: Iterable[str], keep: Iterable[str], encoding: str | None, output: Path | None
+    ) -> None:
+        """List the input files, and check that the output is writable and not an input."""
         session.stdout()
-        batch = cls([], attrs.evolve(Reading.of(keep, encoding), note=session.note))
-        batch.reading = attrs.evolve(batch.reading, expect=batch._expect)
-        batch.sources = list_sources(paths, batch.reading)
+        self.expected = self.solved = self.failed = 0
+        self.errors: dict[str, None] = {}
+        self.verdicts, self.adequacies = Counter[str](), Counter[str]()
+        self.underpowered: list[str] = []
+        reading = Reading.of(keep, encoding)
+        self.reading = attrs.evolve(reading, note=session.note, expect=self._expect)
+        self.sources = list_sources(paths, self.reading)
         if output is not None and output.is_file():
-            inputs = [*(Path(source.path) for source in batch.sources), *registry().files]
+            inputs = [*(Path(source.path) for source in self.sources), *registry().files]
             is_input = any(path.exists() and output.samefile(path) for path in inputs)
             if is_input or (_is_standard_input(output) and not holds_results(output)):
                 raise CommandError(
@@ -116,30 +108,37 @@ class Batch:
                 )
         if output is not None:
             check_output(output)
-        return batch
 
     def _expect(self, count: int) -> None:
         """Add to the number of scenarios that the progress bar expects."""
         self.expected += count
 
     def scenarios(self) -> "Read":
-        """Yield the scenarios of all the input files."""
         return read_sources(self.sources, self.reading)
 
     def counted(self, chunks: Iterable[Solved]) -> Iterator[Any]:
         """Yield each chunk's content, and add its counts to the totals."""
-        with _progress_bar() as advance:
+        for chunk in self._with_progress_bar(chunks) if sys.stderr.isatty() else chunks:
+            self.solved += chunk.solved
+            self.failed += chunk.failed
+            self.verdicts += chunk.verdicts
+            self.adequacies += chunk.adequacies
+            self.underpowered += chunk.underpowered[: _ERRORS_SHOWN - len(self.underpowered)]
+            if len(self.errors) <= _ERRORS_SHOWN:
+                for error in chunk.errors:
+                    self.errors |= dict.fromkeys(error.split("\n"))
+            yield chunk.content
+
+    def _with_progress_bar(self, chunks: Iterable[Solved]) -> Iterator[Solved]:
+        """Yield the chunks, and show a progress bar once they have taken a second."""
+        from tqdm import tqdm
+
+        with tqdm(unit=" scenarios", unit_scale=True, delay=1, leave=False) as bar:
             for chunk in chunks:
-                self.solved += chunk.solved
-                self.failed += chunk.failed
-                self.verdicts += chunk.verdicts
-                self.adequacies += chunk.adequacies
-                self.underpowered += chunk.underpowered[: _ERRORS_SHOWN - len(self.underpowered)]
-                if len(self.errors) <= _ERRORS_SHOWN:
-                    for error in chunk.errors:
-                        self.errors |= dict.fromkeys(error.split("\n"))
-                advance(chunk.solved + chunk.failed, max(self.expected, self.solved + self.failed))
-                yield chunk.content
+                count = chunk.solved + chunk.failed
+                bar.total = max(self.expected, bar.n + count)
+                bar.update(count)
+                yield chunk
 
     def _adequacy_summary(self) -> Iterator[str]:
         """Yield an audit's count of studies by adequacy, and then the first underpowered ones."""
@@ -148,7 +147,7 @@ class Batch:
             counts = ((word, self.adequacies[word]) for word in words)
             yield ", ".join(f"{count:,} {word}" for word, count in counts if count) + "."
         if self.solved > 1:
-            yield from (f"Underpowered: {text}" for text in self.underpowered[:_ERRORS_SHOWN])
+            yield from (f"Underpowered: {text}" for text in self.underpowered)
 
     def close(self, *, repeat_errors: bool, summarise: bool = True) -> int:
         """Print the summary, and return the exit status."""
@@ -184,27 +183,6 @@ def _is_standard_input(path: Path) -> bool:
         return os.path.samestat(os.fstat(0), path.stat())
     except OSError:
         return False
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Callable[[int, int], None]]:
-    """Yield a function (newly done, total) that advances a progress bar.
-
-    The bar appears only on a terminal, and only for work that lasts over a second.
-    """
-    if not sys.stderr.isatty():
-        yield lambda _done, _total: None
-        return
-    from tqdm import tqdm
-
-    with tqdm(unit=" scenarios", unit_scale=True, delay=1, leave=False) as bar:
-
-        def advance(done: int, total: int) -> None:
-            """Add ``done`` scenarios to the bar, and update its total."""
-            bar.total = total
-            bar.update(done)
-
-        yield advance
 
 
 def _batch_options(command: Command) -> Command:
@@ -279,7 +257,7 @@ def _run_batch(
         raise CommandError("--pivot and --show lay out the table format only.")
     if bom and file_format != "csv":
         raise CommandError("--bom is for CSV. Add --format csv, or end the output in .csv.")
-    batch = Batch.open(paths, keep, encoding, output)
+    batch = Batch(paths, keep, encoding, output)
     if file_format != "table":
         task = attrs.evolve(task, encode=FORMATS[file_format].encode)
     layouts: dict[Layout, None] = {}  # of the results so far
@@ -305,22 +283,17 @@ def _run_batch(
                 stream.write(codecs.BOM_UTF8)
             FORMATS[file_format].write(chunks, stream)
     plain_answer = file_format == "table" and output is None and batch.solved == 1
-    status = batch.close(
-        repeat_errors=not (on_screen and file_format == "table"), summarise=not plain_answer
-    )
-    return status, batch
+    errors_are_shown = on_screen and file_format == "table"
+    return batch.close(repeat_errors=not errors_are_shown, summarise=not plain_answer), batch
 
 
-@click.command()
+@designkit.command()
 @_batch_options
 @click.option("--pivot", metavar="KEY", help="Lay a grid out with a column for each value of KEY.")
 @click.option(
     "--show", multiple=True, metavar="OUTPUT", help="Tabulate this output. May be repeated."
 )
-@click.pass_context
-def run(
-    context: click.Context, /, pivot: str | None, show: tuple[str, ...], **options: Any
-) -> None:
+def run(pivot: str | None, show: tuple[str, ...], **options: Any) -> int:
     """Solve specs, tables or folders of them; - reads standard input."""
     session.stdout()
     key = pivot and key_name(pivot).removeprefix("target_")
@@ -331,10 +304,10 @@ def run(
         )
     view = terminal.View(pivot=key, shown=[key_name(name) for name in show])
     status, _ = _run_batch(api.solving(), view=view, **options)
-    context.exit(status)
+    return status
 
 
-@click.command()
+@designkit.command()
 @_batch_options
 @click.option(
     "--runs",
@@ -346,8 +319,7 @@ def run(
 )
 @click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True, metavar="S")
 @click.option("--resize", is_flag=True, help="Also find the size that reaches the target.")
-@click.pass_context
-def verify(context: click.Context, /, runs: int, seed: int, resize: bool, **options: Any) -> None:
+def verify(runs: int, seed: int, resize: bool, **options: Any) -> int:
     """Check computed power by simulating the trial.
 
     Exits with 1 if a simulation differs from the calculation.
@@ -356,18 +328,17 @@ def verify(context: click.Context, /, runs: int, seed: int, resize: bool, **opti
 
     task = api.verification(runs, seed, resize=resize)
     status, batch = _run_batch(task, render=render_verification, **options)
-    context.exit(status or int(batch.verdicts["differs"] > 0))
+    return status or int(batch.verdicts["differs"] > 0)
 
 
-@click.command()
+@designkit.command()
 @_batch_options
 @click.option(
     "--fail-on",
     type=click.Choice(["underpowered", "marginal"]),
     help="Exit with 1 for a study that is this or worse, whatever the verdicts.",
 )
-@click.pass_context
-def audit(context: click.Context, /, fail_on: str | None, **options: Any) -> None:
+def audit(fail_on: str | None, **options: Any) -> int:
     """Judge stated_* values: are they enough, and can they be reproduced?
 
     Without --fail-on, exits with 1 unless every stated value is reproduced as specified.
@@ -388,7 +359,7 @@ def audit(context: click.Context, /, fail_on: str | None, **options: Any) -> Non
                 f"{unjudged:,} could not be judged: each needs a target and allowed sizes."
             )
         fails = bool(unjudged) or not batch.verdicts or any(batch.adequacies[x] for x in failing)
-    context.exit(status or int(fails))
+    return status or int(fails)
 
 
 def _solve_all(batch: Batch) -> Results:
@@ -402,31 +373,25 @@ def _solve_all(batch: Batch) -> Results:
     return results
 
 
-@click.command()
+@designkit.command()
 @_input_options
 @session.output_option("The document: .html, .docx or .md.", required=True)
-@click.pass_context
 def report(
-    context: click.Context,
-    /,
-    paths: tuple[str, ...],
-    keep: tuple[str, ...],
-    encoding: str | None,
-    output: Path,
-) -> None:
+    paths: tuple[str, ...], keep: tuple[str, ...], encoding: str | None, output: Path
+) -> int:
     """Write the sample size section of a protocol."""
     from designkit.presenting.documents.renderers import RENDERERS
 
     api.suffix_of(output, RENDERERS)
-    batch = Batch.open(paths, keep, encoding, output)
+    batch = Batch(paths, keep, encoding, output)
     results = _solve_all(batch)
     if batch.solved:
         api.report(results, output)
         session.note(f"Wrote {output}.")
-    context.exit(batch.close(repeat_errors=True))
+    return batch.close(repeat_errors=True)
 
 
-@click.command()
+@designkit.command()
 @_input_options
 @session.output_option("The figure: .png, .svg or .pdf.", required=True)
 @click.option(
@@ -435,21 +400,18 @@ def report(
     metavar="KEY",
     help="size, effect, or a numeric key. By default, the unknown.",
 )
-@click.pass_context
 def plot(
-    context: click.Context,
-    /,
     paths: tuple[str, ...],
     keep: tuple[str, ...],
     encoding: str | None,
     output: Path,
     against: str | None,
-) -> None:
+) -> int:
     """Draw power curves and boundaries, a panel for each scenario."""
     from designkit.presenting.documents import plots
 
     api.suffix_of(output, [f".{name}" for name in plots.FORMATS])
-    batch = Batch.open(paths, keep, encoding, output)
+    batch = Batch(paths, keep, encoding, output)
     results, skipped = _solve_all(batch), []
     if batch.solved:
         with warnings.catch_warnings(record=True) as caught:
@@ -458,27 +420,25 @@ def plot(
         skipped = [each.message for each in caught if each.category is api.LeftOutWarning]
         for text in (*skipped, f"Wrote {output}."):
             session.note(str(text))
-    context.exit(batch.close(repeat_errors=True) or int(bool(skipped)))
+    return batch.close(repeat_errors=True) or int(bool(skipped))
 
 
-@click.command()
+@designkit.command()
 @session.output_option("Also write a dated document: .md, .html or .docx.")
 @session.plugin_option
-@click.pass_context
-def validate(context: click.Context, /, output: Path | None) -> None:
+def validate(output: Path | None) -> int:
     """Recompute every reference figure on this installation."""
     from designkit.checking import validation
     from designkit.presenting.documents.renderers import RENDERERS, as_markdown
     from designkit.presenting.documents.validation_report import validation_report, validation_table
 
-    Batch.open([], [], None, output)
+    Batch([], [], None, output)  # checks the output before the work
     found = validation.validate()
     lines = [*tabulated(validation_table(found), widest=46), ""] if found.sources else []
     lines += [labelled("Off", one_line(fault)) for fault in found.faults[:50]]
     session.show([*lines, wrap(pairs(validation.versions().items())), "", found.summary()])
     if output is not None:
         with session.destination(output) as stream:
-            stream.write(
-                RENDERERS.get(output.suffix.lower(), as_markdown)(validation_report(found))
-            )
-    context.exit(0 if found.passed else 1)
+            render = RENDERERS.get(output.suffix.lower(), as_markdown)
+            stream.write(render(validation_report(found)))
+    return 0 if found.passed else 1

@@ -7,7 +7,7 @@ import click
 
 from designkit import api
 from designkit.cli import session
-from designkit.cli.session import CommandError
+from designkit.cli.session import CommandError, designkit
 from designkit.registry.plugins import registry
 
 
@@ -19,7 +19,7 @@ def _parse_settings(written: tuple[str, ...]) -> dict[str, str]:
     return {key: value for key, _, value in (each.partition("=") for each in written)}
 
 
-@click.command("list")
+@designkit.command("list")
 @click.argument("word", nargs=-1)
 @session.plugin_option
 def list_(word: tuple[str, ...]) -> None:
@@ -32,7 +32,7 @@ def list_(word: tuple[str, ...]) -> None:
             session.note(f"The plugin {plugin} failed to load: {plugin.failure}")
 
 
-@click.command()
+@designkit.command()
 @click.argument("name")
 @click.argument("settings", nargs=-1, metavar="[KEY=VALUE]...")
 @session.plugin_option
@@ -41,7 +41,7 @@ def describe(name: str, settings: tuple[str, ...]) -> None:
     session.show([api.describe(name, **_parse_settings(settings))])
 
 
-@click.command()
+@designkit.command()
 @click.argument("name")
 @click.argument("settings", nargs=-1, metavar="[KEY=VALUE]...")
 @session.output_option("Write to a new file, in place of standard output.")
@@ -59,7 +59,7 @@ def new(name: str, settings: tuple[str, ...], output: Path | None) -> None:
         stream.write(text.encode())
 
 
-@click.command()
+@designkit.command()
 @session.output_option("Write to a file, in place of standard output.")
 @session.plugin_option
 def schema(output: Path | None) -> None:

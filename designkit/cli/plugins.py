@@ -5,13 +5,14 @@ from pathlib import Path
 import click
 
 from designkit.cli import session
+from designkit.cli.session import designkit
 from designkit.presenting.tables.layout import Grid
 from designkit.presenting.tables.safety import one_line
 from designkit.presenting.tables.text import labelled, tabulated, wrap
 from designkit.registry.plugins import registry
 
 
-@click.group()
+@designkit.group()
 @session.plugin_option
 def plugins() -> None:
     """List, start and check plugins."""
@@ -60,18 +61,13 @@ def new(name: str) -> None:
 )
 @click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
 @session.plugin_option
-@click.pass_context
-def check(context: click.Context, /, name: str, draws: int, seed: int) -> None:
+def check(name: str, draws: int, seed: int) -> int:
     """Run the conformance kit on a test, a design, a stack, or all of one plugin's."""
     from designkit.checking.conformance import kit
 
     session.stdout()
-    members = [
-        member
-        for p in registry().plugins
-        if p.name == name and not p.failure
-        for _, member in p.members
-    ]
+    named = [plugin for plugin in registry().plugins if plugin.name == name and not plugin.failure]
+    members = [member for plugin in named for _, member in plugin.members]
     failed = False
     for member in [name] if name in members or not members else members:
         report = kit.check(member, draws=draws, seed=seed)
@@ -87,4 +83,4 @@ def check(context: click.Context, /, name: str, draws: int, seed: int) -> None:
                 outcome = "does not apply"
             lines.append(labelled(key, outcome))
         session.show(lines)
-    context.exit(int(failed))
+    return int(failed)

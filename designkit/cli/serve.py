@@ -7,13 +7,13 @@ from contextlib import suppress
 import click
 
 from designkit.cli import session
-from designkit.cli.session import CommandError
+from designkit.cli.session import CommandError, designkit
 from designkit.registry.plugins import registry
 
 _LOOPBACK = "127.0.0.1"
 
 
-@click.command()
+@designkit.command()
 @click.option(
     "--port",
     type=click.IntRange(0, 65535),

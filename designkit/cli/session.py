@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
-from typing import Any, BinaryIO, TextIO, TypeVar
+from typing import Any, BinaryIO, NoReturn, TextIO, TypeVar
 
 import click
 
@@ -13,6 +13,7 @@ from designkit.contract.errors import DesignkitError
 from designkit.presenting.tables.files import replacing
 from designkit.presenting.tables.safety import printable
 from designkit.registry.plugins import registry
+from designkit.version import __version__
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -26,13 +27,13 @@ class CommandError(click.ClickException):
     exit_code = 2
 
 
-class Commands(click.Group):
+class _Commands(click.Group):
     """A command group that turns errors and interruptions into messages and exit statuses."""
 
-    def invoke(self, ctx: click.Context) -> Any:
-        """Run the chosen command, and turn its errors into a message and an exit status."""
+    def invoke(self, ctx: click.Context) -> NoReturn:
+        """Run the chosen command, and exit with the status that it returns, or else with 0."""
         try:
-            return super().invoke(ctx)
+            ctx.exit(super().invoke(ctx) or 0)
         except DesignkitError as error:
             raise CommandError(printable(str(error))) from error
         except BrokenPipeError:
@@ -112,19 +113,23 @@ def _load_plugins(
             note(f"The plugin {file} failed to load: {plugin.failure}")
 
 
-def plugin_option(command: Command) -> Command:
-    """Add the option --plugin to a command."""
-    return click.option(
-        "--plugin",
-        multiple=True,
-        type=click.Path(exists=True, dir_okay=False, path_type=Path),
-        callback=_load_plugins,
-        expose_value=False,
-        help="Load a plugin from a Python file. May be repeated.",
-    )(command)
+plugin_option = click.option(
+    "--plugin",
+    multiple=True,
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    callback=_load_plugins,
+    expose_value=False,
+    help="Load a plugin from a Python file. May be repeated.",
+)
 
 
 def output_option(help: str, *, required: bool = False) -> Callable[[Command], Command]:
-    """Return a decorator that adds the option -o/--output to a command."""
     kind = click.Path(dir_okay=False, path_type=Path)
     return click.option("-o", "--output", type=kind, required=required, help=help)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="designkit", message="%(prog)s %(version)s")
+@plugin_option
+def designkit() -> None:
+    """Sample size, power and detectable effect, from study specs."""
