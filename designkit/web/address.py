@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 from designkit.contract.common_keys import FREE_TEXT, STILL_EXAMPLES
 from designkit.contract.errors import DesignkitError, InvalidInputError
@@ -14,13 +14,6 @@ from designkit.reading.yaml_tree import YamlMapping, documents
 from designkit.registry.catalogue import find_catalogue
 
 Keys: TypeAlias = dict[str, str]
-
-
-class Pasted(NamedTuple):
-    """One scenario of a spec that was pasted into the page."""
-
-    name: str
-    keys: Keys
 
 
 def _parse_yaml_value(text: str) -> Any:
@@ -58,7 +51,6 @@ def as_yaml(keys: Keys) -> str:
     """Write the page's keys as the text of a YAML spec."""
 
     def written(key: str, text: str) -> str:
-        """Return the YAML for one key's value."""
         if key == STILL_EXAMPLES:
             return f"[{', '.join(map(_yaml_scalar, named_examples(keys)))}]"
         return _yaml_scalar(text) if _spec_value(key, text) is text else text
@@ -81,9 +73,9 @@ def as_text(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def from_yaml(text: str) -> list[Pasted]:
+def from_yaml(text: str) -> list[Keys]:
     """Parse a pasted spec into its scenarios, each with the keys that it inherits."""
-    found: list[Pasted] = []
+    found: list[Keys] = []
     for tree in documents(text):
         if isinstance(tree, ReadError):
             raise InvalidInputError(f"line {tree.line}: {tree.message}")
@@ -96,8 +88,7 @@ def from_yaml(text: str) -> list[Pasted]:
                 raise InvalidInputError(f"line {line}: {key} is given twice. Keep one.")
             values = {key: x for key, x in {**tree, **own}.items() if x is not None}
             keys = {key: as_text(x) for key, x in values.items()}
-            keys = _without_unused_keys(values, keys, own) if listed else keys
-            found.append(Pasted(keys.get("name", f"Scenario {len(found) + 1}"), keys))
+            found.append(_without_unused_keys(values, keys, own) if listed else keys)
     if not found:
         raise InvalidInputError("this holds no scenario.")
     return found

@@ -17,7 +17,7 @@ from designkit.presenting.tables import layout
 from designkit.presenting.tables.terminal import answer_lines
 from designkit.questions.examples import examples_in
 from designkit.running.chunks import adequacy_of
-from designkit.solving.results import Result, Results
+from designkit.solving.results import Results
 from designkit.solving.solution import Solution
 from designkit.web.address import Keys
 from designkit.web.outline import label_of
@@ -76,14 +76,10 @@ def _lines(solution: Solution) -> list[str]:
     if stated:
         lines = [stated, *(line for line in lines if line != stated)]
         lines[1] = f"Needed: {lines[1]}" if solution.question.is_size else lines[1]
-    further = (text for each in wording.findings_of(solution) for text in each.after_size)
-    return [*lines, *further, *_verdict(result)]
-
-
-def _verdict(result: Result) -> Iterator[str]:
-    """Yield the sentence for an audit's verdict, if there is one."""
-    if text := _VERDICTS.get(result.outputs.get("verdict", "")):
-        yield text.format(result.outputs.get("reproduced_by"))
+    lines += [text for each in wording.findings_of(solution) for text in each.after_size]
+    if verdict := _VERDICTS.get(result.outputs.get("verdict", "")):
+        lines.append(verdict.format(result.outputs.get("reproduced_by")))
+    return lines
 
 
 def _as_given_values(solution: Solution) -> str:
@@ -105,10 +101,8 @@ def _rounded_toward_the_target(solution: Solution, key: str, value: float) -> st
     step = 10.0 ** (np.floor(np.log10(abs(value))) - 4)
     ends = step * np.array([np.floor(value / step), np.ceil(value / step)])
     achieved = solution.achieved_at(solution.varied({key: ends}))
-    best = np.argmax(
-        np.nan_to_num(-achieved if solution.model.aim.falls else achieved, nan=-np.inf)
-    )
-    return f"{ends[best]:.5g}"
+    merit = np.nan_to_num(-achieved if solution.model.aim.falls else achieved, nan=-np.inf)
+    return f"{ends[np.argmax(merit)]:.5g}"
 
 
 def _cautions(solution: Solution, keys: Keys) -> Iterator[str]:

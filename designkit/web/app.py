@@ -47,15 +47,13 @@ def _request_keys() -> Keys:
 
 
 def _query_string(keys: Keys) -> str:
-    """Encode the scenario's keys as a URL's query string."""
     return urlencode(keys, safe=",:", quote_via=quote)
 
 
 def _download(content: bytes, name: str, kind: str) -> Response:
     """Return a response that the browser saves as a file with this name and MIME type."""
-    return Response(
-        content, mimetype=kind, headers={"Content-Disposition": f"attachment; filename={name}"}
-    )
+    headers = {"Content-Disposition": f"attachment; filename={name}"}
+    return Response(content, mimetype=kind, headers=headers)
 
 
 def create_app(pool: WorkerPool, port: int) -> Flask:
@@ -73,7 +71,6 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
         return f"{request.headers.get('X-Page') or id(request.environ)} {function.__name__}"
 
     def in_worker(function: Callable[..., Any], *arguments: Any) -> Any:
-        """Call a task in a worker process, and return its result."""
         return pool.call(channel(function), function, *arguments)
 
     def in_worker_with_folder(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -116,7 +113,10 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
         if len(text) > _MAX_PASTED_CHARACTERS:
             raise InvalidInputError("this is too long for one scenario. Drop it as a file below.")
         return jsonify(
-            [{"name": x.name, "query": _query_string(x.keys)} for x in from_yaml(text)[:100]]
+            [
+                {"name": keys.get("name", f"Scenario {number}"), "query": _query_string(keys)}
+                for number, keys in enumerate(from_yaml(text)[:100], 1)
+            ]
         )
 
     @app.get("/answer")
@@ -132,12 +132,10 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
 
     @app.get("/figure.svg")
     def figure() -> Response:
-        """Serve the scenario's power curve as SVG."""
         return Response(in_worker(tasks.figure, _request_keys()), mimetype="image/svg+xml")
 
     @app.get("/spec.yaml")
     def spec() -> Response:
-        """Serve the scenario as a YAML file."""
         return _download(as_yaml(_request_keys()).encode(), "spec.yaml", "application/yaml")
 
     @app.get("/scenarios.xlsx")
@@ -147,10 +145,8 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
 
     @app.get("/report.docx")
     def report() -> Response:
-        """Serve the scenario's report as a Word file."""
-        return _download(
-            in_worker_with_folder(tasks.report, _request_keys()), "sample-size.docx", _DOCX
-        )
+        content = in_worker_with_folder(tasks.report, _request_keys())
+        return _download(content, "sample-size.docx", _DOCX)
 
     @app.post("/verify")
     def verify() -> Response:
@@ -171,10 +167,8 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
         if path.suffix.lower() not in SUFFIXES:
             raise InvalidInputError(f"a sheet's name ends in {listed(SUFFIXES, 'or')}.")
         name = (secure_filename(path.stem)[:80] or "sheet") + path.suffix.lower()
-        audit = request.form.get("action") == "audit"
-        found = in_worker_with_folder(
-            tasks.sheet, name, upload.read(), request.form.get("keep", ""), audit
-        )
+        keep, audit = request.form.get("keep", ""), request.form.get("action") == "audit"
+        found = in_worker_with_folder(tasks.sheet, name, upload.read(), keep, audit)
         return jsonify(html=render_template("sheet.html", **found), csv=found["csv"])
 
     return app
@@ -199,12 +193,10 @@ def _add_guards(app: Flask, port: int) -> None:
 
     @app.after_request
     def add_headers(response: Response) -> Response:
-        """Add the security and caching headers to a response."""
         response.headers.update(_HEADERS)
         return response
 
     def plain(text: str, status: int) -> Response:
-        """Return a plain-text response."""
         return Response(text, status, mimetype="text/plain")
 
     too_large = (

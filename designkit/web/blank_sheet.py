@@ -33,9 +33,8 @@ def blank_sheet(draft: Draft) -> bytes:
         for cell in cells:
             cell.number_format = "@"
         cells[0].font = Font(bold=True)
-        sheet.column_dimensions[get_column_letter(column)].width = min(
-            max(len(key), len(text), 9) + 3, 40
-        )
+        width = min(max(len(key), len(text), 9) + 3, 40)
+        sheet.column_dimensions[get_column_letter(column)].width = width
         if parameter:
             note = f"{parameter.help[0].upper()}{parameter.help[1:]}."
             if key in draft.examples:

@@ -12,7 +12,7 @@ from designkit.registry.catalogue import Catalogue
 from designkit.web import starts
 from designkit.web.address import Keys
 from designkit.web.draft import Draft
-from designkit.web.example_values import drop_displaced_examples
+from designkit.web.example_values import displaces
 from designkit.web.form_menus import menus, nearest_form
 from designkit.web.outline import SIZE, aims, catalogue_for, designs_of, input_errors, unknown_of
 from designkit.web.revision import Request, revised
@@ -33,11 +33,17 @@ def current_request(catalogue: Catalogue, keys: Keys) -> Request:
 
 
 def after_typing(draft: Draft) -> Draft:
-    """Return the draft with typed lists in a spec's syntax, and displaced examples dropped."""
+    """Return the draft with typed lists in a spec's syntax.
+
+    An example is dropped if the user has given its quantity by another key.
+    """
     draft = draft.copy()
     if catalogue := catalogue_for(draft.values):
         draft.values = with_spec_syntax(catalogue, draft.values)
-        drop_displaced_examples(catalogue, draft)
+        own = draft.values.keys() - draft.examples
+        for key in list(draft.examples):
+            if any(displaces(catalogue, draft.values, given, key) for given in own):
+                draft.drop(key)
     return draft
 
 

@@ -26,7 +26,6 @@ class _Rule(NamedTuple):
 
     @classmethod
     def of(cls, identity: Identity) -> "_Rule":
-        """Build a rule from an identity that a plugin declares."""
         sources = tuple(identity.sources.split())
         return cls(identity.key, sources, lambda known: identity.value(*map(known.get, sources)))
 
@@ -124,7 +123,6 @@ def _solve_rule(rule: _Rule, parameter: Parameter, known: dict[str, Any]) -> flo
     """Solve a rule for one of its source keys. Return NaN unless there is exactly one root."""
 
     def residual(x: Array, _rows: Array | None = None) -> Array:
-        """Return the rule's result at x, minus the known result."""
         return np.asarray(rule.value(known | {parameter.name: x}) - known[rule.key])
 
     offsets = np.concatenate([[0], np.logspace(-12, 12, 25)])

@@ -56,7 +56,6 @@ class Draft:
         return Draft({**self.values}, {*self.examples}, {**self.answers}, {**self.stash})
 
     def put(self, key: str, text: str, *, example: bool = False) -> None:
-        """Set a key's value, as the user's own or as an example."""
         if key in self.examples:
             self.drop(key)
         self.answers.pop(key, None)
@@ -65,7 +64,6 @@ class Draft:
             self.examples.add(key)
 
     def drop(self, *keys: str) -> None:
-        """Remove these keys, if the draft has them."""
         for key in keys:
             self.values.pop(key, None)
             self.answers.pop(key, None)

@@ -10,7 +10,6 @@ from designkit.contract.records import Effect
 from designkit.registry.catalogue import Catalogue
 from designkit.web.address import Keys, as_text
 from designkit.web.conversions import derived_values
-from designkit.web.draft import Draft
 from designkit.web.form_menus import forms_of
 from designkit.web.outline import (
     SIZE,
@@ -129,11 +128,3 @@ def displaces(catalogue: Catalogue, keys: Keys, given: str, key: str) -> bool:
     return given != key and (
         quantity(given) == quantity(key) or any(not x.holding(pair) for x in in_one)
     )
-
-
-def drop_displaced_examples(catalogue: Catalogue, draft: Draft) -> None:
-    """Remove each example for a quantity that the user has given by another key."""
-    own = draft.values.keys() - draft.examples
-    for key in list(draft.examples):
-        if any(displaces(catalogue, draft.values, given, key) for given in own):
-            draft.drop(key)

@@ -31,6 +31,7 @@ from designkit.web.draft import Draft
 from designkit.web.example_values import displaces, required_keys
 from designkit.web.form_menus import MAX_MENU_ENTRIES, form_in_use, forms_of, menus
 from designkit.web.outline import SIZE
+from designkit.web.revision import revised
 from designkit.web.typing_aids import as_in_a_field
 
 _ALWAYS_SHOWN = ("ratio", "alternative", "alpha", "dropout")
@@ -112,7 +113,7 @@ def _design_boxes(catalogue: Catalogue | None, draft: Draft) -> Iterator[Field]:
         if catalogue and name not in stacked:
             request = choices.current_request(catalogue, draft.values)
             extended = choices.with_designs(draft, [*stacked, name])
-            tried = choices.revised(extended, draft.values, request)
+            tried = revised(extended, draft.values, request)
             if error := choices.new_error(draft, tried):
                 is_fixable = error.key in design_abilities(every[name]).parameters
                 field = field._replace(placeholder=error.message, disabled=not is_fixable)
@@ -148,7 +149,7 @@ class _FormBuilder:
         def is_accepted(key: str) -> bool:
             """Return whether switching to this aim would bring no new input error."""
             request = attrs.evolve(self.request, aim=key, unknown=SIZE)
-            tried = choices.revised(self.draft, self.keys, request)
+            tried = revised(self.draft, self.keys, request)
             return not choices.new_error(self.draft, tried)
 
         labels = {k: sentence(x.label) for k, x in offered.items() if x is own or is_accepted(k)}
@@ -178,18 +179,13 @@ class _FormBuilder:
         """Yield the menus that choose which keys to give, and which size the protocol states."""
         terms = terms_of(outline.inner_test(self.catalogue, self.keys), self.keys)
         for number, menu in enumerate(menus(self.catalogue, self.keys)):
-            parts = {frozenset(x): x for x in map(menu.part_of, reversed(menu.forms.ordered))}
-            chosen = frozenset(menu.part_of(form_in_use(menu.forms, self.given)))
-            options = {
-                " ".join(sorted(part)): sentence(
-                    listed(map(self._label, parts[part])) or "not given"
-                )
-                for part in dict.fromkeys(map(frozenset, map(menu.part_of, menu.forms.ordered)))
-            }
+            options: dict[str, str] = {}
+            for part in map(menu.part_of, menu.forms.ordered):
+                label = sentence(listed(map(self._label, part)) or "not given")
+                options.setdefault(" ".join(sorted(part)), label)
             if len(options) > 1:
-                yield Field(
-                    f"_form{number}", terms.fill(menu.label), " ".join(sorted(chosen)), options
-                )
+                chosen = " ".join(sorted(menu.part_of(form_in_use(menu.forms, self.given))))
+                yield Field(f"_form{number}", terms.fill(menu.label), chosen, options)
         stated = [key for key in self.keys if key.startswith(STATED)]
         if len(stated) == 1:
             options = {STATED + key: label for key, label in self._stated_sizes().items()}
@@ -216,14 +212,8 @@ class _FormBuilder:
         main |= {key for design in catalogue.designs for key in design.example}
         if outline.is_non_inferiority(catalogue, keys):
             main.add("better")
-        first = [
-            *self.form_keys,
-            *catalogue.test.parameters,
-            *catalogue.own,
-            *MARGIN_KEYS,
-            "better",
-        ]
-        for key in dict.fromkeys([*first, *catalogue.parameters]):
+        own = [*self.form_keys, *catalogue.test.parameters, *catalogue.own]
+        for key in dict.fromkeys([*own, *MARGIN_KEYS, "better", *catalogue.parameters]):
             if key not in catalogue.parameters or (key not in keys and not self._can_be_given(key)):
                 continue
             part = "main" if key in main else "rare"

@@ -124,12 +124,11 @@ def _split_menu(
         key for key in rest - effects if len(controls) > 1 and companions(key, controls) < 2
     }
     results |= {key for key in observed - results if not companions(key, results)}
+    rest_label = _OTHER_KEYS_LABELS.get(test.outcome_kind if controls else "", "Also known")
     parts = {
         "The planned effect" if observed else "The effect": effects,
         "{trial The control|{Group2}}": controls,
-        _OTHER_KEYS_LABELS.get(test.outcome_kind if controls else "", "Also known"): rest
-        - effects
-        - controls,
+        rest_label: rest - effects - controls,
         "What was seen": results,
         "Its precision": observed - results,
     }

@@ -1,6 +1,6 @@
 """Inspecting a scenario on the page without solving it."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from contextlib import suppress
 from functools import cache
 from typing import Any
@@ -185,28 +185,26 @@ def input_errors(keys: Keys) -> list[DesignkitError]:
     """List the scenario's errors that can be found without a search or computing power."""
     try:
         with np.errstate(all="ignore"):
-            return list(_question_errors(*_first_question(keys)))
+            return _question_errors(*_first_question(keys))
     except DesignkitError as error:
         return [error]
     except Exception:  # a plugin can raise anything, and the answer will tell of it
         return []
 
 
-def _question_errors(question: Question, spec: dict[str, Any]) -> Iterator[DesignkitError]:
-    """Yield the errors of the first stage that has any: the keys, the numbers or the model."""
+def _question_errors(question: Question, spec: dict[str, Any]) -> list[DesignkitError]:
+    """List the errors of the first stage that has any: the keys, the numbers or the model."""
     if question.errors:
-        yield from question.errors
-        return
+        return list(question.errors)
     cells = {written: [spec[written]] for written in question.numeric.values()}
     values, unreadable = numeric_columns(question, cells, 1)
     if unreadable:
-        yield from unreadable[0]
-        return
+        return list(unreadable[0])
     model = model_of(question)
     values |= {key: np.full(1, np.nan) for key in question.open_keys}
     values = model.completed(with_open_unknown(question, model, values))
     for sided, _ in by_side(question, model, values):
         for notice in sided.errors(values):
             if np.any(notice.where):
-                yield InvalidInputError(notice.for_row(0), notice.key)
-                return
+                return [InvalidInputError(notice.for_row(0), notice.key)]
+    return []

@@ -76,7 +76,6 @@ class _Revision:
 
     @property
     def values(self) -> Keys:
-        """Return the draft's current text for each key."""
         return self.draft.values
 
     def meanings(self) -> dict[str, str]:
@@ -317,7 +316,6 @@ def _fill_missing_values(revision: _Revision) -> None:
 
 
 def _fill_required(revision: _Revision) -> None:
-    """Give a value to each required key that has none."""
     catalogue, values, meanings = revision.catalogue, revision.values, revision.meanings()
     required = [*required_keys(catalogue, values, revision.unknown, revision.form_keys)]
     if revision.request.stated is not None:

@@ -123,7 +123,6 @@ def interim_test() -> tuple[str, str] | None:
 
 
 def category_of(test: TestAbilities) -> Category:
-    """Return a test's kind of outcome and layout of groups."""
     groups = next((k for k, kind in _LAYOUTS.items() if isinstance(test.sizes, kind)), "other")
     return Category(test.outcome_kind if test.outcome_kind in KINDS else "other", groups)
 

@@ -81,7 +81,6 @@ def ambiguities(catalogue: Catalogue, keys: Keys) -> Iterator[InvalidInputError]
 
 
 def is_valid(parameter: Parameter, text: str) -> bool:
-    """Return whether the text is a valid value for this parameter."""
     try:
         read_value(parameter, text)
     except InvalidInputError:

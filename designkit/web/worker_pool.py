@@ -37,7 +37,6 @@ class _Worker(NamedTuple):
     pipe: Connection
 
     def stop(self) -> None:
-        """Kill the process, and close its pipe."""
         self.process.kill()
         self.process.join()
         self.pipe.close()

@@ -34,7 +34,7 @@ def test_each_start_opens_on_an_answer_of_marked_examples(start):
     assert form.draft.examples == form.draft.values.keys() - chosen
     assert "example" in form.result().warning_kinds
     assert form.answer()["examples"]
-    assert from_yaml(as_yaml(form.keys))[0].keys == form.keys
+    assert from_yaml(as_yaml(form.keys)) == [form.keys]
 
 
 @pytest.mark.parametrize("test", starts.tests_for("other"))

@@ -90,7 +90,7 @@ def test_a_port_in_use_is_a_clear_error(cli):
 @pytest.mark.parametrize("study", sorted(SPECS.glob("*.yaml")), ids=lambda path: path.stem)
 def test_each_study_pasted_in_and_saved_again_gives_its_results(study, run_spec):
     pasted = from_yaml(study.read_text("utf-8"))
-    again = [result for each in pasted for result in run_spec(as_yaml(each.keys))]
+    again = [result for each in pasted for result in run_spec(as_yaml(each))]
     assert again
     for found, expected in zip(again, dk.run(study), strict=True):
         assert found.error is None
