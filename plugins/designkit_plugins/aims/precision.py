@@ -75,9 +75,8 @@ class HalfWidth(
         """Refuse a test that has no interval, the wrong key for its scale, or an unusable key."""
         abilities, effect, key = dk.abilities(test), dk.effect_of(test), self.aim.key
         text = f"{abilities.name} gives no information on one estimate, so it has no interval."
-        yield dk.Notice(
-            effect is None or not (abilities.information or abilities.interval_limits), text, key
-        )
+        has_interval = abilities.information or abilities.interval_limits
+        yield dk.Notice(effect is None or not has_interval, text, key)
         assert effect is not None
         other = "error_factor" if effect.ratio else "half_width"
         text = f"the {effect.label} is {'a' if effect.ratio else 'no'} ratio. Write {other}."
@@ -86,9 +85,8 @@ class HalfWidth(
         yield dk.Notice(effect.ratio != self.is_for_ratios, text, key)
         if self.width_probability is not None:
             text = "this is for a t interval, whose width depends on the sample SD. Drop it."
-            yield dk.Notice(
-                ask(test, OwnStatistic.error_df, trial.seen) is None, text, "width_probability"
-            )
+            df = ask(test, OwnStatistic.error_df, trial.seen)
+            yield dk.Notice(df is None, text, "width_probability")
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         """Warn where a proportion's half-width was probably meant as a percentage."""
@@ -99,7 +97,6 @@ class HalfWidth(
             yield dk.Notice(wide, text, values={"width": trial.target}, kind="check", remedy=remedy)
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
-        """Return the protocol's wording for the confidence interval."""
         abilities, effect = dk.abilities(test), dk.effect_of(test)
         own = abilities.words(test, trial.seen) if abilities.interval_limits else None
         assert effect is not None
@@ -117,10 +114,9 @@ class HalfWidth(
             label = effect.absolute[0]
         else:
             label = ask(test, Estimand.estimand) or effect.label
-        name = f"two-sided {100 * self.confidence:g}% {own.name if own else 'confidence interval'}"
-        return dk.Words(
-            f"{name} for the {label}", own.method if own else method, details, references
-        )
+        name, method = (own.name, own.method) if own else ("confidence interval", method)
+        name = f"two-sided {100 * self.confidence:g}% {name} for the {label}"
+        return dk.Words(name, method, details, references)
 
     def judge_estimates(
         self,
@@ -139,21 +135,17 @@ class HalfWidth(
         tail = float(trial.seen.tail_alpha)
         half_widths = -standard_error * (ndtri(tail) if df is None else stdtrit(df, tail))
         coverage, runs = np.mean(np.abs(error) <= half_widths), error.size
-        typical = np.sqrt(np.mean(half_widths**2))
+        typical, typical_se = np.sqrt(np.mean(half_widths**2)), np.std(half_widths) / np.sqrt(runs)
         if self.width_probability is not None:
-            typical = np.quantile(half_widths, self.width_probability)
-        monte_carlo_se = (
-            np.std(half_widths) / np.sqrt(runs) * (1 if self.width_probability is None else 2)
-        )
+            typical, typical_se = np.quantile(half_widths, self.width_probability), 2 * typical_se
         width_tolerance = 3 * allowance + 9 * np.std(half_widths) / typical / np.sqrt(runs)
-        shown = np.exp(typical) if self.is_for_ratios else typical
         differs = abs(typical / self._half_width(test, trial.seen) - 1) > width_tolerance
         differs |= coverage < 1 - 2 * tail - allowance - 4.3 * np.sqrt(2 * tail / runs)
+        if self.is_for_ratios:
+            typical, typical_se = np.exp(typical), typical_se * np.exp(typical)
         return {
-            f"simulated_{self.aim.key}": float(shown),
-            f"simulated_{self.aim.key}_se": float(
-                monte_carlo_se * (shown if self.is_for_ratios else 1)
-            ),
+            f"simulated_{self.aim.key}": float(typical),
+            f"simulated_{self.aim.key}_se": float(typical_se),
             "simulated_coverage": float(coverage),
             "simulated_coverage_se": float(np.sqrt(coverage * (1 - coverage) / runs)),
             "verdict": "differs" if differs else "agrees",

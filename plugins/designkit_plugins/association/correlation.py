@@ -9,11 +9,16 @@ from numpy.random import Generator
 from scipy.special import ndtr, ndtri, stdtr
 
 import designkit as dk
-from designkit import Array, Numbers, Trial, protocols
+from designkit import Array, Numbers, Trial
 from designkit_plugins.association.sample_correlation import correlation_critical, correlation_sf
 from designkit_plugins.common.intervals import limit_outputs
+from designkit_plugins.common.protocols import BuiltinTest
 
 _NULL_DRAWS = 400_000
+_METHODS = {
+    "exact": "the exact distribution of the sample correlation",
+    "fisher-z": "Fisher's z transformation",
+}
 
 
 def _draw_correlations(rho: Array, n: Array, rng: Generator, runs: int) -> Array:
@@ -24,7 +29,7 @@ def _draw_correlations(rho: Array, n: Array, rng: Generator, runs: int) -> Array
 
 # Stands in for the test where the aim is an interval.
 @attrs.frozen
-class CorrelationEstimate(protocols.Described, protocols.Estimates, protocols.Simulated):
+class CorrelationEstimate(BuiltinTest):
     name = "correlation"
     sizes = dk.OneGroup(minimum=4)
     outcome_kind = "association"
@@ -45,8 +50,7 @@ class CorrelationEstimate(protocols.Described, protocols.Estimates, protocols.Si
         return limit_outputs(*self.interval_limits(trial))
 
     def words(self, trial: Trial) -> dk.Words:
-        """Return the protocol's wording for the interval."""
-        return dk.Words("confidence interval", "Fisher's z transformation")
+        return dk.Words("confidence interval", _METHODS["fisher-z"])
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
         """Return each subject's two correlated measurements, as (runs, subjects, 2).
@@ -66,18 +70,14 @@ class CorrelationEstimate(protocols.Described, protocols.Estimates, protocols.Si
         )
         observed, z = (x * y).mean(axis=1, keepdims=True), ndtri((1 + self.confidence) / 2)
         half_width = np.tanh(z / np.sqrt(x.shape[1] - 3))
-        lower, upper = (
-            (observed - half_width) / (1 - observed * half_width),
-            (observed + half_width) / (1 + observed * half_width),
-        )
+        lower = (observed - half_width) / (1 - observed * half_width)
+        upper = (observed + half_width) / (1 + observed * half_width)
         influence = x * y - observed * (x * x + y * y) / 2
         return dk.Scores(influence + (lower + upper) / 2 - null, (upper - lower)[:, 0] / (2 * z))
 
 
 @attrs.frozen
-class Correlation(
-    protocols.Described, protocols.Estimates, protocols.Searched, protocols.Simulated
-):
+class Correlation(BuiltinTest):
     """One Pearson correlation against a reference value."""
 
     name = "correlation"
@@ -87,7 +87,7 @@ class Correlation(
 
     r: Array = dk.number("true correlation", above=-1, below=1, role="effect", example=0.3)
     r0: Array = dk.number("correlation under the null hypothesis", above=-1, below=1, default=0)
-    method: str = dk.choice("distribution of the sample correlation", "exact", "fisher-z")
+    method: str = dk.choice("distribution of the sample correlation", *_METHODS)
 
     def effect(self) -> dk.Effect:
         return dk.Effect("correlation", self.r, self.r0)
@@ -133,36 +133,25 @@ class Correlation(
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         if self.method == "fisher-z":
             reason = "Fisher's z is doubtful under {minimum} subjects."
-            yield dk.Notice.about_count(
-                trial.n, "sample-size", reason, instead=[{"method": "exact"}]
-            )
+            instead = [{"method": "exact"}]
+            yield dk.Notice.about_count(trial.n, "sample-size", reason, instead=instead)
 
     def words(self, trial: Trial) -> dk.Words:
-        """Return the protocol's wording for the chosen method."""
-        method = "Fisher's z transformation"
-        if self.method == "exact":
-            method = "the exact distribution of the sample correlation"
-        return dk.Words(
-            "test of Pearson's correlation",
-            method,
-            "The two measurements are taken to be bivariate normal.",
-        )
+        details = "The two measurements are taken to be bivariate normal."
+        return dk.Words("test of Pearson's correlation", _METHODS[self.method], details)
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
         """Return whether the test rejects for each simulated sample correlation."""
         n, observed = trial.n, _draw_correlations(self.r, trial.n, rng, runs)
         if self.method == "fisher-z":
-            return trial.rejects_z(
-                lambda r0: (np.arctanh(observed) - np.arctanh(r0)) * np.sqrt(n - 3)
-            )
+            transformed = np.arctanh(observed)
+            return trial.rejects_z(lambda r0: (transformed - np.arctanh(r0)) * np.sqrt(n - 3))
         if self.r0 == 0:
             t = observed * np.sqrt((n - 2) / (1 - observed**2))
             return trial.rejects(lambda sign, _: stdtr(n - 2, -sign * t))
         # A Monte Carlo p-value, so that the formula for the distribution is not checking itself.
-        rank = (
-            np.searchsorted(np.sort(_draw_correlations(self.r0, n, rng, _NULL_DRAWS)), observed)
-            / _NULL_DRAWS
-        )
+        under_null = np.sort(_draw_correlations(self.r0, n, rng, _NULL_DRAWS))
+        rank = np.searchsorted(under_null, observed) / _NULL_DRAWS
         return trial.rejects(lambda sign, _: 1 - rank if sign > 0 else rank)
 
 

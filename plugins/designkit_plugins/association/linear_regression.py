@@ -8,24 +8,20 @@ from numpy.random import Generator
 from scipy.special import fdtrc
 
 import designkit as dk
-from designkit import Array, Numbers, Trial, protocols
+from designkit import Array, Numbers, Trial
 from designkit_plugins.common.drawing import check_drawable
-from designkit_plugins.common.noncentral import chi_square_size_guess, f_outputs, f_power
+from designkit_plugins.common.noncentral import FTest, chi_square_size_guess
 from designkit_plugins.common.references import COHEN
 
 
 @attrs.frozen
-class LinearRegression(
-    protocols.Described, protocols.Estimates, protocols.Searched, protocols.Simulated
-):
+class LinearRegression(FTest):
     """Some predictors in a linear regression, beyond any others (F test)."""
 
     name = "linear-regression"
     gives_way = True
     sizes = dk.OneGroup(minimum=3)
     outcome_kind = "association"
-    alternatives = ()
-    t_based = True
     forms = ("f2", "r_squared_added", "r_squared_added r_squared_others")
     identities = (
         dk.Identity("f2", "r_squared_added", lambda x: x / (1 - x), unless="r_squared_others"),
@@ -74,16 +70,9 @@ class LinearRegression(
         f2 = self.r_squared_added / self._unexplained_share if self.f2 is None else self.f2
         return dk.Effect("effect size f-squared", f2, unsigned=True)
 
-    def _f_parameters(self, trial: Trial) -> tuple[Array, Array, Array]:
-        """Return the F test's two degrees of freedom and its noncentrality."""
-        return (
-            self.predictors_tested,
-            trial.units - self._predictor_count - 1,
-            self.effect().value * trial.n,
-        )
-
-    def power(self, trial: Trial) -> Array:
-        return f_power(trial.alpha, *self._f_parameters(trial))
+    def f_parameters(self, trial: Trial) -> tuple[Array, Array, Array]:
+        df_error = trial.units - self._predictor_count - 1
+        return self.predictors_tested, df_error, self.effect().value * trial.n
 
     def size_guess(self, trial: Trial) -> Array:
         """Return a starting size for the search, by the chi-square approximation."""
@@ -106,19 +95,16 @@ class LinearRegression(
         text = "this counts the tested predictors too. Raise it."
         yield dk.Notice(self._predictor_count < self.predictors_tested, text, "predictors")
         text = "this leaves no degrees of freedom. Give at least {least:.0f}."
-        yield dk.Notice(
-            trial.units < self._predictor_count + 2, text, "n", {"least": self._predictor_count + 2}
-        )
+        least = self.size_limits(trial)[0]
+        yield dk.Notice(trial.units < least, text, "n", {"least": least})
 
     def outputs(self, trial: Trial) -> dict[str, Numbers]:
-        return {"f2": self.effect().value} | f_outputs(trial.alpha, *self._f_parameters(trial))
+        return {"f2": self.effect().value} | super().outputs(trial)
 
     def words(self, trial: Trial) -> dk.Words:
-        """Return the protocol's wording for the test."""
         details = "The errors are taken to be normal, and the predictors' values as fixed."
-        return dk.Words(
-            "F test in a linear regression", "the noncentral F distribution", details, (COHEN,)
-        )
+        name = "F test in a linear regression"
+        return dk.Words(name, "the noncentral F distribution", details, (COHEN,))
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
         """Return whether each simulated F test rejects, from fits with and without the terms."""

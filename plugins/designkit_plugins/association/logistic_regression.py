@@ -1,7 +1,6 @@
 """One normal predictor in a logistic regression, by Hsieh's formula."""
 
 from collections.abc import Iterator, Sequence
-from functools import cache
 
 import attrs
 import numpy as np
@@ -9,9 +8,10 @@ from numpy.random import Generator
 from scipy.special import expit, logit, ndtr
 
 import designkit as dk
-from designkit import Array, Trial, protocols
+from designkit import Array, Trial
 from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.drawing import Statistic, check_drawable, whole
+from designkit_plugins.common.protocols import BuiltinTest
 from designkit_plugins.common.scores import score_size
 
 _HSIEH = (
@@ -20,24 +20,19 @@ _HSIEH = (
 )
 
 
-@cache
-def _normal_nodes() -> tuple[Array, Array]:
-    """Return Gauss-Hermite nodes and weights for averaging over a standard normal predictor."""
-    return np.polynomial.hermite_e.hermegauss(16)
+# Gauss-Hermite nodes and weights, for averaging over a standard normal predictor.
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
 
 
 def _information_and_risk(intercept: Array, slope: Array) -> tuple[Array, Array]:
     """Return one subject's information on the slope, and the mean risk, for a normal predictor."""
-    x, weights = _normal_nodes()
-    risk = expit(np.asarray(intercept)[..., None] + np.asarray(slope)[..., None] * x)
-    level, cross, square = ((risk * (1 - risk)) @ (weights * x**k) for k in range(3))
-    return (square - cross**2 / level) / weights.sum(), risk @ weights / weights.sum()
+    risk = expit(np.asarray(intercept)[..., None] + np.asarray(slope)[..., None] * _NODES)
+    level, cross, square = ((risk * (1 - risk)) @ (_WEIGHTS * _NODES**k) for k in range(3))
+    return (square - cross**2 / level) / _WEIGHTS.sum(), risk @ _WEIGHTS / _WEIGHTS.sum()
 
 
 @attrs.frozen
-class LogisticRegression(
-    protocols.Described, protocols.Estimates, protocols.Searched, protocols.Simulated
-):
+class LogisticRegression(BuiltinTest):
     """One continuous predictor of a binary outcome, beyond any others (Wald test)."""
 
     name = "logistic-regression"
@@ -76,9 +71,8 @@ class LogisticRegression(
         information, risk = _information_and_risk(logit(self.p), slope)
         critical, intercept = trial.critical_z / np.sqrt(n * information), logit(self.p)
         for _ in range(2):  # the slope that is just significant, at the same overall risk
-            intercept = (
-                intercept + logit(risk) - logit(_information_and_risk(intercept, critical)[1])
-            )
+            _, risk_there = _information_and_risk(intercept, critical)
+            intercept = intercept + logit(risk) - logit(risk_there)
             critical = trial.critical_z / np.sqrt(n * _information_and_risk(intercept, critical)[0])
         precision = np.sqrt(n * information)
         return trial.power_from_tails(lambda sign, _: ndtr((sign * slope - critical) * precision))
@@ -105,7 +99,6 @@ class LogisticRegression(
         return {"critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
-        """Return the protocol's wording for the test."""
         details = "The outcome is binary, and the predictor normally distributed."
         return dk.Words("Wald test in a logistic regression", "Hsieh's formula", details, (_HSIEH,))
 
@@ -114,12 +107,11 @@ class LogisticRegression(
         sizes = whole([look.n for look in looks])
         check_drawable(sizes[-1])
         other, own = rng.normal(size=(2, runs, sizes[-1]))
-        predictor = (
-            np.sqrt(self.r_squared_others) * other + np.sqrt(1 - self.r_squared_others) * own
-        )
+        shared = self.r_squared_others
+        predictor = np.sqrt(shared) * other + np.sqrt(1 - shared) * own
         y = rng.random(predictor.shape) < expit(logit(self.p) + np.log(self.odds_ratio) * predictor)
         columns = [predictor, np.ones_like(own)]
-        if self.r_squared_others:
+        if shared:
             columns.append(other)
         x = np.stack(columns, axis=2)
         slopes, errors = np.stack([_fit_logistic(x[:, :n], y[:, :n]) for n in sizes], axis=2)

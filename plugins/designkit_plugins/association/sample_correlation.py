@@ -74,9 +74,8 @@ def _tail_integral(cut: Array, true: Array, n: Array, hermite_nodes: int) -> Arr
         turn = np.where(cut * true > 0, np.log(np.abs(cut / (true * mode))), 0)
         turn = np.clip(turn, -reach, reach)
         width = np.minimum(sd, np.hypot(1 / true, 1 / cut) / np.sqrt(df))
-        steps = np.linspace(
-            np.arcsinh((-reach - turn) / width), np.arcsinh((reach - turn) / width), 160
-        )
+        first, last = np.arcsinh((-reach - turn) / width), np.arcsinh((reach - turn) / width)
+        steps = np.linspace(first, last, 160)
         offset, weights = turn + width * np.sinh(steps), np.cosh(steps)
     grown = np.expm1(offset)
     squared = grown * (grown + 2)

@@ -9,10 +9,8 @@ from designkit_plugins.common.drawing import Statistic
 
 def normal_limits(effect: dk.Effect, information: Array, trial: Trial) -> tuple[Array, Array]:
     """Return the limits of the Wald interval about the effect; on the log scale for a ratio."""
-    half_width = trial.critical_z / np.sqrt(information)
-    return effect.at_distance(effect.value, -half_width), effect.at_distance(
-        effect.value, half_width
-    )
+    estimate, half_width = effect.value, trial.critical_z / np.sqrt(information)
+    return effect.at_distance(estimate, -half_width), effect.at_distance(estimate, half_width)
 
 
 def limit_outputs(lower: Array, upper: Array) -> dict[str, Array]:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import betainccinv, betaincinv, chdtr, chdtri, chndtr, ncfdtr, ndtri
 
 from designkit import Array, Numbers, Trial
+from designkit_plugins.common.protocols import BuiltinTest
 
 
 def chi_square_power(alpha: Array, df: Numbers, noncentrality: Array) -> Array:
@@ -30,29 +31,36 @@ def f_critical(alpha: Array, df_between: Numbers, df_within: Array) -> Array:
 
 def f_power(alpha: Array, df_between: Numbers, df_within: Array, noncentrality: Array) -> Array:
     """Return the power of an F test, with fallbacks where SciPy's noncentral F is inaccurate."""
-    critical = f_critical(alpha, df_between, np.minimum(df_within, 1e10))
-    power = 1 - ncfdtr(
-        df_between, np.minimum(df_within, 1e10), np.minimum(noncentrality, 1e7), critical
-    )
+    capped_df = np.minimum(df_within, 1e10)
+    critical = f_critical(alpha, df_between, capped_df)
+    power = 1 - ncfdtr(df_between, capped_df, np.minimum(noncentrality, 1e7), critical)
     # SciPy's series fails far in the tail. There the numerator is nearly constant.
     far = (noncentrality >= 1e7) | (np.isnan(power) & (noncentrality > 100))
-    power = np.where(
-        far,
-        chdtr(df_within, df_within * (noncentrality + df_between) / (df_between * critical)),
-        power,
-    )
+    cut = df_within * (noncentrality + df_between) / (df_between * critical)
+    power = np.where(far, chdtr(df_within, cut), power)
     if np.any(df_within > 1e8):  # It also loses digits where the denominator is nearly constant.
         power = np.where(df_within > 1e8, chi_square_power(alpha, df_between, noncentrality), power)
     return np.where(noncentrality == 0, alpha, power)
 
 
-def f_outputs(
-    alpha: Array, df_between: Numbers, df_within: Array, noncentrality: Array
-) -> dict[str, Numbers]:
-    """Return an F test's critical value, noncentrality and degrees of freedom, as outputs."""
-    return {
-        "critical_value": f_critical(alpha, df_between, df_within),
-        "noncentrality": noncentrality,
-        "df_between": df_between,
-        "df_within": df_within,
-    }
+class FTest(BuiltinTest):
+    """The base class of the F tests, each of which supplies ``f_parameters``."""
+
+    alternatives = ()
+    t_based = True
+
+    def f_parameters(self, trial: Trial) -> tuple[Numbers, Array, Array]:
+        """Return the degrees of freedom of the term and of the error, and the noncentrality."""
+        raise NotImplementedError
+
+    def power(self, trial: Trial) -> Array:
+        return f_power(trial.alpha, *self.f_parameters(trial))
+
+    def outputs(self, trial: Trial) -> dict[str, Numbers]:
+        df_between, df_within, noncentrality = self.f_parameters(trial)
+        return {
+            "critical_value": f_critical(trial.alpha, df_between, df_within),
+            "noncentrality": noncentrality,
+            "df_between": df_between,
+            "df_within": df_within,
+        }

@@ -7,9 +7,15 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from designkit import Array, Trial
+from designkit import Array, Trial, protocols
 
 Returned = TypeVar("Returned")
+
+
+class BuiltinTest(
+    protocols.Described, protocols.Estimates, protocols.Searched, protocols.Simulated
+):
+    """The public groups that most built-in tests draw on, so that their signatures are checked."""
 
 
 class OwnStatistic(Protocol):

@@ -9,8 +9,8 @@ from numpy.random import Generator
 from scipy.special import fdtrc
 
 import designkit as dk
-from designkit import Array, Numbers, Trial, protocols
-from designkit_plugins.common.noncentral import chi_square_size_guess, f_outputs, f_power
+from designkit import Array, Numbers, Trial
+from designkit_plugins.common.noncentral import FTest, chi_square_size_guess
 from designkit_plugins.common.references import COHEN
 
 
@@ -25,14 +25,12 @@ def _factorial_term_dfs(cells: int) -> frozenset[int]:
 
 
 @attrs.frozen
-class Anova(protocols.Described, protocols.Estimates, protocols.Searched, protocols.Simulated):
+class Anova(FTest):
     """Several means, in equal groups (analysis of variance: one-way, or a factorial's term)."""
 
     name = "anova"
     sizes = dk.SeveralGroups()
-    alternatives = ()
     outcome_kind = "continuous"
-    t_based = True
     forms = ("effect_size groups", "means sd")
     identities = (
         dk.Identity("effect_size", "means sd", lambda means, sd: np.std(means) / sd),
@@ -85,26 +83,19 @@ class Anova(protocols.Described, protocols.Estimates, protocols.Searched, protoc
         """Return a copy of the test with this effect size f."""
         return Anova(effect_size=value, groups=np.asarray(self.group_count()), term_df=self.term_df)
 
-    def _f_parameters(self, trial: Trial) -> tuple[Numbers, Array, Array]:
-        """Return the F test's two degrees of freedom and its noncentrality."""
+    def f_parameters(self, trial: Trial) -> tuple[Numbers, Array, Array]:
         count = self.group_count()
         between = count - 1.0 if self.term_df is None else self.term_df
         return between, trial.units - count, trial.n * self.effect().value ** 2
 
-    def power(self, trial: Trial) -> Array:
-        return f_power(trial.alpha, *self._f_parameters(trial))
-
     def size_guess(self, trial: Trial) -> Array:
         """Return a starting total size for the search, by the chi-square approximation."""
-        count = self.group_count()
-        return (
-            chi_square_size_guess(trial, self._f_parameters(trial)[0], self.effect().value) + count
-        )
+        df = self.f_parameters(trial)[0]
+        return chi_square_size_guess(trial, df, self.effect().value) + self.group_count()
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
-        yield dk.Notice(
-            self.means is not None and len(self.means) < 2, "give two or more.", "means"
-        )
+        if self.means is not None:
+            yield dk.Notice(len(self.means) < 2, "give two or more.", "means")
         if self.term_df is not None:
             text = "means do not say which term is tested. Give its effect_size, and groups."
             yield dk.Notice(self.means is not None, text, "term_df")
@@ -116,34 +107,26 @@ class Anova(protocols.Described, protocols.Estimates, protocols.Searched, protoc
             yield dk.Notice(self.term_df > most, text, "term_df", {"most": most})
 
     def outputs(self, trial: Trial) -> dict[str, Numbers]:
-        return {"effect_size": self.effect().value} | f_outputs(
-            trial.alpha, *self._f_parameters(trial)
-        )
+        return {"effect_size": self.effect().value} | super().outputs(trial)
 
     def words(self, trial: Trial) -> dk.Words:
         """Return the protocol's wording for a factorial term, contrasts or the one-way test."""
-        count, df = int(self.group_count()), int(self._f_parameters(trial)[0])
+        count, df = int(self.group_count()), int(self.f_parameters(trial)[0])
+        method = "the noncentral F distribution"
+        details = f"{{Outcome}} is taken to be normal, with one variance in all {count} "
         if self.term_df is not None and df in _factorial_term_dfs(count):
-            return dk.Words(
-                "factorial analysis of variance",
-                "the noncentral F distribution",
-                f"{{Outcome}} is taken to be normal, with one variance in all {self.groups:g} "
+            details += (
                 "cells. The model has every main effect and interaction, and the effect size is "
-                "that of the one term that is tested.",
-                (COHEN,),
-                group="cell",
+                "that of the one term that is tested."
             )
+            name = "factorial analysis of variance"
+            return dk.Words(name, method, details, (COHEN,), group="cell")
         name, meaning = "one-way analysis of variance", "all their means are equal"
         if df != count - 1:
             name = f"F test of planned contrasts, in a {name}"
             meaning = "the tested contrasts are all 0"
-        return dk.Words(
-            name,
-            "the noncentral F distribution",
-            f"{{Outcome}} is taken to be normal, with one variance in all {count} "
-            f"groups. An effect size of 0 means that {meaning}.",
-            (COHEN,),
-        )
+        details += f"groups. An effect size of 0 means that {meaning}."
+        return dk.Words(name, method, details, (COHEN,))
 
     def _simulate_term(self, trial: Trial, rng: Generator, runs: int) -> Array:
         """Return whether each simulated F test of one factorial term rejects.

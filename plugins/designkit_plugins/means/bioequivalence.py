@@ -9,8 +9,9 @@ from numpy.random import Generator
 from scipy.special import stdtr
 
 import designkit as dk
-from designkit import Array, Trial, protocols
+from designkit import Array, Trial
 from designkit_plugins.common import drawing
+from designkit_plugins.common.protocols import BuiltinTest
 from designkit_plugins.means import formulas
 
 _SCHUIRMANN = (
@@ -45,9 +46,7 @@ _LAYOUTS = {
 
 
 @attrs.frozen
-class Bioequivalence(
-    protocols.Described, protocols.Estimates, protocols.Searched, protocols.Simulated
-):
+class Bioequivalence(BuiltinTest):
     """Average bioequivalence, by two one-sided t tests on logarithms."""
 
     name = "bioequivalence"
@@ -114,7 +113,6 @@ class Bioequivalence(
         return formulas.statistic_outputs(*self._on_log_scale(trial), self._error_df(trial))
 
     def words(self, trial: Trial) -> dk.Words:
-        """Return the protocol's wording for the test and its layout."""
         layout = _LAYOUTS[self.layout]
         compared = "log ratios within subjects" if self.within_subjects else "logarithms"
         return dk.Words(

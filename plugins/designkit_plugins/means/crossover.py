@@ -5,25 +5,20 @@ import numpy as np
 from numpy.random import Generator
 
 import designkit as dk
-from designkit import Array, Trial, protocols
-from designkit_plugins.common.protocols import OwnStatistic
+from designkit import Array, Trial
 from designkit_plugins.common.references import OWEN
 from designkit_plugins.means import formulas
 
 
 @attrs.frozen
-class Crossover(
-    protocols.Described, protocols.Estimates, protocols.Searched, protocols.Simulated, OwnStatistic
-):
+class Crossover(formulas.MeanTest):
     """Two treatments in two periods, given in the sequences AB and BA (t test)."""
 
     name = "crossover"
     gives_way = True
     sizes = dk.TwoGroups()
-    outcome_kind = "continuous"
     forms = ("delta sd_within", "delta sd_difference")
     identities = (dk.Identity("sd_difference", "sd_within", lambda sd: sd * np.sqrt(2)),)
-    margins = True
     t_based = True
     within_subjects = True
 
@@ -39,6 +34,10 @@ class Crossover(
     )
 
     @property
+    def difference(self) -> Array:
+        return self.delta
+
+    @property
     def within_sd(self) -> Array:
         """The within-subject SD, from whichever key gives it."""
         return self.sd_difference / np.sqrt(2) if self.sd_within is None else self.sd_within
@@ -50,23 +49,10 @@ class Crossover(
     def error_df(self, trial: Trial) -> Array:
         return trial.units - 2
 
-    def power(self, trial: Trial) -> Array:
-        return trial.t_power(self.delta, self.information(trial) ** -0.5, self.error_df(trial))
-
-    def observed_statistic(self, trial: Trial, effect: Array) -> Array:
-        """Return the t statistic that this observed difference would give."""
-        return (effect - trial.null) * np.sqrt(self.information(trial))
-
-    def size_guess(self, trial: Trial) -> Array:
-        """Return a starting size for the search, by the normal approximation."""
-        return formulas.t_size_guess(trial, self.delta, self.information(trial) ** -0.5)
-
-    def outputs(self, trial: Trial) -> dict[str, Array]:
-        se = self.information(trial) ** -0.5
-        return formulas.statistic_outputs(trial, self.delta, se, self.error_df(trial))
+    def standard_error(self, trial: Trial) -> Array:
+        return self.information(trial) ** -0.5
 
     def words(self, trial: Trial) -> dk.Words:
-        """Return the protocol's wording for the test."""
         return dk.Words(
             "t test that allows for a period effect, in a two-period crossover",
             "the noncentral t distribution",

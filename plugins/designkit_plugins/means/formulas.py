@@ -1,4 +1,4 @@
-"""The formulas, keys and outputs that the z and t tests of means share."""
+"""The base class, formulas and keys that the z and t tests of means share."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ from scipy.special import chdtri, ndtr, ndtri
 
 import designkit as dk
 from designkit import Array, Numbers, Trial
+from designkit_plugins.common.protocols import BuiltinTest, OwnStatistic
 
 LARGE_GROUP = 30  # from which a z test may stand for a t test; Gregory (2019)
 
@@ -23,15 +24,21 @@ SIZED_AS_TWO = (
 )
 
 
+def standardised_key(example: float) -> Any:
+    """Declare the key `effect_size`, of a difference in means."""
+    return dk.number("standardised difference: delta / sd", role="effect", example=example)
+
+
+def sd_df_key(**when: tuple[str, ...]) -> Any:
+    """Declare the key `sd_df`; with ``when``, it applies only beside those choices."""
+    help = "number of degrees of freedom behind the SD; adds an interval for power and size"
+    return dk.number(help, at_least=1, optional=True, example=20, when=when)
+
+
 def confidence_key(**when: bool) -> Any:
     """Declare the key `confidence`, which applies only beside the keys in ``when``."""
-    return dk.number(
-        "confidence level, of the interval for power and size",
-        above=0,
-        below=1,
-        default=0.95,
-        when=when,
-    )
+    help = "confidence level, of the interval for power and size"
+    return dk.number(help, above=0, below=1, default=0.95, when=when)
 
 
 def sd_factors(df: Numbers, confidence: Array) -> tuple[dict[str, Array], dict[str, Array]]:
@@ -41,11 +48,11 @@ def sd_factors(df: Numbers, confidence: Array) -> tuple[dict[str, Array], dict[s
     return {"sd_factor": upper}, {"sd_factor": lower}
 
 
-def t_noncentrality(trial: Trial, df: Array) -> Array:
-    """Return the noncentrality at which a t test reaches the target power."""
-    tail_alpha, df, target = (
-        np.ravel(each) for each in np.broadcast_arrays(trial.tail_alpha, df, trial.target)
-    )
+def needed_noncentrality(trial: Trial, df: Array | None) -> Array:
+    """Return the noncentrality at which a t test, or a z test if df is None, reaches the target."""
+    if df is None:
+        return trial.needed_noncentrality()
+    tail_alpha, df, target = map(np.ravel, np.broadcast_arrays(trial.tail_alpha, df, trial.target))
     critical = dk.t_critical(tail_alpha, df)
 
     def power_less_target(noncentrality: Array, rows: Array) -> Array:
@@ -76,13 +83,6 @@ def t_size_guess(trial: Trial, effect: Array, standard_error: Array) -> Array:
     return z_size(trial, effect, standard_error) + trial.critical_z**2 / 2
 
 
-def z_alpha(trial: Trial, effect: Array, standard_error: Array) -> Array | None:
-    """Return the alpha at which a one-sided z test reaches the target power; None if two-sided."""
-    if trial.two_sided:
-        return None
-    return ndtr(ndtri(trial.target) - trial.side * (effect - trial.null) / standard_error)
-
-
 def statistic_outputs(
     trial: Trial, effect: Array, standard_error: Array, df: Array | None
 ) -> dict[str, Array]:
@@ -107,3 +107,46 @@ def known_sd_warning(smallest: Array, remedy: str) -> dk.Notice:
         values={"size": smallest},
         kind="assumption",
     )
+
+
+class MeanTest(BuiltinTest, OwnStatistic):
+    """The base class of the tests of a mean difference: t tests, or z tests without `error_df`."""
+
+    margins = True
+    outcome_kind = "continuous"
+
+    @property
+    def difference(self) -> Array:
+        """The true value of the difference that is tested."""
+        raise NotImplementedError
+
+    def standard_error(self, trial: Trial) -> Array:
+        raise NotImplementedError
+
+    def power(self, trial: Trial) -> Array:
+        se, df = self.standard_error(trial), self.error_df(trial)
+        if df is None:
+            return trial.normal_power(self.difference, se)
+        return trial.t_power(self.difference, se, df)
+
+    def observed_statistic(self, trial: Trial, effect: Array) -> Array:
+        """Return the z or t statistic that this observed difference would give."""
+        return (effect - trial.null) / self.standard_error(trial)
+
+    def size_guess(self, trial: Trial) -> Array:
+        """Return a starting size for the search, by the normal approximation."""
+        guess = t_size_guess if self.t_based else z_size
+        return guess(trial, self.difference, self.standard_error(trial))
+
+    def outputs(self, trial: Trial) -> dict[str, Array]:
+        se, df = self.standard_error(trial), self.error_df(trial)
+        return statistic_outputs(trial, self.difference, se, df)
+
+    def z_inverse(self, key: str, trial: Trial) -> Array | None:
+        """Return the n or the one-sided alpha at which a z test reaches the target; else None."""
+        if self.t_based or (key == "alpha" and trial.two_sided):
+            return None
+        if key == "n":
+            return self.size_guess(trial)
+        shift = trial.side * (self.difference - trial.null) / self.standard_error(trial)
+        return ndtr(ndtri(trial.target) - shift)

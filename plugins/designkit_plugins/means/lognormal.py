@@ -7,9 +7,9 @@ import numpy as np
 from numpy.random import Generator
 
 import designkit as dk
-from designkit import Array, Trial, protocols
+from designkit import Array, Trial
 from designkit_plugins.common.drawing import FromTotals, Statistic
-from designkit_plugins.common.protocols import OwnStatistic
+from designkit_plugins.common.protocols import BuiltinTest, OwnStatistic
 from designkit_plugins.common.references import OWEN
 from designkit_plugins.means.two_sample import TwoSample
 
@@ -20,14 +20,7 @@ _WOLFE = (
 
 
 @attrs.frozen
-class Lognormal(
-    FromTotals,
-    protocols.Described,
-    protocols.Estimates,
-    protocols.Searched,
-    protocols.Simulated,
-    OwnStatistic,
-):
+class Lognormal(FromTotals, BuiltinTest, OwnStatistic):
     """Two geometric means of a skewed outcome, as for a titre or a fold change (t test on logs)."""
 
     name = "lognormal"
@@ -93,9 +86,8 @@ class Lognormal(
         if self.cv is not None:
             text = "{Key_of cv} {cv:g} is {cv:.0%}."
             remedy = "For {cv:g} percent, write {cv:g}%."
-            yield dk.Notice(
-                self.cv >= 10, text, values={"cv": self.cv}, kind="check", remedy=remedy
-            )
+            values = {"cv": self.cv}
+            yield dk.Notice(self.cv >= 10, text, values=values, kind="check", remedy=remedy)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         return self.log_test.outputs(trial.on_log_scale()) | {"sd_log": self.log_sd}

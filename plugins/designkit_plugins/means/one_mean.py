@@ -7,10 +7,10 @@ import numpy as np
 from numpy.random import Generator
 
 import designkit as dk
-from designkit import Array, Trial, protocols
+from designkit import Array, Trial
 from designkit_plugins.common import drawing, identities
-from designkit_plugins.common.drawing import FromTotals
-from designkit_plugins.common.protocols import Estimand, OwnStatistic
+from designkit_plugins.common.protocols import Estimand
+from designkit_plugins.means import formulas
 
 
 def mean_forms(*sd_forms: str) -> tuple[str, ...]:
@@ -19,17 +19,10 @@ def mean_forms(*sd_forms: str) -> tuple[str, ...]:
     return (*(f"{effect} {sd}" for sd in sd_forms for effect in effects), "effect_size")
 
 
-def added_forms(*sd_forms: str) -> tuple[str, ...]:
-    """Return the further sets of keys that give `mu` and `delta`, with each way to give the SD."""
-    return tuple(f"mu delta {sd}" for sd in sd_forms)
-
-
 @attrs.frozen
-class OneMean(FromTotals, protocols.Estimates, protocols.Simulated, OwnStatistic, Estimand):
+class OneMean(drawing.FromTotals, formulas.MeanTest, Estimand):
     """The base class of the z and t tests of one mean."""
 
-    margins = True
-    outcome_kind = "continuous"
     identities = (
         identities.difference("mu mu0"),
         identities.STANDARDISED,
@@ -45,9 +38,7 @@ class OneMean(FromTotals, protocols.Estimates, protocols.Simulated, OwnStatistic
     )
     mu: Array = dk.number("true mean", role="effect", unit="outcome", example=105)
     mu0: Array = dk.number("reference mean", unit="outcome", example=100)
-    effect_size: Array = dk.number(
-        "standardised difference: delta / sd", role="effect", example=0.4
-    )
+    effect_size: Array = formulas.standardised_key(0.4)
     sd: Array = dk.number(
         "standard deviation; for pairs, of the differences", above=0, unit="outcome", example=12
     )
@@ -87,9 +78,8 @@ class OneMean(FromTotals, protocols.Estimates, protocols.Simulated, OwnStatistic
         if self.effect_size is not None:
             return dk.Effect("standardised mean difference", self.difference)
         absolute = None if self.reference is None else ("mean", self.reference)
-        return dk.Effect(
-            "mean difference", self.difference, in_outcome_units=True, absolute=absolute
-        )
+        label = "mean difference"
+        return dk.Effect(label, self.difference, in_outcome_units=True, absolute=absolute)
 
     def estimand(self) -> str | None:
         """Return "mean" where an interval has no pairs and no reference value to subtract."""
@@ -99,10 +89,6 @@ class OneMean(FromTotals, protocols.Estimates, protocols.Simulated, OwnStatistic
         """Return one over the variance of the sample mean."""
         return trial.n / self.outcome_sd**2
 
-    def observed_statistic(self, trial: Trial, effect: Array) -> Array:
-        """Return the z or t statistic that this observed difference would give."""
-        return (effect - trial.null) / self.standard_error(trial)
-
     def group_moments(self) -> dk.Moments:
         """Return the mean and the variance of one subject's difference from the reference."""
         return dk.Moments((self.difference,), (self.outcome_sd**2,))
@@ -111,8 +97,13 @@ class OneMean(FromTotals, protocols.Estimates, protocols.Simulated, OwnStatistic
         """Return each subject's outcome, from standard normal noise."""
         return self.difference + self.outcome_sd * noise
 
-    def key_at_noncentrality(self, key: str, trial: Trial, needed: Array) -> Array | None:
-        """Return the value of an effect or SD key that gives this noncentrality, or None."""
+    def inverse(self, key: str, trial: Trial) -> Array | None:
+        """Return the value of a key that gives the target power, if no search is needed."""
+        if trial.alternative == "equivalence":
+            return None
+        if key in ("n", "alpha"):
+            return self.z_inverse(key, trial)
+        needed = formulas.needed_noncentrality(trial, self.error_df(trial))
         if key in ("sd", "sd_each", "correlation"):
             sd = np.abs(self.difference - trial.null) * np.sqrt(trial.n) / needed
             if key == "correlation":
@@ -123,9 +114,9 @@ class OneMean(FromTotals, protocols.Estimates, protocols.Simulated, OwnStatistic
             return None if self.mu0 is None else self.mu0 + difference
         return difference if key in ("delta", "effect_size") else None
 
-    def derived_outputs(self) -> dict[str, Array]:
-        """Return the effect in each of its forms that the given keys determine."""
-        found = {"effect_size": self.difference / self.outcome_sd}
+    def outputs(self, trial: Trial) -> dict[str, Array]:
+        """Return the statistic's outputs, and the effect in each form that the keys determine."""
+        found = super().outputs(trial) | {"effect_size": self.difference / self.outcome_sd}
         if self.effect_size is not None:
             return found
         found["delta"] = self.difference

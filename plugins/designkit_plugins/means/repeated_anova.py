@@ -9,9 +9,9 @@ from numpy.random import Generator
 from scipy.special import fdtrc
 
 import designkit as dk
-from designkit import Array, Numbers, Trial, protocols
+from designkit import Array, Numbers, Trial
 from designkit_plugins.common.drawing import check_drawable
-from designkit_plugins.common.noncentral import chi_square_size_guess, f_outputs, f_power
+from designkit_plugins.common.noncentral import FTest, chi_square_size_guess
 from designkit_plugins.common.references import FAUL
 from designkit_plugins.common.roots import increasing_root
 
@@ -23,17 +23,13 @@ _TERMS = {
 
 
 @attrs.frozen
-class RepeatedAnova(
-    protocols.Described, protocols.Estimates, protocols.Searched, protocols.Simulated
-):
+class RepeatedAnova(FTest):
     """Several means, each subject measured at several visits (repeated-measures F test)."""
 
     name = "repeated-anova"
     gives_way = True
     sizes = dk.SeveralGroups()
     outcome_kind = "continuous"
-    alternatives = ()
-    t_based = True
     within_subjects = True
     forms = ("effect_size visit_correlation",)
     added_forms = ("eta_squared", "eta_squared visit_correlation")
@@ -77,8 +73,7 @@ class RepeatedAnova(
             return self.effect_size
         return np.sqrt(self.eta_squared / (1 - self.eta_squared))
 
-    def _f_parameters(self, trial: Trial) -> tuple[Numbers, Array, Array]:
-        """Return the F test's two degrees of freedom and its noncentrality."""
+    def f_parameters(self, trial: Trial) -> tuple[Numbers, Array, Array]:
         k, m, rho = self.groups, self.visits, self.visit_correlation
         df_visits = 1.0 if self.term == "between" else (m - 1) * self.sphericity
         df_term = df_visits * (1 if self.term == "within" else k - 1)
@@ -90,13 +85,10 @@ class RepeatedAnova(
             return df_term, df_error, uncorrelated / (1 + (m - 1) * rho)
         return df_term, df_error, uncorrelated * self.sphericity / (1 - rho)
 
-    def power(self, trial: Trial) -> Array:
-        return f_power(trial.alpha, *self._f_parameters(trial))
-
     def size_guess(self, trial: Trial) -> Array:
         """Return a starting total size for the search, by the chi-square approximation."""
         trial = trial.scaled(100)  # so that there are degrees of freedom
-        df_term, _, noncentrality = self._f_parameters(trial)
+        df_term, _, noncentrality = self.f_parameters(trial)
         return chi_square_size_guess(trial, df_term, np.sqrt(noncentrality / trial.n)) + self.groups
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
@@ -123,10 +115,9 @@ class RepeatedAnova(
         no_correlation: dict[str, Any] = {"visit_correlation": None}
         other, target = attrs.evolve(self, **no_correlation), trial.target
         wanted = self.power(trial) if target is None else target
+        step = trial.units1 + 0 * wanted  # with one element for each scenario
         more = increasing_root(
-            lambda x: other.power(trial.scaled((2 + x) / trial.units1)) - wanted,
-            0.0,
-            trial.units1 + 0 * wanted,  # with one element for each scenario
+            lambda x: other.power(trial.scaled((2 + x) / trial.units1)) - wanted, 0.0, step
         )
         text = (
             "Beside {key visit_correlation}, {key eta_squared} is read as G*Power does by default, "
@@ -139,11 +130,7 @@ class RepeatedAnova(
         sizes = {"own": trial.units1, "other": np.ceil(2 + np.nan_to_num(more) - 1e-9)}
         return dk.Notice(True, text, values=sizes, kind="assumption", remedy=remedy)
 
-    def outputs(self, trial: Trial) -> dict[str, Numbers]:
-        return f_outputs(trial.alpha, *self._f_parameters(trial))
-
     def words(self, trial: Trial) -> dk.Words:
-        """Return the protocol's wording for the term that is tested."""
         return dk.Words(
             f"repeated-measures F test of {_TERMS[self.term]}",
             "the noncentral F distribution",
@@ -178,7 +165,7 @@ class RepeatedAnova(
     def _as_uncorrelated(self, trial: Trial) -> "RepeatedAnova":
         """Return the test with uncorrelated visits that has the same noncentrality."""
         at_unit_f = attrs.evolve(self, eta_squared=np.array(0.5), visit_correlation=np.zeros(()))
-        f_squared = self._f_parameters(trial)[2] / at_unit_f._f_parameters(trial)[2]
+        f_squared = self.f_parameters(trial)[2] / at_unit_f.f_parameters(trial)[2]
         return attrs.evolve(at_unit_f, eta_squared=f_squared / (1 + f_squared))
 
     def _draw_measurements(self, group: Array, epsilon: float, rng: Generator, runs: int) -> Array:

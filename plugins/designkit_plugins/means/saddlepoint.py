@@ -10,9 +10,8 @@ from scipy.special import ndtr
 
 from designkit import Array
 
-_INTERPOLATED_WIDTH = (
-    1e-5  # the half-width, in a - b, of the stretch across which 0/0 is interpolated
-)
+# The half-width, in a - b, of the stretch across which 0/0 is interpolated.
+_INTERPOLATED_WIDTH = 1e-5
 
 
 def saddlepoint_sf(t: Array, n: Array, noncentrality: Array) -> Array:

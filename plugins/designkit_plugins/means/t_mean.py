@@ -7,11 +7,11 @@ import numpy as np
 from numpy.random import Generator
 
 import designkit as dk
-from designkit import Array, Numbers, Trial, protocols
+from designkit import Array, Numbers, Trial
 from designkit_plugins.common.drawing import Statistic, z_of_t
 from designkit_plugins.common.references import OWEN
 from designkit_plugins.means import formulas
-from designkit_plugins.means.one_mean import OneMean, added_forms, mean_forms
+from designkit_plugins.means.one_mean import OneMean, mean_forms
 from designkit_plugins.means.saddlepoint import saddlepoint_sf
 
 _WONG = (
@@ -21,12 +21,12 @@ _WONG = (
 
 
 @attrs.frozen
-class TMean(OneMean, protocols.Described, protocols.Searched):
+class TMean(OneMean):
     """One mean, or paired differences, with an estimated SD (t test)."""
 
     name = "t-mean"
     forms = mean_forms("sd", "sd_each correlation", "pilot")
-    added_forms = added_forms("sd", "sd_each correlation", "pilot")
+    added_forms = ("mu delta sd", "mu delta sd_each correlation", "mu delta pilot")
     t_based = True
     conventions = (("z for t", {"test": "z-mean", "method": None}), formulas.SIZED_AS_TWO)
 
@@ -35,12 +35,7 @@ class TMean(OneMean, protocols.Described, protocols.Searched):
         unit="outcome",
         example=(96, 118, 104, 89, 111, 123, 101),
     )
-    sd_df: Array = dk.number(
-        "number of degrees of freedom behind the SD; adds an interval for power and size",
-        at_least=1,
-        optional=True,
-        example=20,
-    )
+    sd_df: Array = formulas.sd_df_key()
     confidence: Array = formulas.confidence_key(sd_df=True, pilot=True)
     method: str = dk.choice("formula for the noncentral t", "exact", "saddlepoint")
     sd_factor: Numbers = 1.0
@@ -60,27 +55,16 @@ class TMean(OneMean, protocols.Described, protocols.Searched):
         return trial.units - 1
 
     def power(self, trial: Trial) -> Array:
-        se = self.standard_error(trial)
+        se, df = self.standard_error(trial), self.error_df(trial)
         if self.method == "exact":
-            return trial.t_power(self.difference, se, self.error_df(trial))
-        critical = dk.t_critical(trial.tail_alpha, self.error_df(trial))
+            return trial.t_power(self.difference, se, df)
+        critical, n = dk.t_critical(trial.tail_alpha, df), trial.units
         return trial.power_from_tails(
-            lambda sign, null: saddlepoint_sf(
-                critical, trial.units, sign * (self.difference - null) / se
-            )
+            lambda sign, null: saddlepoint_sf(critical, n, sign * (self.difference - null) / se)
         )
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
-        """Return the value of an effect or SD key that gives the target power, or None."""
-        if key in ("n", "alpha") or self.method != "exact" or trial.alternative == "equivalence":
-            return None
-        return self.key_at_noncentrality(
-            key, trial, formulas.t_noncentrality(trial, self.error_df(trial))
-        )
-
-    def size_guess(self, trial: Trial) -> Array:
-        """Return a starting size for the search, by the normal approximation."""
-        return formulas.t_size_guess(trial, self.difference, self.standard_error(trial))
+        return super().inverse(key, trial) if self.method == "exact" else None
 
     def plausible_range(self) -> tuple[dict[str, Array], dict[str, Array]] | None:
         """Return the SD factors at both ends of the SD's confidence interval, if it has one."""
@@ -97,21 +81,15 @@ class TMean(OneMean, protocols.Described, protocols.Searched):
             yield dk.Notice(trial.alternative == "equivalence", text, "method")
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        text = "The saddlepoint formula can be off by 0.001 or more with under 15 subjects."
-        yield dk.Notice(
-            (self.method == "saddlepoint") & (trial.units < 15), text, remedy="Use method: exact."
-        )
+        if self.method == "saddlepoint":
+            text = "The saddlepoint formula can be off by 0.001 or more with under 15 subjects."
+            yield dk.Notice(trial.units < 15, text, remedy="Use method: exact.")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        found = formulas.statistic_outputs(
-            trial, self.difference, self.standard_error(trial), self.error_df(trial)
-        )
-        return (
-            found | self.derived_outputs() | ({} if self.pilot is None else {"sd": self.outcome_sd})
-        )
+        found = super().outputs(trial)
+        return found if self.pilot is None else found | {"sd": self.outcome_sd}
 
     def words(self, trial: Trial) -> dk.Words:
-        """Return the protocol's wording for the paired or one-sample t test."""
         exact = self.method == "exact"
         return dk.Words(
             "paired t test" if self.paired else "one-sample t test",

@@ -10,18 +10,9 @@ import numpy as np
 from scipy.special import ndtr
 
 import designkit as dk
-from designkit import Array, Numbers, Trial, protocols
-from designkit_plugins.common import identities
-from designkit_plugins.common.drawing import (
-    FromTotals,
-    Sample,
-    Statistic,
-    group_means,
-    normal_sample,
-    z_of_t,
-)
+from designkit import Array, Numbers, Trial
+from designkit_plugins.common import drawing, identities
 from designkit_plugins.common.mixtures import variances_of_means
-from designkit_plugins.common.protocols import OwnStatistic
 from designkit_plugins.common.references import OWEN
 from designkit_plugins.common.t_tests import pooled_variance, satterthwaite_df
 from designkit_plugins.means import formulas
@@ -50,24 +41,13 @@ def _relative_change_key(name: str, sign: float) -> Any:
 
 
 @attrs.frozen
-class TwoSample(
-    FromTotals,
-    protocols.Described,
-    protocols.Estimates,
-    protocols.Searched,
-    protocols.Simulated,
-    OwnStatistic,
-):
+class TwoSample(drawing.FromTotals, formulas.MeanTest):
     """Two independent means (pooled t, Welch or z test)."""
 
     name = "two-sample"
     sizes = dk.TwoGroups()
-    margins = True
     conventions = (("z for t (method: z)", {"method": "z", "sd_df": None}),)
-    forms = (
-        *(f"{effect} {spread}" for spread in _SD_FORMS for effect in _EFFECT_FORMS),
-        "effect_size",
-    )
+    forms = (*(f"{effect} {sd}" for sd in _SD_FORMS for effect in _EFFECT_FORMS), "effect_size")
     added_forms = tuple(f"mu1 delta {spread}" for spread in _SD_FORMS)
     identities = (
         identities.difference("mu1 mu2"),
@@ -75,7 +55,6 @@ class TwoSample(
         dk.Identity("sd1", "sd", np.positive),
         dk.Identity("sd2", "sd", np.positive),
     )
-    outcome_kind = "continuous"
     takes_mixtures = True
 
     delta: Array = dk.number(
@@ -85,9 +64,7 @@ class TwoSample(
     mu2: Array = dk.number("{group2 mean}", role="baseline", unit="outcome", example=100)
     reduction: Array = _relative_change_key("reduction", -1)
     increase: Array = _relative_change_key("increase", 1)
-    effect_size: Array = dk.number(
-        "standardised difference: delta / sd", role="effect", example=0.4
-    )
+    effect_size: Array = formulas.standardised_key(0.4)
     sd: Array = dk.number("standard deviation, in each group", above=0, unit="outcome", example=12)
     sd1: Array = dk.number("{group1 standard deviation}", above=0, unit="outcome", example=14)
     sd2: Array = dk.number("{group2 standard deviation}", above=0, unit="outcome", example=10)
@@ -98,13 +75,7 @@ class TwoSample(
         "z",
         default=lambda given: "welch" if "sd1" in given or "sd2" in given else "t",
     )
-    sd_df: Array = dk.number(
-        "number of degrees of freedom behind the SD; adds an interval for power and size",
-        at_least=1,
-        optional=True,
-        example=20,
-        when={"method": ("t",)},
-    )
+    sd_df: Array = formulas.sd_df_key(method=("t",))
     confidence: Array = formulas.confidence_key(sd_df=True)
     sd_factor: Numbers = 1.0
 
@@ -134,7 +105,7 @@ class TwoSample(
         one, two = variances_of_means((first**2, second**2), self.difference, trial)
         return one, two
 
-    def _standard_error(self, trial: Trial) -> Array:
+    def standard_error(self, trial: Trial) -> Array:
         return np.sqrt(sum(self._variances_of_means(trial)))
 
     def error_df(self, trial: Trial) -> Array | None:
@@ -156,9 +127,9 @@ class TwoSample(
 
         A pooled variance, or one that is taken as known, then differs from the true one.
         """
-        se, df = self._standard_error(trial), self.error_df(trial)
+        se, df = self.standard_error(trial), self.error_df(trial)
         if df is None:
-            assumed_se, critical = self._standard_error(trial.unmixed()), trial.critical_z
+            assumed_se, critical = self.standard_error(trial.unmixed()), trial.critical_z
         else:
             critical = dk.t_critical(trial.tail_alpha, df)
             pooled = pooled_variance(*self._variances_of_means(trial), trial.units1, trial.units2)
@@ -173,12 +144,7 @@ class TwoSample(
         return trial.power_from_tails(tail)
 
     def power(self, trial: Trial) -> Array:
-        if trial.mixture is not None:
-            return self._mixture_power(trial)
-        df = self.error_df(trial)
-        if df is not None:
-            return trial.t_power(self.difference, self._standard_error(trial), df)
-        return trial.normal_power(self.difference, self._standard_error(trial))
+        return super().power(trial) if trial.mixture is None else self._mixture_power(trial)
 
     def effect(self) -> dk.Effect:
         if self.effect_size is not None:
@@ -188,10 +154,6 @@ class TwoSample(
     def information(self, trial: Trial) -> Array:
         """Return one over the variance of the estimated difference."""
         return 1 / np.add(*self._variances_of_means(trial))
-
-    def observed_statistic(self, trial: Trial, effect: Array) -> Array:
-        """Return the z or t statistic that this observed difference would give."""
-        return (effect - trial.null) / self._standard_error(trial)
 
     def group_moments(self) -> dk.Moments:
         """Return each group's mean and variance; the means are NaN if only `delta` is given."""
@@ -204,15 +166,12 @@ class TwoSample(
         if trial.alternative == "equivalence":
             return None
         if key in ("n", "alpha"):
-            formula = formulas.z_size if key == "n" else formulas.z_alpha
-            se = self._standard_error(trial)
-            return None if self.t_based else formula(trial, self.difference, se)
+            return self.z_inverse(key, trial)
         if key not in ("delta", "effect_size", "mu1", "mu2", "sd"):
             return None
         at_unit_sd = attrs.evolve(self, sd=np.ones(())) if key == "sd" else self
-        df = at_unit_sd.error_df(trial)
-        needed = trial.needed_noncentrality() if df is None else formulas.t_noncentrality(trial, df)
-        distance = needed * at_unit_sd._standard_error(trial)
+        needed = formulas.needed_noncentrality(trial, at_unit_sd.error_df(trial))
+        distance = needed * at_unit_sd.standard_error(trial)
         if key == "sd":
             return np.abs(self.difference - trial.null) / distance
         difference = trial.null + trial.side * distance
@@ -221,11 +180,6 @@ class TwoSample(
         if key == "mu1":
             return None if self.mu2 is None else self.mu2 + difference
         return difference
-
-    def size_guess(self, trial: Trial) -> Array:
-        """Return a starting size for the search, by the normal approximation."""
-        guess = formulas.t_size_guess if self.t_based else formulas.z_size
-        return guess(trial, self.difference, self._standard_error(trial))
 
     def plausible_range(self) -> tuple[dict[str, Array], dict[str, Array]] | None:
         """Return the SD factors at both ends of the SD's confidence interval, if it has one."""
@@ -246,7 +200,7 @@ class TwoSample(
             yield dk.Notice.about_count(smallest, "group-size", reason)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        se = self._standard_error(trial)
+        se = self.standard_error(trial)
         shown = self.difference * (trial.dilution if trial.mixture else 1)
         found = formulas.statistic_outputs(trial, shown, se, self.error_df(trial))
         if self.mu1 is not None:
@@ -271,7 +225,6 @@ class TwoSample(
         }
 
     def words(self, trial: Trial) -> dk.Words:
-        """Return the protocol's wording for the pooled, Welch or z test."""
         as_known = ", with known standard deviation" if self.method == "z" else ""
         details = f"{{Outcome}} is taken to be normally distributed{as_known}."
         means = dict(zip(("mu1", "mu2"), self.group_moments().means, strict=True))
@@ -288,18 +241,27 @@ class TwoSample(
 
     def simulate_looks(
         self, looks: Sequence[Trial], rng: np.random.Generator, runs: int
-    ) -> Statistic:
+    ) -> drawing.Statistic:
         """Simulate the z statistics at each look, as a function of the null difference."""
         sd1, sd2 = self.group_sds
         like_control = like_treated = None
         if mixture := looks[-1].mixture:
             like_control, like_treated = (mixture[0], 0.0, sd2), (mixture[1], self.difference, sd1)
-        one = normal_sample(self.difference, sd1, [x.n1 for x in looks], rng, runs, like_control)
-        two = normal_sample(0.0, sd2, [x.n2 for x in looks], rng, runs, like_treated)
+        sizes1, sizes2 = [look.n1 for look in looks], [look.n2 for look in looks]
+        one = drawing.normal_sample(self.difference, sd1, sizes1, rng, runs, like_control)
+        two = drawing.normal_sample(0.0, sd2, sizes2, rng, runs, like_treated)
         if self.method == "z":
             se = np.sqrt(sd1**2 / one.n + sd2**2 / two.n)
             return lambda null: (one.mean - two.mean - null) / se
-        return self._t_statistic(one, two)
+        # The t tests are written apart from the power formulas, which the simulation checks.
+        if self.method == "welch":
+            first, second = (x.squares / (x.n - 1) / x.n for x in (one, two))
+            variance = first + second
+            df = variance**2 / (first**2 / (one.n - 1) + second**2 / (two.n - 1))
+        else:
+            df = one.n + two.n - 2
+            variance = (one.squares + two.squares) / df * (1 / one.n + 1 / two.n)
+        return lambda null: drawing.z_of_t((one.mean - two.mean - null) / np.sqrt(variance), df)
 
     def draw_subjects(self, treated: Array, noise: Array, rng: np.random.Generator) -> Array:
         """Return each subject's outcome, from standard normal noise."""
@@ -309,7 +271,7 @@ class TwoSample(
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
         """Return the simulated outcomes shifted by the null value, and how to test them."""
         sd1, sd2 = self.group_sds
-        _, _, n1, n2 = group_means(data, first, present)
+        _, _, n1, n2 = drawing.group_means(data, first, present)
         known = None if self.t_based else np.sqrt(sd1**2 / n1 + sd2**2 / n2)
         return dk.Scores(data - null * first, known, self.method != "welch")
 
@@ -319,18 +281,6 @@ class TwoSample(
         """Draw each cluster's mean outcome, given its standard normal random effect ``level``."""
         noise = rng.normal(np.sqrt(icc) * level, np.sqrt((1 - icc) / sizes))
         return self.draw_subjects(np.asarray(treated), noise, rng)
-
-    def _t_statistic(self, one: Sample, two: Sample) -> Statistic:
-        """Return the pooled or Welch t test of two simulated samples, as z statistics."""
-        # Written apart from the power formulas, which the simulation checks.
-        if self.method == "welch":
-            first, second = (x.squares / (x.n - 1) / x.n for x in (one, two))
-            variance = first + second
-            df = variance**2 / (first**2 / (one.n - 1) + second**2 / (two.n - 1))
-        else:
-            df = one.n + two.n - 2
-            variance = (one.squares + two.squares) / df * (1 / one.n + 1 / two.n)
-        return lambda null: z_of_t((one.mean - two.mean - null) / np.sqrt(variance), df)
 
 
 @dk.hookimpl

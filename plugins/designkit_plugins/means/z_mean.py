@@ -8,10 +8,10 @@ from numpy.random import Generator
 from scipy.special import ndtr
 
 import designkit as dk
-from designkit import Array, Trial, protocols
+from designkit import Array, Trial
 from designkit_plugins.common.drawing import Statistic
 from designkit_plugins.means import formulas
-from designkit_plugins.means.one_mean import OneMean, added_forms, mean_forms
+from designkit_plugins.means.one_mean import OneMean, mean_forms
 
 _GREGORY = (
     "Gregory KB (2019). Some large-sample tests and sample size calculations. Lecture notes for "
@@ -20,41 +20,22 @@ _GREGORY = (
 
 
 @attrs.frozen
-class ZMean(OneMean, protocols.Described, protocols.Searched):
+class ZMean(OneMean):
     """One mean, or paired differences, with a known SD (z test)."""
 
     name = "z-mean"
     conventions = (formulas.SIZED_AS_TWO,)
     sizes = dk.OneGroup(minimum=1)
     forms = mean_forms("sd", "sd_each correlation")
-    added_forms = added_forms("sd", "sd_each correlation")
+    added_forms = ("mu delta sd", "mu delta sd_each correlation")
 
     summaries: bool = dk.flag(
         "add Hall's summaries of the power function",
         when={"alternative": ("two-sided", "greater", "less")},
     )
 
-    def power(self, trial: Trial) -> Array:
-        return trial.normal_power(self.difference, self.standard_error(trial))
-
-    def inverse(self, key: str, trial: Trial) -> Array | None:
-        """Return the value of a key that gives the target power, if a closed form exists."""
-        if trial.alternative == "equivalence":
-            return None
-        if key in ("n", "alpha"):
-            formula = formulas.z_size if key == "n" else formulas.z_alpha
-            return formula(trial, self.difference, self.standard_error(trial))
-        return self.key_at_noncentrality(key, trial, trial.needed_noncentrality())
-
-    def size_guess(self, trial: Trial) -> Array:
-        """Return a starting size for the search, which is exact except for equivalence."""
-        return formulas.z_size(trial, self.difference, self.standard_error(trial))
-
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        found = formulas.statistic_outputs(trial, self.difference, self.standard_error(trial), None)
-        return (
-            found | self.derived_outputs() | (self._hall_summaries(trial) if self.summaries else {})
-        )
+        return super().outputs(trial) | (self._hall_summaries(trial) if self.summaries else {})
 
     def _hall_summaries(self, trial: Trial) -> dict[str, Array]:
         """Return Hall's summaries of the power function (section 5), with his profile corrected."""
@@ -79,7 +60,6 @@ class ZMean(OneMean, protocols.Described, protocols.Searched):
         yield dk.Notice(bool(self.summaries) and trial.sequential, text, kind="unused")
 
     def words(self, trial: Trial) -> dk.Words:
-        """Return the protocol's wording for the paired or one-sample z test."""
         return dk.Words(
             "paired z test" if self.paired else "one-sample z test",
             "the normal distribution",

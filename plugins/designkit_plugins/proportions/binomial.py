@@ -25,7 +25,7 @@ def at_least(count: Numbers, n: Numbers, p: Numbers) -> Array:
 def critical_count(n: Numbers, p: Numbers, alpha: Numbers) -> Array:
     """Return the least count whose binomial upper tail is at most alpha; n + 1 if there is none."""
     shape = np.broadcast(n, p, alpha).shape
-    n, p, alpha = (np.ravel(each) for each in np.broadcast_arrays(n, p, alpha))
+    n, p, alpha = map(np.ravel, np.broadcast_arrays(n, p, alpha))
     z, level = -ndtri(alpha), alpha * AT_MOST_ALPHA
     # The Cornish-Fisher quantile is the start, from which each row steps up and then down.
     guess = n * p + z * np.sqrt(n * p * (1 - p)) + (1 - 2 * p) * (z * z - 1) / 6 + 0.5

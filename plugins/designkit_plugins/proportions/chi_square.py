@@ -43,11 +43,8 @@ class ChiSquare(protocols.Described, protocols.Searched, protocols.Simulated):
         return {"critical_value": critical, "noncentrality": trial.n * self.effect_size**2}
 
     def words(self, trial: Trial) -> dk.Words:
-        """Return the protocol's wording for the test."""
-        details = "{Outcome} is categorical."
-        return dk.Words(
-            "chi-square test", "the noncentral chi-square distribution", details, (COHEN,)
-        )
+        method = "the noncentral chi-square distribution"
+        return dk.Words("chi-square test", method, "{Outcome} is categorical.", (COHEN,))
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
         """Return whether each simulated Pearson test of df + 1 equally likely cells rejects.
@@ -62,9 +59,8 @@ class ChiSquare(protocols.Described, protocols.Searched, protocols.Simulated):
                 counts = rng.multinomial(n, shares, runs)
                 pearson = ((counts - n / cells) ** 2).sum(axis=1) * cells / n
                 return chdtrc(self.df, pearson) <= trial.alpha
-        raise dk.InvalidInputError(
-            f"no {cells} equally likely cells can depart that far.", "effect_size"
-        )
+        text = f"no {cells} equally likely cells can depart that far."
+        raise dk.InvalidInputError(text, "effect_size")
 
 
 @dk.hookimpl

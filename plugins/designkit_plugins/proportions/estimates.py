@@ -9,11 +9,12 @@ from numpy.random import Generator
 from scipy.special import betaincinv, logit, ndtri
 
 import designkit as dk
-from designkit import Array, Numbers, Trial, protocols
+from designkit import Array, Numbers, Trial
 from designkit_plugins.common.drawing import group_means, linearised
 from designkit_plugins.common.intervals import limit_outputs, normal_limits
+from designkit_plugins.common.protocols import BuiltinTest
 from designkit_plugins.proportions.binomial import without_rounding_error
-from designkit_plugins.proportions.pair import ProportionPair
+from designkit_plugins.proportions.pair import ProportionPair, is_at_end
 from designkit_plugins.proportions.scales import SCALES
 
 _ROGAN = (
@@ -25,6 +26,7 @@ _INTERVALS = {
     "wilson": ("Wilson score interval", "its limits at the expected count"),
     "exact": ("Clopper-Pearson interval", "its limits at the expected count"),
 }
+_EACH_INTERVAL = [{"interval": name} for name in _INTERVALS]
 
 
 def wilson_limit(origin: Array, z: Array, n: Array) -> Array:
@@ -53,7 +55,7 @@ def _analysed_of_screened(keys: Mapping[str, Array]) -> Array:
 
 
 @attrs.frozen
-class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Simulated):
+class ProportionEstimate(BuiltinTest):
     """A prevalence in a survey, or a sensitivity or specificity, by its interval.
 
     For a cross-sectional study, or the accuracy of a diagnostic test.
@@ -148,11 +150,9 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
         """
         if self.population is None or not self.has_imperfect_test:
             return 1.0
-        true_positive, false_positive = self.positive_rates
-        errors = p * true_positive * (1 - true_positive) + (1 - p) * false_positive * (
-            1 - false_positive
-        )
-        total = np.maximum(errors + (true_positive - false_positive) ** 2 * p * (1 - p), 1e-300)
+        hit, false_alarm = self.positive_rates
+        errors = p * hit * (1 - hit) + (1 - p) * false_alarm * (1 - false_alarm)
+        total = np.maximum(errors + (hit - false_alarm) ** 2 * p * (1 - p), 1e-300)
         unsampled = np.maximum((self.population - sampled) / (self.population - 1), 1e-12)
         return 1 + errors / total * (1 / unsampled - 1)
 
@@ -186,35 +186,26 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         text = "at a proportion of {p:g}, a Wald interval has no width."
-        at_end = ((self.apparent_prevalence == 0) | (self.apparent_prevalence == 1)) & (
-            self.interval == "wald"
-        )
-        yield dk.Notice(
-            at_end, text, "p", {"p": self.p}, instead=[{"interval": x} for x in _INTERVALS]
-        )
-        text = "this finds nobody who counts. Raise it."
-        yield dk.Notice(
-            self.n_screened is not None and trial.sample.subjects < 1, text, "n_screened"
-        )
+        no_width = is_at_end(self.apparent_prevalence) & (self.interval == "wald")
+        yield dk.Notice(no_width, text, "p", {"p": self.p}, instead=_EACH_INTERVAL)
+        if self.n_screened is not None:
+            text = "this finds nobody who counts. Raise it."
+            yield dk.Notice(trial.sample.subjects < 1, text, "n_screened")
         if self.accuracy == "specificity" and self.prevalence is not None:
             text = "a specificity counts those without the disease. Give their number as n."
             yield dk.Notice(self.n_screened is not None, text, "n_screened")
             yield dk.Notice(self.prevalence == 1, "nobody is without the disease.", "prevalence")
-        text = "beside an imperfect test, p is a prevalence. Drop this."
-        yield dk.Notice(self.has_imperfect_test and self.accuracy is not None, text, "accuracy")
         if not self.has_imperfect_test:
             return
+        text = "beside an imperfect test, p is a prevalence. Drop this."
+        yield dk.Notice(self.accuracy is not None, text, "accuracy")
         true_positive, false_positive = self.positive_rates
         text = (
             "sensitivity and specificity add up to {total:g}. At 1 or less, the test is no better "
             "than chance. Check that specificity is not the share of false positives."
         )
-        yield dk.Notice(
-            true_positive - false_positive < 1e-9,
-            text,
-            "specificity",
-            {"total": true_positive + 1 - false_positive},
-        )
+        values = {"total": true_positive + 1 - false_positive}
+        yield dk.Notice(true_positive - false_positive < 1e-9, text, "specificity", values)
         text = (
             "beside an imperfect test, the prevalence to estimate is p. Drop prevalence. To "
             "estimate a test's own sensitivity, give that as p, with prevalence alone."
@@ -234,16 +225,15 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
                 "drop it."
             )
             yield dk.Notice(self.prevalence == self.p, text, kind="check", remedy=remedy)
-        fewest = self._effective_size(trial) * np.minimum(
-            self.apparent_prevalence, 1 - self.apparent_prevalence
-        )
+        apparent = self.apparent_prevalence
+        fewest = self._effective_size(trial) * np.minimum(apparent, 1 - apparent)
         yield dk.Notice.about_count(
             without_rounding_error(fewest),
             "skewed-cell",
             "The Wald interval covers too seldom here: n p or n (1 - p) is {count:.3g}, under "
             "{minimum}.",
             where=self.interval == "wald",
-            instead=[{"interval": each} for each in _INTERVALS],
+            instead=_EACH_INTERVAL,
         )
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
@@ -270,19 +260,16 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
         if self.n_screened is not None:
             sentences = [f"They are found among {self.n_screened:,.0f} screened."]
         if self.has_imperfect_test:
-            sentences.append(
-                f"About {answer.percent(float(self.apparent_prevalence))} will test positive."
-            )
+            positive = answer.percent(float(self.apparent_prevalence))
+            sentences.append(f"About {positive} will test positive.")
         return dk.Findings(after_size=sentences)
 
     def words(self, trial: Trial) -> dk.Words:
-        """Return the protocol's wording for the interval."""
         name, method = _INTERVALS[self.interval]
         if not self.has_imperfect_test:
             whom = {"sensitivity": " with the disease", "specificity": " without the disease"}
-            return dk.Words(
-                name, method, subjects="subjects" + whom.get(self._accuracy_measure or "", "")
-            )
+            subjects = "subjects" + whom.get(self._accuracy_measure or "", "")
+            return dk.Words(name, method, subjects=subjects)
         method += ", with Rogan and Gladen's correction for the test's errors"
         return dk.Words(name, method, references=(_ROGAN,))
 
@@ -320,7 +307,7 @@ class ProportionEstimate(protocols.Described, protocols.Estimates, protocols.Sim
 
 # Stands in for the test of two proportions where the aim is an interval.
 @attrs.frozen
-class PairEstimate(ProportionPair, protocols.Described):
+class PairEstimate(ProportionPair):
     name = "two-proportions"
     example: ClassVar = {"half_width": 0.05}
 
@@ -332,7 +319,7 @@ class PairEstimate(ProportionPair, protocols.Described):
         return normal_limits(self.effect(), np.divide(1, variance), trial)
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
-        return self.share_errors(ends_allowed=False)
+        return self.share_errors(ends_allowed=False, needs_variance=True)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         yield self.case_control_warning()
@@ -345,12 +332,8 @@ class PairEstimate(ProportionPair, protocols.Described):
         return self.derived_outputs() | limit_outputs(*limits)
 
     def words(self, trial: Trial) -> dk.Words:
-        """Return the protocol's wording for the interval."""
-        return dk.Words(
-            "Wald interval",
-            "the normal approximation, with the unpooled variance",
-            summaries="proportions",
-        )
+        method = "the normal approximation, with the unpooled variance"
+        return dk.Words("Wald interval", method, summaries="proportions")
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
         """Return the simulated subjects' scores on the effect's scale, with the unpooled error."""

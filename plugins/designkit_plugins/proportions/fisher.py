@@ -22,9 +22,8 @@ def fisher_tail(n1: int, n2: int, p1: float, p2: float, alpha: float) -> float:
     # A larger total never lowers the critical count, so each x1 rejects up to some total.
     rejecting_totals = np.searchsorted(critical, first, side="right")
     rejecting_seconds = np.clip(rejecting_totals - (first - first[0]), 0, second.size)
-    return float(
-        probabilities1 @ np.concatenate([[0], np.cumsum(probabilities2)])[rejecting_seconds]
-    )
+    cumulative2 = np.append(0, np.cumsum(probabilities2))
+    return float(probabilities1 @ cumulative2[rejecting_seconds])
 
 
 def _critical_counts(n1: int, n2: int, totals: Array, alpha: float) -> Array:
@@ -38,9 +37,8 @@ def _critical_counts(n1: int, n2: int, totals: Array, alpha: float) -> Array:
     counts = start + np.arange(width)
     ways1, ways2 = (np.append(log_choose(size, np.arange(size + 1)), -np.inf) for size in (n1, n2))
     # Clipped to -1 or size + 1, an impossible count finds the -inf at the end.
-    log_ways = (
-        ways1[np.clip(counts, -1, n1 + 1)] + ways2[np.clip(totals[:, None] - counts, -1, n2 + 1)]
-    )
+    log_ways = ways1[np.clip(counts, -1, n1 + 1)]
+    log_ways += ways2[np.clip(totals[:, None] - counts, -1, n2 + 1)]
     probabilities = np.exp(log_ways - log_choose(n, totals)[:, None])
     tails = np.cumsum(probabilities[:, ::-1], axis=1)
     return start[:, 0] + (tails > alpha * AT_MOST_ALPHA).sum(axis=1)
@@ -61,13 +59,13 @@ def _critical_counts_by_recursion(n1: int, n2: int, totals: Array, alpha: float)
     inside = counts.min() >= 0 and others.min() >= 0 and counts.max() <= n1 and others.max() <= n2
     if sd.min() < 2 or not inside or not np.isin(steps, (0, 1)).all():
         return None
-    probabilities = np.exp(
-        log_choose(n1, counts) + log_choose(n2, others) - log_choose(n, totals)[:, None]
-    )
+
+    def hypergeometric(count: Array, total: Array) -> Array:
+        return np.exp(log_choose(n1, count) + log_choose(n2, total - count) - log_choose(n, total))
+
+    probabilities = hypergeometric(counts, totals[:, None])
     far = np.arange(path[0], min(n1, totals[0]) + 1)[: int(12 * sd[0]) + 30]
-    first = np.exp(
-        log_choose(n1, far) + log_choose(n2, totals[0] - far) - log_choose(n, totals[:1])
-    )
+    first = hypergeometric(far, totals[0])
     # One more event lifts a count just below the path onto it; a step up the path drops a count.
     below = probabilities[:, _BAND - 1]
     lifted = below[:-1] * (n1 - path[:-1] + 1) / (n - totals[:-1])

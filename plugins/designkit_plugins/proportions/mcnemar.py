@@ -12,7 +12,7 @@ import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common import identities
 from designkit_plugins.common.drawing import TIE_FACTOR, FromTotals, Statistic, quotient, whole
-from designkit_plugins.common.protocols import OwnStatistic
+from designkit_plugins.common.protocols import BuiltinTest, OwnStatistic
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.proportions.binomial import at_least, critical_count, likely_counts
 
@@ -41,9 +41,8 @@ def _exact_tail(n: float, toward: float, against: float, alpha: float) -> float:
     """Return the exact one-sided power: the sign test's, averaged over the discordant count."""
     discordant, probabilities = likely_counts(int(n), min(toward + against, 1))
     blocks = range(discordant[0] // _BLOCK, discordant[-1] // _BLOCK + 1)
-    powers = np.concatenate(
-        [_sign_test_powers(x, toward / (toward + against), alpha) for x in blocks]
-    )
+    share = toward / (toward + against)
+    powers = np.concatenate([_sign_test_powers(block, share, alpha) for block in blocks])
     return float(probabilities @ powers[discordant - _BLOCK * blocks[0]])
 
 
@@ -52,25 +51,12 @@ def _exact_power(p10: Array, p01: Array, trial: Trial) -> Array:
     if np.any(trial.n > 2 * EXACT_LIMIT):  # from a design that does not say what the test sees
         raise dk.InvalidInputError(f"exact stops at {EXACT_LIMIT:,} pairs.", "method")
     tail = np.vectorize(_exact_tail, otypes=[float])
-
-    def one_side(sign: int, _null: Array) -> Array:
-        """Return the probability of rejecting in the direction of this sign."""
-        toward, against = (p10, p01) if sign > 0 else (p01, p10)
-        return tail(trial.n, toward, against, trial.tail_alpha)
-
-    return trial.power_from_tails(one_side)
+    by_side = {1: (p10, p01), -1: (p01, p10)}
+    return trial.power_from_tails(lambda sign, _: tail(trial.n, *by_side[sign], trial.tail_alpha))
 
 
 @attrs.frozen
-class McNemar(
-    FromTotals,
-    protocols.Described,
-    protocols.Estimates,
-    protocols.Searched,
-    protocols.Discrete,
-    protocols.Simulated,
-    OwnStatistic,
-):
+class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
     """Paired proportions (McNemar's test); n counts pairs."""
 
     name = "mcnemar"
@@ -118,26 +104,23 @@ class McNemar(
         "discordant share: p10 + p01", above=0, at_most=1, unit="share", example=0.37, added=True
     )
 
+    def shares(self) -> tuple[Array, Array]:
+        """Return p10 and p01, from whichever keys give them."""
+        if self.discordant is None:
+            p10 = self.p01 + self.delta if self.p10 is None else self.p10
+            return p10, self.p10 - self.delta if self.p01 is None else self.p01
+        delta = self.delta
+        if delta is None:
+            delta = self.discordant * (self.odds_ratio - 1) / (self.odds_ratio + 1)
+        return (self.discordant + delta) / 2, (self.discordant - delta) / 2
+
     @property
     def _difference(self) -> Array:
-        """The difference p10 - p01, where the discordant share is given."""
-        if self.delta is not None:
-            return self.delta
-        return self.discordant * (self.odds_ratio - 1) / (self.odds_ratio + 1)
+        return np.subtract(*self.shares())
 
     @property
-    def share10(self) -> Array:
-        """The share of pairs that are positive on treatment only, from whichever keys give it."""
-        if self.discordant is not None:
-            return (self.discordant + self._difference) / 2
-        return self.p01 + self.delta if self.p10 is None else self.p10
-
-    @property
-    def share01(self) -> Array:
-        """The share of pairs that are positive on control only, from whichever keys give it."""
-        if self.discordant is not None:
-            return (self.discordant - self._difference) / 2
-        return self.p10 - self.delta if self.p01 is None else self.p01
+    def _discordant_share(self) -> Array:
+        return np.add(*self.shares())
 
     @property
     def sawtoothed(self) -> bool:
@@ -153,19 +136,15 @@ class McNemar(
         return 1.0  # the random number of discordant pairs smooths the power's sawtooth
 
     def effect(self) -> dk.Effect:
-        return dk.Effect("difference in paired proportions", self.share10 - self.share01)
+        return dk.Effect("difference in paired proportions", self._difference)
 
     def with_effect(self, value: float) -> "McNemar":
         """Return a copy with this difference in proportions and the same discordant share."""
-        discordant = self.share10 + self.share01
+        discordant = self._discordant_share
         toward = np.clip((discordant + value) / 2, 0, discordant)
         if self.odds_ratio is not None and toward < discordant:
             return attrs.evolve(self, odds_ratio=toward / (discordant - toward))
         return self.with_shares((toward, discordant - toward))
-
-    def shares(self) -> tuple[Array, Array]:
-        """Return the shares of the two kinds of discordant pair."""
-        return self.share10, self.share01
 
     def with_shares(self, shares: Sequence[Array]) -> "McNemar":
         """Return a copy with these shares of the two kinds of discordant pair."""
@@ -173,8 +152,7 @@ class McNemar(
 
     def null_shares(self, trial: Trial) -> tuple[Array, Array]:
         """Return the two discordant shares under the null, where they are equal."""
-        half = (self.share10 + self.share01) / 2
-        return half, half
+        return self._discordant_share / 2, self._discordant_share / 2
 
     def share_covariance(self) -> list[list[Array]]:
         """Return the multinomial covariance matrix of one pair's two discordant indicators."""
@@ -187,33 +165,33 @@ class McNemar(
 
     def statistic(self, trial: Trial) -> Array:
         """Return the z statistic that these shares would give if they were observed."""
-        return (self.share10 - self.share01) / self._standard_errors(trial)[1]
+        return self._difference / self._standard_errors(trial)[1]
 
     def observed_statistic(self, trial: Trial, effect: Array) -> Array:
         """Return the z statistic for this observed difference, with p01 held fixed."""
-        toward = self.share01 + effect
-        possible = np.where((toward >= 0) & (toward + self.share01 <= 1), toward, np.nan)
-        return self.with_shares((possible, self.share01)).statistic(trial)
+        against = self.shares()[1]
+        toward = against + effect
+        possible = np.where((toward >= 0) & (toward + against <= 1), toward, np.nan)
+        return self.with_shares((possible, against)).statistic(trial)
 
     def information(self, trial: Trial) -> Array:
         """Return one over the null variance of the estimated difference."""
-        return trial.n / (self.share10 + self.share01)
+        return trial.n / self._discordant_share
 
     def _standard_errors(self, trial: Trial) -> tuple[Array, Array]:
         """Return the difference's true standard error, and that under the null."""
-        discordant = self.share10 + self.share01
-        true_variance = discordant - (self.share10 - self.share01) ** 2
-        return np.sqrt(true_variance / trial.n), np.sqrt(discordant / trial.n)
+        true_variance = self._discordant_share - self._difference**2
+        return np.sqrt(true_variance / trial.n), np.sqrt(self._discordant_share / trial.n)
 
     def power(self, trial: Trial) -> Array:
         if self.sawtoothed:
-            return _exact_power(self.share10, self.share01, trial)
+            return _exact_power(*self.shares(), trial)
         true_se, null_se = self._standard_errors(trial)
-        return score_power(trial, lambda _: self.share10 - self.share01, true_se, lambda _: null_se)
+        return score_power(trial, lambda _: self._difference, true_se, lambda _: null_se)
 
     def size_guess(self, trial: Trial) -> Array | None:
         """Return the number of pairs by Connor's formula."""
-        return score_size(trial, self.share10 - self.share01, *self._standard_errors(trial))
+        return score_size(trial, self._difference, *self._standard_errors(trial))
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
         """Return the number of pairs in closed form; None for other keys and the exact test."""
@@ -221,17 +199,17 @@ class McNemar(
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         text = "p10 and p01 add up to more than 1. They are shares of all pairs."
-        yield dk.Notice(self.share10 + self.share01 > 1 + 1e-12, text, "p10")
+        yield dk.Notice(self._discordant_share > 1 + 1e-12, text, "p10")
         text = "this leaves a share of pairs below 0."
-        yield dk.Notice(np.minimum(self.share10, self.share01) < -1e-15, text, "delta")
+        yield dk.Notice(np.minimum(*self.shares()) < -1e-15, text, "delta")
         text = "with p01, this leaves no discordant pairs to test. Raise one of them."
-        yield dk.Notice(self.share10 + self.share01 == 0, text, "p10")
+        yield dk.Notice(self._discordant_share == 0, text, "p10")
         text = f"exact stops at {EXACT_LIMIT:,} pairs."
         yield dk.Notice(trial.n > self.largest_size, text, "method", instead=[{"method": "normal"}])
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         yield dk.Notice.about_count(
-            trial.n * (self.share10 + self.share01),
+            trial.n * self._discordant_share,
             "events",
             "The normal approximation is doubtful with {count:.3g} discordant pairs expected.",
             where=not self.sawtoothed,
@@ -239,13 +217,11 @@ class McNemar(
         )
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        half = (self.share10 + self.share01) / 2
         if self.sawtoothed:
-            return {"actual_alpha": _exact_power(half, half, trial)}
+            return {"actual_alpha": _exact_power(*self.null_shares(trial), trial)}
         return {"critical_value": trial.critical_z, "noncentrality": self.statistic(trial)}
 
     def words(self, trial: Trial) -> dk.Words:
-        """Return the protocol's wording for the exact or the normal test."""
         details = "{Outcome} is binary, and paired."
         if self.sawtoothed:
             method = "enumeration over the number of discordant pairs"
@@ -258,7 +234,8 @@ class McNemar(
     ) -> tuple[Array, Array]:
         """Draw the cumulative counts of both kinds of discordant pair, as (runs, looks)."""
         added = np.diff(whole([look.n for look in looks]), prepend=0)
-        shares = np.array([self.share10, self.share01, max(1 - self.share10 - self.share01, 0)])
+        p10, p01 = self.shares()
+        shares = np.array([p10, p01, max(1 - p10 - p01, 0)])
         cells = np.cumsum(rng.multinomial(added, shares, (runs, added.size)), axis=1)
         return cells[..., 0], cells[..., 1]
 
@@ -267,11 +244,8 @@ class McNemar(
         if not self.sawtoothed:
             return None
         toward, against = (cells[:, 0] for cells in self._draw_discordant([trial], rng, runs))
-        return trial.rejects(
-            lambda sign, _: (
-                TIE_FACTOR * bdtr(against if sign > 0 else toward, toward + against, 0.5)
-            )
-        )
+        n, contrary = toward + against, {1: against, -1: toward}
+        return trial.rejects(lambda sign, _: TIE_FACTOR * bdtr(contrary[sign], n, 0.5))
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         """Simulate McNemar's z statistic at each look."""
@@ -282,13 +256,13 @@ class McNemar(
         """Draw each pair's difference as 1, 0 or -1; None for the exact test."""
         if self.sawtoothed:
             return None
-        return (noise > -ndtri(self.share10)).astype(float) - (noise < ndtri(self.share01))
+        p10, p01 = self.shares()
+        return (noise > -ndtri(p10)).astype(float) - (noise < ndtri(p01))
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
         """Return the pairs' simulated differences, with McNemar's null standard error."""
-        return dk.Scores(
-            data - null, np.sqrt((data**2 * present).sum(axis=1)) / present.sum(axis=1)
-        )
+        discordant = (data**2 * present).sum(axis=1)
+        return dk.Scores(data - null, np.sqrt(discordant) / present.sum(axis=1))
 
 
 @dk.hookimpl

@@ -9,10 +9,10 @@ from numpy.random import Generator
 from scipy.special import ndtri
 
 import designkit as dk
-from designkit import Array, protocols
+from designkit import Array
 from designkit_plugins.common import identities
 from designkit_plugins.common.drawing import cluster_shares
-from designkit_plugins.common.protocols import MovableMeans
+from designkit_plugins.common.protocols import BuiltinTest, MovableMeans
 from designkit_plugins.proportions.scales import SCALES
 
 _EFFECT_KEYS = [scale.key for scale in SCALES.values()]
@@ -23,6 +23,11 @@ def share_key(help: str, role: Any, example: float) -> Any:
     return dk.number(help, at_least=0, at_most=1, role=role, unit="share", example=example)
 
 
+def is_at_end(share: Array) -> Array:
+    """Return where a proportion is 0 or 1, and so has no variance."""
+    return (share == 0) | (share == 1)
+
+
 def snap_to_bounds(share: Array, origin: Array) -> Array:
     """Return a proportion derived from ``origin``, set to 0 or 1 if within rounding error of it."""
     is_zero, is_one = np.abs(share) <= 1e-15 * origin, np.abs(share - 1) < 1e-15
@@ -30,7 +35,7 @@ def snap_to_bounds(share: Array, origin: Array) -> Array:
 
 
 @attrs.frozen
-class ProportionPair(protocols.Estimates, protocols.Simulated, MovableMeans):
+class ProportionPair(BuiltinTest, MovableMeans):
     """The keys of two proportions, which their test and their interval share."""
 
     sizes = dk.TwoGroups()
@@ -79,9 +84,8 @@ class ProportionPair(protocols.Estimates, protocols.Simulated, MovableMeans):
         )
         remedy = "Write odds_ratio: {ratio:.4g}; a vaccine's efficacy is 1 less that."
         is_mistaken = self.study_type == "case-control" and self.risk_ratio is not None
-        return dk.Notice(
-            is_mistaken, text, values={"ratio": self.risk_ratio}, kind="check", remedy=remedy
-        )
+        values = {"ratio": self.risk_ratio}
+        return dk.Notice(is_mistaken, text, values=values, kind="check", remedy=remedy)
 
     @property
     def has_reduction_margin(self) -> bool:
@@ -170,27 +174,22 @@ class ProportionPair(protocols.Estimates, protocols.Simulated, MovableMeans):
             return {"p1": first}
         return {"p2": second} if self.p2 is None else {}
 
-    def share_errors(
-        self, *, ends_allowed: bool, needs_variance: bool = True
-    ) -> Iterator[dk.Notice]:
-        """Yield errors for a proportion outside 0 to 1, or at an end that the method refuses."""
-        effect_key = SCALES[self._given_effect[0]].key
-        for key, share in zip(("p1", "p2"), self.shares(), strict=True):
+    def share_errors(self, *, ends_allowed: bool, needs_variance: bool) -> Iterator[dk.Notice]:
+        """Yield errors for a proportion outside 0 to 1, or at an end that the method refuses.
+
+        With ``needs_variance``, a proportion of 0 is also refused beside one of 1.
+        """
+        effect_key, scale = SCALES[self._given_effect[0]].key, self.scale_name
+        first, second = self.shares()
+        for key, share, other in (("p1", first, second), ("p2", second, first)):
             blamed, shown = effect_key if key in self.implied() else key, {"share": share}
             text = f"this makes {key} {{share:.4g}}, which is outside 0 to 1."
             yield dk.Notice((share < 0) | (share > 1), text, blamed, shown)
+            no_variance = is_at_end(other) & ((other == share) | needs_variance)
+            no_estimate = (scale == "odds") | ((scale == "ratio") & (share == 0))
+            undefined = is_at_end(share) & (no_variance | no_estimate) & (not ends_allowed)
             text = "with a proportion of {share:g}, the normal approximation is not defined here."
-            at_end = ((share == 0) | (share == 1)) & (not ends_allowed)
-            at_end = at_end & self._undefined_at(key, share, needs_variance)
-            yield dk.Notice(at_end, text, blamed, shown, instead=[{"method": "fisher"}])
-
-    def _undefined_at(self, key: str, end: Array, needs_variance: Array | bool) -> Array:
-        """Return where a proportion of 0 or 1 leaves the effect or its variance undefined."""
-        other = self.shares()[1 if key == "p1" else 0]
-        no_variance = ((other == 0) | (other == 1)) & ((other == end) | needs_variance)
-        return (
-            no_variance | (self.scale_name == "odds") | ((self.scale_name == "ratio") & (end == 0))
-        )
+            yield dk.Notice(undefined, text, blamed, shown, instead=[{"method": "fisher"}])
 
     def draw_cluster_means(
         self, treated: bool, sizes: Array, level: Array, icc: float, rng: Generator

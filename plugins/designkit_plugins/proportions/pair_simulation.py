@@ -35,9 +35,8 @@ class Observed(NamedTuple):
             angles = np.arcsin(np.sqrt(first)) - np.arcsin(np.sqrt(second))
             return 2 * angles, np.sqrt(1 / n1 + 1 / n2)
         if scale == "odds":  # half a subject stands in for an empty cell
-            first, second = (
-                np.clip(p, 0.5 / n, 1 - 0.5 / n) for p, n in ((first, n1), (second, n2))
-            )
+            first = np.clip(first, 0.5 / n1, 1 - 0.5 / n1)
+            second = np.clip(second, 0.5 / n2, 1 - 0.5 / n2)
             excess = logit(first) - logit(second) - np.log(null)
         else:
             excess = first - (null * second if scale == "ratio" else second + null)
@@ -48,9 +47,8 @@ class Observed(NamedTuple):
         variance1, variance2 = first * (1 - first), second * (1 - second)
         if scale == "odds":
             return excess, np.sqrt(1 / (n1 * variance1) + 1 / (n2 * variance2))
-        return excess, np.sqrt(
-            variance1 / n1 + (null**2 if scale == "ratio" else 1) * variance2 / n2
-        )
+        weight2 = null**2 if scale == "ratio" else 1
+        return excess, np.sqrt(variance1 / n1 + weight2 * variance2 / n2)
 
 
 def _fitted_under_null(
@@ -102,10 +100,8 @@ def scores(
         values = np.where(first, data, null * data)
     mean1, mean2, _, _ = group_means(values, first, present)
     rescaling = np.where(np.abs(excess) > 1e-12, (mean1 - mean2) / excess, 1.0)
-    return dk.Scores(
-        values,
-        standard_error * np.where((method == "corrected") & (excess == 0), np.inf, rescaling),
-    )
+    rescaling = np.where((method == "corrected") & (excess == 0), np.inf, rescaling)
+    return dk.Scores(values, standard_error * rescaling)
 
 
 def fisher_rejects(p1: Array, p2: Array, trial: Trial, rng: Generator, runs: int) -> Array:

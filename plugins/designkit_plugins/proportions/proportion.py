@@ -12,28 +12,22 @@ import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common import identities
 from designkit_plugins.common.drawing import TIE_FACTOR, FromTotals, Statistic, quotient, successes
-from designkit_plugins.common.protocols import Count, ExactlyCounted, OwnStatistic
+from designkit_plugins.common.protocols import BuiltinTest, Count, ExactlyCounted, OwnStatistic
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.proportions.binomial import at_least, critical_count, without_rounding_error
 from designkit_plugins.proportions.estimates import ProportionEstimate, wilson_limit
-from designkit_plugins.proportions.pair import share_key, snap_to_bounds
+from designkit_plugins.proportions.pair import is_at_end, share_key, snap_to_bounds
 
 # The skewness of the count under the null, beyond which the Wald test's level is doubted. This is
 # an empirical cutoff, and the range on which it was chosen is not recorded.
 _MAX_WALD_SKEWNESS = 0.08
 EXACT_LIMIT = 10_000_000
 _EXACT = [{"method": "exact"}]
-_WORDS = {
-    "normal": (
-        "one-sample z test of a proportion, with the null variance",
-        "the normal approximation",
-    ),
-    "exact": ("exact binomial test", "the binomial distribution"),
-    "wald": ("one-sample Wald test of a proportion", "the normal approximation"),
-    "arcsine": (
-        "one-sample z test of an arcsine-transformed proportion",
-        "the normal approximation",
-    ),
+_NAMES = {
+    "normal": "one-sample z test of a proportion, with the null variance",
+    "exact": "exact binomial test",
+    "wald": "one-sample Wald test of a proportion",
+    "arcsine": "one-sample z test of an arcsine-transformed proportion",
 }
 
 
@@ -42,16 +36,7 @@ def _arcsine_transform(p: Array) -> Array:
 
 
 @attrs.frozen
-class Proportion(
-    FromTotals,
-    protocols.Described,
-    protocols.Estimates,
-    protocols.Searched,
-    protocols.Discrete,
-    protocols.Simulated,
-    OwnStatistic,
-    ExactlyCounted,
-):
+class Proportion(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic, ExactlyCounted):
     """One proportion against a reference value."""
 
     name = "proportion"
@@ -59,10 +44,7 @@ class Proportion(
     margins = True
     forms = ("p p0", "deviation p0")
     added_forms = ("delta p0", "delta p")
-    identities = (
-        identities.difference("p p0"),
-        dk.Identity("deviation", "delta", np.abs),
-    )
+    identities = (identities.difference("p p0"), dk.Identity("deviation", "delta", np.abs))
     outcome_kind = "binary"
     for_estimation = ProportionEstimate
     conventions = (
@@ -90,13 +72,7 @@ class Proportion(
         example=0.15,
         added=True,
     )
-    method: str = dk.choice(
-        "test statistic; normal uses the variance under the null",
-        "normal",
-        "exact",
-        "wald",
-        "arcsine",
-    )
+    method: str = dk.choice("test statistic; normal uses the variance under the null", *_NAMES)
 
     @property
     def true_p(self) -> Array:
@@ -161,14 +137,15 @@ class Proportion(
 
     def statistic(self, trial: Trial) -> Array:
         """Return the z statistic that the true proportion would give if it were observed."""
-        return self._distance(self.true_p, trial.null) / self._null_se(
-            self.true_p, trial.null, trial
-        )
+        return self._statistic_at(self.true_p, trial)
+
+    def _statistic_at(self, p: Array, trial: Trial) -> Array:
+        return self._distance(p, trial.null) / self._null_se(p, trial.null, trial)
 
     def observed_statistic(self, trial: Trial, effect: Array) -> Array:
         """Return the z statistic that this observed difference from p0 would give."""
         p = self.reference + effect
-        return self.with_shares([np.where((p >= 0) & (p <= 1), p, np.nan)]).statistic(trial)
+        return self._statistic_at(np.where((p >= 0) & (p <= 1), p, np.nan), trial)
 
     def _true_proportions(self, trial: Trial) -> list[Array]:
         """Return the true proportion; for a deviation, one for each tested side, or NaN."""
@@ -198,19 +175,16 @@ class Proportion(
 
         def tail(sign: int, null: Array) -> Array:
             """Return the probability of rejecting in one tail."""
-            true, reference = (
-                (p, self.reference + null) if sign > 0 else (1 - p, 1 - self.reference - null)
-            )
+            true = p if sign > 0 else 1 - p
+            reference = self.reference + null if sign > 0 else 1 - self.reference - null
             return at_least(critical_count(trial.n, reference, trial.tail_alpha), trial.n, true)
 
         return trial.power_from_tails(tail)
 
     def binomial_count(self, trial: Trial) -> Count:
         """Return the binomial count that exact interim analyses enumerate."""
-        p0, counted = self.reference, "subjects have the outcome"
-        return Count(
-            trial.n, self._true_proportions(trial)[0], p0 + trial.null, lambda p: p - p0, counted
-        )
+        true, p0 = self._true_proportions(trial)[0], self.reference
+        return Count(trial.n, true, p0 + trial.null, lambda p: p - p0, "subjects have the outcome")
 
     def draw_counts(self, trial: Trial, sizes: Array, rng: Generator, runs: int) -> Array:
         """Simulate the cumulative successes at each of these sizes, as (runs, looks)."""
@@ -241,16 +215,10 @@ class Proportion(
 
     def size_guess(self, trial: Trial) -> Array | None:
         """Return the size by the normal approximation; for a deviation, on the worse side."""
-        null = trial.null
-        sizes = [
-            score_size(
-                trial,
-                self._distance(p, null),
-                self._true_se(p, trial),
-                self._null_se(p, null, trial),
-            )
-            for p in self._true_proportions(trial)
-        ]
+        sizes = []
+        for p in self._true_proportions(trial):
+            true_se, null_se = self._true_se(p, trial), self._null_se(p, trial.null, trial)
+            sizes.append(score_size(trial, self._distance(p, trial.null), true_se, null_se))
         return None if sizes[0] is None else np.fmax(sizes[0], np.asarray(sizes[-1]))
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
@@ -263,28 +231,24 @@ class Proportion(
             return None
         reference, n = self.reference + trial.null, trial.n
         if self.method == "arcsine":
-            angle = _arcsine_transform(
-                reference
-            ) + trial.side * trial.needed_noncentrality() / np.sqrt(n)
+            distance = trial.side * trial.needed_noncentrality() / np.sqrt(n)
+            angle = _arcsine_transform(reference) + distance
             return np.where((angle > 0) & (angle < np.pi), np.sin(angle / 2) ** 2, np.nan)
         if self.method == "wald":
             return wilson_limit(reference, trial.side * trial.needed_noncentrality(), n)
         if trial.two_sided:
             return None
         cut = reference + trial.side * trial.critical_z * self._true_se(reference, trial)
-        return np.where(
-            (cut > 0) & (cut < 1), wilson_limit(cut, trial.side * ndtri(trial.target), n), np.nan
-        )
+        p = wilson_limit(cut, trial.side * ndtri(trial.target), n)
+        return np.where((cut > 0) & (cut < 1), p, np.nan)
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         if self.true_p is None:
             text = "a deviation has no sign, so it cannot go with a margin. Give p."
             yield dk.Notice(trial.alternative == "equivalence", text, "deviation")
             yield dk.Notice(np.abs(trial.null) > 0, text, "deviation")
-            rooms = [
-                1 - self.reference if sign > 0 else self.reference for sign, _ in trial.tails()
-            ]
-            room = np.maximum(rooms[0], rooms[-1])
+            p0 = self.reference
+            room = np.max([1 - p0 if sign > 0 else p0 for sign, _ in trial.tails()], axis=0)
             text = "this takes the proportion outside 0 to 1. Give less than {room:g}."
             yield dk.Notice(self.deviation >= room, text, "deviation", {"room": room})
         for key, share in (("p", self.true_p), ("p0", self.reference)):
@@ -293,20 +257,15 @@ class Proportion(
                 yield dk.Notice((share < 0) | (share > 1), text, "delta", {"share": share})
                 text = "a proportion of {share:g} has no variance for a normal approximation."
                 needs_variance = self.method == "wald" if key == "p" else not self.sawtoothed
-                at_end = ((share == 0) | (share == 1)) & needs_variance
+                at_end = is_at_end(share) & needs_variance
                 yield dk.Notice(at_end, text, key, {"share": share}, instead=_EXACT)
-        yield from self.margin_errors(trial)
-        text = f"exact stops at n = {EXACT_LIMIT:,}."
-        yield dk.Notice(trial.n > self.largest_size, text, "method", instead=[{"method": "normal"}])
-
-    def margin_errors(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Yield an error where the margin puts the null proportion outside 0 to 1."""
         for _, null in trial.tails():
             at = self.reference + null
             text = "this puts the null proportion at {at:g}, outside 0 to 1; it is added to p0."
-            yield dk.Notice(
-                ((at <= 0) | (at >= 1)) & (np.abs(null) > 0), text, "margin", {"at": at}
-            )
+            outside = ((at <= 0) | (at >= 1)) & (np.abs(null) > 0)
+            yield dk.Notice(outside, text, "margin", {"at": at})
+        text = f"exact stops at n = {EXACT_LIMIT:,}."
+        yield dk.Notice(trial.n > self.largest_size, text, "method", instead=[{"method": "normal"}])
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         if self.sawtoothed:
@@ -347,13 +306,13 @@ class Proportion(
             return found | {"actual_alpha": np.maximum(levels[0], levels[-1])}
         found["critical_value"] = trial.critical_z
         if trial.alternative != "equivalence":
-            se = self._null_se(p, trial.null, trial)
-            found["noncentrality"] = self._distance(p, trial.null) / se
+            found["noncentrality"] = self._statistic_at(p, trial)
         return found
 
     def words(self, trial: Trial) -> dk.Words:
-        """Return the protocol's wording for the chosen method."""
-        return dk.Words(*_WORDS[self.method], "{Outcome} is binary.", summaries="proportions")
+        method = "the binomial distribution" if self.sawtoothed else "the normal approximation"
+        details = "{Outcome} is binary."
+        return dk.Words(_NAMES[self.method], method, details, summaries="proportions")
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array | None:
         """Return whether each simulated exact test rejects; None for the z tests."""
@@ -370,9 +329,8 @@ class Proportion(
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         """Simulate the z statistics at each look, as a function of the null value."""
-        n, count = successes(
-            self._least_powerful_p(looks[-1]), [look.n for look in looks], rng, runs
-        )
+        p = self._least_powerful_p(looks[-1])
+        n, count = successes(p, [look.n for look in looks], rng, runs)
         return lambda null: quotient(*self._observed_contrast(count / n, n, null))
 
     def _observed_contrast(self, observed: Array, n: Array, null: Array) -> tuple[Array, Array]:

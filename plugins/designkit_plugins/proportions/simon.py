@@ -27,11 +27,6 @@ class SearchResult(NamedTuple):
     complete: bool  # false if a design past the limit might be better
 
 
-def _binomial_pmf(n: int, p: float) -> Array:
-    counts = np.arange(n + 1)
-    return np.exp(log_choose(n, counts) + xlogy(counts, p) + xlog1py(n - counts, -p))
-
-
 def rejection_probability(r1: Array, n1: Array, r: Array, n: Array, p: Array) -> Array:
     """Return the probability of over r1 responses among the first n1, and over r among all n."""
     r1, n1, r, n, p = (x[..., None] for x in np.broadcast_arrays(r1, n1, r, n, p))
@@ -48,7 +43,9 @@ class _Binomials:
 
     def extend(self) -> None:
         """Add the tables for the next larger size."""
-        self.pmf.append(_binomial_pmf(len(self.pmf), self.p))
+        n, p = len(self.pmf), self.p
+        k = np.arange(n + 1)
+        self.pmf.append(np.exp(log_choose(n, k) + xlogy(k, p) + xlog1py(n - k, -p)))
         self.sf.append(np.append(np.cumsum(self.pmf[-1][:0:-1])[::-1], 0))
 
     def rejections(self, n1: int, n: int, max_r1: int, finals: Array) -> Array:
@@ -64,6 +61,22 @@ def search(p0: float, p: float, alpha: float, power: float) -> SearchResult:
     null, true = _Binomials(p0), _Binomials(p)
     # For each n1: the highest r1 that leaves the power, and its null probability of continuing.
     max_r1, continuation = [-1], np.full(LARGEST + 1, np.inf)
+
+    def best_rule(n1: int, n: int) -> Rule | None:
+        """Return the design of these sizes with the highest r1 and r that meet alpha and power."""
+        # Passing the first stage makes a high total likelier, which bounds r from below.
+        lowest = int(np.count_nonzero(null.sf[n] * continuation[n1] > alpha * AT_MOST_ALPHA))
+        finals = np.arange(lowest, max_r1[n] + 1)
+        if not finals.size:
+            return None
+        fits = true.rejections(n1, n, max_r1[n1], finals) >= power
+        fits &= null.rejections(n1, n, max_r1[n1], finals) <= alpha * AT_MOST_ALPHA
+        first_limits, columns = np.nonzero(fits & (finals >= np.arange(max_r1[n1] + 1)[:, None]))
+        if not first_limits.size:
+            return None
+        r1 = int(first_limits[-1])
+        return Rule(n1 + float(null.sf[n1][r1]) * (n - n1), n, n1, r1, int(finals[columns[-1]]))
+
     improving: list[Rule] = []
     for n in range(1, LARGEST + 1):
         null.extend()
@@ -81,10 +94,7 @@ def search(p0: float, p: float, alpha: float, power: float) -> SearchResult:
         for n1 in sizes[np.argsort(least)].tolist():
             if not least[n1 - 1] < best:
                 break
-            # Passing the first stage makes a high total likelier, which bounds r from below.
-            lowest = int(np.count_nonzero(null.sf[n] * continuation[n1] > alpha * AT_MOST_ALPHA))
-            finals = np.arange(lowest, max_r1[n] + 1)
-            rule = _best_rule(null, true, n1, n, max_r1[n1], finals, alpha, power)
+            rule = best_rule(n1, n)
             if rule and rule.expected_n_h0 < best:
                 found, best = rule, rule.expected_n_h0
         if found:
@@ -99,28 +109,6 @@ def _power_is_attainable(
     cut = int(np.count_nonzero(null.sf[n] > alpha))
     share = min((alpha - null.sf[n][cut]) / max(null.pmf[n][cut], 1e-300), 1)
     return bool(true.sf[n][cut] + share * true.pmf[n][cut] >= power - 1e-12)
-
-
-def _best_rule(
-    null: _Binomials,
-    true: _Binomials,
-    n1: int,
-    n: int,
-    max_r1: int,
-    finals: Array,
-    alpha: float,
-    power: float,
-) -> Rule | None:
-    """Return the design of these sizes with the highest r1 and r that meet alpha and power."""
-    if not finals.size:
-        return None
-    fits = true.rejections(n1, n, max_r1, finals) >= power
-    fits &= null.rejections(n1, n, max_r1, finals) <= alpha * AT_MOST_ALPHA
-    first_limits, columns = np.nonzero(fits & (finals >= np.arange(max_r1 + 1)[:, None]))
-    if not first_limits.size:
-        return None
-    r1 = int(first_limits[-1])
-    return Rule(n1 + float(null.sf[n1][r1]) * (n - n1), n, n1, r1, int(finals[columns[-1]]))
 
 
 def _admissible(improving: list[Rule]) -> list[Rule]:

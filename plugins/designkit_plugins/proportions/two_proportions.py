@@ -37,14 +37,7 @@ _FARRINGTON_MANNING = (
 
 
 @attrs.frozen
-class TwoProportions(
-    FromTotals,
-    ProportionPair,
-    protocols.Described,
-    protocols.Searched,
-    protocols.Discrete,
-    OwnStatistic,
-):
+class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatistic):
     """Two independent proportions, as a difference, a risk ratio or an odds ratio.
 
     For a trial, a cohort, or a case-control study without matching.
@@ -191,9 +184,8 @@ class TwoProportions(
         yield dk.Notice(self.has_reduction_margin and self.scale_name != "ratio", text, "scale")
         yield from self.margin_errors(trial)
         text = f"fisher stops at {FISHER_LIMIT:,} subjects."
-        yield dk.Notice(
-            trial.n > self.largest_size, text, "method", instead=_method_choices("corrected")
-        )
+        instead = _method_choices("corrected")
+        yield dk.Notice(trial.n > self.largest_size, text, "method", instead=instead)
 
     def margin_errors(self, trial: Trial) -> Iterator[dk.Notice]:
         """Yield errors for a margin whose scale is unclear, or that the method cannot test."""
@@ -212,9 +204,8 @@ class TwoProportions(
                 "for a ratio, add scale: ratio or scale: odds."
             )
             yield dk.Notice((np.abs(null) >= 1) & is_difference, text, "margin", {"null": null})
-            if self.method in ("arcsine", "fisher") or (
-                self.method == "corrected" and not is_difference
-            ):
+            corrects_ratio = self.method == "corrected" and not is_difference
+            if self.method in ("arcsine", "fisher") or corrects_ratio:
                 text = f"{self.method} tests no margin{'' if is_difference else ' on a ratio'}."
                 instead = _method_choices("pooled", "unpooled", "corrected")
                 yield dk.Notice(self._has_margin(null), text, "method", instead=instead)
@@ -267,24 +258,17 @@ class TwoProportions(
     def words(self, trial: Trial) -> dk.Words:
         """Return the protocol's wording, whose name for the test depends on the margin."""
         method = "enumeration of all tables" if self.sawtoothed else "the normal approximation"
-        words = dk.Words(
-            _NAMES[self.method],
-            method,
-            "{Outcome} is binary.",
-            implied=self.implied(),
-            summaries="proportions",
-        )
-        if not any(self._has_margin(null) for _, null in trial.tails()):
-            return words
-        if self.scale_name == "odds":
+        name = _NAMES[self.method]
+        references: tuple[str, ...] = ()
+        has_margin = any(self._has_margin(null) for _, null in trial.tails())
+        if has_margin and self.scale_name == "odds":
             at = "observed" if self.method == "unpooled" else "likeliest null"
             name = f"z test of the log odds ratio, with Woolf's variance at the {at} proportions"
-            return attrs.evolve(words, name=name)
-        if self.method == "unpooled":
-            return words
-        corrected = " with continuity correction" if self.method == "corrected" else ""
-        name = f"Farrington-Manning score test{corrected}"
-        return attrs.evolve(words, name=name, references=(_FARRINGTON_MANNING,))
+        elif has_margin and self.method != "unpooled":
+            corrected = " with continuity correction" if self.method == "corrected" else ""
+            name, references = f"Farrington-Manning score test{corrected}", (_FARRINGTON_MANNING,)
+        details, implied = "{Outcome} is binary.", self.implied()
+        return dk.Words(name, method, details, references, implied=implied, summaries="proportions")
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array | None:
         """Return whether each simulated Fisher's test rejects; None for the z tests."""
@@ -297,9 +281,8 @@ class TwoProportions(
         p1, p2 = mixed(*self.shares(), looks[-1].mixture)
         n1, count1 = successes(p1, [look.n1 for look in looks], rng, runs)
         n2, count2 = successes(p2, [look.n2 for look in looks], rng, runs)
-        return pair_simulation.Observed(
-            self.method, self.scale_name, count1 / n1, count2 / n2, n1, n2
-        ).z
+        observed = (count1 / n1, count2 / n2)
+        return pair_simulation.Observed(self.method, self.scale_name, *observed, n1, n2).z
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array | None:
         """Draw each subject's outcome as 0 or 1; None for Fisher's test."""
@@ -330,14 +313,8 @@ def _fisher_power(p1: Array, p2: Array, trial: Trial) -> Array:
         raise dk.InvalidInputError(f"fisher stops at {FISHER_LIMIT:,} subjects.", "method")
     tail = np.vectorize(fisher_tail, otypes=[float])
     n1, n2 = (np.asarray(n).astype(int) for n in (trial.n1, trial.n2))
-
-    def one_side(sign: int, _null: Array) -> Array:
-        """Return the probability of rejecting in the direction of this sign."""
-        if sign > 0:
-            return tail(n1, n2, p1, p2, trial.tail_alpha)
-        return tail(n2, n1, p2, p1, trial.tail_alpha)
-
-    return trial.power_from_tails(one_side)
+    by_side = {1: (n1, n2, p1, p2), -1: (n2, n1, p2, p1)}
+    return trial.power_from_tails(lambda sign, _: tail(*by_side[sign], trial.tail_alpha))
 
 
 @dk.hookimpl

@@ -12,6 +12,7 @@ from designkit import Array, Trial, protocols
 from designkit_plugins.proportions import simon
 from designkit_plugins.proportions.binomial import at_least, critical_count
 
+_CRITERIA = {"optimal": "expected size under the null", "minimax": "maximum size"}
 _ADMISSIBLE = {
     "n_stage1": "Subjects in the first stage",
     "r_stage1": "Stops with at most",
@@ -50,7 +51,6 @@ class _Responses:
         return at_least(critical_count(trial.n, null, trial.alpha), trial.n, true)
 
     def words(self, trial: Trial) -> dk.Words:
-        """Return the protocol's wording for the exact test."""
         return dk.Words(
             "exact two-stage binomial test",
             "the exact binomial chances of every outcome of the two stages",
@@ -79,8 +79,7 @@ class TwoStage(
 
     criterion: str | None = dk.choice(
         "criterion: the least expected size under p0, or the least greatest size",
-        "optimal",
-        "minimax",
+        *_CRITERIA,
         default=lambda _: "optimal",
     )
     r_stage1: Array = _count_key(
@@ -100,11 +99,8 @@ class TwoStage(
     def substitute_test(self, test: dk.Test) -> dk.Test | None:
         """Return the exact test that replaces a test of one proportion; None for any other."""
         effect, abilities = dk.effect_of(test), dk.abilities(test)
-        if effect is None or not effect.absolute:
-            return None
-        if abilities.outcome_kind != "binary" or abilities.conditional:
-            return None
-        return _Responses(effect)
+        is_binary = abilities.outcome_kind == "binary" and not abilities.conditional
+        return _Responses(effect) if is_binary and effect and effect.absolute else None
 
     def _rejection_probability(self, p: Array, trial: Trial) -> Array:
         """Return the probability that this design rejects the null at response rate p."""
@@ -138,9 +134,8 @@ class TwoStage(
         yield dk.Notice(trial.solved == "n", text)
         yield dk.Notice(self.r_stage1 >= self.n_stage1, "this is not below n_stage1.", "r_stage1")
         yield dk.Notice(self.n_stage1 >= trial.n, "this is not below n.", "n_stage1")
-        yield dk.Notice(
-            (self.r >= trial.n) | (self.r < self.r_stage1), "this is from r_stage1 to below n.", "r"
-        )
+        outside = (self.r >= trial.n) | (self.r < self.r_stage1)
+        yield dk.Notice(outside, "this is from r_stage1 to below n.", "r")
 
     def _searches(self, test: _Responses, trial: Trial) -> list[simon.SearchResult]:
         """Return Simon's search result for each scenario; none if the limits were given."""
@@ -190,9 +185,7 @@ class TwoStage(
         )
         name = f"{self.criterion or ''} two-stage design".strip()
         if self.criterion:
-            least = (
-                "expected size under the null" if self.criterion == "optimal" else "maximum size"
-            )
+            least = _CRITERIA[self.criterion]
             details = f"Of those with this level and power, it has the lowest {least}. {details}"
         return dk.Words(name, details=details, references=(_SIMON,), may_stop=True)
 
@@ -200,12 +193,8 @@ class TwoStage(
         """Return the report's table of the admissible designs."""
         labels = {f"admissible_{key}": label for key, label in _ADMISSIBLE.items()}
         rows = [dk.Row(labels[key], x) for key, x in answer.outputs.items() if key in labels]
-        return dk.Findings(
-            tables=[
-                dk.Table("Admissible designs, from the minimax to the optimal", "Design", rows)
-            ],
-            said=list(labels),
-        )
+        table = dk.Table("Admissible designs, from the minimax to the optimal", "Design", rows)
+        return dk.Findings(tables=[table], said=list(labels))
 
     def simulate(
         self, test: _Responses, truth: _Responses, trial: Trial, rng: Generator, runs: int

@@ -8,9 +8,10 @@ from numpy.random import Generator
 from scipy.special import ndtr
 
 import designkit as dk
-from designkit import Array, Trial, protocols
+from designkit import Array, Trial
 from designkit_plugins.common.drawing import FromTotals, Statistic, quotient, whole
 from designkit_plugins.common.mixtures import mixed
+from designkit_plugins.common.protocols import BuiltinTest
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.ranks.rank_sum_statistic import rank_scores
 
@@ -31,9 +32,7 @@ def _draw_counts(shares: Array, sizes: Array, rng: Generator, runs: int) -> Arra
 
 
 @attrs.frozen
-class Ordinal(
-    FromTotals, protocols.Described, protocols.Estimates, protocols.Searched, protocols.Simulated
-):
+class Ordinal(FromTotals, BuiltinTest):
     """Two groups over ordered categories, with proportional odds."""
 
     name = "ordinal"
@@ -74,14 +73,17 @@ class Ordinal(
         switched1, switched2 = (np.asarray(share)[..., None] for share in trial.mixture)
         return mixed(first, second, (switched1, switched2))
 
+    def _pooled_shares(self, trial: Trial) -> tuple[Array, Array]:
+        """Return both groups' pooled share in each category, and the correction for ties."""
+        treated, control = self._category_shares(trial)
+        weight = np.asarray(trial.n1 / trial.n)[..., None]
+        pooled = weight * treated + (1 - weight) * control
+        return pooled, 1 - (pooled**3).sum(axis=-1)
+
     def information(self, trial: Trial) -> Array:
         """Return Whitehead's information on the log odds ratio."""
-        (treated, control), weight = (
-            self._category_shares(trial),
-            np.asarray(trial.n1 / trial.n)[..., None],
-        )
-        pooled = weight * treated + (1 - weight) * control
-        return trial.n1 * trial.n2 * (1 - (pooled**3).sum(axis=-1)) / (3 * trial.n)
+        _, tie_correction = self._pooled_shares(trial)
+        return trial.n1 * trial.n2 * tie_correction / (3 * trial.n)
 
     def power(self, trial: Trial) -> Array:
         if self.method == "moments":
@@ -94,27 +96,18 @@ class Ordinal(
 
         The variance is by the delta method, as the correction for ties moves with the statistic.
         """
-        (treated, control), weight = (
-            self._category_shares(trial),
-            np.asarray(trial.n1 / trial.n)[..., None],
-        )
-        pooled = weight * treated + (1 - weight) * control
-        tie_correction = 1 - (pooled**3).sum(axis=-1)
-        wins = (
-            np.cumsum(control, axis=-1) - control / 2,
-            1 - np.cumsum(treated, axis=-1) + treated / 2,
-        )
-        excess = (treated * wins[0]).sum(axis=-1) - 0.5
+        treated, control = self._category_shares(trial)
+        pooled, tie_correction = self._pooled_shares(trial)
+        # By category: the probability that the treated subject wins, given either subject's.
+        wins1 = np.cumsum(control, axis=-1) - control / 2
+        wins2 = 1 - np.cumsum(treated, axis=-1) + treated / 2
+        excess = (treated * wins1).sum(axis=-1) - 0.5
         by_ties = 1.5 * (excess / tie_correction)[..., None] * pooled**2
         variance = 0.0
-        groups = (
-            (treated, wins[0] + weight * by_ties, trial.n1),
-            (control, wins[1] + (1 - weight) * by_ties, trial.n2),
-        )
-        for shares, influence, n in groups:
-            variance += (
-                (shares * influence**2).sum(axis=-1) - (shares * influence).sum(axis=-1) ** 2
-            ) / n
+        for shares, wins, n in ((treated, wins1, trial.n1), (control, wins2, trial.n2)):
+            influence = wins + np.asarray(n / trial.n)[..., None] * by_ties
+            mean = (shares * influence).sum(axis=-1)
+            variance += ((shares * influence**2).sum(axis=-1) - mean**2) / n
         null_se = np.sqrt(tie_correction * trial.n / (12 * trial.n1 * trial.n2))
         return score_power(trial, lambda _: excess, np.sqrt(variance), lambda _: null_se)
 
@@ -143,9 +136,8 @@ class Ordinal(
         text = "This lowers the odds of a better category, which is harm."
         remedy = "For so much lower odds of a worse one, write odds_ratio: {other:.4g}."
         lowered = self.reduction is not None or self.vaccine_efficacy is not None
-        yield dk.Notice(
-            lowered, text, values={"other": 1 / self.odds_ratio}, kind="check", remedy=remedy
-        )
+        values = {"other": 1 / self.odds_ratio}
+        yield dk.Notice(lowered, text, values=values, kind="check", remedy=remedy)
         yield dk.Notice(self.method == "whitehead", "", sharper={"method": "moments"})
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
@@ -186,9 +178,8 @@ class Ordinal(
         scores = rank_scores(data, first, present)
         # The score for the log odds ratio is twice the midrank, so its slope follows from that.
         slope = 2 * (scores.values**2).sum(axis=1) / present.sum(axis=1)
-        return scores._replace(
-            values=scores.values - np.log(null) * np.outer(slope, first), slope=slope
-        )
+        shifted = scores.values - np.log(null) * np.outer(slope, first)
+        return scores._replace(values=shifted, slope=slope)
 
 
 @dk.hookimpl

@@ -8,16 +8,14 @@ from numpy.random import Generator
 from scipy.special import gammaln, ndtr, ndtri
 
 import designkit as dk
-from designkit import Array, Trial, protocols
+from designkit import Array, Trial
 from designkit_plugins.common import identities
 from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.mixtures import UNMIXED, with_exact_mixture
+from designkit_plugins.common.protocols import BuiltinTest
 from designkit_plugins.common.scores import score_power, score_size
-from designkit_plugins.ranks.rank_sum_statistic import (
-    EXACT_BELOW,
-    rank_scores,
-    with_exact_standard_error,
-)
+from designkit_plugins.means import formulas
+from designkit_plugins.ranks import rank_sum_statistic
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
@@ -35,7 +33,7 @@ def _can_reject(trial: Trial) -> Array:
 
 
 @attrs.frozen
-class RankSum(protocols.Described, protocols.Estimates, protocols.Searched, protocols.Simulated):
+class RankSum(BuiltinTest):
     """Two independent samples, compared by ranks (Wilcoxon-Mann-Whitney test)."""
 
     name = "rank-sum"
@@ -60,9 +58,7 @@ class RankSum(protocols.Described, protocols.Estimates, protocols.Searched, prot
         "difference in means, of a normal outcome", role="effect", unit="outcome", example=5
     )
     sd: Array = dk.number("standard deviation, in each group", above=0, unit="outcome", example=12)
-    effect_size: Array = dk.number(
-        "standardised difference: delta / sd", role="effect", example=0.4
-    )
+    effect_size: Array = formulas.standardised_key(0.4)
 
     @property
     def shift(self) -> Array:
@@ -91,24 +87,20 @@ class RankSum(protocols.Described, protocols.Estimates, protocols.Searched, prot
         """
         trial, shift = with_exact_mixture(trial), np.asarray(self.shift)[..., None]
         shares = [np.asarray(each)[..., None] for each in trial.mixture or UNMIXED]
-        variances = []
-        for group in (
-            0,
-            1,
-        ):  # of the probability that a subject of this group beats one of the other
-            treated = (1 - shares[0], shares[1])
-            own, other = treated[group], treated[1 - group]
-            beats = [
+        treated = (1 - shares[0], shares[1])  # each group's share with the treated outcome
+        variances = []  # of the probability that a subject of one group beats one of the other
+        for own, other in (treated, treated[::-1]):
+            if_treated, if_control = (
                 other * ndtr(x - shift) + (1 - other) * ndtr(x) for x in (_NODES + shift, _NODES)
-            ]
-            mean, square = (
-                (own * beats[0] ** k + (1 - own) * beats[1] ** k) @ _WEIGHTS for k in (1, 2)
             )
+            mean = (own * if_treated + (1 - own) * if_control) @ _WEIGHTS
+            square = (own * if_treated**2 + (1 - own) * if_control**2) @ _WEIGHTS
             variances.append(square - mean**2)
         excess = (self.effect().value - 0.5) * (trial.dilution if trial.mixture else 1)
         n1, n2 = trial.n1, trial.n2
         true = ((n2 - 1) * variances[0] + (n1 - 1) * variances[1] + 0.25 - excess**2) / (n1 * n2)
-        correction = np.where(np.minimum(n1, n2) < EXACT_BELOW, 0.5 / (n1 * n2), 0.0)
+        is_exact = np.minimum(n1, n2) < rank_sum_statistic.EXACT_BELOW
+        correction = np.where(is_exact, 0.5 / (n1 * n2), 0.0)
         null_se = np.sqrt((n1 + n2 + 1) / (12 * n1 * n2))
         return score_power(trial, lambda _: excess, np.sqrt(true), lambda _: null_se, correction)
 
@@ -134,15 +126,8 @@ class RankSum(protocols.Described, protocols.Estimates, protocols.Searched, prot
         return {"p_superior": self.effect().value, "critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
-        """Return the protocol's wording for the test."""
-        details = "{Outcome} is ordered, with few ties."
-        return dk.Words(
-            "Wilcoxon-Mann-Whitney test",
-            "Noether's formula",
-            details,
-            (_NOETHER,),
-            summaries="mean ranks",
-        )
+        name, details = "Wilcoxon-Mann-Whitney test", "{Outcome} is ordered, with few ties."
+        return dk.Words(name, "Noether's formula", details, (_NOETHER,), summaries="mean ranks")
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
         """Return each subject's normal outcome, in SDs, from standard normal noise."""
@@ -150,8 +135,9 @@ class RankSum(protocols.Described, protocols.Estimates, protocols.Searched, prot
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
         """Return the simulated subjects' midrank scores, shifted by the null value."""
-        scores = rank_scores(data, first, present)
-        scores = with_exact_standard_error(scores, first, present) if null == 0.5 else scores
+        scores = rank_sum_statistic.rank_scores(data, first, present)
+        if null == 0.5:
+            scores = rank_sum_statistic.with_exact_standard_error(scores, first, present)
         return scores._replace(values=scores.values - (null - 0.5) * first)
 
 

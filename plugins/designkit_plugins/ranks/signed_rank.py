@@ -9,18 +9,17 @@ from numpy.random import Generator
 from scipy.special import ndtr
 
 import designkit as dk
-from designkit import Array, Trial, protocols
+from designkit import Array, Trial
 from designkit_plugins.common import identities
 from designkit_plugins.common.drawing import Statistic, check_drawable, whole
 from designkit_plugins.common.intervals import limit_outputs, statistic_of_limits
-from designkit_plugins.common.protocols import OwnStatistic
+from designkit_plugins.common.protocols import BuiltinTest, OwnStatistic
 from designkit_plugins.common.references import FAUL
 from designkit_plugins.common.skewed import beta_upper_tail, comparison_covariance
 from designkit_plugins.means import formulas
 from designkit_plugins.ranks import signed_rank_statistic
 
 EFFICIENCY = 3 / np.pi  # relative to the t test, for normal data
-_BLOCK = 500  # rows at a time, as each holds a grid
 _AT_EFFICIENCY = "at the test's asymptotic relative efficiency of 0.955"
 _REFERENCES = (
     "Wilcoxon F (1945). Individual comparisons by ranking methods. Biometrics Bull 1, 80-83.",
@@ -43,7 +42,7 @@ def _can_reject(trial: Trial) -> Array:
 
 
 # What the signed-rank test and its interval share.
-class _Differences(protocols.Described, protocols.Estimates, protocols.Simulated, OwnStatistic):
+class _Differences(BuiltinTest, OwnStatistic):
     name = "signed-rank"
     gives_way = True
     outcome_kind = "continuous"
@@ -51,6 +50,16 @@ class _Differences(protocols.Described, protocols.Estimates, protocols.Simulated
     refused_designs = dict.fromkeys(("covariates", "repeated-measures", "survey"), _AS_T_MEAN) | (
         dict.fromkeys(("cluster", "multi-arm", "non-adherence", "stepped-wedge"), _ONE_GROUP)
     )
+    sd: Array  # each subclass declares the key, in its own order
+
+    @property
+    def outcome_sd(self) -> Array:
+        """The SD of the differences; 1 for a standardised effect."""
+        return 1.0 if self.sd is None else self.sd
+
+    def information(self, trial: Trial) -> Array:
+        """Return one over the large-sample variance of the Hodges-Lehmann estimate."""
+        return EFFICIENCY * trial.n / self.outcome_sd**2
 
     def error_df(self, trial: Trial) -> Array:
         """Return the degrees of freedom of the t test with the same effective sample size."""
@@ -59,7 +68,7 @@ class _Differences(protocols.Described, protocols.Estimates, protocols.Simulated
 
 # Stands in for the test where the aim is an interval.
 @attrs.frozen
-class SignedRankEstimate(_Differences, protocols.Searched):
+class SignedRankEstimate(_Differences):
     example: ClassVar = {"half_width": 3}
 
     sd: Array = _sd_key()
@@ -67,10 +76,6 @@ class SignedRankEstimate(_Differences, protocols.Searched):
 
     def effect(self) -> dk.Effect:
         return dk.Effect("median difference", self.delta, in_outcome_units=True)
-
-    def information(self, trial: Trial) -> Array:
-        """Return one over the large-sample variance of the Hodges-Lehmann estimate."""
-        return EFFICIENCY * trial.n / self.sd**2
 
     def interval_limits(self, trial: Trial) -> tuple[Array, Array]:
         """Return the limits of a t interval at the effective sample size."""
@@ -87,10 +92,8 @@ class SignedRankEstimate(_Differences, protocols.Searched):
         yield dk.Notice(~_can_reject(trial), text, "n", {"least": self.size_limits(trial)[0]})
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        df, level = (
-            self.error_df(trial),
-            signed_rank_statistic.attained_level(trial.n, trial.tail_alpha),
-        )
+        df = self.error_df(trial)
+        level = signed_rank_statistic.attained_level(trial.n, trial.tail_alpha)
         factor = dk.t_critical(level, df) / dk.t_critical(trial.tail_alpha, df)
         yield dk.Notice.about_width(factor, "With few pairs, the exact interval moves in steps.")
 
@@ -98,7 +101,6 @@ class SignedRankEstimate(_Differences, protocols.Searched):
         return limit_outputs(*self.interval_limits(trial))
 
     def words(self, trial: Trial) -> dk.Words:
-        """Return the protocol's wording for the interval."""
         method = f"the t distribution, {_AT_EFFICIENCY}"
         return dk.Words("Hodges-Lehmann interval", method, "", _REFERENCES, subjects="pairs")
 
@@ -113,7 +115,7 @@ class SignedRankEstimate(_Differences, protocols.Searched):
 
 
 @attrs.frozen
-class SignedRank(_Differences, protocols.Searched):
+class SignedRank(_Differences):
     """Paired differences, or one sample, by ranks (Wilcoxon signed-rank test)."""
 
     forms = ("delta sd", "effect_size")
@@ -128,28 +130,17 @@ class SignedRank(_Differences, protocols.Searched):
         example=3,
     )
     sd: Array = _sd_key()
-    effect_size: Array = dk.number(
-        "standardised difference: delta / sd", role="effect", example=0.25
-    )
+    effect_size: Array = formulas.standardised_key(0.25)
 
     @property
     def difference(self) -> Array:
         """The median difference, raw or standardised."""
         return self.effect_size if self.delta is None else self.delta
 
-    @property
-    def outcome_sd(self) -> Array:
-        """The SD of the differences; 1 for a standardised effect."""
-        return 1.0 if self.sd is None else self.sd
-
     def effect(self) -> dk.Effect:
         if self.delta is None:
             return dk.Effect("standardised median difference", self.effect_size)
         return dk.Effect("median difference", self.delta, in_outcome_units=True)
-
-    def information(self, trial: Trial) -> Array:
-        """Return one over the large-sample variance of the Hodges-Lehmann estimate."""
-        return EFFICIENCY * trial.n / self.outcome_sd**2
 
     def power(self, trial: Trial) -> Array:
         se = self.information(trial) ** -0.5
@@ -178,16 +169,7 @@ class SignedRank(_Differences, protocols.Searched):
             span = pairs + n + 1  # each whole sum stands for a step of 1 about it
             mean = (n * one + pairs * two + 0.5) / span
             approximate = beta_upper_tail(1 - (cut + 1) / span, mean, (variance + 1 / 12) / span**2)
-            power, *given = (
-                np.array(each) for each in np.broadcast_arrays(approximate, n, shift, cut)
-            )
-            few = np.flatnonzero(given[0] < signed_rank_statistic.INTEGRATED_BELOW)
-            for start in range(0, few.size, _BLOCK):
-                rows = few[start : start + _BLOCK]
-                power.flat[rows] = signed_rank_statistic.rank_sum_cdf(
-                    *(x.flat[rows] for x in given)
-                )
-            return power
+            return signed_rank_statistic.with_few_pairs_integrated(approximate, n, shift, cut)
 
         return trial.power_from_tails(tail)
 
@@ -201,7 +183,6 @@ class SignedRank(_Differences, protocols.Searched):
         return {"effect_size": self.difference / self.outcome_sd}
 
     def words(self, trial: Trial) -> dk.Words:
-        """Return the protocol's wording for the test."""
         details = "The differences are taken to be normally distributed, with no ties or zeros."
         method = f"the noncentral t distribution, {_AT_EFFICIENCY}"
         return dk.Words("Wilcoxon signed-rank test", method, details, _REFERENCES, "pairs")

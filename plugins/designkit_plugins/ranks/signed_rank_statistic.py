@@ -8,7 +8,8 @@ from scipy.special import ndtr, ndtri
 from designkit import Array, Numbers
 from designkit_plugins.ranks.rank_sum_statistic import EXACT_BELOW
 
-INTEGRATED_BELOW = 13  # pairs, below which power is integrated from the statistic's distribution
+_BLOCK = 500  # rows at a time, as each holds a grid
+_INTEGRATED_BELOW = 13  # pairs, below which power is integrated from the statistic's distribution
 
 
 @cache
@@ -41,7 +42,17 @@ def attained_level(n: Array, tail_alpha: Array) -> Array:
     return np.where(n < EXACT_BELOW, _null_cdf()[small, cut], tail_alpha)
 
 
-def rank_sum_cdf(n: Array, shift: Array, cut: Array) -> Array:
+def with_few_pairs_integrated(approximate: Array, n: Array, shift: Array, cut: Array) -> Array:
+    """Return the approximate power, replaced by the statistic's own tail where pairs are few."""
+    power, n, shift, cut = map(np.array, np.broadcast_arrays(approximate, n, shift, cut))
+    few = np.flatnonzero(n < _INTEGRATED_BELOW)
+    for start in range(0, few.size, _BLOCK):
+        rows = few[start : start + _BLOCK]
+        power.flat[rows] = _rank_sum_cdf(n.flat[rows], shift.flat[rows], cut.flat[rows])
+    return power
+
+
+def _rank_sum_cdf(n: Array, shift: Array, cut: Array) -> Array:
     """Return the probability that the negative values' ranks sum to at most ``cut``.
 
     The n values are normal with mean ``shift`` and SD 1, and the arguments are flat arrays. The
