@@ -2,10 +2,9 @@
 
 import math
 
-import mpmath as mp
 import numpy as np
 import pytest
-from scipy import integrate, optimize, stats
+from scipy import integrate, optimize, special, stats
 from support import outputs, power
 
 Z = stats.norm.isf
@@ -127,11 +126,11 @@ def correlation_tail(cut, rho, n):
 
     def density(r):
         shape = (1 - rho**2) ** ((n - 1) / 2) * (1 - r * r) ** ((n - 4) / 2)
-        series = mp.hyp2f1(0.5, 0.5, n - 0.5, (1 + rho * r) / 2)
+        series = special.hyp2f1(0.5, 0.5, n - 0.5, (1 + rho * r) / 2)
         return shape / (1 - rho * r) ** (n - 1.5) * series
 
-    scale = (n - 2) * mp.gamma(n - 1) / (mp.sqrt(2 * mp.pi) * mp.gamma(n - 0.5))
-    return float(scale * mp.quad(density, [cut, max(cut, rho), 1]))
+    scale = (n - 2) / (math.sqrt(2 * math.pi) * special.poch(n - 1, 0.5))
+    return scale * integrate.quad(density, cut, 1, epsabs=1e-11, epsrel=1e-11)[0]
 
 
 @pytest.mark.parametrize(

@@ -34,9 +34,9 @@ def test_precision_solves_for_any_key():
 
 
 def test_assurance_under_three_priors_against_sampling():
-    rng, count = np.random.default_rng(0), 4_000_000
-    delta, icc = rng.normal(5, 2, count), rng.uniform(0.01, 0.05, count)
-    sd = 12 * np.sqrt(30 / rng.chisquare(30, count))
+    uniform = stats.qmc.Sobol(3, seed=0).random_base2(15).T
+    delta, icc = stats.norm.ppf(uniform[0], 5, 2), stats.uniform.ppf(uniform[1], 0.01, 0.04)
+    sd = 12 * np.sqrt(30 / stats.chi2.ppf(uniform[2], 30))
     se = sd * np.sqrt(2 * (1 + 19 * icc) / 200)
     keys = {"test": "two-sample", "method": "z", "design": "cluster", "cluster_size": 20}
     keys |= {"delta": NORMAL, "sd": {"prior": "estimated-sd", "value": 12, "df": 30}}
