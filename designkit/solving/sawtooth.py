@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from designkit.numerics.arrays import Array
 from designkit.solving.size_search import Curve, FoundSize, reaches
 
 
@@ -39,7 +38,7 @@ def _last_exception(
     sign = 1 if upward else -1
     last = scanned = start
     while (stop := int((min if upward else max)(last + sign * stretch, end))) != scanned:
-        steps: Array = np.arange(scanned + sign, stop + sign, sign, dtype=float)
+        steps = np.arange(scanned + sign, stop + sign, sign, dtype=float)
         enough = reaches(curve.power(steps, np.full(steps.size, row)), curve.goal[row])
         exceptions = steps[enough != upward]
         if curve.broken[row]:

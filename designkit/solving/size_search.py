@@ -117,8 +117,7 @@ class FoundSize:
 def find_size(curve: Curve) -> FoundSize:
     """Find each row's least whole step that reaches the target: a root, and then its rounding."""
     size = length(curve.values)
-    rows, target = np.arange(size), curve.goal
-    unit = curve.unit
+    rows, unit = np.arange(size), curve.unit
     least, most, capped = _limits(curve, unit)
     guess = _first_guess(curve)
     start = np.minimum(np.fmax(np.where(np.isnan(guess), 64.0, guess), least), most)
@@ -129,21 +128,18 @@ def find_size(curve: Curve) -> FoundSize:
         step, power = _first_whole(curve, rows, round_up(start), least - 1, most)
         return FoundSize(step, power, np.full(size, np.nan), most)
     root = _root(curve, rows, start, least, most)
-    lost = rows[np.isnan(root) & ~curve.broken]
-    best = np.full(size, np.nan)
-    if lost.size:
-        peak, best[lost] = _peak(curve, lost, least[lost], most[lost])
-        again = reaches(best[lost], target[lost])
+    step, power = np.full((2, size), np.nan)
+    if (lost := rows[np.isnan(root) & ~curve.broken]).size:
+        peak, power[lost] = _peak(curve, lost, least[lost], most[lost])
+        again = reaches(power[lost], curve.goal[lost])
         most = most.copy()
         retried, peak = lost[again], peak[again]
         most[retried] = peak
         root[retried] = _root(curve, retried, peak, least[retried], peak)
-    step, power = np.full(size, np.nan), best
-    found = rows[~np.isnan(root)]
-    if found.size:
+    if (found := rows[~np.isnan(root)]).size:
         step[found], power[found] = _round(curve, found, root[found], least[found], most[found])
-    at_cap = rows[np.isnan(step) & capped & ~curve.broken]
-    step[at_cap], power[at_cap] = most[at_cap], curve.power(most[at_cap], at_cap)
+    if (at_cap := rows[np.isnan(step) & capped & ~curve.broken]).size:
+        step[at_cap], power[at_cap] = most[at_cap], curve.power(most[at_cap], at_cap)
     return FoundSize(step, power, np.where(root > least, root, np.nan), most)
 
 
@@ -166,20 +162,13 @@ def _limits(curve: Curve, unit: Study) -> tuple[Array, Array, Array]:
         return spread(total / per_step if other is None else total - other, size)
 
     # A test's own limits count real subjects, and its largest size those that it sees.
-    least = np.maximum(np.maximum(minimum, round_up(step_at(low))), _with_two_clusters(curve, unit))
+    least = np.maximum(minimum, round_up(step_at(low)))
+    if unit.seen.sample.is_clustered and not curve.model.optimal and other is None:
+        for group in unit.sample.groups:  # each that is clustered needs two clusters
+            least = np.maximum(least, round_up(2 / group.units)) if group.clusters else least
     cap = np.floor(step_at(high) + 1e-9)
     most = np.minimum(np.minimum(cap, np.floor(step_at(largest))), LARGEST)
     return least, np.maximum(most, least), np.isfinite(cap)
-
-
-def _with_two_clusters(curve: Curve, unit: Study) -> Numbers:
-    """Return the least step at which each clustered group has two clusters."""
-    if not unit.seen.sample.is_clustered or curve.model.optimal or _other_group(curve) is not None:
-        return 0.0
-    least: Numbers = 0.0
-    for group in unit.sample.groups:
-        least = np.maximum(least, round_up(2 / group.units)) if group.clusters else least
-    return least
 
 
 def _first_guess(curve: Curve) -> Array:
@@ -223,40 +212,36 @@ def _root(curve: Curve, rows: Array, start: Array, least: Array, most: Array) ->
     The probit of power is almost linear in the square root of the size, so a secant on those
     scales needs two to four evaluations. Bisection takes over wherever it strays.
     """
-    root = np.full(rows.size, np.nan)
-    live = np.arange(rows.size)
+    root, live = np.full(rows.size, np.nan), np.arange(rows.size)
     goal = _probit(curve.goal[rows])
     floor, top, x = np.sqrt(least), np.sqrt(most), np.sqrt(start)
     short, enough = np.zeros(rows.size), np.full(rows.size, np.inf)
     # The secant's other point is the next whole step, whose power is often the answer's own.
     following = np.floor(start * (1 + 1e-6)) + 1
     following = np.where(following > most, np.maximum(np.floor(0.9 * most), least), following)
-    both = curve.power(
-        np.concatenate([start, following]), np.concatenate([rows, rows]), whole=False
-    )
-    power, other = both[: rows.size], both[rows.size :]
+    steps = np.concatenate([start, following])
+    power, other = curve.power(steps, np.concatenate([rows, rows]), whole=False).reshape(2, -1)
     curve.cache_power(following, rows, other)
     last_x, last_gap = np.sqrt(following), _probit(other) - goal
     for count in range(_MOST_STEPS if rows.size else 0):
         if count:
             power = curve.power(x * x, rows[live], whole=False)
-        gap = _probit(power) - goal
-        below, step = gap < 0, gap * (x - last_x) / (gap - last_gap)
+        gap, last_step = _probit(power) - goal, x - last_x
+        below, step = gap < 0, gap * last_step / (gap - last_gap)
         short, enough, secant = np.where(below, x, short), np.where(below, enough, x), x - step
         trusted = (secant > short) & (secant < enough) & (power > 0) & (power < 1 - 1e-14)
         if count >= 8 and count % 2:
             trusted[:] = False
         # A secant's error is about its last two steps multiplied, times a small curvature.
-        converged = trusted & (
-            np.abs(step) * np.maximum(np.abs(last_x - x), 1e-3 * x) < 5e-8 * x * x
-        )
+        error = np.abs(step) * np.maximum(np.abs(last_step), 1e-3 * x)
+        converged = trusted & (error < 5e-8 * x * x)
         exact = (np.abs(gap) < 1e-13) | (enough - short < 1e-14 * x) | (count == _MOST_STEPS - 1)
-        at_end = np.where(below, x >= top, x <= floor)
-        going = ~(converged | exact | at_end | np.isnan(gap))
+        at_end, failed = np.where(below, x >= top, x <= floor), np.isnan(gap)
+        going = ~(converged | exact | at_end | failed)
         if (left := np.count_nonzero(going)) < going.size:
             found = np.where(exact, x, np.where(converged & ~at_end, secant, np.nan)) ** 2
             found = np.where(at_end & ~below, least[live], found)
-            root[live] = np.where(np.isnan(gap), np.nan, found)
+            root[live] = np.where(failed, np.nan, found)
         if not left:
             break
         following = np.minimum(secant, 100 * x)
@@ -290,9 +275,8 @@ def _round(
     start = np.minimum(np.maximum(round_up(root), least), most)
     below = start - 1
     # One step less is known to fall short, unless rounding the larger group up could rescue it.
-    on_curve = curve.needs_no_rounding(below, rows)
-    short = np.where(on_curve & (below < root * (1 - 1e-6)), below, least - 1)
-    return _first_whole(curve, rows, start, np.maximum(short, least - 1), most)
+    is_short = curve.needs_no_rounding(below, rows) & (below < root * (1 - 1e-6))
+    return _first_whole(curve, rows, start, np.where(is_short, below, least - 1), most)
 
 
 def _first_whole(
@@ -309,7 +293,7 @@ def _first_whole(
     while live.size:
         power = curve.cached_power(step, rows[live])
         good = reaches(power, target[live])
-        if stride == 1 and np.all(good & (step - short <= 1)):  # as it mostly is
+        if stride == 1 and (good & (step - short <= 1)).all():  # as it mostly is
             return step, power
         enough[live[good]], short[live[~good]] = step[good], step[~good]
         best = good | np.isinf(enough[live])
