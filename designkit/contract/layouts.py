@@ -1,18 +1,21 @@
-"""Layouts that a design puts around a test's own: clusters, and further arms."""
+"""Layouts that a design puts around a test's own: clusters, further arms, and named counts."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import reduce
 from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
+from designkit.contract import released
 from designkit.contract.parameters import Parameter
 from designkit.contract.records import Notice, Words
 from designkit.contract.sample import Sample
-from designkit.contract.sizes import Outputs, Sizes, TwoGroups, dropouts
+from designkit.contract.sizes import Outputs, Sizes, TwoGroups, counted, dropouts, size_parameter
 from designkit.numerics.arrays import Array, Columns
-from designkit.numerics.rounding import enrolment, round_up
+from designkit.numerics.rounding import enrolment, is_whole, round_up
+
+_UNROUNDED = "unrounded step"  # marks the values of a search, whose counts stay fractional
 
 
 def _as_tuple(keys: str | Iterable[str]) -> tuple[str, ...]:
@@ -128,3 +131,194 @@ class Arms(Sizes):
     def parameters(self) -> list[Parameter]:
         """Return no size keys, because the inner layout declares them."""
         return []
+
+
+@attrs.frozen(eq=False)
+class Layout(Sizes):
+    """A plugin's own layout. Its method ``lay_out(step)`` gives each count by name.
+
+    Counts called ``n_...``, but for ``n_per_...``, are cells of subjects, and ``n_total`` is their
+    sum unless it is given too. ``groups`` names the cells that make up group 1 and group 2.
+    ``words`` names counts in braces. ``also`` holds the help of other counts that may be given as
+    the size; they must be proportional to the step.
+    """
+
+    key: str
+    help: str
+    words: str = ""
+    minimum: int = attrs.field(default=2, kw_only=True)
+    also: Mapping[str, str] | None = attrs.field(default=None, kw_only=True)
+    group_cells: Sequence[str] = attrs.field(default=(), kw_only=True, alias="groups")
+    # The test's layout, or its clusters, where this is a design's.
+    inner: Sizes | None = attrs.field(default=None, kw_only=True)
+    plugin: Any = attrs.field(default=None, kw_only=True)  # whose ``lay_out`` gives the counts
+
+    depth: ClassVar[int] = 2
+
+    def __attrs_post_init__(self) -> None:
+        groups = self.group_cells
+        if groups and (len(groups) != 2 or not all(isinstance(each, str) for each in groups)):
+            raise TypeError('groups names the cells of two groups, as ("n_both n_a", "n_b n_none")')
+        cells = " ".join(groups).split()
+        if len(cells) > len(set(cells)):
+            raise TypeError("groups names a cell twice, but no subject is in both groups")
+
+    @property
+    def _other_counts(self) -> dict[str, str]:
+        """The help of each count besides the step that may be given as the size."""
+        helps = {"n_total": "number of subjects in all", **(self.also or {})}
+        return {key: help for key, help in helps.items() if key != self.key}
+
+    def around(self, inner: Sizes) -> Sizes | None:
+        """Return this layout around a test's layout or its clusters, or None if it does not fit."""
+        fits = inner.depth == 0 or isinstance(inner, Clusters)
+        if self.group_cells and not isinstance(inner, TwoGroups):
+            return None
+        return attrs.evolve(self, inner=inner) if fits else None
+
+    def owned_by(self, plugin: Any) -> Sizes:
+        """Return this layout bound to the plugin whose ``lay_out`` method gives its counts."""
+        return attrs.evolve(self, plugin=plugin)
+
+    def _key_for(self, count: str) -> str:
+        """Return the key of a count: its own name, or around clusters ``clusters_`` for ``n_``."""
+        renamed = isinstance(self.inner, Clusters) and (count == "n" or count.startswith("n_"))
+        return f"clusters{count[1:]}" if renamed else count
+
+    @property
+    def unknown(self) -> str:
+        """The key of the step, which names the size when the size was solved for."""
+        return self._key_for(self.key)
+
+    def parameters(self) -> list[Parameter]:
+        """Return the declarations of the step's key, and of the other counts that may be given."""
+        helps = {self.key: self.help, **self._other_counts}
+        if isinstance(self.inner, Clusters):
+            helps = {key: f"{help}, counted in clusters" for key, help in helps.items()}
+            helps["n_total"] = "number of clusters in all"
+        return [
+            size_parameter(self._key_for(key), help, self.minimum) for key, help in helps.items()
+        ]
+
+    def forms(self) -> tuple[str, ...]:
+        """Return the size keys, any one of which gives the size."""
+        return tuple(map(self._key_for, (self.key, *self._other_counts)))
+
+    def at_step(self, step: Array, values: Columns, *, whole: bool) -> Columns:
+        """Return the size keys at a step of the search, marked as unrounded unless ``whole``."""
+        return {self.unknown: step} if whole else {self.unknown: step, _UNROUNDED: step}
+
+    def _counts_at_step(self, step: Array, *, whole: bool) -> Columns:
+        """Return the plugin's counts at this step with their total, rounded up if ``whole``."""
+        counts = {self.key: step, **self.plugin.lay_out(step)}
+        counts = {key: round_up(count) if whole else count for key, count in counts.items()}
+        return counts | {"n_total": counts.get("n_total", sum(_subject_cells(counts).values()))}
+
+    def _step(self, values: Mapping[str, Array]) -> Array:
+        """Return the step, from its own key or from another count that is proportional to it."""
+        if self.unknown in values:
+            return values[self.unknown]
+        key = next(key for key in self._other_counts if self._key_for(key) in values)
+        given = values[self._key_for(key)]
+        return given / self._counts_at_step(np.ones_like(given), whole=False)[key]
+
+    def _counts(self, values: Mapping[str, Array]) -> Columns:
+        """Return every count of the layout by name, for the size that ``values`` gives."""
+        whole = self.unknown in values and _UNROUNDED not in values
+        return self._counts_at_step(self._step(values), whole=whole)
+
+    def _group_sizes(self, counts: Columns) -> tuple[Array, Array] | None:
+        """Return the sizes of group 1 and group 2, or None if the counts do not name them."""
+        if self.group_cells:
+            first, second = (sum(counts[x] for x in cells.split()) for cells in self.group_cells)
+            return np.asarray(first)[()], np.asarray(second)[()]
+        return (counts["n1"], counts["n2"]) if counts.keys() >= {"n1", "n2"} else None
+
+    def _inner_values(self, values: Mapping[str, Array], counts: Columns) -> Columns:
+        """Return the size keys of the inner layout. Groups that are not named get half each."""
+        half = counts["n_total"] / 2
+        groups = self._group_sizes(counts) or (counts.get("n1", half), counts.get("n2", half))
+        if isinstance(self.inner, Clusters):
+            sizes = {key: values[key] for key in self.inner.size}
+            return dict(zip(self.inner.groups, groups, strict=True)) | sizes
+        return dict(zip(TwoGroups.groups, groups, strict=True))
+
+    def sample(self, values: Mapping[str, Array], test: Any) -> Sample:
+        """Return the test's groups, with this layout's named counts attached."""
+        counts = self._counts(values)
+        if isinstance(self.inner, TwoGroups) or self.group_cells or "n2" in counts:
+            sample = (self.inner or TwoGroups()).sample(self._inner_values(values, counts), test)
+        else:
+            total = counts["n_total"]
+            sample = (self.inner or Sizes()).sample({"n": total, "n_total": total}, test)
+        return sample._replace(counts=counts)
+
+    def hides_groups(self, values: Mapping[str, Array]) -> Array:
+        """Return where the test needs two groups, and this layout's cells do not determine them."""
+        counts = self._counts(values)
+        if not isinstance(self.inner, TwoGroups) or self._group_sizes(counts):
+            return np.zeros((), dtype=bool)
+        return ~released.splits_into_equal_halves(_subject_cells(counts))
+
+    def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
+        """Yield a notice where a given count makes the step smaller than the minimum."""
+        for key in {*map(self._key_for, self._other_counts)} & values.keys():
+            text = f"this leaves {self.unknown} below {self.minimum}. Raise it."
+            yield Notice(self._step(values) < self.minimum - 1e-9, text, key)
+
+    def warnings(self, values: Columns, test: Any) -> Iterator[Notice]:
+        """Yield a notice where the given size makes the step fractional."""
+        step = self._step(values)
+        text = f"This size makes {self.unknown} {{step:.4g}}; the answer is that of an even split."
+        yield Notice(~is_whole(step), text, values={"step": step})
+
+    def outputs(self, values: Columns, test: Any) -> Columns:
+        """Return each count that is a whole number, with the total of subjects and any events."""
+        counts = self._counts(values)
+        found = {
+            self._key_for(key): np.where(is_whole(count), np.round(count), np.nan)
+            for key, count in counts.items()
+        }
+        if isinstance(self.inner, TwoGroups):
+            inside = self.inner.outputs(self._inner_values(values, counts), test)
+            found |= {key: inside[key] for key in ("events", "events_expected") if key in inside}
+        subjects = counts["n_total"]
+        if isinstance(self.inner, Clusters):
+            subjects = subjects * self.inner.cluster_size(values)
+        return found | {"n_total": round_up(subjects)}
+
+    def enrolled(self, outputs: Columns, values: Columns) -> Columns:
+        """Return the numbers to enrol in each cell and in all, allowing for dropout."""
+        cells = {k: enrolment(v, values["dropout"]) for k, v in _subject_cells(outputs).items()}
+        together = enrolment(outputs["n_total"], values["dropout"])
+        adds_up = sum(_subject_cells(outputs).values()) == outputs["n_total"]
+        each = {f"{key}_enrolled": count for key, count in cells.items()}
+        return each | {"n_enrolled": np.where(adds_up, sum(cells.values()), together)}
+
+    def in_words(self, outputs: Outputs, words: Words) -> str:
+        """Return the size as a phrase: the plugin's own wording if it applies, else the total."""
+        total = counted(outputs["n_total"], words.subjects)
+        shown = {key: f"{count:,}" for key, count in outputs.items() if isinstance(count, int)}
+        if isinstance(self.inner, Clusters):
+            cells = {k: x for k, x in shown.items() if k.startswith("clusters_")}
+            whole = cells.pop("clusters_total", None)
+            unit = self.unknown.replace("_", " ")
+            each = f", with {cells[self.unknown]} {unit}" if self.unknown in cells else ""
+            return f"{whole} clusters ({total}){each}" if whole else total
+        try:
+            return self.words.format(**shown) if self.words else total
+        except KeyError:  # a count that is not whole
+            return total
+
+    def step_in_words(self, outputs: Outputs, words: Words, solved: str) -> tuple[float, str]:
+        """Return a solved scenario's step, and the label of its key."""
+        label = self.parameters()[0].label.removeprefix("number of ")
+        if isinstance(self.inner, Clusters):
+            label += ", counted in clusters"
+        return outputs.get(self.unknown, np.nan), label
+
+
+def _subject_cells(counts: Columns) -> Columns:
+    """Return the counts that are separate cells of subjects, leaving out totals and rates."""
+    named = (key for key in counts if key.startswith("n_") or key in ("n1", "n2"))
+    return {key: counts[key] for key in named if key != "n_total" and "_per_" not in key}

@@ -13,8 +13,8 @@ from designkit.contract.parameters import Parameter
 from designkit.contract.protocol_keys import GROUP_DROPOUTS
 from designkit.contract.sizes import OneGroup
 from designkit.contract.values import DecimalMark, is_percentage, read_text, read_value
-from designkit.questions.alternative_keys import GivenKeys
 from designkit.questions.examples import misnamed_examples, named_examples
+from designkit.questions.given_keys import GivenKeys
 from designkit.questions.priors import Prior, is_prior, read_prior
 from designkit.questions.question import RATIOS, Question, is_choice
 from designkit.questions.unusable_keys import inapplicable_key_message, unusable_key_error

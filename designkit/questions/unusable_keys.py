@@ -18,7 +18,7 @@ from designkit.contract.errors import (
     nearest,
 )
 from designkit.contract.layouts import Clusters
-from designkit.contract.name_search import by_meaning
+from designkit.contract.names import by_meaning
 from designkit.contract.parameters import Parameter
 from designkit.contract.protocol_keys import CHANGES, REDUCTION_MARGINS, layout_keys
 from designkit.contract.trial import Trial

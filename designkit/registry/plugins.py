@@ -25,8 +25,7 @@ from designkit.contract.errors import (
 )
 from designkit.contract.fixed import Fixed
 from designkit.contract.layouts import Clusters
-from designkit.contract.name_search import by_meaning
-from designkit.contract.names import choice_name, key_name
+from designkit.contract.names import by_meaning, choice_name, key_name
 from designkit.registry import plugin_index
 from designkit.version import __version__
 
