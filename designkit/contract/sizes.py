@@ -1,8 +1,8 @@
 """How a study's size is counted: the keys, the whole numbers, the outputs and their wording.
 
 The search for a size varies one number, the step, such as the smaller group or the events. A layout
-turns a step into its own size keys, and those keys into a `Sample`. This module has the layouts of
-tests; `layouts` has those that designs put around them.
+turns a step into its own size keys, and those keys into a `Sample`. This module and `events` have
+the layouts of tests; `layouts` has those that designs put around them.
 """
 
 from collections.abc import Iterator, Mapping
@@ -23,7 +23,6 @@ Outputs: TypeAlias = Mapping[str, Any]  # of one solved scenario
 
 
 def size_parameter(name: str, help: str, least: int) -> Parameter:
-    """Return the declaration of a size key: a whole number that is at least ``least``."""
     return Parameter(
         name=name, kind="number", help=help, at_least=least, at_most=1e15, whole=True, role="size"
     )
@@ -160,7 +159,6 @@ class TwoGroups(Sizes):
         return attrs.evolve(self, arms=key)
 
     def parameters(self) -> list[Parameter]:
-        """Return the declarations of the size keys of two groups, and of the allocation ratio."""
         first, second = self.groups
         number = f"number of {self.noun} in"
         everyone = "all arms" if self.arms else "both groups"
@@ -174,7 +172,6 @@ class TwoGroups(Sizes):
         ]
 
     def forms(self) -> tuple[str, ...]:
-        """Return the alternative sets of size keys: one count with the ratio, or both groups."""
         singles = (self.each, self.total, *self.groups)
         return (*(f"{key} ratio" for key in singles), " ".join(self.groups))
 
@@ -211,7 +208,6 @@ class TwoGroups(Sizes):
         return first, total - copies * first
 
     def sample(self, values: Mapping[str, Array], test: Any) -> Sample:
-        """Return the two groups that the size keys in ``values`` describe."""
         return Sample.of(*self.counts(values), treatments=self.treatments(values))
 
     def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
@@ -230,7 +226,6 @@ class TwoGroups(Sizes):
         )
 
     def warnings(self, values: Columns, test: Any) -> Iterator[Notice]:
-        """Yield a notice where the ratio makes the group that is not given fractional."""
         given = [key for key in self.groups if key in values]
         if len(given) == 1:
             exponent = 1 if given[0] == self.groups[1] else -1
@@ -254,7 +249,6 @@ class TwoGroups(Sizes):
         return {"n_continuous": self.treatments(values) * first.subjects + second.subjects}
 
     def enrolled(self, outputs: Columns, values: Columns) -> Columns:
-        """Return the numbers to enrol in each group and in all, allowing for dropout."""
         if "n1" not in outputs:
             return {}
         first, second = map(enrolment, (outputs["n1"], outputs["n2"]), dropouts(values))
@@ -273,10 +267,7 @@ class TwoGroups(Sizes):
             return f"{first:,} {noun} per {'arm' if self.arms else group}, {total:,} in total"
         where = (f"{group} 1", f"{group} 2")
         if self.arms:
-            where = (
-                "{trial each treatment arm|each other group}",
-                "{trial the control arm|{group2}}",
-            )
+            where = ("each treatment arm", "the control arm")
         elif group == "group" and not members:
             where = ("the treatment group", "the control group")
         return f"{first:,} {noun} in {where[0]} and {second:,} in {where[1]}, {total:,} in total"
@@ -306,7 +297,6 @@ class SeveralGroups(Sizes):
     """Equal groups, as many as the test's ``group_count()``. ``trial.n1`` is one group."""
 
     def parameters(self) -> list[Parameter]:
-        """Return the declarations of ``n_per_group`` and ``n_total``."""
         return [
             size_parameter("n_per_group", "number of subjects in each group", self.minimum),
             size_parameter(
@@ -315,11 +305,9 @@ class SeveralGroups(Sizes):
         ]
 
     def forms(self) -> tuple[str, ...]:
-        """Return the alternative size keys: the size per group, or the total."""
         return ("n_per_group", "n_total")
 
     def at_step(self, step: Array, values: Columns, *, whole: bool) -> Columns:
-        """Return the size keys at a step of the search, which is the size of one group."""
         return {"n_per_group": step}
 
     def _group_size(self, values: Mapping[str, Array], test: Any) -> Array:
@@ -333,12 +321,10 @@ class SeveralGroups(Sizes):
         return Sample.of(self._group_size(values, test), equal_groups=test.group_count())
 
     def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
-        """Yield a notice where the groups are smaller than the minimum."""
         text = f"this leaves fewer than {self.minimum} in a group. Raise it."
         yield Notice(self._group_size(values, test) < self.minimum, text, "n_total")
 
     def warnings(self, values: Columns, test: Any) -> Iterator[Notice]:
-        """Yield a notice where the total does not divide evenly among the groups."""
         text = (
             "{Key n_total} does not divide evenly among the groups; power is that of equal groups."
         )
@@ -351,7 +337,6 @@ class SeveralGroups(Sizes):
         return {"n_per_group": np.where(is_whole(each), each, np.nan), "n_total": total}
 
     def enrolled(self, outputs: Columns, values: Columns) -> Columns:
-        """Return the numbers to enrol per group and in all, allowing for dropout."""
         total, equal = outputs["n_total"], ~np.isnan(outputs["n_per_group"])
         group = np.where(equal, outputs["n_per_group"], total)
         each = enrolment(group, values["dropout"])
@@ -365,5 +350,4 @@ class SeveralGroups(Sizes):
         return f"{each:,} {words.subjects} per {words.group}, {total:,} in total"
 
     def step_in_words(self, outputs: Outputs, words: Words, solved: str) -> tuple[float, str]:
-        """Return the size of one group, and a phrase such as "subjects per group"."""
         return outputs.get("n_per_group", np.nan), f"{words.subjects} per {words.group}"
