@@ -66,17 +66,14 @@ class Events(TwoGroups):
 
     @property
     def unknown(self) -> str:
-        """The name that a result gives to the size when the size was solved for."""
         return "events"
 
     def parameters(self) -> list[Parameter]:
-        """Return the declarations of ``events`` and of the size keys of two groups."""
         where = "one treatment arm and the control" if self.arms else "both groups"
         events = size_parameter("events", f"number of events in {where} together", self.minimum)
         return [events, *super().parameters()]
 
     def forms(self) -> tuple[str, ...]:
-        """Return the sets of size keys: the events, or any way of giving the subjects."""
         return ("events ratio", *super().forms())
 
     def added_forms(self) -> tuple[str, ...]:

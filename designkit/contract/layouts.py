@@ -1,4 +1,4 @@
-"""Layouts that a design puts around a test's own: clusters, further arms, and named counts."""
+"""The layouts that can go around a test's own: clusters, further arms, and named counts."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import reduce
@@ -19,7 +19,6 @@ _UNROUNDED = "unrounded step"  # marks the values of a search, whose counts stay
 
 
 def _as_tuple(keys: str | Iterable[str]) -> tuple[str, ...]:
-    """Return one key, or several, as a tuple of keys."""
     return (keys,) if isinstance(keys, str) else tuple(keys)
 
 
@@ -40,7 +39,6 @@ class Clusters(TwoGroups):
 
     @property
     def unknown(self) -> str:
-        """The name that a result gives to the size when the size was solved for."""
         return self.each
 
     def around(self, inner: Sizes) -> Sizes | None:
@@ -50,7 +48,6 @@ class Clusters(TwoGroups):
         return None
 
     def with_arms(self, key: str) -> TwoGroups:
-        """Return this layout for several treatment arms, whose number is given by ``key``."""
         return attrs.evolve(self, arms=key, subjects=self.subjects.with_arms(key))
 
     def cluster_size(self, values: Mapping[str, Array]) -> Array:
@@ -71,7 +68,6 @@ class Clusters(TwoGroups):
         return sample.with_groups(*(group._replace(units=count) for group, count in pairs))
 
     def outputs(self, values: Columns, test: Any) -> Columns:
-        """Return the numbers of clusters and of subjects, as outputs."""
         subjects = {key: round_up(count) for key, count in self._subject_counts(values).items()}
         return super().outputs(values, test) | self.subjects.outputs(subjects, test)
 
@@ -177,7 +173,6 @@ class Layout(Sizes):
         return attrs.evolve(self, inner=inner) if fits else None
 
     def owned_by(self, plugin: Any) -> Sizes:
-        """Return this layout bound to the plugin whose ``lay_out`` method gives its counts."""
         return attrs.evolve(self, plugin=plugin)
 
     def _key_for(self, count: str) -> str:
@@ -191,7 +186,6 @@ class Layout(Sizes):
         return self._key_for(self.key)
 
     def parameters(self) -> list[Parameter]:
-        """Return the declarations of the step's key, and of the other counts that may be given."""
         helps = {self.key: self.help, **self._other_counts}
         if isinstance(self.inner, Clusters):
             helps = {key: f"{help}, counted in clusters" for key, help in helps.items()}
@@ -201,7 +195,6 @@ class Layout(Sizes):
         ]
 
     def forms(self) -> tuple[str, ...]:
-        """Return the size keys, any one of which gives the size."""
         return tuple(map(self._key_for, (self.key, *self._other_counts)))
 
     def at_step(self, step: Array, values: Columns, *, whole: bool) -> Columns:
@@ -261,13 +254,11 @@ class Layout(Sizes):
         return ~released.splits_into_equal_halves(_subject_cells(counts))
 
     def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
-        """Yield a notice where a given count makes the step smaller than the minimum."""
         for key in {*map(self._key_for, self._other_counts)} & values.keys():
             text = f"this leaves {self.unknown} below {self.minimum}. Raise it."
             yield Notice(self._step(values) < self.minimum - 1e-9, text, key)
 
     def warnings(self, values: Columns, test: Any) -> Iterator[Notice]:
-        """Yield a notice where the given size makes the step fractional."""
         step = self._step(values)
         text = f"This size makes {self.unknown} {{step:.4g}}; the answer is that of an even split."
         yield Notice(~is_whole(step), text, values={"step": step})

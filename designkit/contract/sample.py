@@ -149,7 +149,6 @@ class Sample(NamedTuple):
         return range(group - 1, group)
 
     def with_groups(self, *groups: Group) -> Self:
-        """Return this sample with its groups replaced."""
         return self._replace(groups=groups)
 
     def with_events(self, events: Array) -> Self:

@@ -124,7 +124,6 @@ def read_number(raw: Any, mark: DecimalMark = None, parameter: Parameter | None 
 
 
 def is_percentage(raw: Any) -> bool:
-    """Return whether a value was written as text with a percent sign."""
     return isinstance(raw, str) and "%" in raw
 
 

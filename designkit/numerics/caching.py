@@ -13,7 +13,6 @@ class cached(Generic[Value]):
         self.compute, self.__doc__ = compute, compute.__doc__
 
     def __get__(self, instance: Any, owner: type) -> Value:
-        """Compute the property's value, and store it so that later reads skip this method."""
         if instance is None:
             return self  # type: ignore[return-value]
         found = self.compute(instance)

@@ -127,7 +127,6 @@ def _other_tests_hint(key: str, given: Mapping[str, Any]) -> str:
 
 
 def _describe_hint(catalogue: Catalogue) -> str:
-    """Return the sentence that points to `designkit describe` for the test's keys."""
     return f"`designkit describe {catalogue.test.name}` lists the keys."
 
 
@@ -171,7 +170,6 @@ def _aims_with_key(key: str) -> list[str]:
 
 
 def _size_hint(catalogue: Catalogue) -> str:
-    """Return the sentence that lists the keys with which this scenario can give its size."""
     return f"Give the size as {listed(catalogue.size_keys, 'or')}."
 
 

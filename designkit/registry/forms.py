@@ -30,7 +30,6 @@ class Forms:
 
     @cached_property
     def keys(self) -> frozenset[str]:
-        """Every key that occurs in some form."""
         return frozenset(key for form in self.ordered for key in form)
 
     @cached_property

@@ -11,7 +11,6 @@ from pathlib import Path
 
 
 def _digest(text: str) -> str:
-    """Return the SHA-256 hash of a text, in hexadecimal."""
     import hashlib  # slow to import, and not needed if only built-in plugins are installed
 
     return hashlib.sha256(text.encode()).hexdigest()

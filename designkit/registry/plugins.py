@@ -59,7 +59,6 @@ class Plugin:
 
     @property
     def built_in(self) -> bool:
-        """Whether the plugin is distributed with designkit."""
         return self.package == DISTRIBUTION
 
     def add(self, kind: Kind, declared: type) -> None:
@@ -262,7 +261,6 @@ def _has_name(plugin: Plugin, name: str) -> bool:
 
 
 def _failure_message(plugin: Plugin) -> str:
-    """Return the sentence that says why a plugin failed to load."""
     return f"The plugin {plugin} failed to load: {plugin.failure}".rstrip(".") + "."
 
 
@@ -273,7 +271,6 @@ def _clash_message(kind: Kind, name: str, owners: Iterable[Plugin]) -> str:
 
 
 def _import_file(path: Path, module_name: str) -> ModuleType:
-    """Import a Python file as a module with the given name."""
     spec = importlib.util.spec_from_file_location(module_name, path)
     if spec is None or spec.loader is None:
         raise ImportError(f"{path.name} is not a Python file")

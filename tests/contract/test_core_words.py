@@ -41,12 +41,12 @@ def strings_that_name_keys(source):
     has other meanings, so it counts only where it is looked up among a scenario's keys.
     """
     nodes = list(ast.walk(ast.parse(source)))
-    looked_up = [
+    looked_up = {
         key
         for node in nodes
         for mapping, key in lookups(node)
-        if ast.unparse(mapping).split(".")[-1] in MAPPINGS
-    ]
+        if isinstance(key, ast.Constant) and ast.unparse(mapping).split(".")[-1] in MAPPINGS
+    }
     strings = (x for x in nodes if isinstance(x, ast.Constant) and isinstance(x.value, str))
     return {x.value for x in strings if not x.value.isalpha() or x in looked_up}
 
