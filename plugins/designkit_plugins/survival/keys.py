@@ -7,6 +7,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+from numpy.random import Generator
 
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
@@ -14,15 +15,15 @@ from designkit_plugins.common import identities
 from designkit_plugins.common.entry import zero_duration_error
 from designkit_plugins.common.mixtures import Mixture
 from designkit_plugins.common.time_units import time_in_words, unit_of_time, values_in_steps
+from designkit_plugins.survival import simulation
 from designkit_plugins.survival.model import Accrual, Hazards, SurvivalModel
+
+Pieces = tuple[float, ...] | None  # the values of a piecewise constant, or its breaks
 
 TIMES = "accrual_time follow_up"
 EFFECT_FORMS = [
-    *(
-        f"{effect} {scale}2"
-        for scale in ("median", "hazard")
-        for effect in ("hazard_ratio", f"{scale}1")
-    ),
+    *(f"{effect} median2" for effect in ("hazard_ratio", "median1")),
+    *(f"{effect} hazard2" for effect in ("hazard_ratio", "hazard1")),
     *(f"{effect} survival2 at_time" for effect in ("hazard_ratio", "survival1")),
     *(f"hazard_ratio {first}" for first in ("median1", "hazard1", "survival1 at_time")),
     *(f"hazard_ratios {second}" for second in ("median2", "hazard2", "survival2 at_time")),
@@ -37,6 +38,9 @@ def timed_forms(*times: str) -> list[str]:
 
 _WHEN_TIMED = {"follow_up": True, "accrual_time": True, "accrual_rate": True}
 _SUFFIXES = ("", "1", "2")  # of a key for all subjects, and for each group
+
+median_key = partial(dk.number, above=0, unit="outcome")
+survival_key = partial(dk.number, above=0, below=1, unit="share")
 
 
 def landmark_key() -> Any:
@@ -119,29 +123,15 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
     hazard_ratio: Array = dk.number(
         "hazard ratio, group 1 over group 2", above=0, null=1, example=0.7
     )
-    median1: Array = dk.number(
-        "{group1 median survival}", above=0, role="effect", unit="outcome", example=17
-    )
-    median2: Array = dk.number(
-        "{group2 median survival}", above=0, role="baseline", unit="outcome", example=12
-    )
+    median1: Array = median_key("{group1 median survival}", role="effect", example=17)
+    median2: Array = median_key("{group2 median survival}", role="baseline", example=12)
     hazard1: Array = dk.number("{group1 hazard}", above=0, role="effect", example=0.04)
     hazard2: Array = dk.number("{group2 hazard}", above=0, role="baseline", example=0.058)
-    survival1: Array = dk.number(
-        "{group1 survival}, at at_time or else the study's end",
-        above=0,
-        below=1,
-        role="effect",
-        unit="share",
-        example=0.62,
+    survival1: Array = survival_key(
+        "{group1 survival}, at at_time or else the study's end", role="effect", example=0.62
     )
-    survival2: Array = dk.number(
-        "{group2 survival}, at at_time or else the study's end",
-        above=0,
-        below=1,
-        role="baseline",
-        unit="share",
-        example=0.5,
+    survival2: Array = survival_key(
+        "{group2 survival}, at at_time or else the study's end", role="baseline", example=0.5
     )
     at_time: Array = landmark_key()
     accrual_time: Array = accrual_time_key()
@@ -153,21 +143,13 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         example=25,
         added=True,
     )
-    accrual_weights: tuple[float, ...] | None = _list_key(
-        "relative entry rates", (1, 2), at_least=0
-    )
-    accrual_breaks: tuple[float, ...] | None = _list_key(
-        "dates at which the entry rate changes", (6,)
-    )
-    hazards2: tuple[float, ...] | None = _list_key(
+    accrual_weights: Pieces = _list_key("relative entry rates", (1, 2), at_least=0)
+    accrual_breaks: Pieces = _list_key("dates at which the entry rate changes", (6,))
+    hazards2: Pieces = _list_key(
         "{group2 hazards}, in turn", (0.08, 0.05), optional=False, at_least=0
     )
-    hazard_breaks: tuple[float, ...] | None = _list_key(
-        "times from entry at which hazards change", (6,)
-    )
-    hazard_ratios: tuple[float, ...] | None = _list_key(
-        "hazard ratios, in turn", (0.9, 0.6), optional=False
-    )
+    hazard_breaks: Pieces = _list_key("times from entry at which hazards change", (6,))
+    hazard_ratios: Pieces = _list_key("hazard ratios, in turn", (0.9, 0.6), optional=False)
     shape: Array = dk.number(
         "Weibull shape; by default 1, a constant hazard",
         at_least=0.1,
@@ -214,10 +196,8 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
     def loss_hazards(self) -> tuple[Numbers, Numbers]:
         """Return each group's hazard of loss to follow-up."""
         both = 0.0 if self.dropout_hazard is None else self.dropout_hazard
-        first, second = (
-            both if x is None else x for x in (self.dropout_hazard1, self.dropout_hazard2)
-        )
-        return first, second
+        first, second = self.dropout_hazard1, self.dropout_hazard2
+        return both if first is None else first, both if second is None else second
 
     def _unit_hazard(self, group: int) -> Array | None:
         """Return the cumulative hazard at time 1 of group 1 or 2, or None if no key gives it.
@@ -275,14 +255,15 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         """Return the scenario's pattern of entry, over an accrual period of this length."""
         return Accrual(period, self.accrual_weights or (1.0,), self.accrual_breaks or ())
 
-    def model(self, period: Numbers | None = None, mixture: Mixture | None = None) -> SurvivalModel:
-        """Return the trial's model. The accrual period is `accrual_time` unless one is given."""
-        return SurvivalModel(
-            self.accrual(self.accrual_time if period is None else period),
-            self.hazards,
-            self.loss_hazards,
-            mixture,
-        )
+    def model(self, mixture: Mixture | None = None, period: Numbers | None = None) -> SurvivalModel:
+        """Return the trial's model, by default with the scenario's own accrual period.
+
+        That period is NaN while it waits on the size. Without a calendar, all enter at once.
+        """
+        period = self.accrual_time if period is None else period
+        if period is None:
+            period = np.nan if self.is_timed else 0.0
+        return SurvivalModel(self.accrual(period), self.hazards, self.loss_hazards, mixture)
 
     def accrual_time_for(self, subjects: Numbers) -> Array:
         """Return the accrual time that yields this many analysed subjects at `accrual_rate`."""
@@ -297,34 +278,25 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         """Return the time from the first entry to the final analysis."""
         return self.accrual_time + self.follow_up
 
-    @cached_property
-    def _list_error(self) -> dk.Notice | None:
-        """Return the first error in the piecewise values and their breaks, or None."""
-        pieces = {
-            "accrual_breaks": (self.accrual_breaks, {"accrual_weights": self.accrual_weights}),
-            "hazard_breaks": (
-                self.hazard_breaks,
-                {"hazards2": self.hazards2, "hazard_ratios": self.hazard_ratios},
-            ),
-        }
-        for key, (breaks, lists) in pieces.items():
-            given, count = {name: x for name, x in lists.items() if x}, len(breaks or ()) + 1
-            if breaks and not given:
-                return dk.Notice(True, f"this goes with {dk.listed(lists, 'or')}. Add it.", key)
-            if breaks and np.any(np.diff(breaks) <= 0):
-                return dk.Notice(True, "these times must rise.", key)
-            for name, values in given.items():
-                if len(values) != count:
-                    text = f"{len(values)} values need one fewer in {key}, which has {count - 1}."
-                    return dk.Notice(True, text, name)
-                if not values[-1] > 0:
-                    return dk.Notice(True, "the last of these must be above 0.", name)
-        return None
-
     def validate_lists(self) -> None:
         """Raise an error if the piecewise lists are malformed, since no model can then be built."""
-        if fault := self._list_error:
-            raise dk.InvalidInputError(fault.text, fault.key)
+        lists_by_breaks = {
+            "accrual_breaks": ("accrual_weights",),
+            "hazard_breaks": ("hazards2", "hazard_ratios"),
+        }
+        for key, names in lists_by_breaks.items():
+            breaks = getattr(self, key) or ()
+            given = {name: values for name in names if (values := getattr(self, name))}
+            if breaks and not given:
+                raise dk.InvalidInputError(f"this goes with {dk.listed(names, 'or')}. Add it.", key)
+            if breaks and np.any(np.diff(breaks) <= 0):
+                raise dk.InvalidInputError("these times must rise.", key)
+            for name, values in given.items():
+                if len(values) != len(breaks) + 1:
+                    text = f"{len(values)} values need one fewer in {key}, which has {len(breaks)}."
+                    raise dk.InvalidInputError(text, name)
+                if not values[-1] > 0:
+                    raise dk.InvalidInputError("the last of these must be above 0.", name)
 
     def model_errors(self) -> Iterator[dk.Notice]:
         """Refuse combinations of keys that describe no survival model."""
@@ -339,21 +311,14 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         yield dk.Notice(self.median_ratio is not None and varies, text, "median_ratio")
         if self.delay is not None:
             text = "this goes with hazard_ratio and the control's survival. Give those."
-            yield dk.Notice(
-                self.hazard_ratio is None or self._unit_hazard(1) is not None, text, "delay"
-            )
-        need_times = {
-            "delay": self.delay,
-            "accrual_weights": self.accrual_weights,
-            "shape": self.shape,
-        }
-        for key, value in need_times.items():
-            if value is None:
-                continue
-            medians = self.median1 is not None and self.median2 is not None
-            by_medians = key == "shape" and (medians or self.median_ratio is not None)
+            without_them = self.hazard_ratio is None or self._unit_hazard(1) is not None
+            yield dk.Notice(without_them, text, "delay")
+        if not self.is_timed:
             text = "this needs the control's survival, accrual_time and follow_up. Add them."
-            yield dk.Notice(not (self.is_timed or by_medians), text, key)
+            yield dk.Notice(self.delay is not None, text, "delay")
+            yield dk.Notice(self.accrual_weights is not None, text, "accrual_weights")
+            if self.median_ratio is None and (self.median1 is None or self.median2 is None):
+                yield dk.Notice(self.shape is not None, text, "shape")
         if self.follow_up is not None:
             yield zero_duration_error(self.duration)
         if self.accrual_weights and self.accrual_time is not None:
@@ -385,7 +350,6 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
 
     @property
     def has_losses(self) -> bool:
-        """Return whether either group has any loss to follow-up."""
         return any(self.loss_hazards)
 
     @property
@@ -423,11 +387,11 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
             relative = in_steps(weights, self.accrual_breaks, "the start")
             entry = f"The relative rate of entry is {relative}"
         sentences.append(entry)
-        if not self.has_losses:
+        if not self.has_losses and self.dropout is None:
+            sentences.append("No loss to follow-up is assumed")
+        elif not self.has_losses:
             sentences.append(
-                "No loss to follow-up is assumed"
-                if self.dropout is None
-                else "Those who drop out add no events, and no one else is lost to follow-up"
+                "Those who drop out add no events, and no one else is lost to follow-up"
             )
         return [f"{text}." for text in sentences]
 
@@ -474,23 +438,16 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         events = trial.treatments * trial.n1 * first + trial.n2 * second
         treated, control = (np.exp(-total) for total in self.hazards.of_groups(dates)[1])
         counts = {"subjects enrolled": self.enrolled_by(dates, trial), "events": events}
+        curves = {"{group1_name}": treated, "{group2_name}": control}
+        title = "Expected enrolment and events"
         return [
-            dk.Chart(
-                "Expected enrolment and events",
-                "Time from the start",
-                "Count",
-                dates,
-                counts,
-                dated=True,
-            ),
-            dk.Chart(
-                "Assumed survival",
-                "Time from entry",
-                "Survival",
-                dates,
-                {"{group1_name}": treated, "{group2_name}": control},
-            ),
+            dk.Chart(title, "Time from the start", "Count", dates, counts, dated=True),
+            dk.Chart("Assumed survival", "Time from entry", "Survival", dates, curves),
         ]
+
+    def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
+        """Return each subject's times of entry, of the event and of loss, on a last axis."""
+        return np.stack(simulation.subjects_from_noise(self.model(), treated, noise), axis=2)
 
 
 def total_subjects(trial: Trial) -> Array:

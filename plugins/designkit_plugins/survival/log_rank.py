@@ -17,25 +17,15 @@ from designkit_plugins.common import drawing
 from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.drawing import Statistic
 from designkit_plugins.common.entry import dates_of_information
-from designkit_plugins.common.event_split import MOST_WITH_EVENTS
-from designkit_plugins.common.mixtures import with_exact_mixture
+from designkit_plugins.common.event_split import MOST_WITH_EVENTS, share_at
+from designkit_plugins.common.mixtures import mixed, with_exact_mixture
 from designkit_plugins.common.protocols import Count, Dated, ExactlyCounted, OwnStatistic
 from designkit_plugins.common.roots import increasing_root
 from designkit_plugins.common.scores import score_power, score_size
-from designkit_plugins.survival import exact_binomial, rare_event_simulation, simulation
-from designkit_plugins.survival.keys import (
-    EFFECT_FORMS,
-    TIMES,
-    SurvivalKeys,
-    timed_forms,
-    total_subjects,
-)
-from designkit_plugins.survival.log_rank_moments import (
-    ScoreMoments,
-    ScoreOptions,
-    score_moments,
-    score_moments_and_sd,
-)
+from designkit_plugins.proportions.binomial import at_least, critical_count
+from designkit_plugins.survival import keys, rare_event_simulation, simulation
+from designkit_plugins.survival.keys import EFFECT_FORMS, TIMES
+from designkit_plugins.survival.log_rank_moments import LogRankScore, ScoreOptions
 from designkit_plugins.survival.model import SurvivalModel
 
 METHODS = {
@@ -63,6 +53,17 @@ METHODS = {
 # In a simulation, where the scenario gives no survival. Under method: binomial, events are rare.
 _SUBJECTS_PER_EVENT, _SUBJECTS_PER_RARE_EVENT = 3, 1000
 _OTHER_METHODS = [{"method": method} for method in METHODS]
+# The keys that an audit changes, to try two common shortcuts.
+_AS_PROPORTIONS = {
+    "test": "two-proportions",
+    "p1": itemgetter("survival1"),
+    "p2": itemgetter("survival2"),
+    **dict.fromkeys(("survival1", "survival2", "at_time", "accrual_time", "follow_up", "method")),
+}
+_AT_MEAN_FOLLOW_UP = {
+    "accrual_time": 0,
+    "follow_up": lambda x: x["follow_up"] + x["accrual_time"] / 2,
+}
 
 
 def _original_forms() -> tuple[str, ...]:
@@ -86,7 +87,7 @@ def _added_forms() -> tuple[str, ...]:
         *(pair for pair in EFFECT_FORMS if pair.startswith("hazard_ratio ") and "1" in pair),
         "hazard_ratio survival1",
         *(f"{effect} event_probability" for effect in untimed),
-        *timed_forms(TIMES, "accrual_rate follow_up", "accrual_time", "accrual_rate"),
+        *keys.timed_forms(TIMES, "accrual_rate follow_up", "accrual_time", "accrual_rate"),
     )
     released = {frozenset(form.split()) for form in _original_forms()}
     return tuple(form for form in forms if frozenset(form.split()) not in released)
@@ -98,14 +99,15 @@ def _default_method(given: Mapping[str, Any]) -> str:
     return "integral" if departs else "schoenfeld"
 
 
-def _weight_key(help: str, example: float) -> Any:
+def _weight_key(exponent: str, events: str) -> Any:
     """Declare an exponent of the Fleming-Harrington weights."""
-    return dk.number(help, at_least=0, at_most=10, optional=True, example=example, added=True)
+    help = f"Fleming-Harrington {exponent}, which weights {events} events; by default, 0"
+    return dk.number(help, at_least=0, at_most=10, optional=True, example=1, added=True)
 
 
 @attrs.frozen(slots=False)
 class LogRank(
-    SurvivalKeys,
+    keys.SurvivalKeys,
     protocols.Searched,
     protocols.Discrete,
     protocols.Calendar,
@@ -114,7 +116,10 @@ class LogRank(
     Dated,
     ExactlyCounted,
 ):
-    """Two survival curves (log-rank test, weighted or not), sized in events and subjects."""
+    """Two survival curves (log-rank test, weighted or not), sized in events and subjects.
+
+    It has the keys of the log-rank test, the times that follow from them, and its power.
+    """
 
     name = "log-rank"
     sizes = dk.Events()
@@ -122,21 +127,8 @@ class LogRank(
     forms = _original_forms()
     added_forms = _added_forms()
     conventions = (
-        (
-            "survival compared as two proportions",
-            {
-                "test": "two-proportions",
-                "p1": itemgetter("survival1"),
-                "p2": itemgetter("survival2"),
-            }
-            | dict.fromkeys(
-                ("survival1", "survival2", "at_time", "accrual_time", "follow_up", "method")
-            ),
-        ),
-        (
-            "everyone followed for the mean time",
-            {"accrual_time": 0, "follow_up": lambda x: x["follow_up"] + x["accrual_time"] / 2},
-        ),
+        ("survival compared as two proportions", _AS_PROPORTIONS),
+        ("everyone followed for the mean time", _AT_MEAN_FOLLOW_UP),
     )
 
     event_probability: Array = dk.number(
@@ -147,12 +139,8 @@ class LogRank(
         example=0.6,
         added=True,
     )
-    fh_rho: Array = _weight_key(
-        "Fleming-Harrington rho, which weights early events; by default, 0", 1
-    )
-    fh_gamma: Array = _weight_key(
-        "Fleming-Harrington gamma, which weights late events; by default, 0", 1
-    )
+    fh_rho: Array = _weight_key("rho", "early")
+    fh_gamma: Array = _weight_key("gamma", "late")
     method: str = dk.choice(
         "formula; by default schoenfeld, or integral with weights or a changing hazard ratio",
         *METHODS,
@@ -182,7 +170,7 @@ class LogRank(
         if self.hazard_ratios:
             label = "average hazard ratio"
             if self.sized_trial is not None and self.follow_up is not None:
-                value = np.divide(*self.score(self.duration, self.sized_trial)[:2])
+                value = self.score(self.sized_trial).average_hazard_ratio
         return dk.Effect(label, value, 1.0, ratio=True, usual_side=-1.0, better=-1.0)
 
     def with_effect(self, value: float) -> Self | None:
@@ -230,7 +218,7 @@ class LogRank(
             return self.event_probability, self.event_probability
         if self.follow_up is None and not self.has_unit_duration:
             return None
-        return self._event_probabilities(self.model(np.nan if self.accrual_time is None else None))
+        return self._event_probabilities(self.model())
 
     def event_chances(self) -> tuple[Array, Array] | None:
         """Return each group's probability of an event, which turns events into subjects."""
@@ -244,7 +232,7 @@ class LogRank(
         if self.accrual_time is not None or self.accrual_rate is None or self.follow_up is None:
             return None
         self.validate_lists()
-        return self._event_probabilities(self.model(self.accrual_time_for(subjects)))
+        return self._event_probabilities(self.model(period=self.accrual_time_for(subjects)))
 
     def at_size(self, trial: Trial) -> Self:
         """Return the test with the accrual time and the follow-up that this trial's size takes."""
@@ -252,7 +240,9 @@ class LogRank(
             return self
         test = attrs.evolve(self, sized_trial=trial)
         if self.accrual_time is None:
-            test = attrs.evolve(test, accrual_time=self.accrual_time_for(total_subjects(trial)))
+            test = attrs.evolve(
+                test, accrual_time=self.accrual_time_for(keys.total_subjects(trial))
+            )
         if self.follow_up is None and "events" in trial.counts:
             step = test.hazards.typical_event_time() + test.accrual_time
             step = step + np.zeros_like(trial.events * trial.n)  # one for each scenario
@@ -274,7 +264,7 @@ class LogRank(
 
     def tooth_length(self, trial: Trial) -> Numbers:
         """Return about how many events lie between two drops in the exact test's power."""
-        shares = [exact_binomial.group1_share(null, trial) for _, null in trial.tails()]
+        shares = [share_at(null, trial.ratio) for _, null in trial.tails()]
         return 1 / min(min(share, 1 - share) for share in shares)
 
     @property
@@ -282,17 +272,12 @@ class LogRank(
         """Return whether each group's survival over the study is known."""
         return self.is_timed or self.has_unit_duration
 
-    def _model_and_end(self, trial: Trial) -> tuple[SurvivalModel, Numbers]:
-        """Return the model, with any non-adherence, and the date of the final analysis."""
-        if self.has_unit_duration:
-            return self.model(0.0, trial.mixture), 1.0
-        return self.model(None, trial.mixture), self.duration
-
-    def score(self, date: Numbers | None, trial: Trial, null: Numbers = 1.0) -> ScoreMoments:
-        """Return the moments of the score at this date, or at the final analysis for None."""
-        model, end = self._model_and_end(trial)
+    def score(self, trial: Trial, null: Numbers = 1.0, date: Numbers | None = None) -> LogRankScore:
+        """Return the moments of the score at this date, by default that of the final analysis."""
+        if date is None:
+            date = 1.0 if self.has_unit_duration else self.duration
         options = ScoreOptions(trial.n1 / trial.n, null, *self.weights)
-        return score_moments(model, end if date is None else date, options)
+        return LogRankScore(self.model(trial.mixture), date, options)
 
     def information(self, trial: Trial) -> Array:
         """Return the information on the log hazard ratio, by default from Schoenfeld's formula."""
@@ -306,21 +291,15 @@ class LogRank(
         Without the survival curves, events are taken to be rare.
         """
         if not self.has_curves:
-            share = exact_binomial.group1_share(self.ratio, trial)
+            share = share_at(self.ratio, trial.ratio)
             return trial.events * share * (1 - share)
-        score = self.score(None, trial, self.ratio)
+        score = self.score(trial, self.ratio)
         return trial.events * score.variance / score.events
 
     def observed_statistic(self, trial: Trial, effect: Array) -> Array:
         """Return the z statistic for this observed hazard ratio, or NaN for a weighted test."""
         z = np.log(effect / trial.null) * np.sqrt(self.information(trial))
         return np.where(self.is_weighted, np.nan, z)
-
-    def _ratio_as_randomised(self, trial: Trial) -> Array:
-        """Return the hazard ratio between the groups as randomised, averaged over the study."""
-        if trial.mixture is None or not self.has_curves:
-            return self.ratio
-        return np.divide(*self.score(None, trial)[:2])
 
     def _distance(self, ratio: Array, null: Array, trial: Trial) -> Array:
         """Return the hazard ratio's distance from the null, on the log scale or Freedman's."""
@@ -343,10 +322,11 @@ class LogRank(
     def power(self, trial: Trial) -> Array:
         """Return the power, by the formula that `method` names."""
         if self.method == "binomial":
-            return exact_binomial.exact_power(self.ratio, trial)
+            return _exact_power(self.ratio, trial)
         if self.method == "integral":
             return self._integral_power(trial)
-        ratio = self._ratio_as_randomised(trial)
+        is_mixed = trial.mixture is not None and self.has_curves
+        ratio = self.score(trial).average_hazard_ratio if is_mixed else self.ratio
         return score_power(
             trial,
             lambda null: self._distance(ratio, null, trial),
@@ -373,12 +353,8 @@ class LogRank(
 
         def moments(null: Array) -> tuple[Array, Array]:
             """Return the mean and the SD of the z statistic against this null ratio."""
-            options = ScoreOptions(trial.n1 / trial.n, null, *self.weights)
-            if np.all(unit):
-                score, sd = score_moments(*self._model_and_end(trial), options), np.ones(())
-            else:
-                score, sd = score_moments_and_sd(*self._model_and_end(trial), options)
-                sd = np.where(unit, 1.0, sd)
+            score = self.score(trial, null)
+            sd = np.ones(()) if np.all(unit) else np.where(unit, 1.0, score.sd_of_z())
             return score.mean * np.sqrt(trial.events / score.events / score.variance), sd
 
         shared = moments(trial.null) if trial.two_sided else None
@@ -400,7 +376,7 @@ class LogRank(
     def size_guess(self, trial: Trial) -> Array | None:
         """Return an approximate number of events, from which the search starts."""
         if self.method == "integral" and self.has_curves:
-            score = self.score(None, trial, trial.null)
+            score = self.score(trial, trial.null)
             se = np.sqrt(score.variance * score.events / trial.events)
             return score_size(trial, score.mean, se, se)
         se = self.information(trial) ** -0.5
@@ -419,19 +395,18 @@ class LogRank(
         dated = self.look_dates(trial, timing) if self.method == "integral" else None
         if dated is None:
             return None
-        score = self.score(dated["time_at_look"], trial.seen, trial.null)
+        score = self.score(trial.seen, trial.null, dated["time_at_look"])
         return score.variance, score.mean / np.sqrt(score.variance)
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         """Refuse an invalid model, and a method that does not suit the scenario."""
         yield from self._size_errors(trial)
         yield from self.model_errors()
-        text = f"{self.method} needs the control survival, accrual_time and follow_up. Add them."
-        yield dk.Notice(
-            self.method in ("lachin-foulkes", "integral") and not self.has_curves, text, "method"
-        )
-        text = "mixture needs the control survival, accrual_time and follow_up. Add them."
-        yield dk.Notice(trial.mixture is not None and not self.has_curves, text, "dilution")
+        if not self.has_curves:
+            text = "needs the control survival, accrual_time and follow_up. Add them."
+            needs_curves = self.method in ("lachin-foulkes", "integral")
+            yield dk.Notice(needs_curves, f"{self.method} {text}", "method")
+            yield dk.Notice(trial.mixture is not None, f"mixture {text}", "dilution")
         unfit = self.is_weighted | (not self.proportional)
         if self.method != "integral":
             text = f"{self.method} is for proportional hazards, without weights."
@@ -439,7 +414,8 @@ class LogRank(
         if self.method == "freedman":
             margin = (np.abs(trial.tails()[0][1] - 1) > 0) | (trial.solved == "margin")
             yield dk.Notice(margin, "freedman tests no margin.", "method", instead=_OTHER_METHODS)
-        if self.method == "binomial" and (share := self._share_with_an_event(trial)) is not None:
+        if self.method == "binomial" and trial.sample.subjects_known:
+            share = np.asarray(trial.sample.events) / trial.sample.subjects
             text = (
                 f"binomial is for rare events, in at most {MOST_WITH_EVENTS:.0%} of the "
                 "subjects, and here {share:.0%} have one."
@@ -448,11 +424,6 @@ class LogRank(
             yield dk.Notice(common, text, "method", {"share": share}, instead=_OTHER_METHODS)
         text = "an interval is for one hazard ratio throughout, estimated without weights."
         yield dk.Notice(unfit & (not aims_at_power(trial)), text, trial.aim)
-
-    def _share_with_an_event(self, trial: Trial) -> Array | None:
-        """Return the share of the subjects who have an event, or None if they are not counted."""
-        sample = trial.sample
-        return np.asarray(sample.events) / sample.subjects if sample.subjects_known else None
 
     def _size_errors(self, trial: Trial) -> Iterator[dk.Notice]:
         """Refuse accrual with no end of the study, and more events than the subjects can have."""
@@ -463,13 +434,11 @@ class LogRank(
         yield dk.Notice(self.is_timed and self.follow_up is None, text, key)
         if "events" not in trial.counts or self.sized_trial is None:
             return
-        most = self.events_by(
-            1e9 * self.hazards.typical_event_time() + self.accrual_time, self.sized_trial
-        )
+        far_date = 1e9 * self.hazards.typical_event_time() + self.accrual_time
+        most = self.events_by(far_date, self.sized_trial)
         text = "these subjects can expect at most {most:.0f} events. Lower this, or enrol more."
-        yield dk.Notice(
-            self.sized_trial.events >= most * (1 - 1e-9), text, "events", {"most": np.floor(most)}
-        )
+        too_many = self.sized_trial.events >= most * (1 - 1e-9)
+        yield dk.Notice(too_many, text, "events", {"most": np.floor(most)})
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         """Warn about the method's accuracy, unused keys, and events reached during accrual."""
@@ -484,16 +453,13 @@ class LogRank(
         text = "Subjects are not counted: that takes {key accrual_time} and {key follow_up}."
         if self.hazard_ratio is not None:
             text += " Without them, the survival that is given is not used."
-        counted = self.has_curves or self.event_probability is not None
+        counted = self.has_curves or self.event_probability is not None or trial.counts
         kind: Any = "note" if self.hazard_ratio is None else "unused"
-        yield dk.Notice(
-            self.control_scale is not None and not (counted or trial.counts), text, kind=kind
-        )
+        yield dk.Notice(self.control_scale is not None and not counted, text, kind=kind)
         if self.follow_up is not None and np.any(early := self.follow_up < -1e-9):
             text = "The events are reached during accrual, when about {enrolled:,.0f} have entered."
-            yield dk.Notice(
-                early, text, values={"enrolled": self.enrolled_by(self.duration, trial)}
-            )
+            enrolled = self.enrolled_by(self.duration, trial)
+            yield dk.Notice(early, text, values={"enrolled": enrolled})
         yield from self.model_warnings()
 
     def _doubts(self, trial: Trial) -> Iterator[dk.Notice]:
@@ -521,7 +487,7 @@ class LogRank(
         The true power lies between Schoenfeld's and that of rare events.
         """
         claimed = self.power(trial)
-        rare = exact_binomial.normal_power(self.ratio, with_exact_mixture(trial))
+        rare = _rare_event_power(self.ratio, with_exact_mixture(trial))
         if not self.has_curves:
             reason = "If most subjects have no event, the events split unevenly."
             remedy = "Add the survival and the follow-up; or, for rare events, method: binomial."
@@ -532,23 +498,19 @@ class LogRank(
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         """Return the hazard ratio, the critical values and the study's times."""
-        ratio, randomised = self.effect().value, trial.unmixed()
+        ratio = self.effect().value
         found = {"hazard_ratio": ratio}
         if self.sawtoothed:
-            levels = [exact_binomial.exact_power(null, trial) for _, null in trial.tails()]
+            levels = [_exact_power(null, trial) for _, null in trial.tails()]
             found["actual_alpha"] = np.maximum(levels[0], levels[-1])
-            edges = [exact_binomial.critical_ratio(*tail, trial) for tail in trial.tails()]
+            edges = [_critical_ratio(*tail, trial) for tail in trial.tails()]
         else:
             found["critical_value"] = trial.critical_z
-            reach = np.where(
-                self.is_weighted, np.nan, trial.critical_z / np.sqrt(self.information(randomised))
-            )
+            reach = trial.critical_z / np.sqrt(self.information(trial.unmixed()))
+            reach = np.where(self.is_weighted, np.nan, reach)
             edges = [null * np.exp(sign * reach) for sign, null in trial.tails()]
         if trial.alternative == "equivalence":
-            found |= {
-                "critical_hazard_ratio_lower": edges[0],
-                "critical_hazard_ratio_upper": edges[1],
-            }
+            found["critical_hazard_ratio_lower"], found["critical_hazard_ratio_upper"] = edges
         else:
             found["critical_hazard_ratio"] = np.where(ratio > trial.null, edges[0], edges[-1])
         return found | self.time_outputs()
@@ -566,23 +528,17 @@ class LogRank(
         details = f"{{Outcome}} is the time to an event{hazards}."
         counted = self.is_timed or self.event_chances() or trial.counts
         gap = "the {group2 survival}, accrual and follow-up, and so the number of subjects"
-        references = (reference,) if reference else ()
         return dk.Words(
             name,
             method,
             details,
-            references,
+            (reference,) if reference else (),
             gaps=() if counted else (gap,),
             implied=self.implied_keys(),
             stated=(*self.stated_keys, "fh_rho", "fh_gamma"),
             summaries="mean log-rank scores",
             counts_losses=self.has_losses,
         )
-
-    @property
-    def _simulated_model(self) -> SurvivalModel:
-        """Return the model to simulate, in which all enter at once if no accrual is given."""
-        return self.model(None if self.is_timed else 0.0)
 
     def _simulated_sizes(self, trial: Trial) -> list[int]:
         """Return each group's size in a simulation, chosen from the events if it is unknown."""
@@ -602,7 +558,7 @@ class LogRank(
         if not self.sawtoothed:
             return None
         count, sizes = _event_count_at(trial, 1), self._simulated_sizes(trial)
-        events = rare_event_simulation.draw_events(self._simulated_model, sizes, count, rng, runs)
+        events = rare_event_simulation.draw_events(self.model(), sizes, count, rng, runs)
         seen = np.isfinite(events.date)
         treated, total = (events.first & seen).sum(axis=1), seen.sum(axis=1)
 
@@ -616,14 +572,19 @@ class LogRank(
 
     def binomial_count(self, trial: Trial) -> Count:
         """Describe the events in group 1 as a binomial count, for exact interim analyses."""
-        return exact_binomial.as_count(self.ratio, trial)
+        return Count(
+            trial.whole_events,
+            share_at(self.ratio, trial.ratio),
+            share_at(trial.null, trial.ratio),
+            # The observed hazard ratio, which is NaN where all the events are in group 1.
+            lambda share: share / np.where(share < 1, 1 - share, np.nan) / trial.ratio,
+            "events are {trial in|among} {group1}",
+        )
 
     def draw_counts(self, trial: Trial, sizes: Array, rng: Generator, runs: int) -> Array:
         """Draw the events in group 1 at each of these totals of events, as (runs, looks)."""
-        subjects = self._simulated_sizes(trial)
-        events = rare_event_simulation.draw_events(
-            self._simulated_model, subjects, int(sizes[-1]), rng, runs
-        )
+        subjects, count = self._simulated_sizes(trial), int(sizes[-1])
+        events = rare_event_simulation.draw_events(self.model(), subjects, count, rng, runs)
         treated = events.first & np.isfinite(events.date)
         by_date = np.take_along_axis(treated, np.argsort(events.date, axis=1), axis=1)
         return np.pad(by_date.cumsum(axis=1), ((0, 0), (1, 0)))[:, sizes]
@@ -631,35 +592,66 @@ class LogRank(
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         """Draw trials, and return the log-rank z at each analysis's count of events."""
         last, sizes = looks[-1], self._simulated_sizes(looks[-1])
-        model = attrs.evolve(self._simulated_model, mixture=last.mixture)
+        model = self.model(last.mixture)
         counts = [_event_count_at(last, look.events / last.events) for look in looks]
-        rho, gamma = map(float, self.weights)
         if rare_event_simulation.is_worthwhile(sum(sizes), counts[-1]):
-            return rare_event_simulation.log_rank_z(model, sizes, counts, (rho, gamma), rng, runs)
+            events = rare_event_simulation.draw_events(model, sizes, counts[-1], rng, runs)
+            return rare_event_simulation.log_rank_z(model, sizes, events, counts, self.weights)
         subjects, first = simulation.draw_subjects(model, sizes[0], sizes[1], rng, runs)
         dates = subjects.dates_of_events(np.array(counts))
-        return simulation.log_rank_z(subjects, first, dates, rho, gamma)
-
-    def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
-        """Return each subject's times of entry, of the event and of loss, on a last axis."""
-        return np.stack(
-            simulation.subjects_from_noise(self._simulated_model, treated, noise), axis=2
-        )
+        return simulation.log_rank_z(subjects, first, dates, self.weights)
 
     def data_at_look(
         self, data: Array, first: Array, present: Array, share: float, planned: Trial
     ) -> tuple[Array, Array]:
         """Return the data censored at this fraction of the events, and who has entered."""
         subjects = simulation.Subjects.of(data, present)
-        return subjects.data_at(
-            subjects.dates_of_events(np.array([_event_count_at(planned, share)]))
-        )
+        count = _event_count_at(planned, share)
+        return subjects.data_at(subjects.dates_of_events(np.array([count])))
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
         """Return each simulated subject's log-rank score against this null ratio."""
         time, died = data[..., 0], data[..., 1] > 0
-        rho, gamma = map(float, self.weights)
-        return simulation.log_rank_scores(time, died, first, present, null, rho, gamma)
+        return simulation.log_rank_scores(time, died, first, present, null, self.weights)
+
+
+def _rare_event_power(hazard_ratio: Numbers, trial: Trial) -> Array:
+    """Return the power of the score test of how rare events split, by the normal approximation."""
+    true = share_at(np.divide(*mixed(hazard_ratio, 1.0, trial.mixture)), trial.ratio)
+
+    def standard_error(share: Array) -> Array:
+        return np.sqrt(share * (1 - share) / trial.events)
+
+    return score_power(
+        trial,
+        lambda null: true - share_at(null, trial.ratio),
+        standard_error(true),
+        lambda null: standard_error(share_at(null, trial.ratio)),
+    )
+
+
+def _critical_events(sign: int, null: Array, trial: Trial) -> Array:
+    """Return the fewest events that reject: in group 1 for sign 1, in group 2 for sign -1."""
+    share = share_at(null, trial.ratio)
+    return critical_count(trial.whole_events, share if sign > 0 else 1 - share, trial.tail_alpha)
+
+
+def _exact_power(hazard_ratio: Numbers, trial: Trial) -> Array:
+    """Return the probability that the exact binomial test rejects at this hazard ratio."""
+    true = share_at(hazard_ratio, trial.ratio)
+
+    def tail(sign: int, null: Array) -> Array:
+        share = true if sign > 0 else 1 - true
+        return at_least(_critical_events(sign, null, trial), trial.whole_events, share)
+
+    return trial.power_from_tails(tail)
+
+
+def _critical_ratio(sign: int, null: Array, trial: Trial) -> Array:
+    """Return the observed hazard ratio that is just significant by the exact test, or NaN."""
+    more = _critical_events(sign, null, trial)
+    fewer = np.where(more > trial.whole_events, np.nan, trial.whole_events - more)
+    return (more / fewer if sign > 0 else fewer / more) / trial.ratio
 
 
 def _event_count_at(planned: Trial, share: Numbers) -> int:

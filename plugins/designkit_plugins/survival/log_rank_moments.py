@@ -5,106 +5,65 @@ from typing import NamedTuple
 import numpy as np
 
 from designkit import Array, Numbers
-from designkit_plugins.survival.model import Quadrature, SurvivalModel
+from designkit_plugins.survival.model import SurvivalModel
 
 
 class ScoreOptions(NamedTuple):
     """The allocation, the null hazard ratio and the weights of a log-rank score."""
 
     share: Numbers  # of the subjects, in group 1
-    null: Numbers = 1.0  # the hazard ratio at which the score is taken
-    rho: Numbers = 0.0  # Fleming and Harrington's weights
-    gamma: Numbers = 0.0
+    null: Numbers  # the hazard ratio at which the score is taken
+    rho: Numbers  # Fleming and Harrington's weights
+    gamma: Numbers
 
 
-class ScoreMoments(NamedTuple):
-    """The moments of the log-rank score, per subject."""
+class LogRankScore:
+    """The moments per subject of the log-rank score, for an analysis at ``date``.
 
-    treated: Array  # what the events in group 1 add to the score
-    control: Array  # what the events in group 2 take from it
-    variance: Array  # as the test estimates it
-    events: Array  # the probability of an event
+    ``variance`` is that which the test estimates, and ``events`` is the probability of an event.
+    """
 
-    @property
-    def mean(self) -> Array:
-        """Return the expected score per subject."""
-        return self.treated - self.control
-
-
-class _Integrands(NamedTuple):
-    """The terms of the score at each node of the quadrature."""
-
-    quadrature: Quadrature
-    at_risk: tuple[Array, Array]
-    weight: Array
-    expected_share: Array  # the probability under the null that an event is in group 1
-
-    @classmethod
-    def of(cls, model: SurvivalModel, date: Numbers, options: ScoreOptions) -> "_Integrands":
-        """Evaluate the terms for an analysis at this date."""
-        quadrature = model.quadrature(date)
+    def __init__(self, model: SurvivalModel, date: Numbers, options: ScoreOptions) -> None:
+        self._model, self._date, self._options = model, date, options
         share, null, rho, gamma = (np.asarray(each, dtype=float)[..., None] for each in options)
-        alive = share * quadrature.survivals[0], (1 - share) * quadrature.survivals[1]
+        rule = model.quadrature(date)
+        alive = share * rule.survivals[0], (1 - share) * rule.survivals[1]
         pooled = alive[0] + alive[1]
         weight = pooled**rho * np.maximum(1 - pooled, 0) ** gamma
-        at_risk = alive[0] * quadrature.followed[0], alive[1] * quadrature.followed[1]
-        expected_share = null * at_risk[0] / np.maximum(null * at_risk[0] + at_risk[1], 1e-300)
-        return cls(quadrature, at_risk, weight, expected_share)
+        at_risk = alive[0] * rule.followed[0], alive[1] * rule.followed[1]
+        events = at_risk[0] * rule.hazards[0], at_risk[1] * rule.hazards[1]
+        # The probability under the null that an event is in group 1.
+        p = null * at_risk[0] / np.maximum(null * at_risk[0] + at_risk[1], 1e-300)
+        self._at_nodes = rule, at_risk, events, weight, p
+        # What the events in group 1 add to the score, and what those in group 2 take from it.
+        added = rule.integral(weight * (1 - p) * events[0])
+        taken = rule.integral(weight * p * events[1])
+        self.mean, self.average_hazard_ratio = added - taken, added / taken
+        self.variance = rule.integral(weight**2 * p * (1 - p) * sum(events))
+        self.events = rule.integral(events[0] + events[1])
 
-    @property
-    def events(self) -> tuple[Array, Array]:
-        """Return each group's density of observed events at each node."""
-        hazards = self.quadrature.hazards
-        return self.at_risk[0] * hazards[0], self.at_risk[1] * hazards[1]
+    def sd_of_z(self) -> Array:
+        """Return the SD of the score's z under the alternative, at a fixed number of events.
 
-    def integrate(self, values: Array) -> Array:
-        """Return the integral of these values over the time from entry."""
-        return (self.quadrature.weights * values).sum(axis=-1)
-
-    def moments(self) -> ScoreMoments:
-        """Integrate the terms into the score's mean and variance."""
-        (events1, events2), weight, share = self.events, self.weight, self.expected_share
-        return ScoreMoments(
-            self.integrate(weight * (1 - share) * events1),
-            self.integrate(weight * share * events2),
-            self.integrate(weight**2 * share * (1 - share) * (events1 + events2)),
-            self.integrate(events1 + events2),
-        )
-
-
-def score_moments(model: SurvivalModel, date: Numbers, options: ScoreOptions) -> ScoreMoments:
-    """Return the mean and variance of the log-rank score, for an analysis at this date."""
-    return _Integrands.of(model, date, options).moments()
-
-
-def score_moments_and_sd(
-    model: SurvivalModel, date: Numbers, options: ScoreOptions
-) -> tuple[ScoreMoments, Array]:
-    """Return the score's moments, and the SD of its z under the alternative, at fixed events.
-
-    By the delta method, z moves with the score U, its estimated variance V and the events D, as
-    U - kV - cD. A subject adds to that by its event, and by the time for which it is at risk.
-    """
-    terms = _Integrands.of(model, date, options)
-    score = terms.moments()
-    k = score.mean / (2 * score.variance)
-    # c is the slope of U - kV in the events, by a finite difference in the date.
-    earlier = score_moments(model, np.multiply(date, 1 - 1e-3), options)
-    gained = score.mean - earlier.mean - k * (score.variance - earlier.variance)
-    added = score.events - earlier.events
-    c = np.where(added > 1e-9 * score.events, gained / added, 0.0)[..., None]
-    k, weight, p = k[..., None], terms.weight, terms.expected_share
-    any_event = k * weight**2 * p * (1 - p) + c
-    # The slope in the log odds that a subject at risk is in group 1.
-    by_odds = -sum(terms.events) * (weight + k * weight**2 * (1 - 2 * p)) * p * (1 - p)
-    variance, share = 0.0, np.asarray(options.share)
-    for group, (sign, size) in enumerate(((1, share), (-1, 1 - share))):
-        at_risk, events = terms.at_risk[group], terms.events[group]
-        on_event = weight * (1 - group - p) - any_event
-        on_risk = sign * by_odds / np.maximum(at_risk, 1e-300)
-        density = on_event * events + sign * by_odds
-        # What the subjects who are still at risk will add, from each node on.
-        ahead = terms.quadrature.integral_beyond(density)
-        second_moment = terms.integrate(on_event**2 * events + 2 * on_risk * ahead)
-        variance += second_moment - terms.integrate(density) ** 2 / size
-    return score, np.sqrt(np.maximum(variance / score.variance, 1e-4))
+        By the delta method, z moves with the score U, its estimated variance V and the events D, as
+        U - kV - cD. A subject adds to that by its event, and by the time for which it is at risk.
+        """
+        rule, at_risk, events, weight, p = self._at_nodes
+        k = self.mean / (2 * self.variance)
+        # c is the slope of U - kV in the events, by a finite difference in the date.
+        earlier = LogRankScore(self._model, np.multiply(self._date, 1 - 1e-3), self._options)
+        gained = self.mean - earlier.mean - k * (self.variance - earlier.variance)
+        added = self.events - earlier.events
+        c = np.where(added > 1e-9 * self.events, gained / added, 0.0)[..., None]
+        any_event = k[..., None] * weight**2 * p * (1 - p) + c
+        # The slope in the log odds that a subject at risk is in group 1.
+        by_odds = -sum(events) * (weight + k[..., None] * weight**2 * (1 - 2 * p)) * p * (1 - p)
+        variance, share = 0.0, np.asarray(self._options.share)
+        for group, (sign, size) in enumerate(((1, share), (-1, 1 - share))):
+            on_event = weight * (1 - group - p) - any_event
+            on_risk = sign * by_odds / np.maximum(at_risk[group], 1e-300)
+            density = on_event * events[group] + sign * by_odds
+            ahead = rule.integral_beyond(density)  # what those still at risk will add
+            second_moment = rule.integral(on_event**2 * events[group] + 2 * on_risk * ahead)
+            variance += second_moment - rule.integral(density) ** 2 / size
+        return np.sqrt(np.maximum(variance / self.variance, 1e-4))

@@ -1,16 +1,22 @@
 """The model of a survival trial: accrual, each group's hazard, and loss to follow-up."""
 
 from collections.abc import Sequence
-from functools import cache, lru_cache, reduce
-from typing import Any, NamedTuple
+from functools import lru_cache, reduce
+from itertools import pairwise
+from typing import NamedTuple
 
 import attrs
 import numpy as np
+from numpy.polynomial import legendre
 
 from designkit import Array, Numbers
 from designkit_plugins.common.mixtures import Mixture, mixed
 
-_NODES = 20  # of Gauss-Legendre, in each interval over which all is smooth
+_ORDER = 20  # of the Gauss-Legendre rule, in each interval over which all is smooth
+_NODES, _WEIGHTS = legendre.leggauss(_ORDER)
+_LAGRANGE_BASIS = np.linalg.inv(legendre.legvander(_NODES, _ORDER - 1))
+# Turns weighted values into integrals from the start of an interval to each node.
+_INTEGRAL_TO_NODE = legendre.legval(_NODES, legendre.legint(_LAGRANGE_BASIS, lbnd=-1)).T / _WEIGHTS
 
 
 def _column(value: Numbers) -> Array:
@@ -20,18 +26,11 @@ def _column(value: Numbers) -> Array:
 
 def _time_in_pieces(time: Array, breaks: Sequence[float]) -> Array:
     """Return the time spent in each piece between the breaks, on a new last axis."""
-    starts, lengths = _pieces(tuple(breaks))
-    return np.minimum(np.maximum(time[..., None] - starts, 0), lengths)
+    starts, ends = np.array([0.0, *breaks]), np.array([*breaks, np.inf])
+    return np.minimum(np.maximum(time[..., None], starts), ends) - starts
 
 
-@lru_cache(maxsize=256)
-def _pieces(breaks: tuple[float, ...]) -> tuple[Array, Array]:
-    """Return the start and the length of each piece that the breaks divide time into."""
-    starts = np.array([0.0, *breaks])
-    return starts, np.diff(starts, append=np.inf)
-
-
-@attrs.frozen(eq=False)
+@attrs.frozen
 class Accrual:
     """Entry over ``period``, at relative rates ``weights`` that change at ``breaks``."""
 
@@ -57,7 +56,7 @@ class Accrual:
             return np.where(time >= period, 1.0, self.cumulative(time) / self.cumulative(period))
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen
 class Hazards:
     """The hazards of both groups, as functions of the time from entry.
 
@@ -84,14 +83,12 @@ class Hazards:
         shape = _column(self.shape)
         return scale * shape * np.maximum(time, 1e-300) ** (shape - 1), scale * time**shape
 
-    def of_groups(self, time: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    def of_groups(self, time: Array) -> tuple[Sequence[Array], Sequence[Array]]:
         """Return both groups' hazards, and both groups' cumulative hazards, at these times."""
         hazard, total = self.control(time)
         ratio = _column(self.ratios[0])
         treated = ratio * total
-        for start, before, after in zip(
-            self.ratio_breaks, self.ratios, self.ratios[1:], strict=False
-        ):
+        for start, (before, after) in zip(self.ratio_breaks, pairwise(self.ratios), strict=False):
             since = np.maximum(total - self.control(_column(start))[1], 0)
             treated = treated + _column(after - before) * since
             ratio = np.where(time >= _column(start), _column(after), ratio)
@@ -107,28 +104,24 @@ class Hazards:
 class Quadrature(NamedTuple):
     """A quadrature rule over the time from entry, with each group's values at its nodes."""
 
-    time: Array
     weights: Array
-    hazards: tuple[Array, Array]
-    survivals: tuple[Array, Array]
-    followed: tuple[Array, Array]  # the share who have entered early enough, and are not lost
+    hazards: Sequence[Array]
+    survivals: Sequence[Array]
+    followed: Sequence[Array]  # the share who have entered early enough, and are not lost
+
+    def integral(self, values: Array) -> Array:
+        """Return the integral of these values over the time from entry."""
+        return (self.weights * values).sum(axis=-1)
 
     def integral_beyond(self, values: Array) -> Array:
         """Return the integral of the values from each node to the end."""
         weighted = self.weights * values
-        parts = weighted.reshape(*weighted.shape[:-1], -1, _NODES)
+        parts = weighted.reshape(*weighted.shape[:-1], -1, _ORDER)
         later = np.cumsum(parts.sum(axis=-1)[..., ::-1], axis=-1)[..., ::-1, None]
-        return (later - parts @ _partial_integration_matrix().T).reshape(weighted.shape)
+        return (later - parts @ _INTEGRAL_TO_NODE.T).reshape(weighted.shape)
 
 
-@cache
-def _legendre() -> tuple[Array, Array]:
-    """Return the nodes and weights of the Gauss-Legendre rule on [0, 1]."""
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-    return (nodes + 1) / 2, weights / 2
-
-
-@attrs.frozen(eq=False)
+@attrs.frozen
 class SurvivalModel:
     """Accrual, hazards and loss to follow-up, from which expected events are integrated."""
 
@@ -155,12 +148,11 @@ class SurvivalModel:
     def quadrature(self, date: Numbers, until: Numbers | None = None) -> Quadrature:
         """Return the rule for an analysis at ``date``, over times up to ``until`` or that date."""
         cuts = self._interval_ends(date, date if until is None else until)
-        nodes, weights = _legendre()
+        nodes, weights = (_NODES + 1) / 2, _WEIGHTS / 2
         starts, widths = cuts[..., :-1, None], (cuts[..., 1:] - cuts[..., :-1])[..., None]
         if self.hazards.shape is not None:  # crowded toward 0, where the hazard is not smooth
-            power = np.where(
-                starts == 0, np.maximum(3 / _column(_column(self.hazards.shape)), 2), 1
-            )
+            shape = _column(self.hazards.shape)[..., None]
+            power = np.where(starts == 0, np.maximum(3 / shape, 2), 1)
             nodes, weights = nodes**power, weights * power * nodes ** (power - 1)
         time, weights = (
             x.reshape(*x.shape[:-2], -1) for x in (starts + widths * nodes, widths * weights)
@@ -173,57 +165,31 @@ class SurvivalModel:
             shares = _column(self.mixture[0]), _column(self.mixture[1])
             densities = mixed(hazards[0] * survivals[0], hazards[1] * survivals[1], shares)
             survivals = mixed(*survivals, shares)
-            first, second = (
-                x / np.maximum(s, 1e-300) for x, s in zip(densities, survivals, strict=True)
-            )
-            hazards = first, second
-        return Quadrature(time, weights, hazards, survivals, (followed[0], followed[1]))
+            hazards = [x / np.maximum(s, 1e-300) for x, s in zip(densities, survivals, strict=True)]
+        return Quadrature(weights, hazards, survivals, followed)
 
     def event_probabilities(self, date: Numbers) -> tuple[Array, Array]:
         """Return each group's probability that a subject has an observed event by this date."""
-        accrual, hazards = (attrs.astuple(x, recurse=False) for x in (self.accrual, self.hazards))
-        arguments: Any = accrual, hazards, self.loss, self.mixture, date
         try:
-            return _cached_event_probabilities(*arguments)
-        except TypeError:  # arrays cannot be hashed, so they are not cached
-            return self._integrate_events(date)
-
-    def _integrate_events(self, date: Numbers) -> tuple[Array, Array]:
-        """Compute `event_probabilities` by quadrature, without the cache."""
-        rule = self.quadrature(date)
-        first, second = (
-            (rule.weights * rule.followed[x] * rule.hazards[x] * rule.survivals[x]).sum(axis=-1)
-            for x in (0, 1)
-        )
-        return first, second
+            return _event_probabilities(self, date)
+        except TypeError:  # arrays cannot be hashed, so they bypass the cache
+            return _event_probabilities.__wrapped__(self, date)
 
     def restricted_means(self, date: Numbers, horizon: Numbers) -> list[tuple[Array, Array]]:
         """Return each group's restricted mean survival, and n times its estimate's variance."""
         rule, groups = self.quadrature(date, horizon), []
-        for hazard, survival, followed in zip(
-            rule.hazards, rule.survivals, rule.followed, strict=True
-        ):
-            mean = (rule.weights * survival).sum(axis=-1)
-            area = rule.integral_beyond(survival)
-            at_risk = survival * followed
-            terms = np.where(at_risk > 0, rule.weights * area**2 * hazard / at_risk, 0)
-            groups.append((mean, terms.sum(axis=-1)))
+        for group, survival in enumerate(rule.survivals):
+            area, at_risk = rule.integral_beyond(survival), survival * rule.followed[group]
+            terms = np.where(at_risk > 0, rule.weights * area**2 * rule.hazards[group] / at_risk, 0)
+            groups.append((rule.integral(survival), terms.sum(axis=-1)))
         return groups
 
 
 @lru_cache(maxsize=64)  # a search over the size asks for the same again and again
-def _cached_event_probabilities(
-    accrual: Any, hazards: Any, loss: Any, mixture: Any, date: Any
-) -> tuple[Array, Array]:
-    """Return the event probabilities of one scenario, from its model's fields as tuples."""
-    model = SurvivalModel(Accrual(*accrual), Hazards(*hazards), loss, mixture)
-    return model._integrate_events(date)
-
-
-@cache
-def _partial_integration_matrix() -> Array:
-    """Return the matrix that turns weighted values into integrals from the start to each node."""
-    legendre = np.polynomial.legendre
-    nodes, weights = legendre.leggauss(_NODES)
-    polynomials = np.linalg.inv(legendre.legvander(nodes, _NODES - 1))
-    return legendre.legval(nodes, legendre.legint(polynomials, lbnd=-1)).T / weights
+def _event_probabilities(model: SurvivalModel, date: Numbers) -> tuple[Array, Array]:
+    rule = model.quadrature(date)
+    first, second = (
+        (rule.weights * rule.followed[x] * rule.hazards[x] * rule.survivals[x]).sum(axis=-1)
+        for x in (0, 1)
+    )
+    return first, second

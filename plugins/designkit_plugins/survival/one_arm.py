@@ -10,16 +10,9 @@ from scipy.special import gammainc, ndtr
 
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
-from designkit_plugins.common import drawing, identities
+from designkit_plugins.common import drawing, entry, identities
 from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.drawing import Statistic
-from designkit_plugins.common.entry import (
-    dated_looks,
-    dates_of_information,
-    entered_by,
-    followed_by,
-    zero_duration_error,
-)
 from designkit_plugins.common.protocols import Dated, OwnStatistic
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.common.time_units import unit_of_time
@@ -37,7 +30,7 @@ def time_at_risk(hazard: Array, period: Numbers, date: Numbers, order: int = 1) 
 
     Entry is uniform over ``period``, and ``hazard`` is the constant hazard of an event or a loss.
     """
-    start, width = (hazard * x for x in followed_by(period, date))
+    start, width = (hazard * x for x in entry.followed_by(period, date))
     narrow = width <= 1e-5 * start  # where the difference below would lose its digits
 
     def integral(x: Array) -> Array:
@@ -46,7 +39,7 @@ def time_at_risk(hazard: Array, period: Numbers, date: Numbers, order: int = 1) 
 
     mean = (integral(start + width) - integral(start)) / np.where(narrow, 1, width)
     mean = np.where(narrow, gammainc(order, start + width / 2), mean)
-    return entered_by(period, date) * factorial(order) * mean / hazard**order
+    return entry.entered_by(period, date) * factorial(order) * mean / hazard**order
 
 
 @attrs.frozen
@@ -71,16 +64,10 @@ class OneArmSurvival(
     outcome_kind = "time-to-event"
     refused_designs = dict.fromkeys(("covariates", "survey"), f"{_NO_GROUPS} Drop the design.")
 
-    median: Array = dk.number(
-        "true median survival", above=0, role="effect", unit="outcome", example=18
-    )
-    median0: Array = dk.number("reference median survival", above=0, unit="outcome", example=12)
-    survival: Array = dk.number(
-        "true survival, at at_time", above=0, below=1, role="effect", unit="share", example=0.65
-    )
-    survival0: Array = dk.number(
-        "reference survival, at at_time", above=0, below=1, unit="share", example=0.5
-    )
+    median: Array = keys.median_key("true median survival", role="effect", example=18)
+    median0: Array = keys.median_key("reference median survival", example=12)
+    survival: Array = keys.survival_key("true survival, at at_time", role="effect", example=0.65)
+    survival0: Array = keys.survival_key("reference survival, at at_time", example=0.5)
     at_time: Array = keys.landmark_key()
     accrual_time: Array = keys.accrual_time_key()
     follow_up: Array = keys.follow_up_key()
@@ -119,23 +106,17 @@ class OneArmSurvival(
         """Return a raw moment of ``weight`` E - O, for a subject's expected and observed events."""
         null, end = weight * self.reference_hazard, self.duration
         # With T the time at risk, O T^k has the mean of the hazard times T^(k + 1) / (k + 1).
-        with_event = (
-            comb(order, k)
-            * (-1) ** (order - k)
-            * null**k
-            * self._time_at_risk(end, k + 1)
-            / (k + 1)
-            for k in range(order)
-        )
-        return null**order * self._time_at_risk(end, order) + self.hazard * sum(with_event)
+        with_event: Numbers = 0.0
+        for k in range(order):
+            coefficient = comb(order, k) * (-1) ** (order - k) * null**k
+            with_event = with_event + coefficient * self._time_at_risk(end, k + 1) / (k + 1)
+        return null**order * self._time_at_risk(end, order) + self.hazard * with_event
 
     def _score_and_errors(self, trial: Trial) -> tuple[Array, Array, Array]:
         """Return the mean of E - O per subject, its true standard error, and the test's."""
         time = self._time_at_risk(self.duration)
-        excess, expected = (
-            (self.reference_hazard - self.hazard) * time,
-            self.reference_hazard * time,
-        )
+        excess = (self.reference_hazard - self.hazard) * time
+        expected = self.reference_hazard * time
         variance = self._score_moment(2) - excess**2
         return excess, np.sqrt(variance / trial.n), np.sqrt(expected / trial.n)
 
@@ -158,15 +139,17 @@ class OneArmSurvival(
 
     def _analysis_dates(self, shares: Array) -> Array:
         """Return the dates at which these fractions of the events are expected."""
-        return dates_of_information(self._time_at_risk, shares, 0.0, self.duration, 1e-10)
+        return entry.dates_of_information(self._time_at_risk, shares, 0.0, self.duration, 1e-10)
 
     def look_dates(self, trial: Trial, timing: Array) -> dict[str, Array]:
         """Return the date and the numbers of subjects at each interim analysis."""
-        return dated_looks(self.accrual_time, self._analysis_dates(timing), trial.n, self.dropout)
+        return entry.dated_looks(
+            self.accrual_time, self._analysis_dates(timing), trial.n, self.dropout
+        )
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         """Refuse a study in which nobody is followed."""
-        yield zero_duration_error(self.duration)
+        yield entry.zero_duration_error(self.duration)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         """Doubt the normal approximation where events are few or the statistic is skewed."""
@@ -175,9 +158,8 @@ class OneArmSurvival(
         if not aims_at_power(trial):
             return
         reason = "The formula takes the statistic as normal, with a variance that is known."
-        yield dk.Notice.about_power(
-            trial, self.power(trial), self._power_with_skewness(trial), reason, error="either"
-        )
+        better = self._power_with_skewness(trial)
+        yield dk.Notice.about_power(trial, self.power(trial), better, reason, error="either")
         reason = "With so few events, the statistic is skewed toward shorter survival."
         yield dk.Notice.about_level(trial, self._true_level(trial), reason)
         text = (
@@ -193,9 +175,8 @@ class OneArmSurvival(
         The test rejects where E - O exceeds z times the root of E, and that root is expanded here.
         """
         z, n, (excess, _, null_se) = trial.critical_z, trial.n, self._score_and_errors(trial)
-        squared_cv = (
-            self._time_at_risk(self.duration, 2) / self._time_at_risk(self.duration) ** 2 - 1
-        )
+        time, squared_time = (self._time_at_risk(self.duration, order) for order in (1, 2))
+        squared_cv = squared_time / time**2 - 1
         threshold = z * null_se * (1 - squared_cv / (8 * n))
 
         def tail(sign: int, _: Array) -> Array:
@@ -258,14 +239,14 @@ class OneArmSurvival(
         """
         (n,) = drawing.whole([looks[-1].n])
         drawing.check_drawable(n)
-        entry = self.accrual_time * rng.random((runs, n))
+        entered = self.accrual_time * rng.random((runs, n))
         event = rng.standard_exponential((runs, n)) / self.hazard
         loss = np.full((runs, n), np.inf)
         if self.dropout_hazard:
             loss = rng.exponential(1 / self.dropout_hazard, (runs, n))
         observed, times = [], []
         for date in self._analysis_dates(np.array([look.n / looks[-1].n for look in looks])):
-            followed = np.minimum(np.maximum(date - entry, 0), loss)
+            followed = np.minimum(np.maximum(date - entered, 0), loss)
             observed.append((event < followed).sum(axis=1))
             times.append(np.minimum(event, followed).sum(axis=1))
 

@@ -13,6 +13,7 @@ from designkit import Array
 from designkit_plugins.common.drawing import Statistic, quotient
 from designkit_plugins.survival import simulation
 from designkit_plugins.survival.model import SurvivalModel
+from designkit_plugins.survival.simulation import Weights
 
 
 class Events(NamedTuple):
@@ -66,30 +67,22 @@ def draw_events(
         ]
     chosen = np.argpartition(dates, count - 1, axis=1)[:, :count]
     chosen = np.take_along_axis(chosen, np.argsort(np.take_along_axis(times, chosen, 1), axis=1), 1)
-    return Events(
-        np.take_along_axis(times, chosen, 1), np.take_along_axis(dates, chosen, 1), first[chosen]
-    )
+    times, dates = (np.take_along_axis(each, chosen, 1) for each in (times, dates))
+    return Events(times, dates, first[chosen])
 
 
 def _earliest_undrawn_event(model: SurvivalModel, group: int, exponential: Array) -> Array:
     """Return a lower bound on the event times of the group's undrawn subjects."""
     kinds = (True, False) if model.mixture and model.mixture[group] else (group == 0,)
-    return np.min(
-        [simulation.event_times(model.hazards, np.array(x), exponential[:, 0]) for x in kinds],
-        axis=0,
-    )
+    times = [simulation.event_times(model.hazards, np.array(x), exponential[:, 0]) for x in kinds]
+    return np.min(times, axis=0)
 
 
 def log_rank_z(
-    model: SurvivalModel,
-    sizes: list[int],
-    counts: list[int],
-    weights: tuple[float, float],
-    rng: Generator,
-    runs: int,
+    model: SurvivalModel, sizes: list[int], events: Events, counts: list[int], weights: Weights
 ) -> Statistic:
-    """Draw the events, and return the log-rank z at each count of them, given a null ratio."""
-    time, dates, first = draw_events(model, sizes, counts[-1], rng, runs)
+    """Return the log-rank z at each count of the drawn events, given a null hazard ratio."""
+    time, dates, first = events
     in_order = np.sort(dates, axis=1)
 
     def z_at(count: int, null: Array) -> Array:

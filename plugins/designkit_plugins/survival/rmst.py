@@ -1,7 +1,6 @@
 """Two survival curves, compared by the areas under them up to a horizon."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 
 import attrs
 import numpy as np
@@ -20,11 +19,7 @@ from designkit_plugins.survival.keys import TIMES, SurvivalKeys, timed_forms, to
 
 @attrs.frozen(slots=False)
 class RestrictedMean(
-    SurvivalKeys,
-    protocols.Searched,
-    protocols.Calendar,
-    protocols.Simulated,
-    Dated,
+    SurvivalKeys, protocols.Searched, protocols.Calendar, protocols.Simulated, Dated
 ):
     """Two survival curves, by their restricted mean survival; greater is longer survival."""
 
@@ -47,15 +42,15 @@ class RestrictedMean(
     def _restricted_means(self) -> list[Array]:
         """Return each group's restricted mean survival up to the horizon."""
         self.validate_lists()
-        return [mean for mean, _ in self.model(0.0).restricted_means(self.horizon, self.horizon)]
+        model = self.model(period=0.0)
+        return [mean for mean, _ in model.restricted_means(self.horizon, self.horizon)]
 
     def effect(self) -> dk.Effect:
         """Return the difference in restricted mean survival, treatment minus control."""
         treated, control = self._restricted_means()
         difference = np.where(np.abs(treated - control) < 1e-13 * control, 0, treated - control)[()]
-        return dk.Effect(
-            "difference in restricted mean survival", difference, in_outcome_units=True, better=1.0
-        )
+        label = "difference in restricted mean survival"
+        return dk.Effect(label, difference, in_outcome_units=True, better=1.0)
 
     def with_effect(self, value: float) -> "RestrictedMean | None":
         """Return the test at this difference, with one hazard ratio in place of several.
@@ -72,8 +67,7 @@ class RestrictedMean(
 
     def _variance(self, date: Numbers, trial: Trial) -> Array:
         """Return the variance of the estimated difference, for an analysis at this date."""
-        model = self.model(None, trial.mixture)
-        (_, first), (_, second) = model.restricted_means(date, self.horizon)
+        (_, first), (_, second) = self.model(trial.mixture).restricted_means(date, self.horizon)
         return first / trial.n1 + second / trial.n2
 
     def information(self, trial: Trial) -> Array:
@@ -116,9 +110,8 @@ class RestrictedMean(
         """Refuse an invalid survival model, or a horizon after the end of the study."""
         yield from self.model_errors()
         text = "nobody is followed past {end:.4g}. Lower this, or raise follow_up."
-        yield dk.Notice(
-            self.horizon > self.duration * (1 + 1e-12), text, "horizon", {"end": self.duration}
-        )
+        too_late = self.horizon > self.duration * (1 + 1e-12)
+        yield dk.Notice(too_late, text, "horizon", {"end": self.duration})
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         """Warn about unused pieces of the model, and about few subjects at risk at the horizon."""
@@ -126,11 +119,8 @@ class RestrictedMean(
         horizon, model = np.asarray(self.horizon)[..., None], self.model()
         first, second = (np.exp(-total[..., 0]) for total in self.hazards.of_groups(horizon)[1])
         entered = model.accrual.share(np.asarray(self.duration)[..., None] - horizon)[..., 0]
-        fewest = (
-            np.minimum(trial.n1 * first, trial.n2 * second)
-            * entered
-            * np.exp(-np.maximum(*model.loss) * self.horizon)
-        )
+        not_lost = np.exp(-np.maximum(*model.loss) * self.horizon)
+        fewest = np.minimum(trial.n1 * first, trial.n2 * second) * entered * not_lost
         text = "A group expects {count:.2g} at risk at the horizon, which is few."
         yield dk.Notice.about_count(fewest, "cell", text)
 
@@ -141,7 +131,6 @@ class RestrictedMean(
         return means | {"critical_value": trial.critical_z} | self.time_outputs()
 
     def words(self, trial: Trial) -> dk.Words:
-        """Describe the test and its method for a protocol."""
         return dk.Words(
             "z test of the areas under the Kaplan-Meier curves up to the horizon",
             "the normal approximation",
@@ -152,29 +141,18 @@ class RestrictedMean(
             counts_losses=self.has_losses,
         )
 
-    @property
-    def _scorer(self) -> simulation.Scorer:
-        """Return the function that scores simulated subjects at this horizon."""
-        return partial(simulation.rmst_scores, horizon=float(self.horizon))
-
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         """Draw trials, and return the z statistic at each analysis, given a null difference."""
         last = looks[-1]
         n1, n2 = drawing.whole([last.n1, last.n2]).tolist()
-        subjects, first = simulation.draw_subjects(
-            self.model(None, last.mixture), n1, n2, rng, runs
-        )
+        subjects, first = simulation.draw_subjects(self.model(last.mixture), n1, n2, rng, runs)
         dates = self._analysis_dates(last, np.array([look.n / last.n for look in looks]))
-        return simulation.z_at_dates(subjects, first, np.tile(dates, (runs, 1)), self._scorer)
+        return simulation.rmst_z(subjects, first, dates, float(self.horizon))
 
     def _analysis_dates(self, trial: Trial, shares: Array) -> Array:
         """Return the date of each fraction of the information, or the horizon if that is later."""
         dates = self.look_dates(trial, shares)["time_at_look"]
         return np.where(np.isnan(dates), self.horizon, dates)
-
-    def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
-        """Return each subject's times of entry, of the event and of loss, on a last axis."""
-        return np.stack(simulation.subjects_from_noise(self.model(), treated, noise), axis=2)
 
     def data_at_look(
         self, data: Array, first: Array, present: Array, share: float, planned: Trial
@@ -185,7 +163,8 @@ class RestrictedMean(
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
         """Return each simulated subject's influence on the restricted mean, as a score."""
-        return self._scorer(data[..., 0], data[..., 1] > 0, first, present, null)
+        time, died = data[..., 0], data[..., 1] > 0
+        return simulation.rmst_scores(time, died, first, present, null, float(self.horizon))
 
 
 @dk.hookimpl

@@ -1,6 +1,5 @@
 """Simulated survival trials: entry, event and loss times, and the tests on those data."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +10,7 @@ from designkit import Array, Numbers, Scores
 from designkit_plugins.common.drawing import Statistic, check_drawable, group_means, quotient
 from designkit_plugins.survival.model import Hazards, SurvivalModel
 
-# It takes each subject's time, event indicator, group 1 indicator and presence, and a null value.
-Scorer = Callable[[Array, Array, Array, Array, Array], Scores]
+Weights = tuple[Numbers, Numbers]  # Fleming and Harrington's rho and gamma
 
 
 class Subjects(NamedTuple):
@@ -61,10 +59,8 @@ def event_times(hazards: Hazards, treated: Array, exponential: Array) -> Array:
     """Return the times at which each subject's cumulative hazard reaches its exponential draw."""
     changes = hazards.control(np.array([0.0, *hazards.ratio_breaks]))[1]
     ratios = np.array(hazards.ratios, dtype=float)
-    total = (
-        np.where(treated, _invert_piecewise(exponential, changes, ratios), exponential)
-        / hazards.scale
-    )
+    in_control = np.where(treated, _invert_piecewise(exponential, changes, ratios), exponential)
+    total = in_control / hazards.scale
     if hazards.levels:
         return _invert_piecewise(total, np.array([0.0, *hazards.breaks]), np.array(hazards.levels))
     return total if hazards.shape is None else total ** (1 / hazards.shape)
@@ -118,19 +114,6 @@ def draw_subjects(
     return subjects_from_variates(model, first, treated, -np.log(event), entry, loss), first
 
 
-def z_at_dates(subjects: Subjects, first: Array, dates: Array, score: Scorer) -> Statistic:
-    """Return the z statistic of these scores at the (runs, looks) dates, given a null value."""
-
-    def z_at(date: Array, null: Array) -> Array:
-        """Return each run's z statistic at one date."""
-        time, died = subjects.observed_at(date)
-        scores = score(time, died, first, time > 0, null)
-        mean1, mean2, _, _ = group_means(scores.values, first, time > 0)
-        return np.nan_to_num(quotient(mean1 - mean2, np.asarray(scores.standard_error)))
-
-    return lambda null: np.stack([z_at(date[:, None], null) for date in dates.T], axis=1)
-
-
 def _sort_by_time(time: Array, present: Array, *others: Array) -> tuple[Array, list[Array]]:
     """Return the order by time, absent subjects first, and the other arrays in that order."""
     order = np.argsort(np.where(present, time, -np.inf), axis=1)
@@ -151,32 +134,29 @@ def _unsort(order: Array, values: Array) -> Array:
 
 
 def _risk_sets(
-    first: Array, died: Array, null: Array, rho: float, gamma: float
+    first: Array, died: Array, null: Array, weights: Weights
 ) -> tuple[Array, Array, Array]:
     """Return the total risk, group 1's share of it and the event's weight, at each sorted time."""
     left, in_first = np.arange(first.shape[1], 0, -1), _reverse_cumsum(first.astype(np.int32))
     at_risk, event_weight = left + (null - 1) * in_first, died * 1.0
-    if rho or gamma:  # at the Kaplan-Meier estimate of both groups together, just before each event
+    if any(weights):  # at the Kaplan-Meier estimate of both groups, just before each event
         after = np.cumprod(1 - died / left, axis=1)
         before = np.hstack([np.ones((len(after), 1)), after[:, :-1]])
-        event_weight *= before**rho * (1 - before) ** gamma
+        event_weight *= before ** weights[0] * (1 - before) ** weights[1]
     return at_risk, null * in_first / at_risk, event_weight
 
 
-def log_rank_z(
-    subjects: Subjects, first: Array, dates: Array, rho: float, gamma: float
-) -> Statistic:
+def log_rank_z(subjects: Subjects, first: Array, dates: Array, weights: Weights) -> Statistic:
     """Return the weighted log-rank z at the (runs, looks) dates, given a null hazard ratio.
 
-    It computes no residuals, and so is twice as quick as `z_at_dates` with `log_rank_scores`.
+    It computes no residuals, and so is twice as quick as `log_rank_scores`.
     """
 
     def z_at(date: Array, null: Array) -> Array:
-        """Return each run's log-rank z at one date."""
         time, died = subjects.observed_at(date)
         order = np.argsort(time, axis=1)  # those who have not entered come first
         treated, died = first[order], np.take_along_axis(died, order, axis=1)
-        _, expected, event_weight = _risk_sets(treated, died, null, rho, gamma)
+        _, expected, event_weight = _risk_sets(treated, died, null, weights)
         variance = np.einsum("rs,rs->r", event_weight * expected, event_weight * (1 - expected))
         return quotient(np.einsum("rs,rs->r", event_weight, treated - expected), np.sqrt(variance))
 
@@ -184,34 +164,25 @@ def log_rank_z(
 
 
 def log_rank_scores(
-    time: Array,
-    died: Array,
-    first: Array,
-    present: Array,
-    null: Array,
-    rho: float = 0.0,
-    gamma: float = 0.0,
+    time: Array, died: Array, first: Array, present: Array, null: Array, weights: Weights
 ) -> Scores:
     """Return the null martingale residuals, whose sum in group 1 is the log-rank score."""
     order, (here, treated, died) = _sort_by_time(time, present, first, died & present)
     risk = np.where(treated, null, 1.0) * here
-    at_risk, expected, event_weight = _risk_sets(treated, died, null, rho, gamma)
+    at_risk, expected, event_weight = _risk_sets(treated, died, null, weights)
     residuals = event_weight - risk * np.cumsum(event_weight / at_risk, axis=1)
     per_subject = 1 / (first & present).sum(axis=1) + 1 / (~first & present).sum(axis=1)
     variance = np.maximum((event_weight**2 * expected * (1 - expected)).sum(axis=1), 1e-300)
-    return Scores(
-        _unsort(order, residuals), per_subject * np.sqrt(variance), slope=per_subject * variance
-    )
+    standard_error = per_subject * np.sqrt(variance)
+    return Scores(_unsort(order, residuals), standard_error, slope=per_subject * variance)
 
 
 def rmst_scores(
     time: Array, died: Array, first: Array, present: Array, null: Array, horizon: float
 ) -> Scores:
     """Return each group's area under its Kaplan-Meier curve, plus each subject's influence."""
-    cut = np.clip(time, 0, horizon)
-    order, (here, treated, died, cut) = _sort_by_time(
-        time, present, first, died & (time < horizon), cut
-    )
+    cut, died = np.clip(time, 0, horizon), died & (time < horizon)
+    order, (here, treated, died, cut) = _sort_by_time(time, present, first, died, cut)
     values, variance = np.zeros(time.shape), np.zeros(len(time))
     gaps = np.diff(cut * here, append=horizon, axis=1)
     for group in (here & treated, here & ~treated):
@@ -222,3 +193,15 @@ def rmst_scores(
         values += group * (areas[:, :1] + (cut * here)[:, :1] + influence)
         variance += (jumps * areas / np.maximum(at_risk - 1, 1)).sum(axis=1)  # Greenwood's
     return Scores(_unsort(order, values) - null * first, np.sqrt(variance))
+
+
+def rmst_z(subjects: Subjects, first: Array, dates: Array, horizon: float) -> Statistic:
+    """Return the z of the restricted means at each look's date, given a null difference."""
+
+    def z_at(date: Array, null: Array) -> Array:
+        time, died = subjects.observed_at(date)
+        scores = rmst_scores(time, died, first, time > 0, null, horizon)
+        mean1, mean2, _, _ = group_means(scores.values, first, time > 0)
+        return np.nan_to_num(quotient(mean1 - mean2, np.asarray(scores.standard_error)))
+
+    return lambda null: np.stack([z_at(date, null) for date in dates], axis=1)
