@@ -10,7 +10,7 @@ from support import outputs, power
 
 import designkit as dk
 from designkit.registry.plugins import registry
-from designkit_plugins.diagnosis.delong import placement_scores
+from designkit_plugins.diagnosis.roc import placement_scores
 from designkit_plugins.epidemiology.calibration import TrueModel
 from designkit_plugins.epidemiology.matched_simulation import SimulatedSets
 from designkit_plugins.measurement.kappa import kappa_and_variance

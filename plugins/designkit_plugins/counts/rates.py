@@ -1,6 +1,7 @@
 """Two event rates, from Poisson or negative binomial counts."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, Self
 
 import attrs
@@ -10,16 +11,9 @@ from scipy.special import exprel, ndtr, ndtri
 
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
-from designkit_plugins.common import drawing
+from designkit_plugins.common import drawing, entry
 from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.drawing import Statistic
-from designkit_plugins.common.entry import (
-    dated_looks,
-    dates_of_information,
-    entered_by,
-    followed_by,
-    zero_duration_error,
-)
 from designkit_plugins.common.mixtures import UNMIXED, as_randomised
 from designkit_plugins.common.protocols import Dated, MovableMeans, OwnStatistic, PartlyExplainable
 from designkit_plugins.common.scores import score_power, score_size
@@ -56,13 +50,13 @@ def _subject_information(rate: Array, dispersion: Array, period: Array, date: Nu
 
     It is the mean of t rate / (1 + dispersion t rate) over the exposures t.
     """
-    shortest, width = followed_by(period, date)
+    shortest, width = entry.followed_by(period, date)
     base = 1 + dispersion * rate * shortest
     x = dispersion * rate * width / base
     safe = np.maximum(x, 1e-4)
     # (x - log(1 + x)) / x^2, by its series near 0, where the closed form loses its digits.
     remainder = np.where(x < 1e-4, 1 / 2 - x / 3 + x**2 / 4, (safe - np.log1p(safe)) / safe**2)
-    return entered_by(period, date) * rate * (shortest + width * remainder / base) / base
+    return entry.entered_by(period, date) * rate * (shortest + width * remainder / base) / base
 
 
 @attrs.frozen(slots=False)
@@ -76,7 +70,10 @@ class Rates(
     MovableMeans,
     Dated,
 ):
-    """Two event rates, from Poisson or negative binomial counts."""
+    """Two event rates, from Poisson or negative binomial counts.
+
+    It has the keys of two event rates, and the power of their test.
+    """
 
     name = "rates"
     sizes = dk.TwoGroups()
@@ -146,21 +143,21 @@ class Rates(
         ratio = self.rate1 / self.control if self.rate_ratio is None else self.rate_ratio
         return dk.Effect("rate ratio", ratio, 1.0, ratio=True)
 
-    def _standard_error(self, first: Array, second: Array, trial: Trial) -> Array:
-        """Return the standard error of the log rate ratio, if the groups have these rates."""
-        each = [self._unit_variance(rate) for rate in (first, second)]
-        return np.sqrt(each[0] / trial.n1 + each[1] / trial.n2)
+    def _variance(self, rates: Sequence[Array], trial: Trial, date: Array | None = None) -> Array:
+        """Return the variance of the log rate ratio, if the groups have these rates."""
+        first, second = (self._unit_variance(rate, date) for rate in rates)
+        return first / trial.n1 + second / trial.n2
 
     def _true_se(self, trial: Trial) -> Array:
         """Return the standard error of the log rate ratio at the true rates."""
-        return self._standard_error(self.treated, self.control, trial)
+        return np.sqrt(self._variance(self.shares(), trial))
 
     def _null_se(self, null: Array, trial: Trial) -> Array:
         """Return the standard error that the test uses under this null ratio, by `method`."""
         if self.method == "true-rates":
             return self._true_se(trial)
         control = self._pooled_control(null, trial) if self.method == "pooled" else self.control
-        return self._standard_error(null * control, control, trial)
+        return np.sqrt(self._variance((null * control, control), trial))
 
     def _pooled_control(self, null: Array, trial: Trial) -> Array:
         """Return the control rate that gives the same expected events under this null ratio."""
@@ -176,18 +173,14 @@ class Rates(
         return attrs.evolve(self, rate1=shares[0], rate2=shares[1], **no_ratio)
 
     def with_group_means(self, means: Sequence[Array]) -> Self:
-        """Return the same test with these two rates."""
         return self.with_shares(means)
 
     def group_moments(self) -> dk.Moments:
         """Return each group's mean and variance of a subject's count per unit of exposure."""
         if self.is_timed:
-            return dk.Moments(
-                self.shares(), tuple(x**2 * self._unit_variance(x) for x in self.shares())
-            )
-        variances = (
-            rate / self.mean_exposure + self.dispersion * rate**2 for rate in self.shares()
-        )
+            variances = (x**2 * self._unit_variance(x) for x in self.shares())
+        else:  # the same, in a form that also holds for a rate of 0
+            variances = (x / self.mean_exposure + self.dispersion * x**2 for x in self.shares())
         return dk.Moments(self.shares(), tuple(variances))
 
     def explainable_share(self) -> Array:
@@ -229,7 +222,6 @@ class Rates(
         return self._true_se(trial) ** -2
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
-        """Return the sample size in closed form; None for any other key."""
         if key != "n":
             return None
         distance = self.effect().distance_from(trial.null)
@@ -239,12 +231,10 @@ class Rates(
         """Return the dates at which these fractions of the information are reached."""
 
         def information_by(date: Array) -> Array:
-            """Return the information on the log rate ratio by this date."""
-            first, second = (self._unit_variance(rate, date) for rate in self.shares())
-            return 1 / (first / trial.n1 + second / trial.n2)
+            return 1 / self._variance(self.shares(), trial, date)
 
         end = self.duration
-        return dates_of_information(information_by, shares, 1e-12 * end, end, 1e-10)
+        return entry.dates_of_information(information_by, shares, 1e-12 * end, end, 1e-10)
 
     def look_dates(self, trial: Trial, timing: Array) -> dict[str, Array] | None:
         """Return the date and the numbers of subjects at each look, if there is a calendar."""
@@ -252,7 +242,7 @@ class Rates(
             return None
         dates, (first, second) = self._analysis_dates(trial, timing), trial.sample.groups
         subjects = trial.treatments * first.subjects + second.subjects
-        return dated_looks(self.accrual_time, dates, subjects, self.dropout)
+        return entry.dated_looks(self.accrual_time, dates, subjects, self.dropout)
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         """Refuse accrual and follow-up that are incomplete, or that a design cannot use."""
@@ -263,7 +253,7 @@ class Rates(
             return
         text = "this follows from accrual_time and follow_up. Give it or them, and not both."
         yield dk.Notice(self.exposure is not None, text, "exposure")
-        yield zero_duration_error(self.duration)
+        yield entry.zero_duration_error(self.duration)
         text = (
             "the formulas for clusters and for mixed groups take one exposure for all subjects. "
             "Give exposure in place of accrual_time and follow_up."
@@ -311,7 +301,6 @@ class Rates(
         first, z = self._true_se(trial) ** 2 - second, trial.critical_z
 
         def tail(sign: int, null: Array) -> Array:
-            """Return the probability of rejecting on the side of this sign."""
             se = self._null_se(null, trial)
             poisson = se**2 - self.dispersion * (1 / trial.n1 + 1 / trial.n2)
             spread = np.sqrt(first + second * (sign - z * poisson / (2 * se)) ** 2)
@@ -325,11 +314,10 @@ class Rates(
         Clusters whose rates differ add to the Poisson variance.
         """
         wider = trial
-        for number, (group, rate) in enumerate(
-            zip(trial.sample.groups, self.shares(), strict=True)
-        ):
+        for number, group in enumerate(trial.sample.groups):
             icc = group.levels()[-1].icc if group.clusters else 0.0
-            lacking = 1 / ((1 - icc) * (1 + self.dispersion * rate * self.mean_exposure))
+            overdispersion = 1 + self.dispersion * self.shares()[number] * self.mean_exposure
+            lacking = 1 / ((1 - icc) * overdispersion)
             wider = wider.with_variance(np.maximum(lacking, 1), group=number + 1)
         reason = "Clusters with this ICC make the counts vary more than this dispersion says."
         if aims_at_power(trial):
@@ -342,14 +330,11 @@ class Rates(
         if self.rate2 is None:
             rates["rate2"] = self.control
         if self.is_timed:
-            rates |= {
-                "mean_exposure": np.asarray(self.mean_exposure),
-                "study_duration": self.duration,
-            }
+            rates["mean_exposure"] = np.asarray(self.mean_exposure)
+            rates["study_duration"] = self.duration
         return rates | {"critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
-        """Describe the test, its method and its assumptions for a protocol."""
         rates = {"rate1": self.treated, "rate2": self.control}
         model = "negative binomial" if self.dispersion > 0 else "Poisson"
         details = "{Outcome} is a count."
@@ -381,39 +366,32 @@ class Rates(
         if self.is_timed:
             return self._simulate_staggered(looks, rng, runs)
         sizes = [drawing.whole([getattr(look, n) for look in looks]) for n in ("n1", "n2")]
-        mixture, totals, squares = looks[-1].mixture, [], []
+        mixture, totals, dispersions = looks[-1].mixture, [], []
         for group, (n, rate) in enumerate(zip(sizes, self.shares(), strict=True)):
             added = np.diff(n, prepend=0)
             if self.dispersion == 0 and mixture is None:
                 drawn = rng.poisson(rate * self.mean_exposure * added, (runs, n.size))
-                totals.append(np.cumsum(drawn, axis=1))
-                continue
-            distributions = (
-                self._count_distribution(rate),
-                self._count_distribution(self.shares()[1 - group]),
-            )
-            total, square = simulation.draw_count_sums(
-                distributions, (mixture or UNMIXED)[group], added, rng, runs
-            )
+                total, dispersion = np.cumsum(drawn, axis=1), np.zeros(())
+            else:
+                own, other = map(self._count_distribution, (rate, self.shares()[1 - group]))
+                crossed = (mixture or UNMIXED)[group]
+                total, squares = simulation.draw_count_sums(own, other, crossed, added, rng, runs)
+                dispersion = simulation.estimate_dispersion(total, squares, n)
             totals.append(total)
-            squares.append(square)
-        estimated = [np.zeros(()), np.zeros(())]
-        if squares:
-            estimated = simulation.estimate_dispersions(totals, squares, sizes)
-        return self._wald_statistic(totals, sizes, estimated)
+            dispersions.append(dispersion)
+        ratio = np.maximum(totals[0], 0.5) / sizes[0] / (np.maximum(totals[1], 0.5) / sizes[1])
+        observed_se = partial(self._observed_se, totals, sizes, dispersions)
+        return lambda null: np.log(ratio / null) / observed_se(null)
 
     def _simulate_staggered(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         """Simulate subjects who enter over time, and return the Wald z at each analysis date."""
         last, groups = looks[-1], []
-        dates = self._analysis_dates(last, np.array([look.n / last.n for look in looks])).tolist()
+        dates = self._analysis_dates(last, np.array([look.n / last.n for look in looks]))
         for group, n in enumerate(drawing.whole([last.n1, last.n2])):
             crossed = rng.random((runs, n)) < (last.mixture or UNMIXED)[group]
             rates = np.where(crossed, self.shares()[1 - group], self.shares()[group])
-            groups.append(
-                simulation.draw_staggered_group(
-                    rates, float(self.dispersion), float(self.accrual_time), dates, rng
-                )
-            )
+            drawn = simulation.draw_staggered(rates, self.dispersion, self.accrual_time, dates, rng)
+            groups.append(drawn)
         first, second = groups
 
         def z(null: Array) -> Array:
@@ -429,7 +407,6 @@ class Rates(
         return z
 
     def draws_per_run(self, trial: Trial) -> float:
-        """Return about how many values one simulated trial draws."""
         if self.is_timed:
             return float(3 * trial.n)
         mean = np.maximum(*self.shares()) * self.mean_exposure
@@ -475,25 +452,13 @@ class Rates(
         counts = data * self.mean_exposure
         mean1, mean2, n1, n2 = drawing.group_means(counts, first, present)
         sizes, totals = [n1, n2], [mean1 * n1, mean2 * n2]
-        squares = drawing.group_means(counts**2, first, present)[:2]
-        estimated = simulation.estimate_dispersions(
-            totals, [squares[0] * n1, squares[1] * n2], sizes
-        )
+        square1, square2, _, _ = drawing.group_means(counts**2, first, present)
+        estimated = map(simulation.estimate_dispersion, totals, (square1 * n1, square2 * n2), sizes)
         dispersion = [np.where(self.dispersion > 0, each, 0.0) for each in estimated]
         treated, control = np.maximum(mean1, 0.5 / n1), null * np.maximum(mean2, 0.5 / n2)
         slope = control * exprel(np.log(treated / control))  # of the contrast, in the logarithm
         error = slope * self._observed_se(totals, sizes, dispersion, null)
         return dk.Scores(np.where(first, counts, null * counts), error, slope=slope)
-
-    def _wald_statistic(
-        self, totals: list[Array], sizes: list[Array], dispersion: list[Array]
-    ) -> Statistic:
-        """Return the Wald z of these total counts, as a function of the null ratio."""
-        (n1, n2), (y1, y2) = sizes, (np.maximum(total, 0.5) for total in totals)
-        ratio = y1 / n1 / (y2 / n2)
-        return lambda null: (
-            np.log(ratio / null) / self._observed_se(totals, sizes, dispersion, null)
-        )
 
     def _observed_se(
         self, totals: list[Array], sizes: list[Array], dispersion: list[Array], null: Array

@@ -74,9 +74,8 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
                 "{Key method} was not used: with {key between_cv}, the clusters' means are "
                 "compared."
             )
-            yield dk.Notice(
-                bool(usual and self.method not in (usual.choices[0], "welch")), text, kind="unused"
-            )
+            is_chosen = usual is not None and self.method not in (usual.choices[0], "welch")
+            yield dk.Notice(is_chosen, text, kind="unused")
             return
         text = "{Key icc} is taken to be that of the differences within subjects."
         yield dk.Notice(bool(dk.abilities(test).within_subjects(test)), text, kind="assumption")
@@ -128,22 +127,17 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
         # Weighted by size, gamma sizes have a shape that is greater by 1.
         quantiles = gammaincinv(shapes[:, None] + 1, (np.arange(40) + 0.5) / 40) / shapes[:, None]
         size, icc = (np.asarray(x)[..., None] for x in (self.cluster_size, self.icc))
-        return (
-            1 / np.mean(1 / (1 + (size * quantiles[rows] - 1) * icc), axis=-1) / self.design_effect
-        )
+        weights = 1 / (1 + (size * quantiles[rows] - 1) * icc)
+        return 1 / np.mean(weights, axis=-1) / self.design_effect
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
-        """Return the design effect, if an ICC is given."""
         return {} if self.icc is None else {"design_effect": self.design_effect}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
-        """Describe the clusters for a protocol."""
         details = f"Clusters have a mean size of {self.cluster_size:g}"
         if self.icc is None:
-            details += (
-                f", and their true levels a coefficient of variation of {self.between_cv:.4g}."
-            )
-            return dk.Words(_NAME, details=details)
+            levels = f"their true levels a coefficient of variation of {self.between_cv:.4g}"
+            return dk.Words(_NAME, details=f"{details}, and {levels}.")
         if self.cluster_cv:
             details += f" (coefficient of variation {self.cluster_cv:.4g})"
         details += (

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from scipy.special import ndtr
 
 import designkit as dk
-from designkit import Array, Trial, protocols
+from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common import drawing
 from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.mixtures import UNMIXED, mixed, with_exact_mixture
@@ -58,24 +58,21 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
         Hayes and Bennett's formula gives up one cluster in each group to allow for the t
         distribution.
         """
-        means, variances = self._subject_moments
-        levels, within = (
-            mixed(means[0], means[1], trial.mixture),
-            mixed(variances[0], variances[1], trial.mixture),
-        )
+        (mean1, mean2), (variance1, variance2) = self._subject_moments
+        levels = mixed(mean1, mean2, trial.mixture)
+        within = mixed(variance1, variance2, trial.mixture)
         found = []
         for group, share in enumerate(trial.mixture or UNMIXED):
             own = within[group] / self.cluster_size + (self.between_cv * levels[group]) ** 2
-            mixing = share * (1 - share) * (means[0] - means[1]) ** 2 / self.cluster_size
+            mixing = share * (1 - share) * (mean1 - mean2) ** 2 / self.cluster_size
             count = (trial.units1, trial.units2)[group] - lost_clusters
             found.append((trial.variance_factor * own + mixing) / count)
         return found
 
     def _drift_function(self, trial: Trial, lost_clusters: int) -> Callable[[int, Array], Array]:
         """Return the expected z statistic, as a function of a tail's sign and null value."""
-        mean1, mean2 = mixed(
-            self._subject_moments.means[0], self._subject_moments.means[1], trial.mixture
-        )
+        means = self._subject_moments.means
+        mean1, mean2 = mixed(means[0], means[1], trial.mixture)
         (first, second), is_ratio = self._variances(trial, lost_clusters), self.effect().ratio
 
         def drift(sign: int, null: Array) -> Array:
@@ -103,54 +100,41 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
         better = trial.power_from_tails(
             lambda sign, null: dk.noncentral_t_sf(critical, own_df, drift(sign, null))
         )
-        yield dk.Notice.about_power(
-            trial, self.power(trial), better, "The analysis is a t test on the clusters' means."
-        )
+        reason = "The analysis is a t test on the clusters' means."
+        yield dk.Notice.about_power(trial, self.power(trial), better, reason)
 
     def information(self, trial: Trial) -> Array:
         """Return one over the variance of the effect on its own scale, by the delta method."""
-        slopes: list[Any] = [1.0, 1.0]
+        slopes: list[Numbers] = [1.0, 1.0]
         if self.effect().ratio:
-            (mean1, mean2), here = self._subject_moments.means, self.effect()
-            moves = ((mean1 * (1 - 1e-7), mean2), (mean1, mean2 * (1 - 1e-7)))
-            moved = (
-                attrs.evolve(self, subject_test=self.subject_test.with_group_means(x))
-                for x in moves
-            )
-            steps = zip(moved, (mean1, mean2), strict=True)
-            slopes = [
-                here.distance_from(each.effect().value) / (1e-7 * mean) for each, mean in steps
-            ]
+            means = self._subject_moments.means
+            for group, mean in enumerate(means):
+                lower = [*means[:group], mean * (1 - 1e-7), *means[group + 1 :]]
+                moved = attrs.evolve(self, subject_test=self.subject_test.with_group_means(lower))
+                slopes[group] = self.effect().distance_from(moved.effect().value) / (1e-7 * mean)
         first, second = self._variances(trial)
         return 1 / (slopes[0] ** 2 * first + slopes[1] ** 2 * second)
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         """Refuse `between_cv` where a group's mean is unknown or 0, and a margin on the odds."""
+        keys = dk.abilities(self.subject_test).parameters
+        means, variances = self._subject_moments
         text = "this is relative to each group's own mean. Add the control's, as mu2."
-        if "mu2" not in dk.abilities(self.subject_test).parameters:
+        if "mu2" not in keys:
             text = "this is relative to each group's own mean, which this test lacks. Give icc."
-        given = ~np.isnan(self.effect().value) & (
-            trial.solved not in dk.abilities(self.subject_test).parameters
-        )
-        yield dk.Notice(given & np.isnan(self._subject_moments.means[1]), text, "between_cv")
+        given = ~np.isnan(self.effect().value) & (trial.solved not in keys)
+        yield dk.Notice(given & np.isnan(means[1]), text, "between_cv")
         text = "a group with a mean or a proportion of 0 has no variance. Give another."
-        yield dk.Notice(
-            np.multiply(self._subject_moments.variances[0], self._subject_moments.variances[1])
-            == 0,
-            text,
-            "between_cv",
-        )
+        yield dk.Notice(variances[0] * variances[1] == 0, text, "between_cv")
         if getattr(self.subject_test, "scale_name", None) == "odds":
             text = "cluster means are tested as a difference or a ratio. Use another scale, or icc."
             for _, null in trial.tails():
                 yield dk.Notice(np.abs(null - 1) > 0, text, "margin")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        """Return the critical z."""
         return {"critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
-        """Describe the test of cluster means for a protocol."""
         own = dk.abilities(self.subject_test).words(self.subject_test, trial) or dk.Words("")
         return dk.Words(
             f"t test on the cluster-level {own.summaries}",

@@ -9,12 +9,7 @@ from scipy.special import ndtri
 import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common.protocols import PartlyExplainable, ask
-from designkit_plugins.designs.adjustment import (
-    BASELINE,
-    analysis_doubt,
-    imbalance_factor,
-    unequal_slopes_doubts,
-)
+from designkit_plugins.designs import adjustment
 
 
 @attrs.frozen
@@ -49,7 +44,9 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
         """Return the trial with its variance and degrees of freedom reduced by the covariates."""
         trial = trial.with_covariates(self.explained, self.covariates)
-        return trial if self.baseline_correlation is None else trial.adjusted_for(BASELINE)
+        return (
+            trial if self.baseline_correlation is None else trial.adjusted_for(adjustment.BASELINE)
+        )
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         """Refuse adjustment where the test has nothing to adjust, or less than is claimed."""
@@ -90,19 +87,15 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
                 "gains nothing."
             )
             yield dk.Notice(True, text, kind="assumption", remedy="For that, drop this design.")
+        text = "{Key r_squared} is taken as a share of the variance that is left after "
         for each in sample.adjustments:
-            text = (
-                "{Key r_squared} is taken as a share of the variance that is left after "
-                f"{each.name}."
-            )
-            yield dk.Notice(
-                each.where & (self.baseline_correlation is None), text, kind="assumption"
-            )
+            by_r_squared = each.where & (self.baseline_correlation is None)
+            yield dk.Notice(by_r_squared, f"{text}{each.name}.", kind="assumption")
         text = "{Key r_squared} is taken to hold between clusters as well as within them."
         clustered = sample.is_clustered or sample.counts.get("clusters_total") is not None
         yield dk.Notice(clustered, text, kind="assumption")
         if not abilities.conditional:
-            yield from unequal_slopes_doubts(test, trial.seen, self.explained)
+            yield from adjustment.unequal_slopes_doubts(test, trial.seen, self.explained)
         if not abilities.t_based(test):
             yield from self._large_sample_doubts(test, trial.seen)
 
@@ -113,9 +106,9 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
         if dk.abilities(test).conditional or not seen.sample.subjects_known:
             yield dk.Notice(several, text, kind="unused")
             return
-        worse = seen.with_variance(imbalance_factor(self.covariates, seen.units))
+        worse = seen.with_variance(adjustment.imbalance_factor(self.covariates, seen.units))
         reason = "Estimating the covariates' coefficients has a cost."
-        doubt = analysis_doubt(test, seen, worse, reason, where=several)
+        doubt = adjustment.analysis_doubt(test, seen, worse, reason, where=several)
         yield doubt
         yield dk.Notice(several & ~np.asarray(doubt.where), text, kind="unused")
         if seen.events is not None:
@@ -128,14 +121,15 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
                 "explain this much, even by a perfect predictor."
             )
             remedy = "Lower r_squared, or plan an analysis that adjusts for a fitted risk score."
-            yield analysis_doubt(test, seen, worse, reason, key="r_squared", remedy=remedy)
+            yield adjustment.analysis_doubt(
+                test, seen, worse, reason, key="r_squared", remedy=remedy
+            )
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
         """Return the factor by which the designs multiply the variance."""
         return {"variance_factor": np.asarray(trial.seen.variance_factor)}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
-        """Describe the adjustment for a protocol."""
         count = f"{self.covariates:g} covariates" if self.covariates > 1 else "covariate"
         share = f"{100 * self.explained:.4g}% of the variance"
         if self.baseline_correlation is not None:

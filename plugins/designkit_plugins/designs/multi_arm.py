@@ -11,11 +11,7 @@ from numpy.random import Generator
 import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common.aims import aims_at_power
-from designkit_plugins.designs.multiplicity import (
-    level_at_opposite_limits,
-    per_comparison_level,
-    rejection_probabilities,
-)
+from designkit_plugins.designs import multiplicity
 
 _METHODS = {
     "dunnett": "Dunnett's method",
@@ -62,7 +58,6 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
 
     @property
     def comparison_count(self) -> Array:
-        """Return the number of comparisons that are made."""
         return self.arms - 1 if self.comparisons == "control" else self.arms * (self.arms - 1) / 2
 
     def _correlation(self, test: dk.Test, trial: Trial, *, under_null: bool) -> Array:
@@ -83,7 +78,7 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
             return trial.alpha / (self.comparison_count if self.multiplicity == "bonferroni" else 1)
         correlation = self._correlation(test, trial, under_null=True)
         df = trial.units - 2 + self._df_of_other_arms(trial) if self.pooled_variance else np.inf
-        return per_comparison_level(
+        return multiplicity.per_comparison_level(
             self.multiplicity, trial.alpha, self.arms, correlation, df, two_sided=trial.two_sided
         )
 
@@ -94,9 +89,8 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
     def _weakest_pair_is_treatments(self, trial: Trial) -> Array:
         """Return where the two smallest arms are treatments, whose comparison has least power."""
         first, last = trial.sample.groups[0], trial.sample.groups[-1]
-        return (
-            (self.comparisons == "all-pairs") & (self.arms > 2) & (first.subjects < last.subjects)
-        )
+        has_such_a_pair = (self.comparisons == "all-pairs") & (self.arms > 2)
+        return has_such_a_pair & (first.subjects < last.subjects)
 
     def _can_pool(self, test: dk.Test, trial: Trial) -> Array:
         """Return where the test is a t test that could pool the variance of all the arms."""
@@ -125,20 +119,19 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         """Refuse an adjustment, pooling or a margin that does not suit the comparisons."""
         method, all_pairs = self.multiplicity, self.comparisons == "all-pairs"
-        unequal = np.abs(trial.nominal_ratio - 1) > 0
+        unequal, one_sided = np.abs(trial.nominal_ratio - 1) > 0, not trial.two_sided
+        others = [{"multiplicity": x} for x in _METHODS]
         for unfit, text in (
             (method in ("dunnett", "tukey") and trial.sequential, f"{method} is for one analysis."),
             (method == "dunnett" and all_pairs, "dunnett is for comparisons with the control."),
-            (method == "tukey" and not trial.two_sided, "tukey needs two sides."),
+            (method == "tukey" and one_sided, "tukey needs two sides."),
             (method == "tukey" and unequal, "tukey needs equal arms."),
             (
-                method == "sidak" and all_pairs and not trial.two_sided,
+                method == "sidak" and all_pairs and one_sided,
                 "for all pairs, sidak needs two sides.",
             ),
         ):
-            yield dk.Notice(
-                unfit, text, "multiplicity", instead=[{"multiplicity": x} for x in _METHODS]
-            )
+            yield dk.Notice(unfit, text, "multiplicity", instead=others)
         if self.pooled_variance:
             text = "this is for a t test with one variance in all arms, which this is not. Drop it."
             yield dk.Notice(~self._can_pool(test, trial.seen), text, "pooled_variance")
@@ -167,7 +160,9 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
             correlation = self._correlation(test, trial, under_null=True)
             yield dk.Notice.about_level(
                 trial,
-                level_at_opposite_limits(self.comparison_count, correlation, seen.critical_z),
+                multiplicity.level_at_opposite_limits(
+                    self.comparison_count, correlation, seen.critical_z
+                ),
                 "Suppose that some treatments lie at one limit and the rest at the other, and that "
                 "any false claim counts.",
                 accuracy="numerical",
@@ -193,22 +188,18 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
         """Return each comparison's level, and the powers to reject any and all of them."""
         seen = trial.seen
         found = {"alpha_each": seen.alpha}
-        by_one_z = (
-            trial.test_decides and trial.alternative != "equivalence" and trial.aim == "power"
-        )
-        if self.comparisons == "control" and by_one_z:
+        by_one_z = trial.test_decides and trial.alternative != "equivalence"
+        if self.comparisons == "control" and trial.aim == "power" and by_one_z:
             each = np.clip(test.power(seen), 1e-15, 1 - 1e-15)
             drift = seen.but(target=each).needed_noncentrality()
             correlation = self._correlation(test, seen, under_null=False)
             facts = self.comparison_count, correlation, seen.critical_z, drift
-            chances = rejection_probabilities(
+            found["power_any"], found["power_all"] = multiplicity.rejection_probabilities(
                 *np.broadcast_arrays(*facts), two_sided=trial.two_sided
             )
-            found |= dict(zip(("power_any", "power_all"), chances, strict=True))
         return found
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
-        """Describe the arms and their comparisons for a protocol."""
         made = "All pairs of arms are compared"
         if self.comparisons == "control":
             made = "Each {trial treatment|group} is compared with {trial the control|{group2}}"
@@ -226,10 +217,8 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
         """Return the protocol's sentences on the overall level and that of each comparison."""
         if self.comparison_count == 1:
             return ""
-        each, method = (
-            f"Each of the {self.comparison_count:g} comparisons",
-            _METHODS[self.multiplicity],
-        )
+        each = f"Each of the {self.comparison_count:g} comparisons"
+        method = _METHODS[self.multiplicity]
         if not method and not aims_at_power(trial):
             return "There is no adjustment for multiplicity, so each interval holds by itself."
         if not method:

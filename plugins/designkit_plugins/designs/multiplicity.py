@@ -16,7 +16,7 @@ _SCORE_WEIGHTS = np.exp(-(_SCORES**2) / 2)
 
 
 def rejection_probabilities(
-    count: Array, correlation: Array, critical: Array, drift: Array, *, two_sided: bool
+    count: Array, correlation: Array, critical: Array, drift: Numbers, *, two_sided: bool
 ) -> tuple[Array, Array]:
     """Return the probabilities that any, and that all, of ``count`` correlated z tests reject."""
     mean, sd = drift + np.sqrt(correlation) * _COMMON, np.sqrt(1 - correlation)
@@ -30,16 +30,6 @@ def level_at_opposite_limits(count: Array, correlation: Array, critical: Array) 
     mean, sd = np.sqrt(correlation) * _COMMON, np.sqrt(1 - correlation)
     above, below = ndtr((critical - mean) / sd), ndtr((critical + mean) / sd)
     return 1 - (_WEIGHTS * above ** (count // 2) * below ** (count - count // 2)).sum(axis=0)
-
-
-def _tukey_level(arms: Array, critical: Array) -> Array:
-    """Return the probability that the z of some pair of equal arms exceeds the critical value.
-
-    It integrates over the value of the lowest arm.
-    """
-    above, far = ndtr(-_COMMON), ndtr(-_COMMON - critical * np.sqrt(2))
-    some_far = -(above ** (arms - 1)) * np.expm1((arms - 1) * np.log1p(-far / above))
-    return arms * (_WEIGHTS * some_far).sum(axis=0)
 
 
 def per_comparison_level(
@@ -60,11 +50,11 @@ def _familywise_level(
     method: str, arms: Array, correlation: Array, critical: Array, two_sided: bool
 ) -> Array:
     """Return the probability of any false rejection at this critical z, with a known variance."""
-    if method == "tukey":
-        return _tukey_level(arms, critical)
-    return rejection_probabilities(
-        arms - 1, correlation, critical, 0 * critical, two_sided=two_sided
-    )[0]
+    if method == "tukey":  # an integral over the value of the lowest of the equal arms
+        above, far = ndtr(-_COMMON), ndtr(-_COMMON - critical * np.sqrt(2))
+        some_far = -(above ** (arms - 1)) * np.expm1((arms - 1) * np.log1p(-far / above))
+        return arms * (_WEIGHTS * some_far).sum(axis=0)
+    return rejection_probabilities(arms - 1, correlation, critical, 0.0, two_sided=two_sided)[0]
 
 
 @lru_cache(maxsize=256)
@@ -78,38 +68,29 @@ def _familywise_ratios(method: str, arms: float, correlation: float, two_sided: 
 
 
 @lru_cache(maxsize=1024)  # a search asks for the same ones at each step
-def _solve_levels(method: str, rows: bytes, two_sided: bool) -> Array:
+def _solve_levels(method: str, table: bytes, two_sided: bool) -> Array:
     """Return each row's per-comparison level, by a search for its critical value.
 
-    ``rows`` holds alpha, the arms, the correlation and the df as bytes, which the cache can hash.
+    ``table`` holds alpha, the arms, the correlation and the df as bytes, which the cache can hash.
     """
-    alpha, arms, correlation, df = np.frombuffer(rows).reshape(-1, 4).T
+    alpha, arms, correlation, df = np.frombuffer(table).reshape(-1, 4).T
     sides, is_normal = 2 if two_sided else 1, bool(np.isinf(df).all())
     # The sample SD over the true one, at normal scores.
     sd_ratios = None if is_normal else np.sqrt(chdtri(df[:, None], ndtr(_SCORES)) / df[:, None])
 
-    def gap(critical: Array, rows_left: Array) -> Array:
+    def gap(critical: Array, rows: Array) -> Array:
         """Return the log of the familywise level over alpha, at these critical z values."""
         if sd_ratios is None:
-            level = _familywise_level(
-                method, arms[rows_left], correlation[rows_left], critical, two_sided
-            )
-            return np.log(level / alpha[rows_left])
-        cuts = dk.t_critical(ndtr(-critical), df[rows_left])[:, None] * sd_ratios[rows_left]
-        single = _SCORE_WEIGHTS * ndtr(-cuts)
-        ratios = [
-            np.interp(
-                at,
-                _CRITICALS,
-                _familywise_ratios(method, arms[row], round(correlation[row], 6), two_sided),
-            )
-            if np.isfinite(arms[row] + correlation[row])
-            else at * np.nan
-            for at, row in zip(cuts, rows_left, strict=True)
-        ]
-        return np.log(
-            ndtr(-critical) * (single * ratios).sum(axis=1) / single.sum(axis=1) / alpha[rows_left]
-        )
+            level = _familywise_level(method, arms[rows], correlation[rows], critical, two_sided)
+            return np.log(level / alpha[rows])
+        cuts = dk.t_critical(ndtr(-critical), df[rows])[:, None] * sd_ratios[rows]
+        single, ratios = _SCORE_WEIGHTS * ndtr(-cuts), np.full(cuts.shape, np.nan)
+        for index, row in enumerate(rows):
+            if np.isfinite(arms[row] + correlation[row]):
+                known = _familywise_ratios(method, arms[row], round(correlation[row], 6), two_sided)
+                ratios[index] = np.interp(cuts[index], _CRITICALS, known)
+        level = ndtr(-critical) * (single * ratios).sum(axis=1) / single.sum(axis=1)
+        return np.log(level / alpha[rows])
 
     least, most = -ndtri(alpha / sides) - 1e-3, -ndtri(alpha / sides / arms**2)
     least = np.maximum(least, 0) if two_sided else least

@@ -1,7 +1,7 @@
 """Subjects who do not take what they were assigned, in an intention-to-treat analysis."""
 
 from collections.abc import Iterator
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -16,6 +16,11 @@ _LACHIN = (
 )
 
 
+def _share_key(help: str, example: float) -> Any:
+    """Declare the share of a group who have the other group's treatment."""
+    return dk.number(help, at_least=0, below=1, default=0, unit="share", example=example)
+
+
 @attrs.frozen
 class NonAdherence(protocols.ChangesSample, protocols.DescribedDesign):
     """Some of the treatment group go untreated, and some controls are treated."""
@@ -24,22 +29,8 @@ class NonAdherence(protocols.ChangesSample, protocols.DescribedDesign):
     gives_way = True
     example: ClassVar = {"non_adherence": 0.1}
 
-    non_adherence: Array = dk.number(
-        "non-adherence: the share of group 1 who go untreated",
-        at_least=0,
-        below=1,
-        default=0,
-        unit="share",
-        example=0.1,
-    )
-    contamination: Array = dk.number(
-        "contamination: the share of group 2 who are treated",
-        at_least=0,
-        below=1,
-        default=0,
-        unit="share",
-        example=0.05,
-    )
+    non_adherence: Array = _share_key("non-adherence: the share of group 1 who go untreated", 0.1)
+    contamination: Array = _share_key("contamination: the share of group 2 who are treated", 0.05)
     dilution: str = dk.choice(
         "formula for the dilution; mixture gives each group the mean and variance of its mixture",
         "lachin",
@@ -95,7 +86,6 @@ class NonAdherence(protocols.ChangesSample, protocols.DescribedDesign):
         return {"variance_factor": factor} if self.dilution == "lachin" else {}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
-        """Describe the assumed non-adherence for a protocol."""
         group1 = "{trial of the treatment group go untreated|of {group1} are misclassified}"
         group2 = "{trial of the controls are treated|of {group2} are misclassified}"
         shares = {group1: self.non_adherence, group2: self.contamination}

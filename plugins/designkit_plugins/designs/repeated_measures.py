@@ -10,12 +10,7 @@ from numpy.random import Generator
 
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
-from designkit_plugins.designs.adjustment import (
-    BASELINE,
-    analysis_doubt,
-    imbalance_factor,
-    unequal_slopes_doubts,
-)
+from designkit_plugins.designs import adjustment
 
 _SUMMARIES = {
     "mean": "the mean over the visits",
@@ -107,7 +102,6 @@ class RepeatedMeasures(
 
     @property
     def _baseline_count(self) -> Array:
-        """Return the number of baseline measurements, which is 0 by default."""
         return np.zeros(()) if self.baselines is None else self.baselines
 
     def _correlations(self, count: int, rho: Array) -> Array:
@@ -153,11 +147,8 @@ class RepeatedMeasures(
             self._baseline_count, self.visits, self.visit_correlation, weight, cac
         )
         found = np.full(before.shape, np.nan)
-        usable = (
-            np.isfinite(before + visits + sum(rest))
-            & ~self._too_few_for_slope
-            & ~self._retention_mismatch
-        )
+        refused = self._too_few_for_slope | self._retention_mismatch
+        usable = np.isfinite(before + visits + sum(rest)) & ~refused
         for pair in set(zip(before[usable].tolist(), visits[usable].tolist(), strict=True)):
             rows = usable & (before == pair[0]) & (visits == pair[1])
             found[rows] = function(int(pair[0]), int(pair[1]), *(each[rows] for each in rest))
@@ -171,15 +162,13 @@ class RepeatedMeasures(
     def _is_inconsistent(self, icc: Numbers) -> Array:
         """Return where the ICC and `cac` leave no valid covariance matrix within subjects."""
 
-        def smallest_eigenvalue(
-            before: int, visits: int, rho: Array, icc: Array, cac: Array
-        ) -> Array:
+        def least_eigenvalue(before: int, visits: int, rho: Array, icc: Array, cac: Array) -> Array:
             """Return the smallest eigenvalue of the covariance that the clusters leave."""
             count = before + visits
             own = self._correlations(count, rho) - _cluster_covariance(count, icc, cac)
             return np.linalg.eigvalsh(own)[:, 0]
 
-        return self._map_over_counts(smallest_eigenvalue, icc) < -1e-12
+        return self._map_over_counts(least_eigenvalue, icc) < -1e-12
 
     @property
     def _too_few_for_slope(self) -> Array:
@@ -195,10 +184,10 @@ class RepeatedMeasures(
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
         """Return the trial with the variance of the summary in place of one measurement's."""
-        adjusted = (self._baseline_count > 0) & (self.baseline_use == "ancova")
-        trial = trial.adjusted_for(BASELINE, self._baseline_count > 0).with_variance(
-            1.0, covariates=1.0 * adjusted
-        )
+        has_baseline = self._baseline_count > 0
+        covariates = 1.0 * (has_baseline & (self.baseline_use == "ancova"))
+        trial = trial.adjusted_for(adjustment.BASELINE, has_baseline)
+        trial = trial.with_variance(1.0, covariates=covariates)
         if self.cac is None or len(trial.sample.groups) == 1:
             return trial.with_variance(self.variance_factor(trial.sample.groups[0].design_effect))
         for number, group in enumerate(trial.sample.groups, 1):
@@ -207,13 +196,11 @@ class RepeatedMeasures(
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         """Refuse a slope, a cluster autocorrelation or a retention that the other keys rule out."""
-        yield dk.Notice(
-            self._too_few_for_slope, "a slope needs two measurements or more.", "visits"
-        )
-        text = "a slope is fitted through the baselines too. Drop baseline_use."
-        yield dk.Notice(
-            self.summary == "slope" and self.baseline_use is not None, text, "baseline_use"
-        )
+        text = "a slope needs two measurements or more."
+        yield dk.Notice(self._too_few_for_slope, text, "visits")
+        if self.summary == "slope":
+            text = "a slope is fitted through the baselines too. Drop baseline_use."
+            yield dk.Notice(self.baseline_use is not None, text, "baseline_use")
         for group in trial.seen.sample.groups:
             if self.cac is not None and group.clusters:
                 text = (
@@ -231,27 +218,22 @@ class RepeatedMeasures(
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         """State the design's assumptions, its doubts, and the keys that had no effect."""
-        sample, several = trial.seen.sample, self._baseline_count + self.visits > 1
+        sample, before = trial.seen.sample, self._baseline_count
+        one_group, several = len(sample.groups) == 1, before + self.visits > 1
         yield from self._doubts(test, trial.seen)
-        usual = _default_baseline_use({"one_group": len(sample.groups) == 1})
+        chosen = self.baseline_use not in (None, _default_baseline_use({"one_group": one_group}))
         text = "{Key baseline_use} was not used: there are no baselines."
-        yield dk.Notice(
-            (self._baseline_count == 0) & (self.baseline_use not in (None, usual)),
-            text,
-            kind="unused",
-        )
-        text = (
-            "With one group, adjusting gains only if the baseline's population mean is known. It "
-            "is taken to be."
-        )
-        remedy = "If it is not, use baseline_use: change."
-        by_ancova = len(sample.groups) == 1 and self.baseline_use == "ancova"
-        yield dk.Notice(
-            (self._baseline_count > 0) & by_ancova, text, kind="assumption", remedy=remedy
-        )
+        yield dk.Notice((before == 0) & chosen, text, kind="unused")
+        if one_group and self.baseline_use == "ancova":
+            text = (
+                "With one group, adjusting gains only if the baseline's population mean is known. "
+                "It is taken to be."
+            )
+            remedy = "If it is not, use baseline_use: change."
+            yield dk.Notice(before > 0, text, kind="assumption", remedy=remedy)
         text = "The baselines are taken to be of the pairs' differences, and not of their members."
         paired = getattr(test, "paired", False) is True
-        yield dk.Notice((self._baseline_count > 0) & paired, text, kind="assumption")
+        yield dk.Notice((before > 0) & paired, text, kind="assumption")
         if self.cac is None and (sample.is_clustered or "clusters_total" in sample.counts):
             text = (
                 "A cluster's level is taken to be as correlated between visits as one subject's "
@@ -263,62 +245,46 @@ class RepeatedMeasures(
         yield dk.Notice(~several & (self.cac is not None), text, kind="unused")
         one = (self.visits == 1) | (self.summary == "last" and len({*(self.retention or ())}) < 2)
         text = "visits, and their correlation, were not used: one measurement counts."
-        yield dk.Notice(one & (self._baseline_count == 0), text, kind="unused")
+        yield dk.Notice(one & (before == 0), text, kind="unused")
         alike = self.summary == "last" and self.structure == "exchangeable" and not self.retention
         text = "visits does not change the answer: without retention, only the last visit counts."
-        yield dk.Notice(alike & (self.visits > 1) & (self._baseline_count > 0), text, kind="unused")
+        yield dk.Notice(alike & (self.visits > 1) & (before > 0), text, kind="unused")
         text = "{Key structure} was not used: two measurements have one correlation."
-        yield dk.Notice(
-            (self.structure == "ar1") & (self.visits + self._baseline_count == 2),
-            text,
-            kind="unused",
-        )
-
-    def _variance_by_visit(self, design_effect: Numbers) -> list[Array]:
-        """Return each visit's part of the variance factor.
-
-        The factor is a sum of terms in 1 / retention, so halving one visit's retention adds its
-        term.
-        """
-        whole, parts = self.variance_factor(design_effect), []
-        for visit in range(len(self.retention or ())):
-            halved = list(self.retention or ())
-            halved[visit] /= 2
-            changed = attrs.evolve(self, retention=tuple(halved))
-            parts.append(changed.variance_factor(design_effect) - whole)
-        return parts
+        if self.structure == "ar1":
+            yield dk.Notice(before + self.visits == 2, text, kind="unused")
 
     def _doubts(self, test: dk.Test, seen: Trial) -> Iterator[dk.Notice]:
         """Doubt the formula for unequal slopes, or for a mixed model with few subjects retained."""
         effect = seen.sample.groups[0].design_effect
+        factor = self.variance_factor(effect)
         if self.baseline_use == "ancova" and self.summary != "slope":
             unadjusted = attrs.evolve(self, baselines=np.zeros(())).variance_factor(effect)
-            yield from unequal_slopes_doubts(
-                test, seen, 1 - self.variance_factor(effect) / unadjusted
-            )
+            yield from adjustment.unequal_slopes_doubts(test, seen, 1 - factor / unadjusted)
         if self.retention and self.retention[-1] < 1 and not seen.sample.is_clustered:
             # Each visit's regression on the earlier ones is fitted to those still seen.
             costs = np.ones(())
-            parts = self._variance_by_visit(effect)
-            for earlier, (share, part) in enumerate(zip(self.retention, parts, strict=True)):
+            for visit, share in enumerate(self.retention):
+                # The factor is a sum of terms in 1 / retention, so halving one adds that term.
+                halved = (*self.retention[:visit], share / 2, *self.retention[visit + 1 :])
+                term = attrs.evolve(self, retention=halved).variance_factor(effect) - factor
                 still_seen = seen.sample.subjects * share
-                cost = imbalance_factor(earlier * (1 - share), still_seen) * (
-                    1 + 2 * (1 - share) / still_seen
-                )
-                costs = costs + (cost - 1) * part / self.variance_factor(effect)
+                imbalance = adjustment.imbalance_factor(visit * (1 - share), still_seen)
+                cost = imbalance * (1 + 2 * (1 - share) / still_seen)
+                costs = costs + (cost - 1) * term / factor
             worse = seen.with_variance(costs)
             kept = np.maximum(self.retention[-1], 3 / seen.units)
             worse = worse.but(units1=seen.units1 * kept, units2=seen.units2 * kept)
             reason = "A mixed model estimates the covariances from the few who are still seen."
             remedy = "Plan more subjects, or fewer visits. A simulation by verify leaves this out."
-            yield analysis_doubt(test, seen, worse, reason, key="retention", remedy=remedy)
+            yield adjustment.analysis_doubt(
+                test, seen, worse, reason, key="retention", remedy=remedy
+            )
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
         """Return the factor by which the designs multiply the variance."""
         return {"variance_factor": np.asarray(trial.seen.variance_factor)}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
-        """Describe the visits, their correlation and the summary for a protocol."""
         noun = "visits" if self.visits > 1 else "visit"
         times = f"{self.visits:g} {noun} after {{trial randomisation|the start}}"
         compared = _SUMMARIES[self.summary]
@@ -356,13 +322,11 @@ class RepeatedMeasures(
         outcome = _SUMMARIES[self.summary]
         if self._baseline_count and self.baseline_use == "change":
             outcome += ", less the baseline,"
+        by_the_test = f"{{analysis}}, with {outcome} as each subject's outcome"
         if not self.retention:
-            return f"{{analysis}}, with {outcome} as each subject's outcome"
+            return by_the_test
         if seen.sample.is_clustered or "clusters_total" in seen.sample.counts:
-            return (
-                f"{{analysis}}, with {outcome} as each subject's outcome, from a mixed model for "
-                "repeated measures"
-            )
+            return f"{by_the_test}, from a mixed model for repeated measures"
         return f"mixed model for repeated measures, with a test of {outcome.removesuffix(',')}"
 
     def simulate_cohort(self, cohort: dk.Cohort, trial: Trial, rng: Generator) -> dk.Cohort:

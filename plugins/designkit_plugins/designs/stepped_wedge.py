@@ -55,10 +55,8 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
     def lay_out(self, step: Array) -> dict[str, Array]:
         """Return the total clusters and subjects, for this many clusters at each step."""
         clusters = step * self.steps
-        return {
-            "clusters_total": clusters,
-            "n_total": clusters * self.cluster_size * (self.steps + 1),
-        }
+        subjects = clusters * self.cluster_size * (self.steps + 1)
+        return {"clusters_total": clusters, "n_total": subjects}
 
     @property
     def _period_correlation(self) -> Array:
@@ -70,9 +68,8 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
         """Return the design effect against a parallel trial with as many subjects as one period."""
         steps, one_period = self.steps, 1 + (self.cluster_size - 1) * self.icc
         r = self._period_correlation
-        return (
-            one_period * 3 * steps * (1 - r) * (1 + steps * r) / ((steps**2 - 1) * (2 + steps * r))
-        )
+        numerator = one_period * 3 * steps * (1 - r) * (1 + steps * r)
+        return numerator / ((steps**2 - 1) * (2 + steps * r))
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
         """Return a parallel trial of the same effective sample size, with the clusters as units."""
@@ -122,11 +119,9 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
         yield dk.Notice.about_power(trial, test.power(seen), better, reason, error="either")
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
-        """Return the design effect."""
         return {"design_effect": self.design_effect}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
-        """Describe the steps, the correlations and the analysis for a protocol."""
         details = (
             f"All clusters start as controls and cross over in {self.steps:g} steps, with "
             f"{self.cluster_size:g} new subjects from each in each of {self.steps + 1:g} periods. "

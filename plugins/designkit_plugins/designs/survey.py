@@ -51,9 +51,8 @@ class Survey(protocols.ChangesSample, protocols.DescribedDesign, protocols.Simul
         """Refuse a population with several groups, or one smaller than the sample."""
         if self.population is not None:
             text = "this is for a sample of one group. Drop it."
-            yield dk.Notice(
-                not isinstance(dk.abilities(test).sizes, dk.OneGroup), text, "population"
-            )
+            one_group = isinstance(dk.abilities(test).sizes, dk.OneGroup)
+            yield dk.Notice(not one_group, text, "population")
             text = "a sample of {n:,.0f} is more than the population. Lower it."
             yield dk.Notice(trial.n > self.population, text, "population", {"n": trial.n})
 
@@ -69,7 +68,6 @@ class Survey(protocols.ChangesSample, protocols.DescribedDesign, protocols.Simul
         return {"variance_factor": np.asarray(trial.seen.variance_factor)}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
-        """Describe the sampling, and the analysis that allows for it, for a protocol."""
         sentences, allowed = [], []
         if self.design_effect != 1 or self.population is None:
             sentences.append(
@@ -95,9 +93,9 @@ class Survey(protocols.ChangesSample, protocols.DescribedDesign, protocols.Simul
         """
         effect = float(self.design_effect)
         clustered = bool(cohort.shared) or trial.units1 != trial.n1
-        if (clustered and effect > 1) or (
-            self.population is not None and (effect < 1 or clustered)
-        ):
+        if clustered and effect > 1:
+            return None
+        if self.population is not None and (effect < 1 or clustered):
             return None
         if effect < 1:
             return attrs.evolve(cohort, explained=(*cohort.explained, (1 - effect, 1)))

@@ -54,7 +54,6 @@ class Detection(FromTotals, protocols.Described, protocols.Searched, protocols.S
         return -np.expm1(trial.n * np.log1p(-self.p * self.sensitivity))
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
-        """Return the sample size in closed form; None for any other key."""
         if key != "n":
             return None
         return np.log1p(-trial.target) / np.log1p(-self.p * self.sensitivity)
@@ -65,7 +64,6 @@ class Detection(FromTotals, protocols.Described, protocols.Searched, protocols.S
         yield dk.Notice(self.sensitivity < 1, text, kind="assumption")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        """Return the expected number of recognised cases."""
         return {"cases_expected": trial.n * self.p * self.sensitivity}
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
@@ -75,7 +73,6 @@ class Detection(FromTotals, protocols.Described, protocols.Searched, protocols.S
         return dk.Findings(after_size=[text])
 
     def words(self, trial: Trial) -> dk.Words:
-        """Describe the method for a protocol."""
         return dk.Words(
             "count of the cases that are seen",
             "the binomial distribution",

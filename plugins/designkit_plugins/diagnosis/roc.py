@@ -1,4 +1,4 @@
-"""The area under one ROC curve."""
+"""The area under one ROC curve, and DeLong's test of it."""
 
 from collections.abc import Iterator
 from typing import ClassVar
@@ -13,7 +13,7 @@ from designkit import Array, Trial, protocols
 from designkit_plugins.common.intervals import limit_outputs, normal_limits
 from designkit_plugins.common.refusals import WITHOUT_TREATMENTS
 from designkit_plugins.common.scores import score_power, score_size
-from designkit_plugins.diagnosis import delong
+from designkit_plugins.common.skewed import beta_upper_tail, comparison_covariance
 
 _LABEL = "area under the ROC curve"
 _DELONG = (
@@ -87,7 +87,7 @@ class _Area(protocols.Described, protocols.Estimates, protocols.Simulated):
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
         """Return each simulated subject's DeLong placement value, as a score."""
-        return delong.placement_scores(data, first, null)
+        return placement_scores(data, first, null)
 
 
 @attrs.frozen
@@ -95,7 +95,6 @@ class RocEstimate(_Area):
     example: ClassVar = {"half_width": 0.05}
 
     def effect(self) -> dk.Effect:
-        """Return the true area, as the quantity to estimate."""
         return dk.Effect(_LABEL, self.auc)
 
     def interval_limits(self, trial: Trial) -> tuple[Array, Array]:
@@ -105,21 +104,18 @@ class RocEstimate(_Area):
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         """Doubt the width and the coverage of DeLong's interval."""
         yield from self._below_chance_warnings()
-        factor = delong.binormal_variance(self.auc, trial) / self._variance(self.auc, trial)
-        yield dk.Notice.about_width(
-            np.sqrt(factor), "Normal scores vary more than the formula says."
-        )
-        missed = delong.rejection_probability(self.auc, self.auc, trial)
+        factor = binormal_variance(self.auc, trial) / self._variance(self.auc, trial)
+        reason = "Normal scores vary more than the formula says."
+        yield dk.Notice.about_width(np.sqrt(factor), reason)
+        missed = rejection_probability(self.auc, self.auc, trial)
         reason = "DeLong's interval is symmetric, and the observed area is skewed at this size."
         yield dk.Notice.about_coverage(trial, 1 - missed, reason)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         """Return the expected confidence limits, cut to between 0 and 1."""
-        lower, upper = (np.clip(each, 0, 1) for each in self.interval_limits(trial))
-        return limit_outputs(lower, upper)
+        return limit_outputs(*(np.clip(each, 0, 1) for each in self.interval_limits(trial)))
 
     def words(self, trial: Trial) -> dk.Words:
-        """Describe the interval for a protocol."""
         return self._words("DeLong interval")
 
 
@@ -135,7 +131,6 @@ class Roc(_Area, protocols.Searched):
     auc0: Array = dk.number("null AUC, which is to be rejected", above=0, below=1, default=0.5)
 
     def effect(self) -> dk.Effect:
-        """Return the true area, with `auc0` as its null value."""
         return dk.Effect(_LABEL, self.auc, self.auc0)
 
     def information(self, trial: Trial) -> Array:
@@ -151,28 +146,68 @@ class Roc(_Area, protocols.Searched):
         return score_power(trial, lambda _: self.auc - self.auc0, true, lambda _: null)
 
     def size_guess(self, trial: Trial) -> Array | None:
-        """Return an approximate sample size, from which the search starts."""
         return score_size(trial, self.auc - self.auc0, *self._standard_errors(trial))
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         """Doubt the power and the type I error rate of DeLong's test."""
         yield from self._below_chance_warnings()
-        better = delong.rejection_probability(self.auc, self.auc0, trial)
+        better = rejection_probability(self.auc, self.auc0, trial)
         reason = "DeLong's test estimates the variance that the formula takes as known."
         yield dk.Notice.about_power(trial, self.power(trial), better, reason, error="either")
         # In simulations, the level with looks was near that of one analysis at half the size. Their
         # range is not recorded.
         effective = trial.scaled(0.5 if trial.sequential else 1.0)
-        level = delong.rejection_probability(self.auc0, self.auc0, effective)
+        level = rejection_probability(self.auc0, self.auc0, effective)
         yield dk.Notice.about_level(trial, level, "DeLong's test rejects too often at this size.")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        """Return the critical z."""
         return {"critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
-        """Describe the test for a protocol."""
         return self._words("DeLong test of the area under the ROC curve")
+
+
+def placement_scores(data: Array, first: Array, null: Array) -> dk.Scores:
+    """Return the placement values as scores, with DeLong's standard error.
+
+    A placement value is the share of the other group that a subject is correctly ordered against.
+    """
+    order = np.argsort(data, axis=1)
+    is_case, n1, n2 = first[order], first.sum(), (~first).sum()
+    controls_below, cases_below = np.cumsum(~is_case, axis=1), np.cumsum(is_case, axis=1)
+    shares = np.empty(data.shape)
+    in_order = np.where(is_case, controls_below / n2, 1 - cases_below / n1)
+    np.put_along_axis(shares, order, in_order, axis=1)
+    cases, controls = shares[:, first], shares[:, ~first]
+    variance = cases.var(axis=1, ddof=1) / n1 + controls.var(axis=1, ddof=1) / n2
+    # Where the groups do not overlap the variance is 0, and software reports p = 0.
+    values = np.where(first, shares - null, cases.mean(axis=1, keepdims=True) - shares)
+    return dk.Scores(values, np.sqrt(np.maximum(variance, 1e-18)))
+
+
+def binormal_variance(auc: Array, trial: Trial) -> Array:
+    """Return the exact variance of the observed area, for normal scores with one SD."""
+    n1, n2 = trial.n1, trial.n2
+    return (auc * (1 - auc) + (n1 + n2 - 2) * comparison_covariance(auc)) / (n1 * n2)
+
+
+def rejection_probability(auc: Array, null: Array, trial: Trial) -> Array:
+    """Return the probability that DeLong's test rejects ``null`` when ``auc`` is true.
+
+    It allows for the skewness of the observed area, and for the variance being taken at that area.
+    """
+    z = trial.critical_z
+
+    def tail(sign: int, _: Array) -> Array:
+        true, start = (auc, null) if sign > 0 else (1 - auc, 1 - null)
+        low, high = start, np.minimum(start + z / np.sqrt(np.minimum(trial.n1, trial.n2)), 1)
+        for _step in range(12):  # bisection, for the area that is just significant
+            cut = (low + high) / 2
+            short = cut - start < z * np.sqrt(binormal_variance(cut, trial))
+            low, high = np.where(short, cut, low), np.where(short, high, cut)
+        return beta_upper_tail((low + high) / 2, true, binormal_variance(true, trial))
+
+    return trial.power_from_tails(tail)
 
 
 @dk.hookimpl

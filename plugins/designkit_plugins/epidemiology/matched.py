@@ -14,7 +14,7 @@ from designkit_plugins.common.drawing import Statistic
 from designkit_plugins.common.intervals import normal_limits
 from designkit_plugins.common.refusals import ONE_SIMPLE_SAMPLE
 from designkit_plugins.common.scores import score_power, score_size
-from designkit_plugins.epidemiology import matched_sets
+from designkit_plugins.epidemiology.matched_sets import SetModel, case_exposure
 from designkit_plugins.epidemiology.matched_simulation import SimulatedSets, draw_sets
 
 _DUPONT = (
@@ -53,32 +53,12 @@ class _MatchedSets(protocols.Described, protocols.Estimates, protocols.Simulated
     dropout: Array | None = None
 
     @property
-    def _set_parameters(self) -> tuple[Array, Array, Array, Array]:
-        """Return the odds ratio, p2, the correlation and the controls, each with a last axis."""
+    def _sets(self) -> SetModel:
         given = self.odds_ratio, self.p2, self.exposure_correlation, self.controls_per_case
-        ratio, p2, correlation, controls = (x[..., None] for x in np.broadcast_arrays(*given))
-        return ratio, p2, correlation, controls
-
-    def _case_probabilities(self) -> tuple[Array, Array]:
-        """Return the probability that the case is among m exposed, in truth and under the null."""
-        ratio, _, _, controls = self._set_parameters
-        true, null = (matched_sets.case_is_exposed(each, controls) for each in (ratio, 1.0))
-        return true, null
-
-    def _score_moments(self, sets: Array) -> tuple[Array, Array, Array]:
-        """Return one set's mean score, its variance, and its variance under the null.
-
-        ``sets`` is the probability of each number of exposed members.
-        """
-        true, null = self._case_probabilities()
-        terms = true - null, true * (1 - true), null * (1 - null)
-        mean, variance, null_variance = ((sets * each).sum(axis=-1) for each in terms)
-        return mean, np.maximum(variance, 1e-300), np.maximum(null_variance, 1e-300)
+        return SetModel(*(x[..., None] for x in np.broadcast_arrays(*given)))
 
     def _assumptions(self) -> Iterator[dk.Notice]:
-        """Warn that exposure is assumed to be unrelated to the matching, if no correlation is
-        given.
-        """
+        """Without a correlation, warn that exposure is taken to be unrelated to the matching."""
         text = (
             "Exposure is taken to be unrelated to what the sets are matched on. If it is related, "
             "more cases are needed."
@@ -90,7 +70,7 @@ class _MatchedSets(protocols.Described, protocols.Estimates, protocols.Simulated
         """Return the cases' prevalence of exposure and the numbers of controls."""
         cases = trial.sample.subjects
         found = {
-            "p1": matched_sets.case_exposure(self.odds_ratio, self.p2, self.exposure_correlation),
+            "p1": case_exposure(self.odds_ratio, self.p2, self.exposure_correlation),
             "n_controls": np.round(cases * self.controls_per_case).astype(np.int64),
         }
         if self.dropout is not None:
@@ -113,7 +93,6 @@ class _MatchedSets(protocols.Described, protocols.Estimates, protocols.Simulated
         return dk.Findings(after_size=[text], after_details=[lost])
 
     def draws_per_run(self, trial: Trial) -> float:
-        """Return about how many values one simulated study draws."""
         return 4 * float(self.controls_per_case + 1)
 
     def _draw_sets(self, trial: Trial, rng: Generator, runs: int) -> SimulatedSets:
@@ -128,15 +107,11 @@ class MatchedEstimate(_MatchedSets):
     example: ClassVar = {"error_factor": 1.5}
 
     def effect(self) -> dk.Effect:
-        """Return the odds ratio, as the quantity to estimate."""
         return dk.Effect("odds ratio", self.odds_ratio, 1.0, ratio=True)
 
     def information(self, trial: Trial) -> Array:
         """Return the information on the log odds ratio, in Dupont's model."""
-        return (
-            trial.n
-            * self._score_moments(matched_sets.dupont_probabilities(*self._set_parameters))[1]
-        )
+        return trial.n * self._sets.score_moments(self._sets.dupont_probabilities())[1]
 
     def interval_limits(self, trial: Trial) -> tuple[Array, Array]:
         """Return the expected limits of the Wald interval for the odds ratio."""
@@ -145,9 +120,7 @@ class MatchedEstimate(_MatchedSets):
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         """Doubt the interval's width where sets are few or their controls are correlated."""
         yield from self._assumptions()
-        shared = (
-            trial.n * self._score_moments(matched_sets.beta_probabilities(*self._set_parameters))[1]
-        )
+        shared = trial.n * self._sets.score_moments(self._sets.beta_probabilities())[1]
         # The information is estimated too, which widens the interval further. The 0.75 was fitted
         # to simulations, whose range is not recorded.
         factor = np.sqrt(self.information(trial) / shared * (1 + 0.75 / shared))
@@ -155,7 +128,6 @@ class MatchedEstimate(_MatchedSets):
         yield dk.Notice.about_width(factor, reason)
 
     def words(self, trial: Trial) -> dk.Words:
-        """Describe the interval for a protocol."""
         method = "the information of a conditional logistic regression, in Dupont's model"
         return dk.Words("Wald interval", method, "", (_DUPONT,), subjects="cases")
 
@@ -173,9 +145,7 @@ class Matched(_MatchedSets, protocols.Searched):
 
     def _score_and_errors(self, trial: Trial) -> tuple[Array, Array, Array]:
         """Return the mean score per set, and its standard errors in truth and under the null."""
-        mean, variance, null_variance = self._score_moments(
-            matched_sets.dupont_probabilities(*self._set_parameters)
-        )
+        mean, variance, null_variance = self._sets.score_moments(self._sets.dupont_probabilities())
         return mean, np.sqrt(variance / trial.n), np.sqrt(null_variance / trial.n)
 
     def power(self, trial: Trial) -> Array:
@@ -184,7 +154,6 @@ class Matched(_MatchedSets, protocols.Searched):
         return score_power(trial, lambda _: mean, true, lambda _: null)
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
-        """Return the number of cases in closed form; None for any other key."""
         return score_size(trial, *self._score_and_errors(trial)) if key == "n" else None
 
     def _power_with_shared_exposure(self, trial: Trial) -> Array:
@@ -192,15 +161,11 @@ class Matched(_MatchedSets, protocols.Searched):
 
         Unlike Dupont's formula, it lets the number of discordant sets vary between studies.
         """
-        sets, (true, null) = (
-            matched_sets.beta_probabilities(*self._set_parameters),
-            self._case_probabilities(),
-        )
-        mean, variance, null_variance = self._score_moments(sets)
+        sets, (true, null) = self._sets.beta_probabilities(), self._sets.case_probabilities()
+        mean, variance, null_variance = self._sets.score_moments(sets)
         root = np.sqrt(trial.n * null_variance)
 
         def tail(sign: int, _: Array) -> Array:
-            """Return the probability of rejecting on the side of this sign."""
             # Each set's part in the score less z times its standard error, to first order.
             slope = np.asarray(trial.critical_z / (2 * root))[..., None]
             part = sign * (true - null) - slope * null * (1 - null)
@@ -217,17 +182,13 @@ class Matched(_MatchedSets, protocols.Searched):
             "Dupont's formula takes the number of discordant sets as fixed, and the controls of a "
             "set as independent."
         )
-        yield dk.Notice.about_power(
-            trial, self.power(trial), self._power_with_shared_exposure(trial), reason
-        )
+        better = self._power_with_shared_exposure(trial)
+        yield dk.Notice.about_power(trial, self.power(trial), better, reason)
 
     def words(self, trial: Trial) -> dk.Words:
-        """Describe the test for a protocol."""
-        pairs = self.controls_per_case == 1
+        name = "Mantel-Haenszel test of the matched sets"
         return dk.Words(
-            "McNemar test of the matched pairs"
-            if pairs
-            else "Mantel-Haenszel test of the matched sets",
+            "McNemar test of the matched pairs" if self.controls_per_case == 1 else name,
             "Dupont's formula",
             "The test is the score test of a conditional logistic regression, without a "
             "continuity correction.",

@@ -1,8 +1,6 @@
-"""The probability that m members of a set with M controls are exposed, for m = 1 to M.
+"""How many members of a matched set are exposed, and the score that follows from that."""
 
-Results have m on the last axis, and arguments end in an axis of length 1. Sets in which all or none
-are exposed say nothing of the odds ratio.
-"""
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln, xlog1py, xlogy
@@ -10,24 +8,56 @@ from scipy.special import gammaln, xlog1py, xlogy
 from designkit import Array, Numbers
 
 
-def exposed_counts(controls: Array) -> Array:
-    """Return m = 1 to the greatest M of any scenario, capped at each scenario's own M."""
-    return np.minimum(np.arange(1, np.nanmax(controls, initial=1) + 1), controls)
+class SetModel(NamedTuple):
+    """A set of one case and M controls, of whom m = 1 to M are exposed.
 
+    Each field ends in an axis of length 1, and probabilities have m on that axis. Sets in which all
+    or none are exposed say nothing of the odds ratio.
+    """
 
-def _is_possible(controls: Array) -> Array:
-    """Return 1 for each m up to a scenario's own M, and 0 for the padding after it."""
-    return np.diff(exposed_counts(controls), prepend=0)
+    odds_ratio: Array
+    p2: Array
+    correlation: Array
+    controls: Array
 
+    @property
+    def exposed(self) -> Array:
+        """Return m = 1 to the greatest M of any scenario, capped at each scenario's own M."""
+        return np.minimum(np.arange(1, np.nanmax(self.controls, initial=1) + 1), self.controls)
 
-def _log_binomial_coefficient(n: Array, k: Array) -> Array:
-    return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
+    def case_probabilities(self) -> list[Array]:
+        """Return the probability that the case is among m exposed, in truth and under the null."""
+        m = self.exposed
+        return [m * x / (m * x + self.controls - m + 1) for x in (self.odds_ratio, 1.0)]
 
+    def score_moments(self, probabilities: Array) -> tuple[Array, Array, Array]:
+        """Return one set's mean score, its variance, and its variance under the null."""
+        true, null = self.case_probabilities()
+        terms = true - null, true * (1 - true), null * (1 - null)
+        mean, variance, null_variance = ((probabilities * each).sum(axis=-1) for each in terms)
+        return mean, np.maximum(variance, 1e-300), np.maximum(null_variance, 1e-300)
 
-def case_is_exposed(odds_ratio: Numbers, controls: Array) -> Array:
-    """Return the probability that the case is among the m exposed members of its set."""
-    m = exposed_counts(controls)
-    return m * odds_ratio / (m * odds_ratio + controls - m + 1)
+    def dupont_probabilities(self) -> Array:
+        """Return the probability of m exposed members, in the model of Dupont (1988).
+
+        A set's controls are independent, once the case's exposure is known.
+        """
+        (odds_ratio, p2, correlation, controls), m = self, self.exposed
+        p1 = case_exposure(odds_ratio, p2, correlation)
+        covariance = correlation * np.sqrt(p1 * (1 - p1) * p2 * (1 - p2))
+        with_case = p1 * _binomial_pmf(m - 1, controls, p2 + covariance / p1)
+        without_case = (1 - p1) * _binomial_pmf(m, controls, p2 - covariance / (1 - p1))
+        return (with_case + without_case) * _is_possible(m)
+
+    def beta_probabilities(self) -> Array:
+        """Return the probability of m exposed members, where a set's exposure risk is beta."""
+        m, size = self.exposed, self.controls + 1
+        weight = 1 / np.maximum(self.correlation, 1e-7) - 1
+        a, b = self.p2 * weight, (1 - self.p2) * weight
+        log_beta = gammaln(a + m) - gammaln(a) + gammaln(b + size - m) - gammaln(b)
+        log_null = _log_choose(size, m) + log_beta + gammaln(weight) - gammaln(weight + size)
+        tilt = _mean_reciprocal(a + m, weight + size, self.odds_ratio - 1)
+        return np.exp(log_null) * tilt * (m * self.odds_ratio + size - m) / size * _is_possible(m)
 
 
 def case_exposure(odds_ratio: Array, p2: Array, correlation: Array) -> Array:
@@ -41,40 +71,18 @@ def case_exposure(odds_ratio: Array, p2: Array, correlation: Array) -> Array:
     return factor * p2 / (factor * p2 + 1 - p2)
 
 
-def dupont_probabilities(
-    odds_ratio: Array, p2: Array, correlation: Array, controls: Array
-) -> Array:
-    """Return the probability of m exposed members, in the model of Dupont (1988).
-
-    A set's controls are independent, once the case's exposure is known.
-    """
-    p1, m = case_exposure(odds_ratio, p2, correlation), exposed_counts(controls)
-    covariance = correlation * np.sqrt(p1 * (1 - p1) * p2 * (1 - p2))
-
-    def binomial(k: Array, probability: Array) -> Array:
-        """Return the binomial probability that k of the controls are exposed."""
-        probability = np.clip(np.nan_to_num(probability), 0, 1)
-        return np.exp(
-            _log_binomial_coefficient(controls, k)
-            + xlogy(k, probability)
-            + xlog1py(controls - k, -probability)
-        )
-
-    with_case = p1 * binomial(m - 1, p2 + covariance / p1)
-    return (with_case + (1 - p1) * binomial(m, p2 - covariance / (1 - p1))) * _is_possible(controls)
+def _is_possible(exposed: Array) -> Array:
+    """Return 1 for each m up to a scenario's own M, and 0 for the padding after it."""
+    return np.diff(exposed, prepend=0)
 
 
-def beta_probabilities(odds_ratio: Array, p2: Array, correlation: Array, controls: Array) -> Array:
-    """Return the probability of m exposed members, where a set's exposure risk is beta."""
-    m, size = exposed_counts(controls), controls + 1
-    weight = 1 / np.maximum(correlation, 1e-7) - 1
-    a, b = p2 * weight, (1 - p2) * weight
-    log_beta = gammaln(a + m) - gammaln(a) + gammaln(b + size - m) - gammaln(b)
-    under_null = np.exp(
-        _log_binomial_coefficient(size, m) + log_beta + gammaln(weight) - gammaln(weight + size)
-    )
-    tilt = _mean_reciprocal(a + m, weight + size, odds_ratio - 1)
-    return under_null * tilt * (m * odds_ratio + size - m) / size * _is_possible(controls)
+def _log_choose(n: Array, k: Array) -> Array:
+    return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
+
+
+def _binomial_pmf(k: Array, n: Array, p: Array) -> Array:
+    p = np.clip(np.nan_to_num(p), 0, 1)
+    return np.exp(_log_choose(n, k) + xlogy(k, p) + xlog1py(n - k, -p))
 
 
 def _mean_reciprocal(a: Array, total: Array, slope: Array) -> Array:

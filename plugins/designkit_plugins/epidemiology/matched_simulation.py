@@ -1,11 +1,10 @@
 """Simulated matched sets, and their conditional analysis. No power formula is used here."""
 
-from math import comb
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import betaincinv, expit, ndtr
+from scipy.special import betaincinv, binom, expit, ndtr
 
 from designkit import Array
 from designkit_plugins.common.drawing import quotient
@@ -32,11 +31,9 @@ class SimulatedSets(NamedTuple):
         seen = np.clip(self.exposed_cases, 0.5, np.maximum(total - 0.5, 0.5))
         estimate = np.zeros(len(seen))
         for _ in range(15):
-            probability = expit(estimate[:, None] + offset)
-            information = np.maximum(
-                (self.counts * probability * (1 - probability)).sum(axis=1), 0.25
-            )
-            step = (seen - (self.counts * probability).sum(axis=1)) / information
+            p = expit(estimate[:, None] + offset)  # that the case is exposed, in each kind of set
+            information = np.maximum((self.counts * p * (1 - p)).sum(axis=1), 0.25)
+            step = (seen - (self.counts * p).sum(axis=1)) / information
             estimate += np.clip(step, -1, 1) * (total > 0)
         return estimate, information**-0.5
 
@@ -55,12 +52,8 @@ def draw_sets(
         probability = betaincinv(p2 * total, (1 - p2) * total, ndtr(levels))
         weights = np.exp(-(levels**2) / 2)
     case = odds_ratio * probability / (odds_ratio * probability + 1 - probability)
-    among_controls = np.array(
-        [
-            float(comb(controls, j)) * probability**j * (1 - probability) ** (controls - j)
-            for j in range(controls + 1)
-        ]
-    )
+    j = np.arange(controls + 1)[:, None]  # the exposed controls
+    among_controls = binom(controls, j) * probability**j * (1 - probability) ** (controls - j)
     kinds = np.concatenate([among_controls @ (weights * x) for x in (case, 1 - case)])
     drawn = rng.multinomial(sets, kinds / kinds.sum(), runs).reshape(runs, 2, controls + 1)
     exposed, unexposed = drawn[:, 0, :-1], drawn[:, 1, 1:]

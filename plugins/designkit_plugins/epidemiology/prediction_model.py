@@ -124,13 +124,8 @@ class PredictionModel(protocols.Described, protocols.Simulated):
             return
         text = "{Key_of shrinkage} {given:g} allows much overfitting."
         remedy = "To shrink by 10%, write 0.9."
-        yield dk.Notice(
-            self.shrinkage < 0.5,
-            text,
-            values={"given": self.shrinkage},
-            kind="check",
-            remedy=remedy,
-        )
+        given = {"given": self.shrinkage}
+        yield dk.Notice(self.shrinkage < 0.5, text, values=given, kind="check", remedy=remedy)
         slope = TrueModel.of(self.p, self.r_squared).expected_slope(self.parameters, trial.n)
         text = (
             "Riley's formula understates the overfitting of so strong a model. With normal "
@@ -171,7 +166,6 @@ class PredictionModel(protocols.Described, protocols.Simulated):
         return dk.Findings(after_size=sentences)
 
     def words(self, trial: Trial) -> dk.Words:
-        """Describe the criteria for a protocol."""
         by_riley = self.events_per_parameter is None
         return dk.Words(
             "logistic regression to develop a prediction model",

@@ -1,7 +1,6 @@
 """Bland and Altman's limits of agreement between two methods of measurement."""
 
 from collections.abc import Iterator, Sequence
-from functools import cache
 from typing import ClassVar
 
 import attrs
@@ -24,13 +23,7 @@ _LU = (
     "between two methods of measurement by Bland-Altman method. Int J Biostat 12, 20150039."
 )
 _MODEL = "Each subject is measured once by each method, and the differences are taken to be normal."
-
-
-@cache
-def _legendre() -> tuple[Array, Array]:
-    """Return Gauss-Legendre nodes on [0, 1], and weights that sum to 2."""
-    nodes, weights = np.polynomial.legendre.leggauss(96)
-    return (nodes + 1) / 2, weights
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(96)
 
 
 def _probability_inside(limit: Array, bias: Array, multiplier: Array, n: Array) -> Array:
@@ -41,14 +34,13 @@ def _probability_inside(limit: Array, bias: Array, multiplier: Array, n: Array) 
     limit, bias, multiplier, n = (
         x[..., None] for x in np.broadcast_arrays(limit, bias, multiplier, n)
     )
-    (nodes, weights), df = _legendre(), n - 1
-    top = np.minimum(
-        limit / multiplier, 1 + 6 / np.sqrt(df)
-    )  # past it, no mean fits or no SD falls
+    df = n - 1
+    # Past this sample SD, no mean fits or no SD falls.
+    top = np.minimum(limit / multiplier, 1 + 6 / np.sqrt(df))
     low = np.clip(1 - 6 / np.sqrt(df), 0, top * (1 - 1e-9))
-    s = low + (top - low) * nodes
+    s = low + (top - low) * ((_NODES + 1) / 2)
     logs = (df - 1) * np.log(s) - df * (s - 1) * (s + 1) / 2
-    density = weights * np.exp(logs - logs.max(axis=-1, keepdims=True))
+    density = _WEIGHTS * np.exp(logs - logs.max(axis=-1, keepdims=True))
     room = limit - multiplier * s
     inside = ndtr(np.sqrt(n) * (room - np.abs(bias))) - ndtr(-np.sqrt(n) * (room + np.abs(bias)))
     return chdtr(df, df * top**2)[..., 0] * (density * inside).sum(axis=-1) / density.sum(axis=-1)
@@ -90,17 +82,17 @@ class _Differences(FromTotals, protocols.Described, protocols.Estimates, protoco
         return np.sqrt(1 / trial.n + self.quantile**2 / (2 * (trial.n - 1)))
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        """Return the true limits of agreement."""
         half = self.quantile * self.sd
         return {"agreement_lower": self.bias - half, "agreement_upper": self.bias + half}
 
-    def _limits_in_words(self, answer: dk.Answer) -> str:
+    def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
         """Return the report's sentence on the expected limits of agreement."""
         lower, upper = (
             answer.with_unit(answer.outputs[f"agreement_{end}"], answer.unit, 3)
             for end in ("lower", "upper")
         )
-        return f"The expected {100 * self.coverage:g}% limits of agreement are {lower} and {upper}."
+        text = f"The expected {100 * self.coverage:g}% limits of agreement are {lower} and {upper}."
+        return dk.Findings(after_size=[text])
 
     def _draw_limits(
         self, trial: Trial, tail: Array, rng: Generator, runs: int
@@ -134,9 +126,8 @@ class AgreementEstimate(_Differences):
         """Doubt the width and the coverage of the interval in a small sample."""
         df, root = trial.n - 1, np.sqrt(trial.n)
         t = dk.t_critical(trial.tail_alpha, df)
-        yield dk.Notice.about_width(
-            t / trial.critical_z, "The formula has z where the analysis has t."
-        )
+        reason = "The formula has z where the analysis has t."
+        yield dk.Notice.about_width(t / trial.critical_z, reason)
         shift, half = root * self.quantile, root * t * self._limit_standard_error(trial)
         below, above = (dk.noncentral_t_sf(shift + x, df, shift) for x in (half, -half))
         reason = "The interval is symmetric, and a limit of agreement is skewed at this size."
@@ -144,10 +135,9 @@ class AgreementEstimate(_Differences):
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
         """Return the report's sentences on the expected limits and on the model."""
-        return dk.Findings(after_size=[self._limits_in_words(answer)], after_details=[_MODEL])
+        return attrs.evolve(super().findings(trial, answer), after_details=[_MODEL])
 
     def words(self, trial: Trial) -> dk.Words:
-        """Describe the interval for a protocol."""
         return dk.Words("confidence interval", "Bland and Altman's standard error", "", (_BLAND,))
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
@@ -201,7 +191,6 @@ class Agreement(_Differences, protocols.Searched):
         return np.maximum(upper + lower - 1, 0)
 
     def size_guess(self, trial: Trial) -> Array:
-        """Return an approximate sample size, from which the search starts."""
         needed = ndtri(trial.target) - ndtri(trial.alpha / 2)
         return 3 + (1 + self.quantile**2 / 2) * (needed * self.sd / self.effect().value) ** 2
 
@@ -221,12 +210,7 @@ class Agreement(_Differences, protocols.Searched):
         reason = "Bland and Altman's intervals are too short on the outer side at this size."
         yield dk.Notice.about_level(trial, edge.power(trial), reason)
 
-    def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
-        """Return the report's sentence on the expected limits of agreement."""
-        return dk.Findings(after_size=[self._limits_in_words(answer)])
-
     def words(self, trial: Trial) -> dk.Words:
-        """Describe the test for a protocol."""
         exact = self.method == "exact"
         return dk.Words(
             "Bland-Altman test of the limits of agreement",

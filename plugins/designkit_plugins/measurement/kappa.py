@@ -49,7 +49,6 @@ class KappaEstimate(_TwoRaters):
     example: ClassVar = {"half_width": 0.1}
 
     def effect(self) -> dk.Effect:
-        """Return the true kappa, as the quantity to estimate."""
         return dk.Effect("kappa coefficient", self.kappa)
 
     def information(self, trial: Trial) -> Array:
@@ -68,15 +67,12 @@ class KappaEstimate(_TwoRaters):
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         """Return the expected confidence limits, cut to between -1 and 1."""
-        lower, upper = (np.clip(each, -1, 1) for each in self.interval_limits(trial))
-        return limit_outputs(lower, upper)
+        return limit_outputs(*(np.clip(each, -1, 1) for each in self.interval_limits(trial)))
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
-        """Return the report's sentence on the model of the ratings."""
         return dk.Findings(after_details=[_MODEL])
 
     def words(self, trial: Trial) -> dk.Words:
-        """Describe the interval for a protocol."""
         return dk.Words("Wald interval", _METHOD, references=_REFERENCES)
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
@@ -100,7 +96,6 @@ class Kappa(_TwoRaters, protocols.Searched):
     kappa0: Array = dk.number("null kappa, which is to be rejected", at_least=0, below=1, default=0)
 
     def effect(self) -> dk.Effect:
-        """Return the true kappa, with `kappa0` as its null value."""
         return dk.Effect("kappa coefficient", self.kappa, self.kappa0)
 
     def _standard_errors(self, trial: Trial) -> tuple[Array, Array]:
@@ -113,7 +108,6 @@ class Kappa(_TwoRaters, protocols.Searched):
         return score_power(trial, lambda _: self.kappa - self.kappa0, true, lambda _: null)
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
-        """Return the sample size in closed form; None for any other key."""
         if key != "n":
             return None
         return score_size(trial, self.kappa - self.kappa0, *self._standard_errors(trial))
@@ -126,9 +120,8 @@ class Kappa(_TwoRaters, protocols.Searched):
         )
         reason = "Some counts of the raters' table are small."
         yield dk.Notice.about_power(trial, self.power(trial), better, reason)
-        yield dk.Notice.about_level(
-            trial, level, "The z test of kappa rejects too often at this size."
-        )
+        reason = "The z test of kappa rejects too often at this size."
+        yield dk.Notice.about_level(trial, level, reason)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         """Return the expected share of subjects on whom the raters agree, and the critical z."""
@@ -136,7 +129,6 @@ class Kappa(_TwoRaters, protocols.Searched):
         return {"agreement_expected": agreed, "critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
-        """Describe the test for a protocol."""
         name = "z test of Cohen's kappa"
         details = f"{_MODEL} The test uses the variance under the null hypothesis."
         return dk.Words(name, _METHOD, details, _REFERENCES)
@@ -195,24 +187,17 @@ def rejection_probability(
 
     The variance is taken at the null value or, with ``wald``, at the observed kappa.
     """
-    kappa, null, p, n, z = (
-        each[..., None]
-        for each in np.broadcast_arrays(
-            kappa, null, np.minimum(p, 1 - p), np.round(trial.n), trial.critical_z
-        )
-    )
+    given = kappa, null, np.minimum(p, 1 - p), np.round(trial.n), trial.critical_z
+    kappa, null, p, n, z = (each[..., None] for each in np.broadcast_arrays(*given))
     discordant_probability = 2 * p * (1 - p) * (1 - kappa)
     concordant_probability = np.maximum(p - discordant_probability / 2, 1e-300)
     agreed, weights = _binomial_nodes(n, concordant_probability)
     rest, probability = n - agreed, discordant_probability / (1 - concordant_probability)
     reach = 6 * np.sqrt(rest * probability) + 3
-    ends = (
-        np.maximum(np.floor(rest * probability - reach), 0),
-        np.minimum(rest * probability + reach, rest),
-    )
+    fewest = np.maximum(np.floor(rest * probability - reach), 0)
+    most = np.floor(np.minimum(rest * probability + reach, rest))
 
     def tail(sign: int, _: Array) -> Array:
-        """Return the probability of rejecting on the side of this sign."""
 
         def is_high(discordant: Array) -> Array:
             """Return where this many disagreements leave kappa above the critical value."""
@@ -220,11 +205,9 @@ def rejection_probability(
             se = np.sqrt(unit_variance(seen if wald else null, share) / n)
             return seen - null > sign * z * se
 
-        count = _first_false(is_high, ends[0], np.floor(ends[1]) + 1)
-        fewer = betainc(
-            np.maximum(rest - count + 1, 1e-300), np.maximum(count, 1e-300), 1 - probability
-        )
-        high = (weights * fewer).sum(axis=-1)
+        count = _first_false(is_high, fewest, most + 1)
+        a, b = np.maximum(rest - count + 1, 1e-300), np.maximum(count, 1e-300)
+        high = (weights * betainc(a, b, 1 - probability)).sum(axis=-1)  # fewer than that disagree
         return high if sign > 0 else 1 - high
 
     return trial.power_from_tails(tail)
@@ -259,14 +242,8 @@ def kappa_and_variance(table: Array) -> tuple[Array, Array]:
     first, second = both + first_only, both + second_only
     by_chance = np.maximum(first * (1 - second) + second * (1 - first), 1e-12)
     left = np.where(by_chance > 1e-12, (first_only + second_only) / by_chance, 1.0)
-    slopes = np.stack(
-        [
-            2 * left * (1 - first - second),
-            left * (1 - 2 * second) - 1,
-            left * (1 - 2 * first) - 1,
-            0 * left,
-        ]
-    )
+    by_one_rater = left * (1 - 2 * second) - 1, left * (1 - 2 * first) - 1
+    slopes = np.stack([2 * left * (1 - first - second), *by_one_rater, 0 * left])
     centred = slopes - (table * slopes).sum(axis=0)
     return 1 - left, (table * centred**2).sum(axis=0) / by_chance**2
 

@@ -83,7 +83,6 @@ class ReliabilityEstimate(_Ratings):
     example: ClassVar = {"half_width": 0.1}
 
     def effect(self) -> dk.Effect:
-        """Return the true ICC, as the quantity to estimate."""
         return dk.Effect(_LABEL, self.icc)
 
     def information(self, trial: Trial) -> Array:
@@ -98,15 +97,8 @@ class ReliabilityEstimate(_Ratings):
     def _exact_half_width(self, trial: Trial) -> Array:
         """Return the root mean square of the F interval's half-width, by quadrature over F."""
         nodes, weights = np.polynomial.hermite_e.hermegauss(7)
-        between, within, k, ratio, tail = (
-            np.asarray(each)[..., None]
-            for each in (
-                *self._df(trial),
-                self.raters,
-                self._mean_square_ratio(self.icc),
-                trial.tail_alpha,
-            )
-        )
+        given = *self._df(trial), self.raters, self._mean_square_ratio(self.icc), trial.tail_alpha
+        between, within, k, ratio, tail = (np.asarray(each)[..., None] for each in given)
         seen = ratio * fdtri(between, within, ndtr(nodes))
         ends = [k / (seen / fdtri(between, within, x) + k - 1) for x in (tail, 1 - tail)]
         return np.sqrt((ends[0] - ends[1]) ** 2 @ weights / weights.sum()) / 2
@@ -118,12 +110,10 @@ class ReliabilityEstimate(_Ratings):
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
         """Return the report's sentences on the number of ratings and on their model."""
-        return dk.Findings(
-            after_size=[f"Each is rated {self.raters:g} times."], after_details=[_MODEL]
-        )
+        text = f"Each is rated {self.raters:g} times."
+        return dk.Findings(after_size=[text], after_details=[_MODEL])
 
     def words(self, trial: Trial) -> dk.Words:
-        """Describe the interval for a protocol."""
         return dk.Words("confidence interval", "Bonett's approximation", references=(_BONETT,))
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
@@ -147,15 +137,13 @@ class Reliability(_Ratings, protocols.Searched):
     method: str = dk.choice("formula for the power of the F test", "exact", "walter")
 
     def effect(self) -> dk.Effect:
-        """Return the true ICC, with `icc0` as its null value."""
         return dk.Effect(_LABEL, self.icc, self.icc0)
 
     def _walter_drift(self, trial: Trial) -> Array:
         """Return the expected z in Walter's approximation, from the log ratio of mean squares."""
         precision = (self.raters - 1) * self._df(trial)[0] / (2 * self.raters)
-        return np.log(
-            self._mean_square_ratio(self.icc) / self._mean_square_ratio(self.icc0)
-        ) * np.sqrt(precision)
+        true, null = self._mean_square_ratio(self.icc), self._mean_square_ratio(self.icc0)
+        return np.log(true / null) * np.sqrt(precision)
 
     def power(self, trial: Trial) -> Array:
         if self.method == "walter":
@@ -163,7 +151,6 @@ class Reliability(_Ratings, protocols.Searched):
         shrink = self._mean_square_ratio(self.icc0) / self._mean_square_ratio(self.icc)
 
         def tail(sign: int, _: Array) -> Array:
-            """Return the probability that the F test rejects on the side of this sign."""
             above, below = self._df(trial)[::sign]  # the lower tail of F is the upper one of 1 / F
             return fdtrc(above, below, shrink**sign * f_critical(trial.tail_alpha, above, below))
 
@@ -178,11 +165,9 @@ class Reliability(_Ratings, protocols.Searched):
         yield dk.Notice(self.method == "walter", "", sharper={"method": "exact"})
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        """Return the F test's degrees of freedom."""
         return dict(zip(("df_between", "df_within"), self._df(trial), strict=True))
 
     def words(self, trial: Trial) -> dk.Words:
-        """Describe the test for a protocol."""
         exact = self.method == "exact"
         return dk.Words(
             "F test of the intraclass correlation (ICC)",

@@ -44,23 +44,19 @@ survival_key = partial(dk.number, above=0, below=1, unit="share")
 
 
 def landmark_key() -> Any:
-    """Declare `at_time`, the time at which survival probabilities are given."""
     return dk.number("landmark time, of the survival shares", above=0, unit="outcome", example=12)
 
 
 def accrual_time_key() -> Any:
-    """Declare `accrual_time`, the period over which subjects enter."""
     return dk.number("accrual period", at_least=0, unit="outcome", example=24)
 
 
 def follow_up_key() -> Any:
-    """Declare `follow_up`, the time from the last entry to the analysis."""
     help = "minimum follow-up, after the last entry"
     return dk.number(help, at_least=0, unit="outcome", example=12)
 
 
 def loss_hazard_key(**options: Any) -> Any:
-    """Declare `dropout_hazard`, the hazard of loss to follow-up for all subjects."""
     return dk.number("loss-to-follow-up hazard", at_least=0, default=0, example=0.005, **options)
 
 

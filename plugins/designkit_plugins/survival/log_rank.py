@@ -360,7 +360,6 @@ class LogRank(
         shared = moments(trial.null) if trial.two_sided else None
 
         def tail(sign: int, null: Array) -> Array:
-            """Return the probability of rejecting on the side of this sign."""
             mean, sd = shared or moments(null)
             return ndtr((sign * mean - trial.critical_z) / sd)
 
@@ -374,7 +373,6 @@ class LogRank(
         return score_size(trial, self._distance(self.ratio, trial.null, trial), *errors)
 
     def size_guess(self, trial: Trial) -> Array | None:
-        """Return an approximate number of events, from which the search starts."""
         if self.method == "integral" and self.has_curves:
             score = self.score(trial, trial.null)
             se = np.sqrt(score.variance * score.events / trial.events)
@@ -516,7 +514,6 @@ class LogRank(
         return found | self.time_outputs()
 
     def words(self, trial: Trial) -> dk.Words:
-        """Describe the test, its method and its assumptions for a protocol."""
         (method, reference), name = METHODS[self.method], "log-rank test"
         if self.sawtoothed:
             name = "exact binomial test of the split of the events"
@@ -547,7 +544,6 @@ class LogRank(
         return drawing.whole([trial.n1 * factor, trial.n2 * factor]).tolist()
 
     def draws_per_run(self, trial: Trial) -> float:
-        """Return about how many subjects one simulated trial draws."""
         subjects, events = sum(self._simulated_sizes(trial)), _event_count_at(trial, 1)
         if self.sawtoothed or rare_event_simulation.is_worthwhile(subjects, events):
             return 3 * events + 40

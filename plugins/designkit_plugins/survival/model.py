@@ -171,7 +171,7 @@ class SurvivalModel:
     def event_probabilities(self, date: Numbers) -> tuple[Array, Array]:
         """Return each group's probability that a subject has an observed event by this date."""
         try:
-            return _event_probabilities(self, date)
+            return _event_probabilities(self, date)  # type: ignore[arg-type]
         except TypeError:  # arrays cannot be hashed, so they bypass the cache
             return _event_probabilities.__wrapped__(self, date)
 

@@ -126,7 +126,6 @@ class OneArmSurvival(
         return score_power(trial, lambda _: excess, true_se, lambda _: null_se)
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
-        """Return the sample size in closed form; None for any other key."""
         return score_size(trial, *self._score_and_errors(trial)) if key == "n" else None
 
     def information(self, trial: Trial) -> Array:
@@ -148,7 +147,6 @@ class OneArmSurvival(
         )
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Refuse a study in which nobody is followed."""
         yield entry.zero_duration_error(self.duration)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
@@ -180,7 +178,6 @@ class OneArmSurvival(
         threshold = z * null_se * (1 - squared_cv / (8 * n))
 
         def tail(sign: int, _: Array) -> Array:
-            """Return the probability of rejecting on the side of this sign."""
             weight = 1 - sign * z / (2 * n * null_se)
             mean, square, cube = (self._score_moment(order, weight) for order in (1, 2, 3))
             variance = square - mean**2
@@ -212,7 +209,6 @@ class OneArmSurvival(
         }
 
     def words(self, trial: Trial) -> dk.Words:
-        """Describe the test and its assumptions for a protocol."""
         details = (
             "{Outcome} is the time to an event. Survival is exponential, subjects enter "
             "uniformly, and the reference is taken to be known without error."
@@ -228,7 +224,6 @@ class OneArmSurvival(
         )
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
-        """Return the report's sentence on the unit of time."""
         sentences, gaps = unit_of_time(answer, "hazards")
         return dk.Findings(after_details=sentences, gaps=gaps)
 
