@@ -1,14 +1,16 @@
 """Finding an outsider's plugin that gives a test the wrong trial.
 
-Each check runs the plugin on one scenario with a substitute for one of its arguments: a test that
-records the trials that it is given, or a null value that fails when it is used.
+The plugin is run once on one scenario, with two substitutes: a test that records the trials that
+it is given, and a null value that records the tests that use it.
 """
 
+import inspect
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextvars import ContextVar
 from functools import cache
-from typing import Any, cast
+from types import FrameType
+from typing import Any
 
 import attrs
 import numpy as np
@@ -22,7 +24,6 @@ from designkit.numerics.arrays import Array
 from designkit.solving.study import Study
 
 _REMEDY = "Its author can declare that test with designkit.outcome, or give it trial.but(null=...)."
-_USES_PROBED = 20  # at each end of a calculation; an exact test may use its null hundreds of times
 
 _recorded: ContextVar[list[Trial]] = ContextVar("recorded")
 
@@ -32,7 +33,7 @@ def misused_trials(study: Study) -> Iterator[Notice]:
 
     A notice with a key is an error, and one without is a warning.
     """
-    given = trials_given_to_test(study) if study.owner else []
+    given, users = _observe(study)
     plain = study.trial.without_designs()
     for abilities, design in study.layers:
         if abilities.analysed and abilities.analysed(design, study.test, plain) is None:
@@ -46,38 +47,58 @@ def misused_trials(study: Study) -> Iterator[Notice]:
             "test trial.seen, in place of trial."
         )
         yield Notice(True, text, "design")
-    yield from _borrowed_hypotheses(study, design_calls_test=bool(given))
+    yield from _borrowed_hypotheses(study, users, design_calls_test=bool(given))
+
+
+def _observe(study: Study) -> tuple[list[Trial], Iterable[Test]]:
+    """Return the trials that a design gives the test, and each test that uses the null or limits.
+
+    One evaluation finds both, as a plugin may cache its answer. The power alone cannot tell: a
+    probability of 0.6 tested against 0 behaves just as a difference of 0.6 does.
+    """
+    users: dict[type, Test] = {}
+    values = {key: getattr(study.trial, key) for key in ("null", "lower", "upper")}
+    watched = {key: _WatchedNumber(x, users) for key, x in values.items() if x is not None}
+    try:
+        given = trials_given_to_test(attrs.evolve(study, trial=study.trial.but(**watched)))
+    except Exception as failure:  # an operation that the substitute lacks is a use too
+        users |= _tests_in(traceback.walk_tb(failure.__traceback__))
+        given = trials_given_to_test(study)
+    return given, users.values()
 
 
 def trials_given_to_test(study: Study) -> list[Trial]:
-    """Return each trial for which the study's test is asked its power, in one evaluation."""
+    """Evaluate the study once, and return each trial for which a design asks its test's power."""
     test: Any = study.test
-    if not hasattr(test, "power"):
-        return []
-    keys = {x.alias: getattr(test, x.name) for x in attrs.fields(type(test)) if x.init}
-    declared: type = type(test)
+    if study.owner and hasattr(test, "power"):
+        declared: type = type(test)
+        keys = {x.alias: getattr(test, x.name) for x in attrs.fields(declared) if x.init}
+        study = attrs.evolve(study, test=_recording_subclass(declared)(**keys))
     trials: list[Trial] = []
     token = _recorded.set(trials)
     try:
-        attrs.evolve(study, test=_recording_subclass(declared)(**keys)).achieved()
+        study.achieved()
     finally:
         _recorded.reset(token)
     return trials
 
 
+class _Recording:
+    """Mixed into a test's class, to record the trial that its `power` is given."""
+
+    def power(self, trial: Trial) -> Any:
+        _recorded.get([]).append(trial)
+        return super().power(trial)  # type: ignore[misc]
+
+
 @cache
 def _recording_subclass(declared: type) -> Any:
-    """Return a subclass of a test whose `power` also records the trial that it is given."""
-
-    class Recording(declared):  # type: ignore[misc]
-        def power(self, trial: Trial) -> Any:
-            _recorded.get([]).append(trial)
-            return super().power(trial)
-
-    return Recording
+    return type("Recording", (_Recording, declared), {})
 
 
-def _borrowed_hypotheses(study: Study, *, design_calls_test: bool) -> Iterator[Notice]:
+def _borrowed_hypotheses(
+    study: Study, users: Iterable[Test], *, design_calls_test: bool
+) -> Iterator[Notice]:
     """Report each further test that is given the hypothesis of the study's own test.
 
     A null value on another scale is an error. A shared margin is an assumption.
@@ -87,8 +108,8 @@ def _borrowed_hypotheses(study: Study, *, design_calls_test: bool) -> Iterator[N
     has_margin = trial.alternative == "equivalence" or bool(np.any(trial.null != no_effect))
     caller = (study.owner[0] if study.owner else study.abilities).name
     declared = [each.test for each in (study, *study.outcomes.values())]
-    for test in _tests_using_null(study):
-        if any(isinstance(each, type(test)) for each in declared):
+    for test in users:
+        if isinstance(test, _Recording) or any(isinstance(each, type(test)) for each in declared):
             continue
         effect, name = effect_of(test), getattr(test, "name", "another test")
         if effect is not None and not has_margin and np.any(effect.null != no_effect):
@@ -102,65 +123,26 @@ def _borrowed_hypotheses(study: Study, *, design_calls_test: bool) -> Iterator[N
             yield Notice(True, text, kind="assumption", remedy=_REMEDY)
 
 
-def _tests_using_null(study: Study) -> list[Test]:
-    """Return one test of each class that uses the study's null value or equivalence limits.
-
-    Each use is made to fail in turn, and the traceback names the tests. The power alone cannot
-    tell: a probability of 0.6 tested against 0 behaves just as a difference of 0.6 does.
-    """
-    counter = _UseCounter()
-    tests = _failing_tests(study, counter)
-    uses = range(counter.count)
-    for use in sorted({*uses[:_USES_PROBED], *uses[-_USES_PROBED:]}):
-        tests += _failing_tests(study, _UseCounter(fail_at=use))
-    return list({type(test): test for test in tests}.values())
-
-
-def _failing_tests(study: Study, counter: "_UseCounter") -> list[Test]:
-    """Compute power with a counted null value and limits, and return the tests that fail."""
-    values = {key: getattr(study.trial, key) for key in ("null", "lower", "upper")}
-    counted = {key: _CountedNumber(x, counter) for key, x in values.items() if x is not None}
-    try:
-        attrs.evolve(study, trial=study.trial.but(**counted)).achieved()
-    except (_NullUsed, Exception) as failure:  # an operation that the substitute lacks is a use too
-        return list(_tests_in_traceback(failure))
-    return []
-
-
-def _tests_in_traceback(failure: BaseException) -> Iterator[Test]:
-    """Yield each test that was computing its power, with the counted null value, at the failure."""
-    for frame, _ in traceback.walk_tb(failure.__traceback__):
+def _tests_in(stack: Iterable[tuple[FrameType, int]]) -> dict[type, Any]:
+    """Return, by class, each test that is computing its power with the watched null value."""
+    tests = {}
+    for frame, _ in stack:
         code = frame.f_code
         if code.co_name == "power" and code.co_argcount == 2:  # a design's takes three
             test, trial = (frame.f_locals.get(name) for name in code.co_varnames[:2])
-            if attrs.has(type(test)) and isinstance(getattr(trial, "null", None), _CountedNumber):
-                yield cast(Test, test)
+            if attrs.has(type(test)) and isinstance(getattr(trial, "null", None), _WatchedNumber):
+                tests[type(test)] = test
+    return tests
 
 
-class _NullUsed(BaseException):
-    """The chosen use of a null value was reached. A plugin's `except Exception` lets it pass."""
+class _WatchedNumber(NDArrayOperatorsMixin):
+    """A substitute for a NumPy number that adds to ``users`` each test that uses its value."""
 
-
-@attrs.define
-class _UseCounter:
-    fail_at: int | None = None
-    count: int = 0
-
-    def record_use(self) -> None:
-        """Count one use, or raise `_NullUsed` if it is the one at which to fail."""
-        if self.count == self.fail_at:
-            raise _NullUsed
-        self.count += 1
-
-
-class _CountedNumber(NDArrayOperatorsMixin):
-    """A substitute for a NumPy number that reports each use of its value to a counter."""
-
-    def __init__(self, value: Array, counter: _UseCounter) -> None:
-        self._value, self._counter = value, counter
+    def __init__(self, value: Array, users: dict[type, Test]) -> None:
+        self._value, self._users = value, users
 
     def _use(self) -> Any:
-        self._counter.record_use()
+        self._users |= _tests_in(reversed([*traceback.walk_stack(inspect.currentframe())]))
         return np.asarray(self._value)[()]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
@@ -169,7 +151,7 @@ class _CountedNumber(NDArrayOperatorsMixin):
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, /, *inputs: Any, **options: Any) -> Any:
         if any(each is self for each in options.get("out", ())):
             del options["out"]  # as for a NumPy number, `x -= 1` makes a new one
-        values = (x._use() if isinstance(x, _CountedNumber) else x for x in inputs)
+        values = (x._use() if isinstance(x, _WatchedNumber) else x for x in inputs)
         return getattr(ufunc, method)(*values, **options)
 
     def __getattr__(self, name: str) -> Any:

@@ -86,6 +86,26 @@ class Forgiving(Difference):
             return 0.0
 
 
+def forgiving_all(trial):
+    try:
+        return Difference(0.4).power(trial)
+    except BaseException:
+        return 0.0
+
+
+def memoised(power):
+    """Return the power function, made to compute each size only once."""
+    known = {}
+
+    def of_size(*arguments):
+        size = np.asarray(arguments[-1].n).tobytes()
+        if size not in known:
+            known[size] = power(*arguments)
+        return known[size]
+
+    return of_size
+
+
 @cache
 def built_in():
     return dk.find_test("two-sample")(effect_size=0.4, method="z")
@@ -117,6 +137,7 @@ SECOND_TESTS = {
     "scalar code": with_second(ScalarDifference(0.4).power),
     "in place": with_second(InPlace(0.4).power),
     "catches exceptions": with_second(Forgiving(0.4).power),
+    "catches everything": with_second(forgiving_all),
     "rebuilt trial": with_second(lambda trial: Difference(0.4).power(rebuilt(trial))),
     "two more": with_second(lambda x: Difference(0.4).power(x) * Probability(0.62).power(x)),
     "after own formula": lambda test, x: by_information(test, x.seen) * Ratio(1.5).power(x.seen),
@@ -192,6 +213,7 @@ def delegating_outcome(name):
         ("scalar code", "quiet quiet refused warned warned"),
         ("in place", "quiet quiet refused warned warned"),
         ("catches exceptions", "quiet quiet refused warned warned"),
+        ("catches everything", "quiet quiet refused warned warned"),
         ("rebuilt trial", "quiet quiet refused warned warned"),
         ("two more", "refused refused refused warned warned"),
         ("after own formula", "refused refused quiet failed failed"),
@@ -235,6 +257,16 @@ def test_a_design_must_give_the_test_what_the_others_made(name, expected):
 )
 def test_a_test_that_calls_another_must_convert_its_null(name, expected):
     assert delegating_outcome(name) == expected
+
+
+def test_a_design_that_caches_its_powers_is_checked_too():
+    dk.register_design(design_with(with_second(memoised(Difference(0.4).power))))
+    assert outcome_of(SPECS["ratio"] | {"design": "outsider"}) == "refused"
+
+
+def test_a_design_that_caches_the_power_of_the_raw_trial_is_refused():
+    dk.register_design(design_with(memoised(STACKING["raw"])))
+    assert outcome_of(SPECS["means"] | CLUSTERS | {"design": "outsider + cluster"}) == "refused"
 
 
 def test_the_checks_work_under_a_profiler():
