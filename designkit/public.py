@@ -6,7 +6,6 @@ from designkit.contract.abilities import Need, Topic
 from designkit.contract.abilities import abilities_of as abilities
 from designkit.contract.aims import Aim
 from designkit.contract.cohort import Cohort, Scores
-from designkit.contract.custom_layout import Layout
 from designkit.contract.effects import benefit_side, effect_of, with_effect
 from designkit.contract.errors import (
     DesignkitError,
@@ -17,7 +16,7 @@ from designkit.contract.errors import (
 )
 from designkit.contract.events import Events
 from designkit.contract.hooks import hookimpl
-from designkit.contract.layouts import Arms, Clusters
+from designkit.contract.layouts import Arms, Clusters, Layout
 from designkit.contract.outcome import Outcome
 from designkit.contract.parameters import (
     Identity,

@@ -10,9 +10,9 @@ import numpy as np
 
 from designkit.contract.abilities import Abilities
 from designkit.contract.aims import ASSURANCE, POWER, Aim, clip_probability
-from designkit.contract.custom_layout import Layout
 from designkit.contract.effects import effect_of
 from designkit.contract.errors import PluginError
+from designkit.contract.layouts import Layout
 from designkit.contract.protocol_keys import GROUP_DROPOUTS
 from designkit.contract.records import Effect, Notice
 from designkit.contract.sizes import Sizes

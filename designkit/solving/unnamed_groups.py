@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from designkit.contract.abilities import DesignAbilities
-from designkit.contract.custom_layout import Layout
+from designkit.contract.layouts import Layout
 from designkit.contract.records import Notice
 from designkit.contract.sizes import Sizes
 from designkit.contract.trial import Trial

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from designkit.checking.audit.claims import ENROLLED, ENTERING, Claims
-from designkit.contract.custom_layout import Layout
-from designkit.contract.layouts import Clusters
+from designkit.contract.layouts import Clusters, Layout
 from designkit.contract.sizes import SeveralGroups, TwoGroups, dropouts
 from designkit.solving.solution import Solution, resolved
 

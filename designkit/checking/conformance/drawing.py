@@ -7,8 +7,7 @@ from numpy.random import Generator
 from scipy.special import expit, logit
 
 from designkit.contract.aims import POWER
-from designkit.contract.custom_layout import Layout
-from designkit.contract.layouts import Clusters
+from designkit.contract.layouts import Clusters, Layout
 from designkit.contract.parameters import Parameter
 from designkit.registry.catalogue import Catalogue
 
