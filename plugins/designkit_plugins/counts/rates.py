@@ -72,7 +72,7 @@ class Rates(
 ):
     """Two event rates, from Poisson or negative binomial counts.
 
-    It has the keys of two event rates, and the power of their test.
+    The keys of two event rates, and the power of their test.
     """
 
     name = "rates"

@@ -151,10 +151,7 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         """Say which pair the power is for, and doubt the overall level or an unpooled variance."""
         seen = trial.seen
-        text = (
-            "Power is that of the smallest pair, two {trial treatments|groups}, were they to "
-            "differ by so much."
-        )
+        text = "Power is that of the smallest pair, two treatments, were they to differ by so much."
         yield dk.Notice(self._weakest_pair_is_treatments(trial), text, kind="assumption")
         if self._may_exceed_level(trial):
             correlation = self._correlation(test, trial, under_null=True)
@@ -202,7 +199,7 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
         made = "All pairs of arms are compared"
         if self.comparisons == "control":
-            made = "Each {trial treatment|group} is compared with {trial the control|{group2}}"
+            made = "Each treatment is compared with the control"
         details = f"{made}. The {trial.aim.replace('_', '-')} is that of one comparison."
         if self.pooled_variance:
             details += " The variance is estimated from all the arms."
@@ -252,7 +249,7 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
             return dk.Findings()
         some, every = (answer.percent(answer.outputs[key]) for key in ("power_any", "power_all"))
         text = (
-            "If every {trial treatment|group} has this effect, the chance of showing it for at "
+            "If every treatment has this effect, the chance of showing it for at "
             f"least one is {some}, and for all {every}."
         )
         return dk.Findings(after_size=[text])

@@ -247,7 +247,10 @@ class RepeatedMeasures(
         text = "visits, and their correlation, were not used: one measurement counts."
         yield dk.Notice(one & (before == 0), text, kind="unused")
         alike = self.summary == "last" and self.structure == "exchangeable" and not self.retention
-        text = "visits does not change the answer: without retention, only the last visit counts."
+        text = (
+            "{Key visits} does not change the answer: without retention, only the last visit "
+            "counts."
+        )
         yield dk.Notice(alike & (self.visits > 1) & (before > 0), text, kind="unused")
         text = "{Key structure} was not used: two measurements have one correlation."
         if self.structure == "ar1":

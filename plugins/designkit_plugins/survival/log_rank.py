@@ -118,7 +118,7 @@ class LogRank(
 ):
     """Two survival curves (log-rank test, weighted or not), sized in events and subjects.
 
-    It has the keys of the log-rank test, the times that follow from them, and its power.
+    The keys of the log-rank test, the times that follow from them, and its power.
     """
 
     name = "log-rank"
