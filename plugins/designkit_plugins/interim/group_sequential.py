@@ -13,9 +13,8 @@ from designkit_plugins.interim.conditional.endpoint import Endpoint
 from designkit_plugins.interim.exact.design import ExactDesign, exact_design_errors, is_exact_design
 from designkit_plugins.interim.exact.monitor import ExactMonitor
 from designkit_plugins.interim.monitoring.decision import rejections
-from designkit_plugins.interim.monitoring.monitor import Monitor
-from designkit_plugins.interim.monitoring.protocols import Resumable
-from designkit_plugins.interim.planning.keys import LookKeys
+from designkit_plugins.interim.monitoring.monitor import Monitor, Resumable
+from designkit_plugins.interim.planning.keys import LookKeys, rule_errors, timing_errors
 from designkit_plugins.interim.planning.outputs import design_outputs
 from designkit_plugins.interim.planning.power import (
     Fit,
@@ -25,7 +24,6 @@ from designkit_plugins.interim.planning.power import (
     timing_table,
     with_look_statistics,
 )
-from designkit_plugins.interim.planning.validation import rule_errors, timing_errors
 from designkit_plugins.interim.reporting.findings import SHOWN, sequential_findings
 from designkit_plugins.interim.reporting.rules import rules_in_words
 from designkit_plugins.interim.reporting.sides import SideWords

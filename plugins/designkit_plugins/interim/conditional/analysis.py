@@ -20,10 +20,10 @@ from designkit_plugins.interim.conditional.forecast import ASSUMPTIONS, Forecast
 from designkit_plugins.interim.conditional.keys import PLANNED
 from designkit_plugins.interim.conditional.simulation import simulate_later_z
 from designkit_plugins.interim.monitoring.monitor import (
+    Resumable,
     inverse_normal_monitor,
     observed_side_warning,
 )
-from designkit_plugins.interim.monitoring.protocols import Resumable
 from designkit_plugins.interim.shared.effects import stated_benefit
 
 REESTIMATIONS = {

@@ -10,6 +10,7 @@ from designkit_plugins.common import event_split
 from designkit_plugins.common.event_split import Split
 from designkit_plugins.interim.conditional import delta_method
 from designkit_plugins.interim.conditional.assumptions import share_with_events
+from designkit_plugins.interim.conditional.endpoint import with_implied_data
 from designkit_plugins.interim.conditional.enumeration import (
     KNOWN,
     Binomial,
@@ -18,7 +19,6 @@ from designkit_plugins.interim.conditional.enumeration import (
 )
 from designkit_plugins.interim.conditional.final_t import conditional_power_of_t
 from designkit_plugins.interim.conditional.forecast import Forecaster, FutureZ
-from designkit_plugins.interim.conditional.implied_data import with_implied_data
 from designkit_plugins.interim.shared.effects import effect_of
 
 # The variance of the future counts above which normal theory is within about 0.02 of enumeration:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 import designkit as dk
 from designkit import Array, Numbers, Trial
@@ -16,7 +16,6 @@ from designkit_plugins.common.shares import Counted
 from designkit_plugins.interim.conditional import delta_method
 from designkit_plugins.interim.conditional.endpoint import Endpoint
 from designkit_plugins.interim.conditional.keys import PLANNED
-from designkit_plugins.interim.conditional.promising_zone import promising_zone_minimum
 from designkit_plugins.interim.exact.monitor import ExactMonitor
 from designkit_plugins.interim.monitoring.monitor import inverse_normal_monitor
 from designkit_plugins.interim.shared.effects import effect_of, side_or_observed
@@ -229,3 +228,33 @@ class Forecaster(Endpoint):
         safe = self.tail(normal, look, planned, side) >= least
         zone = np.where((power >= least) & safe, "promising", "unfavourable")
         return np.where(power >= trial.target, "favourable", zone), least
+
+
+def trend_power(z: Array, fraction: Array, critical: Array) -> Array:
+    """Return conditional power under the current trend, from z at this information fraction."""
+    return ndtr((z / np.sqrt(fraction) - critical) / np.sqrt(1 - fraction))
+
+
+def promising_zone_minimum(fraction: Array, critical: Array, target: Array, cap: Numbers) -> Array:
+    """Return the lowest conditional power at which raising the size keeps the usual test's alpha.
+
+    ``target`` is the conditional power sought, and ``cap`` the largest size as a multiple of the
+    planned one.
+    """
+    shape = np.broadcast(fraction, critical, target, cap).shape
+    t, critical, target, cap = (
+        np.ravel(each) for each in np.broadcast_arrays(fraction, critical, target, cap)
+    )
+
+    def slack(z: Array, rows: Array) -> Array:
+        """Return the usual critical value less the one that would keep alpha exactly."""
+        seen, line = t[rows], critical[rows]
+        hurdle = (line - z * np.sqrt(seen)) / np.sqrt(1 - seen)
+        wanted = seen * ((hurdle + ndtri(target[rows])) / z) ** 2
+        # Just above the planned size, so that the sign is still that of a small increase.
+        rest = np.maximum(np.minimum(wanted, cap[rows] - seen), (1 - seen) * (1 + 1e-6))
+        return line - (hurdle * np.sqrt(rest) + z * np.sqrt(seen)) / np.sqrt(seen + rest)
+
+    even = critical * np.sqrt(t)  # the z at which the trend gives 50%
+    z = dk.find_root(slack, 1e-9 * even, even * (1 + 1e-5), tolerance=0)
+    return trend_power(np.where(np.isnan(z), even, z), t, critical).reshape(shape)

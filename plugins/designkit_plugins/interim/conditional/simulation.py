@@ -1,20 +1,21 @@
 """Simulates the rest of a trial from the data at an interim analysis, for `verify`."""
 
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
 import numpy as np
 from numpy.random import Generator
+from scipy.special import ndtri
 
 import designkit as dk
 from designkit import Array, Trial
 from designkit_plugins.common import drawing
 from designkit_plugins.common.event_split import Split
+from designkit_plugins.common.shares import Counted
 from designkit_plugins.interim.conditional.assumptions import share_with_events
+from designkit_plugins.interim.conditional.endpoint import with_implied_data
 from designkit_plugins.interim.conditional.forecast import Forecaster, InterimState
-from designkit_plugins.interim.conditional.implied_data import with_implied_data
-from designkit_plugins.interim.conditional.subject_simulation import (
-    can_draw_subjects,
-    from_posterior,
-    z_from_subjects,
-)
 from designkit_plugins.interim.monitoring.monitor import inverse_normal_monitor
 from designkit_plugins.interim.shared.effects import effect_of
 
@@ -109,3 +110,99 @@ def _simulate_future_z(
     steps = np.diff(information, prepend=0)
     scores = rng.normal(theta * steps, np.sqrt(steps), (runs, steps.size))
     return np.cumsum(scores, axis=1) / np.sqrt(information)
+
+
+def can_draw_subjects(test: Any) -> bool:
+    """Return whether subjects can be drawn that reproduce all that matters of the observed data."""
+    abilities = dk.abilities(test)
+    summarised = abilities.group_moments or abilities.t_based(test) or isinstance(test, Counted)
+    is_timed = getattr(test, "is_timed", False)  # then each subject's follow-up matters too
+    return bool(abilities.draw_subjects and summarised and not is_timed)
+
+
+def z_from_subjects(
+    observed: Any, truth: Any, now: Trial, looks: Sequence[Trial], rng: Generator, runs: int
+) -> tuple[Array, Array, Array]:
+    """Simulate future subjects, and return the test's z for the past, all and new data.
+
+    The last two are (runs, looks). The past data are constructed to have exactly the observed means
+    and SDs.
+    """
+    abilities = dk.abilities(observed)
+    assert abilities.draw_subjects is not None
+    seen = drawing.whole([now.n1, now.n2])
+    added = np.maximum([drawing.whole([look.n1, look.n2]) - seen for look in looks], 0)
+    drawing.check_drawable(seen.sum() + added[-1].sum())
+    was_first, is_first = (np.arange(n.sum()) < n[0] for n in (seen, added[-1]))
+    evenly = [ndtri((np.arange(n) + 0.5) / n) for n in seen if n]
+    if abilities.outcome_kind == "continuous":
+        evenly = [x / (x.std(ddof=1) if x.size > 1 else 1) for x in evenly]
+    past = abilities.draw_subjects(observed, was_first[None], np.concatenate(evenly)[None], rng)
+    future = abilities.draw_subjects(
+        truth, is_first[None], rng.normal(size=(runs, is_first.size)), rng
+    )
+    assert past is not None and future is not None
+    if isinstance(observed, Counted) and len(evenly) == len(observed.shares()):
+        for group, share in zip((was_first, ~was_first), observed.shares(), strict=False):
+            past[:, group] += share - past[:, group].mean()  # where no whole count gives it
+    rank = np.arange(is_first.size) - np.where(is_first, 0, added[-1, 0])
+    taken = [rank < np.where(is_first, first, second) for first, second in added]
+    so_far = np.broadcast_to(past, (runs, was_first.size))
+    pooled = [
+        _z_of_subjects(
+            observed, np.hstack([so_far, future[:, new]]), np.append(was_first, is_first[new]), now
+        )
+        for new in taken
+    ]
+    fresh = [_z_of_subjects(observed, future[:, new], is_first[new], now) for new in taken]
+    return (
+        _z_of_subjects(observed, past, was_first, now),
+        np.stack(pooled, axis=1),
+        np.stack(fresh, axis=1),
+    )
+
+
+def _z_of_subjects(test: Any, data: Array, first: Array, trial: Trial) -> Array:
+    """Return the test's z for each run of subjects' outcomes; ``first`` marks those in group 1."""
+    score = dk.abilities(test).score_subjects
+    assert score is not None
+    values, standard_error, equal, _ = score(
+        test, data, first, np.ones(data.shape, dtype=bool), trial.null
+    )
+    groups = [values[:, side] for side in (first, ~first) if side.any()] or [values]
+    estimate = groups[0].mean(axis=1) - (groups[1].mean(axis=1) if groups[1:] else 0)
+    if standard_error is not None:
+        return drawing.quotient(estimate, np.asarray(standard_error))
+    n = np.array([[group.shape[1]] for group in groups])
+    squares = np.stack([group.var(axis=1) for group in groups]) * n
+    if equal:
+        df = (n - 1).sum()
+        return drawing.z_of_t(estimate / np.sqrt(squares.sum(axis=0) / df * (1 / n).sum()), df)
+    parts = squares / (n - 1) / n
+    df = parts.sum(axis=0) ** 2 / (parts**2 / (n - 1)).sum(axis=0)
+    return drawing.z_of_t(estimate / np.sqrt(parts.sum(axis=0)), df)
+
+
+def from_posterior(observed: Any, now: Trial, rng: Generator, runs: int) -> Any:
+    """Return the endpoint with a true effect for each run, drawn from the flat-prior posterior."""
+    abilities = dk.abilities(observed)
+    if isinstance(observed, Counted):
+        shares = np.array(observed.shares())
+        sizes = np.array([now.n1, now.n2] if now.n2 else [now.n] * shares.size)
+        covariance = np.array(observed.share_covariance(), dtype=float) / sizes[:, None]
+        drawn = rng.multivariate_normal(shares, covariance, runs).T[:, :, None]
+        return observed.with_shares(
+            list(np.clip(drawn, 1e-9, 1 if abilities.outcome_kind == "binary" else None))
+        )
+    if abilities.group_moments:
+        variances = zip(abilities.group_moments(observed).variances, (now.n1, now.n2), strict=False)
+        variance = sum(each / n for each, n in variances)
+    else:
+        variance = 1 / observed.information(now)
+    move = rng.normal(0, np.sqrt(variance), (runs, 1))
+    key = next(
+        k
+        for k, p in abilities.parameters.items()
+        if p.role == "effect" and getattr(observed, k) is not None
+    )
+    return attrs.evolve(observed, **{key: getattr(observed, key) + move})

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import attrs
 import numpy as np
+from numpy.random import Generator
 
 import designkit as dk
-from designkit import Array, Numbers, Trial
+from designkit import Array, Notice, Numbers, Trial
 from designkit_plugins.common.protocols import ask
 from designkit_plugins.interim.monitoring.decision import decide, inference, repeated_p
 from designkit_plugins.interim.monitoring.inverse_normal import Combined, combine
@@ -18,7 +19,6 @@ from designkit_plugins.interim.monitoring.placement import (
     check_lagging_look,
     place,
 )
-from designkit_plugins.interim.monitoring.protocols import Resumable
 from designkit_plugins.interim.shared.effects import effect_of, side_or_observed, stated_benefit
 from designkit_plugins.interim.shared.outputs import boundary_tables, store_tables
 from designkit_plugins.interim.shared.plan import FINAL, NOMINAL, Plan, PlanRows
@@ -26,6 +26,43 @@ from designkit_plugins.interim.shared.plan import FINAL, NOMINAL, Plan, PlanRows
 # The outputs that are values of the effect.
 _EFFECTS = ("repeated_lower", "repeated_upper", "effect_lower", "effect_upper", "effect_adjusted")
 _OFF_PLAN = 0.01  # as a share of the planned information
+
+
+class Resumable(Protocol):
+    """A test that is conditional on the data at an interim analysis."""
+
+    def interim_extent(self, trial: Trial) -> tuple[Array, Array] | None:
+        """Return the size so far, and the information that converts z to the observed effect."""
+        return None
+
+    def effects_at(self, trial: Trial, z: Array, shifts: Array, efficiency: Array) -> Array | None:
+        """Return the effects under which z has the means ``shifts``, shaped (limits, scenarios).
+
+        ``efficiency`` is the information in z, relative to that of all the data so far.
+        """
+        return None
+
+    def has_lagging_information(self, trial: Trial) -> bool:
+        """Return whether enrolled subjects have given only part of their information so far."""
+        return False
+
+    def keeps_weights(self) -> bool:
+        """Return whether the size was re-estimated, with the stages weighted as first planned."""
+        return False
+
+    def decision_errors(self, trial: Trial) -> Iterable[Notice]:
+        """Return the errors that apply only at a planned look, where a decision is made."""
+        return ()
+
+    def decision_warnings(self, trial: Trial) -> Iterable[Notice]:
+        """Return the warnings that apply only at a planned look, where a decision is made."""
+        return ()
+
+    def simulate_onward(
+        self, trial: Trial, timing: Array, rng: Generator, runs: int
+    ) -> Array | None:
+        """Simulate the cumulative z at these later information fractions, as (runs, looks)."""
+        return None
 
 
 class Remaining(NamedTuple):
