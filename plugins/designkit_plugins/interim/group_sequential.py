@@ -14,16 +14,14 @@ from designkit_plugins.interim.exact.design import ExactDesign, exact_design_err
 from designkit_plugins.interim.exact.monitor import ExactMonitor
 from designkit_plugins.interim.monitoring.decision import rejections
 from designkit_plugins.interim.monitoring.monitor import Monitor, Resumable
-from designkit_plugins.interim.planning.keys import LookKeys, rule_errors, timing_errors
-from designkit_plugins.interim.planning.outputs import design_outputs
-from designkit_plugins.interim.planning.power import (
-    Fit,
-    boundaries_and_inflation,
-    fit,
-    information,
-    timing_table,
-    with_look_statistics,
+from designkit_plugins.interim.planning.keys import (
+    LookKeys,
+    early_look_errors,
+    rule_errors,
+    timing_errors,
 )
+from designkit_plugins.interim.planning.outputs import design_outputs
+from designkit_plugins.interim.planning.power import Fit, fit, fit_to_power, with_look_statistics
 from designkit_plugins.interim.reporting.findings import SHOWN, sequential_findings
 from designkit_plugins.interim.reporting.rules import rules_in_words
 from designkit_plugins.interim.reporting.sides import SideWords
@@ -83,7 +81,7 @@ class GroupSequential(
         """Return the boundaries, drift and inflation of a planned design, by normal theory."""
         power = trial.target if self.design_power is None else self.design_power
         plans = with_look_statistics(test, trial, self.plans(trial))
-        return fit(test, trial, plans, power, trial.rows)
+        return fit(test, trial, plans, power)
 
     def _exact(self, test: dk.Test, trial: Trial) -> ExactDesign:
         """Return the planned design of an exact test, which is computed by enumeration."""
@@ -93,15 +91,7 @@ class GroupSequential(
     def _monitor(self, test: dk.Test, seen: Trial) -> Monitor:
         """Return the monitor that applies this design's boundaries to an interim analysis."""
         kind = ExactMonitor if _is_exact_look(test) else Monitor
-        return kind(
-            test,
-            seen,
-            self.plans(seen),
-            self.design_power,
-            self.look,
-            self.earlier_looks,
-            self.earlier_z,
-        )
+        return kind(test, seen, self)
 
     def power(self, test: dk.Test, trial: Trial) -> Array:
         """Return the power over all looks, or conditional power at an interim analysis."""
@@ -113,7 +103,7 @@ class GroupSequential(
         """Return the inflation over the fixed size, which the size search uses as its start."""
         if _is_conditional(test) or self.design_power is not None:
             return None
-        return boundaries_and_inflation(trial, self.plans(trial), trial.target, trial.rows)[1]
+        return fit_to_power(trial, self.plans(trial), trial.target)[1]
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
         """Return the trial as the test sees it: at an interim analysis, with a stopping rule."""
@@ -140,7 +130,7 @@ class GroupSequential(
             text = "this is for an interim analysis, with test: conditional-power. Drop it."
             yield dk.Notice(value is not None, text, key)
         if rules_are_valid and trial.events is None and hasattr(test, Dated.look_dates.__name__):
-            yield from self._early_look_errors(test, trial)
+            yield from early_look_errors(test, trial, self)
 
     def _interim_errors(
         self, test: dk.Test, trial: Trial, rules_are_valid: bool
@@ -156,22 +146,6 @@ class GroupSequential(
         test_errors = dk.abilities(test).errors(test, trial.seen) or ()
         if rules_are_valid and not any(np.all(notice.where) for notice in test_errors):
             yield from self._monitor(test, trial.seen).errors()
-
-    def _early_look_errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        """Yield an error where the first look would come before anyone is followed long enough."""
-        if np.isnan(trial.size).all():
-            return
-        timing = timing_table(self.plans(trial), trial.rows)
-        dated = ask(test, Dated.look_dates, trial, timing)
-        dates = timing if dated is None else dated["time_at_look"]
-        text = (
-            "the first look would come before the test can be done, as nobody is followed long "
-            "enough by then. Give a later one in timing."
-        )
-        undated = np.isnan(dates[0]) & ~np.isnan(np.fmax.reduce(dates))
-        if undated.any():  # while the unknown is still open, no look has a date
-            known = np.isfinite(information(test, trial.seen))
-            yield dk.Notice(undated & known, text, "timing")
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         """Yield warnings about the design's looks, levels, futility rule and approximations."""
@@ -230,16 +204,17 @@ class GroupSequential(
         if not any(plan.changes_side for _, plan in plans):
             return
         found = self._fit(test, trial)
+        harm = found.harm
         text = (
             "The effect changes side over time, so the study has a chance of {harm:.3f} of "
             "stopping for harm. That is not counted as power."
         )
-        yield dk.Notice(found.harm > NOTABLE_HARM, text, values={"harm": found.harm})
+        yield dk.Notice(harm > NOTABLE_HARM, text, values={"harm": harm})
         text = (
             "{Key design_power} was not used: stops for harm keep it out of reach, so the "
             "futility rule was fitted to this scenario's own power."
         )
-        unreached = np.isnan(found.inflation) & (found.harm > NOTABLE_HARM)
+        unreached = np.isnan(found.inflation) & (harm > NOTABLE_HARM)
         yield dk.Notice(unreached & (self.design_power is not None), text, kind="unused")
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:

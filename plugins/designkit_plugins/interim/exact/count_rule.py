@@ -91,16 +91,16 @@ class CountRule(NamedTuple):
         return np.cumsum(self.under_null(binding=binding).stops(null_share).rejections)
 
     def tables(self, side: float) -> dict[str, Array]:
-        """Return one scenario's boundaries as the counts that the test reports; NaN for none."""
+        """Return one scenario's sizes and boundaries, as the test counts them; NaN for none."""
         sizes = self.sizes
 
         def shown(counts: Array) -> Array:
             """Convert favourable counts to the test's own, with NaN where out of range."""
-            return np.where(
-                (counts >= 0) & (counts <= sizes), favourable(counts, sizes, side), np.nan
-            )
+            possible = (counts >= 0) & (counts <= sizes)
+            return np.where(possible, favourable(counts, sizes, side), np.nan)
 
         return {
+            "n_at_look": sizes,
             "count_efficacy": shown(self.benefit),
             "count_harm": shown(self.harm),
             "count_futility": shown(np.minimum(self.futility, self.benefit - 1))[:-1],

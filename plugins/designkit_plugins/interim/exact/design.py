@@ -12,14 +12,10 @@ from designkit import Array, Numbers, Trial
 from designkit_plugins.common.protocols import Count, Dated, ExactlyCounted, ask
 from designkit_plugins.interim.exact.count_rule import CountRule, favourable, look_sizes, rejections
 from designkit_plugins.interim.planning.outputs import expectations, stop_tables
-from designkit_plugins.interim.planning.power import (
-    boundaries_at_drift,
-    boundaries_at_power,
-    timing_table,
-)
-from designkit_plugins.interim.shared.boundaries import Boundaries
+from designkit_plugins.interim.planning.power import Groups, group_boundaries, timing_table
+from designkit_plugins.interim.shared.boundaries import Boundaries, boundaries, boundaries_for_drift
 from designkit_plugins.interim.shared.effects import benefit_side, effect_of
-from designkit_plugins.interim.shared.outputs import boundary_tables, store_numbers, store_tables
+from designkit_plugins.interim.shared.outputs import Outputs
 from designkit_plugins.interim.shared.plan import PlanRows
 
 LARGEST = 50_000  # past this, a search by enumeration takes many seconds
@@ -48,17 +44,6 @@ def exact_design_errors(test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
     yield dk.Notice(changed, text, key, instead=methods)
     text = f"exact looks stop at a size of {LARGEST:,}, where normal theory is close."
     yield dk.Notice(count.size > LARGEST, text, key, instead=methods)
-
-
-def store_counts(outputs: dict[str, Array], tables: dict[str, Array], row: int, size: int) -> None:
-    """Store tables of counts in one row of the outputs, as lists of integers and None.
-
-    A table with no count at all is left out, unless it is that for efficacy.
-    """
-    for name, counts in tables.items():
-        if name == "count_efficacy" or np.isfinite(counts).any():
-            column = outputs.setdefault(name, np.empty(size, dtype=object))
-            column[row] = [int(x) if np.isfinite(x) else None for x in counts.tolist()]
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -99,11 +84,11 @@ class ExactDesign:
         return 2 * (true - null) * np.sqrt(self._count.size)
 
     @cached_property
-    def groups(self) -> list[tuple[Array, Boundaries]]:
+    def groups(self) -> Groups:
         """Groups of scenarios with their z boundaries, which set each look's nominal level."""
         if self.design_power is None:
-            return list(boundaries_at_drift(self.plans, np.nan_to_num(self._drift)))
-        return list(boundaries_at_power(self.plans, self._column(self.design_power)))
+            return group_boundaries(self.plans, boundaries_for_drift, np.nan_to_num(self._drift))
+        return group_boundaries(self.plans, boundaries, self._column(self.design_power))
 
     def _rules(self) -> Iterator[tuple[int, Boundaries, CountRule]]:
         """Yield the row, z boundaries and count boundaries of each enumerable scenario."""
@@ -138,34 +123,29 @@ class ExactDesign:
 
     def outputs(self) -> dict[str, Array]:
         """Return the output columns: tables by look, the actual alpha and expected sizes."""
-        size, rules, outputs = self.trial.rows, list(self._rules()), dict[str, Array]()
+        rules, outputs = list(self._rules()), Outputs(self.trial.rows)
         # As (looks, scenarios): the share of the size, and that of the count at each boundary.
-        shape = timing_table(self.plans, size).shape
+        shape = timing_table(self.plans, self.trial.rows).shape
         timing, efficacy, futility = np.full((3, *shape), np.nan)
         for row, _, rule in rules:
             counts, looks = rule.tables(self._side[row]), rule.sizes.size
             timing[:looks, row] = rule.sizes / rule.sizes[-1]
             efficacy[:looks, row] = counts["count_efficacy"] / rule.sizes
             futility[: looks - 1, row] = counts["count_futility"] / rule.sizes[:-1]
-        dates = ask(self.test, Dated.look_dates, self.trial, timing)
-        by_look = dict(dates or {})
+        by_look = dict(ask(self.test, Dated.look_dates, self.trial, timing) or {})
         by_look["effect_efficacy"] = self._count.effect_at(efficacy)
         futility = self._count.effect_at(futility)
         for row, bounds, rule in rules:
-            looks = rule.sizes.size
-            tables = {"n_at_look": rule.sizes} | boundary_tables(bounds)
-            tables |= {key: each[:looks, row] for key, each in by_look.items()}
+            counts, looks = rule.tables(self._side[row]), rule.sizes.size
+            tables = bounds.tables() | {key: each[:looks, row] for key, each in by_look.items()}
             if "z_futility" in tables:
                 tables["effect_futility"] = futility[: looks - 1, row]
             tables["alpha_spent"] = rule.alpha_spent(self._shares[0, row], bounds.plan.binding)
             null, alternative = (rule.stops(share) for share in self._shares[:, row])
-            tables |= stop_tables(null, "h0", bounds) | stop_tables(alternative, "h1", bounds)
-            store_numbers(outputs, "actual_alpha", tables["alpha_spent"][-1], row, size)
-            for name, value in expectations(tables, null, alternative).items():
-                store_numbers(outputs, name, value, row, size)
-            counts = rule.tables(self._side[row])
-            store_counts(outputs, {"n_at_look": tables.pop("n_at_look"), **counts}, row, size)
-            store_tables(outputs, tables, np.array([row]), size)
+            outputs.store(row, {"actual_alpha": tables["alpha_spent"][-1]})
+            outputs.store(row, expectations(counts | tables, null, alternative))
+            outputs.store_counts(row, counts)
+            outputs.store_tables(row, tables | stop_tables(null, alternative, bounds.plan))
         return outputs
 
     def simulate(self, truth: dk.Test, rng: Generator, runs: int) -> Array | None:

@@ -6,7 +6,6 @@ Counts and proportions are of the outcomes that favour the treatment.
 from functools import cached_property
 from typing import Any
 
-import attrs
 import numpy as np
 from numpy.random import Generator
 from scipy.special import betaincinv, ndtr, ndtri
@@ -15,30 +14,25 @@ import designkit as dk
 from designkit import Array
 from designkit_plugins.common.protocols import Count
 from designkit_plugins.interim.exact.count_rule import CountRule, favourable, look_sizes, rejections
-from designkit_plugins.interim.exact.design import store_counts
 from designkit_plugins.interim.monitoring.decision import REJECTIONS, decide, has_ended
 from designkit_plugins.interim.monitoring.monitor import Monitor
 from designkit_plugins.interim.monitoring.placement import Placement
-from designkit_plugins.interim.shared.outputs import store_numbers, store_tables
+from designkit_plugins.interim.shared.outputs import Outputs
 from designkit_plugins.interim.shared.plan import Plan
 from designkit_plugins.proportions.binomial import AT_MOST_ALPHA, at_least
 
 _POSTERIOR_POINTS = 96
 
 
-@attrs.frozen(eq=False, slots=False)
 class ExactMonitor(Monitor):
     """A monitor that decides by the exact p-value of a binomial count, in place of a z."""
 
-    @property
-    def _endpoint(self) -> Any:
-        """The test, which here is always the built-in conditional-power test."""
-        return self.test
+    test: Any  # here it is always the built-in conditional-power test
 
     @cached_property
     def count(self) -> Count:
         """The endpoint's binomial count at the final size, with its true and null proportions."""
-        return self._endpoint.basis.binomial_count(self.trial)
+        return self.test.basis.binomial_count(self.trial)
 
     @cached_property
     def _size(self) -> Array:
@@ -48,7 +42,7 @@ class ExactMonitor(Monitor):
     @cached_property
     def _favourable_count(self) -> Array:
         """The number of favourable outcomes so far."""
-        count = np.round(self._endpoint.count_so_far(self.trial))
+        count = np.round(self.test.count_so_far(self.trial))
         return favourable(count, self._size, self.side).astype(np.int64)
 
     @cached_property
@@ -59,10 +53,8 @@ class ExactMonitor(Monitor):
     @cached_property
     def _tails(self) -> tuple[Array, Array]:
         """The one-sided exact p-values of the count so far, for benefit and for harm."""
-        size, null = self._size, self._null_share
-        return at_least(self._favourable_count, size, null), at_least(
-            size - self._favourable_count, size, 1 - null
-        )
+        count, size, null = self._favourable_count, self._size, self._null_share
+        return at_least(count, size, null), at_least(size - count, size, 1 - null)
 
     @cached_property
     def toward_benefit(self) -> Array:
@@ -82,9 +74,9 @@ class ExactMonitor(Monitor):
         """
         final = float(self._column(self.count.size)[row])
         planned = dict(zip(look_sizes(plan.timing, final).tolist(), plan.timing, strict=True))
-        sizes = (int(self._size[row]), *(self.earlier_looks or ()))
+        sizes = (int(self._size[row]), *(self.keys.earlier_looks or ()))
         now, *earlier = (planned.get(size, size / final) for size in sizes)
-        return now, None if self.earlier_looks is None else tuple(earlier)
+        return now, None if self.keys.earlier_looks is None else tuple(earlier)
 
     @cached_property
     def _rules(self) -> dict[int, CountRule]:
@@ -104,11 +96,9 @@ class ExactMonitor(Monitor):
         """Return the probability of a favourable outcome from here on, under an assumption."""
         if assume == "planned":
             return float(favourable(self.count.share, 1, self.side)[row])
-        return float(
-            self._null_share[row]
-            if assume == "no-effect"
-            else self._favourable_count[row] / self._size[row]
-        )
+        if assume == "no-effect":
+            return float(self._null_share[row])
+        return float(self._favourable_count[row] / self._size[row])
 
     def conditional_power(self, assume: str) -> Array:
         """Return exact conditional power in each scenario, under the assumption that is named."""
@@ -131,20 +121,17 @@ class ExactMonitor(Monitor):
 
     def _alpha_spent(self, row: int) -> Array:
         """Return one scenario's exact cumulative type I error rate at each look."""
-        return self._rules[row].alpha_spent(
-            self._null_share[row], self.placements[row].bounds.plan.binding
-        )
+        binding = self.placements[row].bounds.plan.binding
+        return self._rules[row].alpha_spent(self._null_share[row], binding)
 
-    def outputs(self) -> dict[str, Array]:
+    def outputs(self) -> Outputs:
         """Return a monitor's output columns, plus the count boundaries and the exact alpha."""
-        outputs, size = super().outputs(), self.trial.rows
+        outputs = super().outputs()
         for row, rule in self._rules.items():
             spent = self._alpha_spent(row)
-            store_counts(
-                outputs, {"n_at_look": rule.sizes, **rule.tables(self.side[row])}, row, size
-            )
-            store_tables(outputs, {"alpha_spent": spent}, np.array([row]), size)
-            store_numbers(outputs, "actual_alpha", spent[-1], row, size)
+            outputs.store_counts(row, rule.tables(self.side[row]))
+            outputs.store_tables(row, {"alpha_spent": spent})
+            outputs.store(row, {"actual_alpha": spent[-1]})
         return outputs
 
     def _look_outputs(self, row: int, placement: Placement, plan: Plan) -> dict[str, Any]:
@@ -158,19 +145,62 @@ class ExactMonitor(Monitor):
             "decision": decide(placement, z),
             "count_observed": int(favourable(count, size, side)),
             "p_observed": min(2 * upper, 2 * lower, 1.0) if plan.two_sided else upper,
-            "repeated": repeated_limits(placement, count, size),
+            "repeated": _repeated_limits(placement, count, size),
             "p_repeated": self._repeated_p(row, placement, plan) if is_exact_z else np.nan,
         }
-        level = float(self._alpha_spent(row)[-1])
-        found |= adjusted_inference(
-            placement, self._rules[row], count, z, self._null_share[row], level
-        )
+        if has_ended(placement, z):
+            found |= self._adjusted_inference(row, placement, z)
         for name in ("repeated", "effect"):
             ends = sorted(float(favourable(x, 1, side)) for x in found.pop(name, ()))
             found |= zip((f"{name}_lower", f"{name}_upper"), ends, strict=False)
         if "effect_adjusted" in found:
             found["effect_adjusted"] = float(favourable(found["effect_adjusted"], 1, side))
         return found
+
+    def _adjusted_inference(self, row: int, placement: Placement, z: float) -> dict[str, Any]:
+        """Return the p-value, limits and estimate of the proportion, by the stage-wise ordering.
+
+        ``z`` is the normal quantile of the count's exact p-value.
+        """
+        count, null_share = int(self._favourable_count[row]), self._null_share[row]
+        plan, decision = placement.bounds.plan, decide(placement, z)
+        toward_harm = plan.two_sided and z < 0 and decision != "stop-futility"
+        rule = self._rules[row].under_null(binding=plan.binding and not toward_harm)
+        held = rule.part(slice(placement.following))
+
+        def upper_tail(share: float, least: int) -> float:
+            """Return the probability of an earlier stop for benefit, or at least ``least`` here."""
+            ending = held._replace(benefit=np.append(held.benefit[:-1], least))
+            return float(ending.stops(share).benefit.sum())
+
+        upper, lower = upper_tail(null_share, count), 1 - upper_tail(null_share, count + 1)
+        # The enumeration leaves out very unlikely counts, so it cannot resolve a smaller p-value.
+        p = float(np.clip(2 * min(upper, lower) if plan.two_sided else upper, 1e-13, 1))
+        alpha, found = plan.tail_alpha * plan.sides, {"p_adjusted": p}
+        if (p <= alpha) != (decision in REJECTIONS):
+            # Whole counts leave some alpha unspent, or the levels spend too much. The rule then
+            # decides at its actual level; where that does not agree either, no p-value would.
+            alpha = float(self._alpha_spent(row)[-1]) * (1 + 1e-9)
+            if (p <= alpha) != (decision in REJECTIONS):
+                return {}
+            found["effect_confidence"] = 1 - 2 * alpha / plan.sides
+
+        def share_at(probability: float, *counts: int) -> float:
+            """Return the proportion at which these counts have this mean tail probability."""
+
+            def gap(shares: Array, _: Any = None) -> Array:
+                tails = [np.mean([upper_tail(x, k) for k in counts]) for x in shares]
+                return np.array(tails) - probability
+
+            low, high = gap(np.array([0.0, 1.0]))
+            if low >= 0 or high <= 0:
+                return 0.0 if low >= 0 else 1.0
+            return float(dk.find_root(gap, 0.0, 1.0, tolerance=1e-12))
+
+        tail = alpha / plan.sides
+        limits = share_at(tail, count), share_at(1 - tail, count + 1)
+        # The estimate counts half the probability of the observed outcome, as a mid-p value does.
+        return {**found, "effect": limits, "effect_adjusted": share_at(0.5, count, count + 1)}
 
     def _effects_at(self, shifts: Array) -> Array:
         """Convert proportions, which `_look_outputs` gives, to values of the effect."""
@@ -186,15 +216,11 @@ class ExactMonitor(Monitor):
             share = rng.beta(*self._posterior(0), (runs, 1))
         sizes = self._rules[0].sizes[placement.following :]
         added = rng.binomial(np.diff(sizes, prepend=self._size[0]), share, (runs, sizes.size))
-        return rejections(
-            placement.bounds,
-            self._favourable_count[0] + added.cumsum(axis=1),
-            sizes,
-            self._null_share[0],
-        )
+        counts = self._favourable_count[0] + added.cumsum(axis=1)
+        return rejections(placement.bounds, counts, sizes, self._null_share[0])
 
 
-def repeated_limits(placement: Placement, count: int, size: int) -> tuple[float, float]:
+def _repeated_limits(placement: Placement, count: int, size: int) -> tuple[float, float]:
     """Return the Clopper-Pearson limits at the look's nominal level, or NaN if it has none."""
     level = float(ndtr(-placement.efficacy_boundary))
     if not level:
@@ -202,62 +228,3 @@ def repeated_limits(placement: Placement, count: int, size: int) -> tuple[float,
     lower = betaincinv(count, size - count + 1, level) if count else 0.0
     upper = 1 - betaincinv(size - count, count + 1, level) if count < size else 1.0
     return float(lower), float(upper)
-
-
-def adjusted_inference(
-    placement: Placement,
-    rule: CountRule,
-    count: int,
-    z: float,
-    null_share: float,
-    actual_alpha: float,
-) -> dict[str, Any]:
-    """Return the p-value, limits and estimate of the proportion, by the stage-wise ordering.
-
-    The result is empty if the trial goes on. ``z`` is the normal quantile of the count's exact
-    p-value.
-    """
-    if not has_ended(placement, z):
-        return {}
-    plan, decision = placement.bounds.plan, decide(placement, z)
-    toward_harm = plan.two_sided and z < 0 and decision != "stop-futility"
-    held = rule.under_null(binding=plan.binding and not toward_harm).part(
-        slice(placement.following)
-    )
-
-    def upper_tail(share: float, least: int) -> float:
-        """Return the probability of an earlier stop for benefit, or at least ``least`` here."""
-        ending = held._replace(benefit=np.append(held.benefit[:-1], least))
-        return float(ending.stops(share).benefit.sum())
-
-    upper, lower = upper_tail(null_share, count), 1 - upper_tail(null_share, count + 1)
-    # The enumeration leaves out very unlikely counts, so it cannot resolve a smaller p-value.
-    p = float(np.clip(2 * min(upper, lower) if plan.two_sided else upper, 1e-13, 1))
-    alpha, found = plan.tail_alpha * plan.sides, {"p_adjusted": p}
-    if (p <= alpha) != (decision in REJECTIONS):
-        # Whole counts leave some alpha unspent, or the levels spend too much. The rule then
-        # decides at its actual level; where that does not agree either, no p-value would.
-        alpha = actual_alpha * (1 + 1e-9)
-        if (p <= alpha) != (decision in REJECTIONS):
-            return {}
-        found["effect_confidence"] = 1 - 2 * alpha / plan.sides
-
-    def share_at(probability: float, *counts: int) -> float:
-        """Return the proportion at which these counts have this mean tail probability."""
-
-        def gap(shares: Array, _: Any = None) -> Array:
-            """Return the mean tail probability at each proportion, less the target."""
-            return (
-                np.array([np.mean([upper_tail(x, k) for k in counts]) for x in shares])
-                - probability
-            )
-
-        low, high = gap(np.array([0.0, 1.0]))
-        if low >= 0 or high <= 0:
-            return 0.0 if low >= 0 else 1.0
-        return float(dk.find_root(gap, 0.0, 1.0, tolerance=1e-12))
-
-    tail = alpha / plan.sides
-    limits = share_at(tail, count), share_at(1 - tail, count + 1)
-    # The estimate counts half the probability of the observed outcome, as a mid-p value does.
-    return {**found, "effect": limits, "effect_adjusted": share_at(0.5, count, count + 1)}

@@ -53,8 +53,8 @@ def rejections(bounds: Boundaries, z: Array, *, harm_counts: bool = True) -> Arr
 def inference(placement: Placement, z: float, *, estimates: bool = True) -> dict[str, Any]:
     """Return the decision, the repeated interval and, if the trial ends, the adjusted inference.
 
-    Limits and estimates are in standard errors from the null. With
-    ``estimates`` false, the adjusted inference is the p-value alone.
+    Limits and estimates are in standard errors from the null, and the two limits of an interval are
+    in either order. With ``estimates`` false, the adjusted inference is the p-value alone.
     """
     bound, decision = placement.efficacy_boundary, decide(placement, z)
     found: dict[str, Any] = {"decision": decision, "z_observed": z, "z_boundary": bound}
@@ -83,14 +83,11 @@ def inference(placement: Placement, z: float, *, estimates: bool = True) -> dict
     goals = ndtri(np.array([alpha / plan.sides, 0.5, 1 - alpha / plan.sides]))
 
     def gap(shift: Array, rows: Array) -> Array:
-        """Return the probit of the tail probability at each mean of z, less its goal."""
         return probit(beyond(shift)) - goals[rows]
 
-    low, middle, high = dk.find_root(
-        gap, np.full(3, min(side * z, 0) - 40), abs(z) + 40, tolerance=1e-10
-    )
-    limits = sorted((side * low, side * high))
-    return found | {"estimate": side * middle, "effect": tuple(limits)}
+    lowest = np.full(3, min(side * z, 0) - 40)
+    low, middle, high = side * dk.find_root(gap, lowest, abs(z) + 40, tolerance=1e-10)
+    return found | {"effect_adjusted": middle, "effect": (low, high)}
 
 
 def repeated_p(placement: Placement, z: float, boundary_at: Callable[[float], float]) -> float:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from designkit_plugins.interim.monitoring.placement import MUST_RISE, MisplacedError
-from designkit_plugins.interim.shared.plan import FINAL, UNPLANNED
+from designkit_plugins.interim.planning.keys import FINAL, UNPLANNED
 
 
 class Combined(NamedTuple):

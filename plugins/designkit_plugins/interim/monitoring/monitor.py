@@ -19,12 +19,13 @@ from designkit_plugins.interim.monitoring.placement import (
     check_lagging_look,
     place,
 )
+from designkit_plugins.interim.planning.keys import LookKeys
 from designkit_plugins.interim.shared.effects import effect_of, side_or_observed, stated_benefit
-from designkit_plugins.interim.shared.outputs import boundary_tables, store_tables
-from designkit_plugins.interim.shared.plan import FINAL, NOMINAL, Plan, PlanRows
+from designkit_plugins.interim.shared.outputs import Outputs
+from designkit_plugins.interim.shared.plan import NOMINAL, Plan, PlanRows
 
 # The outputs that are values of the effect.
-_EFFECTS = ("repeated_lower", "repeated_upper", "effect_lower", "effect_upper", "effect_adjusted")
+EFFECTS = ("repeated_lower", "repeated_upper", "effect_lower", "effect_upper", "effect_adjusted")
 _OFF_PLAN = 0.01  # as a share of the planned information
 
 
@@ -71,9 +72,7 @@ class Remaining(NamedTuple):
     z: float  # so far, signed like the effect
     fraction: float
     side: float  # of benefit
-    looks: (
-        Array  # four rows: the fractions, and the boundaries for benefit, harm and any lower stop
-    )
+    looks: Array  # four rows: the fractions, and the boundaries for benefit, harm and any low stop
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -85,11 +84,11 @@ class Monitor:
 
     test: dk.Test
     trial: Trial  # as the test sees it
-    plans: list[PlanRows]
-    design_power: Array | None
-    look: Array | str | None
-    earlier_looks: tuple[float, ...] | None
-    earlier_z: tuple[float, ...] | None
+    keys: LookKeys
+
+    @cached_property
+    def plans(self) -> list[PlanRows]:
+        return self.keys.plans(self.trial)
 
     def _column(self, value: Numbers) -> Array:
         """Broadcast a value to a column with one element for each scenario."""
@@ -113,13 +112,13 @@ class Monitor:
     @property
     def combines(self) -> bool:
         """Whether the stages are combined by the inverse normal method, after a re-estimation."""
-        return self.earlier_z is not None and ask(self.test, Resumable.keeps_weights)
+        return self.keys.earlier_z is not None and ask(self.test, Resumable.keeps_weights)
 
     @cached_property
     def _combined(self) -> dict[int, Combined | MisplacedError]:
         """Each scenario's inverse normal combination, or the error that prevents it."""
         found: dict[int, Combined | MisplacedError] = {}
-        sizes, z = self.earlier_looks or (), self.earlier_z or ()
+        sizes, z = self.keys.earlier_looks or (), self.keys.earlier_z or ()
         for rows, plan in self.plans if self.combines and len(sizes) == len(z) else ():
             for row in rows[self._extent[0][rows] > 0].tolist():
                 every = (*z, self._interim[0][row]), (*sizes, self._extent[0][row])
@@ -182,12 +181,13 @@ class Monitor:
 
     def _asked(self, row: int) -> int | str | None:
         """Return the value of the key `look` in one scenario: a number, a word or None."""
-        look = self.look
+        look = self.keys.look
         return look if look is None or isinstance(look, str) else int(self._column(look)[row])
 
     def _place(self, plan: Plan, row: int) -> Placement:
         """Return one scenario's position among the looks of this plan, with its boundaries."""
-        power = None if self.design_power is None else float(self._column(self.design_power)[row])
+        given = self.keys.design_power
+        power = None if given is None else float(self._column(given)[row])
         if power is None and plan.spends_beta:
             plan = plan.without_futility
         fraction, earlier = self._fractions(plan, row)
@@ -198,7 +198,7 @@ class Monitor:
 
     def _fractions(self, plan: Plan, row: int) -> tuple[float, tuple[float, ...] | None]:
         """Return the information fraction of this analysis, and those of the earlier looks."""
-        fraction, earlier = float(self.fraction[row]), self.earlier_looks
+        fraction, earlier = float(self.fraction[row]), self.keys.earlier_looks
         if earlier is not None and self.combines:
             earlier = plan.timing[: len(earlier)]
         elif earlier is not None:
@@ -208,20 +208,15 @@ class Monitor:
     @cached_property
     def placements(self) -> dict[int, Placement]:
         """The position among the looks of each scenario that has a valid one."""
-        return {
-            row: placement
-            for row, placement in self._placed.items()
-            if isinstance(placement, Placement)
-        }
+        return {row: each for row, each in self._placed.items() if isinstance(each, Placement)}
 
     def remaining(self, row: int) -> Remaining:
         """Return one scenario's z so far, and the timing and boundaries of its remaining looks."""
         placement = self.placements[row]
         walk = placement.bounds.walk
-        looks = np.array([walk.timing, walk.benefit, walk.harm, walk.lowest])[
-            :, placement.following :
-        ]
-        return Remaining(self.z[row], self.fraction[row], self.side[row], looks)
+        looks = np.array([walk.timing, walk.benefit, walk.harm, walk.lowest])
+        ahead = looks[:, placement.following :]
+        return Remaining(self.z[row], self.fraction[row], self.side[row], ahead)
 
     def __call__(
         self, z: Array, fraction: Array, shift: Numbers, spread: Numbers, noise: Numbers = 1.0
@@ -271,9 +266,8 @@ class Monitor:
             decision = decide(placement, z) if placement.is_look else "continue"
             stops[row] = decision.startswith("stop")
             harm[row] = placement.is_look and z <= placement.harm_boundary
-            side_matters[row] = (
-                placement.bounds.plan.futility != "none" or decision == "stop-efficacy"
-            )
+            has_futility = placement.bounds.plan.futility != "none"
+            side_matters[row] = has_futility or decision == "stop-efficacy"
         text = "The z is past this look's boundary on the side of harm: the treatment does worse."
         turned = self.side == -self._column(stated_benefit(self.test, self.trial))
         yield dk.Notice(harm & ~turned, text)
@@ -291,8 +285,8 @@ class Monitor:
             "It spends all the remaining alpha, which is right only if the data had no say in that."
         )
         share = self._interim[1]
-        is_final = isinstance(self.look, str) and self.look == FINAL
-        yield dk.Notice(is_final & (share < 0.8), text, values={"share": share}, kind="check")
+        is_early = self.keys.is_final & (share < 0.8)
+        yield dk.Notice(is_early, text, values={"share": share}, kind="check")
         yield from self._earlier_look_warnings()
 
     def _earlier_look_warnings(self) -> Iterator[dk.Notice]:
@@ -302,12 +296,10 @@ class Monitor:
         for row, placement in self.placements.items():
             follows_a_look[row] = placement.following > (1 if placement.is_look else 0)
             planned[row] = placement.bounds.plan.timing[0]
-            if self.earlier_z:
+            if self.keys.earlier_z:
                 own = self._combined.get(row)
-                z = self.side[row] * np.array(
-                    own.z[:-1] if isinstance(own, Combined) else self.earlier_z
-                )
-                walk = placement.bounds.walk
+                earlier = own.z[:-1] if isinstance(own, Combined) else self.keys.earlier_z
+                z, walk = self.side[row] * np.array(earlier), placement.bounds.walk
                 crossed[row] = np.any((z >= walk.benefit[: z.size]) | (z <= walk.harm[: z.size]))
         text = (
             "By {key earlier_z}, an earlier look crossed its boundary, so the study should have "
@@ -321,13 +313,13 @@ class Monitor:
                 "re-estimation."
             )
             remedy = "For that, give the size that was first planned."
-            yield dk.Notice(self.earlier_z is not None, text, kind="unused", remedy=remedy)
+            yield dk.Notice(self.keys.earlier_z is not None, text, kind="unused", remedy=remedy)
             text = "The size is taken to change at this look for the first time."
             remedy = "If it changed at an earlier one, give earlier_looks and earlier_z."
             resized = follows_a_look & ask(self.test, Resumable.keeps_weights)
             yield dk.Notice(resized, text, kind="assumption", remedy=remedy)
             return
-        held = (self.earlier_looks or (np.nan,))[0] * self._interim[1] / self._extent[0]
+        held = (self.keys.earlier_looks or (np.nan,))[0] * self._interim[1] / self._extent[0]
         text = (
             "The weights and boundaries are those of the plan, with look 1 at {planned:.1%} of the "
             "information, though it was held at {held:.1%}."
@@ -339,25 +331,21 @@ class Monitor:
         off_plan = np.abs(held - planned) > _OFF_PLAN
         yield dk.Notice(off_plan, text, values=shares, kind="assumption", remedy=remedy)
 
-    def outputs(self) -> dict[str, Array]:
+    def outputs(self) -> Outputs:
         """Return the output columns: the look, the decision, the inference and the boundaries."""
-        size, outputs = self.trial.rows, dict[str, Array]()
+        outputs = Outputs(self.trial.rows)
         for rows, plan in self.plans:
             for row in (row for row in rows.tolist() if row in self.placements):
                 placement = self.placements[row]
-                found: dict[str, Any] = {"look": placement.name}
+                outputs.store(row, {"look": placement.name})
                 if placement.is_look:
-                    found |= self._look_outputs(row, placement, plan)
+                    outputs.store(row, self._look_outputs(row, placement, plan))
                 if plan.efficacy == NOMINAL:
-                    found.setdefault("actual_alpha", placement.bounds.actual_alpha)
-                for key, value in found.items():
-                    if key not in outputs:
-                        outputs[key] = np.full(size, np.nan if isinstance(value, float) else None)
-                    outputs[key][row] = value
-                store_tables(outputs, boundary_tables(placement.bounds), np.array([row]), size)
-        if names := [name for name in _EFFECTS if name in outputs]:
+                    outputs.store(row, {"actual_alpha": placement.bounds.actual_alpha})
+                outputs.store_tables(row, placement.bounds.tables())
+        if names := [name for name in EFFECTS if name in outputs]:
             effects = self._effects_at(np.stack([outputs[name] for name in names]))
-            outputs |= zip(names, effects, strict=True)
+            outputs.update(zip(names, effects, strict=True))
         return outputs
 
     def _look_outputs(self, row: int, placement: Placement, plan: Plan) -> dict[str, Any]:
@@ -368,8 +356,8 @@ class Monitor:
         for name in ("repeated", "effect"):
             ends = sorted(side * x for x in found.pop(name, ()) if np.isfinite(x))
             found |= zip((f"{name}_lower", f"{name}_upper"), ends, strict=False)
-        if "estimate" in found:
-            found["effect_adjusted"] = side * found.pop("estimate")
+        if "effect_adjusted" in found:
+            found["effect_adjusted"] = side * found.pop("effect_adjusted")
         return found | {"p_repeated": self._repeated_p(row, placement, plan)}
 
     def _repeated_p(self, row: int, placement: Placement, plan: Plan) -> float:

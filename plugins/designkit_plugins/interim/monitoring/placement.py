@@ -6,17 +6,9 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from designkit_plugins.interim.planning.keys import FINAL, UNPLANNED
 from designkit_plugins.interim.shared.boundaries import Boundaries, boundaries
-from designkit_plugins.interim.shared.plan import (
-    CLASSICAL,
-    CLOSEST_LOOKS,
-    FINAL,
-    GIVEN,
-    NOMINAL,
-    OWN_SPENDING,
-    UNPLANNED,
-    Plan,
-)
+from designkit_plugins.interim.shared.plan import CLASSICAL, CLOSEST_LOOKS, GIVEN, NOMINAL, Plan
 
 MUST_RISE = "these must rise, and stay below the interim size."
 
@@ -34,7 +26,6 @@ class Placement(NamedTuple):
 
     @property
     def is_final(self) -> bool:
-        """Whether this is the final analysis."""
         return self.following == len(self.bounds.plan.timing)
 
     @property
@@ -87,12 +78,10 @@ def place(
     ahead = [k for k in range(len(done), len(planned)) if planned[k] >= fraction + CLOSEST_LOOKS]
     if done and done[-1] > 1 - CLOSEST_LOOKS:
         raise MisplacedError("a look at the final size is the last. Add look: final.", "look")
-    retimed = _retimed_plan(plan, done, ahead, power)
-    if asked != FINAL:
-        return Placement(boundaries(retimed, power), len(done), look is not None)
-    return Placement(
-        _final_boundaries(boundaries(retimed, power), len(done), fraction), len(done) + 1, True
-    )
+    bounds = boundaries(_retimed_plan(plan, done, ahead, power), power)
+    if asked == FINAL:
+        return Placement(_final_boundaries(bounds, len(done), fraction), len(done) + 1, True)
+    return Placement(bounds, len(done), look is not None)
 
 
 def is_near_look(timing: tuple[float, ...], index: int, fraction: float) -> bool:
@@ -114,11 +103,8 @@ def _check_look_numbers(
             )
             raise MisplacedError(text, "earlier_looks")
     index = len(earlier)
-    if (
-        asked is None
-        and index < len(plan.timing) - 1
-        and not is_near_look(plan.timing, index, fraction)
-    ):
+    is_unnamed_interim = asked is None and index < len(plan.timing) - 1
+    if is_unnamed_interim and not is_near_look(plan.timing, index, fraction):
         text = (
             f"this is at {fraction:.0%} of the information, and look {index + 1} was planned at "
             f"{plan.timing[index]:.0%}. Add look: {index + 1}, or look: unplanned."
@@ -160,29 +146,26 @@ def _retimed_plan(
     timing = (*done, *(plan.timing[k] for k in ahead), 1.0)
     if np.shape(timing) == np.shape(plan.timing) and np.allclose(timing, plan.timing, 0, 1e-12):
         return plan
-    kept, retimed = [*range(len(done)), *ahead], attrs.evolve(plan, timing=timing)
-    by_number = plan.efficacy in (*CLASSICAL, NOMINAL, OWN_SPENDING) or plan.futility == GIVEN
-    if len(done) >= len(plan.timing) and (by_number or plan.no_efficacy or plan.no_futility):
+    by_number = plan.has_rules_by_look_number or plan.efficacy in CLASSICAL
+    if len(done) >= len(plan.timing) and (by_number or plan.futility == GIVEN):
         text = (
             "this is more looks than the plan has boundaries for. Write look: unplanned or final."
         )
         raise MisplacedError(text, "earlier_looks")
-    retimed = attrs.evolve(
-        retimed,
+    kept, efficacy, values = [*range(len(done)), *ahead], plan.efficacy, plan.efficacy_values
+    if efficacy in CLASSICAL:
+        efficacy, values = GIVEN, tuple(boundaries(plan, power).efficacy.tolist())
+    if values:  # that of the final analysis, if there is one, stays last
+        values = (*(values[k] for k in kept), *values[len(plan.timing) - 1 :])
+    return attrs.evolve(
+        plan,
+        timing=timing,
+        efficacy=efficacy,
+        efficacy_values=values,
+        futility_values=tuple(plan.futility_values[k] for k in kept if plan.futility == GIVEN),
         no_efficacy=tuple(new for new, old in enumerate(kept) if old in plan.no_efficacy),
         no_futility=tuple(new for new, old in enumerate(kept) if old in plan.no_futility),
     )
-    if plan.efficacy in (NOMINAL, OWN_SPENDING):
-        own, last = plan.efficacy_values, len(plan.timing) - 1
-        retimed = attrs.evolve(retimed, efficacy_values=(*(own[k] for k in kept), *own[last:]))
-    if plan.efficacy in CLASSICAL:
-        values = tuple(boundaries(plan, power).efficacy[[*kept, -1]].tolist())
-        retimed = attrs.evolve(retimed, efficacy=GIVEN, efficacy_values=values)
-    if plan.futility == GIVEN:
-        retimed = attrs.evolve(
-            retimed, futility_values=tuple(plan.futility_values[k] for k in kept)
-        )
-    return retimed
 
 
 def _final_boundaries(bounds: Boundaries, held: int, fraction: float) -> Boundaries:

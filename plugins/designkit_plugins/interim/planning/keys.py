@@ -11,21 +11,22 @@ from scipy.special import ndtri
 
 import designkit as dk
 from designkit import Array, Trial
+from designkit_plugins.common.protocols import Dated, ask
+from designkit_plugins.interim.planning.power import information, timing_table
 from designkit_plugins.interim.shared.boundaries import interim_alpha
 from designkit_plugins.interim.shared.plan import (
     BY_TREND,
     CLASSICAL,
     CLOSEST_LOOKS,
-    FINAL,
     GIVEN,
     NOMINAL,
     OWN_SPENDING,
     SPENDING,
-    UNPLANNED,
     Plan,
     PlanRows,
 )
 
+UNPLANNED, FINAL = "unplanned", "final"  # the words that the key `look` takes
 MOST_LOOKS = 20
 PARAMETER_RANGES = {
     "hwang-shih-decani": (-20, 20),
@@ -38,7 +39,6 @@ _cached_plan = lru_cache(maxsize=4096)(Plan)  # a search asks for the same plan 
 
 
 def _default_efficacy_parameter(given: Mapping[str, Any]) -> float | None:
-    """Return the default of `efficacy_parameter`: 3 for Haybittle-Peto, and otherwise none."""
     return 3.0 if given.get("efficacy") == "haybittle-peto" else None
 
 
@@ -287,21 +287,17 @@ def timing_errors(timing: tuple[float, ...] | None, looks: Array | None) -> Iter
         yield dk.Notice(np.abs(looks - steps.size) > 0, text, "looks")
 
 
-def parameter_errors(key: str, family: str | None, value: Array) -> Iterator[dk.Notice]:
-    """Yield an error where the parameter of a boundary family is outside its range."""
-    if family in PARAMETER_RANGES:
-        low, high = PARAMETER_RANGES[family]
-        text = f"{family} takes a value from {low} to {high}."
-        yield dk.Notice((value < low) | (value > high), text, f"{key}_parameter")
-
-
 def rule_errors(keys: LookKeys, trial: Trial) -> Iterator[dk.Notice]:
     """Yield errors for efficacy and futility rules that are invalid or conflict."""
     seen = trial.seen
     text = "a sequential design needs a level from 1e-12 to under 0.5 on each side."
     yield dk.Notice((seen.tail_alpha >= 0.5) | (seen.tail_alpha < 1e-12), text, "alpha")
-    yield from parameter_errors("efficacy", keys.efficacy, keys.efficacy_parameter)
-    yield from parameter_errors("futility", keys.futility, keys.futility_parameter)
+    for stop in ("efficacy", "futility"):
+        family, value = getattr(keys, stop), getattr(keys, f"{stop}_parameter")
+        if family in PARAMETER_RANGES:
+            low, high = PARAMETER_RANGES[family]
+            text = f"{family} takes a value from {low} to {high}."
+            yield dk.Notice((value < low) | (value > high), text, f"{stop}_parameter")
     for rules in (
         ("efficacy", "alpha_spending", "efficacy_p"),
         ("futility", "futility_z", "futility_cp"),
@@ -389,9 +385,8 @@ def _level_errors(keys: LookKeys, trial: Trial) -> Iterator[dk.Notice]:
         yield dk.Notice(off, text, "alpha_spending", {"alpha": trial.alpha})
     if keys.efficacy_p:
         text = "a one-sided level must be under 0.5. Give each as a p-value, such as 0.005."
-        yield dk.Notice(
-            written_sides(trial) == 1 and max(keys.efficacy_p) >= 0.5, text, "efficacy_p"
-        )
+        too_high = written_sides(trial) == 1 and max(keys.efficacy_p) >= 0.5
+        yield dk.Notice(too_high, text, "efficacy_p")
         interim_tests = keys.look_count - 1
         if keys.efficacy_looks:
             interim_tests = np.less.outer(keys.efficacy_looks, keys.look_count).sum(axis=0)
@@ -402,7 +397,24 @@ def _level_errors(keys: LookKeys, trial: Trial) -> Iterator[dk.Notice]:
         overspent = np.zeros(trial.rows, dtype=bool)
         for rows, plan in keys.plans(trial):
             if not plan.sets_own_level:
-                overspent[rows] = interim_alpha(plan.without_futility) >= plan.tail_alpha
+                overspent[rows] = interim_alpha(plan) >= plan.tail_alpha
         remedy = "Lower their levels" if keys.efficacy_p else "Raise efficacy_parameter"
         text = f"the interim looks alone spend all of alpha. {remedy}."
         yield dk.Notice(overspent, text, "efficacy_p" if keys.efficacy_p else "efficacy")
+
+
+def early_look_errors(test: dk.Test, trial: Trial, keys: LookKeys) -> Iterator[dk.Notice]:
+    """Yield an error where the first look would come before anyone is followed long enough."""
+    if np.isnan(trial.size).all():
+        return
+    timing = timing_table(keys.plans(trial), trial.rows)
+    dated = ask(test, Dated.look_dates, trial, timing)
+    dates = timing if dated is None else dated["time_at_look"]
+    text = (
+        "the first look would come before the test can be done, as nobody is followed long "
+        "enough by then. Give a later one in timing."
+    )
+    undated = np.isnan(dates[0]) & ~np.isnan(np.fmax.reduce(dates))
+    if undated.any():  # while the unknown is still open, no look has a date
+        known = np.isfinite(information(test, trial.seen))
+        yield dk.Notice(undated & known, text, "timing")

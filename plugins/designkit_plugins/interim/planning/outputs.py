@@ -7,53 +7,51 @@ import designkit as dk
 from designkit import Array, Trial
 from designkit_plugins.common.protocols import Dated, OwnStatistic, ask
 from designkit_plugins.interim.planning.power import Fit, information, timing_table
-from designkit_plugins.interim.shared.boundaries import Boundaries
 from designkit_plugins.interim.shared.crossing import Stops
 from designkit_plugins.interim.shared.effects import benefit_side, effect_of
-from designkit_plugins.interim.shared.outputs import boundary_tables, store_numbers, store_tables
-from designkit_plugins.interim.shared.plan import NOMINAL
+from designkit_plugins.interim.shared.outputs import Outputs
+from designkit_plugins.interim.shared.plan import NOMINAL, Plan
 from designkit_plugins.interim.shared.roots import nearest_root
 
 
 def design_outputs(test: dk.Test, trial: Trial, fitted: Fit) -> dict[str, Array]:
     """Return the output columns of a fitted design: the tables by look and the expected sizes."""
-    size = fitted.drift.size
-    timing = timing_table([(rows, bounds.plan) for rows, bounds in fitted.groups], size)
+    timing = timing_table([(rows, bounds.plan) for rows, bounds in fitted.groups], trial.rows)
     z = np.full((2, *timing.shape), np.nan)  # the efficacy boundaries, and those for futility
     for rows, bounds in fitted.groups:
         looks = len(bounds.plan.timing)
         z[0][:looks, rows] = bounds.efficacy[:, None]
         z[1][: looks - 1, rows] = bounds.futility[:, None]
-    own_dates = ask(test, Dated.look_dates, trial, timing)
-    dates = dict(own_dates or {})
+    dates = dict(ask(test, Dated.look_dates, trial, timing) or {})
     counts, effects = _sizes_at_looks(trial, timing), _effects_at_boundaries(test, trial, timing, z)
     counts |= {key: dates.pop(key) for key in counts.keys() & dates.keys()}
-    outputs: dict[str, Array] = {"inflation": fitted.inflation}
+    outputs = Outputs(trial.rows)
+    outputs["inflation"] = fitted.inflation
     for rows, bounds in fitted.groups:
         looks = len(bounds.plan.timing)
         tables = {key: x[:looks, rows].T.astype(np.int64) for key, x in counts.items()}
         tables |= {key: x[:looks, rows].T for key, x in dates.items()}
-        tables |= boundary_tables(bounds) | {"effect_efficacy": effects[0][:looks, rows].T}
+        tables |= bounds.tables() | {"effect_efficacy": effects[0][:looks, rows].T}
         if "z_futility" in tables:
             tables["effect_futility"] = effects[1][: looks - 1, rows].T
         both = bounds.stops(np.concatenate([[0.0], fitted.drift[rows]]))
         null, alternative = Stops(*(x[:1] for x in both)), Stops(*(x[1:] for x in both))
-        tables |= stop_tables(null, "h0", bounds) | stop_tables(alternative, "h1", bounds)
-        for name, values in expectations(tables, null, alternative).items():
-            store_numbers(outputs, name, values, rows, size)
+        outputs.store(rows, expectations(tables, null, alternative))
         if bounds.plan.efficacy == NOMINAL:
-            store_numbers(outputs, "actual_alpha", bounds.actual_alpha, rows, size)
-        store_tables(outputs, tables, rows, size)
+            outputs.store(rows, {"actual_alpha": bounds.actual_alpha})
+        outputs.store_tables(rows, tables | stop_tables(null, alternative, bounds.plan))
     return outputs
 
 
-def stop_tables(stops: Stops, hypothesis: str, bounds: Boundaries) -> dict[str, Array]:
-    """Return the probabilities of stopping by look under "h0" or "h1", under output names."""
-    tables = {f"stop_efficacy_{hypothesis}": stops.rejections}
-    if hypothesis == "h1" and bounds.plan.changes_side and bounds.plan.two_sided:
-        tables = {"stop_efficacy_h1": stops.benefit, "stop_harm_h1": stops.harm}
-    if bounds.plan.futility != "none":
-        tables[f"stop_futility_{hypothesis}"] = stops.futility[..., :-1]
+def stop_tables(null: Stops, alternative: Stops, plan: Plan) -> dict[str, Array]:
+    """Return the probabilities of stopping by look under each hypothesis, under output names."""
+    tables = {}
+    for hypothesis, stops in (("h0", null), ("h1", alternative)):
+        tables[f"stop_efficacy_{hypothesis}"] = stops.rejections
+        if hypothesis == "h1" and plan.changes_side and plan.two_sided:
+            tables |= {"stop_efficacy_h1": stops.benefit, "stop_harm_h1": stops.harm}
+        if plan.futility != "none":
+            tables[f"stop_futility_{hypothesis}"] = stops.futility[..., :-1]
     return tables
 
 
@@ -112,7 +110,8 @@ def _effects_at_boundaries(test: dk.Test, trial: Trial, timing: Array, z: Array)
         statistic = ask(test, OwnStatistic.observed_statistic, seen, observed)
         return side * np.asarray(statistic) - wanted
 
-    distance = wanted / np.sqrt(information(test, seen))
+    precision = information(test, seen)
+    distance = wanted / np.sqrt(precision)
     if not (np.abs(excess(distance)[np.isfinite(wanted)]) < 1e-10).all():
-        distance = nearest_root(excess, information(test, seen) ** -0.5 * (np.abs(wanted) + 1))
+        distance = nearest_root(excess, precision**-0.5 * (np.abs(wanted) + 1))
     return effect.at_distance(trial.null, side * distance)

@@ -4,7 +4,7 @@ The drift is the mean of z at full information. The inflation is the maximum siz
 a fixed design with the same power.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import attrs
@@ -16,20 +16,21 @@ from designkit import Array, Trial
 from designkit_plugins.common.protocols import Dated, ask
 from designkit_plugins.interim.shared.boundaries import Boundaries, boundaries, boundaries_for_drift
 from designkit_plugins.interim.shared.effects import benefit_side, effect_of
-from designkit_plugins.interim.shared.plan import CLOSEST_LOOKS, PlanRows
+from designkit_plugins.interim.shared.plan import CLOSEST_LOOKS, Plan, PlanRows
+
+Groups = list[tuple[Array, Boundaries]]  # the indices of some scenarios, and their boundaries
 
 
 class Fit(NamedTuple):
     """The boundaries, drift and inflation of a design in each scenario."""
 
-    groups: list[tuple[Array, Boundaries]]  # indices of scenarios, and their boundaries
+    groups: Groups
     drift: Array  # toward benefit, at full information
     inflation: Array
     known_power: Array | None = None
 
     @property
     def power(self) -> Array:
-        """The power of the design in each scenario."""
         return _power(self.groups, self.drift) if self.known_power is None else self.known_power
 
     @property
@@ -71,34 +72,32 @@ def _drift(test: dk.Test, trial: Trial, inflation: Array) -> Array:
         direct = direct * trial.seen.dilution
     fewest = np.minimum(trial.units1, np.where(trial.units2 > 0, trial.units2, np.inf))
     # Where stops for harm keep the target out of reach, there is no inflation.
-    inflation = np.where(np.isnan(inflation), 1.0, inflation)[()]
+    inflation = np.where(np.isnan(inflation), 1.0, inflation)
+    if trial.rows == 1:  # a test is given one scenario as scalars
+        inflation = inflation[0]
     share = np.maximum(1 / inflation, np.minimum(1.5 / fewest, 1))  # keeps a t test's df above 0
     power = test.power(trial.scaled(share).seen)
     # Where power is 1, the drift is great, however little the information says.
     direct = np.where((power >= 1 - 1e-9) & (np.abs(direct) < 4), 8.0, direct)
     informative = (power > 1e-9) & (power < 1 - 1e-9) & (direct != 0)
-    return np.where(informative, _fixed_drift(trial, power) / np.sqrt(share), direct)
+    drift = np.where(informative, _fixed_drift(trial, power) / np.sqrt(share), direct)
+    return drift + np.zeros(trial.rows)
 
 
-def fit(
-    test: dk.Test, trial: Trial, plans: list[PlanRows], design_power: Array | None, size: int
-) -> Fit:
+def fit(test: dk.Test, trial: Trial, plans: list[PlanRows], design_power: Array | None) -> Fit:
     """Return the boundaries, drift and inflation of a test's design in each scenario.
 
     ``design_power`` is the power that the futility rule and the inflation are made for. If it is
     None, each scenario's own power is used.
     """
     if design_power is None:
-        return _fit_to_own_power(test, trial, plans, size)
-    groups, inflation = boundaries_and_inflation(trial, plans, design_power, size)
-    drift = _drift(test, trial, _as_argument(inflation, size)) + np.zeros(size)
+        return _fit_to_own_power(test, trial, plans)
+    groups, inflation = fit_to_power(trial, plans, design_power)
+    drift = _drift(test, trial, inflation)
     # Stops for harm may leave no futility rule with that power. It then uses the actual power.
     missed = [(rows, x.plan) for rows, x in groups if _misses_design_power(x)]
-    groups = [
-        *(group for group in groups if not _misses_design_power(group[1])),
-        *boundaries_at_drift(missed, drift),
-    ]
-    return Fit(groups, drift, inflation)
+    kept = [(rows, x) for rows, x in groups if not _misses_design_power(x)]
+    return Fit([*kept, *group_boundaries(missed, boundaries_for_drift, drift)], drift, inflation)
 
 
 def _misses_design_power(bounds: Boundaries) -> bool:
@@ -107,12 +106,10 @@ def _misses_design_power(bounds: Boundaries) -> bool:
     return plan.changes_side and plan.spends_beta and bool(np.isnan(bounds.fitted_drift))
 
 
-def boundaries_and_inflation(
-    trial: Trial, plans: list[PlanRows], power: Array, size: int
-) -> tuple[list[tuple[Array, Boundaries]], Array]:
+def fit_to_power(trial: Trial, plans: list[PlanRows], power: Array) -> tuple[Groups, Array]:
     """Return the boundaries that are made for this power, and each scenario's inflation factor."""
-    power = power + np.zeros(size)
-    groups, needed = list(boundaries_at_power(plans, power)), np.full(size, np.nan)
+    power = power + np.zeros(trial.rows)
+    groups, needed = group_boundaries(plans, boundaries, power), np.full(trial.rows, np.nan)
     for rows, bounds in groups:
         needed[rows] = bounds.drift_for(power[rows])
     return groups, (needed / _fixed_drift(trial, power)) ** 2
@@ -127,28 +124,19 @@ def with_look_statistics(test: dk.Test, trial: Trial, plans: list[PlanRows]) -> 
     statistics = ask(test, Dated.look_statistics, trial, timing_table(plans, trial.rows))
     if not statistics:
         return plans
-    found = []
+    found, by_look = [], [np.reshape(x, (len(x), -1)) for x in statistics]
     for rows, plan in plans:
         for row in rows.tolist():
-            variances, means = (
-                np.reshape(x, (len(x), -1))[: len(plan.timing), row] for x in statistics
-            )
+            variances, means = (x[: len(plan.timing), row] for x in by_look)
             # Rounded, so that a search over the size finds the same boundaries again.
-            timing = np.round(variances / variances[-1], 8)
-            timing = np.minimum(
-                np.maximum(timing, 1e-6), 1 - CLOSEST_LOOKS * np.arange(timing.size)[::-1]
-            )
+            timing = np.maximum(np.round(variances / variances[-1], 8), 1e-6)
+            timing = np.minimum(timing, 1 - CLOSEST_LOOKS * np.arange(timing.size)[::-1])
             pattern = np.round(means / means[-1], 8) if abs(means[-1]) > 1e-12 else np.sqrt(timing)
-            own = attrs.evolve(
-                plan,
-                timing=tuple(timing.tolist()),
-                spending=plan.timing,
-                means=tuple(pattern.tolist()),
-            )
-            usable = np.isfinite([timing, pattern]).all() and np.all(
-                np.diff(timing) > CLOSEST_LOOKS / 2
-            )
-            found.append((np.array([row]), own if usable else plan))
+            own = plan
+            if np.isfinite([timing, pattern]).all() and np.all(np.diff(timing) > CLOSEST_LOOKS / 2):
+                times, shape = tuple(timing.tolist()), tuple(pattern.tolist())
+                own = attrs.evolve(plan, timing=times, spending=plan.timing, means=shape)
+            found.append((np.array([row]), own))
     return found
 
 
@@ -160,22 +148,24 @@ def timing_table(plans: list[PlanRows], size: int) -> Array:
     return table
 
 
-def boundaries_at_power(plans: list[PlanRows], power: Array) -> Iterator[tuple[Array, Boundaries]]:
-    """Yield groups of scenarios with their boundaries, with beta spent for this design power."""
+def group_boundaries(
+    plans: list[PlanRows], spend_beta: Callable[[Plan, float], Boundaries], values: Array
+) -> Groups:
+    """Return the boundaries of each group of scenarios that shares them.
+
+    Those that spend beta come from ``spend_beta``, given the design power or drift in ``values``.
+    """
+    groups = []
     for rows, plan in plans:
         if not plan.spends_beta:
-            yield rows, boundaries(plan)
-        else:
-            for each in dict.fromkeys(power[rows].tolist()):
-                yield rows[power[rows] == each], boundaries(plan, each)
+            groups.append((rows, boundaries(plan)))
+            continue
+        distinct, which = np.unique(values[rows], return_inverse=True)
+        groups += [(rows[which == k], spend_beta(plan, x)) for k, x in enumerate(distinct.tolist())]
+    return groups
 
 
-def _as_argument(flat: Array, size: int) -> Array:
-    """Return a column as a test expects it, which for one scenario is a scalar."""
-    return flat[0] if size == 1 else flat
-
-
-def _power(groups: list[tuple[Array, Boundaries]], drift: Array) -> Array:
+def _power(groups: Groups, drift: Array) -> Array:
     """Return each scenario's power, from the boundaries of its group and its drift."""
     power = np.empty(drift.size)
     for rows, bounds in groups:
@@ -183,28 +173,18 @@ def _power(groups: list[tuple[Array, Boundaries]], drift: Array) -> Array:
     return power
 
 
-def _fit_to_own_power(test: dk.Test, trial: Trial, plans: list[PlanRows], size: int) -> Fit:
+def _fit_to_own_power(test: dk.Test, trial: Trial, plans: list[PlanRows]) -> Fit:
     """Fit a design with no design power, iterating until its power and inflation agree."""
-    inflation = np.ones(size)
-    drift = np.broadcast_to(_drift(test, trial, _as_argument(inflation, size)), size)
+    inflation = np.ones(trial.rows)
+    drift = _drift(test, trial, inflation)
     for _ in range(20):
-        groups = list(boundaries_at_drift(plans, drift))
+        groups = group_boundaries(plans, boundaries_for_drift, drift)
         power = _power(groups, drift)
         informative = (power > 1.2 * trial.seen.alpha) & (power < 1 - 1e-7)
         inflation = np.where(informative, (drift / _fixed_drift(trial, power)) ** 2, inflation)
-        following = np.broadcast_to(_drift(test, trial, _as_argument(inflation, size)), size)
+        following = _drift(test, trial, inflation)
         moving = np.abs(following - drift) > 1e-8
         if not moving.any():
             break
         drift = np.where(moving, following, drift)
     return Fit(groups, drift, np.where(informative, inflation, np.nan), power)
-
-
-def boundaries_at_drift(plans: list[PlanRows], drift: Array) -> Iterator[tuple[Array, Boundaries]]:
-    """Yield groups of scenarios with their boundaries, with beta spent for their own drift."""
-    for rows, plan in plans:
-        if not plan.spends_beta:
-            yield rows, boundaries(plan)
-        else:
-            for row in rows:
-                yield np.array([row]), boundaries_for_drift(plan, float(drift[row]))

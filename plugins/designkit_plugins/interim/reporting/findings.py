@@ -9,9 +9,9 @@ import designkit as dk
 from designkit import Trial
 from designkit_plugins.common.protocols import ExactlyCounted, ask
 from designkit_plugins.interim.exact.monitor import ExactMonitor
-from designkit_plugins.interim.monitoring.monitor import inverse_normal_monitor
+from designkit_plugins.interim.monitoring.monitor import EFFECTS, inverse_normal_monitor
 from designkit_plugins.interim.reporting.sides import SideWords
-from designkit_plugins.interim.shared.effects import benefit_side
+from designkit_plugins.interim.shared.effects import benefit_side, effect_of
 
 # The label and the number format of each output that is a row of the table.
 _ROWS: dict[str, tuple[str, Any]] = {
@@ -37,22 +37,6 @@ _ROWS: dict[str, tuple[str, Any]] = {
     "stop_futility_h0": ("Futile here, under the null", "chance"),
     "stop_futility_h1": ("Futile here, as planned", "chance"),
 }
-_DECISION_OUTPUTS = (
-    "look",
-    "decision",
-    "z_observed",
-    "z_boundary",
-    "repeated_lower",
-    "repeated_upper",
-    "p_repeated",
-    "p_adjusted",
-    "effect_adjusted",
-    "effect_lower",
-    "effect_upper",
-    "effect_confidence",
-    "count_observed",
-    "p_observed",
-)
 _DECISIONS = {
     "continue": "the rules say to continue",
     "stop-efficacy": "the rules say to stop for {upper}",
@@ -66,6 +50,8 @@ _ON_THE_OTHER_SIDE = {
     "reject": "the null hypothesis is rejected, which shows {lower}",
 }
 SHOWN = dk.Shown(chances=("p_adjusted", "p_repeated", "p_observed"), headlines=("look", "decision"))
+# With the effects and the outputs in SHOWN, these are all that the sentences on a decision give.
+_EVIDENCE = ("z_observed", "z_boundary", "effect_confidence", "count_observed")
 
 
 class CountWords(NamedTuple):
@@ -130,7 +116,7 @@ class CountWords(NamedTuple):
             f"{outputs['p_observed']:.2g}); {needed}."
         )
 
-    def chart(self, x_label: str) -> dk.Chart:
+    def chart(self, answer: dk.Answer) -> dk.Chart:
         """Return the chart of the count boundaries by size, with any observed count marked."""
         outputs, curves, marks = self.outputs, {}, {}
         sizes = np.array(outputs["n_at_look"])
@@ -143,7 +129,7 @@ class CountWords(NamedTuple):
         caption = f"Stopping boundaries, as how many {self.counted}."
         return dk.Chart(
             "Boundaries",
-            x_label,
+            _size_label(answer),
             "Count",
             sizes,
             curves,
@@ -157,13 +143,10 @@ def sequential_findings(
     test: dk.Test, trial: Trial, answer: dk.Answer, sides: SideWords
 ) -> dk.Findings:
     """Return the sentences, the table and the chart that report a group-sequential answer."""
-    effect, is_interim = dk.effect_of(test), dk.abilities(test).conditional
+    effect, is_interim = effect_of(test), dk.abilities(test).conditional
     counts = CountWords.of(test, trial, answer, sides)
-    chart = (
-        counts.chart(_size_label(answer))
-        if counts
-        else _boundary_chart(effect, trial, answer, sides)
-    )
+    chart = counts.chart(answer) if counts else _boundary_chart(effect, trial, answer, sides)
+    decision = (*SHOWN.headlines, *SHOWN.chances, *EFFECTS, *_EVIDENCE) if is_interim else ()
     rows = list(_table_rows(effect, answer, counts, sides))
     return dk.Findings(
         opening=list(_decision_sentences(effect, trial, answer, counts, sides)),
@@ -172,7 +155,7 @@ def sequential_findings(
         tables=[dk.Table("Stopping rules", "Look", rows)],
         charts=[chart],
         dates=answer.outputs.get("time_at_look", ()),
-        said=(*_ROWS, *_DECISION_OUTPUTS) if is_interim else tuple(_ROWS),
+        said=(*_ROWS, *decision),
     )
 
 
@@ -189,13 +172,10 @@ def _enrolled(answer: dk.Answer) -> list[float]:
 
 
 def _table_rows(
-    effect: dk.Effect | None, answer: dk.Answer, counts: CountWords | None, sides: SideWords
+    effect: dk.Effect, answer: dk.Answer, counts: CountWords | None, sides: SideWords
 ) -> Iterator[dk.Row]:
     """Yield the rows of the table of stopping rules, one for each output by look."""
     in_units = f" ({answer.unit})" if answer.unit else ""
-    effect_label = effect.label if effect else "effect"
-    if effect and effect.in_outcome_units:
-        effect_label += in_units
     words = {
         "counted": _size_label(answer),
         "measure": "events" if "events" in answer.outputs else "information",
@@ -204,7 +184,7 @@ def _table_rows(
         "lower": sides.lower.capitalize(),
         "toward": counts and counts.toward,
         "away": counts and counts.away,
-        "effect": effect_label,
+        "effect": effect.label + (in_units if effect.in_outcome_units else ""),
     }
     for key in _ROWS if counts else answer.outputs:
         values = answer.outputs.get(key, ())
@@ -220,7 +200,7 @@ def _table_rows(
 
 
 def _boundary_chart(
-    effect: dk.Effect | None, trial: Trial, answer: dk.Answer, sides: SideWords
+    effect: dk.Effect, trial: Trial, answer: dk.Answer, sides: SideWords
 ) -> dk.Chart:
     """Return the chart of the z boundaries by look, with any interim result marked."""
     outputs, marks = answer.outputs, {}
@@ -234,7 +214,7 @@ def _boundary_chart(
         marks["interim result"] = float(monitor.fraction[0]), outputs["z_observed"]
     elif "information_fraction" in outputs:
         z = outputs["z_interim"]
-        side = float(dk.benefit_side(effect, trial) if effect else 0) or np.sign(z)
+        side = float(dk.benefit_side(effect, trial)) or np.sign(z)
         marks["interim result"] = outputs["information_fraction"], z * side
     return dk.Chart(
         "Boundaries",
@@ -276,43 +256,33 @@ def _design_sentences(answer: dk.Answer, *, several_arms: bool) -> Iterator[str]
         )
 
 
-def _crossed_harm_boundary(outputs: Mapping[str, Any], counts: CountWords | None) -> bool:
-    """Return whether the observed count or z crossed the boundary for harm."""
-    if counts:
-        return counts.crossed_harm_boundary()
-    return bool(outputs.get("z_observed", np.nan) <= -outputs.get("z_boundary", np.inf))
-
-
 def _decision_sentences(
-    effect: dk.Effect | None,
-    trial: Trial,
-    answer: dk.Answer,
-    counts: CountWords | None,
-    sides: SideWords,
+    effect: dk.Effect, trial: Trial, answer: dk.Answer, counts: CountWords | None, sides: SideWords
 ) -> Iterator[str]:
     """Yield the sentences that give a monitoring committee the decision and its evidence."""
     outputs = answer.outputs
     if outputs.get("look") == "unplanned":
         yield "This analysis is not one of the planned looks, so no boundary applies to it."
-    if "decision" not in outputs or effect is None:
+    if "decision" not in outputs:
         return
     look = outputs["look"]
     at = "the final analysis" if look == "final" else f"look {look} of {len(outputs['timing'])}"
     decision = _DECISIONS[outputs["decision"]]
-    if trial.two_sided and _crossed_harm_boundary(outputs, counts):
+    z, boundary = outputs.get("z_observed", np.nan), outputs.get("z_boundary")
+    harmed = counts.crossed_harm_boundary() if counts else boundary is not None and z <= -boundary
+    if trial.two_sided and harmed:
         decision = _ON_THE_OTHER_SIDE.get(outputs["decision"], decision)
     yield (
         f"At {at}, with {outputs['information_fraction']:.1%} of the planned information, "
         f"{decision.format(**sides._asdict())}."
     )
-    z = f"{outputs.get('z_observed', np.nan):.3f}"
     if inverse_normal_monitor(trial.seen):
         yield (
             "As the size was re-estimated, the stages are combined with their planned weights (the "
             "inverse normal test), and no adjusted estimate is given."
         )
-    by_z = f"Signed to be positive for {sides.positive}, z is {z}; "
-    if (boundary := outputs.get("z_boundary")) is None:
+    by_z = f"Signed to be positive for {sides.positive}, z is {z:.3f}; "
+    if boundary is None:
         by_z += f"this look has no boundary for {sides.upper}"
     else:
         by_z += f"the boundary for {sides.upper} is {boundary:.3f}"

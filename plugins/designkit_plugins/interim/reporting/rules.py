@@ -13,6 +13,7 @@ from designkit_plugins.interim.reporting.sides import SideWords
 from designkit_plugins.interim.shared.boundaries import Boundaries
 from designkit_plugins.interim.shared.plan import BY_TREND, NOMINAL, OWN_SPENDING, Plan
 
+_ByLook = Array | tuple[float, ...]
 _NAMES = {
     "ld-obrien-fleming": "the Lan-DeMets spending function of O'Brien-Fleming type",
     "ld-pocock": "the Lan-DeMets spending function of Pocock type",
@@ -61,9 +62,7 @@ def rules_in_words(
     times = dk.listed(f"{100 * time:.3g}%" for time in bounds.plan.shares)
     sentences = [_placement_sentence(placement)] if placement else []
     if earlier_z:
-        sentences.append(
-            f"Before it, z on all the data so far was {_listed_by_look(np.array(earlier_z))}."
-        )
+        sentences.append(f"Before it, z on all the data so far was {_listed_by_look(earlier_z)}.")
     measure = "events" if bounds.plan.spending else "information"
     sentences.append(f"The study has analyses at {times} of the {measure}.")
     if not exact:
@@ -71,14 +70,13 @@ def rules_in_words(
     sentences += _efficacy_sentences(plan, bounds, sides, exact=exact)
     if bounds.plan.futility != "none" and bounds.futility.size:
         sentences += _futility_sentences(plan, bounds, exact=exact)
-    theory = (
-        "The chances of stopping come from enumeration."
-        if exact
-        else "The boundaries use normal theory."
-    )
+    if exact:
+        sentences.append("The chances of stopping come from enumeration.")
+    else:
+        sentences.append("The boundaries use normal theory.")
     return dk.Words(
         "group-sequential design",
-        details=" ".join([*sentences, theory]),
+        details=" ".join(sentences),
         references=(JENNISON_TURNBULL,),
         stated=() if placement else _STATED,
     )
@@ -109,8 +107,12 @@ def _efficacy_sentences(
 def _futility_sentences(plan: Plan, bounds: Boundaries, *, exact: bool) -> list[str]:
     """Return the sentences that name the futility rule and give its boundaries."""
     subject, found = f"A {'' if plan.binding else 'non-'}binding futility rule", []
-    if how := _futility_phrase(plan):
-        found += [f"{subject} {how}.", *_parameter_sentence(plan.futility, plan.futility_parameter)]
+    if plan.spends_beta:
+        found.append(f"{subject} spends beta by {_NAMES[plan.futility]}.")
+        found += _parameter_sentence(plan.futility, plan.futility_parameter)
+    elif plan.futility == BY_TREND:
+        threshold = 100 * plan.futility_parameter
+        found.append(f"{subject} asks for {threshold:g}% conditional power under the trend.")
     if plan.spends_beta and np.isfinite(bounds.fitted_drift):
         power = float(bounds.power(np.array([bounds.fitted_drift]))[0])
         found.append(f"The beta that it spends is that of a power of {100 * power:.3g}%.")
@@ -118,21 +120,12 @@ def _futility_sentences(plan: Plan, bounds: Boundaries, *, exact: bool) -> list[
     if exact:
         levels = _listed_by_look(bounds.futility, lambda x: f"{ndtr(-x):.3g}")
         where = f"the exact one-sided p-value is above {levels}"
-    return [*found, f"{'That rule' if how else subject} stops the study where {where}."]
+    return [*found, f"{'That rule' if found else subject} stops the study where {where}."]
 
 
 def _parameter_sentence(family: str, value: float) -> list[str]:
     """Return the sentence that gives a family's parameter, or none if it has no parameter."""
     return [_PARAMETERS[family].format(value)] if family in _PARAMETERS else []
-
-
-def _futility_phrase(plan: Plan) -> str:
-    """Return the phrase for how the futility boundary is set, or "" if it is given as z."""
-    if plan.spends_beta:
-        return f"spends beta by {_NAMES[plan.futility]}"
-    if plan.futility == BY_TREND:
-        return f"asks for {100 * plan.futility_parameter:g}% conditional power under the trend"
-    return ""
 
 
 def _placement_sentence(placement: Placement) -> str:
@@ -147,7 +140,7 @@ def _placement_sentence(placement: Placement) -> str:
     return f"This interim analysis is look {placement.following} of {count}."
 
 
-def _listed_by_look(bounds: Array, shown: Callable[[float], str] = "{:.3f}".format) -> str:
+def _listed_by_look(bounds: _ByLook, shown: Callable[[float], str] = "{:.3f}".format) -> str:
     """Format boundaries as a list in prose, with look numbers if some look has no boundary."""
     if np.isfinite(bounds).all():
         return dk.listed(map(shown, bounds)) + (" in turn" if len(bounds) > 1 else "")

@@ -21,14 +21,14 @@ class SideWords(NamedTuple):
         """Choose the words for a trial whose z is positive for an effect of sign ``side``."""
         effect = effect_of(test)
         benefit = _SIGNS.get(better or "") or stated_benefit(test, trial)
+        margin = side * (trial.null - effect.null)
         if side == -benefit:
-            within_margin = side * (trial.null - effect.null) < 0
-            found = "too little benefit" if within_margin else "harm"
+            found = "too little benefit" if margin < 0 else "harm"
             return cls(found, "efficacy", found)
         if not benefit and not dk.benefit_side(effect, trial):
             return cls("a difference", "the opposite difference", "the observed side")
-        if not trial.two_sided and side * (trial.null - effect.null) < 0:
+        if not trial.two_sided and margin < 0:
             return cls("non-inferiority", "inferiority", "the better side of the margin")
-        if side * (trial.null - effect.null) > 0:
+        if margin > 0:
             return cls("efficacy", "too little benefit", "a benefit beyond the margin")
         return cls("efficacy", "harm", "benefit")

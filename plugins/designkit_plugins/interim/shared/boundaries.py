@@ -1,9 +1,8 @@
 """Group-sequential boundaries, from spending functions or classical shapes."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache, cached_property, lru_cache
-from typing import NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
@@ -12,40 +11,8 @@ from scipy.special import ndtr, ndtri
 import designkit as dk
 from designkit import Array
 from designkit_plugins.interim.shared.crossing import Stage, Stops, Walk
-from designkit_plugins.interim.shared.plan import (
-    BY_TREND,
-    GIVEN,
-    NOMINAL,
-    OWN_SPENDING,
-    SHAPES,
-    SPENDING,
-    Plan,
-)
+from designkit_plugins.interim.shared.plan import BY_TREND, GIVEN, SHAPES, SPENDING, Plan
 from designkit_plugins.interim.shared.roots import bracketed_root, probit, secant_root
-
-# (look, the stage before it, alpha spent so far) -> the efficacy boundary
-_Rule: TypeAlias = Callable[[int, Stage, float], float]
-
-
-class _Pass(NamedTuple):
-    """The result of one pass of the recursion through the looks."""
-
-    efficacy: Array
-    futility: Array
-    alphas: list[float]  # cumulative at each look, on the side of benefit
-    beta: float
-    stages: list[Stage]
-
-    def as_boundaries(self, plan: Plan, drift: float = np.nan) -> "Boundaries":
-        """Return this pass as the boundaries of a plan, with beta spent at this drift."""
-        return Boundaries(plan, self.efficacy, self.futility, self.stages, self.alphas, drift)
-
-    def beta_excess(self, beta: float) -> float:
-        """Return the beta that was spent less the target, on the probit scale.
-
-        It is zero where the futility and efficacy boundaries meet at the last look.
-        """
-        return float(probit(self.beta) - probit(beta))
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -56,7 +23,8 @@ class Boundaries:
     efficacy: Array
     futility: Array  # for each look before the last; -inf without a futility rule
     stages: Sequence[Stage]
-    alphas: Sequence[float]
+    alphas: Sequence[float]  # cumulative at each look, on the side of benefit; may be empty
+    beta_spent: float
     fitted_drift: float  # the drift at which beta was spent; NaN without beta spending
     _drifts: dict[float, float] = attrs.field(factory=dict, init=False)
 
@@ -98,6 +66,25 @@ class Boundaries:
         plan, spent = self.plan, float(self.alpha_spent[-1])
         return spent if plan.sets_own_level else min(spent, plan.tail_alpha * plan.sides)
 
+    def tables(self) -> dict[str, Array]:
+        """Return the timing, boundaries, nominal levels and alpha spent, under output names."""
+        tables = {"timing": np.array(self.plan.shares)}
+        if self.plan.spending:
+            tables["variance_at_look"] = np.array(self.plan.timing)
+        tables["z_efficacy"] = self.efficacy
+        tables["p_efficacy"] = self.plan.sides * ndtr(-self.efficacy)
+        tables["alpha_spent"] = self.alpha_spent
+        if self.plan.futility != "none":
+            tables |= {"z_futility": self.futility, "p_futility": ndtr(-self.futility)}
+        return tables
+
+    def beta_excess(self, beta: float) -> float:
+        """Return the beta that was spent less the target, on the probit scale.
+
+        It is zero where the futility and efficacy boundaries meet at the last look.
+        """
+        return float(probit(self.beta_spent) - probit(beta))
+
     def drift_for(self, power: Array) -> Array:
         """Return the mean of the final z that gives each power. The results are cached."""
         if power.size == 1 or (power == power[0]).all():
@@ -108,7 +95,6 @@ class Boundaries:
             goal = ndtri(new)
 
             def gap(drift: Array, rows: Array) -> Array:
-                """Return the probit of power at each drift, less that of its target."""
                 return probit(self.power(drift)) - goal[rows]
 
             found = dk.find_root(gap, np.zeros(new.size), 2 * np.abs(goal) + 16, tolerance=1e-12)
@@ -121,7 +107,6 @@ class Boundaries:
             goal, guess = float(ndtri(power)), self.fitted_drift
 
             def gap(drift: float) -> float:
-                """Return the probit of power at this drift, less that of the target."""
                 return float(probit(self.power(np.array([drift]))[0])) - goal
 
             guess = goal - float(ndtri(self.plan.tail_alpha)) if np.isnan(guess) else guess
@@ -136,34 +121,35 @@ def _log_unspent(log_due: float, spent: float) -> float:
 
 
 def _run_pass(
-    plan: Plan,
-    rule: _Rule,
-    drift: float = 0.0,
-    beta: float | None = None,
-    *,
-    under_null: bool = True,
-) -> _Pass:
+    plan: Plan, fixed: Sequence[float], drift: float = 0.0, beta: float | None = None
+) -> Boundaries:
     """Run the recursion through the looks, setting the boundaries of each in turn.
 
-    ``rule`` gives each efficacy boundary. If ``beta`` is given, the futility boundaries spend it at
-    ``drift``. With ``under_null`` false, the alpha that is spent is not computed.
+    ``fixed`` holds the efficacy boundaries of the first looks, and the others spend the alpha that
+    is due. If ``beta`` is given, the futility boundaries spend it at ``drift``.
     """
     timing, count = plan.timing, len(plan.timing)
     efficacy, futility = np.empty(count), np.full(count, -np.inf)
+    alpha_due = plan.log_alpha_due if len(fixed) < count else ()
     due = None  # the logarithm of the beta that is due by each look
     if beta is not None:
         due = SPENDING[plan.futility](np.array(plan.shares), beta, plan.futility_parameter)
     stage, alpha_spent, beta_spent = Stage(), 0.0, 0.0
     # One stage serves any constant drift. Other means need a second stage, of z less its mean.
     centred, shifts = stage, [drift * mean for mean in plan.means or (0.0,) * count]
-    drift = 0.0 if plan.means else drift
+    fitted_drift, drift = np.nan if beta is None else drift, 0.0 if plan.means else drift
     stages, alphas = [], []
     for look, (time, shift) in enumerate(zip(timing, shifts, strict=True)):
         stages.append(stage)
-        high = np.inf if look in plan.no_efficacy else rule(look, stage, alpha_spent)
+        if look in plan.no_efficacy:
+            high = np.inf
+        elif look < len(fixed):
+            high = fixed[look]
+        else:
+            high = stage.bound_for(time, _log_unspent(alpha_due[look], alpha_spent), 0.0, 1)
         high = efficacy[look] = max(high, 0.0 if plan.two_sided else -9.0)
         low = -high if plan.two_sided else -np.inf
-        if under_null:
+        if plan.binding or beta is None:  # a search for non-binding futility needs no alpha
             alpha_spent += stage.probability_beyond(time, high, 0.0, 1)
             alphas.append(alpha_spent)
         if look in plan.no_futility:  # only stops for harm spend beta here
@@ -186,72 +172,39 @@ def _run_pass(
                 centred = centred.after(time, low - shift, high - shift, timing[look + 1])
             else:
                 centred = stage
-    return _Pass(efficacy, futility[:-1], alphas, beta_spent, stages)
+    return Boundaries(plan, efficacy, futility[:-1], stages, alphas, beta_spent, fitted_drift)
 
 
-def _log_alpha_due(plan: Plan) -> Array:
-    """Return the logarithm of the cumulative one-sided alpha to be spent by each look."""
-    if plan.efficacy == OWN_SPENDING:
-        return np.log(np.maximum(plan.efficacy_values, 1e-300) * plan.tail_alpha)
-    return SPENDING[plan.efficacy](np.array(plan.shares), plan.tail_alpha, plan.efficacy_parameter)
-
-
-def _fixed_boundaries(plan: Plan) -> tuple[float, ...]:
-    """Return the efficacy boundaries that the plan fixes, with the last only if it is given."""
-    if plan.efficacy in (GIVEN, NOMINAL):
-        return plan.efficacy_values
-    early = np.inf if plan.efficacy == "none" else plan.efficacy_parameter
-    return (early,) * (len(plan.timing) - 1)
-
-
-def _spending_alpha(plan: Plan, drift: float = 0.0, beta: float | None = None) -> _Pass:
-    """Return the pass whose efficacy boundaries spend alpha exactly; any futility rule binds."""
-    timing, alpha = np.array(plan.timing), plan.tail_alpha
-    if plan.efficacy in (*SPENDING, OWN_SPENDING):
-        due = _log_alpha_due(plan)
-
-        def spending(look: int, stage: Stage, spent: float) -> float:
-            """Return the boundary that spends the alpha that is due at this look."""
-            return stage.bound_for(timing[look], _log_unspent(due[look], spent), 0.0, 1)
-
-        return _run_pass(plan, spending, drift, beta)
-    if plan.efficacy in ("haybittle-peto", "none", GIVEN, NOMINAL):
-        values = _fixed_boundaries(plan)
-
-        def last_adjusted(look: int, stage: Stage, spent: float) -> float:
-            """Return the look's fixed boundary, or at the last the one that spends the rest."""
-            if look < len(values):
-                return values[look]
-            return stage.bound_for(1.0, _log_unspent(np.log(alpha), spent), 0.0, 1)
-
-        return _run_pass(plan, last_adjusted, drift, beta)
+def _spending_alpha(plan: Plan, drift: float = 0.0, beta: float | None = None) -> Boundaries:
+    """Return efficacy boundaries that spend alpha exactly, counting on any stops for futility."""
+    if plan.efficacy not in (*SHAPES, "wang-tsiatis"):
+        return _run_pass(plan, plan.fixed_efficacy, drift, beta)
     shape = np.array(plan.shares) ** (SHAPES.get(plan.efficacy, plan.efficacy_parameter) - 0.5)
+    alpha = plan.tail_alpha
 
-    def scaled(constant: float) -> _Pass:
-        """Return the pass whose boundaries are the classical shape times this constant."""
-        return _run_pass(plan, lambda look, *_: constant * shape[look], drift, beta)
+    def scaled(constant: float) -> Boundaries:
+        return _run_pass(plan, (constant * shape).tolist(), drift, beta)
 
-    bonferroni = -ndtri(alpha / timing.size) / shape.min() + 0.01
+    bonferroni = -ndtri(alpha / shape.size) / shape.min() + 0.01
     constant = bracketed_root(lambda c: ndtri(scaled(c).alphas[-1]) - ndtri(alpha), 0.0, bonferroni)
     return scaled(constant)
 
 
 def interim_alpha(plan: Plan) -> float:
     """Return the one-sided alpha that a plan's fixed boundaries spend before the last look."""
-    last, values = len(plan.timing) - 1, _fixed_boundaries(plan)
-    return _run_pass(plan, lambda look, *_: values[look] if look < last else np.inf).alphas[-1]
+    early = plan.fixed_efficacy[: len(plan.timing) - 1]
+    return _run_pass(plan.without_futility, (*early, np.inf)).alphas[-1]
 
 
-def _with_futility(plan: Plan, drift: float = 0.0, beta: float | None = None) -> _Pass:
-    """Return the pass with the plan's futility rule, which lowers efficacy only if it binds."""
+def _with_futility(plan: Plan, drift: float = 0.0, beta: float | None = None) -> Boundaries:
+    """Return the boundaries with a futility rule, which lowers efficacy only if it binds."""
     if plan.binding:
         return _spending_alpha(plan, drift, beta)
-    efficacy = boundaries(plan.without_futility).efficacy.tolist()
-    return _run_pass(plan, lambda look, *_: efficacy[look], drift, beta, under_null=False)
+    return _run_pass(plan, boundaries(plan.without_futility).efficacy.tolist(), drift, beta)
 
 
-def _with_trend_futility(plan: Plan) -> _Pass:
-    """Return the pass that stops for futility where conditional power under the trend is low.
+def _with_trend_futility(plan: Plan) -> Boundaries:
+    """Return boundaries that stop for futility where conditional power under the trend is low.
 
     A binding rule lowers the last efficacy boundary, which moves the rule, so the two are iterated.
     """
@@ -262,42 +215,38 @@ def _with_trend_futility(plan: Plan) -> _Pass:
         if abs(found.efficacy[-1] - last) < 1e-10:
             break
         last = found.efficacy[-1]
-    return found
+    return attrs.evolve(found, plan=plan)
 
 
 @lru_cache(maxsize=4096)
 def boundaries(plan: Plan, power: float | None = None) -> Boundaries:
     """Return the boundaries of a plan. ``power`` is the design power, for beta spending."""
     if plan.futility == BY_TREND:
-        found = _with_trend_futility(plan)
-    elif plan.futility == GIVEN:
-        found = _with_futility(plan)
-    elif power is None or not plan.spends_beta:
-        found = _spending_alpha(plan)
-    else:
-        fixed = float(ndtri(power) - ndtri(plan.tail_alpha))
-        beta = 1 - power
-        pass_at = cache(lambda drift: _with_futility(plan, drift, beta))
-        # The first guess and slope are typical values, and affect only the number of steps.
-        drift = secant_root(
-            lambda x: pass_at(x).beta_excess(beta), 1.045 * fixed, -0.62, (0.0, 3 * fixed + 10)
-        )
-        return pass_at(drift).as_boundaries(plan, drift)
-    return found.as_boundaries(plan)
+        return _with_trend_futility(plan)
+    if plan.futility == GIVEN:
+        return _with_futility(plan)
+    if power is None or not plan.spends_beta:
+        return _spending_alpha(plan)
+    fixed, beta = float(ndtri(power) - ndtri(plan.tail_alpha)), 1 - power
+    at_drift = cache(lambda drift: _with_futility(plan, drift, beta))
+    # The first guess and slope are typical values, and affect only the number of steps.
+    guess, slope, bracket = 1.045 * fixed, -0.62, (0.0, 3 * fixed + 10)
+    return at_drift(secant_root(lambda x: at_drift(x).beta_excess(beta), guess, slope, bracket))
 
 
 @lru_cache(maxsize=4096)
 def boundaries_for_drift(plan: Plan, drift: float) -> Boundaries:
     """Return beta-spending boundaries whose design power is the power they have at this drift."""
     low, high = ndtri(min(2.5 * plan.tail_alpha, 0.6)), 4.5
+    spending = cache(lambda beta: _with_futility(plan, drift, beta))
 
     def excess(z_power: float) -> float:
         """Return the beta spent less that of the power with this probit, as probits."""
         beta = float(ndtr(-z_power))
-        return _with_futility(plan, drift, beta).beta_excess(beta)
+        return spending(beta).beta_excess(beta)
 
     guess = min(max(0.97 * drift + float(ndtri(plan.tail_alpha)), low), high)
     z_power = secant_root(excess, guess, 1.0, (low, high))
     if np.isnan(z_power):  # power is almost alpha, or almost 1
         return boundaries(plan, float(ndtr(low if excess(low) > 0 else high)))
-    return _with_futility(plan, drift, float(ndtr(-z_power))).as_boundaries(plan, drift)
+    return spending(float(ndtr(-z_power)))

@@ -174,10 +174,8 @@ class Walk:
             mean = self._nodes * self._root / self._spread + drifts * self._spread
             for into, (bound, side) in zip(found, bounds, strict=True):
                 if side > 0 or bound.max() > -np.inf:
-                    probabilities = mass * ndtr(side * (mean - bound[self._look] * self._scale))
-                    into[start : start + block] = np.add.reduceat(
-                        probabilities, self._starts, axis=1
-                    )
+                    by_node = mass * ndtr(side * (mean - bound[self._look] * self._scale))
+                    into[start : start + block] = np.add.reduceat(by_node, self._starts, axis=1)
         return found
 
     def stops(self, drift: Numbers) -> Stops:

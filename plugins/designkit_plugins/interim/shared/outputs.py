@@ -1,49 +1,46 @@
-"""Outputs that hold, for each scenario, a list with an entry for each look."""
+"""Output columns that are filled in for a few scenarios at a time."""
 
 import itertools
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from designkit import Array
-from designkit_plugins.interim.shared.boundaries import Boundaries
 
 
-def boundary_tables(bounds: Boundaries) -> dict[str, Array]:
-    """Return the timing, boundaries, nominal levels and alpha spent by look, under output names."""
-    plan = bounds.plan
-    tables = {"timing": np.array(plan.shares)}
-    if plan.spending:
-        tables["variance_at_look"] = np.array(plan.timing)
-    tables["z_efficacy"] = bounds.efficacy
-    tables["p_efficacy"] = plan.sides * ndtr(-bounds.efficacy)
-    tables["alpha_spent"] = bounds.alpha_spent
-    if plan.futility != "none":
-        tables |= {"z_futility": bounds.futility, "p_futility": ndtr(-bounds.futility)}
-    return tables
+class Outputs(dict[str, Array]):
+    """Columns by name, with a row for each of ``size`` scenarios. Other rows hold NaN or None."""
 
+    def __init__(self, size: int) -> None:
+        self.size = size
 
-def store_tables(
-    outputs: dict[str, Array], tables: dict[str, Array], rows: Array, size: int
-) -> None:
-    """Store each table in these rows of an output column of ``size`` rows, as a list by look.
+    def _column(self, name: str, blank: float | None = None) -> Array:
+        if name not in self:
+            self[name] = np.full(self.size, blank)
+        return self[name]
 
-    A table is (rows, looks), or one row that all of them share. Entries that are not finite
-    become None, which means that the look has no such boundary.
-    """
-    indices = rows.tolist()
-    for name, table in tables.items():
-        column = outputs.setdefault(name, np.empty(size, dtype=object))
-        cells = table if np.isfinite(table).all() else np.where(np.isfinite(table), table, None)  # type: ignore[call-overload]
-        lists = np.atleast_2d(cells).tolist()
-        for row, values in zip(indices, itertools.cycle(lists)):
-            column[row] = values.copy()
+    def store(self, rows: Array | int, values: Mapping[str, Any]) -> None:
+        """Store a number or a word in each of these rows."""
+        for name, value in values.items():
+            is_float = isinstance(value, float | np.ndarray)
+            self._column(name, np.nan if is_float else None)[rows] = value
 
+    def store_tables(self, rows: Array | int, tables: Mapping[str, Array]) -> None:
+        """Store a list with an entry for each look in each of these rows.
 
-def store_numbers(
-    outputs: dict[str, Array], name: str, values: Array | float, rows: Array | int, size: int
-) -> None:
-    """Store numbers in these rows of an output column of ``size`` rows; other rows hold NaN."""
-    if name not in outputs:
-        outputs[name] = np.full(size, np.nan)
-    outputs[name][rows] = values
+        A table is (rows, looks), or one row that all of them share. Entries that are not finite
+        become None, which means that the look has no such boundary.
+        """
+        indices = np.ravel(rows).tolist()
+        for name, table in tables.items():
+            column, finite = self._column(name), np.isfinite(table)
+            cells = table if finite.all() else np.where(finite, table, None)  # type: ignore[call-overload]
+            for row, values in zip(indices, itertools.cycle(np.atleast_2d(cells).tolist())):
+                column[row] = values.copy()
+
+    def store_counts(self, row: int, tables: Mapping[str, Array]) -> None:
+        """Store lists of integers and None. One with no count is left out, except for efficacy."""
+        for name, counts in tables.items():
+            if name == "count_efficacy" or np.isfinite(counts).any():
+                self._column(name)[row] = [int(x) if np.isfinite(x) else None for x in counts]

@@ -24,7 +24,6 @@ GIVEN = "given"  # boundaries that are given as z values
 BY_TREND = "conditional-power"  # futility by conditional power; its parameter is the threshold
 NOMINAL = "nominal"  # efficacy boundaries from the protocol's own levels
 OWN_SPENDING = "own-spending"  # the protocol's own alpha for each look
-UNPLANNED, FINAL = "unplanned", "final"  # the words that the key `look` takes
 CLOSEST_LOOKS = 1e-4  # the smallest gap between two information fractions
 
 
@@ -55,7 +54,6 @@ class Plan:
 
     @property
     def sides(self) -> int:
-        """The number of tails that are tested: 1 or 2."""
         return 2 if self.two_sided else 1
 
     @property
@@ -75,6 +73,24 @@ class Plan:
         return self.spending or self.timing
 
     @property
+    def fixed_efficacy(self) -> tuple[float, ...]:
+        """The first looks' efficacy boundaries, if the rule fixes them. The others spend alpha."""
+        if self.efficacy in (GIVEN, NOMINAL):
+            return self.efficacy_values
+        early = {"none": (np.inf,), "haybittle-peto": (self.efficacy_parameter,)}
+        return early.get(self.efficacy, ()) * (len(self.timing) - 1)
+
+    @property
+    def log_alpha_due(self) -> Array:
+        """The logarithm of the one-sided alpha that may be spent up to each look."""
+        shares, alpha = np.array(self.shares), self.tail_alpha
+        if self.efficacy in SPENDING:
+            return SPENDING[self.efficacy](shares, alpha, self.efficacy_parameter)
+        if self.efficacy == OWN_SPENDING:
+            return np.log(np.maximum(self.efficacy_values, 1e-300) * alpha)
+        return np.full(shares.size, np.log(alpha))
+
+    @property
     def spends_beta(self) -> bool:
         """Whether the futility boundary comes from a beta-spending function."""
         return self.futility in SPENDING
@@ -89,7 +105,6 @@ class Plan:
 
     @cached_property
     def without_futility(self) -> "Plan":
-        """The same plan with no futility rule."""
         return attrs.evolve(
             self,
             futility="none",

@@ -24,10 +24,8 @@ def nearest_root(function: Callable[[Array], Array], scale: Array) -> Array:
     for multiple in _BRACKET_STEPS:
         x, unbracketed = direction * multiple * scale, np.isnan(high)
         crossed = ~(direction * function(x) < 0)  # past the end of the domain, too
-        low, high = (
-            np.where(unbracketed & ~crossed, x, low),
-            np.where(unbracketed & crossed, x, high),
-        )
+        low = np.where(unbracketed & ~crossed, x, low)
+        high = np.where(unbracketed & crossed, x, high)
         if not np.any(np.isnan(high) & np.isfinite(x)):
             break
 
