@@ -33,10 +33,8 @@ def _class_for_endpoint(endpoint: Any) -> type:
     """Build the conditional-power test class whose keys and forms follow from this endpoint's."""
     abilities = dk.abilities(endpoint)
     if abilities.information is None or isinstance(abilities.sizes, dk.Layout):
-        raise dk.InvalidInputError(
-            f"{endpoint.name} gives no effect and information, which conditional power needs.",
-            "endpoint",
-        )
+        text = f"{endpoint.name} gives no effect and information, which conditional power needs."
+        raise dk.InvalidInputError(text, "endpoint")
     keys = EndpointKeys.of(endpoint)
     replanned = {key + PLANNED: True for key in keys.size_keys}
 
@@ -62,7 +60,7 @@ def _class_for_endpoint(endpoint: Any) -> type:
             when=replanned,
         ),
     }
-    first = plain_forms(keys.original)
+    first, size = plain_forms(keys.original), keys.size_keys[0]
     sided = ("two-sided", "greater", "less")
     body = {
         "__doc__": ConditionalPower.__doc__,
@@ -74,11 +72,7 @@ def _class_for_endpoint(endpoint: Any) -> type:
         "identities": (*abilities.identities, *keys.as_observed(abilities.identities)),
         "margins": abilities.margins is True,
         "alternatives": tuple(a for a in abilities.alternatives or sided if a in sided),
-        "example": {
-            "endpoint": endpoint.name,
-            keys.size_keys[0] + OBSERVED: 50,
-            keys.size_keys[0]: 120,
-        },
+        "example": {"endpoint": endpoint.name, size + OBSERVED: 50, size: 120},
     }
     return attrs.make_class("AtInterim", fields, bases=(AtInterim,), class_body=body, frozen=True)
 

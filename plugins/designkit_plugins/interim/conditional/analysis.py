@@ -10,11 +10,7 @@ import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common.drawing import z_of_t
 from designkit_plugins.common.references import JENNISON_TURNBULL
-from designkit_plugins.interim.conditional import intervals, validation
-from designkit_plugins.interim.conditional.assumptions import (
-    decision_assumptions,
-    interim_assumptions,
-)
+from designkit_plugins.interim.conditional import assumptions, intervals, validation
 from designkit_plugins.interim.conditional.doubts import conditional_power_doubts
 from designkit_plugins.interim.conditional.forecast import ASSUMPTIONS, Forecaster
 from designkit_plugins.interim.conditional.keys import PLANNED
@@ -59,6 +55,12 @@ class AtInterim(
         title="Interim analysis",
     )
 
+    # These methods are long enough for modules of their own.
+    errors = validation.interim_errors
+    decision_errors = validation.decision_errors
+    decision_warnings = assumptions.decision_assumptions
+    simulate_onward = simulate_later_z
+
     def with_effect(self, value: float) -> "AtInterim":
         """Return the analysis with no effect in the future data, for simulation under the null.
 
@@ -84,14 +86,6 @@ class AtInterim(
     def keeps_weights(self) -> bool:
         """Return whether the size was re-estimated, with the stages weighted as first planned."""
         return self.reestimation == "weighted"
-
-    def decision_errors(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Yield the errors that apply only at a planned look, where a decision is made."""
-        return validation.decision_errors(self, trial)
-
-    def decision_warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Yield the warnings that apply only at a planned look, where a decision is made."""
-        return decision_assumptions(self, trial)
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
         """Return the `z_interim` that gives the target conditional power, or None to search for it.
@@ -124,10 +118,8 @@ class AtInterim(
             now = self.now(trial).with_variance(1 / trial.variance_factor)
             rest = np.minimum(1 - monitor.fraction, (most - now.size) / planned.size)
             least = np.fmax(least, now.size + rest * least)
-            first, second = (
-                np.fmax(x, np.floor(seen + rest * x + 1e-9))
-                for x, seen in ((first, now.n1), (second, now.n2))
-            )
+            first = np.fmax(first, np.floor(now.n1 + rest * first + 1e-9))
+            second = np.fmax(second, np.floor(now.n2 + rest * second + 1e-9))
         if trial.events is None and np.all(trial.n2 > 0):  # neither group may shrink
             times = np.maximum(trial.nominal_ratio, 1 / trial.nominal_ratio)
             smaller, larger = np.minimum(first, second), np.maximum(first, second)
@@ -136,16 +128,12 @@ class AtInterim(
             most = np.where(self.zone(trial)[0] == "promising", most, least)
         return least, most
 
-    def errors(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Yield the errors in the keys of the interim analysis."""
-        return validation.interim_errors(self, trial)
-
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         """Yield the assumptions, doubts and other warnings of the interim analysis."""
         text = "Unweighted re-estimation can inflate alpha."
         remedy = "Weighted and promising-zone keep it."
         yield dk.Notice(self.reestimation == "unweighted", text, kind="doubt", remedy=remedy)
-        yield from interim_assumptions(self, trial)
+        yield from assumptions.interim_assumptions(self, trial)
         for key in self.given(k for k, p in self.keys.parameters.items() if p.kind == "numbers"):
             own = dk.abilities(self.basis).warnings(self.basis, trial) or ()
             yield from (notice for notice in own if notice.key == key)
@@ -239,7 +227,3 @@ class AtInterim(
         """Simulate the rest of the trial, and return whether each run rejects at the end."""
         z = simulate_later_z(self, trial, np.ones(1), rng, runs)[:, 0]
         return trial.rejects_z(lambda _: z)
-
-    def simulate_onward(self, trial: Trial, timing: Array, rng: Generator, runs: int) -> Array:
-        """Simulate the cumulative z at these later information fractions, as (runs, looks)."""
-        return simulate_later_z(self, trial, timing, rng, runs)

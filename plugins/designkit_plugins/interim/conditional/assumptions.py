@@ -9,6 +9,7 @@ from designkit import Array, Trial
 from designkit_plugins.common.event_split import MOST_WITH_EVENTS, Split
 from designkit_plugins.common.protocols import OwnStatistic, ask
 from designkit_plugins.common.shares import Counted
+from designkit_plugins.interim.conditional.endpoint import has_planned_precision_gain
 from designkit_plugins.interim.conditional.forecast import Forecaster
 from designkit_plugins.interim.conditional.keys import OBSERVED
 from designkit_plugins.interim.shared.effects import effect_of
@@ -23,36 +24,10 @@ def _assumption(where: Array | np.bool_ | bool, text: str, remedy: str = "") -> 
     return dk.Notice(where, text, kind="assumption", remedy=remedy)
 
 
-def has_planned_precision_gain(trial: Trial) -> Array:
-    """Return where some design reduces the variance, even if another raises it by more."""
-    factors = [1 - each.r_squared for each in trial.sample.covariates]
-    factors += [trial.variance_factor, *(group.variance for group in trial.sample.groups)]
-    return np.min(np.broadcast_arrays(*factors), axis=0) < 1 - 1e-12
-
-
-def share_with_events(test: Forecaster, trial: Trial) -> Array:
-    """Return the proportion of subjects with an event by the end; NaN where it is not known."""
-    basis, allocation = test.basis, trial.nominal_ratio
-    chances = dk.abilities(basis).event_chances(basis) if _has_plan(test) else None
-    if chances:
-        return (allocation * chances[0] + chances[1]) / (1 + allocation)
-    events = np.maximum(trial.events, test.now(trial).events) * trial.variance_factor
-    return events / trial.sample.subjects * (1 if trial.sample.subjects_known else np.nan)
-
-
-def _has_plan(test: Forecaster) -> bool:
-    """Return whether the planned keys complete some form, with or without its effect."""
-    effects = test.keys.with_roles("effect")
-    given = {key for key in test.plan if any(key in form for form in test.keys.forms)}
-    return bool(test.planned) or any(given == {*form} - {*effects} for form in test.keys.forms)
-
-
 def interim_assumptions(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
     """Yield a warning for each planned or assumed value that an interim analysis relies on."""
-    seen = set(test.observed_effects)
-    for key in (
-        {*test.observed_form} & {*test.keys.with_roles("baseline")} & test.plan.keys() - seen
-    ):
+    seen, baselines = set(test.observed_effects), test.keys.with_roles("baseline")
+    for key in {*test.observed_form} & {*baselines} & test.plan.keys() - seen:
         text = (
             f"{{Key {key}{OBSERVED}}} is not given, so the planned {{key_label {key}}} stands in "
             "for it."
@@ -67,9 +42,8 @@ def interim_assumptions(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
             f"The split of the events is a valid test only if at most {MOST_WITH_EVENTS:.0%} of "
             "subjects have an event, and that is taken to hold."
         )
-        yield _assumption(
-            np.isnan(share_with_events(test, trial)), text, "To say so, give n_total."
-        )
+        unknown = np.isnan(test.share_with_events(trial))
+        yield _assumption(unknown, text, "To say so, give n_total.")
     text = "The interim size is read as subjects who were followed in full."
     remedy = (
         "Where follow-up is still going on, give the final size times the share of the information "
@@ -97,11 +71,8 @@ def _variance_assumptions(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]
         yield _assumption(np.logical_not(is_poisson), text, remedy)
     text = "The z so far rests on the design's planned variance, and not on the observed one."
     remedy = "Give se_interim or z_interim, from the real analysis."
-    yield _assumption(
-        has_planned_precision_gain(trial) | (np.abs(trial.variance_factor - 1) > 1e-12),
-        text,
-        remedy,
-    )
+    by_design = has_planned_precision_gain(trial) | (np.abs(trial.variance_factor - 1) > 1e-12)
+    yield _assumption(by_design, text, remedy)
     effect = effect_of(test.observed)
     if trial.events is not None and effect.ratio:
         by_group = ""
@@ -140,11 +111,8 @@ def _planned_variance_keys(test: Forecaster, trial: Trial) -> list[str]:
     plain = [key for key in own if not keys.parameters[key].role and key not in test.observed_sds]
     numeric = [key for key in plain if keys.parameters[key].kind.startswith("number")]
     # Of a mean's other keys, those in the outcome's units are reference values.
-    return [
-        key
-        for key in numeric
-        if not (of_means and keys.parameters[key].unit == "outcome" and key not in keys.sd_keys)
-    ]
+    references = {key for key in numeric if keys.parameters[key].unit == "outcome" and of_means}
+    return [key for key in numeric if key not in references or key in keys.sd_keys]
 
 
 def decision_assumptions(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
@@ -163,7 +131,7 @@ def decision_assumptions(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
     text = "No interval is given, as only a planned gain in precision would set its width."
     narrowed, effect = has_planned_precision_gain(trial), test.effect()
     yield dk.Notice(narrowed, text, remedy="For one, give se_interim from the real analysis.")
-    if not knows_information(test, trial):
+    if not test.knows_information(trial):
         return
     by_shares = isinstance(test.basis, Counted) and len(test.basis.shares()) > 1
     rough = np.abs(trial.variance_factor - 1) > 1e-12
@@ -176,8 +144,3 @@ def decision_assumptions(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
     )
     remedy = "For the observed one, give se_interim from the real analysis."
     yield _assumption(~narrowed & (rough | bool(planned) | by_shares), text, remedy)
-
-
-def knows_information(test: Forecaster, trial: Trial) -> bool:
-    """Return whether the plan gives the information, which converts a bare z to an effect."""
-    return bool(test.planned) or trial.events is not None or test.keys.is_complete(test.plan)

@@ -4,20 +4,11 @@ A share is a group's proportion or rate, or the proportion in one cell of a tabl
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from designkit import Array, Trial
 from designkit_plugins.common.shares import Counted
-
-
-class Moments(NamedTuple):
-    """The approximate normal distribution of a statistic."""
-
-    mean: Array
-    sd: Array
-    noise: Array  # what the SD would be, were the effect known
 
 
 def sizes_per_share(trial: Trial, count: int) -> list[Array]:
@@ -39,8 +30,8 @@ def future_count_variance(assumed: Counted, now: Trial, final: Trial) -> Array:
 
 def forecast(
     observed: Counted, assumed: Counted, now: Trial, final: Trial, *, pooled: bool, predictive: bool
-) -> Moments:
-    """Return the mean and SD of the final statistic, given observed and assumed future shares.
+) -> tuple[Array, Array, Array]:
+    """Return the final statistic's mean, its SD, and what the SD would be were the effect known.
 
     It is the statistic of all the data if ``pooled``, and otherwise of the future data alone.
     ``predictive`` adds the uncertainty of the observed shares.
@@ -52,29 +43,25 @@ def forecast(
     shares = [weight * future + (1 - weight) * past for weight, past, future in pairs]
 
     def statistic(at: Sequence[Array]) -> Array:
-        """Return the test's statistic at these shares."""
         return observed.with_shares(at).statistic(final if pooled else rest)
 
-    slopes = []
+    slopes, covariance = [], assumed.share_covariance()
     for index, (share, weight) in enumerate(zip(shares, weights, strict=True)):
         room = np.where(share < 1, np.minimum(share, 1 - share), share)
         step = np.minimum(np.maximum(1e-5 * room, 1e-9), room / 2)
-        step = np.where(assumed.share_covariance()[index][index] > 0, step, 0)
+        step = np.where(covariance[index][index] > 0, step, 0)
         up, down = ([*shares[:index], share + x, *shares[index + 1 :]] for x in (step, -step))
-        slopes.append(
-            np.where(step > 0, weight * (statistic(up) - statistic(down)) / (2 * step), 0)
-        )
+        slope = weight * (statistic(up) - statistic(down)) / (2 * step)
+        slopes.append(np.where(step > 0, slope, 0))
 
     def variance(sizes: list[Array]) -> Array:
         """Return the statistic's variance, were the shares estimated from these sizes."""
-        covariance, cells = assumed.share_covariance(), range(count)
         terms = (
             np.where(sizes[i] > 0, slopes[i] * slopes[j] * covariance[i][j] / sizes[i], 0)
-            for i in cells
-            for j in cells
+            for i, j in np.ndindex(count, count)
         )
         return np.sum(np.broadcast_arrays(*terms), axis=0)
 
     noise = variance(after)
     total = noise + variance(before) if predictive else noise
-    return Moments(statistic(shares), np.sqrt(total), np.sqrt(noise))
+    return statistic(shares), np.sqrt(total), np.sqrt(noise)

@@ -8,18 +8,9 @@ import designkit as dk
 from designkit import Array, Trial
 from designkit_plugins.common import event_split
 from designkit_plugins.common.event_split import Split
-from designkit_plugins.interim.conditional import delta_method
-from designkit_plugins.interim.conditional.assumptions import share_with_events
-from designkit_plugins.interim.conditional.endpoint import with_implied_data
-from designkit_plugins.interim.conditional.enumeration import (
-    KNOWN,
-    Binomial,
-    exact_power_of_proportions,
-    exact_power_of_score,
-)
+from designkit_plugins.interim.conditional import delta_method, enumeration
 from designkit_plugins.interim.conditional.final_t import conditional_power_of_t
 from designkit_plugins.interim.conditional.forecast import Forecaster, FutureZ
-from designkit_plugins.interim.shared.effects import effect_of
 
 # The variance of the future counts above which normal theory is within about 0.02 of enumeration:
 # for one proportion, for two, for the cells of pairs, and for the log-rank score. They were fitted
@@ -37,7 +28,7 @@ _LOG_INFORMATION_CHANGE = 0.2  # the same for the information, as a logarithm
 
 def conditional_power_doubts(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
     """Yield the doubts about conditional power by normal theory that apply to this endpoint."""
-    power, data = test.power(trial), with_implied_data(test, trial)
+    power, data = test.power(trial), test.with_implied_data(trial)
     if split := test.split(trial):
         yield _event_split_doubt(test, split, trial, power)
     elif data.has_counts:
@@ -67,9 +58,7 @@ def _information_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterato
     planned, observed, look = test.planned, test.observed, test.look(trial)
     if observed is None and test.assume == "trend" and test.standard_error is None:
         theta = np.asarray(test.theta("trend", look, trial))
-        observed = test.keys.with_effect_near(
-            planned, effect_of(planned).at_distance(trial.null, theta)
-        )
+        observed = test.keys.with_effect_near(planned, trial.null, theta)
     elif not test.is_fully_observed:
         return
     share = observed.information(trial) / planned.information(trial)
@@ -107,7 +96,7 @@ def _count_doubts(
         few = variance < (_SMOOTH_ONE if one else of_two)
         countable = (np.abs(trial.variance_factor - 1) < 1e-12) & (not pairs)
         unsettled = ~(np.minimum(better, 1 - better) < _SETTLED)
-        exact = exact_power_of_proportions(data, trial, few & countable & unsettled)
+        exact = enumeration.power_of_proportions(data, trial, few & countable & unsettled)
         text = "Going through every count that may yet be seen"
         yield dk.Notice.about_conditional_power(power, exact, text, exact=True)
         text = (
@@ -121,13 +110,11 @@ def _count_doubts(
 
 def _event_split_doubt(test: Forecaster, split: Split, trial: Trial, power: Array) -> dk.Notice:
     """Return a doubt where enumerating the future events by group gives a different power."""
-    share, look = test.future_event_share(test.assume, split), test.look(trial)
-    weight = np.add(*split.posterior) if test.assume == "predictive" else KNOWN
+    share = test.future_event_share(test.assume, split)
+    weight = np.add(*split.posterior) if test.assume == "predictive" else enumeration.KNOWN
     few = (trial.events - split.events) * share * (1 - share) < _SMOOTH_ONE
-    events = Binomial(split.share, split.events, trial.events, share, weight)
-    exact = exact_power_of_score(
-        events, split.null_share, look, trial, few, weighted=test.is_weighted
-    )
+    events = enumeration.Binomial(split.share, split.events, trial.events, share, weight)
+    exact = enumeration.power_of_score(test, trial, events, few, weighted=test.is_weighted)
     text = "Going through every split of the events to come"
     return dk.Notice.about_conditional_power(power, exact, text, exact=True)
 
@@ -156,10 +143,10 @@ def _log_rank_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[d
     future = FutureZ(event_split.score(share, null, rest), spread, noise)
     smooth = test.power_from(lambda _: future, look, trial)
     few = (variance < _SMOOTH_EVENTS) & (np.minimum(smooth, 1 - smooth) > _SETTLED)
-    stepped = few & (share_with_events(test, trial) < _COMMON_EVENTS) & (not predictive)
-    exact = exact_power_of_score(
-        Binomial(0, 0, rest, share), null, look, trial, stepped, weighted=True
-    )
+    with_events = test.share_with_events(trial)
+    stepped = few & (with_events < _COMMON_EVENTS) & (not predictive)
+    events = enumeration.Binomial(0, 0, rest, share)
+    exact = enumeration.power_of_score(test, trial, events, stepped, weighted=True)
     better = np.minimum(np.where(np.isnan(exact), smooth, exact), power)
     text = "Where events are rare, they split between the groups as a binomial count. That"
     far = dk.Notice.about_conditional_power(power, better, text, exact=True)
@@ -170,7 +157,7 @@ def _log_rank_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[d
         "risk sooner, and this may be 0.03 too high."
     )
     unsettled = (power > 0.1) & (power < 0.97) & np.logical_not(far.where)
-    rare = share_with_events(test, trial) <= event_split.MOST_WITH_EVENTS
+    rare = with_events <= event_split.MOST_WITH_EVENTS
     yield dk.Notice(strong & unsettled & ~rare & (not predictive), text, kind="doubt")
 
 

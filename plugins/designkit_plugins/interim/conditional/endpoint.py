@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
@@ -19,7 +19,6 @@ from designkit_plugins.interim.shared.roots import nearest_root
 
 NAME = "conditional-power"
 ENDPOINT_HELP = "test whose keys give the planned effect and the final size"
-Test = TypeVar("Test", bound="Endpoint")
 
 
 @attrs.frozen(slots=False)
@@ -79,11 +78,8 @@ class Endpoint(protocols.Estimates, protocols.Calendar):
     @cached_property
     def planned(self) -> Any:
         """The endpoint with the planned effect, or None if no effect is planned."""
-        return (
-            self._build_endpoint(self.plan)[0]
-            if self.given(self.keys.with_roles("effect"))
-            else None
-        )
+        has_effect = self.given(self.keys.with_roles("effect"))
+        return self._build_endpoint(self.plan)[0] if has_effect else None
 
     @cached_property
     def _observation(self) -> tuple[Any, list[str]]:
@@ -120,13 +116,15 @@ class Endpoint(protocols.Estimates, protocols.Calendar):
     @cached_property
     def basis(self) -> Any:
         """The endpoint that gives the information: planned, else observed, else from examples."""
-        return self.planned or (
-            self.observed if self.is_fully_observed else self._build_endpoint(self.plan)[0]
-        )
+        observed = self.observed if self.is_fully_observed else None
+        return self.planned or observed or self._build_endpoint(self.plan)[0]
+
+    @property
+    def is_binary(self) -> bool:
+        return dk.abilities(self.basis).outcome_kind == "binary"
 
     @property
     def is_exact(self) -> bool:
-        """Whether the endpoint uses an exact test."""
         return bool(dk.abilities(self.basis).sawtoothed(self.basis))
 
     def effect(self) -> dk.Effect:
@@ -199,6 +197,49 @@ class Endpoint(protocols.Estimates, protocols.Calendar):
         """Return the degrees of freedom if the interim statistic is a t, and otherwise None."""
         return ask(self.observed, OwnStatistic.error_df, self.now(trial)) if self.has_data else None
 
+    def share_with_events(self, trial: Trial) -> Array:
+        """Return the proportion of subjects with an event by the end; NaN where it is not known."""
+        basis, allocation = self.basis, trial.nominal_ratio
+        given = {key for key in self.plan if any(key in form for form in self.keys.forms)}
+        effects = set(self.keys.with_roles("effect"))
+        has_plan = self.planned or any(given == {*form} - effects for form in self.keys.forms)
+        chances = dk.abilities(basis).event_chances(basis) if has_plan else None
+        if chances:
+            return (allocation * chances[0] + chances[1]) / (1 + allocation)
+        events = np.maximum(trial.events, self.now(trial).events) * trial.variance_factor
+        return events / trial.sample.subjects * (1 if trial.sample.subjects_known else np.nan)
+
+    def knows_information(self, trial: Trial) -> bool:
+        """Return whether the plan gives the information, which converts a bare z to an effect."""
+        return bool(self.planned) or trial.events is not None or self.keys.is_complete(self.plan)
+
+    def with_implied_data(self, trial: Trial) -> Self:
+        """Return the interim analysis with `z_interim` replaced by the observed data it implies.
+
+        It is returned unchanged if no data follow from its z. The data are NaN in scenarios whose
+        z is impossible.
+        """
+        if self.z_interim is None or self.standard_error is not None:
+            return self
+        basis, now, z = self.basis, self.now(trial), self.z_interim
+        if isinstance(basis, Counted) and self.planned:
+            rebuilt = _counts_with_z(basis, now, z, is_binary=self.is_binary)
+        elif (df := ask(basis, OwnStatistic.error_df, now)) is not None:
+            t = np.sign(z) * dk.t_critical(ndtr(-np.abs(z)), df)
+            distance = t / np.sqrt(basis.information(now))
+            rebuilt = self.keys.with_effect_near(basis, trial.null, distance)
+        else:
+            return self
+        no_z: Array = None  # type: ignore[assignment]
+        return attrs.evolve(self, z_interim=no_z, rebuilt=rebuilt)
+
+
+def has_planned_precision_gain(trial: Trial) -> Array:
+    """Return where some design reduces the variance, even if another raises it by more."""
+    factors = [1 - each.r_squared for each in trial.sample.covariates]
+    factors += [trial.variance_factor, *(group.variance for group in trial.sample.groups)]
+    return np.min(np.broadcast_arrays(*factors), axis=0) < 1 - 1e-12
+
 
 def corrected_statistic(counts: Counted, trial: Trial) -> Array:
     """Return the z of observed counts. A continuity correction shrinks it toward 0, not past it."""
@@ -206,35 +247,12 @@ def corrected_statistic(counts: Counted, trial: Trial) -> Array:
     return np.maximum(up, 0) + np.minimum(down, 0)
 
 
-def with_implied_data(test: Test, trial: Trial) -> Test:
-    """Return the interim analysis with `z_interim` replaced by the observed data it implies.
-
-    The test is returned unchanged if no data follow from its z. The data are NaN in scenarios whose
-    z is impossible.
-    """
-    if test.z_interim is None or test.standard_error is not None:
-        return test
-    basis, now, z = test.basis, test.now(trial), test.z_interim
-    if isinstance(basis, Counted) and test.planned:
-        rebuilt = _counts_with_z(basis, now, z, dk.abilities(test.basis).outcome_kind)
-    elif (df := ask(basis, OwnStatistic.error_df, now)) is not None:
-        t = np.sign(z) * dk.t_critical(ndtr(-np.abs(z)), df)
-        distance = t / np.sqrt(basis.information(now))
-        rebuilt = test.keys.with_effect_near(
-            basis, effect_of(basis).at_distance(trial.null, distance)
-        )
-    else:
-        return test
-    no_z: Array = None  # type: ignore[assignment]
-    return attrs.evolve(test, z_interim=no_z, rebuilt=rebuilt)
-
-
-def _counts_with_z(planned: Counted, now: Trial, z: Array, kind: str | None) -> Counted:
+def _counts_with_z(planned: Counted, now: Trial, z: Array, *, is_binary: bool) -> Counted:
     """Return the endpoint with its first proportion or rate moved until its statistic is z."""
     first, *others = planned.shares()
     of_one_group = not np.any(now.n2 > 0)
     most: Numbers = np.inf
-    if kind == "binary":
+    if is_binary:
         most = 1 - sum(others) if of_one_group else 1
     toward = now.but(side=np.where(z < 0, -1, 1))
 

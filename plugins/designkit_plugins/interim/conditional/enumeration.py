@@ -1,7 +1,7 @@
 """Exact conditional power, by enumerating the future counts of one or two binomial samples."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import reduce
+from functools import partial
 from typing import Any, NamedTuple
 
 import attrs
@@ -12,10 +12,11 @@ from designkit import Array, Numbers, Trial
 from designkit_plugins.common import event_split
 from designkit_plugins.interim.conditional import delta_method
 from designkit_plugins.interim.conditional.endpoint import corrected_statistic
-from designkit_plugins.interim.conditional.forecast import Forecaster, InterimState
+from designkit_plugins.interim.conditional.forecast import Forecaster
 from designkit_plugins.interim.monitoring.monitor import Monitor, Remaining
 
 KNOWN = 1e7  # the weight of a beta distribution that is as good as one point
+_Statistic = Callable[[list[Array], list[float]], Array]  # z, from shares and their sample sizes
 
 
 class Binomial(NamedTuple):
@@ -27,6 +28,9 @@ class Binomial(NamedTuple):
     probability: Any  # the mean of the beta distribution of the future probability of success
     weight: Any = KNOWN  # the sum of that distribution's two parameters
 
+    def in_row(self, row: int) -> "Binomial":
+        return Binomial(*(_in_row(x, row) for x in self))
+
     def counts(self, added: int) -> Array:
         """Return the numbers of successes in ``added`` new trials that are not negligibly rare."""
         mean, excess = added * self.probability, (self.weight + added) / (self.weight + 1)
@@ -37,10 +41,8 @@ class Binomial(NamedTuple):
         """Return the beta-binomial transition matrix between the counts at two sample sizes."""
         had, step = self.counts(before)[:, None], after - before
         probability = min(max(self.probability, 1e-12), 1 - 1e-12)
-        first, second = (
-            self.weight * probability + had,
-            self.weight * (1 - probability) + before - had,
-        )
+        first = self.weight * probability + had
+        second = self.weight * (1 - probability) + before - had
         more = self.counts(after) - had
         k = np.clip(more, 0, step)
         logs = betaln(first + k, second + step - k) - betaln(first, second)
@@ -48,25 +50,18 @@ class Binomial(NamedTuple):
 
 
 def _enumerated_power(
-    samples: Sequence[Binomial],
-    statistic: Callable[[list[Array], list[float]], Array],
-    rest: Remaining,
-    *,
-    weighted: bool,
+    samples: Sequence[Binomial], statistic: _Statistic, rest: Remaining, weighted: bool
 ) -> float:
     """Return the probability of rejecting at a remaining look, by enumerating future counts.
 
-    ``statistic(shares, sizes)`` is applied to all the data, or if ``weighted`` to the new data
-    alone.
+    ``statistic`` is applied to all the data, or if ``weighted`` to the new data alone.
     """
     mass, before, probability = np.ones([1] * len(samples)), [0] * len(samples), 0.0
     for time, benefit, harm, lowest in zip(*rest.looks, strict=True):
         part = (time - rest.fraction) / (1 - rest.fraction)
         added = [max(int(np.ceil(part * (x.final - x.size) - 1e-9)), 0) for x in samples]
-        transitions = (
-            x.transitions(*steps) for x, *steps in zip(samples, before, added, strict=True)
-        )
-        mass = reduce(lambda held, move: np.tensordot(held, move, (0, 0)), transitions, mass)
+        for sample, old, new in zip(samples, before, added, strict=True):
+            mass = np.tensordot(mass, sample.transitions(old, new), (0, 0))
         counts = np.ix_(*(x.counts(n) for x, n in zip(samples, added, strict=True)))
         past = [0.0 if weighted else x.size for x in samples]
         sizes = [max(old + new, 1) for old, new in zip(past, added, strict=True)]
@@ -81,9 +76,9 @@ def _enumerated_power(
     return min(probability, 1.0)
 
 
-def _remaining(look: InterimState, trial: Trial, where: Array) -> Iterator[tuple[int, Remaining]]:
+def _remaining(test: Forecaster, trial: Trial, where: Array) -> Iterator[tuple[int, Remaining]]:
     """Yield the row and the remaining analyses of each scenario that ``where`` selects."""
-    rule = trial.stopping_rule
+    rule, look = trial.stopping_rule, test.look(trial)
     rows = np.flatnonzero(np.broadcast_to(where & np.isfinite(look.z), trial.rows)).tolist()
     if isinstance(rule, Monitor):
         yield from ((row, rule.remaining(row)) for row in rows if row in rule.placements)
@@ -101,26 +96,24 @@ def _in_row(value: Numbers, row: int) -> Any:
     return np.ravel(value)[row if np.size(value) > 1 else 0]
 
 
-def exact_power_of_score(
-    events: Binomial, null: Array, look: InterimState, trial: Trial, where: Array, *, weighted: bool
+def power_of_score(
+    test: Forecaster, trial: Trial, events: Binomial, where: Array, *, weighted: bool
 ) -> Array:
     """Return exact conditional power for the score test of the events' split by group.
 
     Scenarios that ``where`` does not select get NaN.
     """
-    exact = np.full(trial.rows, np.nan)
-    for row, rest in _remaining(look, trial, where):
+    exact, null = np.full(trial.rows, np.nan), event_split.share_at(trial.null, trial.nominal_ratio)
 
-        def score(shares: list[Array], sizes: list[float], row: int = row) -> Array:
-            """Return this scenario's score z for a share of the events in group 1."""
-            return event_split.score(shares[0], _in_row(null, row), sizes[0])
+    def score(row: int, shares: list[Array], sizes: list[float]) -> Array:
+        return event_split.score(shares[0], _in_row(null, row), sizes[0])
 
-        sample = Binomial(*(_in_row(x, row) for x in events))
-        exact[row] = _enumerated_power([sample], score, rest, weighted=weighted)
+    for row, rest in _remaining(test, trial, where):
+        exact[row] = _enumerated_power([events.in_row(row)], partial(score, row), rest, weighted)
     return exact
 
 
-def exact_power_of_proportions(test: Forecaster, trial: Trial, where: Array) -> Array:
+def power_of_proportions(test: Forecaster, trial: Trial, where: Array) -> Array:
     """Return exact conditional power for observed proportions, by the endpoint's own test.
 
     Scenarios that ``where`` does not select get NaN.
@@ -130,25 +123,21 @@ def exact_power_of_proportions(test: Forecaster, trial: Trial, where: Array) -> 
     sizes, finals = (delta_method.sizes_per_share(each, len(seen)) for each in (now, trial))
     # The posterior has the observed share's own variance.
     weights = [np.maximum(n - 1, 1) if test.assume == "predictive" else KNOWN for n in sizes]
-    groups = list(zip(seen, sizes, finals, chances, weights, strict=True))
-    for row, rest in _remaining(test.look(trial), trial, where):
-        samples = [Binomial(*(_in_row(x, row) for x in group)) for group in groups]
+    groups = [Binomial(*x) for x in zip(seen, sizes, finals, chances, weights, strict=True)]
+    for row, rest in _remaining(test, trial, where):
+        samples = [group.in_row(row) for group in groups]
         statistic = _statistic_in_row(test.observed, trial, row)
-        exact[row] = _enumerated_power(samples, statistic, rest, weighted=test.is_weighted)
+        exact[row] = _enumerated_power(samples, statistic, rest, test.is_weighted)
     return exact
 
 
-def _statistic_in_row(
-    observed: Any, trial: Trial, row: int
-) -> Callable[[list[Array], list[float]], Array]:
+def _statistic_in_row(observed: Any, trial: Trial, row: int) -> _Statistic:
     """Return the endpoint's z in one scenario, as a function of proportions and group sizes."""
     fields = attrs.asdict(observed, recurse=False).items()
-    test = attrs.evolve(
-        observed, **{k: _in_row(x, row) for k, x in fields if isinstance(x, np.ndarray)}
-    )
+    values = {key: _in_row(x, row) for key, x in fields if isinstance(x, np.ndarray)}
+    test = attrs.evolve(observed, **values)
 
     def statistic(shares: list[Array], sizes: list[float]) -> Array:
-        """Return the z of these proportions in groups of these sizes."""
         groups = dict(zip(("n1", "n2"), map(np.float64, sizes), strict=False))
         at = Trial(**groups, null=_in_row(trial.null, row))
         z = corrected_statistic(test.with_shares(shares), at)

@@ -12,6 +12,7 @@ from designkit import Array, Numbers, Trial
 from designkit_plugins.common import event_split
 from designkit_plugins.common.event_split import Split
 from designkit_plugins.common.protocols import Dated, ask
+from designkit_plugins.common.roots import root_of_all
 from designkit_plugins.common.shares import Counted
 from designkit_plugins.interim.conditional import delta_method
 from designkit_plugins.interim.conditional.endpoint import Endpoint
@@ -90,7 +91,7 @@ class Forecaster(Endpoint):
     @property
     def has_proportions(self) -> bool:
         """Whether z comes from observed proportions, whose future variance is not as planned."""
-        return self.has_counts and dk.abilities(self.basis).outcome_kind == "binary"
+        return self.has_counts and self.is_binary
 
     def has_lagging_information(self, trial: Trial) -> bool:
         """Return whether enrolled subjects have given only part of their information so far.
@@ -148,18 +149,14 @@ class Forecaster(Endpoint):
 
     def count_forecast(self, assume: str, look: InterimState) -> Forecast:
         """Return the forecast for observed proportions or rates, by the delta method."""
+        pooled, predictive = not self.is_weighted, assume == "predictive"
 
         def future(trial: Trial) -> FutureZ:
-            """Return the distribution of the future z, for the side that this trial tests."""
+            assumed, now = self.assumed(assume, trial), self.now(trial)
             found = delta_method.forecast(
-                self.observed,
-                self.assumed(assume, trial),
-                self.now(trial),
-                trial,
-                pooled=not self.is_weighted,
-                predictive=assume == "predictive",
+                self.observed, assumed, now, trial, pooled=pooled, predictive=predictive
             )
-            return FutureZ(*found) if self.is_weighted else FutureZ.of_final(look, *found)
+            return FutureZ.of_final(look, *found) if pooled else FutureZ(*found)
 
         return future
 
@@ -220,7 +217,7 @@ class Forecaster(Endpoint):
         assert planned is not None
         look = self.look(planned)
         cap = np.inf if self.max_increase is None else self.max_increase
-        least = promising_zone_minimum(look.fraction, trial.critical_z, trial.target, cap)
+        least = _promising_zone_start(look.fraction, trial.critical_z, trial.target, cap)
         side = self.benefit(look, trial)
         power = self.tail(self.forecast("trend", look, planned), look, planned, side)
         # Alpha is kept from this z on, whatever the variance of the data to come.
@@ -230,31 +227,24 @@ class Forecaster(Endpoint):
         return np.where(power >= trial.target, "favourable", zone), least
 
 
-def trend_power(z: Array, fraction: Array, critical: Array) -> Array:
-    """Return conditional power under the current trend, from z at this information fraction."""
-    return ndtr((z / np.sqrt(fraction) - critical) / np.sqrt(1 - fraction))
-
-
-def promising_zone_minimum(fraction: Array, critical: Array, target: Array, cap: Numbers) -> Array:
+def _promising_zone_start(fraction: Array, critical: Array, target: Array, cap: Numbers) -> Array:
     """Return the lowest conditional power at which raising the size keeps the usual test's alpha.
 
     ``target`` is the conditional power sought, and ``cap`` the largest size as a multiple of the
-    planned one.
+    planned one. The source is Mehta and Pocock (2011), and z is positive for benefit.
     """
-    shape = np.broadcast(fraction, critical, target, cap).shape
-    t, critical, target, cap = (
-        np.ravel(each) for each in np.broadcast_arrays(fraction, critical, target, cap)
-    )
 
-    def slack(z: Array, rows: Array) -> Array:
+    def slack(z: Array) -> Array:
         """Return the usual critical value less the one that would keep alpha exactly."""
-        seen, line = t[rows], critical[rows]
-        hurdle = (line - z * np.sqrt(seen)) / np.sqrt(1 - seen)
-        wanted = seen * ((hurdle + ndtri(target[rows])) / z) ** 2
+        hurdle = (critical - z * np.sqrt(fraction)) / np.sqrt(1 - fraction)
+        wanted = fraction * ((hurdle + ndtri(target)) / z) ** 2
         # Just above the planned size, so that the sign is still that of a small increase.
-        rest = np.maximum(np.minimum(wanted, cap[rows] - seen), (1 - seen) * (1 + 1e-6))
-        return line - (hurdle * np.sqrt(rest) + z * np.sqrt(seen)) / np.sqrt(seen + rest)
+        rest = np.maximum(np.minimum(wanted, cap - fraction), (1 - fraction) * (1 + 1e-6))
+        keeping = (hurdle * np.sqrt(rest) + z * np.sqrt(fraction)) / np.sqrt(fraction + rest)
+        return critical - keeping
 
-    even = critical * np.sqrt(t)  # the z at which the trend gives 50%
-    z = dk.find_root(slack, 1e-9 * even, even * (1 + 1e-5), tolerance=0)
-    return trend_power(np.where(np.isnan(z), even, z), t, critical).reshape(shape)
+    # The z at which the trend gives 50%.
+    even = np.broadcast_arrays(critical * np.sqrt(fraction), target, cap)[0]
+    z = root_of_all(slack, 1e-9 * even, even * (1 + 1e-5), tolerance=0)
+    z = np.where(np.isnan(z), even, z)
+    return ndtr((z / np.sqrt(fraction) - critical) / np.sqrt(1 - fraction))

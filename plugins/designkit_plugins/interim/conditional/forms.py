@@ -52,9 +52,8 @@ def _pairs(keys: EndpointKeys) -> list[_Pair]:
         subsets = (x for count in range(len(baselines) + 1) for x in combinations(baselines, count))
         for plan in (form, *((*sorted(rest), *some) for some in subsets)):
             with_z.append(_Pair(form, plan, _Z))
-            with_estimate += [
-                _Pair(form, plan, x) for x in _observed_effect_keys(keys, rest, set(plan))
-            ]
+            observed = _observed_effect_keys(keys, rest, set(plan))
+            with_estimate += [_Pair(form, plan, seen) for seen in observed]
     return [*with_z, _Pair((), (), _Z), *with_estimate]
 
 

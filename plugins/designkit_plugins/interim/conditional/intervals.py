@@ -1,6 +1,7 @@
 """Converts confidence limits at a look from standard errors to values of the effect."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -9,10 +10,7 @@ from designkit import Array, Numbers, Trial
 from designkit_plugins.common import event_split
 from designkit_plugins.common.roots import root_of_all
 from designkit_plugins.common.shares import Counted, ScoredRatio
-from designkit_plugins.interim.conditional.assumptions import (
-    has_planned_precision_gain,
-    knows_information,
-)
+from designkit_plugins.interim.conditional.endpoint import has_planned_precision_gain
 from designkit_plugins.interim.conditional.forecast import Forecaster
 from designkit_plugins.interim.shared.effects import effect_of
 
@@ -26,7 +24,7 @@ def information(test: Forecaster, trial: Trial, z: Array) -> Array:
     if test.standard_error is not None:
         return test.standard_error**-2
     if test.observed is None:
-        known = knows_information(test, trial) & ~has_planned_precision_gain(trial)
+        known = test.knows_information(trial) & ~has_planned_precision_gain(trial)
         return np.where(known, test.basis.information(now), np.nan)
     distance = effect_of(test.observed).distance_from(trial.null)
     usable = (np.abs(z) > 1e-6) & np.isfinite(distance)
@@ -42,11 +40,8 @@ def effects_at(
     the data so far.
     """
     if split := test.split(trial):
-        events = split.events * efficiency
-        shares = _score_limits(
-            lambda p, null: event_split.score(p, null, events), split.null_share, z, shifts
-        )
-        return split.hazard_ratio_at(shares)
+        score = partial(event_split.score, events=split.events * efficiency)
+        return split.hazard_ratio_at(_score_limits(score, split.null_share, z, shifts))
     basis, effect = test.basis, test.effect()
     one_share = isinstance(basis, Counted) and len(basis.shares()) == 1
     if one_share and effect.absolute and test.standard_error is None:
@@ -73,7 +68,7 @@ def _ratio_limits(observed: ScoredRatio, now: Trial, z: Array, shifts: Array) ->
         """Return the wanted score less that against a ratio, which is mapped to (0, 1)."""
         return wanted - observed.score_against(np.exp(_WIDEST * (2 * share - 1)), now)
 
-    share = _root_in_unit_interval(rising, shifts.shape)
+    share = _solve_for_share(rising, shifts.shape)
     found = np.exp(_WIDEST * (2 * share - 1))
     return np.where(share == 0, 0.0, np.where(share == 1, np.inf, found))
 
@@ -82,16 +77,14 @@ def _score_limits(
     statistic: Callable[[Array, Array], Array], null: Array, z: Array, shifts: Array
 ) -> Array:
     """Return Wilson's (1927) limits for one proportion, by inverting ``statistic(share, null)``."""
-    seen = _root_in_unit_interval(lambda share: statistic(share, null) - z, np.shape(z))
+    seen = _solve_for_share(lambda share: statistic(share, null) - z, np.shape(z))
     inside = np.clip(seen, _EDGE, 1 - _EDGE)
-    limits = _root_in_unit_interval(
-        lambda share: z - shifts - statistic(inside, share), shifts.shape
-    )
+    limits = _solve_for_share(lambda share: z - shifts - statistic(inside, share), shifts.shape)
     # A z that no share can give has no interval.
     return np.where(np.abs(statistic(inside, null) - z) < 1e-4, limits, np.nan)
 
 
-def _root_in_unit_interval(rising: Callable[[Array], Array], shape: tuple[int, ...]) -> Array:
+def _solve_for_share(rising: Callable[[Array], Array], shape: tuple[int, ...]) -> Array:
     """Return the root in (0, 1) of a rising function, or the end that the root lies beyond."""
     low, high = np.full(shape, _EDGE), np.full(shape, 1 - _EDGE)
     root = root_of_all(rising, low, high, tolerance=1e-13)
@@ -103,7 +96,7 @@ def _possible_range(test: Forecaster, effect: dk.Effect) -> tuple[Numbers, Numbe
     """Return the lowest and the highest value that the effect can take."""
     keys = test.keys
     has_reference = test.planned or test.is_fully_observed or keys.is_complete(test.plan)
-    if dk.abilities(test.basis).outcome_kind == "binary" and effect.absolute and has_reference:
+    if test.is_binary and effect.absolute and has_reference:
         return -effect.absolute[1], 1 - effect.absolute[1]
     for key, label in keys.effect_labels.items():
         if label == effect.label:

@@ -6,7 +6,7 @@ to describe it.
 
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import attrs
@@ -14,10 +14,10 @@ import numpy as np
 
 import designkit as dk
 from designkit import Array
+from designkit_plugins.interim.shared.effects import effect_of
 
 OBSERVED, PLANNED = "_interim", "_planned"
 SE, SPLIT = "se_interim", ("events1_interim", "events2_interim")
-_EFFECT_ROLES = ("effect", "baseline")
 # Optional keys of an endpoint that still describe the trial at an interim analysis.
 _TIMELINE_KEYS = ("dropout_hazard1", "dropout_hazard2", "accrual_time", "follow_up")
 _SD = re.compile(r"sd(\d|_\w+)?")
@@ -40,9 +40,8 @@ class EndpointKeys:
         """Select the keys and forms of a test class that an interim analysis can use."""
         abilities = dk.abilities(endpoint)
         declared = abilities.parameters
-        first, added = (
-            [form.split() for form in x] for x in (abilities.forms or ("",), abilities.added_forms)
-        )
+        first = [form.split() for form in abilities.forms or ("",)]
+        added = [form.split() for form in abilities.added_forms]
         in_forms = {key for form in (*first, *added) for key in form}
         always = [
             key
@@ -51,9 +50,8 @@ class EndpointKeys:
         ]
         # Pilot data and other extras of a design say nothing at an interim look.
         extras = {k for k, p in declared.items() if p.kind != "number" or (p.added and not p.role)}
-        first, added = (
-            [[*form, *always] for form in forms if not extras & {*form}] for forms in (first, added)
-        )
+        first = [[*form, *always] for form in first if extras.isdisjoint(form)]
+        added = [[*form, *always] for form in added if extras.isdisjoint(form)]
         used = {key for form in (*first, *added) for key in form}
         for key, parameter in declared.items():
             has_default = parameter.default is not None and parameter.kind != "flag"
@@ -83,7 +81,6 @@ class EndpointKeys:
 
     @cached_property
     def sd_keys(self) -> list[str]:
-        """The keys that are standard deviations."""
         plain = (key for key, p in self.parameters.items() if p.kind == "number" and not p.role)
         return [
             key for key in plain if _SD.fullmatch(key) and key + OBSERVED not in self.parameters
@@ -116,11 +113,8 @@ class EndpointKeys:
         return effects
 
     def _typical(self, key: str) -> Any:
-        """Return the example value of a key."""
-        parameter = self.parameters[key]
-        return (
-            np.float64(parameter.typical()) if parameter.kind == "number" else parameter.typical()
-        )
+        value = self.parameters[key].typical()
+        return np.float64(value) if self.parameters[key].kind == "number" else value
 
     def keys_of_effect(self, form: Form) -> Form:
         """Return the key that is the form's effect, or the two whose difference or ratio it is.
@@ -152,7 +146,7 @@ class EndpointKeys:
     def fields(self) -> dict[str, Any]:
         """Return the attrs fields for the planned keys, observed keys and earlier sizes."""
         found = {k: attrs.evolve(p, role=None, null=None) for k, p in self.parameters.items()}
-        for key in self.with_roles(*_EFFECT_ROLES):
+        for key in self.with_roles("effect", "baseline"):
             planned = self.parameters[key]
             observed = f"observed {planned.label_template.removeprefix('true ')}"
             found[key + OBSERVED] = attrs.evolve(
@@ -166,9 +160,8 @@ class EndpointKeys:
                 found[key + OBSERVED] = attrs.evolve(found[key + OBSERVED], above=None, at_least=0)
         for key, parameter in self.parameters.items():
             if callable(parameter.default) and self.sd_keys:
-                found[key] = attrs.evolve(
-                    found[key], default=self._default_from_any_sd(parameter.default)
-                )
+                default = partial(self._default_from_any_sd, parameter.default)
+                found[key] = attrs.evolve(found[key], default=default)
         for key in self.sd_keys:
             planned = self.parameters[key]
             found[key + OBSERVED] = attrs.evolve(
@@ -194,9 +187,8 @@ class EndpointKeys:
                 found[size.name + PLANNED] = attrs.evolve(
                     whole, help=f"{size.label} as first planned, for re-estimation", example=100
                 )
-        return {
-            key: parameter.field() for key, parameter in found.items()
-        } | self._analysis_fields()
+        fields = {key: parameter.field() for key, parameter in found.items()}
+        return fields | self._analysis_fields()
 
     def as_observed(self, identities: Iterable[dk.Identity]) -> Iterator[dk.Identity]:
         """Yield the endpoint's identities between keys, restated for the `_interim` keys.
@@ -212,18 +204,13 @@ class EndpointKeys:
                 unless = " ".join([identity.unless, *planned])
                 yield dk.Identity(key, " ".join(sources), identity.value, unless)
 
-    def _default_from_any_sd(self, default: Callable[[Mapping[str, Any]], Any]) -> Any:
-        """Wrap a default that depends on which SDs are given, to fall back on the observed ones.
+    def _default_from_any_sd(self, default: Callable[..., Any], given: Mapping[str, Any]) -> Any:
+        """Return a key's default, counting the observed SDs as given if no planned one is.
 
-        The choice of Welch's test is such a default.
+        The choice of Welch's test is a default that depends on which SDs are given.
         """
-
-        def with_observed(given: Mapping[str, Any]) -> Any:
-            """Return the default, counting the observed SDs if no planned one is given."""
-            seen = {key: True for key in self.sd_keys if key + OBSERVED in given}
-            return default(given if given.keys() & self.sd_keys else {**given, **seen})
-
-        return with_observed
+        seen = {key: True for key in self.sd_keys if key + OBSERVED in given}
+        return default(given if given.keys() & self.sd_keys else {**given, **seen})
 
     def _analysis_fields(self) -> dict[str, Any]:
         """Return the fields for `se_interim` and the events by group, where they apply."""
@@ -252,9 +239,8 @@ class EndpointKeys:
 
     def split_form(self, form: Form) -> tuple[list[str], list[str], set[str]]:
         """Return a form's effect keys, its baseline keys, and its other keys."""
-        effects, baselines = (
-            [k for k in form if k in self.with_roles(role)] for role in _EFFECT_ROLES
-        )
+        effects = [key for key in form if key in self.with_roles("effect")]
+        baselines = [key for key in form if key in self.with_roles("baseline")]
         return effects, baselines, set(form) - {*effects, *baselines}
 
     @property
@@ -297,17 +283,16 @@ class EndpointKeys:
         forms = (form for form in self.forms if len(form) > 1 and not self.split_form(form)[1])
         return any(all(key in values or key in effects for key in form) for form in forms)
 
-    def with_effect_near(self, test: Any, effect: Array) -> Any:
-        """Return the test changed to have this effect, by one secant step on its effect key.
+    def with_effect_near(self, test: Any, null: Array, distance: Array) -> Any:
+        """Return the test with its effect at this distance from the null, by one secant step.
 
-        The result is exact where the effect is linear in that key.
+        The result is exact where the effect is linear in its key.
         """
         key = next(key for key in self.with_roles("effect") if getattr(test, key) is not None)
         start = getattr(test, key)
         step = 1e-4 * np.where(start == 0, 1, start)
-        here, there = (dk.effect_of(attrs.evolve(test, **{key: x})) for x in (start, start + step))
-        assert here and there, "an endpoint without an effect is refused"
-        share = (effect - here.value) / (there.value - here.value)
+        here, there = (effect_of(attrs.evolve(test, **{key: x})) for x in (start, start + step))
+        share = (here.at_distance(null, distance) - here.value) / (there.value - here.value)
         return attrs.evolve(test, **{key: start + share * step})
 
     def needs_baseline(self, effects: set[str]) -> bool:

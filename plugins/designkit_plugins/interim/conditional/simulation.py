@@ -13,8 +13,6 @@ from designkit import Array, Trial
 from designkit_plugins.common import drawing
 from designkit_plugins.common.event_split import Split
 from designkit_plugins.common.shares import Counted
-from designkit_plugins.interim.conditional.assumptions import share_with_events
-from designkit_plugins.interim.conditional.endpoint import with_implied_data
 from designkit_plugins.interim.conditional.forecast import Forecaster, InterimState
 from designkit_plugins.interim.monitoring.monitor import inverse_normal_monitor
 from designkit_plugins.interim.shared.effects import effect_of
@@ -28,8 +26,8 @@ def simulate_later_z(
     test: Forecaster, trial: Trial, timing: Array, rng: Generator, runs: int
 ) -> Array:
     """Simulate the cumulative z at these later information fractions, as (runs, looks)."""
-    data = with_implied_data(test, trial)
-    if data is not test and can_draw_subjects(data.observed) and np.isfinite(data.z_so_far(trial)):
+    data = test.with_implied_data(trial)
+    if data is not test and _can_draw_subjects(data.observed) and np.isfinite(data.z_so_far(trial)):
         test = data
     look, now = test.look(trial), test.now(trial)
     z, fraction = look.start(trial)
@@ -38,15 +36,15 @@ def simulate_later_z(
         pooled, fresh = _simulate_split(test, split, trial, shares, rng, runs)
         if not test.is_weighted:
             return pooled
-    elif test.has_data and can_draw_subjects(test.observed):
+    elif test.has_data and _can_draw_subjects(test.observed):
         truth = test.assumed(test.assume, trial)
         if test.assume == "predictive":
-            truth = from_posterior(test.observed, now, rng, runs)
+            truth = _from_posterior(test.observed, now, rng, runs)
         looks = [
             trial.but(n1=now.n1 + x * (trial.n1 - now.n1), n2=now.n2 + x * (trial.n2 - now.n2))
             for x in shares
         ]
-        past, pooled, fresh = z_from_subjects(test.observed, truth, now, looks, rng, runs)
+        past, pooled, fresh = _z_from_subjects(test.observed, truth, now, looks, rng, runs)
         if not test.is_weighted:
             return pooled
         z = z if inverse_normal_monitor(trial) else past
@@ -62,9 +60,8 @@ def _simulate_split(
     probability = test.future_event_share(test.assume, split)
     if test.assume == "predictive":
         probability = rng.beta(*split.posterior, (runs, 1))
-    added, first = drawing.successes(
-        probability, list(shares * (trial.events - split.events)), rng, runs
-    )
+    future_events = list(shares * (trial.events - split.events))
+    added, first = drawing.successes(probability, future_events, rng, runs)
     odds = split.allocation * split.null
 
     def z(treated: Array, events: Array) -> Array:
@@ -93,7 +90,7 @@ def _simulate_future_z(
                 events = {"events": rest.events, "ratio": rest.ratio}
                 sample = test.keys.sizes.sample(events, truth)
                 if not sample.subjects_known:
-                    share = share_with_events(test, trial)
+                    share = test.share_with_events(trial)
                     subjects = rest.events / np.nan_to_num(share, nan=_USUAL_SHARE)
                     first = subjects * rest.ratio / (1 + rest.ratio)
                     sample = sample.of(first, subjects - first).with_events(rest.events)
@@ -112,7 +109,7 @@ def _simulate_future_z(
     return np.cumsum(scores, axis=1) / np.sqrt(information)
 
 
-def can_draw_subjects(test: Any) -> bool:
+def _can_draw_subjects(test: Any) -> bool:
     """Return whether subjects can be drawn that reproduce all that matters of the observed data."""
     abilities = dk.abilities(test)
     summarised = abilities.group_moments or abilities.t_based(test) or isinstance(test, Counted)
@@ -120,7 +117,7 @@ def can_draw_subjects(test: Any) -> bool:
     return bool(abilities.draw_subjects and summarised and not is_timed)
 
 
-def z_from_subjects(
+def _z_from_subjects(
     observed: Any, truth: Any, now: Trial, looks: Sequence[Trial], rng: Generator, runs: int
 ) -> tuple[Array, Array, Array]:
     """Simulate future subjects, and return the test's z for the past, all and new data.
@@ -138,37 +135,29 @@ def z_from_subjects(
     if abilities.outcome_kind == "continuous":
         evenly = [x / (x.std(ddof=1) if x.size > 1 else 1) for x in evenly]
     past = abilities.draw_subjects(observed, was_first[None], np.concatenate(evenly)[None], rng)
-    future = abilities.draw_subjects(
-        truth, is_first[None], rng.normal(size=(runs, is_first.size)), rng
-    )
+    latent = rng.normal(size=(runs, is_first.size))
+    future = abilities.draw_subjects(truth, is_first[None], latent, rng)
     assert past is not None and future is not None
     if isinstance(observed, Counted) and len(evenly) == len(observed.shares()):
         for group, share in zip((was_first, ~was_first), observed.shares(), strict=False):
             past[:, group] += share - past[:, group].mean()  # where no whole count gives it
     rank = np.arange(is_first.size) - np.where(is_first, 0, added[-1, 0])
-    taken = [rank < np.where(is_first, first, second) for first, second in added]
-    so_far = np.broadcast_to(past, (runs, was_first.size))
-    pooled = [
-        _z_of_subjects(
-            observed, np.hstack([so_far, future[:, new]]), np.append(was_first, is_first[new]), now
-        )
-        for new in taken
-    ]
-    fresh = [_z_of_subjects(observed, future[:, new], is_first[new], now) for new in taken]
-    return (
-        _z_of_subjects(observed, past, was_first, now),
-        np.stack(pooled, axis=1),
-        np.stack(fresh, axis=1),
-    )
+    so_far, pooled, fresh = np.broadcast_to(past, (runs, was_first.size)), [], []
+    for first, second in added:
+        new = rank < np.where(is_first, first, second)
+        data, in_first = np.hstack([so_far, future[:, new]]), np.append(was_first, is_first[new])
+        pooled.append(_z_of_subjects(observed, data, in_first, now))
+        fresh.append(_z_of_subjects(observed, future[:, new], is_first[new], now))
+    z = _z_of_subjects(observed, past, was_first, now)
+    return z, np.stack(pooled, axis=1), np.stack(fresh, axis=1)
 
 
 def _z_of_subjects(test: Any, data: Array, first: Array, trial: Trial) -> Array:
     """Return the test's z for each run of subjects' outcomes; ``first`` marks those in group 1."""
     score = dk.abilities(test).score_subjects
     assert score is not None
-    values, standard_error, equal, _ = score(
-        test, data, first, np.ones(data.shape, dtype=bool), trial.null
-    )
+    everyone = np.ones(data.shape, dtype=bool)
+    values, standard_error, equal, _ = score(test, data, first, everyone, trial.null)
     groups = [values[:, side] for side in (first, ~first) if side.any()] or [values]
     estimate = groups[0].mean(axis=1) - (groups[1].mean(axis=1) if groups[1:] else 0)
     if standard_error is not None:
@@ -183,7 +172,7 @@ def _z_of_subjects(test: Any, data: Array, first: Array, trial: Trial) -> Array:
     return drawing.z_of_t(estimate / np.sqrt(parts.sum(axis=0)), df)
 
 
-def from_posterior(observed: Any, now: Trial, rng: Generator, runs: int) -> Any:
+def _from_posterior(observed: Any, now: Trial, rng: Generator, runs: int) -> Any:
     """Return the endpoint with a true effect for each run, drawn from the flat-prior posterior."""
     abilities = dk.abilities(observed)
     if isinstance(observed, Counted):
@@ -191,18 +180,14 @@ def from_posterior(observed: Any, now: Trial, rng: Generator, runs: int) -> Any:
         sizes = np.array([now.n1, now.n2] if now.n2 else [now.n] * shares.size)
         covariance = np.array(observed.share_covariance(), dtype=float) / sizes[:, None]
         drawn = rng.multivariate_normal(shares, covariance, runs).T[:, :, None]
-        return observed.with_shares(
-            list(np.clip(drawn, 1e-9, 1 if abilities.outcome_kind == "binary" else None))
-        )
+        most = 1 if abilities.outcome_kind == "binary" else None
+        return observed.with_shares(list(np.clip(drawn, 1e-9, most)))
     if abilities.group_moments:
         variances = zip(abilities.group_moments(observed).variances, (now.n1, now.n2), strict=False)
         variance = sum(each / n for each, n in variances)
     else:
         variance = 1 / observed.information(now)
     move = rng.normal(0, np.sqrt(variance), (runs, 1))
-    key = next(
-        k
-        for k, p in abilities.parameters.items()
-        if p.role == "effect" and getattr(observed, k) is not None
-    )
+    effects = (key for key, parameter in abilities.parameters.items() if parameter.role == "effect")
+    key = next(key for key in effects if getattr(observed, key) is not None)
     return attrs.evolve(observed, **{key: getattr(observed, key) + move})

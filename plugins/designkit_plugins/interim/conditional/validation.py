@@ -10,10 +10,7 @@ from designkit import Trial
 from designkit_plugins.common.event_split import MOST_WITH_EVENTS
 from designkit_plugins.common.protocols import ExactlyCounted
 from designkit_plugins.common.shares import Counted
-from designkit_plugins.interim.conditional.assumptions import (
-    has_planned_precision_gain,
-    share_with_events,
-)
+from designkit_plugins.interim.conditional.endpoint import has_planned_precision_gain
 from designkit_plugins.interim.conditional.forecast import Forecaster
 from designkit_plugins.interim.conditional.keys import OBSERVED, PLANNED, SE, SPLIT
 from designkit_plugins.interim.monitoring.monitor import inverse_normal_monitor
@@ -86,7 +83,6 @@ def _exact_test_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
 def _endpoint_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
     """Yield the endpoint's own errors for the planned and the observed values."""
     errors, values = dk.abilities(test.basis).errors, test.keys.with_roles("effect", "baseline")
-    is_binary = dk.abilities(test.basis).outcome_kind == "binary"
     if test.planned:
         yield from errors(test.planned, trial) or ()
     for notice in (errors(test.observed, trial) or ()) if test.observed else ():
@@ -95,7 +91,7 @@ def _endpoint_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
         if notice.key not in values or (test.is_fully_observed and not notice.instead):
             observed = hasattr(test, f"{notice.key}{OBSERVED}")
             yield attrs.evolve(notice, key=f"{notice.key}{OBSERVED}") if observed else notice
-    if test.is_fully_observed and isinstance(test.observed, Counted) and is_binary:
+    if test.is_fully_observed and isinstance(test.observed, Counted) and test.is_binary:
         shares = test.observed.shares()
         at_end = np.any(np.broadcast_arrays(*(x * (1 - x) == 0 for x in shares)), axis=0)
         error = 0.0 if test.standard_error is None else test.standard_error
@@ -135,7 +131,7 @@ def _event_split_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
         text = "this is not the sum of events1_interim and events2_interim. Drop it."
         yield dk.Notice(np.abs(total - split.events) > 0, text, "events" + OBSERVED)
     remedy = "Give events_interim with z_interim, or with hazard_ratio_interim and se_interim."
-    share = share_with_events(test, trial)
+    share = test.share_with_events(trial)
     text = (
         f"the split of the events is a test only where at most {MOST_WITH_EVENTS:.0%} of subjects "
         f"have one, and here {{share:.1%}} do by the end. {remedy}"
@@ -159,9 +155,8 @@ def _reestimation_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
         "after a re-estimation, the final test combines the stages with their planned weights. "
         "Give earlier_looks, and the z at each of them as earlier_z."
     )
-    yield dk.Notice(
-        trial.ended and test.is_weighted and not inverse_normal_monitor(trial), text, "look"
-    )
+    lacks_stages = test.is_weighted and not inverse_normal_monitor(trial)
+    yield dk.Notice(trial.ended and lacks_stages, text, "look")
 
 
 def _size_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
@@ -172,9 +167,8 @@ def _size_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
         text = f"{' and '.join(key + suffix for key in given)} cannot be given together."
         yield dk.Notice(len(given) > 1 and set(given) != groups, text)
     now, planned = test.earlier(OBSERVED, trial), test.earlier(PLANNED, trial)
-    yield dk.Notice(
-        now is None, f"the size at the interim look is missing. Add {keys[0]}{OBSERVED}."
-    )
+    text = f"the size at the interim look is missing. Add {keys[0]}{OBSERVED}."
+    yield dk.Notice(now is None, text)
     text = f"to re-estimate the size, give the one first planned, as {keys[0]}{PLANNED}."
     yield dk.Notice(planned is None and test.is_resizing, text)
     assert now is not None
@@ -191,15 +185,12 @@ def _size_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
             late = late | (now.n1 > later.n1) | (now.n2 > later.n2)
         text = f"the interim look is at or past the {which} size. Give a smaller interim size"
         yield dk.Notice(late, f"{text}{ending}.", key)
-    if (
-        planned
-        and inverse_normal_monitor(trial)
-        and test.max_increase is not None
-        and test.is_resizing
-    ):
+    if planned is None or not test.is_resizing:
+        return
+    if inverse_normal_monitor(trial) and test.max_increase is not None:
         text = "the study has reached this cap already. Raise it, or add look: final."
         yield dk.Notice(now.size >= planned.size * test.max_increase, text, "max_increase")
-    if planned is not None and groups and test.is_resizing:
+    if groups:
         off = np.abs(planned.n1 - trial.nominal_ratio * planned.n2)
         text = "the planned groups are not in this ratio. Give ratio: {ratio:.6g}."
         wrong = off > np.maximum(trial.nominal_ratio, 1) + 1e-9

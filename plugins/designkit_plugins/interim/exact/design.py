@@ -132,8 +132,8 @@ class ExactDesign:
             timing[:looks, row] = rule.sizes / rule.sizes[-1]
             efficacy[:looks, row] = counts["count_efficacy"] / rule.sizes
             futility[: looks - 1, row] = counts["count_futility"] / rule.sizes[:-1]
-        by_look = dict(ask(self.test, Dated.look_dates, self.trial, timing) or {})
-        by_look["effect_efficacy"] = self._count.effect_at(efficacy)
+        dates = ask(self.test, Dated.look_dates, self.trial, timing)
+        by_look = {**(dates or {}), "effect_efficacy": self._count.effect_at(efficacy)}
         futility = self._count.effect_at(futility)
         for row, bounds, rule in rules:
             counts, looks = rule.tables(self._side[row]), rule.sizes.size

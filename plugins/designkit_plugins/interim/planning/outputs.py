@@ -22,7 +22,8 @@ def design_outputs(test: dk.Test, trial: Trial, fitted: Fit) -> dict[str, Array]
         looks = len(bounds.plan.timing)
         z[0][:looks, rows] = bounds.efficacy[:, None]
         z[1][: looks - 1, rows] = bounds.futility[:, None]
-    dates = dict(ask(test, Dated.look_dates, trial, timing) or {})
+    own_dates = ask(test, Dated.look_dates, trial, timing)
+    dates = dict(own_dates or {})
     counts, effects = _sizes_at_looks(trial, timing), _effects_at_boundaries(test, trial, timing, z)
     counts |= {key: dates.pop(key) for key in counts.keys() & dates.keys()}
     outputs = Outputs(trial.rows)
