@@ -23,8 +23,7 @@ from designkit_plugins.interim.planning.keys import (
 from designkit_plugins.interim.planning.outputs import design_outputs
 from designkit_plugins.interim.planning.power import Fit, fit, fit_to_power, with_look_statistics
 from designkit_plugins.interim.reporting.findings import SHOWN, sequential_findings
-from designkit_plugins.interim.reporting.rules import rules_in_words
-from designkit_plugins.interim.reporting.sides import SideWords
+from designkit_plugins.interim.reporting.rules import SideWords, rules_in_words
 from designkit_plugins.interim.shared.effects import benefit_side
 from designkit_plugins.interim.shared.plan import SPENDING
 

@@ -12,11 +12,12 @@ import designkit as dk
 from designkit import Array, Notice, Numbers, Trial
 from designkit_plugins.common.protocols import ask
 from designkit_plugins.interim.monitoring.decision import decide, inference, repeated_p
-from designkit_plugins.interim.monitoring.inverse_normal import Combined, combine
 from designkit_plugins.interim.monitoring.placement import (
+    Combined,
     MisplacedError,
     Placement,
     check_lagging_look,
+    combine,
     place,
 )
 from designkit_plugins.interim.planning.keys import LookKeys

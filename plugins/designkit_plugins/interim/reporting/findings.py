@@ -10,7 +10,7 @@ from designkit import Trial
 from designkit_plugins.common.protocols import ExactlyCounted, ask
 from designkit_plugins.interim.exact.monitor import ExactMonitor
 from designkit_plugins.interim.monitoring.monitor import EFFECTS, inverse_normal_monitor
-from designkit_plugins.interim.reporting.sides import SideWords
+from designkit_plugins.interim.reporting.rules import SideWords
 from designkit_plugins.interim.shared.effects import benefit_side, effect_of
 
 # The label and the number format of each output that is a row of the table.

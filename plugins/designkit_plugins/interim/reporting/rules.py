@@ -1,16 +1,17 @@
-"""The sentences of a protocol that state the stopping rules, and which look an analysis is."""
+"""The words for each boundary, and the sentences of a protocol that state the stopping rules."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 import designkit as dk
-from designkit import Array
+from designkit import Array, Trial
 from designkit_plugins.common.references import JENNISON_TURNBULL
 from designkit_plugins.interim.monitoring.placement import Placement
-from designkit_plugins.interim.reporting.sides import SideWords
 from designkit_plugins.interim.shared.boundaries import Boundaries
+from designkit_plugins.interim.shared.effects import effect_of, stated_benefit
 from designkit_plugins.interim.shared.plan import BY_TREND, NOMINAL, OWN_SPENDING, Plan
 
 _ByLook = Array | tuple[float, ...]
@@ -43,6 +44,35 @@ _STATED = (
     "efficacy_looks",
     "futility_looks",
 )
+_SIGNS = {"higher": 1.0, "lower": -1.0}
+
+
+class SideWords(NamedTuple):
+    """The names of the conclusions at the two boundaries, such as efficacy and harm.
+
+    The side that is tested need not be that of benefit.
+    """
+
+    upper: str  # follows "stops for", at the boundary of the side that is tested
+    lower: str  # the same at the other boundary of a two-sided study
+    positive: str  # follows "z is positive for"
+
+    @classmethod
+    def of(cls, test: dk.Test, trial: Trial, side: float, better: str | None) -> "SideWords":
+        """Choose the words for a trial whose z is positive for an effect of sign ``side``."""
+        effect = effect_of(test)
+        benefit = _SIGNS.get(better or "") or stated_benefit(test, trial)
+        margin = side * (trial.null - effect.null)
+        if side == -benefit:
+            found = "too little benefit" if margin < 0 else "harm"
+            return cls(found, "efficacy", found)
+        if not benefit and not dk.benefit_side(effect, trial):
+            return cls("a difference", "the opposite difference", "the observed side")
+        if not trial.two_sided and margin < 0:
+            return cls("non-inferiority", "inferiority", "the better side of the margin")
+        if margin > 0:
+            return cls("efficacy", "too little benefit", "a benefit beyond the margin")
+        return cls("efficacy", "harm", "benefit")
 
 
 def rules_in_words(
