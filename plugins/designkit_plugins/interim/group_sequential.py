@@ -14,12 +14,7 @@ from designkit_plugins.interim.exact.design import ExactDesign, exact_design_err
 from designkit_plugins.interim.exact.monitor import ExactMonitor
 from designkit_plugins.interim.monitoring.decision import rejections
 from designkit_plugins.interim.monitoring.monitor import Monitor, Resumable
-from designkit_plugins.interim.planning.keys import (
-    LookKeys,
-    early_look_errors,
-    rule_errors,
-    timing_errors,
-)
+from designkit_plugins.interim.planning import keys
 from designkit_plugins.interim.planning.outputs import design_outputs
 from designkit_plugins.interim.planning.power import Fit, fit, fit_to_power, with_look_statistics
 from designkit_plugins.interim.reporting.findings import SHOWN, sequential_findings
@@ -42,7 +37,7 @@ def _is_exact_look(test: dk.Test) -> bool:
 
 @attrs.frozen
 class GroupSequential(
-    LookKeys,
+    keys.LookKeys,
     protocols.ChangesSample,
     protocols.GivesAnswer,
     protocols.DescribedDesign,
@@ -117,9 +112,9 @@ class GroupSequential(
         yield dk.Notice(trial.alternative == "equivalence", text, "alternative")
         if is_exact_design(test):
             yield from exact_design_errors(test, trial)
-        yield from timing_errors(self.timing, self.looks)
+        yield from keys.timing_errors(self.timing, self.looks)
         rules_are_valid = True
-        for notice in rule_errors(self, trial):
+        for notice in keys.rule_errors(self, trial):
             rules_are_valid = rules_are_valid and not np.count_nonzero(notice.where)
             yield notice
         if _is_conditional(test):
@@ -129,7 +124,7 @@ class GroupSequential(
             text = "this is for an interim analysis, with test: conditional-power. Drop it."
             yield dk.Notice(value is not None, text, key)
         if rules_are_valid and trial.events is None and hasattr(test, Dated.look_dates.__name__):
-            yield from early_look_errors(test, trial, self)
+            yield from keys.early_look_errors(test, trial, self)
 
     def _interim_errors(
         self, test: dk.Test, trial: Trial, rules_are_valid: bool
@@ -235,16 +230,15 @@ class GroupSequential(
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
         """Return the protocol's description of the looks and their stopping rules."""
         ((_, plan),), sides = self.plans(trial), self._sides(test, trial)
-        if is_exact_design(test):
-            bounds = self._exact(test, trial).groups[0][1]
-            return rules_in_words(plan, bounds, sides, None, exact=True)
-        if not _is_conditional(test):
-            return rules_in_words(plan, self._fit(test, trial).groups[0][1], sides, None)
-        placement, exact = self._monitor(test, trial.seen).placements[0], _is_exact_look(test)
-        return rules_in_words(plan, placement.bounds, sides, placement, self.earlier_z, exact=exact)
+        if _is_conditional(test):
+            monitor = self._monitor(test, trial.seen)
+            bounds = monitor.placements[0].bounds
+            return rules_in_words(plan, bounds, sides, monitor, exact=_is_exact_look(test))
+        exact = is_exact_design(test)
+        design = self._exact(test, trial) if exact else self._fit(test, trial)
+        return rules_in_words(plan, design.groups[0][1], sides, None, exact=exact)
 
     def findings(self, test: dk.Test, trial: Trial, answer: dk.Answer) -> dk.Findings:
-        """Return the sentences, the table and the chart that report the answer."""
         return sequential_findings(test, trial, answer, self._sides(test, trial))
 
     def simulate(

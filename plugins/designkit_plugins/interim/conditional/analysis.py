@@ -15,12 +15,8 @@ from designkit_plugins.interim.conditional.doubts import conditional_power_doubt
 from designkit_plugins.interim.conditional.forecast import ASSUMPTIONS, Forecaster
 from designkit_plugins.interim.conditional.keys import PLANNED
 from designkit_plugins.interim.conditional.simulation import simulate_later_z
-from designkit_plugins.interim.monitoring.monitor import (
-    Resumable,
-    inverse_normal_monitor,
-    observed_side_warning,
-)
-from designkit_plugins.interim.shared.effects import stated_benefit
+from designkit_plugins.interim.monitoring.monitor import Resumable, inverse_normal_monitor
+from designkit_plugins.interim.shared.effects import observed_side_warning, stated_benefit
 
 REESTIMATIONS = {
     "weighted": (

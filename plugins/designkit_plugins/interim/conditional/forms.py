@@ -40,7 +40,6 @@ def _distinct(forms: Iterable[Form]) -> tuple[str, ...]:
 
 
 def _observed(keys: Iterable[str]) -> Form:
-    """Return the keys with the suffix `_interim`."""
     return tuple(key + OBSERVED for key in keys)
 
 

@@ -21,7 +21,12 @@ from designkit_plugins.interim.monitoring.placement import (
     place,
 )
 from designkit_plugins.interim.planning.keys import LookKeys
-from designkit_plugins.interim.shared.effects import effect_of, side_or_observed, stated_benefit
+from designkit_plugins.interim.shared.effects import (
+    effect_of,
+    observed_side_warning,
+    side_or_observed,
+    stated_benefit,
+)
 from designkit_plugins.interim.shared.outputs import Outputs
 from designkit_plugins.interim.shared.plan import NOMINAL, Plan, PlanRows
 
@@ -386,16 +391,6 @@ def inverse_normal_monitor(trial: Trial) -> Monitor | None:
     """Return the trial's monitor if it uses the inverse normal test, and otherwise None."""
     rule = trial.stopping_rule
     return rule if isinstance(rule, Monitor) and rule.combines else None
-
-
-def observed_side_warning(where: Array) -> dk.Notice:
-    """Return the warning that the observed side is taken as benefit, since none is planned."""
-    text = "No side is planned, so the rules are applied on the one that was observed."
-    remedy = (
-        "In the outputs, harm would count as benefit. Give the planned effect, or better: higher "
-        "or lower."
-    )
-    return dk.Notice(where, text, kind="assumption", remedy=remedy)
 
 
 def _normal_grid(sd: float) -> tuple[Array, Array]:

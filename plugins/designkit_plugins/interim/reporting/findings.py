@@ -1,6 +1,7 @@
 """The table, the chart and the sentences that report the results of a trial with looks."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,6 +53,7 @@ _ON_THE_OTHER_SIDE = {
 SHOWN = dk.Shown(chances=("p_adjusted", "p_repeated", "p_observed"), headlines=("look", "decision"))
 # With the effects and the outputs in SHOWN, these are all that the sentences on a decision give.
 _EVIDENCE = ("z_observed", "z_boundary", "effect_confidence", "count_observed")
+_chart = partial(dk.Chart, "Boundaries", pointwise=True)
 
 
 class CountWords(NamedTuple):
@@ -99,7 +101,6 @@ class CountWords(NamedTuple):
         return -1 if look == "final" else look - 1
 
     def crossed_harm_boundary(self) -> bool:
-        """Return whether the observed count crossed the boundary for harm."""
         bound = self.outputs["count_harm"][self._look] if "count_harm" in self.outputs else None
         count = self.outputs["count_observed"]
         return bound is not None and (count <= bound if self.away == "at most" else count >= bound)
@@ -127,16 +128,7 @@ class CountWords(NamedTuple):
         if "count_observed" in outputs:
             marks["interim result"] = sizes[self._look], outputs["count_observed"]
         caption = f"Stopping boundaries, as how many {self.counted}."
-        return dk.Chart(
-            "Boundaries",
-            _size_label(answer),
-            "Count",
-            sizes,
-            curves,
-            pointwise=True,
-            marks=marks,
-            caption=caption,
-        )
+        return _chart(_size_label(answer), "Count", sizes, curves, marks=marks, caption=caption)
 
 
 def sequential_findings(
@@ -216,16 +208,11 @@ def _boundary_chart(
         z = outputs["z_interim"]
         side = float(dk.benefit_side(effect, trial)) or np.sign(z)
         marks["interim result"] = outputs["information_fraction"], z * side
-    return dk.Chart(
-        "Boundaries",
-        _size_label(answer) if "n_at_look" in outputs else "Information fraction",
-        f"z (positive for {sides.positive})",
-        np.array(outputs.get("n_at_look", outputs["timing"])),
-        curves,
-        pointwise=True,
-        marks=marks,
-        caption=f"Stopping boundaries for z, which is positive for {sides.positive}.",
-    )
+    x = np.array(outputs.get("n_at_look", outputs["timing"]))
+    x_label = _size_label(answer) if "n_at_look" in outputs else "Information fraction"
+    sign = f"positive for {sides.positive}"
+    caption = f"Stopping boundaries for z, which is {sign}."
+    return _chart(x_label, f"z ({sign})", x, curves, marks=marks, caption=caption)
 
 
 def _design_sentences(answer: dk.Answer, *, several_arms: bool) -> Iterator[str]:

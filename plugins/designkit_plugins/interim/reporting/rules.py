@@ -9,6 +9,7 @@ from scipy.special import ndtr
 import designkit as dk
 from designkit import Array, Trial
 from designkit_plugins.common.references import JENNISON_TURNBULL
+from designkit_plugins.interim.monitoring.monitor import Monitor
 from designkit_plugins.interim.monitoring.placement import Placement
 from designkit_plugins.interim.shared.boundaries import Boundaries
 from designkit_plugins.interim.shared.effects import effect_of, stated_benefit
@@ -76,22 +77,16 @@ class SideWords(NamedTuple):
 
 
 def rules_in_words(
-    plan: Plan,
-    bounds: Boundaries,
-    sides: SideWords,
-    placement: Placement | None,
-    earlier_z: tuple[float, ...] | None = None,
-    *,
-    exact: bool = False,
+    plan: Plan, bounds: Boundaries, sides: SideWords, monitor: Monitor | None, *, exact: bool
 ) -> dk.Words:
     """Return the protocol's description of the looks and their stopping rules.
 
-    ``plan`` is the original plan, and ``bounds`` are for the looks as they were held. ``placement``
-    is the current analysis, or None for a trial that is being planned.
+    ``plan`` is the original plan, and ``bounds`` are for the looks as they were held. ``monitor``
+    is that of the current analysis, or None for a trial that is being planned.
     """
     times = dk.listed(f"{100 * time:.3g}%" for time in bounds.plan.shares)
-    sentences = [_placement_sentence(placement)] if placement else []
-    if earlier_z:
+    sentences = [_placement_sentence(monitor.placements[0])] if monitor else []
+    if monitor and (earlier_z := monitor.keys.earlier_z):
         sentences.append(f"Before it, z on all the data so far was {_listed_by_look(earlier_z)}.")
     measure = "events" if bounds.plan.spending else "information"
     sentences.append(f"The study has analyses at {times} of the {measure}.")
@@ -108,7 +103,7 @@ def rules_in_words(
         "group-sequential design",
         details=" ".join(sentences),
         references=(JENNISON_TURNBULL,),
-        stated=() if placement else _STATED,
+        stated=() if monitor else _STATED,
     )
 
 
@@ -159,7 +154,6 @@ def _parameter_sentence(family: str, value: float) -> list[str]:
 
 
 def _placement_sentence(placement: Placement) -> str:
-    """Return the sentence that says which look the current analysis is."""
     if placement.is_final and placement.bounds.plan.sets_own_level:
         return "This is the final analysis, at the protocol's own level."
     if placement.is_final:

@@ -30,3 +30,13 @@ def stated_benefit(test: dk.Test, trial: Trial) -> Array:
 def side_or_observed(side: Array, z: Array) -> Array:
     """Return ``side``, or the sign of the observed z where ``side`` is 0."""
     return np.where(side, side, np.where(z < 0, -1, 1))
+
+
+def observed_side_warning(where: Array) -> dk.Notice:
+    """Return the warning that the observed side is taken as benefit, since none is planned."""
+    text = "No side is planned, so the rules are applied on the one that was observed."
+    remedy = (
+        "In the outputs, harm would count as benefit. Give the planned effect, or better: higher "
+        "or lower."
+    )
+    return dk.Notice(where, text, kind="assumption", remedy=remedy)
