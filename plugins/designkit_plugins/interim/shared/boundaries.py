@@ -131,13 +131,14 @@ def _run_pass(
     timing, count = plan.timing, len(plan.timing)
     efficacy, futility = np.empty(count), np.full(count, -np.inf)
     alpha_due = plan.log_alpha_due if len(fixed) < count else ()
+    fitted_drift = np.nan if beta is None else drift
     due = None  # the logarithm of the beta that is due by each look
     if beta is not None:
         due = SPENDING[plan.futility](np.array(plan.shares), beta, plan.futility_parameter)
     stage, alpha_spent, beta_spent = Stage(), 0.0, 0.0
     # One stage serves any constant drift. Other means need a second stage, of z less its mean.
     centred, shifts = stage, [drift * mean for mean in plan.means or (0.0,) * count]
-    fitted_drift, drift = np.nan if beta is None else drift, 0.0 if plan.means else drift
+    drift = 0.0 if plan.means else drift
     stages, alphas = [], []
     for look, (time, shift) in enumerate(zip(timing, shifts, strict=True)):
         stages.append(stage)
