@@ -17,9 +17,8 @@ from designkit.checking.simulation import analysis
 from designkit.checking.simulation.subjects import Drawer
 from designkit.presenting import wording
 from designkit.presenting.documents import plots
-from designkit.presenting.documents.overview import overview
 from designkit.presenting.documents.paragraph import checklist, paragraphs
-from designkit.presenting.documents.report import heading_of, reproducing_spec
+from designkit.presenting.documents.report import heading_of, overview, reproducing_spec
 from designkit.presenting.documents.sensitivity import sensitivity
 from designkit.presenting.tables.layout import by_scenario
 from designkit.registry.catalogue import catalogue_of, variants_of

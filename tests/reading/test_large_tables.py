@@ -9,7 +9,7 @@ import pytest
 
 import designkit as dk
 from designkit.contract.columns import FIXED_COLUMNS, TRAILING_COLUMNS, Column
-from designkit.presenting.tables import csv_blocks, widening
+from designkit.presenting.tables import csv_blocks, formats
 from designkit.reading import row_ranges
 
 KEYS = [
@@ -98,7 +98,7 @@ def test_columns_and_rows_give_the_same_text(cli, monkeypatch, save, name, separ
     call = ("run", name, "--keep", "site", "--format", "csv")
     small = cli(*call)
     monkeypatch.setattr(row_ranges, "ROWS_IN_A_RANGE", 500)
-    monkeypatch.setattr(widening, "LARGE_TEXT", 0)
+    monkeypatch.setattr(formats, "LARGE_TEXT", 0)
     monkeypatch.setattr(
         csv_blocks,
         "solve_as_columns",
@@ -147,10 +147,10 @@ def test_widening_keeps_any_text(monkeypatch):
     rng = random.Random(0)
     signs = [*'a1 ,";\t\n#=', "\ufeff", "\u00e9", "\u2028", "NA", "null", "0.10"]
     rows = [["".join(rng.choices(signs, k=rng.randrange(4))) for _ in "abc"] for _ in range(3000)]
-    wanted = widening.as_csv([c, "", a, b] for a, b, c in rows)
+    wanted = formats.as_csv([c, "", a, b] for a, b, c in rows)
     for large in (0, 10**9):
-        monkeypatch.setattr(widening, "LARGE_TEXT", large)
-        assert widening.widened(widening.as_csv(rows), [2, -1, 0, 1]) == wanted
+        monkeypatch.setattr(formats, "LARGE_TEXT", large)
+        assert formats.widened(formats.as_csv(rows), [2, -1, 0, 1]) == wanted
 
 
 def test_a_column_that_is_declared_once_is_filled_in_every_view(cli, monkeypatch):

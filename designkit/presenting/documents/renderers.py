@@ -1,24 +1,45 @@
-"""The rendering of a document as one self-contained file: HTML, Markdown or Word."""
+"""A document as blocks of plain text, and as one self-contained file: HTML, Markdown or Word."""
 
 import base64
 import io
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
-from designkit.presenting.documents.document import (
-    Block,
-    Checklist,
-    Heading,
-    Listing,
-    Paragraph,
-    Picture,
-)
 from designkit.presenting.tables.layout import Grid
 from designkit.presenting.tables.safety import printable
 
 _TEXT_WIDTH, _CHARACTER_WIDTH = 6.5, 0.085  # inches, in a Word table
+
+
+class Heading(NamedTuple):
+    text: str
+    level: int
+
+
+class Paragraph(NamedTuple):
+    text: str
+
+
+class Checklist(NamedTuple):
+    """Items that the author of the protocol must still add."""
+
+    items: list[str]
+
+
+class Picture(NamedTuple):
+    png: bytes
+    caption: str
+
+
+class Listing(NamedTuple):
+    """A spec in YAML, shown in a fixed-width font."""
+
+    text: str
+
+
+Block: TypeAlias = Heading | Paragraph | Checklist | Grid | Picture | Listing
 
 
 def _data_url(picture: Picture) -> str:

@@ -13,7 +13,7 @@ from designkit.contract.parameters import Parameter
 from designkit.contract.records import Effect
 from designkit.presenting import adequacy, wording
 from designkit.presenting.documents import curves
-from designkit.presenting.documents.document import Paragraph
+from designkit.presenting.documents.renderers import Paragraph
 from designkit.presenting.tables.layout import Grid
 from designkit.solving.solution import Solution, resolved
 

@@ -3,7 +3,7 @@
 import datetime
 
 from designkit.checking.validation import RULE, Validation, versions
-from designkit.presenting.documents.document import Block, Heading, Paragraph
+from designkit.presenting.documents.renderers import Block, Heading, Paragraph
 from designkit.presenting.tables.layout import Grid
 
 

@@ -1,8 +1,10 @@
 """Results as JSON, JSON Lines, CSV and xlsx, a chunk at a time."""
 
+import csv
+import io
 import json
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 from itertools import chain
@@ -11,11 +13,7 @@ from typing import Any, BinaryIO, NamedTuple, TypeAlias
 
 from designkit.contract.columns import FIXED_COLUMNS, LEADING_COLUMNS, TRAILING_COLUMNS
 from designkit.presenting.tables.safety import escape_formula, printable
-from designkit.presenting.tables.widening import as_csv, widened
-from designkit.solving.results import (
-    Result,
-    kept_column,
-)
+from designkit.solving.results import Result, kept_column
 from designkit.version import FORMAT, __version__
 
 # The keys of a result's kept columns, inputs and outputs.
@@ -25,6 +23,7 @@ Title: TypeAlias = str | tuple[str]
 EncodedChunk: TypeAlias = tuple[list[Layout], Any]
 
 _STRICT_JSON = json.JSONEncoder(allow_nan=False, default=str)
+LARGE_TEXT = 3_000_000  # bytes; above this, Polars saves more time than its import costs
 
 
 def _finite(value: Any) -> Any:
@@ -198,6 +197,36 @@ def _csv_under_header(header: list[Title], layouts: list[Layout], text: bytes) -
     """Return a chunk's CSV text, rewritten if the header has other columns than its own."""
     own = header_of(layouts)
     return text if own == header else widened(text, _positions(own, header))
+
+
+def as_csv(rows: Iterable[Any]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue().encode()
+
+
+def widened(text: bytes, positions: Sequence[int]) -> bytes:
+    """Rewrite CSV rows with their columns rearranged.
+
+    ``positions`` gives the old position of each new column, or -1 for an empty column.
+    """
+    if len(text) < LARGE_TEXT:
+        reorder, limit = itemgetter(*positions), csv.field_size_limit(2**31 - 1)
+        try:
+            return as_csv(reorder([*row, None]) for row in csv.reader(io.StringIO(text.decode())))
+        finally:
+            csv.field_size_limit(limit)  # the limit is global, and input may still be being read
+    import polars as pl
+
+    header = ",".join(map(str, range(max(positions) + 1)))
+    frame = pl.read_csv(f"{header}\n".encode() + text, infer_schema=False)
+    columns = (
+        pl.lit(None, pl.String) if position < 0 else pl.col(str(position)) for position in positions
+    )
+    written = io.BytesIO()
+    frame = frame.select(column.alias(f"c{index}") for index, column in enumerate(columns))
+    frame.write_csv(written, include_header=False)
+    return written.getvalue()
 
 
 def _header_line(header: list[Title]) -> bytes:

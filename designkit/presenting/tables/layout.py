@@ -59,6 +59,12 @@ def file_of(result: Result) -> str:
     return file if line.isdigit() else result.source or ""
 
 
+def without_folders(text: str, result: Result) -> str:
+    """Shorten the path of the result's spec in a text to its file name, as reports are shared."""
+    file = file_of(result)
+    return text.replace(file, re.split(r"[/\\]", file)[-1]) if file else text
+
+
 def _line_of(result: Result) -> str:
     return str(result.source).rpartition(":")[2]
 
