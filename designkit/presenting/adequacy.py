@@ -51,13 +51,15 @@ def in_doubt(result: Result) -> str:
     return f"The real analysis has a power of about {power:.0%}, which {_JUDGEMENTS[verdict]}."
 
 
+def claims(result: Result) -> dict[str, float]:
+    """Return the values that the protocol states, by their keys without `stated_`."""
+    return {k.removeprefix(STATED): x for k, x in result.inputs.items() if k.startswith(STATED)}
+
+
 def stated_sizes(result: Result) -> str:
     """List the sizes that the protocol states, as "40 per group enrolled", or return ""."""
     phrases = []
-    for key, value in result.inputs.items():
-        if not key.startswith(STATED):
-            continue
-        name = key.removeprefix(STATED)
+    for name, value in claims(result).items():
         size, _, stage = name.rpartition("_")
         if name in _SIZE_PHRASES:
             phrases.append(_SIZE_PHRASES[name].format(f"{value:,.0f}"))
@@ -103,7 +105,6 @@ def sentences(result: Result, measure: str) -> list[str]:
 
 
 def _verdict_sentence(result: Result) -> str:
-    """Say whether the stated size is sufficient, marginal, too small or unclear."""
     verdict = result.outputs["adequacy"]
     if "adequacy_in_doubt" in result.outputs:
         return f"That is only by the formula. {in_doubt(result)}"

@@ -1,7 +1,7 @@
 """The phrases that describe a solved scenario, for the terminal, the page and the report."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 from functools import lru_cache, partial
 from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
@@ -154,20 +154,15 @@ class Wording(NamedTuple):
 @lru_cache(maxsize=1)
 def words_of(solution: Solution) -> Wording:
     """Collect each plugin's description of itself, with a fallback where it gives none."""
-    study, unworded = solution.study, []
-
-    def ask(name: str, hook: Callable[..., Words | None], *arguments: object) -> Words | None:
-        words = _ask_plugin(solution, Words, name, partial(hook, *arguments))
-        if words is None:
-            unworded.append(name)
-        return words
-
-    test = ask(study.test.name, study.abilities.words, study.test, study.seen)
+    study = solution.study
+    test, *of_designs = _ask_plugins(solution, study, Words)
+    unworded = [] if test else [study.test.name]
     test = _adapt_test_words(solution, test or _fallback_test_words(solution))
     designs, stopping, aim = [], None, None
-    for abilities, design in study.layers:
-        words = ask(abilities.name, abilities.words, design, study.test, study.trial)
-        words = words or Words(f"{abilities.name} design")
+    for (abilities, _), words in zip(study.layers, of_designs, strict=True):
+        if words is None:
+            unworded.append(abilities.name)
+            words = Words(f"{abilities.name} design")
         if abilities.stops_early:
             stopping = words
         elif abilities.aim and abilities.name not in str(solution.result.design).split(" + "):
@@ -181,38 +176,34 @@ def words_of(solution: Solution) -> Wording:
 @lru_cache(maxsize=1)
 def findings_of(solution: Solution) -> list[Findings]:
     """Return the `Findings` of the test, and then of each design. Missing ones are empty."""
-    study, result = solution.study, solution.result
+    result = solution.result
     answer = Answer(result.outputs, result.inputs.get("unit"), words_of(solution).test.subjects)
-    hooks = [(study.test.name, partial(study.abilities.findings, study.test, study.seen, answer))]
-    hooks += [
-        (abilities.name, partial(abilities.findings, design, study.test, study.trial, answer))
-        for abilities, design in study.layers
-    ]
-    return [_ask_plugin(solution, Findings, name, hook) or Findings() for name, hook in hooks]
+    return [each or Findings() for each in _ask_plugins(solution, solution.study, Findings, answer)]
 
 
-def _ask_plugin(
-    solution: Solution, expected: type[Text], name: str, hook: Callable[[], object]
-) -> Text | None:
-    """Call a plugin's `words` or `findings`, and fill the placeholders in what it returns.
+def _ask_plugins(
+    solution: Solution, study: Study, expected: type[Text], *extra: object
+) -> Iterator[Text | None]:
+    """Yield the `words` or `findings` of the test and of each design, with placeholders filled.
 
     A fault there must not cost the answer, so it adds a warning to the result and gives None.
     """
-    try:
-        with solution.blaming():
-            returned = hook()
-            if returned is None:
-                return None
-            if isinstance(returned, expected):
-                filled: Text = fill_placeholders(solution, returned)
-                return filled
-        fault = f"it returned {type(returned).__name__}, and not {expected.__name__}."
-    except DesignkitError as error:
-        fault = str(error)
-    warning = f"The {expected.__name__.lower()} of {name} are left out: {fault}"
-    if warning not in solution.result.warnings:
-        solution.result.warn(warning)
-    return None
+    method = expected.__name__.lower()
+    calls: list[tuple[Any, ...]] = [(study.abilities, study.test, study.seen)]
+    calls += [(abilities, design, study.test, study.trial) for abilities, design in study.layers]
+    for abilities, plugin, *arguments in calls:
+        try:
+            with solution.blaming():
+                returned = getattr(abilities, method)(plugin, *arguments, *extra)
+                if not (returned is None or isinstance(returned, expected)):
+                    kind = type(returned).__name__
+                    raise DesignkitError(f"it returned {kind}, and not {expected.__name__}.")
+                returned = fill_placeholders(solution, returned)
+        except DesignkitError as error:
+            returned, warning = None, f"The {method} of {plugin.name} are left out: {error}"
+            if warning not in solution.result.warnings:
+                solution.result.warn(warning)
+        yield returned
 
 
 def fill_placeholders(solution: Solution, value: Any) -> Any:
@@ -245,27 +236,22 @@ def _adapt_test_words(solution: Solution, words: Words) -> Words:
 
     A test that has its own nouns for the subjects or the groups keeps them.
     """
-    own_terms = terms(solution)
-    if simulated := solution.study.abilities.simulated:
+    own_terms, test = terms(solution), solution.study.abilities
+    if simulated := test.simulated:
         method = f"{simulated.runs:,} simulated trials with seed {simulated.seed}"
         words = attrs.evolve(words, method=method)
     if words.subjects == "subjects":
-        special = own_terms.alone if _tests_one_proportion(solution) else None
+        tests_one_proportion = (
+            test.outcome_kind == "binary"
+            and not solution.catalogue.sizes.groups
+            and solution.model.aim.hypotheses
+            and not test.within_subjects(solution.study.test)
+        )
+        special = own_terms.alone if tests_one_proportion else None
         words = attrs.evolve(words, subjects=special or own_terms.subjects)
     if words.group == "group" and not words.members:
         words = attrs.evolve(words, members=own_terms.members)
     return words
-
-
-def _tests_one_proportion(solution: Solution) -> bool:
-    """Return whether the study tests a hypothesis on a binary outcome in one unpaired group."""
-    test = solution.study.abilities
-    return (
-        test.outcome_kind == "binary"
-        and not solution.catalogue.sizes.groups
-        and solution.model.aim.hypotheses
-        and not test.within_subjects(solution.study.test)
-    )
 
 
 def _computed_label(solution: Solution) -> str:
@@ -288,7 +274,9 @@ def further_outcomes(solution: Solution) -> list[str]:
     """Describe the analysis and the hypotheses of each outcome beside the primary one."""
     descriptions = []
     for key, study in solution.study.outcomes.items():
-        name = _further_analysis(solution, study).name
+        test, *designs = _ask_plugins(solution, study, Words)
+        test = test or Words(f"{study.test.name} test")
+        name = describe_analysis(study, test, test, [words for words in designs if words]).name
         has_sides = f"{key}_alternative" in solution.result.inputs
         null, alternative = _hypotheses(study, None, has_sides=has_sides)
         sides = "one-sided " if has_sides else ""
@@ -300,18 +288,6 @@ def further_outcomes(solution: Solution) -> list[str]:
             f"{null}; the alternative is that {alternative}."
         )
     return descriptions
-
-
-def _further_analysis(solution: Solution, study: Study) -> Words:
-    """Return the words for the analysis of the study of a further outcome."""
-    ask, name = partial(_ask_plugin, solution, Words), study.test.name
-    test = ask(name, partial(study.abilities.words, study.test, study.seen))
-    test = test or Words(f"{name} test")
-    designs = (
-        ask(abilities.name, partial(abilities.words, design, study.test, study.trial))
-        for abilities, design in study.layers
-    )
-    return describe_analysis(study, test, test, [words for words in designs if words])
 
 
 def _hypotheses(study: Study, unit: str | None, *, has_sides: bool) -> tuple[str, str]:
@@ -326,10 +302,8 @@ def _hypotheses(study: Study, unit: str | None, *, has_sides: bool) -> tuple[str
     subject, null = f"the {label} is", with_unit(origin + trial.null, unit, 5)
     if trial.alternative == "equivalence":
         lower, upper = (with_unit(origin + end, unit) for end in (trial.lower, trial.upper))
-        return (
-            f"{subject} at most {lower} or at least {upper}",
-            f"it is between {lower} and {upper}",
-        )
+        null = f"at most {lower} or at least {upper}"
+        return f"{subject} {null}", f"it is between {lower} and {upper}"
     if not has_sides:
         return f"{subject} {null}", f"it is above {null}"
     inside, outside = {
@@ -345,9 +319,11 @@ def aim(solution: Solution) -> Claim:
     effect, trial = solution.study.effect, solution.study.trial
     if trial.alternative == "equivalence":
         return "equivalence"
+    is_one_sided = "alternative" in solution.result.inputs and not trial.two_sided
     if effect is not None:
         is_lenient_margin = trial.side * (trial.null - effect.null) < 0
-        if _tests_harm(solution):
+        worse_side = -(solution.model.sides.better or effect.better)  # 0 if unknown
+        if is_one_sided and trial.side == worse_side:
             return "too little benefit" if is_lenient_margin else "harm"
         if trial.null != effect.null:
             if trial.two_sided:
@@ -357,16 +333,7 @@ def aim(solution: Solution) -> Claim:
         return "an association"
     if not solution.catalogue.sizes.groups:
         return "an effect"
-    is_one_sided = "alternative" in solution.result.inputs and not trial.two_sided
     return "superiority" if is_one_sided and not terms(solution).groups else "a difference"
-
-
-def _tests_harm(solution: Solution) -> bool:
-    """Return whether the test is one-sided, and toward the side that is known to be worse."""
-    effect, trial = solution.study.effect, solution.study.trial
-    if effect is None or trial.two_sided or "alternative" not in solution.result.inputs:
-        return False
-    return bool(trial.side == -(solution.model.sides.better or effect.better))
 
 
 def side_of_benefit(solution: Solution) -> str:
@@ -445,9 +412,7 @@ def is_margin_of_error(solution: Solution) -> bool:
 
 def aim_label(solution: Solution) -> str:
     """Name the measure that the study aims at: "power", "conditional power", "half-width"."""
-    if solution.model.conditional:
-        return "conditional power"
-    return _unconditional_aim_label(solution)
+    return "conditional power" if solution.model.conditional else _unconditional_aim_label(solution)
 
 
 def _unconditional_aim_label(solution: Solution) -> str:

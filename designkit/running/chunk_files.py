@@ -17,15 +17,15 @@ PendingCall: TypeAlias = tuple[Path, Future[Pickled]]
 
 
 class ChunkFiles:
-    """Submits calls to a process pool, with their arguments and results passed through files."""
+    """Submits calls to a process pool, passing each call and its result through a file."""
 
     def __init__(self, pool: Executor, folder: Path) -> None:
         self._pool, self._new_files = pool, (folder / str(number) for number in count())
         self._free_files: list[Path] = []
 
-    def submit(self, function: Callable[..., Any], *arguments: Any) -> PendingCall:
+    def submit(self, call: Callable[[], Any]) -> PendingCall:
         file = self._free_files.pop() if self._free_files else next(self._new_files)
-        return file, self._pool.submit(_call_in_worker, file, function, _save(file, arguments))
+        return file, self._pool.submit(_call_in_worker, file, _save(file, call))
 
     def result(self, call: PendingCall) -> Any:
         file, future = call
@@ -45,13 +45,12 @@ def _save(file: Path, value: Any) -> Pickled:
 
 
 def _load(file: Path, pickled: Pickled) -> Any:
-    """Return the value that `_save` stored."""
     if pickled is not None:
         return pickle.loads(pickled)
     with file.open("rb") as stream:
         return pickle.load(stream)  # this ignores bytes left by an earlier, longer value
 
 
-def _call_in_worker(file: Path, function: Callable[..., Any], arguments: Pickled) -> Pickled:
-    """Load the arguments, call the function, and save its result in the same file."""
-    return _save(file, function(*_load(file, arguments)))
+def _call_in_worker(file: Path, call: Pickled) -> Pickled:
+    """Load the call, make it, and save its result in the same file."""
+    return _save(file, _load(file, call)())

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import groupby, islice
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import attrs
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 CHUNK = 10_000  # scenarios: enough for fast array operations, and few enough to limit memory
 
 Work: TypeAlias = Callable[[Sequence[Scenario]], list[Result]]
+Chunk: TypeAlias = "list[Scenario] | TableBlock"
 
 
 class Solved(NamedTuple):
@@ -47,7 +50,7 @@ class Task:
     chunk: int = CHUNK
     by_columns: Callable[[TableBlock], Solved] | None = None  # solves and encodes a `TableBlock`
 
-    def run(self, chunk: list[Scenario] | TableBlock) -> Solved:
+    def run(self, chunk: Chunk) -> Solved:
         """Solve one chunk, and return its encoded results and their counts."""
         if isinstance(chunk, list):
             return self.summarise(self.work(chunk))
@@ -59,9 +62,7 @@ class Task:
         errors = [result.error.message for result in results if result.error]
         verdicts = Counter(r.outputs["verdict"] for r in results if "verdict" in r.outputs)
         judged = [result for result in results if "adequacy" in result.outputs] if verdicts else []
-        underpowered = [
-            _power_as_stated(each) for each in judged if adequacy_of(each) == "underpowered"
-        ]
+        underpowered = [each for each in judged if adequacy_of(each) == "underpowered"]
         return Solved(
             content=self.encode(results),
             solved=len(results) - len(errors),
@@ -69,7 +70,7 @@ class Task:
             errors=errors[:50],
             verdicts=verdicts,
             adequacies=Counter(map(adequacy_of, judged)),
-            underpowered=underpowered,
+            underpowered=list(map(_power_as_stated, underpowered)),
         )
 
 
@@ -93,44 +94,29 @@ def solve_in_chunks(
     with workers.cluster(scheduler, note) if scheduler else workers.processes(jobs) as pool:
         pending: deque[Any] = deque()
         for each in chunks:
-            pending.append(
-                _call_pool(pool.submit, _run_in_worker, task, _OpaqueChunk(each), versions)
-            )
+            # Given the chunk as an argument, Dask would search every item of it for tasks.
+            pending.append(_call_pool(pool.submit, partial(_run_in_worker, task, each, versions)))
             if len(pending) > 2 * pool.capacity:
                 yield _call_pool(pool.result, pending.popleft())
         while pending:
             yield _call_pool(pool.result, pending.popleft())
 
 
-def _chunks(
-    scenarios: Iterable[Scenario | TableBlock], size: int
-) -> Iterator[list[Scenario] | TableBlock]:
+def _chunks(scenarios: Iterable[Scenario | TableBlock], size: int) -> Iterator[Chunk]:
     """Gather scenarios into lists of the given size. A block of a table is a chunk by itself."""
-    chunk: list[Scenario] = []
-    for each in scenarios:
-        if not isinstance(each, Scenario):
-            yield from [chunk] if chunk else []
-            yield each
-            chunk = []
-            continue
-        chunk.append(each)
-        if len(chunk) == size:
-            yield chunk
-            chunk = []
-    yield from [chunk] if chunk else []
+    runs: Iterable[tuple[type, Iterator[Any]]] = groupby(scenarios, type)
+    for kind, members in runs:
+        if issubclass(kind, Scenario):
+            while chunk := list(islice(members, size)):
+                yield chunk
+        else:
+            yield from members
 
 
-class _OpaqueChunk:
-    """Wraps a chunk, because Dask would search every item of a plain list for tasks."""
-
-    def __init__(self, chunk: list[Scenario] | TableBlock) -> None:
-        self.chunk = chunk
-
-
-def _call_pool(call: Callable[..., Any], *arguments: Any) -> Any:
+def _call_pool(method: Callable[[Any], Any], argument: Any) -> Any:
     """Call a method of the pool, and turn any failure into a `WorkersError`."""
     try:
-        return call(*arguments)
+        return method(argument)
     except workers.WorkersError:
         raise
     except Exception as error:
@@ -143,22 +129,18 @@ def _plugin_versions() -> dict[str, str]:
     return {name: str(plugin) for plugin in working for _, name in plugin.members}
 
 
-def _run_in_worker(task: Task, opaque: _OpaqueChunk, wanted: Mapping[str, str]) -> Solved:
+def _run_in_worker(task: Task, chunk: Chunk, wanted: Mapping[str, str]) -> Solved:
     """Run a task. A scenario fails if this worker lacks the caller's version of its plugins."""
     here = _plugin_versions() if wanted else {}
     lacking = {name: plugin for name, plugin in wanted.items() if here.get(name) != plugin}
     if not lacking:
-        return task.run(opaque.chunk)
-    scenarios = opaque.chunk
-    if not isinstance(scenarios, list):
-        scenarios = list(filter(None, scenarios.scenarios(range(scenarios.row_range.count))))
-    results = task.work(scenarios)
-    for scenario, result in zip(scenarios, results, strict=True):
-        keys = (
-            "test",
-            "design",
-            *selector_keys(*(str(scenario.values.get(x)) for x in ("test", "design"))),
-        )
+        return task.run(chunk)
+    if not isinstance(chunk, list):
+        chunk = list(filter(None, chunk.scenarios(range(chunk.row_range.count))))
+    results = task.work(chunk)
+    for scenario, result in zip(chunk, results, strict=True):
+        test, design = (str(scenario.values.get(key)) for key in ("test", "design"))
+        keys = ("test", "design", *selector_keys(test, design))
         named = [name for key in keys for name in design_names(str(scenario.values.get(key)))]
         used = [*result.plugins, *required_plugins(scenario.values.get("requires")), *named]
         for name in lacking.keys() & {choice_name(str(each)) for each in used}:

@@ -5,6 +5,7 @@ itself, so that it gets the same result, error and line number as in a small tab
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,6 @@ from designkit.solving.result_columns import ResultColumns
 _FEWEST_ROWS = 30  # a smaller group is solved just as quickly row by row
 _PLAIN_TEXT = r"^[\p{L}\p{N}][\p{L}\p{N}\p{P}\p{S} ]*$"  # no output needs to escape this
 _PLAIN_NUMBER = {
-    None: r"^-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?$",
     ".": r"^-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?$",
     ",": r"^-?[0-9]+(,[0-9]+)?$",
     "?": r"^-?([0-9]+|0\.[0-9]+)$",
@@ -61,7 +61,8 @@ def solve_as_columns(block: TableBlock) -> Iterator[BlockGroup]:
     for column in (by_key[key] for key in RATIOS if key in by_key):
         if column.dtype != pl.Float64:
             plain &= ~column.str.contains("%").fill_null(False).to_numpy()
-    choice_keys = by_key.keys() - (texts.keys() - {STILL_EXAMPLES}) - {*numeric.values()}
+    numeric_keys = set(numeric.values())
+    choice_keys = by_key.keys() - (texts.keys() - {STILL_EXAMPLES}) - numeric_keys
     grouping = [
         (x if key in choice_keys else x.is_null()).alias(f"k{i}")
         for i, (key, x) in enumerate(by_key.items())
@@ -69,10 +70,7 @@ def solve_as_columns(block: TableBlock) -> Iterator[BlockGroup]:
     frame = pl.DataFrame(grouping).with_row_index("row").filter(plain)
     for group in frame.group_by(frame.columns[1:]).agg("row")["row"]:
         rows = group.to_numpy().astype(int)
-        question = (
-            _question(block, rows, set(numeric.values())) if rows.size >= _FEWEST_ROWS else None
-        )
-        if question is None:
+        if rows.size < _FEWEST_ROWS or not (question := _question(block, rows, numeric_keys)):
             continue
         numbers = {}
         for written in question.numeric.values():
@@ -125,15 +123,14 @@ def _numbers(column: pl.Series, parameter: Parameter, mark: DecimalMark) -> Arra
     """Convert a column of cells to numbers, with NaN for a cell that is not one."""
     if column.dtype == pl.Float64:
         return column.to_numpy()
-    plain = column.str.contains(_PLAIN_NUMBER[mark])
+    plain = column.str.contains(_PLAIN_NUMBER[mark or "."])
     digits = column.str.replace(",", ".", literal=True) if mark == "," else column
     numbers = digits.cast(pl.Float64, strict=False).to_numpy().copy()
-    not_plain, read = np.flatnonzero(~plain.to_numpy()), {}
-    for row, cell in zip(not_plain.tolist(), column.gather(not_plain).to_list(), strict=True):
-        if cell not in read:
-            try:
-                read[cell] = read_value(parameter, cell, mark)
-            except InvalidInputError:
-                read[cell] = np.nan
-        numbers[row] = read[cell]
+    not_plain = np.flatnonzero(~plain.to_numpy())
+    cells = column.gather(not_plain).to_list()
+    read = dict.fromkeys(cells, np.nan)
+    for cell in read:
+        with suppress(InvalidInputError):
+            read[cell] = read_value(parameter, cell, mark)
+    numbers[not_plain] = [read[cell] for cell in cells]
     return numbers

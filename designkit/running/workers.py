@@ -29,7 +29,7 @@ class WorkersError(DesignkitError):
 class Workers(NamedTuple):
     """A pool of workers, local or on Dask."""
 
-    submit: Callable[..., Any]  # (function, *arguments) -> a future
+    submit: Callable[[Callable[[], Any]], Any]  # starts a call, and returns what `result` takes
     result: Callable[[Any], Any]
     capacity: int  # how many calls can run at once
 
@@ -175,8 +175,8 @@ def cluster(address: str, note: Callable[[str], None]) -> Iterator[Workers]:
             ) from error
 
     @needing_the_scheduler()
-    def submit(*call: Any) -> Any:
-        return client.submit(*call, pure=False)
+    def submit(call: Callable[[], Any]) -> Any:
+        return client.submit(call, pure=False)
 
     def await_a_worker() -> None:
         """Wait a while for the cluster to have a worker, or raise."""

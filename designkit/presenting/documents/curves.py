@@ -1,6 +1,7 @@
-"""The data of a power curve: its axis, its points, and the power at each."""
+"""The data of a power curve: its axis, its points, and the power at each.
 
-from typing import NamedTuple
+An axis is a numeric key, or `SIZE`.
+"""
 
 import attrs
 import numpy as np
@@ -15,30 +16,29 @@ from designkit.solving.solution import Solution
 
 SIZE = "size"
 _POINTS = 121
-_POINTS_WITH_PRIORS = 41
+_POINTS_WITH_PRIORS = 41  # fewer, since each is slow to compute
 _POINTS_IF_SIMULATED = 9
 _MOST_EXACT_SIZES = 400  # the power of an exact test is saw-toothed, so every size is drawn
 
 
-class Axis(NamedTuple):
-    """The horizontal axis of a power curve."""
+def choose_axis(solution: Solution, asked: str | None) -> str:
+    """Return the axis for the key that the user asked for.
 
-    key: str  # SIZE, or a numeric key
-    label: str
-
-
-def choose_axis(solution: Solution, asked: str | None) -> Axis:
-    """Return the axis for the key that the user asked for, or by default for the unknown."""
+    The default is the key that was solved for, or else the size; the effect if the size is fixed.
+    """
     catalogue, effect_key = solution.catalogue, solution.key_with_role("effect")
-    if asked is None:
-        asked = _default_axis_key(solution)
+    if asked is None and solution.question.has_target and not solution.question.is_size:
+        asked = str(solution.result.solved)
+    elif asked is None:
+        is_size_fixed = solution.model.conditional or catalogue.has_own_search
+        asked = effect_key if effect_key and is_size_fixed else SIZE
     key = effect_key if asked == "effect" else asked
     if key in (SIZE, "n", *catalogue.size_keys):
         if catalogue.has_own_search and effect_key:
             raise InvalidInputError(
                 "this design's other keys depend on its size. Plot against effect."
             )
-        return Axis(SIZE, sentence(_size_and_noun(solution)[1]))
+        return SIZE
     excluded = {catalogue.aim.key, "dropout", *solution.question.open_keys, *solution.model.priors}
     numeric = [k for k in solution.values if k in catalogue.parameters and k not in excluded]
     if key not in numeric:
@@ -46,16 +46,13 @@ def choose_axis(solution: Solution, asked: str | None) -> Axis:
         raise InvalidInputError(
             f"{asked} is no numeric key of this scenario. Plot against {others}."
         )
-    return Axis(key, label_with_unit(solution, key))
+    return key
 
 
-def _default_axis_key(solution: Solution) -> str:
-    """Return the key that was solved for, or else the size; the effect if the size cannot vary."""
-    if solution.question.has_target and not solution.question.is_size:
-        return str(solution.result.solved)
-    effect_key = solution.key_with_role("effect")
-    is_size_fixed = solution.model.conditional or solution.catalogue.has_own_search
-    return effect_key if effect_key and is_size_fixed else SIZE
+def axis_label(solution: Solution, axis: str) -> str:
+    return (
+        sentence(_size_and_noun(solution)[1]) if axis == SIZE else label_with_unit(solution, axis)
+    )
 
 
 def _size_and_noun(solution: Solution) -> tuple[float, str]:
@@ -64,25 +61,25 @@ def _size_and_noun(solution: Solution) -> tuple[float, str]:
     return solution.catalogue.sizes.step_in_words(result.outputs, words, str(result.solved))
 
 
-def position(solution: Solution, axis: Axis) -> float:
+def position(solution: Solution, axis: str) -> float:
     """Return the coordinate of the solved design on the axis."""
-    if axis.key != SIZE:
-        return float(solution.values[axis.key][0])
+    if axis != SIZE:
+        return float(solution.values[axis][0])
     size = _size_and_noun(solution)[0]
     return float(solution.study.trial.n1 if np.isnan(size) else size)
 
 
-def axis_limits(solution: Solution, axis: Axis) -> tuple[float, float]:
+def axis_limits(solution: Solution, axis: str) -> tuple[float, float]:
     """Return limits that hold the design, and between which power goes from low to high."""
     here, aim = position(solution, axis), solution.model.aim
-    if axis.key == SIZE:
+    if axis == SIZE:
         least = solution.catalogue.sizes.minimum
         return least if aim.is_chance else max(least, here / 5), max(1.8 * here, here + 5)
-    parameter = solution.catalogue.parameters[axis.key]
+    parameter = solution.catalogue.parameters[axis]
     floor = 0.02 if solution.model.conditional else min(2 * float(solution.study.trial.alpha), 0.5)
     targets = np.array([floor, 0.5, 0.99]) if aim.is_chance else np.array([solution.achieved])
     values = solution.varied({aim.key: targets})
-    del values[axis.key]
+    del values[axis]
     with np.errstate(all="ignore"):
         found = find_value(solution.model, values, parameter).value
     ends = np.append(found[np.isfinite(found)], here)
@@ -93,32 +90,28 @@ def axis_limits(solution: Solution, axis: Axis) -> tuple[float, float]:
     return max(ends.min() - padding, parameter.low), min(ends.max() + padding, parameter.high)
 
 
-def _point_count(solution: Solution) -> int:
-    """Return how many points a curve has: fewer where each is slow to compute."""
-    if solution.study.abilities.simulated:
-        return _POINTS_IF_SIMULATED
-    return _POINTS_WITH_PRIORS if solution.model.priors else _POINTS
-
-
-def points(solution: Solution, axis: Axis, low: float, high: float) -> Array:
+def points(solution: Solution, axis: str, low: float, high: float) -> Array:
     """Return the valid coordinates between the limits at which to compute the curve."""
     here = position(solution, axis)
-    if axis.key == SIZE and solution.study.sawtoothed:
+    if axis == SIZE and solution.study.sawtoothed:
         low = max(low, here - _MOST_EXACT_SIZES // 2)
         return np.arange(np.ceil(low), min(high, low + _MOST_EXACT_SIZES) + 1)
-    x = np.append(np.linspace(low, high, _point_count(solution)), here)
-    if axis.key == SIZE:
+    count = _POINTS_WITH_PRIORS if solution.model.priors else _POINTS
+    if solution.study.abilities.simulated:
+        count = _POINTS_IF_SIMULATED
+    x = np.append(np.linspace(low, high, count), here)
+    if axis == SIZE:
         return np.unique(np.round(x))
-    parameter = solution.catalogue.parameters[axis.key]
+    parameter = solution.catalogue.parameters[axis]
     x = np.unique(np.round(x) if parameter.whole is True else x)
     return x[parameter.admits(x)]
 
 
-def values_along(solution: Solution, axis: Axis, x: Array) -> Columns:
+def values_along(solution: Solution, axis: str, x: Array) -> Columns:
     """Return the scenario's values with one row for each coordinate on the axis."""
-    if axis.key != SIZE:
-        values = solution.varied({axis.key: x})
-        if axis.key == "ratio" and "n1" in values:  # the same total, shared differently
+    if axis != SIZE:
+        values = solution.varied({axis: x})
+        if axis == "ratio" and "n1" in values:  # the same total, shared differently
             total = values.pop("n1") + values.pop("n2")
             if "events" not in values:
                 values["n_total"] = total

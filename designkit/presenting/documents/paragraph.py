@@ -6,14 +6,11 @@ An empty string among the sentences stands for one that does not apply, and is d
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
-from typing import NamedTuple
 
 from designkit.checking.audit.adequacy import judged
 from designkit.contract.abilities import Topic
-from designkit.contract.common_keys import STATED
 from designkit.contract.errors import listed
 from designkit.contract.figures import figure, percent, with_unit
-from designkit.contract.parameters import Parameter
 from designkit.contract.protocol_keys import REDUCTION_MARGINS
 from designkit.contract.records import WarningKind
 from designkit.presenting import adequacy, wording
@@ -24,7 +21,7 @@ from designkit.presenting.tables.layout import (
     varying_keys,
     without_folders,
 )
-from designkit.presenting.wording import Wording, article
+from designkit.presenting.wording import article
 from designkit.questions.examples import examples_in
 from designkit.questions.priors import prior_in_words
 from designkit.solving.results import Result, RowNotice
@@ -49,48 +46,32 @@ def common_to_all(lists: Iterable[list[str]]) -> list[str]:
     return [text for text in first if all(text in other for other in others)]
 
 
-class Caution(NamedTuple):
-    text: str
-    kind: WarningKind
-
-
-def cautions(solution: Solution) -> list[Caution]:
-    """Return a caution for each of the result's warnings, in their order."""
-    return [_caution(solution, notice) for notice in solution.result.notices]
-
-
-def _caution(solution: Solution, notice: RowNotice) -> Caution:
-    """Word a notice for a protocol. One that is not about the study goes with the unused keys."""
+def caution(solution: Solution, notice: RowNotice) -> str:
+    """Word a warning as a sentence of a protocol, without its advice on the spec."""
     template = notice.template or notice.statement
     if not notice.about_study:
-        text = wording.in_protocol(solution, without_folders(template, solution.result))
-        return Caution(text, "unused")
-    if notice.kind == "unused" and template.startswith("{Key "):
+        template = without_folders(template, solution.result)
+    elif notice.kind == "unused" and template.startswith("{Key "):
         template = "What was given for {key " + template.removeprefix("{Key ")
-    return Caution(wording.in_protocol(solution, template), notice.kind)
+    return wording.in_protocol(solution, template)
 
 
-def of_kinds(found: list[Caution], *kinds: WarningKind) -> list[str]:
-    """Return the distinct texts of the cautions that have one of these kinds."""
-    return list(dict.fromkeys(each.text for each in found if each.kind in kinds))
+def cautions(solution: Solution, *kinds: WarningKind) -> list[str]:
+    """Word the distinct warnings of these kinds. One not about the study counts as "unused"."""
+    notices = solution.result.notices
+    chosen = (each for each in notices if (each.kind if each.about_study else "unused") in kinds)
+    return list(dict.fromkeys(caution(solution, each) for each in chosen))
 
 
 def checklist(solution: Solution) -> list[str]:
     """List what the protocol's author must still add, replace or check."""
-    gaps = [] if solution.model.conditional else list(_missing_information(solution))
-    warnings = cautions(solution)
-    return [
-        *(
-            f"Replace the example for {label} with this study's own value."
-            for label in _example_labels(solution)
-        ),
-        *gaps,
-        *(
-            f"Settle this doubt, or say why it is accepted. {x}"
-            for x in of_kinds(warnings, "doubt")
-        ),
-        *(f"Check that this is meant. {x}" for x in of_kinds(warnings, "check", "unused")),
-    ]
+    examples = _example_labels(solution)
+    items = [f"Replace the example for {label} with this study's own value." for label in examples]
+    if not solution.model.conditional:
+        items += _missing_information(solution)
+    doubts, checks = cautions(solution, "doubt"), cautions(solution, "check", "unused")
+    items += [f"Settle this doubt, or say why it is accepted. {text}" for text in doubts]
+    return items + [f"Check that this is meant. {text}" for text in checks]
 
 
 def _example_labels(solution: Solution) -> list[str]:
@@ -149,18 +130,21 @@ class _Writer:
 
     def __init__(self, solution: Solution, varying: list[str] | None) -> None:
         self.solution = solution
-        self.varying = varying
+        self.varying = varying or []
         self.is_grid = varying is not None
         self.catalogue = solution.catalogue
+        self.question = solution.question
+        self.model = solution.model
+        self.study = solution.study
         self.inputs = solution.result.inputs
         self.outputs = solution.result.outputs
         self.solved = str(solution.result.solved)
+        self.solves_other_key = self.question.has_target and not self.question.is_size
         self.aim = solution.model.aim
         self.measure = wording.aim_label(solution)
         self.terms = wording.terms(solution)
         self.words = wording.words_of(solution)
         self.findings = wording.findings_of(solution)
-        self.cautions = cautions(solution)  # last, since faulty words or findings add a warning
 
     def paragraphs(self) -> list[list[str]]:
         """Return the sentences of each paragraph. Every row gives the same number of lists."""
@@ -171,7 +155,7 @@ class _Writer:
             self._assumptions_paragraph(),
             self._design_paragraph(),
             self._stopping_paragraph(),
-            of_kinds(self.cautions, "check", "assumption", "note"),
+            cautions(self.solution, "check", "assumption", "note"),
             [self._software_sentence()],
         )
         return [[text for text in paragraph if text] for paragraph in paragraphs]
@@ -217,13 +201,13 @@ class _Writer:
         else:
             yield from _split_sentences(text for each in self.findings for text in each.opening)
             yield harm_in_words(self.solution)
-            if not self.solution.study.seen.ended:
+            if not self.study.seen.ended:
                 # What is stated comes first, so that the computed size is not taken for it.
                 yield from self._stated_values()
                 yield self._answer_sentence(size)
                 yield from self._answer_details()
                 yield self._enrolment_sentence()
-        yield from of_kinds(self.cautions, "doubt")
+        yield from cautions(self.solution, "doubt")
 
     def _stated_values(self) -> Sentences:
         """Yield what the protocol states in its `stated_` keys, and whether that is adequate."""
@@ -232,7 +216,8 @@ class _Writer:
         if not verdict and (sizes := adequacy.stated_sizes(result)):
             yield f"The stated size of {sizes} could not be judged."
         yield from verdict
-        claimed = self.inputs.get(STATED + self.aim.key)
+        claims = adequacy.claims(result)
+        claimed = claims.get(self.aim.key)
         if verdict and isinstance(claimed, float):
             value = wording.aim_value(self.solution, claimed, exact=True)
             bound = "at most" if self.aim.falls else "at least"
@@ -240,10 +225,9 @@ class _Writer:
             reached = self.outputs[f"{self.aim.key}_at_stated"]
             is_met = judged(self.aim, reached, claimed) == "sufficient"
             yield f"{claim}." if is_met else f"{claim}, which that size does not give."
-        stated = {k.removeprefix(STATED): x for k, x in self.inputs.items() if k.startswith(STATED)}
         values = [
             f"{figure(value)} for the {wording.key_label(self.solution, key)}"
-            for key, value in stated.items()
+            for key, value in claims.items()
             if key in self.catalogue.own
         ]
         if values:
@@ -269,26 +253,23 @@ class _Writer:
             or "dropout" in self.inputs
             or wording.losses_in_words(self.solution)
         )
-        if allows_for_dropout or self.solution.model.conditional or "n_total" not in self.outputs:
+        if allows_for_dropout or self.model.conditional or "n_total" not in self.outputs:
             return ""
-        return (
-            f"The size makes no allowance for {self.terms.dropout}: everyone in it is taken to be "
-            "analysed."
-        )
+        dropout = self.terms.dropout
+        return f"The size makes no allowance for {dropout}: everyone in it is taken to be analysed."
 
     def _answer_sentence(self, size: str) -> str:
         """Return the sentence that gives the unknown: the size, the power or another key."""
-        solution, question = self.solution, self.solution.question
-        solves_other_key = question.has_target and not question.is_size
+        solution = self.solution
         if wording.aims_at_criteria(solution):
-            if solves_other_key:
+            if self.solves_other_key:
                 size += f" and {wording.label_with_value(solution, self.solved, 4)}"
             return wording.criteria_in_words(solution, size)
         reached = wording.aim_value(solution, solution.achieved)
-        if not question.has_target:
+        if not self.question.has_target:
             return f"With {size}, the study's {self.measure} is {reached}."
         target = self.inputs[self.aim.key]
-        if solves_other_key:
+        if self.solves_other_key:
             value = wording.label_with_value(solution, self.solved, 4)
             if reached != wording.aim_value(solution, target):  # a whole number can overshoot
                 value += f" ({reached} at that value)"
@@ -306,7 +287,7 @@ class _Writer:
 
     def _grid_answer(self, size: str) -> Sentences:
         """Yield what a grid's table gives, in place of the answer of one row."""
-        question, label = self.solution.question, self.measure
+        question, label = self.question, self.measure
         if question.has_target:
             label = "size" if question.is_size else wording.label_of(self.solution, self.solved)
         yield f"The table gives the {label} for each combination of assumptions."
@@ -332,7 +313,7 @@ class _Writer:
                 "Power is saw-toothed in the size, and stays at or above the target from "
                 f"{outputs['n_stable']:,} {counted}."
             )
-        if self.solution.model.priors:
+        if self.model.priors:
             yield from self._assurance_sentences()
         yield from _split_sentences(text for each in self.findings for text in each.after_size)
 
@@ -340,10 +321,8 @@ class _Writer:
         """Give the interval for the power and the size that follows from a pilot's estimates."""
         outputs = self.outputs
         level = f"{self._input_as_percent('confidence')} " if "confidence" in self.inputs else ""
-        lower, upper = (
-            wording.aim_value(self.solution, outputs[f"{self.aim.key}_{end}"])
-            for end in ("lower", "upper")
-        )
+        lower = wording.aim_value(self.solution, outputs[f"{self.aim.key}_lower"])
+        upper = wording.aim_value(self.solution, outputs[f"{self.aim.key}_upper"])
         sizes = ""
         if "n_lower" in outputs and "n_upper" in outputs:
             sizes = f", and for the total size {outputs['n_lower']:,} to {outputs['n_upper']:,}"
@@ -361,8 +340,8 @@ class _Writer:
         else:
             averaged = percent(outputs["assurance"])
             yield f"That is at the priors' medians; over the priors, the assurance is {averaged}."
-        effect = self.solution.study.effect
-        if self.solution.study.trial.two_sided and effect and not effect.unsigned:
+        effect = self.study.effect
+        if self.study.trial.two_sided and effect and not effect.unsigned:
             yield "Only a rejection on the side of the effect at the medians counts toward it."
         if "assurance_ceiling" in outputs:
             yield f"No size could give an assurance above {percent(outputs['assurance_ceiling'])}."
@@ -391,13 +370,13 @@ class _Writer:
             clauses.append(f"compares {treatment} with {control}")
         elif treatment:
             clauses.append(f"assesses {treatment}")
-        if self.aim.hypotheses and self.solution.study.abilities.topic is not Topic.MEASUREMENT:
+        if self.aim.hypotheses and self.study.abilities.topic is not Topic.MEASUREMENT:
             clauses.append(f"aims to show {wording.aim(self.solution)}{self._margin_clause()}")
         return f"The study {', and '.join(clauses)}." if clauses else ""
 
     def _significance_level_sentences(self) -> Sentences:
         """Yield the study's alpha, and this test's own where a design divides it."""
-        study, level = self.solution.study, wording.significance_level(self.solution)
+        study, level = self.study, wording.significance_level(self.solution)
         if study.trial.sequential:
             is_kept = self.outputs.get("actual_alpha", 0) <= study.seen.alpha * (1 + 1e-6)
             level += " over all looks" if is_kept else ", nominally"
@@ -412,22 +391,20 @@ class _Writer:
     def _margin_clause(self) -> str:
         """Word the margin so that it follows "aims to show non-inferiority", or return ""."""
         for key, noun in REDUCTION_MARGINS.items():
-            if key in self.inputs and key in self.solution.question.alternative_keys:
+            if key in self.inputs and key in self.question.alternative_keys:
                 return f", with a {noun} of more than {self._input_as_percent(key)}"
         if "margin" not in self.inputs:
             return ""
-        effect, margin = self.solution.study.effect, self.inputs["margin"]
+        effect, margin = self.study.effect, self.inputs["margin"]
         if wording.aim(self.solution) == "non-inferiority":
             margin = abs(margin)  # the hypotheses give its sign
         unit = self.inputs.get("unit") if effect and effect.in_outcome_units else None
         value = with_unit(margin, unit)
-        return (
-            f" of {value}" if self.solution.study.trial.two_sided else f" with a margin of {value}"
-        )
+        return f" of {value}" if self.study.trial.two_sided else f" with a margin of {value}"
 
     def _assumptions_paragraph(self) -> Sentences:
         """Yield the assumed values, the test's own assumptions, and the user's reasons for them."""
-        yield from assumed_values(self.solution, self.words, self.varying)
+        yield from self._assumed_values()
         yield from _split_sentences([self.words.analysis.details, *self.findings[0].after_details])
         yield self._no_dropout_sentence()
         if rationale := self._free_text("rationale"):
@@ -435,10 +412,79 @@ class _Writer:
         if source := self._free_text("assumptions"):
             yield f"Source of the assumptions: {source}."
 
+    def _assumed_values(self) -> Sentences:
+        """Yield sentences on the assumed values, the priors and the data of an interim analysis."""
+        solution, inputs, priors = self.solution, self.inputs, self.model.priors
+        own = self.catalogue.own
+        parameters = {key: own[key] for key in own if key in inputs and self._needs_mention(key)}
+        numeric = [key for key, each in parameters.items() if each.kind.startswith("number")]
+        in_stopping_rules = self.words.stopping.stated if self.words.stopping else ()
+        fixed = [key for key in numeric if key not in (*self.varying, *priors, *in_stopping_rules)]
+        observed = [key for key in fixed if parameters[key].observed]
+        if assumed := [wording.label_with_value(solution, x) for x in fixed if x not in observed]:
+            yield f"The calculation assumes {listed(assumed)}{self._implied_values_clause()}."
+        for key in numeric:
+            if key in priors and key not in self.varying:
+                label = wording.label_of(solution, key)
+                if parameters[key].unit == "outcome" and inputs.get("unit"):
+                    label += f", in {inputs['unit']},"
+                yield f"The prior for the {label} is {prior_in_words(inputs[key])}."
+        if len(priors) > 1:
+            yield "The priors are independent."
+        if observed:
+            values = (wording.label_with_value(solution, key) for key in reversed(observed))
+            yield f"The interim analysis had {listed(values)}."
+        if labels := [
+            f"the {wording.key_label(solution, x)}" for x in numeric if x in self.varying
+        ]:
+            yield f"The table varies {listed(labels)}."
+        for key, parameter in parameters.items():
+            is_unworded = self.catalogue.owners[key].name in self.words.unworded
+            of_further_outcome = key.startswith(tuple(self.catalogue.outcomes))
+            if is_unworded and parameter.kind in ("choice", "flag") and not of_further_outcome:
+                value = {True: "yes", False: "no"}.get(inputs[key], inputs[key])
+                yield f'The choice of {wording.label_of(solution, key)} is "{figure(value)}".'
+
+    def _needs_mention(self, key: str) -> bool:
+        """Return whether the value of a plugin's key is missing from the plugins' own sentences."""
+        owner, words, result = self.catalogue.owners[key], self.words, self.solution.result
+        if key in self.model.priors:
+            return True
+        is_stated = key in words.analysis.stated and not self.is_grid
+        is_redundant = not result.reworded.get(key, key)  # it is only checked against the others
+        if key == "confidence" or is_stated or is_redundant:
+            return False
+        if owner is self.catalogue.test or owner.name in words.unworded:
+            return True
+        if key in result.defaults:
+            return False
+        # A design's details give its keys, but a grid drops the sentences that differ between rows.
+        designs_give_their_keys = not self.is_grid and all(x.details for x in words.all_designs)
+        of_aim_without_details = bool(owner.aim and words.aim and not words.aim.details)
+        of_further_outcome = key.startswith(tuple(self.catalogue.outcomes))
+        return of_aim_without_details or of_further_outcome or not designs_give_their_keys
+
+    def _implied_values_clause(self) -> str:
+        """Return ", so that ..." with the values that follow from the given ones, or ""."""
+        if self.is_grid or self.model.priors or self.model.conditional:
+            return ""
+        if self.solves_other_key or not self.aim.hypotheses:
+            return ""
+        effect, values, unit = self.study.effect, self.solution.values, self.inputs.get("unit")
+        facts = [
+            f"the {wording.label_of(self.solution, key)} is "
+            f"{wording.quantity(self.catalogue.parameters[key], value, unit, 3)}"
+            for key, value in self.words.test.implied.items()
+        ]
+        given = [values[key][0] for key in self.catalogue.with_role("effect") if key in values]
+        if effect and not effect.absolute and effect.value not in given:
+            value = with_unit(effect.value, unit if effect.in_outcome_units else None, 4)
+            facts.append(f"the {effect.label} is {value}")
+        return f", so that {listed(facts)}" if facts else ""
+
     def _design_findings(self, *, stopping: bool) -> Sentences:
         """Yield the `after_details` of the design that stops early, or of the other designs."""
-        layers = self.solution.study.layers
-        for (design, _), findings in zip(layers, self.findings[1:], strict=True):
+        for (design, _), findings in zip(self.study.layers, self.findings[1:], strict=True):
             if design.stops_early == stopping:
                 yield from _split_sentences(findings.after_details)
 
@@ -450,7 +496,7 @@ class _Writer:
         yield from wording.further_outcomes(self.solution)
         yield from self._design_findings(stopping=False)
         cluster_size_keys = getattr(self.catalogue.sizes, "size", ())
-        for key, replaced in self.solution.question.alternative_keys.items():
+        for key, replaced in self.question.alternative_keys.items():
             if replaced in cluster_size_keys and key in self.inputs:
                 yield f"The study has {wording.label_with_value(self.solution, key)}."
         yield self._allocation_sentence()
@@ -466,27 +512,25 @@ class _Writer:
 
     def _allocation_sentence(self) -> str:
         """Give the allocation ratio, or return "" where the groups are equal by default."""
-        if self.solution.model.optimal:
+        if self.model.optimal:
             return "Allocation is in the ratio that makes the total smallest."
-        if "share1" in self.inputs and "share1" in self.solution.question.alternative_keys:
+        if "share1" in self.inputs and "share1" in self.question.alternative_keys:
             subject = self.terms.fill("{Group1} {trial makes|make}")
             share = self._input_as_percent("share1")
             return f"{subject} up {share} of the {self.words.test.subjects}."
-        if not self.catalogue.sizes.groups or self.solution.study.trial.nominal_ratio == 1:
+        if not self.catalogue.sizes.groups or self.study.trial.nominal_ratio == 1:
             return ""
-        ratio = _format_ratio(float(self.solution.study.trial.nominal_ratio))
+        ratio = _format_ratio(float(self.study.trial.nominal_ratio))
         if groups := self.terms.groups:
             return f"The ratio of {groups[0]} to {groups[1]} is {ratio}."
         order = ", treatment to control" if self.words.test.group == "group" else ""
         return f"Allocation is {ratio}{order}."
 
     def _stopping_paragraph(self) -> Sentences:
-        """Yield the interim analyses and their stopping rules, if the study has any."""
-        if self.words.stopping is None:
-            return
-        yield f"The design is {self.words.stopping.name.removesuffix(' design')}."
-        yield from _split_sentences([self.words.stopping.details])
-        yield from self._design_findings(stopping=True)
+        if stopping := self.words.stopping:
+            yield f"The design is {stopping.name.removesuffix(' design')}."
+            yield from _split_sentences([stopping.details])
+            yield from self._design_findings(stopping=True)
 
     def _software_sentence(self) -> str:
         """Name the versions of designkit and of any other plugin package that was used."""
@@ -494,87 +538,3 @@ class _Writer:
         others = listed(each for each in packages if each != f"designkit-power {__version__}")
         plugins = f" with {others}" if others else ""
         return f"The calculation used designkit {__version__}{plugins}."
-
-
-def assumed_values(solution: Solution, words: Wording, varying: list[str] | None) -> Iterator[str]:
-    """Yield sentences on the assumed values, the priors and the data of an interim analysis.
-
-    For a row of a grid, ``varying`` lists the keys whose values are left to the table.
-    """
-    inputs, priors = solution.result.inputs, solution.model.priors
-    is_grid, varied = varying is not None, varying or []
-    parameters = _keys_to_mention(solution, words, is_grid=is_grid)
-    numeric = [key for key, parameter in parameters.items() if parameter.kind.startswith("number")]
-    in_stopping_rules = words.stopping.stated if words.stopping else ()
-    fixed = [key for key in numeric if key not in (*varied, *priors, *in_stopping_rules)]
-    observed = [key for key in fixed if parameters[key].observed]
-    if assumed := [wording.label_with_value(solution, x) for x in fixed if x not in observed]:
-        implied = "" if is_grid else _implied_values_clause(solution, words)
-        yield f"The calculation assumes {listed(assumed)}{implied}."
-    for key in numeric:
-        if key in priors and key not in varied:
-            label = wording.label_of(solution, key)
-            if parameters[key].unit == "outcome" and inputs.get("unit"):
-                label += f", in {inputs['unit']},"
-            yield f"The prior for the {label} is {prior_in_words(inputs[key])}."
-    if len(priors) > 1:
-        yield "The priors are independent."
-    if observed:
-        values = (wording.label_with_value(solution, key) for key in reversed(observed))
-        yield f"The interim analysis had {listed(values)}."
-    if labels := [f"the {wording.key_label(solution, key)}" for key in numeric if key in varied]:
-        yield f"The table varies {listed(labels)}."
-    for key, parameter in parameters.items():
-        is_unworded = solution.catalogue.owners[key].name in words.unworded
-        of_further_outcome = key.startswith(tuple(solution.catalogue.outcomes))
-        if is_unworded and parameter.kind in ("choice", "flag") and not of_further_outcome:
-            value = {True: "yes", False: "no"}.get(inputs[key], inputs[key])
-            yield f'The choice of {wording.label_of(solution, key)} is "{figure(value)}".'
-
-
-def _keys_to_mention(solution: Solution, words: Wording, *, is_grid: bool) -> dict[str, Parameter]:
-    """Return the plugins' keys in the scenario whose values no plugin's own sentences give."""
-    catalogue, result = solution.catalogue, solution.result
-    # A design's details give its keys, but a grid drops the sentences that differ between rows.
-    designs_give_their_keys = not is_grid and all(each.details for each in words.all_designs)
-    already_stated = () if is_grid else words.analysis.stated
-
-    def needs_mention(key: str) -> bool:
-        owner = catalogue.owners[key]
-        if key in solution.model.priors:
-            return True
-        is_redundant = not result.reworded.get(key, key)  # it is only checked against the others
-        if key in already_stated or key == "confidence" or is_redundant:
-            return False
-        if owner is catalogue.test or owner.name in words.unworded:
-            return True
-        if key in result.defaults:
-            return False
-        of_aim_without_details = bool(owner.aim and words.aim and not words.aim.details)
-        of_further_outcome = key.startswith(tuple(catalogue.outcomes))
-        return of_aim_without_details or of_further_outcome or not designs_give_their_keys
-
-    return {k: x for k, x in catalogue.own.items() if k in result.inputs and needs_mention(k)}
-
-
-def _implied_values_clause(solution: Solution, words: Wording) -> str:
-    """Return ", so that ..." with the values that follow from the given ones, or ""."""
-    effect, model = solution.study.effect, solution.model
-    all_given = solution.question.is_size or not solution.question.has_target
-    if model.priors or model.conditional or not (all_given and model.aim.hypotheses):
-        return ""
-    unit, parameters = solution.result.inputs.get("unit"), solution.catalogue.parameters
-    facts = [
-        f"the {wording.label_of(solution, key)} is "
-        f"{wording.quantity(parameters[key], value, unit, 3)}"
-        for key, value in words.test.implied.items()
-    ]
-    effect_keys = (key for key in solution.catalogue.with_role("effect") if key in solution.values)
-    if (
-        effect
-        and not effect.absolute
-        and all(solution.values[key][0] != effect.value for key in effect_keys)
-    ):
-        value = with_unit(effect.value, unit if effect.in_outcome_units else None, 4)
-        facts.append(f"the {effect.label} is {value}")
-    return f", so that {listed(facts)}" if facts else ""

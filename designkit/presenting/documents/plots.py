@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Item = TypeVar("Item")
+Point = tuple[float, float]
 
 FORMATS = ("png", "svg", "pdf")
 MOST_PANELS = 24
@@ -76,6 +77,11 @@ def _line_style(index: int) -> dict[str, Any]:
     return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
 
 
+def _annotate(axes: Any, text: str, point: Point, offset: Point, **style: Any) -> None:
+    """Write small text beside a point, at an offset in typographic points."""
+    axes.annotate(text, point, offset, textcoords="offset points", **{"fontsize": 8.5} | style)
+
+
 def _evenly_sampled(items: list[Item], most: int) -> list[Item]:
     """Return at most this many items, evenly spaced from the first to the last."""
     if len(items) <= most:
@@ -93,13 +99,13 @@ def panels_of(results: Sequence[Result], against: str | None = None) -> list[Pan
     return charts if first.study.seen.ended else [power, *charts]
 
 
-def _power_panel(first: Solution, results: Sequence[Result], axis: curves.Axis) -> Panel:
+def _power_panel(first: Solution, results: Sequence[Result], axis: str) -> Panel:
     """Return the panel with a power curve for each combination of the keys that a grid varies."""
     # Results that differ only in their place along the axis share a curve.
-    along_axis = {first.model.aim.key, axis.key}
-    if axis.key == curves.SIZE:
+    along_axis = {first.model.aim.key, axis}
+    if axis == curves.SIZE:
         along_axis.update(first.catalogue.size_keys)
-    on_axis = [r for r in results if axis.key == curves.SIZE or axis.key in r.inputs | r.outputs]
+    on_axis = [r for r in results if axis == curves.SIZE or axis in r.inputs | r.outputs]
     keys = [key for key in varying_keys(on_axis) if key not in along_axis]
     lines: dict[str, list[Result]] = {}
     for result in on_axis:
@@ -117,10 +123,17 @@ def _power_panel(first: Solution, results: Sequence[Result], axis: curves.Axis) 
     y_label = sentence(wording.aim_label(first))
     if first.model.priors and len(shown) == 1:
         y_label = "Power and assurance"
-    against = axis.label[0].lower() + axis.label[1:]
+    x_label = curves.axis_label(first, axis)
+    against = x_label[0].lower() + x_label[1:]
     caption = f"{y_label} against {against}{sample}. Points mark the computed designs."
     legend_title = sentence(", ".join(wording.key_label(first, key) for key in keys))
-    draw = partial(_draw_power_panel, shown, axis, y_label, legend_title)
+
+    def draw(axes: Any) -> None:
+        _draw_power_curves(axes, shown, axis)
+        axes.set(xlabel=one_line(x_label), ylabel=y_label)
+        if legend_title:
+            axes.legend(title=textwrap.fill(one_line(legend_title), 30), title_fontsize=8.5)
+
     return Panel((first.result.name or "") + sample, caption, draw)
 
 
@@ -153,24 +166,14 @@ def _draw_line_chart(chart: Chart, unit: str | None, dates: list[float], axes: A
         axes.plot(chart.x, y, label=label, **_line_style(index))
     for number, date in enumerate(dates, 1):
         axes.axvline(date, color="#666666", linewidth=0.8)
-        axes.annotate(
-            f"look {number}: {date:.1f}",
-            (date, 0.02),
-            xycoords=("data", "axes fraction"),
-            xytext=(-3, 0),
-            textcoords="offset points",
-            ha="right",
-            rotation=90,
-            fontsize=8.5,
-        )
+        upright = {"xycoords": ("data", "axes fraction"), "ha": "right", "rotation": 90}
+        _annotate(axes, f"look {number}: {date:.1f}", (date, 0.02), (-3, 0), **upright)
     x_label = one_line(chart.x_label + (f" ({unit})" if unit else ""))
     axes.set(xlabel=x_label, ylabel=chart.y_label, xlim=(0, None), ylim=(0, None))
 
 
-def _draw_power_panel(
-    lines: dict[str, list[Solution]], axis: curves.Axis, y_label: str, legend_title: str, axes: Any
-) -> None:
-    """Draw the power curves, the target, the axes and the legend.
+def _draw_power_curves(axes: Any, lines: dict[str, list[Solution]], axis: str) -> None:
+    """Draw the power curves and the target, and scale the axes.
 
     ``lines`` maps the label of each curve to the solved designs that lie on it.
     """
@@ -181,48 +184,39 @@ def _draw_power_panel(
     for index, (label, line) in enumerate(lines.items()):
         solution = line[-1]
         x = curves.points(solution, axis, min(lows), max(highs))
-        _draw_power_curve(axes, axis, x, line, label, index, is_only_curve=len(lines) == 1)
+        _draw_power_curve(axes, axis, x, line, label, index, alone=len(lines) == 1)
     aim = solution.model.aim
     targets = {s.result.inputs.get(aim.key) for line in lines.values() for s in line} - {None}
     if len(targets) == 1 and (target := targets.pop()) is not None:
         label = f"target {aim_value(solution, target, exact=True)}"
         axes.axhline(target, color="#666666", linewidth=0.8, label=one_line(label))
-    axes.set(xlabel=one_line(axis.label), ylabel=y_label, ylim=(aim.above or 0, None))
+    axes.set_ylim(aim.above or 0, None)
     if aim.is_chance:
         axes.set_ylim(0, 1.02)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
-    if axis.key == curves.SIZE:
+    if axis == curves.SIZE:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    if legend_title:
-        axes.legend(title=textwrap.fill(one_line(legend_title), 30), title_fontsize=8.5)
 
 
 def _draw_power_curve(
-    axes: Any,
-    axis: curves.Axis,
-    x: Array,
-    designs: list[Solution],
-    label: str,
-    index: int,
-    *,
-    is_only_curve: bool,
+    axes: Any, axis: str, x: Array, designs: list[Solution], label: str, index: int, *, alone: bool
 ) -> None:
     """Draw one power curve with its confidence band, and mark the solved designs on it.
 
-    A panel's only curve becomes several under priors, or at an interim analysis.
+    A curve that is ``alone`` in its panel becomes several under priors, or at an interim analysis.
     """
     solution, colour = designs[-1], _line_style(index)["color"]
     values = curves.values_along(solution, axis, x)
     variants = {}
-    if is_only_curve and solution.model.priors:
+    if alone and solution.model.priors:
         variants = curves.assurance_curves(solution, values)
-    elif is_only_curve and solution.model.conditional:
+    elif alone and solution.model.conditional:
         variants = curves.conditional_powers(solution, values)
     powers = variants or {label: solution.achieved_at(values)}
     width = 1.1 if solution.study.sawtoothed else 1.7
     for number, (name, power) in enumerate(powers.items(), index):
         axes.plot(x, power, label=one_line(name) or None, linewidth=width, **_line_style(number))
-    if is_only_curve and (harm := on_the_side_of_harm(solution, values)).any():
+    if alone and (harm := on_the_side_of_harm(solution, values)).any():
         shade = {"color": "#000000", "alpha": 0.08, "linewidth": 0, "label": "side of harm"}
         axes.fill_between(x, 0, 1.02, where=harm, **shade)
     if band := curves.confidence_band(solution, values):
@@ -238,37 +232,23 @@ def _draw_power_curve(
         markersize=8,
         zorder=5,
     )
-    if is_only_curve and len(marks) == 1:
-        _label_point(axes, solution, *marks[0])
-
-
-def _label_point(axes: Any, solution: Solution, x: float, power: float) -> None:
-    """Write the coordinates of the solved design beside its mark."""
-    axes.annotate(
-        f"{figure(x, 4)}: {aim_value(solution, power)}",
-        (x, power),
-        xytext=(8, -16 if power > 0.15 and not solution.model.aim.falls else 10),
-        textcoords="offset points",
-        fontsize=9,
-        bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
-    )
+    if alone and len(marks) == 1:
+        here, achieved = marks[0]
+        offset = (8, -16 if achieved > 0.15 and not solution.model.aim.falls else 10)
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
+        text = f"{figure(here, 4)}: {aim_value(solution, achieved)}"
+        _annotate(axes, text, (here, achieved), offset, fontsize=9, bbox=box)
 
 
 def _draw_point_chart(chart: Chart, axes: Any) -> None:
     """Draw curves of a few points, such as stopping boundaries, with the value of each point."""
-    labelled: set[tuple[float, float]] = set()
+    labelled: set[Point] = set()
     for index, (label, y) in enumerate(chart.curves.items()):
         axes.plot(chart.x, y, marker=_MARKERS[index], label=label, **_line_style(index))
         points = set(zip(chart.x, y, strict=True)) if len(chart.x) <= 10 else set()
         for point in sorted(points - labelled):
-            axes.annotate(
-                f"{point[1]:.2f}".removesuffix(".00"),
-                point,
-                xytext=(0, -14 if index else 7),
-                textcoords="offset points",
-                ha="center",
-                fontsize=8.5,
-            )
+            text = f"{point[1]:.2f}".removesuffix(".00")
+            _annotate(axes, text, point, (0, -14 if index else 7), ha="center")
         labelled |= points
     for label, point in chart.marks.items():
         axes.plot(*point, "*", color="black", markersize=12, label=label)

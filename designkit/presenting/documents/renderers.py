@@ -18,10 +18,6 @@ class Heading(NamedTuple):
     level: int
 
 
-class Paragraph(NamedTuple):
-    text: str
-
-
 class Checklist(NamedTuple):
     """Items that the author of the protocol must still add."""
 
@@ -32,6 +28,10 @@ class Picture(NamedTuple):
     png: bytes
     caption: str
 
+    @property
+    def data_url(self) -> str:
+        return f"data:image/png;base64,{base64.b64encode(self.png).decode()}"
+
 
 class Listing(NamedTuple):
     """A spec in YAML, shown in a fixed-width font."""
@@ -39,11 +39,7 @@ class Listing(NamedTuple):
     text: str
 
 
-Block: TypeAlias = Heading | Paragraph | Checklist | Grid | Picture | Listing
-
-
-def _data_url(picture: Picture) -> str:
-    return f"data:image/png;base64,{base64.b64encode(picture.png).decode()}"
+Block: TypeAlias = Heading | Checklist | Grid | Picture | Listing | str  # a string is a paragraph
 
 
 def as_html(blocks: Sequence[Block]) -> bytes:
@@ -52,7 +48,7 @@ def as_html(blocks: Sequence[Block]) -> bytes:
 
     environment = jinja2.Environment(autoescape=True, trim_blocks=True)
     page = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
-    text = page.render(blocks=blocks, kind_of=lambda x: type(x).__name__, data_url=_data_url)
+    text = page.render(blocks=blocks, kind_of=lambda x: type(x).__name__)
     return printable(text).encode()
 
 
@@ -66,12 +62,12 @@ def _block_as_markdown(block: Block) -> str:
     match block:
         case Heading(text, level):
             return f"{'#' * level} {_escaped(text)}"
-        case Paragraph(text):
+        case str(text):
             return _escaped(text)
         case Checklist(items):
             return "\n".join(f"- [ ] {_escaped(item)}" for item in items)
         case Picture(_, caption):
-            return f"![{_escaped(caption)}]({_data_url(block)})\n\n*{_escaped(caption)}*"
+            return f"![{_escaped(caption)}]({block.data_url})\n\n*{_escaped(caption)}*"
         case Listing(text):
             fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", text))])
             return f"{fence}yaml\n{text.rstrip()}\n{fence}"
@@ -87,7 +83,6 @@ def as_markdown(blocks: Sequence[Block]) -> bytes:
 
 
 def as_word(blocks: Sequence[Block]) -> bytes:
-    """Render a document as a Word (.docx) file."""
     import docx
     from docx.enum.text import WD_COLOR_INDEX
     from docx.shared import Inches, Pt
@@ -100,7 +95,7 @@ def as_word(blocks: Sequence[Block]) -> bytes:
         match block:
             case Heading(text, level):
                 document.add_heading(printable(text), level)
-            case Paragraph(text):
+            case str(text):
                 added = document.add_paragraph(printable(text))
                 if isinstance(following, Grid):
                     added.paragraph_format.keep_with_next = True
@@ -162,14 +157,12 @@ def _add_word_table(document: Any, grid: Grid) -> None:
     lines, numeric = [grid.header, *grid.rows], grid.numeric_columns()
     lengths = _column_widths(grid)
     scale = min(_CHARACTER_WIDTH, _TEXT_WIDTH / sum(lengths))
-    widths = [Inches(length * scale) for length in lengths]
     table = document.add_table(0, len(grid.header), style="Table Grid")
     table.autofit = False
-    for column, width in zip(table.columns, widths, strict=True):
-        column.width = width
+    for column, length in zip(table.columns, lengths, strict=True):
+        column.width = Inches(length * scale)
     for line in lines:
-        row = table.add_row()
-        for cell, text, right in zip(row.cells, line, numeric, strict=True):
+        for cell, text, right in zip(table.add_row().cells, line, numeric, strict=True):
             paragraph = cell.paragraphs[0]
             run = paragraph.add_run(printable(text))
             run.font.size = Pt(max(round(9 * scale / _CHARACTER_WIDTH), 6))
@@ -178,9 +171,8 @@ def _add_word_table(document: Any, grid: Grid) -> None:
             paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if right else None
             if len(lines) < 25 and line is not lines[-1]:  # keep a short table on one page
                 paragraph.paragraph_format.keep_with_next = True
-        # Repeat the header on each page. python-docx has no setting for this.
-        if line is grid.header:
-            row._tr.get_or_add_trPr().append(OxmlElement("w:tblHeader"))
+    # Repeat the header on each page. python-docx has no setting for this.
+    table.rows[0]._tr.get_or_add_trPr().append(OxmlElement("w:tblHeader"))
     document.add_paragraph()
 
 

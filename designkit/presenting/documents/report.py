@@ -9,23 +9,9 @@ import yaml
 from designkit.contract.errors import explain, listed
 from designkit.contract.sizes import counted
 from designkit.presenting import adequacy, wording
-from designkit.presenting.documents import plots
+from designkit.presenting.documents import paragraph, plots
 from designkit.presenting.documents.interim_look import conditional_power_table
-from designkit.presenting.documents.paragraph import (
-    cautions,
-    checklist,
-    common_to_all,
-    of_kinds,
-    paragraphs,
-)
-from designkit.presenting.documents.renderers import (
-    Block,
-    Checklist,
-    Heading,
-    Listing,
-    Paragraph,
-    Picture,
-)
+from designkit.presenting.documents.renderers import Block, Checklist, Heading, Listing, Picture
 from designkit.presenting.documents.sensitivity import sensitivity
 from designkit.presenting.tables import layout
 from designkit.presenting.tables.layout import Grid
@@ -68,7 +54,7 @@ def build_report(results: Sequence[Result]) -> list[Block]:
         try:
             blocks += _section(scenario)
         except Exception as error:  # a plugin can raise anything; the other sections stand
-            blocks.append(Paragraph(f"The rest of this section failed: {explain(error)}"))
+            blocks.append(f"The rest of this section failed: {explain(error)}")
     return blocks
 
 
@@ -85,12 +71,12 @@ def plain_text(results: Sequence[Result]) -> str:
         if len(scenarios) > 1:
             blocks.append(name_of(scenario[0]))
         if solved:
-            blocks += paragraphs(scenario)
+            blocks += paragraph.paragraphs(scenario)
         if solved and len(scenario) > 1:
             blocks += tabulated(layout.grid_table(scenario))
         blocks += _errors_and_row_warnings(scenario)
         if solved:  # a report has these in its checklist
-            unused = of_kinds(cautions(Solution.of(solved[0])), "unused")
+            unused = paragraph.cautions(Solution.of(solved[0]), "unused")
             blocks += [f"Warning: {text}" for text in unused]
     return "\n\n".join(blocks)
 
@@ -146,7 +132,7 @@ def _row_warning(warning: str, rows: list[Result], varying: list[str]) -> str:
         if key in given
     )
     more = f", and in {counted(len(rows) - 1, 'other rows')}" if len(rows) > 1 else ""
-    text = cautions(solution)[rows[0].warnings.index(warning)].text
+    text = paragraph.caution(solution, rows[0].notices[rows[0].warnings.index(warning)])
     return f"Warning for the row with {where}{more}: {text}"
 
 
@@ -154,18 +140,18 @@ def _section(scenario: list[Result]) -> Iterator[Block]:
     """Yield the blocks of the report on one scenario, or on one grid."""
     solved = [result for result in scenario if not result.error]
     if not solved:
-        yield from map(Paragraph, _errors_and_row_warnings(scenario))
+        yield from _errors_and_row_warnings(scenario)
         return
     solution = Solution.of(solved[0])
-    yield from map(Paragraph, paragraphs(scenario))
+    yield from paragraph.paragraphs(scenario)
     if len(scenario) > 1:
         grid = layout.grid_table(scenario)
         yield grid._replace(header=[heading_of(key, solution) for key in grid.header])
-        yield from map(Paragraph, _errors_and_row_warnings(scenario))
+        yield from _errors_and_row_warnings(scenario)
     else:
         yield from _tables(solution)
     solutions = layout.representative_solutions(solved)
-    if items := common_to_all(map(checklist, solutions)):
+    if items := paragraph.common_to_all(map(paragraph.checklist, solutions)):
         yield Heading("For the author to add", 3)
         yield Checklist(items)
     yield Heading("Figures", 3)
@@ -173,10 +159,9 @@ def _section(scenario: list[Result]) -> Iterator[Block]:
         yield Picture(plots.as_bytes(plots.figure_of([panel], titles=False), "png"), panel.caption)
     wordings = map(wording.words_of, solutions)
     cited = (words for each in wordings for words in (each.analysis, *each.all_designs))
-    references = [reference for words in cited for reference in words.references]
-    if references:
+    if references := [reference for words in cited for reference in words.references]:
         yield Heading("References", 3)
-        yield from map(Paragraph, dict.fromkeys(references))
+        yield from dict.fromkeys(references)
     yield Heading("Spec that reproduces this", 3)
     yield Listing(reproducing_spec(scenario))
 

@@ -13,14 +13,13 @@ from designkit.contract.parameters import Parameter
 from designkit.contract.records import Effect
 from designkit.presenting import adequacy, wording
 from designkit.presenting.documents import curves
-from designkit.presenting.documents.renderers import Paragraph
 from designkit.presenting.tables.layout import Grid
 from designkit.solving.solution import Solution, resolved
 
 _MOVES = (-0.2, -0.1, 0.1, 0.2)  # relative changes of the effect; other keys take the largest
 
 
-def sensitivity(solution: Solution) -> tuple[Paragraph, Grid] | None:
+def sensitivity(solution: Solution) -> tuple[str, Grid] | None:
     """Return the sensitivity table after its explanation, or None if no change has an effect."""
     result = solution.result
     changes = [*_effect_changes(solution), *_other_changes(solution)]
@@ -55,7 +54,7 @@ def sensitivity(solution: Solution) -> tuple[Paragraph, Grid] | None:
     header = ["Assumption", "Value", f"{measure} at {size}"]
     header += [f"{noun} needed" for noun in size_columns.values()]
     has_levels = any(row[-1] for row in table)
-    text = Paragraph(_explanation(solution, has_sizes=bool(size_columns), has_levels=has_levels))
+    text = _explanation(solution, has_sizes=bool(size_columns), has_levels=has_levels)
     if not has_levels:
         return text, Grid(header, [row[:-1] for row in table])
     table[0][-1] = probability(_rejection_rate(solution, float(solution.study.trial.null)) or 0.0)
@@ -159,7 +158,7 @@ def _effect_changes(solution: Solution) -> Iterator[tuple[str, float]]:
         return
     here = float(solution.values[key][0])
     if solution.model.conditional or effect is None:
-        low, high = curves.axis_limits(solution, curves.Axis(key, ""))
+        low, high = curves.axis_limits(solution, key)
         moved = [here + move * (high - low) for move in _MOVES]
     else:
         distance = min(abs(effect.distance_from(null)) for _, null in trial.tails())

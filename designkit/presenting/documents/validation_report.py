@@ -3,7 +3,7 @@
 import datetime
 
 from designkit.checking.validation import RULE, Validation, versions
-from designkit.presenting.documents.renderers import Block, Heading, Paragraph
+from designkit.presenting.documents.renderers import Block, Heading
 from designkit.presenting.tables.layout import Grid
 
 
@@ -21,11 +21,11 @@ def validation_report(validation: Validation) -> list[Block]:
     now = datetime.datetime.now(datetime.UTC)
     return [
         Heading("Validation of designkit", 1),
-        Paragraph(f"Run on {now:%Y-%m-%d at %H:%M} UTC. {validation.summary()}"),
-        *(Paragraph(fault) for fault in validation.faults),
+        f"Run on {now:%Y-%m-%d at %H:%M} UTC. {validation.summary()}",
+        *validation.faults,
         Heading("Software", 2),
         Grid(["component", "version"], [list(pair) for pair in versions().items()]),
         Heading("Reference cases", 2),
-        Paragraph(f"{RULE} The deviation is the largest absolute one of each source."),
+        f"{RULE} The deviation is the largest absolute one of each source.",
         validation_table(validation),
     ]

@@ -177,13 +177,11 @@ def _describe_test(given: Mapping[str, Any]) -> Iterator[str]:
     yield from _forms_section(catalogue.test)
     yield from _key_section("Size", sizes)
     elsewhere = {*catalogue.own, *sizes, *common_keys.FREE_TEXT}
-    yield from _key_section(
-        "Question", {k: p for k, p in catalogue.parameters.items() if k not in elsewhere}
-    )
+    question = {key: each for key, each in catalogue.parameters.items() if key not in elsewhere}
+    yield from _key_section("Question", question)
     if (estimated := catalogue.test.for_estimation) and catalogue.aim.hypotheses:
-        yield from _key_section(
-            "For precision: half_width, and these keys", abilities_of(estimated).parameters
-        )
+        title = "For precision: half_width, and these keys"
+        yield from _key_section(title, abilities_of(estimated).parameters)
     yield "\nWhat a protocol states, for audit"
     yield wrap(f"Any size, target or output, after {common_keys.STATED}, as in stated_n_total.")
     yield "\nFree text, for the report"

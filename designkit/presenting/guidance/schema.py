@@ -21,7 +21,11 @@ def _single_value_schema(parameter: Parameter) -> Schema:
     if parameter.kind == "flag":
         return {"enum": [True, False, "yes", "no"]}
     if parameter.kind == "choice" and parameter.choices:
-        return {"enum": _choice_spellings(parameter)}
+        choices = parameter.choices
+        digits = [int(choice) for choice in choices if choice.isdigit()]
+        synonyms = [word for word, choice in parameter.synonyms.items() if choice in choices]
+        as_in_r = ["two.sided"] if "two-sided" in choices else []
+        return {"enum": [*choices, *digits, *synonyms, *as_in_r]}
     if parameter.kind in ("choice", "text"):
         return {"type": ["string", "number", "boolean"]}
     bounds = {
@@ -35,17 +39,6 @@ def _single_value_schema(parameter: Parameter) -> Schema:
     words = [{"enum": list(parameter.choices)}] if parameter.choices else []
     value: Schema = {"anyOf": [number, _NUMBER_AS_TEXT, *words]}
     return {"type": "array", "items": value} if parameter.kind == "numbers" else value
-
-
-def _choice_spellings(parameter: Parameter) -> list[str | int]:
-    """Return a key's choices, with their synonyms and their other accepted spellings."""
-    choices = parameter.choices
-    spellings: list[str | int] = list(choices)
-    spellings += [int(choice) for choice in choices if choice.isdigit()]
-    spellings += [synonym for synonym, choice in parameter.synonyms.items() if choice in choices]
-    if "two-sided" in choices:
-        spellings.append("two.sided")  # as in R
-    return spellings
 
 
 def _value_or_grid_schema(values: list[Schema], *, numeric: bool = False) -> Schema:

@@ -6,6 +6,7 @@ The text must equal what `formats` writes for the same rows.
 import io
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
+from operator import attrgetter
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,20 +14,14 @@ import polars as pl
 
 from designkit.contract.columns import FIXED_COLUMNS, unchanged
 from designkit.numerics.arrays import Array
-from designkit.presenting.tables.formats import (
-    Layout,
-    Title,
-    as_json,
-    encode_rows,
-    header_of,
-    layout_of,
-)
+from designkit.presenting.tables import formats
+from designkit.presenting.tables.formats import Layout, Title, header_of
 from designkit.presenting.tables.safety import escape_formula
 from designkit.reading.tables import TableBlock
 from designkit.running.chunks import Solved, Work
 from designkit.running.table_blocks import BlockGroup, solve_as_columns
 from designkit.solving.result_columns import ResultColumns, plain_list
-from designkit.solving.results import input_column
+from designkit.solving.results import RowNotice, input_column
 from designkit.solving.scenarios import reading_notices
 
 Cells: TypeAlias = dict[Title, pl.Series | str | None]  # a single string serves every row
@@ -60,10 +55,10 @@ def block_as_csv(block: TableBlock, earlier: Iterable[Layout], solve: Work) -> S
     others = {row: x for row, x in zip(rows, block.scenarios(rows), strict=True) if x}
     results = solve(list(others.values()))
     if results:
-        own, encoded = encode_rows(results, escape_formula)
+        own, encoded = formats.encode_rows(results, escape_formula)
         columns = (_text_series(map(_text, each)) for each in zip(*encoded, strict=True))
         parts.append((np.array(list(others)), dict(zip(header_of(own), columns, strict=True))))
-        first_rows += zip(others, map(layout_of, results), strict=True)
+        first_rows += zip(others, map(formats.layout_of, results), strict=True)
     in_order = (layout for _, layout in sorted(first_rows, key=lambda each: each[0]))
     ordered = list(dict.fromkeys([*earlier, *in_order]))
     errors = [result.error.message for result in results if result.error]
@@ -105,22 +100,21 @@ def _fields(block: TableBlock, group: BlockGroup) -> dict[str, Any]:
     lines = pl.Series(group.positions + block.row_range.first_line).cast(pl.String)
     usual = reading_notices(origin)
     notices = {row: usual + own for row, own in columns.notices.items()}
+
+    def of_notices(part: Callable[[RowNotice], str]) -> _Sparse:
+        return _Sparse([*map(part, usual)], {row: [*map(part, x)] for row, x in notices.items()})
+
     return columns.shared_fields() | {
         "name": group.texts.get("name"),
         "source": escape_formula(f"{origin.file}:") + lines,
         "defaults": _defaults(columns),
-        "warnings": _Sparse(
-            [x.text for x in usual], {row: [x.text for x in own] for row, own in notices.items()}
-        ),
-        "warning_kinds": _Sparse(
-            [x.kind for x in usual], {row: [x.kind for x in own] for row, own in notices.items()}
-        ),
+        "warnings": of_notices(attrgetter("text")),
+        "warning_kinds": of_notices(attrgetter("kind")),
         "error": None,
     }
 
 
 def _defaults(columns: ResultColumns) -> _Sparse:
-    """Return the names of each row's defaults."""
     chosen = columns.chosen_defaults
     lacking = {row for x in chosen.values() for row in np.flatnonzero(np.equal(x, None)).tolist()}  # type: ignore[call-overload]
     return _Sparse(
@@ -174,7 +168,7 @@ def _text(value: Any) -> str | None:
 def _encoded(value: Any) -> str | None:
     """Return the text of a value's CSV cell: JSON for a list, and never a formula."""
     if isinstance(value, list | tuple | dict):
-        return as_json(value)
+        return formats.as_json(value)
     return _text(escape_formula(value) if isinstance(value, str) else value)
 
 
@@ -187,10 +181,11 @@ def _series(column: Array, *, whole: bool) -> pl.Series:
     if column.dtype.kind != "f":
         return _text_series(map(_encoded, column.tolist()))
     size, finite = np.abs(column), np.isfinite(column)
+    numbers = pl.Series(np.where(finite, column, np.nan), nan_to_null=True)
     if whole and not (size[finite] >= 2.0**63).any():
-        return pl.Series(np.where(finite, column, np.nan), nan_to_null=True).cast(pl.Int64)
+        return numbers.cast(pl.Int64)
     if not whole and ((size >= 1e-4) & (size < 1e15) | (size == 0) | ~finite).all():
-        return pl.Series(np.where(finite, column, np.nan), nan_to_null=True)
+        return numbers
     # Python and Polars write exponents differently.
     return _text_series(map(_text, plain_list(column, whole=whole)))
 

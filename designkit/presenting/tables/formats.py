@@ -3,7 +3,6 @@
 import csv
 import io
 import json
-import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
@@ -26,21 +25,13 @@ _STRICT_JSON = json.JSONEncoder(allow_nan=False, default=str)
 LARGE_TEXT = 3_000_000  # bytes; above this, Polars saves more time than its import costs
 
 
-def _finite(value: Any) -> Any:
-    """Return the value, with None in place of each NaN or infinity in it."""
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def as_json(value: Any) -> str:
     """Return a value as strict JSON, which has no NaN or infinity."""
     try:
         return _STRICT_JSON.encode(value)
-    except ValueError:  # an infinity inside a list
-        return _STRICT_JSON.encode(_finite(value))
+    except ValueError:  # an infinity inside a list, which becomes null
+        finite = json.loads(json.dumps(value, default=str), parse_constant=lambda _: None)
+        return _STRICT_JSON.encode(finite)
 
 
 def _encode_json(results: list[Result]) -> bytes:
@@ -89,14 +80,11 @@ def encode_rows(results: list[Result], text: Callable[[str], str] = printable) -
         ]
         rows.append((layout, row))
     header = header_of(layouts)
-    reorderers = [_reorderer(_titles_in_row_order(layout), header) for layout in layouts]
+    reorderers = [
+        itemgetter(*_positions([*FIXED_COLUMNS, *((x,) for x in kept), *inputs, *outputs], header))
+        for kept, inputs, outputs in layouts
+    ]
     return list(layouts), [reorderers[layout](row) for layout, row in rows]
-
-
-def _titles_in_row_order(layout: Layout) -> list[Title]:
-    """Return the titles in the order in which `encode_rows` first lists a row's cells."""
-    kept, inputs, outputs = layout
-    return [*FIXED_COLUMNS, *((name,) for name in kept), *inputs, *outputs]
 
 
 def header_of(layouts: Collection[Layout]) -> list[Title]:
@@ -114,9 +102,10 @@ def _positions(have: list[Title], want: list[Title]) -> list[int]:
     return [positions.get(column, -1) for column in want]
 
 
-def _reorderer(have: list[Title], want: list[Title]) -> Callable[[Any], Any]:
-    """Return a function that reorders a row. A missing column takes the row's last cell."""
-    return itemgetter(*_positions(have, want))
+def _rearranged(rows: Iterable[Any], positions: Sequence[int]) -> Iterator[Any]:
+    """Yield the cells of each row at these `_positions`, with None for a missing column."""
+    reorder = itemgetter(*positions)
+    return (reorder((*row, None)) for row in rows)
 
 
 def _titles(header: list[Title]) -> list[str]:
@@ -136,25 +125,19 @@ def collecting_layouts(
 @contextmanager
 def _stored_on_disk(
     chunks: Iterable[EncodedChunk],
-) -> Iterator[tuple[list[Title], Iterator[EncodedChunk]]]:
-    """Store the chunks on disk until their common header is known. Give it and the chunks."""
+) -> Iterator[tuple[list[Title], Iterator[EncodedChunk], list[int]]]:
+    """Store the chunks on disk until the last. Give their header, the chunks and their lengths."""
     import pickle
     import tempfile
 
     layouts: dict[Layout, None] = {}
     with tempfile.TemporaryFile() as store:
-        count = 0
+        lengths = []
         for chunk in collecting_layouts(chunks, layouts):
             pickle.dump(chunk, store)
-            count += 1
+            lengths.append(len(chunk[1]))
         store.seek(0)
-        yield header_of(layouts), (pickle.load(store) for _ in range(count))
-
-
-def _widened(layouts: list[Layout], rows: Iterable[Any], header: list[Title]) -> Iterator[Any]:
-    """Rearrange a chunk's rows for a header that may have more columns."""
-    reorder = _reorderer(header_of(layouts), header)
-    return (reorder((*row, None)) for row in rows)
+        yield header_of(layouts), (pickle.load(store) for _ in lengths), lengths
 
 
 def _encode_csv(results: list[Result]) -> EncodedChunk:
@@ -185,7 +168,7 @@ def _write_csv(chunks: Iterable[EncodedChunk], stream: BinaryIO) -> None:
         else:
             if written:
                 return
-    with _stored_on_disk(remaining) as (header, stored):
+    with _stored_on_disk(remaining) as (header, stored, _):
         if can_rewrite:
             stream.truncate(stream.seek(0))
         stream.write(_header_line(header))
@@ -211,9 +194,9 @@ def widened(text: bytes, positions: Sequence[int]) -> bytes:
     ``positions`` gives the old position of each new column, or -1 for an empty column.
     """
     if len(text) < LARGE_TEXT:
-        reorder, limit = itemgetter(*positions), csv.field_size_limit(2**31 - 1)
+        limit = csv.field_size_limit(2**31 - 1)
         try:
-            return as_csv(reorder([*row, None]) for row in csv.reader(io.StringIO(text.decode())))
+            return as_csv(_rearranged(csv.reader(io.StringIO(text.decode())), positions))
         finally:
             csv.field_size_limit(limit)  # the limit is global, and input may still be being read
     import polars as pl
@@ -236,17 +219,11 @@ def _header_line(header: list[Title]) -> bytes:
 def _write_xlsx(chunks: Iterable[EncodedChunk], stream: BinaryIO) -> None:
     from designkit.presenting.tables.xlsx import write_workbook
 
-    count = 0
-
-    def counted() -> Iterator[EncodedChunk]:
-        nonlocal count
-        for chunk in chunks:
-            count += len(chunk[1])
-            yield chunk
-
-    with _stored_on_disk(counted()) as (header, stored):
-        rows = (row for layouts, chunk in stored for row in _widened(layouts, chunk, header))
-        write_workbook([printable(title) for title in _titles(header)], rows, count, stream)
+    with _stored_on_disk(chunks) as (header, stored, lengths):
+        rows = chain.from_iterable(
+            _rearranged(chunk, _positions(header_of(layouts), header)) for layouts, chunk in stored
+        )
+        write_workbook([printable(title) for title in _titles(header)], rows, sum(lengths), stream)
 
 
 class Format(NamedTuple):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby, islice
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from designkit.contract.common_keys import FREE_TEXT
@@ -14,7 +14,6 @@ from designkit.solving.results import Result, kept_column
 from designkit.solving.solution import Solution
 
 _FIGURE = re.compile(r"(over |[->])?(\d|$)|none$")
-_MOST_ROWS = 10_000  # in one table, so that memory stays flat
 _SIZES = ("clusters1", "clusters2", "events", "n", "n1", "n2", "n_per_group", "n_total", "n_stable")
 _ANSWERS = (*_SIZES, "n_enrolled", "power", "power_lower", "power_upper")
 _PROBABILITIES = (  # prefixes
@@ -69,13 +68,6 @@ def _line_of(result: Result) -> str:
     return str(result.source).rpartition(":")[2]
 
 
-def runs_of(results: Iterable[Result], key: Any) -> Iterator[list[Result]]:
-    """Yield lists of consecutive results that have the same key, each of limited length."""
-    for _, members in groupby(results, key):
-        while run := list(islice(members, _MOST_ROWS)):
-            yield run
-
-
 def scenario_of(result: Result) -> tuple[str | None, str | None]:
     """Return the source and the name, which all the results of one grid share."""
     return result.source, result.name
@@ -101,10 +93,8 @@ def differing_keys(results: Sequence[Result]) -> list[str]:
 
 def varying_keys(results: Sequence[Result]) -> list[str]:
     """Return the differing keys, without defaults that differ only because another key does."""
-    differing = differing_keys(results)
-    return [
-        k for k in differing if k in ("test", "design") or any(_is_given(r, k) for r in results)
-    ]
+    given = {key for each in results for key in each.inputs if key not in each.defaults}
+    return [key for key in differing_keys(results) if key in given or key in ("test", "design")]
 
 
 def representative_solutions(results: Sequence[Result]) -> list[Solution]:
@@ -125,10 +115,6 @@ def representative_solutions(results: Sequence[Result]) -> list[Solution]:
             chosen |= set(list(others.values())[:_MOST_WORDED]) if isinstance(key, str) else set()
         rows = [rows[index] for index in sorted(chosen)]
     return sorted(Solution.each(rows), key=lambda solution: solution.result is not rows[0])
-
-
-def _is_given(result: Result, key: str) -> bool:
-    return key in result.inputs and key not in result.defaults
 
 
 def answer_keys(results: Sequence[Result]) -> list[str]:
@@ -186,14 +172,10 @@ def pivot_table(results: Sequence[Result], across: str, shown: str) -> Grid:
     columns = list(dict.fromkeys(figure(settings(result).get(across), 12) for result in results))
     table: dict[tuple[str, ...], dict[str, str]] = {}
     for result in results:
-        given = settings(result)
-        value = result.outputs.get(shown)
-        plain = (
-            isinstance(value, float)
-            and not _is_probability(result, shown)
-            and 0.01 < abs(value) < 1e4
-        )
-        cell = f"{value:.5f}" if plain else "-" if result.error else output_text(result, shown)
+        given, value = settings(result), result.outputs.get(shown)
+        cell = "-" if result.error else output_text(result, shown)
+        if isinstance(value, float) and not _is_probability(result, shown):
+            cell = f"{value:.5f}" if 0.01 < abs(value) < 1e4 else cell
         row = table.setdefault(tuple(figure(given.get(key), 12) for key in down), {})
         row[figure(given.get(across), 12)] = cell
     rows = [
@@ -239,7 +221,7 @@ class Remark(NamedTuple):
     """An error or a warning of a table, which is shown once for all the rows that have it."""
 
     line: str  # as in a result, with any file and line
-    rows: str  # names the rows that have it, unless all do
+    rows: str = ""  # names the rows that have it, unless all do
     fault: Fault | None = None  # of an error
     kind: str | None = None  # of a warning
 
@@ -256,7 +238,13 @@ def distinct_remarks(results: Sequence[Result]) -> list[Remark]:
     """Return a table's errors and then its warnings, each once, with the rows that it concerns."""
     found: dict[Remark, list[Result]] = {}
     for result in results:
-        for remark in _remarks_of(result):
+        if error := result.error:
+            lines = error.message.split("\n")
+            own = [Remark(line, fault=error.faults.get(line, Fault(None, line))) for line in lines]
+        else:
+            kinds = dict(zip(result.warnings, result.warning_kinds, strict=False))
+            own = [Remark(text, kind=kinds.get(text)) for text in result.warnings]
+        for remark in own:
             found.setdefault(remark, []).append(result)
     keys, distinct = varying_keys(results) if found else [], []
     for remark, rows in found.items():
@@ -265,20 +253,9 @@ def distinct_remarks(results: Sequence[Result]) -> list[Remark]:
         if results[0].source != results[-1].source:
             where = rows[0].name or (f"row {_line_of(rows[0])}" if rows[0].from_table else where)
         more = f", and {len(rows) - 1} more" if len(rows) > 1 else ""
-        distinct.append(
-            remark._replace(rows="" if len(rows) == len(results) else f" ({where}{more})")
-        )
+        of_all = len(rows) == len(results)
+        distinct.append(remark if of_all else remark._replace(rows=f" ({where}{more})"))
     return sorted(distinct, key=lambda remark: remark.fault is None)
-
-
-def _remarks_of(result: Result) -> Iterator[Remark]:
-    """Yield a remark for each line of a result's error, or else for each of its warnings."""
-    if result.error:
-        for line in result.error.message.split("\n"):
-            yield Remark(line, "", fault=result.error.faults.get(line, Fault(None, line)))
-        return
-    kinds = dict(zip(result.warnings, result.warning_kinds, strict=False))
-    yield from (Remark(text, "", kind=kinds.get(text)) for text in result.warnings)
 
 
 def remarks(results: Sequence[Result]) -> list[tuple[str, str]]:

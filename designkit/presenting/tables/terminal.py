@@ -1,6 +1,7 @@
 """The results of `run` as text for a terminal."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import groupby, islice
 from typing import Any
 
 import attrs
@@ -14,6 +15,7 @@ from designkit.presenting.tables.text import WIDTH, labelled, pairs, tabulated, 
 from designkit.solving.results import Result
 from designkit.solving.solution import Solution
 
+_MOST_ROWS = 10_000  # in one table, so that memory stays flat
 _MOST_REMARKS = 12  # warnings under one table; errors are all shown
 
 
@@ -34,18 +36,31 @@ def render(results: Iterable[Result], view: View) -> Iterator[str]:
         if view.pivot:  # scenarios that ask the same question share a table
             given = result.inputs.keys() - result.defaults
             return file, result.test, result.design, result.solved, given
-        return (file,) if result.from_table else (result.source, result.name)
+        return (file,) if result.from_table else layout.scenario_of(result)
 
-    for number, group in enumerate(layout.runs_of(results, section_key)):
-        single = len(group) == 1 and not view.shown
-        blocks = _single_result(group[0]) if single else _table_of_results(group, view)
-        yield section(group, blocks, view, first=number == 0)
+    def blocks_of(group: list[Result]) -> Iterable[str]:
+        if all(result.error for result in group):
+            return []
+        is_single = len(group) == 1 and not view.shown
+        return _single_result(group[0]) if is_single else _table_of_results(group, view)
+
+    return sections(results, view, blocks_of, section_key)
 
 
-def section(group: list[Result], blocks: Iterable[str], view: View, *, first: bool) -> str:
-    """Join blocks of text under the title of their results."""
-    title = f"\x1b[1m{_title(group)}\x1b[0m" if view.bold else _title(group)
-    return ("" if first else "\n") + "\n\n".join([title, *filter(None, blocks)]) + "\n"
+def sections(
+    results: Iterable[Result],
+    view: View,
+    blocks_of: Callable[[list[Result]], Iterable[str]],
+    key: Callable[[Result], Any] = layout.scenario_of,
+) -> Iterator[str]:
+    """Yield a title, blocks of text and the remarks, for each run of results with the same key."""
+    gap = ""
+    for _, members in groupby(results, key):
+        while group := list(islice(members, _MOST_ROWS)):
+            title = f"\x1b[1m{_title(group)}\x1b[0m" if view.bold else _title(group)
+            blocks = [*blocks_of(group), _remark_lines(group)]
+            yield gap + "\n\n".join([title, *filter(None, blocks)]) + "\n"
+            gap = "\n"
 
 
 def _title(group: list[Result]) -> str:
@@ -59,10 +74,7 @@ def _title(group: list[Result]) -> str:
 
 
 def _single_result(result: Result) -> Iterator[str]:
-    """Yield the blocks for one result: its answer, hypotheses, inputs, tables and warnings."""
-    if result.error:
-        yield remark_lines([result])
-        return
+    """Yield the blocks for one result: its answer, hypotheses, inputs and tables."""
     solution = Solution.of(result)
     yield "\n".join(map(wrap, answer_lines(solution)))
     said = (result.aim, *solution.model.size_outputs(solution.values).keys() - {"events_expected"})
@@ -77,18 +89,11 @@ def _single_result(result: Result) -> Iterator[str]:
     }
     also = pairs((key, layout.output_text(result, key)) for key in rest)
     kept = pairs((key, figure(value, 15)) for key, value in (result.kept or {}).items())
-    yield "\n".join(
-        [
-            *_hypotheses(solution),
-            _method(solution),
-            *_inputs(result),
-            *([labelled("Also", also)] if rest else []),
-            *([labelled("Kept", kept)] if kept else []),
-        ]
-    )
+    lines = [*_hypotheses(solution), _method(solution), *_inputs(result)]
+    lines += [labelled(label, text) for label, text in (("Also", also), ("Kept", kept)) if text]
+    yield "\n".join(lines)
     for _, table in layout.own_tables(solution):
         yield from tabulated(table, widest=44)
-    yield remark_lines([result])
 
 
 def answer_lines(solution: Solution) -> Iterator[str]:
@@ -103,22 +108,20 @@ def answer_lines(solution: Solution) -> Iterator[str]:
     yield from (one_line(text) for each in wording.findings_of(solution) for text in each.opening)
     if solution.study.seen.ended:
         return
+    key, found = str(result.solved), ""
+    if solution.question.has_target and not solution.question.is_size:
+        value = wording.value_in_words(solution, key, 5)
+        found = f"{key} = {value} ({wording.label_of(solution, key)})"
     if wording.aims_at_criteria(solution):
-        if solution.question.has_target and not solution.question.is_size:
-            key = str(result.solved)
-            label = wording.label_of(solution, key)
-            yield one_line(f"{key} = {wording.value_in_words(solution, key, 5)} ({label}).")
+        if found:
+            yield one_line(f"{found}.")
         yield wording.criteria_in_words(solution, size)
     elif solution.question.is_size:
         yield f"{size}: {reached} (target {target})."
-    elif not solution.question.has_target:
-        yield f"{wording.sentence(reached)} with {size}."
+    elif found:
+        yield one_line(f"{found}: {reached} with {size}.")
     else:
-        key = str(result.solved)
-        label = wording.label_of(solution, key)
-        yield one_line(
-            f"{key} = {wording.value_in_words(solution, key, 5)} ({label}): {reached} with {size}."
-        )
+        yield f"{wording.sentence(reached)} with {size}."
     if enrolment := wording.enrolment_in_words(solution, words):
         verb = wording.terms(solution).enrol.capitalize()
         yield f"{verb} {enrolment}, for {wording.losses_in_words(solution)}."
@@ -127,7 +130,6 @@ def answer_lines(solution: Solution) -> Iterator[str]:
 
 
 def _hypotheses(solution: Solution) -> Iterator[str]:
-    """Yield the lines of the null and the alternative hypothesis."""
     if not solution.model.aim.hypotheses:
         return
     null, alternative = wording.hypotheses(solution)
@@ -149,36 +151,28 @@ def _method(solution: Solution) -> str:
 
 def _inputs(result: Result, leave: Sequence[str] = ()) -> Iterator[str]:
     """Yield the lines of the given inputs and the defaults, without the keys to ``leave`` out."""
-    values = {
-        k: figure(v)
-        for k, v in layout.settings(result).items()
-        if k in result.inputs and k not in leave
-    }
+    keys = [key for key in layout.settings(result) if key in result.inputs and key not in leave]
     for label, is_default in (("Given", False), ("Defaults", True)):
-        chosen = [
-            (key, text) for key, text in values.items() if (key in result.defaults) == is_default
-        ]
-        if chosen:
-            yield labelled(label, pairs(chosen))
+        if chosen := [key for key in keys if (key in result.defaults) == is_default]:
+            yield labelled(label, pairs((key, figure(result.inputs[key])) for key in chosen))
 
 
 def _table_of_results(group: list[Result], view: View) -> Iterator[str]:
-    """Yield the blocks for a grid or a sheet: a table, what all rows share, and the warnings."""
+    """Yield the blocks for a grid or a sheet: a table, and what all its rows share."""
     solved = [result for result in group if not result.error]
     varying = layout.varying_keys(group)
     shown = [key for key in view.shown if any(key in result.outputs for result in solved)]
-    if solved and view.pivot in varying:
-        for key in shown or _pivoted_answer(solved):
+    if view.pivot in varying:
+        answer = layout.answer_keys(solved)[0]
+        for key in shown or ["n_total" if answer == "n1" else answer]:
             yield wrap(f"{key}, by {solved[0].input_column(str(view.pivot))}")
             yield from tabulated(layout.pivot_table(group, str(view.pivot), key))
-    elif solved:
+    else:
         yield from tabulated(layout.grid_table(group, shown))
-    if solved and (absent := [key for key in view.shown if key not in shown]):
+    if absent := [key for key in view.shown if key not in shown]:
         yield labelled("Warning", one_line(f"There is no output {listed(absent, 'or')} here."))
-    if solved:
-        shared = _inputs(solved[0], layout.differing_keys(solved) + varying)
-        yield "\n".join([*_shared_wording(solved), *shared])
-    yield remark_lines(group)
+    shared = _inputs(solved[0], layout.differing_keys(solved) + varying)
+    yield "\n".join([*_shared_wording(solved), *shared])
 
 
 def _shared_wording(solved: list[Result]) -> Iterator[str]:
@@ -187,11 +181,13 @@ def _shared_wording(solved: list[Result]) -> Iterator[str]:
         return
     first, *others = layout.representative_solutions(solved)
     null, method = list(_hypotheses(first)), _method(first)
-    yield from null if all(list(_hypotheses(other)) == null for other in others) else ()
-    yield from [method] if all(_method(other) == method for other in others) else ()
+    if all(list(_hypotheses(other)) == null for other in others):
+        yield from null
+    if all(_method(other) == method for other in others):
+        yield method
 
 
-def remark_lines(group: list[Result]) -> str:
+def _remark_lines(group: list[Result]) -> str:
     """Return the lines of all the errors of these results, and of their first warnings."""
     remarks = layout.distinct_remarks(group)
     shown = sum(remark.fault is not None for remark in remarks) + _MOST_REMARKS
@@ -199,9 +195,3 @@ def remark_lines(group: list[Result]) -> str:
     if left := len(remarks[shown:]):
         lines.append(labelled("", f"and {left:,} more warnings, which --format csv lists"))
     return "\n".join(lines)
-
-
-def _pivoted_answer(solved: list[Result]) -> list[str]:
-    """Return the output that a pivot table shows by default, in a list."""
-    keys = layout.answer_keys(solved)
-    return ["n_total"] if keys[0] == "n1" else keys[:1]

@@ -45,9 +45,7 @@ def tabulated(grid: Grid, widest: int = _WIDEST_CELL) -> Iterator[str]:
     columns = list(zip(*table, strict=True))
     widths = [max(len(column[0]) + 2, *map(len, column)) + 2 for column in columns]
     stub = list(range(min(grid.stub, len(widths))))
-    while stub and sum(widths[index] for index in stub) > WIDTH - max(
-        widths[len(stub) :], default=0
-    ):
+    while stub and sum(widths[: len(stub)]) + max(widths[len(stub) :], default=0) > WIDTH:
         stub.pop()
     column_groups, numeric = [list(stub)], grid.numeric_columns()
     for index in range(len(stub), len(widths)):
