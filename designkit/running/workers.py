@@ -2,13 +2,15 @@
 
 import gc
 import os
+import pickle
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
+from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from designkit.contract.errors import DesignkitError
 from designkit.registry.plugins import registry
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
 
 _WAIT_SECONDS = 60  # how long to wait for a Dask worker
 _MOST_ON_WINDOWS = 61  # the limit of ProcessPoolExecutor there
+
+Pickled: TypeAlias = bytes | None  # None means that the value is in a file
 
 
 class WorkersError(DesignkitError):
@@ -101,14 +105,38 @@ def _cores_to_assign(jobs: int, context: "BaseContext") -> "SimpleQueue[int] | N
     return cores
 
 
+def _save(file: Path, value: Any) -> Pickled:
+    """Pickle a value into the file. If that fails, return its bytes, to be sent by the pipe."""
+    try:
+        with file.open("r+b" if file.exists() else "xb") as stream:
+            pickle.dump(value, stream)
+    except OSError:  # if the disk is full, use the slower pipe
+        return pickle.dumps(value)
+    return None
+
+
+def _load(file: Path, pickled: Pickled) -> Any:
+    if pickled is not None:
+        return pickle.loads(pickled)
+    with file.open("rb") as stream:
+        return pickle.load(stream)  # this ignores bytes left by an earlier, longer value
+
+
+def _call_in_worker(file: Path, call: Pickled) -> Pickled:
+    """Load the call, make it, and save its result in the same file."""
+    return _save(file, _load(file, call)())
+
+
 @contextmanager
 def processes(jobs: int) -> Iterator[Workers]:
-    """Start a pool of local worker processes, for the length of the context."""
-    from concurrent.futures import ProcessPoolExecutor
+    """Start a pool of local worker processes, for the length of the context.
+
+    A call and its result pass through one file. A pipe holds only 64 kB, so a worker that sent
+    megabytes would wait for its parent many times. Reusing a file is faster than creating one.
+    """
+    from concurrent.futures import Future, ProcessPoolExecutor
     from multiprocessing import active_children, get_context
     from tempfile import TemporaryDirectory
-
-    from designkit.running.chunk_files import ChunkFiles
 
     if sys.platform == "win32":
         jobs = min(jobs, _MOST_ON_WINDOWS)
@@ -121,9 +149,21 @@ def processes(jobs: int) -> Iterator[Workers]:
         folder = Path(name)
         given = (registry().files, folder, _cores_to_assign(jobs, context))
         pool = ProcessPoolExecutor(jobs, context, _start_worker, given)
-        chunk_files = ChunkFiles(pool, folder)
+        free_files: list[Path] = []
+        new_files = (folder / str(number) for number in count())
+
+        def submit(call: Callable[[], Any]) -> tuple[Path, Future[Pickled]]:
+            file = free_files.pop() if free_files else next(new_files)
+            return file, pool.submit(_call_in_worker, file, _save(file, call))
+
+        def result(pending: tuple[Path, Future[Pickled]]) -> Any:
+            file, future = pending
+            value = _load(file, future.result())
+            free_files.append(file)
+            return value
+
         try:
-            yield Workers(chunk_files.submit, chunk_files.result, jobs)
+            yield Workers(submit, result, jobs)
         except BaseException:  # after an interrupt, do not wait for running chunks
             for child in {*active_children()}.difference(others):
                 child.kill()
