@@ -43,7 +43,8 @@ ODD = [
 ]
 
 
-def drawn_row(rng, rarely):
+def drawn_row(rng, odd_cells=0.1, odd_rows=0.0):
+    """Draw a row, with these chances of an odd cell and of an odd shape. Those solve slowly."""
     row = {"name": rng.choice(["", "test", "arm, 1", f"row {rng.random():.3f}"]), "site": "007"}
     kind = rng.randrange(5)
     if kind < 3:
@@ -53,14 +54,27 @@ def drawn_row(rng, rarely):
     row |= {"n_per_group": rng.randrange(2, 90)} if kind in (1, 2, 3) else {}
     row |= {"power": 0.8, "dropout": 0.1} if kind in (0, 2, 4) else {}
     row |= {"delta": ""} if kind == 2 else {"alpha": rng.choice([0.05, 0.0123])}
-    if rng.random() < 0.1:
+    if rng.random() < odd_cells:
         row[rng.choice(KEYS)] = rng.choice(ODD)
     cells = [row.get(key, "") for key in KEYS]
-    if rng.random() < rarely:
+    if rng.random() < odd_rows:
         return rng.choice(
             [[], ["# a remark"], cells[:4], [*cells, 1], ["two\nlines", *cells[1:]], KEYS]
         )
     return cells
+
+
+def group_sizes(monkeypatch):
+    """Return a list that gains the size of each group of rows that is solved as columns."""
+    sizes, solve = [], csv_blocks.solve_as_columns
+
+    def recording(block):
+        for group in solve(block):
+            sizes.append(group.positions.size)
+            yield group
+
+    monkeypatch.setattr(csv_blocks, "solve_as_columns", recording)
+    return sizes
 
 
 def save_text(rows, name, separator, quoting):
@@ -89,21 +103,19 @@ def save_workbook(rows, name, *_):
     ],
 )
 def test_columns_and_rows_give_the_same_text(cli, monkeypatch, save, name, separator, quoting):
-    rng, by_columns, solve = random.Random(name + str(separator)), [], csv_blocks.solve_as_columns
-    rows = [KEYS, *(drawn_row(rng, 0.002) for _ in range(6500))]
-    for row in rows[2000:5000] if separator else ():  # so that some row ranges are plain
+    rng = random.Random(name + str(separator))
+    rows = [KEYS, *(drawn_row(rng, odd_rows=0.002) for _ in range(4600))]
+    rows[200:2000] = [drawn_row(rng, odd_cells=0)] * 1800  # the first 2,000 never go by columns
+    rows[2000:3600] = [drawn_row(rng) for _ in range(1600)]  # so that some row ranges are plain
+    for row in rows[2000:3600] if separator else ():
         row[:] = [str(x).replace('"', "") if isinstance(x, str) else x for x in row]
-    rows[5600] = [*KEYS[:-2], "dropout", "alpha"]
+    rows[4100] = [*KEYS[:-2], "dropout", "alpha"]
     save(rows, name, separator, quoting)
     call = ("run", name, "--keep", "site", "--format", "csv")
     small = cli(*call)
     monkeypatch.setattr(row_ranges, "ROWS_IN_A_RANGE", 500)
     monkeypatch.setattr(formats, "LARGE_TEXT", 0)
-    monkeypatch.setattr(
-        csv_blocks,
-        "solve_as_columns",
-        lambda x: [by_columns.append(p.positions.size) or p for p in solve(x)],
-    )
+    by_columns = group_sizes(monkeypatch)
     large = cli(*call)
     assert large.stdout.split("\n") == small.stdout.split("\n")
     assert (large.stderr, large.exit_code) == (small.stderr, 1)
@@ -116,17 +128,9 @@ def test_keys_above_the_header_and_labels_go_by_columns(cli, monkeypatch, save, 
     rows = [[f"r{at}", "two-sample", 1 + at / 1000, None, None, 0.9] for at in range(2400)]
     rows[2100:2200] = [["shares", "two-proportions", None, 0.3, 0.2, 0.8]] * 100
     save([*above, ["", "test", "delta", "p1", "p2", "power"], *rows], name, ",", 0)
-    by_rows, by_columns, solve = (
-        cli("run", name, "--format", "csv"),
-        [],
-        csv_blocks.solve_as_columns,
-    )
+    by_rows = cli("run", name, "--format", "csv")
     monkeypatch.setattr(row_ranges, "ROWS_IN_A_RANGE", 200)
-    monkeypatch.setattr(
-        csv_blocks,
-        "solve_as_columns",
-        lambda x: [by_columns.append(p.positions.size) or p for p in solve(x)],
-    )
+    by_columns = group_sizes(monkeypatch)
     assert cli("run", name, "--format", "csv").stdout.split("\n") == by_rows.stdout.split("\n")
     assert by_rows.exit_code == 0
     assert sum(by_columns) >= 300
@@ -134,7 +138,9 @@ def test_keys_above_the_header_and_labels_go_by_columns(cli, monkeypatch, save, 
 
 def test_a_table_sorted_by_test_is_the_same_on_two_cores(cli, monkeypatch):
     rng = random.Random(1)
-    rows = sorted((drawn_row(rng, 0) for _ in range(4000)), key=lambda row: str(row[2]))
+    rows = sorted(
+        (drawn_row(rng, odd_cells=0.03) for _ in range(4000)), key=lambda row: str(row[2])
+    )
     save_text([KEYS, *([str(x).replace('"', "") for x in row] for row in rows)], "t.csv", ",", 0)
     call = ("run", "t.csv", "--keep", "site", "-o")
     cli(*call, "rows.csv")
@@ -159,8 +165,7 @@ def test_a_column_that_is_declared_once_is_filled_in_every_view(cli, monkeypatch
     monkeypatch.setattr(row_ranges, "ROWS_IN_A_RANGE", 200)
     rows = [["two-sample", 1 + at / 1000, 12, 0.9] for at in range(2400)]
     save_text([["test", "delta", "sd", "power"], *rows], "t.csv", ",", 0)
-    by_columns, solve = [], csv_blocks.solve_as_columns
-    monkeypatch.setattr(csv_blocks, "solve_as_columns", lambda x: by_columns.append(x) or solve(x))
+    by_columns = group_sizes(monkeypatch)
     written = csv.DictReader(cli("run", "t.csv", "--format", "csv").stdout.splitlines())
     assert [row["aimed_at"] for row in written] == ["POWER"] * len(rows)
     assert by_columns
