@@ -5,6 +5,7 @@ import re
 import shutil
 import sys
 import zipfile
+from pathlib import Path
 
 import pytest
 from pages import FENCE, Environment, commands, follow, matches
@@ -61,9 +62,9 @@ def user(from_wheel, tmp_path):
     """That environment, in a folder with the studies. Plugins are removed afterwards."""
     shutil.copytree(SPECS, tmp_path / "specs")
     yield from_wheel
-    for found in from_wheel.venv.glob("lib/*/site-packages/designkit_*.dist-info"):
-        if (package := found.name.split("-")[0]) != "designkit_power":
-            from_wheel.run(f"pip uninstall -y {package}", tmp_path, check=True)
+    installed = from_wheel.venv.glob("lib/*/site-packages/designkit_*.dist-info")
+    if plugins := {each.name.split("-")[0] for each in installed} - {"designkit_power"}:
+        from_wheel.run(f"pip uninstall -y {' '.join(plugins)}", tmp_path, check=True)
 
 
 def test_the_readme_shows_the_real_spec_and_writes_a_report(clone):
@@ -82,7 +83,7 @@ def test_the_wheel_holds_only_our_names(wheel):
 
 
 def test_the_studies_report_plot_and_verify(user, tmp_path):
-    """Figures are slow to draw, so without --deep the report and the plots each take a sample."""
+    """Figures and simulations are slow, so without --deep each command takes a sample."""
     studies = [str(x.relative_to(tmp_path)) for x in sorted(tmp_path.glob("specs/**/*.yaml"))]
     plotted, reported = (studies, studies) if DEEP else (studies[::8], studies[1::4])
     script = f"""
@@ -96,9 +97,10 @@ for number, study in enumerate({plotted}):
     assert len(list(tmp_path.glob("*.png"))) == len(plotted) > 0
     user.run(f"designkit report {' '.join(reported)} -o all.html", tmp_path, check=True)
     assert "section failed" not in (tmp_path / "all.html").read_text("utf-8")
-    for table in ("owen-noncentrality", "owen-critical-values", "hall-sizes"):
-        (tmp_path / "specs" / "papers" / f"{table}.yaml").unlink()  # thousands of t and z tests
-    user.run(f"designkit verify specs --runs {2000 if DEEP else 1000} -o all.json", tmp_path)
+    tables = ("owen-noncentrality", "owen-critical-values", "hall-sizes")  # thousands of tests
+    small = [study for study in studies if Path(study).stem not in tables]
+    verified, runs = (small, 2000) if DEEP else (small[1::3], 1000)
+    user.run(f"designkit verify {' '.join(verified)} --runs {runs} -o all.json", tmp_path)
     results = json.loads((tmp_path / "all.json").read_text("utf-8"))["results"]
     assert results
     for result in results:
@@ -113,14 +115,16 @@ def test_a_missing_extra_gives_the_install_command(user, tmp_path):
     assert 'pip install ".[pandas]"' in shown
 
 
-def test_the_scaffold_and_the_example_work_beside_a_broken_plugin(user, tmp_path):
+def test_the_scaffold_and_the_example_work_beside_a_broken_plugin(user, tmp_path, write):
     def run(command):
-        return user.run(command, tmp_path, check=True)
+        return user.run(f"PYTHONPATH=broken {command}", tmp_path, check=True)
 
-    run("designkit plugins new my-test && designkit plugins new broken")
-    (tmp_path / "broken/src/designkit_broken/__init__.py").write_text("import absent")
+    # Building a package is slow, so the broken one is only its metadata.
+    write("broken/broken-1.dist-info/METADATA", "Name: broken\nVersion: 1\n")
+    write("broken/broken-1.dist-info/entry_points.txt", "[designkit]\nbroken = absent\n")
+    run("designkit plugins new my-test")
     shutil.copytree(EXAMPLE, tmp_path / "example")
-    run("pip install ./my-test[test] ./broken ./example")
+    run("pip install ./my-test[test] ./example")
     assert "3 passed" in run("pytest -q my-test example")
     assert "my-test: conforms" in run("designkit plugins check my-test")
     shown = run("designkit run my-test/specs example/specs")

@@ -5,18 +5,21 @@ import sys
 import time
 from pathlib import Path
 
+import attrs
 import pytest
 from distributed import Client, LocalCluster
-from support import COMMAND, MINE, PLUGIN, SPECS, TRIAL_YAML
+from support import COMMAND, DEEP, MINE, PLUGIN, SPECS, TRIAL_YAML
 
+from designkit import api
 from designkit.reading.options import Reading
 from designkit.reading.sources import read_paths
-from designkit.running.chunks import Task, solve_in_chunks
+from designkit.running.chunks import CHUNK, Task, solve_in_chunks
 
 pytestmark = pytest.mark.xdist_group("cluster")
 
-# Several chunks, with errors among them.
-SWEEP = "test: t-mean\npower: 0.8\neffect_size: {from: -1, to: 1.5, step: 0.0001}\n"
+# Three chunks, with errors among them. Only --deep gives them their usual size.
+CHUNK_SIZE = CHUNK if DEEP else 200
+SWEEP = f"test: t-mean\npower: 0.8\neffect_size: {{from: -1, to: 1.5, step: {1 / CHUNK_SIZE}}}\n"
 
 
 @pytest.fixture(scope="module")
@@ -55,7 +58,9 @@ def cluster():
     ],
     ids=["run", "verify"],
 )
-def test_the_same_output_on_any_workers(cli, write, cluster, call):
+def test_the_same_output_on_any_workers(cli, write, cluster, monkeypatch, call):
+    task = attrs.evolve(api.solving(), chunk=CHUNK_SIZE)
+    monkeypatch.setattr(api, "solving", lambda: task)
     write("sweep.yaml", SWEEP)
     here = cli(*call).stdout
     assert here.count("\n") > 8
@@ -82,7 +87,7 @@ def test_a_worker_lost_midway_loses_nothing(write, cluster):
 
     def chunks(**where):
         scenarios = read_paths([write("sweep.yaml", SWEEP)], Reading())
-        return solve_in_chunks(scenarios, Task(chunk=1500), **where)
+        return solve_in_chunks(scenarios, Task(chunk=CHUNK_SIZE // 7), **where)
 
     remote = chunks(scheduler=address)
     first = next(remote)
