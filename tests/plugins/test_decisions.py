@@ -38,7 +38,7 @@ def drawn_looks(count):
 
 def test_decision_p_value_and_intervals_never_contradict_one_another():
     decisions, repeated = set(), set()
-    for keys, null in drawn_looks(150 if DEEP else 35):
+    for keys, null in drawn_looks(150 if DEEP else 75):
         found = outputs(keys)
         decisions.add(decision := found["decision"])
         rejects, signs = decision in ("stop-efficacy", "reject"), [1, -1]
