@@ -67,9 +67,9 @@ def test_a_stated_precision_is_judged_by_its_own_target():
 
 
 def explained_share(keys):
-    """Of the totals from 0.55 to 1.6 times the right one."""
+    """Of the totals from 0.55 to 1.6 times the right one; without --deep, of every seventh."""
     right = dk.solve(**keys).outputs["n_total"]
-    sizes = range(round(0.55 * right), round(1.6 * right) + 1)
+    sizes = range(round(0.55 * right), round(1.6 * right) + 1, 1 if DEEP else 7)
     results = dk.audit(keys | {"stated_n_total": [*sizes]})
     return np.mean([each.outputs["verdict"] != "not-reproduced" for each in results])
 

@@ -3,7 +3,7 @@
 import math
 import zlib
 from functools import cache
-from itertools import islice, product
+from itertools import islice
 
 import faults
 import numpy as np
@@ -48,8 +48,17 @@ def drawn(test, design, attempts):
 
 @cache
 def every_pairing(name):
-    """Return one drawn scenario for each design that takes the test."""
-    pairs = product(variants_of(dk.find_test(name)), registry().classes("design"))
+    """Return one drawn scenario for each design that takes the test.
+
+    Without --deep, a test with many variants pairs each design with every third of them.
+    """
+    variants = list(variants_of(dk.find_test(name)))
+    stride = 1 if DEEP or len(variants) < 6 else 3
+    pairs = (
+        (test, design)
+        for turn, design in enumerate(registry().classes("design"), SEED)
+        for test in variants[turn % stride :: stride]
+    )
     found = [each for test, design in pairs for each in islice(drawn(test, design, 4), 1)]
     assert found
     return found
