@@ -190,7 +190,7 @@ def _states_a_value(keys: Iterable[str]) -> bool:
 
 def verification(runs: int, seed: int, **options: Any) -> "Task":
     """Return the task of `verify`."""
-    from designkit.checking.simulation.verification import verify_scenarios
+    from designkit.checking.verification import verify_scenarios
     from designkit.running.chunks import Task
 
     if not (isinstance(runs, int) and isinstance(seed, int) and runs >= 1 and seed >= 0):

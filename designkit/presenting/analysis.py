@@ -1,6 +1,6 @@
 """The name of the analysis of a test in all its designs.
 
-It follows what the designs record in the sample, as `checking.simulation.analysis` does, so that
+It follows what the designs record in the sample, as `solving.simulation.analysis` does, so that
 a report names the analysis that `verify` runs.
 """
 

@@ -9,9 +9,9 @@ from scipy import stats
 from support import TRIAL, flat
 
 import designkit as dk
-from designkit.checking.simulation.common_random_numbers import CommonRandomNumbers
-from designkit.checking.simulation.verification import verify_scenarios
+from designkit.checking.verification import verify_scenarios
 from designkit.questions.scenario import Scenario
+from designkit.solving.simulation.common_random_numbers import CommonRandomNumbers
 
 
 def resized(*shared, runs=10_000, **keys):

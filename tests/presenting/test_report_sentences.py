@@ -13,8 +13,6 @@ from support import MINE, PLUGIN, SPECS, TRIAL, flat
 
 import designkit as dk
 from designkit.checking.conformance import drawing, kit
-from designkit.checking.simulation import analysis
-from designkit.checking.simulation.subjects import Drawer
 from designkit.presenting import wording
 from designkit.presenting.documents import plots
 from designkit.presenting.documents.paragraph import checklist, paragraphs
@@ -23,6 +21,8 @@ from designkit.presenting.documents.sensitivity import sensitivity
 from designkit.presenting.tables.layout import by_scenario
 from designkit.registry.catalogue import catalogue_of, variants_of
 from designkit.registry.plugins import registry
+from designkit.solving.simulation import analysis
+from designkit.solving.simulation.subjects import Drawer
 from designkit.solving.solution import Solution
 
 CODE = re.compile(r"`|[{}]|\w+_\w+|\b(?:icc|cac|sd|cv|mu|[a-z]+[0-2])\b|designkit verify|\bnan\b")

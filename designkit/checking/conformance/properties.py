@@ -7,14 +7,14 @@ import attrs
 import numpy as np
 
 from designkit.checking.conformance import drawing
-from designkit.checking.simulation.measures import null_studies
-from designkit.checking.simulation.verification import verify
+from designkit.checking.verification import verify
 from designkit.contract.aims import POWER
 from designkit.contract.effects import distance_from_null, distance_into_alternative
 from designkit.contract.layouts import Layout
 from designkit.numerics.arrays import take
 from designkit.solving.misused_trials import misused_trials, trials_given_to_test
 from designkit.solving.scalar_code import ScalarCodeWrapper
+from designkit.solving.simulation.measures import null_studies
 from designkit.solving.solution import Solution, resolved
 from designkit.solving.unnamed_groups import layout_warnings
 

@@ -9,13 +9,13 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
-from designkit.checking.simulation import analysis, causes
-from designkit.checking.simulation.analysis import Estimate
-from designkit.checking.simulation.subjects import Drawer
 from designkit.contract import released
 from designkit.contract.protocols import Statistic
 from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array
+from designkit.solving.simulation import analysis, causes
+from designkit.solving.simulation.analysis import Estimate
+from designkit.solving.simulation.subjects import Drawer
 from designkit.solving.study import Study
 
 _DRAWS_AT_ONCE, _RUNS_AT_ONCE = 250_000, 20_000

@@ -6,11 +6,11 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
-from designkit.checking.simulation.runner import Rate, Runner
 from designkit.contract.abilities import Changes
 from designkit.contract.effects import with_effect
 from designkit.numerics.arrays import take
 from designkit.solving.assurance import toward_benefit
+from designkit.solving.simulation.runner import Rate, Runner
 from designkit.solving.solution import Solution
 from designkit.solving.study import Study
 

@@ -12,11 +12,11 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
-from designkit.checking.simulation import causes, latent_scale
 from designkit.contract.cohort import Cohort
 from designkit.contract.errors import InvalidInputError
 from designkit.numerics.arrays import Array
 from designkit.solving.seen_trial import through_designs
+from designkit.solving.simulation import causes, latent_scale
 from designkit.solving.study import Study
 
 MOST_SUBJECTS = 2_000_000

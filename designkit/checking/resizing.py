@@ -6,20 +6,20 @@ import attrs
 import numpy as np
 from scipy.special import ndtri
 
-from designkit.checking.simulation.common_random_numbers import CommonRandomNumbers
-from designkit.checking.simulation.measures import (
+from designkit.contract.aims import ASSURANCE
+from designkit.contract.errors import DesignkitError
+from designkit.numerics.arrays import Array, Columns
+from designkit.solving.results import Result
+from designkit.solving.simulation.common_random_numbers import CommonRandomNumbers
+from designkit.solving.simulation.measures import (
     Measured,
     null_studies,
     simulate_assurance,
     simulate_intervals,
     worst_null_rate,
 )
-from designkit.checking.simulation.progress import Progress
-from designkit.checking.simulation.runner import Rate, Runner
-from designkit.contract.aims import ASSURANCE
-from designkit.contract.errors import DesignkitError
-from designkit.numerics.arrays import Array, Columns
-from designkit.solving.results import Result
+from designkit.solving.simulation.progress import Progress
+from designkit.solving.simulation.runner import Rate, Runner
 from designkit.solving.size_search import Curve, find_size
 from designkit.solving.solution import Solution, resolved
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri, stdtr
 
-from designkit.checking.simulation.subjects import Data
 from designkit.contract.cohort import Cohort, Scores
 from designkit.numerics.arrays import Array, Numbers
+from designkit.solving.simulation.subjects import Data
 from designkit.solving.study import Study
 
 

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtr, bdtrc, ndtri
 
-from designkit.checking.simulation.measures import (
-    null_studies,
-    simulate_assurance,
-    simulate_intervals,
-    worst_null_rate,
-)
-from designkit.checking.simulation.progress import Bar, progress_bar
-from designkit.checking.simulation.runner import Rate, Runner
 from designkit.contract.common_keys import FREE_TEXT, STUDY_TYPE
 from designkit.contract.errors import DesignkitError, listed
 from designkit.questions.scenario import Scenario
 from designkit.solving.results import Result
 from designkit.solving.scenarios import failure_of, solve_scenarios
+from designkit.solving.simulation.measures import (
+    null_studies,
+    simulate_assurance,
+    simulate_intervals,
+    worst_null_rate,
+)
+from designkit.solving.simulation.progress import Bar, progress_bar
+from designkit.solving.simulation.runner import Rate, Runner
 from designkit.solving.solution import Solution
 
 POWER_ALLOWANCE = 0.01  # what an approximation may be off by, and still serve
@@ -86,7 +86,7 @@ def verify(
 
 def _resized_outputs(result: Result, runs: int, seed: int, bar: Bar) -> dict[str, Any]:
     """Return the outputs of a search for the size by simulation, or warn why there are none."""
-    from designkit.checking.simulation.resizing import NotResizedError, resize
+    from designkit.checking.resizing import NotResizedError, resize
 
     own_seed = int(_generator_for(result, seed).integers(2**63))
     solution = Solution.of(result)
