@@ -31,7 +31,6 @@ File: TypeAlias = str | PathLike[str]
 # A path, a spec, a table, a result, or a list of any of these; a list of dicts is of scenarios.
 Source: TypeAlias = "File | Mapping[str, Any] | pd.DataFrame | Result | Sequence[Source]"
 
-RUNS = 10_000  # of a simulation, under each hypothesis
 MOST_IN_A_DOCUMENT = 20_000  # results: a document is held whole in memory, and read by a person
 
 
@@ -88,7 +87,7 @@ def run(*paths: Source, keep: Iterable[str] = (), encoding: str | None = None) -
 
 def verify(
     *sources: Source,
-    runs: int = RUNS,
+    runs: int | None = None,
     seed: int = 0,
     resize: bool = False,
     keep: Iterable[str] = (),
@@ -96,6 +95,7 @@ def verify(
 ) -> Results:
     """Solve and simulate the sources. Each result gains simulated rates and a ``verdict``.
 
+    By default there are 10,000 ``runs``, and up to ten times as many if the verdict is unclear.
     With ``resize``, also find the size at which the simulated study reaches its target.
     """
     return run_task(verification(runs, seed, resize=resize), sources, keep, encoding)
@@ -188,12 +188,13 @@ def _states_a_value(keys: Iterable[str]) -> bool:
     return any(key.startswith(STATED) for key in keys)
 
 
-def verification(runs: int, seed: int, **options: Any) -> "Task":
+def verification(runs: int | None, seed: int, **options: Any) -> "Task":
     """Return the task of `verify`."""
     from designkit.checking.verification import verify_scenarios
     from designkit.running.chunks import Task
 
-    if not (isinstance(runs, int) and isinstance(seed, int) and runs >= 1 and seed >= 0):
+    has_runs = runs is None or (isinstance(runs, int) and runs >= 1)
+    if not (has_runs and isinstance(seed, int) and seed >= 0):
         raise InvalidInputError("runs is a whole number from 1, and seed one from 0.")
     return Task(partial(verify_scenarios, runs=runs, seed=seed, **options), chunk=4)
 

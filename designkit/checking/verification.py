@@ -10,22 +10,25 @@ from scipy.special import bdtr, bdtrc, ndtri
 
 from designkit.contract.common_keys import FREE_TEXT, STUDY_TYPE
 from designkit.contract.errors import DesignkitError, listed
+from designkit.contract.simulated import DEFAULT_SIMULATION
 from designkit.questions.scenario import Scenario
 from designkit.solving.results import Result
 from designkit.solving.scenarios import failure_of, solve_scenarios
-from designkit.solving.simulation.measures import (
+from designkit.solving.simulation.runner import Rate, Runner
+from designkit.solving.simulation.simulator import (
     null_studies,
     simulate_assurance,
     simulate_intervals,
     worst_null_rate,
 )
-from designkit.solving.simulation.progress import Bar, progress_bar
-from designkit.solving.simulation.runner import Rate, Runner
 from designkit.solving.solution import Solution
 
 POWER_ALLOWANCE = 0.01  # what an approximation may be off by, and still serve
+# Without stated runs, more are drawn while a gap this large is not ruled out.
+GAP_TO_RULE_OUT, MOST_ROUNDS = 0.02, 10
 ALPHA_ALLOWANCE = 0.1  # as a share of alpha
 FALSE_ALARM = 1e-5  # for each comparison, at the very edge of the allowance
+_NEAR_Z = 2.576  # a gap is ruled out if it lies outside the 99% confidence interval
 NOT_SIMULATED = "not-simulated"
 
 
@@ -48,13 +51,19 @@ def _differs_significantly(rate: Rate, probability: float, allowance: float) -> 
     return short or _is_significantly_above(rate, probability + allowance)
 
 
+def _is_decided(rate: Rate, probability: float, allowance: float) -> bool:
+    """Return whether the rate differs from a probability, or is shown to be near to it."""
+    gap = GAP_TO_RULE_OUT + allowance - POWER_ALLOWANCE
+    is_near = abs(rate.share - probability) + _NEAR_Z * rate.standard_error < gap
+    return is_near or _differs_significantly(rate, probability, allowance)
+
+
 def verify_scenarios(
     scenarios: Sequence[Scenario],
     *,
-    runs: int,
+    runs: int | None,
     seed: int,
     resize: bool = False,
-    progress: Bar = progress_bar,
 ) -> list[Result]:
     """Solve each scenario, and add its simulated rates and verdict to its outputs.
 
@@ -66,14 +75,16 @@ def verify_scenarios(
             try:
                 result.outputs |= verify(result, runs, seed)
                 if resize:
-                    result.outputs |= _resized_outputs(result, runs, seed, progress)
+                    result.outputs |= _resized_outputs(
+                        result, runs or DEFAULT_SIMULATION.runs, seed
+                    )
             except DesignkitError as error:
                 result.outputs, result.error = {}, failure_of(scenario, [error])
     return results
 
 
 def verify(
-    result: Result, runs: int, seed: int, allowance: float = POWER_ALLOWANCE
+    result: Result, runs: int | None, seed: int, allowance: float = POWER_ALLOWANCE
 ) -> dict[str, Any]:
     """Simulate a solved study, and return the simulated rates and the verdict.
 
@@ -84,15 +95,15 @@ def verify(
         return _simulate_and_compare(solution, runs, seed, allowance)
 
 
-def _resized_outputs(result: Result, runs: int, seed: int, bar: Bar) -> dict[str, Any]:
+def _resized_outputs(result: Result, runs: int, seed: int) -> dict[str, Any]:
     """Return the outputs of a search for the size by simulation, or warn why there are none."""
     from designkit.checking.resizing import NotResizedError, resize
 
-    own_seed = int(_generator_for(result, seed).integers(2**63))
+    own_seed = int(_generator_for(result, seed).integers(2**40))
     solution = Solution.of(result)
     try:
-        with solution.blaming(), bar() as progress:
-            return resize(solution, runs, own_seed, progress)
+        with solution.blaming():
+            return resize(solution, runs, own_seed)
     except NotResizedError as reason:
         result.warn(f"Not resized: {reason}")
         return {}
@@ -107,13 +118,14 @@ def _generator_for(result: Result, seed: int) -> np.random.Generator:
 
 
 def _simulate_and_compare(
-    solution: Solution, runs: int, seed: int, allowance: float
+    solution: Solution, stated_runs: int | None, seed: int, allowance: float
 ) -> dict[str, Any]:
     """Simulate the study's aim and its type I error, and compare them with what is claimed."""
     result, study, rng = solution.result, solution.study, _generator_for(solution.result, seed)
-    runner, aim = Runner(study, study, rng), solution.model.aim
+    runner, model = Runner(study, study, rng), solution.model.by_formula
+    aim, runs = model.aim, stated_runs or DEFAULT_SIMULATION.runs
     key = "power" if aim.hypotheses and "power" in result.outputs else aim.key
-    if intervals := simulate_intervals(solution, rng, runs, allowance):
+    if intervals := simulate_intervals(model, solution.values, rng, runs, allowance):
         judged, runner = intervals
         differs = judged["verdict"] == "differs"
         return {**judged, "verdict": _verdict(result, runner, differs=differs)}
@@ -125,12 +137,15 @@ def _simulate_and_compare(
         title = solution.catalogue.title.rstrip(",")
         result.warn(f"Not simulated: verify cannot draw the data of {title}.")
         return {"verdict": NOT_SIMULATED}
+    allowance += 4 * result.outputs.get("power_se", 0) if model.is_simulated else 0
+    for _ in range(1, 1 if stated_runs else MOST_ROUNDS):
+        if _is_decided(power, result.outputs[key], allowance) or not (more := runner.rate(runs)):
+            break
+        power = Rate(power.rejections + more.rejections, power.runs + more.runs)
     found = _rate_outputs(power, key)
-    if study.abilities.simulated:  # the claim has a Monte Carlo error of its own
-        allowance += 4 * result.outputs.get("power_se", 0)
     differs = _differs_significantly(power, result.outputs[key], allowance)
     if solution.model.priors:
-        share, error = simulate_assurance(solution, rng, runs)
+        share, error = simulate_assurance(model, solution.values, rng, runs)
         found |= {"simulated_assurance": share, "simulated_assurance_se": error}
         differs |= abs(share - result.outputs["assurance"]) > allowance - ndtri(FALSE_ALARM) * error
     nulls = null_studies(study) if aim.hypotheses else []

@@ -312,14 +312,12 @@ def run(pivot: str | None, show: tuple[str, ...], **options: Any) -> int:
 @click.option(
     "--runs",
     type=click.IntRange(min=1),
-    default=api.RUNS,
-    show_default=True,
     metavar="N",
-    help="Simulated trials, under each hypothesis.",
+    help="Simulated trials, under each hypothesis. By default 10,000, and more if it is unclear.",
 )
 @click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True, metavar="S")
 @click.option("--resize", is_flag=True, help="Also find the size that reaches the target.")
-def verify(runs: int, seed: int, resize: bool, **options: Any) -> int:
+def verify(runs: int | None, seed: int, resize: bool, **options: Any) -> int:
     """Check computed power by simulating the trial.
 
     Exits with 1 if a simulation differs from the calculation.

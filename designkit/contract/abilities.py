@@ -13,13 +13,14 @@ import attrs
 
 from designkit.contract import protocols, released
 from designkit.contract.aims import CRITERIA, Aim, share_of_needed
+from designkit.contract.draw_only import PilotFormula, with_power
 from designkit.contract.optional_members import MemberTable, OptionalMethod, OptionalProperty
 from designkit.contract.parameters import Identity, Parameter, parameters_of
 from designkit.contract.protocols import Design, Test
 from designkit.contract.records import Shown
-from designkit.contract.simulated import LARGEST_SIMULATED, SimulatedPower, Simulation
+from designkit.contract.simulated import LARGEST_SIMULATED, SimulatedPower
 from designkit.contract.sizes import OneGroup, Sizes
-from designkit.contract.trial import Trial
+from designkit.contract.trial import Simulation, Trial
 from designkit.numerics.arrays import Array, Numbers
 
 Changes: TypeAlias = Mapping[str, Any]
@@ -103,6 +104,7 @@ class TestAbilities(
     topic: Topic | None
     study_type: str  # the kind of study whose terms are used if the scenario names none
     simulated: Simulation | None  # the runs and the seed, if the power itself is simulated
+    has_formula: bool  # if not, every answer is simulated
     can_simulate: bool
     specialise: Callable[[Changes], type] | None
     selectors: tuple[str, ...]  # the keys that `specialise` is given
@@ -213,6 +215,9 @@ def abilities_of(test: Test | type) -> TestAbilities:
 def _test_abilities(declared: type) -> TestAbilities:
     """Read a test's class into its record of abilities."""
     read = _ClassReader(declared)
+    gives_answer = any(map(read.method, ("power", "achieved", "criteria", "specialise")))
+    if not gives_answer and (completed := with_power(declared)):
+        return _test_abilities(completed)
     members = read.optional_members(TestAbilities)
     members |= {name: released.family_method(declared, name) for name in released.FAMILY_METHODS}
     simulated, specialise = read.of_type("power", SimulatedPower), read.value("specialise")
@@ -230,6 +235,7 @@ def _test_abilities(declared: type) -> TestAbilities:
         topic=read.of_type("topic", Topic),
         study_type=read.of_type("study_type", str) or "trial",
         simulated=simulated and Simulation(simulated.runs, simulated.seed),
+        has_formula=not (simulated or issubclass(declared, PilotFormula)),
         can_simulate=any(map(read.method, ("simulate", "simulate_looks", "score_subjects"))),
         specialise=specialise,
         selectors=selectors if specialise else (),

@@ -1,9 +1,12 @@
 """The keys that the core adds to those of a test and a design."""
 
+from typing import Any
+
 import attrs
 
 from designkit.contract.abilities import TestAbilities
 from designkit.contract.parameters import Parameter
+from designkit.contract.simulated import DEFAULT_SIMULATION
 
 ALTERNATIVES = ("two-sided", "greater", "less")
 STATED = "stated_"
@@ -139,6 +142,44 @@ RESERVED = {
 def stated(key: str) -> Parameter:
     """Declare a key, such as `stated_n_total`, that holds a claim for an audit."""
     return Parameter(name=key, kind="number", help="what a protocol claims", optional=True)
+
+
+SIMULATION_KEYS = ("power_by", "runs", "seed")
+
+
+def simulation_parameters(test: TestAbilities) -> list[Parameter]:
+    """Return the keys that ask for a simulation. A test without a formula has one by default."""
+    runs, seed = test.simulated or DEFAULT_SIMULATION
+    power_by = Parameter(
+        name="power_by",
+        kind="choice",
+        help="how power is computed: by the formula, or by simulating the study and its analysis",
+        choices=("formula", "simulation"),
+        default=None if test.has_formula else "simulation",
+        optional=True,
+        added=True,
+    )
+    setting: dict[str, Any] = {"kind": "number", "whole": True, "optional": True, "added": True}
+    setting["when"] = {"power_by": ("simulation",)}
+    return [
+        power_by,
+        Parameter(
+            name="runs",
+            help="number of simulated studies",
+            at_least=min(100, runs),
+            at_most=1e7,
+            default=runs,
+            **setting,
+        ),
+        Parameter(
+            name="seed",
+            help="seed of the random numbers",
+            at_least=0,
+            at_most=1e15,
+            default=seed,
+            **setting,
+        ),
+    ]
 
 
 def hypothesis_parameters(

@@ -2,28 +2,18 @@
 
 from collections.abc import Callable
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import attrs
 import numpy as np
 
-from designkit.contract.trial import Trial
+from designkit.contract.trial import Simulation, Trial
 from designkit.numerics.arrays import Array
 
 LARGEST_SIMULATED = 100_000  # subjects, unless the test has a `largest_size`
+DEFAULT_SIMULATION = Simulation(runs=10_000, seed=0)
 _DRAWS_AT_ONCE = 1_000_000
 _SIZES = ("n", "n1", "n2", "events", "units1", "units2")
-
-
-class Simulation(NamedTuple):
-    """The number of runs and the seed with which a test's power is simulated."""
-
-    runs: int
-    seed: int
-
-    def standard_error(self, power: Array) -> Array:
-        """Return the Monte Carlo standard error of a power that was estimated from these runs."""
-        return np.sqrt(power * (1 - power) / self.runs)
 
 
 @attrs.frozen
@@ -46,8 +36,9 @@ class SimulatedPower:
         counts = tuple((key, _round_down(count)) for key, count in trial.counts.items())
         fields = {field.alias: getattr(test, field.name) for field in attrs.fields(type(test))}
         declared: Any = type(test)
+        simulation = trial.simulation or Simulation(self.runs, self.seed)
         return _rejection_rate(
-            self, declared, _hashable_items(fields), _hashable_items(settings | sizes), counts
+            simulation, declared, _hashable_items(fields), _hashable_items(settings | sizes), counts
         )
 
 
@@ -63,11 +54,11 @@ def _hashable_items(values: dict[str, Any]) -> tuple[tuple[str, Any], ...]:
 
 @lru_cache(maxsize=4096)  # a report asks for the same scenario several times
 def _rejection_rate(
-    power: SimulatedPower, declared: Any, fields: Any, settings: Any, counts: Any
+    simulation: Simulation, declared: Any, fields: Any, settings: Any, counts: Any
 ) -> Any:
     """Rebuild the test and the trial from their items, and return the share of runs that reject."""
     test, trial = declared(**dict(fields)), Trial(**dict(settings), counts=dict(counts))
-    rng, block = np.random.default_rng(power.seed), max(_DRAWS_AT_ONCE // int(trial.n), 1)
-    sizes = (min(block, power.runs - start) for start in range(0, power.runs, block))
+    rng, block = np.random.default_rng(simulation.seed), max(_DRAWS_AT_ONCE // int(trial.n), 1)
+    sizes = (min(block, simulation.runs - start) for start in range(0, simulation.runs, block))
     rejections = sum(np.count_nonzero(test.simulate(trial, rng, size)) for size in sizes)
-    return np.float64(rejections / power.runs)
+    return np.float64(rejections / simulation.runs)

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping
 from functools import cache
-from typing import Any, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import attrs
 import numpy as np
@@ -20,6 +20,17 @@ from designkit.numerics.normal import normal_noncentrality
 _ZERO: Any = np.float64(0)
 _ABSENT: Any = None
 _NOWHERE: Any = np.False_
+
+
+class Simulation(NamedTuple):
+    """The number of runs and the seed with which a test's power is simulated."""
+
+    runs: int
+    seed: int
+
+    def standard_error(self, power: Array) -> Array:
+        """Return the Monte Carlo standard error of a power that was estimated from these runs."""
+        return np.sqrt(power * (1 - power) / self.runs)
 
 
 class StoppingRule(Protocol):
@@ -57,6 +68,7 @@ class Trial:
     ended: bool = False  # whether that look is the final analysis
     halved: bool = False  # whether this is one side of a two-sided test, at half of its alpha
     under_null: bool = False  # in a simulation: whether the data come from the null hypothesis
+    simulation: Simulation | None = None  # the runs and the seed for a `SimulatedPower`
     see: Callable[["Trial"], "Trial"] | None = None  # applies the designs that are still to come
 
     def __init__(self, **fields: Any) -> None:

@@ -76,6 +76,11 @@ class Catalogue:
             sorted(usable, key=lambda pair: (pair[1].key != "ratio", pair[1].key != "dropout"))
         )
 
+    @cached_property
+    def simulation_keys(self) -> set[str]:
+        """Those of ``power_by``, ``runs`` and ``seed`` that are the core's, and not a plugin's."""
+        return (self.parameters.keys() - self.owners.keys()) & {*common_keys.SIMULATION_KEYS}
+
     @property
     def has_own_search(self) -> bool:
         """Whether the test or a design finds the size by its own ``search_size``."""
@@ -160,6 +165,8 @@ def _merge_keys(
         allowed = next((design.alternatives for design in layers if design.alternatives), None)
         core += common_keys.hypothesis_parameters(test, allowed)
     core += [common_keys.DROPOUT, common_keys.LOSSES, common_keys.STUDY_TYPE]
+    if "power_by" not in owners:
+        core += common_keys.simulation_parameters(test)
     core += common_keys.TEXT.values()
     if twice := [p.name for p in core if p.name in owners and not p.added]:
         text = f"{owners[twice[0]].name} has a key {twice[0]}, which is taken in this scenario."

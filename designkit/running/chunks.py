@@ -103,11 +103,20 @@ def solve_in_chunks(
 
 
 def _chunks(scenarios: Iterable[Scenario | TableBlock], size: int) -> Iterator[Chunk]:
-    """Gather scenarios into lists of the given size. A block of a table is a chunk by itself."""
-    runs: Iterable[tuple[type, Iterator[Any]]] = groupby(scenarios, type)
-    for kind, members in runs:
-        if issubclass(kind, Scenario):
-            while chunk := list(islice(members, size)):
+    """Gather scenarios into lists of the given size. A block of a table is a chunk by itself.
+
+    So is a simulated scenario, which takes long enough to be worth sending to a worker.
+    """
+
+    def chunk_size(each: Scenario | TableBlock) -> int:
+        if not isinstance(each, Scenario):
+            return 0
+        return 1 if each.values.get("power_by") == "simulation" else size
+
+    runs: Iterable[tuple[int, Iterator[Any]]] = groupby(scenarios, chunk_size)
+    for count, members in runs:
+        if count:
+            while chunk := list(islice(members, count)):
                 yield chunk
         else:
             yield from members

@@ -34,7 +34,7 @@ class ModelWithPriors(Model):
     """A model that can aim at assurance."""
 
     def achieved(self, values: Columns) -> Array:
-        if self.aim is not ASSURANCE:
+        if self.aim is not ASSURANCE or self.simulate:
             return super().achieved(values)
         return np.array([average.value for average in assurance(self, values)])
 

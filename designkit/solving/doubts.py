@@ -75,13 +75,18 @@ def width_doubts(study: Study) -> Iterator[Notice]:
     yield Notice(is_notable, doubt.text, values=doubt.values)
 
 
-def default_remedy(study: Study, *, sizes: bool) -> str:
-    """Return the default remedy of a doubt, which points to simulation where that is possible."""
-    if not study.abilities.can_simulate:
-        return ""
-    if sizes:
-        return "To find the size by simulation, run designkit verify --resize."
-    return "To check it by simulation, run designkit verify."
+def default_remedy(model: Model, study: Study) -> str:
+    """Return the remedy of a doubt that names no better key, if the study can be simulated."""
+    can_simulate = study.abilities.can_simulate and "power_by" in model.catalogue.simulation_keys
+    return (
+        "To simulate the real analysis instead, add power_by: simulation." if can_simulate else ""
+    )
+
+
+def is_settled_by_simulation(notice: Notice) -> bool:
+    """Return whether a notice doubts the power or the level, which a simulation measures."""
+    is_of_formula = notice.key is None or notice.text == policy.SHARPER_POWER
+    return notice.doubt and (is_of_formula or "level" in notice.values)
 
 
 def _power_with_choices(

@@ -20,6 +20,7 @@ from designkit.solving.model import Model, plugins_of
 from designkit.solving.outputs import add_outputs
 from designkit.solving.result_columns import ResultColumns, put_rows
 from designkit.solving.scalar_code import ScalarCodeWrapper
+from designkit.solving.study import Study
 from designkit.solving.unknowns import solve_for_key, solve_for_size
 
 SIDE = "tested side"  # in the solver's state: +1 or -1 for a one-sided test, and else 0
@@ -31,7 +32,7 @@ def model_of(question: Question) -> Model:
     if alternative_key := catalogue.alternative_keys.get(question.unknown):
         sides = attrs.evolve(sides, usual=alternative_key.side)
     wrapper = ScalarCodeWrapper(
-        row_by_row=catalogue.test.simulated is not None,
+        row_by_row=not catalogue.test.has_formula,
         checks_rows=not all(plugin.built_in for plugin in plugins.values()),
     )
     return (ModelWithPriors if question.priors else Model)(
@@ -105,15 +106,24 @@ def _solve(
         active = ActiveRows(sided_model, rows[some], take(values, some))
         try:
             check_inputs(question, active, take(redundant, some))
-            if question.is_size:
-                solve_for_size(question, active)
-            elif question.has_target:
-                solve_for_key(question, active)
-            study = add_outputs(question, active)
+            study = _solve_checked(question, active)
             solved.append((active, side_defaults(question, sided_model, study, active.values)))
         except NoRowsLeftError:
             solved.append((active, {}))
     return solved
+
+
+def _solve_checked(question: Question, active: ActiveRows) -> Study:
+    """Find the unknown of the valid rows, add their outputs, and return their study."""
+    if active.model.is_simulated:
+        from designkit.solving import by_simulation
+
+        return by_simulation.solve(question, active)
+    if question.is_size:
+        solve_for_size(question, active)
+    elif question.has_target:
+        solve_for_key(question, active)
+    return add_outputs(question, active)
 
 
 def _record(columns: ResultColumns, active: ActiveRows, defaults: Columns) -> None:

@@ -58,7 +58,7 @@ def _check_outsiders(question: Question, active: ActiveRows) -> None:
     One row stands for all those that are alike in what the checks depend on.
     """
     catalogue, model, values = question.catalogue, active.model, dict(active.values)
-    if catalogue.has_own_search or catalogue.test.simulated:
+    if catalogue.has_own_search or not catalogue.test.has_formula:
         return
     size = np.full(active.size, 64.0)
     if question.is_size and not model.optimal:

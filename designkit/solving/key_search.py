@@ -127,14 +127,19 @@ def find_value(model: Model, values: Columns, parameter: Parameter) -> FoundValu
         for grid in grids:
             open_rows = np.isnan(found.value[block])
             if open_rows.any():
-                scan = _step_from_example if model.catalogue.test.simulated else _scan
-                scan(search, grid[open_rows], block[open_rows], found)
-        several = model.conditional or (len(grids) > 1 and not model.catalogue.test.simulated)
+                _scan(search, grid[open_rows], block[open_rows], found)
+        several = model.conditional or len(grids) > 1
         for grid in grids if several else ():
             _find_second_value(search, grid, block, found)
     if parameter.whole:
         found.value = np.round(found.value)
     return found
+
+
+def candidate_grids(model: Model, values: Columns, parameter: Parameter) -> list[Array]:
+    """Return the grids of values that a search for this key tries, in order of preference."""
+    search = _Search(model, values, _searched_domain(model, values, parameter))
+    return _grids(search, np.arange(length(values)))
 
 
 def _find_second_value(search: _Search, grid: Array, rows: Array, found: FoundValue) -> None:
@@ -267,31 +272,6 @@ def _scan(search: _Search, grid: Array, rows: Array, found: FoundValue) -> None:
         ends = [grid[each, np.clip(best + way, 0, grid.shape[1] - 1)] for way in (-1, 1)]
         low, high = (np.where(np.isfinite(end), end, grid[each, best]) for end in ends)
         grid = np.linspace(low, high, _ZOOM_POINTS, axis=1)
-
-
-def _step_from_example(search: _Search, grid: Array, rows: Array, found: FoundValue) -> None:
-    """Record a solution of a simulated power, walking the grid from the key's example value."""
-    simulated = search.model.catalogue.test.simulated
-    assert simulated is not None
-    for points, row in zip(grid, rows.tolist(), strict=True):
-        goal = search.model.goal(search.values)[row]
-        points = points[search.parameter.admits(points)]
-
-        def gap(x: Array, _: object = None, row: int = row) -> Array:
-            return search.gap(x, np.full(x.size, row))
-
-        at = int(
-            np.clip(np.argmin(np.abs(points - search.parameter.typical())), 0, points.size - 2)
-        )
-        pair = gap(points[at : at + 2])
-        way = 1 if abs(pair[1]) < abs(pair[0]) or (pair[0] == pair[1] < 0) else -1
-        while pair[0] * pair[1] > 0 and 0 <= at + way <= points.size - 2:
-            at += way
-            pair = gap(points[at : at + 2])
-        tolerance = max(float(simulated.standard_error(goal)) / 4, 1 / simulated.runs)
-        found.value[row] = find_root(gap, points[at], points[at + 1], tolerance=tolerance)
-        nearer = int(abs(pair[1]) < abs(pair[0]))
-        found.nearest[row], found.nearest_power[row] = points[at + nearer], pair[nearer] + goal
 
 
 def _refine(search: _Search, grid: Array, gaps: Array, rows: Array, found: FoundValue) -> None:

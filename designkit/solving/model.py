@@ -15,8 +15,9 @@ from designkit.contract.errors import PluginError
 from designkit.contract.layouts import Layout
 from designkit.contract.protocol_keys import GROUP_DROPOUTS
 from designkit.contract.records import Effect, Notice
+from designkit.contract.simulated import DEFAULT_SIMULATION
 from designkit.contract.sizes import Sizes
-from designkit.contract.trial import Trial
+from designkit.contract.trial import Simulation, Trial
 from designkit.numerics.arrays import Array, Columns, Numbers, length, spread, take
 from designkit.numerics.caching import cached
 from designkit.questions.priors import Prior
@@ -62,6 +63,9 @@ class Model:
     counted_side: float = 0.0  # +1 or -1, to count only one side of a two-sided test
     halved: bool = False  # whether the sides and alpha are already those of that one side
     wrapper: ScalarCodeWrapper = attrs.field(factory=ScalarCodeWrapper)
+    # If set, it gives what is `achieved` from the formula's model and the values.
+    simulate: Callable[["Model", Columns], Array] | None = None
+    fixed_simulation: Simulation | None = None  # in place of the keys `runs` and `seed`
     _last_study: tuple[Columns, Study | None] = attrs.field(default=({}, None), init=False)
     _last_tests: list[_CachedTest] = attrs.field(factory=list, init=False)
 
@@ -79,6 +83,24 @@ class Model:
     def has_outsider(self) -> bool:
         """Whether any of the plugins is not built in."""
         return not all(plugin.built_in for plugin in self.plugins.values())
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether the scenario's answers come from simulation."""
+        asked = self.choices.get("power_by") == "simulation"
+        is_ours = "power_by" in self.catalogue.simulation_keys
+        return (asked and is_ours) or not self.catalogue.test.has_formula
+
+    @property
+    def by_formula(self) -> "Model":
+        """This model without its simulation, for work that needs only rough or quick values."""
+        return attrs.evolve(self, simulate=None) if self.simulate else self
+
+    def simulation(self, values: Columns) -> Simulation:
+        """Return the runs and the seed of the first row."""
+        usual = self.catalogue.test.simulated or DEFAULT_SIMULATION
+        keys = self.catalogue.simulation_keys & values.keys()
+        return self.fixed_simulation or usual._replace(**{k: int(values[k][0]) for k in keys})
 
     # Building
 
@@ -126,6 +148,7 @@ class Model:
             just_met=self.unknown not in (self.aim.key, sizes.unknown, *sizes.groups),
             optimal=self.optimal,
             halved=self.halved,
+            simulation=self.simulation(values) if self.catalogue.test.simulated else None,
             test_decides=not any(design.owns_power for design in designs),
             sequential=any(design.stops_early for design in designs),
         )
@@ -168,17 +191,17 @@ class Model:
         sizes = self.catalogue.sizes
         if not self.optimal or sizes.groups[0] in values:
             return values
-        total = values[str(sizes.total)]
+        total, formula = values[str(sizes.total)], self.by_formula
 
         def split(first: Array) -> Columns:
             return values | {sizes.groups[0]: first, sizes.groups[1]: total - first}
 
         def progress(first: Array) -> Array:
-            return self.aim.progress(self.achieved(split(first)), with_equal_groups)
+            return self.aim.progress(formula.achieved(split(first)), with_equal_groups)
 
         if self.unknown in values and np.isnan(values[self.unknown]).all():  # not yet solved
             return split(total / 2)
-        with_equal_groups = self.achieved(split(total / 2))
+        with_equal_groups = formula.achieved(split(total / 2))
         return split(best_first_group(progress, total, sizes.minimum, whole=whole))
 
     # Evaluating
@@ -193,6 +216,8 @@ class Model:
 
     def achieved(self, values: Columns) -> Array:
         """Return the power, or the value of another aim. An impossible value becomes NaN."""
+        if self.simulate:
+            return self.simulate(self.by_formula, values)
         size = length(values)
         if size > _BLOCK:
             blocks = (take(values, slice(at, at + _BLOCK)) for at in range(0, size, _BLOCK))

@@ -43,7 +43,9 @@ def add_outputs(question: Question, active: ActiveRows) -> Study:
     if model.has_outsider and active.size > 1:
         described.each(active.values, _count_of_warnings)  # this detects those that mix the rows
     notices = remarks.all_warnings(question, model, study, active.values, active.outputs)
-    active.warn(notices, doubts.default_remedy(study, sizes=not model.conditional))
+    if model.is_simulated:
+        notices = (each for each in notices if not doubts.is_settled_by_simulation(each))
+    active.warn(notices, doubts.default_remedy(model, study))
     if model.sides.direction or model.sides.better:
         unsolved = model.study(with_open_unknown(question, model, active.values))
         active.warn(remarks.unused_sides(model, unsolved))
@@ -85,10 +87,11 @@ def _add_core_outputs(question: Question, active: ActiveRows, study: Study) -> N
         outputs["events"] = study.trial.whole_events
     enrolled = model.enrolment(outputs, values)
     active.counts |= {*outputs, *enrolled, "n_stable"} - {"events_expected"}
-    outputs |= active.outputs | enrolled | _plausible_range(model, study, values)
+    outputs |= active.outputs | enrolled | plausible_range(model, study, values)
     if simulated := study.abilities.simulated:
-        outputs["power_se"] = simulated.standard_error(outputs["power"])
-        outputs |= {"power_runs": np.array(simulated.runs), "power_seed": np.array(simulated.seed)}
+        for key, usual in simulated._asdict().items():
+            given = values[key] if key in question.catalogue.simulation_keys else np.array(usual)
+            outputs[f"power_{key}"] = given.astype(np.int64)
     if question.has_target and not question.is_size:
         outputs[question.unknown] = values[question.unknown]
         if question.catalogue.parameters[question.unknown].whole:
@@ -96,7 +99,7 @@ def _add_core_outputs(question: Question, active: ActiveRows, study: Study) -> N
     active.outputs = {key: as_column(value, active.size) for key, value in outputs.items()}
 
 
-def _plausible_range(model: Model, study: Study, values: Columns) -> Columns:
+def plausible_range(model: Model, study: Study, values: Columns) -> Columns:
     """Return outputs such as ``power_lower``, from the ends of a key's plausible range."""
     ends = [
         model.achieved(values | {key: spread(x, length(values)) for key, x in change.items()})

@@ -118,13 +118,10 @@ def find_size(curve: Curve) -> FoundSize:
     """Find each row's least whole step that reaches the target: a root, and then its rounding."""
     size = length(curve.values)
     rows, unit = np.arange(size), curve.unit
-    least, most, capped = _limits(curve, unit)
+    least, most, capped = step_limits(curve, unit)
     guess = _first_guess(curve)
     start = np.minimum(np.fmax(np.where(np.isnan(guess), 64.0, guess), least), most)
-    if unit.sawtoothed or unit.abilities.simulated:
-        start = (
-            _approach_simulated(curve, start, least, most) if unit.abilities.simulated else start
-        )
+    if unit.sawtoothed:
         step, power = _first_whole(curve, rows, round_up(start), least - 1, most)
         return FoundSize(step, power, np.full(size, np.nan), most)
     root = _root(curve, rows, start, least, most)
@@ -149,7 +146,7 @@ def _other_group(curve: Curve) -> Array | None:
     return next((curve.values[key] for key in groups if key in curve.values), None)
 
 
-def _limits(curve: Curve, unit: Study) -> tuple[Array, Array, Array]:
+def step_limits(curve: Curve, unit: Study) -> tuple[Array, Array, Array]:
     """Return the least and greatest step, and where the greatest is accepted even if short."""
     size, other = length(curve.values), _other_group(curve)
     minimum = curve.model.catalogue.sizes.minimum * (2 if curve.model.optimal else 1)
@@ -190,16 +187,6 @@ def _plugins_guess(unit: Study) -> Numbers:
     owner = unit.owner
     factor = owner[0].size_factor(owner[1], unit.test, unit.trial) if owner else None
     return total * ((1 if factor is None else factor) / seen.size)
-
-
-def _approach_simulated(curve: Curve, step: Array, least: Array, most: Array) -> Array:
-    """Move the step toward the target by normal theory, where power is simulated and so noisy."""
-    rows, critical = np.arange(step.size), curve.unit.trial.critical_z
-    for _ in range(3):
-        step = np.clip(np.round(step), least, most)
-        reached = np.maximum(critical + ndtri(np.clip(curve.power(step, rows), 0.01, 0.995)), 0.3)
-        step = step * ((critical + ndtri(curve.goal)) / reached) ** 2
-    return np.clip(np.nan_to_num(step, nan=64.0), least, most)
 
 
 def _probit(power: Numbers) -> Array:

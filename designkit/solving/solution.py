@@ -64,9 +64,14 @@ def _state_of(result: Result) -> Mapping[str, float]:
 
 
 def _model_of(question: Question, side: float) -> Model:
-    """Return the model that gave a result, which tests the side that the solver chose."""
+    """Return the model that gave a result: with its tested side, and any simulation."""
     model = model_of(question)
-    return attrs.evolve(model, sides=model.sides.toward(side)) if side else model
+    model = attrs.evolve(model, sides=model.sides.toward(side)) if side else model
+    if not model.is_simulated:
+        return model
+    from designkit.solving.by_simulation import with_simulated_power
+
+    return with_simulated_power(model)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -149,7 +154,7 @@ class Solution:
 
     def notices_at(self, values: Columns) -> list[RowNotice]:
         """Return the warnings that the same question has at other values, such as a stated size."""
-        model = self.model
+        model = self.model.by_formula
         with np.errstate(all="ignore"):
             outputs = {model.aim.key: model.achieved(values)}
             notices = remarks.all_warnings(

@@ -1,12 +1,13 @@
 """Running the search for a question's unknown, and recording what it finds or why it fails."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from designkit.contract.errors import DesignkitError, InvalidInputError, UnreachableError, listed
 from designkit.contract.records import Notice
-from designkit.numerics.arrays import Array, Columns, length, spread, take
+from designkit.numerics.arrays import Array, Columns, spread, take
 from designkit.questions.question import Question
 from designkit.solving import unreachable
 from designkit.solving.active_rows import ActiveRows
@@ -31,19 +32,28 @@ def solve_for_size(question: Question, active: ActiveRows) -> None:
     if question.catalogue.has_own_search:
         _use_plugins_search(question, active)
     else:
-        curve, found = _search_size(model, active.values)
-        is_lost = np.isnan(found.step) | curve.broken
-        if model.aim.is_chance and not model.aim.falls:
-            active.outputs[model.aim.key] = found.power
-        if found.stable is not None:
-            active.outputs["n_stable"] = found.stable
-        lost = is_lost.nonzero()[0].tolist()
-        active.fail({index: [_size_error(question, curve, found, index)] for index in lost})
-        _set_sizes(active, found.step[~is_lost], found.unrounded[~is_lost])
+        found = search_steps(question, active)
+        set_sizes(active, found.step, found.unrounded, lambda x: search_size(model, x)[1].step)
     active.refuse(model.errors(active.values))
 
 
-def _search_size(model: Model, values: Columns) -> tuple[Curve, FoundSize]:
+def search_steps(question: Question, active: ActiveRows) -> FoundSize:
+    """Search by the formula, fail the rows that no size serves, and return the others' steps."""
+    model = active.model
+    curve, found = search_size(model, active.values)
+    is_lost = np.isnan(found.step) | curve.broken
+    if model.aim.is_chance and not model.aim.falls:
+        active.outputs[model.aim.key] = found.power
+    if found.stable is not None:
+        active.outputs["n_stable"] = found.stable
+    lost = is_lost.nonzero()[0].tolist()
+    active.fail({index: [_size_error(question, curve, found, index)] for index in lost})
+    found.step, found.unrounded = found.step[~is_lost], found.unrounded[~is_lost]
+    return found
+
+
+def search_size(model: Model, values: Columns) -> tuple[Curve, FoundSize]:
+    """Return the rows' power curve by the formula, and the least steps that reach the targets."""
     curve = Curve(model, values)
     found = find_size(curve)
     if curve.unit.sawtoothed:
@@ -77,8 +87,13 @@ def _use_plugins_search(question: Question, active: ActiveRows) -> None:
     active.counts |= {key for key in active.outputs if own[key].whole}
 
 
-def _set_sizes(active: ActiveRows, step: Array, unrounded: Array) -> None:
-    """Turn the step that was found into the size keys, and add the unrounded sizes as outputs."""
+def set_sizes(
+    active: ActiveRows, step: Array, unrounded: Array, steps_at: Callable[[Columns], Array]
+) -> None:
+    """Turn the step that was found into the size keys, and add the unrounded sizes as outputs.
+
+    ``steps_at`` searches again, for the sizes at each end of a key's plausible range.
+    """
     model, given = active.model, active.values
     test, layout, curve = model.test(given), model.layout(given), Curve(model, given)
     is_smooth = ~np.isnan(unrounded)
@@ -91,17 +106,13 @@ def _set_sizes(active: ActiveRows, step: Array, unrounded: Array) -> None:
     ends = model.catalogue.test.plausible_range(test) or ()
     for end, change in zip(("upper", "lower"), ends, strict=False):
         changed = given | {key: spread(value, active.size) for key, value in change.items()}
-        _add_size_limit(active, end, changed)
-
-
-def _add_size_limit(active: ActiveRows, end: str, values: Columns) -> None:
-    """Add outputs such as ``n_upper``: the sizes at one end of a key's plausible range."""
-    curve, found = _search_size(active.model, values)
-    sizes = active.model.size_outputs(curve.at(found.step, np.arange(length(values)), whole=True))
-    for name, key in (("n", "n_total"), ("n1", "n1"), ("n2", "n2")):
-        if key in sizes:
-            active.outputs[f"{name}_{end}"] = sizes[key]
-            active.counts.add(f"{name}_{end}")
+        sizes = model.size_outputs(
+            Curve(model, changed).at(steps_at(changed), slice(None), whole=True)
+        )
+        for name, key in (("n", "n_total"), ("n1", "n1"), ("n2", "n2")):
+            if key in sizes:
+                active.outputs[f"{name}_{end}"] = sizes[key]
+                active.counts.add(f"{name}_{end}")
 
 
 def solve_for_key(question: Question, active: ActiveRows) -> None:

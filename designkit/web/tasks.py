@@ -23,6 +23,7 @@ from designkit.reading.options import Reading
 from designkit.reading.sources import read_paths
 from designkit.running.chunks import adequacy_of
 from designkit.solving.results import Results
+from designkit.solving.simulation.progress import BAR
 from designkit.web.address import Keys, as_spec
 from designkit.web.answer import answer_of
 from designkit.web.outline import catalogue_for
@@ -75,7 +76,8 @@ def report(folder: str, keys: Keys) -> bytes:
 
 def verification(keys: Keys, resize: bool = False) -> dict[str, Any]:
     """Simulate the scenario, and return the table and the notes that give the verdict."""
-    task = api.verification(api.RUNS, 0, resize=resize, progress=reported_progress)
+    BAR.set(reported_progress)
+    task = api.verification(None, 0, resize=resize)
     results = api.run_task(task, [_limited_spec(keys, _MAX_TO_VERIFY)], (), None)
     notes = layout.remarks(results)
     first = next((result for result in results if not result.error), None)

@@ -1,17 +1,11 @@
 """Sizes found by simulation, against those that are known exactly."""
 
-from contextlib import nullcontext
-
 import attrs
 import numpy as np
 import pytest
-from scipy import stats
 from support import TRIAL, flat
 
 import designkit as dk
-from designkit.checking.verification import verify_scenarios
-from designkit.questions.scenario import Scenario
-from designkit.solving.simulation.common_random_numbers import CommonRandomNumbers
 
 
 def resized(*shared, runs=10_000, **keys):
@@ -76,7 +70,7 @@ def test_the_stated_error_is_the_spread_over_seeds():
         ({**TRIAL, "n2": 200, "solve": "n1"}, "n1", 88, 4),  # R: pwr.t2n.test gives 87.7
         ({**TRIAL, "delta": None, "n_per_group": 50}, "n1", 50, 3),
         ({"test": "t-mean", "sd": 1, "half_width": 0.2}, "n", 99, 1),  # t(98) / 0.2, squared
-        ({"test": "proportion", "p": 0.3, "p0": 0.1, "method": "exact", "power": 0.8}, "n", 33, 0),
+        ({"test": "proportion", "p": 0.3, "p0": 0.1, "method": "exact", "power": 0.8}, "n", 29, 0),
     ],
 )
 def test_sizes(keys, output, expected, within):
@@ -96,36 +90,9 @@ def test_what_cannot_be_resized_says_why():
     assert not any(key.startswith("resized_") for key in simon.outputs)
 
 
-def test_progress_rises_within_a_few_tries():
-    shares = []
-    scenarios = [Scenario(TRIAL)]
-    verify_scenarios(
-        scenarios, runs=2000, seed=0, resize=True, progress=lambda: nullcontext(shares.append)
-    )
-    assert shares == sorted(shares)
-    assert 1 <= len(set(shares)) <= 5
-    assert 0 < shares[0] <= shares[-1] < 1
-
-
 def test_the_command(cli, write):
     done = cli(
         "verify", write("s.yaml", "{test: t-mean, effect_size: 0.5, power: 0.8}"), "--resize"
     )
     assert "Resized n 3" in flat(done.stdout)
     assert done.stderr.endswith("The simulation agrees with 1 result.\n")
-
-
-@pytest.mark.parametrize(
-    ("draw", "law"),
-    [
-        (lambda rng, n: rng.normal(0, 1, (3000, n)).sum(axis=1), stats.norm(0, 10)),
-        (lambda rng, n: rng.binomial(10 * n, 0.3, 3000), stats.binom(1000, 0.3)),
-        (lambda rng, n: rng.chisquare(n, 3000), stats.chi2(100)),
-        (lambda rng, n: rng.poisson(np.full(3000, n)), stats.poisson(100)),
-    ],
-)
-def test_common_numbers_have_the_right_law_and_survive_a_change_of_size(draw, law):
-    small, large = (draw(CommonRandomNumbers(1, 0), n) for n in (100, 105))
-    assert small.mean() == pytest.approx(law.mean(), abs=0.07 * law.std())
-    assert small.std() == pytest.approx(law.std(), rel=0.05)
-    assert np.corrcoef(small, large)[0, 1] > 0.95

@@ -14,7 +14,7 @@ from designkit.contract.layouts import Layout
 from designkit.numerics.arrays import take
 from designkit.solving.misused_trials import misused_trials, trials_given_to_test
 from designkit.solving.scalar_code import ScalarCodeWrapper
-from designkit.solving.simulation.measures import null_studies
+from designkit.solving.simulation.simulator import null_studies
 from designkit.solving.solution import Solution, resolved
 from designkit.solving.unnamed_groups import layout_warnings
 

@@ -1,1 +1,1 @@
-"""Simulating a solved study, to see whether its real analysis has the claimed power."""
+"""Drawing the data of a study and running its real analysis, and the searches that use that."""

@@ -54,29 +54,32 @@ class Runner:
         """The designs whose effect was taken from their own formula, and not simulated."""
         return self._drawer.trusted
 
+    @property
+    def draws_per_run(self) -> float:
+        """The approximate number of values that one run draws."""
+        plain, truth = self._independent_trial, self.truth
+        return (plain and truth.abilities.draws_per_run(truth.test, plain)) or self._drawer.rows
+
     def block_sizes(self, runs: int) -> list[int]:
         """Split the runs into blocks that fit in memory, and return the size of each."""
-        plain, truth = self._independent_trial, self.truth
-        draws = plain and truth.abilities.draws_per_run(truth.test, plain)
-        block = int(np.clip(_DRAWS_AT_ONCE // (draws or self._drawer.rows), 1, _RUNS_AT_ONCE))
+        block = int(np.clip(_DRAWS_AT_ONCE // self.draws_per_run, 1, _RUNS_AT_ONCE))
         return [part.size for part in np.array_split(np.arange(runs), math.ceil(runs / block))]
 
-    def rate(self, runs: int) -> Rate | None:
-        """Simulate so many runs and count the rejections; None if the study cannot be simulated."""
+    def rate(self, runs: int, advance: Callable[[int], None] | None = None) -> Rate | None:
+        """Simulate so many runs and count the rejections; None if the study cannot be simulated.
+
+        ``advance`` is told the number of runs in each block that is finished.
+        """
         rejections = 0
         for count in self.block_sizes(runs):
-            if (rate := self.rate_of_block(count)) is None:
+            if (rejected := self._rejections(count)) is None:
                 return None
-            rejections += rate.rejections
+            if np.shape(rejected) != (count,):
+                raise ValueError(f"simulate gave shape {np.shape(rejected)} for {count} runs")
+            rejections += int(np.count_nonzero(rejected))
+            if advance:
+                advance(count)
         return Rate(rejections, runs)
-
-    def rate_of_block(self, runs: int) -> Rate | None:
-        """Simulate one block of runs at once, and count the rejections as `rate` does."""
-        if (rejected := self._rejections(runs)) is None:
-            return None
-        if np.shape(rejected) != (runs,):
-            raise ValueError(f"simulate gave shape {np.shape(rejected)} for {runs} runs")
-        return Rate(int(np.count_nonzero(rejected)), runs)
 
     def _rejections(self, runs: int) -> Array | None:
         """Return whether each run rejects, by the first method of simulation that applies.
