@@ -79,8 +79,13 @@ def z_size(trial: Trial, effect: Array, standard_error: Array) -> Array:
 
 
 def t_size_guess(trial: Trial, effect: Array, standard_error: Array) -> Array:
-    """Return the z test's size plus Guenther's (1981) allowance for estimating the SD."""
-    return z_size(trial, effect, standard_error) + trial.critical_z**2 / 2
+    """Return the z test's size plus Guenther's (1981) allowance for estimating the SD.
+
+    A further term, of order 1 / n, saves the search one evaluation of the power.
+    """
+    z, groups = trial.critical_z, len(trial.sample.groups)
+    size = z_size(trial, effect, standard_error) + z**2 / 2
+    return size + z**2 * (12 * groups + 3 + 2 * z * (ndtri(trial.target) - z)) / (24 * size)
 
 
 def statistic_outputs(
