@@ -13,6 +13,7 @@ _GROUP_AND_TOTAL = (
     ("clusters_per_group", "clusters_total"),
 )
 _ROUNDINGS = (("to the nearest", round), ("down", math.floor), ("up, in total", math.ceil))
+_SEEDS_APART = 2 * math.sqrt(2)  # standard errors, within which 95% of two simulations agree
 _ROUND_NUMBERS, _MOST_ROUNDING = (5, 10, 50, 100), 1.05
 
 
@@ -54,10 +55,25 @@ def single_readings(case: AuditCase, calculations: list[Reading]) -> Iterator[Re
     ``calculations`` are the readings from solving again by another method or level.
     """
     yield from calculations
+    yield from _other_seeds(case)
     yield from _group_total_swaps(case.outputs)
     yield from _arithmetic_readings(case)
     for reading in (Reading((), case.outputs), *calculations):
         yield from _design_effect_on_subjects(reading, case)
+
+
+def _other_seeds(case: AuditCase) -> Iterator[Reading]:
+    """Yield the stated values as a reading, if each is within the simulation's error of ours."""
+    ours = case.solution.result.outputs
+    if not case.solution.model.is_simulated or not case.claims.keys() <= ours.keys():
+        return
+    shares = [ours[f"{key}_se"] / ours[key] for key in COUNTS if f"{key}_se" in ours]
+    for key, claim in case.claims.items():
+        error = ours[key] * max(shares, default=0) if key in COUNTS else ours.get(f"{key}_se", 0)
+        if abs(claim.value - ours[key]) > _SEEDS_APART * error + claim.tolerance:
+            return
+    stated = {key: type(ours[key])(claim.value) for key, claim in case.claims.items()}
+    yield Reading.by(Convention("another seed", only_alone=True), case.outputs, stated)
 
 
 def _arithmetic_readings(case: AuditCase) -> Iterator[Reading]:

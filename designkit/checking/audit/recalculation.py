@@ -86,6 +86,9 @@ def _conventions_of(case: AuditCase) -> Changes:
     """Return the conventions that a protocol may have used, each with the keys that it changes."""
     solution, result = case.solution, case.solution.result
     study, inputs = solution.study, result.inputs
+    if solution.model.is_simulated and solution.catalogue.test.has_formula:
+        # To simulate every other method would take long, and would match some sizes by chance.
+        return {Convention("the formula"): dict.fromkeys(solution.catalogue.simulation_keys)}
     named = dict(solution.catalogue.test.conventions(study.given_test))
     method = solution.catalogue.parameters.get("method")
     known = {x.get("method") for x in named.values() if not any(map(callable, x.values()))}

@@ -38,12 +38,26 @@ def least_favourable(every: Sequence[Studies]) -> list[float]:
     for (_, keys), members in groups.items():
         columns = {key: np.array([row[key] for _, row in members], dtype=float) for key in keys}
         achieved = every[members[0][0]].solution.achieved_at(columns).tolist()
-        for (index, _), value in zip(members, achieved, strict=True):
-            found[index].append(value)
+        for (index, row), value in zip(members, achieved, strict=True):
+            found[index].append(_reconciled(every[index].solution, row, value))
     return [
         math.nan if any(map(math.isnan, x)) else (max if each.solution.model.aim.falls else min)(x)
         for each, x in zip(every, found, strict=True)
     ]
+
+
+def _reconciled(solution: Solution, row: Row, achieved: float) -> float:
+    """Keep Monte Carlo error from rating a study as large as the solved one below it."""
+    aim, outputs, own = solution.model.aim, solution.result.outputs, solution.values
+    if not (solution.model.is_simulated and solution.question.has_target):
+        return achieved
+    sizes = solution.catalogue.size_keys
+    same = [row.get(key) == x.item() or np.isnan(x).item() for key, x in own.items()]
+    no_smaller = [key in sizes and row.get(key, 0) >= x.item() for key, x in own.items()]
+    shortfall = achieved - solution.achieved if aim.falls else solution.achieved - achieved
+    is_noise = 0 < shortfall < 3 * math.sqrt(2) * outputs[f"{aim.key}_se"]
+    is_as_solved = all(same) or (is_noise and all(np.logical_or(same, no_smaller)))
+    return solution.achieved if is_as_solved else achieved
 
 
 def stated_studies(solution: Solution, claims: Claims, *, enrolled: bool) -> Studies:
