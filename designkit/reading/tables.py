@@ -213,16 +213,25 @@ class _StackedTables:
             for row in rows:
                 if not isinstance(row, RowRange):
                     yield from self._read_row(row)
-                elif self.table and self.test_column is not None:
+                elif self.table and self._ends_with_scenario(row):
                     yield from self._flush_pending()
                     yield TableBlock(self.table, row)
-                else:  # a range may hide a header that has no column called test
+                else:
                     yield from chain.from_iterable(map(self._read_row, single_rows([row])))
             if self.table is None and not self.pending:
                 raise ReadError("there is a header, but no scenario under it.", self.header[0])
             yield from self._flush_pending()
         except ReadError as error:  # the rows before it still count
             yield unreadable(str(self.origin.file), error.message, error.line)
+
+    def _ends_with_scenario(self, rows: RowRange) -> bool:
+        """Return whether the last row names a test.
+
+        If not, the range may end with the settings of the next table, or hide a header that has no
+        column called test.
+        """
+        ((_, cells),) = rows.rows([rows.count - 1])
+        return not isinstance(cells, Unreadable) and self._has_known_test(cells)
 
     def _read_row(self, row: Row) -> Iterator[_Item]:
         """Read one row as a new header, a scenario, or a pending title or setting."""

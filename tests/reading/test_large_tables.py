@@ -172,3 +172,12 @@ def test_a_column_that_is_declared_once_is_filled_in_every_view(cli, monkeypatch
     arrays = dk.solve(test="two-sample", delta=[4, 5], sd=12, power=0.9)
     assert arrays.to_record()["aimed_at"].tolist() == ["POWER"] * 2
     assert arrays.to_frame()["aimed_at"].tolist() == ["POWER"] * 2
+
+
+@pytest.mark.parametrize("count", range(2196, 2202))
+def test_a_setting_at_the_end_of_a_range_is_for_the_next_table(cli, monkeypatch, count):
+    monkeypatch.setattr(row_ranges, "ROWS_IN_A_RANGE", 200)
+    header, row = ["test", "effect_size", "power"], ["z-mean", 0.5, 0.8]
+    save_text([header, *[row] * count, ["alpha", 0.01], header, *[row] * 3], "t.csv", ",", 0)
+    *_, last = csv.DictReader(cli("run", "t.csv", "--format", "csv").stdout.splitlines())
+    assert last["n"] == "47"  # ((2.576 + 0.842) / 0.5) squared is 46.7
