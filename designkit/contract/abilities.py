@@ -99,6 +99,7 @@ class TestAbilities(
 
     sizes: Sizes
     margins: bool | tuple[float, float]
+    has_alpha: bool  # false where a rule of the test's own decides, with no significance level
     outcome_kind: str
     counts_everyone: bool  # false where others take part besides those whom the size counts
     topic: Topic | None
@@ -230,6 +231,7 @@ def _test_abilities(declared: type) -> TestAbilities:
         members=members,
         sizes=read.value("sizes", OneGroup()),
         margins=read.value("margins", False),
+        has_alpha=read.value("has_alpha", True) not in (False, None),
         outcome_kind=read.of_type("outcome_kind", str) or "other",
         counts_everyone=read.value("counts_everyone") is not False,
         topic=read.of_type("topic", Topic),

@@ -109,6 +109,7 @@ DIRECTION = Parameter(
     optional=True,
     when={"alternative": ("two-sided", "one-sided", "equivalence")},
 )
+_ANY_DIRECTION = attrs.evolve(DIRECTION, when={}, added=True)  # for a test without sides
 _MARGIN = Parameter(
     name="margin",
     kind="number",
@@ -193,8 +194,10 @@ def hypothesis_parameters(
     alternatives = usual if test.alternatives is None else test.alternatives
     if allowed is not None:
         alternatives = tuple(each for each in allowed if each in alternatives)
+    alpha = [ALPHA] if test.has_alpha else []
     if not alternatives:
-        return [ALPHA]
+        is_signed = any(p.null not in (None, p.low) for p in test.parameters.values())
+        return [*alpha, _ANY_DIRECTION] if is_signed else alpha
     either_side = {"greater", "less"} <= {*alternatives}
     if either_side:
         alternatives += ("one-sided", "non-inferiority") if test.margins else ("one-sided",)
@@ -218,4 +221,4 @@ def hypothesis_parameters(
         limits = [attrs.evolve(end, default=at) for end, at in ends]
     margins = [_MARGIN, *limits] if test.margins else []
     side_keys = [SIDES, BETTER] if either_side else []
-    return [ALPHA, alternative, *margins, DIRECTION, *side_keys]
+    return [*alpha, alternative, *margins, DIRECTION, *side_keys]

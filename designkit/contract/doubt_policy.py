@@ -37,7 +37,8 @@ MAX_LEVEL_RATIO: Mapping[Accuracy, float] = {
 
 # The real interval's width over the formula's.
 MAX_WIDTH_RATIO = 1.05
-WIDTH = "The interval is about {widening:.0%} wider."
+MIN_WIDTH_RATIO = 1 / 1.15  # more is tolerated here, as the study is then only too large
+WIDTH = "The interval is about {gap:.0%} {way}."
 
 # The nominal coverage less the true one.
 MAX_UNDERCOVERAGE = MAX_OVERSTATEMENT

@@ -44,7 +44,8 @@ def distance_into_alternative(effect: Effect, trial: Trial) -> Array:
     if effect.unsigned:
         return effect.distance_from(trial.null)
     depths = [sign * effect.distance_from(null) for sign, null in trial.tails()]
-    depth = (np.maximum if trial.two_sided else np.minimum)(depths[0], depths[-1])
+    is_either_way = trial.two_sided or not trial.has_sides
+    depth = np.abs(depths[0]) if is_either_way else np.minimum(depths[0], depths[-1])
     # 0.3 - 0.2 - 0.1 is no effect, whatever floating point says.
     noise = 1e-14 * (1 if effect.ratio else np.abs(effect.value))
     return np.where(np.abs(depth) <= noise, 0.0, depth)
@@ -53,9 +54,9 @@ def distance_into_alternative(effect: Effect, trial: Trial) -> Array:
 def benefit_side(effect: Effect, trial: Trial) -> Array:
     """Return the side of the null, +1 or -1, that counts as benefit, or 0 if nothing tells.
 
-    In a two-sided test it is the side of the planned effect, or else the side that the spec states.
+    Where both sides count, it is the side of the planned effect, or else the one in the spec.
     """
-    if not trial.two_sided:
+    if not trial.two_sided and (trial.has_sides or effect.unsigned):
         return trial.side
     if effect.planned is not None:
         effect = attrs.evolve(effect, value=np.asarray(effect.planned))

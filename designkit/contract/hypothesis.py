@@ -20,3 +20,5 @@ class Hypothesis(NamedTuple):
     upper: Array = _ABSENT
     side: Array = _ZERO + 1  # +1 or -1: the side of the null on which a solved effect lies
     stated_side: float = 0.0  # the side that `better` or `direction` names; 0 if neither does
+    # If false, an effect in any direction counts. The statistic has one tail, as an F has.
+    has_sides: bool = True

@@ -152,9 +152,11 @@ class Notice:
 
     @classmethod
     def about_width(cls, ratio: Numbers, reason: str, **options: Unpack[DoubtOptions]) -> "Notice":
-        """Return a doubt where ``ratio``, the real width over the formula's, is well above 1."""
-        is_off = ratio > policy.MAX_WIDTH_RATIO
-        return cls._doubt(is_off, f"{reason} {policy.WIDTH}", {"widening": ratio - 1}, options)
+        """Return a doubt where ``ratio``, the real width over the formula's, is far from 1."""
+        is_off = np.greater(ratio, policy.MAX_WIDTH_RATIO) | np.less(ratio, policy.MIN_WIDTH_RATIO)
+        way = np.where(np.less(ratio, 1), "narrower", "wider")
+        values = {"widening": ratio - 1, "gap": np.abs(ratio - 1), "way": way}
+        return cls._doubt(is_off, f"{reason} {policy.WIDTH}", values, options)
 
     @classmethod
     def about_coverage(

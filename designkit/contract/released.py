@@ -98,7 +98,8 @@ def as_variance(before: Sample, after: Sample) -> Sample:
         groups.append(new.times(changes[-1])._replace(subjects=old.subjects, variance=variance))
     counts = {key: count * before.subjects / after.subjects for key, count in after.counts.items()}
     kept = after.with_groups(*groups, *after.groups[len(groups) :])
-    return kept._replace(counts=counts, resized=False)
+    real_counts = before.real_counts or before.counts
+    return kept._replace(counts=counts, real_counts=real_counts, resized=False)
 
 
 def _reallocated(before: Sample, after: Sample) -> Sample:

@@ -91,6 +91,7 @@ class Sample(NamedTuple):
     treatments: Numbers = 1.0  # how many arms are like group 1, each compared by itself
     nominal_ratio: Numbers = 1.0  # the allocation asked for, which rounding may miss
     counts: Mapping[str, Array] = MappingProxyType({})  # those of a plugin's own layout
+    real_counts: Mapping[str, Array] | None = None  # where setting sizes has changed those
     subjects_known: bool = True  # false where only events are counted
     covariates: tuple[Covariates, ...] = ()
     covariate_count: Numbers = 0.0  # with those that a design has only counted
@@ -168,4 +169,5 @@ class Sample(NamedTuple):
         """Return this sample with its subjects, events, units and counts all multiplied."""
         groups = tuple(x.times(factor)._replace(units=x.units * factor) for x in self.groups)
         counts = {key: count * factor for key, count in self.counts.items()}
-        return self._replace(groups=groups, counts=counts, resized=True)
+        real = self.real_counts and {key: x * factor for key, x in self.real_counts.items()}
+        return self._replace(groups=groups, counts=counts, real_counts=real, resized=True)

@@ -33,7 +33,10 @@ class SimulatedPower:
         if trial.n2:
             sizes["n"] = sizes["n1"] + sizes["n2"]
         settings = trial.hypothesis._asdict()
-        counts = tuple((key, _round_down(count)) for key, count in trial.counts.items())
+        counts = tuple(
+            _hashable_items({key: _round_down(count) for key, count in each.items()})
+            for each in (trial.counts, trial.real_counts)
+        )
         fields = {field.alias: getattr(test, field.name) for field in attrs.fields(type(test))}
         declared: Any = type(test)
         simulation = trial.simulation or Simulation(self.runs, self.seed)
@@ -57,7 +60,8 @@ def _rejection_rate(
     simulation: Simulation, declared: Any, fields: Any, settings: Any, counts: Any
 ) -> Any:
     """Rebuild the test and the trial from their items, and return the share of runs that reject."""
-    test, trial = declared(**dict(fields)), Trial(**dict(settings), counts=dict(counts))
+    test, trial = declared(**dict(fields)), Trial(**dict(settings), counts=dict(counts[0]))
+    trial = trial.but(sample=trial.sample._replace(real_counts=dict(counts[1])))
     rng, block = np.random.default_rng(simulation.seed), max(_DRAWS_AT_ONCE // int(trial.n), 1)
     sizes = (min(block, simulation.runs - start) for start in range(0, simulation.runs, block))
     rejections = sum(np.count_nonzero(test.simulate(trial, rng, size)) for size in sizes)

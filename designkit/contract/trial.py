@@ -176,8 +176,13 @@ class Trial:
 
     @property
     def counts(self) -> Mapping[str, Array]:
-        """The counts of a plugin's own `Layout` by name, as effective sizes."""
+        """The counts of a plugin's own `Layout` by name, each divided by `variance_factor`."""
         return {key: count / self.variance_factor for key, count in self.sample.counts.items()}
+
+    @property
+    def real_counts(self) -> Mapping[str, Array]:
+        """The counts of a plugin's own `Layout` by name, which no variance factor has changed."""
+        return self.sample.real_counts or self.sample.counts
 
     @property
     def covariates(self) -> Numbers:
@@ -253,6 +258,11 @@ class Trial:
     def stated_side(self) -> float:
         """The side, +1 or -1, that the key ``better`` or ``direction`` names, or else 0."""
         return self.hypothesis.stated_side
+
+    @property
+    def has_sides(self) -> bool:
+        """False for a test that declares no alternatives, and so detects an effect either way."""
+        return self.hypothesis.has_sides
 
     @property
     def rows(self) -> int:

@@ -44,7 +44,10 @@ class Sides:
         """Return the level, the null value and any equivalence limits for these key values."""
         no_effect = 0.0 if effect is None else effect.null
         usual = self.usual or (1.0 if effect is None else effect.usual_side)
-        side: Any = _SIGNS.get(self.alternative) or self.direction or self.better or usual
+        has_sides = self.written is not None or self.alternative == "two-sided"
+        is_distance = effect is None or effect.unsigned
+        tested = _SIGNS.get(self.alternative) if has_sides or is_distance else None
+        side: Any = tested or self.direction or self.better or usual
         alpha = values["alpha"] if "alpha" in values else _default_alpha(values)
         is_ratio = effect is not None and effect.ratio
         null: Any = no_effect
@@ -57,7 +60,7 @@ class Sides:
         else:
             null = values.get("margin", no_effect)
         stated_side = self.better or self.direction
-        return Hypothesis(alpha, self.alternative, null, lower, upper, side, stated_side)
+        return Hypothesis(alpha, self.alternative, null, lower, upper, side, stated_side, has_sides)
 
     def errors(self, values: Mapping[str, Array], effect: Effect | None) -> Iterator[Notice]:
         """Yield a notice for each invalid margin, and for sides that contradict each other."""
@@ -89,7 +92,7 @@ class Sides:
 
 
 def _default_alpha(values: Mapping[str, Array]) -> Array:
-    """Return 0.05 for each scenario, as the level under an aim that has no key ``alpha``."""
+    """Return 0.05 for each scenario, as a stand-in where there is no key ``alpha``."""
     return np.full(np.shape(next(iter(values.values()))), 0.05)[()]
 
 

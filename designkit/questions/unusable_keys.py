@@ -25,7 +25,7 @@ from designkit.contract.trial import Trial
 from designkit.contract.values import read_value
 from designkit.registry.catalogue import Catalogue, catalogue_of, vocabulary
 from designkit.registry.plugins import registry
-from designkit.registry.stack import unmet_needs
+from designkit.registry.stack import designs_without_alpha, unmet_needs
 
 _NAMES_IN_OTHER_TOOLS = {
     "d": "effect_size",
@@ -142,7 +142,9 @@ def _misplaced_key_message(catalogue: Catalogue, key: str, given: Mapping[str, A
     describes_its_test = not given.keys().isdisjoint(catalogue.with_role("effect"))
     estimated = catalogue.test.for_estimation
     refusals = {x.design_name: _stack_refusal(x, given) for x in _stacks_with_key(catalogue, key)}
-    if designs := [name for name, refusal in refusals.items() if not refusal]:
+    if key == "alpha" and catalogue.aim.hypotheses:
+        remedy = "It decides by a rule of its own, and has no significance level. Drop alpha."
+    elif designs := [name for name, refusal in refusals.items() if not refusal]:
         remedy = f"It goes with design: {listed(designs, 'or')}; add that line."
     elif estimated and key in abilities_of(estimated).parameters and key not in keys:
         remedy = "It goes with half_width, in place of power."
@@ -201,7 +203,8 @@ def _stack_refusal(catalogue: Catalogue, given: Mapping[str, Any]) -> str | None
         size: Any = np.float64(100)
         trial = Trial(n=2 * size, n1=size, n2=size)
         own = (abilities.errors(design, test, trial) or () for abilities, design in layers)
-        for notice in chain(unmet_needs(layers, test), chain.from_iterable(own)):
+        of_core = designs_without_alpha(layers, test, trial), unmet_needs(layers, test)
+        for notice in chain(*of_core, chain.from_iterable(own)):
             if notice.key == "design" and notice.where is True:
                 return notice.for_row(0)
     return None

@@ -82,6 +82,11 @@ class Catalogue:
         return (self.parameters.keys() - self.owners.keys()) & {*common_keys.SIMULATION_KEYS}
 
     @property
+    def has_alpha(self) -> bool:
+        """Whether the study has a significance level. If not, ``trial.alpha`` means nothing."""
+        return self.aim.hypotheses and self.test.has_alpha
+
+    @property
     def has_own_search(self) -> bool:
         """Whether the test or a design finds the size by its own ``search_size``."""
         return bool(self.test.search_size or any(design.search_size for design in self.designs))
@@ -124,7 +129,7 @@ def catalogue_of(
     further = {key: catalogue_of(each) for key, each in zip(named, tests, strict=True)}
     for key, other in further.items():
         outcome_keys.check_same_subjects(key, test, other.test)
-        own = outcome_keys.outcome_parameters(key, other.test)
+        own = outcome_keys.outcome_parameters(key, test, other.test)
         if taken := own.keys() & parameters.keys():
             raise InvalidInputError(f"two keys here would be called {min(taken)}.", key)
         parameters |= own

@@ -28,7 +28,7 @@ def without_prefix(key: str, values: Mapping[str, Any]) -> dict[str, Any]:
     return {name.removeprefix(start): x for name, x in values.items() if name.startswith(start)}
 
 
-def outcome_parameters(key: str, test: TestAbilities) -> dict[str, Parameter]:
+def outcome_parameters(key: str, first: TestAbilities, test: TestAbilities) -> dict[str, Parameter]:
     """Return the declarations of a further outcome's keys, each with ``key`` as its prefix."""
     own = {each.name: each for each in relative_change_keys(test)} | dict(test.parameters)
     for parameter in common_keys.hypothesis_parameters(test):
@@ -39,7 +39,9 @@ def outcome_parameters(key: str, test: TestAbilities) -> dict[str, Parameter]:
             own[parameter.name] = parameter
         elif parameter is common_keys.BETTER and test.margins:
             own["better"] = attrs.evolve(parameter, when={"alternative": ("non-inferiority",)})
-    return {f"{key}_{name}": _prefixed(key, x) for name, x in (own | {"alpha": _ALPHA}).items()}
+    if test.has_alpha:
+        own["alpha"] = _ALPHA if first.has_alpha else common_keys.ALPHA
+    return {f"{key}_{name}": _prefixed(key, x) for name, x in own.items()}
 
 
 def _prefixed(key: str, parameter: Parameter) -> Parameter:

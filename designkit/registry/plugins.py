@@ -291,6 +291,11 @@ def _validate_class(kind: Kind, declared: type) -> Abilities:
         test = abilities_of(declared)
         able = bool(test.achieved or test.specialise)
         taken |= {parameter.name for parameter in test.sizes.parameters()}
+        if not test.has_alpha and (test.score_subjects or test.simulate_looks):
+            raise TypeError(
+                f"{title} has no alpha, at which the core could test its scores or z statistics. "
+                "Let it decide for itself, in simulate"
+            )
     else:
         design = design_abilities(declared)
         able = bool(design.achieved or design.analysed or design.sizes)

@@ -14,9 +14,11 @@ from designkit.contract.abilities import (
 from designkit.contract.effects import effect_of
 from designkit.contract.errors import InvalidInputError, listed
 from designkit.contract.fixed import Fixed
+from designkit.contract.layouts import Arms
 from designkit.contract.protocols import Design, Test
 from designkit.contract.records import Notice
 from designkit.contract.sizes import Sizes, TwoGroups
+from designkit.contract.trial import Trial
 
 Layer = tuple[DesignAbilities, Design]
 
@@ -82,6 +84,31 @@ def layout_of(test: TestAbilities, designs: Sequence[DesignAbilities]) -> Sizes:
             raise InvalidInputError(text, "design")
         sizes, laid_out_by = outer, design.name
     return sizes
+
+
+def designs_without_alpha(layers: Sequence[Layer], test: Test, trial: Trial) -> Iterator[Notice]:
+    """Yield an error notice for each design that depends on alpha, if the test has none."""
+    for abilities, design in () if abilities_of(test).has_alpha else layers:
+        text = (
+            f"{abilities.name} needs a significance level, and {test.name} has none: it decides "
+            "by a rule of its own. Leave that design out."
+        )
+        yield Notice(_depends_on_alpha(abilities, design, test, trial), text, "design")
+
+
+def _depends_on_alpha(abilities: DesignAbilities, design: Design, test: Test, trial: Trial) -> bool:
+    """Return whether a design spends alpha over looks or arms, changes it, or tests at it."""
+    if abilities.stops_early or isinstance(abilities.sizes, Arms):
+        return True
+    seen = abilities.analysed and abilities.analysed(design, test, trial.without_designs())
+    if seen and np.any(seen.alpha != trial.alpha):
+        return True
+    if not abilities.achieved or np.isnan(trial.size).any():
+        return False
+    usual, strict = (
+        abilities.achieved(design, test, x) for x in (trial, trial.but(alpha=trial.alpha / 10))
+    )
+    return bool(np.any(np.abs(usual - strict) > 0))
 
 
 def unmet_needs(layers: Sequence[Layer], test: Test) -> Iterator[Notice]:

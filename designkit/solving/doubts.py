@@ -33,7 +33,7 @@ def power_doubts(
     flagged = np.zeros(size, dtype=bool)
     for proposal in proposals:
         flagged |= spread(np.asarray(proposal.where, dtype=bool), size)
-    df = _cluster_df(study)
+    df = _cluster_df(study) if model.catalogue.has_alpha else None
     if df is None and not flagged.any():
         return
     changes = {key: word for each in proposals for key, word in each.sharper.items()}
@@ -117,9 +117,10 @@ def _cluster_df(study: Study) -> Array | None:
     clustered = sum(group.units < group.subjects * (1 - 1e-9) for group in groups) > 0
     if not np.count_nonzero(clustered) or study.abilities.t_based(study.test):
         return None
-    df = seen.units - len(groups) * seen.sample.equal_groups - seen.covariates
+    df = seen.units - len(groups) * seen.sample.equal_groups
     if np.count_nonzero(seen.uneven):
         df = np.where(seen.uneven, _satterthwaite_df(seen, 1 / seen.n1, 1 / seen.n2), df)
+    df = df - seen.covariates + seen.sample.extra_df
     return np.where(clustered, np.maximum(df, 1), _INFINITE_DF)
 
 

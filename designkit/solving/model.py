@@ -26,6 +26,7 @@ from designkit.questions.sides import Sides
 from designkit.registry.blame import blame
 from designkit.registry.catalogue import Catalogue, selector_keys
 from designkit.registry.plugins import Kind, Plugin, registry
+from designkit.registry.stack import designs_without_alpha
 from designkit.solving.allocation import best_first_group
 from designkit.solving.further_outcomes import outcome_errors, outcome_study, with_outcomes
 from designkit.solving.scalar_code import DOMAIN_ERRORS, ScalarCodeWrapper
@@ -260,6 +261,8 @@ class Model:
         yield from self.layout(values).errors(values, cached_test.test)
         yield from self.sides.errors(values, cached_test.effect)
         study = self.study(values)
+        if self.aim.hypotheses:
+            yield from designs_without_alpha(study.layers, study.test, study.trial)
         yield from study.errors()
         for key, catalogue in self.catalogue.outcomes.items():
             yield from outcome_errors(key, catalogue, {**self.choices, **values}, study)

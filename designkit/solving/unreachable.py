@@ -28,7 +28,7 @@ def impossible_targets(model: Model, study: Study, values: Columns) -> Iterator[
     if model.conditional or model.aim is not POWER:
         return
     yield Notice(
-        values[key] <= trial.alpha,
+        model.catalogue.has_alpha and values[key] <= trial.alpha,
         "{target:g} is not above alpha ({alpha:g}), the chance of rejecting with no effect at all. "
         "Ask for more; power is 1 - beta, not beta.",
         key,
@@ -59,24 +59,25 @@ def _null_is_true(model: Model, study: Study) -> Iterator[Notice]:
         return
     shown = {"value": effect.value, "null": trial.null, "lower": trial.lower, "upper": trial.upper}
     subject = f"the {effect.label} is {{value:.6g}}"
+    level = "alpha" if model.catalogue.has_alpha else "the type I error rate"
     if trial.alternative == "equivalence":
         text = (
             f"{subject}, which is not inside the limits ({{lower:.6g}} to {{upper:.6g}}), so power "
-            "stays at or below alpha. Widen the margin, or assume an effect inside it."
+            f"stays at or below {level}. Widen the margin, or assume an effect inside it."
         )
         yield Notice(depth <= 0, text, values=shown)
         return
     if model.sides.written == "non-inferiority":
         text = (
             f"{subject}, which is no better than the margin ({{null:.6g}}), so power stays at or "
-            "below alpha. Widen the margin, or check `better`."
+            f"below {level}. Widen the margin, or check `better`."
         )
         yield Notice(depth <= 0, text, values=shown)
         return
     yield wrong_margin_sign(model, study)
     text = (
         f"{subject}, its value under the null hypothesis: there is no effect to detect, so power "
-        "stays at alpha. Give the effect that matters."
+        f"stays at {level}. Give the effect that matters."
     )
     yield Notice(depth == 0, text, values=shown)
     side, other = ("below", "less") if trial.alternative == "greater" else ("above", "greater")
@@ -84,7 +85,7 @@ def _null_is_true(model: Model, study: Study) -> Iterator[Notice]:
     or_other_side = f", or use alternative: {other}" if offered else ""
     text = (
         f"{subject}, {side} {{null:.6g}} and so on the wrong side for alternative: "
-        f"{trial.alternative}; power stays below alpha. Change the effect's sign"
+        f"{trial.alternative}; power stays below {level}. Change the effect's sign"
         f"{or_other_side}."
     )
     yield Notice(depth < 0, text, values=shown)
@@ -174,7 +175,9 @@ def no_value(model: Model, values: Columns, key: str, found: FoundValue, row: in
 def other_direction(model: Model, values: Columns, key: str) -> str | None:
     """Return a sentence with the solution on the other side of the null, if there is one."""
     sides = model.sides
-    if sides.written not in ("two-sided", "one-sided", "equivalence"):
+    if sides.written not in (None, "two-sided", "one-sided", "equivalence"):
+        return None
+    if "direction" not in model.catalogue.parameters:
         return None
     other = -float(model.study(take(values, [0]) | {key: np.array([np.nan])}).trial.side)
     turned = attrs.evolve(sides, direction=other)
