@@ -13,7 +13,6 @@ import attrs
 
 from designkit.contract import protocols, released
 from designkit.contract.aims import CRITERIA, Aim, share_of_needed
-from designkit.contract.draw_only import PilotFormula, with_power
 from designkit.contract.optional_members import MemberTable, OptionalMethod, OptionalProperty
 from designkit.contract.parameters import Identity, Parameter, parameters_of
 from designkit.contract.protocols import Design, Test
@@ -216,9 +215,6 @@ def abilities_of(test: Test | type) -> TestAbilities:
 def _test_abilities(declared: type) -> TestAbilities:
     """Read a test's class into its record of abilities."""
     read = _ClassReader(declared)
-    gives_answer = any(map(read.method, ("power", "achieved", "criteria", "specialise")))
-    if not gives_answer and (completed := with_power(declared)):
-        return _test_abilities(completed)
     members = read.optional_members(TestAbilities)
     members |= {name: released.family_method(declared, name) for name in released.FAMILY_METHODS}
     simulated, specialise = read.of_type("power", SimulatedPower), read.value("specialise")
@@ -237,7 +233,7 @@ def _test_abilities(declared: type) -> TestAbilities:
         topic=read.of_type("topic", Topic),
         study_type=read.of_type("study_type", str) or "trial",
         simulated=simulated and Simulation(simulated.runs, simulated.seed),
-        has_formula=not (simulated or issubclass(declared, PilotFormula)),
+        has_formula=not simulated and getattr(declared, "_has_formula", True),
         can_simulate=any(map(read.method, ("simulate", "simulate_looks", "score_subjects"))),
         specialise=specialise,
         selectors=selectors if specialise else (),

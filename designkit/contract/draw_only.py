@@ -5,81 +5,186 @@ power and information. For a test that scores its subjects, one large pilot samp
 and variances of the scores, and so a normal approximation of both.
 """
 
-from functools import lru_cache
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from functools import cache, cached_property, lru_cache
+from typing import Any
 
 import attrs
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from designkit.contract.abilities import abilities_of
+from designkit.contract.effects import effect_of
+from designkit.contract.records import Notice
 from designkit.contract.simulated import DEFAULT_SIMULATION, SimulatedPower
 from designkit.contract.trial import Trial
-from designkit.numerics.arrays import Array
+from designkit.numerics.arrays import Array, Numbers
 
 _PILOT_SIZE = 20_000  # in each group
+_PILOT_ERROR = 0.03  # the relative error that is allowed in a figure from the pilot
 
 
-class _Pilot(NamedTuple):
-    """The scores of a pilot sample, at one null value."""
-
-    contrast: float  # the mean of group 1, less that of any group 2
-    variances: tuple[float, ...]
-    slope: float  # of the contrast in the effect
+@cache
+def completed(declared: type) -> type:
+    """Return a test's class; or if it only draws and analyses data, a subclass with a ``power``."""
+    test = abilities_of(declared)
+    members: dict[str, Any] = {key: getattr(declared, key) for key in ("__doc__", "__module__")}
+    if test.achieved or test.specialise or test.aim:
+        return declared
+    if test.draw_subjects and test.score_subjects:
+        if test.alternatives == ():  # the core's test of the scores then rejects either way
+            members["alternatives"] = ("two-sided",)
+        return type(declared.__name__, (declared, PilotFormula), members)
+    if callable(getattr(declared, "simulate", None)):
+        members["power"] = SimulatedPower(*DEFAULT_SIMULATION)
+        return type(declared.__name__, (declared,), members)
+    return declared
 
 
 class PilotFormula:
     """The ``power`` and ``information`` of a test that only draws and scores subjects."""
 
+    _has_formula = False
+
     def power(self, trial: Trial) -> Array:
+        pilot = _pilot_of(self, trial)
+
         def tail(sign: int, null: Array) -> Array:
-            pilot = _pilot_of(self, trial, null)
-            drift = sign * pilot.contrast / np.sqrt(_variance(pilot, trial))
+            drift = sign * pilot.contrast(null) / np.sqrt(pilot.variance(null, trial))
             return ndtr(drift - trial.critical_z)
 
         return trial.power_from_tails(tail)
 
     def information(self, trial: Trial) -> Array:
-        pilot = _pilot_of(self, trial, trial.tails()[0][1])
-        return pilot.slope**2 / _variance(pilot, trial)
+        """Return the information with which a z test has that power, or else that of an interval."""
+        pilot, null = _pilot_of(self, trial), trial.tails()[0][1]
+        if (effect := effect_of(self)) is None:
+            return 1 / pilot.variance(null, trial)
+        if trial.aim in ("power", "assurance") and (distance := effect.distance_from(null)):
+            return (pilot.contrast(null) / distance) ** 2 / pilot.variance(null, trial)
+        return (pilot.slope or 1.0) ** 2 / pilot.variance(effect.value, trial)
 
 
-def with_power(declared: type) -> type | None:
-    """Return a subclass that has a ``power``, or None if the class cannot draw its own data."""
-    members: dict[str, Any] = {"__doc__": declared.__doc__, "__module__": declared.__module__}
-    if hasattr(declared, "draw_subjects") and hasattr(declared, "score_subjects"):
-        return type(declared.__name__, (declared, PilotFormula), members)
-    if hasattr(declared, "simulate"):
-        members["power"] = SimulatedPower(*DEFAULT_SIMULATION)
-        return type(declared.__name__, (declared,), members)
-    return None
+def drawing_errors(test: Any, seen: Trial, *, estimates: bool) -> Iterator[Notice]:
+    """Refuse what the test's data or scores would get wrong, as no formula would show the fault.
+
+    With ``estimates``, the study is sized for an interval.
+    """
+    if not isinstance(test, PilotFormula) or not (pilot := _pilot_of(test, seen)).is_known:
+        return
+    abilities, effect = abilities_of(test), effect_of(test)
+    if effect and (estimates or any(null != effect.null for _, null in seen.tails())):
+        text = (
+            f"the scores of {abilities.name} do not depend on null, so they give no interval and "
+            "test no margin. Its score_subjects must take the null value out of them."
+        )
+        yield Notice(pilot.slope == 0, text)
+    if effect and estimates and pilot.slope:
+        stated = pilot.scored(effect.value)[1]
+        text = (
+            f"the scores of {abilities.name} have a slope of {pilot.slope:.3g} in the effect, and "
+            f"not {stated:.3g}. For an interval, its score_subjects must give that slope."
+        )
+        yield Notice(abs(stated / pilot.slope - 1) > _PILOT_ERROR, text)
+    # A cause is scaled up to give the stated correlation, unless the outcome is linear in it.
+    needed = max((x.icc for group in seen.sample.groups for x in group.clusters), default=0.0)
+    if abilities.outcome_kind == "continuous" and (needed or seen.sample.covariates):
+        needed = 1 - 2 * _PILOT_ERROR
+    if needed:
+        text = (
+            f"clusters and covariates act through noise, which explains too little of what "
+            f"{abilities.name} draws. Its draw_subjects must use noise in place of rng."
+        )
+        yield Notice(pilot.share_from_noise < needed + _PILOT_ERROR, text, "design")
 
 
-def _variance(pilot: _Pilot, trial: Trial) -> Array:
-    """Return the variance of the contrast at the trial's effective sample sizes."""
-    sizes = (trial.n1, trial.n2)
-    return np.asarray(sum(x / n for x, n in zip(pilot.variances, sizes, strict=False)))
+@attrs.frozen(eq=False, slots=False)
+class _Pilot:
+    """One scenario's large sample. Its noise is evenly spread, and the same in each group."""
+
+    test: Any
+    groups: int
+    is_known: bool  # false while a key of the test is the unknown, and so is NaN
+    _scored: dict[float, tuple[Array, float]] = attrs.field(factory=dict)
+
+    def _draw(self, seed: int) -> Array:
+        """Draw the outcomes, with the same random numbers in each group."""
+        noise = _even_noise()[None]
+        groups = (
+            self.test.draw_subjects(
+                np.full(noise.shape, treated), noise.copy(), np.random.default_rng(seed)
+            )
+            for treated in (True, False)[: self.groups]
+        )
+        return np.concatenate(list(groups), axis=1)
+
+    @cached_property
+    def _data(self) -> Array:
+        return self._draw(0)
+
+    def _score(self, data: Array, null: float) -> tuple[Array, float]:
+        first = np.arange(self.groups * _PILOT_SIZE) < _PILOT_SIZE
+        present = np.ones((1, first.size), dtype=bool)
+        scores = self.test.score_subjects(data.copy(), first, present, np.float64(null))
+        by_group = np.reshape(scores.values, (self.groups, _PILOT_SIZE)).astype(float)
+        return by_group, float(np.mean(scores.slope))
+
+    def scored(self, null: Numbers) -> tuple[Array, float]:
+        """Return the scores at this null value, by group, and the slope that the test states."""
+        value = np.asarray(null).item()
+        if not self.is_known or np.isnan(value):
+            return np.full((self.groups, 1), np.nan), np.nan
+        if value not in self._scored:
+            if len(self._scored) > 4:
+                self._scored.clear()
+            self._scored[value] = self._score(self._data, value)
+        return self._scored[value]
+
+    def contrast(self, null: Numbers) -> Array:
+        """Return the mean score of group 1, less that of any group 2."""
+        means = self.scored(null)[0].mean(axis=1)
+        return means[0] - means[1:].sum()
+
+    def variance(self, null: Numbers, trial: Trial) -> Array:
+        """Return the variance of the contrast at the trial's effective sample sizes."""
+        variances = np.maximum(self.scored(null)[0].var(axis=1), 1e-300)
+        return np.asarray(sum(x / n for x, n in zip(variances, (trial.n1, trial.n2), strict=False)))
+
+    @cached_property
+    def slope(self) -> float:
+        """How fast the contrast falls as the null value passes the effect, on the test's scale."""
+        effect = effect_of(self.test)
+        assert effect is not None
+        step = 0.02 * (np.abs(effect.distance_from(effect.null)) or 0.1)
+        below, above = (self.contrast(effect.at_distance(effect.value, x)) for x in (-step, step))
+        return float((below - above) / (2 * step))
+
+    @cached_property
+    def share_from_noise(self) -> float:
+        """The least share of a group's variance that the noise explains, rather than ``rng``."""
+        effect = effect_of(self.test)
+        null = float(effect.null) if effect else 0.0
+        once, again = self.scored(null)[0], self._score(self._draw(1), null)[0]
+        left = (once - again).var(axis=1) / np.maximum(2 * once.var(axis=1), 1e-300)
+        return float(1 - left.max())
 
 
-def _pilot_of(test: Any, trial: Trial, null: Array) -> _Pilot:
+@cache
+def _even_noise() -> Array:
+    return np.random.default_rng(2).permutation(ndtri((np.arange(_PILOT_SIZE) + 0.5) / _PILOT_SIZE))
+
+
+def _pilot_of(test: Any, trial: Trial) -> _Pilot:
     """Return one scenario's pilot. Arrays of scenarios raise, and so are tried one at a time."""
     values = ((x.alias, getattr(test, x.name)) for x in attrs.fields(type(test)) if x.init)
-    fields = tuple((key, x.item() if isinstance(x, np.ndarray) else x) for key, x in values)
+    fields = tuple(
+        (key, x.reshape(())[()] if isinstance(x, np.ndarray) else x) for key, x in values
+    )
     declared: Any = type(test)
-    return _draw_pilot(declared, fields, np.asarray(null).item(), len(trial.sample.groups))
+    return _cached_pilot(declared, fields, len(trial.sample.groups))
 
 
-@lru_cache(maxsize=4096)
-def _draw_pilot(declared: Any, fields: Any, null: float, groups: int) -> _Pilot:
-    """Draw and score the pilot. Its noise is evenly spread, and the same in each group."""
-    if any(isinstance(x, float) and np.isnan(x) for x in (null, *dict(fields).values())):
-        return _Pilot(np.nan, (np.nan,) * groups, np.nan)  # the unknown is not solved yet
-    numbers = {key: np.float64(x) if isinstance(x, float) else x for key, x in fields}
-    test, rng = declared(**numbers), np.random.default_rng(0)
-    noise = rng.permutation(ndtri((np.arange(_PILOT_SIZE) + 0.5) / _PILOT_SIZE))
-    first = np.arange(groups * _PILOT_SIZE) < _PILOT_SIZE
-    data = test.draw_subjects(first[None], np.tile(noise, groups)[None], rng)
-    scores = test.score_subjects(data, first, np.ones((1, first.size), bool), np.float64(null))
-    by_group = np.reshape(scores.values, (groups, _PILOT_SIZE))
-    means = by_group.mean(axis=1)
-    variances = tuple(np.maximum(by_group.var(axis=1), 1e-300))
-    return _Pilot(means[0] - means[1:].sum(), variances, float(np.mean(scores.slope)))
+@lru_cache(maxsize=32)
+def _cached_pilot(declared: Any, fields: Any, groups: int) -> _Pilot:
+    is_known = not any(isinstance(x, float) and np.isnan(x) for _, x in fields)
+    return _Pilot(declared(**dict(fields)), groups, is_known)

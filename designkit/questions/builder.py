@@ -172,8 +172,8 @@ class QuestionBuilder(GivenKeys):
         """Parse a key's prior, or raise `InvalidInputError` if this scenario cannot have it."""
         if parameter.name not in self.catalogue.own:
             problem = "only an assumption of the test or a design takes a prior"
-        elif self.catalogue.aim not in (POWER, ASSURANCE) or self.catalogue.test.simulated:
-            problem = "a prior averages a power that has a formula, which this is not"
+        elif self.catalogue.aim not in (POWER, ASSURANCE):
+            problem = "a prior averages a power, which this is not"
         elif len(self.priors) == MOST_PRIORS:
             problem = f"a scenario has at most {MOST_PRIORS} priors"
         else:

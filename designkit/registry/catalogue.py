@@ -15,6 +15,7 @@ from designkit.contract.abilities import (
     design_abilities,
 )
 from designkit.contract.aims import ASSURANCE, POWER, Aim
+from designkit.contract.draw_only import completed
 from designkit.contract.errors import DesignkitError, InvalidInputError, listed
 from designkit.contract.fixed import Fixed
 from designkit.contract.names import key_name
@@ -115,7 +116,7 @@ def catalogue_of(
 
     ``outcomes`` are the tests of the designs' further outcomes; by default, their examples.
     """
-    test, layers = abilities_of(declared), stack.in_order(designs)
+    test, layers = abilities_of(completed(declared)), stack.in_order(designs)
     stack.check_refusals(test, layers)
     name = " + ".join(design.name for design in layers) or Fixed.name
     layers += (design_abilities(aimed),) if isinstance(aimed, type) else ()

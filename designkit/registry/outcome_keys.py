@@ -78,7 +78,7 @@ def outcome_forms(key: str, test: TestAbilities) -> Forms:
 
 def check_same_subjects(key: str, first: TestAbilities, other: TestAbilities) -> None:
     """Refuse a further outcome's test that has no formula for power, or has other groups."""
-    if other.achieved is None or other.aim or other.conditional or other.simulated:
+    if other.achieved is None or other.aim or other.conditional or not other.has_formula:
         raise InvalidInputError(f"{other.name} has no formula for the power of a whole study.", key)
     kinds = (OneGroup, TwoGroups)
     same = type(first.sizes) is type(other.sizes) or any(

@@ -14,6 +14,7 @@ import pluggy
 
 from designkit.contract import common_keys, hooks
 from designkit.contract.abilities import Abilities, abilities_of, design_abilities
+from designkit.contract.draw_only import PilotFormula, completed
 from designkit.contract.errors import (
     DesignkitError,
     InvalidInputError,
@@ -26,6 +27,7 @@ from designkit.contract.errors import (
 from designkit.contract.fixed import Fixed
 from designkit.contract.layouts import Clusters
 from designkit.contract.names import by_meaning, choice_name, key_name
+from designkit.contract.sizes import SeveralGroups
 from designkit.registry import plugin_index
 from designkit.version import __version__
 
@@ -288,9 +290,11 @@ def _validate_class(kind: Kind, declared: type) -> Abilities:
     if not isinstance(found.name, str):
         raise TypeError(f'{title} has no name. Add name = "...", without a type annotation')
     if kind == "test":
-        test = abilities_of(declared)
+        test = abilities_of(completed(declared))
         able = bool(test.achieved or test.specialise)
         taken |= {parameter.name for parameter in test.sizes.parameters()}
+        if issubclass(test.declared, PilotFormula) and isinstance(test.sizes, SeveralGroups):
+            raise TypeError(f"{title} has several groups, and scores compare two. Define simulate")
         if not test.has_alpha and (test.score_subjects or test.simulate_looks):
             raise TypeError(
                 f"{title} has no alpha, at which the core could test its scores or z statistics. "
@@ -307,7 +311,8 @@ def _validate_class(kind: Kind, declared: type) -> Abilities:
         wanted = "aim and achieved" if found.aim or kind == "aim" else "power"
         if kind == "design":
             wanted += " or analysed"
-        raise TypeError(f"{title} has no {wanted} method")
+        drawn = ", nor draw_subjects and score_subjects, nor simulate"
+        raise TypeError(f"{title} has no {wanted} method{drawn if wanted == 'power' else ''}")
     for key in found.parameters:
         if key in taken:
             raise TypeError(f"{title} declares {key}, which the core supplies in `trial`")

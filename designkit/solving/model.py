@@ -10,6 +10,7 @@ import numpy as np
 
 from designkit.contract.abilities import Abilities
 from designkit.contract.aims import ASSURANCE, POWER, Aim, clip_probability
+from designkit.contract.draw_only import drawing_errors
 from designkit.contract.effects import effect_of
 from designkit.contract.errors import PluginError
 from designkit.contract.layouts import Layout
@@ -264,6 +265,7 @@ class Model:
         if self.aim.hypotheses:
             yield from designs_without_alpha(study.layers, study.test, study.trial)
         yield from study.errors()
+        yield from drawing_errors(study.test, study.seen, estimates=not self.aim.hypotheses)
         for key, catalogue in self.catalogue.outcomes.items():
             yield from outcome_errors(key, catalogue, {**self.choices, **values}, study)
 
