@@ -3,6 +3,7 @@
 from designkit.contract.common_keys import STATED
 from designkit.contract.errors import listed
 from designkit.contract.figures import figure, percent
+from designkit.presenting.monte_carlo import is_simulated
 from designkit.solving.results import Result
 
 _AMPLE_EXCESS = 0.15  # a share of the size that is needed
@@ -43,6 +44,11 @@ def ample(result: Result) -> str:
     if is_sufficient and outputs.get("excess", 0) >= _AMPLE_EXCESS:
         return f"ample, with {outputs['excess']:.0%} more than is needed"
     return ""
+
+
+def source_of(result: Result) -> str:
+    """Name what gave the result's power: the "formula" or the "simulation"."""
+    return "simulation" if is_simulated(result) else "formula"
 
 
 def in_doubt(result: Result) -> str:
@@ -107,7 +113,7 @@ def sentences(result: Result, measure: str) -> list[str]:
 def _verdict_sentence(result: Result) -> str:
     verdict = result.outputs["adequacy"]
     if "adequacy_in_doubt" in result.outputs:
-        return f"That is only by the formula. {in_doubt(result)}"
+        return f"That is only by the {source_of(result)}. {in_doubt(result)}"
     if verdict == "unclear":
         return "Whether that is enough depends on which is meant."
     return f"That is {ample(result)}." if ample(result) else f"That {_JUDGEMENTS[verdict]}."

@@ -144,6 +144,7 @@ class Wording(NamedTuple):
     computed: str  # the quantity that the analysis's method gives: "power"
     analysis: Words  # the analysis of the test in all its designs
     unworded: list[str]  # the names of the plugins that gave no words
+    formula: str  # the formula's method; the analysis has that of any simulation in its place
 
     @property
     def all_designs(self) -> list[Words]:
@@ -170,7 +171,17 @@ def words_of(solution: Solution) -> Wording:
         else:
             designs.append(words)
     analysis = describe_analysis(study, aim or test, test, designs)
-    return Wording(test, designs, stopping, aim, _computed_label(solution), analysis, unworded)
+    formula, computed = analysis.method, _computed_label(solution)
+    if solution.model.is_simulated:
+        runs, seed = solution.model.simulation(solution.values)
+        method = f"{simulated_studies(solution, runs)} with seed {seed}"
+        analysis = attrs.evolve(analysis, method=method)
+    return Wording(test, designs, stopping, aim, computed, analysis, unworded, formula)
+
+
+def simulated_studies(solution: Solution, runs: int) -> str:
+    """Word a number of runs: "10,000 simulated trials"."""
+    return terms(solution).fill(f"{runs:,} simulated {{trial trials|studies}}")
 
 
 @lru_cache(maxsize=1)
@@ -232,14 +243,11 @@ def _fallback_test_words(solution: Solution) -> Words:
 
 
 def _adapt_test_words(solution: Solution, words: Words) -> Words:
-    """Add the simulation settings, and name the subjects as the kind of study does.
+    """Name the subjects as the kind of study does.
 
     A test that has its own nouns for the subjects or the groups keeps them.
     """
     own_terms, test = terms(solution), solution.study.abilities
-    if simulated := test.simulated:
-        method = f"{simulated.runs:,} simulated trials with seed {simulated.seed}"
-        words = attrs.evolve(words, method=method)
     if words.subjects == "subjects":
         tests_one_proportion = (
             test.outcome_kind == "binary"
@@ -255,7 +263,9 @@ def _adapt_test_words(solution: Solution, words: Words) -> Words:
 
 
 def _computed_label(solution: Solution) -> str:
-    """Name the quantity that the test's formula gives."""
+    """Name the quantity that the test's formula gives, or that is simulated."""
+    if solution.model.is_simulated:
+        return aim_label(solution)
     if solution.model.priors:
         return "power"
     return "size" if solution.model.aim is CRITERIA else _unconditional_aim_label(solution)
@@ -410,6 +420,11 @@ def is_margin_of_error(solution: Solution) -> bool:
     return terms(solution).of_margins and aim.falls and aim.above == 0
 
 
+def is_in_percentage_points(solution: Solution) -> bool:
+    """Return whether the aim is the margin of error of a proportion."""
+    return is_margin_of_error(solution) and solution.study.abilities.outcome_kind == "binary"
+
+
 def aim_label(solution: Solution) -> str:
     """Name the measure that the study aims at: "power", "conditional power", "half-width"."""
     return "conditional power" if solution.model.conditional else _unconditional_aim_label(solution)
@@ -433,7 +448,7 @@ def aim_value(solution: Solution, value: float, *, exact: bool = False) -> str:
     shown = with_unit(value, aim_unit(solution), 6 if exact else 4)
     if not is_margin_of_error(solution):
         return shown
-    if solution.study.abilities.outcome_kind == "binary":
+    if is_in_percentage_points(solution):
         shown = f"{figure(100 * value, 6 if exact else 3)} percentage points"
     return f"plus or minus {shown}"
 

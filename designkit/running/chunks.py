@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from itertools import groupby, islice
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import attrs
 
-from designkit.contract.errors import Failure, explain
+from designkit.contract.errors import DesignkitError, Failure, explain
 from designkit.contract.names import choice_name
 from designkit.questions.scenario import Scenario
-from designkit.registry.catalogue import required_plugins, selector_keys
+from designkit.registry.catalogue import find_catalogue, required_plugins, selector_keys
 from designkit.registry.plugins import registry
 from designkit.registry.stack import design_names
 from designkit.running import workers
@@ -107,19 +108,49 @@ def _chunks(scenarios: Iterable[Scenario | TableBlock], size: int) -> Iterator[C
 
     So is a simulated scenario, which takes long enough to be worth sending to a worker.
     """
-
-    def chunk_size(each: Scenario | TableBlock) -> int:
-        if not isinstance(each, Scenario):
-            return 0
-        return 1 if each.values.get("power_by") == "simulation" else size
-
-    runs: Iterable[tuple[int, Iterator[Any]]] = groupby(scenarios, chunk_size)
-    for count, members in runs:
+    for count, pairs in groupby(_with_chunk_sizes(scenarios, size), itemgetter(0)):
+        members = map(itemgetter(1), pairs)
         if count:
             while chunk := list(islice(members, count)):
                 yield chunk
         else:
             yield from members
+
+
+def _with_chunk_sizes(
+    items: Iterable[Scenario | TableBlock], size: int
+) -> Iterator[tuple[int, Any]]:
+    """Yield each item after the size of its chunk, which is 0 for a block.
+
+    Once a file has had a simulated row, its blocks give way to their scenarios.
+    """
+    simulating: set[str | None] = set()  # files
+    for item in items:
+        if isinstance(item, Scenario):
+            if simulated := is_simulated(item):
+                simulating.add(item.origin.file)
+            yield (1 if simulated else size), item
+        elif item.table.origin.file in simulating:
+            rows = filter(None, item.scenarios(range(item.row_range.count)))
+            yield from _with_chunk_sizes(rows, size)
+        else:
+            yield 0, item
+
+
+def is_simulated(scenario: Scenario) -> bool:
+    """Return whether a scenario asks for a simulation, or its test has no formula."""
+    test, power_by = scenario.values.get("test"), scenario.values.get("power_by")
+    if isinstance(power_by, str):
+        return choice_name(power_by) == "simulation"
+    return isinstance(test, str) and _lacks_formula(test)
+
+
+@lru_cache(maxsize=256)
+def _lacks_formula(test: str) -> bool:
+    try:
+        return not find_catalogue({"test": test}).test.has_formula
+    except DesignkitError:  # the scenario's result will have this error
+        return False
 
 
 def _call_pool(method: Callable[[Any], Any], argument: Any) -> Any:

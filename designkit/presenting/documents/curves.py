@@ -9,12 +9,14 @@ import numpy as np
 from designkit.contract.aims import ASSURANCE, POWER
 from designkit.contract.errors import InvalidInputError, listed
 from designkit.numerics.arrays import Array, Columns, length, spread
+from designkit.presenting.documents import nearby
 from designkit.presenting.wording import label_with_unit, sentence, words_of
 from designkit.solving.assurance import ceiling
 from designkit.solving.key_search import find_value
 from designkit.solving.solution import Solution
 
 SIZE = "size"
+CEILING = "ceiling of assurance"
 _POINTS = 121
 _POINTS_WITH_PRIORS = 41  # fewer, since each is slow to compute
 _POINTS_IF_SIMULATED = 9
@@ -40,11 +42,14 @@ def choose_axis(solution: Solution, asked: str | None) -> str:
             )
         return SIZE
     excluded = {catalogue.aim.key, "dropout", *solution.question.open_keys, *solution.model.priors}
+    excluded |= catalogue.simulation_keys
     numeric = [k for k in solution.values if k in catalogue.parameters and k not in excluded]
     if key not in numeric:
         others = listed(["size", *(k for k in numeric if k not in catalogue.size_keys)], "or")
         raise InvalidInputError(
-            f"{asked} is no numeric key of this scenario. Plot against {others}."
+            f"{asked} is a setting of the simulation. Plot against {others}."
+            if key in catalogue.simulation_keys
+            else f"{asked} is no numeric key of this scenario. Plot against {others}."
         )
     return key
 
@@ -76,12 +81,7 @@ def axis_limits(solution: Solution, axis: str) -> tuple[float, float]:
         least = solution.catalogue.sizes.minimum
         return least if aim.is_chance else max(least, here / 5), max(1.8 * here, here + 5)
     parameter = solution.catalogue.parameters[axis]
-    floor = 0.02 if solution.model.conditional else min(2 * float(solution.study.trial.alpha), 0.5)
-    targets = np.array([floor, 0.5, 0.99]) if aim.is_chance else np.array([solution.achieved])
-    values = solution.varied({aim.key: targets})
-    del values[axis]
-    with np.errstate(all="ignore"):
-        found = find_value(solution.model, values, parameter).value
+    found = _landmarks(solution, axis)
     ends = np.append(found[np.isfinite(found)], here)
     is_scale = parameter.role in (None, "size") and here > 0 and parameter.low >= 0  # as an SD is
     if is_scale:
@@ -90,16 +90,30 @@ def axis_limits(solution: Solution, axis: str) -> tuple[float, float]:
     return max(ends.min() - padding, parameter.low), min(ends.max() + padding, parameter.high)
 
 
+def _landmarks(solution: Solution, key: str) -> Array:
+    """Find values of a key at which power is low and high, or NaN, without simulating."""
+    aim, parameter = solution.model.aim, solution.catalogue.parameters[key]
+    if solution.catalogue.test.simulated:  # it has no formula to search
+        here, null = position(solution, key), parameter.null
+        return np.array([] if null is None else [null + x * (here - null) for x in (0.2, 1.4)])
+    floor = 0.02 if solution.model.conditional else min(2 * float(solution.study.trial.alpha), 0.5)
+    targets = np.array([floor, 0.5, 0.99]) if aim.is_chance else np.array([solution.achieved])
+    values = solution.varied({aim.key: targets})
+    del values[key]
+    with np.errstate(all="ignore"):
+        return find_value(solution.model.by_formula, values, parameter).value
+
+
 def points(solution: Solution, axis: str, low: float, high: float) -> Array:
     """Return the valid coordinates between the limits at which to compute the curve."""
     here = position(solution, axis)
-    if axis == SIZE and solution.study.sawtoothed:
+    if axis == SIZE and solution.study.sawtoothed and not solution.model.is_simulated:
         low = max(low, here - _MOST_EXACT_SIZES // 2)
         return np.arange(np.ceil(low), min(high, low + _MOST_EXACT_SIZES) + 1)
     count = _POINTS_WITH_PRIORS if solution.model.priors else _POINTS
-    if solution.study.abilities.simulated:
-        count = _POINTS_IF_SIMULATED
     x = np.append(np.linspace(low, high, count), here)
+    if solution.model.is_simulated:  # the design's own mark has more runs than a point
+        x = np.linspace(low, high, _POINTS_IF_SIMULATED)
     if axis == SIZE:
         return np.unique(np.round(x))
     parameter = solution.catalogue.parameters[axis]
@@ -131,12 +145,12 @@ def assurance_curves(solution: Solution, values: Columns) -> dict[str, Array]:
     curves = {}
     for label, aim in (("assurance", ASSURANCE), ("power at the priors' medians", POWER)):
         model = attrs.evolve(solution.model, aim=aim)
-        curves[label] = attrs.evolve(solution, model=model).achieved_at(values)
+        curves[label] = nearby.achieved(attrs.evolve(solution, model=model), values)
     with np.errstate(all="ignore"):
         # The ceiling does not depend on the size, so along that axis one row is enough.
         varies = any(np.ptp(values[k]) for k in values if k not in solution.catalogue.size_keys)
-        limit = ceiling(solution.model, values if varies else solution.values)
-    return curves | {"ceiling of assurance": spread(limit, length(values))}
+        limit = ceiling(solution.model.by_formula, values if varies else solution.values)
+    return curves | {CEILING: spread(limit, length(values))}
 
 
 def confidence_band(solution: Solution, values: Columns) -> list[Array]:
@@ -144,7 +158,7 @@ def confidence_band(solution: Solution, values: Columns) -> list[Array]:
     ends = solution.catalogue.test.plausible_range(solution.model.test(values)) or ()
     size = length(values)
     return [
-        solution.achieved_at(values | {key: spread(value, size) for key, value in end.items()})
+        nearby.achieved(solution, values | {key: spread(x, size) for key, x in end.items()})
         for end in ends
     ]
 

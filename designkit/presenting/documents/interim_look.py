@@ -27,7 +27,8 @@ def conditional_power_table(solution: Solution) -> Grid | None:
     if not solution.model.conditional:
         return None
     powers = curves.conditional_powers(solution, solution.values)
-    columns = {"Conditional power": powers} | _benefit_and_harm_columns(solution, powers)
+    title = "Conditional power" + (", without simulation" if solution.model.is_simulated else "")
+    columns = {title: powers} | _benefit_and_harm_columns(solution, powers)
     rows = [
         [_ASSUMPTIONS.get(name, sentence(name))]
         + [_as_percent(float(column[name][0])) for column in columns.values()]

@@ -9,11 +9,12 @@ from fractions import Fraction
 
 from designkit.checking.audit.adequacy import judged
 from designkit.contract.abilities import Topic
+from designkit.contract.common_keys import MARGIN_KEYS
 from designkit.contract.errors import listed
 from designkit.contract.figures import figure, percent, with_unit
 from designkit.contract.protocol_keys import REDUCTION_MARGINS
 from designkit.contract.records import WarningKind
-from designkit.presenting import adequacy, wording
+from designkit.presenting import adequacy, monte_carlo, wording
 from designkit.presenting.documents.interim_look import harm_in_words
 from designkit.presenting.study_types import parameter_label
 from designkit.presenting.tables.layout import (
@@ -34,9 +35,14 @@ Sentences = Iterator[str]
 def paragraphs(scenario: Sequence[Result]) -> list[str]:
     """Write the protocol's paragraphs. A grid keeps only the sentences that hold for every row."""
     varying = varying_keys(scenario) if len(scenario) > 1 else None
-    rows = [_Writer(each, varying).paragraphs() for each in representative_solutions(scenario)]
+    solutions = representative_solutions(scenario)
+    rows = [_Writer(each, varying).paragraphs() for each in solutions]
     draft, answer, *rest = (" ".join(common_to_all(each)) for each in zip(*rows, strict=True))
     answer = answer or "The table gives the answer for each combination of assumptions."
+    simulated = [each for each in solutions if each.model.is_simulated]
+    if 0 < len(simulated) < len(solutions):
+        method = " ".join(_Writer(simulated[0], varying).method_sentences())
+        answer += f" In the simulated rows, {method[0].lower()}{method[1:]}"
     return [text for text in (draft, answer, *rest) if text]
 
 
@@ -155,7 +161,7 @@ class _Writer:
             self._assumptions_paragraph(),
             self._design_paragraph(),
             self._stopping_paragraph(),
-            cautions(self.solution, "check", "assumption", "note"),
+            self._remarks_paragraph(),
             [self._software_sentence()],
         )
         return [[text for text in paragraph if text] for paragraph in paragraphs]
@@ -303,8 +309,7 @@ class _Writer:
     def _answer_details(self) -> Sentences:
         """Yield what follows the answer: its uncertainty, the stable size and the assurance."""
         outputs = self.outputs
-        if "power_se" in outputs:
-            yield f"That power is simulated, with standard error {percent(outputs['power_se'])}."
+        yield from monte_carlo.error_sentences(self.solution)
         if f"{self.aim.key}_lower" in outputs:
             yield self._confidence_interval_sentence()
         if "n_stable" in outputs:
@@ -358,8 +363,24 @@ class _Writer:
         analysis = self.words.analysis
         yield f"The analysis uses {article(analysis.name)}."
         yield from self._significance_level_sentences()
-        if analysis.method:
-            yield f"The {self.words.computed} is computed from {analysis.method}."
+        yield from self.method_sentences()
+
+    def method_sentences(self) -> Sentences:
+        """Yield how the power is found: by a formula, or by simulation."""
+        computed, method = self.words.computed, self.words.analysis.method
+        if not self.model.is_simulated:
+            yield f"The {computed} is computed from {method}." if method else ""
+        elif not self.is_grid:
+            yield f"The {computed} is estimated by applying that analysis to {method}."
+            yield from monte_carlo.method_sentences(self.solution)
+        else:
+            runs, seed = self.model.simulation(self.solution.values)
+            varied = self.catalogue.simulation_keys.intersection(self.varying)
+            studies = wording.simulated_studies(self.solution, runs)
+            studies = "the table's number of simulated studies" if "runs" in varied else studies
+            seeded = "the table's seed" if "seed" in varied else f"seed {seed}"
+            yield f"The {computed} is estimated from {studies} with {seeded}."
+            yield "The table gives the Monte Carlo standard errors (SE)."
 
     def _objective_sentence(self) -> str:
         """Say what the study compares and what it aims to show, as far as either is known."""
@@ -390,6 +411,9 @@ class _Writer:
 
     def _margin_clause(self) -> str:
         """Word the margin so that it follows "aims to show non-inferiority", or return ""."""
+        margins = {*MARGIN_KEYS, *REDUCTION_MARGINS.keys() & self.question.alternative_keys.keys()}
+        if margins.intersection(self.varying):
+            return ", with the margin that the table gives"
         for key, noun in REDUCTION_MARGINS.items():
             if key in self.inputs and key in self.question.alternative_keys:
                 return f", with a {noun} of more than {self._input_as_percent(key)}"
@@ -531,6 +555,13 @@ class _Writer:
             yield f"The design is {stopping.name.removesuffix(' design')}."
             yield from _split_sentences([stopping.details])
             yield from self._design_findings(stopping=True)
+
+    def _remarks_paragraph(self) -> list[str]:
+        """Return the other warnings, without one that only repeats the allocation ratio."""
+        notices = self.solution.result.notices
+        repeats = {caution(self.solution, x) for x in notices if {*(x.figures or ())} == {"ratio"}}
+        remarks = cautions(self.solution, "check", "assumption", "note")
+        return [text for text in remarks if text not in repeats]
 
     def _software_sentence(self) -> str:
         """Name the versions of designkit and of any other plugin package that was used."""

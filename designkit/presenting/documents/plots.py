@@ -15,7 +15,7 @@ from designkit.contract.figures import figure, percent
 from designkit.contract.records import Chart
 from designkit.numerics.arrays import Array
 from designkit.presenting import wording
-from designkit.presenting.documents import curves
+from designkit.presenting.documents import curves, nearby
 from designkit.presenting.documents.interim_look import on_the_side_of_harm
 from designkit.presenting.tables.layout import by_scenario, settings, varying_keys
 from designkit.presenting.tables.safety import one_line
@@ -125,7 +125,7 @@ def _power_panel(first: Solution, results: Sequence[Result], axis: str) -> Panel
         y_label = "Power and assurance"
     x_label = curves.axis_label(first, axis)
     against = x_label[0].lower() + x_label[1:]
-    caption = f"{y_label} against {against}{sample}. Points mark the computed designs."
+    caption = f"{y_label} against {against}{sample}. {_key_to_points(shown)}"
     legend_title = sentence(", ".join(wording.key_label(first, key) for key in keys))
 
     def draw(axes: Any) -> None:
@@ -135,6 +135,13 @@ def _power_panel(first: Solution, results: Sequence[Result], axis: str) -> Panel
             axes.legend(title=textwrap.fill(one_line(legend_title), 30), title_fontsize=8.5)
 
     return Panel((first.result.name or "") + sample, caption, draw)
+
+
+def _key_to_points(lines: dict[str, list[Solution]]) -> str:
+    """Return the sentences of a caption that say what the points are, and how precise."""
+    if precision := nearby.precision_in_words([line[-1] for line in lines.values()]):
+        return f"Large points mark the computed designs. Each small point is from {precision}."
+    return "Points mark the computed designs."
 
 
 def _chart_panels(solution: Solution) -> list[Panel]:
@@ -185,6 +192,8 @@ def _draw_power_curves(axes: Any, lines: dict[str, list[Solution]], axis: str) -
         solution = line[-1]
         x = curves.points(solution, axis, min(lows), max(highs))
         _draw_power_curve(axes, axis, x, line, label, index, alone=len(lines) == 1)
+    if runs := nearby.runs_in_words([line[-1] for line in lines.values()]):
+        axes.plot([], [], ".", color="#666666", label=f"{runs} each")  # a plot has no caption
     aim = solution.model.aim
     targets = {s.result.inputs.get(aim.key) for line in lines.values() for s in line} - {None}
     if len(targets) == 1 and (target := targets.pop()) is not None:
@@ -207,15 +216,17 @@ def _draw_power_curve(
     """
     solution, colour = designs[-1], _line_style(index)["color"]
     values = curves.values_along(solution, axis, x)
-    variants = {}
+    variants, is_simulated = {}, solution.model.is_simulated
     if alone and solution.model.priors:
         variants = curves.assurance_curves(solution, values)
-    elif alone and solution.model.conditional:
+    elif alone and solution.model.conditional and not is_simulated:
         variants = curves.conditional_powers(solution, values)
-    powers = variants or {label: solution.achieved_at(values)}
+    powers = variants or {label: nearby.achieved(solution, values)}
     width = 1.1 if solution.study.sawtoothed else 1.7
     for number, (name, power) in enumerate(powers.items(), index):
-        axes.plot(x, power, label=one_line(name) or None, linewidth=width, **_line_style(number))
+        marker = "." if is_simulated and name != curves.CEILING else None
+        style = {"linewidth": width, "marker": marker} | _line_style(number)
+        axes.plot(x, power, label=one_line(name) or None, **style)
     if alone and (harm := on_the_side_of_harm(solution, values)).any():
         shade = {"color": "#000000", "alpha": 0.08, "linewidth": 0, "label": "side of harm"}
         axes.fill_between(x, 0, 1.02, where=harm, **shade)

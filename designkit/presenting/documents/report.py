@@ -8,7 +8,7 @@ import yaml
 
 from designkit.contract.errors import explain, listed
 from designkit.contract.sizes import counted
-from designkit.presenting import adequacy, wording
+from designkit.presenting import adequacy, monte_carlo, wording
 from designkit.presenting.documents import paragraph, plots
 from designkit.presenting.documents.interim_look import conditional_power_table
 from designkit.presenting.documents.renderers import Block, Checklist, Heading, Listing, Picture
@@ -32,6 +32,8 @@ _HEADINGS = {
     "power": "Power",
     "adequacy": "Verdict",
     "n_stable": "Stable from",
+    monte_carlo.LEVEL: "Simulated type I error",
+    monte_carlo.COVERAGE: "Simulated coverage",
     "clusters1": "{Group1 clusters}",
     "clusters2": "{Group2 clusters}",
 }
@@ -94,6 +96,9 @@ def heading_of(key: str, solution: Solution) -> str:
         f"{aim_key}_lower": f"{measure}, lower limit",
         f"{aim_key}_upper": f"{measure}, upper limit",
     }
+    if key.endswith("_se") and key not in solution.catalogue.parameters:
+        estimated = monte_carlo.unknown_label(solution, key.removesuffix("_se"))
+        return f"SE of {estimated}"
     if key in headings:
         return wording.sentence(wording.in_protocol(solution, headings[key]))
     parameter = solution.catalogue.parameters.get(key)
@@ -244,6 +249,8 @@ def _achieved_cell(solution: Solution, results: list[Result], *, with_label: boo
     if solution.study.seen.ended:
         return "the study has ended"
     value = _output_range(results, solution.model.aim.key, partial(wording.aim_value, solution))
+    if all(map(monte_carlo.is_simulated, results)):
+        value += " (simulated)"
     return f"{wording.aim_label(solution)} {value}" if with_label else value
 
 
@@ -259,7 +266,8 @@ def _stated_cell(solution: Solution, results: list[Result]) -> str:
     verdict = " or ".join(adequacy.VERDICTS[each] for each in verdicts)
     doubted = [x.outputs["adequacy_in_doubt"] for x in results if "power_in_doubt" in x.outputs]
     if doubted:
-        verdict += f" by the formula, but {adequacy.VERDICTS[doubted[0]]} in the real analysis"
+        real = adequacy.VERDICTS[doubted[0]]
+        verdict += f" by the {adequacy.source_of(result)}, but {real} in the real analysis"
     cell = f"{size}: {wording.aim_label(solution)} {value}"
     return f"{cell}, {verdict}" if verdict else cell
 

@@ -11,8 +11,8 @@ from designkit.contract.effects import with_effect
 from designkit.contract.figures import probability
 from designkit.contract.parameters import Parameter
 from designkit.contract.records import Effect
-from designkit.presenting import adequacy, wording
-from designkit.presenting.documents import curves
+from designkit.presenting import adequacy, monte_carlo, wording
+from designkit.presenting.documents import curves, nearby
 from designkit.presenting.tables.layout import Grid
 from designkit.solving.solution import Solution, resolved
 
@@ -23,7 +23,7 @@ def sensitivity(solution: Solution) -> tuple[str, Grid] | None:
     """Return the sensitivity table after its explanation, or None if no change has an effect."""
     result = solution.result
     changes = [*_effect_changes(solution), *_other_changes(solution)]
-    is_costly = solution.study.abilities.simulated or solution.catalogue.has_own_search
+    is_costly = solution.model.is_simulated or solution.catalogue.has_own_search
     resizes = solution.question.is_size and not is_costly
     resized = resolved(result, [{key: value} for key, value in changes]) if resizes else []
     size_columns = _size_columns(solution) if resizes else {}
@@ -34,6 +34,9 @@ def sensitivity(solution: Solution) -> tuple[str, Grid] | None:
         return [wording.aim_value(solution, achieved), *sizes, shown_level]
 
     as_designed = result_cells(solution.achieved, result.outputs, None)
+    unchanged = as_designed
+    if solution.model.is_simulated and changes:  # with the rows' own random numbers
+        unchanged = result_cells(nearby.achieved(solution, solution.values)[0], {}, None)
     rows, influential_keys = [], set()
     for index, (key, value) in enumerate(changes):
         achieved = _achieved_with(solution, key, value)
@@ -41,7 +44,7 @@ def sensitivity(solution: Solution) -> tuple[str, Grid] | None:
             continue
         outputs = resized[index].outputs if resizes else {}
         cells = result_cells(achieved, outputs, _level_with(solution, key, value))
-        if cells != as_designed:
+        if cells != unchanged:
             influential_keys.add(key)
         label = wording.sentence(wording.label_of(solution, key))
         rows.append((key, [label, wording.grid_value(solution, key, value), *cells]))
@@ -57,7 +60,9 @@ def sensitivity(solution: Solution) -> tuple[str, Grid] | None:
     text = _explanation(solution, has_sizes=bool(size_columns), has_levels=has_levels)
     if not has_levels:
         return text, Grid(header, [row[:-1] for row in table])
-    table[0][-1] = probability(_rejection_rate(solution, float(solution.study.trial.null)) or 0.0)
+    level = result.outputs.get(monte_carlo.LEVEL) if solution.model.is_simulated else None
+    level = level or _rejection_rate(solution, float(solution.study.trial.null))
+    table[0][-1] = probability(level or 0.0)
     return text, Grid([*header, "Level"], table)
 
 
@@ -75,6 +80,8 @@ def _explanation(solution: Solution, *, has_sizes: bool, has_levels: bool) -> st
             " The level is the chance of a false claim if that row's reference value is the true "
             "one, and the study is analysed against the planned one."
         )
+    if precision := nearby.precision_in_words([solution]):
+        text += f" Each figure below the first row is from {precision}."
     return text
 
 
@@ -88,7 +95,7 @@ def _achieved_with(solution: Solution, key: str, value: float) -> float:
     values = solution.varied({key: np.array([value])})
     if _events_follow_from_subjects(solution) and key not in solution.catalogue.with_role("effect"):
         values.pop("events", None)  # the subjects are held fixed, so their events may change
-    return float(solution.achieved_at(values)[0])
+    return float(nearby.achieved(solution, values)[0])
 
 
 def _level_with(solution: Solution, key: str, value: float) -> float | None:
@@ -124,8 +131,10 @@ def _rejection_rate(solution: Solution, effect: float) -> float | None:
     """Return the probability that the planned study rejects at this true effect, if it is valid."""
     with np.errstate(all="ignore"):
         test = with_effect(solution.study.given_test, effect)
-        level = np.nan if test is None else np.ravel(solution.study.with_test(test).achieved())[0]
-    return None if np.isnan(level) else float(level)
+        if test is None:
+            return None
+        level = nearby.rejection_rate(solution, solution.study.with_test(test))
+    return None if np.isnan(level) else level
 
 
 def _rounded(value: float, step: float) -> float:

@@ -14,13 +14,14 @@ from designkit.contract.abilities import (
     abilities_of,
     design_abilities,
 )
+from designkit.contract.aims import CRITERIA
 from designkit.contract.errors import listed
 from designkit.contract.figures import figure
 from designkit.contract.names import choice_name, key_name
 from designkit.contract.parameters import Parameter, parameters_of
 from designkit.contract.sizes import SeveralGroups, TwoGroups
 from designkit.presenting.tables.text import labelled, wrap
-from designkit.registry.catalogue import find_catalogue, selector_keys
+from designkit.registry.catalogue import Catalogue, find_catalogue, selector_keys
 from designkit.registry.plugins import Kind, registry
 from designkit.registry.stack import design_names
 
@@ -133,6 +134,18 @@ def key_help(parameter: Parameter) -> str:
     return parameter.help + (f" ({'; '.join(facts)})" if facts else "")
 
 
+def simulation_settings(catalogue: Catalogue) -> dict[str, Parameter]:
+    """Return the keys of a simulation that are worth offering for this test, design and aim.
+
+    That is none if the study cannot be drawn, and not `power_by` if there is no formula to choose.
+    """
+    plugins = (catalogue.test, *catalogue.designs)
+    can_draw = catalogue.test.can_simulate or any(each.simulate for each in plugins)
+    keys = catalogue.simulation_keys if can_draw and catalogue.aim is not CRITERIA else set()
+    keys = keys if catalogue.test.has_formula else keys - {"power_by"}
+    return {key: each for key, each in catalogue.parameters.items() if key in keys}
+
+
 def _key_section(title: str, parameters: Mapping[str, Parameter]) -> Iterator[str]:
     """Yield a title and the help of each key, or nothing if there are no keys."""
     if parameters:
@@ -168,6 +181,8 @@ def _describe_test(given: Mapping[str, Any]) -> Iterator[str]:
     name = catalogue.test.name
     yield wrap(f"{name}: {summary(registry().find('test', name))}", "")
     yield wrap(f"From the plugin {registry().owners('test', name)[0]}.", "")
+    if not catalogue.test.has_formula:
+        yield "It has no formula, so every answer is simulated."
     for key in selector_keys(name):
         yield wrap(
             f"Its keys depend on {key}: add {key}=NAME to this command to see another's.", ""
@@ -176,9 +191,10 @@ def _describe_test(given: Mapping[str, Any]) -> Iterator[str]:
     yield from _key_section("Keys", catalogue.own)
     yield from _forms_section(catalogue.test)
     yield from _key_section("Size", sizes)
-    elsewhere = {*catalogue.own, *sizes, *common_keys.FREE_TEXT}
+    elsewhere = {*catalogue.own, *sizes, *common_keys.FREE_TEXT, *catalogue.simulation_keys}
     question = {key: each for key, each in catalogue.parameters.items() if key not in elsewhere}
     yield from _key_section("Question", question)
+    yield from _key_section("Simulation", simulation_settings(catalogue))
     if (estimated := catalogue.test.for_estimation) and catalogue.aim.hypotheses:
         title = "For precision: half_width, and these keys"
         yield from _key_section(title, abilities_of(estimated).parameters)

@@ -2,13 +2,14 @@
 
 import textwrap
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from designkit.contract import common_keys
 from designkit.contract.errors import DesignkitError, InvalidInputError
 from designkit.contract.figures import figure
 from designkit.contract.parameters import Parameter
-from designkit.presenting.guidance.describe import summary
+from designkit.presenting.guidance.describe import simulation_settings, summary
 from designkit.questions.scenario import Scenario
 from designkit.registry.catalogue import Catalogue, find_catalogue
 from designkit.registry.plugins import registry
@@ -51,14 +52,16 @@ def choose_starter_test(design: Mapping[str, Any]) -> str:
 
     Of the tests whose example solves with it, a plain comparison of two means is preferred.
     """
-    candidates = []
+    catalogues = {}
     for name in registry().names("test"):
-        given = {"test": name, **design}
-        try:
-            catalogue = find_catalogue(given)
-        except DesignkitError:
-            continue
-        (result,) = solve_scenarios([Scenario(_example_keys(catalogue, given))])
+        with suppress(DesignkitError):
+            catalogues[name] = find_catalogue({"test": name, **design})
+    candidates: list[tuple[tuple[int, ...], str]] = []
+    for name, catalogue in sorted(catalogues.items(), key=lambda x: not x[1].test.has_formula):
+        if candidates and not catalogue.test.has_formula:  # a simulation is slow, so comes last
+            break
+        given = {key: x for key, x in design.items() if key not in catalogue.simulation_keys}
+        (result,) = solve_scenarios([Scenario(_example_keys(catalogue, {"test": name} | given))])
         if not result.error and result.solved != result.aim:
             rank = (
                 not catalogue.sizes.groups,
@@ -92,6 +95,8 @@ def _suggested_value(catalogue: Catalogue, parameter: Parameter) -> Any:
     """Return the default or an example for a commented-out key. A margin gets no example."""
     if parameter.default is not None and not callable(parameter.default):
         return parameter.default
+    if parameter.name in catalogue.simulation_keys:
+        return "simulation"
     if parameter.name in common_keys.MARGIN_KEYS:
         return None
     return 100 if parameter.name in catalogue.size_keys else parameter.typical()
@@ -117,8 +122,14 @@ def starter(given: Mapping[str, str]) -> str:
     lines += [
         _spec_line(parameter, _suggested_value(catalogue, parameter), active=False)
         for key, parameter in catalogue.parameters.items()
-        if key not in keys and parameter.kind != "text"
+        if key not in (*keys, *catalogue.simulation_keys) and parameter.kind != "text"
     ]
+    if settings := [x for key, x in simulation_settings(catalogue).items() if key not in keys]:
+        is_chosen = "power_by" in keys or not catalogue.test.has_formula
+        lines.append(
+            "\n# The simulation" if is_chosen else "\n# To simulate, in place of the formula"
+        )
+        lines += [_spec_line(x, _suggested_value(catalogue, x), active=False) for x in settings]
     lines.append("\n# Words for `designkit report`")
     lines += [
         _spec_line(parameter, None, active=False)

@@ -9,6 +9,7 @@ from designkit.contract.common_keys import FREE_TEXT
 from designkit.contract.errors import Fault
 from designkit.contract.figures import figure, probability
 from designkit.contract.records import Row, Table
+from designkit.presenting import monte_carlo
 from designkit.presenting.wording import findings_of, sentence
 from designkit.solving.results import Result, kept_column
 from designkit.solving.solution import Solution
@@ -22,6 +23,7 @@ _PROBABILITIES = (  # prefixes
     "actual_alpha",
     "simulated_power",
     "simulated_alpha",
+    "simulated_coverage",
     "resized_power",
     "resized_assurance",
 )
@@ -48,8 +50,11 @@ def _is_probability(result: Result, key: str) -> bool:
 def output_text(result: Result, key: str) -> str:
     """Format one of a result's outputs for a table."""
     value = result.outputs.get(key)
-    is_chance = isinstance(value, float) and _is_probability(result, key)
-    return probability(result.outputs[key]) if is_chance else figure(value, 5)
+    if isinstance(value, float) and _is_probability(result, key):
+        return probability(value)
+    if key.endswith("_se") and key.removesuffix("_se") in monte_carlo.estimates(result):
+        return monte_carlo.error_text(result.outputs[key])
+    return figure(value, 5)
 
 
 def file_of(result: Result) -> str:
@@ -137,7 +142,8 @@ def answer_keys(results: Sequence[Result]) -> list[str]:
     hidden = (*answers, "clusters_per_group")
     of_stated = (f"{solved[0].aim}_at_stated", "adequacy", "adequacy_in_doubt") if solved else ()
     stated = [key for key in of_stated if key in present]
-    return [*(key for key in unknowns if key not in hidden), *keys, *aims, *stated]
+    errors = dict.fromkeys(key for result in solved for key in monte_carlo.columns(result))
+    return [*(key for key in unknowns if key not in hidden), *keys, *aims, *stated, *errors]
 
 
 def grid_table(results: Sequence[Result], shown: Sequence[str] = ()) -> Grid:

@@ -1,6 +1,7 @@
 """The results of `run` as text for a terminal."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import groupby, islice
 from typing import Any
 
@@ -8,7 +9,7 @@ import attrs
 
 from designkit.contract.errors import listed
 from designkit.contract.figures import figure, probability
-from designkit.presenting import adequacy, wording
+from designkit.presenting import adequacy, monte_carlo, wording
 from designkit.presenting.tables import layout
 from designkit.presenting.tables.safety import one_line
 from designkit.presenting.tables.text import WIDTH, labelled, pairs, tabulated, wrap
@@ -17,6 +18,7 @@ from designkit.solving.solution import Solution
 
 _MOST_ROWS = 10_000  # in one table, so that memory stays flat
 _MOST_REMARKS = 12  # warnings under one table; errors are all shown
+_NAMED_CLAIMS = ("superiority", "non-inferiority", "equivalence", "harm")
 
 
 @attrs.frozen
@@ -79,6 +81,10 @@ def _single_result(result: Result) -> Iterator[str]:
     yield "\n".join(map(wrap, answer_lines(solution)))
     said = (result.aim, *solution.model.size_outputs(solution.values).keys() - {"events_expected"})
     said += tuple(key for each in wording.findings_of(solution) for key in each.said)
+    estimates = monte_carlo.estimates(result)
+    by_formula = [key for key in estimates if f"{key}_formula" in result.outputs]
+    said += tuple(f"{key}{end}" for key in estimates for end in ("", "_se", "_formula"))
+    said += ("power_runs", "power_seed") if estimates else ()
     rest = {
         key: value
         for key, value in result.outputs.items()
@@ -87,11 +93,15 @@ def _single_result(result: Result) -> Iterator[str]:
         and not key.endswith("_in_doubt")
         and not (isinstance(value, list) or key.endswith("_enrolled"))
     }
-    also = pairs((key, layout.output_text(result, key)) for key in rest)
-    kept = pairs((key, figure(value, 15)) for key, value in (result.kept or {}).items())
+    text_of = partial(layout.output_text, result)
+    lists = {
+        "Simulated": pairs((x, f"{text_of(x)} (SE {text_of(f'{x}_se')})") for x in estimates),
+        "By formula": pairs((key, text_of(f"{key}_formula")) for key in by_formula),
+        "Also": pairs((key, text_of(key)) for key in rest),
+        "Kept": pairs((key, figure(value, 15)) for key, value in (result.kept or {}).items()),
+    }
     lines = [*_hypotheses(solution), _method(solution), *_inputs(result)]
-    lines += [labelled(label, text) for label, text in (("Also", also), ("Kept", kept)) if text]
-    yield "\n".join(lines)
+    yield "\n".join([*lines, *(labelled(label, text) for label, text in lists.items() if text)])
     for _, table in layout.own_tables(solution):
         yield from tabulated(table, widest=44)
 
@@ -135,13 +145,13 @@ def _hypotheses(solution: Solution) -> Iterator[str]:
     null, alternative = wording.hypotheses(solution)
     aim = wording.aim(solution)
     yield labelled("Null", one_line(null))
-    if aim in ("superiority", "non-inferiority", "equivalence", "harm"):
+    if aim in _NAMED_CLAIMS:
         alternative += f" ({aim})"
     yield labelled("Alternative", one_line(alternative))
 
 
 def _method(solution: Solution) -> str:
-    """Return the line that names the analysis, its designs and the formula."""
+    """Return the line that names the analysis, its designs, and the formula or simulation."""
     words = wording.words_of(solution)
     designs = listed(wording.article(design.name) for design in words.all_designs)
     within = f", in {designs}" if designs else ""
@@ -183,6 +193,10 @@ def _shared_wording(solved: list[Result]) -> Iterator[str]:
     null, method = list(_hypotheses(first)), _method(first)
     if all(list(_hypotheses(other)) == null for other in others):
         yield from null
+    elif all(each.model.aim.hypotheses for each in (first, *others)):
+        claim, *other_claims = {wording.aim(each) for each in (first, *others)}
+        if claim in _NAMED_CLAIMS and not other_claims:
+            yield labelled("To show", claim)
     if all(_method(other) == method for other in others):
         yield method
 

@@ -25,9 +25,8 @@ def wrap(text: str, indent: str = "  ", hanging: str | None = None) -> str:
 
 def pairs(items: Iterable[tuple[str, str]]) -> str:
     """Join keys and values as "alpha 0.05, ratio 1", so that `wrap` never splits a pair."""
-    return ", ".join(
-        f"{one_line(key)}{_UNBREAKABLE_SPACE}{one_line(value)}" for key, value in items
-    )
+    texts = (f"{one_line(key)}{_UNBREAKABLE_SPACE}{one_line(value)}" for key, value in items)
+    return ", ".join(texts).replace(" (SE ", f"{_UNBREAKABLE_SPACE}(SE{_UNBREAKABLE_SPACE}")
 
 
 def labelled(label: str, text: str, width: int = 13) -> str:
