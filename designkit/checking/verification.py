@@ -154,7 +154,7 @@ def _simulate_and_compare(
         if solution.model.conditional:
             found["claimed_under_null"] = np.asarray(nulls[0].achieved()).item()
             differs |= _differs_significantly(worst, found["claimed_under_null"], allowance)
-        else:
+        elif solution.catalogue.has_alpha:
             differs |= _is_significantly_above(
                 worst, float(study.trial.alpha) * (1 + ALPHA_ALLOWANCE)
             )

@@ -79,7 +79,8 @@ def _needs_direction(question: Question, model: Model, study: Study, values: Col
         return False
     if effect and effect.unsigned:
         return False
-    is_open = sides.written in ("two-sided", "one-sided", "equivalence")
+    has_no_sides = sides.written is None and "direction" in question.catalogue.parameters
+    is_open = has_no_sides or sides.written in ("two-sided", "one-sided", "equivalence")
     if parameter.role in ("effect", "baseline"):
         return is_open
     if parameter.name in MARGIN_KEYS:  # else the effect has settled its side

@@ -227,7 +227,13 @@ def _warnings(
         level = found.get("simulated_alpha", np.full(active.size, np.nan))
         text = "The level was not simulated, as this study could not be drawn without an effect."
         yield Notice(np.isnan(level), text)
-        yield _level_doubt(study, level, found.get("simulated_alpha_se", level))
+        if model.catalogue.has_alpha:
+            yield _level_doubt(study, level, found.get("simulated_alpha_se", level))
+    if "simulated_coverage" in found:
+        coverage, error = found["simulated_coverage"], found["simulated_coverage_se"]
+        is_clear = coverage + _CLEARLY * error < 1 - study.seen.alpha
+        reason = "In the simulation, the interval misses too often."
+        yield Notice.about_coverage(study.seen, coverage, reason, where=is_clear)
     if question.is_size:
         key = main_size(found)
         share = found[f"{key}_se"] / found[key]

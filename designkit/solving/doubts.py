@@ -84,9 +84,9 @@ def default_remedy(model: Model, study: Study) -> str:
 
 
 def is_settled_by_simulation(notice: Notice) -> bool:
-    """Return whether a notice doubts the power or the level, which a simulation measures."""
-    is_of_formula = notice.key is None or notice.text == policy.SHARPER_POWER
-    return notice.doubt and (is_of_formula or "level" in notice.values)
+    """Return whether a notice doubts the power, the level or the coverage, which are simulated."""
+    is_measured = notice.key in (None, "alpha", "confidence") or notice.text == policy.SHARPER_POWER
+    return notice.doubt and is_measured
 
 
 def _power_with_choices(

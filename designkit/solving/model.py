@@ -110,7 +110,7 @@ class Model:
         """Return the values, with the key that each alternative key replaces computed from it."""
         for key, replaced in self.alternative_keys.items():
             if key in values:
-                value = self.catalogue.alternative_keys[key].value(values)
+                value = self.catalogue.alternative_keys[key].value({**self.choices, **values})
                 values = values | {replaced: spread(value, values[key].size)}
         return values
 

@@ -128,7 +128,7 @@ def simulate_assurance(model: Model, values: Columns, rng: Generator, runs: int)
     """
     counting, row = toward_benefit(model, values)
     if counting.counted_side:  # as a one-sided study, which every simulation knows how to decide
-        row = row | {"alpha": row["alpha"] / 2}
+        row = row | {"alpha": row["alpha"] / 2} if "alpha" in row else row
         sides = counting.sides.toward(counting.counted_side)
         counting = attrs.evolve(counting, sides=sides, counted_side=0.0, halved=True)
     count = int(np.clip(runs // _RUNS_PER_PRIOR_DRAW, 1, _MOST_PRIOR_DRAWS))
