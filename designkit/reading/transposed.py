@@ -155,7 +155,10 @@ def _are_remarks(cells: Sequence[Any]) -> bool:
 
 
 def _single_value_warnings(rows: list[_KeyRow]) -> Iterator[tuple[str, str]]:
-    """Yield a key and a warning for each top row with one value, which may be meant for all."""
+    """Yield a key and a warning for each of the leading rows that have only one value.
+
+    Such a value may have been meant for all the columns.
+    """
     for line, cells in rows:
         if _value_count(cells) > 1:
             return

@@ -60,7 +60,7 @@ def memory_cap() -> int | None:
 
 
 def prepare_process(files: list[Path], folder: Path | None = None) -> None:
-    """Set up a worker process: load the plugin files, and make it end with its parent."""
+    """Set up a worker: load the plugin files, and exit, deleting ``folder``, if the parent dies."""
     from multiprocessing import parent_process
     from shutil import rmtree
 

@@ -2,13 +2,12 @@
 
 from functools import partial
 
-import attrs
 import numpy as np
 
 from designkit.contract.aims import ASSURANCE
 from designkit.contract.errors import ContractError, UnreachableError
 from designkit.contract.records import Notice
-from designkit.numerics.arrays import Columns, Numbers, take
+from designkit.numerics.arrays import Columns, take
 from designkit.questions.question import Question
 from designkit.solving import unreachable
 from designkit.solving.active_rows import ActiveRows
@@ -16,7 +15,7 @@ from designkit.solving.by_side import with_open_unknown
 from designkit.solving.likely_typos import margin_written_as_change
 from designkit.solving.misused_trials import misused_trials
 from designkit.solving.redundant_keys import disagreements
-from designkit.solving.study import Study
+from designkit.solving.scalar_code import probed_rows
 
 
 def check_inputs(question: Question, active: ActiveRows, redundant: Columns) -> None:
@@ -32,8 +31,7 @@ def check_inputs(question: Question, active: ActiveRows, redundant: Columns) -> 
 
     if redundant:
         active.refuse(disagreements(question, model, unsolved(), redundant))
-    if model.has_outsider and active.size > 1:
-        model.valid(unsolved())  # this detects errors that mix the rows
+    model.wrapper.check_notices(model.errors, unsolved(), are_errors=True)
     active.refuse(model.errors(unsolved()), values=unsolved())
     effect = model.study(unsolved()).effect
     if "margin" in question.alternative_keys.values() and effect and not effect.ratio:
@@ -55,7 +53,7 @@ def check_inputs(question: Question, active: ActiveRows, redundant: Columns) -> 
 def _check_outsiders(question: Question, active: ActiveRows) -> None:
     """Check that outsiders' plugins give each test the right trial, with an example unknown.
 
-    One row stands for all those that are alike in what the checks depend on.
+    A few rows stand for all. If they differ, each scenario is solved, and so checked, by itself.
     """
     catalogue, model, values = question.catalogue, active.model, dict(active.values)
     if catalogue.has_own_search or not catalogue.test.has_formula:
@@ -69,20 +67,10 @@ def _check_outsiders(question: Question, active: ActiveRows) -> None:
         typical = catalogue.parameters[question.unknown].typical()
         values[question.unknown] = np.full(active.size, float(typical))
     try:
-        kinds = model.each(values, _kind_of_trial)
-        notices = [
-            attrs.evolve(notice, where=(kinds == kind) & notice.where)
-            for kind, row in zip(*np.unique(kinds, return_index=True), strict=True)
-            for notice in misused_trials(model.study(take(values, [row])))
-        ]
+        found = [list(misused_trials(model.study(take(values, [x])))) for x in probed_rows(values)]
     except Exception:  # the example need not suit the plugin; the search reports real faults
         return
-    active.warn(each for each in notices if not each.key)
-    active.refuse((x for x in notices if x.key), partial(ContractError, rule="hypothesis"))
-
-
-def _kind_of_trial(study: Study) -> Numbers:
-    """Return a code from 0 to 3, for whether designs change the trial and it has a margin."""
-    plain, no_effect = study.trial.without_designs(), study.effect.null if study.effect else 0.0
-    is_changed = (study.seen.n != plain.n) | (study.seen.tail_alpha != plain.tail_alpha)
-    return 2 * is_changed + np.not_equal(plain.null, no_effect)
+    if len({tuple(notice.text for notice in notices) for notices in found}) > 1:
+        model.wrapper.mixes_rows = True
+    active.warn(each for each in found[0] if not each.key)
+    active.refuse((x for x in found[0] if x.key), partial(ContractError, rule="hypothesis"))

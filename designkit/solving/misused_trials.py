@@ -128,7 +128,7 @@ def _tests_in(stack: Iterable[tuple[FrameType, int]]) -> dict[type, Any]:
     tests = {}
     for frame, _ in stack:
         code = frame.f_code
-        if code.co_name == "power" and code.co_argcount == 2:  # a design's takes three
+        if code.co_name == "power" and code.co_argcount >= 2:  # a design's second is no trial
             test, trial = (frame.f_locals.get(name) for name in code.co_varnames[:2])
             if attrs.has(type(test)) and isinstance(getattr(trial, "null", None), _WatchedNumber):
                 tests[type(test)] = test

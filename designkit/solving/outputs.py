@@ -7,7 +7,7 @@ import numpy as np
 from designkit.contract.aims import ASSURANCE
 from designkit.contract.errors import ContractError
 from designkit.contract.records import Notice
-from designkit.numerics.arrays import Array, Columns, Numbers, length, spread
+from designkit.numerics.arrays import Array, Columns, length, spread
 from designkit.questions.question import Question
 from designkit.solving import assurance, doubts, remarks
 from designkit.solving.active_rows import ActiveRows, as_column
@@ -40,8 +40,9 @@ def add_outputs(question: Question, active: ActiveRows) -> Study:
         _add_assurance(active)
     _add_core_outputs(question, active, study)
     _add_plugin_outputs(question, active, study)
-    if model.has_outsider and active.size > 1:
-        described.each(active.values, _count_of_warnings)  # this detects those that mix the rows
+    model.wrapper.check_notices(
+        lambda rows: described.study(rows).warnings(), active.values, are_errors=False
+    )
     notices = remarks.all_warnings(question, model, study, active.values, active.outputs)
     if model.is_simulated:
         notices = (each for each in notices if not doubts.is_settled_by_simulation(each))
@@ -50,10 +51,6 @@ def add_outputs(question: Question, active: ActiveRows) -> Study:
         unsolved = model.study(with_open_unknown(question, model, active.values))
         active.warn(remarks.unused_sides(model, unsolved))
     return study
-
-
-def _count_of_warnings(study: Study) -> Numbers:
-    return sum(np.asarray(notice.where, dtype=float) for notice in study.warnings())
 
 
 def _has_no_answer(question: Question, active: ActiveRows) -> Array:
@@ -100,7 +97,7 @@ def _add_core_outputs(question: Question, active: ActiveRows, study: Study) -> N
 
 
 def plausible_range(model: Model, study: Study, values: Columns) -> Columns:
-    """Return outputs such as ``power_lower``, from the ends of a key's plausible range."""
+    """Evaluate power at both ends of a key's plausible range, as outputs like ``power_lower``."""
     ends = [
         model.achieved(values | {key: spread(x, length(values)) for key, x in change.items()})
         for change in model.catalogue.test.plausible_range(study.given_test) or ()

@@ -4,13 +4,14 @@ The solver evaluates many rows at once. Code that was written for one scenario m
 array, or may mix its rows without an error, as `max` or `sum` over the whole array does.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TypeAlias
 
 import attrs
 import numpy as np
 
 from designkit.contract.errors import DesignkitError
+from designkit.contract.records import Notice
 from designkit.numerics.arrays import Array, Columns, length, take
 
 RowFunction: TypeAlias = Callable[[Columns], Array]  # gives a number for each row
@@ -58,7 +59,7 @@ class ScalarCodeWrapper:
     ) -> None:
         """Set `mixes_rows` if a row's outputs alone differ from those computed for all rows."""
         size = length(values)
-        for row in _probed_rows(size) if self.checks_rows and size > 1 else ():
+        for row in probed_rows(values) if self.checks_rows and size > 1 else ():
             for key, alone in outputs_of(take(values, [row])).items():
                 column = together.get(key)
                 if column is None or (
@@ -67,11 +68,36 @@ class ScalarCodeWrapper:
                 ):
                     self.mixes_rows = True
 
+    def check_notices(
+        self,
+        notices_of: Callable[[Columns], Iterable[Notice]],
+        values: Columns,
+        *,
+        are_errors: bool,
+    ) -> None:
+        """Set `mixes_rows` if a row's errors or warnings alone differ from those among all rows."""
+
+        def checksum(rows: Columns) -> Array:
+            total = np.zeros(length(rows))
+            for notice in notices_of(rows):
+                figures = (
+                    x for x in map(np.asarray, notice.values.values()) if x.dtype.kind in "fiu"
+                )
+                total += np.where(notice.where, 1 + sum(map(np.nan_to_num, figures)), 0)
+                if notice.where is True and are_errors:  # later checks may rely on this one
+                    break
+            return total
+
+        if self.checks_rows and length(values) > 1:
+            self.mixes_rows |= not self._same_alone(
+                checksum, values, checksum(values), DOMAIN_ERRORS
+            )
+
     def _same_alone(
         self, function: RowFunction, values: Columns, together: Array, domain_errors: ErrorTypes
     ) -> bool:
         """Return whether a few rows, evaluated alone, give what they gave in the array."""
-        rows = _probed_rows(together.size)
+        rows = probed_rows(values)
         alone = self._each_alone(function, values, rows, domain_errors)
         return bool(np.allclose(alone, together[rows], rtol=1e-6, atol=1e-9, equal_nan=True))
 
@@ -91,5 +117,8 @@ class ScalarCodeWrapper:
         return found
 
 
-def _probed_rows(size: int) -> list[int]:
-    return sorted({0, size // 2, size - 1})
+def probed_rows(values: Columns) -> list[int]:
+    """Return the rows to evaluate alone: the middle, the ends, and each key's extremes."""
+    size = length(values)
+    extremes = (int(end(column)) for column in values.values() for end in (np.argmin, np.argmax))
+    return sorted({0, size // 2, size - 1, *extremes})

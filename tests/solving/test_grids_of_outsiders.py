@@ -34,14 +34,29 @@ class MixesRows:
 def test_a_design_that_ignores_the_others_is_refused_in_any_row():
     dk.register_design(IgnoresOthers)
     keys = {"test": "two-sample", "effect_size": 0.5, "power": 0.8, "cluster_size": 20}
-    results = dk.run(keys | {"design": "ignores-others + cluster", "icc": [0, 0.1, 0]})
-    assert [each.error and each.error.code for each in results] == [None, "plugin", None]
+    results = dk.run(keys | {"design": "ignores-others + cluster", "icc": [0, 0.1, 0, 0]})
+    assert [each.error and each.error.code for each in results] == [None, "plugin", None, None]
 
 
 @pytest.mark.parametrize(
-    ("shifts", "expected"), [([0.2, 3], [[], "invalid"]), ([0.2, 1.5], [[], ["check"]])]
+    ("shifts", "expected"),
+    [
+        ([0.2, 3], [[], "invalid"]),
+        ([0.2, 1.5], [[], ["check"]]),
+        ([3, 0.3, 4, 0.5, 5], ["invalid", []] * 2 + ["invalid"]),
+    ],
 )
 def test_errors_and_warnings_that_mix_rows_reach_only_their_own(shifts, expected):
     dk.register_test(MixesRows)
     results = dk.run({"test": "mixes-rows", "shift": shifts, "n": 10})
     assert [x.error.code if x.error else x.warning_kinds for x in results] == expected
+
+
+def test_a_figure_that_mixes_rows_is_each_rows_own(monkeypatch):
+    def warnings(self, trial):
+        yield dk.Notice(True, "There are {n:g}.", values={"n": np.max(trial.n)})
+
+    monkeypatch.setattr(MixesRows, "warnings", warnings)
+    dk.register_test(MixesRows)
+    results = dk.run({"test": "mixes-rows", "shift": 0.5, "n": [10, 30, 20]})
+    assert [each.notices[0].figures["n"] for each in results] == [10, 30, 20]
