@@ -3,6 +3,7 @@
 import codecs
 import os
 import sys
+import threading
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -116,9 +117,9 @@ class Batch:
     def scenarios(self) -> "Read":
         return read_sources(self.sources, self.reading)
 
-    def counted(self, chunks: Iterable[Solved]) -> Iterator[Any]:
+    def counted(self, chunks: Iterable[Solved], *, on_workers: bool = False) -> Iterator[Any]:
         """Yield each chunk's content, and add its counts to the totals."""
-        for chunk in self._with_progress_bar(chunks) if sys.stderr.isatty() else chunks:
+        for chunk in self._with_progress_bar(chunks, on_workers) if sys.stderr.isatty() else chunks:
             self.solved += chunk.solved
             self.failed += chunk.failed
             self.verdicts += chunk.verdicts
@@ -129,16 +130,40 @@ class Batch:
                     self.errors |= dict.fromkeys(error.split("\n"))
             yield chunk.content
 
-    def _with_progress_bar(self, chunks: Iterable[Solved]) -> Iterator[Solved]:
-        """Yield the chunks, and show a progress bar once they have taken a second."""
+    def _with_progress_bar(self, chunks: Iterable[Solved], on_workers: bool) -> Iterator[Solved]:
+        """Yield the chunks, and show a progress bar once they have taken a second.
+
+        A simulation in this process has a bar of its own. One on a worker has none, so then this
+        bar's clock runs between chunks too.
+        """
         from tqdm import tqdm
 
-        with tqdm(unit=" scenarios", unit_scale=True, delay=1, leave=False) as bar:
-            for chunk in chunks:
-                count = chunk.solved + chunk.failed
+        bar = tqdm(unit=" scenarios", delay=1, leave=False, miniters=0, smoothing=0)
+        screen, ended = threading.Lock(), threading.Event()
+
+        def advance(count: int) -> None:
+            with screen:
                 bar.total = max(self.expected, bar.n + count)
+                bar.unit_scale = bar.total >= 1000
                 bar.update(count)
-                yield chunk
+
+        def keep_time() -> None:
+            while not ended.wait(0.5):
+                advance(0)
+
+        if on_workers:
+            threading.Thread(target=keep_time, daemon=True).start()
+        try:
+            for chunk in chunks:
+                with screen:  # the results may go to the same terminal
+                    if bar.format_dict["elapsed"] >= bar.delay:
+                        bar.clear()
+                    yield chunk
+                advance(chunk.solved + chunk.failed)
+        finally:
+            ended.set()
+            with screen:
+                bar.close()
 
     def _adequacy_summary(self) -> Iterator[str]:
         """Yield an audit's count of studies by adequacy, and then the first underpowered ones."""
@@ -269,7 +294,7 @@ def _run_batch(
     solved = solve_in_chunks(
         batch.scenarios(), task, jobs=jobs, scheduler=scheduler, note=session.note
     )
-    chunks = batch.counted(solved)
+    chunks = batch.counted(solved, on_workers=bool(scheduler) or jobs > 1)
     if task.by_columns:
         chunks = collecting_layouts(chunks, layouts)
     on_screen = output is None and session.stdout().isatty()
@@ -278,6 +303,8 @@ def _run_batch(
             view = attrs.evolve(view, bold=on_screen and session.shows_bold())
             for text in render((result for each in chunks for result in each), view):
                 stream.write(session.encoded(text, output))
+                if on_screen:  # a slow batch shows each answer once it has it
+                    stream.flush()
         else:
             if bom:
                 stream.write(codecs.BOM_UTF8)

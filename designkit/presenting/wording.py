@@ -292,9 +292,10 @@ def further_outcomes(solution: Solution) -> list[str]:
         sides = "one-sided " if has_sides else ""
         if study.trial.two_sided:
             sides = "two-sided "
+        level = f", at a {sides}level of {figure(float(study.seen.alpha), 4)}"
         descriptions.append(
-            f"The {key.replace('_', ' ')} outcome is analysed by {article(name)}, at a "
-            f"{sides}level of {figure(float(study.seen.alpha), 4)}. Its null hypothesis is that "
+            f"The {key.replace('_', ' ')} outcome is analysed by {article(name)}"
+            f"{level if study.abilities.has_alpha else ''}. Its null hypothesis is that "
             f"{null}; the alternative is that {alternative}."
         )
     return descriptions
@@ -315,7 +316,7 @@ def _hypotheses(study: Study, unit: str | None, *, has_sides: bool) -> tuple[str
         null = f"at most {lower} or at least {upper}"
         return f"{subject} {null}", f"it is between {lower} and {upper}"
     if not has_sides:
-        return f"{subject} {null}", f"it is above {null}"
+        return f"{subject} {null}", f"it is {'above' if effect.unsigned else 'not'} {null}"
     inside, outside = {
         "two-sided": ("", "not "),
         "greater": ("at most ", "above "),
@@ -350,7 +351,7 @@ def side_of_benefit(solution: Solution) -> str:
     """Return a sentence that says which side is a benefit, or "" if no claim depends on that."""
     effect, trial, sides = solution.study.effect, solution.study.trial, solution.model.sides
     claims_benefit = aim(solution) in ("superiority", "non-inferiority") or trial.sequential
-    if effect is None or effect.unsigned or not claims_benefit:
+    if effect is None or effect.unsigned or not (claims_benefit and trial.has_sides):
         return ""
     direction_at_look = sides.direction if solution.model.conditional else 0
     side = sides.better or direction_at_look or effect.better or benefit_side(effect, trial)

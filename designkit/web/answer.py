@@ -9,7 +9,7 @@ import numpy as np
 from designkit.contract.effects import benefit_side
 from designkit.contract.errors import listed
 from designkit.contract.figures import figure
-from designkit.presenting import adequacy, wording
+from designkit.presenting import adequacy, monte_carlo, wording
 from designkit.presenting.documents.interim_look import conditional_power_table, harm_in_words
 from designkit.presenting.documents.paragraph import checklist, paragraphs
 from designkit.presenting.documents.report import heading_of
@@ -76,6 +76,8 @@ def _lines(solution: Solution) -> list[str]:
     if stated:
         lines = [stated, *(line for line in lines if line != stated)]
         lines[1] = f"Needed: {lines[1]}" if solution.question.is_size else lines[1]
+    if errors := " ".join(monte_carlo.error_sentences(solution)):
+        lines.append(errors)
     lines += [text for each in wording.findings_of(solution) for text in each.after_size]
     if verdict := _VERDICTS.get(result.outputs.get("verdict", "")):
         lines.append(verdict.format(result.outputs.get("reproduced_by")))
@@ -98,6 +100,8 @@ def _as_given_values(solution: Solution) -> str:
 
 def _rounded_toward_the_target(solution: Solution, key: str, value: float) -> str:
     """Round a solved value to five digits, toward more power, so that the size stays enough."""
+    if solution.model.is_simulated:  # its Monte Carlo error is far greater than the rounding
+        return f"{value:.5g}"
     step = 10.0 ** (np.floor(np.log10(abs(value))) - 4)
     ends = step * np.array([np.floor(value / step), np.ceil(value / step)])
     achieved = solution.achieved_at(solution.varied({key: ends}))

@@ -2,6 +2,7 @@
 
 import mimetypes
 import tempfile
+from collections import deque
 from collections.abc import Callable
 from pathlib import PurePath
 from typing import Any
@@ -15,7 +16,8 @@ from designkit.contract.errors import DesignkitError, InvalidInputError, listed
 from designkit.contract.names import key_name
 from designkit.presenting.wording import sentence
 from designkit.reading.sources import SUFFIXES
-from designkit.web import choices, tasks
+from designkit.solving.results import Results
+from designkit.web import choices, outline, tasks
 from designkit.web.address import Keys, as_yaml, from_yaml
 from designkit.web.blank_sheet import blank_sheet
 from designkit.web.draft import Draft
@@ -23,6 +25,8 @@ from designkit.web.form import form_of
 from designkit.web.worker_pool import SupersededError, WorkerPool
 
 MAX_UPLOAD_BYTES, _MAX_PASTED_CHARACTERS = 5_000_000, 20_000
+_KEPT_ANSWERS = 8  # by simulation, so that their figures need not solve again
+_SIMULATED_FIGURE = "simulated figure"  # a channel
 _DOCX = "application/vnd.openxmlformats-officedocument.wordprocessingml.document"
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _HEADERS = {
@@ -66,12 +70,14 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
     app.jinja_env.filters["sentence"] = sentence
     _add_guards(app, port)
 
-    def channel(function: Callable[..., Any]) -> str:
+    simulated: deque[tuple[Keys, Results]] = deque(maxlen=_KEPT_ANSWERS)
+
+    def channel(task: str) -> str:
         """Name the channel of this page and task, on which a newer call cancels an older one."""
-        return f"{request.headers.get('X-Page') or id(request.environ)} {function.__name__}"
+        return f"{request.headers.get('X-Page') or id(request.environ)} {task}"
 
     def in_worker(function: Callable[..., Any], *arguments: Any) -> Any:
-        return pool.call(channel(function), function, *arguments)
+        return pool.call(channel(function.__name__), function, *arguments)
 
     def in_worker_with_folder(function: Callable[..., Any], *arguments: Any) -> Any:
         """Call a task in a worker, with a temporary folder as its first argument.
@@ -104,6 +110,7 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
             examples=sorted(draft.examples),
             memory=draft.memory,
             notes=" ".join(draft.notes),
+            simulated=outline.is_simulated(draft.values),
         )
 
     @app.post("/pasted")
@@ -122,17 +129,25 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
     @app.get("/answer")
     def answer() -> Response:
         """Solve the scenario, and serve its answer and its protocol text as HTML."""
+        pool.cancel(channel(_SIMULATED_FIGURE))
         try:
             found = in_worker(tasks.answer, _request_keys())
         except DesignkitError as error:
             found = {"errors": {"": [str(error)]}}
+        if results := found.pop("simulated", None):
+            simulated.append((_request_keys(), results))
         html = render_template("answer.html", **found)
         facts = {key: found.get(key) for key in ("errors", "solved", "found")}
         return jsonify(html=html, text=render_template("text.html", **found), **facts)
 
     @app.get("/figure.svg")
     def figure() -> Response:
-        return Response(in_worker(tasks.figure, _request_keys()), mimetype="image/svg+xml")
+        """Serve the scenario's plots. Those of a simulated answer start from its results."""
+        keys = _request_keys()
+        solved = next((results for asked, results in [*simulated] if asked == keys), None)
+        task = _SIMULATED_FIGURE if solved else tasks.figure.__name__
+        svg = pool.call(channel(task), tasks.figure, keys, solved)
+        return Response(svg, mimetype="image/svg+xml")
 
     @app.get("/spec.yaml")
     def spec() -> Response:
@@ -156,8 +171,9 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
 
     @app.get("/progress")
     def progress() -> Response:
-        """Serve the fraction of this page's simulation that is done."""
-        return jsonify(pool.progress.get(channel(tasks.verification), 0))
+        """Serve the fraction that is done of this page's simulation, in one of its tasks."""
+        task = request.args.get("task", tasks.verification.__name__)
+        return jsonify(pool.progress.get(channel(task), 0))
 
     @app.post("/sheet")
     def sheet() -> Response:

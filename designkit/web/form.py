@@ -164,6 +164,7 @@ class _FormBuilder:
             for key, p in catalogue.parameters.items()
             if p.kind == "number" and self._applies(key) and key in self.known
             if key not in (*catalogue.size_keys, *options, *_NEVER_THE_UNKNOWN)
+            if key not in catalogue.simulation_keys
             if not (p.instead_of and p.instead_of.key in catalogue.size_keys)
             if not is_prior(spec.get(key))
             if not (catalogue.test.conditional and (p.whole or key == "ratio"))
@@ -209,6 +210,7 @@ class _FormBuilder:
             required -= {*catalogue.with_role("effect")}
         main = {*_ALWAYS_SHOWN, *keys, *required, *starts.STARTS[self.start].shows}
         main |= {*selector_keys(catalogue.test.name), *(set(self.form_keys) & self.known.keys())}
+        main |= catalogue.simulation_keys
         main |= {key for design in catalogue.designs for key in design.example}
         if outline.is_non_inferiority(catalogue, keys):
             main.add("better")
@@ -227,6 +229,8 @@ class _FormBuilder:
         unknown = catalogue.size_keys[0] if self.unknown == SIZE else self.unknown
         if key in ("requires", STILL_EXAMPLES, unknown) or not self._applies(key):
             return False
+        if key in outline.unoffered_keys(catalogue):
+            return False
         replaced = {x.key for name, x in catalogue.alternative_keys.items() if name in self.given}
         return key not in replaced and not displaces(catalogue, self.keys, key, unknown)
 
@@ -237,6 +241,8 @@ class _FormBuilder:
         default = self.known.get(key) if not text else None
         if default is None and not callable(parameter.default):
             default = parameter.default
+        if default is None and key in self.catalogue.simulation_keys:
+            default = "formula"
         hint = parameter.help.removeprefix(parameter.label).lstrip(",;: ")
         hint = hint if hint.partition(" ")[0] in self.catalogue.parameters else sentence(hint)
         example, own = (text, "") if key in self.draft.examples else ("", text)

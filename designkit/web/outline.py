@@ -16,6 +16,7 @@ from designkit.contract.names import choice_name
 from designkit.contract.parameters import Parameter
 from designkit.contract.records import Effect
 from designkit.contract.values import read_value
+from designkit.presenting.guidance.describe import simulation_settings
 from designkit.presenting.study_types import parameter_label, terms_of
 from designkit.questions.grouping import numeric_columns
 from designkit.questions.question import Question
@@ -113,6 +114,19 @@ def with_defaults(catalogue: Catalogue, keys: Keys) -> dict[str, Any]:
         if default is not None and parameter.applies(known):
             known.setdefault(key, default)
     return known
+
+
+def is_simulated(keys: Keys) -> bool:
+    """Return whether the scenario, or any cell of its grid, is answered by simulation."""
+    catalogue = catalogue_for(keys)
+    if catalogue is None or "power_by" not in catalogue.simulation_keys:
+        return catalogue is not None and not catalogue.test.has_formula
+    return "simulation" in str(with_defaults(catalogue, keys).get("power_by"))
+
+
+def unoffered_keys(catalogue: Catalogue) -> set[str]:
+    """Return the keys of a simulation that mean nothing for this test, design and aim."""
+    return catalogue.simulation_keys - simulation_settings(catalogue).keys()
 
 
 def is_non_inferiority(catalogue: Catalogue, keys: Keys) -> bool:

@@ -36,6 +36,7 @@ from designkit.web.outline import (
     needs_a_margin,
     null_values,
     unknown_of,
+    unoffered_keys,
     with_defaults,
 )
 from designkit.web.typing_aids import is_valid
@@ -152,7 +153,7 @@ def _meanings_of(catalogue: Catalogue, keys: Keys, unknown: str) -> dict[str, st
     scale = effect.label if effect else test.name
     hypothesis = "limit" if alternative in ("non-inferiority", "equivalence") else alternative
     counted = None if test.sizes.groups else terms_of(test, keys).alone  # those with a disease
-    found = {}
+    found, unoffered = {}, unoffered_keys(catalogue)
     for key, parameter in catalogue.parameters.items():
         context: object = ""
         if key in MARGIN_KEYS:
@@ -163,7 +164,7 @@ def _meanings_of(catalogue: Catalogue, keys: Keys, unknown: str) -> dict[str, st
             context = test.name
         elif key in catalogue.own or parameter.instead_of:
             context = parameter.help, parameter.optional, key in test.parameters and counted
-        if parameter.applies(known):
+        if parameter.applies(known) and key not in unoffered:
             found[key] = f"{key} {context}"
     return found | {key: f"{key} " for key in keys if key.startswith(STATED)}
 
@@ -415,7 +416,8 @@ def _adapt_effects_to_aim(revision: _Revision) -> None:
     effects = [key for key in catalogue.with_role("effect") if key in revision.values]
     if aim is ASSURANCE and not any(map(is_prior, as_spec(revision.values).values())):
         _add_example_prior(revision, effects)
-    if aim.hypotheses or catalogue.test.aim or catalogue.test.simulated or revision.request.form:
+    is_slow = not catalogue.test.has_formula
+    if aim.hypotheses or catalogue.test.aim or is_slow or revision.request.form:
         return
     for key in effects:
         if (key in revision.form_keys or not catalogue.forms) and _solves_without(revision, key):
@@ -424,7 +426,8 @@ def _adapt_effects_to_aim(revision: _Revision) -> None:
 
 def _solves_without(revision: _Revision, key: str) -> bool:
     """Return whether the scenario solves without this key, and for something other than it."""
-    rest = {other: text for other, text in revision.values.items() if other != key}
+    left_out = {key, *revision.catalogue.simulation_keys}  # the formula can tell, and is quick
+    rest = {other: text for other, text in revision.values.items() if other not in left_out}
     if revision.unknown != SIZE:
         rest["solve"] = revision.unknown
     (result,) = solve_scenarios([Scenario(as_spec(rest))])

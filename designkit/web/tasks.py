@@ -13,53 +13,64 @@ import attrs
 from designkit import api
 from designkit.contract.common_keys import STATED
 from designkit.contract.errors import InvalidInputError
+from designkit.presenting import monte_carlo
 from designkit.presenting.documents import plots
 from designkit.presenting.tables import layout
 from designkit.presenting.tables.formats import FORMATS
 from designkit.presenting.tables.layout import Grid
 from designkit.presenting.tables.verdicts import resized_keys, simulated_rates
+from designkit.questions.scenario import Scenario
 from designkit.reading.objects import read_object
 from designkit.reading.options import Reading
 from designkit.reading.sources import read_paths
-from designkit.running.chunks import adequacy_of
+from designkit.running.chunks import adequacy_of, is_simulated
 from designkit.solving.results import Results
-from designkit.solving.simulation.progress import BAR
 from designkit.web.address import Keys, as_spec
 from designkit.web.answer import answer_of
 from designkit.web.outline import catalogue_for
 from designkit.web.typing_aids import ambiguities
-from designkit.web.worker_pool import reported_progress
+from designkit.web.worker_pool import report_progress
 
 _MAX_IN_A_GRID, _MAX_TO_VERIFY, _MAX_IN_A_SHEET, _ROWS_SHOWN = 500, 20, 5000, 200
 
 
-def _check_count(scenarios: Iterable[object], limit: int, what: str) -> None:
-    """Raise an error if there are more scenarios than the page's limit for ``what``."""
-    if sum(1 for _ in islice(scenarios, limit + 1)) > limit:
+def _admit(read: Iterable[object], limit: int, what: str) -> None:
+    """Refuse more scenarios than the limit for ``what``. Report the progress of those simulated."""
+    scenarios = [each for each in islice(read, limit + 1) if isinstance(each, Scenario)]
+    if len(scenarios) > limit:
         raise InvalidInputError(
             f"the page takes {what} of up to {limit:,} scenarios. Use the command line for more."
         )
+    report_progress(sum(map(is_simulated, scenarios)))
 
 
 def _limited_spec(keys: Keys, limit: int = _MAX_IN_A_GRID) -> dict[str, Any]:
     """Return the page's keys as a named spec, unless its grid has more cells than the limit."""
     spec = as_spec(keys)
-    _check_count(read_object(spec, "spec", Reading()), limit, "a grid")
+    _admit(read_object(spec, "spec", Reading()), limit, "a grid")
     return {"name": keys.get("study", "Scenario")} | spec
 
 
 def answer(keys: Keys) -> dict[str, Any]:
-    """Solve or audit the scenario, and return the variables of the answer's templates."""
+    """Solve or audit the scenario, and return the variables of the answer's templates.
+
+    If any of the results is simulated, they are under ``simulated``, so that `figure` can use them.
+    """
     catalogue = catalogue_for(keys)
     if errors := list(ambiguities(catalogue, keys) if catalogue else ()):
         return {"errors": {error.key: [error.message] for error in errors}}
     is_stated = any(key.startswith(STATED) for key in keys)
-    return answer_of((api.audit if is_stated else api.run)(_limited_spec(keys)), keys)
+    results = (api.audit if is_stated else api.run)(_limited_spec(keys))
+    is_slow = any(map(monte_carlo.is_simulated, results))
+    return answer_of(results, keys) | {"simulated": results if is_slow else None}
 
 
-def figure(keys: Keys) -> bytes:
-    """Return an SVG of the scenario's plots, in one column."""
-    panels, skipped = plots.all_panels(api.run(_limited_spec(keys) | {"name": ""}), None)
+def figure(keys: Keys, solved: Results | None = None) -> bytes:
+    """Return an SVG of the scenario's plots, in one column. Solve it, unless it is ``solved``."""
+    results = solved or api.run(_limited_spec(keys))
+    for result in results:
+        result.name = ""  # the page has no need of a title
+    panels, skipped = plots.all_panels(results, None)
     if not panels:
         raise InvalidInputError(skipped[0] if skipped else "nothing is solved.")
     page, edge = plots.figure_of(panels, columns=1), 1 / len(panels)
@@ -76,7 +87,6 @@ def report(folder: str, keys: Keys) -> bytes:
 
 def verification(keys: Keys, resize: bool = False) -> dict[str, Any]:
     """Simulate the scenario, and return the table and the notes that give the verdict."""
-    BAR.set(reported_progress)
     task = api.verification(None, 0, resize=resize)
     results = api.run_task(task, [_limited_spec(keys, _MAX_TO_VERIFY)], (), None)
     notes = layout.remarks(results)
@@ -99,7 +109,7 @@ def sheet(folder: str, name: str, content: bytes, keep: str, audit: bool) -> dic
     reading = attrs.evolve(Reading.of([keep], None), note=file_notes.append)
     with chdir(folder), warnings.catch_warnings(action="ignore", category=api.LeftOutWarning):
         Path(name).write_bytes(content)
-        _check_count(read_paths([name], reading), _MAX_IN_A_SHEET, "a sheet")
+        _admit(read_paths([name], reading), _MAX_IN_A_SHEET, "a sheet")
         results = (api.audit if audit else api.run)(name, keep=[keep])
     table = io.BytesIO()
     FORMATS["csv"].write([FORMATS["csv"].encode(results)], table)

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import cycle
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from pathlib import Path
@@ -12,8 +13,9 @@ from typing import Any, NamedTuple
 
 from designkit.contract.errors import DesignkitError, explain
 from designkit.running.workers import prepare_process
+from designkit.solving.simulation.progress import BAR, Progress
 
-_TIMEOUT_SECONDS = 120  # for one call
+_TIMEOUT_SECONDS = 120  # for one call, or since a simulation last made progress
 _MAX_IDLE_WORKERS = 3
 # A superseded call has up to this long to finish. If it does, its worker can be reused.
 _POLL_SECONDS = 0.2
@@ -22,10 +24,21 @@ _POLL_SECONDS = 0.2
 _parent: Connection | None = None  # in a worker
 
 
-@contextmanager
-def reported_progress() -> Iterator[Callable[[float], None]]:
-    """In a worker, yield a function that sends the server the fraction of the call that is done."""
-    yield lambda fraction: _parent.send(float(fraction)) if _parent else None
+def report_progress(simulations: int = 1) -> None:
+    """In a worker, have the simulations that follow tell the server how far they are, together.
+
+    If there are more than were expected, the fraction starts again.
+    """
+    if (pipe := _parent) is None:
+        return
+    numbers = cycle(range(max(simulations, 1)))
+
+    @contextmanager
+    def bar() -> Iterator[Progress]:
+        finished = next(numbers)
+        yield lambda share: pipe.send(float(finished + share) / max(simulations, 1))
+
+    BAR.set(bar)
 
 
 class SupersededError(Exception):
@@ -52,6 +65,7 @@ def _serve(pipe: Connection, files: list[Path]) -> None:
             function, arguments = pipe.recv()
         except EOFError:
             return
+        report_progress()
         try:
             pipe.send((function(*arguments), None))
         except DesignkitError as error:
@@ -81,10 +95,17 @@ class WorkerPool:
         worker_end.close()
         return _Worker(process, parent_end)
 
+    def cancel(self, channel: str) -> None:
+        """Supersede any call that is under way on this channel."""
+        with self._lock:
+            self._latest.pop(channel, None)
+            self.progress.pop(channel, None)
+
     def call(self, channel: str, function: Callable[..., Any], *arguments: Any) -> Any:
         """Run a function in a worker. A newer call on the same channel supersedes this one."""
         with self._lock:
             call_id = self._latest[channel] = object()
+            self.progress.pop(channel, None)
             worker = self._idle.pop() if self._idle else self._start_worker()
         reusable = False
         try:
@@ -92,9 +113,10 @@ class WorkerPool:
             deadline = time.monotonic() + _TIMEOUT_SECONDS
             while time.monotonic() < deadline:
                 message = worker.pipe.recv() if worker.pipe.poll(_POLL_SECONDS) else None
-                if isinstance(message, float):
+                if isinstance(message, float) and self._latest.get(channel) is call_id:
                     self.progress[channel] = message
-                elif message:
+                    deadline = time.monotonic() + _TIMEOUT_SECONDS
+                elif isinstance(message, tuple):
                     (answer, problem), reusable = message, True
                     if problem:
                         raise DesignkitError(problem)

@@ -286,3 +286,18 @@ def test_a_benefit_short_of_a_margin_of_superiority_is_no_harm():
 def test_a_value_that_was_solved_for_counts_in_a_conversion():
     keys = {"test": "two-sample", "delta": "5", "sd1": "9", "n_per_group": "123", "power": "0.9"}
     assert Form(**keys, solve="sd2").choose("_form0", "delta sd").draft.examples == {"sd"}
+
+
+def test_the_settings_of_a_simulation_come_and_go_with_it(monkeypatch):
+    solved = []
+    monkeypatch.setattr("designkit.solving.by_simulation.solve", lambda *_: solved.append(1))
+    form, settings = Form(), {"runs", "seed"}
+    assert settings.isdisjoint(form.fields)
+    form.choose("power_by", "simulation").type(runs=500)
+    assert settings <= form.fields.keys()
+    assert settings.isdisjoint(form.fields["_unknown"].options)
+    assert form.copy().choose("_aim", "half_width").designs()
+    assert settings.isdisjoint(form.choose("power_by", "").keys)
+    assert form.choose("power_by", "simulation").keys["runs"] == "500"
+    assert "power_by" not in Form.of("prediction-model").fields
+    assert not solved

@@ -256,3 +256,16 @@ def _a_choice(page, rng):
         others = control.evaluate("x => [...x.options].filter(o => !o.selected).map(o => o.value)")
         if others:
             return name, (control.select_option, rng.choice(others))
+
+
+def test_a_long_simulation_shows_progress_and_gives_way_to_typing(page):
+    page.goto("/?test=two-sample&delta=5&sd=12&power=0.9&r_squared=0.3&design=covariates")
+    page.locator("#f-power_by").select_option("simulation")
+    page.locator("#f-runs").fill("5000000")
+    page.wait_for_url("**runs=5000000*")
+    expect(page.locator("#progress progress[value]")).to_be_visible(timeout=20_000)
+    with page.expect_response("**/figure.svg?*runs=300*") as figure:
+        page.locator("#f-runs").fill("300")
+    assert figure.value.ok
+    expect(page.locator("#text")).to_contain_text("300")
+    expect(page.locator("#progress progress")).to_have_count(0)

@@ -110,6 +110,10 @@ def _missing_information(solution: Solution) -> Sentences:
         if not inputs.get(key):
             yield wording.in_protocol(solution, request)
     gaps = [gap for findings in wording.findings_of(solution) for gap in findings.gaps]
+    lacks_alpha = solution.model.aim.hypotheses and not solution.catalogue.has_alpha
+    if lacks_alpha and not wording.words_of(solution).test.level:
+        is_known = monte_carlo.LEVEL in solution.result.outputs
+        gaps.append("the decision rule" + ("" if is_known else ", and its type I error rate"))
     for gap in (*gaps, *wording.words_of(solution).analysis.gaps):
         yield f"State {gap}."
 
@@ -396,7 +400,13 @@ class _Writer:
         return f"The study {', and '.join(clauses)}." if clauses else ""
 
     def _significance_level_sentences(self) -> Sentences:
-        """Yield the study's alpha, and this test's own where a design divides it."""
+        """Yield the study's alpha, and this test's own where a design divides it.
+
+        A test that has no alpha gives its own decision rule instead.
+        """
+        if not self.study.abilities.has_alpha:
+            yield from _split_sentences([self.words.test.level] if self.aim.hypotheses else [])
+            return
         study, level = self.study, wording.significance_level(self.solution)
         if study.trial.sequential:
             is_kept = self.outputs.get("actual_alpha", 0) <= study.seen.alpha * (1 + 1e-6)

@@ -58,12 +58,13 @@ def sensitivity(solution: Solution) -> tuple[str, Grid] | None:
     header += [f"{noun} needed" for noun in size_columns.values()]
     has_levels = any(row[-1] for row in table)
     text = _explanation(solution, has_sizes=bool(size_columns), has_levels=has_levels)
+    header.append("Level" if solution.catalogue.has_alpha else "Type I error")
     if not has_levels:
-        return text, Grid(header, [row[:-1] for row in table])
+        return text, Grid(header[:-1], [row[:-1] for row in table])
     level = result.outputs.get(monte_carlo.LEVEL) if solution.model.is_simulated else None
     level = level or _rejection_rate(solution, float(solution.study.trial.null))
     table[0][-1] = probability(level or 0.0)
-    return text, Grid([*header, "Level"], table)
+    return text, Grid(header, table)
 
 
 def _explanation(solution: Solution, *, has_sizes: bool, has_levels: bool) -> str:
@@ -76,9 +77,10 @@ def _explanation(solution: Solution, *, has_sizes: bool, has_levels: bool) -> st
     if has_sizes:
         text += " It also gives the size that the target would then need."
     if has_levels:
+        name = "level" if solution.catalogue.has_alpha else "type I error"
         text += (
-            " The level is the chance of a false claim if that row's reference value is the true "
-            "one, and the study is analysed against the planned one."
+            f" The {name} is the chance of a false claim if that row's reference value is the "
+            "true one, and the study is analysed against the planned one."
         )
     if precision := nearby.precision_in_words([solution]):
         text += f" Each figure below the first row is from {precision}."
@@ -114,17 +116,18 @@ def _level_with(solution: Solution, key: str, value: float) -> float | None:
     if study.abilities.topic is Topic.MEASUREMENT:  # its null value is chosen, and not estimated
         return None
 
-    def effect_with(changed: str, to: float) -> Effect:
+    def effect_with(*changed: str) -> Effect:
         with np.errstate(all="ignore"):
-            return model.study(solution.varied({changed: to})).effect or effect
+            return model.study(solution.varied(dict.fromkeys(changed, value))).effect or effect
 
-    if effect.absolute and (moved := effect_with(key, value).absolute):
+    if effect.absolute and (moved := effect_with(key).absolute):
         shift = float(moved[1] - effect.absolute[1])
         return _rejection_rate(solution, shift) if shift else None
-    # A key is the reference value if giving its value to the effect's key leaves no effect.
-    if effect_with(str(effect_key), solution.values[key][0]).value != effect.null:
+    # A key is the reference value if there is no effect once the effect's key moves with it.
+    together, alone = (effect_with(str(effect_key), *keys).value for keys in ([key], []))
+    if together != effect.null or alone == effect.null:
         return None
-    return _rejection_rate(solution, float(effect_with(str(effect_key), value).value))
+    return _rejection_rate(solution, float(alone))
 
 
 def _rejection_rate(solution: Solution, effect: float) -> float | None:

@@ -20,15 +20,16 @@ def simulated_rates(result: Result) -> Iterator[tuple[str, str]]:
     yield "Verdict", outputs["verdict"]
     claims = {result.aim: 0.0} | outputs | {"coverage": result.inputs.get("confidence")}
     claims["alpha"] = outputs.get("claimed_under_null", result.inputs.get("alpha"))
-    for key in (key for key in claims if f"simulated_{key}" in outputs):
+    for key in (key for key in claims if f"simulated_{key}" in outputs and not key.endswith("_se")):
         label = "Under null" if key == "alpha" else sentence(key.replace("_", "-"))
         found, error = (outputs.get(f"simulated_{key}{end}") for end in ("", "_se"))
         shown = f"{found:.4f} simulated" + (f" (SE {error:.4f})" if error is not None else "")
-        yield label, f"{shown}, {claims[key]:.4f} claimed"
+        yield label, shown if claims[key] is None else f"{shown}, {claims[key]:.4f} claimed"
     resized = {k.removeprefix(RESIZED): x for k, x in outputs.items() if k.startswith(RESIZED)}
     if resized:
         found, error = resized.pop(result.aim), resized.pop(f"{result.aim}_se")
-        level = f", and the level {resized.pop('alpha'):.4f}" if "alpha" in resized else ""
+        name = "level" if "alpha" in result.inputs else "type I error"
+        level = f", and the {name} {resized.pop('alpha'):.4f}" if "alpha" in resized else ""
         sizes = {key: f"{size:,}" for key, size in resized.items() if not key.endswith("_se")}
         for key in sizes:
             if f"{key}_se" in resized:

@@ -2,6 +2,7 @@
 "use strict";
 
 const TYPING_PAUSE = 50; // ms before a keystroke is sent
+const SIMULATION_PAUSE = 400; // further ms before a keystroke starts a simulation
 const PROGRESS_PAUSE = 300; // ms between questions about a simulation
 const ONE_EDIT = 1000; // ms within which keystrokes in one field are one step of the history
 
@@ -31,6 +32,23 @@ async function request(channel, address, { body, read = "json" } = {}) {
   } catch (error) {
     if (mine.signal.aborted) throw new Superseded();
     throw error instanceof TypeError ? new Error("designkit serve has stopped. Start it again.") : error;
+  }
+}
+
+// Shows a bar in the element while the task is awaited, unless a later one takes its place.
+async function withProgress(id, task, answer, label = "Simulating") {
+  const bar = Object.assign(document.createElement("progress"), { ariaLabel: label });
+  const line = document.createElement("span");
+  line.append(`${label}... `, bar);
+  byId(id).replaceChildren(line);
+  const showProgress = () =>
+    request(`progress of ${task}`, `/progress?task=${task}`).then((share) => share && (bar.value = share), () => {});
+  const poll = setInterval(showProgress, PROGRESS_PAUSE);
+  try {
+    return await answer;
+  } finally {
+    clearInterval(poll);
+    line.remove();
   }
 }
 
@@ -86,11 +104,24 @@ async function showFigure(query) {
   }
 }
 
-async function showAnswer(query) {
+// A simulation waits for the typing to end, and its figure is drawn from its answer.
+async function simulatedAnswer(query, editing) {
+  latest.figure?.abort();
+  byId("figure").classList.add("stale");
+  latest.answer?.abort();
+  const mine = (latest.answer = new AbortController());
+  if (editing) await new Promise((resume) => setTimeout(resume, SIMULATION_PAUSE));
+  if (mine.signal.aborted) throw new Superseded();
+  const answer = await withProgress("progress", "answer", request("answer", `/answer?${query}`));
+  if (answer.solved) showFigure(query);
+  return answer;
+}
+
+async function showAnswer({ query, simulated }, editing) {
   latest.verify?.abort();
   byId("verdict").replaceChildren();
-  showFigure(query);
-  const answer = await request("answer", `/answer?${query}`);
+  if (!simulated) showFigure(query);
+  const answer = await (simulated ? simulatedAnswer(query, editing) : request("answer", `/answer?${query}`));
   ({ errors } = answer);
   found = answer.found ?? "";
   byId("answer").innerHTML = answer.html;
@@ -125,7 +156,7 @@ async function show(query, editing) {
   }
   byId("download-yaml").href = `/spec.yaml?${state.query}`;
   byId("download-sheet").href = `/scenarios.xlsx?${state.query}`;
-  await showAnswer(state.query);
+  await showAnswer(state, editing);
 }
 
 // An example is in use while its field is empty, unless another field has taken its place.
@@ -176,24 +207,19 @@ async function readYaml() {
 byId("yaml").addEventListener("input", () => afterTypingPause(() => readYaml().catch(showErrorIn("yaml-note"))));
 
 function simulate(task) {
-  const bar = Object.assign(document.createElement("progress"), { ariaLabel: "Simulating" });
-  byId("verdict").replaceChildren("Simulating... ", bar);
-  const showProgress = () =>
-    request("progress", "/progress").then((share) => share && (bar.value = share), () => {});
-  const poll = setInterval(showProgress, PROGRESS_PAUSE);
-  request("verify", `/verify${location.search}`, { body: task })
+  withProgress("verdict", "verification", request("verify", `/verify${location.search}`, { body: task }))
     .then(({ html }) => (byId("verdict").innerHTML = html))
-    .catch(showErrorIn("verdict"))
-    .finally(() => clearInterval(poll));
+    .catch(showErrorIn("verdict"));
 }
 
 byId("verify").addEventListener("click", () => simulate("verify"));
 byId("resize").addEventListener("click", () => simulate("resize"));
 
 byId("download-report").addEventListener("click", () => {
-  request("report", `/report.docx${location.search}`, { read: "blob" })
-    .then((file) => {
-      const link = { href: URL.createObjectURL(file), download: "sample-size.docx" };
+  const file = request("report", `/report.docx${location.search}`, { read: "blob" });
+  withProgress("writing", "report", file, "Writing")
+    .then((content) => {
+      const link = { href: URL.createObjectURL(content), download: "sample-size.docx" };
       Object.assign(document.createElement("a"), link).click();
     })
     .catch(showErrorIn("verdict"));
@@ -201,8 +227,8 @@ byId("download-report").addEventListener("click", () => {
 
 async function readSheet() {
   if (!byId("upload").elements.sheet.files.length) return;
-  byId("sheet").textContent = "Working...";
-  const { html, csv } = await request("sheet", "/sheet", { body: new FormData(byId("upload")) });
+  const answer = request("sheet", "/sheet", { body: new FormData(byId("upload")) });
+  const { html, csv } = await withProgress("sheet", "sheet", answer, "Working");
   byId("sheet").innerHTML = html;
   const addressOf = (...parts) => URL.createObjectURL(new Blob(parts, { type: "text/csv" }));
   byId("download-csv").href = addressOf(csv);
