@@ -67,13 +67,14 @@ def test_a_grid_has_the_errors_as_columns_and_names_the_runs():
 
 def test_the_curve_and_the_table_are_simulated_with_few_runs(runs):
     result = dk.solve(**FEW_CLUSTERS)
-    solving, formula = sum(runs), result.outputs["power_formula"]
-    assert formula > result.power + 0.1
+    solving, reached = sum(runs), result.outputs["power"]
+    formula = result.outputs["power_formula"]
+    assert formula > reached + 0.1
     sizes, power = dk.plot(result).axes[0].lines[0].get_data()
-    assert power[sizes == 3] == pytest.approx([result.power], abs=0.04)
+    assert power[sizes == 3] == pytest.approx([reached], abs=0.04)
     _, table = sensitivity(Solution.of(result))
     by_effect = [numbers_in(row[2])[0] / 100 for row in table.rows[1:5]]
-    assert by_effect[1] - 0.03 < result.power < by_effect[2] + 0.03
+    assert by_effect[1] - 0.03 < reached < by_effect[2] + 0.03
     assert by_effect[2] < formula
     assert solving < sum(runs) < 3 * solving
 
