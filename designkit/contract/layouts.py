@@ -11,9 +11,17 @@ from designkit.contract import released
 from designkit.contract.parameters import Parameter
 from designkit.contract.records import Notice, Words
 from designkit.contract.sample import Sample
-from designkit.contract.sizes import Outputs, Sizes, TwoGroups, counted, dropouts, size_parameter
+from designkit.contract.sizes import (
+    Outputs,
+    Sizes,
+    TwoGroups,
+    Values,
+    counted,
+    dropouts,
+    size_parameter,
+)
 from designkit.numerics.arrays import Array, Columns
-from designkit.numerics.rounding import enrolment, is_whole, round_up
+from designkit.numerics.rounding import enrolment, is_whole, remaining, round_down, round_up
 
 _UNROUNDED = "unrounded step"  # marks the values of a search, whose counts stay fractional
 
@@ -35,6 +43,7 @@ class Clusters(TwoGroups):
     total: ClassVar[str] = "clusters_total"
     each: ClassVar[str] = "clusters_per_group"
     noun: ClassVar[str] = "clusters"
+    stems: ClassVar[tuple[str, ...]] = ("n", "clusters")
     depth: ClassVar[int] = 1
 
     @property
@@ -68,8 +77,20 @@ class Clusters(TwoGroups):
         return sample.with_groups(*(group._replace(units=count) for group, count in pairs))
 
     def outputs(self, values: Columns, test: Any) -> Columns:
+        """Return the clusters and the subjects. A cluster that is partly filled counts as one."""
         subjects = {key: round_up(count) for key, count in self._subject_counts(values).items()}
-        return super().outputs(values, test) | self.subjects.outputs(subjects, test)
+        clusters = dict(zip(self.groups, map(round_up, self.counts(values)), strict=True))
+        return super().outputs(values | clusters, test) | self.subjects.outputs(subjects, test)
+
+    def warnings(self, values: Columns, test: Any) -> Iterator[Notice]:
+        yield from super().warnings(values, test)
+        first, second = self.counts(values)
+        text = (
+            "These subjects fill {first:.4g} and {second:.4g} clusters; the answer is that of so "
+            "many, and lies between those of whole numbers of clusters."
+        )
+        is_partial = ~(is_whole(first) & is_whole(second))
+        yield Notice(is_partial, text, values={"first": first, "second": second})
 
     def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
         """Yield a notice where a group is too small, or dropout leaves the clusters invalid."""
@@ -86,18 +107,34 @@ class Clusters(TwoGroups):
 
         The subjects of a cluster that is lost count as enrolled.
         """
-        if not values.keys() & {"cluster_dropout", f"{self.size[-1]}_enrolled"}:
-            return super().enrolled(outputs, values)
-        lost = values.get("cluster_dropout", np.zeros(1))
-        first, second = (enrolment(outputs[key], lost) for key in self.groups)
-        size, kept = self.cluster_size(values), [1 - share for share in dropouts(values)]
-        n1, n2 = round_up(first * size / kept[0]), round_up(second * size / kept[1])
-        copies = self.treatments(values)
-        found = {"n1_enrolled": n1, "n2_enrolled": n2, "n_enrolled": copies * n1 + n2}
-        if "cluster_dropout" in values:
-            found |= {"clusters1_enrolled": first, "clusters2_enrolled": second}
-            found["clusters_enrolled"] = copies * first + second
-        return found
+        stems = self.stems if "cluster_dropout" in values else ("n",)
+        found = (self._enrolled_outputs(stem, outputs, values) for stem in stems)
+        return {key: count for each in found for key, count in each.items()}
+
+    def _to_enrolled(self, stem: str, group: int, count: Array, values: Values) -> Array:
+        """Return the clusters or the subjects that a group enrols, to analyse so many clusters."""
+        clusters = enrolment(count, values.get("cluster_dropout", np.zeros(())))
+        return clusters if stem == "clusters" else self._enrolled_in(clusters, group, values)
+
+    def _enrolled_in(self, clusters: Array, group: int, values: Values) -> Array:
+        """Return the subjects that so many clusters of one group enrol."""
+        subjects, dropout = clusters * self.cluster_size(values), dropouts(values)[group]
+        if values.keys() & {"cluster_dropout", f"{self.size[-1]}_enrolled"}:
+            return round_up(subjects / (1 - dropout))
+        return enrolment(round_up(subjects), dropout)
+
+    def _to_analysed(self, stem: str, group: int, count: Array, values: Values) -> Array:
+        """Return the clusters that a group analyses, if it enrols so many clusters or subjects.
+
+        Subjects may fill part of a cluster, which counts as that part unless clusters are lost.
+        """
+        if stem == "n":
+            size, dropout = self.cluster_size(values), dropouts(values)[group]
+            full = round_down(count * (1 - dropout) / size)
+            has_more = count > self._enrolled_in(full, group, values)
+            count = np.maximum(full, has_more * remaining(count, dropout) / size)
+        lost = values.get("cluster_dropout", 0.0)
+        return np.where(lost > 0, remaining(count, lost), count)[()]
 
     def enrolment_in_words(self, outputs: Outputs, words: Words) -> str:
         """Return the numbers to enrol as a phrase, with the clusters if some may be lost."""
@@ -213,7 +250,14 @@ class Layout(Sizes):
             return values[self.unknown]
         key = next(key for key in self._other_counts if self._key_for(key) in values)
         given = values[self._key_for(key)]
-        return given / self._counts_at_step(np.ones_like(given), whole=False)[key]
+        per_step = self._counts_at_step(np.ones_like(given), whole=False)
+        step, cells = given / per_step[key], _subject_cells(per_step).values()
+        if isinstance(self.inner, Clusters) or not self._follows_from("n_enrolled", values):
+            return step
+        # Subjects are lost cell by cell, so the smallest cell is rounded down.
+        smallest, dropout = reduce(np.minimum, cells, per_step[key]), values.get("dropout", 0.0)
+        left = remaining(values["n_enrolled"] * smallest / per_step[key], dropout)
+        return np.where(dropout > 0, left / smallest, step)[()]
 
     def _counts(self, values: Mapping[str, Array]) -> Columns:
         """Return every count of the layout by name, for the size that ``values`` gives."""
@@ -284,7 +328,19 @@ class Layout(Sizes):
         together = enrolment(outputs["n_total"], values["dropout"])
         adds_up = sum(_subject_cells(outputs).values()) == outputs["n_total"]
         each = {f"{key}_enrolled": count for key, count in cells.items()}
+        if self._follows_from("n_enrolled", values):
+            return each | {"n_enrolled": values["n_enrolled"]}
         return each | {"n_enrolled": np.where(adds_up, sum(cells.values()), together)}
+
+    def enrolled_keys(self) -> dict[str, str]:
+        if isinstance(self.inner, Clusters):
+            return {"n_enrolled": self._key_for("n_total")}
+        keys = super().enrolled_keys().items()
+        return {enrolled: key for enrolled, key in keys if key.split("_")[0] in ("n", "n1", "n2")}
+
+    def analysed(self, key: str, values: Values) -> Array:
+        size = self.inner.cluster_size(values) if isinstance(self.inner, Clusters) else 1
+        return super().analysed(key, values) / size
 
     def in_words(self, outputs: Outputs, words: Words) -> str:
         """Return the size as a phrase: the plugin's own wording if it applies, else the total."""

@@ -69,12 +69,40 @@ _SHARE1 = _share_key(
 
 
 def layout_keys(sizes: Sizes, own: Mapping[str, Parameter]) -> Iterator[Parameter]:
-    """Yield the keys for allocation and dropout that a layout of two groups or of clusters adds.
+    """Yield the keys for allocation, dropout and enrolment that a layout adds.
 
     ``own`` holds the keys that the scenario's plugins declare.
     """
-    if not isinstance(sizes, TwoGroups):
-        return
+    if isinstance(sizes, TwoGroups):
+        yield from _two_group_keys(sizes, own)
+    yield from _enrolled_count_keys(sizes, own)  # last, as they are computed from the others
+
+
+def _enrolled_count_keys(sizes: Sizes, own: Mapping[str, Parameter]) -> Iterator[Parameter]:
+    """Yield the keys that give the size before dropout, such as `n_enrolled`."""
+    keys = sizes.enrolled_keys()
+    taken = own.keys() & {*keys, *GROUP_DROPOUTS, "cluster_dropout"}  # by a plugin's own keys
+
+    def analysed(name: str, values: Mapping[str, Array]) -> Array:
+        return sizes.analysed(name, {key: x for key, x in values.items() if key not in taken})
+
+    declared = {parameter.name: parameter for parameter in sizes.parameters()}
+    for name, key in keys.items():
+        label = declared[key].label_template
+        label = label.replace("clusters", "subjects") if name.startswith("n") else label
+        counted, _, where = label.partition(" in ")
+        yield attrs.evolve(
+            declared[key],
+            name=name,
+            help=f"{counted} enrolled{where and f' in {where}'}, before dropout",
+            instead_of=InsteadOf(key, partial(analysed, name)),
+            optional=True,
+            added=True,
+        )
+
+
+def _two_group_keys(sizes: TwoGroups, own: Mapping[str, Parameter]) -> Iterator[Parameter]:
+    """Yield the keys for allocation and dropout that a layout of two groups or of clusters adds."""
     if not sizes.arms:
         yield _SHARE1
     yield from _group_dropout_keys(sizes)
@@ -105,6 +133,9 @@ def _group_dropout_keys(sizes: TwoGroups) -> Iterator[Parameter]:
         """Return the share of all enrolled subjects who are lost."""
         known = all(key in values for key in sizes.groups)
         ratio = values[sizes.groups[0]] / values[sizes.groups[1]] if known else 1.0
+        if values.keys() >= {"n1_enrolled", "n2_enrolled"}:
+            kept = [values[f"n{x}_enrolled"] * (1 - values[f"dropout{x}"]) for x in "12"]
+            ratio = kept[0] / kept[1]
         first = values.get("ratio", ratio) * sizes.treatments(values)  # per control subject
         return 1 - (first + 1) / (first / (1 - values["dropout1"]) + 1 / (1 - values["dropout2"]))
 

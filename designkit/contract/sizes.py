@@ -3,6 +3,9 @@
 The search for a size varies one number, the step, such as the smaller group or the events. A layout
 turns a step into its own size keys, and those keys into a `Sample`. This module and `events` have
 the layouts of tests; `layouts` has those that designs put around them.
+
+A layout also converts between the numbers analysed and enrolled, group by group: `Sizes.enrolled`
+rounds up, and its inverse `Sizes.analysed` rounds down.
 """
 
 from collections.abc import Iterator, Mapping
@@ -15,11 +18,20 @@ from designkit.contract.parameters import Parameter
 from designkit.contract.records import Notice, Words
 from designkit.contract.sample import Sample
 from designkit.numerics.arrays import Array, Columns, Numbers
-from designkit.numerics.rounding import enrolment, is_whole, round_up
+from designkit.numerics.rounding import enrolment, is_whole, remaining, round_down, round_up
 
 LARGEST = 1e12  # a size search gives up here
 
+_UNROUNDED_STEP = 2.0**40  # so large that rounding does not show in the shares of the groups
+_ENROLLED_TOTALS = {"n_enrolled", "clusters_enrolled"}
+_ENROLLED_IN_BOTH_GROUPS = {
+    *_ENROLLED_TOTALS,
+    "n_per_group_enrolled",
+    "clusters_per_group_enrolled",
+}
+
 Outputs: TypeAlias = Mapping[str, Any]  # of one solved scenario
+Values: TypeAlias = Mapping[str, Array]  # the numeric keys of some scenarios
 
 
 def size_parameter(name: str, help: str, least: int) -> Parameter:
@@ -44,6 +56,11 @@ def dropouts(values: Mapping[str, Any]) -> tuple[Any, Any]:
     both = values.get("dropout", 0.0)
     by_group = "dropout" in values and "dropout1" in values and "dropout2" in values
     return (values["dropout1"], values["dropout2"]) if by_group else (both, both)
+
+
+def enrolled_name(key: str) -> str:
+    """Return the name of a count before dropout: `n1_enrolled` for `n1`, `n_enrolled` for `n`."""
+    return f"{key.removesuffix('_total')}_enrolled"
 
 
 def counted(count: int, noun: str) -> str:
@@ -97,7 +114,9 @@ class Sizes:
 
     def errors(self, values: Columns, test: Any) -> Iterator[Notice]:
         """Yield a notice for each reason to refuse the given size."""
-        yield from ()
+        if "n_enrolled" in values and "n" in values:
+            text = f"after dropout, this leaves fewer than {self.minimum}. Raise it."
+            yield Notice(values["n"] < self.minimum, text, "n")
 
     def warnings(self, values: Columns, test: Any) -> Iterator[Notice]:
         """Yield a notice for each warning about the given size."""
@@ -118,6 +137,19 @@ class Sizes:
     def enrolled(self, outputs: Columns, values: Columns) -> Columns:
         """Return the numbers to enrol, which are the sizes in ``outputs`` inflated for dropout."""
         return {"n_enrolled": enrolment(outputs["n_total"], values["dropout"])}
+
+    def enrolled_keys(self) -> dict[str, str]:
+        """Map each key that gives the size before dropout to the size key that it replaces."""
+        return {enrolled_name(p.name): p.name for p in self.parameters() if p.role}
+
+    def analysed(self, key: str, values: Mapping[str, Array]) -> Array:
+        """Return the value of the size key that one of the `enrolled_keys` replaces."""
+        return remaining(values[key], values.get("dropout", 0.0))
+
+    def _follows_from(self, key: str, values: Mapping[str, Array]) -> bool:
+        """Return whether this key gives the size. A plugin's own key may have the same name."""
+        size = self.enrolled_keys()[key] if key in values else ""
+        return size in values and np.array_equal(values[size], self.analysed(key, values))
 
     def _subjects_in_words(self, counts: Outputs, words: Words) -> str:
         """Return the numbers of subjects, analysed or enrolled, as a phrase: "34 subjects"."""
@@ -153,6 +185,7 @@ class TwoGroups(Sizes):
     total: ClassVar[str] = "n_total"
     each: ClassVar[str] = "n_per_group"
     noun: ClassVar[str] = "subjects"
+    stems: ClassVar[tuple[str, ...]] = ("n",)  # how the keys of the enrolled counts begin
 
     def with_arms(self, key: str) -> "TwoGroups":
         """Return this layout for several treatment arms, whose number is given by ``key``."""
@@ -196,6 +229,10 @@ class TwoGroups(Sizes):
         first, second = (values.get(key) for key in self.groups)
         if first is not None and second is not None:
             return first, second
+        for key in values.keys() & _ENROLLED_IN_BOTH_GROUPS:
+            if key.startswith(self.stems) and self._follows_from(key, values):
+                first, second = self._analysed_groups(key, values)
+                return first, second
         if self.each in values:
             return values[self.each], values[self.each]
         ratio = values.get("ratio", 1.0)
@@ -217,13 +254,17 @@ class TwoGroups(Sizes):
             text = f"unequal groups contradict {self.each}. {remedy}"
             yield Notice(np.abs(values.get("ratio", 1) - 1) > 0, text, "ratio")
         first, second = self.counts(values)
+        enrolled = [key for key in self.enrolled_keys() if self._follows_from(key, values)]
         yield Notice(
             np.minimum(first, second) < self.minimum,
             f"this leaves groups of {{first:.0f}} and {{second:.0f}}, and each needs at least "
             f"{self.minimum}. Raise the size, or bring the ratio nearer 1.",
-            "ratio",
-            {"first": first, "second": second},
+            enrolled[0] if enrolled else "ratio",
+            {"first": np.floor(first), "second": np.floor(second)},
         )
+        if "ratio" not in values and _ENROLLED_TOTALS.intersection(enrolled):
+            text = "the best ratio is that of the groups as analysed. Give one dropout for both."
+            yield Notice(np.abs(np.subtract(*dropouts(values))) > 0, text, "ratio")
 
     def warnings(self, values: Columns, test: Any) -> Iterator[Notice]:
         given = [key for key in self.groups if key in values]
@@ -251,9 +292,75 @@ class TwoGroups(Sizes):
     def enrolled(self, outputs: Columns, values: Columns) -> Columns:
         if "n1" not in outputs:
             return {}
-        first, second = map(enrolment, (outputs["n1"], outputs["n2"]), dropouts(values))
+        return self._enrolled_outputs("n", outputs, values)
+
+    def _enrolled_outputs(self, stem: str, outputs: Columns, values: Columns) -> Columns:
+        """Return each group's enrolment and the total. One that was given stays as given."""
+        groups = []
+        for group, given in enumerate(self._enrolled_groups(stem, values)):
+            count = self._to_enrolled(stem, group, outputs[self.groups[group]], values)
+            if given is not None:
+                left = round_up(self._to_analysed(stem, group, given, values))
+                count = np.where(left == outputs[self.groups[group]], given, count)
+            groups.append(count)
+        first, second = groups
         total = self.treatments(values) * first + second
-        return {"n1_enrolled": first, "n2_enrolled": second, "n_enrolled": total}
+        return {f"{stem}1_enrolled": first, f"{stem}2_enrolled": second, f"{stem}_enrolled": total}
+
+    def _to_enrolled(self, stem: str, group: int, count: Array, values: Values) -> Array:
+        """Return how many one group enrols, for ``count`` to be analysed. Group 1 is 0 here."""
+        return enrolment(count, dropouts(values)[group])
+
+    def _to_analysed(self, stem: str, group: int, count: Array, values: Values) -> Array:
+        """Return one group's size as analysed, if it enrols ``count``. Group 1 is 0 here."""
+        return remaining(count, dropouts(values)[group])
+
+    def enrolled_keys(self) -> dict[str, str]:
+        sizes = {"_per_group": self.each, "": self.total, "1": self.groups[0], "2": self.groups[1]}
+        return {f"{stem}{part}_enrolled": sizes[part] for stem in self.stems for part in sizes}
+
+    def analysed(self, key: str, values: Values) -> Array:
+        """Return the size that an enrolled count leaves. For equal groups, it is group 2's."""
+        size, (first, second) = self.enrolled_keys()[key], self._analysed_groups(key, values)
+        if size == self.total:
+            return np.asarray(self.treatments(values) * first + second)[()]
+        return np.asarray(first if size == self.groups[0] else second)[()]
+
+    def _analysed_groups(self, key: str, values: Values) -> list[Any]:
+        """Return the groups as analysed, from enrolled counts such as ``key``; None if unknown."""
+        stem = next(stem for stem in self.stems if key.startswith(stem))
+        return [
+            None if count is None else self._to_analysed(stem, group, count, values)
+            for group, count in enumerate(self._enrolled_groups(stem, values))
+        ]
+
+    def _enrolled_groups(self, stem: str, values: Values) -> list[Array | None]:
+        """Return each group's enrolment as the scenario gives it, or None where it does not."""
+        if f"{stem}_enrolled" in values:
+            return [*self._split_enrolled(stem, values[f"{stem}_enrolled"], values)]
+        each = values.get(f"{stem}_per_group_enrolled")
+        return [values.get(f"{stem}{group}_enrolled", each) for group in "12"]
+
+    def _split_enrolled(self, stem: str, total: Array, values: Values) -> tuple[Array, Array]:
+        """Split an enrolled total so that the groups, as analysed, are in the allocation ratio.
+
+        Each group gets at least its part in the largest study that the total is enough for.
+        """
+        copies, ratio = self.treatments(values), {"ratio": np.asarray(values.get("ratio", 1.0))}
+
+        def needed(step: Array) -> list[Array]:
+            sizes = TwoGroups.at_step(self, step, ratio, whole=True)
+            return [self._to_enrolled(stem, i, sizes[x], values) for i, x in enumerate(self.groups)]
+
+        first, second = needed(np.full_like(total, _UNROUNDED_STEP))
+        fair_share = np.floor(total * first / (copies * first + second) + 0.5 + 1e-7)
+        step = np.ceil(total * _UNROUNDED_STEP / (copies * first + second))
+        first, second = needed(step)
+        while np.any(too_many := copies * first + second > total):
+            step = step - too_many
+            first, second = needed(step)
+        first = np.clip(fair_share, first, round_down((total - second) / copies))
+        return first, total - copies * first
 
     def _two_groups_in_words(
         self, first: int, second: int, total: int, noun: str, words: Words
@@ -312,9 +419,17 @@ class SeveralGroups(Sizes):
 
     def _group_size(self, values: Mapping[str, Array], test: Any) -> Array:
         """Return the size of one group, which is fractional if the total does not divide evenly."""
-        if "n_total" in values:
-            return values["n_total"] / test.group_count()
-        return values["n_per_group"]
+        if "n_total" not in values:
+            return values["n_per_group"]
+        return self._total(values, test) / test.group_count()
+
+    def _total(self, values: Values, test: Any) -> Array:
+        """Return the total that is analysed. An enrolled total loses subjects group by group."""
+        groups, dropout = test.group_count(), values.get("dropout", 0.0)
+        if not self._follows_from("n_enrolled", values):
+            return values["n_total"] if "n_total" in values else values["n_per_group"] * groups
+        each, larger = np.divmod(values["n_enrolled"], groups)
+        return larger * remaining(each + 1, dropout) + (groups - larger) * remaining(each, dropout)
 
     def sample(self, values: Mapping[str, Array], test: Any) -> Sample:
         """Return a sample of one group that stands for all the equal groups."""
@@ -332,8 +447,7 @@ class SeveralGroups(Sizes):
 
     def outputs(self, values: Columns, test: Any) -> Columns:
         """Return the total, and the size per group where that is a whole number."""
-        each = self._group_size(values, test)
-        total = values["n_total"] if "n_total" in values else each * test.group_count()
+        each, total = self._group_size(values, test), self._total(values, test)
         return {"n_per_group": np.where(is_whole(each), each, np.nan), "n_total": total}
 
     def enrolled(self, outputs: Columns, values: Columns) -> Columns:
@@ -341,6 +455,10 @@ class SeveralGroups(Sizes):
         group = np.where(equal, outputs["n_per_group"], total)
         each = enrolment(group, values["dropout"])
         per_group = np.where(equal, each, np.nan)
+        if self._follows_from("n_enrolled", values):
+            per_group = values["n_enrolled"] * outputs["n_per_group"] / total
+            per_group = np.where(is_whole(per_group), np.rint(per_group), np.nan)
+            return {"n_per_group_enrolled": per_group, "n_enrolled": values["n_enrolled"]}
         return {"n_per_group_enrolled": per_group, "n_enrolled": each * total / group}
 
     def _subjects_in_words(self, counts: Outputs, words: Words) -> str:

@@ -26,6 +26,7 @@ _INTERVALS = {
     "wilson": ("Wilson score interval", "its limits at the expected count"),
     "exact": ("Clopper-Pearson interval", "its limits at the expected count"),
 }
+_SIZES = dk.OneGroup(minimum=1)
 _EACH_INTERVAL = [{"interval": name} for name in _INTERVALS]
 
 
@@ -48,10 +49,26 @@ def _accuracy_key(name: str, example: float) -> Any:
     )
 
 
-def _analysed_of_screened(keys: Mapping[str, Array]) -> Array:
-    """Return how many of those screened have the disease and do not drop out."""
-    share = keys["prevalence"] * (1 - keys.get("dropout", 0.0))
-    return np.floor(keys["n_screened"] * share * (1 + 1e-13))
+def _losses(keys: Mapping[str, Any]) -> list[Array]:
+    """Return the shares that are lost in turn: at screening, and then by any dropout."""
+    is_specificity = keys.get("accuracy") == "specificity"
+    excluded = keys["prevalence"] if is_specificity else 1 - keys["prevalence"]
+    return [excluded] if keys.get("dropout") is None else [excluded, keys["dropout"]]
+
+
+def _analysed_of_screened(keys: Mapping[str, Any]) -> Array:
+    """Return how many of those screened count and do not drop out."""
+    count = keys["n_screened"]
+    for share in _losses(keys):
+        count = _SIZES.analysed("n_enrolled", {"n_enrolled": count, "dropout": share})
+    return count
+
+
+def _screened_for(count: Array, keys: Mapping[str, Any]) -> Array:
+    """Return how many must be screened for ``count`` to be analysed."""
+    for share in reversed(_losses(keys)):
+        count = _SIZES.enrolled({"n_total": count}, {"dropout": share})["n_enrolled"]
+    return count
 
 
 @attrs.frozen
@@ -63,7 +80,7 @@ class ProportionEstimate(BuiltinTest):
 
     topic = dk.Topic.SURVEYS
     name = "proportion"
-    sizes = dk.OneGroup(minimum=1)
+    sizes = _SIZES
     shown = dk.Shown(headlines=("n_screened",))
     outcome_kind = "binary"
 
@@ -242,10 +259,8 @@ class ProportionEstimate(BuiltinTest):
         if self.has_imperfect_test:
             found["apparent_prevalence"] = self.apparent_prevalence
         if self.prevalence is not None and self.n_screened is None:
-            counted = 1 - self.prevalence if self.accuracy == "specificity" else self.prevalence
-            kept = 1 if self.dropout is None else 1 - self.dropout
-            enrolled = np.ceil(trial.sample.subjects / kept * (1 - 1e-13))
-            found["n_screened"] = np.ceil(enrolled / counted * (1 - 1e-13)).astype(np.int64)
+            screened = _screened_for(trial.sample.subjects, attrs.asdict(self, recurse=False))
+            found["n_screened"] = screened.astype(np.int64)
         return found
 
     @property
