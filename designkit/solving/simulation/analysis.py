@@ -4,8 +4,10 @@ Every variance and correlation is estimated from the run that is analysed.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 from scipy.special import ndtri, stdtr
 
@@ -107,8 +109,8 @@ def _compare_arms(study: Study, data: Data, arms: _Arms, scores: Scores) -> Esti
     residual_df = df
     if cohort.reduce is not None:
         residual_df = (units - 1) * fit.weights.shape[1] / units - 1 - len(data.covariates)
-    pooled = (fit.residuals**2).sum(axis=1) / residual_df
-    return Estimate(fit.estimate, np.sqrt(pooled / fit.squares.sum(axis=1) * cohort.unsampled), df)
+    pooled = _dot(fit.residuals, fit.residuals)[:, 0] / residual_df
+    return Estimate(fit.estimate, np.sqrt(pooled / fit.information[:, 0] * cohort.unsampled), df)
 
 
 def _welch_estimate(fit: "_Fit") -> Estimate:
@@ -126,16 +128,33 @@ def _variance_of_mean(values: Array, members: Array) -> Array:
     return ((values - mean[:, None]) ** 2 * members).sum(axis=1) / (count - 1) / count
 
 
-class _Fit(NamedTuple):
-    """A least-squares fit. Arrays are (runs, rows), but the estimate has one value for each run."""
+def _dot(first: Array, second: Array) -> Array:
+    """Return each run's inner product over the rows, as (runs, 1)."""
+    return np.einsum("rm,rm->r", first, second)[:, None]
 
-    estimate: Array
+
+@attrs.frozen(eq=False, slots=False)
+class _Fit:
+    """A least-squares fit. Arrays are (runs, rows), or (1, rows) where all runs are alike."""
+
+    estimate: Array  # one for each run
     weights: Array
     assigned: Array
     residuals: Array
-    leverage: Array
-    squares: Array  # each row's part of the information
-    terms: Array  # each row's part of the sandwich variance (HC2)
+    basis: list[Array]  # orthonormal, of every column but the arm
+    arm: Array  # the part of the arm's column that the basis leaves
+    information: Array  # the arm's sum of squares, as (runs, 1)
+    unsampled: float  # the share of a finite population that is left
+
+    @cached_property
+    def leverage(self) -> Array:
+        return sum((each * each for each in self.basis), self.arm**2 / self.information)
+
+    @cached_property
+    def terms(self) -> Array:
+        """Each row's part of the sandwich variance (HC2)."""
+        influence = self.arm / self.information * self.residuals
+        return influence**2 * (self.unsampled / np.maximum(1 - self.leverage, 1e-9))
 
 
 def _unit_starts(cohort: Cohort) -> Array:
@@ -157,10 +176,13 @@ def _regression_rows(data: Data, present: Array) -> tuple[Callable[[Array], Arra
 
 def _least_squares(data: Data, arms: _Arms, values: Array, precision: Numbers = 1.0) -> _Fit:
     """Fit the coefficient of the arm by weighted least squares, in Frisch and Waugh's two steps."""
-    rows, weights = _regression_rows(data, arms.present)
+    present = arms.present
+    if data.cohort.reduce is None and present.all():  # then one row of weights serves every run
+        present = present[:1]
+    rows, weights = _regression_rows(data, present)
     root = np.sqrt(weights * precision)
     assigned, *indicators = (
-        rows(np.broadcast_to(each, arms.present.shape).astype(float))
+        rows(np.broadcast_to(each, present.shape).astype(float))
         for each in (arms.first, *arms.others)
     )
     columns = [*indicators, *map(rows, data.covariates)]
@@ -170,28 +192,17 @@ def _least_squares(data: Data, arms: _Arms, values: Array, precision: Numbers = 
 
     def residual_of(column: Array) -> Array:
         for each in basis:
-            column = column - each * np.einsum("rm,rm->r", each, column)[:, None]
+            column = column - each * _dot(each, column)
         return column
 
     for column in columns:
         left = residual_of(root * column)
-        basis.append(left / np.sqrt(np.maximum(np.einsum("rm,rm->r", left, left), 1e-300))[:, None])
+        basis.append(left / np.sqrt(np.maximum(_dot(left, left), 1e-300)))
     arm, outcome = residual_of(root * assigned), residual_of(root * rows(values))
-    squares = arm * arm
-    information = squares.sum(axis=1, keepdims=True)
-    coefficient = np.einsum("rm,rm->r", arm, outcome)[:, None] / information
-    residuals = outcome - coefficient * arm
-    leverage = sum((each * each for each in basis), squares / information)
-    terms = squares * (residuals / information) ** 2 / np.maximum(1 - leverage, 1e-9)
-    return _Fit(
-        coefficient[:, 0],
-        weights,
-        assigned,
-        residuals,
-        leverage,
-        squares,
-        terms * data.cohort.unsampled,
-    )
+    information = _dot(arm, arm)
+    coefficient = _dot(arm, outcome) / information
+    residuals, unsampled = outcome - coefficient * arm, data.cohort.unsampled
+    return _Fit(coefficient[:, 0], weights, assigned, residuals, basis, arm, information, unsampled)
 
 
 def _stratified_estimate(data: Data, arms: _Arms, values: Array, fit: _Fit) -> Estimate:
@@ -209,7 +220,7 @@ def _stratified_estimate(data: Data, arms: _Arms, values: Array, fit: _Fit) -> E
         variances = (fit.residuals**2 / precision) @ strata / df
         precision = (1 / np.maximum(variances, 1e-300)) @ strata.T
         fit = _least_squares(data, arms, values, precision)
-    information = fit.squares @ strata
+    information = fit.arm**2 @ strata
     shares = information / information.sum(axis=1, keepdims=True)
     variance = (1 + 4 * (shares * (1 - shares) / df).sum(axis=1)) / information.sum(axis=1)
     return Estimate(fit.estimate, np.sqrt(variance), 1 / (shares**2 / df).sum(axis=1))

@@ -106,29 +106,40 @@ class LogisticRegression(BuiltinTest):
         """Simulate the Wald z at each look, fitting one other predictor where there are any."""
         sizes = whole([look.n for look in looks])
         check_drawable(sizes[-1])
-        other, own = rng.normal(size=(2, runs, sizes[-1]))
         shared = self.r_squared_others
-        predictor = np.sqrt(shared) * other + np.sqrt(1 - shared) * own
-        y = rng.random(predictor.shape) < expit(logit(self.p) + np.log(self.odds_ratio) * predictor)
-        columns = [predictor, np.ones_like(own)]
+        x = np.ones((runs, 3 if shared else 2, sizes[-1]))  # the predictor, 1, and any other
+        x[:, 0] = rng.standard_normal((runs, sizes[-1]))
         if shared:
-            columns.append(other)
-        x = np.stack(columns, axis=2)
-        slopes, errors = np.stack([_fit_logistic(x[:, :n], y[:, :n]) for n in sizes], axis=2)
+            x[:, 2] = rng.standard_normal((runs, sizes[-1]))
+            x[:, 0] = np.sqrt(shared) * x[:, 2] + np.sqrt(1 - shared) * x[:, 0]
+        true = np.array([np.log(self.odds_ratio), logit(self.p), 0.0][: x.shape[1]])
+        y = rng.random((runs, sizes[-1])) < expit(true @ x)
+        fits = [_fit_logistic(x[..., :n], y[:, :n], true) for n in sizes]
+        slopes, errors = np.stack(fits, axis=2)
         return lambda null: (slopes - np.log(null)) / errors
 
 
-def _fit_logistic(x: Array, y: Array) -> tuple[Array, Array]:
-    """Return each run's first logistic coefficient and its standard error, by Newton's method."""
-    beta, transposed = np.zeros((len(x), x.shape[2], 1)), x.transpose(0, 2, 1)
+def _fit_logistic(x: Array, y: Array, start: Array) -> tuple[Array, Array]:
+    """Return each run's first logistic coefficient and its standard error, by Newton's method.
+
+    ``x`` is (runs, coefficients, subjects). Each run is dropped once it has converged. The
+    estimate does not depend on ``start``, but the number of steps does.
+    """
+    beta, errors = np.tile(start, (len(x), 1)), np.empty((len(x), start.size))
+    active = np.arange(len(x))
     for _ in range(25):
-        p = expit(x @ beta)
-        covariance = np.linalg.inv(transposed @ (x * p * (1 - p)) + 1e-9 * np.eye(x.shape[2]))
-        step = covariance @ (transposed @ (y[..., None] - p))
-        beta += np.clip(step, -3, 3)
-        if np.abs(step).max() < 1e-4:
+        p = expit(beta[active, None] @ x)
+        information = (x * (p * (1 - p))) @ x.transpose(0, 2, 1)
+        covariance = np.linalg.inv(information + 1e-9 * np.eye(start.size))
+        step = (covariance @ (x @ (y - p[:, 0])[..., None]))[..., 0]
+        beta[active] += np.clip(step, -3, 3)
+        errors[active] = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+        moving = np.abs(step).max(axis=1) > 1e-3
+        if not moving.all():
+            active, x, y = active[moving], x[moving], y[moving]
+        if not active.size:
             break
-    return beta[:, 0, 0], np.sqrt(covariance[:, 0, 0])
+    return beta[:, 0], errors[:, 0]
 
 
 @dk.hookimpl
