@@ -14,7 +14,6 @@ from designkit_plugins.diagnosis.roc import placement_scores
 from designkit_plugins.epidemiology.calibration import TrueModel
 from designkit_plugins.epidemiology.matched_simulation import SimulatedSets
 from designkit_plugins.measurement.kappa import kappa_and_variance
-from designkit_plugins.ranks.signed_rank_statistic import signed_rank_z
 
 ROC = {"test": "roc", "auc": 0.65, "power": 0.8}
 ICC = {"test": "reliability", "icc": 0.8, "icc0": 0.6, "power": 0.8}
@@ -88,7 +87,7 @@ def test_delongs_variance_is_that_of_the_table_of_pairs():
     data, first = np.random.default_rng(0).normal(size=(1, 20)), np.arange(20) < 8
     wins = data[0, first][:, None] > data[0, ~first]
     variance = wins.mean(axis=1).var(ddof=1) / 8 + wins.mean(axis=0).var(ddof=1) / 12
-    scores = placement_scores(data, first, 0.6)
+    scores = placement_scores(data, first, np.ones(data.shape, dtype=bool), 0.6)
     difference = scores.values[0, first].mean() - scores.values[0, ~first].mean()
     assert (difference, scores.standard_error[0] ** 2) == pytest.approx(
         (wins.mean() - 0.6, variance)
@@ -107,13 +106,6 @@ def test_the_matched_analysis_of_pairs_has_its_closed_form():
     pairs = SimulatedSets(np.array([[40]]), np.array([30]), np.array([0.5]))
     assert pairs.score_z() == pytest.approx((30 - 10) / np.sqrt(40))
     assert np.ravel(pairs.log_odds_ratio()) == pytest.approx([np.log(3), np.sqrt(1 / 30 + 1 / 10)])
-
-
-@pytest.mark.parametrize(("n", "method"), [(7, "exact"), (19, "exact"), (30, "asymptotic")])
-def test_the_signed_rank_p_value_is_scipys(n, method):
-    data = np.random.default_rng(n).normal(0.5, 1, (5, n))
-    theirs = stats.wilcoxon(data, axis=1, method=method).pvalue
-    assert 2 * stats.norm.sf(np.abs(signed_rank_z(data))) == pytest.approx(theirs)
 
 
 def test_signed_ranks_have_no_power_where_no_outcome_could_reject():

@@ -15,6 +15,7 @@ from designkit_plugins.common.intervals import limit_outputs
 from designkit_plugins.common.protocols import BuiltinTest
 
 _NULL_DRAWS = 400_000
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
 _METHODS = {
     "exact": "the exact distribution of the sample correlation",
     "fisher-z": "Fisher's z transformation",
@@ -25,6 +26,12 @@ def _draw_correlations(rho: Array, n: Array, rng: Generator, runs: int) -> Array
     """Draw sample correlations of n bivariate normal pairs, by Bartlett's decomposition."""
     along = rho * np.sqrt(rng.chisquare(n - 1, runs)) + np.sqrt(1 - rho**2) * rng.normal(size=runs)
     return along / np.sqrt(along**2 + (1 - rho**2) * rng.chisquare(n - 2, runs))
+
+
+def _fisher_limits(transformed: Array, z: Array, n: Array) -> tuple[Array, Array]:
+    """Return the confidence limits for a correlation that has this Fisher's z."""
+    half_width = z / np.sqrt(np.maximum(n - 3, 1e-9))
+    return np.tanh(transformed - half_width), np.tanh(transformed + half_width)
 
 
 # Stands in for the test where the aim is an interval.
@@ -43,8 +50,19 @@ class CorrelationEstimate(BuiltinTest):
 
     def interval_limits(self, trial: Trial) -> tuple[Array, Array]:
         """Return the confidence limits for the correlation, by Fisher's z transformation."""
-        half_width = trial.critical_z / np.sqrt(np.maximum(trial.n - 3, 1e-9))
-        return np.tanh(np.arctanh(self.r) - half_width), np.tanh(np.arctanh(self.r) + half_width)
+        return _fisher_limits(np.arctanh(self.r), trial.critical_z, trial.n)
+
+    def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Doubt the width, by its root mean square over a nearly normal Fisher's z."""
+        r, z, n = (np.asarray(each)[..., None] for each in (self.r, trial.critical_z, trial.n))
+        df = np.maximum(n - 1, 1)
+        variance = 1 / df + (4 - r**2) / (2 * df**2)  # this and the bias are Hotelling's (1953)
+        observed = np.arctanh(r) + r / (2 * df) + np.sqrt(variance) * _NODES
+        lower, upper = _fisher_limits(observed, z, n)
+        typical = np.sqrt((upper - lower) ** 2 @ _WEIGHTS / _WEIGHTS.sum())
+        lower, upper = self.interval_limits(trial)
+        reason = "The formula takes the observed correlation to be the true one."
+        yield dk.Notice.about_width(typical / (upper - lower), reason)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         return limit_outputs(*self.interval_limits(trial))

@@ -87,7 +87,7 @@ class _Area(protocols.Described, protocols.Estimates, protocols.Simulated):
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
         """Return each simulated subject's DeLong placement value, as a score."""
-        return placement_scores(data, first, null)
+        return placement_scores(data, first, present, null)
 
 
 @attrs.frozen
@@ -105,11 +105,9 @@ class RocEstimate(_Area):
         """Doubt the width and the coverage of DeLong's interval."""
         yield from self._below_chance_warnings()
         factor = binormal_variance(self.auc, trial) / self._variance(self.auc, trial)
-        reason = "Normal scores vary more than the formula says."
+        reason = "For normal scores, the area has another variance than the formula's."
         yield dk.Notice.about_width(np.sqrt(factor), reason)
-        missed = rejection_probability(self.auc, self.auc, trial)
-        reason = "DeLong's interval is symmetric, and the observed area is skewed at this size."
-        yield dk.Notice.about_coverage(trial, 1 - missed, reason)
+        yield coverage_doubt(self.auc, trial)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         """Return the expected confidence limits, cut to between 0 and 1."""
@@ -167,21 +165,23 @@ class Roc(_Area, protocols.Searched):
         return self._words("DeLong test of the area under the ROC curve")
 
 
-def placement_scores(data: Array, first: Array, null: Array) -> dk.Scores:
+def placement_scores(data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
     """Return the placement values as scores, with DeLong's standard error.
 
     A placement value is the share of the other group that a subject is correctly ordered against.
     """
     order = np.argsort(data, axis=1)
-    is_case, n1, n2 = first[order], first.sum(), (~first).sum()
-    controls_below, cases_below = np.cumsum(~is_case, axis=1), np.cumsum(is_case, axis=1)
+    groups = cases, controls = present & first, present & ~first
+    n1, n2 = (each.sum(axis=1, keepdims=True) for each in groups)
+    cases_below, controls_below = (np.take_along_axis(x, order, 1).cumsum(axis=1) for x in groups)
     shares = np.empty(data.shape)
-    in_order = np.where(is_case, controls_below / n2, 1 - cases_below / n1)
+    in_order = np.where(first[order], controls_below / n2, 1 - cases_below / n1)
     np.put_along_axis(shares, order, in_order, axis=1)
-    cases, controls = shares[:, first], shares[:, ~first]
-    variance = cases.var(axis=1, ddof=1) / n1 + controls.var(axis=1, ddof=1) / n2
+    area = (shares * cases).sum(axis=1, keepdims=True) / n1  # the controls have this mean too
+    weights = cases / (n1 * (n1 - 1)) + controls / (n2 * (n2 - 1))
+    variance = ((shares - area) ** 2 * weights).sum(axis=1)
     # Where the groups do not overlap the variance is 0, and software reports p = 0.
-    values = np.where(first, shares - null, cases.mean(axis=1, keepdims=True) - shares)
+    values = np.where(first, shares - null, area - shares)
     return dk.Scores(values, np.sqrt(np.maximum(variance, 1e-18)))
 
 
@@ -189,6 +189,12 @@ def binormal_variance(auc: Array, trial: Trial) -> Array:
     """Return the exact variance of the observed area, for normal scores with one SD."""
     n1, n2 = trial.n1, trial.n2
     return (auc * (1 - auc) + (n1 + n2 - 2) * comparison_covariance(auc)) / (n1 * n2)
+
+
+def coverage_doubt(auc: Array, trial: Trial) -> dk.Notice:
+    """Return a doubt where DeLong's interval covers the true area too seldom."""
+    reason = "DeLong's interval is symmetric, and the observed area is skewed at this size."
+    return dk.Notice.about_coverage(trial, 1 - rejection_probability(auc, auc, trial), reason)
 
 
 def rejection_probability(auc: Array, null: Array, trial: Trial) -> Array:

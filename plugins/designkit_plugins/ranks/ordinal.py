@@ -56,6 +56,7 @@ class Ordinal(FromTotals, BuiltinTest):
     )
     reduction: Array | None = None  # the core's keys for a lower odds ratio
     vaccine_efficacy: Array | None = None
+    confidence: Array | None = None  # the key of an interval, where that is the aim
 
     def _cumulative_shares(self) -> tuple[Array, Array]:
         """Return each group's cumulative shares, with the categories on a last axis."""
@@ -84,6 +85,21 @@ class Ordinal(FromTotals, BuiltinTest):
         """Return Whitehead's information on the log odds ratio."""
         _, tie_correction = self._pooled_shares(trial)
         return trial.n1 * trial.n2 * tie_correction / (3 * trial.n)
+
+    def _model_information(self, trial: Trial) -> Array:
+        """Return the Fisher information on the log odds ratio, with the cut points estimated."""
+        used = np.array(self.shares2) > 0
+        steps = -np.diff(np.eye(used.sum()), axis=1)  # how each cut point moves each category
+        matrices = []
+        for cumulative, n in zip(self._cumulative_shares(), (trial.n1, trial.n2), strict=True):
+            below = cumulative[..., used]
+            shares = np.maximum(np.diff(below, prepend=0), 1e-300)
+            slopes = steps * (below * (1 - below))[..., None, :-1]
+            per_subject = np.swapaxes(slopes / shares[..., None], -1, -2) @ slopes
+            matrices.append(np.asarray(n)[..., None, None] * per_subject)
+        cross = matrices[0].sum(axis=-1, keepdims=True)  # the odds ratio moves every cut point
+        explained = np.linalg.solve(matrices[0] + matrices[1], cross)
+        return (cross * (1 - explained)).sum(axis=(-2, -1))
 
     def power(self, trial: Trial) -> Array:
         if self.method == "moments":
@@ -139,6 +155,12 @@ class Ordinal(FromTotals, BuiltinTest):
         values = {"other": 1 / self.odds_ratio}
         yield dk.Notice(lowered, text, values=values, kind="check", remedy=remedy)
         yield dk.Notice(self.method == "whitehead", "", sharper={"method": "moments"})
+        if self.confidence is not None:
+            # The simulated interval has the formula's variance, so this doubt has a key.
+            ratio = np.sqrt(self.information(trial) / self._model_information(trial))
+            reason = "Whitehead's formula pools the groups, and a fitted model does not."
+            remedy = "The size that is needed goes with the square of that width."
+            yield dk.Notice.about_width(ratio, reason, key="error_factor", remedy=remedy)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         return {"critical_value": trial.critical_z}

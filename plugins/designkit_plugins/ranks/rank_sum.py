@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 from numpy.random import Generator
-from scipy.special import gammaln, ndtr, ndtri
+from scipy.special import gammaln, log_ndtr, ndtr, ndtri
 
 import designkit as dk
 from designkit import Array, Trial
@@ -13,9 +13,11 @@ from designkit_plugins.common import identities
 from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.mixtures import UNMIXED, with_exact_mixture
 from designkit_plugins.common.protocols import BuiltinTest
-from designkit_plugins.common.scores import score_power, score_size
+from designkit_plugins.common.scores import score_size
+from designkit_plugins.diagnosis import roc
 from designkit_plugins.means import formulas
 from designkit_plugins.ranks import rank_sum_statistic
+from designkit_plugins.ranks.approximations import lower_tail
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
@@ -30,6 +32,16 @@ def _can_reject(trial: Trial) -> Array:
     first, second = (group.subjects for group in trial.sample.groups)
     log_orders = gammaln(first + second + 1) - gammaln(first + 1) - gammaln(second + 1)
     return ~(log_orders < -np.log(trial.tail_alpha) - 1e-9)
+
+
+def _chance_of_no_overlap(shift: Array, n1: Array, n2: Array) -> Array:
+    """Return the probability that all of group 1 lie above all of group 2, for normal data.
+
+    It integrates over the extreme value of the larger group. ``shift`` has a last axis of 1.
+    """
+    fewer, more = (np.asarray(each(n1, n2))[..., None] for each in (np.minimum, np.maximum))
+    extreme = -ndtri(-np.expm1(log_ndtr(_NODES) / more))
+    return ndtr(shift - extreme) ** fewer @ _WEIGHTS
 
 
 @attrs.frozen
@@ -59,6 +71,7 @@ class RankSum(BuiltinTest):
     )
     sd: Array = dk.number("standard deviation, in each group", above=0, unit="outcome", example=12)
     effect_size: Array = formulas.standardised_key(0.4)
+    confidence: Array | None = None  # the key of an interval, where that is the aim
 
     @property
     def shift(self) -> Array:
@@ -83,7 +96,7 @@ class RankSum(BuiltinTest):
     def _power_by_moments(self, trial: Trial) -> Array:
         """Return a better figure for the power, from the statistic's variance for normal data.
 
-        In a small group, a continuity correction stands for the exact test's discreteness.
+        The critical value is the exact test's.
         """
         trial, shift = with_exact_mixture(trial), np.asarray(self.shift)[..., None]
         shares = [np.asarray(each)[..., None] for each in trial.mixture or UNMIXED]
@@ -98,11 +111,16 @@ class RankSum(BuiltinTest):
             variances.append(square - mean**2)
         excess = (self.effect().value - 0.5) * (trial.dilution if trial.mixture else 1)
         n1, n2 = trial.n1, trial.n2
-        true = ((n2 - 1) * variances[0] + (n1 - 1) * variances[1] + 0.25 - excess**2) / (n1 * n2)
-        is_exact = np.minimum(n1, n2) < rank_sum_statistic.EXACT_BELOW
-        correction = np.where(is_exact, 0.5 / (n1 * n2), 0.0)
-        null_se = np.sqrt((n1 + n2 + 1) / (12 * n1 * n2))
-        return score_power(trial, lambda _: excess, np.sqrt(true), lambda _: null_se, correction)
+        pairs, cut = n1 * n2, rank_sum_statistic.critical_u(n1, n2, trial.tail_alpha)
+        variance = pairs * ((n2 - 1) * variances[0] + (n1 - 1) * variances[1] + 0.25 - excess**2)
+        all_adhere = (1 - shares[0][..., 0]) ** n1 * (1 - shares[1][..., 0]) ** n2
+
+        def tail(sign: int, _: Array) -> Array:
+            """Return the probability of rejecting in one tail."""
+            apart = all_adhere * _chance_of_no_overlap(sign * shift, n1, n2)
+            return lower_tail(cut, pairs, pairs * (0.5 - sign * excess), variance, apart)
+
+        return trial.power_from_tails(tail)
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
         """Return the size by Noether's formula; None for other keys."""
@@ -121,6 +139,12 @@ class RankSum(BuiltinTest):
             yield dk.Notice.about_power(
                 trial, self.power(trial), better, reason, error="either", where=by_subjects
             )
+        elif self.confidence is not None:
+            probability = self.effect().value
+            factor = roc.binormal_variance(probability, trial) * self.information(trial)
+            reason = "The formula takes the variance under the null, and not at this effect."
+            yield dk.Notice.about_width(np.sqrt(factor), reason)
+            yield roc.coverage_doubt(probability, trial)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         return {"p_superior": self.effect().value, "critical_value": trial.critical_z}
@@ -134,7 +158,9 @@ class RankSum(BuiltinTest):
         return noise + self.shift * treated
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
-        """Return the simulated subjects' midrank scores, shifted by the null value."""
+        """Return the simulated subjects' midrank scores; for an interval, their placements."""
+        if self.confidence is not None:
+            return roc.placement_scores(data, first, present, null)
         scores = rank_sum_statistic.rank_scores(data, first, present)
         if null == 0.5:
             scores = rank_sum_statistic.with_exact_standard_error(scores, first, present)

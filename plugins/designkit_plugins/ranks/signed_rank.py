@@ -15,9 +15,10 @@ from designkit_plugins.common.drawing import Statistic, check_drawable, whole
 from designkit_plugins.common.intervals import limit_outputs, statistic_of_limits
 from designkit_plugins.common.protocols import BuiltinTest, OwnStatistic
 from designkit_plugins.common.references import FAUL
-from designkit_plugins.common.skewed import beta_upper_tail, comparison_covariance
+from designkit_plugins.common.skewed import comparison_covariance
 from designkit_plugins.means import formulas
 from designkit_plugins.ranks import signed_rank_statistic
+from designkit_plugins.ranks.approximations import lower_tail
 
 EFFICIENCY = 3 / np.pi  # relative to the t test, for normal data
 _AT_EFFICIENCY = "at the test's asymptotic relative efficiency of 0.955"
@@ -93,7 +94,7 @@ class SignedRankEstimate(_Differences):
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         df = self.error_df(trial)
-        level = signed_rank_statistic.attained_level(trial.n, trial.tail_alpha)
+        _, level = signed_rank_statistic.critical_sum(trial.n, trial.tail_alpha)
         factor = dk.t_critical(level, df) / dk.t_critical(trial.tail_alpha, df)
         yield dk.Notice.about_width(factor, "With few pairs, the exact interval moves in steps.")
 
@@ -157,7 +158,7 @@ class SignedRank(_Differences):
         With few pairs, it comes from the statistic's whole distribution.
         """
         n = np.round(trial.n)
-        pairs, cut = n * (n - 1) / 2, signed_rank_statistic.critical_sum(n, trial.tail_alpha)
+        pairs, cut = n * (n - 1) / 2, signed_rank_statistic.critical_sum(n, trial.tail_alpha)[0]
 
         def tail(sign: int, null: Array) -> Array:
             """Return the probability of rejecting in one tail."""
@@ -166,9 +167,8 @@ class SignedRank(_Differences):
             variance = n * one * (1 - one) + pairs * two * (1 - two)
             variance += 4 * pairs * ((one**2 + two) / 2 - one * two)
             variance += 2 * pairs * (n - 2) * comparison_covariance(two)
-            span = pairs + n + 1  # each whole sum stands for a step of 1 about it
-            mean = (n * one + pairs * two + 0.5) / span
-            approximate = beta_upper_tail(1 - (cut + 1) / span, mean, (variance + 1 / 12) / span**2)
+            mean = n * (1 - one) + pairs * (1 - two)  # of the negative values' rank sum
+            approximate = lower_tail(cut, pairs + n, mean, variance, one**n)
             return signed_rank_statistic.with_few_pairs_integrated(approximate, n, shift, cut)
 
         return trial.power_from_tails(tail)

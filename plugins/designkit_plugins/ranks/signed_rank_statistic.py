@@ -6,40 +6,42 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from designkit import Array, Numbers
-from designkit_plugins.ranks.rank_sum_statistic import EXACT_BELOW
+from designkit_plugins.common.drawing import TIE_FACTOR
+from designkit_plugins.ranks.approximations import SymmetricBeta
 
+_ENUMERATED_BELOW = 100  # pairs
 _BLOCK = 500  # rows at a time, as each holds a grid
 _INTEGRATED_BELOW = 13  # pairs, below which power is integrated from the statistic's distribution
 
 
 @cache
-def _null_cdf() -> Array:
-    """Return a table of the null probability of a rank sum of at most w, by n and w."""
-    probabilities = np.zeros((EXACT_BELOW, EXACT_BELOW * (EXACT_BELOW - 1) // 2 + 1))
-    probabilities[0, 0] = 1
-    for n in range(1, EXACT_BELOW):
-        probabilities[n] = (probabilities[n - 1] + np.roll(probabilities[n - 1], n)) / 2
-    return np.cumsum(probabilities, axis=1)
+def _null_cdf(n: int) -> Array:
+    """Return the null probability of a rank sum of at most w, for each w from 0."""
+    probabilities = np.zeros(n * (n + 1) // 2 + 1)
+    probabilities[0] = 1
+    for rank in range(1, n + 1):
+        probabilities[rank:] += probabilities[:-rank].copy()
+    return np.cumsum(probabilities) / 2.0**n
 
 
-def _null_moments(n: Numbers) -> tuple[Numbers, Array]:
-    """Return the mean and the SD of the signed-rank sum under the null."""
-    return n * (n + 1) / 4, np.sqrt(n * (n + 1) * (2 * n + 1) / 24)
+def _large_sample_null(n: Numbers) -> SymmetricBeta:
+    """Return the approximate null distribution of the rank sum."""
+    variance = n * (n + 1) * (2 * n + 1) / 24
+    return SymmetricBeta(n * (n + 1) / 4, variance, -(3 * n * (n + 1) - 1) / (10 * variance))
 
 
-def critical_sum(n: Array, tail_alpha: Array) -> Array:
-    """Return the greatest rank sum that is significantly low; negative where there is none."""
-    rows = _null_cdf()[np.minimum(n, EXACT_BELOW - 1).astype(int)]
-    exact = (rows <= np.asarray(tail_alpha)[..., None]).sum(axis=-1) - 1
-    mean, sd = _null_moments(n)
-    return np.where(n < EXACT_BELOW, exact, np.floor(mean + ndtri(tail_alpha) * sd))
+def critical_sum(n: Numbers, tail_alpha: Array) -> tuple[Array, Array]:
+    """Return the greatest rank sum that is significantly low, and the level that it attains.
 
-
-def attained_level(n: Array, tail_alpha: Array) -> Array:
-    """Return the one-sided level that the exact test attains; in a large sample, the nominal."""
-    small = np.minimum(n, EXACT_BELOW - 1).astype(int)
-    cut = np.maximum(critical_sum(small, tail_alpha), 0).astype(int)
-    return np.where(n < EXACT_BELOW, _null_cdf()[small, cut], tail_alpha)
+    The sum is negative where none is significant. In a large sample, the level is the nominal one.
+    """
+    n, level = map(np.array, np.broadcast_arrays(np.round(n), tail_alpha / TIE_FACTOR))
+    cut = np.array(_large_sample_null(n).critical_value(level))
+    for size in np.unique(n[n < _ENUMERATED_BELOW]):
+        rows, cdf = n == size, _null_cdf(int(size))
+        significant = np.searchsorted(cdf, level[rows], side="right")
+        cut[rows], level[rows] = significant - 1, cdf[np.maximum(significant - 1, 0)]
+    return cut, level
 
 
 def with_few_pairs_integrated(approximate: Array, n: Array, shift: Array, cut: Array) -> Array:
@@ -83,19 +85,18 @@ def _positive_rank_sum(data: Array) -> Array:
 
 
 def signed_rank_z(data: Array) -> Array:
-    """Return each run's signed-rank z; in a small sample, the z with the exact p-value."""
+    """Return the z that has the exact p-value of each run's signed-rank test."""
     n, total = data.shape[1], _positive_rank_sum(data)
-    mean, sd = _null_moments(n)
-    if n >= EXACT_BELOW:
-        return (total - mean) / sd
-    tail = _null_cdf()[n, np.minimum(total, 2 * mean - total).astype(int)]
-    return np.sign(total - mean) * np.maximum(-ndtri(tail), 0)
+    null = _large_sample_null(n)
+    lesser = np.minimum(total, 2 * null.mean - total).astype(int)
+    tail = _null_cdf(n)[lesser] if n < _ENUMERATED_BELOW else null.cdf(lesser)
+    return np.sign(total - null.mean) * -ndtri(np.clip(tail * TIE_FACTOR, 1e-300, 0.5))
 
 
 def lower_limit(data: Array, tail_alpha: Array) -> Array:
     """Return each run's lower Hodges-Lehmann limit, by bisection for the least accepted shift."""
     n = data.shape[1]
-    cut = np.maximum(critical_sum(np.asarray(n), tail_alpha), 0)
+    cut = np.maximum(critical_sum(n, tail_alpha)[0], 0)
     mean, error = data.mean(axis=1), data.std(axis=1, ddof=1) / np.sqrt(n)
     low, high = np.maximum(mean - 12 * error, data.min(axis=1)), mean + 2 * error
     for _ in range(9):
