@@ -35,21 +35,28 @@ class Subjects(NamedTuple):
         died = (self.event <= self.loss) & (self.entry + self.event <= date)
         return np.minimum(np.minimum(self.event, self.loss), date - self.entry), died
 
+    @property
+    def event_date(self) -> Array:
+        """The date of each subject's event, which is infinite where it is never observed."""
+        dates = self.entry + self.event
+        dates[self.event > self.loss] = np.inf
+        return dates
+
     def dates_of_events(self, counts: Array) -> Array:
         """Return the date at which each count of events is reached, as (runs, looks).
 
         A run that never reaches a count gets the date of its last event.
         """
-        seen = (self.event <= self.loss) & np.isfinite(self.entry)
-        dates = np.sort(np.where(seen, self.entry + self.event, np.inf), axis=1)
-        reached = np.minimum(counts, seen.sum(axis=1, keepdims=True))
+        dates = self.event_date
+        dates.sort(axis=1)
+        reached = np.minimum(counts, np.count_nonzero(dates < np.inf, axis=1, keepdims=True))
         return np.take_along_axis(dates, np.maximum(reached - 1, 0), axis=1)
 
 
 def _invert_piecewise(amount: Array, starts: Array, rates: Array) -> Array:
-    """Return the time at which the integral of a piecewise constant rate reaches the amount."""
+    """Return the time at which a piecewise constant rate, summed from 0, reaches the amount."""
     if starts.size == 1:
-        return starts[0] + amount / rates[0]
+        return amount / rates[0]
     totals = np.append(0, np.cumsum(np.diff(starts) * rates[:-1]))
     piece = np.searchsorted(totals, amount, side="right") - 1
     return starts[piece] + (amount - totals[piece]) / rates[piece]
@@ -59,8 +66,11 @@ def event_times(hazards: Hazards, treated: Array, exponential: Array) -> Array:
     """Return the times at which each subject's cumulative hazard reaches its exponential draw."""
     changes = hazards.control(np.array([0.0, *hazards.ratio_breaks]))[1]
     ratios = np.array(hazards.ratios, dtype=float)
-    in_control = np.where(treated, _invert_piecewise(exponential, changes, ratios), exponential)
-    total = in_control / hazards.scale
+    if ratios.size == 1:
+        total = exponential / (np.where(treated, ratios, 1) * hazards.scale)
+    else:
+        moved = _invert_piecewise(exponential, changes, ratios)
+        total = np.where(treated, moved, exponential) / hazards.scale
     if hazards.levels:
         return _invert_piecewise(total, np.array([0.0, *hazards.breaks]), np.array(hazards.levels))
     return total if hazards.shape is None else total ** (1 / hazards.shape)
@@ -80,9 +90,9 @@ def subjects_from_variates(
     total = weights @ np.diff(np.minimum(starts, accrual.period), append=accrual.period)
     entry_times = _invert_piecewise(entry * total, starts, weights) if total else 0 * entry
     if any(model.loss):
-        loss_times = -np.log(loss) / np.where(first, *model.loss)
+        loss_times = np.log(loss) / -np.where(first, *model.loss)
     else:
-        loss_times = np.full(exponential.shape, np.inf)
+        loss_times = np.broadcast_to(np.inf, exponential.shape)
     return Subjects(entry_times, event_times(model.hazards, treated, exponential), loss_times)
 
 
@@ -109,7 +119,8 @@ def draw_subjects(
     """Draw the times of two groups of subjects, and return them with who is in group 1."""
     check_drawable(n1 + n2)
     first = np.arange(n1 + n2) < n1
-    event, entry, loss = (1 - rng.random((runs, n1 + n2)) for _ in range(3))
+    uniforms = rng.random((3, runs, n1 + n2))
+    event, entry, loss = np.subtract(1, uniforms, out=uniforms)
     treated = draw_treated(model, first, rng, runs)
     return subjects_from_variates(model, first, treated, -np.log(event), entry, loss), first
 
@@ -134,31 +145,49 @@ def _unsort(order: Array, values: Array) -> Array:
 
 
 def _risk_sets(
-    first: Array, died: Array, null: Array, weights: Weights
+    first: Array, died: Array, null: Array, weights: Weights, precision: type = np.float64
 ) -> tuple[Array, Array, Array]:
     """Return the total risk, group 1's share of it and the event's weight, at each sorted time."""
-    left, in_first = np.arange(first.shape[1], 0, -1), _reverse_cumsum(first.astype(np.int32))
-    at_risk, event_weight = left + (null - 1) * in_first, died * 1.0
+    left: Array = np.arange(first.shape[1], 0, -1, dtype=precision)
+    in_first = np.cumsum(first[:, ::-1], axis=1, dtype=np.int32)[:, ::-1].astype(precision)
+    risk1, event_weight = in_first * np.asarray(null, precision), died.astype(precision)
+    at_risk = left - in_first + risk1
     if any(weights):  # at the Kaplan-Meier estimate of both groups, just before each event
-        after = np.cumprod(1 - died / left, axis=1)
-        before = np.hstack([np.ones((len(after), 1)), after[:, :-1]])
-        event_weight *= before ** weights[0] * (1 - before) ** weights[1]
-    return at_risk, null * in_first / at_risk, event_weight
+        before = np.ones_like(event_weight)
+        np.cumprod(1 - event_weight[:, :-1] / left[:-1], axis=1, out=before[:, 1:])
+        event_weight *= before ** float(weights[0]) * (1 - before) ** float(weights[1])
+    return at_risk, risk1 / at_risk, event_weight
+
+
+def _flags_by_time(time: Array, first: Array, died: Array) -> tuple[Array, Array]:
+    """Return ``first`` and ``died`` in the order of the single-precision times, which are lost.
+
+    Positive floats sort as their bits do. The two flags replace the last two bits, since sorting
+    values is several times quicker than finding their order. At a tie, events come first.
+    """
+    keys = time.view(np.int32)
+    keys &= ~3
+    keys |= (~died).view(np.int8) * np.int8(2) + first
+    keys.sort(axis=1)  # those who have not entered have negative times, and come first
+    return keys & 1, (keys & 2) == 0
 
 
 def log_rank_z(subjects: Subjects, first: Array, dates: Array, weights: Weights) -> Statistic:
     """Return the weighted log-rank z at the (runs, looks) dates, given a null hazard ratio.
 
-    It computes no residuals, and so is twice as quick as `log_rank_scores`.
+    It computes no residuals and uses single precision, so is far quicker than `log_rank_scores`.
     """
+    entry, event_date = subjects.entry.astype(np.float32), subjects.event_date
+    leaving = np.minimum(subjects.event, subjects.loss, dtype=np.float32)
 
     def z_at(date: Array, null: Array) -> Array:
-        time, died = subjects.observed_at(date)
-        order = np.argsort(time, axis=1)  # those who have not entered come first
-        treated, died = first[order], np.take_along_axis(died, order, axis=1)
-        _, expected, event_weight = _risk_sets(treated, died, null, weights)
-        variance = np.einsum("rs,rs->r", event_weight * expected, event_weight * (1 - expected))
-        return quotient(np.einsum("rs,rs->r", event_weight, treated - expected), np.sqrt(variance))
+        time = np.minimum(leaving, date.astype(np.float32) - entry)
+        treated, died = _flags_by_time(time, first, event_date <= np.nan_to_num(date))
+        _, expected, event_weight = _risk_sets(treated, died, null, weights, np.float32)
+        weighted = event_weight * expected
+        score = (event_weight * treated.astype(np.float32) - weighted).sum(axis=1)
+        variance = (weighted * (event_weight - weighted)).sum(axis=1)
+        return quotient(score, np.sqrt(variance, dtype=float))
 
     return lambda null: np.stack([z_at(date[:, None], null) for date in dates.T], axis=1)
 
