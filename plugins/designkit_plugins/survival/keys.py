@@ -441,7 +441,7 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
             dk.Chart("Assumed survival", "Time from entry", "Survival", dates, curves),
         ]
 
-    def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
+    def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array | None:
         """Return each subject's times of entry, of the event and of loss, on a last axis."""
         return np.stack(simulation.subjects_from_noise(self.model(), treated, noise), axis=2)
 

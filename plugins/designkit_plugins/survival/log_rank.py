@@ -244,18 +244,47 @@ class LogRank(
                 test, accrual_time=self.accrual_time_for(keys.total_subjects(trial))
             )
         if self.follow_up is None and "events" in trial.counts:
-            step = test.hazards.typical_event_time() + test.accrual_time
-            step = step + np.zeros_like(trial.events * trial.n)  # one for each scenario
-            end = increasing_root(
-                lambda date: test.events_by(date, trial) / trial.events - 1, 0.0, step
-            )
+            end = _date_of_events(test.model(), trial, trial.events)
             test = attrs.evolve(test, follow_up=end - test.accrual_time)
         return test
 
     def events_by(self, date: Numbers, trial: Trial) -> Array:
         """Return the expected number of events in both groups by this date."""
-        first, second = self.model().event_probabilities(date)
-        return trial.sample.groups[0].subjects * first + trial.sample.groups[1].subjects * second
+        return np.add(*_expected_events(self.model(), trial, date))
+
+    def event_share(self, trial: Trial, events: Numbers, ratio: Array | None = None) -> Array:
+        """Return group 1's expected share of the first so many events, with depletion and loss.
+
+        The hazard ``ratio`` is the planned one by default. Without a calendar, all subjects are
+        followed alike; and where their number is unknown, events are taken to be rare.
+        """
+        ratio = self.ratio if ratio is None else ratio
+        if not trial.sample.subjects_known:
+            return share_at(ratio, trial.ratio) + np.zeros_like(events)
+        # The group whose survival is given keeps it at any ratio, and the control if both are.
+        test = self if self.hazard_ratio is None else attrs.evolve(self, hazard_ratio=ratio)
+        period = self.accrual_time
+        if period is None and self.is_timed:
+            period = self.accrual_time_for(keys.total_subjects(trial))
+        hazards = attrs.evolve(test.hazards, ratios=(ratio,), ratio_breaks=())
+        model = attrs.evolve(self.model(period=period), hazards=hazards)
+        # Events that a hypothesis never expects are split as all its events are.
+        date = np.fmin(_date_of_events(model, trial, np.maximum(events, 1)), _far_date(model))
+        first, second = _expected_events(model, trial, date)
+        return first / (first + second)
+
+    def stage_shares(
+        self, trial: Trial, events: Array, ratio: Array | None = None, start: Numbers = 0
+    ) -> Array:
+        """Return the probability that an event is in group 1, in each stage between looks.
+
+        The stages run from ``start`` to each total of ``events``, which is (looks, scenarios).
+        """
+        totals = np.vstack([start + np.zeros(events.shape[1]), events])
+        shares, added = self.event_share(trial, totals, ratio), np.diff(totals, axis=0)
+        # The cumulative share, plus its change spread over the stage: exact if it is constant.
+        change = np.diff(shares, axis=0) * totals[:-1] / np.maximum(added, 1)
+        return np.clip(shares[1:] + change, 0, 1)
 
     @property
     def sawtoothed(self) -> bool:
@@ -322,7 +351,7 @@ class LogRank(
     def power(self, trial: Trial) -> Array:
         """Return the power, by the formula that `method` names."""
         if self.method == "binomial":
-            return _exact_power(self.ratio, trial)
+            return _exact_power(self.event_share(trial, trial.whole_events), trial)
         if self.method == "integral":
             return self._integral_power(trial)
         is_mixed = trial.mixture is not None and self.has_curves
@@ -332,6 +361,23 @@ class LogRank(
             lambda null: self._distance(ratio, null, trial),
             self._standard_error(ratio, trial),
             lambda null: self._standard_error(null, trial),
+        )
+
+    def _exact_level(self, trial: Trial) -> Array:
+        """Return the exact test's true level; under equivalence, the higher at the two limits."""
+        nulls = (trial.lower, trial.upper) if trial.alternative == "equivalence" else (trial.null,)
+        shares = (self.event_share(trial, trial.whole_events, null) for null in nulls)
+        return np.max([_exact_power(share, trial) for share in shares], axis=0)
+
+    def exact_level_doubt(self, trial: Trial, level: Array, where: Array | bool) -> dk.Notice:
+        """Doubt the exact test where depletion or loss takes its true level above alpha."""
+        reason = (
+            "Earlier events or losses move the numbers at risk away from the allocation ratio, "
+            "which the exact test assumes, so the events should be analysed by person-time."
+        )
+        remedy = "The log-rank test allows for the time at risk: drop method: binomial."
+        return dk.Notice.about_level(
+            trial, level, reason, accuracy="exact", where=where, key="method", remedy=remedy
         )
 
     def _keeps_unit_variance(self, trial: Trial) -> Array:
@@ -432,8 +478,7 @@ class LogRank(
         yield dk.Notice(self.is_timed and self.follow_up is None, text, key)
         if "events" not in trial.counts or self.sized_trial is None:
             return
-        far_date = 1e9 * self.hazards.typical_event_time() + self.accrual_time
-        most = self.events_by(far_date, self.sized_trial)
+        most = self.events_by(_far_date(self.model()), self.sized_trial)
         text = "these subjects can expect at most {most:.0f} events. Lower this, or enrol more."
         too_many = self.sized_trial.events >= most * (1 - 1e-9)
         yield dk.Notice(too_many, text, "events", {"most": np.floor(most)})
@@ -446,6 +491,8 @@ class LogRank(
             )
             remedy = "To have that checked, add event_probability or the survival."
             yield dk.Notice(not trial.sample.subjects_known, text, kind="assumption", remedy=remedy)
+            if trial.sample.subjects_known and not trial.sequential:  # looks have their own level
+                yield self.exact_level_doubt(trial, self._exact_level(trial), True)
         else:
             yield from self._doubts(trial)
         text = "Subjects are not counted: that takes {key accrual_time} and {key follow_up}."
@@ -499,8 +546,7 @@ class LogRank(
         ratio = self.effect().value
         found = {"hazard_ratio": ratio}
         if self.sawtoothed:
-            levels = [_exact_power(null, trial) for _, null in trial.tails()]
-            found["actual_alpha"] = np.maximum(levels[0], levels[-1])
+            found["actual_alpha"] = self._exact_level(trial)
             edges = [_critical_ratio(*tail, trial) for tail in trial.tails()]
         else:
             found["critical_value"] = trial.critical_z
@@ -570,7 +616,7 @@ class LogRank(
         """Describe the events in group 1 as a binomial count, for exact interim analyses."""
         return Count(
             trial.whole_events,
-            share_at(self.ratio, trial.ratio),
+            self.event_share(trial, trial.whole_events),
             share_at(trial.null, trial.ratio),
             # The observed hazard ratio, which is NaN where all the events are in group 1.
             lambda share: share / np.where(share < 1, 1 - share, np.nan) / trial.ratio,
@@ -597,6 +643,10 @@ class LogRank(
         dates = subjects.dates_of_events(np.array(counts))
         return simulation.log_rank_z(subjects, first, dates, self.weights)
 
+    def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array | None:
+        """Return each subject's times; None for the exact test, which has no subjects' scores."""
+        return None if self.sawtoothed else super().draw_subjects(treated, noise, rng)
+
     def data_at_look(
         self, data: Array, first: Array, present: Array, share: float, planned: Trial
     ) -> tuple[Array, Array]:
@@ -609,6 +659,26 @@ class LogRank(
         """Return each simulated subject's log-rank score against this null ratio."""
         time, died = data[..., 0], data[..., 1] > 0
         return simulation.log_rank_scores(time, died, first, present, null, self.weights)
+
+
+def _expected_events(model: SurvivalModel, trial: Trial, date: Numbers) -> tuple[Array, Array]:
+    """Return each group's expected number of events by this date."""
+    first, second = model.event_probabilities(date)
+    return trial.sample.groups[0].subjects * first, trial.sample.groups[1].subjects * second
+
+
+def _date_of_events(model: SurvivalModel, trial: Trial, events: Numbers) -> Array:
+    """Return the date by which so many events are expected, or NaN if they never are."""
+    step = model.hazards.typical_event_time() + model.accrual.period
+    step = step + np.zeros_like(events * trial.n * trial.alpha)  # one for each scenario
+    return increasing_root(
+        lambda date: np.add(*_expected_events(model, trial, date)) / events - 1, 0.0, step
+    )
+
+
+def _far_date(model: SurvivalModel) -> Array:
+    """Return a date by which every subject has had an event or been lost."""
+    return 1e9 * model.hazards.typical_event_time() + model.accrual.period
 
 
 def _rare_event_power(hazard_ratio: Numbers, trial: Trial) -> Array:
@@ -632,9 +702,8 @@ def _critical_events(sign: int, null: Array, trial: Trial) -> Array:
     return critical_count(trial.whole_events, share if sign > 0 else 1 - share, trial.tail_alpha)
 
 
-def _exact_power(hazard_ratio: Numbers, trial: Trial) -> Array:
-    """Return the probability that the exact binomial test rejects at this hazard ratio."""
-    true = share_at(hazard_ratio, trial.ratio)
+def _exact_power(true: Array, trial: Trial) -> Array:
+    """Return the probability that the exact test rejects, at group 1's true share of the events."""
 
     def tail(sign: int, null: Array) -> Array:
         share = true if sign > 0 else 1 - true
