@@ -7,7 +7,7 @@ from typing import Any, Self
 import attrs
 import numpy as np
 from numpy.random import Generator
-from scipy.special import exprel, ndtr, ndtri
+from scipy.special import exprel, ndtr
 
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
@@ -18,13 +18,14 @@ from designkit_plugins.common.mixtures import UNMIXED, as_randomised
 from designkit_plugins.common.protocols import Dated, MovableMeans, OwnStatistic, PartlyExplainable
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.common.time_units import unit_of_time
-from designkit_plugins.counts import simulation
+from designkit_plugins.counts import simulation, wald_level
 
 _ZHU_LAKKIS = (
     "Zhu H, Lakkis H (2014). Sample size calculation for comparing two negative binomial rates. "
     "Stat Med 33, 376-387."
 )
 
+_MOVES = "A variance at the control's observed rate moves with the estimate."
 _TRUE_RATES = [{"method": "true-rates"}]
 _NULL_VARIANCES = {
     "true-rates": "the true rates",
@@ -263,33 +264,77 @@ class Rates(
         yield dk.Notice(unfit, text, "accrual_time")
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Doubt the formula for few events, `control-rate`, or clusters with low dispersion."""
+        """Doubt a small trial's level, and the power for few events, `control-rate` or clusters."""
         fewest = self.mean_exposure * np.minimum(trial.n1 * self.treated, trial.n2 * self.control)
         text = "The normal approximation is doubtful: a group expects only {count:.3g} events."
         yield dk.Notice.about_count(fewest, "events", text)
         if self.method == "control-rate" and aims_at_power(trial):
-            yield from self._control_rate_doubts(trial)
+            better = self._power_with_estimated_variance(trial)
+            yield dk.Notice.about_power(
+                trial, self.power(trial), better, _MOVES, error="either", instead=_TRUE_RATES
+            )
         if trial.sample.is_clustered:
             yield self._cluster_dispersion_doubt(trial)
+        elif not aims_at_power(trial):
+            ratio = self.effect().value
+            missed = sum(self._tail_level(trial, x, ratio, trial.critical_z) for x in (1, -1))
+            yield dk.Notice.about_coverage(trial, 1 - missed, self._reason_for_level)
+        elif not trial.sequential:  # looks ask for `level_doubt_with_looks`
+            levels = [self._tail_level(trial, *tail, trial.critical_z) for tail in trial.tails()]
+            level = np.sum(levels, axis=0) if trial.two_sided else np.max(levels, axis=0)
+            yield self._level_doubt(trial, level)
 
-    def _control_rate_doubts(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Doubt the power of the `control-rate` method, or else its type I error rate."""
-        reason = "A variance at the control's observed rate moves with the estimate."
-        better = self._power_with_estimated_variance(trial)
-        power_doubt = dk.Notice.about_power(
-            trial, self.power(trial), better, reason, error="either", instead=_TRUE_RATES
-        )
-        yield power_doubt
-        null = self.with_shares((trial.tails()[0][1] * self.control, self.control))
-        yield dk.Notice.about_level(
+    def _tail_level(
+        self, trial: Trial, sign: int, null: Array, z: Array, timing: Array | None = None
+    ) -> Array:
+        """Return the true probability that the statistic passes ``z`` on one side, at this null.
+
+        That is at the end, or else at each of these fractions of the information.
+        """
+        control = self.rate1 / null if self.rate2 is None else self.rate2
+        date, share = None, 1.0 if timing is None else timing
+        if self.is_timed and timing is not None:
+            date, share = self._analysis_dates(trial, timing), 1.0
+        groups = []
+        for rate, group in zip((null * control, control), trial.sample.groups, strict=True):
+            n, variance = share * group.subjects, self._unit_variance(rate, date)
+            # With equal exposures, the variance rises by 1 / n for each unit of dispersion.
+            step = 1e-4 * variance
+            wider = attrs.evolve(self, dispersion=self.dispersion + step)._unit_variance(rate, date)
+            subjects = n * step / (wider - variance)
+            groups.append(
+                wald_level.Group(subjects, variance / n, self.dispersion, not self.is_timed)
+            )
+        return wald_level.tail_probability(groups, self.method, sign, z)
+
+    def level_doubt_with_looks(
+        self, trial: Trial, timing: Array, z: Array, spent: Array
+    ) -> dk.Notice:
+        """Doubt the level of looks at these fractions and boundaries, each as (looks, scenarios).
+
+        The alpha ``spent`` at each look rises in proportion to that look's own true level.
+        """
+        can_stop = spent > 0
+        z, timing = np.where(can_stop, z, 0.0), np.where(can_stop, timing, 1.0)
+        tails = [self._tail_level(trial, *tail, z, timing) for tail in trial.tails()]
+        excess = np.mean(tails, axis=0) / np.maximum(ndtr(-z), 1e-300)
+        return self._level_doubt(trial, np.sum(spent * excess, axis=0, where=can_stop))
+
+    @property
+    def _reason_for_level(self) -> str:
+        if self.method == "control-rate":
+            return _MOVES
+        return "With so few subjects or events at an analysis, the Wald statistic is not normal."
+
+    def _level_doubt(self, trial: Trial, level: Array) -> dk.Notice:
+        """Doubt a true level above alpha. Clusters are analysed by a t test, and so are not."""
+        return dk.Notice.about_level(
             trial,
-            null._power_with_estimated_variance(trial.unmixed()),
-            reason,
+            level,
+            self._reason_for_level,
             accuracy="close",
-            where=~np.asarray(power_doubt.where),
-            key=None,
-            remedy="",
-            instead=_TRUE_RATES,
+            where=not trial.sample.is_clustered,
+            instead=_TRUE_RATES if self.method == "control-rate" else (),
         )
 
     def _power_with_estimated_variance(self, trial: Trial) -> Array:
@@ -402,7 +447,8 @@ class Rates(
                 control = (one * treated + two * control) / (one * null + two)
             treated = treated if self.method == "true-rates" else null * control
             error = np.sqrt(first.variance_at(treated) + second.variance_at(control))
-            return np.nan_to_num(np.log(first.rate / second.rate / null)[..., 0] / error)
+            ratio = np.divide(first.rate, second.rate, dtype=float)
+            return np.nan_to_num(np.log(ratio / null)[..., 0] / error)
 
         return z
 
@@ -412,12 +458,9 @@ class Rates(
         mean = np.maximum(*self.shares()) * self.mean_exposure
         return float(min(trial.n, 3 * (30 + mean * (1 + 25 * self.dispersion))))
 
-    def _count_distribution(self, rate: Array) -> Any:
-        """Return the SciPy distribution of one subject's count at this rate."""
-        from scipy.stats import nbinom, poisson
-
-        mean, k = rate * self.mean_exposure, self.dispersion
-        return nbinom(1 / k, 1 / (1 + k * mean)) if k else poisson(mean)
+    def _count_distribution(self, rate: Array) -> simulation.Counts:
+        """Return the distribution of one subject's count at this rate."""
+        return simulation.Counts(rate * self.mean_exposure, self.dispersion)
 
     def draw_cluster_means(
         self, treated: bool, sizes: Array, level: Array, icc: float, rng: Generator
@@ -435,17 +478,8 @@ class Rates(
         """Return each subject's count per unit of exposure, or None if exposures differ."""
         if self.is_timed:
             return None
-
-        def counts(rate: Array) -> Array:
-            """Return the counts at this rate that have the same quantiles as the normal noise."""
-            distribution = self._count_distribution(rate)
-            if np.size(rate) > 1:
-                return distribution.ppf(ndtr(noise))
-            least = distribution.ppf(1e-12)
-            likely = np.arange(least, distribution.isf(1e-12) + 1)
-            return least + np.searchsorted(ndtri(distribution.cdf(likely)), noise)
-
-        return np.where(treated, counts(self.treated), counts(self.control)) / self.mean_exposure
+        first, second = (self._count_distribution(x).at_normal_scores(noise) for x in self.shares())
+        return np.where(treated, first, second) / self.mean_exposure
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
         """Return the counts as scores, with a standard error that gives the Wald test's z."""
