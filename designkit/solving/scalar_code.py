@@ -6,6 +6,7 @@ array, or may mix its rows without an error, as `max` or `sum` over the whole ar
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import TypeAlias
+from zlib import crc32
 
 import attrs
 import numpy as np
@@ -83,7 +84,8 @@ class ScalarCodeWrapper:
                 figures = (
                     x for x in map(np.asarray, notice.values.values()) if x.dtype.kind in "fiu"
                 )
-                total += np.where(notice.where, 1 + sum(map(np.nan_to_num, figures)), 0)
+                text_code = 1 + crc32(ascii(notice.text).encode()) % 1000
+                total += np.where(notice.where, text_code + sum(map(np.nan_to_num, figures)), 0)
                 if notice.where is True and are_errors:  # later checks may rely on this one
                     break
             return total

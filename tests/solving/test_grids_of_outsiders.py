@@ -60,3 +60,7 @@ def test_a_figure_that_mixes_rows_is_each_rows_own(monkeypatch):
     dk.register_test(MixesRows)
     results = dk.run({"test": "mixes-rows", "shift": 0.5, "n": [10, 30, 20]})
     assert [each.notices[0].figures["n"] for each in results] == [10, 30, 20]
+    in_text = lambda self, trial: [dk.Notice(True, f"{np.max(trial.n):g}")]  # noqa: E731
+    monkeypatch.setattr(MixesRows, "warnings", in_text)
+    results = dk.run({"test": "mixes-rows", "shift": 0.5, "n": [10, 30, 20]})
+    assert [each.warnings for each in results] == [["10"], ["30"], ["20"]]
