@@ -51,7 +51,10 @@ def _core_warnings(
     effect, trial = study.effect, study.trial
     if "dropout" in values and "n_total" not in outputs:
         yield Notice(True, "Dropout was not applied: no subjects are counted here.", kind="unused")
-    if not (model.aim.hypotheses or study.abilities.aim or model.catalogue.test.interval_limits):
+    by_information = not (
+        model.aim.hypotheses or study.abilities.aim or model.catalogue.test.interval_limits
+    )
+    if by_information and not model.is_simulated:  # drawn data depend on every key
         yield from _unused_under_aim(question, model, values, outputs)
     if model.conditional and not model.priors:
         yield from _unused_at_interim(question, model, values)

@@ -248,3 +248,9 @@ def test_verify_draws_more_before_it_agrees_with_a_gap_of_two_points(monkeypatch
     keys = {"test": "liberal", "shift": 0.2, "n": list(range(100, 110))}
     assert {each.outputs["verdict"] for each in dk.verify(keys)} == {"differs"}
     assert "agrees" in {each.outputs["verdict"] for each in dk.verify(keys, runs=10_000)}
+
+
+def test_a_key_that_only_the_formula_ignores_is_not_called_unused():
+    keys = {"test": "rank-sum", "p_superior": 0.8, "n_per_group": 30, "solve": "half_width"}
+    assert "unused" in dk.solve(**keys).warning_kinds
+    assert "unused" not in dk.solve(**keys, power_by="simulation", runs=200).warning_kinds
