@@ -1,7 +1,7 @@
 """The names that `import designkit` offers."""
 
+from designkit import protocols
 from designkit.api import audit, describe, paragraph, plot, report, run, solve, verify
-from designkit.contract import protocols
 from designkit.contract.abilities import Need, Topic
 from designkit.contract.abilities import abilities_of as abilities
 from designkit.contract.aims import Aim
