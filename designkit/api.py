@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import chain, repeat, tee
 from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -17,14 +18,13 @@ from designkit.questions.scenario import Scenario
 from designkit.registry.catalogue import find_catalogue
 from designkit.solving import results as results_module
 from designkit.solving.array_calls import solve_arrays
-from designkit.solving.results import Result, Results
+from designkit.solving.results import FrameRow, Result, Results
 from designkit.solving.scenarios import solve_scenarios
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from designkit.reading.tables import Read
     from designkit.running.chunks import Task
 
 File: TypeAlias = str | PathLike[str]
@@ -225,8 +225,13 @@ def run_task(
     """Read the sources, run the task on them in this process, and return all the results."""
     from designkit.running.chunks import solve_in_chunks
 
-    chunks = solve_in_chunks(_scenarios(sources, keep, encoding), task)
-    return Results(result for chunk in chunks for result in chunk.content)
+    read, again = tee(_scenarios(sources, keep, encoding))
+    chunks = solve_in_chunks((scenario for scenario, _ in read), task)
+    results = Results()
+    for result, (_, row) in zip(chain.from_iterable(x.content for x in chunks), again, strict=True):
+        result.frame_row = row
+        results.append(result)
+    return results
 
 
 def _flattened(sources: Sequence[Any]) -> Iterator[Any]:
@@ -239,8 +244,10 @@ def _flattened(sources: Sequence[Any]) -> Iterator[Any]:
             yield source
 
 
-def _scenarios(sources: Sequence[Source], keep: Iterable[str], encoding: str | None) -> "Read":
-    """Yield the scenarios of each source, whatever its type."""
+def _scenarios(
+    sources: Sequence[Source], keep: Iterable[str], encoding: str | None
+) -> Iterator[tuple[Any, "FrameRow | None"]]:
+    """Yield the scenarios of each source, whatever its type, each with any row of a data frame."""
     from designkit.reading import objects
     from designkit.reading.options import Reading
     from designkit.reading.sources import read_paths
@@ -251,13 +258,15 @@ def _scenarios(sources: Sequence[Source], keep: Iterable[str], encoding: str | N
     for number, source in enumerate(_flattened(sources), 1):
         ordinal = f" {number}" if number > 1 else ""
         if isinstance(source, str | PathLike):
-            yield from read_paths([fspath(source)], reading)
+            yield from zip(read_paths([fspath(source)], reading), repeat(None))
         elif isinstance(source, Result):
-            yield from map(scenario_of, source.elements())
+            yield from zip(map(scenario_of, source.elements()), repeat(source.frame_row))
         elif objects.is_frame(source):
-            yield from objects.read_frame(source, f"table{ordinal}", reading)
+            for scenario in objects.read_frame(source, f"table{ordinal}", reading):
+                assert isinstance(scenario, Scenario), "only a file is read in blocks"
+                yield scenario, objects.row_of(source, scenario)
         elif isinstance(source, Mapping | list | tuple):
-            yield from objects.read_object(source, f"spec{ordinal}", reading)
+            yield from zip(objects.read_object(source, f"spec{ordinal}", reading), repeat(None))
         else:
             kinds = "a path, a dict, a list of dicts or a data frame"
             raise InvalidInputError(f"a source is {kinds}, and not {type(source).__name__}.")

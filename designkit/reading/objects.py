@@ -7,6 +7,7 @@ from typing import Any
 from designkit.contract.errors import InvalidInputError
 from designkit.contract.names import key_name
 from designkit.questions.scenario import Scenario, unreadable
+from designkit.reading.headers import key_of
 from designkit.reading.options import MAX_NESTING, TOO_DEEP, ReadError, Reading
 from designkit.reading.specs import read_tree
 from designkit.reading.tables import Read, read_table
@@ -27,6 +28,12 @@ def read_frame(frame: Any, label: str, reading: Reading) -> Read:
         yield from read_table(enumerate([list(frame.columns), *rows]), label, reading, ",")
     except ReadError as error:
         yield unreadable(label, error.message, error.line)
+
+
+def row_of(frame: Any, scenario: Scenario) -> tuple[Any, int] | None:
+    """Return the frame's index and the position of the row that gave a scenario, if one did."""
+    is_by_row = scenario.line and "test" in map(key_of, frame.columns)
+    return (frame.index, scenario.line - 1) if is_by_row else None
 
 
 def read_object(source: object, label: str, reading: Reading) -> Iterator[Scenario]:

@@ -1,7 +1,8 @@
 """The public result of one scenario, or of an array call, and lists of results."""
 
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from itertools import groupby
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -13,6 +14,8 @@ from designkit.contract.records import Shown, WarningKind
 
 if TYPE_CHECKING:
     import pandas as pd
+
+FrameRow: TypeAlias = "tuple[pd.Index, int]"
 
 
 @attrs.define
@@ -81,6 +84,8 @@ class Result:
     )
     # The solver's final values, from which the study is rebuilt without solving it again.
     state: Mapping[str, float] | None = attrs.field(default=None, eq=False, kw_only=True)
+    # For a row of a data frame: that frame's index, and the row's position in it.
+    frame_row: "FrameRow | None" = attrs.field(default=None, eq=False, kw_only=True)
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in attrs.fields(Result)}
@@ -206,11 +211,17 @@ class Results(list[Result]):
         return display(self, True)
 
     def to_frame(self) -> "pd.DataFrame":
+        """Return a table of the results. If all came from data frames, it has their index."""
         try:
             import pandas as pd
         except ImportError as error:
             raise ImportError(missing_extra("A data frame", "pandas")) from error
         frame = pd.DataFrame.from_records(self.to_records())
+        rows = [result.frame_row for result in self if result.frame_row]
+        if rows and len(rows) == len(frame):
+            runs = (list(run) for _, run in groupby(rows, lambda row: id(row[0])))
+            first, *others = (run[0][0].take([position for _, position in run]) for run in runs)
+            frame.index = first.append(others) if others else first
         last = [column for column in TRAILING_COLUMNS if column in frame]
         return frame[[*(column for column in frame if column not in last), *last]]
 
