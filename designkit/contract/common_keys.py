@@ -145,9 +145,6 @@ def stated(key: str) -> Parameter:
     return Parameter(name=key, kind="number", help="what a protocol claims", optional=True)
 
 
-SIMULATION_KEYS = ("power_by", "runs", "seed")
-
-
 def simulation_parameters(test: TestAbilities) -> list[Parameter]:
     """Return the keys that ask for a simulation. A test without a formula has one by default."""
     runs, seed = test.simulated or DEFAULT_SIMULATION
@@ -159,9 +156,10 @@ def simulation_parameters(test: TestAbilities) -> list[Parameter]:
         default=None if test.has_formula else "simulation",
         optional=True,
         added=True,
+        is_setting=True,
     )
     setting: dict[str, Any] = {"kind": "number", "whole": True, "optional": True, "added": True}
-    setting["when"] = {"power_by": ("simulation",)}
+    setting |= {"when": {"power_by": ("simulation",)}, "is_setting": True}
     return [
         power_by,
         Parameter(

@@ -7,7 +7,7 @@ and variances of the scores, and so a normal approximation of both.
 
 from collections.abc import Iterator
 from functools import cache, cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -50,19 +50,19 @@ class PilotFormula:
         pilot = _pilot_of(self, trial)
 
         def tail(sign: int, null: Array) -> Array:
-            drift = sign * pilot.contrast(null) / np.sqrt(pilot.variance(null, trial))
+            drift = sign * pilot.at(null).contrast / np.sqrt(pilot.at(null).variance(trial))
             return ndtr(drift - trial.critical_z)
 
         return trial.power_from_tails(tail)
 
     def information(self, trial: Trial) -> Array:
-        """Return the information with which a z test has that power, or else that of an interval."""
+        """Return the information that gives a z test that power; or that of an interval."""
         pilot, null = _pilot_of(self, trial), trial.tails()[0][1]
         if (effect := effect_of(self)) is None:
-            return 1 / pilot.variance(null, trial)
+            return 1 / pilot.at(null).variance(trial)
         if trial.aim in ("power", "assurance") and (distance := effect.distance_from(null)):
-            return (pilot.contrast(null) / distance) ** 2 / pilot.variance(null, trial)
-        return (pilot.slope or 1.0) ** 2 / pilot.variance(effect.value, trial)
+            return (pilot.at(null).contrast / distance) ** 2 / pilot.at(null).variance(trial)
+        return (pilot.slope or 1.0) ** 2 / pilot.at(effect.value).variance(trial)
 
 
 def drawing_errors(test: Any, seen: Trial, *, estimates: bool) -> Iterator[Notice]:
@@ -80,7 +80,7 @@ def drawing_errors(test: Any, seen: Trial, *, estimates: bool) -> Iterator[Notic
         )
         yield Notice(pilot.slope == 0, text)
     if effect and estimates and pilot.slope:
-        stated = pilot.scored(effect.value)[1]
+        stated = pilot.at(effect.value).stated_slope
         text = (
             f"the scores of {abilities.name} have a slope of {pilot.slope:.3g} in the effect, and "
             f"not {stated:.3g}. For an interval, its score_subjects must give that slope."
@@ -98,6 +98,19 @@ def drawing_errors(test: Any, seen: Trial, *, estimates: bool) -> Iterator[Notic
         yield Notice(pilot.share_from_noise < needed + _PILOT_ERROR, text, "design")
 
 
+class _Summary(NamedTuple):
+    """The scores of a pilot sample, at one null value."""
+
+    contrast: float  # the mean of group 1, less that of any group 2
+    variances: Array  # in each group
+    stated_slope: float
+
+    def variance(self, trial: Trial) -> Array:
+        """Return the variance of the contrast at the trial's effective sample sizes."""
+        sizes = (trial.n1, trial.n2)
+        return np.asarray(sum(x / n for x, n in zip(self.variances, sizes, strict=False)))
+
+
 @attrs.frozen(eq=False, slots=False)
 class _Pilot:
     """One scenario's large sample. Its noise is evenly spread, and the same in each group."""
@@ -105,50 +118,31 @@ class _Pilot:
     test: Any
     groups: int
     is_known: bool  # false while a key of the test is the unknown, and so is NaN
-    _scored: dict[float, tuple[Array, float]] = attrs.field(factory=dict)
+    _summaries: dict[float, _Summary] = attrs.field(factory=dict)
 
-    def _draw(self, seed: int) -> Array:
-        """Draw the outcomes, with the same random numbers in each group."""
-        noise = _even_noise()[None]
-        groups = (
-            self.test.draw_subjects(
-                np.full(noise.shape, treated), noise.copy(), np.random.default_rng(seed)
-            )
-            for treated in (True, False)[: self.groups]
-        )
-        return np.concatenate(list(groups), axis=1)
-
-    @cached_property
-    def _data(self) -> Array:
-        return self._draw(0)
-
-    def _score(self, data: Array, null: float) -> tuple[Array, float]:
+    def _scores(self, null: float, seed: int = 0) -> tuple[Array, float]:
+        """Return the scores, with a row for each group, and the slope that the test states."""
         first = np.arange(self.groups * _PILOT_SIZE) < _PILOT_SIZE
+        noise, test = _even_noise()[None], self.test
+        drawn = [
+            test.draw_subjects(treated[None], noise.copy(), np.random.default_rng(seed))
+            for treated in np.split(first, self.groups)
+        ]
         present = np.ones((1, first.size), dtype=bool)
-        scores = self.test.score_subjects(data.copy(), first, present, np.float64(null))
+        scores = test.score_subjects(np.concatenate(drawn, 1), first, present, np.float64(null))
         by_group = np.reshape(scores.values, (self.groups, _PILOT_SIZE)).astype(float)
         return by_group, float(np.mean(scores.slope))
 
-    def scored(self, null: Numbers) -> tuple[Array, float]:
-        """Return the scores at this null value, by group, and the slope that the test states."""
+    def at(self, null: Numbers) -> _Summary:
+        """Return the summary of the scores at this null value."""
         value = np.asarray(null).item()
         if not self.is_known or np.isnan(value):
-            return np.full((self.groups, 1), np.nan), np.nan
-        if value not in self._scored:
-            if len(self._scored) > 4:
-                self._scored.clear()
-            self._scored[value] = self._score(self._data, value)
-        return self._scored[value]
-
-    def contrast(self, null: Numbers) -> Array:
-        """Return the mean score of group 1, less that of any group 2."""
-        means = self.scored(null)[0].mean(axis=1)
-        return means[0] - means[1:].sum()
-
-    def variance(self, null: Numbers, trial: Trial) -> Array:
-        """Return the variance of the contrast at the trial's effective sample sizes."""
-        variances = np.maximum(self.scored(null)[0].var(axis=1), 1e-300)
-        return np.asarray(sum(x / n for x, n in zip(variances, (trial.n1, trial.n2), strict=False)))
+            return _Summary(np.nan, np.full(self.groups, np.nan), np.nan)
+        if value not in self._summaries:
+            scores, slope = self._scores(value)
+            means, variances = scores.mean(axis=1), np.maximum(scores.var(axis=1), 1e-300)
+            self._summaries[value] = _Summary(means[0] - means[1:].sum(), variances, slope)
+        return self._summaries[value]
 
     @cached_property
     def slope(self) -> float:
@@ -156,15 +150,15 @@ class _Pilot:
         effect = effect_of(self.test)
         assert effect is not None
         step = 0.02 * (np.abs(effect.distance_from(effect.null)) or 0.1)
-        below, above = (self.contrast(effect.at_distance(effect.value, x)) for x in (-step, step))
-        return float((below - above) / (2 * step))
+        below, above = (self.at(effect.at_distance(effect.value, x)) for x in (-step, step))
+        return float((below.contrast - above.contrast) / (2 * step))
 
     @cached_property
     def share_from_noise(self) -> float:
         """The least share of a group's variance that the noise explains, rather than ``rng``."""
         effect = effect_of(self.test)
         null = float(effect.null) if effect else 0.0
-        once, again = self.scored(null)[0], self._score(self._draw(1), null)[0]
+        once, again = (self._scores(null, seed)[0] for seed in (0, 1))
         left = (once - again).var(axis=1) / np.maximum(2 * once.var(axis=1), 1e-300)
         return float(1 - left.max())
 
@@ -184,7 +178,7 @@ def _pilot_of(test: Any, trial: Trial) -> _Pilot:
     return _cached_pilot(declared, fields, len(trial.sample.groups))
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=4096)
 def _cached_pilot(declared: Any, fields: Any, groups: int) -> _Pilot:
     is_known = not any(isinstance(x, float) and np.isnan(x) for _, x in fields)
     return _Pilot(declared(**dict(fields)), groups, is_known)

@@ -86,10 +86,12 @@ def _key_value_for_effect(test: Any, parameter: Parameter, effect_value: Numbers
         effect = effect_of(attrs.evolve(test, **{parameter.name: x}))
         return x * np.nan if effect is None else spread(effect.value - effect_value, x.size)
 
-    # The root is bracketed on a logarithmic grid around 0, and below the key's upper bound.
+    # The root is bracketed on a logarithmic grid around 0, and inside the key's bounds.
     offsets = np.concatenate([[0], np.logspace(-12, 15, 28)])
     with np.errstate(all="ignore"):
-        points = np.concatenate([-offsets, offsets, parameter.high - offsets])
+        points = np.concatenate(
+            [-offsets, offsets, parameter.low + offsets, parameter.high - offsets]
+        )
         points = np.unique(points[parameter.admits(points)])
         signs = np.sign(excess(points))
         crossings = np.flatnonzero((signs[:-1] * signs[1:] <= 0) & (signs[:-1] != signs[1:]))

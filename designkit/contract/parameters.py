@@ -64,6 +64,9 @@ class Parameter:
     # A "reused" key had that name in another test or design, and is not inherited in a file that
     # uses it there.
     added: bool | Literal["reused"] = False
+    # A setting says how the answer is computed. It is never the unknown, no plugin is given it,
+    # and its name is left to any plugin, or user's own column, that has it.
+    is_setting: bool = False
     observed: bool = False  # it was seen in the study's data, and is not an assumption
     names_test: bool = False  # its word is a test, whose keys are then given with this as a prefix
     instead_of: InsteadOf | None = None

@@ -119,9 +119,12 @@ class QuestionBuilder(GivenKeys):
             return key
         if key in ("n", "size", *catalogue.size_keys):
             return _SIZE
-        numeric = [name for name, p in self.parameters.items() if p.kind == "number"]
+        numeric = [k for k, p in self.parameters.items() if p.kind == "number" and not p.is_setting]
         if key in numeric:
             return key
+        if key in catalogue.simulation_keys:
+            self._refuse(f"{key} is a setting of the simulation. Solve for another key.", "solve")
+            return None
         remedy = near_or_all(key, numeric)
         self._refuse(f"{key} is not a numeric key of {catalogue.title}. {remedy}", "solve")
         return None

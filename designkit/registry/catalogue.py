@@ -80,7 +80,7 @@ class Catalogue:
     @cached_property
     def simulation_keys(self) -> set[str]:
         """Those of ``power_by``, ``runs`` and ``seed`` that are the core's, and not a plugin's."""
-        return (self.parameters.keys() - self.owners.keys()) & {*common_keys.SIMULATION_KEYS}
+        return {key for key, parameter in self.parameters.items() if parameter.is_setting}
 
     @property
     def has_alpha(self) -> bool:
@@ -171,8 +171,10 @@ def _merge_keys(
         allowed = next((design.alternatives for design in layers if design.alternatives), None)
         core += common_keys.hypothesis_parameters(test, allowed)
     core += [common_keys.DROPOUT, common_keys.LOSSES, common_keys.STUDY_TYPE]
-    if "power_by" not in owners:
-        core += common_keys.simulation_parameters(test)
+    taken = {*owners, *(p.name for p in core)}
+    taken |= {other for key, owner in owners.items() for other in owner.parameters[key].spellings}
+    if "power_by" not in taken:
+        core += (p for p in common_keys.simulation_parameters(test) if p.name not in taken)
     core += common_keys.TEXT.values()
     if twice := [p.name for p in core if p.name in owners and not p.added]:
         text = f"{owners[twice[0]].name} has a key {twice[0]}, which is taken in this scenario."
@@ -377,7 +379,10 @@ def variants_of(declared: type) -> list[type]:
 
 
 def vocabulary() -> Mapping[str, Parameter]:
-    """Return the declaration of every key that some test, design or aim has, by name."""
+    """Return the declaration of every key that some test, design or aim has, by name.
+
+    A plugin's key takes precedence over a setting of the simulation that has its name.
+    """
     return _vocabulary(tuple(registry().plugins))
 
 
@@ -387,5 +392,6 @@ def _vocabulary(_plugins: tuple[object, ...]) -> Mapping[str, Parameter]:
     known: dict[str, Parameter] = {}
     for catalogue in every_catalogue():
         others = {other: catalogue.parameters[key] for other, key in catalogue.spellings.items()}
-        known = others | dict(catalogue.parameters) | known
+        own = others | dict(catalogue.parameters)
+        known = own | known | {k: p for k, p in own.items() if k in known and known[k].is_setting}
     return known

@@ -45,8 +45,10 @@ def power_doubts(
         # The clusters are blamed only if the t test alone costs a third of the tolerance.
         is_cause = policy.power_is_off(better, t_power, "overstated", share=1 / 3)
         reason = "The analysis is a t test on the clusters, with {df:.0f} degrees of freedom."
+        # A test's own simulation draws no clusters, and so does not settle this.
+        key = "design" if study.abilities.simulated else None
         doubt = Notice.about_power(
-            None, claimed, t_power, reason, where=is_cause, values={"df": df}
+            None, claimed, t_power, reason, where=is_cause, key=key, values={"df": df}
         )
         yield doubt
         few_clusters = np.asarray(doubt.where)

@@ -309,11 +309,11 @@ def _find_plugins(question: Question, *_known: Plugin) -> Mapping[str, Plugin]:
 
 @cache
 def _fields_given_to(plugin: Abilities, catalogue: Catalogue) -> frozenset[str]:
-    """Return a plugin's fields, without an ``added`` key whose name another plugin has taken."""
+    """Return a plugin's fields, but for an ``added`` key that another has taken, and settings."""
     taken = (
         k for k, p in plugin.parameters.items() if p.added and catalogue.owners[k] is not plugin
     )
-    return frozenset(plugin.fields).difference(taken)
+    return frozenset(plugin.fields).difference(taken, catalogue.simulation_keys)
 
 
 def _are_same_columns(first: Columns, second: Columns) -> bool:

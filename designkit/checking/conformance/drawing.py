@@ -9,8 +9,10 @@ from scipy.special import expit, logit
 from designkit.contract.aims import POWER
 from designkit.contract.layouts import Clusters, Layout
 from designkit.contract.parameters import Parameter
+from designkit.contract.simulated import DEFAULT_SIMULATION
 from designkit.registry.catalogue import Catalogue
 
+RUNS, FEW_RUNS = 2000, 100  # of a simulation that is judged, and of one that need only be rough
 _RESTATEMENTS = ("one-sided", "non-inferiority")  # the core turns these into greater or less
 
 
@@ -63,11 +65,19 @@ def draw_scenario(catalogue: Catalogue, rng: Generator) -> dict[str, Any]:
             keys[key] = parameter.typical()
         elif key in own and (parameter.default is None or rng.random() < 0.6):
             keys[key] = draw_number(parameter, rng, 0.3)
-    if aim.hypotheses:
+    if catalogue.has_alpha:
         keys["alpha"] = one_of((0.01, 0.025, 0.05, 0.1))
+    keys |= with_runs(catalogue, RUNS)
     if catalogue.has_own_search:  # the other keys must fit the size
         return _as_size_question(catalogue, keys)
     return keys | _draw_sizes(catalogue, rng)
+
+
+def with_runs(catalogue: Catalogue, most: int) -> dict[str, int]:
+    """Return the key that limits the runs of a test without a formula, or else nothing."""
+    if catalogue.test.has_formula or "runs" not in catalogue.simulation_keys:
+        return {}
+    return {"runs": min(most, (catalogue.test.simulated or DEFAULT_SIMULATION).runs)}
 
 
 def _as_size_question(catalogue: Catalogue, keys: dict[str, Any]) -> dict[str, Any]:

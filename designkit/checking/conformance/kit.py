@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from designkit.checking.conformance import drawing
-from designkit.checking.conformance.properties import FOR_ANY_SEARCH, PROPERTIES
+from designkit.checking.conformance.properties import PROPERTIES, properties_of
 from designkit.contract.abilities import Need, as_needs
 from designkit.contract.errors import ContractError, DesignkitError, explain, nearest
 from designkit.contract.sizes import TwoGroups
@@ -131,6 +131,8 @@ def _solve(keys: dict[str, Any]) -> Result:
 
 def interesting(catalogue: Catalogue, keys: dict[str, Any], rng: np.random.Generator) -> Result:
     """Solve a drawn scenario, with its effect or margin moved to give a power from 0.5 to 0.9."""
+    full, few = keys, drawing.with_runs(catalogue, drawing.FEW_RUNS)
+    keys = keys | few
     drawn = _solve(keys)
     limit = catalogue.parameters.get("margin_lower")
     takes_margin = "margin" in catalogue.parameters and not (limit and limit.default)
@@ -151,7 +153,7 @@ def interesting(catalogue: Catalogue, keys: dict[str, Any], rng: np.random.Gener
         found = _solve(keys | question)
         if not found.error:
             keys = keys | {unknown: float(f"{found.outputs[unknown]:.8g}")}
-    return _solve(keys)
+    return _solve(keys | {key: full[key] for key in few})
 
 
 def _with_small_effect(keys: dict[str, Any], effect: str) -> dict[str, Any]:
@@ -163,14 +165,11 @@ def _with_small_effect(keys: dict[str, Any], effect: str) -> dict[str, Any]:
 
 def _check_properties(result: Result, rng: np.random.Generator, report: Report) -> None:
     """Check each property on one solved scenario, and add the findings to the report."""
-    has_own_search = Solution.of(result).catalogue.has_own_search
-    for name, examine in PROPERTIES.items():
-        if has_own_search and name not in FOR_ANY_SEARCH:
-            continue
+    for name in properties_of(Solution.of(result).catalogue):
         outcomes: list[tuple[str, dict[str, Any]] | None]
         try:
             with np.errstate(all="ignore"):
-                outcomes = list(examine(Solution.of(result), rng))
+                outcomes = list(PROPERTIES[name](Solution.of(result), rng))
         except (Exception, SystemExit) as error:  # a plugin can raise anything
             outcomes = [(str(error) if isinstance(error, DesignkitError) else explain(error), {})]
         report.checked[name] += bool(outcomes)

@@ -1,6 +1,6 @@
 """The properties that the conformance kit checks on one solved scenario."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import attrs
@@ -12,15 +12,16 @@ from designkit.contract.aims import POWER
 from designkit.contract.effects import distance_from_null, distance_into_alternative
 from designkit.contract.layouts import Layout
 from designkit.numerics.arrays import take
+from designkit.registry.catalogue import Catalogue
 from designkit.solving.misused_trials import misused_trials, trials_given_to_test
 from designkit.solving.scalar_code import ScalarCodeWrapper
 from designkit.solving.simulation.simulator import null_studies
 from designkit.solving.solution import Solution, resolved
+from designkit.solving.study import Study
 from designkit.solving.unnamed_groups import layout_warnings
 
 SIMULATION_ALLOWANCE = 0.04  # wider than verify's: a large-sample formula may be rough, not wrong
 INFORMATION_ALLOWANCE = 0.1  # between a test's power and that of a z test with its information
-_RUNS = 2000
 
 # A check yields None for each comparison that holds. For one that fails, it yields what is wrong
 # and the changes to the scenario that show it. It yields nothing where it does not apply.
@@ -48,8 +49,8 @@ def _in_alternative(solution: Solution) -> bool:
 
 def _monte_carlo_tolerance(solution: Solution) -> float:
     """Return how far a simulated power may be off by chance, or 0 for a formula."""
-    simulated = solution.study.abilities.simulated
-    return 2.5 / simulated.runs**0.5 if simulated else 0.0
+    model = solution.model
+    return 2.5 / model.simulation(solution.values).runs ** 0.5 if model.is_simulated else 0.0
 
 
 def _gain(solution: Solution, change: Any) -> Any:
@@ -63,10 +64,11 @@ def _check_probability(solution: Solution, rng: np.random.Generator) -> Comparis
     keys = [key for key in _numeric_keys(solution) if key != "margin"]
     study, least = solution.study, parameters[size].low
     largest = study.abilities.largest_size(study.test) * solution.values[size][0] / study.seen.size
-    large = (1000,) if study.abilities.simulated else (1000, 10**6, 10**9)
+    large = (1000,) if solution.model.is_simulated else (1000, 10**6, 10**9)
     sizes = [int(min(n, largest)) for n in (least, least + 3, 40, *large)]
     drawn = ({k: drawing.draw_number(parameters[k], rng, 2.5) for k in keys} for _ in sizes)
-    changes = [each | {size: n} for each, n in zip(drawn, sizes, strict=True)]
+    few = drawing.with_runs(solution.catalogue, drawing.FEW_RUNS)
+    changes = [each | few | {size: n} for each, n in zip(drawn, sizes, strict=True)]
     for change, result in zip(changes, resolved(solution.result, changes), strict=True):
         error = result.error
         yield (error.message, change) if error and error.code == "plugin" else None
@@ -76,12 +78,38 @@ def _check_null(solution: Solution, _: np.random.Generator) -> Comparisons:
     """Check that power is at most alpha when the effect is moved to the null value."""
     study = solution.study
     is_test = solution.model.aim is POWER and not study.abilities.conditional
-    if not (is_test and study.abilities.keeps_alpha(study.test)):
+    if not (is_test and study.abilities.has_alpha and study.abilities.keeps_alpha(study.test)):
         return
-    for truth in null_studies(study):
-        rate = np.asarray(truth.achieved()).item() - _monte_carlo_tolerance(solution)
+    most, outputs = study.trial.alpha * (1 + 1e-4), solution.result.outputs
+    if solution.model.is_simulated:  # a large-sample test may be a little liberal, too
+        rates = [outputs["simulated_alpha"]] if "simulated_alpha" in outputs else []
+        most = 1.25 * most + 2 * np.sqrt(most) * _monte_carlo_tolerance(solution)
+    else:
+        rates = [np.asarray(truth.achieved()).item() for truth in null_studies(study)]
+    for rate in rates:
         text = f"with the effect moved to the null, power is {rate:.6g}, above alpha"
-        yield None if rate <= study.trial.alpha * (1 + 1e-4) else (text, {})
+        yield None if rate <= most else (text, {})
+
+
+def _check_alpha(solution: Solution, _: np.random.Generator) -> Comparisons:
+    """Check that a test's power depends on alpha, or that it declares that it has none."""
+    study, model = solution.study, solution.model.by_formula
+    if model.aim is not POWER or study.layers or not 0.02 < solution.achieved < 0.98:
+        return
+    levels = np.array([0.001, 0.01, 0.05, 0.2])
+    if study.abilities.has_alpha:
+        powers = attrs.evolve(solution, model=model).achieved_at(solution.varied({"alpha": levels}))
+        text = "power is the same at any alpha. Use trial.alpha, or declare has_alpha = False"
+        yield (text, {}) if np.ptp(powers) == 0 else None
+    else:
+        text = "it declares has_alpha = False, but its power depends on trial.alpha"
+        yield (text, {}) if _power_differs(study, alpha=levels[0]) else None
+
+
+def _power_differs(study: Study, **changes: Any) -> bool:
+    """Return whether the test's power is another with these changes to its hypothesis."""
+    changed = attrs.evolve(study, trial=study.trial.but(**changes))
+    return bool(np.any(changed.achieved() != study.achieved()))
 
 
 def _check_rising(solution: Solution, _: np.random.Generator) -> Comparisons:
@@ -244,10 +272,17 @@ def _check_groups(solution: Solution, _: np.random.Generator) -> Comparisons:
 
 
 def _check_hypothesis(solution: Solution, _: np.random.Generator) -> Comparisons:
-    """Check that a design passes on the right trial, and gives each test its own hypothesis."""
-    if solution.study.layers and not solution.study.abilities.simulated:
-        faults = list(misused_trials(solution.study))
+    """Check that a design passes on the right trial, and gives each test its own hypothesis.
+
+    A test that declares no sides must not ask which side is tested.
+    """
+    study = solution.study
+    if study.layers and study.abilities.has_formula:
+        faults = list(misused_trials(study))
         yield (faults[0].text, {}) if faults else None
+    elif not (study.layers or study.trial.has_sides) and study.effect and not study.effect.unsigned:
+        text = 'it has no alternatives, but tests one side. Declare ("two-sided",) or ("greater",)'
+        yield (text, {}) if _power_differs(study, alternative="less") else None
 
 
 def _check_simulation(solution: Solution, rng: np.random.Generator) -> Comparisons:
@@ -255,7 +290,7 @@ def _check_simulation(solution: Solution, rng: np.random.Generator) -> Compariso
     result = attrs.evolve(solution.result)
     if "doubt" in result.warning_kinds:
         return
-    found = verify(result, _RUNS, int(rng.integers(2**31)), SIMULATION_ALLOWANCE)
+    found = verify(result, drawing.RUNS, int(rng.integers(2**31)), SIMULATION_ALLOWANCE)
     if len(found) > 1:
         figures = [key for key in found if key != "verdict" and not key.endswith("_se")]
         shown = (f"{key} {found[key]:.4f}" for key in figures)
@@ -272,11 +307,19 @@ def _check_search(solution: Solution, _: np.random.Generator) -> Comparisons:
         yield (f"its own search gives {aim.key} {solution.achieved:.6g}", {}) if short else None
 
 
-# The others change the size alone, which a design with its own search need not allow.
-FOR_ANY_SEARCH = ("null", "search", "simulation")
+def properties_of(catalogue: Catalogue) -> Iterable[str]:
+    """Return the names of the properties that are checked on a scenario of this catalogue."""
+    if catalogue.has_own_search:  # the others change the size alone, which it need not allow
+        return "null", "search", "simulation"
+    if not (catalogue.test.has_formula or catalogue.test.simulated):  # the core does all the rest
+        return "probability", "null"
+    return PROPERTIES
+
+
 PROPERTIES: dict[str, Callable[[Solution, np.random.Generator], Comparisons]] = {
     "probability": _check_probability,
     "null": _check_null,
+    "alpha": _check_alpha,
     "rising": _check_rising,
     "arrays": _check_arrays,
     "round-trip": _check_round_trip,
