@@ -263,11 +263,8 @@ class LogRank(
             return share_at(ratio, trial.ratio) + np.zeros_like(events)
         # The group whose survival is given keeps it at any ratio, and the control if both are.
         test = self if self.hazard_ratio is None else attrs.evolve(self, hazard_ratio=ratio)
-        period = self.accrual_time
-        if period is None and self.is_timed:
-            period = self.accrual_time_for(keys.total_subjects(trial))
         hazards = attrs.evolve(test.hazards, ratios=(ratio,), ratio_breaks=())
-        model = attrs.evolve(self.model(period=period), hazards=hazards)
+        model = attrs.evolve(self.model(), hazards=hazards)
         # Events that a hypothesis never expects are split as all its events are.
         date = np.fmin(_date_of_events(model, trial, np.maximum(events, 1)), _far_date(model))
         first, second = _expected_events(model, trial, date)
