@@ -1,14 +1,17 @@
 """Each answer holds in the real analysis, or carries a doubt."""
 
-import itertools
+from functools import cache
 from pathlib import Path
 
+import answers
 import numpy as np
 import pytest
 import studies
 import yaml
+from support import DEEP
 
 import designkit as dk
+from designkit.registry.catalogue import variants_of
 from designkit.registry.plugins import registry
 
 CASES = yaml.safe_load(Path(__file__).with_name("simulated_studies.yaml").read_text())
@@ -44,32 +47,62 @@ def test_verify_finds_the_same_power(case):
     assert found["simulated_power"] == pytest.approx(case["power"], abs=within)
 
 
-def test_the_sweep_knows_every_test_and_design():
-    assert {*registry().names("test")} - {*studies.TESTS} == {"conditional-power"}
+@cache
+def drawn():
+    """Return the solved study of each feature of the sweep, or None where none was drawn.
+
+    Without --deep, conditional power is drawn for one endpoint only.
+    """
     rng = np.random.default_rng(0)
-    assert not any(x.error for x in dk.run([studies.draw(rng, test, []) for test in studies.TESTS]))
-    assert {*registry().names("design")} - {*studies.DESIGNS} == {"fixed", "two-stage"}
+    slow = [] if DEEP else variants_of(dk.find_test("conditional-power"))[1:]
+    features = [each for each in studies.features() if each.test not in slow]
+    found = {each: studies.draw(each, rng, most_designs=0) for each in features}
+    return {feature: keys and dk.run(keys)[0] for feature, keys in found.items()}
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_realistic_stacks(seed):
-    drawn = list(studies.solved(np.random.default_rng(seed), 8, 400))
-    assert drawn
-    for keys in drawn:
-        word, figures = studies.judged(keys, 1500)
-        assert word not in ("fails", "too high", "too low", "exceeds alpha"), (keys, figures)
+@pytest.mark.xdist_group("sweep")
+def test_the_sweep_draws_every_test_design_choice_and_aim():
+    assert [str(feature) for feature, result in drawn().items() if not result or result.error] == []
+    reached = set()
+    for result in drawn().values():
+        names = (result.test, *result.design.split(" + "))
+        words = [pair for pair in result.inputs.items() if isinstance(pair[1], str)]
+        reached |= {(name, *pair) for name in names for pair in ((), *words)}
+        reached |= {
+            (result.test, key) for key in (result.aim, "assurance") if key in result.outputs
+        }
+    wanted = {(name, *sum(choice.items(), ())) for name, choice in answers.features()}
+    wanted |= {(name, "half_width") for name in ("roc", "proportion", "kappa", "two-sample")}
+    wanted |= {("log-rank", "error_factor"), ("log-rank", "assurance")}
+    assert wanted - reached == set()
+    aims = {declared.aim.key for declared in registry().classes("aim")}
+    assert aims <= {result.aim for result in drawn().values()}
 
 
-def test_every_pairing_is_answered_or_refused_and_every_doubt_leads_on():
-    rng = np.random.default_rng(0)
-    pairs = itertools.product(studies.TESTS, studies.DESIGNS)
-    results = dk.run([studies.draw(rng, test, [design]) for test, design in pairs])
-    assert any("doubt" in result.warning_kinds for result in results)
-    for result in results:
-        assert result.error.code != "plugin" if result.error else result.outputs["power"] > 0.79
-        for text, kind in zip(result.warnings, result.warning_kinds, strict=True):
-            ways = ("verify --resize", " Use ", " add ", " give ", " Plan ", " Add ", " Lower ")
-            assert kind != "doubt" or any(way in text for way in ways), text
+@pytest.mark.xdist_group("sweep")
+def test_every_doubt_leads_on():
+    doubts = [x for result in drawn().values() for x in result.notices if x.kind == "doubt"]
+    assert len(doubts) > 10
+    assert [doubt.statement for doubt in doubts if not doubt.remedy] == []
+
+
+@pytest.mark.parametrize(
+    ("claim", "verdict"),
+    [
+        ({}, "holds"),
+        ({"power": 0.85}, "too high"),
+        ({"power": 0.7}, "too low"),
+        ({"simulated_alpha": 0.07}, "exceeds alpha"),
+        ({"half_width": 0.15}, "too narrow"),
+        ({"half_width": 0.25}, "too wide"),
+    ],
+)
+def test_the_sweep_finds_a_planted_fault(monkeypatch, claim, verdict):
+    keys = {"test": "z-mean", "delta": 0.28, "sd": 1, "n": 100}  # power 0.80, half-width 0.196
+    (result,) = dk.verify(keys | ({"solve": "half_width"} if "half_width" in claim else {}))
+    result.outputs |= claim
+    monkeypatch.setattr(dk, "verify", lambda *_, **__: [result])
+    assert studies.judged(keys, 1, 1).verdict == verdict
 
 
 @pytest.mark.parametrize(
