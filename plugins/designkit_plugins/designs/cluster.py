@@ -94,7 +94,6 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
             trial.alpha * (1 + excess),
             "With few clusters of such unequal sizes, a sandwich variance is too small.",
             accuracy="fitted",
-            key="cluster_cv",
             remedy="Plan an analysis with a small-sample correction.",
         )
 

@@ -278,7 +278,7 @@ class RepeatedMeasures(
             kept = np.maximum(self.retention[-1], 3 / seen.units)
             worse = worse.but(units1=seen.units1 * kept, units2=seen.units2 * kept)
             reason = "A mixed model estimates the covariances from the few who are still seen."
-            remedy = "Plan more subjects, or fewer visits. A simulation by verify leaves this out."
+            remedy = "Plan more subjects, or fewer visits. A simulation leaves this out."
             yield adjustment.analysis_doubt(
                 test, seen, worse, reason, key="retention", remedy=remedy
             )

@@ -106,7 +106,9 @@ class RepeatedAnova(FTest):
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         if self.sphericity is not None:
             text = "Without sphericity, power also depends on the pattern of the means."
-            yield dk.Notice(self.sphericity < 1, text, kind="doubt")
+            # A simulation draws only one such pattern, so it does not settle this.
+            remedy = "Plan more subjects, to allow for a less favourable pattern."
+            yield dk.Notice(self.sphericity < 1, text, "sphericity", kind="doubt", remedy=remedy)
         if self.eta_squared is not None and self.visit_correlation is not None:
             yield self._eta_squared_notice(trial)
 

@@ -208,7 +208,7 @@ class Agreement(_Differences, protocols.Searched):
         yield dk.Notice(self.method == "lu", "", sharper={"method": "exact"})
         edge = attrs.evolve(self, limit=self.outer_limit, method="exact")
         reason = "Bland and Altman's intervals are too short on the outer side at this size."
-        yield dk.Notice.about_level(trial, edge.power(trial), reason)
+        yield dk.Notice.about_level(trial, edge.power(trial), reason, key="limit")
 
     def words(self, trial: Trial) -> dk.Words:
         exact = self.method == "exact"

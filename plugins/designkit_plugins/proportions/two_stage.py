@@ -146,7 +146,8 @@ class TwoStage(
     def warnings(self, test: _Responses, trial: Trial) -> Iterator[dk.Notice]:
         level = self._rejection_probability(test.shares(trial)[1], trial)
         reason = "This design rejects a true null too often."
-        yield dk.Notice.about_level(trial, level, reason, accuracy="exact", key=None, remedy="")
+        remedy = "Raise r, or give a criterion and let the search choose the rule."
+        yield dk.Notice.about_level(trial, level, reason, accuracy="exact", key="r", remedy=remedy)
         text = "{Key method} was not used: a two-stage design is exact."
         yield dk.Notice(self.method in ("wald", "arcsine"), text, kind="unused")
         if searches := self._searches(test, trial):
