@@ -7,6 +7,8 @@ import pytest
 from scipy import integrate, optimize, special, stats
 from support import outputs, power
 
+import designkit as dk
+
 Z = stats.norm.isf
 ALTERNATIVES = ["two-sided", "greater", "less"]
 
@@ -252,3 +254,75 @@ def test_a_large_fisher_test_against_scipys_hypergeometric(n1, n2, p1, p2):
     keys = {"test": "two-proportions", "method": "fisher", "alternative": "greater", "alpha": 0.025}
     found = power(keys, n1=n1, n2=n2, p1=p1, p2=p2)
     assert found == pytest.approx(chances[first > critical].sum(), abs=1e-7)
+
+
+def doubted_figures(name, **keys):
+    """Return the figure of this name from each of a scenario's doubts that gives it."""
+    doubts = (x.figures or {} for x in dk.solve(**keys).notices if x.kind == "doubt")
+    return [figures[name] for figures in doubts if name in figures]
+
+
+@pytest.mark.parametrize("method", ["normal", "wald", "arcsine"])
+@pytest.mark.parametrize(("p0", "p", "alternative"), [(0.3, 0.42, "greater"), (0.3, 0.19, "less")])
+def test_a_z_test_of_one_proportion_is_doubted_by_enumeration(method, p0, p, alternative):
+    doubts = 0
+    for n in range(60, 76):
+        seen = np.clip(np.arange(n + 1) / n, 1e-12, 1 - 1e-12)
+        z = {
+            "normal": (seen - p0) / np.sqrt(p0 * (1 - p0) / n),
+            "wald": (seen - p0) / np.sqrt(seen * (1 - seen) / n),
+            "arcsine": 2 * np.sqrt(n) * (np.arcsin(np.sqrt(seen)) - np.arcsin(np.sqrt(p0))),
+        }[method]
+        rejects = np.flatnonzero(rejected(stats.norm.sf(z), stats.norm.cdf(z), alternative))
+        real, level = (stats.binom.pmf(rejects, n, each).sum() for each in (p, p0))
+        keys = {"test": "proportion", "p0": p0, "p": p, "n": n, "method": method}
+        keys["alternative"] = alternative
+        too_high, exceeds = power(keys) - real > 0.018, level > 0.06
+        assert doubted_figures("better", **keys) == pytest.approx([real] * int(too_high))
+        assert doubted_figures("level", **keys) == pytest.approx([level] * int(exceeds))
+        doubts += too_high or exceeds
+    assert doubts
+
+
+def test_a_survey_has_the_degrees_of_freedom_of_its_clusters():
+    # A design effect of 3 takes clusters of three alike subjects at the least: here, eight values.
+    keys = {"test": "t-mean", "design": "survey", "design_effect": 3, "n": 24}
+    t = stats.t.isf(0.025, 7)
+    real = stats.nct.sf(t, 7, np.sqrt(8))
+    assert doubted_figures("better", **keys, effect_size=1) == pytest.approx([real], abs=1e-4)
+    widening = doubted_figures("widening", **keys, sd=1, solve="half_width")
+    assert widening == pytest.approx([t / stats.t.isf(0.025, 23) - 1])
+    assert doubted_figures("better", **keys | {"n": 600}, effect_size=0.2) == []
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"test": "repeated-anova", "effect_size": 0.3, "groups": 2, "visits": 4, "n_per_group": 12}
+        | {"visit_correlation": 0.5, "sphericity": 0.6},
+        {"test": "two-sample", "effect_size": 1.5, "n_per_group": 10, "visit_correlation": 0.5}
+        | {"design": "repeated-measures", "summary": "last", "visits": 3}
+        | {"retention": [0.9, 0.7, 0.5]},
+    ],
+    ids=["sphericity", "retention"],
+)
+def test_a_doubt_that_the_simulation_leaves_out_stays(keys, request):
+    result = dk.solve(**keys, power_by="simulation", runs=200)
+    assert request.node.callspec.id in [x.key for x in result.notices if x.kind == "doubt"]
+
+
+@pytest.mark.parametrize(("kappa", "p", "n"), [(-0.34, 0.26, 46), (0.1, 0.05, 60)])
+def test_the_width_of_kappa_is_doubted_by_simulated_tables(kappa, p, n):
+    apart = p * (1 - p) * (1 - kappa)
+    cells = [p - apart, apart, apart, 1 - p - apart]
+    tables = np.random.default_rng(0).multinomial(n, cells, 20_000).reshape(-1, 2, 2) / n
+    rows, columns = tables.sum(axis=2), tables.sum(axis=1)
+    seen, chance = np.trace(tables, axis1=1, axis2=2), (rows * columns).sum(axis=1)
+    # Fleiss, Cohen and Everitt (1969)
+    margins = columns[:, :, None] + rows[:, None, :]
+    terms = np.eye(2) * (1 - chance)[:, None, None] - margins * (1 - seen)[:, None, None]
+    spread = (tables * terms**2).sum(axis=(1, 2)) - (seen * chance - 2 * chance + seen) ** 2
+    variance = np.where(chance < 1 - 1e-9, spread / np.maximum(1 - chance, 1e-9) ** 4, 0) / n
+    keys = {"test": "kappa", "kappa": kappa, "p": p, "n": n, "solve": "half_width"}
+    real = Z(0.025) * np.sqrt(variance.mean()) / outputs(keys)["half_width"] - 1
+    assert doubted_figures("widening", **keys) == pytest.approx([real], abs=0.03)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -11,6 +11,8 @@ from scipy.special import ndtri
 
 import designkit as dk
 from designkit import Array, Trial, protocols
+from designkit_plugins.common.aims import aims_at_power
+from designkit_plugins.designs import adjustment
 
 _COCHRAN = "Cochran WG (1977). Sampling Techniques, 3rd ed. Wiley."
 
@@ -57,11 +59,29 @@ class Survey(protocols.ChangesSample, protocols.DescribedDesign, protocols.Simul
             yield dk.Notice(trial.n > self.population, text, "population", {"n": trial.n})
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        """Warn if dropout requires more subjects than the population has."""
+        """Doubt a design effect from few clusters, and warn of too small a population."""
+        if np.any(self.design_effect > 1) and dk.abilities(test).t_based(test):
+            yield self._few_clusters_doubt(test, trial.seen)
         if self.population is not None:
             enrolled = trial.n / (1 - (0 if self.dropout is None else self.dropout))
             text = "With dropout, more must be approached than the population has."
             yield dk.Notice(enrolled > self.population + 1e-9, text, kind="check")
+
+    def _few_clusters_doubt(self, test: dk.Test, seen: Trial) -> dk.Notice:
+        """Doubt a t test or interval, whose degrees of freedom come from the sample's clusters.
+
+        A cluster has at least as many subjects as the design effect, so this is the best case.
+        """
+        lost = len(seen.sample.groups) + seen.covariates
+        clusters = np.maximum(seen.units / np.ceil(self.design_effect), lost + 1)
+        reason = "With this design effect, the variance comes from at most {clusters:.0f} clusters."
+        options: dict[str, Any] = {"values": {"clusters": clusters}, "where": clusters < seen.units}
+        if aims_at_power(seen):
+            share = clusters / seen.units
+            worse = seen.but(units1=seen.units1 * share, units2=seen.units2 * share)
+            return adjustment.analysis_doubt(test, seen, worse, reason, **options)
+        real, assumed = (dk.t_critical(seen.tail_alpha, x - lost) for x in (clusters, seen.units))
+        return dk.Notice.about_width(real / assumed, reason, **options)
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
         """Return the factor by which the designs multiply the variance."""

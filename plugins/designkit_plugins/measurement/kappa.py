@@ -60,10 +60,13 @@ class KappaEstimate(_TwoRaters):
         return normal_limits(self.effect(), self.information(trial), trial)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Doubt the coverage of the Wald interval in a small sample."""
+        """Doubt the coverage and the width of the Wald interval in a small sample."""
         missed = rejection_probability(self.kappa, self.kappa, self.p, trial, wald=True)
         reason = "The interval is symmetric, and the observed kappa is skewed at this size."
         yield dk.Notice.about_coverage(trial, 1 - missed, reason)
+        ratio = _mean_variance(self.kappa, self.p, trial.n) / unit_variance(self.kappa, self.p)
+        reason = "The variance of kappa is estimated from a small table."
+        yield dk.Notice.about_width(np.sqrt(ratio), reason)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         """Return the expected confidence limits, cut to between -1 and 1."""
@@ -178,6 +181,22 @@ def _observed_kappa(agreed: Array, discordant: Array, n: Array) -> tuple[Array, 
     p = np.clip((agreed + discordant / 2) / n, 1e-9, 1 - 1e-9)
     kappa = 1 - discordant / (2 * n * p * (1 - p) + discordant / (2 * n))
     return np.where(agreed + discordant > 0, kappa, 0.0), p
+
+
+def _mean_variance(kappa: Array, p: Array, n: Array) -> Array:
+    """Return n times the mean estimated variance of kappa, by a sum over the raters' tables.
+
+    The raters' numbers of positive ratings are taken to differ as in `_observed_kappa`.
+    """
+    kappa, p, n = (each[..., None] for each in np.broadcast_arrays(kappa, p, np.round(n)))
+    discordant_probability = np.clip(2 * p * (1 - p) * (1 - kappa), 1e-300, 1 - 1e-12)
+    discordant, weights = _binomial_nodes(n, discordant_probability)
+    positive = np.clip((p - discordant_probability / 2) / (1 - discordant_probability), 0, 1)
+    discordant, n = discordant[..., None], n[..., None]
+    agreed, inner = _binomial_nodes(n - discordant, np.clip(positive, 1e-12, 1 - 1e-12)[..., None])
+    by_one_rater = ((discordant + sign * np.sqrt(discordant)) / 2 for sign in (1, -1))
+    table = np.stack(np.broadcast_arrays(agreed, *by_one_rater, n - discordant - agreed)) / n
+    return (weights * (inner * kappa_and_variance(table)[1]).sum(axis=-1)).sum(axis=-1)
 
 
 def rejection_probability(

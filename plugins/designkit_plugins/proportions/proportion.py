@@ -11,6 +11,7 @@ from scipy.special import bdtr, bdtrc, ndtri
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common import identities
+from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.drawing import TIE_FACTOR, FromTotals, Statistic, quotient, successes
 from designkit_plugins.common.protocols import BuiltinTest, Count, ExactlyCounted, OwnStatistic
 from designkit_plugins.common.scores import score_power, score_size
@@ -18,9 +19,6 @@ from designkit_plugins.proportions.binomial import at_least, critical_count, wit
 from designkit_plugins.proportions.estimates import ProportionEstimate, wilson_limit
 from designkit_plugins.proportions.pair import is_at_end, share_key, snap_to_bounds
 
-# The skewness of the count under the null, beyond which the Wald test's level is doubted. This is
-# an empirical cutoff, and the range on which it was chosen is not recorded.
-_MAX_WALD_SKEWNESS = 0.08
 EXACT_LIMIT = 10_000_000
 _EXACT = [{"method": "exact"}]
 _NAMES = {
@@ -273,18 +271,46 @@ class Proportion(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic, Exac
         nulls = [self.reference + null for _, null in trial.tails()]
         rarer = [np.minimum(p, 1 - p) for p in nulls]
         fewest = trial.n * np.minimum(rarer[0], rarer[-1])
-        yield dk.Notice.about_count(
+        too_few = dk.Notice.about_count(
             without_rounding_error(fewest),
             "skewed-cell",  # Gregory (2019)
             "The normal approximation is doubtful: n p0 or n (1 - p0) is {count:.3g}, under "
             "{minimum}.",
             instead=_EXACT,
         )
-        if self.method == "wald":
-            skewness = (1 - 2 * fewest / trial.n) / np.sqrt(fewest * (1 - fewest / trial.n))
-            text = "The Wald test can exceed alpha at this size."
-            instead = [{"method": "normal"}, *_EXACT]
-            yield dk.Notice(skewness > _MAX_WALD_SKEWNESS, text, kind="doubt", instead=instead)
+        yield too_few
+        if not aims_at_power(trial):
+            return
+        reason, enough = "The count is binomial, and not normal.", np.logical_not(too_few.where)
+        better = self._binomial_power(self._least_powerful_p(trial), trial)
+        yield dk.Notice.about_power(trial, self.power(trial), better, reason, where=enough)
+        levels = [self._binomial_power(p, trial) for p in nulls[: 1 if trial.two_sided else 2]]
+        level = np.maximum(levels[0], levels[-1])
+        yield dk.Notice.about_level(trial, level, reason, where=enough, instead=_EXACT)
+
+    def _binomial_power(self, p: Array, trial: Trial) -> Array:
+        """Return the probability that the z test rejects, from the binomial with proportion p.
+
+        With an effective size or with looks, the statistic has no single lattice of values. The
+        binomial is then interpolated, which keeps its skewness.
+        """
+        n, z = trial.n, trial.critical_z
+        is_whole = (n == trial.sample.subjects) & (not trial.sequential)
+
+        def tail(sign: int, null: Array) -> Array:
+            """Return the probability of rejecting in one tail."""
+            p0 = self.reference + null if sign > 0 else 1 - self.reference - null
+            if self.method == "wald":
+                critical = wilson_limit(p0, z, n)
+            elif self.method == "arcsine":
+                angle = _arcsine_transform(p0) + z / np.sqrt(n)
+                critical = np.where(angle > np.pi, 2.0, np.sin(angle / 2) ** 2)
+            else:
+                critical = p0 + z * np.sqrt(p0 * (1 - p0) / n)
+            count = np.where(is_whole, np.ceil(n * critical), n * critical + 0.5)
+            return at_least(count, n, p if sign > 0 else 1 - p)
+
+        return trial.power_from_tails(tail)
 
     def _least_powerful_p(self, trial: Trial) -> Array:
         """Return the true proportion; for a deviation, that on the side with less power."""
