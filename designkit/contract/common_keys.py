@@ -140,9 +140,10 @@ RESERVED = {
 }
 
 
-def stated(key: str) -> Parameter:
+def stated(key: str, *, is_list: bool = False) -> Parameter:
     """Declare a key, such as `stated_n_total`, that holds a claim for an audit."""
-    return Parameter(name=key, kind="number", help="what a protocol claims", optional=True)
+    claim = Parameter(name=key, kind="number", help="what a protocol claims", optional=True)
+    return attrs.evolve(claim, kind="numbers") if is_list else claim
 
 
 def simulation_parameters(test: TestAbilities) -> list[Parameter]:

@@ -263,11 +263,12 @@ class Shown:
     chances: tuple[str, ...] = ()  # shown to four decimals, and never rounded to 1
     headlines: tuple[str, ...] = ()  # shown beside the size and the power, in a grid
     title: str = ""  # of a report, in place of "Sample size"
+    lists: tuple[str, ...] = ()  # outputs that are lists, which an audit reads as one stated value
 
     def __add__(self, other: "Shown") -> "Shown":
         """Combine the display settings of two plugins; the first title wins."""
         chances, headlines = self.chances + other.chances, self.headlines + other.headlines
-        return Shown(chances, headlines, self.title or other.title)
+        return Shown(chances, headlines, self.title or other.title, self.lists + other.lists)
 
 
 class Row(NamedTuple):

@@ -49,7 +49,10 @@ class Catalogue:
     def parameter(self, key: str) -> Parameter | None:
         """Return the declaration of a key under any of its spellings, or None if it is not here."""
         if key.startswith(common_keys.STATED):
-            return common_keys.stated(key)
+            name = key.removeprefix(common_keys.STATED)
+            own = self.parameters.get(name)
+            is_list = own.kind == "numbers" if own else name in self.shown.lists
+            return common_keys.stated(key, is_list=is_list)
         return self.parameters.get(self.spellings.get(key, key))
 
     def has(self, parameter: Parameter) -> bool:
