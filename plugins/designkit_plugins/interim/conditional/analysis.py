@@ -195,6 +195,9 @@ class AtInterim(
             theory = "enumeration"
         elif self.events_by_group:
             name = "score test of how the events split between the groups"
+        elif self.standard_error is not None:
+            if self.knows_levels and not self.has_constant_variance:
+                theory = "the delta method on the final estimate over its standard error"
         elif self.has_proportions:
             theory = "the delta method on the final statistic"
         method = f"{theory}, with the data to come following {ASSUMPTIONS[self.assume]}"
@@ -219,7 +222,7 @@ class AtInterim(
             "it is, with a z statistic."
         )
 
-    def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
-        """Simulate the rest of the trial, and return whether each run rejects at the end."""
-        z = simulate_later_z(self, trial, np.ones(1), rng, runs)[:, 0]
-        return trial.rejects_z(lambda _: z)
+    def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array | None:
+        """Return whether each simulated rest of the trial rejects; None if it cannot be drawn."""
+        z = simulate_later_z(self, trial, np.ones(1), rng, runs)
+        return None if z is None else trial.rejects_z(lambda _: z[:, 0])

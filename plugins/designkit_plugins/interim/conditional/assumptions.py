@@ -60,8 +60,9 @@ def _variance_assumptions(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]
         effect = test.effect()
         result = "se_interim" if test.keys.takes_se_with(test.observed_effects) else "z_interim"
         labels = dk.listed(test.keys.parameters[key].label_template for key in planned)
+        is_plural = planned[1:] or test.keys.parameters[planned[0]].kind == "numbers"
         text = (
-            f"The planned {labels} {'stand' if planned[1:] else 'stands'} in for what "
+            f"The planned {labels} {'stand' if is_plural else 'stands'} in for what "
             f"was observed, in the standard error of the {effect.label}."
         )
         choices = f"{dk.listed(keys)}, or {result}" if keys else result

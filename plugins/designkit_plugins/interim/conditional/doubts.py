@@ -1,16 +1,21 @@
 """Doubts where conditional power by normal theory may be inaccurate, with a better figure."""
 
 from collections.abc import Iterator
+from typing import Any
 
+import attrs
 import numpy as np
 
 import designkit as dk
 from designkit import Array, Trial
 from designkit_plugins.common import event_split
 from designkit_plugins.common.event_split import Split
+from designkit_plugins.common.protocols import OwnStatistic, ask
 from designkit_plugins.interim.conditional import delta_method, enumeration
 from designkit_plugins.interim.conditional.final_t import conditional_power_of_t
 from designkit_plugins.interim.conditional.forecast import Forecaster, FutureZ
+from designkit_plugins.interim.conditional.keys import SE
+from designkit_plugins.interim.conditional.variance_curve import curve_of
 
 # The variance of the future counts above which normal theory is within about 0.02 of enumeration:
 # for one proportion, for two, for the cells of pairs, and for the log-rank score. They were fitted
@@ -23,7 +28,7 @@ _COMMON_EVENTS = 0.6  # with events in more of the subjects, the log-rank score 
 _STRONG_RATIO, _FEW_EVENTS = 1.75, 100
 _FEWEST_TO_COME = 8  # subjects; with fewer, the final t is too skewed for its mean and variance
 _ALLOCATION_CHANGE = 1.4  # the factor by which the allocation ratio may change without a doubt
-_LOG_INFORMATION_CHANGE = 0.2  # the same for the information, as a logarithm
+_SAME_ERROR = 0.03  # the share by which a rounded standard error may differ from that of the counts
 
 
 def conditional_power_doubts(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
@@ -33,11 +38,15 @@ def conditional_power_doubts(test: Forecaster, trial: Trial) -> Iterator[dk.Noti
         yield _event_split_doubt(test, split, trial, power)
     elif data.has_counts:
         yield from _count_doubts(test, data, trial, power)
-    elif data.df_so_far(trial) is not None:
-        yield from _t_test_doubts(data, trial, power)
-    elif test.keys.takes_split and test.standard_error is None:
-        yield from _log_rank_doubts(test, trial, power)
-    elif dk.abilities(test.basis).outcome_kind == "association":
+    elif test.has_constant_variance:
+        if ask(data.observed, OwnStatistic.error_df, trial) is not None:
+            yield from _t_test_doubts(data, trial, power)
+    elif test.keys.takes_split:
+        doubts = _log_rank_doubts if test.standard_error is None else _cox_doubts
+        yield from doubts(test, trial, power)
+    else:
+        yield from _variance_doubts(test, trial, power)
+    if dk.abilities(test.basis).outcome_kind == "association":
         yield _regression_doubt(test, trial)
     if test.has_proportions:  # their forecast follows each group's own share
         return
@@ -48,32 +57,40 @@ def conditional_power_doubts(test: Forecaster, trial: Trial) -> Iterator[dk.Noti
         )
         ratios = {"now": test.now(trial).ratio, "end": trial.ratio}
         moved = np.abs(np.log(ratios["now"] / ratios["end"])) > np.log(_ALLOCATION_CHANGE)
-        yield dk.Notice(moved, text, values=ratios, kind="doubt")
-    if test.planned:
-        yield from _information_doubts(test, trial, power)
+        yield dk.Notice(moved, text, "ratio", ratios, kind="doubt")
 
 
-def _information_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[dk.Notice]:
-    """Yield a doubt where the information at the observed effect is far from the planned one."""
-    planned, observed, look = test.planned, test.observed, test.look(trial)
-    if observed is None and test.assume == "trend" and test.standard_error is None:
-        theta = np.asarray(test.theta("trend", look, trial))
-        observed = test.keys.with_effect_near(planned, trial.null, theta)
-    elif not test.is_fully_observed:
-        return
-    share = observed.information(trial) / planned.information(trial)
-    far = np.abs(np.log(share)) > _LOG_INFORMATION_CHANGE
-    if test.standard_error is None:
+def _variance_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[dk.Notice]:
+    """Yield doubts where the variance depends on the effect, and the formula misses that."""
+    look, has_se = test.look(trial), test.standard_error is not None
+    if not test.knows_levels:
+        levels = (key for key in test.keys.forms[0] if key not in test.keys.with_roles("effect"))
         text = (
-            "Information is taken at the planned values; at the observed ones it is "
-            "{share:.0%} of that."
+            "The standard error depends on the effect here, and is taken to be constant, so this "
+            "may be off by over 0.02."
         )
-        yield dk.Notice(far, text, values={"share": share}, kind="doubt")
-    elif test.assume == "planned":
-        shift = test.theta("planned", look, trial) * np.sqrt((look.final - look.seen) / share)
-        better = test.power_from(lambda _: FutureZ(shift, 1.0), look, trial)
-        text = "The variance at the planned effect is not the observed one. Allowing for that"
-        yield dk.Notice.about_conditional_power(power, better, text, exact=True)
+        remedy = f"To allow for that, give {dk.listed(levels)}, or the planned effect."
+        unsettled = np.minimum(power, 1 - power) > _SETTLED
+        yield dk.Notice(unsettled & has_se, text, SE, kind="doubt", remedy=remedy)
+    elif not has_se:  # with one, the formula itself follows the curve
+        curve = curve_of(test, trial)
+        better = test.power_from(*test.curve_forecast(curve, test.assume, look, trial), trial)
+        text = "The variance of the statistic depends on the effect. Allowing for that"
+        yield dk.Notice.about_conditional_power(power, better, text)
+
+
+def _cox_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[dk.Notice]:
+    """Yield doubts for a hazard ratio with its standard error, where events are or may be rare."""
+    with_events, look = test.share_with_events(trial), test.look(trial)
+    few = (trial.events - test.now(trial).events) / 4 < _SMOOTH_EVENTS
+    rare = with_events <= event_split.MOST_WITH_EVENTS
+    exact = enumeration.power_of_cox(test, trial, few & rare)
+    text = "Going through every split of the events to come"
+    yield dk.Notice.about_conditional_power(power, exact, text, exact=True)
+    curve = curve_of(test, trial, event_share=0.0)
+    better = test.power_from(*test.curve_forecast(curve, test.assume, look, trial), trial)
+    text, remedy = "If few subjects have an event, that", "To settle it, give n_total."
+    yield dk.Notice.about_conditional_power(power, better, text, key=SE, remedy=remedy)
 
 
 def _count_doubts(
@@ -85,7 +102,9 @@ def _count_doubts(
     """
     look, now = data.look(trial), data.now(trial)
     better = power
-    if not test.has_proportions:
+    if test.standard_error is not None:
+        yield _own_test_doubt(data, trial, power)
+    elif not test.has_proportions:
         better = data.power_from(data.count_forecast(test.assume, look), look, trial)
     exact = np.full(trial.rows, np.nan)
     if data.has_proportions:
@@ -95,6 +114,7 @@ def _count_doubts(
         of_two = _SMOOTH_PAIRS if pairs else _SMOOTH_TWO
         few = variance < (_SMOOTH_ONE if one else of_two)
         countable = (np.abs(trial.variance_factor - 1) < 1e-12) & (not pairs)
+        countable = countable & (np.abs(data.count_error_ratio(trial) - 1) < _SAME_ERROR)
         unsettled = ~(np.minimum(better, 1 - better) < _SETTLED)
         exact = enumeration.power_of_proportions(data, trial, few & countable & unsettled)
         text = "Going through every count that may yet be seen"
@@ -106,6 +126,21 @@ def _count_doubts(
         yield dk.Notice(few & ~countable, text, values={"variance": variance}, kind="doubt")
     text = "Allowing for the variance of the counts to come"
     yield dk.Notice.about_conditional_power(power, better, text, where=np.isnan(exact))
+
+
+def _own_test_doubt(test: Forecaster, trial: Trial, power: Array) -> dk.Notice:
+    """Return a doubt where `se_interim` is that of the endpoint's own test, which is not Wald's."""
+    no_error: dict[str, Any] = {SE: None}
+    own = attrs.evolve(test, **no_error)
+    look, z = own.look(trial), test.z_so_far(trial)
+    gap = np.abs(z / look.z - 1)
+    is_own = (gap < _SAME_ERROR) & (gap < np.abs(test.count_error_ratio(trial) - 1))
+    better = own.power_from(own.count_forecast(test.assume, look), look, trial)
+    text = "The standard error fits the planned test, though Wald's is taken. The planned test"
+    remedy = "To use that, drop se_interim."
+    return dk.Notice.about_conditional_power(
+        power, better, text, where=is_own, key=SE, remedy=remedy
+    )
 
 
 def _event_split_doubt(test: Forecaster, split: Split, trial: Trial, power: Array) -> dk.Notice:
@@ -165,7 +200,7 @@ def _regression_doubt(test: Forecaster, trial: Trial) -> dk.Notice:
     """Return a doubt where the regression would doubt its own power at half the future size."""
     truth = test.planned if test.assume == "planned" else test.observed or test.planned
     stage = trial.scaled((1 - test.now(trial).n / trial.n) / 2)
-    sizes = (stage, trial) if truth and test.standard_error is None else ()
+    sizes = (stage, trial) if truth and test.knows_levels else ()
     own = (x for size in sizes for x in dk.abilities(truth).warnings(truth, size) or ())
     doubted = np.any(np.broadcast_arrays(False, *(x.where for x in own if x.doubt)), axis=0)
     text = (

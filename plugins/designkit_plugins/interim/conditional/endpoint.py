@@ -119,6 +119,19 @@ class Endpoint(protocols.Estimates, protocols.Calendar):
         observed = self.observed if self.is_fully_observed else None
         return self.planned or observed or self._build_endpoint(self.plan)[0]
 
+    @cached_property
+    def knows_levels(self) -> bool:
+        """Whether every key but the effect is given, so that the variance at any effect follows."""
+        if self.planned or self.is_fully_observed:
+            return True
+        form = self._build_endpoint(self.plan)[1]
+        return {*form} <= {*self.plan, *self.keys.with_roles("effect")}
+
+    def at_effect(self, distance: Array, trial: Trial) -> Any:
+        """Return the endpoint with its effect at this distance from the null."""
+        source = self.observed if self.is_fully_observed else self.basis
+        return self.keys.with_effect_near(source, trial.null, distance)
+
     @property
     def is_binary(self) -> bool:
         return dk.abilities(self.basis).outcome_kind == "binary"
@@ -219,10 +232,14 @@ class Endpoint(protocols.Estimates, protocols.Calendar):
         It is returned unchanged if no data follow from its z. The data are NaN in scenarios whose
         z is impossible.
         """
-        if self.z_interim is None or self.standard_error is not None:
+        if self.z_interim is None:
             return self
         basis, now, z = self.basis, self.now(trial), self.z_interim
-        if isinstance(basis, Counted) and self.planned:
+        if isinstance(basis, Counted) and not self.knows_levels:
+            return self
+        if self.standard_error is not None:
+            rebuilt = self.at_effect(z * self.standard_error, trial)
+        elif isinstance(basis, Counted):
             rebuilt = _counts_with_z(basis, now, z, is_binary=self.is_binary)
         elif (df := ask(basis, OwnStatistic.error_df, now)) is not None:
             t = np.sign(z) * dk.t_critical(ndtr(-np.abs(z)), df)

@@ -113,6 +113,29 @@ def power_of_score(
     return exact
 
 
+def power_of_cox(test: Forecaster, trial: Trial, where: Array) -> Array:
+    """Return exact conditional power for the Wald test of a hazard ratio, where events are rare.
+
+    Scenarios that ``where`` does not select get NaN.
+    """
+    look, allocation, seen = test.look(trial), trial.nominal_ratio, test.now(trial).events
+    effects = (trial.null * np.exp(test.theta(x, look, trial)) for x in ("trend", test.assume))
+    share, future = (event_split.share_at(x, allocation) for x in effects)
+    weight = np.maximum(seen - 1, 1) if test.assume == "predictive" else KNOWN
+    events, exact = Binomial(share, seen, trial.events, future, weight), np.full(trial.rows, np.nan)
+    scale, odds = np.sqrt(look.seen / (seen * share * (1 - share))), allocation * trial.null
+
+    def wald(row: int, shares: list[Array], sizes: list[float]) -> Array:
+        p = np.clip(shares[0], 0.5 / sizes[0], 1 - 0.5 / sizes[0])
+        log_ratio = np.log(p / (1 - p) / _in_row(odds, row))
+        return _in_row(scale, row) * log_ratio * np.sqrt(sizes[0] * p * (1 - p))
+
+    for row, rest in _remaining(test, trial, where):
+        statistic = partial(wald, row)
+        exact[row] = _enumerated_power([events.in_row(row)], statistic, rest, test.is_weighted)
+    return exact
+
+
 def power_of_proportions(test: Forecaster, trial: Trial, where: Array) -> Array:
     """Return exact conditional power for observed proportions, by the endpoint's own test.
 
@@ -126,25 +149,27 @@ def power_of_proportions(test: Forecaster, trial: Trial, where: Array) -> Array:
     groups = [Binomial(*x) for x in zip(seen, sizes, finals, chances, weights, strict=True)]
     for row, rest in _remaining(test, trial, where):
         samples = [group.in_row(row) for group in groups]
-        statistic = _statistic_in_row(test.observed, trial, row)
+        statistic = _statistic_in_row(test, trial, row)
         exact[row] = _enumerated_power(samples, statistic, rest, test.is_weighted)
     return exact
 
 
-def _statistic_in_row(observed: Any, trial: Trial, row: int) -> _Statistic:
+def _statistic_in_row(test: Forecaster, trial: Trial, row: int) -> _Statistic:
     """Return the endpoint's z in one scenario, as a function of proportions and group sizes."""
-    fields = attrs.asdict(observed, recurse=False).items()
+    fields = attrs.asdict(test.observed, recurse=False).items()
     values = {key: _in_row(x, row) for key, x in fields if isinstance(x, np.ndarray)}
-    test = attrs.evolve(observed, **values)
+    observed = attrs.evolve(test.observed, **values)
+    z_of = corrected_statistic if test.standard_error is None else delta_method.wald_statistic
+    error_ratio = _in_row(test.count_error_ratio(trial), row)
 
     def statistic(shares: list[Array], sizes: list[float]) -> Array:
         groups = dict(zip(("n1", "n2"), map(np.float64, sizes), strict=False))
         at = Trial(**groups, null=_in_row(trial.null, row))
-        z = corrected_statistic(test.with_shares(shares), at)
+        z = z_of(observed.with_shares(shares), at) / error_ratio
         if np.isfinite(z).all():
             return z
         # Where an empty cell leaves z undefined, it gets half a subject.
         inside = [np.clip(p, 0.5 / n, 1 - 0.5 / n) for p, n in zip(shares, sizes, strict=True)]
-        return np.where(np.isfinite(z), z, corrected_statistic(test.with_shares(inside), at))
+        return np.where(np.isfinite(z), z, z_of(observed.with_shares(inside), at) / error_ratio)
 
     return statistic

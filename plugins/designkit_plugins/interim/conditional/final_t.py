@@ -54,8 +54,8 @@ def conditional_power_of_t(test: Forecaster, trial: Trial) -> Array:
 
     The final t is replaced by a normal z with the same probability of passing the critical value.
     """
-    look, before, now = test.look(trial), test.df_so_far(trial), test.now(trial)
-    df = ask(test.observed, OwnStatistic.error_df, trial)
+    look, now = test.look(trial), test.now(trial)
+    before, df = (ask(test.observed, OwnStatistic.error_df, each) for each in (now, trial))
     assert before is not None and df is not None, "it is a t test"
     start = look._replace(z=z_of_t(look.z, before))
     shift, spread, _ = test.forecast(test.assume, look, trial)(trial)

@@ -17,6 +17,7 @@ from designkit_plugins.common.shares import Counted
 from designkit_plugins.interim.conditional import delta_method
 from designkit_plugins.interim.conditional.endpoint import Endpoint
 from designkit_plugins.interim.conditional.keys import PLANNED
+from designkit_plugins.interim.conditional.variance_curve import Curve, curve_of
 from designkit_plugins.interim.exact.monitor import ExactMonitor
 from designkit_plugins.interim.monitoring.monitor import inverse_normal_monitor
 from designkit_plugins.interim.shared.effects import effect_of, side_or_observed
@@ -85,8 +86,8 @@ class Forecaster(Endpoint):
 
     @property
     def has_counts(self) -> bool:
-        """Whether z comes from observed proportions or rates."""
-        return self.has_data and isinstance(self.observed, Counted)
+        """Whether z comes from observed proportions or rates, with or without `se_interim`."""
+        return (self.has_data or self.is_fully_observed) and isinstance(self.observed, Counted)
 
     @property
     def has_proportions(self) -> bool:
@@ -135,6 +136,8 @@ class Forecaster(Endpoint):
 
     def forecast(self, assume: str, look: InterimState, trial: Trial) -> Forecast:
         """Return the forecast of the future data's z, under an assumption about the effect."""
+        if self.standard_error is not None:
+            return self._wald_forecast(assume, look, trial)
         if self.has_proportions:
             return self.count_forecast(assume, look)
         if split := self.split(trial):
@@ -147,18 +150,88 @@ class Forecaster(Endpoint):
         spread = np.sqrt(look.final / look.seen) if assume == "predictive" else 1.0
         return lambda _: FutureZ(shift, spread)
 
-    def count_forecast(self, assume: str, look: InterimState) -> Forecast:
-        """Return the forecast for observed proportions or rates, by the delta method."""
-        pooled, predictive = not self.is_weighted, assume == "predictive"
+    def _wald_forecast(self, assume: str, look: InterimState, trial: Trial) -> Forecast:
+        """Return the forecast of the effect over its standard error, which depends on the effect.
 
-        def future(trial: Trial) -> FutureZ:
-            assumed, now = self.assumed(assume, trial), self.now(trial)
-            found = delta_method.forecast(
-                self.observed, assumed, now, trial, pooled=pooled, predictive=predictive
-            )
-            return FutureZ.of_final(look, *found) if pooled else FutureZ(*found)
+        Normal theory serves where the scenario does not say how, or the effect is impossible.
+        """
+        normal = self._normal_forecast(assume, look, trial)
+        if not self.knows_levels or self.has_constant_variance:
+            return normal
+        if isinstance(self.basis, Counted):
+            sharper = self.with_implied_data(trial).count_forecast(assume, look)
+        else:
+            sharper = self.curve_forecast(curve_of(self, trial), assume, look, trial)[0]
+
+        def future(at: Trial) -> FutureZ:
+            found = sharper(at)
+            usable = np.isfinite(sum(found)) & (found.noise > 0)
+            return FutureZ(*(np.where(usable, *x) for x in zip(found, normal(at), strict=True)))
 
         return future
+
+    @property
+    def has_constant_variance(self) -> bool:
+        """Whether the endpoint compares means, whose variance does not depend on the effect."""
+        abilities = dk.abilities(self.basis)
+        return abilities.outcome_kind == "continuous" and abilities.draw_subjects is not None
+
+    def effect_so_far(self, curve: Curve, trial: Trial) -> Array:
+        """Return the observed effect, or the one that z implies, as a distance from the null."""
+        if self.observed is not None:
+            return effect_of(self.observed).distance_from(trial.null)
+        if self.standard_error is not None:
+            return self.z_interim * self.standard_error
+        return curve.effect_with_z(self.z_interim, self.now(trial))
+
+    def curve_forecast(
+        self, curve: Curve, assume: str, look: InterimState, trial: Trial
+    ) -> tuple[Forecast, InterimState]:
+        """Return the forecast by a variance curve, and the state with that curve's z so far."""
+        now, seen = self.now(trial), self.effect_so_far(curve, trial)
+        if self.standard_error is not None:
+            curve = curve.with_standard_error(self.standard_error, seen, now)
+        else:
+            look = look._replace(z=curve.statistic(seen, now))
+        part = look.seen / look.final
+        assumed = seen if assume in ("trend", "predictive") else self.theta(assume, look, trial)
+        z, fraction = look.start(trial)
+        side = np.where(z * part + assumed * np.sqrt(look.seen) * (1 - part) < 0, -1, 1)
+        needed, tested = (side if trial.two_sided else trial.side) * trial.critical_z, trial
+        if self.is_weighted:  # the new data have a test of their own
+            needed = (needed - z * np.sqrt(fraction)) / np.sqrt(1 - fraction)
+            part, tested = 0 * part, trial.scaled(1 - part)
+        found = curve.forecast(seen, assumed + 0 * seen, part, now, tested, needed)
+        future = self._future_z(assume, look, *found)
+        return lambda _: future, look
+
+    def count_forecast(self, assume: str, look: InterimState) -> Forecast:
+        """Return the forecast for observed proportions or rates, by the delta method."""
+        pooled, wald = not self.is_weighted, self.standard_error is not None
+
+        def future(trial: Trial) -> FutureZ:
+            assumed, sizes = self.assumed(assume, trial), [self.now(trial), trial]
+            if wald:
+                factor = self.count_error_ratio(trial) ** 2
+                sizes = [each.with_variance(factor) for each in sizes]
+            found = delta_method.forecast(self.observed, assumed, *sizes, pooled=pooled, wald=wald)
+            return self._future_z(assume, look, *found)
+
+        return future
+
+    def count_error_ratio(self, trial: Trial) -> Numbers:
+        """Return `se_interim` over the standard error of the observed counts, or 1 without it."""
+        if self.standard_error is None:
+            return 1.0
+        own = delta_method.wald_variance(self.observed, self.now(trial))
+        return self.standard_error / np.sqrt(own)
+
+    def _future_z(
+        self, assume: str, look: InterimState, mean: Array, noise: Array, predictive_sd: Array
+    ) -> FutureZ:
+        """Return the future z, from the moments of the statistic that the final test computes."""
+        found = mean, predictive_sd if assume == "predictive" else noise, noise
+        return FutureZ(*found) if self.is_weighted else FutureZ.of_final(look, *found)
 
     def future_event_share(self, assume: str, split: Split) -> Array:
         """Return the probability that a future event is in group 1, under an assumption."""

@@ -20,6 +20,7 @@ OBSERVED, PLANNED = "_interim", "_planned"
 SE, SPLIT = "se_interim", ("events1_interim", "events2_interim")
 # Optional keys of an endpoint that still describe the trial at an interim analysis.
 _TIMELINE_KEYS = ("dropout_hazard1", "dropout_hazard2", "accrual_time", "follow_up")
+_MOST_STEPS = 12
 _SD = re.compile(r"sd(\d|_\w+)?")
 
 Form = tuple[str, ...]
@@ -284,16 +285,22 @@ class EndpointKeys:
         return any(all(key in values or key in effects for key in form) for form in forms)
 
     def with_effect_near(self, test: Any, null: Array, distance: Array) -> Any:
-        """Return the test with its effect at this distance from the null, by one secant step.
-
-        The result is exact where the effect is linear in its key.
-        """
+        """Return the test with its effect at this distance from the null, by Newton's method."""
         key = next(key for key in self.with_roles("effect") if getattr(test, key) is not None)
-        start = getattr(test, key)
-        step = 1e-4 * np.where(start == 0, 1, start)
-        here, there = (effect_of(attrs.evolve(test, **{key: x})) for x in (start, start + step))
-        share = (here.at_distance(null, distance) - here.value) / (there.value - here.value)
-        return attrs.evolve(test, **{key: start + share * step})
+        parameter, here = self.parameters[key], effect_of(test)
+        wanted = here.at_distance(null, distance)
+        for _ in range(_MOST_STEPS):
+            start = getattr(test, key)
+            step = 1e-4 * np.where(start == 0, 1, start)
+            there = effect_of(attrs.evolve(test, **{key: start + step}))
+            moved = start + step * (wanted - here.value) / (there.value - here.value)
+            # A step past a bound of the key goes most of the way to that bound.
+            inside = start + 0.9 * (np.clip(moved, parameter.low, parameter.high) - start)
+            test = attrs.evolve(test, **{key: np.where(parameter.admits(moved), moved, inside)})
+            here = effect_of(test)
+            if not np.any(missed := np.abs(here.value - wanted) > 1e-9 * np.abs(wanted) + 1e-13):
+                return test
+        return attrs.evolve(test, **{key: np.where(missed, np.nan, getattr(test, key))})
 
     def needs_baseline(self, effects: set[str]) -> bool:
         """Return whether every form with just these effect keys also has a baseline key."""

@@ -1,62 +1,81 @@
-"""Simulates the rest of a trial from the data at an interim analysis, for `verify`."""
+"""Simulates the rest of a trial from an interim analysis, subject by subject.
 
-from collections.abc import Sequence
+The data so far are rebuilt to match what was observed, and each later analysis is the real one.
+Where that cannot be done, nothing is simulated.
+"""
+
+from functools import partial
 from typing import Any
 
-import attrs
 import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtri
 
 import designkit as dk
-from designkit import Array, Trial
-from designkit_plugins.common import drawing
+from designkit import Array, Numbers, Trial
+from designkit_plugins.common import drawing, event_split
 from designkit_plugins.common.event_split import Split
 from designkit_plugins.common.shares import Counted
-from designkit_plugins.interim.conditional.forecast import Forecaster, InterimState
+from designkit_plugins.interim.conditional import subjects, survival
+from designkit_plugins.interim.conditional.forecast import Forecaster
+from designkit_plugins.interim.conditional.subjects import Resumed, Stages
+from designkit_plugins.interim.conditional.variance_curve import USUAL_EVENT_SHARE, curve_of
 from designkit_plugins.interim.monitoring.monitor import inverse_normal_monitor
 from designkit_plugins.interim.shared.effects import effect_of
 
-# The proportion of subjects with an event, where the scenario does not say. With rare events, the
-# score would move in whole steps, from a start that only the real split could give.
-_USUAL_SHARE = 0.8
+# A standard error that is further than this factor from that of the rebuilt subjects comes from an
+# analysis that cannot be drawn, such as one with covariates.
+_SAME_ANALYSIS = 1.1
+_POSTERIOR_DRAWS = 64  # in each block of runs
 
 
 def simulate_later_z(
     test: Forecaster, trial: Trial, timing: Array, rng: Generator, runs: int
-) -> Array:
-    """Simulate the cumulative z at these later information fractions, as (runs, looks)."""
-    data = test.with_implied_data(trial)
-    if data is not test and _can_draw_subjects(data.observed) and np.isfinite(data.z_so_far(trial)):
-        test = data
-    look, now = test.look(trial), test.now(trial)
-    z, fraction = look.start(trial)
+) -> Array | None:
+    """Simulate the cumulative z at these later information fractions, as (runs, looks).
+
+    Return None if the subjects or their analysis cannot be drawn.
+    """
+    z, fraction = test.look(trial).start(trial)
     shares = (timing - fraction) / (1 - fraction)  # of the future data
-    if split := test.split(trial):
-        pooled, fresh = _simulate_split(test, split, trial, shares, rng, runs)
-        if not test.is_weighted:
-            return pooled
-    elif test.has_data and _can_draw_subjects(test.observed):
-        truth = test.assumed(test.assume, trial)
-        if test.assume == "predictive":
-            truth = _from_posterior(test.observed, now, rng, runs)
-        looks = [
-            trial.but(n1=now.n1 + x * (trial.n1 - now.n1), n2=now.n2 + x * (trial.n2 - now.n2))
-            for x in shares
-        ]
-        past, pooled, fresh = _z_from_subjects(test.observed, truth, now, looks, rng, runs)
-        if not test.is_weighted:
-            return pooled
-        z = z if inverse_normal_monitor(trial) else past
+    split = test.split(trial) or _implied_split(test, trial)
+    if split:
+        found = _simulate_split(test, split, trial, shares, rng, runs)
+    elif (drawn := _simulate_subjects(test, trial, shares, rng, runs)) is not None:
+        found = drawn
     else:
-        fresh = _simulate_future_z(test, look, trial, shares, rng, runs)
-    return (z * np.sqrt(fraction) + fresh * np.sqrt(timing - fraction)) / np.sqrt(timing)
+        return None
+    if test.standard_error is not None and not test.has_constant_variance:
+        ratio = float(test.standard_error / found.standard_error)
+        if not 1 / _SAME_ANALYSIS < ratio < _SAME_ANALYSIS:
+            return None
+        found = found.with_error_ratio(ratio)
+    if not test.is_weighted:
+        return found.pooled
+    z = found.past if test.has_data and not inverse_normal_monitor(trial) else z
+    return (z * np.sqrt(fraction) + found.fresh * np.sqrt(timing - fraction)) / np.sqrt(timing)
+
+
+def _implied_split(test: Forecaster, trial: Trial) -> Split | None:
+    """Return the split that an observed hazard ratio or z implies; None unless events are rare."""
+    if not test.keys.takes_split:
+        return None
+    if not test.share_with_events(trial) <= event_split.MOST_WITH_EVENTS:
+        return None
+    events, allocation = test.now(trial).events, trial.nominal_ratio
+    if test.observed is None and test.standard_error is None:
+        null = event_split.share_at(trial.null, allocation)
+        share = np.clip(null + test.z_interim * np.sqrt(null * (1 - null) / events), 0, 1)
+    else:
+        effect = test.effect_so_far(curve_of(test, trial), trial)
+        share = event_split.share_at(trial.null * np.exp(effect), allocation)
+    return Split(share * events, events, allocation, trial.null)
 
 
 def _simulate_split(
     test: Forecaster, split: Split, trial: Trial, shares: Array, rng: Generator, runs: int
-) -> tuple[Array, Array]:
-    """Simulate future events by group, and return the score z of all events and of the new ones."""
+) -> Stages:
+    """Simulate rare events by group, with the score test, or Wald's beside a standard error."""
     probability = test.future_event_share(test.assume, split)
     if test.assume == "predictive":
         probability = rng.beta(*split.posterior, (runs, 1))
@@ -65,129 +84,101 @@ def _simulate_split(
     odds = split.allocation * split.null
 
     def z(treated: Array, events: Array) -> Array:
-        """Return the score z when ``treated`` of the events are in group 1."""
-        return (treated - odds * (events - treated)) / np.sqrt(odds * events)
+        """Return the z when ``treated`` of the events are in group 1."""
+        if test.standard_error is None:
+            return (treated - odds * (events - treated)) / np.sqrt(odds * events)
+        one, two = np.maximum(treated, 0.5), np.maximum(events - treated, 0.5)
+        return np.log(one / two / odds) / np.sqrt(1 / one + 1 / two)
 
-    return z(split.first + first, split.events + added), z(first, added)
+    error = (split.events * split.share * (1 - split.share)) ** -0.5
+    pooled = z(split.first + first, split.events + added)
+    return Stages(z(split.first, split.events), error, pooled, z(first, added))
 
 
-def _simulate_future_z(
-    test: Forecaster, look: InterimState, trial: Trial, shares: Array, rng: Generator, runs: int
-) -> Array:
-    """Simulate the z of the future data alone, at these shares of it, as (runs, looks).
+def _simulate_subjects(
+    test: Forecaster, trial: Trial, shares: Array, rng: Generator, runs: int
+) -> Stages | None:
+    """Rebuild the subjects so far and draw the rest, or return None if the endpoint cannot."""
+    abilities = dk.abilities(test.basis)
+    if (observed := _at_observed_effect(test, trial)) is None:
+        return None
+    draw = None
+    if abilities.draw_subjects and abilities.score_subjects and trial.events is None:
+        draw = subjects.resume(test, observed, trial, shares, rng)
+    elif trial.events is not None:
+        share = np.nan_to_num(test.share_with_events(trial), nan=USUAL_EVENT_SHARE)
+        draw = survival.resume(test, observed, trial, shares, float(share), rng)
+    draw = draw or _new_stage_alone(test, trial, shares, rng)
+    if draw is None:
+        return None
+    truths = _truths(test, observed, trial, rng, runs)
+    counts = map(len, np.array_split(np.arange(runs), len(truths)))
+    parts = [draw(truth, count) for truth, count in zip(truths, counts, strict=True) if count]
+    pooled, fresh = np.vstack([x.pooled for x in parts]), np.vstack([x.fresh for x in parts])
+    return parts[0]._replace(pooled=pooled, fresh=fresh)
 
-    The endpoint's own simulation is used where enough is known; otherwise z is drawn as normal.
+
+def _new_stage_alone(
+    test: Forecaster, trial: Trial, shares: Array, rng: Generator
+) -> Resumed | None:
+    """Return a function that draws only new subjects, if a weighted test needs no more of the old.
+
+    The later looks of a study with a calendar would share subjects who are still being followed.
     """
-    theta = test.theta(test.assume, look, trial)
-    # With a standard error from the real analysis, nothing says what its subjects are like.
-    known = (test.planned or test.observed) if test.standard_error is None else None
-    if known and dk.abilities(known).simulate_looks and test.assume != "predictive":
-        truth = dk.with_effect(known, effect_of(known).at_distance(trial.null, np.asarray(theta)))
-        if truth is not None:
-            # The final allocation, and as many subjects as add the information that is left.
-            rest = trial.scaled(1 - look.seen / look.final)
-            if rest.events is not None:
-                events = {"events": rest.events, "ratio": rest.ratio}
-                sample = test.keys.sizes.sample(events, truth)
-                if not sample.subjects_known:
-                    share = test.share_with_events(trial)
-                    subjects = rest.events / np.nan_to_num(share, nan=_USUAL_SHARE)
-                    first = subjects * rest.ratio / (1 + rest.ratio)
-                    sample = sample.of(first, subjects - first).with_events(rest.events)
-                rest = rest.but(sample=sample)
-            elif test.is_dated(trial):  # each stage has its own subjects, followed in full
-                steps = np.diff(shares, prepend=0)
-                stages = (truth.simulate_looks([rest.scaled(x)], rng, runs) for x in steps)
-                z = np.hstack([stage(trial.null) for stage in stages])
-                return np.cumsum(z * np.sqrt(steps), axis=1) / np.sqrt(shares)
-            return truth.simulate_looks([*map(rest.scaled, shares)], rng, runs)(trial.null)
-    if test.assume == "predictive":
-        theta = rng.normal(theta, 1 / np.sqrt(look.seen), (runs, 1))
-    information = shares * (look.final - look.seen)
-    steps = np.diff(information, prepend=0)
-    scores = rng.normal(theta * steps, np.sqrt(steps), (runs, steps.size))
-    return np.cumsum(scores, axis=1) / np.sqrt(information)
+    is_own_test = test.standard_error is None and dk.abilities(test.basis).simulate_looks
+    by_date = trial.events is not None or (test.is_dated(trial) and shares.size > 1)
+    if not (test.is_weighted and is_own_test) or by_date:
+        return None
+    look = test.look(trial)
+    looks = [trial.scaled(x * (1 - look.seen / look.final)) for x in shares]
+
+    def draw(truth: Any, runs: int) -> Stages:
+        new = truth.simulate_looks(looks, rng, runs)(trial.null)
+        return Stages(look.z, np.nan, new, new)
+
+    return draw
 
 
-def _can_draw_subjects(test: Any) -> bool:
-    """Return whether subjects can be drawn that reproduce all that matters of the observed data."""
-    abilities = dk.abilities(test)
-    summarised = abilities.group_moments or abilities.t_based(test) or isinstance(test, Counted)
-    is_timed = getattr(test, "is_timed", False)  # then each subject's follow-up matters too
-    return bool(abilities.draw_subjects and summarised and not is_timed)
+def _at_observed_effect(test: Forecaster, trial: Trial) -> Any:
+    """Return the endpoint at the effect that was observed or that z implies; None if unknown."""
+    if not (test.knows_levels or test.has_constant_variance):
+        return None
+    observed = test.with_implied_data(trial).observed
+    if observed is None:
+        observed = test.at_effect(test.effect_so_far(curve_of(test, trial), trial), trial)
+    return observed if np.isfinite(effect_of(observed).value) else None
 
 
-def _z_from_subjects(
-    observed: Any, truth: Any, now: Trial, looks: Sequence[Trial], rng: Generator, runs: int
-) -> tuple[Array, Array, Array]:
-    """Simulate future subjects, and return the test's z for the past, all and new data.
-
-    The last two are (runs, looks). The past data are constructed to have exactly the observed means
-    and SDs.
-    """
-    abilities = dk.abilities(observed)
-    assert abilities.draw_subjects is not None
-    seen = drawing.whole([now.n1, now.n2])
-    added = np.maximum([drawing.whole([look.n1, look.n2]) - seen for look in looks], 0)
-    drawing.check_drawable(seen.sum() + added[-1].sum())
-    was_first, is_first = (np.arange(n.sum()) < n[0] for n in (seen, added[-1]))
-    evenly = [ndtri((np.arange(n) + 0.5) / n) for n in seen if n]
-    if abilities.outcome_kind == "continuous":
-        evenly = [x / (x.std(ddof=1) if x.size > 1 else 1) for x in evenly]
-    past = abilities.draw_subjects(observed, was_first[None], np.concatenate(evenly)[None], rng)
-    latent = rng.normal(size=(runs, is_first.size))
-    future = abilities.draw_subjects(truth, is_first[None], latent, rng)
-    assert past is not None and future is not None
-    if isinstance(observed, Counted) and len(evenly) == len(observed.shares()):
-        for group, share in zip((was_first, ~was_first), observed.shares(), strict=False):
-            past[:, group] += share - past[:, group].mean()  # where no whole count gives it
-    rank = np.arange(is_first.size) - np.where(is_first, 0, added[-1, 0])
-    so_far, pooled, fresh = np.broadcast_to(past, (runs, was_first.size)), [], []
-    for first, second in added:
-        new = rank < np.where(is_first, first, second)
-        data, in_first = np.hstack([so_far, future[:, new]]), np.append(was_first, is_first[new])
-        pooled.append(_z_of_subjects(observed, data, in_first, now))
-        fresh.append(_z_of_subjects(observed, future[:, new], is_first[new], now))
-    z = _z_of_subjects(observed, past, was_first, now)
-    return z, np.stack(pooled, axis=1), np.stack(fresh, axis=1)
-
-
-def _z_of_subjects(test: Any, data: Array, first: Array, trial: Trial) -> Array:
-    """Return the test's z for each run of subjects' outcomes; ``first`` marks those in group 1."""
-    score = dk.abilities(test).score_subjects
-    assert score is not None
-    everyone = np.ones(data.shape, dtype=bool)
-    values, standard_error, equal, _ = score(test, data, first, everyone, trial.null)
-    groups = [values[:, side] for side in (first, ~first) if side.any()] or [values]
-    estimate = groups[0].mean(axis=1) - (groups[1].mean(axis=1) if groups[1:] else 0)
-    if standard_error is not None:
-        return drawing.quotient(estimate, np.asarray(standard_error))
-    n = np.array([[group.shape[1]] for group in groups])
-    squares = np.stack([group.var(axis=1) for group in groups]) * n
-    if equal:
-        df = (n - 1).sum()
-        return drawing.z_of_t(estimate / np.sqrt(squares.sum(axis=0) / df * (1 / n).sum()), df)
-    parts = squares / (n - 1) / n
-    df = parts.sum(axis=0) ** 2 / (parts**2 / (n - 1)).sum(axis=0)
-    return drawing.z_of_t(estimate / np.sqrt(parts.sum(axis=0)), df)
-
-
-def _from_posterior(observed: Any, now: Trial, rng: Generator, runs: int) -> Any:
-    """Return the endpoint with a true effect for each run, drawn from the flat-prior posterior."""
-    abilities = dk.abilities(observed)
+def _truths(test: Forecaster, observed: Any, trial: Trial, rng: Generator, runs: int) -> list[Any]:
+    """Return the endpoints from which equal parts of the runs are drawn, by the key `assume`."""
+    now, moved = test.now(trial), partial(test.keys.with_effect_near, observed, trial.null)
+    if test.assume in ("planned", "trend"):
+        return [test.planned if test.assume == "planned" else observed]
     if isinstance(observed, Counted):
-        shares = np.array(observed.shares())
-        sizes = np.array([now.n1, now.n2] if now.n2 else [now.n] * shares.size)
-        covariance = np.array(observed.share_covariance(), dtype=float) / sizes[:, None]
-        drawn = rng.multivariate_normal(shares, covariance, runs).T[:, :, None]
-        most = 1 if abilities.outcome_kind == "binary" else None
-        return observed.with_shares(list(np.clip(drawn, 1e-9, most)))
-    if abilities.group_moments:
-        variances = zip(abilities.group_moments(observed).variances, (now.n1, now.n2), strict=False)
-        variance = sum(each / n for each, n in variances)
-    else:
-        variance = 1 / observed.information(now)
-    move = rng.normal(0, np.sqrt(variance), (runs, 1))
-    effects = (key for key, parameter in abilities.parameters.items() if parameter.role == "effect")
-    key = next(key for key in effects if getattr(observed, key) is not None)
-    return attrs.evolve(observed, **{key: getattr(observed, key) + move})
+        if test.assume == "no-effect":
+            return [observed.with_shares(observed.null_shares(now))]
+        drawn = _shares_from_posterior(observed, now, rng, runs)
+        if not test.is_dated(trial):
+            return [drawn]
+        shares = np.array(drawn.shares())[:, :, 0].T  # its simulation takes one pair at a time
+        return [observed.with_shares(list(each)) for each in shares]
+    if test.assume == "no-effect":
+        return [moved(np.zeros(()))]
+    seen = effect_of(observed).distance_from(trial.null)
+    error: Numbers | None = test.standard_error
+    if error is None:
+        error = np.sqrt(curve_of(test, trial).variance(seen, now))
+    count = min(_POSTERIOR_DRAWS, runs)
+    strata = (np.arange(count) + rng.random(count)) / count
+    truths = (moved(seen + error * x) for x in ndtri(rng.permutation(strata)))
+    return [x for x in truths if np.isfinite(effect_of(x).value)] or [observed]
+
+
+def _shares_from_posterior(observed: Any, now: Trial, rng: Generator, runs: int) -> Any:
+    """Return the endpoint with true shares for each run, drawn from the flat-prior posterior."""
+    shares = np.array(observed.shares())
+    sizes = np.array([now.n1, now.n2] if now.n2 else [now.n] * shares.size)
+    covariance = np.array(observed.share_covariance(), dtype=float) / sizes[:, None]
+    drawn = rng.multivariate_normal(shares, covariance, runs).T[:, :, None]
+    most = 1 if dk.abilities(observed).outcome_kind == "binary" else None
+    return observed.with_shares(list(np.clip(drawn, 1e-9, most)))
