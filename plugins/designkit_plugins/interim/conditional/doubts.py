@@ -15,7 +15,6 @@ from designkit_plugins.interim.conditional import delta_method, enumeration
 from designkit_plugins.interim.conditional.final_t import conditional_power_of_t
 from designkit_plugins.interim.conditional.forecast import Forecaster, FutureZ
 from designkit_plugins.interim.conditional.keys import SE
-from designkit_plugins.interim.conditional.variance_curve import curve_of
 
 # The variance of the future counts above which normal theory is within about 0.02 of enumeration:
 # for one proportion, for two, for the cells of pairs, and for the log-rank score. They were fitted
@@ -62,7 +61,7 @@ def conditional_power_doubts(test: Forecaster, trial: Trial) -> Iterator[dk.Noti
 
 def _variance_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[dk.Notice]:
     """Yield doubts where the variance depends on the effect, and the formula misses that."""
-    look, has_se = test.look(trial), test.standard_error is not None
+    has_se = test.standard_error is not None
     if not test.knows_levels:
         levels = (key for key in test.keys.forms[0] if key not in test.keys.with_roles("effect"))
         text = (
@@ -73,22 +72,20 @@ def _variance_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[d
         unsettled = np.minimum(power, 1 - power) > _SETTLED
         yield dk.Notice(unsettled & has_se, text, SE, kind="doubt", remedy=remedy)
     elif not has_se:  # with one, the formula itself follows the curve
-        curve = curve_of(test, trial)
-        better = test.power_from(*test.curve_forecast(curve, test.assume, look, trial), trial)
+        better = test.power_by_curve(trial)
         text = "The variance of the statistic depends on the effect. Allowing for that"
         yield dk.Notice.about_conditional_power(power, better, text)
 
 
 def _cox_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[dk.Notice]:
     """Yield doubts for a hazard ratio with its standard error, where events are or may be rare."""
-    with_events, look = test.share_with_events(trial), test.look(trial)
+    with_events = test.share_with_events(trial)
     few = (trial.events - test.now(trial).events) / 4 < _SMOOTH_EVENTS
     rare = with_events <= event_split.MOST_WITH_EVENTS
     exact = enumeration.power_of_cox(test, trial, few & rare)
     text = "Going through every split of the events to come"
     yield dk.Notice.about_conditional_power(power, exact, text, exact=True)
-    curve = curve_of(test, trial, event_share=0.0)
-    better = test.power_from(*test.curve_forecast(curve, test.assume, look, trial), trial)
+    better = test.power_by_curve(trial, event_share=0.0)
     text, remedy = "If few subjects have an event, that", "To settle it, give n_total."
     yield dk.Notice.about_conditional_power(power, better, text, key=SE, remedy=remedy)
 

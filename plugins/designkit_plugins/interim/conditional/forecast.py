@@ -17,9 +17,9 @@ from designkit_plugins.common.shares import Counted
 from designkit_plugins.interim.conditional import delta_method
 from designkit_plugins.interim.conditional.endpoint import Endpoint
 from designkit_plugins.interim.conditional.keys import PLANNED
-from designkit_plugins.interim.conditional.variance_curve import Curve, curve_of
+from designkit_plugins.interim.conditional.variance_curve import USUAL_EVENT_SHARE, Curve, curve_of
 from designkit_plugins.interim.exact.monitor import ExactMonitor
-from designkit_plugins.interim.monitoring.monitor import inverse_normal_monitor
+from designkit_plugins.interim.monitoring.monitor import Monitor, inverse_normal_monitor
 from designkit_plugins.interim.shared.effects import effect_of, side_or_observed
 
 ASSUMPTIONS = {
@@ -146,8 +146,11 @@ class Forecaster(Endpoint):
 
     def _normal_forecast(self, assume: str, look: InterimState, trial: Trial) -> Forecast:
         """Return the forecast of the future data's z from the effect and information alone."""
-        shift = self.theta(assume, look, trial) * np.sqrt(look.final - look.seen)
-        spread = np.sqrt(look.final / look.seen) if assume == "predictive" else 1.0
+        added = look.final - look.seen
+        if self.is_weighted and trial.events is None and np.all(trial.n2 > 0):
+            added = added * _efficiency_alone(self.now(trial), trial)
+        shift = self.theta(assume, look, trial) * np.sqrt(added)
+        spread = np.sqrt(1 + added / look.seen) if assume == "predictive" else 1.0
         return lambda _: FutureZ(shift, spread)
 
     def _wald_forecast(self, assume: str, look: InterimState, trial: Trial) -> Forecast:
@@ -200,10 +203,16 @@ class Forecaster(Endpoint):
         needed, tested = (side if trial.two_sided else trial.side) * trial.critical_z, trial
         if self.is_weighted:  # the new data have a test of their own
             needed = (needed - z * np.sqrt(fraction)) / np.sqrt(1 - fraction)
-            part, tested = 0 * part, trial.scaled(1 - part)
+            part, tested = 0 * part, self._new_stage(part, trial)
         found = curve.forecast(seen, assumed + 0 * seen, part, now, tested, needed)
         future = self._future_z(assume, look, *found)
         return lambda _: future, look
+
+    def _new_stage(self, part: Array, trial: Trial) -> Trial:
+        """Return the trial of the data to come, where ``part`` of the information has been seen."""
+        if trial.events is not None:
+            return trial.scaled(1 - part)
+        return delta_method.future_sample(self.now(trial), trial)
 
     def count_forecast(self, assume: str, look: InterimState) -> Forecast:
         """Return the forecast for observed proportions or rates, by the delta method."""
@@ -279,7 +288,30 @@ class Forecaster(Endpoint):
         """Return conditional power under this assumption about the future effect."""
         if isinstance(trial.stopping_rule, ExactMonitor):
             return trial.stopping_rule.conditional_power(assume)
+        if self.standard_error is not None and not self.has_constant_variance:
+            return self._power_by_look(lambda at, x: (self.forecast(assume, x, at), x), trial)
         return self.power_from(self.forecast(assume, look, trial), look, trial)
+
+    def power_by_curve(self, trial: Trial, event_share: float = USUAL_EVENT_SHARE) -> Array:
+        """Return conditional power by the endpoint's variance curve, as a check on the formula."""
+        curve = curve_of(self, trial, event_share)
+        return self._power_by_look(
+            lambda at, x: self.curve_forecast(curve, self.assume, x, at), trial
+        )
+
+    def _power_by_look(
+        self,
+        forecast_at: Callable[[Trial, InterimState], tuple[Forecast, InterimState]],
+        trial: Trial,
+    ) -> Array:
+        """Return conditional power of a nonlinear statistic, which is forecast for each look."""
+        rule, (forecast, look) = trial.stopping_rule, forecast_at(trial, self.look(trial))
+        if not isinstance(rule, Monitor):
+            return self.power_from(forecast, look, trial)
+        part, side = look.seen / look.final, self.benefit(look, trial)
+        sizes = [trial.scaled(part + (1 - part) * x) for x in rule.future_shares()[:-1]]
+        futures = [forecast_at(at, self.look(at))[0](at.but(side=side)) for at in sizes]
+        return rule.power_by_look(*look.start(trial), [*futures, forecast(trial.but(side=side))])
 
     def zone(self, trial: Trial) -> tuple[Array, Array]:
         """Return the Mehta-Pocock zone of the interim result, and the promising zone's lower limit.
@@ -298,6 +330,16 @@ class Forecaster(Endpoint):
         safe = self.tail(normal, look, planned, side) >= least
         zone = np.where((power >= least) & safe, "promising", "unfavourable")
         return np.where(power >= trial.target, "favourable", zone), least
+
+
+def _efficiency_alone(now: Trial, final: Trial) -> Array:
+    """Return the information of two groups' new subjects alone, over what they add to the old.
+
+    It is 1 unless the allocation changes.
+    """
+    new1, new2 = np.maximum(final.n1 - now.n1, 0), np.maximum(final.n2 - now.n2, 0)
+    added = final.n1 * final.n2 / final.n - now.n1 * now.n2 / now.n
+    return np.where(added > 0, new1 * new2 / (new1 + new2) / added, 1.0)
 
 
 def _promising_zone_start(fraction: Array, critical: Array, target: Array, cap: Numbers) -> Array:

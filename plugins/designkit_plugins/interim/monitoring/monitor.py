@@ -1,6 +1,6 @@
 """Sequential boundaries applied to a test at an interim analysis."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
@@ -232,21 +232,51 @@ class Monitor:
         ``z`` was observed at ``fraction``. The z of the future data has mean ``shift`` and SD
         ``spread``, which would be ``noise`` if the effect were known.
         """
-        z, fraction, shift, spread, noise = map(self._column, (z, fraction, shift, spread, noise))
-        power = np.full(self.trial.rows, np.nan)
+        return self.power_by_look(z, fraction, [(shift, spread, noise)])
+
+    def future_shares(self) -> Array:
+        """Return the share of the future data at each look to come, as (looks, scenarios).
+
+        A scenario with fewer looks starts with shares of 1.
+        """
+        ahead = {row: self.remaining(row) for row in self.placements}
+        shares = np.ones((max([1, *(x.looks.shape[1] for x in ahead.values())]), self.trial.rows))
+        for row, rest in ahead.items():
+            if count := rest.looks.shape[1]:
+                shares[-count:, row] = (rest.looks[0] - rest.fraction) / (1 - rest.fraction)
+        return shares
+
+    def power_by_look(
+        self, z: Array, fraction: Array, futures: Sequence[tuple[Numbers, Numbers, Numbers]]
+    ) -> Array:
+        """Return conditional power, from the shift, spread and noise of the future data's z.
+
+        ``futures`` has them at each of `future_shares`, or at the end alone if the effect that
+        they imply is the same throughout.
+        """
+        z, fraction, power = (
+            self._column(z),
+            self._column(fraction),
+            np.full(self.trial.rows, np.nan),
+        )
+        table = np.array([[self._column(x) for x in future] for future in futures])
+        shares = self.future_shares() if len(futures) > 1 else np.ones((1, self.trial.rows))
         for row, placement in self.placements.items():
-            side, scale = self.side[row], max(noise[row], 1e-6)
+            side, ahead = self.side[row], placement.following - len(placement.bounds.plan.timing)
+            shift, spread, noise = table[ahead:, :, row].T
             if placement.is_final:
                 power[row] = decide(placement, self.toward_benefit[row]) == "reject"
-            elif fraction[row] < 1 and np.isfinite(z[row] + shift[row] + spread[row]):
-                drift = side * shift[row] / scale
+            elif fraction[row] < 1 and np.isfinite(z[row] + shift + spread).all():
+                scale = np.maximum(noise, 1e-6)
+                drifts = side * shift / scale / np.sqrt(shares[ahead:, row])
                 # Counts with almost no variance have a drift that is beyond a walk's range.
-                taken = drift if abs(drift) > 20 else 0.0
+                kept = 0.0 if abs(drifts[-1]) > 20 else drifts[-1]
                 walk = placement.bounds.walk.conditional_on(
-                    side * z[row], fraction[row], placement.following, scale, taken
+                    side * z[row], fraction[row], placement.following, scale, drifts - kept
                 )
-                offsets, weights = _normal_grid(np.sqrt(max(spread[row] ** 2 / scale**2 - 1, 0)))
-                power[row] = weights @ walk.power(drift - taken + offsets)
+                unknown = np.sqrt(max(spread[-1] ** 2 / scale[-1] ** 2 - 1, 0))
+                offsets, weights = _normal_grid(unknown)
+                power[row] = weights @ walk.power(kept + offsets)
         return power
 
     def errors(self) -> Iterator[dk.Notice]:

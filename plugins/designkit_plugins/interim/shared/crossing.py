@@ -190,12 +190,12 @@ class Walk:
         return np.minimum(probabilities.sum(axis=(0, 2)), 1)
 
     def conditional_on(
-        self, z: float, time: float, first_look: int, noise: float, drift: float
+        self, z: float, time: float, first_look: int, noise: Numbers, drift: Numbers
     ) -> "Walk":
         """Return the walk of the future data alone, given that ``z`` was observed at ``time``.
 
         Its boundaries are in units of ``noise``, the SD of the future data's z, and have ``drift``
-        in those units subtracted.
+        in those units subtracted. Each of the two may have a value for each look.
         """
         later = np.array(self.timing[first_look:])
         timing = (later - time) / (1 - time)
