@@ -1,6 +1,7 @@
 """Interim looks, with stopping for efficacy and futility."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import attrs
 import numpy as np
@@ -16,7 +17,13 @@ from designkit_plugins.interim.monitoring.decision import rejections
 from designkit_plugins.interim.monitoring.monitor import Monitor, Resumable
 from designkit_plugins.interim.planning import keys
 from designkit_plugins.interim.planning.outputs import design_outputs
-from designkit_plugins.interim.planning.power import Fit, fit, fit_to_power, with_look_statistics
+from designkit_plugins.interim.planning.power import (
+    Fit,
+    fit,
+    fit_to_power,
+    timing_table,
+    with_look_statistics,
+)
 from designkit_plugins.interim.reporting.findings import SHOWN, sequential_findings
 from designkit_plugins.interim.reporting.rules import SideWords, rules_in_words
 from designkit_plugins.interim.shared.effects import benefit_side
@@ -175,12 +182,29 @@ class GroupSequential(
             yield from self._exact(test, trial).warnings()
         elif trial.seen.two_sided and hasattr(test, Dated.look_statistics.__name__):
             yield from self._harm_warnings(test, trial)
+        if doubt := getattr(test, "level_doubt_with_looks", None):
+            yield doubt(trial.seen, *self._efficacy_tables(test, trial))
+
+    def _efficacy_tables(self, test: dk.Test, trial: Trial) -> Array:
+        """Return each look's timing, efficacy boundary and added alpha, as (looks, scenarios)."""
+        tables = np.zeros((3, *timing_table(self.plans(trial), trial.rows).shape))
+        for rows, bounds in self._fit(test, trial).groups:
+            columns = bounds.plan.shares, bounds.efficacy, np.diff(bounds.alpha_spent, prepend=0)
+            tables[:, : bounds.efficacy.size, rows] = np.array(columns)[..., None]
+        return tables
 
     def _level_warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         """Yield a doubt where given or exact levels have an actual alpha above the nominal one."""
         if not (self.efficacy_p or is_exact_design(test) or _is_exact_look(test)):
             return
         level, alpha = self.outputs(test, trial).get("actual_alpha", np.nan), trial.seen.alpha
+        exceeds = level > alpha * (1 + 1e-6)
+        counted: Any = test.basis if isinstance(test, Endpoint) else test
+        if is_exact_design(counted) and hasattr(counted, "exact_level_doubt"):
+            exact: Any = self._monitor(test, trial.seen) if _is_exact_look(test) else None
+            assumed = (exact or self._exact(test, trial)).assumed_alpha()
+            yield counted.exact_level_doubt(trial.seen, level, level > assumed * (1 + 1e-6))
+            exceeds = exceeds & (assumed > alpha * (1 + 1e-6))
         remedy = "To lower them, give efficacy_p."
         if self.efficacy_p:
             remedy = "Lower them, or leave out the last of efficacy_p."
@@ -189,7 +213,6 @@ class GroupSequential(
             "the alpha of {alpha:.4g}."
         )
         values = {"level": level, "alpha": alpha}
-        exceeds = level > alpha * (1 + 1e-6)
         yield dk.Notice(exceeds, text, "efficacy_p", values, kind="doubt", remedy=remedy)
 
     def _harm_warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:

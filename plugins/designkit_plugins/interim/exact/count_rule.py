@@ -3,6 +3,7 @@
 The count is always of the outcomes that favour the treatment, so a high one shows benefit.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -67,15 +68,17 @@ class CountRule(NamedTuple):
         """Return the rule from which alpha is computed, which ignores non-binding futility."""
         return self if binding else self._replace(futility=np.full(self.sizes.shape, -1))
 
-    def stops(self, share: float, count: int = 0, size: int = 0) -> Stops:
+    def stops(self, share: Numbers, count: int = 0, size: int = 0) -> Stops:
         """Return one scenario's stopping probabilities by look, at this true proportion.
 
-        The trial starts with ``count`` favourable outcomes out of ``size``.
+        The proportion may differ by stage. The trial starts with ``count`` favourable outcomes
+        out of ``size``.
         """
         found, mass, least = np.zeros((3, self.sizes.size)), np.ones(1), count
         looks = zip(*(each.tolist() for each in self), strict=True)
+        shares = np.broadcast_to(share, self.sizes.shape).tolist()
         for look, (reached, benefit, harm, futility) in enumerate(looks):
-            added, probabilities = likely_counts(reached - size, share)
+            added, probabilities = likely_counts(reached - size, shares[look])
             mass, least, size = np.convolve(mass, probabilities), least + int(added[0]), reached
             # These are indices into `mass`, which starts at the count `least`.
             high, harmful = max(benefit - least, 0), max(harm + 1 - least, 0)
@@ -86,7 +89,7 @@ class CountRule(NamedTuple):
                 break
         return Stops(*found)
 
-    def alpha_spent(self, null_share: float, binding: bool) -> Array:
+    def alpha_spent(self, null_share: Numbers, binding: bool) -> Array:
         """Return one scenario's exact cumulative type I error rate at each look."""
         return np.cumsum(self.under_null(binding=binding).stops(null_share).rejections)
 
@@ -105,6 +108,15 @@ class CountRule(NamedTuple):
             "count_harm": shown(self.harm),
             "count_futility": shown(np.minimum(self.futility, self.benefit - 1))[:-1],
         }
+
+
+def size_table(rules: Mapping[int, CountRule], rows: int) -> Array:
+    """Return the sizes at the looks as (looks, scenarios), padded with each scenario's last."""
+    table = np.ones((max((rule.sizes.size for rule in rules.values()), default=1), rows))
+    for row, rule in rules.items():
+        table[:, row] = rule.sizes[-1]
+        table[: rule.sizes.size, row] = rule.sizes
+    return table
 
 
 def rejections(bounds: Boundaries, counts: Array, sizes: Array, null_share: float) -> Array:

@@ -10,7 +10,13 @@ from numpy.random import Generator
 import designkit as dk
 from designkit import Array, Numbers, Trial
 from designkit_plugins.common.protocols import Count, Dated, ExactlyCounted, ask
-from designkit_plugins.interim.exact.count_rule import CountRule, favourable, look_sizes, rejections
+from designkit_plugins.interim.exact.count_rule import (
+    CountRule,
+    favourable,
+    look_sizes,
+    rejections,
+    size_table,
+)
 from designkit_plugins.interim.planning.outputs import expectations, stop_tables
 from designkit_plugins.interim.planning.power import Groups, group_boundaries, timing_table
 from designkit_plugins.interim.shared.boundaries import Boundaries, boundaries, boundaries_for_drift
@@ -90,15 +96,34 @@ class ExactDesign:
             return group_boundaries(self.plans, boundaries_for_drift, np.nan_to_num(self._drift))
         return group_boundaries(self.plans, boundaries, self._column(self.design_power))
 
-    def _rules(self) -> Iterator[tuple[int, Boundaries, CountRule]]:
-        """Yield the row, z boundaries and count boundaries of each enumerable scenario."""
+    @cached_property
+    def _rules(self) -> list[tuple[int, Boundaries, CountRule]]:
+        """The row, z boundaries and count boundaries of each enumerable scenario."""
         size = self._column(self._count.size)
-        usable = (size <= LARGEST) & np.isfinite(self._drift)
+        usable, found = (size <= LARGEST) & np.isfinite(self._drift), []
         for every, bounds in self.groups:
             rows = every[usable[every]]
             sizes = look_sizes(bounds.plan.timing, size[rows])
             rule = CountRule.of(bounds, sizes, self._shares[0, rows])
-            yield from ((row, bounds, rule.part(k)) for k, row in enumerate(rows.tolist()))
+            found += [(row, bounds, rule.part(k)) for k, row in enumerate(rows.tolist())]
+        return found
+
+    def _stage_shares(self, *, null: bool) -> dict[int, Numbers]:
+        """Return each scenario's true probability of a favourable outcome, by stage if it moves."""
+        rules, trial = {row: rule for row, _, rule in self._rules}, self.trial.seen
+        by_stage = getattr(self.test, "stage_shares", None)
+        if by_stage is None:
+            return {row: self._shares[int(not null), row] for row in rules}
+        shares = by_stage(trial, size_table(rules, trial.rows), trial.null if null else None)
+        shares = favourable(shares, 1, self._side)
+        return {row: shares[: rule.sizes.size, row] for row, rule in rules.items()}
+
+    def assumed_alpha(self) -> Array:
+        """Return the level if the null proportion is the one that the boundaries assume."""
+        level = np.full(self.trial.rows, np.nan)
+        for row, bounds, rule in self._rules:
+            level[row] = rule.alpha_spent(self._shares[0, row], bounds.plan.binding)[-1]
+        return level
 
     def power(self) -> Array:
         """Return the power in each scenario, by enumeration of the counts."""
@@ -106,14 +131,15 @@ class ExactDesign:
         # Such a size is refused, but a search may pass through it.
         for rows, bounds in self.groups if large.any() else ():
             power[rows] = bounds.power(self._drift[rows])
-        for row, _, rule in self._rules():
-            power[row] = min(rule.stops(self._shares[1, row]).rejections.sum(), 1)
+        shares = self._stage_shares(null=False)
+        for row, _, rule in self._rules:
+            power[row] = min(rule.stops(shares[row]).rejections.sum(), 1)
         return power
 
     def warnings(self) -> Iterator[dk.Notice]:
         """Yield warnings for looks that add no data, or at which no count can reject."""
         crowded, idle = np.zeros((2, self.trial.rows), dtype=bool)
-        for row, bounds, rule in self._rules():
+        for row, bounds, rule in self._rules:
             crowded[row] = np.diff(rule.sizes, prepend=0).min() < 1
             idle[row] = np.any((rule.benefit > rule.sizes) & np.isfinite(bounds.efficacy))
         text = "At this size, some look has no more data than the one before it."
@@ -123,7 +149,8 @@ class ExactDesign:
 
     def outputs(self) -> dict[str, Array]:
         """Return the output columns: tables by look, the actual alpha and expected sizes."""
-        rules, outputs = list(self._rules()), Outputs(self.trial.rows)
+        rules, outputs = self._rules, Outputs(self.trial.rows)
+        shares = self._stage_shares(null=True), self._stage_shares(null=False)
         # As (looks, scenarios): the share of the size, and that of the count at each boundary.
         shape = timing_table(self.plans, self.trial.rows).shape
         timing, efficacy, futility = np.full((3, *shape), np.nan)
@@ -140,8 +167,8 @@ class ExactDesign:
             tables = bounds.tables() | {key: each[:looks, row] for key, each in by_look.items()}
             if "z_futility" in tables:
                 tables["effect_futility"] = futility[: looks - 1, row]
-            tables["alpha_spent"] = rule.alpha_spent(self._shares[0, row], bounds.plan.binding)
-            null, alternative = (rule.stops(share) for share in self._shares[:, row])
+            tables["alpha_spent"] = rule.alpha_spent(shares[0][row], bounds.plan.binding)
+            null, alternative = (rule.stops(each[row]) for each in shares)
             outputs.store(row, {"actual_alpha": tables["alpha_spent"][-1]})
             outputs.store(row, expectations(counts | tables, null, alternative))
             outputs.store_counts(row, counts)
@@ -150,7 +177,7 @@ class ExactDesign:
 
     def simulate(self, truth: dk.Test, rng: Generator, runs: int) -> Array | None:
         """Return whether each simulated trial rejects, or None if the test cannot draw counts."""
-        ((_, bounds, rule),) = self._rules()
+        ((_, bounds, rule),) = self._rules
         counts = ask(truth, ExactlyCounted.draw_counts, self.trial.seen, rule.sizes, rng, runs)
         if counts is None:
             return None

@@ -8,12 +8,18 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import betaincinv, ndtr, ndtri
+from scipy.special import betaincinv, expit, logit, ndtr, ndtri
 
 import designkit as dk
 from designkit import Array
 from designkit_plugins.common.protocols import Count
-from designkit_plugins.interim.exact.count_rule import CountRule, favourable, look_sizes, rejections
+from designkit_plugins.interim.exact.count_rule import (
+    CountRule,
+    favourable,
+    look_sizes,
+    rejections,
+    size_table,
+)
 from designkit_plugins.interim.monitoring.decision import REJECTIONS, decide, has_ended
 from designkit_plugins.interim.monitoring.monitor import Monitor
 from designkit_plugins.interim.monitoring.placement import Placement
@@ -100,9 +106,39 @@ class ExactMonitor(Monitor):
             return float(self._null_share[row])
         return float(self._favourable_count[row] / self._size[row])
 
+    @property
+    def _is_drifting(self) -> bool:
+        """Whether the proportion moves from stage to stage, as depletion and loss move a split."""
+        return hasattr(self.test.basis, "stage_shares") and self.trial.sample.subjects_known
+
+    def _stage_shares(self, effect: Array | None, start: Array) -> Array:
+        """Return the probability of a favourable outcome in each stage after the size ``start``."""
+        sizes = np.maximum(size_table(self._rules, self.trial.rows), start)
+        shares = self.test.basis.stage_shares(self.trial, sizes, effect, start)
+        return favourable(shares, 1, self.side)
+
+    def _drifts(self, assume: str) -> dict[int, Array]:
+        """Return what each stage to come adds to the log odds of `_future_share`, by scenario."""
+        if not self._is_drifting:
+            return {row: np.zeros(1) for row in self.placements}
+        if assume == "planned":
+            effect, base = None, favourable(self.count.share, 1, self.side)
+        elif assume == "no-effect":
+            effect, base = self.trial.null, self._null_share
+        else:  # the observed share is that of the events so far, at about the observed effect
+            so_far = favourable(self._favourable_count, self._size, self.side)
+            effect = self.count.effect_at((so_far + 0.5) / (self._size + 1))
+            base = self.test.basis.event_share(self.trial, self._size, effect)
+            base = favourable(base, 1, self.side)
+        drifts = logit(self._stage_shares(effect, self._size)) - logit(base)
+        return {
+            row: drifts[placement.following : self._rules[row].sizes.size, row]
+            for row, placement in self.placements.items()
+        }
+
     def conditional_power(self, assume: str) -> Array:
         """Return exact conditional power in each scenario, under the assumption that is named."""
-        power = np.full(self.trial.rows, np.nan)
+        power, drifts = np.full(self.trial.rows, np.nan), self._drifts(assume)
         for row, placement in self.placements.items():
             if placement.is_final:
                 power[row] = decide(placement, self.toward_benefit[row]) == "reject"
@@ -115,20 +151,31 @@ class ExactMonitor(Monitor):
             start = int(self._favourable_count[row]), int(self._size[row])
             if rest.sizes[0] < start[1] or not np.all((shares >= 0) & (shares <= 1)):
                 continue  # a figure may pass through values that are refused
-            powers = [rest.stops(x, *start).rejections.sum() for x in shares]
+            stages = expit(logit(shares)[:, None] + drifts[row])
+            powers = [rest.stops(x, *start).rejections.sum() for x in stages]
             power[row] = min(np.average(powers, weights=weights), 1)
         return power
 
     def _alpha_spent(self, row: int) -> Array:
-        """Return one scenario's exact cumulative type I error rate at each look."""
+        """Return one scenario's cumulative alpha, at the null proportion that the test assumes."""
         binding = self.placements[row].bounds.plan.binding
         return self._rules[row].alpha_spent(self._null_share[row], binding)
+
+    def assumed_alpha(self) -> Array:
+        """Return the level if the null proportion is the one that the boundaries assume."""
+        level = np.full(self.trial.rows, np.nan)
+        level[list(self._rules)] = [self._alpha_spent(row)[-1] for row in self._rules]
+        return level
 
     def outputs(self) -> Outputs:
         """Return a monitor's output columns, plus the count boundaries and the exact alpha."""
         outputs = super().outputs()
+        null = np.broadcast_to(self._null_share, size_table(self._rules, self.trial.rows).shape)
+        if self._is_drifting:
+            null = self._stage_shares(self.trial.null, np.zeros(()))
         for row, rule in self._rules.items():
-            spent = self._alpha_spent(row)
+            binding = self.placements[row].bounds.plan.binding
+            spent = rule.alpha_spent(null[: rule.sizes.size, row], binding)
             outputs.store_counts(row, rule.tables(self.side[row]))
             outputs.store_tables(row, {"alpha_spent": spent})
             outputs.store(row, {"actual_alpha": spent[-1]})
@@ -211,11 +258,20 @@ class ExactMonitor(Monitor):
         placement = self.placements[0]
         if placement.is_final:
             return None
-        share: Any = self._future_share(truth.assume, 0)
-        if truth.assume == "predictive":
-            share = rng.beta(*self._posterior(0), (runs, 1))
         sizes = self._rules[0].sizes[placement.following :]
-        added = rng.binomial(np.diff(sizes, prepend=self._size[0]), share, (runs, sizes.size))
+        totals = np.append(self._size[0], sizes)
+        if self._is_drifting and truth.assume in ("planned", "no-effect"):
+            # A whole trial is drawn, and its events after this analysis are added to those seen.
+            drawn = truth.basis
+            drawn = drawn if truth.assume == "planned" else dk.with_effect(drawn, self.trial.null)
+            counts = drawn.draw_counts(self.trial, totals, rng, runs)
+            added = np.diff(favourable(counts, totals, self.side[0]), axis=1)
+        else:
+            share: Any = self._future_share(truth.assume, 0)
+            if truth.assume == "predictive":
+                share = rng.beta(*self._posterior(0), (runs, 1))
+            share = expit(logit(share) + self._drifts(truth.assume)[0])
+            added = rng.binomial(np.diff(totals), share, (runs, sizes.size))
         counts = self._favourable_count[0] + added.cumsum(axis=1)
         return rejections(placement.bounds, counts, sizes, self._null_share[0])
 
