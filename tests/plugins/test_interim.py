@@ -217,13 +217,13 @@ def test_solving_for_a_reference_mean_far_from_zero():
     assert conditional(z, 100, 250, z / 10) == pytest.approx(0.9, abs=1e-6)
 
 
-def test_warns_where_the_trend_has_other_information_than_the_plan():
+def test_the_trend_of_rates_does_not_take_the_planned_information():
     keys = {"test": "conditional-power", "endpoint": "rates", "rate_ratio": 0.4, "rate2": 1}
     keys |= {"n_per_group": 100, "n_per_group_interim": 50, "z_interim": 0}
-    planned, trend = dk.solve(**keys), dk.solve(**keys, assume="trend")
-    assert trend.warning_kinds == ["doubt"]
-    assert trend.notices[0].figures["share"] == pytest.approx((1 / 0.4 + 1) / 2)
-    assert not any("share" in notice.figures for notice in planned.notices)
+    trend = dk.solve(**keys, assume="trend")
+    # With z at 0, the other half of the data must give 1.96 sqrt(2), whatever its information.
+    assert trend.outputs["power"] == pytest.approx(2 * stats.norm.sf(1.959964 * 2**0.5), rel=1e-4)
+    assert trend.warning_kinds == []
 
 
 def test_conditional_power_uses_the_boundaries_that_remain():

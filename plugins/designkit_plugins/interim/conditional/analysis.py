@@ -14,7 +14,7 @@ from designkit_plugins.interim.conditional import assumptions, intervals, valida
 from designkit_plugins.interim.conditional.doubts import conditional_power_doubts
 from designkit_plugins.interim.conditional.forecast import ASSUMPTIONS, Forecaster
 from designkit_plugins.interim.conditional.keys import PLANNED
-from designkit_plugins.interim.conditional.simulation import simulate_later_z
+from designkit_plugins.interim.conditional.simulation import implied_split, simulate_later_z
 from designkit_plugins.interim.monitoring.monitor import Resumable, inverse_normal_monitor
 from designkit_plugins.interim.shared.effects import observed_side_warning, stated_benefit
 
@@ -158,9 +158,12 @@ class AtInterim(
         """Yield warnings where `max_increase` is unused, or keeps the target out of reach."""
         text = "{Key max_increase} was not used: the final size is given."
         yield dk.Notice(self.max_increase is not None and not self.is_resizing, text, kind="unused")
-        if self.is_resizing:
+        if limits := self.size_limits(trial):
             chance = self.power(trial)
-            short = chance < trial.target - 1e-12
+            # A simulated size may be short of the target by the formula, though it is not capped.
+            step = 1 + np.maximum(trial.nominal_ratio, 1 / trial.nominal_ratio)
+            at_cap = trial.size * trial.variance_factor + step > limits[1]
+            short = (chance < trial.target - 1e-12) & (at_cap | trial.sample.is_clustered)
             if self.reestimation == "promising-zone":
                 short = short & (self.zone(trial)[0] == "promising")
             text = "The cap keeps the target out of reach: conditional power is {chance:.4g} there."
@@ -221,6 +224,11 @@ class AtInterim(
             f"The standard error is that of the {estimate} in the real analysis, and is used as "
             "it is, with a z statistic."
         )
+
+    def draws_per_run(self, trial: Trial) -> float | None:
+        """Return about how many values one run draws, where that is not one for each subject."""
+        is_by_count = self.is_exact or self.split(trial) or implied_split(self, trial)
+        return float(trial.size) if is_by_count else None
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array | None:
         """Return whether each simulated rest of the trial rejects; None if it cannot be drawn."""

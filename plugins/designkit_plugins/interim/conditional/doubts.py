@@ -142,7 +142,7 @@ def _own_test_doubt(test: Forecaster, trial: Trial, power: Array) -> dk.Notice:
 
 def _event_split_doubt(test: Forecaster, split: Split, trial: Trial, power: Array) -> dk.Notice:
     """Return a doubt where enumerating the future events by group gives a different power."""
-    share = test.future_event_share(test.assume, split)
+    share = test.future_event_share(test.assume, split, trial)
     weight = np.add(*split.posterior) if test.assume == "predictive" else enumeration.KNOWN
     few = (trial.events - split.events) * share * (1 - share) < _SMOOTH_ONE
     events = enumeration.Binomial(split.share, split.events, trial.events, share, weight)

@@ -21,6 +21,7 @@ from designkit_plugins.interim.conditional.variance_curve import USUAL_EVENT_SHA
 from designkit_plugins.interim.exact.monitor import ExactMonitor
 from designkit_plugins.interim.monitoring.monitor import Monitor, inverse_normal_monitor
 from designkit_plugins.interim.shared.effects import effect_of, side_or_observed
+from designkit_plugins.survival.log_rank import LogRank
 
 ASSUMPTIONS = {
     "planned": "the planned effect",
@@ -242,18 +243,31 @@ class Forecaster(Endpoint):
         found = mean, predictive_sd if assume == "predictive" else noise, noise
         return FutureZ(*found) if self.is_weighted else FutureZ.of_final(look, *found)
 
-    def future_event_share(self, assume: str, split: Split) -> Array:
-        """Return the probability that a future event is in group 1, under an assumption."""
-        if assume == "planned":
-            return event_split.share_at(effect_of(self.planned).value, split.allocation)
-        if assume == "predictive":
-            first, second = split.posterior
-            return first / (first + second)
-        return split.null_share if assume == "no-effect" else split.share
+    def future_event_share(self, assume: str, split: Split, trial: Trial) -> Array:
+        """Return the probability that a future event is in group 1, under an assumption.
+
+        Events that are counted by group follow the numbers at risk, which depletion and loss move.
+        """
+        first, second = split.posterior
+        share = first / (first + second) if assume == "predictive" else split.share
+        ratio, is_observed = split.hazard_ratio_at(first / (first + second)), True
+        if assume in ("planned", "no-effect"):
+            ratio = effect_of(self.planned).value if assume == "planned" else split.null
+            share, is_observed = event_split.share_at(ratio, split.allocation), False
+        basis = self.basis
+        if not (
+            self.events_by_group and trial.sample.subjects_known and isinstance(basis, LogRank)
+        ):
+            return share
+        final = np.broadcast_to(trial.events, (1, trial.rows))
+        later = basis.stage_shares(trial, final, ratio, split.events)[0]
+        if is_observed:
+            later = share * later / basis.event_share(trial, split.events, ratio)
+        return np.reshape(np.minimum(later, 1), np.shape(trial.alpha))
 
     def _future_z_of_split(self, assume: str, split: Split, trial: Trial) -> FutureZ:
         """Return the distribution of the score statistic of the future events' split by group."""
-        share, rest = self.future_event_share(assume, split), trial.events - split.events
+        share, rest = self.future_event_share(assume, split, trial), trial.events - split.events
         shift = event_split.score(share, split.null_share, rest)
         spread = event_split.score_sd(share, split.null_share)
         if assume != "predictive":

@@ -38,7 +38,7 @@ def simulate_later_z(
     """
     z, fraction = test.look(trial).start(trial)
     shares = (timing - fraction) / (1 - fraction)  # of the future data
-    split = test.split(trial) or _implied_split(test, trial)
+    split = test.split(trial) or implied_split(test, trial)
     if split:
         found = _simulate_split(test, split, trial, shares, rng, runs)
     elif (drawn := _simulate_subjects(test, trial, shares, rng, runs)) is not None:
@@ -56,7 +56,7 @@ def simulate_later_z(
     return (z * np.sqrt(fraction) + found.fresh * np.sqrt(timing - fraction)) / np.sqrt(timing)
 
 
-def _implied_split(test: Forecaster, trial: Trial) -> Split | None:
+def implied_split(test: Forecaster, trial: Trial) -> Split | None:
     """Return the split that an observed hazard ratio or z implies; None unless events are rare."""
     if not test.keys.takes_split:
         return None
@@ -76,9 +76,10 @@ def _simulate_split(
     test: Forecaster, split: Split, trial: Trial, shares: Array, rng: Generator, runs: int
 ) -> Stages:
     """Simulate rare events by group, with the score test, or Wald's beside a standard error."""
-    probability = test.future_event_share(test.assume, split)
+    probability = test.future_event_share(test.assume, split, trial)
     if test.assume == "predictive":
-        probability = rng.beta(*split.posterior, (runs, 1))
+        weight = np.add(*split.posterior)
+        probability = rng.beta(weight * probability, weight * (1 - probability), (runs, 1))
     future_events = list(shares * (trial.events - split.events))
     added, first = drawing.successes(probability, future_events, rng, runs)
     odds = split.allocation * split.null

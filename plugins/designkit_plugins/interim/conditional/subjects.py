@@ -128,9 +128,10 @@ def _analyse(
     if wald and abilities.outcome_kind == "binary" and isinstance(test, Counted):
         return _wald_of_proportions(test, data, first, trial)
     assert abilities.score_subjects is not None
-    scores = abilities.score_subjects(test, data, first, np.ones(data.shape[:2], bool), trial.null)
+    everyone = np.ones(data.shape[:2], dtype=bool)
+    scores = abilities.score_subjects(test, data, first, everyone, trial.null)
     if wald and isinstance(test, RankSum):
-        scores = placement_scores(data, first, trial.null)
+        scores = placement_scores(data, first, everyone, trial.null)
     values = scores.values
     groups = [values[:, side] for side in (first, ~first) if side.any()] or [values]
     estimate = groups[0].mean(axis=1) - (groups[1].mean(axis=1) if groups[1:] else 0)
