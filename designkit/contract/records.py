@@ -58,7 +58,7 @@ class Notice:
     ``text`` may name entries of ``values`` in braces; each scenario shows its own element.
     ``remedy`` follows it, and says what to change in the spec; a report leaves that out.
     ``instead`` lists changes of choices that would help, as {"method": "exact"}. Only those that
-    the scenario can use are offered. A doubt that has none, and no ``key``, points to `verify`.
+    the scenario can use are offered. A doubt that has none, and no ``key``, offers a simulation.
 
     A warning with ``sharper``, such as {"method": "integral"}, needs no text: power is computed
     again with those choices, and doubted where it differs.
@@ -226,6 +226,7 @@ class Words:
     # and {summaries} is the test's word.
     analysis: str = attrs.field(default="", kw_only=True)
     # For a design: sentences on the significance level, in which {level} is the study's.
+    # For a test without an alpha: sentences on its decision rule.
     level: str = attrs.field(default="", kw_only=True)
     may_stop: bool = attrs.field(default=False, kw_only=True)  # so the size is "at most"
     counts_losses: bool = attrs.field(default=False, kw_only=True)  # its own keys allow for them

@@ -67,3 +67,28 @@ def test_a_wrong_source_and_a_document_with_nothing_solved_raise():
         dk.run(5)
     with pytest.raises(dk.InvalidInputError, match="sd"):
         dk.paragraph(TRIAL | {"sd": -1})
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.Index(["b", "a"], name="site"),
+        pd.Index([7, 7]),
+        pd.MultiIndex.from_tuples([("x", 2), ("x", 1)], names=["site", "year"]),
+        pd.to_datetime(["2030-01-02", "2030-01-01"]),
+    ],
+)
+def test_results_keep_the_index_of_their_frame(index):
+    frame = pd.DataFrame(ROWS, index=index)
+    for results in (dk.run(frame), dk.audit(frame), dk.verify(dk.run(frame), runs=100)):
+        pd.testing.assert_index_equal(results.to_frame().index, index)
+
+
+def test_each_result_has_the_label_of_its_own_row():
+    rows = [TRIAL | {"delta": [4, 5]}, {}, TRIAL | {"sd": -1}, TRIAL]
+    frame = pd.DataFrame(rows, index=["grid", "empty", "wrong", "plain"])
+    found = dk.run(frame, pd.DataFrame(ROWS[:1], index=["other"])).to_frame()
+    assert found.index.tolist() == ["grid", "grid", "wrong", "plain", "other"]
+    assert found["n1"].fillna(0).tolist() == [191, 123, 0, 123, 191]
+    assert dk.run(frame)[-1].to_frame().index.tolist() == ["plain"]
+    assert dk.run(frame, TRIAL).to_frame().index.tolist() == [0, 1, 2, 3, 4]

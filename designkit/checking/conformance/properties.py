@@ -235,7 +235,7 @@ def _check_information(solution: Solution, _: np.random.Generator) -> Comparison
     smooth = not (study.sawtoothed or study.abilities.conditional or doubted)
     if not (study.abilities.information and effect and smooth) or effect.unsigned:
         return
-    if solution.catalogue.designs or solution.model.aim is not POWER:
+    if study.layers or solution.model.aim is not POWER or not study.abilities.has_alpha:
         return
     se, power = study.abilities.information(study.test, trial) ** -0.5, solution.achieved
     implied = trial.normal_power(effect.value, se, log=effect.ratio)
