@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache, partial
-from itertools import groupby, islice
+from itertools import chain, groupby, islice
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -87,6 +87,11 @@ def solve_in_chunks(
     note: Callable[[str], None] = print,
 ) -> Generator[Solved, None, None]:
     """Yield results in the order of the input. The chunks do not depend on the workers."""
+    if scheduler is None and jobs > 1:
+        first = list(islice(scenarios := iter(scenarios), 2))
+        if len(first) == 1 and isinstance(first[0], Scenario) and is_simulated(first[0]):
+            jobs = 1  # workers cannot share one simulation, and here it can show its progress
+        scenarios = chain(first, scenarios)
     chunks = _chunks(scenarios, task.chunk)
     if scheduler is None and jobs == 1:
         yield from map(task.run, chunks)

@@ -129,7 +129,7 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
     @app.get("/answer")
     def answer() -> Response:
         """Solve the scenario, and serve its answer and its protocol text as HTML."""
-        pool.cancel(channel(_SIMULATED_FIGURE))
+        pool.cancel(channel(_SIMULATED_FIGURE), channel(tasks.verification.__name__))
         try:
             found = in_worker(tasks.answer, _request_keys())
         except DesignkitError as error:
@@ -174,6 +174,12 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
         """Serve the fraction that is done of this page's simulation, in one of its tasks."""
         task = request.args.get("task", tasks.verification.__name__)
         return jsonify(pool.progress.get(channel(task), 0))
+
+    @app.post("/left")
+    def left() -> Response:
+        """Stop the work of a page that was closed, since a simulation has no time limit."""
+        pool.cancel(channel(""))
+        return Response(status=204)
 
     @app.post("/sheet")
     def sheet() -> Response:

@@ -18,6 +18,7 @@ from designkit.presenting.documents import plots
 from designkit.presenting.tables import layout
 from designkit.presenting.tables.formats import FORMATS
 from designkit.presenting.tables.layout import Grid
+from designkit.presenting.tables.text import with_plain_spaces
 from designkit.presenting.tables.verdicts import resized_keys, simulated_rates
 from designkit.questions.scenario import Scenario
 from designkit.reading.objects import read_object
@@ -96,7 +97,7 @@ def verification(keys: Keys, resize: bool = False) -> dict[str, Any]:
     if len(results) > 1:
         shown = ["verdict", first.aim, f"simulated_{first.aim}", *resized_keys(results)]
         return {"table": layout.grid_table(results, shown), "notes": notes}
-    rows = [list(pair) for pair in simulated_rates(first)]
+    rows = [[label, with_plain_spaces(text)] for label, text in simulated_rates(first)]
     return {"table": Grid(rows[0], rows[1:]), "notes": notes}
 
 

@@ -95,11 +95,12 @@ class WorkerPool:
         worker_end.close()
         return _Worker(process, parent_end)
 
-    def cancel(self, channel: str) -> None:
-        """Supersede any call that is under way on this channel."""
+    def cancel(self, *prefixes: str) -> None:
+        """Supersede the calls on every channel whose name starts with one of these."""
         with self._lock:
-            self._latest.pop(channel, None)
-            self.progress.pop(channel, None)
+            for channel in [each for each in self._latest if each.startswith(prefixes)]:
+                del self._latest[channel]
+                self.progress.pop(channel, None)
 
     def call(self, channel: str, function: Callable[..., Any], *arguments: Any) -> Any:
         """Run a function in a worker. A newer call on the same channel supersedes this one."""

@@ -20,7 +20,12 @@ def wrap(text: str, indent: str = "  ", hanging: str | None = None) -> str:
         subsequent_indent=indent if hanging is None else hanging,
         break_on_hyphens=False,
     )
-    return filled.replace(_UNBREAKABLE_SPACE, " ")
+    return with_plain_spaces(filled)
+
+
+def with_plain_spaces(text: str) -> str:
+    """Make text from `pairs` fit to show."""
+    return text.replace(_UNBREAKABLE_SPACE, " ")
 
 
 def pairs(items: Iterable[tuple[str, str]]) -> str:

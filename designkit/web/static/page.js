@@ -252,6 +252,9 @@ function fromAddress() {
 }
 
 addEventListener("popstate", fromAddress);
+addEventListener("pagehide", () =>
+  fetch("/left", { method: "POST", headers: { "X-Page": pageId }, keepalive: true }).catch(() => {}));
+addEventListener("pageshow", ({ persisted }) => persisted && fromAddress());
 document.querySelector("header a").addEventListener("click", (event) => {
   event.preventDefault(); // following the link would add an entry to the browser's history
   byId("answer").focus();
