@@ -1,16 +1,18 @@
 """Simulated answers in the terminal, the protocol and the figures."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import stats
-from support import TRIAL
+from support import PLUGIN, TRIAL
 
 import designkit as dk
 from designkit.presenting.documents import plots
 from designkit.presenting.documents.sensitivity import sensitivity
 from designkit.presenting.tables import layout, terminal
+from designkit.registry.plugins import registry
 from designkit.running.chunks import Task, solve_in_chunks
 from designkit.solving.simulation.runner import Runner
 from designkit.solving.solution import Solution, scenario_of
@@ -98,6 +100,24 @@ def test_each_simulated_scenario_is_a_chunk_of_its_own():
     keys = (TRIAL, TRIAL, SIMULATED, SIMULATED)
     scenarios = [scenario_of(dk.solve(**each)) for each in keys]
     assert [each.solved for each in solve_in_chunks(scenarios, Task())] == [2, 1, 1]
+
+
+def test_a_test_without_an_alpha_claims_no_level(write):
+    plugin = PLUGIN.replace('name = "mine"', 'name = "mine"\n    has_alpha = False')
+    registry().load_file(Path(write("mine.py", plugin)))
+    result = dk.solve(test="mine", shift=0.5, n_per_group=40)
+    dk.report(result, "r.md")
+    report = re.sub(r"\(data:.*", "", Path("r.md").read_text("utf-8"))
+    for text in (report, "".join(terminal.render([result], terminal.View()))):
+        assert 40 in numbers_in(text)
+        assert {0.05, 0.025}.isdisjoint(numbers_in(text))
+
+
+def test_an_enrolled_size_gives_way_to_the_size_axis():
+    keys = {"test": "t-mean", "delta": 0.3, "sd": 1, "n_enrolled": 100, "dropout": 0.1}
+    n, power = dk.plot(keys).axes[0].lines[0].get_data()
+    exact = stats.nct.sf(stats.t.isf(0.025, n - 1), n - 1, 0.3 * n**0.5)
+    assert power == pytest.approx(exact, abs=0.02)
 
 
 def test_a_ratio_written_as_a_percentage_is_given_once():

@@ -126,7 +126,8 @@ def values_along(solution: Solution, axis: str, x: Array) -> Columns:
     if axis != SIZE:
         values = solution.varied({axis: x})
         if axis == "ratio" and "n1" in values:  # the same total, shared differently
-            total = values.pop("n1") + values.pop("n2")
+            total = values["n1"] + values["n2"]
+            values = _without(solution, values, {"n1", "n2", "n_total", "n_per_group"})
             if "events" not in values:
                 values["n_total"] = total
         return values
@@ -136,8 +137,14 @@ def values_along(solution: Solution, axis: str, x: Array) -> Columns:
     # Where one group's size was solved for, the other group's is held fixed.
     held = set(sizes.groups) - {solved} if solved in sizes.groups else set()
     values = solution.varied({"ratio": np.full(x.size, trial.nominal_ratio)})
-    values = {k: v for k, v in values.items() if k in held or k not in solution.catalogue.size_keys}
+    values = _without(solution, values, {*solution.catalogue.size_keys} - held)
     return values | sizes.at_step(x, values, whole=True)
+
+
+def _without(solution: Solution, values: Columns, keys: set[str]) -> Columns:
+    """Drop these keys, and any alternative key that gives one of them, as `n_enrolled` does."""
+    replaced = solution.question.alternative_keys
+    return {key: x for key, x in values.items() if replaced.get(key, key) not in keys}
 
 
 def assurance_curves(solution: Solution, values: Columns) -> dict[str, Array]:

@@ -139,8 +139,7 @@ def simulation_settings(catalogue: Catalogue) -> dict[str, Parameter]:
 
     That is none if the study cannot be drawn, and not `power_by` if there is no formula to choose.
     """
-    plugins = (catalogue.test, *catalogue.designs)
-    can_draw = catalogue.test.can_simulate or any(each.simulate for each in plugins)
+    can_draw = catalogue.test.can_simulate or any(each.simulate for each in catalogue.designs)
     keys = catalogue.simulation_keys if can_draw and catalogue.aim is not CRITERIA else set()
     keys = keys if catalogue.test.has_formula else keys - {"power_by"}
     return {key: each for key, each in catalogue.parameters.items() if key in keys}
