@@ -139,13 +139,14 @@ class Batch:
         from tqdm import tqdm
 
         bar = tqdm(unit=" scenarios", delay=1, leave=False, miniters=0, smoothing=0)
-        screen, ended = threading.Lock(), threading.Event()
+        screen, shown, ended = threading.Lock(), threading.Event(), threading.Event()
 
         def advance(count: int) -> None:
             with screen:
                 bar.total = max(self.expected, bar.n + count)
                 bar.unit_scale = bar.total >= 1000
-                bar.update(count)
+                if bar.update(count):
+                    shown.set()
 
         def keep_time() -> None:
             while not ended.wait(0.5):
@@ -156,7 +157,7 @@ class Batch:
         try:
             for chunk in chunks:
                 with screen:  # the results may go to the same terminal
-                    if bar.format_dict["elapsed"] >= bar.delay:
+                    if shown.is_set():
                         bar.clear()
                     yield chunk
                 advance(chunk.solved + chunk.failed)
