@@ -275,7 +275,13 @@ def timing_errors(timing: tuple[float, ...] | None, looks: Array | None) -> Iter
     if last > 1 and steps.min() > 0:
         exact = ", ".join([*(f"{time:g}/{last:g}" for time in timing[:-1]), "1"])
         decimals = ", ".join(f"{time / last:.3g}" for time in timing)
-        text = f"these are fractions of the last. Write [{exact}], which is [{decimals}]."
+        text = (
+            "these are fractions of the information, and end at 1. If they count subjects or "
+            f"events, write [{exact}], which is [{decimals}]. If they are dates, do not divide "
+            "them: give the share of the final events, or of the subjects with an outcome, that is "
+            "expected by each date. With a timeline, the output time_at_look shows the date of "
+            "each fraction."
+        )
         yield dk.Notice(True, text, "timing")
     text = "the fractions must rise, and end at 1, as in [0.5, 0.75, 1]."
     yield dk.Notice(bool(last != 1 or steps.min() <= 0), text, "timing")

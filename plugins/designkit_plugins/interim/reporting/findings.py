@@ -50,7 +50,11 @@ _ON_THE_OTHER_SIDE = {
     "stop-futility": "the rules say to stop for {lower}",
     "reject": "the null hypothesis is rejected, which shows {lower}",
 }
-SHOWN = dk.Shown(chances=("p_adjusted", "p_repeated", "p_observed"), headlines=("look", "decision"))
+SHOWN = dk.Shown(
+    chances=("p_adjusted", "p_repeated", "p_observed"),
+    headlines=("look", "decision"),
+    lists=tuple(_ROWS),
+)
 # With the effects and the outputs in SHOWN, these are all that the sentences on a decision give.
 _EVIDENCE = ("z_observed", "z_boundary", "effect_confidence", "count_observed")
 _chart = partial(dk.Chart, "Boundaries", pointwise=True)
