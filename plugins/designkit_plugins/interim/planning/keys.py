@@ -297,7 +297,9 @@ def rule_errors(keys: LookKeys, trial: Trial) -> Iterator[dk.Notice]:
     """Yield errors for efficacy and futility rules that are invalid or conflict."""
     seen = trial.seen
     text = "a sequential design needs a level from 1e-12 to under 0.5 on each side."
-    yield dk.Notice((seen.tail_alpha >= 0.5) | (seen.tail_alpha < 1e-12), text, "alpha")
+    yield dk.Notice(seen.tail_alpha < 1e-12, text, "alpha")
+    text += " If {alpha:g} is a confidence level, give 1 less it."
+    yield dk.Notice(seen.tail_alpha >= 0.5, text, "alpha", {"alpha": trial.alpha})
     for stop in ("efficacy", "futility"):
         family, value = getattr(keys, stop), getattr(keys, f"{stop}_parameter")
         if family in PARAMETER_RANGES:
