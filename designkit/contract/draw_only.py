@@ -72,7 +72,7 @@ def drawing_errors(test: Any, seen: Trial, *, estimates: bool) -> Iterator[Notic
     """
     if not isinstance(test, PilotFormula) or not (pilot := _pilot_of(test, seen)).is_known:
         return
-    abilities, effect = abilities_of(test), effect_of(test)
+    abilities, effect = abilities_of(type(test)), effect_of(test)
     if effect and (estimates or any(null != effect.null for _, null in seen.tails())):
         text = (
             f"the scores of {abilities.name} do not depend on null, so they give no interval and "
@@ -149,7 +149,7 @@ class _Pilot:
         """How fast the contrast falls as the null value passes the effect, on the test's scale."""
         effect = effect_of(self.test)
         assert effect is not None
-        step = 0.02 * (np.abs(effect.distance_from(effect.null)) or 0.1)
+        step: Any = 0.02 * (np.abs(effect.distance_from(effect.null)) or 0.1)
         below, above = (self.at(effect.at_distance(effect.value, x)) for x in (-step, step))
         return float((below.contrast - above.contrast) / (2 * step))
 
@@ -171,7 +171,7 @@ def _even_noise() -> Array:
 def _pilot_of(test: Any, trial: Trial) -> _Pilot:
     """Return one scenario's pilot. Arrays of scenarios raise, and so are tried one at a time."""
     values = ((x.alias, getattr(test, x.name)) for x in attrs.fields(type(test)) if x.init)
-    fields = tuple(
+    fields: Any = tuple(
         (key, x.reshape(())[()] if isinstance(x, np.ndarray) else x) for key, x in values
     )
     declared: Any = type(test)

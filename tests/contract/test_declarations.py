@@ -109,7 +109,7 @@ def one_sided(self, trial):
     ("base", "members", "broken"),
     [
         (Rule, {}, set()),
-        (Rule, {"has_alpha": True, "keeps_alpha": False}, {"alpha"}),
+        (Rule, {"has_alpha": True, "keeps_alpha": False, "information": None}, {"alpha"}),
         (ChiSquare, {}, set()),
         (ChiSquare, {"has_alpha": False}, {"alpha"}),
         (ChiSquare, {"power": one_sided}, {"hypothesis"}),
