@@ -149,8 +149,9 @@ def _risk_sets(
 ) -> tuple[Array, Array, Array]:
     """Return the total risk, group 1's share of it and the event's weight, at each sorted time."""
     left: Array = np.arange(first.shape[1], 0, -1, dtype=precision)
-    in_first = np.cumsum(first[:, ::-1], axis=1, dtype=np.int32)[:, ::-1].astype(precision)
-    risk1, event_weight = in_first * np.asarray(null, precision), died.astype(precision)
+    in_first: Array = np.cumsum(first[:, ::-1], axis=1, dtype=np.int32)[:, ::-1].astype(precision)
+    event_weight: Array = died.astype(precision)
+    risk1 = in_first * np.asarray(null, precision)
     at_risk = left - in_first + risk1
     if any(weights):  # at the Kaplan-Meier estimate of both groups, just before each event
         before = np.ones_like(event_weight)
@@ -160,7 +161,7 @@ def _risk_sets(
 
 
 def _flags_by_time(time: Array, first: Array, died: Array) -> tuple[Array, Array]:
-    """Return ``first`` and ``died`` in the order of the single-precision times, which are lost.
+    """Return ``first`` and ``died`` in the order of the single-precision times, overwriting those.
 
     Positive floats sort as their bits do. The two flags replace the last two bits, since sorting
     values is several times quicker than finding their order. At a tie, events come first.
