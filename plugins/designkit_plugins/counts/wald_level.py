@@ -4,11 +4,11 @@ The test takes its statistic to be standard normal. But total counts are skewed,
 moves with them, and the dispersion is estimated, with both noise and a downward bias.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, stdtr
+from scipy.special import ndtr, ndtri, stdtr
 
 from designkit import Array, Numbers
 
@@ -30,16 +30,17 @@ class Group(NamedTuple):
         """The part of the variance that falls as the events rise."""
         return self.variance - self.dispersion / self.subjects
 
-    def total_at(self, score: Array) -> Array:
-        """Return the total count over its mean, at this standard normal score.
+    def log_total(self) -> Callable[[Array], Array]:
+        """Return the logarithm of the total count over its mean, as a function of a normal score.
 
         A power of the total is taken as normal: that which removes its skewness, as Wilson and
         Hilferty's cube root does for a gamma variable.
         """
-        power = (1 + self.poisson_variance / self.variance) / 3
-        root = 1 + power * (power - 1) * self.variance / 2 + power * np.sqrt(self.variance) * score
-        least = np.minimum(self.poisson_variance / 2, 0.5)  # no events count as half of one
-        return np.maximum(np.maximum(root, 0) ** (1 / power), least)
+        variance, poisson = _single(self.variance), _single(self.poisson_variance)
+        power = (1 + poisson / variance) / 3
+        mean, sd = power * (power - 1) * variance / 2, power * np.sqrt(variance)
+        least = np.clip(poisson / 2, 1e-6, 0.5) ** power - 1  # no events count as half of one
+        return lambda score: np.log1p(np.maximum(mean + sd * score, least)) / power
 
     def dispersion_error(self) -> tuple[Array, Array]:
         """Return the bias and the variance of the estimate of dispersion / subjects.
@@ -68,26 +69,34 @@ def tail_probability(groups: Sequence[Group], method: str, sign: Numbers, z: Num
     variance = first.variance + second.variance
     bias, noise = np.add(first.dispersion_error(), second.dispersion_error())
     df = 2 * (variance + bias) ** 2 / np.maximum(noise, 1e-12 * variance**2)
-    parts = first.poisson_variance, second.poisson_variance
-    rest = variance + bias - np.add(*parts)
-    cos, sin = np.sqrt(first.variance / variance), np.sqrt(second.variance / variance)
+    poisson = first.poisson_variance + second.poisson_variance
+    part1, part2 = _single(first.poisson_variance), _single(second.poisson_variance)
+    rest, sign, z = _single(variance + bias - poisson), _single(sign), _single(z)
+    cos, sin = (np.sqrt(_single(group.variance / variance)) for group in groups)
+    log_total1, log_total2 = first.log_total(), second.log_total()
+    share = part2 / (part1 + part2) if method == "pooled" else 0.0  # group 1's, of the events
 
     def statistic(along: Array, across: float) -> Array:
         """Return the statistic, signed toward the tested side, at these two normal scores."""
-        one = first.total_at(sign * cos * along + sin * across)
-        two = second.total_at(cos * across - sign * sin * along)
+        log1 = log_total1(sign * cos * along + sin * across)
+        log2 = log_total2(cos * across - sign * sin * along)
+        one, two = np.exp(log1), np.exp(log2)
         if method == "true-rates":
-            poisson = parts[0] / one + parts[1] / two
+            estimated = part1 / one + part2 / two
         else:
-            share = parts[1] / np.add(*parts) if method == "pooled" else 0.0
-            poisson = np.add(*parts) / (share * one + (1 - share) * two)
-        return sign * np.log(one / two) / np.sqrt(poisson + rest)
+            estimated = (part1 + part2) / (share * one + (1 - share) * two)
+        return sign * (log1 - log2) / np.sqrt(estimated + rest)
 
     probability = np.zeros(())
     for across, weight in zip(_NODES, _WEIGHTS, strict=True):
-        along = z + np.zeros_like(variance)
+        along = z + np.zeros_like(rest)
         for _ in range(_STEPS):
             along = np.clip(along + z - statistic(along, across), -_FAR, _FAR)
-        # The boundary moves with the estimated dispersion as a t statistic's does.
-        probability = probability + weight * stdtr(df, -along)
-    return probability
+        probability = probability + weight * ndtr(-along.astype(float))
+    # The boundary moves with the estimated dispersion as a t statistic's does.
+    return stdtr(df, ndtri(probability))
+
+
+def _single(values: Numbers) -> Array:
+    """Return values in single precision, which is enough here, and quicker in a large grid."""
+    return np.asarray(values, dtype=np.float32)
