@@ -1,15 +1,14 @@
 """Whether what is stated is enough."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from designkit.checking.audit.claims import ENROLLED, ENTERING, Claims, Outputs, is_near
-from designkit.checking.audit.stated_studies import Row, Studies
+from designkit.checking.audit.case import AuditCase
+from designkit.checking.audit.claims import ENROLLED, ENTERING, Outputs, is_near
+from designkit.checking.audit.stated_studies import Meaning, Run
 from designkit.contract.aims import POWER, Aim
-from designkit.solving.solution import Solution
+from designkit.contract.errors import listed
 
 ADEQUACIES = ("underpowered", "marginal", "sufficient")
 UNCLEAR, EXCEEDS_ALPHA = "unclear", "exceeds-alpha"
@@ -34,75 +33,135 @@ def reading_of(sizes: dict[str, float], computed: Sequence[Outputs]) -> bool | N
     return None
 
 
+def least_favourable(aim: Aim, values: Sequence[float]) -> float:
+    """Return the worst of some powers, or values of another aim; NaN if any is NaN."""
+    return math.nan if any(map(math.isnan, values)) else (max if aim.falls else min)(values)
+
+
+class _Judgement(NamedTuple):
+    """What the stated values achieve under one meaning, with or without the dropout."""
+
+    achieved: float
+    word: str | None  # None without a target
+    runs: list[Run]
+    by_dropout: dict[str, float]  # the other values, by the endings of their outputs' names
+
+
+def _judgement(case: AuditCase, readings: list[list[Run]], enrolled: bool | None) -> _Judgement:
+    """Judge one reading; or, for ambiguous sizes, that as analysed and that as enrolled."""
+    aim, target, by_dropout = case.solution.model.aim, case.target, {}
+    values = [least_favourable(aim, [run.achieved for run in runs]) for runs in readings]
+    chosen = 0 if enrolled is False or math.isnan(values[-1]) else -1
+    word = None
+    if target is not None:
+        best, word = judged(aim, values[0], target), judged(aim, values[chosen], target)
+        # A size that would be enough as analysed is never called too small on a guess.
+        if best != word and (enrolled is None or best == ADEQUACIES[-1]):
+            word = UNCLEAR
+    if values[1:] and not math.isnan(values[1]):
+        by_dropout["after_dropout"] = values[1]
+    if values[1:] and enrolled is not False:
+        by_dropout["if_analysed"] = values[0]
+    return _Judgement(values[chosen], word, readings[chosen], by_dropout)
+
+
 def adequacy(
-    solution: Solution, claims: Claims, achieved: Sequence[float], enrolled: bool | None
+    case: AuditCase, runs: Mapping[Meaning, list[Run]], enrolled: bool | None
 ) -> dict[str, Any]:
     """Return the outputs that judge the stated values, such as ``adequacy``.
 
-    ``achieved`` has one value; or, for ambiguous sizes, that as analysed and that as enrolled.
+    ``enrolled`` says whether ambiguous sizes are those enrolled, and is None if that is unclear.
     """
-    aim, result = solution.model.aim, solution.result
-    name, value = f"{aim.key}_at_stated", achieved[0 if enrolled is False else -1]
-    if math.isnan(value := achieved[0] if math.isnan(value) else value):
+    aim, result = case.solution.model.aim, case.solution.result
+    readings: dict[Meaning, list[list[Run]]] = {}
+    for meaning, each in runs.items():
+        readings.setdefault(meaning._replace(enrolled=False), []).append(each)
+    every = [_judgement(case, each, enrolled) for each in readings.values()]
+    if math.isnan(every[0].achieved):
         result.warn(f"The stated values are not allowed here, so have no {aim.label}.")
         return {}
+    valid = (each for each in every if not math.isnan(each.achieved))
+    worst, *others = sorted(valid, key=lambda each: each.achieved, reverse=aim.falls)
+    shown = deciding = worst
     found: dict[str, Any] = {}
-    target = result.inputs.get(aim.key, claims[aim.key].value if aim.key in claims else None)
-    if target is not None:
-        best, found["adequacy"] = judged(aim, achieved[0], target), judged(aim, value, target)
-        # A size that would be enough as analysed is never called too small on a guess.
-        if best != found["adequacy"] and (enrolled is None or best == ADEQUACIES[-1]):
-            found["adequacy"] = UNCLEAR
-    found[name] = value
-    if achieved[1:]:
-        found[f"{name}_after_dropout"] = None if math.isnan(achieved[1]) else achieved[1]
-        found[f"{name}_if_analysed"] = None if enrolled is False else achieved[0]
-    return {key: each for key, each in found.items() if each is not None}
+    if case.rounded_effects:  # the power is that at the stated effect, which its rounding excuses
+        shown, deciding = every[0], (others or [worst])[-1]
+        found = {"unrounded": deciding.achieved} if deciding.word != shown.word else {}
+    elif len({each.word for each in every}) > 1:
+        deciding = worst._replace(word=UNCLEAR)
+        found = {"otherwise": others[-1].achieved} if others else {}
+    name = f"{aim.key}_at_stated"
+    outputs = {name: shown.achieved}
+    outputs |= {f"{name}_{ending}": x for ending, x in (shown.by_dropout | found).items()}
+    _warn_of_meanings(case, shown, enrolled)
+    if level := _level_above_alpha(case, every[0].runs):
+        return {"adequacy": EXCEEDS_ALPHA} | outputs | {"alpha_at_stated": level}
+    if deciding.word is None:
+        return dict(outputs)
+    return {"adequacy": deciding.word} | outputs | _in_doubt(case, deciding)
 
 
-def in_doubt(studies: Studies, found: dict[str, Any]) -> dict[str, Any]:
-    """Return the power and adequacy by a doubt's better figure, if that adequacy is worse."""
-    solution, word = studies.solution, found.get("adequacy")
-    result, target = solution.result, solution.result.inputs.get(POWER.key)
-    if solution.model.aim is not POWER or "doubt" not in result.warning_kinds:
+def _warn_of_meanings(case: AuditCase, shown: _Judgement, enrolled: bool | None) -> None:
+    """Warn of stated values that have two meanings, and name the keys that settle each."""
+    result, label = case.solution.result, case.solution.model.aim.label
+    for key in case.contradicting:
+        ours = f", which give {case.outputs[key]:.3g}" if key in case.outputs else ""
+        text = f"{{Key stated_{key}}} contradicts the other keys{ours}. Both were judged."
+        result.warn(text, "check")
+    for key in case.open_totals:
+        text = (
+            f"{{Key stated_{key}}} may count everyone who is screened, or only those who are "
+            "found. Both were judged. To settle it, write {key stated_n_screened} or "
+            "{key stated_n}."
+        )
+        result.warn(text, "check")
+    if enrolled is False and (after := shown.by_dropout.get("after_dropout")) is not None:
+        keys = listed(f"{{key stated_{key}}}" for key in case.open_sizes)
+        name = ENTERING[next(iter(case.open_sizes))]
+        plain = name.replace("_enrolled", "_analysed").replace("clusters_an", "clusters_total_an")
+        text = (
+            f"The size in {keys} is taken as the number analysed. If it is the number enrolled, "
+            f"the {label} is {after:.3g}. To settle it, write {{key stated_{plain}}} or "
+            f"{{key stated_{name}}}."
+        )
+        result.warn(text, "assumption")
+
+
+def _in_doubt(case: AuditCase, judgement: _Judgement) -> dict[str, Any]:
+    """Return the power or width by a doubt's better figure, if that makes the adequacy worse."""
+    aim, word = case.solution.model.aim, judgement.word
+    if word not in ADEQUACIES[1:] or case.solution.model.conditional or case.target is None:
         return {}
-    if target is None or word not in ADEQUACIES[1:] or solution.model.conditional:
+    better = [x for run in judgement.runs for x in _better_figures(aim, run)]
+    value = least_favourable(aim, [judgement.achieved, *better])
+    if (worse := judged(aim, value, case.target)) == word:
         return {}
-    gap = max((x for row in studies.rows for x in _overstatements(solution, row)), default=0.0)
-    power = found["power_at_stated"] - gap
-    if gap <= 0 or (worse := judged(POWER, power, target)) == word:
-        return {}
-    return {"power_in_doubt": power, "adequacy_in_doubt": worse}
+    return {f"{aim.key}_in_doubt": value, "adequacy_in_doubt": worse}
 
 
-def _overstatements(solution: Solution, row: Row) -> Iterator[float]:
-    """Yield by how much the formula overstates power at the stated values, by each doubt there."""
-    for notice in solution.notices_at(_as_columns(row)):
-        figures = notice.figures or {}
-        if notice.kind == "doubt" and figures.keys() >= {"claimed", "better"}:
-            yield float(figures["claimed"] - figures["better"])
+def _better_figures(aim: Aim, run: Run) -> Iterator[float]:
+    """Yield the run's power or width as each of its doubts corrects it."""
+    for figures in (x.figures for x in run.result.notices if x.kind == "doubt" and x.figures):
+        if aim is POWER and figures.keys() >= {"claimed", "better"}:
+            yield run.achieved - figures["claimed"] + figures["better"]
+        elif aim.falls and not aim.is_chance and "widening" in figures:
+            yield run.achieved * (1 + figures["widening"])
 
 
-def excess(solution: Solution, claims: Claims, outputs: Outputs, *, enrolled: bool) -> float | None:
+def excess(case: AuditCase, *, enrolled: bool) -> float | None:
     """Return the least ratio of a stated size to the computed one, less 1."""
-    shares = []
-    for key in claims.keys() & {*_MAIN_SIZES, "n_screened", "clusters_enrolled"}:
-        as_enrolled = enrolled and not claims[key].is_analysed and ENTERING.get(key) in outputs
-        if computed := outputs.get(ENTERING[key] if as_enrolled else key):
-            shares.append(claims[key].value / computed - 1)
-    return min(shares) if shares and solution.question.is_size else None
+    shares, outputs = [], case.outputs
+    for key in case.claims.keys() & {*_MAIN_SIZES, "n_screened", "clusters_enrolled"}:
+        claim = case.claims[key]
+        as_enrolled = enrolled and not claim.is_analysed and ENTERING.get(key) in outputs
+        name = "n_screened" if key in case.open_totals else ENTERING[key] if as_enrolled else key
+        if computed := outputs.get(name):
+            shares.append(claim.value / computed - 1)
+    return min(shares) if shares and case.solution.question.is_size else None
 
 
-def level_too_high(studies: Studies) -> float | None:
+def _level_above_alpha(case: AuditCase, runs: list[Run]) -> float | None:
     """Return the true level of a design's stated rule, if that is above alpha."""
-    solution = studies.solution
-    if not solution.catalogue.designs or "actual_alpha" not in solution.result.outputs:
-        return None
-    with np.errstate(all="ignore"):
-        every = (solution.model.study(_as_columns(row)) for row in studies.rows)
-        level = max(float(np.max(each.outputs().get("actual_alpha", 0))) for each in every)
-    return level if level > solution.result.inputs["alpha"] * (1 + 1e-9) else None
-
-
-def _as_columns(row: Row) -> dict[str, Any]:
-    return {key: np.array([x * 1.0]) for key, x in row.items()}
+    level = max(run.result.outputs.get("actual_alpha", 0) for run in runs)
+    is_above = level > case.solution.result.inputs.get("alpha", 1) * (1 + 1e-9)
+    return level if is_above and case.solution.catalogue.designs else None

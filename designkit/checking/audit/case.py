@@ -1,13 +1,28 @@
 """One scenario under audit."""
 
+import math
 from functools import cached_property
 from typing import Any
 
 import attrs
+import numpy as np
 
-from designkit.checking.audit.claims import COUNTS, ENROLLED, ENTERING, Claims, Outputs, statable
+from designkit.checking.audit.claims import (
+    COUNTS,
+    ENROLLED,
+    ENTERING,
+    Claims,
+    Outputs,
+    analysed_key,
+    is_count,
+    open_totals,
+    statable,
+)
+from designkit.contract.effects import distance_into_alternative
 from designkit.questions.scenario import Scenario
 from designkit.solving.solution import Solution, resolved
+
+_MOST_ROUNDED = 0.05  # a rounded effect may be off by this share of its distance from the null
 
 
 @attrs.define(eq=False, slots=False)
@@ -21,6 +36,101 @@ class AuditCase:
     @cached_property
     def outputs(self) -> dict[str, Any]:
         return statable(self.solution.result)
+
+    def computed(self, key: str) -> Any:
+        """Return the scenario's own count. Without dropout, all who enrol are analysed."""
+        return self.outputs[analysed_key(key, self.outputs)]
+
+    @property
+    def state(self) -> Outputs:
+        """The solver's numeric keys, with those that alternative keys replace."""
+        return self.solution.result.state or {}
+
+    @cached_property
+    def target(self) -> float | None:
+        """The power or other aim to reach: the scenario's, or else the stated one."""
+        key, inputs = self.solution.model.aim.key, self.solution.result.inputs
+        return inputs.get(key, self.claims[key].value if key in self.claims else None)
+
+    @cached_property
+    def counts(self) -> Claims:
+        """The claims that count subjects, clusters or events."""
+        return {k: x for k, x in self.claims.items() if is_count(k, self.solution.catalogue)}
+
+    @cached_property
+    def solved_keys(self) -> list[str]:
+        """The keys besides the size that were solved for: the unknown, or a design's rule."""
+        question, result = self.solution.question, self.solution.result
+        if not question.is_size:
+            return [question.unknown] if question.has_target else []
+        own = question.catalogue.own if question.catalogue.has_own_search else ()
+        return [
+            x for x in own if x in self.state and x in result.outputs and x not in result.inputs
+        ]
+
+    @cached_property
+    def effects(self) -> list[str]:
+        """The keys of the stated effects."""
+        declared = self.solution.catalogue.parameters
+        return [key for key in self.claims if key in declared and declared[key].role == "effect"]
+
+    @cached_property
+    def assumptions(self) -> dict[str, Any]:
+        """The stated values of keys other than the size and the target, where they are not ours."""
+        inputs, aim, found = self.solution.result.inputs, self.solution.model.aim.key, {}
+        for key, claim in self.claims.items():
+            is_given = key in inputs or key in self.solved_keys
+            if key in self.effects and not is_given:
+                is_given = self._solves_effect or not claim.holds(self.outputs, key)
+            value = [x.value for x in claim.value] if isinstance(claim.value, list) else claim.value
+            if (
+                is_given
+                and key != aim
+                and key not in self.counts
+                and value != self.outputs.get(key)
+            ):
+                found[key] = value
+        return found
+
+    @cached_property
+    def contradicting(self) -> list[str]:
+        """The keys of the stated effects that contradict the effect which the scenario gives."""
+        effects = () if self._solves_effect else self.effects
+        return [key for key in effects if not self.claims[key].holds(self.outputs, key)]
+
+    @cached_property
+    def rounded_effects(self) -> list[str]:
+        """The keys of the stated effects that are the detectable effect, rounded only a little."""
+        effects = self.effects if self._solves_effect else ()
+        return [x for x in effects if x not in self.solution.result.inputs and self._is_rounded(x)]
+
+    @property
+    def _solves_effect(self) -> bool:
+        return self.solution.result.solved in self.solution.catalogue.with_role("effect")
+
+    def _is_rounded(self, key: str) -> bool:
+        claim, ours = self.claims[key], self.outputs.get(key, math.nan)
+        if not 0 < abs(claim.value - ours) <= claim.last_digit / 2 * (1 + 1e-9):
+            return False
+        computed, stated = (self._distance_from_null(key, x) for x in (ours, claim.value))
+        return abs(stated - computed) <= _MOST_ROUNDED * abs(computed)
+
+    def _distance_from_null(self, key: str, value: float) -> float:
+        """Return how far from the null this value of a key puts the effect, or NaN if unknown."""
+        solution, parameter = self.solution, self.solution.catalogue.parameters[key]
+        if key in self.solved_keys and parameter.admits(value):
+            with solution.blaming():
+                study = solution.model.study(solution.values | {key: np.array([value])})
+                if study.effect:
+                    return float(distance_into_alternative(study.effect, study.trial))
+        if parameter.null is None or "margin" in self.state or not parameter.admits(value):
+            return math.nan
+        return math.log(value) if parameter.is_ratio else value - parameter.null
+
+    @cached_property
+    def open_totals(self) -> list[str]:
+        """The stated totals that could count either everyone screened or only those found."""
+        return open_totals(self.claims, self.outputs)
 
     @cached_property
     def dropout(self) -> float:

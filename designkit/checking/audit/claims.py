@@ -8,46 +8,47 @@ from typing import Any, NamedTuple
 
 from designkit.contract.common_keys import STATED
 from designkit.contract.errors import InvalidInputError, listed, nearest
-from designkit.contract.values import FLOOR
+from designkit.contract.layouts import Layout
+from designkit.contract.sizes import enrolled_name
+from designkit.contract.values import FLOOR, last_digit
 from designkit.questions.scenario import Scenario
+from designkit.registry.catalogue import Catalogue
 from designkit.solving.results import Result
 from designkit.solving.solution import Solution
 
 Outputs = Mapping[str, Any]
 
 # A protocol with dropout may state the number analysed, or the number enrolled.
-ENROLLED = {
-    "n": "n_enrolled",
-    "n_total": "n_enrolled",
-    "n1": "n1_enrolled",
-    "n2": "n2_enrolled",
-    "n_per_group": "n_per_group_enrolled",
-}
+ENROLLED = {key: enrolled_name(key) for key in ("n", "n_total", "n1", "n2", "n_per_group")}
 # The same, with the counts of clusters too, of which some may be lost.
-ENTERING = ENROLLED | {
-    "clusters_total": "clusters_enrolled",
-    **{key: f"{key}_enrolled" for key in ("clusters1", "clusters2", "clusters_per_group")},
-}
+_CLUSTERS = ("clusters_total", "clusters1", "clusters2", "clusters_per_group")
+ENTERING = ENROLLED | {key: enrolled_name(key) for key in _CLUSTERS}
 GROUPS = ("n1", "n2", "n_per_group", "clusters1", "clusters2", "clusters_per_group")
 SIZES = (*GROUPS, "n", "n_total", "clusters_total", "events")
 COUNTS = frozenset({*SIZES, *ENTERING.values(), "n_screened"})
+_PART = re.compile(r"(n|clusters)_(?!continuous|stable|lower|upper|at_look)\w+(?<!_se)")
 _ANALYSED = re.compile(r"_analy[sz]ed$")
 
 
 class Claim(NamedTuple):
     """One value that a protocol states, from a `stated_` key."""
 
-    value: float
+    value: Any  # a number, or a list of claims
     tolerance: float  # half of the last digit
     is_floor: bool  # it is stated as "at least"
     is_analysed: bool = False  # it says that it counts those who are analysed
     is_ceiling: bool = False  # it is not stated, and is the most that the stated subjects can give
+    last_digit: float = 0.0  # the place value of the last digit, however few were written
 
     def holds(self, outputs: Outputs, key: str) -> bool:
         """Return whether the output of this key agrees with the stated value."""
-        key = key if key in outputs else _analysed_key(key, outputs)
+        key = analysed_key(key, outputs)
         if (found := outputs.get(key)) is None:
             return False
+        if isinstance(found, list):  # a look without a value may be left out
+            found = [x for x in found if x is not None]
+            pairs = zip(self.value, found, strict=False)
+            return len(found) == len(self.value) and all(a.holds({key: b}, key) for a, b in pairs)
         if isinstance(found, int):
             return self.value in self.counts(outputs, key)
         if self.is_floor:
@@ -56,7 +57,7 @@ class Claim(NamedTuple):
 
     def counts(self, outputs: Outputs, key: str) -> list[int]:
         """Return the computed counts that this claim could mean: analysed, and perhaps enrolled."""
-        keys = (key,) if self.is_analysed else (key, ENTERING.get(key, ""))
+        keys = (key,) if self.is_analysed else (key, enrolled_name(key))
         return [outputs[each] for each in keys if each in outputs]
 
 
@@ -86,16 +87,22 @@ def claims_of(solution: Solution, scenario: Scenario) -> dict[str, Claim]:
     result, claims = solution.result, dict[str, Claim]()
     known, most_events = statable(result), math.inf
     for written in (key for key in result.inputs if key.startswith(STATED)):
-        value, raw = result.inputs[written], str(scenario.values[written])
+        value, raw = result.inputs[written], scenario.values[written]
         key, is_analysed = _ANALYSED.subn("", written.removeprefix(STATED))
         key = solution.catalogue.spellings.get(key, key)
         key = "n_total" if is_analysed and key == "n" else key
-        _validate_claim(key, written, value, known)
+        is_effect = key in solution.catalogue.with_role("effect")
+        if isinstance(value, list) and isinstance(known.get(key), list):
+            raws = raw if isinstance(raw, list | tuple) else value
+            claims[key] = Claim(list(map(_claim, value, raws)), 0, is_floor=False)
+            continue
+        if not is_effect or key in known:
+            _validate_claim(key, written, value, known)
         if key == "n_total" and not solution.catalogue.test.counts_everyone:
             text = f"this is ambiguous, as n does not count everyone here. Write {STATED}n."
             raise InvalidInputError(text, written)
-        if isinstance(known.get(key), int | float) or _analysed_key(key, known) != key:
-            claim = Claim(value, _tolerance(value, raw), bool(FLOOR.match(raw)), bool(is_analysed))
+        if is_effect or analysed_key(key, known) in known:
+            claim = _claim(value, raw)._replace(is_analysed=bool(is_analysed))
             if key in claims and key in ENROLLED:  # the plain one is then the number enrolled
                 analysed, claim = sorted((claims[key], claim), key=lambda x: not x.is_analysed)
                 claims[key], key = analysed, ENROLLED[key]
@@ -114,7 +121,35 @@ def claims_of(solution: Solution, scenario: Scenario) -> dict[str, Claim]:
     if "events" in claims and getattr(solution.catalogue.sizes, "arms", None):
         meaning = "the events in each comparison, and not in all the arms"
         result.warn(f"{{Key stated_events}} is taken as {meaning}.", "assumption")
+    for key in open_totals(claims, known):
+        if is_near(claims[key].value, known["n_screened"]):
+            claims["n_screened"] = claims.pop(key)
     return _label_analysed_and_enrolled(claims, known)
+
+
+def _claim(value: float, raw: Any) -> Claim:
+    is_floor = bool(FLOOR.match(str(raw)))
+    return Claim(value, _tolerance(value, str(raw)), is_floor, last_digit=last_digit(raw))
+
+
+def open_totals(claims: Claims, known: Outputs) -> list[str]:
+    """Return the stated totals that may count everyone screened, or only those who are found."""
+    if "n_screened" in claims or "n_screened" not in known:
+        return []
+    found = (known["n_total"], known.get("n_enrolled", known["n_total"]))
+    totals = (x for x in ("n_total", "n_enrolled") if x in claims and not claims[x].is_analysed)
+    return [key for key in totals if not any(is_near(claims[key].value, x) for x in found)]
+
+
+def is_count(key: str, catalogue: Catalogue) -> bool:
+    """Return whether a key or an output counts the study's subjects, clusters or events."""
+    if key in COUNTS or key in catalogue.size_keys:
+        return True
+    if key in catalogue.parameters:
+        instead = catalogue.alternative_keys.get(key)
+        return instead is not None and instead.key in catalogue.size_keys
+    has_parts = not catalogue.test.counts_everyone or isinstance(catalogue.sizes, Layout)
+    return has_parts and bool(_PART.fullmatch(key))
 
 
 def _label_analysed_and_enrolled(claims: dict[str, Claim], known: Outputs) -> dict[str, Claim]:
@@ -176,12 +211,13 @@ def _suggest_key(key: str, known: Outputs) -> str:
     return f"It can judge {listed(STATED + x for x in (*SIZES, 'power') if x in known)}."
 
 
-def _analysed_key(key: str, outputs: Outputs) -> str:
-    """Return the output that counts as analysed those whom this key enrols, or else the key.
+def analysed_key(key: str, outputs: Outputs) -> str:
+    """Return a key that the outputs have, or else the one for the same count as analysed.
 
     A protocol may enrol more than it analyses without saying how many it expects to lose.
     """
-    return next((x for x in ENROLLED if ENROLLED[x] == key and x in outputs), key)
+    plain = (x for x in ENTERING if ENTERING[x] == key and x in outputs)
+    return key if key in outputs else next(plain, key)
 
 
 def _tolerance(value: float, written: str) -> float:

@@ -2,14 +2,18 @@
 
 from typing import Any
 
-from designkit.checking.audit.stated_studies import round_down
+import numpy as np
+
+from designkit.checking.audit.claims import COUNTS, is_count
 from designkit.contract.common_keys import STATED
 from designkit.contract.errors import DesignkitError
 from designkit.contract.protocol_keys import GROUP_DROPOUTS
 from designkit.contract.values import FLOOR, read_number
+from designkit.numerics.rounding import remaining
 from designkit.questions.question_cache import ask
 from designkit.questions.scenario import Scenario
 from designkit.registry.catalogue import Catalogue, find_catalogue
+from designkit.solving.results import Result
 
 _ALLOCATION = ("ratio", "share1")
 
@@ -38,7 +42,7 @@ def completions(scenario: Scenario, *, allocate: bool) -> list[Scenario]:
 
     try:
         catalogue = find_catalogue(stated | values, inherited)
-        key, sized = catalogue.aim.key, not values.keys().isdisjoint(catalogue.size_keys)
+        key, sized = catalogue.aim.key, not values.keys().isdisjoint(_size_keys(catalogue))
         target = {key: stated[key]} if key in stated and "beta" not in values else {}
         parameters = {k: p for k in stated if (p := catalogue.parameter(k)) and k != key}
         assumed = {k: stated[k] for k, p in parameters.items() if p.role != "size"}
@@ -63,12 +67,41 @@ def completions(scenario: Scenario, *, allocate: bool) -> list[Scenario]:
     return found
 
 
+def with_stated_keys(scenario: Scenario, result: Result) -> list[Scenario]:
+    """Return the ways to take in stated keys that the result has no value for, the best last.
+
+    Such a key may be given beside the others, or be the effect to solve for.
+    """
+    stated = {k.removeprefix(STATED): x for k, x in scenario.values.items() if k.startswith(STATED)}
+    lacking = [k for k in stated if k not in (*COUNTS, *result.inputs, *result.outputs)]
+    if result.error or not lacking:
+        return []
+    catalogue = find_catalogue(scenario.values, scenario.origin.inherited)
+    given = {k: stated[k] for k in lacking if k in catalogue.parameters and k != catalogue.aim.key}
+    effects = catalogue.with_role("effect")
+    changes = [given] if given else []
+    for key in given.keys() & effects:
+        others = {k: x for k, x in given.items() if k != key}
+        changes.insert(0, others | ({"solve": key} if result.solved in effects else {}))
+    return [scenario._replace(values=scenario.values | each) for each in changes if each]
+
+
+def _size_keys(catalogue: Catalogue) -> list[str]:
+    """Return the keys that can give the size, as analysed and then as enrolled or screened."""
+    return [
+        *catalogue.size_keys,
+        *(x for x in catalogue.alternative_keys if is_count(x, catalogue)),
+    ]
+
+
 def _stated_size(catalogue: Catalogue, stated: dict[str, Any]) -> dict[str, Any]:
     """Return one statement of the size: both groups if they are stated, or else the first key."""
-    groups = catalogue.sizes.groups
-    if groups and stated.keys() >= {*groups}:
-        return {key: stated[key] for key in groups}
-    return next(({key: stated[key]} for key in catalogue.size_keys if key in stated), {})
+    keys = [key for key in _size_keys(catalogue) if key in stated]
+    for suffix in ("", "_enrolled"):
+        groups = [group + suffix for group in catalogue.sizes.groups]
+        if groups and {*keys} >= {*groups}:
+            return {key: stated[key] for key in groups}
+    return {key: stated[key] for key in keys[:1]}
 
 
 def _stated_ratio(
@@ -79,9 +112,9 @@ def _stated_ratio(
         keys = [group + suffix for group in catalogue.sizes.groups]
         if keys and stated.keys() >= {*keys}:
             first, second = (read_number(stated[key]) for key in keys)
-            kept = [1 - read_number(values.get(key, 0)) for key in GROUP_DROPOUTS]
-            if kept[0] != kept[1] and suffix != "_analysed":
-                left = round_down(first * kept[0]), round_down(second * kept[1])
+            lost = [read_number(values.get(key, 0)) for key in GROUP_DROPOUTS]
+            if lost[0] != lost[1] and suffix != "_analysed":
+                left = remaining(np.array([first, second]), np.array(lost)).tolist()
                 first, second = left if suffix or left[0] == left[1] else (first, second)
             return {"ratio": first / second} if first != second and min(first, second) > 0 else {}
     return {}

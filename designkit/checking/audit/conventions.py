@@ -14,7 +14,7 @@ _GROUP_AND_TOTAL = (
 )
 _ROUNDINGS = (("to the nearest", round), ("down", math.floor), ("up, in total", math.ceil))
 _SEEDS_APART = 2 * math.sqrt(2)  # standard errors, within which 95% of two simulations agree
-_ROUND_NUMBERS, _MOST_ROUNDING = (5, 10, 50, 100), 1.05
+ROUND_NUMBERS, _MOST_ROUNDING = (5, 10, 50, 100), 1.05
 
 
 class Convention(NamedTuple):
@@ -26,6 +26,9 @@ class Convention(NamedTuple):
     swaps: bool = False  # it takes a group's size for the total, or the reverse
     inflates: bool = False  # it inflates the size for dropout
     changes_question: bool = False  # so it is only called possible
+
+
+Z_IS_TWO = Convention("z = 2 for 1.96", only_alone=True)
 
 
 class Reading(NamedTuple):
@@ -56,6 +59,9 @@ def single_readings(case: AuditCase, calculations: list[Reading]) -> Iterator[Re
     """
     yield from calculations
     yield from _other_seeds(case)
+    if rounded := {key: case.claims[key].value for key in case.rounded_effects}:
+        fewer_digits = Convention("another rounding: the effect to fewer digits", only_alone=True)
+        yield Reading.by(fewer_digits, case.outputs, rounded)
     yield from _group_total_swaps(case.outputs)
     yield from _arithmetic_readings(case)
     for reading in (Reading((), case.outputs), *calculations):
@@ -194,14 +200,19 @@ def _roundings(outputs: Outputs, dropout: float) -> Iterator[Reading]:
         yield Reading.by(convention, outputs, {"power": power})
 
 
+def round_number(size: int, step: int) -> int | None:
+    """Return a size rounded up to a multiple of ``step``, or None if that adds over 5%."""
+    rounded = -(-size // step) * step
+    return rounded if rounded <= _MOST_ROUNDING * size else None
+
+
 def _round_numbers(outputs: Outputs, dropout: float) -> Iterator[Reading]:
     """Yield the outputs with sizes rounded up, by at most 5%, to a multiple of 5, 10, 50 or 100."""
 
     def padded(keys: tuple[str, ...], step: int) -> dict[str, int]:
-        sizes = {key: -(-outputs[key] // step) * step for key in keys if key in outputs}
-        return {key: size for key, size in sizes.items() if size <= _MOST_ROUNDING * outputs[key]}
+        return {k: x for k in keys if k in outputs and (x := round_number(outputs[k], step))}
 
-    for step in _ROUND_NUMBERS:
+    for step in ROUND_NUMBERS:
         name = f"another rounding: up to a multiple of {step}"
         convention = Convention(name, only_alone=step == 5, pads=True)
         sizes = {key: outputs[key] for key in GROUPS if key in outputs} | padded(SIZES, step)

@@ -9,7 +9,8 @@ from scipy.special import ndtr
 
 from designkit.checking.audit.case import AuditCase
 from designkit.checking.audit.claims import SIZES, Outputs, statable
-from designkit.checking.audit.conventions import Convention, Reading
+from designkit.checking.audit.conventions import Z_IS_TWO, Convention, Reading
+from designkit.checking.audit.stated_studies import Meaning, stated_changes
 from designkit.solving.model import Model
 from designkit.solving.scenarios import solve_scenarios
 from designkit.solving.solution import changed
@@ -17,7 +18,7 @@ from designkit.solving.solution import changed
 Change = Mapping[str, Any]  # a value, None to take a key out, or a function of the solved keys
 Changes = dict[Convention, Change]
 _Attempt = tuple[AuditCase, tuple[Convention, ...], Change]
-_Z_IS_TWO, _OTHER_SIDES = "z = 2 for 1.96", "one-sided for two-sided"
+_OTHER_SIDES = "one-sided for two-sided"
 _TAIL_AT_TWO = float(ndtr(-2))
 
 
@@ -46,21 +47,16 @@ def at_stated_size(cases: Mapping[AuditCase, Changes]) -> dict[AuditCase, list[R
     attempts = _attempts({case: cases[case] for case in asked}, 1)
     found: dict[AuditCase, list[Reading]] = {case: [] for case in cases}
     for case, reading in _solved([(x, names, {**y, **asked[x]}) for x, names, y in attempts]):
-        if all(claim.holds(reading.outputs, key) for key, claim in case.claims.items()):
+        # A floor holds over a range of sizes, so another question would often meet it by chance.
+        is_chance = case.claims[case.solution.model.aim.key].is_floor and reading.is_only_possible
+        if not is_chance and all(x.holds(reading.outputs, key) for key, x in case.claims.items()):
             found[case].append(reading)
     return found
 
 
 def _question_at_stated_size(case: AuditCase) -> Change:
     """Return the keys that ask what the stated size achieves, if the protocol states that."""
-    catalogue, key = case.solution.catalogue, case.solution.model.aim.key
-    sizes = {k: x.value for k, x in case.claims.items() if k in catalogue.size_keys}
-    if not (case.is_at_stated_size and sizes) or case.claims[key].is_floor:
-        return {}
-    groups, first = catalogue.sizes.groups, next(iter(sizes))
-    if groups and sizes.keys() >= {*groups}:
-        return {"solve": key, key: None, **{x: sizes[x] for x in groups}, "ratio": None}
-    return {"solve": key, key: None, first: sizes[first]}
+    return stated_changes(case, Meaning(case.says_analysed))[0][0] if case.is_at_stated_size else {}
 
 
 def _attempts(cases: Mapping[AuditCase, Changes], together: int) -> Iterator[_Attempt]:
@@ -113,9 +109,9 @@ def _conventions_of(case: AuditCase) -> Changes:
     elif "alpha" not in given and "margin" in result.reworded.values():
         changes[Convention("a one-sided level of 0.025", changes_question=True)] = {"alpha": 0.025}
     if "confidence" in inputs and not solution.model.aim.hypotheses:
-        changes[Convention(_Z_IS_TWO, only_alone=True)] = {"confidence": _confidence_at_two}
+        changes[Z_IS_TWO] = {"confidence": _confidence_at_two}
     elif "alpha" in inputs and not study.abilities.t_based(study.test):
-        changes[Convention(_Z_IS_TWO, only_alone=True)] = {"alpha": _alpha_at_two}
+        changes[Z_IS_TWO] = {"alpha": _alpha_at_two}
     return changes
 
 

@@ -1,202 +1,241 @@
-"""The studies that a protocol's stated values describe, and what they achieve."""
+"""The studies that a protocol's stated values describe. Each is solved as an ordinary run."""
 
 import math
+import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
+from itertools import product
 from typing import Any, NamedTuple
 
-import numpy as np
+from designkit.checking.audit.case import AuditCase
+from designkit.checking.audit.claims import ENROLLED, SIZES
+from designkit.contract.layouts import Clusters
+from designkit.contract.sizes import Sizes, TwoGroups, enrolled_name
+from designkit.solving.results import Result
+from designkit.solving.scenarios import solve_scenarios
+from designkit.solving.solution import changed, resolved
 
-from designkit.checking.audit.claims import ENROLLED, ENTERING, Claims
-from designkit.contract.layouts import Clusters, Layout
-from designkit.contract.sizes import SeveralGroups, TwoGroups, dropouts
-from designkit.solving.solution import Solution, resolved
-
-Row = dict[str, Any]  # one number for each key
-Retention = tuple[float, float]  # the share of each group that is left after dropout
-_PLAIN = {enrolled: key for key, enrolled in ENROLLED.items()}
-_NO_DROPOUT: Retention = (1.0, 1.0)
-
-
-class Studies(NamedTuple):
-    """The studies that a protocol describes, with a row for each statement of the size."""
-
-    solution: Solution
-    rows: list[Row]
+Change = dict[str, Any]  # a value for each key, or None to take it out
+Counts = dict[str, Any]  # one statement of the size, such as a total or both groups
+_SUBJECTS = {*ENROLLED, *ENROLLED.values()}
 
 
-def least_favourable(every: Sequence[Studies]) -> list[float]:
-    """Return, for each protocol, the worst power (or other aim) among its stated studies.
+class Meaning(NamedTuple):
+    """One way to understand stated values that are ambiguous."""
 
-    Rows with the same model and keys are computed together.
-    """
-    groups: dict[Any, list[tuple[int, Row]]] = defaultdict(list)
-    for index, (solution, rows) in enumerate(every):
-        for row in rows:
-            groups[solution.model, tuple(row)].append((index, row))
-    found: list[list[float]] = [[] for _ in every]
-    for (_, keys), members in groups.items():
-        columns = {key: np.array([row[key] for _, row in members], dtype=float) for key in keys}
-        achieved = every[members[0][0]].solution.achieved_at(columns).tolist()
-        for (index, row), value in zip(members, achieved, strict=True):
-            found[index].append(_reconciled(every[index].solution, row, value))
-    return [
-        math.nan if any(map(math.isnan, x)) else (max if each.solution.model.aim.falls else min)(x)
-        for each, x in zip(every, found, strict=True)
-    ]
+    enrolled: bool  # a plain size is the number enrolled
+    screened: bool = False  # a total counts everyone who is screened
+    own_effect: bool = False  # the effect is the scenario's, where the stated one differs
 
 
-def _reconciled(solution: Solution, row: Row, achieved: float) -> float:
-    """Keep Monte Carlo error from rating a study as large as the solved one below it."""
-    aim, outputs, own = solution.model.aim, solution.result.outputs, solution.values
-    if not (solution.model.is_simulated and solution.question.has_target):
-        return achieved
-    sizes = solution.catalogue.size_keys
-    same = [row.get(key) == x.item() or np.isnan(x).item() for key, x in own.items()]
-    no_smaller = [key in sizes and row.get(key, 0) >= x.item() for key, x in own.items()]
+class Run(NamedTuple):
+    """A stated study's result, and its power or the value of another aim; NaN if it is invalid."""
+
+    result: Result
+    achieved: float
+
+
+def stated_runs(cases: Iterable[AuditCase]) -> dict[AuditCase, dict[Meaning, list[Run]]]:
+    """Solve all the stated studies at once; return a run for each meaning and stated count."""
+    changes = {case: {x: stated_changes(case, x) for x in _meanings(case)} for case in cases}
+    every = (
+        changed(case.solution.result, change)
+        for case, by_meaning in changes.items()
+        for statements in by_meaning.values()
+        for options in statements
+        for change in options
+        if change
+    )
+    results = iter(solve_scenarios(list(every)))
+
+    def best(case: AuditCase, options: list[Change]) -> Run:
+        runs = [_run(case, next(results) if x else case.solution.result) for x in options]
+        valid = [run for run in runs if not math.isnan(run.achieved)] or runs
+        return (min if case.solution.model.aim.falls else max)(valid, key=lambda x: x.achieved)
+
+    return {
+        case: {meaning: [best(case, x) for x in each] for meaning, each in by_meaning.items()}
+        for case, by_meaning in changes.items()
+    }
+
+
+def _meanings(case: AuditCase) -> list[Meaning]:
+    """Return every way to understand the stated values. The first has the stated effect."""
+    enrolled = (False, True) if case.open_sizes else (case.says_analysed,)
+    effects = (False, True) if case.contradicting or case.rounded_effects else (False,)
+    found = [Meaning(x, own_effect=own) for own, x in product(effects, enrolled)]
+    return found + [Meaning(False, True, own) for own in effects if case.open_totals]
+
+
+def _run(case: AuditCase, result: Result) -> Run:
+    """Return a run. Monte Carlo error never rates a study as large as the solved one below it."""
+    solution, aim = case.solution, case.solution.model.aim
+    if result.error and result.error.code == "plugin":
+        raise result.error.as_exception()
+    ours, achieved = solution.result.outputs, result.outputs.get(aim.key, math.nan)
+    if result.error or not (solution.model.is_simulated and solution.question.has_target):
+        return Run(result, achieved)
+    more = [result.outputs[key] - ours[key] for key in SIZES if key in ours.keys() & result.outputs]
     shortfall = achieved - solution.achieved if aim.falls else solution.achieved - achieved
-    is_noise = 0 < shortfall < 3 * math.sqrt(2) * outputs[f"{aim.key}_se"]
-    is_as_solved = all(same) or (is_noise and all(np.logical_or(same, no_smaller)))
-    return solution.achieved if is_as_solved else achieved
+    is_noise = 0 < shortfall < 3 * math.sqrt(2) * ours[f"{aim.key}_se"] and min(more) >= 0
+    assumes_the_same = all(result.inputs.get(key) != x for key, x in case.assumptions.items())
+    is_as_solved = assumes_the_same and (is_noise or not any(more))
+    return Run(result, solution.achieved if is_as_solved else achieved)
 
 
-def stated_studies(solution: Solution, claims: Claims, *, enrolled: bool) -> Studies:
-    """Return the numeric keys of each study that the stated values describe.
+def stated_changes(case: AuditCase, meaning: Meaning) -> list[list[Change]]:
+    """Return for each statement of the size the changes that ask what its study achieves.
 
-    ``enrolled`` says whether a size that could be either is the number enrolled or analysed.
+    A count that allows several studies has a change for each. An empty change stands for the
+    scenario's own result.
     """
-    stated = {key: claim.value for key, claim in claims.items()}
-    solution = _with_stated_assumptions(solution, stated)
-    catalogue, size_keys = solution.catalogue, solution.catalogue.size_keys
-    given: Row = {key: x.item() for key, x in solution.model.completed(solution.values).items()}
-    kept = tuple(1 - share for share in dropouts(given))
-    analysed = {key: claim.value for key, claim in claims.items() if claim.is_analysed}
-    for key in stated.keys() & catalogue.alternative_keys.keys():
-        instead = catalogue.alternative_keys[key]
-        converted = analysed if instead.key in ENROLLED else stated
-        converted[instead.key] = float(instead.value({**given, key: np.array(stated.pop(key))}))
-    values = {key: x for key, x in given.items() if key not in solution.model.alternative_keys}
-    fixed = (*size_keys, solution.model.aim.key)
-    values |= {key: x for key, x in stated.items() if key in values and key not in fixed}
-    plain = {k: x for k, x in stated.items() if k in ENROLLED and not claims[k].is_analysed}
-    entering = {_PLAIN[key]: x for key, x in stated.items() if key in _PLAIN}
-    counts = {key: x for key, x in stated.items() if key not in analysed}
-    sizes = [
-        *_sizes_from_subjects(solution, values, plain, kept if enrolled else _NO_DROPOUT),
-        *_sizes_from_subjects(solution, values, analysed, _NO_DROPOUT),
-        *_sizes_from_subjects(solution, values, entering, kept),
-        *_sizes_from_other_counts(solution, values, counts, enrolled),
-        *_sizes_from_other_counts(solution, values, analysed, False),
-    ]
-    inputs, outputs = solution.result.inputs, solution.result.outputs
-    if "events" in inputs and not inputs.keys().isdisjoint(ENROLLED):  # a statement changes one
-        sizes = [{key: outputs[key] for key in ("events", "n1", "n2")} | each for each in sizes]
-    rest = {key: x for key, x in values.items() if key not in size_keys}
-    rows = [rest | each for each in sizes]
-    sets_size = solution.question.is_size or solution.result.solved in catalogue.with_role("size")
-    return Studies(solution, rows if rows and sets_size else [*rows, values])
+    solution, result = case.solution, case.solution.result
+    is_size, aim = solution.question.is_size, solution.model.aim.key
+    assumed: Change = {}
+    for key, value in case.assumptions.items():
+        if not (meaning.own_effect and key in (*case.contradicting, *case.rounded_effects)):
+            assumed |= _effect_change(case, key) if key in case.effects else {key: value}
+    found = {key: result.outputs[key] for key in case.solved_keys}
+    asked = {"solve": aim, aim: None} | found | assumed
+    sizes = [_size_changes(case, counts) for counts in _statements(case, meaning)]
+    changes = [[asked | change for change in options] for options in sizes]
+    if not sizes or not (is_size or result.solved in solution.catalogue.with_role("size")):
+        own = _given_size(case, _own_size(case)) if is_size and assumed else {}
+        changes.append([asked | own if assumed else {}])
+    return changes
 
 
-def _with_stated_assumptions(solution: Solution, stated: Mapping[str, float]) -> Solution:
-    """Solve again at the stated effect, if it is stated by another key than was solved for."""
-    result, effects = solution.result, solution.catalogue.with_role("effect")
-    key = next((key for key in effects if key in stated and key not in solution.values), None)
-    if key is None or result.solved not in effects:
-        return solution
-    aim = solution.model.aim.key
-    (other,) = resolved(result, [{key: stated[key], "solve": aim, aim: None, "direction": None}])
-    return solution if other.error else Solution.of(other)
+def _effect_change(case: AuditCase, key: str) -> Change:
+    """Return the change that puts a stated effect in place of the keys that give the scenario's."""
+    solution, catalogue = case.solution, case.solution.catalogue
+    inputs, value = solution.result.inputs, case.assumptions[key]
+
+    def name(key: str) -> str:
+        return catalogue.alternative_keys[key].key if key in catalogue.alternative_keys else key
+
+    given = {name(x): x for x in (*inputs, *case.solved_keys) if x not in solution.question.checked}
+    replaced = {name(key)}
+    for forms in catalogue.forms:
+        fits = [x for x in forms.ordered if name(key) in x and {*x} <= {name(key), *given}]
+        replaced |= forms.keys.difference(max(fits, key=len)) if fits else set()
+    keys = [given[x] for x in replaced if x in given]
+    change = dict.fromkeys(keys) | {key: value}
+    aim = solution.model.aim
+    if key in keys or (aim.hypotheses and not any("margin" in name(x) for x in inputs)):
+        return change
+    # A margin or a width is on the scale of the scenario's own effect, so that key is kept.
+    (other,) = resolved(solution.result, [change | {"margin": None, "alternative": None}])
+    same_scale = {x: other.outputs[x] for x in keys if x in other.outputs}
+    return same_scale or change
 
 
-def _allocation_ratio(solution: Solution, values: Row) -> float:
-    """Return the scenario's `ratio`, or else the ratio of its solved groups."""
-    return float(values.get("ratio") or solution.study.trial.nominal_ratio)
+def _own_size(case: AuditCase) -> Counts:
+    """Return the scenario's own size, as the keys that would give it."""
+    catalogue, outputs = case.solution.catalogue, case.outputs
+    groups = catalogue.sizes.groups if case.solution.result.solved != "events" else ()
+    keys = groups or [next(key for key in catalogue.size_keys if key in outputs)]
+    return {key: outputs[key] for key in keys}
 
 
-def _sizes_from_subjects(
-    solution: Solution, values: Row, stated: Mapping[str, float], kept: Any
-) -> Iterator[Row]:
-    """Yield the size keys that each stated number of subjects implies, after dropout."""
-    sizes = solution.catalogue.sizes
-    stated = {"n_total" if key == "n" else key: x for key, x in stated.items() if key in ENROLLED}
-    if not isinstance(sizes, TwoGroups):
-        for key, count in stated.items():
-            if key == "n_total" and isinstance(sizes, SeveralGroups) and kept != _NO_DROPOUT:
-                trial = solution.study.trial
-                key, count = "n_per_group", count * float(trial.n1 / trial.n)
-            count = round_down(count * kept[0])
-            if isinstance(sizes, Layout) and isinstance(sizes.inner, Clusters):
-                yield {"clusters_total": count / sizes.inner.cluster_size(values)}
-            else:
-                yield {key if key in solution.catalogue.size_keys else "n": count}
-        return
-    if not stated:
-        return
-    in_subjects = sizes.subjects if isinstance(sizes, Clusters) else sizes
-    if isinstance(sizes, Clusters) and kept != _NO_DROPOUT:
-        kept = tuple(share * (1 - values.get("cluster_dropout", 0)) for share in kept)
-    for first, second in _group_sizes(solution, values, in_subjects, stated, kept):
-        if not isinstance(sizes, Clusters):
-            yield {"n1": first, "n2": second}
-        elif solution.question.is_size:
-            size = sizes.cluster_size(values)
-            yield {"clusters1": first / size, "clusters2": second / size}
-        else:
-            counts = dict(zip(sizes.groups, sizes.counts(values), strict=True))
-            key = solution.result.solved if solution.result.solved in sizes.size else sizes.size[-1]
-            share = (first + second) / sum(counts.values()) / sizes.cluster_size(values)
-            yield counts | {str(key): values[str(key)] * share}
+def _statements(case: AuditCase, meaning: Meaning) -> Iterable[Counts]:
+    """Return each statement of the size, under the keys that say what it counts."""
+    accepted, found = case.solution.catalogue.alternative_keys, defaultdict[Any, Counts](dict)
+    for key, claim in case.counts.items():
+        name, enrolled = key, enrolled_name(key)
+        if meaning.screened and key in case.open_totals:
+            name = "n_screened"
+        elif meaning.enrolled and not claim.is_analysed:
+            name = enrolled if enrolled in accepted or enrolled in case.outputs else key
+        found[re.sub(r"^(n|clusters)[12]", r"\1 groups", key)][name] = claim.value
+    return (_by_group(case, counts) for counts in found.values())
 
 
-def _sizes_from_other_counts(
-    solution: Solution, values: Row, stated: Mapping[str, float], enrolled: bool
-) -> Iterator[Row]:
-    """Yield the size keys that stated events, clusters or a plugin's own counts imply."""
-    sizes, size_keys = solution.catalogue.sizes, solution.catalogue.size_keys
-    own = {key: x for key, x in stated.items() if key in size_keys and key not in ENROLLED}
-    if not isinstance(sizes, Clusters):
-        for key, count in own.items():
-            ratio = {"ratio": _allocation_ratio(solution, values)} if sizes.groups else {}
-            yield {key: count} | ratio
-        return
-    left = 1 - values.get("cluster_dropout", 0.0)
-    entering = {k: stated[x] for k, x in ENTERING.items() if x in stated and k not in ENROLLED}
-    for counts, kept in ((own, left if enrolled else 1.0), (entering, left)):
-        for pair in _group_sizes(solution, values, sizes, counts, (kept, kept)):
-            yield dict(zip(sizes.groups, pair, strict=True))
+def _by_group(case: AuditCase, counts: Counts) -> Counts:
+    """Return a statement as two groups, if it is of equal groups or one group was solved for."""
+    sizes, solved, outputs = (
+        case.solution.catalogue.sizes,
+        case.solution.result.solved,
+        case.outputs,
+    )
+    key, count = next(iter(counts.items()))
+    parts = re.fullmatch(r"(n|clusters)(1|2|_per_group|_total|)(_enrolled|)", key)
+    if not (sizes.groups and parts):
+        return counts
+    groups = [f"{parts[1]}{group}{parts[3]}" for group in "12"]
+    if parts[2] == "_per_group":
+        return dict.fromkeys(groups, count)
+    if solved not in sizes.groups:
+        return counts
+    own = {group: case.computed(group) for group in groups}
+    if key in groups:
+        return own | counts
+    copies = (outputs["n_total"] - outputs["n2"]) // outputs["n1"]
+    if solved == sizes.groups[0]:
+        return own | {groups[0]: (count - own[groups[1]]) // copies}
+    return own | {groups[1]: count - copies * own[groups[0]]}
 
 
-def _group_sizes(
-    solution: Solution, values: Row, sizes: TwoGroups, stated: Mapping[str, float], kept: Retention
-) -> Iterator[tuple[Any, Any]]:
-    """Yield the analysed sizes of both groups, for each statement of a group or the total.
+def _size_changes(case: AuditCase, counts: Counts) -> list[Change]:
+    """Return the changes that give the studies which one statement of the size allows."""
+    solution, catalogue, inputs = (
+        case.solution,
+        case.solution.catalogue,
+        case.solution.result.inputs,
+    )
+    sizes, key = catalogue.sizes, next(iter(counts))
+    gives_clusters = not solution.question.is_size and inputs.keys().isdisjoint(_SUBJECTS)
+    if key in _SUBJECTS and isinstance(sizes, Clusters) and gives_clusters:
+        size = next((x for x in sizes.size if x == solution.result.solved), sizes.size[-1])
+        return [{size: case.state[size] * sum(counts.values()) / sum(map(case.computed, counts))}]
+    if key in catalogue.size_keys or key in catalogue.alternative_keys:
+        return [_given_size(case, counts)]
+    if key == "n_total" and "n" in catalogue.size_keys:
+        return [_given_size(case, {"n": counts[key]})]
+    if key in ENROLLED and any(case.computed(x) != count for x, count in counts.items()):
+        change = _given_size(case, _enrolled_in_clusters(case, counts))
+        return [change | {"cluster_dropout": None}]
+    return list(_in_proportion(case, key, counts[key]))
 
-    A group that the scenario gives stays as given.
+
+def _enrolled_in_clusters(case: AuditCase, counts: Counts) -> Counts:
+    """Return the enrolment for subjects analysed, as clusters take no other count of subjects."""
+    sizes = case.solution.catalogue.sizes
+    layout = TwoGroups(arms=sizes.arms) if isinstance(sizes, Clusters) else Sizes()
+    values = {key: x for key, x in case.state.items() if key not in ENROLLED} | counts
+    values = {"ratio": _ratio(case), "dropout": 0.0, "n": counts.get("n_total")} | values
+    enrolled = layout.enrolled(layout.outputs(values, None), values)
+    return {enrolled_name(x): float(enrolled[enrolled_name(x)]) for x in layout.groups or ("n",)}
+
+
+def _in_proportion(case: AuditCase, key: str, count: float) -> Iterator[Change]:
+    """Yield the studies that a count which is no key allows, such as that of the controls.
+
+    The whole study may be scaled to it. If it is ``n`` times a key, that key may be instead.
     """
-    ratio, copies = _allocation_ratio(solution, values), float(sizes.treatments(values))
-    solved, inputs = solution.result.solved, solution.result.inputs
-    shares, (first, second) = dict(zip(sizes.groups, kept, strict=True)), sizes.groups
-    held = {k: float(inputs[k]) for k in sizes.groups if k in inputs and solved in sizes.groups}
-    named = {key: stated[key] for key in sizes.groups if key in stated}
-    statements = [named] if named else []
-    if sizes.each in stated:
-        statements.append(dict.fromkeys(sizes.groups, stated[sizes.each]))
-    if (total := stated.get(sizes.total)) is not None:
-        if held:  # it is counted as analysed, and the total may not be
-            taken = sum(x / shares[k] * (copies if k == first else 1) for k, x in held.items())
-            rest = total - taken
-            statements.append({second: rest} if first in held else {first: rest / copies})
-        else:
-            entering = ratio * kept[1] / kept[0]
-            share = total * entering / (1 + copies * entering)
-            share = math.floor(share + 0.5) if kept == _NO_DROPOUT else share
-            statements.append({first: share, second: total - copies * share})
-    for counts in statements:
-        analysed: Row = held | {key: round_down(x * shares[key]) for key, x in counts.items()}
-        analysed["ratio"] = ratio
-        yield sizes.counts(analysed)
+    computed, inputs = case.computed(key), case.solution.result.inputs
+    scaled = {name: math.floor(x * count / computed) for name, x in _own_size(case).items()}
+    yield _given_size(case, scaled)
+    n = "n_enrolled" if key.endswith("_enrolled") else "n"
+    stated = case.counts.get(n) or case.counts.get("n")
+    for name, parameter in case.solution.catalogue.own.items():
+        if stated and parameter.whole and inputs.get(name) == computed / case.computed(n):
+            yield _given_size(case, {n: stated.value}) | {name: count // max(stated.value, 1)}
 
 
-def round_down(count: float) -> float:
-    """Round a count down, allowing for floating-point error."""
-    return float(math.floor(count + 1e-9))
+def _given_size(case: AuditCase, counts: Counts) -> Change:
+    """Return the change that gives these counts in place of the scenario's size."""
+    catalogue, inputs = case.solution.catalogue, case.solution.result.inputs
+    replaced = catalogue.size_keys
+    if "events" in inputs and not inputs.keys().isdisjoint(_SUBJECTS):  # the other one stays
+        if "events" in counts:
+            return counts
+        replaced = [key for key in replaced if key != "events"]
+    change: Change = dict.fromkeys(replaced) | counts
+    if catalogue.sizes.groups and (len(counts) == 2 or "ratio" not in case.state):
+        change["ratio"] = None if len(counts) == 2 else _ratio(case)
+    return change
+
+
+def _ratio(case: AuditCase) -> float:
+    """Return the scenario's `ratio`, or else the ratio of its groups."""
+    return float(case.state.get("ratio") or case.solution.study.trial.nominal_ratio)

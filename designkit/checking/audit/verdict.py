@@ -6,12 +6,12 @@ Each step is taken for all the scenarios together, as they are solved together.
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from designkit.checking.audit import adequacy, conventions, recalculation
+from designkit.checking.audit import adequacy, by_hand, conventions, recalculation
 from designkit.checking.audit.case import AuditCase
-from designkit.checking.audit.claims import COUNTS, claims_of
-from designkit.checking.audit.completion import completions, states_something
+from designkit.checking.audit.claims import claims_of
+from designkit.checking.audit.completion import completions, states_something, with_stated_keys
 from designkit.checking.audit.conventions import Reading
-from designkit.checking.audit.stated_studies import Studies, least_favourable, stated_studies
+from designkit.checking.audit.stated_studies import Meaning, Run, stated_runs
 from designkit.contract.common_keys import STATED
 from designkit.contract.errors import DesignkitError, listed
 from designkit.questions.scenario import Scenario
@@ -20,6 +20,7 @@ from designkit.solving.scenarios import failure_of, solve_scenarios
 from designkit.solving.solution import Solution
 
 REPRODUCED = "reproduced"
+Runs = dict[Meaning, list[Run]]
 
 
 def audit_scenarios(scenarios: Sequence[Scenario]) -> list[Result]:
@@ -75,10 +76,19 @@ def _solve_completed(scenarios: Sequence[Scenario], *, allocate: bool) -> list[R
     candidates = [
         completions(x, allocate=allocate) if states_something(x) else [x] for x in scenarios
     ]
-    results = solve_scenarios([each[0] for each in candidates])
-    again = [at for at, each in enumerate(candidates) if len(each) > 1 and results[at].error]
-    for at, result in zip(again, solve_scenarios([candidates[at][1] for at in again]), strict=True):
-        results[at] = results[at] if result.error else result
+    solved = [each[0] for each in candidates]
+    results = solve_scenarios(solved)
+
+    def replace_where_valid(others: list[tuple[int, Scenario]]) -> None:
+        for (at, other), result in zip(
+            others, solve_scenarios([x for _, x in others]), strict=True
+        ):
+            if not result.error:
+                solved[at], results[at] = other, result
+
+    replace_where_valid([(i, x[1]) for i, x in enumerate(candidates) if x[1:] and results[i].error])
+    fuller = enumerate(map(with_stated_keys, solved, results))
+    replace_where_valid([(at, other) for at, others in fuller for other in others])
     return results
 
 
@@ -93,28 +103,21 @@ def _add_outputs(stating: list[tuple[Scenario, Result]], *, explain: bool) -> No
                 cases.append(AuditCase(scenario, solution, claims))
         except DesignkitError as error:
             _report_error(scenario, result, error, explain=explain)
-    studies = {case: _studies_to_judge(case) for case in cases}
-    every = iter(least_favourable([x for each in studies.values() for x in each]))
-    achieved = {case: [next(every) for _ in each] for case, each in studies.items()}
-    for case, matches in _explanations(achieved).items():
-        outputs = _adequacy_outputs(case, studies[case][0], achieved[case], matches)
+    runs = stated_runs(cases)
+    for case, matches in _explanations(runs).items():
+        outputs = _adequacy_outputs(case, runs[case], matches)
         case.solution.result.outputs |= outputs | (_verdict_outputs(matches) if explain else {})
 
 
-def _studies_to_judge(case: AuditCase) -> list[Studies]:
-    """Return the stated studies. Ambiguous sizes are read as analysed, and then as enrolled."""
-    readings = (False, True) if case.open_sizes else (case.says_analysed,)
-    return [stated_studies(case.solution, case.claims, enrolled=each) for each in readings]
-
-
-def _explanations(achieved: dict[AuditCase, list[float]]) -> dict[AuditCase, list[Reading]]:
+def _explanations(runs: dict[AuditCase, Runs]) -> dict[AuditCase, list[Reading]]:
     """Return for each case the readings with the fewest conventions that reproduce it."""
-    matches = {case: _match_as_specified(case, values) for case, values in achieved.items()}
+    matches = {case: _match_as_specified(case, each) for case, each in runs.items()}
     unexplained = recalculation.conventions_of(case for case in matches if not matches[case])
     single = recalculation.readings(unexplained, 1)
     for case, at_size in recalculation.at_stated_size(unexplained).items():
         found = _reproducing(case, conventions.single_readings(case, single[case]))
-        matches[case] = found or _reproducing(case, [conventions.just_above(case)]) or at_size
+        found = found or _reproducing(case, [conventions.just_above(case)]) or at_size
+        matches[case] = found or _reproducing(case, by_hand.readings(case, single[case]))[:1]
     unexplained = {case: each for case, each in unexplained.items() if not matches[case]}
     for case, double in recalculation.readings(unexplained, 2).items():
         matches[case] = _reproducing(case, conventions.paired_readings(case, single[case], double))
@@ -125,20 +128,19 @@ def _reproducing(case: AuditCase, readings: Iterable[Reading]) -> list[Reading]:
     return [each for each in readings if case.is_reproduced_by(each.outputs)]
 
 
-def _match_as_specified(case: AuditCase, achieved: list[float]) -> list[Reading]:
+def _match_as_specified(case: AuditCase, runs: Runs) -> list[Reading]:
     """Return our own outputs as the one reading if they reproduce the claims, or else none."""
-    key = case.solution.model.aim.key
+    aim, key = case.solution.model.aim, case.solution.model.aim.key
     holds = case.is_reproduced_by(case.outputs, as_specified=True)
     if case.is_at_stated_size and not holds and case.solution.question.is_size:
-        others = {k: x for k, x in case.claims.items() if k not in COUNTS and k != key}
+        others = {k: x for k, x in case.claims.items() if k not in case.counts and k != key}
         holds = all(claim.holds(case.outputs, name) for name, claim in others.items())
+        achieved = (adequacy.least_favourable(aim, [x.achieved for x in y]) for y in runs.values())
         holds &= any(case.claims[key].holds({key: value}, key) for value in achieved)
     return [Reading((), case.outputs)] if holds else []
 
 
-def _adequacy_outputs(
-    case: AuditCase, studies: Studies, achieved: list[float], matches: list[Reading]
-) -> dict[str, Any]:
+def _adequacy_outputs(case: AuditCase, runs: Runs, matches: list[Reading]) -> dict[str, Any]:
     """Return the outputs that say what the stated size achieves, and whether that is enough."""
     solution, claims = case.solution, case.claims
     if lacking := _missing_rule_keys(case, matches):
@@ -149,16 +151,18 @@ def _adequacy_outputs(
         plain = (x for x in matches if len(x.conventions) == 1 and not x.conventions[0].swaps)
         sure = [x.outputs for x in plain if not x.is_only_possible]
         enrolled = adequacy.reading_of(case.open_sizes, [case.outputs, *sure])
-    found = adequacy.adequacy(solution, claims, achieved, enrolled)
+    found = adequacy.adequacy(case, runs, enrolled)
     is_ceiling = any(claim.is_ceiling for claim in claims.values())
     if is_ceiling and found.get("adequacy") != adequacy.ADEQUACIES[0]:
         text = "The size was not judged, as that takes the survival and the follow-up."
         solution.result.warn(text, "unused")
         return {}
-    if found and (level := adequacy.level_too_high(studies)):
-        found |= {"adequacy": adequacy.EXCEEDS_ALPHA, "alpha_at_stated": level}
-    found |= adequacy.in_doubt(studies, found)
-    excess = adequacy.excess(solution, claims, case.outputs, enrolled=enrolled is not False)
+    for key, claim in claims.items():
+        is_output = isinstance(claim.value, list) and key not in solution.result.inputs
+        if is_output and not claim.holds(case.outputs, key):
+            text = f"{{Key stated_{key}}} is not what was computed, and the adequacy is not of it."
+            solution.result.warn(text, "check")
+    excess = adequacy.excess(case, enrolled=enrolled is not False)
     return found | ({} if excess is None else {"excess": excess})
 
 
@@ -170,8 +174,7 @@ def _missing_rule_keys(case: AuditCase, matches: list[Reading]) -> str:
     solution = case.solution
     if not (solution.catalogue.has_own_search and solution.question.is_size):
         return ""
-    rule = (solution.values.keys() & solution.catalogue.own.keys()) - solution.result.inputs.keys()
-    lacking = sorted(rule - case.claims.keys())
+    lacking = sorted(case.solved_keys - case.claims.keys())
     is_own = bool(matches) and not matches[0].conventions
     return "" if is_own else listed(f"{{key {STATED}{key}}}" for key in lacking)
 

@@ -209,8 +209,6 @@ class ProportionEstimate(BuiltinTest):
             text = "this finds nobody who counts. Raise it."
             yield dk.Notice(trial.sample.subjects < 1, text, "n_screened")
         if self.accuracy == "specificity" and self.prevalence is not None:
-            text = "a specificity counts those without the disease. Give their number as n."
-            yield dk.Notice(self.n_screened is not None, text, "n_screened")
             yield dk.Notice(self.prevalence == 1, "nobody is without the disease.", "prevalence")
         if not self.has_imperfect_test:
             return
