@@ -213,7 +213,10 @@ class RepeatedMeasures(
             yield dk.Notice(self._retention_mismatch, text, "retention", {"visits": self.visits})
             text = "these are the shares still seen, so they cannot rise."
             yield dk.Notice(bool(np.any(np.diff(self.retention) > 0)), text, "retention")
-            text = "with retention, sizes count all who are randomised. Drop dropout."
+            text = (
+                "with retention, sizes count all who are randomised. Drop dropout, and count its "
+                "losses in retention."
+            )
             yield dk.Notice(self.dropout is not None, text, "retention")
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
