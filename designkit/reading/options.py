@@ -52,5 +52,7 @@ class Reading:
         names = [name.strip() for each in keep for name in each.split(",") if name.strip()]
         # A key that designkit knows is already in the output. Keeping it as a user's column would
         # remove it from the calculation.
-        own = {key_name(name): name for name in names if key_name(name) not in vocabulary()}
+        # A setting such as `seed` is newer than users' columns of that name, and yields to them.
+        taken = {key for key, p in vocabulary().items() if not p.is_setting} if names else set()
+        own = {key_name(name): name for name in names if key_name(name) not in taken}
         return cls(own, encoding)

@@ -4,6 +4,7 @@ That rule converges faster than any power of its step. So each prior's step is h
 leaving out every other node no longer matters, which puts the nodes where power is steep.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -104,12 +105,15 @@ def _average(
             sums = sums @ (weights / weights.sum())
         return sums
 
+    tolerance = _TOLERANCE
+    if not model.catalogue.test.has_formula:  # then each node has a Monte Carlo error
+        tolerance = 0.1 / math.sqrt(model.simulation(row).runs)
     found = table(scores)
     while True:
         power, kept = total()
         errors = {key: abs(np.divide(*total(key)) - power / kept) for key in scores}
         worst = max(errors, key=errors.__getitem__)
-        converged = not errors[worst] > _TOLERANCE
+        converged = not errors[worst] > tolerance
         if converged or found[0].size * 2 > _MOST_NODES:
             return Average(power / kept, 1 - kept, converged)
         z, axis = scores[worst], 1 + list(scores).index(worst)

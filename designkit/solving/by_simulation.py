@@ -66,8 +66,6 @@ def _refusals(question: Question, model: Model) -> Iterator[Notice]:
         text,
         "power_by",
     )
-    text = f"{question.unknown} is a setting of the simulation. Solve for another key."
-    yield Notice(question.unknown in catalogue.simulation_keys, text, "solve")
     text = f"{catalogue.test.name} is sized by criteria, and has no power to simulate. Drop this."
     yield Notice(model.aim is CRITERIA, text, "power_by")
     text = "this design searches for its own sizes and rules. Give those, to simulate them."
@@ -99,7 +97,7 @@ def find_size(simulator: Simulator, given: Columns, start: float, runs: int) -> 
     """Find one scenario's least step that reaches the target, or raise `UnreachableError`."""
     axis = size_axis(simulator.model, given, start)
     found, model = find_by_simulation(simulator, axis, runs), simulator.model
-    if found.at_limit:
+    if found.at_limit and not (axis.accepts_high and found.value == axis.high):
         sizes = model.size_outputs(axis.values_at(found.value))
         key = main_size(sizes)
         raise UnreachableError(

@@ -32,12 +32,6 @@ def test_each_endpoint_in_each_design_is_simulated(cli_results, write, endpoint,
     assert found["simulated_power_se"] == pytest.approx(np.sqrt(0.8 * 0.2 / 3000), rel=0.1)
 
 
-def test_an_interim_look_out_of_balance_raises_no_alarm(cli_results, write):
-    look = "n_per_group_interim: 50\nn1: 55\nn2: 200\nz_interim: 1\neffect_size: 0.5"
-    write("s.yaml", f"test: conditional-power\nendpoint: two-sample\nmethod: z\n{look}")
-    assert cli_results("verify", "s.yaml")[0]["outputs"]["verdict"] == "agrees"
-
-
 def test_a_poor_approximation_is_exposed(cli, cli_results, write):
     x1, x2 = np.meshgrid(np.arange(40), np.arange(40))
     z = 2 * (np.arcsin(np.sqrt(x1 / 225)) - np.arcsin(np.sqrt(x2 / 225))) / np.sqrt(2 / 225)

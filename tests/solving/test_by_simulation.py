@@ -254,3 +254,22 @@ def test_a_key_that_only_the_formula_ignores_is_not_called_unused():
     keys = {"test": "rank-sum", "p_superior": 0.8, "n_per_group": 30, "solve": "half_width"}
     assert "unused" in dk.solve(**keys).warning_kinds
     assert "unused" not in dk.solve(**keys, power_by="simulation", runs=200).warning_kinds
+
+
+def test_a_capped_re_estimation_stops_at_its_cap():
+    keys = {"test": "conditional-power", "endpoint": "two-sample", "sd": 12, "power": 0.9}
+    keys |= {"n_per_group_interim": 60, "delta_interim": 3.4, "alternative": "greater"}
+    keys |= {"alpha": 0.025, "n_per_group_planned": 123, "max_increase": 1.2, "runs": 500}
+    assert dk.solve(**keys, power_by="simulation").outputs["n1"] == 147  # 1.2 times 123
+
+
+def test_no_level_is_simulated_at_a_limit_that_no_proportion_can_have():
+    keys = {"test": "two-proportions", "p2": 0.42, "delta": 0.168, "power": 0.9}
+    (result,) = dk.verify(keys | {"alternative": "equivalence", "margin": 0.4558}, runs=2000)
+    assert result.outputs["simulated_alpha"] < 0.08
+
+
+def test_a_kept_column_called_seed_stays_the_users_own(write):
+    sheet = write("t.csv", "test,delta,sd,power,seed,runs\ntwo-sample,5,12,0.9,A7,3\n")
+    (result,) = dk.run(sheet, keep=["seed", "runs"])
+    assert (result.kept, result.outputs["n1"]) == ({"seed": "A7", "runs": "3"}, 123)

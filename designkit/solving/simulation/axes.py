@@ -21,7 +21,7 @@ _PILOT_RUNS = 200
 def size_axis(model: Model, given: Columns, start: float) -> Axis:
     """Return the axis of one scenario's size, as the step that gives all its size keys."""
     curve, layout, row = Curve(model, given), model.layout(given), np.array([0])
-    least, most, _ = step_limits(curve, curve.unit)
+    least, most, is_cap = step_limits(curve, curve.unit)
     has_formula = not model.catalogue.test.simulated
     high = min(most.item(), _MOST_GROWTH * start) if has_formula else most.item()
     # By normal theory, the drift at the target is proportional to the root of the size.
@@ -42,7 +42,16 @@ def size_axis(model: Model, given: Columns, start: float) -> Axis:
 
     start = min(max(start, least.item()), high)
     slope = slope_at(start) * math.sqrt(start)
-    return Axis(values_at, lambda x: slope / math.sqrt(x), start, least.item(), high, True, True)
+    return Axis(
+        values_at,
+        lambda step: slope / math.sqrt(step),
+        start,
+        least.item(),
+        high,
+        whole=True,
+        is_size=True,
+        accepts_high=bool(is_cap.item()) and high == most.item(),
+    )
 
 
 def key_axis(simulator: Simulator, values: Columns) -> tuple[Axis, float]:

@@ -37,6 +37,7 @@ class Axis(NamedTuple):
     high: float
     whole: bool = False
     is_size: bool = False  # then probit power is nearly linear in its square root
+    accepts_high: bool = False  # whether ``high`` is a cap that the design settles for
 
     def scale(self, x: float) -> float:
         return math.sqrt(x) if self.is_size else x

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
-from designkit.contract.abilities import Changes
+from designkit.contract.abilities import Changes, abilities_of
 from designkit.contract.aims import ASSURANCE, POWER
 from designkit.contract.effects import with_effect
 from designkit.contract.errors import InvalidInputError, listed
@@ -190,6 +190,16 @@ def worst_null_rate(
 
 def null_studies(study: Study) -> list[Study]:
     """Return the study with its effect moved to the null value, or to each equivalence limit."""
-    nulls = dict.fromkeys(float(null) for _, null in study.trial.tails())
-    moved = (with_effect(study.given_test, null) for null in nulls)
-    return [study.with_test(test) for test in moved if test is not None]
+    test, found = study.given_test, []
+    for null in dict.fromkeys(float(null) for _, null in study.trial.tails()):
+        if own := abilities_of(test).with_effect(test, null):
+            found.append(study.with_test(own))
+        elif (moved := with_effect(test, null)) and _is_possible(study.with_test(moved)):
+            found.append(study.with_test(moved))
+    return found
+
+
+def _is_possible(study: Study) -> bool:
+    """Return whether the test's own keys are allowed together: no proportion is below 0, say."""
+    errors = abilities_of(study.given_test).errors(study.given_test, study.seen) or ()
+    return not any(np.any(notice.where) for notice in errors if not notice.instead)
