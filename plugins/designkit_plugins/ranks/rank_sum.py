@@ -8,12 +8,12 @@ from numpy.random import Generator
 from scipy.special import gammaln, log_ndtr, ndtr, ndtri
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Numbers, Trial
 from designkit_plugins.common import identities
 from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.mixtures import UNMIXED, with_exact_mixture
-from designkit_plugins.common.protocols import BuiltinTest
-from designkit_plugins.common.scores import score_size
+from designkit_plugins.common.protocols import BuiltinTest, OwnStatistic
+from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.diagnosis import roc
 from designkit_plugins.means import formulas
 from designkit_plugins.ranks import rank_sum_statistic
@@ -44,8 +44,25 @@ def _chance_of_no_overlap(shift: Array, n1: Array, n2: Array) -> Array:
     return ndtr(shift - extreme) ** fewer @ _WEIGHTS
 
 
+def _placement_variance(shift: Array, own: Array, other: Array) -> Array:
+    """Return the variance of the probability that a subject beats one of the other group.
+
+    ``own`` and ``other`` are the groups' shares with the shifted outcome, on a last axis of 1.
+    """
+    if_treated, if_control = (
+        other * ndtr(x - shift) + (1 - other) * ndtr(x) for x in (_NODES + shift, _NODES)
+    )
+    mean = (own * if_treated + (1 - own) * if_control) @ _WEIGHTS
+    return (own * if_treated**2 + (1 - own) * if_control**2) @ _WEIGHTS - mean**2
+
+
+def _null_standard_error(trial: Trial) -> Array:
+    """Return the standard error of the estimated probability of superiority, under the null."""
+    return (12 * trial.n1 * trial.n2 / trial.n) ** -0.5
+
+
 @attrs.frozen
-class RankSum(BuiltinTest):
+class RankSum(BuiltinTest, OwnStatistic):
     """Two independent samples, compared by ranks (Wilcoxon-Mann-Whitney test)."""
 
     name = "rank-sum"
@@ -53,6 +70,7 @@ class RankSum(BuiltinTest):
     sizes = dk.TwoGroups()
     outcome_kind = "categorical"
     takes_mixtures = True
+    margins = True
     forms = ("p_superior", "delta sd", "effect_size")
     identities = (
         identities.STANDARDISED,
@@ -72,6 +90,8 @@ class RankSum(BuiltinTest):
     sd: Array = dk.number("standard deviation, in each group", above=0, unit="outcome", example=12)
     effect_size: Array = formulas.standardised_key(0.4)
     confidence: Array | None = None  # the key of an interval, where that is the aim
+    margin: Array | None = None  # the core's keys, which are shifts in the units of the effect
+    margin_lower: Array | None = None
 
     @property
     def shift(self) -> Array:
@@ -80,17 +100,58 @@ class RankSum(BuiltinTest):
             return np.sqrt(2) * ndtri(self.p_superior)
         return self.delta / self.sd if self.effect_size is None else self.effect_size
 
+    @property
+    def _probability(self) -> Array:
+        """The probability of superiority, from whichever keys give it."""
+        return ndtr(self.shift / np.sqrt(2)) if self.p_superior is None else self.p_superior
+
+    @property
+    def _tests_shift(self) -> bool:
+        """Whether the hypotheses are about a shift, which they are where there is a margin."""
+        has_margin = self.margin is not None or self.margin_lower is not None
+        return has_margin and self.p_superior is None
+
+    @property
+    def _outcome_sd(self) -> Numbers:
+        return 1.0 if self.sd is None else self.sd
+
+    @property
+    def _slope(self) -> Numbers:
+        """The change in the probability of superiority for a unit of the effect, at the null."""
+        return 1 / (2 * np.sqrt(np.pi) * self._outcome_sd) if self._tests_shift else 1.0
+
     def effect(self) -> dk.Effect:
-        probability = ndtr(self.shift / np.sqrt(2)) if self.p_superior is None else self.p_superior
-        return dk.Effect("probability of superiority", probability, 0.5)
+        if not self._tests_shift:
+            return dk.Effect("probability of superiority", self._probability, 0.5)
+        if self.effect_size is not None:
+            return dk.Effect("standardised shift in location", self.effect_size)
+        return dk.Effect("shift in location", self.delta, in_outcome_units=True)
+
+    def _shift_beyond(self, null: Array) -> Array:
+        """Return the shift in SDs that is left when any margin is taken from group 1."""
+        return self.shift - null / self._outcome_sd if self._tests_shift else self.shift
+
+    def _excess(self, trial: Trial, null: Array) -> Array:
+        """Return the probability of superiority less a half, after any margin and mixture."""
+        probability = self._probability
+        if self._tests_shift:
+            probability = ndtr(self._shift_beyond(null) / np.sqrt(2))
+        return (probability - 0.5) * (trial.dilution if trial.mixture else 1)
 
     def information(self, trial: Trial) -> Array:
-        """Return one over the null variance of the estimated probability of superiority."""
-        return 12 * trial.n1 * trial.n2 / trial.n
+        """Return one over the null variance of the estimated effect."""
+        return (self._slope / _null_standard_error(trial)) ** 2
+
+    def observed_statistic(self, trial: Trial, effect: Array) -> Array | None:
+        """Return z at an observed shift of normal data; None where z is linear in the effect."""
+        if not self._tests_shift:
+            return None
+        beyond = (effect - trial.null) / self._outcome_sd
+        return (ndtr(beyond / np.sqrt(2)) - 0.5) / _null_standard_error(trial)
 
     def power(self, trial: Trial) -> Array:
-        probability = 0.5 + (self.effect().value - 0.5) * (trial.dilution if trial.mixture else 1)
-        power = trial.normal_power(probability, self.information(trial) ** -0.5)
+        se = _null_standard_error(trial)
+        power = score_power(trial, lambda null: self._excess(trial, null), se, lambda _: se)
         return np.where(_can_reject(trial), power, 0.0)[()]
 
     def _power_by_moments(self, trial: Trial) -> Array:
@@ -98,25 +159,19 @@ class RankSum(BuiltinTest):
 
         The critical value is the exact test's.
         """
-        trial, shift = with_exact_mixture(trial), np.asarray(self.shift)[..., None]
+        trial = with_exact_mixture(trial)
         shares = [np.asarray(each)[..., None] for each in trial.mixture or UNMIXED]
         treated = (1 - shares[0], shares[1])  # each group's share with the treated outcome
-        variances = []  # of the probability that a subject of one group beats one of the other
-        for own, other in (treated, treated[::-1]):
-            if_treated, if_control = (
-                other * ndtr(x - shift) + (1 - other) * ndtr(x) for x in (_NODES + shift, _NODES)
-            )
-            mean = (own * if_treated + (1 - own) * if_control) @ _WEIGHTS
-            square = (own * if_treated**2 + (1 - own) * if_control**2) @ _WEIGHTS
-            variances.append(square - mean**2)
-        excess = (self.effect().value - 0.5) * (trial.dilution if trial.mixture else 1)
         n1, n2 = trial.n1, trial.n2
         pairs, cut = n1 * n2, rank_sum_statistic.critical_u(n1, n2, trial.tail_alpha)
-        variance = pairs * ((n2 - 1) * variances[0] + (n1 - 1) * variances[1] + 0.25 - excess**2)
         all_adhere = (1 - shares[0][..., 0]) ** n1 * (1 - shares[1][..., 0]) ** n2
 
-        def tail(sign: int, _: Array) -> Array:
+        def tail(sign: int, null: Array) -> Array:
             """Return the probability of rejecting in one tail."""
+            shift = np.asarray(self._shift_beyond(null))[..., None]
+            excess = self._excess(trial, null)
+            first, second = (_placement_variance(shift, *x) for x in (treated, treated[::-1]))
+            variance = pairs * ((n2 - 1) * first + (n1 - 1) * second + 0.25 - excess**2)
             apart = all_adhere * _chance_of_no_overlap(sign * shift, n1, n2)
             return lower_tail(cut, pairs, pairs * (0.5 - sign * excess), variance, apart)
 
@@ -124,8 +179,16 @@ class RankSum(BuiltinTest):
 
     def inverse(self, key: str, trial: Trial) -> Array | None:
         """Return the size by Noether's formula; None for other keys."""
-        se = self.information(trial) ** -0.5
-        return score_size(trial, self.effect().value - 0.5, se, se) if key == "n" else None
+        se = _null_standard_error(trial)
+        return score_size(trial, self._excess(trial, trial.null), se, se) if key == "n" else None
+
+    def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        text = (
+            "a margin of ranks is a shift, in the units of delta. In place of p_superior, give or "
+            "solve for delta, with sd; or effect_size, with the margin in SDs."
+        )
+        for key, margin in (("margin", self.margin), ("margin_lower", self.margin_lower)):
+            yield dk.Notice(margin is not None and self.p_superior is not None, text, key)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         if aims_at_power(trial):
@@ -140,17 +203,22 @@ class RankSum(BuiltinTest):
                 trial, self.power(trial), better, reason, error="either", where=by_subjects
             )
         elif self.confidence is not None:
-            probability = self.effect().value
+            probability = self._probability
             factor = roc.binormal_variance(probability, trial) * self.information(trial)
             reason = "The formula takes the variance under the null, and not at this effect."
             yield dk.Notice.about_width(np.sqrt(factor), reason)
             yield roc.coverage_doubt(probability, trial)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        return {"p_superior": self.effect().value, "critical_value": trial.critical_z}
+        return {"p_superior": self._probability, "critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
         name, details = "Wilcoxon-Mann-Whitney test", "{Outcome} is ordered, with few ties."
+        if self._tests_shift:
+            details = (
+                "{Outcome} is taken to be normal, with the same spread in both groups. The margin "
+                "is a shift, which is taken from the values of {group1} before they are ranked."
+            )
         return dk.Words(name, "Noether's formula", details, (_NOETHER,), summaries="mean ranks")
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
@@ -161,10 +229,12 @@ class RankSum(BuiltinTest):
         """Return the simulated subjects' midrank scores; for an interval, their placements."""
         if self.confidence is not None:
             return roc.placement_scores(data, first, present, null)
+        if self._tests_shift:
+            data, null = data - null / self._outcome_sd * first, np.asarray(0.5)
         scores = rank_sum_statistic.rank_scores(data, first, present)
         if null == 0.5:
             scores = rank_sum_statistic.with_exact_standard_error(scores, first, present)
-        return scores._replace(values=scores.values - (null - 0.5) * first)
+        return scores._replace(values=scores.values - (null - 0.5) * first, slope=self._slope)
 
 
 @dk.hookimpl

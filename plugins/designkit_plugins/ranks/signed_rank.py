@@ -9,14 +9,14 @@ from numpy.random import Generator
 from scipy.special import ndtr
 
 import designkit as dk
-from designkit import Array, Trial
-from designkit_plugins.common import identities
+from designkit import Array, Numbers, Trial
 from designkit_plugins.common.drawing import Statistic, check_drawable, whole
 from designkit_plugins.common.intervals import limit_outputs, statistic_of_limits
 from designkit_plugins.common.protocols import BuiltinTest, OwnStatistic
 from designkit_plugins.common.references import FAUL
 from designkit_plugins.common.skewed import comparison_covariance
 from designkit_plugins.means import formulas
+from designkit_plugins.means.t_mean import TMean
 from designkit_plugins.ranks import signed_rank_statistic
 from designkit_plugins.ranks.approximations import lower_tail
 
@@ -37,6 +37,11 @@ def _sd_key() -> Any:
     return dk.number("standard deviation of the differences", above=0, unit="outcome", example=12)
 
 
+def _t_mean_key(name: str) -> Any:
+    """Declare a key as `t-mean` does, as one that was added after a release."""
+    return attrs.evolve(dk.abilities(TMean).parameters[name], added=True).field()
+
+
 def _can_reject(trial: Trial) -> Array:
     """Return whether differences that all have one sign would be significant."""
     return ~(trial.sample.subjects < -np.log2(trial.tail_alpha) - 1e-9)
@@ -51,12 +56,17 @@ class _Differences(BuiltinTest, OwnStatistic):
     refused_designs = dict.fromkeys(("covariates", "repeated-measures", "survey"), _AS_T_MEAN) | (
         dict.fromkeys(("cluster", "multi-arm", "non-adherence", "stepped-wedge"), _ONE_GROUP)
     )
-    sd: Array  # each subclass declares the key, in its own order
+
+    @property
+    def _as_t_mean(self) -> TMean:
+        """The t test with the same keys, which derives the difference and its SD from any form."""
+        shared = attrs.fields_dict(type(self)).keys() & attrs.fields_dict(TMean).keys()
+        return TMean(**{key: getattr(self, key) for key in shared})
 
     @property
     def outcome_sd(self) -> Array:
         """The SD of the differences; 1 for a standardised effect."""
-        return 1.0 if self.sd is None else self.sd
+        return self._as_t_mean.outcome_sd
 
     def information(self, trial: Trial) -> Array:
         """Return one over the large-sample variance of the Hodges-Lehmann estimate."""
@@ -71,9 +81,14 @@ class _Differences(BuiltinTest, OwnStatistic):
 @attrs.frozen
 class SignedRankEstimate(_Differences):
     example: ClassVar = {"half_width": 3}
+    forms = ("sd",)
+    added_forms = ("sd_each correlation",)
+    identities = tuple(x for x in TMean.identities if x.key == "sd" and "pilot" not in x.sources)
 
     sd: Array = _sd_key()
     delta: Array = dk.number("median difference", default=0, unit="outcome", example=3)
+    sd_each: Array = _t_mean_key("sd_each")
+    correlation: Array = _t_mean_key("correlation")
 
     def effect(self) -> dk.Effect:
         return dk.Effect("median difference", self.delta, in_outcome_units=True)
@@ -109,7 +124,7 @@ class SignedRankEstimate(_Differences):
         """Simulate Hodges-Lehmann intervals, as z statistics that reject outside their limits."""
         trial = looks[-1]
         check_drawable(trial.n)
-        data = rng.normal(self.delta, self.sd, (runs, int(trial.n)))
+        data = rng.normal(self.delta, self.outcome_sd, (runs, int(trial.n)))
         lower = signed_rank_statistic.lower_limit(data, trial.tail_alpha)
         upper = -signed_rank_statistic.lower_limit(-data, trial.tail_alpha)
         return statistic_of_limits(lower, upper, trial)
@@ -120,7 +135,10 @@ class SignedRank(_Differences):
     """Paired differences, or one sample, by ranks (Wilcoxon signed-rank test)."""
 
     forms = ("delta sd", "effect_size")
-    identities = (identities.STANDARDISED,)
+    added_forms = tuple(
+        x for x in (*TMean.forms, *TMean.added_forms) if x not in ("delta sd", "effect_size")
+    )
+    identities = TMean.identities
     margins = True
     for_estimation = SignedRankEstimate
 
@@ -132,16 +150,33 @@ class SignedRank(_Differences):
     )
     sd: Array = _sd_key()
     effect_size: Array = formulas.standardised_key(0.25)
+    mu: Array = dk.number("true median", role="effect", unit="outcome", example=103, added=True)
+    mu0: Array = dk.number("reference median", unit="outcome", example=100)
+    sd_each: Array = _t_mean_key("sd_each")
+    correlation: Array = _t_mean_key("correlation")
+    pilot: tuple[float, ...] | None = _t_mean_key("pilot")
+    confidence: Array = formulas.confidence_key(pilot=True)
+    sd_factor: Numbers = 1.0
 
     @property
     def difference(self) -> Array:
         """The median difference, raw or standardised."""
-        return self.effect_size if self.delta is None else self.delta
+        return self._as_t_mean.difference
 
     def effect(self) -> dk.Effect:
-        if self.delta is None:
+        if self.effect_size is not None:
             return dk.Effect("standardised median difference", self.effect_size)
-        return dk.Effect("median difference", self.delta, in_outcome_units=True)
+        reference = self._as_t_mean.reference
+        absolute = None if reference is None else ("median", reference)
+        label = "median difference"
+        return dk.Effect(label, self.difference, in_outcome_units=True, absolute=absolute)
+
+    def plausible_range(self) -> tuple[dict[str, Array], dict[str, Array]] | None:
+        """Return the SD factors at both ends of the confidence interval of a pilot's SD."""
+        return self._as_t_mean.plausible_range()
+
+    def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        return self._as_t_mean.errors(trial)
 
     def power(self, trial: Trial) -> Array:
         se = self.information(trial) ** -0.5
@@ -180,12 +215,17 @@ class SignedRank(_Differences):
         yield dk.Notice.about_power(trial, self.power(trial), self._power_by_moments(trial), reason)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        return {"effect_size": self.difference / self.outcome_sd}
+        found = {"effect_size": self.difference / self.outcome_sd}
+        if (reference := self._as_t_mean.reference) is not None:
+            found |= {"delta": self.difference, "mu": reference + self.difference, "mu0": reference}
+        return found if self.pilot is None else found | {"sd": self.outcome_sd}
 
     def words(self, trial: Trial) -> dk.Words:
         details = "The differences are taken to be normally distributed, with no ties or zeros."
         method = f"the noncentral t distribution, {_AT_EFFICIENCY}"
-        return dk.Words("Wilcoxon signed-rank test", method, details, _REFERENCES, "pairs")
+        is_one_sample = self._as_t_mean.reference is not None and self.sd_each is None
+        subjects = "subjects" if is_one_sample else "pairs"
+        return dk.Words("Wilcoxon signed-rank test", method, details, _REFERENCES, subjects)
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         """Simulate the signed-rank z at each look, as a function of the null value."""
