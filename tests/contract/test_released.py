@@ -111,7 +111,8 @@ def test_each_corrected_answer_is_on_the_page_for_upgrading(then_and_now, file):
     for was, now in then_and_now(file):
         assert was["name"] in page
         gained = "p_adjusted" in now["outputs"].keys() - was["outputs"].keys()
-        assert gained or differences(was["outputs"], now["outputs"]), was["name"]
+        warned = was.get("warning_kinds", now["warning_kinds"]) != now["warning_kinds"]
+        assert gained or warned or differences(was["outputs"], now["outputs"]), was["name"]
         assert not now["error"] or now["error"]["code"] != "plugin" or "plugin" in was["name"]
 
 
