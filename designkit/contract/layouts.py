@@ -63,6 +63,10 @@ class Clusters(TwoGroups):
         """Return the number of subjects in one cluster, the product of the ``size`` keys."""
         return reduce(np.multiply, (values[key] for key in self.size))
 
+    def _other_group(self, given: Array, by_ratio: Array) -> Array:
+        """Return the other group's clusters, which are whole only if the given group's are."""
+        return np.where(is_whole(given), round_up(by_ratio), by_ratio)[()]
+
     def _subject_counts(self, values: Mapping[str, Array]) -> Columns:
         """Return the size keys of the test's own layout: each group's clusters times their size."""
         first, second = self.counts(values)

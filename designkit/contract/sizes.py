@@ -237,12 +237,16 @@ class TwoGroups(Sizes):
             return values[self.each], values[self.each]
         ratio = values.get("ratio", 1.0)
         if first is not None:
-            return first, round_up(first / ratio)
+            return first, self._other_group(first, first / ratio)
         if second is not None:
-            return round_up(second * ratio), second
+            return self._other_group(second, second * ratio), second
         total, copies = values[self.total], self.treatments(values)
         first = np.floor(total * ratio / (1 + copies * ratio) + 0.5)
         return first, total - copies * first
+
+    def _other_group(self, given: Array, by_ratio: Array) -> Array:
+        """Return the size of the group that follows from a given one and the ratio."""
+        return round_up(by_ratio)
 
     def sample(self, values: Mapping[str, Array], test: Any) -> Sample:
         return Sample.of(*self.counts(values), treatments=self.treatments(values))
@@ -272,7 +276,8 @@ class TwoGroups(Sizes):
             exponent = 1 if given[0] == self.groups[1] else -1
             other = values[given[0]] * values["ratio"] ** exponent
             text = "The ratio makes the other group {other:.6g}, which was rounded up."
-            yield Notice(~is_whole(other), text, values={"other": other})
+            is_rounded = ~is_whole(other) & is_whole(values[given[0]])
+            yield Notice(is_rounded, text, values={"other": other})
 
     def outputs(self, values: Columns, test: Any) -> Columns:
         """Return each group's size and the total, with the size per group where they are equal."""

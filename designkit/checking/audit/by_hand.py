@@ -31,7 +31,7 @@ def readings(case: AuditCase, calculations: list[Reading]) -> Iterator[Reading]:
         return  # nobody works out the boundaries by hand
     with_two = (each for each in calculations if each.conventions == (Z_IS_TWO,))
     for formula in (Reading((), case.outputs), *with_two):
-        if "n_continuous" not in formula.outputs:
+        if "n_continuous" not in formula.outputs or not case.is_within_reach(formula.outputs):
             continue
         for losses, steps in _ways_to_inflate(case).items():
             name = ", ".join(filter(None, ("rounded at each step", formula.name, losses)))

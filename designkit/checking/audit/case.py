@@ -170,10 +170,12 @@ class AuditCase:
 
     def is_reproduced_by(self, outputs: Outputs, *, as_specified: bool = False) -> bool:
         """Return whether these outputs agree with every stated value."""
-        return all(
-            claim.holds(outputs, key) or self._was_the_target(outputs, key, as_specified)
-            for key, claim in self.claims.items()
-        )
+        aim = self.solution.model.aim.key
+        for key, claim in self.claims.items():
+            holds = claim.holds(outputs, key)
+            if not (holds or (key == aim and self._was_the_target(outputs, key, as_specified))):
+                return False
+        return True
 
     def _was_the_target(self, outputs: Outputs, key: str, as_specified: bool) -> bool:
         """Return whether a stated power is the target that gave this size, not what it achieves.
@@ -181,7 +183,7 @@ class AuditCase:
         A whole size overshoots, so "80% with 22 a group" holds if 22 is the size for 80%.
         """
         aim, result, stated = self.solution.model.aim, self.solution.result, self.claims[key].value
-        if key != aim.key or (outputs[key] > stated if aim.falls else outputs[key] < stated):
+        if outputs[key] > stated if aim.falls else outputs[key] < stated:
             return False
         if key in result.inputs:
             return bool(stated == result.inputs[key])

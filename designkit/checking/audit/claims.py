@@ -27,6 +27,7 @@ GROUPS = ("n1", "n2", "n_per_group", "clusters1", "clusters2", "clusters_per_gro
 SIZES = (*GROUPS, "n", "n_total", "clusters_total", "events")
 COUNTS = frozenset({*SIZES, *ENTERING.values(), "n_screened"})
 _PART = re.compile(r"(n|clusters)_(?!continuous|stable|lower|upper|at_look)\w+(?<!_se)")
+_SIZE_WORD = re.compile("n|number|of|in|to|all|total|sample|size|(subject|patient|participant)s?")
 _ANALYSED = re.compile(r"_analy[sz]ed$")
 
 
@@ -90,7 +91,8 @@ def claims_of(solution: Solution, scenario: Scenario) -> dict[str, Claim]:
         value, raw = result.inputs[written], scenario.values[written]
         key, is_analysed = _ANALYSED.subn("", written.removeprefix(STATED))
         key = solution.catalogue.spellings.get(key, key)
-        key = "n_total" if is_analysed and key == "n" else key
+        counts_everyone = solution.catalogue.test.counts_everyone
+        key = "n_total" if is_analysed and key == "n" and counts_everyone else key
         is_effect = key in solution.catalogue.with_role("effect")
         if isinstance(value, list) and isinstance(known.get(key), list):
             raws = raw if isinstance(raw, list | tuple) else value
@@ -98,7 +100,7 @@ def claims_of(solution: Solution, scenario: Scenario) -> dict[str, Claim]:
             continue
         if not is_effect or key in known:
             _validate_claim(key, written, value, known)
-        if key == "n_total" and not solution.catalogue.test.counts_everyone:
+        if key == "n_total" and not counts_everyone:
             text = f"this is ambiguous, as n does not count everyone here. Write {STATED}n."
             raise InvalidInputError(text, written)
         if is_effect or analysed_key(key, known) in known:
@@ -193,22 +195,26 @@ def _validate_claim(key: str, written: str, value: float, known: Outputs) -> Non
 def _suggest_key(key: str, known: Outputs) -> str:
     """Return a sentence that suggests the `stated_` key that was probably meant.
 
-    A size is recognised by its parts in any order, and another key by its spelling.
+    A size is recognised by its words in any order, if none is left over, and another key by its
+    spelling. A count of one group is never taken for that of both.
     """
-    stem = "n_per_group" if re.search("group|arm|each", key) else "n"
+    words = [word for word in key.split("_") if not _SIZE_WORD.fullmatch(word)]
+    rest = [word for word in words if word not in ("per", "each", "group", "arm")]
+    stem = "n" if rest == words else "n_per_group"
     meanings = {
-        "enrol|recruit|random": f"{stem}_enrolled",
-        "analy|evalua|complet": f"{stem}_analysed",
-        "screen": "n_screened",
-        "death|^event": "events",
-        "size|total|subject|patient|participant|per_": "n_total" if stem == "n" else stem,
+        "": "n_total" if stem == "n" else stem,
+        "(enrol|recruit|random)[a-z]*": f"{stem}_enrolled",
+        "(analy|evalua|complet)[a-z]*": f"{stem}_analysed",
+        **({"screen[a-z]*": "n_screened", "(death|event)s?": "events"} if stem == "n" else {}),
     }
-    numeric = [k for k, v in known.items() if isinstance(v, int | float) and STATED not in k]
-    meant = next((name for parts, name in meanings.items() if re.search(parts, key)), None)
-    close = nearest(key, numeric) if meant is None or "cluster" in key else meant
-    if close:
+    numeric = [k for k, v in known.items() if isinstance(v, int | float | list) and STATED not in k]
+    meant = next((x for word, x in meanings.items() if re.fullmatch(word, "_".join(rest))), None)
+    close = meant or nearest(key, numeric)
+    if close and re.findall(r"\d", close) == re.findall(r"\d", key):
         return f"Did you mean {STATED}{close}?"
-    return f"It can judge {listed(STATED + x for x in (*SIZES, 'power') if x in known)}."
+    judged = f"It can judge {listed(STATED + x for x in (*SIZES, 'power') if x in known)}."
+    of_events = "events" in known and re.search("event|death", key)
+    return f"{judged} The events are those of both groups together." if of_events else judged
 
 
 def analysed_key(key: str, outputs: Outputs) -> str:
@@ -216,8 +222,9 @@ def analysed_key(key: str, outputs: Outputs) -> str:
 
     A protocol may enrol more than it analyses without saying how many it expects to lose.
     """
-    plain = (x for x in ENTERING if ENTERING[x] == key and x in outputs)
-    return key if key in outputs else next(plain, key)
+    if key in outputs:
+        return key
+    return next((x for x in ENTERING if ENTERING[x] == key and x in outputs), key)
 
 
 def _tolerance(value: float, written: str) -> float:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from designkit.checking.audit.case import AuditCase
 from designkit.checking.audit.claims import ENROLLED, SIZES
+from designkit.contract.common_keys import MARGIN_KEYS
 from designkit.contract.layouts import Clusters
 from designkit.contract.sizes import Sizes, TwoGroups, enrolled_name
 from designkit.solving.results import Result
@@ -96,7 +97,8 @@ def stated_changes(case: AuditCase, meaning: Meaning) -> list[list[Change]]:
         if not (meaning.own_effect and key in (*case.contradicting, *case.rounded_effects)):
             assumed |= _effect_change(case, key) if key in case.effects else {key: value}
     found = {key: result.outputs[key] for key in case.solved_keys}
-    asked = {"solve": aim, aim: None} | found | assumed
+    displaced = dict.fromkeys(x for key in found for x in _displaced(case, key))
+    asked = {"solve": aim, aim: None} | displaced | found | assumed
     sizes = [_size_changes(case, counts) for counts in _statements(case, meaning)]
     changes = [[asked | change for change in options] for options in sizes]
     if not sizes or not (is_size or result.solved in solution.catalogue.with_role("size")):
@@ -105,28 +107,33 @@ def stated_changes(case: AuditCase, meaning: Meaning) -> list[list[Change]]:
     return changes
 
 
-def _effect_change(case: AuditCase, key: str) -> Change:
-    """Return the change that puts a stated effect in place of the keys that give the scenario's."""
-    solution, catalogue = case.solution, case.solution.catalogue
-    inputs, value = solution.result.inputs, case.assumptions[key]
+def _displaced(case: AuditCase, key: str) -> list[str]:
+    """Return the scenario's keys that must make way for this one, as they fit no form with it."""
+    solution, alternatives = case.solution, case.solution.catalogue.alternative_keys
 
     def name(key: str) -> str:
-        return catalogue.alternative_keys[key].key if key in catalogue.alternative_keys else key
+        return alternatives[key].key if key in alternatives else key
 
-    given = {name(x): x for x in (*inputs, *case.solved_keys) if x not in solution.question.checked}
+    keys = (*solution.result.inputs, *case.solved_keys)
+    given = {name(x): x for x in keys if x not in solution.question.checked}
     replaced = {name(key)}
-    for forms in catalogue.forms:
+    for forms in solution.catalogue.forms:
         fits = [x for x in forms.ordered if name(key) in x and {*x} <= {name(key), *given}]
         replaced |= forms.keys.difference(max(fits, key=len)) if fits else set()
-    keys = [given[x] for x in replaced if x in given]
-    change = dict.fromkeys(keys) | {key: value}
-    aim = solution.model.aim
-    if key in keys or (aim.hypotheses and not any("margin" in name(x) for x in inputs)):
+    return [given[x] for x in replaced if x in given]
+
+
+def _effect_change(case: AuditCase, key: str) -> Change:
+    """Return the change that puts a stated effect in place of the keys that give the scenario's."""
+    solution, keys = case.solution, _displaced(case, key)
+    change = dict.fromkeys(keys) | {key: case.assumptions[key]}
+    has_margin = not case.state.keys().isdisjoint(MARGIN_KEYS)
+    if key in keys or (solution.model.aim.hypotheses and not has_margin):
         return change
     # A margin or a width is on the scale of the scenario's own effect, so that key is kept.
-    (other,) = resolved(solution.result, [change | {"margin": None, "alternative": None}])
-    same_scale = {x: other.outputs[x] for x in keys if x in other.outputs}
-    return same_scale or change
+    plain = dict.fromkeys((*MARGIN_KEYS, "alternative"))
+    (other,) = resolved(solution.result, [change | plain])
+    return {x: other.outputs[x] for x in keys if x in other.outputs} or change
 
 
 def _own_size(case: AuditCase) -> Counts:
