@@ -30,25 +30,23 @@ def choice_name(written: str) -> str:
     return re.sub(rf"[\s._{_DASHES}-]+", "-", plain)
 
 
-def _search_terms(text: str) -> set[str]:
+def content_words(text: str) -> set[str]:
     """Split a text into singular, lower-case words, without the stop words."""
     words = (_SYNONYMS.get(word, word) for word in re.findall(r"[a-z]+|\d+", text.lower()))
     return {word.removesuffix("s") if len(word) > 3 else word for word in words} - _STOP_WORDS
 
 
-def by_meaning(written: str, described: Mapping[str, str], *, by_name: bool) -> list[str]:
-    """Return the names that share the most words with ``written``, or none if the match is weak.
+def same_words(written: str, other: str) -> bool:
+    """Return whether two names have the same words in any order, as `control_sd` and `sd2` do.
 
-    ``described`` maps each name to its description, whose words count too. With ``by_name``, a
-    tie goes to the names that themselves hold one of the words.
+    ``other`` may also name a group where ``written`` names none, as `median2` does for `median`.
     """
-    wanted = _search_terms(written)
-    scores = {}
-    for name, description in described.items():
-        shared = wanted & _search_terms(f"{name} {description}")
-        if shared - _GROUP_WORDS:
-            scores[name] = (len(shared), by_name and bool(wanted & _search_terms(name)))
-    best = max(scores.values(), default=(0, False))
-    names = [name for name, score in scores.items() if score == best]
-    shares_most_words = 2 * best[0] > len(wanted)
-    return names if shares_most_words and len(names) <= _MOST_SUGGESTIONS else []
+    wanted, words = content_words(written), content_words(other)
+    return bool(wanted - _GROUP_WORDS) and wanted in (words, words - _GROUP_WORDS)
+
+
+def by_meaning(written: str, described: Mapping[str, str]) -> list[str]:
+    """Return the names whose name and description have every word of ``written``, if few do."""
+    wanted = content_words(written)
+    names = [x for x, text in described.items() if wanted <= content_words(f"{x} {text}")]
+    return names if wanted and len(names) <= _MOST_SUGGESTIONS else []

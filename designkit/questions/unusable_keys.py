@@ -1,6 +1,5 @@
 """Error messages, with remedies, for keys that a scenario cannot use."""
 
-import re
 from collections.abc import Mapping
 from contextlib import suppress
 from itertools import chain
@@ -18,50 +17,16 @@ from designkit.contract.errors import (
     nearest,
 )
 from designkit.contract.layouts import Clusters
-from designkit.contract.names import by_meaning
+from designkit.contract.names import same_words
 from designkit.contract.parameters import Parameter
 from designkit.contract.protocol_keys import CHANGES, REDUCTION_MARGINS, layout_keys
 from designkit.contract.trial import Trial
 from designkit.contract.values import read_value
+from designkit.questions.other_names import advice_on, keys_meant_by
 from designkit.registry.catalogue import Catalogue, catalogue_of, vocabulary
 from designkit.registry.plugins import registry
 from designkit.registry.stack import designs_without_alpha, unmet_needs
 
-_NAMES_IN_OTHER_TOOLS = {
-    "d": "effect_size",
-    "sigma": "sd",
-    "hr": "hazard_ratio",
-    "rr": "risk_ratio",
-    "or": "odds_ratio",
-    "nobs": "n",
-    "allocation_ratio": "ratio",
-    "standard_deviation": "sd",
-    "cohens_d": "effect_size",
-    "tails": "sides",
-    "absolute_reduction": "delta",
-    "absolute_risk_reduction": "delta",
-    "rrr": "reduction",
-    "control_rate": "p2",
-    "treatment_rate": "p1",
-    "arms": "groups",
-    "non_inferiority_margin": "margin",
-    **dict.fromkeys(("study_duration", "total_duration", "duration"), "follow_up"),
-}
-_CAUTIONS = {
-    **dict.fromkeys(
-        ("study_duration", "total_duration", "duration"), " That is the duration less accrual_time."
-    ),
-    **dict.fromkeys(("interim_analyses", "interims"), " That counts the final analysis too."),
-    **dict.fromkeys(("absolute_reduction", "absolute_risk_reduction"), " Write it below 0."),
-    "non_inferiority_margin": " Add alternative: non-inferiority too.",
-}
-# These may need another aim or a design, to which the next error then leads.
-_PROTOCOL_TERMS = {
-    **dict.fromkeys(("attrition", "loss_to_follow_up", "drop_out", "non_response"), "dropout"),
-    **dict.fromkeys(("margin_of_error", "precision", "absolute_precision"), "half_width"),
-    **dict.fromkeys(("interim_analyses", "interims", "analyses"), "looks"),
-    "confidence_level": "confidence",
-}
 _WORDS_FOR_SIZE = ("n", "sample_size", "size", "subjects", "patients", "participants")
 
 
@@ -77,42 +42,58 @@ def inapplicable_key_message(catalogue: Catalogue, parameter: Parameter) -> str:
             when[key] = wanted
         elif words := [word for word in wanted if word in other.choices]:
             when[key] = words
+    advice = advice_on(catalogue, parameter.name)
     if not when:
-        return f"{catalogue.title} cannot use this key. Drop it."
-    return f"this applies only with {attrs.evolve(parameter, when=when).condition_in_words()}."
+        return f"{catalogue.title} cannot use this key. {advice or 'Drop it.'}"
+    condition = attrs.evolve(parameter, when=when).condition_in_words()
+    return f"this applies only with {condition}. {advice}".rstrip()
 
 
 def unusable_key_error(catalogue: Catalogue, key: str, given: Mapping[str, Any]) -> DesignkitError:
     """Return the error for a key that is not in the scenario's catalogue, with a remedy."""
     if key in _WORDS_FOR_SIZE or key in vocabulary():
         return InvalidInputError(_misplaced_key_message(catalogue, key, given), key)
-    close = intended_key(catalogue, key)
-    remedy = f"Did you mean {close}?" if close else _suggestion_by_meaning(catalogue, key)
-    remedy += _CAUTIONS.get(key, "") if close else ""
-    if key == "variance" and "sd" in catalogue.parameters:
-        remedy = "Give its square root, as sd."
+    remedy = _sentences(_suggestion(catalogue, key), advice_on(catalogue, key))
     return UnknownKeyError(f"there is no such key. {remedy or _describe_hint(catalogue)}", key)
 
 
 def intended_key(catalogue: Catalogue, key: str) -> str | None:
     """Return the key that an unknown one surely means, as a typo or a known synonym, or None."""
-    keys = catalogue.parameters
-    if _NAMES_IN_OTHER_TOOLS.get(key) in keys:
-        return _NAMES_IN_OTHER_TOOLS[key]
-    return _PROTOCOL_TERMS.get(key) or nearest(key, keys) or nearest(key, _PROTOCOL_TERMS.values())
+    meant = _keys_of_same_meaning(catalogue, key)
+    return meant[0] if len(meant) == 1 else None
 
 
-def _suggestion_by_meaning(catalogue: Catalogue, key: str) -> str:
-    """Return "Did you mean ...?" with the catalogue's keys of a similar meaning, or else ""."""
+def _keys_of_same_meaning(catalogue: Catalogue, key: str) -> list[str]:
+    """Return the keys that an unusable one may stand for, with its value as it is.
+
+    A known term is looked up, and never taken for a typo. Otherwise a key must have the same words
+    in its name or its label, because one word more or less often means another quantity.
+    """
+    if (known := keys_meant_by(catalogue, key)) is not None:
+        return known
     keys = {name: p for name, p in catalogue.parameters.items() if p.kind != "text"}
-    if _NAMES_IN_OTHER_TOOLS.get(key) in keys:
-        found = [_NAMES_IN_OTHER_TOOLS[key]]
-    elif key in vocabulary():  # it has its own meaning elsewhere, so a likeness is not enough
-        found = [name for name in keys if re.fullmatch(rf"{key}(_.+|[12])", name)]
-    else:
-        found = by_meaning(key, {name: p.label for name, p in keys.items()}, by_name=True)
-    named = listed((f"{name} ({keys[name].label})" for name in found), "or")
-    return f"Did you mean {named}?" if found else ""
+    if key in vocabulary():  # it has its own meaning elsewhere, so a likeness is not enough
+        return [name for name in keys if name in (f"{key}1", f"{key}2") and same_words(key, name)]
+    if alike := [x for x, p in keys.items() if same_words(key, x) or same_words(key, p.label)]:
+        return alike
+    close = nearest(key, catalogue.parameters) or nearest(key, _keys_of_aims())
+    return [close] if close else []
+
+
+def _suggestion(catalogue: Catalogue, key: str) -> str:
+    """Return "Did you mean ...?" with the keys of the same meaning, or else "".
+
+    Each comes with its label, unless there is one key and it is a matter of spelling.
+    """
+    meant, keys = _keys_of_same_meaning(catalogue, key), {**vocabulary(), **catalogue.parameters}
+    if len(meant) == 1 and nearest(key, meant):
+        return f"Did you mean {meant[0]}?"
+    named = listed((f"{name} ({keys[name].label})" for name in meant), "or")
+    return f"Did you mean {named}?" if meant else ""
+
+
+def _sentences(*parts: str) -> str:
+    return " ".join(filter(None, parts))
 
 
 def _other_tests_hint(key: str, given: Mapping[str, Any]) -> str:
@@ -137,18 +118,22 @@ def _misplaced_key_message(catalogue: Catalogue, key: str, given: Mapping[str, A
         return "this is ambiguous with more than one group. Write n_per_group or n_total."
     if key in _WORDS_FOR_SIZE:
         return f"{catalogue.title} cannot use this key. {_size_hint(catalogue)}"
-    hints = [_suggestion_by_meaning(catalogue, key), _other_tests_hint(key, given)]
-    remedy = " ".join(filter(None, hints)) or _describe_hint(catalogue)
+    suggestion, advice = _suggestion(catalogue, key), advice_on(catalogue, key)
+    hints = _sentences(suggestion, _other_tests_hint(key, given))
+    remedy = hints or ("" if advice else _describe_hint(catalogue))
     describes_its_test = not given.keys().isdisjoint(catalogue.with_role("effect"))
     estimated = catalogue.test.for_estimation
-    refusals = {x.design_name: _stack_refusal(x, given) for x in _stacks_with_key(catalogue, key)}
+    stacks = _stacks_with_key(catalogue, key)
+    refusals = {x.design_name: _stack_refusal(x, given) for x in stacks}
     if key == "alpha" and catalogue.aim.hypotheses:
         remedy = "It decides by a rule of its own, and has no significance level. Drop alpha."
     elif designs := [name for name, refusal in refusals.items() if not refusal]:
-        remedy = f"It goes with design: {listed(designs, 'or')}; add that line."
+        label = next(x for x in stacks if x.design_name == designs[0]).parameters[key].label
+        remedy = f"It goes with design: {listed(designs, 'or')}, for the {label}; add that line."
+        remedy = _sentences(suggestion, remedy)
     elif estimated and key in abilities_of(estimated).parameters and key not in keys:
         remedy = "It goes with half_width, in place of power."
-    elif refusals and (describes_its_test or not any(hints)):
+    elif refusals and not (suggestion or advice) and (describes_its_test or not hints):
         remedy = f"It is a key of another design, but {next(iter(refusals.values()))}"
     elif key in (*CHANGES, *REDUCTION_MARGINS):
         remedy = "It is for a test of a ratio. Give the effect itself. " + _describe_hint(catalogue)
@@ -158,11 +143,19 @@ def _misplaced_key_message(catalogue: Catalogue, key: str, given: Mapping[str, A
         remedy = "It tests no margin: its formula holds only against no effect."
     elif key in ("power", "beta"):
         remedy = f"It aims at {catalogue.aim.key}, and a study has one target. Drop one."
+    elif key == "alpha" and "confidence" in keys:
+        remedy = f"It aims at {catalogue.aim.key}. In place of alpha, give 1 less it as confidence."
     elif not catalogue.aim.hypotheses and key in ("alpha", "alternative", "sides"):
         remedy = f"It aims at {catalogue.aim.key}, and has no hypotheses. Drop {key}."
     elif aims := _aims_with_key(key):
         remedy = f"It goes with {listed(aims, 'or')}, in place of power."
-    return f"{catalogue.title} cannot use this key. {remedy}"
+    return _sentences(f"{catalogue.title} cannot use this key.", remedy, advice)
+
+
+def _keys_of_aims() -> list[str]:
+    """Return the targets and the other keys of every aim."""
+    aims = [design_abilities(each) for each in registry().classes("aim")]
+    return [key for each in aims if each.aim for key in (each.aim.key, *each.parameters)]
 
 
 def _aims_with_key(key: str) -> list[str]:

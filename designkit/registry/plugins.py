@@ -210,7 +210,7 @@ class Registry:
         if not is_typo:
             docs = {x: self.owners(kind, x)[0].members[kind, x].__doc__ or "" for x in names}
             summaries = {x: doc.split("\n\n")[0] for x, doc in docs.items()}
-            if meant := by_meaning(name, summaries, by_name=False):
+            if meant := by_meaning(name, summaries):
                 remedy = f"Did you mean {listed(meant, 'or')}? `designkit list` describes them all."
         return InvalidInputError(f"there is no {kind} called {name}. {remedy}", key)
 

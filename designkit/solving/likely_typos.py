@@ -32,6 +32,19 @@ def likely_typos(
         text = "A beta of {beta:g} asks for a power of only {power:g}."
         power = values["power"]
         yield _check(power < 0.5, text, "Was power meant?", beta=1 - power, power=power)
+    if question.catalogue.has_alpha and "alpha" in question.numeric:
+        yield from alpha_written_as_confidence(values["alpha"])
+    study_type = question.choices.get("study_type")
+    if study_type in ("cohort", "case-control") and study.seen.sample.covariates:
+        text = (
+            "The gain from covariates needs groups that are alike in them, as after randomisation. "
+            f"In a {study_type} study, adjusting for confounders can raise the size instead."
+        )
+        remedy = (
+            "For confounders, also divide the size by 1 less the share of the exposure's variance "
+            "that they explain."
+        )
+        yield _check(True, text, remedy)
     if "ratio" in question.percentages:
         text = "The sizes of the two groups are in the ratio {ratio:g} to 1."
         remedy = (
@@ -62,6 +75,14 @@ def likely_typos(
             f"is a benefit, add better: {'higher' if study.effect.better < 0 else 'lower'}."
         )
         yield _check(takes_the_worse_side(model, study), text, remedy)
+
+
+def alpha_written_as_confidence(alpha: Array) -> Iterator[Notice]:
+    """Yield a warning for a significance level of a half or more, with the one likely meant."""
+    text = "An alpha of {alpha:g} rejects a true null hypothesis in {percent:g}% of studies."
+    shown = {"alpha": alpha, "percent": 100 * alpha, "meant": 1 - alpha}
+    yield _check(alpha > 0.5, text, "If it is a confidence level, write alpha: {meant:g}.", **shown)
+    yield _check(alpha == 0.5, text, "For 5%, write alpha: 0.05.", **shown)
 
 
 def margin_written_as_change(model: Model, study: Study, values: Columns) -> Notice:

@@ -14,6 +14,7 @@ from designkit.numerics.arrays import Columns, take
 from designkit.solving.active_rows import offered_choices
 from designkit.solving.assurance import ceiling
 from designkit.solving.key_search import FoundValue, excess_over_least_size, find_value
+from designkit.solving.likely_typos import alpha_written_as_confidence
 from designkit.solving.model import Model
 from designkit.solving.size_search import Curve, FoundSize
 from designkit.solving.study import Study
@@ -27,13 +28,14 @@ def impossible_targets(model: Model, study: Study, values: Columns) -> Iterator[
         yield Notice(values[key] >= 1, text, key)
     if model.conditional or model.aim is not POWER:
         return
-    yield Notice(
-        model.catalogue.has_alpha and values[key] <= trial.alpha,
-        "{target:g} is not above alpha ({alpha:g}), the chance of rejecting with no effect at all. "
-        "Ask for more; power is 1 - beta, not beta.",
-        key,
-        {"target": values[key], "alpha": trial.alpha},
+    too_low = model.catalogue.has_alpha and values[key] <= trial.alpha
+    text = (
+        "{target:g} is not above alpha ({alpha:g}), the chance of rejecting with no effect at all."
     )
+    shown = {"target": values[key], "alpha": trial.alpha}
+    for slip in alpha_written_as_confidence(trial.alpha):
+        yield Notice(too_low & slip.where, f"{text} {slip.remedy}", key, shown | dict(slip.values))
+    yield Notice(too_low, f"{text} Ask for more; power is 1 - beta, not beta.", key, shown)
     if study.effect is not None:
         yield from _null_is_true(model, study)
 

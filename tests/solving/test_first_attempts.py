@@ -1,10 +1,14 @@
 """Specs in the words of papers. Each error must name what leads on."""
 
+import re
+
 import pytest
 import yaml
 from support import warnings_of_kind
 
 import designkit as dk
+from designkit.questions import other_names
+from designkit.registry.catalogue import vocabulary
 
 MEANS, RISKS = "test: two-sample, delta: 2, sd: 4, power: 0.8", "test: two-proportions, power: 0.8"
 ATTEMPTS = {
@@ -20,6 +24,18 @@ ATTEMPTS = {
     f"{MEANS}, attrition: 15%": "dropout",
     f"{MEANS}, loss_to_follow_up: 15%": "dropout",
     f"{MEANS}, allocation: 2": "ratio",
+    f"{MEANS}, r_squared_others: 0.3": "divide the size",
+    f"{MEANS}, confidence: 95%": "as alpha",
+    f"{MEANS}, retention: 85%": "as dropout",
+    f"{RISKS}, p2: 2%, p1: 1%, efficacy: 50%": "vaccine_efficacy",
+    "test: proportion, p: 50%, half_width: 5%, alpha: 0.01": "as confidence",
+    "test: anova, groups: 2, d: 0.5, power: 0.8": "half of d",
+    f"{MEANS}, paired: true": "t-mean",
+    f"{MEANS}, correlation: 0.6": "baseline_correlation",
+    f"{MEANS}, groups: 3": "multi-arm",
+    "test: correlation, correlation: 0.3, power: 0.8": "Did you mean r ",
+    "test: proportion, p: 30%, d: 0.05": "half_width",
+    "test: linear-regression, r_squared: 0.13, predictors: 5, power: 0.8": "predictors_tested",
     f"{MEANS}, tails: 2": "sides",
     f"{MEANS}, interim_analyses: 1": "counts the final analysis",
     f"{MEANS}, design: sequential, looks: 2": "group-sequential",
@@ -51,6 +67,51 @@ def test_one_fault_has_one_error_that_leads_on(spec, words):
     (result,) = dk.audit(yaml.safe_load(f"{{{spec}}}"))
     assert words in result.error.message
     assert len(result.error.faults) == 1
+
+
+@pytest.mark.parametrize(
+    ("spec", "term", "other_quantity"),
+    [
+        (MEANS, "type_1_error", "beta"),
+        (MEANS, "sites", "sides"),
+        (MEANS, "controls", "control"),
+        (MEANS, "mean", "delta"),
+        (f"{RISKS}, p2: 0.2, odds_ratio: 2", "effect", "direction"),
+        (f"{RISKS}, p2: 0.2, odds_ratio: 2", "r_squared_others", "covariates"),
+        ("test: log-rank, hazard_ratio: 0.7, power: 0.9", "rho", "fh_rho"),
+        ("test: ordinal, shares2: [0.5, 0.5], power: 0.9", "rrr", "reduction"),
+        ("test: t-mean, delta: 1, power: 0.9", "measurements", "sd_each"),
+        ("test: linear-regression, power: 0.9", "f", "f2"),
+        ("test: mcnemar, p10: 0.2, power: 0.9", "p0", "p01"),
+    ],
+)
+def test_a_term_never_leads_to_another_quantity(spec, term, other_quantity):
+    (result,) = dk.run(yaml.safe_load(f"{{{spec}, {term}: 0.3}}"))
+    assert not re.search(rf"\b{other_quantity}\b", result.error.message)
+
+
+def test_every_key_in_the_tables_of_other_names_exists():
+    offered = {key for keys in other_names._SYNONYMS.values() for key in keys.split()}
+    offered |= {key for key, _ in other_names._SYNONYMS_BY_LABEL.values()}
+    assert offered | {key for _, key, _ in other_names._ADVICE} <= vocabulary().keys()
+
+
+def test_a_confidence_level_as_alpha_leads_to_the_right_alpha():
+    keys = {"test": "two-sample", "effect_size": 0.5, "alpha": 0.95}
+    (warned,), (refused,) = dk.run(keys | {"n_total": 40}), dk.run(keys | {"power": 0.8})
+    assert "alpha: 0.05" in warnings_of_kind(warned, "check")
+    assert "alpha: 0.05" in refused.error.message
+    for sound in ({"alpha": 0.49}, {"alpha": None, "power": 0.99, "solve": "alpha"}):
+        (result,) = dk.run(keys | {"n_total": 20} | sound)
+        assert result.outputs
+        assert not warnings_of_kind(result, "check")
+
+
+@pytest.mark.parametrize(("study_type", "is_checked"), [("cohort", True), ("trial", False)])
+def test_covariates_are_checked_where_they_may_be_confounders(study_type, is_checked):
+    spec = f"{{{MEANS}, design: covariates, r_squared: 0.3, study_type: {study_type}}}"
+    (result,) = dk.run(yaml.safe_load(spec))
+    assert bool(warnings_of_kind(result, "check")) == is_checked
 
 
 def test_two_dropouts_are_said_to_make_a_grid():

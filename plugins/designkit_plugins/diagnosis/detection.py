@@ -15,7 +15,10 @@ _HANLEY = (
     "Hanley JA, Lippman-Hand A (1983). If nothing goes wrong, is everything all right? "
     "Interpreting zero numerators. JAMA 249, 1743-1745."
 )
-_ONE_GROUP = "It counts the cases in one group of independent subjects. Drop the design."
+_ONE_GROUP = (
+    "It counts the cases in one group of independent subjects. Drop the design; if cases come in "
+    "clusters, the size is then too small."
+)
 
 
 @attrs.frozen
@@ -34,7 +37,7 @@ class Detection(FromTotals, protocols.Described, protocols.Searched, protocols.S
     refused_designs = dict.fromkeys(ONE_SIMPLE_SAMPLE, _ONE_GROUP) | {
         "survey": "A design effect or a finite population scales a variance, and this chance "
         "rests on none. Drop the design. For a finite population, the size then errs on the safe "
-        "side."
+        "side; for a sample of clusters, it is too small."
     }
 
     p: Array = dk.number(

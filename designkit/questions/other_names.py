@@ -1,0 +1,191 @@
+"""What papers and other tools call our keys, and advice on terms that no key means exactly.
+
+A term leads to a key only if its value can be copied as it stands, or the advice says how to change
+it. A term that is listed here is never taken for a misspelling, as `sites` could be for `sides`.
+"""
+
+from designkit.registry.catalogue import Catalogue, vocabulary
+
+# Terms, and the keys that they may mean. Those that the scenario has are offered.
+_SYNONYMS = {
+    "sigma std stdev sd_pooled pooled_sd common_sd": "sd",
+    "sd": "sd_within sd_difference",
+    "sd_diff sd_change sd_differences": "sd_difference",
+    "difference diff mean_difference mcid absolute_difference": "delta",
+    "absolute_reduction absolute_risk_reduction arr": "delta",
+    "effect": "delta effect_size",
+    "mean": "mu mu1 mu2 means",
+    "mean0 null_mean": "mu0",
+    "hr": "hazard_ratio",
+    "rr relative_risk": "risk_ratio rate_ratio",
+    "irr incidence_rate_ratio": "rate_ratio",
+    "or": "odds_ratio",
+    "ve": "vaccine_efficacy",
+    "control_rate placebo_rate control_event_rate p_control": "p2 rate2",
+    "treatment_rate treatment_event_rate p_treatment": "p1 rate1",
+    "baseline_rate baseline_risk conversion_rate": "p2 rate2",
+    "relative_lift": "increase",
+    "patients_per_cluster subjects_per_cluster n_per_cluster m": "cluster_size",
+    "proportion": "p p1 p2",
+    "median_survival median_os median_pfs": "median median1 median2",
+    "control_median median_control": "median2",
+    "treatment_median median_treatment": "median1",
+    "accrual recruitment enrolment enrollment": "accrual_time accrual_rate",
+    "recruitment_time recruitment_period enrolment_period": "accrual_time",
+    "study_duration total_duration duration max_follow_up": "follow_up",
+    "deaths n_events total_events": "events",
+    "overdispersion": "dispersion",
+    "rho corr": "r correlation visit_correlation icc",
+    "nobs": "n",
+    "allocation allocation_ratio": "ratio",
+    "arms": "groups",
+    "measurements time_points timepoints": "visits",
+    "tails": "sides",
+    "significance type_1_error type_i_error": "alpha",
+    "type_2_error type_ii_error": "beta",
+    "non_inferiority_margin noninferiority_margin ni_margin equivalence_margin": "margin",
+    "attrition attrition_rate loss_to_follow_up drop_out dropout_rate lost loss": "dropout",
+    "non_response non_response_rate withdrawal missing": "dropout",
+    "controls cases sites centres centers risk_reduction risk_increase": "",
+}
+# These need another aim or a design, to which the next error then leads.
+_SYNONYMS_ELSEWHERE = {
+    "margin_of_error precision absolute_precision": "half_width",
+    "relative_precision": "relative_half_width",
+    "interim_analyses interims analyses": "looks",
+    "confidence_level ci_level": "confidence",
+    "deff": "design_effect",
+    "population_size": "population",
+    "intracluster_correlation intraclass_correlation": "icc",
+    "clusters_per_arm": "clusters_per_group",
+}
+# Terms that mean a key only where its label is this one. An anova's effect size is not Cohen's d.
+_SYNONYMS_BY_LABEL = {
+    "d cohens_d smd": ("effect_size", "standardised difference"),
+    "correlation": ("r", "true correlation"),
+    "f cohens_f": ("effect_size", "effect size f"),
+    "w cohens_w": ("effect_size", "effect size w"),
+    "rrr relative_risk_reduction": ("reduction", "reduction in the risk"),
+}
+
+_CONFOUNDERS = (
+    "Confounders raise the size: solve without them, and divide the size by 1 less the share of "
+    "the exposure's variance that they explain."
+)
+# Terms, the key that a scenario must have for the advice to apply, and the advice.
+_ADVICE = (
+    ("variance", "sd", "Give its square root, as sd."),
+    ("se sem standard_error", "sd", "Give sd: a mean's standard error times the root of its n."),
+    ("d cohens_d", "eta_squared", "Give f, as effect_size. For two equal groups, it is half of d."),
+    ("sd_diff sd_change sd_differences", "sd", "Give the SD of what is analysed, as sd."),
+    ("absolute_reduction absolute_risk_reduction arr", "delta", "Write it below 0."),
+    (
+        "risk_reduction",
+        "risk_ratio",
+        "Give a relative one as reduction, and an absolute one as a delta below 0.",
+    ),
+    (
+        "risk_increase",
+        "risk_ratio",
+        "Give a relative one as increase, and an absolute one as delta.",
+    ),
+    (
+        "overdispersion",
+        "dispersion",
+        "That is k in a variance of m + k m^2, for a mean count of m.",
+    ),
+    ("efficacy", "vaccine_efficacy", "A vaccine's is the key vaccine_efficacy."),
+    (
+        "study_duration total_duration duration max_follow_up",
+        "follow_up",
+        "That is the duration less accrual_time.",
+    ),
+    (
+        "median_follow_up mean_follow_up",
+        "follow_up",
+        "The key follow_up is the least: with even entry, this less half of accrual_time.",
+    ),
+    (
+        "annual_dropout annual_loss",
+        "loss_time",
+        "Give it as loss_probability, with a loss_time of one year.",
+    ),
+    ("interim_analyses interims", "alpha", "That counts the final analysis too."),
+    (
+        "non_inferiority_margin noninferiority_margin ni_margin",
+        "margin",
+        "Add alternative: non-inferiority too.",
+    ),
+    ("equivalence_margin", "margin", "Add alternative: equivalence too."),
+    (
+        "retention completion response_rate",
+        "dropout",
+        "For the share who stay to the end or who reply, give 1 less it as dropout.",
+    ),
+    (
+        "adherence compliance",
+        "ratio",
+        "Give 1 less it as non_adherence, in a non-adherence design.",
+    ),
+    (
+        "confidence confidence_level ci_level",
+        "alpha",
+        "For the level of a test, give 1 less it as alpha instead.",
+    ),
+    ("d e", "p0", "For a survey's margin of error, give half_width."),
+    ("z z_alpha", "confidence", "Give the level as confidence: 1.96 is 95%, the default."),
+    ("z z_alpha", "sides", "Give the level as alpha, with sides: 1.96 is the default."),
+    ("two_sided one_sided two_tailed one_tailed", "sides", "Give sides, as 1 or 2."),
+    ("baseline", "p2", "For the proportion without the treatment, give p2."),
+    ("lift uplift", "p2", "Give a relative one as increase, and an absolute one as delta."),
+    ("paired", "mu2", "For the same subjects twice, the test is t-mean."),
+    ("paired", "risk_ratio", "For the same subjects twice, the test is mcnemar."),
+    (
+        "correlation rho corr",
+        "mu2",
+        "A correlation with the baseline is baseline_correlation, in a covariates design.",
+    ),
+    ("groups", "ratio", "This test has two groups. For more, give arms, in a multi-arm design."),
+    ("delta", "means", "In place of delta and groups, give each group's mean, as means."),
+    ("p1 p2", "survival2", "For a risk by a time, give 1 less it as a survival, with at_time."),
+    (
+        "r_squared r2",
+        "r_squared_added",
+        "For a whole model, give it as r_squared_added, and count all in predictors_tested.",
+    ),
+    ("width ci_width", "test", "Give half of it, as half_width."),
+    ("controls cases", "controls_per_case", "Give the cases as n, with controls_per_case."),
+    (
+        "controls cases controls_per_case",
+        "ratio",
+        "Group 1 is the cases: for 1 to 2, ratio is 0.5.",
+    ),
+    ("r_squared_others confounders r2_other vif", "ratio", _CONFOUNDERS),
+    (
+        "r_squared covariates",
+        "ratio",
+        f"Covariates lower the size only after randomisation. {_CONFOUNDERS}",
+    ),
+)
+
+
+def keys_meant_by(catalogue: Catalogue, term: str) -> list[str] | None:
+    """Return the keys that a known term can mean in this scenario; None for any other term."""
+    keys = catalogue.parameters
+    for table, usable in ((_SYNONYMS, keys), (_SYNONYMS_ELSEWHERE, vocabulary())):
+        for terms, meant in table.items():
+            if term in terms.split():
+                return [key for key in meant.split() if key in usable]
+    for terms, (key, label) in _SYNONYMS_BY_LABEL.items():
+        if term in terms.split():
+            return [key] if key in keys and keys[key].label == label else []
+    return None
+
+
+def advice_on(catalogue: Catalogue, term: str) -> str:
+    """Return what to do with the value of a term in this scenario, or else ""."""
+    return " ".join(
+        advice
+        for terms, needed, advice in _ADVICE
+        if term in terms.split() and needed in catalogue.parameters
+    )
