@@ -20,13 +20,13 @@ def _parse_settings(written: tuple[str, ...]) -> dict[str, str]:
 
 
 @designkit.command("list")
-@click.argument("word", nargs=-1)
+@click.argument("word", nargs=-1, metavar="[WORDS]...")
 @session.plugin_option
 def list_(word: tuple[str, ...]) -> None:
-    """Show the tests and designs, or those that mention a word."""
-    from designkit.presenting.guidance.describe import listing
+    """Show the tests and designs, or find a method by its usual name."""
+    from designkit.presenting.guidance.listing import listing, search_results
 
-    session.show(listing(" ".join(word)))
+    session.show(search_results(" ".join(word)) if word else listing())
     for plugin in registry().plugins:
         if plugin.failure:
             session.note(f"The plugin {plugin} failed to load: {plugin.failure}")

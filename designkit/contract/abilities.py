@@ -64,6 +64,7 @@ class Abilities(MemberTable):
     alternatives: tuple[str, ...] | None
     aim: Aim | None
     example: Changes
+    search_terms: Mapping[str, Changes]  # what people call it, each with the keys of an example
     gives_way: bool  # whether another plugin's class of the same name takes precedence
     shown: Shown
     conventions: Callable[[Any], Iterable[tuple[str, Changes]]]
@@ -199,11 +200,18 @@ class _ClassReader:
             "added_forms": tuple(self.value("added_forms", ())),
             "identities": tuple(each for each in identities if isinstance(each, Identity)),
             "example": self.of_type("example", Mapping) or {},
+            "search_terms": _split_terms(self.of_type("search_terms", tuple) or ()),
             "gives_way": self.value("gives_way") is True,
             "shown": self.of_type("shown", Shown) or Shown(),
             "conventions": self.getter("conventions", ()),
             "alternatives": None if alternatives is None else tuple(alternatives),
         }
+
+
+def _split_terms(declared: Iterable[Any]) -> dict[str, Changes]:
+    """Map each search term to its keys. An entry is "a, b", or a pair of that and some keys."""
+    entries = (each if isinstance(each, tuple) else (each, {}) for each in declared)
+    return {term.strip(): dict(keys) for terms, keys in entries for term in terms.split(",")}
 
 
 def abilities_of(test: Test | type) -> TestAbilities:

@@ -1,7 +1,6 @@
-"""The standard spelling of keys and choices, and a search for a name by its meaning."""
+"""The standard spelling of keys and choices, and the words by which names are compared."""
 
 import re
-from collections.abc import Mapping
 from functools import lru_cache
 
 _KEY_SPELLINGS = {"sig_level": "alpha", "significance_level": "alpha"}
@@ -12,7 +11,15 @@ INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\u
 _STOP_WORDS = {"a", "an", "and", "by", "for", "in", "is", "of", "or", "the", "to", "with", "test"}
 _SYNONYMS = {"1": "treatment", "2": "control", "intervention": "treatment", "placebo": "control"}
 _GROUP_WORDS = set(_SYNONYMS.values())  # too common to make a match by themselves
-_MOST_SUGGESTIONS = 5
+# In the name of a method, "a" can matter, as in A/B, and these words do not.
+_QUERY_STOP_WORDS = _STOP_WORDS - {"a"} | {
+    "analysi",
+    "design",
+    "method",
+    "study",
+    "testing",
+    "trial",
+}
 
 
 @lru_cache(maxsize=4096)
@@ -30,10 +37,16 @@ def choice_name(written: str) -> str:
     return re.sub(rf"[\s._{_DASHES}-]+", "-", plain)
 
 
-def content_words(text: str) -> set[str]:
-    """Split a text into singular, lower-case words, without the stop words."""
-    words = (_SYNONYMS.get(word, word) for word in re.findall(r"[a-z]+|\d+", text.lower()))
-    return {word.removesuffix("s") if len(word) > 3 else word for word in words} - _STOP_WORDS
+def _singular_words(text: str) -> set[str]:
+    """Split a text into lower-case words and numbers, without any plural or possessive s."""
+    words = re.findall(r"[^\W\d_]+|\d+", re.sub(r"['\u2019]s\b|['\u2019]", "", text.lower()))
+    return {word.removesuffix("s") if len(word) > 3 else word for word in words}
+
+
+def query_words(text: str) -> frozenset[str]:
+    """Return the words by which the name of a method is searched for, in British spelling."""
+    british = re.sub(r"iz(?=e|ation)", "is", text.lower())
+    return frozenset(_singular_words(british) - _QUERY_STOP_WORDS)
 
 
 def same_words(written: str, other: str) -> bool:
@@ -41,12 +54,8 @@ def same_words(written: str, other: str) -> bool:
 
     ``other`` may also name a group where ``written`` names none, as `median2` does for `median`.
     """
-    wanted, words = content_words(written), content_words(other)
+    wanted, words = (
+        {_SYNONYMS.get(word, word) for word in _singular_words(each)} - _STOP_WORDS
+        for each in (written, other)
+    )
     return bool(wanted - _GROUP_WORDS) and wanted in (words, words - _GROUP_WORDS)
-
-
-def by_meaning(written: str, described: Mapping[str, str]) -> list[str]:
-    """Return the names whose name and description have every word of ``written``, if few do."""
-    wanted = content_words(written)
-    names = [x for x, text in described.items() if wanted <= content_words(f"{x} {text}")]
-    return names if wanted and len(names) <= _MOST_SUGGESTIONS else []

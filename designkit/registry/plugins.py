@@ -26,15 +26,18 @@ from designkit.contract.errors import (
 )
 from designkit.contract.fixed import Fixed
 from designkit.contract.layouts import Clusters
-from designkit.contract.names import by_meaning, choice_name, key_name
+from designkit.contract.names import choice_name, key_name
 from designkit.contract.sizes import SeveralGroups
 from designkit.registry import plugin_index
+from designkit.registry.search import search
 from designkit.version import __version__
 
 DISTRIBUTION = "designkit-power"
 _AIMS = "aims"  # the index lists a plugin with aims under this name, as no scenario names an aim
 
 Kind: TypeAlias = Literal["test", "design", "aim"]
+KINDS: tuple[Kind, ...] = ("test", "design", "aim")
+_MOST_SUGGESTIONS = 5
 Declared = TypeVar("Declared", bound=type)
 
 
@@ -185,6 +188,10 @@ class Registry:
         names = (name for name in self.names(kind) if len(self.owners(kind, name)) == 1)
         return [self.find(kind, name) for name in names]
 
+    def usable(self) -> list[tuple[str, Abilities]]:
+        """Return the kind and the abilities of every usable test, design and aim."""
+        return [(kind, read_class(kind, each)) for kind in KINDS for each in self.classes(kind)]
+
     def find(self, kind: Kind, name: str, key: str | None = None) -> type:
         """Return the test, design or aim class of this name, or raise an error about ``key``."""
         owners = self.owners(kind, name)
@@ -206,12 +213,15 @@ class Registry:
         if culprits or (failed and not is_typo):
             reasons = " ".join(_failure_message(plugin) for plugin in culprits or failed)
             return PluginError(f"no working plugin has a {kind} called {name}. {reasons}", key)
-        remedy = near_or_all(choice_name(name), names)
-        if not is_typo:
-            docs = {x: self.owners(kind, x)[0].members[kind, x].__doc__ or "" for x in names}
-            summaries = {x: doc.split("\n\n")[0] for x, doc in docs.items()}
-            if meant := by_meaning(name, summaries):
-                remedy = f"Did you mean {listed(meant, 'or')}? `designkit list` describes them all."
+        matches, lacking, is_complete = search(name, self.usable())
+        command = f"`designkit list {choice_name(name)}`"
+        if lacking and is_complete:
+            remedy = f"No installed plugin has that method. {command} says what to do."
+        elif is_complete and 0 < len(matches) <= _MOST_SUGGESTIONS:
+            ways = "; or ".join(match.in_words() for match in matches)
+            remedy = f"For that, write {ways}. {command} shows a whole spec."
+        else:
+            remedy = near_or_all(choice_name(name), names)
         return InvalidInputError(f"there is no {kind} called {name}. {remedy}", key)
 
     def require(self, name: str) -> None:

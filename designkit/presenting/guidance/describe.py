@@ -1,7 +1,6 @@
-"""The text of the commands `list` and `describe`."""
+"""The text of the command `describe`."""
 
 import inspect
-import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -9,8 +8,6 @@ from designkit.contract import common_keys
 from designkit.contract.abilities import (
     Abilities,
     DesignAbilities,
-    TestAbilities,
-    Topic,
     abilities_of,
     design_abilities,
 )
@@ -18,8 +15,7 @@ from designkit.contract.aims import CRITERIA
 from designkit.contract.errors import listed
 from designkit.contract.figures import figure
 from designkit.contract.names import choice_name, key_name
-from designkit.contract.parameters import Parameter, parameters_of
-from designkit.contract.sizes import SeveralGroups, TwoGroups
+from designkit.contract.parameters import Parameter
 from designkit.presenting.tables.text import labelled, wrap
 from designkit.registry.catalogue import Catalogue, find_catalogue, selector_keys
 from designkit.registry.plugins import Kind, registry
@@ -27,74 +23,11 @@ from designkit.registry.stack import design_names
 
 _KEY_WIDTH = 21
 _MOST_FORMS = 16
-_SECTION_TITLES = {
-    "design": "Designs, which stack with +",
-    "aim": "Aims in place of power, each by its key",
-}
 
 
 def summary(declared: type) -> str:
     """Return the first paragraph of a plugin class's docstring, on one line."""
     return " ".join(inspect.cleandoc(declared.__doc__ or "").split("\n\n")[0].split())
-
-
-def listing(word: str = "") -> Iterator[str]:
-    """Yield the lines that list the tests by topic, the designs and the aims.
-
-    With a word, only those that mention it are listed.
-    """
-    titles = (*(topic.value for topic in Topic), *_SECTION_TITLES.values())
-    sections: dict[str, list[str]] = {title: [] for title in titles}
-    kinds: tuple[Kind, ...] = ("test", "design", "aim")
-    for kind in kinds:
-        for name in sorted(registry().names(kind)):
-            owners = registry().owners(kind, name)
-            for title, declared in _entries(kind, owners[0].members[kind, name]):
-                text = summary(declared) if len(owners) == 1 else "claimed by two plugins"
-                if _mentions(declared, word):
-                    sections[title].append(labelled(name, text or "-", _KEY_WIDTH))
-    for title, lines in sections.items():
-        if lines:
-            yield from (title, *lines, "")
-    if not any(sections.values()):
-        yield f"Nothing mentions {word}. Without a word, `designkit list` shows everything."
-    yield "`designkit describe NAME` gives the keys, and `designkit new NAME` a starter."
-
-
-def _entries(kind: Kind, declared: type) -> Iterator[tuple[str, type]]:
-    """Yield the section title and the class of each entry that a plugin class has in the list.
-
-    A test has a second entry if its variant for estimation belongs to another topic.
-    """
-    if kind != "test":
-        yield _SECTION_TITLES[kind], declared
-        return
-    test = abilities_of(declared)
-    yield _topic(test).value, declared
-    if test.for_estimation and abilities_of(test.for_estimation).topic != test.topic:
-        yield _topic(abilities_of(test.for_estimation)).value, test.for_estimation
-
-
-def _topic(test: TestAbilities) -> Topic:
-    """Return the topic that a test declares, or else infer one from its outcome and its groups."""
-    if test.topic:
-        return test.topic
-    if test.specialise:
-        return Topic.UNDER_WAY
-    if test.outcome_kind == "association":
-        return Topic.ASSOCIATION
-    compares = isinstance(test.sizes, TwoGroups | SeveralGroups)
-    within = getattr(test.declared, "within_subjects", False) is True
-    return Topic.GROUPS if compares and not within else Topic.ONE_GROUP
-
-
-def _mentions(declared: type, word: str) -> bool:
-    """Return whether a word is in a plugin class's name, docstrings, keys or labels of keys."""
-    keys = (f"{key} {each.label}" for key, each in parameters_of(declared).items())
-    about = (x.__doc__ or "" for x in declared.__mro__ if hasattr(x, "name"))
-    text = " ".join([declared.name, *about, *keys])  # type: ignore[attr-defined]
-    word, text = (re.sub(r"[\s_-]+", " ", each.lower()) for each in (word, text))
-    return re.search(rf"\b{re.escape(word)}", text) is not None
 
 
 def named(name: str, settings: Mapping[str, Any]) -> dict[str, Any]:

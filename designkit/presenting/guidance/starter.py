@@ -18,7 +18,7 @@ from designkit.solving.scenarios import solve_scenarios
 _COMMENT_COLUMN = 28
 
 
-def _example_keys(catalogue: Catalogue, given: Mapping[str, Any]) -> dict[str, Any]:
+def example_keys(catalogue: Catalogue, given: Mapping[str, Any]) -> dict[str, Any]:
     """Complete the given keys to the smallest valid scenario, with example values."""
     plugins = (catalogue.test, *catalogue.designs)
     examples = {key: value for plugin in plugins for key, value in plugin.example.items()}
@@ -61,7 +61,7 @@ def choose_starter_test(design: Mapping[str, Any]) -> str:
         if candidates and not catalogue.test.has_formula:  # a simulation is slow, so comes last
             break
         given = {key: x for key, x in design.items() if key not in catalogue.simulation_keys}
-        (result,) = solve_scenarios([Scenario(_example_keys(catalogue, {"test": name} | given))])
+        (result,) = solve_scenarios([Scenario(example_keys(catalogue, {"test": name} | given))])
         if not result.error and result.solved != result.aim:
             rank = (
                 not catalogue.sizes.groups,
@@ -105,7 +105,7 @@ def _suggested_value(catalogue: Catalogue, parameter: Parameter) -> Any:
 def starter(given: Mapping[str, str]) -> str:
     """Write a spec for the given test, with example values and its other keys commented out."""
     catalogue = find_catalogue(given)
-    keys = _example_keys(catalogue, given)
+    keys = example_keys(catalogue, given)
     about = summary(registry().find("test", given["test"])) or catalogue.title
     lines = [
         textwrap.fill(about, 80, initial_indent="# ", subsequent_indent="# "),
