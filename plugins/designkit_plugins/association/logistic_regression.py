@@ -77,6 +77,18 @@ class LogisticRegression(BuiltinTest):
         precision = np.sqrt(n * information)
         return trial.power_from_tails(lambda sign, _: ndtr((sign * slope - critical) * precision))
 
+    def _width_factor(self, trial: Trial) -> Array:
+        """Return the mean width of the Wald interval over that by Hsieh's formula.
+
+        To order 1 / n, k coefficients raise the variance by (k + 1) / n for the random predictors,
+        by (k + 2) / n for the fitted weights, and by a term for the random number of events.
+        """
+        slope = np.nan_to_num(np.log(self.odds_ratio))  # an interval needs no odds ratio
+        information, risk = _information_and_risk(logit(self.p), slope)
+        coefficients = np.where(self.r_squared_others > 0, 3, 2)
+        excess = 2 * coefficients + 3 + (1 - 2 * risk) ** 2 / (risk * (1 - risk))
+        return np.sqrt(self.p * (1 - self.p) / information) * np.exp(excess / (2 * trial.n))
+
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         text = (
             "The odds ratio is for one SD of a continuous predictor. A yes-or-no predictor can "
@@ -89,8 +101,8 @@ class LogisticRegression(BuiltinTest):
             claimed, better = self.power(trial), self._wald_power(trial)
             yield dk.Notice.about_power(trial, claimed, better, reason, error="either")
         else:
-            information = _information_and_risk(logit(self.p), np.log(self.odds_ratio))[0]
-            yield dk.Notice.about_width(np.sqrt(self.p * (1 - self.p) / information), reason)
+            reason = "Hsieh's formula takes a large sample, in which everyone has the same risk."
+            yield dk.Notice.about_width(self._width_factor(trial), reason)
         events = trial.n * np.minimum(self.p, 1 - self.p)
         reason = "The normal approximation is doubtful with {count:.3g} events."
         yield dk.Notice.about_count(events, "events", reason)
