@@ -8,3 +8,4 @@ class Fixed:
     """One analysis, at a size fixed in advance."""
 
     name = "fixed"
+    search_terms = ("parallel, parallel groups",)

@@ -27,6 +27,7 @@ class HalfWidth(
     """Precision: half of the width of a confidence interval, by the key half_width."""
 
     name = "precision"
+    search_terms = ("margin of error, confidence interval, half-width, estimation",)
     gives_way = True
     aim = dk.Aim(
         "half_width",
@@ -157,6 +158,7 @@ class ErrorFactor(HalfWidth):
     """Precision of a ratio: the factor to either limit, by the key error_factor."""
 
     name = "ratio-precision"
+    search_terms = ("error factor, confidence interval",)
     aim = dk.Aim(
         "error_factor",
         "error factor: the interval runs from the estimate over it to the estimate times it",

@@ -99,6 +99,7 @@ class Correlation(BuiltinTest):
     """One Pearson correlation against a reference value."""
 
     name = "correlation"
+    search_terms = ("Pearson, Pearson correlation",)
     sizes = dk.OneGroup(minimum=3)
     outcome_kind = "association"
     for_estimation = CorrelationEstimate

@@ -19,6 +19,10 @@ class LinearRegression(FTest):
     """Some predictors in a linear regression, beyond any others (F test)."""
 
     name = "linear-regression"
+    search_terms = (
+        "multiple regression, R-squared, regression slope, slope",
+        ("interaction, moderation, moderator, effect modification", {"predictors": 3}),
+    )
     gives_way = True
     sizes = dk.OneGroup(minimum=3)
     outcome_kind = "association"

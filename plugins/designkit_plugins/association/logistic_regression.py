@@ -36,6 +36,7 @@ class LogisticRegression(BuiltinTest):
     """One continuous predictor of a binary outcome, beyond any others (Wald test)."""
 
     name = "logistic-regression"
+    search_terms = ("logit, continuous exposure",)
     gives_way = True
     outcome_kind = "association"
 

@@ -77,6 +77,14 @@ class Rates(
     """
 
     name = "rates"
+    search_terms = (
+        "Poisson, Poisson regression, incidence rate, rate ratio, person-years, count",
+        (
+            "recurrent, recurrent events, negative binomial, exacerbation, relapse rate",
+            {"dispersion": 0.5},
+        ),
+        ("vaccine, vaccine efficacy", {"vaccine_efficacy": 0.6, "rate2": 0.05}),
+    )
     sizes = dk.TwoGroups()
     margins = True
     takes_mixtures = True

@@ -23,6 +23,7 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
     """Whole clusters are randomised, around any test of two groups."""
 
     name = "cluster"
+    search_terms = ("cluster randomised, group randomised, clustered, multilevel, design effect",)
     sizes = dk.Clusters()
     forms = ("icc cluster_cv",)
     added_forms = ("between_cv",)

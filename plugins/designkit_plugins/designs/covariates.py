@@ -17,6 +17,13 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
     """The analysis adjusts for covariates that were measured before randomisation."""
 
     name = "covariates"
+    search_terms = (
+        "covariate adjustment, CUPED, PROCOVA, prognostic score",
+        (
+            "ANCOVA, analysis of covariance, baseline adjustment",
+            {"test": "two-sample", "baseline_correlation": 0.5},
+        ),
+    )
     gives_way = True
     forms = ("r_squared", "baseline_correlation")
     identities = (dk.Identity("r_squared", "baseline_correlation", np.square),)

@@ -38,6 +38,7 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
     """Several treatments and a control, around any test of two groups."""
 
     name = "multi-arm"
+    search_terms = ("Dunnett, Bonferroni, multiple comparisons, three-arm, A/B/n, A/B/C",)
     gives_way = True
     sizes = dk.Arms()
     needs = (dk.Need.PARALLEL_GROUPS, dk.Need.WHOLE_STUDY)

@@ -26,6 +26,9 @@ class NonAdherence(protocols.ChangesSample, protocols.DescribedDesign):
     """Some of the treatment group go untreated, and some controls are treated."""
 
     name = "non-adherence"
+    search_terms = (
+        "non-compliance, noncompliance, compliance, adherence, drop-in, treatment switching",
+    )
     gives_way = True
     example: ClassVar = {"non_adherence": 0.1}
 

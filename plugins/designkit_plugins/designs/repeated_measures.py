@@ -41,6 +41,10 @@ class RepeatedMeasures(
     """A mean is measured at several equally spaced visits; sd is that of one measurement."""
 
     name = "repeated-measures"
+    search_terms = (
+        "longitudinal, mixed model, MMRM",
+        ("slope, rate of change, rate of decline, growth curve", {"summary": "slope"}),
+    )
     gives_way = True
 
     visits: Array = dk.number(

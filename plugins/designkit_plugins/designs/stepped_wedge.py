@@ -22,6 +22,7 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
     """Clusters cross to the treatment in steps, with new subjects in each period."""
 
     name = "stepped-wedge"
+    search_terms = ("Hussey-Hughes, staggered roll-out",)
     gives_way = True
     needs = (
         dk.Need.PARALLEL_GROUPS,

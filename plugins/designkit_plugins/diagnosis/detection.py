@@ -29,6 +29,7 @@ class Detection(FromTotals, protocols.Described, protocols.Searched, protocols.S
     """
 
     name = "detection"
+    search_terms = ("rule of three, rare adverse event, freedom from disease",)
     topic = dk.Topic.SURVEYS
     gives_way = True
     sizes = dk.OneGroup(minimum=1)

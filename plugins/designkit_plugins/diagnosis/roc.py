@@ -38,6 +38,7 @@ _METHODS = {
 @attrs.frozen
 class _Area(protocols.Described, protocols.Estimates, protocols.Simulated):
     name = "roc"
+    search_terms = ("AUC, ROC curve, c-statistic, diagnostic accuracy, sensitivity",)
     topic = dk.Topic.SURVEYS
     study_type = "diagnostic"
     gives_way = True

@@ -26,6 +26,7 @@ _DUPONT = (
 @attrs.frozen
 class _MatchedSets(protocols.Described, protocols.Estimates, protocols.Simulated):
     name = "matched"
+    search_terms = ("case-control, matched case-control, conditional logistic regression, Dupont",)
     study_type = "case-control"
     counts_everyone = False
     gives_way = True

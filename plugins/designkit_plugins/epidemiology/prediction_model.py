@@ -38,6 +38,9 @@ class PredictionModel(protocols.Described, protocols.Simulated):
     """
 
     name = "prediction-model"
+    search_terms = (
+        "Riley, pmsampsize, events per variable, EPV, prognostic model, risk score, Cox-Snell",
+    )
     gives_way = True
     outcome_kind = "association"
     forms = ("r_squared shrinkage", "events_per_parameter")

@@ -19,6 +19,7 @@ class ConditionalPower:
     """The chance of final success, given an interim look at another test."""
 
     name = NAME
+    search_terms = ("interim analysis, predictive power, re-estimation, promising zone, adaptive",)
 
     endpoint: str = dk.choice(ENDPOINT_HELP, default="z-mean")
 

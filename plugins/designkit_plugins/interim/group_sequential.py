@@ -53,6 +53,10 @@ class GroupSequential(
     """Interim looks, around any test that has an effect and information."""
 
     name = "group-sequential"
+    search_terms = (
+        "sequential, interim analysis, O'Brien-Fleming, Pocock, Lan-DeMets, alpha spending",
+        "early stopping, adaptive",
+    )
     forms = ("looks", "timing", "looks timing")
     identities = (
         dk.Identity("looks", "timing", len),

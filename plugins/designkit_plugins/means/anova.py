@@ -29,6 +29,13 @@ class Anova(FTest):
     """Several means, in equal groups (analysis of variance: one-way, or a factorial's term)."""
 
     name = "anova"
+    search_terms = (
+        "one-way ANOVA, analysis of variance, three means",
+        (
+            "factorial, two-way ANOVA, interaction, moderation, moderator, effect modification",
+            {"groups": 4, "term_df": 1},
+        ),
+    )
     sizes = dk.SeveralGroups()
     outcome_kind = "continuous"
     forms = ("effect_size groups", "means sd")

@@ -50,6 +50,7 @@ class Bioequivalence(BuiltinTest):
     """Average bioequivalence, by two one-sided t tests on logarithms."""
 
     name = "bioequivalence"
+    search_terms = ("TOST, generic, pharmacokinetic, Cmax, biosimilar",)
     topic = dk.Topic.ONE_GROUP
     sizes = dk.TwoGroups()
     alternatives = ("equivalence",)

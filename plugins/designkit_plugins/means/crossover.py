@@ -15,6 +15,7 @@ class Crossover(formulas.MeanTest):
     """Two treatments in two periods, given in the sequences AB and BA (t test)."""
 
     name = "crossover"
+    search_terms = ("cross-over, AB/BA",)
     gives_way = True
     sizes = dk.TwoGroups()
     forms = ("delta sd_within", "delta sd_difference")

@@ -24,6 +24,7 @@ class Lognormal(FromTotals, BuiltinTest, OwnStatistic):
     """Two geometric means of a skewed outcome, as for a titre or a fold change (t test on logs)."""
 
     name = "lognormal"
+    search_terms = ("log-normal, geometric mean, titre, titer, GMT, immunogenicity, fold change",)
     gives_way = True
     sizes = dk.TwoGroups()
     outcome_kind = "continuous"

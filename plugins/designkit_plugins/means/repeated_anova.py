@@ -27,6 +27,10 @@ class RepeatedAnova(FTest):
     """Several means, each subject measured at several visits (repeated-measures F test)."""
 
     name = "repeated-anova"
+    search_terms = (
+        "repeated-measures ANOVA, within-subjects ANOVA, sphericity",
+        ("mixed ANOVA, split-plot, interaction, group by time", {"term": "interaction"}),
+    )
     gives_way = True
     sizes = dk.SeveralGroups()
     outcome_kind = "continuous"

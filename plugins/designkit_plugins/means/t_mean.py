@@ -25,6 +25,7 @@ class TMean(OneMean):
     """One mean, or paired differences, with an estimated SD (t test)."""
 
     name = "t-mean"
+    search_terms = ("t test, paired t, one-sample t, one mean, before-after, pre-post",)
     forms = mean_forms("sd", "sd_each correlation", "pilot")
     added_forms = ("mu delta sd", "mu delta sd_each correlation", "mu delta pilot")
     t_based = True

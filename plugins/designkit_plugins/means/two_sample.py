@@ -45,6 +45,16 @@ class TwoSample(drawing.FromTotals, formulas.MeanTest):
     """Two independent means (pooled t, Welch or z test)."""
 
     name = "two-sample"
+    search_terms = (
+        "t test, Student, two means, unpaired t, independent t, two-sample t",
+        "continuous outcome, A/B, split test",
+        ("Welch, Welch t, unequal variances", {"sd1": 10, "sd2": 14}),
+        (
+            "non-inferiority, noninferiority",
+            {"alternative": "non-inferiority", "better": "higher", "delta": 0, "margin": 5},
+        ),
+        ("equivalence, TOST", {"alternative": "equivalence", "delta": 0, "margin": 5}),
+    )
     sizes = dk.TwoGroups()
     conventions = (("z for t (method: z)", {"method": "z", "sd_df": None}),)
     forms = (*(f"{effect} {sd}" for sd in _SD_FORMS for effect in _EFFECT_FORMS), "effect_size")

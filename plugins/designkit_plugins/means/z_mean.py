@@ -24,6 +24,7 @@ class ZMean(OneMean):
     """One mean, or paired differences, with a known SD (z test)."""
 
     name = "z-mean"
+    search_terms = ("known variance, one-sample z",)
     conventions = (formulas.SIZED_AS_TWO,)
     sizes = dk.OneGroup(minimum=1)
     forms = mean_forms("sd", "sd_each correlation")

@@ -49,6 +49,7 @@ def _probability_inside(limit: Array, bias: Array, multiplier: Array, n: Array) 
 @attrs.frozen
 class _Differences(FromTotals, protocols.Described, protocols.Estimates, protocols.Simulated):
     name = "agreement"
+    search_terms = ("Bland-Altman, limits of agreement, method comparison",)
     topic = dk.Topic.MEASUREMENT
     gives_way = True
     sizes = dk.OneGroup(minimum=3)

@@ -27,6 +27,7 @@ _REFERENCES = (
 @attrs.frozen
 class _TwoRaters(FromTotals, protocols.Described, protocols.Estimates, protocols.Simulated):
     name = "kappa"
+    search_terms = ("Cohen kappa, inter-rater, rater agreement",)
     topic = dk.Topic.MEASUREMENT
     gives_way = True
     outcome_kind = "association"

@@ -37,6 +37,7 @@ _BONETT = (
 @attrs.frozen
 class _Ratings(FromTotals, protocols.Described, protocols.Estimates, protocols.Simulated):
     name = "reliability"
+    search_terms = ("ICC, intraclass correlation, test-retest, inter-rater",)
     topic = dk.Topic.MEASUREMENT
     gives_way = True
     outcome_kind = "association"

@@ -18,6 +18,7 @@ class ChiSquare(protocols.Described, protocols.Searched, protocols.Simulated):
     """Goodness of fit, or a contingency table (chi-square test)."""
 
     name = "chi-square"
+    search_terms = ("chi-squared, goodness of fit, contingency table",)
     topic = dk.Topic.GROUPS
     alternatives = ()
     outcome_kind = "categorical"

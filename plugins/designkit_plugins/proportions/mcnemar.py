@@ -60,6 +60,7 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
     """Paired proportions (McNemar's test); n counts pairs."""
 
     name = "mcnemar"
+    search_terms = ("paired proportions, paired binary, discordant pairs",)
     forms = ("p10 p01",)
     added_forms = ("delta p01", "delta p10", "odds_ratio discordant", "delta discordant")
     identities = (

@@ -38,6 +38,15 @@ class Proportion(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic, Exac
     """One proportion against a reference value."""
 
     name = "proportion"
+    search_terms = (
+        "one proportion, single-arm, response rate",
+        ("binomial, exact binomial, sign test", {"method": "exact"}),
+        ("prevalence, cross-sectional, Cochran", {"p": 0.2, "half_width": 0.05}),
+        (
+            "sensitivity, specificity, diagnostic accuracy, Buderer",
+            {"p": 0.9, "prevalence": 0.2, "half_width": 0.05},
+        ),
+    )
     sizes = dk.OneGroup(minimum=1)
     margins = True
     forms = ("p p0", "deviation p0")

@@ -44,6 +44,23 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
     """
 
     name = "two-proportions"
+    search_terms = (
+        "binary outcome, A/B, split test, conversion rate, risk ratio, relative risk",
+        "risk difference, cohort, chi-square",
+        ("Fisher, Fisher exact", {"method": "fisher"}),
+        ("case-control, unmatched case-control", {"study_type": "case-control", "odds_ratio": 2}),
+        ("vaccine, vaccine efficacy, attack rate", {"vaccine_efficacy": 0.6, "p2": 0.05}),
+        (
+            "non-inferiority, noninferiority",
+            {
+                "alternative": "non-inferiority",
+                "better": "higher",
+                "p1": 0.8,
+                "p2": 0.8,
+                "margin": 0.1,
+            },
+        ),
+    )
     margins = True
     takes_mixtures = True
     for_estimation = PairEstimate

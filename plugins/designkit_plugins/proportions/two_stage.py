@@ -73,6 +73,7 @@ class TwoStage(
     """One arm with a binary outcome, which stops early if too few respond (Simon's design)."""
 
     name = "two-stage"
+    search_terms = ("Simon, Simon two-stage, phase II, minimax",)
     gives_way = True
     alternatives = ("greater", "less")
     forms = ("criterion", "r_stage1 n_stage1 r")

@@ -36,6 +36,10 @@ class Ordinal(FromTotals, BuiltinTest):
     """Two groups over ordered categories, with proportional odds."""
 
     name = "ordinal"
+    search_terms = (
+        "proportional odds, ordinal logistic regression, Likert, Rankin, shift analysis",
+        "Whitehead",
+    )
     gives_way = True
     sizes = dk.TwoGroups()
     outcome_kind = "categorical"

@@ -66,6 +66,10 @@ class RankSum(BuiltinTest, OwnStatistic):
     """Two independent samples, compared by ranks (Wilcoxon-Mann-Whitney test)."""
 
     name = "rank-sum"
+    search_terms = (
+        "Mann-Whitney, Wilcoxon, Wilcoxon rank-sum, Wilcoxon-Mann-Whitney, nonparametric",
+        "non-parametric",
+    )
     gives_way = True
     sizes = dk.TwoGroups()
     outcome_kind = "categorical"

@@ -141,6 +141,9 @@ class SignedRank(_Differences):
     identities = TMean.identities
     margins = True
     for_estimation = SignedRankEstimate
+    search_terms = (
+        "Wilcoxon, Wilcoxon signed-rank, paired Wilcoxon, nonparametric, non-parametric",
+    )
 
     delta: Array = dk.number(
         "median difference, within pairs or from the reference value",

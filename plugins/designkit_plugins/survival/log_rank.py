@@ -122,6 +122,14 @@ class LogRank(
     """
 
     name = "log-rank"
+    search_terms = (
+        "logrank, Cox, Cox regression, proportional hazards, hazard ratio, survival",
+        "time to event, Kaplan-Meier, Schoenfeld, event-driven",
+        (
+            "vaccine, vaccine efficacy",
+            {"vaccine_efficacy": 0.7, "vaccine_efficacy0": 0.3, "alpha": 0.025},
+        ),
+    )
     sizes = dk.Events()
     margins = True
     forms = _original_forms()

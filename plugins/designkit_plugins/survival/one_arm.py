@@ -54,6 +54,7 @@ class OneArmSurvival(
     """The survival of one group against a reference median or landmark (one-sample log-rank)."""
 
     name = "one-arm-survival"
+    search_terms = ("single-arm survival, one-sample log-rank, historical control",)
     gives_way = True
     sizes = dk.OneGroup()
     forms = ("median median0", "survival survival0 at_time")

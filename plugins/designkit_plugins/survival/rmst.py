@@ -24,6 +24,7 @@ class RestrictedMean(
     """Two survival curves, by their restricted mean survival; greater is longer survival."""
 
     name = "rmst"
+    search_terms = ("restricted mean, restricted mean survival time, non-proportional hazards",)
     gives_way = True
     sizes = dk.TwoGroups()
     margins = True
