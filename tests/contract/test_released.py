@@ -95,7 +95,9 @@ def test_commands_keep_their_flags(words, was):
 def test_specs_give_the_results_that_they_gave(then_and_now, file):
     corrected = exceptions(file.parent, "corrected_outputs")
     for was, now in then_and_now(file):
-        fields = ("name", "test", "design", "solved")
+        # A default name ends in the spec's position, which moves as corrected ones are taken out.
+        assert now["name"].rstrip("0123456789") == was["name"].rstrip("0123456789")
+        fields = ("test", "design", "solved")
         assert [now[field] for field in fields] == [was[field] for field in fields]
         assert (now["error"] or {}).get("code") == (was["error"] or {}).get("code"), now["error"]
         assert Counter(was.get("warning_kinds")) <= Counter(now["warning_kinds"]), was["inputs"]
