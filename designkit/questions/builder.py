@@ -84,7 +84,20 @@ class QuestionBuilder(GivenKeys):
         if not misspelt and not conflicts and not any(e.key == "solve" for e in self.errors):
             unknown = self._choose_unknown(asked)
         self.errors += misnamed_examples(self.catalogue, self.given)
-        return self._assemble(unknown)
+        return self._assemble(unknown, "" if asked else self._why_unknown(unknown))
+
+    def _why_unknown(self, unknown: str) -> str:
+        """Explain an unknown that is a baseline, which a scenario may have left out by mistake."""
+        if unknown not in self.catalogue.with_role("baseline"):
+            return ""
+        gaps = (x for f in self.plugin_forms for x in f.gaps(set(self.given), set(self.defaults)))
+        keys = [gap[0] for gap in gaps if len(gap) == 1]
+        baselines = dict.fromkeys(x for x in keys if self.parameters[x].role == "baseline")
+        return (
+            f"Only the {self.parameters[unknown].label} is left out, so it was solved for, as "
+            f"{unknown}. If that was not meant, add {listed(baselines, 'or')}, and leave out the "
+            f"size or {self.target}."
+        )
 
     def _conflict(self, forms: Forms, *further: str) -> InvalidInputError:
         """Return the error for given keys, with any ``further`` ones, that fit no form."""
@@ -329,7 +342,7 @@ class QuestionBuilder(GivenKeys):
         self._refuse(f"{self.catalogue.title} needs more. Add {choices}.")
         return []
 
-    def _assemble(self, unknown: str) -> Question:
+    def _assemble(self, unknown: str, why_unknown: str) -> Question:
         """Make the checks that depend on the unknown, and return the finished `Question`."""
         catalogue, sizes = self.catalogue, self.catalogue.sizes
         is_size = unknown == _SIZE or unknown in sizes.groups
@@ -375,4 +388,5 @@ class QuestionBuilder(GivenKeys):
             },
             checked=self.checked,
             examples=tuple(key for key in named_examples(self.given) if key in spelled),
+            why_unknown=why_unknown,
         )

@@ -40,6 +40,7 @@ class Question:
     # Effects that are only checked, each with the keys that it could replace.
     checked: Mapping[str, tuple[str, ...]] = attrs.field(factory=dict)
     examples: tuple[str, ...] = ()  # keys whose values are still those of the starter spec
+    why_unknown: str = ""  # for an error, where the scenario may not have meant this unknown
 
     @cached_property
     def reworded(self) -> dict[str, str | None]:
