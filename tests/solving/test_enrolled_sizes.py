@@ -45,6 +45,7 @@ ACCURACY = {"test": "proportion", "p": 0.75, "prevalence": 0.15, "solve": "half_
         (CLUSTERS | {"n_enrolled": 500, "dropout": 0.2}, {"clusters_total": 20, "n_total": 400}),
         (CLUSTERS | {"n_enrolled": 420}, {"clusters_total": 22, "n_total": 420}),
         (ACCURACY | {"n_screened": 250}, {"n": 37}),
+        (ACCURACY | {"n_screened": 250, "accuracy": "specificity"}, {"n": 212}),  # presize
         (ACCURACY | {"n_screened": 253, "dropout": 0.2}, {"n": 29}),  # of 37, and not of 37.95
     ],
 )

@@ -25,9 +25,10 @@ _INTERVALS = {
     "wald": ("Wald interval", "the normal approximation"),
     "wilson": ("Wilson score interval", "its limits at the expected count"),
     "exact": ("Clopper-Pearson interval", "its limits at the expected count"),
+    "agresti-coull": ("Agresti-Coull interval", "its limits at the expected count"),
 }
 _SIZES = dk.OneGroup(minimum=1)
-_EACH_INTERVAL = [{"interval": name} for name in _INTERVALS]
+_EACH_INTERVAL = [{"interval": name} for name in ("wald", "wilson", "exact")]
 
 
 def wilson_limit(origin: Array, z: Array, n: Array) -> Array:
@@ -188,7 +189,7 @@ class ProportionEstimate(BuiltinTest):
         return trial.n / self._census_factor(self.p, trial.units)
 
     def _apparent_limits(self, trial: Trial) -> tuple[Array, Array]:
-        """Return the Wald, Wilson or exact limits for the expected share of positive results."""
+        """Return the interval's limits for the expected share of positive results."""
         p, n, z = self.apparent_prevalence, self._effective_size(trial), trial.critical_z
         if self.interval == "wilson":
             return wilson_limit(p, -z, n), wilson_limit(p, z, n)
@@ -198,6 +199,8 @@ class ProportionEstimate(BuiltinTest):
                 np.where(x == 0, 0.0, betaincinv(x, n - x + 1, tail)) for x in (count, n - count)
             )
             return below[()], 1 - above
+        if self.interval == "agresti-coull":  # Wald's, with z^2 / 2 more of each result
+            p, n = (n * p + z * z / 2) / (n + z * z), n + z * z
         half_width = z * np.sqrt(p * (1 - p) / n)
         return p - half_width, p + half_width
 
@@ -309,6 +312,9 @@ class ProportionEstimate(BuiltinTest):
         if self.interval == "wilson":  # the roots of the score test's quadratic
             middle = (count + z * z / 2) / (n + z * z)
             half = np.sqrt(middle**2 - count * observed / (n + z * z))
+        if self.interval == "agresti-coull":
+            middle = (count + z * z / 2) / (n + z * z)
+            half = z * np.sqrt(middle * (1 - middle) / (n + z * z))
         if self.interval == "exact":
             lower = np.nan_to_num(beta.ppf(tail, count, n - count + 1))
             upper = np.nan_to_num(beta.isf(tail, count + 1, n - count), nan=1)
