@@ -1,5 +1,7 @@
 """Sentences on whether the size that a protocol states is adequate."""
 
+from typing import Any
+
 from designkit.contract.common_keys import STATED
 from designkit.contract.errors import listed
 from designkit.contract.figures import figure, percent
@@ -29,6 +31,10 @@ VERDICTS = {
     "unclear": "unclear whether enough",
     "exceeds-alpha": "level above alpha",
 }
+OTHER_MEANINGS = {  # by the ending of the output that gives the power under each
+    "otherwise": "at the most favourable meaning of what is stated",
+    "unrounded": "before the stated effect is rounded",
+}
 _JUDGEMENTS = {  # each follows "That" or "which"
     "sufficient": "is sufficient",
     "marginal": "falls a little short of the target",
@@ -52,12 +58,14 @@ def source_of(result: Result) -> str:
 
 
 def in_doubt(result: Result) -> str:
-    """Return the sentence that judges the stated size at the lower power that a doubt gives."""
-    power, verdict = result.outputs["power_in_doubt"], result.outputs["adequacy_in_doubt"]
-    return f"The real analysis has a power of about {power:.0%}, which {_JUDGEMENTS[verdict]}."
+    """Return the sentence that judges the stated size at the power or width that a doubt gives."""
+    value, verdict = (result.outputs[f"{x}_in_doubt"] for x in (result.aim, "adequacy"))
+    shown = f"{value:.0%}" if result.aim in _PROBABILITY_AIMS else figure(value, 3)
+    measure = result.aim.replace("_", "-")
+    return f"The real analysis has a {measure} of about {shown}, which {_JUDGEMENTS[verdict]}."
 
 
-def claims(result: Result) -> dict[str, float]:
+def claims(result: Result) -> dict[str, Any]:
     """Return the values that the protocol states, by their keys without `stated_`."""
     return {k.removeprefix(STATED): x for k, x in result.inputs.items() if k.startswith(STATED)}
 
@@ -99,6 +107,9 @@ def sentences(result: Result, measure: str) -> list[str]:
         reached += " if they are all analysed"
     subject = f"At the stated size of {sizes}" if sizes else "With the stated values"
     found = [f"{subject}, the {measure} is {reached}."]
+    for ending, condition in OTHER_MEANINGS.items():
+        if f"{key}_{ending}" in outputs:
+            found.append(f"It is {shown(f'{key}_{ending}')} {condition}.")
     if "alpha_at_stated" in outputs:
         level = figure(outputs["alpha_at_stated"], 3)
         return [*found, f"The stated rule has a level of {level}, which is above alpha."]

@@ -205,6 +205,10 @@ def adequacy_of(result: Result) -> Any:
 
 def _power_as_stated(result: Result) -> str:
     """Return a line for the summary, with the study's name and its power at the stated size."""
-    achieved = result.outputs.get("power_in_doubt", result.outputs[f"{result.aim}_at_stated"])
-    name = result.name or "the row"
-    return f"{name} ({result.source}), with {result.aim} {achieved:.3g} as stated."
+    in_doubt = result.outputs.get(f"{result.aim}_in_doubt")
+    achieved = result.outputs[f"{result.aim}_at_stated"] if in_doubt is None else in_doubt
+    name, source = (
+        result.name or "the row",
+        "as stated" if in_doubt is None else "in the real analysis",
+    )
+    return f"{name} ({result.source}), with {result.aim} {achieved:.3g} {source}."

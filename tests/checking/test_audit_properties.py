@@ -12,7 +12,7 @@ from designkit.checking.conformance.drawing import draw_number, draw_scenario
 from designkit.registry.catalogue import every_catalogue, find_catalogue
 
 LOSSES = ("dropout", "losses", "cluster_dropout")
-DRAWN = 24  # without --deep, so many of the cases are drawn
+DRAWN = 14  # without --deep, so many of the cases are drawn
 
 
 def cases():

@@ -119,7 +119,8 @@ def _displaced(case: AuditCase, key: str) -> list[str]:
     replaced = {name(key)}
     for forms in solution.catalogue.forms:
         fits = [x for x in forms.ordered if name(key) in x and {*x} <= {name(key), *given}]
-        replaced |= forms.keys.difference(max(fits, key=len)) if fits else set()
+        kept = max(fits, key=len, default=tuple(forms.keys))
+        replaced |= forms.keys.difference(kept)
     return [given[x] for x in replaced if x in given]
 
 

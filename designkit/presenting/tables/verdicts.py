@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 
+from designkit.contract.common_keys import STATED
 from designkit.contract.figures import figure
 from designkit.presenting import adequacy
 from designkit.presenting.tables import layout
 from designkit.presenting.tables.safety import one_line
-from designkit.presenting.tables.terminal import View, sections
+from designkit.presenting.tables.terminal import View, _inputs, _shared_wording, sections
 from designkit.presenting.tables.text import labelled, pairs, tabulated
 from designkit.presenting.wording import sentence
 from designkit.solving.results import Result
@@ -71,6 +72,9 @@ def _audited(result: Result) -> Iterator[str]:
             text += f"; {layout.output_text(result, analysed)} if that size is the number analysed"
         elif later in outputs:
             text += f"; {layout.output_text(result, later)} if dropout comes out of that size"
+        for ending, condition in adequacy.OTHER_MEANINGS.items():
+            if f"{name}_{ending}" in outputs:
+                text += f"; {layout.output_text(result, f'{name}_{ending}')} {condition}"
         if "alpha_at_stated" in outputs:
             text += f"; but the rule's level is {figure(outputs['alpha_at_stated'], 3)}"
         if more := adequacy.ample(result):
@@ -85,6 +89,12 @@ def _audited(result: Result) -> Iterator[str]:
     keys = dict.fromkeys([*claims, "n1_enrolled", "n_enrolled"])
     if shown := pairs((key, layout.output_text(result, key)) for key in keys if key in outputs):
         yield labelled("Computed", shown)
+    yield from _shared_wording([result])
+    yield from _inputs(result, _stated_keys(result))
+
+
+def _stated_keys(result: Result) -> list[str]:
+    return [STATED + key for key in adequacy.claims(result)]
 
 
 def render_audit(results: Iterable[Result], view: View) -> Iterator[str]:
@@ -97,11 +107,18 @@ def _audit_blocks(group: list[Result]) -> Iterator[str]:
     if judged and len(group) == 1:
         yield "\n".join(_audited(group[0]))
     elif judged:
-        first = ("adequacy", f"{judged[0].aim}_at_stated", "adequacy_in_doubt", "power_in_doubt")
+        aim = judged[0].aim
+        first = ("adequacy", f"{aim}_at_stated", "adequacy_in_doubt", f"{aim}_in_doubt")
         keys = (*first, *adequacy.claims(judged[0]), "verdict")
         shown = [key for key in keys if any(key in result.outputs for result in judged)]
         yield from tabulated(layout.grid_table(group, shown))
         yield "\n".join(_conventions(group))
+        differing = layout.differing_keys(judged) + layout.varying_keys(group)
+        shared = [
+            *_shared_wording(judged),
+            *_inputs(judged[0], differing + _stated_keys(judged[0])),
+        ]
+        yield "\n".join(shared)
 
 
 def _conventions(group: list[Result]) -> Iterator[str]:

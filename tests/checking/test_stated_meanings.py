@@ -1,0 +1,146 @@
+"""Stated counts and effects that are easy to misread, and calculations by hand."""
+
+import json
+
+import pytest
+from scipy.stats import norm
+from support import flat
+
+import designkit as dk
+
+MEANS = {"test": "two-sample", "effect_size": 0.5, "power": 0.8}  # R: 64 a group
+RISKS = {"test": "two-proportions", "p1": 0.2, "p2": 0.3, "power": 0.8}  # R: 294 a group
+SURVEY = {"test": "proportion", "p": 0.5, "half_width": 0.05}  # 384.1
+ACCURACY = {"test": "proportion", "p": 0.8, "half_width": 0.05, "prevalence": 0.2}  # 245.9
+MATCHED = {"test": "matched", "odds_ratio": 2, "p2": 0.3, "controls_per_case": 3, "power": 0.8}
+LOOKS = {"test": "log-rank", "hazard_ratio": 0.7, "power": 0.9, "design": "group-sequential"}
+LOOKS |= {"looks": 3}
+CLUSTERS = {"test": "two-sample", "delta": 5, "sd": 12, "power": 0.9, "design": "cluster"}
+CLUSTERS |= {"icc": 0.05, "cluster_size": 20, "cluster_dropout": 0.2}
+VACCINE = {"test": "log-rank", "vaccine_efficacy": "60%", "vaccine_efficacy0": "30%"}
+VACCINE |= {"alpha": 0.025, "power": 0.9}  # Schoenfeld: 134.2 events
+SIMON = {"test": "proportion", "p": 0.4, "p0": 0.2, "power": 0.8, "design": "two-stage"}
+DETECTABLE = {"test": "two-sample", "power": 0.8}
+OTHERWISE = "reproduced-otherwise"
+
+
+def audited(keys, **stated):
+    (result,) = dk.audit(keys | {f"stated_{key}": value for key, value in stated.items()})
+    assert not result.error
+    return result
+
+
+@pytest.mark.parametrize(
+    ("keys", "stated", "adequacy", "verdict"),
+    [
+        (VACCINE, {"events": 151}, "sufficient", None),
+        (CLUSTERS, {"n_enrolled": 520}, "underpowered", None),  # 26 clusters, of 34 needed
+        (ACCURACY | {"accuracy": "specificity"}, {"n_screened": 308}, "sufficient", "reproduced"),
+        (ACCURACY, {"n_total": 246}, "sufficient", "reproduced"),
+        (ACCURACY, {"n_total": 300}, "unclear", None),
+        (ACCURACY, {"n_total": 1230}, "sufficient", "reproduced"),
+        (ACCURACY, {"n": 300}, "sufficient", None),
+        (RISKS, {"n_total": 588, "reduction": "33%"}, "sufficient", "reproduced"),
+        (RISKS, {"n_total": 588, "reduction": "20%"}, "unclear", "not-reproduced"),
+        (RISKS, {"n_total": 3000, "risk_ratio": 0.8}, "sufficient", "not-reproduced"),
+        (MATCHED, {"n": 92, "n_controls": 92}, "underpowered", "not-reproduced"),
+        (MATCHED, {"n": 92, "n_controls": 275}, "sufficient", None),
+        (MATCHED | {"dropout": 0.2}, {"n_analysed": 92}, "sufficient", "reproduced"),
+        (MEANS, {"dropout": 0.2, "n_enrolled": 160}, "sufficient", "reproduced"),
+        (SIMON | {"criterion": "minimax"}, {"n": 33}, "sufficient", "reproduced"),  # Simon 1989
+        (LOOKS, {"z_efficacy": [3.71, 2.511, 1.993]}, "sufficient", "reproduced"),  # rpact
+        (LOOKS, {"z_efficacy": [3.71, 2.511, 1.96]}, "sufficient", "not-reproduced"),
+        # 2.8016 sqrt(2 / n) is 0.0723 and 0.140; exp(-2 x 2.8016 / sqrt(460)) is 0.770.
+        (DETECTABLE | {"n_per_group": 3000}, {"effect_size": 0.07}, "sufficient", OTHERWISE),
+        (DETECTABLE | {"n_per_group": 800}, {"effect_size": 0.1}, "underpowered", None),
+        (
+            DETECTABLE | {"n_per_group": 3000},
+            {"effect_size": 0.07, "n_per_group": 2000},
+            "underpowered",
+            None,
+        ),
+        (
+            {"test": "log-rank", "events": 460, "power": 0.8},
+            {"hazard_ratio": 0.8},
+            "underpowered",
+            None,
+        ),
+    ],
+)
+def test_every_stated_value_is_judged(keys, stated, adequacy, verdict):
+    found = audited(keys, **stated).outputs
+    assert (found["adequacy"], verdict and found["verdict"]) == (adequacy, verdict)
+
+
+def test_a_contradicting_effect_gives_both_powers():
+    found = audited(RISKS, n_total=588, risk_ratio=0.8).outputs
+    null, own = (2 * 0.27 * 0.73 / 294) ** 0.5, ((0.24 * 0.76 + 0.3 * 0.7) / 294) ** 0.5
+    assert found["power_at_stated"] == pytest.approx(norm.cdf((0.06 - 1.96 * null) / own), abs=1e-3)
+    assert found["power_at_stated_otherwise"] == pytest.approx(0.801, abs=1e-3)
+
+
+def test_a_contradicting_ratio_leaves_the_margin_a_difference():
+    keys = RISKS | {"p1": 0.3, "alternative": "non-inferiority", "better": "lower", "margin": 0.1}
+    found = audited(keys, n_total=660, risk_ratio=1.1).outputs
+    error = ((0.33 * 0.67 + 0.3 * 0.7) / 330) ** 0.5
+    assert found["power_at_stated"] == pytest.approx(norm.cdf(0.07 / error - 1.96), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("keys", "stated"),
+    [
+        (SURVEY | {"dropout": 0.1}, {"n_total": 422}),  # 384 x 1.1
+        (SURVEY | {"dropout": 0.1, "design": "survey", "design_effect": 2}, {"n_total": 845}),
+        (SURVEY | {"design": "survey", "population": 700}, {"n": 254}),  # Yamane: 254.5
+        (SURVEY | {"losses": [0.1, 0.05]}, {"n": 442}),  # 384 x 1.15
+        (
+            RISKS | {"p2": 0.124, "p1": 0.091, "dropout": 0.1},
+            {"n_per_group": 1400, "n_enrolled": 3200},
+        ),
+    ],
+)
+def test_a_calculation_by_hand_is_one_convention(keys, stated):
+    found = audited(keys, **stated).outputs
+    assert found["verdict"] == OTHERWISE
+    assert not found["reproduced_by"].startswith("possibly")
+
+
+def test_a_floor_on_power_may_hold_by_another_method():
+    keys = {"test": "two-proportions", "p2": 0.2, "reduction": 0.2, "alpha": 0.01}
+    found = audited(keys, n1=2000, n2=4000, power=">=90%").outputs
+    assert found["reproduced_by"] == "method: unpooled"
+
+
+def test_a_plain_size_beside_dropout_is_an_assumption_that_a_key_settles():
+    keys = MEANS | {"dropout": 0.2}
+    assert audited(keys, n_per_group=64).warning_kinds == ["assumption"]
+    assert audited(keys, n_per_group_analysed=64).warning_kinds == []
+    assert audited(keys, n_per_group=80).warning_kinds == []
+
+
+def test_a_doubt_about_a_width_counts(cli, write):
+    keys = {"test": "two-proportions", "p1": 0.2, "p2": 0.3, "half_width": 0.12}
+    keys |= {"design": "cluster", "icc": 0.01, "cluster_size": 60, "stated_clusters_total": 6}
+    found = audited(keys).outputs
+    assert (found["adequacy"], found["adequacy_in_doubt"]) == ("sufficient", "underpowered")
+    t_over_z = 2.776 / 1.96  # with 4 degrees of freedom
+    assert found["half_width_in_doubt"] / found["half_width"] == pytest.approx(t_over_z, abs=1e-3)
+    run = cli("audit", write("s.json", json.dumps(keys)), "--fail-on", "underpowered")
+    assert run.exit_code == 1
+
+
+@pytest.mark.parametrize("stated", [128, [100, 128]])
+def test_the_terminal_shows_the_assumptions(cli, write, stated):
+    spec = write("s.json", json.dumps(MEANS | {"stated_n_total": stated}))
+    shown = flat(cli("audit", spec).stdout)
+    assert "effect_size 0.5" in shown
+    assert "alpha 0.05" in shown
+
+
+@pytest.mark.parametrize(
+    ("key", "meant"),
+    [("events2", None), ("control_deaths", None), ("total_deaths", "events")],
+)
+def test_one_groups_events_are_not_taken_for_all(key, meant):
+    (result,) = dk.audit(VACCINE | {f"stated_{key}": 100})
+    assert result.error.message.endswith("stated_events?") == bool(meant)
