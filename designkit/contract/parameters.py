@@ -14,6 +14,7 @@ from designkit.contract.errors import listed
 from designkit.numerics.arrays import Array, Numbers
 
 Role: TypeAlias = Literal["effect", "baseline", "size"]
+Dimension: TypeAlias = Literal["time", "rate"]
 # The key applies if any entry holds: {"method": ["t"]}, or {"pilot": True} for "pilot is given".
 Condition: TypeAlias = Mapping[str, Collection[str] | bool]
 
@@ -56,6 +57,7 @@ class Parameter:
     role: Role | None = None
     null: float | None = None
     unit: Literal["outcome", "share"] | None = None
+    dimension: Dimension | None = None  # a time may be written with a unit; a rate is per time
     example: Any = None
     when: Condition = attrs.field(factory=dict)
     spellings: tuple[str, ...] = ()  # other names of the key
@@ -172,6 +174,7 @@ def number(
     role: Role | None = None,
     null: float | None = None,
     unit: Literal["outcome", "share"] | None = None,
+    dimension: Dimension | None = None,
     example: float | None = None,
     when: Condition | None = None,
     words: tuple[str, ...] = (),
@@ -199,6 +202,7 @@ def number(
         role=role or (None if null is None else "effect"),
         null=null,
         unit=unit,
+        dimension=dimension,
         example=example,
         when=when or {},
         choices=words,
@@ -218,6 +222,7 @@ def numbers(
     whole: bool = False,
     optional: bool = False,
     unit: Literal["outcome", "share"] | None = None,
+    dimension: Dimension | None = None,
     example: tuple[float, ...] | None = None,
     when: Condition | None = None,
     added: bool = False,
@@ -234,6 +239,7 @@ def numbers(
         whole=whole,
         optional=optional,
         unit=unit,
+        dimension=dimension,
         example=example,
         when=when or {},
         added=added,

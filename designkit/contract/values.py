@@ -5,13 +5,14 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from designkit.contract.errors import InvalidInputError, listed, nearest
 from designkit.contract.names import INVISIBLE, choice_name
 from designkit.contract.parameters import Parameter
+from designkit.contract.time_units import converted, split_unit
 from designkit.numerics.arrays import Array
 from designkit.numerics.rounding import is_whole
 
@@ -36,15 +37,30 @@ class Unreadable(str):
     __slots__ = ()
 
 
-def read_value(parameter: Parameter, raw: Any, mark: DecimalMark = None) -> Any:
+class TimeScale(NamedTuple):
+    """The unit to which a scenario's times are converted, where some are written with a unit."""
+
+    unit: str
+    remedy: str = ""  # if set, the scenario does not name the unit, so bare numbers are ambiguous
+
+    def bare_error(self, parameter: Parameter) -> InvalidInputError:
+        """Return the error for a time or a rate whose unit is not known."""
+        lacks = "is per no stated unit of time" if parameter.dimension == "rate" else "has no unit"
+        text = f"this {lacks}, and another time has one. {self.remedy}"
+        return InvalidInputError(text, parameter.name)
+
+
+def read_value(
+    parameter: Parameter, raw: Any, mark: DecimalMark = None, scale: TimeScale | None = None
+) -> Any:
     """Parse a value and validate it against its key's domain, or raise `InvalidInputError`."""
     try:
         if isinstance(raw, Unreadable):
             raise InvalidInputError(raw)
         if parameter.kind == "number":
-            return _validate_number(parameter, read_number(raw, mark, parameter), raw)
+            return _read_quantity(parameter, raw, mark, scale)
         if parameter.kind == "numbers":
-            return _read_numbers(parameter, raw, mark)
+            return _read_numbers(parameter, raw, mark, scale)
         if parameter.kind == "text":
             return read_text(raw)
         return _read_choice_or_flag(parameter, raw)
@@ -53,7 +69,10 @@ def read_value(parameter: Parameter, raw: Any, mark: DecimalMark = None) -> Any:
 
 
 def read_column(
-    parameter: Parameter, cells: Sequence[Any] | Array, mark: DecimalMark
+    parameter: Parameter,
+    cells: Sequence[Any] | Array,
+    mark: DecimalMark,
+    scale: TimeScale | None = None,
 ) -> tuple[Array, dict[int, InvalidInputError]]:
     """Parse one numeric key of many scenarios, and return the numbers and the errors by row."""
     column = _read_plain_column(cells, mark)
@@ -62,17 +81,19 @@ def read_column(
         if parameter.whole is True:
             valid &= is_whole(column)
             column = np.round(column)
+        if scale and scale.remedy and parameter.dimension:
+            valid &= column == 0
     errors: dict[int, InvalidInputError] = {}
     parsed: dict[str, float] = {}
     for row in np.flatnonzero(~valid).tolist():
         cell = cells[row]
         try:
             if type(cell) is not str:
-                column[row] = read_value(parameter, cell, mark)
+                column[row] = read_value(parameter, cell, mark, scale)
             elif cell in parsed:
                 column[row] = parsed[cell]
             else:
-                column[row] = parsed[cell] = read_value(parameter, cell, mark)
+                column[row] = parsed[cell] = read_value(parameter, cell, mark, scale)
         except InvalidInputError as error:
             errors[row] = error
     return column, errors
@@ -89,6 +110,19 @@ def _read_plain_column(cells: Sequence[Any] | Array, mark: DecimalMark) -> Array
         if kinds == {str} and mark in (".", None) and not re.search(r"[^0-9.eE+-]", "".join(cells)):
             return np.array(list(map(float, cells)))
     return np.full(len(cells), np.nan)
+
+
+def _read_quantity(
+    parameter: Parameter, raw: Any, mark: DecimalMark, scale: TimeScale | None
+) -> float:
+    """Parse and validate one number of a key. A time with a unit is converted to the scale's."""
+    number, unit = split_unit(raw) if scale and parameter.dimension == "time" else (raw, None)
+    value = read_number(number, mark, parameter if parameter.kind == "number" else None)
+    if scale and unit:
+        value = converted(value, unit, scale.unit)
+    elif scale and scale.remedy and parameter.dimension and value != 0:
+        raise scale.bare_error(parameter)
+    return _validate_number(parameter, value, raw)
 
 
 def read_number(raw: Any, mark: DecimalMark = None, parameter: Parameter | None = None) -> float:
@@ -127,11 +161,14 @@ def is_percentage(raw: Any) -> bool:
     return isinstance(raw, str) and "%" in raw
 
 
-def last_digit(raw: Any) -> float:
+def last_digit(raw: Any, scale: TimeScale | None = None) -> float:
     """Return the place value of a number's last written digit, such as 0.01 for 2.50.
 
     A fraction is exact, and gives 0.
     """
+    number, unit = split_unit(raw)
+    if unit and scale:
+        return converted(last_digit(number), unit, scale.unit)
     text = str(raw).translate(_MINUS).replace(",", ".").strip()
     text = text if isinstance(raw, str) else text.removesuffix(".0")
     digits = text.rstrip("% ")
@@ -170,6 +207,8 @@ def _parse_decimal(text: str, raw: str, mark: DecimalMark, whole: bool) -> Decim
     text = text.replace(",", ".")
     if not _PLAIN.fullmatch(text):
         remedy = "Write digits alone, as in 12.5."
+        if split_unit(raw)[1]:
+            remedy = "Write digits alone here, and name their unit with the key unit."
         raise InvalidInputError(f"{_for_message(raw)} is not a number. {remedy}")
     return Decimal(text)
 
@@ -203,12 +242,14 @@ def _percentage_remedy(parameter: Parameter, value: float, shown: str) -> str:
     return f" Write {value / 100:.12g} or {shown}%."
 
 
-def _read_numbers(parameter: Parameter, raw: Any, mark: DecimalMark) -> tuple[float, ...]:
+def _read_numbers(
+    parameter: Parameter, raw: Any, mark: DecimalMark, scale: TimeScale | None
+) -> tuple[float, ...]:
     """Parse a list of numbers, and validate each against the key's domain."""
     if not isinstance(raw, list | tuple | np.ndarray) or len(raw) == 0:
         remedy = "Write it as [a, b, c]."
         raise InvalidInputError(f"{_for_message(raw)} is not a list of numbers. {remedy}")
-    return tuple(_validate_number(parameter, read_number(item, mark), item) for item in raw)
+    return tuple(_read_quantity(parameter, item, mark, scale) for item in raw)
 
 
 def read_text(raw: Any) -> str:

@@ -12,11 +12,12 @@ from designkit.contract.names import choice_name, key_name
 from designkit.contract.parameters import Parameter
 from designkit.contract.protocol_keys import GROUP_DROPOUTS
 from designkit.contract.sizes import OneGroup
-from designkit.contract.values import DecimalMark, is_percentage, read_text, read_value
+from designkit.contract.values import DecimalMark, TimeScale, is_percentage, read_text, read_value
 from designkit.questions.examples import misnamed_examples, named_examples
 from designkit.questions.given_keys import GivenKeys
 from designkit.questions.priors import Prior, is_prior, read_prior
 from designkit.questions.question import RATIOS, Question, is_choice
+from designkit.questions.times import time_scale, unit_is_of_time, with_dimension
 from designkit.questions.unusable_keys import inapplicable_key_message, unusable_key_error
 from designkit.registry.catalogue import Catalogue
 from designkit.registry.forms import Forms
@@ -59,6 +60,8 @@ class QuestionBuilder(GivenKeys):
         self.open_keys: list[str] = []
         self.priors: dict[str, Prior] = {}
         self.mark = mark
+        self.written = written
+        self.time_scale: TimeScale | None = None
         self.plugin_forms = forms[1:]
         self.all_forms = (*forms, _MARGIN_FORMS, _dropout_forms(catalogue))
 
@@ -77,6 +80,7 @@ class QuestionBuilder(GivenKeys):
                 self._set_aside_redundant_effects(forms)
         self._read_choices()
         self._add_defaults(asked)
+        self._read_times()
         conflicts = [self._conflict(f) for f in self.all_forms if not self._fits(f)]
         self.errors += conflicts
         unknown = asked or self.target
@@ -168,7 +172,9 @@ class QuestionBuilder(GivenKeys):
             if parameter is None or not is_choice(parameter, raw):
                 continue
             try:
-                if parameter.kind != "number":
+                if self._is_list_in_time(key):  # it is read once its unit is known
+                    self.choices[key] = raw
+                elif parameter.kind != "number":
                     self.choices[key] = read_value(parameter, raw)
                 elif is_prior(raw):
                     self.priors[key] = self._read_prior(parameter, raw)
@@ -183,6 +189,40 @@ class QuestionBuilder(GivenKeys):
                     if key == "method" and key in self.inherited:  # another test's method
                         continue
                 self.errors.append(InvalidInputError(error.message, parameter.name))
+
+    def _is_list_in_time(self, key: str) -> bool:
+        """Return whether a key takes a list of times or of rates."""
+        parameter = self.catalogue.parameter(key)
+        if parameter is None or parameter.kind != "numbers":
+            return False
+        return bool(with_dimension(self.catalogue, parameter).dimension)
+
+    def _read_times(self) -> None:
+        """Settle the unit of time from the keys that count, and read the lists that are in it."""
+        keys = {*map(self.name, self.given), *self.checked}
+        keys |= {self.written_as[key] for key in keys & self.written_as.keys()}
+        try:
+            scale = time_scale(self.catalogue, {k: x for k, x in self.written.items() if k in keys})
+        except InvalidInputError as error:
+            self.errors.append(error)
+            scale = TimeScale("days")  # any unit, so that the times are not refused as well
+        self.time_scale = scale
+        for key in list(self.given):
+            declared = self.catalogue.parameter(self.name(key))
+            if declared is None or not (key in self.priors or self._is_list_in_time(key)):
+                continue
+            parameter = with_dimension(self.catalogue, declared)
+            try:
+                if key not in self.priors:
+                    self.choices[key] = read_value(parameter, self.given[key], None, scale)
+                elif scale and scale.remedy and parameter.dimension:
+                    raise scale.bare_error(parameter)
+            except InvalidInputError as error:
+                self.choices[key] = read_text(self.given[key])
+                self.errors.append(error)
+        if scale and scale.remedy and unit_is_of_time(self.catalogue):
+            self.choices["unit"] = scale.unit
+            self.given.pop("unit", None)
 
     def _read_prior(self, parameter: Parameter, raw: Any) -> Prior:
         """Parse a key's prior, or raise `InvalidInputError` if this scenario cannot have it."""
@@ -388,5 +428,6 @@ class QuestionBuilder(GivenKeys):
             },
             checked=self.checked,
             examples=tuple(key for key in named_examples(self.given) if key in spelled),
+            time_scale=self.time_scale,
             why_unknown=why_unknown,
         )

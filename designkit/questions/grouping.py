@@ -10,11 +10,13 @@ import numpy as np
 
 from designkit.contract.common_keys import STILL_EXAMPLES
 from designkit.contract.errors import DesignkitError
+from designkit.contract.time_units import first_unit, split_unit
 from designkit.contract.values import is_percentage, last_digit, read_column, read_text
 from designkit.numerics.arrays import Columns
 from designkit.questions.question import RATIOS, Question, is_choice
 from designkit.questions.question_cache import ask
 from designkit.questions.scenario import Scenario
+from designkit.questions.times import with_dimension
 from designkit.registry.catalogue import Catalogue, find_catalogue, selector_keys
 
 Groups = list[list[int]]  # of the indices of scenarios
@@ -106,7 +108,19 @@ def _by_choices(scenarios: Sequence[Scenario], indices: list[int], catalogue: Ca
     for key in (key for key in given if given[key].kind == "number"):
         if given[key].choices or key in RATIOS or _has_mapping(map(itemgetter(key), values)):
             groups = [part for group in groups for part in _partition(group, partial(word, key))]
-    return groups
+    times = [key for key in given if with_dimension(catalogue, given[key]).dimension == "time"]
+    with_units = [key for key in times if _has_unit(list(map(itemgetter(key), values)))]
+
+    def units(index: int) -> Hashable:
+        """Return the scenario's unit and those of its times, which decide how times are read."""
+        own = scenarios[index].values
+        return read_text(own.get("unit")), *(split_unit(own[key])[1] for key in with_units)
+
+    return [part for x in groups for part in _partition(x, units)] if with_units else groups
+
+
+def _has_unit(cells: list[Any]) -> bool:
+    return not set(map(type, cells)) <= {int, float} and any(map(first_unit, cells))
 
 
 def _has_mapping(cells: Iterable[Any]) -> bool:
@@ -129,10 +143,13 @@ def numeric_columns(
         assert parameter is not None
         if parameter.name != written:
             parameter = attrs.evolve(parameter, name=written)
-        column, found = read_column(parameter, cells[written], mark)
+        scale = question.time_scale
+        if scale:
+            parameter = with_dimension(question.catalogue, parameter)
+        column, found = read_column(parameter, cells[written], mark, scale)
         columns[key] = np.round(1 - column, 15) if (key, written) == ("power", "beta") else column
         if key in question.checked:
-            columns[slack_key(key)] = np.array([last_digit(cell) / 2 for cell in cells[written]])
+            columns[slack_key(key)] = np.array([last_digit(x, scale) / 2 for x in cells[written]])
         for row, error in found.items():
             columns[key][row] = np.nan
             errors.setdefault(row, []).append(error)

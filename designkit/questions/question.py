@@ -9,6 +9,7 @@ import attrs
 from designkit.contract.errors import DesignkitError
 from designkit.contract.names import choice_name
 from designkit.contract.parameters import Parameter
+from designkit.contract.values import TimeScale
 from designkit.numerics.arrays import Columns
 from designkit.questions.priors import Prior, is_prior
 from designkit.registry.catalogue import Catalogue
@@ -40,6 +41,7 @@ class Question:
     # Effects that are only checked, each with the keys that it could replace.
     checked: Mapping[str, tuple[str, ...]] = attrs.field(factory=dict)
     examples: tuple[str, ...] = ()  # keys whose values are still those of the starter spec
+    time_scale: TimeScale | None = None  # where some time is written with its unit
     why_unknown: str = ""  # for an error, where the scenario may not have meant this unknown
 
     @cached_property

@@ -8,6 +8,7 @@ import attrs
 from designkit.contract import common_keys
 from designkit.contract.errors import DesignkitError, UnknownKeyError
 from designkit.contract.parameters import Parameter
+from designkit.contract.time_units import split_unit
 from designkit.contract.values import DecimalMark, is_percentage, read_text
 from designkit.questions.builder import QuestionBuilder
 from designkit.questions.question import RATIOS, Question, is_choice
@@ -15,7 +16,7 @@ from designkit.questions.unusable_keys import intended_key
 from designkit.registry.catalogue import Catalogue, find_catalogue
 
 _QUESTIONS: dict[Any, Question] = {}
-_PROSE = common_keys.FREE_TEXT - {common_keys.STILL_EXAMPLES}
+_PROSE = common_keys.FREE_TEXT - {common_keys.STILL_EXAMPLES, "unit"}
 
 
 def ask(
@@ -64,7 +65,7 @@ def _cache_key_part(parameter: Parameter | None, raw: Any) -> str | None:
     if parameter is None or parameter.name in _PROSE:
         return None
     if parameter.kind == "number" and not is_choice(parameter, raw):
-        return "%" if parameter.name in RATIOS and is_percentage(raw) else None
+        return "%" if parameter.name in RATIOS and is_percentage(raw) else split_unit(raw)[1]
     exact = raw.tolist() if hasattr(raw, "tolist") else raw
     return f"{type(raw)} {exact!r} {getattr(raw, 'duplicates', '')}"
 

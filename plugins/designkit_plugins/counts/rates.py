@@ -42,7 +42,13 @@ def _default_exposure(given: Mapping[str, Any]) -> float | None:
 def _time_key(help: str, example: float) -> Any:
     """Declare an optional time, whose name the survival tests had first."""
     return dk.number(
-        help, at_least=0, optional=True, unit="outcome", example=example, added="reused"
+        help,
+        at_least=0,
+        optional=True,
+        unit="outcome",
+        dimension="time",
+        example=example,
+        added="reused",
     )
 
 
@@ -92,17 +98,21 @@ class Rates(
     added_forms = ("rate_ratio rate1",)
     identities = (dk.Identity("rate_ratio", "rate1 rate2", np.divide),)
     outcome_kind = "count"
+    other_times = ("mean_exposure", "study_duration", "time_at_look", "expected_duration_h1")
 
     rate_ratio: Array = dk.number("rate ratio, group 1 over group 2", above=0, null=1, example=0.75)
-    rate1: Array = dk.number("{group1 rate}, per unit of time", above=0, role="effect", example=1.2)
+    rate1: Array = dk.number(
+        "{group1 rate}, per unit of time", above=0, role="effect", dimension="rate", example=1.2
+    )
     rate2: Array = dk.number(
-        "{group2 rate}, per unit of time", above=0, role="baseline", example=1.6
+        "{group2 rate}, per unit of time", above=0, role="baseline", dimension="rate", example=1.6
     )
     exposure: Array = dk.number(
         "exposure time, of each subject; by default 1, unless it follows from the calendar",
         above=0,
         default=_default_exposure,
         optional=True,
+        dimension="time",
         example=1,
     )
     dispersion: Array = dk.number(

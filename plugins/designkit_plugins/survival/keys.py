@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import cached_property, partial
 from itertools import product
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -21,6 +21,11 @@ from designkit_plugins.survival.model import Accrual, Hazards, SurvivalModel
 Pieces = tuple[float, ...] | None  # the values of a piecewise constant, or its breaks
 
 TIMES = "accrual_time follow_up"
+CALENDAR_OUTPUTS = (
+    "study_duration",
+    "time_at_look",
+    "expected_duration_h1",
+)
 EFFECT_FORMS = [
     *(f"{effect} median2" for effect in ("hazard_ratio", "median1")),
     *(f"{effect} hazard2" for effect in ("hazard_ratio", "hazard1")),
@@ -39,30 +44,32 @@ def timed_forms(*times: str) -> list[str]:
 _WHEN_TIMED = {"follow_up": True, "accrual_time": True, "accrual_rate": True}
 _SUFFIXES = ("", "1", "2")  # of a key for all subjects, and for each group
 
-median_key = partial(dk.number, above=0, unit="outcome")
+time_key = partial(dk.number, unit="outcome", dimension="time")
+rate_key = partial(dk.number, dimension="rate")
+median_key = partial(time_key, above=0)
 survival_key = partial(dk.number, above=0, below=1, unit="share")
 
 
 def landmark_key() -> Any:
-    return dk.number("landmark time, of the survival shares", above=0, unit="outcome", example=12)
+    return time_key("landmark time, of the survival shares", above=0, example=12)
 
 
 def accrual_time_key() -> Any:
-    return dk.number("accrual period", at_least=0, unit="outcome", example=24)
+    return time_key("accrual period", at_least=0, example=24)
 
 
 def follow_up_key() -> Any:
     help = "minimum follow-up, after the last entry"
-    return dk.number(help, at_least=0, unit="outcome", example=12)
+    return time_key(help, at_least=0, example=12)
 
 
 def loss_hazard_key(**options: Any) -> Any:
-    return dk.number("loss-to-follow-up hazard", at_least=0, default=0, example=0.005, **options)
+    return rate_key("loss-to-follow-up hazard", at_least=0, default=0, example=0.005, **options)
 
 
 def _group_loss_hazard_key(suffix: str) -> Any:
     """Declare the hazard of loss to follow-up for group "1" or "2"."""
-    return dk.number(
+    return rate_key(
         f"{{group{suffix} loss-to-follow-up hazard}}; 0 if only the other group's is given",
         at_least=0,
         optional=True,
@@ -92,11 +99,21 @@ def _loss_probability_key(suffix: str) -> Any:
 
 
 def _list_key(
-    help: str, example: tuple[float, ...], *, optional: bool = True, **domain: Any
+    help: str,
+    example: tuple[float, ...],
+    *,
+    optional: bool = True,
+    dimension: Any = None,
+    **domain: Any,
 ) -> Any:
     """Declare a key that takes a list of numbers, which are positive unless a domain is given."""
     return dk.numbers(
-        help, example=example, optional=optional, added=True, **(domain or {"above": 0})
+        help,
+        example=example,
+        optional=optional,
+        dimension=dimension,
+        added=True,
+        **(domain or {"above": 0}),
     )
 
 
@@ -106,6 +123,7 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
 
     outcome_kind = "time-to-event"
     takes_mixtures = True
+    other_times: ClassVar[tuple[str, ...]] = CALENDAR_OUTPUTS
     identities = (
         dk.Identity("hazard_ratio", "hazard1 hazard2", np.divide, unless="delay"),
         dk.Identity(
@@ -121,8 +139,8 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
     )
     median1: Array = median_key("{group1 median survival}", role="effect", example=17)
     median2: Array = median_key("{group2 median survival}", role="baseline", example=12)
-    hazard1: Array = dk.number("{group1 hazard}", above=0, role="effect", example=0.04)
-    hazard2: Array = dk.number("{group2 hazard}", above=0, role="baseline", example=0.058)
+    hazard1: Array = rate_key("{group1 hazard}", above=0, role="effect", example=0.04)
+    hazard2: Array = rate_key("{group2 hazard}", above=0, role="baseline", example=0.058)
     survival1: Array = survival_key(
         "{group1 survival}, at at_time or else the study's end", role="effect", example=0.62
     )
@@ -133,18 +151,22 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
     accrual_time: Array = accrual_time_key()
     follow_up: Array = follow_up_key()
     dropout_hazard: Array = loss_hazard_key(when=_WHEN_TIMED)
-    accrual_rate: Array = dk.number(
+    accrual_rate: Array = rate_key(
         "accrual rate, of all subjects in the last piece; accrual_time then follows",
         above=0,
         example=25,
         added=True,
     )
     accrual_weights: Pieces = _list_key("relative entry rates", (1, 2), at_least=0)
-    accrual_breaks: Pieces = _list_key("dates at which the entry rate changes", (6,))
-    hazards2: Pieces = _list_key(
-        "{group2 hazards}, in turn", (0.08, 0.05), optional=False, at_least=0
+    accrual_breaks: Pieces = _list_key(
+        "dates at which the entry rate changes", (6,), dimension="time"
     )
-    hazard_breaks: Pieces = _list_key("times from entry at which hazards change", (6,))
+    hazards2: Pieces = _list_key(
+        "{group2 hazards}, in turn", (0.08, 0.05), optional=False, dimension="rate", at_least=0
+    )
+    hazard_breaks: Pieces = _list_key(
+        "times from entry at which hazards change", (6,), dimension="time"
+    )
     hazard_ratios: Pieces = _list_key("hazard ratios, in turn", (0.9, 0.6), optional=False)
     shape: Array = dk.number(
         "Weibull shape; by default 1, a constant hazard",
@@ -154,11 +176,10 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         example=1.2,
         added=True,
     )
-    delay: Array = dk.number(
+    delay: Array = time_key(
         "delay, until which the hazard ratio is 1",
         at_least=0,
         optional=True,
-        unit="outcome",
         example=3,
         added=True,
     )
@@ -177,11 +198,10 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
     loss_probability: Array = _loss_probability_key("")
     loss_probability1: Array = _loss_probability_key("1")
     loss_probability2: Array = _loss_probability_key("2")
-    loss_time: Array = dk.number(
+    loss_time: Array = time_key(
         "period for that loss",
         above=0,
         optional=True,
-        unit="outcome",
         example=12,
         when={f"loss_probability{suffix}": True for suffix in _SUFFIXES},
         added=True,

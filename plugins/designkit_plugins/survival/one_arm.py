@@ -63,6 +63,7 @@ class OneArmSurvival(
         identities.survival_identity("survival0", "median0"),
     )
     outcome_kind = "time-to-event"
+    other_times = keys.CALENDAR_OUTPUTS
     refused_designs = dict.fromkeys(("covariates", "survey"), f"{_NO_GROUPS} Drop the design.")
 
     median: Array = keys.median_key("true median survival", role="effect", example=18)

@@ -14,7 +14,13 @@ from designkit_plugins.common.entry import dates_of_information
 from designkit_plugins.common.protocols import Dated
 from designkit_plugins.common.scores import score_size
 from designkit_plugins.survival import simulation
-from designkit_plugins.survival.keys import TIMES, SurvivalKeys, timed_forms, total_subjects
+from designkit_plugins.survival.keys import (
+    TIMES,
+    SurvivalKeys,
+    time_key,
+    timed_forms,
+    total_subjects,
+)
 
 
 @attrs.frozen(slots=False)
@@ -28,11 +34,14 @@ class RestrictedMean(
     gives_way = True
     sizes = dk.TwoGroups()
     margins = True
+    other_times = (
+        *SurvivalKeys.other_times,
+        *("margin", "margin_lower", "margin_upper", "half_width"),
+        *("rmst1", "rmst2", "rmst_difference"),
+    )
     forms = tuple(timed_forms(TIMES, "accrual_rate follow_up"))
 
-    horizon: Array = dk.number(
-        "horizon, up to which survival is averaged", above=0, unit="outcome", example=18
-    )
+    horizon: Array = time_key("horizon, up to which survival is averaged", above=0, example=18)
 
     def at_size(self, trial: Trial) -> "RestrictedMean":
         """Return the test with the accrual time that this trial's size takes."""

@@ -1,0 +1,57 @@
+"""The keys of a scenario that are times, and the one unit to which they are converted."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from designkit.contract.common_keys import STATED
+from designkit.contract.errors import InvalidInputError, listed
+from designkit.contract.parameters import Parameter
+from designkit.contract.time_units import DAYS, first_unit, time_unit
+from designkit.contract.values import TimeScale, read_text
+from designkit.registry.catalogue import Catalogue
+
+
+def with_dimension(catalogue: Catalogue, parameter: Parameter) -> Parameter:
+    """Return a key's declaration, marked as a time if it states one or its test says that it is.
+
+    A test's ``other_times`` names the times that it does not declare: outputs, and the core's keys.
+    """
+    name = parameter.name.removeprefix(STATED)
+    own = catalogue.parameter(name)
+    tests = {"": catalogue} | {f"{key}_": each for key, each in catalogue.outcomes.items()}
+    for prefix, each in tests.items():
+        if name.removeprefix(prefix) in getattr(each.test.declared, "other_times", ()):
+            return attrs.evolve(parameter, dimension="time")
+    if own and own.dimension != parameter.dimension:
+        return attrs.evolve(parameter, dimension=own.dimension)
+    return parameter
+
+
+def unit_is_of_time(catalogue: Catalogue) -> bool:
+    """Return whether the key ``unit`` is that of the times, and not that of another outcome."""
+    return any(parameter.dimension for parameter in catalogue.test.parameters.values())
+
+
+def time_scale(catalogue: Catalogue, given: Mapping[str, Any]) -> TimeScale | None:
+    """Return the unit to which the given times are converted, or None if none of them has a unit.
+
+    It is the scenario's ``unit``, or else that of the first time that has one.
+    """
+    for key, raw in given.items():
+        unit = first_unit(raw)
+        parameter = catalogue.parameter(key) if unit else None
+        if unit and parameter and with_dimension(catalogue, parameter).dimension == "time":
+            break
+    else:
+        return None
+    if not unit_is_of_time(catalogue):
+        return TimeScale(unit, "Give every time its unit, and no rate; or give no time a unit.")
+    named = read_text(given.get("unit"))
+    if not named:
+        return TimeScale(unit, "Add unit, such as unit: months, to say which it is in.")
+    if scenarios_own := time_unit(named):
+        return TimeScale(scenarios_own)
+    text = f"{key} cannot be converted to {named}. Write {listed(DAYS, 'or')}."
+    raise InvalidInputError(text, "unit")
