@@ -7,14 +7,16 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 from numpy.random import Generator
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 import designkit as dk
-from designkit import Array, Trial, protocols
+from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.designs import adjustment
 
 _COCHRAN = "Cochran WG (1977). Sampling Techniques, 3rd ed. Wiley."
+_FEW_CLUSTERS = "With this design effect, the variance comes from at most {clusters:.0f} clusters."
+_NODES = np.linspace(-8, 5, 27)  # of the logarithm of an F ratio, in standard deviations
 
 
 @attrs.frozen
@@ -61,28 +63,26 @@ class Survey(protocols.ChangesSample, protocols.DescribedDesign, protocols.Simul
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         """Doubt a design effect from few clusters, and warn of too small a population."""
-        if np.any(self.design_effect > 1) and dk.abilities(test).t_based(test):
-            yield self._few_clusters_doubt(test, trial.seen)
+        if np.any(self.design_effect > 1):
+            yield from self._few_clusters_doubts(test, trial.seen)
         if self.population is not None:
             enrolled = trial.n / (1 - (0 if self.dropout is None else self.dropout))
             text = "With dropout, more must be approached than the population has."
             yield dk.Notice(enrolled > self.population + 1e-9, text, kind="check")
 
-    def _few_clusters_doubt(self, test: dk.Test, seen: Trial) -> dk.Notice:
-        """Doubt a t test or interval, whose degrees of freedom come from the sample's clusters.
+    def _few_clusters_doubts(self, test: dk.Test, seen: Trial) -> Iterator[dk.Notice]:
+        """Doubt an analysis whose standard error is estimated from the sample's few clusters.
 
         A cluster has at least as many subjects as the design effect, so this is the best case.
         """
         lost = len(seen.sample.groups) + seen.covariates
         clusters = np.maximum(seen.units / np.ceil(self.design_effect), lost + 1)
-        reason = "With this design effect, the variance comes from at most {clusters:.0f} clusters."
         options: dict[str, Any] = {"values": {"clusters": clusters}, "where": clusters < seen.units}
-        if aims_at_power(seen):
-            share = clusters / seen.units
-            worse = seen.but(units1=seen.units1 * share, units2=seen.units2 * share)
-            return adjustment.analysis_doubt(test, seen, worse, reason, **options)
-        real, assumed = (dk.t_critical(seen.tail_alpha, x - lost) for x in (clusters, seen.units))
-        return dk.Notice.about_width(real / assumed, reason, **options)
+        if dk.abilities(test).t_based(test):
+            yield _t_doubt(test, seen, clusters, lost, options)
+        elif seen.sample.subjects_known:
+            ratios = _error_ratios(self.design_effect, clusters - lost, seen.units - clusters)
+            yield from _z_doubts(test, seen, *ratios, options)
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
         """Return the factor by which the designs multiply the variance."""
@@ -129,6 +129,55 @@ class Survey(protocols.ChangesSample, protocols.DescribedDesign, protocols.Simul
             left = 1 - cohort.arm.size / float(self.population)
             return attrs.evolve(cohort, unit=unit, source=source, unsampled=left)
         return cohort if effect == 1 else attrs.evolve(cohort, unit=unit, shared=((unit, icc),))
+
+
+def _t_doubt(
+    test: dk.Test, seen: Trial, clusters: Array, lost: Numbers, options: dict[str, Any]
+) -> dk.Notice:
+    """Doubt a t test or interval, which takes its degrees of freedom from the clusters."""
+    if aims_at_power(seen):
+        share = clusters / seen.units
+        worse = seen.but(units1=seen.units1 * share, units2=seen.units2 * share)
+        return adjustment.analysis_doubt(test, seen, worse, _FEW_CLUSTERS, **options)
+    real, assumed = (dk.t_critical(seen.tail_alpha, x - lost) for x in (clusters, seen.units))
+    return dk.Notice.about_width(real / assumed, _FEW_CLUSTERS, **options)
+
+
+def _error_ratios(design_effect: Array, between_df: Array, within_df: Array) -> tuple[Array, Array]:
+    """Return the distribution of a z test's estimated standard error over the true one.
+
+    The estimated design effect is the mean square between clusters over the total one, and so a
+    function of an F ratio. The values and their probabilities are (scenarios, nodes).
+    """
+    effect, between, within = (
+        np.asarray(x)[..., None] for x in (design_effect, between_df, np.maximum(within_df, 1))
+    )
+    log_f = _NODES * np.sqrt(2 / between + 2 / within)
+    f = np.exp(log_f)
+    log_total = np.log((between * f + within) / (between + within))
+    density = np.exp((between * log_f - (between + within) * log_total) / 2)
+    unshared = (np.ceil(effect) - effect) / np.maximum(np.ceil(effect) - 1, 1)  # 1 - ICC
+    variance = (between + within) * f / (between * effect * f + within * unshared)
+    return np.sqrt(variance), density / density.sum(axis=-1, keepdims=True)
+
+
+def _z_doubts(
+    test: dk.Test, seen: Trial, ratios: Array, weights: Array, options: dict[str, Any]
+) -> Iterator[dk.Notice]:
+    """Doubt a z test or interval, whose critical value is in effect multiplied by ``ratios``."""
+    mean = (weights * ratios).sum(axis=-1)
+    sides = seen.alpha / seen.tail_alpha
+    level = sides * (weights * ndtr(-np.asarray(seen.critical_z)[..., None] * ratios)).sum(axis=-1)
+    if not aims_at_power(seen):
+        yield dk.Notice.about_width(mean, _FEW_CLUSTERS, **options)
+        yield dk.Notice.about_coverage(seen, 1 - level, _FEW_CLUSTERS, **options)
+        return
+    # Power is smooth in the ratio, so two points with its mean and variance are enough.
+    sd = np.sqrt((weights * (ratios - mean[..., None]) ** 2).sum(axis=-1))
+    alphas = (sides * ndtr(-seen.critical_z * ratio) for ratio in (mean - sd, mean + sd))
+    better = sum(test.power(seen.but(alpha=alpha)) for alpha in alphas) / 2
+    yield dk.Notice.about_power(seen, test.power(seen), better, _FEW_CLUSTERS, **options)
+    yield dk.Notice.about_level(seen, level, _FEW_CLUSTERS, **options)
 
 
 def _draw_without_replacement(
