@@ -48,6 +48,12 @@ class PartlyExplainable(Protocol):
         return None
 
 
+class OneShare(Protocol):
+    def outcome_share(self, trial: Trial) -> Array | None:
+        """Return the expected share of a single group that has a binary outcome."""
+        return None
+
+
 class Dated(Protocol):
     """A test whose interim analyses fall on calendar dates."""
 

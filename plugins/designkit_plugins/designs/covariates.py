@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 import designkit as dk
 from designkit import Array, Trial, protocols
-from designkit_plugins.common.protocols import PartlyExplainable, ask
+from designkit_plugins.common.protocols import OneShare, PartlyExplainable, ask
 from designkit_plugins.designs import adjustment
 
 
@@ -103,6 +103,14 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
         yield dk.Notice(clustered, text, kind="assumption")
         if not abilities.conditional:
             yield from adjustment.unequal_slopes_doubts(test, trial.seen, self.explained)
+        if (share := ask(test, OneShare.outcome_share, trial.seen)) is not None:
+            # The loss depends on the covariates' distribution, so there is no better figure.
+            count = np.round(sample.subjects * np.minimum(share, 1 - share), 9)
+            text = (
+                "The covariates are fitted to {count:.3g} subjects with the rarer outcome, under "
+                "{minimum}, so adjusting can gain much less than the formula gives."
+            )
+            yield dk.Notice.about_count(count, "events", text, where=self.explained > 0)
         if not abilities.t_based(test):
             yield from self._large_sample_doubts(test, trial.seen)
 

@@ -13,7 +13,13 @@ from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common import identities
 from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.drawing import TIE_FACTOR, FromTotals, Statistic, quotient, successes
-from designkit_plugins.common.protocols import BuiltinTest, Count, ExactlyCounted, OwnStatistic
+from designkit_plugins.common.protocols import (
+    BuiltinTest,
+    Count,
+    ExactlyCounted,
+    OneShare,
+    OwnStatistic,
+)
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.proportions.binomial import at_least, critical_count, without_rounding_error
 from designkit_plugins.proportions.estimates import ProportionEstimate, wilson_limit
@@ -34,7 +40,9 @@ def _arcsine_transform(p: Array) -> Array:
 
 
 @attrs.frozen
-class Proportion(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic, ExactlyCounted):
+class Proportion(
+    FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic, ExactlyCounted, OneShare
+):
     """One proportion against a reference value."""
 
     name = "proportion"
@@ -291,7 +299,7 @@ class Proportion(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic, Exac
         if not aims_at_power(trial):
             return
         reason, enough = "The count is binomial, and not normal.", np.logical_not(too_few.where)
-        better = self._binomial_power(self._least_powerful_p(trial), trial)
+        better = self._binomial_power(self.outcome_share(trial), trial)
         yield dk.Notice.about_power(trial, self.power(trial), better, reason, where=enough)
         levels = [self._binomial_power(p, trial) for p in nulls[: 1 if trial.two_sided else 2]]
         level = np.maximum(levels[0], levels[-1])
@@ -321,7 +329,7 @@ class Proportion(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic, Exac
 
         return trial.power_from_tails(tail)
 
-    def _least_powerful_p(self, trial: Trial) -> Array:
+    def outcome_share(self, trial: Trial) -> Array:
         """Return the true proportion; for a deviation, that on the side with less power."""
         first, *others = self._true_proportions(trial)
         if not others:
@@ -330,7 +338,7 @@ class Proportion(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic, Exac
         return np.where(worse | np.isnan(first), others[0], first)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
-        p = self._least_powerful_p(trial)
+        p = self.outcome_share(trial)
         found: dict[str, Array] = {}
         if self.p is None:
             found["p"] = p
@@ -354,7 +362,7 @@ class Proportion(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic, Exac
         if not self.sawtoothed:
             return None
         n = int(trial.n)
-        count = rng.binomial(n, self._least_powerful_p(trial), runs)
+        count = rng.binomial(n, self.outcome_share(trial), runs)
 
         def p_value(sign: int, null: Array) -> Array:
             p0 = self.reference + null
@@ -364,7 +372,7 @@ class Proportion(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic, Exac
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         """Simulate the z statistics at each look, as a function of the null value."""
-        p = self._least_powerful_p(looks[-1])
+        p = self.outcome_share(looks[-1])
         n, count = successes(p, [look.n for look in looks], rng, runs)
         return lambda null: quotient(*self._observed_contrast(count / n, n, null))
 
