@@ -311,8 +311,10 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
                 if len(values) != len(breaks) + 1:
                     text = f"{len(values)} values need one fewer in {key}, which has {len(breaks)}."
                     raise dk.InvalidInputError(text, name)
-                if not values[-1] > 0:
-                    raise dk.InvalidInputError("the last of these must be above 0.", name)
+        if self.accrual_weights and not self.accrual_weights[-1] > 0:
+            raise dk.InvalidInputError("the last of these must be above 0.", "accrual_weights")
+        if self.hazards2 and not any(self.hazards2):
+            raise dk.InvalidInputError("one of these must be above 0.", "hazards2")
 
     def model_errors(self) -> Iterator[dk.Notice]:
         """Refuse combinations of keys that describe no survival model."""

@@ -9,7 +9,7 @@ from typing import Any, Self
 import attrs
 import numpy as np
 from numpy.random import Generator
-from scipy.special import bdtr, bdtrc, exprel, ndtr
+from scipy.special import bdtr, bdtrc, exprel, ndtr, ndtri
 
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
@@ -52,6 +52,7 @@ METHODS = {
 
 # In a simulation, where the scenario gives no survival. Under method: binomial, events are rare.
 _SUBJECTS_PER_EVENT, _SUBJECTS_PER_RARE_EVENT = 3, 1000
+_NORMAL_SCORES = ndtri((np.arange(25) + 0.5) / 25)  # for averaging over a count of events
 _OTHER_METHODS = [{"method": method} for method in METHODS]
 # The keys that an audit changes, to try two common shortcuts.
 _AS_PROPORTIONS = {
@@ -171,6 +172,11 @@ class LogRank(
     def has_unit_duration(self) -> bool:
         """Return whether survival is given at the study's end, which is then time 1 for all."""
         return (self.survival1 is not None or self.survival2 is not None) and self.at_time is None
+
+    @property
+    def risk_ends(self) -> bool:
+        """Return whether the last hazard is 0, so that a longer study may bring no more events."""
+        return self.hazards2 is not None and self.hazards2[-1] == 0
 
     def effect(self) -> dk.Effect:
         """Return the hazard ratio, or its average over the study if several are given."""
@@ -471,6 +477,13 @@ class LogRank(
             )
             common = share > MOST_WITH_EVENTS + 1e-9
             yield dk.Notice(common, text, "method", {"share": share}, instead=_OTHER_METHODS)
+        if self.sawtoothed and trial.sequential and self.risk_ends:
+            chance = self._events_ever(trial)[2]
+            text = (
+                "the risk ends, so {chance:.0%} of such trials never reach the last exact look. "
+                "Give events, and more subjects than are expected to have them."
+            )
+            yield dk.Notice(chance > 0.01, text, "hazards2", {"chance": chance})
         text = "an interval is for one hazard ratio throughout, estimated without weights."
         yield dk.Notice(unfit & (not aims_at_power(trial)), text, trial.aim)
 
@@ -510,7 +523,27 @@ class LogRank(
             text = "The events are reached during accrual, when about {enrolled:,.0f} have entered."
             enrolled = self.enrolled_by(self.duration, trial)
             yield dk.Notice(early, text, values={"enrolled": enrolled})
+        if self.risk_ends:
+            yield self._shortfall_doubt(trial)
         yield from self.model_warnings()
+
+    def _events_ever(self, trial: Trial) -> tuple[Array, Array, Array]:
+        """Return the mean and SD of all the events ever, and their chance of falling short."""
+        mean = self.events_by(_far_date(self.model()), trial)
+        sd = np.sqrt(mean * (1 - mean / trial.sample.subjects))
+        return mean, sd, ndtr((trial.sample.events - 0.5 - mean) / sd)
+
+    def _shortfall_doubt(self, trial: Trial) -> dk.Notice:
+        """Doubt a trial whose risk ends, as it is then analysed with the events that it has."""
+        (mean, sd, chance), planned = self._events_ever(trial), trial.sample.events
+        shares = [np.clip(np.round(mean + sd * z), 1, planned) / planned for z in _NORMAL_SCORES]
+        reason = "The risk ends, so {chance:.0%} of such trials never reach the events."
+        if not aims_at_power(trial):
+            ratio = np.sqrt(np.mean(np.reciprocal(shares), axis=0))
+            return dk.Notice.about_width(ratio, reason, values={"chance": chance})
+        better = np.mean([self.power(trial.scaled(share)) for share in shares], axis=0)
+        claimed = self.power(trial)
+        return dk.Notice.about_power(trial, claimed, better, reason, values={"chance": chance})
 
     def _doubts(self, trial: Trial) -> Iterator[dk.Notice]:
         """Doubt the normal approximation where events are few, or a better formula differs."""

@@ -83,6 +83,7 @@ def log_rank_z(
 ) -> Statistic:
     """Return the log-rank z at each count of the drawn events, given a null hazard ratio."""
     time, dates, first = events
+    time = np.where(np.isfinite(time), time, 0)  # those who never have an event add nothing
     in_order = np.sort(dates, axis=1)
 
     def z_at(count: int, null: Array) -> Array:

@@ -32,6 +32,7 @@ class Subjects(NamedTuple):
 
     def observed_at(self, date: Numbers) -> tuple[Array, Array]:
         """Return each subject's time in the study (negative before entry) and event indicator."""
+        date = np.minimum(date, 1e300)  # it is infinite in a run that has no event
         died = (self.event <= self.loss) & (self.entry + self.event <= date)
         return np.minimum(np.minimum(self.event, self.loss), date - self.entry), died
 
@@ -54,12 +55,16 @@ class Subjects(NamedTuple):
 
 
 def _invert_piecewise(amount: Array, starts: Array, rates: Array) -> Array:
-    """Return the time at which a piecewise constant rate, summed from 0, reaches the amount."""
+    """Return the time at which a piecewise constant rate, summed from 0, reaches the amount.
+
+    It is infinite if the last rate is 0 and the amount is never reached.
+    """
     if starts.size == 1:
         return amount / rates[0]
     totals = np.append(0, np.cumsum(np.diff(starts) * rates[:-1]))
     piece = np.searchsorted(totals, amount, side="right") - 1
-    return starts[piece] + (amount - totals[piece]) / rates[piece]
+    with np.errstate(divide="ignore"):
+        return starts[piece] + (amount - totals[piece]) / rates[piece]
 
 
 def event_times(hazards: Hazards, treated: Array, exponential: Array) -> Array:

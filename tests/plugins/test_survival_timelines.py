@@ -1,0 +1,52 @@
+"""Timelines as protocols give them, against enumeration, closed forms and plain simulation."""
+
+import numpy as np
+import pytest
+from support import outputs
+
+import designkit as dk
+
+SEASON = {"test": "log-rank", "hazards2": [0.002, 0], "hazard_breaks": [12], "hazard_ratio": 0.3}
+SEASON |= {"accrual_time": 12, "follow_up": 12}
+CURED = SEASON | {"hazards2": [0.08, 0], "hazard_ratio": 0.6}
+
+
+def test_one_season_of_risk_gives_the_events_of_that_season():
+    found = outputs(SEASON, n_per_group=2000, follow_up=50)
+    assert found["events_expected"] == pytest.approx(2000 * (2 - np.exp(-0.024) - np.exp(-0.0072)))
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        CURED | {"n_total": 300},
+        CURED | {"n_total": 300, "test": "rmst", "horizon": 20},
+        CURED | {"n_total": 300, "design": "group-sequential", "looks": 2},
+        SEASON | {"n_total": 8000, "hazard_ratio": 0.6, "events": 100, "follow_up": None},
+    ],
+)
+def test_a_last_hazard_of_zero_is_simulated(keys):
+    (result,) = dk.verify({k: x for k, x in keys.items() if x is not None}, runs=1500)
+    assert result.outputs["simulated_power"] == pytest.approx(result.outputs["power"], abs=0.045)
+
+
+def test_events_that_may_never_come_are_doubted():
+    keys = SEASON | {"hazard_ratio": 0.45, "method": "integral"}
+    assert "doubt" in dk.solve(**keys, n_total=2500).warning_kinds
+    assert "doubt" not in dk.solve(**keys | {"follow_up": 0}, n_total=5000).warning_kinds
+
+
+@pytest.mark.parametrize(
+    ("change", "key"),
+    [({"events": 60, "follow_up": None}, "events"), ({"hazards2": [0, 0]}, "hazards2")],
+)
+def test_events_that_cannot_come_are_refused(change, key):
+    with pytest.raises(dk.InvalidInputError, match=f"^{key}: "):
+        outputs(SEASON, change, n_total=2000)
+
+
+def test_exact_looks_need_events_that_are_nearly_sure():
+    keys = SEASON | {"method": "binomial", "design": "group-sequential", "looks": 2}
+    with pytest.raises(dk.InvalidInputError, match=r"^hazards2: "):
+        outputs(keys, power=0.9)
+    assert outputs(keys, follow_up=None, events=35, n_total=4000)["power"] > 0.8
