@@ -16,6 +16,7 @@ from designkit.contract.errors import (
     listed,
     nearest,
 )
+from designkit.contract.fixed import Fixed
 from designkit.contract.layouts import Clusters
 from designkit.contract.names import same_words
 from designkit.contract.parameters import Parameter
@@ -83,10 +84,10 @@ def _keys_of_same_meaning(catalogue: Catalogue, key: str) -> list[str]:
 def _suggestion(catalogue: Catalogue, key: str) -> str:
     """Return "Did you mean ...?" with the keys of the same meaning, or else "".
 
-    Each comes with its label, unless there is one key and it is a matter of spelling.
+    Each comes with its label, unless there is one key and its name says enough.
     """
     meant, keys = _keys_of_same_meaning(catalogue, key), {**vocabulary(), **catalogue.parameters}
-    if len(meant) == 1 and nearest(key, meant):
+    if len(meant) == 1 and (nearest(key, meant) or same_words(meant[0], keys[meant[0]].label)):
         return f"Did you mean {meant[0]}?"
     named = listed((f"{name} ({keys[name].label})" for name in meant), "or")
     return f"Did you mean {named}?" if meant else ""
@@ -108,7 +109,9 @@ def _other_tests_hint(key: str, given: Mapping[str, Any]) -> str:
 
 
 def _describe_hint(catalogue: Catalogue) -> str:
-    return f"`designkit describe {catalogue.test.name}` lists the keys."
+    design = catalogue.design_name.replace(" ", "")
+    setting = f" design={design}" if design != Fixed.name else ""
+    return f"`designkit describe {catalogue.test.name}{setting}` lists the keys."
 
 
 def _misplaced_key_message(catalogue: Catalogue, key: str, given: Mapping[str, Any]) -> str:

@@ -222,6 +222,7 @@ class Registry:
             remedy = f"For that, write {ways}. {command} shows a whole spec."
         else:
             remedy = near_or_all(choice_name(name), names)
+            remedy += "" if is_typo else " `designkit list WORDS` searches them."
         return InvalidInputError(f"there is no {kind} called {name}. {remedy}", key)
 
     def require(self, name: str) -> None:

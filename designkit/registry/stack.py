@@ -14,10 +14,10 @@ from designkit.contract.abilities import (
 from designkit.contract.effects import effect_of
 from designkit.contract.errors import InvalidInputError, listed
 from designkit.contract.fixed import Fixed
-from designkit.contract.layouts import Arms
+from designkit.contract.layouts import Arms, Clusters
 from designkit.contract.protocols import Design, Test
 from designkit.contract.records import Notice
-from designkit.contract.sizes import Sizes, TwoGroups
+from designkit.contract.sizes import OneGroup, Sizes, TwoGroups
 from designkit.contract.trial import Trial
 
 Layer = tuple[DesignAbilities, Design]
@@ -79,6 +79,8 @@ def layout_of(test: TestAbilities, designs: Sequence[DesignAbilities]) -> Sizes:
         outer = design.sizes.around(sizes)
         if outer is None:
             text = f"{design.name} needs a test of two groups, which {test.name} is not."
+            if isinstance(design.sizes, Clusters) and isinstance(sizes, OneGroup):
+                text += " For a sample of clusters, the survey design takes its design_effect."
             if laid_out_by:
                 text = f"{laid_out_by} and {design.name} each lay out the sizes: they do not stack."
             raise InvalidInputError(text, "design")
