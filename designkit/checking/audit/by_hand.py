@@ -15,6 +15,7 @@ from designkit.checking.audit.conventions import (
 
 Step = Callable[[float], float]
 Reached = dict[str, set[int]]  # the values that each count can have
+_STEPS = ("design_effect", "population", "n_screened")
 _EACH_ROUNDED_UP = Convention("another rounding: each size up to a round number", only_alone=True)
 
 
@@ -32,6 +33,9 @@ def readings(case: AuditCase, calculations: list[Reading]) -> Iterator[Reading]:
     with_two = (each for each in calculations if each.conventions == (Z_IS_TWO,))
     for formula in (Reading((), case.outputs), *with_two):
         if "n_continuous" not in formula.outputs or not case.is_within_reach(formula.outputs):
+            continue
+        is_one_step = not case.dropout and formula.outputs.keys().isdisjoint(_STEPS)
+        if is_one_step and not formula.conventions:  # that is just another rounding
             continue
         for losses, steps in _ways_to_inflate(case).items():
             name = ", ".join(filter(None, ("rounded at each step", formula.name, losses)))

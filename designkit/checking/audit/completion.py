@@ -35,10 +35,12 @@ def completions(scenario: Scenario, *, allocate: bool) -> list[Scenario]:
         for key, raw in values.items()
         if key.startswith(STATED) and key.removeprefix(STATED) not in values
     }
+    only_counts = stated.keys() <= COUNTS  # which never choose the catalogue
 
     def is_complete(extra: dict[str, Any]) -> bool:
         keys = values | extra
-        return not ask(find_catalogue(keys, inherited), keys, inherited).errors
+        own = find_catalogue(keys, inherited) if extra or not only_counts else catalogue
+        return not ask(own, keys, inherited).errors
 
     try:
         catalogue = find_catalogue(stated | values, inherited)

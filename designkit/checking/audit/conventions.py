@@ -99,7 +99,7 @@ def paired_readings(
     yield from double
     near = [each for each in single if case.is_within_reach(each.outputs)]
     same_question = [each for each in near if not each.is_only_possible]
-    own = list(_arithmetic_readings(case))
+    own = list(_arithmetic_readings(case)) if case.dropout else []
     inflated = [each for each in own if each.conventions[0].inflates]
     padded = [each for each in own if each.conventions[0].pads]
     for first, second in (

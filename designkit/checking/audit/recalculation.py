@@ -61,13 +61,22 @@ def _question_at_stated_size(case: AuditCase) -> Change:
 
 def _attempts(cases: Mapping[AuditCase, Changes], together: int) -> Iterator[_Attempt]:
     """Yield each compatible set of ``together`` conventions, with the keys that it changes."""
+    combined: dict[int, Any] = {}  # cases of one model share their conventions
     for case, changes in cases.items():
-        for names in combinations(changes, together):
-            keys = [key for name in names for key in changes[name]]
-            if together == 1 or not (len(keys) > len({*keys}) or any(x.only_alone for x in names)):
-                pairs = (pair for name in names for pair in changes[name].items())
-                with suppress(KeyError, ArithmeticError):  # the scenario lacks what it is made of
-                    yield case, names, {k: x(case.outputs) if callable(x) else x for k, x in pairs}
+        if id(changes) not in combined:
+            combined[id(changes)] = list(_compatible(changes, together))
+        for names, pairs in combined[id(changes)]:
+            with suppress(KeyError, ArithmeticError):  # the scenario lacks what it is made of
+                yield case, names, {k: x(case.outputs) if callable(x) else x for k, x in pairs}
+
+
+def _compatible(changes: Changes, together: int) -> Iterator[tuple[tuple[Convention, ...], Any]]:
+    """Yield each set of conventions that change different keys, with their keys and values."""
+    for names in combinations(changes, together):
+        pairs = [pair for name in names for pair in changes[name].items()]
+        clash = len(pairs) > len(dict(pairs)) or any(each.only_alone for each in names)
+        if together == 1 or not clash:
+            yield names, pairs
 
 
 def _solved(attempts: list[_Attempt]) -> Iterator[tuple[AuditCase, Reading]]:
