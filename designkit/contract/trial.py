@@ -68,7 +68,7 @@ class Trial:
     ended: bool = False  # whether that look is the final analysis
     halved: bool = False  # whether this is one side of a two-sided test, at half of its alpha
     under_null: bool = False  # in a simulation: whether the data come from the null hypothesis
-    simulation: Simulation | None = None  # the runs and the seed for a `SimulatedPower`
+    simulation: Simulation | None = None  # the runs and the seed, if the answer is simulated
     see: Callable[["Trial"], "Trial"] | None = None  # applies the designs that are still to come
 
     def __init__(self, **fields: Any) -> None:

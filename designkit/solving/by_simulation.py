@@ -14,6 +14,7 @@ from designkit.contract.aims import ASSURANCE, CRITERIA, POWER
 from designkit.contract.errors import DesignkitError, InvalidInputError, UnreachableError
 from designkit.contract.records import Notice
 from designkit.numerics.arrays import Array, Columns, take
+from designkit.numerics.rounding import round_up
 from designkit.questions.question import Question
 from designkit.solving import outputs, unknowns
 from designkit.solving.active_rows import ActiveRows
@@ -28,6 +29,7 @@ from designkit.solving.study import Study
 _LEVEL_STREAM = 1
 # A simulated level is doubted if it is this many standard errors, and this factor, above alpha.
 _CLEARLY, _LEVEL_RATIO = 3.0, 1.1
+_FEWEST_MISSES = 5  # runs that are expected to fail at the target
 _IMPRECISE = 0.05  # the standard error of a size, as a share of it
 _FOUND = ("found", "found_se", "unknown_se")  # columns that wait until the outputs are added
 
@@ -41,6 +43,8 @@ def solve(question: Question, active: ActiveRows) -> Study:
     """Solve the rows by simulation, add their outputs and warnings, and return their study."""
     model = active.model
     active.refuse(_refusals(question, model))
+    if question.has_target and model.aim.is_chance:
+        active.refuse([_too_few_runs(active)])
     runs = sum(model.simulation(row).runs for row in _rows(active))
     with counting_runs(2.2 * runs) as advance:
 
@@ -70,6 +74,17 @@ def _refusals(question: Question, model: Model) -> Iterator[Notice]:
     yield Notice(model.aim is CRITERIA, text, "power_by")
     text = "this design searches for its own sizes and rules. Give those, to simulate them."
     yield Notice(question.is_size and catalogue.has_own_search, text, "power_by")
+
+
+def _too_few_runs(active: ActiveRows) -> Notice:
+    """Return the error for a target so near to 0 or 1 that the runs cannot resolve it."""
+    model, target = active.model, active.values[active.model.aim.key]
+    runs = np.array([model.simulation(row).runs for row in _rows(active)])
+    needed = round_up(_FEWEST_MISSES / np.minimum(target, 1 - target))
+    text = "{runs:,} runs are too few to find a target of {target:g}."
+    figures = {"runs": runs, "target": target, "needed": needed}
+    remedy = "Give runs: {needed:.0f} or more."
+    return Notice(runs < needed - 1, text, "runs", figures, remedy=remedy)
 
 
 def _rows(active: ActiveRows) -> list[Columns]:
@@ -238,6 +253,15 @@ def _warnings(
         text = "The simulation fixes the size only to about {share:.0%}, as one standard error."
         remedy = "Four times the runs would halve that."
         yield Notice(share > _IMPRECISE, text, values={"share": share}, kind="doubt", remedy=remedy)
+    if study.abilities.simulated:
+        text = (
+            f"{study.abilities.name} simulates only independent subjects. So the study is drawn at "
+            "its effective sample size, which comes from the design's formula."
+        )
+        yield Notice(np.not_equal(study.seen.variance_factor, 1), text, kind="assumption")
+    if not model.aim.hypotheses:
+        text = f"The simulation gives the {model.aim.label}. The limits shown are the formula's."
+        yield Notice(any(key.endswith("_lower") for key in by_formula), text)
     shown = model.catalogue.shown.chances
     others = [key for key in by_formula if key in shown or key.startswith("power_")]
     source = "the formula" if study.abilities.has_formula else "normal theory"

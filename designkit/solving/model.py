@@ -150,7 +150,7 @@ class Model:
             just_met=self.unknown not in (self.aim.key, sizes.unknown, *sizes.groups),
             optimal=self.optimal,
             halved=self.halved,
-            simulation=self.simulation(values) if self.catalogue.test.simulated else None,
+            simulation=self.simulation(values) if self.is_simulated else None,
             test_decides=not any(design.owns_power for design in designs),
             sequential=any(design.stops_early for design in designs),
         )

@@ -30,7 +30,7 @@ def worked_examples(page):
     """Return the spec, the output and the value of each row of a page's tables."""
     text = (DOCS / page).read_text("utf-8")
     rows = re.findall(r"`(\{.*\})` \| `(\w+)` ([\d.]+) \|", text)
-    assert len(rows) == text.count("{test:") > 0
+    assert len(rows) == text.count("`{test:") > 0
     return [(yaml.safe_load(spec), key, float(value)) for spec, key, value in rows]
 
 

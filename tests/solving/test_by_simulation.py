@@ -273,3 +273,30 @@ def test_a_kept_column_called_seed_stays_the_users_own(write):
     sheet = write("t.csv", "test,delta,sd,power,seed,runs\ntwo-sample,5,12,0.9,A7,3\n")
     (result,) = dk.run(sheet, keep=["seed", "runs"])
     assert (result.kept, result.outputs["n1"]) == ({"seed": "A7", "runs": "3"}, 123)
+
+
+@pytest.mark.parametrize("binding", [False, True])
+def test_the_level_counts_a_futility_rule_only_if_it_binds(binding):
+    keys = SIMULATED | {"design": "group-sequential", "looks": 3, "futility": "ld-pocock"}
+    found = dk.solve(**keys, binding=binding, alternative="greater", runs=40_000).outputs
+    assert found["simulated_alpha"] == pytest.approx(0.05, abs=0.0035)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_first_tooth_is_found(seed):
+    # By enumeration, 27 subjects give 0.816, and no fewer reach 0.8.
+    keys = {"test": "proportion", "p": 0.4, "p0": 0.2, "alternative": "greater", "power": 0.8}
+    assert dk.solve(**keys, power_by="simulation", seed=seed).outputs["n"] == 27
+
+
+def test_a_target_that_the_runs_cannot_resolve_is_refused():
+    (result,) = dk.run(SIMULATED | {"power": 0.9999})
+    assert [fault.key for fault in result.error.faults.values()] == ["runs"]
+
+
+def test_a_study_at_its_effective_size_says_so_and_a_drawn_mixture_assumes_nothing():
+    assert dk.solve(test="rejects-only", shift=0.2, n=99, design="factor-only").warning_kinds == [
+        "assumption"
+    ]
+    keys = {"test": "drawn-only", "shift": 2, "n_per_group": 15, "runs": 500}
+    assert dk.solve(**keys, design="non-adherence", non_adherence=0.4).warning_kinds == []

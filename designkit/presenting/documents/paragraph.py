@@ -375,7 +375,11 @@ class _Writer:
         if not self.model.is_simulated:
             yield f"The {computed} is computed from {method}." if method else ""
         elif not self.is_grid:
-            yield f"The {computed} is estimated by applying that analysis to {method}."
+            study = self.solution.study
+            if study.abilities.simulated and study.seen.variance_factor != 1:
+                yield f"The {computed} is estimated from {method}, of independent subjects."
+            else:
+                yield f"The {computed} is estimated by applying that analysis to {method}."
             yield from monte_carlo.method_sentences(self.solution)
         else:
             runs, seed = self.model.simulation(self.solution.values)

@@ -105,6 +105,7 @@ class Runner:
         simulate = abilities.simulate
         if simulate is None:
             return None
+        trial = trial.but(under_null=self.under_null)
         return simulate(design, self.planned.test, self.truth.test, trial, self.rng, runs)
 
     def _decide(self, z_at: Callable[[Array], Statistic]) -> Array:

@@ -24,6 +24,8 @@ _SLOPE_ERROR = 0.3  # of the expected slope, as a share of it
 _CURVATURE = 0.3  # at a distance d from the fitted point, the line is off by this times d squared
 _LONGEST_MOVE = 1.5  # between batches, in probits
 _CLEARLY = 3.0  # standard errors
+_NEGLIGIBLE = 1e-3  # of a probit
+_TOOTH, _MOST_TEETH = 0.25, 15  # the height of a jump in probit power, and the sizes to try
 _ENOUGH = 0.95  # of the runs
 
 
@@ -152,7 +154,7 @@ class _Search:
         fit = self.fit(x)
         if self.is_beyond_limits(x, fit):
             return None
-        if fit.runs < _ENOUGH * self.runs:
+        if fit.runs < _ENOUGH * self.runs or (fit.gap < -_NEGLIGIBLE and x < self.axis.high):
             return x
         if self.axis.whole and x > self.axis.low and self.is_valid(x - 1):
             below = self.fit(x - 1)
@@ -193,7 +195,7 @@ class _Search:
             fit.gap < 0 or not self.axis.whole
         )
         root = root if root > self.axis.low else math.nan
-        return Found(x, root, error, self.fitted(fit), is_off or fit.gap < -1e-3)
+        return Found(x, root, error, self.fitted(fit), is_off or fit.gap < -_NEGLIGIBLE)
 
     def fitted(self, fit: _Fit) -> Estimate:
         """Return the fitted value of the aim, and its standard error."""
@@ -216,6 +218,22 @@ class _Search:
             x = self.axis.rounded(moved)
         return found._replace(value=x, achieved=achieved, at_limit=True)
 
+    def on_first_tooth(self, found: Found) -> Found:
+        """Return any smaller whole value nearby at which power jumps clearly above the target."""
+        if not self.axis.whole:
+            return found
+        goal, error = self.probit(float(self.target)), math.sqrt(self.variance / self.runs)
+        for x in (found.value - np.arange(1, _MOST_TEETH + 1)).tolist():
+            if x < self.axis.low or self.fit(x).gap < -_TOOTH or not self.is_valid(x):
+                break
+            values = self.axis.values_at(x)
+            pilot = self.simulator.estimate(values, max(self.runs // 10, 1), _FIRST_STREAM)
+            if self.probit(pilot.value) >= goal - _CLEARLY * error:
+                achieved = self.simulator.estimate(values, self.runs)
+                if self.probit(achieved.value) > goal + 2 * error:
+                    found = found._replace(value=x, achieved=achieved)
+        return found
+
 
 def find_by_simulation(simulator: Simulator, axis: Axis, runs: int) -> Found:
     """Find the least value on the axis at which the simulated study reaches its target.
@@ -234,7 +252,10 @@ def find_by_simulation(simulator: Simulator, axis: Axis, runs: int) -> Found:
     is_jagged = model.catalogue.test.simulated or simulator.may_be_jagged(
         axis.values_at(found.value)
     )
-    return search.confirmed(found) if is_jagged and not found.at_limit else found
+    if not is_jagged or found.at_limit:
+        return found
+    found = search.confirmed(found)
+    return found if model.catalogue.test.simulated else search.on_first_tooth(found)
 
 
 def _probit(probability: Array) -> float:

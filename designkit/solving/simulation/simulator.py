@@ -91,7 +91,13 @@ class Simulator:
         rate = runner.rate(runs, self.advance) if runs else None
         if rate is None:
             title = self.model.catalogue.title.rstrip(",")
-            raise NotDrawnError(f"the data of {title} cannot be drawn with these keys.")
+            text = f"the data of {title} cannot be drawn with these keys."
+            if self.model.conditional:
+                text += (
+                    " The subjects so far are rebuilt from the observed and the planned values, "
+                    "and any given standard error must be within 10% of theirs."
+                )
+            raise NotDrawnError(text)
         self._refuse_trust(runner)
         return Estimate(rate.share, rate.standard_error)
 

@@ -79,7 +79,7 @@ class NonAdherence(protocols.ChangesSample, protocols.DescribedDesign):
         elif dk.abilities(test).takes_mixtures(test):
             could_matter = (self.effect_left < 0.97) & (self.dilution == "lachin")
             yield dk.Notice(could_matter, "", sharper={"dilution": "mixture"})
-        else:
+        elif not trial.simulation or dk.abilities(test).simulated:  # else the mixture is drawn
             text = f"Non-adherence is taken to leave the variances of {test.name} as they are."
             yield dk.Notice(self.effect_left < 1, text, kind="assumption")
 

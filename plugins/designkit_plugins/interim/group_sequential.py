@@ -293,7 +293,7 @@ class GroupSequential(
         self, test: dk.Test, trial: Trial, z_at: Callable[[Array], Array]
     ) -> Array:
         """Return whether each simulated trial rejects, given its z at any fractions by ``z_at``."""
-        bounds = self._fit(test, trial).groups[0][1]
+        bounds = self._fit(test, trial).groups[0][1].as_simulated(under_null=trial.under_null)
         z = z_at(np.array(bounds.plan.shares)) * benefit_side(test, trial)
         return rejections(bounds, z, harm_counts=trial.under_null or not bounds.plan.changes_side)
 

@@ -15,6 +15,7 @@ from designkit_plugins.interim.conditional import delta_method, enumeration
 from designkit_plugins.interim.conditional.final_t import conditional_power_of_t
 from designkit_plugins.interim.conditional.forecast import Forecaster, FutureZ
 from designkit_plugins.interim.conditional.keys import SE
+from designkit_plugins.interim.conditional.simulation import SAME_ANALYSIS
 
 # The variance of the future counts above which normal theory is within about 0.02 of enumeration:
 # for one proportion, for two, for the cells of pairs, and for the log-rank score. They were fitted
@@ -120,7 +121,11 @@ def _count_doubts(
             "The counts to come have a variance of only {variance:.3g}, so this may be off by "
             "over 0.02."
         )
-        yield dk.Notice(few & ~countable, text, values={"variance": variance}, kind="doubt")
+        # No simulation settles this if the standard error is that of another analysis.
+        is_other = np.abs(np.log(data.count_error_ratio(trial))) > np.log(SAME_ANALYSIS)
+        for where, key in ((~is_other, None), (is_other, SE)):
+            figures = {"variance": variance}
+            yield dk.Notice(few & ~countable & where, text, key, figures, kind="doubt")
     text = "Allowing for the variance of the counts to come"
     yield dk.Notice.about_conditional_power(power, better, text, where=np.isnan(exact))
 

@@ -25,7 +25,7 @@ from designkit_plugins.interim.shared.effects import effect_of
 
 # A standard error that is further than this factor from that of the rebuilt subjects comes from an
 # analysis that cannot be drawn, such as one with covariates.
-_SAME_ANALYSIS = 1.1
+SAME_ANALYSIS = 1.1
 _POSTERIOR_DRAWS = 64  # in each block of runs
 
 
@@ -47,7 +47,7 @@ def simulate_later_z(
         return None
     if test.standard_error is not None and not test.has_constant_variance:
         ratio = float(test.standard_error / found.standard_error)
-        if not 1 / _SAME_ANALYSIS < ratio < _SAME_ANALYSIS:
+        if not 1 / SAME_ANALYSIS < ratio < SAME_ANALYSIS:
             return None
         found = found.with_error_ratio(ratio)
     if not test.is_weighted:

@@ -182,4 +182,5 @@ class ExactDesign:
         if counts is None:
             return None
         turned = favourable(counts, rule.sizes, self._side[0])
+        bounds = bounds.as_simulated(under_null=self.trial.under_null)
         return rejections(bounds, turned, rule.sizes, self._shares[0, 0])

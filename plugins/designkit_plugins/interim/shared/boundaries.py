@@ -28,6 +28,12 @@ class Boundaries:
     fitted_drift: float  # the drift at which beta was spent; NaN without beta spending
     _drifts: dict[float, float] = attrs.field(factory=dict, init=False)
 
+    def as_simulated(self, *, under_null: bool) -> "Boundaries":
+        """Return the boundaries that a simulation obeys. The level counts only binding futility."""
+        if self.plan.binding or not under_null:
+            return self
+        return attrs.evolve(self, futility=np.full_like(self.futility, -np.inf))
+
     @cached_property
     def walk(self) -> Walk:
         """The boundaries as a `Walk`. In a two-sided plan, those for harm mirror efficacy."""
