@@ -50,3 +50,29 @@ def test_exact_looks_need_events_that_are_nearly_sure():
     with pytest.raises(dk.InvalidInputError, match=r"^hazards2: "):
         outputs(keys, power=0.9)
     assert outputs(keys, follow_up=None, events=35, n_total=4000)["power"] > 0.8
+
+
+def cox_standard_errors(hazards, followed, rng, runs=1500):
+    """Fit a Cox model to simulated subjects, of whom the first half are in group 1."""
+    times = rng.exponential(1 / hazards, (runs, hazards.size))
+    order = np.argsort(-times, axis=1)
+    died, treated = np.take_along_axis(times, order, axis=1) < followed, order < hazards.size / 2
+    first, second = np.cumsum(treated, axis=1), np.cumsum(~treated, axis=1)
+    estimate = np.zeros((runs, 1))
+    for _ in range(8):
+        share = first * np.exp(estimate) / (first * np.exp(estimate) + second)
+        information = (died * share * (1 - share)).sum(axis=1, keepdims=True)
+        estimate += (died * (treated - share)).sum(axis=1, keepdims=True) / information
+    return information**-0.5
+
+
+@pytest.mark.parametrize(
+    ("ratio", "each", "followed"), [(0.6, 20, 30), (0.5, 30, 30), (0.4, 60, 0.8)]
+)
+def test_the_doubt_about_a_width_gives_that_of_a_cox_model(ratio, each, followed):
+    keys = {"test": "log-rank", "method": "freedman", "hazard2": 1, "hazard_ratio": ratio}
+    keys |= {"accrual_time": 0, "follow_up": followed, "n_per_group": each}
+    result = dk.solve(**keys, solve="error_factor")
+    (factor,) = (x.figures["factor"] for x in result.notices if "factor" in x.figures)
+    errors = cox_standard_errors(np.repeat([ratio, 1], each), followed, np.random.default_rng(0))
+    assert np.log(factor) / 1.96 == pytest.approx(np.sqrt(np.mean(errors**2)), rel=0.02)

@@ -326,15 +326,28 @@ class LogRank(
         return trial.events * trial.ratio / (1 + trial.ratio) ** 2
 
     def cox_information(self, trial: Trial) -> Array:
-        """Return a Cox model's information at the true hazard ratio.
-
-        Without the survival curves, events are taken to be rare.
-        """
-        if not self.has_curves:
-            share = share_at(self.ratio, trial.ratio)
-            return trial.events * share * (1 - share)
+        """Return a Cox model's information at the true hazard ratio, in a large trial."""
         score = self.score(trial, self.ratio)
         return trial.events * score.variance / score.events
+
+    def _cox_variance(self, trial: Trial) -> Array:
+        """Return the mean of a Cox model's estimated variance of the log hazard ratio.
+
+        It allows for small risk sets, and for chance in the split of the events: that raises the
+        mean of 1 / d1 + 1 / d2. Where the subjects are unknown, events are taken to be rare.
+        """
+        if trial.sample.subjects_known:
+            date = None
+            if not self.has_curves:
+                model = self.model()
+                date = np.fmin(_date_of_events(model, trial, trial.sample.events), _far_date(model))
+            score, (first, second) = self.score(trial, self.ratio, date), trial.sample.groups
+            balance = score.variance_among((first.subjects, second.subjects)) / score.events
+        else:
+            share = share_at(self.ratio, trial.ratio)
+            balance = share * (1 - share)
+        information = trial.events * balance
+        return (1 + (1 - 3 * balance) / information) / information
 
     def observed_statistic(self, trial: Trial, effect: Array) -> Array:
         """Return the z statistic for this observed hazard ratio, or NaN for a weighted test."""
@@ -550,10 +563,11 @@ class LogRank(
         text = "The normal approximation is doubtful with {count:.0f} events."
         yield dk.Notice.about_count(np.asarray(trial.sample.events), "ranked-events", text)
         if not aims_at_power(trial):
-            ratio = np.sqrt(self.information(trial) / self.cox_information(trial))
-            factor = np.exp(trial.critical_z / np.sqrt(self.cox_information(trial)))
-            reason = "The events split" if self.has_curves else "Rare events would split"
-            reason += " unevenly, so a Cox model's error factor is about {factor:.3g}."
+            se = np.sqrt(self._cox_variance(trial))
+            ratio, factor = se * np.sqrt(self.information(trial)), np.exp(trial.critical_z * se)
+            reason = "The events split unevenly or are few"
+            reason = reason if trial.sample.subjects_known else "Rare events would split unevenly"
+            reason += ", so a Cox model's error factor is about {factor:.3g}."
             yield dk.Notice.about_width(
                 ratio, reason, values={"factor": factor}, instead=[{"method": "integral"}]
             )

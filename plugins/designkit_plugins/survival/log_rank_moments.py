@@ -42,6 +42,19 @@ class LogRankScore:
         self.variance = rule.integral(weight**2 * p * (1 - p) * sum(events))
         self.events = rule.integral(events[0] + events[1])
 
+    def variance_among(self, sizes: tuple[Numbers, Numbers]) -> Array:
+        """Return the expected ``variance`` in groups of these sizes, to second order.
+
+        It is less than in a large trial, since chance unbalances a risk set that has become small.
+        """
+        rule, _, events, weight, p = self._at_nodes
+        squared_cvs = sum(
+            (1 / np.maximum(survival * followed, 1e-100) - 1) / np.asarray(size)[..., None]
+            for survival, followed, size in zip(rule.survivals, rule.followed, sizes, strict=True)
+        )
+        balance = p * (1 - p)
+        return rule.integral(weight**2 * sum(events) * balance / (1 + balance * squared_cvs))
+
     def sd_of_z(self) -> Array:
         """Return the SD of the score's z under the alternative, at a fixed number of events.
 
