@@ -98,16 +98,17 @@ class Events(TwoGroups):
         sample = super().sample(values, test)
         expected = with_expected_events(sample, test)
         if "events" in values:
-            if expected is not None:
+            if expected is not None and not getattr(test, "assumes_follow_up", False):
                 text = "with the subjects, this settles the follow-up. Drop one of the three."
                 raise InvalidInputError(text, "events")
             return sample.with_events(values["events"])._replace(
                 counts={"events": values["events"]}
             )
         if expected is None:
+            missing = getattr(test, "missing_timeline", "the survival and the length of follow-up")
             raise InvalidInputError(
-                "subjects say nothing of power without their chance of an event. Add the "
-                "survival and the length of follow-up, or give events at a set ratio."
+                f"subjects say nothing of power without their chance of an event. Add {missing}, "
+                "or give events at a set ratio."
             )
         return expected
 
