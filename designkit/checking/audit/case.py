@@ -55,7 +55,8 @@ class AuditCase:
     @cached_property
     def counts(self) -> Claims:
         """The claims that count subjects, clusters or events."""
-        return {k: x for k, x in self.claims.items() if is_count(k, self.solution.catalogue)}
+        single = {key: x for key, x in self.claims.items() if not isinstance(x.value, list)}
+        return {key: x for key, x in single.items() if is_count(key, self.solution.catalogue)}
 
     @cached_property
     def solved_keys(self) -> list[str]:

@@ -191,6 +191,9 @@ def _size_changes(case: AuditCase, counts: Counts) -> list[Change]:
         case.solution.result.inputs,
     )
     sizes, key = catalogue.sizes, next(iter(counts))
+    listed = next((x for x in catalogue.size_keys if isinstance(inputs.get(x), list)), None)
+    if listed and key in _SUBJECTS:  # groups that are given as a list keep their proportions
+        return [{listed: [x * counts[key] // case.computed(key) for x in inputs[listed]]}]
     gives_clusters = not solution.question.is_size and inputs.keys().isdisjoint(_SUBJECTS)
     if key in _SUBJECTS and isinstance(sizes, Clusters) and gives_clusters:
         size = next((x for x in sizes.size if x == solution.result.solved), sizes.size[-1])
