@@ -56,9 +56,10 @@ _SYNONYMS = {
 # These need another aim or a design, to which the next error then leads.
 _SYNONYMS_ELSEWHERE = {
     "margin_of_error precision absolute_precision": "half_width",
-    "relative_precision": "relative_half_width",
+    "relative_precision relative_error": "relative_half_width",
     "interim_analyses interims analyses": "looks",
     "confidence_level ci_level": "confidence",
+    "group_sizes": "n_by_group",
     "deff": "design_effect",
     "population_size": "population",
     "intracluster_correlation intraclass_correlation": "icc",

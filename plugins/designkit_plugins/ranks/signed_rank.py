@@ -60,7 +60,7 @@ class _Differences(BuiltinTest, OwnStatistic):
     @property
     def _as_t_mean(self) -> TMean:
         """The t test with the same keys, which derives the difference and its SD from any form."""
-        shared = {*dk.abilities(self).fields} & {*dk.abilities(TMean).fields}
+        shared = {*dk.abilities(type(self)).fields} & {*dk.abilities(TMean).fields}
         return TMean(**{key: getattr(self, key) for key in shared})
 
     @property
