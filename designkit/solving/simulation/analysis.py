@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import ndtri, stdtr
 
 from designkit.contract.cohort import Cohort, Scores
+from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array, Numbers
 from designkit.solving.simulation.subjects import Data
 from designkit.solving.study import Study
@@ -53,7 +54,7 @@ def estimate(
     first, outcomes, present = cohort.arm == pair[0], data.outcomes, cohort.present
     if abilities.data_at_look:
         outcomes, present = abilities.data_at_look(
-            study.test, outcomes, first, present, share, study.trial
+            study.test, outcomes, first, present, share, _planned_for(study, pair)
         )
     scores = abilities.score_subjects(study.test, outcomes, first, present, null)
     others = [cohort.arm == arm for arm in arms if arm not in pair]
@@ -62,6 +63,19 @@ def estimate(
     centre = np.nanmean(found.value) if scale != 1 else 0.0
     value = centre + scale * (found.value - centre)
     return Estimate(value / scores.slope, scale * found.standard_error / scores.slope, found.df)
+
+
+def _planned_for(study: Study, pair: tuple[int, int]) -> Trial:
+    """Return the trial with the events that this pair of arms has at the final analysis.
+
+    The planned events are those of one treatment and the control. Two treatments have their own.
+    """
+    trial, sample = study.trial, study.trial.sample
+    if 0 in pair or sample.events is None:
+        return trial
+    treated, control = sample.groups
+    other = control.times(treated.subjects / control.subjects)  # it has the control's outcomes
+    return trial.but(sample=sample.with_groups(treated, other))
 
 
 class _Arms(NamedTuple):
@@ -95,9 +109,9 @@ def _compare_arms(study: Study, data: Data, arms: _Arms, scores: Scores) -> Esti
     if test_error is not None and not randomised:
         # The test's own error, times the design effect that this run shows.
         independent = sum(_variance_of_mean(scores.values, each) for each in groups)
-        return Estimate(
-            fit.estimate, test_error * np.sqrt(fit.terms.sum(axis=1) / independent), None
-        )
+        varies = independent > 1e-12 * test_error**2  # equal outcomes show no design effect
+        shown = np.where(varies, fit.terms.sum(axis=1) / np.where(varies, independent, 1), 1)
+        return Estimate(fit.estimate, test_error * np.sqrt(shown), None)
     if cohort.strata is not None:
         return _stratified_estimate(data, arms, scores.values, fit)
     units = (fit.weights > 0).sum(axis=1) / (fit.weights.shape[1] // _unit_starts(cohort).size)

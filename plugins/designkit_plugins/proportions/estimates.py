@@ -156,6 +156,10 @@ class ProportionEstimate(BuiltinTest):
         true_positive, false_positive = self.positive_rates
         return false_positive + self.p * (true_positive - false_positive)
 
+    def outcome_share(self, trial: Trial) -> Array:
+        """Return the expected share of positive results, which covariates are fitted to."""
+        return self.apparent_prevalence
+
     def _rogan_gladen(self, apparent_prevalence: Array) -> Array:
         """Return the true prevalence that an apparent one implies (Rogan and Gladen 1978)."""
         true_positive, false_positive = self.positive_rates
