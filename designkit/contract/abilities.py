@@ -99,6 +99,7 @@ class TestAbilities(
 
     sizes: Sizes
     margins: bool | tuple[float, float]
+    added_margins: bool  # whether the test gained its margins after a release
     has_alpha: bool  # false where a rule of the test's own decides, with no significance level
     outcome_kind: str
     counts_everyone: bool  # false where others take part besides those whom the size counts
@@ -235,6 +236,7 @@ def _test_abilities(declared: type) -> TestAbilities:
         members=members,
         sizes=read.value("sizes", OneGroup()),
         margins=read.value("margins", False),
+        added_margins=read.value("added_margins") is True,
         has_alpha=read.value("has_alpha", True) not in (False, None),
         outcome_kind=read.of_type("outcome_kind", str) or "other",
         counts_everyone=read.value("counts_everyone") is not False,

@@ -5,6 +5,7 @@ from itertools import product
 from pathlib import PurePath
 from typing import Any
 
+from designkit.contract.common_keys import MARGIN_KEYS
 from designkit.contract.errors import DesignkitError, nearest
 from designkit.contract.values import Unreadable, read_text, read_value
 from designkit.questions.scenario import Origin, Scenario, unreadable
@@ -135,8 +136,9 @@ def _reserve_keys_of_other_plugins(top: YamlMapping, scenarios: list[YamlMapping
         key
         for _, catalogues in found
         for catalogue in catalogues
-        for key, parameter in catalogue.own.items()
-        if key in top and not parameter.added and not catalogue.owners[key].aim
+        for key, parameter in catalogue.parameters.items()
+        if key in top and not parameter.added
+        if key in MARGIN_KEYS or (key in catalogue.own and not catalogue.owners[key].aim)
     }
     for own, catalogues in found:
         for key, catalogue in product(reserved - own.keys(), catalogues):

@@ -184,6 +184,8 @@ def _merge_keys(
         raise InvalidInputError(text, "design")
     parameters = {key: owner.parameters[key] for key, owner in owners.items()}
     parameters |= {p.name: p for p in core if p.name not in owners}
+    for key in parameters.keys() & common_keys.MARGIN_KEYS if test.added_margins else ():
+        parameters[key] = attrs.evolve(parameters[key], added="reused")
     for change in protocol_keys.relative_change_keys(test):
         if parameters.setdefault(change.name, change) is change:
             owners[change.name] = test

@@ -1,5 +1,7 @@
 """The margin of `rank-sum`, and the forms that `signed-rank` shares with `t-mean`."""
 
+import json
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -34,6 +36,16 @@ def test_a_margin_moves_the_boundaries_of_a_sequential_design_by_itself():
     assert shifted["power"] == pytest.approx(plain["power"])
     as_shifts = 5 * np.sqrt(2) * stats.norm.ppf(plain["effect_efficacy"])
     assert shifted["effect_efficacy"] == pytest.approx(as_shifts - 1, abs=1e-6)
+
+
+@pytest.mark.parametrize(("other", "delta"), [("two-sample", 2), ("rank-sum", 3)])
+def test_a_margin_is_inherited_unless_another_test_has_always_taken_it(tmp_path, other, delta):
+    shared = {"alternative": "greater", "sd": 5, "power": 0.8}
+    scenarios = [{"test": "rank-sum"}, {"test": other}]
+    path = tmp_path / "spec.yaml"
+    path.write_text(json.dumps(shared | {"margin": -1, "delta": 2, "scenarios": scenarios}))
+    expected = outputs(shared, test="rank-sum", delta=delta)["n_total"]
+    assert dk.run(path)[0].outputs["n_total"] == expected
 
 
 def test_a_probability_has_no_units_for_a_margin():

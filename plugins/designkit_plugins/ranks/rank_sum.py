@@ -75,6 +75,7 @@ class RankSum(BuiltinTest, OwnStatistic):
     outcome_kind = "categorical"
     takes_mixtures = True
     margins = True
+    added_margins = True
     forms = ("p_superior", "delta sd", "effect_size")
     identities = (
         identities.STANDARDISED,
