@@ -418,7 +418,7 @@ def losses_in_words(solution: Solution) -> str:
 def is_margin_of_error(solution: Solution) -> bool:
     """Return whether the aim is a half-width, in a study that calls it a margin of error."""
     aim = solution.model.aim
-    return terms(solution).of_margins and aim.falls and aim.above == 0
+    return terms(solution).of_margins and aim.falls and aim.above == 0 and aim.unit == "outcome"
 
 
 def is_in_percentage_points(solution: Solution) -> bool:

@@ -10,7 +10,7 @@ from designkit.contract.abilities import TestAbilities
 from designkit.contract.errors import InvalidInputError
 from designkit.contract.parameters import InsteadOf, Parameter
 from designkit.contract.protocol_keys import relative_change_keys
-from designkit.contract.sizes import OneGroup, TwoGroups
+from designkit.contract.sizes import OneGroup, SeveralGroups, TwoGroups
 from designkit.registry.forms import Forms
 
 _ALTERNATIVES = (*common_keys.ALTERNATIVES, "equivalence", "non-inferiority")
@@ -80,7 +80,7 @@ def check_same_subjects(key: str, first: TestAbilities, other: TestAbilities) ->
     """Refuse a further outcome's test that has no formula for power, or has other groups."""
     if other.achieved is None or other.aim or other.conditional or not other.has_formula:
         raise InvalidInputError(f"{other.name} has no formula for the power of a whole study.", key)
-    kinds = (OneGroup, TwoGroups)
+    kinds = (OneGroup, TwoGroups, SeveralGroups)
     same = type(first.sizes) is type(other.sizes) or any(
         isinstance(first.sizes, kind) and isinstance(other.sizes, kind) for kind in kinds
     )

@@ -62,7 +62,7 @@ def solve_as_columns(block: TableBlock) -> Iterator[BlockGroup]:
         if column.dtype != pl.Float64:
             plain &= ~column.str.contains("%").fill_null(False).to_numpy()
     numeric_keys = set(numeric.values())
-    choice_keys = by_key.keys() - (texts.keys() - {STILL_EXAMPLES}) - numeric_keys
+    choice_keys = by_key.keys() - (texts.keys() - {STILL_EXAMPLES, "unit"}) - numeric_keys
     grouping = [
         (x if key in choice_keys else x.is_null()).alias(f"k{i}")
         for i, (key, x) in enumerate(by_key.items())

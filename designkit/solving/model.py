@@ -147,7 +147,8 @@ class Model:
             target=None if self.aim is ASSURANCE else scalars.get(self.aim.key),
             solved=self._solved_key,
             aim=self.aim.key,
-            just_met=self.unknown not in (self.aim.key, sizes.unknown, *sizes.groups),
+            just_met=self.unknown not in (self.aim.key, sizes.unknown, *sizes.groups)
+            and not (self.is_simulated or self.catalogue.test.sawtoothed(test)),
             optimal=self.optimal,
             halved=self.halved,
             simulation=self.simulation(values) if self.is_simulated else None,

@@ -3,7 +3,7 @@
 Scenarios that ask the same question are solved together, wherever they came from.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from typing import Any
 
@@ -17,6 +17,7 @@ from designkit.questions.scenario import Origin, Scenario
 from designkit.registry.catalogue import vocabulary
 from designkit.registry.stack import design_names
 from designkit.solving.engine import read_inputs, solve_columns
+from designkit.solving.redundant_keys import with_any_governing_key
 from designkit.solving.result_columns import ResultColumns, plain_list
 from designkit.solving.results import Result, RowNotice
 
@@ -27,7 +28,7 @@ def solve_scenarios(scenarios: Sequence[Scenario]) -> list[Result]:
     for indices, question in by_question(scenarios):
         members = [scenarios[index] for index in indices]
         if isinstance(question, Question):
-            solved = _solve_together(question, members)
+            solved: Iterable[Result] = with_any_governing_key(question, members, _solve_together)
         else:
             solved = (_result_without_question(scenario, question) for scenario in members)
         for index, result in zip(indices, solved, strict=True):

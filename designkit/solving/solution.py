@@ -15,12 +15,10 @@ from designkit.questions.grouping import by_question
 from designkit.questions.question import Question
 from designkit.questions.scenario import Origin, Scenario
 from designkit.registry.catalogue import Catalogue
-from designkit.solving import remarks
-from designkit.solving.active_rows import by_index
 from designkit.solving.assurance import at_medians
 from designkit.solving.engine import SIDE, model_of
 from designkit.solving.model import Model
-from designkit.solving.results import Result, RowNotice
+from designkit.solving.results import Result
 from designkit.solving.scenarios import solve_scenarios
 from designkit.solving.study import Study
 
@@ -151,13 +149,3 @@ class Solution:
             if allowed.any():
                 found[allowed] = self.model.achieved(take(values, allowed))
         return found
-
-    def notices_at(self, values: Columns) -> list[RowNotice]:
-        """Return the warnings that the same question has at other values, such as a stated size."""
-        model = self.model.by_formula
-        with np.errstate(all="ignore"):
-            outputs = {model.aim.key: model.achieved(values)}
-            notices = remarks.all_warnings(
-                self.question, model, model.study(values), values, outputs
-            )
-            return [own for notice in notices for _, own in by_index(notice, model, values)]

@@ -148,7 +148,8 @@ def _key_error(
     """Return the error of a row for which the search found no value of the unknown."""
     model, key, row = active.model, question.unknown, take(active.values, [index])
     if not np.isnan(found.nearest_power[index]):
-        return UnreachableError(unreachable.no_value(model, row, key, found, index))
+        text = unreachable.no_value(model, row, key, found, index)
+        return UnreachableError(f"{text} {question.why_unknown}".rstrip())
     typical = float(question.catalogue.parameters[key].typical())
     for value in (typical, 0.9 * typical):  # the first may be the one value that passes
         for notice in model.errors(row | {key: np.array([value])}):

@@ -264,3 +264,8 @@ def test_a_proportion_of_zero():
     )
     exact = outputs(test="proportion", p=0, interval="exact", n=30, solve="half_width")
     assert exact["interval_upper"] == pytest.approx(1 - 0.025 ** (1 / 30))
+
+
+def test_a_rounded_difference_beside_a_reduction_is_accepted():
+    found = dk.solve(test="two-proportions", power=0.8, p2="35%", reduction="15%", delta="-5%")
+    assert found.outputs["risk_ratio"] == pytest.approx(0.85)

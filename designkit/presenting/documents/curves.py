@@ -143,8 +143,8 @@ def values_along(solution: Solution, axis: str, x: Array) -> Columns:
 
 def _without(solution: Solution, values: Columns, keys: set[str]) -> Columns:
     """Drop these keys, and any alternative key that gives one of them, as `n_enrolled` does."""
-    replaced = solution.question.alternative_keys
-    return {key: x for key, x in values.items() if replaced.get(key, key) not in keys}
+    replaced = solution.question.reworded
+    return {key: x for key, x in values.items() if (replaced.get(key) or key) not in keys}
 
 
 def assurance_curves(solution: Solution, values: Columns) -> dict[str, Array]:

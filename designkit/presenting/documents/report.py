@@ -264,7 +264,7 @@ def _stated_cell(solution: Solution, results: list[Result]) -> str:
     value = _output_range(results, key, partial(wording.aim_value, solution))
     verdicts = dict.fromkeys(x.outputs["adequacy"] for x in results if "adequacy" in x.outputs)
     verdict = " or ".join(adequacy.VERDICTS[each] for each in verdicts)
-    doubted = [x.outputs["adequacy_in_doubt"] for x in results if "power_in_doubt" in x.outputs]
+    doubted = [x.outputs["adequacy_in_doubt"] for x in results if "adequacy_in_doubt" in x.outputs]
     if doubted:
         real = adequacy.VERDICTS[doubted[0]]
         verdict += f" by the {adequacy.source_of(result)}, but {real} in the real analysis"

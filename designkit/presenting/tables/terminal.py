@@ -100,7 +100,7 @@ def _single_result(result: Result) -> Iterator[str]:
         "Also": pairs((key, text_of(key)) for key in rest),
         "Kept": pairs((key, figure(value, 15)) for key, value in (result.kept or {}).items()),
     }
-    lines = [*_hypotheses(solution), _method(solution), *_inputs(result)]
+    lines = [*_hypotheses(solution), _method(solution), *input_lines(result)]
     yield "\n".join([*lines, *(labelled(label, text) for label, text in lists.items() if text)])
     for _, table in layout.own_tables(solution):
         yield from tabulated(table, widest=44)
@@ -159,7 +159,7 @@ def _method(solution: Solution) -> str:
     return labelled("Method", one_line(f"{words.analysis.name}{within}{source}"))
 
 
-def _inputs(result: Result, leave: Sequence[str] = ()) -> Iterator[str]:
+def input_lines(result: Result, leave: Sequence[str] = ()) -> Iterator[str]:
     """Yield the lines of the given inputs and the defaults, without the keys to ``leave`` out."""
     keys = [key for key in layout.settings(result) if key in result.inputs and key not in leave]
     for label, is_default in (("Given", False), ("Defaults", True)):
@@ -181,11 +181,11 @@ def _table_of_results(group: list[Result], view: View) -> Iterator[str]:
         yield from tabulated(layout.grid_table(group, shown))
     if absent := [key for key in view.shown if key not in shown]:
         yield labelled("Warning", one_line(f"There is no output {listed(absent, 'or')} here."))
-    shared = _inputs(solved[0], layout.differing_keys(solved) + varying)
-    yield "\n".join([*_shared_wording(solved), *shared])
+    shared = input_lines(solved[0], layout.differing_keys(solved) + varying)
+    yield "\n".join([*shared_wording(solved), *shared])
 
 
-def _shared_wording(solved: list[Result]) -> Iterator[str]:
+def shared_wording(solved: list[Result]) -> Iterator[str]:
     """Yield the lines of the hypotheses and the method, if they are the same for every row."""
     if len({(result.test, result.design) for result in solved}) > 1:
         return

@@ -7,7 +7,7 @@ from designkit.contract.figures import figure
 from designkit.presenting import adequacy
 from designkit.presenting.tables import layout
 from designkit.presenting.tables.safety import one_line
-from designkit.presenting.tables.terminal import View, _inputs, _shared_wording, sections
+from designkit.presenting.tables.terminal import View, input_lines, sections, shared_wording
 from designkit.presenting.tables.text import labelled, pairs, tabulated
 from designkit.presenting.wording import sentence
 from designkit.solving.results import Result
@@ -89,8 +89,8 @@ def _audited(result: Result) -> Iterator[str]:
     keys = dict.fromkeys([*claims, "n1_enrolled", "n_enrolled"])
     if shown := pairs((key, layout.output_text(result, key)) for key in keys if key in outputs):
         yield labelled("Computed", shown)
-    yield from _shared_wording([result])
-    yield from _inputs(result, _stated_keys(result))
+    yield from shared_wording([result])
+    yield from input_lines(result, _stated_keys(result))
 
 
 def _stated_keys(result: Result) -> list[str]:
@@ -115,8 +115,8 @@ def _audit_blocks(group: list[Result]) -> Iterator[str]:
         yield "\n".join(_conventions(group))
         differing = layout.differing_keys(judged) + layout.varying_keys(group)
         shared = [
-            *_shared_wording(judged),
-            *_inputs(judged[0], differing + _stated_keys(judged[0])),
+            *shared_wording(judged),
+            *input_lines(judged[0], differing + _stated_keys(judged[0])),
         ]
         yield "\n".join(shared)
 

@@ -59,3 +59,7 @@
   spec: {test: two-proportions, p1: 0.1, p2: 0.01, half_width: 0.05, confidence: 0.9}
   expect: {n_per_group: 109, half_width: 0.0498}
   tolerance: {half_width: 0.0005}
+- source: Stata
+  spec: {test: proportion, p: 0.4, n: 100, interval: agresti-coull, solve: half_width}
+  expect: {half_width: 0.09437}
+  tolerance: {half_width: 1.0e-05}
