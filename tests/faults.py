@@ -128,7 +128,7 @@ def false_remedies(keys):
     first = attempt(keys)
     for message in str(first).split("\n") if is_refused(first) else first.warnings:
         for change in remedies_in(message, keys):
-            after = attempt(keys | change)
+            after = attempt(keys | change | ({"runs": 100} if "power_by" in change else {}))
             said = str(after).split("\n") if is_refused(after) else []
             # A spelling or a missing condition may lead to another rule; an offer must be usable.
             is_offer = not re.search("Did you mean|only with", message)

@@ -283,6 +283,8 @@ def _read_choice_or_flag(parameter: Parameter, raw: Any) -> str | bool:
     hint = f" Did you mean {spelled[close]}?" if close else ""
     if word.startswith("one-") and "greater" in spelled and not close:
         hint = " For a one-sided test, say which side."
+    if word == "superiority" and "two-sided" in spelled:
+        hint = " A superiority trial is two-sided, unless its protocol says one-sided."
     raise InvalidInputError(f"{_for_message(raw)} is not {listed(parameter.choices, 'or')}.{hint}")
 
 
