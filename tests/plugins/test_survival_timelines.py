@@ -76,3 +76,21 @@ def test_the_doubt_about_a_width_gives_that_of_a_cox_model(ratio, each, followed
     (factor,) = (x.figures["factor"] for x in result.notices if "factor" in x.figures)
     errors = cox_standard_errors(np.repeat([ratio, 1], each), followed, np.random.default_rng(0))
     assert np.log(factor) / 1.96 == pytest.approx(np.sqrt(np.mean(errors**2)), rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "change", [{"method": "integral"}, {"delay": 2}, {"power": None, "n_total": 200}]
+)
+def test_an_error_asks_only_for_what_is_missing(change):
+    keys = {"test": "log-rank", "median2": 9, "hazard_ratio": 0.6, "power": 0.9}
+    with pytest.raises(dk.InvalidInputError) as caught:
+        outputs(keys, change)
+    assert "survival" not in str(caught.value)
+    named = {key: 12 for key in ("accrual_time", "follow_up") if key in str(caught.value)}
+    assert outputs(keys, change, named)["n_total"] > 0
+
+
+def test_a_baseline_that_was_forgotten_is_offered_in_each_form():
+    keys = {"test": "log-rank", "hazard_ratio": 0.7, "accrual_time": 12, "follow_up": 12}
+    with pytest.raises(dk.UnreachableError, match="hazard2"):
+        outputs(keys, events=300, power=0.9)

@@ -255,6 +255,18 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         """Return whether the scenario describes accrual, and so has a calendar."""
         return self.accrual_time is not None or self.accrual_rate is not None
 
+    @property
+    def missing_timeline(self) -> str:
+        """Return what the scenario must add to describe its subjects over time, for a message."""
+        has_share = self.survival1 is not None or self.survival2 is not None
+        missing = {
+            "the control's survival": self.control_scale is None,
+            "at_time": has_share and self.at_time is None,
+            "accrual_time": not self.is_timed,
+            "follow_up": self.follow_up is None,
+        }
+        return dk.listed([name for name, is_missing in missing.items() if is_missing])
+
     @cached_property
     def hazards(self) -> Hazards:
         """Return both groups' hazard functions, from whichever keys were given."""
@@ -332,7 +344,7 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
             without_them = self.hazard_ratio is None or self._unit_hazard(1) is not None
             yield dk.Notice(without_them, text, "delay")
         if not self.is_timed:
-            text = "this needs the control's survival, accrual_time and follow_up. Add them."
+            text = f"this needs a timeline. Add {self.missing_timeline}."
             yield dk.Notice(self.delay is not None, text, "delay")
             yield dk.Notice(self.accrual_weights is not None, text, "accrual_weights")
             if self.median_ratio is None and (self.median1 is None or self.median2 is None):

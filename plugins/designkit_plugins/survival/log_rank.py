@@ -471,7 +471,7 @@ class LogRank(
         yield from self._size_errors(trial)
         yield from self.model_errors()
         if not self.has_curves:
-            text = "needs the control survival, accrual_time and follow_up. Add them."
+            text = f"needs a timeline. Add {self.missing_timeline}."
             needs_curves = self.method in ("lachin-foulkes", "integral")
             yield dk.Notice(needs_curves, f"{self.method} {text}", "method")
             yield dk.Notice(trial.mixture is not None, f"mixture {text}", "dilution")
@@ -520,7 +520,7 @@ class LogRank(
             text = (
                 f"Events are taken to be rare, in at most {MOST_WITH_EVENTS:.0%} of the subjects."
             )
-            remedy = "To have that checked, add event_probability or the survival."
+            remedy = f"To have that checked, add event_probability; or {self.missing_timeline}."
             yield dk.Notice(not trial.sample.subjects_known, text, kind="assumption", remedy=remedy)
             if trial.sample.subjects_known and not trial.sequential:  # looks have their own level
                 yield self.exact_level_doubt(trial, self._exact_level(trial), True)
@@ -587,7 +587,7 @@ class LogRank(
         rare = _rare_event_power(self.ratio, with_exact_mixture(trial))
         if not self.has_curves:
             reason = "If most subjects have no event, the events split unevenly."
-            remedy = "Add the survival and the follow-up; or, for rare events, method: binomial."
+            remedy = f"Add {self.missing_timeline}; or, for rare events, method: binomial."
             return dk.Notice.about_power(trial, claimed, rare, reason, key="method", remedy=remedy)
         even = trial.normal_power(self.ratio, self.information(trial) ** -0.5, log=True)
         lowest, highest = np.minimum(rare, even), np.maximum(rare, even)
@@ -622,7 +622,8 @@ class LogRank(
         hazards = ", and hazards are taken to be proportional" if self.proportional else ""
         details = f"{{Outcome}} is the time to an event{hazards}."
         counted = self.is_timed or self.event_chances() or trial.counts
-        gap = "the {group2 survival}, accrual and follow-up, and so the number of subjects"
+        survival = "{group2 survival}, " if self.control_scale is None else ""
+        gap = f"the {survival}accrual and follow-up, and so the number of subjects"
         return dk.Words(
             name,
             method,
