@@ -94,3 +94,52 @@ def test_a_baseline_that_was_forgotten_is_offered_in_each_form():
     keys = {"test": "log-rank", "hazard_ratio": 0.7, "accrual_time": 12, "follow_up": 12}
     with pytest.raises(dk.UnreachableError, match="hazard2"):
         outputs(keys, events=300, power=0.9)
+
+
+LANDMARK = {"test": "log-rank", "survival2": 0.75, "survival1": 0.9, "at_time": 6}
+ONE_ARM = {"test": "one-arm-survival", "survival": 0.7, "survival0": 0.5, "at_time": 6}
+
+
+def test_everyone_is_followed_to_the_landmark():
+    result = dk.solve(**LANDMARK, events=27)  # 27 / (0.25 + 0.1) is 77.1 a group
+    assert result.outputs["n_per_group"] == 78
+    assert "assumption" in result.warning_kinds
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        LANDMARK,
+        LANDMARK | {"method": "integral", "ratio": 2, "dropout": 0.1},
+        LANDMARK | {"method": "lachin-foulkes"},
+        LANDMARK | {"design": "group-sequential", "looks": 3},
+        LANDMARK | {"design": "cluster", "cluster_size": 10, "icc": 0.02},
+        LANDMARK | {"test": "rmst", "horizon": 6},
+        ONE_ARM,
+    ],
+)
+def test_a_landmark_alone_is_a_study_that_all_enter_at_once(keys):
+    alone = outputs(keys, power=0.9)
+    timed = outputs(keys, power=0.9, accrual_time=0, follow_up=6)
+    assert (alone["n_total"], alone["power"]) == pytest.approx((timed["n_total"], timed["power"]))
+
+
+@pytest.mark.parametrize("keys", [LANDMARK | {"test": "rmst", "horizon": 5}, ONE_ARM])
+def test_a_landmark_alone_is_simulated_but_dates_no_looks(keys):
+    (result,) = dk.verify(keys | {"power": 0.8}, runs=1500)
+    assert result.outputs["simulated_power"] == pytest.approx(0.8, abs=0.05)
+    with pytest.raises(dk.InvalidInputError, match=r"^at_time: "):
+        outputs(keys, power=0.8, design="group-sequential", looks=2)
+
+
+@pytest.mark.parametrize("change", [{"n_total": 400}, {"method": "binomial"}])
+def test_a_landmark_refuses_nothing_that_its_hazard_ratio_allows(change):
+    ratio = {"test": "log-rank", "hazard_ratio": np.log(0.9) / np.log(0.75)}
+    found, expected = (outputs(x, change, events=40)["power"] for x in (LANDMARK, ratio))
+    assert found == pytest.approx(expected)
+
+
+def test_an_audit_judges_the_subjects_at_a_landmark():
+    # Schoenfeld's 41.7 events, over a chance of 0.175, are 238 subjects.
+    results = (dk.audit(LANDMARK | {"power": 0.9, "stated_n_total": n})[0] for n in (150, 240))
+    assert [x.outputs["adequacy"] for x in results] == ["underpowered", "sufficient"]

@@ -67,6 +67,23 @@ def loss_hazard_key(**options: Any) -> Any:
     return rate_key("loss-to-follow-up hazard", at_least=0, default=0, example=0.005, **options)
 
 
+def followed_to_landmark(where: bool) -> dk.Notice:
+    """Return the assumption that stands in for the calendar of a scenario with `at_time` alone."""
+    text = "Every subject is taken to be followed until {key at_time}, and no longer."
+    remedy = "If follow-up varies, add accrual_time and follow_up."
+    return dk.Notice(where, text, kind="assumption", remedy=remedy)
+
+
+def looks_without_calendar(where: bool) -> dk.Notice:
+    """Return the error for looks that fall on dates, in a scenario with `at_time` alone."""
+    text = "this gives no dates for the looks. Add accrual_time and follow_up."
+    return dk.Notice(where, text, "at_time")
+
+
+def landmark_in_words(answer: dk.Answer, at_time: Array) -> str:
+    return f"Every subject is followed until {time_in_words(answer, at_time)} from entry."
+
+
 def _group_loss_hazard_key(suffix: str) -> Any:
     """Declare the hazard of loss to follow-up for group "1" or "2"."""
     return rate_key(
@@ -256,6 +273,16 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         return self.accrual_time is not None or self.accrual_rate is not None
 
     @property
+    def ends_at_landmark(self) -> bool:
+        """Return whether survival shares come with no calendar, so that all are followed alike."""
+        return (self.survival1 is not None or self.survival2 is not None) and not self.is_timed
+
+    @property
+    def assumes_follow_up(self) -> bool:
+        """Return whether everyone is taken to be followed to `at_time`, for want of a calendar."""
+        return self.ends_at_landmark and self.at_time is not None
+
+    @property
     def missing_timeline(self) -> str:
         """Return what the scenario must add to describe its subjects over time, for a message."""
         has_share = self.survival1 is not None or self.survival2 is not None
@@ -303,7 +330,12 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
 
     @property
     def duration(self) -> Array:
-        """Return the time from the first entry to the final analysis."""
+        """Return the time from the first entry to the final analysis.
+
+        Without a calendar it is `at_time`, or else one unit of time.
+        """
+        if not self.is_timed:
+            return np.ones(()) if self.at_time is None else self.at_time
         return self.accrual_time + self.follow_up
 
     def validate_lists(self) -> None:
@@ -356,7 +388,11 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
             yield dk.Notice(empty, "nobody enters within accrual_time.", "accrual_weights")
 
     def model_warnings(self) -> Iterator[dk.Notice]:
-        """Warn where the study ends before the last piece of the accrual or the hazards."""
+        """Warn where the study ends before the last piece of the accrual or the hazards.
+
+        Also state a follow-up that is assumed.
+        """
+        yield followed_to_landmark(self.assumes_follow_up)
         if self.accrual_breaks:
             text = (
                 "Accrual ends by the last of {key accrual_breaks}, so the last rate was not used."
@@ -440,11 +476,13 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
 
     def enrolled_by(self, dates: Array, trial: Trial) -> Array:
         """Return the expected number of subjects enrolled by each date."""
-        entered = self.accrual(self.accrual_time).share(dates[..., None])[..., 0]
+        entered = self.model().accrual.share(dates[..., None])[..., 0]
         return self._enrolled(total_subjects(trial)) * entered
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
         """Return the report's sentences on the model, the unit of time and the study's length."""
+        if self.assumes_follow_up:
+            return dk.Findings(after_details=[landmark_in_words(answer, self.at_time)])
         if not self.is_timed:
             return dk.Findings()
         units, gaps = unit_of_time(answer, "rates and hazards")

@@ -169,9 +169,10 @@ class LogRank(
         return np.add(*self.weights) > 0
 
     @property
-    def has_unit_duration(self) -> bool:
-        """Return whether survival is given at the study's end, which is then time 1 for all."""
-        return (self.survival1 is not None or self.survival2 is not None) and self.at_time is None
+    def ends_at_landmark(self) -> bool:
+        """Return whether all are followed alike. Events given with subjects say otherwise."""
+        is_counted = self.sized_trial is not None and "events" in self.sized_trial.counts
+        return super().ends_at_landmark and not is_counted
 
     @property
     def risk_ends(self) -> bool:
@@ -215,8 +216,8 @@ class LogRank(
         self, hazard: Array, loss: Numbers, period: Numbers
     ) -> Array:
         """Return the probability of an event under a constant hazard and uniform entry."""
-        if self.has_unit_duration:
-            return -np.expm1(-hazard)
+        if self.ends_at_landmark:
+            return -np.expm1(-hazard * self.duration ** (1 if self.shape is None else self.shape))
         leaving = hazard + loss
         # 1 - exp(-leaving follow_up) exprel(-x), arranged to stay accurate for rare events.
         x = leaving * period
@@ -230,7 +231,7 @@ class LogRank(
         self.validate_lists()
         if self.event_probability is not None:
             return self.event_probability, self.event_probability
-        if self.follow_up is None and not self.has_unit_duration:
+        if self.follow_up is None and not self.ends_at_landmark:
             return None
         return self._event_probabilities(self.model())
 
@@ -251,7 +252,7 @@ class LogRank(
     def at_size(self, trial: Trial) -> Self:
         """Return the test with the accrual time and the follow-up that this trial's size takes."""
         if not self.is_timed:
-            return self
+            return attrs.evolve(self, sized_trial=trial) if "events" in trial.counts else self
         test = attrs.evolve(self, sized_trial=trial)
         if self.accrual_time is None:
             test = attrs.evolve(
@@ -270,10 +271,10 @@ class LogRank(
         """Return group 1's expected share of the first so many events, with depletion and loss.
 
         The hazard ``ratio`` is the planned one by default. Without a calendar, all subjects are
-        followed alike; and where their number is unknown, events are taken to be rare.
+        followed alike; and where their number is unknown or assumed, events are taken to be rare.
         """
         ratio = self.ratio if ratio is None else ratio
-        if not trial.sample.subjects_known:
+        if not trial.sample.subjects_known or self.assumes_follow_up:
             return share_at(ratio, trial.ratio) + np.zeros_like(events)
         # The group whose survival is given keeps it at any ratio, and the control if both are.
         test = self if self.hazard_ratio is None else attrs.evolve(self, hazard_ratio=ratio)
@@ -310,12 +311,11 @@ class LogRank(
     @property
     def has_curves(self) -> bool:
         """Return whether each group's survival over the study is known."""
-        return self.is_timed or self.has_unit_duration
+        return self.is_timed or self.ends_at_landmark
 
     def score(self, trial: Trial, null: Numbers = 1.0, date: Numbers | None = None) -> LogRankScore:
         """Return the moments of the score at this date, by default that of the final analysis."""
-        if date is None:
-            date = 1.0 if self.has_unit_duration else self.duration
+        date = self.duration if date is None else date
         options = ScoreOptions(trial.n1 / trial.n, null, *self.weights)
         return LogRankScore(self.model(trial.mixture), date, options)
 
@@ -482,14 +482,8 @@ class LogRank(
         if self.method == "freedman":
             margin = (np.abs(trial.tails()[0][1] - 1) > 0) | (trial.solved == "margin")
             yield dk.Notice(margin, "freedman tests no margin.", "method", instead=_OTHER_METHODS)
-        if self.method == "binomial" and trial.sample.subjects_known:
-            share = np.asarray(trial.sample.events) / trial.sample.subjects
-            text = (
-                f"binomial is for rare events, in at most {MOST_WITH_EVENTS:.0%} of the "
-                "subjects, and here {share:.0%} have one."
-            )
-            common = share > MOST_WITH_EVENTS + 1e-9
-            yield dk.Notice(common, text, "method", {"share": share}, instead=_OTHER_METHODS)
+        if self.sawtoothed and trial.sample.subjects_known and not self.assumes_follow_up:
+            yield _common_events(trial)
         if self.sawtoothed and trial.sequential and self.risk_ends:
             chance = self._events_ever(trial)[2]
             text = (
@@ -507,7 +501,7 @@ class LogRank(
         )
         key = "accrual_time" if self.accrual_rate is None else "accrual_rate"
         yield dk.Notice(self.is_timed and self.follow_up is None, text, key)
-        if "events" not in trial.counts or self.sized_trial is None:
+        if "events" not in trial.counts or self.sized_trial is None or not self.is_timed:
             return
         most = self.events_by(_far_date(self.model()), self.sized_trial)
         text = "these subjects can expect at most {most:.0f} events. Lower this, or enrol more."
@@ -524,6 +518,8 @@ class LogRank(
             yield dk.Notice(not trial.sample.subjects_known, text, kind="assumption", remedy=remedy)
             if trial.sample.subjects_known and not trial.sequential:  # looks have their own level
                 yield self.exact_level_doubt(trial, self._exact_level(trial), True)
+            if self.assumes_follow_up:
+                yield from self._depletion_doubts(trial)
         else:
             yield from self._doubts(trial)
         text = "Subjects are not counted: that takes {key accrual_time} and {key follow_up}."
@@ -539,6 +535,18 @@ class LogRank(
         if self.risk_ends:
             yield self._shortfall_doubt(trial)
         yield from self.model_warnings()
+
+    def _depletion_doubts(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Doubt the exact test, whose events are taken to be rare, by the follow-up assumed."""
+        common = _common_events(trial)
+        yield attrs.evolve(common, text=f"The method {common.text}", kind="doubt")
+        no_time: dict[str, Any] = {"at_time": None}
+        followed, rare = attrs.evolve(self, **no_time), np.logical_not(common.where)
+        yield followed.exact_level_doubt(trial, followed._exact_level(trial), rare)
+        if aims_at_power(trial):
+            claimed, better = self.power(trial), followed.power(trial)
+            reason = "Earlier events move the numbers at risk."
+            yield dk.Notice.about_power(trial, claimed, better, reason, where=rare)
 
     def _events_ever(self, trial: Trial) -> tuple[Array, Array, Array]:
         """Return the mean and SD of all the events ever, and their chance of falling short."""
@@ -712,6 +720,17 @@ class LogRank(
         """Return each simulated subject's log-rank score against this null ratio."""
         time, died = data[..., 0], data[..., 1] > 0
         return simulation.log_rank_scores(time, died, first, present, null, self.weights)
+
+
+def _common_events(trial: Trial) -> dk.Notice:
+    """Return a notice where too many of the subjects have an event for the exact test."""
+    share = np.asarray(trial.sample.events) / trial.sample.subjects
+    text = (
+        f"binomial is for rare events, in at most {MOST_WITH_EVENTS:.0%} of the subjects, and "
+        "here {share:.0%} have one."
+    )
+    is_common = share > MOST_WITH_EVENTS + 1e-9
+    return dk.Notice(is_common, text, "method", {"share": share}, instead=_OTHER_METHODS)
 
 
 def _expected_events(model: SurvivalModel, trial: Trial, date: Numbers) -> tuple[Array, Array]:

@@ -57,7 +57,8 @@ class OneArmSurvival(
     search_terms = ("single-arm survival, one-sample log-rank, historical control",)
     gives_way = True
     sizes = dk.OneGroup()
-    forms = ("median median0", "survival survival0 at_time")
+    forms = (f"median median0 {keys.TIMES}", f"survival survival0 at_time {keys.TIMES}")
+    added_forms = ("survival survival0 at_time",)
     identities = (
         identities.survival_identity("survival", "median"),
         identities.survival_identity("survival0", "median0"),
@@ -91,9 +92,19 @@ class OneArmSurvival(
         return self._hazard_from(self.median0, self.survival0)
 
     @property
+    def assumes_follow_up(self) -> bool:
+        """Return whether everyone is taken to be followed to `at_time`, for want of a calendar."""
+        return self.follow_up is None
+
+    @property
+    def period(self) -> Numbers:
+        """Return the accrual period, which is 0 where all are followed alike."""
+        return 0.0 if self.assumes_follow_up else self.accrual_time
+
+    @property
     def duration(self) -> Array:
         """Return the time from the first entry to the final analysis."""
-        return self.accrual_time + self.follow_up
+        return self.at_time if self.assumes_follow_up else self.accrual_time + self.follow_up
 
     def effect(self) -> dk.Effect:
         """Return the inverse of the hazard ratio, so that a greater effect is longer survival."""
@@ -102,7 +113,7 @@ class OneArmSurvival(
 
     def _time_at_risk(self, date: Numbers, order: int = 1) -> Array:
         """Return a moment of a subject's time at risk by this date, under the true hazard."""
-        return time_at_risk(self.hazard + self.dropout_hazard, self.accrual_time, date, order)
+        return time_at_risk(self.hazard + self.dropout_hazard, self.period, date, order)
 
     def _score_moment(self, order: int, weight: Numbers = 1.0) -> Array:
         """Return a raw moment of ``weight`` E - O, for a subject's expected and observed events."""
@@ -144,15 +155,15 @@ class OneArmSurvival(
 
     def look_dates(self, trial: Trial, timing: Array) -> dict[str, Array]:
         """Return the date and the numbers of subjects at each interim analysis."""
-        return entry.dated_looks(
-            self.accrual_time, self._analysis_dates(timing), trial.n, self.dropout
-        )
+        return entry.dated_looks(self.period, self._analysis_dates(timing), trial.n, self.dropout)
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         yield entry.zero_duration_error(self.duration)
+        yield keys.looks_without_calendar(trial.sequential and self.assumes_follow_up)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         """Doubt the normal approximation where events are few or the statistic is skewed."""
+        yield keys.followed_to_landmark(self.assumes_follow_up)
         text = "The normal approximation is doubtful with {count:.1f} events expected."
         yield dk.Notice.about_count(self.information(trial), "one-group-events", text)
         if not aims_at_power(trial):
@@ -196,7 +207,7 @@ class OneArmSurvival(
         """
         null, z = self.reference_hazard, trial.critical_z
         leaving = null + self.dropout_hazard
-        probability = null * time_at_risk(leaving, self.accrual_time, self.duration)
+        probability = null * time_at_risk(leaving, self.period, self.duration)
         events = trial.n * probability / (2 if trial.sequential else 1)  # a look has fewer
         shift = (z**2 - 1 + 3 * probability) / (6 * np.sqrt(events))
         return trial.power_from_tails(lambda sign, _: ndtr(-z - sign * shift))
@@ -206,14 +217,15 @@ class OneArmSurvival(
         return {
             "hazard_ratio": self.hazard / self.reference_hazard,
             "events_expected": self.information(trial),
-            "study_duration": self.duration,
+            **({} if self.assumes_follow_up else {"study_duration": self.duration}),
             "critical_value": trial.critical_z,
         }
 
     def words(self, trial: Trial) -> dk.Words:
+        entering = "" if self.assumes_follow_up else "subjects enter uniformly, "
         details = (
-            "{Outcome} is the time to an event. Survival is exponential, subjects enter "
-            "uniformly, and the reference is taken to be known without error."
+            f"{{Outcome}} is the time to an event. Survival is exponential, {entering}and the "
+            "reference is taken to be known without error."
         )
         if trial.sequential:
             details += " Each look is on the date at which its share of the events is expected."
@@ -227,6 +239,8 @@ class OneArmSurvival(
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
         sentences, gaps = unit_of_time(answer, "hazards")
+        if self.assumes_follow_up:
+            sentences.insert(0, keys.landmark_in_words(answer, self.at_time))
         return dk.Findings(after_details=sentences, gaps=gaps)
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
@@ -236,7 +250,7 @@ class OneArmSurvival(
         """
         (n,) = drawing.whole([looks[-1].n])
         drawing.check_drawable(n)
-        entered = self.accrual_time * rng.random((runs, n))
+        entered = self.period * rng.random((runs, n))
         event = rng.standard_exponential((runs, n)) / self.hazard
         loss = np.full((runs, n), np.inf)
         if self.dropout_hazard:

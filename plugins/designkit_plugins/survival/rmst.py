@@ -15,8 +15,10 @@ from designkit_plugins.common.protocols import Dated
 from designkit_plugins.common.scores import score_size
 from designkit_plugins.survival import simulation
 from designkit_plugins.survival.keys import (
+    EFFECT_FORMS,
     TIMES,
     SurvivalKeys,
+    looks_without_calendar,
     time_key,
     timed_forms,
     total_subjects,
@@ -40,12 +42,13 @@ class RestrictedMean(
         *("rmst1", "rmst2", "rmst_difference"),
     )
     forms = tuple(timed_forms(TIMES, "accrual_rate follow_up"))
+    added_forms = tuple(x for x in EFFECT_FORMS if "at_time" in x and "hazard_ratios" not in x)
 
     horizon: Array = time_key("horizon, up to which survival is averaged", above=0, example=18)
 
     def at_size(self, trial: Trial) -> "RestrictedMean":
         """Return the test with the accrual time that this trial's size takes."""
-        if self.accrual_time is not None:
+        if self.accrual_time is not None or not self.is_timed:
             return self
         return attrs.evolve(self, accrual_time=self.accrual_time_for(total_subjects(trial)))
 
@@ -119,7 +122,9 @@ class RestrictedMean(
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         """Refuse an invalid survival model, or a horizon after the end of the study."""
         yield from self.model_errors()
-        text = "nobody is followed past {end:.4g}. Lower this, or raise follow_up."
+        yield looks_without_calendar(trial.sequential and not self.is_timed)
+        remedy = "raise follow_up" if self.is_timed else f"add {self.missing_timeline}"
+        text = f"nobody is followed past {{end:.4g}}. Lower this, or {remedy}."
         too_late = self.horizon > self.duration * (1 + 1e-12)
         yield dk.Notice(too_late, text, "horizon", {"end": self.duration})
 
