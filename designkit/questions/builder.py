@@ -103,6 +103,33 @@ class QuestionBuilder(GivenKeys):
             f"size or {self.target}."
         )
 
+    def name(self, key: str) -> str:
+        """Return the name under which the scenario gave a key, through any alternative keys."""
+        written = super().name(key)
+        return key if written == key else self.name(written)
+
+    def _check_sizing_keys(self, asked: str) -> bool:
+        """Refuse keys that give the enrolment, if one is the unknown or the size is given too.
+
+        Return whether they were refused.
+        """
+        alternative_keys, forms = self.catalogue.alternative_keys, self.catalogue.size_forms
+        own = [key for key in self.given if key not in self.inherited]
+        for key, instead in alternative_keys.items():
+            if instead.key not in alternative_keys or key not in (*self.given, asked):
+                continue
+            size, keys = alternative_keys[instead.key].key, (key, *instead.needs)
+            text = f"{listed(keys)} together give the number enrolled"
+            if asked in keys:
+                self._refuse(f"{text}. Give only one of them, and solve for the size.", "solve")
+                return True
+            for other in own if key in own else ():
+                gives = alternative_keys[other].key if other in alternative_keys else other
+                if gives == size or not forms.holding({gives, size}):
+                    self._refuse(f"{text}, and so does this. Drop it, or {key}.", other)
+                    del self.given[other]
+        return False
+
     def _conflict(self, forms: Forms, *further: str) -> InvalidInputError:
         """Return the error for given keys, with any ``further`` ones, that fit no form."""
         return forms.conflict([*self.given, *further], self.name)
@@ -126,8 +153,10 @@ class QuestionBuilder(GivenKeys):
     def _requested_unknown(self) -> str | None:
         """Return the key that ``solve`` names, as `_SIZE` for the whole size, or else None."""
         key, catalogue = key_name(read_text(self.given.get("solve"))), self.catalogue
-        key = self._apply_alternative_keys(catalogue.spellings.get(key, key))
-        if "solve" not in self.given:
+        key = catalogue.spellings.get(key, key)
+        is_refused = self._check_sizing_keys(key)
+        key = self._apply_alternative_keys(key)
+        if "solve" not in self.given or is_refused:
             return None
         if key == "beta" and catalogue.has(common_keys.BETA):
             return self.target
@@ -424,7 +453,7 @@ class QuestionBuilder(GivenKeys):
             alternative_keys={
                 key: instead.key
                 for key, instead in catalogue.alternative_keys.items()
-                if key in (unknown, *given, *numeric) and key not in self.checked
+                if self.name(key) in (unknown, *given, *numeric) and key not in self.checked
             },
             checked=self.checked,
             examples=tuple(key for key in named_examples(self.given) if key in spelled),

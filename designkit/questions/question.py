@@ -46,8 +46,9 @@ class Question:
 
     @cached_property
     def reworded(self) -> dict[str, str | None]:
-        """Maps each alternative key to the key it replaces, and each checked effect to None."""
-        return {**self.alternative_keys, **dict.fromkeys(self.checked)}
+        """Maps each alternative key to the key it finally gives, and a checked effect to None."""
+        keys = self.alternative_keys
+        return {**{k: keys.get(x, x) for k, x in keys.items()}, **dict.fromkeys(self.checked)}
 
     def inputs(self, columns: Columns) -> Columns:
         """Return the columns that are given or default inputs, leaving out derived ones."""

@@ -1,13 +1,15 @@
 """Building a scenario's question, cached for all scenarios that differ only in numbers."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import attrs
 
 from designkit.contract import common_keys
 from designkit.contract.errors import DesignkitError, UnknownKeyError
-from designkit.contract.parameters import Parameter
+from designkit.contract.names import key_name
+from designkit.contract.parameters import InsteadOf, Parameter
 from designkit.contract.time_units import split_unit
 from designkit.contract.values import DecimalMark, is_percentage, read_text
 from designkit.questions.builder import QuestionBuilder
@@ -89,4 +91,29 @@ def _build_question(
             question = builder.question(redundant_effects=False)
             if not question.errors:
                 return question
+    catalogue = _with_sizing_keys(catalogue, written, inherited)
     return QuestionBuilder(catalogue, written, inherited, every, set(), mark).question()
+
+
+def _with_sizing_keys(
+    catalogue: Catalogue, written: Mapping[str, Any], inherited: frozenset[str]
+) -> Catalogue:
+    """Return the catalogue in which any of the test's ``sizing_keys`` that apply give the size.
+
+    Such a key, as an accrual rate, does so only beside the keys that it needs. An inherited one
+    still yields to the scenario's own.
+    """
+    asked = key_name(read_text(written.get("solve")))
+    for key, instead in getattr(catalogue.test.declared, "sizing_keys", {}).items():
+        keys = {key, *instead.needs}
+        together = len({x in inherited and x != asked for x in keys}) == 1
+        is_usable = key in catalogue.parameters and instead.key in catalogue.alternative_keys
+        if together and is_usable and keys <= {*written, asked}:
+            catalogue = _with_alternative_key(catalogue, key, instead)
+    return catalogue
+
+
+@cache
+def _with_alternative_key(catalogue: Catalogue, key: str, instead: InsteadOf) -> Catalogue:
+    parameter = attrs.evolve(catalogue.parameters[key], instead_of=instead)
+    return attrs.evolve(catalogue, parameters={**catalogue.parameters, key: parameter})

@@ -143,3 +143,62 @@ def test_an_audit_judges_the_subjects_at_a_landmark():
     # Schoenfeld's 41.7 events, over a chance of 0.175, are 238 subjects.
     results = (dk.audit(LANDMARK | {"power": 0.9, "stated_n_total": n})[0] for n in (150, 240))
     assert [x.outputs["adequacy"] for x in results] == ["underpowered", "sufficient"]
+
+
+ACCRUED = {"test": "log-rank", "hazard2": 0.03466, "hazard1": 0.01733}
+ACCRUED |= {"accrual_rate": 15, "accrual_time": 18}
+
+
+def test_a_rate_with_a_period_gives_the_published_follow_up():
+    # The example of SAS's SEQDESIGN, as gsDesign reproduces it.
+    found = outputs(ACCRUED, power=0.9, design="group-sequential", looks=4, solve="follow_up")
+    assert (found["n_total"], found["follow_up"]) == pytest.approx((270, 7.13), abs=0.25)
+
+
+@pytest.mark.parametrize(
+    ("change", "enrolled"),
+    [
+        ({"accrual_rate": 15.05}, 270),
+        ({"dropout": 0.15, "ratio": 2}, 270),
+        ({"accrual_weights": [1, 3], "accrual_breaks": [6]}, 5 * 6 + 15 * 12),
+        ({"follow_up": None, "events": 80}, 270),
+        ({"design": "cluster", "cluster_size": 9, "icc": 0.02}, 270),
+        ({"test": "rmst", "horizon": 12}, 270),
+        ({"power_by": "simulation", "runs": 200}, 270),
+    ],
+)
+def test_a_rate_with_a_period_is_the_number_enrolled(change, enrolled):
+    keys = ACCRUED | {"follow_up": 8} | change
+    assert outputs(keys) == pytest.approx(outputs(keys, accrual_rate=None, n_enrolled=enrolled))
+
+
+@pytest.mark.parametrize(
+    ("change", "key"),
+    [
+        ({"n_total": 270}, "n_total"),
+        ({"n1_enrolled": 100}, "n1_enrolled"),
+        ({"accrual_rate": 0.1}, "accrual_rate"),
+        ({"accrual_weights": [1, 2]}, "accrual_weights"),
+        ({"accrual_time": None, "solve": "accrual_time", "power": 0.9}, "solve"),
+        ({"accrual_rate": None, "solve": "accrual_rate", "power": 0.9}, "solve"),
+    ],
+)
+def test_a_rate_with_a_period_leaves_no_other_size(change, key):
+    with pytest.raises(dk.InvalidInputError, match=f"^{key}: [^\n]*$"):
+        outputs(ACCRUED, change, follow_up=8)
+
+
+def test_the_power_curve_leaves_the_size_that_a_rate_gives():
+    keys = ACCRUED | {"test": "rmst", "horizon": 12, "follow_up": 8}
+    for each in (keys, ACCRUED | {"follow_up": 8}):
+        assert np.ptp(dk.plot(each).axes[0].lines[0].get_ydata()) > 0.1
+
+
+@pytest.mark.parametrize("unknown", ["follow_up", "hazard_ratio"])
+def test_a_solved_exact_test_has_its_power_when_given_back(unknown):
+    keys = {"test": "log-rank", "method": "binomial", "hazard2": 0.002, "hazard_ratio": 0.5}
+    keys |= {"accrual_time": 12, "follow_up": 12, "n_total": 4000}
+    found = outputs(keys, {unknown: None}, power=0.62, solve=unknown)
+    back = outputs(keys, {unknown: found[unknown]})
+    assert (back["events"], back["power"]) == pytest.approx((found["events"], found["power"]))
+    assert back["power"] >= 0.62 - 1e-9

@@ -1,6 +1,6 @@
 """The keys that the tests of survival share, and the model of the trial that they describe."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property, partial
 from itertools import product
 from typing import Any, ClassVar
@@ -134,6 +134,15 @@ def _list_key(
     )
 
 
+def _enrolled_at_rate(values: Mapping[str, Any]) -> Array:
+    """Return the number who enter within `accrual_time` at `accrual_rate`, rounded down."""
+    lists: dict[str, Any] = {key: values.get(key) for key in ("accrual_weights", "accrual_breaks")}
+    entry = SurvivalKeys(**lists)
+    entry.validate_lists()
+    entered = values["accrual_rate"] * entry.accrual(0.0).cumulative(values["accrual_time"])
+    return np.floor(np.minimum(entered, 1e15) + 1e-9)
+
+
 @attrs.frozen(slots=False)
 class SurvivalKeys(protocols.Described, protocols.Estimates):
     """The keys of two survival curves, with their validation and their part of a report."""
@@ -141,6 +150,9 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
     outcome_kind = "time-to-event"
     takes_mixtures = True
     other_times: ClassVar[tuple[str, ...]] = CALENDAR_OUTPUTS
+    sizing_keys: ClassVar[Mapping[str, dk.InsteadOf]] = {
+        "accrual_rate": dk.InsteadOf("n_enrolled", _enrolled_at_rate, ("accrual_time",))
+    }
     identities = (
         dk.Identity("hazard_ratio", "hazard1 hazard2", np.divide, unless="delay"),
         dk.Identity(
@@ -169,7 +181,7 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
     follow_up: Array = follow_up_key()
     dropout_hazard: Array = loss_hazard_key(when=_WHEN_TIMED)
     accrual_rate: Array = rate_key(
-        "accrual rate, of all subjects in the last piece; accrual_time then follows",
+        "accrual rate, of all subjects in the last piece; it gives accrual_time or the size",
         above=0,
         example=25,
         added=True,
