@@ -337,9 +337,17 @@ class QuestionBuilder(GivenKeys):
             given = "size, {} and effect" if self.catalogue.aim.hypotheses else "size and {}"
             self._refuse(
                 f"{given.format(self.target)} are all given, so nothing is left to solve. "
-                "Leave one out, or name another key with solve."
+                f"Leave one out, or name another key with solve.{self._what_gives_the_size()}"
             )
         return self.target
+
+    def _what_gives_the_size(self) -> str:
+        """Return a sentence that names keys which give the size without being counts, or ""."""
+        declared = self.catalogue.alternative_keys
+        for key in self.replaced_by.values():
+            if declared[key].key in declared:
+                return f" Here {listed((key, *declared[key].needs))} together give the size."
+        return ""
 
     def _inherits_size_or_effect(self) -> bool:
         """Return whether a size or an effect is inherited from the top of the file."""

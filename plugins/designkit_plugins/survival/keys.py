@@ -80,10 +80,6 @@ def looks_without_calendar(where: bool) -> dk.Notice:
     return dk.Notice(where, text, "at_time")
 
 
-def landmark_in_words(answer: dk.Answer, at_time: Array) -> str:
-    return f"Every subject is followed until {time_in_words(answer, at_time)} from entry."
-
-
 def _group_loss_hazard_key(suffix: str) -> Any:
     """Declare the hazard of loss to follow-up for group "1" or "2"."""
     return rate_key(
@@ -493,8 +489,6 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
         """Return the report's sentences on the model, the unit of time and the study's length."""
-        if self.assumes_follow_up:
-            return dk.Findings(after_details=[landmark_in_words(answer, self.at_time)])
         if not self.is_timed:
             return dk.Findings()
         units, gaps = unit_of_time(answer, "rates and hazards")

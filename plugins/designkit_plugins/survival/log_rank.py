@@ -514,7 +514,9 @@ class LogRank(
             text = (
                 f"Events are taken to be rare, in at most {MOST_WITH_EVENTS:.0%} of the subjects."
             )
-            remedy = f"To have that checked, add event_probability; or {self.missing_timeline}."
+            remedy = (
+                f"To have that checked, add event_probability, or else {self.missing_timeline}."
+            )
             yield dk.Notice(not trial.sample.subjects_known, text, kind="assumption", remedy=remedy)
             if trial.sample.subjects_known and not trial.sequential:  # looks have their own level
                 yield self.exact_level_doubt(trial, self._exact_level(trial), True)

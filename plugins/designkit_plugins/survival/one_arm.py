@@ -239,8 +239,6 @@ class OneArmSurvival(
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
         sentences, gaps = unit_of_time(answer, "hazards")
-        if self.assumes_follow_up:
-            sentences.insert(0, keys.landmark_in_words(answer, self.at_time))
         return dk.Findings(after_details=sentences, gaps=gaps)
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
