@@ -60,7 +60,7 @@ class Trial:
     target: Array = _ABSENT  # the target power, unless power is the unknown
     solved: str = "power"
     aim: str = "power"  # the key of the target: power, or that of another aim
-    just_met: bool = False  # whether a key other than the size is solved to meet the target
+    just_met: bool = False  # whether a key other than the size is solved, and power is smooth
     optimal: bool = False  # whether the allocation was chosen for the smallest total
     sequential: bool = False  # whether some design may stop the study early
     test_decides: bool = True  # false where a design computes the answer in the test's place
@@ -135,7 +135,10 @@ class Trial:
 
     @property
     def whole_events(self) -> Array:
-        """The real number of events at the end: rounded up if a target needs it, else down."""
+        """The real number of events at the end: rounded up if a target needs it, else down.
+
+        An exact or a simulated test counts whole events, so its target never needs a further one.
+        """
         events = np.asarray(self.sample.events)
         return np.ceil(events - 1e-6) if self.just_met else np.floor(events + 1e-6)
 

@@ -339,8 +339,8 @@ class LogRank(
         if trial.sample.subjects_known:
             date = None
             if not self.has_curves:
-                model = self.model()
-                date = np.fmin(_date_of_events(model, trial, trial.sample.events), _far_date(model))
+                model, events = self.model(), np.asarray(trial.sample.events)
+                date = np.fmin(_date_of_events(model, trial, events), _far_date(model))
             score, (first, second) = self.score(trial, self.ratio, date), trial.sample.groups
             balance = score.variance_among((first.subjects, second.subjects)) / score.events
         else:
@@ -554,7 +554,7 @@ class LogRank(
         """Return the mean and SD of all the events ever, and their chance of falling short."""
         mean = self.events_by(_far_date(self.model()), trial)
         sd = np.sqrt(mean * (1 - mean / trial.sample.subjects))
-        return mean, sd, ndtr((trial.sample.events - 0.5 - mean) / sd)
+        return mean, sd, ndtr((np.asarray(trial.sample.events) - 0.5 - mean) / sd)
 
     def _shortfall_doubt(self, trial: Trial) -> dk.Notice:
         """Doubt a trial whose risk ends, as it is then analysed with the events that it has."""
