@@ -44,7 +44,14 @@ class RepeatedAnova(FTest):
         null=0,
         example=0.15,
     )
-    groups: Array = dk.number("number of groups", at_least=1, at_most=10_000, whole=True, example=2)
+    groups: Array = dk.number(
+        "number of groups; by default, 1 for the term within",
+        at_least=1,
+        at_most=10_000,
+        whole=True,
+        default=lambda given: 1 if given.get("term") == "within" else None,
+        example=2,
+    )
     visits: Array = dk.number("number of visits", at_least=2, at_most=1000, whole=True, example=4)
     visit_correlation: Array = dk.number(
         "correlation between visits", above=-1, below=1, example=0.5
