@@ -1,6 +1,6 @@
 """Average bioequivalence."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import attrs
@@ -12,6 +12,7 @@ import designkit as dk
 from designkit import Array, Trial
 from designkit_plugins.common import drawing
 from designkit_plugins.common.protocols import BuiltinTest
+from designkit_plugins.common.references import OWEN
 from designkit_plugins.means import formulas
 
 _SCHUIRMANN = (
@@ -47,13 +48,13 @@ _LAYOUTS = {
 
 @attrs.frozen
 class Bioequivalence(BuiltinTest):
-    """Average bioequivalence, by two one-sided t tests on logarithms."""
+    """Average bioequivalence, by two one-sided t tests on logarithms, or one of them alone."""
 
     name = "bioequivalence"
     search_terms = ("TOST, generic, pharmacokinetic, Cmax, biosimilar",)
     topic = dk.Topic.ONE_GROUP
     sizes = dk.TwoGroups()
-    alternatives = ("equivalence",)
+    alternatives = ("equivalence", "greater", "less")
     margins = (0.8, 1.25)
     outcome_kind = "continuous"
     t_based = True
@@ -73,6 +74,18 @@ class Bioequivalence(BuiltinTest):
         "treatments x sequences x periods", *_LAYOUTS, synonyms={"2x2x2": "2x2"}
     )
     method: str = dk.choice("formula", "exact")
+    # In place of the core's key, which would choose a one-sided test where two are meant.
+    sides: str | None = dk.choice(
+        "number of sides, which is 1 for a one-sided alternative",
+        "1",
+        "2",
+        optional=True,
+        when={"alternative": ("greater", "less", "one-sided", "non-inferiority")},
+        synonyms={"one": "1", "two": "2", "1-0": "1", "2-0": "2"}
+        | {"one-sided": "1", "two-sided": "2"},
+        added=True,
+    )
+    margin: Array | None = None
 
     @classmethod
     def specialise(cls, given: Mapping[str, Any]) -> type:
@@ -110,24 +123,46 @@ class Bioequivalence(BuiltinTest):
         """Return a starting size for the search, by the normal approximation."""
         return formulas.t_size_guess(*self._on_log_scale(trial))
 
+    def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        text = "a one-sided test needs margin: the ratio to rule out, such as 0.8. Add it."
+        yield dk.Notice(trial.alternative != "equivalence" and self.margin is None, text)
+        yield dk.Notice(self.sides == "2", "this alternative has one side. Drop sides.", "sides")
+
+    def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Warn where a one-sided margin was probably meant as a loss, and not as a ratio."""
+        if self.margin is not None and trial.alternative != "equivalence":
+            text = "The margin is a ratio, so {margin:g} lets one mean be under half of the other."
+            remedy = "For a loss of that share, write {rest:g}."
+            values = {"margin": self.margin, "rest": 1 - self.margin}
+            is_low = (self.margin < 0.5) & (trial.solved != "margin")
+            yield dk.Notice(is_low, text, values=values, kind="check", remedy=remedy)
+
     def outputs(self, trial: Trial) -> dict[str, Array]:
         return formulas.statistic_outputs(*self._on_log_scale(trial), self._error_df(trial))
 
     def words(self, trial: Trial) -> dk.Words:
         layout = _LAYOUTS[self.layout]
         compared = "log ratios within subjects" if self.within_subjects else "logarithms"
+        interval = f"{100 * (1 - 2 * trial.alpha):g}% confidence interval"
+        if trial.alternative == "equivalence":
+            name, reference = "pair of one-sided t tests", _SCHUIRMANN
+            method = "the exact joint distribution of the two one-sided t statistics"
+            rule = f"Equivalence is shown if the {interval} lies within the limits."
+        else:
+            name, method, reference = "t test", "the noncentral t distribution", OWEN
+            side = "above" if trial.alternative == "greater" else "below"
+            rule = f"The test succeeds if the {interval} lies {side} {trial.null:.4g}."
         return dk.Words(
-            "pair of one-sided t tests on log-transformed data",
-            "the exact joint distribution of the two one-sided t statistics",
-            f"The study is a {layout.words} ({'/'.join(layout.sequences)}). Equivalence is shown "
-            f"if the {100 * (1 - 2 * trial.alpha):g}% confidence interval lies within the limits.",
-            (_SCHUIRMANN,),
+            f"{name} on log-transformed data",
+            method,
+            f"The study is a {layout.words} ({'/'.join(layout.sequences)}). {rule}",
+            (reference,),
             group="sequence" if self.within_subjects else "group",
             summaries=f"means of the {compared}",
         )
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
-        """Return whether each simulated study shows equivalence.
+        """Return whether each simulated study rejects the null hypothesis.
 
         Every subject's periods are drawn, and analysed by least squares with subject and period
         effects.

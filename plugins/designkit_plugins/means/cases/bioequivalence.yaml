@@ -25,3 +25,7 @@
   spec: {test: bioequivalence, cv: 0.35, gmr: 0.95, layout: 2x3x3, power: 0.8}
   expect: {n_total: 39, power: 0.81099377}
   tolerance: {power: 1.0e-05}
+- source: PowerTOST
+  spec: {test: bioequivalence, cv: 0.25, gmr: 0.95, alternative: non-inferiority, better: higher, margin: 0.8, power: 0.8}
+  expect: {n_total: 36, power: 0.8203}
+  tolerance: {power: 0.0001}
