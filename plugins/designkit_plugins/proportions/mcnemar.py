@@ -17,6 +17,7 @@ from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.proportions.binomial import at_least, critical_count, likely_counts
 
 EXACT_LIMIT = 100_000
+_ROUNDING = 1e-12  # the most by which floating point moves a sum of shares
 _BLOCK = 128  # numbers of discordant pairs that are computed and cached together
 _CONNOR = (
     "Connor RJ (1987). Sample size for testing differences in proportions for the paired-sample "
@@ -62,13 +63,20 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
     name = "mcnemar"
     search_terms = ("paired proportions, paired binary, discordant pairs",)
     forms = ("p10 p01",)
-    added_forms = ("delta p01", "delta p10", "odds_ratio discordant", "delta discordant")
+    added_forms = (
+        "delta p01",
+        "delta p10",
+        "odds_ratio discordant",
+        "delta discordant",
+        "p1 p2 discordant",
+    )
     identities = (
         identities.difference("p10 p01"),
         dk.Identity("odds_ratio", "p10 p01", np.divide),
         dk.Identity("discordant", "p10 p01", np.add),
         dk.Identity("delta", "odds_ratio discordant", lambda x, both: both * (x - 1) / (x + 1)),
         dk.Identity("p10", "delta discordant", lambda delta, both: (both + delta) / 2),
+        identities.difference("p1 p2"),
     )
     outcome_kind = "binary"
     within_subjects = True
@@ -102,7 +110,30 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
         "paired odds ratio: p10 / p01", above=0, role="effect", example=2, added="reused"
     )
     discordant: Array = dk.number(
-        "discordant share: p10 + p01", above=0, at_most=1, unit="share", example=0.37, added=True
+        "discordant share: pairs whose two results differ, p10 + p01",
+        above=0,
+        at_most=1,
+        unit="share",
+        example=0.37,
+        added=True,
+    )
+    p1: Array = dk.number(
+        "{trial treatment|first} proportion: all pairs that are positive on treatment",
+        at_least=0,
+        at_most=1,
+        role="effect",
+        unit="share",
+        example=0.53,
+        added="reused",
+    )
+    p2: Array = dk.number(
+        "{trial control|second} proportion: all pairs that are positive on control",
+        at_least=0,
+        at_most=1,
+        role="baseline",
+        unit="share",
+        example=0.4,
+        added="reused",
     )
 
     def shares(self) -> tuple[Array, Array]:
@@ -111,6 +142,10 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
             p10 = self.p01 + self.delta if self.p10 is None else self.p10
             return p10, self.p10 - self.delta if self.p01 is None else self.p01
         delta = self.delta
+        if self.p1 is not None:
+            delta = self.p1 - self.p2
+            at_limit = np.abs(np.abs(delta) - self.discordant) < _ROUNDING
+            delta = np.where(at_limit, np.sign(delta) * self.discordant, delta)[()]
         if delta is None:
             delta = self.discordant * (self.odds_ratio - 1) / (self.odds_ratio + 1)
         return (self.discordant + delta) / 2, (self.discordant - delta) / 2
@@ -145,6 +180,8 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
         toward = np.clip((discordant + value) / 2, 0, discordant)
         if self.odds_ratio is not None and toward < discordant:
             return attrs.evolve(self, odds_ratio=toward / (discordant - toward))
+        if self.p1 is not None:
+            return attrs.evolve(self, p1=self.p2 + 2 * toward - discordant)
         return self.with_shares((toward, discordant - toward))
 
     def with_shares(self, shares: Sequence[Array]) -> "McNemar":
@@ -200,13 +237,23 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         text = "p10 and p01 add up to more than 1. They are shares of all pairs."
-        yield dk.Notice(self._discordant_share > 1 + 1e-12, text, "p10")
-        text = "this leaves a share of pairs below 0."
-        yield dk.Notice(np.minimum(*self.shares()) < -1e-15, text, "delta")
+        yield dk.Notice(self._discordant_share > 1 + _ROUNDING, text, "p10")
+        if self.p1 is None:
+            text = "this leaves a share of pairs below 0."
+            yield dk.Notice(np.minimum(*self.shares()) < -1e-15, text, "delta")
+        else:
+            yield self._marginal_error()
         text = "with p01, this leaves no discordant pairs to test. Raise one of them."
         yield dk.Notice(self._discordant_share == 0, text, "p10")
         text = f"exact stops at {EXACT_LIMIT:,} pairs."
         yield dk.Notice(trial.n > self.largest_size, text, "method", instead=[{"method": "normal"}])
+
+    def _marginal_error(self) -> dk.Notice:
+        """Return the error for a discordant share that no table with these proportions has."""
+        least, most = np.abs(self.p1 - self.p2), 1 - np.abs(self.p1 + self.p2 - 1)
+        outside = (self.discordant < least - _ROUNDING) | (self.discordant > most + _ROUNDING)
+        text = "with these p1 and p2, from {least:.4g} to {most:.4g} of the pairs can disagree."
+        return dk.Notice(outside, text, "discordant", {"least": least, "most": most})
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         yield dk.Notice.about_count(
