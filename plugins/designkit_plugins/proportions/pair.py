@@ -1,7 +1,7 @@
 """Two proportions, from any two of themselves and their effect."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
@@ -42,7 +42,7 @@ class ProportionPair(BuiltinTest, MovableMeans):
     outcome_kind = "binary"
     forms = ("p1 p2",)
     added_forms = tuple(f"{effect} {group}" for group in ("p2", "p1") for effect in _EFFECT_KEYS)
-    identities = (
+    identities: ClassVar[tuple[dk.Identity, ...]] = (
         identities.difference("p1 p2"),
         dk.Identity("risk_ratio", "p1 p2", np.divide),
         dk.Identity("odds_ratio", "p1 p2", lambda p1, p2: p1 * (1 - p2) / (p2 * (1 - p1))),

@@ -1,7 +1,7 @@
 """Two independent proportions."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -36,6 +36,16 @@ _FARRINGTON_MANNING = (
 )
 
 
+def _angle(p: Array) -> Array:
+    """Return a proportion on the arcsine scale, on which Cohen's h is a difference."""
+    return 2 * np.arcsin(np.sqrt(p))
+
+
+def _share_at(angle: Array) -> Array:
+    """Return the proportion at this point of the arcsine scale, or NaN beyond its ends."""
+    return np.where((angle >= 0) & (angle <= np.pi), np.sin(angle / 2) ** 2, np.nan)[()]
+
+
 @attrs.frozen
 class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatistic):
     """Two independent proportions, as a difference, a risk ratio or an odds ratio.
@@ -64,10 +74,24 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
     margins = True
     takes_mixtures = True
     for_estimation = PairEstimate
+    added_forms = (*ProportionPair.added_forms, "effect_size p2", "effect_size p1", "effect_size")
+    identities = (
+        *ProportionPair.identities,
+        dk.Identity("effect_size", "p1 p2", lambda p1, p2: _angle(p1) - _angle(p2)),
+    )
 
+    effect_size: Array = dk.number(
+        "effect size h: Cohen's difference of arcsines, for which method is arcsine by default",
+        above=-np.pi,
+        below=np.pi,
+        role="effect",
+        example=0.3,
+        added="reused",
+    )
     method: str = dk.choice(
         "test statistic; with a margin, pooled is Farrington and Manning's",
         *_NAMES,
+        default=lambda given: "arcsine" if "effect_size" in given else "pooled",
         synonyms={"chi-square": "pooled", "chi-squared": "pooled"},
     )
     # As written, for the scale that they were meant on.
@@ -75,9 +99,57 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
     margin_upper: Array | None = None
 
     @property
+    def _has_only_h(self) -> bool:
+        """Whether the effect is Cohen's h, and neither proportion is given."""
+        return self.effect_size is not None and self.p1 is None and self.p2 is None
+
+    def shares(self) -> tuple[Array, Array]:
+        """Return p1 and p2. With Cohen's h alone, they lie evenly about one half."""
+        h = self.effect_size
+        if h is None:
+            return super().shares()
+        if self._has_only_h:
+            return _share_at((np.pi + h) / 2), _share_at((np.pi - h) / 2)
+        if self.p1 is None:
+            return _share_at(_angle(self.p2) + h), self.p2
+        return self.p1, _share_at(_angle(self.p1) - h)
+
+    def with_shares(self, shares: Sequence[Array]) -> Self:
+        no_h: dict[str, Any] = {"effect_size": None}
+        return attrs.evolve(super().with_shares(shares), **no_h)
+
+    def effect(self) -> dk.Effect:
+        if self._has_only_h:
+            return dk.Effect("effect size h", self.effect_size)
+        return super().effect()
+
+    def with_effect(self, value: Array) -> Self | None:
+        """Return a copy with this effect, by the keys that were given; None if impossible."""
+        if self.effect_size is None:
+            return super().with_effect(value)
+        if self._has_only_h:
+            return attrs.evolve(self, effect_size=value) if abs(value) < np.pi else None
+        first, second = self.shares()
+        scale = SCALES[self.scale_name]
+        if self.p1 is None:
+            first = scale.first(second, value)
+        else:
+            second = scale.second(first, value)
+        if not (0 <= first <= 1 and 0 <= second <= 1):
+            return None
+        return attrs.evolve(self, effect_size=_angle(first) - _angle(second))
+
+    def derived_outputs(self) -> dict[str, Array]:
+        """Return the effect on the other scales, which Cohen's h alone does not determine."""
+        return {} if self._has_only_h else super().derived_outputs()
+
+    def implied(self) -> dict[str, Array]:
+        return {} if self._has_only_h else super().implied()
+
+    @property
     def conventions(self) -> list[tuple[str, dict[str, Any]]]:
         """Another formula in common use, which an audit tries to reproduce a stated size."""
-        if self.margin is not None:
+        if self.margin is not None or self._has_only_h:
             return []
         change = {"method": "unpooled", "alpha": _alpha_at_control}
         return [("the null variance at the control's rate", change)]
@@ -103,7 +175,7 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
         (p1, p2), n1, n2 = self.shares(), trial.n1, trial.n2
         if self.method == "arcsine":
             se = np.sqrt(1 / n1 + 1 / n2)
-            return 2 * (np.arcsin(np.sqrt(p1)) - np.arcsin(np.sqrt(p2))), se, se
+            return _angle(p1) - _angle(p2), se, se
 
         def on_scale(name: str, null: Array) -> tuple[Array, Array, Array]:
             """Return the contrast and both standard errors on the named scale."""
@@ -146,6 +218,8 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
 
     def observed_statistic(self, trial: Trial, effect: Array) -> Array:
         """Return the z statistic for this observed effect, with the control proportion held."""
+        if self._has_only_h:
+            return effect * np.sqrt(self.information(trial))
         control = self.shares()[1]
         treated = SCALES[self.scale_name].first(control, effect)
         possible = np.where((treated >= 0) & (treated <= 1), treated, np.nan)
@@ -166,6 +240,8 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
 
     def information(self, trial: Trial) -> Array:
         """Return one over the effect's null variance: pooled, or the test's own under a margin."""
+        if self._has_only_h:
+            return 1 / (1 / trial.n1 + 1 / trial.n2)
         (p1, p2), scale, null = self.shares(), SCALES[self.scale_name], trial.null
         pooled = (trial.n1 * p1 + trial.n2 * p2) / trial.n
         contrast, se = p1 - p2, binomial_se(pooled, pooled, trial.n1, trial.n2)
@@ -195,6 +271,8 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
         return size + trial.n * (1 / trial.n1 + 1 / trial.n2) / np.abs(contrast)
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        if self.effect_size is not None:
+            yield from self._h_errors(trial)
         unpooled = self.method == "unpooled"
         yield from self.share_errors(ends_allowed=self.sawtoothed, needs_variance=unpooled)
         text = "a reduction that is to be exceeded is on the risk ratio. Drop scale."
@@ -203,6 +281,21 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
         text = f"fisher stops at {FISHER_LIMIT:,} subjects."
         instead = _method_choices("corrected")
         yield dk.Notice(trial.n > self.largest_size, text, "method", instead=instead)
+
+    def _h_errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse an h that leaves 0 to 1, and what needs a proportion where none is given."""
+        if not self._has_only_h:
+            text = "this takes the other proportion outside 0 to 1. Bring it nearer 0."
+            known = ~np.isnan(self.effect_size + (self.p2 if self.p1 is None else self.p1))
+            yield dk.Notice(known & np.isnan(np.add(*self.shares())), text, "effect_size")
+            return
+        remedy = "Add p2, the proportion in group 2"
+        text = f"{self.method} needs a proportion. {remedy}; or for Cohen's h, use method: arcsine."
+        yield dk.Notice(self.method != "arcsine", text, "method")
+        text = f"Cohen's h alone gives no difference or ratio. {remedy}, or drop scale."
+        yield dk.Notice(self.scale is not None, text, "scale")
+        text = f"what is left of Cohen's h in mixed groups depends on the proportions. {remedy}."
+        yield dk.Notice(np.not_equal(trial.dilution, 1), text, "effect_size")
 
     def margin_errors(self, trial: Trial) -> Iterator[dk.Notice]:
         """Yield errors for a margin whose scale is unclear, or that the method cannot test."""
@@ -229,6 +322,12 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         yield self.case_control_warning()
+        text = (
+            "The effect size is Cohen's h. The expected counts, and any simulation, take the two "
+            "proportions to lie evenly about one half; near 0 or 1, the formula is less accurate."
+        )
+        remedy = "To check it at your own proportions, add p2. For a difference, write delta."
+        yield dk.Notice(self._has_only_h, text, kind="assumption", remedy=remedy)
         yield from self._small_cell_doubts(trial)
         if self.scale and not trial.sequential and trial.alternative != "equivalence":
             text = (

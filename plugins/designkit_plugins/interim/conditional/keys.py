@@ -14,6 +14,7 @@ import numpy as np
 
 import designkit as dk
 from designkit import Array
+from designkit_plugins.common.shares import Counted
 from designkit_plugins.interim.shared.effects import effect_of
 
 OBSERVED, PLANNED = "_interim", "_planned"
@@ -51,6 +52,8 @@ class EndpointKeys:
         ]
         # Pilot data and other extras of a design say nothing at an interim look.
         extras = {k for k, p in declared.items() if p.kind != "number" or (p.added and not p.role)}
+        if issubclass(endpoint, Counted):  # a standardised effect gives no counts to go on from
+            extras.add("effect_size")
         first = [[*form, *always] for form in first if extras.isdisjoint(form)]
         added = [[*form, *always] for form in added if extras.isdisjoint(form)]
         used = {key for form in (*first, *added) for key in form}

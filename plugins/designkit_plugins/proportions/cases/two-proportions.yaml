@@ -110,3 +110,6 @@
   spec: {test: two-proportions, p1: 0.76, p2: 0.77, alternative: non-inferiority, better: higher, margin: 0.15, ratio: 2, power: 0.8}
   expect: {n_continuous: 294.12207}
   tolerance: {n_continuous: 0.05}
+- source: pwr, from Cohen's h
+  spec: {test: two-proportions, effect_size: 0.1, alpha: 0.04, power: 0.55, alternative: greater}
+  expect: {n_per_group: 705}
