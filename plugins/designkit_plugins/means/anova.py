@@ -1,7 +1,8 @@
 """The analysis of variance of several independent means."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
+from typing import Any
 
 import attrs
 import numpy as np
@@ -12,6 +13,7 @@ import designkit as dk
 from designkit import Array, Numbers, Trial
 from designkit_plugins.common.noncentral import FTest, chi_square_size_guess
 from designkit_plugins.common.references import COHEN
+from designkit_plugins.means.listed_groups import SMALLEST, ListedGroups, enrolled_for
 
 
 @cache
@@ -24,9 +26,27 @@ def _factorial_term_dfs(cells: int) -> frozenset[int]:
     return frozenset(found)
 
 
+def _listed_count(given: Mapping[str, Any]) -> int | None:
+    """Return the number of groups that `n_by_group` lists, if it is given."""
+    sizes = given.get("n_by_group")
+    return None if sizes is None else len(sizes)
+
+
+def _in_words(counts: Iterable[float]) -> str:
+    """Return two or more counts as a phrase: "10, 11 and 12"."""
+    *first, last = (f"{count:,.0f}" for count in counts)
+    return f"{', '.join(first)} and {last}"
+
+
+def _weighted_sd(means: Any, sizes: Sequence[float] | None) -> Array:
+    """Return the SD of the group means, each weighted by its group's size."""
+    deviations = means - np.average(means, weights=sizes)
+    return np.sqrt(np.average(deviations**2, weights=sizes))
+
+
 @attrs.frozen
 class Anova(FTest):
-    """Several means, in equal groups (analysis of variance: one-way, or a factorial's term)."""
+    """Several means (analysis of variance: one-way, or a factorial's term)."""
 
     name = "anova"
     search_terms = (
@@ -36,11 +56,11 @@ class Anova(FTest):
             {"groups": 4, "term_df": 1},
         ),
     )
-    sizes = dk.SeveralGroups()
+    sizes = ListedGroups()
     outcome_kind = "continuous"
     forms = ("effect_size groups", "means sd")
     identities = (
-        dk.Identity("effect_size", "means sd", lambda means, sd: np.std(means) / sd),
+        dk.Identity("effect_size", "means sd", lambda means, sd: np.std(means) / sd, "n_by_group"),
         dk.Identity("groups", "means", len),
     )
 
@@ -50,7 +70,14 @@ class Anova(FTest):
         null=0,
         example=0.25,
     )
-    groups: Array = dk.number("number of groups", at_least=2, at_most=10_000, whole=True, example=4)
+    groups: Array = dk.number(
+        "number of groups",
+        at_least=2,
+        at_most=10_000,
+        whole=True,
+        default=_listed_count,
+        example=4,
+    )
     means: tuple[float, ...] | None = dk.numbers(
         "group means", unit="outcome", example=(10, 12, 15)
     )
@@ -76,6 +103,19 @@ class Anova(FTest):
             "effect_size", lambda x: np.sqrt(x["eta_squared"] / (1 - x["eta_squared"]))
         ),
     )
+    # The layout's and the core's keys.
+    n_by_group: tuple[float, ...] | None = None
+    dropout: Array | None = None
+
+    @property
+    def _weights(self) -> tuple[float, ...] | None:
+        """The listed sizes of the groups; None if there are none, or not one for each group."""
+        fits = self.n_by_group is not None and np.all(len(self.n_by_group) == self.group_count())
+        return self.n_by_group if fits else None
+
+    @property
+    def _is_unequal(self) -> bool:
+        return len(set(self.n_by_group or ())) > 1
 
     def group_count(self) -> Numbers:
         return self.groups if self.means is None else len(self.means)
@@ -83,12 +123,13 @@ class Anova(FTest):
     def effect(self) -> dk.Effect:
         f = self.effect_size
         if self.means is not None:
-            f = np.std(np.subtract(self.means, self.means[0])) / self.sd
+            f = _weighted_sd(np.subtract(self.means, self.means[0]), self._weights) / self.sd
         return dk.Effect("effect size f", f, unsigned=True)
 
     def with_effect(self, value: Array) -> "Anova":
         """Return a copy of the test with this effect size f."""
-        return Anova(effect_size=value, groups=np.asarray(self.group_count()), term_df=self.term_df)
+        groups, sizes = np.asarray(self.group_count()), self.n_by_group
+        return Anova(effect_size=value, groups=groups, term_df=self.term_df, n_by_group=sizes)
 
     def f_parameters(self, trial: Trial) -> tuple[Numbers, Array, Array]:
         count = self.group_count()
@@ -103,6 +144,16 @@ class Anova(FTest):
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         if self.means is not None:
             yield dk.Notice(len(self.means) < 2, "give two or more.", "means")
+        if self.n_by_group is not None:
+            listed, count = len(self.n_by_group), self.group_count()
+            yield dk.Notice(listed < 2, "give two or more.", "n_by_group")
+            text = f"this lists {listed} sizes, for {{count:g}} groups. Give one for each."
+            yield dk.Notice(np.not_equal(listed, count), text, "n_by_group", {"count": count})
+            text = "with unequal cells, the terms overlap. Give n_per_group, or drop term_df."
+            yield dk.Notice(self.term_df is not None and self._is_unequal, text, "n_by_group")
+        elif SMALLEST in trial.sample.counts:
+            text = "a further outcome's analysis of variance needs equal groups. Give n_per_group."
+            yield dk.Notice(True, text, "n_by_group")
         if self.term_df is not None:
             text = "means do not say which term is tested. Give its effect_size, and groups."
             yield dk.Notice(self.means is not None, text, "term_df")
@@ -115,6 +166,16 @@ class Anova(FTest):
 
     def outputs(self, trial: Trial) -> dict[str, Numbers]:
         return {"effect_size": self.effect().value} | super().outputs(trial)
+
+    def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings | None:
+        """Return the report's sentence on the sizes of unequal groups, analysed and enrolled."""
+        if self.n_by_group is None or not self._is_unequal:
+            return None
+        text = f"The groups have {_in_words(self.n_by_group)} {answer.subjects}"
+        if self.dropout:
+            enrolled = enrolled_for(np.array(self.n_by_group), self.dropout)
+            text += f" analysed, out of {_in_words(enrolled)}"
+        return dk.Findings(opening=[f"{text}."])
 
     def words(self, trial: Trial) -> dk.Words:
         """Return the protocol's wording for a factorial term, contrasts or the one-way test."""
@@ -133,6 +194,8 @@ class Anova(FTest):
             name = f"F test of planned contrasts, in a {name}"
             meaning = "the tested contrasts are all 0"
         details += f"groups. An effect size of 0 means that {meaning}."
+        if self._is_unequal:
+            details += " The effect size weights each mean by the size of its group."
         return dk.Words(name, method, details, (COHEN,))
 
     def _simulate_term(self, trial: Trial, rng: Generator, runs: int) -> Array:
@@ -153,9 +216,11 @@ class Anova(FTest):
             return self._simulate_term(trial, rng, runs)
         count, n = int(self.group_count()), int(trial.n)
         sizes = n // count + (np.arange(count) < n % count)
+        if self.n_by_group is not None:
+            sizes = np.multiply(self.n_by_group, n / sum(self.n_by_group))
         if self.means is None:
             pattern = np.arange(count) - (count - 1) / 2
-            means = self.effect_size * pattern / np.sqrt(np.mean(pattern**2))
+            means = self.effect_size * pattern / _weighted_sd(pattern, self.n_by_group)
         else:
             means = np.divide(self.means, self.sd)
         observed = rng.normal(means, 1 / np.sqrt(sizes), (runs, count))

@@ -22,3 +22,7 @@
 - source: "pwrss 0.3.1"
   spec: {test: anova, groups: 4, term_df: 1, effect_size: 0.24495, n_total: 132}
   expect: {power: 0.79761332}
+- source: Stata, power oneway
+  spec: {test: anova, means: [1.30335762, 1.20487945, 1.14442353, 0.5264676], sd: 0.561072, n_by_group: [10, 11, 12, 13]}
+  expect: {power: 0.8737}
+  tolerance: {power: 0.0001}
