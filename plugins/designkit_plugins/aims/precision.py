@@ -1,7 +1,7 @@
 """The width of a two-sided confidence interval."""
 
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
 import attrs
 import numpy as np
@@ -15,6 +15,21 @@ _KUPPER = (
     "Kupper LL, Hafner KB (1989). How appropriate are popular sample size formulas? "
     "Am Stat 43, 101-105."
 )
+
+
+class _OneMean(Protocol):
+    def estimated_mean(self) -> Array | None:
+        """Return the true value of the one mean that an interval estimates, or NaN if not given."""
+        return None
+
+
+def _single_proportion(test: dk.Test) -> Array | None:
+    """Return the true value of the one proportion that a test estimates; None for other tests."""
+    abilities, effect = dk.abilities(test), dk.effect_of(test)
+    is_single = isinstance(abilities.sizes, dk.OneGroup) and not abilities.within_subjects(test)
+    if effect is None or effect.ratio or abilities.outcome_kind != "binary" or not is_single:
+        return None
+    return effect.value + (effect.absolute[1] if effect.absolute else 0)
 
 
 @attrs.frozen
@@ -67,10 +82,13 @@ class HalfWidth(
             critical = critical * np.sqrt(chdtri(df, 1 - self.width_probability) / df)
         return critical / np.sqrt(abilities.information(test, seen))
 
+    def _measure(self, test: dk.Test, half_width: Numbers) -> Array:
+        """Return a half-width, on the scale of the test, as the aim's key gives it."""
+        return np.asarray(half_width)[()]
+
     def achieved(self, test: dk.Test, trial: Trial) -> Array:
-        """Return the half-width, or the error factor, that the trial's size gives."""
-        half = self._half_width(test, trial.seen)
-        return np.exp(half) if self.is_for_ratios else half
+        """Return the value of the aim's key that the trial's size gives."""
+        return self._measure(test, self._half_width(test, trial.seen))
 
     def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         """Refuse a test that has no interval, the wrong key for its scale, or an unusable key."""
@@ -90,12 +108,23 @@ class HalfWidth(
             yield dk.Notice(df is None, text, "width_probability")
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
-        """Warn where a proportion's half-width was probably meant as a percentage."""
-        if trial.target is not None and dk.abilities(test).outcome_kind == "binary":
-            text = "{Key_of half_width} {width:g} is as wide as a proportion can range."
-            remedy = "For {width:g} percentage points, write {width:g}%."
-            wide = (trial.target >= 0.5) & (not self.is_for_ratios)
-            yield dk.Notice(wide, text, values={"width": trial.target}, kind="check", remedy=remedy)
+        """Warn where a proportion's half-width was probably meant as a percentage, or a share."""
+        width = trial.target
+        if width is None or self.is_for_ratios or dk.abilities(test).outcome_kind != "binary":
+            return
+        text = "{Key_of half_width} {width:g} is as wide as a proportion can range."
+        remedy = "For {width:g} percentage points, write {width:g}%."
+        yield dk.Notice(width >= 0.5, text, values={"width": width}, kind="check", remedy=remedy)
+        if (p := _single_proportion(test)) is not None:
+            text = (
+                "{Key_of half_width} {width:g} is more than the distance from the proportion, "
+                "{p:.4g}, to {end:g}."
+            )
+            remedy = "If it is a share of the proportion, write relative_half_width in its place."
+            room = np.minimum(p, 1 - p)
+            too_wide = (width > room + 1e-12) & (room > 0) & (width < 1)
+            values = {"width": width, "p": p, "end": np.round(p)}
+            yield dk.Notice(too_wide, text, values=values, kind="check", remedy=remedy)
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
         abilities, effect = dk.abilities(test), dk.effect_of(test)
@@ -142,11 +171,11 @@ class HalfWidth(
         width_tolerance = 3 * allowance + 9 * np.std(half_widths) / typical / np.sqrt(runs)
         differs = abs(typical / self._half_width(test, trial.seen) - 1) > width_tolerance
         differs |= coverage < 1 - 2 * tail - allowance - 4.3 * np.sqrt(2 * tail / runs)
-        if self.is_for_ratios:
-            typical, typical_se = np.exp(typical), typical_se * np.exp(typical)
+        measure = self._measure(test, typical)
+        slope = measure if self.is_for_ratios else measure / typical
         return {
-            f"simulated_{self.aim.key}": float(typical),
-            f"simulated_{self.aim.key}_se": float(typical_se),
+            f"simulated_{self.aim.key}": float(measure),
+            f"simulated_{self.aim.key}_se": float(slope * typical_se),
             "simulated_coverage": float(coverage),
             "simulated_coverage_se": float(np.sqrt(coverage * (1 - coverage) / runs)),
             "verdict": "differs" if differs else "agrees",
@@ -168,7 +197,64 @@ class ErrorFactor(HalfWidth):
     )
     is_for_ratios: ClassVar[bool] = True
 
+    def _measure(self, test: dk.Test, half_width: Numbers) -> Array:
+        return np.exp(half_width)
+
+
+def _true_value(test: dk.Test) -> Array | None:
+    """Return the one proportion or mean that a test estimates; None for other tests."""
+    p = _single_proportion(test)
+    return ask(test, _OneMean.estimated_mean) if p is None else p
+
+
+@attrs.frozen
+class RelativeHalfWidth(HalfWidth):
+    """Relative precision of a proportion or a mean, by the key relative_half_width."""
+
+    name = "relative-precision"
+    search_terms = ("relative precision, relative error, relative margin of error",)
+    aim = dk.Aim(
+        "relative_half_width",
+        "relative half-width: the half-width as a share of the proportion or the mean",
+        above=0,
+        falls=True,
+        example=0.2,
+    )
+
+    def _measure(self, test: dk.Test, half_width: Numbers) -> Array:
+        return half_width / np.abs(np.asarray(_true_value(test)))
+
+    def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse what the half-width refuses, and a test with no proportion or mean to share."""
+        effect, key, value = dk.effect_of(test), self.aim.key, _true_value(test)
+        other = "error_factor" if effect and effect.ratio else "half_width"
+        text = f"this is for one proportion or one mean. Write {other}."
+        yield dk.Notice(value is None, text, key)
+        assert value is not None
+        yield from super().errors(test, trial)
+        yield dk.Notice(value == 0, "a share of 0 is no width. Write half_width.", key)
+        if trial.solved in ("p", "mu", "mu0", "delta", "effect_size"):
+            yield dk.Notice(value < 0, "a mean that is solved for is sought above 0.", key)
+        else:
+            text = "this is a share of the mean. Add mu, or for a mean difference delta."
+            yield dk.Notice(np.isnan(value), text, key)
+
+    def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        """Warn where the share was probably meant as a percentage."""
+        if (share := trial.target) is not None:
+            text = "A relative half-width of {share:g} is as large as the value that is estimated."
+            remedy = "For {share:g} percent, write {share:g}%."
+            yield dk.Notice(share >= 1, text, values={"share": share}, kind="check", remedy=remedy)
+
+    def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
+        return {"half_width": self._half_width(test, trial.seen)}
+
+    def words(self, test: dk.Test, trial: Trial) -> dk.Words:
+        words, value = super().words(test, trial), np.asarray(_true_value(test))
+        details = f"The relative half-width is a share of the assumed value, {value:.4g}."
+        return attrs.evolve(words, details=f"{details} {words.details}".strip())
+
 
 @dk.hookimpl
 def designkit_aims() -> list[type]:
-    return [HalfWidth, ErrorFactor]
+    return [HalfWidth, ErrorFactor, RelativeHalfWidth]

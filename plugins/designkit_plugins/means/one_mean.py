@@ -85,6 +85,12 @@ class OneMean(drawing.FromTotals, formulas.MeanTest, Estimand):
         """Return "mean" where an interval has no pairs and no reference value to subtract."""
         return None if self.paired or np.isfinite(self.difference) else "mean"
 
+    def estimated_mean(self) -> Array:
+        """Return the true mean where the keys determine it, and else the mean difference."""
+        if self.mu is not None:
+            return self.mu
+        return self.difference if self.mu0 is None else self.mu0 + self.difference
+
     def information(self, trial: Trial) -> Array:
         """Return one over the variance of the sample mean."""
         return trial.n / self.outcome_sd**2

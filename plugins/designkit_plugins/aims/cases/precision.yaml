@@ -63,3 +63,6 @@
   spec: {test: proportion, p: 0.4, n: 100, interval: agresti-coull, solve: half_width}
   expect: {half_width: 0.09437}
   tolerance: {half_width: 1.0e-05}
+- source: Wald's interval, for which z^2 (1 - p) / (p 0.25^2) is 553.2
+  spec: {test: proportion, p: 0.1, relative_half_width: 0.25}
+  expect: {n: 554}
