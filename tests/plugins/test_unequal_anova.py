@@ -49,11 +49,10 @@ def test_sizes_that_do_not_fit_are_refused(change):
     ("stated", "sizes"),
     [
         ({"stated_n_total": 45}, SIZES),
-        ({"stated_n_total": 90}, [8, 22, 60]),
+        ({"stated_n_total": 39}, [3, 9, 26]),
         ({"stated_n_enrolled": 52, "dropout": 0.1}, SIZES),
     ],
 )
 def test_an_audit_keeps_the_groups_in_proportion(stated, sizes):
     (result,) = designkit.audit(STUDY | stated | {"stated_power": 0.8})
-    assert result.outputs["power_at_stated"] <= power(STUDY, n_by_group=sizes) + 1e-9
-    assert result.outputs["power_at_stated"] >= power(STUDY) - 1e-9
+    assert result.outputs["power_at_stated"] == pytest.approx(power(STUDY, n_by_group=sizes))
