@@ -31,6 +31,7 @@ class ListedGroups(dk.SeveralGroups):
             name=_KEY,
             kind="numbers",
             help="group sizes, where they are unequal",
+            optional=True,
             example=(20, 25, 30),
             added=True,
         )
