@@ -100,3 +100,11 @@ def test_an_effect_size_for_means_is_not_inherited_as_cohens_h(tmp_path):
         "- {test: two-proportions, p2: 0.3, n_per_group: 163}\n"
     )
     assert run(tmp_path, text)[1]["p1"] == pytest.approx(0.45, abs=1e-3)
+
+
+@pytest.mark.parametrize("assume", ["planned", "predictive"])
+def test_a_look_with_a_difference_beside_p1_is_simulated(assume):
+    keys = {"test": "conditional-power", "endpoint": "two-proportions", "p1": 0.52, "delta": 0.2}
+    look = {"n_per_group_interim": 50, "n_per_group": 130, "z_interim": 1.2, "se_interim": 0.098}
+    (result,) = designkit.verify(keys | look | {"assume": assume}, runs=4000)
+    assert result.outputs["simulated_power"] == pytest.approx(result.outputs["power"], abs=0.03)

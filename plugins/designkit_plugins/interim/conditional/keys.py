@@ -289,8 +289,16 @@ class EndpointKeys:
 
     def with_effect_near(self, test: Any, null: Array, distance: Array) -> Any:
         """Return the test with its effect at this distance from the null, by Newton's method."""
-        key = next(key for key in self.with_roles("effect") if getattr(test, key) is not None)
-        parameter, here = self.parameters[key], effect_of(test)
+        here = effect_of(test)
+
+        def moves_effect(key: str) -> bool:
+            """Return whether the effect follows this key; beside `delta`, it does not follow p1."""
+            moved = effect_of(attrs.evolve(test, **{key: getattr(test, key) - 1e-4}))
+            return bool(np.any(np.abs(moved.value - here.value) > 1e-12))
+
+        given = [key for key in self.with_roles("effect") if getattr(test, key) is not None]
+        key = next(filter(moves_effect, given), given[0]) if given[1:] else given[0]
+        parameter = self.parameters[key]
         wanted = here.at_distance(null, distance)
         for _ in range(_MOST_STEPS):
             start = getattr(test, key)
