@@ -108,3 +108,14 @@ def test_a_look_with_a_difference_beside_p1_is_simulated(assume):
     look = {"n_per_group_interim": 50, "n_per_group": 130, "z_interim": 1.2, "se_interim": 0.098}
     (result,) = designkit.verify(keys | look | {"assume": assume}, runs=4000)
     assert result.outputs["simulated_power"] == pytest.approx(result.outputs["power"], abs=0.03)
+
+
+def test_a_changed_allocation_at_a_look_is_doubted_without_a_better_figure():
+    """The curve of the variance gives 0.717 here, and a simulation 0.18."""
+    keys = {"test": "conditional-power", "endpoint": "roc", "auc": 0.668, "auc0": 0.4862}
+    look = {"n_per_group_interim": 50, "z_interim": -1.9395384, "n2": 214, "ratio": 0.5}
+    result = designkit.solve(
+        **keys, **look, alpha=0.025, alternative="greater", method="hanley-mcneil"
+    )
+    assert warnings_of_kind(result, "doubt")
+    assert "0.717" not in warnings_of_kind(result, "doubt")

@@ -48,16 +48,22 @@ def conditional_power_doubts(test: Forecaster, trial: Trial) -> Iterator[dk.Noti
         yield from _variance_doubts(test, trial, power)
     if dk.abilities(test.basis).outcome_kind == "association":
         yield _regression_doubt(test, trial)
-    if test.has_proportions:  # their forecast follows each group's own share
-        return
-    if test.keys.sizes.groups and trial.events is None and not test.is_weighted:
+    if np.any(moved := _allocation_moves(test, trial)):
         text = (
             "The groups so far are in the ratio {now:.3g}, and at the end in {end:.3g}. The "
             "power then rests on each group's own level too, and can be far from this one."
         )
         ratios = {"now": test.now(trial).ratio, "end": trial.ratio}
-        moved = np.abs(np.log(ratios["now"] / ratios["end"])) > np.log(_ALLOCATION_CHANGE)
         yield dk.Notice(moved, text, "ratio", ratios, kind="doubt")
+
+
+def _allocation_moves(test: Forecaster, trial: Trial) -> Array:
+    """Return where the allocation changes so much that one statistic cannot carry the forecast."""
+    by_subjects = test.keys.sizes.groups and trial.events is None
+    # The forecast of proportions follows each group's own share.
+    if not by_subjects or test.is_weighted or test.has_proportions:
+        return np.zeros((), dtype=bool)
+    return np.abs(np.log(test.now(trial).ratio / trial.ratio)) > np.log(_ALLOCATION_CHANGE)
 
 
 def _variance_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[dk.Notice]:
@@ -75,7 +81,8 @@ def _variance_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[d
     elif not has_se:  # with one, the formula itself follows the curve
         better = test.power_by_curve(trial)
         text = "The variance of the statistic depends on the effect. Allowing for that"
-        yield dk.Notice.about_conditional_power(power, better, text)
+        holds = ~_allocation_moves(test, trial)  # the curve is that of one allocation
+        yield dk.Notice.about_conditional_power(power, better, text, where=holds)
 
 
 def _cox_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[dk.Notice]:
