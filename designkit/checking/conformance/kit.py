@@ -62,8 +62,9 @@ def check(name: str, *, draws: int = 12, seed: int = 0) -> Report:
     two_groups = [
         x for x in catalogues if isinstance(x.test.sizes, TwoGroups) and not x.test.conditional
     ]
-    for attempt in range(40 * draws):
-        prefer_two_groups = two_groups and usable % 2 == 0 and attempt < 10 * draws
+    attempts = 10 * max(draws, 4)  # with fewer, chance may find no test that a design accepts
+    for attempt in range(4 * attempts):
+        prefer_two_groups = two_groups and usable % 2 == 0 and attempt < attempts
         candidates = two_groups if prefer_two_groups else catalogues
         catalogue = candidates[rng.integers(len(candidates))]
         keys = drawing.draw_scenario(catalogue, rng)
