@@ -46,7 +46,8 @@ def test_each_test_solves_in_each_design_and_aim_that_is_offered(test):
     for name, option in choices:
         changed = form.copy().choose(name, option)
         parameters = catalogue_for(changed.keys).parameters
-        assert {parameters[key].default for key in changed.draft.examples} == {None}
+        defaults = {parameters[key].default for key in changed.draft.examples}
+        assert {default for default in defaults if not callable(default)} == {None}
         assert longest_menu(changed) <= 25
         if option != "assurance" and (test, option) != ("rmst", "group-sequential"):
             solved.append(changed.result().test)
@@ -64,6 +65,8 @@ def test_each_endpoint_has_a_look_with_short_menus(test):
 def test_the_example_of_non_inferiority_has_no_true_difference(test):
     keys = Form.of(test, "no-worse").draft.values
     plain = {k: x for k, x in keys.items() if k not in ("margin", "better", "alternative", "power")}
+    if test == "bioequivalence":  # which has no two-sided test
+        plain |= {"alternative": "greater", "margin": 1}
     size = catalogue_for(keys).size_keys[0]
     assert dk.solve(**plain, **{size: 500}).outputs["power"] == pytest.approx(0.05, abs=0.002)
 
@@ -142,6 +145,8 @@ def test_typed_values_are_converted_and_come_back_as_typed(keys, menu, option, e
 )
 def test_each_form_of_a_test_gives_the_same_study(test):
     form = Form.of(test).own_the_examples()
+    if test == "two-proportions":  # Cohen's h would change the default method
+        form.choose("method", "arcsine")
     size, (menu,) = form.result().outputs["n_total"], form.menus()
     options = [each for each in menu.options if "pilot" not in each]
     assert len(options) > 1
