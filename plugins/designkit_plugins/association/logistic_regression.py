@@ -78,6 +78,17 @@ class LogisticRegression(BuiltinTest):
         precision = np.sqrt(n * information)
         return trial.power_from_tails(lambda sign, _: ndtr((sign * slope - critical) * precision))
 
+    def _without_looks(self, trial: Trial) -> Trial:
+        """Return the trial at the size that one analysis needs for the target power, if any.
+
+        Looks raise the greatest size, at which both powers can be too near 1 to differ.
+        """
+        if not trial.sequential or trial.target is None:
+            return trial
+        if (needed := self.inverse("n", trial)) is None:
+            return trial
+        return trial.scaled(np.fmin(needed / trial.n, 1))
+
     def _width_factor(self, trial: Trial) -> Array:
         """Return the mean width of the Wald interval over that by Hsieh's formula.
 
@@ -99,7 +110,8 @@ class LogisticRegression(BuiltinTest):
         yield dk.Notice(True, text, kind="assumption", remedy=remedy)
         reason = "Hsieh's formula takes every subject to have the same risk."
         if aims_at_power(trial):
-            claimed, better = self.power(trial), self._wald_power(trial)
+            single = self._without_looks(trial)
+            claimed, better = self.power(single), self._wald_power(single)
             yield dk.Notice.about_power(trial, claimed, better, reason, error="either")
         else:
             reason = "Hsieh's formula takes a large sample, in which everyone has the same risk."
