@@ -114,6 +114,9 @@ def displaces(catalogue: Catalogue, keys: Keys, given: str, key: str) -> bool:
     def quantity(name: str) -> str:
         """Return one name for all the keys that give the same quantity."""
         name = catalogue.spellings.get(name, name)
+        sizing = getattr(catalogue.test.declared, "sizing_keys", {}).get(name)
+        if sizing and keys.keys() >= {name, *sizing.needs}:
+            return SIZE
         name = catalogue.alternative_keys[name].key if name in catalogue.alternative_keys else name
         name = name if name in catalogue.own else _EQUIVALENT_KEYS.get(name, name)
         if name.startswith(STATED):
