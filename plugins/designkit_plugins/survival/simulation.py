@@ -130,10 +130,16 @@ def draw_subjects(
     return subjects_from_variates(model, first, treated, -np.log(event), entry, loss), first
 
 
-def _sort_by_time(time: Array, present: Array, *others: Array) -> tuple[Array, list[Array]]:
-    """Return the order by time, absent subjects first, and the other arrays in that order."""
-    order = np.argsort(np.where(present, time, -np.inf), axis=1)
-    arrays = (np.broadcast_to(each, time.shape) for each in (present, *others))
+def _sort_by_time(
+    time: Array, present: Array, died: Array, *others: Array
+) -> tuple[Array, list[Array]]:
+    """Return the order by time, absent subjects first, and the other arrays in that order.
+
+    At a tie events come first, since a subject who is censored at that time was at risk.
+    """
+    untied = np.where(died, np.nextafter(time, -np.inf), time)
+    order = np.argsort(np.where(present, untied, -np.inf), axis=1)
+    arrays = (np.broadcast_to(each, time.shape) for each in (present, died, *others))
     return order, [np.take_along_axis(each, order, axis=1) for each in arrays]
 
 
@@ -202,7 +208,7 @@ def log_rank_scores(
     time: Array, died: Array, first: Array, present: Array, null: Array, weights: Weights
 ) -> Scores:
     """Return the null martingale residuals, whose sum in group 1 is the log-rank score."""
-    order, (here, treated, died) = _sort_by_time(time, present, first, died & present)
+    order, (here, died, treated) = _sort_by_time(time, present, died & present, first)
     risk = np.where(treated, null, 1.0) * here
     at_risk, expected, event_weight = _risk_sets(treated, died, null, weights)
     residuals = event_weight - risk * np.cumsum(event_weight / at_risk, axis=1)
@@ -217,7 +223,7 @@ def rmst_scores(
 ) -> Scores:
     """Return each group's area under its Kaplan-Meier curve, plus each subject's influence."""
     cut, died = np.clip(time, 0, horizon), died & (time < horizon)
-    order, (here, treated, died, cut) = _sort_by_time(time, present, first, died, cut)
+    order, (here, died, treated, cut) = _sort_by_time(time, present, died, first, cut)
     values, variance = np.zeros(time.shape), np.zeros(len(time))
     gaps = np.diff(cut * here, append=horizon, axis=1)
     for group in (here & treated, here & ~treated):
