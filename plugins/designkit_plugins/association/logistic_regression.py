@@ -79,15 +79,19 @@ class LogisticRegression(BuiltinTest):
         return trial.power_from_tails(lambda sign, _: ndtr((sign * slope - critical) * precision))
 
     def _without_looks(self, trial: Trial) -> Trial:
-        """Return the trial at the size that one analysis needs for the target power, if any.
+        """Return the trial at the size that one analysis needs for the target power.
 
-        Looks raise the greatest size, at which both powers can be too near 1 to differ.
+        Looks raise the greatest size, at which both powers can be too near 1 to differ. Without a
+        target, the power is taken to be 0.9, and the looks to have at most doubled the size.
         """
-        if not trial.sequential or trial.target is None:
+        if not trial.sequential:
             return trial
-        if (needed := self.inverse("n", trial)) is None:
+        aimed, least = (
+            (trial.but(target=np.asarray(0.9)), 0.5) if trial.target is None else (trial, 0)
+        )
+        if (needed := self.inverse("n", aimed)) is None:
             return trial
-        return trial.scaled(np.fmin(needed / trial.n, 1))
+        return trial.scaled(np.fmax(np.fmin(needed / trial.n, 1), least))
 
     def _width_factor(self, trial: Trial) -> Array:
         """Return the mean width of the Wald interval over that by Hsieh's formula.
@@ -112,7 +116,11 @@ class LogisticRegression(BuiltinTest):
         if aims_at_power(trial):
             single = self._without_looks(trial)
             claimed, better = self.power(single), self._wald_power(single)
-            yield dk.Notice.about_power(trial, claimed, better, reason, error="either")
+            if trial.sequential:
+                reason += " It is checked at {size:.0f} subjects."
+            yield dk.Notice.about_power(
+                trial, claimed, better, reason, error="either", values={"size": single.n}
+            )
         else:
             reason = "Hsieh's formula takes a large sample, in which everyone has the same risk."
             yield dk.Notice.about_width(self._width_factor(trial), reason)
