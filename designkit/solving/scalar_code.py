@@ -84,16 +84,19 @@ class ScalarCodeWrapper:
                 figures = (
                     x for x in map(np.asarray, notice.values.values()) if x.dtype.kind in "fiu"
                 )
-                text_code = 1 + crc32(ascii(notice.text).encode()) % 1000
+                wording = notice.text, notice.remedy, notice.kind, notice.key
+                text_code = 1 + crc32(ascii(wording).encode()) % 1000
                 total += np.where(notice.where, text_code + sum(map(np.nan_to_num, figures)), 0)
                 if notice.where is True and are_errors:  # later checks may rely on this one
                     break
             return total
 
         if self.checks_rows and length(values) > 1:
-            self.mixes_rows |= not self._same_alone(
-                checksum, values, checksum(values), DOMAIN_ERRORS
-            )
+            together = checksum(values)
+            self.mixes_rows |= not self._same_alone(checksum, values, together, DOMAIN_ERRORS)
+            if (noticed := np.flatnonzero(together)).size:
+                some, found = take(values, noticed), together[noticed]
+                self.mixes_rows |= not self._same_alone(checksum, some, found, DOMAIN_ERRORS)
 
     def _same_alone(
         self, function: RowFunction, values: Columns, together: Array, domain_errors: ErrorTypes

@@ -289,6 +289,19 @@ def test_the_first_tooth_is_found(seed):
     assert dk.solve(**keys, power_by="simulation", seed=seed).outputs["n"] == 27
 
 
+def test_a_tooth_below_a_deep_trough_is_found():
+    # By enumeration, 28 subjects give 0.837, and 34 give 0.76.
+    keys = {"test": "proportion", "p": 0.95, "p0": 0.8, "alternative": "greater", "power": 0.8}
+    assert dk.solve(**keys, power_by="simulation").outputs["n"] <= 28
+
+
+def test_an_assurance_near_its_ceiling_is_reached_with_a_doubt():
+    keys = SIMULATED | {"delta": {"prior": "normal", "mean": 5, "sd": 4}, "power": None}
+    result = dk.solve(**keys, assurance=0.885, seed=3, runs=2000)  # the ceiling is 0.894
+    assert result.outputs["assurance_formula"] == pytest.approx(0.885, abs=0.02)
+    assert result.warning_kinds == ["doubt"]
+
+
 def test_a_target_that_the_runs_cannot_resolve_is_refused():
     (result,) = dk.run(SIMULATED | {"power": 0.9999})
     assert [fault.key for fault in result.error.faults.values()] == ["runs"]

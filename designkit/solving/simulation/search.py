@@ -25,7 +25,7 @@ _CURVATURE = 0.3  # at a distance d from the fitted point, the line is off by th
 _LONGEST_MOVE = 1.5  # between batches, in probits
 _CLEARLY = 3.0  # standard errors
 _NEGLIGIBLE = 1e-3  # of a probit
-_TOOTH, _MOST_TEETH = 0.25, 15  # the height of a jump in probit power, and the sizes to try
+_TOOTH, _MOST_TEETH = 0.7, 15  # the height of a jump in probit power, and the sizes to try
 _ENOUGH = 0.95  # of the runs
 
 
@@ -47,7 +47,7 @@ class Axis(NamedTuple):
     def moved(self, x: float, distance: float) -> float:
         """Return the value that lies this far from x on the scale, within the limits."""
         moved = self.scale(x) + distance
-        moved = min(max(moved, 0) ** 2, 4 * x) if self.is_size else moved
+        moved = min(max(max(moved, 0) ** 2, x / 4), 4 * x) if self.is_size else moved
         return min(max(moved, self.low), self.high)
 
     def rounded(self, x: float) -> float:
@@ -112,7 +112,11 @@ class _Search:
         position, gap, runs = np.array(self.batches).T
         slope = self.axis.slope_at(x)
         distance = slope * (position - self.axis.scale(x))
-        weight = 1 / (self.variance / runs + (_CURVATURE * distance**2) ** 2)
+        # Where the curve is nearly flat, the expected slope makes distant batches seem near.
+        remoteness = np.maximum(np.abs(distance), np.abs(gap - gap[np.argmin(np.abs(distance))]))
+        if self.axis.is_size:
+            remoteness = np.maximum(remoteness, np.abs(np.log(position / self.axis.scale(x))))
+        weight = 1 / (self.variance / runs + (_CURVATURE * remoteness**2) ** 2)
         columns = np.stack([np.ones(distance.size), distance])
         prior = np.array([0, _SLOPE_ERROR**-2])
         covariance = np.linalg.pinv((columns * weight) @ columns.T + np.diag(prior), rcond=0)
@@ -195,7 +199,7 @@ class _Search:
             fit.gap < 0 or not self.axis.whole
         )
         root = root if root > self.axis.low else math.nan
-        return Found(x, root, error, self.fitted(fit), is_off or fit.gap < -_NEGLIGIBLE)
+        return Found(x, root, error, self.fitted(fit), is_off)
 
     def fitted(self, fit: _Fit) -> Estimate:
         """Return the fitted value of the aim, and its standard error."""
@@ -224,14 +228,16 @@ class _Search:
             return found
         goal, error = self.probit(float(self.target)), math.sqrt(self.variance / self.runs)
         for x in (found.value - np.arange(1, _MOST_TEETH + 1)).tolist():
-            if x < self.axis.low or self.fit(x).gap < -_TOOTH or not self.is_valid(x):
+            if x < self.axis.low or not self.is_valid(x):
                 break
             values = self.axis.values_at(x)
             pilot = self.simulator.estimate(values, max(self.runs // 10, 1), _FIRST_STREAM)
+            if self.probit(pilot.value) < goal - _TOOTH:
+                break
             if self.probit(pilot.value) >= goal - _CLEARLY * error:
                 achieved = self.simulator.estimate(values, self.runs)
                 if self.probit(achieved.value) > goal + 2 * error:
-                    found = found._replace(value=x, achieved=achieved)
+                    found = found._replace(value=x, unrounded=np.nan, achieved=achieved)
         return found
 
 
