@@ -18,6 +18,7 @@ OF_THE_CONTRACT = {
     *("adequacy", "excess", "power_at_stated", "n_screened", "design_effect", "half_width"),
     *("reduction", "increase", "reduction0", "vaccine_efficacy0"),
     *("exposure", "parameters", "median", "sd_log", "limit", "coverage"),
+    "sides",  # a key of the core, which a test may replace with its own
     "population",  # like design_effect, a step of the calculation by hand that an audit retraces
 }
 # What the core calls its mappings of a scenario's keys.
@@ -74,8 +75,8 @@ def test_no_module_of_the_core_names_a_plugins_key_or_output():
     common = {*vocabulary()} - keys_of("test", "design")
     names = {name for name in names - common - OF_THE_CONTRACT if not name.endswith("_enrolled")}
     assert {"z_efficacy", "n_at_look", "accrual_time", "icc"} <= names
-    # unusable_keys.py translates the names that other tools use.
-    files = [x for x in (ROOT / "designkit").rglob("*.py") if x.name != "unusable_keys.py"]
+    # other_names.py translates the names that other tools use.
+    files = [x for x in (ROOT / "designkit").rglob("*.py") if x.name != "other_names.py"]
     assert files
     found = {str(x): names & strings_that_name_keys(x.read_text("utf-8")) for x in files}
     assert {name: keys for name, keys in found.items() if keys} == {}

@@ -148,7 +148,8 @@ def test_each_form_of_a_test_gives_the_same_study(test):
     if test == "two-proportions":  # Cohen's h would change the default method
         form.choose("method", "arcsine")
     size, (menu,) = form.result().outputs["n_total"], form.menus()
-    options = [each for each in menu.options if "pilot" not in each]
+    no_timeline = "at_time survival survival0"  # follows everyone to that time: another study
+    options = [each for each in menu.options if "pilot" not in each and each != no_timeline]
     assert len(options) > 1
     for option in options:
         assert form.copy().choose(menu.name, option).result().outputs["n_total"] == size
