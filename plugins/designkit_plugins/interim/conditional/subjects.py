@@ -65,8 +65,6 @@ def resume(
     drawing.check_drawable(seen.sum() + added[-1].sum())
     was_first, is_first = (np.arange(n.sum()) < n[0] for n in (seen, added[-1]))
     sd_factor: Numbers = 1.0
-    if wald and test.has_constant_variance:
-        sd_factor = test.standard_error * np.sqrt(observed.information(now))
 
     def outcomes(truth: Any, first: Array, noise: Array) -> Array | None:
         """Return the outcomes of subjects with this noise, each followed in full."""
@@ -87,6 +85,11 @@ def resume(
         for group, share in zip((was_first, ~was_first), observed.shares(), strict=False):
             past[:, group] += share - past[:, group].mean()  # where no whole count gives it
     z, errors = analyse(past, was_first)
+    if wald and test.has_constant_variance:  # the SD is that which gives the stated standard error
+        sd_factor = test.standard_error / errors[0]
+        past = outcomes(observed, was_first, noise)
+        assert past is not None
+        z, errors = analyse(past, was_first)
     # The candidates centre on the observed effect, so their mean z is that of this effect.
     target = z.mean() if wald or test.z_interim is None else test.z_interim
     chosen = np.argmin(np.abs(z - target))
