@@ -62,11 +62,13 @@ def check(name: str, *, draws: int = 12, seed: int = 0) -> Report:
     two_groups = [
         x for x in catalogues if isinstance(x.test.sizes, TwoGroups) and not x.test.conditional
     ]
-    attempts = 10 * max(draws, 4)  # with fewer, chance may find no test that a design accepts
-    for attempt in range(4 * attempts):
-        prefer_two_groups = two_groups and usable % 2 == 0 and attempt < attempts
-        candidates = two_groups if prefer_two_groups else catalogues
-        catalogue = candidates[rng.integers(len(candidates))]
+    at_random = 10 * max(draws, 4)
+    for attempt in range(at_random + 3 * max(at_random, len(catalogues))):
+        if attempt < at_random:
+            candidates = two_groups if two_groups and usable % 2 == 0 else catalogues
+            catalogue = candidates[rng.integers(len(candidates))]
+        else:  # in turn, as chance may miss the one test that a design accepts
+            catalogue = catalogues[attempt % len(catalogues)]
         keys = drawing.draw_scenario(catalogue, rng)
         result = interesting(catalogue, keys, rng)
         if result.error and result.error.code == "plugin":
