@@ -401,6 +401,10 @@ class QuestionBuilder(GivenKeys):
             return []
         if not present & forms.keys and not self.catalogue.aim.hypotheses:
             gaps = [[key for key in forms.ordered[0] if key not in self.defaults]]
+        elif not present & forms.keys and not could_solve:
+            # An added form of one key would pass for the unknown, and hide the usual forms.
+            usual = forms.original.gaps(present, set(self.defaults))
+            gaps = [gap for gap in gaps if len(gap) > 1 or gap in usual] or gaps
         if stays_open := next((gap for gap in gaps if all(map(self._may_stay_open, gap))), None):
             self.open_keys += stays_open
             return []

@@ -28,7 +28,9 @@ class Sides:
     @classmethod
     def of(cls, catalogue: Catalogue, choices: Mapping[str, Any]) -> "Sides":
         """Read the sides from a question's choices."""
-        better = choices.get("better", "") if catalogue.has(common_keys.BETTER) else ""
+        # A test may restate the core's key, as `added`, to say where it applies.
+        declared = catalogue.parameters.get("better")
+        better = choices.get("better", "") if declared and declared.added else ""
         written = choices.get("alternative")
         direction = _SIGNS.get(choices.get("direction", ""), 0)
         sides = cls(written, _SIGNS.get(better, 0), direction, alternative=written or "greater")

@@ -39,6 +39,18 @@ def test_one_sided_bioequivalence_is_a_noncentral_t(alternative, margin):
     assert "margin" in refusal(RATIO, alternative=alternative)
 
 
+def test_an_inherited_better_leaves_the_solved_ratio_of_bioequivalence():
+    scenario = {"test": "bioequivalence", "cv": 0.3, "n_total": 60, "power": 0.8}
+    other = {"test": "two-sample", "effect_size": 0.5, "power": 0.8}
+    first, _ = designkit.run({"better": "higher", "scenarios": [scenario, other]})
+    assert first.outputs["gmr"] == pytest.approx(0.9154948)  # as release 0.3.0 gives
+
+
+def test_two_proportions_without_an_effect_asks_for_the_proportions():
+    with pytest.raises(designkit.InvalidInputError, match="p1 and p2"):
+        designkit.solve(test="two-proportions", power=0.8)
+
+
 def test_sides_never_turns_bioequivalence_into_one_test(tmp_path):
     assert "sides" in refusal(RATIO, sides=1, margin=0.8)
     for sides in (1, 2):

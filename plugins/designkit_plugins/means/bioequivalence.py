@@ -20,6 +20,7 @@ _SCHUIRMANN = (
     "approach for assessing the equivalence of average bioavailability. "
     "J Pharmacokinet Biopharm 15, 657-680."
 )
+_ON_ONE_SIDE = {"alternative": ("greater", "less", "one-sided", "non-inferiority")}
 
 
 class _Layout(NamedTuple):
@@ -80,9 +81,18 @@ class Bioequivalence(BuiltinTest):
         "1",
         "2",
         optional=True,
-        when={"alternative": ("greater", "less", "one-sided", "non-inferiority")},
+        when=_ON_ONE_SIDE,
         synonyms={"one": "1", "two": "2", "1-0": "1", "2-0": "2"}
         | {"one-sided": "1", "two-sided": "2"},
+        added=True,
+    )
+    # The core's key, narrowed so that one meant for other scenarios cannot move a solved `gmr`.
+    better: str | None = dk.choice(
+        "side of benefit: whether a higher or a lower effect favours group 1",
+        "higher",
+        "lower",
+        optional=True,
+        when=_ON_ONE_SIDE,
         added=True,
     )
     margin: Array | None = None
