@@ -44,7 +44,21 @@ def example_keys(catalogue: Catalogue, given: Mapping[str, Any]) -> dict[str, An
         is_required = not parameter.optional and key not in in_forms and parameter.applies(keys)
         if key in chosen or is_required:
             keys.setdefault(key, parameter.typical())
-    return keys | target
+    return keys | _lacking_a_default(catalogue, keys, in_forms | replaced) | target
+
+
+def _lacking_a_default(
+    catalogue: Catalogue, keys: Mapping[str, Any], settled: set[str]
+) -> dict[str, Any]:
+    """Return examples of the required keys whose default depends on others, and is None here."""
+    defaults = {key: x.default for key, x in catalogue.parameters.items()}
+    known = {key: x for key, x in defaults.items() if x is not None and not callable(x)} | {**keys}
+    return {
+        key: parameter.typical()
+        for key, parameter in catalogue.own.items()
+        if key not in (*keys, *settled) and not parameter.optional and parameter.applies(known)
+        if callable(parameter.default) and parameter.default(known) is None
+    }
 
 
 def choose_starter_test(design: Mapping[str, Any]) -> str:
