@@ -3,11 +3,15 @@
 None yields for a comparison that holds, so that a caller can tell that some were made.
 """
 
+import math
 import re
 
 import numpy as np
+from support import DEEP
 
 import designkit as dk
+
+MOST_SIMULATED = math.inf if DEEP else 1000  # subjects, where a remedy is to simulate
 
 
 def attempt(keys):
@@ -120,15 +124,22 @@ def remedies_in(message, keys):
     for pair in re.findall(r"Write ([\d.]+) or ([\d.]+%?)\.$", message):
         yield from ({key: word} for word in pair)
     for name in re.findall(r"Drop (\w+)\.", message):
-        yield {key if name in ("it", "one") else name: None}
+        yield {key if name in ("it", "one", "this") else name: None}
+
+
+def with_few_runs(keys):
+    return {"runs": 100} | keys if keys.get("power_by") == "simulation" else keys
 
 
 def false_remedies(keys):
     """Find a remedy in an error or a warning that leads to the same error, or to a new one."""
-    first = attempt(keys)
+    first = attempt(with_few_runs(keys))
+    is_large = not is_refused(first) and (first.outputs.get("n_total") or 0) > MOST_SIMULATED
     for message in str(first).split("\n") if is_refused(first) else first.warnings:
         for change in remedies_in(message, keys):
-            after = attempt(keys | change | ({"runs": 100} if "power_by" in change else {}))
+            if is_large and change.get("power_by") == "simulation":
+                continue
+            after = attempt(with_few_runs(keys | change))
             said = str(after).split("\n") if is_refused(after) else []
             # A spelling or a missing condition may lead to another rule; an offer must be usable.
             is_offer = not re.search("Did you mean|only with", message)
