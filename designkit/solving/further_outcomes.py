@@ -32,7 +32,7 @@ def outcome_study(
     own = without_prefix(key, known)
     test = catalogue.test.declared(**{k: x for k, x in own.items() if k in catalogue.test.fields})
     if not trial.sample.subjects_known:
-        text = "this outcome needs the subjects. Give the first one its survival and timeline."
+        text = "this outcome needs the number of subjects. Give the first one a timeline."
         raise InvalidInputError(text, key)
     sample = trial.sample.with_groups(*(x._replace(events=None) for x in trial.sample.groups))
     sample = sample._replace(counts={k: x for k, x in sample.counts.items() if k != "events"})
