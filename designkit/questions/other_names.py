@@ -46,6 +46,7 @@ _SYNONYMS = {
     "arms": "groups",
     "measurements time_points timepoints": "visits",
     "tails": "sides",
+    "limits equivalence_limits": "margin_lower margin_upper",
     "significance type_1_error type_i_error": "alpha",
     "type_2_error type_ii_error": "beta",
     "non_inferiority_margin noninferiority_margin ni_margin equivalence_margin": "margin",
@@ -165,6 +166,21 @@ _ADVICE = (
     ("raters", "kappa", "Its kappa is for two raters."),
     ("exposure prevalence", "controls_per_case", "The share of controls who are exposed is p2."),
     ("ratio", "controls_per_case", "Give controls_per_case."),
+    (
+        "exposure_in_controls exposure_controls exposed_controls control_exposure",
+        "p2",
+        "The share of controls who are exposed is p2.",
+    ),
+    (
+        "n_exposed n_unexposed risk_exposed risk_unexposed",
+        "p2",
+        "Group 1 is the exposed, with n1 and p1. Group 2 is the unexposed, with n2 and p2.",
+    ),
+    (
+        "clusters_lost clusters_lost_per_arm clusters_lost_per_group",
+        "cluster_dropout",
+        "Give the share of clusters that are lost as cluster_dropout: 1/13 for one in 13.",
+    ),
     ("nnt", "p2", "Give 1 over it as delta, below 0 if the treatment lowers the proportion."),
     (
         "event_rate control_event_rate control_rate placebo_rate",

@@ -19,6 +19,8 @@ CLUSTERS = {"test": "two-sample", "delta": 5, "sd": 12, "power": 0.9, "design": 
 CLUSTERS |= {"icc": 0.05, "cluster_size": 20, "cluster_dropout": 0.2}
 VACCINE = {"test": "log-rank", "vaccine_efficacy": "60%", "vaccine_efficacy0": "30%"}
 VACCINE |= {"alpha": 0.025, "power": 0.9}  # Schoenfeld: 134.2 events
+TIMELINE = {"test": "log-rank", "hazard_ratio": 0.7, "median2": 12, "power": 0.8}
+TIMELINE |= {"accrual_time": 24, "follow_up": 24}
 SIMON = {"test": "proportion", "p": 0.4, "p0": 0.2, "power": 0.8, "design": "two-stage"}
 DETECTABLE = {"test": "two-sample", "power": 0.8}
 OTHERWISE = "reproduced-otherwise"
@@ -40,6 +42,9 @@ def audited(keys, **stated):
         (ACCURACY, {"n_total": 300}, "unclear", None),
         (ACCURACY, {"n_total": 1230}, "sufficient", "reproduced"),
         (ACCURACY, {"n": 300}, "sufficient", None),
+        (ACCURACY, {"n": 1230}, "sufficient", "reproduced"),
+        (TIMELINE, {"n_total": 306, "study_duration": 48}, "sufficient", "reproduced"),
+        (TIMELINE, {"n_total": 306, "study_duration": 36}, "unclear", "not-reproduced"),
         (RISKS, {"n_total": 588, "reduction": "33%"}, "sufficient", "reproduced"),
         (RISKS, {"n_total": 588, "reduction": "20%"}, "unclear", "not-reproduced"),
         (RISKS, {"n_total": 3000, "risk_ratio": 0.8}, "sufficient", "not-reproduced"),
@@ -144,3 +149,10 @@ def test_the_terminal_shows_the_assumptions(cli, write, stated):
 def test_one_groups_events_are_not_taken_for_all(key, meant):
     (result,) = dk.audit(VACCINE | {f"stated_{key}": 100})
     assert result.error.message.endswith("stated_events?") == bool(meant)
+
+
+def test_an_enrolment_beside_a_prevalence_is_said_not_to_count_those_screened():
+    keys = {"test": "proportion", "p": 0.9, "prevalence": 0.2, "n_enrolled": 200}
+    result = audited(keys, half_width=0.05)
+    assert any("n_screened" in text for text in result.warnings)
+    assert not audited(ACCURACY | {"dropout": 0.1}, n_enrolled=274).warnings

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from designkit.checking.audit.case import AuditCase
-from designkit.checking.audit.claims import ENROLLED, ENTERING, Outputs, is_near
+from designkit.checking.audit.claims import ENROLLED, ENTERING, Outputs, is_near, statable
 from designkit.checking.audit.stated_studies import Meaning, Run
 from designkit.contract.aims import POWER, Aim
 from designkit.contract.errors import listed
@@ -90,6 +90,13 @@ def adequacy(
     elif len({each.word for each in every}) > 1:
         deciding = worst._replace(word=UNCLEAR)
         found = {"otherwise": others[-1].achieved} if others else {}
+    for key in _other_timeline(case, shown.runs):
+        deciding = deciding._replace(word=deciding.word and UNCLEAR)
+        text = (
+            f"{{Key stated_{key}}} does not follow from the other times, and the {aim.label} is "
+            "that of the other times. Correct them to judge the stated one."
+        )
+        result.warn(text, "check")
     name = f"{aim.key}_at_stated"
     outputs = {name: shown.achieved}
     outputs |= {f"{name}_{ending}": x for ending, x in (shown.by_dropout | found).items()}
@@ -99,6 +106,15 @@ def adequacy(
     if deciding.word is None:
         return dict(outputs)
     return {"adequacy": deciding.word} | outputs | _in_doubt(case, deciding)
+
+
+def _other_timeline(case: AuditCase, runs: list[Run]) -> Iterator[str]:
+    """Yield the keys of stated times, such as a duration, that no judged study has."""
+    for key in getattr(case.solution.catalogue.test.declared, "other_times", ()):
+        if key in case.claims and key not in case.assumptions:
+            studies = (case.outputs, *(statable(run.result) for run in runs))
+            if not any(case.claims[key].holds(outputs, key) for outputs in studies):
+                yield key
 
 
 def _warn_of_meanings(case: AuditCase, shown: _Judgement, enrolled: bool | None) -> None:

@@ -123,8 +123,8 @@ def claims_of(solution: Solution, scenario: Scenario) -> dict[str, Claim]:
     if "events" in claims and getattr(solution.catalogue.sizes, "arms", None):
         meaning = "the events in each comparison, and not in all the arms"
         result.warn(f"{{Key stated_events}} is taken as {meaning}.", "assumption")
-    for key in open_totals(claims, known):
-        if is_near(claims[key].value, known["n_screened"]):
+    for key in open_totals(claims, known, ("n_total", "n_enrolled", "n")):
+        if "n_screened" not in claims and is_near(claims[key].value, known["n_screened"]):
             claims["n_screened"] = claims.pop(key)
     return _label_analysed_and_enrolled(claims, known)
 
@@ -134,12 +134,14 @@ def _claim(value: float, raw: Any) -> Claim:
     return Claim(value, _tolerance(value, str(raw)), is_floor, last_digit=last_digit(raw))
 
 
-def open_totals(claims: Claims, known: Outputs) -> list[str]:
+def open_totals(
+    claims: Claims, known: Outputs, keys: tuple[str, ...] = ("n_total", "n_enrolled")
+) -> list[str]:
     """Return the stated totals that may count everyone screened, or only those who are found."""
     if "n_screened" in claims or "n_screened" not in known:
         return []
     found = (known["n_total"], known.get("n_enrolled", known["n_total"]))
-    totals = (x for x in ("n_total", "n_enrolled") if x in claims and not claims[x].is_analysed)
+    totals = (x for x in keys if x in claims and not claims[x].is_analysed)
     return [key for key in totals if not any(is_near(claims[key].value, x) for x in found)]
 
 

@@ -86,7 +86,8 @@ class ProportionEstimate(BuiltinTest):
     outcome_kind = "binary"
 
     p: Array = dk.number(
-        "true proportion: in a survey, the prevalence; for a test's accuracy, its sensitivity",
+        "true proportion: in a survey, the prevalence; for a test's accuracy, its sensitivity or "
+        "specificity, which is then named in accuracy",
         at_least=0,
         at_most=1,
         unit="share",
@@ -127,6 +128,7 @@ class ProportionEstimate(BuiltinTest):
     specificity: Array = _accuracy_key("specificity", 0.95)
     confidence: Array | None = None
     dropout: Array | None = None
+    n_enrolled: Array | None = None
     population: Array | None = None  # these two are the survey design's
     design_effect: Array | None = None
     example: ClassVar = {"half_width": 0.05}
@@ -230,7 +232,8 @@ class ProportionEstimate(BuiltinTest):
         yield dk.Notice(true_positive - false_positive < 1e-9, text, "specificity", values)
         text = (
             "beside an imperfect test, the prevalence to estimate is p. Drop prevalence. To "
-            "estimate a test's own sensitivity, give that as p, with prevalence alone."
+            "estimate a test's own sensitivity or specificity, give the value as p instead, keep "
+            "prevalence, and write accuracy: sensitivity or accuracy: specificity."
         )
         yield dk.Notice(self.prevalence is not None, text, "prevalence")
 
@@ -247,6 +250,9 @@ class ProportionEstimate(BuiltinTest):
                 "drop it."
             )
             yield dk.Notice(self.prevalence == self.p, text, kind="check", remedy=remedy)
+            text = "n_enrolled is taken to count only those whose result estimates p."
+            remedy = "If it counts everyone who is screened, write it as n_screened."
+            yield dk.Notice(self.n_enrolled is not None, text, kind="check", remedy=remedy)
         apparent = self.apparent_prevalence
         fewest = self._effective_size(trial) * np.minimum(apparent, 1 - apparent)
         yield dk.Notice.about_count(

@@ -252,8 +252,12 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
         """Return the error for a discordant share that no table with these proportions has."""
         least, most = np.abs(self.p1 - self.p2), 1 - np.abs(self.p1 + self.p2 - 1)
         outside = (self.discordant < least - _ROUNDING) | (self.discordant > most + _ROUNDING)
-        text = "with these p1 and p2, from {least:.4g} to {most:.4g} of the pairs can disagree."
-        return dk.Notice(outside, text, "discordant", {"least": least, "most": most})
+        text = (
+            "with p1 at {p1:.4g} and p2 at {p2:.4g}, from {least:.4g} to {most:.4g} of the pairs "
+            "can disagree. If you solve for one of them, try the other direction."
+        )
+        values = {"p1": self.p1, "p2": self.p2, "least": least, "most": most}
+        return dk.Notice(outside, text, "discordant", values)
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         yield dk.Notice.about_count(
