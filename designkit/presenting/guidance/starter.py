@@ -44,7 +44,7 @@ def example_keys(catalogue: Catalogue, given: Mapping[str, Any]) -> dict[str, An
         is_required = not parameter.optional and key not in in_forms and parameter.applies(keys)
         if key in chosen or is_required:
             keys.setdefault(key, parameter.typical())
-    return keys | _lacking_a_default(catalogue, keys, in_forms | replaced) | target
+    return keys | _lacking_a_default(catalogue, keys, (in_forms - chosen) | replaced) | target
 
 
 def _lacking_a_default(
