@@ -16,6 +16,8 @@ MOST_SIMULATED = math.inf if DEEP else 1000  # subjects, where a remedy is to si
 
 def attempt(keys):
     """Return the result, or the error with which the scenario is refused."""
+    if keys.get("power_by") == "simulation":
+        keys = {"runs": 100} | keys
     try:
         return dk.solve(**keys)
     except (dk.InvalidInputError, dk.UnreachableError) as error:
@@ -127,19 +129,15 @@ def remedies_in(message, keys):
         yield {key if name in ("it", "one", "this") else name: None}
 
 
-def with_few_runs(keys):
-    return {"runs": 100} | keys if keys.get("power_by") == "simulation" else keys
-
-
 def false_remedies(keys):
     """Find a remedy in an error or a warning that leads to the same error, or to a new one."""
-    first = attempt(with_few_runs(keys))
+    first = attempt(keys)
     is_large = not is_refused(first) and (first.outputs.get("n_total") or 0) > MOST_SIMULATED
     for message in str(first).split("\n") if is_refused(first) else first.warnings:
         for change in remedies_in(message, keys):
             if is_large and change.get("power_by") == "simulation":
                 continue
-            after = attempt(with_few_runs(keys | change))
+            after = attempt(keys | change)
             said = str(after).split("\n") if is_refused(after) else []
             # A spelling or a missing condition may lead to another rule; an offer must be usable.
             is_offer = not re.search("Did you mean|only with", message)
