@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 from numpy.random import Generator
-from scipy.special import ndtr
+from scipy.special import logit, ndtr
 
 import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
@@ -19,6 +19,12 @@ _HAYES = (
     "Hayes RJ, Bennett S (1999). Simple sample size calculation for cluster-randomized trials. "
     "Int J Epidemiol 28, 319-326."
 )
+
+
+def _logit(p: Array) -> tuple[Array, Array]:
+    """Return the logit of a proportion, and its slope."""
+    p = np.clip(p, 1e-6, 1 - 1e-6)
+    return logit(p), 1 / (p * (1 - p))
 
 
 @attrs.frozen
@@ -88,8 +94,24 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
         return trial.power_from_tails(lambda sign, null: ndtr(drift(sign, null) - trial.critical_z))
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Doubt the formula's power where a t test on the cluster means has less."""
+        """Doubt a spread that proportions cannot have, and a result that a t test lacks."""
+        if dk.abilities(self.subject_test).outcome_kind == "binary":
+            means = self._subject_moments.means
+            p = np.maximum(means[0], means[1])
+            most = np.sqrt((1 - p) / p)  # where each cluster's true proportion is 0 or 1
+            text = (
+                "True proportions with a mean of {p:.3g} can have a coefficient of variation of at "
+                "most {most:.3g}, so the formula overstates the variance."
+            )
+            values = {"p": p, "most": most}
+            yield dk.Notice(
+                self.between_cv > most, text, "between_cv", values, kind="doubt", remedy="Lower it."
+            )
+        reason = "The analysis is a t test on the clusters' means."
         if not aims_at_power(trial):
+            critical = dk.t_critical(trial.tail_alpha, trial.units - 2)
+            variance = sum(self._variances(trial, 0)) / sum(self._variances(trial))
+            yield dk.Notice.about_width(critical / trial.critical_z * np.sqrt(variance), reason)
             return
         exact, k1, k2 = with_exact_mixture(trial), trial.units1, trial.units2
         (first, second), df = self._variances(exact, 0), k1 + k2 - 2
@@ -100,7 +122,6 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
         better = trial.power_from_tails(
             lambda sign, null: dk.noncentral_t_sf(critical, own_df, drift(sign, null))
         )
-        reason = "The analysis is a t test on the clusters' means."
         yield dk.Notice.about_power(trial, self.power(trial), better, reason)
 
     def information(self, trial: Trial) -> Array:
@@ -168,4 +189,10 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
         if not self.effect().ratio:
             return dk.Scores(data - null * first)
         slope = float(np.mean(self._subject_moments.means[0]))
+        if getattr(self.subject_test, "scale_name", None) == "odds":
+            if null == 1:
+                return dk.Scores(data, slope=slope * (1 - slope))
+            return dk.Scores(
+                drawing.linearised(data, first, present, _logit) - np.log(null) * first
+            )
         return dk.Scores(np.where(first, data, null * data), slope=slope)
