@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+import attrs
 import numpy as np
 
 import designkit as dk
@@ -10,6 +11,10 @@ from designkit import Array, Numbers, Trial
 from designkit_plugins.common.aims import aims_at_power
 
 BASELINE = "the baseline"  # the name of that adjustment in a sample, so that it is made once
+NONLINEAR = ("binary", "categorical", "time-to-event")  # kinds of outcome
+# The share of the gain that is lost, for each unit of the squared standardised effect. Fitted to
+# simulated log-rank, ordinal and binary tests of 24 to 500 subjects, with an R-squared up to 0.5.
+_CURVE_LOSS = 0.1
 
 
 def analysis_doubt(
@@ -37,12 +42,75 @@ def unequal_slopes_doubts(test: dk.Test, seen: Trial, explained: Numbers) -> Ite
     sds = [np.sqrt(each) for each in abilities.group_moments(test).variances]
     if len(sds) != 2 or not np.count_nonzero(sds[0] != sds[1]):
         return
-    mean, worse = (seen.n1 * sds[0] + seen.n2 * sds[1]) / seen.n, seen
-    for group, sd in enumerate(sds, 1):
-        factor = 1 + explained / (1 - explained) * (1 - mean / sd) ** 2
-        worse = worse.with_variance(factor, group=group)
+    worse = seen
+    for group, lost in enumerate(_common_slope_losses(sds, seen), 1):
+        worse = worse.with_variance(1 + explained / (1 - explained) * lost, group=group)
     reason = "With two SDs the groups have different slopes, so adjusting gains less."
     yield analysis_doubt(test, seen, worse, reason)
+
+
+def _common_slope_losses(sds: list[Array], seen: Trial) -> list[Array]:
+    """Return the share of each group's gain that is lost by fitting the mean of two slopes."""
+    mean = (seen.n1 * sds[0] + seen.n2 * sds[1]) / seen.n
+    return [(1 - mean / sd) ** 2 for sd in sds]
+
+
+def nonlinear_doubts(test: dk.Test, seen: Trial, explained: Numbers) -> Iterator[dk.Notice]:
+    """Doubt the gain from adjusting two groups, where the outcome is not linear in a covariate.
+
+    The groups then follow different curves, and one regression fits neither. Nor does a covariate
+    explain the variance that comes from who adheres.
+    """
+    sample = seen.sample
+    if dk.abilities(test).outcome_kind not in NONLINEAR or len(sample.groups) != 2:
+        return
+    if not sample.subjects_known or (squared_effect := _squared_effect(test, seen)) is None:
+        return
+    odds, worse = explained / (1 - explained), seen
+    fitted = imbalance_factor(1, seen.units if sample.events is None else sample.events)
+    for group, own in enumerate(sample.groups, 1):
+        lost = np.minimum(squared_effect * (_CURVE_LOSS + own.mixture * (1 - own.mixture)), 1)
+        worse = worse.with_variance((1 + odds * lost) * fitted, group=group)
+    reason = "One linear adjustment gains less than this where the groups differ so much."
+    if aims_at_power(seen):  # the formula's own error adds to this, though each may be tolerable
+        better = _sharpest(test, seen).power(worse)
+        yield dk.Notice.about_power(seen, test.power(seen), better, reason, where=explained > 0)
+        return
+    if getattr(test, "scale_name", None) == "ratio":
+        worse = worse.with_variance(_risk_ratio_factor(test, seen, odds))
+    yield analysis_doubt(test, seen, worse, reason, where=explained > 0)
+
+
+def _squared_effect(test: dk.Test, seen: Trial) -> Array | None:
+    """Return the squared effect over the variance of one subject's score; None if unknown."""
+    abilities, effect = dk.abilities(test), dk.effect_of(test)
+    if abilities.group_moments:
+        means, variances = abilities.group_moments(test)
+        return np.nan_to_num(2 * np.square(means[0] - means[-1]) / sum(variances))
+    if effect is None or abilities.information is None:
+        return None
+    information = abilities.information(test, seen) * (1 / seen.n1 + 1 / seen.n2)
+    return np.nan_to_num(effect.distance_from(effect.null) ** 2 * information)
+
+
+def _sharpest(test: Any, seen: Trial) -> Any:
+    """Return the test with the sharper formula that it asks to be checked by, if any."""
+    notices = dk.abilities(test).warnings(test, seen) or ()
+    changes = next((each.sharper for each in notices if each.sharper), None)
+    return attrs.evolve(test, **changes) if changes else test
+
+
+def _risk_ratio_factor(test: Any, seen: Trial, odds: Numbers) -> Array:
+    """Return the factor on a log risk ratio's variance, from a common slope and from few events.
+
+    ``odds`` is the variance that the covariates explain, over that which they leave.
+    """
+    shares = test.group_moments().means
+    sds = [np.sqrt((1 - p) / p) for p in shares]
+    weights = [sd**2 / n for sd, n in zip(sds, (seen.n1, seen.n2), strict=True)]
+    parts = zip(weights, _common_slope_losses(sds, seen), shares, seen.sample.groups, strict=True)
+    excess = sum(w * (odds * lost + 1 / (p * group.subjects)) for w, lost, p, group in parts)
+    return np.asarray(1 + excess / sum(weights))
 
 
 def imbalance_factor(count: Numbers, units: Numbers) -> Array:

@@ -87,7 +87,7 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
                 "known. They are taken to be."
             )
             yield dk.Notice(True, text, kind="assumption")
-        elif abilities.outcome_kind in ("binary", "categorical", "time-to-event"):
+        elif abilities.outcome_kind in adjustment.NONLINEAR:
             text = (
                 "The effect is taken to be marginal, as an adjustment by linear regression "
                 "estimates it. A ratio from an adjusted logistic or Cox model is conditional, and "
@@ -103,6 +103,7 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
         yield dk.Notice(clustered, text, kind="assumption")
         if not abilities.conditional:
             yield from adjustment.unequal_slopes_doubts(test, trial.seen, self.explained)
+            yield from adjustment.nonlinear_doubts(test, trial.seen, self.explained)
         if (share := ask(test, OneShare.outcome_share, trial.seen)) is not None:
             # The loss depends on the covariates' distribution, so there is no better figure.
             count = np.round(sample.subjects * np.minimum(share, 1 - share), 9)

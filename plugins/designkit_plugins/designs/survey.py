@@ -17,6 +17,9 @@ from designkit_plugins.designs import adjustment
 _COCHRAN = "Cochran WG (1977). Sampling Techniques, 3rd ed. Wiley."
 _FEW_CLUSTERS = "With this design effect, the variance comes from at most {clusters:.0f} clusters."
 _NODES = np.linspace(-8, 5, 27)  # of the logarithm of an F ratio, in standard deviations
+# The excess level of one proportion over that of normal data. Fitted to simulations of 40 to 120
+# subjects, at an alpha of 0.01 and design effects of 1.05 to 1.8.
+_BINARY_EXCESS = 1.6
 
 
 @attrs.frozen
@@ -177,6 +180,8 @@ def _z_doubts(
     alphas = (sides * ndtr(-seen.critical_z * ratio) for ratio in (mean - sd, mean + sd))
     better = sum(test.power(seen.but(alpha=alpha)) for alpha in alphas) / 2
     yield dk.Notice.about_power(seen, test.power(seen), better, _FEW_CLUSTERS, **options)
+    if dk.abilities(test).outcome_kind == "binary" and len(seen.sample.groups) == 1:
+        level = seen.alpha + _BINARY_EXCESS * (level - seen.alpha)
     yield dk.Notice.about_level(seen, level, _FEW_CLUSTERS, **options)
 
 

@@ -21,6 +21,9 @@ from designkit_plugins.survival import keys
 # A hazard ratio past which the chances of stopping early are inaccurate. The range of scenarios
 # from which it was chosen is not recorded.
 _STRONG_EFFECT = 1.6
+# The power that looks for futility lose, for each unit of the log hazard ratio. Fitted to
+# simulations with Pocock's spending, a power of 0.8 and ratios of 1.2 to 1.6. It is 0.02 at 1.22.
+_FUTILITY_LOSS, _FUTILITY_RATIO = 0.1, 1.22
 _WU = "Wu J (2015). Sample size calculation for the one-sample log-rank test. Pharm Stat 14, 26-33."
 _NO_GROUPS = "Its reference is a fixed curve, and its formula is for independent subjects alone."
 
@@ -179,6 +182,14 @@ class OneArmSurvival(
         )
         is_strong = np.abs(np.log(self.hazard / self.reference_hazard)) > np.log(_STRONG_EFFECT)
         yield dk.Notice(trial.sequential & is_strong, text, kind="doubt")
+        ratio = self.hazard / self.reference_hazard
+        text = (
+            "With shorter survival, any looks for futility stop more often than the table says, "
+            "and power can then be {loss:.2f} too high."
+        )
+        values = {"loss": _FUTILITY_LOSS * np.log(ratio)}
+        stops_more = trial.sequential & (ratio > _FUTILITY_RATIO)
+        yield dk.Notice(stops_more, text, values=values, kind="doubt")
 
     def _power_with_skewness(self, trial: Trial) -> Array:
         """Return a more accurate power, which allows for skewness and for the estimated variance.
