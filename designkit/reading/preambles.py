@@ -28,6 +28,7 @@ _HYPOTHESIS = re.compile(
 _KEY_IN_TEXT = re.compile(
     r"(\w+)(?: level| rate| of| is| at)*\s*(?=[:=<]\s*[-.\d]|\d*[.,]\d|\d+ ?%)|% (?=(\w+))"
 )
+_SHARE = re.compile(r"\d ?%|(?<![\w.,])0?[.,]\d+(?![.,]?\d)")  # 20% or 0.2, within a sentence
 _YEAR_OR_DATE = re.compile(r"(19|20)\d\d([-.]\d\d?){0,2}|\d\d?[-.]\d\d?[-.]\d+")
 _COUNTS_DOCUMENTS = re.compile(r"version|revision|draft|page|table|phase|protocol|amendment")
 _COUNTS_SUBJECTS = re.compile(r"^n\b|size|total|patient|subject|participant|event|enrol|group|arm")
@@ -94,10 +95,16 @@ class Preamble:
                 self._set(key, rest[0], line)
                 if rest[1:] and _is_quantity(rest[1]):
                     self._add_error(key, "this key has several values. Write a list: [a, b].", line)
+                if rest[1:] == ["%"] and "%" not in str(rest[0]):
+                    self.warnings.append(
+                        f"Line {line} has % in a cell of its own, which was not used. If {key} is "
+                        f"{rest[0]}%, write that in one cell."
+                    )
                 at += 2
                 continue
-            for doubted in _mentioned_keys(label, rest[:1], is_alone=is_alone):
-                self.missing_key_warnings[doubted] = _unused_warning(cells, line)
+            mentioned = [*_mentioned_keys(label, rest[:1], is_alone=is_alone)]
+            self.missing_key_warnings |= dict.fromkeys(mentioned, _unused_warning(cells, line))
+            is_unused |= not mentioned and not is_number(label) and _mentions_a_share(label)
             before = key_of(cells[at - 1]) if at else ""
             is_unused |= _is_quantity(label) and not _COUNTS_DOCUMENTS.search(before)
             is_unused |= is_number(label) and bool(_COUNTS_SUBJECTS.search(before))  # no year
@@ -166,6 +173,13 @@ def _is_quantity(cell: Any) -> bool:
     if type(cell) is str and _RATIO.fullmatch(cell):
         return True
     return is_number(cell) and not _YEAR_OR_DATE.fullmatch(str(cell))
+
+
+def _mentions_a_share(cell: Any) -> bool:
+    """Return whether a text holds a percentage, or a number below 1 that is no version number."""
+    text = str(cell)[:500].lower()
+    found = _SHARE.findall(text)
+    return any("%" in each or not _COUNTS_DOCUMENTS.search(text) for each in found)
 
 
 def _is_value_for(key: str, value: Any, *, is_alone: bool = False) -> bool:

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Container, Sequence
-from itertools import takewhile
+from itertools import islice, takewhile
 from typing import Any
 
 import attrs
@@ -31,6 +31,13 @@ from designkit.reading.yaml_tree import parse_list_cell
 _DECIMAL = re.compile(
     r"[-+\u2212]?(?:(?:0|\d{4,})?([.,])\d+|\d+([.,])(?:\d\d?|\d{4,}))(?:[eE][-+]?\d+)?\s*%?"
 )
+_POINT_OR_THOUSANDS = re.compile(r"[-+\u2212]?[1-9]\d{0,2}\.\d{3}")
+
+
+def _decimal_mark(texts: list[str]) -> DecimalMark:
+    """Return the decimal mark of the unambiguous numbers, if they all use the same one."""
+    marks = {match[1] or match[2] for match in map(_DECIMAL.fullmatch, texts) if match}
+    return marks.pop() if len(marks) == 1 else None  # type: ignore[return-value]
 
 
 def without_trailing_blanks(cells: Sequence[Any], line: int) -> list[Any]:
@@ -94,10 +101,19 @@ class Table:
         self._text_columns = [index for index, key in enumerate(self.keys) if key in self.text_keys]
         # Where commas separate the cells, the decimal mark is a point. Elsewhere it is unknown.
         fallback_mark: DecimalMark = None if separator == "," else "?"
+        texts = self._number_texts(first_rows)
+        mark = origin.mark or _decimal_mark(texts) or fallback_mark
+        warnings = (
+            f"{text} is read with a decimal point, although no other number shows the decimal "
+            f"mark. If it means {text.replace('.', '')}, write that."
+            for text in dict.fromkeys(texts)
+            if mark is None and _POINT_OR_THOUSANDS.fullmatch(text)
+        )
         self.origin = attrs.evolve(
             origin,
             columns={key: column_letters(index) for index, key in self.key_columns},
-            mark=origin.mark or self._decimal_mark(first_rows) or fallback_mark,
+            mark=mark,
+            warnings=(*origin.warnings, *islice(warnings, 1)),
         )
 
     def _use_row_labels(self, rows: list[dict[int, Any]]) -> None:
@@ -116,17 +132,16 @@ class Table:
         elif not all(map(str.isdigit, texts)):
             self.kept_columns.append((index, "label"))
 
-    def _decimal_mark(self, first_rows: list[Row]) -> DecimalMark:
-        """Return the decimal mark of the unambiguous numbers, if they all use the same one."""
+    def _number_texts(self, first_rows: list[Row]) -> list[str]:
+        """Return the cells of these rows that are text, from the columns that may hold numbers."""
         numeric = [index for index, key in self.key_columns if key not in self.text_keys]
-        marks = {
-            match[1] or match[2]
+        return [
+            cell.strip()
             for _, cells in first_rows
             if not isinstance(cells, Unreadable)
             for cell in (cells[index] for index in numeric if index < len(cells))
-            if isinstance(cell, str) and (match := _DECIMAL.fullmatch(cell.strip()))
-        }
-        return marks.pop() if len(marks) == 1 else None  # type: ignore[return-value]
+            if isinstance(cell, str)
+        ]
 
     def scenario(self, line: int, cells: Sequence[Any] | Unreadable) -> Scenario | None:
         """Return the scenario in one row, or None if the row is empty or a comment."""
