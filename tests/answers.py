@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import reference_specs
+from support import RESTATED_KEYS, reference_specs
 
 import designkit as dk
 from designkit.registry.plugins import registry
@@ -61,7 +61,7 @@ def features():
     for plugin in (*registry().classes("test"), *registry().classes("design")):
         yield plugin.name, {}
         for key, parameter in dk.parameters_of(plugin).items():
-            if parameter.kind == "choice":
+            if parameter.kind == "choice" and key not in RESTATED_KEYS:
                 yield from ((plugin.name, {key: word}) for word in parameter.choices)
 
 

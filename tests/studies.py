@@ -11,7 +11,7 @@ from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
-from support import reference_specs
+from support import RESTATED_KEYS, reference_specs
 
 import designkit as dk
 from designkit.checking.conformance import drawing, kit
@@ -63,7 +63,8 @@ def _catalogue(test, designs=(), aim=None):
 def _choices(parameters):
     """Return each word of each choice, and each flag turned on, as a key and a value."""
     words = {"choice": lambda p: p.choices, "flag": lambda _: (True,)}
-    return [(k, x) for k, p in parameters.items() if p.kind in words for x in words[p.kind](p)]
+    own = {key: p for key, p in parameters.items() if key not in RESTATED_KEYS}
+    return [(k, x) for k, p in own.items() if p.kind in words for x in words[p.kind](p)]
 
 
 def _is_refused(feature):

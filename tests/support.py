@@ -10,6 +10,7 @@ import designkit
 from designkit_plugins.reference_cases import designkit_cases
 
 ROOT = Path(__file__).parents[1]
+RESTATED_KEYS = ("sides", "better")  # of the core, and no feature of a test that declares them
 SPECS = ROOT / "specs"
 COMMAND = [sys.executable, "-m", "designkit"]
 DEEP, SEED = False, 0  # conftest.py sets them from --deep and --seed, before any test is imported
