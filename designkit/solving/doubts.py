@@ -14,6 +14,7 @@ from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array, Columns, Numbers, length, spread, take
 from designkit.numerics.student import noncentral_t_sf, t_critical
 from designkit.solving.model import Model
+from designkit.solving.simulation.simulator import Simulator
 from designkit.solving.study import Study
 
 _BLOCK = 2000  # rows at a time, as a sharper formula may hold a grid for each
@@ -77,12 +78,25 @@ def width_doubts(study: Study) -> Iterator[Notice]:
     yield Notice(is_notable, doubt.text, values=doubt.values)
 
 
-def default_remedy(model: Model, study: Study) -> str:
-    """Return the remedy of a doubt that names no better key, if the study can be simulated."""
-    can_simulate = study.abilities.can_simulate and "power_by" in model.catalogue.simulation_keys
-    return (
-        "To simulate the real analysis instead, add power_by: simulation." if can_simulate else ""
-    )
+def default_remedy(model: Model, study: Study, values: Columns, notices: Sequence[Notice]) -> str:
+    """Return the remedy of a doubt that names no better key, if the study can be simulated.
+
+    Only the simulation knows which designs it can draw around a test, so with designs one run of
+    the first row in doubt is tried.
+    """
+    doubted = np.zeros(length(values), dtype=bool)
+    for notice in notices:
+        if notice.doubt and not notice.key:
+            doubted |= spread(np.asarray(notice.where, dtype=bool), doubted.size)
+    can_ask = study.abilities.can_simulate and "power_by" in model.catalogue.simulation_keys
+    if not (can_ask and doubted.any()):
+        return ""
+    try:
+        if study.layers:
+            Simulator(model, seed=0).estimate(take(values, [int(doubted.argmax())]), runs=1)
+    except Exception:  # a plugin's faulty simulation must not cost the answer of its formula
+        return ""
+    return "To simulate the real analysis instead, add power_by: simulation."
 
 
 def is_settled_by_simulation(notice: Notice) -> bool:

@@ -43,10 +43,10 @@ def add_outputs(question: Question, active: ActiveRows) -> Study:
     model.wrapper.check_notices(
         lambda rows: described.study(rows).warnings(), active.values, are_errors=False
     )
-    notices = remarks.all_warnings(question, model, study, active.values, active.outputs)
+    notices = [*remarks.all_warnings(question, model, study, active.values, active.outputs)]
     if model.is_simulated:
-        notices = (each for each in notices if not doubts.is_settled_by_simulation(each))
-    active.warn(notices, doubts.default_remedy(model, study))
+        notices = [each for each in notices if not doubts.is_settled_by_simulation(each)]
+    active.warn(notices, doubts.default_remedy(model, study, active.values, notices))
     if model.sides.direction or model.sides.better:
         unsolved = model.study(with_open_unknown(question, model, active.values))
         active.warn(remarks.unused_sides(model, unsolved))
