@@ -39,6 +39,10 @@ _SYNONYMS = {
     "rho corr": "r correlation visit_correlation icc",
     "years months landmark time_point": "at_time",
     "spending spending_function boundary": "efficacy",
+    "patients_per_practice patients_per_site children_per_school": "cluster_size",
+    "number_of_predictors n_predictors": "predictors predictors_tested",
+    "null_auc": "auc0",
+    "minimum_kappa min_kappa null_kappa": "kappa0",
     "clusters n_clusters": "clusters_total clusters_per_group",
     "k": "groups raters dispersion",
     "nobs": "n",
@@ -174,7 +178,18 @@ _ADVICE = (
     (
         "n_exposed n_unexposed risk_exposed risk_unexposed",
         "p2",
-        "Group 1 is the exposed, with n1 and p1. Group 2 is the unexposed, with n2 and p2.",
+        "In a cohort, the exposed have n1 and p1, and the unexposed have n2 and p2.",
+    ),
+    ("n_cases exposure_in_cases", "ratio", "Group 1 is the cases, and group 2 the controls."),
+    (
+        "prevalence",
+        "auc",
+        "Give the cases per control as ratio: a prevalence of 25% is a ratio of 1/3.",
+    ),
+    (
+        "control_rate control_event_rate relative_risk_reduction p1 p2",
+        "df",
+        "For two proportions, the test is two-proportions.",
     ),
     (
         "clusters_lost clusters_lost_per_arm clusters_lost_per_group",

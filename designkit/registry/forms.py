@@ -56,4 +56,9 @@ class Forms:
         pairs = ((a, b) for i, b in enumerate(ours) for a in ours[:i])
         clash = next((pair for pair in pairs if not self.holding(set(pair))), ours)
         names = [name(key) for key in clash]
-        return InvalidInputError(f"{listed(names)} cannot be given together. Drop one.", names[-1])
+        text = f"{listed(names)} cannot be given together. Drop one."
+        for key in clash:
+            always = set.intersection(*map(set, self.holding({key})))
+            if partners := sorted(always.difference(keys, *self.ordered[:1])):
+                text += f" If you keep {name(key)}, it needs {listed(partners)}."
+        return InvalidInputError(text, names[-1])

@@ -21,6 +21,8 @@ VACCINE = {"test": "log-rank", "vaccine_efficacy": "60%", "vaccine_efficacy0": "
 VACCINE |= {"alpha": 0.025, "power": 0.9}  # Schoenfeld: 134.2 events
 TIMELINE = {"test": "log-rank", "hazard_ratio": 0.7, "median2": 12, "power": 0.8}
 TIMELINE |= {"accrual_time": 24, "follow_up": 24}
+AT_A_RATE = {"test": "log-rank", "hazard_ratio": 0.7, "median2": 10, "power": 0.8}
+AT_A_RATE |= {"accrual_rate": 15, "follow_up": 12}
 SIMON = {"test": "proportion", "p": 0.4, "p0": 0.2, "power": 0.8, "design": "two-stage"}
 DETECTABLE = {"test": "two-sample", "power": 0.8}
 OTHERWISE = "reproduced-otherwise"
@@ -45,6 +47,10 @@ def audited(keys, **stated):
         (ACCURACY, {"n": 1230}, "sufficient", "reproduced"),
         (TIMELINE, {"n_total": 306, "study_duration": 48}, "sufficient", "reproduced"),
         (TIMELINE, {"n_total": 306, "study_duration": 36}, "unclear", "not-reproduced"),
+        (AT_A_RATE, {"n_total": 342, "accrual_time": 23}, "sufficient", None),
+        (AT_A_RATE, {"n_total": 342, "accrual_time": 12}, "unclear", None),
+        (AT_A_RATE, {"n_total": 450, "study_duration": 35}, "unclear", None),
+        (AT_A_RATE, {"n_total": 450, "study_duration": 42}, "sufficient", None),  # 450 / 15 + 12
         (RISKS, {"n_total": 588, "reduction": "33%"}, "sufficient", "reproduced"),
         (RISKS, {"n_total": 588, "reduction": "20%"}, "unclear", "not-reproduced"),
         (RISKS, {"n_total": 3000, "risk_ratio": 0.8}, "sufficient", "not-reproduced"),
@@ -155,4 +161,11 @@ def test_an_enrolment_beside_a_prevalence_is_said_not_to_count_those_screened():
     keys = {"test": "proportion", "p": 0.9, "prevalence": 0.2, "n_enrolled": 200}
     result = audited(keys, half_width=0.05)
     assert any("n_screened" in text for text in result.warnings)
-    assert not audited(ACCURACY | {"dropout": 0.1}, n_enrolled=274).warnings
+
+
+@pytest.mark.parametrize(
+    ("stated", "words"), [({"n_total": 246}, "1,230 screened"), ({"n": 1230}, "number screened")]
+)
+def test_an_audit_says_whom_a_total_beside_a_prevalence_counts(stated, words):
+    (warning,) = audited(ACCURACY, **stated).warnings
+    assert words in warning

@@ -242,7 +242,7 @@ def test_a_perfect_test_changes_no_size():
         (AGREEMENT | {"limit": 3.5}, "3.94 from 0.* Give a greater limit"),
         (KAPPA | {"kappa": -0.5, "p": 0.1}, "cannot be below -0.111"),
         (PREVALENCE | {"specificity": 0.1}, "no better than chance"),
-        (PREVALENCE | {"prevalence": 0.2}, "Drop prevalence"),
+        (PREVALENCE | {"prevalence": 0.2}, "drop this key"),
         (TERM | {"term_df": 6}, "at most groups - 1"),
         (TERM | {"groups": None, "effect_size": None, "means": [1, 2, 3], "sd": 1}, "which term"),
         (DETECTION | {"alpha": 0.05}, "Drop alpha"),

@@ -93,8 +93,8 @@ def adequacy(
     for key in _other_timeline(case, shown.runs):
         deciding = deciding._replace(word=deciding.word and UNCLEAR)
         text = (
-            f"{{Key stated_{key}}} does not follow from the other times, and the {aim.label} is "
-            "that of the other times. Correct them to judge the stated one."
+            f"{{Key stated_{key}}} does not follow from the other keys at the stated size. The "
+            f"{aim.label} is that of the other keys. Correct them to judge the stated time."
         )
         result.warn(text, "check")
     name = f"{aim.key}_at_stated"
@@ -110,11 +110,14 @@ def adequacy(
 
 def _other_timeline(case: AuditCase, runs: list[Run]) -> Iterator[str]:
     """Yield the keys of stated times, such as a duration, that no judged study has."""
-    for key in getattr(case.solution.catalogue.test.declared, "other_times", ()):
-        if key in case.claims and key not in case.assumptions:
-            studies = (case.outputs, *(statable(run.result) for run in runs))
-            if not any(case.claims[key].holds(outputs, key) for outputs in studies):
-                yield key
+    catalogue = case.solution.catalogue
+    times = {key for key, each in catalogue.parameters.items() if each.dimension == "time"}
+    times.update(getattr(catalogue.test.declared, "other_times", ()))
+    for key, claim in case.claims.items():
+        is_judged = key in case.assumptions or key in case.effects
+        holds = (claim.holds(statable(run.result), key) for run in runs)
+        if key in times and not is_judged and not any(holds):
+            yield key
 
 
 def _warn_of_meanings(case: AuditCase, shown: _Judgement, enrolled: bool | None) -> None:

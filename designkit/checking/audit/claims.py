@@ -126,6 +126,14 @@ def claims_of(solution: Solution, scenario: Scenario) -> dict[str, Claim]:
     for key in open_totals(claims, known, ("n_total", "n_enrolled", "n")):
         if "n_screened" not in claims and is_near(claims[key].value, known["n_screened"]):
             claims["n_screened"] = claims.pop(key)
+            result.warn(f"{{Key stated_{key}}} is taken as the number screened.", "assumption")
+    if "n_screened" in known and "n_screened" not in claims and not open_totals(claims, known):
+        for key in (x for x in ("n_total", "n_enrolled") if x in claims):
+            text = (
+                f"{{Key stated_{key}}} is taken to count only those who are found by screening. "
+                f"The study needs {known['n_screened']:,.0f} screened."
+            )
+            result.warn(text, "assumption")
     return _label_analysed_and_enrolled(claims, known)
 
 

@@ -231,9 +231,9 @@ class ProportionEstimate(BuiltinTest):
         values = {"total": true_positive + 1 - false_positive}
         yield dk.Notice(true_positive - false_positive < 1e-9, text, "specificity", values)
         text = (
-            "beside an imperfect test, the prevalence to estimate is p. Drop prevalence. To "
-            "estimate a test's own sensitivity or specificity, give the value as p instead, keep "
-            "prevalence, and write accuracy: sensitivity or accuracy: specificity."
+            "to estimate a test's own sensitivity or specificity, give the value as p instead, "
+            "keep prevalence, and write accuracy: sensitivity or accuracy: specificity. To "
+            "estimate a prevalence with an imperfect test, give that as p, and drop this key."
         )
         yield dk.Notice(self.prevalence is not None, text, "prevalence")
 
