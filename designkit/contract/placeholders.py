@@ -91,7 +91,7 @@ TRIAL = Terms()
 
 def plain(text: str) -> str:
     """Replace the placeholders with the words of a trial and the names of keys."""
-    return TRIAL.fill(text)
+    return TRIAL.fill(text) if "{" in text else text
 
 
 def with_figures(text: str, figures: Mapping[str, Any]) -> str:

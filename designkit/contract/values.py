@@ -76,16 +76,16 @@ def read_column(
 ) -> tuple[Array, dict[int, InvalidInputError]]:
     """Parse one numeric key of many scenarios, and return the numbers and the errors by row."""
     column = _read_plain_column(cells, mark)
-    with np.errstate(invalid="ignore"):
-        valid = parameter.admits(column)
-        if parameter.whole is True:
+    valid = parameter.admits(column)
+    if parameter.whole is True:
+        with np.errstate(invalid="ignore"):  # for an infinite value
             valid &= is_whole(column)
-            column = np.round(column)
-        if scale and scale.remedy and parameter.dimension:
-            valid &= column == 0
+        column = np.round(column)
+    if scale and scale.remedy and parameter.dimension:
+        valid &= column == 0
     errors: dict[int, InvalidInputError] = {}
     parsed: dict[str, float] = {}
-    for row in np.flatnonzero(~valid).tolist():
+    for row in (~valid).nonzero()[0].tolist():
         cell = cells[row]
         try:
             if type(cell) is not str:

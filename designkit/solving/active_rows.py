@@ -1,7 +1,9 @@
 """The rows that are still being solved, with the errors and warnings of each."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from functools import cache
+from itertools import compress
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -12,6 +14,8 @@ from designkit.contract.records import Notice
 from designkit.numerics.arrays import Array, Columns, length, spread, take
 from designkit.solving.model import Model
 from designkit.solving.results import RowNotice
+
+RemedyOf: TypeAlias = Callable[[Model, Columns], str]  # is given the first row that needs it
 
 
 class NoRowsLeftError(Exception):
@@ -72,11 +76,11 @@ class ActiveRows:
                 break
         self.fail(errors)
 
-    def warn(self, notices: Iterable[Notice], default_remedy: str = "") -> None:
+    def warn(self, notices: Iterable[Notice], default_remedy: RemedyOf | None = None) -> None:
         """Record warnings. ``default_remedy`` is added to each doubt that names no better key."""
         keys = self.model.catalogue.parameters
         for notice in notices:
-            fallback = default_remedy if notice.doubt and not notice.key else ""
+            fallback = default_remedy if notice.doubt and not notice.key else None
             for index, own in by_index(notice, self.model, self.values, fallback):
                 if own.statement[:1].islower() and own.statement.split(maxsplit=1)[0] not in keys:
                     own.statement, own.template = map(_capitalised, (own.statement, own.template))
@@ -88,7 +92,7 @@ def _capitalised(text: str) -> str:
 
 
 def by_index(
-    notice: Notice, model: Model, values: Columns, default_remedy: str = ""
+    notice: Notice, model: Model, values: Columns, default_remedy: RemedyOf | None = None
 ) -> Iterator[tuple[int, RowNotice]]:
     """Yield the index of each row to which a notice applies, and the notice with its figures."""
     if notice.where is False:
@@ -100,12 +104,15 @@ def by_index(
     offers = [""] * indices.size
     if notice.instead:
         offers = offered_choices(model, notice, take(values, indices))
+    if default_remedy and not all(offers):
+        fallback = default_remedy(model, take(values, indices[:1]))
+        offers = [offer or fallback for offer in offers]
     columns = {name: np.ravel(value).tolist() for name, value in notice.values.items()}
     for index, offer in zip(indices.tolist(), offers, strict=True):
         figures = {name: x[index if len(x) > 1 else 0] for name, x in columns.items()}
-        template = with_figures(notice.text, figures)
-        remedies = (plain(with_figures(notice.remedy, figures)), offer or default_remedy)
-        remedy = " ".join(filter(None, remedies))
+        template, remedy = with_figures(notice.text, figures), offer
+        if notice.remedy:
+            remedy = f"{plain(with_figures(notice.remedy, figures))} {offer}".rstrip()
         yield (
             index,
             RowNotice(notice.kind, plain(template), remedy, notice.key, figures, template, True),
@@ -120,13 +127,15 @@ def offered_choices(model: Model, notice: Notice, values: Columns) -> list[str]:
         if known and any(model.choices.get(key) != word for key, word in change.items()):
             changed = attrs.evolve(model, choices={**model.choices, **change})
             usable[listed(f"{k}: {x}" for k, x in change.items())] = changed.valid(values).tolist()
-    offers = []
-    for row in range(length(values)):
-        texts = [text for text, rows in usable.items() if rows[row]]
+
+    @cache
+    def offer(*is_usable: bool) -> str:
+        texts = list(compress(usable, is_usable))
         key = texts[0].partition(": ")[0] if texts else ""
         shortened = texts[:1] + [text.removeprefix(f"{key}: ") for text in texts[1:]]
-        offers.append(f"Use {listed(shortened, 'or')}." if texts else "")
-    return offers
+        return f"Use {listed(shortened, 'or')}." if texts else ""
+
+    return list(map(offer, *usable.values())) if usable else [""] * length(values)
 
 
 def as_column(value: Any, size: int) -> Array:

@@ -14,7 +14,6 @@ from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array, Columns, Numbers, length, spread, take
 from designkit.numerics.student import noncentral_t_sf, t_critical
 from designkit.solving.model import Model
-from designkit.solving.simulation.simulator import Simulator
 from designkit.solving.study import Study
 
 _BLOCK = 2000  # rows at a time, as a sharper formula may hold a grid for each
@@ -78,24 +77,21 @@ def width_doubts(study: Study) -> Iterator[Notice]:
     yield Notice(is_notable, doubt.text, values=doubt.values)
 
 
-def default_remedy(model: Model, study: Study, values: Columns, notices: Sequence[Notice]) -> str:
-    """Return the remedy of a doubt that names no better key, if the study can be simulated.
+def simulation_remedy(model: Model, row: Columns) -> str:
+    """Return the sentence that offers `power_by: simulation`, or none if that would be refused.
 
-    Only the simulation knows which designs it can draw around a test, so with designs one run of
-    the first row in doubt is tried.
+    A plugin declines to draw a study only when it is asked to, so with designs one run is tried.
     """
-    doubted = np.zeros(length(values), dtype=bool)
-    for notice in notices:
-        if notice.doubt and not notice.key:
-            doubted |= spread(np.asarray(notice.where, dtype=bool), doubted.size)
-    can_ask = study.abilities.can_simulate and "power_by" in model.catalogue.simulation_keys
-    if not (can_ask and doubted.any()):
+    study = model.study(row)
+    if not (study.abilities.can_simulate and "power_by" in model.catalogue.simulation_keys):
         return ""
-    try:
-        if study.layers:
-            Simulator(model, seed=0).estimate(take(values, [int(doubted.argmax())]), runs=1)
-    except Exception:  # a plugin's faulty simulation must not cost the answer of its formula
-        return ""
+    if study.layers:
+        from designkit.solving.simulation.simulator import Simulator
+
+        try:
+            Simulator(model, seed=0).estimate(row, runs=1)
+        except Exception:  # a plugin's faulty simulation must not cost the answer of its formula
+            return ""
     return "To simulate the real analysis instead, add power_by: simulation."
 
 

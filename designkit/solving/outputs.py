@@ -46,7 +46,7 @@ def add_outputs(question: Question, active: ActiveRows) -> Study:
     notices = [*remarks.all_warnings(question, model, study, active.values, active.outputs)]
     if model.is_simulated:
         notices = [each for each in notices if not doubts.is_settled_by_simulation(each)]
-    active.warn(notices, doubts.default_remedy(model, study, active.values, notices))
+    active.warn(notices, doubts.simulation_remedy)
     if model.sides.direction or model.sides.better:
         unsolved = model.study(with_open_unknown(question, model, active.values))
         active.warn(remarks.unused_sides(model, unsolved))

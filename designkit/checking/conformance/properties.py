@@ -183,9 +183,8 @@ def _check_round_trip(solution: Solution, _: np.random.Generator) -> Comparisons
     for key, target in _reachable_targets(solution):
         change = {key: None, "solve": key, aim.key: target} | _direction_of_effect(solution)
         (back,) = resolved(result, [change])
-        faults = back.error.faults.values() if back.error else ()
-        if any(each.key not in (key, aim.key, "solve", None) for each in faults):
-            continue  # another key rules out this unknown, and the plugin gives the reason
+        if back.error and {each.key for each in back.error.faults.values()} == {"solve"}:
+            continue  # the plugin refuses this unknown as such, and gives the reason
         if back.error:
             yield f"solving for {key} fails: {back.error.message}", {aim.key: target}
             continue

@@ -382,7 +382,7 @@ def _level_errors(keys: LookKeys, trial: Trial) -> Iterator[dk.Notice]:
     """Yield errors for given levels or spending that are inconsistent with alpha."""
     if keys.alpha_spending:
         text = "alpha_spending ends at alpha, which leaves none to solve for. Use efficacy."
-        yield dk.Notice(trial.solved == "alpha", text, "alpha_spending")
+        yield dk.Notice(trial.solved == "alpha", text, "solve")
         last = keys.alpha_spending[-1]
         tails = " over both tails" if trial.two_sided else ""
         text = (
@@ -399,8 +399,8 @@ def _level_errors(keys: LookKeys, trial: Trial) -> Iterator[dk.Notice]:
         if keys.efficacy_looks:
             interim_tests = np.less.outer(keys.efficacy_looks, keys.look_count).sum(axis=0)
         has_every_level = len(keys.efficacy_p) > interim_tests
-        text = "with every level given, power does not depend on alpha. Leave out the last."
-        yield dk.Notice(has_every_level & (trial.solved == "alpha"), text, "efficacy_p")
+        text = "efficacy_p has every level, so power does not depend on alpha. Leave out the last."
+        yield dk.Notice(has_every_level & (trial.solved == "alpha"), text, "solve")
     if keys.efficacy_p or keys.efficacy == "haybittle-peto":
         overspent = np.zeros(trial.rows, dtype=bool)
         for rows, plan in keys.plans(trial):
