@@ -28,6 +28,7 @@ def effect_of(test: Any) -> Effect | None:
                 ratio=parameter.null == 1 and parameter.above == 0,
                 unsigned=parameter.null == parameter.low,
                 in_outcome_units=parameter.unit == "outcome",
+                of_shares=parameter.unit == "share" and parameter.null != 1,
             )
     return None
 

@@ -8,6 +8,7 @@
     {cause}            the treatment          the exposure
     {outcome}          the outcome            the exposure
     {proportion}       proportion             proportion exposed
+    {subjects}         participants           participants
     {trial A|B}        A                      B
 
     placeholder        in a warning           in a protocol
@@ -27,7 +28,7 @@ from typing import Any, NamedTuple
 # It matches only the innermost of nested placeholders.
 _PLACEHOLDER = re.compile(
     r"""(?<!\{)\{(
-        [Gg]roup[12](?:_name|\ [^{}]+)? | [Cc]ause | [Oo]utcome | [Pp]roportion
+        [Gg]roup[12](?:_name|\ [^{}]+)? | [Cc]ause | [Oo]utcome | [Pp]roportion | [Ss]ubjects?
         | trial\ [^{}|]*\|[^{}|]* | [Kk]ey(?:_label|_of)?\ \w+
     )\}""",
     re.VERBOSE,
@@ -48,6 +49,7 @@ class Terms(NamedTuple):
     enrolled: str = "enrolled"
     of_exposure: bool = False  # what is measured is an exposure
     of_margins: bool = False  # a half-width is called a margin of error
+    participant: str = "participant"  # a protocol's noun for one subject
     alone: str | None = None  # the subjects of a test of one proportion
 
     def fill(self, text: str, label_of: Callable[[str], str] | None = None) -> str:
@@ -73,6 +75,8 @@ class Terms(NamedTuple):
             return otherwise if self.groups else in_trial
         if name == "cause":
             return self.cause
+        if name.startswith("subject"):
+            return name.replace("subject", self.participant)
         if name == "outcome":
             return "the exposure" if self.of_exposure else "the outcome"
         if name == "proportion":

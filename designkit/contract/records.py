@@ -27,6 +27,8 @@ class Effect:
     # +1 or -1 where higher or lower is better by the nature of the effect: the default `better`.
     better: float = attrs.field(default=0.0, kw_only=True)
     in_outcome_units: bool = attrs.field(default=False, kw_only=True)
+    # A proportion, or a difference of two, so that a protocol gives it in percent or in points.
+    of_shares: bool = attrs.field(default=False, kw_only=True)
     # For a difference from a reference: what hypotheses are worded in, as ("mean", mu0).
     absolute: tuple[str, Array] | None = attrs.field(default=None, kw_only=True)
     # Where ``value`` was observed at an interim look: the effect as planned, or NaN.
@@ -209,13 +211,21 @@ class Words:
 
     name: str  # follows "a": "two-sample t test"
     method: str = ""  # follows "Power is computed from": "the noncentral t distribution"
-    details: str = ""  # whole sentences
+    details: str = ""  # whole sentences, for the protocol's paragraph
     references: tuple[str, ...] = ()
     subjects: str = "subjects"
     group: str = "group"
     gaps: tuple[str, ...] = ()  # what a protocol should state, and the scenario does not
     implied: Mapping[str, Numbers] = attrs.field(factory=dict)  # keys that the given ones determine
     stated: tuple[str, ...] = ()  # keys whose values the name or the details give
+    # Noun phrases that give keys' values, as "{value loss} loss by {value time}". Each is used if
+    # its keys have values that no earlier one gave. Other keys are given by their labels.
+    phrases: tuple[str, ...] = attrs.field(default=(), kw_only=True)
+    # Phrases like those, which follow the number to enrol: "over {value accrual_time}".
+    setting: tuple[str, ...] = attrs.field(default=(), kw_only=True)
+    # For a test: what follows "90% power to", where that is not to detect its effect.
+    claim: str = attrs.field(default="", kw_only=True)
+    notes: str = attrs.field(default="", kw_only=True)  # whole sentences, for the method's section
     # The members of two groups that are not treated and control subjects: ("cases", "controls").
     members: tuple[str, str] | None = attrs.field(default=None, kw_only=True)
     # For a test: the summary of each cluster that it compares, such as "means".
@@ -296,10 +306,12 @@ class Findings:
     opening: Sequence[str] = ()  # before the size, in the terminal too
     after_size: Sequence[str] = ()
     after_details: Sequence[str] = ()  # after the details of a design's `Words`
+    notes: Sequence[str] = ()  # as in `Words`
     gaps: Sequence[str] = ()  # as in `Words`
     tables: Sequence[Table] = ()
     charts: Sequence[Chart] = ()
     dates: Sequence[float] = ()  # of the looks, to be marked on each dated chart
+    duration: float | None = None  # from the start to the final analysis
     said: Sequence[str] = ()  # outputs that the opening or the tables give
 
 
