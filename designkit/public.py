@@ -16,7 +16,7 @@ from designkit.contract.errors import (
 )
 from designkit.contract.events import Events
 from designkit.contract.hooks import hookimpl
-from designkit.contract.layouts import Arms, Clusters, Layout
+from designkit.contract.layouts import Arms, Clusters, Layout, TreatedClusters
 from designkit.contract.outcome import Outcome
 from designkit.contract.parameters import (
     Identity,
@@ -85,6 +85,7 @@ __all__ = [
     "Table",
     "Test",
     "Topic",
+    "TreatedClusters",
     "Trial",
     "TwoGroups",
     "UnreachableError",

@@ -148,7 +148,8 @@ class Events(TwoGroups):
             return {}
         first, second = self.sample(unrounded or values, test).groups
         smaller = np.maximum(round_up(np.minimum(first.subjects, second.subjects)), self.minimum)
-        groups = super().at_step(smaller, {"ratio": values["ratio"]}, whole=True)
+        unsized = {key: x for key, x in values.items() if key not in self.groups}
+        groups = super().at_step(smaller, unsized, whole=True)
         return groups | {_DERIVED: smaller}
 
     def outputs(self, values: Columns, test: Any) -> Columns:

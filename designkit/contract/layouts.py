@@ -156,6 +156,25 @@ class Clusters(TwoGroups):
 
 
 @attrs.frozen
+class TreatedClusters(Sizes):
+    """Two groups of subjects, the first in clusters whose size is the key that ``size`` names."""
+
+    size: str = attrs.field(default="cluster_size", kw_only=True)
+
+    depth: ClassVar[int] = 1
+
+    def around(self, inner: Sizes) -> Sizes | None:
+        """Return a test's two groups with group 1 in whole clusters; None for any other layout."""
+        if isinstance(inner, TwoGroups) and inner.depth == 0:
+            return attrs.evolve(inner, treated_in=self.size)
+        return None
+
+    def parameters(self) -> list[Parameter]:
+        """Return no size keys, because the inner layout declares them."""
+        return []
+
+
+@attrs.frozen
 class Arms(Sizes):
     """A control and several treatments like group 1, for a design with an ``arms`` key."""
 

@@ -68,6 +68,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun if count != 1 else noun.removesuffix('s')}"
 
 
+def _clusters_for(subjects: Array, size: Numbers) -> Array:
+    """Return how many clusters the subjects take. Clusters of a fractional size round up."""
+    return round_down((subjects - 1) / size) + 1
+
+
 @attrs.frozen
 class Sizes:
     """One group of ``n`` subjects, and the base of the other layouts."""
@@ -107,6 +112,10 @@ class Sizes:
     def at_step(self, step: Array, values: Columns, *, whole: bool) -> Columns:
         """Return the size keys at a step of the search, as whole numbers if ``whole`` is true."""
         return {"n": step}
+
+    def block(self, values: Values) -> Numbers:
+        """Return the number of subjects of which a solved size of group 1 is a multiple."""
+        return 1.0
 
     def sample(self, values: Mapping[str, Array], test: Any) -> Sample:
         """Return the groups that the size keys in ``values`` describe."""
@@ -180,6 +189,8 @@ class TwoGroups(Sizes):
 
     # The key that counts the arms, where all but the control are like group 1.
     arms: str | None = attrs.field(default=None, kw_only=True)
+    # The key that gives the size of group 1's clusters, where that group alone has them.
+    treated_in: str | None = attrs.field(default=None, kw_only=True)
 
     groups: ClassVar[tuple[str, ...]] = ("n1", "n2")
     total: ClassVar[str] = "n_total"
@@ -212,8 +223,27 @@ class TwoGroups(Sizes):
         """Return the number of treatment arms, which is 1 unless a design adds arms."""
         return values[self.arms] - 1 if self.arms else 1.0
 
+    def block(self, values: Values) -> Numbers:
+        return values.get(self.treated_in, 1.0) if self.treated_in else 1.0
+
     def at_step(self, step: Array, values: Columns, *, whole: bool) -> Columns:
-        """Return the group sizes at a step, which is the smaller group or the one not given."""
+        """Return the group sizes at a step, which is the smaller group or the one not given.
+
+        Whole sizes fill any clusters of group 1, and group 2 keeps the ratio to it.
+        """
+        sizes, (first, second) = self._groups_at_step(step, values, whole=whole), self.groups
+        if not (whole and self.treated_in and first in sizes):
+            return sizes
+        block = self.block(values)
+        filled = round_up(_clusters_for(sizes[first], block) * block)
+        if second not in sizes:
+            return {first: filled}
+        return {
+            first: filled,
+            second: np.maximum(sizes[second], round_down(filled / values["ratio"])),
+        }
+
+    def _groups_at_step(self, step: Array, values: Columns, *, whole: bool) -> Columns:
         first, second = self.groups
         if first in values or second in values:
             return {second if first in values else first: step}
@@ -278,11 +308,21 @@ class TwoGroups(Sizes):
             text = "The ratio makes the other group {other:.6g}, which was rounded up."
             is_rounded = ~is_whole(other) & is_whole(values[given[0]])
             yield Notice(is_rounded, text, values={"other": other})
+        if self.treated_in and values.keys() & {*self.groups, self.each, self.total}:
+            first, block = self.counts(values)[0], self.block(values)
+            text = (
+                "The subjects in {group1} fill {count:.4g} clusters; the answer is that of so "
+                "many, and lies between those of whole numbers of clusters."
+            )
+            is_partial = round_up(_clusters_for(first, block) * block) > first
+            yield Notice(is_partial, text, values={"count": first / block})
 
     def outputs(self, values: Columns, test: Any) -> Columns:
         """Return each group's size and the total, with the size per group where they are equal."""
         first, second = self.counts(values)
+        is_nested = self.treated_in in values
         return {
+            **({"clusters1": _clusters_for(first, self.block(values))} if is_nested else {}),
             self.groups[0]: first,
             self.groups[1]: second,
             self.total: self.treatments(values) * first + second,
@@ -354,7 +394,7 @@ class TwoGroups(Sizes):
         copies, ratio = self.treatments(values), {"ratio": np.asarray(values.get("ratio", 1.0))}
 
         def needed(step: Array) -> list[Array]:
-            sizes = TwoGroups.at_step(self, step, ratio, whole=True)
+            sizes = self._groups_at_step(step, ratio, whole=True)
             return [self._to_enrolled(stem, i, sizes[x], values) for i, x in enumerate(self.groups)]
 
         first, second = needed(np.full_like(total, _UNROUNDED_STEP))
@@ -386,7 +426,11 @@ class TwoGroups(Sizes):
 
     def _subjects_in_words(self, counts: Outputs, words: Words) -> str:
         first, second, total = counts["n1"], counts["n2"], counts["n_total"]
-        return self._two_groups_in_words(first, second, total, words.subjects, words)
+        subjects = self._two_groups_in_words(first, second, total, words.subjects, words)
+        if not (self.treated_in and "clusters1" in counts):
+            return subjects
+        where = "each treatment arm" if self.arms else "the treatment group"
+        return f"{subjects}, with {counts['clusters1']:,} clusters in {where}"
 
     def step_in_words(self, outputs: Outputs, words: Words, solved: str) -> tuple[float, str]:
         """Return the size of the group that the search varied, and a phrase for what it counts."""

@@ -4,18 +4,28 @@ from collections.abc import Callable
 
 import numpy as np
 
-from designkit.numerics.arrays import Array
+from designkit.numerics.arrays import Array, Numbers
 from designkit.numerics.roots import find_peak
+from designkit.numerics.rounding import round_down, round_up
 
 
 def best_first_group(
-    power: Callable[[Array], Array], total: Array, minimum: int, *, whole: bool
+    power: Callable[[Array], Array], total: Array, minimum: int, block: Numbers, *, whole: bool
 ) -> Array:
-    """Return, for each total, the size of group 1 with the most power. Equal groups win a tie."""
-    peak = find_peak(power, np.full(total.shape, float(minimum)), total - minimum)
-    best = np.ceil(total / 2) if whole else total / 2
+    """Return, for each total, the size of group 1 with the most power. Equal groups win a tie.
+
+    Group 1 has at least ``minimum`` blocks of ``block`` subjects, which are whole if ``whole`` is.
+    """
+    least = np.minimum(np.full(total.shape, minimum * block, dtype=float), total - minimum)
+    peak = find_peak(power, least, total - minimum)
+
+    def filled(size: Array, rounding: Callable[[Array], Array]) -> Array:
+        most = round_down((total - minimum) / block)
+        return round_up(block * np.clip(rounding(size / block), minimum, np.maximum(most, 1)))
+
+    best = filled(total / 2, np.ceil) if whole else np.maximum(total / 2, least)
     best_power = power(best)
-    for candidate in (np.floor(peak), np.ceil(peak)) if whole else (peak,):
+    for candidate in (filled(peak, np.floor), filled(peak, np.ceil)) if whole else (peak,):
         reached = power(candidate)
         is_better = reached > best_power + 1e-13
         best = np.where(is_better, candidate, best)

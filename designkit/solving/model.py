@@ -205,7 +205,8 @@ class Model:
         if self.unknown in values and np.isnan(values[self.unknown]).all():  # not yet solved
             return split(total / 2)
         with_equal_groups = formula.achieved(split(total / 2))
-        return split(best_first_group(progress, total, sizes.minimum, whole=whole))
+        block = sizes.block(values)
+        return split(best_first_group(progress, total, sizes.minimum, block, whole=whole))
 
     # Evaluating
 

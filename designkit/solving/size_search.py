@@ -149,7 +149,11 @@ def _other_group(curve: Curve) -> Array | None:
 def step_limits(curve: Curve, unit: Study) -> tuple[Array, Array, Array]:
     """Return the least and greatest step, and where the greatest is accepted even if short."""
     size, other = length(curve.values), _other_group(curve)
-    minimum = curve.model.catalogue.sizes.minimum * (2 if curve.model.optimal else 1)
+    sizes = curve.model.catalogue.sizes
+    minimum: Numbers = sizes.minimum
+    if curve.model.optimal or (other is not None and sizes.groups[1] in curve.values):
+        first = round_up(np.asarray(minimum * sizes.block(curve.values)))  # the least in group 1
+        minimum = first + minimum if curve.model.optimal else first
     low, high = unit.abilities.size_limits(unit.test, unit.seen) or (0.0, np.inf)
     largest: Numbers = unit.abilities.largest_size(unit.test)
     largest = largest * unit.seen.variance_factor if np.isfinite(largest) else largest
