@@ -1,15 +1,16 @@
 """Cluster randomisation."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import attrs
 import numpy as np
 from scipy.special import gammaincinv
 
 import designkit as dk
-from designkit import Array, Trial, protocols
+from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.designs.cluster_means import ClusterMeans
+from designkit_plugins.designs.welch import welch_doubts
 
 _NAME = "{trial cluster-randomised|clustered} design"
 _ELDRIDGE = (
@@ -26,12 +27,15 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
     search_terms = ("cluster randomised, group randomised, clustered, multilevel, design effect",)
     sizes = dk.Clusters()
     forms = ("icc cluster_cv",)
-    added_forms = ("between_cv",)
+    added_forms = ("between_cv", "icc1 icc2 cluster_cv")
+    identities = (dk.Identity("icc1", "icc", np.positive), dk.Identity("icc2", "icc", np.positive))
 
     cluster_size: Array = dk.number(
         "mean cluster size, as analysed", at_least=1, whole="solved", role="size", example=20
     )
     icc: Array = dk.number("intracluster correlation", at_least=0, at_most=1, example=0.03)
+    icc1: Array = dk.number("{group1 ICC}", at_least=0, at_most=1, example=0.05, added=True)
+    icc2: Array = dk.number("{group2 ICC}", at_least=0, at_most=1, example=0.02, added=True)
     cluster_cv: Array = dk.number(
         "coefficient of variation of cluster size", at_least=0, at_most=5, default=0, example=0.4
     )
@@ -57,15 +61,32 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
         return ClusterMeans(test, self.between_cv, self.cluster_size)
 
     @property
-    def design_effect(self) -> Array:
+    def _iccs(self) -> tuple[Array, Array]:
+        return (self.icc1, self.icc2) if self.icc is None else (self.icc, self.icc)
+
+    def _design_effect(self, icc: Array) -> Array:
         """Return the variance inflation from clustering, allowing for unequal cluster sizes."""
-        return 1 + ((1 + self.cluster_cv**2) * self.cluster_size - 1) * self.icc
+        return 1 + ((1 + self.cluster_cv**2) * self.cluster_size - 1) * icc
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
         """Return the trial with its subjects in clusters."""
-        if self.icc is None:  # the test of cluster means has their variance in its own formula
+        if (
+            self.between_cv is not None
+        ):  # the test of cluster means has their variance in its own formula
             return trial.with_clusters(self.cluster_size, 0.0)
-        return trial.with_clusters(self.cluster_size, self.icc, size_cv=self.cluster_cv)
+        if self.icc is not None:
+            return trial.with_clusters(self.cluster_size, self.icc, size_cv=self.cluster_cv)
+        for group, icc in enumerate(self._iccs, 1):
+            trial = trial.with_clusters(
+                self.cluster_size, icc, size_cv=self.cluster_cv, group=group
+            )
+        return trial
+
+    def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse two ICCs where each subject has both treatments."""
+        text = f"in {test.name}, each subject has both treatments, so there is one ICC. Give icc."
+        is_crossed = bool(dk.abilities(test).within_subjects(test))
+        yield dk.Notice(is_crossed and self.icc1 is not None, text, "icc1")
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         """Warn about an unused method, the meaning of the ICC, and unequal cluster sizes."""
@@ -80,6 +101,8 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
             return
         text = "{Key icc} is taken to be that of the differences within subjects."
         yield dk.Notice(bool(dk.abilities(test).within_subjects(test)), text, kind="assumption")
+        if self.icc is None:
+            yield from welch_doubts(test, trial.seen)
         if aims_at_power(trial) and np.count_nonzero(self.cluster_cv):
             yield self._sandwich_level_doubt(trial)
             yield self._mixed_model_doubt(test, trial)
@@ -100,10 +123,17 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
 
     def _mixed_model_doubt(self, test: dk.Test, trial: Trial) -> dk.Notice:
         """Warn where a mixed model has much more power than weighting clusters by size."""
-        seen, factor = trial.seen, self._optimal_weights_factor
+        seen, first = trial.seen, trial.n2 / trial.n
+
+        def overall(values: Iterable[Array]) -> Array:
+            """Average the groups' values by their shares of an unclustered study's variance."""
+            one, two = values
+            return two + first * (one - two)
+
+        icc, effect = overall(self._iccs), overall(map(self._optimal_design_effect, self._iccs))
+        factor = effect / self._design_effect(icc)
         # The cluster_cv at which the formula gives the mixed model's design effect.
-        effect = self.design_effect * factor
-        cv = np.sqrt(np.maximum(((effect - 1) / self.icc + 1) / self.cluster_size - 1, 0))
+        cv = np.sqrt(np.maximum(((effect - 1) / icc + 1) / self.cluster_size - 1, 0))
         return dk.Notice.about_power(
             trial,
             test.power(seen),
@@ -116,9 +146,8 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
             values={"fewer": 1 - factor, "cv": cv},
         )
 
-    @property
-    def _optimal_weights_factor(self) -> Array:
-        """Return the variance with optimal weights over that with weights by size.
+    def _optimal_design_effect(self, icc: Array) -> Array:
+        """Return the design effect where each cluster is weighted by its precision.
 
         Cluster sizes are taken to have a gamma distribution.
         """
@@ -126,24 +155,34 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
         shapes, rows = np.unique(shape, return_inverse=True)
         # Weighted by size, gamma sizes have a shape that is greater by 1.
         quantiles = gammaincinv(shapes[:, None] + 1, (np.arange(40) + 0.5) / 40) / shapes[:, None]
-        size, icc = (np.asarray(x)[..., None] for x in (self.cluster_size, self.icc))
+        size, icc = (np.asarray(x)[..., None] for x in (self.cluster_size, icc))
         weights = 1 / (1 + (size * quantiles[rows] - 1) * icc)
-        return 1 / np.mean(weights, axis=-1) / self.design_effect
+        return 1 / np.mean(weights, axis=-1)
 
-    def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
-        return {} if self.icc is None else {"design_effect": self.design_effect}
+    def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Numbers]:
+        if self.between_cv is not None:
+            return {}
+        first, second = map(self._design_effect, self._iccs)
+        if self.icc is None:
+            return {"design_effect1": first, "design_effect2": second}
+        return {"design_effect": first}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
         details = f"Clusters have a mean size of {self.cluster_size:g}"
-        if self.icc is None:
+        if self.between_cv is not None:
             levels = f"their true levels a coefficient of variation of {self.between_cv:.4g}"
             return dk.Words(_NAME, details=f"{details}, and {levels}.")
         if self.cluster_cv:
             details += f" (coefficient of variation {self.cluster_cv:.4g})"
-        details += (
-            f" and an intracluster correlation (ICC) of {self.icc:.4g}, which gives a design "
-            f"effect of {self.design_effect:.4g}"
-        )
+        first, second = map(self._design_effect, self._iccs)
+        details += " and an intracluster correlation (ICC) of "
+        if self.icc is None:
+            details += (
+                f"{self.icc1:.4g} in {{group1}} and {self.icc2:.4g} in {{group2}}, which give "
+                f"design effects of {first:.4g} and {second:.4g}"
+            )
+        else:
+            details += f"{self.icc:.4g}, which gives a design effect of {first:.4g}"
         if dk.abilities(test).t_based(test):
             details += "; degrees of freedom are counted from the clusters"
         return dk.Words(_NAME, details=f"{details}.", references=(_ELDRIDGE,))

@@ -133,6 +133,13 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
             ),
         ):
             yield dk.Notice(unfit, text, "multiplicity", instead=others)
+        first, second = trial.seen.sample.groups
+        text = (
+            "the treatments and the control differ in their clusters, so pairs differ in power. "
+            "Size the pair that matters as two arms, with alpha divided by the number of pairs."
+        )
+        differ = np.abs(first.design_effect - second.design_effect) > 1e-9
+        yield dk.Notice(all_pairs & (self.arms > 2) & differ, text, "comparisons")
         if self.pooled_variance:
             text = "this is for a t test with one variance in all arms, which this is not. Drop it."
             yield dk.Notice(~self._can_pool(test, trial.seen), text, "pooled_variance")

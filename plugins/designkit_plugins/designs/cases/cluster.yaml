@@ -7,3 +7,7 @@
 - source: Hayes and Bennett's formula
   spec: {test: rates, design: cluster, rate2: 0.22, rate_ratio: 0.6, exposure: 2, between_cv: 0.21, cluster_size: 29, power: 0.8}
   expect: {clusters_per_group: 11}
+- source: the noncentral t with Satterthwaite's degrees of freedom
+  spec: {test: two-sample, effect_size: 0.4, design: cluster, icc1: 0.1, icc2: 0.02, cluster_size: 12, clusters_per_group: 15}
+  expect: {power: 0.8094}
+  tolerance: {power: 0.002}

@@ -1,0 +1,71 @@
+"""The exact power and level of Welch's test, for groups whose clusters or variances differ."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import betaincinv, ndtr, ndtri
+
+import designkit as dk
+from designkit import Array, Trial
+from designkit_plugins.common.aims import aims_at_power
+from designkit_plugins.common.t_tests import satterthwaite_df
+
+# Gauss-Hermite nodes and weights, over the normal scores of a beta variable.
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(12)
+
+
+def welch_doubts(test: dk.Test, seen: Trial) -> Iterator[dk.Notice]:
+    """Doubt Satterthwaite's approximation where the groups differ, and one has few clusters."""
+    uneven = seen.uneven
+    if not np.count_nonzero(uneven):
+        return
+    reason = "With so few clusters, Welch's test estimates its degrees of freedom poorly."
+    tail = _rejection_chance(test, seen, np.zeros(()))
+    if not aims_at_power(seen):
+        yield dk.Notice.about_coverage(seen, 1 - 2 * tail, reason, where=uneven)
+        return
+    yield dk.Notice.about_level(seen, tail * seen.alpha / seen.tail_alpha, reason, where=uneven)
+    if dk.abilities(test).t_based(test):  # for other tests, the core doubts the power
+        better = seen.power_from_tails(
+            lambda sign, null: _rejection_chance(test, seen, _noncentrality(test, seen, sign, null))
+        )
+        yield dk.Notice.about_power(
+            seen, test.power(seen), better, reason, error="either", where=uneven
+        )
+
+
+def _noncentrality(test: dk.Test, seen: Trial, sign: int, null: Array) -> Array:
+    """Return the noncentrality of one tail, from the power of a z test at the level of a half.
+
+    The variance is inflated for that, so that the power stays clear of 0 and 1.
+    """
+    many, side = np.float64(1e9), "greater" if sign > 0 else "less"
+    one_tail = seen.but(
+        alternative=side, null=null, alpha=np.float64(0.5), units1=many, units2=many
+    )
+    one_tail = one_tail.but(sample=one_tail.sample._replace(exact_mixture=False))
+    return 100 * ndtri(test.power(one_tail.with_variance(100**2)))
+
+
+def _rejection_chance(test: dk.Test, seen: Trial, drift: Array) -> Array:
+    """Return the chance that Welch's test rejects in one tail, at this noncentrality.
+
+    Group 1's share of the two chi-square sums has a beta distribution. Given that share, the
+    critical value is fixed, and the statistic is a multiple of a noncentral t.
+    """
+    abilities = dk.abilities(test)
+    variances: tuple[dk.Numbers, ...] = (1.0, 1.0)
+    if abilities.group_moments and abilities.outcome_kind == "continuous":
+        variances = abilities.group_moments(test).variances
+    first, second = variances[0] / seen.n1, variances[1] / seen.n2
+    part, units1, units2, alpha, drift = (
+        np.asarray(x)[..., None]
+        for x in (first / (first + second), seen.units1, seen.units2, seen.tail_alpha, drift)
+    )
+    df1, df2 = units1 - 1, units2 - 1
+    share = betaincinv(df1 / 2, df2 / 2, ndtr(_NODES))
+    found1, found2 = part * share / df1, (1 - part) * (1 - share) / df2
+    critical = dk.t_critical(alpha, satterthwaite_df(found1, found2, units1, units2))
+    scale = np.sqrt((found1 + found2) * (df1 + df2))
+    chances = dk.noncentral_t_sf(*np.broadcast_arrays(critical * scale, df1 + df2, drift))
+    return chances @ _WEIGHTS / _WEIGHTS.sum()
