@@ -90,6 +90,11 @@ class Estimates(Protocol):
         """Return a copy of this test whose effect has the given value."""
         return None
 
+    @with_default
+    def null_effects(self) -> Sequence[Numbers] | None:
+        """Return the effects at which to simulate the level, if not the trial's null values."""
+        return None
+
     @without_default
     def information(self, trial: Trial) -> Array:
         """Return one over the variance of the estimate; for a ratio, of its logarithm."""

@@ -18,7 +18,7 @@ _LACKING = (
     "Cronbach, weighted kappa, Fleiss kappa, Spearman, Kendall, concordance correlation",
     "factor analysis, structural equation, SEM, MANOVA, Hotelling",
     "GEE, generalised estimating equations, Kruskal-Wallis, Friedman",
-    "self-controlled case series, case-cohort, n-of-1, scaled bioequivalence",
+    "self-controlled case series, case-cohort, n-of-1, RSABE, narrow therapeutic index",
     "two AUCs, paired AUC, two correlations, external validation",
 )
 

@@ -14,7 +14,11 @@ import attrs
 from designkit.contract.errors import DesignkitError, Failure, explain
 from designkit.contract.names import choice_name
 from designkit.questions.scenario import Scenario
-from designkit.registry.catalogue import find_catalogue, required_plugins, selector_keys
+from designkit.registry.catalogue import (
+    find_catalogue,
+    required_plugins,
+    selector_keys,
+)
 from designkit.registry.plugins import registry
 from designkit.registry.stack import design_names
 from designkit.running import workers
@@ -147,13 +151,20 @@ def is_simulated(scenario: Scenario) -> bool:
     test, power_by = scenario.values.get("test"), scenario.values.get("power_by")
     if isinstance(power_by, str):
         return choice_name(power_by) == "simulation"
-    return isinstance(test, str) and _lacks_formula(test)
+    if not isinstance(test, str):
+        return False
+    choices = ((key, scenario.values.get(key)) for key in _selectors(test))
+    return _lacks_formula(test, *((key, x) for key, x in choices if isinstance(x, str)))
+
+
+_selectors = lru_cache(maxsize=256)(selector_keys)
 
 
 @lru_cache(maxsize=256)
-def _lacks_formula(test: str) -> bool:
+def _lacks_formula(test: str, *choices: tuple[str, str]) -> bool:
+    """Return whether a test has no formula, with these words for the keys that select its class."""
     try:
-        return not find_catalogue({"test": test}).test.has_formula
+        return not find_catalogue({"test": test, **dict(choices)}).test.has_formula
     except DesignkitError:  # the scenario's result will have this error
         return False
 

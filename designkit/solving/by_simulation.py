@@ -281,5 +281,5 @@ def _level_doubt(study: Study, level: Array, error: Array) -> Notice:
         "alpha",
         {"level": level, "alpha": alpha},
         kind="doubt",
-        remedy="Plan a size at which this warning is gone, or another analysis.",
+        remedy="Plan a size at which this warning is gone; or else a lower alpha, or another test.",
     )

@@ -197,7 +197,8 @@ def worst_null_rate(
 def null_studies(study: Study) -> list[Study]:
     """Return the study with its effect moved to the null value, or to each equivalence limit."""
     test, found = study.given_test, []
-    for null in dict.fromkeys(float(null) for _, null in study.trial.tails()):
+    nulls = abilities_of(test).null_effects(test) or [null for _, null in study.trial.tails()]
+    for null in dict.fromkeys(map(float, nulls)):
         if own := abilities_of(test).with_effect(test, null):
             found.append(study.with_test(own))
         elif (moved := with_effect(test, null)) and _is_possible(study.with_test(moved)):

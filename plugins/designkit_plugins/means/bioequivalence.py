@@ -1,4 +1,4 @@
-"""Average bioequivalence."""
+"""Average bioequivalence, with fixed limits or with limits that widen with the variability."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple
@@ -9,7 +9,7 @@ from numpy.random import Generator
 from scipy.special import stdtr
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Numbers, Trial
 from designkit_plugins.common import drawing
 from designkit_plugins.common.protocols import BuiltinTest
 from designkit_plugins.common.references import OWEN
@@ -21,6 +21,12 @@ _SCHUIRMANN = (
     "J Pharmacokinet Biopharm 15, 657-680."
 )
 _ON_ONE_SIDE = {"alternative": ("greater", "less", "one-sided", "non-inferiority")}
+_EMA = (
+    "European Medicines Agency (2010). Guideline on the investigation of bioequivalence. "
+    "CPMP/EWP/QWP/1401/98 Rev. 1."
+)
+# That guideline's constants: the usual limits, the CVs between which they widen, and the factor.
+_LIMITS, _WIDENING_CVS, _EMA_FACTOR = (0.8, 1.25), (0.3, 0.5), 0.760
 
 
 class _Layout(NamedTuple):
@@ -31,6 +37,11 @@ class _Layout(NamedTuple):
     variance: float  # of the estimate in equal sequences, over sigma^2 / n
     df_per_subject: int
     df_lost: int
+
+    @property
+    def replicates_reference(self) -> list[bool]:
+        """Whether each sequence has the reference twice."""
+        return [each.count("R") > 1 for each in self.sequences]
 
 
 _LAYOUTS = {
@@ -52,14 +63,20 @@ class Bioequivalence(BuiltinTest):
     """Average bioequivalence, by two one-sided t tests on logarithms, or one of them alone."""
 
     name = "bioequivalence"
-    search_terms = ("TOST, generic, pharmacokinetic, Cmax, biosimilar",)
+    search_terms = (
+        "TOST, generic, pharmacokinetic, Cmax, biosimilar",
+        (
+            "scaled bioequivalence, ABEL, expanding limits, widened limits, highly variable drug",
+            {"layout": "2x2x4", "scaling": "ema"},
+        ),
+    )
     topic = dk.Topic.ONE_GROUP
     sizes = dk.TwoGroups()
     alternatives = ("equivalence", "greater", "less")
-    margins = (0.8, 1.25)
+    margins = _LIMITS
     outcome_kind = "continuous"
     t_based = True
-    selectors = ("layout",)
+    selectors = ("layout", "scaling")
 
     gmr: Array = dk.number(
         "geometric mean ratio, test over reference", above=0, null=1, example=0.95
@@ -75,6 +92,13 @@ class Bioequivalence(BuiltinTest):
         "treatments x sequences x periods", *_LAYOUTS, synonyms={"2x2x2": "2x2"}
     )
     method: str = dk.choice("formula", "exact")
+    scaling: str | None = dk.choice(
+        "widening of the limits for a highly variable drug; by default, none",
+        "none",
+        "ema",
+        optional=True,
+        added=True,
+    )
     # In place of the core's key, which would choose a one-sided test where two are meant.
     sides: str | None = dk.choice(
         "number of sides, which is 1 for a one-sided alternative",
@@ -99,8 +123,11 @@ class Bioequivalence(BuiltinTest):
 
     @classmethod
     def specialise(cls, given: Mapping[str, Any]) -> type:
-        """Return the class that fits the given layout's number of sequences."""
-        return Bioequivalence if len(_LAYOUTS[given["layout"]].sequences) == 2 else _ManySequences
+        """Return the class that fits the scaling, and the layout's number of sequences."""
+        has_two = len(_LAYOUTS[given["layout"]].sequences) == 2
+        if given["scaling"] == "ema":
+            return _Widened if has_two else _WidenedManySequences
+        return Bioequivalence if has_two else _ManySequences
 
     @property
     def within_subjects(self) -> bool:
@@ -217,6 +244,99 @@ class _ManySequences(Bioequivalence):
 
     def _sequence_sizes(self, trial: Trial) -> list[Array]:
         return [trial.n1] * self.group_count()
+
+
+def _widened_limit(sd: Array) -> Array:
+    """Return the upper limit for the ratio, at this SD of the reference's logarithms."""
+    start, cap = np.sqrt(np.log1p(np.square(_WIDENING_CVS)))
+    return np.where(sd > start, np.exp(_EMA_FACTOR * np.minimum(sd, cap)), _LIMITS[1])
+
+
+# Average bioequivalence with expanding limits. They depend on the data, so it is simulated.
+@attrs.frozen
+class _Widened(Bioequivalence):
+    example: ClassVar = {"layout": "2x2x4", "scaling": "ema"}
+    alternatives = ("equivalence",)  # type: ignore[assignment]
+    power = dk.SimulatedPower(runs=10_000)
+    keeps_alpha = False
+    refused_designs: ClassVar = {"survey": "Widened limits are for independent subjects. Drop it."}
+
+    method: str = dk.choice("formula", "exact", when={"scaling": ("none",)})
+
+    def null_effects(self) -> tuple[Array, Array]:
+        """Return the limits at the true CV, which bound the null hypothesis."""
+        upper = _widened_limit(np.sqrt(np.log1p(self.cv**2)))
+        return 1 / upper, upper
+
+    def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse other limits, and data that cannot give the reference's own variance."""
+        fitting = [name for name, x in _LAYOUTS.items() if any(x.replicates_reference)]
+        text = "widened limits need subjects who take the reference twice."
+        remedy = f"Write {dk.listed(fitting, 'or')}."
+        yield dk.Notice(self.layout not in fitting, text, "layout", remedy=remedy)
+        text = "ema widens the limits of 0.8 and 1.25, and no others. Drop the margin, or this."
+        is_usual = np.isclose(trial.lower, _LIMITS[0]) & np.isclose(trial.upper, _LIMITS[1])
+        yield dk.Notice(~is_usual, text, "scaling")
+        text = "this leaves too few subjects to estimate the reference's variance. Raise the size."
+        yield dk.Notice(np.minimum(*self._sequence_sizes(trial)[:2]) < 2, text)
+
+    def size_limits(self, trial: Trial) -> tuple[Numbers, float]:
+        """Return the least size, which has two subjects in each sequence."""
+        return 2 * len(_LAYOUTS[self.layout].sequences), np.inf
+
+    def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        text = (
+            "The limits depend on the observed CV, so no size keeps the level at alpha. Near a "
+            "true CV of 30%, an alpha of 0.05 gives a level of about 0.08."
+        )
+        yield dk.Notice(True, text, remedy="Read simulated_alpha. A lower alpha reduces it.")
+        text = "Power can rise with the CV between 25% and 50%, so a lower CV may have less power."
+        remedy = "Compute the power for a list of values of cv."
+        yield dk.Notice(trial.solved == "cv", text, kind="check", remedy=remedy)
+
+    def outputs(self, trial: Trial) -> dict[str, Array]:
+        lower, upper = self.null_effects()
+        return {"widened_lower": lower, "widened_upper": upper, "df": self._error_df(trial)}
+
+    def words(self, trial: Trial) -> dk.Words:
+        plain = super().words(trial)
+        rule = (
+            "If the reference's observed CV within subjects is above 30%, the limits widen to "
+            "exp(±0.760 s), where s is its SD on the log scale, and at most to 0.6984 and 1.4319. "
+            "The estimate must also lie between 0.80 and 1.25. Both products are taken to have the "
+            "same CV. The type I error rate is that at the limits for the true CV."
+        )
+        return attrs.evolve(
+            plain,
+            name=f"{plain.name}, with widened limits",
+            method="simulation",
+            details=f"{plain.details} {rule}",
+            references=(*plain.references, _EMA),
+        )
+
+    def draws_per_run(self, trial: Trial) -> float:
+        return 3
+
+    def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
+        """Draw each study's sufficient statistics, and return whether it shows equivalence.
+
+        The reference's own sum of squares is one part of the whole model's error sum of squares.
+        """
+        _, effect, se = self._on_log_scale(trial)
+        layout = _LAYOUTS[self.layout]
+        replicated = np.compress(layout.replicates_reference, self._sequence_sizes(trial))
+        # The reference's model has a period effect for each such sequence, but at most two.
+        df, own_df = self._error_df(trial), replicated.sum() - min(replicated.size, 2)
+        own, rest = rng.chisquare(own_df, runs), rng.chisquare(df - own_df, runs)
+        distance = np.abs(rng.normal(effect, se, runs))
+        half_width = dk.t_critical(trial.alpha, df) * se * np.sqrt((own + rest) / df)
+        limit = _widened_limit(np.sqrt(np.log1p(self.cv**2) * own / own_df))
+        return (distance + half_width <= np.log(limit)) & (distance <= np.log(_LIMITS[1]))
+
+
+@attrs.frozen
+class _WidenedManySequences(_Widened, _ManySequences):
+    example: ClassVar = {"layout": "2x3x3", "scaling": "ema"}
 
 
 @dk.hookimpl

@@ -29,3 +29,14 @@
   spec: {test: bioequivalence, cv: 0.25, gmr: 0.95, alternative: non-inferiority, better: higher, margin: 0.8, power: 0.8}
   expect: {n_total: 36, power: 0.8203}
   tolerance: {power: 0.0001}
+- source: PowerTOST
+  spec: {test: bioequivalence, cv: 0.35, gmr: 0.9, layout: 2x2x4, scaling: ema, power: 0.8}
+  expect: {n_total: 34, power: 0.812}
+  tolerance: {power: 0.015}
+- source: PowerTOST
+  spec: {test: bioequivalence, cv: 0.45, gmr: 0.9, layout: 2x3x3, scaling: ema, n_total: 39}
+  expect: {power: 0.806}
+  tolerance: {power: 0.015}
+- source: PowerTOST manual
+  spec: {test: bioequivalence, cv: 0.3, gmr: 0.95, scaling: none, n_total: 40}
+  expect: {power: 0.815845}
