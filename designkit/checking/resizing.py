@@ -50,7 +50,9 @@ def _as_size_question(solution: Solution) -> Solution:
     """Return the scenario solved for its size. Without a target, the formula's power is used."""
     result, model, catalogue = solution.result, solution.model, solution.catalogue
     if model.conditional:
-        raise NotResizedError("this is a study that has begun. Use `reestimation` for its size.")
+        raise NotResizedError(
+            "this is a study that has begun. Use {key reestimation} for its size."
+        )
     if catalogue.has_own_search:
         raise NotResizedError(f"{catalogue.test.name} chooses its own sizes and rules.")
     if solution.question.is_size:
@@ -73,5 +75,5 @@ def _as_size_question(solution: Solution) -> Solution:
 def _error_sentence(failed: Result) -> str:
     """Return a failed result's error messages as a sentence, without their places and keys."""
     assert failed.error is not None
-    text = " ".join(message for _, message in failed.error.faults.values())
+    text = " ".join(fault.message for fault in failed.error.faults.values())
     return text[:1].upper() + text[1:]

@@ -80,6 +80,7 @@ BETTER = Parameter(
     kind="choice",
     help="side of benefit: whether a higher or a lower effect favours group 1",
     choices=("higher", "lower"),
+    labels={"higher": "higher is better", "lower": "lower is better"},
     optional=True,
     added=True,
 )
@@ -106,6 +107,7 @@ DIRECTION = Parameter(
     kind="choice",
     help="side of no effect on which a solved effect lies, or benefit at an interim look",
     choices=("above", "below"),
+    labels={"above": "above no effect", "below": "below no effect"},
     optional=True,
     when={"alternative": ("two-sided", "one-sided", "equivalence")},
 )
@@ -212,6 +214,11 @@ def hypothesis_parameters(
             "two-tailed": "two-sided",
             "1-sided": "one-sided",
             "2-sided": "two-sided",
+        },
+        labels={
+            "one-sided": "one-sided, toward the effect",
+            "greater": "one-sided, greater",
+            "less": "one-sided, less",
         },
     )
     limits = _LIMITS if "equivalence" in alternatives else []

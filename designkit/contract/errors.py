@@ -10,6 +10,7 @@ class DesignkitError(Exception):
     """A scenario without an answer. ``code`` is what a result's ``error`` carries."""
 
     code: ClassVar[str] = "invalid"
+    template = ""  # the message with its placeholders, if it came from a notice
 
     def __init__(self, message: str, key: str | None = None) -> None:
         super().__init__(message, key)
@@ -53,6 +54,7 @@ class Fault(NamedTuple):
 
     key: str | None
     message: str
+    template: str = ""  # as in `DesignkitError`
 
 
 class _CodeAndMessage(NamedTuple):

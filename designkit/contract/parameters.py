@@ -62,6 +62,7 @@ class Parameter:
     when: Condition = attrs.field(factory=dict)
     spellings: tuple[str, ...] = ()  # other names of the key
     synonyms: Mapping[str, str] = attrs.field(factory=dict)  # other names of its choices
+    labels: Mapping[str, str] = attrs.field(factory=dict)  # what a menu shows for its choices
     # Whether the key was added after a release, and so yields to another plugin's key of its name.
     # A "reused" key had that name in another test or design, and is not inherited in a file that
     # uses it there.
@@ -254,6 +255,7 @@ def choice(
     optional: bool = False,
     when: Condition | None = None,
     synonyms: Mapping[str, str] | None = None,
+    labels: Mapping[str, str] | None = None,
     added: bool = False,
 ) -> Any:
     """Declare a key that is one of some words. Unless it is optional, the first is the default."""
@@ -265,6 +267,7 @@ def choice(
         optional=optional,
         when=when or {},
         synonyms=synonyms or {},
+        labels=labels or {},
         added=added,
     ).field()
 

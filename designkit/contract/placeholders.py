@@ -16,21 +16,31 @@
     {key_label sd}     sd                     standard deviation
     {key_of sd} 12     sd: 12                 the standard deviation of 12
 
-A capital, as in {Group1}, capitalises the words, but never a key's name. Placeholders may be
-nested. Any other text in braces is left as written.
+    placeholder                   in a remedy                on the page
+    {add alpha: 0.025}            add alpha: 0.025           a button that sets it
+    {use method: t|method: z}     use method: t or z         a button for each
+
+The verb of such a change is add, give, set, use or write. Keys that change together are joined by
+"and". A capital, as in {Group1}, capitalises the words, but never a key's name.
+Placeholders may be nested. Any other text in braces is left as written.
 """
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from designkit.contract.errors import listed
+
+# A change of keys. Its values may hold fields of `str.format`, such as {level:g}.
+_CHANGE = r"(?:[Aa]dd|[Gg]ive|[Ss]et|[Uu]se|[Ww]rite)\ \w+:\ (?:[^{}]|\{[^{}]*\})+"
 # It matches only the innermost of nested placeholders.
 _PLACEHOLDER = re.compile(
     r"""(?<!\{)\{(
         [Gg]roup[12](?:_name|\ [^{}]+)? | [Cc]ause | [Oo]utcome | [Pp]roportion | [Ss]ubjects?
-        | trial\ [^{}|]*\|[^{}|]* | [Kk]ey(?:_label|_of)?\ \w+
-    )\}""",
+        | trial\ [^{}|]*\|[^{}|]* | [Kk]ey(?:_label|_of)?\ \w+ | """
+    + _CHANGE
+    + r")\}",
     re.VERBOSE,
 )
 _TRIAL_GROUPS = ("treatment", "control")
@@ -57,6 +67,8 @@ class Terms(NamedTuple):
 
         def replacement(match: re.Match[str]) -> str:
             name, _, argument = match[1].partition(" ")
+            if re.fullmatch(_CHANGE, match[1]):
+                return f"{name} {_changes_in_words(argument)}"
             if not name.lower().startswith("key"):
                 words = self._term(name.lower(), argument)
             elif label_of is None:
@@ -93,6 +105,38 @@ class Terms(NamedTuple):
 TRIAL = Terms()
 
 
+class Offer(NamedTuple):
+    """A change placeholder: its verb, and the alternative sets of values that it offers."""
+
+    verb: str
+    changes: list[dict[str, str]]
+
+
+def change_placeholder(verb: str, changes: Iterable[Mapping[str, str]]) -> str:
+    """Write the placeholder that offers any one of these changes of keys."""
+    each = (" and ".join(f"{key}: {x}" for key, x in change.items()) for change in changes)
+    return f"{{{verb} {'|'.join(each)}}}"
+
+
+def split_at_offers(text: str) -> Iterator[str | Offer]:
+    """Yield the change placeholders of a text as offers, and the text between them."""
+    for index, part in enumerate(re.split(rf"\{{({_CHANGE})\}}", text)):
+        if index % 2 == 0:
+            yield part
+            continue
+        verb, _, body = part.partition(" ")
+        pairs = ((x.partition(": ") for x in each.split(" and ")) for each in body.split("|"))
+        yield Offer(verb, [{key: value for key, _, value in each} for each in pairs])
+
+
+def _changes_in_words(body: str) -> str:
+    """List the alternatives of a change placeholder, without repeating the first one's key."""
+    first, *others = body.split("|")
+    repeated = f"{first.partition(': ')[0]}: "
+    return listed([first, *(each.removeprefix(repeated) for each in others)], "or")
+
+
+@lru_cache(maxsize=512)
 def plain(text: str) -> str:
     """Replace the placeholders with the words of a trial and the names of keys."""
     return TRIAL.fill(text) if "{" in text else text

@@ -76,7 +76,9 @@ class Sides:
         if self.written in ("greater", "less") and self.better == -_SIGNS[self.written]:
             yield Notice(True, f"this contradicts alternative: {self.written}. Drop one.", "better")
         if self.written == "non-inferiority":
-            text = "{margin:g} accepts nothing worse. For superiority, use alternative: one-sided."
+            text = (
+                "{margin:g} accepts nothing worse. For superiority, {use alternative: one-sided}."
+            )
             yield Notice(values["margin"] == is_ratio, text, "margin", {"margin": values["margin"]})
         if self.alternative != "equivalence":
             return

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
-from designkit.contract.errors import DesignkitError, InvalidInputError, PluginError, listed
-from designkit.contract.placeholders import plain, with_figures
+from designkit.contract.errors import DesignkitError, InvalidInputError, PluginError
+from designkit.contract.placeholders import change_placeholder, plain, with_figures
 from designkit.contract.records import Notice
 from designkit.numerics.arrays import Array, Columns, length, spread, take
 from designkit.solving.model import Model
@@ -71,7 +71,9 @@ class ActiveRows:
             for index, own in by_index(notice, self.model, values or self.values):
                 is_new = key is None or all(x.key != key for x in errors.get(index, ()))
                 if (error_type is InvalidInputError and is_new) or index not in errors:
-                    errors.setdefault(index, []).append(error_type(own.text, key))
+                    error = error_type(own.text, key)
+                    error.template = f"{own.template} {own.remedy_template}".rstrip()
+                    errors.setdefault(index, []).append(error)
             if notice.where is True:  # later checks may rely on this one having passed
                 break
         self.fail(errors)
@@ -112,30 +114,27 @@ def by_index(
         figures = {name: x[index if len(x) > 1 else 0] for name, x in columns.items()}
         template, remedy = with_figures(notice.text, figures), offer
         if notice.remedy:
-            remedy = f"{plain(with_figures(notice.remedy, figures))} {offer}".rstrip()
-        yield (
-            index,
-            RowNotice(notice.kind, plain(template), remedy, notice.key, figures, template, True),
-        )
+            remedy = f"{with_figures(notice.remedy, figures)} {offer}".rstrip()
+        texts = plain(template), plain(remedy)
+        yield index, RowNotice(notice.kind, *texts, notice.key, figures, template, True, remedy)
 
 
 def offered_choices(model: Model, notice: Notice, values: Columns) -> list[str]:
-    """Return, for each row, a sentence that offers those of ``notice.instead`` that it can use."""
-    parameters, usable = model.catalogue.parameters, {}
+    """Return, for each row, a remedy that offers those of ``notice.instead`` that it can use."""
+    parameters, changes, usable = model.catalogue.parameters, [], []
     for change in notice.instead:
         known = all(key in parameters and x in parameters[key].choices for key, x in change.items())
         if known and any(model.choices.get(key) != word for key, word in change.items()):
             changed = attrs.evolve(model, choices={**model.choices, **change})
-            usable[listed(f"{k}: {x}" for k, x in change.items())] = changed.valid(values).tolist()
+            changes.append(change)
+            usable.append(changed.valid(values).tolist())
 
     @cache
     def offer(*is_usable: bool) -> str:
-        texts = list(compress(usable, is_usable))
-        key = texts[0].partition(": ")[0] if texts else ""
-        shortened = texts[:1] + [text.removeprefix(f"{key}: ") for text in texts[1:]]
-        return f"Use {listed(shortened, 'or')}." if texts else ""
+        offered = list(compress(changes, is_usable))
+        return f"{change_placeholder('Use', offered)}." if offered else ""
 
-    return list(map(offer, *usable.values())) if usable else [""] * length(values)
+    return list(map(offer, *usable)) if usable else [""] * length(values)
 
 
 def as_column(value: Any, size: int) -> Array:

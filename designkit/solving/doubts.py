@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from designkit.contract import doubt_policy as policy
-from designkit.contract.errors import listed
 from designkit.contract.layouts import Clusters
+from designkit.contract.placeholders import change_placeholder
 from designkit.contract.records import Notice
 from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array, Columns, Numbers, length, spread, take
@@ -54,14 +54,14 @@ def power_doubts(
         few_clusters = np.asarray(doubt.where)
         better = np.where(policy.power_is_off(claimed, t_power, "overstated"), t_power, better)
     if changes:
-        choices = listed(f"{key}: {word}" for key, word in changes.items())
+        offer = change_placeholder("add", [changes])
         yield Notice(
             ~few_clusters & policy.power_is_off(claimed, better, "either"),
             policy.SHARPER_POWER,
             next(iter(changes)),
             {"claimed": claimed, "better": better},
             kind="doubt",
-            remedy=f"To use that, add {choices}.",
+            remedy=f"To use that, {offer}.",
         )
 
 
@@ -92,7 +92,7 @@ def simulation_remedy(model: Model, row: Columns) -> str:
             Simulator(model, seed=0).estimate(row, runs=1)
         except Exception:  # a plugin's faulty simulation must not cost the answer of its formula
             return ""
-    return "To simulate the real analysis instead, add power_by: simulation."
+    return "To simulate the real analysis instead, {add power_by: simulation}."
 
 
 def is_settled_by_simulation(notice: Notice) -> bool:

@@ -26,7 +26,7 @@ def likely_typos(
     if question.examples:
         keys = listed(f"{{key {key}}}" for key in question.examples)
         text = f"This answer rests on an example, and not on your study, for {keys}."
-        remedy = "Give your own values, and then drop still_examples."
+        remedy = "Give your own values, and then drop {key still_examples}."
         yield Notice(True, text, kind="example", remedy=remedy)
     if question.numeric.get("power") == "beta":
         text = "A beta of {beta:g} asks for a power of only {power:g}."
@@ -48,8 +48,8 @@ def likely_typos(
     if "ratio" in question.percentages:
         text = "The sizes of the two groups are in the ratio {ratio:g} to 1."
         remedy = (
-            "ratio is the size of group 1 over that of group 2. An effect that is a ratio has a "
-            "key of its own."
+            "{Key ratio} is the size of group 1 over that of group 2. An effect that is a ratio "
+            "has a key of its own."
         )
         yield _check(True, text, remedy, ratio=values["ratio"])
     for key in (k for k in question.alternative_keys if k in CHANGES and k in question.numeric):
@@ -62,7 +62,8 @@ def likely_typos(
         yield _check(not model.sides.better, text, "Is that meant?")
     if "margin" in question.alternative_keys.values() and "alpha" in question.defaults:
         text = "The one-sided level is taken to be 0.05."
-        yield Notice(True, text, kind="assumption", remedy="For a 95% interval, add alpha: 0.025.")
+        remedy = "For a 95% interval, {add alpha: 0.025}."
+        yield Notice(True, text, kind="assumption", remedy=remedy)
     if "margin" in question.numeric:
         yield margin_written_as_change(model, study, values)
     if study.effect is not None and not model.sides.better:
@@ -72,7 +73,7 @@ def likely_typos(
         )
         remedy = (
             "In the outputs it is taken as efficacy. Check which group is the treatment; or, if it "
-            f"is a benefit, add better: {'higher' if study.effect.better < 0 else 'lower'}."
+            f"is a benefit, {{add better: {'higher' if study.effect.better < 0 else 'lower'}}}."
         )
         yield _check(takes_the_worse_side(model, study), text, remedy)
 
@@ -81,8 +82,9 @@ def alpha_written_as_confidence(alpha: Array) -> Iterator[Notice]:
     """Yield a warning for a significance level of a half or more, with the one likely meant."""
     text = "An alpha of {alpha:g} rejects a true null hypothesis in {percent:g}% of studies."
     shown = {"alpha": alpha, "percent": 100 * alpha, "meant": 1 - alpha}
-    yield _check(alpha > 0.5, text, "If it is a confidence level, write alpha: {meant:g}.", **shown)
-    yield _check(alpha == 0.5, text, "For 5%, write alpha: 0.05.", **shown)
+    remedy = "If it is a confidence level, {write alpha: {meant:g}}."
+    yield _check(alpha > 0.5, text, remedy, **shown)
+    yield _check(alpha == 0.5, text, "For 5%, {write alpha: 0.05}.", **shown)
 
 
 def margin_written_as_change(model: Model, study: Study, values: Columns) -> Notice:

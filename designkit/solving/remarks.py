@@ -70,12 +70,12 @@ def _core_warnings(
         yield Notice(is_null, text, kind="check", remedy=remedy)
     if "margin" in values and trial.two_sided and "alternative" in question.defaults:
         text = "This is a two-sided test against the margin, and no non-inferiority test."
-        remedy = "For one, add alternative: non-inferiority, with better: higher or lower."
+        remedy = "For one, {add alternative: non-inferiority}, and give {key better}."
         yield Notice(trial.null != effect.null, text, kind="check", remedy=remedy)
     if trial.stated_side and model.sides.better and model.sides.written != "non-inferiority":
         planned = benefit_side(effect, trial.but(alternative="two-sided"))
         text = f"The assumed {effect.label} lies on the side of harm."
-        remedy = "That is the side that `better` calls worse."
+        remedy = "That is the side that {key better} calls worse."
         yield Notice(planned == -model.sides.better, text, kind="check", remedy=remedy)
 
 

@@ -29,6 +29,7 @@ class RowNotice:
     figures: Mapping[str, Any] | None = None  # the numbers in the text, by name
     template: str = ""  # the statement with its placeholders, which a protocol words differently
     about_study: bool = False  # false if it is about the file, or about a command such as `audit`
+    remedy_template: str = ""  # the remedy with its placeholders, of which the page makes buttons
 
     @property
     def text(self) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from designkit.contract.aims import CRITERIA, POWER
 from designkit.contract.effects import distance_into_alternative
 from designkit.contract.errors import listed
+from designkit.contract.placeholders import plain
 from designkit.contract.records import Notice
 from designkit.contract.sizes import LARGEST
 from designkit.numerics.arrays import Columns, take
@@ -72,7 +73,7 @@ def _null_is_true(model: Model, study: Study) -> Iterator[Notice]:
     if model.sides.written == "non-inferiority":
         text = (
             f"{subject}, which is no better than the margin ({{null:.6g}}), so power stays at or "
-            f"below {level}. Widen the margin, or check `better`."
+            f"below {level}. Widen the margin, or check {{key better}}."
         )
         yield Notice(depth <= 0, text, values=shown)
         return
@@ -84,9 +85,9 @@ def _null_is_true(model: Model, study: Study) -> Iterator[Notice]:
     yield Notice(depth == 0, text, values=shown)
     side, other = ("below", "less") if trial.alternative == "greater" else ("above", "greater")
     offered = other in model.catalogue.parameters.get("alternative", POWER.parameter).choices
-    or_other_side = f", or use alternative: {other}" if offered else ""
+    or_other_side = f", or {{use alternative: {other}}}" if offered else ""
     text = (
-        f"{subject}, {side} {{null:.6g}} and so on the wrong side for alternative: "
+        f"{subject}, {side} {{null:.6g}} and so on the wrong side for {{key_of alternative}} "
         f"{trial.alternative}; power stays below {level}. Change the effect's sign"
         f"{or_other_side}."
     )
@@ -109,7 +110,7 @@ def wrong_margin_sign(model: Model, study: Study, *, only_without_benefit: bool 
         wrong,
         f"{{null:.6g}} seems to have the wrong sign: it asks to show that the {effect.label} is "
         f"{beyond} {{null:.6g}}, but that is assumed to be {{value:.6g}}. For non-inferiority, "
-        "write margin: {mirror:.6g}.",
+        "{write margin: {mirror:.6g}}.",
         "margin",
         {"null": trial.null, "value": effect.value, "mirror": mirror},
     )
@@ -125,10 +126,11 @@ def no_size(curve: Curve, found: FoundSize, row: int) -> str:
         owner = model.catalogue.owners.get("method")
         others = Notice(True, "", instead=owner.methods if owner else ())
         beyond = curve.at(np.array([2 * most]), rows, whole=True)
+        offer = plain(offered_choices(model, others, beyond)[0])
         limit = f"{most:,.0f} in a group" if groups else f"{most:,.0f}"
         return (
             f"{wanted} needs a size past this method's limit of {limit} "
-            f"({aim.label} there is {best:.4g}). {offered_choices(model, others, beyond)[0]}"
+            f"({aim.label} there is {best:.4g}). {offer}"
         ).rstrip()
     at_limit, before = curve.power(np.array([most, np.ceil(most / 10)]), np.array([row, row]))
     if at_limit - before > 1e-6 * found.power[row]:

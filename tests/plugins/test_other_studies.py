@@ -267,7 +267,7 @@ def test_only_real_studies_stack(keys):
             assert not result.error
         else:
             assert result.error.code == "invalid"
-            assert [key for key, _ in result.error.faults.values()] == ["design"]
+            assert [x.key for x in result.error.faults.values()] == ["design"]
 
 
 def test_the_icc_of_clusters_is_not_inherited_as_a_reliability():

@@ -120,7 +120,9 @@ class HalfWidth(
                 "{Key_of half_width} {width:g} is more than the distance from the proportion, "
                 "{p:.4g}, to {end:g}."
             )
-            remedy = "If it is a share of the proportion, write relative_half_width in its place."
+            remedy = (
+                "If it is a share of the proportion, write {key relative_half_width} in its place."
+            )
             room = np.minimum(p, 1 - p)
             too_wide = (width > room + 1e-12) & (room > 0) & (width < 1)
             values = {"width": width, "p": p, "end": np.round(p)}

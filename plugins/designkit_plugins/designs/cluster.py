@@ -142,7 +142,7 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
             "by their variance, which needs about {fewer:.0%} fewer clusters.",
             error="understated",
             key="cluster_cv",
-            remedy="For its size, give cluster_cv: {cv:.2f}.",
+            remedy="For its size, {give cluster_cv: {cv:.2f}}.",
             values={"fewer": 1 - factor, "cv": cv},
         )
 

@@ -136,7 +136,9 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
                 "With so few events, an analysis that is linear in a normal covariate cannot "
                 "explain this much, even by a perfect predictor."
             )
-            remedy = "Lower r_squared, or plan an analysis that adjusts for a fitted risk score."
+            remedy = (
+                "Lower {key r_squared}, or plan an analysis that adjusts for a fitted risk score."
+            )
             yield adjustment.analysis_doubt(
                 test, seen, worse, reason, key="r_squared", remedy=remedy
             )

@@ -236,7 +236,7 @@ class RepeatedMeasures(
                 "With one group, adjusting gains only if the baseline's population mean is known. "
                 "It is taken to be."
             )
-            remedy = "If it is not, use baseline_use: change."
+            remedy = "If it is not, {use baseline_use: change}."
             yield dk.Notice(before > 0, text, kind="assumption", remedy=remedy)
         text = "The baselines are taken to be of the pairs' differences, and not of their members."
         paired = getattr(test, "paired", False) is True

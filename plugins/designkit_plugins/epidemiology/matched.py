@@ -64,7 +64,7 @@ class _MatchedSets(protocols.Described, protocols.Estimates, protocols.Simulated
             "Exposure is taken to be unrelated to what the sets are matched on. If it is related, "
             "more cases are needed."
         )
-        remedy = "For their number, give exposure_correlation."
+        remedy = "For their number, give {key exposure_correlation}."
         yield dk.Notice(self.exposure_correlation == 0, text, kind="assumption", remedy=remedy)
 
     def outputs(self, trial: Trial) -> dict[str, Array]:

@@ -122,7 +122,7 @@ class PredictionModel(protocols.Described, protocols.Simulated):
                 "A count of events per parameter is taken to prevent overfitting, which it may not "
                 "for a weak model."
             )
-            remedy = "For Riley's criteria, give r_squared in its place."
+            remedy = "For Riley's criteria, give {key r_squared} in its place."
             yield dk.Notice(True, text, kind="assumption", remedy=remedy)
             return
         text = "{Key_of shrinkage} {given:g} allows much overfitting."
@@ -135,7 +135,7 @@ class PredictionModel(protocols.Described, protocols.Simulated):
             "predictors the calibration slope is about {slope:.2f}, and {target:g} takes about "
             "{size:,.0f} subjects."
         )
-        remedy = "For that size, give size_share: {share:.2f}."
+        remedy = "For that size, {give size_share: {share:.2f}}."
         size = trial.n * np.log(slope) / np.log(self.shrinkage)
         values = {"slope": slope, "target": self.shrinkage, "size": size}
         values["share"] = size / reduce(np.maximum, self.criteria(trial).values())

@@ -155,13 +155,13 @@ class GroupSequential(
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         """Yield warnings about the design's looks, levels, futility rule and approximations."""
         text = "This design has one analysis, so it has no interim look."
-        remedy = "The count includes the final analysis: for one interim look, write looks: 2."
+        remedy = "The count includes the final analysis: for one interim look, {write looks: 2}."
         yield dk.Notice(self.look_count == 1, text, kind="check", remedy=remedy)
         yield from self._level_warnings(test, trial)
         refits = self._lacks_design_power
         if _is_conditional(test):
             text = "The futility boundary is ignored here."
-            remedy = "To count it, add the study's design_power."
+            remedy = "To count it, add the study's {key_label design_power}."
             yield dk.Notice(refits, text, kind="assumption", remedy=remedy)
             yield from self._monitor(test, trial.seen).warnings()
             return
@@ -174,7 +174,7 @@ class GroupSequential(
             "The futility rule was fitted to this scenario's own power, so it changes with the "
             "size and the effect."
         )
-        remedy = "To hold it fixed, add the study's design_power."
+        remedy = "To hold it fixed, add the study's {key_label design_power}."
         yield dk.Notice(refits and trial.target is None, text, kind="assumption", remedy=remedy)
         text = (
             "Each comparison stops by itself, and the control goes on while any treatment does. "
@@ -209,9 +209,9 @@ class GroupSequential(
             assumed = (exact or self._exact(test, trial)).assumed_alpha()
             yield counted.exact_level_doubt(trial.seen, level, level > assumed * (1 + 1e-6))
             exceeds = exceeds & (assumed > alpha * (1 + 1e-6))
-        remedy = "To lower them, give efficacy_p."
+        remedy = "To lower them, give {key efficacy_p}."
         if self.efficacy_p:
-            remedy = "Lower them, or leave out the last of efficacy_p."
+            remedy = "Lower them, or leave out the last of {key efficacy_p}."
         text = (
             "At the computed size, these levels give an actual alpha of {level:.4g}, which is over "
             "the alpha of {alpha:.4g}."

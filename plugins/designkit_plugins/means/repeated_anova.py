@@ -103,7 +103,7 @@ class RepeatedAnova(FTest):
         return chi_square_size_guess(trial, df_term, np.sqrt(noncentrality / trial.n)) + self.groups
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
-        text = "one group has only the effect of visit. Use term: within."
+        text = "one group has only the effect of visit. {Use term: within}."
         yield dk.Notice((self.groups < 2) & (self.term != "within"), text, "groups")
         least = 1 / (self.visits - 1)
         if self.visit_correlation is not None:
@@ -137,8 +137,8 @@ class RepeatedAnova(FTest):
             "for {own:,.0f} in a group."
         )
         remedy = (
-            "If it is as software reports it, drop visit_correlation: the same power then takes "
-            "{other:,.0f} in a group."
+            "If it is as software reports it, drop {key visit_correlation}: the same power then "
+            "takes {other:,.0f} in a group."
         )
         sizes = {"own": trial.units1, "other": np.ceil(2 + np.nan_to_num(more) - 1e-9)}
         return dk.Notice(True, text, values=sizes, kind="assumption", remedy=remedy)

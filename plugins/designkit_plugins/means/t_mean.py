@@ -84,7 +84,7 @@ class TMean(OneMean):
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         if self.method == "saddlepoint":
             text = "The saddlepoint formula can be off by 0.001 or more with under 15 subjects."
-            yield dk.Notice(trial.units < 15, text, remedy="Use method: exact.")
+            yield dk.Notice(trial.units < 15, text, remedy="{Use method: exact}.")
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
         found = super().outputs(trial)

@@ -84,6 +84,7 @@ class TwoSample(drawing.FromTotals, formulas.MeanTest):
         "welch",
         "z",
         default=lambda given: "welch" if "sd1" in given or "sd2" in given else "t",
+        labels={"t": "pooled t test", "welch": "Welch's t test", "z": "z test"},
     )
     sd_df: Array = formulas.sd_df_key(method=("t",))
     confidence: Array = formulas.confidence_key(sd_df=True)
@@ -197,7 +198,7 @@ class TwoSample(drawing.FromTotals, formulas.MeanTest):
 
     def errors(self, trial: Trial) -> Iterator[dk.Notice]:
         if self.method == "t" and self.sd1 is not None:
-            text = "the pooled t test assumes one SD. Give sd alone, or use method: welch."
+            text = "the pooled t test assumes one SD. Give {key sd} alone, or {use method: welch}."
             yield dk.Notice(np.abs(self.sd1 - self.sd2) > 0, text, "method")
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:

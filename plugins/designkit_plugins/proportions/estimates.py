@@ -37,6 +37,13 @@ def wilson_limit(origin: Array, z: Array, n: Array) -> Array:
     return (origin + z * z / (2 * n) + z * spread) / (1 + z * z / n)
 
 
+def _default_accuracy(given: Mapping[str, Any]) -> str | None:
+    """Return the sensitivity in a diagnostic study, unless an imperfect test gives a prevalence."""
+    has_imperfect_test = "sensitivity" in given or "specificity" in given
+    is_diagnostic = given.get("study_type") == "diagnostic" and not has_imperfect_test
+    return "sensitivity" if is_diagnostic else None
+
+
 def _accuracy_key(name: str, example: float) -> Any:
     """Declare the key for the sensitivity or the specificity of an imperfect test."""
     return dk.number(
@@ -117,13 +124,13 @@ class ProportionEstimate(BuiltinTest):
         instead_of=dk.InsteadOf("n", _analysed_of_screened, ("prevalence",)),
     )
     accuracy: str | None = dk.choice(
-        "measure of a test's accuracy that p is; by default sensitivity, in a diagnostic study",
+        "measure of accuracy, which p is; by default sensitivity, in a diagnostic study",
         "sensitivity",
         "specificity",
+        default=_default_accuracy,
         optional=True,
         added=True,
     )
-    study_type: str | None = None
     sensitivity: Array = _accuracy_key("sensitivity", 0.9)
     specificity: Array = _accuracy_key("specificity", 0.95)
     confidence: Array | None = None
@@ -137,12 +144,6 @@ class ProportionEstimate(BuiltinTest):
     def has_imperfect_test(self) -> bool:
         """Whether a prevalence is measured by a test with a given sensitivity or specificity."""
         return self.sensitivity is not None or self.specificity is not None
-
-    @property
-    def _accuracy_measure(self) -> str | None:
-        """Whether `p` is a "sensitivity" or a "specificity"; None if it is neither."""
-        is_diagnostic = self.study_type == "diagnostic" and not self.has_imperfect_test
-        return self.accuracy or ("sensitivity" if is_diagnostic else None)
 
     @property
     def positive_rates(self) -> tuple[Numbers, Numbers]:
@@ -183,7 +184,7 @@ class ProportionEstimate(BuiltinTest):
     def effect(self) -> dk.Effect:
         if self.has_imperfect_test:
             return dk.Effect("true prevalence", self.p)
-        return dk.Effect(self._accuracy_measure or "proportion", self.p)
+        return dk.Effect(self.accuracy or "proportion", self.p)
 
     def interval_limits(self, trial: Trial) -> tuple[Array, Array]:
         """Return the expected confidence limits, corrected for an imperfect test."""
@@ -250,8 +251,8 @@ class ProportionEstimate(BuiltinTest):
                 "drop it."
             )
             yield dk.Notice(self.prevalence == self.p, text, kind="check", remedy=remedy)
-            text = "n_enrolled is taken to count only those whose result estimates p."
-            remedy = "If it counts everyone who is screened, write it as n_screened."
+            text = "{Key n_enrolled} is taken to count only those whose result estimates {key p}."
+            remedy = "If it counts everyone who is screened, write it as {key n_screened}."
             yield dk.Notice(self.n_enrolled is not None, text, kind="check", remedy=remedy)
         apparent = self.apparent_prevalence
         fewest = self._effective_size(trial) * np.minimum(apparent, 1 - apparent)
@@ -294,7 +295,7 @@ class ProportionEstimate(BuiltinTest):
         name, method = _INTERVALS[self.interval]
         if not self.has_imperfect_test:
             whom = {"sensitivity": " with the disease", "specificity": " without the disease"}
-            subjects = "subjects" + whom.get(self._accuracy_measure or "", "")
+            subjects = "subjects" + whom.get(self.accuracy or "", "")
             return dk.Words(name, method, subjects=subjects)
         method += ", with Rogan and Gladen's correction for the test's errors"
         return dk.Words(name, method, references=(_ROGAN,))

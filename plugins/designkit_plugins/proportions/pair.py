@@ -82,7 +82,7 @@ class ProportionPair(BuiltinTest, MovableMeans):
             "In a case-control study {key p1} and {key p2} are shares who are exposed, so their "
             "ratio is no risk ratio."
         )
-        remedy = "Write odds_ratio: {ratio:.4g}; a vaccine's efficacy is 1 less that."
+        remedy = "{Write odds_ratio: {ratio:.4g}}; a vaccine's efficacy is 1 less that."
         is_mistaken = self.study_type == "case-control" and self.risk_ratio is not None
         values = {"ratio": self.risk_ratio}
         return dk.Notice(is_mistaken, text, values=values, kind="check", remedy=remedy)

@@ -326,7 +326,10 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
             "The effect size is Cohen's h. The expected counts, and any simulation, take the two "
             "proportions to lie evenly about one half; near 0 or 1, the formula is less accurate."
         )
-        remedy = "To check it at your own proportions, add p2. For a difference, write delta."
+        remedy = (
+            "To check it at your own proportions, add {key p2}. "
+            "For a difference, write {key delta}."
+        )
         yield dk.Notice(self._has_only_h, text, kind="assumption", remedy=remedy)
         yield from self._small_cell_doubts(trial)
         if self.scale and not trial.sequential and trial.alternative != "equivalence":

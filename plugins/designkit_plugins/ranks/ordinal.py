@@ -154,7 +154,7 @@ class Ordinal(FromTotals, BuiltinTest):
         text = f"{{Key shares2}} add up to {total:.4g}, and were scaled to 1."
         yield dk.Notice(abs(total - 1) > 1e-6, text, "shares2")
         text = "This lowers the odds of a better category, which is harm."
-        remedy = "For so much lower odds of a worse one, write odds_ratio: {other:.4g}."
+        remedy = "For so much lower odds of a worse one, {write odds_ratio: {other:.4g}}."
         lowered = self.reduction is not None or self.vaccine_efficacy is not None
         values = {"other": 1 / self.odds_ratio}
         yield dk.Notice(lowered, text, values=values, kind="check", remedy=remedy)

@@ -70,7 +70,7 @@ def loss_hazard_key(**options: Any) -> Any:
 def followed_to_landmark(where: bool) -> dk.Notice:
     """Return the assumption that stands in for the calendar of a scenario with `at_time` alone."""
     text = "Every subject is taken to be followed until {key at_time}, and no longer."
-    remedy = "If follow-up varies, add accrual_time and follow_up."
+    remedy = "If follow-up varies, add {key accrual_time} and {key follow_up}."
     return dk.Notice(where, text, kind="assumption", remedy=remedy)
 
 
@@ -296,9 +296,9 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         has_share = self.survival1 is not None or self.survival2 is not None
         missing = {
             "the control's survival": self.control_scale is None,
-            "at_time": has_share and self.at_time is None,
-            "accrual_time": not self.is_timed,
-            "follow_up": self.follow_up is None,
+            "{key at_time}": has_share and self.at_time is None,
+            "{key accrual_time}": not self.is_timed,
+            "{key follow_up}": self.follow_up is None,
         }
         return dk.listed([name for name, is_missing in missing.items() if is_missing])
 

@@ -515,7 +515,8 @@ class LogRank(
                 f"Events are taken to be rare, in at most {MOST_WITH_EVENTS:.0%} of the subjects."
             )
             remedy = (
-                f"To have that checked, add event_probability, or else {self.missing_timeline}."
+                "To have that checked, add {key event_probability}, or else "
+                f"{self.missing_timeline}."
             )
             yield dk.Notice(not trial.sample.subjects_known, text, kind="assumption", remedy=remedy)
             if trial.sample.subjects_known and not trial.sequential:  # looks have their own level
@@ -597,7 +598,7 @@ class LogRank(
         rare = _rare_event_power(self.ratio, with_exact_mixture(trial))
         if not self.has_curves:
             reason = "If most subjects have no event, the events split unevenly."
-            remedy = f"Add {self.missing_timeline}; or, for rare events, method: binomial."
+            remedy = f"Add {self.missing_timeline}; or, for rare events, {{use method: binomial}}."
             return dk.Notice.about_power(trial, claimed, rare, reason, key="method", remedy=remedy)
         even = trial.normal_power(self.ratio, self.information(trial) ** -0.5, log=True)
         lowest, highest = np.minimum(rare, even), np.maximum(rare, even)

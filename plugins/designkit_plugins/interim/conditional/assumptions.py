@@ -42,7 +42,7 @@ def interim_assumptions(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
             "subjects have an event, and that is taken to hold."
         )
         unknown = np.isnan(test.share_with_events(trial))
-        yield _assumption(unknown, text, "To say so, give n_total.")
+        yield _assumption(unknown, text, "To say so, give {key n_total}.")
     text = "The interim size is read as subjects who were followed in full."
     remedy = (
         "Where follow-up is still going on, give the final size times the share of the information "
@@ -65,24 +65,25 @@ def _variance_assumptions(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]
             f"The planned {labels} {'stand' if is_plural else 'stands'} in for what "
             f"was observed, in the standard error of the {effect.label}."
         )
-        choices = f"{dk.listed(keys)}, or {result}" if keys else result
+        named, last = dk.listed(f"{{key {key}}}" for key in keys), f"{{key {result}}}"
+        choices = f"{named}, or {last}" if keys else last
         remedy = f"Give {choices} from the real analysis."
         is_poisson = planned == ["dispersion"] and test.plan["dispersion"] == 0
         yield _assumption(np.logical_not(is_poisson), text, remedy)
     text = "The z so far rests on the design's planned variance, and not on the observed one."
-    remedy = "Give se_interim or z_interim, from the real analysis."
+    remedy = "Give {key se_interim} or {key z_interim}, from the real analysis."
     by_design = has_planned_precision_gain(trial) | (np.abs(trial.variance_factor - 1) > 1e-12)
     yield _assumption(by_design, text, remedy)
     effect = effect_of(test.observed)
     if trial.events is not None and effect.ratio:
         by_group = ""
         if test.keys.takes_split:
-            by_group = ", or for rare events events1_interim and events2_interim"
+            by_group = ", or for rare events {key events1_interim} and {key events2_interim}"
         text = (
             f"The z is worked out from the observed {effect.label} and the count of events, which "
             "is rough for a strong effect, unequal groups or a margin."
         )
-        remedy = f"Give se_interim or z_interim from the real analysis{by_group}."
+        remedy = f"Give {{key se_interim}} or {{key z_interim}} from the real analysis{by_group}."
         odds, events = effect.value * trial.nominal_ratio, test.now(trial).events
         split = Split(events * odds / (1 + odds), events, trial.nominal_ratio, trial.null)
         z = test.z_so_far(trial)
@@ -125,12 +126,12 @@ def decision_assumptions(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
             "The counts are taken to be Poisson, with a dispersion of 0; if they vary more, this "
             "decision may not keep alpha."
         )
-        remedy = "Give se_interim from the real analysis."
+        remedy = "Give {key se_interim} from the real analysis."
         yield _assumption(planned == ["dispersion"] and test.plan["dispersion"] == 0, text, remedy)
         return
     text = "No interval is given, as only a planned gain in precision would set its width."
     narrowed, effect = has_planned_precision_gain(trial), test.effect()
-    yield dk.Notice(narrowed, text, remedy="For one, give se_interim from the real analysis.")
+    yield dk.Notice(narrowed, text, remedy="For one, give {key se_interim} from the real analysis.")
     if not test.knows_information(trial):
         return
     by_shares = isinstance(test.basis, Counted) and len(test.basis.shares()) > 1
@@ -142,5 +143,5 @@ def decision_assumptions(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
         f"The interval for the {effect.label} comes from {{key z_interim}} and the planned "
         "information."
     )
-    remedy = "For the observed one, give se_interim from the real analysis."
+    remedy = "For the observed one, give {key se_interim} from the real analysis."
     yield _assumption(~narrowed & (rough | bool(planned) | by_shares), text, remedy)

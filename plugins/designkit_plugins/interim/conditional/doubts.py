@@ -75,7 +75,8 @@ def _variance_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[d
             "The standard error depends on the effect here, and is taken to be constant, so this "
             "may be off by over 0.02."
         )
-        remedy = f"To allow for that, give {dk.listed(levels)}, or the planned effect."
+        named = dk.listed(f"{{key {key}}}" for key in levels)
+        remedy = f"To allow for that, give {named}, or the planned effect."
         unsettled = np.minimum(power, 1 - power) > _SETTLED
         yield dk.Notice(unsettled & has_se, text, SE, kind="doubt", remedy=remedy)
     elif not has_se:  # with one, the formula itself follows the curve
@@ -94,7 +95,7 @@ def _cox_doubts(test: Forecaster, trial: Trial, power: Array) -> Iterator[dk.Not
     text = "Going through every split of the events to come"
     yield dk.Notice.about_conditional_power(power, exact, text, exact=True)
     better = test.power_by_curve(trial, event_share=0.0)
-    text, remedy = "If few subjects have an event, that", "To settle it, give n_total."
+    text, remedy = "If few subjects have an event, that", "To settle it, give {key n_total}."
     yield dk.Notice.about_conditional_power(power, better, text, key=SE, remedy=remedy)
 
 
@@ -146,7 +147,7 @@ def _own_test_doubt(test: Forecaster, trial: Trial, power: Array) -> dk.Notice:
     is_own = (gap < _SAME_ERROR) & (gap < np.abs(test.count_error_ratio(trial) - 1))
     better = own.power_from(own.count_forecast(test.assume, look), look, trial)
     text = "The standard error fits the planned test, though Wald's is taken. The planned test"
-    remedy = "To use that, drop se_interim."
+    remedy = "To use that, drop {key se_interim}."
     return dk.Notice.about_conditional_power(
         power, better, text, where=is_own, key=SE, remedy=remedy
     )

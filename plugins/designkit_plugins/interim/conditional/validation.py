@@ -175,7 +175,7 @@ def _size_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
     key = next((key + OBSERVED for key in test.given(keys, OBSERVED)), SPLIT[0])
     if groups and now.events is None:
         yield dk.Notice(np.minimum(now.units1, now.units2) < 1, "this leaves a group empty.", key)
-    limits = [("final", trial, ", or add look: final")]
+    limits = [("final", trial, ", or {add look: final}")]
     if planned is not None and not inverse_normal_monitor(trial):
         limits.append(("planned", planned, ", or give earlier_looks and earlier_z"))
     for which, later, remedy in () if trial.ended else limits:
@@ -188,10 +188,10 @@ def _size_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
     if planned is None or not test.is_resizing:
         return
     if inverse_normal_monitor(trial) and test.max_increase is not None:
-        text = "the study has reached this cap already. Raise it, or add look: final."
+        text = "the study has reached this cap already. Raise it, or {add look: final}."
         yield dk.Notice(now.size >= planned.size * test.max_increase, text, "max_increase")
     if groups:
         off = np.abs(planned.n1 - trial.nominal_ratio * planned.n2)
-        text = "the planned groups are not in this ratio. Give ratio: {ratio:.6g}."
+        text = "the planned groups are not in this ratio. {Give ratio: {ratio:.6g}}."
         wrong = off > np.maximum(trial.nominal_ratio, 1) + 1e-9
         yield dk.Notice(wrong, text, "ratio", {"ratio": planned.ratio})

@@ -351,7 +351,9 @@ class Monitor:
             remedy = "For that, give the size that was first planned."
             yield dk.Notice(self.keys.earlier_z is not None, text, kind="unused", remedy=remedy)
             text = "The size is taken to change at this look for the first time."
-            remedy = "If it changed at an earlier one, give earlier_looks and earlier_z."
+            remedy = (
+                "If it changed at an earlier one, give {key earlier_looks} and {key earlier_z}."
+            )
             resized = follows_a_look & ask(self.test, Resumable.keeps_weights)
             yield dk.Notice(resized, text, kind="assumption", remedy=remedy)
             return

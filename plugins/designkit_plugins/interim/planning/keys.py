@@ -47,6 +47,18 @@ def _default_futility(given: Mapping[str, Any]) -> str | None:
     return None if given.keys() & {"futility_z", "futility_cp"} else "none"
 
 
+_RULE_LABELS = {
+    "ld-obrien-fleming": "O'Brien-Fleming spending (Lan-DeMets)",
+    "ld-pocock": "Pocock spending (Lan-DeMets)",
+    "hwang-shih-decani": "Hwang-Shih-DeCani spending",
+    "kim-demets": "Kim-DeMets spending",
+    "obrien-fleming": "O'Brien-Fleming, classical",
+    "pocock": "Pocock, classical",
+    "wang-tsiatis": "Wang-Tsiatis",
+    "haybittle-peto": "Haybittle-Peto",
+}
+
+
 def _default_efficacy(given: Mapping[str, Any]) -> str | None:
     """Return the default of `efficacy`, unless another key gives the efficacy rule."""
     return None if given.keys() & {"alpha_spending", "efficacy_p"} else "ld-obrien-fleming"
@@ -104,6 +116,7 @@ class LookKeys:
         *CLASSICAL,
         "none",
         default=_default_efficacy,
+        labels=_RULE_LABELS,
         optional=True,
     )
     efficacy_parameter: Array = dk.number(
@@ -130,10 +143,11 @@ class LookKeys:
         added=True,
     )
     futility: str | None = dk.choice(
-        "spending function for beta; by default, none",
+        "futility boundary, as a spending function for beta; by default, none",
         "none",
         *SPENDING,
         default=_default_futility,
+        labels=_RULE_LABELS,
         optional=True,
     )
     futility_parameter: Array = dk.number(

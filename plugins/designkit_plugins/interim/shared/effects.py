@@ -36,7 +36,7 @@ def observed_side_warning(where: Array) -> dk.Notice:
     """Return the warning that the observed side is taken as benefit, since none is planned."""
     text = "No side is planned, so the rules are applied on the one that was observed."
     remedy = (
-        "In the outputs, harm would count as benefit. Give the planned effect, or better: higher "
-        "or lower."
+        "In the outputs, harm would count as benefit. Give the planned effect, or "
+        "{add better: higher|better: lower}."
     )
     return dk.Notice(where, text, kind="assumption", remedy=remedy)
