@@ -17,6 +17,11 @@ def run(sheet: Path, suffix: str) -> tuple[float, float]:
     return time_and_memory(DESIGNKIT, "run", str(sheet), "-o", str(sheet.with_name(f"out{suffix}")))
 
 
+def as_stored(cell: object) -> object:
+    """Return a cell as a workbook holds it: a number has 16 significant digits."""
+    return float(f"{cell:.16g}") if isinstance(cell, float) else "" if cell is None else cell
+
+
 def with_openpyxl(rows: list[tuple[object, ...]], path: Path) -> None:
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet()
@@ -37,7 +42,7 @@ if __name__ == "__main__":
         header, *cells = book.get_sheet_by_index(0).to_python()
         rows = table.rows()
         assert header == table.columns
-        assert cells == [["" if cell is None else cell for cell in row] for row in rows]
+        assert cells == [list(map(as_stored, row)) for row in rows]
         peer = seconds(lambda: with_openpyxl(rows, Path(folder, "peer.xlsx")), 1)
         print(f"{ROWS:,} rows to xlsx: {as_xlsx:.1f} s and {memory:.0f} MB")
         print(f"  {as_xlsx / as_csv:.1f} times as long as to CSV, at {as_csv:.1f} s")

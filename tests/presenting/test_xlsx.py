@@ -1,4 +1,4 @@
-"""What a workbook of results holds, whichever library writes it."""
+"""What a workbook of results holds."""
 
 import io
 
@@ -9,12 +9,6 @@ from support import TRIAL_YAML
 from designkit.presenting.tables import xlsx
 
 
-@pytest.fixture(autouse=True, params=["rustpy-xlsxwriter", "openpyxl"])
-def _library(request, monkeypatch):
-    if request.param == "openpyxl":
-        monkeypatch.setattr(xlsx, "find_spec", lambda _: None)
-
-
 def written(header, rows):
     stream = io.BytesIO()
     xlsx.write_workbook(header, iter(rows), len(rows), stream)
@@ -23,6 +17,7 @@ def written(header, rows):
 
 def test_each_cell_keeps_its_type_in_a_column_of_mixed_types():
     texts = ["=1+1", "{=1}", "#N/A", "007", "TRUE", "2020-01-02", "https://a.example", " a\n<b> "]
+    texts += ["<r>a & b</r>"]  # earlier releases of XlsxWriter wrote this as markup
     cells = [(None, "n"), (3, "n"), (True, "b"), (0.125, "n"), *((x, "s") for x in texts), (1, "n")]
     sheet = written(["a", "b"], [(value, 1) for value, _ in cells]).active
     assert [(cell.value, cell.data_type) for cell in sheet["A"][1:]] == cells
