@@ -3,14 +3,13 @@
 import atexit
 import gc
 import glob
-import io
 import os
 import signal
 import sys
 from collections.abc import Iterable
 
 from designkit.cli import batches, guides, plugins, serve  # noqa: F401  # they add the commands
-from designkit.cli.session import designkit
+from designkit.cli.session import designkit, open_standard_error
 from designkit.running.workers import tune_memory
 
 _ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
@@ -31,8 +30,7 @@ def main() -> None:
     for each in _ENDING_SIGNALS:
         if signal.getsignal(each) != signal.SIG_IGN:  # as under nohup
             signal.signal(each, _interrupt)
-    if isinstance(sys.stderr, io.TextIOWrapper) and not sys.stderr.isatty():
-        sys.stderr.reconfigure(encoding="utf-8", errors="backslashreplace")
+    open_standard_error()
     arguments = expanded(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]
     designkit(arguments, prog_name="designkit")
 

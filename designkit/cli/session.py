@@ -1,5 +1,6 @@
 """What all commands share: output streams, common options and exit statuses."""
 
+import io
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -49,6 +50,24 @@ class _Commands(click.Group):
             raise CommandError(
                 f"the output could not be written: {error.strerror or error}."
             ) from error
+
+
+class _MessageFile(io.FileIO):
+    """A file that drops what it cannot write, so that a lost message does not cost the results."""
+
+    def write(self, data: Any, /) -> int:
+        try:
+            return super().write(data) or len(data)
+        except OSError:
+            return len(data)
+
+
+def open_standard_error() -> None:
+    """Make standard error, unless it is a terminal, write UTF-8 and never fail, even if closed."""
+    if sys.stderr is None or not sys.stderr.isatty():
+        target = sys.stderr.fileno() if sys.stderr else os.open(os.devnull, os.O_WRONLY)
+        stream = io.BufferedWriter(_MessageFile(target, "w", closefd=False))
+        sys.stderr = io.TextIOWrapper(stream, "utf-8", "backslashreplace", line_buffering=True)
 
 
 def note(text: str) -> None:
