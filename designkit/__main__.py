@@ -31,7 +31,8 @@ def _import_and_run() -> None:
     if "OMP_NUM_THREADS" not in os.environ:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # --jobs says how many cores to use
     gc.disable()  # imports make many objects, and no garbage
-    _defer_unused_modules()
+    if "serve" not in sys.argv:  # the server has threads, and `LazyLoader` is not safe in them
+        _defer_unused_modules()
     from designkit import cli
 
     gc.freeze()

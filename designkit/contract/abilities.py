@@ -6,7 +6,6 @@ that the plugin lacks gives its default. If it has no default, the function itse
 
 import enum
 from collections.abc import Callable, Iterable, Mapping
-from functools import cache
 from typing import Any, TypeAlias
 
 import attrs
@@ -21,6 +20,7 @@ from designkit.contract.simulated import LARGEST_SIMULATED, SimulatedPower
 from designkit.contract.sizes import OneGroup, Sizes
 from designkit.contract.trial import Simulation, Trial
 from designkit.numerics.arrays import Array, Numbers
+from designkit.numerics.caching import interned
 
 Changes: TypeAlias = Mapping[str, Any]
 
@@ -220,7 +220,7 @@ def abilities_of(test: Test | type) -> TestAbilities:
     return _test_abilities(test if isinstance(test, type) else type(test))
 
 
-@cache
+@interned
 def _test_abilities(declared: type) -> TestAbilities:
     """Read a test's class into its record of abilities."""
     read = _ClassReader(declared)
@@ -269,7 +269,7 @@ def _aim_fields(read: _ClassReader) -> dict[str, Any]:
     }
 
 
-@cache
+@interned
 def design_abilities(declared: type) -> DesignAbilities:
     """Return the record of what the class of a design or an aim declares and can do."""
     read = _ClassReader(declared)

@@ -19,12 +19,13 @@ from designkit.contract.records import Notice
 from designkit.contract.simulated import DEFAULT_SIMULATION, SimulatedPower
 from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array, Numbers
+from designkit.numerics.caching import interned
 
 _PILOT_SIZE = 20_000  # in each group
 _PILOT_ERROR = 0.03  # the relative error that is allowed in a figure from the pilot
 
 
-@cache
+@interned
 def completed(declared: type) -> type:
     """Return a test's class; or if it only draws and analyses data, a subclass with a ``power``."""
     test = abilities_of(declared)

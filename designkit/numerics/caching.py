@@ -1,13 +1,31 @@
-"""A cached property without the lock that slows `functools.cached_property` in Python 3.11."""
+"""Caches that differ from those of `functools` in how they behave in threads."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from functools import cache, wraps
 from typing import Any, Generic, TypeVar
 
 Value = TypeVar("Value")
 
 
+def interned(function: Callable[..., Value]) -> Callable[..., Value]:
+    """Cache a function whose results are compared by identity.
+
+    Threads that call it together all get one object. With `cache` alone, each gets its own.
+    """
+    results: dict[tuple[Hashable, ...], Value] = {}
+
+    @wraps(function)
+    def first_result(*arguments: Hashable) -> Value:
+        return results.setdefault(arguments, function(*arguments))
+
+    return cache(first_result)
+
+
 class cached(Generic[Value]):
-    """A property that is computed at its first use, and then stored on the instance."""
+    """A property that is computed at its first use, and then stored on the instance.
+
+    It lacks the lock that slows `functools.cached_property` in Python 3.11.
+    """
 
     def __init__(self, compute: Callable[[Any], Value]) -> None:
         self.compute, self.__doc__ = compute, compute.__doc__

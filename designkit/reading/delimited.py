@@ -53,7 +53,6 @@ def _parse_rows(
     lines: Iterator[str], separator: str, lines_before: int, max_rows: int
 ) -> Generator[Row, None, int]:
     """Yield up to ``max_rows`` rows, and return the number of the last line that was read."""
-    csv.field_size_limit(MAX_CELL_LENGTH)
     row_lines: list[str] = []
 
     def recorded() -> Iterator[str]:

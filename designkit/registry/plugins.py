@@ -3,8 +3,9 @@
 import importlib.metadata
 import importlib.util
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache
+from contextvars import ContextVar
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Literal, TypeAlias, TypeVar
@@ -28,6 +29,7 @@ from designkit.contract.fixed import Fixed
 from designkit.contract.layouts import Clusters
 from designkit.contract.names import choice_name, key_name
 from designkit.contract.sizes import SeveralGroups
+from designkit.numerics.caching import interned
 from designkit.registry import plugin_index
 from designkit.registry.search import search
 from designkit.version import __version__
@@ -73,6 +75,10 @@ class Plugin:
             raise TypeError(f"it has two {kind}s called {place[1]}")
 
 
+# The plugins that this thread is importing. One may look up another as it is imported.
+_importing: ContextVar[tuple[Plugin, ...]] = ContextVar("importing", default=())
+
+
 def _installed_plugins() -> Iterator[Plugin]:
     """Yield a plugin for each installed entry point, without importing it."""
     identities: dict[int, tuple[str, str]] = {}  # reading a package's metadata is slow
@@ -89,13 +95,17 @@ def _installed_plugins() -> Iterator[Plugin]:
 
 
 class Registry:
-    """The plugins that this process knows, and the look-up of their classes by name."""
+    """The plugins that this process knows, and the look-up of their classes by name.
+
+    Threads may share it. A plugin is `waiting` until all its classes are added, and a thread that
+    needs it before then waits for the import. `known` is replaced, and never changed in place.
+    """
 
     def __init__(self) -> None:
         self.known = [Plugin("fixed", DISTRIBUTION, __version__, {("design", "fixed"): Fixed})]
         self.known += sorted(_installed_plugins(), key=lambda plugin: not plugin.built_in)
         self.files: list[Path] = []
-        self._loading: Plugin | None = None
+        self._lock = threading.RLock()
 
     @property
     def plugins(self) -> list[Plugin]:
@@ -107,11 +117,7 @@ class Registry:
         for plugin in self.known:
             point = plugin.waiting
             if point and (name is None or plugin.offers is None or name in plugin.offers):
-                plugin.waiting = None
-                self._load(plugin, point.load)
-                if not plugin.built_in and not plugin.failure:
-                    names = {_AIMS if kind == "aim" else its for kind, its in plugin.members}
-                    plugin_index.store_names(point.value.replace(":", "."), plugin.version, names)
+                self._load(plugin, point.load, point)
         return self.known
 
     def load_file(self, path: Path) -> Plugin:
@@ -131,28 +137,40 @@ class Registry:
             plugin.version = str(getattr(module, "__version__", f"sha256:{digest}"))
             return module
 
-        self.known.append(plugin)
+        with self._lock:
+            self.known = [*self.known, plugin]
         self._load(plugin, load)
         return plugin
 
-    def _load(self, plugin: Plugin, load: Callable[[], object]) -> None:
+    def _load(
+        self,
+        plugin: Plugin,
+        load: Callable[[], object],
+        point: importlib.metadata.EntryPoint | None = None,
+    ) -> None:
         """Import a plugin with ``load`` and collect its classes. Any exception is its failure."""
-        outer, self._loading = self._loading, plugin
-        manager = pluggy.PluginManager(hooks.PROJECT)  # one each, so that a fault has one owner
-        manager.add_hookspecs(hooks)
+        if plugin in _importing.get():
+            return
+        token = _importing.set((*_importing.get(), plugin))
         try:
-            manager.register(load(), plugin.name)
-            manager.check_pending()
-            _call_hooks(plugin, manager.hook)
+            # Python's own lock makes other threads wait for the import. Holding ours too would
+            # deadlock with a thread that imports the module itself, if the module calls us.
+            module = load()
+            with self._lock:
+                if plugin.waiting is point:  # no other thread has finished it
+                    _call_hooks(plugin, module)
+                    if point and not plugin.built_in:
+                        _store_names(plugin, point)
+                    plugin.waiting = None
         except (Exception, SystemExit) as error:  # a plugin can raise anything
-            plugin.failure = explain(error)
+            plugin.failure, plugin.waiting = plugin.failure or explain(error), None
         finally:
-            self._loading = outer
+            _importing.reset(token)
 
     def register(self, kind: Kind, declared: type) -> None:
         """Add a class registered from Python, or raise `PluginError` if its name is taken."""
-        if self._loading is not None:
-            self._loading.add(kind, declared)
+        if importing := _importing.get():
+            importing[-1].add(kind, declared)
             return
         version = getattr(sys.modules.get(declared.__module__), "__version__", "unversioned")
         plugin = Plugin(declared.__qualname__, declared.__module__, str(version))
@@ -162,16 +180,22 @@ class Registry:
             raise PluginError(f"{error}.") from None
         # A notebook cell that is run again replaces its earlier class.
         (place,) = plugin.members
-        replaced = [p for p in self.known if (p.name, p.package) == (plugin.name, plugin.package)]
-        for other in self.owners(*place):
-            if other not in replaced and not read_class(kind, other.members[place]).gives_way:
-                raise PluginError(_clash_message(*place, [other, plugin]))
-        self.known = [*(other for other in self.known if other not in replaced), plugin]
+        self._import_offering(place[1])  # before taking the lock
+        with self._lock:
+            identity = plugin.name, plugin.package
+            replaced = [other for other in self.known if (other.name, other.package) == identity]
+            for other in self.owners(*place):
+                if other not in replaced and not read_class(kind, other.members[place]).gives_way:
+                    raise PluginError(_clash_message(*place, [other, plugin]))
+            self.known = [*(other for other in self.known if other not in replaced), plugin]
 
     def names(self, kind: Kind) -> list[str]:
         """Return the names of all the tests, designs or aims that working plugins offer."""
         plugins = self._import_offering(_AIMS if kind == "aim" else None)
-        found = (name for p in plugins if not p.failure for its, name in p.members if its == kind)
+        # Another thread may be adding to a plugin's members, so they are copied.
+        found = (
+            name for p in plugins if not p.failure for its, name in [*p.members] if its == kind
+        )
         return list(dict.fromkeys(found))
 
     def owners(self, kind: Kind, name: str) -> list[Plugin]:
@@ -251,8 +275,13 @@ class Registry:
         ]
 
 
-def _call_hooks(plugin: Plugin, hook: Any) -> None:
+def _call_hooks(plugin: Plugin, module: object) -> None:
     """Call a plugin's hooks, and add the classes and reference cases that they return to it."""
+    manager = pluggy.PluginManager(hooks.PROJECT)  # one each, so that a fault has one owner
+    manager.add_hookspecs(hooks)
+    manager.register(module, plugin.name)
+    manager.check_pending()
+    hook = manager.hook
     offered: dict[Kind, Any] = {
         "test": hook.designkit_tests,
         "design": hook.designkit_designs,
@@ -265,6 +294,12 @@ def _call_hooks(plugin: Plugin, hook: Any) -> None:
     plugin.cases = [Path(path) for paths in hook.designkit_cases() for path in paths]
     if not plugin.members and not plugin.cases:
         raise TypeError("it offers no test or design. Mark its hooks with @designkit.hookimpl")
+
+
+def _store_names(plugin: Plugin, point: importlib.metadata.EntryPoint) -> None:
+    """Save in the index what an installed plugin offers, so that later runs need not import it."""
+    names = {_AIMS if kind == "aim" else name for kind, name in plugin.members}
+    plugin_index.store_names(point.value.replace(":", "."), plugin.version, names)
 
 
 def _has_name(plugin: Plugin, name: str) -> bool:
@@ -332,7 +367,7 @@ def _validate_class(kind: Kind, declared: type) -> Abilities:
     return found
 
 
-@cache
+@interned
 def registry() -> Registry:
     """Return this process's registry, which imports an installed plugin when it is first needed."""
     return Registry()

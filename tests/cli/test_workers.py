@@ -9,6 +9,7 @@ import attrs
 import pytest
 from distributed import Client, LocalCluster
 from support import COMMAND, DEEP, MINE, PLUGIN, SPECS, TRIAL_YAML
+from test_threads import SLOW_IMPORT
 
 from designkit import api
 from designkit.reading.options import Reading
@@ -29,8 +30,8 @@ def cluster():
         n_workers=0, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **options
     ) as cluster:
         worker = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
-        worker += ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard"]
-        worker += ["--dashboard-address", "127.0.0.1:0"]
+        worker += ["--host", "127.0.0.1", "--nthreads", "4", "--no-nanny", "--no-dashboard"]
+        worker += ["--dashboard-address", "127.0.0.1:0", "--preload", SLOW_IMPORT]
         workers = [subprocess.Popen(worker, stderr=subprocess.DEVNULL) for _ in range(2)]
         try:
             with Client(cluster) as client:
@@ -40,6 +41,15 @@ def cluster():
             for process in workers:
                 process.kill()
                 process.wait()
+
+
+def test_fresh_workers_with_four_threads_solve_their_first_chunks(write, cluster):
+    # This comes first in the file, so that the workers have not yet imported a plugin.
+    def chunks(**where):
+        scenarios = read_paths([write("sweep.yaml", SWEEP)], Reading())
+        return list(solve_in_chunks(scenarios, Task(chunk=CHUNK_SIZE // 7), **where))
+
+    assert chunks(scheduler=cluster[0]) == chunks()
 
 
 @pytest.mark.parametrize(

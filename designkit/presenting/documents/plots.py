@@ -3,6 +3,7 @@
 import io
 import math
 import textwrap
+import threading
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -28,6 +29,9 @@ if TYPE_CHECKING:
 
 Item = TypeVar("Item")
 Point = tuple[float, float]
+
+# Matplotlib's settings and the filters of warnings belong to the process, so threads draw in turn.
+_DRAWING = threading.RLock()
 
 FORMATS = ("png", "svg", "pdf")
 MOST_PANELS = 24
@@ -299,7 +303,7 @@ def figure_of(panels: Sequence[Panel], *, titles: bool = True, columns: int = 2)
 
     columns = min(len(panels), columns)
     rows = math.ceil(len(panels) / columns)
-    with matplotlib.rc_context(_STYLE):
+    with _DRAWING, matplotlib.rc_context(_STYLE):
         page = Figure(figsize=(6.2 * columns, 3.9 * rows), layout="constrained")
         for number, panel in enumerate(panels, 1):
             axes = page.add_subplot(rows, columns, number)
@@ -317,7 +321,7 @@ def as_bytes(page: "Figure", file_format: str) -> bytes:
     import matplotlib
 
     file = io.BytesIO()
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+    with _DRAWING, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a character that the font lacks shows as a box
         page.savefig(file, format=file_format, dpi=150)
     return file.getvalue()

@@ -4,7 +4,7 @@ import csv
 import io
 import json
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from itertools import chain
 from operator import itemgetter
@@ -194,11 +194,8 @@ def widened(text: bytes, positions: Sequence[int]) -> bytes:
     ``positions`` gives the old position of each new column, or -1 for an empty column.
     """
     if len(text) < LARGE_TEXT:
-        limit = csv.field_size_limit(2**31 - 1)
-        try:
+        with suppress(csv.Error):  # a cell is past csv's limit, which all threads share
             return as_csv(_rearranged(csv.reader(io.StringIO(text.decode())), positions))
-        finally:
-            csv.field_size_limit(limit)  # the limit is global, and input may still be being read
     import polars as pl
 
     header = ",".join(map(str, range(max(positions) + 1)))
