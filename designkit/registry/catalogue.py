@@ -373,7 +373,8 @@ def variants_of(declared: type) -> list[type]:
     variants = [usual]
     for key, parameter in selectors.items():
         if parameter.kind == "choice":
-            variants += [usual | {key: x} for x in parameter.choices or registry().names("test")]
+            words = parameter.choices or registry().names("test")
+            variants += [each | {key: word} for each in variants for word in words]
     found = []
     for chosen in variants:
         try:

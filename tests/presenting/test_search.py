@@ -29,6 +29,8 @@ from designkit.registry.search import Match, search
         ("paired t-test", {"t-mean"}),
         ("Fisher's exact test", {"two-proportions"}),
         ("cluster randomized trial", {"cluster"}),
+        ("indirect effect", {"mediation"}),
+        ("scaled bioequivalence", {"bioequivalence"}),
         ("fh_rho", {"log-rank"}),
         ("weibull", {"log-rank", "rmst"}),
     ],
@@ -55,7 +57,7 @@ def test_every_declared_term_finds_its_plugin_and_its_example_solves():
             assert dk.run(spec)[0].error is None
 
 
-@pytest.mark.parametrize("query", ["win ratio", "weighted kappa", "mediation", "astrology"])
+@pytest.mark.parametrize("query", ["win ratio", "weighted kappa", "meta-analysis", "astrology"])
 def test_a_method_that_is_lacking_leads_to_the_tutorial(cli, query):
     assert not find_matches(query)[0]
     assert "plugin-tutorial" in cli("list", query).stdout

@@ -1,0 +1,145 @@
+"""An indirect effect through one mediator, by the joint significance of its two paths."""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+from scipy.special import chdtri, ndtr, stdtr
+
+import designkit as dk
+from designkit import Array, Numbers, Trial
+from designkit_plugins.association.sample_correlation import correlation_critical, correlation_sf
+from designkit_plugins.common import drawing
+from designkit_plugins.common.protocols import BuiltinTest
+
+_FRITZ_MACKINNON = (
+    "Fritz MS, MacKinnon DP (2007). Required sample size to detect the mediated effect. "
+    "Psychol Sci 18, 233-239."
+)
+_FEWEST = 4  # subjects, which leave the second regression one degree of freedom
+_QUANTILES = (np.arange(24)[:, None] + 0.5) / 24  # for averaging over a sum of squares
+
+
+def _path_power(correlation: Array, n: Array, trial: Trial) -> Array:
+    """Return the exact power of a correlation's t test; with one side, for a positive one."""
+    cut = correlation_critical(np.zeros(()), n, trial.tail_alpha)
+    signs = (1, -1) if trial.two_sided else (1,)
+    return np.sum([correlation_sf(cut, x * np.arctanh(correlation), n) for x in signs], axis=0)
+
+
+def _regress(y: Array, x: Array, df: int) -> tuple[Array, Array]:
+    """Return the t statistic and the residuals of each run's regression through the origin."""
+    weight = (x * x).sum(axis=1)
+    slope = (x * y).sum(axis=1) / weight
+    residuals = y - slope[:, None] * x
+    return slope * np.sqrt(weight * df / (residuals**2).sum(axis=1)), residuals
+
+
+@attrs.frozen
+class Mediation(BuiltinTest):
+    """An indirect effect through one mediator, by the joint significance of its two paths."""
+
+    name = "mediation"
+    search_terms = ("mediator, indirect effect, mediated effect, joint significance",)
+    gives_way = True
+    sizes = dk.OneGroup(minimum=_FEWEST)
+    outcome_kind = "association"
+
+    path_a: Array = dk.number(
+        "correlation of predictor and mediator", above=-1, below=1, role="effect", example=0.3
+    )
+    path_b: Array = dk.number(
+        "partial correlation of mediator and outcome, given the predictor",
+        above=-1,
+        below=1,
+        role="effect",
+        example=0.3,
+    )
+
+    def effect(self) -> dk.Effect:
+        return dk.Effect("product of the two paths", self.path_a * self.path_b)
+
+    def _slopes(self) -> tuple[Array, ...]:
+        """Return each path's regression slope, where each variable's own noise has an SD of 1."""
+        return tuple(x / np.sqrt(1 - x**2) for x in (self.path_a, self.path_b))
+
+    def _sides(self, trial: Trial) -> tuple[Array, Array]:
+        """Return the side on which each path is tested, if the alternative has one side."""
+        second = np.where(self.path_b < 0, -1, 1)
+        return trial.tails()[0][0] * second, second
+
+    def power(self, trial: Trial) -> Array:
+        """Return the product of the two paths' powers. The predictor costs the second a subject."""
+        side_a, side_b = self._sides(trial)
+        first = _path_power(side_a * self.path_a, trial.n, trial)
+        return first * _path_power(side_b * self.path_b, trial.n - 1, trial)
+
+    def _covariance(self, trial: Trial) -> Array:
+        """Return the covariance of the two tests' decisions, which the product leaves out.
+
+        They are independent given the mediator's residual sum of squares. That is the noise of the
+        first test, and the information of the second.
+        """
+        n, upward = trial.n, trial if trial.two_sided else trial.but(alternative="greater")
+        slope_a, slope_b = map(np.multiply, self._sides(trial), self._slopes())
+        predictor, residual = (np.sqrt(chdtri(df, _QUANTILES)) for df in (n - 1, n - 2))
+        needed = dk.t_critical(trial.tail_alpha, n - 2) * residual / np.sqrt(n - 2)
+        first = sum(
+            ndtr(sign * slope_a * x - needed) for x in predictor for sign, _ in upward.tails()
+        ) / len(predictor)
+        second = upward.t_power(slope_b * residual, np.ones(()), n - 3)
+        return np.mean((first - np.mean(first, axis=0)) * second, axis=0)
+
+    def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        if np.any(trial.n < 50):  # past this, the covariance is under 0.01
+            claimed, reason = self.power(trial), "The formula takes the two tests as independent."
+            yield dk.Notice.about_power(trial, claimed, claimed + self._covariance(trial), reason)
+
+    def size_guess(self, trial: Trial) -> Array:
+        """Return the size that the weaker path needs by itself, by Fisher's z transformation."""
+        weaker = np.minimum(np.abs(self.path_a), np.abs(self.path_b))
+        return (trial.needed_noncentrality() / np.arctanh(weaker)) ** 2 + _FEWEST
+
+    def size_limits(self, trial: Trial) -> tuple[Numbers, float]:
+        return _FEWEST * trial.variance_factor, np.inf
+
+    def errors(self, trial: Trial) -> Iterator[dk.Notice]:
+        text = f"this is worth under {_FEWEST} independent subjects. Raise it."
+        yield dk.Notice(trial.n < _FEWEST - 1e-9, text, "n")
+
+    def words(self, trial: Trial) -> dk.Words:
+        sides = "" if trial.two_sided else ", each in a direction that is stated beforehand"
+        return dk.Words(
+            "joint significance test of mediation",
+            "the product of the exact powers of the two tests",
+            "The mediator is regressed on the predictor, and the outcome on both. Mediation is "
+            f"shown if the t tests of both paths are significant{sides}. The three variables are "
+            "taken to be jointly normal, and measured without error.",
+            (_FRITZ_MACKINNON,),
+        )
+
+    def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
+        """Draw each subject's three variables, and return whether both paths are significant.
+
+        A direct effect of the predictor would change neither test, so none is drawn.
+        """
+        (n,) = drawing.whole([trial.n])
+        drawing.check_drawable(n)
+        noise = rng.normal(size=(3, runs, n))
+        predictor, own_mediator, own_outcome = noise - noise.mean(axis=2, keepdims=True)
+        slope_a, slope_b = self._slopes()
+        mediator = slope_a * predictor + own_mediator
+        outcome = slope_b * mediator + own_outcome
+        t_a, adjusted = _regress(mediator, predictor, n - 2)
+        t_b, _ = _regress(_regress(outcome, predictor, n - 2)[1], adjusted, n - 3)
+        p_values = [
+            2 * stdtr(df, -np.abs(t)) if trial.two_sided else stdtr(df, -side * t)
+            for t, df, side in zip((t_a, t_b), (n - 2, n - 3), self._sides(trial), strict=True)
+        ]
+        return np.maximum(*p_values) <= trial.alpha
+
+
+@dk.hookimpl
+def designkit_tests() -> list[type]:
+    return [Mediation]
