@@ -37,16 +37,16 @@ def choice_name(written: str) -> str:
     return re.sub(rf"[\s._{_DASHES}-]+", "-", plain)
 
 
-def _singular_words(text: str) -> set[str]:
+def singular_words(text: str) -> list[str]:
     """Split a text into lower-case words and numbers, without any plural or possessive s."""
     words = re.findall(r"[^\W\d_]+|\d+", re.sub(r"['\u2019]s\b|['\u2019]", "", text.lower()))
-    return {word.removesuffix("s") if len(word) > 3 else word for word in words}
+    return [word.removesuffix("s") if len(word) > 3 else word for word in words]
 
 
 def query_words(text: str) -> frozenset[str]:
     """Return the words by which the name of a method is searched for, in British spelling."""
     british = re.sub(r"iz(?=e|ation)", "is", text.lower())
-    return frozenset(_singular_words(british) - _QUERY_STOP_WORDS)
+    return frozenset(singular_words(british)) - _QUERY_STOP_WORDS
 
 
 def same_words(written: str, other: str) -> bool:
@@ -55,7 +55,7 @@ def same_words(written: str, other: str) -> bool:
     ``other`` may also name a group where ``written`` names none, as `median2` does for `median`.
     """
     wanted, words = (
-        {_SYNONYMS.get(word, word) for word in _singular_words(each)} - _STOP_WORDS
+        {_SYNONYMS.get(word, word) for word in singular_words(each)} - _STOP_WORDS
         for each in (written, other)
     )
     return bool(wanted - _GROUP_WORDS) and wanted in (words, words - _GROUP_WORDS)

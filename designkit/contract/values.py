@@ -21,6 +21,12 @@ from designkit.numerics.rounding import is_whole
 DecimalMark: TypeAlias = Literal[".", ",", "?"] | None
 
 _MINUS = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d", "-"))
+# Cohen's conventional effects: d and h; f; f-squared; r and w.
+_COHEN = {
+    "small": (0.2, 0.1, 0.02, 0.1),
+    "medium": (0.5, 0.25, 0.15, 0.3),
+    "large": (0.8, 0.4, 0.35, 0.5),
+}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2})((?P<mark>[ ,.'\u2019_])\d{3}(?:(?P=mark)\d{3})*)(.*)")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -142,6 +148,13 @@ def read_number(raw: Any, mark: DecimalMark = None, parameter: Parameter | None 
     text = " ".join(raw.translate(_MINUS).translate(INVISIBLE).split())
     if parameter is not None and parameter.name == "stated_power":
         text = FLOOR.sub("", text)
+    if parameter is not None and (usual := _COHEN.get(text.lower())):
+        d, f, f_squared, r = usual
+        raise InvalidInputError(
+            f"{text} is not a number. This key is the {parameter.label}. Cohen's {text} effect is "
+            f"{d} for a standardised difference (d) or h, {f} for f, {f_squared} for f-squared, "
+            f"and {r} for a correlation or w."
+        )
     whole = parameter is not None and parameter.whole is True
     if text.endswith("%") and not whole:
         return float(_parse_decimal(text[:-1].strip(), raw, mark, whole) / 100)

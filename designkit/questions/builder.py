@@ -1,24 +1,26 @@
 """Building a scenario's question: which keys count, their defaults, and the unknown."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
+from functools import partial
 from math import prod
 from typing import Any
 
 from designkit.contract import common_keys
 from designkit.contract.aims import ASSURANCE, POWER
-from designkit.contract.errors import InvalidInputError, listed, near_or_all
+from designkit.contract.errors import InvalidInputError, listed, near_or_all, nearest
 from designkit.contract.names import choice_name, key_name
 from designkit.contract.parameters import Parameter
 from designkit.contract.protocol_keys import GROUP_DROPOUTS
 from designkit.contract.sizes import OneGroup
 from designkit.contract.values import DecimalMark, TimeScale, is_percentage, read_text, read_value
+from designkit.questions.candidates import candidates, candidates_in_words, choice_hint, method_hint
 from designkit.questions.examples import misnamed_examples, named_examples
 from designkit.questions.given_keys import GivenKeys
 from designkit.questions.priors import Prior, is_prior, read_prior
 from designkit.questions.question import RATIOS, Question, is_choice
 from designkit.questions.times import time_scale, unit_is_of_time, with_dimension
-from designkit.questions.unusable_keys import inapplicable_key_message, unusable_key_error
+from designkit.questions.unusable_keys import inapplicable_key_message, unusable_key_errors
 from designkit.registry.catalogue import Catalogue
 from designkit.registry.forms import Forms
 
@@ -72,7 +74,7 @@ class QuestionBuilder(GivenKeys):
         refused.
         """
         self._apply_spellings()
-        misspelt = self._drop_unusable_keys()
+        unusable = self._drop_unusable_keys()
         asked = self._requested_unknown()
         self._drop_overridden(asked)
         for forms in self.plugin_forms if redundant_effects else ():
@@ -81,11 +83,14 @@ class QuestionBuilder(GivenKeys):
         self._read_choices()
         self._add_defaults(asked)
         self._read_times()
+        if unusable:
+            missing = partial(self._missing_keys, asked)
+            self.errors[:0] = unusable_key_errors(self.catalogue, unusable, self.given, missing)
         conflicts = [self._conflict(f) for f in self.all_forms if not self._fits(f)]
         self.errors += conflicts
         unknown = asked or self.target
         # A misspelt key is also a missing one; saying both would mislead.
-        if not misspelt and not conflicts and not any(e.key == "solve" for e in self.errors):
+        if not unusable and not conflicts and not any(e.key == "solve" for e in self.errors):
             unknown = self._choose_unknown(asked)
         self.errors += misnamed_examples(self.catalogue, self.given)
         return self._assemble(unknown, "" if asked else self._why_unknown(unknown))
@@ -138,17 +143,43 @@ class QuestionBuilder(GivenKeys):
         """Return whether the given keys are compatible with at least one of these forms."""
         return bool(forms.holding(set(self.given)))
 
-    def _drop_unusable_keys(self) -> bool:
-        """Drop keys that the catalogue lacks, and return whether any of them was an error.
+    def _drop_unusable_keys(self) -> dict[str, Any]:
+        """Drop keys that the catalogue lacks, and return those that are errors, with their values.
 
         An inherited one is not, because it may be meant for another scenario.
         """
-        unusable = [key for key in self.given if self.catalogue.parameter(key) is None]
-        for key in unusable:
-            del self.given[key]
-            if key not in self.inherited:
-                self.errors.append(unusable_key_error(self.catalogue, key, self.given))
-        return any(key not in self.inherited for key in unusable)
+        keys = [key for key in self.given if self.catalogue.parameter(key) is None]
+        unusable = {key: self.given.pop(key) for key in keys}
+        return {key: value for key, value in unusable.items() if key not in self.inherited}
+
+    def _required_keys(self, present: set[str]) -> list[str]:
+        """Return the keys outside any form that have no default, and are not given."""
+        in_forms = {key for forms in self.all_forms for key in forms.keys} | {self.target}
+        known = dict.fromkeys(present, True) | self.choices | self.defaults
+        return [
+            key
+            for key, parameter in self.parameters.items()
+            if not (parameter.optional or key in in_forms or key in known)
+            and parameter.applies(known)
+        ]
+
+    def _missing_keys(self, asked: str | None, supposed: Iterable[str]) -> list[str]:
+        """Return the required keys, and those that would complete the likeliest of the forms.
+
+        The ``supposed`` keys count as given.
+        """
+        replacing = self.catalogue.alternative_keys
+        present = {*self.given, *filter(None, [asked])}
+        present |= {replacing[key].key if key in replacing else key for key in supposed}
+        defaults = {k for k, p in self.parameters.items() if isinstance(p.default, int | float)}
+        defaults |= self.defaults.keys()
+        missing = [key for key in self._required_keys(present) if key not in defaults]
+        for forms in self.plugin_forms:
+            if present & forms.keys:
+                missing += next(iter(forms.gaps(present, defaults)), [])
+            else:
+                missing += [key for key in forms.ordered[0] if key not in defaults]
+        return missing
 
     def _requested_unknown(self) -> str | None:
         """Return the key that ``solve`` names, as `_SIZE` for the whole size, or else None."""
@@ -171,7 +202,9 @@ class QuestionBuilder(GivenKeys):
         if key in catalogue.simulation_keys:
             self._refuse(f"{key} is a setting of the simulation. Solve for another key.", "solve")
             return None
-        remedy = near_or_all(key, numeric)
+        alike = [x for x in candidates(catalogue, key, None, {}, []) if x.parameter.name in numeric]
+        remedy = "" if nearest(key, numeric) else candidates_in_words(alike)
+        remedy = remedy or near_or_all(key, numeric)
         self._refuse(f"{key} is not a numeric key of {catalogue.title}. {remedy}", "solve")
         return None
 
@@ -217,7 +250,16 @@ class QuestionBuilder(GivenKeys):
                     del self.given[key]
                     if key == "method" and key in self.inherited:  # another test's method
                         continue
-                self.errors.append(InvalidInputError(error.message, parameter.name))
+                message = f"{error.message} {self._hint_for_choice(parameter, raw)}".rstrip()
+                self.errors.append(InvalidInputError(message, parameter.name))
+
+    def _hint_for_choice(self, parameter: Parameter, raw: Any) -> str:
+        """Return a sentence on what to write for a word that is not among a key's choices."""
+        if parameter.kind != "choice" or not isinstance(raw, str):
+            return ""
+        if nearest(choice_name(raw), parameter.choices):  # the error names it already
+            return ""
+        return choice_hint(self.catalogue, raw, parameter.name) or method_hint(self.catalogue, raw)
 
     def _is_list_in_time(self, key: str) -> bool:
         """Return whether a key takes a list of times or of rates."""
@@ -326,7 +368,7 @@ class QuestionBuilder(GivenKeys):
             hint = size_hint if _SIZE in left_out else ""
             text = (
                 f"{listed(left_out)} are left out, and only one can be solved for. "
-                f"Give all but one{hint}."
+                f"Give all but one{hint}.{self._meanings(left_out)}"
             )
             if "margin" in present and _SIZE in left_out and POWER.key in left_out:
                 text += " For a margin of error, write half_width in place of margin."
@@ -338,8 +380,15 @@ class QuestionBuilder(GivenKeys):
             self._refuse(
                 f"{given.format(self.target)} are all given, so nothing is left to solve. "
                 f"Leave one out, or name another key with solve.{self._what_gives_the_size()}"
+                f"{self._how_to_audit()}"
             )
         return self.target
+
+    def _meanings(self, keys: list[str]) -> str:
+        """Return a sentence with the meaning of the plugins' keys among these, or ""."""
+        own = [p for key in dict.fromkeys(keys) if (p := self.catalogue.own.get(key))]
+        told = listed(f"{p.name} is the {p.label if own[1:] else p.help}" for p in own)
+        return f" Here {told}." if own else ""
 
     def _what_gives_the_size(self) -> str:
         """Return a sentence that names keys which give the size without being counts, or ""."""
@@ -348,6 +397,12 @@ class QuestionBuilder(GivenKeys):
             if declared[key].key in declared:
                 return f" Here {listed((key, *declared[key].needs))} together give the size."
         return ""
+
+    def _how_to_audit(self) -> str:
+        """Return a sentence on how to check a size that a protocol states, or ""."""
+        sizes = [self.name(key) for key in self.given if key in self.catalogue.size_keys]
+        stated = listed(common_keys.STATED + key for key in sizes)
+        return f" To check a protocol's size, write it as {stated}." if sizes else ""
 
     def _inherits_size_or_effect(self) -> bool:
         """Return whether a size or an effect is inherited from the top of the file."""
@@ -361,24 +416,21 @@ class QuestionBuilder(GivenKeys):
         left_out = [] if has_size else [_SIZE]
         if self.target not in present:
             left_out.append(self.target)
-        in_forms = {key for forms in self.all_forms for key in forms.keys} | {self.target}
-        known = dict.fromkeys(present, True) | self.choices | self.defaults
-        for key, parameter in self.parameters.items():
-            needed = not (parameter.optional or key in in_forms or key in known)
-            if needed and parameter.applies(known):
-                if self._may_stay_open(key):
-                    self.open_keys.append(key)
-                elif parameter.role in ("effect", "size"):
-                    left_out.append(key)
-                else:
-                    self._refuse(f"this is missing: the {parameter.help}. Add it.", key)
+        for key in self._required_keys(present):
+            if self._may_stay_open(key):
+                self.open_keys.append(key)
+            elif self.parameters[key].role in ("effect", "size"):
+                left_out.append(key)
+            else:
+                self._refuse(f"this is missing: the {self.parameters[key].help}. Add it.", key)
         for forms in self.plugin_forms:
             could_solve = not asked and not left_out
             left_out += self._missing_from_forms(forms, present, could_solve=could_solve)
         has_limits = [] in _MARGIN_FORMS.gaps(present, set(self.defaults))
-        if known.get("alternative") == "equivalence" and not has_limits:
+        alternative = (self.choices | self.defaults).get("alternative")
+        if alternative == "equivalence" and not has_limits:
             self._refuse("equivalence needs margin, or both margin_lower and margin_upper.")
-        if known.get("alternative") == "non-inferiority" and "margin" not in present:
+        if alternative == "non-inferiority" and "margin" not in present:
             self._refuse("non-inferiority needs margin: how much worse is acceptable. Add it.")
         return left_out
 
@@ -420,7 +472,8 @@ class QuestionBuilder(GivenKeys):
             if not any(set(earlier) <= set(gap) for earlier in needs):
                 needs.append(gap)
         choices = "; or ".join(listed(need) for need in needs[:3])
-        self._refuse(f"{self.catalogue.title} needs more. Add {choices}.")
+        meanings = self._meanings([key for need in needs[:3] for key in need])
+        self._refuse(f"{self.catalogue.title} needs more. Add {choices}.{meanings}")
         return []
 
     def _assemble(self, unknown: str, why_unknown: str) -> Question:

@@ -13,6 +13,7 @@ from designkit.contract.errors import DesignkitError
 from designkit.contract.time_units import first_unit, split_unit
 from designkit.contract.values import is_percentage, last_digit, read_column, read_text
 from designkit.numerics.arrays import Columns
+from designkit.questions.candidates import with_other_keys_in_mind
 from designkit.questions.question import RATIOS, Question, is_choice
 from designkit.questions.question_cache import ask
 from designkit.questions.scenario import Scenario
@@ -73,7 +74,7 @@ def by_question(
             try:
                 catalogue = find_catalogue(scenarios[same_test[0]].values, origin.inherited)
             except DesignkitError as error:
-                yield same_test, error
+                yield same_test, with_other_keys_in_mind(error, scenarios[same_test[0]].values)
                 continue
             for indices in _by_choices(scenarios, same_test, catalogue):
                 values = scenarios[indices[0]].values

@@ -1,95 +1,135 @@
-"""What papers and other tools call our keys, and advice on terms that no key means exactly.
+"""What papers and other tools call our quantities, and advice on terms that no key means exactly.
 
-A term leads to a key only if its value can be copied as it stands, or the advice says how to change
-it. A term that is listed here is never taken for a misspelling, as `sites` could be for `sides`.
+Keys are found by searching their words, in `similar_keys`. This module only says which words are
+the same, and how to change a value that cannot be copied as it stands.
 """
 
-from designkit.registry.catalogue import Catalogue, vocabulary
+import re
+from fnmatch import fnmatchcase
+from functools import lru_cache
 
-# Terms, and the keys that they may mean. Those that the scenario has are offered.
-_SYNONYMS = {
-    "sigma std stdev sd_pooled pooled_sd common_sd": "sd",
-    "sd": "sd_within sd_difference",
-    "sd_diff sd_change sd_differences": "sd_difference",
-    "difference diff mean_change mean_difference mcid absolute_difference": "delta",
-    "absolute_reduction absolute_risk_reduction arr": "delta",
-    "within_subject_sd within_sd": "sd_within",
-    "effect": "delta effect_size",
-    "mean": "mu mu1 mu2 means",
-    "mean0 null_mean": "mu0",
-    "hr": "hazard_ratio",
-    "rr relative_risk": "risk_ratio rate_ratio",
-    "irr incidence_rate_ratio": "rate_ratio",
-    "or": "odds_ratio",
-    "ve": "vaccine_efficacy",
-    "control_rate placebo_rate control_event_rate p_control": "p2 rate2",
-    "treatment_rate treatment_event_rate p_treatment": "p1 rate1",
-    "baseline_rate baseline_risk conversion_rate": "p2 rate2",
-    "relative_lift": "increase",
-    "patients_per_cluster subjects_per_cluster n_per_cluster m": "cluster_size",
-    "proportion": "p p1 p2",
-    "median_survival median_os median_pfs": "median median1 median2",
-    "control_median median_control": "median2",
-    "treatment_median median_treatment": "median1",
-    "accrual recruitment enrolment enrollment": "accrual_time accrual_rate",
-    "recruitment_time recruitment_period enrolment_period": "accrual_time",
-    "study_duration total_duration duration max_follow_up": "follow_up",
-    "deaths n_events total_events": "events",
-    "overdispersion": "dispersion",
-    "rho corr": "r correlation visit_correlation icc",
-    "years months landmark time_point": "at_time",
-    "spending spending_function boundary": "efficacy",
-    "patients_per_practice patients_per_site children_per_school": "cluster_size",
-    "number_of_predictors n_predictors": "predictors predictors_tested",
-    "null_auc": "auc0",
-    "minimum_kappa min_kappa null_kappa": "kappa0",
-    "clusters n_clusters": "clusters_total clusters_per_group",
-    "k": "groups raters dispersion",
-    "nobs": "n",
-    "allocation allocation_ratio randomisation randomization": "ratio",
-    "arms": "groups",
-    "measurements time_points timepoints": "visits",
-    "tails": "sides",
-    "limits equivalence_limits": "margin_lower margin_upper",
-    "significance type_1_error type_i_error": "alpha",
-    "type_2_error type_ii_error": "beta",
-    "non_inferiority_margin noninferiority_margin ni_margin equivalence_margin": "margin",
-    "attrition attrition_rate loss_to_follow_up drop_out dropout_rate lost loss": "dropout",
-    "non_response non_response_rate withdrawal missing": "dropout",
-    "controls cases sites centres centers risk_reduction risk_increase": "",
+from designkit.contract.names import singular_words
+from designkit.registry.catalogue import Catalogue
+
+# The words of our help texts, each with the words and phrases that others use for them.
+_SAME_WORDS = {
+    "treatment": "1, intervention, experimental, active, treated, drug, new, case, variant",
+    "control": "2, placebo, usual care, standard care, comparator, unexposed, soc",
+    "true": "expected, anticipated, assumed, hypothesised, hypothesized, desired, promising, h 1, "
+    "target, planned, minimum detectable, min detectable, minimum clinically, minimum important",
+    "null": "0, reference, historical, unacceptable, minimum acceptable, performance goal, "
+    "benchmark, uninteresting, poor, threshold, h 0",
+    "lower": "least, lowest",
+    "lower null": "min, minimum",
+    "upper": "max, maximum, greatest, highest",
+    "each": "per",
+    "total": "together, overall",
+    "group": "arm",
+    "number": "n, no, num",
+    "subject": "sample size, nob, patient, participant, people, individual, pupil, children, "
+    "student, women, resident, user",
+    "cluster": "site, centre, center, practice, school, village, clinic, hospital, ward, classe, "
+    "classroom, clas, community, communitie, facility, facilitie",
+    "cluster subject": "cluster size, m, n per cluster, number per cluster",
+    "measurement": "visit, time point, timepoint, occasion, rating, repeat, measure, assessment, "
+    "replicate, rater, observer, observation",
+    "mean": "mu, average, avg",
+    "sd": "standard deviation, sigma, std, stdev",
+    "cv": "coefficient of variation",
+    "df": "degree of freedom",
+    "difference": "delta, diff, change, mcid, mde, mid, improvement",
+    "standardised difference": "cohen d, hedge g, smd, d",
+    "effect": "effect size, es",
+    "effect difference": "treatment effect, intervention effect",
+    "reduction": "decrease",
+    "reduction proportion": "rrr, relative risk reduction",
+    "increase": "lift, uplift",
+    "proportion": "p, share, risk, rate, probability, chance, percent, percentage, fraction, "
+    "prevalence, incidence, mortality, succes, response, conversion, prop, frequency, pi, cure, "
+    "orr, uptake",
+    "proportion sensitivity": "sensitivity, sen",
+    "proportion specificity": "specificity, spec",
+    "proportion ratio": "relative risk, rr, irr",
+    "hazard ratio": "hr",
+    "odd ratio": "or",
+    "geometric mean ratio": "theta 0, theta",
+    "vaccine efficacy": "ve",
+    "survival": "os, pf, pfs, dfs, efs, rfs",
+    "event": "death",
+    "correlation": "rho, corr, phi",
+    "icc correlation": "icc, intraclas, intracluster, intra cluster, intra clas",
+    "rsquared": "r squared, r square, r 2, rsq",
+    "within": "intra",
+    "predictor": "independent variable, variable, covariate, regressor",
+    "time": "period, duration, length, year, month, week, day",
+    "accrual": "recruitment, enrolment, enrollment, entry",
+    "accrual proportion": "patient per month, patient per year, subject per month, "
+    "participant per month",
+    "followup": "follow up, fu",
+    "dropout": "drop out, attrition, lost, los, losse, withdrawal, missing, non response, "
+    "nonresponse, ltfu, los to follow up, lost to follow up, discontinuation, refusal, unevaluable",
+    "adherence": "compliance",
+    "contamination": "crossover, drop in",
+    "allocation": "randomisation, randomization",
+    "alpha": "significance, type 1 error, type i error",
+    "beta": "type 2 error, type ii error",
+    "side": "tail, sided, tailed",
+    "noninferiority": "non inferiority, ni, noninferior",
+    "limit": "bound",
+    "halfwidth": "half width, margin of error, precision, allowable error, absolute error, moe, "
+    "sampling error, tolerable error",
+    "confidence": "ci",
+    "design effect": "deff",
+    "dispersion": "overdispersion",
+    "sphericity": "nonsphericity",
+    "look": "analyse, interim",
+    "boundary": "boundarie, spending, stopping rule",
+    "ld": "lan demet",
+    "obrien fleming": "obf, o brien fleming",
+    "correction": "yate, continuity, continuity correction, adjustment",
 }
-# These need another aim or a design, to which the next error then leads.
-_SYNONYMS_ELSEWHERE = {
-    "margin_of_error precision absolute_precision": "half_width",
-    "relative_precision relative_error": "relative_half_width",
-    "interim_analyses interims analyses": "looks",
-    "confidence_level ci_level": "confidence",
-    "group_sizes": "n_by_group",
-    "deff": "design_effect",
-    "population_size": "population",
-    "intracluster_correlation intraclass_correlation": "icc",
-    "clusters_per_arm": "clusters_per_group",
-}
-# Terms that mean a key only where its label is this one. An anova's effect size is not Cohen's d.
-_SYNONYMS_BY_LABEL = {
-    "d cohens_d smd": ("effect_size", "standardised difference"),
-    "correlation": ("r", "true correlation"),
-    "f cohens_f": ("effect_size", "effect size f"),
-    "w cohens_w": ("effect_size", "effect size w"),
-    "rrr relative_risk_reduction": ("reduction", "reduction in the risk"),
-}
+_STANDARD = {x: ours for ours, others in _SAME_WORDS.items() for x in others.split(", ")}
+_PHRASE = re.compile(rf"\b({'|'.join(sorted(_STANDARD, key=len, reverse=True))})\b")
+_LANDMARK = re.compile(r"\b(\d+|one|two|three|five|ten) (y|yr|year|month|week|day)\b")
+_FILLERS = frozenset(
+    singular_words("a an and are as at be by for from in is it its of on that the to value with")
+)
+
+# Words that are close to a key, and are never a misspelling of it.
+NO_TYPOS = frozenset({"sites", "controls", "mean", "f"})
 
 _CONFOUNDERS = (
     "Confounders raise the size: solve without them, and divide the size by 1 less the share of "
     "the exposure's variance that they explain."
 )
-# Terms, the key that a scenario must have for the advice to apply, and the advice.
+# Terms, in which * is any text; the keys that a scenario must have, or after ! lack; the advice.
 _ADVICE = (
-    ("variance", "sd", "Give its square root, as sd."),
-    ("se sem standard_error", "sd", "Give sd: a mean's standard error times the root of its n."),
+    ("variance variance_* common_variance", "sd", "Give its square root, as sd."),
+    ("*equal_var* *equal_sd*", "sd1", "Give sd if they are equal, and else sd1 and sd2."),
+    (
+        "percent* relative_change relative_difference",
+        "mu2",
+        "Give a share of the control mean as reduction or increase, with that mean as mu2.",
+    ),
+    (
+        "*correlation* rho corr r",
+        "sd_within !icc",
+        "With one measurement's SD, s, give s times the root of 1 less this, as sd_within.",
+    ),
+    ("f cohens_f", "f2", "Give its square, as f2."),
+    ("k", "between_cv", "The coefficient of variation between clusters is between_cv."),
+    ("*censor*", "event_probability", "Give 1 less the share censored, as event_probability."),
+    (
+        "*exposed_to_* *exposed_ratio *exposed_per_*",
+        "ratio p2",
+        "Give the exposed over the unexposed as ratio: 0.5 for two unexposed to each.",
+    ),
+    ("se sem *standard_error*", "sd", "Give sd: a mean's standard error times the root of its n."),
     ("d cohens_d", "eta_squared", "Give f, as effect_size. For two equal groups, it is half of d."),
-    ("sd_diff sd_change sd_differences", "sd", "Give the SD of what is analysed, as sd."),
-    ("absolute_reduction absolute_risk_reduction arr", "delta", "Write it below 0."),
+    ("sd_*diff* sd_*change* *change_sd", "sd", "Give the SD of what is analysed, as sd."),
+    ("*iqr* *interquartile*", "sd", "For a normal outcome, give it over 1.35, as sd."),
+    ("median*", "p_superior", "Give the difference of the medians as delta, with sd."),
+    ("absolute*reduction arr", "delta", "Give it as delta, below 0."),
     (
         "risk_reduction",
         "risk_ratio",
@@ -101,40 +141,56 @@ _ADVICE = (
         "Give a relative one as increase, and an absolute one as delta.",
     ),
     (
-        "overdispersion k",
+        "*dispersion* k shape* theta",
         "dispersion",
-        "That is k in a variance of m + k m^2, for a mean count of m.",
+        "Give dispersion, which is k in a variance of m + k m^2, for a mean count of m. Some "
+        "papers give 1 / k instead.",
     ),
     ("efficacy", "vaccine_efficacy", "A vaccine's is the key vaccine_efficacy."),
     (
-        "study_duration total_duration duration max_follow_up",
+        "*study_duration* trial_duration total_duration duration total_time study_time "
+        "study_length max*_follow*up",
         "follow_up",
-        "That is the duration less accrual_time.",
+        "Give the duration less accrual_time, as follow_up.",
     ),
     (
-        "median_follow_up mean_follow_up",
+        "median_follow*up mean_follow*up average_follow*up",
         "follow_up",
         "The key follow_up is the least: with even entry, this less half of accrual_time.",
     ),
     (
-        "annual_dropout annual_loss",
+        "annual_drop* annual_loss* yearly_drop* dropout*_year",
         "loss_time",
         "Give it as loss_probability, with a loss_time of one year.",
     ),
-    ("interim_analyses interims", "alpha", "That counts the final analysis too."),
     (
-        "non_inferiority_margin noninferiority_margin ni_margin",
+        "*interim_analys* *interims interim *interim_looks",
+        "alpha",
+        "Under design: group-sequential, give looks, which counts the final analysis too; or the "
+        "share of the information at each analysis as timing, such as [0.5, 1].",
+    ),
+    (
+        "*inferiority_* ni_margin margin_ni",
         "margin",
-        "Add alternative: non-inferiority too.",
+        "Give it as margin. Add alternative: non-inferiority too.",
     ),
-    ("equivalence_margin", "margin", "Add alternative: equivalence too."),
     (
-        "retention completion response_rate",
+        "equivalence_margin equivalence_limit equivalence_bound",
+        "margin",
+        "Give it as margin, with alternative: equivalence.",
+    ),
+    (
+        "retention* completion* follow_up_rate participation*",
         "dropout",
-        "For the share who stay to the end or who reply, give 1 less it as dropout.",
+        "For the share who stay to the end, give 1 less it as dropout.",
     ),
     (
-        "adherence compliance",
+        "response_rate expected_response*",
+        "interval",
+        "For the share who reply, give 1 less it as dropout.",
+    ),
+    (
+        "adherence* compliance*",
         "ratio",
         "Give 1 less it as non_adherence, in a non-adherence design.",
     ),
@@ -146,14 +202,22 @@ _ADVICE = (
     ("d e", "p0", "For a survey's margin of error, give half_width."),
     ("z z_alpha", "confidence", "Give the level as confidence: 1.96 is 95%, the default."),
     ("z z_alpha", "sides", "Give the level as alpha, with sides: 1.96 is the default."),
-    ("two_sided one_sided two_tailed one_tailed", "sides", "Give sides, as 1 or 2."),
-    ("baseline", "p2", "For the proportion without the treatment, give p2."),
-    ("lift uplift", "p2", "Give a relative one as increase, and an absolute one as delta."),
+    (
+        "two_sided* one_sided* two_tailed one_tailed *_one_sided",
+        "sides",
+        "Give sides, as 1 or 2, and the level as alpha.",
+    ),
+    ("baseline baseline_*", "p2 risk_ratio", "For the proportion without the treatment, give p2."),
+    (
+        "lift uplift mde min*_detectable_*",
+        "p2",
+        "Give a relative one as increase, and an absolute one as delta.",
+    ),
     ("paired", "mu2", "For the same subjects twice, the test is t-mean."),
     ("paired", "risk_ratio", "For the same subjects twice, the test is mcnemar."),
     (
-        "correlation rho corr",
-        "mu2",
+        "correlation rho corr r *pre*post* baseline*corr* corr*baseline*",
+        "mu2 !icc !visit_correlation !baseline_correlation",
         "A correlation with the baseline is baseline_correlation, in a covariates design.",
     ),
     ("groups", "ratio", "This test has two groups. For more, give arms, in a multi-arm design."),
@@ -165,11 +229,59 @@ _ADVICE = (
         "For a whole model, give it as r_squared_added, and count all in predictors_tested.",
     ),
     ("p1", "p0", "Against the reference p0, the true proportion is p."),
-    ("expected_prevalence expected_proportion", "p", "Give it as p."),
+    (
+        "*expos* *binary* p1 p2",
+        "odds_ratio p r_squared_others",
+        "This test is for a continuous predictor. For a binary exposure, write test: "
+        "two-proportions with odds_ratio. In a case-control study, p2 is the share of controls who "
+        "are exposed; in a cohort, it is the risk in the unexposed.",
+    ),
+    (
+        "*before* *after* *_pre *_post pre_* post_*",
+        "mu0 sd_each",
+        "Give the mean change as delta, and the SD of the changes as sd; or, in place of sd, the "
+        "SD at one time as sd_each, with correlation.",
+    ),
+    (
+        "*crossover* *cross_over* *replicate* *period* *sequence*",
+        "layout gmr",
+        "Give it as layout: 2x2 is the usual crossover and the default, 2x3x3 a partial replicate, "
+        "and 2x2x4 a full replicate.",
+    ),
+    (
+        "accrual_rate recruitment_rate enrol*_rate *_per_month *_per_year accrual",
+        "accrual_time follow_up !accrual_rate",
+        "Give the length of accrual as accrual_time. If only the rate is known, try values until "
+        "the number enrolled is the rate times accrual_time.",
+    ),
+    (
+        "accuracy *prevalence sensitivity specificity",
+        "p0 deviation",
+        "To test against a goal p0 with power, give the expected value as p, and drop this key; n "
+        "then counts those with the disease for a sensitivity, or without it for a specificity. To "
+        "estimate p with an interval instead, give half_width in place of power and p0.",
+    ),
+    ("*periods", "steps", "Give steps, which is one less than the number of periods."),
+    (
+        "lower_bound* lower_limit* null_efficacy null_ve ve0",
+        "vaccine_efficacy0",
+        "An efficacy that the interval must exceed is vaccine_efficacy0.",
+    ),
+    ("*attack_rate", "p2", "The attack rate of the controls is p2."),
     ("prevalence", "kappa", "The share of positive ratings is p."),
     ("raters", "kappa", "Its kappa is for two raters."),
+    (
+        "predictors covariates n_predictors number_of_predictors",
+        "odds_ratio p r_squared_others",
+        "Their number is not used. Give the share of this predictor's variance that the others "
+        "explain, as r_squared_others.",
+    ),
     ("exposure prevalence", "controls_per_case", "The share of controls who are exposed is p2."),
-    ("ratio", "controls_per_case", "Give controls_per_case."),
+    (
+        "ratio match*_ratio control*_ratio case*_ratio",
+        "controls_per_case",
+        "Give controls_per_case.",
+    ),
     (
         "exposure_in_controls exposure_controls exposed_controls control_exposure",
         "p2",
@@ -182,12 +294,12 @@ _ADVICE = (
     ),
     ("n_cases exposure_in_cases", "ratio", "Group 1 is the cases, and group 2 the controls."),
     (
-        "prevalence",
+        "*prevalence *negative* *positive* control*_ratio case*_ratio",
         "auc",
         "Give the cases per control as ratio: a prevalence of 25% is a ratio of 1/3.",
     ),
     (
-        "control_rate control_event_rate relative_risk_reduction p1 p2",
+        "*control* *treatment* *risk* prop* p1 p2",
         "df",
         "For two proportions, the test is two-proportions.",
     ),
@@ -198,22 +310,22 @@ _ADVICE = (
     ),
     ("nnt", "p2", "Give 1 over it as delta, below 0 if the treatment lowers the proportion."),
     (
-        "event_rate control_event_rate control_rate placebo_rate",
+        "*event_rate* control_rate placebo_rate *mortality*",
         "hazard2",
         "Give the controls' events per unit of time as hazard2; or 1 less their risk by at_time as "
         "survival2.",
     ),
     (
-        "bonferroni",
+        "bonferroni* *_comparisons *_tests",
         "alpha",
         "Divide alpha by the number of comparisons; for several arms, see the multi-arm design.",
     ),
-    ("width ci_width", "test", "Give half of it, as half_width."),
+    ("width *ci_width *interval_width total_width", "test", "Give half of it, as half_width."),
     ("controls cases", "controls_per_case", "Give the cases as n, with controls_per_case."),
     (
-        "controls cases controls_per_case",
+        "controls cases controls_per_case match*_ratio control*_ratio case*_ratio",
         "ratio",
-        "Group 1 is the cases: for 1 to 2, ratio is 0.5.",
+        "The cases are n1 and the controls n2: for 1 to 2, ratio is 0.5.",
     ),
     ("r_squared_others confounders r2_other vif", "ratio", _CONFOUNDERS),
     (
@@ -224,17 +336,14 @@ _ADVICE = (
 )
 
 
-def keys_meant_by(catalogue: Catalogue, term: str) -> list[str] | None:
-    """Return the keys that a known term can mean in this scenario; None for any other term."""
-    keys = catalogue.parameters
-    for table, usable in ((_SYNONYMS, keys), (_SYNONYMS_ELSEWHERE, vocabulary())):
-        for terms, meant in table.items():
-            if term in terms.split():
-                return [key for key in meant.split() if key in usable]
-    for terms, (key, label) in _SYNONYMS_BY_LABEL.items():
-        if term in terms.split():
-            return [key] if key in keys and keys[key].label == label else []
-    return None
+@lru_cache(maxsize=4096)
+def standard_words(text: str) -> frozenset[str]:
+    """Return the words that carry a text's meaning, each as our help texts would have it."""
+    plain = " ".join(singular_words(re.sub("_[ab]$", "_1_2", text)))  # A or B is either group
+    plain = _LANDMARK.sub("", plain)
+    if " " in text:  # within a sentence, "or" is no odds ratio
+        plain = plain.replace(" or ", " ")
+    return frozenset(_PHRASE.sub(lambda found: _STANDARD[found[0]], plain).split()) - _FILLERS
 
 
 def advice_on(catalogue: Catalogue, term: str) -> str:
@@ -242,5 +351,6 @@ def advice_on(catalogue: Catalogue, term: str) -> str:
     return " ".join(
         advice
         for terms, needed, advice in _ADVICE
-        if term in terms.split() and needed in catalogue.parameters
+        if any(fnmatchcase(term, each) for each in terms.split())
+        and all((x.lstrip("!") in catalogue.parameters) != ("!" in x) for x in needed.split())
     )

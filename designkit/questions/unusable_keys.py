@@ -1,14 +1,11 @@
 """Error messages, with remedies, for keys that a scenario cannot use."""
 
-from collections.abc import Mapping
-from contextlib import suppress
-from itertools import chain
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from typing import Any
 
 import attrs
-import numpy as np
 
-from designkit.contract.abilities import Abilities, abilities_of, design_abilities
+from designkit.contract.abilities import abilities_of, design_abilities
 from designkit.contract.errors import (
     DesignkitError,
     InvalidInputError,
@@ -17,18 +14,33 @@ from designkit.contract.errors import (
     nearest,
 )
 from designkit.contract.fixed import Fixed
-from designkit.contract.layouts import Clusters
 from designkit.contract.names import same_words
 from designkit.contract.parameters import Parameter
-from designkit.contract.protocol_keys import CHANGES, REDUCTION_MARGINS, layout_keys
-from designkit.contract.trial import Trial
-from designkit.contract.values import read_value
-from designkit.questions.other_names import advice_on, keys_meant_by
-from designkit.registry.catalogue import Catalogue, catalogue_of, vocabulary
+from designkit.contract.protocol_keys import CHANGES, REDUCTION_MARGINS
+from designkit.contract.time_units import split_unit
+from designkit.contract.values import read_text
+from designkit.questions.candidates import (
+    candidates,
+    candidates_in_words,
+    choice_hint,
+    method_hint,
+    open_keys,
+)
+from designkit.questions.other_catalogues import (
+    further_stacks,
+    keys_of,
+    other_aims,
+    stack_refusal,
+    tests_that_fit,
+)
+from designkit.questions.other_names import NO_TYPOS, advice_on
+from designkit.registry.catalogue import Catalogue, vocabulary
 from designkit.registry.plugins import registry
-from designkit.registry.stack import designs_without_alpha, unmet_needs
 
 _WORDS_FOR_SIZE = ("n", "sample_size", "size", "subjects", "patients", "participants")
+_MOST_LISTED = 14
+_SURE_LIKENESS = 0.8  # above this, one key of another test is no reason to name that test
+_GOOD_LIKENESS = 0.4  # below this, the other keys are listed as well
 
 
 def inapplicable_key_message(catalogue: Catalogue, parameter: Parameter) -> str:
@@ -50,109 +62,175 @@ def inapplicable_key_message(catalogue: Catalogue, parameter: Parameter) -> str:
     return f"this applies only with {condition}. {advice}".rstrip()
 
 
-def unusable_key_error(catalogue: Catalogue, key: str, given: Mapping[str, Any]) -> DesignkitError:
-    """Return the error for a key that is not in the scenario's catalogue, with a remedy."""
-    if key in _WORDS_FOR_SIZE or key in vocabulary():
-        return InvalidInputError(_misplaced_key_message(catalogue, key, given), key)
-    remedy = _sentences(_suggestion(catalogue, key), advice_on(catalogue, key))
-    return UnknownKeyError(f"there is no such key. {remedy or _describe_hint(catalogue)}", key)
+def unusable_key_errors(
+    catalogue: Catalogue,
+    unusable: Mapping[str, Any],
+    given: Mapping[str, Any],
+    missing: Callable[[Iterable[str]], list[str]],
+) -> Iterator[DesignkitError]:
+    """Yield an error for each key that is not in the scenario's catalogue, with a remedy.
+
+    ``missing`` returns the keys that the scenario would still need, with some more keys given.
+    """
+    remedies = {key: _known_remedy(catalogue, key, x, given) for key, x in unusable.items()}
+    unexplained = {key: value for key, value in unusable.items() if not remedies[key]}
+    found = {k: candidates(catalogue, k, x, given, missing([])) for k, x in unexplained.items()}
+    fits = {key: max((x.likeness for x in each), default=0.0) for key, each in found.items()}
+    for key, each in found.items():
+        is_sure = fits[key] > _SURE_LIKENESS
+        remedies[key] = _sentences(
+            candidates_in_words(each),
+            _other_tests_hint(catalogue, key, {*given, *unusable}, 2 if is_sure else 1),
+            method_hint(catalogue, key, elsewhere=True) if fits[key] < _GOOD_LIKENESS else "",
+        )
+    # The keys that are left are listed once, beside the key that has the poorest match.
+    if poorest := min(fits, key=fits.__getitem__, default=None):
+        likeliest = [each[0] for each in found.values() if each]
+        meant = [each.parameter.name for each in likeliest]
+        meant += filter(None, (intended_key(catalogue, key) for key in unusable))
+        shown = {x.parameter.name for each in found.values() for x in each}
+        lacking = [] if any(each.needs for each in likeliest) else missing(meant)
+        left = _lacking_in_words(catalogue, [key for key in lacking if key not in shown])
+        if fits[poorest] < _GOOD_LIKENESS:
+            others = open_keys(catalogue, unusable[poorest], given)
+            others = [key for key in others if key not in {*shown, *lacking}]
+            left = _sentences(left, _others_in_words(catalogue, others, given))
+        remedies[poorest] = _sentences(remedies[poorest], left)
+    for key, remedy in remedies.items():
+        remedy = remedy or _lacking_in_words(catalogue, missing([])) or _describe_hint(catalogue)
+        if _is_known(key):
+            yield InvalidInputError(f"{catalogue.title} cannot use this key. {remedy}", key)
+        else:
+            yield UnknownKeyError(f"there is no such key. {remedy}", key)
+
+
+def _is_known(key: str) -> bool:
+    return key in _WORDS_FOR_SIZE or key in vocabulary()
+
+
+def _known_remedy(catalogue: Catalogue, key: str, value: Any, given: Mapping[str, Any]) -> str:
+    """Return a remedy that needs no search of the keys, or else "".
+
+    A value that is a word may be a choice or a method. With a value of yes, the key may be.
+    """
+    word = key if read_text(value).lower() in ("yes", "true") else value
+    is_word = isinstance(word, str) and any(map(str.isalpha, split_unit(word)[0]))
+    suggestion = _suggestion(catalogue, key)
+    if is_word and not suggestion and (choices := choice_hint(catalogue, word)):
+        return choices
+    misplaced = _misplaced_key_remedy(catalogue, key, given) if _is_known(key) else ""
+    remedy = _sentences(suggestion, misplaced, advice_on(catalogue, key))
+    return remedy or (method_hint(catalogue, word) if is_word else "")
 
 
 def intended_key(catalogue: Catalogue, key: str) -> str | None:
-    """Return the key that an unknown one surely means, as a typo or a known synonym, or None."""
-    meant = _keys_of_same_meaning(catalogue, key)
-    return meant[0] if len(meant) == 1 else None
-
-
-def _keys_of_same_meaning(catalogue: Catalogue, key: str) -> list[str]:
-    """Return the keys that an unusable one may stand for, with its value as it is.
-
-    A known term is looked up, and never taken for a typo. Otherwise a key must have the same words
-    in its name or its label, because one word more or less often means another quantity.
-    """
-    if (known := keys_meant_by(catalogue, key)) is not None:
-        return known
+    """Return the key of which an unusable one is surely a misspelling, or None."""
     keys = {name: p for name, p in catalogue.parameters.items() if p.kind != "text"}
-    if key in vocabulary():  # it has its own meaning elsewhere, so a likeness is not enough
-        return [name for name in keys if name in (f"{key}1", f"{key}2") and same_words(key, name)]
-    if alike := [x for x, p in keys.items() if same_words(key, x) or same_words(key, p.label)]:
-        return alike
-    close = nearest(key, catalogue.parameters) or nearest(key, _keys_of_aims())
-    return [close] if close else []
+    if key in vocabulary() or key in NO_TYPOS:  # it has a meaning of its own
+        return None
+    alike = [x for x, p in keys.items() if same_words(key, x) or same_words(key, p.label)]
+    if alike:
+        return None if alike[1:] else alike[0]
+    return nearest(key, catalogue.parameters) or nearest(key, _keys_of_aims())
 
 
 def _suggestion(catalogue: Catalogue, key: str) -> str:
-    """Return "Did you mean ...?" with the keys of the same meaning, or else "".
-
-    Each comes with its label, unless there is one key and its name says enough.
-    """
-    meant, keys = _keys_of_same_meaning(catalogue, key), {**vocabulary(), **catalogue.parameters}
-    if len(meant) == 1 and (nearest(key, meant) or same_words(meant[0], keys[meant[0]].label)):
-        return f"Did you mean {meant[0]}?"
-    named = listed((f"{name} ({keys[name].label})" for name in meant), "or")
-    return f"Did you mean {named}?" if meant else ""
+    """Return "Did you mean ...?" for a misspelt key, with its label unless its name says enough."""
+    if not (meant := intended_key(catalogue, key)):
+        return ""
+    label = (catalogue.parameters.get(meant) or vocabulary()[meant]).label
+    is_plain = nearest(key, [meant]) or same_words(meant, label)
+    return f"Did you mean {meant}?" if is_plain else f"Did you mean {meant} ({label})?"
 
 
 def _sentences(*parts: str) -> str:
     return " ".join(filter(None, parts))
 
 
-def _other_tests_hint(key: str, given: Mapping[str, Any]) -> str:
-    """Return a sentence that names the tests with this key that best fit the given keys.
+def _labelled(keys: Iterable[Parameter], last: str = "and") -> str:
+    return listed((f"{parameter.name} ({parameter.label})" for parameter in keys), last)
 
-    It is empty if there are none, or more than three.
+
+def _lacking_in_words(catalogue: Catalogue, keys: list[str]) -> str:
+    lacking = _labelled(catalogue.parameters[key] for key in keys)
+    return f"The study still lacks {lacking}." if keys else ""
+
+
+def _others_in_words(catalogue: Catalogue, keys: list[str], given: Mapping[str, Any]) -> str:
+    """Return sentences that list keys which could be added, and the targets if none is given."""
+    others = _labelled(catalogue.parameters[key] for key in keys[:_MOST_LISTED])
+    aims = [] if catalogue.aim.key in given else other_aims(catalogue)
+    targets = _labelled((each.aim.parameter for each in aims), "or")
+    return _sentences(
+        others and f"It can also take {others}.",
+        targets and f"For an interval, give {targets} in place of power.",
+        _describe_hint(catalogue),
+    )
+
+
+def _other_tests_hint(catalogue: Catalogue, key: str, written: Set[str], least: int) -> str:
+    """Return a sentence that names the tests with this key, if they fit the written keys better.
+
+    They must have at least so many of those keys.
     """
-    every = {test.name: test.parameters for test in map(abilities_of, registry().classes("test"))}
-    having = {name: len(own.keys() & given.keys()) for name, own in every.items() if key in own}
-    best = [name for name, count in having.items() if count == max(having.values())]
-    return f"It is a key of test: {listed(best, 'or')}." if 0 < len(best) <= 3 else ""
+    fitting = tests_that_fit(written)
+    best = [x for x in fitting if key in keys_of(x) and len(keys_of(x).keys() & written) >= least]
+    if not best or catalogue.test.name in (test.name for test in fitting):
+        return ""
+    names = listed((test.name for test in best), "or")
+    return f"It is a key of test: {names}, for the {keys_of(best[0])[key].label}."
 
 
 def _describe_hint(catalogue: Catalogue) -> str:
     design = catalogue.design_name.replace(" ", "")
     setting = f" design={design}" if design != Fixed.name else ""
-    return f"`designkit describe {catalogue.test.name}{setting}` lists the keys."
+    return f"`designkit describe {catalogue.test.name}{setting}` lists all the keys."
 
 
-def _misplaced_key_message(catalogue: Catalogue, key: str, given: Mapping[str, Any]) -> str:
-    """Return the message for a key that belongs to another test, design or aim, with a remedy."""
+def _misplaced_key_remedy(catalogue: Catalogue, key: str, given: Mapping[str, Any]) -> str:
+    """Return the remedy for a key that belongs to a design, an aim or the core, or else ""."""
     keys = catalogue.parameters
     if key in _WORDS_FOR_SIZE and "n_per_group" in keys:
-        return "this is ambiguous with more than one group. Write n_per_group or n_total."
+        return "It is ambiguous with more than one group. Write n_per_group or n_total."
     if key in _WORDS_FOR_SIZE:
-        return f"{catalogue.title} cannot use this key. {_size_hint(catalogue)}"
-    suggestion, advice = _suggestion(catalogue, key), advice_on(catalogue, key)
-    hints = _sentences(suggestion, _other_tests_hint(key, given))
-    remedy = hints or ("" if advice else _describe_hint(catalogue))
+        return _size_hint(catalogue)
     describes_its_test = not given.keys().isdisjoint(catalogue.with_role("effect"))
     estimated = catalogue.test.for_estimation
-    stacks = _stacks_with_key(catalogue, key)
-    refusals = {x.design_name: _stack_refusal(x, given) for x in stacks}
+    stacks = [x for x in further_stacks(catalogue) if _is_key_of_design(x, key)]
+    refusals = {x.design_name: stack_refusal(x, given) for x in stacks}
     if key == "alpha" and catalogue.aim.hypotheses:
-        remedy = "It decides by a rule of its own, and has no significance level. Drop alpha."
-    elif designs := [name for name, refusal in refusals.items() if not refusal]:
+        return "It decides by a rule of its own, and has no significance level. Drop alpha."
+    if designs := [name for name, refusal in refusals.items() if not refusal]:
         label = next(x for x in stacks if x.design_name == designs[0]).parameters[key].label
-        remedy = f"It goes with design: {listed(designs, 'or')}, for the {label}; add that line."
-        remedy = _sentences(suggestion, remedy)
-    elif estimated and key in abilities_of(estimated).parameters and key not in keys:
-        remedy = "It goes with half_width, in place of power."
-    elif refusals and not (suggestion or advice) and (describes_its_test or not hints):
-        remedy = f"It is a key of another design, but {next(iter(refusals.values()))}"
-    elif key in (*CHANGES, *REDUCTION_MARGINS):
-        remedy = "It is for a test of a ratio. Give the effect itself. " + _describe_hint(catalogue)
-    elif vocabulary()[key].role == "size":
-        remedy = _size_hint(catalogue)
-    elif key.startswith("margin") and catalogue.aim.hypotheses:
-        remedy = "It tests no margin: its formula holds only against no effect."
-    elif key in ("power", "beta"):
-        remedy = f"It aims at {catalogue.aim.key}, and a study has one target. Drop one."
-    elif key == "alpha" and "confidence" in keys:
-        remedy = f"It aims at {catalogue.aim.key}. In place of alpha, give 1 less it as confidence."
-    elif not catalogue.aim.hypotheses and key in ("alpha", "alternative", "sides"):
-        remedy = f"It aims at {catalogue.aim.key}, and has no hypotheses. Drop {key}."
-    elif aims := _aims_with_key(key):
-        remedy = f"It goes with {listed(aims, 'or')}, in place of power."
-    return _sentences(f"{catalogue.title} cannot use this key.", remedy, advice)
+        return f"It goes with design: {listed(designs, 'or')}, for the {label}; add that line."
+    if estimated and key in abilities_of(estimated).parameters and key not in keys:
+        return "" if advice_on(catalogue, key) else "It goes with half_width, in place of power."
+    as_named = abilities_of(registry().find("test", catalogue.test.name))
+    if as_named.for_estimation is catalogue.test.declared and key in as_named.parameters:
+        return f"It goes with power, in place of {catalogue.aim.key}; for an interval, drop it."
+    if refusals and describes_its_test and not advice_on(catalogue, key):
+        return f"It is a key of another design, but {next(iter(refusals.values()))}"
+    if key in (*CHANGES, *REDUCTION_MARGINS):
+        effects = listed(catalogue.with_role("effect"), "or")
+        return f"It is for a test of a ratio. Give the effect itself, as {effects}." * bool(effects)
+    if vocabulary()[key].role == "size":
+        return _size_hint(catalogue)
+    if key.startswith("margin") and catalogue.aim.hypotheses:
+        return "It tests no margin: its formula holds only against no effect."
+    if key in ("power", "beta"):
+        return f"It aims at {catalogue.aim.key}, and a study has one target. Drop one."
+    if key == "alpha" and "confidence" in keys:
+        return f"It aims at {catalogue.aim.key}. In place of alpha, give 1 less it as confidence."
+    if not catalogue.aim.hypotheses and key in ("alpha", "alternative", "sides"):
+        return f"It aims at {catalogue.aim.key}, and has no hypotheses. Drop {key}."
+    aims = _aims_with_key(key)
+    return f"It goes with {listed(aims, 'or')}, in place of power." if aims else ""
+
+
+def _is_key_of_design(catalogue: Catalogue, key: str) -> bool:
+    """Return whether a catalogue has this key, other than as a count of subjects."""
+    parameter = catalogue.parameters.get(key)
+    return parameter is not None and (key in catalogue.owners or not key.startswith("n_"))
 
 
 def _keys_of_aims() -> list[str]:
@@ -169,58 +247,3 @@ def _aims_with_key(key: str) -> list[str]:
 
 def _size_hint(catalogue: Catalogue) -> str:
     return f"Give the size as {listed(catalogue.size_keys, 'or')}."
-
-
-def _stacks_with_key(catalogue: Catalogue, key: str) -> list[Catalogue]:
-    """Return the catalogues that add one design to the scenario's, and so gain this key."""
-    stacked = tuple(each.declared for each in catalogue.designs if each.aim is None)
-    found = []
-    for design in registry().classes("design"):
-        abilities = design_abilities(design)
-        sizes = [p.name for p in abilities.sizes.parameters() if p.role] if abilities.sizes else []
-        if isinstance(abilities.sizes, Clusters):
-            words = (p.name for p in layout_keys(abilities.sizes, abilities.parameters))
-            sizes += [name for name in words if name.startswith("cluster")]
-        if key in (*abilities.parameters, *sizes) and not (key.startswith("n_") and key in sizes):
-            with suppress(DesignkitError):
-                found.append(catalogue_of(catalogue.test.declared, (*stacked, design)))
-    return found
-
-
-def _stack_refusal(catalogue: Catalogue, given: Mapping[str, Any]) -> str | None:
-    """Return why the catalogue's designs would refuse its test, or None if they would not.
-
-    The plugins are tried with the given choices and their example numbers.
-    """
-    # A plugin can raise anything, and its examples need not fit together.
-    with suppress(Exception), np.errstate(all="ignore"):
-        test = _example_instance(catalogue.test, given)
-        layers = [(x, _example_instance(x, given)) for x in catalogue.designs if not x.aim]
-        size: Any = np.float64(100)
-        trial = Trial(n=2 * size, n1=size, n2=size)
-        own = (abilities.errors(design, test, trial) or () for abilities, design in layers)
-        of_core = designs_without_alpha(layers, test, trial), unmet_needs(layers, test)
-        for notice in chain(*of_core, chain.from_iterable(own)):
-            if notice.key == "design" and notice.where is True:
-                return notice.for_row(0)
-    return None
-
-
-def _example_instance(plugin: Abilities, given: Mapping[str, Any]) -> Any:
-    """Build a plugin's instance from the given choices, with defaults or examples as numbers."""
-    forms = [set(form.split()) for form in (*plugin.forms, *plugin.added_forms)]
-    unused = set[str]().union(*forms)
-    if chosen := unused & given.keys():  # the form that is given, with its unknown
-        unused -= next((form for form in forms if chosen <= form), set())
-    elif plugin.forms:
-        unused -= forms[0]
-    values = {}
-    for key, parameter in plugin.parameters.items():
-        is_computed = callable(parameter.default)
-        if parameter.kind == "choice" and key in given:
-            values[key] = read_value(parameter, given[key])
-        elif key in given or not (key in unused or parameter.optional or is_computed):
-            plain = not (parameter.default is None or is_computed)
-            value = parameter.default if plain else parameter.typical()
-            values[key] = np.float64(value) if parameter.kind == "number" else value
-    return plugin.declared(**values)

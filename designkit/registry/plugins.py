@@ -244,6 +244,11 @@ class Registry:
         elif is_complete and 0 < len(matches) <= _MOST_SUGGESTIONS:
             ways = "; or ".join(match.in_words() for match in matches)
             remedy = f"For that, write {ways}. {command} shows a whole spec."
+            if kind == "test" and all(match.kind != "test" for match in matches):
+                remedy += " The test is then that of the outcome, such as two-sample for a mean."
+        elif 0 < len(matches) <= _MOST_SUGGESTIONS and not (is_typo or lacking):
+            ways = "; or ".join(match.in_words() for match in matches)
+            remedy = f"Some of its words suggest {ways}. `designkit list` shows them all."
         else:
             remedy = near_or_all(choice_name(name), names)
             remedy += "" if is_typo else " `designkit list WORDS` searches them."

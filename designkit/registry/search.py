@@ -34,8 +34,12 @@ class Match(NamedTuple):
         """Return what selects it in a spec, as "test: two-proportions, with method: fisher"."""
         aim = self.plugin.aim if self.kind == "aim" else None
         own = f"{aim.key} in place of power" if aim else f"{self.kind}: {self.plugin.name}"
-        choices = [f"{key}: {value}" for key, value in self.keys.items() if isinstance(value, str)]
-        return f"{own}, with {listed(choices)}" if choices else own
+        return f"{own}, with {listed(self.choices())}" if self.choices() else own
+
+    def choices(self) -> list[str]:
+        """Return the example's settings that make the method, and are not the study's own."""
+        words = {key: x for key, x in self.keys.items() if isinstance(x, str)}
+        return [f"{key}: {x}" for key, x in words.items() if key not in ("test", "better")]
 
 
 class Found(NamedTuple):
@@ -62,7 +66,8 @@ def search(query: str, plugins: Iterable[tuple[str, Abilities]]) -> Found:
     named = {words for words in (*offered, *known) if words and words <= wanted}
     best = {words for words in named if not any(words < other for other in named)}
     if wanted and not best:
-        best = {words for words in offered if wanted <= words}
+        names = {query_words(match.plugin.name) for _, match in declared}
+        best = {x for x in names if wanted <= x} or {x for x in offered if wanted <= x}
     matches: dict[tuple[str, str], Match] = {}
     for words, match in declared:
         if words in best:

@@ -11,10 +11,20 @@ from designkit.questions import other_names
 from designkit.registry.catalogue import vocabulary
 
 MEANS, RISKS = "test: two-sample, delta: 2, sd: 4, power: 0.8", "test: two-proportions, power: 0.8"
+SIMON = "test: proportion, design: two-stage, p0: 10%, p: 30%, power: 0.8"
+KAPPA = "test: kappa, kappa: 0.8, power: 0.8"
 ATTEMPTS = {
+    "test: regression, f2: 0.15, predictors: 5, power: 0.8": "keys fit test: linear-regression.",
+    "test: two-sample, effect_size: medium, power: 0.8": "0.5 for a standardised difference",
+    "test: logistic-regression, odds_ratio: 2, exposure_in_controls: 20%": "test: two-proportions",
+    "test: proportion, accuracy: specificity, p: 0.9, p0: 0.8, power: 0.8": "without it for a spec",
+    "test: proportion, p: 0.9, p0: 0.8, half_width: 5%": "It goes with power",
+    "test: rates, rate2: 1, rate_ratio: 0.7, accrual_rate: 20, power: 0.9": "as accrual_time",
+    f"{MEANS}, method: mann-whitney": "test: rank-sum",
+    f"{MEANS}, n_total: 128": "stated_n_total",
     "test: proportion, prevalence: 20%, half_width: 5%": "in a survey, the prevalence",
     "test: correlation, icc: 0.8, power: 0.8": "reliability",
-    "test: crossover, delta: 3, sd: 5, power: 0.8": ") or sd_difference (",
+    "test: crossover, delta: 3, sd: 5, power: 0.8": "; or sd_difference (",
     "test: two-sample, mean1: 10, mu2: 12, sd: 4, power: 80%": "mu1",
     "test: t-test, delta: 2, sd: 4, power: 80%": "two-sample",
     "test: paired-t, delta: 2, sd: 4, power: 80%": "t-mean",
@@ -33,7 +43,7 @@ ATTEMPTS = {
     f"{MEANS}, paired: true": "t-mean",
     f"{MEANS}, correlation: 0.6": "baseline_correlation",
     f"{MEANS}, groups: 3": "multi-arm",
-    "test: correlation, correlation: 0.3, power: 0.8": "Did you mean r ",
+    "test: correlation, correlation: 0.3, power: 0.8": "r (true correlation)",
     "test: proportion, p: 30%, d: 0.05": "half_width",
     "test: linear-regression, r_squared: 0.13, predictors: 5, power: 0.8": "predictors_tested",
     "test: proportion, design: two-stage, p0: 10%, p1: 30%, power: 0.8": "proportion is p",
@@ -59,7 +69,7 @@ ATTEMPTS = {
     "test: two-sample, delta: 2, variance: 16, power: 0.8": "square root",
     "test: two-sample, reduction: 20%, sd: 4, power: 0.8": "mu2",
     f"{RISKS}, control_rate: 20%, reduction: 25%": "p2",
-    f"{RISKS}, p2: 20%, relative_risk_reduction: 25%": "reduction (reduction in the risk)",
+    f"{RISKS}, p2: 20%, relative_risk_reduction: 25%": "be reduction (reduction in the risk",
     f"{RISKS}, p2: 20%, absolute_reduction: 5%": "below 0",
     f"{RISKS}, p1: 0.8, p2: 0.8, non_inferiority_margin: 10%": "alternative: non-inferiority",
     "test: log-rank, hazard_ratio: 0.7, power: 0.9, median: 12": "median2",
@@ -92,11 +102,15 @@ def test_one_fault_has_one_error_that_leads_on(spec, words):
         (MEANS, "mean", "delta"),
         (f"{RISKS}, p2: 0.2, odds_ratio: 2", "effect", "direction"),
         (f"{RISKS}, p2: 0.2, odds_ratio: 2", "r_squared_others", "covariates"),
-        ("test: log-rank, hazard_ratio: 0.7, power: 0.9", "rho", "fh_rho"),
+        ("test: reliability, icc0: 0.2, power: 0.9", "min_icc", "be icc"),
+        ("test: rates, rate_ratio: 0.7, power: 0.9", "placebo_rate", "rate1"),
+        ("test: correlation, power: 0.9", "minimum_detectable_correlation", "r0"),
+        ("test: proportion, p: 0.2, half_width: 0.05", "nonresponse_rate", "1 less"),
+        (f"{MEANS}, design: cluster, cluster_size: 9", "rho", "baseline_correlation"),
         ("test: ordinal, shares2: [0.5, 0.5], power: 0.9", "rrr", "reduction"),
         ("test: t-mean, delta: 1, power: 0.9", "measurements", "sd_each"),
-        ("test: linear-regression, power: 0.9", "f", "f2"),
-        ("test: mcnemar, p10: 0.2, power: 0.9", "p0", "p01"),
+        ("test: linear-regression, power: 0.9", "f", "mean f2"),
+        ("test: mcnemar, p10: 0.2, power: 0.9", "p0", "mean p01"),
     ],
 )
 def test_a_term_never_leads_to_another_quantity(spec, term, other_quantity):
@@ -104,10 +118,66 @@ def test_a_term_never_leads_to_another_quantity(spec, term, other_quantity):
     assert not re.search(rf"\b{other_quantity}\b", result.error.message)
 
 
-def test_every_key_in_the_tables_of_other_names_exists():
-    offered = {key for keys in other_names._SYNONYMS.values() for key in keys.split()}
-    offered |= {key for key, _ in other_names._SYNONYMS_BY_LABEL.values()}
-    assert offered | {key for _, key, _ in other_names._ADVICE} <= vocabulary().keys()
+def test_every_key_that_some_advice_depends_on_exists():
+    needed = {key.lstrip("!") for _, keys, _ in other_names._ADVICE for key in keys.split()}
+    assert needed <= vocabulary().keys()
+
+
+def error_of(spec):
+    return dk.run(yaml.safe_load(f"{{{spec}}}"))[0].error
+
+
+@pytest.mark.parametrize(
+    ("spec", "written", "meant"),
+    [
+        ("test: log-rank, survival1: 0.7, survival2: 0.6, power: 0.8", "at: 5", "at_time"),
+        ("test: reliability, icc0: 0.6, power: 0.8", "expected_icc: 0.8", "icc"),
+        ("test: reliability, icc: 0.8, power: 0.8", "min_icc: 0.6", "icc0"),
+        ("test: reliability, icc: 0.8, power: 0.8", "measurements: 3", "raters"),
+        ("test: two-sample, delta: 2, power: 0.8", "sd_baseline: 4", "sd"),
+        (RISKS, "cohens_h: 0.3", "effect_size"),
+        (f"{RISKS}, p1: 0.3", "mortality_usual_care: 40%", "p2"),
+        ("test: two-sample, delta: 2, sd: 4", "n_per_arm: 50", "n_per_group"),
+        (f"{MEANS}, design: cluster, icc: 0.05", "pupils_per_class: 25", "cluster_size"),
+        ("test: rates, rate_ratio: 0.7, power: 0.8", "placebo_exacerbation_rate: 1.2", "rate2"),
+        ("test: correlation, power: 0.8", "effect_size: 0.3", "r"),
+        ("test: proportion, p: 0.9, power: 0.8", "performance_goal: 80%", "p0"),
+        ("test: proportion, p: 0.3", "allowable_error: 5%", "half_width"),
+        ("test: bioequivalence, cv: 0.3, power: 0.8", "theta0: 0.95", "gmr"),
+    ],
+)
+def test_the_first_key_that_is_offered_is_the_one_meant_and_solves(spec, written, meant):
+    assert re.search(r"It may be (\w+)", error_of(f"{spec}, {written}").message)[1] == meant
+    assert error_of(f"{spec}, {meant}:{written.partition(':')[2]}") is None
+
+
+@pytest.mark.parametrize(
+    ("spec", "written", "setting"),
+    [
+        (SIMON, "type: minimax", "criterion: minimax"),
+        (f"{RISKS}, p1: 0.3, p2: 0.2", "correction: true", "method: corrected"),
+        (f"{RISKS}, p1: 0.3, p2: 0.2", "method: Yates", "method: corrected"),
+        (f"{MEANS}, design: multi-arm, arms: 3", "correction: sidak", "multiplicity: sidak"),
+        (f"{MEANS}, margin: 3", "design: equivalence", "alternative: equivalence"),
+        ("test: bioequivalence, cv: 0.3, gmr: 1, power: 0.8", "design: 2x2", "layout: 2x2"),
+        ("test: proportion, p: 0.3, half_width: 5%", "method: wilson", "interval: wilson"),
+    ],
+)
+def test_a_word_leads_to_the_key_that_has_it_as_a_choice(spec, written, setting):
+    assert error_of(f"{spec}, {written}").message.endswith(f"write {setting}.")
+    assert error_of(f"{spec}, {setting}") is None
+
+
+def test_a_key_like_no_other_is_answered_with_the_keys_that_are_left():
+    lacking, _, others = error_of(f"{KAPPA}, xyz: 0.3").message.partition("It can also take")
+    assert "lacks p (share of positive ratings)" in lacking
+    assert "kappa0 (null kappa)" in others
+    assert "true kappa" not in others
+
+
+def test_nothing_is_called_lacking_that_a_default_or_an_offered_key_gives():
+    spec = "test: log-rank, hr: 0.7, median_os_placebo: 6, accrual_months: 24, min_follow_up: 12"
+    assert "lacks" not in error_of(f"{spec}, power: 0.8").message
 
 
 def test_a_confidence_level_as_alpha_leads_to_the_right_alpha():

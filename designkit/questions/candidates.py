@@ -1,0 +1,172 @@
+"""What a key or a word that the scenario cannot use may stand for, found by its words."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from designkit.contract.errors import DesignkitError, InvalidInputError, listed
+from designkit.contract.names import choice_name, key_name
+from designkit.contract.parameters import Parameter
+from designkit.contract.values import read_text
+from designkit.questions.other_catalogues import (
+    further_stacks,
+    other_aims,
+    stack_refusal,
+    tests_that_fit,
+)
+from designkit.questions.other_names import advice_on
+from designkit.questions.similar_keys import could_take, likeness, matching_choices
+from designkit.registry.catalogue import Catalogue, find_catalogue
+from designkit.registry.plugins import registry
+from designkit.registry.search import search
+from designkit.registry.stack import design_names
+
+_MOST = 3
+_USUAL = ("power", "alpha", "sides", "alternative", "margin", "ratio", "dropout")  # of the core
+_LEAST_LIKENESS = 0.22  # about one word in three
+_LEAST_ELSEWHERE = 0.45  # for a key that takes another design or aim
+_NEEDED = 1.5  # a key that is needed is likelier to be meant,
+_ELSEWHERE = 0.65  # and one that takes other changes too is less likely
+_RUNNER_UP = 0.75  # the share of the best score that another key needs to be shown
+
+
+class Candidate(NamedTuple):
+    """A key that may be meant, with what else the scenario would need for it, in words."""
+
+    parameter: Parameter
+    needs: str = ""
+    likeness: float = 0.0
+
+
+def candidates(
+    catalogue: Catalogue, key: str, value: Any, given: Mapping[str, Any], missing: list[str]
+) -> list[Candidate]:
+    """Return the few keys that are nearest in meaning to a written one, and could take its value.
+
+    They are the scenario's own, or those of a design or an aim that it could have.
+    """
+    needed = set(missing)
+    for forms in catalogue.forms:
+        if needed & forms.keys:  # any of its forms may be the one that is meant
+            needed.update(*forms.holding(set(given)))
+    scores: dict[Candidate, float] = {}
+    for parameter, needs, _ in _every_candidate(catalogue, given):
+        name = parameter.name
+        fit = likeness(key, parameter, is_needed=name in needed)
+        is_alike = fit >= (_LEAST_ELSEWHERE if needs else _LEAST_LIKENESS)
+        if is_alike and name not in given and could_take(parameter, value):
+            is_ready = not needs and _fits_a_form(catalogue, name, given)
+            factor = _NEEDED if name in needed else 1 if is_ready else _ELSEWHERE
+            scores[Candidate(parameter, needs, fit)] = factor * fit
+    ranked = sorted(scores, key=lambda each: -scores[each])[:_MOST]
+    return [each for each in ranked if scores[each] >= _RUNNER_UP * scores[ranked[0]]]
+
+
+def _fits_a_form(catalogue: Catalogue, key: str, given: Mapping[str, Any]) -> bool:
+    return all(forms.holding({*given, key}) for forms in catalogue.forms)
+
+
+def _every_candidate(catalogue: Catalogue, given: Mapping[str, Any]) -> Iterator[Candidate]:
+    """Yield the scenario's keys, and then those that another aim or one more design would add."""
+    yield from (Candidate(p) for p in catalogue.parameters.values() if not p.is_setting)
+    aims = [] if catalogue.aim.key in given else other_aims(catalogue)
+    others = [(x, f"with {x.aim.key} as the target") for x in aims]
+    stacks = (x for x in further_stacks(catalogue) if not stack_refusal(x, given))
+    others += [(x, f"with design: {x.design_name}") for x in stacks]
+    seen = set(catalogue.parameters)
+    for other, needs in others:
+        for key, parameter in other.parameters.items():
+            if key not in seen and not key.startswith(tuple(other.outcomes)):
+                seen.add(key)
+                yield Candidate(parameter, "in place of power" if key == other.aim.key else needs)
+
+
+def candidates_in_words(found: list[Candidate]) -> str:
+    """Return a sentence that offers these keys, each with its help, or "" if there are none."""
+    offered = []
+    for parameter, needs, _ in found:
+        choices = f": {listed(parameter.choices, 'or')}" if parameter.kind == "choice" else ""
+        meaning = parameter.help.split("; by default")[0] + choices
+        offered.append(f"{parameter.name} ({meaning}){', ' * bool(needs)}{needs}")
+    return f"It may be {'; or '.join(offered)}." if offered else ""
+
+
+def open_keys(catalogue: Catalogue, value: Any, given: Mapping[str, Any]) -> list[str]:
+    """Return the keys that could be added with this value: the plugins' own, then the usual."""
+    declared = catalogue.parameters
+    keys = [
+        key
+        for key, parameter in declared.items()
+        if key not in given
+        and not parameter.is_setting
+        and (key in catalogue.owners or key in _USUAL or key in catalogue.size_keys[:2])
+        and parameter.applies(given)
+        and could_take(parameter, value)
+        and _fits_a_form(catalogue, key, given)
+    ]
+    return sorted(keys, key=lambda x: (bool(declared[x].instead_of), x not in catalogue.owners))
+
+
+def choice_hint(catalogue: Catalogue, word: str, key: str = "") -> str:
+    """Return a sentence with the scenario's choices that a word may mean, or "".
+
+    ``key`` is the one under which it was written, whose own choices are tried first.
+    """
+    own = [catalogue.parameters[key]] if key in catalogue.parameters else []
+    settings = _settings(word, own) or _settings(word, catalogue.parameters.values())
+    return f"For {word}, write {'; or '.join(settings)}." if settings else ""
+
+
+def method_hint(catalogue: Catalogue, word: str, *, elsewhere: bool = False) -> str:
+    """Return a sentence on the tests and designs that a word names, or "".
+
+    With ``elsewhere``, it is empty too if the scenario has one of them already.
+    """
+    matches, lacking, is_complete = search(word, registry().usable())
+    if lacking and is_complete:
+        return f"No installed plugin has a method for {listed(lacking)}."
+    present = [x for x in matches if x.plugin in (catalogue.test, *catalogue.designs)]
+    if not is_complete or not 0 < len(matches) <= _MOST or (present and elsewhere):
+        return ""
+    if present and not present[0].choices():
+        keys = f", with {listed(present[0].keys)}" if present[0].keys else ""
+        return f"That is part of {present[0].plugin.name}{keys}. Drop this line."
+    if present:
+        return f"For {word}, write {listed(present[0].choices())}."
+    ways = (
+        ", with ".join([x.in_words(), *_settings(word, x.plugin.parameters.values())[:1]])
+        for x in matches
+    )
+    return f"For {word}, write {'; or '.join(ways)}."
+
+
+def _settings(word: str, parameters: Iterable[Parameter]) -> list[str]:
+    """Return "key: choice" for each of these keys that has a choice which a word may mean."""
+    found = {p.name: choices for p in parameters if (choices := matching_choices(word, p))}
+    exact = {key: x for key, x in found.items() if choice_name(word) in map(choice_name, x)}
+    return [f"{key}: {listed(x, 'or')}" for key, x in (exact or found).items()][:_MOST]
+
+
+def with_other_keys_in_mind(error: DesignkitError, written: Mapping[str, Any]) -> DesignkitError:
+    """Return the error for a missing or unknown test or design, with what the other keys suggest.
+
+    The keys may fit a few tests, and an unknown design may be a choice of one of the test's keys.
+    """
+    if type(error) is not InvalidInputError:
+        return error
+    if error.key == "test" and (tests := tests_that_fit(written.keys())):
+        names = listed((test.name for test in tests), "or")
+        return InvalidInputError(f"{error.message} Your other keys fit test: {names}.", "test")
+    designs = design_names(read_text(written.get("design")))
+    unknown = [name for name in designs if name and not registry().owners("design", name)]
+    if error.key != "design" or not unknown:
+        return error
+    try:
+        catalogue = find_catalogue({key: x for key, x in written.items() if key != "design"})
+    except DesignkitError:
+        return error
+    advice = advice_on(catalogue, key_name(unknown[0]))
+    hint = choice_hint(catalogue, unknown[0]) or (advice and f"Drop it. {advice}")
+    hint = hint or method_hint(catalogue, unknown[0])
+    if hint:
+        return InvalidInputError(f"there is no design called {unknown[0]}. {hint}", "design")
+    return InvalidInputError(f"{error.message} A plain study needs no design.", "design")
