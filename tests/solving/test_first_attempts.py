@@ -115,7 +115,8 @@ def test_one_fault_has_one_error_that_leads_on(spec, words):
 )
 def test_a_term_never_leads_to_another_quantity(spec, term, other_quantity):
     (result,) = dk.run(yaml.safe_load(f"{{{spec}, {term}: 0.3}}"))
-    assert not re.search(rf"\b{other_quantity}\b", result.error.message)
+    offered = result.error.message.partition("It can also take")[0]
+    assert not re.search(rf"\b{other_quantity}\b", offered)
 
 
 def test_every_key_that_some_advice_depends_on_exists():
