@@ -10,7 +10,7 @@ from designkit.contract.names import query_words
 # Methods that no built-in plugin has. A plugin that declares one of these terms takes it over.
 _LACKING = (
     "adaptive enrichment, basket, umbrella, platform, response-adaptive, seamless",
-    "Bayes factor, Bayesian, meta-analysis, Mendelian randomisation",
+    "Bayes factor, meta-analysis, Mendelian randomisation",
     "Cochran-Armitage, Jonckheere, Mantel-Haenszel, CMH, Cochran Q",
     "competing risks, Fine-Gray, cure model, max-combo, win ratio, Andersen-Gill, frailty",
     "confounder, confounding, propensity score, interrupted time series, difference-in-differences",

@@ -56,6 +56,11 @@ class GroupSequential(
     search_terms = (
         "sequential, interim analysis, O'Brien-Fleming, Pocock, Lan-DeMets, alpha spending",
         "early stopping, adaptive",
+        (
+            "Bayesian, Bayesian stopping, posterior probability, beta prior",
+            {"test": "proportion", "method": "exact", "alternative": "greater", "looks": 3}
+            | {"efficacy_posterior": [0.995, 0.995, 0.98]},
+        ),
     )
     forms = ("looks", "timing", "looks timing")
     identities = (
@@ -123,6 +128,12 @@ class GroupSequential(
         yield dk.Notice(trial.alternative == "equivalence", text, "alternative")
         if is_exact_design(test):
             yield from exact_design_errors(test, trial)
+        elif self.efficacy_posterior and not _is_exact_look(test):
+            text = (
+                "this is for an exact count: proportion with method: exact, or log-rank with "
+                "method: binomial. For another test, give nominal levels as efficacy_p."
+            )
+            yield dk.Notice(True, text, "efficacy_posterior")
         yield from keys.timing_errors(self.timing, self.looks)
         rules_are_valid = True
         for notice in keys.rule_errors(self, trial):
@@ -209,15 +220,17 @@ class GroupSequential(
             assumed = (exact or self._exact(test, trial)).assumed_alpha()
             yield counted.exact_level_doubt(trial.seen, level, level > assumed * (1 + 1e-6))
             exceeds = exceeds & (assumed > alpha * (1 + 1e-6))
-        remedy = "To lower them, give {key efficacy_p}."
+        key, remedy = "efficacy_p", "To lower them, give {key efficacy_p}."
         if self.efficacy_p:
             remedy = "Lower them, or leave out the last of {key efficacy_p}."
+        if self.efficacy_posterior:
+            key, remedy = "efficacy_posterior", "Raise the thresholds in {key efficacy_posterior}."
         text = (
             "At the computed size, these levels give an actual alpha of {level:.4g}, which is over "
             "the alpha of {alpha:.4g}."
         )
         values = {"level": level, "alpha": alpha}
-        yield dk.Notice(exceeds, text, "efficacy_p", values, kind="doubt", remedy=remedy)
+        yield dk.Notice(exceeds, text, key, values, kind="doubt", remedy=remedy)
 
     def _harm_warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         """Yield warnings where the effect changes side over time, so a stop for harm is likely."""

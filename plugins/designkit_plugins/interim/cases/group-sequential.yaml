@@ -117,3 +117,11 @@
 - source: enumeration
   spec: {test: log-rank, method: binomial, hazard_ratio: 0.4, margin: 0.7, alternative: less, alpha: 0.025, events: 151, design: group-sequential, timing: [53/151, 106/151, 1], efficacy_p: [0.0002, 0.0073, 0.0227]}
   expect: {power: 0.87570394, actual_alpha: 0.018349206}
+- source: a published vaccine trial, with these limits on its vaccinated cases; enumeration
+  spec: {test: log-rank, method: binomial, vaccine_efficacy: 60%, vaccine_efficacy0: 30%, alpha: 0.025, events: 164, design: group-sequential, timing: [32/164, 62/164, 92/164, 120/164, 1], efficacy_posterior: [0.995, 0.995, 0.995, 0.995, 0.986], prior_counts: [0.700102, 1]}
+  expect: {count_efficacy: [6, 15, 25, 35, 53], actual_alpha: 0.0218, power: 0.884251}
+  tolerance: {actual_alpha: 1.0e-05, power: 1.0e-05}
+- source: enumeration
+  spec: {test: proportion, method: exact, p: 0.38, p0: 0.2, alternative: greater, n: 60, design: group-sequential, looks: 3, efficacy_posterior: [0.99, 0.99, 0.97]}
+  expect: {actual_alpha: 0.048964, power: 0.925509}
+  tolerance: {actual_alpha: 1.0e-05, power: 1.0e-05}

@@ -17,12 +17,13 @@ from designkit_plugins.interim.exact.count_rule import (
     rejections,
     size_table,
 )
+from designkit_plugins.interim.exact.posterior import with_implied_levels
 from designkit_plugins.interim.planning.outputs import expectations, stop_tables
 from designkit_plugins.interim.planning.power import Groups, group_boundaries, timing_table
 from designkit_plugins.interim.shared.boundaries import Boundaries, boundaries, boundaries_for_drift
 from designkit_plugins.interim.shared.effects import benefit_side, effect_of
 from designkit_plugins.interim.shared.outputs import Outputs
-from designkit_plugins.interim.shared.plan import PlanRows
+from designkit_plugins.interim.shared.plan import Plan, PlanRows
 
 LARGEST = 50_000  # past this, a search by enumeration takes many seconds
 
@@ -92,9 +93,20 @@ class ExactDesign:
     @cached_property
     def groups(self) -> Groups:
         """Groups of scenarios with their z boundaries, which set each look's nominal level."""
+        plans = [each for rows, plan in self.plans for each in self._with_levels(rows, plan)]
         if self.design_power is None:
-            return group_boundaries(self.plans, boundaries_for_drift, np.nan_to_num(self._drift))
-        return group_boundaries(self.plans, boundaries, self._column(self.design_power))
+            return group_boundaries(plans, boundaries_for_drift, np.nan_to_num(self._drift))
+        return group_boundaries(plans, boundaries, self._column(self.design_power))
+
+    def _with_levels(self, rows: Array, plan: Plan) -> Iterator[PlanRows]:
+        """Yield the plan; or if it is Bayesian, each scenario's own, with the levels it implies."""
+        if not plan.prior:
+            yield rows, plan
+            return
+        for row in rows.tolist():
+            sizes = look_sizes(plan.timing, self._column(self._count.size)[row])
+            own = with_implied_levels(plan, sizes, self._shares[0, row], self._side[row])
+            yield np.array([row]), own if np.isfinite(self._drift[row]) else plan
 
     @cached_property
     def _rules(self) -> list[tuple[int, Boundaries, CountRule]]:
@@ -141,7 +153,10 @@ class ExactDesign:
         crowded, idle = np.zeros((2, self.trial.rows), dtype=bool)
         for row, bounds, rule in self._rules:
             crowded[row] = np.diff(rule.sizes, prepend=0).min() < 1
-            idle[row] = np.any((rule.benefit > rule.sizes) & np.isfinite(bounds.efficacy))
+            has_rule = np.isfinite(bounds.efficacy) | bool(bounds.plan.prior)
+            idle[row] = np.delete(
+                (rule.benefit > rule.sizes) & has_rule, bounds.plan.no_efficacy
+            ).any()
         text = "At this size, some look has no more data than the one before it."
         yield dk.Notice(crowded, text, kind="check", remedy="Use fewer looks.")
         text = "At some look, no count is extreme enough for its level, so it cannot reject there."

@@ -20,6 +20,7 @@ from designkit_plugins.interim.exact.count_rule import (
     rejections,
     size_table,
 )
+from designkit_plugins.interim.exact.posterior import null_probability, with_implied_levels
 from designkit_plugins.interim.monitoring.decision import REJECTIONS, decide, has_ended
 from designkit_plugins.interim.monitoring.monitor import Monitor
 from designkit_plugins.interim.monitoring.placement import Placement
@@ -84,15 +85,30 @@ class ExactMonitor(Monitor):
         now, *earlier = (planned.get(size, size / final) for size in sizes)
         return now, None if self.keys.earlier_looks is None else tuple(earlier)
 
+    def _place(self, plan: Plan, row: int) -> Placement:
+        """Place the analysis. Bayesian thresholds imply their levels at the sizes as held."""
+        placement = super()._place(plan, row)
+        if not plan.prior:
+            return placement
+        sizes = look_sizes(plan.timing, self._column(self.count.size)[row])
+        held = self._look_sizes(row, placement)
+        interim = min(placement.following, held.size - 1)
+        sizes[:interim], sizes[-1] = held[:interim], held[-1]
+        plan = with_implied_levels(plan, sizes, self._null_share[row], self.side[row])
+        return super()._place(plan, row)
+
+    def _look_sizes(self, row: int, placement: Placement) -> Array:
+        """Return one scenario's sizes at the looks, as they were held or are still planned."""
+        final = self._size[row] if placement.is_final else self._column(self.count.size)[row]
+        return look_sizes(placement.bounds.plan.timing, final)
+
     @cached_property
     def _rules(self) -> dict[int, CountRule]:
         """Each scenario's boundaries as counts, at the sizes of the looks as they were held."""
-        found = {}
-        for row, placement in self.placements.items():
-            final = self._size[row] if placement.is_final else self._column(self.count.size)[row]
-            sizes = look_sizes(placement.bounds.plan.timing, final)
-            found[row] = CountRule.of(placement.bounds, sizes, self._null_share[row])
-        return found
+        return {
+            row: CountRule.of(each.bounds, self._look_sizes(row, each), self._null_share[row])
+            for row, each in self.placements.items()
+        }
 
     def _posterior(self, row: int) -> tuple[int, int]:
         """Return the parameters of the beta posterior of the proportion, under a flat prior."""
@@ -195,6 +211,9 @@ class ExactMonitor(Monitor):
             "repeated": _repeated_limits(placement, count, size),
             "p_repeated": self._repeated_p(row, placement, plan) if is_exact_z else np.nan,
         }
+        if plan.prior:
+            null = null_probability(plan, count, size, self._null_share[row], side)
+            found["posterior_observed"] = float(1 - null)
         if has_ended(placement, z):
             found |= self._adjusted_inference(row, placement, z)
         for name in ("repeated", "effect"):

@@ -28,6 +28,7 @@ from designkit_plugins.interim.shared.plan import (
 
 UNPLANNED, FINAL = "unplanned", "final"  # the words that the key `look` takes
 MOST_LOOKS = 20
+_OWN_RULES = ("alpha_spending", "efficacy_p", "efficacy_posterior")  # in place of `efficacy`
 PARAMETER_RANGES = {
     "hwang-shih-decani": (-20, 20),
     "kim-demets": (0.1, 20),
@@ -61,7 +62,7 @@ _RULE_LABELS = {
 
 def _default_efficacy(given: Mapping[str, Any]) -> str | None:
     """Return the default of `efficacy`, unless another key gives the efficacy rule."""
-    return None if given.keys() & {"alpha_spending", "efficacy_p"} else "ld-obrien-fleming"
+    return None if given.keys() & {*_OWN_RULES} else "ld-obrien-fleming"
 
 
 def _look_numbers(stop: str, example: tuple[int, ...]) -> Any:
@@ -140,6 +141,24 @@ class LookKeys:
         below=1,
         optional=True,
         example=(0.001, 0.005),
+        added=True,
+    )
+    efficacy_posterior: tuple[float, ...] | None = dk.numbers(
+        "posterior thresholds, that the alternative must exceed at each exact look",
+        at_least=0.5,
+        below=1,
+        optional=True,
+        unit="share",
+        example=(0.995, 0.995, 0.98),
+        added=True,
+    )
+    prior_counts: tuple[float, ...] | None = dk.numbers(
+        "beta prior, on the chance of a response or of an event in group 1; by default, [1, 1]",
+        above=0,
+        at_most=1e6,
+        optional=True,
+        example=(0.5, 0.5),
+        when={"efficacy_posterior": True},
         added=True,
     )
     futility: str | None = dk.choice(
@@ -264,13 +283,14 @@ class LookKeys:
             futility_values=futility_values,
             no_efficacy=tuple(look for look in range(count - 1) if look not in efficacy_looks),
             no_futility=tuple(look for look in range(count - 1) if look not in futility_looks),
+            prior=(self.prior_counts or (1.0, 1.0)) if self.efficacy_posterior else (),
         )
 
     def _efficacy_rule(self, count: int, sides: int) -> tuple[str, tuple[float, ...], list[int]]:
         """Return the efficacy family, its values for `Plan`, and the interim looks that use it."""
         looks = allowed_looks(self.efficacy_looks, count)
-        if self.efficacy_p:
-            z = tuple((-ndtri(np.array(self.efficacy_p) / sides)).tolist())
+        if levels := self.efficacy_p or [1 - x for x in self.efficacy_posterior or ()]:
+            z = tuple((-ndtri(np.array(levels) / sides)).tolist())
             final = z[len(looks) : len(looks) + 1]  # empty if the last level is left to keep alpha
             return NOMINAL, _by_look(z, looks, count, np.inf) + final, looks
         if spent := self.alpha_spending:
@@ -321,7 +341,7 @@ def rule_errors(keys: LookKeys, trial: Trial) -> Iterator[dk.Notice]:
             text = f"{family} takes a value from {low} to {high}."
             yield dk.Notice((value < low) | (value > high), text, f"{stop}_parameter")
     for rules in (
-        ("efficacy", "alpha_spending", "efficacy_p"),
+        ("efficacy", *_OWN_RULES),
         ("futility", "futility_z", "futility_cp"),
     ):
         given = [key for key in rules if getattr(keys, key) is not None]
@@ -372,6 +392,11 @@ def _list_faults(keys: LookKeys, count: int) -> Iterator[tuple[str, str]]:
             f"which is then set to keep alpha. This list has {len(keys.efficacy_p)}."
         )
         yield "efficacy_p", text
+    if keys.efficacy_posterior and (given := len(keys.efficacy_posterior)) != wanted:
+        text = f"give one for each {which}, of which there are {wanted}, and not {given}."
+        yield "efficacy_posterior", text
+    if keys.prior_counts and len(keys.prior_counts) != 2:
+        yield "prior_counts", "give two numbers: the prior's counts with the outcome, and without."
     if keys.alpha_spending:
         steps = np.diff(keys.alpha_spending, prepend=0)
         if steps.size not in (wanted, count):
@@ -415,6 +440,14 @@ def _level_errors(keys: LookKeys, trial: Trial) -> Iterator[dk.Notice]:
         has_every_level = len(keys.efficacy_p) > interim_tests
         text = "efficacy_p has every level, so power does not depend on alpha. Leave out the last."
         yield dk.Notice(has_every_level & (trial.solved == "alpha"), text, "solve")
+    if keys.efficacy_posterior:
+        text = (
+            "a two-sided alternative always has a posterior probability of 1. Give sides: 1, and "
+            "alpha for that side."
+        )
+        yield dk.Notice(trial.two_sided, text, "efficacy_posterior")
+        text = "these decide, so power does not depend on alpha. Read the output actual_alpha."
+        yield dk.Notice(trial.solved == "alpha", text, "efficacy_posterior")
     if keys.efficacy_p or keys.efficacy == "haybittle-peto":
         overspent = np.zeros(trial.rows, dtype=bool)
         for rows, plan in keys.plans(trial):

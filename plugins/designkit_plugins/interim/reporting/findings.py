@@ -51,7 +51,7 @@ _ON_THE_OTHER_SIDE = {
     "reject": "the null hypothesis is rejected, which shows {lower}",
 }
 SHOWN = dk.Shown(
-    chances=("p_adjusted", "p_repeated", "p_observed"),
+    chances=("p_adjusted", "p_repeated", "p_observed", "posterior_observed"),
     headlines=("look", "decision"),
     lists=tuple(_ROWS),
 )
@@ -116,9 +116,13 @@ class CountWords(NamedTuple):
         needed = f"no count shows {self.sides.upper} at this look"
         if bound is not None:
             needed = f"{self.sides.upper} needs {self.toward} {bound:,}"
+        evidence = f"exact p-value {outputs['p_observed']:.2g}"
+        if "posterior_observed" in outputs:
+            posterior = outputs["posterior_observed"]
+            evidence += ", posterior probability "
+            evidence += f"{posterior:.4f}" if posterior < 0.9999 else "over 0.9999"
         return (
-            f"Here {outputs['count_observed']:,} of {size:,} {self.counted} (exact p-value "
-            f"{outputs['p_observed']:.2g}); {needed}."
+            f"Here {outputs['count_observed']:,} of {size:,} {self.counted} ({evidence}); {needed}."
         )
 
     def chart(self, answer: dk.Answer) -> dk.Chart:

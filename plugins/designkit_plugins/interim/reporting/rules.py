@@ -43,6 +43,8 @@ _STATED = (
     "futility_parameter",
     "futility_cp",
     "efficacy_looks",
+    "efficacy_posterior",
+    "prior_counts",
     "futility_looks",
 )
 _SIGNS = {"higher": 1.0, "lower": -1.0}
@@ -116,8 +118,9 @@ def _efficacy_sentences(
         where = "" if exact else f", where z{either} must reach {bounds.efficacy[-1]:.3f}"
         return [f"The null hypothesis is tested at the end alone{where}."]
     levels = _listed_by_look(bounds.efficacy, lambda x: f"{plan.sides * ndtr(-x):.3g}")
+    rule = _posterior_rule(plan) if plan.prior else f"by {_NAMES[plan.efficacy]}"
     found = [
-        f"The study stops for {sides.upper} by {_NAMES[plan.efficacy]}.",
+        f"The study stops for {sides.upper} {rule}.",
         *_parameter_sentence(plan.efficacy, plan.efficacy_parameter),
         f"To reject the null hypothesis, the exact p-value must be at most {levels}."
         if exact
@@ -127,6 +130,15 @@ def _efficacy_sentences(
         mirrored = "at the same levels on the other side" if exact else "where z is as far below 0"
         found.append(f"It also stops for {sides.lower} {mirrored}.")
     return found
+
+
+def _posterior_rule(plan: Plan) -> str:
+    """Return the clause that gives a Bayesian rule's thresholds and prior."""
+    thresholds = _listed_by_look(plan.efficacy_values, lambda z: f"{ndtr(z):.8g}")
+    return (
+        f"where the posterior probability of the alternative exceeds {thresholds}, from a "
+        "beta({:g}, {:g}) prior on the probability of the outcome that is counted"
+    ).format(*plan.prior)
 
 
 def _futility_sentences(plan: Plan, bounds: Boundaries, *, exact: bool) -> list[str]:

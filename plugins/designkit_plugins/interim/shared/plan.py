@@ -51,6 +51,9 @@ class Plan:
     # The indices of the interim looks at which the trial may not stop for that reason.
     no_efficacy: tuple[int, ...] = ()
     no_futility: tuple[int, ...] = ()
+    # The counts of a beta prior, if the rule is Bayesian. It is then NOMINAL, with the z of each
+    # posterior threshold, until `with_implied_levels` puts in the levels of some sizes.
+    prior: tuple[float, ...] = ()
 
     @property
     def sides(self) -> int:
