@@ -16,16 +16,16 @@ from designkit.numerics.caching import interned
 # Makes the import of a plugin slow, as on a cold disk, so that other threads arrive during it.
 SLOW_IMPORT = """
 import time
-from importlib.metadata import EntryPoint
 from designkit.registry.plugins import registry
+
+EntryPoint = type(registry().known[-1].waiting)  # Dask brings a class of its own
 
 def load(point, usual=EntryPoint.load):
     if point.name in ("two-sample", "t-mean"):
-        time.sleep(0.5)
+        time.sleep(1)
     return usual(point)
 
 EntryPoint.load = load
-registry()
 """
 FIRST_CALLS = """
 import json, sys, threading

@@ -181,7 +181,8 @@ class _ClassReader:
         """Return a function, or None, for each member of the groups that ``table`` inherits."""
         found = {}
         for group in table.__bases__:
-            for name, member in vars(group).items():
+            # Another thread may add `__annotations__` to the group, as it defines a subclass.
+            for name, member in vars(group).copy().items():
                 if isinstance(member, OptionalProperty):
                     found[name] = self.getter(name, member.default)
                 elif isinstance(member, OptionalMethod):

@@ -38,7 +38,7 @@ def blame(
 
 def code_of(declared: type) -> list[CodeType]:
     """Return the code objects of a class's methods and properties, including inherited ones."""
-    members = (member for base in declared.__mro__ for member in vars(base).values())
+    members = (member for base in declared.__mro__ for member in vars(base).copy().values())
     functions = (member.fget if isinstance(member, property) else member for member in members)
     return [each.__code__ for each in functions if inspect.isfunction(each)]
 
