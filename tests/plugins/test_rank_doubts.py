@@ -6,7 +6,7 @@ from scipy import stats
 from support import power
 
 import designkit as dk
-from designkit_plugins.association.logistic_regression import _fit_logistic
+from designkit_plugins.common.regression import fit_logistic
 from designkit_plugins.diagnosis.roc import placement_scores
 from designkit_plugins.ranks import rank_sum_statistic, signed_rank_statistic
 
@@ -174,6 +174,6 @@ def test_each_logistic_fit_is_that_of_statsmodels():
     x[:, 1] = 1
     y = rng.logistic(size=(12, 60)) < x[:, 0] - 0.5
     theirs = [Logit(outcome, columns.T).fit(disp=0) for columns, outcome in zip(x, y, strict=True)]
-    slopes, errors = _fit_logistic(x, y, np.array([1, -0.5, 0]))
+    slopes, errors = fit_logistic(x, y, np.array([1, -0.5, 0]))
     assert slopes == pytest.approx([fit.params[0] for fit in theirs], abs=1e-5)
     assert errors == pytest.approx([fit.bse[0] for fit in theirs], rel=1e-3)

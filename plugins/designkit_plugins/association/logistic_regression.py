@@ -12,13 +12,10 @@ from designkit import Array, Trial
 from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.drawing import Statistic, check_drawable, whole
 from designkit_plugins.common.protocols import BuiltinTest
+from designkit_plugins.common.references import HSIEH
+from designkit_plugins.common.refusals import WITH_OTHER_PREDICTORS
+from designkit_plugins.common.regression import fit_logistic
 from designkit_plugins.common.scores import score_size
-
-_HSIEH = (
-    "Hsieh FY, Bloch DA, Larsen MD (1998). A simple method of sample size calculation for linear "
-    "and logistic regression. Stat Med 17, 1623-1634."
-)
-
 
 # Gauss-Hermite nodes and weights, for averaging over a standard normal predictor.
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
@@ -39,6 +36,7 @@ class LogisticRegression(BuiltinTest):
     search_terms = ("logit, continuous exposure",)
     gives_way = True
     outcome_kind = "association"
+    refused_designs = WITH_OTHER_PREDICTORS
 
     odds_ratio: Array = dk.number(
         "odds ratio, for one SD of the predictor", above=0, null=1, example=1.4
@@ -133,7 +131,7 @@ class LogisticRegression(BuiltinTest):
 
     def words(self, trial: Trial) -> dk.Words:
         details = "The outcome is binary, and the predictor normally distributed."
-        return dk.Words("Wald test in a logistic regression", "Hsieh's formula", details, (_HSIEH,))
+        return dk.Words("Wald test in a logistic regression", "Hsieh's formula", details, (HSIEH,))
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         """Simulate the Wald z at each look, fitting one other predictor where there are any."""
@@ -147,32 +145,9 @@ class LogisticRegression(BuiltinTest):
             x[:, 0] = np.sqrt(shared) * x[:, 2] + np.sqrt(1 - shared) * x[:, 0]
         true = np.array([np.log(self.odds_ratio), logit(self.p), 0.0][: x.shape[1]])
         y = rng.random((runs, sizes[-1])) < expit(true @ x)
-        fits = [_fit_logistic(x[..., :n], y[:, :n], true) for n in sizes]
+        fits = [fit_logistic(x[..., :n], y[:, :n], true) for n in sizes]
         slopes, errors = np.stack(fits, axis=2)
         return lambda null: (slopes - np.log(null)) / errors
-
-
-def _fit_logistic(x: Array, y: Array, start: Array) -> tuple[Array, Array]:
-    """Return each run's first logistic coefficient and its standard error, by Newton's method.
-
-    ``x`` is (runs, coefficients, subjects). Each run is dropped once it has converged. The
-    estimate does not depend on ``start``, but the number of steps does.
-    """
-    beta, errors = np.tile(start, (len(x), 1)), np.empty((len(x), start.size))
-    active = np.arange(len(x))
-    for _ in range(25):
-        p = expit(beta[active, None] @ x)
-        information = (x * (p * (1 - p))) @ x.transpose(0, 2, 1)
-        covariance = np.linalg.inv(information + 1e-9 * np.eye(start.size))
-        step = (covariance @ (x @ (y - p[:, 0])[..., None]))[..., 0]
-        beta[active] += np.clip(step, -3, 3)
-        errors[active] = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
-        moving = np.abs(step).max(axis=1) > 1e-3
-        if not moving.all():
-            active, x, y = active[moving], x[moving], y[moving]
-        if not active.size:
-            break
-    return beta[:, 0], errors[:, 0]
 
 
 @dk.hookimpl

@@ -6,6 +6,10 @@ FAUL = (
     "analysis program for the social, behavioral, and biomedical sciences. Behav Res Methods 39, "
     "175-191."
 )
+HSIEH = (
+    "Hsieh FY, Bloch DA, Larsen MD (1998). A simple method of sample size calculation for linear "
+    "and logistic regression. Stat Med 17, 1623-1634."
+)
 JENNISON_TURNBULL = (
     "Jennison C, Turnbull BW (2000). Group Sequential Methods with Applications to Clinical "
     "Trials. Chapman & Hall/CRC."
