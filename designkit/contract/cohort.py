@@ -1,7 +1,7 @@
 """The simulated subjects of a trial, which each design changes before outcomes are drawn."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import attrs
 import numpy as np
@@ -14,6 +14,9 @@ Source: TypeAlias = Callable[["np.random.Generator", tuple[int, ...]], Array]
 Measure: TypeAlias = Callable[
     [Callable[[], Array], "np.random.Generator"], tuple[Array, list[Array]]
 ]
+# From the test, its data, who is present, the predictors as (runs, predictors, subjects) with the
+# arm first, and a null value: each run's estimate less that value, and its standard error.
+Fit: TypeAlias = Callable[[Any, Array, Array, Array, Array], tuple[Array, Array] | None]
 
 
 class Scores(NamedTuple):
@@ -46,6 +49,8 @@ class Cohort:
     source: Source = lambda rng, shape: rng.standard_normal(shape)
     measure: Measure | None = None
     explained: tuple[tuple[float, int], ...] = ()  # by covariates: the share, and their number
+    covariates: tuple[Array, ...] = ()  # that a design has drawn itself, as (runs, subjects)
+    fit: Fit | None = None  # a regression in place of least squares, unless it returns None
     # In place of each unit's mean: from (runs, subjects) values to (runs, units, rows).
     reduce: Callable[[Array], Array] | None = None
     strata: Array | None = None  # a label for each of those rows; each label has its own variance
@@ -67,6 +72,7 @@ class Cohort:
             unit=self.unit[subjects],
             treated=self.treated[:, subjects],
             present=self.present[:, subjects],
+            covariates=tuple(each[:, subjects] for each in self.covariates),
             shared=tuple(
                 (x[subjects], share if np.ndim(share) == 0 else np.take(share, subjects, -1))
                 for x, share in self.shared

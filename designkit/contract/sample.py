@@ -30,6 +30,15 @@ class Covariates(NamedTuple):
 
     r_squared: Numbers  # of the variance that earlier adjustments leave
     number: Numbers
+    # The share of the variance between clusters. With it, ``r_squared`` is the share within them.
+    r_squared_cluster: Numbers | None = None
+
+    def explained_in(self, group: "Group") -> Numbers:
+        """Return the share of the variance of this group's mean that the covariates explain."""
+        if self.r_squared_cluster is None:
+            return self.r_squared
+        between = group.share_between_clusters
+        return between * self.r_squared_cluster + (1 - between) * self.r_squared
 
 
 class Adjustment(NamedTuple):
@@ -70,6 +79,14 @@ class Group(NamedTuple):
             weighted = (1 + size_cv**2) * size
             effect, inside = effect + (weighted - inside) * icc, weighted
         return effect
+
+    @property
+    def share_between_clusters(self) -> Numbers:
+        """The share of the variance of this group's mean that comes from its largest clusters."""
+        if not self.clusters:
+            return 0.0
+        size, icc, size_cv = self.levels()[0]
+        return (1 + size_cv**2) * size * icc / self.design_effect
 
     def has_design_changes(self) -> bool:
         """Return whether a design has given this group clusters, a variance factor or a mixture."""
@@ -124,6 +141,16 @@ class Sample(NamedTuple):
         return any(group.clusters for group in self.groups)
 
     @property
+    def is_partially_nested(self) -> bool:
+        """Whether one group is in clusters, and the other is not."""
+        return self.is_clustered and not all(group.clusters for group in self.groups)
+
+    @property
+    def has_cluster_covariates(self) -> bool:
+        """Whether covariates explain a share of their own between clusters."""
+        return any(each.r_squared_cluster is not None for each in self.covariates)
+
+    @property
     def dilution(self) -> Numbers:
         """The share of the effect that is left after non-adherence mixes the groups."""
         second = self.groups[1].mixture if len(self.groups) > 1 else 0.0
@@ -133,10 +160,13 @@ class Sample(NamedTuple):
         """Return each group's variance, over that of as many independent subjects."""
         if not (self.covariates or any(map(Group.has_design_changes, self.groups))):
             return [1.0] * len(self.groups)
-        shared: Numbers = 1.0 if self.exact_mixture else self.dilution**-2.0  # Lachin (1981)
-        for each in self.covariates:
-            shared = shared * (1 - each.r_squared)
-        return [group.variance * group.design_effect * shared for group in self.groups]
+        factors = []
+        for group in self.groups:
+            left: Numbers = 1.0 if self.exact_mixture else self.dilution**-2.0  # Lachin (1981)
+            for each in self.covariates:
+                left = left * (1 - each.explained_in(group))
+            factors.append(group.variance * group.design_effect * left)
+        return factors
 
     def group_indices(self, group: int | None) -> range:
         """Return the index of group 1 or 2 as a range, or for None the indices of all groups."""

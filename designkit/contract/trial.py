@@ -385,9 +385,14 @@ class Trial:
 
         return self.but(sample=self._change_groups(group, clustered))
 
-    def with_covariates(self, r_squared: Numbers, count: Numbers = 1.0) -> Self:
-        """Return this trial adjusted for covariates that explain this share of the variance."""
-        covariates = (*self.sample.covariates, Covariates(r_squared, count))
+    def with_covariates(
+        self, r_squared: Numbers, count: Numbers = 1.0, *, r_squared_cluster: Numbers | None = None
+    ) -> Self:
+        """Return this trial adjusted for covariates that explain this share of the variance.
+
+        With ``r_squared_cluster``, the share between clusters, ``r_squared`` is that within them.
+        """
+        covariates = (*self.sample.covariates, Covariates(r_squared, count, r_squared_cluster))
         total = self.covariates + count
         return self.but(sample=self.sample._replace(covariates=covariates, covariate_count=total))
 

@@ -12,6 +12,7 @@ from designkit.contract.errors import listed
 from designkit.contract.layouts import Arms
 from designkit.contract.protocols import Test
 from designkit.contract.records import Notice
+from designkit.contract.sample import Sample
 from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Numbers
 from designkit.registry.stack import Layer
@@ -84,6 +85,8 @@ def sample_errors(layers: Sequence[Layer], test: Test, trial: Trial) -> Iterator
             yield Notice(True, text, "design")
     if any(np.count_nonzero(group.mixture) for group in sample.groups):
         yield from _mixture_errors(test, seen)
+    if sample.has_cluster_covariates:
+        yield from _level_errors(through_designs(layers, test, trial.without_designs()).sample)
     if sample.covariates and abilities_of(test).criteria:
         text = f"{test.name} is sized by criteria, and adjusting for covariates meets none of them."
         yield Notice(True, text, "design")
@@ -110,6 +113,24 @@ def sample_errors(layers: Sequence[Layer], test: Test, trial: Trial) -> Iterator
         yield Notice(has_covariates and np.greater(seen.variance_factor, 1e6), text)
         text = "this size leaves no degrees of freedom for this design. Raise it."
         yield Notice(np.less(sample.extra_df, 0) & (seen.units < 2.1), text)
+
+
+def _level_errors(sample: Sample) -> Iterator[Notice]:
+    """Yield errors where the variance has no known parts between and within clusters."""
+    key = "r_squared_cluster"
+    text = "this is for design: cluster, with an icc. Add that design, or drop this."
+    yield Notice(not sample.is_clustered, text, key)
+    text = (
+        "this is for one level of clusters, whose variance no other design changes. Drop it, and "
+        "give as r_squared the share of the variance of a cluster's mean that is explained."
+    )
+    for group in sample.groups:
+        is_layered = len(group.clusters) > 1 or len(sample.covariates) > 1
+        yield Notice(is_layered | np.not_equal(group.variance, 1), text, key)
+    text = "one group has no clusters, so no covariate of a cluster can be adjusted for. Give 0."
+    for each in sample.covariates:
+        if sample.is_partially_nested and each.r_squared_cluster is not None:
+            yield Notice(np.greater(each.r_squared_cluster, 0), text, key)
 
 
 def _mixture_errors(test: Test, seen: Trial) -> Iterator[Notice]:

@@ -50,19 +50,39 @@ def estimate(
             outcomes=data.outcomes[:, taken],
             covariates=[each[:, taken] for each in data.covariates],
             sizes=None if data.sizes is None else data.sizes[:, taken],
+            within=None if data.within is None else data.within[:, taken],
         )
     first, outcomes, present = cohort.arm == pair[0], data.outcomes, cohort.present
     if abilities.data_at_look:
         outcomes, present = abilities.data_at_look(
             study.test, outcomes, first, present, share, _planned_for(study, pair)
         )
+    if cohort.fit:
+        predictors = np.stack(np.broadcast_arrays(first, *data.covariates, present)[:-1], axis=1)
+        if fitted := cohort.fit(study.test, outcomes, present, predictors, null):
+            return Estimate(*fitted, None)
     scores = abilities.score_subjects(study.test, outcomes, first, present, null)
+    if data.within is not None:
+        scores = scores._replace(values=_adjusted(scores.values, data.within, cohort.arm, present))
     others = [cohort.arm == arm for arm in arms if arm not in pair]
     found = _compare_arms(study, data, _Arms(first, others, present), scores)
     scale = np.sqrt(data.trusted_factor)
     centre = np.nanmean(found.value) if scale != 1 else 0.0
     value = centre + scale * (found.value - centre)
     return Estimate(value / scores.slope, scale * found.standard_error / scores.slope, found.df)
+
+
+def _adjusted(values: Array, covariate: Array, arm: Array, present: Array) -> Array:
+    """Return the values less their regression on a covariate of subjects, fitted within arms.
+
+    This is the first stage of an analysis of cluster means, and costs them no degree of freedom.
+    """
+    centred = np.zeros(covariate.shape)
+    for each in np.unique(arm):
+        members = present & (arm == each)
+        mean = (covariate * members).sum(axis=1) / np.maximum(members.sum(axis=1), 1)
+        centred += (covariate - mean[:, None]) * members
+    return values - covariate * _dot(centred, values) / _dot(centred, centred)
 
 
 def _planned_for(study: Study, pair: tuple[int, int]) -> Trial:

@@ -14,7 +14,7 @@ from numpy.random import Generator
 
 from designkit.contract.cohort import Cohort
 from designkit.contract.errors import InvalidInputError
-from designkit.numerics.arrays import Array
+from designkit.numerics.arrays import Array, Numbers
 from designkit.solving.seen_trial import through_designs
 from designkit.solving.simulation import causes, latent_scale
 from designkit.solving.study import Study
@@ -35,6 +35,7 @@ class Data(NamedTuple):
     noise_sd: float = 1.0  # of what is analysed, where one measurement has 1
     in_clusters: bool = False  # whether whole clusters were randomised
     trusted_factor: float = 1.0  # of the variance, from designs that give no cause for it
+    within: Array | None = None  # a covariate of single subjects, where the others are of clusters
 
 
 @attrs.define(eq=False, slots=False)
@@ -82,6 +83,7 @@ class Drawer:
         self.trusted |= self.causes.trusted
         if data is None:
             return None
+        data.covariates.extend(cohort.covariates)
         for _ in range(round(-min(float(sample.extra_df), 0))):
             data.covariates.append(_balanced_covariate(data.cohort, rng))
         in_clusters = any(x.units < x.subjects * (1 - 1e-9) for x in sample.groups)
@@ -122,6 +124,8 @@ class Drawer:
         if not linear and (cohort.shared or cohort.explained) and self._responses is None:
             return None
         source = cohort if linear or not cohort.shared else self._with_latent_shares(cohort)
+        if self.causes.sample.has_cluster_covariates:
+            return self._draw_at_two_levels(cohort, source, rng)
         if source.measure:
             noise, baselines = source.measure(lambda: source.noise(rng), rng)
         else:
@@ -137,11 +141,64 @@ class Drawer:
             return None
         return Data(cohort, outcomes, [*baselines, *covariates], noise_sd=noise_sd)
 
+    def _draw_at_two_levels(self, cohort: Cohort, source: Cohort, rng: Generator) -> Data | None:
+        """Draw a covariate of clusters and one of subjects, and then the outcomes; None if unable.
+
+        ``source`` is the cohort with the ICC of the noise, where ``cohort`` has the outcome's.
+        """
+        (given,) = self.causes.sample.covariates
+        if cohort.measure or len(cohort.shared) != 1 or given.r_squared_cluster is None:
+            return None
+        ((labels, icc),), ((_, noise_icc),) = cohort.shared, source.shared
+        of_cluster, effect, *uninformative = (
+            rng.standard_normal((cohort.runs, labels.max() + 1))[:, labels]
+            for _ in range(int(given.number) + 1)
+        )
+        of_subject, error = rng.standard_normal((2, *effect.shape))
+        between, first = self._cause(cohort, of_cluster, icc * given.r_squared_cluster)
+        within, second = self._cause(cohort, of_subject, (1 - icc) * given.r_squared)
+        shares = (between, noise_icc - between, within, 1 - noise_icc - within)
+        if not (source.normal and all(np.all(share > -1e-9) for share in shares)):
+            return None
+        parts = zip(shares, (of_cluster, effect, of_subject, error), strict=True)
+        noise = sum(np.sqrt(np.maximum(share, 0)) * part for share, part in parts)
+        assert self.truth.abilities.draw_subjects is not None
+        outcomes = self.truth.abilities.draw_subjects(
+            self.truth.test, cohort.treated, np.asarray(noise), rng
+        )
+        if outcomes is None:
+            return None
+        return Data(cohort, outcomes, [first, *uninformative], within=second)
+
+    def _cause(self, cohort: Cohort, cause: Array, explained: Numbers) -> tuple[Numbers, Array]:
+        """Return a cause's share of the noise, and the covariate that the analysis makes of it.
+
+        The cause explains this share of the outcome's variance. If no share is enough, it is NaN.
+        """
+        if cohort.normal:
+            return explained, cause
+        return self._latent_cause(cohort, cause, explained)
+
+    def _latent_cause(
+        self, cohort: Cohort, cause: Array, explained: Numbers
+    ) -> tuple[Numbers, Array]:
+        """Return what `_cause` does, for an outcome that is not linear in its noise."""
+        assert self._responses is not None
+        shares = [response.share_of_noise(explained) for response in self._responses]
+        own = np.where(cohort.treated, *shares)
+        if np.isnan(shares).any() or not np.any(explained):
+            return own, cause
+        pairs = zip(self._responses, shares, strict=True)
+        first, second = (response.expected(float(np.mean(share))) for response, share in pairs)
+        weight = np.mean(cohort.arm == 0) or 1.0  # the smaller group's prediction matters more
+        return own, latent_scale.look_up(weight * first + (1 - weight) * second, cause)
+
     def _draw_clusters(self, cohort: Cohort, rng: Generator) -> Data | None:
         """Draw each cluster's size and mean outcome, or return None if that cannot be done."""
-        if cohort.measure or cohort.shared:  # a design has drawn something of single subjects
-            return None
         sample = self.causes.sample
+        # Each of these is something of single subjects.
+        if cohort.measure or cohort.shared or sample.has_cluster_covariates:
+            return None
         sizes = causes.cluster_sizes(sample, cohort, rng)
         caused = self._with_covariates(cohort, cohort.noise(rng), [], rng, linear=False)
         if caused is None:
@@ -196,15 +253,10 @@ class Drawer:
             return noise - left + mixed, [cause, *uninformative]
         if self._responses is None:
             return None
-        shares = [float(response.share_of_noise(share)) for response in self._responses]
-        if np.isnan(shares).any():  # no covariate could explain that much
+        own, predicted = self._latent_cause(cohort, cause, share)
+        if np.isnan(own).any():  # no covariate could explain that much
             return None
-        own = np.where(cohort.treated, *shares)
-        first, second = (x.expected(s) for x, s in zip(self._responses, shares, strict=True))
-        weight = np.mean(cohort.arm == 0) or 1.0  # the smaller group's prediction matters more
-        predicted = latent_scale.look_up(weight * first + (1 - weight) * second, cause)
-        mixed = np.sqrt(own) * cause + np.sqrt(1 - own) * noise
-        return mixed, [predicted if share else cause, *uninformative]
+        return np.sqrt(own) * cause + np.sqrt(1 - own) * noise, [predicted, *uninformative]
 
     def _with_latent_shares(self, cohort: Cohort) -> Cohort:
         """Return the cohort with normal cluster effects that give the outcome the stated ICCs."""

@@ -31,6 +31,19 @@ def analysis_doubt(
     return dk.Notice.about_width(np.sqrt(loss), reason, **options)
 
 
+def sharpest_doubt(
+    test: dk.Test, seen: Trial, worse: Trial, reason: str, error: Any = "overstated", **options: Any
+) -> dk.Notice:
+    """Return an `analysis_doubt` whose better power is by the test's sharpest formula.
+
+    The formula's own error adds to that of the design, though each alone may be tolerable.
+    """
+    if not aims_at_power(seen):
+        return analysis_doubt(test, seen, worse, reason, **options)
+    better = _sharpest(test, seen).power(worse)
+    return dk.Notice.about_power(seen, test.power(seen), better, reason, error=error, **options)
+
+
 def unequal_slopes_doubts(test: dk.Test, seen: Trial, explained: Numbers) -> Iterator[dk.Notice]:
     """Doubt the gain from ANCOVA where the groups have different SDs.
 
@@ -47,6 +60,25 @@ def unequal_slopes_doubts(test: dk.Test, seen: Trial, explained: Numbers) -> Ite
         worse = worse.with_variance(1 + explained / (1 - explained) * lost, group=group)
     reason = "With two SDs the groups have different slopes, so adjusting gains less."
     yield analysis_doubt(test, seen, worse, reason)
+
+
+def cluster_slopes_doubts(test: dk.Test, seen: Trial, explained: Numbers) -> Iterator[dk.Notice]:
+    """Doubt the gain from a covariate of clusters, where the groups have different ICCs.
+
+    ``explained`` is its share of the variance between clusters.
+    """
+    groups = seen.sample.groups
+    sds = [np.sqrt(group.clusters[0].icc) for group in groups if group.clusters]
+    if len(sds) != 2 or not np.count_nonzero(sds[0] != sds[1]):
+        return
+    mean, worse = (seen.units1 * sds[0] + seen.units2 * sds[1]) / seen.units, seen
+    for number, (group, sd) in enumerate(zip(groups, sds, strict=True), 1):
+        size, _, size_cv = group.clusters[0]
+        left = group.design_effect * (1 - seen.sample.covariates[0].explained_in(group))
+        lost = (1 + size_cv**2) * size * explained * (sd - mean) ** 2
+        worse = worse.with_variance(1 + lost / left, group=number)
+    reason = "With two ICCs the groups' clusters have different slopes, so adjusting gains less."
+    yield sharpest_doubt(test, seen, worse, reason)
 
 
 def _common_slope_losses(sds: list[Array], seen: Trial) -> list[Array]:
@@ -72,13 +104,9 @@ def nonlinear_doubts(test: dk.Test, seen: Trial, explained: Numbers) -> Iterator
         lost = np.minimum(squared_effect * (_CURVE_LOSS + own.mixture * (1 - own.mixture)), 1)
         worse = worse.with_variance((1 + odds * lost) * fitted, group=group)
     reason = "One linear adjustment gains less than this where the groups differ so much."
-    if aims_at_power(seen):  # the formula's own error adds to this, though each may be tolerable
-        better = _sharpest(test, seen).power(worse)
-        yield dk.Notice.about_power(seen, test.power(seen), better, reason, where=explained > 0)
-        return
-    if getattr(test, "scale_name", None) == "ratio":
+    if not aims_at_power(seen) and getattr(test, "scale_name", None) == "ratio":
         worse = worse.with_variance(_risk_ratio_factor(test, seen, odds))
-    yield analysis_doubt(test, seen, worse, reason, where=explained > 0)
+    yield sharpest_doubt(test, seen, worse, reason, where=explained > 0)
 
 
 def _squared_effect(test: dk.Test, seen: Trial) -> Array | None:

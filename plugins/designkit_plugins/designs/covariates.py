@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 import designkit as dk
-from designkit import Array, Trial, protocols
+from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common.protocols import OneShare, PartlyExplainable, ask
 from designkit_plugins.designs import adjustment
 
@@ -19,6 +19,10 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
     name = "covariates"
     search_terms = (
         "covariate adjustment, CUPED, PROCOVA, prognostic score",
+        (
+            "cluster-level covariate, school-level covariate, R-squared at each level",
+            {"design": "cluster + covariates", "r_squared_cluster": 0.5},
+        ),
         (
             "ANCOVA, analysis of covariance, baseline adjustment",
             {"test": "two-sample", "baseline_correlation": 0.5},
@@ -39,6 +43,15 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
     baseline_correlation: Array = dk.number(
         "correlation with the baseline: the root of r_squared", at_least=0, below=1, example=0.5
     )
+    r_squared_cluster: Array = dk.number(
+        "cluster R-squared, the share explained between clusters; r_squared is then within them",
+        at_least=0,
+        below=1,
+        unit="share",
+        optional=True,
+        example=0.5,
+        added=True,
+    )
     covariates: Array = dk.number(
         "number of covariates", at_least=1, at_most=1000, whole=True, default=1
     )
@@ -50,7 +63,9 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
         """Return the trial with its variance and degrees of freedom reduced by the covariates."""
-        trial = trial.with_covariates(self.explained, self.covariates)
+        trial = trial.with_covariates(
+            self.explained, self.covariates, r_squared_cluster=self.r_squared_cluster
+        )
         return (
             trial if self.baseline_correlation is None else trial.adjusted_for(adjustment.BASELINE)
         )
@@ -98,12 +113,13 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
         for each in sample.adjustments:
             by_r_squared = each.where & (self.baseline_correlation is None)
             yield dk.Notice(by_r_squared, f"{text}{each.name}.", kind="assumption")
-        text = "{Key r_squared} is taken to hold between clusters as well as within them."
-        clustered = sample.is_clustered or sample.counts.get("clusters_total") is not None
-        yield dk.Notice(clustered, text, kind="assumption")
+        yield from self._level_warnings(test, trial.seen)
         if not abilities.conditional:
-            yield from adjustment.unequal_slopes_doubts(test, trial.seen, self.explained)
-            yield from adjustment.nonlinear_doubts(test, trial.seen, self.explained)
+            overall: Numbers = self.explained
+            if self.r_squared_cluster is not None:
+                overall = sample.covariates[0].explained_in(sample.groups[0])
+            yield from adjustment.unequal_slopes_doubts(test, trial.seen, overall)
+            yield from adjustment.nonlinear_doubts(test, trial.seen, overall)
         if (share := ask(test, OneShare.outcome_share, trial.seen)) is not None:
             # The loss depends on the covariates' distribution, so there is no better figure.
             count = np.round(sample.subjects * np.minimum(share, 1 - share), 9)
@@ -114,6 +130,20 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
             yield dk.Notice.about_count(count, "events", text, where=self.explained > 0)
         if not abilities.t_based(test):
             yield from self._large_sample_doubts(test, trial.seen)
+
+    def _level_warnings(self, test: dk.Test, seen: Trial) -> Iterator[dk.Notice]:
+        """Say what the covariates are taken to explain between clusters, or doubt what they do."""
+        sample = seen.sample
+        if self.r_squared_cluster is not None:
+            yield from adjustment.cluster_slopes_doubts(test, seen, self.r_squared_cluster)
+            return
+        text = "{Key r_squared} is taken to hold between clusters as well as within them."
+        if sample.is_partially_nested:
+            text += " That is hopeful for clusters that are formed after randomisation."
+            remedy = "If nothing is explained between them, add {key_of r_squared_cluster} 0."
+            yield dk.Notice(True, text, kind="assumption", remedy=remedy)
+        elif sample.is_clustered or sample.counts.get("clusters_total") is not None:
+            yield dk.Notice(True, text, kind="assumption")
 
     def _large_sample_doubts(self, test: dk.Test, seen: Trial) -> Iterator[dk.Notice]:
         """Doubt a large-sample formula, which takes the covariates' coefficients as known."""
@@ -152,6 +182,8 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
         share = f"{100 * self.explained:.4g}% of the variance"
         if self.baseline_correlation is not None:
             share += f", from a correlation with the baseline of {self.baseline_correlation:.4g}"
+        if self.r_squared_cluster is not None:
+            share += f" within clusters, and {100 * self.r_squared_cluster:.4g}% between them"
         details = f"The {count} {'are' if self.covariates > 1 else 'is'} taken to explain {share}"
         if dk.abilities(test).t_based(test):
             details += "; the degrees of freedom lost and chance imbalance are allowed for"
