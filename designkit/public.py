@@ -14,7 +14,7 @@ from designkit.contract.errors import (
     UnreachableError,
     listed,
 )
-from designkit.contract.events import Events
+from designkit.contract.events import Events, EventsInOneGroup
 from designkit.contract.hooks import hookimpl
 from designkit.contract.layouts import Arms, Clusters, Layout, TreatedClusters
 from designkit.contract.outcome import Outcome
@@ -63,6 +63,7 @@ __all__ = [
     "DesignkitError",
     "Effect",
     "Events",
+    "EventsInOneGroup",
     "Findings",
     "Identity",
     "InsteadOf",

@@ -1,4 +1,4 @@
-"""The layout of a study that is sized in events."""
+"""The layouts of studies that are sized in events."""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -11,7 +11,7 @@ from designkit.contract.errors import InvalidInputError
 from designkit.contract.parameters import Parameter
 from designkit.contract.records import Notice, Words
 from designkit.contract.sample import Sample
-from designkit.contract.sizes import Outputs, TwoGroups, size_parameter
+from designkit.contract.sizes import Outputs, Sizes, TwoGroups, size_parameter
 from designkit.numerics.arrays import Array, Columns
 from designkit.numerics.rounding import round_up
 
@@ -181,4 +181,71 @@ class Events(TwoGroups):
         """Return the count that the search varied, and its noun: events, or a group's subjects."""
         if solved in self.groups:
             return super().step_in_words(outputs, words, solved)
+        return outputs["events"], "events"
+
+
+@attrs.frozen
+class EventsInOneGroup(Sizes):
+    """One group that is followed until an event.
+
+    The size is ``events``. Where the key that ``chance`` names gives the share of subjects who have
+    an event, subjects follow from the events, or ``n`` may be given in their place.
+    """
+
+    chance: str = attrs.field(default="event_probability", kw_only=True)
+
+    @property
+    def unknown(self) -> str:
+        return "events"
+
+    def parameters(self) -> list[Parameter]:
+        return [size_parameter("events", "number of events", self.minimum), *super().parameters()]
+
+    def forms(self) -> tuple[str, ...]:
+        return ("events", "n")
+
+    def at_step(self, step: Array, values: Columns, *, whole: bool) -> Columns:
+        return {"events": step}
+
+    def sample(self, values: Mapping[str, Array], test: Any) -> Sample:
+        """Return the group with its subjects and its events, whichever of those are given."""
+        if "events" in values:
+            subjects = values["events"] / values.get(self.chance, 1.0)
+            sample = Sample.of(subjects, subjects_known=self.chance in values)
+            return sample.with_events(values["events"])
+        if self.chance not in values:
+            text = "subjects say nothing of power without their chance of an event."
+            raise InvalidInputError(f"{text} Add {self.chance}, or give events.")
+        return Sample.of(values["n"]).with_events(values["n"] * values[self.chance])
+
+    def settle(self, values: Columns, unrounded: Columns | None, test: Any) -> Columns:
+        """Return the whole number of subjects that follows from the events."""
+        if "n" in values or self.chance not in values:
+            return {}
+        subjects = round_up(self.sample(unrounded or values, test).subjects)
+        return {"n": np.maximum(subjects, values["events"])}
+
+    def outputs(self, values: Columns, test: Any) -> Columns:
+        """Return the events, with the subjects where they are known."""
+        subjects = super().outputs(values, test) if "n" in values else {}
+        if "events" in values:
+            return {"events": values["events"]} | subjects
+        expected = np.asarray(self.sample(values, test).events)
+        return {"events": np.floor(expected + 1e-6), "events_expected": expected} | subjects
+
+    def unrounded_outputs(self, values: Columns, test: Any) -> Columns:
+        subjects = super().unrounded_outputs(values, test) if self.chance in values else {}
+        return {"events_continuous": values["events"]} | subjects
+
+    def enrolled_keys(self) -> dict[str, str]:
+        return {"n_enrolled": "n"}
+
+    def in_words(self, outputs: Outputs, words: Words) -> str:
+        """Return the size as a phrase that starts with the number of events."""
+        events = f"{outputs['events']:,} events"
+        if "events_expected" in outputs:
+            events += " expected"
+        return f"{events} ({super().in_words(outputs, words)})" if "n_total" in outputs else events
+
+    def step_in_words(self, outputs: Outputs, words: Words, solved: str) -> tuple[float, str]:
         return outputs["events"], "events"

@@ -36,6 +36,9 @@ def _class_for_endpoint(endpoint: Any) -> type:
     if abilities.information is None or isinstance(abilities.sizes, dk.Layout):
         text = f"{endpoint.name} gives no effect and information, which conditional power needs."
         raise dk.InvalidInputError(text, "endpoint")
+    if isinstance(abilities.sizes, dk.EventsInOneGroup):
+        text = f"conditional power counts events in two groups, and {endpoint.name} has none."
+        raise dk.InvalidInputError(text, "endpoint")
     keys = EndpointKeys.of(endpoint)
     replanned = {key + PLANNED: True for key in keys.size_keys}
 

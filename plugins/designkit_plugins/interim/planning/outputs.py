@@ -81,7 +81,8 @@ def _sizes_at_looks(trial: Trial, timing: Array) -> dict[str, Array]:
         return np.ceil(count - 1e-9)
 
     if not np.count_nonzero(trial.n2):
-        return {"n_at_look": round_up(trial.n * timing)}
+        size = trial.n if trial.events is None else trial.whole_events
+        return {"n_at_look": round_up(size * timing)}
     first, second = round_up(trial.units1 * timing), round_up(trial.units2 * timing)
     per_unit = trial.n1 / trial.units1
     subjects = trial.treatments * round_up(first * per_unit) + round_up(second * per_unit)
