@@ -16,6 +16,7 @@ from designkit.contract.errors import InvalidInputError, listed
 from designkit.contract.names import key_name
 from designkit.questions.scenario import Scenario
 from designkit.registry.catalogue import find_catalogue
+from designkit.registry.outcome_keys import nested_keys
 from designkit.solving import results as results_module
 from designkit.solving.array_calls import solve_arrays
 from designkit.solving.results import FrameRow, Result, Results
@@ -59,11 +60,14 @@ def solve(**keys: Any) -> Result:
     answer, and ``errors`` says why.
     """
     given: dict[str, Any] = {}
-    for written, value in keys.items():
-        if key_name(written) in given:
-            raise InvalidInputError("this key is given twice.", key_name(written))
-        if value is not None:
-            given[key_name(written)] = value
+    for written, whole in keys.items():
+        nested = nested_keys(key_name(written), whole)
+        pairs = [(key, whole[name]) for name, key in nested.items()]
+        for key, value in pairs or [(key_name(written), whole)]:
+            if key in given:
+                raise InvalidInputError("this key is given twice.", key)
+            if value is not None:
+                given[key] = value
     arrays, listed_keys = {}, [key for key, value in given.items() if _is_array(value)]
     catalogue = find_catalogue(given) if listed_keys else None
     for key in listed_keys:

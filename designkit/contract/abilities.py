@@ -67,6 +67,9 @@ class Abilities(MemberTable):
     search_terms: Mapping[str, Changes]  # what people call it, each with the keys of an example
     gives_way: bool  # whether another plugin's class of the same name takes precedence
     shown: Shown
+    refused_designs: Mapping[str, str]  # the reason for each, by the design's name
+    refused_keys: Mapping[str, str]  # the reason for each key that a scenario may not have here
+    subject_keys: tuple[str, ...]  # those that describe the subjects, and not one outcome
     conventions: Callable[[Any], Iterable[tuple[str, Changes]]]
     understood: frozenset[str]  # every name that was looked up, so that a typo can be reported
     _members: Mapping[str, Any] = attrs.field(repr=False)  # those declared in `protocols`
@@ -111,7 +114,6 @@ class TestAbilities(
     specialise: Callable[[Changes], type] | None
     selectors: tuple[str, ...]  # the keys that `specialise` is given
     for_estimation: type | None  # replaces this class under an aim without hypotheses
-    refused_designs: Mapping[str, str]  # the reason for each, by the design's name
     achieved: Callable[[Test, Trial], Array] | None  # the power, or the value of the test's own aim
     criteria: Callable[[Test, Trial], Mapping[str, Numbers]] | None
 
@@ -205,6 +207,9 @@ class _ClassReader:
             "search_terms": _split_terms(self.of_type("search_terms", tuple) or ()),
             "gives_way": self.value("gives_way") is True,
             "shown": self.of_type("shown", Shown) or Shown(),
+            "refused_designs": self.of_type("refused_designs", Mapping) or {},
+            "refused_keys": self.of_type("refused_keys", Mapping) or {},
+            "subject_keys": self.of_type("subject_keys", tuple) or (),
             "conventions": self.getter("conventions", ()),
             "alternatives": None if alternatives is None else tuple(alternatives),
         }
@@ -249,7 +254,6 @@ def _test_abilities(declared: type) -> TestAbilities:
         specialise=specialise,
         selectors=selectors if specialise else (),
         for_estimation=read.of_type("for_estimation", type),
-        refused_designs=read.of_type("refused_designs", Mapping) or {},
         understood=frozenset({*read.looked_up, *members, "lay_out", "group_count"}),
     )
 

@@ -72,6 +72,8 @@ class Parameter:
     is_setting: bool = False
     observed: bool = False  # it was seen in the study's data, and is not an assumption
     names_test: bool = False  # its word is a test, whose keys are then given with this as a prefix
+    inherits: bool = False  # that test takes its ``subject_keys`` from an earlier outcome's
+    one_for_all: bool = False  # one number may stand for its list, and can be the unknown
     instead_of: InsteadOf | None = None
     is_ratio: bool = False  # it is an effect, and a ratio
 
@@ -123,7 +125,7 @@ class Parameter:
         if self.kind == "choice":
             return listed(self.choices, "or")
         noun = {"number": "a number", "numbers": "a list of numbers", "flag": "true or false"}
-        kind = noun.get(self.kind, "text")
+        kind = "a number or a list of numbers" if self.one_for_all else noun.get(self.kind, "text")
         kind = kind.replace("number", "whole number") if self.whole is True else kind
         return ", or ".join([f"{kind} {self.bounds_in_words()}".strip(), *self.choices])
 
@@ -228,6 +230,7 @@ def numbers(
     when: Condition | None = None,
     added: bool = False,
     observed: bool = False,
+    one_for_all: bool = False,
 ) -> Any:
     """Declare a key whose one value is a list of numbers. The plugin receives a tuple."""
     return Parameter(
@@ -245,6 +248,7 @@ def numbers(
         when=when or {},
         added=added,
         observed=observed,
+        one_for_all=one_for_all,
     ).field()
 
 
@@ -272,12 +276,21 @@ def choice(
     ).field()
 
 
-def outcome(help: str, *, example: str = "two-proportions") -> Any:
+def outcome(
+    help: str, *, example: str = "two-proportions", optional: bool = False, inherits: bool = False
+) -> Any:
     """Declare a design's key that names the test of a further outcome, received as an `Outcome`.
 
     If the key is ``second``, that test's keys are ``second_p1``, ``second_margin`` and so on.
     """
-    return Parameter(kind="choice", help=help, example=example, names_test=True).field()
+    return Parameter(
+        kind="choice",
+        help=help,
+        example=example,
+        optional=optional,
+        names_test=True,
+        inherits=inherits,
+    ).field()
 
 
 def flag(help: str, *, when: Condition | None = None, added: bool = False) -> Any:

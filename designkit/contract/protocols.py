@@ -363,6 +363,17 @@ class SimulatedDesign(Protocol):
         raise AttributeError
 
     @without_default
+    def simulate_outcomes(
+        self, test: Any, trial: Trial, p_values: Callable[[Array], Array]
+    ) -> tuple[Array, Array]:
+        """Return which outcomes are rejected, as (runs, outcomes), and whether each run succeeds.
+
+        ``p_values(matrix)`` draws outcomes whose statistics have that correlation, and gives their
+        one-sided p-values as (runs, outcomes).
+        """
+        raise AttributeError
+
+    @without_default
     def simulate(
         self, test: Any, truth: Any, trial: Trial, rng: np.random.Generator, runs: int
     ) -> Array | None:

@@ -259,7 +259,10 @@ def _read_numbers(
     parameter: Parameter, raw: Any, mark: DecimalMark, scale: TimeScale | None
 ) -> tuple[float, ...]:
     """Parse a list of numbers, and validate each against the key's domain."""
-    if not isinstance(raw, list | tuple | np.ndarray) or len(raw) == 0:
+    is_list = isinstance(raw, list | tuple | np.ndarray)
+    if parameter.one_for_all and not is_list:
+        return (_read_quantity(parameter, raw, mark, scale),)
+    if not is_list or len(raw) == 0:
         remedy = "Write it as [a, b, c]."
         raise InvalidInputError(f"{_for_message(raw)} is not a list of numbers. {remedy}")
     return tuple(_read_quantity(parameter, item, mark, scale) for item in raw)

@@ -419,7 +419,7 @@ class QuestionBuilder(GivenKeys):
         for key in self._required_keys(present):
             if self._may_stay_open(key):
                 self.open_keys.append(key)
-            elif self.parameters[key].role in ("effect", "size"):
+            elif catalogue.role_of(key) in ("effect", "size"):
                 left_out.append(key)
             else:
                 self._refuse(f"this is missing: the {self.parameters[key].help}. Add it.", key)
@@ -460,7 +460,7 @@ class QuestionBuilder(GivenKeys):
         if stays_open := next((gap for gap in gaps if all(map(self._may_stay_open, gap))), None):
             self.open_keys += stays_open
             return []
-        roles = {key: self.parameters[key].role for key in forms.keys}
+        roles = {key: self.catalogue.role_of(key) for key in forms.keys}
         single = [gap for gap in gaps if len(gap) == 1 and roles[gap[0]] in ("effect", "baseline")]
         if single and (could_solve or roles[single[0][0]] == "effect"):
             return single[0]

@@ -72,6 +72,9 @@ def unusable_key_errors(
 
     ``missing`` returns the keys that the scenario would still need, with some more keys given.
     """
+    refusals = {key: x for key in unusable if (x := _refusal(catalogue, key, given))}
+    yield from (InvalidInputError(reason, key) for key, reason in refusals.items())
+    unusable = {key: value for key, value in unusable.items() if key not in refusals}
     remedies = {key: _known_remedy(catalogue, key, x, given) for key, x in unusable.items()}
     unexplained = {key: value for key, value in unusable.items() if not remedies[key]}
     found = {k: candidates(catalogue, k, x, given, missing([])) for k, x in unexplained.items()}
@@ -102,6 +105,17 @@ def unusable_key_errors(
             yield InvalidInputError(f"{catalogue.title} cannot use this key. {remedy}", key)
         else:
             yield UnknownKeyError(f"there is no such key. {remedy}", key)
+
+
+def _refusal(catalogue: Catalogue, key: str, given: Mapping[str, Any]) -> str:
+    """Return why a plugin refuses this key, or that its outcome has no test; or else ""."""
+    for plugin in (catalogue.test, *catalogue.designs):
+        if reason := plugin.refused_keys.get(key):
+            return reason
+        for name, parameter in plugin.parameters.items():
+            if parameter.names_test and key.startswith(f"{name}_") and name not in given:
+                return f"this needs {name}, which names that outcome's test. Add it."
+    return ""
 
 
 def _is_known(key: str) -> bool:

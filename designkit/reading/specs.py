@@ -13,6 +13,7 @@ from designkit.reading.grids import expand
 from designkit.reading.options import ReadError, Reading
 from designkit.reading.yaml_tree import YamlList, YamlMapping, documents
 from designkit.registry.catalogue import Catalogue, find_catalogue, selector_keys, vocabulary
+from designkit.registry.outcome_keys import nested_keys
 from designkit.registry.plugins import registry
 from designkit.version import FORMAT
 
@@ -55,6 +56,9 @@ def _tree_scenarios(tree: Any, file: str, reading: Reading) -> list[Scenario]:
     if read_text(version) != str(FORMAT):
         message = f"format: this release reads format {FORMAT}, not {read_text(version)}."
         raise ReadError(f"{message} Upgrade designkit-power.", top.lines["format"])
+    for mapping in (top, *(listed if isinstance(listed, YamlList) else ())):
+        if isinstance(mapping, YamlMapping):
+            _flatten_outcomes(mapping)
     title = read_text(top.get("study")) or PurePath(file).stem
     if listed is top:
         return [_merged_scenario(YamlMapping(top.line), top, set(), title, file, reading)]
@@ -73,6 +77,19 @@ def _tree_scenarios(tree: Any, file: str, reading: Reading) -> list[Scenario]:
             reason = own if isinstance(own, Unreadable) else f"not a scenario: {_WHAT_A_SPEC_IS}"
             scenarios.append(unreadable(file, reason, line))
     return scenarios
+
+
+def _flatten_outcomes(mapping: YamlMapping) -> None:
+    """Replace each nested outcome, as in ``second: {test: ..., p1: ...}``, by its prefixed keys."""
+    for key, nested in list(mapping.items()):
+        if names := nested_keys(key, nested):
+            del mapping[key]
+            for name, flat in names.items():
+                if flat in mapping:
+                    mapping.duplicates.append((flat, nested.lines[name]))
+                else:
+                    mapping[flat], mapping.lines[flat] = nested[name], nested.lines[name]
+            mapping.duplicates += [(names[name], line) for name, line in nested.duplicates]
 
 
 def _merged_scenario(

@@ -44,6 +44,7 @@ class Catalogue:
     size_forms: Forms
     forms: tuple[Forms, ...]  # of the test and of the designs
     outcomes: Mapping[str, "Catalogue"]  # of each further outcome's test, by the key that names it
+    donors: Mapping[str, outcome_keys.Donor]  # of each further outcome that inherits keys
     shown: Shown
 
     def parameter(self, key: str) -> Parameter | None:
@@ -58,6 +59,13 @@ class Catalogue:
     def has(self, parameter: Parameter) -> bool:
         """Return whether one of the core's keys is here, and no plugin's key has replaced it."""
         return self.parameters.get(parameter.name) is parameter
+
+    def role_of(self, key: str) -> str | None:
+        """Return a key's role; for a further outcome's key, the role that it has in its test."""
+        for name, other in self.outcomes.items():
+            if key.startswith(f"{name}_") and (own := other.own.get(key.removeprefix(f"{name}_"))):
+                return own.role
+        return self.parameters[key].role
 
     def with_role(self, role: str) -> list[str]:
         """Return the names of the keys with this role: "effect", "baseline" or "size"."""
@@ -113,11 +121,12 @@ def catalogue_of(
     declared: type,
     designs: tuple[type, ...] = (),
     aimed: type | Aim | None = None,
-    outcomes: tuple[type, ...] = (),
+    outcomes: tuple[type | None, ...] = (),
 ) -> Catalogue:
     """Build the catalogue of a test's class with these designs and this aim, or refuse them.
 
-    ``outcomes`` are the tests of the designs' further outcomes; by default, their examples.
+    ``outcomes`` are the tests of the designs' further outcomes, with None for an optional one that
+    is left out; by default, the examples of those that are required.
     """
     test, layers = abilities_of(completed(declared)), stack.in_order(designs)
     stack.check_refusals(test, layers)
@@ -129,15 +138,25 @@ def catalogue_of(
     sizes = stack.layout_of(test, layers)
     parameters, owners = _merge_keys(test, layers, sizes, aim)
     named = _keys_naming_tests(designs)
-    tests = outcomes or [registry().find("test", p.example, key) for key, p in named.items()]
-    further = {key: catalogue_of(each) for key, each in zip(named, tests, strict=True)}
+    tests = outcomes or [_named_test(parameter, {}) for parameter in named.values()]
+    further = {key: catalogue_of(each) for key, each in zip(named, tests, strict=True) if each}
+    earlier, donors = {"": test}, {}
     for key, other in further.items():
         outcome_keys.check_same_subjects(key, test, other.test)
-        own = outcome_keys.outcome_parameters(key, test, other.test)
+        stack.check_refusals(other.test, layers)
+        if named[key].inherits and (donor := outcome_keys.donor_of(other.test, earlier)):
+            donors[key] = donor
+        earlier[key] = other.test
+        own = outcome_keys.outcome_parameters(key, test, other.test, donors.get(key))
+        own = {name: x for name, x in own.items() if name not in owners[key].refused_keys}
         if taken := own.keys() & parameters.keys():
             raise InvalidInputError(f"two keys here would be called {min(taken)}.", key)
         parameters |= own
         owners |= dict.fromkeys(own, owners[key])
+        for design in layers:
+            for parameter in outcome_keys.design_parameters(key, design):
+                if parameters.setdefault(parameter.name, parameter) is parameter:
+                    owners[parameter.name] = design
     spellings = {other: key for key, p in parameters.items() for other in p.spellings}
     forms = (
         Forms.of(
@@ -145,7 +164,9 @@ def catalogue_of(
         )
         for each in (test, *layers)
     )
-    further_forms = (outcome_keys.outcome_forms(key, each.test) for key, each in further.items())
+    further_forms = (
+        outcome_keys.outcome_forms(key, x.test, donors.get(key)) for key, x in further.items()
+    )
     return Catalogue(
         test=test,
         designs=layers,
@@ -158,6 +179,7 @@ def catalogue_of(
         size_forms=Forms.of(sizes.forms(), sizes.added_forms()),
         forms=tuple(each for each in (*forms, *further_forms) if each.ordered),
         outcomes=further,
+        donors=donors,
         shown=sum((design.shown for design in layers), test.shown),
     )
 
@@ -267,14 +289,27 @@ def find_catalogue(given: Mapping[str, Any], inherited: Collection[str] = ()) ->
     outcomes = tuple(_named_test(each, given) for each in _keys_naming_tests(designs).values())
     catalogue = catalogue_of(test, designs, None, outcomes)
     aim = _requested_aim(catalogue, given, inherited)
-    return catalogue_of(test, designs, aim, outcomes) if aim else catalogue
+    catalogue = catalogue_of(test, designs, aim, outcomes) if aim else catalogue
+    unknown = catalogue.parameters.get(key_name(read_text(given.get("solve"))))
+    return _with_one_number(catalogue, unknown) if unknown and unknown.one_for_all else catalogue
 
 
-def _named_test(parameter: Parameter, given: Mapping[str, Any]) -> type:
+@cache
+def _with_one_number(catalogue: Catalogue, parameter: Parameter) -> Catalogue:
+    """Return the catalogue in which a key that takes a list takes one number, to be solved for."""
+    number = attrs.evolve(
+        parameter, kind="number", one_for_all=False, example=parameter.typical()[0]
+    )
+    return attrs.evolve(catalogue, parameters={**catalogue.parameters, number.name: number})
+
+
+def _named_test(parameter: Parameter, given: Mapping[str, Any]) -> type | None:
     """Return the class of the test that a further outcome's key names.
 
-    If the key is not given, its example is used, and the key is reported as missing later.
+    If a required key is not given, its example is used, and it is reported as missing later.
     """
+    if parameter.optional and parameter.name not in given:
+        return None
     key, name = parameter.name, given.get(parameter.name, parameter.example)
     if not isinstance(name, str):
         raise InvalidInputError("name one test here. `designkit list` shows them.", key)

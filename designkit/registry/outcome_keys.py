@@ -1,19 +1,22 @@
 """The keys of a further outcome, which are those of its test and hypothesis with a prefix."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from itertools import combinations
+from typing import Any, NamedTuple
 
 import attrs
 
 from designkit.contract import common_keys
-from designkit.contract.abilities import TestAbilities
+from designkit.contract.abilities import Abilities, DesignAbilities, TestAbilities, design_abilities
 from designkit.contract.errors import InvalidInputError
+from designkit.contract.names import key_name
 from designkit.contract.parameters import InsteadOf, Parameter
 from designkit.contract.protocol_keys import relative_change_keys
 from designkit.contract.sizes import OneGroup, SeveralGroups, TwoGroups
 from designkit.registry.forms import Forms
+from designkit.registry.plugins import registry
 
-_ALTERNATIVES = (*common_keys.ALTERNATIVES, "equivalence", "non-inferiority")
+_ALTERNATIVES = (*common_keys.ALTERNATIVES, "equivalence", "one-sided", "non-inferiority")
 _ALPHA = attrs.evolve(
     common_keys.ALPHA,
     help="significance level; by default, that of the first outcome on each side that is tested",
@@ -22,13 +25,48 @@ _ALPHA = attrs.evolve(
 )
 
 
+class Donor(NamedTuple):
+    """The earlier outcome from which a further one inherits its test's ``subject_keys``."""
+
+    key: str  # that names it, or "" for the first outcome
+    inherited: frozenset[str]
+
+
+def donor_of(test: TestAbilities, earlier: Mapping[str, TestAbilities]) -> Donor | None:
+    """Return the first of the earlier outcomes whose test shares some ``subject_keys`` with it."""
+    own = subject_keys(test)
+    donors = (Donor(key, own & subject_keys(each)) for key, each in earlier.items())
+    return next((donor for donor in donors if donor.inherited), None)
+
+
+def subject_keys(plugin: Abilities) -> frozenset[str]:
+    """Return the keys that describe the subjects, and so hold for all of their outcomes."""
+    return frozenset(" ".join(plugin.subject_keys).split())
+
+
+def nested_keys(key: str, value: Any) -> dict[str, str]:
+    """Map the names inside ``second: {test: ..., p1: ...}`` to the keys that they stand for.
+
+    The result is empty for any other value, such as a range or a prior.
+    """
+    names = {x: key_name(str(x)) for x in value} if isinstance(value, Mapping) else {}
+    if not names or {"from", "prior"} & {*names.values()}:
+        return {}
+    declared = (design_abilities(each).parameters.get(key) for each in registry().classes("design"))
+    if not any(each and each.names_test for each in declared):
+        return {}
+    return {x: key if name == "test" else f"{key}_{name}" for x, name in names.items()}
+
+
 def without_prefix(key: str, values: Mapping[str, Any]) -> dict[str, Any]:
     """Return the values whose names start with ``key`` and an underscore, with that removed."""
     start = f"{key}_"
     return {name.removeprefix(start): x for name, x in values.items() if name.startswith(start)}
 
 
-def outcome_parameters(key: str, first: TestAbilities, test: TestAbilities) -> dict[str, Parameter]:
+def outcome_parameters(
+    key: str, first: TestAbilities, test: TestAbilities, donor: Donor | None
+) -> dict[str, Parameter]:
     """Return the declarations of a further outcome's keys, each with ``key`` as its prefix."""
     own = {each.name: each for each in relative_change_keys(test)} | dict(test.parameters)
     for parameter in common_keys.hypothesis_parameters(test):
@@ -41,7 +79,39 @@ def outcome_parameters(key: str, first: TestAbilities, test: TestAbilities) -> d
             own["better"] = attrs.evolve(parameter, when={"alternative": ("non-inferiority",)})
     if test.has_alpha:
         own["alpha"] = _ALPHA if first.has_alpha else common_keys.ALPHA
-    return {f"{key}_{name}": _prefixed(key, x) for name, x in own.items()}
+    found = {f"{key}_{name}": _prefixed(key, x) for name, x in own.items()}
+    for name in donor.inherited if donor else ():
+        # It has no default, which would hide the donor's value, and applies where the donor's does.
+        parameter, prefix = found[f"{key}_{name}"], f"{donor.key}_" if donor and donor.key else ""
+        when = {**parameter.when, **{prefix + k: x for k, x in own[name].when.items()}}
+        found[parameter.name] = attrs.evolve(parameter, default=None, optional=True, when=when)
+    return found
+
+
+def outcome_design_keys(design: DesignAbilities) -> list[str]:
+    """Return the keys of a design that may differ by outcome, such as an ICC."""
+    if design.owns_power:
+        return []
+    return [
+        name
+        for name, x in design.parameters.items()
+        if x.kind == "number" and not (x.role or x.instead_of or name in subject_keys(design))
+    ]
+
+
+def design_parameters(key: str, design: DesignAbilities) -> list[Parameter]:
+    """Return the declarations of a design's keys for a further outcome. Each is optional."""
+    found = (_prefixed(key, design.parameters[name]) for name in outcome_design_keys(design))
+    return [
+        attrs.evolve(
+            x,
+            help=f"{x.label_template}; by default, that of the first",
+            default=None,
+            optional=True,
+            when={},
+        )
+        for x in found
+    ]
 
 
 def _prefixed(key: str, parameter: Parameter) -> Parameter:
@@ -70,10 +140,19 @@ def _prefixed(key: str, parameter: Parameter) -> Parameter:
     )
 
 
-def outcome_forms(key: str, test: TestAbilities) -> Forms:
-    """Return a test's alternative sets of keys, with ``key`` as the prefix of each name."""
-    forms = (*test.forms, *test.added_forms)
-    return Forms.of(" ".join(f"{key}_{name}" for name in form.split()) for form in forms)
+def outcome_forms(key: str, test: TestAbilities, donor: Donor | None) -> Forms:
+    """Return a test's alternative sets of keys, with ``key`` as the prefix of each name.
+
+    Each set is also complete without any of the keys that can be inherited.
+    """
+
+    def shortened(form: list[str]) -> Iterable[list[str]]:
+        spare = [name for name in form if donor and name in donor.inherited]
+        left_out = (x for count in range(len(spare) + 1) for x in combinations(spare, count))
+        return ([name for name in form if name not in each] for each in left_out)
+
+    forms = (x for form in (*test.forms, *test.added_forms) for x in shortened(form.split()))
+    return Forms.of(dict.fromkeys(" ".join(f"{key}_{name}" for name in form) for form in forms))
 
 
 def check_same_subjects(key: str, first: TestAbilities, other: TestAbilities) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from designkit.contract.abilities import (
+    Abilities,
     DesignAbilities,
     Need,
     TestAbilities,
@@ -39,6 +40,8 @@ def in_order(declared: Iterable[type]) -> tuple[DesignAbilities, ...]:
     names = [design.name for design in designs]
     if twice := [name for name in dict.fromkeys(names) if names.count(name) > 1]:
         raise InvalidInputError(f"{listed(twice)} is named twice. Name it once.", "design")
+    for design in designs:
+        check_refusals(design, designs)
     owners = [design for design in designs if design.owns_power]
     if Fixed in every and any(design.stops_early for design in designs):
         raise InvalidInputError("a fixed design does not stop early. Drop fixed.", "design")
@@ -62,11 +65,11 @@ def _layout_depth(design: DesignAbilities) -> float:
     return np.inf if design.sizes is None else design.sizes.depth
 
 
-def check_refusals(test: TestAbilities, designs: Sequence[DesignAbilities]) -> None:
-    """Raise `InvalidInputError` if the test lists one of the designs in ``refused_designs``."""
+def check_refusals(plugin: Abilities, designs: Sequence[DesignAbilities]) -> None:
+    """Raise `InvalidInputError` if the plugin lists one of the designs in ``refused_designs``."""
     for design in designs:
-        if reason := test.refused_designs.get(design.name):
-            text = f"{design.name} does not stack with {test.name}. {reason}"
+        if reason := plugin.refused_designs.get(design.name):
+            text = f"{design.name} does not stack with {plugin.name}. {reason}"
             raise InvalidInputError(text, "design")
 
 

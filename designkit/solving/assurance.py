@@ -54,6 +54,13 @@ def toward_benefit(model: Model, row: Columns) -> tuple[Model, Columns]:
     study = plain.study(row := plain.allocated(row))
     if study.trial.sequential and "power" not in row and not study.abilities.conditional:
         row = row | {"power": np.clip(plain.achieved(row), 1.25 * study.trial.alpha, 0.9999)}
+    for key, other in study.outcomes.items():
+        is_open = other.trial.two_sided or plain.choices.get(f"{key}_alternative") == "one-sided"
+        if is_open and any(study.of_key(name)[0] is other for name in model.priors):
+            word = "greater" if other.as_outcome.side > 0 else "less"
+            plain = attrs.evolve(plain, choices={**plain.choices, f"{key}_alternative": word})
+            if f"{key}_alpha" in row:
+                row = row | {f"{key}_alpha": np.atleast_1d(other.trial.tail_alpha)}
     if study.effect is None or study.effect.unsigned or not study.trial.two_sided:
         return plain, row
     side = float(benefit_side(study.effect, study.trial)) or float(study.trial.side)
@@ -130,7 +137,8 @@ def _average(
 def ceiling(model: Model, values: Columns) -> Array:
     """Return assurance at an infinite size: the prior probability of the alternative."""
     found = np.full(length(values), np.nan)
-    for index in range(found.size if not model.conditional else 0):
+    is_known = not (model.conditional or model.catalogue.outcomes)
+    for index in range(found.size if is_known else 0):
         counting, row = toward_benefit(model, take(values, [index]))
         if counting.study(row).effect is not None:
             found[index] = _ceiling(counting, row, model.priors)

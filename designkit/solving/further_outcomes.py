@@ -1,5 +1,6 @@
 """The study of each further outcome that a design's key names."""
 
+import re
 from collections.abc import Iterator, Mapping
 from itertools import chain
 from typing import Any
@@ -7,62 +8,173 @@ from typing import Any
 import attrs
 import numpy as np
 
-from designkit.contract.abilities import DesignAbilities, abilities_of
-from designkit.contract.effects import effect_of
-from designkit.contract.errors import InvalidInputError
+from designkit.contract.abilities import Abilities, DesignAbilities, abilities_of
+from designkit.contract.effects import benefit_side, effect_of
+from designkit.contract.errors import InvalidInputError, listed
 from designkit.contract.events import Events, with_expected_events
-from designkit.contract.outcome import Outcome
-from designkit.contract.records import Notice
+from designkit.contract.records import Effect, Notice
+from designkit.contract.sample import Sample
 from designkit.contract.trial import Trial
 from designkit.questions.sides import Sides
 from designkit.registry.catalogue import Catalogue
-from designkit.registry.outcome_keys import without_prefix
-from designkit.registry.stack import Layer
+from designkit.registry.forms import Forms
+from designkit.registry.outcome_keys import outcome_design_keys, subject_keys, without_prefix
 from designkit.solving.study import Study
 
+_NAMED_KEY = re.compile(r"(\{[Kk]ey\w* |(?<![\w{])(?=\w+: ))(\w+)")  # as {key sd}, or sd: 12
 
-def outcome_study(
-    key: str,
-    catalogue: Catalogue,
-    known: Mapping[str, Any],
-    trial: Trial,
-    layers: tuple[Layer, ...],
+
+def with_further_outcomes(first: Study, catalogue: Catalogue, known: Mapping[str, Any]) -> Study:
+    """Return the study with its further outcomes, from the values and choices that are known."""
+    studies = {"": first}
+    for key in catalogue.outcomes:
+        studies[key] = _outcome_study(key, catalogue, known, studies)
+    return first.with_outcomes({key: studies[key] for key in catalogue.outcomes})
+
+
+def _outcome_study(
+    key: str, catalogue: Catalogue, known: Mapping[str, Any], earlier: Mapping[str, Study]
 ) -> Study:
     """Build a further outcome's study: the same subjects and designs, with its own test."""
-    own = without_prefix(key, known)
-    test = catalogue.test.declared(**{k: x for k, x in own.items() if k in catalogue.test.fields})
-    if not trial.sample.subjects_known:
-        text = "this outcome needs the number of subjects. Give the first one a timeline."
-        raise InvalidInputError(text, key)
-    sample = trial.sample.with_groups(*(x._replace(events=None) for x in trial.sample.groups))
-    sample = sample._replace(counts={k: x for k, x in sample.counts.items() if k != "events"})
-    if isinstance(catalogue.sizes, Events):
+    first, own_catalogue = earlier[""], catalogue.outcomes[key]
+    abilities, own = own_catalogue.test, without_prefix(key, known)
+    values, inherited = {k: x for k, x in own.items() if k in abilities.fields}, []
+    if donor := catalogue.donors.get(key):
+        values, inherited = _with_timeline(key, abilities, values, earlier[donor.key].given_test)
+    if "dropout" in known and "dropout" in {*abilities.fields} - {*abilities.parameters}:
+        values["dropout"] = known["dropout"]
+    test = abilities.declared(**values)
+    sample = _subjects(key, catalogue, known, first, whole=abilities.sawtoothed(test))
+    if isinstance(own_catalogue.sizes, Events):
         if (expected := with_expected_events(sample, test)) is None:
             text = "this outcome needs its chance of an event. Add its survival and its follow-up."
             raise InvalidInputError(text, key)
         sample = expected
+    sides = _sides(key, own_catalogue, own, effect_of(test), first.trial)
+    tails = 2 if sides.alternative == "two-sided" else 1
+    hypothesis = sides.hypothesis({"alpha": first.trial.tail_alpha * tails} | own, effect_of(test))
+    solved = first.trial.solved
+    if solved in own_catalogue.parameters.keys() - {*catalogue.size_keys, "n", "power"}:
+        solved = f"first_{solved}"  # the unknown is another outcome's key of that name
+    trial = first.trial.but(
+        sample=sample, hypothesis=hypothesis, solved=solved.removeprefix(f"{key}_"), see=None
+    )
+    test = abilities_of(test).at_size(test, trial) or test
+    layers = []
+    for layer in first.layers:
+        if key not in layer[0].parameters and not layer[0].owns_power:
+            design, shared = _own_design(key, catalogue, own, *layer)
+            layers.append((layer[0], design))
+            inherited += shared
+    study = Study.of(test, tuple(layers), trial, effect_of(test), 0.0)
+    return attrs.evolve(study, inherited=tuple(inherited))
+
+
+def _subjects(
+    key: str, catalogue: Catalogue, known: Mapping[str, Any], first: Study, *, whole: bool
+) -> Sample:
+    """Return the first outcome's subjects, without its events.
+
+    A study that is sized in events has whole subjects only once its size is settled. Until then
+    they follow from the events, and are rounded only if the outcome's test needs that.
+    """
+    sample, sizes = first.trial.sample, catalogue.sizes
+    if not sample.subjects_known:
+        text = "this outcome needs the number of subjects. Give the first one a timeline."
+        raise InvalidInputError(text, key)
+    groups = [group._replace(events=None) for group in sample.groups]
+    if isinstance(sizes, Events):
+        settled = {**(sizes.settle(dict(known), None, first.given_test) if whole else {}), **known}
+        if settled.keys() >= {*sizes.groups}:
+            groups = list(Sample.of(*(settled[name] for name in sizes.groups)).groups)
+    counts = {name: count for name, count in sample.counts.items() if name != "events"}
+    return sample.with_groups(*groups)._replace(counts=counts)
+
+
+def _sides(
+    key: str, catalogue: Catalogue, own: Mapping[str, Any], effect: Effect | None, first: Trial
+) -> Sides:
+    """Return a further outcome's sides, with those that its keys leave to its effect settled."""
     sides = Sides.of(catalogue, own)
     has_limits = "margin" in own or own.keys() >= {"margin_lower", "margin_upper"}
     if sides.alternative == "equivalence" and not has_limits:
         raise InvalidInputError(f"equivalence needs {key}_margin. Add it.", f"{key}_alternative")
-    if sides.written == "non-inferiority" and not (sides.better and "margin" in own):
-        text = f"non-inferiority needs {key}_margin and {key}_better. Give both."
-        raise InvalidInputError(text, f"{key}_alternative")
-    own.setdefault("alpha", trial.tail_alpha * (2 if sides.alternative == "two-sided" else 1))
-    trial = trial.but(sample=sample, hypothesis=sides.hypothesis(own, effect_of(test)), see=None)
-    test = abilities_of(test).at_size(test, trial) or test
-    others = tuple(x for x in layers if key not in x[0].parameters and not x[0].owns_power)
-    return Study.of(test, others, trial, effect_of(test), 0.0)
+    if sides.written == "non-inferiority":
+        better = sides.better or (effect.better if effect else 0.0)
+        if not (better and "margin" in own):
+            text = f"non-inferiority needs {key}_margin and {key}_better. Give both."
+            raise InvalidInputError(text, f"{key}_alternative")
+        return sides.toward(better)
+    if sides.alternative == "one-sided":
+        either = attrs.evolve(sides, alternative="two-sided")
+        trial = first.but(hypothesis=either.hypothesis({"alpha": first.alpha, **own}, effect))
+        side = benefit_side(effect, trial) if effect else 0.0
+        # A trial has one side. Rows that differ raise here, and are then solved separately.
+        return sides.toward(np.unique(np.where(side == 0, trial.side, side)).item())
+    return sides
 
 
-def with_outcomes(abilities: DesignAbilities, design: Any, studies: Mapping[str, Study]) -> Any:
-    """Return the design, with an `Outcome` in place of each test's name."""
-    own = {
-        key: Outcome(study.test, study.seen, study.achieved)
-        for key, study in studies.items()
-        if key in abilities.parameters
+def _with_timeline(
+    key: str, test: Abilities, own: Mapping[str, Any], donor: Any
+) -> tuple[dict[str, Any], list[str]]:
+    """Return a test's keys with those that it inherits from another test, and the latter's names.
+
+    The keys in one entry of ``subject_keys`` are inherited together, or not at all.
+    """
+    groups = (x.split() for x in test.subject_keys if own.keys().isdisjoint(x.split()))
+    offered = {name: getattr(donor, name, None) for name in chain.from_iterable(groups)}
+    values = _completed(key, test, own, offered)
+    in_forms = Forms.of(test.forms, test.added_forms).keys
+    if values.keys().isdisjoint(subject_keys(test) & in_forms):  # its own form has no timeline
+        values = _completed(key, test, own, {})
+    return values, _taken_over(test, values, offered)
+
+
+def _own_design(
+    key: str, catalogue: Catalogue, own: Mapping[str, Any], abilities: DesignAbilities, design: Any
+) -> tuple[Any, list[str]]:
+    """Return a design with a further outcome's own keys, and the names of those that it lacks."""
+    names = [
+        x for x in outcome_design_keys(abilities) if catalogue.owners.get(f"{key}_{x}") is abilities
+    ]
+    given = {name: own[name] for name in names if name in own}
+    values = offered = {name: getattr(design, name) for name in abilities.parameters}
+    if given:
+        values = _completed(key, abilities, given, offered)
+    # A design may also read keys of the test, such as its method.
+    of_tests = {*catalogue.test.parameters, *catalogue.outcomes[key].test.parameters}
+    changes = {name: own.get(name) for name in of_tests.intersection(abilities.fields)}
+    changes |= {name: values.get(name) for name in abilities.parameters}
+    shared = {name: offered[name] for name in names if name not in given}
+    return attrs.evolve(design, **changes), _taken_over(abilities, values, shared)
+
+
+def _taken_over(
+    plugin: Abilities, values: Mapping[str, Any], offered: Mapping[str, Any]
+) -> list[str]:
+    """Return the offered keys that are among the values, unless they only have their default."""
+    taken = (name for name, x in offered.items() if x is not None and name in values)
+    return [x for x in taken if np.any(np.not_equal(values[x], plugin.parameters[x].default))]
+
+
+def _completed(
+    key: str, plugin: Abilities, own: Mapping[str, Any], offered: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Return a plugin's own keys, with each offered value or default that fits a form with them."""
+    forms, values = Forms.of(plugin.forms, plugin.added_forms), dict(own)
+    if forms.ordered and not forms.holding({*own}):
+        raise forms.conflict([*own], lambda name: f"{key}_{name}")
+    defaults = {
+        k: x.default for k, x in plugin.parameters.items() if isinstance(x.default, int | float)
     }
-    return attrs.evolve(design, **own) if own else design
+    for name, value in (*offered.items(), *defaults.items()):
+        fits = name not in forms.keys or forms.holding({*values, name})
+        is_wanted = name in offered or name in forms.keys | subject_keys(plugin)
+        if value is not None and fits and is_wanted and name in plugin.parameters:
+            values.setdefault(name, value)
+    if forms.ordered and (gap := forms.gaps({*values}, set())[0]):
+        raise InvalidInputError(f"this needs {listed(f'{key}_{x}' for x in gap)}. Add it.", key)
+    return values
 
 
 def outcome_errors(
@@ -73,23 +185,67 @@ def outcome_errors(
     paired = {bool(each.abilities.within_subjects(each.test)) for each in (first, study)}
     text = "one outcome compares groups, and the other compares within subjects. Name another test."
     yield Notice(len(paired) > 1 and len(study.trial.sample.groups) == 2, text, key)
-    for notice in chain(Sides.of(catalogue, own).errors(own, study.effect), study.errors()):
-        blamed = f"{key}_{notice.key}" if notice.key in catalogue.parameters else key
-        blamed = key if notice.key == "design" else blamed
-        yield attrs.evolve(notice, key=blamed, instead=[_prefixed(key, x) for x in notice.instead])
+    sides = Sides.of(catalogue.outcomes[key], own)
+    for notice in chain(sides.errors(own, study.effect), study.errors()):
+        blamed = f"{key}_{notice.key}" if f"{key}_{notice.key}" in catalogue.parameters else key
+        yield attrs.evolve(_for_own_keys(key, catalogue, notice), key=blamed)
+
+
+def _with_own_keys(key: str, catalogue: Catalogue, text: str) -> str:
+    """Return a text in which each placeholder of a key, or change of one, names this outcome's."""
+
+    def prefixed(match: re.Match[str]) -> str:
+        is_own = f"{key}_{match[2]}" in catalogue.parameters
+        return f"{match[1]}{key}_{match[2]}" if is_own else match[0]
+
+    return _NAMED_KEY.sub(prefixed, text)
 
 
 def _prefixed(key: str, choices: Mapping[str, str]) -> dict[str, str]:
     return {f"{key}_{name}": word for name, word in choices.items()}
 
 
-def outcome_warnings(key: str, first: Study) -> Iterator[Notice]:
-    """Yield the warnings of a further outcome, each starting with which outcome it is."""
-    study, lead = first.outcomes[key], f"For the {key.replace('_', ' ')} outcome: "
-    for notice in study.abilities.warnings(study.test, study.seen) or ():
-        instead = [_prefixed(key, each) for each in notice.instead]
-        sharper = _prefixed(key, notice.sharper)
-        yield attrs.evolve(notice, text=lead + notice.text, instead=instead, sharper=sharper)
-    changed = np.not_equal(study.seen.variance_factor, 1)
-    text = f"{lead}the keys of the other designs are taken to hold as they do for the first."
-    yield Notice(changed, text, kind="assumption")
+def _for_own_keys(key: str, catalogue: Catalogue, notice: Notice) -> Notice:
+    """Return a notice of one outcome's study, with that outcome's prefix on the keys it names."""
+    is_own = notice.key != "alpha" and f"{key}_{notice.key}" in catalogue.parameters
+    return attrs.evolve(
+        notice,
+        text=_with_own_keys(key, catalogue, notice.text),
+        key=f"{key}_{notice.key}" if is_own else notice.key,
+        remedy=_with_own_keys(key, catalogue, notice.remedy),
+        instead=[_prefixed(key, each) for each in notice.instead],
+        sharper=_prefixed(key, notice.sharper),
+    )
+
+
+def of_outcome(key: str, catalogue: Catalogue, notice: Notice) -> Notice:
+    """Return a warning of one outcome's study, so that it names that outcome and its keys."""
+    notice, words = _for_own_keys(key, catalogue, notice), re.findall(r"\w+", notice.remedy)
+    is_bare = any(f"{key}_{x}" in catalogue.parameters for x in words) and key not in notice.remedy
+    return attrs.evolve(
+        notice,
+        text=f"For the {key.replace('_', ' ')} outcome: {notice.text}",
+        remedy=notice.remedy + (f" This outcome's keys start with {key}_." if is_bare else ""),
+    )
+
+
+def outcome_warnings(key: str, catalogue: Catalogue, first: Study) -> Iterator[Notice]:
+    """Yield the warnings of a further outcome, and what it takes over from earlier ones."""
+    study = first.outcomes[key]
+    said = {(x.text, x.kind) for x in first.warnings() if np.all(x.where) and not x.values}
+    of_designs = (x.warnings(design, study.test, study.trial) or () for x, design in study.layers)
+    repeated = said & {(x.text, x.kind) for x in chain.from_iterable(of_designs)}
+    for notice in study.warnings():
+        if notice.sharper or (notice.text, notice.kind) not in repeated:
+            yield of_outcome(key, catalogue, notice)
+    donor = catalogue.donors.get(key)
+    timeline = [name for name in study.inherited if donor and name in donor.inherited]
+    of_design = [name for name in study.inherited if name not in timeline]
+    for names, source in ((timeline, donor and donor.key), (of_design, "")):
+        if names:
+            text = (
+                f"The {key.replace('_', ' ')} outcome is taken to share "
+                f"{listed(f'{{key {name}}}' for name in names)} with the {source or 'first'}."
+            )
+            remedy = f"If it does not, add {listed((f'{key}_{name}' for name in names), 'or')}."
+            yield Notice(True, text, kind="assumption", remedy=remedy)

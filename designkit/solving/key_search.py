@@ -70,7 +70,8 @@ class _Search:
     def distance(self, x: Array, rows: Array) -> Array:
         """Return the effect's distance from the null, positive on the side that is wanted."""
 
-        def toward(study: Study) -> Numbers:
+        def toward(whole: Study) -> Numbers:
+            study, _ = whole.of_key(self.parameter.name)
             if study.effect is None:
                 return np.nan
             side = 1 if study.effect.unsigned else study.trial.side
@@ -161,18 +162,27 @@ def _find_second_value(search: _Search, grid: Array, rows: Array, found: FoundVa
 
 def _searched_domain(model: Model, values: Columns, parameter: Parameter) -> Parameter:
     """Return the key, with its bounds narrowed to meaningful values if it is a margin."""
-    if parameter.name not in MARGIN_KEYS:
+    if (written := _alternative_of_margin(model, parameter.name)) is None:
         return parameter
-    effect = model.study(values | {parameter.name: np.full(length(values), np.nan)}).effect
-    both_ways = parameter.name == "margin" and model.choices.get("alternative") == "equivalence"
-    if model.sides.written == "non-inferiority":  # only how much worse counts
-        higher, is_ratio = model.sides.alternative == "greater", effect is not None and effect.ratio
+    unsolved = model.study(values | {parameter.name: np.full(length(values), np.nan)})
+    study, name = unsolved.of_key(parameter.name)
+    effect, both_ways = study.effect, name == "margin" and written == "equivalence"
+    if written == "non-inferiority":  # only how much worse counts
+        higher, is_ratio = study.trial.alternative == "greater", effect is not None and effect.ratio
         if is_ratio and higher:
             return attrs.evolve(parameter, above=0, below=1)
         return attrs.evolve(parameter, above=float(is_ratio))
     if effect is not None and effect.ratio:
         return attrs.evolve(parameter, above=1 if both_ways else 0)
     return attrs.evolve(parameter, above=0) if both_ways else parameter
+
+
+def _alternative_of_margin(model: Model, key: str) -> str | None:
+    """Return the alternative, as written, of the outcome that has this margin; else None."""
+    for prefix in ("", *(f"{name}_" for name in model.catalogue.outcomes)):
+        if key in (prefix + name for name in MARGIN_KEYS):
+            return str(model.choices.get(f"{prefix}alternative", ""))
+    return None
 
 
 def _confirm_inverse(search: _Search, found: FoundValue) -> None:
@@ -209,8 +219,8 @@ def _grids(search: _Search, rows: Array) -> list[Array]:
     """Return the grids of values to try for each row, in order of preference."""
     parameter, model = search.parameter, search.model
     domain = _whole_domain(parameter, rows.size)
-    unsigned = model.sides.written in ("equivalence", "non-inferiority")
-    if (parameter.name in MARGIN_KEYS and unsigned) or not model.aim.hypotheses:
+    of_margin = _alternative_of_margin(model, parameter.name)
+    if of_margin in ("equivalence", "non-inferiority") or not model.aim.hypotheses:
         return [domain]
     distances = _on_grid(search.distance, domain, rows)
     crossings, each = _crossings(distances), np.arange(rows.size)
@@ -242,7 +252,7 @@ def _grids(search: _Search, rows: Array) -> list[Array]:
         opposite = _ray(origin, np.where(rising, parameter.low, parameter.high))
         already = (search.gap(origin, rows) > 0)[:, None]
         grids = [np.where(already, opposite, wanted), np.where(already, wanted, opposite)]
-    if parameter.role is None and parameter.name not in MARGIN_KEYS:
+    if model.catalogue.role_of(parameter.name) is None and of_margin is None:
         grids.append(domain)  # it moves the effect, as a horizon does, but does not set its side
     return grids if anchored.all() else [np.where(anchored[:, None], x, domain) for x in grids]
 

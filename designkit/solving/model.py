@@ -29,7 +29,7 @@ from designkit.registry.catalogue import Catalogue, selector_keys
 from designkit.registry.plugins import Kind, Plugin, registry
 from designkit.registry.stack import designs_without_alpha
 from designkit.solving.allocation import best_first_group
-from designkit.solving.further_outcomes import outcome_errors, outcome_study, with_outcomes
+from designkit.solving.further_outcomes import outcome_errors, with_further_outcomes
 from designkit.solving.scalar_code import DOMAIN_ERRORS, ScalarCodeWrapper
 from designkit.solving.study import Study
 
@@ -158,15 +158,10 @@ class Model:
         if (sized := self.catalogue.test.at_size(test, trial)) and sized is not test:
             test, effect = sized, effect_of(sized)
         layers = tuple((design, self._instance(design, scalars)) for design in designs)
-        if not self.catalogue.outcomes:
-            return Study.of(test, layers, trial, effect, self.counted_side)
-        outcomes = {
-            key: outcome_study(key, catalogue, {**self.choices, **scalars}, trial, layers)
-            for key, catalogue in self.catalogue.outcomes.items()
-        }
-        layers = tuple((each, with_outcomes(each, design, outcomes)) for each, design in layers)
         study = Study.of(test, layers, trial, effect, self.counted_side)
-        return attrs.evolve(study, outcomes=outcomes)
+        if not self.catalogue.outcomes:
+            return study
+        return with_further_outcomes(study, self.catalogue, {**self.choices, **scalars})
 
     @property
     def _solved_key(self) -> str:
@@ -268,8 +263,8 @@ class Model:
             yield from designs_without_alpha(study.layers, study.test, study.trial)
         yield from study.errors()
         yield from drawing_errors(study.test, study.seen, estimates=not self.aim.hypotheses)
-        for key, catalogue in self.catalogue.outcomes.items():
-            yield from outcome_errors(key, catalogue, {**self.choices, **values}, study)
+        for key in self.catalogue.outcomes:
+            yield from outcome_errors(key, self.catalogue, {**self.choices, **values}, study)
 
     def valid(self, values: Columns) -> Array:
         """Return, for each row, whether its values have no error."""

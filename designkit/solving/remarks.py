@@ -29,7 +29,8 @@ def all_warnings(
     yield from layout.warnings(values, study.given_test)
     if study.layers:
         yield from layout_warnings(layout, values, study)
-    for notice in chain(study.warnings(), *(outcome_warnings(x, study) for x in study.outcomes)):
+    further = (outcome_warnings(key, model.catalogue, study) for key in study.outcomes)
+    for notice in chain(study.warnings(), *further):
         if notice.sharper:
             proposals.append(notice)
         else:

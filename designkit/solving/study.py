@@ -9,6 +9,7 @@ import numpy as np
 
 from designkit.contract.abilities import Changes, TestAbilities, abilities_of
 from designkit.contract.effects import effect_of
+from designkit.contract.outcome import Outcome
 from designkit.contract.protocols import Test
 from designkit.contract.records import Effect, Notice
 from designkit.contract.sample import Sample
@@ -30,6 +31,7 @@ class Study:
     effect: Effect | None
     counted_side: float
     outcomes: Mapping[str, "Study"] = attrs.field(factory=dict)  # further ones, by their keys
+    inherited: tuple[str, ...] = ()  # for a further outcome: the keys that an earlier one gave it
     abilities: TestAbilities = attrs.field(
         init=False, default=attrs.Factory(lambda self: abilities_of(self.test), takes_self=True)
     )
@@ -55,6 +57,25 @@ class Study:
         """Return the same designs and trial around another instance of the test."""
         study = Study.of(given, self.layers, self.trial, effect_of(given), self.counted_side)
         return attrs.evolve(study, outcomes=self.outcomes)
+
+    def with_outcomes(self, outcomes: Mapping[str, "Study"]) -> "Study":
+        """Return this study with these further outcomes, each given to the design that names it."""
+        layers = []
+        for abilities, design in self.layers:
+            own: Any = {k: x.as_outcome for k, x in outcomes.items() if k in abilities.parameters}
+            layers.append((abilities, attrs.evolve(design, **own) if own else design))  # type: ignore[misc]
+        return attrs.evolve(self, layers=tuple(layers), outcomes=outcomes)
+
+    @property
+    def as_outcome(self) -> Outcome:
+        return Outcome(self.test, self.seen, self.achieved)
+
+    def of_key(self, key: str) -> tuple["Study", str]:
+        """Return the study of the outcome that a key belongs to, and the key's name there."""
+        for name, study in self.outcomes.items():
+            if key.startswith(f"{name}_"):
+                return study, key.removeprefix(f"{name}_")
+        return self, key
 
     @property
     def seen(self) -> Trial:

@@ -34,6 +34,8 @@ def solve_for_size(question: Question, active: ActiveRows) -> None:
     else:
         found = search_steps(question, active)
         set_sizes(active, found.step, found.unrounded, lambda x: search_size(model, x)[1].step)
+        if question.catalogue.outcomes:  # their power follows the subjects, as now rounded
+            active.outputs.pop(model.aim.key, None)
     model.wrapper.check_notices(model.errors, active.values, are_errors=True)
     active.refuse(model.errors(active.values))
 

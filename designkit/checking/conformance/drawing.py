@@ -46,6 +46,7 @@ def draw_scenario(catalogue: Catalogue, rng: Generator) -> dict[str, Any]:
     in_forms = {key for forms in catalogue.forms for key in forms.keys}
     chosen = {key for forms in catalogue.forms for key in one_of(forms.ordered)}
     extras = [key for key, p in own.items() if p.optional and p.default is None]
+    extras = [key for key in extras if not own[key].names_test]  # it has another catalogue
     chosen |= {key for key, p in own.items() if p.optional and p.default and rng.random() < 0.7}
     if extras and rng.random() < 0.4:
         chosen.add(one_of(extras))

@@ -63,6 +63,8 @@ def _key_schemas(catalogues: Sequence[Catalogue]) -> Schema:
         numeric = parameters[0].kind.startswith("number")
         keys[key] = {"description": " | ".join(helps)}
         keys[key] |= _value_or_grid_schema(list(distinct.values()), numeric=numeric)
+        if any(parameter.names_test for parameter in parameters):  # its keys may be nested in it
+            keys[key]["anyOf"].append({"type": "object"})
     designs = registry().names("design")
     one_design = f"({'|'.join(designs)})"
     stack = {"type": "string", "pattern": f"^{one_design}( *\\+ *{one_design})+$"}
@@ -108,9 +110,12 @@ def spec_schema() -> Schema:
     """Build the JSON Schema of a spec file from the keys of all installed plugins."""
     catalogues = list(every_catalogue())
     keys = _key_schemas(catalogues)
+    outcomes = {key: p.help for x in catalogues for key, p in x.own.items() if p.names_test}
+    prefixes = {f"^{key}_": {"description": f"a key of the {x}"} for key, x in outcomes.items()}
+    prefixes["^stated_"] = {"description": "what a protocol claims, for audit"}
     common: Schema = {
         "type": "object",
-        "patternProperties": {"^stated_": {"description": "what a protocol claims, for audit"}},
+        "patternProperties": prefixes,
         "additionalProperties": False,
         "allOf": _method_conditions(catalogues),
     }

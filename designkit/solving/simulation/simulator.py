@@ -195,7 +195,15 @@ def worst_null_rate(
 
 
 def null_studies(study: Study) -> list[Study]:
-    """Return the study with its effect moved to the null value, or to each equivalence limit."""
+    """Return the study with its effect moved to the null value, or to each equivalence limit.
+
+    Every further outcome is moved to its null value too.
+    """
+    further = {key: next(iter(null_studies(x)), None) for key, x in study.outcomes.items()}
+    if further:
+        if None in further.values():
+            return []
+        study = study.with_outcomes({key: x for key, x in further.items() if x})
     test, found = study.given_test, []
     nulls = abilities_of(test).null_effects(test) or [null for _, null in study.trial.tails()]
     for null in dict.fromkeys(map(float, nulls)):

@@ -26,6 +26,7 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
     name = "cluster"
     search_terms = ("cluster randomised, group randomised, clustered, multilevel, design effect",)
     sizes = dk.Clusters()
+    subject_keys = ("cluster_cv",)
     forms = ("icc cluster_cv",)
     added_forms = ("between_cv", "icc1 icc2 cluster_cv")
     identities = (dk.Identity("icc1", "icc", np.positive), dk.Identity("icc2", "icc", np.positive))

@@ -30,6 +30,7 @@ class NonAdherence(protocols.ChangesSample, protocols.DescribedDesign):
         "non-compliance, noncompliance, compliance, adherence, drop-in, treatment switching",
     )
     gives_way = True
+    subject_keys = ("non_adherence", "contamination")
     example: ClassVar = {"non_adherence": 0.1}
 
     non_adherence: Array = _share_key("non-adherence: the share of group 1 who go untreated", 0.1)

@@ -24,6 +24,7 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
     name = "stepped-wedge"
     search_terms = ("Hussey-Hughes, staggered roll-out",)
     gives_way = True
+    subject_keys = ("steps",)
     needs = (
         dk.Need.PARALLEL_GROUPS,
         dk.Need.LARGE_SAMPLE,

@@ -29,6 +29,7 @@ class Survey(protocols.ChangesSample, protocols.DescribedDesign, protocols.Simul
     name = "survey"
     search_terms = ("finite population, design effect, cluster sampling, Yamane, Slovin",)
     gives_way = True
+    subject_keys = ("population",)
     example: ClassVar = {"design_effect": 1.5}
 
     design_effect: Array = dk.number(

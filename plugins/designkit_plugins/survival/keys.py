@@ -145,6 +145,10 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
 
     outcome_kind = "time-to-event"
     takes_mixtures = True
+    subject_keys = (
+        *("accrual_time", "follow_up", "accrual_weights accrual_breaks"),
+        "dropout_hazard dropout_hazard1 dropout_hazard2",
+    )
     other_times: ClassVar[tuple[str, ...]] = CALENDAR_OUTPUTS
     sizing_keys: ClassVar[Mapping[str, dk.InsteadOf]] = {
         "accrual_rate": dk.InsteadOf("n_enrolled", _enrolled_at_rate, ("accrual_time",))

@@ -67,6 +67,7 @@ class OneArmSurvival(
         identities.survival_identity("survival0", "median0"),
     )
     outcome_kind = "time-to-event"
+    subject_keys = ("accrual_time", "follow_up", "dropout_hazard")
     other_times = keys.CALENDAR_OUTPUTS
     refused_designs = dict.fromkeys(("covariates", "survey"), f"{_NO_GROUPS} Drop the design.")
 

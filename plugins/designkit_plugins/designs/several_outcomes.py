@@ -1,0 +1,369 @@
+"""Several outcomes on the same subjects, tested by a graphical procedure."""
+
+from collections.abc import Callable, Iterator
+from itertools import combinations, pairwise
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+from scipy.special import ndtri
+
+import designkit as dk
+from designkit import Array, Outcome, Trial, protocols
+from designkit_plugins.designs.testing_graph import Graph, rejection_chances, rejection_slack
+
+_ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth")
+_BRETZ = (
+    "Bretz F, Maurer W, Brannath W, Posch M (2009). A graphical approach to sequentially rejective "
+    "multiple test procedures. Stat Med 28, 586-604."
+)
+_SUCCESS = {
+    "all": "every outcome",
+    "any": "at least one outcome",
+    "first": "the first outcome",
+}
+
+
+def _outcome_key(ordinal: str) -> Any:
+    optional = ordinal != "second"
+    return dk.outcome(f"test of the {ordinal} outcome", optional=optional, inherits=True)
+
+
+def _shares_key(help: str, example: tuple[float, ...], *procedures: str, optional: bool) -> Any:
+    when = {"testing": procedures}
+    return dk.numbers(help, at_least=0, at_most=1, optional=optional, example=example, when=when)
+
+
+@attrs.frozen
+class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocols.SimulatedDesign):
+    """Up to six outcomes of any tests, on the same subjects, which share one level."""
+
+    name = "several-outcomes"
+    search_terms = (
+        "co-primary, multiple endpoints, multiple outcomes, secondary endpoint",
+        "hierarchical testing, fixed sequence, gatekeeping",
+        ("Holm, graphical procedure, dual primary", {"testing": "holm"}),
+    )
+    gives_way = True
+    stacks = True
+    needs = (dk.Need.WHOLE_STUDY,)
+    replaces = ("critical_", "actual_alpha", "acceptance_", "n1_text", "n2_text", "power_profile")
+    shown = dk.Shown(("power_by_outcome", "power_all", "power_any"), lists=("power_by_outcome",))
+    refused_designs: ClassVar = {
+        "group-sequential": "Each outcome would need boundaries at every level that it can be "
+        "given. Size the first outcome's looks without this design.",
+        "multi-arm": "The level would have to be shared among arms and outcomes together. Size one "
+        "comparison, with its share of alpha.",
+    }
+    refused_keys: ClassVar = {
+        f"{ordinal}_alpha": "the outcomes share the one level in alpha. To divide it, give "
+        "alpha_shares, with testing: bonferroni, holm or graph."
+        for ordinal in _ORDINALS[1:]
+    }
+
+    second: Outcome = _outcome_key("second")
+    third: Outcome | None = _outcome_key("third")
+    fourth: Outcome | None = _outcome_key("fourth")
+    fifth: Outcome | None = _outcome_key("fifth")
+    sixth: Outcome | None = _outcome_key("sixth")
+    testing: str | None = dk.choice(
+        "testing procedure; by default in-order, a fixed sequence with each outcome at full alpha",
+        *("in-order", "bonferroni", "holm", "graph"),
+        optional=True,
+        synonyms={"fixed-sequence": "in-order", "hierarchical": "in-order"},
+        added=True,
+    )
+    alpha_shares: tuple[float, ...] | None = _shares_key(
+        "shares of alpha at the start, one for each outcome; by default, equal",
+        (0.6, 0.4),
+        *("bonferroni", "holm", "graph"),
+        optional=True,
+    )
+    transitions: tuple[float, ...] | None = _shares_key(
+        "transitions: row by row, the share of a rejected outcome's level that each outcome gets",
+        (0, 1, 1, 0),
+        "graph",
+        optional=False,
+    )
+    success: str = dk.choice(
+        "rule for success: the outcomes that must be significant", *_SUCCESS, added=True
+    )
+    outcome_correlation: tuple[float, ...] | Array | None = dk.numbers(
+        "correlation of the test statistics, each signed toward benefit: one for all pairs, or one "
+        "for each in the order 12, 13, ..., 23, ...; by default, 0",
+        above=-1,
+        below=1,
+        optional=True,
+        example=(0.3,),
+        one_for_all=True,
+    )
+
+    @property
+    def _further(self) -> list[Outcome]:
+        return [x for ordinal in _ORDINALS[1:] if (x := getattr(self, ordinal)) is not None]
+
+    @property
+    def _count(self) -> int:
+        return 1 + len(self._further)
+
+    def _outcomes(self, test: dk.Test, trial: Trial) -> list[Outcome]:
+        return [Outcome(test, trial.seen, lambda: test.power(trial.seen)), *self._further]
+
+    @property
+    def _graph(self) -> Graph:
+        """Return the procedure as a graph."""
+        count = self._count
+        shares = np.array(self.alpha_shares or np.full(count, 1 / count))
+        edges = np.array(self.transitions or np.zeros(count * count))
+        if self.testing == "holm":  # to the others, in proportion to their shares
+            others = shares * (1 - np.eye(count))
+            edges = others / np.maximum(others.sum(axis=1, keepdims=True), 1e-300)
+        elif self.testing in (None, "in-order"):
+            shares, edges = np.eye(count)[0], np.eye(count, k=1)
+        return Graph(tuple(shares.tolist()), tuple(edges.ravel().tolist()))
+
+    @property
+    def _pairs(self) -> Array:
+        """Return the correlation of each pair, as (pairs) or, where it is solved, (rows, pairs)."""
+        given = 0.0 if self.outcome_correlation is None else self.outcome_correlation
+        pairs = np.asarray(given) if isinstance(given, tuple) else np.asarray(given)[..., None]
+        return pairs + np.zeros(self._count * (self._count - 1) // 2)
+
+    def _matrix(self, pairs: Array) -> Array:
+        """Return the correlation matrix, or one for each row, that has these pairs."""
+        upper = np.zeros((*pairs.shape[:-1], self._count, self._count))
+        upper[..., *np.triu_indices(self._count, 1)] = pairs
+        return np.eye(self._count) + upper + upper.swapaxes(-1, -2)
+
+    def _chances(self, test: dk.Test, trial: Trial) -> Array:
+        """Return the chances to reject each outcome, all and any, on a last axis."""
+        columns = []
+        for outcome, weights in zip(
+            self._outcomes(test, trial), self._graph.weights().T, strict=True
+        ):
+            level = outcome.trial.tail_alpha
+            powers = {x: outcome.power_at(x * level) if x else 0.0 for x in set(weights)}
+            columns += [powers[x] for x in weights]
+        *columns, _ = np.broadcast_arrays(*columns, self._pairs[..., 0])
+        shape, count = columns[0].shape, self._count
+        limits = ndtri(np.clip(columns, 0, 1)).reshape(count, 2**count, -1).T
+        pairs = np.broadcast_to(self._pairs, (len(limits), self._pairs.shape[-1]))
+        found = np.full((len(limits), count + 2), np.nan)
+        for own in np.unique(pairs[~np.isnan(pairs[:, 0])], axis=0):
+            rows = (pairs == own).all(axis=1)
+            found[rows] = rejection_chances(limits[rows], self._matrix(own))
+        return found.reshape(*shape, count + 2)
+
+    def power(self, test: dk.Test, trial: Trial) -> Array:
+        """Return the chance of success."""
+        return self._chances(test, trial)[..., {"first": 0, "all": -2, "any": -1}[self.success]]
+
+    def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:
+        """Return the chances that the procedure rejects each outcome, all of them and any."""
+        chances = np.atleast_2d(self._chances(test, trial))
+        each = np.fromiter(chances[:, :-2].tolist(), dtype=object)
+        return {"power_by_outcome": each, "power_all": chances[:, -2], "power_any": chances[:, -1]}
+
+    def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        """Refuse outcomes that the procedure cannot test, and an invalid graph or correlation."""
+        for before, ordinal in pairwise(_ORDINALS[1:]):
+            is_skipped = getattr(self, before) is None and getattr(self, ordinal) is not None
+            text = f"there is no {before} outcome. Number the outcomes without a gap."
+            yield dk.Notice(is_skipped, text, ordinal)
+        text = "the level would have to be shared among arms too. Size one comparison."
+        yield dk.Notice(trial.treatments > 1, text, "design")
+        outcomes = self._outcomes(test, trial)
+        for ordinal, outcome in zip(_ORDINALS, outcomes, strict=False):
+            yield from _outcome_errors(ordinal, outcome)
+        yield from self._graph_errors()
+        yield from self._correlation_errors(outcomes)
+
+    def _graph_errors(self) -> Iterator[dk.Notice]:
+        count = self._count
+        text = f"{count} outcomes need {count} shares. Give one for each."
+        yield dk.Notice(len(self.alpha_shares or range(count)) != count, text, "alpha_shares")
+        text = f"{count} outcomes need {count**2} numbers. Give them row by row, in one list."
+        yield dk.Notice(len(self.transitions or range(count**2)) != count**2, text, "transitions")
+        graph = self._graph
+        total, edges = sum(graph.shares), np.reshape(graph.transitions, (count, count))
+        text = f"these add up to {total:.4g}, which would raise the level. Keep the sum to 1."
+        yield dk.Notice(total > 1 + 1e-9, text, "alpha_shares")
+        most = graph.weights().max(axis=0)
+        for index, ordinal in enumerate(_ORDINALS[:count]):
+            text = f"the {ordinal} outcome cannot pass its level to itself. Write 0 there."
+            yield dk.Notice(bool(edges[index, index]), text, "transitions")
+            text = f"the {ordinal} row adds up to {edges[index].sum():.4g}. Keep its sum to 1."
+            yield dk.Notice(bool(edges[index].sum() > 1 + 1e-9), text, "transitions")
+            text = f"the {ordinal} outcome never gets any of alpha. Give it a share, or drop it."
+            yield dk.Notice(not most[index], text, "alpha_shares")
+
+    def _correlation_errors(self, outcomes: list[Outcome]) -> Iterator[dk.Notice]:
+        key, given, count = "outcome_correlation", self.outcome_correlation, self._count
+        text = (
+            "success: any needs this, since independent outcomes would be a hopeful assumption. "
+            "Add it, and if in doubt give a high value."
+        )
+        yield dk.Notice(given is None and self.success == "any", text, key)
+        pairs = list(combinations(range(count), 2))
+        each = f", or one for each of the {len(pairs)} pairs" if count > 2 else ""
+        text = f"{count} outcomes take one number{each}. For a grid, write as in [[0.2], [0.5]]."
+        yield dk.Notice(isinstance(given, tuple) and len(given) not in (1, len(pairs)), text, key)
+        least = np.linalg.eigvalsh(self._matrix(np.nan_to_num(self._pairs)))[..., 0]
+        text = (
+            f"no {count} outcomes have these correlations together: their matrix is not positive "
+            "definite. Bring them nearer to 0, or to each other."
+        )
+        yield dk.Notice(least < 1e-9, text, key)
+        for stated, (i, j) in zip(self._pairs.T, pairs, strict=True):
+            most = _greatest_correlation(outcomes[i], outcomes[j], np.sign(stated))
+            text = (
+                f"the {_ORDINALS[i]} and {_ORDINALS[j]} outcomes cannot reach {{stated:g}}: their "
+                "distributions allow a correlation only as far as {most:.2f}. Give a weaker one."
+            )
+            figures = {"stated": stated, "most": np.sign(stated) * most}
+            yield dk.Notice(np.abs(stated) > most + 1e-9, text, key, figures)
+
+    def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        """State a correlation that is assumed, and warn of a level that is left unused."""
+        text = "The outcomes' test statistics are taken to be independent."
+        remedy = "If they are correlated, add outcome_correlation."
+        yield dk.Notice(self.outcome_correlation is None, text, kind="assumption", remedy=remedy)
+        total = sum(self._graph.shares)
+        text = f"The shares in {{key alpha_shares}} use only {total:.1%} of alpha."
+        remedy = "They are shares of alpha, and not levels, so they usually add up to 1."
+        yield dk.Notice(total < 0.98, text, kind="check", remedy=remedy)
+
+    def words(self, test: dk.Test, trial: Trial) -> dk.Words:
+        count = self._count
+        is_co_primary = self.testing is None and self.success == "all"
+        kind = "co-primary outcomes" if is_co_primary else "outcomes"
+        details = f"The study succeeds if it shows a benefit on {_SUCCESS[self.success]}. "
+        return dk.Words(
+            f"design with {count} {kind}",
+            details=details + self._correlation_in_words(),
+            references=(_BRETZ,) if self.testing == "graph" else (),
+            level=self._procedure_in_words(is_co_primary),
+            stated=("testing", "alpha_shares", "transitions", "success", "outcome_correlation"),
+        )
+
+    def _correlation_in_words(self) -> str:
+        pairs, start = self._pairs, "The test statistics, each signed toward benefit, are taken to"
+        if not pairs.any():
+            return "The test statistics are taken to be independent."
+        if not np.ptp(pairs):
+            return f"{start} have a correlation of {pairs[0]:.3g}."
+        named = zip(pairs, combinations(_ORDINALS[: self._count], 2), strict=True)
+        each = "; ".join(f"{x:.3g} for the {one} and {other}" for x, (one, other) in named)
+        return f"{start} have these correlations: {each}."
+
+    def _procedure_in_words(self, is_co_primary: bool) -> str:
+        """Return the protocol's sentences on how the level is shared."""
+        if is_co_primary:
+            return (
+                "Each outcome is tested at {level}, or its equivalent on one side. All must be "
+                "significant, so no adjustment for multiplicity is needed."
+            )
+        overall, graph = "Over all outcomes, the study has {level}.", self._graph
+        if self.testing in (None, "in-order"):
+            return (
+                f"{overall} The outcomes are tested in a fixed sequence, each at the full level, "
+                "and testing stops at the first that is not significant."
+            )
+        shares = _shares_in_words(graph.shares)
+        if self.testing == "bonferroni":
+            return f"{overall} By Bonferroni's method, that level is divided: {shares}."
+        if self.testing == "holm":
+            return (
+                f"{overall} By Holm's method, that level is at first divided: {shares}. When an "
+                "outcome is significant, its level passes to those that are left, in proportion "
+                "to their shares, and they are tested again."
+            )
+        rows = zip(_ORDINALS, np.reshape(graph.transitions, (self._count, -1)), strict=False)
+        passes = (
+            f" If the {ordinal} outcome is significant, its level passes on: {_shares_in_words(x)}."
+            for ordinal, x in rows
+            if x.any()
+        )
+        return (
+            f"{overall} By a graphical procedure (Bretz and others, 2009), that level is at first "
+            f"divided: {shares}.{''.join(passes)} After each rejection the graph is updated, and "
+            "the outcomes that are left are tested again."
+        )
+
+    def findings(self, test: dk.Test, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        """Return the report's sentences on each outcome's power."""
+        if "power_by_outcome" not in answer.outputs:
+            return dk.Findings()
+        powers = zip(_ORDINALS, answer.outputs["power_by_outcome"], strict=False)
+        each = dk.listed(f"{answer.percent(power)} for the {name}" for name, power in powers)
+        every, some = (answer.percent(answer.outputs[key]) for key in ("power_all", "power_any"))
+        text = (
+            f"Under this procedure, the power for each outcome is {each}. The chance of showing "
+            f"a benefit on all outcomes is {every}, and on at least one {some}."
+        )
+        return dk.Findings(after_size=[text])
+
+    def simulate_outcomes(
+        self, test: dk.Test, trial: Trial, p_values: Callable[[Array], Array]
+    ) -> tuple[Array, Array]:
+        """Return which outcomes the procedure rejects in each run, and which runs succeed."""
+        levels = np.array([each.trial.tail_alpha for each in self._outcomes(test, trial)])
+        weights = self._graph.weights()
+        limits = np.where(weights > 0, weights * levels, -np.inf)
+        rejected = rejection_slack(limits[None], p_values(self._matrix(self._pairs))[None])[0] >= 0
+        counted = rejected[:, :1] if self.success == "first" else rejected
+        return rejected, counted.any(axis=1) if self.success == "any" else counted.all(axis=1)
+
+
+def _shares_in_words(shares: Any) -> str:
+    named = ((x, name) for x, name in zip(shares, _ORDINALS, strict=False) if x)
+    return dk.listed(f"{100 * share:.3g}% to the {name} outcome" for share, name in named)
+
+
+def _outcome_errors(ordinal: str, outcome: Outcome) -> Iterator[dk.Notice]:
+    """Refuse an outcome that has no single statistic with a side of benefit, or no level."""
+    abilities, is_first = dk.abilities(outcome.test), ordinal == "first"
+    key, prefix = ("design", "") if is_first else (ordinal, f"{ordinal}_")
+    sides = {"greater", "less"} if abilities.alternatives is None else {*abilities.alternatives}
+    text = f"{abilities.name} has no sides, and each of several outcomes needs a side of benefit."
+    yield dk.Notice(not sides & {"greater", "less"}, f"{text} Name another test.", key)
+    text = f"{abilities.name} has no formula for its power at a share of alpha. Name another test."
+    yield dk.Notice(not abilities.has_alpha or bool(abilities.simulated), text, key)
+    text = (
+        "equivalence has two statistics for one outcome, and the procedure takes one. Give each "
+        "limit as an outcome of its own, or size the equivalence test alone."
+    )
+    yield dk.Notice(outcome.trial.alternative == "equivalence", text, f"{prefix}alternative")
+
+
+def _greatest_correlation(first: Outcome, second: Outcome, sign: Array) -> Array:
+    """Return the greatest size that a correlation of this sign can have, or else 1.
+
+    It is known for independent subjects with binary or normal outcomes: in each group, the
+    outcomes are then ordered alike (Frechet's bound).
+    """
+    sample, both = first.trial.sample, (first, second)
+    moments = [x(each.test) for each in both if (x := dk.abilities(each.test).group_moments)]
+    kinds = [dk.abilities(each.test).outcome_kind for each in both]
+    is_known = len(moments) == 2 and "binary" in kinds and {*kinds} <= {"binary", "continuous"}
+    if not is_known or sample.is_clustered or sample.covariates or not np.any(sign):
+        return np.ones(())
+    alike = sign * first.side * second.side > 0
+    if kinds[0] != "binary":
+        moments, kinds = moments[::-1], kinds[::-1]
+    covariance, variances, is_bernoulli = 0.0, [0.0, 0.0], True
+    for group, weight in enumerate((1.0, sample.nominal_ratio)[: len(sample.groups)]):
+        (p, v), (q, w) = ((each.means[group], each.variances[group]) for each in moments)
+        is_bernoulli = is_bernoulli & np.isclose(v, p * (1 - p))  # a paired difference is not
+        if kinds[1] == "binary":
+            is_bernoulli, q = is_bernoulli & np.isclose(w, q * (1 - q)), np.where(alike, q, 1 - q)
+            covariance = covariance + weight * (np.minimum(p, q) - p * q)
+        else:
+            covariance = covariance + weight * np.sqrt(w / (2 * np.pi) / np.exp(ndtri(p) ** 2))
+        variances = [variances[0] + weight * v, variances[1] + weight * w]
+    return np.where(is_bernoulli, covariance / np.sqrt(variances[0] * variances[1]), 1.0)
+
+
+@dk.hookimpl
+def designkit_designs() -> list[type]:
+    return [SeveralOutcomes]
