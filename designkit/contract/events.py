@@ -192,7 +192,7 @@ class EventsInOneGroup(Sizes):
     an event, subjects follow from the events, or ``n`` may be given in their place.
     """
 
-    chance: str = attrs.field(default="event_probability", kw_only=True)
+    chance: str = attrs.field(kw_only=True)
 
     @property
     def unknown(self) -> str:

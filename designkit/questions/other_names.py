@@ -98,10 +98,7 @@ _FILLERS = frozenset(
 # Words that are close to a key, and are never a misspelling of it.
 NO_TYPOS = frozenset({"sites", "controls", "mean", "f"})
 
-_CONFOUNDERS = (
-    "Confounders raise the size: solve without them, and divide the size by 1 less the share of "
-    "the exposure's variance that they explain."
-)
+_CONFOUNDERS = "For confounders, which raise it, give r_squared_others in a confounders design."
 # Terms, in which * is any text; the keys that a scenario must have, or after ! lack; the advice.
 _ADVICE = (
     ("variance variance_* common_variance", "sd", "Give its square root, as sd."),
@@ -308,6 +305,16 @@ _ADVICE = (
         "cluster_dropout",
         "Give the share of clusters that are lost as cluster_dropout: 1/13 for one in 13.",
     ),
+    (
+        "cluster_dropout",
+        "cluster_size n1",
+        "Sizes count subjects here. Count those in the lost clusters in dropout1.",
+    ),
+    (
+        "cluster_cv",
+        "cluster_size n1",
+        "Its clusters are of equal size. To be cautious, give the mean size times 1 + cv^2.",
+    ),
     ("nnt", "p2", "Give 1 over it as delta, below 0 if the treatment lowers the proportion."),
     (
         "*event_rate* control_rate placebo_rate *mortality*",
@@ -327,7 +334,13 @@ _ADVICE = (
         "ratio",
         "The cases are n1 and the controls n2: for 1 to 2, ratio is 0.5.",
     ),
-    ("r_squared_others confounders r2_other vif", "ratio", _CONFOUNDERS),
+    (
+        "confounders r2_other",
+        "ratio",
+        "Give the share of the exposure's variance that confounders explain as r_squared_others, "
+        "in a confounders design.",
+    ),
+    ("vif", "ratio", "Give 1 - 1/VIF as r_squared_others, in a confounders design."),
     (
         "r_squared covariates",
         "ratio",

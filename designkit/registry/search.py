@@ -13,7 +13,7 @@ _LACKING = (
     "Bayes factor, meta-analysis, Mendelian randomisation",
     "Cochran-Armitage, Jonckheere, Mantel-Haenszel, CMH, Cochran Q",
     "competing risks, Fine-Gray, cure model, max-combo, win ratio, Andersen-Gill, frailty",
-    "confounder, confounding, propensity score, interrupted time series, difference-in-differences",
+    "propensity score, interrupted time series, difference-in-differences",
     "continual reassessment, CRM, BOIN, dose finding, dose escalation, MCP-Mod",
     "Cronbach, weighted kappa, Fleiss kappa, Spearman, Kendall, concordance correlation",
     "factor analysis, structural equation, SEM, MANOVA, Hotelling",

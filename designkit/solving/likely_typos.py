@@ -40,10 +40,7 @@ def likely_typos(
             "The gain from covariates needs groups that are alike in them, as after randomisation. "
             f"In a {study_type} study, adjusting for confounders can raise the size instead."
         )
-        remedy = (
-            "For confounders, also divide the size by 1 less the share of the exposure's variance "
-            "that they explain."
-        )
+        remedy = "The confounders design allows for that."
         yield _check(True, text, remedy)
     if "ratio" in question.percentages:
         text = "The sizes of the two groups are in the ratio {ratio:g} to 1."

@@ -1,4 +1,4 @@
-"""The five recipes, against simulations of the real studies that share nothing with designkit."""
+"""The recipes, against simulations of the real studies that share nothing with designkit."""
 
 import numpy as np
 import pytest
@@ -11,7 +11,6 @@ from designkit.testing import assert_conforms
 
 RUNS = 20_000
 MEANS = {"test": "two-sample", "delta": 0.5, "sd": 1}
-GROUPED = {"design": "group-treatment", "group_size": 10, "group_icc": 0.1}
 LEVELS = {"subclusters": 3, "subcluster_size": 5, "icc_within": 0.2, "icc_between": 0.05}
 SECOND = {"second": "two-proportions", "second_p1": 0.5, "second_p2": 0.3, "rho": 0}
 SURVIVAL = {"hazard_ratio": 0.7, "median2": 12, "accrual_time": 12, "follow_up": 12}
@@ -21,24 +20,12 @@ RILEY = {"test": "riley", "r2": 0.288, "prevalence": 0.174}
 @pytest.fixture(autouse=True)
 def _recipes():
     files = (ROOT / "plugins" / "recipes").glob("*.py")
-    assert [registry().load_file(file).failure for file in files] == [None] * 5
+    assert [registry().load_file(file).failure for file in files] == [None] * 4
 
 
 @pytest.fixture
 def rng():
     return np.random.default_rng(1)
-
-
-def test_clusters_in_one_arm(rng):
-    groups = rng.normal(0.5, 0.1**0.5, (RUNS, 8, 1)) + rng.normal(0, 0.9**0.5, (RUNS, 8, 10))
-    controls = rng.normal(size=(RUNS, 80))
-    p = stats.ttest_ind(groups.mean(axis=2), controls, axis=1, equal_var=False).pvalue
-    assert power(MEANS, GROUPED, n_per_group=80) == pytest.approx(np.mean(p < 0.05), abs=0.012)
-
-
-def test_clusters_in_one_arm_weigh_its_events():
-    found = outputs(SURVIVAL, GROUPED, test="log-rank", power=0.8)
-    assert found["events"] == 358  # Schoenfeld's 246.8, times (1.9 + 1) / 2
 
 
 def test_three_levels(rng):
@@ -134,7 +121,6 @@ def test_a_size_set_by_criteria():
 @pytest.mark.parametrize(
     "keys",
     [
-        GROUPED,
         LEVELS | {"design": "three-level + group-sequential", "looks": 2},
         LEVELS | {"design": "three-level + covariates", "r_squared": 0.4},
         {"design": "factorial + cluster", "cluster_size": 10, "icc": 0.1},
@@ -146,23 +132,9 @@ def test_verify_draws_the_same_sample(keys):
     assert result.outputs["simulated_power"] == pytest.approx(result.outputs["power"], abs=0.025)
 
 
-@pytest.mark.parametrize(
-    "name", ["group-treatment", "three-level", "factorial", "co-primary", "riley"]
-)
+@pytest.mark.parametrize("name", ["three-level", "factorial", "co-primary", "riley"])
 def test_the_recipes_conform(name):
     assert_conforms(name, draws=2 if DEEP else 1)
-
-
-def test_clusters_in_the_treated_arms_weaken_the_tie_between_comparisons():
-    arms = {"design": "group-treatment + multi-arm", "arms": 5, "n_per_group": 300}
-    found = outputs(MEANS, GROUPED, arms, group_icc=1 / 3, delta=0.3)  # a design effect of 4
-    same = outputs(MEANS, arms, design="multi-arm", sd=None, sd1=2, sd2=1, delta=0.3)
-    assert found["alpha_each"] == pytest.approx(same["alpha_each"])
-
-
-def test_clusters_in_one_arm_cost_degrees_of_freedom_at_any_icc():
-    found = [outputs(MEANS, GROUPED, n1=30, n2=300, group_icc=x)["df"] for x in (0, 1e-9)]
-    assert found[0] == pytest.approx(found[1])
 
 
 def test_a_second_outcome_under_non_inferiority_and_among_arms():
@@ -185,9 +157,6 @@ def test_a_second_outcome_under_non_inferiority_and_among_arms():
 def test_stacks_without_a_meaning_are_refused():
     with pytest.raises(dk.InvalidInputError, match="criteria"):
         outputs(RILEY, parameters=24, design="covariates", r_squared=0.5)
-    wedge = {"design": "group-treatment + stepped-wedge", "steps": 3, "cluster_size": 9, "icc": 0.1}
-    with pytest.raises(dk.InvalidInputError, match="its own clusters"):
-        outputs(MEANS, GROUPED, wedge, power=0.8)
 
 
 def test_the_audit_of_a_factorial_in_clusters():

@@ -70,7 +70,7 @@ def test_words_plots_verify_audit_and_the_kit_work_through_a_stack():
             | {"cluster_size": 9, "icc": 0.1},
             "holds for one analysis",
         ),
-        ({"cluster_size": 9}, "It goes with design: cluster or stepped-wedge"),
+        ({"cluster_size": 9}, "It goes with design: cluster, stepped-wedge or treated-in-groups"),
     ],
 )
 def test_what_cannot_be_stacked_is_refused_with_the_reason(keys, reason):

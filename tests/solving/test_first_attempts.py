@@ -34,7 +34,7 @@ ATTEMPTS = {
     f"{MEANS}, attrition: 15%": "dropout",
     f"{MEANS}, loss_to_follow_up: 15%": "dropout",
     f"{MEANS}, allocation: 2": "ratio",
-    f"{MEANS}, r_squared_others: 0.3": "divide the size",
+    f"{MEANS}, r_squared_others: 0.3": "design: confounders",
     f"{MEANS}, confidence: 95%": "as alpha",
     f"{MEANS}, retention: 85%": "as dropout",
     f"{RISKS}, p2: 2%, p1: 1%, efficacy: 50%": "vaccine_efficacy",

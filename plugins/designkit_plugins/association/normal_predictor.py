@@ -1,0 +1,107 @@
+"""What the Cox and the Poisson regression on one normal predictor share."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import ndtr
+
+import designkit as dk
+from designkit import Array, Numbers, Trial
+from designkit_plugins.common.aims import aims_at_power
+from designkit_plugins.common.drawing import check_drawable
+from designkit_plugins.common.protocols import BuiltinTest
+from designkit_plugins.common.refusals import WITH_OTHER_PREDICTORS
+from designkit_plugins.common.scores import score_size
+
+
+def r_squared_others_key() -> Any:
+    return dk.number(
+        "predictor R-squared, on the other predictors", at_least=0, below=1, default=0, example=0.2
+    )
+
+
+def tail_power(drift: Array, critical: Array, spread: Numbers) -> Array:
+    """Return the power of one tail, where the information varies from one sample to another.
+
+    ``spread`` is the squared coefficient of variation of the information, at whose mean the
+    statistic has this ``drift``.
+    """
+    return ndtr((drift * np.exp(-spread / 8) - critical) / np.sqrt(1 + drift**2 * spread / 4))
+
+
+class NormalPredictor(BuiltinTest):
+    """A Wald test of a log ratio for one SD, whose information is that of the events."""
+
+    gives_way = True
+    outcome_kind = "association"
+    margins = True
+    refused_designs = WITH_OTHER_PREDICTORS
+    two_group_test: ClassVar[str]  # for a yes-or-no predictor
+    doubt_reason: ClassVar[str]  # what the formula leaves out
+
+    r_squared_others: Array
+
+    @property
+    def ratio(self) -> Array:
+        """The ratio for one SD of the predictor."""
+        raise NotImplementedError
+
+    def expected_events(self, trial: Trial) -> Array:
+        raise NotImplementedError
+
+    def wald_power(self, trial: Trial) -> Array:
+        """Return a better figure for the Wald test's power."""
+        raise NotImplementedError
+
+    def mean_standard_error(self, trial: Trial) -> Array:
+        """Return a better figure for the mean standard error of the log ratio."""
+        raise NotImplementedError
+
+    @property
+    def slope(self) -> Array:
+        """The log ratio, or 0 where an interval is sized without one."""
+        return np.nan_to_num(np.log(self.ratio))
+
+    @property
+    def predictor_count(self) -> Array:
+        """The predictors that are fitted, of which one stands for all the others."""
+        return np.where(self.r_squared_others > 0, 2, 1)
+
+    def information(self, trial: Trial) -> Array:
+        return self.expected_events(trial) * (1 - self.r_squared_others)
+
+    def power(self, trial: Trial) -> Array:
+        return trial.normal_power(self.ratio, self.information(trial) ** -0.5, log=True)
+
+    def inverse(self, key: str, trial: Trial) -> Array | None:
+        """Return the size in closed form; None for other keys."""
+        se = self.information(trial) ** -0.5
+        return score_size(trial, np.log(self.ratio / trial.null), se, se) if key == "n" else None
+
+    def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Say what the ratio is for, and doubt the formula in a small study."""
+        text = (
+            "The ratio is for one SD of a continuous predictor. A yes-or-no predictor can need "
+            "several times as many subjects."
+        )
+        remedy = f"It belongs in the test {self.two_group_test}."
+        yield dk.Notice(True, text, kind="assumption", remedy=remedy)
+        if aims_at_power(trial):
+            yield dk.Notice.about_power(
+                trial, self.power(trial), self.wald_power(trial), self.doubt_reason, error="either"
+            )
+        else:
+            widening = self.mean_standard_error(trial) * np.sqrt(self.information(trial))
+            yield dk.Notice.about_width(widening, self.doubt_reason)
+        reason = "The normal approximation is doubtful with {count:.3g} events."
+        yield dk.Notice.about_count(self.expected_events(trial), "events", reason)
+
+    def draw_predictors(self, subjects: int, rng: Generator, runs: int) -> Array:
+        """Draw the tested predictor and any other one, as (runs, predictors, subjects)."""
+        check_drawable(subjects)
+        x = rng.standard_normal((runs, int(self.predictor_count), subjects))
+        if shared := self.r_squared_others:
+            x[:, 0] = np.sqrt(shared) * x[:, 1] + np.sqrt(1 - shared) * x[:, 0]
+        return x

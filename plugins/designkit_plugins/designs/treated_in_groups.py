@@ -1,0 +1,73 @@
+"""Clusters in the treatment group alone: a partially nested trial."""
+
+from collections.abc import Iterator
+
+import attrs
+
+import designkit as dk
+from designkit import Array, Trial, protocols
+from designkit_plugins.designs.welch import welch_doubts
+
+_ROBERTS = (
+    "Roberts C, Roberts SA (2005). Design and analysis of clinical trials with clustering effects "
+    "due to treatment. Clin Trials 2, 152-162."
+)
+
+
+@attrs.frozen
+class TreatedInGroups(protocols.ChangesSample, protocols.DescribedDesign):
+    """Group 1 is treated in clusters, as by therapists, and the controls are independent."""
+
+    name = "treated-in-groups"
+    search_terms = (
+        "partially nested, partially clustered, clusters in one arm, therapist effect",
+        "group therapy, group treatment, individually randomised group treatment, IRGT",
+    )
+    gives_way = True
+    sizes = dk.TreatedClusters()
+    needs = (dk.Need.PARALLEL_GROUPS, dk.Need.LARGE_SAMPLE, dk.Need.WHOLE_STUDY)
+
+    cluster_size: Array = dk.number(
+        "cluster size in group 1, as analysed", at_least=1, whole="solved", example=8
+    )
+    icc: Array = dk.number(
+        "intracluster correlation in group 1", at_least=0, at_most=1, example=0.05
+    )
+
+    def analysed(self, test: dk.Test, trial: Trial) -> Trial:
+        """Return the trial with group 1 alone in clusters."""
+        return trial.with_clusters(self.cluster_size, self.icc, group=1)
+
+    def errors(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        text = (
+            "clusters hold subjects, and this study counts only events. Add the survival and the "
+            "length of follow-up."
+        )
+        yield dk.Notice(not trial.sample.subjects_known, text, "design")
+
+    def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
+        """Say what a single SD means, and doubt the test where the clusters are few."""
+        text = (
+            "The SD in {group1} is taken to include the variation between its clusters. If that "
+            "variation adds to the SD, the study needs more subjects."
+        )
+        has_one_sd = dk.abilities(test).outcome_kind == "continuous"
+        yield dk.Notice(has_one_sd and getattr(test, "sd1", None) is None, text, kind="assumption")
+        yield from welch_doubts(test, trial.seen)
+
+    def outputs(self, test: dk.Test, trial: Trial) -> dict[str, dk.Numbers]:
+        return {"design_effect1": trial.seen.sample.groups[0].design_effect}
+
+    def words(self, test: dk.Test, trial: Trial) -> dk.Words:
+        details = (
+            f"Subjects in {{group1}} are treated in clusters of {self.cluster_size:g}, with an "
+            f"intracluster correlation (ICC) of {self.icc:.4g}, which gives that group a design "
+            f"effect of {trial.seen.sample.groups[0].design_effect:.4g}. Subjects in {{group2}} "
+            "are independent."
+        )
+        return dk.Words("partially nested design", details=details, references=(_ROBERTS,))
+
+
+@dk.hookimpl
+def designkit_designs() -> list[type]:
+    return [TreatedInGroups]

@@ -1,0 +1,136 @@
+"""Covariates at two levels, and confounders, against studies that are simulated here."""
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from scipy import stats
+from support import outputs, power
+
+import designkit as dk
+from designkit_plugins.common.regression import fit_counts, fit_cox
+
+MEANS = {"test": "two-sample", "effect_size": 0.4}
+SCHOOLS = {"design": "cluster + covariates", "cluster_size": 10, "icc": 0.2, "r_squared": 0.5}
+LEVELS = SCHOOLS | {"r_squared_cluster": 0.7}
+CONFOUNDED = {"design": "confounders", "r_squared_others": 0.4}
+RARE_EXPOSURE = {"test": "two-proportions", "p2": 0.2, "odds_ratio": 3, "n1": 60, "n2": 240}
+
+
+def better_power(keys):
+    notices = dk.solve(**keys).notices
+    return next(x.figures["better"] for x in notices if "better" in (x.figures or ()))
+
+
+def t_of_last(columns, y):
+    """Return the last coefficient's t statistic in each run, by least squares."""
+    x = np.stack(np.broadcast_arrays(1.0, *columns), axis=2)
+    inverse = np.linalg.inv(x.transpose(0, 2, 1) @ x)
+    beta = inverse @ x.transpose(0, 2, 1) @ y[..., None]
+    variance = ((y - (x @ beta)[..., 0]) ** 2).sum(axis=1) / (y.shape[1] - x.shape[2])
+    return beta[:, -1, 0] / np.sqrt(variance * inverse[:, -1, -1])
+
+
+def test_a_covariate_at_each_level():
+    rng, treated = np.random.default_rng(1), np.repeat([0.0, 1.0], 10)
+    of_school, school = rng.normal(size=(2, 8000, 20, 1))
+    of_pupil, pupil = rng.normal(size=(2, 8000, 20, 10))
+    y = 0.2**0.5 * (0.7**0.5 * of_school + 0.3**0.5 * school) + 0.4**0.5 * (of_pupil + pupil)
+    centred = of_pupil - of_pupil.mean(axis=2, keepdims=True)
+    slope = (centred * y).sum(axis=(1, 2)) / (centred**2).sum(axis=(1, 2))
+    means = (y - slope[:, None, None] * of_pupil).mean(axis=2) + 0.4 * treated
+    real = np.mean(np.abs(t_of_last([of_school[..., 0], treated], means)) > stats.t.isf(0.025, 17))
+    assert power(MEANS, LEVELS, clusters_total=20) == pytest.approx(real, abs=0.015)
+
+
+def test_one_r_squared_at_both_levels_is_the_plain_one():
+    keys = MEANS | SCHOOLS | {"cluster_cv": 0.5, "clusters_total": 20}
+    assert power(keys, r_squared_cluster=0.5) == pytest.approx(power(keys))
+
+
+def test_two_iccs_give_two_slopes_which_verify_finds_too():
+    keys = MEANS | LEVELS | {"icc": None, "icc1": 0.3, "icc2": 0.02, "clusters_total": 24}
+    (result,) = dk.verify(keys, runs=2000)
+    assert result.outputs["simulated_power"] == pytest.approx(better_power(keys), abs=0.04)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"design": "covariates", "icc": None, "cluster_size": None},
+        {"icc": None, "between_cv": 0.1, "effect_size": None, "mu1": 12, "mu2": 10, "sd": 5},
+        {"design": "treated-in-groups + covariates"},
+        {"design": "cluster + covariates + survey", "design_effect": 1.5},
+    ],
+)
+def test_a_cluster_r_squared_needs_both_levels_of_variance(keys):
+    with pytest.raises(dk.InvalidInputError, match=r"^r_squared_cluster: "):
+        outputs(MEANS, LEVELS, keys, power=0.8)
+
+
+def exposed_by_a_confounder(rng, shape, share):
+    """Draw a normal confounder, and then an exposure of which it explains 40%."""
+    confounder = rng.normal(size=shape)
+    cut = stats.norm.isf(share)
+    r = np.sqrt(0.4 * share * (1 - share)) / stats.norm.pdf(cut)
+    return confounder, r * confounder + np.sqrt(1 - r * r) * rng.normal(size=shape) > cut
+
+
+def test_confounders_of_a_mean():
+    rng = np.random.default_rng(2)
+    confounder, exposed = exposed_by_a_confounder(rng, (6000, 300), 0.5)
+    y = 0.4 * exposed + 2 * confounder + rng.normal(size=exposed.shape)
+    real = np.mean(np.abs(t_of_last([confounder, exposed], y)) > stats.t.isf(0.025, 297))
+    assert power(MEANS, CONFOUNDED, n_total=300) == pytest.approx(real, abs=0.02)
+
+
+def test_a_rare_exposure_is_doubted_with_the_power_of_a_logistic_regression():
+    real = 0.742  # of 8,000 fits by statsmodels, to data from `exposed_by_a_confounder`
+    keys = RARE_EXPOSURE | CONFOUNDED
+    assert better_power(keys) == pytest.approx(real, abs=0.02)
+    (result,) = dk.verify(keys, runs=3000)
+    assert result.outputs["simulated_power"] == pytest.approx(real, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        MEANS | LEVELS,
+        MEANS | CONFOUNDED | {"effect_size": 0.6},
+        {"test": "rates", "rate2": 1, "rate_ratio": 1.8} | CONFOUNDED,
+        {"test": "log-rank", "hazard_ratio": 2} | CONFOUNDED,
+    ],
+)
+def test_verify_draws_the_causes(keys):
+    (result,) = dk.verify(keys | {"power": 0.8}, runs=1000)
+    assert result.outputs["verdict"] == "agrees"
+    assert result.outputs["simulated_power"] == pytest.approx(result.outputs["power"], abs=0.045)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"test": "t-mean"},
+        {"test": "cox-regression", "effect_size": None, "hazard_ratio": 1.5},
+        {"design": "confounders + multi-arm", "arms": 3},
+        {"design": "confounders + stepped-wedge", "steps": 3, "cluster_size": 9, "icc": 0.1},
+        {"design": "confounders + treated-in-groups", "cluster_size": 9, "icc": 0.1},
+    ],
+)
+def test_confounders_need_one_exposure_of_two_groups(keys):
+    with pytest.raises(dk.InvalidInputError, match=r"^design: "):
+        outputs(MEANS, CONFOUNDED, keys, power=0.8)
+
+
+def test_the_fits_are_those_of_statsmodels():
+    rng = np.random.default_rng(3)
+    x = rng.normal(size=(3, 2, 50))
+    time = rng.exponential(np.exp(-0.5 * x[:, 0]))
+    died, time = time < 1.5, np.minimum(time, 1.5)
+    counts, with_intercept = rng.poisson(np.exp(0.5 * x[:, 0])), np.insert(x, 2, 1, axis=1)
+    cox = np.transpose(fit_cox(x, time, died, np.zeros(2)))
+    poisson = np.transpose(fit_counts(with_intercept, counts, np.zeros(3)))
+    for run in range(3):
+        theirs = sm.PHReg(time[run], x[run].T, died[run]).fit()
+        assert cox[run] == pytest.approx([theirs.params[0], theirs.bse[0]], rel=2e-3)
+        theirs = sm.GLM(counts[run], with_intercept[run].T, sm.families.Poisson()).fit()
+        assert poisson[run] == pytest.approx([theirs.params[0], theirs.bse[0]], rel=2e-3)

@@ -1,0 +1,62 @@
+"""Cox and Poisson regression on one normal predictor."""
+
+import pytest
+from support import outputs, power
+
+import designkit as dk
+
+COX = {"test": "cox-regression", "hazard_ratio": 1.5}
+POISSON = {"test": "poisson-regression"}
+ADJUSTED = {"r_squared_others": 0.4}
+# Powers from a simulation apart from designkit: 6,000 fits each, with censoring at a fixed time.
+SMALL_STUDIES = [
+    (COX | ADJUSTED | {"n": 80, "event_probability": 1}, 0.741),
+    (COX | {"hazard_ratio": 2, "n": 55, "event_probability": 0.3}, 0.753),
+    (COX | ADJUSTED | {"hazard_ratio": 2, "events": 52, "alpha": 0.01}, 0.794),
+    (POISSON | {"rate_ratio": 1.5, "n": 24, "rate": 1, "exposure": 2}, 0.740),
+    (POISSON | ADJUSTED | {"rate_ratio": 2, "n": 91, "rate": 0.3}, 0.770),
+]
+
+
+@pytest.mark.parametrize(("keys", "real"), SMALL_STUDIES)
+def test_a_small_study_is_doubted_and_simulated_with_its_real_power(keys, real):
+    (result,) = dk.verify(keys, runs=2000)
+    (better,) = (x.figures["better"] for x in result.notices if "better" in (x.figures or ()))
+    assert better == pytest.approx(real, abs=0.02)
+    assert result.outputs["simulated_power"] == pytest.approx(real, abs=0.035)
+
+
+@pytest.mark.parametrize(
+    ("keys", "real"),
+    [
+        (COX | {"hazard_ratio": 1.3, "n": 380, "event_probability": 0.3}, 0.787),
+        (POISSON | {"rate_ratio": 1.3, "n": 380, "rate": 0.3}, 0.796),
+    ],
+)
+def test_a_large_study_has_the_power_of_the_formula(keys, real):
+    result = dk.solve(**keys)
+    assert result.outputs["power"] == pytest.approx(real, abs=0.018)
+    assert "doubt" not in result.warning_kinds
+
+
+def test_subjects_follow_from_the_unrounded_events():
+    found = outputs(COX, event_probability=0.1, power=0.8, dropout=0.1)
+    # (1.96 + 0.8416)^2 / log(1.5)^2 is 47.74.
+    assert (found["events"], found["n"], found["n_enrolled"]) == (48, 478, 532)
+    assert power(COX, event_probability=0.1, n=477) < 0.8 < power(COX, event_probability=0.1, n=478)
+
+
+def test_subjects_need_their_chance_of_an_event():
+    assert "n" not in outputs(COX, power=0.8)
+    with pytest.raises(dk.InvalidInputError, match="event_probability"):
+        power(COX, n=100)
+
+
+def test_looks_count_events():
+    found = outputs(COX, event_probability=0.5, events=60, design="group-sequential", looks=3)
+    assert found["n_at_look"] == [20, 40, 60]
+
+
+def test_events_in_one_group_have_no_conditional_power():
+    with pytest.raises(dk.InvalidInputError, match=r"^endpoint: "):
+        outputs(test="conditional-power", endpoint="cox-regression", z_interim=1, events=80)

@@ -1,0 +1,119 @@
+"""Clusters in one group, and an ICC for each, against trials that are simulated here."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import outputs, power
+
+import designkit as dk
+
+RUNS = 20_000
+MEANS = {"test": "two-sample", "effect_size": 0.5}
+GROUPED = {"design": "treated-in-groups", "cluster_size": 10, "icc": 0.1}
+TWO_ICCS = {"design": "cluster", "cluster_size": 10, "icc1": 0.25, "icc2": 0.02}
+SURVIVAL = {"test": "log-rank", "hazard_ratio": 0.7}
+TIMELINE = {"median2": 12, "accrual_time": 12, "follow_up": 12}
+
+
+def cluster_means(rng, count, icc, size=10):
+    effects = rng.normal(0, icc**0.5, (RUNS, count, 1))
+    return (effects + rng.normal(0, (1 - icc) ** 0.5, (RUNS, count, size))).mean(axis=2)
+
+
+def welch_power(first, second):
+    return np.mean(stats.ttest_ind(first, second, axis=1, equal_var=False).pvalue < 0.05)
+
+
+def figures(keys, name):
+    """Return one figure of each doubt that has it."""
+    return [x.figures[name] for x in dk.solve(**keys).notices if name in (x.figures or ())]
+
+
+def test_clusters_in_one_group():
+    rng = np.random.default_rng(1)
+    real = welch_power(cluster_means(rng, 8, 0.1) + 0.5, rng.normal(size=(RUNS, 80)))
+    assert power(MEANS, GROUPED, n_per_group=80) == pytest.approx(real, abs=0.012)
+
+
+def test_an_icc_for_each_group():
+    rng = np.random.default_rng(2)
+    real = welch_power(cluster_means(rng, 14, 0.25) + 0.5, cluster_means(rng, 8, 0.02))
+    assert power(MEANS, TWO_ICCS, clusters1=14, clusters2=8) == pytest.approx(real, abs=0.012)
+
+
+def test_few_clusters_are_doubted_with_the_real_power_and_level():
+    rng = np.random.default_rng(3)
+    treated, controls = cluster_means(rng, 3, 0.1), rng.normal(size=(RUNS, 30))
+    keys = MEANS | GROUPED | {"effect_size": 1.2, "n_per_group": 30}
+    assert figures(keys, "better") == pytest.approx(
+        [welch_power(treated + 1.2, controls)], abs=0.01
+    )
+    assert figures(keys, "level") == pytest.approx([welch_power(treated, controls)], abs=0.005)
+    assert not figures(keys | {"n_per_group": 100}, "level")
+
+
+@pytest.mark.parametrize(
+    "allocation", [{}, {"ratio": 2}, {"ratio": 0.5}, {"n2": 90, "solve": "n1"}]
+)
+def test_a_solved_size_is_the_fewest_full_clusters(allocation):
+    found = outputs(MEANS, GROUPED, allocation, power=0.8)
+    assert found["n1"] == 10 * found["clusters1"]
+    fewer = found["n1"] - 10
+    controls = allocation.get("n2") or int(fewer / allocation.get("ratio", 1))
+    assert power(MEANS, GROUPED, n1=fewer, n2=controls) < 0.8 <= found["power"]
+
+
+def test_the_best_allocation_has_full_clusters():
+    first, second = np.meshgrid(np.arange(80, 160, 10), np.arange(40, 120))
+    enough = power(MEANS, GROUPED, n1=first.ravel(), n2=second.ravel()) >= 0.8
+    found = outputs(MEANS, GROUPED, ratio="optimal", power=0.8)
+    assert found["n_total"] == (first + second).ravel()[enough].min()
+    assert found["n1"] % 10 == 0
+
+
+def test_events_fill_clusters_and_need_their_subjects():
+    found = outputs(SURVIVAL, TIMELINE, GROUPED, power=0.8)
+    assert found["events"] == 358  # Schoenfeld's 246.8, times (1.9 + 1) / 2
+    assert found["n1"] == 10 * found["clusters1"]
+    with pytest.raises(dk.InvalidInputError, match="only events"):
+        outputs(SURVIVAL, GROUPED, power=0.8)
+
+
+@pytest.mark.parametrize("design", [GROUPED, TWO_ICCS])
+def test_verify_draws_each_group_with_its_own_clusters(design):
+    (result,) = dk.verify(MEANS | design | {"power": 0.8}, runs=4000)
+    assert result.outputs["verdict"] == "agrees"
+    assert result.outputs["simulated_power"] == pytest.approx(result.outputs["power"], abs=0.02)
+
+
+def test_equal_iccs_are_one_icc():
+    keys = MEANS | {"design": "cluster", "cluster_size": 10, "clusters1": 9, "clusters2": 6}
+    assert power(keys, icc1=0.1, icc2=0.1) == pytest.approx(power(keys, icc=0.1))
+
+
+def test_clusters_in_the_treated_arms_weaken_the_tie_between_comparisons():
+    arms = {"design": "treated-in-groups + multi-arm", "arms": 5, "n_per_group": 300}
+    found = outputs(MEANS, GROUPED, arms, icc=1 / 3)  # a design effect of 4
+    same = outputs(arms, test="two-sample", design="multi-arm", sd1=2, sd2=1, delta=0.3)
+    assert found["alpha_each"] == pytest.approx(same["alpha_each"])
+
+
+def test_clusters_in_one_group_cost_degrees_of_freedom_at_any_icc():
+    found = [outputs(MEANS, GROUPED, n1=30, n2=300, icc=x)["df"] for x in (0, 1e-9)]
+    assert found[0] == pytest.approx(found[1])
+
+
+@pytest.mark.parametrize(
+    ("keys", "reason"),
+    [
+        (
+            {"design": "treated-in-groups + multi-arm", "arms": 3, "comparisons": "all-pairs"},
+            "pairs",
+        ),
+        ({"design": "treated-in-groups + cluster"}, "do not stack"),
+        ({"test": "t-mean"}, "two groups"),
+    ],
+)
+def test_what_cannot_be_sized_is_refused(keys, reason):
+    with pytest.raises(dk.InvalidInputError, match=reason):
+        outputs(MEANS, GROUPED, keys, power=0.8)
