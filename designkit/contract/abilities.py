@@ -13,7 +13,7 @@ import attrs
 from designkit.contract import protocols, released
 from designkit.contract.aims import CRITERIA, Aim, share_of_needed
 from designkit.contract.optional_members import MemberTable, OptionalMethod, OptionalProperty
-from designkit.contract.parameters import Identity, Parameter, parameters_of
+from designkit.contract.parameters import Identity, InsteadOf, Parameter, parameters_of
 from designkit.contract.protocols import Design, Test
 from designkit.contract.records import Shown
 from designkit.contract.simulated import LARGEST_SIMULATED, SimulatedPower
@@ -141,6 +141,7 @@ class DesignAbilities(
     stops_early: bool
     stacks: bool  # whether its own power is computed from ``trial.seen``
     replaces: tuple[str, ...]  # the prefixes of the test's outputs to drop
+    implies: Mapping[str, InsteadOf]  # its keys that also give a key of the test, if that is absent
     needs: Callable[[Design], tuple[Need, ...]]
 
     @property
@@ -290,6 +291,7 @@ def design_abilities(declared: type) -> DesignAbilities:
         stops_early=stops_early,
         stacks=read.value("stacks") is True or stops_early or aim is not None,
         replaces=tuple(read.value("replaces", ())),
+        implies=read.of_type("implies", Mapping) or {},
         needs=lambda design: tuple(x for x in as_needs(needs(design)) if isinstance(x, Need)),
         understood=frozenset({*read.looked_up, "lay_out"}),
     )

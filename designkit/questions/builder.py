@@ -77,6 +77,7 @@ class QuestionBuilder(GivenKeys):
         unusable = self._drop_unusable_keys()
         asked = self._requested_unknown()
         self._drop_overridden(asked)
+        self._add_implied_keys(asked)
         for forms in self.plugin_forms if redundant_effects else ():
             if not self._fits(forms) and asked not in forms.keys:
                 self._set_aside_redundant_effects(forms)
@@ -231,7 +232,7 @@ class QuestionBuilder(GivenKeys):
         """Parse the given choices, flags, lists and priors, and record any errors in them."""
         for key, raw in list(self.given.items()):
             parameter = self.catalogue.parameter(self.name(key))
-            if parameter is None or not is_choice(parameter, raw):
+            if parameter is None or key in self.implied or not is_choice(parameter, raw):
                 continue
             try:
                 if self._is_list_in_time(key):  # it is read once its unit is known
@@ -520,6 +521,7 @@ class QuestionBuilder(GivenKeys):
                 for key, instead in catalogue.alternative_keys.items()
                 if self.name(key) in (unknown, *given, *numeric) and key not in self.checked
             },
+            implied=tuple(x for x in catalogue.implying_keys.values() if x.key in self.implied),
             checked=self.checked,
             examples=tuple(key for key in named_examples(self.given) if key in spelled),
             time_scale=self.time_scale,

@@ -25,6 +25,7 @@ class GivenKeys:
         self.errors: list[DesignkitError] = []
         self.written_as: dict[str, str] = {}  # the other spelling that gives each key
         self.replaced_by: dict[str, str] = {}  # the alternative key that gives each key
+        self.implied: set[str] = set()  # keys that stand in `given`, and follow from a design's key
         # Effects that are only checked, each with the keys that it could replace.
         self.checked: dict[str, tuple[str, ...]] = {}
 
@@ -115,6 +116,17 @@ class GivenKeys:
             self.checked[key] = (self.name(target),)
         else:
             self._refuse(f"{self.name(target)} and {key} say the same thing. Drop one.", key)
+
+    def _add_implied_keys(self, asked: str | None) -> None:
+        """Count as given each key that a design's key implies, unless it is given or solved for.
+
+        An inherited value yields to the scenario's own key of the design.
+        """
+        for key, rule in self.catalogue.implying_keys.items():
+            yields = rule.key in self.inherited and key not in self.inherited
+            if key in self.given and rule.key != asked and (rule.key not in self.given or yields):
+                self.given[rule.key], self.replaced_by[rule.key] = None, key
+                self.implied.add(rule.key)
 
     def _apply_margin_rules(self) -> None:
         """Make the test one-sided under a least reduction, and refuse an ambiguous % margin."""

@@ -8,7 +8,7 @@ import attrs
 
 from designkit.contract.errors import DesignkitError
 from designkit.contract.names import choice_name
-from designkit.contract.parameters import Parameter
+from designkit.contract.parameters import InsteadOf, Parameter
 from designkit.contract.values import TimeScale
 from designkit.numerics.arrays import Columns
 from designkit.questions.priors import Prior, is_prior
@@ -38,6 +38,7 @@ class Question:
     percentages: frozenset[str] = frozenset()  # the `RATIOS` that were written with a % sign
     # Maps an alternative key, such as `reduction`, to the key that it replaces.
     alternative_keys: Mapping[str, str] = attrs.field(factory=dict)
+    implied: tuple[InsteadOf, ...] = ()  # how each key follows, that a design's key gives
     # Effects that are only checked, each with the keys that it could replace.
     checked: Mapping[str, tuple[str, ...]] = attrs.field(factory=dict)
     examples: tuple[str, ...] = ()  # keys whose values are still those of the starter spec

@@ -89,6 +89,19 @@ class Catalogue:
         )
 
     @cached_property
+    def implying_keys(self) -> dict[str, InsteadOf]:
+        """Each key of a design that also gives a key of this test, as a last date does a follow-up.
+
+        Unlike an alternative key, it keeps its own meaning, and may stand beside the other.
+        """
+        return {
+            key: rule
+            for design in self.designs
+            for key, rule in design.implies.items()
+            if self.owners[key] is design and rule.key in self.test.parameters
+        }
+
+    @cached_property
     def simulation_keys(self) -> set[str]:
         """Those of ``power_by``, ``runs`` and ``seed`` that are the core's, and not a plugin's."""
         return {key for key, parameter in self.parameters.items() if parameter.is_setting}

@@ -44,6 +44,7 @@ def model_of(question: Question) -> Model:
         aim=catalogue.aim,
         priors=question.priors,
         alternative_keys=question.alternative_keys,
+        implied=question.implied,
         wrapper=wrapper,
     )
 

@@ -14,6 +14,7 @@ from designkit.contract.draw_only import drawing_errors
 from designkit.contract.effects import effect_of
 from designkit.contract.errors import PluginError
 from designkit.contract.layouts import Layout
+from designkit.contract.parameters import InsteadOf
 from designkit.contract.protocol_keys import GROUP_DROPOUTS
 from designkit.contract.records import Effect, Notice
 from designkit.contract.simulated import DEFAULT_SIMULATION
@@ -62,6 +63,7 @@ class Model:
     priors: Mapping[str, Prior] = attrs.field(factory=dict)  # their keys' values are the medians
     # Maps an alternative key, such as `reduction`, to the key that it replaces.
     alternative_keys: Mapping[str, str] = attrs.field(factory=dict)
+    implied: tuple[InsteadOf, ...] = ()  # how each key follows, that a design's key gives
     counted_side: float = 0.0  # +1 or -1, to count only one side of a two-sided test
     halved: bool = False  # whether the sides and alpha are already those of that one side
     wrapper: ScalarCodeWrapper = attrs.field(factory=ScalarCodeWrapper)
@@ -107,11 +109,14 @@ class Model:
     # Building
 
     def completed(self, values: Columns) -> Columns:
-        """Return the values, with the key that each alternative key replaces computed from it."""
+        """Return the values, with those that alternative keys and the designs' keys give."""
         for key, replaced in self.alternative_keys.items():
             if key in values:
                 value = self.catalogue.alternative_keys[key].value({**self.choices, **values})
                 values = values | {replaced: spread(value, values[key].size)}
+        for rule in self.implied:
+            value = rule.value({**self.choices, **values})
+            values = values | {rule.key: spread(value, length(values))}
         return values
 
     def test(self, values: Columns) -> Any:

@@ -93,6 +93,7 @@ class Solution:
                 raise question.errors[0] if isinstance(question, Question) else question  # type: ignore[misc]
             models: dict[float, Model] = {}
             left_out = {SIDE, *question.alternative_keys.values()}
+            left_out |= {rule.key for rule in question.implied}
             for result in (results[index] for index in indices):
                 state = _state_of(result)
                 if state[SIDE] not in models:

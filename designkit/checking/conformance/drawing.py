@@ -44,7 +44,13 @@ def draw_scenario(catalogue: Catalogue, rng: Generator) -> dict[str, Any]:
     if aim is not POWER:
         keys["solve"] = aim.key
     in_forms = {key for forms in catalogue.forms for key in forms.keys}
-    chosen = {key for forms in catalogue.forms for key in one_of(forms.ordered)}
+    chosen = set[str]()
+    # A design's key that implies one of the test's is drawn only in place of that key.
+    implying = {key: rule.key for x in catalogue.designs for key, rule in x.implies.items()}
+    for forms in catalogue.forms:
+        unfit = {key for key, implied in implying.items() if implied not in chosen}
+        form = one_of([each for each in forms.ordered if unfit.isdisjoint(each)])
+        chosen = chosen.union(form).difference(map(implying.get, form))
     extras = [key for key, p in own.items() if p.optional and p.default is None]
     extras = [key for key in extras if not own[key].names_test]  # it has another catalogue
     chosen |= {key for key, p in own.items() if p.optional and p.default and rng.random() < 0.7}
