@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 from designkit.checking.audit.case import AuditCase
 from designkit.checking.audit.claims import ENROLLED, ENTERING, Outputs, is_near, statable
-from designkit.checking.audit.stated_studies import Meaning, Run
+from designkit.checking.audit.stated_studies import Meaning, Run, runs_with_time
 from designkit.contract.aims import POWER, Aim
+from designkit.contract.common_keys import STATED
 from designkit.contract.errors import listed
+from designkit.questions.times import with_dimension
 
 ADEQUACIES = ("underpowered", "marginal", "sufficient")
 UNCLEAR, EXCEEDS_ALPHA = "unclear", "exceeds-alpha"
@@ -91,7 +93,8 @@ def adequacy(
         deciding = worst._replace(word=UNCLEAR)
         found = {"otherwise": others[-1].achieved} if others else {}
     for key in _other_timeline(case, shown.runs):
-        deciding = deciding._replace(word=deciding.word and UNCLEAR)
+        if not _holds_with_time(case, shown.runs, key, deciding.word):
+            deciding = deciding._replace(word=deciding.word and UNCLEAR)
         text = (
             f"{{Key stated_{key}}} does not follow from the other keys at the stated size. The "
             f"{aim.label} is that of the other keys. Correct them to judge the stated time."
@@ -109,15 +112,22 @@ def adequacy(
 
 
 def _other_timeline(case: AuditCase, runs: list[Run]) -> Iterator[str]:
-    """Yield the keys of stated times, such as a duration, that no judged study has."""
+    """Yield the keys of stated times that no judged study has, even to the digits written."""
     catalogue = case.solution.catalogue
-    times = {key for key, each in catalogue.parameters.items() if each.dimension == "time"}
-    times.update(getattr(catalogue.test.declared, "other_times", ()))
     for key, claim in case.claims.items():
-        is_judged = key in case.assumptions or key in case.effects
-        holds = (claim.holds(statable(run.result), key) for run in runs)
-        if key in times and not is_judged and not any(holds):
+        parameter = catalogue.parameter(STATED + key)
+        is_time = parameter and with_dimension(catalogue, parameter).dimension == "time"
+        rounded = claim._replace(tolerance=max(claim.tolerance, claim.last_digit / 2))
+        holds = (rounded.holds(statable(run.result), key) for run in runs)
+        if is_time and key not in (*case.assumptions, *case.effects) and not any(holds):
             yield key
+
+
+def _holds_with_time(case: AuditCase, runs: list[Run], key: str, word: str | None) -> bool:
+    """Return whether the adequacy is the same in every study that has this stated time."""
+    aim, target = case.solution.model.aim, case.target
+    others = [other for run in runs for other in runs_with_time(case, run, key)]
+    return target is not None and {judged(aim, x.achieved, target) for x in others} == {word}
 
 
 def _warn_of_meanings(case: AuditCase, shown: _Judgement, enrolled: bool | None) -> None:

@@ -15,7 +15,6 @@ from designkit.checking.audit.claims import (
     Outputs,
     analysed_key,
     is_count,
-    open_totals,
     statable,
 )
 from designkit.contract.effects import distance_into_alternative
@@ -59,6 +58,13 @@ class AuditCase:
         return {key: x for key, x in single.items() if is_count(key, self.solution.catalogue)}
 
     @cached_property
+    def listed_sizes(self) -> dict[str, list[float]]:
+        """The stated sizes that are lists, with a count for each group."""
+        sizes = (key for key in self.solution.catalogue.size_keys if key in self.claims)
+        lists = (key for key in sizes if isinstance(self.claims[key].value, list))
+        return {key: [each.value for each in self.claims[key].value] for key in lists}
+
+    @cached_property
     def solved_keys(self) -> list[str]:
         """The keys besides the size that were solved for: the unknown, or a design's rule."""
         question, result = self.solution.question, self.solution.result
@@ -87,7 +93,7 @@ class AuditCase:
             if (
                 is_given
                 and key != aim
-                and key not in self.counts
+                and key not in (*self.counts, *self.listed_sizes)
                 and value != self.outputs.get(key)
             ):
                 found[key] = value
@@ -131,7 +137,7 @@ class AuditCase:
     @cached_property
     def open_totals(self) -> list[str]:
         """The stated totals that could count either everyone screened or only those found."""
-        return open_totals(self.claims, self.outputs)
+        return [key for key, claim in self.claims.items() if claim.may_be_screened]
 
     @cached_property
     def dropout(self) -> float:
@@ -143,7 +149,8 @@ class AuditCase:
         """Whether the protocol states what its size achieves, and the spec gives no target."""
         key, values = self.solution.model.aim.key, self.written.values
         has_target = key in values or "beta" in values
-        return key in self.claims and not has_target and not COUNTS.isdisjoint(self.claims)
+        has_size = bool(self.listed_sizes) or not COUNTS.isdisjoint(self.claims)
+        return key in self.claims and not has_target and has_size
 
     @cached_property
     def says_analysed(self) -> bool:

@@ -10,7 +10,9 @@ from designkit.contract.common_keys import STATED
 from designkit.contract.errors import InvalidInputError, listed, nearest
 from designkit.contract.layouts import Layout
 from designkit.contract.sizes import enrolled_name
-from designkit.contract.values import FLOOR, last_digit
+from designkit.contract.time_units import time_unit
+from designkit.contract.values import FLOOR, TimeScale, last_digit
+from designkit.questions.other_names import standard_words
 from designkit.questions.scenario import Scenario
 from designkit.registry.catalogue import Catalogue
 from designkit.solving.results import Result
@@ -40,6 +42,7 @@ class Claim(NamedTuple):
     is_analysed: bool = False  # it says that it counts those who are analysed
     is_ceiling: bool = False  # it is not stated, and is the most that the stated subjects can give
     last_digit: float = 0.0  # the place value of the last digit, however few were written
+    may_be_screened: bool = False  # it is a total that may count everyone who is screened
 
     def holds(self, outputs: Outputs, key: str) -> bool:
         """Return whether the output of this key agrees with the stated value."""
@@ -71,12 +74,14 @@ def is_near(stated: float, computed: float) -> bool:
 
 
 def statable(result: Result) -> dict[str, Any]:
-    """Return all that a protocol can state: inputs, outputs, and equal groups' enrolment."""
+    """Return all that a protocol can state: inputs, outputs, and the sizes of equal groups."""
     found = result.inputs | result.outputs
     for stem in ("n", "clusters"):
         first = found.get(f"{stem}1_enrolled")
         if first is not None and first == found.get(f"{stem}2_enrolled"):
             found[f"{stem}_per_group_enrolled"] = first
+    if "n1" not in found and (each := found.get("n_per_group")):
+        found.setdefault("n_by_group", [each] * int(found["n_total"] // each))
     return found
 
 
@@ -87,6 +92,7 @@ def claims_of(solution: Solution, scenario: Scenario) -> dict[str, Claim]:
     """
     result, claims = solution.result, dict[str, Claim]()
     known, most_events = statable(result), math.inf
+    scale = TimeScale(unit) if (unit := time_unit(str(result.inputs.get("unit")))) else None
     for written in (key for key in result.inputs if key.startswith(STATED)):
         value, raw = result.inputs[written], scenario.values[written]
         key, is_analysed = _ANALYSED.subn("", written.removeprefix(STATED))
@@ -104,7 +110,7 @@ def claims_of(solution: Solution, scenario: Scenario) -> dict[str, Claim]:
             text = f"this is ambiguous, as n does not count everyone here. Write {STATED}n."
             raise InvalidInputError(text, written)
         if is_effect or analysed_key(key, known) in known:
-            claim = _claim(value, raw)._replace(is_analysed=bool(is_analysed))
+            claim = _claim(value, raw, scale)._replace(is_analysed=bool(is_analysed))
             if key in claims and key in ENROLLED:  # the plain one is then the number enrolled
                 analysed, claim = sorted((claims[key], claim), key=lambda x: not x.is_analysed)
                 claims[key], key = analysed, ENROLLED[key]
@@ -123,34 +129,40 @@ def claims_of(solution: Solution, scenario: Scenario) -> dict[str, Claim]:
     if "events" in claims and getattr(solution.catalogue.sizes, "arms", None):
         meaning = "the events in each comparison, and not in all the arms"
         result.warn(f"{{Key stated_events}} is taken as {meaning}.", "assumption")
-    for key in open_totals(claims, known, ("n_total", "n_enrolled", "n")):
-        if "n_screened" not in claims and is_near(claims[key].value, known["n_screened"]):
-            claims["n_screened"] = claims.pop(key)
-            result.warn(f"{{Key stated_{key}}} is taken as the number screened.", "assumption")
-    if "n_screened" in known and "n_screened" not in claims and not open_totals(claims, known):
-        for key in (x for x in ("n_total", "n_enrolled") if x in claims):
-            text = (
-                f"{{Key stated_{key}}} is taken to count only those who are found by screening. "
-                f"The study needs {known['n_screened']:,.0f} screened."
-            )
-            result.warn(text, "assumption")
+    _read_totals_beside_screening(claims, known, result)
     return _label_analysed_and_enrolled(claims, known)
 
 
-def _claim(value: float, raw: Any) -> Claim:
+def _claim(value: float, raw: Any, scale: TimeScale | None = None) -> Claim:
     is_floor = bool(FLOOR.match(str(raw)))
-    return Claim(value, _tolerance(value, str(raw)), is_floor, last_digit=last_digit(raw))
+    return Claim(value, _tolerance(value, str(raw)), is_floor, last_digit=last_digit(raw, scale))
 
 
-def open_totals(
-    claims: Claims, known: Outputs, keys: tuple[str, ...] = ("n_total", "n_enrolled")
-) -> list[str]:
-    """Return the stated totals that may count everyone screened, or only those who are found."""
+def _read_totals_beside_screening(claims: dict[str, Claim], known: Outputs, result: Result) -> None:
+    """Settle whether each stated total counts everyone screened or only those who are found.
+
+    It is taken as the one that it equals, with a warning. If it equals neither, it is left open.
+    """
     if "n_screened" in claims or "n_screened" not in known:
-        return []
+        return
     found = (known["n_total"], known.get("n_enrolled", known["n_total"]))
-    totals = (x for x in keys if x in claims and not claims[x].is_analysed)
-    return [key for key in totals if not any(is_near(claims[key].value, x) for x in found)]
+    totals = [key for key in ("n_total", "n_enrolled") if key in claims]
+    for key in (x for x in (*totals, "n") if x in claims and not claims[x].is_analysed):
+        claim = claims[key]
+        if any(is_near(claim.value, x) for x in found):
+            continue
+        if is_near(claim.value, known["n_screened"]):
+            claims["n_screened"] = claims.pop(key)
+            claims.update({x: y._replace(may_be_screened=False) for x, y in claims.items()})
+            result.warn(f"{{Key stated_{key}}} is taken as the number screened.", "assumption")
+            return
+        claims[key] = claim._replace(may_be_screened=key in totals)
+    for key in () if any(claims[x].may_be_screened for x in totals) else totals:
+        text = (
+            f"{{Key stated_{key}}} is taken to count only those who are found by screening. "
+            f"The study needs {known['n_screened']:,.0f} screened."
+        )
+        result.warn(text, "assumption")
 
 
 def is_count(key: str, catalogue: Catalogue) -> bool:
@@ -222,6 +234,9 @@ def _suggest_key(key: str, known: Outputs) -> str:
     close = meant or nearest(key, numeric)
     if close and re.findall(r"\d", close) == re.findall(r"\d", key):
         return f"Did you mean {STATED}{close}?"
+    wanted = standard_words(key) - {"number", "total"}
+    if alike := [STATED + x for x in numeric if wanted and wanted <= standard_words(x)][:4]:
+        return f"It may be {listed(alike, 'or')}."
     judged = f"It can judge {listed(STATED + x for x in (*SIZES, 'power') if x in known)}."
     of_events = "events" in known and re.search("event|death", key)
     return f"{judged} The events are those of both groups together." if of_events else judged

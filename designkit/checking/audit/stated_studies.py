@@ -8,7 +8,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from designkit.checking.audit.case import AuditCase
-from designkit.checking.audit.claims import ENROLLED, SIZES
+from designkit.checking.audit.claims import ENROLLED, SIZES, statable
 from designkit.contract.common_keys import MARGIN_KEYS
 from designkit.contract.layouts import Clusters
 from designkit.contract.sizes import Sizes, TwoGroups, enrolled_name
@@ -100,11 +100,29 @@ def stated_changes(case: AuditCase, meaning: Meaning) -> list[list[Change]]:
     displaced = dict.fromkeys(x for key in found for x in _displaced(case, key))
     asked = {"solve": aim, aim: None} | displaced | found | assumed
     sizes = [_size_changes(case, counts) for counts in _statements(case, meaning)]
+    sizes += [[_given_size(case, {key: x})] for key, x in case.listed_sizes.items()]
     changes = [[asked | change for change in options] for options in sizes]
     if not sizes or not (is_size or result.solved in solution.catalogue.with_role("size")):
         own = _given_size(case, _own_size(case)) if is_size and assumed else {}
         changes.append([asked | own if assumed else {}])
     return changes
+
+
+def runs_with_time(case: AuditCase, run: Run, key: str) -> list[Run]:
+    """Return the studies that differ from a run's in their timeline, and so have a stated time.
+
+    One time moves by the gap, and one key that would fix it, such as a rate, may make way.
+    """
+    claim, ours = case.claims[key], statable(run.result)
+    if not isinstance(ours.get(key), int | float):
+        return []
+    plain = {k: p.dimension for k, p in case.solution.catalogue.parameters.items() if not p.role}
+    times = [k for k in plain if plain[k] == "time" and isinstance(ours.get(k), int | float)]
+    fixing = [k for k in run.result.inputs if k == "events" or plain.get(k) == "rate"]
+    moves = ({time: ours[time] + claim.value - ours[key]} for time in times)
+    changes = [move | drop for move in moves for drop in ({}, *({k: None} for k in fixing))]
+    results = (x for x in resolved(run.result, changes) if not x.error)
+    return [_run(case, x) for x in results if claim.holds(statable(x), key)]
 
 
 def _displaced(case: AuditCase, key: str) -> list[str]:

@@ -133,7 +133,8 @@ def _match_as_specified(case: AuditCase, runs: Runs) -> list[Reading]:
     aim, key = case.solution.model.aim, case.solution.model.aim.key
     holds = case.is_reproduced_by(case.outputs, as_specified=True)
     if case.is_at_stated_size and not holds and case.solution.question.is_size:
-        others = {k: x for k, x in case.claims.items() if k not in case.counts and k != key}
+        judged = (*case.counts, *case.listed_sizes, key)
+        others = {k: x for k, x in case.claims.items() if k not in judged}
         holds = all(claim.holds(case.outputs, name) for name, claim in others.items())
         achieved = (adequacy.least_favourable(aim, [x.achieved for x in y]) for y in runs.values())
         holds &= any(case.claims[key].holds({key: value}, key) for value in achieved)
@@ -159,7 +160,7 @@ def _adequacy_outputs(case: AuditCase, runs: Runs, matches: list[Reading]) -> di
         return {}
     for key, claim in claims.items():
         is_output = isinstance(claim.value, list) and key not in solution.result.inputs
-        if is_output and not claim.holds(case.outputs, key):
+        if is_output and key not in case.listed_sizes and not claim.holds(case.outputs, key):
             text = f"{{Key stated_{key}}} is not what was computed, and the adequacy is not of it."
             solution.result.warn(text, "check")
     excess = adequacy.excess(case, enrolled=enrolled is not False)
