@@ -9,9 +9,12 @@ from designkit.contract.errors import listed
 from designkit.contract.protocol_keys import CHANGES
 from designkit.contract.records import Notice
 from designkit.numerics.arrays import Array, Columns
+from designkit.numerics.rounding import is_whole, round_down
 from designkit.questions.question import Question
 from designkit.solving.model import Model
 from designkit.solving.study import Study
+
+_NEARLY_WHOLE = 0.05  # so much over a whole number of clusters comes from a share that was rounded
 
 
 def _check(where: Array | bool, text: str, remedy: str, **figures: Array) -> Notice:
@@ -42,6 +45,8 @@ def likely_typos(
         )
         remedy = "The confounders design allows for that."
         yield _check(True, text, remedy)
+    if "cluster_dropout" in values and "cluster_dropout" not in question.catalogue.owners:
+        yield from _rounded_cluster_loss(question, model, values)
     if "ratio" in question.percentages:
         text = "The sizes of the two groups are in the ratio {ratio:g} to 1."
         remedy = (
@@ -73,6 +78,28 @@ def likely_typos(
             f"is a benefit, {{add better: {'higher' if study.effect.better < 0 else 'lower'}}}."
         )
         yield _check(takes_the_worse_side(model, study), text, remedy)
+
+
+def _rounded_cluster_loss(question: Question, model: Model, values: Columns) -> Iterator[Notice]:
+    """Yield a warning where a share that was rounded up, as 7.7% for 1/13, costs a cluster."""
+    outputs, share = model.enrolment(model.size_outputs(values), values), values["cluster_dropout"]
+    is_given = any(key.endswith("_enrolled") for key in question.alternative_keys)
+    groups = [
+        outputs[key] for key in ("clusters1_enrolled", "clusters2_enrolled") if key in outputs
+    ]
+    text = (
+        "{Key cluster_dropout} of {count:g} clusters is {lost:.5g}, which is rounded up: "
+        "{more:g} are taken as lost."
+    )
+    remedy = "If {whole:g} in {count:g} is meant, write it as {whole:g}/{count:g}."
+    is_told = np.False_
+    for enrolled in groups:
+        count = enrolled - (not is_given)  # a computed enrolment has the extra cluster already
+        lost = count * share
+        whole = round_down(lost)
+        is_close = (whole > 0) & ~is_whole(lost) & (lost - whole < _NEARLY_WHOLE) & ~is_told
+        yield _check(is_close, text, remedy, count=count, lost=lost, whole=whole, more=whole + 1)
+        is_told = is_told | is_close
 
 
 def alpha_written_as_confidence(alpha: Array) -> Iterator[Notice]:

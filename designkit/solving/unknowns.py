@@ -154,10 +154,8 @@ def _key_error(
         text = unreachable.no_value(model, row, key, found, index)
         return UnreachableError(f"{text} {question.why_unknown}".rstrip())
     typical = float(question.catalogue.parameters[key].typical())
-    for value in (typical, 0.9 * typical):  # the first may be the one value that passes
-        for notice in model.errors(row | {key: np.array([value])}):
-            if np.any(notice.where):
-                return InvalidInputError(notice.for_row(0), notice.key)
+    if error := unreachable.no_valid_value(model, row, key, typical):
+        return error
     if not np.isnan(model.achieved(row | {key: np.array([typical])})[0]):
         text = f"no {key} puts the effect on the side that is tested."
         other = unreachable.other_direction(model, row, key)

@@ -7,7 +7,7 @@ import numpy as np
 
 from designkit.contract.aims import CRITERIA, POWER
 from designkit.contract.effects import distance_into_alternative
-from designkit.contract.errors import listed
+from designkit.contract.errors import InvalidInputError, listed
 from designkit.contract.placeholders import plain
 from designkit.contract.records import Notice
 from designkit.contract.sizes import LARGEST
@@ -174,6 +174,25 @@ def no_value(model: Model, values: Columns, key: str, found: FoundValue, row: in
     if other := other_direction(model, values, key):
         return f"no {key} on this side reaches {wanted}: {ceiling}. {other}"
     return f"no {key} reaches {wanted}: {ceiling}. Raise {size}, or ask for less."
+
+
+def no_valid_value(
+    model: Model, values: Columns, key: str, typical: float
+) -> InvalidInputError | None:
+    """Return the error that the unknown's typical value meets, if the search found no valid one.
+
+    An error that changes with that value is given as an example, as the user never wrote it.
+    """
+    tried = (typical, 0.9 * typical)  # the first may be the one value that passes
+    notices = (model.errors(values | {key: np.array([value])}) for value in tried)
+    firsts = [next((x for x in each if np.any(x.where)), None) for each in notices]
+    errors = [InvalidInputError(x.for_row(0), x.key) for x in firsts if x]
+    if len({str(error) for error in errors}) < 2:
+        return next(iter(errors), None)
+    if other := other_direction(model, values, key):
+        return InvalidInputError(f"no {key} on this side is possible with the other keys. {other}")
+    text = f"no {key} that was tried is possible with the other keys. As an example only:"
+    return InvalidInputError(f"{text} {errors[0].message}", errors[0].key)
 
 
 def other_direction(model: Model, values: Columns, key: str) -> str | None:

@@ -60,7 +60,7 @@ ATTEMPTS = {
     f"{RISKS}, risk_ratio: 2, risk_unexposed: 20%": "the unexposed",
     "test: bioequivalence, cv: 0.3, power: 0.8, limits: 0.8": "margin_lower",
     "test: proportion, specificity: 85%, prevalence: 30%, half_width: 5%": "named in accuracy",
-    "test: mcnemar, p2: 0.9, discordant: 0.3, n: 100, power: 0.8": "other direction",
+    "test: mcnemar, p2: 0.9, discordant: 0.3, n: 100, power: 0.8": "direction: below",
     f"{MEANS}, interim_analyses: 1": "counts the final analysis",
     f"{MEANS}, design: sequential, looks: 2": "group-sequential",
     f"{MEANS}, alternative: noninferior": "Did you mean non-inferiority",

@@ -21,6 +21,7 @@ from designkit_plugins.ranks.approximations import lower_tail
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
+_CAUTIOUS = 0.015  # the understatement of power from which the better figure is given
 _NOETHER = (
     "Noether GE (1987). Sample size determination for some common nonparametric tests. "
     "J Am Stat Assoc 82, 645-647."
@@ -204,9 +205,18 @@ class RankSum(BuiltinTest, OwnStatistic):
             better = np.where(possible, self._power_by_moments(trial), 0.0)
             # In clusters, the ranks are analysed by a t test.
             by_subjects = trial.units > trial.sample.subjects * (1 - 1e-9)
-            yield dk.Notice.about_power(
-                trial, self.power(trial), better, reason, error="either", where=by_subjects
+            claimed = self.power(trial)
+            doubt = dk.Notice.about_power(
+                trial, claimed, better, reason, error="either", where=by_subjects
             )
+            yield doubt
+            # Too little for a doubt, but enough to make a sufficient size look marginal.
+            is_low = by_subjects & (better - claimed > _CAUTIOUS) & ~np.asarray(doubt.where)
+            text = (
+                "Noether's formula is a little cautious here. For normal data, power is about "
+                "{better:.2f}."
+            )
+            yield dk.Notice(is_low & (not trial.sequential), text, values={"better": better})
         elif self.confidence is not None:
             probability = self._probability
             factor = roc.binormal_variance(probability, trial) * self.information(trial)

@@ -10,6 +10,7 @@ import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common.drawing import z_of_t
 from designkit_plugins.common.references import JENNISON_TURNBULL
+from designkit_plugins.common.shares import Counted
 from designkit_plugins.interim.conditional import assumptions, intervals, validation
 from designkit_plugins.interim.conditional.doubts import conditional_power_doubts
 from designkit_plugins.interim.conditional.forecast import ASSUMPTIONS, Forecaster
@@ -130,6 +131,7 @@ class AtInterim(
         remedy = "Weighted and promising-zone keep it."
         yield dk.Notice(self.reestimation == "unweighted", text, kind="doubt", remedy=remedy)
         yield from assumptions.interim_assumptions(self, trial)
+        yield from self._impossible_z(trial)
         for key in self.given(k for k, p in self.keys.parameters.items() if p.kind == "numbers"):
             own = dk.abilities(self.basis).warnings(self.basis, trial) or ()
             yield from (notice for notice in own if notice.key == key)
@@ -138,6 +140,16 @@ class AtInterim(
                 yield from conditional_power_doubts(self, trial)
             yield from self._side_warnings(trial)
             yield from self._cap_warnings(trial)
+
+    def _impossible_z(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Yield a warning where no proportion in one group of this size has the given z."""
+        implied = self.with_implied_data(trial).rebuilt
+        if isinstance(implied, Counted) and len(implied.shares()) == 1:
+            text = "No result among {size:g} subjects gives this test a {key z_interim} of {z:g}."
+            remedy = "Check it, with its sign, the interim size and the reference value."
+            values = {"size": self.now(trial).size, "z": self.z_interim}
+            is_impossible = np.isnan(implied.shares()[0]) & np.isfinite(self.z_interim)
+            yield dk.Notice(is_impossible, text, values=values, kind="check", remedy=remedy)
 
     def _side_warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         """Yield warnings where two-sided conditional power is mostly for harm, or has no side."""

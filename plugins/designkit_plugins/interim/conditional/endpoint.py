@@ -30,6 +30,7 @@ class Endpoint(protocols.Estimates, protocols.Calendar):
 
     name: ClassVar[str] = NAME
     keys: ClassVar[EndpointKeys]
+    statistic_keys: ClassVar[tuple[str, ...]] = ("z_interim",)
 
     endpoint: str = dk.choice(ENDPOINT_HELP, default="z-mean")
     z_interim: Array = dk.number(

@@ -1,0 +1,50 @@
+"""Inputs that are allowed or nearly so, and whose answer would surprise without a word."""
+
+import pytest
+from support import warnings_of_kind
+
+import designkit as dk
+
+CLUSTERS = {"test": "two-sample", "delta": 2, "sd": 4, "design": "cluster", "icc": 0.05}
+CLUSTERS |= {"cluster_size": 8}
+ONE_ARM = {"test": "conditional-power", "endpoint": "proportion", "p0": 0.2, "n": 50}
+ONE_ARM |= {"n_interim": 10}
+
+
+@pytest.mark.parametrize("asked", [{"clusters_per_group_enrolled": 13}, {"power": 0.8}])
+@pytest.mark.parametrize(("share", "is_checked"), [("7.7%", True), ("1/13", False), ("10%", False)])
+def test_a_rounded_share_that_costs_a_cluster_is_pointed_out(asked, share, is_checked):
+    (result,) = dk.run(CLUSTERS | asked | {"cluster_dropout": share})
+    assert result.outputs
+    assert ("1/13" in warnings_of_kind(result, "check")) == is_checked
+
+
+def test_an_impossible_side_leads_to_the_other_without_quoting_an_example():
+    keys = {"test": "mcnemar", "p2": 0.9, "discordant": 0.3, "n": 100, "power": 0.8}
+    message = dk.run(keys)[0].error.message
+    assert "0.53" not in message
+    assert (
+        f"direction: below, p1 = {dk.solve(**keys, direction='below').outputs['p1']:.4g}" in message
+    )
+    assert "example" in dk.run(keys | {"n": 10})[0].error.message
+
+
+# Among 10 subjects, z runs from -0.2 / sqrt(0.016) = -1.58 to 0.8 / sqrt(0.016) = 6.32.
+@pytest.mark.parametrize(("z", "is_checked"), [(-1.7, 1), (-1.5, 0), (6.2, 0), (6.4, 1)])
+def test_a_z_that_no_count_gives_is_pointed_out(z, is_checked):
+    (result,) = dk.run(ONE_ARM | {"p": 0.4, "z_interim": z})
+    assert ("z_interim" in warnings_of_kind(result, "check")) == is_checked
+
+
+@pytest.mark.parametrize("plan", [{}, {"p": 0.4}])
+def test_a_z_and_an_observed_effect_are_not_taken_together(plan):
+    (result,) = dk.run(ONE_ARM | plan | {"z_interim": -1, "p_interim": 0.4})
+    assert "z_interim and p_interim" in result.error.message
+
+
+def test_a_cautious_rank_sum_power_comes_with_the_better_figure():
+    # 20,000 simulated exact tests of normal data, at 46 and 23 subjects, rejected in about 0.805.
+    keys = {"test": "rank-sum", "effect_size": 0.75, "n1": 46, "n2": 23}
+    (notice,) = dk.solve(**keys).notices
+    assert notice.figures["better"] == pytest.approx(0.805, abs=0.007)
+    assert not dk.solve(**keys | {"effect_size": 0.2}).notices
