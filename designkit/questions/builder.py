@@ -17,6 +17,7 @@ from designkit.contract.values import DecimalMark, TimeScale, is_percentage, rea
 from designkit.questions.candidates import candidates, candidates_in_words, choice_hint, method_hint
 from designkit.questions.examples import misnamed_examples, named_examples
 from designkit.questions.given_keys import GivenKeys
+from designkit.questions.other_names import LACKING, advice_on
 from designkit.questions.priors import Prior, is_prior, read_prior
 from designkit.questions.question import RATIOS, Question, is_choice
 from designkit.questions.times import time_scale, unit_is_of_time, with_dimension
@@ -389,7 +390,8 @@ class QuestionBuilder(GivenKeys):
         """Return a sentence with the meaning of the plugins' keys among these, or ""."""
         own = [p for key in dict.fromkeys(keys) if (p := self.catalogue.own.get(key))]
         told = listed(f"{p.name} is the {p.label if own[1:] else p.help}" for p in own)
-        return f" Here {told}." if own else ""
+        advice = (advice_on(self.catalogue, LACKING + p.name) for p in own)
+        return " ".join([f" Here {told}.", *filter(None, advice)]) if own else ""
 
     def _what_gives_the_size(self) -> str:
         """Return a sentence that names keys which give the size without being counts, or ""."""

@@ -119,12 +119,13 @@ def choice_hint(catalogue: Catalogue, word: str, key: str = "") -> str:
 def method_hint(catalogue: Catalogue, word: str, *, elsewhere: bool = False) -> str:
     """Return a sentence on the tests and designs that a word names, or "".
 
-    With ``elsewhere``, it is empty too if the scenario has one of them already.
+    With ``elsewhere``, it names only plugins that the scenario does not have.
     """
     matches, lacking, is_complete = search(word, registry().usable())
-    if lacking and is_complete:
+    if lacking and is_complete and not elsewhere:
         return f"No installed plugin has a method for {listed(lacking)}."
-    present = [x for x in matches if x.plugin in (catalogue.test, *catalogue.designs)]
+    own = [each.name for each in (catalogue.test, *catalogue.designs)]
+    present = [x for x in matches if x.plugin.name in own]
     if not is_complete or not 0 < len(matches) <= _MOST or (present and elsewhere):
         return ""
     if present and not present[0].choices():
@@ -169,4 +170,6 @@ def with_other_keys_in_mind(error: DesignkitError, written: Mapping[str, Any]) -
     hint = hint or method_hint(catalogue, unknown[0])
     if hint:
         return InvalidInputError(f"there is no design called {unknown[0]}. {hint}", "design")
+    if search(unknown[0], registry().usable()).matches:
+        return error
     return InvalidInputError(f"{error.message} A plain study needs no design.", "design")

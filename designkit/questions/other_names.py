@@ -14,11 +14,13 @@ from designkit.registry.catalogue import Catalogue
 # The words of our help texts, each with the words and phrases that others use for them.
 _SAME_WORDS = {
     "treatment": "1, intervention, experimental, active, treated, drug, new, case, variant",
-    "control": "2, placebo, usual care, standard care, comparator, unexposed, soc",
+    "control": "2, placebo, usual care, standard care, comparator, unexposed, soc, "
+    "standard therapy, standard treatment, standard of care, conventional, sham, vehicle",
     "true": "expected, anticipated, assumed, hypothesised, hypothesized, desired, promising, h 1, "
+    "alternative, alternative hypothesi, "
     "target, planned, minimum detectable, min detectable, minimum clinically, minimum important",
     "null": "0, reference, historical, unacceptable, minimum acceptable, performance goal, "
-    "benchmark, uninteresting, poor, threshold, h 0",
+    "benchmark, uninteresting, poor, threshold, h 0, null hypothesi",
     "lower": "least, lowest",
     "lower null": "min, minimum",
     "upper": "max, maximum, greatest, highest",
@@ -27,7 +29,7 @@ _SAME_WORDS = {
     "group": "arm",
     "number": "n, no, num",
     "subject": "sample size, nob, patient, participant, people, individual, pupil, children, "
-    "student, women, resident, user",
+    "student, women, resident, user, pair",
     "cluster": "site, centre, center, practice, school, village, clinic, hospital, ward, classe, "
     "classroom, clas, community, communitie, facility, facilitie",
     "cluster subject": "cluster size, m, n per cluster, number per cluster",
@@ -37,7 +39,9 @@ _SAME_WORDS = {
     "sd": "standard deviation, sigma, std, stdev",
     "cv": "coefficient of variation",
     "df": "degree of freedom",
-    "difference": "delta, diff, change, mcid, mde, mid, improvement",
+    "difference": "delta, diff, change, mcid, mde, mid, improvement, absolute increase, "
+    "absolute risk increase, absolute decrease, absolute lift",
+    "reduction increase": "relative improvement, relative change, relative difference",
     "standardised difference": "cohen d, hedge g, smd, d",
     "effect": "effect size, es",
     "effect difference": "treatment effect, intervention effect",
@@ -95,6 +99,8 @@ _FILLERS = frozenset(
     singular_words("a an and are as at be by for from in is it its of on that the to value with")
 )
 
+LACKING = "lacking_"  # before a key, this gives the term for advice on a key that is missing
+
 # Words that are close to a key, and are never a misspelling of it.
 NO_TYPOS = frozenset({"sites", "controls", "mean", "f"})
 
@@ -114,6 +120,46 @@ _ADVICE = (
         "With one measurement's SD, s, give s times the root of 1 less this, as sd_within.",
     ),
     ("f cohens_f", "f2", "Give its square, as f2."),
+    ("r_squared r2", "r r0", "Give its square root, as r."),
+    ("cv", "mu2 !icc", "Give it times the mean, as sd; or, for a ratio of means, test: lognormal."),
+    ("hazard_ratio hr", "median0", "With a constant hazard, give median0 over it, as median."),
+    (
+        "auc2 auc_2 *difference* delta*",
+        "auc0",
+        "Two estimated areas cannot be compared here. A fixed value to exceed is auc0.",
+    ),
+    (
+        "rows columns categories cramer*",
+        "df effect_size",
+        "For a table, df is (rows - 1)(columns - 1), and effect_size is Cramer's V times the root "
+        "of 1 less than the smaller of those counts.",
+    ),
+    (
+        "design_effect deff",
+        "icc cluster_size !design_effect",
+        "It follows from icc and cluster_size. To give it as it is, write design: survey in place "
+        "of this design.",
+    ),
+    (
+        "*factorial*",
+        "ratio",
+        "For a main effect, compare all who get that treatment with all who do not, as two groups. "
+        "For an interaction of means, the test is anova.",
+    ),
+    (
+        "lower_limit lower_bound lower_ci* lower_confidence*",
+        "p0 deviation",
+        "A limit that must be exceeded is p0, with power. For an interval's width alone, give the "
+        "distance from p as half_width.",
+    ),
+    ("stratif* strata", "dropout", "The formulas take no account of strata, so drop it."),
+    ("reported* published*", "dropout", "A size to check is stated_n_total or stated_n_per_group."),
+    (
+        f"{LACKING}accrual_time",
+        "follow_up",
+        "If everyone is followed for the same time, give accrual_time: 0.",
+    ),
+    ("confidence*", "sensitivity power", "The chance of seeing at least one case is power."),
     ("k", "between_cv", "The coefficient of variation between clusters is between_cv."),
     ("*censor*", "event_probability", "Give 1 less the share censored, as event_probability."),
     (
@@ -215,10 +261,19 @@ _ADVICE = (
     (
         "correlation rho corr r *pre*post* baseline*corr* corr*baseline*",
         "mu2 !icc !visit_correlation !baseline_correlation",
-        "A correlation with the baseline is baseline_correlation, in a covariates design.",
+        "A correlation with the baseline is baseline_correlation, in a covariates design. One "
+        "between visits is visit_correlation, in a repeated-measures design.",
     ),
-    ("groups", "ratio", "This test has two groups. For more, give arms, in a multi-arm design."),
-    ("delta", "means", "In place of delta and groups, give each group's mean, as means."),
+    (
+        "groups n_groups n_arms number_of_arms number_of_groups",
+        "ratio !arms",
+        "This test has two groups. For more, give arms, in a multi-arm design.",
+    ),
+    (
+        "delta *difference",
+        "means",
+        "In place of delta and groups, give each group's mean, as means.",
+    ),
     ("p1 p2", "survival2", "For a risk by a time, give 1 less it as a survival, with at_time."),
     (
         "r_squared r2",
@@ -317,10 +372,11 @@ _ADVICE = (
     ),
     ("nnt", "p2", "Give 1 over it as delta, below 0 if the treatment lowers the proportion."),
     (
-        "*event_rate* control_rate placebo_rate *mortality*",
+        "*event_rate* control_rate placebo_rate *mortality* *incidence* *recurrence* *relapse* "
+        "*failure* risk risk_control control_risk baseline_risk",
         "hazard2",
         "Give the controls' events per unit of time as hazard2; or 1 less their risk by at_time as "
-        "survival2.",
+        "survival2; or the share of all subjects who have an event as event_probability.",
     ),
     (
         "bonferroni* *_comparisons *_tests",
@@ -356,7 +412,8 @@ def standard_words(text: str) -> frozenset[str]:
     plain = _LANDMARK.sub("", plain)
     if " " in text:  # within a sentence, "or" is no odds ratio
         plain = plain.replace(" or ", " ")
-    return frozenset(_PHRASE.sub(lambda found: _STANDARD[found[0]], plain).split()) - _FILLERS
+    plain = _PHRASE.sub(lambda found: _STANDARD[found[0]], plain)
+    return frozenset(plain.replace("each cluster", "cluster subject").split()) - _FILLERS
 
 
 def advice_on(catalogue: Catalogue, term: str) -> str:

@@ -15,7 +15,7 @@ from designkit.questions.other_names import standard_words
 _QUALIFIERS = (("treatment", "control"), ("true", "null"), ("lower", "upper"), ("each", "total"))
 _GROUPS = set(_QUALIFIERS[0])
 _OTHER_KINDS = (
-    *(("number", kind) for kind in ("mean", "sd", "ratio")),
+    *(("number", kind) for kind in ("mean", "sd", "ratio", "correlation")),
     *(("time", kind) for kind in ("proportion", "sd")),
     ("proportion", "odd"),
 )
@@ -43,6 +43,8 @@ def likeness(written: str, parameter: Parameter, *, is_needed: bool = False) -> 
         return 0.0
     in_title = {word for word in wanted if _is_among(word, title)}
     in_rest = {word for word in wanted - in_title if _is_among(word, rest)}
+    if in_title | in_rest <= {"number"} < wanted:  # both count something, but not the same
+        return 0.0
     explained = (_weight(in_title) + _HALF * _weight(in_rest)) / _weight(wanted)
     # Of two keys with the same words, the one with fewer other words fits better.
     label = standard_words(parameter.label)
@@ -53,7 +55,8 @@ def likeness(written: str, parameter: Parameter, *, is_needed: bool = False) -> 
         explained *= _PARTLY  # a difference in risks is not a risk
     if title & _GROUPS and not wanted & _GROUPS:
         explained *= _ONE_GROUP
-    if f"_{parameter.name}_" in f"_{written}_" and not standard_words(parameter.name) <= _COMMON:
+    name = standard_words(parameter.name)
+    if f"_{parameter.name}_" in f"_{written}_" and name <= wanted and not name <= _COMMON:
         explained = max(explained, _PARTLY)
     return explained * (1 - 0.3 * _weight(unmatched) / (_weight(label) or 1))
 

@@ -34,6 +34,7 @@ from designkit.questions.other_catalogues import (
     tests_that_fit,
 )
 from designkit.questions.other_names import NO_TYPOS, advice_on
+from designkit.questions.similar_keys import could_take
 from designkit.registry.catalogue import Catalogue, vocabulary
 from designkit.registry.plugins import registry
 
@@ -80,11 +81,12 @@ def unusable_key_errors(
     found = {k: candidates(catalogue, k, x, given, missing([])) for k, x in unexplained.items()}
     fits = {key: max((x.likeness for x in each), default=0.0) for key, each in found.items()}
     for key, each in found.items():
+        may_be_method = fits[key] < _GOOD_LIKENESS and not _is_known(key)
         is_sure = fits[key] > _SURE_LIKENESS
         remedies[key] = _sentences(
             candidates_in_words(each),
             _other_tests_hint(catalogue, key, {*given, *unusable}, 2 if is_sure else 1),
-            method_hint(catalogue, key, elsewhere=True) if fits[key] < _GOOD_LIKENESS else "",
+            method_hint(catalogue, key, elsewhere=True) if may_be_method else "",
         )
     # The keys that are left are listed once, beside the key that has the poorest match.
     if poorest := min(fits, key=fits.__getitem__, default=None):
@@ -129,7 +131,7 @@ def _known_remedy(catalogue: Catalogue, key: str, value: Any, given: Mapping[str
     """
     word = key if read_text(value).lower() in ("yes", "true") else value
     is_word = isinstance(word, str) and any(map(str.isalpha, split_unit(word)[0]))
-    suggestion = _suggestion(catalogue, key)
+    suggestion = _suggestion(catalogue, key, value)
     if is_word and not suggestion and (choices := choice_hint(catalogue, word)):
         return choices
     misplaced = _misplaced_key_remedy(catalogue, key, given) if _is_known(key) else ""
@@ -148,11 +150,14 @@ def intended_key(catalogue: Catalogue, key: str) -> str | None:
     return nearest(key, catalogue.parameters) or nearest(key, _keys_of_aims())
 
 
-def _suggestion(catalogue: Catalogue, key: str) -> str:
+def _suggestion(catalogue: Catalogue, key: str, value: Any) -> str:
     """Return "Did you mean ...?" for a misspelt key, with its label unless its name says enough."""
     if not (meant := intended_key(catalogue, key)):
         return ""
-    label = (catalogue.parameters.get(meant) or vocabulary()[meant]).label
+    parameter = catalogue.parameters.get(meant) or vocabulary()[meant]
+    if parameter.kind == "choice" and not could_take(parameter, value):
+        return ""
+    label = parameter.label
     is_plain = nearest(key, [meant]) or same_words(meant, label)
     return f"Did you mean {meant}?" if is_plain else f"Did you mean {meant} ({label})?"
 
@@ -210,7 +215,9 @@ def _misplaced_key_remedy(catalogue: Catalogue, key: str, given: Mapping[str, An
         return _size_hint(catalogue)
     describes_its_test = not given.keys().isdisjoint(catalogue.with_role("effect"))
     estimated = catalogue.test.for_estimation
-    stacks = [x for x in further_stacks(catalogue) if _is_key_of_design(x, key)]
+    # Advice for a design that the scenario has comes before one more design.
+    is_advised = catalogue.design_name != Fixed.name and advice_on(catalogue, key)
+    stacks = [x for x in further_stacks(catalogue) if _is_key_of_design(x, key) and not is_advised]
     refusals = {x.design_name: stack_refusal(x, given) for x in stacks}
     if key == "alpha" and catalogue.aim.hypotheses:
         return "It decides by a rule of its own, and has no significance level. Drop alpha."
@@ -237,7 +244,7 @@ def _misplaced_key_remedy(catalogue: Catalogue, key: str, given: Mapping[str, An
         return f"It aims at {catalogue.aim.key}. In place of alpha, give 1 less it as confidence."
     if not catalogue.aim.hypotheses and key in ("alpha", "alternative", "sides"):
         return f"It aims at {catalogue.aim.key}, and has no hypotheses. Drop {key}."
-    aims = _aims_with_key(key)
+    aims = [each.aim.key for each in other_aims(catalogue) if key in each.own]
     return f"It goes with {listed(aims, 'or')}, in place of power." if aims else ""
 
 
@@ -251,12 +258,6 @@ def _keys_of_aims() -> list[str]:
     """Return the targets and the other keys of every aim."""
     aims = [design_abilities(each) for each in registry().classes("aim")]
     return [key for each in aims if each.aim for key in (each.aim.key, *each.parameters)]
-
-
-def _aims_with_key(key: str) -> list[str]:
-    """Return the target keys, such as ``half_width``, of the aims that declare this key."""
-    aims = map(design_abilities, registry().classes("aim"))
-    return [each.aim.key for each in aims if each.aim and key in each.parameters]
 
 
 def _size_hint(catalogue: Catalogue) -> str:

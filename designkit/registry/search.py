@@ -19,7 +19,7 @@ _LACKING = (
     "factor analysis, structural equation, SEM, MANOVA, Hotelling",
     "GEE, generalised estimating equations, Kruskal-Wallis, Friedman",
     "self-controlled case series, case-cohort, n-of-1, RSABE, narrow therapeutic index",
-    "two AUCs, paired AUC, two correlations, external validation",
+    "cluster crossover, two AUCs, paired AUC, two correlations, external validation",
 )
 
 

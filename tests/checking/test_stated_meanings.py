@@ -50,7 +50,7 @@ def audited(keys, **stated):
         (AT_A_RATE, {"n_total": 342, "accrual_time": 23}, "sufficient", None),
         (AT_A_RATE, {"n_total": 342, "accrual_time": 12}, "unclear", None),
         (AT_A_RATE, {"n_total": 450, "study_duration": 35}, "sufficient", None),  # 300 events
-        (AT_A_RATE, {"n_total": 450, "study_duration": 20}, "unclear", None),
+        (AT_A_RATE, {"n_total": 450, "study_duration": 14}, "unclear", None),
         (AT_A_RATE, {"n_total": 450, "study_duration": 42}, "sufficient", None),  # 450 / 15 + 12
         (RISKS, {"n_total": 588, "reduction": "33%"}, "sufficient", "reproduced"),
         (RISKS, {"n_total": 588, "reduction": "20%"}, "unclear", "not-reproduced"),

@@ -235,8 +235,9 @@ def _suggest_key(key: str, known: Outputs) -> str:
     if close and re.findall(r"\d", close) == re.findall(r"\d", key):
         return f"Did you mean {STATED}{close}?"
     wanted = standard_words(key) - {"number", "total"}
-    if alike := [STATED + x for x in numeric if wanted and wanted <= standard_words(x)][:4]:
-        return f"It may be {listed(alike, 'or')}."
+    alike = [x for x in numeric if wanted and wanted <= standard_words(x)]
+    if alike := [x for x in alike if x in COUNTS] or alike:
+        return f"It may be {listed((STATED + x for x in alike), 'or')}."
     judged = f"It can judge {listed(STATED + x for x in (*SIZES, 'power') if x in known)}."
     of_events = "events" in known and re.search("event|death", key)
     return f"{judged} The events are those of both groups together." if of_events else judged
