@@ -9,7 +9,8 @@ from designkit.solving import by_simulation
 from designkit.solving.results import Result
 from designkit.solving.simulation.axes import FIRST_STEP, size_axis
 from designkit.solving.simulation.progress import counting_runs
-from designkit.solving.simulation.simulator import NotDrawnError, Simulator
+from designkit.solving.simulation.simulator import Simulator
+from designkit.solving.simulation.subjects import NotDrawnError
 from designkit.solving.solution import Solution, resolved
 from designkit.solving.unknowns import search_size
 

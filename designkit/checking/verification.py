@@ -21,6 +21,7 @@ from designkit.solving.simulation.simulator import (
     simulate_intervals,
     worst_null_rate,
 )
+from designkit.solving.simulation.subjects import NotDrawnError
 from designkit.solving.solution import Solution
 
 POWER_ALLOWANCE = 0.01  # what an approximation may be off by, and still serve
@@ -132,7 +133,11 @@ def _simulate_and_compare(
     if own := study.abilities.simulate_criteria(study.test, study.seen, rng, runs):
         runner.trusted.update(abilities.name for abilities, _ in study.layers)
         return {**own, "verdict": _verdict(result, runner, differs=own["verdict"] == "differs")}
-    power = runner.rate(runs) if aim.is_chance else None
+    try:
+        power = runner.rate(runs) if aim.is_chance else None
+    except NotDrawnError as reason:
+        result.warn(f"Not simulated: {reason.message}")
+        return {"verdict": NOT_SIMULATED}
     if power is None:
         title = solution.catalogue.title.rstrip(",")
         result.warn(f"Not simulated: verify cannot draw the data of {title}.")

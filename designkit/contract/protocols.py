@@ -218,6 +218,16 @@ class Simulated(Protocol):
         """Draw outcomes as (runs, subjects), from each subject's arm and standard normal noise."""
         raise AttributeError
 
+    @with_default
+    def draw_jointly(
+        self, treated: Array, noise: Array, shared: np.random.Generator
+    ) -> Array | None:
+        """Draw as `draw_subjects` does, for one of several outcomes; None to use that method.
+
+        ``shared`` gives every outcome the same values, for what is the subject's, as its entry is.
+        """
+        return None
+
     @without_default
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> Scores:
         """Return the scores whose group means the test compares, under the given null value.

@@ -23,7 +23,8 @@ from designkit.solving.model import Model
 from designkit.solving.simulation.axes import FIRST_STEP, key_axis, size_axis
 from designkit.solving.simulation.progress import counting_runs
 from designkit.solving.simulation.search import Found, find_by_simulation
-from designkit.solving.simulation.simulator import NotDrawnError, Simulator, simulated_values
+from designkit.solving.simulation.simulator import Simulator, simulated_values
+from designkit.solving.simulation.subjects import NotDrawnError
 from designkit.solving.study import Study
 
 _LEVEL_STREAM = 1
@@ -209,6 +210,11 @@ def _replace_outputs(
     if unknown_error is not None:
         solved = main_size(active.outputs) if question.is_size else question.unknown
         found[f"{solved}_se"] = unknown_error
+    for index, row in enumerate(_rows(active) if question.catalogue.outcomes else ()):
+        runs, power = model.simulation(row).runs, float(found[POWER.key][index])
+        for key, value in simulator_of(row).by_outcome(row, runs, power).items():
+            if key in active.outputs:
+                found.setdefault(key, active.outputs[key].copy())[index] = value
     study = model.study(active.values)
     found |= outputs.plausible_range(with_simulated_power(model), study, active.values)
     by_formula = active.outputs.keys() - found.keys() - {"power_runs", "power_seed"}

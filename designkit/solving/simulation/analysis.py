@@ -72,6 +72,22 @@ def estimate(
     return Estimate(value / scores.slope, scale * found.standard_error / scores.slope, found.df)
 
 
+def influence(study: Study, data: Data, null: Array) -> Array:
+    """Return each independent row's part in the error of the final estimate, as (runs, rows)."""
+    abilities, cohort = study.abilities, data.cohort
+    assert abilities.score_subjects is not None
+    first, outcomes, present = cohort.arm == 1, data.outcomes, cohort.present
+    if abilities.data_at_look:
+        outcomes, present = abilities.data_at_look(
+            study.test, outcomes, first, present, 1.0, study.trial
+        )
+    values = abilities.score_subjects(study.test, outcomes, first, present, null).values
+    if data.within is not None:
+        values = _adjusted(values, data.within, cohort.arm, present)
+    fit = _least_squares(data, _Arms(first, [], present), values)
+    return np.nan_to_num(fit.arm / fit.information * fit.residuals)
+
+
 def _adjusted(values: Array, covariate: Array, arm: Array, present: Array) -> Array:
     """Return the values less their regression on a covariate of subjects, fitted within arms.
 

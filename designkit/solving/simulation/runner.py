@@ -13,7 +13,7 @@ from designkit.contract import released
 from designkit.contract.protocols import Statistic
 from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array
-from designkit.solving.simulation import analysis, causes
+from designkit.solving.simulation import analysis, causes, joint_outcomes
 from designkit.solving.simulation.analysis import Estimate
 from designkit.solving.simulation.subjects import Drawer
 from designkit.solving.study import Study
@@ -47,7 +47,17 @@ class Runner:
 
     @cached_property
     def _drawer(self) -> Drawer:
-        return Drawer(self.truth)
+        return self._drawers["first"] if self.is_joint else Drawer(self.truth)
+
+    @cached_property
+    def _drawers(self) -> dict[str, Drawer]:
+        return joint_outcomes.drawers_of(self.truth)
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether the study has several outcomes, and a design that decides on their p-values."""
+        owner = self.truth.owner
+        return bool(self.truth.outcomes and owner and owner[0].simulate_outcomes)
 
     @property
     def trusted(self) -> set[str]:
@@ -57,7 +67,7 @@ class Runner:
     @property
     def draws_per_run(self) -> float:
         """The approximate number of values that one run draws."""
-        plain, truth = self._independent_trial, self.truth
+        plain, truth = None if self.is_joint else self._independent_trial, self.truth
         return (plain and truth.abilities.draws_per_run(truth.test, plain)) or self._drawer.rows
 
     def block_sizes(self, runs: int) -> list[int]:
@@ -87,6 +97,9 @@ class Runner:
         The order is the design's own simulation, the test's own, drawing every subject, and last
         the test's own at the effective sample size.
         """
+        if self.is_joint:
+            rejected, success = self.rejected_outcomes(runs)
+            return rejected[:, self._true_nulls].any(axis=1) if self.under_null else success
         layers, owner = self.truth.layers, self.truth.owner
         alone = layers[0][0] if len(layers) == 1 else None
         if alone and alone.simulate:
@@ -98,6 +111,29 @@ class Runner:
                 if (found := method(runs)) is not None:
                     return found
         return self._at_effective_sizes(runs)
+
+    def rejected_outcomes(self, runs: int) -> tuple[Array, Array]:
+        """Return which of several outcomes each run rejects, and whether it succeeds."""
+        planned, drawers = self.planned, self._drawers
+        either_side = self.under_null and planned.seen.two_sided  # as alpha counts both
+
+        def p_values(correlation: Array) -> Array:
+            return joint_outcomes.p_values(
+                planned, drawers, correlation, self.rng, runs, either_side=either_side
+            )
+
+        assert planned.owner is not None
+        abilities, design = planned.owner
+        assert abilities.simulate_outcomes is not None
+        found = abilities.simulate_outcomes(design, planned.test, planned.trial, p_values)
+        self.trusted.update(*(drawer.trusted for drawer in drawers.values()))
+        return found
+
+    @property
+    def _true_nulls(self) -> list[bool]:
+        """Whether each outcome is drawn from another test than the planned one, so at its null."""
+        both = ((each, *each.outcomes.values()) for each in (self.planned, self.truth))
+        return [one.given_test is not other.given_test for one, other in zip(*both, strict=True)]
 
     def _by_design(self, trial: Trial, runs: int) -> Array | None:
         """Return whether each run rejects, by the design's own `simulate`; None if it has none."""

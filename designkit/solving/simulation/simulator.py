@@ -10,12 +10,13 @@ from numpy.random import Generator
 from designkit.contract.abilities import Changes, abilities_of
 from designkit.contract.aims import ASSURANCE, POWER
 from designkit.contract.effects import with_effect
-from designkit.contract.errors import InvalidInputError, listed
+from designkit.contract.errors import listed
 from designkit.contract.trial import Simulation
 from designkit.numerics.arrays import Array, Columns, length, take
 from designkit.solving.assurance import at_medians, toward_benefit
 from designkit.solving.model import Model
 from designkit.solving.simulation.runner import Rate, Runner
+from designkit.solving.simulation.subjects import NotDrawnError
 from designkit.solving.study import Study
 
 _MOST_PRIOR_DRAWS, _RUNS_PER_PRIOR_DRAW = 1000, 10
@@ -28,10 +29,6 @@ class Estimate(NamedTuple):
 
     value: float
     standard_error: float
-
-
-class NotDrawnError(InvalidInputError):
-    """The study cannot be simulated, for the reason in the message."""
 
 
 @attrs.define(eq=False)
@@ -77,6 +74,21 @@ class Simulator:
         study = at_medians(self.model).study(values)
         rng = np.random.default_rng([self.seed, stream])
         return worst_null_rate(study, null_studies(study), rng, runs, self.advance)
+
+    def by_outcome(self, values: Columns, runs: int, power: float) -> Changes:
+        """Return the simulated chances to reject each of several outcomes, all of them and any.
+
+        One that is the chance of success itself is given as ``power``, which is already known.
+        """
+        study = at_medians(self.model).study(values)
+        runner = Runner(study, study, np.random.default_rng([self.seed, 0]))
+        if not runner.is_joint:
+            return {}
+        blocks = map(runner.rejected_outcomes, runner.block_sizes(runs))
+        rejected, success = map(np.concatenate, zip(*blocks, strict=True))
+        events = (*rejected.T, rejected.all(axis=1), rejected.any(axis=1))
+        *each, every, some = (power if np.all(x == success) else float(x.mean()) for x in events)
+        return {"power_by_outcome": each, "power_all": every, "power_any": some}
 
     def may_be_jagged(self, values: Columns) -> bool:
         """Return whether power may jump between sizes, as with totals of discrete outcomes."""
@@ -189,7 +201,14 @@ def worst_null_rate(
     runs: int,
     advance: Callable[[int], None] | None = None,
 ) -> Rate | None:
-    """Simulate the planned study under each null, and return the highest rejection rate."""
+    """Simulate the planned study under each null, and return the highest rejection rate.
+
+    With several outcomes, the nulls include those in which the earlier outcomes have their effects.
+    """
+    for truth in list(nulls) if Runner(planned, planned, rng).is_joint else ():
+        keys = list(planned.outcomes)
+        later = ({key: truth.outcomes[key] for key in keys[at:]} for at in range(len(keys)))
+        nulls = [*nulls, *(planned.with_outcomes({**planned.outcomes, **x}) for x in later)]
     rates = (Runner(planned, truth, rng, under_null=True).rate(runs, advance) for truth in nulls)
     return max(filter(None, rates), default=None)
 

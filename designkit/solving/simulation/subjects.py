@@ -22,6 +22,10 @@ from designkit.solving.study import Study
 MOST_SUBJECTS = 2_000_000
 
 
+class NotDrawnError(InvalidInputError):
+    """The study cannot be simulated, for the reason in the message."""
+
+
 class Data(NamedTuple):
     """The simulated data of many runs.
 
@@ -43,6 +47,7 @@ class Drawer:
     """Draws simulated data from one true study, and records the designs that it takes on trust."""
 
     truth: Study
+    jointly: bool = False  # whether other outcomes are drawn for the same subjects
     trusted: set[str] = attrs.field(factory=set)
 
     @cached_property
@@ -56,7 +61,8 @@ class Drawer:
         one_level = all(len(group.clusters) < 2 for group in sample.groups)
         possible = sample.is_clustered and one_level and abilities.draw_cluster_means
         own_rows = any(not x.sizes or x.sizes.depth < 3 for x, _ in self.causes.drawing)
-        return bool(possible) and not ((own_rows or sample.covariates) and abilities.draw_subjects)
+        needs_subjects = own_rows or sample.covariates or self.jointly
+        return bool(possible) and not (needs_subjects and abilities.draw_subjects)
 
     @property
     def rows(self) -> float:
@@ -65,21 +71,25 @@ class Drawer:
         counts = [x.units if self.by_cluster_means else x.subjects for x in sample.groups]
         return float(counts[0] * sample.treatments * sample.equal_groups + sum(counts[1:]))
 
-    def draw(self, rng: Generator, runs: int) -> Data | None:
-        """Draw the data of so many runs, or return None if this study cannot be drawn."""
+    def draw(self, shared: Generator, runs: int, own: Generator | None = None) -> Data | None:
+        """Draw the data of so many runs, or return None if this study cannot be drawn.
+
+        ``shared`` draws the subjects, and also their outcomes unless those have their ``own``.
+        """
+        rng = own or shared
         abilities, sample = self.truth.abilities, self.causes.sample
         if not (abilities.score_subjects and (abilities.draw_subjects or self.by_cluster_means)):
             return None
         if self.rows > MOST_SUBJECTS:
             text = f"this simulation draws every subject, and stops at {MOST_SUBJECTS:,} of them."
             raise InvalidInputError(text)
-        if (made := self._draw_cohort(rng, runs)) is None:
+        if (made := self._draw_cohort(shared, runs)) is None:
             return None
         cohort, factor = made
         if self.by_cluster_means:
-            data = self._draw_clusters(cohort, rng)
+            data = self._draw_clusters(cohort, shared, rng)
         else:
-            data = self._draw_subjects(cohort, rng)
+            data = self._draw_subjects(cohort, shared, rng)
         self.trusted |= self.causes.trusted
         if data is None:
             return None
@@ -115,17 +125,17 @@ class Drawer:
         explained = ((float(x.r_squared), int(x.number)) for x in sample.covariates)
         return attrs.evolve(cohort, explained=(*cohort.explained, *explained)), factor
 
-    def _draw_subjects(self, cohort: Cohort, rng: Generator) -> Data | None:
+    def _draw_subjects(self, cohort: Cohort, shared: Generator, rng: Generator) -> Data | None:
         """Draw each subject's outcome and covariates, or return None if that cannot be done."""
         if self.causes.is_mixed:
             chance = causes.chance_of_treatment(self.causes.sample, cohort.treated)
-            cohort = attrs.evolve(cohort, treated=rng.random(chance.shape) < chance)
+            cohort = attrs.evolve(cohort, treated=shared.random(chance.shape) < chance)
         linear = cohort.normal
         if not linear and (cohort.shared or cohort.explained) and self._responses is None:
             return None
         source = cohort if linear or not cohort.shared else self._with_latent_shares(cohort)
         if self.causes.sample.has_cluster_covariates:
-            return self._draw_at_two_levels(cohort, source, rng)
+            return self._draw_at_two_levels(cohort, source, shared, rng)
         if source.measure:
             noise, baselines = source.measure(lambda: source.noise(rng), rng)
         else:
@@ -135,13 +145,24 @@ class Drawer:
         if caused is None:
             return None
         noise, covariates = caused
-        assert self.truth.abilities.draw_subjects is not None
-        outcomes = self.truth.abilities.draw_subjects(self.truth.test, cohort.treated, noise, rng)
-        if outcomes is None:
+        if (outcomes := self._outcomes(cohort, noise, shared, rng)) is None:
             return None
         return Data(cohort, outcomes, [*baselines, *covariates], noise_sd=noise_sd)
 
-    def _draw_at_two_levels(self, cohort: Cohort, source: Cohort, rng: Generator) -> Data | None:
+    def _outcomes(
+        self, cohort: Cohort, noise: Array, shared: Generator, rng: Generator
+    ) -> Array | None:
+        """Return the outcomes that the test makes of the subjects' noise, or None if it cannot."""
+        test, abilities = self.truth.test, self.truth.abilities
+        found = (
+            abilities.draw_jointly(test, cohort.treated, noise, shared) if self.jointly else None
+        )
+        assert abilities.draw_subjects is not None
+        return abilities.draw_subjects(test, cohort.treated, noise, rng) if found is None else found
+
+    def _draw_at_two_levels(
+        self, cohort: Cohort, source: Cohort, shared: Generator, rng: Generator
+    ) -> Data | None:
         """Draw a covariate of clusters and one of subjects, and then the outcomes; None if unable.
 
         ``source`` is the cohort with the ICC of the noise, where ``cohort`` has the outcome's.
@@ -162,11 +183,7 @@ class Drawer:
             return None
         parts = zip(shares, (of_cluster, effect, of_subject, error), strict=True)
         noise = sum(np.sqrt(np.maximum(share, 0)) * part for share, part in parts)
-        assert self.truth.abilities.draw_subjects is not None
-        outcomes = self.truth.abilities.draw_subjects(
-            self.truth.test, cohort.treated, np.asarray(noise), rng
-        )
-        if outcomes is None:
+        if (outcomes := self._outcomes(cohort, np.asarray(noise), shared, rng)) is None:
             return None
         return Data(cohort, outcomes, [first, *uninformative], within=second)
 
@@ -193,20 +210,20 @@ class Drawer:
         weight = np.mean(cohort.arm == 0) or 1.0  # the smaller group's prediction matters more
         return own, latent_scale.look_up(weight * first + (1 - weight) * second, cause)
 
-    def _draw_clusters(self, cohort: Cohort, rng: Generator) -> Data | None:
+    def _draw_clusters(self, cohort: Cohort, shared: Generator, rng: Generator) -> Data | None:
         """Draw each cluster's size and mean outcome, or return None if that cannot be done."""
         sample = self.causes.sample
         # Each of these is something of single subjects.
         if cohort.measure or cohort.shared or sample.has_cluster_covariates:
             return None
-        sizes = causes.cluster_sizes(sample, cohort, rng)
+        sizes = causes.cluster_sizes(sample, cohort, shared)
         caused = self._with_covariates(cohort, cohort.noise(rng), [], rng, linear=False)
         if caused is None:
             return None
         noise, covariates = caused
         treated = sizes * cohort.treated
         if self.causes.is_mixed:
-            treated = rng.binomial(sizes, causes.chance_of_treatment(sample, cohort.treated))
+            treated = shared.binomial(sizes, causes.chance_of_treatment(sample, cohort.treated))
         totals = np.zeros(sizes.shape)
         for arm in np.unique(cohort.arm).tolist():
             own = cohort.arm == arm
@@ -287,7 +304,7 @@ class Drawer:
                     for is_treated in (True, False)
                 ]
                 if means[0] is None or means[1] is None:
-                    raise _NotDrawnError
+                    raise _DeclinedError
                 return means[0], means[1]
             assert abilities.draw_subjects is not None
             assert abilities.score_subjects is not None
@@ -295,7 +312,7 @@ class Drawer:
                 truth.test, first[None], np.resize(noise, (1, first.size)), rng
             )
             if data is None:
-                raise _NotDrawnError
+                raise _DeclinedError
             present = np.ones((1, first.size), dtype=bool)
             if abilities.data_at_look:
                 enrolled = causes.units_cohort(sample, 1, normal=False).arm.size
@@ -310,11 +327,11 @@ class Drawer:
 
         try:
             return latent_scale.measure_responses(scores_at)
-        except _NotDrawnError:
+        except _DeclinedError:
             return None
 
 
-class _NotDrawnError(Exception):
+class _DeclinedError(Exception):
     """The test declines to draw these subjects."""
 
 
