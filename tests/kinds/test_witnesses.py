@@ -234,7 +234,7 @@ def test_an_allocation_that_changes_after_the_look_is_said_to_matter():
     look = {"test": "conditional-power", "endpoint": "two-sample", "method": "z", "sd": 9}
     look |= {"delta_interim": 6, "n1": 150, "n2": 300, "assume": "no-effect"}
     (uneven,) = dk.verify(look | {"n_per_group_interim": 50}, runs=4000)
-    assert uneven.outputs["verdict"] == "differs"
+    assert uneven.outputs["verdict"] == "agrees"  # both know the effect, and not the groups' levels
     assert "doubt" in uneven.warning_kinds
     (even,) = dk.verify(look | {"n1_interim": 40, "n2_interim": 80}, runs=4000)
     assert even.outputs["verdict"] == "agrees"

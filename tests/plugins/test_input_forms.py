@@ -123,7 +123,7 @@ def test_a_look_with_a_difference_beside_p1_is_simulated(assume):
 
 
 def test_a_changed_allocation_at_a_look_is_doubted_without_a_better_figure():
-    """The curve of the variance gives 0.717 here, and a simulation 0.18."""
+    """The curve of the variance is that of one allocation, so its 0.717 is not offered."""
     keys = {"test": "conditional-power", "endpoint": "roc", "auc": 0.668, "auc0": 0.4862}
     look = {"n_per_group_interim": 50, "z_interim": -1.9395384, "n2": 214, "ratio": 0.5}
     result = designkit.solve(

@@ -11,7 +11,7 @@ import designkit as dk
 from designkit import Array, Numbers, Trial
 from designkit_plugins.common import drawing
 from designkit_plugins.common.shares import Counted
-from designkit_plugins.diagnosis.roc import placement_scores
+from designkit_plugins.diagnosis.roc import Roc, placement_scores
 from designkit_plugins.interim.conditional.delta_method import wald_statistic, wald_variance
 from designkit_plugins.interim.conditional.forecast import Forecaster
 from designkit_plugins.ranks.ordinal import Ordinal
@@ -98,6 +98,10 @@ def resume(
     def draw(truth: Any, runs: int) -> Stages:
         future = outcomes(truth, is_first, rng.normal(size=(runs, is_first.size)))
         assert future is not None
+        if _level_matters(test, observed, trial):
+            usual = outcomes(truth, was_first, rng.normal(size=(runs, was_first.size)))
+            assert usual is not None
+            future = future + _level_above(past[chosen], usual, was_first)[:, None]
         so_far, pooled, fresh = np.broadcast_to(past[chosen], (runs, *past.shape[1:])), [], []
         for first, second in added:
             new = rank < np.where(is_first, first, second)
@@ -109,6 +113,28 @@ def resume(
         return Stages(z[chosen], errors[chosen], np.stack(pooled, axis=1), np.stack(fresh, axis=1))
 
     return draw
+
+
+def _level_matters(test: Forecaster, observed: Any, trial: Trial) -> bool:
+    """Return whether the final test depends on a level of both groups that was not observed.
+
+    It does if the allocation changes, as one group's new subjects then meet the other's old ones.
+    """
+    is_shift = test.has_constant_variance or isinstance(observed, Roc | RankSum)
+    has_levels = test.observed_effects.keys() & test.keys.with_roles("baseline")
+    if not (is_shift and trial.n2 > 0) or has_levels:
+        return False
+    return not np.isclose(test.now(trial).ratio, trial.ratio)
+
+
+def _level_above(past: Array, usual: Array, first: Array) -> Array:
+    """Return how far the rebuilt first stage's common level lies above that of each drawn one.
+
+    The observed effect says nothing of that level, so it must be as chance would leave it. The mean
+    that weights each group by its precision is independent of the groups' difference.
+    """
+    weights = np.where(first, 1 / usual[:, first].var(), 1 / usual[:, ~first].var())
+    return (past - usual) @ weights / weights.sum()
 
 
 def _even_noise(sizes: Array, test: Forecaster) -> Array:
