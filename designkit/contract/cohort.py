@@ -49,7 +49,8 @@ class Cohort:
     source: Source = lambda rng, shape: rng.standard_normal(shape)
     measure: Measure | None = None
     explained: tuple[tuple[float, int], ...] = ()  # by covariates: the share, and their number
-    covariates: tuple[Array, ...] = ()  # that a design has drawn itself, as (runs, subjects)
+    # Each draws a further covariate as (runs, subjects), from the cohort after all the designs.
+    covariates: tuple[Callable[["Cohort", "np.random.Generator"], Array], ...] = ()
     fit: Fit | None = None  # a regression in place of least squares, unless it returns None
     # In place of each unit's mean: from (runs, subjects) values to (runs, units, rows).
     reduce: Callable[[Array], Array] | None = None
@@ -72,7 +73,6 @@ class Cohort:
             unit=self.unit[subjects],
             treated=self.treated[:, subjects],
             present=self.present[:, subjects],
-            covariates=tuple(each[:, subjects] for each in self.covariates),
             shared=tuple(
                 (x[subjects], share if np.ndim(share) == 0 else np.take(share, subjects, -1))
                 for x, share in self.shared

@@ -370,6 +370,11 @@ _ADVICE = (
         "cluster_size n1",
         "Its clusters are of equal size. To be cautious, give the mean size times 1 + cv^2.",
     ),
+    (
+        "dispersion overdispersion",
+        "rate r_squared_others",
+        "Give the variance over the mean as design_effect, in a survey design.",
+    ),
     ("nnt", "p2", "Give 1 over it as delta, below 0 if the treatment lowers the proportion."),
     (
         "*event_rate* control_rate placebo_rate *mortality* *incidence* *recurrence* *relapse* "

@@ -131,7 +131,11 @@ def _cluster_df(study: Study) -> Array | None:
         return None
     df = seen.units - len(groups) * seen.sample.equal_groups
     if np.count_nonzero(seen.uneven):
-        df = np.where(seen.uneven, _satterthwaite_df(seen, 1 / seen.n1, 1 / seen.n2), df)
+        variances = _variances_by_group(study) or (1 / seen.n1, 1 / seen.n2)
+        if moments := study.abilities.group_moments:  # the information may be that of the null
+            first, second = moments(study.test).variances
+            variances = first / seen.n1, second / seen.n2
+        df = np.where(seen.uneven, _satterthwaite_df(seen, *variances), df)
     df = df - seen.covariates + seen.sample.extra_df
     return np.where(clustered, np.maximum(df, 1), _INFINITE_DF)
 
@@ -150,13 +154,21 @@ def _t_test_power(study: Study, power: Array, df: Array) -> Array:
         return ndtr(_probit(power) + probit_change)
     tails = 2 if seen.alternative == "equivalence" else 1  # each one-sided test can fail
     drift = seen.critical_z + _probit(1 - (1 - power) / tails)
-    critical, information = t_critical(seen.tail_alpha, df), study.abilities.information
-    if information and study.effect and not study.effect.ratio and len(seen.sample.groups) > 1:
-        # Doubling the variance of group 1 adds that group's part of the total.
-        total = 1 / information(study.test, seen)
-        variance1 = 1 / information(study.test, seen.with_variance(2, group=1)) - total
-        critical = critical * _pooled_se_ratio(seen, variance1, total - variance1)
+    critical = t_critical(seen.tail_alpha, df)
+    if variances := _variances_by_group(study):
+        critical = critical * _pooled_se_ratio(seen, *variances)
     return np.maximum(1 - tails * (1 - noncentral_t_sf(critical, df, drift)), 0)
+
+
+def _variances_by_group(study: Study) -> tuple[Array, Array] | None:
+    """Return each group's part of the variance of a difference, or None for another effect."""
+    seen, information = study.seen, study.abilities.information
+    if not (information and study.effect) or study.effect.ratio or len(seen.sample.groups) < 2:
+        return None
+    # Doubling the variance of group 1 adds that group's part of the total.
+    total = 1 / information(study.test, seen)
+    first = 1 / information(study.test, seen.with_variance(2, group=1)) - total
+    return first, total - first
 
 
 def _pooled_se_ratio(seen: Trial, variance1: Array, variance2: Array) -> Numbers:

@@ -96,6 +96,7 @@ def test_a_rare_exposure_is_doubted_with_the_power_of_a_logistic_regression():
     [
         MEANS | LEVELS,
         MEANS | CONFOUNDED | {"effect_size": 0.6},
+        MEANS | CONFOUNDED | {"design": "confounders + survey", "design_effect": 1.5},
         {"test": "rates", "rate2": 1, "rate_ratio": 1.8} | CONFOUNDED,
         {"test": "log-rank", "hazard_ratio": 2} | CONFOUNDED,
     ],

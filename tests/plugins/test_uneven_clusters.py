@@ -117,3 +117,12 @@ def test_clusters_in_one_group_cost_degrees_of_freedom_at_any_icc():
 def test_what_cannot_be_sized_is_refused(keys, reason):
     with pytest.raises(dk.InvalidInputError, match=reason):
         outputs(MEANS, GROUPED, keys, power=0.8)
+
+
+def test_a_skewed_outcome_in_one_groups_clusters_raises_a_one_sided_level():
+    rng, keys = np.random.default_rng(4), {"test": "two-proportions", "p1": 0.05, "p2": 0.15}
+    treated = rng.binomial(10, rng.beta(0.15 * 9, 0.85 * 9, (RUNS, 12))) / 10
+    controls = rng.random((RUNS, 120)) < 0.15
+    found = stats.ttest_ind(treated, controls, axis=1, equal_var=False, alternative="less")
+    keys |= GROUPED | {"n_per_group": 120, "alternative": "less", "alpha": 0.025}
+    assert figures(keys, "level") == pytest.approx([np.mean(found.pvalue < 0.025)], abs=0.006)

@@ -101,6 +101,10 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
         of_ratio = weighted * (1 - weighted) / (share * (1 - share))
         units = seen.units if seen.events is None else np.minimum(seen.units, seen.sample.events)
         fitted = seen.but(units1=seen.units1 - share, units2=seen.units2 - (1 - share))
+        if not dk.abilities(test).t_based(test):  # but clusters take a t test
+            by_t = 1 + seen.critical_z**2 / (2 * np.maximum(seen.units - 3, 1))
+            has_icc = np.greater(seen.sample.groups[0].share_between_clusters, 0)
+            fitted = fitted.with_variance(np.where(has_icc, by_t, 1))
         for group, of_linear in enumerate((share / (1 - share), (1 - share) / share), 1):
             own = odds * np.where(self._fits_ratio(test, seen), of_ratio, of_linear)
             factor = 1 + (own * units + 1) / np.maximum(units - 4, 0.5)
@@ -126,16 +130,19 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
         return dk.Words(name, details=details, references=(HSIEH,), analysis=analysis)
 
     def simulate_cohort(self, cohort: dk.Cohort, trial: Trial, rng: Generator) -> dk.Cohort:
-        """Return the cohort with a confounder, in which the log odds of exposure are linear.
+        """Return the cohort with a confounder, and the regression that adjusts for it."""
+        covariates = (*cohort.covariates, self._draw_confounder)
+        return attrs.evolve(cohort, covariates=covariates, fit=partial(self._fit, trial.seen))
+
+    def _draw_confounder(self, cohort: dk.Cohort, rng: Generator) -> Array:
+        """Draw a confounder for each unit, in which the log odds of exposure are linear.
 
         Given the sizes of the groups, such a confounder is normal with a shift between them.
         """
         _, starts, unit = np.unique(cohort.unit, return_index=True, return_inverse=True)
         exposed = cohort.arm[starts] > 0
         shift = np.sqrt((self._factor - 1) / exposed.var())
-        confounder = rng.standard_normal((cohort.runs, starts.size)) + shift * exposed
-        covariates = (*cohort.covariates, confounder[:, unit])
-        return attrs.evolve(cohort, covariates=covariates, fit=partial(self._fit, trial.seen))
+        return (rng.standard_normal((cohort.runs, starts.size)) + shift * exposed)[:, unit]
 
     def _fit(
         self, seen: Trial, test: Any, data: Array, present: Array, x: Array, null: Array

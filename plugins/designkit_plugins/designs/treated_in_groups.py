@@ -25,6 +25,7 @@ class TreatedInGroups(protocols.ChangesSample, protocols.DescribedDesign):
     )
     gives_way = True
     sizes = dk.TreatedClusters()
+    subject_keys = ("cluster_size",)
     needs = (dk.Need.PARALLEL_GROUPS, dk.Need.LARGE_SAMPLE, dk.Need.WHOLE_STUDY)
 
     cluster_size: Array = dk.number(

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import betaincinv, ndtr, ndtri
 
 import designkit as dk
-from designkit import Array, Trial
+from designkit import Array, Numbers, Trial
 from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.t_tests import satterthwaite_df
 
@@ -19,12 +19,14 @@ def welch_doubts(test: dk.Test, seen: Trial) -> Iterator[dk.Notice]:
     uneven = seen.uneven
     if not np.count_nonzero(uneven):
         return
-    reason = "With so few clusters, Welch's test estimates its degrees of freedom poorly."
+    reason = "With so few clusters, Welch's test is only approximate."
     tail = _rejection_chance(test, seen, np.zeros(()))
     if not aims_at_power(seen):
         yield dk.Notice.about_coverage(seen, 1 - 2 * tail, reason, where=uneven)
         return
-    yield dk.Notice.about_level(seen, tail * seen.alpha / seen.tail_alpha, reason, where=uneven)
+    tails = [tail + _skewness_term(test, seen, sign, null) for sign, null in seen.tails()]
+    level = np.maximum(*tails) if seen.alternative == "equivalence" else sum(tails)
+    yield dk.Notice.about_level(seen, level, reason, where=uneven)
     if dk.abilities(test).t_based(test):  # for other tests, the core doubts the power
         better = seen.power_from_tails(
             lambda sign, null: _rejection_chance(test, seen, _noncentrality(test, seen, sign, null))
@@ -32,6 +34,35 @@ def welch_doubts(test: dk.Test, seen: Trial) -> Iterator[dk.Notice]:
         yield dk.Notice.about_power(
             seen, test.power(seen), better, reason, error="either", where=uneven
         )
+
+
+def _skewness_term(test: dk.Test, seen: Trial, sign: int, null: Array) -> Numbers:
+    """Return what skewed proportions or counts add to one tail's level, by Edgeworth's series.
+
+    The clusters are taken to have beta risks or gamma rates.
+    """
+    abilities, effect = dk.abilities(test), dk.effect_of(test)
+    if not (abilities.group_moments and effect and abilities.outcome_kind in ("binary", "count")):
+        return 0.0
+    control, spread = (each[1] for each in abilities.group_moments(test))
+    treated, weight = (null * control, null) if effect.ratio else (control + null, 1.0)
+    if getattr(test, "scale_name", None) == "odds":
+        treated, weight = treated / (1 - control + treated), 1.0
+    curvature = (spread - control) / control**2  # of the variance in the mean: -1 if binary
+    second = third = np.zeros(())
+    for mean, times, group in zip(
+        (treated, control), (1, -weight), seen.sample.groups, strict=True
+    ):
+        inflation = group.design_effect
+        variance = times**2 * (mean + curvature * mean**2) * inflation / group.subjects
+        second = second + variance
+        third = (
+            third
+            + times * variance * (1 + 2 * curvature * mean) * (2 * inflation - 1) / group.subjects
+        )
+    z = seen.critical_z
+    density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    return np.nan_to_num(-sign * third / second**1.5 * density * (2 * z**2 + 1) / 6)
 
 
 def _noncentrality(test: dk.Test, seen: Trial, sign: int, null: Array) -> Array:
@@ -54,7 +85,7 @@ def _rejection_chance(test: dk.Test, seen: Trial, drift: Array) -> Array:
     critical value is fixed, and the statistic is a multiple of a noncentral t.
     """
     abilities = dk.abilities(test)
-    variances: tuple[dk.Numbers, ...] = (1.0, 1.0)
+    variances: tuple[Numbers, ...] = (1.0, 1.0)
     if abilities.group_moments and abilities.outcome_kind == "continuous":
         variances = abilities.group_moments(test).variances
     first, second = variances[0] / seen.n1, variances[1] / seen.n2
