@@ -126,6 +126,8 @@ def method_hint(catalogue: Catalogue, word: str, *, elsewhere: bool = False) -> 
         return f"No installed plugin has a method for {listed(lacking)}."
     own = [each.name for each in (catalogue.test, *catalogue.designs)]
     present = [x for x in matches if x.plugin.name in own]
+    # Another test is another outcome, so it is never offered only for the hypothesis that it has.
+    matches = [x for x in matches if x in present or "alternative" not in x.keys]
     if not is_complete or not 0 < len(matches) <= _MOST or (present and elsewhere):
         return ""
     if present and not present[0].choices():

@@ -244,6 +244,8 @@ def _misplaced_key_remedy(catalogue: Catalogue, key: str, given: Mapping[str, An
         return f"It aims at {catalogue.aim.key}. In place of alpha, give 1 less it as confidence."
     if not catalogue.aim.hypotheses and key in ("alpha", "alternative", "sides"):
         return f"It aims at {catalogue.aim.key}, and has no hypotheses. Drop {key}."
+    if key in ("alternative", "sides"):
+        return f"It tests only against no effect, and has no side to choose. Drop {key}."
     aims = [each.aim.key for each in other_aims(catalogue) if key in each.own]
     return f"It goes with {listed(aims, 'or')}, in place of power." if aims else ""
 

@@ -174,6 +174,11 @@ def test_a_word_leads_to_the_key_that_has_it_as_a_choice(spec, written, setting)
     assert error_of(f"{spec}, {setting}") is None
 
 
+@pytest.mark.parametrize("spec", [KAPPA, "test: anova, effect_size: 0.25, groups: 3, power: 0.8"])
+def test_a_hypothesis_that_a_test_lacks_does_not_lead_to_another_outcome(spec):
+    assert "test: two" not in error_of(f"{spec}, alternative: non-inferiority").message
+
+
 def test_a_key_like_no_other_is_answered_with_the_keys_that_are_left():
     lacking, _, others = error_of(f"{KAPPA}, xyz: 0.3").message.partition("It can also take")
     assert "lacks p (share of positive ratings)" in lacking
