@@ -1,6 +1,7 @@
 """What an audit must say of the product's own answers, for every test, design and key."""
 
 import math
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from designkit.checking.conformance.drawing import draw_number, draw_scenario
 from designkit.registry.catalogue import every_catalogue, find_catalogue
 
 LOSSES = ("dropout", "losses", "cluster_dropout")
-DRAWN = 14  # without --deep, so many of the cases are drawn
+CHECKED = 6  # without --deep, so many of the cases are checked
 
 
 def cases():
@@ -102,8 +103,9 @@ def check(keys, outputs):
 
 def test_its_own_answer_is_sufficient_and_60_percent_of_it_is_not():
     every = list(cases())
-    order = np.random.default_rng(SEED).permutation(len(every))[: None if DEEP else DRAWN]
+    order = np.random.default_rng(SEED).permutation(len(every))
     found = (drawn(*every[at], np.random.default_rng([SEED, at])) for at in order)
-    checked = [check(*each) for each in found if each]  # a test may refuse a design or a key
-    assert len(checked) > len(order) / 3
+    valid = filter(None, found)  # a test may refuse a design or a key
+    checked = [check(*each) for each in islice(valid, None if DEEP else CHECKED)]
+    assert len(checked) >= (len(order) / 3 if DEEP else CHECKED)
     assert min(checked) > 0

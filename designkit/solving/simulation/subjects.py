@@ -93,7 +93,7 @@ class Drawer:
         self.trusted |= self.causes.trusted
         if data is None:
             return None
-        data.covariates.extend(draw(cohort, rng) for draw in cohort.covariates)
+        data.covariates.extend(draw(cohort, shared) for draw in cohort.covariates)
         for _ in range(round(-min(float(sample.extra_df), 0))):
             data.covariates.append(_balanced_covariate(data.cohort, rng))
         in_clusters = any(x.units < x.subjects * (1 - 1e-9) for x in sample.groups)

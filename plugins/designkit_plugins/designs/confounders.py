@@ -99,7 +99,8 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
         odds, share = self._factor - 1, seen.sample.groups[0].subjects / seen.sample.subjects
         weighted = _share_of_information(test, seen)
         of_ratio = weighted * (1 - weighted) / (share * (1 - share))
-        units = seen.units if seen.events is None else np.minimum(seen.units, seen.sample.events)
+        events = seen.sample.events
+        units = seen.units if events is None else np.minimum(seen.units, events)
         fitted = seen.but(units1=seen.units1 - share, units2=seen.units2 - (1 - share))
         if not dk.abilities(test).t_based(test):  # but clusters take a t test
             by_t = 1 + seen.critical_z**2 / (2 * np.maximum(seen.units - 3, 1))
