@@ -11,7 +11,7 @@ from designkit.contract.errors import InvalidInputError
 from designkit.contract.parameters import Parameter
 from designkit.contract.records import Notice, Words
 from designkit.contract.sample import Sample
-from designkit.contract.sizes import Outputs, Sizes, TwoGroups, size_parameter
+from designkit.contract.sizes import OneGroup, Outputs, TwoGroups, size_parameter
 from designkit.numerics.arrays import Array, Columns
 from designkit.numerics.rounding import round_up
 
@@ -185,7 +185,7 @@ class Events(TwoGroups):
 
 
 @attrs.frozen
-class EventsInOneGroup(Sizes):
+class EventsInOneGroup(OneGroup):
     """One group that is followed until an event.
 
     The size is ``events``. Where the key that ``chance`` names gives the share of subjects who have

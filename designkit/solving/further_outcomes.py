@@ -11,7 +11,7 @@ import numpy as np
 from designkit.contract.abilities import Abilities, DesignAbilities, abilities_of
 from designkit.contract.effects import benefit_side, effect_of
 from designkit.contract.errors import InvalidInputError, listed
-from designkit.contract.events import Events, with_expected_events
+from designkit.contract.events import Events, EventsInOneGroup, with_expected_events
 from designkit.contract.records import Effect, Notice
 from designkit.contract.sample import Sample
 from designkit.contract.trial import Trial
@@ -50,6 +50,10 @@ def _outcome_study(
             text = "this outcome needs its chance of an event. Add its survival and its follow-up."
             raise InvalidInputError(text, key)
         sample = expected
+    elif isinstance(own_catalogue.sizes, EventsInOneGroup):
+        if (chance := own_catalogue.sizes.chance) not in own:
+            raise InvalidInputError(f"this outcome needs {key}_{chance}. Add it.", key)
+        sample = sample.with_events(sample.subjects * own[chance])
     sides = _sides(key, own_catalogue, own, effect_of(test), first.trial)
     tails = 2 if sides.alternative == "two-sided" else 1
     hypothesis = sides.hypothesis({"alpha": first.trial.tail_alpha * tails} | own, effect_of(test))
@@ -80,7 +84,10 @@ def _subjects(
     """
     sample, sizes = first.trial.sample, catalogue.sizes
     if not sample.subjects_known:
-        text = "this outcome needs the number of subjects. Give the first one a timeline."
+        text = (
+            "this outcome needs the number of subjects. Give the first one a timeline, or its "
+            "chance of an event."
+        )
         raise InvalidInputError(text, key)
     groups = [group._replace(events=None) for group in sample.groups]
     if isinstance(sizes, Events):

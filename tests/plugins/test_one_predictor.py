@@ -60,3 +60,11 @@ def test_looks_count_events():
 def test_events_in_one_group_have_no_conditional_power():
     with pytest.raises(dk.InvalidInputError, match=r"^endpoint: "):
         outputs(test="conditional-power", endpoint="cox-regression", z_interim=1, events=80)
+
+
+def test_a_further_outcome_has_its_own_events():
+    first, second = COX | {"event_probability": 0.5}, COX | {"event_probability": 0.3}
+    both = power(first, design="several-outcomes", second=second, n=200)
+    assert both == pytest.approx(power(first, n=200) * power(second, n=200), abs=0.002)
+    with pytest.raises(dk.InvalidInputError, match="second_event_probability"):
+        power(first, design="several-outcomes", second=COX, n=200)
