@@ -160,6 +160,17 @@ _ADVICE = (
         "If everyone is followed for the same time, give accrual_time: 0.",
     ),
     ("confidence*", "sensitivity power", "The chance of seeing at least one case is power."),
+    (
+        "*outcome2* *outcome_2* *endpoint2* second_outcome* second_endpoint*",
+        "ratio !second",
+        "For another outcome, add design: several-outcomes, with its test and keys under second.",
+    ),
+    (
+        "group_size *therap*_size *per_therapist",
+        "ratio !cluster_size",
+        "The size of an arm is n_per_group. That of a therapy group or a therapist's caseload is "
+        "cluster_size, with design: treated-in-groups.",
+    ),
     ("k", "between_cv", "The coefficient of variation between clusters is between_cv."),
     ("*censor*", "event_probability", "Give 1 less the share censored, as event_probability."),
     (

@@ -66,8 +66,9 @@ def search(query: str, plugins: Iterable[tuple[str, Abilities]]) -> Found:
     named = {words for words in (*offered, *known) if words and words <= wanted}
     best = {words for words in named if not any(words < other for other in named)}
     if wanted and not best:
-        names = {query_words(match.plugin.name) for _, match in declared}
-        best = {x for x in names if wanted <= x} or {x for x in offered if wanted <= x}
+        by_name = [(x, y) for x, y in declared if wanted <= x == query_words(y.plugin.name)]
+        declared = by_name or declared
+        best = {words for words, _ in declared if wanted <= words}
     matches: dict[tuple[str, str], Match] = {}
     for words, match in declared:
         if words in best:

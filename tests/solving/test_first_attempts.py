@@ -21,6 +21,7 @@ ATTEMPTS = {
     "test: proportion, p: 0.9, p0: 0.8, half_width: 5%": "It goes with power",
     "test: rates, rate2: 1, rate_ratio: 0.7, accrual_rate: 20, power: 0.9": "as accrual_time",
     "test: log-rank, hazard_ratio: 0.7, median2: 9, follow_up: 24, power: 0.8": "accrual_time: 0",
+    "test: regression, power: 0.8": "; or test: logistic-regression",
     f"{MEANS}, method: mann-whitney": "test: rank-sum",
     f"{MEANS}, n_total: 128": "stated_n_total",
     "test: proportion, prevalence: 20%, half_width: 5%": "in a survey, the prevalence",
