@@ -9,6 +9,7 @@ rounds up, and its inverse `Sizes.analysed` rounds down.
 """
 
 from collections.abc import Iterator, Mapping
+from functools import cache
 from typing import Any, ClassVar, TypeAlias
 
 import attrs
@@ -34,7 +35,9 @@ Outputs: TypeAlias = Mapping[str, Any]  # of one solved scenario
 Values: TypeAlias = Mapping[str, Array]  # the numeric keys of some scenarios
 
 
+@cache
 def size_parameter(name: str, help: str, least: int) -> Parameter:
+    """Declare a key that gives a size, as a whole number of at least ``least``."""
     return Parameter(
         name=name, kind="number", help=help, at_least=least, at_most=1e15, whole=True, role="size"
     )

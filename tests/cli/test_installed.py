@@ -18,10 +18,11 @@ EXAMPLE = ROOT / "plugins" / "example"
 
 
 @pytest.fixture(scope="module", autouse=True)
-def _pip_does_not_compile():
+def _quick_pip():
     """Most modules of the dependencies are never imported, and compiling them is slow."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PIP_COMPILE", "0")
+        patch.setenv("PIP_DISABLE_PIP_VERSION_CHECK", "1")
         yield
 
 
@@ -54,12 +55,18 @@ def wheel(clone):
 def from_wheel(clone, wheel):
     environment = Environment(clone / ".venv")
     environment.run(f"pip install --no-deps --force-reinstall {wheel}", clone, check=True)
+    environment.run("pip install hatchling editables", clone, check=True)
     return environment
 
 
 @pytest.fixture
-def user(from_wheel, tmp_path):
-    """That environment, in a folder with the studies. Plugins are removed afterwards."""
+def user(from_wheel, tmp_path, monkeypatch):
+    """That environment, in a folder with the studies. Plugins are removed afterwards.
+
+    Without --deep, plugins are built in it, as a new environment for each build is slow.
+    """
+    if not DEEP:
+        monkeypatch.setenv("PIP_NO_BUILD_ISOLATION", "0")  # pip reads this as build_isolation=False
     shutil.copytree(SPECS, tmp_path / "specs")
     yield from_wheel
     installed = from_wheel.venv.glob("lib/*/site-packages/designkit_*.dist-info")
