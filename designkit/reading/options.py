@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 import attrs
 
 from designkit.contract.names import key_name
-from designkit.registry.catalogue import vocabulary
+from designkit.registry.catalogue import every_catalogue
 
 MAX_SPEC_BYTES = 20_000_000
 MAX_NESTING = 20
@@ -52,7 +52,21 @@ class Reading:
         names = [name.strip() for each in keep for name in each.split(",") if name.strip()]
         # A key that designkit knows is already in the output. Keeping it as a user's column would
         # remove it from the calculation.
-        # A setting such as `seed` is newer than users' columns of that name, and yields to them.
-        taken = {key for key, p in vocabulary().items() if not p.is_setting} if names else set()
+        taken = _reserved_names() if names else set()
         own = {key_name(name): name for name in names if key_name(name) not in taken}
         return cls(own, encoding)
+
+
+def _reserved_names() -> set[str]:
+    """Return the names of the keys that a kept column cannot have.
+
+    A setting such as `seed`, or a key of a plugin that says so, is newer than users' columns of
+    that name, and yields to them.
+    """
+    return {
+        name
+        for catalogue in every_catalogue()
+        for key, parameter in catalogue.parameters.items()
+        if not (parameter.is_setting or getattr(catalogue.owners.get(key), "keys_give_way", False))
+        for name in (key, *parameter.spellings)
+    }

@@ -73,10 +73,8 @@ def outcome_parameters(
         if parameter.name == "alternative":
             choices = tuple(each for each in parameter.choices if each in _ALTERNATIVES)
             own[parameter.name] = attrs.evolve(parameter, choices=choices)
-        elif parameter.name in common_keys.MARGIN_KEYS:
+        elif parameter.name in (*common_keys.MARGIN_KEYS, "better", "direction"):
             own[parameter.name] = parameter
-        elif parameter is common_keys.BETTER and test.margins:
-            own["better"] = attrs.evolve(parameter, when={"alternative": ("non-inferiority",)})
     if test.has_alpha:
         own["alpha"] = _ALPHA if first.has_alpha else common_keys.ALPHA
     found = {f"{key}_{name}": _prefixed(key, x) for name, x in own.items()}

@@ -1,6 +1,7 @@
 """Doubts that need the whole design: the power by a sharper formula, and with few clusters."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import reduce
 
 import attrs
 import numpy as np
@@ -33,7 +34,8 @@ def power_doubts(
     flagged = np.zeros(size, dtype=bool)
     for proposal in proposals:
         flagged |= spread(np.asarray(proposal.where, dtype=bool), size)
-    df = _cluster_df(study) if model.catalogue.has_alpha else None
+    each_df = [x for x in map(_cluster_df, (study, *study.outcomes.values())) if x is not None]
+    df = reduce(np.minimum, each_df) if each_df and model.catalogue.has_alpha else None
     if df is None and not flagged.any():
         return
     changes = {key: word for each in proposals for key, word in each.sharper.items()}
@@ -41,7 +43,11 @@ def power_doubts(
     better = np.where(np.isnan(sharper), claimed, sharper)
     few_clusters = np.zeros(size, dtype=bool)
     if df is not None:
-        t_power = _t_test_power(study, better, df)
+        if study.outcomes:
+            further = {key: _at_t_test_power(x) for key, x in study.outcomes.items()}
+            t_power = better - claimed + _at_t_test_power(study).with_outcomes(further).achieved()
+        else:
+            t_power = _t_test_power(study, better, df)
         # The clusters are blamed only if the t test alone costs a third of the tolerance.
         is_cause = policy.power_is_off(better, t_power, "overstated", share=1 / 3)
         reason = "The analysis is a t test on the clusters, with {df:.0f} degrees of freedom."
@@ -169,6 +175,18 @@ def _variances_by_group(study: Study) -> tuple[Array, Array] | None:
     total = 1 / information(study.test, seen)
     first = 1 / information(study.test, seen.with_variance(2, group=1)) - total
     return first, total - first
+
+
+def _at_t_test_power(study: Study) -> Study:
+    """Return one outcome's study with the variance at which it has a t test's power on clusters."""
+    if (df := _cluster_df(study)) is None:
+        return study
+    power = study.test.power(study.seen)
+    by_z, by_t = (
+        study.seen.critical_z + _probit(x) for x in (power, _t_test_power(study, power, df))
+    )
+    factor = np.where(np.minimum(by_z, by_t) > 0, (by_z / by_t) ** 2, 1.0)[()]
+    return attrs.evolve(study, trial=study.trial.with_variance(factor))
 
 
 def _pooled_se_ratio(seen: Trial, variance1: Array, variance2: Array) -> Numbers:

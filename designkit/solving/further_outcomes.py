@@ -147,7 +147,9 @@ def _own_design(
     given = {name: own[name] for name in names if name in own}
     values = offered = {name: getattr(design, name) for name in abilities.parameters}
     if given:
-        values = _completed(key, abilities, given, offered)
+        of_subjects = {x: offered[x] for x in subject_keys(abilities)}
+        kept = {x: offered[x] for x in _taken_over(abilities, of_subjects, of_subjects)}
+        values = _completed(key, abilities, kept | given, offered)
     # A design may also read keys of the test, such as its method.
     of_tests = {*catalogue.test.parameters, *catalogue.outcomes[key].test.parameters}
     changes = {name: own.get(name) for name in of_tests.intersection(abilities.fields)}
@@ -170,7 +172,7 @@ def _completed(
     """Return a plugin's own keys, with each offered value or default that fits a form with them."""
     forms, values = Forms.of(plugin.forms, plugin.added_forms), dict(own)
     if forms.ordered and not forms.holding({*own}):
-        raise forms.conflict([*own], lambda name: f"{key}_{name}")
+        raise forms.conflict([*own], lambda x: x if x in subject_keys(plugin) else f"{key}_{x}")
     defaults = {
         k: x.default for k, x in plugin.parameters.items() if isinstance(x.default, int | float)
     }
@@ -236,6 +238,11 @@ def of_outcome(key: str, catalogue: Catalogue, notice: Notice) -> Notice:
     )
 
 
+def of_first_outcome(notice: Notice) -> Notice:
+    """Return a warning of the first outcome's test, so that it is not read as of the study."""
+    return attrs.evolve(notice, text=f"For the first outcome: {notice.text}")
+
+
 def outcome_warnings(key: str, catalogue: Catalogue, first: Study) -> Iterator[Notice]:
     """Yield the warnings of a further outcome, and what it takes over from earlier ones."""
     study = first.outcomes[key]
@@ -254,5 +261,6 @@ def outcome_warnings(key: str, catalogue: Catalogue, first: Study) -> Iterator[N
                 f"The {key.replace('_', ' ')} outcome is taken to share "
                 f"{listed(f'{{key {name}}}' for name in names)} with the {source or 'first'}."
             )
-            remedy = f"If it does not, add {listed((f'{key}_{name}' for name in names), 'or')}."
+            own = listed((f"{{key {key}_{name}}}" for name in names), "or")
+            remedy = f"If it does not, give {own}."
             yield Notice(True, text, kind="assumption", remedy=remedy)

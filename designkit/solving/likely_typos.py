@@ -8,6 +8,7 @@ from designkit.contract.effects import benefit_side
 from designkit.contract.errors import listed
 from designkit.contract.protocol_keys import CHANGES
 from designkit.contract.records import Notice
+from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array, Columns
 from designkit.numerics.rounding import is_whole, round_down
 from designkit.questions.question import Question
@@ -132,10 +133,20 @@ def margin_written_as_change(model: Model, study: Study, values: Columns) -> Not
     return _check((margin > 0) & (margin <= 0.5) & is_turned, text, remedy, **shown)
 
 
+def counts_one_side(model: Model, trial: Trial) -> bool:
+    """Return whether only one side counts as success, and the alternative does not say which."""
+    needs_benefit = trial.sequential or bool(model.catalogue.outcomes)
+    return model.sides.written == "one-sided" or (needs_benefit and trial.two_sided)
+
+
 def takes_the_worse_side(model: Model, study: Study) -> Array | bool:
     """Return where the assumed effect sets the side of success, although that side is harm."""
-    effect, trial, written = study.effect, study.trial, model.sides.written
-    matters = written == "one-sided" or (trial.sequential and written == "two-sided")
-    if effect is None or not effect.better or not matters or model.sides.direction:
+    effect, trial = study.effect, study.trial
+    if (
+        effect is None
+        or not effect.better
+        or not counts_one_side(model, trial)
+        or model.sides.direction
+    ):
         return False
     return benefit_side(effect, trial) == -effect.better

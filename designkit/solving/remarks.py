@@ -1,6 +1,6 @@
 """The warnings about a solved scenario: those of its plugins, and the core's own."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import chain
 from typing import Any
 
@@ -12,10 +12,13 @@ from designkit.contract.effects import benefit_side, distance_from_null, distanc
 from designkit.contract.records import Notice
 from designkit.numerics.arrays import Array, Columns
 from designkit.questions.question import Question
+from designkit.questions.sides import Sides
+from designkit.registry.outcome_keys import without_prefix
 from designkit.solving import doubts
 from designkit.solving.assurance import at_medians
-from designkit.solving.further_outcomes import outcome_warnings
-from designkit.solving.likely_typos import likely_typos, takes_the_worse_side
+from designkit.solving.by_side import with_open_unknown
+from designkit.solving.further_outcomes import of_first_outcome, of_outcome, outcome_warnings
+from designkit.solving.likely_typos import counts_one_side, likely_typos, takes_the_worse_side
 from designkit.solving.model import Model
 from designkit.solving.study import Study
 from designkit.solving.unnamed_groups import layout_warnings
@@ -30,7 +33,8 @@ def all_warnings(
     if study.layers:
         yield from layout_warnings(layout, values, study)
     further = (outcome_warnings(key, model.catalogue, study) for key in study.outcomes)
-    for notice in chain(study.warnings(), *further):
+    first = (of_first_outcome(x) if x.doubt and study.outcomes else x for x in study.warnings())
+    for notice in chain(first, *further):
         if notice.sharper:
             proposals.append(notice)
         else:
@@ -43,6 +47,36 @@ def all_warnings(
             yield from doubts.width_doubts(study)
     yield from likely_typos(question, model, study, values)
     yield from _core_warnings(question, model, study, values, outputs)
+    for key in study.outcomes:
+        checks = _outcome_checks(key, question, model, values)
+        yield from (of_outcome(key, model.catalogue, notice) for notice in checks)
+
+
+def _outcome_checks(
+    key: str, question: Question, model: Model, values: Columns
+) -> Iterator[Notice]:
+    """Yield the core's warnings for a further outcome, as if its keys were a scenario's own."""
+
+    def own(mapping: Mapping[str, Any]) -> dict[str, Any]:
+        return without_prefix(key, mapping)
+
+    asked = attrs.evolve(
+        question,
+        unknown=question.catalogue.aim.key,
+        numeric=own(question.numeric),
+        choices=own(question.choices),
+        defaults=tuple(own(dict.fromkeys(question.defaults))),
+        alternative_keys=own(question.alternative_keys),
+        examples=(),
+        percentages=frozenset(),
+    )
+    sides = Sides.of(model.catalogue.outcomes[key], asked.choices)
+    viewed, study = attrs.evolve(model, sides=sides), model.study(values).outcomes[key]
+    yield from likely_typos(asked, viewed, study, own(values))
+    yield from _core_warnings(asked, viewed, study, own(values), {})
+    if sides.direction or sides.better:
+        unsolved = model.study(with_open_unknown(question, model, values))
+        yield from unused_sides(viewed, unsolved.outcomes[key])
 
 
 def _core_warnings(
@@ -61,9 +95,10 @@ def _core_warnings(
         yield from _unused_at_interim(question, model, values)
     if effect is None or not model.aim.hypotheses:
         return
-    if not question.has_target and not model.conditional:
+    if (not question.has_target or study.outcomes) and not model.conditional:
+        whose = "this outcome's" if model.catalogue.outcomes else "this"
         text = (
-            f"The {effect.label} is where the null hypothesis holds, so this power is the "
+            f"The {effect.label} is where the null hypothesis holds, so {whose} power is the "
             "chance of a false rejection."
         )
         remedy = "Check its sign, the margin and the alternative."
@@ -165,7 +200,7 @@ def unused_sides(model: Model, unsolved: Study) -> Iterator[Notice]:
     else:
         solving = np.isnan(distance_from_null(effect, trial))
         unstated = trial.but(alternative="two-sided", stated_side=0.0)
-        needs_side = model.conditional or trial.sequential or sides.written == "one-sided"
+        needs_side = model.conditional or counts_one_side(model, trial)
         planned = needs_side & (benefit_side(effect, unstated) == 0)
         names_harm = model.conditional | (benefit_side(effect, unstated) == -sides.better)
     # A solved effect follows `direction` first, and the side of benefit follows `better` first.

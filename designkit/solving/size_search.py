@@ -154,10 +154,10 @@ def step_limits(curve: Curve, unit: Study) -> tuple[Array, Array, Array]:
     if curve.model.optimal or (other is not None and sizes.groups[1] in curve.values):
         first = round_up(np.asarray(minimum * sizes.block(curve.values)))  # the least in group 1
         minimum = first + minimum if curve.model.optimal else first
-    low, high = unit.abilities.size_limits(unit.test, unit.seen) or (0.0, np.inf)
-    largest: Numbers = unit.abilities.largest_size(unit.test)
-    largest = largest * unit.seen.variance_factor if np.isfinite(largest) else largest
-    per_step = unit.trial.size
+    per_step, (low, high, largest) = unit.trial.size, _size_limits(unit)
+    for outcome in unit.outcomes.values():  # its size may be in subjects where this is in events
+        own_low, _, own_largest = (x * per_step / outcome.trial.size for x in _size_limits(outcome))
+        low, largest = np.maximum(low, own_low), np.minimum(largest, own_largest)
 
     def step_at(total: Numbers) -> Array:
         return spread(total / per_step if other is None else total - other, size)
@@ -170,6 +170,13 @@ def step_limits(curve: Curve, unit: Study) -> tuple[Array, Array, Array]:
     cap = np.floor(step_at(high) + 1e-9)
     most = np.minimum(np.minimum(cap, np.floor(step_at(largest))), LARGEST)
     return least, np.maximum(most, least), np.isfinite(cap)
+
+
+def _size_limits(study: Study) -> tuple[Numbers, Numbers, Numbers]:
+    """Return the test's least size, its cap, and the largest size at which it can be computed."""
+    low, high = study.abilities.size_limits(study.test, study.seen) or (0.0, np.inf)
+    largest = study.abilities.largest_size(study.test)
+    return low, high, largest * study.seen.variance_factor if np.isfinite(largest) else largest
 
 
 def _first_guess(curve: Curve) -> Array:

@@ -12,8 +12,11 @@ from designkit.contract.placeholders import plain
 from designkit.contract.records import Notice
 from designkit.contract.sizes import LARGEST
 from designkit.numerics.arrays import Columns, take
+from designkit.questions.sides import Sides
+from designkit.registry.outcome_keys import without_prefix
 from designkit.solving.active_rows import offered_choices
 from designkit.solving.assurance import ceiling
+from designkit.solving.further_outcomes import of_first_outcome, of_outcome
 from designkit.solving.key_search import FoundValue, excess_over_least_size, find_value
 from designkit.solving.likely_typos import alpha_written_as_confidence
 from designkit.solving.model import Model
@@ -37,7 +40,7 @@ def impossible_targets(model: Model, study: Study, values: Columns) -> Iterator[
     for slip in alpha_written_as_confidence(trial.alpha):
         yield Notice(too_low & slip.where, f"{text} {slip.remedy}", key, shown | dict(slip.values))
     yield Notice(too_low, f"{text} Ask for more; power is 1 - beta, not beta.", key, shown)
-    if study.effect is not None:
+    if study.effect is not None and not study.outcomes:  # another outcome may be enough
         yield from _null_is_true(model, study)
 
 
@@ -122,6 +125,8 @@ def no_size(curve: Curve, found: FoundSize, row: int) -> str:
     aim, groups, most = model.aim, model.catalogue.sizes.groups, found.most[row]
     target = curve.values[aim.key][row]
     best, wanted = float(aim.value_at(found.power[row], target)), f"{aim.label} {target:g}"
+    if reason := _outcome_in_null(model, curve.at(np.array([most]), rows, whole=True)):
+        return f"no size reaches {wanted}. {reason}"
     if most < LARGEST:
         owner = model.catalogue.owners.get("method")
         others = Notice(True, "", instead=owner.methods if owner else ())
@@ -144,6 +149,25 @@ def no_size(curve: Curve, found: FoundSize, row: int) -> str:
         f"no {model.unknown} reaches {wanted}: the {_best_in_words(model, best, target)}. "
         f"{remedy if fixed or aim.hypotheses else 'Ask'} for less."
     )
+
+
+def _outcome_in_null(model: Model, row: Columns) -> str:
+    """Return a sentence on the first of several outcomes whose effect is in its null, or ""."""
+    if not model.catalogue.outcomes:
+        return ""
+    whole = model.study(row)
+    for key, study in {"": whole, **whole.outcomes}.items():
+        viewed = model
+        if key:
+            sides = Sides.of(model.catalogue.outcomes[key], without_prefix(key, model.choices))
+            viewed = attrs.evolve(model, sides=sides)
+        for notice in _null_is_true(viewed, study) if study.effect else ():
+            if np.any(notice.where):
+                named = (
+                    of_outcome(key, model.catalogue, notice) if key else of_first_outcome(notice)
+                )
+                return named.for_row(0)
+    return ""
 
 
 def no_value(model: Model, values: Columns, key: str, found: FoundValue, row: int) -> str:

@@ -154,11 +154,12 @@ class Drawer:
     ) -> Array | None:
         """Return the outcomes that the test makes of the subjects' noise, or None if it cannot."""
         test, abilities = self.truth.test, self.truth.abilities
-        found = (
-            abilities.draw_jointly(test, cohort.treated, noise, shared) if self.jointly else None
-        )
+        if self.jointly:  # from a stream of its own, since only some tests draw from it
+            found = abilities.draw_jointly(test, cohort.treated, noise, shared.spawn(1)[0])
+            if found is not None:
+                return found
         assert abilities.draw_subjects is not None
-        return abilities.draw_subjects(test, cohort.treated, noise, rng) if found is None else found
+        return abilities.draw_subjects(test, cohort.treated, noise, rng)
 
     def _draw_at_two_levels(
         self, cohort: Cohort, source: Cohort, shared: Generator, rng: Generator

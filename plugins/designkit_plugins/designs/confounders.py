@@ -29,6 +29,7 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
         "adjusted odds ratio, adjusted hazard ratio",
     )
     gives_way = True
+    subject_keys = ("r_squared_others",)
     needs = (dk.Need.PARALLEL_GROUPS, dk.Need.LARGE_SAMPLE, dk.Need.WHOLE_STUDY)
 
     r_squared_others: Array = dk.number(
