@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 
 from designkit.contract.abilities import abilities_of, design_abilities
+from designkit.contract.common_keys import MARGIN_KEYS
 from designkit.contract.errors import (
     DesignkitError,
     InvalidInputError,
@@ -110,13 +111,21 @@ def unusable_key_errors(
 
 
 def _refusal(catalogue: Catalogue, key: str, given: Mapping[str, Any]) -> str:
-    """Return why a plugin refuses this key, or that its outcome has no test; or else ""."""
+    """Return why a plugin refuses this key, or a further outcome cannot have it; or else ""."""
     for plugin in (catalogue.test, *catalogue.designs):
         if reason := plugin.refused_keys.get(key):
             return reason
         for name, parameter in plugin.parameters.items():
-            if parameter.names_test and key.startswith(f"{name}_") and name not in given:
+            if not (parameter.names_test and key.startswith(f"{name}_")):
+                continue
+            if name not in given:
                 return f"this needs {name}, which names that outcome's test. Add it."
+            if (shared := key.removeprefix(f"{name}_")) == "sides":
+                return f"a further outcome's sides are given by {name}_alternative. Use that."
+            is_of_test = catalogue.owners.get(shared) is catalogue.test
+            is_of_hypothesis = shared in (*MARGIN_KEYS, "better")
+            if shared in catalogue.parameters and not (is_of_test or is_of_hypothesis):
+                return f"the outcomes share one study, so none has its own {shared}. Drop this."
     return ""
 
 

@@ -448,4 +448,25 @@ def _vocabulary(_plugins: tuple[object, ...]) -> Mapping[str, Parameter]:
         others = {other: catalogue.parameters[key] for other, key in catalogue.spellings.items()}
         own = others | dict(catalogue.parameters)
         known = own | known | {k: p for k, p in own.items() if k in known and known[k].is_setting}
-    return known
+    return _Vocabulary(known)
+
+
+class _Vocabulary(Mapping[str, Parameter]):
+    """The known keys. A further outcome's keys, such as ``third_sd``, are found but not listed."""
+
+    def __init__(self, known: dict[str, Parameter]) -> None:
+        self._known = known
+        self._outcomes = [key for key, parameter in known.items() if parameter.names_test]
+
+    def __getitem__(self, key: str) -> Parameter:
+        for name in () if key in self._known else self._outcomes:
+            own = self._known.get(key.removeprefix(f"{name}_"))
+            if own and own.kind != "text":
+                return outcome_keys.prefixed(name, own)
+        return self._known[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._known)
+
+    def __len__(self) -> int:
+        return len(self._known)

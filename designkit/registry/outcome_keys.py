@@ -77,7 +77,7 @@ def outcome_parameters(
             own[parameter.name] = parameter
     if test.has_alpha:
         own["alpha"] = _ALPHA if first.has_alpha else common_keys.ALPHA
-    found = {f"{key}_{name}": _prefixed(key, x) for name, x in own.items()}
+    found = {f"{key}_{name}": prefixed(key, x) for name, x in own.items()}
     for name in donor.inherited if donor else ():
         # It has no default, which would hide the donor's value, and applies where the donor's does.
         parameter, prefix = found[f"{key}_{name}"], f"{donor.key}_" if donor and donor.key else ""
@@ -99,7 +99,7 @@ def outcome_design_keys(design: DesignAbilities) -> list[str]:
 
 def design_parameters(key: str, design: DesignAbilities) -> list[Parameter]:
     """Return the declarations of a design's keys for a further outcome. Each is optional."""
-    found = (_prefixed(key, design.parameters[name]) for name in outcome_design_keys(design))
+    found = (prefixed(key, design.parameters[name]) for name in outcome_design_keys(design))
     return [
         attrs.evolve(
             x,
@@ -112,7 +112,7 @@ def design_parameters(key: str, design: DesignAbilities) -> list[Parameter]:
     ]
 
 
-def _prefixed(key: str, parameter: Parameter) -> Parameter:
+def prefixed(key: str, parameter: Parameter) -> Parameter:
     """Return a key's declaration for a further outcome, with every key that it names prefixed."""
 
     def on_own_keys(function: Callable[..., Any]) -> Callable[..., Any]:

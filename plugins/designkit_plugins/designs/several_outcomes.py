@@ -330,8 +330,8 @@ def _outcome_errors(ordinal: str, outcome: Outcome) -> Iterator[dk.Notice]:
     text = f"{abilities.name} has no formula for its power at a share of alpha. Name another test."
     yield dk.Notice(not abilities.has_alpha or bool(abilities.simulated), text, key)
     text = (
-        "equivalence has two statistics for one outcome, and the procedure takes one. Give each "
-        "limit as an outcome of its own, or size the equivalence test alone."
+        "equivalence has two statistics for one outcome, and the procedure takes one. Size the "
+        "equivalence test without this design."
     )
     yield dk.Notice(outcome.trial.alternative == "equivalence", text, f"{prefix}alternative")
 
