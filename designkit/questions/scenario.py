@@ -19,7 +19,8 @@ class Origin:
     mark: DecimalMark = None
     problems: tuple[str, ...] = ()  # found while reading, each with its place
     default_name: str | None = None
-    warnings: tuple[str, ...] = ()  # for each of its results
+    warnings: tuple[str, ...] = ()  # for each of its results, of the kind `note`
+    checks: tuple[str, ...] = ()  # and those of the kind `check`
 
 
 class Scenario(NamedTuple):
@@ -53,6 +54,12 @@ class Scenario(NamedTuple):
     def with_warning(self, message: str) -> "Scenario":
         warnings = (*self.origin.warnings, message)
         return self._replace(origin=attrs.evolve(self.origin, warnings=warnings))
+
+    def with_checks(self, messages: tuple[str, ...]) -> "Scenario":
+        if not messages or not self.values:
+            return self
+        checks = (*self.origin.checks, *messages)
+        return self._replace(origin=attrs.evolve(self.origin, checks=checks))
 
 
 def unreadable(file: str, message: str, line: int = 0) -> Scenario:

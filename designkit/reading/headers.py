@@ -19,13 +19,15 @@ EMPTY_CELLS = ("", "NA", None)  # R writes NA for an empty cell
 HEADER_KEYWORDS = ("test", "power")  # a header below the first one has one of these keys
 _COMMON_KEYS = frozenset(("power", "alpha", "name", "n"))  # known without importing any plugin
 _NUMBER = re.compile(r"[-+\u2212.,]*\d[\d.,eE %-]*")
+_RATIO = re.compile(r"\d+ ?: ?\d+")
+_YEAR_OR_DATE = re.compile(r"(19|20)\d\d([-.]\d\d?){0,2}|\d\d?[-.]\d\d?[-.]\d+")
 _STARTS_AS_VALUE = re.compile(r"[-+\u2212.,\[{#]*\d|[\[{#]")
 
 
 class UnreadableDate(Unreadable):
     """A date in a cell. It is an error in a column of numbers, but harmless in a title."""
 
-    __slots__ = ()
+    shown = ""  # the date itself
 
 
 def filled_cells(cells: Sequence[Any] | Unreadable) -> dict[int, Any]:
@@ -54,6 +56,18 @@ def is_test(cell: Any) -> bool:
 def is_number(cell: Any) -> bool:
     """Return whether a cell is a number, or text that is written like one."""
     return type(cell) in (int, float) or (type(cell) is str and bool(_NUMBER.fullmatch(cell)))
+
+
+def is_year_or_date(cell: Any) -> bool:
+    return isinstance(cell, UnreadableDate) or bool(_YEAR_OR_DATE.fullmatch(str(cell)))
+
+
+def is_quantity(cell: Any) -> bool:
+    """Return whether a cell is a number, a ratio or a formula, and not a year or a date."""
+    is_ratio = type(cell) is str and bool(_RATIO.fullmatch(cell))
+    return (is_ratio or is_number(cell) or isinstance(cell, Unreadable)) and not is_year_or_date(
+        cell
+    )
 
 
 def looks_like_value(cell: Any) -> bool:

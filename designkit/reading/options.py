@@ -30,6 +30,13 @@ class ReadError(Exception):
         self.message, self.line = message, line
 
 
+class ResultsError(ReadError):
+    """A file or a sheet holds designkit's results, where scenarios were expected."""
+
+    def __init__(self) -> None:
+        super().__init__("this holds results, not scenarios. Run the file that they came from.")
+
+
 def _ignore(_: object) -> None:
     """Do nothing. This is the default of each callback."""
 
@@ -42,9 +49,14 @@ class Reading:
     keep: Mapping[str, str] = attrs.field(factory=dict)
     encoding: str | None = None
     note: Callable[[str], None] = _ignore  # called with notes, such as that a file was skipped
-    left_out: Callable[[str], None] = _ignore  # called if skipped content may hold scenarios
+    left_out: Callable[[str], None] = _ignore  # called too, if cells or sheets were not used
     expect: Callable[[int], None] = _ignore  # called with the number of further scenarios
     in_blocks: bool = False  # whether a large table may be read as `tables.TableBlock`s
+
+    def report_unused(self, text: str) -> None:
+        """Report cells or a sheet that no scenario uses."""
+        self.note(text)
+        self.left_out(text)
 
     @classmethod
     def of(cls, keep: Iterable[str], encoding: str | None) -> "Reading":

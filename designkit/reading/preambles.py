@@ -1,4 +1,7 @@
-"""The rows above a table's header: titles, keys for every row, or a table whose header is wrong."""
+"""The rows outside a table: keys for its scenarios, a table whose header is wrong, or neither.
+
+A cell is used only if it plainly gives a key a value. `unused_cells` reports all the others.
+"""
 
 import re
 from collections.abc import Collection, Iterator, Sequence
@@ -14,63 +17,62 @@ from designkit.contract.names import choice_name
 from designkit.contract.values import Unreadable, read_value
 from designkit.questions.scenario import Scenario, unreadable
 from designkit.reading import headers
-from designkit.reading.headers import Row, is_key, is_number, is_test, key_of, looks_like_value
+from designkit.reading.headers import Row, is_key, is_quantity, is_test, key_of, looks_like_value
+from designkit.reading.sheets.cells import merged_in
+from designkit.reading.unused_cells import HYPOTHESIS, Unused, Usage
 from designkit.registry.catalogue import every_catalogue, vocabulary
 from designkit.registry.plugins import registry
 from designkit.registry.stack import design_names
 
-_RATIO = re.compile(r"\d+ ?: ?\d+")
-_PAIR = re.compile(rf"([^\W\d][\w -]*?)\s*[:=]\s*({_RATIO.pattern}|[^:=]+)")
-_HYPOTHESIS = re.compile(
-    r"\b((one|1).?(sided|tailed)|non.?inferiority|equivalence)\b", re.IGNORECASE
-)
-# A key with a number in a sentence, as in "alpha of 0.01", "n = 40" and "20% dropout".
-_KEY_IN_TEXT = re.compile(
-    r"(\w+)(?: level| rate| of| is| at)*\s*(?=[:=<]\s*[-.\d]|\d*[.,]\d|\d+ ?%)|% (?=(\w+))"
-)
-_SHARE = re.compile(r"\d ?%|(?<![\w.,])0?[.,]\d+(?![.,]?\d)")  # 20% or 0.2, within a sentence
-_YEAR_OR_DATE = re.compile(r"(19|20)\d\d([-.]\d\d?){0,2}|\d\d?[-.]\d\d?[-.]\d+")
-_COUNTS_DOCUMENTS = re.compile(r"version|revision|draft|page|table|phase|protocol|amendment")
-_COUNTS_SUBJECTS = re.compile(r"^n\b|size|total|patient|subject|participant|event|enrol|group|arm")
+# A label and its value in one cell. The colon in "Randomised 3:2" is that of a ratio.
+_PAIR = re.compile(r"(?![\w -]* \d+ ?:)([^\W\d][\w -]*?)\s*[:=]\s*(\d+ ?: ?\d+|[^:=]+)")
+_COMMENT = re.compile(r"#(?! of |N/A|[A-Z/0]+[!?])")  # not "# of looks", nor an error, as #REF!
 
 _Cells = dict[int, Any]  # the filled cells of a row, by column
 
 
 @attrs.define
 class Preamble:
-    """The settings found above a table's header, and the errors and warnings about those rows."""
+    """The keys that some rows outside a table give, and their cells that give none."""
 
     file: str
     kept: Collection[str] = ()  # the user's own keys
+    is_misplaced: bool = False  # whether no header follows, so that the keys apply to nothing
     values: dict[str, Any] = attrs.field(factory=dict)
     lines: dict[str, int] = attrs.field(factory=dict)
-    problems: list[str] = attrs.field(factory=list)  # errors, repeated for each scenario
-    warnings: list[str] = attrs.field(factory=list)
-    # Maps a key that is mentioned but not readable to the warning for scenarios that lack that key.
-    missing_key_warnings: dict[str, str] = attrs.field(factory=dict)
+    faults: dict[str, str] = attrs.field(factory=dict)  # an error for each row that takes the key
+    merged: dict[str, object] = attrs.field(factory=dict)  # the merged cell that gave a key, if any
+    unused: list[Unused] = attrs.field(factory=list)
     unread_tables: list[Scenario] = attrs.field(factory=list)  # an error for each headerless table
 
     def read(self, rows: Sequence[Row], columns: Collection[str] = ()) -> "Preamble":
-        """Collect the settings in ``rows``, and return self. ``columns`` are the header's keys."""
+        """Collect the keys in ``rows``, and return self. ``columns`` are the header's keys."""
+        filled = []
         for line, cells in rows:
-            if isinstance(cells, Unreadable):
-                self.warnings.append(f"Line {line}, above the header, was not used: {cells}")
-        uncommented = ((line, _uncommented_cells(cells)) for line, cells in rows)
-        numbered = enumerate((line, cells) for line, cells in uncommented if cells)
+            found = {0: cells} if isinstance(cells, Unreadable) else headers.filled_cells(cells)
+            if found and _is_comment(found):
+                self.unused.append(Unused(f"line {line}", [*found.values()], False))
+            elif found and not str(found.get(0)).lower().startswith("sep="):
+                filled.append((line, found))
+        merged = {line: merged_in(cells) for line, cells in rows}
         # Within a block of adjacent rows, the line number minus the position is constant.
-        for _, adjacent in groupby(numbered, lambda each: each[1][0] - each[0]):
-            self._read_block([row for _, row in adjacent], columns)
+        for _, adjacent in groupby(enumerate(filled), lambda each: each[1][0] - each[0]):
+            for key, value, line, column in self._read_block([x for _, x in adjacent], columns):
+                self._set(key, value, line)
+                if column in merged[line]:
+                    self.merged[key] = merged[line][column]
         return self
 
-    def _read_block(self, block: list[tuple[int, _Cells]], columns: Collection[str]) -> None:
-        """Read adjacent rows as keys above values, as key-value pairs, or as an unread table."""
+    def _read_block(
+        self, block: list[tuple[int, _Cells]], columns: Collection[str]
+    ) -> Iterator[tuple[str, Any, int, int]]:
+        """Yield each key in adjacent rows, with its value and the value's line and column."""
         while block:
             (line, cells), *block = block
             below = [each for _, each in block]
             if _has_values_below(cells, below) and not {*map(key_of, cells.values())} & {*columns}:
                 line, values = block.pop(0)
-                for column, label in cells.items():
-                    self._set(key_of(label), values[column], line)
+                yield from ((key_of(label), values[at], line, at) for at, label in cells.items())
             elif _starts_a_table([*cells.values()], [[*each.values()] for each in below]):
                 lines = f"lines {line} to {block[-1][0]} look" if block else "this line looks"
                 text = f"{lines} like a table, but it has no column called test, so it is unread."
@@ -79,49 +81,53 @@ class Preamble:
                 )
                 return
             else:
-                self._read_settings(_tokens(cells), line)
-                for column, value in below[0].items() if below else ():
-                    key = key_of(cells.get(column))
-                    if key not in self.values and _is_value_below(key, value):
-                        self.missing_key_warnings[key] = _unused_warning(_tokens(cells), line)
+                yield from self._read_pairs(_tokens(cells), line)
 
-    def _read_settings(self, cells: list[Any], line: int) -> None:
-        """Set each key that has its value in the next cell. Other cells are titles or remarks."""
-        at, is_alone, is_unused = 0, len(cells) == 2, False
+    def _read_pairs(
+        self, tokens: list[tuple[int, Any]], line: int
+    ) -> Iterator[tuple[str, Any, int, int]]:
+        """Yield each key that has its value in the next cell, and record the other cells."""
+        cells, at, place, unused = [cell for _, cell in tokens], 0, f"line {line}", []
         while at < len(cells):
             label, *rest = cells[at : at + 3]
             key = key_of(label)
-            if rest and (key in self.kept or _is_value_for(key, rest[0], is_alone=is_alone)):
-                self._set(key, rest[0], line)
-                if rest[1:] and _is_quantity(rest[1]):
-                    self._add_error(key, "this key has several values. Write a list: [a, b].", line)
-                if rest[1:] == ["%"] and "%" not in str(rest[0]):
-                    self.warnings.append(
-                        f"Line {line} has % in a cell of its own, which was not used. If {key} is "
-                        f"{rest[0]}%, write that in one cell."
-                    )
-                at += 2
-                continue
-            mentioned = [*_mentioned_keys(label, rest[:1], is_alone=is_alone)]
-            self.missing_key_warnings |= dict.fromkeys(mentioned, _unused_warning(cells, line))
-            is_unused |= not mentioned and not is_number(label) and _mentions_a_share(label)
-            before = key_of(cells[at - 1]) if at else ""
-            is_unused |= _is_quantity(label) and not _COUNTS_DOCUMENTS.search(before)
-            is_unused |= is_number(label) and bool(_COUNTS_SUBJECTS.search(before))  # no year
-            is_unused |= bool(rest) and _is_misspelt(key, rest[0])
-            at += 1
-        if is_unused:
-            self.warnings.append(_unused_warning(cells, line))
+            if rest and (key in self.kept or _is_value_for(key, rest[0], is_alone=len(cells) == 2)):
+                yield key, rest[0], line, tokens[at + 1][0]
+                if rest[1:] and is_quantity(rest[1]):
+                    self._add_fault(key, "this key has several values. Write a list: [a, b].", line)
+                at, place = at + 2, f"line {line}, beside {label}: {rest[0]}"
+            else:
+                unused.append(label)
+                at += 1
+        if unused:
+            self.unused.append(Unused(place, unused))
 
     def _set(self, key: str, value: Any, line: int) -> None:
-        """Record a key's value and line, with an error if the key is already set."""
         if key in self.values:
-            self._add_error(key, f"this key is already on line {self.lines[key]}. Keep one.", line)
+            self._add_fault(key, f"this key is already on line {self.lines[key]}. Keep one.", line)
         self.values[key], self.lines[key] = value, line
 
-    def _add_error(self, key: str, reason: str, line: int) -> None:
-        """Record an error in a key above the header. It fails every scenario below."""
-        self.problems.append(f"{self.file}:{line}: {key}: {reason}")
+    def _add_fault(self, key: str, reason: str, line: int) -> None:
+        self.faults[key] = f"{self.file}:{line}: {key}: {reason}"
+
+    def discard(self, key: str) -> None:
+        """Count a key and its value among the unused cells."""
+        cells = [key, self.values.pop(key)]
+        self.unused.append(Unused(f"line {self.lines.pop(key)}", cells, key not in FREE_TEXT))
+
+    def errors(self, usage: Usage) -> list[Scenario]:
+        """Return an error for each unread table, and each misplaced key that a scenario lacks.
+
+        Any other misplaced key is discarded.
+        """
+        errors = list(self.unread_tables)
+        text = "a key applies only to a table below it, on its sheet. Move it above the header."
+        for key in list(self.values) if self.is_misplaced else ():
+            if usage.lacks(key):
+                errors.append(unreadable(self.file, f"{key}: {text}", self.lines[key]))
+            else:
+                self.discard(key)
+        return errors
 
 
 def keys_with_values(row: Sequence[Any]) -> list[str]:
@@ -132,7 +138,8 @@ def keys_with_values(row: Sequence[Any]) -> list[str]:
 
 def is_title_or_setting(row: Sequence[Any]) -> bool:
     """Return whether a row below a header looks like a title or a key-value pair, not data."""
-    cells = _tokens(_uncommented_cells(row))
+    filled = headers.filled_cells(row)
+    cells = [] if _is_comment(filled) else [cell for _, cell in _tokens(filled)]
     if len(cells) < 2:
         return bool(cells) and not looks_like_value(cells[0]) and not is_test(cells[0])
     if key_of(cells[0]) in FREE_TEXT:  # "control" may be the name of a scenario
@@ -140,52 +147,28 @@ def is_title_or_setting(row: Sequence[Any]) -> bool:
     return is_key(cells[0])
 
 
-def _uncommented_cells(cells: Sequence[Any] | Unreadable) -> _Cells:
-    """Return a row's filled cells by column, or none if the row is a comment.
-
-    A comment starts with #. But before a single number, # may mean "number of".
-    """
-    filled = headers.filled_cells(cells)
-    first, *rest = filled.values() or [""]
-    is_setting = len(rest) == 1 and _is_quantity(rest[0]) and not is_key(str(first).lstrip("#"))
-    return {} if str(first).startswith("#") and not is_setting else filled
+def _is_comment(cells: _Cells) -> bool:
+    return bool(_COMMENT.match(str(next(iter(cells.values())))))
 
 
-def _tokens(cells: _Cells) -> list[Any]:
-    """List a row's cells. A merged cell counts once, and "alpha = 0.01" counts as two."""
-    once = (cell for cell, _ in groupby(cells.values()) if cell not in ("=", ":"))
-    return [word for cell in once for word in _split_settings(cell)]
+def _tokens(cells: _Cells) -> list[tuple[int, Any]]:
+    """List a row's cells with their columns. A merged cell counts once, and "n = 40" as two."""
+    once = (next(same) for _, same in groupby(cells.items(), lambda each: each[1]))
+    return [(at, x) for at, cell in once if cell not in ("=", ":") for x in _split_pairs(cell)]
 
 
-def _split_settings(cell: Any) -> list[Any]:
+def _split_pairs(cell: Any) -> list[Any]:
     """Split a cell such as "alpha = 1%; ratio = 2" into keys and values. Leave others whole."""
     parts = re.split(r";\s*|,\s+", cell) if type(cell) is str and len(cell) < 200 else []
     pairs = [_PAIR.fullmatch(part) for part in parts]
-    if pairs and all(x and (is_number(x[2]) or _is_value_for(key_of(x[1]), x[2])) for x in pairs):
-        return [word for pair in pairs if pair for word in pair.groups()]
-    return [cell]
-
-
-def _is_quantity(cell: Any) -> bool:
-    """Return whether a cell is a number or a ratio, and not a year or a date."""
-    if isinstance(cell, Unreadable):  # such as a formula with no result
-        return not isinstance(cell, headers.UnreadableDate)
-    if type(cell) is str and _RATIO.fullmatch(cell):
-        return True
-    return is_number(cell) and not _YEAR_OR_DATE.fullmatch(str(cell))
-
-
-def _mentions_a_share(cell: Any) -> bool:
-    """Return whether a text holds a percentage, or a number below 1 that is no version number."""
-    text = str(cell)[:500].lower()
-    found = _SHARE.findall(text)
-    return any("%" in each or not _COUNTS_DOCUMENTS.search(text) for each in found)
+    is_plain = (x and (headers.is_number(x[2]) or _is_value_for(key_of(x[1]), x[2])) for x in pairs)
+    return [word for x in pairs if x for word in x.groups()] if pairs and all(is_plain) else [cell]
 
 
 def _is_value_for(key: str, value: Any, *, is_alone: bool = False) -> bool:
-    """Return whether a cell is plausibly meant as this key's value.
+    """Return whether a cell is plainly meant as this key's value. It may still be refused.
 
-    The test is more lenient if the key and the value are alone in their row (``is_alone``).
+    ``is_alone`` says that the key and the value are all that their row holds.
     """
     parameter = vocabulary().get(key)
     if parameter is None:
@@ -194,52 +177,26 @@ def _is_value_for(key: str, value: Any, *, is_alone: bool = False) -> bool:
         return looks_like_value(value)
     if key in FREE_TEXT:  # but "Treatment, Control" and "Assumptions, Value" are headings
         return is_alone and not is_key(value) and key_of(value) not in ("value", "values")
-    if key == "design":  # a title often describes the design in its own words
+    if is_alone and (isinstance(value, Unreadable) or str(value)[0] in "[#"):  # a list, or #N/A
+        return True
+    if key == "design":
         return all(registry().owners("design", choice_name(x)) for x in design_names(str(value)))
     if key in ("test", "solve"):
-        return is_alone or (is_test if key == "test" else is_key)(value)
-    return is_alone or _is_choice(key, value)
+        return (is_test if key == "test" else is_key)(value)
+    return is_alone if parameter.kind == "text" else _is_choice(key, value, or_a_slip=is_alone)
 
 
-def _is_choice(key: str, value: Any) -> bool:
-    """Return whether any installed test accepts this value as a choice for the key."""
+def _is_choice(key: str, value: Any, *, or_a_slip: bool) -> bool:
+    """Return whether some test accepts this word for the key, or if asked, nearly does."""
+    words = set[str]()
     for parameter in filter(None, (each.parameter(key) for each in every_catalogue())):
+        words.update(parameter.choices)
         with suppress(InvalidInputError):
             read_value(parameter, value)
-            return parameter.kind != "text"
-    return False
-
-
-def _is_misspelt(key: str, value: Any) -> bool:
-    """Return whether an unknown key is close to a known one that would accept this value."""
-    meant = None if key in vocabulary() else nearest(key, vocabulary())
-    return meant is not None and _is_value_for(meant, value)
-
-
-def _mentioned_keys(label: Any, following: list[Any], *, is_alone: bool) -> Iterator[str]:
-    """Yield the keys that a cell seems to set, although it cannot be read as a setting."""
-    text, key = str(label)[:500], key_of(label)
-    if following and is_key(label) and key not in FREE_TEXT and not is_key(following[0]):
-        value = choice_name(str(following[0])[:200])
-        if key != "design" or is_alone or nearest(value, registry().names("design")):
-            yield key
-    if _HYPOTHESIS.search(text):
-        yield "alternative"
-    pair = _PAIR.match(text)
-    in_text = [before or after for before, after in _KEY_IN_TEXT.findall(text)]
-    if pair:
-        in_text.append(pair[1])
-    for each in map(key_of, in_text):
-        if each in vocabulary() and vocabulary()[each].kind != "text":
-            yield each
-
-
-def _unused_warning(cells: list[Any], line: int) -> str:
-    shown = ", ".join(map(str, cells))[:200]
-    return (
-        f'Line {line} has "{shown}" outside the table. Not all of it is a known key with its '
-        "value in the next cell, and that part was not used."
-    )
+            return True
+    text = choice_name(str(value)[:200])
+    is_slip = headers.is_number(value) or HYPOTHESIS.fullmatch(text) or nearest(text, words)
+    return or_a_slip and bool(is_slip)
 
 
 def _has_values_below(cells: _Cells, below: list[_Cells]) -> bool:
@@ -248,12 +205,8 @@ def _has_values_below(cells: _Cells, below: list[_Cells]) -> bool:
         return False
     if below[1:] and looks_like_value(next(iter(below[1].values()))):
         return False
-    return all(_is_value_below(key_of(label), below[0][at]) for at, label in cells.items())
-
-
-def _is_value_below(key: str, value: Any) -> bool:
-    """Return whether the cell under a key is plausibly its value, and not a year or a date."""
-    return _is_value_for(key, value) and not _YEAR_OR_DATE.fullmatch(str(value))
+    pairs = ((key_of(label), below[0][at]) for at, label in cells.items())
+    return all(_is_value_for(key, x) and not headers.is_year_or_date(x) for key, x in pairs)
 
 
 def _starts_a_table(cells: list[Any], below: list[list[Any]]) -> bool:
@@ -261,7 +214,7 @@ def _starts_a_table(cells: list[Any], below: list[list[Any]]) -> bool:
     if any(map(looks_like_value, cells)):
         pairs = pairwise([None, *cells])
         tests = [x for label, x in pairs if is_test(x) and not _is_value_for(key_of(label), x)]
-        return len(cells) > 2 and any(map(_is_quantity, cells)) and not all(map(is_key, tests))
+        return len(cells) > 2 and any(map(is_quantity, cells)) and not all(map(is_key, tests))
     if len(cells) < 2 or not headers.is_header_without_test(cells):
         return False
     return any(

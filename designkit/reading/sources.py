@@ -26,6 +26,7 @@ from designkit.reading.options import (
     ZIP,
     ReadError,
     Reading,
+    ResultsError,
 )
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ _MARKUP = re.compile(
     r"\s*(?:MIME-Version:|<(?:[?!]|(?:html|head|meta|style|body|div|table|workbook)\b))", re.I
 )
 _RESULTS_JSON = re.compile(r'\s*\{\s*"format"\s*:\s*\d+\s*,\s*"designkit"\s*:')
+_RESULTS_TEXT = re.compile(r"  (Given {2,}\S|-{4,}  -{4,})")  # as the terminal shows them
 _SCHEMA_JSON = re.compile(rb'\s*\{\s*"\$schema"\s*:\s*"https?://json-schema\.org/')
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -108,13 +110,19 @@ def holds_results(path: Path) -> bool:
     """Return whether a file holds results that designkit wrote, and not scenarios."""
     try:
         with path.open("rb") as stream:
-            head = stream.read(65536)
-            if head.startswith(ZIP):
-                from designkit.reading import workbooks
-
-                return workbooks.holds_results(stream)
+            return _holds_results(stream)
     except OSError:
         return False
+
+
+def _holds_results(stream: BinaryIO) -> bool:
+    """Return whether an open file holds results. Its position is left anywhere."""
+    head = stream.read(65536)
+    if head.startswith((ZIP, OLD_EXCEL)):
+        from designkit.reading import workbooks
+
+        stream.seek(0)
+        return workbooks.holds_results(stream)
     is_utf16 = head[:2] in (b"\xff\xfe", b"\xfe\xff")
     text = head.decode("utf-16" if is_utf16 else "utf-8-sig", "replace")
     if _RESULTS_JSON.match(text):
@@ -139,6 +147,9 @@ def read_sources(sources: Iterable[Source], reading: Reading) -> "Read":
             if problem:
                 raise ReadError(problem)
             with _open_seekable(path) as stream:
+                if _holds_results(stream):
+                    raise ResultsError
+                stream.seek(0)
                 yield from _read_stream(stream, file, reading)
         except ReadError as error:
             yield unreadable(file, error.message, error.line)
@@ -158,8 +169,6 @@ def _cannot_read(error: OSError) -> str:
 def _open_seekable(path: str) -> Iterator[BinaryIO]:
     """Open a file. Standard input and pipes are copied first, because readers need to seek."""
     if path != STANDARD_INPUT and Path(path).is_file():
-        if holds_results(Path(path)):
-            raise ReadError("this holds results, not scenarios. Run the file that they came from.")
         with Path(path).open("rb") as stream:
             yield stream
         return
@@ -209,8 +218,11 @@ def _read_stream(stream: BinaryIO, file: str, reading: Reading) -> "Read":
                 rows = delimited.delimited_rows(chain(head, text), separator, in_ranges=in_ranges)
                 yield from tables.read_table(rows, file, reading, separator)
                 return
-            if has_table_suffix and not any(map(_YAML_TEST.search, head)):
-                raise tables.NoHeaderError
+            if not any(map(_YAML_TEST.search, head)):
+                if any(map(_RESULTS_TEXT.match, head)):
+                    raise ResultsError
+                if has_table_suffix:
+                    raise tables.NoScenariosError
         if size > MAX_SPEC_BYTES:
             raise ReadError(
                 f"this spec is past the limit of {MAX_SPEC_BYTES // 10**6} MB. "

@@ -10,7 +10,7 @@ from designkit.contract.errors import DesignkitError, nearest
 from designkit.contract.values import Unreadable, read_text, read_value
 from designkit.questions.scenario import Origin, Scenario, unreadable
 from designkit.reading.grids import expand
-from designkit.reading.options import ReadError, Reading
+from designkit.reading.options import ReadError, Reading, ResultsError
 from designkit.reading.yaml_tree import YamlList, YamlMapping, documents
 from designkit.registry.catalogue import Catalogue, find_catalogue, selector_keys, vocabulary
 from designkit.registry.outcome_keys import nested_keys
@@ -45,6 +45,8 @@ def _tree_scenarios(tree: Any, file: str, reading: Reading) -> list[Scenario]:
     """List the scenarios of one parsed document, each with the top-level keys it inherits."""
     if isinstance(tree, ReadError):
         raise tree
+    if _are_results(tree):
+        raise ResultsError
     listed: Any
     if isinstance(tree, YamlList):
         top, listed = YamlMapping(1), tree
@@ -90,6 +92,13 @@ def _flatten_outcomes(mapping: YamlMapping) -> None:
                 else:
                     mapping[flat], mapping.lines[flat] = nested[name], nested.lines[name]
             mapping.duplicates += [(names[name], line) for name, line in nested.duplicates]
+
+
+def _are_results(tree: Any) -> bool:
+    """Return whether a document is a result, a list of them, or a whole output in JSON."""
+    first = tree[0] if isinstance(tree, list) and tree else tree
+    signs = ({"designkit", "results"}, {"inputs", "outputs", "solved"})
+    return isinstance(first, dict) and any(each <= first.keys() for each in signs)
 
 
 def _merged_scenario(

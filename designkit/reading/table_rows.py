@@ -2,13 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from itertools import islice, takewhile
 from typing import Any
 
 import attrs
 
 from designkit.contract import common_keys
+from designkit.contract.errors import listed
 from designkit.contract.values import DecimalMark, Unreadable
 from designkit.questions.scenario import Origin, Scenario, unreadable
 from designkit.reading.headers import (
@@ -23,7 +24,8 @@ from designkit.reading.headers import (
 )
 from designkit.reading.options import MAX_COLUMNS, TOO_WIDE, ReadError, Reading
 from designkit.reading.preambles import keys_with_values
-from designkit.reading.sheets.cells import column_letters
+from designkit.reading.sheets.cells import column_letters, merged_in
+from designkit.reading.unused_cells import Unused
 from designkit.reading.yaml_tree import parse_list_cell
 
 # A number whose point or comma must be a decimal mark. A mark with 1 to 3 digits before it and
@@ -38,6 +40,22 @@ def _decimal_mark(texts: list[str]) -> DecimalMark:
     """Return the decimal mark of the unambiguous numbers, if they all use the same one."""
     marks = {match[1] or match[2] for match in map(_DECIMAL.fullmatch, texts) if match}
     return marks.pop() if len(marks) == 1 else None  # type: ignore[return-value]
+
+
+def merged_checks(merged: Mapping[str, object]) -> tuple[str, ...]:
+    """Return a check for each merged cell that serves several keys. ``merged`` is by key."""
+    keys: dict[object, list[str]] = {}
+    for key, area in merged.items():
+        keys.setdefault(area, []).append(key)
+    remedy = "If that is not meant, unmerge it."
+    several = (each for each in keys.values() if len(each) > 1)
+    return tuple(f"One merged cell gives {listed(x)} the same value. {remedy}" for x in several)
+
+
+def unmerged_cells(place: str, cells: Sequence[Any]) -> list[Unused]:
+    """Return the cells that a row has of its own, where its scenario is that of the row before."""
+    own = [cell for at, cell in filled_cells(cells).items() if at not in merged_in(cells)]
+    return [Unused(place, own)] if own else []
 
 
 def without_trailing_blanks(cells: Sequence[Any], line: int) -> list[Any]:
@@ -81,7 +99,9 @@ class Table:
         first_rows: list[Row],
         reading: Reading,
         separator: str | None,
+        shared: Iterable[Any] = (),
     ) -> None:
+        """``shared`` are the values of the keys above the header."""
         line, header = header_row[0], without_trailing_blanks(header_row[1], header_row[0])
         self.keys = [key_of(cell) for cell in header]
         keep = reading.keep
@@ -103,17 +123,18 @@ class Table:
         fallback_mark: DecimalMark = None if separator == "," else "?"
         texts = self._number_texts(first_rows)
         mark = origin.mark or _decimal_mark(texts) or fallback_mark
-        warnings = (
+        texts += [value for value in shared if type(value) is str]
+        checks = (
             f"{text} is read with a decimal point, although no other number shows the decimal "
             f"mark. If it means {text.replace('.', '')}, write that."
             for text in dict.fromkeys(texts)
-            if mark is None and _POINT_OR_THOUSANDS.fullmatch(text)
+            if mark is None and _POINT_OR_THOUSANDS.fullmatch(text) and _decimal_mark(texts) != "."
         )
         self.origin = attrs.evolve(
             origin,
             columns={key: column_letters(index) for index, key in self.key_columns},
             mark=mark,
-            warnings=(*origin.warnings, *islice(warnings, 1)),
+            checks=(*origin.checks, *islice(checks, 1)),
         )
 
     def _use_row_labels(self, rows: list[dict[int, Any]]) -> None:
@@ -143,11 +164,22 @@ class Table:
             if isinstance(cell, str)
         ]
 
+    def continues(self, cells: Sequence[Any], previous: Sequence[Any]) -> bool:
+        """Return whether a row has no key of its own, as each is merged with the row before."""
+
+        def areas(row: Sequence[Any]) -> dict[int, object]:
+            filled = filled_cells(row)
+            return {at: merged_in(row).get(at) for at, _ in self._own_columns if at in filled}
+
+        own = areas(cells) if merged_in(cells) else {}
+        return bool(own) and None not in own.values() and own == areas(previous)
+
     def scenario(self, line: int, cells: Sequence[Any] | Unreadable) -> Scenario | None:
         """Return the scenario in one row, or None if the row is empty or a comment."""
         file, width = str(self.origin.file), len(self.keys)
         if isinstance(cells, Unreadable):
             return unreadable(file, cells, line)
+        merged = merged_in(cells)
         has_extra_cells = any(cells[width:]) or 0 in cells[width:]
         cells = [
             x.strip() if type(x) is str else x
@@ -167,10 +199,16 @@ class Table:
             written = [cell for cell in cells if cell not in EMPTY_CELLS]
             if not written or (len(written) == 1 and str(written[0])[0] == "#"):
                 return None
+        for key in ("test", "design"):  # without these, the other keys cannot be judged
+            if isinstance(values.get(key), Unreadable):
+                return unreadable(file, f"{key}: {values[key]}", line)
         for key, value in values.items():
             if type(value) is str and value[0] in "[{" and key not in self.text_keys:
                 values[key] = parse_list_cell(value, self.origin.mark)
         scenario = Scenario(values, self.origin, line, kept)
+        if merged:
+            by_key = {key: merged[at] for at, key in self._own_columns if at in merged}
+            scenario = scenario.with_checks(merged_checks(by_key))
         for index, reason in unreadable_texts.items():
             scenario = scenario.with_warning(f"{self.keys[index]} was left empty: {reason}")
         for index in (*self.unnamed_columns, *range(width, len(cells))):

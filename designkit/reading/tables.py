@@ -1,26 +1,30 @@
 """Turning the rows of any kind of table into scenarios."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from itertools import chain, islice
 from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 
-from designkit.contract.common_keys import FREE_TEXT
-from designkit.contract.errors import listed
+from designkit.contract.columns import SIGNS_OF_RESULTS
+from designkit.contract.errors import nearest
+from designkit.contract.names import choice_name
 from designkit.contract.values import Unreadable
 from designkit.questions.scenario import Origin, Scenario, unreadable
 from designkit.reading import headers, transposed
 from designkit.reading.grids import expand
-from designkit.reading.headers import Row, filled_cells, key_of
-from designkit.reading.options import HEADER_DEPTH, ReadError, Reading
+from designkit.reading.headers import Row, filled_cells, key_of, looks_like_value
+from designkit.reading.options import HEADER_DEPTH, ReadError, Reading, ResultsError
 from designkit.reading.preambles import Preamble, is_title_or_setting, keys_with_values
 from designkit.reading.row_ranges import RowRange, single_rows
+from designkit.reading.sheets.cells import MergedRow, merged_in
 from designkit.reading.specs import unusable_keys
-from designkit.reading.table_rows import Table
+from designkit.reading.table_rows import Table, merged_checks, unmerged_cells
+from designkit.reading.unused_cells import Unused, UnusedCells, Usage
 from designkit.reading.yaml_tree import parse_list_cell
+from designkit.registry.plugins import registry
 
 NO_HEADER = (
     "no row has a column called test. "
@@ -29,12 +33,14 @@ NO_HEADER = (
 _LOOKAHEAD_ROWS = 2000  # enough to find the decimal mark, and which shared keys are used
 
 
-class NoHeaderError(ReadError):
-    """No row is a header, and none holds a scenario or a key. Such a sheet may be skipped."""
+class NoScenariosError(ReadError):
+    """A table has no scenarios. In a workbook, it may only support the other sheets."""
 
-    def __init__(self, *, has_numbers: bool = False) -> None:
-        super().__init__(NO_HEADER)
-        self.has_numbers = has_numbers
+    def __init__(
+        self, message: str = NO_HEADER, line: int = 0, preamble: Preamble | None = None
+    ) -> None:
+        super().__init__(message, line)
+        self.preamble = preamble  # the keys that the sheet holds
 
 
 @attrs.frozen
@@ -44,9 +50,9 @@ class SharedKeys:
     values: Mapping[str, Any] = attrs.field(factory=dict)
     lines: Mapping[str, int] = attrs.field(factory=dict)
     unusable: frozenset[str] = frozenset()
-    missing_key_warnings: Mapping[str, str] = attrs.field(factory=dict)
+    faults: Mapping[str, str] = attrs.field(factory=dict)
     kept: Mapping[str, Any] = attrs.field(factory=dict)
-    warnings: tuple[str, ...] = ()
+    checks: tuple[str, ...] = ()
 
     def extended(
         self,
@@ -56,12 +62,12 @@ class SharedKeys:
         *,
         is_complete: bool,
     ) -> "SharedKeys":
-        """Return these keys with those of a later preamble added.
+        """Return these keys with those of a later preamble, which discards those that no row uses.
 
         ``below`` are the scenarios that follow it, and ``is_complete`` says that there are no more.
         ``spellings`` maps the user's own keys to the user's spelling.
         """
-        mark = below[0].origin.mark if below else None
+        mark, rows = below[0].origin.mark if below else None, [each.values for each in below]
         kept = {spellings[key]: x for key, x in preamble.values.items() if key in spellings}
         new = {
             key: parse_list_cell(x, mark) if type(x) is str and x[0] in "[{" else x
@@ -69,39 +75,34 @@ class SharedKeys:
             if key not in spellings
         }
         values = {**self.values, **new}
-        unusable = unusable_keys(values, (each.values for each in below)) if new else set()
-        overridden = [
-            k for k in new if is_complete and below and all(k in each.values for each in below)
-        ]
-        warnings = (
-            f"Line {preamble.lines[key]} gives {key}, but each row has its own, so it was not used."
-            for key in overridden
-        )
+        unusable = unusable_keys(values, rows).intersection(new)
+        usage = Usage.of([values | row for row in rows], is_complete=is_complete)
+        for key in list(new) if is_complete and rows else ():
+            if all(key in row for row in rows) or (key in unusable and not usage.has_key(key)):
+                preamble.discard(key)
+                del new[key]
         return SharedKeys(
-            values,
+            {**self.values, **new},
             {**self.lines, **preamble.lines},
             self.unusable.difference(new) | unusable.intersection(new),
-            {k: x for k, x in self.missing_key_warnings.items() if k not in new}
-            | preamble.missing_key_warnings,
+            {key: x for key, x in self.faults.items() if key not in new}
+            | {key: x for key, x in preamble.faults.items() if key in preamble.values},
             {**self.kept, **kept},
-            tuple(warnings),
+            (*self.checks, *merged_checks(preamble.merged)),
         )
 
     def apply_to(self, scenario: Scenario) -> Scenario:
-        """Return the scenario with the shared keys that it lacks, and the warnings about them."""
-        if not scenario.values or not (self.values or self.missing_key_warnings or self.kept):
+        """Return the scenario with the shared keys that it lacks, and what is wrong with them."""
+        if not scenario.values or not (self.values or self.kept):
             return scenario
         inherited = {key: x for key, x in self.values.items() if key not in scenario.values}
-        origin = scenario.origin
-        given = set(scenario.values)
-        if "sides" in given or "sides" in inherited:
-            given.add("alternative")
-        warnings = (text for key, text in self.missing_key_warnings.items() if key not in given)
+        faults = (text for key, text in self.faults.items() if key not in scenario.values)
         origin = attrs.evolve(
-            origin,
-            lines={**origin.lines, **{key: self.lines[key] for key in inherited}},
+            scenario.origin,
+            lines={**scenario.origin.lines, **{key: self.lines[key] for key in inherited}},
             inherited=frozenset(inherited) - self.unusable,
-            warnings=tuple(dict.fromkeys([*origin.warnings, *warnings, *self.warnings])),
+            problems=(*scenario.origin.problems, *faults),
+            checks=(*self.checks, *scenario.origin.checks),
         )
         kept = {**(scenario.kept or {})}
         kept |= {name: x for name, x in self.kept.items() if kept.get(name) in ("", None)}
@@ -111,7 +112,7 @@ class SharedKeys:
         """Return the table with a column added for each key, or None if rows would differ."""
         has_lists = any(isinstance(x, list | dict) for x in self.values.values())
         is_overridden = self.values.keys() & {*table.keys}
-        if has_lists or is_overridden or self.missing_key_warnings or self.kept:
+        if has_lists or is_overridden or self.faults or self.checks or self.kept:
             return None
         wider = copy(table)
         wider.key_columns = [*table.key_columns, *enumerate(self.values, len(table.keys))]
@@ -141,7 +142,7 @@ def read_table(
     reading: Reading,
     separator: str | None = None,
     warnings: tuple[str, ...] = (),
-) -> Read:
+) -> Generator[Scenario | TableBlock, None, Usage]:
     """Yield the scenarios in the numbered rows of a CSV file, a sheet or a data frame.
 
     The first ``_LOOKAHEAD_ROWS`` items of ``rows`` must be single rows, not ranges.
@@ -150,18 +151,23 @@ def read_table(
     first_rows: list[Any] = list(islice(remaining, _LOOKAHEAD_ROWS))
     head, origin = first_rows[:HEADER_DEPTH], Origin(file, warnings=warnings)
     start = headers.header_position(head)
+    items: Iterable[_Item]
     if start is None and (index := transposed.column_of_keys(head)) is not None:
         every_row = single_rows(chain(first_rows, remaining))
         items = transposed.read_transposed(every_row, index, origin, reading, separator)
-        yield from _with_shared_keys(iter(items), reading)
-        return
-    if start is None:
-        named = [headers.has_test_column([*filled_cells(cells).values()]) for _, cells in head]
-        if not any(named):
+        if not items:
             raise _missing_header_error(first_rows, file)
-        start = named.index(True)
-    tables = _StackedTables(origin, first_rows, start, reading, separator)
-    yield from _with_shared_keys(tables.items(chain(first_rows[start + 1 :], remaining)), reading)
+    else:
+        if start is None:
+            named = [headers.has_test_column([*filled_cells(cells).values()]) for _, cells in head]
+            if not any(named):
+                raise _missing_header_error(first_rows, file)
+            start = named.index(True)
+        if SIGNS_OF_RESULTS.issubset(map(key_of, first_rows[start][1])):
+            raise ResultsError
+        tables = _StackedTables(origin, first_rows, start, reading, separator)
+        items = tables.items(chain(first_rows[start + 1 :], remaining))
+    return (yield from _with_checks(_with_shared_keys(iter(items), reading), file, reading))
 
 
 def _missing_header_error(rows: list[Row], file: str) -> ReadError:
@@ -173,16 +179,10 @@ def _missing_header_error(rows: list[Row], file: str) -> ReadError:
             return ReadError(
                 f"this header is below the first {HEADER_DEPTH} rows. Move it up.", line
             )
-    found = Preamble(file).read(rows[:HEADER_DEPTH])
+    found = Preamble(file, is_misplaced=True).read(rows[:HEADER_DEPTH])
     if found.unread_tables:
         return ReadError(NO_HEADER, found.unread_tables[0].line)
-    if keys := [key for key in found.values if key not in FREE_TEXT]:
-        return ReadError(
-            f"no row has a column called test, so nothing here uses {listed(keys)}. "
-            "A key applies only to a table below it, on the same sheet.",
-            found.lines[keys[0]],
-        )
-    return NoHeaderError(has_numbers=bool(found.warnings or found.missing_key_warnings))
+    return NoScenariosError(preamble=found)
 
 
 class _StackedTables:
@@ -200,6 +200,8 @@ class _StackedTables:
         self.first_rows, self.above = first_rows, first_rows[:start]
         self.pending: list[Row] = []  # titles and settings, for the next header if one follows
         self.known_tests: set[str] = set()
+        self.shares_test = False  # whether a key above a header names the test
+        self.last_row: tuple[int, Sequence[Any]] = (0, ())  # the last one that was read as data
         self._start_table(first_rows[start])
 
     def _start_table(self, header: Row) -> None:
@@ -216,11 +218,17 @@ class _StackedTables:
                 elif self.table and self._ends_with_scenario(row):
                     yield from self._flush_pending()
                     yield TableBlock(self.table, row)
+                    self.last_row = (row.first_line + row.count - 1, ())
                 else:
                     yield from chain.from_iterable(map(self._read_row, single_rows([row])))
             if self.table is None and not self.pending:
-                raise ReadError("there is a header, but no scenario under it.", self.header[0])
+                text, line = "there is a header, but no scenario under it.", self.header[0]
+                raise ReadError(text, line) if self.last_row[0] else NoScenariosError(text, line)
+            footer = self._take_footer()
             yield from self._flush_pending()
+            yield Preamble(str(self.origin.file), is_misplaced=True).read(footer)
+        except NoScenariosError:
+            raise
         except ReadError as error:  # the rows before it still count
             yield unreadable(str(self.origin.file), error.message, error.line)
 
@@ -249,14 +257,49 @@ class _StackedTables:
             if not self._has_known_test(cells):
                 if not filled_cells(cells):
                     return
-                if is_title_or_setting(cells):
+                if is_title_or_setting(cells) or self._may_be_outside(row[0], cells):
                     self.pending.append(row)
                     return
         if self.pending or self.table is None:
             yield from self._flush_pending()
+        yield from self._read_data(*row)
+
+    def _read_data(self, line: int, cells: Sequence[Any] | Unreadable) -> Iterator[_Item]:
+        """Yield the scenario in a row of the current table, and any cells that are outside it."""
         assert self.table
-        if scenario := self.table.scenario(*row):
+        file, place, width = str(self.origin.file), f"line {line}", len(self.table.keys)
+        previous, self.last_row = self.last_row[1], (line, cells)
+        if self.table.continues(cells, previous):
+            yield Preamble(file, unused=unmerged_cells(place, cells))
+            return
+        # Text past an empty column is a remark. A number there may have slipped out of its column.
+        if len(cells) > width + 1 and line <= self.first_rows[-1][0]:
+            beside = filled_cells(cells[width:]) if not isinstance(cells, Unreadable) else {}
+            remarks = [*beside.values()]
+            has_input = any(map(looks_like_value, remarks)) or keys_with_values(remarks)
+            if remarks and 0 not in beside and not has_input:
+                yield Preamble(file, unused=[Unused(place, remarks)])
+                cells = MergedRow(cells[:width], merged_in(cells))
+        if scenario := self.table.scenario(line, cells):
             yield scenario
+
+    def _may_be_outside(self, line: int, cells: Sequence[Any]) -> bool:
+        """Return whether a row comes after an empty one, and is no attempt at a scenario."""
+        follows_a_gap = line > self.last_row[0] + len(self.pending) + 1
+        if self.table is None or self.shares_test or self.test_column is None or not follows_a_gap:
+            return False
+        filled = filled_cells(cells)
+        test = choice_name(str(filled.get(self.test_column, ""))[:200])
+        is_misspelt = nearest(test, registry().names("test"))
+        return sum(map(headers.is_quantity, filled.values())) < 2 and not is_misspelt
+
+    def _take_footer(self) -> list[Row]:
+        """Remove and return the rows at the end of the sheet that are outside its last table."""
+        waiting, self.pending = self.pending, []
+        footer: list[Row] = []
+        for row in waiting:
+            (footer if self._may_be_outside(*row) else self.pending).append(row)
+        return footer
 
     def _is_header(self, cells: Sequence[Any]) -> bool:
         """Return whether a row starts a new table below the current one."""
@@ -282,47 +325,83 @@ class _StackedTables:
         file, keep = str(self.origin.file), self.reading.keep
         if self.table is None:
             preamble = Preamble(file, keep).read(self.above, self.keys)
-            problems = (*self.origin.problems, *preamble.problems)
-            warnings = (*self.origin.warnings, *preamble.warnings)
-            origin = attrs.evolve(self.origin, problems=problems, warnings=warnings)
             below = [row for row in self.first_rows if row[0] > self.header[0]]
-            self.table = Table(origin, self.header, below, self.reading, self.separator)
-            self.origin = attrs.evolve(self.origin, problems=problems, mark=self.table.origin.mark)
+            shared = preamble.values.values()
+            self.table = Table(
+                self.origin, self.header, below, self.reading, self.separator, shared
+            )
+            self.origin = attrs.evolve(self.origin, mark=self.table.origin.mark)
+            self.shares_test |= "test" in preamble.values
             yield preamble
-        for row in self.pending:
-            keys = keys_with_values(row[1])
-            if keys and len(filled_cells(row[1])) <= 3 and self.keys[0] != "solve":
-                text = "a key applies only to a table below it. Move this one above the header."
-                yield unreadable(file, f"{keys[0]}: {text}", row[0])
-            elif scenario := self.table.scenario(*row):
-                yield scenario
+        for line, cells in self.pending:
+            if (
+                keys_with_values(cells)
+                and len(filled_cells(cells)) <= 3
+                and self.keys[0] != "solve"
+            ):
+                yield Preamble(file, is_misplaced=True).read([(line, cells)])
+            else:
+                yield from self._read_data(line, cells)
         self.pending = []
 
 
-def _with_shared_keys(items: Iterator[_Item], reading: Reading) -> Read:
-    """Give each row the keys that are above it, and expand its lists."""
+def _read_ahead(items: Iterator[_Item], ahead: deque[_Item]) -> tuple[list[Scenario], bool]:
+    """Move the next items to ``ahead``. Return its scenarios, and whether no others follow."""
+    while len(ahead) < _LOOKAHEAD_ROWS and not (ahead and isinstance(ahead[-1], TableBlock)):
+        if (item := next(items, None)) is None:
+            return [x for x in ahead if isinstance(x, Scenario) and x.values], True
+        ahead.append(item)
+    return [x for x in ahead if isinstance(x, Scenario) and x.values], False
+
+
+def _with_shared_keys(items: Iterator[_Item], reading: Reading) -> Iterator[_Item]:
+    """Give each row the keys that are above it."""
     shared, ahead = SharedKeys(), deque[_Item]()
     while item := ahead.popleft() if ahead else next(items, None):
-        if isinstance(item, Preamble):
-            yield from item.unread_tables
-            while item.values and len(ahead) < _LOOKAHEAD_ROWS and (more := next(items, None)):
-                ahead.append(more)
-                if isinstance(more, TableBlock):
-                    break
-            below = [x for x in ahead if isinstance(x, Scenario) and x.values]
-            is_complete = len(ahead) < _LOOKAHEAD_ROWS and TableBlock not in map(type, ahead)
-            shared = shared.extended(item, below, reading.keep, is_complete=is_complete)
-        elif isinstance(item, TableBlock):
-            yield from _block_with_shared_keys(item, shared, reading)
+        if isinstance(item, Scenario):
+            yield shared.apply_to(item)
+        elif isinstance(item, Preamble):
+            if item.values and not item.is_misplaced:
+                below, is_complete = _read_ahead(items, ahead)
+                shared = shared.extended(item, below, reading.keep, is_complete=is_complete)
+            yield item
+        elif table := shared.as_columns_of(item.table):
+            rows = attrs.evolve(item.row_range, constants=[*shared.values.values()])
+            yield TableBlock(table, rows, shared)
         else:
-            yield from expand(shared.apply_to(item), reading)
+            yield from filter(
+                None, item._replace(shared=shared).scenarios(range(item.row_range.count))
+            )
 
 
-def _block_with_shared_keys(block: TableBlock, shared: SharedKeys, reading: Reading) -> Read:
-    """Yield the block with the shared keys as columns, or else its scenarios one by one."""
-    rows = block.row_range
-    if table := shared.as_columns_of(block.table):
-        yield TableBlock(table, attrs.evolve(rows, constants=[*shared.values.values()]), shared)
-        return
-    for scenario in filter(None, block.scenarios(range(rows.count))):
-        yield from expand(shared.apply_to(scenario), reading)
+def _with_checks(
+    items: Iterator[_Item], file: str, reading: Reading
+) -> Generator[Scenario | TableBlock, None, Usage]:
+    """Give the rows the sheet's check on its unused cells, expand their lists, and write the note.
+
+    In a sheet that is too long to read ahead, a later cell reaches only the rows below it.
+    """
+    first, unused = deque[_Item](), UnusedCells()
+    scenarios, is_complete = _read_ahead(items, first)
+    usage = Usage.of([each.values for each in scenarios], is_complete=is_complete)
+
+    def judged(every: Iterable[_Item]) -> Read:
+        """Yield the items, with each preamble replaced by its errors."""
+        for item in every:
+            if not isinstance(item, Preamble):
+                yield item
+                continue
+            yield from item.errors(usage)
+            if unused.add(item.unused, usage) and item.is_misplaced and not is_complete:
+                yield unreadable(file, unused.checks[0])  # the rows above have already gone
+
+    for item in chain(list(judged(first)), judged(items)):
+        if isinstance(item, Scenario):
+            yield from expand(item.with_checks(unused.checks), reading)
+        else:  # its table is a copy of its own
+            checks = (*item.table.origin.checks, *unused.checks)
+            item.table.origin = attrs.evolve(item.table.origin, checks=checks)
+            yield item
+    if unused.cells:
+        reading.report_unused(f"{file}: {unused.note()}")
+    return usage

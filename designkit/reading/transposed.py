@@ -8,11 +8,21 @@ import attrs
 from designkit.contract.values import Unreadable
 from designkit.questions.scenario import Origin, Scenario
 from designkit.reading import headers
-from designkit.reading.headers import Row, filled_cells, is_key, is_number, is_test, key_of
+from designkit.reading.headers import (
+    Row,
+    filled_cells,
+    is_key,
+    is_number,
+    is_quantity,
+    is_test,
+    key_of,
+)
 from designkit.reading.options import MAX_COLUMNS, ReadError, Reading
 from designkit.reading.preambles import Preamble, keys_with_values
-from designkit.reading.sheets.cells import column_letters
-from designkit.reading.table_rows import Table, without_trailing_blanks
+from designkit.reading.sheets.cells import MergedRange, MergedRow, column_letters, merged_in
+from designkit.reading.table_rows import Table, unmerged_cells, without_trailing_blanks
+from designkit.reading.unused_cells import Unused
+from designkit.registry.catalogue import vocabulary
 
 # What people write above the column of keys, in the singular. "" is an empty cell.
 _CAPTIONS = {"", "parameter", "key", "input", "setting", "variable", "item", "field", "argument"}
@@ -36,8 +46,11 @@ def column_of_keys(head: Sequence[Row]) -> int | None:
 def read_transposed(
     rows: Iterable[Row], index: int, origin: Origin, reading: Reading, separator: str | None
 ) -> list[Preamble | Scenario]:
-    """Return the preamble of a table with its keys in column ``index``, then its scenarios."""
-    key_rows, outside = _separate_key_rows(rows, index)
+    """Return the preamble of a table with its keys in column ``index``, then its scenarios.
+
+    The list is empty if no column is a scenario.
+    """
+    key_rows, outside, merged = _separate_key_rows(rows, index)
     top, labels = _find_first_row(key_rows)
     above = [
         row for row in key_rows if row[0] < top and _is_preamble_row(row[1], labels is not None)
@@ -46,45 +59,57 @@ def read_transposed(
     width = max(len(cells) for _, cells in key_rows)
     outside = sorted([*outside, *above, (top, (labels or [])[width:])], key=lambda row: row[0])
     preamble = Preamble(str(origin.file), reading.keep).read(outside)
-    for line, (key, *_) in key_rows:
-        if not key_of(key):
-            raise ReadError("this row has values, but no key before them. Add one.", line)
-    first_lines: dict[str, int] = {}
-    for line, (key, *_) in key_rows:
-        if (first := first_lines.setdefault(key_of(key), line)) != line:
-            remedy = "Keep one, or give a second scenario a column of its own."
-            raise ReadError(f"{key_of(key)} is already on line {first}. {remedy}", line)
     keys, *columns = zip(*(x + [None] * (width - len(x)) for _, x in key_rows), strict=True)
-    table = Table(origin, (key_rows[0][0], keys), list(enumerate(columns)), reading, separator)
-    lines = {key: line for key, (line, _) in zip(table.keys, key_rows, strict=True)}
     numbered = {at: cells for at, cells in enumerate(columns, 1) if filled_cells(cells)}
-    remarks = [at for at, cells in numbered.items() if _are_remarks(cells)]
-    for at in remarks if len(remarks) < len(numbered) else ():
-        del numbered[at]
-        preamble.warnings.append(
-            f"Column {column_letters(index + at)} has no test and no number, so it was taken "
-            "for remarks and not used."
-        )
-    if len(numbered) > 1:
-        preamble.missing_key_warnings |= dict(_single_value_warnings(key_rows))
-    scenarios = []
+    for at in [at for at, cells in numbered.items() if _are_remarks(keys, cells)]:
+        remarks = [*filled_cells(numbered.pop(at)).values()]
+        preamble.unused.append(Unused(f"column {column_letters(index + at)}", remarks))
+    test_row = [*map(key_of, keys)].index("test")
+    if not any(test_row in filled_cells(cells) for cells in numbered.values()):
+        return []  # such as a legend, which says what each key means
+    _validate_keys(key_rows)
+    header, shared = (key_rows[0][0], keys), preamble.values.values()
+    table = Table(origin, header, list(numbered.items()), reading, separator, shared)
+    lines = {key: line for key, (line, _) in zip(table.keys, key_rows, strict=True)}
+    single_values = dict(_single_value_checks(key_rows)) if len(numbered) > 1 else {}
+    items: list[Preamble | Scenario] = [preamble]
+    previous: Sequence[Any] = ()
     for at, cells in numbered.items():
         place, label = f"column {column_letters(index + at)}", filled_cells(labels or ()).get(at)
+        areas = (merged[line].get(index + at) for line, _ in key_rows)
+        column = MergedRow(cells, {row: area for row, area in enumerate(areas) if area})
         table.origin = attrs.evolve(
             table.origin,
             file=f"{origin.file}[{place}]",
             lines=lines,
             columns={},
             default_name=place if label is None or key_of(label) in _VALUE_HEADINGS else str(label),
-            problems=tuple(preamble.problems),
-            warnings=(*origin.warnings, *preamble.warnings),
         )
-        scenarios.append(table.scenario(0, cells))
-    return [preamble, *filter(None, scenarios)]
+        if table.continues(column, previous):
+            preamble.unused += unmerged_cells(place, column)
+        elif scenario := table.scenario(0, column):
+            lacking = (text for key, text in single_values.items() if key not in scenario.values)
+            items.append(scenario.with_checks(tuple(lacking)))
+        previous = column
+    return items
 
 
-def _separate_key_rows(rows: Iterable[Row], index: int) -> tuple[list[_KeyRow], list[Row]]:
-    """Return the rows that have values after the column of keys, and all the other cells."""
+def _validate_keys(key_rows: list[_KeyRow]) -> None:
+    """Raise `ReadError` if a row has no key, or repeats one."""
+    first_lines: dict[str, int] = {}
+    for line, (key, *_) in key_rows:
+        if not key_of(key):
+            raise ReadError("this row has values, but no key before them. Add one.", line)
+        if (first := first_lines.setdefault(key_of(key), line)) != line:
+            remedy = "Keep one, or give a second scenario a column of its own."
+            raise ReadError(f"{key_of(key)} is already on line {first}. {remedy}", line)
+
+
+def _separate_key_rows(
+    rows: Iterable[Row], index: int
+) -> tuple[list[_KeyRow], list[Row], dict[int, dict[int, MergedRange]]]:
+    """Return the rows with values after the column of keys, all other cells, and merged ones."""
+    merged = {}
     key_rows: list[_KeyRow] = []
     outside: list[Row] = []
     for line, cells in rows:
@@ -93,6 +118,7 @@ def _separate_key_rows(rows: Iterable[Row], index: int) -> tuple[list[_KeyRow], 
         found = filled_cells(cells)
         if max(found, default=0) > index and not str(found.get(index)).startswith("#"):
             key_rows.append((line, without_trailing_blanks(cells, line)[index:]))
+            merged[line] = merged_in(cells)
             before = [*map(str, filled_cells(cells[:index]).values())]
             if not all(map(str.isdigit, before)):  # more than a row's number
                 outside.append((line, cells[:index]))
@@ -100,7 +126,7 @@ def _separate_key_rows(rows: Iterable[Row], index: int) -> tuple[list[_KeyRow], 
             outside.append((line, cells))
         if len(key_rows) + len(outside) >= MAX_COLUMNS:
             raise ReadError(f"a scenario in a column has under {MAX_COLUMNS:,} rows.", line)
-    return key_rows, outside
+    return key_rows, outside, merged
 
 
 def _value_count(cells: list[Any]) -> int:
@@ -149,13 +175,16 @@ def _is_preamble_row(cells: list[Any], has_labels: bool) -> bool:
     )
 
 
-def _are_remarks(cells: Sequence[Any]) -> bool:
-    """Return whether a column holds only remarks: no number, and no name of a test."""
-    return not any(is_number(cell) or is_test(cell) for cell in filled_cells(cells).values())
+def _are_remarks(keys: Sequence[Any], cells: Sequence[Any]) -> bool:
+    """Return whether a column names no test, and gives few of the numeric keys a number."""
+    filled = filled_cells(cells)
+    kinds = {at: getattr(vocabulary().get(key_of(keys[at])), "kind", "number") for at in filled}
+    numbers = [is_quantity(cell) for at, cell in filled.items() if kinds[at] == "number"]
+    return not any(map(is_test, filled.values())) and 2 * sum(numbers) <= len(numbers)
 
 
-def _single_value_warnings(rows: list[_KeyRow]) -> Iterator[tuple[str, str]]:
-    """Yield a key and a warning for each of the leading rows that have only one value.
+def _single_value_checks(rows: list[_KeyRow]) -> Iterator[tuple[str, str]]:
+    """Yield a key and a check for each of the leading rows that have only one value.
 
     Such a value may have been meant for all the columns.
     """

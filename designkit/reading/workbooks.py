@@ -3,12 +3,15 @@
 import atexit
 import datetime
 import pickle
+import re
 import subprocess
 import sys
 import zipfile
 from collections.abc import Generator, Iterator
 from contextlib import closing, suppress
+from functools import reduce
 from itertools import chain, islice, takewhile
+from operator import or_
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -19,15 +22,17 @@ from designkit.questions.question import RATIOS
 from designkit.questions.scenario import unreadable
 from designkit.reading import headers, options, row_ranges
 from designkit.reading.headers import Row
-from designkit.reading.options import OLD_EXCEL, ReadError, Reading
+from designkit.reading.options import OLD_EXCEL, ReadError, Reading, ResultsError
 from designkit.reading.sheets.process import Message, Request
-from designkit.reading.tables import NoHeaderError, Read, read_table
+from designkit.reading.tables import NoScenariosError, Read, read_table
+from designkit.reading.unused_cells import Usage
 
 _STOPPED = (
     "the process that reads workbooks stopped here. The cause may be damage, or too little "
     "memory. Save the table as CSV."
 )
 _UNSAVED = Unreadable("this formula has no saved result. Open the workbook and save it.")
+_PARTS_WITH_TEXT = re.compile(r"xl/worksheets/[^/]*\.xml|xl/sharedStrings\.xml|content\.xml")
 _PLAIN_TYPES = frozenset((int, float, str, type(None)))
 
 _DateOrTime = datetime.date | datetime.time | datetime.timedelta
@@ -36,14 +41,29 @@ _idle_processes: list[subprocess.Popen[bytes]] = []
 
 
 def holds_results(stream: BinaryIO) -> bool:
-    """Return whether a workbook starts with the column names of designkit's own results."""
-    members = {"xl/worksheets/sheet1.xml", "xl/sharedStrings.xml", "content.xml"}
+    """Return whether a workbook has a sheet of designkit's results, and none of scenarios."""
+
+    def has_signs(content: bytes, form: str = "{}") -> bool:
+        return all(form.format(name).encode() in content for name in SIGNS_OF_RESULTS)
+
     try:
-        with zipfile.ZipFile(stream) as archive:
-            heads = b"".join(archive.open(x).read(100_000) for x in members & {*archive.namelist()})
-    except Exception:  # a damaged archive can raise anything
-        return False
-    return all(f">{name}<".encode() in heads for name in SIGNS_OF_RESULTS)
+        if _kind_and_size(stream)[0] == "xls":
+            stream.seek(0)
+            starts = [stream.read(1_000_000).replace(b"\0", b"")]  # its text may be UTF-16
+        else:
+            with zipfile.ZipFile(stream) as archive:
+                parts = filter(_PARTS_WITH_TEXT.fullmatch, archive.namelist())
+                heads = {part: archive.open(part).read(100_000) for part in parts}
+            sheets = [head for part, head in heads.items() if "worksheets" in part]
+            if sheets and all(has_signs(head, ">{}<") for head in sheets):
+                return True  # as designkit writes it; it may be too large to open
+            starts = list(heads.values())
+        if any(map(has_signs, starts)):
+            stream.seek(0)
+            next(read_workbook(stream, "", Reading()), None)
+    except Exception as error:  # a damaged workbook can raise anything
+        return isinstance(error, ResultsError)
+    return False
 
 
 def _kind_and_size(stream: BinaryIO) -> tuple[str, int]:
@@ -127,18 +147,20 @@ def _payload(message: Message) -> Message:
 
 
 def read_workbook(stream: BinaryIO, file: str, reading: Reading) -> Read:
-    """Yield the scenarios of every sheet that has a header, and note the sheets skipped."""
-    skipped, count = [], 0
+    """Yield the scenarios of every sheet, and name each sheet that has none."""
+    skipped: dict[str, ReadError] = {}
+    usages, count = [], 0
     with closing(_messages(stream)) as messages:
-        for name, hidden, count in map(_payload, messages):
+        for name, count in map(_payload, messages):
             label = f"{file}[{name}]" if count > 1 else file
             sheet_messages = takewhile(lambda message: message != ("done",), messages)
-            warnings = (f"The sheet {name} is hidden in its workbook.",) if hidden else ()
-            rows = _sheet_rows(sheet_messages, reading)
             try:
-                yield from read_table(rows, label, reading, None, warnings)
-            except NoHeaderError as error:
-                skipped.append((label, error.has_numbers))
+                height, hidden = _payload(next(sheet_messages))
+                warnings = (f"The sheet {name} is hidden in its workbook.",) if hidden else ()
+                rows = _sheet_rows(sheet_messages, height, reading)
+                usages.append((yield from read_table(rows, label, reading, None, warnings)))
+            except (NoScenariosError, ResultsError) as error:
+                skipped[label] = error
             except ReadError as error:
                 yield unreadable(label, error.message, error.line)
             else:
@@ -146,21 +168,21 @@ def read_workbook(stream: BinaryIO, file: str, reading: Reading) -> Read:
                     reading.note(f"{label}: this sheet is hidden, and was read like the others.")
             for _ in sheet_messages:
                 pass
-    if len(skipped) == count:
-        raise NoHeaderError
-    for label, has_numbers in skipped:
-        text = f"{label}: skipped, as no row has a column called test."
-        if has_numbers:
-            text += " Its numbers were not used."
-            reading.left_out(text)
-        reading.note(text)
+    if len(skipped) == count:  # give the error that says the most
+        causes = sorted(skipped.values(), key=lambda x: (type(x) is not ResultsError, not x.line))
+        raise causes[0] if causes else NoScenariosError()
+    usage = reduce(or_, usages) if usages else Usage.of([], is_complete=False)
+    for label, cause in skipped.items():
+        if isinstance(cause, NoScenariosError) and cause.preamble:
+            yield from cause.preamble.errors(usage)
+        holds = "results" if isinstance(cause, ResultsError) else "no scenarios"
+        reading.report_unused(f"{label}: this sheet holds {holds}, and was not used.")
 
 
 def _sheet_rows(
-    messages: Iterator[Message], reading: Reading
+    messages: Iterator[Message], height: int, reading: Reading
 ) -> Iterator[Row | row_ranges.RowRange]:
     """Yield one sheet's validated rows from its messages, in ranges if the sheet is large."""
-    (height,) = _payload(next(messages))
     reading.expect(max(height - 1, 0))
     rows = chain.from_iterable(_payload(message)[0] for message in messages)
     validator = _CellValidator(reading)
@@ -177,8 +199,10 @@ def _sheet_rows(
 
 
 def _can_form_a_range(rows: list[list[Any]]) -> bool:
-    """Return whether the rows hold only numbers and short text, with no list and no header."""
-    if str in map(type, rows) or not set(map(type, chain.from_iterable(rows))) <= _PLAIN_TYPES:
+    """Return whether the rows hold only numbers and short text: no list, header or merged cell."""
+    if {*map(type, rows)} != {list} or not set(
+        map(type, chain.from_iterable(rows))
+    ) <= _PLAIN_TYPES:
         return False
     texts = [cell for row in rows for cell in row if type(cell) is str]
     joined = "\n".join(texts)
@@ -226,9 +250,11 @@ def _as_error(moment: _DateOrTime) -> Unreadable:
     """Explain a date or time that a spreadsheet probably made from a fraction or a ratio."""
     if isinstance(moment, datetime.date):
         cause = "a spreadsheet makes one of an entry such as 1/2"
-        return headers.UnreadableDate(
+        date = headers.UnreadableDate(
             f"{_as_text(moment)} is a date: {cause}. Write a plain number."
         )
+        date.shown = _as_text(moment)
+        return date
     if isinstance(moment, datetime.timedelta):
         hours, minutes = divmod(round(moment.total_seconds() / 60), 60)
     else:

@@ -73,7 +73,8 @@ def _solve_together(question: Question, members: list[Scenario]) -> Iterator[Res
 
 def reading_notices(origin: Origin) -> list[RowNotice]:
     """Return the warnings from reading a file, which each of its results carries."""
-    return [RowNotice("note", text) for text in origin.warnings]
+    notes = [RowNotice("note", text) for text in origin.warnings]
+    return notes + [RowNotice("check", text) for text in origin.checks]
 
 
 def _input_rows(columns: ResultColumns, members: list[Scenario]) -> list[dict[str, Any]]:

@@ -7,6 +7,8 @@ import pytest
 import designkit as dk
 from designkit.reading import row_ranges
 
+pytestmark = pytest.mark.filterwarnings("ignore::designkit.api.LeftOutWarning")
+
 TABLE = "test,delta,sd,power\ntwo-sample,5,12,0.9\n"
 AT_5_PERCENT, AT_1_PERCENT = 246, 348  # R's power.t.test
 
@@ -35,10 +37,9 @@ def test_keys_apply_to_the_rows(above):
     "title",
     [
         "Power calculations,version 2\n",
-        "Power, sample size and alpha\n",
-        "Design: parallel groups\n",
+        "Pilot survival study, second draft\n",
         "# alpha,0.01\n",
-        "Design,,Effect,Power\n",
+        ",,Effect,Power\n",
     ],
 )
 def test_a_title_stays_a_title(title):
@@ -60,7 +61,7 @@ def test_a_list_makes_a_grid():
 
 @pytest.mark.parametrize(
     ("above", "said"),
-    [("alpha,7\n", "t.csv:1: alpha"), ("p1,0.3\n", "p1"), ("alpha,0.01\nalpha,0.05\n", "line 1")],
+    [("alpha,7\n", "t.csv:1: alpha"), ("icc,0.3\n", "icc"), ("alpha,0.01\nalpha,0.05\n", "line 1")],
 )
 def test_a_key_that_cannot_be_used_is_an_error(above, said):
     (result,) = run(above + TABLE)

@@ -22,6 +22,19 @@ class MergedRange(NamedTuple):
     right: int
 
 
+class MergedRow(list[Any]):
+    """A row in which some cells are parts of merged cells."""
+
+    def __init__(self, cells: Iterable[Any], merged: dict[int, MergedRange]) -> None:
+        super().__init__(cells)
+        self.merged = merged  # by column
+
+
+def merged_in(cells: object) -> dict[int, MergedRange]:
+    """Return the merged cell to which each cell of a row belongs, if any, by column."""
+    return cells.merged if isinstance(cells, MergedRow) else {}
+
+
 class Cells(NamedTuple):
     """The content of one loaded sheet."""
 
@@ -29,11 +42,11 @@ class Cells(NamedTuple):
     rows: Iterable[NumberedRow]  # empty ones may be left out
     merged: list[MergedRange]
     shows_percent: Callable[[int, int], bool]  # by row and column
+    hidden: bool
 
 
 class Sheet(NamedTuple):
     name: str
-    hidden: bool
     load: Callable[[], Cells]
 
 

@@ -1,12 +1,14 @@
 """The sheets of an ods file.
 
-Calamine opens all of them at once, each as a full rectangle. One far cell or one broken tag would
-then lose every sheet.
+Calamine is not used here. In ods it reports no merged cells, and reads an error, such as #N/A, as
+an empty cell, which would then take its key's default. It also opens all sheets at once, each as a
+full rectangle, so that one far cell or one broken tag would lose every sheet.
 """
 
 import datetime
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from typing import Any
 from zipfile import ZipFile
@@ -25,6 +27,7 @@ from designkit.reading.sheets.cells import (
 _MAX_ROWS, _MAX_COLUMNS = 1 << 24, 1 << 14  # of a sheet in LibreOffice
 _MANIFEST = "META-INF/manifest.xml"
 _TABLE = re.compile(rb"""<table:table(?=[\s>])(?:[^>"']|"[^"]*"|'[^']*')*(?<!/)>""")
+_CACHE_OF_A_LINK = re.compile(r"'.+'#")  # LibreOffice's copy of a sheet of another workbook
 _CELLS = ("table:table-cell", "table:covered-table-cell")
 _DURATION = re.compile(r"-?P(?:(\d+)D)?T?(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?")
 
@@ -42,9 +45,12 @@ def sheets(archive: ZipFile) -> list[Sheet]:
     # Each sheet runs to the start of the next, so that broken XML costs only its own sheet.
     for tag, end in zip(tags, [*(x.start() for x in tags[1:]), len(xml)], strict=False):
         attributes = _attributes(tag[0])
-        load = partial(_load_sheet, xml, tag.start(), end)
-        is_hidden = attributes.get("table:style-name") in hidden
-        found.append(Sheet(attributes.get("table:name", ""), is_hidden, load))
+        name, is_hidden = (
+            attributes.get("table:name", ""),
+            attributes.get("table:style-name") in hidden,
+        )
+        if not _CACHE_OF_A_LINK.match(name):
+            found.append(Sheet(name, partial(_load_sheet, xml, tag.start(), end, is_hidden)))
     return found
 
 
@@ -65,7 +71,7 @@ def _hidden_styles(xml: bytes) -> set[str]:
     }
 
 
-def _load_sheet(xml: bytes, start: int, end: int) -> Cells:
+def _load_sheet(xml: bytes, start: int, end: int, hidden: bool) -> Cells:
     """Parse the cells of the sheet that lies between these offsets of content.xml."""
     table, closing, rest = xml[start:end].partition(b"</table:table>")
     if b"<table:table-row" in rest:
@@ -73,7 +79,7 @@ def _load_sheet(xml: bytes, start: int, end: int) -> Cells:
     reader = _TableReader()
     parse_xml(table + closing, reader.start, reader.end, reader.text)
     height = sum(len(rows) for rows, _ in reader.rows)
-    return Cells(height, reader.numbered_rows(), reader.merged, reader.shows_percent)
+    return Cells(height, reader.numbered_rows(), reader.merged, reader.shows_percent, hidden)
 
 
 class _TableReader:
@@ -164,7 +170,9 @@ def _cell_value(attributes: dict[str, str], paragraphs: list[str]) -> Any:
     if kind == "boolean":
         return attributes["office:boolean-value"].lower() in ("true", "1")
     if kind == "date":
-        return datetime.datetime.fromisoformat(attributes["office:date-value"])
+        with suppress(ValueError):  # a year past 9999, from a large number in the format of a date
+            return datetime.datetime.fromisoformat(attributes["office:date-value"])
+        return attributes["office:date-value"]
     if kind == "time" and (parts := _DURATION.fullmatch(attributes["office:time-value"])):
         days, hours, minutes, seconds = (float(part or 0) for part in parts.groups())
         return datetime.timedelta(days, seconds, minutes=minutes, hours=hours)

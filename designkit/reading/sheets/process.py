@@ -18,6 +18,7 @@ from zipfile import ZipFile
 from designkit.reading.sheets import ods, xlsx
 from designkit.reading.sheets.cells import (
     MergedRange,
+    MergedRow,
     NumberedRow,
     Sheet,
     WorkbookError,
@@ -60,7 +61,7 @@ def _messages(request: Request) -> Iterator[Message]:
         yield "fault", _explain_failure(error, "workbook")
         return
     for sheet in sheets[request.first_sheet :]:
-        yield "sheet", sheet.name, sheet.hidden, len(sheets)
+        yield "sheet", sheet.name, len(sheets)
         try:
             yield from _sheet_messages(sheet, request)
         except Exception as error:
@@ -69,12 +70,12 @@ def _messages(request: Request) -> Iterator[Message]:
 
 
 def _sheet_messages(sheet: Sheet, request: Request) -> Iterator[Message]:
-    """Yield a sheet's height, and then its rows in batches.
+    """Yield a sheet's height and whether it is hidden, and then its rows in batches.
 
     A row that is too wide is sent as the letters of its last column.
     """
     cells = sheet.load()
-    yield "height", cells.height
+    yield "height", cells.height, cells.hidden
     rows = _with_percent_signs(_filled_rows(cells.rows), cells.shows_percent, request.percent_keys)
     lines = (
         (row + 1, each if len(each) <= request.max_columns else column_letters(len(each) - 1))
@@ -131,17 +132,18 @@ def _with_merged_cells(
     starts: dict[int, list[MergedRange]] = {}
     for each in merged:
         starts.setdefault(each.top, []).append(each)
-    carried: dict[int, tuple[Any, int]] = {}  # by column, a value and its last row
+    carried: dict[int, tuple[Any, MergedRange]] = {}  # by column
     for row, cells in rows:
-        carried = {column: each for column, each in carried.items() if row <= each[1]}
+        carried = {column: each for column, each in carried.items() if row <= each[1].bottom}
         is_title = not carried and len(cells) - cells.count(None) == 1
-        for _, left, bottom, right in starts.get(row, ()):
-            if left < len(cells) and cells[left] is not None:
-                across = [] if is_title else [at for at in used if left < at <= right]
-                carried |= dict.fromkeys([left, *across], (cells[left], bottom))
+        for area in starts.get(row, ()):
+            if area.left < len(cells) and cells[area.left] is not None:
+                across = [] if is_title else [at for at in used if area.left < at <= area.right]
+                carried |= dict.fromkeys([area.left, *across], (cells[area.left], area))
         for column, (value, _) in carried.items():
             set_cell(cells, column, value)
-        yield row, cells
+        areas = {column: area for column, (_, area) in carried.items()}
+        yield row, MergedRow(cells, areas) if areas else cells
 
 
 def _explain_failure(error: Exception, part: str) -> str:

@@ -1,6 +1,7 @@
 """The sheets of an xls file. Calamine would show its errors as empty cells, so xlrd reads it."""
 
 import io
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -31,17 +32,16 @@ def sheets(content: bytes) -> list[Sheet]:
         on_demand=True,
         logfile=io.StringIO(),
     )
-    # Only this list tells which sheets are hidden without loading them.
-    visibilities = book._sheet_visibility
-    return [
-        Sheet(name, visibilities[index] != 0, partial(_load_sheet, book, index))
-        for index, name in enumerate(book.sheet_names())
-    ]
+    names = enumerate(book.sheet_names())
+    return [Sheet(name, partial(_load_sheet, book, index)) for index, name in names]
 
 
 def _load_sheet(book: Any, index: int) -> Cells:
     sheet = book.sheet_by_index(index)
     rows = ([_cell_value(cell, book.datemode) for cell in row] for row in sheet.get_rows())
+    # A formula whose result is "" looks like one with no saved result. A row of nothing else was
+    # filled down to wait for inputs, and is empty.
+    rows = ([] if {*row} <= {UNSAVED, ""} else row for row in rows)
     merged = [
         MergedRange(top, left, below - 1, end - 1) for top, below, left, end in sheet.merged_cells
     ]
@@ -50,7 +50,7 @@ def _load_sheet(book: Any, index: int) -> Cells:
         code = book.format_map.get(book.xf_list[sheet.cell_xf_index(row, column)].format_key)
         return code is not None and is_percent_format(code.format_str or "")
 
-    return Cells(sheet.nrows, enumerate(rows), merged, shows_percent)
+    return Cells(sheet.nrows, enumerate(rows), merged, shows_percent, sheet.visibility != 0)
 
 
 def _cell_value(cell: Any, datemode: int) -> Any:
@@ -58,9 +58,9 @@ def _cell_value(cell: Any, datemode: int) -> Any:
     if cell.ctype == xlrd.XL_CELL_ERROR:
         return xlrd.error_text_from_code.get(cell.value, "#ERROR")
     if cell.ctype == xlrd.XL_CELL_DATE:
-        moment = xlrd.xldate_as_datetime(cell.value, datemode)
-        return moment.time() if cell.value < 1 else moment
-    # A formula with no saved result looks the same as one whose result is "".
+        with suppress(OverflowError):  # a number that is too large for a date stays a number
+            moment = xlrd.xldate_as_datetime(cell.value, datemode)
+            return moment.time() if cell.value < 1 else moment
     if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value:
         return UNSAVED
     return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value

@@ -57,7 +57,7 @@ def sheets(archive: ZipFile) -> list[Sheet]:
         kind, file = book.links.get(link, ("worksheet", f"xl/worksheets/sheet{number}.xml"))
         if kind not in ("chartsheet", "dialogsheet"):
             hidden = sheet.get("state", "visible") != "visible"
-            found.append(Sheet(sheet.get("name", ""), hidden, partial(book.load, file)))
+            found.append(Sheet(sheet.get("name", ""), partial(book.load, file, hidden)))
     return found
 
 
@@ -116,7 +116,7 @@ class _Book:
             found[link.get("Id", "")] = kind, target.lstrip("/").lower()
         return found
 
-    def load(self, file: str) -> Cells:
+    def load(self, file: str, hidden: bool) -> Cells:
         """Load the cells of the sheet in this file of the archive."""
         xml, scanner = self._read_part(file), _Scanner(self.placeholder)
         is_sparse = _is_sparse(xml)
@@ -136,7 +136,7 @@ class _Book:
         values = ([None] * left + row for row in (sheet.iter_rows() if height else ()))
         rows = _at_original_positions(values, scanner.positions) if is_sparse else enumerate(values)
         merged = [MergedRange(*first, *last) for first, last in sheet.merged_cell_ranges or ()]
-        return Cells(height, _with_errors(rows, scanner.errors), merged, shows_percent)
+        return Cells(height, _with_errors(rows, scanner.errors), merged, shows_percent, hidden)
 
     def _percent_finder(self, xml: bytes) -> Callable[[int, int], bool]:
         """Return a function that tells whether a (row, column) is formatted as a percentage.

@@ -1,0 +1,127 @@
+"""Reporting the cells of a sheet that were not used.
+
+All of them are quoted once, in a note. Those that could have changed an answer are also quoted in
+one check, which the sheet's rows carry.
+"""
+
+import re
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from designkit.contract.common_keys import FREE_TEXT
+from designkit.contract.names import choice_name
+from designkit.contract.values import Unreadable
+from designkit.reading.headers import UnreadableDate, key_of
+from designkit.registry.catalogue import every_catalogue, vocabulary
+from designkit.registry.plugins import registry
+
+HYPOTHESIS = re.compile(r"\b((one|1).?(sided|tailed)|non.?inferiority|equivalence)\b", re.I)
+_SHARE_OR_RATIO = re.compile(
+    r"""% | per\ ?cent
+    | (?<![\w.,]) 0? [.,] \d+ (?![.,]?\d)  # a number below 1, which is no part of a date
+    | (?<![\d:]) (?!([01]?\d|2[0-3]):[0-5]\d) \d+ \ ?:\ ? \d+  # a ratio, which is no time of day
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
+_MOST_QUOTES, _LONGEST_QUOTE = 50, 300
+
+
+class Usage(NamedTuple):
+    """What the scenarios of a sheet, or of a workbook, are known to use."""
+
+    tests: frozenset[str]
+    given: frozenset[str]  # the keys that every scenario has
+
+    @classmethod
+    def of(cls, rows: Sequence[dict[str, Any]], *, is_complete: bool) -> "Usage":
+        """Summarise the keys of some scenarios. ``is_complete`` says that there are no others."""
+        written = (row.get("test") for row in rows)
+        tests = {str(x) for each in written for x in (each if isinstance(each, list) else [each])}
+        given = set(rows[0]).intersection(*rows) if rows and is_complete else set()
+        return cls(frozenset(map(choice_name, tests)), frozenset(given))
+
+    def __or__(self, other: "Usage") -> "Usage":
+        return Usage(self.tests | other.tests, self.given & other.given)
+
+    def has_key(self, key: str) -> bool:
+        """Return whether one of the tests takes this key, alone or in some design."""
+        return key in _keys_of(self.tests, *registry().plugins)
+
+    def lacks(self, key: str) -> bool:
+        """Return whether this key could change a scenario that does not give it."""
+        return key not in FREE_TEXT and key not in self.given and self.has_key(key)
+
+
+@lru_cache(maxsize=64)
+def _keys_of(tests: frozenset[str], *_plugins: object) -> set[str]:
+    """Collect the keys of these tests. The plugins are part of the cache's key."""
+    own = (each for each in every_catalogue() if choice_name(each.test.name) in tests)
+    return {key for each in own for key in (*each.parameters, *each.spellings)}
+
+
+class Unused(NamedTuple):
+    """Some cells of one row or column that were not used."""
+
+    place: str  # such as "line 3"
+    cells: Sequence[Any]
+    is_doubtful: bool | None = None  # None leaves it to what the cells hold
+
+    def __str__(self) -> str:
+        shown = (each.shown if isinstance(each, UnreadableDate) else each for each in self.cells)
+        text = " ".join(", ".join(map(str, shown)).split())
+        cut = "..." if len(text) > _LONGEST_QUOTE else ""
+        return f'"{text[:_LONGEST_QUOTE]}{cut}" ({self.place})'
+
+    def needs_a_check(self, usage: Usage) -> bool:
+        if self.is_doubtful is not None:
+            return self.is_doubtful
+        return any(_may_be_an_input(cell, usage) for cell in self.cells)
+
+
+def _may_be_an_input(cell: Any, usage: Usage) -> bool:
+    """Return whether a cell holds a percentage, a number below 1, a ratio, or the name of a key.
+
+    A key counts only if it could change a row: "power" in a title does not, if every row gives it.
+    Nor does one that numbers an outcome, as in "second draft".
+    """
+    if isinstance(cell, Unreadable):  # such as a formula with no result
+        return not isinstance(cell, UnreadableDate)
+    if not isinstance(cell, str):
+        return type(cell) in (int, float) and cell < 1
+    words, keys = re.findall(r"\w+", cell[:2000]), vocabulary()
+    phrases = (" ".join(words[at : at + n]) for at in range(len(words)) for n in (1, 2, 3))
+    named = {key for key in map(key_of, phrases) if key in keys and not keys[key].names_test}
+    if HYPOTHESIS.search(cell):
+        named.add("alternative")
+    return bool(_SHARE_OR_RATIO.search(cell) or any(map(usage.lacks, named - {"test"})))
+
+
+def _quotes(unused: Sequence[Unused]) -> str:
+    more = len(unused) - _MOST_QUOTES
+    return "; ".join(map(str, unused[:_MOST_QUOTES])) + (f"; and {more:,} more" if more > 0 else "")
+
+
+class UnusedCells:
+    """The unused cells of one sheet, as far as it has been read."""
+
+    def __init__(self) -> None:
+        self.cells: list[Unused] = []
+        self.doubtful: list[Unused] = []
+        self.checks: tuple[str, ...] = ()  # for each row: one check, or none
+
+    def add(self, unused: Iterable[Unused], usage: Usage) -> bool:
+        """Record more unused cells, and return whether any of them needs a check."""
+        self.cells += (new := list(unused))
+        doubtful = [each for each in new if each.needs_a_check(usage)]
+        if doubtful:
+            self.doubtful += doubtful
+            self.checks = (
+                f"The sheet has text that was not used: {_quotes(self.doubtful)}. If it should "
+                "apply, give it as a column, or above the header as a key with its value in the "
+                "next cell.",
+            )
+        return bool(doubtful)
+
+    def note(self) -> str:
+        return f"these cells are no part of a scenario, and were not used: {_quotes(self.cells)}."

@@ -1,0 +1,214 @@
+"""The rule for untidy sheets: a cell is used, or is quoted in a note and perhaps in a check.
+
+The sizes are from R's power.t.test, with sd 12 and power 0.9: for a delta of 5 and 4, the total is
+246 and 382 at an alpha of 0.05, and 348 for 5 at 0.01.
+"""
+
+import datetime
+import json
+import warnings
+from pathlib import Path
+
+import pytest
+from books import WORKBOOKS, edited, grid, save
+
+import designkit as dk
+from designkit.reading import row_ranges
+
+TABLE = "test,delta,sd,power/two-sample,5,12,0.9"
+WITH_ALPHA = "test,delta,sd,power,alpha/two-sample,5,12,0.9,0.01"
+COLUMN = "test,two-sample/delta,5/sd,12/power,0.9"
+every_workbook = pytest.mark.parametrize("kind", WORKBOOKS)
+
+
+def read(name, **options):
+    """Return a file's results, and the notes about it."""
+    with warnings.catch_warnings(record=True, action="always") as notes:
+        results = dk.run(name, **options)
+    return results, [str(each.message) for each in notes]
+
+
+def sizes(results):
+    return [None if each.error else each.outputs["n_total"] for each in results]
+
+
+@pytest.mark.parametrize(
+    ("text", "quoted"),
+    [
+        (f"Significance level 1%/{TABLE}", "Significance level 1%"),
+        (f"Tested at the 0.01 level/{TABLE}", "Tested at the 0.01 level"),
+        (f"Allow for 20% drop-out/Randomised 3:2/{TABLE}", "Randomised 3:2"),
+        (f"Allow for some dropout/{TABLE}", "some dropout"),
+        (f"Cluster size of about twenty/{TABLE}", "about twenty"),
+        (f"Method,Two-sample t test//{TABLE}", "Method, Two-sample t test"),
+        (f"Groups,2/{TABLE}", "groups, 2"),
+        (f"dropout,0.5,%/{TABLE}", "%"),
+        (f"dropout,20/{TABLE.replace('power', 'power,dropout')},0", "dropout, 20"),
+        (f"{TABLE}//Type I error,0.01", "Type I error, 0.01"),
+        (f"{TABLE}//power,0.8", "power, 0.8"),
+        (f"{TABLE},,with 10% lost", "with 10% lost"),
+        (f"{COLUMN},or 80%", "or 80%"),
+    ],
+)
+def test_a_cell_that_may_be_an_input_gets_a_note_and_one_check(text, quoted):
+    (result,), (note,) = read(save("csv", grid(text)))
+    assert (result.outputs["n_total"], result.warning_kinds) == (246, ["check"])
+    assert quoted in result.warnings[0]
+    assert note.count(quoted) == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "quoted"),
+    [
+        (f"Study no.,1234/IRAS ID,287654/EudraCT,2024-000123-45//{TABLE}", "287654"),
+        (f"Written on 01.02.2024 at 10:30/{TABLE}", "01.02.2024"),
+        (f"Power calculation/{TABLE}", "Power calculation"),
+        (f"# alpha,0.01/{TABLE}", "# alpha, 0.01"),
+        (f"{TABLE}//Prepared by,A. N. Other/Version,2", "A. N. Other"),
+        ("Parameter,Value,Source/test,two-sample/delta,5,Smith/sd,12,2019/power,0.9", "2019"),
+    ],
+)
+def test_any_other_cell_gets_only_the_note(text, quoted):
+    (result,), (note,) = read(save("csv", grid(text)))
+    assert (result.outputs["n_total"], result.warnings) == (246, [])
+    assert quoted in note
+
+
+@pytest.mark.parametrize(
+    ("text", "wanted"),
+    [
+        (f"dropout,20/{TABLE}", [None]),
+        (f"alternative,grater/{TABLE}", [None]),
+        (f"sides,3/{TABLE}", [None]),
+        (f"{TABLE}//dropout,0.1", [246, None]),
+        (f"{TABLE}//two-smple,4", [246, None]),
+        (f"{TABLE}//,4,12,0.9", [246, None]),
+        (f"{TABLE},,alternative,greater", [None]),
+        ("test,two-sample/delta,5,4/sd,12,12/power,0.9,0.9", [246, None]),
+        (f"alpha,0.01,0.05/{WITH_ALPHA}/two-sample,5,12,0.9", [348, None]),
+    ],
+)
+def test_what_is_plainly_meant_for_designkit_stays_an_error(text, wanted):
+    assert sizes(read(save("csv", grid(text)))[0]) == wanted
+
+
+def test_every_row_of_the_sheet_gets_the_check():
+    results, _ = read(save("csv", grid(f"{TABLE}//At the 1% level/{TABLE}")))
+    assert [each.warning_kinds for each in results] == [["check"]] * 2
+
+
+def test_the_check_reaches_rows_that_go_by_columns(cli, monkeypatch):
+    monkeypatch.setattr(row_ranges, "ROWS_IN_A_RANGE", 100)
+    name = save("csv", grid(f"At the 1% level/{TABLE}" + "/two-sample,5,12,0.9" * 2300))
+    run = cli("run", name, "--format", "csv")
+    assert [row.count("1% level") for row in run.stdout.splitlines()[1:]] == [1] * 2301
+    assert run.stderr.count("1% level") == 1
+
+
+def test_a_doubtful_cell_below_a_long_table_is_an_error():
+    name = save("csv", grid(TABLE + "/two-sample,5,12,0.9" * 2100 + "//At the 1% level"))
+    assert "1% level" in read(name)[0][-1].error.message
+
+
+@pytest.mark.parametrize(
+    ("text", "kinds"),
+    [
+        ("test,delta,sd,power/two-sample,800,2.500,90 %", ["check"]),
+        ("sd,2.500/test,delta,power/two-sample,800,90 %", ["check"]),
+        ("test,delta,sd,power/two-sample,1,2.500,0.9", []),
+    ],
+)
+def test_a_point_that_may_separate_thousands(run_spec, text, kinds):
+    assert run_spec(text.replace("/", "\n"), "t.csv")[0].warning_kinds == kinds
+
+
+@every_workbook
+@pytest.mark.parametrize(
+    "other",
+    [
+        "alpha,0.05",
+        "Key,Meaning/test,which test/delta,difference/power,target",
+        "Key,Meaning,Default/test,which test/alpha,level,0.05/alpha,again",
+        "test,delta,sd,power",
+    ],
+)
+def test_a_sheet_without_scenarios_is_named(kind, other):
+    results, (note,) = read(save(kind, grid(other), grid(WITH_ALPHA)))
+    assert (sizes(results), results[0].warnings) == ([348], [])
+    assert f"t.{kind}[s1]" in note
+
+
+@pytest.mark.parametrize("other", ["alpha,0.01", TABLE.replace("test", "tset")])
+def test_a_sheet_with_a_key_that_a_row_lacks_or_a_faulty_header_is_an_error(other):
+    results, _ = read(save("xlsx", grid(WITH_ALPHA), grid(TABLE), grid(other)))
+    assert sizes(results) == [348, 246, None]
+    assert results[-1].source == "t.xlsx[s3]:1"
+
+
+@every_workbook
+@pytest.mark.parametrize(
+    ("text", "area"),
+    [
+        ("test,mu1,mu2,sd,power/two-sample,17,12,,0.9", (1, 2, 1, 3)),
+        ("test,two-sample/mu1,17/mu2,12/sd/power,0.9", (2, 1, 3, 1)),
+        ("mu2,12/sd/test,mu1,power/two-sample,17,0.9", (0, 1, 1, 1)),
+    ],
+)
+def test_a_value_merged_across_two_keys_gets_a_check(kind, text, area):
+    (result,), _ = read(save(kind, grid(text), merged=[area]))
+    assert (result.outputs["n_total"], result.warning_kinds) == (246, ["check"])
+    assert "mu2 and sd" in result.warnings[0]
+
+
+@every_workbook
+def test_a_scenario_merged_over_two_rows_is_solved_once(kind):
+    rows = grid("test,delta,sd,power,notes/two-sample,5,12,0.9,first/,,,,later")
+    name = save(kind, rows, merged=[(1, at, 2, at) for at in range(4)])
+    results, (note,) = read(name, keep=["notes"])
+    assert (sizes(results), results[0].kept) == ([246], {"notes": "first"})
+    assert "later" in note
+
+
+def test_rows_of_formulas_that_give_no_text_are_empty():
+    assert sizes(read(save("xls", [*grid(TABLE), ["=1/100"] * 4]))[0]) == [246]
+
+
+def test_the_cache_of_a_linked_workbook_is_no_sheet():
+    name = save("ods", grid(TABLE), grid(WITH_ALPHA))
+    edited(name, lambda _, x: x.replace('"s2"', '"&apos;file:///plan.xlsx&apos;#Plan"'))
+    assert sizes(read(name)[0]) == [246]
+
+
+def test_a_date_past_the_calendar_costs_at_most_its_row():
+    date = {"attributes": 'office:value-type="date" office:date-value="32767-12-31"'}
+    header, row = grid(TABLE)
+    rows = [[*header, "notes"], [*row, date], [row[0], date, *row[2:]]]
+    assert sizes(read(save("ods", rows), keep=["notes"])[0]) == [246, None]
+
+
+def test_a_date_above_the_header_is_quoted_as_a_date():
+    (result,), (note,) = read(save("xlsx", [["Date", datetime.date(2024, 1, 2)], *grid(TABLE)]))
+    assert (result.warnings, '"Date, 2024-01-02"' in note) == ([], True)
+
+
+@pytest.mark.parametrize("form", ["csv", "json", "jsonl", "xlsx", "table"])
+def test_results_are_refused_by_name_in_any_format(cli, form):
+    cli("run", save("csv", grid(TABLE)), "--format", form, "-o", "out")
+    for run in (cli("run", "out"), cli("run", "-", stdin=Path("out").read_bytes())):
+        assert (run.exit_code, "holds results" in run.output) == (1, True)
+
+
+@every_workbook
+def test_results_beside_their_inputs_are_left_out(cli, kind):
+    rows = grid(cli("run", save("csv", grid(TABLE)), "--format", "csv").stdout.replace("\n", "/"))
+    Path("in").mkdir()
+    Path(save(kind, rows)).rename(f"in/results.{kind}")
+    Path(save(kind, rows, grid(TABLE))).rename(f"in/both.{kind}")
+    assert sizes(read("in")[0]) == [246]
+    assert "holds results" in read(f"in/results.{kind}")[0][0].error.message
+
+
+def test_results_are_recognised_after_another_program_has_rewritten_them(write):
+    records = [each.to_dict() for each in dk.run(save("csv", grid(TABLE)))]
+    (result,) = dk.run(write("r.json", json.dumps(records, indent=2, sort_keys=True)))
+    assert "holds results" in result.error.message
