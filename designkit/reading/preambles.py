@@ -182,7 +182,7 @@ def _is_value_for(key: str, value: Any, *, is_alone: bool = False) -> bool:
     if key == "design":
         return all(registry().owners("design", choice_name(x)) for x in design_names(str(value)))
     if key in ("test", "solve"):
-        return (is_test if key == "test" else is_key)(value)
+        return is_test(value) if key == "test" else is_alone or is_key(value)
     return is_alone if parameter.kind == "text" else _is_choice(key, value, or_a_slip=is_alone)
 
 

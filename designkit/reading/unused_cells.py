@@ -57,7 +57,8 @@ class Usage(NamedTuple):
 def _keys_of(tests: frozenset[str], *_plugins: object) -> set[str]:
     """Collect the keys of these tests. The plugins are part of the cache's key."""
     own = (each for each in every_catalogue() if choice_name(each.test.name) in tests)
-    return {key for each in own for key in (*each.parameters, *each.spellings)}
+    keys = {key for each in own for key in (*each.parameters, *each.spellings)}
+    return keys | {"n"}  # a test of two groups refuses it only because it is ambiguous
 
 
 class Unused(NamedTuple):

@@ -47,6 +47,7 @@ def documents(text: str) -> Iterator[Any]:
     """Yield each document's tree, or its `ReadError`. Reading continues after an error."""
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
     text = re.sub("[\u00a0\u202f]", " ", text)  # word processors insert no-break spaces
+    text = re.sub(r"(?m)^(```\w*|//.*)$", "", text)  # a Markdown fence, or a comment in JSON
     text = _SURROGATE_PAIR.sub(_join_surrogates, text)  # JSON writes an emoji as two escapes
     offset = 0
     for document in _DOCUMENT_START.split(text):

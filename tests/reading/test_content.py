@@ -126,3 +126,15 @@ def test_a_comment_in_an_ods_cell_is_not_its_text():
     assert answers(edited(save("ods", ROWS), lambda _, x: x.replace("<text:p>sd", comment))) == [
         246
     ]
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("s.yaml", f"```yaml\n{TRIAL_YAML}```\n"),
+        ("t.csv", f"{TEXT}```\n"),
+        ("s.json", '// a plan\n{"test": "two-sample", "delta": 5, "sd": 12, "power": 0.9}'),
+    ],
+)
+def test_a_markdown_fence_or_a_comment_in_json_is_passed_over(write, name, text):
+    assert answers(write(name, text)) == [246]

@@ -79,6 +79,8 @@ def test_any_other_cell_gets_only_the_note(text, quoted):
     [
         (f"dropout,20/{TABLE}", [None]),
         (f"alternative,grater/{TABLE}", [None]),
+        (f"n,40/{TABLE}", [None]),
+        (f"solve,the size/{TABLE}", [None]),
         (f"sides,3/{TABLE}", [None]),
         (f"{TABLE}//dropout,0.1", [246, None]),
         (f"{TABLE}//two-smple,4", [246, None]),
