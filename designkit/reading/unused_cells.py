@@ -90,7 +90,7 @@ def _may_be_an_input(cell: Any, usage: Usage) -> bool:
         return not isinstance(cell, UnreadableDate)
     if not isinstance(cell, str):
         return type(cell) in (int, float) and cell < 1
-    words, keys = re.findall(r"\w+", cell[:2000]), vocabulary()
+    words, keys = re.findall(r"\w\w+|\w(?!\.)", cell[:2000]), vocabulary()  # no initials
     phrases = (" ".join(words[at : at + n]) for at in range(len(words)) for n in (1, 2, 3))
     named = {key for key in map(key_of, phrases) if key in keys and not keys[key].names_test}
     if HYPOTHESIS.search(cell):
