@@ -111,15 +111,23 @@ def audit(*sources: Source, keep: Iterable[str] = (), encoding: str | None = Non
 
 
 def report(
-    source: Source, path: File, *, keep: Iterable[str] = (), encoding: str | None = None
+    source: Source,
+    path: File,
+    *,
+    simulate: bool = True,
+    keep: Iterable[str] = (),
+    encoding: str | None = None,
 ) -> Results:
-    """Write the sample size section of a protocol as .docx, .html or .md, and give the results."""
+    """Write the sample size section of a protocol as .docx, .html or .md, and give the results.
+
+    With ``simulate``, a document of up to ten results checks each of them by simulation.
+    """
     from designkit.presenting.documents.renderers import RENDERERS
     from designkit.presenting.documents.report import build_report
 
     render = RENDERERS[suffix_of(Path(path), RENDERERS)]
     results = _for_a_document(source, keep, encoding)
-    _write(Path(path), render(build_report(results)), source)
+    _write(Path(path), render(build_report(results, simulate=simulate)), source)
     return results
 
 

@@ -47,6 +47,7 @@ _VERDICT_VERBS = {
     "not-simulated": "could not check",
 }
 _ERRORS_SHOWN = 10
+_RESULTS_TO_ANNOUNCE = 100  # a report of more takes long enough to say that it has begun
 
 Render = Callable[[Iterable[Result], terminal.View], Iterator[str]]
 
@@ -402,8 +403,15 @@ def _solve_all(batch: Batch) -> Results:
 @designkit.command()
 @_input_options
 @session.output_option("The document: .html, .docx or .md.", required=True)
+@click.option(
+    "--no-simulation", is_flag=True, help="Do not check a document of few results by simulation."
+)
 def report(
-    paths: tuple[str, ...], keep: tuple[str, ...], encoding: str | None, output: Path
+    paths: tuple[str, ...],
+    keep: tuple[str, ...],
+    encoding: str | None,
+    output: Path,
+    no_simulation: bool,
 ) -> int:
     """Write the sample size section of a protocol."""
     from designkit.presenting.documents.renderers import RENDERERS
@@ -412,7 +420,9 @@ def report(
     batch = Batch(paths, keep, encoding, output)
     results = _solve_all(batch)
     if batch.solved:
-        api.report(results, output)
+        if len(results) > _RESULTS_TO_ANNOUNCE:
+            session.note(f"Writing the report of {len(results):,} results.")
+        api.report(results, output, simulate=not no_simulation)
         session.note(f"Wrote {output}.")
     return batch.close(repeat_errors=True)
 

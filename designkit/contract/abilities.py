@@ -140,6 +140,7 @@ class DesignAbilities(
 
     sizes: Sizes | None
     stops_early: bool
+    study_type: str | None  # the kind of study that it implies, if the scenario names none
     stacks: bool  # whether its own power is computed from ``trial.seen``
     replaces: tuple[str, ...]  # the prefixes of the test's outputs to drop
     implies: Mapping[str, InsteadOf]  # its keys that also give a key of the test, if that is absent
@@ -291,6 +292,7 @@ def design_abilities(declared: type) -> DesignAbilities:
         members=members,
         sizes=read.value("sizes"),
         stops_early=stops_early,
+        study_type=read.of_type("study_type", str),
         stacks=read.value("stacks") is True or stops_early or aim is not None,
         replaces=tuple(read.value("replaces", ())),
         implies=read.of_type("implies", Mapping) or {},

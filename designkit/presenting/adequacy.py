@@ -2,11 +2,14 @@
 
 from typing import Any
 
+from designkit.checking.audit.adequacy import judged
 from designkit.contract.common_keys import STATED
 from designkit.contract.errors import listed
 from designkit.contract.figures import figure, percent
+from designkit.presenting import wording
 from designkit.presenting.monte_carlo import is_simulated
 from designkit.solving.results import Result
+from designkit.solving.solution import Solution
 
 _AMPLE_EXCESS = 0.15  # a share of the size that is needed
 _PROBABILITY_AIMS = ("power", "assurance")
@@ -70,15 +73,20 @@ def claims(result: Result) -> dict[str, Any]:
     return {k.removeprefix(STATED): x for k, x in result.inputs.items() if k.startswith(STATED)}
 
 
-def stated_sizes(result: Result) -> str:
-    """List the sizes that the protocol states, as "40 per group enrolled", or return ""."""
+def stated_sizes(result: Result, noun: str = "") -> str:
+    """List the sizes that the protocol states, as "40 per group enrolled", or return "".
+
+    With a ``noun`` for the subjects, that is "40 participants per group enrolled".
+    """
     phrases = []
     for name, value in claims(result).items():
         size, _, stage = name.rpartition("_")
         if name in _SIZE_PHRASES:
-            phrases.append(_SIZE_PHRASES[name].format(f"{value:,.0f}"))
-        elif size in _SIZE_PHRASES and stage in ("enrolled", "analysed"):
-            phrases.append(f"{_SIZE_PHRASES[size].format(f'{value:,.0f}')} {stage}")
+            size, stage = name, ""
+        if size in _SIZE_PHRASES and stage in ("", "enrolled", "analysed"):
+            counted = noun if size.startswith("n") and size != "n_screened" else ""
+            count = f"{value:,.0f} {counted}".rstrip()
+            phrases.append(f"{_SIZE_PHRASES[size].format(count)} {stage}".rstrip())
     return listed(phrases)
 
 
@@ -96,8 +104,7 @@ def sentences(result: Result, measure: str) -> list[str]:
         return percent(outputs[output]) if is_probability else figure(outputs[output], 4)
 
     sizes, reached = stated_sizes(result), shown(key)
-    can_compare = {"n_total", f"{STATED}events"} & {*outputs, *result.inputs}
-    if sizes and "events" in outputs and not can_compare:  # the subjects only bound the events
+    if sizes and _only_bounds_events(result):
         bound = "at most" if is_probability else "at least"
         reached = f"{bound} {reached}, even if every subject has an event"
     has_both_readings = f"{key}_if_analysed" in outputs
@@ -121,10 +128,87 @@ def sentences(result: Result, measure: str) -> list[str]:
     return found
 
 
+def _only_bounds_events(result: Result) -> bool:
+    """Return whether subjects are stated, although the scenario can only count events."""
+    can_compare = {"n_total", f"{STATED}events"} & {*result.outputs, *result.inputs}
+    return "events" in result.outputs and not can_compare
+
+
+def _is_within_rounding(result: Result) -> bool:
+    """Return whether a probability is judged sufficient although it is just below its target."""
+    target, outputs = result.inputs.get(result.aim, 0), result.outputs
+    is_short = result.aim in _PROBABILITY_AIMS and outputs[f"{result.aim}_at_stated"] < target
+    return is_short and outputs["adequacy"] == "sufficient"
+
+
 def _verdict_sentence(result: Result) -> str:
     verdict = result.outputs["adequacy"]
     if "adequacy_in_doubt" in result.outputs:
         return f"That is only by the {source_of(result)}. {in_doubt(result)}"
     if verdict == "unclear":
         return "Whether that is enough depends on which is meant."
+    if _is_within_rounding(result):
+        return "That is within rounding of the target."
     return f"That is {ample(result)}." if ample(result) else f"That {_JUDGEMENTS[verdict]}."
+
+
+def is_plain(solution: Solution) -> bool:
+    """Return whether only sizes are stated, and they have one meaning and a verdict."""
+    result = solution.result
+    readings = [key for key in result.outputs if key.endswith("_in_doubt") or "_at_stated" in key]
+    return (
+        readings == [f"{result.aim}_at_stated"]
+        and result.outputs.get("adequacy") in ("sufficient", "marginal", "underpowered")
+        and bool(stated_sizes(result))
+        and not (_only_bounds_events(result) or _stated_values(solution))
+    )
+
+
+def against_target(solution: Solution, needed: str) -> str:
+    """Compare what a plainly stated size achieves with the target and the size that is needed."""
+    result = solution.result
+    value = result.inputs.get(result.aim, solution.achieved)
+    target = f"the target of {wording.aim_value(solution, value, exact=True)}"
+    verdict, reached = result.outputs["adequacy"], result.outputs[f"{result.aim}_at_stated"]
+    if verdict != "sufficient":
+        how_far = "a little short" if verdict == "marginal" else "short"
+        return f"That falls {how_far} of {target}; {needed} would reach it."
+    if reached > value if solution.model.aim.falls else reached < value:
+        return f"That is within rounding of {target}; {needed} would reach it."
+    if result.outputs.get("excess", 0) > 0:
+        return f"That meets {target}, for which {needed} would be enough."
+    return f"That meets {target}."
+
+
+def claim_sentences(solution: Solution) -> list[str]:
+    """Say so if the protocol claims a power, or another value of its aim, that it does not have."""
+    result, aim = solution.result, solution.model.aim
+    claimed, reached = claims(result).get(aim.key), result.outputs.get(f"{aim.key}_at_stated")
+    if reached is None or not isinstance(claimed, float):
+        return []
+    if judged(aim, reached, claimed) == "sufficient":
+        return []
+    value = wording.aim_value(solution, claimed, exact=True)
+    measure = wording.article(wording.aim_label(solution))
+    return [f"The protocol claims {measure} of {value}, which that size does not give."]
+
+
+def _stated_values(solution: Solution) -> list[str]:
+    """Word each stated value of a plugin's key, such as a detectable effect."""
+    return [
+        f"{figure(value)} for the {wording.key_label(solution, key)}"
+        for key, value in claims(solution.result).items()
+        if key in solution.catalogue.own and key not in _SIZE_PHRASES
+    ]
+
+
+def protocol_sentences(solution: Solution) -> list[str]:
+    """Give the sizes and the values that the protocol states, and whether they are adequate."""
+    result, values = solution.result, _stated_values(solution)
+    if claims(result).keys() <= {result.aim}:  # `claim_sentences` judges that
+        return []
+    found = sentences(result, wording.aim_label(solution))
+    if not found and (sizes := stated_sizes(result)):
+        found = [f"The stated size of {sizes} could not be judged."]
+    stated = [f"The protocol states {listed(values)}."] if values else []
+    return [*stated, *found]

@@ -31,15 +31,21 @@ def describe_analysis(study: Study, base: Words, test: Words, designs: Sequence[
     replacement = design_model or cluster_test
     if replacement:
         name = replacement if base is test else f"{name}, from a {replacement}"
+    covariates = round(float(study.sample.covariate_count))
+    is_ancova = bool(cluster_test or study.abilities.t_based(study.test)) and not design_model
+    if covariates and is_ancova and len(study.sample.groups) == 2:
+        ancova = _ancova_name(test, cluster_test)
+        name = ancova if base is test else f"{plain_name}, from an {ancova}"
+    elif covariates and name == plain_name and base is test and (wald := _wald_test_name(study)):
+        name = replacement = wald
     for template in templates:
         if _INNER in template:
             name = template.replace(_INNER, name)
-    if covariates := round(float(study.sample.covariate_count)):
-        if name == plain_name and base is test and (wald := _wald_test_name(study)):
-            name = replacement = wald
-        name += f", adjusted for {counted(covariates, 'baseline covariates')}"
-        if not design_model:
-            name += _adjustment_method(study, on_clusters=bool(cluster_test))
+    if covariates:
+        number = "one" if covariates == 1 else covariates
+        name += f", adjusted for {number} baseline covariate{'s' if covariates > 1 else ''}"
+        if study.abilities.score_subjects and not (is_ancova or design_model):
+            name += " by linear regression with a sandwich variance"
     fixed_effects = round(-float(study.sample.extra_df))
     if fixed_effects > 0:
         name += f", in a model with {counted(fixed_effects, 'further fixed effects')}"
@@ -62,13 +68,14 @@ def _wald_test_name(study: Study) -> str:
     return ""
 
 
-def _adjustment_method(study: Study, *, on_clusters: bool) -> str:
-    """Return a clause on how covariates are adjusted for, or "" if the test does not say."""
-    if on_clusters or study.abilities.t_based(study.test):
-        return " by linear regression (analysis of covariance)"
-    if study.abilities.score_subjects:
-        return " by linear regression with a sandwich variance"
-    return ""
+def _ancova_name(test: Words, cluster_test: str) -> str:
+    """Name the analysis of covariance that takes the place of a t test of two groups."""
+    name = "analysis of covariance"
+    if cluster_test:
+        name += cluster_test.partition("t test")[2]
+    elif test.summaries != "means":
+        name += f" of the {test.summaries}"
+    return name if test.equal_variances else f"{name}, with a variance for each group"
 
 
 def _is_clustered(group: Group) -> bool:

@@ -90,6 +90,18 @@ def error_sentences(solution: Solution) -> Iterator[str]:
         yield f"The Monte Carlo standard error of the {unknown_label(solution, key)} is {shown}."
 
 
+def estimate_sentence(solution: Solution) -> str:
+    """Say in one sentence, for a protocol, that the answer is simulated and how precisely."""
+    aim, runs = solution.model.aim, solution.model.simulation(solution.values).runs
+    text = f"The {wording.aim_label(solution)} is estimated from "
+    text += wording.simulated_studies(solution, runs)
+    if aim.is_chance and is_simulated(solution.result):
+        text += f", {_precision(solution, aim.key)}"
+    if level := solution.result.outputs.get(LEVEL):
+        text += f"; the simulated type I error rate is {percent(level)}"
+    return f"{text}."
+
+
 def method_sentences(solution: Solution) -> Iterator[str]:
     """Yield how any unknown was found, the simulated level, and what the formula would give."""
     outputs, words = solution.result.outputs, wording.words_of(solution)

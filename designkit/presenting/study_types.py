@@ -1,16 +1,22 @@
 """The vocabulary of each kind of study, with which placeholders are filled."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from designkit.contract.abilities import TestAbilities
+from designkit.contract.abilities import DesignAbilities, TestAbilities
 from designkit.contract.common_keys import STUDY_TYPE
 from designkit.contract.parameters import Parameter
 from designkit.contract.placeholders import TRIAL, Terms
 
 _TERMS = {
     "trial": TRIAL,
-    "experiment": Terms(outcome="response", dropout="loss", enrol="use", enrolled="used"),
+    "experiment": Terms(
+        outcome="response",
+        dropout="loss",
+        enrol="use",
+        enrolled="used",
+        participant="experimental unit",
+    ),
     "cohort": Terms(
         ("the exposed", "the unexposed"),
         ("exposed subjects", "unexposed subjects"),
@@ -38,6 +44,7 @@ _TERMS = {
         enrol="invite",
         enrolled="invited",
         of_margins=True,
+        participant="respondent",
     ),
     "diagnostic": Terms(
         ("those with the disease", "those without the disease"),
@@ -49,10 +56,14 @@ _TERMS = {
 }
 
 
-def terms_of(test: TestAbilities, keys: Mapping[str, Any]) -> Terms:
-    """Return the vocabulary of the scenario's `study_type`, or else of the test's default one."""
+def terms_of(
+    test: TestAbilities, keys: Mapping[str, Any], designs: Iterable[DesignAbilities] = ()
+) -> Terms:
+    """Return the vocabulary of the scenario's `study_type`, or else of its plugins' default one."""
     is_plugins_key = STUDY_TYPE.name in test.parameters  # and so it has another meaning
     chosen = None if is_plugins_key else keys.get(STUDY_TYPE.name)
+    if not chosen and test.study_type == "trial":
+        chosen = next((design.study_type for design in designs if design.study_type), None)
     return _TERMS.get(chosen or test.study_type, TRIAL)
 
 

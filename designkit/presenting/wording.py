@@ -1,7 +1,7 @@
 """The phrases that describe a solved scenario, for the terminal, the page and the report."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache, partial
 from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
@@ -14,8 +14,8 @@ from designkit.contract.errors import DesignkitError, listed
 from designkit.contract.figures import figure, percent, with_unit
 from designkit.contract.parameters import Parameter
 from designkit.contract.placeholders import Terms
-from designkit.contract.protocol_keys import RELATIVE_CHANGES
 from designkit.contract.records import Answer, Chart, Findings, Row, Table, Words
+from designkit.numerics.arrays import Numbers
 from designkit.presenting.analysis import describe_analysis
 from designkit.presenting.study_types import parameter_label, terms_of
 from designkit.solving.solution import Solution
@@ -44,7 +44,7 @@ def article(phrase: str) -> str:
     starts_with_vowel_sound = (
         (phrase[0].lower() in "aeiou" and not phrase.startswith(("one", "uni")))
         or phrase.startswith(("F ", "R-", "SD"))
-        or re.match(r"8|1[18]\b", phrase)
+        or re.match(r"8|1[18]\b(?!,)", phrase)
     )
     return f"an {phrase}" if starts_with_vowel_sound else f"a {phrase}"
 
@@ -54,12 +54,24 @@ def sentence(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def split_sentences(texts: Iterable[str]) -> Iterator[str]:
+    """Yield the sentences of plugins' texts singly, so that a grid can keep some of them."""
+    for text in filter(None, texts):
+        yield from re.split(r"(?<=\.) (?=[A-Z])", sentence(text))
+
+
+def common_to_all(lists: Iterable[list[str]]) -> list[str]:
+    """Return the texts that are in every one of the lists, in the order of the first."""
+    first, *others = lists
+    return [text for text in first if all(text in other for other in others)]
+
+
 # Labels and values of keys
 
 
 def terms(solution: Solution) -> Terms:
     """Return the vocabulary of the scenario's kind of study."""
-    return terms_of(solution.catalogue.test, solution.result.inputs)
+    return terms_of(solution.catalogue.test, solution.result.inputs, solution.catalogue.designs)
 
 
 def label_of(solution: Solution, key: str) -> str:
@@ -80,16 +92,62 @@ def key_label(solution: Solution, key: str) -> str:
     return label_of(solution, key)
 
 
+def short_label(solution: Solution, key: str) -> str:
+    """Return a key's label, or the name of a choice or a flag, whose label is too long."""
+    parameter = solution.catalogue.parameters.get(key)
+    is_choice = parameter and parameter.kind in ("choice", "flag")
+    return key.replace("_", " ") if is_choice else key_label(solution, key)
+
+
 def label_with_unit(solution: Solution, key: str) -> str:
     """Return a key's label for an axis or a column: "Standard deviation (mmHg)"."""
     parameter, unit = solution.catalogue.parameters.get(key), solution.result.inputs.get("unit")
-    label = sentence(key_label(solution, key))
+    label = sentence(short_label(solution, key))
     return f"{label} ({unit})" if unit and parameter and parameter.unit == "outcome" else label
 
 
 def in_protocol(solution: Solution, text: str) -> str:
     """Fill a sentence's placeholders with the terms of the study and the labels of its keys."""
     return terms(solution).fill(text, partial(key_label, solution))
+
+
+def in_protocol_nouns(solution: Solution, phrase: str) -> str:
+    """Replace the default noun of a size, "subjects", with the one that a protocol uses."""
+    return re.sub(r"(?<![\w-])subject(?=s?\b)", terms(solution).participant, phrase)
+
+
+def free_text(solution: Solution, key: str) -> str:
+    """Return the user's text for a key such as `outcome`, without its final full stop."""
+    return str(solution.result.inputs.get(key, "")).rstrip(". ")
+
+
+def percentage_points(share: float, digits: int = 6) -> str:
+    """Format a difference of proportions: "5 percentage points"."""
+    shown = figure(float(100 * share), digits)
+    return f"{shown} percentage point{'' if shown.lstrip('-') == '1' else 's'}"
+
+
+def on_effect_scale(solution: Solution, value: Numbers, digits: int) -> str:
+    """Format a value on the scale of the effect, such as a margin, with that scale's unit."""
+    effect = solution.study.effect
+    if effect and effect.of_shares:
+        return percentage_points(float(value), digits)
+    unit = solution.result.inputs.get("unit") if effect and effect.in_outcome_units else None
+    return with_unit(value, unit, digits)
+
+
+def in_full(parameter: Parameter, value: Any, unit: str | None, digits: int) -> str:
+    """Format a key's value for a sentence, in which a time or a rate always has a unit."""
+    if isinstance(value, list | tuple):
+        return listed(quantity(parameter, item, None, digits) for item in value)
+    if parameter.dimension == "time":
+        return with_unit(value, unit or ("time unit" if value == 1 else "time units"), digits)
+    if parameter.dimension == "rate":
+        per = with_unit(1, unit or "time unit").removeprefix("1 ")
+        return f"{figure(float(value), digits)} per {per}"
+    if parameter.whole is True and not isinstance(value, str):
+        return f"{value:,.0f}"
+    return quantity(parameter, value, unit, digits)
 
 
 def quantity(parameter: Parameter, value: Any, unit: str | None, digits: int = 6) -> str:
@@ -108,19 +166,6 @@ def value_in_words(solution: Solution, key: str, digits: int = 6) -> str:
     inputs, outputs = solution.result.inputs, solution.result.outputs
     value = inputs[key] if key in inputs else outputs[key]
     return quantity(solution.catalogue.parameters[key], value, inputs.get("unit"), digits)
-
-
-def label_with_value(solution: Solution, key: str, digits: int = 6) -> str:
-    """Return a noun phrase for a key and its value: "a control mean of 4 mmHg", "3 visits"."""
-    parameter, label = solution.catalogue.parameters[key], label_of(solution, key)
-    value = value_in_words(solution, key, digits)
-    if label.startswith("number of "):
-        plural = label.removeprefix("number of ")
-        singular = re.sub(r"s\b", "", plural, count=1)
-        return f"{value} {singular if value == '1' else plural}"
-    if key in RELATIVE_CHANGES and parameter.instead_of:
-        return article(f"{value} {label}")
-    return f"{label if parameter.kind == 'numbers' else article(label)} of {value}"
 
 
 def grid_value(solution: Solution, key: str, value: object) -> str:
@@ -144,6 +189,7 @@ class Wording(NamedTuple):
     computed: str  # the quantity that the analysis's method gives: "power"
     analysis: Words  # the analysis of the test in all its designs
     unworded: list[str]  # the names of the plugins that gave no words
+    by_plugin: dict[str, Words]  # those of each design and aim, by its name
     formula: str  # the formula's method; the analysis has that of any simulation in its place
 
     @property
@@ -159,11 +205,12 @@ def words_of(solution: Solution) -> Wording:
     test, *of_designs = _ask_plugins(solution, study, Words)
     unworded = [] if test else [study.test.name]
     test = _adapt_test_words(solution, test or _fallback_test_words(solution))
-    designs, stopping, aim = [], None, None
+    designs, stopping, aim, by_plugin = [], None, None, {}
     for (abilities, _), words in zip(study.layers, of_designs, strict=True):
         if words is None:
             unworded.append(abilities.name)
             words = Words(f"{abilities.name} design")
+        by_plugin[abilities.name] = words
         if abilities.stops_early:
             stopping = words
         elif abilities.aim and abilities.name not in str(solution.result.design).split(" + "):
@@ -176,7 +223,7 @@ def words_of(solution: Solution) -> Wording:
         runs, seed = solution.model.simulation(solution.values)
         method = f"{simulated_studies(solution, runs)} with seed {seed}"
         analysis = attrs.evolve(analysis, method=method)
-    return Wording(test, designs, stopping, aim, computed, analysis, unworded, formula)
+    return Wording(test, designs, stopping, aim, computed, analysis, unworded, by_plugin, formula)
 
 
 def simulated_studies(solution: Solution, runs: int) -> str:
@@ -274,45 +321,62 @@ def _computed_label(solution: Solution) -> str:
 # Hypotheses
 
 
-def hypotheses(solution: Solution) -> tuple[str, str]:
-    """Return the null and the alternative hypothesis, each as a clause."""
+def hypotheses(solution: Solution, *, in_percent: bool = False) -> tuple[str, str]:
+    """Return the null and the alternative hypothesis, each as a clause.
+
+    With ``in_percent``, proportions are in percent, and their differences in percentage points.
+    """
     inputs = solution.result.inputs
-    return _hypotheses(solution.study, inputs.get("unit"), has_sides="alternative" in inputs)
+    has_sides = "alternative" in inputs
+    return _hypotheses(solution.study, inputs.get("unit"), has_sides, in_percent=in_percent)
 
 
-def further_outcomes(solution: Solution) -> list[str]:
-    """Describe the analysis and the hypotheses of each outcome beside the primary one."""
-    descriptions = []
+class FurtherOutcome(NamedTuple):
+    """The words for an outcome beside the primary one."""
+
+    key: str
+    name: str
+    analysis: str  # with its article and its level
+    null: str
+    alternative: str
+
+
+def further_outcomes(solution: Solution) -> Iterator[FurtherOutcome]:
+    """Yield the analysis and the hypotheses of each outcome beside the primary one."""
     for key, study in solution.study.outcomes.items():
         test, *designs = _ask_plugins(solution, study, Words)
         test = test or Words(f"{study.test.name} test")
         name = describe_analysis(study, test, test, [words for words in designs if words]).name
         has_sides = f"{key}_alternative" in solution.result.inputs
-        null, alternative = _hypotheses(study, None, has_sides=has_sides)
         sides = "one-sided " if has_sides else ""
         if study.trial.two_sided:
             sides = "two-sided "
-        level = f", at a {sides}level of {figure(float(study.seen.alpha), 4)}"
-        descriptions.append(
-            f"The {key.replace('_', ' ')} outcome is analysed by {article(name)}"
-            f"{level if study.abilities.has_alpha else ''}. Its null hypothesis is that "
-            f"{null}; the alternative is that {alternative}."
-        )
-    return descriptions
+        if study.abilities.has_alpha:
+            name += f" at a {sides}level of {level_in_percent(study.seen.alpha)}"
+        null, alternative = _hypotheses(study, None, has_sides, in_percent=True)
+        yield FurtherOutcome(key, key.replace("_", " "), article(name), null, alternative)
 
 
-def _hypotheses(study: Study, unit: str | None, *, has_sides: bool) -> tuple[str, str]:
+def _hypotheses(
+    study: Study, unit: str | None, has_sides: bool, *, in_percent: bool
+) -> tuple[str, str]:
     """Word a study's null and alternative. ``has_sides`` is false for tests such as an F test."""
     effect, trial = study.effect, study.trial
     if effect is None:
         sides = {"greater": " above 0", "less": " below 0"}
         side = sides.get(trial.alternative, "") if has_sides else ""
         return f"there is no effect{side}", f"there is an effect{side}"
-    unit = unit if effect.in_outcome_units else None
     label, origin = effect.absolute or (effect.label, 0.0)
-    subject, null = f"the {label} is", with_unit(origin + trial.null, unit, 5)
+
+    def shown(distance: Numbers, digits: int = 6) -> str:
+        value = float(origin + distance)
+        if not (in_percent and effect.of_shares and value):
+            return with_unit(value, unit if effect.in_outcome_units else None, digits)
+        return percent(value, exact=True) if effect.absolute else percentage_points(value, digits)
+
+    subject, null = f"the {label} is", shown(trial.null, 5)
     if trial.alternative == "equivalence":
-        lower, upper = (with_unit(origin + end, unit) for end in (trial.lower, trial.upper))
+        lower, upper = shown(trial.lower), shown(trial.upper)
         null = f"at most {lower} or at least {upper}"
         return f"{subject} {null}", f"it is between {lower} and {upper}"
     if not has_sides:
@@ -361,14 +425,18 @@ def side_of_benefit(solution: Solution) -> str:
     return f"A {'higher' if side > 0 else 'lower'} {label} is taken as a benefit."
 
 
+def level_in_percent(level: Numbers, digits: int = 4) -> str:
+    return f"{100 * float(level):.{digits}g}%"
+
+
 def significance_level(solution: Solution) -> str:
-    """Word alpha with its sides: "a two-sided significance level of 0.05"."""
-    level = f"significance level of {figure(float(solution.study.trial.alpha), 4)}"
+    """Word alpha with its sides: "a two-sided significance level of 5%"."""
+    level = f"significance level of {level_in_percent(solution.study.trial.alpha)}"
     alternative = solution.result.inputs.get("alternative")
     if alternative is None:
         return f"a {level}"
     if alternative == "equivalence":
-        return f"a {level} for each of its two one-sided tests"
+        return f"a one-sided {level} for each of the two limits"
     return f"a two-sided {level}" if alternative == "two-sided" else f"a one-sided {level}"
 
 
@@ -400,11 +468,11 @@ def enrolment_in_words(solution: Solution, words: Words) -> str | None:
 def losses_in_words(solution: Solution) -> str:
     """Word the dropout that enrolment allows for, such as "10% dropout", or return ""."""
     dropout = terms(solution).dropout
-    first, second = (in_protocol(solution, group) for group in ("{group1}", "{group2}"))
+    first, second = (in_protocol(solution, f"{{trial in|among}} {{group{x}}}") for x in "12")
     phrases = {
         "dropout": f"{{}} {dropout}",
-        "dropout1": f"{{}} {dropout} among {first}",
-        "dropout2": f"{{}} among {second}",
+        "dropout1": f"{{}} {dropout} {first}",
+        "dropout2": f"{{}} {second}",
         "cluster_dropout": "the loss of {} of the clusters",
     }
     inputs, plugin_keys = solution.result.inputs, solution.catalogue.owners
@@ -422,8 +490,9 @@ def is_margin_of_error(solution: Solution) -> bool:
 
 
 def is_in_percentage_points(solution: Solution) -> bool:
-    """Return whether the aim is the margin of error of a proportion."""
-    return is_margin_of_error(solution) and solution.study.abilities.outcome_kind == "binary"
+    """Return whether the aim is the half-width of a proportion, or of a difference of two."""
+    aim, effect = solution.model.aim, solution.study.effect
+    return aim.falls and aim.unit == "outcome" and effect is not None and effect.of_shares
 
 
 def aim_label(solution: Solution) -> str:
@@ -447,11 +516,9 @@ def aim_value(solution: Solution, value: float, *, exact: bool = False) -> str:
     if solution.model.aim.is_chance:
         return percent(value, exact=exact)
     shown = with_unit(value, aim_unit(solution), 6 if exact else 4)
-    if not is_margin_of_error(solution):
-        return shown
     if is_in_percentage_points(solution):
-        shown = f"{figure(100 * value, 6 if exact else 3)} percentage points"
-    return f"plus or minus {shown}"
+        shown = percentage_points(value, 6 if exact else 3)
+    return f"plus or minus {shown}" if is_margin_of_error(solution) else shown
 
 
 def aims_at_criteria(solution: Solution) -> bool:

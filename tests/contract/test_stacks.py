@@ -105,7 +105,7 @@ def test_a_layout_of_its_own():
     found = outputs(keys)
     assert (found["sets"], found["n_total"]) == (66, 198)  # 196.2 subjects, in threes
     assert found["n_enrolled"] == math.ceil(66 / 0.9) + math.ceil(132 / 0.9)
-    assert "needs 66 sets, with 66 cases" in dk.paragraph(keys)
+    assert "198 participants (66 sets, with 66 cases)" in dk.paragraph(keys)
     assert_conforms("triples", draws=3)
 
 
@@ -159,7 +159,7 @@ def test_a_simulated_power_is_seeded_whole_and_thrifty():
     assert found["n"] == pytest.approx(52, abs=3)  # R's power.t.test gives 51.01
     assert found["power_se"] == pytest.approx(np.sqrt(0.8 * 0.2 / 4000), rel=0.05)
     assert outputs(keys) == found
-    dk.report(keys, "r.md")
+    dk.report(keys, "r.md", simulate=False)
     assert "4,000 simulated trials with seed 1" in Path("r.md").read_text("utf-8")
     assert all(size.is_integer() for size in sizes)
     assert 0 < len(sizes) < 50

@@ -101,9 +101,11 @@ def test_counts_as_timing_are_told_their_fractions():
 def reported(cli, write, tmp_path):
     def reported(keys):
         write("s.yaml", "".join(f"{key}: {value}\n" for key, value in keys.items()))
-        cli("report", "s.yaml", "-o", "r.md")
+        cli("report", "s.yaml", "-o", "r.md", "--no-simulation")
         lines = (tmp_path / "r.md").read_text("utf-8").split("\n")
-        prose = (x for x in lines[: lines.index("### Figures")] if not x.startswith(("|", "#")))
+        prose = (
+            x for x in lines[: lines.index("### Figures")] if not x.startswith(("|", "#", "*"))
+        )
         return " ".join(prose)
 
     return reported
@@ -125,7 +127,7 @@ def test_the_stable_size_is_said_of_the_group_that_was_solved():
     keys = {"test": "two-proportions", "method": "fisher", "p1": 0.7, "p2": 0.3, "power": 0.8}
     keys |= {"n1": 22, "solve": "n2"}
     stable = outputs(keys)["n_stable"]
-    assert f"from {stable} subjects in the control group" in flat(dk.paragraph(keys))
+    assert f"from {stable} participants in the control group" in flat(dk.paragraph(keys))
 
 
 def test_a_cluster_trial_is_not_offered_an_exact_method():

@@ -76,7 +76,7 @@ def test_simulation_agrees(study):
 
 
 def test_the_report_gives_the_boundaries_as_counts(tmp_path):
-    dk.report(SPECS / "vaccine.yaml", tmp_path / "report.md")
+    dk.report(SPECS / "vaccine.yaml", tmp_path / "report.md", simulate=False)
     text = flat((tmp_path / "report.md").read_text("utf-8"))
     share = 0.7 / 1.7
     assert binom.cdf(34, 116, share) < 0.0074 < binom.cdf(35, 116, share)
@@ -85,10 +85,14 @@ def test_the_report_gives_the_boundaries_as_counts(tmp_path):
 
 def test_the_report_of_a_look_has_its_figures(tmp_path):
     look = {"test": "conditional-power", "endpoint": "log-rank"}
-    dk.report(VACCINE | look | {"events1_interim": 11, "events2_interim": 25}, tmp_path / "look.md")
+    dk.report(
+        VACCINE | look | {"events1_interim": 11, "events2_interim": 25},
+        tmp_path / "look.md",
+        simulate=False,
+    )
     text = flat((tmp_path / "look.md").read_text("utf-8"))
     assert "Here 11 of 36 events are in the treatment group" in text
-    assert "![Stopping boundaries" in text
+    assert "Figure 2. Stopping boundaries" in text
 
 
 def test_a_stop_at_the_first_look_has_the_ordinary_exact_inference():

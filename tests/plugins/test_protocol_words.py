@@ -139,11 +139,11 @@ def test_an_inherited_key_gives_way_to_the_other_wording():
 
 
 def test_the_report_repeats_the_authors_wording(tmp_path):
-    assert "a 25% reduction in the hazard, so that" in dk.paragraph(EVENTS | {"reduction": "25%"})
+    assert "a 25% relative reduction in the hazard" in dk.paragraph(EVENTS | {"reduction": "25%"})
     text = dk.paragraph(EVENTS | {"vaccine_efficacy": "60%", "vaccine_efficacy0": "30%"})
     assert "vaccine efficacy of 60%" in text
-    assert "with a vaccine efficacy of more than 30%" in text
-    dk.report(RISKS | {"reduction": "40%"}, "r.md")
+    assert "to show a vaccine efficacy of more than 30%" in text
+    dk.report(RISKS | {"reduction": "40%"}, "r.md", simulate=False)
     assert "| Reduction in the risk | 34% |" in flat((tmp_path / "r.md").read_text())
 
 

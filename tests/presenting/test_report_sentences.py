@@ -15,7 +15,9 @@ import designkit as dk
 from designkit.checking.conformance import drawing, kit
 from designkit.presenting import wording
 from designkit.presenting.documents import plots
-from designkit.presenting.documents.paragraph import checklist, paragraphs
+from designkit.presenting.documents.checklist import checklist
+from designkit.presenting.documents.method import method_paragraphs
+from designkit.presenting.documents.paragraph import paragraphs
 from designkit.presenting.documents.report import heading_of, overview, reproducing_spec
 from designkit.presenting.documents.sensitivity import sensitivity
 from designkit.presenting.tables.layout import by_scenario
@@ -42,7 +44,8 @@ def solved(keys):
 
 
 def text_of(keys):
-    return " ".join(paragraphs(dk.run(keys)))
+    results = dk.run(keys)
+    return " ".join([*paragraphs(results), *method_paragraphs(results)])
 
 
 def rows_of(keys, label):
@@ -51,7 +54,8 @@ def rows_of(keys, label):
 
 def assert_is_prose(scenario):
     solution = Solution.of(scenario[0])
-    text = paragraphs(scenario)[:-1]  # the last names packages
+    text = paragraphs(scenario)
+    text += [each.partition("The calculation used")[0] for each in method_paragraphs(scenario)]
     assert text
     assert not solution.result.error
     assert [x for each in (*text, *checklist(solution)) for x in CODE.findall(each)] == []
@@ -93,8 +97,8 @@ def test_nor_has_any_test_in_drawn_designs(name):
         (TIMED | CLUSTERS, "t test on the cluster-level mean log-rank scores", 2),
         (
             TRIAL | CLUSTERS | {"design": "cluster + covariates", "r_squared": 0.2},
-            "t test on the cluster-level means, adjusted for 1 baseline covariate by linear "
-            "regression (analysis of covariance)",
+            "analysis of covariance on the cluster-level means, adjusted for one baseline "
+            "covariate",
             3,
         ),
         (
@@ -112,8 +116,8 @@ def test_nor_has_any_test_in_drawn_designs(name):
         ),
         (
             SHARES | {"design": "covariates", "r_squared": 0.1},
-            "Wald test of the difference in proportions, adjusted for 1 baseline covariate by "
-            "linear regression with a sandwich variance",
+            "Wald test of the difference in proportions, adjusted for one baseline covariate "
+            "by linear regression with a sandwich variance",
             None,
         ),
         (
@@ -127,7 +131,7 @@ def test_the_analysis_that_is_named_has_the_degrees_of_freedom_of_the_simulated_
     keys, named, spent
 ):
     solution = solved(keys)
-    assert f"The analysis uses a {named}." in text_of(keys)
+    assert re.search(f"an? {re.escape(named)},? at a two-sided", text_of(keys))
     study = solution.study
     data = Drawer(study).draw(np.random.default_rng(0), 3)
     df = analysis.estimate(study, data, (1, 0), study.trial.null).df
@@ -147,10 +151,10 @@ FACTORIAL = {"test": "anova", "effect_size": 0.3, "power": 0.8, "term_df": 2}
 @pytest.mark.parametrize(
     ("keys", "said", "unsaid"),
     [
-        (EVENTS | {"hazard_ratio": 1.4, "alternative": "greater"}, "aims to show harm", "superior"),
-        (EVENTS | LOOKS | {"hazard_ratio": 1.4}, "study stops for harm by", "for efficacy by"),
-        (SHARES | LOOKS | {"better": "lower"}, "study stops for harm by", "for efficacy by"),
-        (EVENTS | LOOKS, "also stops for harm where z is as far below 0", "either sign"),
+        (EVENTS | {"hazard_ratio": 1.4, "alternative": "greater"}, "1.4 (a harm)", "superior"),
+        (EVENTS | LOOKS | {"hazard_ratio": 1.4}, "stops for harm if", "stops for efficacy"),
+        (SHARES | LOOKS | {"better": "lower"}, "stops for harm if", "stops for efficacy"),
+        (EVENTS | LOOKS, "opposite direction stop it for harm", "either sign"),
         (
             LOOK | {"hazard_ratio": 0.7, "events_interim": 150, "hazard_ratio_interim": 1.8},
             "the rules say to stop for harm",
@@ -168,17 +172,17 @@ FACTORIAL = {"test": "anova", "effect_size": 0.3, "power": 0.8, "term_df": 2}
         ),
         (
             ARMS | {"multiplicity": "bonferroni"},
-            "Over all comparisons, by Bonferroni's method, the study has a two-sided significance "
-            "level of 0.05. Each of the 2 comparisons is tested at a level of 0.025.",
-            "The analysis has",
+            "Bonferroni's method keeps a two-sided significance level of 5% over all comparisons. "
+            "Each of the 2 comparisons is tested at 2.5%.",
+            "variance at a",
         ),
-        (ARMS | {"multiplicity": "none"}, "the overall level is higher", "Over all comparisons"),
+        (ARMS | {"multiplicity": "none"}, "the overall level is higher", "over all comparisons"),
         (TRIAL, "no allowance for dropout", "enrols"),
         (TIMED, "No loss to follow-up is assumed.", "hazard of 0"),
-        (TIMED | {"dropout_hazard": 0.01}, "hazards are per month", "no allowance"),
+        (TIMED | {"dropout_hazard": 0.01}, "hazard of 0.01 per month", "no allowance"),
         (
             {"test": "rates", "rate2": 1, "rate_ratio": 0.7, "power": 0.8, "unit": "years"},
-            "exposure time of 1 year. Times are in years, and rates are per year.",
+            "each participant for 1 year",
             "1 years",
         ),
         (TIMED | {"delay": 3}, "no effect until 3 months from entry", "time 3"),
@@ -189,16 +193,20 @@ FACTORIAL = {"test": "anova", "effect_size": 0.3, "power": 0.8, "term_df": 2}
         ),
         (
             EVENTS | LOOKS | {"futility": "ld-pocock", "design_power": 0.85},
-            "that of a power of 85%",
-            "power of 80%",
+            "spends a type II error of 15%",
+            "error of 20%",
         ),
-        (STAGES, "needs at most 83 subjects", "from the binomial distribution"),
+        (STAGES, "enrol up to 83 participants", "from the binomial distribution"),
         (
             TRIAL | VISITS | {"summary": "last", "retention": [0.9, 0.8]},
-            "uses a mixed model for repeated measures",
+            "using a mixed model for repeated measures",
             "no allowance",
         ),
-        ({"test": "t-mean", "sd": 9, "half_width": 2}, "interval for the mean.", "mean difference"),
+        (
+            {"test": "t-mean", "sd": 9, "half_width": 2},
+            "interval for the mean is",
+            "mean difference",
+        ),
         (FACTORIAL | {"groups": 7}, "planned contrasts", "factorial"),
         (FACTORIAL | {"groups": 6, "term_df": 4}, "planned contrasts", "factorial"),
         (FACTORIAL | {"groups": 6}, "factorial analysis", "contrasts"),
@@ -216,10 +224,11 @@ def test_a_stated_size_comes_first_and_with_its_verdict():
     table = overview(list(by_scenario(results)))
     assert table.rows[2][3:] == ["40 per group: power 32.3%, too few", "276", "80.2%"]
     assert table.header[3:5] == ["As stated", "Computed total size"]
-    first = "At the stated size of 40 per group, the power is 32.3%. That is too few"
+    first = "We will randomise 40 participants per group in a 1:1 ratio. The study has 32.3% power"
     assert paragraphs(results[2:])[0].startswith(first)
+    assert "falls short of the target of 80%; 276 participants" in paragraphs(results[2:])[0]
     grid = text_of(TRIAL | {"delta": [4, 5], "stated_n_per_group": 40})
-    assert "The stated size is 40 per group." in grid
+    assert "at the stated size of 40 per group" in grid
 
 
 @pytest.mark.parametrize("delta", [5, [4, 5]])
@@ -274,7 +283,7 @@ def test_faulty_wording_keeps_the_answer_and_is_named_once(cli, write, member, f
     terminal = cli("run", *arguments).stdout
     cli("report", *arguments, "-o", "r.md")
     for text in (terminal, Path("r.md").read_text("utf-8"), dk.paragraph("s.yaml")):
-        assert "63 subjects per group" in flat(text)
+        assert re.search("63 (subjects )?per group", flat(text))
         assert flat(text).count(fault) == 1
 
 
@@ -300,7 +309,11 @@ def test_the_spec_of_two_stages_names_no_method_that_is_not_used():
 def test_the_headings_of_precision():
     keys = {"test": "proportion", "p": 0.9, "half_width": 0.05, "prevalence": 0.2}
     header = sensitivity(solved(keys))[1].header
-    assert header[2:] == ["Half-width at this size", "Subjects needed", "Screened needed"]
+    assert header[2:] == [
+        "Half-width at this size",
+        "Participants needed",
+        "People screened",
+    ]
     assert heading_of("target_half_width", solved(keys)) == "Target half-width"
     assert overview([dk.run(keys)]).header[-1] == "Half-width"
 
@@ -315,7 +328,7 @@ def test_word_has_page_numbers_and_no_path(cli, write, tmp_path):
     write("private/a.yaml", "test: two-sample\ndelta: 5\nsd: 12\npower: 0.9")
     write("private/b.yaml", "test: two-sample\ndelta: 5\nsd: -1\npower: 0.9")
     write("private/c.yaml", "test: [")
-    cli("report", tmp_path / "private", "-o", "r.docx")
+    cli("report", tmp_path / "private", "-o", "r.docx", "--no-simulation")
     with zipfile.ZipFile("r.docx") as file:
         body, footer = (file.read(f"word/{x}.xml").decode() for x in ("document", "footer1"))
     assert "b.yaml" in body

@@ -35,11 +35,9 @@ assumptions: a pilot study
 @pytest.fixture
 def paragraphs(cli):
     def paragraphs(*paths):
-        assert cli("report", *paths, "-o", "r.docx").exit_code == 0
+        assert cli("report", *paths, "-o", "r.docx", "--no-simulation").exit_code == 0
         text = "\n".join(paragraph.text for paragraph in docx.Document("r.docx").paragraphs)
-        return re.findall(
-            r"(?s)^(?:The study needs|The table gives|With ).*?used designkit \S+", text, re.M
-        )
+        return re.findall(r"(?s)^(?:We will|Table \d gives).*?used designkit \S+", text, re.M)
 
     return paragraphs
 
@@ -48,34 +46,35 @@ def test_the_paragraph_holds_all_that_a_protocol_needs(paragraphs, write):
     (text,) = paragraphs(write("s.yaml", WORDED))
     for part in (
         *("the fall in pressure", "the drug", "placebo", "null hypothesis"),
-        *("two-sample t test", "noncentral t", "two-sided significance level of 0.05", "90% power"),
-        *("difference in means of 5 mmHg", "control mean of 4 mmHg", "treatment mean is 9 mmHg"),
+        *("two-sample t test", "noncentral t", "two-sided significance level of 5%", "90% power"),
+        *("mean difference of 5 mmHg", "4 mmHg in the control group", "9 mmHg in the treatment"),
         *(
-            "it would change practice",
+            "It would change practice",
             "a pilot study",
-            "123 subjects per group, 246 in total",
+            "246 remain for analysis",
         ),
-        *("10% dropout", "274 in total", f"designkit {dk.__version__}"),
+        *("10% dropout", f"designkit {dk.__version__}"),
     ):
         assert part in text
-    assert text.startswith("The study needs 123 subjects per group, 246 in total, for 90% power")
-    assert "For the author to add" not in [each.text for each in docx.Document("r.docx").paragraphs]
+    assert text.startswith("We will randomise 274 participants, 137 per group")
+    asked = [x.text for x in docx.Document("r.docx").paragraphs if x.style.name == "List Bullet"]
+    assert [("estimand" in x, "analysis population" in x) for x in asked] == [(1, 0), (0, 1)]
 
 
 def test_what_only_the_author_knows_is_a_checklist_after_the_text(paragraphs, write):
     (text,) = paragraphs(write("s.yaml", TRIAL_YAML))
-    assert not re.search(r"\[|fixed-size|group 1|1:1", text)
+    assert not re.search(r"\[|fixed-size|group 1", text)
     runs = [run for paragraph in docx.Document("r.docx").paragraphs for run in paragraph.runs]
-    assert sum(run.font.highlight_color is not None for run in runs) == 6
+    assert sum(run.font.highlight_color is not None for run in runs) == 8
 
 
 @pytest.mark.parametrize(
     ("study", "parts"),
     [
         ("margins", ["non-inferiority with a margin of 3"]),
-        ("survival", ["accrual period of 24 months", "331 events"]),
-        ("cluster", ["16 clusters per group", "(ICC) of 0.03"]),
-        ("sequential", ["2.963, 2.359 and 2.014", "non-binding futility"]),
+        ("survival", ["over 24 months", "331 events"]),
+        ("cluster", ["32 clusters, 16 per group", "correlation of 0.03"]),
+        ("sequential", ["2.963, 2.359 and 2.014", "futility boundary is non-binding"]),
     ],
 )
 def test_the_paragraph_adds_what_applies(study, parts):
@@ -86,10 +85,10 @@ def test_the_paragraph_adds_what_applies(study, parts):
 def test_a_grid_names_the_stopping_rules_though_its_boundaries_differ():
     spec = {"test": "two-sample", "effect_size": 0.3, "power": 0.9, "design": "group-sequential"}
     text = dk.paragraph(spec | {"looks": [2, 3], "efficacy": "pocock", "futility_cp": 0.2})
-    assert "The study stops for efficacy by Pocock's rule." in text
-    assert "asks for 20% conditional power" in text
+    assert "The boundary for efficacy follows Pocock's rule." in text
+    assert "conditional power under the current trend is 20%" in text
     assert "must reach" not in text
-    assert "assumes a standardised difference of 0.3." in text
+    assert "standardised difference (Cohen's d) of 0.3" in text
 
 
 def test_a_grid_names_the_family_of_a_rule_whose_parameter_varies():
@@ -98,7 +97,7 @@ def test_a_grid_names_the_family_of_a_rule_whose_parameter_varies():
     text = dk.paragraph(
         spec | {"futility": "kim-demets", "futility_parameter": 2, "alternative": "greater"}
     )
-    assert "The study stops for efficacy by the Hwang-Shih-DeCani spending function. " in text
+    assert "efficacy follows a Hwang-Shih-DeCani spending function. " in text
     assert "Kim-DeMets spending function. Its rho is 2." in text
 
 
@@ -133,7 +132,7 @@ def test_the_spec_in_a_report_reproduces_it(run_spec, study):
 def test_users_text_stays_text_in_markdown_and_word(cli, paragraphs, write):
     write("s.yaml", f"{TRIAL_YAML}outcome: {json.dumps(HOSTILE)}\nunit: {json.dumps(HOSTILE)}")
     assert HOSTILE in paragraphs("s.yaml")[0]
-    cli("report", "s.yaml", "-o", "r.md")
+    cli("report", "s.yaml", "-o", "r.md", "--no-simulation")
     prose = Path("r.md").read_text("utf-8").split("```")[0]
     assert "&lt;script>" in prose
     assert not re.search(r"<script|<img|\*\*b\*\*", prose)
@@ -145,7 +144,7 @@ def test_the_page_in_a_browser(cli, write, tmp_path):
         assert not os.environ.get("CI"), "CI must have chromium"
         pytest.skip("needs a browser: install chromium")
     write("s.yaml", f"{TRIAL_YAML}study: {json.dumps(HOSTILE)}\noutcome: {json.dumps(HOSTILE)}")
-    cli("report", "s.yaml", SPECS / "sequential.yaml", "-o", "r.html")
+    cli("report", "s.yaml", SPECS / "sequential.yaml", "-o", "r.html", "--no-simulation")
     probe = """<iframe src="r.html" width="800"></iframe><pre></pre><script>
     onload = () => { const page = frames[0].document, root = page.documentElement;
       document.querySelector("pre").textContent = JSON.stringify({
@@ -163,7 +162,7 @@ def test_the_page_in_a_browser(cli, write, tmp_path):
     shown = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
     page = json.loads(html.unescape(re.search("<pre>(.+)</pre>", shown)[1]))
     assert HOSTILE in page["text"]
-    assert "123 subjects per group" in page["text"]
+    assert "246 participants, 123 per group" in page["text"]
     assert (page["scripts"], page["fetched"], page["overflows"]) == (0, 0, False)
     assert page["images"] == [True] * 5
     assert page["gap"] != "rgba(0, 0, 0, 0)"

@@ -27,9 +27,9 @@ def test_equivalence_in_several_arms_gives_its_level_at_opposite_limits(arms):
 
 def test_the_expected_size_of_several_arms_is_a_lower_limit():
     looks = TRIAL | {"design": "group-sequential", "looks": 2}
-    assert "at least" not in dk.paragraph(looks)
+    assert "is at least" not in dk.paragraph(looks)
     text = dk.paragraph(looks | {"design": "multi-arm + group-sequential", "arms": 4})
-    assert "the expected number is at least" in text
+    assert "the expected number of participants is at least" in text
     assert "Each comparison stops by itself" in text
 
 
@@ -42,7 +42,7 @@ def test_a_stop_at_a_margin_is_for_non_inferiority():
 
 @pytest.mark.parametrize("design", [{}, {"design": "group-sequential", "looks": 2}])
 def test_a_report_of_a_look_parts_harm_from_benefit(design, tmp_path):
-    dk.report(LOOK | design, tmp_path / "r.md")
+    dk.report(LOOK | design, tmp_path / "r.md", simulate=False)
     text = (tmp_path / "r.md").read_text("utf-8")
     assert "lies on the side of harm" in text
     assert re.search(r"The trend so far \| (8\d\.\d%) \| under 0.1% \| \1", text)

@@ -26,16 +26,16 @@ PREVALENCE = {"test": "proportion", "p": 0.3, "half_width": 0.05, "dropout": 0.2
             RISKS | {"outcome": "smoking"},
             [" cases and ", "The exposure is smoking", "exposed among the controls"],
         ),
-        ("cohort", SURVIVAL, ["unexposed subjects", "10% loss to follow-up among the exposed"]),
+        ("cohort", SURVIVAL, [" unexposed", "10% loss to follow-up among the exposed"]),
         (
             "survey",
             PREVALENCE,
-            ["323 respondents", "plus or minus 5 percentage points", "non-response"],
+            ["404 people", "323 remain", "plus or minus 5 percentage points", "non-response"],
         ),
         (
             "diagnostic",
             PREVALENCE | {"p": 0.9, "prevalence": 0.2},
-            ["139 subjects with the disease"],
+            ["174 participants with the disease", "139 remain"],
         ),
     ],
 )
@@ -44,8 +44,8 @@ def test_no_word_of_a_trial_is_left_and_no_number_changes(
 ):
     own = keys | {"study_type": kind}
     assert dk.solve(**own).outputs == dk.solve(**keys).outputs
-    dk.report(own, "r.md")
-    report = re.sub(r"(?s)!\[.*?\)\n|### Spec.*", "", (tmp_path / "r.md").read_text())
+    dk.report(own, "r.md", simulate=False)
+    report = re.sub(r"(?s)### Spec.*", "", (tmp_path / "r.md").read_text())
     assert all(phrase in flat(report) for phrase in phrases), report
     answer = cli("run", write("s.yaml", str(own))).stdout.split("\n\n")[1]
     labels = [
@@ -88,7 +88,7 @@ def test_an_outsiders_sentence_changes_only_at_its_placeholders(cli, write):
     assert dk.run(spec)[0].warnings == ["Noise: 1 is low for treatment proportion, in {a set}."]
     assert dk.parameters_of(dk.find_test("mine"))["shift"].help == "treatment shift"
     text = dk.paragraph(spec)
-    assert "a shift among the cases of 0.5" in text
+    assert "a shift of 0.5 among the cases" in text
     assert (
         "The treatment group has {x_1} and tail_weight. The controls set the noise level." in text
     )
@@ -106,7 +106,7 @@ def test_no_placeholder_reaches_the_help():
 
 def test_a_test_has_its_own_default():
     text = dk.paragraph({"test": "roc", "auc": 0.7, "ratio": 0.5, "power": 0.8})
-    assert re.search(r"\d+ subjects with the disease and \d+ without it", text)
+    assert re.search(r"\d+ with the disease and \d+ without it", text)
 
 
 @pytest.mark.parametrize(

@@ -1,585 +1,525 @@
-"""The sample size section of a protocol: the answer first, and then what it rests on.
+"""The text that goes into a protocol: one paragraph, and a second for any interim analyses.
 
-An empty string among the sentences stands for one that does not apply, and is dropped.
+`Facts` holds the parts, as `phrases`, `claims` and `enrolment` word them. One function for each
+kind of answer joins them into sentences. An empty string stands for a sentence that does not
+apply, and is dropped.
 """
 
-import re
-from collections.abc import Iterable, Iterator, Sequence
-from fractions import Fraction
+import math
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any, NamedTuple
 
-from designkit.checking.audit.adequacy import judged
-from designkit.contract.abilities import Topic
-from designkit.contract.common_keys import MARGIN_KEYS
 from designkit.contract.errors import listed
-from designkit.contract.figures import figure, percent, with_unit
-from designkit.contract.protocol_keys import REDUCTION_MARGINS
-from designkit.contract.records import WarningKind
+from designkit.contract.figures import percent
 from designkit.presenting import adequacy, monte_carlo, wording
+from designkit.presenting.documents import claims, enrolment
+from designkit.presenting.documents.checklist import cautions, example_labels
+from designkit.presenting.documents.checklist import checklist as checklist
 from designkit.presenting.documents.interim_look import harm_in_words
-from designkit.presenting.study_types import parameter_label
-from designkit.presenting.tables.layout import (
-    representative_solutions,
-    varying_keys,
-    without_folders,
-)
-from designkit.presenting.wording import article
-from designkit.questions.examples import examples_in
-from designkit.questions.priors import prior_in_words
-from designkit.solving.results import Result, RowNotice
+from designkit.presenting.documents.phrases import phrases_of
+from designkit.presenting.tables.layout import representative_solutions, varying_keys
+from designkit.presenting.wording import article, common_to_all, sentence, split_sentences
+from designkit.solving.results import Result
 from designkit.solving.solution import Solution
-from designkit.version import __version__
 
 Sentences = Iterator[str]
 
-
-def paragraphs(scenario: Sequence[Result]) -> list[str]:
-    """Write the protocol's paragraphs. A grid keeps only the sentences that hold for every row."""
-    varying = varying_keys(scenario) if len(scenario) > 1 else None
-    solutions = representative_solutions(scenario)
-    rows = [_Writer(each, varying).paragraphs() for each in solutions]
-    draft, answer, *rest = (" ".join(common_to_all(each)) for each in zip(*rows, strict=True))
-    answer = answer or "The table gives the answer for each combination of assumptions."
-    simulated = [each for each in solutions if each.model.is_simulated]
-    if 0 < len(simulated) < len(solutions):
-        method = " ".join(_Writer(simulated[0], varying).method_sentences())
-        answer += f" In the simulated rows, {method[0].lower()}{method[1:]}"
-    return [text for text in (draft, answer, *rest) if text]
+_SPARE_POWER = 0.01  # more than this above its target, the power is "at least" the target
+_SHORT_ASSUMPTION = 60  # characters; one this short joins the sentence on the power
+_WORDS_IN_A_SENTENCE = 5  # a user's text of fewer words is taken for a phrase
 
 
-def common_to_all(lists: Iterable[list[str]]) -> list[str]:
-    """Return the sentences that are in every one of the lists, in the order of the first."""
-    first, *others = lists
-    return [text for text in first if all(text in other for other in others)]
+class Facts(NamedTuple):
+    """The parts of the text on one solved row. A grid keeps those that all its rows share."""
+
+    setting: list[str]  # phrases that follow the number to enrol
+    outcome: str  # a sentence, unless the goal names the outcome
+    design: list[str]  # sentences that come before the power
+    goal: str  # follows "90% power to"
+    analysis: str  # follows "using"
+    level: str  # follows the analysis
+    assumed: list[str]  # phrases that follow "We assume"
+    observed: list[str]  # phrases for the data of an interim analysis
+    details: list[str]  # sentences that follow the assumptions
+    cautions: list[str]  # the warnings of further assumptions, and the doubts
+    stopping: list[str]  # the sentences of the second paragraph
 
 
-def caution(solution: Solution, notice: RowNotice) -> str:
-    """Word a warning as a sentence of a protocol, without its advice on the spec."""
-    template = notice.template or notice.statement
-    if not notice.about_study:
-        template = without_folders(template, solution.result)
-    elif notice.kind == "unused" and template.startswith("{Key "):
-        template = "What was given for {key " + template.removeprefix("{Key ")
-    return wording.in_protocol(solution, template)
+def paragraphs(
+    scenario: Sequence[Result], *, table: str = "The table", check: str = ""
+) -> list[str]:
+    """Write the protocol's text on one scenario or grid, after any notice that it is a draft.
 
-
-def cautions(solution: Solution, *kinds: WarningKind) -> list[str]:
-    """Word the distinct warnings of these kinds. One not about the study counts as "unused"."""
-    notices = solution.result.notices
-    chosen = (each for each in notices if (each.kind if each.about_study else "unused") in kinds)
-    return list(dict.fromkeys(caution(solution, each) for each in chosen))
-
-
-def checklist(solution: Solution) -> list[str]:
-    """List what the protocol's author must still add, replace or check."""
-    examples = _example_labels(solution)
-    items = [f"Replace the example for {label} with this study's own value." for label in examples]
-    if not solution.model.conditional:
-        items += _missing_information(solution)
-    doubts, checks = cautions(solution, "doubt"), cautions(solution, "check", "unused")
-    items += [f"Settle this doubt, or say why it is accepted. {text}" for text in doubts]
-    return items + [f"Check that this is meant. {text}" for text in checks]
-
-
-def _example_labels(solution: Solution) -> list[str]:
-    """Return the labels, with their article, of the keys whose values are still examples."""
-    labels = []
-    for key in examples_in(solution.result.inputs):
-        parameter = solution.catalogue.parameters.get(key)
-        if parameter is not None and parameter.observed:
-            labels.append(parameter_label(parameter, wording.terms(solution), so_far=True))
-        else:
-            labels.append(wording.key_label(solution, key))
-    return [f"the {label}" for label in labels]
-
-
-def _missing_information(solution: Solution) -> Sentences:
-    """Yield a request for each thing that a protocol should state and the scenario does not."""
-    inputs = solution.result.inputs
-    requests = {"outcome": f"Name the {wording.terms(solution).outcome}."}
-    if solution.study.trial.n2 > 0:
-        requests["treatment"] = "Describe {trial the treatment|{group1}}."
-        requests["control"] = "Describe {trial the control|{group2}}."
-    if not solution.model.aim.hypotheses:
-        requests["rationale"] = "Explain why this target is enough."
-    elif "margin" in inputs:
-        requests["rationale"] = "Explain why this margin is acceptable."
-    else:
-        requests["rationale"] = "Explain why this effect matters."
-    requests["assumptions"] = "Say where the assumed values come from."
-    for key, request in requests.items():
-        if not inputs.get(key):
-            yield wording.in_protocol(solution, request)
-    gaps = [gap for findings in wording.findings_of(solution) for gap in findings.gaps]
-    lacks_alpha = solution.model.aim.hypotheses and not solution.catalogue.has_alpha
-    if lacks_alpha and not wording.words_of(solution).test.level:
-        is_known = monte_carlo.LEVEL in solution.result.outputs
-        gaps.append("the decision rule" + ("" if is_known else ", and its type I error rate"))
-    for gap in (*gaps, *wording.words_of(solution).analysis.gaps):
-        yield f"State {gap}."
-
-
-def _split_sentences(texts: Iterable[str]) -> Sentences:
-    """Yield the sentences of plugins' texts singly, so that a grid can keep some of them."""
-    for text in texts:
-        yield from re.split(r"(?<=\.) (?=[A-Z])", wording.sentence(text))
-
-
-def _format_ratio(ratio: float) -> str:
-    """Write an allocation ratio in small whole numbers, as "3:2", or else as "1.37:1"."""
-    simple = Fraction(ratio).limit_denominator(10)
-    if simple and abs(simple - ratio) < 1e-9:
-        return f"{simple.numerator}:{simple.denominator}"
-    return f"{ratio:.3g}:1"
-
-
-class _Writer:
-    """Writes the sentences for one solved row.
-
-    For a row of a grid, ``varying`` lists the keys whose values are left to the table.
+    ``table`` names a grid's table, and ``check`` is the sentence on a simulation of the study.
     """
+    solutions = representative_solutions(scenario)
+    first = solutions[0]
+    if len(scenario) > 1:
+        varying = varying_keys(scenario)
+        facts = _shared_facts(solutions, varying)
+        text = _grid_text(solutions, facts, varying, table)
+    elif _is_about_stated_size(first):
+        facts = facts_of(first, at_computed_size=False)
+        text = _stated_size_text(first, facts)
+    else:
+        facts = facts_of(first)
+        text = (_interim_text if first.model.conditional else _planning_text)(first, facts)
+    main = [*text, *facts.cautions, *_users_sentences(first), check]
+    return [" ".join(filter(None, x)) for x in ([_draft(first)], main, facts.stopping) if any(x)]
 
-    def __init__(self, solution: Solution, varying: list[str] | None) -> None:
-        self.solution = solution
-        self.varying = varying or []
-        self.is_grid = varying is not None
-        self.catalogue = solution.catalogue
-        self.question = solution.question
-        self.model = solution.model
-        self.study = solution.study
-        self.inputs = solution.result.inputs
-        self.outputs = solution.result.outputs
-        self.solved = str(solution.result.solved)
-        self.solves_other_key = self.question.has_target and not self.question.is_size
-        self.aim = solution.model.aim
-        self.measure = wording.aim_label(solution)
-        self.terms = wording.terms(solution)
-        self.words = wording.words_of(solution)
-        self.findings = wording.findings_of(solution)
 
-    def paragraphs(self) -> list[list[str]]:
-        """Return the sentences of each paragraph. Every row gives the same number of lists."""
-        paragraphs = (
-            self._draft_paragraph(),
-            self._answer_paragraph(),
-            self._hypotheses_paragraph(),
-            self._assumptions_paragraph(),
-            self._design_paragraph(),
-            self._stopping_paragraph(),
-            self._remarks_paragraph(),
-            [self._software_sentence()],
-        )
-        return [[text for text in paragraph if text] for paragraph in paragraphs]
+# The facts
 
-    def _free_text(self, key: str) -> str:
-        """Return the user's text for a key such as `outcome`, without its final full stop."""
-        return str(self.inputs.get(key, "")).rstrip(". ")
 
-    def _input_as_percent(self, key: str) -> str:
-        return percent(self.inputs[key], exact=True)
+def facts_of(solution: Solution, varying: Collection[str] = (), **options: Any) -> Facts:
+    """Collect the parts of the text on one row. The ``options`` are those of `phrases_of`."""
+    phrases, words = phrases_of(solution, varying=varying, **options), wording.words_of(solution)
+    goal, assumed = claims.goal(solution, phrases.effect, varying), phrases.assumed
+    if phrases.claim and not words.aim:
+        goal = phrases.claim
+    outcome, effect = wording.free_text(solution, "outcome"), solution.study.effect
+    is_detected = claims.detects_effect(solution) and phrases.effect
+    if phrases.effect and not is_detected:
+        assumed = [_as_assumption(solution, phrases.effect), *assumed]
+    if outcome and is_detected and effect and effect.in_outcome_units and _is_plain_mean(solution):
+        goal, outcome = f"{goal} in {outcome}", ""
+    level, level_sentences = claims.level(solution)
+    design, stopping = _design_sentences(solution)
+    details = [words.analysis.details, *wording.findings_of(solution)[0].after_details]
+    details += [
+        *phrases.sentences,
+        *level_sentences,
+        *_outcome_sentences(solution, phrases.by_outcome),
+    ]
+    return Facts(
+        setting=phrases.setting,
+        outcome=outcome and f"The {wording.terms(solution).outcome} is {outcome}.",
+        design=design,
+        goal=goal,
+        analysis=claims.analysis(solution),
+        level=level,
+        assumed=list(filter(None, assumed)),
+        observed=phrases.observed,
+        details=list(split_sentences(details)),
+        cautions=cautions(solution, "assumption", "doubt"),
+        stopping=stopping,
+    )
 
-    def _as_maximum(self, size: str) -> str:
-        """Put "at most" before a size if the study can stop early."""
-        return f"at most {size}" if wording.may_stop(self.solution) else size
 
-    def _target_phrase(self) -> str:
-        """Word the target: "90% power", "a half-width of at most 2"."""
-        value = wording.aim_value(self.solution, self.inputs[self.aim.key], exact=True)
-        if self.aim.hypotheses:
-            return f"{value} {self.measure}"
-        if wording.is_margin_of_error(self.solution):
-            return f"{article(self.measure)} of {value}"
-        return f"{article(self.measure)} of {'at most' if self.aim.falls else 'at least'} {value}"
+def _is_plain_mean(solution: Solution) -> bool:
+    """Return whether the effect is a difference in the one continuous outcome of the study."""
+    study = solution.study
+    is_continuous = study.abilities.outcome_kind == "continuous"
+    return is_continuous and not (study.outcomes or (study.effect and study.effect.absolute))
 
-    def _draft_paragraph(self) -> Sentences:
-        """Yield the warning that some values are still examples, if any are."""
-        labels = _example_labels(self.solution)
-        if not labels:
-            return
-        if len(labels) == 1:
-            clause = f"the value for {labels[0]} is still an example"
+
+def _as_assumption(solution: Solution, effect_phrase: str) -> str:
+    """Word an effect that is assumed, as under a margin. An effect of 0 is no difference."""
+    effect = solution.study.effect
+    if effect is None or effect.value != 0 or effect.null != 0 or effect.absolute:
+        return effect_phrase
+    return "no true difference"
+
+
+def _design_sentences(solution: Solution) -> tuple[list[str], list[str]]:
+    """Return the sentences of the designs: those for the first paragraph, and for the second."""
+    words, findings = wording.words_of(solution), wording.findings_of(solution)[1:]
+    design: list[str] = []
+    stopping: list[str] = []
+    for (abilities, _), found in zip(solution.study.layers, findings, strict=True):
+        own = words.by_plugin[abilities.name]
+        texts = [own.details, *found.after_details]
+        if own is words.aim:  # its details are those of the analysis
+            texts = [*found.after_details]
+        elif not (own.details or own.setting or own.analysis or own.level or own.notes):
+            texts.insert(0, f"The study uses {article(own.name)}.")
+        if abilities.stops_early or own.may_stop:
+            stopping += [*found.after_size, *texts]
         else:
-            clause = f"the values for {listed(labels)} are still examples"
-        yield f"This is a draft: {clause}, and not this study's own."
-        yield "The figures below do not yet hold for the study."
+            design += texts
+    return list(split_sentences(design)), list(split_sentences(stopping))
 
-    def _answer_paragraph(self) -> Sentences:
-        """Yield the size and the power, the enrolment, and the doubts that qualify them."""
-        size = self._as_maximum(wording.size_in_words(self.solution, self.words.test))
-        if self.is_grid:
-            yield from self._grid_answer(size)
-            yield self._enrolment_sentence()
-        else:
-            yield from _split_sentences(text for each in self.findings for text in each.opening)
-            yield harm_in_words(self.solution)
-            if not self.study.seen.ended:
-                # What is stated comes first, so that the computed size is not taken for it.
-                yield from self._stated_values()
-                yield self._answer_sentence(size)
-                yield from self._answer_details()
-                yield self._enrolment_sentence()
-        yield from cautions(self.solution, "doubt")
 
-    def _stated_values(self) -> Sentences:
-        """Yield what the protocol states in its `stated_` keys, and whether that is adequate."""
-        result = self.solution.result
-        verdict = adequacy.sentences(result, self.measure)
-        if not verdict and (sizes := adequacy.stated_sizes(result)):
-            yield f"The stated size of {sizes} could not be judged."
-        yield from verdict
-        claims = adequacy.claims(result)
-        claimed = claims.get(self.aim.key)
-        if verdict and isinstance(claimed, float):
-            value = wording.aim_value(self.solution, claimed, exact=True)
-            bound = "at most" if self.aim.falls else "at least"
-            claim = f"The protocol claims {article(self.measure)} of {bound} {value}"
-            reached = self.outputs[f"{self.aim.key}_at_stated"]
-            is_met = judged(self.aim, reached, claimed) == "sufficient"
-            yield f"{claim}." if is_met else f"{claim}, which that size does not give."
-        values = [
-            f"{figure(value)} for the {wording.key_label(self.solution, key)}"
-            for key, value in claims.items()
-            if key in self.catalogue.own
-        ]
-        if values:
-            yield f"The protocol states {listed(values)}."
+def _outcome_sentences(solution: Solution, assumed: dict[str, list[str]]) -> Sentences:
+    """Yield the analysis and the assumptions of each outcome beside the primary one."""
+    for outcome in wording.further_outcomes(solution):
+        values = assumed[outcome.key]
+        assuming = f", assuming {_joined(values)}" if values else ""
+        yield f"The {outcome.name} outcome is analysed by {outcome.analysis}{assuming}."
 
-    def _enrolment_sentence(self) -> str:
-        """Say how many are enrolled to allow for dropout, or return "" if there is none."""
-        enrolment = wording.enrolment_in_words(self.solution, self.words.test)
-        if not enrolment:
-            return ""
-        losses = wording.losses_in_words(self.solution)
-        if steps := self.inputs.get("losses"):
-            losses += f" ({listed((percent(x, exact=True) for x in steps), 'and then')})"
-        if self.is_grid:
-            return f"The number {self.terms.enrolled} allows for {losses}."
-        enrols = f"{self.terms.enrol}s {self._as_maximum(enrolment)}"
-        return f"Allowing for {losses}, the study {enrols}."
 
-    def _no_dropout_sentence(self) -> str:
-        """Say that the size allows for no dropout, or return "" if it does allow for some."""
-        allows_for_dropout = (
-            any(words.counts_losses for words in (self.words.test, *self.words.designs))
-            or "dropout" in self.inputs
-            or wording.losses_in_words(self.solution)
-        )
-        if allows_for_dropout or self.model.conditional or "n_total" not in self.outputs:
-            return ""
-        dropout = self.terms.dropout
-        return f"The size makes no allowance for {dropout}: everyone in it is taken to be analysed."
+def _shared_facts(solutions: Sequence[Solution], varying: list[str]) -> Facts:
+    """Return the facts that hold for every row of a grid."""
+    by_row = [dict(_own_sentences(each)) for each in solutions]
+    # The designs whose sentences differ between rows, and so are not all kept.
+    unworded = {name for row in by_row for name in row if row[name] != by_row[0].get(name)}
+    rows = [facts_of(each, varying, unworded=unworded) for each in solutions]
+    if any(row.assumed != rows[0].assumed for row in rows):  # as the phrases follow a choice
+        rows = [facts_of(each, varying, unworded=unworded, by_labels=True) for each in solutions]
+    shared: list[Any] = [
+        common_to_all(parts) if isinstance(parts[0], list) else _same(parts)
+        for parts in zip(*rows, strict=True)
+    ]
+    return Facts(*shared)
 
-    def _answer_sentence(self, size: str) -> str:
-        """Return the sentence that gives the unknown: the size, the power or another key."""
-        solution = self.solution
-        if wording.aims_at_criteria(solution):
-            if self.solves_other_key:
-                size += f" and {wording.label_with_value(solution, self.solved, 4)}"
-            return wording.criteria_in_words(solution, size)
-        reached = wording.aim_value(solution, solution.achieved)
-        if not self.question.has_target:
-            return f"With {size}, the study's {self.measure} is {reached}."
-        target = self.inputs[self.aim.key]
-        if self.solves_other_key:
-            value = wording.label_with_value(solution, self.solved, 4)
-            if reached != wording.aim_value(solution, target):  # a whole number can overshoot
-                value += f" ({reached} at that value)"
-            return f"With {size}, the study has {self._target_phrase()} with {value}."
-        shortfall = solution.achieved - target if self.aim.falls else target - solution.achieved
-        if shortfall > 1e-9:
-            return (
-                f"The study's size is set at {size}, where the {self.measure} is {reached}, short "
-                f"of {self._input_as_percent(self.aim.key)}."
-            )
-        opening = "By this calculation, the" if adequacy.stated_sizes(solution.result) else "The"
-        is_exact = reached == wording.aim_value(solution, target, exact=True)
-        actual = "" if is_exact else f" ({reached} at this size)"
-        return f"{opening} study needs {size}, for {self._target_phrase()}{actual}."
 
-    def _grid_answer(self, size: str) -> Sentences:
-        """Yield what a grid's table gives, in place of the answer of one row."""
-        question, label = self.question, self.measure
-        if question.has_target:
-            label = "size" if question.is_size else wording.label_of(self.solution, self.solved)
-        yield f"The table gives the {label} for each combination of assumptions."
-        if question.has_target:
-            yield f"The target is {self._target_phrase()}."
-        if not question.is_size:
-            yield f"The study has {size}."
-        if f"{self.aim.key}_at_stated" in self.outputs:
-            if sizes := adequacy.stated_sizes(self.solution.result):
-                yield f"The stated size is {sizes}."
-            yield f"The table also gives the {self.measure} as stated, with its verdict."
-
-    def _answer_details(self) -> Sentences:
-        """Yield what follows the answer: its uncertainty, the stable size and the assurance."""
-        outputs = self.outputs
-        yield from monte_carlo.error_sentences(self.solution)
-        if f"{self.aim.key}_lower" in outputs:
-            yield self._confidence_interval_sentence()
-        if "n_stable" in outputs:
-            _, counted = self.catalogue.sizes.step_in_words(outputs, self.words.test, self.solved)
-            yield (
-                "Power is saw-toothed in the size, and stays at or above the target from "
-                f"{outputs['n_stable']:,} {counted}."
-            )
-        if self.model.priors:
-            yield from self._assurance_sentences()
-        yield from _split_sentences(text for each in self.findings for text in each.after_size)
-
-    def _confidence_interval_sentence(self) -> str:
-        """Give the interval for the power and the size that follows from a pilot's estimates."""
-        outputs = self.outputs
-        level = f"{self._input_as_percent('confidence')} " if "confidence" in self.inputs else ""
-        lower = wording.aim_value(self.solution, outputs[f"{self.aim.key}_lower"])
-        upper = wording.aim_value(self.solution, outputs[f"{self.aim.key}_upper"])
-        sizes = ""
-        if "n_lower" in outputs and "n_upper" in outputs:
-            sizes = f", and for the total size {outputs['n_lower']:,} to {outputs['n_upper']:,}"
-        return (
-            f"As the assumptions are estimates, the {level}confidence interval for the "
-            f"{self.measure} is {lower} to {upper}{sizes}."
+def _own_sentences(solution: Solution) -> Iterator[tuple[str, list[str]]]:
+    """Yield each design's name, with the sentences in which it gives its keys."""
+    words, findings = wording.words_of(solution).by_plugin, wording.findings_of(solution)[1:]
+    for (design, _), found in zip(solution.study.layers, findings, strict=True):
+        yield (
+            design.name,
+            [words[design.name].details, *(found.after_size if design.stops_early else ())],
         )
 
-    def _assurance_sentences(self) -> Sentences:
-        """Yield the assurance, the power at the priors' medians, and the assurance's ceiling."""
-        outputs = self.outputs
-        if self.aim.key == "assurance":
-            power = percent(outputs["power"])
-            yield f"Assurance averages power over the priors; at their medians, power is {power}."
-        else:
-            averaged = percent(outputs["assurance"])
-            yield f"That is at the priors' medians; over the priors, the assurance is {averaged}."
-        effect = self.study.effect
-        if self.study.trial.two_sided and effect and not effect.unsigned:
-            yield "Only a rejection on the side of the effect at the medians counts toward it."
-        if "assurance_ceiling" in outputs:
-            yield f"No size could give an assurance above {percent(outputs['assurance_ceiling'])}."
 
-    def _hypotheses_paragraph(self) -> Sentences:
-        """Yield the outcome, the objective, the hypotheses, and the analysis with its level."""
-        if outcome := self._free_text("outcome"):
-            yield f"The {self.terms.outcome} is {outcome}."
-        yield self._objective_sentence()
-        if self.aim.hypotheses:
-            null, alternative = wording.hypotheses(self.solution)
-            yield f"The null hypothesis is that {null}; the alternative is that {alternative}."
-            yield wording.side_of_benefit(self.solution)
-        analysis = self.words.analysis
-        yield f"The analysis uses {article(analysis.name)}."
-        yield from self._significance_level_sentences()
-        yield from self.method_sentences()
+def _same(texts: Sequence[str]) -> str:
+    """Return the text that every row has, or "" if they differ."""
+    return texts[0] if len(set(texts)) == 1 else ""
 
-    def method_sentences(self) -> Sentences:
-        """Yield how the power is found: by a formula, or by simulation."""
-        computed, method = self.words.computed, self.words.analysis.method
-        if not self.model.is_simulated:
-            yield f"The {computed} is computed from {method}." if method else ""
-        elif not self.is_grid:
-            study = self.solution.study
-            if study.abilities.simulated and study.seen.variance_factor != 1:
-                yield f"The {computed} is estimated from {method}, of independent subjects."
-            else:
-                yield f"The {computed} is estimated by applying that analysis to {method}."
-            yield from monte_carlo.method_sentences(self.solution)
-        else:
-            runs, seed = self.model.simulation(self.solution.values)
-            varied = self.catalogue.simulation_keys.intersection(self.varying)
-            studies = wording.simulated_studies(self.solution, runs)
-            studies = "the table's number of simulated studies" if "runs" in varied else studies
-            seeded = "the table's seed" if "seed" in varied else f"seed {seed}"
-            yield f"The {computed} is estimated from {studies} with {seeded}."
-            yield "The table gives the Monte Carlo standard errors (SE)."
 
-    def _objective_sentence(self) -> str:
-        """Say what the study compares and what it aims to show, as far as either is known."""
-        treatment, control = self._free_text("treatment"), self._free_text("control")
-        clauses = []
-        if control:
-            treatment = treatment or self.terms.fill("{trial the treatment|{group1}}")
-            clauses.append(f"compares {treatment} with {control}")
-        elif treatment:
-            clauses.append(f"assesses {treatment}")
-        if self.aim.hypotheses and self.study.abilities.topic is not Topic.MEASUREMENT:
-            clauses.append(f"aims to show {wording.aim(self.solution)}{self._margin_clause()}")
-        return f"The study {', and '.join(clauses)}." if clauses else ""
+# One text for each kind of answer
 
-    def _significance_level_sentences(self) -> Sentences:
-        """Yield the study's alpha, and this test's own where a design divides it.
 
-        A test that has no alpha gives its own decision rule instead.
-        """
-        if not self.study.abilities.has_alpha:
-            yield from _split_sentences([self.words.test.level] if self.aim.hypotheses else [])
-            return
-        study, level = self.study, wording.significance_level(self.solution)
-        if study.trial.sequential:
-            is_kept = self.outputs.get("actual_alpha", 0) <= study.seen.alpha * (1 + 1e-6)
-            level += " over all looks" if is_kept else ", nominally"
-        if templates := [words.level for words in self.words.designs if words.level]:
-            yield from _split_sentences(text.replace("{level}", level) for text in templates)
-        elif self.aim.hypotheses and study.seen.alpha != study.trial.alpha:
-            yield f"Overall, the study has {level}."
-            yield f"Of that, this test has a level of {figure(float(study.seen.alpha), 3)}."
-        elif self.aim.hypotheses:
-            yield f"The analysis has {level}."
+def _planning_text(solution: Solution, facts: Facts) -> Sentences:
+    """Yield the text on a study that is being planned: its size, and then what that gives."""
+    stated = adequacy.protocol_sentences(solution)
+    yield from stated
+    lead = "By this calculation, we would" if stated and solution.question.is_size else "We will"
+    yield enrolment.opening(solution, facts.setting, lead)
+    yield from _openings(solution)
+    has_total = "n_total" in solution.result.outputs
+    context = [enrolment.comparison(solution, is_named=has_total), facts.outcome]
+    sizes = list(enrolment.analysed(solution))
+    yield from (*context, *sizes, *facts.design)
+    subject = "This gives"
+    if facts.design or (any(context) and not sizes):
+        subject = "The study then has" if facts.design else "This sample size gives"
+    yield from _answer(solution, facts, subject, _achieved(solution))
+    yield _unknown_sentence(solution)
+    yield from adequacy.claim_sentences(solution)
+    yield from facts.details
+    yield from _uncertainty(solution)
+    yield from _after_size(solution)
+    yield enrolment.no_dropout(solution)
 
-    def _margin_clause(self) -> str:
-        """Word the margin so that it follows "aims to show non-inferiority", or return ""."""
-        margins = {*MARGIN_KEYS, *REDUCTION_MARGINS.keys() & self.question.alternative_keys.keys()}
-        if margins.intersection(self.varying):
-            return ", with the margin that the table gives"
-        for key, noun in REDUCTION_MARGINS.items():
-            if key in self.inputs and key in self.question.alternative_keys:
-                return f", with a {noun} of more than {self._input_as_percent(key)}"
-        if "margin" not in self.inputs:
-            return ""
-        effect, margin = self.study.effect, self.inputs["margin"]
-        if wording.aim(self.solution) == "non-inferiority":
-            margin = abs(margin)  # the hypotheses give its sign
-        unit = self.inputs.get("unit") if effect and effect.in_outcome_units else None
-        value = with_unit(margin, unit)
-        return f" of {value}" if self.study.trial.two_sided else f" with a margin of {value}"
 
-    def _assumptions_paragraph(self) -> Sentences:
-        """Yield the assumed values, the test's own assumptions, and the user's reasons for them."""
-        yield from self._assumed_values()
-        yield from _split_sentences([self.words.analysis.details, *self.findings[0].after_details])
-        yield self._no_dropout_sentence()
-        if rationale := self._free_text("rationale"):
-            yield f"Rationale: {rationale}."
-        if source := self._free_text("assumptions"):
-            yield f"Source of the assumptions: {source}."
+def _is_about_stated_size(solution: Solution) -> bool:
+    """Return whether a stated size can take the computed one's place, with one plain verdict."""
+    is_fixed = not (wording.may_stop(solution) or solution.model.conditional)
+    return is_fixed and solution.question.is_size and adequacy.is_plain(solution)
 
-    def _assumed_values(self) -> Sentences:
-        """Yield sentences on the assumed values, the priors and the data of an interim analysis."""
-        solution, inputs, priors = self.solution, self.inputs, self.model.priors
-        own = self.catalogue.own
-        parameters = {key: own[key] for key in own if key in inputs and self._needs_mention(key)}
-        numeric = [key for key, each in parameters.items() if each.kind.startswith("number")]
-        in_stopping_rules = self.words.stopping.stated if self.words.stopping else ()
-        fixed = [key for key in numeric if key not in (*self.varying, *priors, *in_stopping_rules)]
-        observed = [key for key in fixed if parameters[key].observed]
-        if assumed := [wording.label_with_value(solution, x) for x in fixed if x not in observed]:
-            yield f"The calculation assumes {listed(assumed)}{self._implied_values_clause()}."
-        for key in numeric:
-            if key in priors and key not in self.varying:
-                label = wording.label_of(solution, key)
-                if parameters[key].unit == "outcome" and inputs.get("unit"):
-                    label += f", in {inputs['unit']},"
-                yield f"The prior for the {label} is {prior_in_words(inputs[key])}."
-        if len(priors) > 1:
-            yield "The priors are independent."
-        if observed:
-            values = (wording.label_with_value(solution, key) for key in reversed(observed))
-            yield f"The interim analysis had {listed(values)}."
-        if labels := [
-            f"the {wording.key_label(solution, x)}" for x in numeric if x in self.varying
-        ]:
-            yield f"The table varies {listed(labels)}."
-        for key, parameter in parameters.items():
-            is_unworded = self.catalogue.owners[key].name in self.words.unworded
-            of_further_outcome = key.startswith(tuple(self.catalogue.outcomes))
-            if is_unworded and parameter.kind in ("choice", "flag") and not of_further_outcome:
-                value = {True: "yes", False: "no"}.get(inputs[key], inputs[key])
-                yield f'The choice of {wording.label_of(solution, key)} is "{figure(value)}".'
 
-    def _needs_mention(self, key: str) -> bool:
-        """Return whether the value of a plugin's key is missing from the plugins' own sentences."""
-        owner, words, result = self.catalogue.owners[key], self.words, self.solution.result
-        if key in self.model.priors:
-            return True
-        is_stated = key in words.analysis.stated and not self.is_grid
-        is_redundant = not result.reworded.get(key, key)  # it is only checked against the others
-        if key == "confidence" or is_stated or is_redundant:
-            return False
-        if owner is self.catalogue.test or owner.name in words.unworded:
-            return True
-        if key in result.defaults:
-            return False
-        # A design's details give its keys, but a grid drops the sentences that differ between rows.
-        designs_give_their_keys = not self.is_grid and all(x.details for x in words.all_designs)
-        of_aim_without_details = bool(owner.aim and words.aim and not words.aim.details)
-        of_further_outcome = key.startswith(tuple(self.catalogue.outcomes))
-        return of_aim_without_details or of_further_outcome or not designs_give_their_keys
+def _stated_size_text(solution: Solution, facts: Facts) -> Sentences:
+    """Yield the text on a size that the protocol states, with the size that the target needs."""
+    result, key = solution.result, solution.model.aim.key
+    yield enrolment.stated_opening(solution, facts.setting)
+    yield from (enrolment.comparison(solution, is_named=False), facts.outcome, *facts.design)
+    losses = enrolment.losses(solution)
+    subject = f"Allowing for {losses}, the study has" if losses else "The study has"
+    reached = _measure(solution, wording.aim_value(solution, result.outputs[f"{key}_at_stated"]))
+    yield from _answer(solution, facts, subject, reached)
+    yield adequacy.against_target(solution, enrolment.needed(solution))
+    yield from adequacy.claim_sentences(solution)
+    yield from facts.details
+    yield enrolment.no_dropout(solution)
 
-    def _implied_values_clause(self) -> str:
-        """Return ", so that ..." with the values that follow from the given ones, or ""."""
-        if self.is_grid or self.model.priors or self.model.conditional:
-            return ""
-        if self.solves_other_key or not self.aim.hypotheses:
-            return ""
-        effect, values, unit = self.study.effect, self.solution.values, self.inputs.get("unit")
-        facts = [
-            f"the {wording.label_of(self.solution, key)} is "
-            f"{wording.quantity(self.catalogue.parameters[key], value, unit, 3)}"
-            for key, value in self.words.test.implied.items()
-        ]
-        given = [values[key][0] for key in self.catalogue.with_role("effect") if key in values]
-        if effect and not effect.absolute and effect.value not in given:
-            value = with_unit(effect.value, unit if effect.in_outcome_units else None, 4)
-            facts.append(f"the {effect.label} is {value}")
-        return f", so that {listed(facts)}" if facts else ""
 
-    def _design_findings(self, *, stopping: bool) -> Sentences:
-        """Yield the `after_details` of the design that stops early, or of the other designs."""
-        for (design, _), findings in zip(self.study.layers, self.findings[1:], strict=True):
-            if design.stops_early == stopping:
-                yield from _split_sentences(findings.after_details)
+def _interim_text(solution: Solution, facts: Facts) -> Sentences:
+    """Yield the text on a study under way: its data, any decision, and its conditional power."""
+    has_ended = solution.study.seen.ended
+    decision = list(_openings(solution))
+    yield from decision[:1]
+    yield from (enrolment.comparison(solution, is_named=False), facts.outcome)
+    yield _observed_sentence(solution, facts)
+    yield from decision[1:]
+    yield harm_in_words(solution)
+    if has_ended:
+        yield f"The analysis is {_with_level(facts)}, to {facts.goal}."
+    else:
+        yield from adequacy.protocol_sentences(solution)
+        size = wording.size_in_words(solution, wording.words_of(solution).test)
+        verb = "needs" if solution.question.is_size else "is planned with"
+        yield f"The final analysis {verb} {wording.in_protocol_nouns(solution, size)}."
+        if enrolled := wording.enrolment_in_words(solution, wording.words_of(solution).test):
+            enrolled = wording.in_protocol_nouns(solution, enrolled)
+            yield f"Allowing for {enrolment.losses(solution)}, we will enrol {enrolled}."
+        yield f"This gives {_achieved(solution)} to {facts.goal}, using {_with_level(facts)}."
+        yield _unknown_sentence(solution)
+        yield from adequacy.claim_sentences(solution)
+        yield from _uncertainty(solution)
+    yield from (*facts.details, *facts.design)
+    yield f"The study was planned with {_joined(facts.assumed)}." if facts.assumed else ""
+    yield from () if has_ended else _after_size(solution)
 
-    def _design_paragraph(self) -> Sentences:
-        """Yield the designs that do not stop early, any further outcomes, and the allocation."""
-        if self.words.designs:
-            yield f"The study uses {self._design_names()}."
-        yield from _split_sentences(words.details for words in self.words.designs)
-        yield from wording.further_outcomes(self.solution)
-        yield from self._design_findings(stopping=False)
-        cluster_size_keys = getattr(self.catalogue.sizes, "size", ())
-        for key, replaced in self.question.alternative_keys.items():
-            if replaced in cluster_size_keys and key in self.inputs:
-                yield f"The study has {wording.label_with_value(self.solution, key)}."
-        yield self._allocation_sentence()
 
-    def _design_names(self) -> str:
-        """List the designs, with shared nouns joined: "a cluster-randomised, multi-arm design"."""
-        names = [words.name for words in self.words.designs]
-        adjectives = [name.removesuffix(" design") for name in names if name.endswith(" design")]
-        phrases = [name for name in names if not name.endswith(" design")]
-        if adjectives:
-            phrases.insert(0, f"{', '.join(adjectives)} design")
-        return listed(map(article, phrases))
+def _observed_sentence(solution: Solution, facts: Facts) -> str:
+    """Give the data of an interim analysis, which are supposed if one value was solved for."""
+    if not facts.observed:
+        return ""
+    unknown, data = (
+        solution.catalogue.parameters.get(str(solution.result.solved)),
+        _joined(facts.observed[::-1]),
+    )
+    if unknown and unknown.observed:
+        return f"Suppose that the interim analysis has {data}."
+    return f"The {'final' if solution.study.seen.ended else 'interim'} analysis had {data}."
 
-    def _allocation_sentence(self) -> str:
-        """Give the allocation ratio, or return "" where the groups are equal by default."""
-        if self.model.optimal:
-            return "Allocation is in the ratio that makes the total smallest."
-        if "share1" in self.inputs and "share1" in self.question.alternative_keys:
-            subject = self.terms.fill("{Group1} {trial makes|make}")
-            share = self._input_as_percent("share1")
-            return f"{subject} up {share} of the {self.words.test.subjects}."
-        if not self.catalogue.sizes.groups or self.study.trial.nominal_ratio == 1:
-            return ""
-        ratio = _format_ratio(float(self.study.trial.nominal_ratio))
-        if groups := self.terms.groups:
-            return f"The ratio of {groups[0]} to {groups[1]} is {ratio}."
-        order = ", treatment to control" if self.words.test.group == "group" else ""
-        return f"Allocation is {ratio}{order}."
 
-    def _stopping_paragraph(self) -> Sentences:
-        if stopping := self.words.stopping:
-            yield f"The design is {stopping.name.removesuffix(' design')}."
-            yield from _split_sentences([stopping.details])
-            yield from self._design_findings(stopping=True)
+def _grid_text(
+    solutions: Sequence[Solution], facts: Facts, varying: list[str], table: str
+) -> Sentences:
+    """Yield the text on a grid: what its table gives, and what holds for every row."""
 
-    def _remarks_paragraph(self) -> list[str]:
-        """Return the other warnings, without one that only repeats the allocation ratio."""
-        notices = self.solution.result.notices
-        repeats = {caution(self.solution, x) for x in notices if {*(x.figures or ())} == {"ratio"}}
-        remarks = cautions(self.solution, "check", "assumption", "note")
-        return [text for text in remarks if text not in repeats]
+    def shared(word: Any, *arguments: Any) -> str:
+        return _same([word(each, *arguments) for each in solutions])
 
-    def _software_sentence(self) -> str:
-        """Name the versions of designkit and of any other plugin package that was used."""
-        packages = dict.fromkeys(self.solution.result.plugins.values())
-        others = listed(each for each in packages if each != f"designkit-power {__version__}")
-        plugins = f" with {others}" if others else ""
-        return f"The calculation used designkit {__version__}{plugins}."
+    labels = [f"the {wording.short_label(solutions[0], key)}" for key in varying]
+    rows = f"each {'combination' if len(labels) > 1 else 'value'} of {listed(labels)}"
+    answer = shared(_grid_answer, facts.goal, varying) or "the answer"
+    yield f"{table} gives {answer}, for {rows or 'each row'}."
+    yield shared(_grid_size, facts.setting)
+    yield from (enrolment.comparison(solutions[0], is_named=False), facts.outcome, *facts.design)
+    if facts.analysis:
+        yield f"The analysis uses {_with_level(facts)}."
+    elif facts.level:
+        yield f"Each analysis is {facts.level}."
+    yield _observed_sentence(solutions[0], facts)
+    yield _assumptions(solutions[0], facts.assumed)
+    yield from facts.details
+    yield shared(_grid_dropout) or shared(enrolment.no_dropout)
+    yield shared(_grid_stated_size)
+
+
+def _grid_answer(solution: Solution, goal: str, varying: list[str]) -> str:
+    """Name what a grid's table gives: "the sample size for 90% power to show superiority"."""
+    question, goal = solution.question, goal and f" to {goal}"
+    if not question.has_target:
+        return f"the {wording.aim_label(solution)}{goal}"
+    unknown = "sample size" if "n_total" in solution.result.outputs else "number of events"
+    if not question.is_size:
+        unknown = wording.label_of(solution, str(solution.result.solved))
+    if wording.aims_at_criteria(solution):
+        return f"the {unknown} that meets every criterion"
+    is_varied = solution.model.aim.key in varying
+    target = f"the target {wording.aim_label(solution)}" if is_varied else _target(solution)
+    return f"the {unknown} {'needed for' if question.is_size else 'that gives'} {target}{goal}"
+
+
+def _grid_size(solution: Solution, setting: list[str]) -> str:
+    """Give the size that a row of a grid was given, or else its allocation."""
+    if solution.model.conditional:
+        size = wording.size_in_words(solution, wording.words_of(solution).test)
+        return "" if solution.question.is_size else f"The final analysis is planned with {size}."
+    if solution.question.is_size:
+        return enrolment.allocation(solution, setting)
+    return " ".join([enrolment.opening(solution, setting), *enrolment.analysed(solution)]).strip()
+
+
+def _grid_dropout(solution: Solution) -> str:
+    losses, enrolled = enrolment.losses(solution), wording.terms(solution).enrolled
+    has_column = losses and solution.question.is_size
+    return f"The number {enrolled} allows for {losses}." if has_column else ""
+
+
+def _grid_stated_size(solution: Solution) -> str:
+    if f"{solution.model.aim.key}_at_stated" not in solution.result.outputs:
+        return ""
+    sizes = adequacy.stated_sizes(solution.result)
+    stated = f"at the stated size of {sizes}" if sizes else "as stated"
+    return f"The table also gives the {wording.aim_label(solution)} {stated}, with its verdict."
+
+
+# The sentence on the power, and those around it
+
+
+def _answer(solution: Solution, facts: Facts, subject: str, achieved: str) -> Sentences:
+    """Yield what the size achieves, by which analysis, and under which assumptions."""
+    analysis, assumed = _with_level(facts), facts.assumed
+    is_short = len(assumed) == 1 and len(assumed[0]) < _SHORT_ASSUMPTION
+    is_short = is_short and " and " not in assumed[0] and not (facts.goal and ", " in analysis)
+    assuming = f", assuming {assumed[0]}{_source(solution)}" if is_short else ""
+    if wording.aims_at_criteria(solution):
+        yield f"{_criteria_clause(solution)} for {analysis}{assuming}."
+    elif wording.words_of(solution).aim and not facts.goal:
+        name = wording.words_of(solution).analysis.name
+        yield f"The {name}{',' if ', ' in name else ''} is expected to have {achieved}{assuming}."
+    elif facts.goal and not solution.model.aim.hypotheses:
+        yield f"{subject} {achieved} to {facts.goal}{assuming}."
+    else:
+        using = f"{assuming} and" if assuming else ", using"
+        yield f"{subject} {achieved}{facts.goal and f' to {facts.goal}'}{using} {analysis}."
+    yield "" if is_short else _assumptions(solution, assumed)
+
+
+def _with_level(facts: Facts) -> str:
+    """Join the analysis and its significance level."""
+    separator = ", " if ", " in facts.analysis or " at " in facts.analysis else " "
+    return separator.join(filter(None, (facts.analysis, facts.level)))
+
+
+def _criteria_clause(solution: Solution) -> str:
+    if solution.achieved >= 1 - 1e-9:
+        return "This size meets every criterion"
+    return f"This is only {percent(solution.achieved)} of the size that meets every criterion"
+
+
+def _measure(solution: Solution, value: str) -> str:
+    """Word a value of the aim: "90% power", "a half-width of 2 mmHg"."""
+    label, aim, words = wording.aim_label(solution), solution.model.aim, wording.words_of(solution)
+    if aim.hypotheses:
+        return f"{value} {label}"
+    if aim.is_chance and words.test.claim and not words.aim:
+        return f"a probability of {value}"
+    return f"{article(label)} of {value}"
+
+
+def _target(solution: Solution) -> str:
+    target = solution.result.inputs.get(solution.model.aim.key, solution.achieved)
+    return _measure(solution, wording.aim_value(solution, target, exact=True))
+
+
+def _spare(solution: Solution) -> float:
+    """Return how far the answer lies beyond its target, or NaN if it has none."""
+    aim = solution.model.aim
+    excess = solution.achieved - solution.result.inputs.get(aim.key, math.nan)
+    return float(-excess if aim.falls else excess)
+
+
+def _reaches_target(solution: Solution) -> bool:
+    """Return whether there is a target, and it is reached to within any Monte Carlo error."""
+    error = solution.result.outputs.get(f"{solution.model.aim.key}_se", 0)
+    return bool(_spare(solution) > -1e-6 - 2 * error)
+
+
+def _achieved(solution: Solution) -> str:
+    """Word the target where it is just reached, and else the power or other aim as computed."""
+    if not _reaches_target(solution):
+        return _measure(solution, wording.aim_value(solution, solution.achieved))
+    if solution.model.aim.hypotheses and _spare(solution) > _SPARE_POWER:
+        return f"at least {_target(solution)}"
+    return _target(solution)
+
+
+def _joined(phrases: Sequence[str]) -> str:
+    """List phrases, with a comma or semicolons between them where they hold lists themselves."""
+    *others, last = phrases
+    if others and any("," in each.replace(",0", "") for each in phrases):
+        return f"{'; '.join(others)}; and {last}"
+    if others and any(" and " in each for each in phrases):
+        return f"{', '.join(others)}, and {last}"
+    return listed(phrases)
+
+
+def _assumptions(solution: Solution, assumed: Sequence[str]) -> str:
+    if assumed:
+        return f"We assume {_joined(assumed)}{_source(solution)}."
+    return _source(solution) and f"The effect is taken from earlier evidence{_source(solution)}."
+
+
+def _is_whole_sentence(text: str) -> bool:
+    return text[:1].isupper() and len(text.split()) >= _WORDS_IN_A_SENTENCE
+
+
+def _source(solution: Solution) -> str:
+    """Return the user's source of the assumptions in brackets, unless it is a sentence itself."""
+    text = wording.free_text(solution, "assumptions")
+    return f" (source: {text})" if text and not _is_whole_sentence(text) else ""
+
+
+def _users_sentences(solution: Solution) -> Sentences:
+    """Yield the user's own sentences on the assumptions and on the choice of the effect."""
+    if _is_whole_sentence(source := wording.free_text(solution, "assumptions")):
+        yield f"{source}."
+    if rationale := wording.free_text(solution, "rationale"):
+        yield f"{sentence(rationale)}."
+
+
+def _openings(solution: Solution) -> Sentences:
+    return split_sentences(text for each in wording.findings_of(solution) for text in each.opening)
+
+
+def _after_size(solution: Solution) -> Sentences:
+    """Yield the plugins' sentences on the answer, but for those in the second paragraph."""
+    texts = (text for each in wording.findings_of(solution) for text in each.after_size)
+    stopping = _design_sentences(solution)[1]
+    return (text for text in split_sentences(texts) if text not in stopping)
+
+
+def _unknown_sentence(solution: Solution) -> str:
+    """Say which value was solved for, if not the size; or that the size is short of its target."""
+    question, key, measure = (
+        solution.question,
+        str(solution.result.solved),
+        wording.aim_label(solution),
+    )
+    if not question.has_target:
+        return ""
+    if question.is_size:
+        is_met = wording.aims_at_criteria(solution) or _reaches_target(solution)
+        return "" if is_met else f"That is short of the target, which is {_target(solution)}."
+    parameter, label = solution.catalogue.parameters[key], wording.label_of(solution, key)
+    if parameter.role == "effect" and claims.detects_effect(solution):
+        return f"This effect is the smallest that the study can detect with that {measure}."
+    if parameter.role == "size" or parameter.whole or (parameter.dimension and not parameter.role):
+        return f"The {label} was chosen to reach this {measure}."
+    return f"The {label} was calculated as the value at which the study has this {measure}."
+
+
+def _uncertainty(solution: Solution) -> Sentences:
+    """Yield how uncertain the answer is: through priors, a pilot's estimates or a simulation."""
+    if solution.model.priors:
+        yield from _assurance_sentences(solution)
+    if f"{solution.model.aim.key}_lower" in solution.result.outputs:
+        yield _confidence_interval_sentence(solution)
+    if solution.model.is_simulated:
+        yield monte_carlo.estimate_sentence(solution)
+
+
+def _confidence_interval_sentence(solution: Solution) -> str:
+    """Give the interval for the power and the size that follows from a pilot's estimates."""
+    outputs, inputs, key = solution.result.outputs, solution.result.inputs, solution.model.aim.key
+    level = f"{percent(inputs['confidence'], exact=True)} " if "confidence" in inputs else ""
+    lower, upper = (wording.aim_value(solution, outputs[f"{key}_{x}"]) for x in ("lower", "upper"))
+    sizes = ""
+    if "n_lower" in outputs and "n_upper" in outputs:
+        sizes = f", and for the number analysed {outputs['n_lower']:,} to {outputs['n_upper']:,}"
+    return (
+        f"As the assumptions are estimates, the {level}confidence interval for the "
+        f"{wording.aim_label(solution)} is {lower} to {upper}{sizes}."
+    )
+
+
+def _assurance_sentences(solution: Solution) -> Sentences:
+    """Yield the assurance, the power at the priors' medians, and the assurance's ceiling."""
+    outputs, effect = solution.result.outputs, solution.study.effect
+    several = len(solution.model.priors) > 1
+    priors, medians = (
+        ("independent priors", "their medians") if several else ("prior", "its median")
+    )
+    if solution.model.aim.key == "assurance":
+        power = percent(outputs["power"])
+        yield f"Assurance is the power averaged over the {priors}; at {medians}, power is {power}."
+    else:
+        yield (
+            f"Averaged over the {priors}, and not taken at {medians}, the power (assurance) is "
+            f"{percent(outputs['assurance'])}."
+        )
+    if solution.study.trial.two_sided and effect and not effect.unsigned:
+        yield "Only a significant result in the expected direction counts toward the assurance."
+    if outputs.get("assurance_ceiling", 1) < 0.9995:
+        yield f"No size could give an assurance above {percent(outputs['assurance_ceiling'])}."
+
+
+def _draft(solution: Solution) -> str:
+    """Return the warning that some values are still examples, or "" if none is."""
+    labels = example_labels(solution)
+    if not labels:
+        return ""
+    clause = f"the value for {labels[0]} is still an example"
+    if len(labels) > 1:
+        clause = f"the values for {listed(labels)} are still examples"
+    return (
+        f"This is a draft: {clause}, and not this study's own. The figures below do not yet hold "
+        "for the study."
+    )

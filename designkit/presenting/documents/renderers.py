@@ -1,6 +1,7 @@
 """A document as blocks of plain text, and as one self-contained file: HTML, Markdown or Word."""
 
 import base64
+import copy
 import io
 import re
 from collections.abc import Callable, Sequence
@@ -11,6 +12,7 @@ from designkit.presenting.tables.layout import Grid
 from designkit.presenting.tables.safety import printable
 
 _TEXT_WIDTH, _CHARACTER_WIDTH = 6.5, 0.085  # inches, in a Word table
+_ROWS_ON_A_PAGE = 25  # a shorter table is not split between pages
 
 
 class Heading(NamedTuple):
@@ -22,6 +24,18 @@ class Checklist(NamedTuple):
     """Items that the author of the protocol must still add."""
 
     items: list[str]
+
+
+class Alert(NamedTuple):
+    """A finding that must be settled before the document is signed."""
+
+    text: str
+
+
+class Caption(NamedTuple):
+    """The numbered title of the table that follows it."""
+
+    text: str
 
 
 class Picture(NamedTuple):
@@ -39,7 +53,8 @@ class Listing(NamedTuple):
     text: str
 
 
-Block: TypeAlias = Heading | Checklist | Grid | Picture | Listing | str  # a string is a paragraph
+# A string is a paragraph.
+Block: TypeAlias = Heading | Alert | Checklist | Caption | Grid | Picture | Listing | str
 
 
 def as_html(blocks: Sequence[Block]) -> bytes:
@@ -58,7 +73,8 @@ def _escaped(text: str) -> str:
     return re.sub(r"[\\`*\[\]|~$]|(?<!\w)_|_(?![^\W_])|^[#>+=-](?!\d)|(?<=\s)#+$", r"\\\g<0>", text)
 
 
-def _block_as_markdown(block: Block) -> str:
+def _block_as_markdown(block: Block, pictures: list[Picture]) -> str:
+    """Render one block. A picture is added to ``pictures``, and referred to by its number there."""
     match block:
         case Heading(text, level):
             return f"{'#' * level} {_escaped(text)}"
@@ -66,8 +82,13 @@ def _block_as_markdown(block: Block) -> str:
             return _escaped(text)
         case Checklist(items):
             return "\n".join(f"- [ ] {_escaped(item)}" for item in items)
+        case Alert(text):
+            return f"> **{_escaped(text)}**"
+        case Caption(text):
+            return f"*{_escaped(text)}*"
         case Picture(_, caption):
-            return f"![{_escaped(caption)}]({block.data_url})\n\n*{_escaped(caption)}*"
+            pictures.append(block)
+            return f"![Figure {len(pictures)}][figure-{len(pictures)}]\n\n*{_escaped(caption)}*"
         case Listing(text):
             fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", text))])
             return f"{fence}yaml\n{text.rstrip()}\n{fence}"
@@ -78,8 +99,11 @@ def _block_as_markdown(block: Block) -> str:
 
 
 def as_markdown(blocks: Sequence[Block]) -> bytes:
-    """Render a document as Markdown with its pictures embedded."""
-    return printable("\n\n".join(map(_block_as_markdown, blocks)) + "\n").encode()
+    """Render a document as Markdown, with the data of its pictures after all the text."""
+    pictures: list[Picture] = []
+    parts = [_block_as_markdown(block, pictures) for block in blocks]
+    parts += [f"[figure-{number}]: {x.data_url}" for number, x in enumerate(pictures, 1)]
+    return printable("\n\n".join(parts) + "\n").encode()
 
 
 def as_word(blocks: Sequence[Block]) -> bytes:
@@ -91,14 +115,18 @@ def as_word(blocks: Sequence[Block]) -> bytes:
     document.core_properties.author = document.core_properties.comments = ""
     document.sections[0].left_margin = document.sections[0].right_margin = Inches(1)
     _add_page_numbers(document)
-    for block, following in zip(blocks, [*blocks[1:], None], strict=True):
+    for block in blocks:
         match block:
             case Heading(text, level):
                 document.add_heading(printable(text), level)
             case str(text):
-                added = document.add_paragraph(printable(text))
-                if isinstance(following, Grid):
-                    added.paragraph_format.keep_with_next = True
+                document.add_paragraph(printable(text))
+            case Alert(text):
+                font = document.add_paragraph().add_run(printable(text)).font
+                font.bold, font.highlight_color = True, WD_COLOR_INDEX.YELLOW
+            case Caption(text):
+                added = document.add_paragraph(printable(text), style="Caption")
+                added.paragraph_format.keep_with_next = True
             case Checklist(items):
                 for item in items:
                     run = document.add_paragraph(style="List Bullet").add_run(printable(item))
@@ -152,6 +180,7 @@ def _add_word_table(document: Any, grid: Grid) -> None:
     """Append a table to a Word document, with its font shrunk if it is wider than the page."""
     from docx.enum.text import WD_ALIGN_PARAGRAPH
     from docx.oxml import OxmlElement
+    from docx.oxml.ns import qn
     from docx.shared import Inches, Pt
 
     lines, numeric = [grid.header, *grid.rows], grid.numeric_columns()
@@ -161,16 +190,25 @@ def _add_word_table(document: Any, grid: Grid) -> None:
     table.autofit = False
     for column, length in zip(table.columns, lengths, strict=True):
         column.width = Inches(length * scale)
-    for line in lines:
-        for cell, text, right in zip(table.add_row().cells, line, numeric, strict=True):
+    for is_header in (True, False):  # the second is the pattern of the other rows
+        for cell, right in zip(table.add_row().cells, numeric, strict=True):
             paragraph = cell.paragraphs[0]
-            run = paragraph.add_run(printable(text))
+            run = paragraph.add_run()
             run.font.size = Pt(max(round(9 * scale / _CHARACTER_WIDTH), 6))
-            if line is grid.header:
-                run.bold = True
+            run.bold = is_header or None
             paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if right else None
-            if len(lines) < 25 and line is not lines[-1]:  # keep a short table on one page
-                paragraph.paragraph_format.keep_with_next = True
+            paragraph.paragraph_format.keep_with_next = len(lines) < _ROWS_ON_A_PAGE or None
+    # Rows are copied as XML, which is many times faster than building each cell with python-docx.
+    header, pattern = (row._tr for row in table.rows)
+    table._tbl.remove(pattern)
+    rows = [copy.deepcopy(pattern) for _ in grid.rows]
+    table._tbl.extend(rows)
+    for row, line in zip([header, *rows], lines, strict=True):
+        for run, text in zip(list(row.iter(qn("w:r"))), line, strict=True):
+            run.append(element := run.makeelement(qn("w:t")))
+            element.text = printable(text)
+    for cell in table.rows[-1].cells:
+        cell.paragraphs[0].paragraph_format.keep_with_next = None
     # Repeat the header on each page. python-docx has no setting for this.
     table.rows[0]._tr.get_or_add_trPr().append(OxmlElement("w:tblHeader"))
     document.add_paragraph()

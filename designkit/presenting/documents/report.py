@@ -7,21 +7,35 @@ from typing import Any
 import yaml
 
 from designkit.contract.errors import explain, listed
+from designkit.contract.figures import figure
 from designkit.contract.sizes import counted
 from designkit.presenting import adequacy, monte_carlo, wording
-from designkit.presenting.documents import paragraph, plots
+from designkit.presenting.documents import checklist, paragraph, plots, simulation_check
 from designkit.presenting.documents.interim_look import conditional_power_table
-from designkit.presenting.documents.renderers import Block, Checklist, Heading, Listing, Picture
+from designkit.presenting.documents.method import method_paragraphs
+from designkit.presenting.documents.renderers import (
+    Alert,
+    Block,
+    Caption,
+    Checklist,
+    Heading,
+    Listing,
+    Picture,
+)
 from designkit.presenting.documents.sensitivity import sensitivity
+from designkit.presenting.documents.simulation_check import Check
 from designkit.presenting.tables import layout
 from designkit.presenting.tables.layout import Grid
 from designkit.presenting.tables.text import tabulated
 from designkit.questions.examples import examples_in
 from designkit.solving.results import Result
+from designkit.solving.simulation.progress import terminal_bar
 from designkit.solving.solution import Solution, keys_of
 
+MOST_SECTIONS = 30  # a document of more scenarios has only tables; a grid is one scenario
 _MOST_REMARKS = 20
 _MOST_COLUMNS = 7  # of figures that fit across a page
+_ANALYSED = ("n", "n_per_group", "n_total")
 _HEADINGS = {
     "n": "Size",
     "n1": "{trial Treatment group|{Group1_name}}",
@@ -39,25 +53,127 @@ _HEADINGS = {
 }
 
 
-def build_report(results: Sequence[Result]) -> list[Block]:
-    """Build the blocks of a report, with a section for each scenario and an overview of several."""
-    scenarios = list(layout.by_scenario(results))
+class _Numbers:
+    """Counts the tables and the figures of one document."""
+
+    def __init__(self) -> None:
+        self.tables = self.figures = 0
+
+    @property
+    def next_table(self) -> str:
+        return f"Table {self.tables + 1}"
+
+    def caption(self, title: str) -> Caption:
+        text = f"{self.next_table}. {title}."
+        self.tables += 1
+        return Caption(text)
+
+    def picture(self, panel: plots.Panel) -> Picture:
+        self.figures += 1
+        png = plots.as_bytes(plots.figure_of([panel], titles=False), "png")
+        return Picture(png, f"Figure {self.figures}. {panel.caption}")
+
+
+def build_report(results: Sequence[Result], *, simulate: bool = True) -> list[Block]:
+    """Build the blocks of a report, with a section for each scenario and an overview of several.
+
+    With ``simulate``, a document of few results checks each of them by simulation.
+    """
+    scenarios, numbers = list(layout.by_scenario(results)), _Numbers()
     study = _only({result.inputs.get("study") for result in results})
     title = _only({result.shown.title for result in results if not result.error}) or "Sample size"
     blocks: list[Block] = [Heading(f"{title}: {study}" if study else title, 1)]
-    if len(scenarios) > 1:
-        blocks += [Heading("Overview", 2), overview(scenarios)]
-    for scenario in scenarios:
-        name, its_study = name_of(scenario[0]), scenario[0].inputs.get("study")
-        if its_study and not study and not name.startswith(its_study):
-            name = f"{its_study}: {name}"
-        if len(scenarios) > 1 or name != study:
-            blocks.append(Heading(name, 2))
-        try:
-            blocks += _section(scenario)
-        except Exception as error:  # a plugin can raise anything; the other sections stand
-            blocks.append(f"The rest of this section failed: {explain(error)}")
+    if len(scenarios) > MOST_SECTIONS:
+        return [*blocks, *_tables_only(results, numbers)]
+    with terminal_bar("Writing") as show:
+        checks = _checks(scenarios) if simulate else {}
+        blocks += _alerts(scenarios, checks)
+        if len(scenarios) > 1:
+            blocks += [
+                Heading("Overview", 2),
+                numbers.caption("The scenarios"),
+                overview(scenarios),
+            ]
+        for done, scenario in enumerate(scenarios):
+            show(done / len(scenarios))
+            name, its_study = name_of(scenario[0]), scenario[0].inputs.get("study")
+            if its_study and not study and not name.startswith(its_study):
+                name = f"{its_study}: {name}"
+            if len(scenarios) > 1 or name != study:
+                blocks.append(Heading(name, 2))
+            try:
+                blocks += _section(scenario, checks.get(done, []), numbers)
+            except Exception as error:  # a plugin can raise anything; the other sections stand
+                blocks.append(f"The rest of this section failed: {explain(error)}")
     return blocks
+
+
+def _solved(results: Sequence[Result]) -> list[Result]:
+    return [result for result in results if not result.error]
+
+
+def _checks(scenarios: list[list[Result]]) -> dict[int, list[Check]]:
+    """Simulate the solved rows of each scenario, by its position; none if there are too many."""
+    count = sum(len(_solved(scenario)) for scenario in scenarios)
+    if count > simulation_check.MOST_RESULTS:
+        return {}
+    return {
+        index: [simulation_check.check(row, among=count) for row in _solved(scenario)]
+        for index, scenario in enumerate(scenarios)
+    }
+
+
+def _alerts(scenarios: list[list[Result]], checks: dict[int, list[Check]]) -> Iterator[Alert]:
+    """Yield an alert for each result from which its simulation differs."""
+    for index, found in checks.items():
+        scenario = scenarios[index]
+        for row, each in zip(_solved(scenario), found, strict=True):
+            if each.alarm:
+                places = [name_of(row)] if len(scenarios) > 1 else []
+                if len(scenario) > 1:
+                    places.append(f"the row with {_row_name(row, layout.varying_keys(scenario))}")
+                where = f" for {', '.join(places)}" if places else ""
+                yield Alert(f"The simulation differs from the calculation{where}. {each.alarm}")
+
+
+def _tables_only(results: Sequence[Result], numbers: _Numbers) -> Iterator[Block]:
+    """Yield a table for each test and design, in place of a section for each scenario."""
+    yield (
+        f"This document has more than {MOST_SECTIONS} scenarios, so it gives their results as "
+        "tables. For a protocol's text and figures, write a report of the chosen scenarios."
+    )
+    groups: dict[tuple[Any, ...], list[Result]] = {}
+    for result in _solved(results):
+        groups.setdefault((result.test, result.design, result.aim), []).append(result)
+    for (test, design, _), group in groups.items():
+        solution = Solution.of(group[0])
+        yield numbers.caption(f"Results of {test}" + ("" if design == "fixed" else f", {design}"))
+        yield _headed(layout.grid_table(group), solution)
+        differing = layout.differing_keys(group)
+        shared = (
+            x
+            for x in layout.settings(group[0]).items()
+            if x[0] not in ("test", "design", *differing)
+        )
+        if values := [f"{key} {figure(value)}" for key, value in shared]:
+            yield f"All rows have {listed(values)}."
+    remarks = layout.distinct_remarks(results)
+    for remark in remarks[:_MOST_REMARKS]:
+        yield f"{remark.label}: {_without_any_folders(remark.text, results)}"
+    if len(remarks) > _MOST_REMARKS:
+        left_out = counted(len(remarks) - _MOST_REMARKS, "more errors or warnings")
+        yield f"There are {left_out}, which designkit run lists."
+
+
+def _without_any_folders(text: str, results: Sequence[Result]) -> str:
+    for result in {layout.file_of(each): each for each in results}.values():
+        text = layout.without_folders(text, result)
+    return text
+
+
+def _headed(grid: Grid, solution: Solution) -> Grid:
+    """Replace the keys in the header of a grid's table with a protocol's headings."""
+    return grid._replace(header=[heading_of(key, solution) for key in grid.header])
 
 
 def _only(texts: set[Any]) -> str | None:
@@ -69,16 +185,16 @@ def plain_text(results: Sequence[Result]) -> str:
     """Return the paragraphs of each scenario as text, under its name if there are several."""
     scenarios, blocks = list(layout.by_scenario(results)), []
     for scenario in scenarios:
-        solved = [result for result in scenario if not result.error]
+        solved = _solved(scenario)
         if len(scenarios) > 1:
             blocks.append(name_of(scenario[0]))
         if solved:
             blocks += paragraph.paragraphs(scenario)
-        if solved and len(scenario) > 1:
-            blocks += tabulated(layout.grid_table(scenario))
+            blocks += tabulated(layout.grid_table(scenario)) if len(scenario) > 1 else []
+            blocks += method_paragraphs(scenario)
         blocks += _errors_and_row_warnings(scenario)
         if solved:  # a report has these in its checklist
-            unused = paragraph.cautions(Solution.of(solved[0]), "unused")
+            unused = checklist.cautions(Solution.of(solved[0]), "unused")
             blocks += [f"Warning: {text}" for text in unused]
     return "\n\n".join(blocks)
 
@@ -89,21 +205,21 @@ def heading_of(key: str, solution: Solution) -> str:
     aim_unit = wording.aim_unit(solution)
     in_unit = f" ({aim_unit})" if aim_unit else ""
     headings = _HEADINGS | {
-        "n_enrolled": wording.terms(solution).enrolled,
+        "n_enrolled": f"total {wording.terms(solution).enrolled}",
+        "n_screened": "screened",
         aim_key: f"{measure}{in_unit}",
         f"target_{aim_key}": f"target {measure}{in_unit}",
         f"{aim_key}_at_stated": f"{measure} as stated{in_unit}",
         f"{aim_key}_lower": f"{measure}, lower limit",
         f"{aim_key}_upper": f"{measure}, upper limit",
     }
+    if key in _ANALYSED and wording.losses_in_words(solution):
+        headings[key] += " analysed" if key != "n" else ", as analysed"
     if key.endswith("_se") and key not in solution.catalogue.parameters:
         estimated = monte_carlo.unknown_label(solution, key.removesuffix("_se"))
         return f"SE of {estimated}"
     if key in headings:
         return wording.sentence(wording.in_protocol(solution, headings[key]))
-    parameter = solution.catalogue.parameters.get(key)
-    if parameter and parameter.kind in ("choice", "flag"):  # their labels are too long
-        return wording.sentence(key.replace("_", " "))
     return wording.label_with_unit(solution, key)
 
 
@@ -114,7 +230,7 @@ def _errors_and_row_warnings(scenario: list[Result]) -> list[str]:
     """
     errors = (remark.text for remark in layout.distinct_remarks(scenario) if remark.fault)
     notes = [f"Error: {layout.without_folders(text, scenario[0])}" for text in errors]
-    solved = [result for result in scenario if not result.error]
+    solved = _solved(scenario)
     rows_by_warning: dict[str, list[Result]] = {}
     for result in solved:
         for warning in result.warnings:
@@ -128,40 +244,49 @@ def _errors_and_row_warnings(scenario: list[Result]) -> list[str]:
     return notes
 
 
-def _row_warning(warning: str, rows: list[Result], varying: list[str]) -> str:
-    """Word a warning for a protocol, with the values of the first row of the grid that has it."""
-    solution, given = Solution.of(rows[0]), layout.settings(rows[0])
-    where = listed(
-        f"{wording.key_label(solution, key)} {wording.grid_value(solution, key, given[key])}"
+def _row_name(row: Result, varying: list[str]) -> str:
+    """Name a row of a grid by its values: "standard deviation 12 and power 90%"."""
+    solution, given = Solution.of(row), layout.settings(row)
+    return listed(
+        f"{wording.short_label(solution, key)} {wording.grid_value(solution, key, given[key])}"
         for key in varying
         if key in given
     )
+
+
+def _row_warning(warning: str, rows: list[Result], varying: list[str]) -> str:
+    """Word a warning for a protocol, with the values of the first row of the grid that has it."""
     more = f", and in {counted(len(rows) - 1, 'other rows')}" if len(rows) > 1 else ""
-    text = paragraph.caution(solution, rows[0].notices[rows[0].warnings.index(warning)])
-    return f"Warning for the row with {where}{more}: {text}"
+    notice = rows[0].notices[rows[0].warnings.index(warning)]
+    text = checklist.caution(Solution.of(rows[0]), notice)
+    return f"Warning for the row with {_row_name(rows[0], varying)}{more}: {text}"
 
 
-def _section(scenario: list[Result]) -> Iterator[Block]:
+def _section(scenario: list[Result], checks: list[Check], numbers: _Numbers) -> Iterator[Block]:
     """Yield the blocks of the report on one scenario, or on one grid."""
-    solved = [result for result in scenario if not result.error]
+    solved = _solved(scenario)
     if not solved:
         yield from _errors_and_row_warnings(scenario)
         return
-    solution = Solution.of(solved[0])
-    yield from paragraph.paragraphs(scenario)
+    solution, solutions = Solution.of(solved[0]), layout.representative_solutions(solved)
+    check = checks[0].sentence if checks else ""
+    if checks and len(scenario) > 1:
+        check = simulation_check.grid_sentence(solution, checks)
+    yield from paragraph.paragraphs(scenario, table=numbers.next_table, check=check)
     if len(scenario) > 1:
-        grid = layout.grid_table(scenario)
-        yield grid._replace(header=[heading_of(key, solution) for key in grid.header])
+        yield numbers.caption("Results for each combination of assumptions")
+        yield _headed(layout.grid_table(scenario), solution)
         yield from _errors_and_row_warnings(scenario)
-    else:
-        yield from _tables(solution)
-    solutions = layout.representative_solutions(solved)
-    if items := paragraph.common_to_all(map(paragraph.checklist, solutions)):
+    items = wording.common_to_all(map(checklist.checklist, solutions))
+    if items := [*items, *dict.fromkeys(each.request for each in checks if each.request)]:
         yield Heading("For the author to add", 3)
         yield Checklist(items)
+    yield Heading("Hypotheses and method" if solution.model.aim.hypotheses else "Method", 3)
+    yield from method_paragraphs(scenario)
+    if len(scenario) == 1:
+        yield from _tables(solution, numbers)
     yield Heading("Figures", 3)
-    for panel in plots.panels_of(solved):
-        yield Picture(plots.as_bytes(plots.figure_of([panel], titles=False), "png"), panel.caption)
+    yield from map(numbers.picture, plots.panels_of(solved))
     wordings = map(wording.words_of, solutions)
     cited = (words for each in wordings for words in (each.analysis, *each.all_designs))
     if references := [reference for words in cited for reference in words.references]:
@@ -171,19 +296,23 @@ def _section(scenario: list[Result]) -> Iterator[Block]:
     yield Listing(reproducing_spec(scenario))
 
 
-def _tables(solution: Solution) -> Iterator[Block]:
+def _tables(solution: Solution, numbers: _Numbers) -> Iterator[Block]:
     """Yield one scenario's tables: conditional power, those of its plugins, and sensitivity."""
     if conditional_powers := conditional_power_table(solution):
+        yield numbers.caption("Conditional power under each assumption")
         yield conditional_powers
     for title, table in layout.own_tables(solution):
-        yield Heading(title, 3)
+        yield numbers.caption(title)
         for start in range(1, len(table.header), _MOST_COLUMNS):
             part = slice(start, start + _MOST_COLUMNS)
             header, *rows = ([row[0], *row[part]] for row in (table.header, *table.rows))
             yield Grid(header, rows)
-    if not solution.study.seen.ended and (blocks := sensitivity(solution)):
+    if not solution.study.seen.ended and (found := sensitivity(solution)):
+        explanation, table = found
         yield Heading("Sensitivity to the assumptions", 3)
-        yield from blocks
+        yield explanation
+        yield numbers.caption("Results when one assumption is changed")
+        yield table
 
 
 def name_of(result: Result) -> str:
@@ -193,7 +322,7 @@ def name_of(result: Result) -> str:
 
 def overview(scenarios: Sequence[list[Result]]) -> Grid:
     """Build the table with each scenario's size and power, and its stated size if any has one."""
-    solved = [[each for each in scenario if not each.error] for scenario in scenarios]
+    solved = list(map(_solved, scenarios))
     solutions = [Solution.of(results[0]) if results else None for results in solved]
     measures = {wording.aim_label(each) for each in solutions if each}
     common_measure = measures.pop() if len(measures) == 1 else ""
@@ -235,8 +364,10 @@ def _output_range(results: list[Result], key: str, show: Callable[[Any], str]) -
 
 
 def _size_cell(solution: Solution, results: list[Result]) -> str:
-    """Return the total size, or the number of events where no subjects are counted."""
+    """Return the total to enrol, or the number of events where no subjects are counted."""
     size = _output_range(results, "n_total", "{:,}".format)
+    if (enrolled := _output_range(results, "n_enrolled", "{:,}".format)) not in ("", size):
+        size = f"{enrolled} {wording.terms(solution).enrolled}, {size} analysed"
     if not size and (events := _output_range(results, "events", "{:,}".format)):
         size = f"{events} events"
     if not solution.catalogue.test.counts_everyone:

@@ -12,7 +12,7 @@ from designkit.contract.figures import probability
 from designkit.contract.parameters import Parameter
 from designkit.contract.records import Effect
 from designkit.presenting import adequacy, monte_carlo, wording
-from designkit.presenting.documents import curves, nearby
+from designkit.presenting.documents import curves, enrolment, nearby
 from designkit.presenting.tables.layout import Grid
 from designkit.solving.solution import Solution, resolved
 
@@ -25,7 +25,8 @@ def sensitivity(solution: Solution) -> tuple[str, Grid] | None:
     changes = [*_effect_changes(solution), *_other_changes(solution)]
     is_costly = solution.model.is_simulated or solution.catalogue.has_own_search
     resizes = solution.question.is_size and not is_costly
-    resized = resolved(result, [{key: value} for key, value in changes]) if resizes else []
+    moves = [{key: value} | _with_same_effect(solution, key, value) for key, value in changes]
+    resized = resolved(result, moves) if resizes else []
     size_columns = _size_columns(solution) if resizes else {}
 
     def result_cells(achieved: float, outputs: dict[str, Any], level: float | None) -> list[str]:
@@ -39,7 +40,7 @@ def sensitivity(solution: Solution) -> tuple[str, Grid] | None:
         unchanged = result_cells(nearby.achieved(solution, solution.values)[0], {}, None)
     rows, influential_keys = [], set()
     for index, (key, value) in enumerate(changes):
-        achieved = _achieved_with(solution, key, value)
+        achieved = _achieved_with(solution, key, moves[index])
         if np.isnan(achieved):
             continue
         outputs = resized[index].outputs if resizes else {}
@@ -55,9 +56,10 @@ def sensitivity(solution: Solution) -> tuple[str, Grid] | None:
     measure = wording.sentence(wording.aim_label(solution))
     size = "the computed size" if adequacy.stated_sizes(result) else "this size"
     header = ["Assumption", "Value", f"{measure} at {size}"]
-    header += [f"{noun} needed" for noun in size_columns.values()]
+    header += size_columns.values()
     has_levels = any(row[-1] for row in table)
-    text = _explanation(solution, has_sizes=bool(size_columns), has_levels=has_levels)
+    text = _explanation(solution, size_columns, has_levels=has_levels)
+    text += _same_effect_sentence(solution, [x for x in moves if next(iter(x)) in influential_keys])
     header.append("Level" if solution.catalogue.has_alpha else "Type I error")
     if not has_levels:
         return text, Grid(header[:-1], [row[:-1] for row in table])
@@ -67,15 +69,23 @@ def sensitivity(solution: Solution) -> tuple[str, Grid] | None:
     return text, Grid(header, table)
 
 
-def _explanation(solution: Solution, *, has_sizes: bool, has_levels: bool) -> str:
+def _explanation(solution: Solution, size_columns: dict[str, str], *, has_levels: bool) -> str:
     """Return the sentences that say how to read the sensitivity table."""
     text = "Each row changes one assumption, and keeps the size."
     if _events_follow_from_subjects(solution) and "events" in solution.values:
         text += (
             " For the effect that is the number of events, and otherwise the number of subjects."
         )
-    if has_sizes:
-        text += " It also gives the size that the target would then need."
+    if size_columns:
+        text += " It also gives the size that the target would then need"
+        losses, terms = wording.losses_in_words(solution), wording.terms(solution)
+        if "n_enrolled" in size_columns:
+            text += (
+                f": the number {terms.enrolled} includes {losses}, and the number analysed does not"
+            )
+        elif enrolment.no_dropout(solution):
+            text += f", with no allowance for {terms.dropout}"
+        text += "."
     if has_levels:
         name = "level" if solution.catalogue.has_alpha else "type I error"
         text += (
@@ -92,9 +102,46 @@ def _events_follow_from_subjects(solution: Solution) -> bool:
     return "n1" in solution.values and not solution.study.trial.counts
 
 
-def _achieved_with(solution: Solution, key: str, value: float) -> float:
-    """Return the power, or another aim, at the same size with one key changed; NaN if invalid."""
-    values = solution.varied({key: np.array([value])})
+def _effect_with(solution: Solution, changes: dict[str, float]) -> Effect | None:
+    with np.errstate(all="ignore"):
+        return solution.model.study(solution.varied(changes)).effect
+
+
+def _with_same_effect(solution: Solution, key: str, value: float) -> dict[str, float]:
+    """Return the change to the effect's key that keeps the effect, where ``key`` is its baseline.
+
+    That is where the effect compares the two keys, as it does `p1` with `p2`. Otherwise, return {}.
+    """
+    effect, effect_key = solution.study.effect, solution.key_with_role("effect")
+    if (
+        effect is None
+        or effect_key is None
+        or key == effect_key
+        or effect_key in solution.model.priors
+    ):
+        return {}
+    alone = _effect_with(solution, {key: value}) or effect
+    together = _effect_with(solution, {key: value, effect_key: value}) or effect
+    if np.allclose(alone.value, effect.value) or not np.allclose(together.value, effect.null):
+        return {}
+    with np.errstate(all="ignore"):
+        moved = solution.model.study(solution.varied({key: value})).given_test
+        restored = getattr(with_effect(moved, effect.value), effect_key, None)
+    return {effect_key: np.nan if restored is None else float(np.ravel(restored)[0])}
+
+
+def _same_effect_sentence(solution: Solution, moves: list[dict[str, float]]) -> str:
+    """Say which key moves with a baseline to keep the effect, after a space; or return ""."""
+    pair, effect = next((move for move in moves if len(move) == 2), None), solution.study.effect
+    if pair is None or effect is None:
+        return ""
+    baseline, other = (wording.label_of(solution, key) for key in pair)
+    return f" The {other} moves with the {baseline}, so that the {effect.label} stays the same."
+
+
+def _achieved_with(solution: Solution, key: str, changes: dict[str, float]) -> float:
+    """Return the power, or another aim, at the same size with ``key`` changed; NaN if invalid."""
+    values = solution.varied(changes)
     if _events_follow_from_subjects(solution) and key not in solution.catalogue.with_role("effect"):
         values.pop("events", None)  # the subjects are held fixed, so their events may change
     return float(nearby.achieved(solution, values)[0])
@@ -117,8 +164,7 @@ def _level_with(solution: Solution, key: str, value: float) -> float | None:
         return None
 
     def effect_with(*changed: str) -> Effect:
-        with np.errstate(all="ignore"):
-            return model.study(solution.varied(dict.fromkeys(changed, value))).effect or effect
+        return _effect_with(solution, dict.fromkeys(changed, value)) or effect
 
     if effect.absolute and (moved := effect_with(key).absolute):
         shift = float(moved[1] - effect.absolute[1])
@@ -149,17 +195,21 @@ def _rounded(value: float, step: float) -> float:
 
 
 def _size_columns(solution: Solution) -> dict[str, str]:
-    """Map each output that gives the study's size to the noun for its column."""
-    outputs, total = solution.result.outputs, "Total size"
+    """Map each output that gives the study's size to the heading of its column."""
+    outputs, total = solution.result.outputs, "Total"
     if not solution.catalogue.test.counts_everyone or "n_screened" in outputs:
-        total = wording.sentence(wording.words_of(solution).test.subjects)
+        total = wording.sentence(enrolment.subjects_noun(solution))
+    has_losses = bool(wording.losses_in_words(solution))
     nouns = {
-        "clusters_total": "Clusters",
-        "events": "Events",
-        "n_total": total,
-        "n_screened": "Screened",
+        "clusters_total": "Clusters analysed"
+        if "clusters_enrolled" in outputs
+        else "Clusters needed",
+        "events": "Events needed",
+        "n_total": f"{total} {'analysed' if has_losses else 'needed'}",
+        "n_enrolled": f"{total} {wording.terms(solution).enrolled}" if has_losses else "",
+        "n_screened": "People screened",
     }
-    return {key: noun for key, noun in nouns.items() if key in outputs}
+    return {key: noun for key, noun in nouns.items() if noun and key in outputs}
 
 
 def _effect_changes(solution: Solution) -> Iterator[tuple[str, float]]:

@@ -9,6 +9,7 @@ import attrs
 
 from designkit.contract.errors import listed
 from designkit.contract.figures import figure, probability
+from designkit.contract.sizes import counted
 from designkit.presenting import adequacy, monte_carlo, wording
 from designkit.presenting.tables import layout
 from designkit.presenting.tables.safety import one_line
@@ -18,6 +19,7 @@ from designkit.solving.solution import Solution
 
 _MOST_ROWS = 10_000  # in one table, so that memory stays flat
 _MOST_REMARKS = 12  # warnings under one table; errors are all shown
+_NOT_SHOWN = ("adequacy", "excess", "noncentrality", "n_continuous", "events_continuous")
 _NAMED_CLAIMS = ("superiority", "non-inferiority", "equivalence", "harm")
 
 
@@ -88,7 +90,7 @@ def _single_result(result: Result) -> Iterator[str]:
     rest = {
         key: value
         for key, value in result.outputs.items()
-        if key not in (*said, result.solved, *result.inputs, "adequacy", "excess")
+        if key not in (*said, result.solved, *result.inputs, *_NOT_SHOWN)
         and "_at_stated" not in key
         and not key.endswith("_in_doubt")
         and not (isinstance(value, list) or key.endswith("_enrolled"))
@@ -135,6 +137,9 @@ def answer_lines(solution: Solution) -> Iterator[str]:
     if enrolment := wording.enrolment_in_words(solution, words):
         verb = wording.terms(solution).enrol.capitalize()
         yield f"{verb} {enrolment}, for {wording.losses_in_words(solution)}."
+    if screened := result.outputs.get("n_screened"):
+        found = counted(result.outputs.get("n_enrolled", result.outputs["n_total"]), words.subjects)
+        yield f"Screen {screened:,} people, to find {found}."
     if stated := adequacy.sentences(result, wording.aim_label(solution)):
         yield " ".join(stated)
 

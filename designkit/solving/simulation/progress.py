@@ -11,7 +11,7 @@ Bar: TypeAlias = Callable[[], AbstractContextManager[Progress]]
 
 
 @contextmanager
-def terminal_bar() -> Iterator[Progress]:
+def terminal_bar(label: str = "Simulating") -> Iterator[Progress]:
     """Yield a function that moves a progress bar, which appears after a second.
 
     Nothing is shown outside a terminal or a notebook, or in a worker, whose batch has its own bar.
@@ -24,7 +24,7 @@ def terminal_bar() -> Iterator[Progress]:
         return
     from tqdm import tqdm
 
-    form = "Simulating {percentage:3.0f}% |{bar}| {elapsed}"
+    form = label + " {percentage:3.0f}% |{bar}| {elapsed}"
     with tqdm(total=1.0, bar_format=form, delay=1, leave=False) as bar:
 
         def advance(share: float) -> None:

@@ -147,8 +147,9 @@ class HalfWidth(
         else:
             label = ask(test, Estimand.estimand) or effect.label
         name, method = (own.name, own.method) if own else ("confidence interval", method)
+        name = name if "confidence" in name else name.replace("interval", "confidence interval")
         name = f"two-sided {100 * self.confidence:g}% {name} for the {label}"
-        return dk.Words(name, method, details, references)
+        return dk.Words(name, method, details, references, stated=("width_probability",))
 
     def judge_estimates(
         self,
@@ -252,8 +253,8 @@ class RelativeHalfWidth(HalfWidth):
         return {"half_width": self._half_width(test, trial.seen)}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
-        words, value = super().words(test, trial), np.asarray(_true_value(test))
-        details = f"The relative half-width is a share of the assumed value, {value:.4g}."
+        words = super().words(test, trial)
+        details = "The relative half-width is the half-width divided by the assumed value."
         return attrs.evolve(words, details=f"{details} {words.details}".strip())
 
 

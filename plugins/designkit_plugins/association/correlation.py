@@ -68,7 +68,9 @@ class CorrelationEstimate(BuiltinTest):
         return limit_outputs(*self.interval_limits(trial))
 
     def words(self, trial: Trial) -> dk.Words:
-        return dk.Words("confidence interval", _METHODS["fisher-z"])
+        return dk.Words(
+            "confidence interval", _METHODS["fisher-z"], phrases=("a correlation of {value r}",)
+        )
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
         """Return each subject's two correlated measurements, as (runs, subjects, 2).
@@ -156,8 +158,14 @@ class Correlation(BuiltinTest):
             yield dk.Notice.about_count(trial.n, "sample-size", reason, instead=instead)
 
     def words(self, trial: Trial) -> dk.Words:
-        details = "The two measurements are taken to be bivariate normal."
-        return dk.Words("test of Pearson's correlation", _METHODS[self.method], details)
+        against = " against a null value of {value r0}" if self.r0 else ""
+        return dk.Words(
+            "test of Pearson's correlation",
+            _METHODS[self.method],
+            stated=("r0",),
+            phrases=("a correlation of {value r}" + against,),
+            notes="The two measurements are taken to be bivariate normal.",
+        )
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
         """Return whether the test rejects for each simulated sample correlation."""

@@ -15,6 +15,7 @@ from designkit_plugins.association.normal_predictor import (
     tail_power,
 )
 from designkit_plugins.common.drawing import Statistic, whole
+from designkit_plugins.common.phrases import predictor_phrases
 from designkit_plugins.common.regression import fit_cox
 
 _HSIEH_LAVORI = (
@@ -115,12 +116,14 @@ class CoxRegression(NormalPredictor):
         return dk.Words(
             "Wald test in a Cox regression",
             "Hsieh and Lavori's formula",
-            "Hazards are proportional, and the predictor is normally distributed.",
-            (_HSIEH_LAVORI,),
+            references=(_HSIEH_LAVORI,),
             phrases=(
                 "a hazard ratio of {value hazard_ratio} for one SD of the predictor",
                 "an event in {value event_probability} of the {subjects}",
+                "proportional hazards",
+                *predictor_phrases(self.r_squared_others),
             ),
+            stated=() if self.r_squared_others else ("r_squared_others",),
         )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:

@@ -106,9 +106,20 @@ class LinearRegression(FTest):
         return {"f2": self.effect().value} | super().outputs(trial)
 
     def words(self, trial: Trial) -> dk.Words:
-        details = "The errors are taken to be normal, and the predictors' values as fixed."
-        name = "F test in a linear regression"
-        return dk.Words(name, "the noncentral F distribution", details, (COHEN,))
+        tested = "{value predictors_tested} tested predictor"
+        tested += "s" if self.predictors_tested > 1 else ""
+        return dk.Words(
+            "F test in a linear regression",
+            "the noncentral F distribution",
+            references=(COHEN,),
+            phrases=(
+                "an effect size of f-squared = {value f2} for " + tested,
+                "an increase in R-squared of {value r_squared_added} from " + tested,
+                "a model with {value predictors} predictors in all",
+                "an R-squared of {value r_squared_others} for the other predictors",
+            ),
+            notes="The errors are taken to be normal, and the predictors' values as fixed.",
+        )
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
         """Return whether each simulated F test rejects, from fits with and without the terms."""

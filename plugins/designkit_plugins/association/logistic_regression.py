@@ -11,6 +11,7 @@ import designkit as dk
 from designkit import Array, Trial
 from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.drawing import Statistic, check_drawable, whole
+from designkit_plugins.common.phrases import predictor_phrases
 from designkit_plugins.common.protocols import BuiltinTest
 from designkit_plugins.common.references import HSIEH
 from designkit_plugins.common.refusals import WITH_OTHER_PREDICTORS
@@ -130,8 +131,17 @@ class LogisticRegression(BuiltinTest):
         return {"critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
-        details = "The outcome is binary, and the predictor normally distributed."
-        return dk.Words("Wald test in a logistic regression", "Hsieh's formula", details, (HSIEH,))
+        return dk.Words(
+            "Wald test in a logistic regression",
+            "Hsieh's formula",
+            references=(HSIEH,),
+            phrases=(
+                "an odds ratio of {value odds_ratio} for one SD of the predictor",
+                "a risk of {value p} at the predictor's mean",
+                *predictor_phrases(self.r_squared_others),
+            ),
+            stated=() if self.r_squared_others else ("r_squared_others",),
+        )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         """Simulate the Wald z at each look, fitting one other predictor where there are any."""

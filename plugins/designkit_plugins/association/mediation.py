@@ -114,9 +114,14 @@ class Mediation(BuiltinTest):
             "joint significance test of mediation",
             "the product of the exact powers of the two tests",
             "The mediator is regressed on the predictor, and the outcome on both. Mediation is "
-            f"shown if the t tests of both paths are significant{sides}. The three variables are "
-            "taken to be jointly normal, and measured without error.",
+            f"shown if the t tests of both paths are significant{sides}.",
             (_FRITZ_MACKINNON,),
+            claim="show mediation",
+            phrases=(
+                "a correlation of {value path_a} between the predictor and the mediator",
+                "a partial correlation of {value path_b} between the mediator and the outcome",
+            ),
+            notes="The three variables are taken to be jointly normal, and measured without error.",
         )
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:

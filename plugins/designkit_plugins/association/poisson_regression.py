@@ -14,6 +14,7 @@ from designkit_plugins.association.normal_predictor import (
     tail_power,
 )
 from designkit_plugins.common.drawing import Statistic, whole
+from designkit_plugins.common.phrases import predictor_phrases
 from designkit_plugins.common.references import HSIEH
 from designkit_plugins.common.regression import fit_counts
 
@@ -85,12 +86,14 @@ class PoissonRegression(NormalPredictor):
         return dk.Words(
             "Wald test in a Poisson regression",
             "the normal approximation",
-            "The outcome is a count, and the predictor is normally distributed.",
-            (HSIEH,) if self.r_squared_others else (),
+            setting=("and follow each for {value exposure}",),
+            references=(HSIEH,) if self.r_squared_others else (),
             phrases=(
                 "a rate ratio of {value rate_ratio} for one SD of the predictor",
                 "a mean rate of {value rate}",
+                *predictor_phrases(self.r_squared_others),
             ),
+            stated=() if self.r_squared_others else ("r_squared_others",),
         )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:

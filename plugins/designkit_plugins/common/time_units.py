@@ -6,16 +6,14 @@ import designkit as dk
 from designkit import Numbers
 
 
-def unit_of_time(answer: dk.Answer, per_time: str) -> tuple[list[str], list[str]]:
-    """Return a report's sentence on the unit of time, and its gap if no unit is given.
+def per_time(answer: dk.Answer) -> str:
+    """Return the unit of a rate, as "per month"."""
+    return "per " + answer.with_unit(1, answer.unit or "time unit").removeprefix("1 ")
 
-    ``per_time`` names what is counted per unit of time, such as "hazards".
-    """
-    if not answer.unit:
-        sentence = f"All times are in one unit, and {per_time} are per that unit."
-        return [sentence], ["the unit of time"]
-    singular = answer.with_unit(1, answer.unit).removeprefix("1 ")
-    return [f"Times are in {answer.unit}, and {per_time} are per {singular}."], []
+
+def time_unit_gaps(answer: dk.Answer) -> list[str]:
+    """Return what a report's checklist asks for if the scenario has no unit of time."""
+    return [] if answer.unit else ["the unit of time"]
 
 
 def time_in_words(answer: dk.Answer, time: Numbers) -> str:

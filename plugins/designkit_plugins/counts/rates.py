@@ -15,9 +15,10 @@ from designkit_plugins.common import drawing, entry
 from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.drawing import Statistic
 from designkit_plugins.common.mixtures import UNMIXED, as_randomised
+from designkit_plugins.common.phrases import timeline
 from designkit_plugins.common.protocols import Dated, MovableMeans, OwnStatistic, PartlyExplainable
 from designkit_plugins.common.scores import score_power, score_size
-from designkit_plugins.common.time_units import unit_of_time
+from designkit_plugins.common.time_units import time_unit_gaps
 from designkit_plugins.counts import simulation, wald_level
 
 _ZHU_LAKKIS = (
@@ -400,26 +401,29 @@ class Rates(
     def words(self, trial: Trial) -> dk.Words:
         rates = {"rate1": self.treated, "rate2": self.control}
         model = "negative binomial" if self.dispersion > 0 else "Poisson"
-        details = "{Outcome} is a count."
-        if self.is_timed:
-            details += " Subjects enter uniformly, and all are followed until the study ends."
+        details = "Recruitment is uniform, and all are followed until the study ends."
         return dk.Words(
             f"Wald test of the rate ratio in a {model} model",
             f"the normal approximation, with the null variance at {_NULL_VARIANCES[self.method]}",
-            details,
+            details if self.is_timed else "",
             (_ZHU_LAKKIS,),
             implied={key: rate for key, rate in rates.items() if getattr(self, key) is None},
-            stated=("exposure",),
+            stated=() if self.dispersion > 0 else ("dispersion",),
+            setting=(
+                *timeline(self.accrual_time, self.follow_up),
+                "and follow each {subject} for {value exposure}",
+            ),
+            phrases=(
+                "a dispersion parameter of {value dispersion}" if self.dispersion > 0 else "",
+            ),
+            notes="The variance of a count with mean m is m + k m², where k is the dispersion."
+            if self.dispersion > 0
+            else "",
             summaries="event rates",
         )
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
-        """Return the report's sentences on the exposure time and its unit."""
-        sentences, gaps = unit_of_time(answer, "rates")
-        if self.exposure is not None:
-            time = answer.with_unit(self.exposure, answer.unit)
-            sentences.insert(0, f"Each subject has an exposure time of {time}.")
-        return dk.Findings(after_details=sentences, gaps=gaps)
+        return dk.Findings(gaps=time_unit_gaps(answer))
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         """Draw the groups' counts, and return the Wald z at each analysis, given a null ratio.

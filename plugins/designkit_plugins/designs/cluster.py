@@ -172,24 +172,27 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
         return {"design_effect": first}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
-        details = f"Clusters have a mean size of {self.cluster_size:g}"
         if self.between_cv is not None:
-            levels = f"their true levels a coefficient of variation of {self.between_cv:.4g}"
-            return dk.Words(_NAME, details=f"{details}, and {levels}.")
-        if self.cluster_cv:
-            details += f" (coefficient of variation {self.cluster_cv:.4g})"
-        first, second = map(self._design_effect, self._iccs)
-        details += " and an intracluster correlation (ICC) of "
-        if self.icc is None:
-            details += (
-                f"{self.icc1:.4g} in {{group1}} and {self.icc2:.4g} in {{group2}}, which give "
-                f"design effects of {first:.4g} and {second:.4g}"
+            details = (
+                f"We assume a coefficient of variation of {self.between_cv:.4g} between clusters."
             )
-        else:
-            details += f"{self.icc:.4g}, which gives a design effect of {first:.4g}"
-        if dk.abilities(test).t_based(test):
-            details += "; degrees of freedom are counted from the clusters"
-        return dk.Words(_NAME, details=f"{details}.", references=(_ELDRIDGE,))
+            return dk.Words(_NAME, details=details)
+        first, second = map(self._design_effect, self._iccs)
+        given, effect = (
+            f"{self.icc1 or 0:.4g} in {{group1}} and {self.icc2 or 0:.4g} in {{group2}}",
+            (f"design effects are {first:.3g} and {second:.3g}"),
+        )
+        if self.icc is not None:
+            given, effect = f"{self.icc:.4g}", f"design effect is {first:.3g}"
+        if self.cluster_cv:
+            given += f" and a coefficient of variation of cluster size of {self.cluster_cv:.4g}"
+        is_t_test = dk.abilities(test).t_based(test)
+        return dk.Words(
+            _NAME,
+            details=f"With an intracluster correlation of {given}, the {effect}.",
+            references=(_ELDRIDGE,),
+            notes="Degrees of freedom are counted from the clusters." if is_t_test else "",
+        )
 
 
 @dk.hookimpl

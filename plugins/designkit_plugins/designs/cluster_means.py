@@ -163,6 +163,8 @@ class ClusterMeans(protocols.Described, protocols.Estimates, protocols.Simulated
             references=(_HAYES,),
             implied=own.implied,
             stated=own.stated,
+            phrases=own.phrases,
+            setting=own.setting,
             summaries=own.summaries,
         )
 

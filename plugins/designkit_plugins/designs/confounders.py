@@ -24,6 +24,7 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
     """The groups were not randomised, and the analysis adjusts for confounders."""
 
     name = "confounders"
+    study_type = "cohort"
     search_terms = (
         "confounder, confounding, observational study, variance inflation factor, VIF",
         "adjusted odds ratio, adjusted hazard ratio",
@@ -121,7 +122,7 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
         details = (
             f"The confounders are taken to explain {100 * self.r_squared_others:.4g}% of the "
             f"variance of the exposure, which multiplies the variance of the estimate by "
-            f"{self._factor:.4g}."
+            f"{self._factor:.3g}."
         )
         analysis = "{analysis}, adjusted for the confounders by linear regression"
         if self._fits_ratio(test, trial.seen):

@@ -178,16 +178,19 @@ class Covariates(protocols.ChangesSample, protocols.DescribedDesign):
         return {"variance_factor": np.asarray(trial.seen.variance_factor)}
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
-        count = f"{self.covariates:g} covariates" if self.covariates > 1 else "covariate"
-        share = f"{100 * self.explained:.4g}% of the variance"
-        if self.baseline_correlation is not None:
-            share += f", from a correlation with the baseline of {self.baseline_correlation:.4g}"
+        share = f"{100 * self.explained:.3g}% of the variance"
         if self.r_squared_cluster is not None:
-            share += f" within clusters, and {100 * self.r_squared_cluster:.4g}% between them"
-        details = f"The {count} {'are' if self.covariates > 1 else 'is'} taken to explain {share}"
-        if dk.abilities(test).t_based(test):
-            details += "; the degrees of freedom lost and chance imbalance are allowed for"
-        return dk.Words("covariate-adjusted design", details=f"{details}.")
+            share += f" within clusters, and {100 * self.r_squared_cluster:.3g}% between them"
+        noun = "covariates" if self.covariates > 1 else "covariate"
+        details = f"We expect the baseline {noun} to explain {share}."
+        if self.baseline_correlation is not None:
+            details = (
+                f"We expect a correlation of {self.baseline_correlation:.4g} between the baseline "
+                f"and the outcome, so that adjustment removes {share}."
+            )
+        notes = "The calculation allows for the degrees of freedom lost, and for chance imbalance."
+        notes = notes if dk.abilities(test).t_based(test) else ""
+        return dk.Words("covariate-adjusted design", details=details, notes=notes)
 
 
 @dk.hookimpl

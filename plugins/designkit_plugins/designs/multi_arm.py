@@ -208,14 +208,13 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
         made = "All pairs of arms are compared"
         if self.comparisons == "control":
             made = "Each treatment is compared with the control"
-        details = f"{made}. The {trial.aim.replace('_', '-')} is that of one comparison."
-        if self.pooled_variance:
-            details += " The variance is estimated from all the arms."
+        details = f"{made}, and the {trial.aim.replace('_', '-')} is that of one comparison."
         return dk.Words(
             f"{self.arms:g}-arm design",
             details=details,
             references=(_DUNNETT,) if self.multiplicity == "dunnett" else (),
             level=self._level_in_words(trial),
+            notes="The variance is estimated from all the arms." if self.pooled_variance else "",
         )
 
     def _level_in_words(self, trial: Trial) -> str:
@@ -240,8 +239,8 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
         if self._may_exceed_level(trial):
             provided = ", if no two treatments lie past opposite limits"
         return (
-            f"Over all comparisons, by {method}, the study has {{level}}{provided}. {each} is "
-            f"tested at a level of {trial.seen.alpha:.3g}."
+            f"{method} keeps {{level}} over all comparisons{provided}. {each} is tested at "
+            f"{100 * trial.seen.alpha:.3g}%."
         )
 
     @property

@@ -96,16 +96,20 @@ class NonAdherence(protocols.ChangesSample, protocols.DescribedDesign):
         departures = dk.listed(f"{100 * x:.4g}% {text}" for text, x in shares.items() if x)
         assumed = departures or "{trial all adhere|none is misclassified}"
         details = (
-            f"Subjects are analysed as {{trial randomised|classified}}, assuming that {assumed}, "
-            f"which leaves {100 * self.effect_left:.4g}% of the effect."
+            f"{{Subjects}} are analysed as {{trial randomised|classified}}. We expect that "
+            f"{assumed}, so that the comparison sees {100 * self.effect_left:.3g}% of the full "
+            "effect."
         )
-        if self.dilution == "mixture":
-            details += (
-                " Each group is taken as a mixture of "
-                "{trial treated and untreated subjects|{group1} and {group2}}."
-            )
-        references = (_LACHIN,) if self.dilution == "lachin" else ()
-        return dk.Words("allowance for non-adherence", details=details, references=references)
+        notes = (
+            "Each group is taken as a mixture of "
+            "{trial treated and untreated {subjects}|{group1} and {group2}}."
+        )
+        return dk.Words(
+            "allowance for non-adherence",
+            details=details,
+            references=(_LACHIN,) if self.dilution == "lachin" else (),
+            notes=notes if self.dilution == "mixture" else "",
+        )
 
 
 @dk.hookimpl

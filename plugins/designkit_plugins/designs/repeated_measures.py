@@ -302,21 +302,20 @@ class RepeatedMeasures(
             times += f" and {self._baseline_count:g} before it"
             use = {"ancova": ", adjusted for the baseline", "change": ", less the baseline"}
             compared += use.get(self.baseline_use or "", "")
-        pairs = "any two"
+        pairs = "any two measurements"
         if self.structure == "ar1":
             pairs = "neighbouring visits, falling with their distance"
         factor = self.variance_factor(trial.seen.sample.groups[0].design_effect)
         details = (
-            f"{{Outcome}} is measured at {times}, with correlation "
-            f"{self.visit_correlation:.4g} between {pairs}. What is compared is {compared}; its "
-            f"variance is {factor:.3g} times that of one measurement."
+            f"{{Outcome}} is measured at {times}, with an assumed correlation of "
+            f"{self.visit_correlation:.4g} between {pairs}."
         )
         if self.cac is not None:
-            details += f" A cluster's level has correlation {self.cac:.4g} between any two visits."
+            details += f" The cluster autocorrelation between visits is {self.cac:.4g}."
         if self.retention:
             details += (
-                f" The shares still seen are {dk.listed(f'{100 * x:g}%' for x in self.retention)},"
-                " and the others are taken to be missing at random."
+                f" We expect {dk.listed(f'{100 * x:g}%' for x in self.retention)} to be seen at "
+                "these visits, with the other values missing at random."
             )
         references = {"mean": (_FRISON,), "last": (_LU,)}.get(self.summary, ())
         return dk.Words(
@@ -325,6 +324,8 @@ class RepeatedMeasures(
             references=references,
             analysis=self._analysis_in_words(trial.seen),
             counts_losses=bool(self.retention),
+            notes=f"The groups are compared on {compared}; its variance is {factor:.3g} times that "
+            "of one measurement.",
         )
 
     def _analysis_in_words(self, seen: Trial) -> str:
@@ -332,7 +333,7 @@ class RepeatedMeasures(
         outcome = _SUMMARIES[self.summary]
         if self._baseline_count and self.baseline_use == "change":
             outcome += ", less the baseline,"
-        by_the_test = f"{{analysis}}, with {outcome} as each subject's outcome"
+        by_the_test = f"{{analysis}}, with {outcome} as the outcome"
         if not self.retention:
             return by_the_test
         if seen.sample.is_clustered or "clusters_total" in seen.sample.counts:

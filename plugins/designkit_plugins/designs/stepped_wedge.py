@@ -125,18 +125,25 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
         details = (
-            f"All clusters start as controls and cross over in {self.steps:g} steps, with "
-            f"{self.cluster_size:g} new subjects from each in each of {self.steps + 1:g} periods. "
-            f"The intracluster correlation is {self.icc:.4g} and the cluster autocorrelation "
-            f"{self.cac:.4g}. The design effect is {self.design_effect:.3g}, against a parallel "
-            "trial of as many single subjects as one period has."
+            f"In a stepped-wedge design, all clusters start as controls and cross over in "
+            f"{self.steps:g} steps, and {self.cluster_size:g} new {{subjects}} are analysed from "
+            f"each cluster in each of {self.steps + 1:g} periods. We expect an intracluster "
+            f"correlation of {self.icc:.4g} and a cluster autocorrelation of {self.cac:.4g}."
+        )
+        notes = (
+            f"The design effect is {self.design_effect:.3g}, against an individually randomised "
+            "trial of as many {subjects} as one period has."
         )
         analysis = (
             "linear mixed model of the cluster-period {summaries}, with fixed period effects, a "
             "random cluster effect and Satterthwaite's degrees of freedom"
         )
         return dk.Words(
-            "stepped-wedge design", details=details, references=(_HOOPER,), analysis=analysis
+            "stepped-wedge design",
+            details=details,
+            references=(_HOOPER,),
+            analysis=analysis,
+            notes=notes,
         )
 
     def findings(self, test: dk.Test, trial: Trial, answer: dk.Answer) -> dk.Findings:

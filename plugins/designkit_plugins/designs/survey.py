@@ -27,6 +27,7 @@ class Survey(protocols.ChangesSample, protocols.DescribedDesign, protocols.Simul
     """A complex sample with a known design effect, or one from a finite population."""
 
     name = "survey"
+    study_type = "survey"
     search_terms = ("finite population, design effect, cluster sampling, Yamane, Slovin",)
     gives_way = True
     subject_keys = ("population",)

@@ -61,9 +61,9 @@ class TreatedInGroups(protocols.ChangesSample, protocols.DescribedDesign):
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
         details = (
-            f"Subjects in {{group1}} are treated in clusters of {self.cluster_size:g}, with an "
+            f"{{Subjects}} in {{group1}} are treated in clusters of {self.cluster_size:g}, with an "
             f"intracluster correlation (ICC) of {self.icc:.4g}, which gives that group a design "
-            f"effect of {trial.seen.sample.groups[0].design_effect:.4g}. Subjects in {{group2}} "
+            f"effect of {trial.seen.sample.groups[0].design_effect:.3g}. Those in {{group2}} "
             "are independent."
         )
         return dk.Words("partially nested design", details=details, references=(_ROBERTS,))

@@ -80,8 +80,10 @@ class Detection(FromTotals, protocols.Described, protocols.Searched, protocols.S
         return dk.Words(
             "count of the cases that are seen",
             "the binomial distribution",
-            "Detection is seeing at least one case, among subjects who are independent.",
-            (_HANLEY,),
+            references=(_HANLEY,),
+            stated=("sensitivity",) if self.sensitivity == 1 else (),
+            claim="see at least one case",
+            notes="The {subjects} are taken to be independent.",
         )
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:

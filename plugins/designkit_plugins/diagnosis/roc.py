@@ -78,9 +78,16 @@ class _Area(protocols.Described, protocols.Estimates, protocols.Simulated):
     def _words(self, name: str) -> dk.Words:
         """Describe the analysis of this name, and the variance formula, for a protocol."""
         method, reference = _METHODS[self.method]
-        details = "Each subject has one score, and a true status that is known without error."
+        area = "an area under the ROC curve of {value auc}"
         members = ("subjects with the disease", "without it")
-        return dk.Words(name, method, details, (reference, _DELONG), members=members)
+        return dk.Words(
+            name,
+            method,
+            references=(reference, _DELONG),
+            members=members,
+            phrases=(area + " against a null value of {value auc0}", area),
+            notes="Each {subject} has one score, and a true status that is known without error.",
+        )
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
         """Return normal scores, with the cases shifted so as to give the true area."""

@@ -81,17 +81,26 @@ class _MatchedSets(protocols.Described, protocols.Estimates, protocols.Simulated
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
         """Return the report's sentences on the number of controls and on lost sets."""
-        noun = "controls" if self.controls_per_case > 1 else "control"
-        each = f"{self.controls_per_case:g} {noun}"
         controls, cases = answer.outputs["n_controls"], answer.outputs["n"]
-        text = (
-            f"Each case is matched to {each}, which makes {controls:,} controls, and "
-            f"{cases + controls:,} people in all."
-        )
-        if self.dropout is None:
-            return dk.Findings(after_size=[text])
+        text = f"The analysis has {controls:,} controls, and {cases + controls:,} people in all."
         lost = "Whole matched sets are taken to be lost, so controls are invited in step."
-        return dk.Findings(after_size=[text], after_details=[lost])
+        return dk.Findings(after_size=[text], notes=[] if self.dropout is None else [lost])
+
+    def _words(self, name: str, method: str, notes: str = "") -> dk.Words:
+        """Describe the matched sets, and the analysis of this name, for a protocol."""
+        noun = "controls" if self.controls_per_case > 1 else "control"
+        return dk.Words(
+            name,
+            method,
+            references=(_DUPONT,),
+            subjects="cases",
+            setting=("each matched to {value controls_per_case} " + noun,),
+            phrases=(
+                "an exposure prevalence of {value p2} among the controls",
+                "a correlation of {value exposure_correlation} in exposure within matched sets",
+            ),
+            notes=notes,
+        )
 
     def draws_per_run(self, trial: Trial) -> float:
         return 4 * float(self.controls_per_case + 1)
@@ -130,7 +139,7 @@ class MatchedEstimate(_MatchedSets):
 
     def words(self, trial: Trial) -> dk.Words:
         method = "the information of a conditional logistic regression, in Dupont's model"
-        return dk.Words("Wald interval", method, "", (_DUPONT,), subjects="cases")
+        return self._words("Wald interval", method)
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         """Draw studies, and return each one's Wald z, given a null odds ratio."""
@@ -188,13 +197,11 @@ class Matched(_MatchedSets, protocols.Searched):
 
     def words(self, trial: Trial) -> dk.Words:
         name = "Mantel-Haenszel test of the matched sets"
-        return dk.Words(
+        return self._words(
             "McNemar test of the matched pairs" if self.controls_per_case == 1 else name,
             "Dupont's formula",
             "The test is the score test of a conditional logistic regression, without a "
             "continuity correction.",
-            (_DUPONT,),
-            subjects="cases",
         )
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:

@@ -157,10 +157,13 @@ class PredictionModel(protocols.Described, protocols.Simulated):
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
         """Return the report's sentences on the expected cases and each criterion's size."""
         found = answer.outputs
-        sentences = [f"About {found['cases_expected']:,.0f} of them will have the outcome."]
+        sentences = [
+            f"About {found['cases_expected']:,.0f} of those analysed will have the outcome."
+        ]
         if self.events_per_parameter is None:
             sentences.append(
-                f"It takes {found['n_for_shrinkage']:,} for a shrinkage factor of at least "
+                "By the criteria of Riley and colleagues, it takes "
+                f"{found['n_for_shrinkage']:,} for a shrinkage factor of at least "
                 f"{answer.figure(float(self.shrinkage), 4)}, {found['n_for_optimism']:,} for an "
                 f"optimism of at most {OPTIMISM:g} in Nagelkerke's R-squared, and "
                 f"{found['n_for_risk']:,} to estimate the overall risk within "
@@ -173,8 +176,12 @@ class PredictionModel(protocols.Described, protocols.Simulated):
         return dk.Words(
             "logistic regression to develop a prediction model",
             "the criteria of Riley and colleagues" if by_riley else "the events per parameter",
-            "Every parameter that is considered counts, whether or not it stays in the model.",
-            (_RILEY if by_riley else _PEDUZZI,),
+            references=(_RILEY if by_riley else _PEDUZZI,),
+            phrases=(
+                "{value parameters} candidate predictor parameters",
+                "a requirement of {value events_per_parameter} events per parameter",
+            ),
+            notes="Every parameter that is considered counts, whether or not the model keeps it.",
         )
 
     def simulate_criteria(self, trial: Trial, rng: Generator, runs: int) -> dict[str, Any] | None:

@@ -180,23 +180,37 @@ class Anova(FTest):
     def words(self, trial: Trial) -> dk.Words:
         """Return the protocol's wording for a factorial term, contrasts or the one-way test."""
         count, df = int(self.group_count()), int(self.f_parameters(trial)[0])
-        method = "the noncentral F distribution"
-        details = f"{{Outcome}} is taken to be normal, with one variance in all {count} "
-        if self.term_df is not None and df in _factorial_term_dfs(count):
-            details += (
-                "cells. The model has every main effect and interaction, and the effect size is "
-                "that of the one term that is tested."
-            )
+        is_factorial = self.term_df is not None and df in _factorial_term_dfs(count)
+        name, group = "one-way analysis of variance", "cell" if is_factorial else "group"
+        notes = f"{{Outcome}} is taken to be normal, with one variance in all {count} {group}s. "
+        if is_factorial:
             name = "factorial analysis of variance"
-            return dk.Words(name, method, details, (COHEN,), group="cell")
-        name, meaning = "one-way analysis of variance", "all their means are equal"
-        if df != count - 1:
+            notes += (
+                "The model has every main effect and interaction, and the effect size is that of "
+                "the one term that is tested."
+            )
+        elif df != count - 1:
             name = f"F test of planned contrasts, in a {name}"
-            meaning = "the tested contrasts are all 0"
-        details += f"groups. An effect size of 0 means that {meaning}."
+            notes += "An effect size of 0 means that the tested contrasts are all 0."
+        else:
+            notes += "An effect size of 0 means that all their means are equal."
+        term = f"{{value term_df}} degree{'s' if df > 1 else ''} of freedom"
+        term = "" if self.term_df is None else f" for a term with {term}"
         if self._is_unequal:
-            details += " The effect size weights each mean by the size of its group."
-        return dk.Words(name, method, details, (COHEN,))
+            notes += " The effect size weights each mean by the size of its group."
+        return dk.Words(
+            name,
+            "the noncentral F distribution",
+            references=(COHEN,),
+            group=group,
+            stated=("groups",),
+            phrases=(
+                "an effect size (Cohen's f) of {value effect_size}" + term,
+                "a partial eta squared of {value eta_squared}" + term,
+                f"a standard deviation of {{value sd}} within {group}s",
+            ),
+            notes=notes,
+        )
 
     def _simulate_term(self, trial: Trial, rng: Generator, runs: int) -> Array:
         """Return whether each simulated F test of one factorial term rejects.

@@ -185,22 +185,30 @@ class Bioequivalence(BuiltinTest):
     def words(self, trial: Trial) -> dk.Words:
         layout = _LAYOUTS[self.layout]
         compared = "log ratios within subjects" if self.within_subjects else "logarithms"
-        interval = f"{100 * (1 - 2 * trial.alpha):g}% confidence interval"
+        interval = f"{100 * (1 - 2 * trial.alpha):g}% confidence interval for the ratio"
         if trial.alternative == "equivalence":
-            name, reference = "pair of one-sided t tests", _SCHUIRMANN
+            name, reference, claim = "pair of one-sided t tests", _SCHUIRMANN, "show bioequivalence"
             method = "the exact joint distribution of the two one-sided t statistics"
-            rule = f"Equivalence is shown if the {interval} lies within the limits."
+            limits = f"{trial.lower:.2%} and {trial.upper:.2%}"
+            rule = f"Bioequivalence is shown if the {interval} lies between {limits}."
         else:
-            name, method, reference = "t test", "the noncentral t distribution", OWEN
+            name, method, reference, claim = "t test", "the noncentral t distribution", OWEN, ""
             side = "above" if trial.alternative == "greater" else "below"
             rule = f"The test succeeds if the {interval} lies {side} {trial.null:.4g}."
+        kind = "within-subject" if self.within_subjects else "total"
         return dk.Words(
             f"{name} on log-transformed data",
             method,
-            f"The study is a {layout.words} ({'/'.join(layout.sequences)}). {rule}",
+            rule,
             (reference,),
             group="sequence" if self.within_subjects else "group",
             summaries=f"means of the {compared}",
+            setting=(f"in a {layout.words} ({'/'.join(layout.sequences)})",),
+            claim=claim,
+            phrases=(
+                "a true geometric mean ratio (test to reference) of {value gmr}",
+                f"a {kind} coefficient of variation of {{value cv}}",
+            ),
         )
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
@@ -306,10 +314,9 @@ class _Widened(Bioequivalence):
     def words(self, trial: Trial) -> dk.Words:
         plain = super().words(trial)
         rule = (
-            "If the reference's observed CV within subjects is above 30%, the limits widen to "
-            "exp(±0.760 s), where s is its SD on the log scale, and at most to 0.6984 and 1.4319. "
-            "The estimate must also lie between 0.80 and 1.25. Both products are taken to have the "
-            "same CV. The type I error rate is that at the limits for the true CV."
+            "If the reference's observed within-subject CV is above 30%, the limits widen to "
+            "exp(±0.760 s), where s is its SD on the log scale, and at most to 69.84% and 143.19%. "
+            "The estimate must also lie between 80.00% and 125.00%."
         )
         return attrs.evolve(
             plain,
@@ -317,6 +324,8 @@ class _Widened(Bioequivalence):
             method="simulation",
             details=f"{plain.details} {rule}",
             references=(*plain.references, _EMA),
+            notes="Both products are taken to have the same CV. The type I error rate is that at "
+            "the limits for the true CV.",
         )
 
     def draws_per_run(self, trial: Trial) -> float:

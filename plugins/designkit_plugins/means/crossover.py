@@ -55,10 +55,17 @@ class Crossover(formulas.MeanTest):
 
     def words(self, trial: Trial) -> dk.Words:
         return dk.Words(
-            "t test that allows for a period effect, in a two-period crossover",
+            "crossover t test that allows for a period effect",
             "the noncentral t distribution",
-            "{Outcome} is taken to be normally distributed, with no carry-over.",
-            (OWEN,),
+            references=(OWEN,),
+            setting=("in a two-period crossover (AB/BA)",),
+            phrases=(
+                "a mean difference of {value delta}",
+                "a standard deviation of {value sd_difference} for the differences between periods",
+                "a within-subject standard deviation of {value sd_within}",
+                "no carry-over",
+            ),
+            notes="{Outcome} is taken to be normally distributed.",
             group="sequence",
             summaries="means of the differences between the periods",
         )

@@ -99,8 +99,12 @@ class Lognormal(FromTotals, BuiltinTest, OwnStatistic):
         return dk.Words(
             f"{on_logs.name.removesuffix(' with pooled variance')} on log-transformed data",
             on_logs.method,
-            "{Outcome}'s logarithm is taken to be normal, with one SD in both groups.",
-            (_WOLFE, OWEN),
+            references=(_WOLFE, OWEN),
+            phrases=(
+                "a standard deviation of {value sd_log} on the natural log scale",
+                "a standard deviation of {value sd_log10} on the log10 scale",
+            ),
+            notes="{Outcome}'s logarithm is taken to be normal, with one SD in both groups.",
             summaries="means of the logarithms",
         )
 

@@ -147,8 +147,15 @@ class RepeatedAnova(FTest):
         return dk.Words(
             f"repeated-measures F test of {_TERMS[self.term]}",
             "the noncentral F distribution",
-            "{Outcome} is taken to be normal, with the same covariance in every group.",
-            (FAUL,),
+            references=(FAUL,),
+            stated=("groups", "sphericity") if self.sphericity == 1 else ("groups",),
+            setting=("and measure each at {value visits} visits",),
+            phrases=(
+                "an effect size (Cohen's f) of {value effect_size}",
+                "a correlation of {value visit_correlation} between visits",
+                "sphericity" if self.sphericity == 1 else "",
+            ),
+            notes="{Outcome} is taken to be normal, with the same covariance in every group.",
         )
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:

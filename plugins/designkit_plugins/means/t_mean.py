@@ -9,6 +9,7 @@ from numpy.random import Generator
 import designkit as dk
 from designkit import Array, Numbers, Trial
 from designkit_plugins.common.drawing import Statistic, z_of_t
+from designkit_plugins.common.phrases import one_mean_phrases
 from designkit_plugins.common.references import OWEN
 from designkit_plugins.means import formulas
 from designkit_plugins.means.one_mean import OneMean, mean_forms
@@ -95,10 +96,11 @@ class TMean(OneMean):
         return dk.Words(
             "paired t test" if self.paired else "one-sample t test",
             f"{'' if exact else 'a saddlepoint approximation to '}the noncentral t distribution",
-            "{Outcome} is taken to be normally distributed.",
-            (OWEN,) if exact and self.plausible_range() is None else (OWEN, _WONG),
+            references=(OWEN,) if exact and self.plausible_range() is None else (OWEN, _WONG),
             subjects="pairs" if self.paired else "subjects",
             summaries="means",
+            phrases=one_mean_phrases(paired=self.paired),
+            notes="{Outcome} is taken to be normally distributed.",
         )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:

@@ -13,6 +13,7 @@ import designkit as dk
 from designkit import Array, Numbers, Trial
 from designkit_plugins.common import drawing, identities
 from designkit_plugins.common.mixtures import variances_of_means
+from designkit_plugins.common.phrases import EFFECT_SIZE, ESTIMATED_SD
 from designkit_plugins.common.references import OWEN
 from designkit_plugins.common.t_tests import pooled_variance, satterthwaite_df
 from designkit_plugins.means import formulas
@@ -237,17 +238,24 @@ class TwoSample(drawing.FromTotals, formulas.MeanTest):
 
     def words(self, trial: Trial) -> dk.Words:
         as_known = ", with known standard deviation" if self.method == "z" else ""
-        details = f"{{Outcome}} is taken to be normally distributed{as_known}."
+        notes = f"{{Outcome}} is taken to be normally distributed{as_known}."
         means = dict(zip(("mu1", "mu2"), self.group_moments().means, strict=True))
         known = {key: mean for key, mean in means.items() if not np.isnan(mean)}
         return dk.Words(
             *_WORDS["welch" if self.t_based and trial.uneven else self.method],
-            details,
-            (OWEN,) if self.t_based else (),
+            references=(OWEN,) if self.t_based else (),
             gaps=() if known else ("the mean expected in {group2}",),
             implied={key: mean for key, mean in known.items() if getattr(self, key) is None},
             summaries="means",
             equal_variances=self.method != "welch",
+            phrases=(
+                "a mean difference of {value delta}",
+                "a {value reduction} reduction in the mean",
+                "a {value increase} increase in the mean",
+                EFFECT_SIZE,
+                ESTIMATED_SD,
+            ),
+            notes=notes,
         )
 
     def simulate_looks(

@@ -10,6 +10,7 @@ from scipy.special import ndtr
 import designkit as dk
 from designkit import Array, Trial
 from designkit_plugins.common.drawing import Statistic
+from designkit_plugins.common.phrases import one_mean_phrases
 from designkit_plugins.means import formulas
 from designkit_plugins.means.one_mean import OneMean, mean_forms
 
@@ -64,8 +65,9 @@ class ZMean(OneMean):
         return dk.Words(
             "paired z test" if self.paired else "one-sample z test",
             "the normal distribution",
-            "{Outcome} is continuous, and its standard deviation is taken as known.",
-            (_GREGORY,),
+            references=(_GREGORY,),
+            phrases=one_mean_phrases(paired=self.paired),
+            notes="The standard deviation is taken as known.",
             subjects="pairs" if self.paired else "subjects",
             summaries="means",
         )

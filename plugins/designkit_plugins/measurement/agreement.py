@@ -22,7 +22,8 @@ _LU = (
     "Lu MJ, Zhong WH, Liu YX, Miao HZ, Li YC, Ji MH (2016). Sample size for assessing agreement "
     "between two methods of measurement by Bland-Altman method. Int J Biostat 12, 20150039."
 )
-_MODEL = "Each subject is measured once by each method, and the differences are taken to be normal."
+_SETTING = ("each measured once by each method",)
+_MODEL = "The differences between the methods are taken to be normal."
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(96)
 
 
@@ -134,12 +135,17 @@ class AgreementEstimate(_Differences):
         reason = "The interval is symmetric, and a limit of agreement is skewed at this size."
         yield dk.Notice.about_coverage(trial, above - below, reason)
 
-    def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
-        """Return the report's sentences on the expected limits and on the model."""
-        return attrs.evolve(super().findings(trial, answer), after_details=[_MODEL])
-
     def words(self, trial: Trial) -> dk.Words:
-        return dk.Words("confidence interval", "Bland and Altman's standard error", "", (_BLAND,))
+        method = "Bland and Altman's standard error"
+        return dk.Words(
+            "confidence interval",
+            method,
+            "",
+            (_BLAND,),
+            stated=("coverage",),
+            setting=_SETTING,
+            notes=_MODEL,
+        )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         """Draw studies, and return a z that is just significant at each one's confidence limits."""
@@ -216,9 +222,13 @@ class Agreement(_Differences, protocols.Searched):
         return dk.Words(
             "Bland-Altman test of the limits of agreement",
             "the exact distribution of the mean and the SD" if exact else "the formula of Lu et al",
-            f"{_MODEL} The methods agree if the two-sided {100 * (1 - trial.alpha):g}% confidence "
+            f"The methods agree if the two-sided {100 * (1 - trial.alpha):g}% confidence "
             "intervals of both limits of agreement lie within the acceptable difference.",
             (_BLAND, _LU),
+            stated=("coverage",),
+            setting=_SETTING,
+            claim="show that the methods agree to within an acceptable difference of {value limit}",
+            notes=_MODEL,
         )
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:

@@ -16,7 +16,13 @@ from designkit_plugins.common.refusals import ONE_SIMPLE_SAMPLE
 from designkit_plugins.common.scores import score_power, score_size
 
 _METHOD = "the large-sample variance of kappa"
-_MODEL = "Two raters each call every subject positive or negative, and say positive equally often."
+_SETTING = ("each rated positive or negative by two raters",)
+_KAPPA = "a kappa of {value kappa}"
+_PHRASES = (
+    _KAPPA + " against a null value of {value kappa0}",
+    _KAPPA,
+    "{value p} positive ratings from each rater",
+)
 _REFERENCES = (
     "Cantor AB (1996). Sample-size calculations for Cohen's kappa. Psychol Methods 1, 150-153.",
     "Bloch DA, Kraemer HC (1989). 2 x 2 kappa coefficients: measures of agreement or association. "
@@ -73,11 +79,10 @@ class KappaEstimate(_TwoRaters):
         """Return the expected confidence limits, cut to between -1 and 1."""
         return limit_outputs(*(np.clip(each, -1, 1) for each in self.interval_limits(trial)))
 
-    def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
-        return dk.Findings(after_details=[_MODEL])
-
     def words(self, trial: Trial) -> dk.Words:
-        return dk.Words("Wald interval", _METHOD, references=_REFERENCES)
+        return dk.Words(
+            "Wald interval", _METHOD, "", _REFERENCES, setting=_SETTING, phrases=_PHRASES
+        )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         """Draw studies, and return a z that is just significant at each one's confidence limits."""
@@ -133,9 +138,14 @@ class Kappa(_TwoRaters, protocols.Searched):
         return {"agreement_expected": agreed, "critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
-        name = "z test of Cohen's kappa"
-        details = f"{_MODEL} The test uses the variance under the null hypothesis."
-        return dk.Words(name, _METHOD, details, _REFERENCES)
+        return dk.Words(
+            "z test of Cohen's kappa",
+            _METHOD,
+            references=_REFERENCES,
+            setting=_SETTING,
+            phrases=_PHRASES,
+            notes="The test uses the variance under the null hypothesis.",
+        )
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
         """Return whether each simulated study rejects, by the z test of kappa."""

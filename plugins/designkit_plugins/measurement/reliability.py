@@ -20,6 +20,7 @@ _MODEL = (
     "The ratings are taken to be normal, in a one-way random-effects model, and the ICC is that "
     "of a single rating."
 )
+_ICC = "an intraclass correlation (ICC) of {value icc}"
 _DONNER = (
     "Donner A, Eliasziw M (1987). Sample size requirements for reliability studies. "
     "Stat Med 6, 441-448."
@@ -32,6 +33,18 @@ _BONETT = (
     "Bonett DG (2002). Sample size requirements for estimating intraclass correlations with "
     "desired precision. Stat Med 21, 1331-1335."
 )
+
+
+def _words(name: str, method: str, reference: str) -> dk.Words:
+    """Describe the ratings, and the analysis of this name, for a protocol."""
+    return dk.Words(
+        name,
+        method,
+        references=(reference,),
+        setting=("each rated {value raters} times",),
+        phrases=(_ICC + " against a null value of {value icc0}", _ICC),
+        notes=_MODEL,
+    )
 
 
 @attrs.frozen
@@ -109,13 +122,8 @@ class ReliabilityEstimate(_Ratings):
         factor = self._exact_half_width(trial) * np.sqrt(self.information(trial)) / trial.critical_z
         yield dk.Notice.about_width(factor, "Bonett's formula is for a larger sample than this.")
 
-    def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
-        """Return the report's sentences on the number of ratings and on their model."""
-        text = f"Each is rated {self.raters:g} times."
-        return dk.Findings(after_size=[text], after_details=[_MODEL])
-
     def words(self, trial: Trial) -> dk.Words:
-        return dk.Words("confidence interval", "Bonett's approximation", references=(_BONETT,))
+        return _words("confidence interval", "Bonett's approximation", _BONETT)
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         """Draw studies, and return a z that is just significant at each one's confidence limits."""
@@ -170,12 +178,10 @@ class Reliability(_Ratings, protocols.Searched):
 
     def words(self, trial: Trial) -> dk.Words:
         exact = self.method == "exact"
-        return dk.Words(
-            "F test of the intraclass correlation (ICC)",
+        return _words(
+            "F test in a one-way random-effects model",
             "the F distribution" if exact else "the approximation of Walter, Eliasziw and Donner",
-            f"Each subject is rated {self.raters:g} times. {_MODEL}",
-            (_DONNER if exact else _WALTER,),
-            stated=("raters",),
+            _DONNER if exact else _WALTER,
         )
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:

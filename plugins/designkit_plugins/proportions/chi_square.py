@@ -45,7 +45,15 @@ class ChiSquare(protocols.Described, protocols.Searched, protocols.Simulated):
 
     def words(self, trial: Trial) -> dk.Words:
         method = "the noncentral chi-square distribution"
-        return dk.Words("chi-square test", method, "{Outcome} is categorical.", (COHEN,))
+        return dk.Words(
+            "chi-square test",
+            method,
+            references=(COHEN,),
+            phrases=(
+                "an effect size (Cohen's w) of {value effect_size} on {value df} "
+                f"degree{'s' if self.df > 1 else ''} of freedom",
+            ),
+        )
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array:
         """Return whether each simulated Pearson test of df + 1 equally likely cells rejects.

@@ -183,8 +183,8 @@ class ProportionEstimate(BuiltinTest):
 
     def effect(self) -> dk.Effect:
         if self.has_imperfect_test:
-            return dk.Effect("true prevalence", self.p)
-        return dk.Effect(self.accuracy or "proportion", self.p)
+            return dk.Effect("true prevalence", self.p, of_shares=True)
+        return dk.Effect(self.accuracy or "proportion", self.p, of_shares=True)
 
     def interval_limits(self, trial: Trial) -> tuple[Array, Array]:
         """Return the expected confidence limits, corrected for an imperfect test."""
@@ -281,24 +281,28 @@ class ProportionEstimate(BuiltinTest):
         return [(f"interval: {x}", {"interval": x}) for x in _INTERVALS if x != self.interval]
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
-        """Return the report's sentences on how many are screened and how many test positive."""
-        screened = answer.outputs.get("n_screened")
-        sentences = [f"To find them, {screened:,} people are screened."] if screened else []
-        if self.n_screened is not None:
-            sentences = [f"They are found among {self.n_screened:,.0f} screened."]
-        if self.has_imperfect_test:
-            positive = answer.percent(float(self.apparent_prevalence))
-            sentences.append(f"About {positive} will test positive.")
-        return dk.Findings(after_size=sentences)
+        """Return the report's sentence on how many test positive, by an imperfect test."""
+        if not self.has_imperfect_test:
+            return dk.Findings()
+        positive = answer.percent(float(self.apparent_prevalence))
+        return dk.Findings(after_size=[f"About {positive} will test positive."])
 
     def words(self, trial: Trial) -> dk.Words:
         name, method = _INTERVALS[self.interval]
+        phrases = (f"a {self.effect().label} of {{value p}}",)
         if not self.has_imperfect_test:
             whom = {"sensitivity": " with the disease", "specificity": " without the disease"}
             subjects = "subjects" + whom.get(self.accuracy or "", "")
-            return dk.Words(name, method, subjects=subjects)
+            return dk.Words(
+                name,
+                method,
+                subjects=subjects,
+                setting=("at a prevalence of {value prevalence}",),
+                phrases=phrases,
+            )
         method += ", with Rogan and Gladen's correction for the test's errors"
-        return dk.Words(name, method, references=(_ROGAN,))
+        details = "The estimate is corrected for the test's errors by Rogan and Gladen's method."
+        return dk.Words(name, method, details, (_ROGAN,), phrases=phrases)
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array | None:
         """Draw each subject's test result as 0 or 1; None if this design cannot be simulated."""

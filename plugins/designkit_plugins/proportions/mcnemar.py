@@ -172,7 +172,7 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
         return 1.0  # the random number of discordant pairs smooths the power's sawtooth
 
     def effect(self) -> dk.Effect:
-        return dk.Effect("difference in paired proportions", self._difference)
+        return dk.Effect("difference in paired proportions", self._difference, of_shares=True)
 
     def with_effect(self, value: float) -> "McNemar":
         """Return a copy with this difference in proportions and the same discordant share."""
@@ -274,12 +274,27 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
         return {"critical_value": trial.critical_z, "noncentrality": self.statistic(trial)}
 
     def words(self, trial: Trial) -> dk.Words:
-        details = "{Outcome} is binary, and paired."
+        name, method = "McNemar test", "Connor's normal approximation"
         if self.sawtoothed:
-            method = "enumeration over the number of discordant pairs"
-            return dk.Words("exact McNemar test", method, details, subjects="pairs")
-        method = "Connor's normal approximation"
-        return dk.Words("McNemar test", method, details, (_CONNOR,), subjects="pairs")
+            name, method = "exact McNemar test", "enumeration over the number of discordant pairs"
+        first, second = (
+            "{trial on treatment|on the first measurement}",
+            "{trial on control|on the second}",
+        )
+        return dk.Words(
+            name,
+            method,
+            references=() if self.sawtoothed else (_CONNOR,),
+            subjects="pairs",
+            phrases=(
+                "a difference in paired proportions of {points delta}",
+                f"a difference between {{value p10}} of pairs positive only {first} and "
+                f"{{value p01}} only {second}",
+                f"{{value p01}} of pairs positive only {second}",
+                f"a difference between {{value p1}} {first} and {{value p2}} {second}",
+                "{value discordant} discordant pairs",
+            ),
+        )
 
     def _draw_discordant(
         self, looks: Sequence[Trial], rng: Generator, runs: int

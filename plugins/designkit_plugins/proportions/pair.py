@@ -159,7 +159,8 @@ class ProportionPair(BuiltinTest, MovableMeans):
     def effect(self) -> dk.Effect:
         scale, (name, given) = SCALES[self.scale_name], self._given_effect
         value = scale.effect(*self.shares()) if given is None or name != self.scale_name else given
-        return dk.Effect(scale.label, value, self.no_effect, ratio=bool(self.no_effect))
+        is_ratio = bool(self.no_effect)
+        return dk.Effect(scale.label, value, self.no_effect, ratio=is_ratio, of_shares=not is_ratio)
 
     def derived_outputs(self) -> dict[str, Array]:
         """Return the effect on all three scales, and the proportion that was not given."""

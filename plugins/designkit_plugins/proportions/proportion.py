@@ -27,6 +27,11 @@ from designkit_plugins.proportions.pair import is_at_end, share_key, snap_to_bou
 
 EXACT_LIMIT = 10_000_000
 _EXACT = [{"method": "exact"}]
+PHRASES = (
+    "a proportion of {value p} against a reference value of {value p0}",
+    "a difference of {points delta} from a reference proportion of {value p0}",
+    "a difference of {points deviation}, in either direction, from a proportion of {value p0}",
+)
 _NAMES = {
     "normal": "one-sample z test of a proportion, with the null variance",
     "exact": "exact binomial test",
@@ -120,6 +125,7 @@ class Proportion(
             "deviation from the reference proportion",
             self.deviation if self.true_p is None else self.true_p - self.reference,
             unsigned=self.true_p is None,
+            of_shares=True,
             absolute=("proportion", self.reference),
         )
 
@@ -354,8 +360,7 @@ class Proportion(
 
     def words(self, trial: Trial) -> dk.Words:
         method = "the binomial distribution" if self.sawtoothed else "the normal approximation"
-        details = "{Outcome} is binary."
-        return dk.Words(_NAMES[self.method], method, details, summaries="proportions")
+        return dk.Words(_NAMES[self.method], method, summaries="proportions", phrases=PHRASES)
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array | None:
         """Return whether each simulated exact test rejects; None for the z tests."""

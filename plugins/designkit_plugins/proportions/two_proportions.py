@@ -386,8 +386,17 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
         elif has_margin and self.method != "unpooled":
             corrected = " with continuity correction" if self.method == "corrected" else ""
             name, references = f"Farrington-Manning score test{corrected}", (_FARRINGTON_MANNING,)
-        details, implied = "{Outcome} is binary.", self.implied()
-        return dk.Words(name, method, details, references, implied=implied, summaries="proportions")
+        return dk.Words(
+            name,
+            method,
+            references=references,
+            implied=self.implied(),
+            summaries="proportions",
+            phrases=(
+                "a risk difference of {points delta}",
+                "an effect size (Cohen's h) of {value effect_size}",
+            ),
+        )
 
     def simulate(self, trial: Trial, rng: Generator, runs: int) -> Array | None:
         """Return whether each simulated Fisher's test rejects; None for the z tests."""

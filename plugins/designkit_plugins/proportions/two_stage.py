@@ -11,6 +11,7 @@ import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.proportions import simon
 from designkit_plugins.proportions.binomial import at_least, critical_count
+from designkit_plugins.proportions.proportion import PHRASES
 
 _CRITERIA = {"optimal": "expected size under the null", "minimax": "maximum size"}
 _ADMISSIBLE = {
@@ -54,7 +55,7 @@ class _Responses:
         return dk.Words(
             "exact two-stage binomial test",
             "the exact binomial chances of every outcome of the two stages",
-            "{Outcome} is binary.",
+            phrases=PHRASES,
         )
 
 
@@ -178,18 +179,20 @@ class TwoStage(
         found = self.outputs(test, trial)
         count = "respond" if trial.side > 0 else "are free of the event"
         few = "none" if self.r_stage1 == 0 else f"at most {self.r_stage1:g}"
-        details = (
-            f"It stops for futility if {few} of the first {self.n_stage1:g} subjects {count}. "
-            f"Otherwise it goes on to {trial.n:g}, and rejects the null hypothesis if "
-            f"{self.r + 1:g} or more {count}. Under the null, it stops early with a chance of "
-            f"{found['early_stop_h0']:.1%}, expects {found['expected_n_h0']:.1f} subjects, and "
-            f"rejects with a chance of {found['actual_alpha']:.3g}."
-        )
         name = f"{self.criterion or ''} two-stage design".strip()
+        details = (
+            f"The study follows Simon's {name}. It stops for futility if {few} of the first "
+            f"{self.n_stage1:g} {{subjects}} {count}. Otherwise it goes on to {trial.n:g}, and "
+            f"rejects the null hypothesis if {self.r + 1:g} or more {count}. Under the null "
+            f"hypothesis, the chance of stopping early is {found['early_stop_h0']:.1%}, the "
+            f"expected size is {found['expected_n_h0']:.1f}, and the type I error rate is "
+            f"{100 * found['actual_alpha']:.3g}%."
+        )
+        notes = ""
         if self.criterion:
             least = _CRITERIA[self.criterion]
-            details = f"Of those with this level and power, it has the lowest {least}. {details}"
-        return dk.Words(name, details=details, references=(_SIMON,), may_stop=True)
+            notes = f"Of the designs with this level and power, this one has the lowest {least}."
+        return dk.Words(name, details=details, references=(_SIMON,), may_stop=True, notes=notes)
 
     def findings(self, test: _Responses, trial: Trial, answer: dk.Answer) -> dk.Findings:
         """Return the report's table of the admissible designs."""

@@ -175,10 +175,14 @@ class Ordinal(FromTotals, BuiltinTest):
         return dk.Words(
             "score test of a proportional-odds model (the Wilcoxon test with ties)",
             _METHODS[self.method],
-            "The odds are taken to be proportional, so "
-            f"{{trial the treated shares|the shares among {{group1}}}} are {shares}.",
+            "An odds ratio above 1 moves {group1} toward the better categories: with proportional "
+            f"odds, the shares there are {shares}.",
             (_WHITEHEAD,),
             summaries="mean ranks",
+            phrases=(
+                "shares of {value shares2} {trial in|among} {group2}, from the worst category "
+                "to the best",
+            ),
         )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:

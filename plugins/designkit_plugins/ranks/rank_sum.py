@@ -228,13 +228,24 @@ class RankSum(BuiltinTest, OwnStatistic):
         return {"p_superior": self._probability, "critical_value": trial.critical_z}
 
     def words(self, trial: Trial) -> dk.Words:
-        name, details = "Wilcoxon-Mann-Whitney test", "{Outcome} is ordered, with few ties."
+        notes = "{Outcome} is taken to have few ties."
         if self._tests_shift:
-            details = (
+            notes = (
                 "{Outcome} is taken to be normal, with the same spread in both groups. The margin "
                 "is a shift, which is taken from the values of {group1} before they are ranked."
             )
-        return dk.Words(name, "Noether's formula", details, (_NOETHER,), summaries="mean ranks")
+        return dk.Words(
+            "Wilcoxon-Mann-Whitney test",
+            "Noether's formula",
+            references=(_NOETHER,),
+            summaries="mean ranks",
+            phrases=(
+                "a probability of {value p_superior} that a value from {group1} exceeds one "
+                "from {group2}",
+                "a shift of {value delta}",
+            ),
+            notes=notes,
+        )
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array:
         """Return each subject's normal outcome, in SDs, from standard normal noise."""

@@ -12,6 +12,7 @@ import designkit as dk
 from designkit import Array, Numbers, Trial
 from designkit_plugins.common.drawing import Statistic, check_drawable, whole
 from designkit_plugins.common.intervals import limit_outputs, statistic_of_limits
+from designkit_plugins.common.phrases import one_mean_phrases
 from designkit_plugins.common.protocols import BuiltinTest, OwnStatistic
 from designkit_plugins.common.references import FAUL
 from designkit_plugins.common.skewed import comparison_covariance
@@ -224,11 +225,16 @@ class SignedRank(_Differences):
         return found if self.pilot is None else found | {"sd": self.outcome_sd}
 
     def words(self, trial: Trial) -> dk.Words:
-        details = "The differences are taken to be normally distributed, with no ties or zeros."
         method = f"the noncentral t distribution, {_AT_EFFICIENCY}"
         is_one_sample = self._as_t_mean.reference is not None and self.sd_each is None
-        subjects = "subjects" if is_one_sample else "pairs"
-        return dk.Words("Wilcoxon signed-rank test", method, details, _REFERENCES, subjects)
+        return dk.Words(
+            "Wilcoxon signed-rank test",
+            method,
+            references=_REFERENCES,
+            subjects="subjects" if is_one_sample else "pairs",
+            phrases=one_mean_phrases(paired=not is_one_sample, measure="median"),
+            notes="The differences are taken to be normally distributed, with no ties or zeros.",
+        )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         """Simulate the signed-rank z at each look, as a function of the null value."""

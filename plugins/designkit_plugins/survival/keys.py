@@ -14,7 +14,12 @@ from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common import identities
 from designkit_plugins.common.entry import zero_duration_error
 from designkit_plugins.common.mixtures import Mixture
-from designkit_plugins.common.time_units import time_in_words, unit_of_time, values_in_steps
+from designkit_plugins.common.time_units import (
+    per_time,
+    time_in_words,
+    time_unit_gaps,
+    values_in_steps,
+)
 from designkit_plugins.survival import simulation
 from designkit_plugins.survival.model import Accrual, Hazards, SurvivalModel
 
@@ -432,46 +437,47 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
 
     @property
     def stated_keys(self) -> tuple[str, ...]:
-        """Return the keys that `_model_in_words` states, so that a report does not repeat them."""
+        """Return the keys that `_model_in_words` states, and those that are 0 for "none"."""
+        times = ("accrual_time", "follow_up", "dropout_hazard")
+        absent = tuple(key for key in times if getattr(self, key) == 0)
         if not self.is_timed:
-            return ()
+            return absent
         lists = ("accrual_weights", "accrual_breaks", "hazards2", "hazard_ratios", "hazard_breaks")
-        keys = (*lists, "accrual_rate", "delay")
-        return keys if self.has_losses else (*keys, "dropout_hazard")
+        return (*lists, "accrual_rate", "delay", *absent)
 
     def _model_in_words(self, answer: dk.Answer) -> list[str]:
-        """Return the report's sentences on the hazards, the accrual and loss to follow-up."""
-        in_steps = partial(values_in_steps, answer)
+        """Return the report's sentences on changing hazards, the accrual and loss to follow-up."""
+        in_steps, per = partial(values_in_steps, answer), per_time(answer)
+        sentences = []
         if self.hazards2:
             hazards = in_steps(self.hazards2, self.hazard_breaks, "entry")
-            sentences = ["{trial The control's hazard|The hazard among {group2}} is " + hazards]
-        else:
-            distribution = "exponential" if self.shape is None else "Weibull"
-            sentences = ["{Group2 survival} is " + distribution]
+            sentences.append(
+                f"The hazard {per} {{trial in|among}} {{group2}} is taken as {hazards}"
+            )
         if self.hazard_ratios:
             ratios = in_steps(self.hazard_ratios, self.hazard_breaks, "entry")
-            sentences.append(f"The hazard ratio is {ratios}")
-        if self.delay is not None:
+            sentences.append(f"The hazard ratio is taken as {ratios}")
+        if self.delay:
             delay = time_in_words(answer, self.delay)
             sentences.append(
-                f"{{Cause}} has no effect until {delay} from entry, and the hazard "
+                f"{{Cause}} is taken to have no effect until {delay} from entry, and the hazard "
                 "ratio holds after that"
             )
-        weights, entry = self.accrual_weights or (1.0,), "Subjects enter uniformly"
+        weights, entry = self.accrual_weights or (1.0,), "Recruitment is taken to be uniform"
         if self.accrual_rate is not None:
             rates = [self.accrual_rate * x / weights[-1] for x in weights]
-            entry = f"The rate of entry is {in_steps(rates, self.accrual_breaks, 'the start')}"
+            steps = in_steps(rates, self.accrual_breaks, "the start")
+            entry = f"The expected number recruited {per} is {steps}"
         elif self.accrual_weights:
             relative = in_steps(weights, self.accrual_breaks, "the start")
-            entry = f"The relative rate of entry is {relative}"
-        sentences.append(entry)
+            entry = f"The relative rate of recruitment is {relative}"
+        elif self.accrual_time == 0:
+            entry = "All are taken to enter at the start"
         if not self.has_losses and self.dropout is None:
-            sentences.append("No loss to follow-up is assumed")
+            entry += ". No loss to follow-up is assumed"
         elif not self.has_losses:
-            sentences.append(
-                "Those who drop out add no events, and no one else is lost to follow-up"
-            )
-        return [f"{text}." for text in sentences]
+            entry += ". Those who drop out add no events"
+        return [f"{text}." for text in (*sentences, entry)]
 
     def implied_keys(self) -> dict[str, Numbers]:
         """Return the other group's median or survival, as the hazard ratio implies it."""
@@ -492,20 +498,14 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         return self._enrolled(total_subjects(trial)) * entered
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
-        """Return the report's sentences on the model, the unit of time and the study's length."""
+        """Return the report's sentences on the model, with the study's length."""
         if not self.is_timed:
             return dk.Findings()
-        units, gaps = unit_of_time(answer, "rates and hazards")
-        found = dk.Findings(after_details=[*self._model_in_words(answer), *units], gaps=gaps)
-        if "study_duration" not in answer.outputs:
-            return found
-        accrual, total = (
-            answer.with_unit(answer.outputs[key], answer.unit or "units of time", 3)
-            for key in ("accrual_time", "study_duration")
+        return dk.Findings(
+            after_details=self._model_in_words(answer),
+            gaps=time_unit_gaps(answer),
+            duration=answer.outputs.get("study_duration"),
         )
-        early = answer.outputs["study_duration"] < answer.outputs["accrual_time"] - 1e-9
-        ending = f"the events are reached after {total}" if early else f"the study {total} in all"
-        return attrs.evolve(found, after_size=[f"Accrual takes {accrual}, and {ending}."])
 
     def charts(self, trial: Trial) -> list[dk.Chart]:
         """Return the charts of expected enrolment and events, and of the survival curves."""

@@ -19,6 +19,7 @@ from designkit_plugins.common.drawing import Statistic
 from designkit_plugins.common.entry import dates_of_information
 from designkit_plugins.common.event_split import MOST_WITH_EVENTS, share_at
 from designkit_plugins.common.mixtures import mixed, with_exact_mixture
+from designkit_plugins.common.phrases import timeline
 from designkit_plugins.common.protocols import Count, Dated, ExactlyCounted, OwnStatistic
 from designkit_plugins.common.roots import increasing_root
 from designkit_plugins.common.scores import score_power, score_size
@@ -27,6 +28,7 @@ from designkit_plugins.survival import keys, rare_event_simulation, simulation
 from designkit_plugins.survival.keys import EFFECT_FORMS, TIMES
 from designkit_plugins.survival.log_rank_moments import LogRankScore, ScoreOptions
 from designkit_plugins.survival.model import SurvivalModel
+from designkit_plugins.survival.phrases import survival_phrases
 
 METHODS = {
     "schoenfeld": (
@@ -630,21 +632,24 @@ class LogRank(
             name = "score test of a Cox model at the margin"
         if self.is_weighted:
             name += " with Fleming-Harrington weights ({:g}, {:g})".format(*self.weights)
-        hazards = ", and hazards are taken to be proportional" if self.proportional else ""
-        details = f"{{Outcome}} is the time to an event{hazards}."
         counted = self.is_timed or self.event_chances() or trial.counts
         survival = "{group2 survival}, " if self.control_scale is None else ""
         gap = f"the {survival}accrual and follow-up, and so the number of subjects"
         return dk.Words(
             name,
             method,
-            details,
-            (reference,) if reference else (),
+            references=(reference,) if reference else (),
             gaps=() if counted else (gap,),
             implied=self.implied_keys(),
             stated=(*self.stated_keys, "fh_rho", "fh_gamma"),
             summaries="mean log-rank scores",
-            counts_losses=self.has_losses,
+            counts_losses=self.has_losses or self.is_timed,
+            setting=timeline(self.accrual_time, self.follow_up),
+            phrases=(
+                *survival_phrases(is_weibull=self.shape is not None),
+                "an event in {value event_probability} of the {subjects}",
+            ),
+            notes="The hazards are taken to be proportional." if self.proportional else "",
         )
 
     def _simulated_sizes(self, trial: Trial) -> list[int]:

@@ -13,9 +13,10 @@ from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common import drawing, entry, identities
 from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.drawing import Statistic
+from designkit_plugins.common.phrases import timeline
 from designkit_plugins.common.protocols import Dated, OwnStatistic
 from designkit_plugins.common.scores import score_power, score_size
-from designkit_plugins.common.time_units import unit_of_time
+from designkit_plugins.common.time_units import time_unit_gaps
 from designkit_plugins.survival import keys
 
 # A hazard ratio past which the chances of stopping early are inaccurate. The range of scenarios
@@ -234,24 +235,30 @@ class OneArmSurvival(
         }
 
     def words(self, trial: Trial) -> dk.Words:
-        entering = "" if self.assumes_follow_up else "subjects enter uniformly, "
-        details = (
-            f"{{Outcome}} is the time to an event. Survival is exponential, {entering}and the "
-            "reference is taken to be known without error."
-        )
+        details = "" if self.assumes_follow_up else "Recruitment is taken to be uniform."
+        notes = "The reference is taken to be known without error."
         if trial.sequential:
-            details += " Each look is on the date at which its share of the events is expected."
+            notes += " Each look is on the date at which its share of the events is expected."
+        times = ("accrual_time", "follow_up", "dropout_hazard")
         return dk.Words(
             "one-sample log-rank test",
             "Wu's formula",
             details,
             (_WU,),
+            stated=tuple(key for key in times if getattr(self, key) == 0),
             counts_losses=bool(self.dropout_hazard),
+            setting=timeline(self.accrual_time, self.follow_up),
+            phrases=(
+                "a median survival of {value median} against a reference of {value median0}",
+                "a survival at {value at_time} of {value survival} against a reference of "
+                "{value survival0}",
+                "exponential survival",
+            ),
+            notes=notes,
         )
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
-        sentences, gaps = unit_of_time(answer, "hazards")
-        return dk.Findings(after_details=sentences, gaps=gaps)
+        return dk.Findings(gaps=time_unit_gaps(answer))
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         """Draw trials, and return the z statistic at each analysis, given a null ratio.

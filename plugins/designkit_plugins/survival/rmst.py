@@ -11,6 +11,7 @@ from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common import drawing
 from designkit_plugins.common.drawing import Statistic
 from designkit_plugins.common.entry import dates_of_information
+from designkit_plugins.common.phrases import timeline
 from designkit_plugins.common.protocols import Dated
 from designkit_plugins.common.scores import score_size
 from designkit_plugins.survival import simulation
@@ -23,6 +24,7 @@ from designkit_plugins.survival.keys import (
     timed_forms,
     total_subjects,
 )
+from designkit_plugins.survival.phrases import survival_phrases
 
 
 @attrs.frozen(slots=False)
@@ -147,13 +149,20 @@ class RestrictedMean(
 
     def words(self, trial: Trial) -> dk.Words:
         return dk.Words(
-            "z test of the areas under the Kaplan-Meier curves up to the horizon",
+            "z test of the areas under the Kaplan-Meier curves",
             "the normal approximation",
-            "{Outcome} is the time to an event.",
             implied=self.implied_keys(),
             stated=self.stated_keys,
             summaries="means of each subject's influence on the restricted mean",
-            counts_losses=self.has_losses,
+            counts_losses=self.has_losses or self.is_timed,
+            setting=timeline(self.accrual_time, self.follow_up),
+            claim="detect a difference in the restricted mean survival time to {value horizon}"
+            if trial.null == 0 and trial.alternative != "equivalence"
+            else "",
+            phrases=(
+                *survival_phrases(is_weibull=self.shape is not None),
+                "a horizon of {value horizon} for the restricted mean",
+            ),
         )
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:

@@ -217,13 +217,18 @@ class AtInterim(
             theory = "the delta method on the final statistic"
         method = f"{theory}, with the data to come following {ASSUMPTIONS[self.assume]}"
         details, reference = REESTIMATIONS.get(self.reestimation or "", ("", ""))
+        if not trial.ended:
+            details = f"The data to come are taken to follow {ASSUMPTIONS[self.assume]}. {details}"
         return dk.Words(
             name,
             "" if trial.ended else method,
-            " ".join(filter(None, (self._standard_error_sentence(), details))),
+            details.strip(),
             tuple(filter(None, (JENNISON_TURNBULL, _CHENG, reference))),
             subjects=own.subjects,
+            stated=own.stated,
             summaries=own.summaries,
+            phrases=own.phrases,
+            notes=self._standard_error_sentence(),
         )
 
     def _standard_error_sentence(self) -> str:

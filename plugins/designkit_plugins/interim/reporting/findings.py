@@ -12,6 +12,7 @@ from designkit_plugins.common.protocols import ExactlyCounted, ask
 from designkit_plugins.interim.exact.monitor import ExactMonitor
 from designkit_plugins.interim.monitoring.monitor import EFFECTS, inverse_normal_monitor
 from designkit_plugins.interim.reporting.rules import SideWords
+from designkit_plugins.interim.reporting.thresholds import threshold_sentences
 from designkit_plugins.interim.shared.effects import benefit_side, effect_of
 
 # The label and the number format of each output that is a row of the table.
@@ -57,6 +58,7 @@ SHOWN = dk.Shown(
 )
 # With the effects and the outputs in SHOWN, these are all that the sentences on a decision give.
 _EVIDENCE = ("z_observed", "z_boundary", "effect_confidence", "count_observed")
+_NUMBERS = ("One", "Two", "Three", "Four", "Five", "Six", "Seven", "Eight", "Nine")
 _chart = partial(dk.Chart, "Boundaries", pointwise=True)
 
 
@@ -148,10 +150,12 @@ def sequential_findings(
     chart = counts.chart(answer) if counts else _boundary_chart(effect, trial, answer, sides)
     decision = (*SHOWN.headlines, *SHOWN.chances, *EFFECTS, *_EVIDENCE) if is_interim else ()
     rows = list(_table_rows(effect, answer, counts, sides))
+    thresholds = counts.rules() if counts else threshold_sentences(effect, trial, answer, sides)
     return dk.Findings(
         opening=list(_decision_sentences(effect, trial, answer, counts, sides)),
-        after_size=list(counts.rules()) if counts and not is_interim else (),
-        after_details=list(_design_sentences(answer, several_arms=bool(trial.treatments > 1))),
+        after_size=() if is_interim else list(_timing_sentences(answer)),
+        after_details=() if is_interim else list(thresholds),
+        notes=list(_expectations(answer, several_arms=bool(trial.treatments > 1))),
         tables=[dk.Table("Stopping rules", "Look", rows)],
         charts=[chart],
         dates=answer.outputs.get("time_at_look", ()),
@@ -223,32 +227,53 @@ def _boundary_chart(
     return _chart(x_label, f"z ({sign})", x, curves, marks=marks, caption=caption)
 
 
-def _design_sentences(answer: dk.Answer, *, several_arms: bool) -> Iterator[str]:
-    """Yield sentences on the actual alpha, the inflation, and the sizes and dates of the looks."""
+def _counted(answer: dk.Answer) -> str:
+    """Return the noun for the size at a look."""
+    return (
+        "events"
+        if "events" in answer.outputs
+        else answer.subjects.replace("subjects", "{subjects}")
+    )
+
+
+def _timing_sentences(answer: dk.Answer) -> Iterator[str]:
+    """Yield the sentence on the sizes and the dates of the interim analyses."""
+    outputs = answer.outputs
+    sizes = [f"{size:,}" for size in outputs.get("n_at_look", ())[:-1]]
+    if not sizes:
+        return
+    number = _NUMBERS[len(sizes) - 1] if len(sizes) <= len(_NUMBERS) else len(sizes)
+    subject = f"{number} interim {'analysis is' if len(sizes) == 1 else 'analyses are'} planned"
+    when = f"after {dk.listed(sizes)} {_counted(answer)}"
+    if "events" not in outputs:
+        when = f"with data from {dk.listed(sizes)} {_counted(answer)}"
+    if "clusters_at_look" in outputs:
+        when += f" in {dk.listed(f'{x:,}' for x in outputs['clusters_at_look'][:-1])} clusters"
+    shares = dk.listed(f"{100 * share:.3g}%" for share in outputs["timing"][:-1])
+    when += f" ({shares}{'' if 'events' in outputs else ' of the information'})"
+    if "time_at_look" in outputs:
+        dates = dk.listed(answer.figure(date, 3) for date in outputs["time_at_look"][:-1])
+        when += f", about {dates} {answer.unit or 'time units'} after the start"
+    yield f"{subject} {when}."
+
+
+def _expectations(answer: dk.Answer, *, several_arms: bool) -> Iterator[str]:
+    """Yield sentences on the actual alpha, the inflation, and the expected size and duration."""
     outputs, at_least = answer.outputs, "at least " if several_arms else ""
     if "actual_alpha" in outputs:
-        yield f"Over all looks, these rules have an actual alpha of {outputs['actual_alpha']:.3g}."
+        level = f"{100 * outputs['actual_alpha']:.3g}%"
+        yield f"Over all analyses, these rules have a type I error rate of {level}."
     if outputs.get("inflation", 1) > 1.0005:
-        yield f"For the looks, the size is {outputs['inflation']:.3f} times that of one analysis."
+        yield f"The maximum size is {outputs['inflation']:.3f} times that for a single analysis."
     if "expected_n_h0" in outputs:
-        sizes = dk.listed(f"{size:,}" for size in outputs["n_at_look"])
-        counted = "events" if "events" in outputs else answer.subjects
         yield (
-            f"The analyses follow {sizes} {counted}; the expected number is "
-            f"{'' if counted == 'events' else at_least}"
-            f"{outputs['expected_n_h0']:,.0f} under the null hypothesis and "
-            f"{outputs['expected_n_h1']:,.0f} under the alternative."
+            f"Allowing for early stopping, the expected number of {_counted(answer)} is "
+            f"{'' if 'events' in outputs else at_least}{outputs['expected_n_h0']:,.0f} under the "
+            f"null hypothesis and {outputs['expected_n_h1']:,.0f} under the alternative."
         )
-    if "time_at_look" in outputs:
-        unit = answer.unit or "units of time"
-        dates = dk.listed(answer.figure(date, 3) for date in outputs["time_at_look"])
-        counts = [f"{count:,.0f}" for count in _enrolled(answer)]
-        enrolled = dk.listed(counts) if len(set(counts)) > 1 else f"all {counts[0]}"
-        yield (
-            f"They are expected at {dates} {unit} from the start, with {enrolled} subjects "
-            "enrolled; allowing for early stopping, the study is expected to last "
-            f"{at_least}{answer.with_unit(outputs['expected_duration_h1'], unit, 3)}."
-        )
+    if "expected_duration_h1" in outputs:
+        time = answer.with_unit(outputs["expected_duration_h1"], answer.unit or "time units", 3)
+        yield f"Under the alternative, the study is expected to last {at_least}{time}."
 
 
 def _decision_sentences(

@@ -17,35 +17,36 @@ from designkit_plugins.interim.shared.plan import BY_TREND, NOMINAL, OWN_SPENDIN
 
 _ByLook = Array | tuple[float, ...]
 _NAMES = {
-    "ld-obrien-fleming": "the Lan-DeMets spending function of O'Brien-Fleming type",
-    "ld-pocock": "the Lan-DeMets spending function of Pocock type",
-    "hwang-shih-decani": "the Hwang-Shih-DeCani spending function",
-    "kim-demets": "the Kim-DeMets spending function",
+    "ld-obrien-fleming": "a Lan-DeMets spending function of O'Brien-Fleming type",
+    "ld-pocock": "a Lan-DeMets spending function of Pocock type",
+    "hwang-shih-decani": "a Hwang-Shih-DeCani spending function",
+    "kim-demets": "a Kim-DeMets spending function",
     "obrien-fleming": "O'Brien and Fleming's rule",
     "pocock": "Pocock's rule",
     "wang-tsiatis": "Wang and Tsiatis's rule",
     "haybittle-peto": "Haybittle and Peto's rule",
-    NOMINAL: "the protocol's own nominal levels",
-    OWN_SPENDING: "the protocol's own spending of alpha",
+    NOMINAL: "fixed nominal levels",
+    OWN_SPENDING: "a fixed schedule of alpha spending",
 }
 # A parameter has a sentence of its own, so that a grid which varies it still names the family.
 _PARAMETERS = {
     "hwang-shih-decani": "Its gamma is {:g}.",
     "kim-demets": "Its rho is {:g}.",
     "wang-tsiatis": "Its delta is {:g}.",
-    "haybittle-peto": "Its z at the interim looks is {:g}.",
+    "haybittle-peto": "It asks for a z of {:g} at each interim analysis.",
 }
 # The keys whose values these sentences give.
 _STATED = (
-    "looks",
-    "timing",
     "efficacy_parameter",
     "futility_parameter",
     "futility_cp",
     "efficacy_looks",
+    "efficacy_p",
+    "futility_z",
     "efficacy_posterior",
     "prior_counts",
     "futility_looks",
+    "design_power",
 )
 _SIGNS = {"higher": 1.0, "lower": -1.0}
 
@@ -86,50 +87,43 @@ def rules_in_words(
     ``plan`` is the original plan, and ``bounds`` are for the looks as they were held. ``monitor``
     is that of the current analysis, or None for a trial that is being planned.
     """
-    times = dk.listed(f"{100 * time:.3g}%" for time in bounds.plan.shares)
-    sentences = [_placement_sentence(monitor.placements[0])] if monitor else []
+    sentences = []
+    if monitor:  # a plan's findings give its schedule, with the sizes
+        shares = dk.listed(f"{100 * time:.3g}%" for time in bounds.plan.shares)
+        measure = "events" if bounds.plan.spending else "information"
+        sentences.append(f"The study has analyses at {shares} of the {measure}.")
+        sentences.append(_placement_sentence(monitor.placements[0]))
     if monitor and (earlier_z := monitor.keys.earlier_z):
         sentences.append(f"Before it, z on all the data so far was {_listed_by_look(earlier_z)}.")
-    measure = "events" if bounds.plan.spending else "information"
-    sentences.append(f"The study has analyses at {times} of the {measure}.")
-    if not exact:
-        sentences.append(f"The z statistic is signed so that it is positive for {sides.positive}.")
-    sentences += _efficacy_sentences(plan, bounds, sides, exact=exact)
-    if bounds.plan.futility != "none" and bounds.futility.size:
-        sentences += _futility_sentences(plan, bounds, exact=exact)
+    has_futility = bounds.plan.futility != "none" and bool(bounds.futility.size)
+    sentences += _efficacy_rule(plan, sides)
+    sentences += _futility_rule(plan, bounds) if has_futility else []
+    boundaries = _boundary_sentences(plan, bounds, sides, exact=exact, has_futility=has_futility)
+    method = "The boundaries use normal theory."
     if exact:
-        sentences.append("The chances of stopping come from enumeration.")
-    else:
-        sentences.append("The boundaries use normal theory.")
+        method = "The chances of stopping come from enumeration."
+    # The findings of a plan give its boundaries as p-values or counts.
+    details, notes = (sentences + boundaries, []) if monitor else (sentences, boundaries)
     return dk.Words(
         "group-sequential design",
-        details=" ".join(sentences),
+        details=" ".join(details),
         references=(JENNISON_TURNBULL,),
         stated=() if monitor else _STATED,
+        phrases=("analyses at information fractions of {value timing}", "{value looks} analyses"),
+        notes=" ".join([*notes, method]),
     )
 
 
-def _efficacy_sentences(
-    plan: Plan, bounds: Boundaries, sides: SideWords, *, exact: bool
-) -> list[str]:
-    """Return the sentences that name the efficacy rule and give its boundaries."""
+def _efficacy_rule(plan: Plan, sides: SideWords) -> list[str]:
+    """Return the sentences that name the rule for efficacy."""
     if plan.efficacy == "none":
-        either = ", of either sign," if plan.two_sided else ""
-        where = "" if exact else f", where z{either} must reach {bounds.efficacy[-1]:.3f}"
-        return [f"The null hypothesis is tested at the end alone{where}."]
-    levels = _listed_by_look(bounds.efficacy, lambda x: f"{plan.sides * ndtr(-x):.3g}")
-    rule = _posterior_rule(plan) if plan.prior else f"by {_NAMES[plan.efficacy]}"
-    found = [
-        f"The study stops for {sides.upper} {rule}.",
+        return ["The null hypothesis is tested only at the final analysis."]
+    if plan.prior:
+        return [f"The study stops for {sides.upper} {_posterior_rule(plan)}."]
+    return [
+        f"The boundary for {sides.upper} follows {_NAMES[plan.efficacy]}.",
         *_parameter_sentence(plan.efficacy, plan.efficacy_parameter),
-        f"To reject the null hypothesis, the exact p-value must be at most {levels}."
-        if exact
-        else f"To reject the null hypothesis, z must reach {_listed_by_look(bounds.efficacy)}.",
     ]
-    if plan.two_sided:
-        mirrored = "at the same levels on the other side" if exact else "where z is as far below 0"
-        found.append(f"It also stops for {sides.lower} {mirrored}.")
-    return found
 
 
 def _posterior_rule(plan: Plan) -> str:
@@ -141,23 +135,40 @@ def _posterior_rule(plan: Plan) -> str:
     ).format(*plan.prior)
 
 
-def _futility_sentences(plan: Plan, bounds: Boundaries, *, exact: bool) -> list[str]:
-    """Return the sentences that name the futility rule and give its boundaries."""
-    subject, found = f"A {'' if plan.binding else 'non-'}binding futility rule", []
-    if plan.spends_beta:
-        found.append(f"{subject} spends beta by {_NAMES[plan.futility]}.")
-        found += _parameter_sentence(plan.futility, plan.futility_parameter)
-    elif plan.futility == BY_TREND:
-        threshold = 100 * plan.futility_parameter
-        found.append(f"{subject} asks for {threshold:g}% conditional power under the trend.")
-    if plan.spends_beta and np.isfinite(bounds.fitted_drift):
-        power = float(bounds.power(np.array([bounds.fitted_drift]))[0])
-        found.append(f"The beta that it spends is that of a power of {100 * power:.3g}%.")
-    where = f"z is below {_listed_by_look(bounds.futility)}"
+def _futility_rule(plan: Plan, bounds: Boundaries) -> list[str]:
+    """Return the sentences that name the rule for futility."""
+    subject = f"The futility boundary is {'' if plan.binding else 'non-'}binding"
+    if plan.futility == BY_TREND:
+        power = f"{100 * plan.futility_parameter:g}%"
+        return [f"{subject}, and lies where conditional power under the current trend is {power}."]
+    if not plan.spends_beta:
+        return [f"{subject}."]
+    found = [f"{subject}, and follows {_NAMES[plan.futility]}."]
+    found += _parameter_sentence(plan.futility, plan.futility_parameter)
+    if np.isfinite(bounds.fitted_drift):
+        beta = 1 - float(bounds.power(np.array([bounds.fitted_drift]))[0])
+        found.append(f"It spends a type II error of {100 * beta:.2g}%.")
+    return found
+
+
+def _boundary_sentences(
+    plan: Plan, bounds: Boundaries, sides: SideWords, *, exact: bool, has_futility: bool
+) -> list[str]:
+    """Return the sentences that give the boundaries as values of z, or as exact p-values."""
     if exact:
+        levels = _listed_by_look(bounds.efficacy, lambda x: f"{plan.sides * ndtr(-x):.3g}")
+        found = [f"To reject the null hypothesis, the exact p-value must be at most {levels}."]
         levels = _listed_by_look(bounds.futility, lambda x: f"{ndtr(-x):.3g}")
-        where = f"the exact one-sided p-value is above {levels}"
-    return [*found, f"{'That rule' if found else subject} stops the study where {where}."]
+        futile = f"the exact one-sided p-value is above {levels}"
+    else:
+        mirrored = f", or be as far below 0 for {sides.lower}" if plan.two_sided else ""
+        found = [
+            f"The z statistic is signed so that it is positive for {sides.positive}.",
+            f"To reject the null hypothesis, z must reach {_listed_by_look(bounds.efficacy)}"
+            f"{mirrored}.",
+        ]
+        futile = f"z is below {_listed_by_look(bounds.futility)}"
+    return [*found, f"The study stops for futility where {futile}."] if has_futility else found
 
 
 def _parameter_sentence(family: str, value: float) -> list[str]:

@@ -1,0 +1,315 @@
+"""The sentences of a protocol that give the size: those screened, enrolled and analysed."""
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from designkit.contract.errors import listed
+from designkit.contract.figures import figure, percent
+from designkit.contract.layouts import Clusters, Layout
+from designkit.contract.sizes import TwoGroups, counted
+from designkit.presenting import adequacy, wording
+from designkit.solving.solution import Solution
+
+_COUNTS_TO_ENROL = (
+    "n",
+    "n_total",
+    "n_per_group",
+    "clusters",
+    "clusters_total",
+    "clusters_per_group",
+)
+
+
+class _Counts(NamedTuple):
+    """A number of subjects or clusters, in all and in each group where that is known."""
+
+    total: int
+    first: int | None = None
+    second: int | None = None
+
+
+def _counts(solution: Solution, stem: str, *, enrolled: bool) -> _Counts:
+    """Return the subjects (stem "n") or the clusters, as enrolled or as analysed."""
+    outputs = solution.result.outputs
+    end = "_enrolled" if enrolled and f"{stem}_enrolled" in outputs else ""
+    each = outputs.get(f"{stem}_per_group{end}")
+    groups = (outputs.get(f"{stem}{group}{end}", each) for group in "12")
+    return _Counts(outputs[f"{stem}{end or '_total'}"], *groups)
+
+
+def subjects_noun(solution: Solution) -> str:
+    """Return a protocol's plural noun for those whom the size counts."""
+    noun = wording.words_of(solution).test.subjects
+    return "pairs of observations" if noun == "pairs" else wording.in_protocol_nouns(solution, noun)
+
+
+def _group_count(solution: Solution) -> int:
+    sample = solution.study.sample
+    if len(sample.groups) == 2:
+        return round(float(sample.treatments)) + 1
+    return round(float(sample.equal_groups))
+
+
+def is_randomised(solution: Solution) -> bool:
+    """Return whether the study assigns treatments to groups."""
+    return not wording.terms(solution).groups and _group_count(solution) > 1
+
+
+def _verb(solution: Solution) -> str:
+    if is_randomised(solution):
+        return "randomise"
+    is_pairs = wording.words_of(solution).test.subjects == "pairs"
+    terms = wording.terms(solution)
+    if terms.enrol == "invite" and not losses(solution):  # all who are counted take part
+        return "survey" if terms.of_margins else "enrol"
+    return "collect" if is_pairs else terms.enrol
+
+
+def _treatments(solution: Solution) -> tuple[str, str]:
+    """Return the user's words for the treatment and the control, each of which may be empty."""
+    return wording.free_text(solution, "treatment"), wording.free_text(solution, "control")
+
+
+def _assigns_by_name(solution: Solution) -> bool:
+    """Return whether the sentence on enrolment can say who gets the treatment and the control."""
+    words, sizes = wording.words_of(solution).test, solution.catalogue.sizes
+    has_parallel_groups = isinstance(sizes, TwoGroups) and words.group == "group"
+    return is_randomised(solution) and has_parallel_groups and all(_treatments(solution))
+
+
+def comparison(solution: Solution, *, is_named: bool) -> str:
+    """Say what is compared. With ``is_named``, return "" if the enrolment's sentence says so."""
+    treatment, control = _treatments(solution)
+    if is_named and _assigns_by_name(solution):
+        return ""
+    if control:
+        treatment = treatment or wording.in_protocol(solution, "{trial the treatment|{group1}}")
+        return f"The study compares {treatment} with {control}."
+    return f"The study assesses {treatment}." if treatment else ""
+
+
+def ratio_in_words(solution: Solution, counts: _Counts | None = None) -> str:
+    """Word the allocation as "2:1", or return "" if no simple ratio describes these counts."""
+    is_parallel = wording.words_of(solution).test.group == "group"
+    if not (solution.catalogue.sizes.groups and is_parallel) or solution.model.optimal:
+        return ""
+    ratio = float(solution.study.trial.nominal_ratio)
+    simple = Fraction(ratio).limit_denominator(10)
+    if counts and counts.first and counts.second:
+        if abs(counts.first - ratio * counts.second) > 1 + ratio:  # more than rounding
+            return ""
+        if ratio == 1 and counts.first != counts.second:
+            return ""
+    if not simple or abs(simple - ratio) > 1e-9:
+        return "" if counts else f"{ratio:.3g}:1"
+    treated = [simple.numerator] * (_group_count(solution) - 1)
+    return ":".join(map(str, [*treated, simple.denominator]))
+
+
+def _by_group(solution: Solution, counts: _Counts, *, are_subjects: bool) -> str:
+    """Word the size of each group, "137 per group", or return "" if there is only one."""
+    words, groups = wording.words_of(solution).test, _group_count(solution)
+    first, second = counts.first, counts.second
+    has_arms = groups > 2 and isinstance(solution.catalogue.sizes, TwoGroups)
+    group = "arm" if has_arms else words.group
+    if groups == 1:
+        return ""
+    if first is None or second is None:
+        return f"in {groups} {group}s"
+    if words.members and are_subjects and not has_arms:
+        text = f"{first:,} {words.members[0]} and {second:,} {words.members[1]}"
+        return text.replace(" subjects", "")  # the total has that noun
+    if first == second:
+        return f"{first:,} in each of {groups} {group}s" if groups > 2 else f"{first:,} per {group}"
+    places = ["{trial in|among} {group1}", "{trial in|among} {group2}"]
+    if has_arms:
+        places = [f"in each of {groups - 1} treatment arms", "in the control arm"]
+    elif group != "group":
+        places = [f"in {group} 1", f"in {group} 2"]
+    return wording.in_protocol(solution, f"{first:,} {places[0]} and {second:,} {places[1]}")
+
+
+def _allocated(solution: Solution, counts: _Counts, noun: str) -> str:
+    """Word a total with its allocation: "274 participants, 137 per group, in a 1:1 ratio"."""
+    total = counted(counts.total, noun)
+    groups = _by_group(solution, counts, are_subjects=noun != "clusters")
+    ratio = ratio_in_words(solution, counts) if is_randomised(solution) else ""
+    ratio = ratio and f"in {wording.article(ratio)} ratio"
+    if not _assigns_by_name(solution):
+        return ", ".join(filter(None, (total, groups, ratio)))
+    treatment, control = _treatments(solution)
+    if counts.first != counts.second and _group_count(solution) == 2:
+        groups = f"{counts.first:,} to {treatment} and {counts.second:,} to {control}"
+        return f"{total} {ratio}".rstrip() + f", {groups}"
+    return f"{total}, {groups}, {ratio}".rstrip() + f" to {treatment} or {control}"
+
+
+def _in_each_cluster(solution: Solution, subjects: int, clusters: int) -> str:
+    """Word the subjects in one cluster: "25", or "an average of 23.5"."""
+    levels = (level for group in solution.study.sample.groups for level in group.clusters)
+    if subjects % clusters or any(level.size_cv for level in levels):
+        return f"an average of {round(subjects / clusters, 1):,g}"
+    return f"{subjects // clusters:,}"
+
+
+def _enrolled(solution: Solution, setting: Sequence[str]) -> str:
+    """Return what follows "We will": "randomise 274 participants, 137 per group, ..."."""
+    sizes, outputs, terms = (
+        solution.catalogue.sizes,
+        solution.result.outputs,
+        wording.terms(solution),
+    )
+    subjects, noun = _counts(solution, "n", enrolled=True), subjects_noun(solution)
+    has_losses = subjects.total != outputs["n_total"]
+    if terms.of_margins and has_losses:  # those who are invited are not yet respondents
+        noun = "people"
+    up_to = "up to " if wording.may_stop(solution) and "events" not in outputs else ""
+    verb, who = _verb(solution), _allocated(solution, subjects, noun)
+    if screened := (solution.result.inputs | outputs).get("n_screened"):
+        verb = f"screen {screened:,.0f} people to find about"
+    elif isinstance(sizes, Clusters):
+        clusters = _counts(solution, "clusters", enrolled=True)
+        each = _in_each_cluster(solution, subjects.total, clusters.total)
+        who = _allocated(solution, clusters, "clusters")
+        noun = noun.removesuffix("s") if each == "1" else noun
+        who += f", and {terms.enrol} {each} {noun} in each, {subjects.total:,} in total"
+    elif isinstance(sizes, Layout):
+        who = counted(subjects.total, noun) if has_losses else _own_layout(solution)
+        verb = terms.enrol if has_losses else verb
+    return _with_setting(f"{verb} {up_to}{who}", setting)
+
+
+def _with_setting(text: str, setting: Sequence[str]) -> str:
+    """Append the plugins' phrases, each after a comma unless it can run on from what precedes."""
+    for phrase in setting:
+        runs_on = (", " not in text or text.endswith(" ratio")) and not phrase.startswith("each")
+        text += f" {phrase}" if runs_on else f", {phrase}"
+    return text
+
+
+def _own_layout(solution: Solution) -> str:
+    """Word the analysed size in the words of a plugin's layout, with the total if they lack it."""
+    words, total = wording.words_of(solution).test, solution.result.outputs["n_total"]
+    text = wording.in_protocol_nouns(solution, wording.size_in_words(solution, words))
+    if f"{total:,}" in text.replace("(", " ").split():
+        return text
+    return f"{counted(total, subjects_noun(solution))} ({text})"
+
+
+def opening(solution: Solution, setting: Sequence[str], lead: str = "We will") -> str:
+    """Return the sentence that gives the number to enrol, or else only the allocation."""
+    if "n_total" in solution.result.outputs:
+        return f"{lead} {_enrolled(solution, setting)}."
+    return allocation(solution, setting)
+
+
+def allocation(solution: Solution, setting: Sequence[str], size: str = "") -> str:
+    """Say how subjects are allocated, with any ``size`` in words; or else return ""."""
+    ratio, groups, count = (
+        ratio_in_words(solution),
+        wording.terms(solution).groups,
+        _group_count(solution),
+    )
+    noun = "clusters" if isinstance(solution.catalogue.sizes, Clusters) else subjects_noun(solution)
+    how = ""
+    if ratio:
+        order = (
+            " ({group1_name} to {group2_name})" if groups or {*ratio.split(":")} != {"1"} else ""
+        )
+        how = f" in {wording.article(ratio)} ratio{wording.in_protocol(solution, order)}"
+    elif count > 1 and not solution.catalogue.sizes.groups:
+        group = wording.words_of(solution).test.group
+        how = f" {'to' if is_randomised(solution) else 'in'} {count} {group}s"
+    if not (size or how or setting):
+        return ""
+    return f"We will {_with_setting(f'{_verb(solution)} {size or noun}{how}', setting)}."
+
+
+def stated_opening(solution: Solution, setting: Sequence[str]) -> str:
+    """Return the sentences that give the sizes that a protocol states, and the allocation."""
+    size = adequacy.stated_sizes(solution.result, subjects_noun(solution))
+    names = [name for name in adequacy.claims(solution.result) if name != solution.model.aim.key]
+    if len(names) == 1 and names[0].removesuffix("_enrolled") in _COUNTS_TO_ENROL:
+        return allocation(
+            solution, setting, size.removesuffix(" enrolled").removesuffix(" in total")
+        )
+    return f"The planned size is {size}. {allocation(solution, setting)}".rstrip()
+
+
+def losses(solution: Solution) -> str:
+    """Word the dropout, with any steps of it, or return "" if there is none."""
+    text = wording.losses_in_words(solution)
+    if text and (steps := solution.result.inputs.get("losses")):
+        text += f" ({listed((percent(x, exact=True) for x in steps), 'and then')})"
+    return text
+
+
+def analysed(solution: Solution) -> Iterator[str]:
+    """Yield the sentences on those who remain after dropout, and on the number of events."""
+    outputs = solution.result.outputs
+    if outputs.get("n_enrolled") != outputs.get("n_total") and "n_enrolled" in outputs:
+        yield f"After {losses(solution)}, {_remaining(solution)}."
+    if "events" in outputs:
+        yield _events_sentence(solution)
+
+
+def _remaining(solution: Solution) -> str:
+    """Return the clause on those who are analysed: "246 remain for analysis"."""
+    sizes, subjects = solution.catalogue.sizes, _counts(solution, "n", enrolled=False)
+    if isinstance(sizes, Layout):
+        return f"the analysis has {_own_layout(solution)}"
+    if not isinstance(sizes, Clusters):
+        groups = _by_group(solution, subjects, are_subjects=True)
+        groups = f" ({groups})" if groups and subjects.first != subjects.second else ""
+        return f"{subjects.total:,} remain for analysis{groups}"
+    clusters = _counts(solution, "clusters", enrolled=False).total
+    if clusters != _counts(solution, "clusters", enrolled=True).total:
+        everyone = counted(subjects.total, subjects_noun(solution))
+        return f"{clusters:,} clusters with {everyone} remain for analysis"
+    each = _in_each_cluster(solution, subjects.total, clusters)
+    return f"{each} remain in each cluster, {subjects.total:,} in total"
+
+
+def _events_sentence(solution: Solution) -> str:
+    """Give the number of events, with the time by which they are expected if that is known."""
+    outputs, unit = solution.result.outputs, solution.result.inputs.get("unit")
+    events = counted(round(outputs["events"]), "events")
+    if _group_count(solution) > 2:
+        events += " in each comparison"
+    times = (each.duration for each in wording.findings_of(solution) if each.duration)
+    when = next((f"{figure(x, 3)} {unit or 'time units'} after the start" for x in times), "")
+    if "events_expected" in outputs or not solution.catalogue.sizes.groups:
+        return f"We expect {events}{when and f' by the end of the study, {when}'}."
+    analysis = "final analysis" if solution.study.trial.sequential else "analysis"
+    return f"The {analysis} takes place after {events}{when and f', expected {when}'}."
+
+
+def needed(solution: Solution) -> str:
+    """Word the computed size briefly, as it is enrolled: "128 participants (64 per group)"."""
+    outputs, noun = solution.result.outputs, subjects_noun(solution)
+    parts = []
+    if "clusters_total" in outputs:
+        parts.append(counted(_counts(solution, "clusters", enrolled=True).total, "clusters"))
+    elif "events" in outputs:
+        parts.append(counted(round(outputs["events"]), "events"))
+    if screened := outputs.get("n_screened"):
+        return f"{screened:,} people screened"
+    if "n_total" in outputs:
+        subjects = _counts(solution, "n", enrolled=True)
+        parts.append(counted(subjects.total, noun))
+        parts.append(_by_group(solution, subjects, are_subjects=True))
+    return f"{parts[0]} ({parts[1]})" if any(parts[1:2]) else parts[0]
+
+
+def no_dropout(solution: Solution) -> str:
+    """Say that the size allows for no dropout, or return "" if it does allow for some."""
+    words, outputs = wording.words_of(solution), solution.result.outputs
+    allows_for_dropout = (
+        any(each.counts_losses for each in (words.test, *words.designs))
+        or "dropout" in solution.result.inputs
+        or wording.losses_in_words(solution)
+    )
+    if allows_for_dropout or solution.model.conditional or "n_total" not in outputs:
+        return ""
+    return f"The size makes no allowance for {wording.terms(solution).dropout}."

@@ -1,0 +1,106 @@
+"""The section of a report that gives the formal hypotheses, and how the answer was computed."""
+
+from collections.abc import Iterator, Sequence
+
+from designkit.contract.errors import listed
+from designkit.presenting import monte_carlo, wording
+from designkit.presenting.documents.checklist import cautions
+from designkit.presenting.tables.layout import representative_solutions, varying_keys
+from designkit.presenting.wording import common_to_all, split_sentences
+from designkit.solving.results import Result
+from designkit.solving.solution import Solution
+from designkit.version import __version__
+
+
+def method_paragraphs(scenario: Sequence[Result]) -> list[str]:
+    """Write the hypotheses, the method and any remarks. A grid keeps what holds for every row."""
+    solutions = representative_solutions(scenario)
+    varying = varying_keys(scenario) if len(scenario) > 1 else None
+    rows = [
+        (
+            list(_hypotheses(each)),
+            [*_method(each, varying), *_notes(each), _software_sentence(each)],
+            cautions(each, "check", "note"),
+        )
+        for each in solutions
+    ]
+    hypotheses, method, remarks = (common_to_all(each) for each in zip(*rows, strict=True))
+    simulated = [each for each in solutions if each.model.is_simulated]
+    if 0 < len(simulated) < len(solutions):
+        text = " ".join(_method(simulated[0], varying))
+        method.insert(0, f"In the simulated rows, {text[0].lower()}{text[1:]}")
+    return [" ".join(filter(None, each)) for each in (hypotheses, method, remarks) if any(each)]
+
+
+def _hypotheses(solution: Solution) -> Iterator[str]:
+    """Yield the null and the alternative hypothesis of each outcome, and the side of benefit."""
+    if not solution.model.aim.hypotheses:
+        return
+    null, alternative = wording.hypotheses(solution, in_percent=True)
+    yield f"The null hypothesis is that {null}; the alternative is that {alternative}."
+    yield wording.side_of_benefit(solution)
+    for outcome in wording.further_outcomes(solution):
+        yield (
+            f"For the {outcome.name} outcome, the null hypothesis is that {outcome.null}; the "
+            f"alternative is that {outcome.alternative}."
+        )
+
+
+def _method(solution: Solution, varying: list[str] | None) -> Iterator[str]:
+    """Yield how the power is found: by a formula, or by simulation.
+
+    For a row of a grid, ``varying`` lists the keys whose values are left to the table.
+    """
+    words, study = wording.words_of(solution), solution.study
+    computed, method = words.computed, words.analysis.method
+    if not solution.model.is_simulated:
+        yield f"The {computed} is computed from {method}." if method else ""
+    elif varying is None:
+        if study.abilities.simulated and study.seen.variance_factor != 1:
+            yield f"The {computed} is estimated from {method}, of independent subjects."
+        else:
+            yield f"The {computed} is estimated by applying the planned analysis to {method}."
+        yield from monte_carlo.error_sentences(solution)
+        yield from monte_carlo.method_sentences(solution)
+    else:
+        runs, seed = solution.model.simulation(solution.values)
+        varied = solution.catalogue.simulation_keys.intersection(varying)
+        studies = wording.simulated_studies(solution, runs)
+        studies = "the table's number of simulated studies" if "runs" in varied else studies
+        seeded = "the table's seed" if "seed" in varied else f"seed {seed}"
+        yield f"The {computed} is estimated from {studies} with {seeded}."
+        yield "The table gives the Monte Carlo standard errors (SE)."
+    if varying is None and solution.question.is_size:
+        yield from _rounding(solution)
+    if solution.model.optimal:
+        yield "Allocation is in the ratio that makes the total smallest."
+
+
+def _rounding(solution: Solution) -> Iterator[str]:
+    """Yield what the whole size achieves, and the size from which an exact test stays there."""
+    outputs = solution.result.outputs
+    if not (wording.aims_at_criteria(solution) or solution.study.seen.ended):
+        reached = wording.aim_value(solution, solution.achieved)
+        yield f"At the computed size, the {wording.aim_label(solution)} is {reached}."
+    if "n_stable" in outputs:
+        words, solved = wording.words_of(solution).test, str(solution.result.solved)
+        _, counted = solution.catalogue.sizes.step_in_words(outputs, words, solved)
+        yield (
+            "The power of an exact test does not rise steadily with the size; it stays at or above "
+            f"the target from {outputs['n_stable']:,} "
+            f"{wording.in_protocol_nouns(solution, counted)}."
+        )
+
+
+def _notes(solution: Solution) -> Iterator[str]:
+    """Yield the plugins' sentences on their models and formulas."""
+    words, findings = wording.words_of(solution), wording.findings_of(solution)
+    notes = [each.notes for each in (words.test, *words.by_plugin.values())]
+    yield from split_sentences([*notes, *(text for each in findings for text in each.notes)])
+
+
+def _software_sentence(solution: Solution) -> str:
+    """Name the versions of designkit and of any other plugin package that was used."""
+    packages = dict.fromkeys(solution.result.plugins.values())
+    others = listed(each for each in packages if each != f"designkit-power {__version__}")
+    return f"The calculation used designkit {__version__}{others and f' with {others}'}."

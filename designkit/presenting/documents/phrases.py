@@ -1,0 +1,226 @@
+"""The values of a scenario's keys as noun phrases: its effect, its assumptions and its data.
+
+A plugin's own phrases come first. Then two keys that give one quantity in each group share a
+phrase, and any other key is given by its label.
+"""
+
+import re
+from collections.abc import Collection, Iterable, Iterator
+from typing import Any, NamedTuple
+
+from designkit.contract.figures import figure
+from designkit.contract.protocol_keys import REDUCTION_MARGINS, RELATIVE_CHANGES
+from designkit.presenting import wording
+from designkit.presenting.documents.claims import detects_effect
+from designkit.presenting.wording import article
+from designkit.questions.priors import prior_in_words
+from designkit.solving.solution import Solution
+
+_VALUE = re.compile(r"\{(value|points) (\w+)\}")
+_OF_A_GROUP = re.compile(r"(observed )?\{group([12]) (.+)\}")  # the label of a key such as `p1`
+_COMPUTED_DIGITS = 3
+
+
+class Phrases(NamedTuple):
+    """A scenario's values in words. Each key is in one phrase at most."""
+
+    setting: list[str]  # these follow the number to enrol
+    claim: str  # the test's own words for what the study is to show
+    effect: str  # "a hazard ratio of 0.7"
+    assumed: list[str]
+    observed: list[str]  # at an interim analysis
+    by_outcome: dict[str, list[str]]  # the assumed values of each further outcome
+    sentences: list[str]  # on the priors, and on the choices of a plugin that gives no words
+
+
+def phrases_of(
+    solution: Solution,
+    *,
+    varying: Collection[str] = (),
+    unworded: Collection[str] = (),
+    at_computed_size: bool = True,
+    by_labels: bool = False,
+) -> Phrases:
+    """Word the values of a scenario.
+
+    The keys that are ``varying`` are left to a grid's table. A design's sentences give its keys,
+    unless it is named in ``unworded``. Unless ``at_computed_size``, outputs are not used. With
+    ``by_labels``, nor are the plugins' own phrases for the assumptions.
+    """
+    words, parameters = wording.words_of(solution), solution.catalogue.parameters
+    values = _Values(solution, varying, {*unworded, *words.unworded}, at_computed_size)
+    plugins = [words.test, *words.all_designs, *filter(None, [words.aim])]
+    setting = [values.fill(text) for each in plugins for text in each.setting]
+    claim = values.fill(words.test.claim)
+    by_outcome = {
+        name: list(values.plain([key for key in values.unsaid if key.startswith(f"{name}_")]))
+        for name in solution.catalogue.outcomes
+    }
+    observed = list(values.plain([key for key in values.unsaid if parameters[key].observed]))
+    effect_key = values.effect_key()
+    effect, assumed = "" if effect_key else values.derived_effect(), []
+    for template in (text for each in plugins for text in each.phrases if not by_labels):
+        keys = _keys_in(template)
+        if keys and {*keys}.isdisjoint(values.unsaid):  # it would only give outputs
+            continue
+        if (text := values.fill(template)) and effect_key in keys:
+            effect = text
+        elif text:
+            assumed.append(text)
+    if effect_key in values.unsaid:
+        effect = next(values.plain([effect_key]))
+    assumed = [*values.plain(list(values.unsaid)), *assumed]
+    assumed.sort(key=values.order)
+    sentences = [*values.priors(), *values.choices()]
+    setting = list(filter(None, setting))
+    return Phrases(setting, claim, effect, assumed, observed, by_outcome, sentences)
+
+
+def _keys_in(template: str) -> list[str]:
+    return [key for _, key in _VALUE.findall(template)]
+
+
+class _Values:
+    """The values of a scenario's numeric keys, and which of them no phrase has given yet."""
+
+    def __init__(
+        self, solution: Solution, varying: Collection[str], unworded: set[str], computed: bool
+    ) -> None:
+        self.solution, self.varying, self.unworded = solution, varying, unworded
+        self.parameters, self.words = solution.catalogue.own, wording.words_of(solution)
+        self.gives_size = computed and not varying  # whether the text has a sentence on the size
+        self._first_keys: dict[str, str] = {}  # of each phrase
+        result, priors = solution.result, solution.model.priors
+        found: dict[str, Any] = {}
+        if self.gives_size:
+            found |= result.outputs | ({} if priors else dict(self.words.test.implied))
+        self.known = {
+            key: value
+            for key, value in (found | result.inputs).items()
+            if key in self.parameters and self.parameters[key].kind.startswith("number")
+            if key not in (*varying, *priors)
+        }
+        given = (*result.inputs, result.solved)
+        self.unsaid = [key for key in self.parameters if key in given and self._needs_mention(key)]
+
+    def _needs_mention(self, key: str) -> bool:
+        """Return whether a key has a value that the plugins' own sentences do not give."""
+        catalogue, result = self.solution.catalogue, self.solution.result
+        owner, words = catalogue.owners[key], self.words
+        is_redundant = not result.reworded.get(key, key)  # it is only checked against the others
+        stated = (key for each in (words.test, *words.all_designs) for key in each.stated)
+        if key not in self.known or is_redundant or key in (*stated, *REDUCTION_MARGINS):
+            return False
+        if key == "confidence" or (key == "n_screened" and self.gives_size):
+            return False
+        if owner is catalogue.test or key.startswith(tuple(catalogue.outcomes)):
+            return True
+        if owner.name in words.unworded:
+            return True
+        is_left_out = owner.name in self.unworded or not words.by_plugin[owner.name].details
+        is_cluster_size = not self.gives_size and self.parameters[key].role == "size"
+        return key not in result.defaults and (is_left_out or is_cluster_size)
+
+    def _take(self, key: str, form: str = "value") -> str:
+        """Format a key's value with its unit, and record that it has been given."""
+        value, inputs = self.known.pop(key), self.solution.result.inputs
+        if key in self.unsaid:
+            self.unsaid.remove(key)
+        digits = 6 if key in inputs else _COMPUTED_DIGITS
+        if form == "points":
+            return wording.percentage_points(value, digits)
+        return wording.in_full(self.parameters[key], value, inputs.get("unit"), digits)
+
+    def fill(self, template: str) -> str:
+        """Fill a plugin's phrase, or return "" if one of its values is unknown or given already."""
+        keys = _keys_in(template)
+        if not all(key in self.known for key in keys):
+            return ""
+        texts = {key: self._take(key, form) for form, key in set(_VALUE.findall(template))}
+        text = wording.in_protocol(self.solution, _VALUE.sub(lambda x: texts[x[2]], template))
+        self._first_keys[text] = keys[0] if keys else ""
+        return text
+
+    def order(self, phrase: str) -> int:
+        """Return the place of a phrase, which is that of its first key among the declared ones."""
+        keys = [*self.parameters, ""]
+        return keys.index(self._first_keys.get(phrase, ""))
+
+    def effect_key(self) -> str | None:
+        """Return the key that is the effect itself, and not the level of one group."""
+        keys = (key for key in self.unsaid if self.parameters[key].role == "effect")
+        is_tested = self.solution.model.aim.hypotheses
+        own = (x for x in keys if self.parameters[x].null is not None or not self._group_label(x))
+        return next(own, None) if is_tested else None
+
+    def derived_effect(self) -> str:
+        """Word the effect to detect, as it follows from other keys, or return ""."""
+        solution = self.solution
+        effect, model = solution.study.effect, solution.model
+        keys = (*solution.catalogue.with_role("effect"), *solution.catalogue.with_role("baseline"))
+        is_open = any(key in (*self.varying, *model.priors) for key in keys)
+        if effect is None or is_open or not detects_effect(solution):
+            return ""
+        has_levels = any(map(self._group_label, self.unsaid))  # they show the direction
+        value = abs(effect.value) if has_levels and not effect.null else effect.value
+        return f"{article(effect.label)} of {wording.on_effect_scale(solution, value, 3)}"
+
+    def _group_label(self, key: str) -> re.Match[str] | None:
+        return _OF_A_GROUP.fullmatch(self.parameters[key].label_template)
+
+    def plain(self, keys: Iterable[str]) -> Iterator[str]:
+        """Yield a phrase for each of these keys, from its label."""
+        for key in keys:
+            if key not in self.unsaid:  # it was given with the other group's
+                continue
+            label = self._group_label(key)
+            text = self._by_group(label) if label else self._labelled(key)
+            self._first_keys[text] = key
+            yield text
+
+    def _labelled(self, key: str) -> str:
+        """Word one key: "a standard deviation of 12 mmHg", "3 visits", "a 20% reduction"."""
+        parameter, label = self.parameters[key], wording.label_of(self.solution, key)
+        value = self._take(key)
+        if label.startswith("number of "):
+            plural = wording.in_protocol_nouns(self.solution, label.removeprefix("number of "))
+            singular = re.sub(r"s\b", "", plural, count=1)
+            return f"{value} {singular if value == '1' else plural}"
+        if key in RELATIVE_CHANGES and parameter.instead_of:
+            return article(f"{value} relative {label}")
+        return f"{label if parameter.kind == 'numbers' else article(label)} of {value}"
+
+    def _by_group(self, label: re.Match[str]) -> str:
+        """Word a quantity in each group that has a value: "a mean of 9 in ... and 4 in ..."."""
+        values, is_list = {}, False
+        for key in list(self.known):
+            other = self._group_label(key)
+            if other and (other[1], other[3]) == (label[1], label[3]):
+                is_list = self.parameters[key].kind == "numbers"
+                values[other[2]] = self._take(key)
+        noun = f"{label[1] or ''}{label[3]}"
+        parts = [f"{values[x]} {{trial in|among}} {{group{x}}}" for x in sorted(values)]
+        if len(values) == 2 and values["1"] == values["2"]:
+            parts = [f"{values['1']} in each group"]
+        noun = wording.in_protocol(self.solution, noun)
+        text = f"{noun if is_list else article(noun)} of {' and '.join(parts)}"
+        return wording.in_protocol(self.solution, text)
+
+    def priors(self) -> Iterator[str]:
+        """Yield a sentence for each prior."""
+        solution, inputs = self.solution, self.solution.result.inputs
+        for key in (key for key in solution.model.priors if key not in self.varying):
+            label = wording.label_of(solution, key)
+            if solution.catalogue.parameters[key].unit == "outcome" and inputs.get("unit"):
+                label += f", in {inputs['unit']},"
+            yield f"The prior for the {label} is {prior_in_words(inputs[key])}."
+
+    def choices(self) -> Iterator[str]:
+        """Yield a sentence for each choice or flag of a plugin that gives no words."""
+        catalogue, inputs = self.solution.catalogue, self.solution.result.inputs
+        for key, parameter in self.parameters.items():
+            is_unworded = catalogue.owners[key].name in self.words.unworded
+            is_choice = key in inputs and parameter.kind in ("choice", "flag")
+            if is_unworded and is_choice and not key.startswith(tuple(catalogue.outcomes)):
+                value = {True: "yes", False: "no"}.get(inputs[key], inputs[key])
+                yield f'The choice of {wording.label_of(self.solution, key)} is "{figure(value)}".'

@@ -1,0 +1,143 @@
+"""The simulation with which a report checks its answers, and the sentences that give its result.
+
+The budget is counted in random draws, and not in time, so that a report can be reproduced.
+"""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from designkit.checking.verification import ALPHA_ALLOWANCE, NOT_SIMULATED, verify
+from designkit.contract.errors import DesignkitError
+from designkit.contract.figures import percent
+from designkit.presenting import adequacy, monte_carlo, wording
+from designkit.solving.results import Result
+from designkit.solving.simulation.runner import Runner
+from designkit.solving.solution import Solution
+
+MOST_RESULTS = 10  # in a document that is checked
+SEED = 0
+_DRAWS_FOR_A_DOCUMENT, _DRAWS_FOR_A_STUDY = 40_000_000, 20_000_000
+_RUNS = (10_000, 5_000, 2_000, 1_000)  # the most of these that the budget allows are drawn
+_TOO_LARGE = "Check the answer with designkit verify: the study is too large to simulate here."
+_NOT_DRAWN = "Check the answer by other means: this study cannot be simulated in full."
+
+
+class Check(NamedTuple):
+    """What became of the simulation of one study. A text that does not apply is empty."""
+
+    sentence: str = ""  # the result, for the protocol's text
+    alarm: str = ""  # where the result differs from the answer: how, and the remedy
+    request: str = ""  # for the checklist, where the study was not simulated
+    runs: int = 0
+    gap: float | None = None  # between a simulated probability and the computed one
+
+
+def check(result: Result, *, among: int = 1) -> Check:
+    """Simulate a solved study, within its share of the budget of a document of so many results."""
+    solution = Solution.of(result)
+    if solution.model.is_simulated or solution.study.seen.ended:
+        return Check()
+    budget = min(_DRAWS_FOR_A_DOCUMENT / among, _DRAWS_FOR_A_STUDY)
+    try:
+        with solution.blaming():
+            draws = _draws_per_run(solution)
+        if not (runs := next((each for each in _RUNS if each * draws <= budget), 0)):
+            return Check(request=_TOO_LARGE)
+        outputs = verify(copy.copy(result), runs, SEED)  # it adds warnings to the result
+    except DesignkitError:
+        return Check(request=_NOT_DRAWN)
+    if outputs["verdict"] == NOT_SIMULATED:
+        return Check(request=_NOT_DRAWN)
+    text, key = sentence(solution, outputs, runs), _probability_key(solution, outputs)
+    gap = abs(outputs[f"simulated_{key}"] - result.outputs[key]) if key else None
+    alarm = f"{text} {_remedy(solution, outputs)}" if outputs["verdict"] == "differs" else ""
+    return Check(text, alarm, runs=runs, gap=gap)
+
+
+def _draws_per_run(solution: Solution) -> float:
+    """Estimate the values that one run draws: as planned, under each null, and under any priors."""
+    study, model = solution.study, solution.model
+    nulls = len({float(null) for _, null in study.trial.tails()}) if model.aim.hypotheses else 0
+    draws = float(Runner(study, study, np.random.default_rng(SEED)).draws_per_run)
+    return draws * (1 + nulls + bool(model.priors))
+
+
+def _probability_key(solution: Solution, outputs: Mapping[str, Any]) -> str | None:
+    """Return the aim's key if it is a probability that was simulated, such as "power"."""
+    aim = solution.model.aim
+    return aim.key if aim.is_chance and f"simulated_{aim.key}" in outputs else None
+
+
+def _exceeds_level(solution: Solution, outputs: Mapping[str, Any]) -> bool:
+    """Return whether the simulated type I error rate is clearly above alpha."""
+    has_level = solution.catalogue.has_alpha and not solution.model.conditional
+    if not (has_level and monte_carlo.LEVEL in outputs):
+        return False
+    least = outputs[monte_carlo.LEVEL] - 3 * outputs[f"{monte_carlo.LEVEL}_se"]
+    return bool(least > solution.study.trial.alpha * (1 + ALPHA_ALLOWANCE))
+
+
+def sentence(solution: Solution, outputs: Mapping[str, Any], runs: int | None = None) -> str:
+    """Word what `verify` found in one sentence, given its outputs and any number of runs."""
+    aim, measure = solution.model.aim, wording.aim_label(solution)
+    differs, figures = outputs["verdict"] == "differs", []
+    if (value := outputs.get(f"simulated_{aim.key}")) is not None:
+        figures.append(f"{wording.article(measure)} of {wording.aim_value(solution, value)}")
+        if differs:
+            figures[0] += (
+                f", where the formula gives {wording.aim_value(solution, solution.achieved)}"
+            )
+    if monte_carlo.COVERAGE in outputs:
+        figures.append(f"a coverage of {percent(outputs[monte_carlo.COVERAGE])}")
+    if _exceeds_level(solution, outputs):
+        level = wording.level_in_percent(solution.study.trial.alpha)
+        figures.append(
+            f"a type I error rate of {percent(outputs[monte_carlo.LEVEL])}, above {level}"
+        )
+    found = f"gave {(', and ' if differs else ' and ').join(figures)}"
+    if not figures:
+        found = f"{'did not confirm' if differs else 'confirmed'} the calculation"
+    studies = (
+        wording.in_protocol(solution, f" of {runs:,} {{trial trials|studies}}") if runs else ""
+    )
+    size = " at the computed size" if adequacy.stated_sizes(solution.result) else ""
+    return f"A simulation{studies}{size} {found}."
+
+
+def _remedy(solution: Solution, outputs: Mapping[str, Any]) -> str:
+    """Say what to do about a simulation that differs from the answer."""
+    if _exceeds_level(solution, outputs):
+        return (
+            "The analysis rejects a true null hypothesis too often. Choose an analysis that keeps "
+            "its level, or a larger study, before this is signed."
+        )
+    catalogue = solution.catalogue
+    if solution.model.conditional or catalogue.has_own_search or wording.aims_at_criteria(solution):
+        return (
+            "Rely on the simulation, and examine it with designkit verify, before this is signed."
+        )
+    return (
+        "Add power_by: simulation to the spec, which takes the answer from the simulated "
+        "analysis, and write the report again before it is signed."
+    )
+
+
+def grid_sentence(solution: Solution, checks: Sequence[Check]) -> str:
+    """Word the simulations of all the rows of a grid, or return "" unless each has one."""
+    if not all(each.runs for each in checks):
+        return ""
+    fewest = min(each.runs for each in checks)
+    runs = f"{'' if all(x.runs == fewest for x in checks) else 'at least '}{fewest:,}"
+    opening = wording.in_protocol(
+        solution, f"A simulation of {runs} {{trial trials|studies}} for each row"
+    )
+    if differing := sum(bool(each.alarm) for each in checks):
+        return f"{opening} differed from the calculation in {differing} of them."
+    gaps = [each.gap for each in checks if each.gap is not None]
+    if len(gaps) < len(checks):
+        return f"{opening} confirmed the calculation."
+    points = wording.percentage_points(max(np.ceil(1000 * max(gaps)), 1) / 1000)
+    return f"{opening} gave the computed {wording.aim_label(solution)} to within {points}."

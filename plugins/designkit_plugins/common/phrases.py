@@ -1,0 +1,35 @@
+"""Phrases for a protocol that several tests share."""
+
+from designkit import Numbers
+
+EFFECT_SIZE = "a standardised difference (Cohen's d) of {value effect_size}"
+ESTIMATED_SD = "a standard deviation of {value sd} (estimated on {value sd_df} degrees of freedom)"
+
+
+def timeline(accrual_time: Numbers | None, follow_up: Numbers | None) -> tuple[str, ...]:
+    """Return the phrases for recruitment and follow-up, which follow the number to enrol."""
+    if accrual_time == 0:
+        return ("and follow each for {value follow_up}",)
+    followed = "and follow each for at least {value follow_up}"
+    return ("over {value accrual_time}", "" if follow_up == 0 else followed)
+
+
+def predictor_phrases(r_squared: Numbers) -> tuple[str, ...]:
+    """Return the phrases for a continuous predictor, and its relation to the others."""
+    others = (
+        "an R-squared of {value r_squared_others} between the predictor and the other covariates"
+    )
+    return (others if r_squared else "", "a normally distributed predictor")
+
+
+def one_mean_phrases(*, paired: bool, measure: str = "mean") -> tuple[str, ...]:
+    """Return the phrases for the keys of a test of one mean or median, or of paired differences."""
+    return (
+        f"a {measure} of {{value mu}} against a reference value of {{value mu0}}",
+        f"a {measure} of {{value mu}}",
+        "a standardised difference of {value effect_size}",
+        ESTIMATED_SD,
+        "a standard deviation of {value sd} for the differences within pairs" if paired else "",
+        "a standard deviation of {value sd_each} for each measurement",
+        "a correlation of {value correlation} within pairs",
+    )
