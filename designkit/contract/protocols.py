@@ -375,11 +375,12 @@ class SimulatedDesign(Protocol):
     @without_default
     def simulate_outcomes(
         self, test: Any, trial: Trial, p_values: Callable[[Array], Array]
-    ) -> tuple[Array, Array]:
-        """Return which outcomes are rejected, as (runs, outcomes), and whether each run succeeds.
+    ) -> tuple[Array, Named]:
+        """Return which outcomes are rejected, and the events whose chances are outputs, by name.
 
         ``p_values(matrix)`` draws outcomes whose statistics have that correlation, and gives their
-        one-sided p-values as (runs, outcomes).
+        one-sided p-values as (runs, outcomes). Each array that is returned has the runs first, and
+        the event "power" is success.
         """
         raise AttributeError
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from designkit.contract import released
-from designkit.contract.protocols import Statistic
+from designkit.contract.protocols import Named, Statistic
 from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array
 from designkit.solving.simulation import analysis, causes, joint_outcomes
@@ -98,8 +98,8 @@ class Runner:
         the test's own at the effective sample size.
         """
         if self.is_joint:
-            rejected, success = self.rejected_outcomes(runs)
-            return rejected[:, self._true_nulls].any(axis=1) if self.under_null else success
+            rejected, events = self.rejected_outcomes(runs)
+            return rejected[:, self._true_nulls].any(axis=1) if self.under_null else events["power"]
         layers, owner = self.truth.layers, self.truth.owner
         alone = layers[0][0] if len(layers) == 1 else None
         if alone and alone.simulate:
@@ -112,8 +112,8 @@ class Runner:
                     return found
         return self._at_effective_sizes(runs)
 
-    def rejected_outcomes(self, runs: int) -> tuple[Array, Array]:
-        """Return which of several outcomes each run rejects, and whether it succeeds."""
+    def rejected_outcomes(self, runs: int) -> tuple[Array, Named]:
+        """Return which of several outcomes each run rejects, and the design's events by name."""
         planned, drawers = self.planned, self._drawers
         either_side = self.under_null and planned.seen.two_sided  # as alpha counts both
 

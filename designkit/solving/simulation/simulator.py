@@ -76,19 +76,21 @@ class Simulator:
         return worst_null_rate(study, null_studies(study), rng, runs, self.advance)
 
     def by_outcome(self, values: Columns, runs: int, power: float) -> Changes:
-        """Return the simulated chances to reject each of several outcomes, all of them and any.
+        """Return the simulated chances of the events that a design of several outcomes names.
 
-        One that is the chance of success itself is given as ``power``, which is already known.
+        An event that is success itself is given ``power``, which is already known.
         """
         study = at_medians(self.model).study(values)
         runner = Runner(study, study, np.random.default_rng([self.seed, 0]))
         if not runner.is_joint:
             return {}
-        blocks = map(runner.rejected_outcomes, runner.block_sizes(runs))
-        rejected, success = map(np.concatenate, zip(*blocks, strict=True))
-        events = (*rejected.T, rejected.all(axis=1), rejected.any(axis=1))
-        *each, every, some = (power if np.all(x == success) else float(x.mean()) for x in events)
-        return {"power_by_outcome": each, "power_all": every, "power_any": some}
+        blocks = [runner.rejected_outcomes(count)[1] for count in runner.block_sizes(runs)]
+        events = {key: np.concatenate([each[key] for each in blocks]).T for key in blocks[0]}
+        success = events.pop(POWER.key)
+        return {
+            key: np.where((x == success).all(axis=-1), power, x.mean(axis=-1)).tolist()
+            for key, x in events.items()
+        }
 
     def may_be_jagged(self, values: Columns) -> bool:
         """Return whether power may jump between sizes, as with totals of discrete outcomes."""

@@ -305,14 +305,16 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
 
     def simulate_outcomes(
         self, test: dk.Test, trial: Trial, p_values: Callable[[Array], Array]
-    ) -> tuple[Array, Array]:
-        """Return which outcomes the procedure rejects in each run, and which runs succeed."""
+    ) -> tuple[Array, dict[str, Array]]:
+        """Return which outcomes the procedure rejects in each run, and the outputs' events."""
         levels = np.array([each.trial.tail_alpha for each in self._outcomes(test, trial)])
         weights = self._graph.weights()
         limits = np.where(weights > 0, weights * levels, -np.inf)
         rejected = rejection_slack(limits[None], p_values(self._matrix(self._pairs))[None])[0] >= 0
-        counted = rejected[:, :1] if self.success == "first" else rejected
-        return rejected, counted.any(axis=1) if self.success == "any" else counted.all(axis=1)
+        every, some = rejected.all(axis=1), rejected.any(axis=1)
+        success = {"first": rejected[:, 0], "all": every, "any": some}[self.success]
+        events = {"power_by_outcome": rejected, "power_all": every, "power_any": some}
+        return rejected, events | {"power": success}
 
 
 def _shares_in_words(shares: Any) -> str:
