@@ -84,7 +84,7 @@ def _too_few_runs(active: ActiveRows) -> Notice:
     needed = round_up(_FEWEST_MISSES / np.minimum(target, 1 - target))
     text = "{runs:,} runs are too few to find a target of {target:g}."
     figures = {"runs": runs, "target": target, "needed": needed}
-    remedy = "Give runs: {needed:.0f} or more."
+    remedy = "{Give runs: {needed:.0f}} or more."
     return Notice(runs < needed - 1, text, "runs", figures, remedy=remedy)
 
 

@@ -108,7 +108,9 @@ class Correlation(BuiltinTest):
 
     r: Array = dk.number("true correlation", above=-1, below=1, role="effect", example=0.3)
     r0: Array = dk.number("correlation under the null hypothesis", above=-1, below=1, default=0)
-    method: str = dk.choice("distribution of the sample correlation", *_METHODS)
+    method: str = dk.choice(
+        "distribution of the sample correlation", *_METHODS, labels={"fisher-z": "Fisher's z"}
+    )
 
     def effect(self) -> dk.Effect:
         return dk.Effect("correlation", self.r, self.r0)

@@ -119,7 +119,11 @@ class Rates(
     dispersion: Array = dk.number(
         "dispersion: k in variance = mu + k mu^2; 0 is Poisson", at_least=0, default=0, example=0.5
     )
-    method: str = dk.choice("rates at which the null variance is taken", *_NULL_VARIANCES)
+    method: str = dk.choice(
+        "rates at which the null variance is taken",
+        *_NULL_VARIANCES,
+        labels={"true-rates": "true rates", "control-rate": "control rate"},
+    )
     accrual_time: Array = _time_key("accrual period; with follow_up, in place of exposure", 2)
     follow_up: Array = _time_key("minimum follow-up, after the last entry", 1)
     dropout: Array | None = None

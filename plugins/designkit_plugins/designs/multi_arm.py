@@ -46,7 +46,12 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
     arms: Array = dk.number(
         "number of arms, the control included", at_least=2, at_most=100, whole=True, example=3
     )
-    comparisons: str = dk.choice("comparisons that are made", "control", "all-pairs")
+    comparisons: str = dk.choice(
+        "comparisons that are made",
+        "control",
+        "all-pairs",
+        labels={"control": "each with the control", "all-pairs": "all pairs"},
+    )
     multiplicity: str = dk.choice(
         "adjustment; by default dunnett, tukey for all pairs, and bonferroni with looks",
         *_METHODS,
@@ -145,7 +150,7 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
             yield dk.Notice(~self._can_pool(test, trial.seen), text, "pooled_variance")
         effect = dk.effect_of(test)
         if all_pairs and effect is not None:
-            text = "a margin is against the control. Use comparisons: control."
+            text = "a margin is against the control. {Use comparisons: control}."
             moved = np.abs(trial.null - effect.null) > 0
             yield dk.Notice(moved | (trial.alternative == "equivalence"), text, "comparisons")
 
@@ -186,7 +191,7 @@ class MultiArm(protocols.ChangesSample, protocols.DescribedDesign, protocols.Sim
                 error="understated",
                 where=few,
                 key="pooled_variance",
-                remedy="For that analysis, add pooled_variance: true.",
+                remedy="For that analysis, {add pooled_variance: true}.",
             )
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, Array]:

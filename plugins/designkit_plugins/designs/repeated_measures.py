@@ -69,6 +69,7 @@ class RepeatedMeasures(
         "exchangeable",
         "ar1",
         synonyms={"compound-symmetry": "exchangeable", "ar(1)": "ar1", "ar-1": "ar1"},
+        labels={"ar1": "AR(1)"},
     )
     summary: str = dk.choice("summary of a subject that is compared", *_SUMMARIES)
     baseline_use: str | None = dk.choice(

@@ -71,6 +71,7 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
         *("in-order", "bonferroni", "holm", "graph"),
         optional=True,
         synonyms={"fixed-sequence": "in-order", "hierarchical": "in-order"},
+        labels={"": "in order, or co-primary", "in-order": "in order"},
         added=True,
     )
     alpha_shares: tuple[float, ...] | None = _shares_key(
@@ -226,7 +227,7 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         """State a correlation that is assumed, and warn of a level that is left unused."""
         text = "The outcomes' test statistics are taken to be independent."
-        remedy = "If they are correlated, add outcome_correlation."
+        remedy = "If they are correlated, add {key outcome_correlation}."
         yield dk.Notice(self.outcome_correlation is None, text, kind="assumption", remedy=remedy)
         total = sum(self._graph.shares)
         text = f"The shares in {{key alpha_shares}} use only {total:.1%} of alpha."

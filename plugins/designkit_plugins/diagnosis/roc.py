@@ -56,7 +56,9 @@ class _Area(protocols.Described, protocols.Estimates, protocols.Simulated):
         role="effect",
         example=0.62,
     )
-    method: str = dk.choice("formula for the variance of the area", *_METHODS)
+    method: str = dk.choice(
+        "formula for the variance of the area", *_METHODS, labels={"hanley-mcneil": "Hanley-McNeil"}
+    )
 
     def _variance(self, area: Array, trial: Trial) -> Array:
         """Return the variance of the observed area if this area is true, by `method`."""

@@ -108,7 +108,7 @@ def known_sd_warning(smallest: Array, remedy: str) -> dk.Notice:
         smallest < LARGE_GROUP,
         f"A z test takes the SD as known, which overstates power in a group of {{size:.0f}} "
         f"(under {LARGE_GROUP}).",
-        remedy=f"If the SD will be estimated, use {remedy}.",
+        remedy=f"If the SD will be estimated, {{use {remedy}}}.",
         values={"size": smallest},
         kind="assumption",
     )

@@ -205,7 +205,7 @@ class TwoSample(drawing.FromTotals, formulas.MeanTest):
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         smallest = np.minimum(trial.units1, trial.units2)
         if self.method == "z":
-            remedy = "method: t or welch" if self.sd1 is None else "method: welch"
+            remedy = "method: t|method: welch" if self.sd1 is None else "method: welch"
             yield formulas.known_sd_warning(smallest, remedy)
         if self.method == "welch":
             reason = "Welch's power is approximate in a group under {minimum}."

@@ -156,6 +156,7 @@ class LogRank(
         "formula; by default schoenfeld, or integral with weights or a changing hazard ratio",
         *METHODS,
         default=_default_method,
+        labels={"lachin-foulkes": "Lachin-Foulkes"},
     )
     sized_trial: Trial | None = None  # the trial for which `at_size` computed the times
 
