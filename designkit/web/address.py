@@ -34,7 +34,7 @@ def _spec_value(key: str, text: str) -> Any:
 def as_spec(keys: Keys) -> dict[str, Any]:
     """Convert the page's text for each key to a spec, with lists, ranges and priors parsed."""
     if "scenarios" in keys:
-        message = "the page holds one scenario. Drop a file of several below."
+        message = "the page holds one scenario. Open a file of several as a spec."
         raise InvalidInputError(message, "scenarios")
     return {key: _spec_value(key, text) for key, text in keys.items()}
 

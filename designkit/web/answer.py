@@ -1,4 +1,4 @@
-"""What the page says of a scenario: its answer, its verdict, and what to be careful of."""
+"""What the page says of a scenario: its answer, and what to be careful of."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -9,79 +9,68 @@ import numpy as np
 from designkit.contract.effects import benefit_side
 from designkit.contract.errors import listed
 from designkit.contract.figures import figure
-from designkit.presenting import adequacy, monte_carlo, wording
+from designkit.presenting import adequacy, wording
 from designkit.presenting.documents.interim_look import conditional_power_table, harm_in_words
 from designkit.presenting.documents.paragraph import checklist, paragraphs
 from designkit.presenting.documents.report import heading_of
+from designkit.presenting.guidance.describe import simulation_settings
 from designkit.presenting.tables import layout
-from designkit.presenting.tables.terminal import answer_lines
+from designkit.presenting.tables.layout import Grid
 from designkit.questions.examples import examples_in
+from designkit.registry.catalogue import Catalogue
 from designkit.running.chunks import adequacy_of
 from designkit.solving.results import Results
 from designkit.solving.solution import Solution
+from designkit.web import headline, labels
 from designkit.web.address import Keys
-from designkit.web.outline import label_of
-from designkit.web.typing_aids import as_in_a_field
-
-_MOST_WARNINGS = 12
-_VERDICTS = {
-    "reproduced": "These assumptions give what is stated.",
-    "reproduced-otherwise": "What is stated follows under another convention: {}.",
-    "not-reproduced": "No usual convention gives what is stated from these assumptions.",
-}
+from designkit.web.messages import Piece, messages_of, plain_message
+from designkit.web.outline import catalogue_for
 
 
 def answer_of(results: Results, keys: Keys) -> dict[str, Any]:
-    """Return the variables of the template that shows the answer to the form's scenario."""
+    """Return the variables of the templates that show the answer to the form's scenario."""
     solved = [result for result in results if not result.error]
-    remarks = layout.distinct_remarks(results)
-    warnings = [each.text for each in remarks if not each.fault and each.kind != "example"]
-    found: dict[str, Any] = {"errors": _errors(remarks), "warnings": warnings[:_MOST_WARNINGS]}
+    messages = messages_of(results, catalogue_for(keys), keys)
     if not solved:
-        return found
+        return {"messages": messages}
     solution = Solution.of(solved[0])
-    found["warnings"][:0] = _cautions(solution, keys)
-    found |= {"paragraphs": paragraphs(results), "solved": True}
-    found["examples"] = listed(
-        f"{label_of(solution.catalogue, keys, key)} ({as_in_a_field(keys[key])})"
-        for key in examples_in(keys)
-    )
+    catalogue, settings = solution.catalogue, simulation_settings(solution.catalogue)
+    found: dict[str, Any] = {
+        "solved": True,
+        "messages": [*(plain_message("check", x) for x in _cautions(solution, keys)), *messages],
+        "paragraphs": paragraphs(results),
+        "examples": [Piece(labels.label_of(catalogue, keys, x), x) for x in examples_in(keys)],
+        "defaults": _defaults(catalogue, Results(solved), keys),
+        "can_verify": bool(settings or catalogue.test.simulate_criteria),
+    }
     if len(results) > 1:
-        grid = layout.grid_table(results)
-        header = [heading_of(each, solution) for each in grid.header]
-        return found | {"table": grid._replace(header=header)}
+        return found | {"grid": labelled_grid(results, solution)}
+    can_ask = "power_by" in settings and not solution.model.is_simulated
+    verdict = adequacy_of(solution.result)
     return found | {
-        "lines": _lines(solution),
-        "adequacy": adequacy_of(solution.result),
+        "figures": headline.figures_of(solution),
+        "lines": list(headline.lines_of(solution)),
+        "adequacy": verdict,
+        "verdict": adequacy.VERDICTS.get(verdict or ""),
         "assumptions": conditional_power_table(solution),
-        "table": next((table for _, table in layout.own_tables(solution)), None),
+        "tables": layout.own_tables(solution),
         "checklist": checklist(solution),
         "found": _as_given_values(solution),
+        "simulate": can_ask and ("Size" if solution.question.is_size else "Solve"),
     }
 
 
-def _errors(remarks: list[layout.Remark]) -> dict[str, list[str]]:
-    """Group the error messages by their key. Those without a key are under ""."""
-    errors: dict[str, list[str]] = {}
-    for remark in remarks:
-        if remark.fault:
-            errors.setdefault(remark.fault.key or "", []).append(remark.fault.message + remark.rows)
-    return errors
+def labelled_grid(results: Results, solution: Solution, shown: tuple[str, ...] = ()) -> Grid:
+    """Tabulate a grid's results, under headings in words."""
+    grid = layout.grid_table(results, shown)
+    return grid._replace(header=[heading_of(each, solution) for each in grid.header])
 
 
-def _lines(solution: Solution) -> list[str]:
-    """Return the sentences of the answer. A verdict on a stated size comes first."""
-    result, lines = solution.result, list(answer_lines(solution))
-    stated = " ".join(adequacy.sentences(result, wording.aim_label(solution)))
-    if stated:
-        lines = [stated, *(line for line in lines if line != stated)]
-        lines[1] = f"Needed: {lines[1]}" if solution.question.is_size else lines[1]
-    if errors := " ".join(monte_carlo.error_sentences(solution)):
-        lines.append(errors)
-    lines += [text for each in wording.findings_of(solution) for text in each.after_size]
-    if verdict := _VERDICTS.get(result.outputs.get("verdict", "")):
-        lines.append(verdict.format(result.outputs.get("reproduced_by")))
-    return lines
+def _defaults(catalogue: Catalogue, results: Results, keys: Keys) -> Keys:
+    """Map each key that the form leaves empty to what the results used in its place, or ""."""
+    used = results[0].inputs | dict.fromkeys(layout.differing_keys(results), "varies")
+    empty = (key for key in catalogue.parameters if key not in keys)
+    return {key: labels.default_text(catalogue, keys, key, used) for key in empty}
 
 
 def _as_given_values(solution: Solution) -> str:

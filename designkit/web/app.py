@@ -1,5 +1,6 @@
 """The page's routes, and the security checks on each request."""
 
+import json
 import mimetypes
 import tempfile
 from collections import deque
@@ -16,21 +17,27 @@ from designkit.contract.errors import DesignkitError, InvalidInputError, listed
 from designkit.contract.names import key_name
 from designkit.presenting.wording import sentence
 from designkit.reading.sources import SUFFIXES
-from designkit.solving.results import Results
 from designkit.web import choices, outline, tasks
 from designkit.web.address import Keys, as_yaml, from_yaml
 from designkit.web.blank_sheet import blank_sheet
 from designkit.web.draft import Draft
 from designkit.web.form import form_of
+from designkit.web.messages import plain_message
+from designkit.web.typing_aids import as_in_a_field
 from designkit.web.worker_pool import SupersededError, WorkerPool
 
-MAX_UPLOAD_BYTES, _MAX_PASTED_CHARACTERS = 5_000_000, 20_000
-_KEPT_ANSWERS = 8  # by simulation, so that their figures need not solve again
-_SIMULATED_FIGURE = "simulated figure"  # a channel
+MAX_UPLOAD_BYTES, _MAX_PASTED_CHARACTERS = 5_000_000, 50_000
+_TOO_LARGE = (
+    f"This is past the page's limit of {MAX_UPLOAD_BYTES // 10**6} MB. Use the command line."
+)
+_KEPT_ANSWERS = 8  # by simulation, so that neither their charts nor adopting one solves again
+_ANSWER, _SIMULATION, _SIMULATED_FIGURES = "answer", "simulation", "simulated figures"  # channels
+_ANSWER_PARTS = ("pinned", "answer", "text")  # each is a template, and an element of the page
+_BY_SIMULATION = {"power_by": "simulation"}
 _DOCX = "application/vnd.openxmlformats-officedocument.wordprocessingml.document"
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; img-src 'self' blob: data:; "
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; "
     "frame-ancestors 'none'; base-uri 'none'; form-action 'self'",
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "same-origin",
@@ -50,6 +57,14 @@ def _request_keys() -> Keys:
     return keys
 
 
+def _decoded(content: bytes) -> str:
+    """Decode a spec from UTF-8 or UTF-16, or else from Windows-1252, as the commands do."""
+    try:
+        return content.decode(json.detect_encoding(content))
+    except UnicodeDecodeError:
+        return content.decode("cp1252", "replace")
+
+
 def _query_string(keys: Keys) -> str:
     return urlencode(keys, safe=",:", quote_via=quote)
 
@@ -67,17 +82,14 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
     mimetypes.add_type("text/css", ".css")
     app = Flask(__name__)
     app.config["MAX_CONTENT_LENGTH"] = MAX_UPLOAD_BYTES
-    app.jinja_env.filters["sentence"] = sentence
+    app.jinja_env.filters |= {"sentence": sentence, "in_field": as_in_a_field}
     _add_guards(app, port)
 
-    simulated: deque[tuple[Keys, Results]] = deque(maxlen=_KEPT_ANSWERS)
+    simulated: deque[tuple[Keys, dict[str, Any]]] = deque(maxlen=_KEPT_ANSWERS)
 
     def channel(task: str) -> str:
         """Name the channel of this page and task, on which a newer call cancels an older one."""
         return f"{request.headers.get('X-Page') or id(request.environ)} {task}"
-
-    def in_worker(function: Callable[..., Any], *arguments: Any) -> Any:
-        return pool.call(channel(function.__name__), function, *arguments)
 
     def in_worker_with_folder(function: Callable[..., Any], *arguments: Any) -> Any:
         """Call a task in a worker, with a temporary folder as its first argument.
@@ -85,12 +97,13 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
         The server owns the folder, as a worker that is stopped cannot clean up.
         """
         with tempfile.TemporaryDirectory(prefix="designkit-", ignore_cleanup_errors=True) as folder:
-            return in_worker(function, folder, *arguments)
+            return pool.call(channel(function.__name__), function, folder, *arguments)
 
     @app.get("/")
     def page() -> str:
         """Serve the empty page, which its script fills in."""
-        return render_template("page.html", suffixes=",".join(SUFFIXES))
+        limit = {"bytes": MAX_UPLOAD_BYTES, "message": _TOO_LARGE}
+        return render_template("page.html", suffixes=",".join(SUFFIXES), limit=limit)
 
     @app.get("/form")
     def form() -> Response:
@@ -115,10 +128,10 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
 
     @app.post("/pasted")
     def pasted() -> Response:
-        """Serve the name and the query string of each scenario in a pasted spec."""
-        text = request.get_data(as_text=True)
+        """Serve the name and the query string of each scenario in a pasted or opened spec."""
+        text = _decoded(request.get_data())
         if len(text) > _MAX_PASTED_CHARACTERS:
-            raise InvalidInputError("this is too long for one scenario. Drop it as a file below.")
+            raise InvalidInputError("this is too long for the form. Give it under Many scenarios.")
         return jsonify(
             [
                 {"name": keys.get("name", f"Scenario {number}"), "query": _query_string(keys)}
@@ -126,28 +139,40 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
             ]
         )
 
+    def remembered(keys: Keys) -> dict[str, Any]:
+        """Return the answer that a recent simulation gave to this scenario, or an empty one."""
+        return next((found for asked, found in [*simulated] if asked == keys), {})
+
+    def solved_by(task: Callable[[Keys], dict[str, Any]], keys: Keys, name: str) -> dict[str, Any]:
+        """Solve a scenario on the channel of this name, and remember a simulated answer."""
+        try:
+            found: dict[str, Any] = pool.call(channel(name), task, keys)
+        except DesignkitError as error:
+            return {"messages": [plain_message("error", str(error))]}
+        if found.get("simulated"):
+            simulated.append((keys, found))
+        return found
+
     @app.get("/answer")
     def answer() -> Response:
-        """Solve the scenario, and serve its answer and its protocol text as HTML."""
-        pool.cancel(channel(_SIMULATED_FIGURE), channel(tasks.verification.__name__))
-        try:
-            found = in_worker(tasks.answer, _request_keys())
-        except DesignkitError as error:
-            found = {"errors": {"": [str(error)]}}
-        if results := found.pop("simulated", None):
-            simulated.append((_request_keys(), results))
-        html = render_template("answer.html", **found)
-        facts = {key: found.get(key) for key in ("errors", "solved", "found")}
-        return jsonify(html=html, text=render_template("text.html", **found), **facts)
-
-    @app.get("/figure.svg")
-    def figure() -> Response:
-        """Serve the scenario's plots. Those of a simulated answer start from its results."""
+        """Solve the scenario, and serve each part of the page that shows its answer."""
+        pool.cancel(channel(_SIMULATED_FIGURES), channel(_SIMULATION), channel(_ANSWER))
         keys = _request_keys()
-        solved = next((results for asked, results in [*simulated] if asked == keys), None)
-        task = _SIMULATED_FIGURE if solved else tasks.figure.__name__
-        svg = pool.call(channel(task), tasks.figure, keys, solved)
-        return Response(svg, mimetype="image/svg+xml")
+        found = remembered(keys) or solved_by(tasks.answer, keys, _ANSWER)
+        errors = [each for each in found["messages"] if each.kind == "error"]
+        return jsonify(
+            parts={part: render_template(f"{part}.html", **found) for part in _ANSWER_PARTS},
+            errors=[[each.key, sentence(each.text)] for each in errors],
+            **{key: found.get(key) for key in ("solved", "found", "defaults")},
+        )
+
+    @app.get("/figures")
+    def figures() -> Response:
+        """Serve the scenario's charts. Those of a simulated answer start from its results."""
+        keys, width = _request_keys(), request.args.get("_width", 640, type=int)
+        solved = remembered(keys).get("simulated")
+        task = channel(_SIMULATED_FIGURES if solved else tasks.figures.__name__)
+        return jsonify(pool.call(task, tasks.figures, keys, min(max(width, 280), 1200), solved))
 
     @app.get("/spec.yaml")
     def spec() -> Response:
@@ -165,14 +190,21 @@ def create_app(pool: WorkerPool, port: int) -> Flask:
 
     @app.post("/verify")
     def verify() -> Response:
-        """Simulate the scenario, and serve the verdict as HTML."""
-        found = in_worker(tasks.verification, _request_keys(), request.get_data() == b"resize")
-        return jsonify(html=render_template("checked.html", **found))
+        """Check the answer by simulation, and serve the verdict as HTML."""
+        found = pool.call(channel(_SIMULATION), tasks.verification, _request_keys())
+        return jsonify(render_template("simulation.html", **found))
+
+    @app.post("/simulate")
+    def simulate() -> Response:
+        """Solve the scenario by simulation, and serve that answer with a button to adopt it."""
+        found = solved_by(tasks.simulated_answer, _request_keys() | _BY_SIMULATION, _SIMULATION)
+        shown = {"messages": found["messages"], "sentence": found.get("sentence")}
+        return jsonify(render_template("simulation.html", **shown, adopt=urlencode(_BY_SIMULATION)))
 
     @app.get("/progress")
     def progress() -> Response:
         """Serve the fraction that is done of this page's simulation, in one of its tasks."""
-        task = request.args.get("task", tasks.verification.__name__)
+        task = request.args.get("task", _SIMULATION)
         return jsonify(pool.progress.get(channel(task), 0))
 
     @app.post("/left")
@@ -221,10 +253,7 @@ def _add_guards(app: Flask, port: int) -> None:
     def plain(text: str, status: int) -> Response:
         return Response(text, status, mimetype="text/plain")
 
-    too_large = (
-        f"This is past the page's limit of {MAX_UPLOAD_BYTES // 10**6} MB. Use the command line."
-    )
     app.register_error_handler(DesignkitError, lambda error: plain(sentence(str(error)), 422))
     app.register_error_handler(SupersededError, lambda _: plain("A later question took over.", 409))
-    app.register_error_handler(413, lambda _: plain(too_large, 413))
+    app.register_error_handler(413, lambda _: plain(_TOO_LARGE, 413))
     app.register_error_handler(HTTPException, lambda error: plain(error.description, error.code))

@@ -1,6 +1,7 @@
 """Updating the scenario when the user types in a field or changes a menu."""
 
 from collections.abc import Mapping
+from itertools import chain
 from urllib.parse import parse_qsl
 
 import attrs
@@ -12,12 +13,23 @@ from designkit.registry.catalogue import Catalogue
 from designkit.web import starts
 from designkit.web.address import Keys
 from designkit.web.draft import Draft
-from designkit.web.example_values import displaces
-from designkit.web.form_menus import menus, nearest_form
-from designkit.web.outline import SIZE, aims, catalogue_for, designs_of, input_errors, unknown_of
+from designkit.web.example_values import displaces, example_for
+from designkit.web.form_menus import forms_of, nearest_form
+from designkit.web.outline import (
+    SIZE,
+    aims,
+    catalogue_for,
+    designs_of,
+    input_errors,
+    keys_of_size,
+    outcome_of,
+    unknown_of,
+)
 from designkit.web.revision import Request, revised
 from designkit.web.starts import STARTS, Category
 from designkit.web.typing_aids import with_spec_syntax
+
+_MOST_TRIED = 8  # forms of a further outcome
 
 
 def initial_draft() -> Draft:
@@ -48,7 +60,7 @@ def after_typing(draft: Draft) -> Draft:
 
 
 def after_choice(draft: Draft, controls: Mapping[str, str]) -> Draft:
-    """Return the draft revised after a change to a menu, a radio button or a check box.
+    """Return the draft revised after a change to a menu, a check box or a button.
 
     ``controls`` are the page's own fields. They say which field ``changed``, what the menus of keys
     held ``before``, and what was ``found`` last.
@@ -66,17 +78,70 @@ def after_choice(draft: Draft, controls: Mapping[str, str]) -> Draft:
     )
     if changed in ("start", "kind", "groups", "test"):
         return _after_choice_of_test(draft, before, request, controls, catalogue)
+    chosen = controls.get(changed, "")
     if changed == "aim":
         request = _with_aim(request, catalogue.aim.key if catalogue else "", request.aim)
     elif changed == "stated":
-        request = attrs.evolve(request, stated=controls.get(changed, ""))
-    all_menus = list(menus(catalogue, before)) if catalogue else []
-    for number, menu in enumerate(all_menus):
-        if changed == f"form{number}":
-            part, given = controls.get(changed, "").split(), {*draft.values, request.unknown}
-            form = nearest_form(menu, part, all_menus, given, draft.user_values)
-            return _revised_with_valid_aim(draft, before, attrs.evolve(request, form=form))[0]
-    return revised(draft, before, request)
+        request = attrs.evolve(request, stated=chosen)
+    elif changed.startswith("form"):
+        request = attrs.evolve(request, form=tuple(chosen.split()))
+        return _revised_with_valid_aim(draft, before, request)[0]
+    elif catalogue and changed == "size":
+        _give_size_as(catalogue, draft, chosen.split(), request.found)
+    elif catalogue and changed == "offer":
+        _apply_offer(catalogue, draft, dict(parse_qsl(chosen)))
+        before["test"] = draft.values["test"]  # a test that is offered takes the same values
+    elif catalogue and changed == "field":
+        request = _with_field(catalogue, draft, request, chosen)
+    return _revised_with_valid_outcome(draft, before, request)
+
+
+def _revised_with_valid_outcome(draft: Draft, before: Keys, request: Request) -> Draft:
+    """Revise the draft. Give a new further outcome the first form that is enough for it.
+
+    A survival outcome, for example, needs a timeline here, which it does not need alone.
+    """
+    found = revised(draft, before, request)
+    catalogue = catalogue_for(found.values)
+    for name in catalogue.outcomes if catalogue else ():
+        if catalogue and found.values.get(name) != before.get(name):
+            forms = (form for each in catalogue.forms for form in each.ordered[:_MOST_TRIED])
+            own = (form for form in forms if form and outcome_of(catalogue, form[0]) == name)
+            others = (revised(draft, before, attrs.evolve(request, form=form)) for form in own)
+            for each in chain([found], others):
+                if all(error.key != name for error in input_errors(each.keys)):
+                    return each
+    return found
+
+
+def _give_size_as(catalogue: Catalogue, draft: Draft, wanted: list[str], found: Keys) -> None:
+    """Replace the keys that give the size by these, with their values in the last answer."""
+    sizes = keys_of_size(catalogue)
+    is_example = not draft.examples.isdisjoint(sizes)
+    draft.drop(*sizes)
+    for key in (key for key in wanted if key in sizes):
+        text = found.get(key) or example_for(catalogue, draft.values, key, wanted)
+        draft.put(key, text, example=is_example or key not in found)
+
+
+def _apply_offer(catalogue: Catalogue, draft: Draft, change: Keys) -> None:
+    """Set the keys that a warning's button offers, in place of any that say the same thing."""
+    for key, text in change.items():
+        draft.drop(*[x for x in draft.values if displaces(catalogue, draft.values, key, x)])
+        draft.put(key, text)
+
+
+def _with_field(catalogue: Catalogue, draft: Draft, request: Request, key: str) -> Request:
+    """Return the request that brings in the field of a key that a warning has named.
+
+    A stated size is moved to that key, since the warning asks which count it is.
+    """
+    stated = [each for each in draft.values if each.startswith(STATED)]
+    if key.startswith(STATED) and len(stated) == 1:
+        draft.put(key, draft.values[stated[0]], example=stated[0] in draft.examples)
+        draft.drop(*{*stated} - {key})
+    holding = [x for forms in forms_of(catalogue, draft.values) for x in forms.ordered if key in x]
+    return attrs.evolve(request, form=nearest_form(holding, draft.values) if holding else None)
 
 
 def _with_aim(request: Request, old: str, new: str) -> Request:

@@ -10,12 +10,13 @@ from designkit.contract.records import Effect
 from designkit.registry.catalogue import Catalogue
 from designkit.web.address import Keys, as_text
 from designkit.web.conversions import derived_values
-from designkit.web.form_menus import forms_of
+from designkit.web.form_menus import VACCINE_EFFICACY, forms_of
 from designkit.web.outline import (
     SIZE,
     declared_parameter,
     example_effect,
     inner_test,
+    keys_of_size,
     needs_a_margin,
     null_values,
     with_defaults,
@@ -24,6 +25,7 @@ from designkit.web.outline import (
 _EQUIVALENT_KEYS = {"beta": "power", "losses": "dropout"} | dict.fromkeys(MARGIN_KEYS, "margin")
 _PAIRED_KEYS = ({*GROUP_DROPOUTS}, {"margin_lower", "margin_upper"})
 _SIZE_EXAMPLE, _CLUSTERS_EXAMPLE, _PROPORTION_HALF_WIDTH = 100, 20, 0.05
+_VACCINE_EFFICACY_EXAMPLE = 0.7
 
 
 def required_keys(
@@ -63,7 +65,7 @@ def _declared_examples(catalogue: Catalogue) -> dict[str, object]:
 
 def example_for(catalogue: Catalogue, keys: Keys, key: str, required: Collection[str]) -> str:
     """Return an example value for a required key, as text, that suits the other keys."""
-    if key.startswith(STATED) or key in catalogue.size_keys:
+    if key.startswith(STATED) or key in keys_of_size(catalogue):
         usual = _CLUSTERS_EXAMPLE if "clusters" in key else _SIZE_EXAMPLE
         return as_text(_declared_examples(catalogue).get(key, usual))
     parameter = catalogue.parameters[key]
@@ -71,6 +73,8 @@ def example_for(catalogue: Catalogue, keys: Keys, key: str, required: Collection
     final_size = next(sizes, "")
     if parameter.observed and final_size.isdecimal():  # an interim analysis at half of the size
         return str(max(int(final_size) // 2, 1))
+    if key == VACCINE_EFFICACY:
+        return as_text(_VACCINE_EFFICACY_EXAMPLE)
     if needs_a_margin(catalogue, keys) and (same := _null_example(catalogue, keys, key)):
         return same
     if key in _declared_examples(catalogue):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import count
 from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
@@ -9,34 +10,44 @@ import attrs
 
 from designkit.contract.abilities import design_abilities
 from designkit.contract.common_keys import (
+    BETA,
     FREE_TEXT,
+    LOSSES,
     MARGIN_KEYS,
     STATED,
     STILL_EXAMPLES,
     STUDY_TYPE,
 )
 from designkit.contract.errors import listed
-from designkit.contract.figures import figure
 from designkit.contract.fixed import Fixed
 from designkit.contract.parameters import Parameter
+from designkit.contract.protocol_keys import GROUP_DROPOUTS
 from designkit.presenting.guidance.describe import summary
 from designkit.presenting.study_types import terms_of
 from designkit.presenting.wording import sentence
 from designkit.questions.priors import is_prior
 from designkit.registry.catalogue import Catalogue, selector_keys
 from designkit.registry.plugins import registry
-from designkit.web import choices, outline, starts
+from designkit.web import choices, labels, outline, starts
 from designkit.web.address import as_spec
 from designkit.web.draft import Draft
 from designkit.web.example_values import displaces, required_keys
-from designkit.web.form_menus import MAX_MENU_ENTRIES, form_in_use, forms_of, menus
+from designkit.web.form_menus import VACCINE_EFFICACY, form_in_use, forms_of, menus
 from designkit.web.outline import SIZE
 from designkit.web.revision import revised
 from designkit.web.typing_aids import as_in_a_field
 
-_ALWAYS_SHOWN = ("ratio", "alternative", "alpha", "dropout")
-_NEVER_THE_UNKNOWN = ("beta", "dropout", "dropout1", "dropout2", "cluster_dropout")
-_STATED_SIZES = {"n_total": "The total", "n_enrolled": "The total to enrol, with dropout"}
+_MAX_UNKNOWNS = 25
+_NEVER_THE_UNKNOWN = ("beta", "dropout", *GROUP_DROPOUTS, "cluster_dropout")
+_VACCINE_MARGIN = f"{VACCINE_EFFICACY}0"
+_HYPOTHESIS_KEYS = ("alternative", *MARGIN_KEYS, _VACCINE_MARGIN, "better", "direction", "alpha")
+_ALLOCATION_KEYS = ("ratio", "share1", "dropout", *GROUP_DROPOUTS, "cluster_dropout", "losses")
+_TITLES = {
+    "assumptions": "Assumptions",
+    "analysis": "Target and analysis",
+    "size": "Size and losses",
+    "words": "Words for the protocol",
+}
 
 
 class Field(NamedTuple):
@@ -47,9 +58,16 @@ class Field(NamedTuple):
     value: str = ""
     options: dict[str, str] | None = None
     hint: str = ""
-    placeholder: str = ""
-    example: str = ""  # is used while the field is empty
-    disabled: bool = False
+    default: str = ""  # is used while the field is empty
+    example: str = ""  # likewise, but it is written in the spec
+
+
+class Section(NamedTuple):
+    """The fields under one heading. Those in ``more`` are folded away."""
+
+    title: str
+    fields: list[Field]
+    more: list[Field]
 
 
 def form_of(draft: Draft) -> dict[str, Any]:
@@ -58,81 +76,169 @@ def form_of(draft: Draft) -> dict[str, Any]:
     catalogue = outline.catalogue_for(keys)
     start = starts.start_of(catalogue, keys)
     interim = starts.interim_test()
-    hidden = ["test", "solve"]
-    if interim and start == "interim":
-        hidden.append(interim[1])
-    parts: dict[str, list[Field]] = {name: [] for name in ("main", "rare", "words")}
-    parts["opening"] = list(_test_menus(catalogue, draft, start))
+    hidden = ["test", "solve", *([interim[1]] if interim and start == "interim" else [])]
+    sections = {"study": Section("Study", list(_test_menus(catalogue, draft, start)), [])}
+    sections |= {name: Section(title, [], []) for name, title in _TITLES.items()}
     if catalogue:
-        form = _FormBuilder(catalogue, draft, start)
-        parts["opening"] += [form.aim_menu(), form.unknown_menu()]
-        parts["main"] += form.form_menus()
-        for part, field in form.fields():
-            if field.name not in (*hidden, "design"):
-                parts[part].append(field)
-    shown = {*hidden, "design", *(field.name for fields in parts.values() for field in fields)}
-    unknown_keys = (key for key in keys if key not in shown)
-    parts["main"] += [
-        Field(key, sentence(key.replace("_", " ")), keys[key]) for key in unknown_keys
-    ]
-    chosen = [x.name for x in (*parts["main"], *parts["rare"]) if x.options and x.name[0] != "_"]
-    return parts | {
+        _FormBuilder(catalogue, draft, start, sections).add_fields({*hidden, "design"})
+    fields = {x.name: x for each in sections.values() for x in (*each.fields, *each.more)}
+    for key in (key for key in keys if key not in (*fields, *hidden, "design")):
+        fields[key] = Field(key, sentence(key.replace("_", " ")), keys[key])
+        sections["assumptions"].fields.append(fields[key])
+    chosen = [name for name, field in fields.items() if field.options and name[0] != "_"]
+    before = urlencode({key: keys.get(key, "") for key in ("design", *chosen)})
+    return {
         "starts": {key: each for key, each in starts.STARTS.items() if starts.tests_for(key)},
         "start": start,
+        "sections": sections,
+        "fields": fields,
         "designs": _design_boxes(catalogue, draft),
-        "hidden": {key: keys.get(key, "") for key in hidden}
-        | {"_before": urlencode({key: keys.get(key, "") for key in ("design", *chosen)})},
+        "hidden": {key: keys.get(key, "") for key in hidden} | {"_before": before},
     }
 
 
 def _test_menus(catalogue: Catalogue | None, draft: Draft, start: str) -> Iterator[Field]:
     """Yield the menus for the kind of outcome, the layout of groups, and the test."""
-    tests, about = starts.tests_for(start), ""
+    tests = starts.tests_for(start)
     name, category = draft.values.get("test", ""), next(iter(tests.values()))
     if catalogue:
         test = starts.studied_test(catalogue, draft.values)
         name, category = test.name, starts.category_of(test)
-        tests, about = tests | {name: category}, summary(registry().find("test", name))
+        tests = tests | {name: category}
     kinds = {k: x for k, x in starts.KINDS.items() if any(k == p.kind for p in tests.values())}
-    yield Field("_kind", "The outcome", category.kind, kinds)
+    yield Field("_kind", "Outcome", category.kind, kinds)
     layouts = {k: x for k, x in starts.GROUPS.items() if (category.kind, k) in tests.values()}
-    yield Field("_groups", "The groups", category.groups, layouts)
-    names = {each: each for each in tests if tests[each] == category}
-    yield Field("_test", "The test", name, names | {name: name}, about)
+    yield Field("_groups", "Groups", category.groups, layouts)
+    titles = {each: labels.title_of_test(each) for each in tests if tests[each] == category}
+    about = f"{summary(registry().find('test', name))} Its name is {name}." if catalogue else ""
+    yield Field("_test", "Test", name, titles | {name: titles.get(name, name)}, about)
 
 
 def _design_boxes(catalogue: Catalogue | None, draft: Draft) -> Iterator[Field]:
-    """Yield a check box for each design. One that does not fit has the reason as placeholder."""
+    """Yield a check box for each design that is in use, or that can be added."""
     stacked = [name for name in outline.designs_of(draft.values) if name != Fixed.name]
     every = {design_abilities(each).name: each for each in registry().classes("design")}
+
+    def can_be_added(name: str) -> bool:
+        """Return whether the design brings no error, other than one in its own keys."""
+        if catalogue is None or name == Fixed.name:
+            return False
+        request = choices.current_request(catalogue, draft.values)
+        tried = revised(choices.with_designs(draft, [*stacked, name]), draft.values, request)
+        error = choices.new_error(draft, tried)
+        return error is None or error.key in design_abilities(every[name]).parameters
+
     for name in dict.fromkeys([*every, *stacked]):
-        if name == Fixed.name:
-            continue
-        about = summary(every[name]) if name in every else ""
-        field = Field(name, sentence(name), "on" if name in stacked else "", hint=about)
-        if catalogue and name not in stacked:
-            request = choices.current_request(catalogue, draft.values)
-            extended = choices.with_designs(draft, [*stacked, name])
-            tried = revised(extended, draft.values, request)
-            if error := choices.new_error(draft, tried):
-                is_fixable = error.key in design_abilities(every[name]).parameters
-                field = field._replace(placeholder=error.message, disabled=not is_fixable)
-        yield field
+        if name in stacked or can_be_added(name):
+            about = summary(every[name]) if name in every else ""
+            yield Field(
+                name, labels.title_of_design(name), "on" if name in stacked else "", hint=about
+            )
 
 
 class _FormBuilder:
-    """Builds the fields that depend on the scenario's test and designs."""
+    """Adds to the sections those fields that depend on the scenario's test and designs."""
 
-    def __init__(self, catalogue: Catalogue, draft: Draft, start: str) -> None:
+    def __init__(
+        self, catalogue: Catalogue, draft: Draft, start: str, sections: dict[str, Section]
+    ) -> None:
         self.catalogue, self.draft, self.keys, self.start = catalogue, draft, draft.values, start
+        self.sections = sections
         self.request = choices.current_request(catalogue, self.keys)
         self.unknown = self.request.unknown
-        self.known = outline.with_defaults(catalogue, self.keys)
+        self.known = outline.with_defaults(catalogue, self.keys) | outline.choices_made(self.keys)
         self.given = {catalogue.spellings.get(key, key) for key in (*self.keys, self.unknown)}
-        every = forms_of(catalogue, self.keys)
-        self.form_keys = [key for forms in every for key in form_in_use(forms, self.given)]
-        self.other_forms = {key for forms in every for key in forms.keys} - {*self.form_keys}
-        self._label = partial(outline.label_of, catalogue, self.keys)
+        self.forms = {x: form_in_use(x, self.given) for x in forms_of(catalogue, self.keys)}
+        self.form_keys = [key for form in self.forms.values() for key in form]
+        self.other_forms = {key for forms in self.forms for key in forms.keys} - {*self.form_keys}
+        self.terms = terms_of(outline.inner_test(catalogue, self.keys), self.keys)
+        self._outcome_of = partial(outline.outcome_of, catalogue)
+        self._label = partial(labels.label_of, catalogue, self.keys)
+
+    def add_fields(self, hidden: set[str]) -> None:
+        """Add the page's own menus, and a field for each key that can be given."""
+        catalogue, keys, prominent = self.catalogue, self.keys, self._prominent_keys()
+        placed = {*hidden, *(key for key, p in catalogue.own.items() if p.names_test)}
+
+        def place(*names: str) -> None:
+            """Add the field of each of these keys that is offered, unless it has one already."""
+            for key in (key for key in names if key not in placed):
+                placed.add(key)
+                parameter = catalogue.parameter(key)
+                if parameter and (key in keys or self._can_be_given(key)):
+                    section = self._section_of(key)
+                    fields = section.fields if key in prominent else section.more
+                    fields.append(self._field(parameter))
+
+        self.sections["study"].fields.extend((self._aim_menu(), self._unknown_menu()))
+        self.sections["study"].fields.extend(self._stated_menu())
+        self.sections["size"].fields.extend(self._size_menu())
+        for key in (key for key in catalogue.own if not self._outcome_of(key)):
+            self._section_of(key)  # so that a design comes before its outcomes
+        for key in self._outcome_keys():
+            self._section_of(key).fields.append(self._field(catalogue.parameters[key]))
+        names = (f"_form{number}" for number in count())
+        for forms, current in self.forms.items():
+            for menu in menus(catalogue, keys, forms, current):
+                if len(menu.options) > 1:
+                    options = {" ".join(x): self._title(part) for part, x in menu.options.items()}
+                    field = Field(
+                        next(names), self.terms.fill(menu.label), " ".join(current), options
+                    )
+                    self._section_of(min(menu.keys)).fields.append(field)
+                place(*(key for key in current if key in menu.keys))
+        place(*(key for key in keys if key.startswith(STATED)), catalogue.aim.key)
+        place(*_HYPOTHESIS_KEYS, *catalogue.own, *catalogue.size_keys, *catalogue.parameters)
+
+    def _outcome_keys(self) -> list[str]:
+        """List the keys that name further outcomes: those in use, and the next one."""
+        every = [key for key, parameter in self.catalogue.own.items() if parameter.names_test]
+        free = [key for key in every if key not in self.keys]
+        return [key for key in every if key not in free[1:]]
+
+    def _section_of(self, key: str) -> Section:
+        """Return the section of a key. Each design, and each further outcome, has its own."""
+        catalogue, owner = self.catalogue, self.catalogue.owners.get(key)
+        parameter = catalogue.parameter(key)
+        assert parameter is not None
+        if owner and owner is not catalogue.test and not owner.aim:
+            outcome = self._outcome_of(key)
+            title = labels.title_of_design(f"{outcome} outcome" if outcome else owner.name)
+            return self.sections.setdefault(f"of-{outcome or owner.name}", Section(title, [], []))
+        if key in (*FREE_TEXT, STUDY_TYPE.name):
+            return self.sections["words"]
+        if key.startswith(STATED):
+            return self.sections["study"]
+        if parameter.role == "size" or key in _ALLOCATION_KEYS:
+            return self.sections["size"]
+        is_assumed = owner is catalogue.test and parameter.kind != "choice"
+        is_assumed |= key in starts.STARTS[self.start].shows
+        return self.sections["assumptions" if is_assumed else "analysis"]
+
+    def _prominent_keys(self) -> set[str]:
+        """Return the keys that are never folded away: all that have a value or a default."""
+        catalogue, keys = self.catalogue, self.keys
+        required = {*required_keys(catalogue, keys, self.unknown, self.form_keys)}
+        if not catalogue.aim.hypotheses:  # an effect that the width does not depend on
+            required -= {*catalogue.with_role("effect")}
+        shown = {*keys, *required, *starts.STARTS[self.start].shows, "dropout"}
+        shown |= {key for key, value in self.known.items() if value is not False}
+        shown |= {*selector_keys(catalogue.test.name)}
+        shown |= {key for design in catalogue.designs for key in design.example}
+        shown |= {key for key, parameter in catalogue.own.items() if "" in parameter.labels}
+        shown |= catalogue.simulation_keys
+        if outline.is_non_inferiority(catalogue, keys):
+            shown.add("better")
+        if self._finds_effect:
+            shown.add("direction")
+        return shown | ({_VACCINE_MARGIN} if VACCINE_EFFICACY in self.given else set())
+
+    @property
+    def _finds_effect(self) -> bool:
+        """Whether the unknown can lie on either side of no effect."""
+        parameter = self.catalogue.parameters.get(self.unknown)
+        is_sided = parameter is not None and parameter.role in ("effect", "baseline")
+        return is_sided or self.unknown in MARGIN_KEYS
 
     def _applies(self, key: str) -> bool:
         """Return whether a key applies under the scenario's choices and forms."""
@@ -141,7 +247,35 @@ class _FormBuilder:
             return False
         return key not in self.other_forms and self.catalogue.parameters[key].applies(self.known)
 
-    def aim_menu(self) -> Field:
+    def _is_duplicate(self, key: str) -> bool:
+        """Return whether another field or menu says what this key does, as power does for beta."""
+        catalogue, parameter = self.catalogue, self.catalogue.parameters[key]
+        if key == _VACCINE_MARGIN:
+            return VACCINE_EFFICACY not in self.given or "margin" in self.keys
+        if key == "margin" and _VACCINE_MARGIN in catalogue.parameters:
+            return VACCINE_EFFICACY in self.given
+        if key == "direction":  # `better` gives the side of benefit
+            return not self._finds_effect and "better" in catalogue.parameters
+        if key in catalogue.size_keys:
+            return bool(self._size_forms())
+        is_alternative = bool(parameter.instead_of) and key not in GROUP_DROPOUTS
+        is_restated = parameter in (BETA, LOSSES) or (key == "sides" and parameter.added)
+        return (is_alternative and key not in self.form_keys) or bool(is_restated)
+
+    def _can_be_given(self, key: str) -> bool:
+        """Return whether to offer a field for this key, which has no value yet."""
+        catalogue = self.catalogue
+        unknown = catalogue.size_keys[0] if self.unknown == SIZE else self.unknown
+        if key in ("requires", STILL_EXAMPLES, unknown, *outline.unoffered_keys(catalogue)):
+            return False
+        if not self._applies(key) or self._is_duplicate(key):
+            return False
+        if catalogue.parameters[key].observed and not catalogue.test.conditional:
+            return False
+        replaced = {x.key for name, x in catalogue.alternative_keys.items() if name in self.given}
+        return key not in replaced and not displaces(catalogue, self.keys, key, unknown)
+
+    def _aim_menu(self) -> Field:
         """Return the menu of the aims, such as power or precision, that the scenario accepts."""
         own = self.catalogue.aim
         offered = {own.key: own} if self.catalogue.test.aim else outline.aims() | {own.key: own}
@@ -152,13 +286,13 @@ class _FormBuilder:
             tried = revised(self.draft, self.keys, request)
             return not choices.new_error(self.draft, tried)
 
-        labels = {k: sentence(x.label) for k, x in offered.items() if x is own or is_accepted(k)}
-        return Field("_aim", "The aim", own.key, labels)
+        options = {k: sentence(x.label) for k, x in offered.items() if x is own or is_accepted(k)}
+        return Field("_aim", "Sized for", own.key, options)
 
-    def unknown_menu(self) -> Field:
+    def _unknown_menu(self) -> Field:
         """Return the menu of the keys that can be solved for, with the given keys first."""
         catalogue, spec = self.catalogue, as_spec(self.keys)
-        options = {SIZE: "The size", catalogue.aim.key: f"The {catalogue.aim.label}"}
+        options = {SIZE: "Sample size", catalogue.aim.key: sentence(catalogue.aim.label)}
         keys = [
             key
             for key, p in catalogue.parameters.items()
@@ -172,93 +306,66 @@ class _FormBuilder:
         if self.request.stated is not None:  # the verdict is on the size
             options, keys = {SIZE: options[SIZE]}, []
         keys = sorted(dict.fromkeys([*keys, self.unknown]), key=lambda key: key not in self.given)
-        for key in [key for key in keys if key not in options][: MAX_MENU_ENTRIES - len(options)]:
-            options[key] = f"{sentence(self._label(key))} ({key})"
+        for key in [key for key in keys if key not in options][: _MAX_UNKNOWNS - len(options)]:
+            options[key] = sentence(self._label(key))
         return Field("_unknown", "Find", self.unknown, options)
 
-    def form_menus(self) -> Iterator[Field]:
-        """Yield the menus that choose which keys to give, and which size the protocol states."""
-        terms = terms_of(outline.inner_test(self.catalogue, self.keys), self.keys)
-        for number, menu in enumerate(menus(self.catalogue, self.keys)):
-            options: dict[str, str] = {}
-            for part in map(menu.part_of, menu.forms.ordered):
-                label = sentence(listed(map(self._label, part)) or "not given")
-                options.setdefault(" ".join(sorted(part)), label)
-            if len(options) > 1:
-                chosen = " ".join(sorted(menu.part_of(form_in_use(menu.forms, self.given))))
-                yield Field(f"_form{number}", terms.fill(menu.label), chosen, options)
+    def _title(self, keys: tuple[str, ...]) -> str:
+        """Name a set of keys in a menu, by those of them that have no default."""
+        needed = [key for key in keys if self.catalogue.parameters[key].default is None]
+        return sentence(listed(map(self._short_label, needed or keys)) or "not given")
+
+    def _size_forms(self) -> list[tuple[str, ...]]:
+        """List the sets of keys that can give the size; none if it is unknown or partly seen."""
+        catalogue, sizes = self.catalogue, outline.keys_of_size(self.catalogue)
+        if self.unknown in (SIZE, *sizes) or catalogue.test.conditional:
+            return []
+        groups = {*catalogue.sizes.groups}
+        forms = [{*form} & {*sizes} for form in catalogue.size_forms.ordered]
+        # One group's size says what the total does, and events go with the total alone.
+        forms = [x for x in forms if x == groups or not (x & groups)]
+        forms = [x for x in forms if len(x) == 1 or catalogue.sizes.each not in x]
+        forms += [{key} for key in sizes if key == "n_enrolled" or key in catalogue.own]
+        forms.append(self.keys.keys() & sizes)
+        return list(dict.fromkeys(tuple(key for key in sizes if key in x) for x in forms if x))
+
+    def _size_menu(self) -> Iterator[Field]:
+        """Yield the menu that chooses which size is given, if there is a choice."""
+        forms = self._size_forms()
+        if forms[1:]:
+            options = {" ".join(form): self._title(form) for form in forms}
+            given = (key for key in outline.keys_of_size(self.catalogue) if key in self.keys)
+            yield Field("_size", "Size given as", " ".join(given), options)
+
+    def _stated_menu(self) -> Iterator[Field]:
+        """Yield the menu that chooses which size the protocol states, if it states one."""
         stated = [key for key in self.keys if key.startswith(STATED)]
         if len(stated) == 1:
-            options = {STATED + key: label for key, label in self._stated_sizes().items()}
-            options = {stated[0]: stated[0]} | options
+            sizes = ("n_total", "n_enrolled", *(x for x in self.catalogue.size_keys if x != "n"))
+            names = (*(STATED + key for key in sizes), stated[0])
+            options = {key: sentence(self._label(key).removeprefix("stated ")) for key in names}
             yield Field("_stated", "The protocol states", stated[0], options)
 
-    def _stated_sizes(self) -> dict[str, str]:
-        """Map each size that a protocol may state to its label."""
-        own = {key: f"The {self._label(key)}" for key in self.catalogue.size_keys}
-        return _STATED_SIZES | {k: x for k, x in own.items() if k not in ("n", "n_total")}
+    def _short_label(self, key: str) -> str:
+        """Return a key's label without the name of its further outcome, which its heading gives."""
+        return self._label(key).removeprefix(f"{self._outcome_of(key)} outcome's ")
 
-    def fields(self) -> Iterator[tuple[str, Field]]:
-        """Yield the field of each key that can be given, with its section: main, rare or words."""
-        catalogue, keys = self.catalogue, self.keys
-        for key in (key for key in keys if key.startswith(STATED)):
-            what = self._stated_sizes().get(key.removeprefix(STATED))
-            label = what or sentence(key.removeprefix(STATED).replace("_", " "))
-            yield "main", self._field(catalogue.parameter(key), f"{label}, as stated")
-        required = {*required_keys(catalogue, keys, self.unknown, self.form_keys)}
-        if not catalogue.aim.hypotheses:  # an effect that the width does not depend on
-            required -= {*catalogue.with_role("effect")}
-        main = {*_ALWAYS_SHOWN, *keys, *required, *starts.STARTS[self.start].shows}
-        main |= {*selector_keys(catalogue.test.name), *(set(self.form_keys) & self.known.keys())}
-        main |= catalogue.simulation_keys
-        main |= {key for design in catalogue.designs for key in design.example}
-        if outline.is_non_inferiority(catalogue, keys):
-            main.add("better")
-        own = [*self.form_keys, *catalogue.test.parameters, *catalogue.own]
-        for key in dict.fromkeys([*own, *MARGIN_KEYS, "better", *catalogue.parameters]):
-            if key not in catalogue.parameters or (key not in keys and not self._can_be_given(key)):
-                continue
-            part = "main" if key in main else "rare"
-            is_words = key in (*FREE_TEXT, STUDY_TYPE.name)
-            field = self._field(catalogue.parameters[key], sentence(self._label(key)))
-            yield "words" if is_words else part, field
-
-    def _can_be_given(self, key: str) -> bool:
-        """Return whether the user could give this key, which has no value yet."""
-        catalogue = self.catalogue
-        unknown = catalogue.size_keys[0] if self.unknown == SIZE else self.unknown
-        if key in ("requires", STILL_EXAMPLES, unknown) or not self._applies(key):
-            return False
-        if key in outline.unoffered_keys(catalogue):
-            return False
-        replaced = {x.key for name, x in catalogue.alternative_keys.items() if name in self.given}
-        return key not in replaced and not displaces(catalogue, self.keys, key, unknown)
-
-    def _field(self, parameter: Parameter | None, label: str) -> Field:
-        """Return the input for one key, with its value, example or default, and its hint."""
-        assert parameter is not None
+    def _field(self, parameter: Parameter) -> Field:
+        """Return the input for one key, with its value, example or default, and its help."""
         key, text = parameter.name, self.keys.get(parameter.name, "")
-        default = self.known.get(key) if not text else None
-        if default is None and not callable(parameter.default):
-            default = parameter.default
-        if default is None and key in self.catalogue.simulation_keys:
-            default = "formula"
-        hint = parameter.help.removeprefix(parameter.label).lstrip(",;: ")
-        hint = hint if hint.partition(" ")[0] in self.catalogue.parameters else sentence(hint)
+        others = {k: x for k, x in self.keys.items() if k != key}
+        known = outline.with_defaults(self.catalogue, others) if text else self.known
+        if text and parameter.kind == "choice":
+            known |= outline.choices_made(others)
+        default = labels.default_text(self.catalogue, others, key, known)
         example, own = (text, "") if key in self.draft.examples else ("", text)
-        if example:
-            placeholder = f"example: {as_in_a_field(example)}"
-        else:
-            placeholder = "" if default is None else f"default: {figure(default)}"
-        field = Field(key, label, own, hint=hint, example=example)
+        hint = f"{sentence(self.terms.fill(parameter.help_template))}."
+        label = sentence(self._short_label(key))
+        field = Field(key, label, own, None, hint, default, example)
         if parameter.kind in ("choice", "flag"):
-            words = filter(None, [*self._choices(parameter), own])
-            return field._replace(options={"": placeholder or "not given"} | {x: x for x in words})
-        if parameter.kind == "text":
-            return field
-        if parameter.kind == "numbers" and not placeholder:
-            placeholder = "a; b; c"
-        return field._replace(value=as_in_a_field(own), placeholder=placeholder)
+            words = filter(None, [*self._choices(parameter), text])
+            return field._replace(options={x: labels.choice_label(parameter, x) for x in words})
+        return field if parameter.kind == "text" else field._replace(value=as_in_a_field(own))
 
     def _choices(self, parameter: Parameter) -> list[str]:
         """List the options of a flag or a choice. A key that names a test gets those it accepts."""

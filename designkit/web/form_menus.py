@@ -1,6 +1,6 @@
 """The menus that choose a form: one of the sets of keys that a test or design can be given."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import cache
 from typing import NamedTuple, TypeAlias
 
@@ -12,29 +12,25 @@ from designkit.web.outline import declared_parameter, inner_test
 
 Form: TypeAlias = tuple[str, ...]
 
-MAX_MENU_ENTRIES = 25
-_MAX_FORMS_IN_ONE_MENU = 15  # with more forms, their parts are asked for apart
-_OTHER_KEYS_LABELS = {"time-to-event": "The timeline", "continuous": "The spread"}
+VACCINE_EFFICACY = "vaccine_efficacy"
+_OUTCOMES_OF_VACCINES = ("binary", "count", "time-to-event")
+_OTHER_KEYS_LABELS = {"time-to-event": "Timeline", "continuous": "Spread given as"}
 
 
 class Menu(NamedTuple):
-    """A menu that chooses a form, or one part of a form, such as the effect."""
+    """A menu that chooses one part of a form, such as the effect."""
 
     label: str  # may hold placeholders
-    forms: Forms
-    keys: frozenset[str]  # the part of a form that it chooses
-
-    def part_of(self, form: Form) -> Form:
-        """Return those keys of a form that this menu chooses, in the form's order."""
-        return tuple(sorted(self.keys.intersection(form), key=form.index))
+    keys: frozenset[str]  # all that this part can have
+    options: dict[Form, Form]  # each value of the part, with the whole form that it leads to
 
 
 def forms_of(catalogue: Catalogue, keys: Keys) -> list[Forms]:
     """List the forms of the test and of each design, with the alternative keys for an effect."""
     names = catalogue.alternative_keys
     effects = (key for key in names if declared_parameter(catalogue, keys, key).role == "effect")
-    offered = tuple(key for key in effects if catalogue.aim.hypotheses or key in keys)
-    return _with_alternative_keys(catalogue, inner_test(catalogue, keys), offered)
+    usable = tuple(key for key in effects if catalogue.aim.hypotheses or key in keys)
+    return _with_alternative_keys(catalogue, inner_test(catalogue, keys), usable)
 
 
 @cache
@@ -52,7 +48,8 @@ def _with_alternative_keys(
             forms += [
                 tuple(key if each == instead.key else each for each in form)
                 for form in forms
-                if {*instead.needs} <= {*form} and effects.intersection(form) == {instead.key}
+                if {*instead.needs, instead.key} <= {*form}
+                and effects.intersection(form) <= {instead.key}
             ]
     return [Forms(tuple(forms), len(forms)) for forms in every]
 
@@ -65,71 +62,85 @@ def form_in_use(forms: Forms, given: Collection[str]) -> Form:
     return min(forms.ordered, key=lambda form: (len(relevant.difference(form)), len(form)))
 
 
-def nearest_form(
-    menu: Menu, part: Collection[str], others: list[Menu], keys: Collection[str], own: Keys
-) -> Form:
-    """Return the form with the chosen part that loses fewest of the user's values.
+def nearest_form(forms: Iterable[Form], given: Collection[str]) -> Form:
+    """Return the first of the forms that keep most of the given keys."""
+    return min(forms, key=lambda form: len({*given}.difference(form)))
 
-    Among those, it changes the fewest other menus.
+
+def menus(catalogue: Catalogue, keys: Keys, forms: Forms, current: Form) -> Iterator[Menu]:
+    """Yield a menu for each part of the forms. Its options suit the parts before it."""
+    roles = {key: declared_parameter(catalogue, keys, key).role for key in forms.keys}
+    test, restated = inner_test(catalogue, keys), {*catalogue.alternative_keys}
+    if test.outcome_kind in _OUTCOMES_OF_VACCINES and test.sizes.groups:
+        restated.discard(VACCINE_EFFICACY)
+    offered = [form for form in forms.ordered if restated.isdisjoint(form)]
+    fitting = list(dict.fromkeys([*_without_duplicates(catalogue, offered, roles), current]))
+    parts = _parts(catalogue, test, forms, roles)
+    for label, part in parts.items():
+        by_value: dict[frozenset[str], list[Form]] = {}
+        for form in fitting:
+            by_value.setdefault(part.intersection(form), []).append(form)
+        fitting = by_value[part.intersection(current)]
+        nearest = (current if x is fitting else nearest_form(x, current) for x in by_value.values())
+        options = {tuple(key for key in form if key in part): form for form in nearest}
+        yield Menu(label, part, options)
+
+
+def _without_duplicates(
+    catalogue: Catalogue, forms: list[Form], roles: Mapping[str, str | None]
+) -> list[Form]:
+    """Return the forms that are worth offering, one for each way of describing a study.
+
+    A form with two effects, such as `delta p1`, only restates the control's value. So does one that
+    adds to another form a key that only a different effect needs, as `delta mu2 sd` does, and
+    one that joins two other forms.
     """
-    relevant = menu.forms.keys.intersection(keys)
+    effects = {key for key, role in roles.items() if role == "effect"}
+    observed = {key for key in effects if catalogue.parameters[key].observed}
+    single = [
+        form
+        for form in forms
+        if all(len(each.intersection(form)) < 2 for each in (effects - observed, observed))
+    ]
+    sets = {frozenset(form) for form in single}
+    holding = ([form for form in sets if key in form] for key in effects - observed)
+    needed = {key for each in holding if each for key in frozenset.intersection(*each)} - effects
 
-    def change(form: Form) -> tuple[int, int]:
-        """Count the user's values that a form would lose, and the other menus it would change."""
-        changed = (each for each in others if each.keys & (relevant ^ {*form}))
-        return len(relevant.difference(form) & own.keys()), len([*changed])
+    def is_duplicate(form: Form) -> bool:
+        adds_a_key = any({*form} - {key} in sets for key in needed.intersection(form))
+        return adds_a_key or any(x < {*form} and {*form} - x in sets for x in sets if x)
 
-    fitting = [form for form in menu.forms.ordered if {*menu.part_of(form)} == {*part}]
-    return min(fitting or [form_in_use(menu.forms, keys)], key=change)
-
-
-def menus(catalogue: Catalogue, keys: Keys) -> Iterator[Menu]:
-    """Yield a menu for each test or design that has several forms, or one for each part."""
-    for forms in (each for each in forms_of(catalogue, keys) if each.ordered[1:]):
-        owner = catalogue.owners.get(min(forms.keys), catalogue.test)
-        if len(forms.ordered) > _MAX_FORMS_IN_ONE_MENU:
-            roles = tuple(
-                (key, declared_parameter(catalogue, keys, key).role) for key in forms.keys
-            )
-            yield from _split_menu(catalogue, inner_test(catalogue, keys), forms, roles)
-        else:
-            label = "What is known" if owner is catalogue.test else f"For {owner.name}, give"
-            yield Menu(label, forms, forms.keys)
+    return [form for form in single if not is_duplicate(form)]
 
 
-@cache
-def _split_menu(
-    catalogue: Catalogue,
-    test: TestAbilities,
-    forms: Forms,
-    roles: tuple[tuple[str, str | None], ...],
-) -> list[Menu]:
-    """Split a long menu of forms into one for each part: the effect, the control and so on."""
-    own = catalogue.parameters
-    observed = {key for key, _ in roles if own[key].observed}
-    effects, controls = (
-        {key for key, role in roles if role == wanted} - observed
-        for wanted in ("effect", "baseline")
+def _parts(
+    catalogue: Catalogue, test: TestAbilities, forms: Forms, roles: Mapping[str, str | None]
+) -> dict[str, frozenset[str]]:
+    """Divide the keys of the forms by what they describe, and label each part."""
+    observed = {key for key in forms.keys if catalogue.parameters[key].observed}
+    results, seen_controls = (
+        {key for key in observed if catalogue.parameters[key].role == role}
+        for role in ("effect", "baseline")
     )
-    results = {key for key in observed if own[key].role}
-
-    def companions(key: str, part: set[str]) -> int:
-        """Count the keys of ``part`` that share a form with this key."""
-        return len(part.intersection(x for form in forms.ordered if key in form for x in form))
-
-    # A key joins the part whose place it takes, or the one control value that it qualifies.
-    rest = forms.keys - observed - effects - controls
-    effects |= {key for key in rest if not companions(key, effects)}
-    controls |= {
-        key for key in rest - effects if len(controls) > 1 and companions(key, controls) < 2
-    }
-    results |= {key for key in observed - results if not companions(key, results)}
-    rest_label = _OTHER_KEYS_LABELS.get(test.outcome_kind if controls else "", "Also known")
+    effects, controls = (
+        {key for key in forms.keys - observed if roles[key] == role}
+        for role in ("effect", "baseline")
+    )
+    rest = {*forms.keys} - observed - effects - controls
+    precision = observed - results - seen_controls
+    for part, others in ((effects, rest), (controls, rest), (results, precision)):
+        # A key that is never given beside a part's keys takes their place.
+        beside = {key for form in forms.ordered if part.intersection(form) for key in form}
+        part |= others - beside if part else set()
+        others -= part
+    is_tests = catalogue.owners.get(min(forms.keys)) is catalogue.test
+    rest_label = _OTHER_KEYS_LABELS.get(test.outcome_kind if is_tests else "", "Also known")
     parts = {
-        "The planned effect" if observed else "The effect": effects,
-        "{trial The control|{Group2}}": controls,
-        rest_label: rest - effects - controls,
-        "What was seen": results,
-        "Its precision": observed - results,
+        "Planned effect given as" if observed else "Effect given as": effects,
+        "{trial Control group|{Group2}} given as": controls,
+        rest_label if effects else "Given as": rest,
+        "Interim result given as": results,
+        "{trial Control group|{Group2}} so far": seen_controls,
+        "Its precision": precision,
     }
-    return [Menu(label, forms, frozenset(part)) for label, part in parts.items() if part]
+    return {label: frozenset(part) for label, part in parts.items()}

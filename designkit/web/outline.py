@@ -9,7 +9,6 @@ import numpy as np
 
 from designkit.contract.abilities import TestAbilities, abilities_of, design_abilities
 from designkit.contract.aims import ASSURANCE, POWER, Aim
-from designkit.contract.common_keys import STATED
 from designkit.contract.effects import effect_of
 from designkit.contract.errors import DesignkitError, InvalidInputError
 from designkit.contract.names import choice_name
@@ -17,7 +16,6 @@ from designkit.contract.parameters import Parameter
 from designkit.contract.records import Effect
 from designkit.contract.values import read_value
 from designkit.presenting.guidance.describe import simulation_settings
-from designkit.presenting.study_types import parameter_label, terms_of
 from designkit.questions.grouping import numeric_columns
 from designkit.questions.question import Question
 from designkit.questions.question_cache import ask
@@ -43,6 +41,16 @@ def aims() -> dict[str, Aim]:
 def designs_of(keys: Keys) -> list[str]:
     """List the names of the designs that the scenario stacks."""
     return [choice_name(name) for name in design_names(keys.get("design", "")) if name]
+
+
+def missing_outcomes(keys: Keys) -> list[str]:
+    """List the keys by which the scenario's designs require a further outcome, and have none."""
+    found: list[str] = []
+    for name in designs_of(keys) if "test" in keys else ():
+        with suppress(DesignkitError):
+            own = design_abilities(registry().find("design", name)).parameters
+            found += (key for key, each in own.items() if each.names_test and not each.optional)
+    return [key for key in found if key not in keys]
 
 
 def catalogue_for(keys: Keys, aim: str | None = None) -> Catalogue | None:
@@ -83,19 +91,23 @@ def inner_test(catalogue: Catalogue, keys: Keys) -> TestAbilities:
 def declared_parameter(catalogue: Catalogue, keys: Keys, key: str) -> Parameter:
     """Return a key's parameter as the inner test declares it, with its role and null value."""
     own = catalogue.parameters[key]
+    if (name := outcome_of(catalogue, key)) not in ("", key):
+        return catalogue.outcomes[name].parameters.get(key.removeprefix(f"{name}_"), own)
     if own.instead_of:
         return own if own.role else declared_parameter(catalogue, keys, own.instead_of.key)
     return inner_test(catalogue, keys).parameters.get(key, own)
 
 
-def label_of(catalogue: Catalogue, keys: Keys, key: str) -> str:
-    """Return the words by which the page refers to a key in this scenario."""
-    parameter = catalogue.parameter(key)
-    if parameter is None or key.startswith(STATED):
-        return "stated size" if key.startswith(f"{STATED}n") else key.replace("_", " ")
-    label = parameter_label(parameter, terms_of(inner_test(catalogue, keys), keys), so_far=True)
-    is_final = catalogue.test.conditional and key in catalogue.size_keys and not parameter.observed
-    return f"{label} at the end" if is_final else label
+def outcome_of(catalogue: Catalogue, key: str) -> str:
+    """Return the key that names the further outcome to which this key belongs, or ""."""
+    names = (name for name, parameter in catalogue.own.items() if parameter.names_test)
+    return next((name for name in names if f"{key}_".startswith(f"{name}_")), "")
+
+
+def keys_of_size(catalogue: Catalogue) -> list[str]:
+    """List the keys that give the size, with those that give it before dropout or screening."""
+    sizes = catalogue.size_keys
+    return [*sizes, *(key for key, x in catalogue.alternative_keys.items() if x.key in sizes)]
 
 
 def with_defaults(catalogue: Catalogue, keys: Keys) -> dict[str, Any]:
@@ -182,6 +194,13 @@ def _first_question(keys: Keys) -> tuple[Question, dict[str, Any]]:
     """Return the question and the values of the scenario, or of a grid's first cell."""
     first = dict(next(expand(Scenario(as_spec(keys)), Reading())).values)
     return ask(find_catalogue(first), first, frozenset()), first
+
+
+def choices_made(keys: Keys) -> dict[str, Any]:
+    """Return the choices with which the scenario is solved, which other keys may have settled."""
+    with suppress(DesignkitError):
+        return dict(_first_question(keys)[0].choices)
+    return {}
 
 
 def unknown_of(catalogue: Catalogue, keys: Keys) -> str:

@@ -7,4 +7,4 @@ from designkit.web import choices, tasks
 
 with suppress(Exception):  # if a plugin is broken, the workers only start more slowly
     vocabulary()
-    tasks.figure(choices.initial_draft().keys)
+    tasks.figures(choices.initial_draft().keys, 600)

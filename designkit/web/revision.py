@@ -24,6 +24,7 @@ from designkit.web.conversions import are_equal, derived_values
 from designkit.web.draft import Draft
 from designkit.web.example_values import displaces, example_for, required_keys
 from designkit.web.form_menus import Form, form_in_use, forms_of
+from designkit.web.labels import label_of
 from designkit.web.outline import (
     SIZE,
     catalogue_for,
@@ -32,9 +33,10 @@ from designkit.web.outline import (
     inner_test,
     input_errors,
     is_non_inferiority,
-    label_of,
+    missing_outcomes,
     needs_a_margin,
     null_values,
+    outcome_of,
     unknown_of,
     unoffered_keys,
     with_defaults,
@@ -135,6 +137,7 @@ def revised(draft: Draft, before: Keys, request: Request) -> Draft:
     """
     draft = draft.copy()
     draft.drop("solve")
+    draft.values |= dict.fromkeys(missing_outcomes(draft.values), draft.values["test"])
     if catalogue := catalogue_for(draft.values, request.aim):
         revision = _Revision(catalogue, draft, before, request)
         _carry_over(revision)
@@ -335,43 +338,38 @@ def _fill_required(revision: _Revision) -> None:
 
 
 def _sort_keys(revision: _Revision) -> None:
-    """Put the draft's keys in the order in which a spec usually gives them."""
+    """Put the draft's keys in the order of a usual spec, with any further outcomes last."""
     catalogue, values = revision.catalogue, revision.values
     order = ["study", "test", *selector_keys(catalogue.test.name), "design", *revision.form_keys]
     order += [*catalogue.own, "alternative", *MARGIN_KEYS, "better", *catalogue.parameters]
-    revision.draft.values = {key: values[key] for key in order if key in values} | values
+    outcomes = ["", *(key for key, each in catalogue.own.items() if each.names_test)]
+    order = [key for key in dict.fromkeys([*outcomes, *order]) if key in values]
+    order.sort(key=lambda key: outcomes.index(outcome_of(catalogue, key)))
+    revision.draft.values = {key: values[key] for key in order} | values
 
 
 def _fill_key(revision: _Revision, key: str, meaning: str, required: Collection[str]) -> None:
     """Give a key the first available of: a conversion, its stashed value, an answer, an example."""
     catalogue, draft, original = revision.catalogue, revision.draft, revision.original
     found = revision.request.found if revision.is_same_test else {}
-
-    def converted_from(keys: Keys) -> str | None:
-        """Derive the key's value from these keys, if the user chose a form that has it."""
-        if key not in (revision.request.form or ()):
-            return None
-        return derived_values(catalogue, keys, {*original.values, *required}).get(key)
-
-    stashed = draft.stash.pop(meaning, None)
-    typed, old_unknown = original.user_values | draft.user_values, revision.old_unknown
-    is_now_given = old_unknown != revision.unknown and old_unknown in found
-    solved = {old_unknown: found[old_unknown]} if is_now_given else {}
-    converted = converted_from(typed | solved)
-    if solved and original.examples and converted != converted_from(typed):
-        converted = None  # it depends on an answer that was computed from examples
-    from_examples = converted_from(original.values | draft.values | solved)
+    stashed, converted = draft.stash.pop(meaning, None), None
+    if key in (revision.request.form or ()):
+        typed, in_use = original.user_values | draft.user_values, {*original.values, *required}
+        converted = derived_values(catalogue, typed, in_use).get(key)
+        if (old := revision.old_unknown) != revision.unknown and old in found:
+            # The last answer counts too, but one from examples can only rule a conversion out.
+            with_answer = derived_values(catalogue, typed | {old: found[old]}, in_use).get(key)
+            converted = None if original.examples and with_answer != converted else with_answer
     if converted and not (stashed and are_equal(catalogue, key, converted, stashed)):
         draft.put(key, converted)
         revision.converted.append(key)
     elif stashed:
         draft.put(key, stashed)
-    elif not from_examples and (answered := _answered_key(revision, key, found)):
+    elif answered := _answered_key(revision, key, found):
         draft.put(answered, found[answered], example=bool(original.examples))
         draft.answers[answered] = found[answered]
     else:
-        text = from_examples or example_for(catalogue, draft.values, key, required)
-        draft.put(key, text, example=True)
+        draft.put(key, example_for(catalogue, draft.values, key, required), example=True)
 
 
 def _answered_key(revision: _Revision, key: str, found: Keys) -> str | None:
@@ -381,8 +379,8 @@ def _answered_key(revision: _Revision, key: str, found: Keys) -> str | None:
         return next((each for each in (key, *sizes) if each in found), None)
     if key == revision.catalogue.aim.key:  # the power that a size happens to reach is no target
         return None
-    is_wanted = key == revision.old_unknown or key in (revision.request.form or ())
-    return key if key in found and is_wanted else None
+    is_converted = key in (revision.request.form or ()) and not revision.original.examples
+    return key if key in found and (is_converted or key == revision.old_unknown) else None
 
 
 def _fill_conditionally_required(revision: _Revision) -> None:

@@ -69,13 +69,13 @@ def _has_interim_analysis(test: TestAbilities) -> bool:
 STARTS = {
     "compare": Start("Compare two groups", groups="two"),
     "no-worse": Start(
-        "Show that a treatment is no worse",
+        "Show non-inferiority",
         "The margin is how much worse is acceptable. Most studies assume no true difference.",
         _has_margins,
         groups="two",
     ),
     "estimate": Start(
-        "Estimate a prevalence or a mean",
+        "Estimate a prevalence or mean",
         "The half-width is the margin of error. For a mean, make the outcome a measurement.",
         _can_estimate,
         "binary",
@@ -84,21 +84,21 @@ STARTS = {
     ),
     "diagnostic": Start(
         "Assess a diagnostic test",
-        "The proportion is the sensitivity that you expect. With the prevalence, you also get the "
-        "number to screen. For the area under a ROC curve, make the outcome a rank.",
+        "The proportion is the sensitivity or the specificity that you expect. With the "
+        "prevalence, you also get the number to screen. For a ROC curve, choose a rank.",
         lambda test: test.outcome_kind == "binary" or test.study_type == "diagnostic",
         "binary",
         "one",
         estimates=True,
-        shows=("prevalence",),
+        shows=("accuracy", "prevalence"),
     ),
     "stated": Start("Check a stated size", "Give the protocol's assumptions, and its size."),
     "interim": Start(
         "Take an interim look",
-        "Give the plan, and what was seen. For stopping rules, tick Group-sequential.",
+        "Give the plan, and what was seen. For stopping rules, tick Group sequential.",
         _has_interim_analysis,
     ),
-    "other": Start("Plan another study", groups="one"),
+    "other": Start("Other studies", groups="one"),
 }
 
 

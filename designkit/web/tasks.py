@@ -18,16 +18,18 @@ from designkit.presenting.documents import plots
 from designkit.presenting.tables import layout
 from designkit.presenting.tables.formats import FORMATS
 from designkit.presenting.tables.layout import Grid
-from designkit.presenting.tables.text import with_plain_spaces
-from designkit.presenting.tables.verdicts import resized_keys, simulated_rates
 from designkit.questions.scenario import Scenario
 from designkit.reading.objects import read_object
 from designkit.reading.options import Reading
 from designkit.reading.sources import read_paths
 from designkit.running.chunks import adequacy_of, is_simulated
 from designkit.solving.results import Results
+from designkit.solving.solution import Solution
+from designkit.web import charts, simulation
 from designkit.web.address import Keys, as_spec
-from designkit.web.answer import answer_of
+from designkit.web.answer import answer_of, labelled_grid
+from designkit.web.labels import label_of
+from designkit.web.messages import messages_of, plain_message
 from designkit.web.outline import catalogue_for
 from designkit.web.typing_aids import ambiguities
 from designkit.web.worker_pool import report_progress
@@ -55,29 +57,22 @@ def _limited_spec(keys: Keys, limit: int = _MAX_IN_A_GRID) -> dict[str, Any]:
 def answer(keys: Keys) -> dict[str, Any]:
     """Solve or audit the scenario, and return the variables of the answer's templates.
 
-    If any of the results is simulated, they are under ``simulated``, so that `figure` can use them.
+    If a result is simulated, all are under ``simulated``, so that `figures` can use them.
     """
     catalogue = catalogue_for(keys)
-    if errors := list(ambiguities(catalogue, keys) if catalogue else ()):
-        return {"errors": {error.key: [error.message] for error in errors}}
+    if catalogue and (errors := list(ambiguities(catalogue, keys))):
+        named = ((x.message, x.key, label_of(catalogue, keys, x.key or "")) for x in errors)
+        return {"messages": [plain_message("error", *each) for each in named]}
     is_stated = any(key.startswith(STATED) for key in keys)
     results = (api.audit if is_stated else api.run)(_limited_spec(keys))
     is_slow = any(map(monte_carlo.is_simulated, results))
     return answer_of(results, keys) | {"simulated": results if is_slow else None}
 
 
-def figure(keys: Keys, solved: Results | None = None) -> bytes:
-    """Return an SVG of the scenario's plots, in one column. Solve it, unless it is ``solved``."""
-    results = solved or api.run(_limited_spec(keys))
-    for result in results:
-        result.name = ""  # the page has no need of a title
-    panels, skipped = plots.all_panels(results, None)
-    if not panels:
-        raise InvalidInputError(skipped[0] if skipped else "nothing is solved.")
-    page, edge = plots.figure_of(panels, columns=1), 1 / len(panels)
-    page.set_layout_engine(None)  # automatic margins would draw the panels twice
-    page.subplots_adjust(0.13, 0.13 * edge, 0.98, 1 - 0.07 * edge, hspace=0.3)
-    return plots.as_bytes(page, "svg")
+def figures(keys: Keys, width: int, solved: Results | None = None) -> list[dict[str, Any]]:
+    """Draw the scenario's charts at this width in pixels. Solve it, unless it is ``solved``."""
+    panels, _ = plots.all_panels(solved or api.run(_limited_spec(keys)), None)
+    return [charts.chart_of(panel, width) for panel in panels]
 
 
 def report(folder: str, keys: Keys) -> bytes:
@@ -86,19 +81,31 @@ def report(folder: str, keys: Keys) -> bytes:
     return Path(folder, "report.docx").read_bytes()
 
 
-def verification(keys: Keys, resize: bool = False) -> dict[str, Any]:
-    """Simulate the scenario, and return the table and the notes that give the verdict."""
-    task = api.verification(None, 0, resize=resize)
+def verification(keys: Keys) -> dict[str, Any]:
+    """Check the answer by simulation. Return the verdict as a sentence, or as a grid's table."""
+    task = api.verification(None, 0)
     results = api.run_task(task, [_limited_spec(keys, _MAX_TO_VERIFY)], (), None)
-    notes = layout.remarks(results)
-    first = next((result for result in results if not result.error), None)
-    if first is None:
-        return {"notes": notes}
-    if len(results) > 1:
-        shown = ["verdict", first.aim, f"simulated_{first.aim}", *resized_keys(results)]
-        return {"table": layout.grid_table(results, shown), "notes": notes}
-    rows = [[label, with_plain_spaces(text)] for label, text in simulated_rates(first)]
-    return {"table": Grid(rows[0], rows[1:]), "notes": notes}
+    for result in results:  # the answer has given the other warnings
+        result.notices = [notice for notice in result.notices if not notice.about_study]
+        result.warnings = [notice.text for notice in result.notices]
+        result.warning_kinds = [notice.kind for notice in result.notices]
+    found: dict[str, Any] = {"messages": messages_of(results, catalogue_for(keys), keys)}
+    if first := next((result for result in results if not result.error), None):
+        solution = Solution.of(first)
+        if len(results) > 1:
+            shown = ("verdict", first.aim, f"simulated_{first.aim}")
+            return found | {"grid": labelled_grid(results, solution, shown)}
+        found["sentence"] = simulation.verdict_sentence(solution)
+        found["verdict"] = first.outputs["verdict"]
+    return found
+
+
+def simulated_answer(keys: Keys) -> dict[str, Any]:
+    """Return the `answer` to a scenario that asks for a simulation, and that in a sentence."""
+    found = answer(keys)
+    if found.get("figures") and found["simulated"]:
+        found["sentence"] = simulation.answer_sentences(Solution.of(found["simulated"][0]))
+    return found
 
 
 def sheet(folder: str, name: str, content: bytes, keep: str, audit: bool) -> dict[str, Any]:

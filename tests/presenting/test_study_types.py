@@ -48,11 +48,9 @@ def test_no_word_of_a_trial_is_left_and_no_number_changes(
     report = re.sub(r"(?s)### Spec.*", "", (tmp_path / "r.md").read_text())
     assert all(phrase in flat(report) for phrase in phrases), report
     answer = cli("run", write("s.yaml", str(own))).stdout.split("\n\n")[1]
-    labels = [
-        x.label
-        for part in ("main", "rare")
-        for x in form_of(Draft.of({k: str(v) for k, v in own.items()}))[part]
-    ]
+    sections = form_of(Draft.of({k: str(v) for k, v in own.items()}))["sections"]
+    del sections["words"]  # which name the treatment and the control, if there are any
+    labels = [x.label for each in sections.values() for x in (*each.fields, *each.more)]
     axes = dk.plot(own).axes
     drawn = [
         text.get_text() for each in axes if each.get_legend() for text in each.get_legend().texts

@@ -43,10 +43,17 @@ def browser():
         yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
 
 
+@pytest.fixture(scope="session")
+def context(browser, address):
+    permissions = ["clipboard-read", "clipboard-write"]
+    viewport = {"width": 1400, "height": 900}
+    return browser.new_context(viewport=viewport, base_url=address, permissions=permissions)
+
+
 @pytest.fixture
-def page(browser, address):
+def page(context, address):
     """It fails on any script error, and on any request to elsewhere."""
-    page, faults = browser.new_page(viewport={"width": 1400, "height": 900}, base_url=address), []
+    page, faults = context.new_page(), []
     page.on("pageerror", lambda error: faults.append(error))
     page.on("request", lambda x: address in x.url or faults.append(x.url))
     yield page

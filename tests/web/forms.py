@@ -31,8 +31,7 @@ class Form:
 
     def show(self, draft):
         self.draft, self.parts = draft, form_of(draft)
-        parts = ("opening", "main", "rare", "words")
-        self.fields = {field.name: field for part in parts for field in self.parts[part]}
+        self.fields = self.parts["fields"]
         return self
 
     @property
@@ -64,16 +63,31 @@ class Form:
         controls = {key[1:]: field.value for key, field in self.fields.items() if key[0] == "_"}
         controls |= {"start": self.parts["start"], "before": self.parts["hidden"]["_before"]}
         controls["changed"] = name.removeprefix("_")
-        if name == "_unknown" or (
+        if name in ("_unknown", "_size") or (
             name.startswith("_form") and {"endpoint", "solve"} & {*self.keys}
         ):
             controls["found"] = self.answer().get("found", "")
         if name[0] == "_":
-            assert name == "_start" or value in self.fields[name].options
+            assert name in ("_start", "_offer", "_field") or value in self.fields[name].options
             controls[name[1:]] = value
         else:
             draft.put(name, value) if value else draft.drop(name)
         return self.show(choices.after_choice(draft, controls))
+
+    def give(self, keys):
+        """Choose, in whichever menu has it, the shortest form with these keys."""
+        wanted = {*keys.split()}
+        options = [(x, menu.name) for menu in self.menus() for x in menu.options]
+        fitting = (pair for pair in options if wanted <= {*pair[0].split()})
+        option, name = min(fitting, key=lambda pair: len(pair[0].split()))
+        return self.choose(name, option)
+
+    def shown(self):
+        """Return the keys whose fields are not folded away."""
+        return {x.name for section in self.parts["sections"].values() for x in section.fields}
+
+    def said(self, *kinds):
+        return [x.text for x in self.answer()["messages"] if not kinds or x.kind in kinds]
 
     def copy(self):
         other = object.__new__(Form)
@@ -84,4 +98,4 @@ class Form:
         return [field for name, field in self.fields.items() if name.startswith("_form")]
 
     def designs(self):
-        return [each.name for each in form_of(self.draft)["designs"] if not each.placeholder]
+        return [each.name for each in form_of(self.draft)["designs"]]

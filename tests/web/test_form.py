@@ -6,6 +6,7 @@ import re
 import openpyxl
 import pytest
 from forms import Form
+from support import DEEP
 
 import designkit as dk
 from designkit.web import starts
@@ -37,7 +38,20 @@ def test_each_start_opens_on_an_answer_of_marked_examples(start):
     assert from_yaml(as_yaml(form.keys)) == [form.keys]
 
 
+def some(tests, *usual):
+    return [test for test in tests if DEEP or test in usual]
+
+
 @pytest.mark.parametrize("test", starts.tests_for("other"))
+def test_each_test_opens_on_an_answer_with_no_key_name_in_a_label(test):
+    form = Form.of(test)
+    assert form.answer()["figures"]
+    assert longest_menu(form) <= 25
+    for field in form.fields.values():
+        assert "_" not in " ".join([field.label, *(field.options or {}).values()]), field
+
+
+@pytest.mark.parametrize("test", some(starts.tests_for("other"), "two-sample", "proportion"))
 def test_each_test_solves_in_each_design_and_aim_that_is_offered(test):
     form = Form.of(test)
     choices = [("design", design) for design in form.designs()]
@@ -54,7 +68,7 @@ def test_each_test_solves_in_each_design_and_aim_that_is_offered(test):
     assert set(solved) == {test}
 
 
-@pytest.mark.parametrize("test", starts.tests_for("interim"))
+@pytest.mark.parametrize("test", some(starts.tests_for("interim"), "log-rank", "rates", "t-mean"))
 def test_each_endpoint_has_a_look_with_short_menus(test):
     form = Form.of(test, "interim")
     assert form.result().solved == "power"
@@ -82,15 +96,15 @@ def test_non_inferiority_takes_the_place_of_an_example_and_not_of_a_typed_value(
     assert form.result().outputs["n_per_group"] == 253  # statsmodels: 252.1
     form = Form(**TRIAL).choose("_start", "no-worse").type(margin=3)
     assert form.keys["delta"] == "5"
-    assert "assumes that the treatment is better" in form.answer()["warnings"][0]
+    assert "assumes that the treatment is better" in form.said()[0]
     assert form.choose("alternative", "").keys == TRIAL
     assert form.choose("alternative", "non-inferiority").keys["margin"] == "3"
 
 
 def test_a_margin_is_not_carried_to_another_scale():
     form = Form(**RESPONSE, alternative="non-inferiority", margin="0.05", better="lower")
-    assert "margin" in form.choose("_form0", "p2 risk_ratio").draft.examples
-    assert form.choose("_form0", "p1 p2").draft.user_values["margin"] == "0.05"
+    assert "margin" in form.give("risk_ratio").draft.examples
+    assert form.give("p1").draft.user_values["margin"] == "0.05"
 
 
 def test_another_unknown_and_back_changes_nothing():
@@ -118,61 +132,58 @@ def test_another_test_aim_or_design_and_back_changes_nothing():
 
 
 @pytest.mark.parametrize(
-    ("keys", "menu", "option", "expected"),
+    ("keys", "expected", "back"),
     [
-        (RESPONSE, "_form0", "p2 risk_ratio", {"risk_ratio": "0.5"}),
-        (RESPONSE, "_form0", "odds_ratio p2", {"odds_ratio": "0.444444"}),
-        (RESPONSE, "_form0", "p2 reduction", {"reduction": "0.5"}),
-        (TRIAL, "_form0", "effect_size", {"effect_size": "0.416667"}),
-        (SURVIVAL, "_form0", "hazard_ratio", {"hazard_ratio": "0.666667"}),
-        (SURVIVAL, "_form1", "hazard2", {"hazard_ratio": "0.666667", "hazard2": "0.0693147"}),
+        (RESPONSE, {"risk_ratio": "0.5"}, "p1"),
+        (RESPONSE, {"odds_ratio": "0.444444"}, "p1"),
+        (RESPONSE, {"vaccine_efficacy": "0.5"}, "p1"),
+        (TRIAL, {"effect_size": "0.416667"}, "delta"),
+        (SURVIVAL, {"hazard_ratio": "0.666667"}, "median1"),
     ],
 )
-def test_typed_values_are_converted_and_come_back_as_typed(keys, menu, option, expected):
-    form = Form(**keys)
-    assert expected.items() <= form.choose(menu, option).draft.user_values.items()
-    for each in Form(**keys).menus():
-        form.choose(each.name, each.value)
-    assert form.keys == keys
+def test_typed_values_are_converted_and_come_back_as_typed(keys, expected, back):
+    form = Form(**keys).give(*expected)
+    assert expected.items() <= form.draft.user_values.items()
+    assert form.give(back).keys == keys
 
 
 @pytest.mark.parametrize(
     "test",
     [
         *("two-sample", "t-mean", "crossover", "lognormal", "signed-rank", "rank-sum", "rates"),
-        *("two-proportions", "proportion", "mcnemar", "one-arm-survival"),
+        *("two-proportions", "proportion", "mcnemar"),
     ],
 )
 def test_each_form_of_a_test_gives_the_same_study(test):
     form = Form.of(test).own_the_examples()
     if test == "two-proportions":  # Cohen's h would change the default method
         form.choose("method", "arcsine")
-    size, (menu,) = form.result().outputs["n_total"], form.menus()
-    no_timeline = "at_time survival survival0"  # follows everyone to that time: another study
-    options = [each for each in menu.options if "pilot" not in each and each != no_timeline]
-    assert len(options) > 1
-    for option in options:
-        assert form.copy().choose(menu.name, option).result().outputs["n_total"] == size
+    size = form.result().outputs["n_total"]
+    changed = [form.copy().choose(x.name, option) for x in form.menus() for option in x.options]
+    converted = [each for each in changed if not each.draft.examples]
+    assert len({tuple(each.keys) for each in converted}) > 1
+    assert {each.result().outputs["n_total"] for each in converted} == {size}
 
 
 def test_what_does_not_follow_is_an_example():
     form = Form(test="two-sample", delta="5", sd1="9", sd2="14", power="0.9")
-    assert form.choose("_form0", "delta sd").draft.examples == {"sd"}
-    assert Form(**TRIAL).choose("_form0", "mu1 mu2 sd").draft.examples == {"mu1", "mu2"}
+    assert form.give("delta sd").draft.examples == {"sd"}
+    assert Form(**TRIAL).give("mu1").draft.examples == {"mu1", "mu2"}
     form = Form(**SURVIVAL, shape="2")
-    assert form.choose("_form0", "hazard_ratio").draft.examples == {"hazard_ratio"}
+    assert form.give("hazard_ratio median2 follow_up").draft.examples == {"hazard_ratio"}
 
 
 def test_an_example_gives_way_to_another_key_for_the_same_thing():
-    assert "power" not in Form().type(beta=0.1).keys
-    assert Form().choose("_start", "interim").type(n_total_interim=90).result()
+    form = Form().choose("_start", "interim").type(n_total_interim=90)
+    assert "n_per_group_interim" not in form.keys
+    assert form.result()
 
 
 def test_a_key_that_a_choice_calls_for_comes_and_goes_with_it():
-    form = Form(**SURVIVAL).choose("_form0", "hazard_ratios")
+    form = Form(**SURVIVAL).give("hazard_ratios")
     assert form.result().inputs["hazard_breaks"]
     assert "hazard_breaks" in form.choose("_unknown", "power").draft.examples
-    assert "hazard_breaks" not in form.choose("_form0", "median1").keys
+    assert "hazard_breaks" not in form.give("median1").keys
     form = Form(**LOOK | {"delta_interim": "3"}).choose("_unknown", "size")
     assert form.draft.user_values["n_per_group_planned"] == "100"
 
@@ -180,10 +191,10 @@ def test_a_key_that_a_choice_calls_for_comes_and_goes_with_it():
 def test_what_was_seen_is_converted_too():
     form = Form(**LOOK)
     power = pytest.approx(form.result().outputs["power"], abs=1e-4)
-    for option, value in (("effect_size_interim", -0.25), ("z_interim", -0.25 * 20**0.5)):
-        changed = form.copy().choose("_form3", option)
-        assert float(changed.keys[option]) == pytest.approx(value, abs=0.01)
-        assert changed.result().outputs["power"] == power
+    assert float(form.give("z_interim").keys["z_interim"]) == pytest.approx(
+        -0.25 * 20**0.5, abs=0.01
+    )
+    assert form.result().outputs["power"] == power
 
 
 def test_a_key_of_the_same_name_and_another_meaning_is_set_aside():
@@ -206,12 +217,12 @@ def test_the_last_answer_becomes_a_given_value_and_is_an_example_if_it_came_from
 @pytest.mark.parametrize(
     ("study_type", "control", "label"),
     [
-        ("trial", "The control", "Control median survival"),
-        ("cohort", "The unexposed", "Median survival among the unexposed"),
+        ("trial", "Control group given as", "Control median survival"),
+        ("cohort", "The unexposed given as", "Median survival among the unexposed"),
     ],
 )
 def test_the_form_uses_the_terms_of_the_study_and_shows_no_placeholder(study_type, control, label):
-    form = Form(**SURVIVAL, study_type=study_type)
+    form = Form(**SURVIVAL, study_type=study_type).give("hazard_ratio median2")
     assert (form.fields["_form1"].label, form.fields["median2"].label) == (control, label)
     for field in form.fields.values():
         shown = " ".join([field.label, field.hint, *(field.options or {}).values()])
@@ -245,7 +256,7 @@ def test_a_text_that_could_be_one_value_or_two_is_refused():
         ("50,100,150", "50; 100; 150"),
         ("4 to 6 by 5", "a smaller one"),
     ):
-        assert remedy in Form(**TRIAL).type(sd=text).answer()["errors"]["sd"][0]
+        assert remedy in Form(**TRIAL).type(sd=text).said("error")[0]
     assert Form(**TRIAL).type(power="0,9").answer()["solved"]
 
 
@@ -264,7 +275,7 @@ def test_a_look_shows_each_assumption_and_the_side_of_harm():
         _, trend, _, _ = answer["assumptions"].rows
         assert answer["assumptions"].header[2:] == ["Of benefit", "Of harm"]
         assert trend[3 if is_harm else 2] == trend[1]
-        assert any("lies on the side of harm" in text for text in answer["warnings"]) == is_harm
+        assert any("lies on the side of harm" in text for text in form.said()) == is_harm
 
 
 def test_the_sheet_to_fill_in_holds_no_example_and_runs_when_filled():
@@ -279,19 +290,19 @@ def test_the_sheet_to_fill_in_holds_no_example_and_runs_when_filled():
 def test_the_number_to_screen_is_in_the_answer():
     form = Form().choose("_start", "diagnostic").type(p=0.9, half_width=0.03, prevalence=0.1)
     assert "3,850" in " ".join(form.answer()["lines"])  # 1.96^2 * 0.09 / 0.03^2 is 384.1
-    assert "1925" in form.type(prevalence="0.1; 0.2").answer()["table"].rows[1]
+    assert "1925" in form.type(prevalence="0.1; 0.2").answer()["grid"].rows[1]
 
 
 def test_a_benefit_short_of_a_margin_of_superiority_is_no_harm():
     form = Form(**LOOK | {"delta_interim": "1", "alternative": "greater", "margin": "2"})
     answer = form.answer()
     assert answer["solved"]
-    assert not any("harm" in text for text in answer["warnings"])
+    assert not any("harm" in text for text in form.said())
 
 
 def test_a_value_that_was_solved_for_counts_in_a_conversion():
     keys = {"test": "two-sample", "delta": "5", "sd1": "9", "n_per_group": "123", "power": "0.9"}
-    assert Form(**keys, solve="sd2").choose("_form0", "delta sd").draft.examples == {"sd"}
+    assert Form(**keys, solve="sd2").give("delta sd").draft.examples == {"sd"}
 
 
 def test_the_settings_of_a_simulation_come_and_go_with_it(monkeypatch):
@@ -307,3 +318,86 @@ def test_the_settings_of_a_simulation_come_and_go_with_it(monkeypatch):
     assert form.choose("power_by", "simulation").keys["runs"] == "500"
     assert "power_by" not in Form.of("prediction-model").fields
     assert not solved
+
+
+def test_each_default_that_decides_the_answer_is_shown_with_the_value_that_is_used():
+    vaccine = Form(**RESPONSE).give("vaccine_efficacy").type(vaccine_efficacy0="20%")
+    for form, key, default in (
+        (Form(**TRIAL), "alternative", "two-sided"),
+        (vaccine, "alternative", "less"),
+        (Form(**TRIAL).choose("design", "group-sequential"), "efficacy", "ld-obrien-fleming"),
+        (Form(**LOOK).choose("design", "group-sequential"), "efficacy", "ld-obrien-fleming"),
+        (Form(**TRIAL).choose("_unknown", "delta"), "direction", "above"),
+        (
+            Form(**SURVIVAL).give("hazard_ratio").choose("_unknown", "hazard_ratio"),
+            "direction",
+            "below",
+        ),
+        (Form().choose("_start", "diagnostic"), "accuracy", "sensitivity"),
+    ):
+        assert key in form.shown()
+        assert form.answer()["defaults"][key] == form.result().inputs[key] == default
+        assert form.fields[key].default in ("", default)
+
+
+def test_a_default_that_another_key_has_replaced_is_not_claimed():
+    form = Form(**TRIAL).choose("design", "group-sequential").type(efficacy_p="0.001; 0.01")
+    assert form.type(dropout1=0.1).answer()["defaults"]["efficacy"] == ""
+    assert form.answer()["defaults"]["dropout"] != "0"
+
+
+@pytest.mark.parametrize("test", ["two-proportions", "rates", "log-rank"])
+def test_the_example_of_a_vaccine_protects(test):
+    form = Form.of(test).give("vaccine_efficacy")
+    assert 0.5 <= form.result().inputs["vaccine_efficacy"] < 1
+
+
+def test_each_thing_is_offered_in_one_way_and_a_pasted_spec_may_use_any():
+    form = Form(**TRIAL)
+    assert {"beta", "sides", "share1", "losses", "direction"}.isdisjoint(form.fields)
+    assert [[*menu.options] for menu in form.menus()] == [
+        ["delta sd", "mu1 mu2 sd", "effect_size"],
+        ["delta sd", "delta sd1 sd2"],
+    ]
+    keys = {"mu2": "20", "reduction": "25%", "sd": "12", "beta": "0.1", "sides": "2"}
+    pasted = Form(test="two-sample", share1="0.5", **keys)
+    assert {key: pasted.fields[key].value for key in keys} == keys
+    assert pasted.result().outputs["n_total"] == 246
+    assert pasted.give("delta").keys["delta"] == "-5"
+
+
+def test_the_size_is_converted_to_the_count_that_is_chosen():
+    form = Form(test="two-sample", delta="5", sd="12", n_per_group="90", dropout="10%")
+    assert {"n_total", "n1", "n_enrolled"}.isdisjoint(form.fields)
+    for option, count in (("n_total", "180"), ("n_enrolled", "200"), ("n1 n2", "90")):
+        assert form.choose("_size", option).draft.user_values[option.split()[0]] == count
+        assert form.result().outputs["n_total"] == 180
+
+
+@pytest.mark.parametrize(
+    ("keys", "value", "label"),
+    [
+        (TRIAL | {"dropout": "10%"}, "274", "subjects to enrol"),  # 2 * ceil(123 / 0.9)
+        ({"test": "log-rank", "hazard_ratio": "0.7", "power": "0.9"}, "331", "events"),  # 330.4
+        ({"test": "two-sample", "delta": "5", "sd": "12", "n_total": "80"}, "45.2%", "power"),
+    ],
+)
+def test_the_first_figure_is_what_was_asked_for(keys, value, label):
+    assert Form(**keys).answer()["figures"][0] == (value, label)
+
+
+def test_further_outcomes_are_added_one_at_a_time_and_each_opens_on_an_answer():
+    form = Form(**TRIAL).choose("design", "several-outcomes")
+    assert ("third" in form.fields, "fourth" in form.fields) == (True, False)
+    form.choose("third", "log-rank").choose("second", "two-proportions")
+    assert form.result().outputs["power_by_outcome"][2] >= 0.9
+    assert "second_delta" not in form.keys
+    assert not any(key.startswith("third") for key in form.choose("third", "").keys)
+    assert form.choose("design", "").keys == TRIAL
+
+
+def test_the_sheet_to_fill_in_takes_any_text():
+    draft = Form(**TRIAL, outcome="a\ufffe\x00b", name="=1+1").draft
+    rows = [*openpyxl.load_workbook(io.BytesIO(blank_sheet(draft))).active.values]
+    cells = dict(zip(*rows, strict=True))
+    assert (cells["outcome"], cells["name"]) == (r"a\ufffe\x00b", "=1+1")

@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 import zipfile
 from pathlib import Path
 
@@ -21,58 +22,89 @@ def answers(page, text):
     expect(page.locator("#answer")).to_contain_text(text)
 
 
+def field(page, label):
+    return page.locator("#form").get_by_label(label, exact=True)
+
+
 def test_the_answer_curve_paragraph_and_spec_follow_the_typing(page):
     page.goto(TRIAL)
-    answers(page, "123 subjects per group")
-    expect(page.locator("#figure:not(.stale)")).to_be_visible()
-    before = page.locator("#figure").get_attribute("src")
-    page.get_by_label("Difference in means delta").fill("6")
+    expect(page.locator(".headline")).to_have_text("246 subjects to enrol")
+    before = page.locator("#charts img").get_attribute("src")
+    field(page, "Difference in means").fill("6")
     answers(page, "86 subjects per group")
-    expect(page.locator("#text")).to_contain_text("a difference in means of 6")
-    expect(page.get_by_label("The spec")).to_have_value(
+    expect(page.locator("#text")).to_contain_text("difference in means of 6")
+    expect(page.get_by_label("Spec", exact=True)).to_have_value(
         "test: two-sample\ndelta: 6\nsd: 12\npower: 0.9\n"
     )
-    expect(page.locator("#figure")).not_to_have_attribute("src", before)
+    expect(page.locator("#charts img")).not_to_have_attribute("src", before)
     page.go_back()
     answers(page, "123 subjects per group")
     expect(page.locator("#f-delta")).to_have_value("5")
 
+    expect(page.locator("#charts")).not_to_have_class("stale")
+    page.locator(".plot").hover(position={"x": 250, "y": 100})
+    size, power = page.locator(".tip b").all_inner_texts()
+    expected = dk.solve(test="two-sample", delta=5, sd=12, n_per_group=int(size)).outputs["power"]
+    assert power == f"{expected:.1%}"
+    page.locator(".plot").press("ArrowRight")
+    assert int(page.locator(".tip b").first.inner_text()) > int(size)
+
+    page.get_by_role("button", name="Copy text").click()
+    expect(page.locator("#copy")).to_have_text("Copied")
+    copied = page.evaluate("navigator.clipboard.readText()")
+    assert copied.split("\n\n") == page.locator("#paragraphs p").all_text_contents()
+
+    expect(page.locator("#h-sd")).to_be_hidden()
+    page.locator(".field:has(#f-sd) .help").click()
+    expect(page.locator("#h-sd")).to_be_visible()
+
 
 def test_from_what_they_know_to_a_stacked_design_and_another_unknown(page):
     page.goto("/")
-    page.get_by_label("The outcome", exact=True).select_option("Yes or no")
+    field(page, "Outcome").select_option("Yes or no")
     expect(page.locator("#f-_test")).to_have_value("two-proportions")
-    page.get_by_label("Cluster", exact=True).check()
+    page.locator("#d-cluster").check()
     answers(page, "clusters per group")
-    page.get_by_label("Group-sequential").check()
+    page.locator("#d-group-sequential").check()
     expect(page.locator("#text")).to_contain_text("Efficacy: z")
-    page.get_by_label("Find").select_option("icc")
-    answers(page, "icc = ")
+    expect(page.locator(".control:has(#f-efficacy) .chosen")).to_contain_text("O'Brien-Fleming")
+    field(page, "Find").select_option("icc")
+    expect(page.locator(".headline")).to_contain_text("intracluster correlation")
     assert "design=cluster%20%2B%20group-sequential" in page.url
     (result,) = dk.run(_saved(page))
-    answers(page, f"icc = {result.outputs['icc']:.5g}")
+    expect(page.locator(".headline b")).to_have_text(f"{result.outputs['icc']:.4g}")
+
+
+def test_the_sides_follow_the_typing_and_a_warning_is_mended_by_its_button(page):
+    page.goto("/?test=log-rank&vaccine_efficacy=0.7&power=0.9")
+    sides = page.locator(".control:has(#f-alternative) > span")
+    expect(sides).to_have_text(["Two-sided", "default"])
+    field(page, "Vaccine efficacy to exceed").fill("30%")
+    expect(sides).to_have_text(["One-sided, less", "default"])
+    page.get_by_role("button", name="set the significance level to 0.025").click()
+    expect(field(page, "Significance level")).to_have_value("0.025")
 
 
 def _saved(page):
     with page.expect_download() as download:
-        page.get_by_text("Download YAML").click()
+        page.get_by_text("Download spec").click()
     download.value.save_as("spec.yaml")
     return "spec.yaml"
 
 
-def test_an_error_stands_beside_its_field_even_a_folded_one(page):
+def test_an_error_stands_beside_its_field(page):
     page.goto(TRIAL)
     page.locator("#f-power").fill("80")
-    expect(page.locator("#f-power")).to_have_accessible_description(
-        "80 is not between 0 and 1. Write 0.8 or 80%."
-    )
-    expect(page.locator("#figure")).to_be_hidden()
-    expect(page.locator("#f-losses")).to_be_hidden()
+    expect(page.locator("#f-power")).to_have_accessible_description(re.compile("^80 is not"))
+    expect(page.locator("#charts img")).to_be_hidden()
+    page.locator("#f-sd").focus()
+    page.locator("#answer").get_by_role("link", name="Target power").click()
+    expect(page.locator("#f-power")).to_be_focused()
     page.goto(f"{TRIAL}&alpah=0.01")
     expect(page.locator("#e-alpah")).to_contain_text("Did you mean alpha?")
 
 
-def test_a_spec_can_be_pasted_back_in(page):
+def test_a_spec_can_be_pasted_or_opened(page):
     page.goto("/")
     answers(page, "subjects")
     page.locator("#yaml").fill((SPECS / "assurance.yaml").read_text("utf-8"))
@@ -80,8 +112,11 @@ def test_a_spec_can_be_pasted_back_in(page):
     expect(page.locator("#f-delta")).to_have_value("{prior: normal, mean: 5, sd: 2}")
     page.locator("#yaml").fill("test: [")
     expect(page.locator("#yaml-note")).to_contain_text("not valid YAML")
-    page.locator("#yaml").fill((SPECS / "ranks.yaml").read_text("utf-8"))
-    page.get_by_role("link", name="Disability after stroke").click()
+    Path("ranks.yaml").write_text((SPECS / "ranks.yaml").read_text("utf-8"), "utf-16")
+    with page.expect_file_chooser() as chooser:
+        page.get_by_role("button", name="Open spec").click()
+    chooser.value.set_files("ranks.yaml")
+    page.get_by_label("Scenario", exact=True).select_option(label="Disability after stroke")
     answers(page, "242 subjects per group")
 
 
@@ -91,10 +126,8 @@ def test_the_report_verify_and_a_sheet(page):
     with page.expect_download() as download:
         page.get_by_role("button", name="Word report").click()
     assert b"123 subjects" in zipfile.ZipFile(download.value.path()).read("word/document.xml")
-    page.get_by_role("button", name="Verify").click()
-    expect(page.locator("#verdict")).to_contain_text("agrees")
-    page.get_by_role("button", name="Size by simulation").click()
-    expect(page.locator("#verdict")).to_contain_text("At that size", timeout=20_000)
+    page.get_by_role("button", name="Check by simulation").click()
+    expect(page.locator("#simulation .agrees")).to_contain_text("the answer has 90.2%")
     sheet = "test,delta,sd,power,stated_n_total\ntwo-sample,5,12,0.9,60\ntwo-sample,5,-1,0.9,60"
     dropped = page.evaluate_handle(
         "x => { const d = new DataTransfer(); d.items.add(new File([x], 't.csv')); return d }",
@@ -107,19 +140,32 @@ def test_the_report_verify_and_a_sheet(page):
     with page.expect_download() as download:
         page.get_by_text("Download CSV").click()
     assert "underpowered" in download.value.path().read_text()
+    with Path("large.csv").open("wb") as large:
+        large.truncate(60_000_000)
+    page.locator("[name=sheet]").set_input_files("large.csv")
+    expect(page.locator("#sheet")).to_contain_text("past the page's limit of 5 MB")
+
+
+def test_the_size_by_simulation_is_a_sentence_and_is_adopted_as_it_stands(page):
+    page.goto("/?test=two-sample&delta=15&sd=12&power=0.8&design=cluster&icc=0.2&cluster_size=3")
+    page.get_by_role("button", name="Size by simulation").click()
+    size = re.search(r"\d+ clusters per group", page.locator("#simulation .result").inner_text())[0]
+    page.get_by_role("button", name="Use this answer").click()
+    answers(page, "estimated by simulation")
+    answers(page, size)
+    assert settled(page)["power_by"] == "simulation"
 
 
 def test_an_outsiders_test_appears_and_a_slow_one_blocks_nothing(page):
     page.goto("/")
-    page.get_by_label("The outcome", exact=True).select_option("Something else")
+    field(page, "Outcome").select_option("Something else")
     expect(page.locator("#f-_test")).to_have_value("mine")
     answers(page, "63 subjects per group")
-    for noise in range(1, 9):  # more than the server has threads for
-        page.locator("#f-noise").evaluate("x => x.closest('details').open = true")
+    for noise in range(1, 9 if DEEP else 3):  # eight take more threads than the server has
         page.locator("#f-noise").fill(str(1 + noise / 1000))
         with page.expect_request("**/answer?*shift=7*"):
-            page.get_by_label("Shift in location shift").fill("7")
-    page.get_by_label("Shift in location shift").fill("1")
+            field(page, "Shift in location").fill("7")
+    field(page, "Shift in location").fill("1")
     answers(page, "16 subjects per group")
 
 
@@ -136,7 +182,7 @@ def test_users_text_stays_text(page):
     assert dk.run(_saved(page))[0].inputs["outcome"] == hostile
     page.locator("#f-n").fill(hostile)
     expect(page.locator("#e-n")).to_contain_text("<img")
-    assert (page.locator("img").count(), page.locator("script").count()) == (1, 1)
+    assert (page.locator("[onerror]").count(), page.locator("script").count()) == (0, 1)
 
 
 def test_by_keyboard_in_a_narrow_window(page):
@@ -149,11 +195,17 @@ def test_by_keyboard_in_a_narrow_window(page):
             break
     page.keyboard.type("10")
     answers(page, "86 subjects per group")
-    expect(page.locator("#answer")).to_be_in_viewport()
+    expect(page.locator("#pinned")).to_contain_text("172 subjects to enrol")
     page.locator("#d-group-sequential").press("Space")
     expect(page.locator("#f-looks")).to_be_visible()
     expect(page.locator("#d-group-sequential")).to_be_focused()
-    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    pinned, rest = (page.locator(each).bounding_box() for each in ("#pinned", "#app"))
+    assert pinned["y"] == 0
+    assert pinned["height"] <= rest["y"]  # all else scrolls within #app, and so is never covered
+    overflowing = "all => all.filter(x => x.scrollWidth > x.clientWidth).length"
+    assert page.locator("html, #app, .chosen").evaluate_all(overflowing) == 0
+    page.locator("#pinned").press("Enter")
+    expect(page.locator(".headline")).to_be_in_viewport()
 
 
 def settled(page):
@@ -161,41 +213,41 @@ def settled(page):
     return yaml.load(page.locator("#yaml").input_value(), yaml.BaseLoader)
 
 
-def test_an_example_is_no_typed_value_in_the_field_the_answer_the_spec_or_the_report(page):
+def test_an_example_is_no_typed_value_in_the_field_the_answer_the_spec_or_the_text(page):
     page.goto("/")
-    answers(page, "Still examples: difference in means (5), standard deviation (12) and power")
+    answers(page, "Type your own difference in means, standard deviation and target power")
     delta = page.locator("#f-delta")
     expect(delta).to_have_value("")
-    expect(delta).to_have_attribute("placeholder", "example: 5")
-    expect(delta).to_have_css("border-top-style", "dashed")
+    expect(delta).to_have_attribute("placeholder", "5")
+    tag = page.locator("#f-delta + .tag")
+    expect(tag).to_have_text("example")
     delta.fill("5")
-    answers(page, "Still examples: standard deviation (12) and power")
-    expect(delta).to_have_css("border-top-style", "solid")
+    answers(page, "Type your own standard deviation and target power")
+    expect(tag).to_be_hidden()
     assert settled(page)["still_examples"] == ["sd", "power"]
-    with page.expect_download() as download:
-        page.get_by_role("button", name="Word report").click()
-    assert b"example" in zipfile.ZipFile(download.value.path()).read("word/document.xml")
+    expect(page.locator("#paragraphs")).to_contain_text("example")
     page.locator("#f-power").fill("0.9")
-    page.get_by_label("Find").select_option("power")
-    answers(page, "Power 0.")
+    field(page, "Find").select_option("power")
+    expect(page.locator(".headline span")).to_have_text("power")
     page.reload()
-    page.get_by_label("Find").select_option("size")
-    answers(page, "(target 0.9)")
+    field(page, "Find").select_option("size")
+    expect(field(page, "Target power")).to_have_value("0.9")
 
 
 @pytest.mark.parametrize("seed", range(12 if DEEP else 1))
 def test_after_any_choices_each_value_was_typed_or_follows_or_is_marked(page, seed):
+    steps = 14 if DEEP else 4
     rng, typed, values_seen = random.Random(seed), set(), 0
     page.goto("/")
     answers(page, "subjects")
-    for _ in range(14):
-        for field in page.locator("input[data-example]:visible").all():
-            example = field.get_attribute("data-example")
-            if not field.input_value() and rng.random() < 0.8 and example[0] not in "[{":
+    for _ in range(steps):
+        for box in page.locator("input[data-example]:visible").all():
+            example = box.get_attribute("data-example")
+            if not box.input_value() and rng.random() < 0.8 and example[0] not in "[{":
                 nudged = float(example) * rng.uniform(1.01, 1.05)
                 text = f"{nudged:.0f}" if example.isdigit() else f"{nudged:.4g}"
-                _act(page, field.fill, text)
-                typed.add((field.get_attribute("name"), text))
+                _act(page, box.fill, text)
+                typed.add((box.get_attribute("name"), text))
         before, solved = settled(page), _solved(page)
         name, action = _a_choice(page, rng)
         _act(page, *action)
@@ -203,6 +255,7 @@ def test_after_any_choices_each_value_was_typed_or_follows_or_is_marked(page, se
         marked = after.pop("still_examples", [])
         for key, value in after.items():
             is_chosen = key in ("test", "endpoint", "design", "solve", "alternative", "study_type")
+            is_chosen |= key == "second"
             if is_chosen or key in marked or (key, str(value)) in typed:
                 continue
             # It follows from typed values: it is the last answer, or it gives the same study.
@@ -221,7 +274,7 @@ def test_after_any_choices_each_value_was_typed_or_follows_or_is_marked(page, se
             typed.add((key, str(value)))
         values_seen += len(after)
     assert typed
-    assert values_seen > 14  # more than the test's name at each step
+    assert values_seen > steps  # more than the test's name at each step
 
 
 def _act(page, action, *arguments):
@@ -264,7 +317,7 @@ def test_a_long_simulation_shows_progress_and_gives_way_to_typing(page):
     page.locator("#f-runs").fill("5000000")
     page.wait_for_url("**runs=5000000*")
     expect(page.locator("#progress progress[value]")).to_be_visible(timeout=20_000)
-    with page.expect_response("**/figure.svg?*runs=300*") as figure:
+    with page.expect_response("**/figures?*runs=300*") as figure:
         page.locator("#f-runs").fill("300")
     assert figure.value.ok
     expect(page.locator("#text")).to_contain_text("300")

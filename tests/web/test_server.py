@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlsplit
 
 import pytest
-from support import SPECS
+from support import DEEP, SPECS
 
 import designkit as dk
 from designkit.web.address import as_yaml, from_yaml
@@ -87,7 +87,9 @@ def test_a_port_in_use_is_a_clear_error(cli):
     assert "is in use. Name another with --port" in run.stderr
 
 
-@pytest.mark.parametrize("study", sorted(SPECS.glob("*.yaml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "study", sorted(SPECS.glob("*.yaml"))[:: 1 if DEEP else 3], ids=lambda path: path.stem
+)
 def test_each_study_pasted_in_and_saved_again_gives_its_results(study, run_spec):
     pasted = from_yaml(study.read_text("utf-8"))
     again = [result for each in pasted for result in run_spec(as_yaml(each))]

@@ -1,133 +1,78 @@
 // The address holds the scenario. The server renders everything that the page shows about it.
-"use strict";
+
+import { markStale, placeCharts, showCharts } from "./charts.js";
+import { focusField, form, formQuery, markDefaults, markExamples, showErrors, showForm } from "./fields.js";
+import { Superseded, byId, cancel, checkSize, element, request, showErrorIn, withProgress } from "./requests.js";
 
 const TYPING_PAUSE = 50; // ms before a keystroke is sent
 const SIMULATION_PAUSE = 400; // further ms before a keystroke starts a simulation
-const PROGRESS_PAUSE = 300; // ms between questions about a simulation
 const ONE_EDIT = 1000; // ms within which keystrokes in one field are one step of the history
+const COPIED = 2000; // ms for which a button says that it has copied
+const SPEC_FILE = /\.(ya?ml|json)$/i;
 
-const byId = (id) => document.getElementById(id);
-const form = byId("form");
-const pageId = String(Math.random());
-const latest = {};
-let found = "";
+let found = ""; // the last answer, as a query string
 let memory = ""; // own values that the scenario does not use at present
-let errors = {};
 let timer;
 let choice = null; // one whose form has not been drawn yet
 let lastEdit = {};
 
-class Superseded extends Error {}
+// The scenario and its answer
 
-// A new request cancels the earlier one on the same channel.
-async function request(channel, address, { body, read = "json" } = {}) {
-  latest[channel]?.abort();
-  const mine = (latest[channel] = new AbortController());
-  const method = body === undefined ? "GET" : "POST";
+// `editing` is the field that the user is typing in, which is not redrawn. It is null on loading.
+async function show(query, editing, fieldToFocus) {
+  const typing = editing && editing !== "yaml" ? { _typing: 1 } : {};
+  found = "";
+  byId("results").setAttribute("aria-busy", "true");
+  ["answer", "simulation"].forEach(cancel);
+  byId("simulation").replaceChildren();
   try {
-    const headers = { "X-Page": pageId };
-    const response = await fetch(address, { method, body, headers, signal: mine.signal });
-    if (!response.ok) throw new Error(await response.text());
-    return await response[read]();
+    const state = await request("form", `/form?${query}&${new URLSearchParams({ _memory: memory, ...typing })}`);
+    showScenario(state, editing);
+    if (fieldToFocus) focusField(fieldToFocus);
+    await showAnswer(state, editing);
   } catch (error) {
-    if (mine.signal.aborted) throw new Superseded();
-    throw error instanceof TypeError ? new Error("designkit serve has stopped. Start it again.") : error;
-  }
-}
-
-// Shows a bar in the element while the task is awaited, unless a later one takes its place.
-async function withProgress(id, task, answer, label = "Simulating") {
-  const bar = Object.assign(document.createElement("progress"), { ariaLabel: label });
-  const line = document.createElement("span");
-  line.append(`${label}... `, bar);
-  byId(id).replaceChildren(line);
-  const showProgress = () =>
-    request(`progress of ${task}`, `/progress?task=${task}`).then((share) => share && (bar.value = share), () => {});
-  const poll = setInterval(showProgress, PROGRESS_PAUSE);
-  try {
-    return await answer;
-  } finally {
-    clearInterval(poll);
-    line.remove();
-  }
-}
-
-function showErrorIn(id) {
-  return (error) => {
     if (error instanceof Superseded) return;
-    const line = Object.assign(document.createElement("p"), { className: "error" });
-    line.textContent = error.message;
-    byId(id).replaceChildren(line);
-    if (id === "answer") finishLoading(false);
-  };
+    showErrorIn("answer")(error);
+    byId("pinned").textContent = "No answer yet";
+    finishLoading(false);
+  }
+}
+
+function showScenario(state, editing) {
+  ({ memory } = state);
+  choice = null;
+  updateHistory(state.query, editing);
+  if (state.form) showForm(state.form);
+  markExamples(state.examples);
+  byId("status").replaceChildren(...(state.notes ? [element("p", { className: "note", textContent: state.notes })] : []));
+  if (editing !== "yaml") byId("yaml").value = state.yaml;
+  byId("yaml-note").replaceChildren();
+  byId("download-yaml").href = `/spec.yaml?${state.query}`;
+  byId("download-sheet").href = `/scenarios.xlsx?${state.query}`;
+}
+
+// A simulation waits for the typing to end, and its charts are drawn from its answer.
+async function showAnswer({ query, simulated }, editing) {
+  cancel("charts");
+  markStale(true);
+  if (!simulated) showCharts(query);
+  const asked = request("answer", `/answer?${query}`, { pause: simulated && editing ? SIMULATION_PAUSE : 0 });
+  const answer = await (simulated ? withProgress("progress", "answer", asked) : asked);
+  if (simulated && answer.solved) showCharts(query);
+  found = answer.found ?? "";
+  for (const [id, html] of Object.entries(answer.parts)) byId(id).innerHTML = html;
+  markDefaults(answer.defaults ?? {});
+  showErrors(answer.errors);
+  finishLoading(answer.solved);
 }
 
 function finishLoading(solved) {
   byId("results").removeAttribute("aria-busy");
-  for (const id of ["verify", "resize", "download-report"]) byId(id).disabled = !solved;
-  if (!solved) {
-    byId("text").replaceChildren();
-    byId("figure").hidden = true;
-  }
-}
-
-function showErrors() {
-  for (const place of form.querySelectorAll(".error")) {
-    const key = place.id.slice(2);
-    const text = (errors[key] ?? []).join(" ");
-    place.textContent = text;
-    byId(`f-${key}`)?.setAttribute("aria-invalid", Boolean(text));
-    if (text) place.closest("details")?.setAttribute("open", "");
-  }
-}
-
-function showForm(html) {
-  const focused = document.activeElement?.id;
-  const open = [...form.querySelectorAll("details[open]")].map((each) => each.id);
-  form.innerHTML = html;
-  open.forEach((id) => byId(id)?.setAttribute("open", ""));
-  const field = focused && byId(focused);
-  field?.focus?.();
-  if (field?.type === "text") field.setSelectionRange(field.value.length, field.value.length);
-}
-
-async function showFigure(query) {
-  const figure = byId("figure");
-  figure.classList.add("stale");
-  try {
-    const picture = await request("figure", `/figure.svg?${query}`, { read: "blob" });
-    URL.revokeObjectURL(figure.src);
-    Object.assign(figure, { src: URL.createObjectURL(picture), hidden: false });
-    figure.classList.remove("stale");
-  } catch (error) {
-    if (!(error instanceof Superseded)) figure.hidden = true;
-  }
-}
-
-// A simulation waits for the typing to end, and its figure is drawn from its answer.
-async function simulatedAnswer(query, editing) {
-  latest.figure?.abort();
-  byId("figure").classList.add("stale");
-  latest.answer?.abort();
-  const mine = (latest.answer = new AbortController());
-  if (editing) await new Promise((resume) => setTimeout(resume, SIMULATION_PAUSE));
-  if (mine.signal.aborted) throw new Superseded();
-  const answer = await withProgress("progress", "answer", request("answer", `/answer?${query}`));
-  if (answer.solved) showFigure(query);
-  return answer;
-}
-
-async function showAnswer({ query, simulated }, editing) {
-  latest.verify?.abort();
-  byId("verdict").replaceChildren();
-  if (!simulated) showFigure(query);
-  const answer = await (simulated ? simulatedAnswer(query, editing) : request("answer", `/answer?${query}`));
-  ({ errors } = answer);
-  found = answer.found ?? "";
-  byId("answer").innerHTML = answer.html;
-  byId("text").innerHTML = answer.text;
-  finishLoading(answer.solved);
-  showErrors();
+  byId("download-report").disabled = !solved;
+  if (solved) return;
+  cancel("charts");
+  placeCharts([]);
+  byId("text").replaceChildren();
 }
 
 function updateHistory(query, editing) {
@@ -137,96 +82,88 @@ function updateHistory(query, editing) {
   lastEdit = { editing, at: Date.now() };
 }
 
-// `editing` is the field that the user is typing in, which is not redrawn. It is null on loading.
-async function show(query, editing) {
-  const typing = editing && editing !== "yaml" ? { _typing: 1 } : {};
-  found = "";
-  byId("results").setAttribute("aria-busy", "true");
-  const controls = new URLSearchParams({ _memory: memory, ...typing });
-  const state = await request("form", `/form?${query}&${controls}`);
-  ({ memory } = state);
-  choice = null;
-  updateHistory(state.query, editing);
-  if (state.form) showForm(state.form);
-  markExamples(state.examples);
-  byId("notes").textContent = state.notes;
-  if (editing !== "yaml") {
-    byId("yaml").value = state.yaml;
-    byId("yaml-note").replaceChildren();
-  }
-  byId("download-yaml").href = `/spec.yaml?${state.query}`;
-  byId("download-sheet").href = `/scenarios.xlsx?${state.query}`;
-  await showAnswer(state, editing);
-}
-
-// An example is in use while its field is empty, unless another field has taken its place.
-function markExamples(names) {
-  for (const field of form.querySelectorAll("[data-example]")) {
-    field.classList.toggle("example", names.includes(field.name));
-    field.classList.toggle("unused", !names.includes(field.name));
-  }
-}
-
-function fromForm(more = {}) {
-  const fields = new FormData(form);
-  const examples = [...form.querySelectorAll("[data-example]")].filter((each) => !each.value.trim());
-  for (const each of examples) fields.set(each.name, each.dataset.example);
-  fields.set("still_examples", examples.map((each) => each.name).join(", "));
-  return new URLSearchParams([...fields, ...Object.entries(more)]);
-}
-
 function afterTypingPause(action) {
   clearTimeout(timer);
   timer = setTimeout(action, TYPING_PAUSE);
 }
 
-form.addEventListener("submit", (event) => event.preventDefault());
+function choose(name, more = {}) {
+  clearTimeout(timer);
+  choice = { _changed: name, _found: found, ...more };
+  return show(formQuery(choice), "", more._field);
+}
+
 form.addEventListener("input", ({ target }) => {
   if (target.matches("select, [type=checkbox], [type=radio]")) {
-    choice = { _changed: target.name.replace(/^_/, ""), _found: found };
-  }
-  if (choice) {
-    clearTimeout(timer);
-    show(fromForm(choice), "").catch(showErrorIn("answer"));
+    choose(target.name.replace(/^_/, ""));
+  } else if (choice) {
+    show(formQuery(choice), "");
   } else {
     found = "";
-    afterTypingPause(() => show(fromForm(), target.id).catch(showErrorIn("answer")));
+    afterTypingPause(() => show(formQuery(), target.id));
   }
 });
 
-async function readYaml() {
-  const scenarios = await request("pasted", "/pasted", { body: byId("yaml").value });
-  const links = scenarios.map(({ name, query }) =>
-    Object.assign(document.createElement("a"), { href: `/?${query}`, textContent: name }));
-  const several = ["The first of these scenarios is shown:", ...links];
-  byId("yaml-note").replaceChildren(...(links.length > 1 ? several : []));
-  memory = "";
-  await show(scenarios[0].query, "yaml");
+// The links and buttons of an answer
+
+function simulate(route) {
+  withProgress("simulation", "simulation", request("simulation", `/${route}${location.search}`, { body: "" }))
+    .then((html) => (byId("simulation").innerHTML = html))
+    .catch(showErrorIn("simulation"));
 }
 
-byId("yaml").addEventListener("input", () => afterTypingPause(() => readYaml().catch(showErrorIn("yaml-note"))));
-
-function simulate(task) {
-  withProgress("verdict", "verification", request("verify", `/verify${location.search}`, { body: task }))
-    .then(({ html }) => (byId("verdict").innerHTML = html))
-    .catch(showErrorIn("verdict"));
+async function copyParagraphs(button) {
+  const label = button.textContent;
+  await navigator.clipboard.writeText([...byId("paragraphs").children].map((each) => each.textContent).join("\n\n"));
+  if (label === "Copied") return;
+  button.textContent = "Copied";
+  setTimeout(() => (button.textContent = label), COPIED);
 }
 
-byId("verify").addEventListener("click", () => simulate("verify"));
-byId("resize").addEventListener("click", () => simulate("resize"));
+byId("results").addEventListener("click", (event) => {
+  const { field, change, simulate: route } = event.target.dataset;
+  if (field) {
+    event.preventDefault();
+    if (!focusField(field)) choose("field", { _field: field });
+  }
+  if (change) {
+    byId("answer").focus({ preventScroll: true }); // the button is about to go
+    choose("offer", { _offer: change });
+  }
+  if (route) simulate(route);
+  if (event.target.id === "copy") copyParagraphs(event.target).catch(showErrorIn("status"));
+});
+
+for (const id of ["skip", "pinned"]) {
+  byId(id).addEventListener("click", (event) => {
+    event.preventDefault(); // following the link would add an entry to the browser's history
+    byId("answer").focus({ preventScroll: true });
+    byId("results").scrollIntoView();
+  });
+}
 
 byId("download-report").addEventListener("click", () => {
   const file = request("report", `/report.docx${location.search}`, { read: "blob" });
-  withProgress("writing", "report", file, "Writing")
-    .then((content) => {
-      const link = { href: URL.createObjectURL(content), download: "sample-size.docx" };
-      Object.assign(document.createElement("a"), link).click();
-    })
-    .catch(showErrorIn("verdict"));
+  withProgress("status", "report", file, "Writing the report")
+    .then((content) => element("a", { href: URL.createObjectURL(content), download: "sample-size.docx" }).click())
+    .catch(showErrorIn("status"));
 });
 
+// Specs and sheets
+
+// `spec` is a text or a file. Of several scenarios the first is shown, and a menu offers the rest.
+async function readSpec(spec, editing) {
+  const scenarios = await request("pasted", "/pasted", { body: spec });
+  byId("scenario").replaceChildren(...scenarios.map(({ name, query }) => new Option(name, query)));
+  byId("picker").hidden = scenarios.length < 2;
+  memory = "";
+  await show(scenarios[0].query, editing);
+}
+
 async function readSheet() {
-  if (!byId("upload").elements.sheet.files.length) return;
+  const [file] = byId("upload").elements.sheet.files;
+  if (!file) return;
+  checkSize(file);
   const answer = request("sheet", "/sheet", { body: new FormData(byId("upload")) });
   const { html, csv } = await withProgress("sheet", "sheet", answer, "Working");
   byId("sheet").innerHTML = html;
@@ -235,28 +172,47 @@ async function readSheet() {
   byId("download-for-excel").href = addressOf("\ufeff", csv); // the mark tells Excel of UTF-8
 }
 
+// A spec opens in the form, unless it is given as a sheet. Any other file is a sheet.
+async function openFile(file, asSheet = false) {
+  if (SPEC_FILE.test(file.name) && !asSheet) {
+    checkSize(file);
+    return readSpec(file, "");
+  }
+  const files = new DataTransfer();
+  files.items.add(file);
+  byId("upload").elements.sheet.files = files.files;
+  byId("sheets").scrollIntoView();
+  return readSheet().catch(showErrorIn("sheet"));
+}
+
+byId("yaml").addEventListener("input", () =>
+  afterTypingPause(() => readSpec(byId("yaml").value, "yaml").catch(showErrorIn("yaml-note"))));
+byId("scenario").addEventListener("change", ({ target }) => {
+  memory = "";
+  show(target.value, "");
+});
+byId("open").addEventListener("click", () => byId("opened").click());
+byId("opened").addEventListener("change", async ({ target }) => {
+  if (target.files.length) await openFile(target.files[0]).catch(showErrorIn("status"));
+  target.value = ""; // so that the same file can be opened again
+});
 byId("upload").addEventListener("submit", (event) => event.preventDefault());
 byId("upload").addEventListener("change", () => readSheet().catch(showErrorIn("sheet")));
 addEventListener("dragover", (event) => event.dataTransfer.types.includes("Files") && event.preventDefault());
 addEventListener("drop", (event) => {
-  if (!event.dataTransfer.files.length) return;
+  const [file] = event.dataTransfer.files;
+  if (!file) return;
   event.preventDefault();
-  byId("upload").elements.sheet.files = event.dataTransfer.files;
-  byId("sheets").scrollIntoView();
-  readSheet().catch(showErrorIn("sheet"));
+  openFile(file, byId("sheets").contains(event.target)).catch(showErrorIn("status"));
 });
+
+// The address
 
 function fromAddress() {
   memory = history.state ?? "";
-  show(location.search.slice(1), null).catch(showErrorIn("answer"));
+  show(location.search.slice(1), null);
 }
 
 addEventListener("popstate", fromAddress);
-addEventListener("pagehide", () =>
-  fetch("/left", { method: "POST", headers: { "X-Page": pageId }, keepalive: true }).catch(() => {}));
 addEventListener("pageshow", ({ persisted }) => persisted && fromAddress());
-document.querySelector("header a").addEventListener("click", (event) => {
-  event.preventDefault(); // following the link would add an entry to the browser's history
-  byId("answer").focus();
-});
 fromAddress();

@@ -1,0 +1,122 @@
+"""Errors and warnings for the page, in which a key is a link and a change of keys is a button."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+from urllib.parse import urlencode
+
+from designkit.contract.common_keys import STATED
+from designkit.contract.errors import listed
+from designkit.contract.placeholders import Offer, split_at_offers
+from designkit.presenting.study_types import terms_of
+from designkit.presenting.tables import layout
+from designkit.presenting.wording import sentence
+from designkit.registry.catalogue import Catalogue
+from designkit.solving.results import Results
+from designkit.web import labels
+from designkit.web.address import Keys
+from designkit.web.outline import inner_test
+
+_MOST_WARNINGS = 12
+
+
+class Piece(NamedTuple):
+    """A run of a message's text."""
+
+    text: str
+    field: str = ""  # the key that it links to
+    change: str = ""  # the keys that its button sets, as a query string
+
+
+class Message(NamedTuple):
+    """An error, or a warning of some kind."""
+
+    kind: str
+    pieces: list[Piece]
+    key: str = ""  # of the field beside which an error stands
+    about: str = ""  # the label of that field
+
+    @property
+    def text(self) -> str:
+        return "".join(piece.text for piece in self.pieces)
+
+
+def plain_message(kind: str, text: str, key: str | None = None, about: str = "") -> Message:
+    """Return a message without links or buttons."""
+    return Message(kind, [Piece(text)], key or "", about)
+
+
+def messages_of(results: Results, catalogue: Catalogue | None, keys: Keys) -> list[Message]:
+    """Return the errors and the first warnings of these results, each once.
+
+    The warning about examples is left out, as the page marks those itself.
+    """
+    notices = {notice.text: notice for result in results for notice in result.notices}
+    errors, warnings = [], []
+    for remark in layout.distinct_remarks(results):
+        text, template, key = remark.line, "", ""
+        if remark.fault:
+            text, template, key = (
+                remark.fault.message,
+                remark.fault.template,
+                remark.fault.key or "",
+            )
+        elif (notice := notices.get(text)) and notice.template:
+            template = f"{notice.template} {notice.remedy_template or notice.remedy}".rstrip()
+        pieces = (
+            list(_pieces(template, catalogue, keys)) if template and catalogue else [Piece(text)]
+        )
+        pieces += [Piece(remark.rows)] if remark.rows else []
+        if remark.fault:
+            about = labels.label_of(catalogue, keys, key) if catalogue and key else key
+            errors.append(Message("error", pieces, key, about))
+        elif remark.kind != "example":
+            warnings.append(Message(remark.kind or "note", pieces))
+    return errors + warnings[:_MOST_WARNINGS]
+
+
+def _pieces(template: str, catalogue: Catalogue, keys: Keys) -> Iterator[Piece]:
+    """Yield the pieces of a notice's text, by its placeholders."""
+    terms = terms_of(inner_test(catalogue, keys), keys)
+    for part in split_at_offers(template):
+        if isinstance(part, Offer):
+            yield from _buttons(part, catalogue, keys)
+            continue
+        marked = terms.fill(part, lambda key: f"\x02{key}\x03")
+        for index, text in enumerate(re.split("[\x02\x03]", marked)):
+            if index % 2:
+                key = text.lower()
+                is_link = key in keys or key.startswith(STATED) or _has_field(catalogue, key)
+                yield Piece(labels.label_of(catalogue, keys, key), field=key if is_link else "")
+            elif text:
+                yield Piece(text)
+
+
+def _has_field(catalogue: Catalogue, key: str) -> bool:
+    """Return whether the form has a field for this key, or a menu that would bring one."""
+    return key in catalogue.parameters and key not in catalogue.alternative_keys
+
+
+def _buttons(offer: Offer, catalogue: Catalogue, keys: Keys) -> Iterator[Piece]:
+    """Yield a button for each change that is offered, with "or" between them."""
+
+    def value_in_words(key: str, value: str) -> str:
+        parameter = catalogue.parameters.get(key)
+        if key == "test":
+            return f"\u201c{labels.title_of_test(value)}\u201d"
+        if parameter is None or parameter.kind not in ("choice", "flag"):
+            return value
+        return f"\u201c{labels.choice_label(parameter, value)}\u201d"
+
+    for index, change in enumerate(offer.changes):
+        text = "set " + listed(
+            f"the {labels.label_of(catalogue, keys, key)} to {value_in_words(key, value)}"
+            for key, value in change.items()
+        )
+        if index:
+            yield Piece(" or ")
+            if change.keys() == offer.changes[0].keys():
+                text = "to " + listed(value_in_words(*pair) for pair in change.items())
+        elif offer.verb[0].isupper():
+            text = sentence(text)
+        yield Piece(text, change=urlencode(change))

@@ -1,0 +1,88 @@
+"""The page's warnings offer a button or name a field. They show no YAML and no command."""
+
+import re
+from functools import cache
+from pathlib import Path
+from urllib.parse import parse_qsl
+
+import pytest
+from forms import Form
+from support import DEEP
+
+import designkit as dk
+import designkit_plugins
+from designkit.checking.validation import read_cases
+from designkit.registry.catalogue import vocabulary
+from designkit.web.address import as_spec, as_text
+from designkit.web.messages import messages_of
+from designkit.web.outline import catalogue_for, is_simulated
+
+TRIAL = {"test": "two-sample", "delta": "5", "sd": "12", "power": "0.9"}
+RISKS = {"test": "two-proportions", "p1": "0.45", "p2": "0.3", "power": "0.8"}
+CLUSTERS = RISKS | {"design": "cluster", "icc": "0.05", "cluster_size": "100"}
+VACCINE = {"test": "log-rank", "vaccine_efficacy": "0.7", "vaccine_efficacy0": "0.3"}
+OFFERING = [
+    TRIAL | {"alpha": "0.95"},
+    TRIAL | {"margin": "2"},
+    TRIAL | {"design": "group-sequential", "looks": "1"},
+    CLUSTERS,
+    RISKS | {"p1": "0.9", "p2": "0.1"},
+    VACCINE | {"power": "0.9"},
+    {"test": "proportion", "p": "0.95", "half_width": "0.05"},
+    {"test": "log-rank", "hazard_ratio": "1.4", "power": "0.9", "alternative": "one-sided"},
+]
+
+
+def spec_syntax_in(text):
+    """Find a key with a value as in YAML, a key's own name, a command, a flag or a placeholder."""
+    pairs = re.findall(r"(?:\b(?:[Aa]dd|[Gg]ive|[Ss]et|[Uu]se|[Ww]rite|with|or)|,) (\w+): \S", text)
+    names = [*pairs, *re.findall(r"\b[a-z0-9]+_\w+", text)]
+    found = [name for name in names if name in vocabulary() or "_" in name]
+    return found + re.findall(r"designkit [a-z]+|(?<!\w)--[a-z]+|[`{}]", text)
+
+
+@cache
+def reference_specs():
+    """Return the specs of the built-in plugins' reference cases, as the page would hold them."""
+    files = sorted(Path(designkit_plugins.__file__).parent.glob("*/cases/*.yaml"))
+    specs = [case.spec for file in files for case in read_cases(file)]
+    keys = ({key: as_text(x) for key, x in spec.items()} for spec in specs)
+    return [each for each in keys if not is_simulated(each)]
+
+
+def test_the_check_finds_what_it_looks_for():
+    for text in ("add alpha: 0.025", "Give se_interim.", "Run designkit verify.", "Try --runs."):
+        assert spec_syntax_in(text)
+
+
+def test_no_warning_of_the_reference_cases_shows_yaml_or_a_command():
+    texts = set()
+    for keys in [*OFFERING, *reference_specs()[:: 1 if DEEP else 5]]:
+        messages = messages_of(dk.run(as_spec(keys)), catalogue_for(keys), keys)
+        texts |= {re.sub(r"\d[\d.,]*", "0", x.text) for x in messages if x.kind != "error"}
+    assert len(texts) >= 20
+    assert {text: found for text in texts if (found := spec_syntax_in(text))} == {}
+
+
+@pytest.mark.parametrize("keys", OFFERING)
+def test_a_button_sets_its_keys_and_its_warning_goes(keys):
+    form = Form(**keys)
+    offering = [x for x in form.answer()["messages"] if any(piece.change for piece in x.pieces)]
+    change = next(piece.change for piece in offering[0].pieces if piece.change)
+    form.choose("_offer", change)
+    assert dict(parse_qsl(change)).items() <= form.draft.user_values.items()
+    if "runs" in form.fields:
+        form.type(runs=400)
+    assert form.answer()["solved"]
+    assert offering[0].text not in form.said()
+
+
+def test_a_field_that_a_warning_names_is_brought_into_the_form():
+    form = Form(**TRIAL).choose("_start", "interim")
+    named = [x.field for message in form.answer()["messages"] for x in message.pieces if x.field]
+    assert "se_interim" in named
+    assert "se_interim" not in form.fields
+    assert "se_interim" in form.choose("_field", "se_interim").draft.examples
+    form = Form(**TRIAL, dropout="0.1", stated_n_total="246")
+    assert form.choose("_field", "stated_n_enrolled").keys["stated_n_enrolled"] == "246"
+    assert "stated_n_total" not in form.keys
