@@ -313,6 +313,9 @@ CLUSTERS = {"design": "several-outcomes + cluster + covariates", "cluster_size":
     "keys",
     [
         {"second": SHARES | {"p1": 0.1, "p2": 0.2}, "outcome_correlation": 0.5},
+        {"second": SHARES | {"p1": 0.55, "method": "fisher"}, "outcome_correlation": -0.4},
+        {"test": "proportion", "effect_size": None, "p": 0.45, "p0": 0.25, "method": "exact"}
+        | {"second": {"test": "mcnemar", "p10": 0.35, "p01": 0.1, "method": "exact"}},
         PROGRESSION
         | {"effect_size": None, "hazard_ratio": 0.5, "outcome_correlation": 0.7}
         | {"second": DEATH | {"hazard_ratio": 0.45}},

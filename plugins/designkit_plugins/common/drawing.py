@@ -94,6 +94,12 @@ def quotient(estimate: Array, standard_error: Array) -> Array:
     return np.where(standard_error > 0, estimate / standard_error, 0.0)
 
 
+def exact_error(estimate: Array, tail: Array) -> Array:
+    """Return the standard error at which z has this exact p-value, on the estimate's side."""
+    z = -ndtri(np.maximum(tail * TIE_FACTOR, 1e-300))
+    return np.where(z > 1e-6, np.abs(estimate) / z, np.inf)
+
+
 def group_means(values: Array, first: Array, present: Array) -> tuple[Array, Array, Array, Array]:
     """Return the two groups' means in each run, and then their two sizes.
 

@@ -11,7 +11,14 @@ from scipy.special import bdtr, ndtri
 import designkit as dk
 from designkit import Array, Trial, protocols
 from designkit_plugins.common import identities
-from designkit_plugins.common.drawing import TIE_FACTOR, FromTotals, Statistic, quotient, whole
+from designkit_plugins.common.drawing import (
+    TIE_FACTOR,
+    FromTotals,
+    Statistic,
+    exact_error,
+    quotient,
+    whole,
+)
 from designkit_plugins.common.protocols import BuiltinTest, OwnStatistic
 from designkit_plugins.common.scores import score_power, score_size
 from designkit_plugins.proportions.binomial import at_least, critical_count, likely_counts
@@ -321,14 +328,20 @@ class McNemar(FromTotals, BuiltinTest, protocols.Discrete, OwnStatistic):
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array | None:
         """Draw each pair's difference as 1, 0 or -1; None for the exact test."""
-        if self.sawtoothed:
-            return None
+        return None if self.sawtoothed else self.draw_jointly(treated, noise, rng)
+
+    def draw_jointly(self, treated: Array, noise: Array, shared: Generator) -> Array:
+        """Draw each pair's difference as one of several outcomes, for the exact test too."""
         p10, p01 = self.shares()
         return (noise > -ndtri(p10)).astype(float) - (noise < ndtri(p01))
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
         """Return the pairs' simulated differences, with McNemar's null standard error."""
         discordant = (data**2 * present).sum(axis=1)
+        if self.sawtoothed:
+            excess = (data * present).sum(axis=1)
+            tail = bdtr((discordant - np.abs(excess)) // 2, discordant.astype(int), 0.5)
+            return dk.Scores(data, exact_error(excess / present.sum(axis=1), tail))
         return dk.Scores(data - null, np.sqrt(discordant) / present.sum(axis=1))
 
 

@@ -8,7 +8,13 @@ from scipy.special import expit, logit
 
 import designkit as dk
 from designkit import Array, Trial
-from designkit_plugins.common.drawing import TIE_FACTOR, group_means, linearised, quotient
+from designkit_plugins.common.drawing import (
+    TIE_FACTOR,
+    exact_error,
+    group_means,
+    linearised,
+    quotient,
+)
 
 
 class Observed(NamedTuple):
@@ -104,16 +110,26 @@ def scores(
     return dk.Scores(values, standard_error * rescaling)
 
 
-def fisher_rejects(p1: Array, p2: Array, trial: Trial, rng: Generator, runs: int) -> Array:
-    """Return whether Fisher's exact test rejects in each of ``runs`` simulated trials."""
+def _fisher_tails(counts: Array, n1: int, n2: int) -> dict[int, Array]:
+    """Return Fisher's one-sided p-values by their side, for successes given as (groups, runs)."""
     from scipy.stats import hypergeom
 
-    n1, n2 = int(trial.n1), int(trial.n2)
-    drawn = np.stack([rng.binomial(n1, p1, runs), rng.binomial(n2, p2, runs)])
-    (first, second), table_of_run = np.unique(drawn, axis=1, return_inverse=True)
+    (first, second), table_of_run = np.unique(counts, axis=1, return_inverse=True)
     given_total = hypergeom(n1 + n2, first + second, n1)
+    return {1: given_total.sf(first - 1)[table_of_run], -1: given_total.cdf(first)[table_of_run]}
 
-    def p_value(sign: int, _null: Array) -> Array:
-        return TIE_FACTOR * (given_total.sf(first - 1) if sign > 0 else given_total.cdf(first))
 
-    return trial.rejects(p_value)[table_of_run]
+def fisher_rejects(p1: Array, p2: Array, trial: Trial, rng: Generator, runs: int) -> Array:
+    """Return whether Fisher's exact test rejects in each of ``runs`` simulated trials."""
+    n1, n2 = int(trial.n1), int(trial.n2)
+    tails = _fisher_tails(
+        np.stack([rng.binomial(n1, p1, runs), rng.binomial(n2, p2, runs)]), n1, n2
+    )
+    return trial.rejects(lambda sign, _: TIE_FACTOR * tails[sign])
+
+
+def fisher_scores(data: Array, first: Array, present: Array) -> dk.Scores:
+    """Return the outcomes as scores, with the standard error at which z has Fisher's p-value."""
+    mean1, mean2, n1, n2 = group_means(data, first, present)
+    tails = _fisher_tails(np.round([mean1 * n1, mean2 * n2]).astype(int), n1[0], n2[0])
+    return dk.Scores(data, exact_error(mean1 - mean2, np.where(mean1 > mean2, tails[1], tails[-1])))

@@ -12,7 +12,14 @@ import designkit as dk
 from designkit import Array, Numbers, Trial, protocols
 from designkit_plugins.common import identities
 from designkit_plugins.common.aims import aims_at_power
-from designkit_plugins.common.drawing import TIE_FACTOR, FromTotals, Statistic, quotient, successes
+from designkit_plugins.common.drawing import (
+    TIE_FACTOR,
+    FromTotals,
+    Statistic,
+    exact_error,
+    quotient,
+    successes,
+)
 from designkit_plugins.common.protocols import (
     BuiltinTest,
     Count,
@@ -391,15 +398,21 @@ class Proportion(
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array | None:
         """Draw each subject's outcome as 0 or 1; None for the exact test or a deviation."""
-        if self.sawtoothed or self.true_p is None:
-            return None
-        return (noise < ndtri(self.true_p)).astype(float)
+        return None if self.sawtoothed else self.draw_jointly(treated, noise, rng)
+
+    def draw_jointly(self, treated: Array, noise: Array, shared: Generator) -> Array | None:
+        """Draw each subject's outcome as one of several, for the exact test too."""
+        return None if self.true_p is None else (noise < ndtri(self.true_p)).astype(float)
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
         """Return the subjects' scores and a standard error that reproduce the z statistic."""
         n = present.sum(axis=1)
         observed = (data * present).sum(axis=1) / n
         excess, standard_error = self._observed_contrast(observed, n, null)
+        if self.sawtoothed:
+            count, p0 = np.round(observed * n).astype(int), self.reference + null
+            tail = np.where(excess > 0, bdtrc(count - 1, n, p0), bdtr(count, n, p0))
+            standard_error = exact_error(excess, tail)
         slope = 0.5 / data.std() if self.method == "arcsine" else 1.0
         return dk.Scores(excess[:, None] + slope * (data - observed[:, None]), standard_error)
 

@@ -416,8 +416,14 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
         """Draw each subject's outcome as 0 or 1; None for Fisher's test."""
         return None if self.sawtoothed else super().draw_subjects(treated, noise, rng)
 
+    def draw_jointly(self, treated: Array, noise: Array, shared: Generator) -> Array | None:
+        """Draw each subject's outcome as one of several, for Fisher's test too."""
+        return super().draw_subjects(treated, noise, shared)
+
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
         """Return the subjects' scores and a standard error that reproduce the z statistic."""
+        if self.sawtoothed:
+            return pair_simulation.fisher_scores(data, first, present)
         return pair_simulation.scores(self.method, self.scale_name, data, first, present, null)
 
 

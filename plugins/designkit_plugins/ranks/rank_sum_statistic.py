@@ -3,11 +3,10 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import ndtri
 
 import designkit as dk
 from designkit import Array, Numbers
-from designkit_plugins.common.drawing import TIE_FACTOR
+from designkit_plugins.common.drawing import TIE_FACTOR, exact_error
 from designkit_plugins.ranks.approximations import SymmetricBeta
 
 _ENUMERATED_BELOW, _MOST_PAIRS = 50, 100_000  # subjects in the smaller group, and pairs of subjects
@@ -100,5 +99,4 @@ def with_exact_standard_error(scores: dk.Scores, first: Array, present: Array) -
     excess = np.abs(scores.values @ np.where(first, 1 / n1, -1 / n2))
     u = np.round((0.5 - excess) * n1 * n2).astype(int).clip(0, n1 * n2 // 2)
     tail = _null_cdf(n1, n2)[u] if _is_enumerated(n1, n2) else _large_sample_null(n1, n2).cdf(u)
-    z = -ndtri(np.maximum(tail * TIE_FACTOR, 1e-300))
-    return scores._replace(standard_error=np.where(z > 1e-6, excess / z, np.inf))
+    return scores._replace(standard_error=exact_error(excess, tail))

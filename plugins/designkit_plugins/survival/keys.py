@@ -527,6 +527,16 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         """Return each subject's times of entry, of the event and of loss, on a last axis."""
         return np.stack(simulation.subjects_from_noise(self.model(), treated, noise), axis=2)
 
+    def draw_jointly(self, treated: Array, noise: Array, shared: Generator) -> Array | None:
+        """Return the times of the event from the noise, with those of entry and loss shared."""
+        if (times := self.draw_subjects(treated, noise, shared)) is not None:
+            entry, loss = 1 - shared.random((2, *noise.shape))
+            common = simulation.subjects_from_variates(
+                self.model(), treated, treated, entry, entry, loss
+            )
+            times[..., 0], times[..., 2] = common[0], common[2]
+        return times
+
 
 def total_subjects(trial: Trial) -> Array:
     """Return the number of analysed subjects in all arms."""
