@@ -52,7 +52,7 @@ class CoxRegression(NormalPredictor):
     search_terms = ("Cox, proportional hazards, prognostic factor, biomarker, Hsieh and Lavori",)
     sizes = dk.EventsInOneGroup(minimum=3, chance="event_probability")
     two_group_test = "log-rank"
-    doubt_reason = "The formula takes many events, and a weak effect."
+    doubt_reason = "The formula assumes many events and a weak effect."
 
     hazard_ratio: Array = dk.number(
         "hazard ratio, for one SD of the predictor", above=0, null=1, example=1.3

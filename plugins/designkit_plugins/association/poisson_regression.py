@@ -27,7 +27,7 @@ class PoissonRegression(NormalPredictor):
     search_terms = ("log-linear model, count regression, continuous predictor of a rate",)
     sizes = dk.OneGroup(minimum=4)
     two_group_test = "rates"
-    doubt_reason = "The formula takes a large sample, in which the predictor's spread is known."
+    doubt_reason = "The formula assumes a large sample, in which the predictor's spread is known."
 
     rate_ratio: Array = dk.number(
         "rate ratio, for one SD of the predictor", above=0, null=1, example=1.2

@@ -24,7 +24,10 @@ class Cluster(protocols.ChangesSample, protocols.DescribedDesign):
     """Whole clusters are randomised, around any test of two groups."""
 
     name = "cluster"
-    search_terms = ("cluster randomised, group randomised, clustered, multilevel, design effect",)
+    search_terms = (
+        "cluster randomised, group randomised, clustered, multilevel, design effect",
+        ("ICC for each arm, unequal ICCs, heterogeneous ICC", {"icc1": 0.05, "icc2": 0.02}),
+    )
     sizes = dk.Clusters()
     subject_keys = ("cluster_cv",)
     forms = ("icc cluster_cv",)

@@ -77,15 +77,13 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         """State what the factor assumes, and doubt it where the real regression loses more."""
-        text = "The effect is taken to be the one after adjustment"
+        text, remedy = "The effect is taken to be the one after adjustment", ""
         if dk.abilities(test).outcome_kind == "continuous":
             text += ", and the SD to be the residual one, which the confounders leave."
         else:
-            text += (
-                ", and the confounders to affect the outcome little. A strong one can lower the "
-                "power from 0.80 to 0.67."
-            )
-        yield dk.Notice(True, text, kind="assumption")
+            text += ", and the confounders to affect the outcome little."
+            remedy = "Allow more for a strong one, which can lower the power from 0.80 to 0.67."
+        yield dk.Notice(True, text, kind="assumption", remedy=remedy)
         text = "The exposure is that of whole clusters, so {key r_squared_others} is between them."
         yield dk.Notice(trial.seen.sample.is_clustered, text, kind="assumption")
         reason = "Hsieh's factor is for a large study, whose groups are alike in size or variance."
@@ -128,7 +126,7 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
         if self._fits_ratio(test, trial.seen):
             model = _MODELS[dk.abilities(test).outcome_kind]
             model = "negative binomial" if getattr(test, "dispersion", 0) else model
-            analysis = f"Wald test in a {model} regression that adjusts for the confounders"
+            analysis = f"Wald test in a {model} regression, adjusted for the confounders"
         name = "design that adjusts for confounders"
         return dk.Words(name, details=details, references=(HSIEH,), analysis=analysis)
 

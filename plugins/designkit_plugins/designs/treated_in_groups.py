@@ -48,12 +48,11 @@ class TreatedInGroups(protocols.ChangesSample, protocols.DescribedDesign):
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         """Say what a single SD means, and doubt the test where the clusters are few."""
-        text = (
-            "The SD in {group1} is taken to include the variation between its clusters. If that "
-            "variation adds to the SD, the study needs more subjects."
-        )
-        has_one_sd = dk.abilities(test).outcome_kind == "continuous"
-        yield dk.Notice(has_one_sd and getattr(test, "sd1", None) is None, text, kind="assumption")
+        text = "The SD in {group1} is taken to include the variation between its clusters."
+        remedy = "If that variation adds to the SD, the study needs more subjects."
+        is_continuous = dk.abilities(test).outcome_kind == "continuous"
+        has_one_sd = is_continuous and getattr(test, "sd1", None) is None
+        yield dk.Notice(has_one_sd, text, kind="assumption", remedy=remedy)
         yield from welch_doubts(test, trial.seen)
 
     def outputs(self, test: dk.Test, trial: Trial) -> dict[str, dk.Numbers]:
@@ -67,6 +66,13 @@ class TreatedInGroups(protocols.ChangesSample, protocols.DescribedDesign):
             "are independent."
         )
         return dk.Words("partially nested design", details=details, references=(_ROBERTS,))
+
+    def findings(self, test: dk.Test, trial: Trial, answer: dk.Answer) -> dk.Findings | None:
+        if "clusters1" not in answer.outputs:
+            return None
+        where = "each treatment arm" if trial.treatments > 1 else "the treatment group"
+        text = f"The analysis has {answer.outputs['clusters1']:,} clusters in {where}."
+        return dk.Findings(after_details=[text])
 
 
 @dk.hookimpl

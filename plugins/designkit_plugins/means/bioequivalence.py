@@ -290,6 +290,8 @@ class _Widened(Bioequivalence):
         text = "ema widens the limits of 0.8 and 1.25, and no others. Drop the margin, or this."
         is_usual = np.isclose(trial.lower, _LIMITS[0]) & np.isclose(trial.upper, _LIMITS[1])
         yield dk.Notice(~is_usual, text, "scaling")
+        text = "widened limits are simulated for independent subjects. Drop the clusters."
+        yield dk.Notice(trial.sample.is_clustered, text, "design")
         text = "this leaves too few subjects to estimate the reference's variance. Raise the size."
         yield dk.Notice(np.minimum(*self._sequence_sizes(trial)[:2]) < 2, text)
 

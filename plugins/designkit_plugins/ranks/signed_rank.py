@@ -55,7 +55,9 @@ class _Differences(BuiltinTest, OwnStatistic):
     outcome_kind = "continuous"
     t_based = True
     refused_designs = dict.fromkeys(("covariates", "repeated-measures", "survey"), _AS_T_MEAN) | (
-        dict.fromkeys(("cluster", "multi-arm", "non-adherence", "stepped-wedge"), _ONE_GROUP)
+        dict.fromkeys(
+            ("cluster", "confounders", "multi-arm", "non-adherence", "stepped-wedge"), _ONE_GROUP
+        )
     )
 
     @property
