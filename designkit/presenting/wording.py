@@ -95,6 +95,8 @@ def key_label(solution: Solution, key: str) -> str:
 def short_label(solution: Solution, key: str) -> str:
     """Return a key's label, or the name of a choice or a flag, whose label is too long."""
     parameter = solution.catalogue.parameters.get(key)
+    if key == "dropout":
+        return f"{terms(solution).dropout} rate"
     is_choice = parameter and parameter.kind in ("choice", "flag")
     return key.replace("_", " ") if is_choice else key_label(solution, key)
 
@@ -336,7 +338,9 @@ class FurtherOutcome(NamedTuple):
 
     key: str
     name: str
-    analysis: str  # with its article and its level
+    analysis: str  # with its article
+    level: str  # follows the analysis
+    claim: str  # the alternative as a clause of its own, if it has a margin
     null: str
     alternative: str
 
@@ -351,10 +355,16 @@ def further_outcomes(solution: Solution) -> Iterator[FurtherOutcome]:
         sides = "one-sided " if has_sides else ""
         if study.trial.two_sided:
             sides = "two-sided "
-        if study.abilities.has_alpha:
-            name += f" at a {sides}level of {level_in_percent(study.seen.alpha)}"
+        level = f"at a {sides}level of {level_in_percent(study.seen.alpha)}"
         null, alternative = _hypotheses(study, None, has_sides, in_percent=True)
-        yield FurtherOutcome(key, key.replace("_", " "), article(name), null, alternative)
+        effect, trial, claim = study.effect, study.trial, ""
+        if effect and (trial.alternative == "equivalence" or trial.null != effect.null):
+            label = effect.absolute[0] if effect.absolute else effect.label
+            claim = f"the {label}{alternative.removeprefix('it')}"
+        level = level if study.abilities.has_alpha else ""
+        yield FurtherOutcome(
+            key, key.replace("_", " "), article(name), level, claim, null, alternative
+        )
 
 
 def _hypotheses(

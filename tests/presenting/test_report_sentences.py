@@ -154,7 +154,7 @@ FACTORIAL = {"test": "anova", "effect_size": 0.3, "power": 0.8, "term_df": 2}
         (EVENTS | {"hazard_ratio": 1.4, "alternative": "greater"}, "1.4 (a harm)", "superior"),
         (EVENTS | LOOKS | {"hazard_ratio": 1.4}, "stops for harm if", "stops for efficacy"),
         (SHARES | LOOKS | {"better": "lower"}, "stops for harm if", "stops for efficacy"),
-        (EVENTS | LOOKS, "opposite direction stop it for harm", "either sign"),
+        (EVENTS | LOOKS, "opposite direction stops it for harm", "either sign"),
         (
             LOOK | {"hazard_ratio": 0.7, "events_interim": 150, "hazard_ratio_interim": 1.8},
             "the rules say to stop for harm",

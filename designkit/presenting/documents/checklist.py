@@ -11,6 +11,8 @@ from designkit.questions.examples import examples_in
 from designkit.solving.results import RowNotice
 from designkit.solving.solution import Solution
 
+_MEASURED = (None, "alpha", "confidence", "method")  # the keys of the doubts about those
+
 
 def caution(solution: Solution, notice: RowNotice) -> str:
     """Word a warning as a sentence of a protocol, without its advice on the spec."""
@@ -27,6 +29,12 @@ def cautions(solution: Solution, *kinds: WarningKind) -> list[str]:
     notices = solution.result.notices
     chosen = (each for each in notices if (each.kind if each.about_study else "unused") in kinds)
     return list(dict.fromkeys(caution(solution, each) for each in chosen))
+
+
+def measured_doubts(solution: Solution) -> list[str]:
+    """Word the doubts about the power, the level or the coverage, which a simulation measures."""
+    doubts = (each for each in solution.result.notices if each.kind == "doubt")
+    return [caution(solution, each) for each in doubts if each.key in _MEASURED]
 
 
 def checklist(solution: Solution) -> list[str]:

@@ -66,7 +66,7 @@ def level(solution: Solution) -> tuple[str, list[str]]:
     The sentences take its place where a design divides alpha, or a test has a rule of its own.
     """
     study, words = solution.study, wording.words_of(solution)
-    if not study.abilities.has_alpha:
+    if words.test.level or not study.abilities.has_alpha:
         return "", [words.test.level] if solution.model.aim.hypotheses else []
     text = wording.significance_level(solution)
     if solution.result.outputs.get("actual_alpha", 0) > study.seen.alpha * (1 + 1e-6):

@@ -176,7 +176,8 @@ def _enrolled(solution: Solution, setting: Sequence[str]) -> str:
         who += f", and {terms.enrol} {each} {noun} in each, {subjects.total:,} in total"
     elif isinstance(sizes, Layout):
         who = counted(subjects.total, noun) if has_losses else _own_layout(solution)
-        verb = terms.enrol if has_losses else verb
+        is_bare_total = who.startswith(counted(subjects.total, noun))  # clusters may be randomised
+        verb = terms.enrol if is_bare_total else verb
     return _with_setting(f"{verb} {up_to}{who}", setting)
 
 

@@ -20,7 +20,7 @@ def method_paragraphs(scenario: Sequence[Result]) -> list[str]:
         (
             list(_hypotheses(each)),
             [*_method(each, varying), *_notes(each), _software_sentence(each)],
-            cautions(each, "check", "note"),
+            cautions(each, "check", "assumption", "note"),
         )
         for each in solutions
     ]
@@ -60,7 +60,8 @@ def _method(solution: Solution, varying: list[str] | None) -> Iterator[str]:
             yield f"The {computed} is estimated from {method}, of independent subjects."
         else:
             yield f"The {computed} is estimated by applying the planned analysis to {method}."
-        yield from monte_carlo.error_sentences(solution)
+        errors = list(monte_carlo.error_sentences(solution))
+        yield from errors[1:] if solution.model.aim.is_chance else errors  # the text has the first
         yield from monte_carlo.method_sentences(solution)
     else:
         runs, seed = solution.model.simulation(solution.values)

@@ -13,7 +13,7 @@ from designkit.contract.errors import listed
 from designkit.contract.figures import percent
 from designkit.presenting import adequacy, monte_carlo, wording
 from designkit.presenting.documents import claims, enrolment
-from designkit.presenting.documents.checklist import cautions, example_labels
+from designkit.presenting.documents.checklist import cautions, example_labels, measured_doubts
 from designkit.presenting.documents.checklist import checklist as checklist
 from designkit.presenting.documents.interim_look import harm_in_words
 from designkit.presenting.documents.phrases import phrases_of
@@ -41,7 +41,7 @@ class Facts(NamedTuple):
     assumed: list[str]  # phrases that follow "We assume"
     observed: list[str]  # phrases for the data of an interim analysis
     details: list[str]  # sentences that follow the assumptions
-    cautions: list[str]  # the warnings of further assumptions, and the doubts
+    doubts: list[str]
     stopping: list[str]  # the sentences of the second paragraph
 
 
@@ -50,7 +50,8 @@ def paragraphs(
 ) -> list[str]:
     """Write the protocol's text on one scenario or grid, after any notice that it is a draft.
 
-    ``table`` names a grid's table, and ``check`` is the sentence on a simulation of the study.
+    ``table`` names a grid's table, and ``check`` is the sentence on a simulation of the study. It
+    takes the place of the doubts about what it measured, which stay in the checklist.
     """
     solutions = representative_solutions(scenario)
     first = solutions[0]
@@ -64,7 +65,9 @@ def paragraphs(
     else:
         facts = facts_of(first)
         text = (_interim_text if first.model.conditional else _planning_text)(first, facts)
-    main = [*text, *facts.cautions, *_users_sentences(first), check]
+    settled = [doubt for each in solutions for doubt in measured_doubts(each)] if check else []
+    doubts = [doubt for doubt in facts.doubts if doubt not in settled]
+    main = [*text, *_users_sentences(first), check, *doubts]
     return [" ".join(filter(None, x)) for x in ([_draft(first)], main, facts.stopping) if any(x)]
 
 
@@ -75,33 +78,40 @@ def facts_of(solution: Solution, varying: Collection[str] = (), **options: Any) 
     """Collect the parts of the text on one row. The ``options`` are those of `phrases_of`."""
     phrases, words = phrases_of(solution, varying=varying, **options), wording.words_of(solution)
     goal, assumed = claims.goal(solution, phrases.effect, varying), phrases.assumed
-    if phrases.claim and not words.aim:
-        goal = phrases.claim
     outcome, effect = wording.free_text(solution, "outcome"), solution.study.effect
-    is_detected = claims.detects_effect(solution) and phrases.effect
+    is_detected = claims.detects_effect(solution) and phrases.effect and not solution.study.outcomes
     if phrases.effect and not is_detected:
         assumed = [_as_assumption(solution, phrases.effect), *assumed]
     if outcome and is_detected and effect and effect.in_outcome_units and _is_plain_mean(solution):
         goal, outcome = f"{goal} in {outcome}", ""
-    level, level_sentences = claims.level(solution)
-    design, stopping = _design_sentences(solution)
+    analysis, (level, level_sentences) = claims.analysis(solution), claims.level(solution)
     details = [words.analysis.details, *wording.findings_of(solution)[0].after_details]
-    details += [
-        *phrases.sentences,
-        *level_sentences,
-        *_outcome_sentences(solution, phrases.by_outcome),
-    ]
+    details += phrases.sentences
+    if solution.study.outcomes:  # the power is that of them all, so each has its own sentence
+        first = _join_level(analysis, level), "" if claims.detects_effect(solution) else goal
+        details.insert(0, _outcome_sentence("first", outcome, *first, assumed))
+        details += _further_outcome_sentences(solution, phrases.by_outcome, bool(level))
+        goal, outcome, analysis, level, assumed = (
+            "succeed by its rule for several outcomes",
+            "",
+            "",
+            "",
+            [],
+        )
+    if phrases.claim and not words.aim:
+        goal = phrases.claim
+    design, stopping = _design_sentences(solution)
     return Facts(
         setting=phrases.setting,
         outcome=outcome and f"The {wording.terms(solution).outcome} is {outcome}.",
         design=design,
         goal=goal,
-        analysis=claims.analysis(solution),
+        analysis=analysis,
         level=level,
         assumed=list(filter(None, assumed)),
         observed=phrases.observed,
-        details=list(split_sentences(details)),
-        cautions=cautions(solution, "assumption", "doubt"),
+        details=list(split_sentences([*details, *level_sentences])),
+        doubts=cautions(solution, "doubt"),
         stopping=stopping,
     )
 
@@ -110,7 +120,7 @@ def _is_plain_mean(solution: Solution) -> bool:
     """Return whether the effect is a difference in the one continuous outcome of the study."""
     study = solution.study
     is_continuous = study.abilities.outcome_kind == "continuous"
-    return is_continuous and not (study.outcomes or (study.effect and study.effect.absolute))
+    return is_continuous and not (study.effect and study.effect.absolute)
 
 
 def _as_assumption(solution: Solution, effect_phrase: str) -> str:
@@ -132,7 +142,7 @@ def _design_sentences(solution: Solution) -> tuple[list[str], list[str]]:
         if own is words.aim:  # its details are those of the analysis
             texts = [*found.after_details]
         elif not (own.details or own.setting or own.analysis or own.level or own.notes):
-            texts.insert(0, f"The study uses {article(own.name)}.")
+            texts.insert(0, f"We use {article(own.name)}.")
         if abilities.stops_early or own.may_stop:
             stopping += [*found.after_size, *texts]
         else:
@@ -140,12 +150,20 @@ def _design_sentences(solution: Solution) -> tuple[list[str], list[str]]:
     return list(split_sentences(design)), list(split_sentences(stopping))
 
 
-def _outcome_sentences(solution: Solution, assumed: dict[str, list[str]]) -> Sentences:
-    """Yield the analysis and the assumptions of each outcome beside the primary one."""
-    for outcome in wording.further_outcomes(solution):
-        values = assumed[outcome.key]
-        assuming = f", assuming {_joined(values)}" if values else ""
-        yield f"The {outcome.name} outcome is analysed by {outcome.analysis}{assuming}."
+def _outcome_sentence(ordinal: str, name: str, analysis: str, goal: str, assumed: list[str]) -> str:
+    """Give the analysis and the assumptions of one of several outcomes."""
+    assuming = f", assuming {_joined(assumed)}" if assumed else ""
+    subject = f"The {ordinal} outcome{name and f', {name},'}"
+    return f"{subject} is analysed by {analysis}{goal and f' to {goal}'}{assuming}."
+
+
+def _further_outcome_sentences(
+    solution: Solution, assumed: dict[str, list[str]], with_levels: bool
+) -> Sentences:
+    for each in wording.further_outcomes(solution):
+        analysis = _join_level(each.analysis, each.level if with_levels else "")
+        goal = f"show that {each.claim}" if each.claim else ""
+        yield _outcome_sentence(each.name, "", analysis, goal, assumed[each.key])
 
 
 def _shared_facts(solutions: Sequence[Solution], varying: list[str]) -> Facts:
@@ -287,7 +305,7 @@ def _grid_text(
     yield _observed_sentence(solutions[0], facts)
     yield _assumptions(solutions[0], facts.assumed)
     yield from facts.details
-    yield shared(_grid_dropout) or shared(enrolment.no_dropout)
+    yield shared(_grid_dropout, varying) or shared(enrolment.no_dropout)
     yield shared(_grid_stated_size)
 
 
@@ -316,8 +334,10 @@ def _grid_size(solution: Solution, setting: list[str]) -> str:
     return " ".join([enrolment.opening(solution, setting), *enrolment.analysed(solution)]).strip()
 
 
-def _grid_dropout(solution: Solution) -> str:
+def _grid_dropout(solution: Solution, varying: list[str]) -> str:
     losses, enrolled = enrolment.losses(solution), wording.terms(solution).enrolled
+    if "dropout" in varying:
+        losses = f"each {wording.short_label(solution, 'dropout')}"
     has_column = losses and solution.question.is_size
     return f"The number {enrolled} allows for {losses}." if has_column else ""
 
@@ -344,7 +364,7 @@ def _answer(solution: Solution, facts: Facts, subject: str, achieved: str) -> Se
     elif wording.words_of(solution).aim and not facts.goal:
         name = wording.words_of(solution).analysis.name
         yield f"The {name}{',' if ', ' in name else ''} is expected to have {achieved}{assuming}."
-    elif facts.goal and not solution.model.aim.hypotheses:
+    elif facts.goal and not (solution.model.aim.hypotheses and analysis):
         yield f"{subject} {achieved} to {facts.goal}{assuming}."
     else:
         using = f"{assuming} and" if assuming else ", using"
@@ -353,9 +373,13 @@ def _answer(solution: Solution, facts: Facts, subject: str, achieved: str) -> Se
 
 
 def _with_level(facts: Facts) -> str:
-    """Join the analysis and its significance level."""
-    separator = ", " if ", " in facts.analysis or " at " in facts.analysis else " "
-    return separator.join(filter(None, (facts.analysis, facts.level)))
+    return _join_level(facts.analysis, facts.level)
+
+
+def _join_level(analysis: str, level: str) -> str:
+    """Join an analysis and its significance level, with a comma after one that has a clause."""
+    has_clause = any(mark in analysis for mark in (", ", " at ", " that "))
+    return (", " if has_clause else " ").join(filter(None, (analysis, level)))
 
 
 def _criteria_clause(solution: Solution) -> str:
@@ -414,7 +438,8 @@ def _joined(phrases: Sequence[str]) -> str:
 def _assumptions(solution: Solution, assumed: Sequence[str]) -> str:
     if assumed:
         return f"We assume {_joined(assumed)}{_source(solution)}."
-    return _source(solution) and f"The effect is taken from earlier evidence{_source(solution)}."
+    source = _source(solution) and wording.free_text(solution, "assumptions")
+    return source and f"The source of the assumed values is {source}."
 
 
 def _is_whole_sentence(text: str) -> bool:
@@ -502,8 +527,8 @@ def _assurance_sentences(solution: Solution) -> Sentences:
         yield f"Assurance is the power averaged over the {priors}; at {medians}, power is {power}."
     else:
         yield (
-            f"Averaged over the {priors}, and not taken at {medians}, the power (assurance) is "
-            f"{percent(outputs['assurance'])}."
+            f"The power above is at the prior median{'s' if several else ''}; averaged over the "
+            f"{priors}, it is {percent(outputs['assurance'])} (the assurance)."
         )
     if solution.study.trial.two_sided and effect and not effect.unsigned:
         yield "Only a significant result in the expected direction counts toward the assurance."

@@ -8,6 +8,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 from typing import Any, NamedTuple
 
+from designkit.contract.common_keys import MARGIN_KEYS
 from designkit.contract.figures import figure
 from designkit.contract.protocol_keys import REDUCTION_MARGINS, RELATIVE_CHANGES
 from designkit.presenting import wording
@@ -18,6 +19,9 @@ from designkit.solving.solution import Solution
 
 _VALUE = re.compile(r"\{(value|points) (\w+)\}")
 _OF_A_GROUP = re.compile(r"(observed )?\{group([12]) (.+)\}")  # the label of a key such as `p1`
+# A label whose main noun, the last word before any preposition, is plural: "subjects in a ward".
+_PREPOSITION = "(?:of|in|per|for|at|between|with|within|on|to|from|by)"
+_PLURAL = re.compile(rf"((?!{_PREPOSITION} )\S+ )*\S*[^\Wsuia]s($| {_PREPOSITION} )")
 _COMPUTED_DIGITS = 3
 
 
@@ -25,7 +29,7 @@ class Phrases(NamedTuple):
     """A scenario's values in words. Each key is in one phrase at most."""
 
     setting: list[str]  # these follow the number to enrol
-    claim: str  # the test's own words for what the study is to show
+    claim: str  # a plugin's own words for what the study is to show
     effect: str  # "a hazard ratio of 0.7"
     assumed: list[str]
     observed: list[str]  # at an interim analysis
@@ -51,9 +55,9 @@ def phrases_of(
     values = _Values(solution, varying, {*unworded, *words.unworded}, at_computed_size)
     plugins = [words.test, *words.all_designs, *filter(None, [words.aim])]
     setting = [values.fill(text) for each in plugins for text in each.setting]
-    claim = values.fill(words.test.claim)
+    claim = values.fill(next((each.claim for each in plugins[::-1] if each.claim), ""))
     by_outcome = {
-        name: list(values.plain([key for key in values.unsaid if key.startswith(f"{name}_")]))
+        name: list(values.plain([key for key in values.unsaid if values.outcome_of(key) == name]))
         for name in solution.catalogue.outcomes
     }
     observed = list(values.plain([key for key in values.unsaid if parameters[key].observed]))
@@ -113,7 +117,9 @@ class _Values:
             return False
         if key == "confidence" or (key == "n_screened" and self.gives_size):
             return False
-        if owner is catalogue.test or key.startswith(tuple(catalogue.outcomes)):
+        if outcome := self.outcome_of(key):  # its hypotheses give the others
+            return key.removeprefix(f"{outcome}_") not in (*MARGIN_KEYS, "alpha")
+        if owner is catalogue.test:
             return True
         if owner.name in words.unworded:
             return True
@@ -129,7 +135,10 @@ class _Values:
         digits = 6 if key in inputs else _COMPUTED_DIGITS
         if form == "points":
             return wording.percentage_points(value, digits)
-        return wording.in_full(self.parameters[key], value, inputs.get("unit"), digits)
+        parameter, unit = self.parameters[key], inputs.get("unit")
+        if self.outcome_of(key) and not parameter.dimension:  # the unit is the first outcome's
+            unit = None
+        return wording.in_full(parameter, value, unit, digits)
 
     def fill(self, template: str) -> str:
         """Fill a plugin's phrase, or return "" if one of its values is unknown or given already."""
@@ -165,8 +174,17 @@ class _Values:
         value = abs(effect.value) if has_levels and not effect.null else effect.value
         return f"{article(effect.label)} of {wording.on_effect_scale(solution, value, 3)}"
 
+    def outcome_of(self, key: str) -> str:
+        """Return the name of the further outcome that a key belongs to, or "" for the first."""
+        return next((x for x in self.solution.catalogue.outcomes if key.startswith(f"{x}_")), "")
+
+    def _label(self, key: str) -> str:
+        """Return a key's label with its placeholders, and without the name of its outcome."""
+        outcome = self.outcome_of(key).replace("_", " ")
+        return self.parameters[key].label_template.removeprefix(f"{outcome} outcome's ")
+
     def _group_label(self, key: str) -> re.Match[str] | None:
-        return _OF_A_GROUP.fullmatch(self.parameters[key].label_template)
+        return _OF_A_GROUP.fullmatch(self._label(key))
 
     def plain(self, keys: Iterable[str]) -> Iterator[str]:
         """Yield a phrase for each of these keys, from its label."""
@@ -174,27 +192,30 @@ class _Values:
             if key not in self.unsaid:  # it was given with the other group's
                 continue
             label = self._group_label(key)
-            text = self._by_group(label) if label else self._labelled(key)
+            text = self._by_group(label, self.outcome_of(key)) if label else self._labelled(key)
             self._first_keys[text] = key
             yield text
 
     def _labelled(self, key: str) -> str:
         """Word one key: "a standard deviation of 12 mmHg", "3 visits", "a 20% reduction"."""
-        parameter, label = self.parameters[key], wording.label_of(self.solution, key)
-        value = self._take(key)
-        if label.startswith("number of "):
+        parameter = self.parameters[key]
+        label, value = wording.in_protocol(self.solution, self._label(key)), self._take(key)
+        is_plural = parameter.kind == "numbers" or _PLURAL.match(label)
+        if label.startswith("number of ") or (
+            is_plural and parameter.kind == "number" and parameter.whole
+        ):
             plural = wording.in_protocol_nouns(self.solution, label.removeprefix("number of "))
             singular = re.sub(r"s\b", "", plural, count=1)
             return f"{value} {singular if value == '1' else plural}"
         if key in RELATIVE_CHANGES and parameter.instead_of:
             return article(f"{value} relative {label}")
-        return f"{label if parameter.kind == 'numbers' else article(label)} of {value}"
+        return f"{label if is_plural else article(label)} of {value}"
 
-    def _by_group(self, label: re.Match[str]) -> str:
+    def _by_group(self, label: re.Match[str], outcome: str) -> str:
         """Word a quantity in each group that has a value: "a mean of 9 in ... and 4 in ..."."""
         values, is_list = {}, False
         for key in list(self.known):
-            other = self._group_label(key)
+            other = self._group_label(key) if self.outcome_of(key) == outcome else None
             if other and (other[1], other[3]) == (label[1], label[3]):
                 is_list = self.parameters[key].kind == "numbers"
                 values[other[2]] = self._take(key)
@@ -220,7 +241,9 @@ class _Values:
         catalogue, inputs = self.solution.catalogue, self.solution.result.inputs
         for key, parameter in self.parameters.items():
             is_unworded = catalogue.owners[key].name in self.words.unworded
-            is_choice = key in inputs and parameter.kind in ("choice", "flag")
-            if is_unworded and is_choice and not key.startswith(tuple(catalogue.outcomes)):
+            is_choice = (
+                key in inputs and parameter.kind in ("choice", "flag") and not parameter.names_test
+            )
+            if is_unworded and is_choice and not self.outcome_of(key):
                 value = {True: "yes", False: "no"}.get(inputs[key], inputs[key])
                 yield f'The choice of {wording.label_of(self.solution, key)} is "{figure(value)}".'

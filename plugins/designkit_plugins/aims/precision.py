@@ -136,7 +136,7 @@ class HalfWidth(
         method = "the t distribution, at the assumed SD" if by_t else "the normal approximation"
         details = ""
         if self.is_for_ratios:
-            details = "The limits are the estimate over and times the error factor."
+            details = "The limits are the estimate divided and multiplied by the error factor."
         references = own.references if own else ()
         if self.width_probability is not None:
             chance = f"{100 * self.width_probability:g}%"

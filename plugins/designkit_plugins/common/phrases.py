@@ -29,6 +29,7 @@ def one_mean_phrases(*, paired: bool, measure: str = "mean") -> tuple[str, ...]:
         f"a {measure} of {{value mu}}",
         "a standardised difference of {value effect_size}",
         ESTIMATED_SD,
+        "the variability seen in the pilot values {value pilot}",
         "a standard deviation of {value sd} for the differences within pairs" if paired else "",
         "a standard deviation of {value sd_each} for each measurement",
         "a correlation of {value correlation} within pairs",

@@ -238,11 +238,12 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
         count = self._count
         is_co_primary = self.testing is None and self.success == "all"
         kind = "co-primary outcomes" if is_co_primary else "outcomes"
-        details = f"The study succeeds if it shows a benefit on {_SUCCESS[self.success]}. "
+        details = f"The study has {count} {kind}. "
         return dk.Words(
             f"design with {count} {kind}",
             details=details + self._correlation_in_words(),
             references=(_BRETZ,) if self.testing == "graph" else (),
+            claim=f"show a benefit on {_SUCCESS[self.success]}",
             level=self._procedure_in_words(is_co_primary),
             stated=("testing", "alpha_shares", "transitions", "success", "outcome_correlation"),
         )

@@ -97,7 +97,7 @@ class _MatchedSets(protocols.Described, protocols.Estimates, protocols.Simulated
             setting=("each matched to {value controls_per_case} " + noun,),
             phrases=(
                 "an exposure prevalence of {value p2} among the controls",
-                "a correlation of {value exposure_correlation} in exposure within matched sets",
+                "a correlation in exposure of {value exposure_correlation} within matched sets",
             ),
             notes=notes,
         )

@@ -293,11 +293,12 @@ class ProportionEstimate(BuiltinTest):
         if not self.has_imperfect_test:
             whom = {"sensitivity": " with the disease", "specificity": " without the disease"}
             subjects = "subjects" + whom.get(self.accuracy or "", "")
+            found = "" if self._accuracy_measure else "with the disease, "
             return dk.Words(
                 name,
                 method,
                 subjects=subjects,
-                setting=("at a prevalence of {value prevalence}",),
+                setting=(found + "at a prevalence of {value prevalence}",),
                 phrases=phrases,
             )
         method += ", with Rogan and Gladen's correction for the test's errors"

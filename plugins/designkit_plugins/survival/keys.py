@@ -499,6 +499,11 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
 
     def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
         """Return the report's sentences on the model, with the study's length."""
+        if not self.is_timed and self.assumes_follow_up:
+            time = time_in_words(answer, self.at_time)
+            return dk.Findings(
+                after_details=[f"Each {{subject}} is followed until {time} from entry."]
+            )
         if not self.is_timed:
             return dk.Findings()
         return dk.Findings(

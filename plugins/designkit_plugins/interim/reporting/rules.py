@@ -109,7 +109,10 @@ def rules_in_words(
         details=" ".join(details),
         references=(JENNISON_TURNBULL,),
         stated=() if monitor else _STATED,
-        phrases=("analyses at information fractions of {value timing}", "{value looks} analyses"),
+        phrases=(
+            "analyses at information fractions of {value timing}",
+            "{value looks} equally spaced analyses",
+        ),
         notes=" ".join([*notes, method]),
     )
 

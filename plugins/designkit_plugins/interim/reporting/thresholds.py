@@ -17,13 +17,12 @@ def threshold_sentences(
     """Yield a sentence for each kind of stop at an interim analysis, and one for the last level."""
     outputs, tails = answer.outputs, "two-sided" if trial.two_sided else "one-sided"
     efficacy = _at_looks(effect, answer, "efficacy")
-    if efficacy and trial.two_sided:
+    if efficacy:
+        other = f"; the same in the opposite direction stops it for {sides.lower}"
         yield (
-            f"The study stops for {sides.upper} if the two-sided p-value is below {efficacy}. The "
-            f"same levels in the opposite direction stop it for {sides.lower}."
+            f"The study stops for {sides.upper} if the {tails} p-value is below {efficacy}"
+            f"{other if trial.two_sided else ''}."
         )
-    elif efficacy:
-        yield f"The study stops for {sides.upper} if the one-sided p-value is below {efficacy}."
     if futility := _at_looks(effect, answer, "futility"):
         yield f"The study stops for futility if the one-sided p-value is above {futility}."
     final = _p_value(outputs["p_efficacy"][-1])
