@@ -299,6 +299,8 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
         powers = zip(_ORDINALS, answer.outputs["power_by_outcome"], strict=False)
         each = dk.listed(f"{answer.percent(power)} for the {name}" for name, power in powers)
         every, some = (answer.percent(answer.outputs[key]) for key in ("power_all", "power_any"))
+        if self.testing in (None, "in-order"):
+            each += ", where an outcome counts only if those before it are significant"
         text = (
             f"Under this procedure, the power for each outcome is {each}. The chance of showing "
             f"a benefit on all outcomes is {every}, and on at least one {some}."
