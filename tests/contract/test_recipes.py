@@ -19,7 +19,8 @@ RILEY = {"test": "riley", "r2": 0.288, "prevalence": 0.174}
 
 @pytest.fixture(autouse=True)
 def _recipes():
-    files = (ROOT / "plugins" / "recipes").glob("*.py")
+    """Load the recipes, and a former one that outsiders have copied."""
+    files = [*(ROOT / "plugins" / "recipes").glob("*.py"), ROOT / "tests/contract/co_primary.py"]
     assert [registry().load_file(file).failure for file in files] == [None] * 4
 
 
