@@ -312,6 +312,7 @@ class Findings:
     charts: Sequence[Chart] = ()
     dates: Sequence[float] = ()  # of the looks, to be marked on each dated chart
     duration: float | None = None  # from the start to the final analysis
+    ends_on_date: bool = False  # whether that time is fixed, so that any events are only expected
     said: Sequence[str] = ()  # outputs that the opening or the tables give
 
 

@@ -458,6 +458,11 @@ def size_in_words(solution: Solution, words: Words) -> str:
     return in_protocol(solution, solution.catalogue.sizes.in_words(solution.result.outputs, words))
 
 
+def ends_on_date(solution: Solution) -> bool:
+    """Return whether a date ends the study, and not a number of events."""
+    return any(each.ends_on_date for each in findings_of(solution))
+
+
 def may_stop(solution: Solution) -> bool:
     """Return whether the planned study can stop early, so that its size is a maximum."""
     designs = words_of(solution).designs

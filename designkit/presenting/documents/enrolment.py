@@ -280,7 +280,8 @@ def _events_sentence(solution: Solution) -> str:
         events += " in each comparison"
     times = (each.duration for each in wording.findings_of(solution) if each.duration)
     when = next((f"{figure(x, 3)} {unit or 'time units'} after the start" for x in times), "")
-    if "events_expected" in outputs or not solution.catalogue.sizes.groups:
+    is_expected = "events_expected" in outputs or wording.ends_on_date(solution)
+    if is_expected or not solution.catalogue.sizes.groups:
         return f"We expect {events}{when and f' by the end of the study, {when}'}."
     analysis = "final analysis" if solution.study.trial.sequential else "analysis"
     return f"The {analysis} takes place after {events}{when and f', expected {when}'}."

@@ -72,7 +72,8 @@ def sensitivity(solution: Solution) -> tuple[str, Grid] | None:
 def _explanation(solution: Solution, size_columns: dict[str, str], *, has_levels: bool) -> str:
     """Return the sentences that say how to read the sensitivity table."""
     text = "Each row changes one assumption, and keeps the size."
-    if _events_follow_from_subjects(solution) and "events" in solution.values:
+    has_events = _events_follow_from_subjects(solution) and "events" in solution.values
+    if has_events and not wording.ends_on_date(solution):
         text += (
             " For the effect that is the number of events, and otherwise the number of subjects."
         )
@@ -142,7 +143,10 @@ def _same_effect_sentence(solution: Solution, moves: list[dict[str, float]]) -> 
 def _achieved_with(solution: Solution, key: str, changes: dict[str, float]) -> float:
     """Return the power, or another aim, at the same size with ``key`` changed; NaN if invalid."""
     values = solution.varied(changes)
-    if _events_follow_from_subjects(solution) and key not in solution.catalogue.with_role("effect"):
+    keeps_events = key in solution.catalogue.with_role("effect") and not wording.ends_on_date(
+        solution
+    )
+    if _events_follow_from_subjects(solution) and not keeps_events:
         values.pop("events", None)  # the subjects are held fixed, so their events may change
     return float(nearby.achieved(solution, values)[0])
 

@@ -111,7 +111,7 @@ class Mediation(BuiltinTest):
     def words(self, trial: Trial) -> dk.Words:
         sides = "" if trial.two_sided else ", each in a direction that is stated beforehand"
         return dk.Words(
-            "joint significance test of mediation",
+            "joint significance test",
             "the product of the exact powers of the two tests",
             "The mediator is regressed on the predictor, and the outcome on both. Mediation is "
             f"shown if the t tests of both paths are significant{sides}.",

@@ -57,6 +57,14 @@ class OneShare(Protocol):
 class Dated(Protocol):
     """A test whose interim analyses fall on calendar dates."""
 
+    def information_by(self, trial: Trial, dates: Array) -> Array | None:
+        """Return the information, or the events, expected by these dates; None with no calendar.
+
+        A test with this method has the fields ``follow_up`` and ``look_times``. Where the second is
+        given, the share that marks a simulated look is one of the study's duration.
+        """
+        return None
+
     def look_dates(self, trial: Trial, timing: Array) -> Mapping[str, Array] | None:
         """Return the outputs ``time_at_look`` and ``subjects_at_look``, as (looks, scenarios)."""
         return None

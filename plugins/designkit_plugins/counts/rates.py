@@ -127,6 +127,7 @@ class Rates(
     accrual_time: Array = _time_key("accrual period; with follow_up, in place of exposure", 2)
     follow_up: Array = _time_key("minimum follow-up, after the last entry", 1)
     dropout: Array | None = None
+    look_times: tuple[float, ...] | None = None
 
     @property
     def is_timed(self) -> bool:
@@ -251,13 +252,13 @@ class Rates(
         distance = self.effect().distance_from(trial.null)
         return score_size(trial, distance, self._true_se(trial), self._null_se(trial.null, trial))
 
+    def information_by(self, trial: Trial, dates: Array) -> Array:
+        """Return the information by these dates. Only a scenario with a calendar has dates."""
+        return 1 / self._variance(self.shares(), trial, dates)
+
     def _analysis_dates(self, trial: Trial, shares: Array) -> Array:
         """Return the dates at which these fractions of the information are reached."""
-
-        def information_by(date: Array) -> Array:
-            return 1 / self._variance(self.shares(), trial, date)
-
-        end = self.duration
+        end, information_by = self.duration, partial(self.information_by, trial)
         return entry.dates_of_information(information_by, shares, 1e-12 * end, end, 1e-10)
 
     def look_dates(self, trial: Trial, timing: Array) -> dict[str, Array] | None:
@@ -457,7 +458,8 @@ class Rates(
     def _simulate_staggered(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
         """Simulate subjects who enter over time, and return the Wald z at each analysis date."""
         last, groups = looks[-1], []
-        dates = self._analysis_dates(last, np.array([look.n / last.n for look in looks]))
+        shares = np.array([look.n / last.n for look in looks])
+        dates = shares * self.duration if self.look_times else self._analysis_dates(last, shares)
         for group, n in enumerate(drawing.whole([last.n1, last.n2])):
             crossed = rng.random((runs, n)) < (last.mixture or UNMIXED)[group]
             rates = np.where(crossed, self.shares()[1 - group], self.shares()[group])

@@ -1,7 +1,7 @@
 """Interim looks, with stopping for efficacy and futility."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -15,7 +15,7 @@ from designkit_plugins.interim.exact.design import ExactDesign, exact_design_err
 from designkit_plugins.interim.exact.monitor import ExactMonitor
 from designkit_plugins.interim.monitoring.decision import rejections
 from designkit_plugins.interim.monitoring.monitor import Monitor, Resumable
-from designkit_plugins.interim.planning import keys
+from designkit_plugins.interim.planning import calendar, keys
 from designkit_plugins.interim.planning.outputs import design_outputs
 from designkit_plugins.interim.planning.power import (
     Fit,
@@ -57,14 +57,20 @@ class GroupSequential(
         "sequential, interim analysis, O'Brien-Fleming, Pocock, Lan-DeMets, alpha spending",
         "early stopping, adaptive",
         (
+            "calendar time, calendar dates, calendar-driven",
+            {"test": "log-rank", "median2": 12, "accrual_time": 24, "look_times": [24, 30, 36]},
+        ),
+        (
             "Bayesian, Bayesian stopping, posterior probability, beta prior",
             {"test": "proportion", "method": "exact", "alternative": "greater", "looks": 3}
             | {"efficacy_posterior": [0.995, 0.995, 0.98]},
         ),
     )
-    forms = ("looks", "timing", "looks timing")
+    forms = ("looks", "timing", "looks timing", "look_times", "looks look_times")
+    implies: ClassVar = {"look_times": dk.InsteadOf("follow_up", calendar.follow_up)}
     identities = (
         dk.Identity("looks", "timing", len),
+        dk.Identity("looks", "look_times", len),
         dk.Identity("timing", "looks", lambda count: np.arange(1, count + 1) / count),
     )
     stops_early = True
@@ -90,13 +96,13 @@ class GroupSequential(
     def _fit(self, test: dk.Test, trial: Trial) -> Fit:
         """Return the boundaries, drift and inflation of a planned design, by normal theory."""
         power = trial.target if self.design_power is None else self.design_power
-        plans = with_look_statistics(test, trial, self.plans(trial))
+        plans = with_look_statistics(test, trial, self.plans(test, trial))
         return fit(test, trial, plans, power)
 
     def _exact(self, test: dk.Test, trial: Trial) -> ExactDesign:
         """Return the planned design of an exact test, which is computed by enumeration."""
         power = trial.target if self.design_power is None else self.design_power
-        return ExactDesign(test, trial, self.plans(trial), power)
+        return ExactDesign(test, trial, self.plans(test, trial), power)
 
     def _monitor(self, test: dk.Test, seen: Trial) -> Monitor:
         """Return the monitor that applies this design's boundaries to an interim analysis."""
@@ -113,7 +119,7 @@ class GroupSequential(
         """Return the inflation over the fixed size, which the size search uses as its start."""
         if _is_conditional(test) or self.design_power is not None:
             return None
-        return fit_to_power(trial, self.plans(trial), trial.target)[1]
+        return fit_to_power(trial, self.plans(test, trial), trial.target)[1]
 
     def analysed(self, test: dk.Test, trial: Trial) -> Trial:
         """Return the trial as the test sees it: at an interim analysis, with a stopping rule."""
@@ -135,8 +141,10 @@ class GroupSequential(
             )
             yield dk.Notice(True, text, "efficacy_posterior")
         yield from keys.timing_errors(self.timing, self.looks)
+        if self.look_times:
+            yield from calendar.errors(test, trial, self.look_times, self.looks)
         rules_are_valid = True
-        for notice in keys.rule_errors(self, trial):
+        for notice in keys.rule_errors(self, test, trial):
             rules_are_valid = rules_are_valid and not np.count_nonzero(notice.where)
             yield notice
         if _is_conditional(test):
@@ -145,7 +153,8 @@ class GroupSequential(
         for key, value in (("look", self.look), ("earlier_looks", self.earlier_looks)):
             text = "this is for an interim analysis, with test: conditional-power. Drop it."
             yield dk.Notice(value is not None, text, key)
-        if rules_are_valid and trial.events is None and hasattr(test, Dated.look_dates.__name__):
+        by_fractions = rules_are_valid and not self.look_times
+        if by_fractions and trial.events is None and hasattr(test, Dated.look_dates.__name__):
             yield from keys.early_look_errors(test, trial, self)
 
     def _interim_errors(
@@ -202,7 +211,7 @@ class GroupSequential(
 
     def _efficacy_tables(self, test: dk.Test, trial: Trial) -> Array:
         """Return each look's timing, efficacy boundary and added alpha, as (looks, scenarios)."""
-        tables = np.zeros((3, *timing_table(self.plans(trial), trial.rows).shape))
+        tables = np.zeros((3, *timing_table(self.plans(test, trial), trial.rows).shape))
         for rows, bounds in self._fit(test, trial).groups:
             columns = bounds.plan.shares, bounds.efficacy, np.diff(bounds.alpha_spent, prepend=0)
             tables[:, : bounds.efficacy.size, rows] = np.array(columns)[..., None]
@@ -234,7 +243,7 @@ class GroupSequential(
 
     def _harm_warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         """Yield warnings where the effect changes side over time, so a stop for harm is likely."""
-        plans = with_look_statistics(test, trial, self.plans(trial))
+        plans = with_look_statistics(test, trial, self.plans(test, trial))
         if not any(plan.changes_side for _, plan in plans):
             return
         found = self._fit(test, trial)
@@ -257,7 +266,7 @@ class GroupSequential(
             return self._monitor(test, trial.seen).outputs()
         if is_exact_design(test):
             return self._exact(test, trial).outputs()
-        return design_outputs(test, trial, self._fit(test, trial))
+        return design_outputs(test, trial, self._fit(test, trial), self.look_times)
 
     def _sides(self, test: dk.Test, trial: Trial) -> SideWords:
         """Return the words for what each boundary shows, such as efficacy and harm."""
@@ -269,7 +278,7 @@ class GroupSequential(
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
         """Return the protocol's description of the looks and their stopping rules."""
-        ((_, plan),), sides = self.plans(trial), self._sides(test, trial)
+        ((_, plan),), sides = self.plans(test, trial), self._sides(test, trial)
         if _is_conditional(test):
             monitor = self._monitor(test, trial.seen)
             bounds = monitor.placements[0].bounds
@@ -279,7 +288,8 @@ class GroupSequential(
         return rules_in_words(plan, design.groups[0][1], sides, None, exact=exact)
 
     def findings(self, test: dk.Test, trial: Trial, answer: dk.Answer) -> dk.Findings:
-        return sequential_findings(test, trial, answer, self._sides(test, trial))
+        sides = self._sides(test, trial)
+        return sequential_findings(test, trial, answer, sides, by_date=bool(self.look_times))
 
     def simulate(
         self, test: dk.Test, truth: dk.Test, trial: Trial, rng: Generator, runs: int
@@ -305,9 +315,13 @@ class GroupSequential(
     def simulate_stopping(
         self, test: dk.Test, trial: Trial, z_at: Callable[[Array], Array]
     ) -> Array:
-        """Return whether each simulated trial rejects, given its z at any fractions by ``z_at``."""
+        """Return whether each simulated trial rejects, given its z at any fractions by ``z_at``.
+
+        With `look_times`, they are fractions of the study's duration.
+        """
         bounds = self._fit(test, trial).groups[0][1].as_simulated(under_null=trial.under_null)
-        z = z_at(np.array(bounds.plan.shares)) * benefit_side(test, trial)
+        shares = np.array(self.look_times or bounds.plan.shares)
+        z = z_at(shares / shares[-1]) * benefit_side(test, trial)
         return rejections(bounds, z, harm_counts=trial.under_null or not bounds.plan.changes_side)
 
 

@@ -301,8 +301,8 @@ class _Widened(Bioequivalence):
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         text = (
-            "The limits depend on the observed CV, so no size keeps the level at alpha. Near a "
-            "true CV of 30%, an alpha of 0.05 gives a level of about 0.08."
+            "The limits depend on the observed CV, so the level can exceed alpha at any size. Near "
+            "a true CV of 30%, an alpha of 0.05 gives a level of about 0.08."
         )
         yield dk.Notice(True, text, remedy="Read simulated_alpha. A lower alpha reduces it.")
         text = "Power can rise with the CV between 25% and 50%, so a lower CV may have less power."

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from functools import cached_property, partial
 from itertools import product
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
@@ -241,6 +241,7 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         added=True,
     )
     dropout: Array | None = None
+    look_times: Pieces = None
 
     @property
     def loss_hazards(self) -> tuple[Numbers, Numbers]:
@@ -337,9 +338,16 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
             period = np.nan if self.is_timed else 0.0
         return SurvivalModel(self.accrual(period), self.hazards, self.loss_hazards, mixture)
 
-    def accrual_time_for(self, subjects: Numbers) -> Array:
-        """Return the accrual time that yields this many analysed subjects at `accrual_rate`."""
-        return self.accrual(0.0).time_to_reach(self._enrolled(subjects) / self.accrual_rate)
+    def with_accrual_for(self, subjects: Numbers) -> Self:
+        """Return the test with the accrual time that yields this many analysed subjects.
+
+        A follow-up that waits on that time, and so is NaN, lasts until the last of `look_times`.
+        """
+        period = self.accrual(0.0).time_to_reach(self._enrolled(subjects) / self.accrual_rate)
+        follow_up = self.follow_up
+        if self.look_times:
+            follow_up = np.where(np.isnan(follow_up), self.look_times[-1] - period, follow_up)[()]
+        return attrs.evolve(self, accrual_time=period, follow_up=follow_up)
 
     def _enrolled(self, subjects: Numbers) -> Numbers:
         """Return the number to enrol so that this many subjects are left after dropout."""

@@ -250,7 +250,14 @@ class LogRank(
         if self.accrual_time is not None or self.accrual_rate is None or self.follow_up is None:
             return None
         self.validate_lists()
-        return self._event_probabilities(self.model(period=self.accrual_time_for(subjects)))
+        test = self.with_accrual_for(subjects)
+        # Entry past the last of `look_times` is refused. A search that tries it needs more events
+        # from more subjects, so they are taken to enter by then.
+        late = np.minimum(test.follow_up, 0)
+        test = attrs.evolve(
+            test, accrual_time=test.accrual_time + late, follow_up=test.follow_up - late
+        )
+        return test._event_probabilities(test.model())
 
     def at_size(self, trial: Trial) -> Self:
         """Return the test with the accrual time and the follow-up that this trial's size takes."""
@@ -258,9 +265,7 @@ class LogRank(
             return attrs.evolve(self, sized_trial=trial) if "events" in trial.counts else self
         test = attrs.evolve(self, sized_trial=trial)
         if self.accrual_time is None:
-            test = attrs.evolve(
-                test, accrual_time=self.accrual_time_for(keys.total_subjects(trial))
-            )
+            test = test.with_accrual_for(keys.total_subjects(trial))
         if self.follow_up is None and "events" in trial.counts:
             end = _date_of_events(test.model(), trial, trial.events)
             test = attrs.evolve(test, follow_up=end - test.accrual_time)
@@ -453,6 +458,9 @@ class LogRank(
         se = self.information(trial) ** -0.5
         return score_size(trial, np.log(self.ratio / trial.null), se, se)
 
+    def information_by(self, trial: Trial, dates: Array) -> Array:
+        return self.events_by(dates, trial)
+
     def look_dates(self, trial: Trial, timing: Array) -> dict[str, Array] | None:
         """Return the expected date and enrolment at each fraction of the events."""
         if self.follow_up is None:
@@ -538,7 +546,7 @@ class LogRank(
             text = "The events are reached during accrual, when about {enrolled:,.0f} have entered."
             enrolled = self.enrolled_by(self.duration, trial)
             yield dk.Notice(early, text, values={"enrolled": enrolled})
-        if self.risk_ends:
+        if self.risk_ends and not self.look_times:
             yield self._shortfall_doubt(trial)
         yield from self.model_warnings()
 
@@ -660,7 +668,7 @@ class LogRank(
         return drawing.whole([trial.n1 * factor, trial.n2 * factor]).tolist()
 
     def draws_per_run(self, trial: Trial) -> float:
-        subjects, events = sum(self._simulated_sizes(trial)), _event_count_at(trial, 1)
+        subjects, events = sum(self._simulated_sizes(trial)), self._most_events(trial)
         if self.sawtoothed or rare_event_simulation.is_worthwhile(subjects, events):
             return 3 * events + 40
         return subjects
@@ -702,16 +710,35 @@ class LogRank(
         return np.pad(by_date.cumsum(axis=1), ((0, 0), (1, 0)))[:, sizes]
 
     def simulate_looks(self, looks: Sequence[Trial], rng: Generator, runs: int) -> Statistic:
-        """Draw trials, and return the log-rank z at each analysis's count of events."""
+        """Draw trials, and return the log-rank z at each analysis's count of events, or date."""
         last, sizes = looks[-1], self._simulated_sizes(looks[-1])
         model = self.model(last.mixture)
-        counts = [_event_count_at(last, look.events / last.events) for look in looks]
-        if rare_event_simulation.is_worthwhile(sum(sizes), counts[-1]):
-            events = rare_event_simulation.draw_events(model, sizes, counts[-1], rng, runs)
-            return rare_event_simulation.log_rank_z(model, sizes, events, counts, self.weights)
+        shares, most = [look.events / last.events for look in looks], self._most_events(last)
+        if rare_event_simulation.is_worthwhile(sum(sizes), most):
+            events = rare_event_simulation.draw_events(model, sizes, most, rng, runs)
+            dates = self._simulated_dates(events, shares, last)
+            return rare_event_simulation.log_rank_z(model, sizes, events, dates, self.weights)
         subjects, first = simulation.draw_subjects(model, sizes[0], sizes[1], rng, runs)
-        dates = subjects.dates_of_events(np.array(counts))
+        dates = self._simulated_dates(subjects, shares, last)
         return simulation.log_rank_z(subjects, first, dates, self.weights)
+
+    def _most_events(self, trial: Trial) -> int:
+        """Return the events that end a simulated trial; or a bound on them, if a date ends it."""
+        if not self.look_times:
+            return _event_count_at(trial, 1)
+        expected = np.add(*_expected_events(self.model(trial.mixture), trial, self.duration))
+        return int(expected + 6 * np.sqrt(expected) + 10)
+
+    def _simulated_dates(
+        self,
+        drawn: simulation.Subjects | rare_event_simulation.Events,
+        shares: Sequence[Numbers],
+        planned: Trial,
+    ) -> Array:
+        """Return each run's dates at these shares of the events, or of a duration that is fixed."""
+        if self.look_times:
+            return np.array([shares]) * self.duration
+        return drawn.dates_of_events(np.array([_event_count_at(planned, x) for x in shares]))
 
     def draw_subjects(self, treated: Array, noise: Array, rng: Generator) -> Array | None:
         """Return each subject's times; None for the exact test, which has no subjects' scores."""
@@ -722,8 +749,7 @@ class LogRank(
     ) -> tuple[Array, Array]:
         """Return the data censored at this fraction of the events, and who has entered."""
         subjects = simulation.Subjects.of(data, present)
-        count = _event_count_at(planned, share)
-        return subjects.data_at(subjects.dates_of_events(np.array([count])))
+        return subjects.data_at(self._simulated_dates(subjects, [share], planned))
 
     def score_subjects(self, data: Array, first: Array, present: Array, null: Array) -> dk.Scores:
         """Return each simulated subject's log-rank score against this null ratio."""

@@ -81,6 +81,7 @@ class OneArmSurvival(
     follow_up: Array = keys.follow_up_key()
     dropout_hazard: Array = keys.loss_hazard_key()
     dropout: Array | None = None
+    look_times: tuple[float, ...] | None = None
 
     def _hazard_from(self, median: Array | None, share: Array) -> Array:
         """Return the constant hazard that a median implies, or else a survival probability."""
@@ -148,11 +149,14 @@ class OneArmSurvival(
 
     def information(self, trial: Trial) -> Array:
         """Return the expected events, which are the information on a log exponential hazard."""
-        return trial.n * self.hazard * self._time_at_risk(self.duration)
+        return self.information_by(trial, self.duration)
 
     def observed_statistic(self, trial: Trial, effect: Array) -> Array:
         """Return the z statistic if this ratio of expected to observed events is seen."""
         return (effect - 1) * np.sqrt(self.information(trial) / effect)
+
+    def information_by(self, trial: Trial, dates: Array) -> Array:
+        return trial.n * self.hazard * self._time_at_risk(dates)
 
     def _analysis_dates(self, shares: Array) -> Array:
         """Return the dates at which these fractions of the events are expected."""
@@ -237,7 +241,7 @@ class OneArmSurvival(
     def words(self, trial: Trial) -> dk.Words:
         details = "" if self.assumes_follow_up else "Recruitment is taken to be uniform."
         notes = "The reference is taken to be known without error."
-        if trial.sequential:
+        if trial.sequential and not self.look_times:
             notes += " Each look is on the date at which its share of the events is expected."
         times = ("accrual_time", "follow_up", "dropout_hazard")
         return dk.Words(
@@ -273,7 +277,8 @@ class OneArmSurvival(
         if self.dropout_hazard:
             loss = rng.exponential(1 / self.dropout_hazard, (runs, n))
         observed, times = [], []
-        for date in self._analysis_dates(np.array([look.n / looks[-1].n for look in looks])):
+        shares = np.array([look.n / looks[-1].n for look in looks])
+        for date in shares * self.duration if self.look_times else self._analysis_dates(shares):
             followed = np.minimum(np.maximum(date - entered, 0), loss)
             observed.append((event < followed).sum(axis=1))
             times.append(np.minimum(event, followed).sum(axis=1))

@@ -23,6 +23,11 @@ class Events(NamedTuple):
     date: Array  # infinite where a run has fewer events
     first: Array  # whether it is in group 1
 
+    def dates_of_events(self, counts: Array) -> Array:
+        """Return the date of each count of events, or else of the last, as (runs, looks)."""
+        in_order = np.nan_to_num(np.sort(self.date, axis=1), posinf=0)
+        return np.maximum.accumulate(in_order, axis=1)[:, counts - 1]
+
 
 def is_worthwhile(subjects: int, events: int) -> bool:
     """Return whether the events are so rare that drawing them alone is quicker."""
@@ -79,16 +84,13 @@ def _earliest_undrawn_event(model: SurvivalModel, group: int, exponential: Array
 
 
 def log_rank_z(
-    model: SurvivalModel, sizes: list[int], events: Events, counts: list[int], weights: Weights
+    model: SurvivalModel, sizes: list[int], events: Events, looks: Array, weights: Weights
 ) -> Statistic:
-    """Return the log-rank z at each count of the drawn events, given a null hazard ratio."""
+    """Return the log-rank z at the (runs, looks) dates, given a null hazard ratio."""
     time, dates, first = events
     time = np.where(np.isfinite(time), time, 0)  # those who never have an event add nothing
-    in_order = np.sort(dates, axis=1)
 
-    def z_at(count: int, null: Array) -> Array:
-        """Return each run's log-rank z once this many events have occurred."""
-        date = np.where(np.isfinite(in_order), in_order, 0)[:, :count].max(axis=1, keepdims=True)
+    def z_at(date: Array, null: Array) -> Array:
         died = dates <= date
         not_lost = [np.exp(-loss * time) for loss in model.loss]
         followed = model.accrual.share(np.maximum(date - time, 0)) * np.where(first, *not_lost)
@@ -106,4 +108,4 @@ def log_rank_z(
         variance = (weight**2 * expected * (1 - expected)).sum(axis=1)
         return quotient((weight * (first - expected)).sum(axis=1), np.sqrt(variance))
 
-    return lambda null: np.stack([z_at(count, null) for count in counts], axis=1)
+    return lambda null: np.stack([z_at(date[:, None], null) for date in looks.T], axis=1)

@@ -52,7 +52,7 @@ class RestrictedMean(
         """Return the test with the accrual time that this trial's size takes."""
         if self.accrual_time is not None or not self.is_timed:
             return self
-        return attrs.evolve(self, accrual_time=self.accrual_time_for(total_subjects(trial)))
+        return self.with_accrual_for(total_subjects(trial))
 
     def _restricted_means(self) -> list[Array]:
         """Return each group's restricted mean survival up to the horizon."""
@@ -103,6 +103,10 @@ class RestrictedMean(
             return None
         se = self.information(trial) ** -0.5
         return score_size(trial, self.effect().value - trial.null, se, se)
+
+    def information_by(self, trial: Trial, dates: Array) -> Array:
+        """Return the information by these dates, which is 0 before the horizon."""
+        return (dates >= self.horizon) / self._variance(np.maximum(dates, self.horizon), trial)
 
     def look_dates(self, trial: Trial, timing: Array) -> dict[str, Array]:
         """Return the date and the numbers of subjects at each fraction of the information.
@@ -174,7 +178,12 @@ class RestrictedMean(
         return simulation.rmst_z(subjects, first, dates, float(self.horizon))
 
     def _analysis_dates(self, trial: Trial, shares: Array) -> Array:
-        """Return the date of each fraction of the information, or the horizon if that is later."""
+        """Return the date of each fraction of the information, or the horizon if that is later.
+
+        With `look_times`, the fractions are of the duration.
+        """
+        if self.look_times:
+            return shares * self.duration
         dates = self.look_dates(trial, shares)["time_at_look"]
         return np.where(np.isnan(dates), self.horizon, dates)
 

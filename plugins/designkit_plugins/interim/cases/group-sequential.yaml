@@ -125,3 +125,7 @@
   spec: {test: proportion, method: exact, p: 0.38, p0: 0.2, alternative: greater, n: 60, design: group-sequential, looks: 3, efficacy_posterior: [0.99, 0.99, 0.97]}
   expect: {actual_alpha: 0.048964, power: 0.925509}
   tolerance: {actual_alpha: 1.0e-05, power: 1.0e-05}
+- source: events by integration, and the rest by rpact
+  spec: {test: log-rank, median2: 15, hazard_ratio: 0.7, accrual_time: 12, accrual_weights: [1, 2, 3, 4], accrual_breaks: [2, 4, 6], dropout_hazard: 0.001, n_total: 500, ratio: 1.5, sides: 1, alpha: 0.025, design: group-sequential, look_times: [24, 30, 36]}
+  expect: {z_efficacy: [2.417, 2.195, 2.059], time_at_look: [24, 30, 36], power: 0.8728}
+  tolerance: {z_efficacy: 0.005, power: 0.003}

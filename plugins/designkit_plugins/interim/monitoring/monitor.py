@@ -94,7 +94,7 @@ class Monitor:
 
     @cached_property
     def plans(self) -> list[PlanRows]:
-        return self.keys.plans(self.trial)
+        return self.keys.plans(self.test, self.trial)
 
     def _column(self, value: Numbers) -> Array:
         """Broadcast a value to a column with one element for each scenario."""

@@ -12,6 +12,7 @@ from scipy.special import ndtri
 import designkit as dk
 from designkit import Array, Trial
 from designkit_plugins.common.protocols import Dated, ask
+from designkit_plugins.interim.planning import calendar
 from designkit_plugins.interim.planning.power import information, timing_table
 from designkit_plugins.interim.shared.boundaries import interim_alpha
 from designkit_plugins.interim.shared.plan import (
@@ -19,6 +20,7 @@ from designkit_plugins.interim.shared.plan import (
     CLASSICAL,
     CLOSEST_LOOKS,
     GIVEN,
+    MOST_LOOKS,
     NOMINAL,
     OWN_SPENDING,
     SPENDING,
@@ -27,7 +29,6 @@ from designkit_plugins.interim.shared.plan import (
 )
 
 UNPLANNED, FINAL = "unplanned", "final"  # the words that the key `look` takes
-MOST_LOOKS = 20
 _OWN_RULES = ("alpha_spending", "efficacy_p", "efficacy_posterior")  # in place of `efficacy`
 PARAMETER_RANGES = {
     "hwang-shih-decani": (-20, 20),
@@ -110,6 +111,13 @@ class LookKeys:
         "information fractions of the analyses, rising to 1",
         above=0,
         example=(0.5, 0.75, 1),
+    )
+    look_times: tuple[float, ...] | None = dk.numbers(
+        "dates of the analyses, from the first entry; the last ends the study, and gives follow_up",
+        above=0,
+        dimension="time",
+        example=(24, 30, 36),
+        added=True,
     )
     efficacy: str | None = dk.choice(
         "efficacy boundary; by default, ld-obrien-fleming; none tests at the end alone",
@@ -233,18 +241,21 @@ class LookKeys:
     @property
     def look_count(self) -> Array | int:
         """The number of analyses, with the final one."""
-        return self.looks if self.timing is None else len(self.timing)
+        listed = self.timing or self.look_times
+        return len(listed) if listed else self.looks
 
     @property
     def is_final(self) -> bool:
         """Whether the spec says that this is the final analysis."""
         return isinstance(self.look, str) and self.look == FINAL
 
-    def plans(self, trial: Trial) -> list[PlanRows]:
+    def plans(self, test: dk.Test, trial: Trial) -> list[PlanRows]:
         """Return each distinct plan with the scenarios that share it, leaving out any with NaN."""
         seen = trial.seen
         futility = self.futility_parameter if self.futility_cp is None else self.futility_cp
         numbers = (seen.tail_alpha, self.looks, self.efficacy_parameter, futility)
+        if self.look_times:
+            numbers += tuple(calendar.spaced(calendar.fractions(test, trial, self.look_times)))
         table = np.empty((seen.rows, len(numbers)))
         for column, x in enumerate(numbers):
             table[:, column] = 0.0 if x is None else x
@@ -258,10 +269,19 @@ class LookKeys:
         ]
 
     def _plan(
-        self, trial: Trial, alpha: float, looks: float, efficacy: float, futility: float
+        self,
+        trial: Trial,
+        alpha: float,
+        looks: float,
+        efficacy: float,
+        futility: float,
+        *dated: float,
     ) -> Plan:
-        """Build the plan for one tail alpha, number of looks and pair of rule parameters."""
-        timing = self.timing or tuple(look / looks for look in range(1, int(looks) + 1))
+        """Build the plan for one tail alpha, number of looks and pair of rule parameters.
+
+        ``dated`` are the information fractions at any `look_times`.
+        """
+        timing = dated or self.timing or tuple(look / looks for look in range(1, int(looks) + 1))
         count = len(timing)
         family, values, efficacy_looks = self._efficacy_rule(count, written_sides(trial))
         futility_looks = allowed_looks(self.futility_looks, count)
@@ -312,9 +332,8 @@ def timing_errors(timing: tuple[float, ...] | None, looks: Array | None) -> Iter
         text = (
             "these are fractions of the information, and end at 1. If they count subjects or "
             f"events, write [{exact}], which is [{decimals}]. If they are dates, do not divide "
-            "them: give the share of the final events, or of the subjects with an outcome, that is "
-            "expected by each date. With a timeline, the output time_at_look shows the date of "
-            "each fraction."
+            "them: give them as look_times, for a test with a timeline. For another test, give the "
+            "share of the subjects with an outcome that is expected by each date."
         )
         yield dk.Notice(True, text, "timing")
     text = "the fractions must rise, and end at 1, as in [0.5, 0.75, 1]."
@@ -327,7 +346,7 @@ def timing_errors(timing: tuple[float, ...] | None, looks: Array | None) -> Iter
         yield dk.Notice(np.abs(looks - steps.size) > 0, text, "looks")
 
 
-def rule_errors(keys: LookKeys, trial: Trial) -> Iterator[dk.Notice]:
+def rule_errors(keys: LookKeys, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
     """Yield errors for efficacy and futility rules that are invalid or conflict."""
     seen = trial.seen
     text = "a sequential design needs a level from 1e-12 to under 0.5 on each side."
@@ -360,7 +379,7 @@ def rule_errors(keys: LookKeys, trial: Trial) -> Iterator[dk.Notice]:
             yield dk.Notice(bool(counts.size == 1) or counts == count, fault, key)
     if keys.design_power is not None:
         yield dk.Notice(keys.design_power <= seen.alpha, "this is not above alpha.", "design_power")
-    yield from _level_errors(keys, trial)
+    yield from _level_errors(keys, test, trial)
 
 
 def _list_faults(keys: LookKeys, count: int) -> Iterator[tuple[str, str]]:
@@ -417,7 +436,7 @@ def _list_faults(keys: LookKeys, count: int) -> Iterator[tuple[str, str]]:
                 yield "alpha_spending", text
 
 
-def _level_errors(keys: LookKeys, trial: Trial) -> Iterator[dk.Notice]:
+def _level_errors(keys: LookKeys, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
     """Yield errors for given levels or spending that are inconsistent with alpha."""
     if keys.alpha_spending:
         text = "alpha_spending ends at alpha, which leaves none to solve for. Use efficacy."
@@ -450,7 +469,7 @@ def _level_errors(keys: LookKeys, trial: Trial) -> Iterator[dk.Notice]:
         yield dk.Notice(trial.solved == "alpha", text, "efficacy_posterior")
     if keys.efficacy_p or keys.efficacy == "haybittle-peto":
         overspent = np.zeros(trial.rows, dtype=bool)
-        for rows, plan in keys.plans(trial):
+        for rows, plan in keys.plans(test, trial):
             if not plan.sets_own_level:
                 overspent[rows] = interim_alpha(plan) >= plan.tail_alpha
         remedy = "Lower their levels" if keys.efficacy_p else "Raise efficacy_parameter"
@@ -462,7 +481,7 @@ def early_look_errors(test: dk.Test, trial: Trial, keys: LookKeys) -> Iterator[d
     """Yield an error where the first look would come before anyone is followed long enough."""
     if np.isnan(trial.size).all():
         return
-    timing = timing_table(keys.plans(trial), trial.rows)
+    timing = timing_table(keys.plans(test, trial), trial.rows)
     dated = ask(test, Dated.look_dates, trial, timing)
     dates = timing if dated is None else dated["time_at_look"]
     text = (

@@ -14,7 +14,9 @@ from designkit_plugins.interim.shared.plan import NOMINAL, Plan
 from designkit_plugins.interim.shared.roots import nearest_root
 
 
-def design_outputs(test: dk.Test, trial: Trial, fitted: Fit) -> dict[str, Array]:
+def design_outputs(
+    test: dk.Test, trial: Trial, fitted: Fit, look_times: tuple[float, ...] | None
+) -> dict[str, Array]:
     """Return the output columns of a fitted design: the tables by look and the expected sizes."""
     timing = timing_table([(rows, bounds.plan) for rows, bounds in fitted.groups], trial.rows)
     z = np.full((2, *timing.shape), np.nan)  # the efficacy boundaries, and those for futility
@@ -24,6 +26,8 @@ def design_outputs(test: dk.Test, trial: Trial, fitted: Fit) -> dict[str, Array]
         z[1][: looks - 1, rows] = bounds.futility[:, None]
     own_dates = ask(test, Dated.look_dates, trial, timing)
     dates = dict(own_dates or {})
+    if look_times:  # as given, and not as found again from their fractions
+        dates["time_at_look"] = np.outer(look_times, np.ones(trial.rows))
     counts, effects = _sizes_at_looks(trial, timing), _effects_at_boundaries(test, trial, timing, z)
     counts |= {key: dates.pop(key) for key in counts.keys() & dates.keys()}
     outputs = Outputs(trial.rows)

@@ -167,7 +167,7 @@ def group_boundaries(
 
 def _power(groups: Groups, drift: Array) -> Array:
     """Return each scenario's power, from the boundaries of its group and its drift."""
-    power = np.empty(drift.size)
+    power = np.full(drift.size, np.nan)
     for rows, bounds in groups:
         power[rows] = bounds.power(drift[rows])
     return power

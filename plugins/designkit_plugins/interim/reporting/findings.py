@@ -142,9 +142,12 @@ class CountWords(NamedTuple):
 
 
 def sequential_findings(
-    test: dk.Test, trial: Trial, answer: dk.Answer, sides: SideWords
+    test: dk.Test, trial: Trial, answer: dk.Answer, sides: SideWords, *, by_date: bool
 ) -> dk.Findings:
-    """Return the sentences, the table and the chart that report a group-sequential answer."""
+    """Return the sentences, the table and the chart that report a group-sequential answer.
+
+    With ``by_date``, the protocol fixes the dates of the looks, and not their sizes.
+    """
     effect, is_interim = effect_of(test), dk.abilities(test).conditional
     counts = CountWords.of(test, trial, answer, sides)
     chart = counts.chart(answer) if counts else _boundary_chart(effect, trial, answer, sides)
@@ -153,12 +156,13 @@ def sequential_findings(
     thresholds = counts.rules() if counts else threshold_sentences(effect, trial, answer, sides)
     return dk.Findings(
         opening=list(_decision_sentences(effect, trial, answer, counts, sides)),
-        after_size=() if is_interim else list(_timing_sentences(answer)),
+        after_size=() if is_interim else list(_timing_sentences(answer, by_date=by_date)),
         after_details=() if is_interim else list(thresholds),
         notes=list(_expectations(answer, several_arms=bool(trial.treatments > 1))),
         tables=[dk.Table("Stopping rules", "Look", rows)],
         charts=[chart],
         dates=answer.outputs.get("time_at_look", ()),
+        ends_on_date=by_date,
         said=(*_ROWS, *decision),
     )
 
@@ -236,14 +240,14 @@ def _counted(answer: dk.Answer) -> str:
     )
 
 
-def _timing_sentences(answer: dk.Answer) -> Iterator[str]:
+def _timing_sentences(answer: dk.Answer, *, by_date: bool) -> Iterator[str]:
     """Yield the sentence on the sizes and the dates of the interim analyses."""
     outputs = answer.outputs
     sizes = [f"{size:,}" for size in outputs.get("n_at_look", ())[:-1]]
     if not sizes:
         return
     number = _NUMBERS[len(sizes) - 1] if len(sizes) <= len(_NUMBERS) else len(sizes)
-    subject = f"{number} interim {'analysis is' if len(sizes) == 1 else 'analyses are'} planned"
+    interim = f"interim {'analysis is' if len(sizes) == 1 else 'analyses are'}"
     when = f"after {dk.listed(sizes)} {_counted(answer)}"
     if "events" not in outputs:
         when = f"with data from {dk.listed(sizes)} {_counted(answer)}"
@@ -251,10 +255,17 @@ def _timing_sentences(answer: dk.Answer) -> Iterator[str]:
         when += f" in {dk.listed(f'{x:,}' for x in outputs['clusters_at_look'][:-1])} clusters"
     shares = dk.listed(f"{100 * share:.3g}%" for share in outputs["timing"][:-1])
     when += f" ({shares}{'' if 'events' in outputs else ' of the information'})"
-    if "time_at_look" in outputs:
+    if by_date:
+        *fixed, last = (answer.figure(date, 4) for date in outputs["time_at_look"])
+        unit = answer.unit or "time units"
+        when = (
+            f"for {dk.listed(fixed)} {unit} after the start, and the final analysis for {last} "
+            f"{unit}. These times are fixed, and the {interim} expected to come {when}"
+        )
+    elif "time_at_look" in outputs:
         dates = dk.listed(answer.figure(date, 3) for date in outputs["time_at_look"][:-1])
         when += f", about {dates} {answer.unit or 'time units'} after the start"
-    yield f"{subject} {when}."
+    yield f"{number} {interim} planned {when}."
 
 
 def _expectations(answer: dk.Answer, *, several_arms: bool) -> Iterator[str]:

@@ -111,6 +111,7 @@ def rules_in_words(
         stated=() if monitor else _STATED,
         phrases=(
             "analyses at information fractions of {value timing}",
+            "analyses at {value look_times} after the start",
             "{value looks} equally spaced analyses",
         ),
         notes=" ".join([*notes, method]),

@@ -24,6 +24,7 @@ GIVEN = "given"  # boundaries that are given as z values
 BY_TREND = "conditional-power"  # futility by conditional power; its parameter is the threshold
 NOMINAL = "nominal"  # efficacy boundaries from the protocol's own levels
 OWN_SPENDING = "own-spending"  # the protocol's own alpha for each look
+MOST_LOOKS = 20
 CLOSEST_LOOKS = 1e-4  # the smallest gap between two information fractions
 
 
