@@ -154,9 +154,6 @@ class GivenKeys:
         present, parameters = self.given.keys() & forms.keys, self.catalogue.parameters
         if any(isinstance(self.given[key], Mapping) for key in present):
             return
-        # No effect follows from a test statistic alone, so neither can be checked by the other.
-        if not present.isdisjoint(getattr(self.catalogue.test.declared, "statistic_keys", ())):
-            return
         baselines = {_stem(key) for key in forms.keys if parameters[key].role == "baseline"}
         effects = {key for key in present if parameters[key].role == "effect"}
         contrasts = {key for key in effects if _stem(key) not in baselines}

@@ -36,10 +36,34 @@ def test_a_z_that_no_count_gives_is_pointed_out(z, is_checked):
     assert ("z_interim" in warnings_of_kind(result, "check")) == is_checked
 
 
-@pytest.mark.parametrize("plan", [{}, {"p": 0.4}])
-def test_a_z_and_an_observed_effect_are_not_taken_together(plan):
-    (result,) = dk.run(ONE_ARM | plan | {"z_interim": -1, "p_interim": 0.4})
-    assert "z_interim and p_interim" in result.error.message
+HALFWAY = {"test": "conditional-power", "endpoint": "proportion", "p0": 0.3, "n": 80}
+HALFWAY |= {"n_interim": 40, "p_interim": 0.45, "alternative": "greater"}
+BOTH_GROUPS = {"test": "conditional-power", "endpoint": "two-proportions", "n_total": 400}
+BOTH_GROUPS |= {"n_total_interim": 200, "p1_interim": 0.4, "p2_interim": 0.3}
+WITH_ERROR = {"test": "conditional-power", "endpoint": "two-sample", "n_total": 400}
+WITH_ERROR |= {"n_total_interim": 200, "delta_interim": 3, "se_interim": 1.7}
+
+
+@pytest.mark.parametrize(
+    ("keys", "follows"),
+    [
+        (HALFWAY, 2.0702),  # 0.15 / sqrt(0.21 / 40)
+        (HALFWAY | {"p": 0.5}, 2.0702),
+        (BOTH_GROUPS, 1.4825),  # 0.1 / sqrt(0.35 * 0.65 * 2 / 100)
+        (WITH_ERROR, 1.7647),
+    ],
+)
+def test_a_z_beside_an_observed_effect_must_follow_from_it(keys, follows):
+    for digits in (1, 2, 3):
+        assert not dk.run(keys | {"z_interim": round(follows, digits)})[0].error
+    for wrong in (-round(follows, 2), round(follows + 0.01, 2)):
+        assert f"z is {follows:.4g}" in dk.run(keys | {"z_interim": wrong})[0].error.message
+    assert dk.run(keys | {"solve": "z_interim", "power": 0.8})[0].error
+
+
+def test_a_z_beside_an_observed_effect_keeps_its_released_answer():
+    found = dk.solve(**HALFWAY, p=0.45, z_interim=2.07)
+    assert found.outputs["power"] == pytest.approx(0.9652, abs=5e-5)
 
 
 def test_a_cautious_rank_sum_power_comes_with_the_better_figure():

@@ -30,7 +30,6 @@ class Endpoint(protocols.Estimates, protocols.Calendar):
 
     name: ClassVar[str] = NAME
     keys: ClassVar[EndpointKeys]
-    statistic_keys: ClassVar[tuple[str, ...]] = ("z_interim",)
 
     endpoint: str = dk.choice(ENDPOINT_HELP, default="z-mean")
     z_interim: Array = dk.number(
@@ -62,8 +61,17 @@ class Endpoint(protocols.Estimates, protocols.Calendar):
 
     @cached_property
     def observed_effects(self) -> dict[str, Array]:
-        """The observed effects and baselines, under the endpoint's own key names."""
-        return self.given(self.keys.with_roles("effect", "baseline"), OBSERVED)
+        """The observed effects and baselines that are used, under the endpoint's own key names."""
+        roles = ("effect", "baseline") if self.used_z is None else ()
+        return self.given(self.keys.with_roles(*roles), OBSERVED)
+
+    @cached_property
+    def used_z(self) -> Array | None:
+        """The value of `z_interim`, unless both groups' results are given, which say more.
+
+        Whichever of the z and the observed effect is not used is checked against the other.
+        """
+        return None if self.given(self.keys.with_roles("baseline"), OBSERVED) else self.z_interim
 
     @cached_property
     def plan(self) -> dict[str, Array]:
@@ -194,8 +202,8 @@ class Endpoint(protocols.Estimates, protocols.Calendar):
 
     def z_so_far(self, trial: Trial) -> Array:
         """Return the interim z: as given, or the endpoint's statistic of the observed data."""
-        if self.z_interim is not None:
-            return self.z_interim
+        if self.used_z is not None:
+            return self.used_z
         if split := self.split(trial):
             return split.z
         now, effect = self.now(trial), effect_of(self.observed)
@@ -233,9 +241,9 @@ class Endpoint(protocols.Estimates, protocols.Calendar):
         It is returned unchanged if no data follow from its z. The data are NaN in scenarios whose
         z is impossible.
         """
-        if self.z_interim is None:
+        if self.used_z is None:
             return self
-        basis, now, z = self.basis, self.now(trial), self.z_interim
+        basis, now, z = self.basis, self.now(trial), self.used_z
         if isinstance(basis, Counted) and not self.knows_levels:
             return self
         if self.standard_error is not None:
@@ -248,8 +256,9 @@ class Endpoint(protocols.Estimates, protocols.Calendar):
             rebuilt = self.keys.with_effect_near(basis, trial.null, distance)
         else:
             return self
-        no_z: Array = None  # type: ignore[assignment]
-        return attrs.evolve(self, z_interim=no_z, rebuilt=rebuilt)
+        effects = (key + OBSERVED for key in self.keys.with_roles("effect"))
+        unused: dict[str, Any] = dict.fromkeys(["z_interim", *effects])
+        return attrs.evolve(self, **unused, rebuilt=rebuilt)
 
 
 def has_planned_precision_gain(trial: Trial) -> Array:

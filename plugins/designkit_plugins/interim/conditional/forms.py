@@ -23,7 +23,10 @@ def plain_forms(keys: EndpointKeys) -> tuple[str, ...]:
 
 
 def every_form(keys: EndpointKeys) -> tuple[str, ...]:
-    """Return the plain forms, and those with an observed SD, standard error or events by group."""
+    """Return the plain forms, and those with an observed SD, standard error or events by group.
+
+    Each form with an observed effect may have its z too.
+    """
     pairs = _pairs(keys)
     forms = [(*plan, *seen) for _, plan, seen in pairs]
     forms += _forms_with_sd(keys, pairs)
@@ -31,6 +34,8 @@ def every_form(keys: EndpointKeys) -> tuple[str, ...]:
         forms += _forms_with_se(keys, pairs)
     if keys.takes_split:
         forms += [(*plan, *SPLIT) for _, plan, seen in pairs if seen == _Z]
+    effects = set(_observed(keys.with_roles("effect")))
+    forms += [(*form, *_Z) for form in forms if effects.intersection(form)]
     return _distinct(forms)
 
 

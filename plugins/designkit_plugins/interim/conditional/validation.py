@@ -1,12 +1,14 @@
 """Validation of the keys of an interim analysis."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import attrs
 import numpy as np
 
 import designkit as dk
-from designkit import Trial
+from designkit import Array, Trial
+from designkit_plugins.common.drawing import z_of_t
 from designkit_plugins.common.event_split import MOST_WITH_EVENTS
 from designkit_plugins.common.protocols import ExactlyCounted
 from designkit_plugins.common.shares import Counted
@@ -17,6 +19,7 @@ from designkit_plugins.interim.monitoring.monitor import inverse_normal_monitor
 from designkit_plugins.interim.shared.effects import effect_of
 
 _NEARLY_WHOLE = 0.1  # a count may be this far off, from a proportion that was rounded
+_MOST_DECIMALS = 6  # of a z that is compared with the data's
 
 
 def interim_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
@@ -41,6 +44,7 @@ def interim_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
     yield from _endpoint_errors(test, trial)
     yield from _standard_error_errors(test, trial)
     yield from _event_split_errors(test, trial)
+    yield from _redundant_z_errors(test, trial)
 
 
 def decision_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
@@ -99,6 +103,34 @@ def _endpoint_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
         text = "the test has no z at these observed proportions. Give z_interim in their place."
         known = ~np.isnan(sum(shares) + others)
         yield dk.Notice(at_end & known & ~np.isfinite(test.z_so_far(trial)), text)
+
+
+def _redundant_z_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
+    """Yield errors where `z_interim` is given beside an observed effect, and is not its z."""
+    seen = [key + OBSERVED for key in test.given(test.keys.with_roles("effect"), OBSERVED)]
+    if test.z_interim is None or not seen:
+        return
+    text = f"z_interim follows from {seen[0]}, so neither can be solved for beside the other."
+    observed = test.given(test.keys.with_roles("effect", "baseline"), OBSERVED)
+    is_unknown = test.solved in ("z_interim", *(key + OBSERVED for key in observed))
+    yield dk.Notice(is_unknown, f"{text} Drop one.", "solve")
+    no_z: Any = None
+    data = attrs.evolve(test, z_interim=no_z)
+    statistic, df = data.z_so_far(trial), data.df_so_far(trial)
+    z = statistic if df is None else z_of_t(statistic, df)
+    gap = np.minimum(np.abs(z - test.z_interim), np.abs(statistic - test.z_interim))
+    text = (
+        f"this does not follow from {dk.listed(key + OBSERVED for key in observed)}, for which "
+        "z is {z:.4g}. Correct it; or, if it is from the real analysis, keep it and drop the "
+        "observed effect."
+    )
+    yield dk.Notice(gap > _half_last_digit(test.z_interim) + 1e-9, text, "z_interim", {"z": z})
+
+
+def _half_last_digit(number: Array) -> Array:
+    """Return half a unit in the last decimal that each number needs, as 0.005 for 2.07."""
+    decimals = np.sum([np.round(number, x) != number for x in range(_MOST_DECIMALS)], axis=0)
+    return np.asarray(0.5 * 10.0**-decimals)
 
 
 def _standard_error_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
