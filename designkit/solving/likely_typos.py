@@ -69,7 +69,8 @@ def likely_typos(
         yield Notice(True, text, kind="assumption", remedy=remedy)
     if "margin" in question.numeric:
         yield margin_written_as_change(model, study, values)
-    if study.effect is not None and not model.sides.better:
+    is_harm = not model.sides.better and takes_the_worse_side(model, study)
+    if study.effect is not None and np.count_nonzero(is_harm):
         text = (
             f"A {study.effect.label} {'above' if study.effect.better < 0 else 'below'} "
             f"{np.max(study.effect.null):g} is what the study would show, and usually means harm."
@@ -78,7 +79,7 @@ def likely_typos(
             "In the outputs it is taken as efficacy. Check which group is the treatment; or, if it "
             f"is a benefit, {{add better: {'higher' if study.effect.better < 0 else 'lower'}}}."
         )
-        yield _check(takes_the_worse_side(model, study), text, remedy)
+        yield _check(is_harm, text, remedy)
 
 
 def _rounded_cluster_loss(question: Question, model: Model, values: Columns) -> Iterator[Notice]:
@@ -105,6 +106,8 @@ def _rounded_cluster_loss(question: Question, model: Model, values: Columns) -> 
 
 def alpha_written_as_confidence(alpha: Array) -> Iterator[Notice]:
     """Yield a warning for a significance level of a half or more, with the one likely meant."""
+    if not np.count_nonzero(alpha >= 0.5):
+        return
     text = "An alpha of {alpha:g} rejects a true null hypothesis in {percent:g}% of studies."
     shown = {"alpha": alpha, "percent": 100 * alpha, "meant": 1 - alpha}
     remedy = "If it is a confidence level, {write alpha: {meant:g}}."

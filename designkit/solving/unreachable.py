@@ -11,7 +11,7 @@ from designkit.contract.errors import InvalidInputError, listed
 from designkit.contract.placeholders import plain
 from designkit.contract.records import Notice
 from designkit.contract.sizes import LARGEST
-from designkit.numerics.arrays import Columns, take
+from designkit.numerics.arrays import Array, Columns, take
 from designkit.questions.sides import Sides
 from designkit.registry.outcome_keys import without_prefix
 from designkit.solving.active_rows import offered_choices
@@ -27,21 +27,26 @@ from designkit.solving.study import Study
 def impossible_targets(model: Model, study: Study, values: Columns) -> Iterator[Notice]:
     """Yield errors for a target or an effect with which no value of the unknown could succeed."""
     key, trial = model.aim.key, study.trial
-    if model.aim.is_chance and not model.aim.falls:
+    if model.aim.is_chance and not model.aim.falls and np.count_nonzero(values[key] >= 1):
         text = f"no finite study brings the {model.aim.label} to 1. Ask for less, such as 0.99."
         yield Notice(values[key] >= 1, text, key)
     if model.conditional or model.aim is not POWER:
         return
-    too_low = model.catalogue.has_alpha and values[key] <= trial.alpha
+    if model.catalogue.has_alpha and np.count_nonzero(values[key] <= trial.alpha):
+        yield from _not_above_alpha(values[key], trial.alpha)
+    if study.effect is not None and not study.outcomes:  # another outcome may be enough
+        yield from _null_is_true(model, study)
+
+
+def _not_above_alpha(target: Array, alpha: Array) -> Iterator[Notice]:
+    """Yield the errors for a target power that is not above alpha, the likeliest cause first."""
     text = (
         "{target:g} is not above alpha ({alpha:g}), the chance of rejecting with no effect at all."
     )
-    shown = {"target": values[key], "alpha": trial.alpha}
-    for slip in alpha_written_as_confidence(trial.alpha):
+    too_low, key, shown = target <= alpha, POWER.key, {"target": target, "alpha": alpha}
+    for slip in alpha_written_as_confidence(alpha):
         yield Notice(too_low & slip.where, f"{text} {slip.remedy}", key, shown | dict(slip.values))
     yield Notice(too_low, f"{text} Ask for more; power is 1 - beta, not beta.", key, shown)
-    if study.effect is not None and not study.outcomes:  # another outcome may be enough
-        yield from _null_is_true(model, study)
 
 
 def above_ceiling(model: Model, values: Columns) -> Notice:
