@@ -40,7 +40,7 @@ def audited(keys, **stated):
         (VACCINE, {"events": 151}, "sufficient", None),
         (CLUSTERS, {"n_enrolled": 520}, "underpowered", None),  # 26 clusters, of 34 needed
         (ACCURACY | {"accuracy": "specificity"}, {"n_screened": 308}, "sufficient", "reproduced"),
-        (ACCURACY, {"n_total": 246}, "sufficient", "reproduced"),
+        (ACCURACY, {"n_total": 246}, "unclear", "reproduced"),
         (ACCURACY, {"n_total": 300}, "unclear", None),
         (ACCURACY, {"n_total": 1230}, "sufficient", "reproduced"),
         (ACCURACY, {"n": 300}, "sufficient", None),
@@ -61,7 +61,7 @@ def audited(keys, **stated):
         (MEANS, {"dropout": 0.2, "n_enrolled": 160}, "sufficient", "reproduced"),
         (SIMON | {"criterion": "minimax"}, {"n": 33}, "sufficient", "reproduced"),  # Simon 1989
         (LOOKS, {"z_efficacy": [3.71, 2.511, 1.993]}, "sufficient", "reproduced"),  # rpact
-        (LOOKS, {"z_efficacy": [3.71, 2.511, 1.96]}, "sufficient", "not-reproduced"),
+        (LOOKS, {"z_efficacy": [3.71, 2.511, 1.96]}, "exceeds-alpha", "not-reproduced"),
         # 2.8016 sqrt(2 / n) is 0.0723 and 0.140; exp(-2 x 2.8016 / sqrt(460)) is 0.770.
         (DETECTABLE | {"n_per_group": 3000}, {"effect_size": 0.07}, "sufficient", OTHERWISE),
         (DETECTABLE | {"n_per_group": 800}, {"effect_size": 0.1}, "underpowered", None),
@@ -165,8 +165,61 @@ def test_an_enrolment_beside_a_prevalence_is_said_not_to_count_those_screened():
 
 
 @pytest.mark.parametrize(
-    ("stated", "words"), [({"n_total": 246}, "1,230 screened"), ({"n": 1230}, "number screened")]
+    ("stated", "words"),
+    [({"n_analysed": 246}, "1,230 screened"), ({"n": 1230}, "number screened")],
 )
 def test_an_audit_says_whom_a_total_beside_a_prevalence_counts(stated, words):
     (warning,) = audited(ACCURACY, **stated).warnings
     assert words in warning
+
+
+@pytest.mark.parametrize("key", ["n_total", "n_enrolled"])
+def test_a_total_that_is_enough_only_as_the_diseased_is_never_sufficient(key):
+    keys = ACCURACY | {"p": 0.9, "accuracy": "sensitivity"}  # 139 diseased, of 695
+    found = [audited(keys, **{key: n}).outputs for n in (100, 139, 140, 300, 695, 800)]
+    assert [x["adequacy"] for x in found] == ["underpowered", *["unclear"] * 3, *["sufficient"] * 2]
+    assert found[2]["half_width_at_stated"] == pytest.approx(1.96 * (0.09 / 28) ** 0.5, abs=1e-4)
+
+
+TWO_LOOKS = LOOKS | {"hazard_ratio": 0.75, "looks": 2}
+
+
+# Armitage, McPherson and Rowe: two tests at 0.05 have a level of 0.083.
+@pytest.mark.parametrize(
+    ("keys", "stated", "level"),
+    [
+        ({}, {"z_efficacy": [1.96, 1.96]}, 0.083),
+        ({}, {"z_efficacy": [-1.96, -1.96]}, 0.083),
+        ({}, {"p_efficacy": [0.05, 0.05]}, 0.083),
+        ({"sides": 1, "alpha": 0.025}, {"z_efficacy": [1.96, 1.96]}, 0.0416),
+    ],
+)
+def test_stated_boundaries_are_judged_by_their_own_level(keys, stated, level):
+    found = audited(TWO_LOOKS | keys, events=508, **stated).outputs
+    assert found["adequacy"] == "exceeds-alpha"
+    assert found["alpha_at_stated"] == pytest.approx(level, abs=3e-4)
+
+
+@pytest.mark.parametrize(
+    ("keys", "stated", "adequacy"),
+    [
+        ({}, {"events": 508, "z_efficacy": [2.178, 2.178]}, "underpowered"),  # Pocock: 10% more
+        ({}, {"events": 560, "z_efficacy": [2.178, 2.178]}, "sufficient"),
+        ({"futility_z": [0]}, {"events": 512, "z_futility": [1.5]}, "underpowered"),
+        ({}, {"events": 600, "n_at_look": [300, 600]}, "sufficient"),
+        ({}, {"events": 600, "n_at_look": [550, 600]}, "unclear"),
+    ],
+)
+def test_the_adequacy_is_that_of_the_stated_looks(keys, stated, adequacy):
+    assert audited(TWO_LOOKS | keys, **stated).outputs["adequacy"] == adequacy
+
+
+def test_a_doubt_says_which_study_it_is_about():
+    keys = {"test": "two-proportions", "p1": 0.5, "p2": 0.3, "power": 0.8, "design": "cluster"}
+    keys |= {"icc": 0.02, "cluster_size": 50}
+    (shared,) = audited(keys, clusters_total=8).warnings
+    assert "about the" not in shared
+    (computed,) = audited(keys, clusters_total=40).warnings
+    assert "about the computed study" in computed
+    stated = [x for x in audited(keys, clusters_total=6).warnings if "about the stated" in x]
+    assert "4 degrees of freedom" in stated[0]

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import attrs
+
 from designkit.checking.audit.case import AuditCase
 from designkit.checking.audit.claims import ENROLLED, ENTERING, Outputs, is_near, statable
 from designkit.checking.audit.stated_studies import Meaning, Run, runs_with_time
@@ -11,10 +13,14 @@ from designkit.contract.aims import POWER, Aim
 from designkit.contract.common_keys import STATED
 from designkit.contract.errors import listed
 from designkit.questions.times import with_dimension
+from designkit.solving.results import Result, RowNotice
+from designkit.solving.solution import Solution, resolved
 
 ADEQUACIES = ("underpowered", "marginal", "sufficient")
 UNCLEAR, EXCEEDS_ALPHA = "unclear", "exceeds-alpha"
 _SUFFICIENT, _MARGINAL = 0.005, 0.02  # below a chance; or, for another measure, as shares of it
+_OF_COMPUTED = "This doubt is about the computed study, and not the stated one."
+_OF_STATED = "This doubt is about the stated study."
 _MAIN_SIZES = ("events", "clusters_total", "clusters_per_group", *ENROLLED, *ENROLLED.values())
 
 
@@ -100,6 +106,17 @@ def adequacy(
             f"{aim.label} is that of the other keys. Correct them to judge the stated time."
         )
         result.warn(text, "check")
+    for key, claim in case.other_lists.items():
+        if any(claim.holds(statable(run.result), key) for run in shown.runs):
+            continue
+        if deciding.word in ADEQUACIES[1:]:
+            deciding = deciding._replace(word=UNCLEAR)
+        text = (
+            f"{{Key stated_{key}}} is not what the other keys give at the stated size. The "
+            f"{aim.label} is that of the other keys. Correct them to judge the stated values."
+        )
+        result.warn(text, "check")
+    _attribute_doubts(result, shown.runs)
     name = f"{aim.key}_at_stated"
     outputs = {name: shown.achieved}
     outputs |= {f"{name}_{ending}": x for ending, x in (shown.by_dropout | found).items()}
@@ -156,6 +173,23 @@ def _warn_of_meanings(case: AuditCase, shown: _Judgement, enrolled: bool | None)
         result.warn(text, "assumption")
 
 
+def _attribute_doubts(result: Result, runs: list[Run]) -> None:
+    """Say which study each doubt is about, unless it holds for the computed and the stated one."""
+    stated = {x.statement: x for run in runs for x in run.result.notices if x.kind == "doubt"}
+    own = {x.statement for x in result.notices}
+
+    def attributed(notice: RowNotice) -> RowNotice:
+        if notice.kind != "doubt" or notice.statement in stated:
+            return notice
+        texts = (f"{_OF_COMPUTED} {x}" for x in (notice.statement, notice.template))
+        return attrs.evolve(notice, statement=next(texts), template=next(texts))
+
+    result.notices = [attributed(notice) for notice in result.notices]
+    result.warnings = [notice.text for notice in result.notices]
+    for statement in (x for x in stated if x not in own):
+        result.warn(f"{_OF_STATED} {stated[statement].template}", "doubt")
+
+
 def _in_doubt(case: AuditCase, judgement: _Judgement) -> dict[str, Any]:
     """Return the power or width by a doubt's better figure, if that makes the adequacy worse."""
     aim, word = case.solution.model.aim, judgement.word
@@ -190,7 +224,28 @@ def excess(case: AuditCase, *, enrolled: bool) -> float | None:
 
 
 def _level_above_alpha(case: AuditCase, runs: list[Run]) -> float | None:
-    """Return the true level of a design's stated rule, if that is above alpha."""
-    level = max(run.result.outputs.get("actual_alpha", 0) for run in runs)
-    is_above = level > case.solution.result.inputs.get("alpha", 1) * (1 + 1e-9)
-    return level if is_above and case.solution.catalogue.designs else None
+    """Return the true level of a design's stated rule, if that is above alpha.
+
+    A stated boundary is excused if the rounding of its last digit explains the excess.
+    """
+    if not case.solution.catalogue.designs:
+        return None
+    ends = [case.stated_rules(shift) for shift in (-1, 1)] if case.stated_rules() else []
+    levels = [
+        run.result.outputs["actual_alpha"]
+        for run in runs
+        if _exceeds_alpha(case, run.result)
+        and all(x.error or _exceeds_alpha(case, x) for x in resolved(run.result, ends))
+    ]
+    return max(levels, default=None)
+
+
+def _exceeds_alpha(case: AuditCase, result: Result) -> bool:
+    """Return whether a rule's level is above alpha, or above what another design leaves of it."""
+    inputs, level = case.solution.result.inputs, result.outputs.get("actual_alpha")
+    if level is None or "alpha" not in inputs:
+        return False
+    alpha = inputs["alpha"]
+    if case.solution.study.layers[1:]:
+        alpha = min(alpha, Solution.of(result).study.seen.alpha)
+    return bool(level > alpha * (1 + 1e-9))

@@ -100,6 +100,26 @@ class AuditCase:
         return found
 
     @cached_property
+    def other_lists(self) -> Claims:
+        """The stated lists of outputs, such as boundaries, that are not the computed ones."""
+        given = (*self.solution.result.inputs, *self.listed_sizes)
+        lists = {k: x for k, x in self.claims.items() if isinstance(x.value, list)}
+        return {k: x for k, x in lists.items() if k not in given and not x.holds(self.outputs, k)}
+
+    def stated_rules(self, shift: float = 0.0) -> dict[str, Any]:
+        """Return the keys with which the designs have the `other_lists`, where they say how.
+
+        ``shift`` moves each stated value by so many halves of its last digit.
+        """
+        study, keys = self.solution.study, {}
+        for key, claim in self.other_lists.items():
+            values = [x.value + shift * x.tolerance for x in claim.value]
+            for _, design in study.layers:
+                if hasattr(design, "keys_for_output"):
+                    keys |= design.keys_for_output(study.test, study.seen, key, values)
+        return keys
+
+    @cached_property
     def contradicting(self) -> list[str]:
         """The keys of the stated effects that contradict the effect which the scenario gives."""
         effects = () if self._solves_effect else self.effects

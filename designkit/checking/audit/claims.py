@@ -141,7 +141,8 @@ def _claim(value: float, raw: Any, scale: TimeScale | None = None) -> Claim:
 def _read_totals_beside_screening(claims: dict[str, Claim], known: Outputs, result: Result) -> None:
     """Settle whether each stated total counts everyone screened or only those who are found.
 
-    It is taken as the one that it equals, with a warning. If it equals neither, it is left open.
+    One that equals the number to screen is taken as that, with a warning. Any other total is left
+    open, even if it equals the number to find: to forget the prevalence gives just that number.
     """
     if "n_screened" in claims or "n_screened" not in known:
         return
@@ -149,14 +150,13 @@ def _read_totals_beside_screening(claims: dict[str, Claim], known: Outputs, resu
     totals = [key for key in ("n_total", "n_enrolled") if key in claims]
     for key in (x for x in (*totals, "n") if x in claims and not claims[x].is_analysed):
         claim = claims[key]
-        if any(is_near(claim.value, x) for x in found):
-            continue
-        if is_near(claim.value, known["n_screened"]):
+        if not is_near(claim.value, known["n_screened"]):
+            claims[key] = claim._replace(may_be_screened=key in totals)
+        elif not any(is_near(claim.value, x) for x in found):
             claims["n_screened"] = claims.pop(key)
             claims.update({x: y._replace(may_be_screened=False) for x, y in claims.items()})
             result.warn(f"{{Key stated_{key}}} is taken as the number screened.", "assumption")
             return
-        claims[key] = claim._replace(may_be_screened=key in totals)
     for key in () if any(claims[x].may_be_screened for x in totals) else totals:
         text = (
             f"{{Key stated_{key}}} is taken to count only those who are found by screening. "

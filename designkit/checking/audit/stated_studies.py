@@ -92,7 +92,7 @@ def stated_changes(case: AuditCase, meaning: Meaning) -> list[list[Change]]:
     """
     solution, result = case.solution, case.solution.result
     is_size, aim = solution.question.is_size, solution.model.aim.key
-    assumed: Change = {}
+    assumed = case.stated_rules()
     for key, value in case.assumptions.items():
         if not (meaning.own_effect and key in (*case.contradicting, *case.rounded_effects)):
             assumed |= _effect_change(case, key) if key in case.effects else {key: value}

@@ -158,11 +158,6 @@ def _adequacy_outputs(case: AuditCase, runs: Runs, matches: list[Reading]) -> di
         text = "The size was not judged, as that takes the survival and the follow-up."
         solution.result.warn(text, "unused")
         return {}
-    for key, claim in claims.items():
-        is_output = isinstance(claim.value, list) and key not in solution.result.inputs
-        if is_output and key not in case.listed_sizes and not claim.holds(case.outputs, key):
-            text = f"{{Key stated_{key}}} is not what was computed, and the adequacy is not of it."
-            solution.result.warn(text, "check")
     excess = adequacy.excess(case, enrolled=enrolled is not False)
     return found | ({} if excess is None else {"excess": excess})
 

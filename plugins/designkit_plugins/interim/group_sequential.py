@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 from numpy.random import Generator
+from scipy.special import ndtr, ndtri
 
 import designkit as dk
 from designkit import Array, Trial, protocols
@@ -267,6 +268,24 @@ class GroupSequential(
         if is_exact_design(test):
             return self._exact(test, trial).outputs()
         return design_outputs(test, trial, self._fit(test, trial), self.look_times)
+
+    def keys_for_output(
+        self, test: dk.Test, trial: Trial, output: str, values: list[float]
+    ) -> dict[str, Any]:
+        """Return the keys that give these boundaries, for an audit. None takes a key out."""
+        if _is_conditional(test) or is_exact_design(test):
+            return {}
+        z = np.array(values)
+        if output.startswith("p_"):
+            z = -ndtri(z / (2 if trial.two_sided and output == "p_efficacy" else 1))
+        if output in ("z_efficacy", "p_efficacy"):
+            others = ("efficacy", "efficacy_parameter", "alpha_spending")
+            levels = keys.written_sides(trial) * ndtr(-np.abs(z))
+            return dict.fromkeys(others) | {"efficacy_p": levels.tolist()}
+        if output in ("z_futility", "p_futility"):
+            others = ("futility", "futility_parameter", "futility_cp")
+            return dict.fromkeys((*others, "design_power")) | {"futility_z": z.tolist()}
+        return {}
 
     def _sides(self, test: dk.Test, trial: Trial) -> SideWords:
         """Return the words for what each boundary shows, such as efficacy and harm."""
