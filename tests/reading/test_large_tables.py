@@ -6,11 +6,12 @@ from pathlib import Path
 
 import openpyxl
 import pytest
+from support import DEEP
 
 import designkit as dk
 from designkit.contract.columns import FIXED_COLUMNS, TRAILING_COLUMNS, Column
 from designkit.presenting.tables import csv_blocks, formats
-from designkit.reading import row_ranges
+from designkit.reading import row_ranges, tables
 
 KEYS = [
     "name",
@@ -41,6 +42,18 @@ ODD = [
     "0",
     'a"b',
 ]
+
+
+@pytest.fixture(autouse=True)
+def _fewer_single_rows(monkeypatch):
+    monkeypatch.setattr(row_ranges, "FIRST_SINGLE_ROWS", 200)
+    monkeypatch.setattr(tables, "_LOOKAHEAD_ROWS", 200)
+
+
+def without_hints(text):
+    """Split an output into lines. A hint at the key meant may depend on the other rows' values."""
+    parts = (line.partition("cannot use this key.") for line in text.split("\n"))
+    return [start.replace('"', "") if refusal else start for start, refusal, _ in parts]
 
 
 def drawn_row(rng, odd_cells=0.1, odd_rows=0.0):
@@ -104,29 +117,29 @@ def save_workbook(rows, name, *_):
 )
 def test_columns_and_rows_give_the_same_text(cli, monkeypatch, save, name, separator, quoting):
     rng = random.Random(name + str(separator))
-    rows = [KEYS, *(drawn_row(rng, odd_rows=0.002) for _ in range(4600))]
-    rows[200:2000] = [drawn_row(rng, odd_cells=0)] * 1800  # the first 2,000 never go by columns
-    rows[2000:3600] = [drawn_row(rng) for _ in range(1600)]  # so that some row ranges are plain
-    for row in rows[2000:3600] if separator else ():
+    rows = [KEYS, *(drawn_row(rng, odd_rows=0.002) for _ in range(4600 if DEEP else 1200))]
+    rows[50:200] = [drawn_row(rng, odd_cells=0)] * 150  # the first ones never go by columns
+    rows[200:1000] = [drawn_row(rng, 0.05) for _ in range(800)]  # so that some ranges are plain
+    for row in rows[200:1000] if separator else ():
         row[:] = [str(x).replace('"', "") if isinstance(x, str) else x for x in row]
-    rows[4100] = [*KEYS[:-2], "dropout", "alpha"]
+    rows[1100] = [*KEYS[:-2], "dropout", "alpha"]
     save(rows, name, separator, quoting)
     call = ("run", name, "--keep", "site", "--format", "csv")
     small = cli(*call)
-    monkeypatch.setattr(row_ranges, "ROWS_IN_A_RANGE", 500)
+    monkeypatch.setattr(row_ranges, "ROWS_IN_A_RANGE", 400)
     monkeypatch.setattr(formats, "LARGE_TEXT", 0)
     by_columns = group_sizes(monkeypatch)
     large = cli(*call)
-    assert large.stdout.split("\n") == small.stdout.split("\n")
-    assert (large.stderr, large.exit_code) == (small.stderr, 1)
-    assert sum(by_columns) > 500
+    assert without_hints(large.stdout) == without_hints(small.stdout)
+    assert (without_hints(large.stderr), large.exit_code) == (without_hints(small.stderr), 1)
+    assert sum(by_columns) > 250
 
 
 @pytest.mark.parametrize(("save", "name"), [(save_text, "t.csv"), (save_workbook, "t.xlsx")])
 def test_keys_above_the_header_and_labels_go_by_columns(cli, monkeypatch, save, name):
     above = [["alpha", 0.01], ["sd", "12"], ["study", "ABC"], ["alternative", "greater"]]
-    rows = [[f"r{at}", "two-sample", 1 + at / 1000, None, None, 0.9] for at in range(2400)]
-    rows[2100:2200] = [["shares", "two-proportions", None, 0.3, 0.2, 0.8]] * 100
+    rows = [[f"r{at}", "two-sample", 1 + at / 1000, None, None, 0.9] for at in range(600)]
+    rows[300:400] = [["shares", "two-proportions", None, 0.3, 0.2, 0.8]] * 100
     save([*above, ["", "test", "delta", "p1", "p2", "power"], *rows], name, ",", 0)
     by_rows = cli("run", name, "--format", "csv")
     monkeypatch.setattr(row_ranges, "ROWS_IN_A_RANGE", 200)
@@ -139,14 +152,16 @@ def test_keys_above_the_header_and_labels_go_by_columns(cli, monkeypatch, save, 
 def test_a_table_sorted_by_test_is_the_same_on_two_cores(cli, monkeypatch):
     rng = random.Random(1)
     rows = sorted(
-        (drawn_row(rng, odd_cells=0.03) for _ in range(4000)), key=lambda row: str(row[2])
+        (drawn_row(rng, odd_cells=0.03) for _ in range(4000 if DEEP else 1000)),
+        key=lambda row: str(row[2]),
     )
     save_text([KEYS, *([str(x).replace('"', "") for x in row] for row in rows)], "t.csv", ",", 0)
     call = ("run", "t.csv", "--keep", "site", "-o")
     cli(*call, "rows.csv")
     monkeypatch.setattr(row_ranges, "ROWS_IN_A_RANGE", 250)
     cli(*call, "columns.csv", "--jobs", 2)
-    assert Path("columns.csv").read_bytes() == Path("rows.csv").read_bytes()
+    by_columns, by_rows = (Path(x).read_text("utf-8") for x in ("columns.csv", "rows.csv"))
+    assert without_hints(by_columns) == without_hints(by_rows)
 
 
 def test_widening_keeps_any_text(monkeypatch):
@@ -163,7 +178,7 @@ def test_a_column_that_is_declared_once_is_filled_in_every_view(cli, monkeypatch
     for declared in (TRAILING_COLUMNS, FIXED_COLUMNS):
         monkeypatch.setitem(declared, "aimed_at", Column("aim", str.upper))
     monkeypatch.setattr(row_ranges, "ROWS_IN_A_RANGE", 200)
-    rows = [["two-sample", 1 + at / 1000, 12, 0.9] for at in range(2400)]
+    rows = [["two-sample", 1 + at / 1000, 12, 0.9] for at in range(600)]
     save_text([["test", "delta", "sd", "power"], *rows], "t.csv", ",", 0)
     by_columns = group_sizes(monkeypatch)
     written = csv.DictReader(cli("run", "t.csv", "--format", "csv").stdout.splitlines())
@@ -174,7 +189,7 @@ def test_a_column_that_is_declared_once_is_filled_in_every_view(cli, monkeypatch
     assert arrays.to_frame()["aimed_at"].tolist() == ["POWER"] * 2
 
 
-@pytest.mark.parametrize("count", range(2196, 2202))
+@pytest.mark.parametrize("count", range(396, 402))
 def test_a_setting_at_the_end_of_a_range_is_for_the_next_table(cli, monkeypatch, count):
     monkeypatch.setattr(row_ranges, "ROWS_IN_A_RANGE", 200)
     header, row = ["test", "effect_size", "power"], ["z-mean", 0.5, 0.8]

@@ -9,6 +9,7 @@ import json
 import warnings
 from pathlib import Path
 
+import openpyxl
 import pytest
 from books import WORKBOOKS, edited, grid, save
 
@@ -186,6 +187,14 @@ def test_a_date_past_the_calendar_costs_at_most_its_row():
     header, row = grid(TABLE)
     rows = [[*header, "notes"], [*row, date], [row[0], date, *row[2:]]]
     assert sizes(read(save("ods", rows), keep=["notes"])[0]) == [246, None]
+
+
+@pytest.mark.parametrize("form", ["yyyy-mm-dd", "[h]:mm", "[h]:mm:ss"])
+def test_a_huge_number_in_the_format_of_a_date_costs_at_most_its_row(form):
+    book = openpyxl.load_workbook(save("xlsx", grid(f"{TABLE}/two-sample,5,1e12,0.9")))
+    book.active["C3"].number_format = form
+    book.save("t.xlsx")
+    assert sizes(read("t.xlsx")[0])[0] == 246
 
 
 def test_a_date_above_the_header_is_quoted_as_a_date():

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import openpyxl
 import pytest
+import xlwt
 from books import edited, save
 from support import TRIAL_YAML
 
@@ -118,6 +119,18 @@ def test_a_hidden_sheet_is_said_to_be():
     book.save("t.xlsx")
     shown, hidden = dk.run("t.xlsx")
     assert (shown.warnings, "is hidden" in hidden.warnings[0]) == ([], True)
+
+
+def test_a_hidden_sheet_of_xls_is_said_to_be():
+    book = xlwt.Workbook()
+    for name in ("shown", "other"):
+        sheet = book.add_sheet(name)
+        for line, row in enumerate(ROWS[:2]):
+            for column, cell in enumerate(row):
+                sheet.write(line, column, cell)
+    sheet.visibility = 1
+    book.save("t.xls")
+    assert [result.warning_kinds for result in dk.run("t.xls")] == [[], ["note"]]
 
 
 def test_an_error_in_a_column_names_that_column_and_its_row():

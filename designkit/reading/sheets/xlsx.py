@@ -27,6 +27,8 @@ from designkit.reading.sheets.cells import (
 
 _FORMULA_OR_ERROR = (b"<f", b":f>", b":f ", b'"e"', b"'e'")
 _POSITION = re.compile(rb"""(<(?:\w+:)?(?:row|c)\b[^>]*?)\sr\s*=\s*["'][A-Z]*\d+["']""")
+_DURATION_FORMAT = re.compile(rb'\[(h+|m+|s+)\]|(?<=numFmtId=")46(?=")', re.IGNORECASE)
+_HUGE = re.compile(rb"v>-?(\d{10}|[\d.]+[eE]\+?\d)")  # more days than a duration can hold
 _TYPES = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
 _LINK = f'<Relationships><Relationship Id="a" Type="{_TYPES}/{{}}" Target="{{}}"/></Relationships>'
 _BOOK = (
@@ -70,7 +72,7 @@ class _Book:
         self.links = self._relationships(main)
         # A program that does not calculate writes 0, and asks for a calculation on opening.
         self.placeholder = "0" if self._is_set("calcPr", "fullCalcOnLoad") else None
-        self.shared_parts: dict[str, str | bytes] = {
+        self.shared_parts: dict[str, Any] = {
             "_rels/.rels": _LINK.format("officeDocument", "xl/workbook.xml"),
             "xl/_rels/workbook.xml.rels": _LINK.format("worksheet", "worksheets/a.xml"),
             "xl/workbook.xml": _BOOK.format(self._is_set("workbookPr", "date1904")),
@@ -125,6 +127,8 @@ class _Book:
         package = io.BytesIO()
         with ZipFile(package, "w") as parts:
             for name, content in self.shared_parts.items():
+                if name == "xl/styles.xml" and _DURATION_FORMAT.search(content):
+                    content = _without_durations(content) if _HUGE.search(xml) else content
                 parts.writestr(name, content)
             # Without their positions, calamine puts the cells side by side.
             parts.writestr("xl/worksheets/a.xml", _POSITION.sub(rb"\1", xml) if is_sparse else xml)
@@ -154,6 +158,11 @@ class _Book:
             return scanner.styled
 
         return lambda *place: place in positions()
+
+
+def _without_durations(styles: bytes) -> bytes:
+    """Turn formats of durations into those of times, as calamine raises on a huge duration."""
+    return _DURATION_FORMAT.sub(lambda found: found[1] or b"21", styles)
 
 
 def _column_index(letters: str) -> int:
