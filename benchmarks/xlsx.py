@@ -39,7 +39,7 @@ if __name__ == "__main__":
         as_csv, as_xlsx, memory = np.median(rounds, axis=0)
         table = pl.read_csv(Path(folder, "out.csv"))
         book = CalamineWorkbook.from_path(Path(folder, "out.xlsx"))
-        header, *cells = book.get_sheet_by_index(0).to_python()
+        header, *cells = book.get_sheet_by_index(0, load_merged_cells=False).to_python()
         rows = table.rows()
         assert header == table.columns
         assert cells == [list(map(as_stored, row)) for row in rows]

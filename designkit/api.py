@@ -160,7 +160,7 @@ def plot(
 
 
 class LeftOutWarning(UserWarning):
-    """A scenario is missing from a figure, or a sheet with numbers was skipped."""
+    """A scenario is missing from a figure, or a sheet or some of its cells were not used."""
 
 
 def paragraph(source: Source, *, keep: Iterable[str] = (), encoding: str | None = None) -> str:

@@ -166,12 +166,14 @@ class Table:
 
     def continues(self, cells: Sequence[Any], previous: Sequence[Any]) -> bool:
         """Return whether a row has no key of its own, as each is merged with the row before."""
+        if not merged_in(cells):
+            return False
 
         def areas(row: Sequence[Any]) -> dict[int, object]:
             filled = filled_cells(row)
             return {at: merged_in(row).get(at) for at, _ in self._own_columns if at in filled}
 
-        own = areas(cells) if merged_in(cells) else {}
+        own = areas(cells)
         return bool(own) and None not in own.values() and own == areas(previous)
 
     def scenario(self, line: int, cells: Sequence[Any] | Unreadable) -> Scenario | None:

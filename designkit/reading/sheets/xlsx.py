@@ -135,7 +135,7 @@ class _Book:
         shows_percent = self._percent_finder(xml)
         del xml
         package.seek(0)
-        sheet = self.calamine.from_filelike(package).get_sheet_by_index(0)
+        sheet = self.calamine.from_filelike(package).get_sheet_by_index(0, load_merged_cells=True)
         left, height = (sheet.start[1], sheet.end[0] + 1) if sheet.start else (0, 0)
         values = ([None] * left + row for row in (sheet.iter_rows() if height else ()))
         rows = _at_original_positions(values, scanner.positions) if is_sparse else enumerate(values)
