@@ -14,7 +14,7 @@ from designkit.presenting.wording import findings_of, sentence
 from designkit.solving.results import Result, kept_column
 from designkit.solving.solution import Solution
 
-_FIGURE = re.compile(r"(over |[->])?(\d|$)|none$")
+_FIGURE = re.compile(r"(over |under |[->])?(\d|$)|none$")
 _SIZES = ("clusters1", "clusters2", "events", "n", "n1", "n2", "n_per_group", "n_total", "n_stable")
 _ANSWERS = (*_SIZES, "n_enrolled", "power", "power_lower", "power_upper")
 _PROBABILITIES = (  # prefixes

@@ -52,6 +52,7 @@ def _class_for_endpoint(endpoint: Any) -> type:
             "effect from here on; planned is the default where one is given",
             *ASSUMPTIONS,
             default=default_assumption,
+            labels={"no-effect": "no effect"},
         ),
         "reestimation": dk.choice(
             "rule for a changed size", *REESTIMATIONS, default=lambda _: "weighted", when=replanned

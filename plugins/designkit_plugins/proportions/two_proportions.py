@@ -289,8 +289,11 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
             known = ~np.isnan(self.effect_size + (self.p2 if self.p1 is None else self.p1))
             yield dk.Notice(known & np.isnan(np.add(*self.shares())), text, "effect_size")
             return
-        remedy = "Add p2, the proportion in group 2"
-        text = f"{self.method} needs a proportion. {remedy}; or for Cohen's h, use method: arcsine."
+        remedy = "Add {key p2}, the proportion in group 2"
+        text = (
+            f"{self.method} needs a proportion. {remedy}; "
+            "or for Cohen's h, {use method: arcsine}."
+        )
         yield dk.Notice(self.method != "arcsine", text, "method")
         text = f"Cohen's h alone gives no difference or ratio. {remedy}, or drop scale."
         yield dk.Notice(self.scale is not None, text, "scale")
@@ -305,13 +308,13 @@ class TwoProportions(FromTotals, ProportionPair, protocols.Discrete, OwnStatisti
             if margin is not None and not (is_difference or is_named or trial.solved == key):
                 text = (
                     f"{{margin:g}} would be a margin on the {self.effect().label}. Say which is "
-                    f"meant: add scale: difference, or scale: {self.scale_name}."
+                    f"meant: {{add scale: difference|scale: {self.scale_name}}}."
                 )
                 yield dk.Notice(margin < 0.5, text, key, {"margin": margin})
         for _, null in trial.tails():
             text = (
                 "{null:g} is no difference in proportions. For 10 points, write 0.1 or 10%; "
-                "for a ratio, add scale: ratio or scale: odds."
+                "for a ratio, {add scale: ratio|scale: odds}."
             )
             yield dk.Notice((np.abs(null) >= 1) & is_difference, text, "margin", {"null": null})
             corrects_ratio = self.method == "corrected" and not is_difference

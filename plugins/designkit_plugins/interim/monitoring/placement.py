@@ -69,7 +69,7 @@ def place(
         if earlier is not None:
             raise MisplacedError(_MUST_RISE, "earlier_looks")
         if isinstance(asked, int):
-            text = "an earlier look was planned for later than this. Add earlier_looks."
+            text = "an earlier look was planned for later than this. Add {key earlier_looks}."
             raise MisplacedError(text, "look")
     if look is None and earlier is None:
         held = tuple(time for time in planned if time <= fraction)
@@ -78,7 +78,7 @@ def place(
     done = (*held, fraction) if look is not None and asked != FINAL else held
     ahead = [k for k in range(len(done), len(planned)) if planned[k] >= fraction + CLOSEST_LOOKS]
     if done and done[-1] > 1 - CLOSEST_LOOKS:
-        raise MisplacedError("a look at the final size is the last. Add look: final.", "look")
+        raise MisplacedError("a look at the final size is the last. {Add look: final}.", "look")
     bounds = boundaries(_retimed_plan(plan, done, ahead, power), power)
     if asked == FINAL:
         return Placement(_final_boundaries(bounds, len(done), fraction), len(done) + 1, True)
@@ -108,7 +108,7 @@ def _check_look_numbers(
     if is_unnamed_interim and not is_near_look(plan.timing, index, fraction):
         text = (
             f"this is at {fraction:.0%} of the information, and look {index + 1} was planned at "
-            f"{plan.timing[index]:.0%}. Add look: {index + 1}, or look: unplanned."
+            f"{plan.timing[index]:.0%}. {{Add look: {index + 1}|look: unplanned}}."
         )
         raise MisplacedError(text, "look")
 
@@ -150,7 +150,8 @@ def _retimed_plan(
     by_number = plan.has_rules_by_look_number or plan.efficacy in CLASSICAL
     if len(done) >= len(plan.timing) and (by_number or plan.futility == GIVEN):
         text = (
-            "this is more looks than the plan has boundaries for. Write look: unplanned or final."
+            "this is more looks than the plan has boundaries for. "
+            "{Write look: unplanned|look: final}."
         )
         raise MisplacedError(text, "earlier_looks")
     kept, efficacy, values = [*range(len(done)), *ahead], plan.efficacy, plan.efficacy_values
@@ -249,5 +250,5 @@ def _check_stages(sizes: Sequence[float], planned: int, asked: int | str | None)
         )
         raise MisplacedError(text, "earlier_looks")
     if len(sizes) == planned and asked != FINAL:
-        text = "every interim look has been held, so this is the last. Add look: final."
+        text = "every interim look has been held, so this is the last. {Add look: final}."
         raise MisplacedError(text, "earlier_looks")
