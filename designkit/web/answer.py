@@ -10,8 +10,9 @@ from designkit.contract.effects import benefit_side
 from designkit.contract.errors import listed
 from designkit.contract.figures import figure
 from designkit.presenting import adequacy, wording
+from designkit.presenting.documents.checklist import checklist
 from designkit.presenting.documents.interim_look import conditional_power_table, harm_in_words
-from designkit.presenting.documents.paragraph import checklist, paragraphs
+from designkit.presenting.documents.paragraph import paragraphs
 from designkit.presenting.documents.report import heading_of
 from designkit.presenting.guidance.describe import simulation_settings
 from designkit.presenting.tables import layout
@@ -49,6 +50,7 @@ def answer_of(results: Results, keys: Keys) -> dict[str, Any]:
     verdict = adequacy_of(solution.result)
     return found | {
         "figures": headline.figures_of(solution),
+        "decision": headline.decision_of(solution),
         "lines": list(headline.lines_of(solution)),
         "adequacy": verdict,
         "verdict": adequacy.VERDICTS.get(verdict or ""),

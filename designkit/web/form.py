@@ -205,6 +205,8 @@ class _FormBuilder:
             outcome = self._outcome_of(key)
             title = labels.title_of_design(f"{outcome} outcome" if outcome else owner.name)
             return self.sections.setdefault(f"of-{outcome or owner.name}", Section(title, [], []))
+        if key == "unit" and self._has_times:
+            return self.sections["assumptions"]
         if key in (*FREE_TEXT, STUDY_TYPE.name):
             return self.sections["words"]
         if key.startswith(STATED):
@@ -229,9 +231,16 @@ class _FormBuilder:
         shown |= catalogue.simulation_keys
         if outline.is_non_inferiority(catalogue, keys):
             shown.add("better")
+        if self._has_times:
+            shown.add("unit")
         if self._finds_effect:
             shown.add("direction")
         return shown | ({_VACCINE_MARGIN} if VACCINE_EFFICACY in self.given else set())
+
+    @property
+    def _has_times(self) -> bool:
+        """Whether the assumptions include a time, of which the protocol must name the unit."""
+        return any(self.catalogue.parameters[key].dimension for key in self.form_keys)
 
     @property
     def _finds_effect(self) -> bool:

@@ -8,7 +8,7 @@ from designkit.contract.abilities import TestAbilities
 from designkit.registry.catalogue import Catalogue
 from designkit.registry.forms import Forms
 from designkit.web.address import Keys
-from designkit.web.outline import declared_parameter, inner_test
+from designkit.web.outline import declared_parameter, inner_test, outcome_of
 
 Form: TypeAlias = tuple[str, ...]
 
@@ -70,7 +70,9 @@ def nearest_form(forms: Iterable[Form], given: Collection[str]) -> Form:
 def menus(catalogue: Catalogue, keys: Keys, forms: Forms, current: Form) -> Iterator[Menu]:
     """Yield a menu for each part of the forms. Its options suit the parts before it."""
     roles = {key: declared_parameter(catalogue, keys, key).role for key in forms.keys}
-    test, restated = inner_test(catalogue, keys), {*catalogue.alternative_keys}
+    further = catalogue.outcomes.get(outcome_of(catalogue, min(forms.keys)))
+    test = further.test if further else inner_test(catalogue, keys)
+    restated = {*catalogue.alternative_keys}
     if test.outcome_kind in _OUTCOMES_OF_VACCINES and test.sizes.groups:
         restated.discard(VACCINE_EFFICACY)
     offered = [form for form in forms.ordered if restated.isdisjoint(form)]
@@ -133,8 +135,7 @@ def _parts(
         beside = {key for form in forms.ordered if part.intersection(form) for key in form}
         part |= others - beside if part else set()
         others -= part
-    is_tests = catalogue.owners.get(min(forms.keys)) is catalogue.test
-    rest_label = _OTHER_KEYS_LABELS.get(test.outcome_kind if is_tests else "", "Also known")
+    rest_label = _OTHER_KEYS_LABELS.get(test.outcome_kind, "Also known")
     parts = {
         "Planned effect given as" if observed else "Effect given as": effects,
         "{trial Control group|{Group2}} given as": controls,

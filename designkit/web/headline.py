@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from designkit.contract.sizes import counted
 from designkit.presenting import adequacy, monte_carlo, wording
 from designkit.solving.solution import Solution
+from designkit.web.outline import keys_of_size
 
 _MOST_FIGURES = 5
 _VERDICTS = {
@@ -56,9 +58,9 @@ def _counts(solution: Solution) -> Iterator[Figure]:
         if key := next((key for key in keys if outputs.get(key) is not None), None):
             yield Figure(f"{outputs[key]:,.0f}", label + limit)
     for key in result.shown.headlines:
-        if type(count := outputs.get(key)) is int:
+        if key in keys_of_size(solution.catalogue) and (count := outputs.get(key)):
             label = wording.key_label(solution, key).removeprefix("number of ")
-            yield Figure(f"{count:,}", label)
+            yield Figure(f"{count:,.0f}", label)
 
 
 def _achieved(solution: Solution) -> Iterator[Figure]:
@@ -68,12 +70,19 @@ def _achieved(solution: Solution) -> Iterator[Figure]:
         yield Figure(value, wording.aim_label(solution))
 
 
+def decision_of(solution: Solution) -> str:
+    """Return the sentence that says what the rules decide at an interim look, or ""."""
+    openings = (text for each in wording.findings_of(solution) for text in each.opening)
+    return next(openings, "") if solution.model.conditional else ""
+
+
 def lines_of(solution: Solution) -> Iterator[str]:
     """Yield the sentences of the answer. A verdict on a stated size comes first."""
     result, findings = solution.result, wording.findings_of(solution)
     if stated := " ".join(adequacy.sentences(result, wording.aim_label(solution))):
         yield stated
-    yield from (text for each in findings for text in each.opening)
+    decision = decision_of(solution)
+    yield from (text for each in findings for text in each.opening if text != decision)
     if not solution.study.seen.ended:
         yield size_sentence(solution)
     if errors := " ".join(monte_carlo.error_sentences(solution)):
@@ -84,8 +93,8 @@ def lines_of(solution: Solution) -> Iterator[str]:
 
 
 def size_sentence(solution: Solution) -> str:
-    """Say how many are analysed, and how many to enrol if that allows for losses."""
-    words = wording.words_of(solution).test
+    """Say how many are analysed, and how many to enrol or screen if that is more."""
+    words, outputs = wording.words_of(solution).test, solution.result.outputs
     size = wording.size_in_words(solution, words)
     verb = "needs" if solution.question.is_size else "has"
     text = f"The study {verb} {'at most ' if wording.may_stop(solution) else ''}{size}."
@@ -93,5 +102,8 @@ def size_sentence(solution: Solution) -> str:
         text = wording.criteria_in_words(solution, size)
     if enrolment := wording.enrolment_in_words(solution, words):
         verb = wording.terms(solution).enrol
-        return f"{text} To allow for {wording.losses_in_words(solution)}, {verb} {enrolment}."
+        text += f" To allow for {wording.losses_in_words(solution)}, {verb} {enrolment}."
+    if screened := outputs.get("n_screened"):
+        found = counted(outputs.get("n_enrolled", outputs["n_total"]), words.subjects)
+        text += f" Screen {screened:,} people, to find {found}."
     return text

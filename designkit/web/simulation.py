@@ -1,42 +1,28 @@
 """The sentences in which the page gives the result of a simulation."""
 
-from designkit.contract.errors import listed
-from designkit.contract.figures import figure, percent
+from designkit.contract.figures import percent
 from designkit.presenting import monte_carlo, wording
+from designkit.presenting.documents import simulation_check
 from designkit.solving.solution import Solution
 from designkit.web import headline
 
-_SIMULATED = "simulated_"
 _OPENINGS = {
-    "agrees": "The simulation agrees with the answer",
-    "differs": "The simulation differs from the answer",
+    "agrees": "The simulation agrees with the answer.",
+    "differs": "The simulation differs from the answer.",
 }
-_RATES = {"alpha": "type I error rate", "coverage": "coverage", "power": "power"}
 
 
-def verdict_sentence(verified: Solution) -> str:
-    """Say whether `verify` agrees with the answer, with each figure that it simulated."""
-    outputs = verified.result.outputs
-    names = [key.removeprefix(_SIMULATED) for key in outputs if key.startswith(_SIMULATED)]
-    clauses = [_clause(verified, name) for name in names if not name.endswith("_se")]
-    opening = _OPENINGS.get(outputs["verdict"], "The simulation cannot confirm the answer")
-    return f"{opening}: {listed(clauses)}." if clauses else f"{opening}."
-
-
-def _clause(verified: Solution, name: str) -> str:
-    """Word one simulated figure. That of the aim has its error, and the value that was claimed."""
+def verdict_sentences(verified: Solution) -> str:
+    """Say whether `verify` agrees with the answer, and what it simulated."""
     outputs, aim = verified.result.outputs, verified.model.aim
-    value, error = outputs[_SIMULATED + name], outputs.get(f"{_SIMULATED}{name}_se")
-    if name != aim.key:
-        label = _RATES.get(name, name.replace("_", " "))
-        if name == "alpha" and verified.model.conditional:
-            label = "conditional error rate"
-        return f"the {label} is {percent(value) if name in _RATES else figure(value, 3)}"
-    text = f"the {wording.aim_label(verified)} is {wording.aim_value(verified, value)}"
-    details = [f"the answer has {wording.aim_value(verified, verified.achieved)}"]
-    if error:
-        details.insert(0, _error(verified, error))
-    return f"{text} ({'; '.join(details)})"
+    texts = [_OPENINGS.get(outputs["verdict"], "A simulation cannot confirm this answer.")]
+    if outputs["verdict"] in _OPENINGS or f"simulated_{aim.key}" in outputs:
+        texts.append(simulation_check.sentence(verified, outputs))
+    if error := outputs.get(f"simulated_{aim.key}_se"):
+        texts.append(f"The {wording.aim_label(verified)} has a {_error(verified, error)}.")
+    if outputs["verdict"] == "agrees" and (level := outputs.get(monte_carlo.LEVEL)) is not None:
+        texts.append(f"The null hypothesis, where true, was rejected in {percent(level)} of runs.")
+    return " ".join(texts)
 
 
 def answer_sentences(simulated: Solution) -> str:
@@ -44,7 +30,7 @@ def answer_sentences(simulated: Solution) -> str:
     result, question = simulated.result, simulated.question
     value = wording.aim_value(simulated, simulated.achieved)
     error = _error(simulated, result.outputs[f"{result.aim}_se"])
-    achieved = f"the {wording.aim_label(simulated)} is {value} ({error})."
+    achieved = f"the {wording.aim_label(simulated)} is {value}, with a {error}."
     if not question.has_target:
         return f"By simulation, {achieved}"
     if question.is_size:
@@ -59,4 +45,4 @@ def answer_sentences(simulated: Solution) -> str:
 def _error(solution: Solution, error: float) -> str:
     """Word the Monte Carlo standard error of the power, or of another aim."""
     in_words = monte_carlo.in_points if solution.model.aim.is_chance else monte_carlo.error_text
-    return f"standard error {in_words(error)}"
+    return f"standard error of {in_words(error)}"

@@ -132,6 +132,12 @@ def tests_for(start: str) -> dict[str, Category]:
 
     Two groups, and the most general tests, come first.
     """
+    return _tests_for(start, tuple(registry().plugins))
+
+
+@cache
+def _tests_for(start: str, _plugins: tuple[object, ...]) -> dict[str, Category]:
+    """Find the tests of a start. The second argument only keys the cache to the plugins."""
     interim = interim_test()
     every = [abilities_of(each) for each in registry().classes("test")]
     every = [x for x in every if STARTS[start].admits(x) and not (interim and x.name == interim[0])]

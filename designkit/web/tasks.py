@@ -82,7 +82,7 @@ def report(folder: str, keys: Keys) -> bytes:
 
 
 def verification(keys: Keys) -> dict[str, Any]:
-    """Check the answer by simulation. Return the verdict as a sentence, or as a grid's table."""
+    """Check the answer by simulation. Return the verdict in words, or as a grid's table."""
     task = api.verification(None, 0)
     results = api.run_task(task, [_limited_spec(keys, _MAX_TO_VERIFY)], (), None)
     for result in results:  # the answer has given the other warnings
@@ -95,7 +95,7 @@ def verification(keys: Keys) -> dict[str, Any]:
         if len(results) > 1:
             shown = ("verdict", first.aim, f"simulated_{first.aim}")
             return found | {"grid": labelled_grid(results, solution, shown)}
-        found["sentence"] = simulation.verdict_sentence(solution)
+        found["sentence"] = simulation.verdict_sentences(solution)
         found["verdict"] = first.outputs["verdict"]
     return found
 

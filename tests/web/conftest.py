@@ -40,7 +40,9 @@ def browser():
         assert not os.environ.get("CI"), "CI must have chromium"
         pytest.skip("needs a browser: install chromium")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
+        yield playwright.chromium.launch(
+            executable_path=path, args=["--disable-quic", "--disable-gpu"]
+        )
 
 
 @pytest.fixture(scope="session")

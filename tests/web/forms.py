@@ -3,10 +3,15 @@
 from functools import cache
 
 import designkit as dk
-from designkit.web import choices, starts, tasks
+from designkit.web import choices, tasks
 from designkit.web.address import as_spec
 from designkit.web.draft import Draft
 from designkit.web.form import form_of
+
+
+@cache
+def _drawn(keys):
+    return form_of(Draft.of(dict(keys)))
 
 
 class Form:
@@ -20,19 +25,20 @@ class Form:
 
     @classmethod
     def of(cls, test, start="other"):
-        form, category = cls._at_start(start).copy(), starts.tests_for(start)[test]
-        for name, value in (
-            ("_kind", category.kind),
-            ("_groups", category.groups),
-            ("_test", test),
-        ):
-            form.choose(name, value)
-        return form
+        form = cls._at_start(start).copy()
+        return form.send("_test", test) if form.fields["_test"].value != test else form
 
     def show(self, draft):
-        self.draft, self.parts = draft, form_of(draft)
-        self.fields = self.parts["fields"]
+        self.draft = draft
         return self
+
+    @property
+    def parts(self):
+        return _drawn(tuple(self.keys.items()))
+
+    @property
+    def fields(self):
+        return self.parts["fields"]
 
     @property
     def keys(self):
@@ -59,6 +65,11 @@ class Form:
     def choose(self, name, value):
         if name in self.fields and self.fields[name].value == value:
             return self
+        if name[0] == "_" and name in self.fields:
+            assert value in self.fields[name].options
+        return self.send(name, value)
+
+    def send(self, name, value):
         draft = self.draft.copy()
         controls = {key[1:]: field.value for key, field in self.fields.items() if key[0] == "_"}
         controls |= {"start": self.parts["start"], "before": self.parts["hidden"]["_before"]}
@@ -68,7 +79,6 @@ class Form:
         ):
             controls["found"] = self.answer().get("found", "")
         if name[0] == "_":
-            assert name in ("_start", "_offer", "_field") or value in self.fields[name].options
             controls[name[1:]] = value
         else:
             draft.put(name, value) if value else draft.drop(name)

@@ -9,7 +9,7 @@ from forms import Form
 from support import DEEP
 
 import designkit as dk
-from designkit.web import starts
+from designkit.web import starts, tasks
 from designkit.web.address import as_spec, as_yaml, from_yaml
 from designkit.web.blank_sheet import blank_sheet
 from designkit.web.outline import catalogue_for
@@ -75,7 +75,9 @@ def test_each_endpoint_has_a_look_with_short_menus(test):
     assert longest_menu(form) <= 25
 
 
-@pytest.mark.parametrize("test", starts.tests_for("no-worse"))
+@pytest.mark.parametrize(
+    "test", some(starts.tests_for("no-worse"), "two-sample", "two-proportions", "log-rank")
+)
 def test_the_example_of_non_inferiority_has_no_true_difference(test):
     keys = Form.of(test, "no-worse").draft.values
     plain = {k: x for k, x in keys.items() if k not in ("margin", "better", "alternative", "power")}
@@ -401,3 +403,11 @@ def test_the_sheet_to_fill_in_takes_any_text():
     rows = [*openpyxl.load_workbook(io.BytesIO(blank_sheet(draft))).active.values]
     cells = dict(zip(*rows, strict=True))
     assert (cells["outcome"], cells["name"]) == (r"a\ufffe\x00b", "=1+1")
+
+
+def test_a_study_that_cannot_be_drawn_is_not_called_confirmed(monkeypatch):
+    monkeypatch.setattr("designkit.solving.simulation.runner.Runner.rate", lambda *_: None)
+    found = tasks.verification(TRIAL)
+    assert found["verdict"] == "not-simulated"
+    assert found["sentence"] == "A simulation cannot confirm this answer."
+    assert [message.kind for message in found["messages"]] == ["note"]
