@@ -21,6 +21,8 @@ from designkit.presenting.study_types import parameter_label, terms_of
 from designkit.solving.solution import Solution
 from designkit.solving.study import Study
 
+_ROWS_CACHED = 256  # the text on a grid asks for the words of each row several times
+
 Text = TypeVar("Text", Words, Findings)
 Claim: TypeAlias = Literal[
     "superiority",
@@ -200,7 +202,7 @@ class Wording(NamedTuple):
         return [*self.designs, self.stopping] if self.stopping else self.designs
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=_ROWS_CACHED)
 def words_of(solution: Solution) -> Wording:
     """Collect each plugin's description of itself, with a fallback where it gives none."""
     study = solution.study
@@ -233,7 +235,7 @@ def simulated_studies(solution: Solution, runs: int) -> str:
     return terms(solution).fill(f"{runs:,} simulated {{trial trials|studies}}")
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=_ROWS_CACHED)
 def findings_of(solution: Solution) -> list[Findings]:
     """Return the `Findings` of the test, and then of each design. Missing ones are empty."""
     result = solution.result

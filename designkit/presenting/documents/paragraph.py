@@ -484,6 +484,8 @@ def _unknown_sentence(solution: Solution) -> str:
         is_met = wording.aims_at_criteria(solution) or _reaches_target(solution)
         return "" if is_met else f"That is short of the target, which is {_target(solution)}."
     parameter, label = solution.catalogue.parameters[key], wording.label_of(solution, key)
+    if wording.aims_at_criteria(solution):
+        return f"The {label} was calculated as the value at which every criterion is just met."
     if parameter.role == "effect" and claims.detects_effect(solution):
         return f"This effect is the smallest that the study can detect with that {measure}."
     if parameter.role == "size" or parameter.whole or (parameter.dimension and not parameter.role):

@@ -55,6 +55,7 @@ def phrases_of(
     values = _Values(solution, varying, {*unworded, *words.unworded}, at_computed_size)
     plugins = [words.test, *words.all_designs, *filter(None, [words.aim])]
     setting = [values.fill(text) for each in plugins for text in each.setting]
+    values.forget_outputs()
     claim = values.fill(next((each.claim for each in plugins[::-1] if each.claim), ""))
     by_outcome = {
         name: list(values.plain([key for key in values.unsaid if values.outcome_of(key) == name]))
@@ -65,7 +66,7 @@ def phrases_of(
     effect, assumed = "" if effect_key else values.derived_effect(), []
     for template in (text for each in plugins for text in each.phrases if not by_labels):
         keys = _keys_in(template)
-        if keys and {*keys}.isdisjoint(values.unsaid):  # it would only give outputs
+        if keys and {*keys}.isdisjoint(values.unsaid):  # nothing in it is left to say
             continue
         if (text := values.fill(template)) and effect_key in keys:
             effect = text
@@ -149,6 +150,16 @@ class _Values:
         text = wording.in_protocol(self.solution, _VALUE.sub(lambda x: texts[x[2]], template))
         self._first_keys[text] = keys[0] if keys else ""
         return text
+
+    def forget_outputs(self) -> None:
+        """Keep only the values that were given or solved for, and those of each group."""
+        result = self.solution.result
+        kept = (*result.inputs, result.solved)
+        self.known = {
+            k: x
+            for k, x in self.known.items()
+            if k in kept or self._group_label(k) or k in self.words.test.implied
+        }
 
     def order(self, phrase: str) -> int:
         """Return the place of a phrase, which is that of its first key among the declared ones."""

@@ -130,6 +130,12 @@ def _power_panel(first: Solution, results: Sequence[Result], axis: str) -> Panel
     x_label = curves.axis_label(first, axis)
     against = x_label[0].lower() + x_label[1:]
     caption = f"{y_label} against {against}{sample}. {_key_to_points(shown)}"
+    if (
+        axis == curves.SIZE
+        and wording.losses_in_words(first)
+        and "events" not in first.result.outputs
+    ):
+        caption += f" The size is that analysed, after {wording.terms(first).dropout}."
     legend_title = sentence(", ".join(wording.key_label(first, key) for key in keys))
 
     def draw(axes: Any) -> None:

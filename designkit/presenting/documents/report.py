@@ -6,6 +6,7 @@ from typing import Any
 
 import yaml
 
+from designkit.contract.common_keys import MARGIN_KEYS
 from designkit.contract.errors import explain, listed
 from designkit.contract.figures import figure
 from designkit.contract.sizes import counted
@@ -144,11 +145,12 @@ def _tables_only(results: Sequence[Result], numbers: _Numbers) -> Iterator[Block
     )
     groups: dict[tuple[Any, ...], list[Result]] = {}
     for result in _solved(results):
-        groups.setdefault((result.test, result.design, result.aim), []).append(result)
-    for (test, design, _), group in groups.items():
-        solution = Solution.of(group[0])
+        groups.setdefault(
+            (result.test, result.design, result.aim, result.inputs.get("unit")), []
+        ).append(result)
+    for (test, design, *_), group in groups.items():
         yield numbers.caption(f"Results of {test}" + ("" if design == "fixed" else f", {design}"))
-        yield _headed(layout.grid_table(group), solution)
+        yield _results_table(group)
         differing = layout.differing_keys(group)
         shared = (
             x
@@ -171,9 +173,32 @@ def _without_any_folders(text: str, results: Sequence[Result]) -> str:
     return text
 
 
-def _headed(grid: Grid, solution: Solution) -> Grid:
-    """Replace the keys in the header of a grid's table with a protocol's headings."""
-    return grid._replace(header=[heading_of(key, solution) for key in grid.header])
+def _results_table(results: Sequence[Result]) -> Grid:
+    """Tabulate results with a protocol's headings, and with shares and chances in percent."""
+    grid, solutions = layout.grid_table(results), layout.representative_solutions(results)
+    for column, key in enumerate(grid.header):
+        if show := _protocol_format(key, solutions):
+            name = key.removeprefix("target_")
+            for row, result in zip(grid.rows, results, strict=True):
+                values = result.inputs if name != key else result.inputs | result.outputs
+                if row[column] not in ("", "-") and isinstance(values.get(name), float):
+                    row[column] = show(values[name])
+    return grid._replace(header=[heading_of(key, solutions[0]) for key in grid.header])
+
+
+def _protocol_format(key: str, solutions: list[Solution]) -> Callable[[float], str] | None:
+    """Return the format of a column of shares or chances, or None for any other column."""
+    solution = solutions[0]
+    aim, parameter = solution.model.aim, solution.catalogue.parameters.get(key)
+    in_points = all(map(wording.is_in_percentage_points, solutions))
+    if key == f"target_{aim.key}" and (aim.is_chance or in_points):
+        return partial(wording.aim_value, solution, exact=True)
+    if key in (aim.key, *(f"{aim.key}_{end}" for end in ("at_stated", "lower", "upper"))):
+        return partial(wording.aim_value, solution) if aim.is_chance or in_points else None
+    if key in MARGIN_KEYS and all(x.study.effect and x.study.effect.of_shares for x in solutions):
+        return wording.percentage_points
+    is_share = key in ("alpha", "power", "assurance") or (parameter and parameter.unit == "share")
+    return wording.level_in_percent if is_share else None
 
 
 def _only(texts: set[Any]) -> str | None:
@@ -275,7 +300,7 @@ def _section(scenario: list[Result], checks: list[Check], numbers: _Numbers) -> 
     yield from paragraph.paragraphs(scenario, table=numbers.next_table, check=check)
     if len(scenario) > 1:
         yield numbers.caption("Results for each combination of assumptions")
-        yield _headed(layout.grid_table(scenario), solution)
+        yield _results_table(scenario)
         yield from _errors_and_row_warnings(scenario)
     items = wording.common_to_all(map(checklist.checklist, solutions))
     if items := [*items, *dict.fromkeys(each.request for each in checks if each.request)]:

@@ -13,8 +13,10 @@ from designkit.checking.verification import ALPHA_ALLOWANCE, NOT_SIMULATED, veri
 from designkit.contract.errors import DesignkitError
 from designkit.contract.figures import percent
 from designkit.presenting import adequacy, monte_carlo, wording
+from designkit.presenting.documents.enrolment import is_randomised
 from designkit.solving.results import Result
 from designkit.solving.simulation.runner import Runner
+from designkit.solving.simulation.simulator import null_studies
 from designkit.solving.solution import Solution
 
 MOST_RESULTS = 10  # in a document that is checked
@@ -60,9 +62,10 @@ def check(result: Result, *, among: int = 1) -> Check:
 def _draws_per_run(solution: Solution) -> float:
     """Estimate the values that one run draws: as planned, under each null, and under any priors."""
     study, model = solution.study, solution.model
-    nulls = len({float(null) for _, null in study.trial.tails()}) if model.aim.hypotheses else 0
+    outcomes = 1 + len(study.outcomes)
+    nulls = outcomes * len(null_studies(study)) if model.aim.hypotheses else 0
     draws = float(Runner(study, study, np.random.default_rng(SEED)).draws_per_run)
-    return draws * (1 + nulls + bool(model.priors))
+    return draws * outcomes * (1 + nulls + bool(model.priors))
 
 
 def _probability_key(solution: Solution, outputs: Mapping[str, Any]) -> str | None:
@@ -100,11 +103,13 @@ def sentence(solution: Solution, outputs: Mapping[str, Any], runs: int | None = 
     found = f"gave {(', and ' if differs else ' and ').join(figures)}"
     if not figures:
         found = f"{'did not confirm' if differs else 'confirmed'} the calculation"
-    studies = (
-        wording.in_protocol(solution, f" of {runs:,} {{trial trials|studies}}") if runs else ""
-    )
+    studies = f" of {runs:,} {_noun(solution)}" if runs else ""
     size = " at the computed size" if adequacy.stated_sizes(solution.result) else ""
     return f"A simulation{studies}{size} {found}."
+
+
+def _noun(solution: Solution) -> str:
+    return "trials" if is_randomised(solution) else "studies"
 
 
 def _remedy(solution: Solution, outputs: Mapping[str, Any]) -> str:
@@ -119,6 +124,13 @@ def _remedy(solution: Solution, outputs: Mapping[str, Any]) -> str:
         return (
             "Rely on the simulation, and examine it with designkit verify, before this is signed."
         )
+    aim = solution.model.aim
+    excess = outputs.get(f"simulated_{aim.key}", solution.achieved) - solution.achieved
+    if aim.hypotheses and excess > 0:
+        return (
+            "The formula is conservative here. Keep this answer, or add power_by: simulation to "
+            "the spec to take it from the simulated analysis."
+        )
     return (
         "Add power_by: simulation to the spec, which takes the answer from the simulated "
         "analysis, and write the report again before it is signed."
@@ -131,9 +143,7 @@ def grid_sentence(solution: Solution, checks: Sequence[Check]) -> str:
         return ""
     fewest = min(each.runs for each in checks)
     runs = f"{'' if all(x.runs == fewest for x in checks) else 'at least '}{fewest:,}"
-    opening = wording.in_protocol(
-        solution, f"A simulation of {runs} {{trial trials|studies}} for each row"
-    )
+    opening = f"A simulation of {runs} {_noun(solution)} for each row"
     if differing := sum(bool(each.alarm) for each in checks):
         return f"{opening} differed from the calculation in {differing} of them."
     gaps = [each.gap for each in checks if each.gap is not None]

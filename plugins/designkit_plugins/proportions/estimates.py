@@ -293,7 +293,7 @@ class ProportionEstimate(BuiltinTest):
         if not self.has_imperfect_test:
             whom = {"sensitivity": " with the disease", "specificity": " without the disease"}
             subjects = "subjects" + whom.get(self.accuracy or "", "")
-            found = "" if self._accuracy_measure else "with the disease, "
+            found = "" if self.accuracy else "with the disease, "
             return dk.Words(
                 name,
                 method,

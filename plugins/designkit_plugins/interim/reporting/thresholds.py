@@ -30,9 +30,11 @@ def threshold_sentences(
 
 
 def _p_value(level: float) -> str:
-    """Format a nominal level without an exponent: to four decimals, or two significant digits."""
+    """Format a nominal level to four decimals, or a small one to two significant digits."""
     if level >= 0.001:
         return f"{level:.{4 if level < 0.1 else 3}f}".rstrip("0")
+    if level < 1e-7:
+        return f"{level:.2g}"
     return np.format_float_positional(level, precision=2, fractional=False, trim="-")
 
 
@@ -45,17 +47,18 @@ def _at_looks(effect: dk.Effect, answer: dk.Answer, stop: str) -> str:
         return ""
     levels = [_p_value(outputs[f"p_{stop}"][k]) for k in looks]
     text = levels[0]
-    if count > len(_ORDINALS):
+    if len(looks) == count > 1 and len(set(levels)) == 1:
+        text += " at any interim analysis"
+    elif count > len(_ORDINALS):
         text = dk.listed(
             (f"{p} at analysis {k + 1}" for p, k in zip(levels, looks, strict=True)), "or"
         )
     elif count > 1:
         places = [f"{p} at the {_ORDINALS[k]}" for p, k in zip(levels, looks, strict=True)]
         text = dk.listed([f"{places[0]} analysis", *places[1:]], "or")
-    effects = (
-        [outputs[f"effect_{stop}"][k] for k in looks] if f"effect_{stop}" in outputs else [None]
-    )
-    if None in effects:
+    by_look = outputs.get(f"effect_{stop}") or [None] * count
+    effects: list[float] = [x for k in looks if (x := by_look[k]) is not None]
+    if len(effects) < len(looks):
         return text
     return f"{text}, which corresponds to an observed {_effects_in_words(effect, answer, effects)}"
 
