@@ -397,7 +397,7 @@ class QuestionBuilder(GivenKeys):
         """Return a sentence that names keys which give the size without being counts, or ""."""
         declared = self.catalogue.alternative_keys
         for key in self.replaced_by.values():
-            if declared[key].key in declared:
+            if key in declared and declared[key].key in declared:
                 return f" Here {listed((key, *declared[key].needs))} together give the size."
         return ""
 

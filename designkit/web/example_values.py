@@ -121,8 +121,7 @@ def displaces(catalogue: Catalogue, keys: Keys, given: str, key: str) -> bool:
         sizing = getattr(catalogue.test.declared, "sizing_keys", {}).get(name)
         if sizing and keys.keys() >= {name, *sizing.needs}:
             return SIZE
-        rules = catalogue.alternative_keys | catalogue.implying_keys
-        name = rules[name].key if name in rules else name
+        name = catalogue.alternative_keys[name].key if name in catalogue.alternative_keys else name
         name = name if name in catalogue.own else _EQUIVALENT_KEYS.get(name, name)
         if name.startswith(STATED):
             return STATED

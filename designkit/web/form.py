@@ -32,7 +32,7 @@ from designkit.web import choices, labels, outline, starts
 from designkit.web.address import as_spec
 from designkit.web.draft import Draft
 from designkit.web.example_values import displaces, required_keys
-from designkit.web.form_menus import VACCINE_EFFICACY, form_in_use, forms_of, menus
+from designkit.web.form_menus import VACCINE_EFFICACY, form_in_use, forms_of, implied_by, menus
 from designkit.web.outline import SIZE
 from designkit.web.revision import revised
 from designkit.web.typing_aids import as_in_a_field
@@ -148,8 +148,11 @@ class _FormBuilder:
         self.unknown = self.request.unknown
         self.known = outline.with_defaults(catalogue, self.keys) | outline.choices_made(self.keys)
         self.given = {catalogue.spellings.get(key, key) for key in (*self.keys, self.unknown)}
-        self.forms = {x: form_in_use(x, self.given) for x in forms_of(catalogue, self.keys)}
-        self.form_keys = [key for form in self.forms.values() for key in form]
+        implied = implied_by(catalogue, self.given)
+        self.forms = {
+            x: form_in_use(x, self.given | implied) for x in forms_of(catalogue, self.keys)
+        }
+        self.form_keys = [key for form in self.forms.values() for key in form if key not in implied]
         self.other_forms = {key for forms in self.forms for key in forms.keys} - {*self.form_keys}
         self.terms = terms_of(outline.inner_test(catalogue, self.keys), self.keys)
         self._outcome_of = partial(outline.outcome_of, catalogue)

@@ -54,6 +54,11 @@ def _with_alternative_keys(
     return [Forms(tuple(forms), len(forms)) for forms in every]
 
 
+def implied_by(catalogue: Catalogue, keys: Collection[str]) -> set[str]:
+    """Return the test's keys that follow from the designs' keys among these."""
+    return {rule.key for key, rule in catalogue.implying_keys.items() if key in keys}
+
+
 def form_in_use(forms: Forms, given: Collection[str]) -> Form:
     """Return the shortest of the forms that hold most of the given keys."""
     relevant = forms.keys.intersection(given)
@@ -75,6 +80,8 @@ def menus(catalogue: Catalogue, keys: Keys, forms: Forms, current: Form) -> Iter
     restated = {*catalogue.alternative_keys}
     if test.outcome_kind in _OUTCOMES_OF_VACCINES and test.sizes.groups:
         restated.discard(VACCINE_EFFICACY)
+    # A design's key that implies one which this test lacks would only be refused.
+    restated |= {key for x in catalogue.designs for key in x.implies} - {*catalogue.implying_keys}
     offered = [form for form in forms.ordered if restated.isdisjoint(form)]
     fitting = list(dict.fromkeys([*_without_duplicates(catalogue, offered, roles), current]))
     parts = _parts(catalogue, test, forms, roles)

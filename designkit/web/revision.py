@@ -23,7 +23,7 @@ from designkit.web.address import Keys, as_spec, as_text
 from designkit.web.conversions import are_equal, derived_values
 from designkit.web.draft import Draft
 from designkit.web.example_values import displaces, example_for, required_keys
-from designkit.web.form_menus import Form, form_in_use, forms_of
+from designkit.web.form_menus import Form, form_in_use, forms_of, implied_by
 from designkit.web.labels import label_of
 from designkit.web.outline import (
     SIZE,
@@ -180,10 +180,12 @@ def _carry_over(revision: _Revision) -> None:
     # The meaning of a margin or a target depends on the form, which is not yet chosen.
     _stash_changed(revision, spared=(*MARGIN_KEYS, catalogue.aim.key))
     chosen = [_choose_form(revision, forms) for forms in forms_of(catalogue, revision.values)]
-    revision.form_keys = [key for form in chosen for key in form]
+    implied = implied_by(catalogue, [key for form in chosen for key in form])
+    revision.form_keys = [key for form in chosen for key in form if key not in implied]
     revision.stash(*filter(revision.determines_unknown, list(revision.values)))
     _stash_changed(revision)
     _restore_optional(revision)
+    revision.stash(*implied.intersection(revision.values))
 
 
 def _is_unavailable_choice(revision: _Revision, key: str, text: str) -> bool:
@@ -244,7 +246,9 @@ def _stash_changed(revision: _Revision, spared: Collection[str] = ()) -> None:
 
 def _choose_form(revision: _Revision, forms: Forms) -> Form:
     """Pick one of the forms, and stash the values outside it. Move the unknown into it."""
-    given, requested = forms.keys & {*revision.values, revision.unknown}, revision.request.form
+    implied = implied_by(revision.catalogue, revision.values)
+    given = forms.keys & {*revision.values, *implied, revision.unknown}
+    requested = revision.request.form
     if requested is not None and requested in forms.ordered:
         form = requested
     elif revision.is_same_test and given and not forms.holding(set(given)):
@@ -256,7 +260,7 @@ def _choose_form(revision: _Revision, forms: Forms) -> Form:
         role = parameters[revision.unknown].role
         same_role = (key for key in form if key not in given and parameters[key].role == role)
         revision.unknown = next(same_role, SIZE) if role else SIZE
-    revision.stash(*given.difference(form))
+    revision.stash(*given.difference(form, implied))
     return form
 
 

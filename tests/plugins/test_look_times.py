@@ -157,3 +157,8 @@ def test_the_report_fixes_the_dates_and_only_expects_the_events(cli, write, tmp_
     text = (tmp_path / "dates.md").read_text("utf-8")
     assert "planned for 12 and 20 time units after the start" in text
     assert "takes place after" not in text
+
+
+def test_a_scenario_with_nothing_to_solve_gets_that_error():
+    (result,) = dk.run(RMST | {"power": 0.8})
+    assert result.error.code == "invalid"

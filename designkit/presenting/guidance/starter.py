@@ -31,7 +31,8 @@ def example_keys(catalogue: Catalogue, given: Mapping[str, Any]) -> dict[str, An
         keys.setdefault(aim.name, aim.typical())
     target = {aim.name: keys.pop(aim.name)} if aim.name in keys else {}
     named = {*keys, keys.get("solve")}
-    alternatives = [each for key, each in catalogue.alternative_keys.items() if key in named]
+    rules = catalogue.alternative_keys | catalogue.implying_keys
+    alternatives = [each for key, each in rules.items() if key in named]
     replaced = {each.key for each in alternatives}
     present = {*keys, *replaced, *(key for each in alternatives for key in each.needs)}
     # Take the first form of each plugin that fits the keys so far.

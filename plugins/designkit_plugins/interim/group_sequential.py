@@ -71,7 +71,6 @@ class GroupSequential(
     implies: ClassVar = {"look_times": dk.InsteadOf("follow_up", calendar.follow_up)}
     identities = (
         dk.Identity("looks", "timing", len),
-        dk.Identity("looks", "look_times", len),
         dk.Identity("timing", "looks", lambda count: np.arange(1, count + 1) / count),
     )
     stops_early = True

@@ -253,9 +253,9 @@ class LookKeys:
         """Return each distinct plan with the scenarios that share it, leaving out any with NaN."""
         seen = trial.seen
         futility = self.futility_parameter if self.futility_cp is None else self.futility_cp
-        numbers = (seen.tail_alpha, self.looks, self.efficacy_parameter, futility)
+        numbers = [seen.tail_alpha, self.looks, self.efficacy_parameter, futility]
         if self.look_times:
-            numbers += tuple(calendar.spaced(calendar.fractions(test, trial, self.look_times)))
+            numbers.extend(calendar.spaced(calendar.fractions(test, trial, self.look_times)))
         table = np.empty((seen.rows, len(numbers)))
         for column, x in enumerate(numbers):
             table[:, column] = 0.0 if x is None else x
