@@ -38,7 +38,7 @@ def _outcome_study(
     """Build a further outcome's study: the same subjects and designs, with its own test."""
     first, own_catalogue = earlier[""], catalogue.outcomes[key]
     abilities, own = own_catalogue.test, without_prefix(key, known)
-    values, inherited = {k: x for k, x in own.items() if k in abilities.fields}, []
+    values, inherited = {k: x for k, x in own.items() if k in abilities.fields}, list[str]()
     if donor := catalogue.donors.get(key):
         values, inherited = _with_timeline(key, abilities, values, earlier[donor.key].given_test)
     if "dropout" in known and "dropout" in {*abilities.fields} - {*abilities.parameters}:

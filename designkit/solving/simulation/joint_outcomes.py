@@ -129,7 +129,7 @@ def _loadings(planned: Study, stated: tuple[float, ...], runs: int) -> Array:
             error = (1 - reached[-1] ** 2) / np.sqrt(influence(i, 1.0).size)
             if abs(target) > reached[-1] + _STANDARD_ERRORS * error:
                 _refuse(drawers, (names[i], names[j]), target, np.sign(target) * reached[-1])
-            curve = np.maximum.accumulate([0, *reached]), [0, *_PILOT_CORRELATIONS]
+            curve = np.maximum.accumulate(np.append(0, reached)), [0, *_PILOT_CORRELATIONS]
             latent[i, j] = latent[j, i] = sign * np.interp(abs(target), *curve)
     variances, axes = np.linalg.eigh(latent)
     if variances[0] < -_STANDARD_ERRORS / np.sqrt(runs * float(planned.seen.units)):

@@ -99,7 +99,8 @@ class Runner:
         """
         if self.is_joint:
             rejected, events = self.rejected_outcomes(runs)
-            return rejected[:, self._true_nulls].any(axis=1) if self.under_null else events["power"]
+            is_false = rejected[:, self._true_nulls].any(axis=1)
+            return np.asarray(is_false if self.under_null else events["power"])
         layers, owner = self.truth.layers, self.truth.owner
         alone = layers[0][0] if len(layers) == 1 else None
         if alone and alone.simulate:

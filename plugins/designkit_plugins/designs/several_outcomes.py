@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 import designkit as dk
-from designkit import Array, Outcome, Trial, protocols
+from designkit import Array, Numbers, Outcome, Trial, protocols
 from designkit_plugins.designs.testing_graph import Graph, rejection_chances, rejection_slack
 
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth")
@@ -138,7 +138,7 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
 
     def _chances(self, test: dk.Test, trial: Trial) -> Array:
         """Return the chances to reject each outcome, all and any, on a last axis."""
-        columns = []
+        columns: list[Any] = []
         for outcome, weights in zip(
             self._outcomes(test, trial), self._graph.weights().T, strict=True
         ):
@@ -357,7 +357,9 @@ def _greatest_correlation(first: Outcome, second: Outcome, sign: Array) -> Array
     alike = sign * first.side * second.side > 0
     if kinds[0] != "binary":
         moments, kinds = moments[::-1], kinds[::-1]
-    covariance, variances, is_bernoulli = 0.0, [0.0, 0.0], True
+    covariance: Numbers = 0.0
+    variances: list[Numbers] = [0.0, 0.0]
+    is_bernoulli: Any = True
     for group, weight in enumerate((1.0, sample.nominal_ratio)[: len(sample.groups)]):
         (p, v), (q, w) = ((each.means[group], each.variances[group]) for each in moments)
         is_bernoulli = is_bernoulli & np.isclose(v, p * (1 - p))  # a paired difference is not

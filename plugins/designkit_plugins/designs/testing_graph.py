@@ -94,7 +94,8 @@ def rejection_chances(limits: Array, correlation: Array) -> Array:
     # The lattice's error must not lift an outcome above its own power, nor all above any one.
     each = chances[:, :count] = np.minimum(chances[:, :count], ndtr(limits.max(axis=1)))
     chances[:, count] = np.minimum(chances[:, count], each.min(axis=1))
-    return np.where(np.isnan(limits).any(axis=(1, 2))[:, None], np.nan, chances)
+    chances[np.isnan(limits).any(axis=(1, 2))] = np.nan
+    return chances
 
 
 @cache
