@@ -299,7 +299,7 @@ def find_catalogue(given: Mapping[str, Any], inherited: Collection[str] = ()) ->
     if not all(names):
         raise InvalidInputError("a name is missing beside a +. Write as in a + b.", "design")
     designs = tuple(registry().find("design", name) for name in names)
-    outcomes = tuple(_named_test(each, given) for each in _keys_naming_tests(designs).values())
+    outcomes = tuple(_named_test(x, given, test) for x in _keys_naming_tests(designs).values())
     catalogue = catalogue_of(test, designs, None, outcomes)
     aim = _requested_aim(catalogue, given, inherited)
     catalogue = catalogue_of(test, designs, aim, outcomes) if aim else catalogue
@@ -316,10 +316,13 @@ def _with_one_number(catalogue: Catalogue, parameter: Parameter) -> Catalogue:
     return attrs.evolve(catalogue, parameters={**catalogue.parameters, number.name: number})
 
 
-def _named_test(parameter: Parameter, given: Mapping[str, Any]) -> type | None:
+def _named_test(
+    parameter: Parameter, given: Mapping[str, Any], first: type | None = None
+) -> type | None:
     """Return the class of the test that a further outcome's key names.
 
-    If a required key is not given, its example is used, and it is reported as missing later.
+    If a required key is not given, it is reported as missing later. Until then its example is used,
+    or the ``first`` outcome's test if the example has other groups.
     """
     if parameter.optional and parameter.name not in given:
         return None
@@ -327,6 +330,8 @@ def _named_test(parameter: Parameter, given: Mapping[str, Any]) -> type | None:
     if not isinstance(name, str):
         raise InvalidInputError("name one test here. `designkit list` shows them.", key)
     test = abilities_of(registry().find("test", name, key))
+    if first and key not in given and not outcome_keys.have_same_groups(abilities_of(first), test):
+        return first
     return _specialised_class(test, outcome_keys.without_prefix(key, given))
 
 

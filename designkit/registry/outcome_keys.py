@@ -153,14 +153,17 @@ def outcome_forms(key: str, test: TestAbilities, donor: Donor | None) -> Forms:
     return Forms.of(dict.fromkeys(" ".join(f"{key}_{name}" for name in form) for form in forms))
 
 
+def have_same_groups(first: TestAbilities, other: TestAbilities) -> bool:
+    kinds = (OneGroup, TwoGroups, SeveralGroups)
+    return type(first.sizes) is type(other.sizes) or any(
+        isinstance(first.sizes, kind) and isinstance(other.sizes, kind) for kind in kinds
+    )
+
+
 def check_same_subjects(key: str, first: TestAbilities, other: TestAbilities) -> None:
     """Refuse a further outcome's test that has no formula for power, or has other groups."""
     if other.achieved is None or other.aim or other.conditional or not other.has_formula:
         raise InvalidInputError(f"{other.name} has no formula for the power of a whole study.", key)
-    kinds = (OneGroup, TwoGroups, SeveralGroups)
-    same = type(first.sizes) is type(other.sizes) or any(
-        isinstance(first.sizes, kind) and isinstance(other.sizes, kind) for kind in kinds
-    )
-    if not same:
+    if not have_same_groups(first, other):
         text = f"{first.name} and {other.name} do not have the same groups. Name another test."
         raise InvalidInputError(text, key)

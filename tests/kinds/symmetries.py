@@ -121,6 +121,11 @@ def with_groups_swapped(keys):
 
     def change(key, value):
         name = stem(key)
+        if key.startswith("second_"):
+            own = {k.removeprefix("second_"): x for k, x in keys.items() if k.startswith("second_")}
+            of_second = with_groups_swapped(own | {"test": keys["second"], "ratio": keys["ratio"]})
+            name, value = of_second(key.removeprefix("second_"), value)
+            return f"second_{name}", value
         if key == "shares2" and "odds_ratio" in keys:
             return key, shares_of_group_1(value, keys["odds_ratio"])
         if key in of_the_control or value == "control-rate":
@@ -200,6 +205,8 @@ def compare(keys, changed):
         if is_refused(before):
             return
         given = keys | {"direction": before.inputs.get("direction")}
+        if before.solved.startswith("second_"):  # its usual side is not among the inputs
+            given = {"second_direction": "above"} | given
         image = dict(change(k, v) for k, v in given.items() if v is not None and k != "solve")
         wanted = {key: before.outputs.get(key) for key in ("power", *SIZES)}
         if before.solved in keys:

@@ -31,6 +31,12 @@ def case(name, *more):
 TESTS = [case(name) for name in NAMES]
 
 
+def has_settled_outcome(outputs):
+    """Return whether a second outcome is sure to succeed or to fail, so that its keys are idle."""
+    first, *others = outputs.get("power_by_outcome", [None])
+    return bool(others) and not 1e-4 < outputs["power_all"] < first - 1e-4
+
+
 def drawn(test, design, attempts):
     """Yield the catalogue, the keys and the power of each drawn scenario that has an answer."""
     try:
@@ -41,7 +47,7 @@ def drawn(test, design, attempts):
     rng = np.random.default_rng([SEED, zlib.crc32(label.encode())])
     for _ in range(attempts):
         result = kit.interesting(catalogue, drawing.draw_scenario(catalogue, rng), rng)
-        if not result.error:
+        if not (result.error or has_settled_outcome(result.outputs)):
             keys = {k: v for k, v in keys_of(result).items() if k != "solve"}
             yield catalogue, keys, result.outputs[catalogue.aim.key]
 
@@ -158,7 +164,7 @@ def slips(catalogue, keys, power):
     yield {"alpha": None, "alpah": 0.05}
     yield {"power": 0.8, "alternative": "non-inferiority", "margin": 0.1}
     for key, parameter in catalogue.parameters.items():
-        if parameter.kind == "choice" and key != "endpoint":
+        if parameter.kind == "choice" and parameter.choices and key != "endpoint":
             yield from ({key: word} for word in parameter.choices if word != keys.get(key))
             yield {key: parameter.choices[-1][:-1]}
     for key in (key for key in catalogue.with_role("effect") if key in keys):
