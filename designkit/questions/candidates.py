@@ -112,7 +112,12 @@ def choice_hint(catalogue: Catalogue, word: str, key: str = "") -> str:
     ``key`` is the one under which it was written, whose own choices are tried first.
     """
     own = [catalogue.parameters[key]] if key in catalogue.parameters else []
-    settings = _settings(word, own) or _settings(word, catalogue.parameters.values())
+    # Another outcome's choice would not mend this one's.
+    apart = tuple(f"{name}_" for name in catalogue.outcomes if not key.startswith(f"{name}_"))
+    others = [x for name, x in catalogue.parameters.items() if not name.startswith(apart)]
+    if key.startswith(tuple(f"{name}_" for name in catalogue.outcomes)):
+        others = [x for x in others if catalogue.owners.get(x.name) is catalogue.owners.get(key)]
+    settings = _settings(word, own) or _settings(word, others)
     return f"For {word}, write {'; or '.join(settings)}." if settings else ""
 
 
