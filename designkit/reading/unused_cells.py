@@ -125,4 +125,4 @@ class UnusedCells:
         return bool(doubtful)
 
     def note(self) -> str:
-        return f"these cells are no part of a scenario, and were not used: {_quotes(self.cells)}."
+        return f"these cells belong to no scenario, and were not used: {_quotes(self.cells)}."
