@@ -29,6 +29,10 @@ class UnknownKeyError(InvalidInputError):
     """No test, design or aim has this key."""
 
 
+class StrayWordsError(InvalidInputError):
+    """A number has words beside it, which cannot be read."""
+
+
 class UnreachableError(DesignkitError, ValueError):
     """The scenario is well formed, but no value of the unknown reaches the target."""
 

@@ -80,11 +80,19 @@ class Notice:
     remedy: str = attrs.field(default="", kw_only=True)
     instead: Sequence[Mapping[str, str]] = attrs.field(default=(), kw_only=True)
     sharper: Mapping[str, str] = attrs.field(factory=dict, kw_only=True)
+    if_default: bool = attrs.field(default=False, kw_only=True)  # warn only if ``key`` is not given
 
     def __attrs_post_init__(self) -> None:
         if self.doubt or self.kind == "doubt":
             object.__setattr__(self, "kind", "doubt")
             object.__setattr__(self, "doubt", True)
+
+    @classmethod
+    def about_default(
+        cls, key: str, text: str, remedy: str, where: Array | np.bool_ | bool = True
+    ) -> "Notice":
+        """Return an assumption that is shown only where a key was left at its default."""
+        return cls(where, text, key, kind="assumption", remedy=remedy, if_default=True)
 
     @classmethod
     def about_power(

@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from designkit.contract.errors import InvalidInputError, listed, nearest
+from designkit.contract.errors import InvalidInputError, StrayWordsError, listed, nearest
 from designkit.contract.names import INVISIBLE, choice_name
 from designkit.contract.parameters import Parameter
 from designkit.contract.time_units import converted, split_unit
@@ -31,6 +31,8 @@ _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2})((?P<mark>[ ,.'\u2019_])\d{3}(?:(?P=mark)\d{3})*)(.*)")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _TIME = re.compile(r"(?=0\d:|\d+:0\d|\d+:\d\d[: ])(\d+):(\d\d)(:\d\d)?( ?[ap]m)?", re.IGNORECASE)
+# The first number in some words. That of "1-sided" or "5-year" is part of its word.
+_NUMBER = re.compile(r"(?<![\w.])(?!\d+-[A-Za-z])[+-]?\.?\d([\d.,/:]*\d)?([eE][+-]?\d+)?( ?%)?")
 FLOOR = re.compile(r"^\s*(>=?|\u2265|at least|over|more than)\s*", re.IGNORECASE)
 CURLY_QUOTES = "\u201c\u201d\u201e\u2018"
 CURLY_REMEDY = 'Curly quotation marks do not quote: replace them with straight ones (").'
@@ -51,8 +53,14 @@ class TimeScale(NamedTuple):
 
     def bare_error(self, parameter: Parameter) -> InvalidInputError:
         """Return the error for a time or a rate whose unit is not known."""
-        lacks = "is per no stated unit of time" if parameter.dimension == "rate" else "has no unit"
-        text = f"this {lacks}, and another time has one. {self.remedy}"
+        asks = (
+            "is this rate per year, per month, per week or per day? A time has its unit, but the "
+            "rate need not be per that unit."
+            if parameter.dimension == "rate"
+            else "is this in years, months, weeks or days? Another time has a unit, but this one "
+            "need not be in it."
+        )
+        text = f"{asks} {self.remedy}"
         return InvalidInputError(text, parameter.name)
 
 
@@ -71,7 +79,7 @@ def read_value(
             return read_text(raw)
         return _read_choice_or_flag(parameter, raw)
     except InvalidInputError as error:
-        raise InvalidInputError(error.message, parameter.name) from None
+        raise type(error)(error.message, parameter.name) from None
 
 
 def read_column(
@@ -219,11 +227,19 @@ def _parse_decimal(text: str, raw: str, mark: DecimalMark, whole: bool) -> Decim
         text = grouped[1] + grouped[2].replace(grouped["mark"], "") + grouped[4]
     text = text.replace(",", ".")
     if not _PLAIN.fullmatch(text):
-        remedy = "Write digits alone, as in 12.5."
-        if split_unit(raw)[1]:
-            remedy = "Write digits alone here, and name their unit with the key unit."
-        raise InvalidInputError(f"{_for_message(raw)} is not a number. {remedy}")
+        fault = f"{_for_message(raw)} is not a number."
+        if words := number_and_words(raw)[1]:
+            reason = f'"{_for_message(words)}" cannot be read here, and may change its meaning.'
+            raise StrayWordsError(f"{fault} {reason}")
+        raise InvalidInputError(f"{fault} Write one number, as in 12.5.")
     return Decimal(text)
+
+
+def number_and_words(text: str) -> tuple[str, str]:
+    """Split "5% per year" into "5%" and "per year". Without a number and words, both are empty."""
+    found = _NUMBER.search(text := text.translate(_MINUS))
+    words = " ".join(_NUMBER.sub(" ", text, count=1).split()).strip("(), ")
+    return (found[0], words) if found and any(map(str.isalpha, words)) else ("", "")
 
 
 def _validate_number(parameter: Parameter, value: float, raw: Any) -> float:

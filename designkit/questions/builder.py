@@ -19,7 +19,8 @@ from designkit.questions.examples import misnamed_examples, named_examples
 from designkit.questions.given_keys import GivenKeys
 from designkit.questions.other_names import LACKING, advice_on
 from designkit.questions.priors import Prior, is_prior, read_prior
-from designkit.questions.question import RATIOS, Question, is_choice
+from designkit.questions.question import Question, is_choice, minds_percent_sign
+from designkit.questions.stray_words import with_key_for_words
 from designkit.questions.times import time_scale, unit_is_of_time, with_dimension
 from designkit.questions.unusable_keys import inapplicable_key_message, unusable_key_errors
 from designkit.registry.catalogue import Catalogue
@@ -252,7 +253,8 @@ class QuestionBuilder(GivenKeys):
                     del self.given[key]
                     if key == "method" and key in self.inherited:  # another test's method
                         continue
-                message = f"{error.message} {self._hint_for_choice(parameter, raw)}".rstrip()
+                advised = with_key_for_words(error, self.catalogue, parameter, raw)
+                message = f"{advised.message} {self._hint_for_choice(parameter, raw)}".rstrip()
                 self.errors.append(InvalidInputError(message, parameter.name))
 
     def _hint_for_choice(self, parameter: Parameter, raw: Any) -> str:
@@ -292,7 +294,8 @@ class QuestionBuilder(GivenKeys):
                     raise scale.bare_error(parameter)
             except InvalidInputError as error:
                 self.choices[key] = read_text(self.given[key])
-                self.errors.append(error)
+                raw = self.given[key]
+                self.errors.append(with_key_for_words(error, self.catalogue, parameter, raw))
         if scale and scale.remedy and unit_is_of_time(self.catalogue):
             self.choices["unit"] = scale.unit
             self.given.pop("unit", None)
@@ -479,6 +482,15 @@ class QuestionBuilder(GivenKeys):
         self._refuse(f"{self.catalogue.title} needs more. Add {choices}.{meanings}")
         return []
 
+    def _has_percent_sign(self, key: str) -> bool:
+        """Return whether a given key, or an item of its list, has a % sign that may mislead."""
+        parameter, raw = (
+            self.catalogue.parameter(key),
+            self.written.get(self.written_as.get(key, key)),
+        )
+        items = raw if isinstance(raw, list | tuple) else [raw]
+        return bool(parameter and minds_percent_sign(parameter)) and any(map(is_percentage, items))
+
     def _assemble(self, unknown: str, why_unknown: str) -> Question:
         """Make the checks that depend on the unknown, and return the finished `Question`."""
         catalogue, sizes = self.catalogue, self.catalogue.sizes
@@ -517,7 +529,7 @@ class QuestionBuilder(GivenKeys):
             defaults=tuple(self.defaults),
             errors=tuple(self.errors),
             open_keys=tuple(self.open_keys),
-            percentages=frozenset(k for k in RATIOS if k in given and is_percentage(self.given[k])),
+            percentages=frozenset(filter(self._has_percent_sign, kinds)),
             alternative_keys={
                 key: instead.key
                 for key, instead in catalogue.alternative_keys.items()

@@ -154,6 +154,16 @@ def _settings(word: str, parameters: Iterable[Parameter]) -> list[str]:
     return [f"{key}: {listed(x, 'or')}" for key, x in (exact or found).items()][:_MOST]
 
 
+def _choice_of_method(word: str) -> str:
+    """Return a sentence with the choice that a word means in the plugin that it names, or ""."""
+    matches = search(word, registry().usable()).matches if word else []
+    if len(matches) != 1 or not (
+        settings := _settings(word, matches[0].plugin.parameters.values())
+    ):
+        return ""
+    return f"For {word}, write {matches[0].in_words()}, with {settings[0]}."
+
+
 def with_other_keys_in_mind(error: DesignkitError, written: Mapping[str, Any]) -> DesignkitError:
     """Return the error for a missing or unknown test or design, with what the other keys suggest.
 
@@ -161,11 +171,13 @@ def with_other_keys_in_mind(error: DesignkitError, written: Mapping[str, Any]) -
     """
     if type(error) is not InvalidInputError:
         return error
-    if error.key == "test" and (tests := tests_that_fit(written.keys())):
-        names = listed((test.name for test in tests), "or")
-        return InvalidInputError(f"{error.message} Your other keys fit test: {names}.", "test")
     designs = design_names(read_text(written.get("design")))
     unknown = [name for name in designs if name and not registry().owners("design", name)]
+    if error.key == "test":
+        names = listed((test.name for test in tests_that_fit(written.keys())), "or")
+        fit = names and f"Your other keys fit test: {names}."
+        kept = dict.fromkeys(map(_choice_of_method, [read_text(written.get("test")), *unknown]))
+        return InvalidInputError(" ".join(filter(None, [error.message, fit, *kept])), "test")
     if error.key != "design" or not unknown:
         return error
     try:

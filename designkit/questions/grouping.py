@@ -14,9 +14,10 @@ from designkit.contract.time_units import first_unit, split_unit
 from designkit.contract.values import is_percentage, last_digit, read_column, read_text
 from designkit.numerics.arrays import Columns
 from designkit.questions.candidates import with_other_keys_in_mind
-from designkit.questions.question import RATIOS, Question, is_choice
+from designkit.questions.question import Question, is_choice, minds_percent_sign
 from designkit.questions.question_cache import ask
 from designkit.questions.scenario import Scenario
+from designkit.questions.stray_words import with_key_for_words
 from designkit.questions.times import with_dimension
 from designkit.registry.catalogue import Catalogue, find_catalogue, selector_keys
 
@@ -101,13 +102,16 @@ def _by_choices(scenarios: Sequence[Scenario], indices: list[int], catalogue: Ca
     given = {key: p for key in values[0] if (p := catalogue.parameter(key)) and p.kind != "text"}
     groups = _by_values(scenarios, indices, [key for key in given if given[key].kind != "number"])
 
+    minding = (key for key in given if minds_percent_sign(given[key]))
+    signed = {key for key in minding if _has_kind(map(itemgetter(key), values), str)}
+
     def word(key: str, index: int) -> Any:
         """Return what a numeric key adds to the question: a word, a prior, or a percent sign."""
         raw = scenarios[index].values[key]
-        return raw if is_choice(given[key], raw) else key in RATIOS and is_percentage(raw)
+        return raw if is_choice(given[key], raw) else key in signed and is_percentage(raw)
 
     for key in (key for key in given if given[key].kind == "number"):
-        if given[key].choices or key in RATIOS or _has_mapping(map(itemgetter(key), values)):
+        if given[key].choices or key in signed or _has_kind(map(itemgetter(key), values), Mapping):
             groups = [part for group in groups for part in _partition(group, partial(word, key))]
     times = [key for key in given if with_dimension(catalogue, given[key]).dimension == "time"]
     with_units = [key for key in times if _has_unit(list(map(itemgetter(key), values)))]
@@ -124,8 +128,8 @@ def _has_unit(cells: list[Any]) -> bool:
     return not set(map(type, cells)) <= {int, float} and any(map(first_unit, cells))
 
 
-def _has_mapping(cells: Iterable[Any]) -> bool:
-    return any(issubclass(kind, Mapping) for kind in set(map(type, cells)))
+def _has_kind(cells: Iterable[Any], wanted: type) -> bool:
+    return any(issubclass(kind, wanted) for kind in set(map(type, cells)))
 
 
 def slack_key(key: str) -> str:
@@ -153,5 +157,6 @@ def numeric_columns(
             columns[slack_key(key)] = np.array([last_digit(x, scale) / 2 for x in cells[written]])
         for row, error in found.items():
             columns[key][row] = np.nan
-            errors.setdefault(row, []).append(error)
+            advised = with_key_for_words(error, question.catalogue, parameter, cells[written][row])
+            errors.setdefault(row, []).append(advised)
     return columns | {k: np.full(size, v) for k, v in question.numeric_defaults.items()}, errors

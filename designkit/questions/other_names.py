@@ -8,7 +8,9 @@ import re
 from fnmatch import fnmatchcase
 from functools import lru_cache
 
+from designkit.contract.common_keys import STATED
 from designkit.contract.names import singular_words
+from designkit.contract.parameters import Parameter
 from designkit.registry.catalogue import Catalogue
 
 # The words of our help texts, each with the words and phrases that others use for them.
@@ -318,11 +320,25 @@ _ADVICE = (
         "the number enrolled is the rate times accrual_time.",
     ),
     (
-        "accuracy *prevalence sensitivity specificity",
+        "*prevalence",
         "p0 deviation",
-        "To test against a goal p0 with power, give the expected value as p, and drop this key; n "
-        "then counts those with the disease for a sensitivity, or without it for a specificity. To "
-        "estimate p with an interval instead, give half_width in place of power and p0.",
+        "For a diagnostic test, keep it, give the expected value as p, and add accuracy: "
+        "sensitivity or specificity, with half_width in place of power and p0. A test against a "
+        "goal p0 does not take it: n then counts those with the disease, so divide n by the "
+        "prevalence; or, for a specificity, by 1 less it. In a survey, the prevalence is p.",
+    ),
+    (
+        "response_rate expected_response*",
+        "population !interval",
+        "For the share who reply, give 1 less it as dropout.",
+    ),
+    (
+        "accuracy sensitivity specificity",
+        "p0 deviation",
+        "Give the expected value as p. For an interval, give half_width in place of power and p0, "
+        "with prevalence, and accuracy: sensitivity or specificity. A test against a goal p0 takes "
+        "p alone: n then counts those with the disease for a sensitivity, or without it for a "
+        "specificity.",
     ),
     ("*periods", "steps", "Give steps, which is one less than the number of periods."),
     (
@@ -437,6 +453,131 @@ def advice_on(catalogue: Catalogue, term: str) -> str:
     return " ".join(
         advice
         for terms, needed, advice in _ADVICE
-        if any(fnmatchcase(term, each) for each in terms.split())
-        and all((x.lstrip("!") in catalogue.parameters) != ("!" in x) for x in needed.split())
+        if any(fnmatchcase(term, each) for each in terms.split()) and _has_keys(catalogue, needed)
     )
+
+
+_PER_TIME = (
+    r"(\b(per|an?|each|every)|/) ?(\w+[ -])?(year|yr|month|week|day|annum)"
+    r"|annual|(year|month|week|dai)ly"
+)
+_PER_MANY = r"(per|/) ?\d"
+_BY_TIME = r"^(at|by|over|in|within|after) \S+ ?(year|yr|month|week|day)"
+_WITH_UNITS = "Write every time with its unit, as in 18 months."
+# The words beside a number, as a pattern; its keys, or "rate" for any rate; the keys that a
+# scenario must have, as above; and the advice. The first entry that fits is given.
+_WORDS_ADVICE = (
+    (
+        r"(one|1|single)[ -]?(side|tail)",
+        "alpha",
+        "sides",
+        "Write {key}: {number}, and add sides: 1.",
+    ),
+    (
+        r"(two|2)[ -]?(side|tail)",
+        "alpha",
+        "sides",
+        "Write {key}: {number}, and add sides: 2. For non-inferiority or equivalence, alpha is "
+        "one-sided: give half of it, without sides.",
+    ),
+    (
+        r"(one|1|single)[ -]?(side|tail)",
+        "confidence",
+        "",
+        "The interval is two-sided. Give the level that has the same limit: 90% for 95% one-sided.",
+    ),
+    (
+        f"{_PER_TIME}|{_BY_TIME}",
+        "dropout* loss_probability*",
+        "loss_time",
+        "For a share that is lost in a period, write loss_probability{group}: {number}, and give "
+        "that period as loss_time. " + _WITH_UNITS,
+    ),
+    (
+        f"{_PER_TIME}|{_BY_TIME}",
+        "dropout",
+        "dropout_hazard",
+        "For a share that is lost in a period, give -log(1 - share) / period as dropout_hazard, "
+        "with the period in the unit of the other times.",
+    ),
+    (
+        _PER_TIME,
+        "dropout dropout? cluster_dropout",
+        "",
+        "This key is the share that is lost over the whole study. For k such periods, give "
+        "1 - (1 - {number})^k.",
+    ),
+    (
+        _PER_MANY,
+        "rate",
+        "",
+        "Divide it by that number, for the rate in one unit of time, and name that unit with the "
+        "key unit. " + _WITH_UNITS,
+    ),
+    (
+        _PER_TIME,
+        "rate",
+        "",
+        "Write it as {number}, and add unit: {unit}, which every rate is then per. " + _WITH_UNITS,
+    ),
+    (
+        _BY_TIME,
+        "survival*",
+        "at_time",
+        "Write {key}: {number}, and give that time as at_time. " + _WITH_UNITS,
+    ),
+    (
+        r"(per|each|an?|/) ?(group|arm)",
+        "n n_total n_per_group n_enrolled",
+        "n_per_group",
+        "Write {stated}n_per_group: {number}; for those enrolled, {stated}n_per_group_enrolled.",
+    ),
+    (
+        r"total|in all|overall",
+        "n n_total n_per_group",
+        "n_per_group",
+        "Write {stated}n_total: {number}; for those enrolled, {stated}n_enrolled.",
+    ),
+    (
+        r"^(percentage[ -]points?|points?|pp)$",
+        "delta margin half_width",
+        "!sd",
+        "For percentage points, write {key}: {digits}%.",
+    ),
+    (r"^per ?cent$", "*", "!sd", "Write {key}: {digits}%."),
+    (r"^(sds?|standard dev)", "delta", "effect_size", "Give it as effect_size, without sd."),
+    (r"^at least$", "power", "", "The target is a least value already: write {key}: {number}."),
+    (r"relative", "half_width", "", "Give it as relative_half_width."),
+    (
+        r"relative",
+        "delta",
+        "reduction",
+        "Give a relative change as reduction or increase, with the control group's value.",
+    ),
+    (r"absolute|points", "reduction increase", "delta", "Give it as delta, below 0 for a fall."),
+)
+_PERIODS = {"month": "months", "week": "weeks", "da(y|ily)": "days", "year|yr|annu": "years"}
+
+
+def advice_on_words(catalogue: Catalogue, parameter: Parameter, number: str, words: str) -> str:
+    """Return how to say the words that stand beside a key's number, or else ""."""
+    key, words = parameter.name.removeprefix(STATED), words.lower()
+    name = "rate" if parameter.dimension == "rate" else key
+    unit = next((x for pattern, x in _PERIODS.items() if re.search(pattern, words)), "")
+    for pattern, keys, needed, advice in _WORDS_ADVICE:
+        is_for_key = any(fnmatchcase(name, each) for each in keys.split())
+        if is_for_key and re.search(pattern, words) and _has_keys(catalogue, needed):
+            return advice.format(
+                key=parameter.name,
+                number=number,
+                digits=number.rstrip("% "),
+                unit=unit,
+                group=key[-1] if key[-1].isdigit() else "",
+                stated=parameter.name.removesuffix(key),
+            )
+    return ""
+
+
+def _has_keys(catalogue: Catalogue, needed: str) -> bool:
+    """Return whether the catalogue has each of these keys, and lacks each that follows a "!"."""
+    return all((x.lstrip("!") in catalogue.parameters) != ("!" in x) for x in needed.split())

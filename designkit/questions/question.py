@@ -6,6 +6,7 @@ from typing import Any
 
 import attrs
 
+from designkit.contract.common_keys import MARGIN_KEYS
 from designkit.contract.errors import DesignkitError
 from designkit.contract.names import choice_name
 from designkit.contract.parameters import InsteadOf, Parameter
@@ -13,8 +14,6 @@ from designkit.contract.values import TimeScale
 from designkit.numerics.arrays import Columns
 from designkit.questions.priors import Prior, is_prior
 from designkit.registry.catalogue import Catalogue
-
-RATIOS = ("ratio", "margin")  # for these, a % sign can show that something else was meant
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -35,7 +34,7 @@ class Question:
     errors: tuple[DesignkitError, ...]
     open_keys: tuple[str, ...] = ()  # effects that an aim without hypotheses may do without
     priors: Mapping[str, Prior] = attrs.field(factory=dict)
-    percentages: frozenset[str] = frozenset()  # the `RATIOS` that were written with a % sign
+    percentages: frozenset[str] = frozenset()  # the keys written with a % sign that may mislead
     # Maps an alternative key, such as `reduction`, to the key that it replaces.
     alternative_keys: Mapping[str, str] = attrs.field(factory=dict)
     implied: tuple[InsteadOf, ...] = ()  # how each key follows, that a design's key gives
@@ -71,3 +70,14 @@ def is_choice(parameter: Parameter, raw: Any) -> bool:
             bool(parameter.choices) and choice_name(str(raw)) in parameter.choices
         )
     return parameter.kind != "text"
+
+
+def minds_percent_sign(parameter: Parameter) -> bool:
+    """Return whether a % sign on this key can show that something else was meant."""
+    return parameter.name == "ratio" or may_be_in_outcome_units(parameter)
+
+
+def may_be_in_outcome_units(parameter: Parameter) -> bool:
+    """Return whether a key is in the unit of a measured outcome, or is a margin, which may be."""
+    is_measured = parameter.unit == "outcome" and not parameter.dimension
+    return is_measured or parameter.name.endswith(MARGIN_KEYS)

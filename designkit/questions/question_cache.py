@@ -13,8 +13,8 @@ from designkit.contract.parameters import InsteadOf, Parameter
 from designkit.contract.time_units import split_unit
 from designkit.contract.values import DecimalMark, is_percentage, read_text
 from designkit.questions.builder import QuestionBuilder
-from designkit.questions.question import RATIOS, Question, is_choice
-from designkit.questions.unusable_keys import intended_key
+from designkit.questions.question import Question, is_choice, minds_percent_sign
+from designkit.questions.unusable_keys import intended_aim, intended_key
 from designkit.registry.catalogue import Catalogue, find_catalogue
 
 _QUESTIONS: dict[Any, Question] = {}
@@ -48,16 +48,26 @@ def ask(
 def _without_follow_on_errors(
     question: Question, written: Mapping[str, Any], inherited: frozenset[str], mark: DecimalMark
 ) -> Question:
-    """Return the question without the errors that correcting its misspelt keys would remove."""
+    """Return the question without the errors that correcting its misspelt keys would remove.
+
+    If that gives the scenario another aim or design, its other keys get the advice for that one.
+    """
     misspelt = [error for error in question.errors if isinstance(error, UnknownKeyError)]
     meant = {str(each.key): intended_key(question.catalogue, str(each.key)) for each in misspelt}
     meant = {key: right for key, right in meant.items() if right and right not in written}
+    unusable = [x.key for x in question.errors if x.key in written and x.key not in meant]
+    meant |= intended_aim(question.catalogue, map(str, unusable), written)
     corrected = {meant.get(key) or key: value for key, value in written.items()}
     try:
         catalogue = find_catalogue(corrected, inherited)
         left = _build_question(catalogue, corrected, inherited, mark).errors
     except DesignkitError:
         return question
+    if catalogue is not question.catalogue:
+        own = [x for x in question.errors if x.key in meant]
+        others = [x for x in left if x.key in written and x.key not in meant]
+        in_order = sorted([*own, *others], key=lambda x: [*written].index(str(x.key)))
+        return attrs.evolve(question, errors=tuple(in_order))
     keys = {error.key for error in left} | meant.keys()
     return attrs.evolve(question, errors=tuple(x for x in question.errors if x.key in keys))
 
@@ -67,7 +77,7 @@ def _cache_key_part(parameter: Parameter | None, raw: Any) -> str | None:
     if parameter is None or parameter.name in _PROSE:
         return None
     if parameter.kind == "number" and not is_choice(parameter, raw):
-        return "%" if parameter.name in RATIOS and is_percentage(raw) else split_unit(raw)[1]
+        return "%" if is_percentage(raw) and minds_percent_sign(parameter) else split_unit(raw)[1]
     exact = raw.tolist() if hasattr(raw, "tolist") else raw
     return f"{type(raw)} {exact!r} {getattr(raw, 'duplicates', '')}"
 

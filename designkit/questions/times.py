@@ -50,7 +50,11 @@ def time_scale(catalogue: Catalogue, given: Mapping[str, Any]) -> TimeScale | No
         return TimeScale(unit, "Give every time its unit, and no rate; or give no time a unit.")
     named = read_text(given.get("unit"))
     if not named:
-        return TimeScale(unit, "Add unit, such as unit: months, to say which it is in.")
+        remedy = (
+            "Add unit, with the unit that all rates are per, and that all bare times are in. A "
+            "time that has its own unit is converted to it."
+        )
+        return TimeScale(unit, remedy)
     if scenarios_own := time_unit(named):
         return TimeScale(scenarios_own)
     text = f"{key} cannot be converted to {named}. Write {listed(DAYS, 'or')}."

@@ -159,6 +159,18 @@ def intended_key(catalogue: Catalogue, key: str) -> str | None:
     return nearest(key, catalogue.parameters) or nearest(key, _keys_of_aims())
 
 
+def intended_aim(
+    catalogue: Catalogue, keys: Iterable[str], written: Mapping[str, Any]
+) -> dict[str, str]:
+    """Map the first of these keys that most likely stands for another aim to that aim's key."""
+    aims = {each.aim.key for each in other_aims(catalogue)}
+    for key in (key for key in keys if catalogue.parameter(key) is None):
+        found = candidates(catalogue, key, written[key], written, [])
+        if found and found[0].parameter.name in aims:
+            return {key: found[0].parameter.name}
+    return {}
+
+
 def _suggestion(catalogue: Catalogue, key: str, value: Any) -> str:
     """Return "Did you mean ...?" for a misspelt key, with its label unless its name says enough."""
     if not (meant := intended_key(catalogue, key)):

@@ -18,7 +18,7 @@ from typing import Any, BinaryIO
 from designkit.contract.columns import SIGNS_OF_RESULTS
 from designkit.contract.common_keys import FREE_TEXT
 from designkit.contract.values import Unreadable, time_in_place_of_ratio
-from designkit.questions.question import RATIOS
+from designkit.questions.question import minds_percent_sign
 from designkit.questions.scenario import unreadable
 from designkit.reading import headers, options, row_ranges
 from designkit.reading.headers import Row
@@ -26,6 +26,7 @@ from designkit.reading.options import OLD_EXCEL, ReadError, Reading, ResultsErro
 from designkit.reading.sheets.process import Message, Request
 from designkit.reading.tables import NoScenariosError, Read, read_table
 from designkit.reading.unused_cells import Usage
+from designkit.registry.catalogue import vocabulary
 
 _STOPPED = (
     "the process that reads workbooks stopped here. The cause may be damage, or too little "
@@ -114,6 +115,7 @@ def _messages(stream: BinaryIO) -> Generator[Message, None, None]:
         megabytes = options.MAX_UNPACKED_BYTES // 10**6
         raise ReadError(f"this unpacks past the limit of {megabytes} MB. Save the sheet as CSV.")
     memory, sheets_started = 300_000_000 + (30 if kind == "xls" else 12) * size, 0
+    signed = tuple(key for key, each in vocabulary().items() if minds_percent_sign(each))
     message: Message = ()
     while message != ("end",):
         stream.seek(0)
@@ -121,7 +123,7 @@ def _messages(stream: BinaryIO) -> Generator[Message, None, None]:
         assert process.stdin and process.stdout
         try:
             request = Request(
-                kind, stream.read(), sheets_started, options.MAX_COLUMNS, memory, RATIOS
+                kind, stream.read(), sheets_started, options.MAX_COLUMNS, memory, signed
             )
             pickle.dump(tuple(request), process.stdin)
             process.stdin.flush()

@@ -17,7 +17,7 @@ from designkit.contract.parameters import Parameter
 from designkit.contract.values import DecimalMark, read_value
 from designkit.numerics.arrays import Array
 from designkit.questions.grouping import by_question
-from designkit.questions.question import RATIOS, Question
+from designkit.questions.question import Question
 from designkit.reading.headers import EMPTY_CELLS
 from designkit.reading.tables import TableBlock
 from designkit.registry.catalogue import find_catalogue, vocabulary
@@ -58,13 +58,10 @@ def solve_as_columns(block: TableBlock) -> Iterator[BlockGroup]:
         plain &= column.str.contains(_PLAIN_TEXT).fill_null(True).to_numpy()
     for index in table.unnamed_columns:
         plain &= cells[index].is_null().to_numpy()
-    for column in (by_key[key] for key in RATIOS if key in by_key):
-        if column.dtype != pl.Float64:
-            plain &= ~column.str.contains("%").fill_null(False).to_numpy()
     numeric_keys = set(numeric.values())
     choice_keys = by_key.keys() - (texts.keys() - {STILL_EXAMPLES, "unit"}) - numeric_keys
     grouping = [
-        (x if key in choice_keys else x.is_null()).alias(f"k{i}")
+        (x if key in choice_keys else _shape(x, is_numeric=key in numeric_keys)).alias(f"k{i}")
         for i, (key, x) in enumerate(by_key.items())
     ]
     frame = pl.DataFrame(grouping).with_row_index("row").filter(plain)
@@ -96,6 +93,12 @@ def _numeric_columns(block: TableBlock) -> dict[int, str]:
         (i, key, parameter_of(key) or vocabulary().get(key)) for i, key in block.table.key_columns
     )
     return {i: key for i, key, parameter in known if parameter and parameter.kind == "number"}
+
+
+def _shape(column: pl.Series, *, is_numeric: bool) -> pl.Series:
+    """Return what a question can depend on: whether each cell is empty, or has a % sign."""
+    is_text = is_numeric and column.dtype != pl.Float64
+    return column.str.contains("%", literal=True) if is_text else column.is_null()
 
 
 def _stripped(column: pl.Series) -> pl.Series:

@@ -9,7 +9,7 @@ import numpy as np
 from designkit.contract.errors import Failure, InvalidInputError
 from designkit.contract.values import is_percentage, read_text
 from designkit.numerics.arrays import Array, Columns, as_counts
-from designkit.questions.question import RATIOS, Question
+from designkit.questions.question import Question, minds_percent_sign
 from designkit.questions.question_cache import ask
 from designkit.questions.scenario import Scenario
 from designkit.registry.catalogue import Catalogue
@@ -94,7 +94,7 @@ def solve_arrays(catalogue: Catalogue, given: dict[str, Any], arrays: Mapping[st
 def _question(catalogue: Catalogue, given: dict[str, Any], arrays: Mapping[str, Any]) -> Question:
     """Return the question of the given keys, with a scalar in place of each array, or raise."""
     scalars = given | dict.fromkeys(arrays, 0)
-    for key in arrays.keys() & RATIOS:
+    for key in (k for k in arrays if (p := catalogue.parameter(k)) and minds_percent_sign(p)):
         written = np.asarray(arrays[key])
         if written.dtype.kind in "UO" and any(map(is_percentage, written.flat)):
             scalars[key] = "1%"

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from designkit.contract.common_keys import MARGIN_KEYS
 from designkit.contract.effects import benefit_side
 from designkit.contract.errors import listed
 from designkit.contract.protocol_keys import CHANGES
@@ -11,7 +12,7 @@ from designkit.contract.records import Notice
 from designkit.contract.trial import Trial
 from designkit.numerics.arrays import Array, Columns
 from designkit.numerics.rounding import is_whole, round_down
-from designkit.questions.question import Question
+from designkit.questions.question import Question, may_be_in_outcome_units
 from designkit.solving.model import Model
 from designkit.solving.study import Study
 
@@ -55,6 +56,10 @@ def likely_typos(
             "has a key of its own."
         )
         yield _check(True, text, remedy, ratio=values["ratio"])
+    if question.percentages:
+        yield from _some_percent_signs(question, study, values)
+    if question.time_scale:
+        yield from _unit_of_rates(question, values, question.time_scale.unit)
     for key in (k for k in question.alternative_keys if k in CHANGES and k in question.numeric):
         text = f"{{Key {key}}} is {{share:.4g}}%."
         remedy = "Check its sign, and write a percentage with its % sign."
@@ -80,6 +85,46 @@ def likely_typos(
             f"is a benefit, {{add better: {'higher' if study.effect.better < 0 else 'lower'}}}."
         )
         yield _check(is_harm, text, remedy)
+
+
+def _some_percent_signs(question: Question, study: Study, values: Columns) -> Iterator[Notice]:
+    """Yield a warning where only some of the keys in the outcome's unit have a % sign."""
+    lists = {key: x for key, x in question.choices.items() if isinstance(x, tuple)}
+    declared = {key: question.catalogue.parameter(key) for key in (*question.numeric, *lists)}
+    keys = [key for key, each in declared.items() if each and may_be_in_outcome_units(each)]
+    if study.outcomes:  # each further outcome has a unit of its own
+        keys = [key for key in keys if not key.startswith(tuple(study.outcomes))]
+    if study.effect and (study.effect.ratio or study.effect.of_shares):
+        keys = [key for key in keys if not key.endswith(MARGIN_KEYS)]
+    signed = [key for key in keys if key in question.percentages]
+    bare = [key for key in keys if key not in signed]
+    if not (signed and bare):
+        return
+    text = (
+        f"The % sign divides {listed(f'{{key {x}}}' for x in signed)} by 100, but not "
+        f"{listed(f'{{key {x}}}' for x in bare)}, in the same unit."
+    )
+    remedy = "If the outcome is measured in percent, write the sign on all of them, or on none."
+    if "reduction" in question.catalogue.parameters:
+        remedy += " A relative change is {key reduction} or {key increase}."
+    yield _check(_any_not_zero(bare, values), text, remedy)
+
+
+def _any_not_zero(keys: list[str], values: Columns) -> Array:
+    """Return where any of the keys is not 0, which is the same in every unit. A list never is."""
+    return np.any(np.broadcast_arrays(*(values.get(key, 1.0) != 0 for key in keys)), axis=0)
+
+
+def _unit_of_rates(question: Question, values: Columns, unit: str) -> Iterator[Notice]:
+    """Yield what the given rates are per, in a scenario whose times were written with units."""
+    declared = question.catalogue.parameters
+    given = (key for key in (*question.numeric, *question.choices) if key in declared)
+    if rates := [key for key in given if declared[key].dimension == "rate"]:
+        keys = listed(f"{{key {key}}}" for key in rates)
+        verb = "are" if rates[1:] else "is"
+        text = f"The unit of time is {unit}, so {keys} {verb} taken to be per {unit[:-1]}."
+        remedy = "If that is not so, correct {key unit}."
+        yield Notice(_any_not_zero(rates, values), text, kind="assumption", remedy=remedy)
 
 
 def _rounded_cluster_loss(question: Question, model: Model, values: Columns) -> Iterator[Notice]:

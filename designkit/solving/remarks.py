@@ -37,7 +37,7 @@ def all_warnings(
     for notice in chain(first, *further):
         if notice.sharper:
             proposals.append(notice)
-        else:
+        elif not notice.if_default or notice.key in question.defaults:
             yield notice
     if (proposals or study.layers) and not model.conditional:
         if model.aim in (POWER, ASSURANCE):
@@ -68,7 +68,8 @@ def _outcome_checks(
         defaults=tuple(own(dict.fromkeys(question.defaults))),
         alternative_keys=own(question.alternative_keys),
         examples=(),
-        percentages=frozenset(),
+        percentages=frozenset(own(dict.fromkeys(question.percentages))),
+        time_scale=None,  # the first outcome's warning names every rate
     )
     sides = Sides.of(model.catalogue.outcomes[key], asked.choices)
     viewed, study = attrs.evolve(model, sides=sides), model.study(values).outcomes[key]

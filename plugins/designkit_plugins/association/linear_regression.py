@@ -1,6 +1,8 @@
 """The F test of some predictors in a linear model."""
 
 from collections.abc import Iterator
+from operator import itemgetter
+from typing import Any
 
 import attrs
 import numpy as np
@@ -101,6 +103,19 @@ class LinearRegression(FTest):
         text = "this leaves no degrees of freedom. Give at least {least:.0f}."
         least = self.size_limits(trial)[0]
         yield dk.Notice(trial.units < least, text, "n", {"least": least})
+
+    def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
+        """Say that one predictor is tested, unless the spec says how many are."""
+        text = "The effect is taken to be that of one tested predictor, and not of a whole model."
+        remedy = (
+            "For a whole model, which needs more subjects, count all in {key predictors_tested}."
+        )
+        yield dk.Notice.about_default("predictors_tested", text, remedy, self._predictor_count > 1)
+
+    @property
+    def conventions(self) -> list[tuple[str, dict[str, Any]]]:
+        """The test of the whole model, which an audit tries in order to reproduce a size."""
+        return [("all predictors tested", {"predictors_tested": itemgetter("predictors")})]
 
     def outputs(self, trial: Trial) -> dict[str, Numbers]:
         return {"f2": self.effect().value} | super().outputs(trial)

@@ -75,6 +75,8 @@ class PoissonRegression(NormalPredictor):
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         yield from super().warnings(trial)
+        text = "Each subject is taken to be followed for one unit of time: that of the rate."
+        yield dk.Notice.about_default("exposure", text, "For another time, give {key exposure}.")
         text = "The counts are taken to be Poisson. Overdispersed counts need more subjects."
         yield dk.Notice(True, text, kind="assumption")
 

@@ -289,6 +289,10 @@ class Rates(
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         """Doubt a small trial's level, and the power for few events, `control-rate` or clusters."""
+        text = "Each subject is taken to be followed for one unit of time: that of the rate."
+        yield dk.Notice.about_default("exposure", text, "For another time, give {key exposure}.")
+        text = "The counts are taken to be Poisson. Overdispersed counts need more subjects."
+        yield dk.Notice.about_default("dispersion", text, "For those, give {key dispersion}.")
         fewest = self.mean_exposure * np.minimum(trial.n1 * self.treated, trial.n2 * self.control)
         text = "The normal approximation is doubtful: a group expects only {count:.3g} events."
         yield dk.Notice.about_count(fewest, "events", text)

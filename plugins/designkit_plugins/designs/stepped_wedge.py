@@ -101,6 +101,9 @@ class SteppedWedge(protocols.ChangesSample, protocols.DescribedDesign, protocols
 
     def warnings(self, test: dk.Test, trial: Trial) -> Iterator[dk.Notice]:
         """Doubt the power or the width where a mixed model has few degrees of freedom."""
+        text = "A cluster's level is taken to be the same in every period."
+        remedy = "If it varies, which usually needs more clusters, give {key cac}."
+        yield dk.Notice.about_default("cac", text, remedy)
         seen, (df, factor) = trial.seen, self._satterthwaite(trial.counts["clusters_total"])
         if dk.abilities(test).outcome_kind in ("binary", "count", "time-to-event"):
             # Skewed outcomes give less stable variances. The half was fitted to simulations, whose

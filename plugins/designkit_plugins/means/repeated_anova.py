@@ -122,6 +122,9 @@ class RepeatedAnova(FTest):
             yield dk.Notice(self.sphericity < 1, text, "sphericity", kind="doubt", remedy=remedy)
         if self.eta_squared is not None and self.visit_correlation is not None:
             yield self._eta_squared_notice(trial)
+        text = "Sphericity is taken to hold: all differences between visits vary alike."
+        remedy = "If it may not, which needs more subjects, give {key sphericity}."
+        yield dk.Notice.about_default("sphericity", text, remedy, self.visits > 2)
 
     def _eta_squared_notice(self, trial: Trial) -> dk.Notice:
         """Return a warning that gives the size under both conventions for `eta_squared`."""

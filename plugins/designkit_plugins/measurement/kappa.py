@@ -123,6 +123,9 @@ class Kappa(_TwoRaters, protocols.Searched):
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
         """Doubt the power and the type I error rate where the table's counts are small."""
+        text = "The test is against a kappa of 0, so it shows only that agreement is above chance."
+        remedy = "To show that it exceeds a value, which needs more subjects, give {key kappa0}."
+        yield dk.Notice.about_default("kappa0", text, remedy)
         better, level = (
             rejection_probability(true, self.kappa0, self.p, trial, wald=False)
             for true in (self.kappa, self.kappa0)

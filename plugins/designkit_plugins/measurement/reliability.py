@@ -170,7 +170,10 @@ class Reliability(_Ratings, protocols.Searched):
         return 1 + (trial.n - 1) * (trial.needed_noncentrality() / self._walter_drift(trial)) ** 2
 
     def warnings(self, trial: Trial) -> Iterator[dk.Notice]:
-        """Ask for Walter's approximation to be checked against the exact power."""
+        """Name a null value that was not given, and have Walter's approximation checked."""
+        text = "The test is against an ICC of 0, so it shows only that there is some reliability."
+        remedy = "To show that it exceeds a value, which needs more subjects, give {key icc0}."
+        yield dk.Notice.about_default("icc0", text, remedy)
         yield dk.Notice(self.method == "walter", "", sharper={"method": "exact"})
 
     def outputs(self, trial: Trial) -> dict[str, Array]:
