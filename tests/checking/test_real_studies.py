@@ -110,7 +110,7 @@ def test_the_sweep_finds_a_planted_fault(monkeypatch, claim, verdict):
     [
         {"test": "two-sample", "delta": 5, "sd": 12},
         {"test": "two-proportions", "p1": 0.2, "p2": 0.3, "ratio": 2},
-        {"test": "rates", "rate1": 1.2, "rate2": 1.6, "dispersion": 0.5},
+        {"test": "rates", "rate1": 1.2, "rate2": 1.6, "dispersion": 0.5, "exposure": 1},
         {"test": "log-rank", "hazard_ratio": 0.7, "design": "group-sequential", "looks": 3},
         {"test": "log-rank", "median1": 16, "median2": 12, "accrual_time": 24, "follow_up": 12},
         {"test": "two-sample", "effect_size": 0.3, "design": "non-adherence", "non_adherence": 0.1},

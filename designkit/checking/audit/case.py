@@ -111,7 +111,7 @@ class AuditCase:
 
         ``shift`` moves each stated value by so many halves of its last digit.
         """
-        study, keys = self.solution.study, {}
+        study, keys = self.solution.study, dict[str, Any]()
         for key, claim in self.other_lists.items():
             values = [x.value + shift * x.tolerance for x in claim.value]
             for _, design in study.layers:

@@ -235,7 +235,7 @@ class GroupSequential(
         if self.efficacy_posterior:
             key, remedy = "efficacy_posterior", "Raise the thresholds in {key efficacy_posterior}."
         text = (
-            "At the computed size, these levels give an actual alpha of {level:.4g}, which is over "
+            "At this size, these levels give an actual alpha of {level:.4g}, which is over "
             "the alpha of {alpha:.4g}."
         )
         values = {"level": level, "alpha": alpha}
