@@ -128,10 +128,18 @@ class Solution:
         except Exception as error:
             raise self.model.blame(error) from error
 
-    def key_with_role(self, role: str) -> str | None:
-        """Return the first key that has this role, such as "effect", and has a value."""
-        keys = (key for key in self.catalogue.with_role(role) if key not in self.question.open_keys)
-        return next((key for key in keys if key in self.values), None)
+    def key_with_role(self, role: str, outcome: Study | None = None) -> str | None:
+        """Return the first key that has this role, such as "effect", and has a value.
+
+        It is a key of the first outcome, or of the one whose study is ``outcome``.
+        """
+        keys = self.catalogue.with_role(role)
+        if outcome and outcome is not self.study:
+            own = (key for key in self.catalogue.own if self.study.of_key(key)[0] is outcome)
+            keys = [key for key in own if self.catalogue.role_of(key) == role]
+        return next(
+            (x for x in keys if x in self.values and x not in self.question.open_keys), None
+        )
 
     def varied(self, changes: Mapping[str, Numbers]) -> Columns:
         """Return this scenario's values, with a row for each element of the changed ones."""

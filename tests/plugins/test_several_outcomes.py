@@ -350,3 +350,16 @@ def test_an_audit_judges_the_stated_size_and_each_outcomes_power():
     assert one(keys, dk.audit).outputs["verdict"] == "reproduced"
     keys["stated_power_by_outcome"] = [0.96, 0.9]
     assert one(keys, dk.audit).outputs["verdict"] == "not-reproduced"
+
+
+def test_the_report_gives_the_procedure_and_varies_each_outcomes_effect(tmp_path):
+    keys = PAIR | {"testing": "holm", "alpha_shares": [0.7, 0.3], "power": 0.8}
+    (result,) = dk.report(keys, tmp_path / "report.md")
+    text = (tmp_path / "report.md").read_text()
+    assert "Holm" in text
+    assert "70% to the first outcome and 30% to the second" in text
+    assert f"{100 * result.outputs['power_by_outcome'][1]:.1f}% for the second" in text
+    rows = [
+        line.split("|")[2].strip() for line in text.splitlines() if "'s treatment pro" in line[:40]
+    ]
+    assert rows == ["42%", "43.5%", "46.5%", "48%"]  # differences of 12 to 18 points, about 15

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from designkit.contract.abilities import Topic
+from designkit.contract.abilities import Topic, abilities_of
 from designkit.contract.aims import POWER
 from designkit.contract.effects import with_effect
 from designkit.contract.figures import probability
@@ -15,6 +15,7 @@ from designkit.presenting import adequacy, monte_carlo, wording
 from designkit.presenting.documents import curves, enrolment, nearby
 from designkit.presenting.tables.layout import Grid
 from designkit.solving.solution import Solution, resolved
+from designkit.solving.study import Study
 
 _MOVES = (-0.2, -0.1, 0.1, 0.2)  # relative changes of the effect; other keys take the largest
 
@@ -22,7 +23,9 @@ _MOVES = (-0.2, -0.1, 0.1, 0.2)  # relative changes of the effect; other keys ta
 def sensitivity(solution: Solution) -> tuple[str, Grid] | None:
     """Return the sensitivity table after its explanation, or None if no change has an effect."""
     result = solution.result
-    changes = [*_effect_changes(solution), *_other_changes(solution)]
+    studies = (solution.study, *solution.study.outcomes.values())
+    changes = [x for study in studies for x in _effect_changes(solution, study)]
+    changes += _other_changes(solution)
     is_costly = solution.model.is_simulated or solution.catalogue.has_own_search
     resizes = solution.question.is_size and not is_costly
     moves = [{key: value} | _with_same_effect(solution, key, value) for key, value in changes]
@@ -104,8 +107,9 @@ def _events_follow_from_subjects(solution: Solution) -> bool:
 
 
 def _effect_with(solution: Solution, changes: dict[str, float]) -> Effect | None:
+    """Return the effect of the outcome whose keys these are, after their changes."""
     with np.errstate(all="ignore"):
-        return solution.model.study(solution.varied(changes)).effect
+        return solution.model.study(solution.varied(changes)).of_key(next(iter(changes)))[0].effect
 
 
 def _with_same_effect(solution: Solution, key: str, value: float) -> dict[str, float]:
@@ -113,7 +117,8 @@ def _with_same_effect(solution: Solution, key: str, value: float) -> dict[str, f
 
     That is where the effect compares the two keys, as it does `p1` with `p2`. Otherwise, return {}.
     """
-    effect, effect_key = solution.study.effect, solution.key_with_role("effect")
+    study, _ = solution.study.of_key(key)
+    effect, effect_key = study.effect, solution.key_with_role("effect", study)
     if (
         effect is None
         or effect_key is None
@@ -126,18 +131,22 @@ def _with_same_effect(solution: Solution, key: str, value: float) -> dict[str, f
     if np.allclose(alone.value, effect.value) or not np.allclose(together.value, effect.null):
         return {}
     with np.errstate(all="ignore"):
-        moved = solution.model.study(solution.varied({key: value})).given_test
-        restored = getattr(with_effect(moved, effect.value), effect_key, None)
+        moved, name = solution.model.study(solution.varied({key: value})).of_key(effect_key)
+        restored = getattr(with_effect(moved.given_test, effect.value), name, None)
     return {effect_key: np.nan if restored is None else float(np.ravel(restored)[0])}
 
 
 def _same_effect_sentence(solution: Solution, moves: list[dict[str, float]]) -> str:
     """Say which key moves with a baseline to keep the effect, after a space; or return ""."""
-    pair, effect = next((move for move in moves if len(move) == 2), None), solution.study.effect
-    if pair is None or effect is None:
-        return ""
-    baseline, other = (wording.label_of(solution, key) for key in pair)
-    return f" The {other} moves with the {baseline}, so that the {effect.label} stays the same."
+    sentences = []
+    for pair in dict.fromkeys(tuple(move) for move in moves if len(move) == 2):
+        baseline, other = (wording.label_of(solution, key) for key in pair)
+        if effect := solution.study.of_key(pair[0])[0].effect:
+            sentences.append(
+                f" The {other} moves with the {baseline}, so that the {effect.label} stays the "
+                "same."
+            )
+    return "".join(sentences)
 
 
 def _achieved_with(solution: Solution, key: str, changes: dict[str, float]) -> float:
@@ -162,7 +171,7 @@ def _level_with(solution: Solution, key: str, value: float) -> float | None:
         return None
     if model.aim is not POWER or model.conditional or trial.alternative == "equivalence":
         return None
-    if trial.null != effect.null or study.abilities.within_subjects(study.test):
+    if trial.null != effect.null or study.abilities.within_subjects(study.test) or study.outcomes:
         return None
     if study.abilities.topic is Topic.MEASUREMENT:  # its null value is chosen, and not estimated
         return None
@@ -216,10 +225,9 @@ def _size_columns(solution: Solution) -> dict[str, str]:
     return {key: noun for key, noun in nouns.items() if noun and key in outputs}
 
 
-def _effect_changes(solution: Solution) -> Iterator[tuple[str, float]]:
-    """Yield the effect's key with values 10% and 20% nearer to and further from the null."""
-    key = solution.key_with_role("effect")
-    effect, trial = solution.study.effect, solution.study.trial
+def _effect_changes(solution: Solution, study: Study) -> Iterator[tuple[str, float]]:
+    """Yield one outcome's effect, with values 10% and 20% nearer to and further from the null."""
+    key, effect, trial = solution.key_with_role("effect", study), study.effect, study.trial
     if key is None or key in solution.model.priors or not solution.model.aim.hypotheses:
         return
     here = float(solution.values[key][0])
@@ -229,9 +237,10 @@ def _effect_changes(solution: Solution) -> Iterator[tuple[str, float]]:
     else:
         distance = min(abs(effect.distance_from(null)) for _, null in trial.tails())
         targets = (effect.at_distance(effect.value, move * distance) for move in _MOVES)
-        tests = (with_effect(solution.study.given_test, float(target)) for target in targets)
+        tests = (with_effect(study.given_test, float(target)) for target in targets)
         tests_key = solution.question.alternative_keys.get(key, key)
-        moved = [getattr(test, tests_key, None) for test in tests]  # type: ignore[misc]
+        name = solution.study.of_key(tests_key)[1]
+        moved = [getattr(test, name, None) for test in tests]  # type: ignore[misc]
         if tests_key != key:
             moved = [_alternative_key_value(solution, key, x) for x in moved if x]
     others = [float(x) for x in moved if x is not None and x != here]
@@ -256,8 +265,11 @@ def _other_changes(solution: Solution) -> Iterator[tuple[str, float]]:
     for key, parameter in solution.catalogue.own.items():
         given = key in solution.question.numeric and solution.values[key][0] != 0
         is_scale = np.isfinite(parameter.low) and not parameter.whole
-        is_effect = parameter.role == "effect" and solution.model.aim.hypotheses
+        is_effect = solution.catalogue.role_of(key) == "effect" and solution.model.aim.hypotheses
+        study, name = solution.study.of_key(key)
         of_a_design = owners[key] is not solution.catalogue.test
+        if study is not solution.study:
+            of_a_design = name not in abilities_of(study.given_test).parameters
         is_chosen = key == "confidence" or owners[key] in stops or (of_a_design and owners[key].aim)
         if given and is_scale and not (is_effect or is_chosen):
             here = float(solution.values[key][0])

@@ -17,6 +17,10 @@ _BRETZ = (
     "Bretz F, Maurer W, Brannath W, Posch M (2009). A graphical approach to sequentially rejective "
     "multiple test procedures. Stat Med 28, 586-604."
 )
+_METHOD = (
+    "Each further outcome's power is computed from the formula of its own test, and the outcomes' "
+    "statistics are taken to be jointly normal."
+)
 _SUCCESS = {
     "all": "every outcome",
     "any": "at least one outcome",
@@ -242,6 +246,7 @@ class SeveralOutcomes(protocols.GivesAnswer, protocols.DescribedDesign, protocol
         return dk.Words(
             f"design with {count} {kind}",
             details=details + self._correlation_in_words(),
+            notes="" if trial.simulation else _METHOD,
             references=(_BRETZ,) if self.testing == "graph" else (),
             claim=f"show a benefit on {_SUCCESS[self.success]}",
             level=self._procedure_in_words(is_co_primary),
