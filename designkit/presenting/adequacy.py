@@ -38,10 +38,10 @@ OTHER_MEANINGS = {  # by the ending of the output that gives the power under eac
     "otherwise": "at the most favourable meaning of what is stated",
     "unrounded": "before the stated effect is rounded",
 }
-_JUDGEMENTS = {  # each follows "That" or "which"
-    "sufficient": "is sufficient",
+_JUDGEMENTS = {  # each follows "which"
+    "sufficient": "meets the target",
     "marginal": "falls a little short of the target",
-    "underpowered": "is too few for the target",
+    "underpowered": "falls short of the target",
     "unclear": "may or may not be enough",
 }
 
@@ -90,10 +90,11 @@ def stated_sizes(result: Result, noun: str = "") -> str:
     return listed(phrases)
 
 
-def sentences(result: Result, measure: str) -> list[str]:
+def sentences(result: Result, measure: str, noun: str = "") -> list[str]:
     """Say what the stated values achieve, and whether that is enough.
 
-    ``measure`` names the aim, such as "power". Without an audit there are no sentences.
+    ``measure`` names the aim, such as "power". ``noun`` is as in `stated_sizes`. Without an audit
+    there are no sentences.
     """
     outputs, key = result.outputs, f"{result.aim}_at_stated"
     if key not in outputs:
@@ -103,8 +104,8 @@ def sentences(result: Result, measure: str) -> list[str]:
     def shown(output: str) -> str:
         return percent(outputs[output]) if is_probability else figure(outputs[output], 4)
 
-    sizes, reached = stated_sizes(result), shown(key)
-    if sizes and _only_bounds_events(result):
+    sizes, reached = stated_sizes(result, "" if f"{key}_otherwise" in outputs else noun), shown(key)
+    if sizes and only_bounds_events(result):
         bound = "at most" if is_probability else "at least"
         reached = f"{bound} {reached}, even if every subject has an event"
     has_both_readings = f"{key}_if_analysed" in outputs
@@ -112,23 +113,24 @@ def sentences(result: Result, measure: str) -> list[str]:
         reached += f" if those are enrolled, and {shown(f'{key}_if_analysed')} if they are analysed"
     elif f"{key}_after_dropout" in outputs:
         reached += " if they are all analysed"
-    subject = f"At the stated size of {sizes}" if sizes else "With the stated values"
-    found = [f"{subject}, the {measure} is {reached}."]
+    subject = f"The stated size of {sizes} gives" if sizes else "The stated values give"
+    text = f"{subject} {wording.article(measure)} of {reached}"
     for ending, condition in OTHER_MEANINGS.items():
         if f"{key}_{ending}" in outputs:
-            found.append(f"It is {shown(f'{key}_{ending}')} {condition}.")
+            text += f", or {shown(f'{key}_{ending}')} {condition}"
     if "alpha_at_stated" in outputs:
         level = figure(outputs["alpha_at_stated"], 3)
-        return [*found, f"The stated rule has a level of {level}, which is above alpha."]
-    if outputs.get("adequacy"):
-        found.append(_verdict_sentence(result))
+        return [f"{text}.", f"The stated rule has a level of {level}, which is above alpha."]
+    found = [f"{text}{_verdict_clause(result)}."]
+    if "adequacy_in_doubt" in outputs:
+        found.append(in_doubt(result))
     if f"{key}_after_dropout" in outputs and not has_both_readings:
         after_dropout = shown(f"{key}_after_dropout")
-        found.append(f"If only so many are enrolled, dropout makes the {measure} {after_dropout}.")
+        found.append(f"If only so many were enrolled, dropout would make it {after_dropout}.")
     return found
 
 
-def _only_bounds_events(result: Result) -> bool:
+def only_bounds_events(result: Result) -> bool:
     """Return whether subjects are stated, although the scenario can only count events."""
     can_compare = {"n_total", f"{STATED}events"} & {*result.outputs, *result.inputs}
     return "events" in result.outputs and not can_compare
@@ -141,43 +143,37 @@ def _is_within_rounding(result: Result) -> bool:
     return is_short and outputs["adequacy"] == "sufficient"
 
 
-def _verdict_sentence(result: Result) -> str:
-    verdict = result.outputs["adequacy"]
+def _verdict_clause(result: Result) -> str:
+    """Return the verdict as a clause that follows what the stated values achieve, or ""."""
+    verdict = result.outputs.get("adequacy")
+    if not verdict:
+        return ""
     if "adequacy_in_doubt" in result.outputs:
-        return f"That is only by the {source_of(result)}. {in_doubt(result)}"
+        return f", but only by the {source_of(result)}"
     if verdict == "unclear":
-        return "Whether that is enough depends on which is meant."
+        return "; whether that is enough depends on which is meant"
     if _is_within_rounding(result):
-        return "That is within rounding of the target."
-    return f"That is {ample(result)}." if ample(result) else f"That {_JUDGEMENTS[verdict]}."
-
-
-def is_plain(solution: Solution) -> bool:
-    """Return whether only sizes are stated, and they have one meaning and a verdict."""
-    result = solution.result
-    readings = [key for key in result.outputs if key.endswith("_in_doubt") or "_at_stated" in key]
-    return (
-        readings == [f"{result.aim}_at_stated"]
-        and result.outputs.get("adequacy") in ("sufficient", "marginal", "underpowered")
-        and bool(stated_sizes(result))
-        and not (_only_bounds_events(result) or _stated_values(solution))
-    )
+        return ", within rounding of the target"
+    return f", which is {ample(result)}" if ample(result) else f", which {_JUDGEMENTS[verdict]}"
 
 
 def against_target(solution: Solution, needed: str) -> str:
-    """Compare what a plainly stated size achieves with the target and the size that is needed."""
+    """Compare what a stated size achieves with the target and the size that is needed."""
     result = solution.result
     value = result.inputs.get(result.aim, solution.achieved)
     target = f"the target of {wording.aim_value(solution, value, exact=True)}"
     verdict, reached = result.outputs["adequacy"], result.outputs[f"{result.aim}_at_stated"]
+    measure = wording.aim_label(solution)
+    if verdict != "sufficient" and solution.model.aim.falls:
+        return f"The {measure} misses {target}; {needed} would reach it."
     if verdict != "sufficient":
         how_far = "a little short" if verdict == "marginal" else "short"
-        return f"That falls {how_far} of {target}; {needed} would reach it."
+        return f"The {measure} falls {how_far} of {target}; {needed} would reach it."
     if reached > value if solution.model.aim.falls else reached < value:
-        return f"That is within rounding of {target}; {needed} would reach it."
+        return f"The {measure} is within rounding of {target}; {needed} would reach it."
     if result.outputs.get("excess", 0) > 0:
-        return f"That meets {target}, for which {needed} would be enough."
-    return f"That meets {target}."
+        return f"The {measure} meets {target}, for which {needed} would be enough."
+    return f"The {measure} meets {target}."
 
 
 def claim_sentences(solution: Solution) -> list[str]:
@@ -193,21 +189,21 @@ def claim_sentences(solution: Solution) -> list[str]:
     return [f"The protocol claims {measure} of {value}, which that size does not give."]
 
 
-def _stated_values(solution: Solution) -> list[str]:
+def stated_values(solution: Solution) -> list[str]:
     """Word each stated value of a plugin's key, such as a detectable effect."""
     return [
-        f"{figure(value)} for the {wording.key_label(solution, key)}"
+        f"{wording.article(wording.key_label(solution, key))} of {figure(value)}"
         for key, value in claims(solution.result).items()
         if key in solution.catalogue.own and key not in _SIZE_PHRASES
     ]
 
 
-def protocol_sentences(solution: Solution) -> list[str]:
+def protocol_sentences(solution: Solution, noun: str) -> list[str]:
     """Give the sizes and the values that the protocol states, and whether they are adequate."""
-    result, values = solution.result, _stated_values(solution)
+    result, values = solution.result, stated_values(solution)
     if claims(result).keys() <= {result.aim}:  # `claim_sentences` judges that
         return []
-    found = sentences(result, wording.aim_label(solution))
+    found = sentences(result, wording.aim_label(solution), noun)
     if not found and (sizes := stated_sizes(result)):
         found = [f"The stated size of {sizes} could not be judged."]
     stated = [f"The protocol states {listed(values)}."] if values else []

@@ -492,9 +492,15 @@ def losses_in_words(solution: Solution) -> str:
         "dropout2": f"{{}} {second}",
         "cluster_dropout": "the loss of {} of the clusters",
     }
-    inputs, plugin_keys = solution.result.inputs, solution.catalogue.owners
-    given = (key for key in phrases if key in inputs and key not in plugin_keys)
-    return listed(phrases[key].format(percent(inputs[key], exact=True)) for key in given)
+    result, plugin_keys = solution.result, solution.catalogue.owners
+    shares = {
+        key: percent(x, exact=True)
+        for key, x in result.inputs.items()
+        if key in phrases and key not in plugin_keys
+    }
+    if result.solved in phrases.keys() - plugin_keys.keys():
+        shares[str(result.solved)] = percent(result.outputs[str(result.solved)])
+    return listed(phrases[key].format(shares[key]) for key in phrases if key in shares)
 
 
 # The aim: power, or what takes its place

@@ -204,8 +204,8 @@ def test_comparisons_with_a_control_are_not_explained_by_tukey():
 
 def test_run_and_the_report_show_a_stated_size(cli, write):
     keys = {"test": "two-sample", "effect_size": 0.5, "stated_power": 0.8, "stated_n_total": 40}
-    sentence = "At the stated size of 40 in total, the power is 33.8%. That is too few"  # R: 0.3379
-    assert "40 participants in a 1:1 ratio. The study has 33.8% power" in dk.paragraph(keys)
+    sentence = "size of 40 in total gives a power of 33.8%, which falls short"  # R: 0.3379
+    assert "40 participants, 20 per group, in a 1:1 ratio. This gives 33.8%" in dk.paragraph(keys)
     assert sentence in " ".join(cli("run", write("s.yaml", str(keys))).stdout.split())
     (result,) = dk.run(MEANS | {"stated_nonsense": 3})
     assert (result.outputs["n1"], result.warning_kinds) == (64, ["unused"])

@@ -74,6 +74,21 @@ def of_kind(blocks, kind):
             ["263 in the treatment group and 92 in the control", "(184 in the treatment"],
             "2:1",
         ),
+        (
+            TRIAL | {"stated_n1": 200, "stated_n2": 100},
+            ["200 in the treatment group and 100 in the control group, in a 2:1", "meets"],
+            "1:1",
+        ),
+        (
+            TRIAL | {"stated_n_total": 246, "dropout": 0.1},
+            ["randomise 274", "246 remain", "246 in total is the number analysed"],
+            "we would",
+        ),
+        (
+            TRIAL | {"n_enrolled": 300, "solve": "dropout"},
+            ["randomise 300", "% dropout, 246 remain", "dropout rate was calculated"],
+            "no allowance",
+        ),
         (NON_INFERIOR | {"margin": [0.04, 0.05]}, ["to show non-inferiority"], "margin of"),
         (
             {"test": "ordinal", "odds_ratio": 2, "shares2": [0.5, 0.3, 0.2], "power": 0.8},

@@ -178,7 +178,7 @@ FACTORIAL = {"test": "anova", "effect_size": 0.3, "power": 0.8, "term_df": 2}
         ),
         (ARMS | {"multiplicity": "none"}, "the overall level is higher", "over all comparisons"),
         (TRIAL, "no allowance for dropout", "enrols"),
-        (TIMED, "No loss to follow-up is assumed.", "hazard of 0"),
+        (TIMED, "and no loss to follow-up.", "hazard of 0"),
         (TIMED | {"dropout_hazard": 0.01}, "hazard of 0.01 per month", "no allowance"),
         (
             {"test": "rates", "rate2": 1, "rate_ratio": 0.7, "power": 0.8, "unit": "years"},
@@ -224,7 +224,7 @@ def test_a_stated_size_comes_first_and_with_its_verdict():
     table = overview(list(by_scenario(results)))
     assert table.rows[2][3:] == ["40 per group: power 32.3%, too few", "276", "80.2%"]
     assert table.header[3:5] == ["As stated", "Computed total size"]
-    first = "We will randomise 40 participants per group in a 1:1 ratio. The study has 32.3% power"
+    first = "We will randomise 80 participants, 40 per group, in a 1:1 ratio. This gives 32.3%"
     assert paragraphs(results[2:])[0].startswith(first)
     assert "falls short of the target of 80%; 276 participants" in paragraphs(results[2:])[0]
     grid = text_of(TRIAL | {"delta": [4, 5], "stated_n_per_group": 40})

@@ -8,17 +8,8 @@ from designkit.contract.errors import listed
 from designkit.contract.figures import figure, percent
 from designkit.contract.layouts import Clusters, Layout
 from designkit.contract.sizes import TwoGroups, counted
-from designkit.presenting import adequacy, wording
+from designkit.presenting import wording
 from designkit.solving.solution import Solution
-
-_COUNTS_TO_ENROL = (
-    "n",
-    "n_total",
-    "n_per_group",
-    "clusters",
-    "clusters_total",
-    "clusters_per_group",
-)
 
 
 class _Counts(NamedTuple):
@@ -173,7 +164,8 @@ def _enrolled(solution: Solution, setting: Sequence[str]) -> str:
         each = _in_each_cluster(solution, subjects.total, clusters.total)
         who = _allocated(solution, clusters, "clusters")
         noun = noun.removesuffix("s") if each == "1" else noun
-        who += f", and {terms.enrol} {each} {noun} in each, {subjects.total:,} in total"
+        joining = f"and {terms.enrol}" if verb == "randomise" else "with"
+        who += f", {joining} {each} {noun} in each, {subjects.total:,} in total"
     elif isinstance(sizes, Layout):
         who = counted(subjects.total, noun) if has_losses else _own_layout(solution)
         is_bare_total = who.startswith(counted(subjects.total, noun))  # clusters may be randomised
@@ -184,7 +176,8 @@ def _enrolled(solution: Solution, setting: Sequence[str]) -> str:
 def _with_setting(text: str, setting: Sequence[str]) -> str:
     """Append the plugins' phrases, each after a comma unless it can run on from what precedes."""
     for phrase in setting:
-        runs_on = (", " not in text or text.endswith(" ratio")) and not phrase.startswith("each")
+        is_simple = ", " not in text and not phrase.startswith("each")
+        runs_on = is_simple or (text.endswith(" ratio") and not phrase.startswith(("each", "and")))
         text += f" {phrase}" if runs_on else f", {phrase}"
     return text
 
@@ -202,11 +195,11 @@ def opening(solution: Solution, setting: Sequence[str], lead: str = "We will") -
     """Return the sentence that gives the number to enrol, or else only the allocation."""
     if "n_total" in solution.result.outputs:
         return f"{lead} {_enrolled(solution, setting)}."
-    return allocation(solution, setting)
+    return allocation(solution, setting, lead)
 
 
-def allocation(solution: Solution, setting: Sequence[str], size: str = "") -> str:
-    """Say how subjects are allocated, with any ``size`` in words; or else return ""."""
+def allocation(solution: Solution, setting: Sequence[str], lead: str = "We will") -> str:
+    """Say how subjects are allocated, without their number, or else return ""."""
     ratio, groups, count = (
         ratio_in_words(solution),
         wording.terms(solution).groups,
@@ -222,20 +215,9 @@ def allocation(solution: Solution, setting: Sequence[str], size: str = "") -> st
     elif count > 1 and not solution.catalogue.sizes.groups:
         group = wording.words_of(solution).test.group
         how = f" {'to' if is_randomised(solution) else 'in'} {count} {group}s"
-    if not (size or how or setting):
+    if not (how or setting):
         return ""
-    return f"We will {_with_setting(f'{_verb(solution)} {size or noun}{how}', setting)}."
-
-
-def stated_opening(solution: Solution, setting: Sequence[str]) -> str:
-    """Return the sentences that give the sizes that a protocol states, and the allocation."""
-    size = adequacy.stated_sizes(solution.result, subjects_noun(solution))
-    names = [name for name in adequacy.claims(solution.result) if name != solution.model.aim.key]
-    if len(names) == 1 and names[0].removesuffix("_enrolled") in _COUNTS_TO_ENROL:
-        return allocation(
-            solution, setting, size.removesuffix(" enrolled").removesuffix(" in total")
-        )
-    return f"The planned size is {size}. {allocation(solution, setting)}".rstrip()
+    return f"{lead} {_with_setting(f'{_verb(solution)} {noun}{how}', setting)}."
 
 
 def losses(solution: Solution) -> str:

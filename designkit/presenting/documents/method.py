@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from designkit.contract.errors import listed
+from designkit.contract.figures import percent
 from designkit.presenting import monte_carlo, wording
 from designkit.presenting.documents.checklist import cautions
 from designkit.presenting.tables.layout import representative_solutions, varying_keys
@@ -73,6 +74,8 @@ def _method(solution: Solution, varying: list[str] | None) -> Iterator[str]:
         yield "The table gives the Monte Carlo standard errors (SE)."
     if varying is None and solution.question.is_size:
         yield from _rounding(solution)
+    if solution.model.priors:
+        yield from _assurance_notes(solution)
     if solution.model.optimal:
         yield "Allocation is in the ratio that makes the total smallest."
 
@@ -91,6 +94,15 @@ def _rounding(solution: Solution) -> Iterator[str]:
             f"the target from {outputs['n_stable']:,} "
             f"{wording.in_protocol_nouns(solution, counted)}."
         )
+
+
+def _assurance_notes(solution: Solution) -> Iterator[str]:
+    """Yield which results count toward the assurance, and the most that any size can give."""
+    outputs, effect = solution.result.outputs, solution.study.effect
+    if solution.study.trial.two_sided and effect and not effect.unsigned:
+        yield "Only a significant result in the expected direction counts toward the assurance."
+    if outputs.get("assurance_ceiling", 1) < 0.9995:
+        yield f"No size could give an assurance above {percent(outputs['assurance_ceiling'])}."
 
 
 def _notes(solution: Solution) -> Iterator[str]:

@@ -17,6 +17,7 @@ from designkit.presenting.documents.checklist import cautions, example_labels, m
 from designkit.presenting.documents.checklist import checklist as checklist
 from designkit.presenting.documents.interim_look import harm_in_words
 from designkit.presenting.documents.phrases import phrases_of
+from designkit.presenting.documents.stated_study import stated_study
 from designkit.presenting.tables.layout import representative_solutions, varying_keys
 from designkit.presenting.wording import article, common_to_all, sentence, split_sentences
 from designkit.solving.results import Result
@@ -59,12 +60,15 @@ def paragraphs(
         varying = varying_keys(scenario)
         facts = _shared_facts(solutions, varying)
         text = _grid_text(solutions, facts, varying, table)
-    elif _is_about_stated_size(first):
-        facts = facts_of(first, at_computed_size=False)
-        text = _stated_size_text(first, facts)
+    elif first.model.conditional:
+        facts = facts_of(first)
+        text = _interim_text(first, facts)
+    elif stated := stated_study(first):
+        facts, solutions = facts_of(stated), [stated]
+        text = _planning_text(stated, facts, verdict=_verdict_on_stated_size(first))
     else:
         facts = facts_of(first)
-        text = (_interim_text if first.model.conditional else _planning_text)(first, facts)
+        text = _computed_size_text(first, facts)
     settled = [doubt for each in solutions for doubt in measured_doubts(each)] if check else []
     doubts = [doubt for doubt in facts.doubts if doubt not in settled]
     main = [*text, *_users_sentences(first), check, *doubts]
@@ -199,11 +203,13 @@ def _same(texts: Sequence[str]) -> str:
 # One text for each kind of answer
 
 
-def _planning_text(solution: Solution, facts: Facts) -> Sentences:
-    """Yield the text on a study that is being planned: its size, and then what that gives."""
-    stated = adequacy.protocol_sentences(solution)
-    yield from stated
-    lead = "By this calculation, we would" if stated and solution.question.is_size else "We will"
+def _planning_text(
+    solution: Solution, facts: Facts, *, lead: str = "We will", verdict: Sequence[str] = ()
+) -> Sentences:
+    """Yield the text on a study that is being planned: its size, and then what that gives.
+
+    The ``verdict`` on what a protocol states follows the power and its assumptions.
+    """
     yield enrolment.opening(solution, facts.setting, lead)
     yield from _openings(solution)
     has_total = "n_total" in solution.result.outputs
@@ -213,34 +219,37 @@ def _planning_text(solution: Solution, facts: Facts) -> Sentences:
     subject = "This gives"
     if facts.design or (any(context) and not sizes):
         subject = "The study then has" if facts.design else "This sample size gives"
-    yield from _answer(solution, facts, subject, _achieved(solution))
-    yield _unknown_sentence(solution)
-    yield from adequacy.claim_sentences(solution)
-    yield from facts.details
+    yield from _answer(solution, facts, subject)
+    yield from (_unknown_sentence(solution), *verdict, *facts.details)
     yield from _uncertainty(solution)
     yield from _after_size(solution)
     yield enrolment.no_dropout(solution)
 
 
-def _is_about_stated_size(solution: Solution) -> bool:
-    """Return whether a stated size can take the computed one's place, with one plain verdict."""
-    is_fixed = not (wording.may_stop(solution) or solution.model.conditional)
-    return is_fixed and solution.question.is_size and adequacy.is_plain(solution)
+def _computed_size_text(solution: Solution, facts: Facts) -> Sentences:
+    """Yield the text on the study as computed, after a verdict on anything that is stated."""
+    stated = adequacy.protocol_sentences(solution, enrolment.subjects_noun(solution))
+    is_other_size = solution.question.is_size and solution.result.outputs.get("excess") != 0
+    lead = "By this calculation, we would" if stated and is_other_size else "We will"
+    yield from stated
+    yield from _planning_text(
+        solution, facts, lead=lead, verdict=adequacy.claim_sentences(solution)
+    )
 
 
-def _stated_size_text(solution: Solution, facts: Facts) -> Sentences:
-    """Yield the text on a size that the protocol states, with the size that the target needs."""
-    result, key = solution.result, solution.model.aim.key
-    yield enrolment.stated_opening(solution, facts.setting)
-    yield from (enrolment.comparison(solution, is_named=False), facts.outcome, *facts.design)
-    losses = enrolment.losses(solution)
-    subject = f"Allowing for {losses}, the study has" if losses else "The study has"
-    reached = _measure(solution, wording.aim_value(solution, result.outputs[f"{key}_at_stated"]))
-    yield from _answer(solution, facts, subject, reached)
-    yield adequacy.against_target(solution, enrolment.needed(solution))
-    yield from adequacy.claim_sentences(solution)
-    yield from facts.details
-    yield enrolment.no_dropout(solution)
+def _verdict_on_stated_size(solution: Solution) -> list[str]:
+    """Compare a stated size with the target, and say how one beside dropout was understood."""
+    outputs, key = solution.result.outputs, f"{solution.model.aim.key}_at_stated"
+    found = [adequacy.against_target(solution, enrolment.needed(solution))]
+    if f"{key}_after_dropout" in outputs and f"{key}_if_analysed" not in outputs:
+        reached = _measure(solution, wording.aim_value(solution, outputs[f"{key}_after_dropout"]))
+        found.append(
+            f"The stated size of {adequacy.stated_sizes(solution.result)} is the number analysed; "
+            f"enrolling only so many would give {reached}."
+        )
+    inputs, aim = solution.result.inputs, solution.model.aim.key
+    is_target = adequacy.claims(solution.result).get(aim) == inputs.get(aim)
+    return found if is_target else [*found, *adequacy.claim_sentences(solution)]
 
 
 def _interim_text(solution: Solution, facts: Facts) -> Sentences:
@@ -255,7 +264,7 @@ def _interim_text(solution: Solution, facts: Facts) -> Sentences:
     if has_ended:
         yield f"The analysis is {_with_level(facts)}, to {facts.goal}."
     else:
-        yield from adequacy.protocol_sentences(solution)
+        yield from adequacy.protocol_sentences(solution, enrolment.subjects_noun(solution))
         size = wording.size_in_words(solution, wording.words_of(solution).test)
         verb = "needs" if solution.question.is_size else "is planned with"
         yield f"The final analysis {verb} {wording.in_protocol_nouns(solution, size)}."
@@ -353,9 +362,9 @@ def _grid_stated_size(solution: Solution) -> str:
 # The sentence on the power, and those around it
 
 
-def _answer(solution: Solution, facts: Facts, subject: str, achieved: str) -> Sentences:
+def _answer(solution: Solution, facts: Facts, subject: str) -> Sentences:
     """Yield what the size achieves, by which analysis, and under which assumptions."""
-    analysis, assumed = _with_level(facts), facts.assumed
+    analysis, assumed, achieved = _with_level(facts), facts.assumed, _achieved(solution)
     is_short = len(assumed) == 1 and len(assumed[0]) < _SHORT_ASSUMPTION
     is_short = is_short and " and " not in assumed[0] and not (facts.goal and ", " in analysis)
     assuming = f", assuming {assumed[0]}{_source(solution)}" if is_short else ""
@@ -483,7 +492,7 @@ def _unknown_sentence(solution: Solution) -> str:
     if question.is_size:
         is_met = wording.aims_at_criteria(solution) or _reaches_target(solution)
         return "" if is_met else f"That is short of the target, which is {_target(solution)}."
-    parameter, label = solution.catalogue.parameters[key], wording.label_of(solution, key)
+    parameter, label = solution.catalogue.parameters[key], wording.short_label(solution, key)
     if wording.aims_at_criteria(solution):
         return f"The {label} was calculated as the value at which every criterion is just met."
     if parameter.role == "effect" and claims.detects_effect(solution):
@@ -518,8 +527,8 @@ def _confidence_interval_sentence(solution: Solution) -> str:
 
 
 def _assurance_sentences(solution: Solution) -> Sentences:
-    """Yield the assurance, the power at the priors' medians, and the assurance's ceiling."""
-    outputs, effect = solution.result.outputs, solution.study.effect
+    """Yield the assurance, and the power at the priors' medians."""
+    outputs = solution.result.outputs
     several = len(solution.model.priors) > 1
     priors, medians = (
         ("independent priors", "their medians") if several else ("prior", "its median")
@@ -532,10 +541,6 @@ def _assurance_sentences(solution: Solution) -> Sentences:
             f"The power above is at the prior median{'s' if several else ''}; averaged over the "
             f"{priors}, it is {percent(outputs['assurance'])} (the assurance)."
         )
-    if solution.study.trial.two_sided and effect and not effect.unsigned:
-        yield "Only a significant result in the expected direction counts toward the assurance."
-    if outputs.get("assurance_ceiling", 1) < 0.9995:
-        yield f"No size could give an assurance above {percent(outputs['assurance_ceiling'])}."
 
 
 def _draft(solution: Solution) -> str:

@@ -42,17 +42,16 @@ def phrases_of(
     *,
     varying: Collection[str] = (),
     unworded: Collection[str] = (),
-    at_computed_size: bool = True,
     by_labels: bool = False,
 ) -> Phrases:
     """Word the values of a scenario.
 
     The keys that are ``varying`` are left to a grid's table. A design's sentences give its keys,
-    unless it is named in ``unworded``. Unless ``at_computed_size``, outputs are not used. With
-    ``by_labels``, nor are the plugins' own phrases for the assumptions.
+    unless it is named in ``unworded``. With ``by_labels``, the plugins' own phrases for the
+    assumptions are not used.
     """
     words, parameters = wording.words_of(solution), solution.catalogue.parameters
-    values = _Values(solution, varying, {*unworded, *words.unworded}, at_computed_size)
+    values = _Values(solution, varying, {*unworded, *words.unworded})
     plugins = [words.test, *words.all_designs, *filter(None, [words.aim])]
     setting = [values.fill(text) for each in plugins for text in each.setting]
     values.forget_outputs()
@@ -88,16 +87,13 @@ def _keys_in(template: str) -> list[str]:
 class _Values:
     """The values of a scenario's numeric keys, and which of them no phrase has given yet."""
 
-    def __init__(
-        self, solution: Solution, varying: Collection[str], unworded: set[str], computed: bool
-    ) -> None:
+    def __init__(self, solution: Solution, varying: Collection[str], unworded: set[str]) -> None:
         self.solution, self.varying, self.unworded = solution, varying, unworded
         self.parameters, self.words = solution.catalogue.own, wording.words_of(solution)
-        self.gives_size = computed and not varying  # whether the text has a sentence on the size
         self._first_keys: dict[str, str] = {}  # of each phrase
         result, priors = solution.result, solution.model.priors
         found: dict[str, Any] = {}
-        if self.gives_size:
+        if not varying:
             found |= result.outputs | ({} if priors else dict(self.words.test.implied))
         self.known = {
             key: value
@@ -116,7 +112,7 @@ class _Values:
         stated = (key for each in (words.test, *words.all_designs) for key in each.stated)
         if key not in self.known or is_redundant or key in (*stated, *REDUCTION_MARGINS):
             return False
-        if key == "confidence" or (key == "n_screened" and self.gives_size):
+        if key == "confidence" or (key == "n_screened" and not self.varying):
             return False
         if outcome := self.outcome_of(key):  # its hypotheses give the others
             return key.removeprefix(f"{outcome}_") not in (*MARGIN_KEYS, "alpha")
@@ -125,7 +121,7 @@ class _Values:
         if owner.name in words.unworded:
             return True
         is_left_out = owner.name in self.unworded or not words.by_plugin[owner.name].details
-        is_cluster_size = not self.gives_size and self.parameters[key].role == "size"
+        is_cluster_size = bool(self.varying) and self.parameters[key].role == "size"
         return key not in result.defaults and (is_left_out or is_cluster_size)
 
     def _take(self, key: str, form: str = "value") -> str:

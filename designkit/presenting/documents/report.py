@@ -327,7 +327,9 @@ def _tables(solution: Solution, numbers: _Numbers) -> Iterator[Block]:
         yield numbers.caption("Conditional power under each assumption")
         yield conditional_powers
     for title, table in layout.own_tables(solution):
-        yield numbers.caption(title)
+        yield numbers.caption(
+            title + (", at the computed size" if adequacy.stated_sizes(solution.result) else "")
+        )
         for start in range(1, len(table.header), _MOST_COLUMNS):
             part = slice(start, start + _MOST_COLUMNS)
             header, *rows = ([row[0], *row[part]] for row in (table.header, *table.rows))

@@ -12,8 +12,9 @@ import numpy as np
 from designkit.checking.verification import ALPHA_ALLOWANCE, NOT_SIMULATED, verify
 from designkit.contract.errors import DesignkitError
 from designkit.contract.figures import percent
-from designkit.presenting import adequacy, monte_carlo, wording
+from designkit.presenting import monte_carlo, wording
 from designkit.presenting.documents.enrolment import is_randomised
+from designkit.presenting.documents.stated_study import stated_study
 from designkit.solving.results import Result
 from designkit.solving.simulation.runner import Runner
 from designkit.solving.simulation.simulator import null_studies
@@ -39,7 +40,9 @@ class Check(NamedTuple):
 
 def check(result: Result, *, among: int = 1) -> Check:
     """Simulate a solved study, within its share of the budget of a document of so many results."""
-    solution = Solution.of(result)
+    computed = Solution.of(result)
+    solution = stated_study(computed) or computed  # whichever the text describes
+    result = solution.result
     if solution.model.is_simulated or solution.study.seen.ended:
         return Check()
     budget = min(_DRAWS_FOR_A_DOCUMENT / among, _DRAWS_FOR_A_STUDY)
@@ -104,8 +107,12 @@ def sentence(solution: Solution, outputs: Mapping[str, Any], runs: int | None = 
     if not figures:
         found = f"{'did not confirm' if differs else 'confirmed'} the calculation"
     studies = f" of {runs:,} {_noun(solution)}" if runs else ""
-    size = " at the computed size" if adequacy.stated_sizes(solution.result) else ""
+    size = " at the computed size" if _is_beside_stated_size(solution.result) else ""
     return f"A simulation{studies}{size} {found}."
+
+
+def _is_beside_stated_size(result: Result) -> bool:
+    return "adequacy" in result.outputs and result.outputs.get("excess", 0) != 0
 
 
 def _noun(solution: Solution) -> str:

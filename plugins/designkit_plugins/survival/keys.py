@@ -22,6 +22,7 @@ from designkit_plugins.common.time_units import (
 )
 from designkit_plugins.survival import simulation
 from designkit_plugins.survival.model import Accrual, Hazards, SurvivalModel
+from designkit_plugins.survival.phrases import survival_phrases
 
 Pieces = tuple[float, ...] | None  # the values of a piecewise constant, or its breaks
 
@@ -454,7 +455,7 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
         return (*lists, "accrual_rate", "delay", *absent)
 
     def _model_in_words(self, answer: dk.Answer) -> list[str]:
-        """Return the report's sentences on changing hazards, the accrual and loss to follow-up."""
+        """Return the report's sentences on hazards and rates of accrual that change."""
         in_steps, per = partial(values_in_steps, answer), per_time(answer)
         sentences = []
         if self.hazards2:
@@ -471,21 +472,27 @@ class SurvivalKeys(protocols.Described, protocols.Estimates):
                 f"{{Cause}} is taken to have no effect until {delay} from entry, and the hazard "
                 "ratio holds after that"
             )
-        weights, entry = self.accrual_weights or (1.0,), "Recruitment is taken to be uniform"
+        weights = self.accrual_weights or (1.0,)
         if self.accrual_rate is not None:
             rates = [self.accrual_rate * x / weights[-1] for x in weights]
             steps = in_steps(rates, self.accrual_breaks, "the start")
-            entry = f"The expected number recruited {per} is {steps}"
+            sentences.append(f"The expected number recruited {per} is {steps}")
         elif self.accrual_weights:
             relative = in_steps(weights, self.accrual_breaks, "the start")
-            entry = f"The relative rate of recruitment is {relative}"
-        elif self.accrual_time == 0:
-            entry = "All are taken to enter at the start"
-        if not self.has_losses and self.dropout is None:
-            entry += ". No loss to follow-up is assumed"
-        elif not self.has_losses:
-            entry += ". Those who drop out add no events"
-        return [f"{text}." for text in (*sentences, entry)]
+            sentences.append(f"The relative rate of recruitment is {relative}")
+        if not self.has_losses and self.dropout is not None:
+            sentences.append("Those who drop out are taken to add no events")
+        return [f"{text}." for text in sentences]
+
+    def phrases(self) -> tuple[str, ...]:
+        """Return a protocol's phrases for the survival, the recruitment and the losses."""
+        is_uniform = self.accrual_rate is None and not self.accrual_weights and self.accrual_time
+        is_complete = self.is_timed and not self.has_losses and self.dropout is None
+        return (
+            *survival_phrases(is_weibull=self.shape is not None),
+            "uniform recruitment" if is_uniform else "",
+            "no loss to follow-up" if is_complete else "",
+        )
 
     def implied_keys(self) -> dict[str, Numbers]:
         """Return the other group's median or survival, as the hazard ratio implies it."""

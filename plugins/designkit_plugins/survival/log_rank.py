@@ -28,7 +28,6 @@ from designkit_plugins.survival import keys, rare_event_simulation, simulation
 from designkit_plugins.survival.keys import EFFECT_FORMS, TIMES
 from designkit_plugins.survival.log_rank_moments import LogRankScore, ScoreOptions
 from designkit_plugins.survival.model import SurvivalModel
-from designkit_plugins.survival.phrases import survival_phrases
 
 METHODS = {
     "schoenfeld": (
@@ -655,7 +654,7 @@ class LogRank(
             counts_losses=self.has_losses or self.is_timed,
             setting=timeline(self.accrual_time, self.follow_up),
             phrases=(
-                *survival_phrases(is_weibull=self.shape is not None),
+                *self.phrases(),
                 "an event in {value event_probability} of the {subjects}",
             ),
             notes="The hazards are taken to be proportional." if self.proportional else "",

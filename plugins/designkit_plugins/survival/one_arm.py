@@ -239,7 +239,6 @@ class OneArmSurvival(
         }
 
     def words(self, trial: Trial) -> dk.Words:
-        details = "" if self.assumes_follow_up else "Recruitment is taken to be uniform."
         notes = "The reference is taken to be known without error."
         if trial.sequential and not self.look_times:
             notes += " Each look is on the date at which its share of the events is expected."
@@ -247,8 +246,7 @@ class OneArmSurvival(
         return dk.Words(
             "one-sample log-rank test",
             "Wu's formula",
-            details,
-            (_WU,),
+            references=(_WU,),
             stated=tuple(key for key in times if getattr(self, key) == 0),
             counts_losses=bool(self.dropout_hazard),
             setting=timeline(self.accrual_time, self.follow_up),
@@ -257,6 +255,7 @@ class OneArmSurvival(
                 "a survival at {value at_time} of {value survival} against a reference of "
                 "{value survival0}",
                 "exponential survival",
+                "uniform recruitment" if self.accrual_time else "",
             ),
             notes=notes,
         )

@@ -24,7 +24,6 @@ from designkit_plugins.survival.keys import (
     timed_forms,
     total_subjects,
 )
-from designkit_plugins.survival.phrases import survival_phrases
 
 
 @attrs.frozen(slots=False)
@@ -151,6 +150,13 @@ class RestrictedMean(
         means = {"rmst1": treated, "rmst2": control, "rmst_difference": treated - control}
         return means | {"critical_value": trial.critical_z} | self.time_outputs()
 
+    def findings(self, trial: Trial, answer: dk.Answer) -> dk.Findings:
+        """Return the report's sentences on the model, and on the difference that it implies."""
+        found = super().findings(trial, answer)
+        difference = answer.with_unit(self.effect().value, answer.unit or "time units", 3)
+        text = f"The difference in restricted means is then {difference}."
+        return attrs.evolve(found, after_size=[text] if self.effect().value else [])
+
     def words(self, trial: Trial) -> dk.Words:
         return dk.Words(
             "z test of the areas under the Kaplan-Meier curves",
@@ -160,11 +166,11 @@ class RestrictedMean(
             summaries="means of each subject's influence on the restricted mean",
             counts_losses=self.has_losses or self.is_timed,
             setting=timeline(self.accrual_time, self.follow_up),
-            claim="detect a difference in the restricted mean survival time to {value horizon}"
+            claim="detect a difference in restricted mean survival over {value horizon}"
             if trial.null == 0 and trial.alternative != "equivalence"
             else "",
             phrases=(
-                *survival_phrases(is_weibull=self.shape is not None),
+                *self.phrases(),
                 "a horizon of {value horizon} for the restricted mean",
             ),
         )
