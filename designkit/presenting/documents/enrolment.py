@@ -125,7 +125,8 @@ def _allocated(solution: Solution, counts: _Counts, noun: str) -> str:
     """Word a total with its allocation: "274 participants, 137 per group, in a 1:1 ratio"."""
     total = counted(counts.total, noun)
     groups = _by_group(solution, counts, are_subjects=noun != "clusters")
-    ratio = ratio_in_words(solution, counts) if is_randomised(solution) else ""
+    has_ratio = is_randomised(solution) or counts.first != counts.second
+    ratio = ratio_in_words(solution, counts) if has_ratio else ""
     ratio = ratio and f"in {wording.article(ratio)} ratio"
     if not _assigns_by_name(solution):
         return ", ".join(filter(None, (total, groups, ratio)))
