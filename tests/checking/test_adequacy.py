@@ -279,7 +279,7 @@ def test_subjects_without_a_timeline_give_only_a_ceiling_on_power():
 def test_a_size_that_may_have_forgotten_dropout_gets_both_powers():
     text = dk.paragraph(TRIAL | {"dropout": 0.2, "stated_n_total": 246})
     assert "This gives 90.2% power" in text
-    assert "dropout makes the power 82.7%" in text  # statsmodels, for 98 in each group
+    assert "would give 82.7% power" in text  # statsmodels, for 98 in each group
 
 
 def test_a_size_that_only_the_formula_finds_enough_is_not_passed(cli, write):

@@ -14,7 +14,6 @@ from designkit.contract.figures import percent
 from designkit.presenting import adequacy, monte_carlo, wording
 from designkit.presenting.documents import claims, enrolment
 from designkit.presenting.documents.checklist import cautions, example_labels, measured_doubts
-from designkit.presenting.documents.checklist import checklist as checklist
 from designkit.presenting.documents.interim_look import harm_in_words
 from designkit.presenting.documents.phrases import phrases_of
 from designkit.presenting.documents.stated_study import stated_study
