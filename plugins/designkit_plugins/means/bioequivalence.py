@@ -97,6 +97,7 @@ class Bioequivalence(BuiltinTest):
         "widening of the limits for a highly variable drug; by default, none",
         "none",
         "ema",
+        labels={"": "none", "ema": "EMA"},
         optional=True,
         added=True,
     )
@@ -304,7 +305,7 @@ class _Widened(Bioequivalence):
             "The limits depend on the observed CV, so the level can exceed alpha at any size. Near "
             "a true CV of 30%, an alpha of 0.05 gives a level of about 0.08."
         )
-        yield dk.Notice(True, text, remedy="Read simulated_alpha. A lower alpha reduces it.")
+        yield dk.Notice(True, text, remedy="Read the simulated level. A lower alpha reduces it.")
         text = "Power can rise with the CV between 25% and 50%, so a lower CV may have less power."
         remedy = "Compute the power for a list of values of cv."
         yield dk.Notice(trial.solved == "cv", text, kind="check", remedy=remedy)
