@@ -8,6 +8,7 @@ from designkit.contract.common_keys import MARGIN_KEYS, STATED
 from designkit.contract.protocol_keys import GROUP_DROPOUTS
 from designkit.contract.records import Effect
 from designkit.registry.catalogue import Catalogue
+from designkit.registry.outcome_keys import without_prefix
 from designkit.web.address import Keys, as_text
 from designkit.web.conversions import derived_values
 from designkit.web.form_menus import VACCINE_EFFICACY, forms_of
@@ -16,9 +17,11 @@ from designkit.web.outline import (
     declared_parameter,
     example_effect,
     inner_test,
+    is_non_inferiority,
     keys_of_size,
     needs_a_margin,
     null_values,
+    outcome_alone,
     with_defaults,
 )
 
@@ -43,11 +46,11 @@ def required_keys(
         is_asked_for = key in catalogue.owners[key].example or not parameter.optional
         if is_asked_for and key not in (*of_any_form, *known) and parameter.applies(known):
             yield key
-    if needs_a_margin(catalogue, keys):
-        yield "margin"
-        effect = example_effect(catalogue, keys, [*form_keys, unknown])
-        if known["alternative"] == "non-inferiority" and not (effect and effect.better):
-            yield "better"
+    yield from _margin_keys(catalogue, keys, [*form_keys, unknown])
+    for name in catalogue.outcomes:
+        own = without_prefix(name, dict.fromkeys([*form_keys, unknown]))
+        further = _margin_keys(*outcome_alone(catalogue, keys, name), own)
+        yield from (f"{name}_{key}" for key in further)
     if unknown == "ratio" and catalogue.sizes.total in catalogue.size_keys:
         yield catalogue.sizes.total
     elif unknown != SIZE:
@@ -55,6 +58,15 @@ def required_keys(
         yield next((key for key in catalogue.size_keys if key in examples), catalogue.size_keys[0])
     if unknown != catalogue.aim.key and catalogue.aim.parameter.default is None:
         yield catalogue.aim.key
+
+
+def _margin_keys(catalogue: Catalogue, keys: Keys, in_use: Collection[str]) -> Iterator[str]:
+    """Yield `margin` and `better`, where the hypothesis needs them."""
+    if needs_a_margin(catalogue, keys):
+        yield "margin"
+        effect = example_effect(catalogue, keys, in_use)
+        if is_non_inferiority(catalogue, keys) and not (effect and effect.better):
+            yield "better"
 
 
 def _declared_examples(catalogue: Catalogue) -> dict[str, object]:
@@ -68,6 +80,10 @@ def example_for(catalogue: Catalogue, keys: Keys, key: str, required: Collection
     if key.startswith(STATED) or key in keys_of_size(catalogue):
         usual = _CLUSTERS_EXAMPLE if "clusters" in key else _SIZE_EXAMPLE
         return as_text(_declared_examples(catalogue).get(key, usual))
+    name, _, own = key.partition("_")
+    if name in catalogue.outcomes and own in ("margin", "better"):
+        in_use = without_prefix(name, dict.fromkeys(required))
+        return example_for(*outcome_alone(catalogue, keys, name), own, in_use)
     parameter = catalogue.parameters[key]
     sizes = (keys.get(size, "") for size in catalogue.size_keys if key.startswith(f"{size}_"))
     final_size = next(sizes, "")

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from designkit.contract.figures import percent
 from designkit.contract.sizes import counted
 from designkit.presenting import adequacy, monte_carlo, wording
 from designkit.solving.solution import Solution
@@ -64,10 +65,13 @@ def _counts(solution: Solution) -> Iterator[Figure]:
 
 
 def _achieved(solution: Solution) -> Iterator[Figure]:
-    """Yield the power, or the value of another aim, unless the aim is to meet criteria."""
+    """Yield the power, or the value of another aim but criteria, and any simulated level."""
     if not wording.aims_at_criteria(solution):
         value = wording.aim_value(solution, solution.achieved).replace("plus or minus ", "\u00b1")
         yield Figure(value, wording.aim_label(solution))
+    level = solution.result.outputs.get(monte_carlo.LEVEL)
+    if level is not None and not solution.model.conditional:
+        yield Figure(percent(level), "simulated level")
 
 
 def decision_of(solution: Solution) -> str:
@@ -84,7 +88,7 @@ def lines_of(solution: Solution) -> Iterator[str]:
     decision = decision_of(solution)
     yield from (text for each in findings for text in each.opening if text != decision)
     if not solution.study.seen.ended:
-        yield size_sentence(solution)
+        yield from size_sentences(solution)
     if errors := " ".join(monte_carlo.error_sentences(solution)):
         yield errors
     yield from (text for each in findings for text in each.after_size)
@@ -92,18 +96,18 @@ def lines_of(solution: Solution) -> Iterator[str]:
         yield verdict.format(result.outputs.get("reproduced_by"))
 
 
-def size_sentence(solution: Solution) -> str:
+def size_sentences(solution: Solution) -> Iterator[str]:
     """Say how many are analysed, and how many to enrol or screen if that is more."""
     words, outputs = wording.words_of(solution).test, solution.result.outputs
     size = wording.size_in_words(solution, words)
-    verb = "needs" if solution.question.is_size else "has"
-    text = f"The study {verb} {'at most ' if wording.may_stop(solution) else ''}{size}."
     if wording.aims_at_criteria(solution):
-        text = wording.criteria_in_words(solution, size)
+        yield wording.criteria_in_words(solution, size)
+    else:
+        verb = "needs" if solution.question.is_size else "has"
+        yield f"The study {verb} {'at most ' if wording.may_stop(solution) else ''}{size}."
     if enrolment := wording.enrolment_in_words(solution, words):
         verb = wording.terms(solution).enrol
-        text += f" To allow for {wording.losses_in_words(solution)}, {verb} {enrolment}."
+        yield f"To allow for {wording.losses_in_words(solution)}, {verb} {enrolment}."
     if screened := outputs.get("n_screened"):
         found = counted(outputs.get("n_enrolled", outputs["n_total"]), words.subjects)
-        text += f" Screen {screened:,} people, to find {found}."
-    return text
+        yield f"Screen {screened:,} people, to find {found}."

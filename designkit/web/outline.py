@@ -23,6 +23,7 @@ from designkit.questions.scenario import Scenario
 from designkit.reading.grids import expand
 from designkit.reading.options import Reading
 from designkit.registry.catalogue import Catalogue, catalogue_of, find_catalogue, selector_keys
+from designkit.registry.outcome_keys import without_prefix
 from designkit.registry.plugins import registry
 from designkit.registry.stack import design_names
 from designkit.solving.by_side import by_side, with_open_unknown
@@ -102,6 +103,12 @@ def outcome_of(catalogue: Catalogue, key: str) -> str:
     """Return the key that names the further outcome to which this key belongs, or ""."""
     names = (name for name, parameter in catalogue.own.items() if parameter.names_test)
     return next((name for name in names if f"{key}_".startswith(f"{name}_")), "")
+
+
+def outcome_alone(catalogue: Catalogue, keys: Keys, name: str) -> tuple[Catalogue, Keys]:
+    """Return the catalogue and the keys of a further outcome, as if it were the only one."""
+    alone = catalogue.outcomes[name]
+    return alone, without_prefix(name, keys) | {"test": alone.test.name}
 
 
 def keys_of_size(catalogue: Catalogue) -> list[str]:

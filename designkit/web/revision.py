@@ -36,6 +36,7 @@ from designkit.web.outline import (
     missing_outcomes,
     needs_a_margin,
     null_values,
+    outcome_alone,
     outcome_of,
     unknown_of,
     unoffered_keys,
@@ -169,6 +170,12 @@ def _meanings_of(catalogue: Catalogue, keys: Keys, unknown: str) -> dict[str, st
             context = parameter.help, parameter.optional, key in test.parameters and counted
         if parameter.applies(known) and key not in unoffered:
             found[key] = f"{key} {context}"
+    for name in catalogue.outcomes:
+        alone = _meanings_of(
+            *outcome_alone(catalogue, keys, name), unknown.removeprefix(f"{name}_")
+        )
+        margins = {f"{name}_{key}": f"{name} {alone.get(key)}" for key in MARGIN_KEYS}
+        found |= {key: meaning for key, meaning in margins.items() if key in found}
     return found | {key: f"{key} " for key in keys if key.startswith(STATED)}
 
 
@@ -390,11 +397,12 @@ def _answered_key(revision: _Revision, key: str, found: Keys) -> str | None:
 def _fill_conditionally_required(revision: _Revision) -> None:
     """Add an optional key whose absence is an error here, as hazard_breaks is for hazard_ratios."""
     catalogue, draft, original = revision.catalogue, revision.draft, revision.original
+    required = {*required_keys(catalogue, draft.values, revision.unknown, ())}
     optional = {
         key: parameter
         for key, parameter in catalogue.own.items()
         if parameter.optional and parameter.kind in ("number", "numbers")
-        if not (parameter.instead_of or key in catalogue.owners[key].example)
+        if not (parameter.instead_of or key in required or key in catalogue.owners[key].example)
     }
     draft.drop(*draft.examples & optional.keys())
     is_new = revision.request.form or revision.unknown != revision.old_unknown

@@ -6,22 +6,20 @@ from designkit.presenting.documents import simulation_check
 from designkit.solving.solution import Solution
 from designkit.web import headline
 
-_OPENINGS = {
-    "agrees": "The simulation agrees with the answer.",
-    "differs": "The simulation differs from the answer.",
-}
+_VERDICTS = {"agrees": "Confirmed.", "differs": "Not confirmed."}
 
 
 def verdict_sentences(verified: Solution) -> str:
     """Say whether `verify` agrees with the answer, and what it simulated."""
     outputs, aim = verified.result.outputs, verified.model.aim
-    texts = [_OPENINGS.get(outputs["verdict"], "A simulation cannot confirm this answer.")]
-    if outputs["verdict"] in _OPENINGS or f"simulated_{aim.key}" in outputs:
+    texts = [_VERDICTS.get(outputs["verdict"], "A simulation cannot confirm this answer.")]
+    if outputs["verdict"] in _VERDICTS or f"simulated_{aim.key}" in outputs:
         texts.append(simulation_check.sentence(verified, outputs))
-    if error := outputs.get(f"simulated_{aim.key}_se"):
-        texts.append(f"The {wording.aim_label(verified)} has a {_error(verified, error)}.")
-    if outputs["verdict"] == "agrees" and (level := outputs.get(monte_carlo.LEVEL)) is not None:
-        texts.append(f"The null hypothesis, where true, was rejected in {percent(level)} of runs.")
+    if aim.is_chance and (error := outputs.get(f"simulated_{aim.key}_se")):
+        texts.append(f"The standard error of that {aim.label} is {monte_carlo.in_points(error)}.")
+    level = None if verified.model.conditional else outputs.get(monte_carlo.LEVEL)
+    if outputs["verdict"] == "agrees" and level is not None:
+        texts.append(f"The simulated level is {percent(level)}.")
     return " ".join(texts)
 
 
@@ -29,20 +27,16 @@ def answer_sentences(simulated: Solution) -> str:
     """Give an answer that was found by simulation, with its Monte Carlo errors."""
     result, question = simulated.result, simulated.question
     value = wording.aim_value(simulated, simulated.achieved)
-    error = _error(simulated, result.outputs[f"{result.aim}_se"])
-    achieved = f"the {wording.aim_label(simulated)} is {value}, with a {error}."
-    if not question.has_target:
-        return f"By simulation, {achieved}"
-    if question.is_size:
-        found = headline.size_sentence(simulated)
+    texts = [f"The {wording.aim_label(simulated)} is {value}"]
+    of_aim, *of_unknown = monte_carlo.error_sentences(simulated)
+    if simulated.model.aim.is_chance and (error := result.outputs[f"{result.aim}_se"]):
+        texts[0] += f", with a standard error of {monte_carlo.in_points(error)}."
     else:
+        texts[0] += f". {of_aim}"
+    if question.is_size:
+        texts[:0] = headline.size_sentences(simulated)
+    elif question.has_target:
         first = headline.figures_of(simulated)[0]
-        found = f"the {first.label} is {first.value}."
-    _, *of_unknown = monte_carlo.error_sentences(simulated)
-    return " ".join([f"By simulation, {found[0].lower()}{found[1:]} Then {achieved}", *of_unknown])
-
-
-def _error(solution: Solution, error: float) -> str:
-    """Word the Monte Carlo standard error of the power, or of another aim."""
-    in_words = monte_carlo.in_points if solution.model.aim.is_chance else monte_carlo.error_text
-    return f"standard error of {in_words(error)}"
+        texts.insert(0, f"The {first.label} is {first.value}.")
+    text = " ".join([*texts, *of_unknown])
+    return f"By simulation, {text[0].lower()}{text[1:]}"

@@ -46,18 +46,20 @@ def browser():
 
 
 @pytest.fixture(scope="session")
-def context(browser, address):
+def tab(browser, address):
+    """One tab serves every test, as each new one would start a process."""
     permissions = ["clipboard-read", "clipboard-write"]
-    viewport = {"width": 1400, "height": 900}
-    return browser.new_context(viewport=viewport, base_url=address, permissions=permissions)
+    tab, faults = browser.new_page(base_url=address, permissions=permissions), []
+    tab.on("pageerror", lambda error: faults.append(error))
+    tab.on("request", lambda x: address in x.url or faults.append(x.url))
+    return tab, faults
 
 
 @pytest.fixture
-def page(context, address):
+def page(tab):
     """It fails on any script error, and on any request to elsewhere."""
-    page, faults = context.new_page(), []
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("request", lambda x: address in x.url or faults.append(x.url))
+    page, faults = tab
+    faults.clear()
+    page.set_viewport_size({"width": 1100, "height": 700})
     yield page
-    page.close()
     assert faults == []

@@ -411,3 +411,12 @@ def test_a_study_that_cannot_be_drawn_is_not_called_confirmed(monkeypatch):
     assert found["verdict"] == "not-simulated"
     assert found["sentence"] == "A simulation cannot confirm this answer."
     assert [message.kind for message in found["messages"]] == ["note"]
+
+
+def test_a_further_outcomes_margin_comes_and_goes_with_its_hypothesis():
+    form = Form(**RESPONSE).choose("design", "several-outcomes")
+    form.choose("second_alternative", "non-inferiority")
+    assert {"second_margin", "second_better"} <= form.draft.examples & form.shown()
+    assert form.type(second_margin=0.07).result()
+    assert "second_margin" in form.copy().give("second_risk_ratio").draft.examples
+    assert "second_margin" not in form.choose("second_alternative", "").keys

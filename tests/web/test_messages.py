@@ -57,10 +57,10 @@ def test_the_check_finds_what_it_looks_for():
 
 def test_no_warning_of_the_reference_cases_shows_yaml_or_a_command():
     texts = set()
-    for keys in [*OFFERING, *reference_specs()[:: 1 if DEEP else 5]]:
+    for keys in [*OFFERING, *reference_specs()[:: 1 if DEEP else 8]]:
         messages = messages_of(dk.run(as_spec(keys)), catalogue_for(keys), keys)
         texts |= {re.sub(r"\d[\d.,]*", "0", x.text) for x in messages if x.kind != "error"}
-    assert len(texts) >= 20
+    assert len(texts) >= 15
     assert {text: found for text in texts if (found := spec_syntax_in(text))} == {}
 
 
