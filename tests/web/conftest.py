@@ -57,9 +57,14 @@ def tab(browser, address):
 
 @pytest.fixture
 def page(tab):
-    """It fails on any script error, and on any request to elsewhere."""
+    """It fails on any script error, and on any request to elsewhere.
+
+    Charts are slow to draw, so it has none until a test calls ``unroute_all``.
+    """
     page, faults = tab
     faults.clear()
     page.set_viewport_size({"width": 1100, "height": 700})
+    page.route("**/figures?*", lambda route: route.fulfill(json=[]))
     yield page
+    page.unroute_all(behavior="ignoreErrors")
     assert faults == []

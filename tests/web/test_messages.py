@@ -57,7 +57,8 @@ def test_the_check_finds_what_it_looks_for():
 
 def test_no_warning_of_the_reference_cases_shows_yaml_or_a_command():
     texts = set()
-    for keys in [*OFFERING, *reference_specs()[:: 1 if DEEP else 8]]:
+    kinds = {(x["test"], x.get("design"), x.get("method")): x for x in reference_specs()}
+    for keys in [*OFFERING, *(reference_specs() if DEEP else kinds.values())]:
         messages = messages_of(dk.run(as_spec(keys)), catalogue_for(keys), keys)
         texts |= {re.sub(r"\d[\d.,]*", "0", x.text) for x in messages if x.kind != "error"}
     assert len(texts) >= 15

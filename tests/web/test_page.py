@@ -27,6 +27,7 @@ def field(page, label):
 
 
 def test_the_answer_curve_paragraph_and_spec_follow_the_typing(page):
+    page.unroute_all()
     page.goto(TRIAL)
     expect(page.locator(".headline")).to_have_text("246 subjects to enrol")
     before = page.locator("#charts img").get_attribute("src")
@@ -96,7 +97,7 @@ def test_an_error_stands_beside_its_field(page):
     page.goto(TRIAL)
     page.locator("#f-power").fill("80")
     expect(page.locator("#f-power")).to_have_accessible_description(re.compile("^80 is not"))
-    expect(page.locator("#charts img")).to_be_hidden()
+    expect(page.locator("#paragraphs")).to_be_hidden()
     page.locator("#f-sd").focus()
     page.locator("#answer").get_by_role("link", name="Target power").click()
     expect(page.locator("#f-power")).to_be_focused()
@@ -314,10 +315,8 @@ def _a_choice(page, rng):
 
 
 def test_a_long_simulation_shows_progress_and_gives_way_to_typing(page):
-    page.goto("/?test=two-sample&delta=5&sd=12&power=0.9&r_squared=0.3&design=covariates")
-    page.locator("#f-power_by").select_option("simulation")
-    page.locator("#f-runs").fill("5000000")
-    page.wait_for_url("**runs=5000000*")
+    page.unroute_all()
+    page.goto(f"{TRIAL}&r_squared=0.3&design=covariates&power_by=simulation&runs=5000000")
     expect(page.locator("#progress progress[value]")).to_be_visible(timeout=20_000)
     with page.expect_response("**/figures?*runs=300*") as figure:
         page.locator("#f-runs").fill("300")
