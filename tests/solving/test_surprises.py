@@ -61,6 +61,12 @@ def test_a_z_beside_an_observed_effect_must_follow_from_it(keys, follows):
     assert dk.run(keys | {"solve": "z_interim", "power": 0.8})[0].error
 
 
+@pytest.mark.parametrize("seen", [{"deviation_interim": 0.1}, {"delta_interim": 0.9}])
+def test_a_z_does_not_excuse_an_observed_effect_that_has_none(seen):
+    (result,) = dk.run(ONE_ARM | {"delta": 0.2, "z_interim": 1} | seen)
+    assert result.error.code == "invalid"
+
+
 def test_a_z_beside_an_observed_effect_keeps_its_released_answer():
     found = dk.solve(**HALFWAY, p=0.45, z_interim=2.07)
     assert found.outputs["power"] == pytest.approx(0.9652, abs=5e-5)

@@ -47,9 +47,12 @@ def draw_scenario(catalogue: Catalogue, rng: Generator) -> dict[str, Any]:
     chosen = set[str]()
     # A design's key that implies one of the test's is drawn only in place of that key.
     implying = {key: rule.key for x in catalogue.designs for key, rule in x.implies.items()}
+    # Two observed effects, such as a z and a difference, must agree, which random ones do not.
+    observed = {key for key, p in own.items() if p.observed and p.role == "effect"}
     for forms in catalogue.forms:
         unfit = {key for key, implied in implying.items() if implied not in chosen}
-        form = one_of([each for each in forms.ordered if unfit.isdisjoint(each)])
+        fitting = (each for each in forms.ordered if unfit.isdisjoint(each))
+        form = one_of([each for each in fitting if len(observed.intersection(each)) < 2])
         chosen = chosen.union(form).difference(map(implying.get, form))
     extras = [key for key, p in own.items() if p.optional and p.default is None]
     extras = [key for key in extras if not own[key].names_test]  # it has another catalogue

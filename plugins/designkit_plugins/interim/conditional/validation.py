@@ -33,9 +33,7 @@ def interim_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
         yield dk.Notice(test.observed_effects[key] == 0, text, key + OBSERVED)
     if test.is_exact:
         yield from _exact_test_errors(test, trial)
-    tests = [each for each in (test.planned, test.observed) if each]
-    unsigned = any(effect_of(each).unsigned for each in tests)
-    yield dk.Notice(unsigned, "conditional power needs signed effects, planned and observed.")
+    yield _unsigned_error(test)
     text = "no planned effect is given. Add one, or assume trend, no-effect or predictive."
     yield dk.Notice(test.assume == "planned" and test.planned is None, text, "assume")
     text = "the allocation was settled before the interim look. Give it as a number."
@@ -45,6 +43,11 @@ def interim_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
     yield from _standard_error_errors(test, trial)
     yield from _event_split_errors(test, trial)
     yield from _redundant_z_errors(test, trial)
+
+
+def _unsigned_error(test: Forecaster) -> dk.Notice:
+    unsigned = any(effect_of(each).unsigned for each in (test.planned, test.observed) if each)
+    return dk.Notice(unsigned, "conditional power needs signed effects, planned and observed.")
 
 
 def decision_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
@@ -116,6 +119,8 @@ def _redundant_z_errors(test: Forecaster, trial: Trial) -> Iterator[dk.Notice]:
     yield dk.Notice(is_unknown, f"{text} Drop one.", "solve")
     no_z: Any = None
     data = attrs.evolve(test, z_interim=no_z)
+    yield _unsigned_error(data)
+    yield from (x for x in _endpoint_errors(data, trial) if str(x.key).endswith(OBSERVED))
     statistic, df = data.z_so_far(trial), data.df_so_far(trial)
     z = statistic if df is None else z_of_t(statistic, df)
     gap = np.minimum(np.abs(z - test.z_interim), np.abs(statistic - test.z_interim))
