@@ -17,9 +17,10 @@ from designkit.questions.candidates import with_other_keys_in_mind
 from designkit.questions.question import Question, is_choice, minds_percent_sign
 from designkit.questions.question_cache import ask
 from designkit.questions.scenario import Scenario
+from designkit.questions.similar_keys import kinds_of_values
 from designkit.questions.stray_words import with_key_for_words
 from designkit.questions.times import with_dimension
-from designkit.registry.catalogue import Catalogue, find_catalogue, selector_keys
+from designkit.registry.catalogue import Catalogue, find_catalogue, selector_keys, vocabulary
 
 Groups = list[list[int]]  # of the indices of scenarios
 
@@ -78,8 +79,21 @@ def by_question(
                 yield same_test, with_other_keys_in_mind(error, scenarios[same_test[0]].values)
                 continue
             for indices in _by_choices(scenarios, same_test, catalogue):
-                values = scenarios[indices[0]].values
-                yield indices, ask(catalogue, values, origin.inherited, origin.mark)
+                for alike in _by_unusable_values(scenarios, indices, catalogue):
+                    values = scenarios[alike[0]].values
+                    yield alike, ask(catalogue, values, origin.inherited, origin.mark)
+
+
+def _by_unusable_values(
+    scenarios: Sequence[Scenario], indices: list[int], catalogue: Catalogue
+) -> Groups:
+    """Split scenarios by the values of keys that they cannot use, on which the hints depend."""
+    values, origin, _, _ = scenarios[indices[0]]
+    own = (key for key in values if key not in origin.inherited) if indices[1:] else ()
+    if not (keys := [key for key in own if catalogue.parameter(key) is None]):
+        return [indices]
+    kind = kinds_of_values(vocabulary().values())
+    return _partition(indices, lambda at: tuple(kind(scenarios[at].values[key]) for key in keys))
 
 
 def _by_catalogue(scenarios: Sequence[Scenario], indices: list[int]) -> Groups:

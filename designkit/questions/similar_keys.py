@@ -1,7 +1,8 @@
 """Searching the keys' names, help texts and choices for the words that a user wrote."""
 
 import re
-from collections.abc import Iterable
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Hashable, Iterable
 from functools import lru_cache
 from typing import Any
 
@@ -24,6 +25,7 @@ _MINOR = {word for pair in _QUALIFIERS for word in pair} | {"number", "group"}
 _COMMON = _MINOR | {"proportion", "ratio", "subject"}  # too common to tell keys apart
 _PARTLY = 0.7  # for a key whose whole name is part of what was written, and for a contrast of it
 _ONE_GROUP = 0.85  # for the key of one group, where none was named
+_LEAST_PERCENTAGE = 10  # from here up, a number may be a share without its % sign
 _HALF = 0.5  # the weight of a minor word, and of a word that is only in the rest of the help
 
 
@@ -105,8 +107,26 @@ def could_take(parameter: Parameter, value: Any) -> bool:
         return parameter.kind != "flag" and not isinstance(value, bool)
     if parameter.whole is True and not number.is_integer():
         return False
-    is_share = parameter.high <= 1 and number >= 10
+    is_share = parameter.high <= 1 and number >= _LEAST_PERCENTAGE
     return bool(parameter.admits(number / 100 if is_share else number))
+
+
+def kinds_of_values(parameters: Iterable[Parameter]) -> Callable[[Any], Hashable]:
+    """Return a function that is equal for values which `could_take` cannot tell apart.
+
+    Those are plain numbers between the same bounds of these keys. Any other value is its own kind.
+    """
+    ends = {end for each in parameters for end in (each.low, each.high)}
+    bounds = sorted({_LEAST_PERCENTAGE, *ends, *(100 * end for end in ends)})
+
+    def kind(value: Any) -> Hashable:
+        text = str(value)
+        if len(text) == 1 or not re.fullmatch(r"-?\d+(\.\d+)?", text):  # a digit may be a choice
+            return text
+        number = float(text)
+        return bisect_left(bounds, number), bisect_right(bounds, number), number.is_integer()
+
+    return kind
 
 
 @lru_cache(maxsize=4096)

@@ -50,12 +50,6 @@ def _fewer_single_rows(monkeypatch):
     monkeypatch.setattr(tables, "_LOOKAHEAD_ROWS", 200)
 
 
-def without_hints(text):
-    """Split an output into lines. A hint at the key meant may depend on the other rows' values."""
-    parts = (line.partition("cannot use this key.") for line in text.split("\n"))
-    return [start.replace('"', "") if refusal else start for start, refusal, _ in parts]
-
-
 def drawn_row(rng, odd_cells=0.1, odd_rows=0.0):
     """Draw a row, with these chances of an odd cell and of an odd shape. Those solve slowly."""
     row = {"name": rng.choice(["", "test", "arm, 1", f"row {rng.random():.3f}"]), "site": "007"}
@@ -130,8 +124,8 @@ def test_columns_and_rows_give_the_same_text(cli, monkeypatch, save, name, separ
     monkeypatch.setattr(formats, "LARGE_TEXT", 0)
     by_columns = group_sizes(monkeypatch)
     large = cli(*call)
-    assert without_hints(large.stdout) == without_hints(small.stdout)
-    assert (without_hints(large.stderr), large.exit_code) == (without_hints(small.stderr), 1)
+    assert large.stdout.split("\n") == small.stdout.split("\n")
+    assert (large.stderr, large.exit_code) == (small.stderr, 1)
     assert sum(by_columns) > 250
 
 
@@ -161,7 +155,7 @@ def test_a_table_sorted_by_test_is_the_same_on_two_cores(cli, monkeypatch):
     monkeypatch.setattr(row_ranges, "ROWS_IN_A_RANGE", 250)
     cli(*call, "columns.csv", "--jobs", 2)
     by_columns, by_rows = (Path(x).read_text("utf-8") for x in ("columns.csv", "rows.csv"))
-    assert without_hints(by_columns) == without_hints(by_rows)
+    assert by_columns.split("\n") == by_rows.split("\n")
 
 
 def test_widening_keeps_any_text(monkeypatch):

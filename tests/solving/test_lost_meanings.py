@@ -125,3 +125,11 @@ def test_a_remedy_keeps_what_the_other_keys_mean(spec, key, remedy):
 def test_a_key_of_the_intended_aim_is_not_refused():
     error = run("test: proportion, p: 0.9, precision: 5%, prevalence: 0.2").error
     assert [x.key for x in error.faults.values()] == ["precision"]
+
+
+def test_each_row_gets_the_hint_for_its_own_value():
+    keys = {"test": "two-proportions", "p1": 0.2, "power": 0.8}
+    rows = [keys | {"control_risk": value} for value in (0.3, 0.31, 250, -4, "arcsine")]
+    together = [[*x.error.faults.values()] for x in dk.run(rows)]
+    assert together == [[*dk.run(row)[0].error.faults.values()] for row in rows]
+    assert together[0] != together[2]
