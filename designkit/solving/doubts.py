@@ -98,7 +98,7 @@ def simulation_remedy(model: Model, row: Columns) -> str:
             Simulator(model, seed=0).estimate(row, runs=1)
         except Exception:  # a plugin's faulty simulation must not cost the answer of its formula
             return ""
-    return "To simulate the real analysis instead, {add power_by: simulation}."
+    return "To verify or correct the answer by simulation, {add power_by: simulation}."
 
 
 def is_settled_by_simulation(notice: Notice) -> bool:
