@@ -133,6 +133,21 @@ def test_the_sensitivity_table_holds_the_effect_fixed():
     assert "includes 5% dropout" in explanation
 
 
+def test_a_baseline_that_cannot_move_with_the_effect_has_no_row():
+    look = {"test": "conditional-power", "endpoint": "two-proportions", "p1": 0.7, "p2": 0.6}
+    look |= {"n_per_group": 100, "n_per_group_interim": 30, "p1_interim": 0.68, "p2_interim": 0.6}
+    explanation, table = sensitivity(Solution.of(dk.solve(**look)))
+    labels = {row[0] for row in table.rows}
+    assert "Observed treatment proportion" in labels
+    assert "Observed control proportion" not in labels
+    assert "moves with" not in explanation
+
+
+def test_the_report_of_a_solved_dropout_has_its_figure(blocks):
+    found = blocks(TRIAL | {"n_enrolled": 300, "solve": "dropout"}, simulate=False)
+    assert len(of_kind(found, Picture)) == 1
+
+
 def test_the_text_gives_a_simulation_that_can_be_reproduced(blocks):
     found = blocks(NON_INFERIOR)
     (verified,) = dk.verify(NON_INFERIOR, runs=10_000, seed=0)

@@ -30,7 +30,8 @@ def choose_axis(solution: Solution, asked: str | None) -> str:
     """
     catalogue, effect_key = solution.catalogue, solution.key_with_role("effect")
     if asked is None and solution.question.has_target and not solution.question.is_size:
-        asked = str(solution.result.solved)
+        solved = str(solution.result.solved)
+        asked = SIZE if solved == "dropout" else solved  # it only changes the size analysed
     elif asked is None:
         is_size_fixed = solution.model.conditional or catalogue.has_own_search
         asked = effect_key if effect_key and is_size_fixed else SIZE

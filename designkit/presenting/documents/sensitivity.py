@@ -116,6 +116,7 @@ def _with_same_effect(solution: Solution, key: str, value: float) -> dict[str, f
     """Return the change to the effect's key that keeps the effect, where ``key`` is its baseline.
 
     That is where the effect compares the two keys, as it does `p1` with `p2`. Otherwise, return {}.
+    The value is NaN if none keeps the effect, and the table then has no such row.
     """
     study, _ = solution.study.of_key(key)
     effect, effect_key = study.effect, solution.key_with_role("effect", study)
@@ -133,13 +134,16 @@ def _with_same_effect(solution: Solution, key: str, value: float) -> dict[str, f
     with np.errstate(all="ignore"):
         moved, name = solution.model.study(solution.varied({key: value})).of_key(effect_key)
         restored = getattr(with_effect(moved.given_test, effect.value), name, None)
-    return {effect_key: np.nan if restored is None else float(np.ravel(restored)[0])}
+    change = {effect_key: np.nan if restored is None else float(np.ravel(restored)[0])}
+    kept = _effect_with(solution, {key: value} | change)
+    return change if kept and np.allclose(kept.value, effect.value) else {effect_key: np.nan}
 
 
 def _same_effect_sentence(solution: Solution, moves: list[dict[str, float]]) -> str:
     """Say which key moves with a baseline to keep the effect, after a space; or return ""."""
     sentences = []
-    for pair in dict.fromkeys(tuple(move) for move in moves if len(move) == 2):
+    made = (move for move in moves if len(move) == 2 and not np.isnan([*move.values()]).any())
+    for pair in dict.fromkeys(map(tuple, made)):
         baseline, other = (wording.label_of(solution, key) for key in pair)
         if effect := solution.study.of_key(pair[0])[0].effect:
             sentences.append(
