@@ -112,12 +112,18 @@ class Model:
         """Return the values, with those that alternative keys and the designs' keys give."""
         for key, replaced in self.alternative_keys.items():
             if key in values:
-                value = self.catalogue.alternative_keys[key].value({**self.choices, **values})
+                value = self.catalogue.alternative_keys[key].value(self._known(values))
                 values = values | {replaced: spread(value, values[key].size)}
         for rule in self.implied:
-            value = rule.value({**self.choices, **values})
-            values = values | {rule.key: spread(value, length(values))}
+            values = values | {rule.key: spread(rule.value(self._known(values)), length(values))}
         return values
+
+    def _known(self, values: Mapping[str, Array]) -> dict[str, Any]:
+        """Return the choices and the values for a key's formula. An optimal ratio is no number."""
+        known = {**self.choices, **values}
+        if self.optimal and "ratio" not in values:
+            del known["ratio"]
+        return known
 
     def test(self, values: Columns) -> Any:
         """Return the test plugin's instance for these values."""
@@ -166,7 +172,7 @@ class Model:
         study = Study.of(test, layers, trial, effect, self.counted_side)
         if not self.catalogue.outcomes:
             return study
-        return with_further_outcomes(study, self.catalogue, {**self.choices, **scalars})
+        return with_further_outcomes(study, self.catalogue, self._known(scalars))
 
     @property
     def _solved_key(self) -> str:
@@ -269,7 +275,7 @@ class Model:
         yield from study.errors()
         yield from drawing_errors(study.test, study.seen, estimates=not self.aim.hypotheses)
         for key in self.catalogue.outcomes:
-            yield from outcome_errors(key, self.catalogue, {**self.choices, **values}, study)
+            yield from outcome_errors(key, self.catalogue, self._known(values), study)
 
     def valid(self, values: Columns) -> Array:
         """Return, for each row, whether its values have no error."""
