@@ -10,7 +10,7 @@ from designkit.contract import common_keys
 from designkit.contract.abilities import TestAbilities
 from designkit.contract.layouts import Clusters
 from designkit.contract.parameters import InsteadOf, Parameter
-from designkit.contract.sizes import Sizes, TwoGroups
+from designkit.contract.sizes import Sizes, TwoGroups, dropouts
 from designkit.numerics.arrays import Array
 
 RELATIVE_CHANGES = ("reduction", "increase")
@@ -111,6 +111,8 @@ def _two_group_keys(sizes: TwoGroups, own: Mapping[str, Parameter]) -> Iterator[
         yield _share_key(name="cluster_dropout", help=help, example=0.1, at_least=0, below=1)
         if sizes.size[-1] in own:
             yield _enrolled_size_key(sizes.size[-1], own[sizes.size[-1]])
+    elif sizes.treated_in and sizes.treated_in in own:
+        yield _enrolled_size_key(sizes.treated_in, own[sizes.treated_in])
 
 
 def _enrolled_size_key(key: str, cluster_size: Parameter) -> Parameter:
@@ -120,7 +122,7 @@ def _enrolled_size_key(key: str, cluster_size: Parameter) -> Parameter:
         cluster_size,
         name=name,
         help=f"{cluster_size.label_template} at enrolment, before dropout",
-        instead_of=InsteadOf(key, lambda values: values[name] * (1 - values.get("dropout", 0.0))),
+        instead_of=InsteadOf(key, lambda values: values[name] * (1 - dropouts(values)[0])),
         optional=True,
         added=True,
     )

@@ -319,6 +319,17 @@ class TwoGroups(Sizes):
             )
             is_partial = round_up(_clusters_for(first, block) * block) > first
             yield Notice(is_partial, text, values={"count": first / block})
+        if self.treated_in in values and f"{self.treated_in}_enrolled" not in values:
+            dropout = dropouts(values)[0]
+            text = (
+                f"{{Key {self.treated_in}}} is taken to be the size after dropout, so each cluster "
+                "enrols about {enrolled:.3g}."
+            )
+            remedy = (
+                f"If it is the size at enrolment, give it as {{key {self.treated_in}_enrolled}}."
+            )
+            shown = {"enrolled": self.block(values) / (1 - dropout)}
+            yield Notice(dropout > 0, text, values=shown, kind="assumption", remedy=remedy)
 
     def outputs(self, values: Columns, test: Any) -> Columns:
         """Return each group's size and the total, with the size per group where they are equal."""
@@ -357,11 +368,23 @@ class TwoGroups(Sizes):
 
     def _to_enrolled(self, stem: str, group: int, count: Array, values: Values) -> Array:
         """Return how many one group enrols, for ``count`` to be analysed. Group 1 is 0 here."""
-        return enrolment(count, dropouts(values)[group])
+        dropout = dropouts(values)[group]
+        if (each := self._enrolled_per_cluster(group, values)) is None:
+            return enrolment(count, dropout)
+        in_full_clusters = round_up(each * _clusters_for(count, each * (1 - dropout)))
+        return np.minimum(enrolment(count, dropout), in_full_clusters)
 
     def _to_analysed(self, stem: str, group: int, count: Array, values: Values) -> Array:
         """Return one group's size as analysed, if it enrols ``count``. Group 1 is 0 here."""
-        return remaining(count, dropouts(values)[group])
+        dropout = dropouts(values)[group]
+        if (each := self._enrolled_per_cluster(group, values)) is None:
+            return remaining(count, dropout)
+        in_full_clusters = round_up(round_down(count / each) * each * (1 - dropout))
+        return np.maximum(remaining(count, dropout), in_full_clusters)
+
+    def _enrolled_per_cluster(self, group: int, values: Values) -> Array | None:
+        """Return the size at enrolment of a group's clusters, if it alone has them and gives it."""
+        return values.get(f"{self.treated_in}_enrolled") if self.treated_in and not group else None
 
     def enrolled_keys(self) -> dict[str, str]:
         sizes = {"_per_group": self.each, "": self.total, "1": self.groups[0], "2": self.groups[1]}

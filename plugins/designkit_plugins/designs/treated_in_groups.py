@@ -60,10 +60,10 @@ class TreatedInGroups(protocols.ChangesSample, protocols.DescribedDesign):
 
     def words(self, test: dk.Test, trial: Trial) -> dk.Words:
         details = (
-            f"{{Subjects}} in {{group1}} are treated in clusters of {self.cluster_size:g}, with an "
-            f"intracluster correlation (ICC) of {self.icc:.4g}, which gives that group a design "
-            f"effect of {trial.seen.sample.groups[0].design_effect:.3g}. Those in {{group2}} "
-            "are independent."
+            "{Subjects} in {group1} are treated in clusters, and those in {group2} are "
+            f"independent. With {self.cluster_size:.4g} analysed in each cluster and an "
+            f"intracluster correlation (ICC) of {self.icc:.4g}, {{group1}} has a design effect of "
+            f"{trial.seen.sample.groups[0].design_effect:.3g}."
         )
         return dk.Words("partially nested design", details=details, references=(_ROBERTS,))
 
@@ -71,7 +71,12 @@ class TreatedInGroups(protocols.ChangesSample, protocols.DescribedDesign):
         if "clusters1" not in answer.outputs:
             return None
         where = "each treatment arm" if trial.treatments > 1 else "the treatment group"
-        text = f"The analysis has {answer.outputs['clusters1']:,} clusters in {where}."
+        clusters, analysed = answer.outputs["clusters1"], answer.outputs["n1"]
+        text = f"The analysis has {clusters:,} clusters in {where}."
+        if (enrolled := answer.outputs.get("n1_enrolled", analysed)) != analysed:
+            each = f"{round(enrolled / clusters, 1):,g}"
+            each = f"an average of {each}" if enrolled % clusters else each
+            text = f"There are {clusters:,} clusters in {where}, with {each} enrolled in each."
         return dk.Findings(after_details=[text])
 
 
