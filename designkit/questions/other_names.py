@@ -400,7 +400,8 @@ _ADVICE = (
     (
         "dispersion overdispersion",
         "rate r_squared_others",
-        "Give the variance over the mean as design_effect, in a survey design.",
+        "Its counts are Poisson. For a quasi-Poisson analysis, drop this, and multiply the number "
+        "of subjects that it needs by the variance of the counts over their mean.",
     ),
     ("nnt", "p2", "Give 1 over it as delta, below 0 if the treatment lowers the proportion."),
     (

@@ -23,6 +23,7 @@ from designkit.solving.study import Study
 
 _STEPS = np.array([0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6.5, 8, 10, 13, 16, 20, 27, 34, 70])
 _LOGITS = np.concatenate([[-np.inf], -_STEPS[::-1], [0], _STEPS, [np.inf]])
+_FINE_TIMES = np.geomspace(0.1, 1e4, 400)
 _ZOOMS, _ZOOM_POINTS = 7, 17
 _CONFIRMED = 5e-13  # how near the target a plugin's own inverse must land
 
@@ -129,6 +130,10 @@ def find_value(model: Model, values: Columns, parameter: Parameter) -> FoundValu
             open_rows = np.isnan(found.value[block])
             if open_rows.any():
                 _scan(search, grid[open_rows], block[open_rows], found)
+        untried = block[np.isnan(found.value[block]) & np.isnan(found.nearest_power[block])]
+        if untried.size and parameter.dimension == "time" and parameter.role is None:
+            # Other times may allow it only a narrow range, which the coarse grids step over.
+            _scan(search, np.tile(_FINE_TIMES, (untried.size, 1)), untried, found)
         several = model.conditional or len(grids) > 1
         for grid in grids if several else ():
             _find_second_value(search, grid, block, found)
@@ -271,7 +276,8 @@ def _scan(search: _Search, grid: Array, rows: Array, found: FoundValue) -> None:
             return
         each, best = np.arange(rows.size), np.nanargmin(np.abs(gaps), axis=1)
         if zoom == 0:
-            found.flat[rows] = np.nanmax(gaps, axis=1) - np.nanmin(gaps, axis=1) < 1e-13
+            is_level = np.nanmax(gaps, axis=1) - np.nanmin(gaps, axis=1) < 1e-13
+            found.flat[rows] = is_level & (np.count_nonzero(~np.isnan(gaps), axis=1) > 1)
             # On a plateau, the far end tells the user that going further is no use.
             tied = np.abs(gaps) <= np.abs(gaps[each, best])[:, None] + 1e-13
             best = np.argmax(np.where(tied, np.abs(grid), -1), axis=1)

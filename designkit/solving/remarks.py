@@ -103,7 +103,7 @@ def _core_warnings(
             "chance of a false rejection."
         )
         remedy = "Check its sign, the margin and the alternative."
-        is_null = distance_into_alternative(effect, trial) <= 0
+        is_null = distance_into_alternative(effect, study.with_true_limits) <= 0
         yield Notice(is_null, text, kind="check", remedy=remedy)
     if "margin" in values and trial.two_sided and "alternative" in question.defaults:
         text = "This is a two-sided test against the margin, and no non-inferiority test."
@@ -141,7 +141,7 @@ def _unused_under_aim(
         same = other.achieved(changed) == model.achieved(values)
         same &= other.size_outputs(changed).get("n_total", 0) == total
         same &= model.study(changed).trial.n > 0
-        yield _unused(same, key, f"the {model.aim.label} does not depend on it")
+        yield _unused(same, key, f"the formula for the {model.aim.label} does not depend on it")
 
 
 def _unused_at_interim(question: Question, model: Model, values: Columns) -> Iterator[Notice]:

@@ -83,6 +83,14 @@ class Study:
         return self.trial.seen
 
     @property
+    def with_true_limits(self) -> Trial:
+        """The trial with the limits of equivalence that bound the test's own null hypothesis."""
+        limits = self.abilities.null_effects(self.test)
+        if not limits or self.trial.alternative != "equivalence":
+            return self.trial
+        return self.trial.but(lower=limits[0], upper=limits[-1])
+
+    @property
     def sample(self) -> Sample:
         """The sample after the designs, before covariates cost a t test degrees of freedom."""
         return through_designs(self.layers, self.test, self.trial.without_designs()).sample

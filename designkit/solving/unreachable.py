@@ -63,7 +63,7 @@ def above_ceiling(model: Model, values: Columns) -> Notice:
 
 def _null_is_true(model: Model, study: Study) -> Iterator[Notice]:
     """Yield errors for an assumed effect that lies in the null hypothesis."""
-    effect, trial = study.effect, study.trial
+    effect, trial = study.effect, study.with_true_limits
     assert effect is not None
     depth = distance_into_alternative(effect, trial)
     if not np.count_nonzero(depth <= 0):
@@ -194,15 +194,34 @@ def no_value(model: Model, values: Columns, key: str, found: FoundValue, row: in
         return f"{aim.label} is {best:.4g} whatever {key} is, so it cannot be solved for here."
     shown = round(where, 0 if model.catalogue.parameters[key].whole else 12)
     at = f"as {key} grows" if abs(where) > 1e9 else f"at {key} = {shown:.4g}"
+    limit = _limiting_key(model, values, key, where)
     if found.nearest_power[row] >= model.goal(values)[0]:
+        every, any_ = (f"possible {key}", "possible one ") if limit else (key, "")
         return (
-            f"every {key} does better than {wanted}: the {'most' if aim.falls else 'least'} is "
-            f"{best:.4g}, {at}. Any will do; or lower {size}."
+            f"every {every} does better than {wanted}: the {'most' if aim.falls else 'least'} is "
+            f"{best:.4g}, {at}.{limit} Any {any_}will do; or lower {size}."
         )
     ceiling = f"the {_best_in_words(model, best, target)}, {at}"
     if other := other_direction(model, values, key):
         return f"no {key} on this side reaches {wanted}: {ceiling}. {other}"
-    return f"no {key} reaches {wanted}: {ceiling}. Raise {size}, or ask for less."
+    return f"no {key} reaches {wanted}: {ceiling}.{limit} Raise {size}, or ask for less."
+
+
+def _limiting_key(model: Model, values: Columns, key: str, best: float) -> str:
+    """Say which key of a design rules out the values past the best one, after a space; or ""."""
+    catalogue, parameter = model.catalogue, model.catalogue.parameters[key]
+    for way, sign in (("greater", 1), ("smaller", -1)):
+        beyond = np.array([best + sign * 1e-3 * abs(best)])
+        if parameter.whole or not parameter.admits(beyond)[0]:
+            continue
+        error = next((x for x in model.errors(values | {key: beyond}) if np.any(x.where)), None)
+        if (
+            error
+            and error.key != key
+            and catalogue.owners.get(error.key or "") in catalogue.designs
+        ):
+            return f" A {way} one is ruled out by {error.key}: {error.for_row(0)}"
+    return ""
 
 
 def no_valid_value(

@@ -162,3 +162,13 @@ def test_the_report_fixes_the_dates_and_only_expects_the_events(cli, write, tmp_
 def test_a_scenario_with_nothing_to_solve_gets_that_error():
     (result,) = dk.run(RMST | {"power": 0.8})
     assert result.error.code == "invalid"
+
+
+@pytest.mark.parametrize(
+    ("dates", "accrual", "way"), [([18, 24, 36], 24, "greater"), ([30, 36], 12, "smaller")]
+)
+def test_a_horizon_that_the_dates_limit_is_refused_with_that_reason(dates, accrual, way):
+    keys = {"test": "rmst", "design": "group-sequential", "median2": 12, "hazard_ratio": 0.7}
+    keys |= {"look_times": dates, "accrual_time": accrual, "n_total": 500}
+    with pytest.raises(dk.UnreachableError, match=f"A {way} one is ruled out by look_times"):
+        dk.solve(**keys, power=0.8, solve="horizon")

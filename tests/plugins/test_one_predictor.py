@@ -68,3 +68,14 @@ def test_a_further_outcome_has_its_own_events():
     assert both == pytest.approx(power(first, n=200) * power(second, n=200), abs=0.002)
     with pytest.raises(dk.InvalidInputError, match="second_event_probability"):
         power(first, design="several-outcomes", second=COX, n=200)
+
+
+def test_a_ratio_that_only_the_formula_ignores_is_said_to_be_so():
+    result = dk.solve(test="cox-regression", hazard_ratio=2, error_factor=1.3)
+    (unused,) = (x for x in result.notices if x.kind == "unused")
+    assert "the formula for the error factor" in unused.text
+
+
+def test_overdispersion_is_not_sent_to_a_survey_design():
+    with pytest.raises(dk.InvalidInputError, match="quasi-Poisson"):
+        dk.solve(test="poisson-regression", rate=1, rate_ratio=1.2, dispersion=0.5, power=0.8)

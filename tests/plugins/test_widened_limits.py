@@ -79,3 +79,11 @@ def test_what_the_guideline_does_not_cover_is_refused(keys, blamed):
 def test_a_batch_knows_which_choice_has_no_formula():
     assert is_simulated(Scenario(STUDY))
     assert not is_simulated(Scenario(STUDY | {"scaling": "none"}))
+
+
+def test_a_ratio_between_the_usual_and_the_widened_limit():
+    keys = {"test": "bioequivalence", "layout": "2x2x4", "scaling": "ema", "cv": 0.5, "runs": 1000}
+    kinds = [dk.solve(**keys, gmr=x, n_total=40).warning_kinds for x in (0.78, 0.68)]
+    assert ["check" in each for each in kinds] == [False, True]  # only the second is a null effect
+    with pytest.raises(dk.InvalidInputError, match=r"^gmr: .*below 0\.5"):
+        dk.solve(**keys, gmr=0.78, power=0.8)

@@ -295,6 +295,12 @@ class _Widened(Bioequivalence):
         yield dk.Notice(trial.sample.is_clustered, text, "design")
         text = "this leaves too few subjects to estimate the reference's variance. Raise the size."
         yield dk.Notice(np.minimum(*self._sequence_sizes(trial)[:2]) < 2, text)
+        text = (
+            "the estimate must lie between 0.8 and 1.25, even where the limits are widened. So at "
+            "this ratio, power stays below 0.5 at any size. Assume a ratio between those two."
+        )
+        is_outside = (self.gmr <= _LIMITS[0]) | (self.gmr >= _LIMITS[1])
+        yield dk.Notice(is_outside & (trial.solved not in ("power", "gmr")), text, "gmr")
 
     def size_limits(self, trial: Trial) -> tuple[Numbers, float]:
         """Return the least size, which has two subjects in each sequence."""
