@@ -19,6 +19,10 @@ MAX_UNDERSTATEMENT = 0.05
 SCREENING_SHARE = 0.7
 PowerError: TypeAlias = Literal["overstated", "understated", "either"]
 SHARPER_POWER = "The formula gives a power of {claimed:.2f}, and the sharper one {better:.2f}."
+SEVERAL_POWERS = (
+    "These warnings give {count} figures for the power. Each corrects the formula in its own way, "
+    "and may leave out what another allows for, so the true power can differ from all of them."
+)
 
 # Conditional power, in either direction.
 MAX_ERROR_FROM_EXACT = 0.02

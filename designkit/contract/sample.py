@@ -88,6 +88,17 @@ class Group(NamedTuple):
         size, icc, size_cv = self.levels()[0]
         return (1 + size_cv**2) * size * icc / self.design_effect
 
+    def third_cumulant_ratio(self, mean: Numbers, variance: Numbers, *, binary: bool) -> Numbers:
+        """Return the third cumulant of this group's proportion or rate, over its variance.
+
+        ``variance`` is that of one subject. The clusters have beta risks or gamma rates.
+        """
+        spread = (2 * self.design_effect - 1) / self.subjects
+        if not binary:
+            return spread * variance / mean
+        icc = self.levels()[0].icc if self.clusters else 0.0
+        return (1 - 2 * mean) * (spread + icc / self.subjects) / (1 + icc)
+
     def has_design_changes(self) -> bool:
         """Return whether a design has given this group clusters, a variance factor or a mixture."""
         return (

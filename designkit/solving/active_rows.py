@@ -132,7 +132,8 @@ def offered_choices(model: Model, notice: Notice, values: Columns) -> list[str]:
     @cache
     def offer(*is_usable: bool) -> str:
         offered = list(compress(changes, is_usable))
-        return f"{change_placeholder('Use', offered)}." if offered else ""
+        lead, verb = ("Or ", "use") if notice.remedy else ("", "Use")
+        return f"{lead}{change_placeholder(verb, offered)}." if offered else ""
 
     return list(map(offer, *usable)) if usable else [""] * length(values)
 

@@ -48,13 +48,16 @@ def power_doubts(
             t_power = better - claimed + _at_t_test_power(study).with_outcomes(further).achieved()
         else:
             t_power = _t_test_power(study, better, df)
-        # The clusters are blamed only if the t test alone costs a third of the tolerance.
-        is_cause = policy.power_is_off(better, t_power, "overstated", share=1 / 3)
+        # The clusters are blamed only if the t test alone accounts for a third of the tolerance.
+        is_cause = policy.power_is_off(better, t_power, "either", share=1 / 3)
+        # A higher figure is trusted only for one analysis, and from the groups' own moments.
+        is_direct = not (study.outcomes or study.trial.sequential) and _compares_group_means(study)
+        error: policy.PowerError = "either" if is_direct else "overstated"
         reason = "The analysis is a t test on the clusters, with {df:.0f} degrees of freedom."
         # A test's own simulation draws no clusters, and so does not settle this.
         key = "design" if study.abilities.simulated else None
         doubt = Notice.about_power(
-            None, claimed, t_power, reason, where=is_cause, key=key, values={"df": df}
+            None, claimed, t_power, reason, error=error, where=is_cause, key=key, values={"df": df}
         )
         yield doubt
         few_clusters = np.asarray(doubt.where)
@@ -69,6 +72,15 @@ def power_doubts(
             kind="doubt",
             remedy=f"To use that, {offer}.",
         )
+
+
+def several_powers_doubt(notices: Sequence[Notice], size: int) -> Notice:
+    """Return the doubt for the rows in which more than one notice gives a figure for the power."""
+    count = np.zeros(size, dtype=int)
+    for notice in notices:
+        if notice.doubt and notice.values.keys() >= {"claimed", "better"}:
+            count += np.asarray(notice.where, dtype=bool)
+    return Notice(count > 1, policy.SEVERAL_POWERS, values={"count": count}, kind="doubt")
 
 
 def width_doubts(study: Study) -> Iterator[Notice]:
@@ -155,8 +167,8 @@ def _satterthwaite_df(seen: Trial, variance1: Array, variance2: Array) -> Array:
 def _t_test_power(study: Study, power: Array, df: Array) -> Array:
     """Return the power of a t test at the noncentrality that gives ``power`` to a z test."""
     seen = study.seen
-    if (direct := _group_means_t_power(study, df)) is not None:
-        probit_change = _probit(direct) - _probit(study.test.power(seen))
+    if _compares_group_means(study):
+        probit_change = _probit(_group_means_t_power(study, df)) - _probit(study.test.power(seen))
         return ndtr(_probit(power) + probit_change)
     tails = 2 if seen.alternative == "equivalence" else 1  # each one-sided test can fail
     drift = seen.critical_z + _probit(1 - (1 - power) / tails)
@@ -201,19 +213,20 @@ def _pooled_se_ratio(seen: Trial, variance1: Array, variance2: Array) -> Numbers
     return np.sqrt(np.where(seen.uneven | unequal, 1, pooled / (variance1 + variance2)))
 
 
-def _group_means_t_power(study: Study, df: Array) -> Array | None:
-    """Return the power of a t test on the clusters' means, from each group's mean and variance.
-
-    The result is None unless a non-continuous outcome is compared in two groups without a margin.
-    """
-    seen, effect, moments = study.seen, study.effect, study.abilities.group_moments
-    groups = seen.sample.groups
-    if not moments or not effect or len(groups) < 2:
-        return None
+def _compares_group_means(study: Study) -> bool:
+    """Return whether two groups' clusters are compared on a non-continuous mean, with no margin."""
+    seen, effect = study.seen, study.effect
+    if not study.abilities.group_moments or not effect or len(seen.sample.groups) < 2:
+        return False
     if seen.alternative == "equivalence" or not np.all(seen.null == effect.null):
-        return None
-    if study.abilities.outcome_kind == "continuous" or not seen.sample.is_clustered:
-        return None
+        return False
+    return study.abilities.outcome_kind != "continuous" and seen.sample.is_clustered
+
+
+def _group_means_t_power(study: Study, df: Array) -> Array:
+    """Return the power of a t test on the clusters' means, from each group's moments."""
+    seen, moments, groups = study.seen, study.abilities.group_moments, study.seen.sample.groups
+    assert moments is not None
     means, variances = moments(study.test)
     shares, difference = seen.mixture or (0.0, 0.0), means[0] - means[1]
     variance1, variance2 = (
@@ -225,9 +238,37 @@ def _group_means_t_power(study: Study, df: Array) -> Array | None:
     critical = t_critical(seen.tail_alpha, df) * _pooled_se_ratio(seen, variance1, variance2)
     own_df = _satterthwaite_df(seen, variance1, variance2)
     drift = difference * (1 - sum(shares)) / np.sqrt(variance1 + variance2)
-    return seen.power_from_tails(
-        lambda sign, _: noncentral_t_sf(critical, np.minimum(own_df, df), sign * drift)
+    df, parts = np.minimum(own_df, df), (variance1, variance2)
+    skewness, kurtosis = _shape_of_difference(study, parts)
+
+    def tail(sign: int, _null: Array) -> Array:
+        """Return one tail's power, where the standard error moves with a skewed estimate."""
+        normal = 1 + critical**2 / (2 * df)  # the variance of the estimate less its boundary
+        skewed = normal - sign * critical * skewness + critical**2 * kurtosis / 4
+        mean = _probit(noncentral_t_sf(critical, df, sign * drift)) * np.sqrt(normal)
+        z = (mean + critical * kurtosis / 8) / np.sqrt(skewed)
+        return ndtr(z + sign * skewness * (np.minimum(z**2, 4) - 1) / 6)
+
+    return seen.power_from_tails(tail)
+
+
+def _shape_of_difference(study: Study, parts: Sequence[Array]) -> tuple[Numbers, Numbers]:
+    """Return the skewness and the excess kurtosis of a difference of two proportions or rates.
+
+    ``parts`` are the groups' parts of its variance. Each has the kurtosis of a gamma variable.
+    """
+    kind, moments = study.abilities.outcome_kind, study.abilities.group_moments
+    if not moments or kind not in ("binary", "count"):
+        return 0.0, 0.0
+    first, second = (
+        group.third_cumulant_ratio(mean, variance, binary=kind == "binary")
+        for group, mean, variance in zip(
+            study.seen.sample.groups, *moments(study.test), strict=True
+        )
     )
+    total = parts[0] + parts[1]
+    skewness = (parts[0] * first - parts[1] * second) / total**1.5
+    return skewness, 1.5 * (parts[0] * first**2 + parts[1] * second**2) / total**2
 
 
 def _probit(probability: Array) -> Array:

@@ -135,3 +135,39 @@ def test_the_fits_are_those_of_statsmodels():
         assert cox[run] == pytest.approx([theirs.params[0], theirs.bse[0]], rel=2e-3)
         theirs = sm.GLM(counts[run], with_intercept[run].T, sm.families.Poisson()).fit()
         assert poisson[run] == pytest.approx([theirs.params[0], theirs.bse[0]], rel=2e-3)
+
+
+@pytest.mark.parametrize(("p1", "real"), [(0.02, 0.77), (0.012, 0.74), (0.004, 0.42)])
+def test_an_exposed_group_without_events_has_no_wald_test(p1, real):
+    """The real powers are from 2,000 to 4,000 logistic fits, made apart from designkit."""
+    keys = {"test": "two-proportions", "p1": p1, "p2": 0.1, "n1": 136, "n2": 544}
+    keys |= CONFOUNDED | {"r_squared_others": 0.3}
+    assert better_power(keys) == pytest.approx(real, abs=0.025)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"test": "rates", "rate1": 3, "rate2": 1, "n1": 6, "n2": 60},
+        {"test": "log-rank", "hazard_ratio": 0.15, "median2": 12, "accrual_time": 3}
+        | {"follow_up": 6, "n1": 30, "n2": 120},
+    ],
+)
+def test_few_events_in_other_regressions(keys):
+    (result,) = dk.verify(keys | CONFOUNDED, runs=1000)
+    assert better_power(keys | CONFOUNDED) == pytest.approx(
+        result.outputs["simulated_power"], abs=0.05
+    )
+
+
+def test_two_figures_for_the_power_are_said_not_to_combine():
+    keys = {"test": "log-rank", "hazard_ratio": 0.5, "event_probability": 0.1, "ratio": 0.2}
+
+    def doubts(**more):
+        return [x for x in dk.solve(**keys, **more, power=0.8).notices if x.kind == "doubt"]
+
+    (alone,) = doubts()
+    assert "method: binomial" in alone.remedy
+    *each, joint = doubts(**CONFOUNDED)
+    assert joint.figures["count"] == len(each) == 2
+    assert not any("binomial" in x.remedy for x in each)  # this design refuses it

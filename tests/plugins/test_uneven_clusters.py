@@ -126,3 +126,78 @@ def test_a_skewed_outcome_in_one_groups_clusters_raises_a_one_sided_level():
     found = stats.ttest_ind(treated, controls, axis=1, equal_var=False, alternative="less")
     keys |= GROUPED | {"n_per_group": 120, "alternative": "less", "alpha": 0.025}
     assert figures(keys, "level") == pytest.approx([np.mean(found.pvalue < 0.025)], abs=0.006)
+
+
+def risks(rng, p, icc, size, count):
+    """Draw each cluster's observed proportion, about a true one with a beta distribution."""
+    total = 1 / icc - 1
+    return rng.binomial(size, rng.beta(p * total, (1 - p) * total, (RUNS, count))) / size
+
+
+@pytest.mark.parametrize(("p1", "p2"), [(0.03, 0.08), (0.08, 0.03)])
+def test_skewed_clusters_change_the_power_either_way(p1, p2):
+    rng, keys = np.random.default_rng(5), {"test": "two-proportions", "p1": p1, "p2": p2}
+    keys |= TWO_ICCS | {"cluster_size": 100, "icc1": 0.1, "icc2": 0.01, "clusters_per_group": 23}
+    controls = risks(rng, p2, 0.01, 100, 23)
+    real, level = (welch_power(risks(rng, p, 0.1, 100, 23), controls) for p in (p1, p2))
+    assert figures(keys, "better") == pytest.approx([real], abs=0.015)
+    assert figures(keys, "level") == pytest.approx([level], rel=0.2)
+
+
+LOOKS = {"design": "treated-in-groups + group-sequential", "looks": 4, "efficacy": "pocock"}
+
+
+def test_few_clusters_at_the_looks_raise_the_level():
+    rng = np.random.default_rng(6)
+    treated, controls = cluster_means(rng, 8, 0.1), rng.normal(size=(RUNS, 80))
+    p_values = [
+        stats.ttest_ind(treated[:, :k], controls[:, : 10 * k], axis=1, equal_var=False).pvalue
+        for k in (2, 4, 6, 8)
+    ]
+    real = np.mean(np.min(p_values, axis=0) < 0.0182)  # Pocock's nominal level
+    keys = MEANS | GROUPED | LOOKS
+    assert figures(keys | {"n_per_group": 80}, "level") == pytest.approx([real], abs=0.01)
+    assert not figures(keys | {"n_per_group": 400}, "level")
+
+
+def test_the_level_of_a_skewed_outcome_with_looks_is_doubted_without_a_figure():
+    keys = {"test": "two-proportions", "p1": 0.05, "p2": 0.2, "n_per_group": 80} | GROUPED | LOOKS
+    (doubt,) = (x for x in dk.solve(**keys).notices if x.kind == "doubt" and not x.figures)
+    assert "power_by: simulation" in doubt.remedy
+
+
+@pytest.mark.parametrize("design", ["cluster", "treated-in-groups"])
+def test_a_look_at_one_cluster_is_refused(design):
+    size = "clusters_per_group" if design == "cluster" else "n_per_group"
+    keys = {"design": f"{design} + group-sequential", size: 4 if design == "cluster" else 40}
+    with pytest.raises(dk.InvalidInputError, match=r"^design: .*one cluster"):
+        outputs(MEANS, GROUPED, LOOKS, keys)
+
+
+def test_a_look_has_whole_clusters():
+    found = outputs(MEANS, GROUPED, LOOKS, looks=3, n_per_group=50)
+    assert found["n_at_look"] == [20 + 17, 40 + 34, 100]
+    first, second = 0.19 / 2, 3 / 50  # the variances of the groups' means at the first look
+    df = (first + second) ** 2 / (first**2 + second**2 / (50 / 3 - 1))
+    effect = stats.t.isf(found["p_efficacy"][0] / 2, df) * np.sqrt(first + second)
+    assert found["effect_efficacy"][0] == pytest.approx(effect)
+
+
+def test_clusters_may_be_given_as_enrolled():
+    keys = MEANS | GROUPED | {"n_per_group_enrolled": 100, "dropout": 0.2}
+    assert figures(keys, "enrolled") == [12.5]
+    keys |= {"cluster_size": None, "cluster_size_enrolled": 10}
+    assert not figures(keys, "enrolled")
+    assert power(keys) == power(MEANS, GROUPED, cluster_size=8, n_per_group=80)
+    solved = outputs(keys, n_per_group_enrolled=None, effect_size=0.53, dropout=0.25, power=0.8)
+    assert solved["n1_enrolled"] == 10 * solved["clusters1"] == 110
+
+
+@pytest.mark.parametrize("design", [{}, GROUPED, TWO_ICCS])
+def test_the_best_allocation_takes_a_dropout_for_each_group(design):
+    plain = outputs(MEANS, design, ratio="optimal", power=0.8)
+    found = outputs(MEANS, design, ratio="optimal", power=0.8, dropout1=0.25)
+    assert (found["n1_enrolled"], found["n2_enrolled"]) == (
+        np.ceil(plain["n1"] / 0.75),
+        plain["n2"],
+    )

@@ -14,6 +14,7 @@ from designkit_plugins.common import regression
 from designkit_plugins.common.aims import aims_at_power
 from designkit_plugins.common.references import HSIEH
 from designkit_plugins.designs import adjustment
+from designkit_plugins.designs.adjusted_wald import wald_power
 
 # The regression that adjusts a ratio, by the kind of outcome.
 _MODELS = {"binary": "logistic", "count": "Poisson", "time-to-event": "Cox"}
@@ -88,7 +89,18 @@ class Confounders(protocols.ChangesSample, protocols.DescribedDesign, protocols.
         yield dk.Notice(trial.seen.sample.is_clustered, text, kind="assumption")
         reason = "Hsieh's factor is for a large study, whose groups are alike in size or variance."
         fitted = self._as_fitted(test, trial.seen)
-        yield adjustment.sharpest_doubt(test, trial.seen, fitted, reason, error="either")
+        doubt = adjustment.sharpest_doubt(test, trial.seen, fitted, reason, error="either")
+        is_fitted = self._fits_ratio(test, trial.seen)
+        if not (aims_at_power(trial.seen) and is_fitted.any()):
+            yield doubt
+            return
+        wald, better = wald_power(test, trial.seen, self._factor - 1), doubt.values["better"]
+        if dk.abilities(test).outcome_kind == "time-to-event" and trial.sample.subjects_known:
+            # One figure leaves out that the risk sets change, and the other that events are few.
+            wald = np.minimum(wald, better)
+        better = np.where(is_fitted, wald, better)
+        claimed = test.power(trial.seen)
+        yield dk.Notice.about_power(trial.seen, claimed, better, reason, error="either")
 
     def _as_fitted(self, test: dk.Test, seen: Trial) -> Trial:
         """Return the trial with the variance of a regression on one normal confounder.

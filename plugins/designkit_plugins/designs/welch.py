@@ -20,13 +20,14 @@ def welch_doubts(test: dk.Test, seen: Trial) -> Iterator[dk.Notice]:
     if not np.count_nonzero(uneven):
         return
     reason = "With so few clusters, Welch's test is only approximate."
-    tail = _rejection_chance(test, seen, np.zeros(()))
     if not aims_at_power(seen):
-        yield dk.Notice.about_coverage(seen, 1 - 2 * tail, reason, where=uneven)
+        coverage = 1 - 2 * _rejection_chance(test, seen, np.zeros(()))
+        yield dk.Notice.about_coverage(seen, coverage, reason, where=uneven)
         return
-    tails = [tail + _skewness_term(test, seen, sign, null) for sign, null in seen.tails()]
-    level = np.maximum(*tails) if seen.alternative == "equivalence" else sum(tails)
-    yield dk.Notice.about_level(seen, level, reason, where=uneven)
+    if (
+        dk.abilities(test).conditional or not seen.sequential
+    ):  # planned looks have a doubt of their own
+        yield dk.Notice.about_level(seen, welch_level(test, seen), reason, where=uneven)
     if dk.abilities(test).t_based(test):  # for other tests, the core doubts the power
         better = seen.power_from_tails(
             lambda sign, null: _rejection_chance(test, seen, _noncentrality(test, seen, sign, null))
@@ -36,10 +37,18 @@ def welch_doubts(test: dk.Test, seen: Trial) -> Iterator[dk.Notice]:
         )
 
 
+def welch_level(test: dk.Test, seen: Trial) -> Array:
+    """Return the type I error rate of Welch's test on the clusters' means."""
+    tail = _rejection_chance(test, seen, np.zeros(()))
+    tails = [tail + _skewness_term(test, seen, sign, null) for sign, null in seen.tails()]
+    return np.asarray(np.maximum(*tails) if seen.alternative == "equivalence" else sum(tails))
+
+
 def _skewness_term(test: dk.Test, seen: Trial, sign: int, null: Array) -> Numbers:
     """Return what skewed proportions or counts add to one tail's level, by Edgeworth's series.
 
-    The clusters are taken to have beta risks or gamma rates.
+    Its first term cancels in a two-sided test, and its second does not. Each group's mean is taken
+    to have the kurtosis of a gamma variable.
     """
     abilities, effect = dk.abilities(test), dk.effect_of(test)
     if not (abilities.group_moments and effect and abilities.outcome_kind in ("binary", "count")):
@@ -48,21 +57,21 @@ def _skewness_term(test: dk.Test, seen: Trial, sign: int, null: Array) -> Number
     treated, weight = (null * control, null) if effect.ratio else (control + null, 1.0)
     if getattr(test, "scale_name", None) == "odds":
         treated, weight = treated / (1 - control + treated), 1.0
-    curvature = (spread - control) / control**2  # of the variance in the mean: -1 if binary
-    second = third = np.zeros(())
+    binary = abilities.outcome_kind == "binary"
+    curvature = -1 if binary else getattr(test, "dispersion", 0.0)  # of the variance in the mean
+    second = third = fourth = np.zeros(())
     for mean, times, group in zip(
         (treated, control), (1, -weight), seen.sample.groups, strict=True
     ):
-        inflation = group.design_effect
-        variance = times**2 * (mean + curvature * mean**2) * inflation / group.subjects
-        second = second + variance
-        third = (
-            third
-            + times * variance * (1 + 2 * curvature * mean) * (2 * inflation - 1) / group.subjects
-        )
-    z = seen.critical_z
-    density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
-    return np.nan_to_num(-sign * third / second**1.5 * density * (2 * z**2 + 1) / 6)
+        own = mean * (spread / control + curvature * (mean - control))
+        variance = times**2 * own * group.design_effect / group.subjects
+        ratio = times * group.third_cumulant_ratio(mean, own, binary=binary)
+        second, third = second + variance, third + variance * ratio
+        fourth = fourth + 1.5 * variance * ratio**2
+    z, skewness, kurtosis = seen.critical_z, third / second**1.5, fourth / second**2
+    odd = -sign * skewness * (2 * z**2 + 1) / 6
+    even = z * (skewness**2 * (z**4 + 2 * z**2 - 3) / 18 - kurtosis * (z**2 - 3) / 12)
+    return np.nan_to_num((odd + even) * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi))
 
 
 def _noncentrality(test: dk.Test, seen: Trial, sign: int, null: Array) -> Array:

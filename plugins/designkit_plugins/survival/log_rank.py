@@ -607,9 +607,16 @@ class LogRank(
         claimed = self.power(trial)
         rare = _rare_event_power(self.ratio, with_exact_mixture(trial))
         if not self.has_curves:
-            reason = "If most subjects have no event, the events split unevenly."
-            remedy = f"Add {self.missing_timeline}; or, for rare events, {{use method: binomial}}."
-            return dk.Notice.about_power(trial, claimed, rare, reason, key="method", remedy=remedy)
+            reason = "The events split unevenly. Suppose the worst case, in which they are rare."
+            return dk.Notice.about_power(
+                trial,
+                claimed,
+                rare,
+                reason,
+                key="method",
+                remedy=f"For a sharper figure, add {self.missing_timeline}.",
+                instead=[{"method": "binomial"}],
+            )
         even = trial.normal_power(self.ratio, self.information(trial) ** -0.5, log=True)
         lowest, highest = np.minimum(rare, even), np.maximum(rare, even)
         return dk.Notice.about_power_bounds(claimed, lowest, highest, {"method": "integral"})

@@ -6,6 +6,7 @@ from scipy.special import ndtr
 import designkit as dk
 from designkit import Array, Trial
 from designkit_plugins.common.protocols import Dated, OwnStatistic, ask
+from designkit_plugins.interim.planning.clusters import at_looks
 from designkit_plugins.interim.planning.power import Fit, information, timing_table
 from designkit_plugins.interim.shared.crossing import Stops
 from designkit_plugins.interim.shared.effects import benefit_side, effect_of
@@ -28,7 +29,10 @@ def design_outputs(
     dates = dict(own_dates or {})
     if look_times:  # as given, and not as found again from their fractions
         dates["time_at_look"] = np.outer(look_times, np.ones(trial.rows))
-    counts, effects = _sizes_at_looks(trial, timing), _effects_at_boundaries(test, trial, timing, z)
+    counts, effects = (
+        _sizes_at_looks(test, trial, timing),
+        _effects_at_boundaries(test, trial, timing, z),
+    )
     counts |= {key: dates.pop(key) for key in counts.keys() & dates.keys()}
     outputs = Outputs(trial.rows)
     outputs["inflation"] = fitted.inflation
@@ -78,7 +82,7 @@ def expectations(tables: dict[str, Array], null: Stops, alternative: Stops) -> d
     return found
 
 
-def _sizes_at_looks(trial: Trial, timing: Array) -> dict[str, Array]:
+def _sizes_at_looks(test: dk.Test, trial: Trial, timing: Array) -> dict[str, Array]:
     """Return the whole events, subjects or clusters at each look; each group is rounded up."""
 
     def round_up(count: Array) -> Array:
@@ -87,7 +91,8 @@ def _sizes_at_looks(trial: Trial, timing: Array) -> dict[str, Array]:
     if not np.count_nonzero(trial.n2):
         size = trial.n if trial.events is None else trial.whole_events
         return {"n_at_look": round_up(size * timing)}
-    first, second = round_up(trial.units1 * timing), round_up(trial.units2 * timing)
+    looks = at_looks(test, trial, timing)
+    first, second = round_up(looks.units1), round_up(looks.units2)
     per_unit = trial.n1 / trial.units1
     subjects = trial.treatments * round_up(first * per_unit) + round_up(second * per_unit)
     found = {"n_at_look": subjects}
@@ -104,7 +109,7 @@ def _effects_at_boundaries(test: dk.Test, trial: Trial, timing: Array, z: Array)
     if ask(test, OwnStatistic.observed_statistic, trial.seen, effect.value) is None:
         per_z = 1 / np.sqrt(information(test, trial.seen.unmixed()) * timing)
         return np.where(np.isfinite(z), effect.at_distance(trial.null, side * z * per_z), np.nan)
-    seen = trial.scaled(timing).seen.unmixed().but(side=side)
+    seen = at_looks(test, trial, timing).seen.unmixed().but(side=side)
     wanted, df = z, ask(test, OwnStatistic.error_df, seen)
     if df is not None:
         wanted = np.sign(z) * dk.t_critical(ndtr(-np.abs(z)), np.where(df > 0, df, np.nan))
