@@ -390,7 +390,9 @@ def _answered_key(revision: _Revision, key: str, found: Keys) -> str | None:
         return next((each for each in (key, *sizes) if each in found), None)
     if key == revision.catalogue.aim.key:  # the power that a size happens to reach is no target
         return None
-    is_converted = key in (revision.request.form or ()) and not revision.original.examples
+    form = revision.request.form or ()  # if it holds the unknown, the key may depend on that
+    is_converted = key in form and revision.old_unknown not in form
+    is_converted &= not revision.original.examples
     return key if key in found and (is_converted or key == revision.old_unknown) else None
 
 

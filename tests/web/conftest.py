@@ -10,6 +10,10 @@ from support import COMMAND, PLUGIN
 SLOW = PLUGIN.replace(
     "return trial", "__import__('time').sleep(60 * (self.shift == 7).all())\n        return trial"
 )
+# Without these features, Chromium starts no processes for its own windows or for later pages.
+UNUSED = "WebUIOmniboxPopup,WebUIOmniboxAimPopup,InitialWebUI,WebUIReloadButton"
+UNUSED += ",PreloadTopChromeWebUI,SpareRendererForSitePerProcess,RenderDocument"
+FLAGS = ["--disable-quic", "--disable-gpu", f"--disable-features={UNUSED}"]
 
 
 @pytest.fixture(scope="session")
@@ -40,9 +44,7 @@ def browser():
         assert not os.environ.get("CI"), "CI must have chromium"
         pytest.skip("needs a browser: install chromium")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=path, args=["--disable-quic", "--disable-gpu"]
-        )
+        yield playwright.chromium.launch(executable_path=path, args=FLAGS)
 
 
 @pytest.fixture(scope="session")
