@@ -82,7 +82,7 @@ def followed_to_landmark(where: bool) -> dk.Notice:
 
 def looks_without_calendar(where: bool) -> dk.Notice:
     """Return the error for looks that fall on dates, in a scenario with `at_time` alone."""
-    text = "this gives no dates for the looks. Add accrual_time and follow_up."
+    text = "this gives no dates for the looks. Add {key accrual_time} and {key follow_up}."
     return dk.Notice(where, text, "at_time")
 
 
