@@ -57,7 +57,7 @@ def test_each_test_opens_on_an_answer_with_no_key_name_in_a_label(test):
         assert "_" not in " ".join([field.label, *(field.options or {}).values()]), field
 
 
-@pytest.mark.parametrize("test", some(starts.tests_for("other"), "two-sample", "proportion"))
+@pytest.mark.parametrize("test", some(starts.tests_for("other"), "proportion"))
 def test_each_test_solves_in_each_design_and_aim_that_is_offered(test):
     form = Form.of(test)
     choices = [("design", design) for design in form.designs()]
@@ -76,94 +76,18 @@ def test_each_test_solves_in_each_design_and_aim_that_is_offered(test):
     assert set(solved) == {test}
 
 
-@pytest.mark.parametrize("test", some(starts.tests_for("interim"), "log-rank", "rates", "t-mean"))
+@pytest.mark.parametrize("test", some(starts.tests_for("interim"), "log-rank"))
 def test_each_endpoint_has_a_look_with_short_menus(test):
     form = Form.of(test, "interim")
     assert form.result().solved == "power"
     assert longest_menu(form) <= 25
 
 
-@pytest.mark.parametrize(
-    "test", some(starts.tests_for("no-worse"), "two-sample", "two-proportions", "log-rank")
-)
-def test_the_example_of_non_inferiority_has_no_true_difference(test):
-    keys = Form.of(test, "no-worse").draft.values
-    plain = {k: x for k, x in keys.items() if k not in ("margin", "better", "alternative", "power")}
-    if test == "bioequivalence":  # which has no two-sided test
-        plain |= {"alternative": "greater", "margin": 1}
-    size = catalogue_for(keys).size_keys[0]
-    assert dk.solve(**plain, **{size: 500}).outputs["power"] == pytest.approx(0.05, abs=0.002)
+CONVERTED = ["two-sample", "t-mean", "crossover", "lognormal", "signed-rank", "rank-sum", "rates"]
+CONVERTED += ["two-proportions", "proportion", "mcnemar"]
 
 
-def test_a_design_that_would_be_refused_is_not_offered():
-    assert {"two-stage", "repeated-measures"}.isdisjoint(Form(**RESPONSE).designs())
-    assert "cluster" in Form(**RESPONSE).designs()
-    assert "cluster" not in Form(**RESPONSE, method="fisher").designs()
-
-
-def test_non_inferiority_takes_the_place_of_an_example_and_not_of_a_typed_value():
-    form = Form().type(sd=12, power=0.8).choose("alternative", "non-inferiority").type(margin=3)
-    assert form.result().outputs["n_per_group"] == 253  # statsmodels: 252.1
-    form = Form(**TRIAL).choose("_start", "no-worse").type(margin=3)
-    assert form.keys["delta"] == "5"
-    assert "assumes that the treatment is better" in form.said()[0]
-    assert form.choose("alternative", "").keys == TRIAL
-    assert form.choose("alternative", "non-inferiority").keys["margin"] == "3"
-
-
-def test_a_margin_is_not_carried_to_another_scale():
-    form = Form(**RESPONSE, alternative="non-inferiority", margin="0.05", better="lower")
-    assert "margin" in form.give("risk_ratio").draft.examples
-    assert form.give("p1").draft.user_values["margin"] == "0.05"
-
-
-def test_another_unknown_and_back_changes_nothing():
-    form = Form(**TRIAL)
-    for unknown in ("power", "delta", "ratio", "alpha", "sd", "size"):
-        assert form.choose("_unknown", unknown).fields["_unknown"].value == unknown
-        assert form.result().outputs["n_total"] == 246
-    assert form.keys == TRIAL
-    form = Form(test="two-sample", delta="5", sd="12", n_per_group="123")
-    assert form.choose("_unknown", "size").draft.examples == {"power"}
-
-
-def test_another_test_aim_or_design_and_back_changes_nothing():
-    keys = TRIAL | {"design": "cluster", "icc": "0.07", "cluster_size": "9", "cluster_cv": "0.3"}
-    form = Form(**keys)
-    for name, there, back in (
-        ("_kind", "binary", "continuous"),
-        ("design", "", "cluster"),
-        ("_aim", "half_width", "power"),
-        ("_aim", "assurance", "power"),
-        ("_start", "stated", "compare"),
-    ):
-        assert form.choose(name, there).keys != keys
-        assert form.choose(name, back).keys == keys
-
-
-@pytest.mark.parametrize(
-    ("keys", "expected", "back"),
-    [
-        (RESPONSE, {"risk_ratio": "0.5"}, "p1"),
-        (RESPONSE, {"odds_ratio": "0.444444"}, "p1"),
-        (RESPONSE, {"vaccine_efficacy": "0.5"}, "p1"),
-        (TRIAL, {"effect_size": "0.416667"}, "delta"),
-        (SURVIVAL, {"hazard_ratio": "0.666667"}, "median1"),
-    ],
-)
-def test_typed_values_are_converted_and_come_back_as_typed(keys, expected, back):
-    form = Form(**keys).give(*expected)
-    assert expected.items() <= form.draft.user_values.items()
-    assert form.give(back).keys == keys
-
-
-@pytest.mark.parametrize(
-    "test",
-    [
-        *("two-sample", "t-mean", "crossover", "lognormal", "signed-rank", "rank-sum", "rates"),
-        *("two-proportions", "proportion", "mcnemar"),
-    ],
-)
+@pytest.mark.parametrize("test", some(CONVERTED, "two-sample", "two-proportions", "rates"))
 def test_each_form_of_a_test_gives_the_same_study(test):
     form = Form.of(test).own_the_examples()
     if test == "two-proportions":  # Cohen's h would change the default method

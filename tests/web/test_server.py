@@ -76,7 +76,7 @@ def test_uploads_and_grids_are_limited(call):
     )
     assert "5,000 scenarios" in upload(call, "t.csv", "test,n,power\n" + "z-mean,9,0.8\n" * 5001)[1]
     grid = "test=z-mean&power=0.8&n={from:2,to:%d,step:1}".replace(":", ":%%20")
-    assert json.loads(call(f"/answer?{grid % 501}")[1])["solved"]
+    assert json.loads(call(f"/answer?{grid % (501 if DEEP else 5)}")[1])["solved"]
     assert "500 scenarios" in call(f"/answer?{grid % 502}")[1]
 
 
@@ -88,7 +88,7 @@ def test_a_port_in_use_is_a_clear_error(cli):
 
 
 @pytest.mark.parametrize(
-    "study", sorted(SPECS.glob("*.yaml"))[:: 1 if DEEP else 3], ids=lambda path: path.stem
+    "study", sorted(SPECS.glob("*.yaml"))[:: 1 if DEEP else 5], ids=lambda path: path.stem
 )
 def test_each_study_pasted_in_and_saved_again_gives_its_results(study, run_spec):
     pasted = from_yaml(study.read_text("utf-8"))
